@@ -1,0 +1,46 @@
+"""Optimise and analyse expensive simulators with fully Bayesian surrogates."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `bayesego --help` pays for neither NumPy nor Numba.
+_HOMES = {
+    "Auto": "surrogates.auto",
+    "BART": "surrogates.bart",
+    "GP": "surrogates.gp",
+    "Kriging": "surrogates.kriging",
+    "PyMCSurrogate": "surrogates.pymc_bridge",
+    "TreedGP": "surrogates.treed_gp",
+    "Surrogate": "surrogates.base",
+    "Posterior": "surrogates.posterior",
+    "Predictive": "surrogates.predictive",
+    "load": "surrogates.storage",
+    "expected_improvement": "acquisition.improvement",
+    "Choice": "space",
+    "Integer": "space",
+    "Real": "space",
+    "Campaign": "campaign.campaign",
+    "minimize": "campaign.minimize",
+    "Contour": "campaign.goals.contour",
+    "Explore": "campaign.goals.explore",
+    "Pareto": "campaign.goals.pareto",
+    "Robust": "campaign.goals.robust",
+    "InputError": "errors",
+}
+_MODULES = ("analysis", "designs", "problems", "report", "study")
+
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"bayesego.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return import_module(f"bayesego.{name}")
+    raise AttributeError(f"module 'bayesego' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Posteriors in, the next point out."""

@@ -1,0 +1,1 @@
+"""Interchangeable surrogates: settings in, a posterior out."""

@@ -1,0 +1,96 @@
+"""Checking a surrogate's training data and mapping it to the unit cube."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesego._types import Array
+from bayesego.errors import MAX_INPUTS, InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The runs that a posterior was fitted to. `X` and `y` are in the user's units."""
+
+    X: Array
+    y: Array
+    bounds: Array  # (d, 2)
+    names: tuple[str, ...]
+
+    @cached_property
+    def U(self) -> Array:
+        """The inputs scaled so that the bounds are the unit cube. Runs may lie outside it."""
+        return self.to_unit(self.X)
+
+    def to_unit(self, X: ArrayLike) -> Array:
+        """Check points given in the user's units, and scale them."""
+        if hasattr(X, "columns") and set(self.names) <= set(map(str, X.columns)):
+            X = X.rename(columns=str)[list(self.names)]  # type: ignore[union-attr, attr-defined]
+        dim = len(self.bounds)
+        points = _finite("X", X)
+        if points.ndim < 2:
+            points = points.reshape(-1, 1) if dim == 1 else points.reshape(1, -1)
+        if points.ndim != 2 or points.shape[1] != dim:
+            raise InputError(
+                f"X has shape {points.shape}, but the fit has {dim} input(s). "
+                "Give one row per point and one column per input."
+            )
+        low, high = self.bounds.T
+        return np.ascontiguousarray((points - low) / (high - low))
+
+
+def prepare(X: ArrayLike, y: ArrayLike, bounds: ArrayLike | None) -> Data:
+    """Check the arguments of `fit`. Without bounds, the extremes of the runs serve."""
+    points, values = _finite("X", X).copy(), _finite("y", y).copy()
+    if points.ndim == 1:
+        points = points[:, None]
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if points.ndim != 2 or not points.shape[1] or values.shape != (len(points),):
+        raise InputError(
+            f"X has shape {points.shape} and y has shape {values.shape}. "
+            "Give one row of X and one value of y per run."
+        )
+    n, dim = points.shape
+    if n < 2:
+        raise InputError(f"A fit needs at least 2 runs, and there are {n}. Add more runs.")
+    if dim > MAX_INPUTS:
+        raise InputError(f"X has {dim} inputs, over the limit of {MAX_INPUTS}. Use fewer.")
+    names = tuple(map(str, getattr(X, "columns", (f"x{j + 1}" for j in range(dim)))))
+    if len(set(names)) < dim:
+        raise InputError("Two columns of X have the same name. Rename one.")
+    box = _extremes(points) if bounds is None else _box(bounds, dim)
+    return Data(points, np.ascontiguousarray(values), box, names)
+
+
+def _finite(name: str, values: Any) -> Array:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers: {error}.") from None
+    if not np.isfinite(array).all():
+        rows = np.unique(np.nonzero(~np.isfinite(np.atleast_1d(array)))[0])
+        more = " and more" if len(rows) > 10 else ""
+        raise InputError(
+            f"{name} is NaN or infinite in rows {rows[:10].tolist()}{more}. Remove or mend them."
+        )
+    return array
+
+
+def _extremes(points: Array) -> Array:
+    low, high = points.min(axis=0), points.max(axis=0)
+    pad = np.where(high > low, 0.0, np.maximum(np.abs(low), 1.0))  # a constant input sits mid-way
+    return np.column_stack([low - pad, high + pad])
+
+
+def _box(bounds: ArrayLike, dim: int) -> Array:
+    box = np.atleast_2d(_finite("bounds", bounds)).copy()
+    if box.shape != (dim, 2) or (box[:, 0] >= box[:, 1]).any():
+        raise InputError(
+            f"bounds must be {dim} pair(s) (low, high), one per input, with low below high; "
+            f"got {box.tolist()}."
+        )
+    return box

@@ -1,0 +1,167 @@
+"""What every fit gives: a predictive distribution per kept draw and point."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesego._blas import blas_threads_for
+from bayesego._types import Array, Seed
+from bayesego.errors import InputError, check_count
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.predictive import Predictive
+
+if TYPE_CHECKING:
+    from bayesego.surrogates.base import Surrogate
+
+# Draws times points in one block of prediction: 8 MB an array.
+BLOCK_CELLS = 2**20
+
+
+class Posterior(ABC):
+    """A fitted surrogate. Methods take points in the units of the fit, and answer in those of y.
+
+    A subclass gives `n_draws` and `predict_unit`, and `covariance_unit` unless each draw is
+    a plain function. It keeps nothing that `samples` and `data` cannot rebuild, so saving and
+    pickling need no code of its own.
+    """
+
+    def __init__(
+        self, surrogate: "Surrogate", data: Data, samples: dict[str, Array], seed: int = 0
+    ) -> None:
+        self.surrogate = surrogate
+        self.data = data
+        self.samples = samples
+        self.seed = seed
+        self.metadata: dict[str, Any] = {}  # JSON values that are saved with the fit
+
+    # What a surrogate implements. U holds points scaled to the unit cube.
+
+    @property
+    @abstractmethod
+    def n_draws(self) -> int:
+        """The number of kept draws, of all chains, one chain after another."""
+
+    @abstractmethod
+    def predict_unit(self, U: Array, noise: bool) -> Predictive:
+        """Each draw's distribution of the surface at U or, with `noise`, of a new run there."""
+
+    def covariance_unit(self, U: Array, V: Array) -> Array | None:
+        """Each draw's noise-free scale matrix between U and V: (n_draws, len(U), len(V)).
+
+        It is on the scale of `Predictive.loc`, so with U = V its diagonal is `scale**2`.
+        None says that the points are independent given the draw, as point masses are.
+        """
+        return None
+
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        """One joint noise-free path at U for each draw in `index`: (len(index), len(U))."""
+        from bayesego.surrogates.joint import exact_paths
+
+        return exact_paths(self, U, index, rng)
+
+    def state(self) -> dict[str, Array]:
+        """Where the chains ended, for a warm start. Empty if the surrogate has none."""
+        return {}
+
+    def parameters(self) -> dict[str, Array]:
+        """Draws of the quantities to diagnose: (chain, draw), or (chain, draw, input)."""
+        return {}
+
+    def sample_stats(self) -> dict[str, Array]:
+        """The sampler's own statistics, each (chain, draw)."""
+        return {}
+
+    def leave_one_out(self) -> Predictive | None:
+        """Each run's distribution given the others, where that has a closed form."""
+        return None
+
+    def splits(self) -> tuple[Array, Array] | None:
+        """The input and the position, in the unit cube, of every split in every kept draw."""
+        return None
+
+    def describe(self) -> str:
+        """Say in a sentence what the fit found."""
+        n, dim = self.data.X.shape
+        return f"{type(self.surrogate).__name__} fitted to {n} runs of {dim} input(s)."
+
+    # What follows from those.
+
+    @property
+    def n_chains(self) -> int:
+        """The number of chains among which the draws are divided."""
+        return next((len(values) for values in self.parameters().values()), 1)
+
+    def blocks(self, n_points: int) -> Iterator[slice]:
+        """Slices of points small enough to predict on every draw at once."""
+        size = min(max(BLOCK_CELLS // self.n_draws, 1), 8192)
+        return (slice(start, start + size) for start in range(0, max(n_points, 1), size))
+
+    def reduce(
+        self, X: ArrayLike, summary: Callable[[Predictive], Array], *, noise: bool = False
+    ) -> Array:
+        """Summarise the draws block by block; `summary` keeps the points on its last axis."""
+        U = self.data.to_unit(X)
+        with blas_threads_for(len(self.data.y)):
+            parts = [summary(self.predict_unit(U[rows], noise)) for rows in self.blocks(len(U))]
+        return np.concatenate(parts, axis=-1)
+
+    def predictive(self, X: ArrayLike, *, noise: bool = False) -> Predictive:
+        """Each draw's distribution at X. It holds draws times points numbers; see `reduce`."""
+        with blas_threads_for(len(self.data.y)):
+            return self.predict_unit(self.data.to_unit(X), noise)
+
+    def draws(self, X: ArrayLike, n: int | None = None, *, rng: Seed = None) -> Array:
+        """Joint noise-free sample paths: (n, n_points), by default one per kept draw.
+
+        Without `rng` the fit's own seed is used, so the same call gives the same paths.
+        """
+        n = self.n_draws if n is None else check_count("n", n)
+        index = np.arange(n) * self.n_draws // n
+        generator = np.random.default_rng(self.seed if rng is None else rng)
+        with blas_threads_for(len(self.data.y)):
+            return self.paths_unit(self.data.to_unit(X), index, generator)
+
+    def mean(self, X: ArrayLike) -> Array:
+        """The posterior mean of the surface."""
+        return self.reduce(X, Predictive.mean)
+
+    def sd(self, X: ArrayLike, *, noise: bool = False) -> Array:
+        """The posterior standard deviation of the surface or, with `noise`, of a new run."""
+        return self.reduce(X, Predictive.sd, noise=noise)
+
+    def interval(
+        self, X: ArrayLike, level: float = 0.9, *, noise: bool = False
+    ) -> tuple[Array, Array]:
+        """The central interval that holds the surface or, with `noise`, a new run."""
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
+        tail = (1 - level) / 2
+        low, high = self.reduce(
+            X, lambda p: np.stack([p.quantile(tail), p.quantile(1 - tail)]), noise=noise
+        )
+        return low, high
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's `InferenceData` (0.x) or `DataTree` (1.x)."""
+        from bayesego.surrogates.diagnostics import to_arviz
+
+        return to_arviz(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to an `.npz` file that `bayesego.load` reads."""
+        from bayesego.surrogates.storage import save
+
+        save(self, path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = ("surrogate", "data", "samples", "seed", "metadata")
+        return {name: self.__dict__[name] for name in kept}
+
+    def __repr__(self) -> str:
+        n, dim = self.data.X.shape
+        name = type(self.surrogate).__name__
+        return f"<{name} posterior: {self.n_draws} draws, {n} runs, {dim} inputs>"

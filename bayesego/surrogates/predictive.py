@@ -1,0 +1,119 @@
+"""The distribution of the response at some points, draw by draw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayesego._types import Array
+from bayesego.surrogates.warps import Warp
+
+
+@dataclass(frozen=True, eq=False)
+class Predictive:
+    """For draw q and point i, y = warp.inverse(loc[q, i] + scale[q, i] * T).
+
+    T is Student's t with `df` degrees of freedom, or standard normal if `df` is None. A `scale`
+    of None makes each draw a point mass. The posterior is the equal mixture of the draws.
+    `loc` is (n_draws, n_points); `scale` and `df` broadcast to that.
+    """
+
+    loc: Array
+    scale: Array | None = None
+    df: Array | None = None
+    warp: Warp | None = None
+
+    def to_latent(self, y: Array | float) -> Array:
+        """Responses on the scale of `loc`."""
+        return np.asarray(y) if self.warp is None else self.warp.forward(np.asarray(y))
+
+    def to_response(self, z: Array) -> Array:
+        """Values on the scale of `loc` as responses."""
+        return z if self.warp is None else self.warp.inverse(z)
+
+    def standardise(self, y: Array | float) -> Array:
+        """The value of T that gives y; a point mass at y itself counts as below it."""
+        gap = self.to_latent(y) - self.loc
+        scale = 0.0 if self.scale is None else self.scale
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return np.where((gap == 0) & (scale == 0), np.inf, gap / scale)
+
+    def draw_moments(self) -> tuple[Array, Array]:
+        """Each draw's mean and standard deviation."""
+        if self.scale is None:
+            return self.to_response(self.loc), np.zeros_like(self.loc)
+        scale = np.broadcast_to(self.scale, self.loc.shape)
+        if self.warp is not None:
+            return self.warp.moments(self.loc, scale)
+        if self.df is None:
+            return self.loc, scale
+        return self.loc, scale * np.sqrt(self.df / (self.df - 2))
+
+    def draw_cdf(self, y: Array | float) -> Array:
+        """Each draw's P(response <= y)."""
+        t = self.standardise(y)
+        return special.ndtr(t) if self.df is None else special.stdtr(self.df, t)
+
+    def draw_quantile(self, probability: Array | float) -> Array:
+        """Each draw's quantile."""
+        if self.scale is None:
+            return self.to_response(self.loc)
+        t = special.ndtri(probability) if self.df is None else special.stdtrit(self.df, probability)
+        return self.to_response(self.loc + self.scale * t)
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        """One value per draw and point, independent between points."""
+        if self.scale is None:
+            return self.to_response(self.loc)
+        shape = self.loc.shape
+        t = rng.standard_normal(shape) if self.df is None else rng.standard_t(self.df, shape)
+        return self.to_response(self.loc + self.scale * t)
+
+    def mean(self) -> Array:
+        """The mean of the mixture."""
+        return self.draw_moments()[0].mean(axis=0)
+
+    def sd(self) -> Array:
+        """The standard deviation of the mixture."""
+        means, sds = self.draw_moments()
+        return np.sqrt((means - means[0]).var(axis=0) + (sds**2).mean(axis=0))
+
+    def cdf(self, y: Array | float) -> Array:
+        """P(response <= y) under the mixture."""
+        return self.draw_cdf(y).mean(axis=0)
+
+    def logpdf(self, y: Array | float) -> Array:
+        """The mixture's log density. Point masses have none, so predict with noise."""
+        if self.scale is None:
+            raise ValueError("A point mass has no density. Predict with noise=True.")
+        t, df = self.standardise(y), self.df
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            if df is None:
+                density = -0.5 * (t**2 + np.log(2 * np.pi))
+            else:
+                constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
+                density = constant - (df + 1) / 2 * np.log1p(t**2 / df)
+            density = np.where(np.isfinite(t), density - np.log(self.scale), -np.inf)
+        if self.warp is not None:
+            density = density + self.warp.log_slope(np.asarray(y))
+        return special.logsumexp(density, axis=0) - np.log(len(self.loc))
+
+    def quantile(self, probability: float) -> Array:
+        """The quantile of the mixture, which lies between those of its draws."""
+        each = self.draw_quantile(probability)
+        if self.scale is None:
+            return np.quantile(each, probability, axis=0)
+        low, high = each.min(axis=0), each.max(axis=0)
+        guess = np.median(each, axis=0)
+        for _ in range(100):
+            excess = self.cdf(guess) - probability
+            narrow = high - low <= 4 * np.spacing(np.abs(guess))
+            done = narrow | (np.abs(excess) < 1e-7 * min(probability, 1 - probability))
+            if done.all():
+                break
+            low, high = np.where(excess < 0, guess, low), np.where(excess < 0, high, guess)
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                newton = guess - excess / np.exp(self.logpdf(guess))
+            step = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+            guess = np.where(done, guess, step)
+        return guess
