@@ -1,0 +1,1 @@
+"""Validation, comparison, sensitivity and risk, for any surrogate."""

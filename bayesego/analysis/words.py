@@ -1,0 +1,39 @@
+"""Numbers and lists as they read in a sentence or a table."""
+
+import math
+import numbers
+from collections.abc import Iterable
+
+
+def number(value: object, digits: int = 4) -> str:
+    """A number to `digits` significant figures. Text stays as it is, and a gap is a dash."""
+    if value is None:
+        return "\N{EN DASH}"
+    if isinstance(value, numbers.Integral) or not isinstance(value, numbers.Real):
+        return str(value)
+    x = float(value) + 0.0  # adding zero drops the sign of -0.0
+    if math.isnan(x):
+        return "\N{EN DASH}"
+    return f"{x:.0f}" if 10**digits - 1 <= abs(x) < 1e9 else f"{x:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    """A share as a percentage, which says 0% or 100% only if that is exact."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.02 else f"{share:.0%}"
+
+
+def count(n: int, noun: str) -> str:
+    """'1 run', '2 runs'."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """'a', 'a and b', 'a, b and c'; a long list ends with how many more there are."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
