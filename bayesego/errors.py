@@ -15,6 +15,10 @@ class InputError(ValueError):
     """The user's input is wrong. The message names the cause and the remedy."""
 
 
+class Exhausted(InputError):
+    """A finite space has no design left to run."""
+
+
 class RunFailed(Exception):
     """One run of a simulator gave no answer. The message is the reason to record."""
 

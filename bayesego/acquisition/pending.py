@@ -1,0 +1,73 @@
+"""Accounting for runs that have started but not finished."""
+
+import dataclasses
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.predictive import Predictive
+
+# With fewer imagined futures than this, one unlucky value would steer the batch.
+_FUTURES = 16
+
+
+class Imagined:
+    """A posterior in which each draw has seen its own imagined result at each pending point.
+
+    Near a pending point a draw then has nothing left to learn or to gain, so the next point
+    goes elsewhere. A fit with few draws imagines several futures for each.
+    """
+
+    def __init__(self, posterior: Posterior, pending: Array, rng: np.random.Generator) -> None:
+        self.posterior, self.pending = posterior, pending
+        self.values = [np.empty((posterior.n_draws, 0))]  # per future: (n_draws, n_pending)
+        self._whiten: Array | None = None
+        if not len(pending):
+            return
+        futures = range(-(-_FUTURES // posterior.n_draws))
+        surface = posterior.predict_unit(pending, False)
+        covariance = posterior.covariance_unit(pending, pending)
+        if covariance is None:
+            self.values = [surface.sample(rng) for _ in futures]
+            return
+        self._whiten = whitener(covariance + noise_variance(posterior, pending))
+        self._shocks = [rng.standard_normal(surface.loc.shape) for _ in futures]
+        self.values = [p.to_response(p.loc) for p in self._condition(surface, pending)]
+
+    def predict(self, U: Array) -> list[Predictive]:
+        """The noise-free prediction in each future."""
+        surface = self.posterior.predict_unit(U, False)
+        if self._whiten is None:
+            return [surface] * len(self.values)
+        return self._condition(surface, U)
+
+    def thresholds(self, best: float) -> list[Array | float]:
+        """The best value that each draw would know of in each future."""
+        if not len(self.pending):
+            return [best]
+        return [np.minimum(values.min(axis=1, keepdims=True), best) for values in self.values]
+
+    def _condition(self, surface: Predictive, U: Array) -> list[Predictive]:
+        assert surface.scale is not None
+        gain = self._whiten @ self.posterior.covariance_unit(self.pending, U)  # type: ignore[operator]
+        scale = np.sqrt(np.maximum(surface.scale**2 - (gain**2).sum(axis=1), 0.0))
+        shifts = (np.einsum("qk,qkm->qm", shock, gain) for shock in self._shocks)
+        return [dataclasses.replace(surface, loc=surface.loc + s, scale=scale) for s in shifts]
+
+
+def noise_variance(posterior: Posterior, U: Array) -> Array:
+    """Each draw's noise at U as diagonal matrices, on the scale of its covariance."""
+    noisy, surface = posterior.predict_unit(U, True), posterior.predict_unit(U, False)
+    squares = [0.0 if p.scale is None else p.scale**2 for p in (noisy, surface)]
+    extra = np.broadcast_to(np.maximum(squares[0] - squares[1], 0.0), surface.loc.shape)
+    return extra[:, :, None] * np.eye(len(U))
+
+
+def whitener(covariance: Array) -> Array:
+    """W with W C W' = I for each matrix C, leaving out directions that are lost to rounding."""
+    sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0.0))
+    inverse_sd = np.divide(1.0, sd, out=np.zeros_like(sd), where=sd > 0)[..., None, :]
+    values, vectors = np.linalg.eigh(covariance * inverse_sd * inverse_sd.mT)
+    weights = np.where(values > 1e-6, np.maximum(values, 1e-6) ** -0.5, 0.0)
+    return weights[..., None] * vectors.mT * inverse_sd

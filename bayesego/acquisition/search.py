@@ -1,0 +1,85 @@
+"""Finding the candidate with the highest score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.acquisition.candidates import Region, along_axes, around, distance_to
+from bayesego.acquisition.criteria import Score
+from bayesego.errors import MAX_CANDIDATES, Exhausted, check_count, unknown
+
+_ANCHORS = 3  # the best runs, around which candidates gather
+_LEADERS = 4  # the best candidates, which are refined
+_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Search:
+    """`lhd` scores one random Latin hypercube, as Chipman, Ranjan and Wang (2012) do.
+
+    `local` adds candidates near the best runs and along their axes, and refines the best few.
+    """
+
+    kind: str = "local"
+    n_candidates: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("local", "lhd"):
+            raise unknown("search", self.kind, ["local", "lhd"])
+        if self.n_candidates is not None:
+            check_count("n_candidates", self.n_candidates, 1, MAX_CANDIDATES)
+
+    def maximise(
+        self,
+        score: Score,
+        region: Region,
+        anchors: Array,
+        rng: np.random.Generator,
+        *,
+        log_weight: Score | None = None,
+        refine: bool = True,
+    ) -> tuple[Array, float]:
+        """The best new point and its value of `score + log_weight`. `anchors` come best first.
+
+        Among equal scores, and where all are -inf, the point farthest from every run wins,
+        its distance scaled by its weight. `refine=False` calls `score` only once.
+        """
+
+        def total(U: Array) -> Array:
+            values = score(U) if log_weight is None else score(U) + log_weight(U)
+            return np.where(np.isnan(values), -np.inf, values)
+
+        local = self.kind == "local" and region.pool is None
+        U = self._first_candidates(region, anchors[:_ANCHORS] if local else anchors[:0], rng)
+        values = total(U)
+        for round_ in range(_ROUNDS if local and refine and values.max() > -np.inf else 0):
+            leaders = U[np.argsort(-values, kind="stable")[:_LEADERS]]
+            # A peak of the score is about as wide as its distance from the nearest run.
+            reach = distance_to(region.taken, leaders)[:, None] * 0.4**round_
+            near = region.admit(around(leaders, reach * [0.02, 1.0], 60 + 10 * U.shape[1], rng))
+            if len(near):
+                U, values = np.vstack([U, near]), np.concatenate([values, total(near)])
+        top = values.max()
+        return farthest(U[values == top], region.taken, log_weight), float(top)
+
+    def _first_candidates(self, region: Region, anchors: Array, rng: np.random.Generator) -> Array:
+        dim = region.space.dim
+        default = min(400 + 150 * dim, 4000) if self.kind == "local" else min(5000 * dim, 50_000)
+        U = region.sample(self.n_candidates or default, rng)
+        if len(anchors):
+            axes = along_axes(anchors[:1], min(60 * dim, 1500), rng)
+            near = around(anchors, np.array([1e-5, 0.3]), 200 + 20 * dim, rng)
+            U = np.vstack([U, region.admit(np.vstack([axes, near]))])
+        if not len(U) and not len(U := region.sample(100_000, rng)):
+            raise Exhausted("Every allowed design has been run.")
+        return U
+
+
+def farthest(U: Array, taken: Array, log_weight: Score | None = None) -> Array:
+    """The row of U with the largest weighted distance from the points taken; the first of equals."""
+    if len(U) == 1:
+        return U[0]
+    merit = np.log(distance_to(taken, U))
+    weighted = merit if log_weight is None else merit + log_weight(U)
+    return U[np.argmax(weighted if weighted.max() > -np.inf else merit)]

@@ -1,0 +1,176 @@
+"""Constraints on inputs, written as text such as `a + 2 * b <= 1`, which is never run as code."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.errors import InputError, unknown
+
+Columns = Mapping[str, Array]
+_Term = Callable[[Columns], Any]
+
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_COMPARISONS: dict[type, Callable[..., Any]] = {
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.NotEq: operator.ne,
+}
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")
+}
+_EXTREMES = {"min": np.minimum, "max": np.maximum}
+
+
+class Constraint:
+    """A comparison of arithmetic on numeric inputs. Odd names go between backticks."""
+
+    def __init__(self, text: str, names: Sequence[str]) -> None:
+        if not isinstance(text, str):
+            raise InputError(f"A constraint is a text such as 'a + b <= 1', not {text!r}.")
+        self.text = text
+        self.names: list[str] = []
+        self._known = names
+        self._quoted: dict[str, str] = {}
+        try:
+            # ^ is mended before parsing: as Python's operator it would bind more weakly than +.
+            source = re.sub(r"`([^`]*)`", self._alias, text).replace("^", "**")
+            tree = ast.parse(re.sub(r"(?<![<>=!])=(?!=)", "==", source).strip(), mode="eval").body
+            if not isinstance(tree, ast.Compare):
+                raise SyntaxError
+            self._sides = [self._term(side) for side in (tree.left, *tree.comparators)]
+            self.is_equality = [type(op) for op in tree.ops] == [ast.Eq]
+            self._tests = [] if self.is_equality else [_COMPARISONS[type(op)] for op in tree.ops]
+        except InputError as error:
+            raise InputError(f"In the constraint {text!r}: {error}") from None
+        except (SyntaxError, KeyError, RecursionError, OverflowError, MemoryError, ValueError):
+            raise InputError(
+                f"Cannot read the constraint {text!r}. Write a comparison such as 'a + 2*b <= 1' "
+                "or 'a + b == 100', with backticks around names that hold spaces or signs."
+            ) from None
+        if not self.names:
+            raise InputError(f"The constraint {text!r} names no input. Mend or remove it.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Constraint, (self.text, self._known)
+
+    def _alias(self, match: re.Match[str]) -> str:
+        alias = f"_quoted_{len(self._quoted)}"
+        self._quoted[alias] = match[1]
+        return alias
+
+    def _term(self, node: ast.expr) -> _Term:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                number = float(value)
+                return lambda columns: number
+            case ast.Name(id=alias):
+                name = self._quoted.get(alias, alias)
+                if name not in self._known:
+                    raise unknown("numeric input", name, self._known)
+                if name not in self.names:
+                    self.names.append(name)
+                return lambda columns: columns[name]
+            case ast.BinOp(left=left, op=op, right=right):
+                return self._call(_ARITHMETIC[type(op)], [left, right])
+            case ast.UnaryOp(op=sign, operand=operand):
+                return self._call(_ARITHMETIC[type(sign)], [operand])
+            case ast.Call(func=ast.Name(id=function), args=[argument], keywords=[]):
+                return self._call(_FUNCTIONS[function], [argument])
+            case ast.Call(func=ast.Name(id=function), args=[_, *_] as arguments, keywords=[]):
+                extreme = _EXTREMES[function]
+                return self._call(lambda *values: reduce(extreme, values), arguments)
+        raise SyntaxError
+
+    def _call(self, function: Callable[..., Any], arguments: Sequence[ast.expr]) -> _Term:
+        terms = [self._term(argument) for argument in arguments]
+        return lambda columns: function(*(term(columns) for term in terms))
+
+    def _evaluate(self, columns: Columns) -> list[Array]:
+        with np.errstate(all="ignore"):
+            return list(np.broadcast_arrays(*(side(columns) for side in self._sides)))
+
+    def holds(self, columns: Columns) -> Array:
+        """Where an inequality holds. `<=` and `>=` forgive rounding, as in 0.1 + 0.2 <= 0.3."""
+        held = []
+        for test, (a, b) in zip(self._tests, pairwise(self._evaluate(columns)), strict=True):
+            touching = test(0, 0) & np.isclose(a, b, rtol=1e-15, atol=0)
+            held.append(test(a, b) | touching)
+        return np.logical_and.reduce(held)
+
+    def gap(self, columns: Columns) -> Array:
+        """The left side less the right side."""
+        left, right = self._evaluate(columns)[:2]
+        return left - right
+
+    def violation(self, columns: Columns) -> Array:
+        """How far an inequality is from holding; it guides the search for a first allowed point."""
+        pairs = zip(self._tests, pairwise(self._evaluate(columns)), strict=True)
+        total = sum(np.where(test(a, b), 0.0, np.abs(a - b)) for test, (a, b) in pairs)
+        return np.nan_to_num(total, nan=1e300)
+
+
+class Equalities:
+    """Linear equalities A v = b on the values v of some inputs, such as shares that sum to 100."""
+
+    def __init__(self, constraints: Sequence[Constraint], bounds: Mapping[str, Any]) -> None:
+        self.names = list(dict.fromkeys(name for c in constraints for name in c.names))
+        self.low, self.high = np.array([bounds[name] for name in self.names], dtype=float).T
+        span = self.high - self.low
+        steps = np.vstack([np.zeros(len(span)), np.eye(len(span))])
+        probes = np.random.default_rng(0).random((8, len(span)))
+        columns = dict(
+            zip(self.names, (self.low + np.vstack([steps, probes]) * span).T, strict=True)
+        )
+        gaps = np.array([constraint.gap(columns) for constraint in constraints])
+        rises = gaps[:, 1 : len(steps)] - gaps[:, :1]
+        sizes = np.abs(rises).max(axis=1, keepdims=True)
+        errors = np.abs(gaps[:, len(steps) :] - gaps[:, :1] - rises @ probes.T)
+        for constraint, linear in zip(
+            constraints, (errors < 1e-9 * sizes).all(axis=1), strict=True
+        ):
+            if not linear:
+                raise InputError(
+                    f"The equality {constraint.text!r} is not linear in its inputs. "
+                    "Solve it for one of them in your simulator, and drop that input."
+                )
+        # On fractions of each range, with rows of size one, tolerances need no units.
+        self._A, self._b = rises / sizes, -gaps[:, 0] / sizes[:, 0]
+
+    def _fractions(self, columns: Columns) -> Array:
+        values = np.column_stack([columns[name] for name in self.names])
+        return (values - self.low) / (self.high - self.low)
+
+    def hold(self, columns: Columns, tolerance: float) -> Array:
+        return (np.abs(self._fractions(columns) @ self._A.T - self._b) <= tolerance).all(axis=1)
+
+    def project(self, columns: Columns, fixed: Sequence[str] = ()) -> dict[str, Array]:
+        """Move to a near solution within the bounds; a value that reaches its bound stays there."""
+        F = self._fractions(columns)
+        free = np.tile([name not in fixed for name in self.names], (len(F), 1))
+        for _ in self.names:
+            A = self._A * free[:, None, :]
+            gram = A @ self._A.T + 1e-14 * np.eye(len(self._b))
+            pull = np.linalg.solve(gram, (self._b - F @ self._A.T)[..., None])
+            F = F + (pull * A).sum(axis=1)
+            inside = (F >= 0) & (F <= 1)
+            F, free = np.clip(F, 0, 1), free & inside
+            if inside.all():
+                break
+        return dict(zip(self.names, (self.low + F * (self.high - self.low)).T, strict=True))
