@@ -1,0 +1,55 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+RunsFile = Annotated[
+    Path, Argument(metavar="RUNS", help="A table with one row per run: CSV, TSV, text or xlsx.")
+]
+Response = Annotated[
+    str | None,
+    Option("--response", "-r", metavar="COLUMN", help="The response. Default: the last numbers."),
+]
+Inputs = Annotated[
+    list[str] | None,
+    Option(
+        "--inputs",
+        metavar="A,B,...",
+        help="The input columns. Default: all others but indexes, dates and notes.",
+    ),
+]
+Bounds = Annotated[
+    list[str] | None,
+    Option(
+        "--bounds",
+        "-b",
+        metavar="NAME=LO:HI",
+        help="An input's range, perhaps ending in :log, :int or :real; or NAME=A,B,C for "
+        "categories. Repeat it for each input.",
+    ),
+]
+Constraints = Annotated[
+    list[str] | None,
+    Option("--constraint", metavar="TEXT", help='A rule for the inputs, such as "a + b <= 1".'),
+]
+Surrogate = Annotated[
+    str | None,
+    Option(
+        "--surrogate",
+        "-s",
+        metavar="NAME",
+        help="auto (the default), bart, gp, treed_gp, kriging, or a .toml or .py model file.",
+    ),
+]
+Seed = Annotated[
+    int | None, Option("--seed", min=0, metavar="N", help="Make the result repeatable.")
+]
+Noise = Annotated[bool, Option("--noise", help="Repeating a run would give another value.")]
+Maximize = Annotated[bool, Option("--maximize", help="Seek the largest response.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+RowsOutput = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="FILE", help="Write the rows to a .csv, .tsv or .xlsx file."),
+]

@@ -1,0 +1,125 @@
+"""What commands print: results on standard output, and all else on standard error."""
+
+import json
+import math
+import os
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayesego.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Control characters, which start terminal escapes, and those that reverse the text's direction.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_MOST_DRAWN_ROWS = 2000  # Rich lays out a longer table too slowly
+
+
+def printable(text: object) -> str:
+    """Spell out every character that a terminal would obey rather than show."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not a result."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    """Tell the user of something that may make the result wrong."""
+    say(f"Warning: {message}")
+
+
+def show_text(text: str) -> None:
+    """Print a result in words."""
+    print(printable(text))
+
+
+def show_json(value: object) -> None:
+    """Print strict JSON: a data frame becomes a list of rows, and NaN or infinity null."""
+    print(json.dumps(_json_value(value), indent=2, allow_nan=False))
+
+
+def show_rows(frame: "pd.DataFrame", as_json: bool = False, *, digits: int = 6) -> None:
+    """Print a table for a terminal, CSV with every digit for a pipe, or a JSON list of rows."""
+    from bayesego.tables import write_csv
+
+    if as_json:
+        show_json(frame)
+    elif sys.stdout.isatty():
+        show_table(frame, digits=digits)
+    else:
+        write_csv(frame, sys.stdout)
+
+
+def show_table(frame: "pd.DataFrame", *, digits: int = 6, stderr: bool = False) -> None:
+    """Print aligned columns, wherever the stream leads. No cell is ever cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    stream = sys.stderr if stderr else sys.stdout
+    cells = frame.astype(object).map(lambda value: _cell(value, digits))
+    if len(frame) > _MOST_DRAWN_ROWS:
+        print(cells.rename(columns=printable).to_string(index=False), file=stream)
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name, dtype in frame.dtypes.items():
+        table.add_column(Text(printable(name)), justify="right" if dtype.kind in "iuf" else "left")
+    for row in cells.itertuples(index=False):
+        table.add_row(*map(Text, row))
+    Console(file=stream, width=100_000).print(table)
+
+
+def deliver_rows(frame: "pd.DataFrame", path: Path | None, as_json: bool = False) -> None:
+    """Write rows to the file of `-o` if there is one, and else show them."""
+    from bayesego.tables import write_table
+
+    if path is not None:
+        write_table(frame, path)
+        say(f"Wrote {len(frame):,} row(s) to {path}.")
+    if path is None or as_json:
+        show_rows(frame, as_json)
+
+
+def check_output(path: Path | None, *sources: str | os.PathLike[str] | None) -> None:
+    """Before any work, refuse an output that cannot be written or is one of the files read."""
+    from bayesego.tables.workbook import split_sheet
+
+    if path is None:
+        return
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+    files: Iterable[Path] = (split_sheet(source)[0] for source in sources if source is not None)
+    if path.is_file() and any(file.is_file() and path.samefile(file) for file in files):
+        raise InputError(f"{path} is read by this command, and would be lost. Name another file.")
+
+
+def _cell(value: object, digits: int) -> str:
+    value = _json_value(value)
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    return "" if value is None else " ".join(printable(value).splitlines())
+
+
+def _json_value(value: Any) -> Any:
+    if hasattr(value, "columns"):
+        value = value.to_dict("records")
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _json_value(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_json_value(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    return value if isinstance(value, int | str) else str(value)

@@ -1,0 +1,62 @@
+"""Progress on standard error: a live bar on a terminal, and an occasional line in a log."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+from bayesego.cli.output import printable, say
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+class Update(Protocol):
+    """Report how much is done in all, with a remark such as the best value so far."""
+
+    def __call__(self, done: int, note: str = "", total: int | None = None) -> None: ...
+
+
+@contextmanager
+def progress(label: str, total: int | None = None, done: int = 0) -> Iterator[Update]:
+    """Show progress while the block runs. Without a total the bar only shows life."""
+    if not sys.stderr.isatty():
+        yield _Log(label, total)
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = [
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TextColumn("{task.fields[count]}"),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.fields[note]}", markup=False),
+    ]
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(printable(label), total=total, count="", note="")
+
+        def update(done: int, note: str = "", total: int | None = None) -> None:
+            bar.update(task, completed=done, total=total, note=printable(note))
+            bar.update(task, count=_count(done, bar.tasks[0].total))
+
+        update(done)
+        yield update
+
+
+class _Log:
+    def __init__(self, label: str, total: int | None) -> None:
+        self.label, self.total = label, total
+        self.last_line = time.monotonic()
+
+    def __call__(self, done: int, note: str = "", total: int | None = None) -> None:
+        self.total = total or self.total
+        if time.monotonic() - self.last_line >= _SECONDS_BETWEEN_LINES:
+            self.last_line = time.monotonic()
+            say(f"{self.label} {_count(done, self.total)} {note}".rstrip())
+
+
+def _count(done: int, total: float | None) -> str:
+    return f"{done}/{total:.0f}" if total else str(done or "")

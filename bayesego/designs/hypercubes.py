@@ -1,0 +1,85 @@
+"""Latin hypercubes: one point in each of n equal slices of every axis."""
+
+import numpy as np
+
+from bayesego._types import Array, Seed
+from bayesego.errors import MAX_CANDIDATES, MAX_GP_ROWS, InputError, check_count
+
+MAX_OPTIMISED = MAX_GP_ROWS  # the optimised kinds hold an n by n matrix
+
+
+def random_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
+    """A Latin hypercube with each point anywhere in its cell (McKay, Beckman and Conover 1979)."""
+    check_size(n, dim)
+    generator = np.random.default_rng(rng)
+    points = generator.random((n, dim))
+    for column in points.T:
+        column += generator.permutation(n)
+    points /= n
+    return points
+
+
+def midpoint_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
+    """A random Latin hypercube with each point in the middle of its cell."""
+    check_size(n, dim)
+    return np.random.default_rng(rng).permuted(np.tile(_midpoints(n), (1, dim)), axis=0)
+
+
+def maximin_lhd(n: int, dim: int, *, rng: Seed = None, corners: bool = False) -> Array:
+    """A Latin hypercube whose two closest points are far apart (Morris and Mitchell 1995).
+
+    With `corners` it has n - 2 points, and the last two rows are all zeros and all ones.
+    """
+    from bayesego.designs.exchange import anneal
+
+    check_size(n, dim, optimised=True)
+    if corners and n < 2:
+        raise InputError("A design with the two corners needs at least 2 points. Ask for more.")
+    generator = np.random.default_rng(rng)
+    fixed = np.array([np.zeros(dim), np.ones(dim)]) if corners else np.empty((0, dim))
+    n_free = n - len(fixed)
+    if not n_free:
+        return fixed
+    start = midpoint_lhd(n_free, dim, rng=generator)
+    if dim == 1:  # a common shift keeps the spacing, and lets seeds give different designs
+        start += generator.uniform(-0.4, 0.4) / n_free
+    return np.vstack([anneal(start, generator, fixed=fixed), fixed])
+
+
+def maxpro_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
+    """A Latin hypercube that fills every subset of the inputs (Joseph, Gul and Ba 2015).
+
+    It minimises the sum over pairs of points of 1 / prod_j (x_j - x'_j)^2.
+    """
+    from bayesego.designs.exchange import anneal
+
+    check_size(n, dim, optimised=True)
+    generator = np.random.default_rng(rng)
+    return anneal(midpoint_lhd(n, dim, rng=generator), generator, product=True)
+
+
+def symmetric_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
+    """A maximin Latin hypercube that holds 1 - x for each x (Ye, Li and Sudjianto 2000)."""
+    from bayesego.designs.exchange import anneal
+
+    check_size(n, dim, optimised=True)
+    generator = np.random.default_rng(rng)
+    half = generator.permuted(np.tile(np.arange(n // 2)[:, None], (1, dim)), axis=0)
+    half = np.where(generator.random(half.shape) < 0.5, half, n - 1 - half)
+    ranks = np.vstack([half, n - 1 - half, np.full((n % 2, dim), n // 2)])
+    return anneal((ranks + 0.5) / n, generator, symmetric=True)
+
+
+def check_size(n: int, dim: int, *, optimised: bool = False) -> None:
+    """Refuse a design that is empty or too large."""
+    check_count("The number of points", n, high=MAX_CANDIDATES)
+    check_count("The number of inputs", dim)
+    if optimised and n > MAX_OPTIMISED:
+        raise InputError(
+            f"{n:,} points are over the limit of {MAX_OPTIMISED:,} for an optimised design. "
+            "Use a Sobol or a random one."
+        )
+
+
+def _midpoints(n: int) -> Array:
+    return (np.arange(n)[:, None] + 0.5) / n
