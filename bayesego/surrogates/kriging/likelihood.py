@@ -1,0 +1,156 @@
+"""The profile likelihood of the correlation parameters, its gradient, and its maximum."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from bayesego._types import Array
+from bayesego.surrogates.kriging.algebra import Solution, correlate, slope, solve
+
+# Limits of the search, for inputs in the unit cube.
+LOG_THETA = (np.log(1e-4), np.log(1e5))
+POWER = (1.0, 2.0)
+LOG_NUGGET = (np.log(1e-10), np.log(100.0))
+# A standardised response that the trend explains exactly still has a finite likelihood.
+LEAST_VARIANCE = 1e-24
+_SCREENED_PER_START = 6
+
+
+class Parameters(NamedTuple):
+    """The correlation parameters. As a pattern for a search, NaN marks those to estimate."""
+
+    theta: Array
+    power: Array
+    nugget: float
+
+    def vector(self) -> Array:
+        """The coordinates of the search: log theta, power, log nugget."""
+        with np.errstate(divide="ignore"):
+            return np.concatenate([np.log(self.theta), self.power, np.log([self.nugget])])
+
+    @classmethod
+    def from_vector(cls, vector: Array) -> "Parameters":
+        dim = len(vector) // 2
+        return cls(np.exp(vector[:dim]), vector[dim:-1], float(np.exp(vector[-1])))
+
+
+def profile(solution: Solution, restricted: bool) -> tuple[float, float]:
+    """sigma2 and the log likelihood at it, -(n/2) log sigma2 - (1/2) log|R|.
+
+    REML has n - m for n, and subtracts (1/2) log|F'R^-1 F| too.
+    """
+    n = len(solution.residual) - restricted * len(solution.beta)
+    variance = max(float(solution.residual @ solution.residual) / n, LEAST_VARIANCE)
+    value = -0.5 * n * np.log(variance) - np.log(solution.factor.diagonal()).sum()
+    if restricted:
+        value -= np.log(np.abs(solution.root.diagonal())).sum()
+    return variance, float(value)
+
+
+class Likelihood:
+    """The likelihood as a function of the coordinates that `pattern` leaves free."""
+
+    def __init__(
+        self, U: Array, F: Array, z: Array, kind: str, pattern: Parameters, restricted: bool
+    ) -> None:
+        self.F, self.z, self.kind, self.restricted = F, z, kind, restricted
+        self.dim = U.shape[1]
+        self.pattern = pattern.vector()
+        self.free = np.isnan(self.pattern)
+        # Each pair of runs is held once, in the order of a lower triangle stored by columns.
+        self.columns, self.rows = np.triu_indices(len(z), 1)
+        self.cells = self.columns * len(z) + self.rows
+        gaps = np.abs(U[self.rows] - U[self.columns]).T.copy()
+        self.fits_power = bool(np.isnan(pattern.power).any())
+        if self.fits_power:
+            self.log_gaps = np.log(np.maximum(gaps, 1e-100))
+        else:
+            self.powered_gaps = gaps ** pattern.power[:, None]
+
+    def parameters(self, point: Array) -> Parameters:
+        """The parameters at a point of the search."""
+        vector = self.pattern.copy()
+        vector[self.free] = point
+        return Parameters.from_vector(vector)
+
+    def value(self, point: Array) -> float:
+        """The log likelihood."""
+        return profile(self._solve(self.parameters(point))[0], self.restricted)[1]
+
+    def value_and_gradient(self, point: Array) -> tuple[float, Array]:
+        """The log likelihood l, and its gradient from dl = tr((w w' / sigma2 - P) dR) / 2.
+
+        Here w = R^-1 (z - F beta), and P is `Solution.precision`.
+        """
+        parameters = self.parameters(point)
+        solution, gaps, s, correlation = self._solve(parameters)
+        variance, value = profile(solution, self.restricted)
+        w = solution.weights() / np.sqrt(variance)
+        precision = solution.precision(restricted=self.restricted)
+        by_pair = w[self.rows] * w[self.columns] - precision.ravel(order="F")[self.cells]
+        by_distance = by_pair * slope(self.kind, s, correlation)
+        gradient = np.zeros(len(self.pattern))
+        gradient[: self.dim] = parameters.theta * (gaps @ by_distance)
+        if self.fits_power:
+            gradient[self.dim : -1] = parameters.theta * ((gaps * self.log_gaps) @ by_distance)
+        gradient[-1] = 0.5 * parameters.nugget * (w @ w - np.trace(precision))
+        return value, gradient[self.free]
+
+    def _solve(self, parameters: Parameters) -> tuple[Solution, Array, Array, Array]:
+        if self.fits_power:
+            gaps = np.exp(parameters.power[:, None] * self.log_gaps)
+        else:
+            gaps = self.powered_gaps
+        s = parameters.theta @ gaps
+        correlation = correlate(self.kind, s)
+        n = len(self.z)
+        R = np.zeros(n * n)
+        R[self.cells] = correlation
+        return solve(R.reshape(n, n).T, parameters.nugget, self.F, self.z), gaps, s, correlation
+
+
+def maximise(
+    likelihood: Likelihood, n_starts: int, rng: np.random.Generator, warm: Parameters | None
+) -> Parameters:
+    """Climb from several guesses. A warm start stands in for all but one of them."""
+    free, dim = likelihood.free, likelihood.dim
+    if not free.any():
+        return likelihood.parameters(np.empty(0))
+    limits = np.array([*[LOG_THETA] * dim, *[POWER] * dim, LOG_NUGGET])[free]
+    n_cold = n_starts if warm is None else 1
+    guesses = _guesses(dim, _SCREENED_PER_START * (n_cold + 1), rng)[:, free]
+    # The likeliest guesses overall tend to share a basin, so each part of the ladder gives one.
+    starts = [max(part, key=likelihood.value) for part in np.array_split(guesses, n_cold)]
+    if warm is not None:
+        starts.append(np.clip(warm.vector()[free], *limits.T))
+    _, best = max((_climb(likelihood, start, limits) for start in starts), key=lambda top: top[0])
+    return likelihood.parameters(best)
+
+
+def _guesses(dim: int, count: int, rng: np.random.Generator) -> Array:
+    """A ladder from smooth to rough; every other rung lets the inputs differ."""
+    level = np.linspace(np.log(0.3 / dim), np.log(3000 / dim**3 + 30 / dim), count)
+    scatter = 1.5 * rng.standard_normal((count, dim)) * (np.arange(count) % 2)[:, None]
+    log_theta = np.clip(level[:, None] + scatter, *LOG_THETA)
+    log_nugget = rng.uniform(np.log(1e-4), 0.0, count)
+    return np.column_stack([log_theta, rng.uniform(1.7, 2.0, (count, dim)), log_nugget])
+
+
+def _climb(likelihood: Likelihood, start: Array, limits: Array) -> tuple[float, Array]:
+    # Within bounds, L-BFGS-B first steps by the whole gradient. A steep one would throw it onto
+    # the plateau where all runs are uncorrelated, so the loss is scaled to make that step short.
+    at_start = likelihood.value_and_gradient(start)
+    scale = max(float(np.linalg.norm(at_start[1])), 1.0)
+    best = [(at_start[0], start)]
+
+    def loss(point: Array) -> tuple[float, Array]:
+        seen = np.array_equal(point, start)
+        value, gradient = at_start if seen else likelihood.value_and_gradient(point)
+        if value > best[0][0]:  # near a singular R, rounding can end a line search off the top
+            best[0] = (value, point.copy())
+        return (at_start[0] - value) / scale, -gradient / scale
+
+    options = {"maxiter": 200, "maxls": 8, "ftol": 1e-6 / scale, "gtol": 1e-3 / scale}
+    optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options=options)
+    return best[0]
