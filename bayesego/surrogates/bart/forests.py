@@ -1,0 +1,115 @@
+"""Kept trees, and their sum at new points.
+
+Trees are kept as one array of nodes, in preorder, tree after tree and draw after draw. To predict,
+a tree is rewritten as the value of its leftmost leaf plus one step per rule: the points that the
+rule sends right gain the difference between the leftmost leaves of its two children. A step is a
+comparison and a masked addition on 64 points at a time, with no branch that depends on a point.
+"""
+
+import numpy as np
+
+from bayesego._jit import kernel
+from bayesego._types import Array
+from bayesego.surrogates.bart.bitsets import WORD, add_to_rows, padded, split_rows
+from bayesego.surrogates.bart.trees import LEAF
+
+KEPT = np.dtype([("value", "f8"), ("axis", "u2"), ("cut", "u2")], align=True)
+
+# The points of a node at depth D wait in slot 2 D, or 2 D + 1 if it is a right child.
+_STEP = np.dtype([("jump", "f8"), ("axis", "u2"), ("cut", "u2"), ("slot", "u4")])
+_TILE_WORDS = 16  # the sums for this many words of points stay in the fastest cache
+
+
+def as_nodes(axis: Array, cut: Array, value: Array) -> Array:
+    """Join three plain arrays to one of KEPT."""
+    nodes = np.zeros(len(cut), KEPT)
+    nodes["axis"], nodes["cut"], nodes["value"] = axis, cut, value
+    return nodes
+
+
+def tree_sizes(cut: Array) -> Array:
+    """The number of nodes in each whole tree: one ends where leaves first outnumber rules."""
+    surplus = np.maximum.accumulate(np.cumsum(np.where(cut == LEAF, 1, -1)).clip(min=0))
+    ends = np.flatnonzero(np.diff(surplus, prepend=0)) + 1
+    return np.diff(ends, prepend=0)
+
+
+class Forests:
+    """One sum of trees per draw, given all their `nodes` and how many belong to each draw."""
+
+    def __init__(self, nodes: Array, n_nodes: Array) -> None:
+        self.steps = np.zeros(np.count_nonzero(nodes["cut"]), _STEP)
+        self.first_step = np.zeros(len(n_nodes) + 1, np.int64)
+        self.base = np.zeros(len(n_nodes))
+        ends, stack = np.cumsum(n_nodes, dtype=np.int64), np.zeros(n_nodes.max() + 1)
+        _write_steps(nodes, ends, self.steps, self.first_step, self.base, stack)
+        self.n_slots = int(self.steps["slot"].max(initial=0)) + 4
+
+    def __call__(self, bins: Array, shift: float, scale: float) -> Array:
+        """shift + scale * (each draw's sum of trees) at `bins` (n, d): (n_draws, n)."""
+        out = np.empty((len(self.base), len(bins)))
+        slots = np.full((self.n_slots, _TILE_WORDS), ~np.uint64(0))
+        tile = padded(np.zeros(_TILE_WORDS * WORD), np.float64)
+        columns = padded(bins.T, np.int16)
+        _sum_steps(self.steps, self.first_step, self.base, columns, shift, scale, slots, tile, out)
+        return out
+
+
+@kernel(_nrt=False, no_cfunc_wrapper=True)
+def _write_steps(
+    nodes: Array, ends: Array, steps: Array, first_step: Array, base: Array, stack: Array
+) -> None:
+    start = n_steps = 0
+    for draw in range(len(ends)):
+        # Forwards, the stack holds the slots of the nodes to come; a root's is 0.
+        height = 0
+        for v in range(start, ends[draw]):
+            slot = int(stack[height - 1]) if height else 0
+            height = max(height - 1, 0)
+            if nodes[v].cut != LEAF:
+                step = steps[n_steps]
+                step.axis, step.cut, step.slot = nodes[v].axis, nodes[v].cut, slot
+                stack[height], stack[height + 1] = (slot | 1) + 2, (slot | 1) + 1
+                height += 2
+                n_steps += 1
+        first_step[draw + 1] = last = n_steps
+        # Backwards, it holds the value of the leftmost leaf of each finished subtree.
+        for v in range(ends[draw] - 1, start - 1, -1):
+            if nodes[v].cut == LEAF:
+                stack[height] = nodes[v].value
+                height += 1
+            else:
+                height, last = height - 1, last - 1
+                steps[last].jump = stack[height - 1] - stack[height]
+                stack[height - 1] = stack[height]
+        for tree in range(height):
+            base[draw] += stack[tree]
+        start = ends[draw]
+
+
+@kernel(_nrt=False, no_cfunc_wrapper=True)
+def _sum_steps(
+    steps: Array,
+    first_step: Array,
+    base: Array,
+    bins: Array,
+    shift: float,
+    scale: float,
+    slots: Array,
+    tile: Array,
+    out: Array,
+) -> None:
+    for start in range(0, out.shape[1], len(tile)):
+        size = min(len(tile), out.shape[1] - start)
+        words = (size + WORD - 1) // WORD
+        for draw in range(len(base)):
+            for i in range(size):
+                tile[i] = base[draw]
+            for s in range(first_step[draw], first_step[draw + 1]):
+                step = steps[s]
+                left, right = slots[(step.slot | 1) + 1], slots[(step.slot | 1) + 2]
+                split_rows(slots[step.slot][:words], bins[step.axis][start:], step.cut, left, right)
+                add_to_rows(tile, right[:words], step.jump)
+            target = out[draw][start:]
+            for i in range(size):
+                target[i] = shift + scale * tile[i]

@@ -1,0 +1,125 @@
+"""The posterior of a sum of trees: each draw is a piecewise constant function."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.bart.forests import Forests, as_nodes
+from bayesego.surrogates.bart.scaling import Grid, middle_and_range
+from bayesego.surrogates.bart.trees import LEAF
+from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.predictive import Predictive
+
+
+class ForestPosterior(Posterior):
+    """Kept trees on some grid of cuts.
+
+    `samples` holds the nodes (`axis`, `cut`, `value`) as `forests` lays them out, and `n_nodes`
+    and `sigma` by chain and draw. Values and sigma are on the scale of `middle_and_range`.
+    """
+
+    @abstractmethod
+    def bins(self, U: Array) -> Array:
+        """How many cuts lie below each coordinate."""
+
+    @abstractmethod
+    def position(self, axis: Array, cut: Array) -> Array:
+        """Where cuts lie in the unit cube."""
+
+    @property
+    def n_draws(self) -> int:
+        return self.samples["sigma"].size
+
+    @property
+    def n_chains(self) -> int:
+        return len(self.samples["sigma"])
+
+    def predict_unit(self, U: Array, noise: bool) -> Predictive:
+        middle, spread = self._scaling
+        surface = self._forests(self.bins(U), middle, spread)
+        return Predictive(surface, spread * self.samples["sigma"].reshape(-1, 1) if noise else None)
+
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        paths = np.empty((len(index), len(U)))
+        for rows in self.blocks(len(U)):
+            paths[:, rows] = self.predict_unit(U[rows], noise=False).loc[index]
+        return paths
+
+    def parameters(self) -> dict[str, Array]:
+        """The noise sd. Single trees are not identified, so the surface is the rest to diagnose."""
+        return {"sigma": self._scaling[1] * self.samples["sigma"]}
+
+    def sample_stats(self) -> dict[str, Array]:
+        return {"leaves_per_tree": (self.samples["n_nodes"] / self._n_trees + 1) / 2}
+
+    def splits(self) -> tuple[Array, Array]:
+        is_rule = self.samples["cut"] != LEAF
+        axis = self.samples["axis"][is_rule].astype(np.intp)
+        return axis, self.position(axis, self.samples["cut"][is_rule])
+
+    def describe(self) -> str:
+        leaves = self.sample_stats()["leaves_per_tree"].mean()
+        sigma = np.median(self.parameters()["sigma"])
+        text = (
+            f"{type(self.surrogate).__name__} fitted to {len(self.data.y)} runs: {self._n_trees} "
+            f"tree(s) of {leaves:.1f} leaves on average, and a noise sd of about {sigma:.3g}."
+        )
+        uses = np.bincount(self.splits()[0], minlength=len(self.data.names))
+        if len(uses) == 1 or not uses.any():
+            return text
+        name, share = self.data.names[uses.argmax()], uses.max() / uses.sum()
+        return f"{text} The input split most often is {name} ({share:.0%} of splits)."
+
+    @property
+    def _n_trees(self) -> int:
+        cut = self.samples["cut"][: self.samples["n_nodes"][0, 0]]
+        return len(cut) - 2 * int(np.count_nonzero(cut))
+
+    @cached_property
+    def _scaling(self) -> tuple[float, float]:
+        return middle_and_range(self.data.y)
+
+    @cached_property
+    def _forests(self) -> Forests:
+        nodes = as_nodes(self.samples["axis"], self.samples["cut"], self.samples["value"])
+        return Forests(nodes, self.samples["n_nodes"].ravel())
+
+
+class BARTPosterior(ForestPosterior):
+    """A fit of `BART`. Its samples also hold `acceptance` and the number of cuts, `n_cuts`."""
+
+    def bins(self, U: Array) -> Array:
+        return self._grid.bins(U)
+
+    def position(self, axis: Array, cut: Array) -> Array:
+        return self._grid.position(axis, cut)
+
+    def sample_stats(self) -> dict[str, Array]:
+        return {"acceptance_rate": self.samples["acceptance"], **super().sample_stats()}
+
+    def state(self) -> dict[str, Array]:
+        """Each chain's last trees, free of this fit's grid and scaling, which the next may change.
+
+        `position` is NaN at a leaf. The values of one chain's trees add up to y less `middle`.
+        """
+        n_nodes = self.samples["n_nodes"]
+        ends = np.cumsum(n_nodes.sum(axis=1))
+        last = np.concatenate(
+            [np.arange(end - size, end) for end, size in zip(ends, n_nodes[:, -1], strict=True)]
+        )
+        axis, cut, value = (self.samples[name][last] for name in ("axis", "cut", "value"))
+        middle, spread = self._scaling
+        return {
+            "axis": axis,
+            "position": np.where(cut == LEAF, np.nan, self.position(axis, cut)),
+            "value": spread * value,
+            "n_nodes": n_nodes[:, -1],
+            "sigma": spread * self.samples["sigma"][:, -1],
+            "middle": np.array(middle),
+        }
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid.spanning(self.data.U, int(self.samples["n_cuts"]))

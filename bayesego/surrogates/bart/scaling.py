@@ -1,0 +1,47 @@
+"""The maps from the runs to what the sampler sees: inputs to bins, and y to [-0.5, 0.5]."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayesego._types import Array
+
+# Equal responses have no scale of their own. One this small, relative to their size, leaves
+# predictions as good as constant, and still shows where the gaps between the runs are.
+_FLAT_RANGE = 1e-12
+
+
+class Grid(NamedTuple):
+    """Cut c of an axis lies at low + c width / (n_cuts + 1), for c = 1 to n_cuts."""
+
+    low: Array
+    width: Array
+    n_cuts: Array
+
+    @classmethod
+    def spanning(cls, U: Array, n_cuts: int) -> Self:
+        """Cuts between the extremes of the runs, and none on an input that is constant."""
+        width = np.ptp(U, axis=0)
+        return cls(U.min(axis=0), np.where(width > 0, width, 1.0), np.where(width > 0, n_cuts, 0))
+
+    def bins(self, U: Array) -> Array:
+        """How many cuts lie below each coordinate: (n, d)."""
+        low, width, n_cuts = (field[:, None] for field in self)
+        with np.errstate(over="ignore"):
+            place = (np.ascontiguousarray(U.T) - low) / width * (n_cuts + 1.0)
+        return np.clip(np.ceil(place) - 1, 0, n_cuts).astype(np.int16).T
+
+    def position(self, axis: Array, cut: Array) -> Array:
+        """Where the cuts lie."""
+        return self.low[axis] + cut * self.width[axis] / (self.n_cuts[axis] + 1)
+
+    def nearest_cut(self, axis: Array, position: Array) -> Array:
+        """The inverse of `position`, for positions that may come from another grid."""
+        place = (position - self.low[axis]) / self.width[axis] * (self.n_cuts[axis] + 1)
+        return np.rint(place).clip(1, np.maximum(self.n_cuts[axis], 1))
+
+
+def middle_and_range(y: Array) -> tuple[float, float]:
+    """z = (y - middle) / range spans [-0.5, 0.5]."""
+    low, high = float(y.min()), float(y.max())
+    return low / 2 + high / 2, (high - low) or _FLAT_RANGE * (abs(low) or 1.0)

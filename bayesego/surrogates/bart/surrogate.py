@@ -1,0 +1,158 @@
+"""BART's settings, and the fit that turns them into a prior and runs the chains."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from threading import Event
+
+import numpy as np
+from scipy import special
+
+from bayesego._types import Array
+from bayesego.errors import InputError, check_count
+from bayesego.surrogates.bart.chain import Chain, Draws
+from bayesego.surrogates.bart.model import Prior
+from bayesego.surrogates.bart.posterior import BARTPosterior
+from bayesego.surrogates.bart.scaling import Grid, middle_and_range
+from bayesego.surrogates.bart.warm import warm_starts
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.data import Data
+
+MAX_CUTS = 32_000  # bins are 16-bit integers
+_FLAT_SD = 0.25  # stands in for sd(z) when all responses are equal
+
+
+@dataclass(frozen=True, kw_only=True)
+class BART(Surrogate):
+    """Bayesian additive regression trees, with the settings of Chipman, Ranjan and Wang (2012).
+
+    Canadian J. Statistics 40, 663-678. A chain makes `n_burn + n_draws * thin` sweeps.
+
+    Attributes:
+        n_trees: The number of trees in the sum.
+        k: Half the range of y is `k` prior sds of the surface. By default 1, or 2 with `noise`.
+        n_cuts: Evenly spaced places to split, between the extremes of each input.
+        alpha, beta: A node at depth D splits with prior probability alpha (1 + D)^-beta.
+        small_node_factor: Multiplies that probability in nodes of under 5 runs. The R package
+            BayesTree uses 0.001.
+        sigma_fraction, sigma_quantile, sigma_df: The noise sd is below `sigma_fraction` times the
+            sd of y with prior probability `sigma_quantile`, under a scaled inverse chi-squared law
+            of `sigma_df` degrees of freedom. By default the fraction is 0.2 or, with `noise`,
+            what a linear fit leaves.
+        n_draws, n_burn, thin: Draws kept per chain, sweeps dropped first, and sweeps per draw.
+        n_warm_burn: Sweeps dropped after a warm start, if that is fewer than `n_burn`.
+        n_chains: Independent chains, which run on threads.
+    """
+
+    n_trees: int = 100
+    k: float | None = None
+    n_cuts: int = 1000
+    alpha: float = 0.95
+    beta: float = 2.0
+    small_node_factor: float = 1.0
+    sigma_fraction: float | None = None
+    sigma_quantile: float = 0.9
+    sigma_df: float = 3.0
+    n_draws: int = 200
+    n_burn: int = 2000
+    thin: int = 20
+    n_warm_burn: int = 200
+    n_chains: int = 1
+
+    posterior_class = BARTPosterior
+
+    def __post_init__(self) -> None:
+        for name in ("n_trees", "n_draws", "thin", "n_chains"):
+            check_count(name, getattr(self, name))
+        for name in ("n_burn", "n_warm_burn"):
+            check_count(name, getattr(self, name), low=0)
+        check_count("n_cuts", self.n_cuts, high=MAX_CUTS)
+        for name in ("k", "sigma_fraction"):
+            if getattr(self, name) is not None:
+                _check_number(name, getattr(self, name), "(0, inf)")
+        _check_number("alpha", self.alpha, "(0, 1)")
+        _check_number("beta", self.beta, "[0, inf)")
+        _check_number("small_node_factor", self.small_node_factor, "(0, 1]")
+        _check_number("sigma_quantile", self.sigma_quantile, "(0, 1)")
+        _check_number("sigma_df", self.sigma_df, "(0, inf)")
+
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        grid = Grid.spanning(data.U, self.n_cuts)
+        middle, spread = middle_and_range(data.y)
+        bins, z = grid.bins(data.U), (data.y - middle) / spread
+        sigma = self._sigma_bound(data.U, z)
+        prior = self._prior(sigma)
+        starts = warm_starts(state or {}, grid, middle, spread, self.n_trees)
+        n_burn = min(self.n_burn, self.n_warm_burn) if starts else self.n_burn
+        seeds = rng.integers(2**63, size=self.n_chains)
+        stop = Event()
+
+        def run(chain: int) -> Draws:
+            trees, first_sigma = starts[chain % len(starts)] if starts else (None, sigma)
+            generator = np.random.default_rng(seeds[chain])
+            sampler = Chain(bins, grid.n_cuts, z, prior, first_sigma, generator, trees)
+            return sampler.sample(self.n_draws, n_burn, self.thin, stop)
+
+        if self.n_chains == 1:
+            return self._samples([run(0)])
+        with ThreadPoolExecutor(min(self.n_chains, os.cpu_count() or 1)) as pool:
+            try:
+                return self._samples(list(pool.map(run, range(self.n_chains))))
+            finally:
+                stop.set()  # after Ctrl-C, the pool would wait for every chain
+
+    def _sigma_bound(self, U: Array, z: Array) -> float:
+        """The value that sigma is below with prior probability `sigma_quantile`."""
+        sd = float(z.std(ddof=1)) or _FLAT_SD
+        if self.sigma_fraction is not None:
+            return self.sigma_fraction * sd
+        return max(0.2 * sd, _linear_residual_sd(U, z)) if self.noise else 0.2 * sd
+
+    def _prior(self, sigma_bound: float) -> Prior:
+        k = self.k or (2.0 if self.noise else 1.0)
+        nu = self.sigma_df
+        return Prior(
+            n_trees=self.n_trees,
+            tau=0.5 / (k * math.sqrt(self.n_trees)),
+            nu=nu,
+            lam=sigma_bound**2 * special.chdtri(nu, self.sigma_quantile) / nu,
+            alpha=self.alpha,
+            beta=self.beta,
+            small_node_factor=self.small_node_factor,
+        )
+
+    def _samples(self, chains: list[Draws]) -> dict[str, Array]:
+        nodes = {
+            name: np.concatenate([chain.nodes[name] for chain in chains])
+            for name in ("axis", "cut", "value")
+        }
+        by_draw = {
+            name: np.stack([getattr(chain, name) for chain in chains])
+            for name in ("n_nodes", "sigma", "acceptance")
+        }
+        return {**nodes, **by_draw, "n_cuts": np.array(self.n_cuts)}
+
+
+def _linear_residual_sd(U: Array, z: Array) -> float:
+    """The noise that a linear fit finds, or the sd of z where the runs are too few for one."""
+    design = np.column_stack([np.ones(len(z)), U - U.mean(axis=0)])
+    coefficients, _, rank, _ = np.linalg.lstsq(design, z)
+    sd = float(z.std(ddof=1))
+    if len(z) <= rank + 1:
+        return sd
+    return min(sd, math.sqrt(np.sum((z - design @ coefficients) ** 2) / (len(z) - rank)))
+
+
+def _check_number(name: str, value: object, interval: str) -> None:
+    """`interval` is written as in mathematics, such as "(0, 1]"."""
+    low, high = map(float, interval[1:-1].split(","))
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        at_end = (value == low and interval[0] == "[") or (value == high and interval[-1] == "]")
+        if at_end or low < float(value) < high:
+            return
+    raise InputError(f"{name} must be a number in {interval}, not {value!r}.")

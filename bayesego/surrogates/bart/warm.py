@@ -1,0 +1,31 @@
+"""Starting chains from the trees of an earlier fit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.bart.forests import as_nodes, tree_sizes
+from bayesego.surrogates.bart.scaling import Grid
+from bayesego.surrogates.bart.trees import LEAF
+
+_KEYS = ("axis", "position", "value", "n_nodes", "sigma", "middle")
+# On the scale of z. Trees that add up to more, as when an outlier was removed, are no head start.
+_LARGEST_VALUE = 10.0
+
+
+def warm_starts(
+    state: Mapping[str, Array], grid: Grid, middle: float, spread: float, n_trees: int
+) -> list[tuple[Array, float]]:
+    """Each chain's trees and sigma on a new grid and scaling; none if `state` does not suit."""
+    if not all(key in state for key in _KEYS) or state["axis"].max() >= len(grid.n_cuts):
+        return []
+    axis, is_leaf = state["axis"], np.isnan(state["position"])
+    cut = np.where(is_leaf, LEAF, grid.nearest_cut(axis, state["position"]))
+    value = (state["value"] + (state["middle"] - middle) / n_trees) / spread
+    if np.abs(value).max() > _LARGEST_VALUE:
+        return []
+    forests = np.split(as_nodes(axis, cut, value), np.cumsum(state["n_nodes"])[:-1])
+    if any(len(tree_sizes(nodes["cut"])) != n_trees for nodes in forests):
+        return []
+    return list(zip(forests, state["sigma"] / spread, strict=True))
