@@ -76,7 +76,9 @@ def show_table(frame: "pd.DataFrame", *, digits: int = 6, stderr: bool = False) 
     Console(file=stream, width=100_000).print(table)
 
 
-def deliver_rows(frame: "pd.DataFrame", path: Path | None, as_json: bool = False) -> None:
+def deliver_rows(
+    frame: "pd.DataFrame", path: Path | None, as_json: bool = False, *, digits: int = 6
+) -> None:
     """Write rows to the file of `-o` if there is one, and else show them."""
     from bayesego.tables import write_table
 
@@ -84,7 +86,7 @@ def deliver_rows(frame: "pd.DataFrame", path: Path | None, as_json: bool = False
         write_table(frame, path)
         say(f"Wrote {len(frame):,} row(s) to {path}.")
     if path is None or as_json:
-        show_rows(frame, as_json)
+        show_rows(frame, as_json, digits=digits)
 
 
 def check_output(path: Path | None, *sources: str | os.PathLike[str] | None) -> None:

@@ -50,7 +50,9 @@ _GAP = re.compile(
     |\#(?:n/?[avdb]|div/0!|name\?|[^\W\d]{3,8}!|[¡¿]\w+[!?])""",
     re.VERBOSE | re.I,
 )
-_FAILURE = re.compile(r"\b(fail|err|crash|diverg|(un|non)?converg|timed?.?out|abort|kill)", re.I)
+_FAILURE = re.compile(
+    r"(?<!no )\b(fail|err(or)?\b|crash|diverg|(un|no[nt]?.?)converg|timed?.?out|abort|killed)", re.I
+)
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(
     rf"""(?:[a-z]{{3,9}},?\ )?
@@ -103,7 +105,12 @@ def is_pending(text: str) -> bool:
 
 def is_missing(text: str) -> bool:
     """Whether the cell stands for a number that is not there, such as NaN, #N/A or "failed"."""
-    return is_pending(text) or bool(_GAP.fullmatch(text) or _FAILURE.search(text))
+    return is_pending(text) or bool(_GAP.fullmatch(text)) or is_failure(text)
+
+
+def is_failure(text: str) -> bool:
+    """Whether the cell says in words that a run failed."""
+    return bool(_FAILURE.search(text))
 
 
 def is_date(text: str) -> bool:

@@ -1,1 +1,271 @@
-HEAD_ROWS = 200
+"""Finding the header and the runs among titles, comments, units and footers."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from bayesego.errors import MAX_INPUTS, InputError
+from bayesego.tables.cells import Row, is_missing, is_number, is_unit
+from bayesego.tables.names import fold
+
+HEAD_ROWS = 200  # the layout is decided from these
+MAX_COLUMNS = 10 * MAX_INPUTS
+
+_COMMENT = re.compile(r"#+|%+|//|!")
+_RULE = re.compile(r"[-=_+:~*]{3,}|")
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|count"
+    r"|st(an)?d(ard)?\.? ?(dev(iation)?)?|stdev|sd)\b[:.]?",
+    re.IGNORECASE,
+)
+
+
+def comment_mark(cell: str) -> str:
+    """The sign with which a row's first cell starts a comment, if it does."""
+    found = _COMMENT.match(cell)
+    is_error_value = cell.isupper() and " " not in cell and is_missing(cell)
+    return found[0] if found and not is_error_value else ""
+
+
+def too_many_columns(source: str) -> InputError:
+    """The error for a table over the limit."""
+    return InputError(
+        f"{source} is too wide: the limits are {MAX_INPUTS} inputs and {MAX_COLUMNS:,} columns. "
+        "Give one row per run, with only the columns that are needed."
+    )
+
+
+class Layout:
+    """Where the header is, and which rows are runs. What is passed over is told in `notes`."""
+
+    def __init__(self, rows: Iterable[Row], source: str, notes: list[str]) -> None:
+        self.source, self.notes = source, notes
+        self._rest = (row for row in rows if not _is_rule(row))
+        head = list(islice(self._rest, HEAD_ROWS))
+        if not head:
+            raise InputError(f"{source} is empty. It needs a header and one row per run.")
+        if max(_extent(row.cells) for row in head) > MAX_COLUMNS:
+            raise too_many_columns(source)
+        self._marks_labels = _marks_are_labels(head)
+        self._survey([row for row in head if not self._is_comment(row)] or head)
+        self.units: list[str] = []
+        header, start = self._find_header(head)
+        self.has_header = header is not None
+        self._head = head[start:]
+        self.names = header or [""] * self._width
+        if self._has_row_names():
+            self.names.insert(0, "")
+
+    def runs(self) -> Iterator[Row]:
+        """The rows below the header, each with one cell per name."""
+        width = len(self.names)
+        order = None
+        skipped: dict[str, list[int]] = {}
+        for row in chain(self._head, self._rest):
+            if not self._starts_like_a_run(row.cells):
+                if (repeated := self._repeated_header(row.cells)) is not None:
+                    order = repeated
+                    continue
+                if kind := self._aside(row):
+                    skipped.setdefault(kind, []).append(row.number)
+                    continue
+            if order:
+                cells = dict(zip(order, row.cells, strict=False))
+                row = Row(row.number, [cells.get(j, "") for j in range(width)])
+            yield row if len(row.cells) == width else self._fit(row)
+        self.notes.extend(f"Skipped {rows_text(rows)}: {kind}." for kind, rows in skipped.items())
+
+    def _survey(self, rows: list[Row]) -> None:
+        """Learn from the lower rows, which are runs, which columns are filled and numeric."""
+        with_numbers = [row.cells for row in rows if any(map(is_number, row.cells))]
+        sample = with_numbers or [row.cells for row in rows]
+        sample = sample[len(sample) // 3 :]
+        filled = Counter(j for cells in sample for j, cell in enumerate(cells) if cell)
+        numbers = Counter(j for cells in sample for j, cell in enumerate(cells) if is_number(cell))
+        self._filled = [j for j in sorted(filled) if 2 * filled[j] >= len(sample)] or [*filled]
+        self._numeric = [j for j in self._filled if 2 * numbers[j] >= filled[j]]
+        self._width = max(filled) + 1
+
+    def _find_header(self, head: list[Row]) -> tuple[list[str] | None, int]:
+        """The header's cells, and the place in `head` of the first run."""
+        whole = [i for i, row in enumerate(head) if self._is_whole_run(row)]
+        headers = [i for i, row in enumerate(head) if self._is_header(row)]
+        if not self._numeric:  # no runs yet, or only categories
+            place = headers[0] if headers else 0
+            return head[place].cells, place + 1
+        first = next((i for i in whole if headers and i > headers[0]), None)
+        if first is None and headers and (not whole or len(whole) < 2):
+            first = headers[0] + 1
+        if first is None:
+            return self._unusual_header(head, whole[0] if whole else 0)
+        above = [i for i in headers if i < first]
+        while len(above) > 1 and self._is_below_header(head[above[-1]], head[above[-2]]):
+            above.pop()
+        header, start = head[above[-1]].cells, above[-1] + 1
+        # A title of several words may be followed by the true header, written as a comment.
+        if commented := self._commented_header(head[start:first], better_than=header):
+            header = commented
+        return header, self._skip_units(head, start)
+
+    def _unusual_header(self, head: list[Row], first: int) -> tuple[list[str] | None, int]:
+        """A header in a comment, one with numbers for some names, or none."""
+        if commented := self._commented_header(head[:first]):
+            return commented, first
+        cells = head[first].cells
+        if len(cells) > 2 and [c for c in cells if c] == [*map(str, range(sum(map(bool, cells))))]:
+            return cells, first + 1  # pandas numbers the columns that have no names
+        above = [i for i in range(first) if not self._is_comment(head[i])]
+        for i in above:
+            words = [cell for cell in head[i].cells if re.match(r"[^\W\d]", cell)]
+            if self._is_wide(head[i].cells) and words and not all(map(is_missing, words)):
+                return head[i].cells, i + 1
+        return None, next((i for i in above if any(map(is_number, head[i].cells))), first)
+
+    def _commented_header(
+        self, rows: list[Row], better_than: list[str] | None = None
+    ) -> list[str] | None:
+        if better_than and _extent(better_than) >= self._width:
+            return None
+        for row in reversed(rows):
+            first, *others = row.cells
+            name = first if re.match(r"%|# ?of ", first) and first != "%" else first.lstrip("#%/! ")
+            for cells in ([name, *others], others if not name else []):
+                named = not any(map(is_number, cells)) and not _are_units(cells)
+                if comment_mark(first) and named and _extent(cells) == self._width:
+                    return cells
+        return None
+
+    def _skip_units(self, head: list[Row], start: int) -> int:
+        for row in head[start : start + 2]:
+            if _are_units(row.cells) and not self._is_whole_run(row):
+                self.units = row.cells
+                self.notes.append(f"Skipped row {row.number}: units.")
+                return head.index(row) + 1
+        return start
+
+    def _is_below_header(self, lower: Row, upper: Row) -> bool:
+        """Whether the lower of two rows of words holds units, or repeats the upper."""
+        if sum(map(bool, upper.cells)) < sum(map(bool, lower.cells)) or not self._is_wide(
+            upper.cells
+        ):
+            return False
+        return lower.cells == upper.cells or (
+            _are_units(lower.cells) and _extent(upper.cells) <= max(self._width, len(lower.cells))
+        )
+
+    def _is_comment(self, row: Row) -> bool:
+        return bool(comment_mark(row.cells[0])) and not self._marks_labels
+
+    def _is_wide(self, cells: list[str]) -> bool:
+        return 2 * sum(bool(_at(cells, j)) for j in self._filled) > len(self._filled)
+
+    def _is_header(self, row: Row) -> bool:
+        cells = [_at(row.cells, j) for j in self._numeric or self._filled]
+        words = [cell for cell in cells if cell and not is_number(cell)]
+        enough = 2 * len(words) > len(cells) or (words and not row.cells[0])
+        if self._is_comment(row) or any(map(is_number, cells)) or not enough:
+            return False
+        is_title = sum(map(bool, row.cells)) == 1 and len(self._filled) > 1 + (not row.cells[0])
+        return not is_title and not all(map(is_missing, words))
+
+    def _is_whole_run(self, row: Row) -> bool:
+        cells = [_at(row.cells, j) for j in self._numeric]
+        return all(map(is_number, cells)) and not self._is_comment(row)
+
+    def _has_row_names(self) -> bool:
+        """R writes a header that is one cell short, and starts each row with its number."""
+        rows = [row.cells for row in self._head if not self._is_comment(row)]
+        return bool(rows) and all(
+            _extent(cells) == len(self.names) + 1 and cells[0] == str(i + 1)
+            for i, cells in enumerate(rows)
+        )
+
+    def _starts_like_a_run(self, cells: list[str]) -> bool:
+        """A quick test that spares nearly every row the slower ones."""
+        return len(cells) > 1 and bool(cells[1]) and cells[0].lstrip("-")[:1].isdigit()
+
+    def _repeated_header(self, cells: list[str]) -> list[int] | None:
+        """Where the columns go, after a header that came from joining tables; [] if in place."""
+        cells = cells[: _extent(cells)]
+        if cells == self.names[: len(cells)] and len(cells) == _extent(self.names):
+            return []
+        places = [_place(cell, self.names) for cell in cells if cell and not cell[0].isdigit()]
+        known = [place for place in places if place is not None]
+        return known if len(set(known)) == len(cells) and not self._is_label(cells) else None
+
+    def _is_label(self, cells: list[str]) -> bool:
+        return len(cells) == 1 and len(self._numeric) > 2
+
+    def _aside(self, row: Row) -> str:
+        """What a row is, if it is no run."""
+        filled = [cell for cell in row.cells if cell]
+        if self._is_comment(row):
+            return "comments"
+        if row.cells == self.units:
+            return "units"
+        place = row.cells.index(filled[0])
+        # In a column of text, "max" may well be a category.
+        if _SUMMARY.fullmatch(filled[0]) and (
+            place in self._numeric or place not in self._filled or not self._is_whole_run(row)
+        ):
+            return "a summary"
+        lone_text = len(filled) == 1 < len(self._filled) or (
+            len(filled) > 2 and len(self._numeric) > 1 and not any(map(is_number, filled))
+        )
+        is_text = self._numeric and lone_text and not is_number(filled[0])
+        return "text that is not a run" if is_text else ""
+
+    def _fit(self, row: Row) -> Row:
+        """Pad a short row. Cut a long one, unless its cells may have slipped to the right."""
+        width = len(self.names)
+        extra = [cell for cell in row.cells[width:] if cell]
+        if extra and (
+            is_number(extra[0])
+            or (width - 1 not in self._numeric and is_number(row.cells[width - 1]))
+        ):
+            raise InputError(
+                f"{self.source}, row {row.number} has {_extent(row.cells)} cells, but the header "
+                f"has {width}. Name every column, and quote cells that hold the separator."
+            )
+        return Row(row.number, row.cells[:width] + [""] * (width - len(row.cells)))
+
+
+def rows_text(numbers: Iterable[int]) -> str:
+    """Name a few rows, and count the rest."""
+    numbers = list(numbers)
+    more = f" and {len(numbers) - 8:,} more" if len(numbers) > 8 else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+
+
+def _marks_are_labels(head: list[Row]) -> bool:
+    """Whether runs are labelled "#1", "#2" and so on, rather than commented out."""
+    runs = [row.cells for row in head if any(map(is_number, row.cells[1:]))]
+    return bool(runs) and all(re.match(r"#\w", cells[0]) for cells in runs)
+
+
+def _are_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell and cell != comment_mark(cell)]
+    units = [cell for cell in filled if is_unit(cell.lstrip("# "))]
+    numbers = [cell for cell in filled if is_number(cell)]
+    repeats = len(set(filled)) < len(filled)
+    only_ones = set(numbers) <= {"1"} and len(numbers) < len(filled)
+    return only_ones and (2 * len(units) >= len(filled) or (repeats and not numbers))
+
+
+def _is_rule(row: Row) -> bool:
+    return not row.cells[0][:1].isalnum() and all(map(_RULE.fullmatch, row.cells))
+
+
+def _place(name: str, names: list[str]) -> int | None:
+    if name in names:
+        return names.index(name)
+    return next((j for j, other in enumerate(names) if fold(other) == fold(name)), None)
+
+
+def _extent(cells: list[str]) -> int:
+    return next((j + 1 for j in reversed(range(len(cells))) if cells[j]), 0)
+
+
+def _at(cells: list[str], j: int) -> str:
+    return cells[j] if j < len(cells) else ""

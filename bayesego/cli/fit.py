@@ -1,0 +1,110 @@
+"""`bayesego fit`: fit a surrogate to a table of runs, check its chains, and save it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from bayesego.cli import options, output
+from bayesego.cli.progress import progress
+from bayesego.cli.runs import load_runs
+from bayesego.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesego.surrogates.base import Surrogate
+
+CHAINS = 4
+
+
+def command(
+    path: options.RunsFile,
+    response: options.Response = None,
+    out: Annotated[
+        Path | None, Option("--output", "-o", metavar="FIT", help="Save the fit, for `predict`.")
+    ] = None,
+    inputs: options.Inputs = None,
+    bounds: options.Bounds = None,
+    noise: options.Noise = False,
+    surrogate: options.Surrogate = None,
+    chains: Annotated[
+        int | None, Option(min=1, max=64, metavar="N", help=f"MCMC chains. Default: {CHAINS}.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="A setting of the surrogate, such as thin=40."),
+    ] = None,
+    seed: options.Seed = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a surrogate to a table of runs, and check its chains."""
+    from bayesego.cli.emulator import model_columns
+    from bayesego.surrogates.diagnostics import diagnose
+
+    output.check_output(out, path, surrogate)
+    _protect_tables(out)
+    model = _configure(surrogate, chains, settings or [])
+    runs = load_runs(path, response, inputs, bounds)
+    if runs.has_replicates and not (noise or model.noise):
+        output.say("Runs with the same inputs differ, so the fit allows for noise.")
+    if noise or runs.has_replicates:
+        model = model.replace(noise=True)
+
+    X, box = model_columns(runs.space, runs.X)
+    with progress("Fitting"):
+        posterior = model.fit(X, runs.y, bounds=box, rng=seed)
+        posterior.metadata |= {"space": runs.space.to_record(), "response": runs.response}
+        if out is not None:
+            posterior.save(out)
+        diagnosis = diagnose(posterior)
+
+    if as_json:
+        facts = {"description": posterior.describe(), "file": out, "n_runs": len(runs.y)}
+        names = {"response": runs.response, "inputs": runs.space.to_record()}
+        output.show_json(facts | names | diagnosis.to_record())
+    else:
+        output.show_text(f"{posterior.describe()}\n{diagnosis.summary}")
+        _show_parameters(diagnosis.rows)
+    for warning in diagnosis.warnings:
+        output.warn(warning)
+    if diagnosis.warnings:
+        output.say("To change a setting, add --set NAME=VALUE.")
+    output.say(f"Saved {out}." if out else "Nothing was saved. To keep the fit, add -o FIT.npz.")
+
+
+def _protect_tables(out: Path | None) -> None:
+    if out and out.is_file() and out.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".db"):
+        raise InputError(f"{out} holds data, which a fit would replace. Name it like fit.npz.")
+
+
+def _configure(name: str | None, chains: int | None, settings: list[str]) -> "Surrogate":
+    from bayesego.surrogates import registry
+
+    model = registry.resolve(name)
+    if settings:
+        model = registry.from_record(registry.to_record(model) | dict(map(_setting, settings)))
+    if not hasattr(model, "n_chains"):
+        return model
+    stated = model.n_chains > 1 or "n_chains" in dict(map(_setting, settings))
+    return model.replace(n_chains=chains or (model.n_chains if stated else CHAINS))
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """A value is read as in a TOML file, but a word needs no quotes."""
+    import tomllib
+
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise InputError(f"Cannot read the setting {text!r}. Write NAME=VALUE, such as thin=40.")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, value
+
+
+def _show_parameters(rows: tuple[dict[str, Any], ...]) -> None:
+    import pandas as pd
+
+    if rows:
+        frame = pd.DataFrame(rows).round({"r_hat": 2, "ess_bulk": 0, "ess_tail": 0})
+        output.show_text("")
+        output.show_table(frame, digits=4)

@@ -1,0 +1,113 @@
+"""Splitting text into rows and cells, with whichever separator it uses."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from bayesego.errors import MAX_ROWS, InputError
+from bayesego.tables.cells import Row, is_number, too_many_rows
+from bayesego.tables.layout import HEAD_ROWS, MAX_COLUMNS, comment_mark, too_many_columns
+
+_SPACES, _WIDE_SPACES, _ONE_COLUMN = " ", "  ", "\0"
+# In order of preference: a comma may also be a decimal mark, and a space part of a name.
+_SEPARATORS = ("\t", ";", "|", ",", _SPACES, _WIDE_SPACES, _ONE_COLUMN)
+_WORD = {
+    _SPACES: re.compile(r'"([^"]*)"(?!\S)|([^ \t]+(?: [(\[][^\d()\[\]][^()\[\]]*[)\]](?!\S))?)'),
+    _WIDE_SPACES: re.compile(r'"([^"]*)"(?!\S)|([^ \t]+(?: [^ \t]+)*)'),
+}
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_FILLED_LINE = re.compile(r"^[ \t,;|]*+[^\n]", re.MULTILINE)
+_LONGEST_LINE = 100 * MAX_COLUMNS
+
+
+def read_delimited(text: str, source: str) -> tuple[Iterator[Row], str]:
+    """The filled rows of a text, and its separator."""
+    if text.count("\n") > MAX_ROWS:
+        _check_length(text, source)
+    # Excel takes a first line such as "sep=;" for the separator.
+    if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
+        text, separator = text[declared.end() :], declared[1]
+    else:
+        head = list(islice((line for line in _lines(text, source) if line.strip()), HEAD_ROWS))
+        separator = max(_SEPARATORS, key=lambda candidate: _score(head, candidate))
+    return _split(_lines(text, source), separator, source), separator
+
+
+def _check_length(text: str, source: str) -> None:
+    """Refuse a table that is plainly too long before any cell is made."""
+    if next(islice(_FILLED_LINE.finditer(text), 2 * MAX_ROWS, None), None):
+        raise too_many_rows(source)
+
+
+def _lines(text: str, source: str) -> Iterator[str]:
+    for found in _LINE.finditer(text):
+        if found.end() - found.start() > _LONGEST_LINE:
+            raise too_many_columns(source)
+        yield found[0]
+
+
+def _score(head: list[str], separator: str) -> float:
+    """How like a table the lines look: equal rows that hold numbers, under a header as wide."""
+    if separator not in (_ONE_COLUMN, *_WORD) and not any(separator in line for line in head):
+        return -1
+    try:
+        rows = [row.cells for row in islice(_split(head, separator, ""), HEAD_ROWS)]
+    except InputError:
+        return 0.5  # let the error be reported if nothing else fits
+    body = [cells for cells in rows if not comment_mark(cells[0])] or rows
+    numeric = [cells for cells in body if any(map(is_number, cells))]
+    widths = Counter(len(cells) for cells in numeric or body)
+    if separator != _ONE_COLUMN:
+        del widths[1]
+    if not widths:
+        return -1
+    width, count = widths.most_common(1)[0]
+    if not numeric:
+        return 0.1 * count / len(body)
+    words = (cells for cells in rows if not any(map(is_number, cells)))
+    headed = any(len(cells) - (cells[0] == "#") >= width >= len(cells) - 1 for cells in words)
+    if separator not in _WORD and headed:
+        count = sum(widths.values())  # typed by hand, rows may well end early
+    return count / len(body) + headed
+
+
+def _split(lines: Iterable[str], separator: str, source: str) -> Iterator[Row]:
+    if separator in _WORD:
+        rows = _split_words(lines, _WORD[separator])
+    else:
+        rows = _split_fields(lines, separator, source)
+    return (row for row in rows if any(row.cells))
+
+
+def _split_words(lines: Iterable[str], word: re.Pattern[str]) -> Iterator[Row]:
+    for number, line in enumerate(lines, start=1):
+        line = re.sub(r"(?<=\d)\s+[#!](\s.*)?$", "", line.strip())  # a comment after the numbers
+        yield Row(number, [(quoted or bare).strip() for quoted, bare in word.findall(line)])
+
+
+def _split_fields(lines: Iterable[str], separator: str, source: str) -> Iterator[Row]:
+    # A quotation mark in a comment must not open a cell.
+    lines = (
+        line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line for line in lines
+    )
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and any(_holds_rows(cell, separator) for cell in cells):
+                raise csv.Error
+            yield Row(number, list(map(str.strip, cells)))
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{source}, row {number}: a quotation mark is opened and not closed. "
+            "Close or remove it."
+        ) from None
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    """Whether a cell of several lines has swallowed the rows below it."""
+    lines = (line.split(separator) for line in cell.split("\n")[1:])
+    return any(sum(is_number(part.strip()) for part in parts) > 1 for parts in lines)

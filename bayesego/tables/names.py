@@ -1,0 +1,73 @@
+"""Matching the names that users type with those in a file."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+from bayesego.errors import InputError, unknown
+
+_UNIT_SUFFIX = re.compile(r"(?<=.)(\s*(\([^()]*\)|\[[^\[\]]*\]))+$")
+
+
+@lru_cache(maxsize=4096)
+def fold(name: str) -> str:
+    """Drop the differences of case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def stem(name: str) -> str:
+    """Drop also units in brackets, and punctuation: "Wall thickness (mm)" is "wallthickness"."""
+    return _letters(_UNIT_SUFFIX.sub("", name))
+
+
+def match(name: str, names: Sequence[str], what: str = "column") -> str | None:
+    """The one name that is meant, preferring the closest agreement."""
+    for key in (str, fold, _letters, stem):
+        found = [other for other in names if key(other) == key(name) != ""]
+        if key is stem:  # "t (s)" must not pass for "t (ms)"
+            found = [other for other in found if stem(name) in (_letters(name), _letters(other))]
+        if len(found) > 1:
+            raise InputError(
+                f"The {what} {name!r} could be {' or '.join(map(repr, found))}. Write it exactly."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def find(name: str, names: Sequence[str], what: str = "column") -> str:
+    """Like `match`, but a name that is absent is an error."""
+    found = match(name, names, what)
+    if found is None:
+        raise unknown(what, name, names)
+    return found
+
+
+def find_all(texts: str | Sequence[str], names: Sequence[str]) -> list[str]:
+    """Find the names in texts such as "a,b", minding that a name may hold a comma itself."""
+    found = []
+    for text in [texts] if isinstance(texts, str) else texts:
+        whole = fold(text) in map(fold, names)
+        parts = [text] if whole else re.split(r"[,;](?![^(\[]*[)\]])", text)
+        found += [find(part.strip(), names) for part in parts if part.strip()]
+    return list(dict.fromkeys(found))
+
+
+def spell_constraints(texts: Sequence[str] | None, names: Sequence[str]) -> list[str]:
+    """Write the names in constraints as the table spells them, and in backticks."""
+    odd = sorted((name for name in names if not name.isidentifier()), key=len, reverse=True)
+    # A name that is itself a sum or a number cannot be told from arithmetic.
+    literal = [re.escape(name) for name in odd if re.match(r"[^\W\d]", name)]
+    word = "|".join([r"`[^`]*`", *literal, r"[^\W\d]\w*+(?!\()"])
+
+    def spelt(found: re.Match[str]) -> str:
+        name = match(found[0].strip("`"), names, "input")
+        return found[0] if name is None else f"`{name}`"
+
+    pattern = re.compile(rf"(?<![\w.])(?:{word})(?!\w)", re.IGNORECASE)
+    return [pattern.sub(spelt, text) for text in texts or ()]
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_.()\[\]-]", "", fold(name))

@@ -1,0 +1,108 @@
+"""Telling inputs from the other columns that people keep: indexes, dates and notes."""
+
+import difflib
+import re
+from collections import Counter
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.tables.cells import is_date, is_missing
+from bayesego.tables.layout import HEAD_ROWS
+from bayesego.tables.names import stem
+from bayesego.tables.table import Table
+
+MAX_CATEGORIES = 20
+
+_THING = r"(run|row|case|trial|sample|test|exp|experiment|sim|simulation|job|specimen|design|point)"
+_IDENTIFIER = re.compile(
+    rf"#|id|uuid|idx|unnamed:\d+|serial|seed|rep|replicate|{_THING}(id|no|nr|num|number|index|#)"
+)
+_COUNTER = re.compile(rf"{_THING}|index|no|nr|number|obs|iter|iteration|(run|std)order")
+_DATE = re.compile(r"(run|start|end|test)?(date|datum|datetime|timestamp)|created|started|finished")
+_NOTES = re.compile(
+    r"notes?|comments?|remarks?|description|reason|status|name|label|file(name)?|path|folder"
+    r"|operator|author|user|bemerkung(en)?|kommentar|commentaires?|notas?"
+)
+
+
+def why_not_input(table: Table, name: str) -> str | None:
+    """What a column is, if it should be an input only when the user asks for it."""
+    cells = table.columns[name]
+    filled = cells[cells != ""]
+    if reason := _told_by_name(table, name):
+        return reason
+    sample = filled[:HEAD_ROWS].tolist()
+    if 2 * sum(map(is_date, sample)) > len(sample):
+        return "dates"
+    if not len(filled):
+        return "it is empty" if len(cells) else None
+    if table.is_numeric(name):
+        if 2 * len(filled) < len(cells):
+            return "it is mostly empty"
+        return _why_not_numeric_input(table.numbers(name, typo_remedy(name)), stem(name))
+    levels = len(set(categories(table, name)))
+    if levels > MAX_CATEGORIES or levels > max(len(cells) / 2, min(len(cells) - 1, 4)):
+        return "text that seldom repeats"
+    return "notes" if len(filled) < 0.8 * len(cells) else None
+
+
+def could_be_response(table: Table, name: str) -> bool:
+    """Whether a column holds numbers, or waits for them."""
+    waiting = all(map(is_missing, table.columns[name][:HEAD_ROWS].tolist()))
+    return not _told_by_name(table, name) and (waiting or table.is_numeric(name))
+
+
+def typo_remedy(name: str) -> str:
+    """What to do about text in a column of numbers."""
+    return f'Mend the cell or, if the column holds categories, pass --bounds "{name}=choice".'
+
+
+def categories(table: Table, name: str) -> list[str]:
+    """A column's labels, with "Steel" and "steel " spelt alike, and "" where one is missing."""
+    labels = ["" if _is_gap(label) else " ".join(label.split()) for label in table.labels(name)]
+    counts = Counter(labels)
+    usual: dict[str, str] = {}
+    for label, _ in counts.most_common():
+        first = usual.setdefault(_spelling(label), label)
+        if first != label:
+            table.note(f"Read {label!r} in {name!r} as {first!r}.")
+    return [usual[_spelling(label)] for label in labels]
+
+
+def note_near_misses(table: Table, name: str, labels: list[str]) -> None:
+    """Point to a category that occurs once and is spelt much like a common one."""
+    counts = Counter(labels)
+    common = [label for label, count in counts.items() if count > 1]
+    for label in (label for label, count in counts.items() if count == 1 and label.isalpha()):
+        for near in difflib.get_close_matches(label, common, n=1, cutoff=0.8):
+            row = table.rows[labels.index(label)]
+            table.note(f"Row {row} has {label!r} in {name!r}. If that means {near!r}, mend it.")
+
+
+def _told_by_name(table: Table, name: str) -> str | None:
+    key = stem(name)
+    if name in table.unnamed:
+        return "it has no name"
+    if _IDENTIFIER.fullmatch(key) or re.search(r"[ _]id$", name, re.IGNORECASE):
+        return "an index"
+    return "notes" if _NOTES.fullmatch(key) else "dates" if _DATE.fullmatch(key) else None
+
+
+def _why_not_numeric_input(values: Array, key: str) -> str | None:
+    values = values[~np.isnan(values)]
+    if (values % 1).any() or len(np.unique(values)) < len(values):
+        return None
+    counts_up = len(values) >= 5 and (np.diff(values) == 1).all()
+    if _COUNTER.fullmatch(key) or (counts_up and (values[0] in (0, 1) or len(values) >= 10)):
+        return "an index"
+    return None
+
+
+def _is_gap(label: str) -> bool:
+    """Of the marks for a missing number, those that no category is called. "none" may be one."""
+    return label.casefold() == "nan" or (label.startswith("#") and is_missing(label))
+
+
+def _spelling(label: str) -> str:
+    return label.casefold() if len(label) > 2 else label  # "Co" is not "CO"

@@ -1,0 +1,231 @@
+"""From a table to runs: the response, the inputs with their ranges, and each row's status."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array
+from bayesego.errors import MAX_INPUTS, InputError
+from bayesego.inputs import Choice, Input
+from bayesego.space import Space
+from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
+from bayesego.tables.cells import is_failure, is_pending
+from bayesego.tables.layout import rows_text
+from bayesego.tables.names import find, find_all, fold, match
+from bayesego.tables.points import choices_in, match_columns, points_in, refuse, values_of
+from bayesego.tables.roles import (
+    categories,
+    could_be_response,
+    note_near_misses,
+    typo_remedy,
+    why_not_input,
+)
+from bayesego.tables.table import Table, open_table
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The runs of a table. `frame` holds inputs and outputs, indexed by the file's row numbers.
+
+    `status` is "done", "failed" or "pending" for each row; `X`, `U` and `y` hold those done.
+    """
+
+    source: str
+    space: Space
+    response: str
+    frame: pd.DataFrame
+    status: Array
+    notes: list[str]
+    candidates: pd.DataFrame | None = None
+
+    @property
+    def X(self) -> pd.DataFrame:
+        return self.frame.loc[self.status == "done", self.space.names]
+
+    @cached_property
+    def U(self) -> Array:
+        return np.hstack([i.encode(self.X[name]) for name, i in self.space.inputs.items()])
+
+    @property
+    def y(self) -> Array:
+        return self.frame[self.response].to_numpy()[self.status == "done"]
+
+    @property
+    def has_replicates(self) -> bool:
+        """Whether runs with the same inputs gave different responses."""
+        _, first, twins = np.unique(self.U, axis=0, return_index=True, return_inverse=True)
+        y = self.y
+        return bool(len(y) and np.abs(y - y[first][twins]).max() > 1e-9 * np.ptp(y))
+
+    def rows(self, status: str) -> list[int]:
+        """The numbers, in the file, of the rows with a status."""
+        return self.frame.index[self.status == status].tolist()
+
+    def describe(self) -> str:
+        """Say which rows, columns and bounds are used, and what was passed over."""
+        counts = [f"{len(self.y):,} finished run{'s' * (len(self.y) != 1)}"]
+        for status in ("failed", "pending"):
+            if rows := self.rows(status):
+                counts.append(f"{len(rows):,} {status} ({rows_text(rows)})")
+        width = max(map(len, self.space.names))
+        inputs = [f"  {n:{width}}  {describe_input(i)}" for n, i in self.space.inputs.items()]
+        head = [f"{self.source}: {', '.join(counts)}.", f"Response: {self.response}", "Inputs:"]
+        return "\n".join([*head, *inputs, *self.notes])
+
+
+def read_runs(
+    path: str | os.PathLike[str],
+    response: str | None = None,
+    inputs: str | Sequence[str] | None = None,
+    *,
+    bounds: Bounds = None,
+    outputs: Sequence[str] = (),
+    candidates: str | os.PathLike[str] | None = None,
+) -> Runs:
+    """Read a table with one row per run. docs/tables.md gives the rules.
+
+    `outputs` names other results of a run. `candidates`, a table of allowed designs, decides
+    the default inputs and widens their ranges.
+    """
+    table = open_table(path)
+    pool = None if candidates is None else open_table(candidates)
+    wishes = {find(name, table.names): wish for name, wish in read_wishes(bounds).items()}
+    named = find_all(inputs or (), table.names)
+    others = [find(name, table.names) for name in outputs]
+    response = _response(table, response, [*wishes, *named, *others])
+    results = list(dict.fromkeys([response, *others]))
+    for name in set(results) & {*named, *wishes}:
+        raise InputError(f"{name!r} cannot be both an input and an output. Drop one of its roles.")
+    for name in set(wishes) - set(named) if named else ():
+        raise InputError(f"{name!r} has bounds but is not among the inputs. Add it, or drop them.")
+
+    names = named or _default_inputs(table, results, wishes, pool)
+    if len(names) > MAX_INPUTS:
+        raise InputError(
+            f"{table.source} has {len(names)} inputs, over the limit of {MAX_INPUTS}. "
+            "Choose some with --inputs."
+        )
+    table = _without_strays(table, names, response, wishes)
+    space = Space({name: _input(table, name, wishes.get(name, Wish()), pool) for name in names})
+    columns = {name: values_of(table, name, input_) for name, input_ in space.inputs.items()}
+    remedy = "Mend the cell: leave it empty for a pending run, or write NaN for a failed one."
+    columns |= {name: table.numbers(name, remedy) for name in results}
+    frame = pd.DataFrame(columns, index=table.rows)
+    allowed = None if pool is None else points_in(pool, space)
+    notes = table.notes + [f"{pool.source}: {note}" for note in pool.notes] if pool else table.notes
+    status = _status(table, frame[results])
+    return Runs(table.source, space, response, frame, status, notes, allowed)
+
+
+def _response(table: Table, name: str | None, other_roles: list[str]) -> str:
+    if name is not None:
+        return find(name, table.names)
+    for name in reversed(table.names):
+        if name not in other_roles and could_be_response(table, name):
+            table.note(f"Took the last numbers, {name!r}, for the response; --response changes it.")
+            return name
+    raise InputError(f"{table.source} has no column for a response. Add one, with a name.")
+
+
+def _default_inputs(
+    table: Table, results: list[str], wishes: dict[str, Wish], pool: Table | None
+) -> list[str]:
+    others = [name for name in table.names if name not in results]
+    reasons = {
+        n: None if n in wishes else _why_left_out(table, n, results[0], pool) for n in others
+    }
+    names = [name for name, reason in reasons.items() if reason is None]
+    if left_out := ", ".join(f"{name!r} ({why})" for name, why in reasons.items() if why):
+        table.note(f"Not inputs: {left_out}. --inputs changes that.")
+    if not names:
+        raise InputError(
+            f"{table.source} has no column that looks like an input: it has the response "
+            f"{results[0]!r}{' and ' + left_out if left_out else ' alone'}. "
+            "Add a column per input, or name them with --inputs."
+        )
+    place = table.names.index
+    after = [name for name in names if place(name) > place(results[0]) and name not in wishes]
+    if after and place(names[0]) < place(results[0]):
+        table.note(
+            f"Took {', '.join(map(repr, after))}, after the response, for input(s). "
+            "If they are results, leave them out of --inputs."
+        )
+    return names
+
+
+def _why_left_out(table: Table, name: str, response: str, pool: Table | None) -> str | None:
+    if pool is not None:
+        column = match(name, pool.names)
+        if column is None:
+            return "not among the candidates"
+        return why_not_input(pool, column) or _why_constant(pool, column)
+    # An exported campaign has its status before the inputs, and only results after the response.
+    exported = table.names[:2] == ["id", "status"] and table.names[-1] == "reason"
+    if exported and table.names.index(name) > table.names.index(response):
+        return "a result"
+    return why_not_input(table, name) or _why_constant(table, name)
+
+
+def _why_constant(table: Table, name: str) -> str | None:
+    seen = _seen(table, name, table.is_numeric(name))
+    return "it never varies" if len(seen) > 1 and len(set(seen.tolist())) == 1 else None
+
+
+def _without_strays(
+    table: Table, names: list[str], response: str, wishes: dict[str, Wish]
+) -> Table:
+    """Drop the rows that are not runs of these inputs."""
+    empty = np.array([table.columns[name] == "" for name in names])
+    unfinished = empty.all(axis=0) | (empty.any(axis=0) & (table.columns[response] == ""))
+    strays = {"inputs are missing": unfinished}
+    for name in names:
+        if name in wishes and wishes[name].choices:
+            unlisted = pd.isna(choices_in(table, name, Choice(wishes[name].choices or ())))
+            strays[f"{name!r} is none of its choices"] = unlisted & (table.columns[name] != "")
+    for reason, stray in strays.items():
+        if stray.any():
+            table.note(f"Skipped {rows_text(table.rows[stray])}: {reason}.")
+    stray = np.any(list(strays.values()), axis=0)
+    return table.subset(~stray) if stray.any() else table
+
+
+def _input(table: Table, name: str, wish: Wish, pool: Table | None) -> Input:
+    sources = [(table, name)] + ([(pool, match_columns(pool, [name])[name])] if pool else [])
+    judge, column = sources[-1]
+    is_text = (judge.columns[column] != "").any() and not judge.is_numeric(column)
+    numeric = wish.is_numeric or not (wish.kind is Choice or is_text)
+    if not numeric:
+        wish = replace(wish, kind=Choice)
+        labels = categories(table, name)
+        refuse(table, name, np.array(labels, dtype=object) == "", "is no category. Fill it in.")
+        note_near_misses(table, name, labels)
+    seen = np.concatenate([_seen(t, n, numeric) for t, n in sources])
+    if wish.log:
+        refuse(
+            table, name, table.numbers(name) <= 0, "cannot lie on a log scale. Use a linear one."
+        )
+    return wish.to_input(name, seen if numeric else np.sort(seen))
+
+
+def _seen(table: Table, name: str, numeric: bool) -> Array:
+    if numeric:
+        values = table.numbers(name, typo_remedy(name))
+        return values[~np.isnan(values)]
+    return np.array([label for label in categories(table, name) if label], dtype=object)
+
+
+def _status(table: Table, results: pd.DataFrame) -> Array:
+    """A run with no result yet is pending, unless a status column says that it failed."""
+    status = np.full(len(results), "done", dtype=object)
+    stated = next((cells for n, cells in table.columns.items() if fold(n) == "status"), None)
+    for place in np.flatnonzero(results.isna().any(axis=1)):
+        waiting = all(is_pending(table.columns[name][place]) for name in results.columns)
+        status[place] = "pending" if waiting else "failed"
+    # A crashed program may leave a placeholder, such as 0, for its result.
+    if stated is not None:
+        status[np.array([is_failure(cell) for cell in stated.tolist()], dtype=bool)] = "failed"
+    return status

@@ -1,0 +1,220 @@
+"""A table's cells as text under their names, and their reading as numbers or labels."""
+
+import os
+import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+from numpy.dtypes import StringDType
+
+from bayesego._types import Array
+from bayesego.errors import MAX_ROWS, InputError
+from bayesego.tables.cells import Numeral, is_missing, read_numeral, too_many_rows
+from bayesego.tables.delimited import read_delimited
+from bayesego.tables.layout import HEAD_ROWS, Layout
+from bayesego.tables.text import decode, read_bytes
+from bayesego.tables.workbook import is_workbook, read_sheet, split_sheet
+from bayesego.tables.write import unguard
+
+_LOSSLESS = re.compile(r"|-?(0|[1-9]\d{0,14})([.,]\d+)?([eEdD][+-]?\d+)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The runs of a file. `rows` holds their numbers in it, for messages."""
+
+    source: str
+    columns: dict[str, Array]
+    rows: Array
+    separator: str = ""  # none in a workbook
+    unnamed: frozenset[str] = frozenset()  # the columns whose names were made up
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.columns)
+
+    def subset(self, keep: Array) -> "Table":
+        """The same table with fewer rows."""
+        columns = {name: cells[keep] for name, cells in self.columns.items()}
+        return Table(
+            self.source, columns, self.rows[keep], self.separator, self.unnamed, self.notes
+        )
+
+    def error(self, place: int, name: str, problem: str) -> InputError:
+        """The error for one cell."""
+        return InputError(f"{self.source}, row {self.rows[place]}, column {name!r}: {problem}")
+
+    def labels(self, name: str) -> list[str]:
+        """A column as text."""
+        return [unguard(cell) if "'" in cell else cell for cell in self.columns[name].tolist()]
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether at least half of what a column holds is numbers. The rest would be typos."""
+        cells = self.columns[name]
+        filled = cells[cells != ""]
+        sample = filled[:: 1 + len(filled) // HEAD_ROWS].tolist()
+        numbers = sum(read_numeral(cell) is not None for cell in sample)
+        return numbers > 0 and 2 * numbers >= sum(not is_missing(cell) for cell in sample)
+
+    def numbers(self, name: str, remedy: str = "Mend the cell.") -> Array:
+        """A column as floats, with NaN for what is missing or infinite."""
+        cells = self.columns[name]
+        values = self._plain_numbers(cells)
+        if values is None:
+            values = self._written_numbers(name, remedy)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Numeric columns as numbers, and the others as text."""
+        columns = {n: self._typed(n) if self.is_numeric(n) else self.labels(n) for n in self.names}
+        return pd.DataFrame(columns)
+
+    def as_given(self, name: str) -> Array | list[str]:
+        """A column to pass on: as numbers only if that loses nothing, as it would of "007"."""
+        cells = self.columns[name].tolist()
+        if self.is_numeric(name) and all(map(_LOSSLESS.fullmatch, cells)):
+            with suppress(InputError):
+                return self._typed(name)
+        return self.labels(name)
+
+    def _typed(self, name: str) -> Array:
+        values = self.numbers(name)
+        whole = (values % 1 == 0).all() and (np.abs(values) < 2**53).all()
+        return values.astype(int) if whole else values
+
+    @cached_property
+    def decimal_mark(self) -> str:
+        """The mark that the table's unambiguous numbers use, if they show one."""
+        if not self.separator:
+            return "."
+        cells = (cell for column in self.columns.values() for cell in column[:HEAD_ROWS].tolist())
+        numerals = (read_numeral(cell) for cell in cells if "," in cell or "." in cell)
+        marks = Counter(n.mark for n in numerals if n and n.mark and n.as_thousands is None)
+        return marks.most_common(1)[0][0] if marks else ""
+
+    def _plain_numbers(self, cells: Array) -> Array | None:
+        """The quick way, for a column that Python's `float` reads rightly."""
+        if self.decimal_mark == "," or (np.strings.find(cells, "_") >= 0).any():
+            return None
+        try:
+            with np.errstate(over="ignore"):
+                return np.where(cells == "", "nan", cells).astype(float)
+        except ValueError:
+            return None
+
+    def _written_numbers(self, name: str, remedy: str) -> Array:
+        cells = self.columns[name].tolist()
+        numerals = {cell: read_numeral(cell) for cell in dict.fromkeys(cells)}
+        found = [numeral for numeral in numerals.values() if numeral]
+        units = Counter(n.unit for cell in cells if (n := numerals[cell]) and n.unit != "%")
+        # One "12 m" among plain numbers is as likely to be a slip as a unit.
+        unit = max(units, key=lambda unit: (units[unit], unit), default="")
+        doubts = {m: self._marks_thousands(m, found) for m in ".,"}
+        values = {}
+        for cell, numeral in numerals.items():
+            if numeral is None and is_missing(cell):
+                values[cell] = np.nan
+            elif numeral is None or numeral.unit not in ("", "%", unit):
+                raise self.error(
+                    cells.index(cell), name, f"{cell[:40]!r} is not a number. {remedy}"
+                )
+            elif numeral.as_thousands is None or doubts[numeral.mark] is False:
+                values[cell] = numeral.value
+            elif doubts[numeral.mark]:
+                values[cell] = numeral.as_thousands
+                self.note(f"Read {numeral.mark!r} in {name!r} as a separator of thousands.")
+            else:
+                raise self.error(
+                    cells.index(cell),
+                    name,
+                    f"{cell!r} may be {numeral.value:g} or {numeral.as_thousands:g}. Use one "
+                    "decimal mark throughout, and no separators of thousands.",
+                )
+        if any(numeral.unit == "%" for numeral in found):
+            self.note(f"Read the percentages in {name!r} as fractions: 45% is 0.45.")
+        return np.array([values[cell] for cell in cells], dtype=float)
+
+    def _marks_thousands(self, mark: str, column: list[Numeral]) -> bool | None:
+        """Whether `mark` separates thousands in a cell such as 1,234. None if nothing tells."""
+        certain = [n for n in column if n.mark and n.as_thousands is None]
+        own = {n.mark for n in certain}
+        if mark in own:
+            return False
+        if any(n.grouped for n in certain):
+            return True
+        if own:  # 0,5 beside 1.234 may be two people's typing, unless all big numbers are grouped
+            return None
+        if self.decimal_mark:
+            return mark != self.decimal_mark
+        return False if mark == "." or self.separator == ";" else None
+
+    def note(self, text: str) -> None:
+        """Record, once, a choice that the user should know of."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def open_table(path: str | os.PathLike[str]) -> Table:
+    """Read a text table or a workbook; "book.xlsx#Sheet" names a sheet."""
+    file, sheet = split_sheet(path)
+    source, notes = str(file), list[str]()
+    content = read_bytes(file)
+    if is_workbook(content, source):
+        rows, separator = read_sheet(content, sheet, source, notes), ""
+    else:
+        text, code_page = decode(content, source)
+        del content
+        if code_page:
+            notes.append(f"Read the text as {code_page}. If names look wrong, save it as UTF-8.")
+        rows, separator = read_delimited(text, source)
+    layout = Layout(rows, source, notes)
+    numbers, cells = _collect(layout)
+    kept = [j for j, name in enumerate(layout.names) if name or (cells[:, j] != "").any()]
+    names = _name_columns(layout, kept)
+    unnamed = [name for name, j in zip(names, kept, strict=True) if not layout.names[j]]
+    columns = {name: cells[:, j] for name, j in zip(names, kept, strict=True)}
+    return Table(
+        source, columns, numbers, separator, frozenset(unnamed if layout.has_header else ()), notes
+    )
+
+
+def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read CSV, TSV, whitespace-separated text or xlsx, however it was saved.
+
+    Numeric columns hold NaN where a value is missing; a typo in one is an
+    `InputError` that names the cell. `attrs["notes"]` tells what was skipped or assumed.
+    """
+    table = open_table(path)
+    frame = table.to_frame()
+    frame.attrs["notes"] = table.notes
+    return frame
+
+
+def _collect(layout: Layout) -> tuple[Array, Array]:
+    """Pack the cells as they come: NumPy's strings take a quarter of the room of Python's."""
+    numbers: list[int] = []
+    blocks = [np.empty((0, len(layout.names)), dtype=StringDType())]
+    rows = layout.runs()
+    while block := list(islice(rows, 1000)):
+        numbers += [row.number for row in block]
+        if len(numbers) > MAX_ROWS:
+            raise too_many_rows(layout.source)
+        blocks.append(np.array([row.cells for row in block], dtype=StringDType()))
+    return np.array(numbers, dtype=int), np.concatenate(blocks)
+
+
+def _name_columns(layout: Layout, kept: list[int]) -> list[str]:
+    if not layout.has_header:
+        layout.notes.append("There is no header, so the columns are named x1, x2, ...")
+        return [f"x{i + 1}" for i in range(len(kept))]
+    names = [" ".join(unguard(layout.names[j]).split()) or f"column {j + 1}" for j in kept]
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{layout.source} has {count} columns named {name!r}. Rename one.")
+    return names
