@@ -1,0 +1,105 @@
+"""Telling a campaign the results in a table."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from bayesego.campaign.campaign import Campaign
+from bayesego.campaign.run import Run
+from bayesego.space import Point
+from bayesego.tables.cells import is_pending
+from bayesego.tables.names import find, match
+from bayesego.tables.points import points_in
+from bayesego.tables.table import Table, open_table
+
+# As a share of an input's range: a spreadsheet may have saved fewer digits than it was given.
+_ROUNDING = 1e-3
+
+Outcome = dict[str, float] | None  # None for a failure
+
+
+def tell_table(campaign: Campaign, path: str | os.PathLike[str]) -> tuple[list[Run], list[str]]:
+    """Record the rows that are news, so that a growing table can be told again and again.
+
+    Returns their runs, and notes for the user. Nothing is recorded unless every row is sound.
+    """
+    table, runs = open_table(path), campaign.runs
+    outcomes = _outcomes(table, campaign)
+    subjects = _subjects(table, campaign, runs)
+    told = {_key(run.x, _outcome_of(run, campaign)) for run in runs if run.status != "pending"}
+    news: list[tuple[Any, Outcome]] = []
+    ids: set[int] = set()
+    for place, outcome in outcomes.items():
+        subject = subjects[place]
+        if _key(subject.x if isinstance(subject, Run) else subject, outcome) in told:
+            continue
+        if isinstance(subject, Run):
+            if subject.status == "done" or subject.id in ids:
+                problem = f"run {subject.id} already has another result. Mend or delete the row."
+                raise table.error(place, find(campaign.outputs[0], table.names), problem)
+            ids.add(subject.id)
+        news.append((subject, outcome))
+    left_out = {"with no result yet": len(subjects) - len(outcomes)}
+    left_out["told before"] = len(outcomes) - len(news)
+    notes = [*table.notes, *(f"Left out {n} row(s) {why}." for why, n in left_out.items() if n)]
+    recorded = [
+        campaign.fail(subject, f"no result in {table.source}")
+        if outcome is None
+        else campaign.tell(subject, outcome)
+        for subject, outcome in news
+    ]
+    return recorded, notes
+
+
+def _outcomes(table: Table, campaign: Campaign) -> dict[int, Outcome]:
+    """The outcome of each row that has ended, by its place in the table."""
+    columns = {name: find(name, table.names) for name in campaign.outputs}
+    values = {name: table.numbers(column) for name, column in columns.items()}
+    status = _own_column(table, campaign, "status")
+    outcomes: dict[int, Outcome] = {}
+    for place in range(len(table.rows)):
+        row = {name: float(column[place]) for name, column in values.items()}
+        gaps = [table.columns[columns[name]][place] for name in row if np.isnan(row[name])]
+        if not gaps:
+            outcomes[place] = row
+        elif not all(map(is_pending, gaps)) or (
+            status and table.columns[status][place] == "failed"
+        ):
+            outcomes[place] = None
+    return outcomes
+
+
+def _subjects(table: Table, campaign: Campaign, runs: list[Run]) -> list[Run | Point]:
+    """For each row, the run that its id names, or else its inputs."""
+    space, column = campaign.space, _own_column(table, campaign, "id")
+    by_id = {float(run.id): run for run in runs}
+    named: list[Any] = [None] * len(table.rows)
+    if column is not None and table.is_numeric(column):
+        named = [by_id.get(number) for number in table.numbers(column)]
+    if column is not None and not any(match(name, table.names) for name in space.names):
+        if None in named:
+            raise table.error(named.index(None), column, "there is no such run. Mend the id.")
+        return named
+    points = space.check_all(points_in(table, space))
+
+    def agree(run: Run | None, point: Point) -> bool:
+        """An id with other inputs is another campaign's, or the design was changed by hand."""
+        return run is not None and np.ptp(space.encode([run.x, point]), axis=0).max() < _ROUNDING
+
+    return [run if agree(run, point) else point for run, point in zip(named, points, strict=True)]
+
+
+def _own_column(table: Table, campaign: Campaign, name: str) -> str | None:
+    """A column as `export` names it, which steps aside for an input or output of that name."""
+    while name in (*campaign.space.names, *campaign.outputs):
+        name = f"run_{name}"
+    return match(name, table.names)
+
+
+def _outcome_of(run: Run, campaign: Campaign) -> Outcome:
+    return {name: run.outputs[name] for name in campaign.outputs} if run.status == "done" else None
+
+
+def _key(point: Point, outcome: Outcome) -> tuple[Any, ...]:
+    return frozenset(point.items()), outcome and frozenset(outcome.items())

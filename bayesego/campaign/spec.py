@@ -1,0 +1,178 @@
+"""A TOML spec: the inputs, the program, how to read its answer, and the campaign's options."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesego.campaign import spec_keys as keys
+from bayesego.errors import InputError
+from bayesego.simulators import Formula, Output, Program
+from bayesego.space import Choice, Space
+from bayesego.surrogates import registry
+from bayesego.tables import read_points, read_toml
+
+Table = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A checked spec, to be used as `Campaign(inputs, **options).run(simulator, **run_options)`.
+
+    `simulator` is None without a [simulator] table. It throws its run folders away;
+    `simulator.keeping(folder)` keeps them.
+    """
+
+    inputs: dict[str, Any]
+    options: dict[str, Any]
+    run_options: dict[str, Any]
+    simulator: Program | None
+
+
+def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
+    """Read and check a spec. With `installed`, its program must exist on this machine."""
+    table = read_toml(path)
+    folder = Path(path).absolute().parent
+    with _within(str(path)):
+        keys.check_table(table, keys.TOP)
+        space = _space(table)
+        outputs = _outputs(table, space)
+        options = _campaign_options(table, space, folder) | _aim(outputs, table.get("goal"))
+        simulator = None
+        if "simulator" in table:
+            simulator = _simulator(table["simulator"], outputs, space, folder)
+            simulator.check(space.decode(np.full(space.dim, 0.5))[0])
+            if installed:
+                simulator.check_installed()
+    run_options = {key: table[key] for key in keys.RUN if key in table}
+    return Spec(space.inputs, options, run_options, simulator)
+
+
+def _space(table: Table) -> Space:
+    if "inputs" not in table:
+        raise InputError("There is no [inputs] table. Add one, with x = { low = 0, high = 1 }.")
+    with _within("[inputs]"):
+        for name, description in table["inputs"].items():
+            keys.check_not_misplaced(name, description)
+            for key, value in description.items() if isinstance(description, dict) else ():
+                keys.check_not_misplaced(key, value)
+    return Space(table["inputs"], table.get("constraints", ()))
+
+
+def _campaign_options(table: Table, space: Space, folder: Path) -> dict[str, Any]:
+    options = {key: table[key] for key in keys.CAMPAIGN if key in table}
+    if "seed" in table:
+        options["rng"] = table["seed"]
+    for key in options.keys() & {"design", "candidates"}:
+        with _within(key):
+            points = options[key]
+            if isinstance(points, str):
+                points = read_points(_beside(folder, points), space)
+            options[key] = space.check_all(points)
+    if "surrogate" in options:
+        options["surrogate"] = _surrogate(options["surrogate"], folder)
+    return options
+
+
+def _surrogate(named: str | Table, folder: Path) -> Any:
+    if isinstance(named, str) and Path(named).suffix:
+        return registry.resolve(_beside(folder, named))
+    return registry.resolve(named)
+
+
+def _outputs(table: Table, space: Space) -> dict[str, Table]:
+    outputs = table.get("outputs") or {"y": {}}
+    for name, output in outputs.items():
+        with _within(f"[outputs.{name}]"):
+            if name in keys.OUTPUT and not isinstance(output, dict):
+                raise InputError(f"{name} needs a table that names its output, as in [outputs.y].")
+            keys.check_table(output, keys.OUTPUT)
+            if not name or name in space.names:
+                raise InputError("An output needs a name that no input has. Rename it.")
+            if output.get("low", -np.inf) >= output.get("high", np.inf):
+                raise InputError("low must be below high.")
+    return outputs
+
+
+def _aim(outputs: Mapping[str, Table], goal: Table | None) -> dict[str, Any]:
+    """The options that say what is sought: response, direction, limits and goal."""
+    limits = {
+        name: (output.get("low"), output.get("high"))
+        for name, output in outputs.items()
+        if output.keys() & {"low", "high"}
+    }
+    directions = {
+        name: output["goal"].replace("ise", "ize")
+        for name, output in outputs.items()
+        if "goal" in output
+    }
+    aim: dict[str, Any] = {"limits": limits} if limits else {}
+    record = dict(goal or {})
+    if len(directions) > 1 or record.get("kind") == "pareto":
+        if record.setdefault("kind", "pareto") != "pareto":
+            raise InputError(
+                f"Several outputs have a goal, which asks for a Pareto front, but [goal] is "
+                f"{record['kind']!r}. Keep the goal of one output only."
+            )
+        record.setdefault("objectives", directions)
+    else:
+        aim["response"] = _response(outputs, directions, limits)
+        aim["maximize"] = directions.get(aim["response"]) == "maximize"
+    if record or goal is not None:
+        from bayesego.campaign.goals import from_record
+
+        with _within("[goal]"):
+            aim["goal"] = from_record(record)
+    return aim
+
+
+def _response(outputs: Table, directions: Table, limits: Table) -> str:
+    names = list(directions) or [name for name in outputs if name not in limits] or list(outputs)
+    if len(names) > 1:
+        raise InputError(
+            f"None of the outputs {', '.join(names)} has a goal. "
+            'Give one of them goal = "minimize" or "maximize".'
+        )
+    return names[0]
+
+
+def _simulator(table: Table, outputs: Mapping[str, Table], space: Space, folder: Path) -> Program:
+    readers: dict[str, Output] = {}
+    formulas: dict[str, Formula] = {}
+    numeric = [name for name, input_ in space.inputs.items() if not isinstance(input_, Choice)]
+    for name in sorted(outputs, key=lambda name: "formula" in outputs[name]):
+        output = outputs[name]
+        with _within(f"[outputs.{name}]"):
+            if "formula" not in output:
+                reader = Output(output.get("pattern"), output.get("file"))
+                if reader in readers.values():
+                    raise InputError("It would read the same number as another. Give it a pattern.")
+                readers[name] = reader
+            elif output.keys() & {"pattern", "file"}:
+                raise InputError("A formula takes no pattern or file. Keep one or the other.")
+            else:
+                formulas[name] = Formula(output["formula"], [*numeric, *readers, *formulas])
+    if not readers:
+        raise InputError("Every output is a formula. Add one that is read from the program.")
+    with _within("[simulator]"):
+        keys.check_table(table, keys.SIMULATOR)
+        settings = dict(table)
+        command = [str(argument) for argument in settings.pop("command", [])]
+        env = {name: str(value) for name, value in settings.pop("env", {}).items()}
+        return Program(command, readers, formulas=formulas, env=env, source=folder, **settings)
+
+
+def _beside(folder: Path, name: str) -> Path:
+    return folder / name.replace("\\", "/")
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

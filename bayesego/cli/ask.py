@@ -1,0 +1,52 @@
+"""`bayesego ask`: the next runs of a campaign, for a shell or a job script."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bayesego.cli import campaigns, options, output
+from bayesego.errors import MAX_ROWS
+
+
+def command(
+    path: campaigns.CampaignFile,
+    n: Annotated[
+        int,
+        Option(
+            "-n", min=0, max=MAX_ROWS, metavar="N", help="How many runs; 0 only applies --spec."
+        ),
+    ] = 1,
+    spec: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Create the campaign from this spec, or bring it up to date."),
+    ] = None,
+    budget: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Hand out no run beyond this many. Default: the spec's."),
+    ] = None,
+    out: options.RowsOutput = None,
+    as_json: options.Json = False,
+) -> None:
+    """Choose the next runs, record them as pending, and print their ids and inputs.
+
+    When the budget or the allowed designs are used up, the exit status is 2.
+    """
+    from bayesego.campaign.campaign import Campaign
+    from bayesego.campaign.frames import runs_frame
+    from bayesego.campaign.spec import load_spec
+
+    output.check_output(out, path, spec)
+    if spec is None:
+        campaign = Campaign.open(path)
+    else:
+        setup = load_spec(spec, installed=False)
+        campaign = Campaign(setup.inputs, path=path, **setup.options)
+        budget = budget or setup.run_options.get("budget")
+    if n == 0:
+        output.say(f"{path} is ready, with {campaigns.describe_counts(campaign)}.")
+        if as_json:
+            output.show_json([])
+        return
+    frame = runs_frame(campaign.ask(n, budget=budget), campaign.space.names, ())
+    output.deliver_rows(frame[[frame.columns[0], *campaign.space.names]], out, as_json)

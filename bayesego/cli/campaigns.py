@@ -1,0 +1,56 @@
+"""What the commands on a campaign share: its result in words, as JSON and as a picture."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
+
+from bayesego.cli import output
+from bayesego.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesego.campaign.campaign import Campaign
+    from bayesego.campaign.goals.base import Summary
+
+CampaignFile = Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign's .db file.")]
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def counts(campaign: "Campaign") -> dict[str, int]:
+    found = Counter(run.status for run in campaign.runs)
+    return {"runs": found.total(), **{key: found[key] for key in ("done", "failed", "pending")}}
+
+
+def describe_counts(campaign: "Campaign") -> str:
+    return "{runs} run(s): {done} done, {failed} failed, {pending} pending".format(
+        **counts(campaign)
+    )
+
+
+def result_record(campaign: "Campaign", summary: "Summary") -> dict[str, Any]:
+    """The state of a campaign, for `--json`."""
+    best = campaign.best
+    fields = ("id", "x", "y", "outputs", "interval")
+    return {
+        "campaign": campaign.path,
+        **counts(campaign),
+        "best": None if best is None else {name: getattr(best, name) for name in fields},
+        "result": {"text": summary.text, "rows": summary.rows, "values": summary.values},
+    }
+
+
+def check_picture(path: Path | None, *sources: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in _PICTURES:
+        raise InputError(f"Cannot draw to {path}. End its name in {', '.join(_PICTURES)}.")
+    output.check_output(path, *sources)
+
+
+def save_picture(campaign: "Campaign", path: Path) -> None:
+    from bayesego._files import replacing
+    from bayesego.report.progress import progress_figure
+
+    with replacing(path) as stream:
+        progress_figure(campaign).savefig(stream, format=path.suffix[1:].lower(), dpi=130)
+    output.say(f"Picture of the progress: {path}")

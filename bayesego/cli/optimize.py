@@ -1,0 +1,198 @@
+"""`bayesego optimize`: run or resume a campaign."""
+
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from bayesego.cli import campaigns, options, output
+from bayesego.cli.progress import progress
+from bayesego.errors import MAX_ROWS, InputError
+
+if TYPE_CHECKING:
+    from bayesego.campaign.campaign import Campaign
+    from bayesego.campaign.run import Run
+    from bayesego.campaign.spec import Spec
+
+
+def _option(metavar: str, text: str, *names: str, **settings: Any) -> Any:
+    return Option(*names, metavar=metavar, help=text, **settings)
+
+
+def command(
+    spec: Annotated[
+        Path | None, Argument(metavar="[SPEC]", help="A TOML file: inputs, program and outputs.")
+    ] = None,
+    problem: Annotated[str | None, _option("NAME", "A built-in function, not a spec.")] = None,
+    path: Annotated[
+        Path | None,
+        _option(
+            "FILE",
+            "Keep the campaign here, with its run folders and picture beside it. "
+            "Default: SPEC's name with .db; a --problem is not kept.",
+            "--campaign",
+        ),
+    ] = None,
+    budget: Annotated[
+        int | None, _option("N", "Runs in all, earlier ones included.", min=1, max=MAX_ROWS)
+    ] = None,
+    n_init: Annotated[int | None, _option("N", "Runs in the first design.", min=0)] = None,
+    surrogate: options.Surrogate = None,
+    seed: options.Seed = None,
+    noise: options.Noise = False,
+    criterion: Annotated[str | None, _option("NAME", "ei, ei2, ei5, pi, lcb or thompson.")] = None,
+    candidates: Annotated[Path | None, _option("FILE", "A table of the allowed designs.")] = None,
+    workers: Annotated[int | None, _option("N", "Simulations at a time.", min=1)] = None,
+    scheduler: Annotated[str | None, _option("ADDRESS", "Run them on this Dask cluster.")] = None,
+    max_time: Annotated[float | None, _option("SECONDS", "Start no run after this time.")] = None,
+    target: Annotated[float | None, _option("Y", "Stop at a response this good.")] = None,
+    tolerance: Annotated[
+        float | None, _option("SHARE", "Stop when EI stays under this share of the spread.")
+    ] = None,
+    plot: Annotated[Path | None, _option("FILE", "Where to draw the progress.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Optimise the simulator of a spec, or a built-in problem. Run it again to resume.
+
+    Options given here take the place of the spec's.
+    """
+    if (spec is None) == (problem is None):
+        raise InputError("Give either a spec file or --problem NAME, such as --problem branin.")
+    from bayesego.campaign.campaign import Campaign
+    from bayesego.space import Space
+    from bayesego.tables import read_points
+
+    if spec is None:
+        setup, f = _from_problem(str(problem))
+    else:
+        path = path or spec.with_suffix(".db")
+        setup, f = _from_spec(spec, path, installed=scheduler is None)
+    campaigns.check_picture(plot, spec, path)
+    settings = setup.options | _given(
+        n_init=n_init, surrogate=surrogate, rng=seed, noise=noise or None, criterion=criterion
+    )
+    if candidates is not None:
+        settings["candidates"] = read_points(candidates, Space(setup.inputs))
+    rules = setup.run_options | _given(
+        budget=budget, workers=workers, max_time=max_time, target=target, tolerance=tolerance
+    )
+    if not rules.keys() & {"budget", "max_time", "target", "tolerance"}:
+        raise InputError("Say when to stop: give --budget, or budget = N at the top of the spec.")
+    with _cluster(scheduler) as executor:
+        campaign = Campaign(setup.inputs, path=path, **settings)
+        try:
+            reason = _run(campaign, f, rules | {"executor": executor})
+        except KeyboardInterrupt:
+            output.say(_how_to_resume(campaign, path))
+            raise
+    _report(campaign, reason, as_json)
+    _offer_more(campaign, path, plot)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _from_spec(file: Path, path: Path, installed: bool) -> "tuple[Spec, Callable[..., Any]]":
+    from bayesego.campaign.spec import load_spec
+
+    spec = load_spec(file, installed=installed)
+    if spec.simulator is None:
+        raise InputError(
+            f"{file} has no [simulator] to run. Add one, or run the simulations yourself: "
+            f"bayesego ask {shlex.quote(str(path))} --spec {shlex.quote(str(file))}"
+        )
+    return spec, spec.simulator.keeping(_beside(path, "runs"))
+
+
+def _from_problem(name: str) -> "tuple[Spec, Callable[..., Any]]":
+    from bayesego import problems
+    from bayesego.campaign.spec import Spec
+
+    problem = problems.get(name)
+    output.say(f"{problem.name}: {problem.dim} input(s), known minimum {problem.minimum:.6g}.")
+    return Spec(problem.bounds, {}, {"budget": 20 + 15 * problem.dim}, None), problem
+
+
+def _beside(path: Path, what: str) -> Path:
+    return path.expanduser().parent / f"{path.name.removesuffix('.db')}-{what}"
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+
+        client = Client(address, timeout=10)
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'bayesego[cluster]'.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler at {address} ({error}). Check the address.") from None
+    with client:
+        yield client
+
+
+def _run(campaign: "Campaign", f: Callable[..., Any], rules: dict[str, Any]) -> str:
+    if campaign.runs:
+        output.say(f"Resuming {campaign.path}, which has {campaigns.describe_counts(campaign)}.")
+    with progress("Optimising", rules.get("budget"), _n_ended(campaign)) as update:
+
+        def show(campaign: "Campaign", run: "Run") -> None:
+            best = campaign.best
+            if run.status == "failed":
+                output.say(f"Run {run.id} failed: {_shorten(run.reason or '')}")
+            elif best is not None and best.id == run.id:
+                output.say(f"Run {run.id} is the best so far: {_value(campaign, best)}")
+            update(_n_ended(campaign), "" if best is None else f"best {_value(campaign, best)}")
+
+        return campaign.run(f, **{"budget": MAX_ROWS, **rules}, callback=show)
+
+
+def _n_ended(campaign: "Campaign") -> int:
+    return sum(run.status != "pending" for run in campaign.runs)
+
+
+def _value(campaign: "Campaign", best: "Run") -> str:
+    label = "" if best.interval is None else " (estimated)"
+    return f"{campaign.outputs[0]} = {best.y:.6g}{label}"
+
+
+def _shorten(reason: str) -> str:
+    """The cause alone: the program's own words are in the campaign and in the run's folder."""
+    return reason.partition("; the program said")[0]
+
+
+def _how_to_resume(campaign: "Campaign", path: Path | None) -> str:
+    if path is None:
+        return "Interrupted. To be able to resume another time, give --campaign FILE."
+    return (
+        f"Interrupted. {path} keeps all {_n_ended(campaign)} finished run(s). "
+        "Run the same command again to resume."
+    )
+
+
+def _report(campaign: "Campaign", reason: str, as_json: bool) -> None:
+    summary = campaign.summary()
+    output.say(f"{reason} The campaign has {campaigns.describe_counts(campaign)}.")
+    if as_json:
+        output.show_json(campaigns.result_record(campaign, summary) | {"reason": reason})
+        return
+    (output.show_text if sys.stdout.isatty() else output.say)(summary.text)
+    if summary.rows:
+        output.show_rows(summary.table)
+
+
+def _offer_more(campaign: "Campaign", path: Path | None, plot: Path | None) -> None:
+    if picture := plot or (path and _beside(path, "progress.png")):
+        campaigns.save_picture(campaign, picture)
+    if path is None:
+        output.say("To keep the runs, with a picture of the progress, give --campaign FILE.")
+    else:
+        output.say(f"For a report: bayesego analyze {shlex.quote(str(path))} -o report.html")

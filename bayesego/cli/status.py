@@ -1,0 +1,38 @@
+"""`bayesego status`: where a campaign stands."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bayesego.cli import campaigns, options, output
+
+_MOST_LISTED = 10
+
+
+def command(
+    path: campaigns.CampaignFile,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the progress.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show a campaign's runs and its result so far. It may be running; nothing is changed."""
+    from bayesego.campaign.campaign import Campaign
+
+    campaigns.check_picture(plot, path)
+    campaign = Campaign.open(path)
+    summary = campaign.summary()
+    pending = [run.id for run in campaign.pending]
+    if as_json:
+        output.show_json(campaigns.result_record(campaign, summary) | {"pending_ids": pending})
+    else:
+        output.show_text(f"{path} has {campaigns.describe_counts(campaign)}.")
+        if pending:
+            more = ", ..." if len(pending) > _MOST_LISTED else ""
+            output.show_text(f"Pending: {', '.join(map(str, pending[:_MOST_LISTED]))}{more}")
+        if failed := [run for run in campaign.runs if run.status == "failed"]:
+            output.show_text(f"Last failure, run {failed[-1].id}: {failed[-1].reason}")
+        output.show_text(summary.text)
+        if summary.rows:
+            output.show_table(summary.table)
+    if plot is not None:
+        campaigns.save_picture(campaign, plot)

@@ -1,0 +1,98 @@
+"""`bayesego tell`: record results in a campaign."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from bayesego.cli import campaigns, options, output
+from bayesego.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from bayesego.campaign.campaign import Campaign
+    from bayesego.campaign.run import Run
+
+CONTEXT = {"ignore_unknown_options": True}  # so that -1.5 is a value
+
+_FORMS = "Give ID VALUE, or ID NAME=VALUE ..., or NAME=VALUE for every input and output."
+
+
+def command(
+    path: campaigns.CampaignFile,
+    words: Annotated[
+        list[str] | None,
+        Argument(metavar="[ID] [VALUE | NAME=VALUE...]", help="A run and its result."),
+    ] = None,
+    failed: Annotated[
+        str | None, Option(metavar="REASON", help="Record that the run gave no answer.")
+    ] = None,
+    table: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Many results: columns for the outputs, and id or the inputs."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Record a run's result. NaN or an empty value records a failure.
+
+    \b
+      bayesego tell wing.db 7 -1.5
+      bayesego tell wing.db 7 drag=0.02 moment=-0.1
+      bayesego tell wing.db 7 --failed "did not converge"
+      bayesego tell wing.db span=2 sweep=15 drag=0.03     (a run made elsewhere)
+    """
+    from bayesego.campaign.campaign import Campaign
+    from bayesego.campaign.results import tell_table
+
+    campaign = Campaign.open(path)
+    if table is None:
+        (run,) = runs = [_tell_one(campaign, words or [], failed)]
+        result = f"failed ({run.reason})" if run.y is None else f"{run.y:.6g}"
+        output.say(f"Recorded run {run.id}: {result}.")
+    elif words or failed is not None:
+        raise InputError("Give either --table or one run, not both.")
+    else:
+        runs, notes = tell_table(campaign, table)
+        output.say("\n".join([*notes, f"Recorded {len(runs)} run(s) from {table}."]))
+    if as_json:
+        fields = ("id", "status", "x", "y", "outputs", "reason")
+        output.show_json([{name: getattr(run, name) for name in fields} for run in runs])
+
+
+def _tell_one(campaign: "Campaign", words: list[str], failed: str | None) -> "Run":
+    for word in words:
+        if word.startswith("--"):
+            raise unknown("option", word, ["--failed", "--table", "--json"])
+    by_id = bool(words) and words[0].strip().isdecimal()
+    named = _by_name(words[by_id:], campaign.outputs[0] if by_id else None)
+    inputs = {name: named.pop(name) for name in campaign.space.names if name in named}
+    if by_id == bool(inputs) or not (named or failed is not None):
+        raise InputError(_FORMS)
+    run: Any = int(words[0]) if by_id else inputs
+    if failed is None:
+        return campaign.tell(run, {name: _number(name, text) for name, text in named.items()})
+    if named:
+        raise InputError("A failed run has no result. Give either --failed or values.")
+    return campaign.fail(run, failed or "failed")
+
+
+def _by_name(words: list[str], default: str | None) -> dict[str, str]:
+    named: dict[str, str] = {}
+    for word in words:
+        name, value = word.split("=", 1) if "=" in word else (default, word)
+        if not name or name in named:
+            raise InputError(f"Cannot tell what {word!r} stands for. {_FORMS}")
+        named[name] = value
+    return named
+
+
+def _number(name: str, text: str) -> float:
+    from bayesego.simulators.outputs import parse_number
+    from bayesego.tables.cells import is_missing
+
+    value = parse_number(text.strip())
+    if math.isnan(value) and not is_missing(text.strip()):
+        raise InputError(
+            f"{name} must be a number, not {text!r}. For a run with no answer, use --failed."
+        )
+    return value

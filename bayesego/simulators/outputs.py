@@ -1,0 +1,138 @@
+"""Reading a number from what a program wrote."""
+
+import codecs
+import math
+import re
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+from bayesego.errors import InputError, RunFailed
+
+STDOUT = "stdout.txt"
+STDERR = "stderr.txt"
+
+_BLOCK = 1 << 20
+_OVERLAP = 1 << 16  # the longest match that is sure to be found across two blocks
+
+# Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
+_NUMBER = re.compile(
+    r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))"
+    r"(?:[edq](?P<power>[+-]?\d+)|(?P<bare>[+-]\d{3})(?![\d.]))?",
+    re.IGNORECASE,
+)
+_NOT_FINITE = r"[+-]?(?:1\.\#[a-z]+\d*|(?:nan[qs]?|inf(?:inity)?)(?!\w))"
+# A NaN, or the stars of a Fortran field that overflowed, must not uncover the number before it.
+_OVERFLOW = r"(?<=[=:])[ \t]*\*{3,}"
+_ANY_NUMBER = re.compile(
+    rf"({_OVERFLOW}|(?:(?<![\w.])|(?<=\d)(?=-))(?:{_NOT_FINITE}|{_NUMBER.pattern}))", re.IGNORECASE
+)
+_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where one answer is: the last match of `pattern` in `file`.
+
+    By default it is the last number on standard output.
+    """
+
+    pattern: str | None = None
+    file: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.pattern is not None and compile_pattern(self.pattern).groups > 1:
+            raise InputError(
+                f"The pattern '{self.pattern}' has several groups. Keep one pair of brackets, "
+                "round the number, and write the others as (?:...)."
+            )
+        if self.file is not None and not is_inside(self.file):
+            raise InputError(
+                f"The output file {self.file!r} is not inside the run's folder, so one run could "
+                "read another's result. Have the program write it in its working folder."
+            )
+
+    def read(self, name: str, folder: Path) -> float:
+        """The output's value in the folder of a run that has ended."""
+        path = folder / (self.file or STDOUT)
+        where = self.file or "standard output"
+        if not path.is_file():
+            raise RunFailed(f"the program did not write {where}")
+        pattern = _ANY_NUMBER if self.pattern is None else compile_pattern(self.pattern)
+        match = last_match(pattern, path)
+        if match is None:
+            raise RunFailed(f"no number for {name} in {where}")
+        text = (match[1 if pattern.groups else 0] or "").strip()
+        value = parse_number(text)
+        if not math.isfinite(value):
+            raise RunFailed(f"{name} is {text[:40]!r}, not a finite number")
+        return value
+
+
+def is_inside(name: str) -> bool:
+    """Whether a relative path names something below the folder that it starts from."""
+    path = PurePath(name)
+    return bool(path.parts) and not path.anchor and ".." not in path.parts and "\0" not in name
+
+
+def compile_pattern(pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern, re.MULTILINE)
+    except (re.error, OverflowError) as error:
+        raise InputError(f"The pattern '{pattern}' is not a regular expression: {error}.") from None
+
+
+def parse_number(text: str) -> float:
+    """Read a number as C or Fortran writes it; anything else gives NaN.
+
+    A suffix is not dropped: SPICE's `1.5m` is not 1.5.
+    """
+    bare = text.replace("\N{MINUS SIGN}", "-").lstrip(" \t([{\"'").rstrip(" \t.,;)]}\"'")
+    match = _NUMBER.fullmatch(bare)
+    if match is None or (match["bare"] and "." not in match["digits"]):
+        return math.nan
+    return float(f"{match['digits']}e{match['power'] or match['bare'] or 0}")
+
+
+def last_match(pattern: re.Pattern[str], path: Path) -> re.Match[str] | None:
+    """Search a file of any size from its end, in little memory."""
+    for text in _blocks_from_end(path):
+        if last := deque(pattern.finditer(text), maxlen=1):
+            return last[0]
+    return None
+
+
+def last_words(folder: Path, n_lines: int = 3, width: int = 300) -> str:
+    """The end of what the program printed, on one line: standard error, or else its output."""
+    for name in (STDERR, STDOUT):
+        text = next(_blocks_from_end(folder / name), "") if (folder / name).is_file() else ""
+        lines = [" ".join(line.split()) for line in text[-20 * width :].splitlines()]
+        if said := " | ".join([line for line in lines if line][-n_lines:]):
+            return printable(said[-width:])
+    return ""
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def _blocks_from_end(path: Path) -> Iterator[str]:
+    """Overlapping pieces of text, the last first, each cut at line ends where it has any."""
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        marks = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+        encoding = marks.get(stream.read(2), "utf-8")
+        for start in reversed(range(0, max(size - _OVERLAP, 1), _BLOCK)):
+            stream.seek(start)
+            text = _clean(stream.read(_BLOCK + _OVERLAP).decode(encoding, errors="replace"))
+            if start > 0:
+                text = text[text.find("\n", 0, _OVERLAP // 4) + 1 :]
+            if start + _BLOCK + _OVERLAP < size:
+                text = text[: text.rfind("\n", -_OVERLAP // 4)]
+            yield text
+
+
+def _clean(text: str) -> str:
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return _COLOUR.sub("", text).replace("\N{MINUS SIGN}", "-")
