@@ -17,6 +17,8 @@ _HOMES = {
     "Posterior": "surrogates.posterior",
     "Predictive": "surrogates.predictive",
     "load": "surrogates.storage",
+    "load_model": "surrogates.model_files",
+    "diagnose": "surrogates.diagnostics",
     "expected_improvement": "acquisition.improvement",
     "Choice": "space",
     "Integer": "space",
@@ -27,7 +29,9 @@ _HOMES = {
     "Explore": "campaign.goals.explore",
     "Pareto": "campaign.goals.pareto",
     "Robust": "campaign.goals.robust",
+    "Exhausted": "errors",
     "InputError": "errors",
+    "RunFailed": "errors",
 }
 _MODULES = ("analysis", "designs", "problems", "report", "study")
 

@@ -16,7 +16,7 @@ class InputError(ValueError):
 
 
 class Exhausted(InputError):
-    """A finite space has no design left to run."""
+    """No run is left to ask for: a finite space, or the budget, is used up."""
 
 
 class RunFailed(Exception):

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.joint import whitener
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
@@ -23,6 +24,8 @@ class Imagined:
         self.posterior, self.pending = posterior, pending
         self.values = [np.empty((posterior.n_draws, 0))]  # per future: (n_draws, n_pending)
         self._whiten: Array | None = None
+        # Set where a result would teach nothing about its neighbours: uncertain, yet independent.
+        self.is_local = False
         if not len(pending):
             return
         futures = range(-(-_FUTURES // posterior.n_draws))
@@ -30,6 +33,7 @@ class Imagined:
         covariance = posterior.covariance_unit(pending, pending)
         if covariance is None:
             self.values = [surface.sample(rng) for _ in futures]
+            self.is_local = surface.scale is not None
             return
         self._whiten = whitener(covariance + noise_variance(posterior, pending))
         self._shocks = [rng.standard_normal(surface.loc.shape) for _ in futures]
@@ -62,12 +66,3 @@ def noise_variance(posterior: Posterior, U: Array) -> Array:
     squares = [0.0 if p.scale is None else p.scale**2 for p in (noisy, surface)]
     extra = np.broadcast_to(np.maximum(squares[0] - squares[1], 0.0), surface.loc.shape)
     return extra[:, :, None] * np.eye(len(U))
-
-
-def whitener(covariance: Array) -> Array:
-    """W with W C W' = I for each matrix C, leaving out directions that are lost to rounding."""
-    sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0.0))
-    inverse_sd = np.divide(1.0, sd, out=np.zeros_like(sd), where=sd > 0)[..., None, :]
-    values, vectors = np.linalg.eigh(covariance * inverse_sd * inverse_sd.mT)
-    weights = np.where(values > 1e-6, np.maximum(values, 1e-6) ** -0.5, 0.0)
-    return weights[..., None] * vectors.mT * inverse_sd

@@ -77,7 +77,7 @@ class Search:
 
 
 def farthest(U: Array, taken: Array, log_weight: Score | None = None) -> Array:
-    """The row of U with the largest weighted distance from the points taken; the first of equals."""
+    """The first row of U with the largest weighted distance from the points taken."""
     if len(U) == 1:
         return U[0]
     merit = np.log(distance_to(taken, U))

@@ -59,9 +59,9 @@ class Posterior(ABC):
 
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
         """One joint noise-free path at U for each draw in `index`: (len(index), len(U))."""
-        from bayesego.surrogates.joint import exact_paths
+        from bayesego.surrogates.joint import joint_paths
 
-        return exact_paths(self, U, index, rng)
+        return joint_paths(self, U, index, rng)
 
     def state(self) -> dict[str, Array]:
         """Where the chains ended, for a warm start. Empty if the surrogate has none."""
@@ -76,7 +76,7 @@ class Posterior(ABC):
         return {}
 
     def leave_one_out(self) -> Predictive | None:
-        """Each run's distribution given the others, where that has a closed form."""
+        """Each run's distribution given the others, noise included, where that has a closed form."""
         return None
 
     def splits(self) -> tuple[Array, Array] | None:

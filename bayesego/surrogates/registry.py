@@ -77,7 +77,10 @@ def _built_in(kind: str) -> type[Surrogate]:
 
 
 def _users_own(full_name: str) -> type[Surrogate]:
-    """Find a class that the program has defined already: opening a file must import no code."""
+    """Find a class that the user has loaded before: opening a file must run no new code."""
+    from bayesego.surrogates.model_code import recall
+
+    recall(full_name.partition(":")[0])
     classes = Surrogate.__subclasses__()
     for cls in classes:
         classes.extend(cls.__subclasses__())

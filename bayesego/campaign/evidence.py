@@ -1,0 +1,114 @@
+"""The runs so far as arrays, and the posteriors fitted to them."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.campaign.plan import Plan
+from bayesego.campaign.run import Run
+from bayesego.campaign.store import unpack_state
+from bayesego.errors import InputError
+from bayesego.surrogates.posterior import Posterior
+
+# The first key of each random stream.
+DESIGN, FIT, CHOOSE, REPORT = range(4)
+
+
+class Evidence:
+    """What is known at one moment. Inputs are in the unit cube, and responses are minimised.
+
+    Each fit's random stream depends on the number of runs alone, so looking at a posterior
+    never changes what is proposed next.
+    """
+
+    def __init__(self, plan: Plan, runs: list[Run], warm_starts: Mapping[str, bytes]) -> None:
+        self.plan, self.space, self.runs = plan, plan.space, runs
+        self.done = [run for run in runs if run.status == "done"]
+        self.fits: dict[str, Posterior] = {}
+        self._warm_starts = warm_starts
+
+    @cached_property
+    def taken(self) -> Array:
+        """Every run, whatever its status."""
+        return self.space.encode([run.x for run in self.runs])
+
+    def rows(self, status: str) -> Array:
+        return self.taken[np.array([run.status == status for run in self.runs], dtype=bool)]
+
+    @cached_property
+    def U(self) -> Array:
+        """The runs that are done."""
+        return self.rows("done")
+
+    def observed(self, output: str) -> Array:
+        """An output of the runs that are done, negated if it is maximised."""
+        values = np.array([run.outputs[output] for run in self.done])
+        return self.plan.signs.get(output, 1) * values
+
+    @cached_property
+    def noisy(self) -> bool:
+        """Whether the user said so, or runs with the same inputs gave different responses."""
+        record = self.plan.record
+        if record["noise"] or (record["surrogate"] or vars(self.plan.surrogate)).get("noise"):
+            return True
+        first: dict[bytes, int] = {}
+        twins = [first.setdefault(u.tobytes(), i) for i, u in enumerate(self.U)]
+        responses = map(self.observed, self.plan.responses) if twins else ()
+        return any(np.abs(y - y[twins]).max() > 1e-9 * np.ptp(y) for y in responses)
+
+    def fit(self, y: Array, rng: np.random.Generator, npz: bytes | None = None) -> Posterior:
+        if len(y) < 2:
+            raise InputError(f"A fit needs 2 finished runs, and there are {len(y)}. Run more.")
+        surrogate = self.plan.surrogate
+        if self.noisy and not surrogate.noise:
+            surrogate = surrogate.replace(noise=True)
+        state = None if npz is None else unpack_state(npz)
+        cube = [(0.0, 1.0)] * self.space.dim
+        return surrogate.fit(self.U, y, bounds=cube, rng=rng, warm_start=state)
+
+    def posterior(self, output: str) -> Posterior:
+        """The fit to `observed(output)`."""
+        if output not in self.fits:
+            rng = self.plan.rng(FIT, len(self.runs), self.plan.outputs.index(output))
+            self.fits[output] = self.fit(self.observed(output), rng, self._warm_starts.get(output))
+        return self.fits[output]
+
+    @property
+    def estimated(self) -> bool:
+        """Whether `values` come from the posterior."""
+        return len(self.done) >= 2 and self.noisy
+
+    def values(self, output: str) -> Array:
+        """The observations or, under noise, the posterior means that stand in for them."""
+        return self.posterior(output).mean(self.U) if self.estimated else self.observed(output)
+
+    def signed_limits(self, output: str) -> tuple[float | None, float | None]:
+        """An output's limits on the scale of `observed`."""
+        low, high = self.plan.limits[output]
+        if self.plan.signs.get(output, 1) > 0:
+            return low, high
+        return (None if high is None else -high), (None if low is None else -low)
+
+    @cached_property
+    def excess(self) -> Array:
+        """How far each run that is done lies outside the limits, in ranges of each output."""
+        excess = np.zeros(len(self.done))
+        for output in self.plan.limits if self.done else ():
+            values = self.values(output)
+            outside = np.abs(values - np.clip(values, *self.signed_limits(output)))
+            excess += outside / (np.ptp(values) or 1.0)
+        return excess
+
+    @cached_property
+    def eligible(self) -> Array:
+        """Which runs that are done may be named best: those within bounds and limits."""
+        return self.space.contains([run.x for run in self.done]) & (self.excess == 0)
+
+    def ranked(self, output: str) -> tuple[Array, Array]:
+        """The positions in `done` and the values of the eligible runs, best first."""
+        index = np.flatnonzero(self.eligible)
+        values = self.values(output)[index]
+        order = np.argsort(values, kind="stable")
+        return index[order], values[order]

@@ -1,0 +1,21 @@
+"""Runs as a table."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayesego.campaign.run import Run
+
+
+def runs_frame(runs: Sequence[Run], inputs: Sequence[str], outputs: Sequence[str]) -> pd.DataFrame:
+    """The inputs keep their names; another column that would share one is marked `run_`."""
+    names = dict.fromkeys([*outputs, *(name for run in runs for name in run.outputs)])
+    columns: dict[str, object] = {name: [run.x[name] for run in runs] for name in inputs}
+
+    def free(name: str) -> str:
+        return free(f"run_{name}") if name in columns else name
+
+    for name in names:
+        columns[free(name)] = pd.Series([run.outputs.get(name) for run in runs], dtype=float)
+    head = {free(name): [getattr(run, name) for run in runs] for name in ("id", "status")}
+    return pd.DataFrame(head | columns | {free("reason"): [run.reason or "" for run in runs]})

@@ -1,0 +1,38 @@
+"""What a campaign is for: a minimum, a robust design, a contour, a front, or the whole surface."""
+
+import inspect
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from bayesego.campaign.goals.base import Goal
+from bayesego.errors import InputError, unknown
+
+_KINDS = ("minimum", "contour", "explore", "pareto", "robust")
+
+
+def resolve(goal: Goal | Mapping[str, Any] | None) -> Goal:
+    """A goal as it is, from a table, or the minimum for None."""
+    if isinstance(goal, Goal):
+        return goal
+    if goal is None or isinstance(goal, Mapping):
+        return from_record(goal or {"kind": "minimum"})
+    raise InputError(f"goal must be a goal such as Contour(0.95) or Explore(), not {goal!r}.")
+
+
+def from_record(record: Mapping[str, Any]) -> Goal:
+    """Build a goal from its `kind` and the arguments of its class."""
+    arguments = dict(record)
+    kind = str(arguments.pop("kind", ""))
+    if ":" in kind:
+        raise InputError(f"The goal {kind} is not part of bayesego. Pass it to Campaign again.")
+    if kind not in _KINDS:
+        raise unknown("kind of goal", kind, _KINDS)
+    cls = getattr(import_module(f"{__name__}.{kind}"), kind.capitalize())
+    parameters = inspect.signature(cls).parameters
+    for key in arguments.keys() - parameters.keys():
+        raise unknown(f"key of the goal {kind}", key, ["kind", *parameters])
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in arguments:
+            raise InputError(f"The goal {kind} needs the key {name!r}. Add it.")
+    return cls(**arguments)

@@ -1,0 +1,100 @@
+"""What every goal does: turn posteriors into a choice, and runs into a result."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from bayesego._types import Array
+from bayesego.campaign.run import Run
+from bayesego.errors import InputError
+from bayesego.space import Space
+
+if TYPE_CHECKING:
+    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.plan import Plan
+    from bayesego.campaign.step import Step
+
+# The probability that a reported interval holds the truth.
+LEVEL = 0.9
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    """A campaign's result: `text` in words, `rows` for a table, and `values` as numbers."""
+
+    text: str
+    rows: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
+    values: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @property
+    def table(self) -> Any:
+        """The rows as a DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclasses.dataclass(frozen=True)
+class Goal(ABC):
+    """A subclass's fields are JSON values, from which its constructor rebuilds it."""
+
+    has_best: ClassVar[bool] = False
+
+    @abstractmethod
+    def choose(self, step: "Step") -> tuple[Array, float | None]:
+        """The next point in the unit cube and, if the goal has a best value, the largest EI."""
+
+    @abstractmethod
+    def summarise(self, evidence: "Evidence") -> Summary:
+        """The result so far."""
+
+    def best(self, evidence: "Evidence") -> Run | None:
+        """The single best design, for goals that have one."""
+        return None
+
+    def signs(self, response: str, maximize: bool) -> dict[str, int]:
+        """The outputs that the goal is about, each with the sign that makes it one to minimise."""
+        return {response: -1 if maximize and self.has_best else 1}
+
+    def complete(self, space: Space) -> Space:
+        """The space, with any inputs that the goal itself brings."""
+        return space
+
+    def check(self, plan: "Plan") -> None:
+        """Refuse options that the goal cannot honour."""
+        if plan.criterion != "ei":
+            raise InputError(
+                f"The criterion {plan.criterion!r} is for a minimum or maximum; the goal "
+                f"{plan.record['goal']['kind']} has its own. Leave it out."
+            )
+
+    def to_record(self) -> dict[str, Any]:
+        cls = type(self)
+        own = not cls.__module__.startswith("bayesego.")
+        kind = f"{cls.__module__}:{cls.__qualname__}" if own else cls.__name__.lower()
+        return {"kind": kind, **dataclasses.asdict(self)}
+
+
+def describe_point(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{k} = {f'{v:.6g}' if isinstance(v, float) else v}" for k, v in point.items())
+
+
+def no_result(evidence: "Evidence") -> Summary:
+    """Say why there is nothing to report."""
+    if not evidence.done:
+        return Summary("No run has succeeded yet.")
+    if not evidence.eligible.any():
+        return Summary("No run is within the bounds and limits yet.")
+    return Summary("Too few runs have finished to tell.")
+
+
+def rows_of(runs: list[Run], evidence: "Evidence") -> list[dict[str, Any]]:
+    """The id, inputs and outputs of some runs, named as in `Campaign.to_frame`."""
+    from bayesego.campaign.frames import runs_frame
+
+    frame = runs_frame(runs, evidence.space.names, evidence.plan.outputs)
+    return frame.drop(columns=frame.columns[[1, -1]]).to_dict("records")

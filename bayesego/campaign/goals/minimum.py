@@ -1,0 +1,69 @@
+"""The default goal: the least, or the greatest, response."""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING
+
+from bayesego._types import Array
+from bayesego.acquisition.criteria import build_score
+from bayesego.acquisition.pending import Imagined
+from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
+from bayesego.campaign.run import Run
+
+if TYPE_CHECKING:
+    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.plan import Plan
+    from bayesego.campaign.step import Step
+
+
+@dataclasses.dataclass(frozen=True)
+class Minimum(Goal):
+    has_best = True
+
+    def check(self, plan: "Plan") -> None:
+        """Every option suits a minimum."""
+
+    def choose(self, step: "Step") -> tuple[Array, float | None]:
+        evidence, criterion = step.evidence, step.plan.criterion
+        (response,) = step.plan.responses
+        order, values = evidence.ranked(response)
+        # If all runs lie outside the bounds, any value better than their worst is progress.
+        best = values[0] if len(values) else evidence.values(response).max()
+        futures = Imagined(evidence.posterior(response), step.pending, step.rng)
+
+        def search(name: str) -> tuple[Array, float]:
+            score = build_score(name, futures, float(best), step.rng)
+            one_path = name == "thompson"
+            apart = one_path or futures.is_local
+            return step.maximise(score, evidence.U[order], apart=apart, refine=not one_path)
+
+        u, log_gain = search(criterion)
+        if criterion != "ei":  # the stopping rule reads the largest EI, whatever the criterion
+            _, log_gain = search("ei")
+        return u, math.exp(min(log_gain, 700.0))
+
+    def best(self, evidence: "Evidence") -> Run | None:
+        ((response, sign),) = evidence.plan.signs.items()
+        order, values = evidence.ranked(response)
+        if not len(order):
+            return None
+        run = evidence.done[order[0]]
+        if not evidence.estimated:
+            return run
+        ends = evidence.posterior(response).interval(evidence.U[order[:1]], LEVEL)
+        low, high = sorted(sign * float(end[0]) for end in ends)
+        return dataclasses.replace(run, y=sign * float(values[0]), interval=(low, high))
+
+    def summarise(self, evidence: "Evidence") -> Summary:
+        if (run := self.best(evidence)) is None:
+            return no_result(evidence)
+        (response,) = evidence.plan.responses
+        text = f"The best is run {run.id}, at {describe_point(run.x)}: {response} = {run.y:.6g}"
+        values = {"id": run.id, "x": run.x, "y": run.y, "interval": run.interval}
+        if run.interval is not None:
+            low, high = run.interval
+            text += (
+                f", a posterior estimate because the response is noisy ({LEVEL:.0%} interval "
+                f"{low:.6g} to {high:.6g}; that run gave {run.outputs[response]:.6g})"
+            )
+        return Summary(text + ".", rows_of([run], evidence), values)

@@ -1,0 +1,54 @@
+"""`minimize`: a whole campaign in one call."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from bayesego.campaign.campaign import Campaign
+from bayesego.errors import unknown
+from bayesego.inputs import Choice
+
+
+def minimize(
+    f: Callable[[Any], Any], bounds: Any, *, budget: int, **options: Any
+) -> OptimizeResult:
+    """Minimise `f` in at most `budget` runs, the first design included.
+
+    `f` takes a 1-D array if `bounds` is a list, and a dict if it is a dict; the result's `x` has
+    the same form. `options` are those of `Campaign` and of `Campaign.run`. The result also has
+    `fun`, `nfev`, `X` and `y` (every run; NaN where it failed), `success`, `message`,
+    `interval` (under noise, for the estimate `fun`) and `campaign`.
+    """
+    for_campaign, for_run = _keywords(Campaign.__init__), _keywords(Campaign.run)
+    for name in options.keys() - {*for_campaign, *for_run}:
+        raise unknown("option", name, [*for_campaign, *for_run])
+    campaign = Campaign(bounds, **{k: v for k, v in options.items() if k in for_campaign})
+    message = campaign.run(f, budget, **{k: v for k, v in options.items() if k in for_run})
+
+    space, runs, best = campaign.space, campaign.runs, campaign.best
+    choices = [i.values for i in space.inputs.values() if isinstance(i, Choice)]
+    dtype = object if any(isinstance(v, str) for values in choices for v in values) else float
+    if failures := sum(run.status == "failed" for run in runs):
+        message += f" {failures} of {len(runs)} runs failed."
+    if best is None or best.interval is not None:
+        message += f" {campaign.summary().text}"
+    x: Any = None if best is None else {n: best.x[n] for n in space.names if n in best.x}
+    return OptimizeResult(
+        x=np.array(list(x.values()), dtype) if space.is_vector and x else x,
+        fun=np.nan if best is None else best.y,
+        interval=None if best is None else best.interval,
+        nfev=len(runs),
+        X=np.array([[run.x[name] for name in space.names] for run in runs], dtype),
+        y=np.array([run.y for run in runs], float),
+        success=best is not None or not campaign.goal.has_best,
+        message=message,
+        campaign=campaign,
+    )
+
+
+def _keywords(function: Callable[..., Any]) -> list[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]

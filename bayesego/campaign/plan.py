@@ -1,0 +1,205 @@
+"""A campaign's settings: checked once, stored as JSON, and compared when it is resumed."""
+
+import json
+import math
+import numbers
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesego._types import Array, Seed
+from bayesego.acquisition.criteria import improvement_power
+from bayesego.acquisition.search import Search
+from bayesego.campaign import goals
+from bayesego.campaign.goals.base import Goal
+from bayesego.errors import MAX_ROWS, InputError, check_count
+from bayesego.inputs import Choice
+from bayesego.space import Point, Space
+from bayesego.surrogates import registry
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.storage import to_json
+
+# A finite space up to this size is searched whole.
+_LISTED = 5_000
+
+
+class Plan:
+    """The objects behind a record of settings. `surrogate` and `goal` spare rebuilding them."""
+
+    def __init__(
+        self, record: dict[str, Any], surrogate: Surrogate | None = None, goal: Goal | None = None
+    ) -> None:
+        self.record = record
+        self.space = Space(record["inputs"], record["constraints"])
+        self.space.is_vector = record["is_vector"]
+        self.goal = goal or goals.from_record(record["goal"])
+        self.search = Search(record["search"], record["n_candidates"])
+        self.criterion: str = record["criterion"]
+        self.n_init: int = record["n_init"]
+        self.limits: dict[str, list[float | None]] = record["limits"]
+        self.signs = self.goal.signs(record["response"], record["maximize"])
+        self.responses = list(self.signs)
+        self.outputs = list(dict.fromkeys([*self.signs, *self.limits]))
+        self._surrogate = surrogate
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        """Built on first use, so that a campaign can be read where its model cannot be loaded."""
+        return self._surrogate or registry.from_record(self.record["surrogate"])
+
+    def rng(self, *key: int) -> np.random.Generator:
+        """A stream that depends only on the seed and on `key`, never on earlier calls."""
+        return np.random.default_rng(np.random.SeedSequence(self.record["seed"], spawn_key=key))
+
+    @cached_property
+    def pool(self) -> list[Point] | None:
+        """Every allowed design, if they are few enough to list."""
+        if self.record["candidates"] is not None:
+            return self.space.check_all(self.record["candidates"])
+        return self.space.grid() if self.space.size <= _LISTED else None
+
+    @cached_property
+    def pool_rows(self) -> Array | None:
+        return None if self.pool is None else self.space.encode(self.pool)
+
+    def point_at(self, u: Array) -> Point:
+        """The point for a row of the unit cube; from a pool, exactly as the user wrote it."""
+        if self.pool is None:
+            return self.space.decode(u)[0]
+        return dict(self.pool[np.abs(self.pool_rows - u).max(axis=1).argmin()])
+
+
+def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> Plan:
+    """Check the arguments of `Campaign`. The seed, surrogate and first design default to the
+    stored ones, so that resuming need not repeat them."""
+    old = stored or {}
+    goal = goals.resolve(options["goal"])
+    space = goal.complete(Space(options["inputs"], options["constraints"] or ()))
+    improvement_power(options["criterion"])
+    for name in ("maximize", "noise", "corners", "warm_start"):
+        if not isinstance(options[name], bool | np.bool_):
+            raise InputError(f"{name} must be true or false, not {options[name]!r}.")
+    if not isinstance(options["response"], str):
+        raise InputError(f"response must be an output's name, not {options['response']!r}.")
+    plain = "maximize noise corners warm_start response criterion search n_candidates"
+    record = {name: options[name] for name in plain.split()} | {
+        "inputs": space.to_record(),
+        "constraints": space.constraints,
+        "is_vector": space.is_vector,
+        "goal": goal.to_record(),
+        "limits": _limits(options["limits"] or {}),
+        "seed": old["seed"] if old and options["rng"] is None else _seed(options["rng"]),
+        "candidates": _candidates(space, options["candidates"]),
+    }
+    record |= _first_design(space, options, old)
+    surrogate = None
+    if old and options["surrogate"] is None:
+        record["surrogate"] = old["surrogate"]
+    else:
+        surrogate = registry.resolve(options["surrogate"])
+        # A campaign in memory holds the object, whose settings then need not suit JSON.
+        record["surrogate"] = None if options["path"] is None else registry.to_record(surrogate)
+    plan = Plan(json.loads(to_json(record)), surrogate, goal)
+    goal.check(plan)
+    if plan.pool == []:
+        raise InputError("No point obeys the constraints. Loosen one or widen the bounds.")
+    if space.constraints and plan.pool is None:
+        space.sample(1, 0)  # refuses an empty region
+    if stored:
+        _check_resumable(plan, stored, options["path"])
+    return plan
+
+
+def _seed(rng: Seed) -> int:
+    if isinstance(rng, np.random.Generator | np.random.SeedSequence | None):
+        return int(np.random.default_rng(rng).integers(2**53))
+    return check_count("The seed", rng, 0)
+
+
+def _first_design(space: Space, options: Mapping[str, Any], old: Mapping[str, Any]) -> Any:
+    n_init = options["n_init"]
+    if options["design"] is not None:
+        points = space.check_all(options["design"])
+        if not (inside := space.contains(points)).all():
+            raise InputError(
+                f"The design's point {points[inside.argmin()]} is outside the bounds or breaks a "
+                "constraint. Mend it, or tell it as a run made elsewhere."
+            )
+        if n_init not in (None, len(points)):
+            raise InputError(f"n_init is {n_init}, but design has {len(points)} points. Drop one.")
+        return {"design": _rows(points), "n_init": len(points)}
+    if n_init is not None:
+        return {"design": None, "n_init": check_count("n_init", n_init, 0, MAX_ROWS)}
+    dim = len(space.names)
+    default = {"design": None, "n_init": min(3 * dim + 3, 2 * dim + 10)}
+    return {name: old.get(name, value) for name, value in default.items()}
+
+
+def _candidates(space: Space, candidates: Any) -> list[dict[str, Any]] | None:
+    if candidates is None:
+        return None
+    check_count("The number of candidates", len(candidates), 1, MAX_ROWS)
+    points = space.check_all(candidates)
+    allowed = [p for p, inside in zip(points, space.contains(points), strict=True) if inside]
+    if not allowed:
+        raise InputError("No candidate is within the bounds and constraints. Widen them.")
+    return _rows(allowed)
+
+
+def _rows(points: list[Point]) -> list[Point]:
+    return list({tuple(point.values()): point for point in points}.values())
+
+
+def _limits(limits: Any) -> dict[str, list[float | None]]:
+    try:
+        ends = {str(name): [_end(low), _end(high)] for name, (low, high) in limits.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"limits must map an output's name to (low, high), with None for an open end, "
+            f"not {limits!r}."
+        ) from None
+    for name, (low, high) in ends.items():
+        if (low, high) == (None, None) or (low is not None and high is not None and low >= high):
+            raise InputError(f"The limits of {name!r} need a low, a high, or low below high.")
+    return ends
+
+
+def _end(value: Any) -> float | None:
+    if value is not None and (not isinstance(value, numbers.Real) or math.isnan(value)):
+        raise TypeError
+    return None if value is None or math.isinf(value) else float(value)
+
+
+def _check_resumable(plan: Plan, stored: Mapping[str, Any], path: Any) -> None:
+    """Bounds may change and choices be added, but the stored runs must keep their meaning."""
+    old, new = Space(stored["inputs"]).inputs, plan.space.inputs
+    problems = []
+    if set(old) != set(new):
+        problems.append(f"its inputs are {', '.join(old)}, not {', '.join(new)}")
+    for name in old.keys() & new.keys():
+        was, now = old[name], new[name]
+        if isinstance(was, Choice) and isinstance(now, Choice):
+            matches = set(was.values) <= set(now.values)
+        else:
+            matches = type(was) is type(now) and was.to_record()["log"] == now.to_record()["log"]
+        if not matches:
+            problems.append(f"its input {name!r} is {was}, not {now}")
+    kind = plan.record["goal"]["kind"]
+    if stored["goal"]["kind"] != kind:
+        problems.append(f"its goal is {stored['goal']['kind']}, not {kind}")
+    else:
+        own = ":" in kind  # a user's own class cannot be rebuilt from its record
+        before = Plan(dict(stored), goal=plan.goal if own else None)
+        if before.signs != plan.signs:
+            problems.append(f"it {_aims(before.signs)}, whereas this one {_aims(plan.signs)}")
+    if problems:
+        raise InputError(
+            f"{path} holds another campaign: {'; '.join(problems)}. It was left as it is. "
+            "Restore those settings, or name a new file."
+        )
+
+
+def _aims(signs: Mapping[str, int]) -> str:
+    return " and ".join(f"{'min' if s > 0 else 'max'}imises {name}" for name, s in signs.items())

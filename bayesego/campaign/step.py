@@ -1,0 +1,127 @@
+"""Choosing the next runs: the first design, then whatever the goal asks for."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from bayesego._blas import blas_threads_for
+from bayesego._types import Array
+from bayesego.acquisition.candidates import Region, distance_to, is_among
+from bayesego.acquisition.criteria import Score
+from bayesego.acquisition.feasibility import log_apart, log_success, log_within
+from bayesego.acquisition.search import Search
+from bayesego.campaign.evidence import CHOOSE, Evidence
+from bayesego.campaign.run import Run
+from bayesego.space import Point
+
+
+class Step:
+    """The choice of one run. `chosen` holds the earlier members of its batch."""
+
+    def __init__(self, evidence: Evidence, chosen: Array) -> None:
+        self.evidence, self.plan = evidence, evidence.plan
+        self.pending = np.vstack([evidence.rows("pending"), chosen])
+        taken = np.vstack([evidence.taken, chosen])
+        self.region = Region(evidence.space, taken, self.plan.pool_rows)
+        self.rng = self.plan.rng(CHOOSE, len(taken))
+
+    def maximise(
+        self,
+        score: Score,
+        anchors: Array,
+        *,
+        apart: bool = False,
+        refine: bool = True,
+        search: Search | None = None,
+    ) -> tuple[Array, float]:
+        """The best new point for a log score, weighted by `log_weight`, and its value.
+
+        `apart` keeps it away from pending runs, for a score that takes no account of them.
+        """
+        weights = [self.log_weight]
+        if apart and len(self.pending):
+            weights.append(log_apart(self.pending, self.evidence.U))
+        return (search or self.plan.search).maximise(
+            score,
+            self.region,
+            anchors,
+            self.rng,
+            log_weight=lambda U: np.sum([weight(U) for weight in weights], axis=0),
+            refine=refine,
+        )
+
+    def log_weight(self, U: Array) -> Array:
+        """The log probability that a run succeeds and keeps its outputs within their limits."""
+        total = self.log_success(U)
+        for output in self.plan.limits if len(self.evidence.done) >= 2 else ():
+            low, high = self.evidence.signed_limits(output)
+            posterior = self.evidence.posterior(output)
+            total += posterior.reduce(U, lambda p: log_within(p, low, high))  # noqa: B023
+        return total
+
+    @cached_property
+    def log_success(self) -> Score:
+        evidence = self.evidence
+        failed = evidence.rows("failed")
+        if not len(failed) or not evidence.done:
+            return lambda U: np.zeros(len(U))
+        proposed = [run for run in evidence.runs if run.origin == "model"]
+        # One imagined success keeps a single early failure from deciding the rate.
+        rate = sum(run.status == "failed" for run in proposed) / (len(proposed) + 1)
+        return log_success(evidence.U, failed, rate, self.rng)
+
+    def fill_space(self) -> Array:
+        """The point farthest from every run: the choice when a model has nothing to say."""
+        return self.maximise(lambda U: np.full(len(U), -np.inf), self.pending[:0])[0]
+
+    def seek_feasibility(self) -> Array:
+        """The point most likely to meet the limits: the choice while no run has met them."""
+        anchors = self.evidence.U[np.argsort(self.evidence.excess, kind="stable")]
+        taken = self.region.taken
+        # The distance term stops it from creeping along beside the nearest miss.
+        return self.maximise(lambda U: np.log(distance_to(taken, U)), anchors, apart=True)[0]
+
+    def choose(self) -> tuple[Array, float | None]:
+        """The goal's choice and its expected improvement, if it has one."""
+        evidence = self.evidence
+        if len(evidence.done) < 2:
+            return self.fill_space(), None
+        with blas_threads_for(len(evidence.done)):
+            if self.plan.limits and not evidence.eligible.any():
+                return self.seek_feasibility(), None
+            if not any(np.ptp(evidence.observed(output)) for output in self.plan.responses):
+                return self.fill_space(), None
+            return self.plan.goal.choose(self)
+
+
+def propose(evidence: Evidence, design: Callable[[], list[Point]]) -> Iterator[Run]:
+    """The next runs, for as long as they are asked for. Raises `Exhausted` when none is left."""
+    plan, space = evidence.plan, evidence.space
+    chosen = np.empty((0, space.dim))
+    while True:
+        started = time.perf_counter()
+        step = Step(evidence, chosen)
+        number = len(step.region.taken) + 1
+        wanted = number <= plan.n_init or plan.record["design"] is not None
+        if wanted and (point := _from_design(design(), step)) is not None:
+            run = Run(number, point, origin="design")
+        else:
+            u, improvement = step.choose()
+            seconds = time.perf_counter() - started
+            run = Run(
+                number, plan.point_at(u), origin="model", improvement=improvement, seconds=seconds
+            )
+        chosen = np.vstack([chosen, space.encode([run.x])])
+        yield run
+
+
+def _from_design(points: list[Point], step: Step) -> Point | None:
+    """The design's next point or, after runs made elsewhere, the one that adds most to them."""
+    U, taken = step.region.space.encode(points), step.region.taken
+    left = np.flatnonzero(~is_among(U, taken) & step.region.space.contains(points))
+    if not len(left):
+        return None
+    in_order = len(U) - len(left) == len(taken)
+    return dict(points[left[0 if in_order else distance_to(taken, U[left]).argmax()]])
