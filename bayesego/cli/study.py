@@ -1,0 +1,112 @@
+"""`bayesego study`: run or resume a replicated comparison."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from bayesego.cli import options, output
+from bayesego.cli.progress import progress
+from bayesego.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesego.study.results import Results
+
+_SHOWN = ["problem", "method", "replicates", "mean", "median", "log_regret", "reached"]
+
+
+def command(
+    spec: Annotated[Path, Argument(metavar="SPEC", help="The study, as a TOML file.")],
+    workers: Annotated[
+        int | None, Option(min=1, metavar="N", help="Worker processes. Default: one per core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    problems: Annotated[
+        list[str] | None, Option(metavar="A,B,...", help="Run only these problems or groups.")
+    ] = None,
+    methods: Annotated[
+        list[str] | None, Option(metavar="A,B,...", help="Run only these methods.")
+    ] = None,
+    replicates: Annotated[
+        int | None, Option(min=1, metavar="N", help="In place of the spec's count.")
+    ] = None,
+    folder: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FOLDER", help="Default: NAME.results for NAME.toml."),
+    ] = None,
+    report_only: Annotated[
+        bool, Option("--report-only", help="Run nothing; write the page from what is stored.")
+    ] = False,
+    no_report: Annotated[
+        bool, Option("--no-report", help="Store the replicates, and write no page or CSV.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Compare methods on problems over many replicates.
+
+    Each replicate is stored as it ends, and the same command runs only those still missing.
+    """
+    from bayesego import study
+    from bayesego.study.workers import available_cores
+
+    if report_only and no_report:
+        raise InputError("--report-only with --no-report leaves nothing to do. Drop one.")
+    with redirect_stdout(sys.stderr):  # users' modules may print as they load
+        if report_only:
+            results = study.load(spec, output=folder, replicates=replicates)
+        else:
+            results = _run(
+                spec,
+                output=folder,
+                workers=workers or (None if scheduler else available_cores()),
+                scheduler=scheduler,
+                problems=_names(problems),
+                methods=_names(methods),
+                replicates=replicates,
+            )
+    _explain(results)
+    if not results.contests:
+        output.say(f"Error: {results.folder} holds no finished replicate of this study.")
+        raise Exit(2 if report_only else 1)
+    if not no_report:
+        from bayesego.report.study import write_study
+
+        output.say("Wrote " + ", ".join(map(str, write_study(results))) + ".")
+    summary = results.summary()
+    is_terminal = sys.stdout.isatty() and not as_json
+    output.show_rows(
+        summary[[*_SHOWN, "step_seconds"]] if is_terminal else summary, as_json, digits=4
+    )
+
+
+def _run(spec: Path, **settings: Any) -> "Results":
+    from bayesego import study
+
+    try:
+        with progress("Replicates") as update:
+            results = study.run(spec, progress=lambda n, total: update(n, total=total), **settings)
+    except KeyboardInterrupt:
+        output.say("Interrupted. Finished replicates are stored, and the same command resumes.")
+        raise
+    output.say(
+        f"Ran {results.n_run:,} replicate(s)." if results.n_run else "Nothing was left to run."
+    )
+    return results
+
+
+def _names(lists: list[str] | None) -> list[str] | None:
+    return [name.strip() for text in lists for name in text.split(",")] if lists else None
+
+
+def _explain(results: "Results") -> None:
+    for note in results.notes:
+        output.say(note)
+    for (problem, method), rows in results.failures().groupby(["problem", "method"], sort=False):
+        output.warn(
+            f"{len(rows)} replicate(s) of {method} on {problem} failed and are left out. "
+            f"Replicate {rows.replicate.iloc[0]}: {rows.error.iloc[0]}"
+        )

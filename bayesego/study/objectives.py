@@ -1,0 +1,208 @@
+"""A study's problems, and the function that each gives for one replicate."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesego import problems
+from bayesego._types import Array
+from bayesego.campaign.campaign import Campaign
+from bayesego.campaign.spec import load_spec
+from bayesego.designs import maximin_lhd
+from bayesego.errors import InputError, RunFailed
+from bayesego.space import Point, Real, Space
+from bayesego.study.code import Code
+from bayesego.study.fingerprint import digest, files_digest
+from bayesego.tables import read_toml
+
+Table = Mapping[str, Any]
+
+# A problem's keys that change how its results are shown, and not the results.
+_COSMETIC = ("label", "group", "replicates", "minimum", "maximum", "target", "target_regret")
+
+
+class Outcome(NamedTuple):
+    """One run, in the user's units and sign."""
+
+    x: Point
+    outputs: dict[str, float]  # empty if the run failed
+    y: float
+    valid_y: float  # NaN if a limit is broken
+    score: float  # the same without noise, where that is known
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A problem as it is in one replicate."""
+
+    function: Callable[[Any], Any]
+    space: Space
+    truth: Callable[[Any], float] | None = None
+    optimum: float | None = None
+    maximize: bool = False
+    noise: bool = False
+    response: str = "y"
+    limits: Table = field(default_factory=dict)
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.maximize else 1.0
+
+    def evaluate(self, x: Table) -> Outcome:
+        """Only `RunFailed` or a value that is not finite is a failed run; other errors pass on."""
+        point = dict(x)
+        try:
+            if self.space.constraints and not self.space.contains([point])[0]:
+                raise RunFailed("the inputs break a constraint")
+            answer = self.function(self._argument(point))
+            named = answer if isinstance(answer, Mapping) else {self.response: answer}
+            outputs = {name: _number(named[name]) for name in (self.response, *self.limits)}
+            if not all(map(math.isfinite, outputs.values())):
+                raise RunFailed(f"the answer was {answer}")
+        except RunFailed as error:
+            return Outcome(point, {}, math.nan, math.nan, math.nan, str(error) or "failed")
+        y = outputs[self.response]
+        if not self._within_limits(outputs):
+            return Outcome(point, outputs, y, math.nan, math.nan, "an output broke its limit")
+        score = _number(self.truth(self._argument(point))) if self.truth else y
+        return Outcome(point, outputs, y, y, score)
+
+    def design(self, n: int, rng: np.random.Generator, *, corners: bool = False) -> Array:
+        """The first design that a campaign would make: maximin, allowed and without repeats."""
+        space = self.space
+        if not space.constraints and all(isinstance(i, Real) for i in space.inputs.values()):
+            return maximin_lhd(n, space.dim, rng=rng, corners=corners).round(6)  # short, to store
+        campaign = self.campaign(n_init=n, corners=corners, rng=rng)
+        return space.encode([run.x for run in campaign.ask(n)])
+
+    def campaign(self, **options: Any) -> Campaign:
+        return Campaign(
+            self.space.inputs,
+            constraints=self.space.constraints,
+            maximize=self.maximize,
+            noise=self.noise,
+            response=self.response,
+            limits=dict(self.limits) or None,
+            **options,
+        )
+
+    def _argument(self, point: Point) -> Any:
+        values = [point[name] for name in self.space.names]
+        return np.array(values) if self.space.is_vector else dict(point)
+
+    def _within_limits(self, outputs: Table) -> bool:
+        return all(
+            (low is None or outputs[name] >= low) and (high is None or outputs[name] <= high)
+            for name, (low, high) in self.limits.items()
+        )
+
+
+@dataclass(frozen=True)
+class StudyProblem:
+    """A table of [problems], with the study's defaults filled in."""
+
+    name: str
+    settings: Table
+    folder: Path
+    code: Code | None = None
+    stop: Code | None = None
+    simulator_digest: str | None = None
+
+    @property
+    def budget(self) -> int:
+        return self.settings["budget"]
+
+    @property
+    def label(self) -> str:
+        return self.settings.get("label", self.name)
+
+    @property
+    def group(self) -> str:
+        return self.settings.get("group", "")
+
+    @property
+    def maximize(self) -> bool:
+        return self.settings.get("maximize", False)
+
+    def identity(self) -> dict[str, Any]:
+        """All that its results depend on."""
+        own = {key: value for key, value in self.settings.items() if key not in _COSMETIC}
+        sources = [code.identity() for code in (self.code, self.stop) if code]
+        return {**own, "source": [*sources, *filter(None, [self.simulator_digest])]}
+
+    def n_init(self, objective: Objective) -> int:
+        """By default a campaign's own, but at most half of the budget."""
+        return self.settings.get("n_init") or max(
+            1, min(objective.campaign().settings["n_init"], self.budget // 2)
+        )
+
+    def objective(self, rng: np.random.Generator) -> Objective:
+        if "simulator" in self.settings:
+            return self._simulator()
+        function, options = self._callable(), self.settings.get("options", {})
+        if "factory" in self.settings:
+            made = f = function(rng, **options)
+        else:
+            made, f = function, lambda x: function(x, **options)
+        inputs = self.settings.get("inputs", self.settings.get("bounds"))
+        if inputs is None and (inputs := getattr(made, "bounds", None)) is None:
+            raise InputError("It has no bounds. Add them, as in bounds = [[0, 1], [-5, 5]].")
+        whole = "builtin" not in self.settings or not self.settings.keys() & {"bounds", "inputs"}
+        optimum = getattr(made, "maximum" if self.maximize else "minimum", None) if whole else None
+        return Objective(
+            f,
+            Space(inputs, self.settings.get("constraints", ())),
+            truth=getattr(made, "truth", None),
+            optimum=None if optimum is None or "constraints" in self.settings else float(optimum),
+            maximize=self.maximize,
+            noise=self.settings.get("noise", False),
+        )
+
+    def _callable(self) -> Any:
+        return self.code.load() if self.code else problems.get(self.settings["builtin"])
+
+    def _simulator(self) -> Objective:
+        path = self.folder / self.settings["simulator"]
+        spec = load_spec(path)
+        if spec.simulator is None or spec.options.keys() & {"goal", "candidates"}:
+            raise InputError(
+                f"A study needs a [simulator] and one output to optimise, and takes no [goal] or "
+                f"candidates. Change {path}."
+            )
+        if simulator_digest(path) != self.simulator_digest:
+            raise InputError(f"{path} was edited while the study ran. Run the study again.")
+        return Objective(
+            spec.simulator,
+            Space(spec.inputs, spec.options.get("constraints", ())),
+            maximize=self.maximize,
+            noise=self.settings.get("noise", False),
+            response=spec.options["response"],
+            limits=spec.options.get("limits") or {},
+        )
+
+
+def simulator_digest(path: Path) -> str:
+    """Hash what defines a simulator: its tables, and the files beside it that they name."""
+    spec = read_toml(path)
+    program = spec.get("simulator", {})
+    words = [*program.get("command", []), program.get("stdin")]
+    named = [str(word).replace("{{spec_dir}}/", "") for word in words if word]
+    local = [
+        name
+        for name in named
+        if not Path(name).is_absolute() and os.path.isfile(path.parent / name)
+    ]
+    copied = [*program.get("templates", []), *program.get("files", [])]
+    files = [files_digest(path.parent / name.replace("\\", "/")) for name in (*local, *copied)]
+    tables = [spec.get(key) for key in ("inputs", "constraints", "simulator", "outputs")]
+    return digest([tables, list(spec.get("inputs", ())), files])
+
+
+def _number(value: Any) -> float:
+    return float(np.asarray(value, dtype=float).item())
