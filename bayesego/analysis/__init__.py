@@ -1,1 +1,30 @@
-"""Validation, comparison, sensitivity and risk, for any surrogate."""
+"""Validation, comparison, sensitivity and risk, for any surrogate.
+
+Each function takes the result of `fit`, a posterior or a campaign, and returns a DataFrame.
+"""
+
+from bayesego.analysis.comparison import compare
+from bayesego.analysis.effects import interaction, main_effects
+from bayesego.analysis.fitting import fit
+from bayesego.analysis.region import DependenceWarning
+from bayesego.analysis.risk import exceedance, optimum, propagate
+from bayesego.analysis.sensitivity import sobol, splits
+from bayesego.analysis.transforms import compare_transforms
+from bayesego.analysis.typos import suspect_rows
+from bayesego.analysis.validation import cross_validate
+
+__all__ = [
+    "DependenceWarning",
+    "compare",
+    "compare_transforms",
+    "cross_validate",
+    "exceedance",
+    "fit",
+    "interaction",
+    "main_effects",
+    "optimum",
+    "propagate",
+    "sobol",
+    "splits",
+    "suspect_rows",
+]

@@ -37,3 +37,9 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def threshold(above: float | None, below: float | None) -> str:
+    """'above 3', 'below 1', or 'below 1 or above 3'."""
+    sides = (("below", below), ("above", above))
+    return " or ".join(f"{side} {number(limit, 6)}" for side, limit in sides if limit is not None)

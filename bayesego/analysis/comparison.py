@@ -1,0 +1,133 @@
+"""Surrogates scored on the same folds."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array, Seed
+from bayesego.analysis.fitting import Table, read, with_noise
+from bayesego.analysis.validation import (
+    Progress,
+    assign_folds,
+    clustered_error,
+    held_out,
+    replicate_groups,
+    summarise,
+)
+from bayesego.analysis.words import listing, number, percent
+from bayesego.errors import InputError
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.data import prepare
+from bayesego.surrogates.registry import SurrogateLike
+
+DEFAULTS = ("auto", "bart", "gp", "treed_gp", "kriging")
+_LEAST_COVERAGE = 0.85
+
+Entrants = Sequence[SurrogateLike] | Mapping[str, SurrogateLike]
+
+
+def compare(
+    runs: Table,
+    response: str | None = None,
+    surrogates: Entrants = DEFAULTS,
+    *,
+    inputs: Sequence[str] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    noise: bool = False,
+    folds: int = 5,
+    rng: Seed = 0,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Cross-validate surrogates on the same folds: one row each, the lowest CRPS first.
+
+    `rmse`, `crps` and `log_score` are better when lower. Each has a column `_se`: the standard
+    error of its difference from the first row. `coverage` is that of 90% intervals, and
+    `seconds` the time for a fold. `attrs["verdict"]` says the result in a sentence.
+
+    `surrogates` is a list of names, files or objects, or a dict of those by label.
+    """
+    table = read(runs, response, inputs, bounds)
+    data = prepare(table.U, table.y, [(0, 1)] * table.space.dim)
+    entrants = _labelled(surrogates, noise or table.has_replicates)
+    generator = np.random.default_rng(rng)
+    groups = replicate_groups(data.X)
+    fold = assign_folds(groups, folds, generator)
+    seed = int(generator.integers(2**63))  # a surrogate's scores do not depend on its rivals
+
+    results, seconds, refused = {}, {}, {}
+    for label, surrogate in entrants.items():
+        start = time.perf_counter()
+        try:
+            stream = np.random.default_rng(seed)
+            results[label] = held_out(surrogate, data, fold, stream, progress=progress)
+        except InputError as error:  # too many runs for one surrogate must not stop the others
+            refused[label] = str(error)
+        seconds[label] = (time.perf_counter() - start) / (fold.max() + 1)
+    if not results:
+        raise InputError(" ".join(f"{label}: {why}" for label, why in refused.items()))
+    scores = rank(results, groups)
+    scores["seconds"] = scores.index.map(seconds)
+    scores.attrs = {"verdict": verdict(scores, groups.max() + 1), "refused": refused}
+    return scores
+
+
+def rank(results: Mapping[str, pd.DataFrame], groups: Array) -> pd.DataFrame:
+    """Mean scores of cross-validations of the same runs, with errors of their differences."""
+    scores = pd.DataFrame([summarise(table) for table in results.values()], index=list(results))
+    scores = scores.sort_values("crps", kind="stable").rename_axis("surrogate")
+    losses = {label: _losses(results[label], scores.rmse[label]) for label in scores.index}
+    best = losses[scores.index[0]]
+    for name in best:
+        with np.errstate(invalid="ignore"):  # a log score may be infinite
+            errors = [clustered_error(each[name] - best[name], groups) for each in losses.values()]
+        scores.insert(list(scores).index(name) + 1, f"{name}_se", errors)
+    return scores
+
+
+def verdict(scores: pd.DataFrame, n_designs: int) -> str:
+    """Name the winner by CRPS, or those within two standard errors of it."""
+    best, gap = scores.index[0], scores.crps - scores.crps.iloc[0]
+    tied = scores.index[gap <= 2 * scores.crps_se]
+    if len(scores) == 1:
+        text = f"{best} has a CRPS of {number(scores.crps.iloc[0], 3)}, and no rival was scored"
+    elif len(tied) > 1:
+        text = f"A tie: these runs cannot tell {listing(tied)} apart, though {best} scores best"
+    else:
+        lead = percent(gap.iloc[1] / scores.crps.iloc[1])
+        text = f"{best} predicts best, with a CRPS {lead} below that of {scores.index[1]}"
+    if too_confident(scores.coverage.iloc[0], n_designs):
+        text += f"; but its 90% intervals hold only {percent(scores.coverage.iloc[0])} of the runs"
+    return text + "."
+
+
+def too_confident(coverage: float, n: int) -> bool:
+    """Whether 90% intervals miss more runs than matters, and more than chance explains."""
+    return bool(coverage < min(_LEAST_COVERAGE, 0.9 - 2 * np.sqrt(0.9 * 0.1 / n)))
+
+
+def _losses(table: pd.DataFrame, rmse: float) -> dict[str, Array]:
+    # To first order, a run moves the RMSE by its squared error over twice the RMSE.
+    squared = (table.actual - table.predicted).to_numpy() ** 2
+    return {
+        "rmse": squared / (2 * rmse) if rmse else squared,
+        "crps": table.crps.to_numpy(),
+        "log_score": table.log_score.to_numpy(),
+    }
+
+
+def _labelled(surrogates: Entrants, noise: bool) -> dict[str, Surrogate]:
+    if isinstance(surrogates, Mapping):
+        entrants = {str(label): with_noise(each, noise) for label, each in surrogates.items()}
+    else:
+        entrants = {}
+        for each in [surrogates] if isinstance(surrogates, str | Surrogate) else surrogates:
+            surrogate = with_noise(each, noise)
+            label = Path(each).name if isinstance(each, str | Path) else type(surrogate).__name__
+            entrants[f"{label} #{len(entrants) + 1}" if label in entrants else label] = surrogate
+    if not entrants:
+        raise InputError("There are no surrogates to compare. Name at least one.")
+    return entrants

@@ -1,0 +1,122 @@
+"""Main effects and interactions: each posterior draw averaged over the other inputs."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array, Seed
+from bayesego.analysis.fitting import N_PATHS, Fit, Fitted, as_fit
+from bayesego.analysis.region import warn_if_dependent
+from bayesego.analysis.sampling import (
+    Distributions,
+    Marginal,
+    encode,
+    integrate,
+    marginals,
+    power_of_two,
+    sobol_sequence,
+)
+from bayesego.errors import InputError, unknown
+
+
+def main_effects(
+    fit: Fitted,
+    distributions: Distributions = None,
+    *,
+    inputs: Sequence[str] | None = None,
+    n_paths: int = N_PATHS,
+    n_points: int | None = None,
+    rng: Seed = 0,
+) -> pd.DataFrame:
+    """How far each input moves the response from its mean, on average over the other inputs.
+
+    The columns are `input`, `value`, `effect`, and the 90% band `low` and `high`.
+    """
+    fit = as_fit(fit)
+    warn_if_dependent(fit, distributions)
+    names = _known(fit, [inputs] if isinstance(inputs, str) else inputs or fit.space.names)
+    spread, generator = marginals(fit.space, distributions), np.random.default_rng(rng)
+    budget = fit.budget(n_points) / len(names)
+    others = _background(spread, 1, budget / 20, generator)
+    size = int(np.clip(budget / len(others), 17, 201 if len(spread) == 1 else 41))
+    grids = {name: spread[name].grid(size) for name in names}
+    points = [_overlay(fit, others, {name: values}) for name, (values, _) in grids.items()]
+    paths = fit.paths(np.vstack(points), n_paths, generator)
+
+    parts = []
+    pieces = np.split(paths, np.cumsum([len(block) for block in points])[:-1], axis=1)
+    for (name, (values, weights)), piece in zip(grids.items(), pieces, strict=True):
+        band = _effect(piece.reshape(len(paths), len(values), -1), [weights])
+        parts.append(pd.DataFrame({"input": name, "value": values, **band}))
+    table = pd.concat(parts, ignore_index=True)
+    table.attrs = fit.labels()
+    return table
+
+
+def interaction(
+    fit: Fitted,
+    first: str,
+    second: str,
+    distributions: Distributions = None,
+    *,
+    n_paths: int = N_PATHS,
+    n_points: int | None = None,
+    rng: Seed = 0,
+) -> pd.DataFrame:
+    """What two inputs do together beyond the sum of their main effects, on a grid.
+
+    The columns are the values `first` and `second`, the interaction `effect` with its 90% band
+    `low` and `high`, and `mean`: the response itself, averaged over the other inputs.
+    """
+    fit = as_fit(fit)
+    warn_if_dependent(fit, distributions)
+    if len(_known(fit, [first, second])) < 2:
+        raise InputError(f"An interaction needs two different inputs, not {first!r} twice.")
+    spread, generator = marginals(fit.space, distributions), np.random.default_rng(rng)
+    budget = fit.budget(n_points)
+    others = _background(spread, 2, budget / 200, generator)
+    size = int(np.clip(np.sqrt(budget / len(others)), 9, 41))
+    (rows, row_weights), (columns, column_weights) = (spread[n].grid(size) for n in (first, second))
+    values = {first: np.repeat(rows, len(columns)), second: np.tile(columns, len(rows))}
+    paths = fit.paths(_overlay(fit, others, values), n_paths, generator)
+    paths = paths.reshape(len(paths), len(rows), len(columns), -1)
+    band = _effect(paths, [row_weights, column_weights])
+    mean = paths.mean(axis=(0, 3)).ravel()
+    table = pd.DataFrame({"first": values[first], "second": values[second], **band, "mean": mean})
+    table.attrs = fit.labels() | {"pair": (first, second)}
+    return table
+
+
+def _known(fit: Fit, names: Sequence[str]) -> list[str]:
+    for name in set(names) - set(fit.space.names):
+        raise unknown("input", name, fit.space.names)
+    return list(dict.fromkeys(names))
+
+
+def _background(
+    spread: Mapping[str, Marginal], n_held: int, at_most: float, rng: np.random.Generator
+) -> Array:
+    """The points over which the other inputs are averaged; one will do if there are none."""
+    n = 1 if len(spread) == n_held else power_of_two(at_most, 32, 4096)
+    return encode(spread, sobol_sequence(n, len(spread), rng))
+
+
+def _overlay(fit: Fit, others: Array, held: Mapping[str, Array]) -> Array:
+    """A copy of the background for each setting of the held inputs."""
+    points = np.tile(others, (len(next(iter(held.values()))), 1, 1))
+    for name, values in held.items():
+        points[:, :, fit.space.columns[name]] = fit.space.inputs[name].encode(values)[:, None]
+    return points.reshape(-1, fit.space.dim)
+
+
+def _effect(paths: Array, weights: Sequence[Array]) -> dict[str, Array]:
+    """Average (path, grid..., background), and take out the mean along each axis of the grid."""
+
+    def centred(rows: slice) -> Array:
+        surface = paths[..., rows].mean(axis=-1)
+        for axis, shares in enumerate(weights, start=1):
+            surface = surface - np.average(surface, axis, shares, keepdims=True)
+        return surface.reshape(len(paths), -1)
+
+    return dict(zip(("effect", "low", "high"), integrate(centred, paths.shape[-1]), strict=True))

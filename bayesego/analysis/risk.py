@@ -1,0 +1,215 @@
+"""What the response may do: under uncertain inputs, against a threshold, and at its best."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array, Seed
+from bayesego.analysis.fitting import N_PATHS, Fit, Fitted, as_fit
+from bayesego.analysis.region import beyond_runs, cover, dependent_inputs, nearby
+from bayesego.analysis.sampling import (
+    Distributions,
+    encode,
+    integrate,
+    marginals,
+    power_of_two,
+    sobol_sequence,
+)
+from bayesego.analysis.scores import TAILS
+from bayesego.errors import InputError
+from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.predictive import Predictive
+
+Limits = list[tuple[Posterior, float | None, float | None]]
+
+_SCOUTS, _ROUNDS = 20, 4
+
+
+def propagate(
+    fit: Fitted,
+    distributions: Distributions = None,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    quantiles: Sequence[float] = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99),
+    n_paths: int = N_PATHS,
+    n_points: int | None = None,
+    rng: Seed = 0,
+) -> pd.DataFrame:
+    """The response's `mean`, `sd` and quantiles (`5%`, ...) when the inputs vary at random.
+
+    A threshold adds the row `probability`: that of a response `above` it, `below` it, or, with
+    both, outside the two. Each `estimate` has a 90% interval, `low` to `high`, for what the
+    surrogate does not know. The noise between repeated runs is left out.
+
+    `distributions` gives inputs by name a SciPy distribution, a fixed value, a range
+    (low, high), a list of values or a dict of weights. The others are uniform over their ranges.
+    `attrs["beyond_runs"]` is the share of the inputs' probability that is extrapolation.
+    """
+    fit, generator = as_fit(fit), np.random.default_rng(rng)
+    check_thresholds(above, below)
+    if not all(isinstance(q, numbers.Real) and 0 < q < 1 for q in quantiles):
+        raise InputError(f"quantiles must lie between 0 and 1, such as 0.95, not {quantiles!r}.")
+    n = power_of_two(fit.budget(n_points) / (1 if n_points else 2), 256, 2**20)
+    U = _population(fit, distributions, n, generator)
+    paths = fit.paths(U, n_paths, generator)
+    has_threshold = above is not None or below is not None
+
+    def statistics(rows: slice) -> Array:
+        y = paths[:, rows]
+        columns = [y.mean(axis=1), y.std(axis=1), *np.quantile(y, quantiles, axis=1)]
+        if has_threshold:
+            columns.append(passes(y, above, below).mean(axis=1))
+        return np.column_stack(columns)
+
+    names = ["mean", "sd", *(f"{100 * q:g}%" for q in quantiles)] + ["probability"] * has_threshold
+    table = pd.DataFrame(
+        np.transpose(integrate(statistics, n)),
+        index=pd.Index(names, name="statistic"),
+        columns=["estimate", "low", "high"],
+    )
+    table.loc["sd"] = table.loc["sd"].clip(lower=0.0)
+    if has_threshold:
+        estimate, low, high = table.loc["probability"].clip(0.0, 1.0)
+        # The rule of three: n points cannot rule out a probability of 3/n.
+        table.loc["probability"] = estimate, min(low, 1 - 3 / n), max(high, 3 / n)
+    table.attrs = {
+        "response": fit.response,
+        "above": above,
+        "below": below,
+        "beyond_runs": float(beyond_runs(fit, U[:1024]).mean()),
+    }
+    return table
+
+
+def exceedance(
+    fit: Fitted,
+    at: Any = None,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    rng: Seed = 0,
+) -> pd.DataFrame:
+    """The `probability` that the response passes a threshold, design by design.
+
+    The designs, `at`, are the index. By default they cover the inputs' ranges, the likeliest
+    first. `mean`, `low` and `high` are the prediction and its 90% interval, and `beyond_runs`
+    marks extrapolation.
+    """
+    fit = as_fit(fit)
+    check_thresholds(above, below)
+    if above is None and below is None:
+        raise InputError("Give a threshold, as above=... or below=....")
+    if at is None:
+        U = cover(fit, fit.budget() // 8, np.random.default_rng(rng))
+        points = fit.space.decode(U)
+    else:
+        points = fit.space.check_all(at)
+        U = fit.space.encode(points)
+
+    def summary(p: Predictive) -> Array:
+        chance = (0 if above is None else 1 - p.cdf(above)) + (0 if below is None else p.cdf(below))
+        return np.stack([chance, p.mean(), p.quantile(TAILS[0]), p.quantile(TAILS[1])])
+
+    table = pd.DataFrame(
+        fit.posterior.reduce(fit.native(U), summary).T,
+        index=pd.MultiIndex.from_frame(pd.DataFrame(points, columns=fit.space.names)),
+        columns=["probability", "mean", "low", "high"],
+    )
+    table["beyond_runs"] = beyond_runs(fit, U)
+    if at is None:
+        nearest = table["mean"].to_numpy() * (1 if above is None else -1)
+        table = table.iloc[np.lexsort([nearest, -table.probability.to_numpy()])]
+    table.attrs = fit.labels() | {"above": above, "below": below}
+    return table
+
+
+def optimum(
+    fit: Fitted, *, maximize: bool | None = None, n_paths: int = N_PATHS, rng: Seed = 0
+) -> pd.DataFrame:
+    """The posterior of the optimum: for each path, where it is best and the response there.
+
+    The direction defaults to that of the fit, or else to the minimum. A campaign's constraints
+    and limits are kept, and a path on which no design keeps them gives no row.
+    """
+    fit, generator = as_fit(fit), np.random.default_rng(rng)
+    maximize = bool(fit.maximize if maximize is None else maximize)
+    n, limits = fit.budget() // 8, _limits(fit)
+    runs = fit.posterior.data.U[np.argsort(fit.y * (-1 if maximize else 1))[:10]]
+    wide = cover(fit, n, generator)
+    if fit.candidates is None:
+        wide = np.vstack([wide, fit.space.admit(runs)])
+    # Paths exist only at the points where they are drawn. So a few of them scout, in rounds, for
+    # the places where optima tend to lie, and the last draw is dense there.
+    U, found = wide, wide[:0]
+    for _ in range(_ROUNDS):
+        best, _ = _best(fit, limits, U, _SCOUTS, maximize, generator)
+        found = np.vstack([U[best], found])
+        U = np.vstack([found, nearby(fit, U[best], n // 2, generator)]) if len(best) else U
+    U = np.unique(np.vstack([wide, U]), axis=0)
+    best, values = _best(fit, limits, U, n_paths, maximize, generator)
+    table = pd.DataFrame(fit.space.decode(U[best]), columns=fit.space.names)
+    table.insert(len(table.columns), fit.response, values)
+    table.attrs = fit.labels() | {"maximize": maximize}
+    return table
+
+
+def passes(y: Array, above: float | None, below: float | None) -> Array:
+    """Which responses lie past either threshold."""
+    return (y > (np.inf if above is None else above)) | (y < (-np.inf if below is None else below))
+
+
+def check_thresholds(above: float | None, below: float | None) -> None:
+    for name, value in (("above", above), ("below", below)):
+        if value is not None and not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if above is not None and below is not None and below >= above:
+        raise InputError(
+            f"Every response is above {above} or below {below}. Give the upper limit as above, "
+            "and the lower as below."
+        )
+
+
+def _population(fit: Fit, distributions: Distributions, n: int, rng: np.random.Generator) -> Array:
+    """Coded inputs at random. Those that cannot vary independently keep their ties."""
+    inputs = marginals(fit.space, distributions)
+    U = encode(inputs, sobol_sequence(n, len(inputs), rng))
+    if fit.candidates is not None:
+        tied = rng.choice(fit.candidates, n)
+    elif fit.space.constraints:
+        tied = fit.space.sample(n, rng)
+    elif dependent_inputs(fit):
+        tied = rng.choice(fit.posterior.data.U, n)
+    else:
+        return U
+    for name in inputs.keys() - (distributions or {}).keys():
+        U[:, fit.space.columns[name]] = tied[:, fit.space.columns[name]]
+    return U
+
+
+def _limits(fit: Fit) -> Limits:
+    if fit.campaign is None:
+        return []
+    limits = fit.campaign.settings["limits"].items()
+    return [
+        (fit.posterior if name == fit.response else fit.campaign.posterior(name), low, high)
+        for name, (low, high) in limits
+    ]
+
+
+def _best(
+    fit: Fit, limits: Limits, U: Array, n_paths: int, maximize: bool, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The row of U at which each path is best within the limits, and its value there."""
+    paths = fit.paths(U, n_paths, rng)
+    loss = -paths if maximize else paths.copy()
+    for posterior, low, high in limits:
+        own = paths if posterior is fit.posterior else posterior.draws(U, n_paths, rng=rng)
+        loss[passes(own, high, low)] = np.inf
+    feasible = np.flatnonzero(np.isfinite(loss).any(axis=1))
+    best = loss[feasible].argmin(axis=1)
+    return best, paths[feasible, best]

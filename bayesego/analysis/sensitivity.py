@@ -1,0 +1,126 @@
+"""Sobol indices of each posterior draw, and where a tree model splits."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array, Seed
+from bayesego.analysis.fitting import N_PATHS, Fit, Fitted, as_fit
+from bayesego.analysis.region import warn_if_dependent
+from bayesego.analysis.sampling import (
+    Distributions,
+    encode,
+    integrate,
+    marginals,
+    power_of_two,
+    sobol_sequence,
+)
+from bayesego.inputs import Choice
+
+_PAIRED_INPUTS = 8
+_SPLIT_BINS = 40
+
+
+def sobol(
+    fit: Fitted,
+    distributions: Distributions = None,
+    *,
+    n_paths: int = N_PATHS,
+    n_points: int | None = None,
+    rng: Seed = 0,
+) -> pd.DataFrame:
+    """Each input's share of the response's variance, with 90% intervals: one row per input.
+
+    `first` is the share that the input causes alone, and `total` adds its interactions. Inputs
+    vary independently, over their ranges or as `distributions` says (see `propagate`).
+    `n_points` is the number of points at which each of `n_paths` paths is evaluated.
+    """
+    fit = as_fit(fit)
+    warn_if_dependent(fit, distributions)
+    return sobol_with_pairs(fit, distributions, n_paths, n_points, rng)[0]
+
+
+def sobol_with_pairs(
+    fit: Fit, distributions: Distributions, n_paths: int, n_points: int | None, rng: Seed
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The indices, and for pairs of inputs the share of all effects that involve both."""
+    inputs, generator = marginals(fit.space, distributions), np.random.default_rng(rng)
+    names, dim = fit.space.names, len(inputs)
+    n = power_of_two(fit.budget(n_points) / (dim + 2), 128, 2**20)
+    probabilities = sobol_sequence(n, 2 * dim, generator)
+    A, B = encode(inputs, probabilities[:, :dim]), encode(inputs, probabilities[:, dim:])
+    mixed = np.tile(A, (dim, 1, 1))
+    for j, columns in enumerate(fit.space.columns.values()):
+        mixed[j, :, columns] = B[:, columns]
+    paths = fit.paths(np.vstack([A, B, *mixed]), n_paths, generator).reshape(-1, dim + 2, n)
+    paths = _standardised(paths)
+
+    mean, low, high = np.clip(integrate(lambda rows: _indices(paths[..., rows]), n), 0.0, 1.0)
+    table = pd.DataFrame(index=pd.Index(names, name="input"))
+    for k, kind in enumerate(("first", "total")):
+        table[kind], table[f"{kind}_low"], table[f"{kind}_high"] = mean[k], low[k], high[k]
+    leading = np.sort(np.argsort(mean[0] - mean[1])[:_PAIRED_INPUTS])
+    pairs = {
+        (names[j], names[k]): _shared(paths[:, 0], paths[:, 2 + j], paths[:, 2 + k])
+        for j, k in itertools.combinations(leading, 2)
+    }
+    table.attrs = {"response": fit.response}
+    return table, pd.Series(pairs, dtype=float).sort_values(ascending=False)
+
+
+def splits(fit: Fitted) -> pd.DataFrame:
+    """Where a model made of trees cuts the inputs; empty for any other.
+
+    Each row is a narrow band around `value` of an `input` (NaN for a choice), with the mean
+    number of `splits` that one draw makes there.
+    """
+    fit = as_fit(fit)
+    axis, position = fit.posterior.splits() or (np.empty(0), np.empty(0))
+    rows = []
+    for name, input_ in fit.space.inputs.items() if len(axis) else ():
+        columns = fit.space.columns[name]
+        here = position[(columns.start <= axis) & (axis < columns.stop)]
+        if isinstance(input_, Choice):
+            rows.append((name, np.nan, len(here)))
+            continue
+        ends = input_.encode([input_.low, input_.high])[:, 0]
+        counts, _ = np.histogram(np.clip(here, *ends), _SPLIT_BINS, (ends[0], ends[1]))
+        spaced = np.geomspace if input_.log else np.linspace
+        middles = spaced(input_.low, input_.high, 2 * _SPLIT_BINS + 1)[1::2]
+        rows += zip(itertools.repeat(name), middles, counts)
+    table = pd.DataFrame(rows, columns=["input", "value", "splits"])
+    table["splits"] = table.splits / fit.posterior.n_draws
+    table.attrs = fit.labels()
+    return table
+
+
+def _standardised(paths: Array) -> Array:
+    """Paths with mean 0 and variance 1 over A and B. A flat one becomes 0."""
+    flat = np.ptp(paths[:, :2], axis=(1, 2), keepdims=True) == 0
+    centred = paths - paths[:, :2].mean(axis=(1, 2), keepdims=True)
+    return centred / np.where(flat, np.inf, centred[:, :2].std(axis=(1, 2), keepdims=True))
+
+
+def _indices(paths: Array) -> Array:
+    """First-order and total indices, (path, 2, input), from f(A), f(B) and each f(A_B^j).
+
+    The total is Jansen's estimator. Of the two usual ones for the first order, Saltelli's is
+    exact for an idle input and Jansen's for an input that decides everything, so they are
+    blended by the total.
+    """
+    a, b, mixed = paths[:, :1], paths[:, 1:2], paths[:, 2:]
+    variance = np.maximum((a**2 + b**2).mean(axis=-1) / 2, 1e-300)
+    total = ((a - mixed) ** 2).mean(axis=-1) / 2 / variance
+    saltelli = (b * (mixed - a)).mean(axis=-1) / variance
+    jansen = 1 - ((b - mixed) ** 2).mean(axis=-1) / 2 / variance
+    if mixed.shape[1] == 1:
+        total = np.sign(total)
+    weight = np.minimum(total, 1.0)
+    first = weight * jansen + (1 - weight) * saltelli
+    return np.stack([np.minimum(first, total), total], axis=1)
+
+
+def _shared(a: Array, mixed_j: Array, mixed_k: Array) -> float:
+    """T_j + T_k - T_jk, which reduces to the covariance of the two changes."""
+    return float(((mixed_j - a) * (mixed_k - a)).mean())

@@ -1,0 +1,103 @@
+"""Cells that look like typing errors."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from bayesego._types import Array, Seed
+from bayesego.analysis.fitting import Fit, Fitted, as_fit
+from bayesego.analysis.scores import TAILS
+from bayesego.analysis.validation import cross_validate
+from bayesego.inputs import Choice
+
+_LEAST_RUNS, _MOST_SUSPECTS, _NEIGHBOURS = 10, 8, 300
+# In standard errors: how far off a run must be if a slip of the hand explains it, and if none does.
+_FAR, _VERY_FAR = 4.0, 7.0
+
+
+def suspect_rows(
+    fit: Fitted, validation: pd.DataFrame | None = None, *, rng: Seed = 0
+) -> pd.DataFrame:
+    """Cells worth checking against their source, indexed like the runs.
+
+    The columns are the `column`, its `value`, the range `low` to `high` that the other runs
+    suggest, and a `hint` at the slip. A narrow real spike looks the same, so nothing is dropped.
+    Pass the result of `cross_validate` to save repeating it.
+    """
+    fit = as_fit(fit)
+    found = {}
+    if len(fit.y) >= _LEAST_RUNS:
+        validation = cross_validate(fit, rng=rng) if validation is None else validation
+        # A stray input also spoils its run's prediction, so it is the better explanation.
+        found = dict(_odd_responses(fit, validation, rng)) | dict(_stray_inputs(fit))
+    rows = sorted(found)
+    columns = ["column", "value", "low", "high", "hint"]
+    return pd.DataFrame([found[row] for row in rows], fit.runs.index[rows], columns)
+
+
+def _odd_responses(fit: Fit, validation: pd.DataFrame, rng: Seed) -> Iterator[tuple[int, Any]]:
+    """Refit without the worst runs: a wrong value spoils its neighbours and hides in the noise."""
+    data, y = fit.posterior.data, fit.y
+    errors = (validation.actual - validation.predicted).abs().to_numpy()
+    usual = max(np.quantile(errors, 0.75), 1e-9 * np.ptp(y), 1e-300)
+    oddness = np.maximum(validation.residual.abs().to_numpy() / 3, errors / (4 * usual))
+    # Where a surrogate is nearly exact, a miss of many standard errors can still be tiny.
+    material = 0.1 * np.subtract(*np.quantile(y, [0.9, 0.1]))
+    oddness[errors <= material] = 0.0
+    suspects = np.argsort(-oddness)[: min(_MOST_SUSPECTS, len(y) // 8)]
+    suspects = suspects[oddness[suspects] > 1]
+    if not len(suspects):
+        return
+    others = np.delete(np.arange(len(y)), suspects)
+    closeness = cdist(data.U[suspects], data.U[others]).argsort(axis=1).argsort(axis=1).min(axis=0)
+    others = others[np.argsort(closeness, kind="stable")[:_NEIGHBOURS]]
+    clean = fit.posterior.surrogate.fit(data.X[others], y[others], bounds=data.bounds, rng=rng)
+    predictive = clean.predictive(data.X[suspects], noise=True)
+    lows, middles, highs = (predictive.quantile(p) for p in (TAILS[0], 0.5, TAILS[1]))
+    for row, low, middle, high in zip(suspects, lows, middles, highs, strict=True):
+        miss = abs(y[row] - middle)
+        error = (high - middle if y[row] > middle else middle - low) / special.ndtri(TAILS[1])
+        hint = _slip(y[row], middle, 1.5 * low - 0.5 * middle, 1.5 * high - 0.5 * middle)
+        if miss > max((_FAR if hint else _VERY_FAR) * error, material):
+            yield row, (fit.response, y[row], low, high, hint or "far from the runs around it")
+
+
+def _stray_inputs(fit: Fit) -> Iterator[tuple[int, Any]]:
+    """Find a lone value that lies more than twice its column's range away from the rest."""
+    for name, input_ in fit.space.inputs.items():
+        if isinstance(input_, Choice) or fit.campaign is not None:  # nobody typed a proposal
+            continue
+        values = fit.runs[name].to_numpy(dtype=float)
+        for row in {int(values.argmin()), int(values.argmax())}:
+            rest = np.delete(values, row)
+            low, middle, high = np.quantile(rest, [0, 0.5, 1])
+            if low < high and _is_stray(values[row], rest):
+                hint = _slip(values[row], middle, low, high) or "far outside the column's range"
+                yield row, (name, values[row], low, high, hint)
+
+
+def _is_stray(value: float, rest: Array) -> bool:
+    low, middle, high = np.quantile(rest, [0, 0.5, 1])
+    if min(low, value) > 0 and middle < (np.sqrt(low * high) + (low + high) / 2) / 2:
+        value, low, high = np.log([value, low, high])  # values spread over decades
+    return bool(max(value - high, low - value) > 2 * (high - low))
+
+
+def _slip(value: float, expected: float, low: float, high: float) -> str:
+    """Name a common slip that would turn a value in [low, high] into this one."""
+    if low <= -value <= high:
+        return f"the sign may be wrong: {-value:.6g} would fit"
+    # Some power of ten brings any value into a range that reaches zero.
+    if value and expected / value > 0:
+        mended = value * 10.0 ** np.rint(np.log10(expected / value))
+        if (
+            mended != value
+            and low <= mended <= high
+            and (low * high > 0 or abs(value) > high - low)
+        ):
+            return f"the decimal point or unit may be wrong: {mended:.6g} would fit"
+    return ""

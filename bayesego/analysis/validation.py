@@ -1,0 +1,115 @@
+"""Cross-validation: predict each run from the others (Schonlau 1997)."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array, Seed
+from bayesego.analysis.fitting import Fitted, as_fit
+from bayesego.analysis.scores import improvement, score
+from bayesego.errors import InputError, check_count
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.predictive import Predictive
+
+Progress = Callable[[str], object]
+
+MIN_DESIGNS = 5
+# Leaving one run out lets its replicates give the answer away. A few do no harm.
+_FEW_REPLICATES = 0.05
+
+
+def cross_validate(
+    fit: Fitted, *, folds: int | None = None, rng: Seed = 0, progress: Progress | None = None
+) -> pd.DataFrame:
+    """Predict every run without it: one row per run.
+
+    The columns are `actual`, `predicted`, `sd`, `low` and `high` (a 90% interval), the
+    standardised `residual`, `crps`, `log_score` (minus the log density) and `improvement`,
+    the expected improvement on the best of the other runs.
+
+    Without `folds`, the surrogate's closed form for leaving one run out is used if it has one.
+    Otherwise it is refitted on each fold, and replicates stay in the same fold.
+    """
+    fit = as_fit(fit)
+    data, maximize = fit.posterior.data, bool(fit.maximize)
+    groups = replicate_groups(data.X)
+    distinct = groups.max() + 1 >= (1 - _FEW_REPLICATES) * len(groups)
+    closed = fit.posterior.leave_one_out() if folds is None and distinct else None
+    if closed is not None:
+        table, method = _leave_one_out(closed, data.y, maximize), "leave-one-out"
+    else:
+        generator = np.random.default_rng(rng)
+        fold = assign_folds(groups, folds, generator)
+        table = held_out(fit.posterior.surrogate, data, fold, generator, maximize, progress)
+        method = f"{fold.max() + 1}-fold"
+    table.index = fit.runs.index
+    table.attrs = {"response": fit.response, "method": method}
+    return table
+
+
+def summarise(table: pd.DataFrame) -> dict[str, float]:
+    """The mean scores of a cross-validation."""
+    return {
+        "rmse": float(np.sqrt(((table.actual - table.predicted) ** 2).mean())),
+        "crps": float(table.crps.mean()),
+        "log_score": float(table.log_score.mean(skipna=False)),
+        "coverage": float(table.actual.between(table.low, table.high).mean()),
+    }
+
+
+def replicate_groups(X: Array) -> Array:
+    """A label for each run, 0, 1, ..., shared by runs with the same inputs."""
+    return np.unique(X, axis=0, return_inverse=True)[1].ravel()
+
+
+def assign_folds(groups: Array, folds: int | None, rng: np.random.Generator) -> Array:
+    """Deal whole groups into folds. Few runs get more folds, so that each fit loses less."""
+    n_groups = int(groups.max()) + 1
+    if n_groups < MIN_DESIGNS:
+        raise InputError(
+            f"Cross-validation needs at least {MIN_DESIGNS} runs with different inputs, and "
+            f"there are {n_groups}. Add more runs."
+        )
+    if folds is None:
+        folds = 10 if n_groups <= 100 else 5
+    return (rng.permutation(n_groups) % check_count("folds", folds, 2))[groups]
+
+
+def held_out(
+    surrogate: Surrogate,
+    data: Data,
+    fold: Array,
+    rng: np.random.Generator,
+    maximize: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Score each fold by a fit to the others. A warm start would have seen the fold."""
+    n_folds, parts = int(fold.max()) + 1, []
+    for k, stream in enumerate(rng.spawn(n_folds)):
+        if progress:
+            progress(f"Cross-validating {type(surrogate).__name__}: fold {k + 1} of {n_folds}")
+        test, train = np.flatnonzero(fold == k), fold != k
+        posterior = surrogate.fit(data.X[train], data.y[train], bounds=data.bounds, rng=stream)
+        best = data.y[train].max() if maximize else data.y[train].min()
+        for block in posterior.blocks(len(test)):
+            rows = test[block]
+            predictive = posterior.predictive(data.X[rows], noise=True)
+            columns = score(predictive, data.y[rows])
+            columns["improvement"] = improvement(predictive, best, maximize)
+            parts.append(pd.DataFrame(columns, index=rows))
+    return pd.concat(parts).sort_index()
+
+
+def clustered_error(differences: Array, groups: Array) -> float:
+    """The standard error of a mean of differences, where replicates count as one observation."""
+    sums = np.bincount(groups, weights=differences - differences.mean())
+    return float(np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(differences))
+
+
+def _leave_one_out(predictive: Predictive, y: Array, maximize: bool) -> pd.DataFrame:
+    first, second = np.argsort(-y if maximize else y)[:2]
+    gain = improvement(predictive, y[first], maximize)
+    gain[first] = improvement(predictive, y[second], maximize)[first]
+    return pd.DataFrame(score(predictive, y) | {"improvement": gain})
