@@ -1,0 +1,102 @@
+"""Running a user's model file, and finding its code again when a saved fit names it.
+
+A saved fit or campaign holds no code, only a module name that ends in a digest of the source.
+Loading a file by its path, which only the user can ask for, leaves a copy under that name in the
+user's own state folder. So a stored file can call up code that this user has already chosen to
+run, and nothing else.
+"""
+
+import contextlib
+import hashlib
+import importlib
+import os
+import re
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+from bayesego._files import replacing
+from bayesego.errors import InputError
+
+_NAME = re.compile(re.escape(__name__) + r"\.(\w*)_[0-9a-f]{32}", re.ASCII)
+
+
+def _folder() -> Path:
+    state = os.environ.get("XDG_STATE_HOME", "")
+    home = state if os.path.isabs(state) else os.path.expanduser("~/.local/state")
+    return Path(home, "bayesego", "models")
+
+
+def _search_path() -> list[str]:
+    # With no home folder the path is relative, and the working folder may be anyone's.
+    return [str(_folder())] if _folder().is_absolute() else []
+
+
+# The copies import as submodules of this one, so what they define can be sent to other processes.
+__path__ = _search_path()
+
+
+def run_file(path: Path, source: str) -> ModuleType:
+    """Run the source of a model file as a module, once in each process."""
+    stem = re.sub(r"\W", "_", path.stem, flags=re.ASCII)[:60]
+    name = f"{stem}_{hashlib.sha256(source.encode()).hexdigest()[:32]}"
+    module = sys.modules.get(f"{__name__}.{name}")
+    if module is None:
+        module = _execute(f"{__name__}.{name}", path, source)
+    for folder in map(Path, _search_path()):
+        with contextlib.suppress(OSError):  # without a copy, the model still serves this process
+            _keep(folder / f"{name}.py", source)
+    return module
+
+
+def recall(module_name: str) -> ModuleType | None:
+    """The module that `run_file` gave this name, or None if the name is not of that kind."""
+    match = _NAME.fullmatch(module_name)
+    if match is None:
+        return None
+    __path__[:] = _search_path()
+    importlib.invalidate_caches()
+    try:
+        return importlib.import_module(module_name)
+    except ImportError as error:
+        if error.name != module_name:
+            raise InputError(f"The model {match[1]}.py cannot run here: {error}.") from error
+        raise InputError(
+            f"This needs the model file {match[1]}.py, exactly as it was when it was used, and "
+            "stored files never carry code. Get that file, read it, and load it once: "
+            f"`--surrogate {match[1]}.py` in any command, or `load_model` in Python."
+        ) from None
+
+
+def failure(error: Exception, filename: str) -> str:
+    """Say what a user's code raised, and at which of its lines."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == filename]
+    reason = str(error).strip().rstrip(".")
+    if isinstance(error, SyntaxError) and error.filename == filename:
+        lines, reason = [error.lineno], error.msg
+    place = f"{filename}, line {lines[-1]}" if lines else filename
+    return f"{place}: {type(error).__name__}: {reason}."
+
+
+def _execute(name: str, path: Path, source: str) -> ModuleType:
+    module = sys.modules[name] = ModuleType(name)  # dataclasses look their module up
+    module.__file__ = str(path.absolute())
+    try:
+        exec(compile(source, str(path), "exec"), module.__dict__)
+    except BaseException as error:
+        del sys.modules[name]
+        if not isinstance(error, Exception):
+            raise
+        missing = isinstance(error, ModuleNotFoundError)
+        remedy = "Install the package that provides it." if missing else "Mend the model file."
+        raise InputError(f"{failure(error, str(path))} {remedy}") from error
+    return module
+
+
+def _keep(copy: Path, source: str) -> None:
+    if not copy.exists():
+        copy.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with replacing(copy) as stream:
+            stream.write(source.encode())

@@ -1,0 +1,108 @@
+"""The settings of a PyMC surrogate, and how a stored file names its function."""
+
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.errors import InputError, check_count
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.kriging.transforms import standardise
+from bayesego.surrogates.model_code import recall
+from bayesego.surrogates.pymc_bridge.posterior import PyMCPosterior
+
+if TYPE_CHECKING:
+    from bayesego.surrogates.pymc_bridge.program import Program
+
+# The functions that this process has made surrogates of. A stored name reaches only these.
+_WRAPPED: dict[str, Callable[..., Any]] = {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class PyMCSurrogate(Surrogate):
+    """A surrogate from `model(X, y)`, a function that is called inside a `pm.Model`.
+
+    X is `pm.Data` in the unit cube and y is `pm.Data` with mean 0 and variance 1. The function
+    also gets `dim` and `noise` if it has arguments of those names, and may use `dims="input"`.
+    It returns a `pm.gp.Marginal` whose marginal likelihood it has added, or a pair
+    `(surface, sigma)`: a function from points to the noise-free response (or a pymc-bart
+    variable), and the standard deviation of the noise (or a function from points to that).
+
+    `n_draws` are kept of each chain, one in `thin`, after `n_burn` steps of tuning.
+    """
+
+    model: Callable[..., Any] | str
+    n_draws: int = 200
+    n_burn: int = 300
+    thin: int = 1
+    n_chains: int = 1
+    target_accept: float = 0.9
+
+    posterior_class: ClassVar = PyMCPosterior
+
+    def __post_init__(self) -> None:
+        for name in ("n_draws", "n_burn", "thin", "n_chains"):
+            check_count(name, getattr(self, name), 0 if name == "n_burn" else 1)
+        if not isinstance(self.target_accept, numbers.Real) or not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+        if callable(self.model):
+            _WRAPPED[_full_name(self.model)] = self.model
+        elif not isinstance(self.model, str) or ":" not in self.model:
+            raise InputError(
+                f"model must be a function of X and y, not {self.model!r}. "
+                "For a model in a file, give the file's path as the surrogate."
+            )
+
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        from bayesego.surrogates.pymc_bridge.sampling import Schedule, sample_model
+        from bayesego.surrogates.pymc_bridge.surfaces import surface_of
+
+        program = self.program(data)
+        surface = surface_of(program)  # before sampling, so that a faulty model fails at once
+        schedule = Schedule(self.n_draws, self.n_burn, self.thin, self.n_chains, self.target_accept)
+        samples = sample_model(program, schedule, rng, state)
+        return samples | surface.keep(samples)
+
+    def program(self, data: Data) -> "Program":
+        """Build the PyMC model for these runs."""
+        from bayesego.surrogates.pymc_bridge.program import Program
+
+        return Program(self._function(), data.U, standardise(data.y, None)[0], noise=self.noise)
+
+    def settings(self) -> dict[str, Any]:
+        settings = {field.name: getattr(self, field.name) for field in fields(self)}
+        return settings | {"model": _full_name(self.model)}
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        """Rebuild without running any code: an unknown function stays a name until it is needed."""
+        surrogate = cls(**settings)
+        return surrogate.replace(model=_WRAPPED.get(_full_name(surrogate.model), surrogate.model))
+
+    def _function(self) -> Callable[..., Any]:
+        if callable(self.model):
+            return self.model
+        module_name, _, name = self.model.partition(":")
+        module = recall(module_name)
+        function = _WRAPPED.get(self.model)
+        if function is None and name == "model":  # a model file need not wrap its own function
+            function = getattr(module, name, None)
+        if function is None:
+            raise InputError(
+                f"This needs the PyMC model {self.model}, and stored files never carry code. "
+                f"Define that function and call bayesego.PyMCSurrogate(model={name}) first."
+            )
+        return function
+
+
+def _full_name(model: Callable[..., Any] | str) -> str:
+    if isinstance(model, str):
+        return model
+    named = getattr(model, "func", model)  # a functools.partial has no name of its own
+    return f"{named.__module__}:{getattr(named, '__qualname__', type(named).__qualname__)}"

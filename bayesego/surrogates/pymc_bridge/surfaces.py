@@ -1,0 +1,212 @@
+"""Predictions from the draws of a PyMC model, on the standardised scale of its y."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from bayesego._types import Array
+from bayesego.errors import MAX_GP_ROWS, InputError
+from bayesego.surrogates.kriging.algebra import whiten
+from bayesego.surrogates.pymc_bridge import forests
+from bayesego.surrogates.pymc_bridge.program import Program
+
+Samples = dict[str, Array]
+_FACTOR_BYTES = 2**28  # Cholesky factors beyond this much memory are computed again when needed
+
+
+def surface_of(program: Program) -> "Surface":
+    """The predictor for what the model's function returned."""
+    result = program.result
+    if type(result) is pm.gp.Marginal and program.model.observed_RVs:
+        return MarginalSurface(program)
+    if isinstance(result, tuple) and len(result) == 2:
+        if forests.is_forest(result[0]):
+            return ForestSurface(program)
+        if callable(result[0]):
+            return FunctionSurface(program)
+    raise InputError(
+        f"The model's function returned {type(result).__name__}. Return a pm.gp.Marginal after "
+        "calling its marginal_likelihood, or (surface, sigma) where surface is a function of X."
+    )
+
+
+class Surface(ABC):
+    """Evaluates parts of the model's graph at new points, draw by draw."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.points = program.X.type("points")
+        self._lock = threading.Lock()  # a PyTensor function has one set of buffers
+
+    @abstractmethod
+    def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array | None]:
+        """Each draw's mean and variance at U. A variance of None is a point mass."""
+
+    def covariance(self, samples: Samples, U: Array, V: Array) -> Array | None:
+        """Each draw's covariance between U and V, if it has any."""
+        return None
+
+    def leave_one_out(self, samples: Samples) -> tuple[Array, Array] | None:
+        """Each draw's mean and variance of each run given the others, if there is a formula."""
+        return None
+
+    def keep(self, samples: Samples) -> Samples:
+        """What a fit must store beside its draws."""
+        return {"probe": self.probe(samples)}
+
+    def probe(self, samples: Samples) -> Array:
+        """A few predictions of the first draw, by which a fit knows its model's function again."""
+        first = {k: v[:1, :1] if k.startswith("draw.") else v for k, v in samples.items()}
+        return np.array(self.predict(first, 0.05 + 0.9 * self.program.U[:3], True))
+
+    def compile(self, points: list[Any], outputs: list[Any]) -> Any:
+        # The arrays are large, so NumPy is quick enough and spares a wait for the compiler.
+        inputs = [*self.program.model.free_RVs, *points]
+        outputs = [pt.as_tensor(output) for output in outputs]
+        return pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+
+    def each_draw(self, function: Any, samples: Samples, *points: Array) -> Iterator[list[Array]]:
+        draws = [samples[f"draw.{variable.name}"] for variable in self.program.model.free_RVs]
+        for index in np.ndindex(draws[0].shape[:2]):
+            with self._lock:
+                outputs = function(*(values[index] for values in draws), *points)
+            yield outputs
+
+    def at_points(self, given: Any) -> Any:
+        """One value for each point, from a function of the points or from a single number."""
+        value = pt.as_tensor(self.program.call(given, self.points) if callable(given) else given)
+        if value.ndim > callable(given):
+            raise InputError(
+                "surface and sigma must each be one number, or a function that gives one number "
+                f"for each row of X, but one has {value.ndim} dimension(s). Mend the model."
+            )
+        return value + pt.zeros(self.points.shape[:1])
+
+
+class FunctionSurface(Surface):
+    """Each draw is a plain function of the inputs."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        self._values = self.compile([self.points], [*map(self.at_points, program.result)])
+
+    def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array | None]:
+        mean, sigma = np.stack(list(self.each_draw(self._values, samples, U)), axis=1)
+        return mean, sigma**2 if noise else None
+
+
+class ForestSurface(Surface):
+    """Each draw is a sum of pymc-bart's trees."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        self._sigma = self.compile([self.points], [self.at_points(program.result[1])])
+
+    def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array | None]:
+        mean = forests.evaluate(samples, U)
+        if not noise:
+            return mean, None
+        return mean, np.concatenate(list(self.each_draw(self._sigma, samples, U))) ** 2
+
+    def keep(self, samples: Samples) -> Samples:
+        forest = self.program.result[0]
+        sampled = samples[f"draw.{forest.name}"]
+        try:
+            trees = forests.extract(forest, sampled.shape[1])
+            found = forests.evaluate(trees, self.program.U)
+            np.testing.assert_allclose(found.ravel(), sampled.ravel(), atol=1e-6)
+        except (AssertionError, AttributeError, TypeError, ValueError, IndexError) as error:
+            raise InputError(
+                "The trees of this pymc-bart variable cannot be read. Use pymc-bart 0.13 with "
+                "constant leaves, continuous splits and one output, and give it X unchanged."
+            ) from error
+        return trees | super().keep(samples)
+
+    def probe(self, samples: Samples) -> Array:
+        return np.array(next(self.each_draw(self._sigma, samples, self.program.U[:3])))
+
+
+class MarginalSurface(Surface):
+    """Each draw is a Gaussian process conditioned on the runs.
+
+    These are the formulas of `pm.gp.Marginal.predict`, which would compile at every call and
+    factorise for every block of points.
+    """
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        if len(program.z) > MAX_GP_ROWS:
+            raise InputError(
+                f"{len(program.z):,} rows are over the limit of {MAX_GP_ROWS:,} for a Gaussian "
+                "process. Use a subset, or BART."
+            )
+        gp, A, B = program.result, self.points, program.X.type("others")
+        if gp.X is not program.X or gp.y is not program.y:
+            raise InputError(
+                "Give X and y unchanged to marginal_likelihood, so that new points are treated "
+                "like the runs. To transform the inputs, use pm.gp.cov.WarpedInput."
+            )
+        # The likelihood's own mean and covariance include whatever jitter it was given.
+        (likelihood, *_) = (
+            each.owner for each in program.model.observed_RVs if each.owner.op.ndim_supp == 1
+        )
+        mean, covariance = likelihood.op.dist_params(likelihood)
+        jitter = pt.mean(pt.diag(covariance - gp.cov_func(gp.X) - gp.sigma(gp.X)))
+        noise = gp.sigma(A, diag=True) + jitter
+        at_points = [gp.mean_func(A), gp.cov_func(gp.X, A), gp.cov_func(A, diag=True), noise]
+        self._at_runs = self.compile([], [gp.y - mean, covariance])
+        self._at_points = self.compile([A], at_points)
+        self._between = self.compile([A, B], [gp.cov_func(A, B)])
+        self._factors: dict[int, tuple[Array, Array]] = {}
+
+    def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array]:
+        rows = []
+        for (factor, residual), (mean, cross, prior, nugget) in zip(
+            self._conditioned(samples), self.each_draw(self._at_points, samples, U), strict=True
+        ):
+            explained = whiten(factor, cross)
+            variance = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0.0)
+            rows.append([mean + residual @ explained, variance + noise * nugget])
+        means, variances = np.stack(rows, axis=1)
+        return means, variances
+
+    def covariance(self, samples: Samples, U: Array, V: Array) -> Array:
+        parts = zip(
+            self._conditioned(samples),
+            self.each_draw(self._between, samples, U, V),
+            self.each_draw(self._at_points, samples, U),
+            self.each_draw(self._at_points, samples, V),
+            strict=True,
+        )
+        return np.array([k - whiten(C, u[1]).T @ whiten(C, v[1]) for (C, _), (k,), u, v in parts])
+
+    def leave_one_out(self, samples: Samples) -> tuple[Array, Array]:
+        rows = []
+        for factor, residual in self._conditioned(samples):
+            inverse = whiten(factor, np.eye(len(factor)))
+            variance = 1 / (inverse**2).sum(axis=0)
+            rows.append([self.program.z - variance * (residual @ inverse), variance])
+        means, variances = np.stack(rows, axis=1)
+        return means, variances
+
+    def _conditioned(self, samples: Samples) -> Iterator[tuple[Array, Array]]:
+        """Each draw's Cholesky factor C of the runs' covariance, and C^-1 (y - mean)."""
+        draws = {name: values for name, values in samples.items() if name.startswith("draw.")}
+        n_chains, n_draws = next(iter(draws.values())).shape[:2]
+        for number, (chain, draw) in enumerate(np.ndindex(n_chains, n_draws)):
+            if number in self._factors:
+                yield self._factors[number]
+                continue
+            one = {name: values[chain, draw][None, None] for name, values in draws.items()}
+            ((residual, covariance),) = self.each_draw(self._at_runs, one)
+            factor = np.asfortranarray(np.linalg.cholesky(covariance))
+            conditioned = factor, whiten(factor, residual[:, None])[:, 0]
+            if number * factor.nbytes < _FACTOR_BYTES:
+                self._factors[number] = conditioned
+            yield conditioned
