@@ -1,0 +1,277 @@
+"""The covariance function, computed for `LANES` points at a time.
+
+    surface = w_s exp(-r^2 / 2 l_s^2) + w_r M(r / l_r) + w_a mean_j M(|x_j - x'_j| / l_j)
+              + w_t (q^2 + 2 q),    q = 12 mean_j x_j x'_j
+    K = surface + sum over steps   of e(x) e(x') (w + share * surface)
+                + sum over ridges  of e(x) e(x') w M(|t(x) - t(x')| / l)
+                + sum over patches of e(x) e(x') w M(r / l)
+
+M is a Matérn correlation, r the distance with a rate for each input and each slant, t the height
+above a feature's plane, and e its envelope: [t > 0], or a Gaussian of t or of the distance from
+a run. Points are centred, so the cube is [-1/2, 1/2]^d.
+
+*Sites* hold all that K needs of single points: a panel of the columns below per `LANES` points.
+"""
+
+import math
+
+import numpy as np
+
+from bayesego._jit import kernel
+from bayesego._types import Array
+from bayesego.surrogates.auto import layout as at
+from bayesego.surrogates.auto.layout import feature_at, input_at
+from bayesego.surrogates.gp.cholesky import new_panel
+from bayesego.surrogates.gp.elementary import INLINE, INNER, exp
+from bayesego.surrogates.gp.simd import (
+    LANES,
+    Lanes,
+    absolute,
+    load,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    where_less,
+)
+
+VARIANCE, NUGGET = 0, 1
+ENVELOPE = 2  # one column per feature
+HEIGHT = ENVELOPE + at.N_FEATURES  # one per feature, over its length scale
+_INPUTS = HEIGHT + at.N_FEATURES
+LINEAR, METRIC, ADDITIVE, _RISE, _FALL = range(_INPUTS, _INPUTS + 5)  # for input j, 5 j further
+
+ROOT5 = math.sqrt(5.0)
+_FAR = 80.0  # correlations stop falling at exp(-80), short of the slow subnormal numbers
+
+
+def to_blocks(X: Array) -> Array:
+    """Points as one panel per `LANES` of them, with a row for each input."""
+    full = np.zeros((-(-len(X) // LANES) * LANES, X.shape[1]))
+    full[: len(X)] = X
+    return full.reshape(-1, LANES, X.shape[1]).transpose(0, 2, 1).ravel()
+
+
+def site_table(sites: Array, n: int, dim: int) -> Array:
+    """Sites with a row for each point."""
+    width = _INPUTS + 5 * dim
+    blocks = sites[: -(-n // LANES) * width * LANES].reshape(-1, width, LANES)
+    return blocks.transpose(0, 2, 1).reshape(-1, width)[:n]
+
+
+@kernel(**INLINE)
+def site_width(dim: int) -> int:
+    return _INPUTS + 5 * dim
+
+
+@kernel(**INLINE)
+def site_of(i: int, dim: int) -> int:
+    """Where point i has its first column; the others follow at steps of `LANES`."""
+    return i // LANES * site_width(dim) * LANES + i % LANES
+
+
+@kernel(**INLINE)
+def entry(sites: Array, site: int, column: int) -> float:
+    return sites[np.uint64(site + column * LANES)]
+
+
+@kernel(**INLINE)
+def _matern(h: Lanes, square: float) -> Lanes:
+    h = minimum(h, _FAR)
+    return (1.0 + h + square * h * h) * exp(-h)
+
+
+@kernel(**INNER)
+def count_active(model: Array, dim: int) -> int:
+    count = 0
+    for j in range(dim):
+        count += model[input_at(j) + at.ACTIVE] > 0
+    return count
+
+
+@kernel(**INNER)
+def _place_inputs(model: Array, dim: int, X: Array, block: int, sites: Array, site: int) -> None:
+    """Fill the inputs' columns, and the variance of the surface."""
+    q, unit = splat(0.0), math.sqrt(12 / max(count_active(model, dim), 1))
+    for j in range(dim):
+        start, to = input_at(j), site + 5 * j * LANES
+        if not model[start + at.ACTIVE]:
+            continue
+        x, stretch = load(X, block + j * LANES), model[start + at.STRETCH]
+        store(sites, to + LINEAR * LANES, unit * x)
+        q += (unit * x) * (unit * x)
+        if abs(stretch) > 1e-3:
+            x = (exp(minimum(stretch * x, 30.0)) - 1.0) * (0.5 / math.sinh(stretch / 2))
+        store(sites, to + METRIC * LANES, model[start + at.RATE] * x)
+        if model[at.ADDITIVE_WEIGHT]:
+            # exp(-|h - h'|) is the lesser of rise * fall' and fall * rise': no exp per pair.
+            h = maximum(minimum(ROOT5 * model[start + at.ADDITIVE_RATE] * x, 340.0), -340.0)
+            rise = exp(h)
+            store(sites, to + ADDITIVE * LANES, h)
+            store(sites, to + _RISE * LANES, rise)
+            store(sites, to + _FALL * LANES, 1.0 / rise)
+    weights = model[at.SMOOTH_WEIGHT] + model[at.ROUGH_WEIGHT] + model[at.ADDITIVE_WEIGHT]
+    store(sites, site + VARIANCE * LANES, weights + model[at.TREND_WEIGHT] * q * (q + 2.0))
+
+
+@kernel(**INLINE)
+def height(model: Array, start: int, dim: int, X: Array, block: int) -> Lanes:
+    """How far the points lie above a feature's plane, which a curvature bends to a sphere."""
+    t = splat(-model[start + at.OFFSET])
+    for j in range(dim):
+        x = load(X, block + j * LANES)
+        curve = model[start + at.CURVE] * model[input_at(j) + at.ACTIVE]
+        t += model[start + at.DIRECTION + j] * x + curve * (x * x - 1 / 12)
+    return t
+
+
+@kernel(**INNER)
+def _place_features(model: Array, dim: int, X: Array, block: int, sites: Array, site: int) -> None:
+    """Fill the features' columns and the nugget's, and add the features to the variance."""
+    surface = load(sites, site + VARIANCE * LANES)
+    variance, log_noise = surface, splat(0.0)
+    for m in range(at.N_FEATURES):
+        start = feature_at(m, dim)
+        if not model[start + at.ON]:
+            continue
+        width, detail = model[start + at.WIDTH], model[start + at.DETAIL]
+        t = height(model, start, dim, X, block)
+        squares = t * t
+        if m >= at.SLANTS:
+            store(sites, site + (HEIGHT + m) * LANES, t * (1 / width))
+            continue
+        if m >= at.PATCHES:
+            squares = splat(0.0)
+            for j in range(dim):
+                gap = load(X, block + j * LANES) - model[start + at.DIRECTION + j]
+                squares += gap * gap * model[input_at(j) + at.RATE] ** 2
+        if m >= at.RIDGES:
+            envelope = exp(-minimum(squares * (0.5 / width**2), _FAR))
+            store(sites, site + (HEIGHT + m) * LANES, t * (ROOT5 / (width * detail)))
+        else:
+            envelope = where_less(0.0, t, splat(1.0), splat(0.0))
+            variance += envelope * detail * surface
+        store(sites, site + (ENVELOPE + m) * LANES, envelope)
+        variance += model[start + at.WEIGHT] * envelope * envelope
+        log_noise += model[start + at.NOISE] * envelope
+    store(sites, site + VARIANCE * LANES, variance)
+    store(sites, site + NUGGET * LANES, model[at.NUGGET] * exp(log_noise))
+
+
+@kernel(**INNER)
+def place(model: Array, dim: int, X: Array, first: int, sites: Array, site: int) -> None:
+    """Make the sites of the block of X that starts with point `first`."""
+    _place_inputs(model, dim, X, first * dim, sites, site)
+    _place_features(model, dim, X, first * dim, sites, site)
+
+
+@kernel(**INNER)
+def _sum_over_inputs(
+    model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
+) -> None:
+    """Put the trend and the additive part in the panel, and the squared distances in r."""
+    trend = model[at.TREND_WEIGHT]
+    additive = model[at.ADDITIVE_WEIGHT] / max(count_active(model, dim), 1)
+    for i in range(n):
+        row = site_of(i, dim)
+        squares, q, total = splat(0.0), splat(0.0), splat(0.0)
+        for j in range(dim):
+            if not model[np.uint64(input_at(j) + at.ACTIVE)]:
+                continue
+            one, many = row + 5 * j * LANES, site + 5 * j * LANES
+            gap = load(sites, many + METRIC * LANES) - entry(rows, one, METRIC)
+            squares += gap * gap
+            if trend:
+                q += load(sites, many + LINEAR * LANES) * entry(rows, one, LINEAR)
+            if additive:
+                h = absolute(load(sites, many + ADDITIVE * LANES) - entry(rows, one, ADDITIVE))
+                up = load(sites, many + _RISE * LANES) * entry(rows, one, _FALL)
+                down = load(sites, many + _FALL * LANES) * entry(rows, one, _RISE)
+                total += (1.0 + h * (1.0 + h * (1 / 3))) * minimum(up, down)
+        store(r, i * LANES, squares)
+        store(panel, i * LANES, trend * q * (q + 2.0) + additive * total)
+
+
+@kernel(**INNER)
+def _add_stationary(model: Array, n: int, panel: Array, r: Array) -> None:
+    """Add the smooth and the rough part, and turn the squared distances into distances."""
+    weight = model[at.SMOOTH_WEIGHT]
+    if weight:
+        rate = 0.5 / model[at.SMOOTH_LENGTH] ** 2
+        for i in range(0, n * LANES, LANES):
+            store(panel, i, load(panel, i) + weight * exp(-minimum(rate * load(r, i), _FAR)))
+    weight, square = model[at.ROUGH_WEIGHT], model[at.ROUGH_SQUARE]
+    rate = ROOT5 / model[at.ROUGH_LENGTH]
+    for i in range(0, n * LANES, LANES):
+        distance = sqrt(load(r, i))
+        store(r, i, distance)
+        store(panel, i, load(panel, i) + weight * _matern(rate * distance, square))
+
+
+@kernel(**INNER)
+def _add_steps(
+    model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array
+) -> None:
+    for i in range(n):
+        row, surface = site_of(i, dim), load(panel, i * LANES)
+        total = surface
+        for m in range(at.RIDGES):
+            start = feature_at(m, dim)
+            if model[start + at.ON] and entry(rows, row, ENVELOPE + m):
+                own = model[start + at.WEIGHT] + model[start + at.DETAIL] * surface
+                total += load(sites, site + (ENVELOPE + m) * LANES) * own
+        store(panel, i * LANES, total)
+
+
+@kernel(**INNER)
+def fill(
+    model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
+) -> None:
+    """Fill the panel with K between the first n of `rows` and the block of `sites` at `site`."""
+    _sum_over_inputs(model, dim, rows, n, sites, site, panel, r)
+    for m in range(at.SLANTS, at.N_FEATURES):
+        for i in range(n if model[feature_at(m, dim) + at.ON] else 0):
+            own = entry(rows, site_of(i, dim), HEIGHT + m)
+            gap = load(sites, site + (HEIGHT + m) * LANES) - own
+            store(r, i * LANES, load(r, i * LANES) + gap * gap)
+    _add_stationary(model, n, panel, r)
+    _add_steps(model, dim, rows, n, sites, site, panel)
+    for m in range(at.RIDGES, at.SLANTS):
+        start = feature_at(m, dim)
+        if not model[start + at.ON]:
+            continue
+        rate = ROOT5 / (model[start + at.WIDTH] * model[start + at.DETAIL])
+        envelopes = model[start + at.WEIGHT] * load(sites, site + (ENVELOPE + m) * LANES)
+        for i in range(n):
+            row = site_of(i, dim)
+            if m < at.PATCHES:
+                own = entry(rows, row, HEIGHT + m)
+                h = absolute(load(sites, site + (HEIGHT + m) * LANES) - own)
+            else:
+                h = rate * load(r, i * LANES)
+            both = envelopes * entry(rows, row, ENVELOPE + m)
+            store(panel, i * LANES, load(panel, i * LANES) + both * _matern(h, 1 / 3))
+
+
+@kernel
+def make_sites(model: Array, dim: int, X: Array) -> Array:
+    """The sites of all the points of X, which comes from `to_blocks`."""
+    n = len(X) // dim
+    sites = new_panel(n // LANES * site_width(dim))
+    for first in range(0, n, LANES):
+        place(model, dim, X, first, sites, site_of(first, dim))
+    return sites
+
+
+@kernel
+def cross_covariance(model: Array, dim: int, rows: Array, n: int, sites: Array, m: int) -> Array:
+    """K without a nugget, with a row for each of m `sites` and a column for each of n `rows`."""
+    K = np.empty((m, n))
+    panel, r = new_panel(n), new_panel(n)
+    for first in range(0, m, LANES):
+        fill(model, dim, rows, n, sites, site_of(first, dim), panel, r)
+        for lane in range(min(LANES, m - first)):
+            for i in range(n):
+                K[first + lane, i] = panel[i * LANES + lane]
+    return K

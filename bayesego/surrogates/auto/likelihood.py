@@ -1,0 +1,164 @@
+"""The likelihood of a model, and its predictions.
+
+With z the warped response, z ~ N(mu 1, sigma^2 K). Under a flat prior on mu and on log sigma,
+
+    p(y | model) = |K|^-1/2 (1' K^-1 1)^-1/2 S^-(n - 1)/2 prod_i dz_i/dy_i,
+
+up to a constant, where S is the generalised sum of squares about the estimate of mu.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesego._jit import kernel
+from bayesego._types import Array
+from bayesego.surrogates.auto import layout as at
+from bayesego.surrogates.auto.covariance import (
+    ENVELOPE,
+    NUGGET,
+    VARIANCE,
+    entry,
+    fill,
+    make_sites,
+    place,
+    site_of,
+    site_width,
+    to_blocks,
+)
+from bayesego.surrogates.auto.layout import feature_at
+from bayesego.surrogates.gp.cholesky import (
+    band_start,
+    extend_factor,
+    new_panel,
+    padded,
+    solve_panel,
+)
+from bayesego.surrogates.gp.elementary import INNER
+from bayesego.surrogates.gp.simd import LANES, load, splat, store
+
+# A feature that no runs bear on would only add variance to the cube's corners.
+MIN_SUPPORT = 1.5
+
+
+class Runs(NamedTuple):
+    """Centred points, and responses scaled to [0, 1]."""
+
+    X: Array
+    blocks: Array
+    u: Array
+    fresh: Array  # runs that the chain has not seen before
+    jitter: float  # added to K's diagonal, relative to it: just above the rounding error
+
+
+class Fit(NamedTuple):
+    """A model conditioned on the runs, with K = C C'."""
+
+    sites: Array
+    factor: Array
+    residuals: Array  # C^-1 (z - mean)
+    ones: Array  # C^-1 1
+    mean: float
+
+
+def make_runs(U: Array, u: Array, fresh: Array | None = None) -> Runs:
+    X = np.ascontiguousarray(U - 0.5)
+    fresh = np.zeros(len(u), dtype=bool) if fresh is None else fresh
+    return Runs(X, to_blocks(X), np.ascontiguousarray(u), fresh, 5e-16 * (len(u) + 20))
+
+
+@kernel(**INNER)
+def is_supported(model: Array, dim: int, sites: Array, n: int) -> bool:
+    """Whether every ridge has runs on it, and every step has runs on both sides."""
+    for m in range(at.PATCHES):
+        if model[feature_at(m, dim) + at.ON]:
+            inside = 0.0
+            for i in range(n):
+                inside += entry(sites, site_of(i, dim), ENVELOPE + m) ** 2
+            if inside < MIN_SUPPORT or (m < at.RIDGES and n - inside < MIN_SUPPORT):
+                return False
+    return True
+
+
+@kernel(**INNER)
+def factorise(
+    model: Array, runs: Runs, sites: Array, factor: Array, panel: Array, r: Array
+) -> float:
+    """Fill `factor` and return log|C|, which is NaN if rounding has made K indefinite."""
+    n, dim = runs.X.shape
+    log_determinant = 0.0
+    for first in range(0, n, LANES):
+        last = min(first + LANES, n)
+        fill(model, dim, sites, last, sites, site_of(first, dim), panel, r)
+        for i in range(first, last):
+            site = site_of(i, dim)
+            diagonal = (1 + runs.jitter) * entry(sites, site, VARIANCE) + entry(sites, site, NUGGET)
+            panel[i * LANES + i - first] = diagonal
+        for i in range(last, padded(last)):
+            store(panel, i * LANES, splat(0.0))
+        log_determinant += extend_factor(factor, panel, first, n)
+    return log_determinant
+
+
+@kernel(**INNER)
+def whiten(warp: float, u: Array, factor: Array, panel: Array) -> tuple[float, float]:
+    """Put C^-1 (z - mean) and C^-1 1 in the first two lanes.
+
+    Return the mean, and the log likelihood without its term -log|C|.
+    """
+    n, bend, log_jacobian = len(u), math.expm1(warp), 0.0
+    for i in range(padded(n)):
+        store(panel, i * LANES, splat(0.0))
+    for i in range(n):
+        z = math.log1p(bend * u[i]) / bend if bend else u[i]
+        log_jacobian -= bend * z
+        panel[i * LANES], panel[i * LANES + 1] = z, 1.0
+    solve_panel(factor, panel, n)
+    precision, total, squares = 0.0, 0.0, 1e-300
+    for i in range(0, n * LANES, LANES):
+        precision += panel[i + 1] ** 2
+        total += panel[i] * panel[i + 1]
+    mean = total / precision
+    for i in range(0, n * LANES, LANES):
+        panel[i] -= mean * panel[i + 1]
+        squares += panel[i] ** 2
+    return mean, log_jacobian - 0.5 * (math.log(precision) + (n - 1) * math.log(squares))
+
+
+@kernel
+def condition(model: Array, runs: Runs) -> tuple[Fit, float]:
+    """The fit and its log likelihood, which is NaN if there is none."""
+    n, dim = runs.X.shape
+    sites, panel = make_sites(model, dim, runs.blocks), new_panel(n)
+    factor = np.empty(band_start(padded(n)))
+    log_determinant = factorise(model, runs, sites, factor, panel, new_panel(n))
+    mean, log_likelihood = whiten(model[at.WARP], runs.u, factor, panel)
+    residuals, ones = np.empty(n), np.empty(n)
+    for i in range(n):
+        residuals[i], ones[i] = panel[i * LANES], panel[i * LANES + 1]
+    return Fit(sites, factor, residuals, ones, mean), log_likelihood - log_determinant
+
+
+@kernel
+def predict(model: Array, dim: int, fit: Fit, X: Array, moments: Array) -> None:
+    """Fill three rows for the blocks X: the mean of z, and over sigma^2 its variance and noise."""
+    n, precision = len(fit.ones), 0.0
+    for i in range(n):
+        precision += fit.ones[i] ** 2
+    sites, panel, r = new_panel(site_width(dim)), new_panel(n), new_panel(n)
+    count = len(X) // dim
+    for first in range(0, count, LANES):
+        place(model, dim, X, first, sites, 0 * first)
+        fill(model, dim, fit.sites, n, sites, 0 * first, panel, r)
+        solve_panel(fit.factor, panel, n)
+        mean, explained, unknown = splat(fit.mean), splat(0.0), splat(1.0)
+        for i in range(n):
+            solved = load(panel, i * LANES)
+            mean += fit.residuals[i] * solved
+            explained += solved * solved
+            unknown -= fit.ones[i] * solved
+        variance = load(sites, VARIANCE * LANES) - explained + unknown * unknown / precision
+        store(moments, first, mean)
+        store(moments, count + first, variance)
+        store(moments, 2 * count + first, load(sites, NUGGET * LANES))

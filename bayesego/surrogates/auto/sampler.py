@@ -1,0 +1,92 @@
+"""The Metropolis-Hastings chain."""
+
+import math
+
+import numpy as np
+
+from bayesego._jit import kernel
+from bayesego._types import Array
+from bayesego.surrogates.auto import layout as at
+from bayesego.surrogates.auto.covariance import count_active, make_sites, place, site_of
+from bayesego.surrogates.auto.likelihood import Runs, factorise, is_supported, whiten
+from bayesego.surrogates.auto.moves import TUNE, propose
+from bayesego.surrogates.auto.prior import Prior, decode
+from bayesego.surrogates.gp.cholesky import band_start, new_panel, padded
+from bayesego.surrogates.gp.elementary import INNER
+from bayesego.surrogates.gp.simd import LANES
+
+
+@kernel(**INNER)
+def _copy(source: Array, target: Array) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@kernel(**INNER)
+def _last_difference(one: Array, other: Array) -> int:
+    for k in range(len(one) - 1, -1, -1):
+        if one[k] != other[k]:
+            return k
+    return -1
+
+
+@kernel(**INNER)
+def _log_weight(
+    prior: Prior, model: Array, runs: Runs, sites: Array, factor: Array, panel: Array, r: Array
+) -> float:
+    """Factorise K, and return the terms of the log target that the warp does not touch."""
+    n, dim = runs.X.shape
+    for first in range(0, n, LANES):
+        place(model, dim, runs.blocks, first, sites, site_of(first, dim))
+    log_prior = prior.log_active[count_active(model, dim)]
+    if log_prior == -np.inf or not is_supported(model, dim, sites, n):
+        return np.nan
+    return log_prior - factorise(model, runs, sites, factor, panel, r)
+
+
+@kernel
+def advance(
+    prior: Prior, runs: Runs, theta: Array, moves: Array, n_sweeps: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Move theta in place. Return its log density relative to N(0, I), and the share accepted.
+
+    From a theta of no density, the first proposal that has some is accepted.
+    """
+    n, dim = runs.X.shape
+    model, trial_model, trial = np.empty(len(theta)), np.empty(len(theta)), np.empty(len(theta))
+    decode(prior, theta, runs.X, model)
+    sites, panel, r = make_sites(model, dim, runs.blocks), new_panel(n), new_panel(n)
+    factor, spare = np.zeros(band_start(padded(n))), np.zeros(band_start(padded(n)))
+    weight = _log_weight(prior, model, runs, sites, factor, panel, r)
+    density = weight + whiten(model[at.WARP], runs.u, factor, panel)[1]
+    if not math.isfinite(density):
+        density = -np.inf
+    accepted, tried = 0, 0
+    for step in range(n_sweeps * len(moves)):
+        row = step % len(moves)
+        move, target = int(moves[row, 0]), int(moves[row, 1])
+        if (move >= TUNE and not model[target + at.ON]) or rng.random() >= moves[row, 2]:
+            continue
+        _copy(theta, trial)
+        _copy(model, trial_model)
+        log_ratio = propose(move, target, prior, trial, trial_model, runs, rng)
+        decode(prior, trial, runs.X, trial_model)
+        changed = _last_difference(model, trial_model)
+        trial_weight, trial_density, trial_factor = weight, density, factor
+        if changed > at.WARP:
+            trial_factor = spare
+            trial_weight = _log_weight(prior, trial_model, runs, sites, spare, panel, r)
+            if not math.isfinite(trial_weight):
+                continue
+        if changed >= at.WARP:
+            fitness = whiten(trial_model[at.WARP], runs.u, trial_factor, panel)[1]
+            trial_density = trial_weight + fitness
+            tried += 1
+        if math.log(rng.random()) < trial_density - density + log_ratio:
+            _copy(trial, theta)
+            _copy(trial_model, model)
+            weight, density = trial_weight, trial_density
+            accepted += changed >= at.WARP
+            if changed > at.WARP:
+                factor, spare = spare, factor
+    return density, accepted / max(tried, 1)

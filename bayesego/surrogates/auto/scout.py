@@ -1,0 +1,133 @@
+"""Looking for a step or ridge that the chain would seldom meet by chance. For burn-in only.
+
+Adding the column e to a fit explains the share (e' P z)^2 / (e' P e  z' P z) of its sum of
+squares, where P is K^-1 with the mean projected out. That costs no factorisation, and has a
+gradient, so that hundreds of planes can be tried at once and the best of them improved.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.auto import layout as at
+from bayesego.surrogates.auto.covariance import NUGGET, cross_covariance, make_sites, site_table
+from bayesego.surrogates.auto.likelihood import Runs
+
+_STARTS, _CLIMBERS, _CLIMBS = 256, 24, 24
+_RIDGE_WIDTH = 0.04
+
+
+class Plane(NamedTuple):
+    normal: Array
+    offset: float
+    slanted: bool
+    weight: float
+    gain: float  # in log likelihood, with all else as it is
+    cost: float  # roughly the log of the number of planes as good as any other beforehand
+
+
+class Residuals:
+    """What a model leaves unexplained."""
+
+    def __init__(self, model: Array, runs: Runs, blur: float) -> None:
+        n, dim = runs.X.shape
+        sites = make_sites(model, dim, runs.blocks)
+        K = cross_covariance(model, dim, sites, n, sites, n)
+        # Without the blur, a plane through a cluster of runs would swamp every other signal.
+        K[np.diag_indices(n)] += blur * K.diagonal() + site_table(sites, n, dim)[:, NUGGET]
+        inverse = np.linalg.inv(K)
+        totals = inverse.sum(axis=0)
+        self.precision = inverse - np.outer(totals, totals) / totals.sum()
+        bend = math.expm1(model[at.WARP])
+        z = np.log1p(bend * runs.u) / bend if bend else runs.u
+        pull = self.precision @ z
+        self.pull = pull / math.sqrt(max(z @ pull, 1e-300))
+        self.least = 1e-3 / K.diagonal().max()
+
+    def project(self, columns: Array) -> tuple[Array, Array, Array]:
+        """For each row e: P e, e' P e and the normalised e' P z."""
+        solved = columns @ self.precision
+        return solved, np.maximum((solved * columns).sum(axis=1), self.least), columns @ self.pull
+
+    def share(self, columns: Array) -> Array:
+        _, sizes, overlaps = self.project(columns)
+        return overlaps**2 / sizes
+
+
+def find_plane(model: Array, runs: Runs, ridge: bool, rng: np.random.Generator) -> Plane:
+    """The most promising step, or ridge, along an axis or across the active inputs."""
+    residuals = Residuals(model, runs, blur=10 ** rng.uniform(-5, -1.5))
+    n, dim = runs.X.shape
+    active = at.by_input(model, at.ACTIVE, dim) > 0
+    points = np.column_stack([runs.X, -np.ones(n)])  # a plane is its normal, then its offset
+    options = [(_axis_planes(runs.X, ridge, rng), False, 2 + math.log(n * dim))]
+    if (count := int(active.sum())) > 1:
+        inner = points[:, np.append(active, True)]
+        starts = _planes_through_runs(inner, residuals, rng)
+        shares = residuals.share(_envelopes(starts @ inner.T, ridge, 2.0))
+        planes = np.zeros((_CLIMBERS, dim + 1))
+        leaders = starts[np.argsort(-shares)[:_CLIMBERS]]
+        planes[:, np.append(active, True)] = _climb(leaders, inner, residuals, ridge)
+        options.append((planes, True, 2 + count * math.log(2 + 2 * n / count) * 0.8))
+    found = [_best(planes, points, residuals, ridge, *rest) for planes, *rest in options]
+    return max(found, key=lambda plane: plane.gain - plane.cost)
+
+
+def _envelopes(heights: Array, ridge: bool, softness: float) -> Array:
+    if ridge:
+        return np.exp(-0.5 * np.minimum((heights / (_RIDGE_WIDTH * max(softness, 1))) ** 2, 80))
+    return 0.5 * np.tanh(heights / (0.02 * softness)) if softness else (heights > 0) * 1.0
+
+
+def _axis_planes(X: Array, ridge: bool, rng: np.random.Generator) -> Array:
+    levels = np.sort(X, axis=0)
+    offsets = (levels if ridge else (levels[1:] + levels[:-1]) / 2).ravel()
+    chosen = rng.permutation(len(offsets))[: 2 * _STARTS]
+    return np.column_stack([np.eye(X.shape[1])[chosen % X.shape[1]], offsets[chosen]])
+
+
+def _planes_through_runs(points: Array, residuals: Residuals, rng: np.random.Generator) -> Array:
+    """Random planes, each through a few of the runs that the model explains worst."""
+    n, width = points.shape
+    surprise = residuals.pull**2 / np.maximum(residuals.precision.diagonal(), 1e-300)
+    keys = rng.exponential(size=(_STARTS, n)) / (surprise + 0.05 * surprise.mean() + 1e-300)
+    through = points[np.argsort(keys, axis=1)[:, : min(width - 1, n, 6)]]
+    planes = rng.standard_normal((_STARTS, width, 1))
+    gram = through @ through.transpose(0, 2, 1) + 1e-6 * np.eye(through.shape[1])
+    planes -= through.transpose(0, 2, 1) @ np.linalg.solve(gram, through @ planes)
+    return _unit(planes[:, :, 0])
+
+
+def _unit(planes: Array) -> Array:
+    return planes / np.sqrt((planes[:, :-1] ** 2).sum(axis=1, keepdims=True) + 1e-300)
+
+
+def _climb(planes: Array, points: Array, residuals: Residuals, ridge: bool) -> Array:
+    """Follow the share's gradient in ever shorter steps, while the feature sharpens."""
+    momentum = np.zeros_like(planes)
+    metric = np.linalg.pinv(points.T @ points / len(points), rcond=1e-6, hermitian=True)
+    for softness in np.geomspace(3.0, 0.5, _CLIMBS) if ridge else np.geomspace(5, 0.2, _CLIMBS):
+        heights = planes @ points.T
+        columns = _envelopes(heights, ridge, softness)
+        solved, sizes, overlaps = residuals.project(columns)
+        wish = overlaps[:, None] * (residuals.pull - (overlaps / sizes)[:, None] * solved)
+        gradient = (wish * (-heights * columns if ridge else 0.25 - columns**2)) @ points
+        step = gradient @ metric
+        length = np.sqrt(np.abs((step * gradient).sum(axis=1, keepdims=True)) + 1e-300)
+        momentum = 0.5 * momentum + step / length
+        planes = _unit(planes + 0.006 * softness * momentum)
+    return planes
+
+
+def _best(
+    planes: Array, points: Array, residuals: Residuals, ridge: bool, slanted: bool, cost: float
+) -> Plane:
+    n = len(points)
+    _, sizes, overlaps = residuals.project(_envelopes(planes @ points.T, ridge, 0.0))
+    best = np.argmax(overlaps**2 / sizes)
+    share = min(overlaps[best] ** 2 / sizes[best], 1 - 1e-9)
+    signal = max((n - 2) * share / (1 - share), 1.0)
+    gain = -0.5 * ((n - 1) * math.log1p(-share) + math.log(signal))
+    return Plane(planes[best, :-1], planes[best, -1], slanted, signal / sizes[best], gain, cost)
