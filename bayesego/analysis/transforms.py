@@ -1,6 +1,7 @@
 """Which scale of the response a stationary model suits (Jones, Schonlau and Welch 1998)."""
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,10 @@ from bayesego.analysis.validation import (
     replicate_groups,
     summarise,
 )
+from bayesego.analysis.words import span
+from bayesego.errors import InputError, unknown
 from bayesego.surrogates.registry import SurrogateLike
+from bayesego.tables import Runs
 
 _MOST_RUNS = 200
 _LEAST_GAIN = 0.1  # in the log score: about what intervals 10% narrower would give
@@ -73,6 +77,25 @@ def compare_transforms(
             "worst_residual": table.residual.abs().max(),
         }
     return _ranked(pd.DataFrame.from_dict(records, orient="index").rename_axis("transform"))
+
+
+def transform_runs(
+    runs: Runs, name: str, thresholds: Sequence[float | None]
+) -> tuple[Runs, list[float | None]]:
+    """Put a table's response, and thresholds on it, on another scale."""
+    if name not in TRANSFORMS:
+        raise unknown("transform", name, TRANSFORMS)
+    transform = TRANSFORMS[name]
+    values = np.append(runs.y, [limit for limit in thresholds if limit is not None])
+    formula = transform.formula.format(runs.response)
+    if len(values) and not transform.applies(values):
+        raise InputError(
+            f"{formula} cannot be taken of values from {span(values.min(), values.max())}. "
+            "Choose another transform, or none."
+        )
+    frame = runs.frame.assign(**{formula: pd.Series(transform.forward(runs.y), runs.X.index)})
+    moved = [None if t is None else float(transform.forward(np.array(t))) for t in thresholds]
+    return dataclasses.replace(runs, frame=frame, response=formula), moved
 
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:

@@ -43,3 +43,28 @@ def threshold(above: float | None, below: float | None) -> str:
     """'above 3', 'below 1', or 'below 1 or above 3'."""
     sides = (("below", below), ("above", above))
     return " or ".join(f"{side} {number(limit, 6)}" for side, limit in sides if limit is not None)
+
+
+def span(low: float, high: float) -> str:
+    """'1.2 to 3.4', with digits enough to tell the ends apart."""
+    digits = digits_between(low, high)
+    ends = dict.fromkeys(number(end, digits) for end in (low, high))
+    return " to ".join(ends)
+
+
+def estimate(value: float, low: float, high: float) -> str:
+    """'2.5 (1.2 to 3.4)'."""
+    return f"{number(value, digits_between(low, high))} ({span(low, high)})"
+
+
+def share(value: float, low: float, high: float) -> str:
+    """'25% (12% to 34%)'."""
+    ends = " to ".join(dict.fromkeys(map(percent, (low, high))))
+    return ends if ends == percent(value) else f"{percent(value)} ({ends})"
+
+
+def digits_between(low: float, high: float) -> int:
+    """Significant figures that show the gap between two numbers."""
+    if not 0 < high - low < math.inf:
+        return 4
+    return min(max(math.ceil(math.log10(max(-low, high) / (high - low))) + 1, 3), 7)

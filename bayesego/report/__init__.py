@@ -1,1 +1,28 @@
-"""Figures and self-contained pages."""
+"""Figures and self-contained pages.
+
+Each figure takes the result of the function of `bayesego.analysis` that it is named after.
+"""
+
+from bayesego.report.analysis import analyze
+from bayesego.report.effect_figures import (
+    effects_figure,
+    interaction_figure,
+    sobol_figure,
+    splits_figure,
+)
+from bayesego.report.progress import progress_figure
+from bayesego.report.risk_figures import exceedance_figure, optimum_figure, propagation_figure
+from bayesego.report.validation_figures import validation_figure
+
+__all__ = [
+    "analyze",
+    "effects_figure",
+    "exceedance_figure",
+    "interaction_figure",
+    "optimum_figure",
+    "progress_figure",
+    "propagation_figure",
+    "sobol_figure",
+    "splits_figure",
+    "validation_figure",
+]

@@ -1,0 +1,60 @@
+"""`bayesego compare`: cross-validate surrogates on the same folds."""
+
+import sys
+from typing import Annotated
+
+from typer import Option
+
+from bayesego.cli import options, output
+from bayesego.cli.progress import progress
+from bayesego.cli.runs import load_runs
+
+
+def command(
+    path: options.RunsFile,
+    response: options.Response = None,
+    surrogates: Annotated[
+        list[str] | None,
+        Option(
+            "--surrogate",
+            "--surrogates",
+            "-s",
+            metavar="A,B,...",
+            help="Names or model files. Default: auto, bart, gp, treed_gp and kriging.",
+        ),
+    ] = None,
+    folds: Annotated[int, Option(min=2, metavar="N", help="The number of folds.")] = 5,
+    inputs: options.Inputs = None,
+    bounds: options.Bounds = None,
+    noise: options.Noise = False,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Score surrogates on the same folds, and say which predicts best."""
+    from bayesego.analysis.comparison import DEFAULTS, compare
+
+    names = [name.strip() for text in surrogates or DEFAULTS for name in text.split(",")]
+    names = list(dict.fromkeys(filter(None, names)))
+    runs = load_runs(path, response, inputs, bounds)
+    if runs.has_replicates and not noise:
+        output.say("Runs with the same inputs differ, so the fits allow for noise.")
+    with progress("Comparing", len(names) * folds) as update:
+        steps = iter(range(sys.maxsize))
+        table = compare(
+            runs,
+            surrogates=names,
+            noise=noise,
+            folds=folds,
+            rng=seed,
+            progress=lambda note: update(next(steps), note),
+        )
+
+    for name, why in table.attrs["refused"].items():
+        output.warn(f"{name} was left out. {why}")
+    if as_json:
+        output.show_json({"response": runs.response, "scores": table.reset_index(), **table.attrs})
+        return
+    output.show_rows(table.reset_index(), digits=3)
+    output.say("Lower scores are better. Each _se is that of the difference from the first row.")
+    # Piped rows stay plain CSV.
+    (output.show_text if sys.stdout.isatty() else output.say)(table.attrs["verdict"])

@@ -1,0 +1,119 @@
+"""The engineering report: findings in sentences, then the evidence."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesego._types import Seed
+from bayesego.analysis.fitting import Fitted, as_fit
+from bayesego.analysis.sampling import Distributions
+from bayesego.analysis.survey import MOST_PANELS, Survey, survey
+from bayesego.analysis.validation import Progress, summarise
+from bayesego.report import analysis_tables, effect_figures, risk_figures, validation_figures
+from bayesego.report.findings import findings
+from bayesego.report.page import render, write_page
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """Print it for the findings, or `save` it as a page."""
+
+    _survey: Survey
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        """One row each: the `topic`, the `text`, its `section`, and whether it is a `warning`."""
+        return pd.DataFrame(findings(self._survey))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML file that needs nothing else."""
+        fit = self._survey.fit
+        html = render(
+            "analysis.html",
+            title=f"Analysis of {fit.response}",
+            source=Path(fit.source).name,
+            fit=fit,
+            survey=self._survey,
+            findings=list(self.findings.itertuples()),
+            figures=_figures(self._survey),
+            tables=analysis_tables,
+        )
+        write_page(path, html)
+
+    def to_record(self) -> dict[str, Any]:
+        """The findings and the main figures, as lists and dicts."""
+        s = self._survey
+        frames = {
+            "findings": self.findings.drop(columns="section"),
+            "transforms": None if s.transforms is None else s.transforms.reset_index(),
+            "suspects": s.suspects.rename_axis("row").reset_index(),
+            "sobol": s.sobol.reset_index(),
+            "spread": analysis_tables.main_statistics(s).reset_index(),
+        }
+        extremes = {
+            "maximum" if table.attrs["maximize"] else "minimum": analysis_tables.optimum(s, table)
+            for table in s.optima
+        }
+        return {
+            "response": s.fit.response,
+            "n_runs": len(s.fit.y),
+            "model": s.fit.posterior.describe(),
+            "validation": {"method": s.validation.attrs["method"], **summarise(s.validation)},
+            "diagnostics": s.diagnosis.to_record(),
+            **{n: None if f is None else f.to_dict("records") for n, f in frames.items()},
+            **{n: f.rename(columns=str.lower).to_dict("records") for n, f in extremes.items()},
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{row.topic}: {row.text}" for row in self.findings.itertuples())
+
+
+def analyze(
+    fit: Fitted,
+    distributions: Distributions = None,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    rng: Seed = 0,
+    progress: Progress | None = None,
+) -> Report:
+    """Run every analysis on a fit, a posterior or a campaign.
+
+    `distributions`, `above` and `below` are those of `bayesego.analysis.propagate`.
+    `progress` is called with a few words before each stage.
+    """
+    return Report(survey(as_fit(fit), distributions, above, below, rng, progress or str))
+
+
+def _figures(s: Survey) -> Mapping[str, Any]:
+    """The page's figures by name; one that would show nothing is missing."""
+    shown = s.ranked[:MOST_PANELS]
+    figures = {
+        "validation": validation_figures.validation_figure(s.validation),
+        "interactions": [effect_figures.interaction_figure(table) for table in s.interactions],
+        "spread": risk_figures.propagation_figure(s.spread),
+        "optima": [risk_figures.optimum_figure(t[[*shown, s.fit.response]]) for t in s.optima],
+    }
+    if len(shown) == 1:
+        figures["curve"] = validation_figures.curve_figure(s.fit)
+    else:
+        figures["sobol"] = effect_figures.sobol_figure(s.sobol.loc[shown])
+        figures["effects"] = effect_figures.effects_figure(s.effects)
+    if len(s.splits):
+        ordered = s.splits.set_index("input").loc[shown].reset_index()
+        figures["splits"] = effect_figures.splits_figure(ordered)
+    if s.exceedance is not None:
+        figures["exceedance"] = risk_figures.exceedance_figure(s.exceedance, shown[:8])
+    if s.fit.campaign is not None:
+        from bayesego.report.goals import goal_figure
+        from bayesego.report.progress import progress_figure
+
+        figures["progress"] = progress_figure(s.fit.campaign)
+        if (goal := goal_figure(s.fit.campaign)) is not None:
+            figures["goal"] = goal
+    return figures

@@ -1,0 +1,141 @@
+"""The tables of the engineering report, with headings for a reader."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayesego.analysis.scores import TAILS
+from bayesego.analysis.survey import Survey
+from bayesego.analysis.validation import summarise
+from bayesego.analysis.words import digits_between, number, percent, share, span, threshold
+from bayesego.inputs import Choice
+from bayesego.tables.bounds import describe_input
+
+_MOST_ROWS = 12
+_STATISTICS = {
+    "mean": "Mean",
+    "sd": "Standard deviation",
+    "1%": "1% quantile",
+    "5%": "5% quantile",
+    "50%": "Median",
+    "95%": "95% quantile",
+    "99%": "99% quantile",
+}
+
+
+def scores(s: Survey) -> pd.DataFrame:
+    mean = summarise(s.validation)
+    row = {
+        "RMSE": mean["rmse"],
+        "CRPS": mean["crps"],
+        "Log score": mean["log_score"],
+        "Within the 90% interval": percent(mean["coverage"]),
+        "Residuals beyond 3": f"{(s.validation.residual.abs() > 3).sum()} of {len(s.validation)}",
+    }
+    return pd.DataFrame([row])
+
+
+def transforms(table: pd.DataFrame) -> pd.DataFrame:
+    gains = (f"{row.gain:+.2f} ± {row.gain_se:.2f}" for row in table.itertuples())
+    return pd.DataFrame(
+        {
+            "Scale": table.formula + table.recommended.map({True: " (recommended)", False: ""}),
+            "Log score": table.log_score,
+            "Gain": pd.Series(gains, table.index).mask(table.index == "none", ""),
+            "Within the 90% interval": table.coverage.map(percent),
+            "Largest residual": table.worst_residual,
+        }
+    )
+
+
+def suspects(s: Survey) -> pd.DataFrame:
+    rows = [
+        (row.Index, row.column, row.value, span(row.low, row.high), row.hint)
+        for row in s.suspects.itertuples()
+    ]
+    unit = "Row" if s.fit.campaign is None else "Run"
+    return pd.DataFrame(rows, columns=[unit, "Column", "Value", "Expected", "Remark"])
+
+
+def inputs(s: Survey) -> pd.DataFrame:
+    """Each input's range, its distribution if one was given, and its Sobol indices."""
+    table = pd.DataFrame({"Input": s.ranked})
+    table["Range"] = [_range(s.fit.space.inputs[name]) for name in s.ranked]
+    if s.distributions:
+        table["Varied as"] = [_distribution(s.distributions.get(name)) for name in s.ranked]
+    for heading, kind in (("Alone", "first"), ("With interactions", "total")) * (len(table) > 1):
+        indices = s.sobol.loc[s.ranked, [kind, f"{kind}_low", f"{kind}_high"]]
+        table[heading] = [
+            share(*row) if row[2] >= 0.001 else "under 0.1%" for row in indices.to_numpy()
+        ]
+    return table
+
+
+def main_statistics(s: Survey) -> pd.DataFrame:
+    return s.spread.loc[[name for name in [*_STATISTICS, "probability"] if name in s.spread.index]]
+
+
+def spread(s: Survey) -> pd.DataFrame:
+    rows = []
+    for name, value, low, high in main_statistics(s).itertuples():
+        if name == "probability":
+            event = threshold(s.spread.attrs["above"], s.spread.attrs["below"])
+            ends = f"{100 * low:.3g}% to {100 * high:.3g}%"
+            rows.append((f"Probability {event}", f"{100 * value:.3g}%", ends))
+        else:
+            rows.append(
+                (_STATISTICS[name], number(value, digits_between(low, high)), span(low, high))
+            )
+    return pd.DataFrame(rows, columns=[s.fit.response, "Estimate", "90% interval"])
+
+
+def optimum(s: Survey, table: pd.DataFrame) -> pd.DataFrame:
+    """The median and 90% interval of the optimum's value and of each of its inputs."""
+    rows = []
+    for name in [s.fit.response, *s.ranked]:
+        if isinstance(s.fit.space.inputs.get(name), Choice):
+            rows.append((name, table[name].value_counts().index[0], None, None))
+        else:
+            rows.append((name, *table[name].quantile([0.5, *TAILS], interpolation="nearest")))
+    return pd.DataFrame(rows, columns=["Name", "Estimate", "Low", "High"], dtype=object)
+
+
+def chains(s: Survey) -> pd.DataFrame:
+    """The quantities that mix worst."""
+    headings = {"name": "Quantity", "mean": "Mean", "sd": "SD", "r_hat": "R-hat"}
+    table = pd.DataFrame(s.diagnosis.rows).nlargest(_MOST_ROWS // 2, "r_hat")
+    effective = table.ess_bulk.round().astype(int)
+    return table[list(headings)].rename(columns=headings).assign(**{"Effective draws": effective})
+
+
+def failures(s: Survey) -> pd.DataFrame:
+    """The latest failed runs of a campaign; the inputs are left out if they would not fit."""
+    failed = (
+        [run for run in s.fit.campaign.runs if run.status == "failed"] if s.fit.campaign else []
+    )
+    names = s.fit.space.names if len(s.fit.space.names) <= 6 else []
+    rows = [(r.id, *(r.x[n] for n in names), str(r.reason)[:200]) for r in failed[-_MOST_ROWS:]]
+    return pd.DataFrame(rows, columns=["Run", *names, "Reason"])
+
+
+def result(s: Survey) -> pd.DataFrame:
+    """The table of a campaign's goal, turned on its side if it is one wide row."""
+    table = s.fit.campaign.summary().table if s.fit.campaign else pd.DataFrame()
+    if len(table) == 1 and len(table.columns) > 7:
+        return pd.DataFrame({"Name": table.columns, "Value": table.astype(object).iloc[0].array})
+    return table
+
+
+def _range(input_: Any) -> str:
+    if isinstance(input_, Choice):
+        return describe_input(input_)
+    return span(input_.low, input_.high) + ", log scale" * input_.log
+
+
+def _distribution(given: Any) -> str:
+    if given is None:
+        return "uniform"
+    if hasattr(given, "dist"):  # a frozen SciPy distribution has no readable form of its own
+        named = (f"{key}={number(value)}" for key, value in given.kwds.items())
+        return f"{given.dist.name}({', '.join([*map(number, given.args), *named])})"
+    return number(given, 6)[:80]

@@ -1,0 +1,71 @@
+"""Axes that show an input in the user's own terms: a range, a log scale or a set of choices."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesego._types import Array
+from bayesego.inputs import Choice, Input, Integer, as_input
+from bayesego.report.style import WIDTH, panels, plain
+
+# More markers than this are drawn as a picture, to keep the page small.
+_MOST_VECTOR_POINTS = 400
+
+
+def inputs_of(table: pd.DataFrame) -> dict[str, Input]:
+    """The inputs that an analysis recorded in its result."""
+    return {name: as_input(record) for name, record in table.attrs["inputs"].items()}
+
+
+def response_of(table: pd.DataFrame, width: int = 40) -> str:
+    """The response's name, ready for a label."""
+    return plain(table.attrs.get("response", "y"), width)
+
+
+def one_per_input(n: int, **options: Any) -> tuple[Figure, list[Axes]]:
+    """Small panels in rows, which grow when there are few."""
+    columns = n if n <= 3 else 3 if n in (5, 6, 9) else 4
+    width = 0.7 * WIDTH if n == 1 else WIDTH
+    return panels(n, columns=columns, height=2.6 if n <= 3 else 2.0, width=width, **options)
+
+
+def positions(input_: Input, values: Any) -> Array:
+    """Where values lie on the input's axis."""
+    if isinstance(input_, Choice):
+        return np.array([list(input_.values).index(value) for value in values], dtype=float)
+    return np.asarray(values, dtype=float)
+
+
+def label_input(axes: Axes, name: str, input_: Input, side: str = "x") -> None:
+    """Name an axis after an input, and give it that input's scale."""
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    axis.set_label_text(plain(name, 24))
+    if isinstance(input_, Choice):
+        labels = [plain(value, 14) for value in input_.values]
+        crowded = side == "x" and sum(map(len, labels)) > 20
+        axis.set_ticks(range(len(labels)), labels, rotation=90 * crowded)
+        axes.set(**{f"{side}lim": (-0.5, len(labels) - 0.5)})
+        return
+    low, high = axis.get_data_interval()
+    if input_.log and high > 4 * low > 0:  # a narrower range reads better on a plain scale
+        axes.set(**{f"{side}scale": "log"})
+        steps = (1.0,) if high > 50 * low else (1.0, 2.0, 5.0)
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=5))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
+    else:
+        long_labels = max(abs(low), abs(high)) > 1e4 or high - low < 0.05
+        bins = 3 if long_labels else 5
+        is_whole = isinstance(input_, Integer)
+        axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=is_whole))
+
+
+def dots(axes: Axes, x: Any, y: Any, colour: str, **options: Any) -> None:
+    """A scatter whose markers shrink as they multiply."""
+    many = len(x) > _MOST_VECTOR_POINTS
+    look = {"marker": "o", "ms": 2.6 if many else 4.2, "mew": 0, "alpha": 0.5 if many else 0.75}
+    axes.plot(x, y, linestyle="", color=colour, **{"rasterized": many, **look, **options})

@@ -1,0 +1,124 @@
+"""Pictures of what drives the response."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesego.errors import InputError
+from bayesego.inputs import Choice
+from bayesego.report.axes import inputs_of, label_input, one_per_input, positions, response_of
+from bayesego.report.style import (
+    BLUE,
+    DIVERGING,
+    GREY,
+    INK,
+    ORANGE,
+    SEQUENTIAL,
+    panels,
+    plain,
+    styled,
+)
+
+_FEW_VALUES = 12
+
+
+@styled
+def sobol_figure(table: pd.DataFrame) -> Figure:
+    """The result of `sobol` as bars, the largest first."""
+    table = table.sort_values("total", ascending=False)
+    labels = [plain(name, 36) for name in table.index]
+    lines = max(label.count("\n") for label in labels) + 1
+    figure, (axes,) = panels(height=1.0 + max(0.3, 0.16 * lines) * len(table))
+    rows = np.arange(len(table))
+    for kind, shift, colour, label in (
+        ("first", -0.19, BLUE, "Alone (first order)"),
+        ("total", 0.19, ORANGE, "With its interactions (total)"),
+    ):
+        axes.barh(rows + shift, table[kind], 0.36, color=colour, label=label)
+        axes.hlines(rows + shift, table[f"{kind}_low"], table[f"{kind}_high"], color=INK, lw=1)
+    axes.set_yticks(rows, labels)
+    axes.set(ylim=(len(table) - 0.5, -0.5), xlim=(0, None))
+    axes.set_xlabel(f"Share of the variance of {response_of(table, 60)}")
+    axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.grid(False, axis="y")
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
+
+
+@styled
+def effects_figure(table: pd.DataFrame) -> Figure:
+    """The result of `main_effects`: a panel for each input, all on one scale."""
+    inputs, groups = inputs_of(table), table.groupby("input", sort=False)
+    figure, grid = one_per_input(groups.ngroups, sharey=True)
+    for axes, (name, effect) in zip(grid, groups, strict=True):
+        x = positions(inputs[name], effect.value)
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        if isinstance(inputs[name], Choice) or len(x) <= _FEW_VALUES:
+            axes.vlines(x, effect.low, effect.high, color=BLUE, alpha=0.35, linewidth=5)
+            axes.plot(x, effect.effect, "o", color=BLUE)
+        else:
+            axes.fill_between(x, effect.low, effect.high, color=BLUE, alpha=0.22, linewidth=0)
+            axes.plot(x, effect.effect, color=BLUE)
+        label_input(axes, name, inputs[name])
+    figure.supylabel(f"Change in {response_of(table, 30)}")
+    return figure
+
+
+@styled
+def interaction_figure(table: pd.DataFrame) -> Figure:
+    """The result of `interaction`: the mean response, the interaction, and cuts with bands."""
+    figure, (whole, excess, cuts) = panels(3, columns=3, height=2.9)
+    first, second = table.attrs["pair"]
+    across, up = (inputs_of(table)[name] for name in (first, second))
+    places = table.assign(x=positions(across, table["first"]), y=positions(up, table["second"]))
+    reach = table.effect.abs().max() or 1.0
+    for axes, column, title, look in (
+        (whole, "mean", f"Mean {response_of(table, 22)}", {"cmap": SEQUENTIAL}),
+        (excess, "effect", "Interaction", {"cmap": DIVERGING, "vmin": -reach, "vmax": reach}),
+    ):
+        grid = places.pivot(index="y", columns="x", values=column)
+        cells = axes.pcolormesh(grid.columns, grid.index, grid, rasterized=True, **look)
+        if min(grid.shape) > 4 and not isinstance(across, Choice) and not isinstance(up, Choice):
+            # Dashed below zero, the lines keep the sign when printed in grey.
+            axes.contour(grid.columns, grid.index, grid, 7, colors=INK, linewidths=0.4)
+            axes.set(xlim=grid.columns[[0, -1]], ylim=grid.index[[0, -1]])
+        figure.colorbar(cells, ax=axes, pad=0.02, aspect=25).outline.set_visible(False)
+        axes.set_title(title)
+        axes.grid(False)
+        label_input(axes, first, across)
+        label_input(axes, second, up, "y")
+
+    # The two cuts that differ most show the interaction at its strongest.
+    profiles = places.pivot(index="y", columns="x", values="effect")
+    strongest = profiles.loc[(profiles**2).sum(axis=1).idxmax()]
+    levels = sorted({strongest.name, ((profiles - strongest) ** 2).sum(axis=1).idxmax()})
+    for level, colour, dashes in zip(levels, (BLUE, ORANGE), ("-", "--"), strict=False):
+        cut = places[places.y == level].sort_values("x")
+        value = cut["second"].iloc[0]
+        label = plain(value if isinstance(up, Choice) else f"{value:.3g}", 12)
+        cuts.fill_between(cut.x, cut.low, cut.high, color=colour, alpha=0.22, linewidth=0)
+        cuts.plot(cut.x, cut.effect, dashes, color=colour, label=label)
+    label_input(cuts, first, across)
+    cuts.set_title("Cuts through it")
+    cuts.legend(title=plain(second, 20), fontsize=7.5, title_fontsize=7.5)
+    return figure
+
+
+@styled
+def splits_figure(table: pd.DataFrame) -> Figure:
+    """The result of `splits`: how often each input is cut, and where."""
+    if table.empty:
+        raise InputError("This fit made no splits. Use a surrogate made of trees.")
+    inputs, groups = inputs_of(table), table.groupby("input", sort=False)
+    figure, grid = one_per_input(groups.ngroups, sharey=True)
+    for axes, (name, bands) in zip(grid, groups, strict=True):
+        axes.set_title(f"{bands.splits.sum():.2f} a draw", fontweight="normal", fontsize=8.5)
+        if isinstance(inputs[name], Choice):
+            axes.set(xticks=[], xlabel=plain(name, 24))
+            axes.text(0.5, 0.5, "between choices", ha="center", transform=axes.transAxes)
+            continue
+        axes.fill_between(bands.value, bands.splits, step="mid", color=BLUE, linewidth=0)
+        label_input(axes, name, inputs[name])
+    grid[0].set_ylim(bottom=0)
+    figure.supylabel("Splits per draw")
+    return figure

@@ -1,0 +1,99 @@
+"""Pictures of what the response may do."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from bayesego.analysis.words import number, threshold
+from bayesego.inputs import Choice, Input
+from bayesego.report.axes import dots, inputs_of, label_input, one_per_input, positions, response_of
+from bayesego.report.style import BLUE, GREY, RED, panels, plain, styled
+
+
+@styled
+def propagation_figure(table: pd.DataFrame) -> Figure:
+    """The quantiles from `propagate` as a distribution function, with their band."""
+    figure, (axes,) = panels(height=2.9)
+    quantiles = table[table.index.str.endswith("%")]
+    quantiles = quantiles.set_axis(quantiles.index.str[:-1].astype(float)).sort_index()
+    shares = quantiles.index
+    axes.fill_betweenx(shares, quantiles.low, quantiles.high, color=BLUE, alpha=0.22, linewidth=0)
+    axes.plot(quantiles.estimate, shares, color=BLUE, marker="o" if len(shares) < 15 else "")
+    for side in ("above", "below"):
+        if (limit := table.attrs.get(side)) is not None:
+            axes.axvline(limit, color=RED, linestyle="--", linewidth=1.2)
+            axes.annotate(
+                number(limit, 6), (limit, 50), (4, 0), textcoords="offset points", color=RED
+            )
+    axes.set(xlabel=response_of(table, 80), ylabel="Share of cases at or below", ylim=(0, 100))
+    axes.yaxis.set_major_formatter(PercentFormatter(decimals=0))
+    return figure
+
+
+@styled
+def exceedance_figure(table: pd.DataFrame, names: Sequence[str] | None = None) -> Figure:
+    """The result of `exceedance`: each design's probability against its inputs, or some of them."""
+    inputs, names = inputs_of(table), list(names or table.index.names)
+    figure, grid = one_per_input(len(names), sharey=True)
+    beyond, chance = table.beyond_runs.to_numpy(), table.probability.to_numpy()
+    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(table))
+    for axes, name in zip(grid, names, strict=True):
+        x = positions(inputs[name], table.index.get_level_values(name))
+        x = x + jitter * isinstance(inputs[name], Choice)
+        if not beyond.all():
+            dots(axes, x[~beyond], chance[~beyond], BLUE, label="Among the runs")
+        if beyond.any():
+            dots(axes, x[beyond], chance[beyond], RED, marker="x", mew=0.7, label="Extrapolated")
+        label_input(axes, name, inputs[name])
+    grid[0].set_ylim(np.array([-0.04, 1.04]) * max(chance.max(), 0.1))
+    grid[0].yaxis.set_major_formatter(PercentFormatter(1.0))
+    event = threshold(table.attrs["above"], table.attrs["below"])
+    figure.supylabel(f"Probability of {response_of(table, 24)}\n{event}", ma="center")
+    figure.legend(
+        *grid[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, markerscale=1.8
+    )
+    return figure
+
+
+@styled
+def optimum_figure(table: pd.DataFrame) -> Figure:
+    """The result of `optimum`: where in each input's range it lies, and its value."""
+    inputs = {name: inputs_of(table)[name] for name in table if name != table.attrs["response"]}
+    labels = [plain(name, 26) for name in inputs]
+    row_height = 0.24 + 0.14 * max(label.count("\n") + 1 for label in labels)
+    height = max(2.2, 0.7 + row_height * len(inputs))
+    figure, (places, values) = panels(2, height=height, width_ratios=(2, 1))
+    jitter = np.random.default_rng(0).uniform(-0.13, 0.13, len(table))
+    for row, (name, input_) in enumerate(inputs.items()):
+        places.hlines(row, 0, 1, color=GREY, linewidth=0.8)
+        dots(places, _along(input_, table[name]), row + jitter, BLUE, alpha=0.3, rasterized=True)
+        marks = input_.values if isinstance(input_, Choice) else (input_.low, input_.high)
+        for mark, x in zip(marks, _along(input_, marks), strict=True):
+            side = "left" if x == 0 else "right" if x == 1 else "center"
+            text = plain(number(mark), 40 // len(marks) + 2).partition("\n")[0]
+            places.text(x, row + 0.2, text, ha=side, va="top", fontsize=7, color=GREY)
+    places.set_yticks(range(len(inputs)), labels)
+    places.set(xticks=[], ylim=(len(inputs) - 0.3, -0.5), title="Where it lies")
+    places.tick_params(length=0)
+    places.spines[:].set_visible(False)
+    places.grid(False)
+
+    best = table[table.attrs["response"]]
+    margin = 1e-6 * max(best.abs().max(), 1e-300)  # room for the bins if every path agrees
+    values.hist(best, 20, (best.min() - margin, best.max() + margin), color=BLUE)
+    values.set(title="Its value", xlabel=response_of(table, 28), ylabel="Posterior draws")
+    values.xaxis.set_major_locator(MaxNLocator(3))
+    values.set_box_aspect(min(height / 3.2, 1.0))
+    values.set_anchor("N")
+    return figure
+
+
+def _along(input_: Input, values: object) -> np.ndarray:
+    """Values as shares of the way through the input's range."""
+    if isinstance(input_, Choice):
+        return positions(input_, values) / max(len(input_.values) - 1, 1)
+    low, high = input_.encode([input_.low, input_.high])[:, 0]
+    return (input_.encode(values)[:, 0] - low) / (high - low)

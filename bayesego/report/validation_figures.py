@@ -1,0 +1,72 @@
+"""Pictures of how well a surrogate fits."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+from bayesego.analysis.fitting import Fit
+from bayesego.analysis.sampling import marginals
+from bayesego.report.axes import dots, label_input, positions, response_of
+from bayesego.report.style import BLUE, GREY, INK, RED, SKY, panels, plain, styled
+
+_MOST_BARS = 150
+
+
+@styled
+def validation_figure(table: pd.DataFrame) -> Figure:
+    """Schonlau's four checks of the result of `cross_validate`."""
+    figure, (agreement, residuals, normality, promise) = panels(4, height=2.9)
+    name = response_of(table, 30)
+    far = table.residual.abs().to_numpy() > 3
+
+    def runs(axes: Axes, x: pd.Series, y: pd.Series) -> None:
+        dots(axes, x[~far], y[~far], BLUE)
+        dots(axes, x[far], y[far], RED, marker="^", ms=5.5, alpha=0.9)
+
+    ends = table.actual.agg(["min", "max"])
+    agreement.plot(ends, ends, color=GREY, linewidth=1)
+    runs(agreement, table.actual, table.predicted)
+    if len(table) <= _MOST_BARS:
+        agreement.set_ylim(agreement.get_ylim())  # one wide interval must not squash the rest
+        agreement.vlines(table.actual, table.low, table.high, color=SKY, linewidth=0.8, zorder=1)
+    agreement.set(title="Predicted against actual", xlabel=f"Actual {name}", ylabel="Predicted")
+
+    runs(residuals, table.predicted, table.residual)
+    for level in (-3, 3):
+        residuals.axhline(level, color=GREY, linewidth=1, linestyle="--")
+    residuals.set(
+        title="Standardised residuals", xlabel=f"Predicted {name}", ylabel="Standard errors"
+    )
+
+    expected = special.ndtri((table.residual.rank(method="first") - 0.5) / len(table))
+    normality.axline((0, 0), slope=1, color=GREY, linewidth=1)
+    runs(normality, expected, table.residual)
+    normality.set(title="Normal Q-Q plot", xlabel="Normal quantile", ylabel="Standardised residual")
+
+    runs(promise, table.actual, table.improvement)
+    promise.set(title="Expected improvement", xlabel=f"Actual {name}", ylabel="Had it not been run")
+    return figure
+
+
+@styled
+def curve_figure(fit: Fit) -> Figure:
+    """The runs and the fit, for a single input."""
+    figure, (axes,) = panels(height=3.4)
+    ((name, marginal),) = marginals(fit.space, None).items()
+    values, _ = marginal.grid(301)
+    X, x = fit.native(marginal.input.encode(values)), positions(marginal.input, values)
+    order = np.argsort(x)
+    X, x = X[order], x[order]
+    if fit.posterior.surrogate.noise:
+        band = fit.posterior.interval(X, noise=True)
+        axes.fill_between(x, *band, color=SKY, alpha=0.2, lw=0, label="90% for a new run")
+    band = fit.posterior.interval(X)
+    axes.fill_between(x, *band, color=BLUE, alpha=0.25, lw=0, label="90% for the surface")
+    axes.plot(x, fit.posterior.mean(X), color=BLUE, label="Mean")
+    dots(axes, positions(marginal.input, fit.runs[name]), fit.y, INK, label="Runs")
+    label_input(axes, name, marginal.input)
+    axes.set_ylabel(plain(fit.response))
+    figure.legend(loc="outside upper right", ncols=4)
+    return figure
