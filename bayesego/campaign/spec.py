@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesego.campaign import goals
 from bayesego.campaign import spec_keys as keys
 from bayesego.errors import InputError
 from bayesego.simulators import Formula, Output, Program
@@ -41,7 +42,11 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
         keys.check_table(table, keys.TOP)
         space = _space(table)
         outputs = _outputs(table, space)
-        options = _campaign_options(table, space, folder) | _aim(outputs, table.get("goal"))
+        aim = _aim(outputs, table.get("goal"))
+        inputs = space.inputs
+        if "goal" in aim:  # a robust goal brings its environmental inputs
+            space = aim["goal"].complete(space)
+        options = _campaign_options(table, space, folder) | aim
         simulator = None
         if "simulator" in table:
             simulator = _simulator(table["simulator"], outputs, space, folder)
@@ -49,7 +54,7 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
             if installed:
                 simulator.check_installed()
     run_options = {key: table[key] for key in keys.RUN if key in table}
-    return Spec(space.inputs, options, run_options, simulator)
+    return Spec(inputs, options, run_options, simulator)
 
 
 def _space(table: Table) -> Space:
@@ -123,10 +128,8 @@ def _aim(outputs: Mapping[str, Table], goal: Table | None) -> dict[str, Any]:
         aim["response"] = _response(outputs, directions, limits)
         aim["maximize"] = directions.get(aim["response"]) == "maximize"
     if record or goal is not None:
-        from bayesego.campaign.goals import from_record
-
         with _within("[goal]"):
-            aim["goal"] = from_record(record)
+            aim["goal"] = goals.from_record(record)
     return aim
 
 

@@ -64,6 +64,6 @@ def _label(axes: Axes, response: str, y: Array) -> None:
         if y.min() >= 1 and y.max() < 1e4:
             axes.yaxis.set_major_formatter(LogFormatter())
             axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set(xlabel="run", ylabel=plain(response))
     axes.label_outer()

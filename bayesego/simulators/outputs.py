@@ -28,6 +28,8 @@ _OVERFLOW = r"(?<=[=:])[ \t]*\*{3,}"
 _ANY_NUMBER = re.compile(
     rf"({_OVERFLOW}|(?:(?<![\w.])|(?<=\d)(?=-))(?:{_NOT_FINITE}|{_NUMBER.pattern}))", re.IGNORECASE
 )
+_ERROR = re.compile(r"\W*(fatal|error)\b", re.IGNORECASE)
+_STACK_FRAME = re.compile(r"#\d+ 0x|at \S+:\d+$|Backtrace for")
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
@@ -103,14 +105,18 @@ def last_match(pattern: re.Pattern[str], path: Path) -> re.Match[str] | None:
     return None
 
 
-def last_words(folder: Path, n_lines: int = 3, width: int = 300) -> str:
-    """The end of what the program printed, on one line: standard error, or else its output."""
-    for name in (STDERR, STDOUT):
-        text = next(_blocks_from_end(folder / name), "") if (folder / name).is_file() else ""
-        lines = [" ".join(line.split()) for line in text[-20 * width :].splitlines()]
-        if said := " | ".join([line for line in lines if line][-n_lines:]):
-            return printable(said[-width:])
-    return ""
+def last_words(folder: Path) -> str:
+    """What the program said last on standard error and on standard output, on one line."""
+    return " | ".join(line for name in (STDERR, STDOUT) for line in _telling_lines(folder / name))
+
+
+def _telling_lines(path: Path) -> list[str]:
+    """The last two lines, after the first that speaks of an error, which is often the cause."""
+    text = next(_blocks_from_end(path), "")[-_OVERLAP:] if path.is_file() else ""
+    lines = [" ".join(line.split()) for line in text.splitlines()]
+    lines = [line for line in lines if line and not _STACK_FRAME.match(line)]
+    errors = [line for line in lines[:-2] if _ERROR.match(line)]
+    return [printable(line[:200]) for line in errors[:1] + lines[-2:]]
 
 
 def printable(text: str) -> str:

@@ -4,8 +4,8 @@ import os
 import signal
 import subprocess
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from bayesego.errors import RunFailed
@@ -31,9 +31,8 @@ def execute(
         open(stdin or os.devnull, "rb") as source,
         (folder / STDOUT).open("wb") as out,
         (folder / STDERR).open("wb") as err,
+        watchdog.watching(out.fileno()) as report,
     ):
-        if os.name == "posix":
-            watchdog.start()
         try:
             process = subprocess.Popen(
                 command,
@@ -46,8 +45,11 @@ def execute(
             )
         except OSError as error:
             raise RunFailed(f"could not start {command[0]}: {error.strerror}") from None
-        with _owning(process):
+        try:
+            report(process.pid)
             return _wait(process, timeout, cancelled)
+        finally:
+            (_end_group if os.name == "posix" else _end_tree)(process)
 
 
 def describe_exit(status: int) -> str:
@@ -70,16 +72,6 @@ def _wait(
             raise RunFailed(f"timed out after {timeout:g} s")
         time.sleep(min(0.0005 + elapsed / 20, 0.1))  # late by a twentieth of the run at most
     return status
-
-
-@contextmanager
-def _owning(process: subprocess.Popen[bytes]) -> Iterator[None]:
-    """End the process and its descendants on leaving the block, whatever the cause."""
-    with watchdog.watching(process.pid):
-        try:
-            yield
-        finally:
-            (_end_group if os.name == "posix" else _end_tree)(process)
 
 
 def _end_group(process: subprocess.Popen[bytes]) -> None:

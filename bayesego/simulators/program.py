@@ -36,6 +36,10 @@ _CANCEL = ".cancel"
 PathLike = str | os.PathLike[str]
 
 
+class _Announced(RunFailed):
+    """A failure whose reason is the program's own words already."""
+
+
 class Program:
     """Runs `command` for a dict of inputs, in a folder of its own, and reads a dict of outputs.
 
@@ -120,7 +124,7 @@ class Program:
         name = self.command[0]
         if "{{" in name or _place(name) in self._templates:
             return
-        if is_inside(name) and any(Path(name).is_relative_to(place) for place in self._files):
+        if os.path.dirname(name):
             name = str(self.source / name)
         if shutil.which(name, path=self.env.get("PATH")):
             return
@@ -152,7 +156,7 @@ class Program:
                 )
                 return self._answer(folder, status, x)
             except RunFailed as error:
-                said = last_words(folder)
+                said = "" if isinstance(error, _Announced) else last_words(folder)
                 reason = f"{error}; the program said: {said}" if said else str(error)
                 # If a full disk was the cause, this raises, and the design is not blamed.
                 _write(folder / FAILURE, reason + "\n")
@@ -175,7 +179,7 @@ class Program:
     def _answer(self, folder: Path, status: int, x: Mapping[str, Any]) -> dict[str, float]:
         for name in (STDERR, STDOUT):
             if self.failure and (match := last_match(self.failure, folder / name)):
-                raise RunFailed(printable(" ".join(match[0].split())[:200]))
+                raise _Announced(printable(" ".join(match[0].split())[:200]))
         if status != 0 and not self.ignore_exit_status:
             raise RunFailed(describe_exit(status))
         answer = {name: output.read(name, folder) for name, output in self.outputs.items()}

@@ -1,37 +1,46 @@
 """Ends the simulators of a process that died, even of SIGKILL.
 
 No handler runs on SIGKILL, but the kernel closes the dead process's pipes. So one small child
-reads "+group" and "-group" lines from a pipe, and at its end kills the groups that are left.
+reads from a pipe which simulators start and end, and when it closes kills those that are left.
 The child runs this file as a script, which therefore imports nothing of the package.
 """
 
+import atexit
+import glob
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 GRACE = 2.0  # seconds after SIGTERM, in which mpirun or srun can end their remote parts
+_STARTING, _ENDED = 0, -1
 
 _lock = threading.Lock()
 _child: "subprocess.Popen[bytes] | None" = None
 
 
 @contextmanager
-def watching(group: int) -> Iterator[None]:
-    """Have the process group ended if this process dies within the block."""
-    _send(f"+{group}\n")
+def watching(stdout: int) -> Iterator[Callable[[int], None]]:
+    """Have a simulator ended if this process dies within the block.
+
+    Start it in the block, writing to the descriptor `stdout`, and report its group to the
+    function that is yielded. Until then, the watchdog knows it by that file.
+    """
+    if os.name == "posix":
+        _start()
+    file = _identity(stdout)
+    _send(f"{file} {_STARTING}\n")
     try:
-        yield
+        yield lambda group: _send(f"{file} {group}\n")
     finally:
-        _send(f"-{group}\n")
+        _send(f"{file} {_ENDED}\n")
 
 
-def start() -> None:
-    """Have the watchdog running. Call it first, so that a new group is watched at once."""
+def _start() -> None:
     global _child
     with _lock:
         if _child is None or _child.poll() is not None:
@@ -61,6 +70,11 @@ def _send(line: str) -> None:
             _child.stdin.write(line.encode())
 
 
+def _dismiss() -> None:
+    if _child is not None:
+        _child.communicate()
+
+
 def _forget_after_fork() -> None:
     """A forked worker that kept the pipe open would hide its parent's death."""
     global _child, _lock
@@ -69,11 +83,31 @@ def _forget_after_fork() -> None:
     _child, _lock = None, threading.Lock()
 
 
+def _identity(file: int | str) -> str:
+    status = os.stat(file)
+    return f"{status.st_dev}:{status.st_ino}"
+
+
+def _groups_writing_to(file: str) -> Iterator[int]:
+    """Find a simulator that was started but not yet reported. Only Linux can tell."""
+    for path in glob.glob("/proc/[0-9]*/fd/1"):
+        with suppress(OSError):
+            if _identity(path) == file:
+                yield os.getpgid(int(path.split("/")[2]))
+
+
+def _groups_left() -> Iterator[int]:
+    running: dict[str, int] = {}
+    for file, group in map(str.split, sys.stdin):
+        running[file] = int(group)
+        if running[file] == _ENDED:
+            del running[file]
+    for file, number in running.items():
+        yield from _groups_writing_to(file) if number == _STARTING else [number]
+
+
 def _watch() -> None:
-    groups: set[int] = set()
-    for line in sys.stdin:
-        (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
-    groups = {group for group in groups if signal_group(group, signal.SIGTERM)}
+    groups = {group for group in _groups_left() if signal_group(group, signal.SIGTERM)}
     deadline = time.monotonic() + GRACE
     while groups and time.monotonic() < deadline:
         time.sleep(0.02)
@@ -86,3 +120,4 @@ if __name__ == "__main__":
     _watch()
 elif hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_after_fork)
+    atexit.register(_dismiss)

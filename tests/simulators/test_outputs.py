@@ -89,11 +89,12 @@ def test_missing_answers_are_named(tmp_path):
         Output(file="out.dat").read("y", tmp_path)
 
 
-def test_last_words_prefer_errors_and_cannot_drive_a_terminal(tmp_path):
+def test_last_words_hold_the_cause_and_cannot_drive_a_terminal(tmp_path):
     (tmp_path / "stdout.txt").write_text("hello\n")
     assert last_words(tmp_path) == "hello"
-    (tmp_path / "stderr.txt").write_text("a\nb\n\nno   licence\n\x1b]0;title\x07\n")
-    assert last_words(tmp_path) == "b | no licence | ?]0;title?"
+    said = "a\nError: no   licence\nb\n\nc\n\x1b]0;title\x07\n#0  0x7fec in ???\n"
+    (tmp_path / "stderr.txt").write_text(said)
+    assert last_words(tmp_path) == "Error: no licence | c | ?]0;title? | hello"
 
 
 @pytest.mark.parametrize(

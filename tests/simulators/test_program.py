@@ -90,7 +90,7 @@ def test_throw_away_folders_are_removed(tmp_path):
         ("echo 1; kill -FPE $$", "killed by SIGFPE"),
         ("echo done", "no number for y in standard output; the program said: done"),
         ("echo 1 nan", "y is 'nan', not a finite number"),
-        ("echo diverged at step 4; echo 1", "^diverged at step 4"),
+        ("echo diverged at step 4; echo 1", "^diverged at step 4$"),
     ],
 )
 def test_failures_carry_their_reason(script, tmp_path, text, reason):
@@ -153,9 +153,23 @@ def test_cancel_ends_the_runs_under_way_and_no_later_one(script, tmp_path, pool)
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_no_simulator_outlives_the_process_that_started_it(script, tmp_path, how):
-    (tmp_path / "program").write_bytes(pickle.dumps(script("sleep 0.1; " + HANG)))
+    (tmp_path / "program").write_bytes(pickle.dumps(script(HANG)))
     code = "import pickle; pickle.load(open('program', 'rb'))({})"
     with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path) as parent:
         pids = pids_in(tmp_path / "pids")
         parent.send_signal(how)
     assert_ended(pids)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs /proc")
+def test_a_simulator_is_ended_even_if_the_kill_comes_just_as_it_starts(tmp_path):
+    code = """if True:
+        import os, subprocess
+        from bayesego.simulators import watchdog
+        with open("out", "w") as out, watchdog.watching(out.fileno()):
+            simulator = subprocess.Popen(["sleep", "600"], stdout=out, start_new_session=True)
+            os.write(os.open("pids", os.O_CREAT | os.O_WRONLY), b"%d\\n" % simulator.pid)
+            os.kill(os.getpid(), 9)
+    """
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path)
+    assert_ended(pids_in(tmp_path / "pids"))

@@ -1,0 +1,128 @@
+import pytest
+
+from bayesego import Campaign
+from tests.cli.running import bayesego
+from tests.cli.specs import write_spec
+
+
+@pytest.fixture
+def path(tmp_path):
+    """A campaign with three pending runs."""
+    spec = write_spec(tmp_path, None, inputs='x = [0, 1]\nkind.choices = ["a", "=b"]')
+    assert len(bayesego("ask", tmp_path / "a.db", "--spec", spec, "-n", 3).rows) == 3
+    return tmp_path / "a.db"
+
+
+def results(path):
+    return [run.y if run.status == "done" else run.status for run in Campaign.open(path).runs]
+
+
+def test_a_campaign_is_created_without_running_anything(tmp_path):
+    spec = write_spec(tmp_path)
+    spec.write_text(spec.read_text().replace('"sh"', '"installed-elsewhere"'))
+    assert bayesego("ask", tmp_path / "a.db", "--spec", spec, "-n", 0, "--json").json == []
+    assert "No run has succeeded yet" in bayesego("status", tmp_path / "a.db").out
+    assert list(bayesego("export", tmp_path / "a.db").rows) == ["id", "status", "x", "y", "reason"]
+
+
+def test_ask_prints_the_inputs_exactly_and_keeps_to_the_budget(path):
+    spec = path.with_name("spec.toml")
+    asked = bayesego("ask", path, "--spec", spec, "-n", 20, "--json").json
+    assert asked == [{"id": run.id, **run.x} for run in Campaign.open(path).runs[3:]]
+    assert len(asked) == 5
+    refused = bayesego("ask", path, "--spec", spec)
+    assert (refused.status, refused.out) == (2, "")
+
+
+def test_the_forms_of_tell(path):
+    assert bayesego("tell", path, 1, "-1.5D-3").status == 0
+    assert bayesego("tell", path, 2, "y=4", "hours=2", "--json").json[0]["outputs"]["hours"] == 2
+    assert bayesego("tell", path, 3, "--failed", "no mesh").status == 0
+    assert bayesego("tell", path, "x=0.5", "kind==b", "y=-7").status == 0
+    assert results(path) == [-0.0015, 4, "failed", -7]
+    status = bayesego("status", path, "--json").json
+    assert (status["done"], status["best"]["x"]) == (3, {"x": 0.5, "kind": "=b"})
+    assert "Last failure, run 3: no mesh" in bayesego("status", path).out
+
+
+@pytest.mark.parametrize("value", ["", "NaN", "-nan", "inf"])
+def test_no_number_is_a_failure(path, value):
+    assert bayesego("tell", path, 1, value).status == 0
+    assert results(path)[0] == "failed"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        [],
+        [1],
+        [9, 1.0],
+        [1, "abc"],
+        [1, "1,5"],
+        [1, 2, 3],
+        [1, "z=2"],
+        [1, "x=0.5", "y=1"],
+        [1, 2, "--failed", "why"],
+        [1, "--fialed"],
+        ["x=0.5", "y=1"],
+    ],
+)
+def test_a_mistaken_tell_changes_nothing(path, words):
+    before = path.read_bytes()
+    assert (bayesego("tell", path, *words).status, path.read_bytes()) == (2, before)
+
+
+def test_a_retried_job_may_repeat_its_result_but_not_change_it(path):
+    assert [bayesego("tell", path, 1, y).status for y in (2, 2, 3)] == [0, 0, 2]
+    assert results(path)[0] == 2
+
+
+def test_a_growing_table_of_results_can_be_told_again(path):
+    table = path.with_name("results.csv")
+    table.write_text("ID;Y\n1;0,5\n2;\n3;#N/A\n")
+    assert "1 row(s) with no result yet" in bayesego("tell", path, "--table", table).err
+    assert results(path) == [0.5, "pending", "failed"]
+    table.write_text("ID;Y\n1;0,5\n2;7\n3;#N/A\n")
+    assert [run["id"] for run in bayesego("tell", path, "--table", table, "--json").json] == [2]
+
+
+@pytest.mark.parametrize("row", ["9,1", "1,2", "2,1o"])
+def test_a_table_with_a_wrong_row_is_not_told_in_part(path, row):
+    path.with_name("results.csv").write_text(f"id,y\n1,1\n3,3\n{row}\n")
+    result = bayesego("tell", path, "--table", path.with_name("results.csv"))
+    assert (result.status, results(path)) == (2, ["pending"] * 3)
+    assert "row 4" in result.err
+
+
+def test_rounded_inputs_still_name_their_run(path):
+    rows = bayesego("export", path).rows.assign(y=[1, 2, 3]).round(4)
+    rows.to_csv(path.with_name("results.csv"), index=False)
+    bayesego("tell", path, "--table", path.with_name("results.csv"))
+    assert results(path) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("name", ["runs.csv", "runs.xlsx"])
+def test_an_export_starts_another_campaign(path, name):
+    bayesego("tell", path, 1, 0.1)
+    bayesego("tell", path, 2, "--failed", "=1+1")
+    bayesego("tell", path, "x=0.5", "kind==b", "y=-7")
+    assert ",'=1+1" in bayesego("export", path).out.replace('"', "")
+    assert bayesego("export", path, "-o", path.with_name(name)).status == 0
+    other = path.with_name("b.db")
+    bayesego("ask", other, "--spec", path.with_name("spec.toml"), "-n", 0)
+    for _ in range(2):
+        assert bayesego("tell", other, "--table", path.with_name(name)).status == 0
+    assert results(other) == [0.1, "failed", -7]
+    assert Campaign.open(other).best.x == {"x": 0.5, "kind": "=b"}
+
+
+@pytest.mark.parametrize("command", ["ask", "export"])
+def test_output_never_replaces_the_campaign(path, command):
+    before = path.read_bytes()
+    assert (bayesego(command, path, "-o", path).status, path.read_bytes()) == (2, before)
+
+
+@pytest.mark.parametrize("command", ["ask", "tell", "status", "export"])
+def test_a_mistyped_path_creates_no_file(tmp_path, command):
+    assert bayesego(command, tmp_path / "typo.db").status == 2
+    assert not list(tmp_path.iterdir())
