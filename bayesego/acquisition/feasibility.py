@@ -12,11 +12,12 @@ from bayesego.surrogates.predictive import Predictive
 _FAILURE_ALLOWANCE = 0.08
 
 
-def log_within(predictive: Predictive, low: float | None, high: float | None) -> Array:
+def log_within(predictive: Predictive, limits: tuple[float | None, float | None]) -> Array:
     """log P(low <= y <= high).
 
     A faint normal tail is mixed in, so that points still rank where no draw is within limits.
     """
+    low, high = limits
     below_high = 1.0 if high is None else predictive.cdf(high)
     below_low = 0.0 if low is None else predictive.cdf(low)
     mean, sd = predictive.mean(), np.maximum(predictive.sd(), 1e-150)

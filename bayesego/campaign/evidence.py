@@ -1,11 +1,12 @@
 """The runs so far as arrays, and the posteriors fitted to them."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.acquisition.feasibility import log_within
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.store import unpack_state
@@ -90,6 +91,14 @@ class Evidence:
         if self.plan.signs.get(output, 1) > 0:
             return low, high
         return (None if high is None else -high), (None if low is None else -low)
+
+    def log_feasible(self, U: Array) -> Array:
+        """The log probability that the outputs at U lie within their limits."""
+        total = np.zeros(len(U))
+        for output in self.plan.limits if len(self.done) >= 2 else ():
+            within = partial(log_within, limits=self.signed_limits(output))
+            total += self.posterior(output).reduce(U, within)
+        return total
 
     @cached_property
     def excess(self) -> Array:

@@ -66,7 +66,7 @@ class Plan:
 
     def point_at(self, u: Array) -> Point:
         """The point for a row of the unit cube; from a pool, exactly as the user wrote it."""
-        if self.pool is None:
+        if self.record["candidates"] is None or self.pool is None:
             return self.space.decode(u)[0]
         return dict(self.pool[np.abs(self.pool_rows - u).max(axis=1).argmin()])
 

@@ -10,7 +10,7 @@ from bayesego._blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.acquisition.candidates import Region, distance_to, is_among
 from bayesego.acquisition.criteria import Score
-from bayesego.acquisition.feasibility import log_apart, log_success, log_within
+from bayesego.acquisition.feasibility import log_apart, log_success
 from bayesego.acquisition.search import Search
 from bayesego.campaign.evidence import CHOOSE, Evidence
 from bayesego.campaign.run import Run
@@ -54,12 +54,7 @@ class Step:
 
     def log_weight(self, U: Array) -> Array:
         """The log probability that a run succeeds and keeps its outputs within their limits."""
-        total = self.log_success(U)
-        for output in self.plan.limits if len(self.evidence.done) >= 2 else ():
-            low, high = self.evidence.signed_limits(output)
-            posterior = self.evidence.posterior(output)
-            total += posterior.reduce(U, lambda p: log_within(p, low, high))  # noqa: B023
-        return total
+        return self.log_success(U) + self.evidence.log_feasible(U)
 
     @cached_property
     def log_success(self) -> Score:

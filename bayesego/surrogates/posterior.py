@@ -76,7 +76,7 @@ class Posterior(ABC):
         return {}
 
     def leave_one_out(self) -> Predictive | None:
-        """Each run's distribution given the others, noise included, where that has a closed form."""
+        """Each run given the others, noise included, where that has a closed form."""
         return None
 
     def splits(self) -> tuple[Array, Array] | None:

@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING
 
 from bayesego._types import Array
+from bayesego.acquisition.basins import find_detour
 from bayesego.acquisition.criteria import build_score
 from bayesego.acquisition.pending import Imagined
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
@@ -40,7 +41,13 @@ class Minimum(Goal):
         u, log_gain = search(criterion)
         if criterion != "ei":  # the stopping rule reads the largest EI, whatever the criterion
             _, log_gain = search("ei")
-        return u, math.exp(min(log_gain, 700.0))
+        gain = math.exp(min(log_gain, 700.0))
+        if criterion == "ei" and step.plan.search.kind == "local":
+            runs = evidence.U[order]
+            detour = find_detour(futures.posterior, runs, values, gain, step.region, step.rng)
+            if detour is not None:
+                u, _ = step.maximise(detour.score, detour.anchors, apart=True)
+        return u, gain
 
     def best(self, evidence: "Evidence") -> Run | None:
         ((response, sign),) = evidence.plan.signs.items()

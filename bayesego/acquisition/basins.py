@@ -1,0 +1,130 @@
+"""What to do once the best basin is polished: descend into another, or look where no run has.
+
+Expected improvement takes one step at a time. It sees no worth in a basin that would beat the
+best run only after ten more, nor in testing a model that is sure of itself and wrong.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from bayesego._types import Array
+from bayesego.acquisition.candidates import Region, around, distance_to
+from bayesego.acquisition.criteria import Score, in_blocks
+from bayesego.acquisition.improvement import log_improvement, log_mean
+from bayesego.surrogates.posterior import Posterior
+
+# The best basin is polished once a run there would gain this share of its lead over the next.
+_POLISHED = 2e-3
+# A basin is worth a run that is expected to close this share of its gap to the best.
+_PROMISING = 0.02
+# Below these shares of the response's spread, every second run explores, and then four in five.
+_SPENT, _EXHAUSTED = 1e-6, 1e-9
+
+_MAX_RUNS, _NEIGHBOURS, _RIVALS = 200, 3, 4
+_ALONG = np.array([0.25, 0.5, 0.75])[:, None, None]
+
+
+@dataclass(frozen=True)
+class Detour:
+    """A score to maximise in place of the criterion, and the runs to search around."""
+
+    score: Score
+    anchors: Array
+
+
+def find_detour(
+    posterior: Posterior,
+    U: Array,
+    values: Array,
+    gain: float,
+    region: Region,
+    rng: np.random.Generator,
+) -> Detour | None:
+    """A better use for this run than the largest expected improvement, `gain`, if there is one.
+
+    U and `values` are the runs, best first. Some turns always stay with the best basin.
+    """
+    turn = len(region.taken)
+    if len(U) < 4 or turn % 5 == 0 or gain > _POLISHED * (values[-1] - values[0]):
+        return None
+
+    def surface(V: Array) -> Array:
+        predictive = posterior.predict_unit(V, False)
+        return np.median(predictive.to_response(predictive.loc), axis=0)
+
+    height = in_blocks(surface, posterior)
+    floors = basin_floors(U[:_MAX_RUNS], values[:_MAX_RUNS], height)
+    gaps = values[floors] - values[0]
+    if len(floors) and gain < _POLISHED * gaps[0]:
+        options = [_descent(posterior, U, values, i, region, rng) for i in floors[:_RIVALS]]
+        # A basin as deep as the best is no better for closing a gap of next to nothing.
+        needed = np.maximum(gaps[:_RIVALS], gain / _POLISHED + 1e-6 * (values[-1] - values[0]))
+        promise = np.exp([log_gain for _, log_gain in options]) / needed
+        if promise.max() > _PROMISING:
+            return options[np.argmax(promise)][0]
+    # Runs crowd where the response is low, so measure its spread at points taken at random.
+    good = np.quantile(height(rng.random((100, U.shape[1]))), 0.25)
+    if gain < (_SPENT if turn % 2 else _EXHAUSTED) * (good - values[0]):
+        return Detour(in_blocks(_unvisited(posterior, region.taken, good), posterior), U[:0])
+    return None
+
+
+def basin_floors(U: Array, values: Array, height: Callable[[Array], Array]) -> Array:
+    """The runs, after the best, that a hill parts from each of the nearest better runs.
+
+    This is the hill-valley test of Ursem (1999), made on the surrogate.
+    """
+    distances = cdist(U, U)
+    distances[np.triu_indices(len(U))] = np.inf
+    floors = np.arange(1, len(U))
+    for better in np.argsort(distances, axis=1, kind="stable")[:, :_NEIGHBOURS].T:
+        others = np.minimum(better[floors], floors - 1)
+        between = U[floors] + _ALONG * (U[others] - U[floors])
+        hills = height(between.reshape(-1, U.shape[1])).reshape(len(_ALONG), -1).max(axis=0)
+        # Rounding makes hills between runs that all but coincide.
+        floors = floors[(hills > values[floors]) & (distances[floors, others] > 0.02)]
+        if not len(floors):
+            break
+    return floors
+
+
+def _descent(
+    posterior: Posterior,
+    U: Array,
+    values: Array,
+    floor: int,
+    region: Region,
+    rng: np.random.Generator,
+) -> tuple[Detour, float]:
+    """Improvement on a basin's best run, less than half way to any better; and a first estimate."""
+    centre = U[[floor]]
+    radius = 0.4 * distance_to(U[:floor], centre)[0]
+
+    def score(V: Array) -> Array:
+        logs = np.full(len(V), -np.inf)
+        if (near := np.linalg.norm(V - centre, axis=1) <= radius).any():
+            logs[near] = log_improvement(posterior.predict_unit(V[near], False), values[floor])
+        return logs
+
+    steps = radius / np.sqrt(U.shape[1]) * np.array([0.1, 1.0])
+    trial = region.admit(around(centre, steps, 96, rng))
+    return Detour(in_blocks(score, posterior), centre), score(trial).max(initial=-np.inf)
+
+
+def _unvisited(posterior: Posterior, taken: Array, good: float) -> Score:
+    """Distance from every run, where the response may be below `good`.
+
+    Half of a ball about a point on a face lies outside the cube, so faces count against it.
+    """
+
+    def score(V: Array) -> Array:
+        distance = distance_to(taken, V)
+        room = np.clip(0.5 + np.minimum(V, 1 - V) / distance[:, None], 0.5, 1.0)
+        with np.errstate(divide="ignore"):
+            chance = log_mean(np.log(posterior.predict_unit(V, False).draw_cdf(good) + 0.02))
+        return chance + V.shape[1] * np.log(distance) + np.log(room).sum(axis=1)
+
+    return score

@@ -1,0 +1,137 @@
+"""The goal of learning where the response crosses a level."""
+
+import dataclasses
+import math
+import numbers
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.acquisition.contour import contour_improvement
+from bayesego.acquisition.criteria import in_blocks
+from bayesego.acquisition.pending import Imagined
+from bayesego.campaign.evidence import REPORT
+from bayesego.campaign.goals import distributions as weighted
+from bayesego.campaign.goals.base import LEVEL, Goal, Summary, check_fraction, no_result
+from bayesego.errors import InputError
+from bayesego.inputs import Choice
+
+if TYPE_CHECKING:
+    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.plan import Plan
+    from bayesego.campaign.step import Step
+
+_POINTS = 20_000  # over which a probability is averaged
+_JOINT_POINTS = 1_500  # of the doubtful ones, at which joint paths are drawn
+_PATHS = 100
+
+
+@dataclasses.dataclass(frozen=True)
+class Contour(Goal):
+    """Find where the response exceeds `level`, or its own `quantile`, and how likely that is.
+
+    Inputs are uniform over their ranges, except for those in `distributions`.
+    """
+
+    level: float | None = None
+    _: dataclasses.KW_ONLY
+    quantile: float | None = None
+    distributions: Any = None
+
+    def __post_init__(self) -> None:
+        if (self.level is None) == (self.quantile is None):
+            raise InputError("A contour needs a level or a quantile, and only one of them.")
+        check_fraction("quantile", self.quantile)
+        level = 0.0 if self.level is None else self.level
+        if not isinstance(level, numbers.Real) or not math.isfinite(level):
+            raise InputError(f"A contour's level must be a finite number, not {level!r}.")
+        object.__setattr__(
+            self, "distributions", weighted.as_factors(self.distributions or {}, 400)
+        )
+
+    def check(self, plan: "Plan") -> None:
+        super().check(plan)
+        weighted.check_within(self.distributions, plan.space)
+
+    def choose(self, step: "Step") -> tuple[Array, None]:
+        evidence = step.evidence
+        posterior = evidence.posterior(step.plan.responses[0])
+        level = self.current_level(evidence)
+        futures = Imagined(posterior, step.pending, step.rng)
+
+        def score(U: Array) -> Array:
+            gains = [contour_improvement(predictive, level) for predictive in futures.predict(U)]
+            with np.errstate(divide="ignore"):
+                return np.log(np.mean(gains, axis=0))
+
+        nearest = evidence.U[np.argsort(np.abs(posterior.data.y - level), kind="stable")]
+        blocked = in_blocks(score, posterior, len(step.pending))
+        return step.maximise(blocked, nearest, apart=not futures.is_conditioned)[0], None
+
+    def current_level(self, evidence: "Evidence") -> float:
+        """The level, or today's estimate of the quantile."""
+        if self.level is not None:
+            return float(self.level)
+        rng = evidence.plan.rng(REPORT)
+        posterior = evidence.posterior(evidence.plan.responses[0])
+        values = posterior.reduce(self._sample(evidence, 4000, rng), lambda p: p.sample(rng))
+        return float(np.quantile(values, self.quantile))  # type: ignore[arg-type]
+
+    def summarise(self, evidence: "Evidence") -> Summary:
+        if len(evidence.done) < 2:
+            return no_result(evidence)
+        (response,) = evidence.plan.responses
+        posterior, rng = evidence.posterior(response), evidence.plan.rng(REPORT)
+        level, U = self.current_level(evidence), self._sample(evidence, _POINTS, rng)
+        above = 1 - posterior.reduce(U, lambda predictive: predictive.cdf(level))
+        doubtful = np.flatnonzero(np.minimum(above, 1 - above) > 1e-4)
+        counts = np.full(_PATHS, above.sum())
+        if len(doubtful):  # the other points fall on the same side in every path
+            paths = posterior.draws(U[rng.permutation(doubtful)[:_JOINT_POINTS]], _PATHS, rng=rng)
+            shares = (paths > level).mean(axis=1)
+            counts += len(doubtful) * (shares - shares.mean())
+        # The beta adds the error of averaging over finitely many points.
+        counts = np.clip(counts, 0, len(U)).repeat(20)
+        low, high = _central(rng.beta(counts + 0.5, len(U) - counts + 0.5))
+        probability = float(above.mean())
+        values: dict[str, Any] = {
+            "level": level,
+            "probability": probability,
+            "interval": (min(low, probability), max(high, probability)),
+            "misclassified": float(np.minimum(above, 1 - above).mean()),
+        }
+        text = (
+            "{0} exceeds {level:.6g} with probability {probability:.3g} ({1:.0%} interval "
+            "{interval[0]:.3g} to {interval[1]:.3g}). The model expects to put {misclassified:.2g} "
+            "of the inputs on the wrong side."
+        ).format(response, LEVEL, **values)
+        if self.quantile is not None:
+            text = f"The {self.quantile:g} quantile of {response} is about {level:.6g}. {text}"
+        return Summary(text, _extent(evidence, U[above > 0.5]), values)
+
+    def _sample(self, evidence: "Evidence", n: int, rng: np.random.Generator) -> Array:
+        pool = evidence.plan.pool_rows
+        U = evidence.space.sample(n, rng) if pool is None else np.resize(pool, (n, pool.shape[1]))
+        for factor in self.distributions.values():
+            strata = (rng.permutation(n) + 0.5) / n
+            weighted.place(
+                U, evidence.space, factor, np.cumsum(factor["weights"]).searchsorted(strata)
+            )
+        return U
+
+
+def _central(samples: Array) -> list[float]:
+    return np.quantile(samples, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
+
+
+def _extent(evidence: "Evidence", region: Array) -> list[dict[str, Any]]:
+    """What each input spans within the region above the level."""
+    rows = []
+    for name, input_ in evidence.space.inputs.items() if len(region) else ():
+        values = input_.decode(region[:, evidence.space.columns[name]])
+        if isinstance(input_, Choice):
+            rows.append({"input": name, "values": ", ".join(map(str, dict.fromkeys(values)))})
+        else:
+            rows.append({"input": name, "from": float(values.min()), "to": float(values.max())})
+    return rows

@@ -1,0 +1,130 @@
+"""The goal of the best controls in an uncertain environment.
+
+Williams, Santner and Notz (2000), Statistica Sinica 10, 1133-1152.
+"""
+
+import dataclasses
+import math
+import numbers
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.acquisition.candidates import is_among
+from bayesego.campaign.evidence import REPORT
+from bayesego.campaign.goals import distributions as weighted
+from bayesego.campaign.goals.base import (
+    LEVEL,
+    Goal,
+    Summary,
+    check_fraction,
+    describe_point,
+    no_result,
+)
+from bayesego.campaign.goals.environment import Environment
+from bayesego.campaign.goals.objective import Objective
+from bayesego.campaign.run import Run
+from bayesego.errors import Exhausted, InputError
+from bayesego.space import Space
+
+if TYPE_CHECKING:
+    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.plan import Plan
+    from bayesego.campaign.step import Step
+
+
+@dataclasses.dataclass(frozen=True)
+class Robust(Goal):
+    """Optimise the mean response over `environment`, at one run a step.
+
+    `environment` maps inputs to `(values, weights)` or to SciPy distributions; the other inputs
+    are the controls. `quantile` takes the place of the mean. `k` worsens the mean by that many
+    standard deviations over the environment.
+    """
+
+    environment: Any
+    _: dataclasses.KW_ONLY
+    quantile: float | None = None
+    k: float = 0.0
+
+    has_best = True
+
+    def __post_init__(self) -> None:
+        check_fraction("quantile", self.quantile)
+        if not isinstance(self.k, numbers.Real) or not math.isfinite(self.k):
+            raise InputError(f"k must be a finite number, not {self.k!r}.")
+        if self.k and self.quantile is not None:
+            raise InputError("Give a quantile or k, not both.")
+        if not self.environment:
+            raise InputError("The environment is empty. Give at least one input's distribution.")
+        size = len(self.environment) if hasattr(self.environment, "keys") else 0
+        factors = weighted.as_factors(self.environment, {1: 15, 2: 7, 3: 5}.get(size, 3))
+        object.__setattr__(self, "environment", factors)
+
+    def complete(self, space: Space) -> Space:
+        missing = [name for name in weighted.names_of(self.environment) if name not in space.inputs]
+        if space.is_vector or not missing:
+            return space
+        implied = {name: weighted.implied_input(self.environment, name) for name in missing}
+        return Space(space.inputs | implied, space.constraints)
+
+    def check(self, plan: "Plan") -> None:
+        super().check(plan)
+        Environment(self.environment, plan.space)
+        if plan.record["candidates"] is not None:
+            raise InputError("A robust goal runs any control in any environment. Drop candidates.")
+
+    def choose(self, step: "Step") -> tuple[Array, float]:
+        """Choose the controls by EI on the objective, then the environment that says most about it.
+
+        The objective is never observed, so the best so far is random too, and is taken per path.
+        """
+        objective = Objective(self, step.evidence)
+        environment, rng = objective.environment, step.rng
+        finalists, log_weights, incumbents = objective.shortlist(step)
+        U = environment.cross(np.vstack([finalists, incumbents]))
+        paths = environment.by_control(objective.paths(U, step.pending, rng))
+        values = objective.of(paths)
+        best = values[:, len(finalists) :].min(axis=1, keepdims=True)
+        gains = np.maximum(best - values[:, : len(finalists)], 0).mean(axis=0) * np.exp(log_weights)
+        for i in np.argsort(-gains, kind="stable"):
+            rows = environment.cross(finalists[[i]])
+            if (new := np.flatnonzero(~is_among(rows, step.region.taken))).size:
+                lesson = objective.lessons(rows[new], paths[:, i, new], values[:, i])
+                lesson *= np.exp(step.log_success(rows[new])) + 1e-9
+                return rows[new[lesson.argmax()]], float(gains.max())
+        raise Exhausted("Every allowed design has been run.")
+
+    def best(self, evidence: "Evidence") -> Run | None:
+        """The recommended controls, with the objective's estimate. It is no run, so its id is 0."""
+        if len(evidence.done) < 2:
+            return None
+        objective, rng = Objective(self, evidence), evidence.plan.rng(REPORT)
+        if (controls := objective.optimum(rng)) is None:
+            return None
+        U = objective.environment.cross(controls)
+        values = objective.sign * objective.of(objective.paths(U, U[:0], rng))
+        low, high = np.quantile(values, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
+        x = objective.environment.controls.decode(controls)[0]
+        return Run(0, x, float(values.mean()), "done", interval=(low, high), origin="model")
+
+    def describe(self, evidence: "Evidence") -> str:
+        """The objective in words."""
+        ((response, sign),) = evidence.plan.signs.items()
+        if self.quantile is not None:
+            return f"{self.quantile:g} quantile of {response}"
+        penalty = f" {'+' if sign * self.k > 0 else '-'} {abs(self.k):g} sd" if self.k else ""
+        return f"mean{penalty} of {response}"
+
+    def summarise(self, evidence: "Evidence") -> Summary:
+        if (run := self.best(evidence)) is None or run.interval is None:
+            return no_result(evidence)
+        name, (low, high) = self.describe(evidence), run.interval
+        text = (
+            f"The recommended controls are {describe_point(run.x)}. There the {name} over the "
+            f"environment is estimated at {run.y:.6g} "
+            f"({LEVEL:.0%} interval {low:.6g} to {high:.6g})."
+        )
+        values = {"x": run.x, "y": run.y, "interval": run.interval}
+        return Summary(text, [run.x | {name: run.y}], values)

@@ -1,0 +1,140 @@
+"""A picture of a campaign's result, for the goals that are more than one minimum."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesego._types import Array
+from bayesego.campaign.campaign import Campaign
+from bayesego.campaign.evidence import Evidence
+from bayesego.campaign.goals.contour import Contour
+from bayesego.campaign.goals.explore import Explore
+from bayesego.campaign.goals.objective import Objective
+from bayesego.campaign.goals.pareto import Pareto
+from bayesego.campaign.goals.robust import Robust
+from bayesego.inputs import Choice
+from bayesego.report.axes import dots, label_input, one_per_input, positions
+from bayesego.report.style import BLUE, GREY, INK, RED, WIDTH, panels, plain, styled
+from bayesego.space import Space
+
+
+@styled
+def goal_figure(campaign: Campaign) -> Figure | None:
+    """The front, the region, the robust objective or what is left to learn; else None."""
+    evidence, goal = campaign._look(), campaign.goal
+    if len(evidence.done) < 2 or not evidence.eligible.any():
+        return None
+    response = campaign.outputs[0]
+    if isinstance(goal, Pareto):
+        return _front(goal, evidence)
+    if isinstance(goal, Robust):
+        return _robust(goal, evidence)
+    if isinstance(goal, Contour):
+        level, posterior = goal.current_level(evidence), evidence.posterior(response)
+        label = f"P({plain(response)} > {level:.4g})"
+        return _map(evidence, lambda U: 1 - posterior.reduce(U, lambda p: p.cdf(level)), label)
+    if isinstance(goal, Explore):
+        return _map(evidence, evidence.posterior(response).sd, f"sd of {plain(response)}")
+    return None
+
+
+def _front(goal: Pareto, evidence: Evidence) -> Figure:
+    members, front, _ = goal.front(evidence)
+    names, signs = list(goal.objectives), np.array(list(evidence.plan.signs.values()))
+    Y = np.column_stack([evidence.values(name) for name in names])
+    # Runs far behind the front would squeeze it into a corner.
+    reach = np.maximum(front.max(axis=0) + np.ptp(front, axis=0), np.median(Y, axis=0))
+    shown = (reach >= Y).all(axis=1)
+    pairs = list(itertools.combinations(range(len(names)), 2))
+    figure, axes = panels(len(pairs), columns=3, width=WIDTH * (1 if len(pairs) > 1 else 0.7))
+    Y = Y * signs
+    for (i, j), panel in zip(pairs, axes, strict=True):
+        dots(panel, *Y[shown & evidence.eligible][:, [i, j]].T, GREY, label="other runs")
+        if (barred := shown & ~evidence.eligible).any():
+            panel.plot(*Y[barred][:, [i, j]].T, "x", color=GREY, label="outside the limits")
+        style = "o-" if len(pairs) == 1 else "o"
+        panel.plot(*Y[members][:, [i, j]].T, style, color=RED, ds="steps-post", label="Pareto set")
+        better = [
+            f"{plain(n)} ({'less' if s > 0 else 'more'} is better)"
+            for n, s in zip(names, signs, strict=True)
+        ]
+        panel.set(xlabel=better[i], ylabel=better[j])
+    title = None if shown.all() else f"{(~shown).sum()} runs lie beyond the frame"
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, title=title
+    )
+    return figure
+
+
+def _robust(goal: Robust, evidence: Evidence) -> Figure | None:
+    """The objective along each control, with the others at their recommended values."""
+    if (best := goal.best(evidence)) is None:
+        return None
+    objective, rng = Objective(goal, evidence), np.random.default_rng(0)
+    controls = objective.environment.controls
+    figure, axes = one_per_input(len(controls.names))
+    for (name, input_), panel in zip(controls.inputs.items(), axes, strict=True):
+        C = controls.encode([best.x]).repeat(len(line := _line(controls, name, 21)), axis=0)
+        C[:, controls.columns[name]] = line
+        U = objective.environment.cross(C)
+        paths = objective.environment.by_control(objective.paths(U, U[:0], rng))
+        low, middle, high = np.quantile(objective.sign * objective.of(paths), [0.05, 0.5, 0.95], 0)
+        x = positions(input_, input_.decode(line))
+        if isinstance(input_, Choice):
+            panel.errorbar(x, middle, [middle - low, high - middle], fmt="o", color=BLUE)
+        else:
+            panel.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0)
+            panel.plot(x, middle, color=BLUE)
+        panel.plot(positions(input_, [best.x[name]]), [best.y], "D", color=RED, label="recommended")
+        label_input(panel, name, input_)
+    axes[0].legend()
+    figure.supylabel(f"{plain(goal.describe(evidence))}, 90% band")
+    return figure
+
+
+def _line(space: Space, name: str, n: int) -> Array:
+    """Up to n distinct values across an input, in its columns of the unit cube."""
+    input_ = space.inputs[name]
+    if isinstance(input_, Choice):
+        return input_.encode(input_.values)
+    return input_.encode(np.unique(input_.decode(np.linspace(0, 1, n)[:, None])))
+
+
+def _map(evidence: Evidence, value: Callable[[Array], Array], label: str) -> Figure:
+    """A function of the inputs with the runs: whole in 1-D and 2-D, else against each input."""
+    space = evidence.space
+    if len(space.names) == 2:
+        figure, (panel,) = panels(height=4.4, width=0.7 * WIDTH)
+        _plane(panel, evidence, value, label)
+        return figure
+    U = space.sample(1500, 0)
+    heights = value(U)
+    figure, axes = one_per_input(len(space.names), sharey=True)
+    for (name, input_), panel in zip(space.inputs.items(), axes, strict=True):
+        dots(panel, positions(input_, input_.decode(U[:, space.columns[name]])), heights, BLUE)
+        runs = positions(input_, [run.x[name] for run in evidence.done])
+        panel.plot(runs, 0 * runs + 0.03, "|", color=INK, transform=panel.get_xaxis_transform())
+        label_input(panel, name, input_)
+    figure.supylabel(f"{label} at random inputs")
+    return figure
+
+
+def _plane(panel: Axes, evidence: Evidence, value: Callable[[Array], Array], label: str) -> None:
+    space = evidence.space
+    across, up = lines = [_line(space, name, 70) for name in space.names]
+    U = np.hstack([np.tile(across, (len(up), 1)), up.repeat(len(across), axis=0)])
+    ticks = [
+        positions(i, i.decode(line)) for i, line in zip(space.inputs.values(), lines, strict=True)
+    ]
+    mesh = panel.pcolormesh(*ticks, value(U).reshape(len(up), -1), rasterized=True)
+    panel.figure.colorbar(mesh, ax=panel, label=label)
+    runs = [
+        positions(i, [run.x[name] for run in evidence.done]) for name, i in space.inputs.items()
+    ]
+    panel.plot(*runs, "o", color="white", mec=INK, mew=0.6)
+    panel.grid(False)
+    for (name, input_), side in zip(space.inputs.items(), "xy", strict=True):
+        label_input(panel, name, input_, side)
