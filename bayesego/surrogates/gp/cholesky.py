@@ -1,0 +1,162 @@
+"""Cholesky factors and triangular solves, `LANES` columns at a time.
+
+A *panel* is a flat array of rows of `LANES` numbers: entry (i, lane) is at i * LANES + lane.
+A *factor* holds the lower triangle C of K = C C' in bands of four rows. The band of rows
+r..r+3 starts at `band_start(r)` and has entry (r + i, k) at 4 k + i, so that a solve reads
+memory in order. The diagonal is stored inverted, and rows of the identity fill the last band.
+"""
+
+import math
+
+import numpy as np
+
+from bayesego._jit import kernel
+from bayesego._types import Array
+from bayesego.surrogates.gp.elementary import INLINE, INNER
+from bayesego.surrogates.gp.simd import LANES, load, store
+
+
+@kernel(**INLINE)
+def padded(n: int) -> int:
+    """The number of rows, with the last band filled."""
+    return (n + 3) & -4
+
+
+@kernel(**INLINE)
+def band_start(row: int) -> int:
+    return row * (row + 4) >> 1
+
+
+@kernel(**INNER)
+def new_panel(n: int) -> Array:
+    """Zeros that start on a cache line: a load across two lines takes twice as long."""
+    size = padded(n) * LANES
+    memory = np.zeros(size + 8)
+    start = -(np.int64(memory.ctypes.data) >> 3) & 7
+    return memory[start : start + size]
+
+
+@kernel(**INLINE)
+def _eliminate(factor: Array, panel: Array, row: int) -> None:
+    """Subtract from four rows of the panel what the solved rows above them explain."""
+    at, band = row * LANES, band_start(row)
+    x0, x1 = load(panel, at), load(panel, at + LANES)
+    x2, x3 = load(panel, at + 2 * LANES), load(panel, at + 3 * LANES)
+    for k in range(row):
+        solved = load(panel, k * LANES)
+        entry = band + 4 * k  # unsigned below, to spare the test for a negative index
+        x0 -= factor[np.uint64(entry)] * solved
+        x1 -= factor[np.uint64(entry + 1)] * solved
+        x2 -= factor[np.uint64(entry + 2)] * solved
+        x3 -= factor[np.uint64(entry + 3)] * solved
+    store(panel, at, x0)
+    store(panel, at + LANES, x1)
+    store(panel, at + 2 * LANES, x2)
+    store(panel, at + 3 * LANES, x3)
+
+
+@kernel(**INLINE)
+def _substitute(factor: Array, panel: Array, row: int) -> None:
+    """Finish those four rows, with the band's own triangle."""
+    at, corner = row * LANES, band_start(row) + 4 * row
+    for i in range(4):
+        x = load(panel, at + i * LANES)
+        for k in range(i):
+            x -= factor[np.uint64(corner + 4 * k + i)] * load(panel, at + k * LANES)
+        store(panel, at + i * LANES, x * factor[np.uint64(corner + 5 * i)])
+
+
+@kernel(**INNER)
+def solve_panel(factor: Array, panel: Array, n: int) -> None:
+    """Multiply the first n rows of the panel by the inverse of C."""
+    for row in range(0, n, 4):
+        _eliminate(factor, panel, row)
+        _substitute(factor, panel, row)
+
+
+@kernel(**INLINE)
+def _factor_corner(factor: Array, panel: Array, row: int, lane: int, n: int) -> float:
+    """Factor the 4 x 4 block on the diagonal. Return its determinant, or NaN if it has none."""
+    corner = band_start(row) + 4 * row
+    determinant = 1.0
+    for k in range(4):
+        inverse = 1.0
+        for i in range(k, 4):
+            x = panel[np.uint64((row + k) * LANES + lane + i)]
+            for j in range(k):
+                x -= factor[np.uint64(corner + 4 * j + i)] * factor[np.uint64(corner + 4 * j + k)]
+            if row + i >= n:
+                x = 1.0 if i == k else 0.0
+            if i == k:
+                determinant *= x if x > 0 else np.nan
+                inverse = 1 / np.sqrt(x)
+            factor[np.uint64(corner + 4 * k + i)] = inverse if i == k else x * inverse
+    return determinant
+
+
+@kernel(**INNER)
+def extend_factor(factor: Array, panel: Array, start: int, n: int) -> float:
+    """Add the rows from `start` to a factor, given those columns of K in the panel.
+
+    Return their share of log|C|, which is NaN if K is not positive definite.
+    """
+    solve_panel(factor, panel, start)
+    log_determinant = 0.0
+    for row in range(start, min(start + LANES, n), 4):
+        lane, band = row - start, band_start(row)
+        for k in range(row):
+            for i in range(4):
+                factor[np.uint64(band + 4 * k + i)] = panel[np.uint64(k * LANES + lane + i)]
+        _eliminate(factor, panel, row)
+        log_determinant += math.log(_factor_corner(factor, panel, row, lane, n))
+        _substitute(factor, panel, row)
+    return log_determinant / 2
+
+
+@kernel(**INNER)
+def fill_panel(panel: Array, B: Array, start: int, n: int) -> None:
+    """Put the first n entries of the rows of B from `start` on in the lanes, and zeros beside."""
+    for at in range(len(panel)):
+        panel[at] = 0.0
+    for lane in range(min(LANES, len(B) - start)):
+        for i in range(n):
+            panel[np.uint64(i * LANES + lane)] = B[np.uint64(start + lane), i]
+
+
+@kernel
+def cholesky(K: Array) -> tuple[Array, float]:
+    """The factor of a symmetric matrix, and log|C|: NaN if K is not positive definite."""
+    n = len(K)
+    factor, panel = np.empty(band_start(padded(n))), new_panel(n)
+    log_determinant = 0.0
+    for start in range(0, n, LANES):
+        fill_panel(panel, K, start, min(start + LANES, n))
+        log_determinant += extend_factor(factor, panel, start, n)
+    return factor, log_determinant
+
+
+@kernel(**INNER)
+def solve_rows(factor: Array, B: Array, n: int, panel: Array) -> None:
+    """Multiply the first n entries of each row of B by the inverse of C, in place."""
+    for start in range(0, len(B), LANES):
+        fill_panel(panel, B, start, n)
+        solve_panel(factor, panel, n)
+        for lane in range(min(LANES, len(B) - start)):
+            for i in range(n):
+                B[np.uint64(start + lane), i] = panel[np.uint64(i * LANES + lane)]
+
+
+@kernel
+def forward_solve(factor: Array, B: Array) -> None:
+    """Replace each row b of B by C^-1 b."""
+    solve_rows(factor, B, B.shape[1], new_panel(B.shape[1]))
+
+
+@kernel
+def backward_solve(factor: Array, b: Array) -> None:
+    """Replace the vector b by C'^-1 b."""
+    for row in range(len(b) - 1, -1, -1):
+        entries = band_start(row & -4) + (row & 3)
+        b[row] *= factor[entries + 4 * row]
+        for k in range(row):
+            b[k] -= factor[entries + 4 * k] * b[row]

@@ -1,0 +1,51 @@
+"""exp, log and sine on vectors, each within a few units in the last place."""
+
+import math
+
+from bayesego._jit import kernel
+from bayesego.surrogates.gp.simd import (
+    Lanes,
+    absolute,
+    exponent,
+    maximum,
+    nearest,
+    polynomial,
+    power_of_two,
+)
+
+# For kernels that only other kernels call. Without wrappers they compile much sooner.
+INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+INLINE = {**INNER, "forceinline": True}
+
+# log 2 in two parts, of which the first times a whole number is exact.
+_LOG2_HEAD = 0.693145751953125
+_LOG2_TAIL = 1.42860682030941723212e-6
+
+# Taylor series.
+_EXP = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_ATANH = tuple(2 / k for k in range(21, 0, -2))
+_SINE = tuple((-1) ** (k // 2) * math.tau**k / math.factorial(k) for k in range(21, 0, -2))
+
+
+@kernel(**INLINE)
+def exp(x: Lanes) -> Lanes:
+    """For x below 709. It stops falling at -700, short of the slow subnormal numbers."""
+    x = maximum(x, -700.0)
+    k = nearest(x * (1 / math.log(2.0)))
+    return polynomial(x - k * _LOG2_HEAD - k * _LOG2_TAIL, _EXP) * power_of_two(k)
+
+
+@kernel(**INLINE)
+def log(x: Lanes) -> Lanes:
+    """For x between 1e-300 and 1e300."""
+    k = exponent(x * math.sqrt(2.0))
+    mantissa = x * power_of_two(-k)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return k * math.log(2.0) + s * polynomial(s * s, _ATANH)
+
+
+@kernel(**INLINE)
+def cosine_of_turns(x: Lanes) -> Lanes:
+    """cos(2 pi x)."""
+    quarter = 0.25 - absolute(x - nearest(x))
+    return quarter * polynomial(quarter * quarter, _SINE)

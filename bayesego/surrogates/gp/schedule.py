@@ -1,0 +1,47 @@
+"""How long a chain runs when the user does not say.
+
+The lengths come from a fixed model of the cost, never from a clock, so that a seed gives the
+same draws on a busy machine as on an idle one.
+"""
+
+from typing import NamedTuple
+
+# Nominal seconds that the rounds of a default chain may take.
+_COLD_BUDGET = 20.0
+_WARM_BUDGET = 2.0
+_STAGE_BUDGET = 2.5
+
+
+class Schedule(NamedTuple):
+    n_burn: int
+    n_draws: int
+    thin: int
+    stages: tuple[tuple[int, int], ...]  # (runs, rounds) of each subset before a cold burn-in
+
+
+def round_cost(n: int, dim: int) -> float:
+    """Roughly the seconds that a round takes on one core."""
+    return 5e-6 + n**2 * (2 + dim / 10) * 1e-9 + n**3 * 8e-12
+
+
+def default_schedule(n: int, dim: int, warm: bool, n_draws: int | None, effort: int) -> Schedule:
+    """Rounds in proportion to the parameters and to `effort`, cut down where they are costly."""
+    sweep = effort * (dim + 1)
+    # With many runs the draws hardly differ, and each makes prediction dearer.
+    usual_draws = max(min(100, 40_000 // n) // (2 if warm else 1), 10)
+    n_burn, thin = (30 * sweep, 3 * sweep) if warm else (200 * sweep, 8 * sweep)
+    affordable = (_WARM_BUDGET if warm else _COLD_BUDGET) / round_cost(n, dim)
+    share = min(affordable / (n_burn + thin * usual_draws), 1.0)
+
+    stages = []
+    size = n // 2
+    while size >= 150 and not warm:
+        rounds = min(100 * sweep, int(_STAGE_BUDGET / round_cost(size, dim)))
+        stages.append((size, max(rounds, 2 * (dim + 1))))
+        size //= 2
+    return Schedule(
+        n_burn=max(round(n_burn * share), 10),
+        n_draws=usual_draws if n_draws is None else n_draws,
+        thin=max(round(thin * share), 1),
+        stages=tuple(reversed(stages)),
+    )

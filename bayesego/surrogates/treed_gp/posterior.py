@@ -1,0 +1,57 @@
+"""The posterior of a treed GP."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.gp.posterior import GPPosterior
+from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.treed_gp.tree import AXIS, CUT, boxes, inside
+
+
+class TreedGPPosterior(GPPosterior):
+    """Given a draw, the leaves are independent. `samples` holds the trees one after another."""
+
+    @cached_property
+    def _first_leaf(self) -> Array:
+        return np.concatenate([[0], self.samples["n_leaves"].cumsum()])
+
+    @cached_property
+    def _boxes(self) -> list[Array]:
+        return boxes(self.samples["rules"], self.data.U.shape[1])
+
+    def _leaves_of(self, draw: int) -> range:
+        return range(self._first_leaf[draw], self._first_leaf[draw + 1])
+
+    def _inside(self, leaf: int, U: Array) -> Array:
+        return inside(self._boxes[leaf], np.ascontiguousarray(U))
+
+    def parameters(self) -> dict[str, Array]:
+        """Leaves come and go, so range and nugget are geometric means over the runs."""
+        shares = self.samples["n_runs"][:, None] / len(self.data.y)
+        logs = shares * np.log(np.maximum(self._theta, np.finfo(float).tiny))
+        theta = np.exp(np.add.reduceat(logs, self._first_leaf[:-1]))
+        theta = theta.reshape(*self.samples["a"].shape, -1)
+        draws = self.samples | {"range": theta[..., :-1], "nugget": theta[..., -1]}
+        return {"n_leaves": self.samples["n_leaves"], **self._not_fixed(draws)}
+
+    def splits(self) -> tuple[Array, Array]:
+        rules = self.samples["rules"]
+        internal = rules[rules[:, AXIS] >= 0]
+        return internal[:, AXIS].astype(int), internal[:, CUT]
+
+    def describe(self) -> str:
+        opening, counts = Posterior.describe(self), self.samples["n_leaves"]
+        if (counts > 1).mean() < 0.5:
+            return f"{opening} Most draws have no split, so one GP serves everywhere."
+        axes, cuts = self.splits()
+        axis = np.bincount(axes).argmax()
+        on_axis = cuts[axes == axis]
+        bins = (20 * on_axis).astype(int)
+        low, high = self.data.bounds[axis]
+        place = low + (high - low) * np.median(on_axis[bins == np.bincount(bins).argmax()])
+        return (
+            f"{opening} It divides the inputs into {counts.mean():.1f} regions on average, "
+            f"most often near {self.data.names[axis]} = {place:.3g}."
+        )
