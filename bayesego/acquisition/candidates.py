@@ -69,3 +69,13 @@ def around(centres: Array, radii: Array, n: int, rng: np.random.Generator) -> Ar
     draws = rng.random(steps.shape)
     moves = draws <= np.maximum(2 * rng.random((n, 1)), draws.min(axis=1, keepdims=True))
     return centres[which] + steps * moves
+
+
+def along_differences(centre: Array, others: Array, n: int, rng: np.random.Generator) -> Array:
+    """Steps from the centre by differences between good points, as in differential evolution.
+
+    Good points line up along a valley or a cliff's edge, whatever its direction.
+    """
+    pairs = others[rng.integers(len(others), size=(4, n))]
+    weights = rng.standard_normal((2, n, 1)) * np.exp(rng.uniform(-2.0, 0.3, (n, 1)))
+    return centre + (weights * (pairs[:2] - pairs[2:])).sum(axis=0)

@@ -5,13 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.acquisition.candidates import Region, along_axes, around, distance_to
+from bayesego.acquisition.candidates import (
+    Region,
+    along_axes,
+    along_differences,
+    around,
+    distance_to,
+)
 from bayesego.acquisition.criteria import Score
 from bayesego.errors import MAX_CANDIDATES, Exhausted, check_count, unknown
 
 _ANCHORS = 3  # the best runs, around which candidates gather
 _LEADERS = 4  # the best candidates, which are refined
-_ROUNDS = 4
+_ELITE = 200
+_ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -51,13 +58,10 @@ class Search:
             return np.where(np.isnan(values), -np.inf, values)
 
         local = self.kind == "local" and region.pool is None
-        U = self._first_candidates(region, anchors[:_ANCHORS] if local else anchors[:0], rng)
+        U = self._first_candidates(region, anchors if local else anchors[:0], rng)
         values = total(U)
         for round_ in range(_ROUNDS if local and refine and values.max() > -np.inf else 0):
-            leaders = U[np.argsort(-values, kind="stable")[:_LEADERS]]
-            # A peak of the score is about as wide as its distance from the nearest run.
-            reach = distance_to(region.taken, leaders)[:, None] * 0.4**round_
-            near = region.admit(around(leaders, reach * [0.02, 1.0], 60 + 10 * U.shape[1], rng))
+            near = region.admit(_offspring(U, values, region.taken, round_, rng))
             if len(near):
                 U, values = np.vstack([U, near]), np.concatenate([values, total(near)])
         top = values.max()
@@ -69,11 +73,35 @@ class Search:
         U = region.sample(self.n_candidates or default, rng)
         if len(anchors):
             axes = along_axes(anchors[:1], min(60 * dim, 1500), rng)
-            near = around(anchors, np.array([1e-5, 0.3]), 200 + 20 * dim, rng)
-            U = np.vstack([U, region.admit(np.vstack([axes, near]))])
+            near = around(anchors[:_ANCHORS], np.array([1e-5, 0.3]), 200 + 20 * dim, rng)
+            beyond = along_differences(anchors[0], anchors[: 2 * dim + 4], 100 + 10 * dim, rng)
+            U = np.vstack([U, region.admit(np.vstack([axes, near, beyond]))])
         if not len(U) and not len(U := region.sample(100_000, rng)):
             raise Exhausted("Every allowed design has been run.")
         return U
+
+
+def _offspring(
+    U: Array, values: Array, taken: Array, round_: int, rng: np.random.Generator
+) -> Array:
+    """New candidates about the leaders of separate peaks, which grow fewer round by round."""
+    dim = U.shape[1]
+    elite = U[np.argsort(-values, kind="stable")[:_ELITE]]
+    # A peak of the score is about as wide as its distance from the nearest run.
+    reach = distance_to(taken, elite)
+    n_leaders = max(_LEADERS - round_, 1)
+    free, parts = np.ones(len(elite), dtype=bool), []
+    while free.any() and len(parts) < 2 * n_leaders:
+        leader = np.argmax(free)
+        distances = np.linalg.norm(elite - elite[leader], axis=1)
+        peak = free & (distances <= reach[leader])
+        free &= ~peak
+        n = (48 + 8 * dim) // n_leaders
+        radii = reach[leader] * 0.5**round_ * np.array([0.03, 1.0])
+        mates = elite[peak][: dim + 6] if peak.sum() > 3 else elite[np.argsort(distances)[:6]]
+        parts += [around(elite[[leader]], radii, n, rng)]
+        parts += [along_differences(elite[leader], mates, n, rng)]
+    return np.vstack(parts)
 
 
 def farthest(U: Array, taken: Array, log_weight: Score | None = None) -> Array:
