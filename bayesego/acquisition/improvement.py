@@ -11,6 +11,7 @@ from bayesego._types import Array
 from bayesego.errors import InputError, check_count
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.tapered import TaperedWarp
 from bayesego.surrogates.warps import LogWarp
 
 MAX_POWER = 20
@@ -76,6 +77,10 @@ def _log_draw_improvement(p: Predictive, best: Any, t: Array, g: int) -> Array:
     if g == 1 and isinstance(p.warp, LogWarp):
         slope = p.warp.log_slope(np.asarray(best))
         return np.log(p.scale) - slope + _log_lognormal_improvement(t, p.warp.bend * p.scale)
+    if g == 1 and isinstance(p.warp, TaperedWarp):
+        from bayesego.acquisition.lognormal import log_tapered_improvement
+
+        return log_tapered_improvement(p.warp, t, p.loc, p.scale)
     return _by_quadrature(p, best, t, g)
 
 

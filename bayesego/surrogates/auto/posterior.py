@@ -14,7 +14,7 @@ from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.cholesky import forward_solve
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
-from bayesego.surrogates.warps import LogWarp
+from bayesego.surrogates.tapered import TaperedWarp
 
 
 def ranked_runs(data: Data) -> tuple[Runs, Array]:
@@ -65,10 +65,10 @@ class AutoPosterior(Posterior):
         return squares / self.samples["chi_square"].ravel()
 
     @cached_property
-    def warp(self) -> LogWarp:
+    def warp(self) -> TaperedWarp:
         y = self.data.y
         spread = np.ptp(y) or 1e-6 * (abs(y[0]) or 1.0)
-        return LogWarp(y.min(), spread, np.expm1(self.models[:, [at.WARP]]))
+        return TaperedWarp(y.min(), spread, np.expm1(self.models[:, [at.WARP]]))
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         X = to_blocks(U - 0.5)
