@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from bayesego.cli import campaigns, options, output
-from bayesego.cli.progress import progress
+from bayesego.cli.progress import Update, progress
 from bayesego.errors import MAX_ROWS, InputError
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ def command(
     """
     if (spec is None) == (problem is None):
         raise InputError("Give either a spec file or --problem NAME, such as --problem branin.")
+    from bayesego.campaign import spec_keys
     from bayesego.campaign.campaign import Campaign
     from bayesego.space import Space
     from bayesego.tables import read_points
@@ -80,6 +82,7 @@ def command(
     rules = setup.run_options | _given(
         budget=budget, workers=workers, max_time=max_time, target=target, tolerance=tolerance
     )
+    spec_keys.check_table(rules, spec_keys.RUN)
     if not rules.keys() & {"budget", "max_time", "target", "tolerance"}:
         raise InputError("Say when to stop: give --budget, or budget = N at the top of the spec.")
     with _cluster(scheduler) as executor:
@@ -143,25 +146,33 @@ def _run(campaign: "Campaign", f: Callable[..., Any], rules: dict[str, Any]) -> 
     if campaign.runs:
         output.say(f"Resuming {campaign.path}, which has {campaigns.describe_counts(campaign)}.")
     with progress("Optimising", rules.get("budget"), _n_ended(campaign)) as update:
+        return campaign.run(f, **{"budget": MAX_ROWS, **rules}, callback=_Commentary(update))
 
-        def show(campaign: "Campaign", run: "Run") -> None:
-            best = campaign.best
-            if run.status == "failed":
-                output.say(f"Run {run.id} failed: {_shorten(run.reason or '')}")
-            elif best is not None and best.id == run.id:
-                output.say(f"Run {run.id} is the best so far: {_value(campaign, best)}")
-            update(_n_ended(campaign), "" if best is None else f"best {_value(campaign, best)}")
 
-        return campaign.run(f, **{"budget": MAX_ROWS, **rules}, callback=show)
+class _Commentary:
+    """After each run: move the bar, and mention a failure or a new best."""
+
+    def __init__(self, update: Update) -> None:
+        self.update = update
+        self.note = ""
+        self.next_look = 0.0
+
+    def __call__(self, campaign: "Campaign", run: "Run") -> None:
+        if run.status == "failed":
+            output.say(f"Run {run.id} failed: {_shorten(run.reason or '')}")
+        elif (started := time.monotonic()) >= self.next_look and (best := campaign.best):
+            self.note = f"best {campaign.outputs[0]} = {best.y:.6g}"
+            if best.interval is not None:
+                self.note = f"best {best.y:.6g} (estimated)"
+                # An estimate costs a fit or a search, which must not slow quick runs down.
+                self.next_look = started + 10 * (time.monotonic() - started)
+            elif best.id == run.id:
+                output.say(f"Run {run.id}: new {self.note}")
+        self.update(_n_ended(campaign), self.note)
 
 
 def _n_ended(campaign: "Campaign") -> int:
     return sum(run.status != "pending" for run in campaign.runs)
-
-
-def _value(campaign: "Campaign", best: "Run") -> str:
-    label = "" if best.interval is None else " (estimated)"
-    return f"{campaign.outputs[0]} = {best.y:.6g}{label}"
 
 
 def _shorten(reason: str) -> str:

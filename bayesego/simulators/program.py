@@ -27,7 +27,6 @@ from bayesego.simulators.outputs import (
     printable,
 )
 from bayesego.simulators.process import describe_exit, execute
-from bayesego.tables import read_text
 
 INPUTS = "inputs.json"
 FAILURE = "failure.txt"
@@ -67,6 +66,8 @@ class Program:
         source: PathLike = ".",
         folder: PathLike | None = None,
     ) -> None:
+        from bayesego.tables import read_text  # a worker that only runs a program needs no pandas
+
         if isinstance(command, str) or not command or not command[0]:
             raise InputError(
                 'command must be a list of arguments, such as ["ngspice", "-b", "filter.cir"]. '

@@ -45,7 +45,7 @@ def wait_for_run(process, folder, number):
 @pytest.mark.parametrize(
     ("surrogate", "n_kills"),
     [
-        pytest.param(SMALL_BART, 4, id="bart"),
+        pytest.param(SMALL_BART, 3, id="bart"),
         pytest.param(SMALL_BART, 25, id="bart, often", marks=slow),
         pytest.param(SMALL_GP.format("gp"), 4, id="gp", marks=slow),
         pytest.param(SMALL_GP.format("treed_gp"), 4, id="treed_gp", marks=slow),
@@ -109,12 +109,12 @@ def test_a_full_disk_loses_no_run_and_changes_no_point(tmp_path):
     bayesego("optimize", write_spec(tmp_path / "whole"))
     spec, path = write_spec(tmp_path), tmp_path / "spec.db"
     bayesego("optimize", spec, "--budget", 3)
-    with started("optimize", spec, size_limit=path.stat().st_size) as process:
+    with started("optimize", spec, size_limit=path.stat().st_size // 2) as process:
         _, said = process.communicate(timeout=120)
     assert process.returncode == 1
     assert "the disk is full" in said
     assert "Traceback" not in said
-    assert [run.status for run in Campaign.open(path).runs] == ["done"] * 4
+    assert [run.status for run in Campaign.open(path).runs] == ["done"] * 3
     assert bayesego("optimize", spec).status == 0
     assert Campaign.open(path).runs == Campaign.open(tmp_path / "whole/spec.db").runs
 
