@@ -66,7 +66,7 @@ class LeafSurrogate(Surrogate):
     high)`, a list of those for a mixture, or a number that fixes the quantity.
     """
 
-    correlation: str = "gaussian"
+    correlation: str = "matern52"
     power: float = 1.9
     trend: str = "constant"
     trend_variance: float | None = None

@@ -131,31 +131,28 @@ def update_theta(
 
 
 @kernel(**INNER)
-def _plan_ranges(dim: int, rng: np.random.Generator) -> tuple[int, int, int]:
-    choice, j = rng.random(), int(rng.random() * dim)
-    if choice < 0.67:
-        return WALK, j, j + 1
+def _plan(adaptive: bool, dim: int, nugget: bool, rng: np.random.Generator) -> tuple[int, int, int]:
+    """Choose a proposal for the ranges, or for the nugget. An empty part of theta skips a turn."""
+    choice, other = rng.random(), rng.random()
+    if not adaptive:
+        if nugget:
+            return STRETCH, dim, dim + (choice < 1 / 2)
+        return STRETCH, 0, dim if dim == 1 or choice < 2 / 3 else 0
+    if nugget:
+        return WALK if choice < 0.7 else REDRAW, dim, dim + (other < 2 / (dim + 3))
+    j = int(other * dim)
     if choice < 0.78:
-        return REDRAW, j, j + 1
-    if choice < 0.98:
-        return SLIDE, 0, dim + 1
-    return REDRAW, 0, dim + 1
+        return WALK if choice < 0.67 else REDRAW, j, j + 1
+    return SLIDE if choice < 0.98 else REDRAW, 0, dim + 1
 
 
-@kernel(**INNER)
+@kernel(inline="always")
 def update_leaf(model: Model, state: State, rows: Array, record: Array, tuning: float) -> None:
-    """One round's work on a leaf: a proposal for the ranges, and at times one for the nugget."""
-    rng, dim = state.rng, model.U.shape[1]
-    if model.adaptive:
-        update_theta(model, state, rows, record, _plan_ranges(dim, rng), tuning)
-        if rng.random() < 2 / (dim + 3):
-            move = WALK if rng.random() < 0.7 else REDRAW
-            update_theta(model, state, rows, record, (move, dim, dim + 1), tuning)
-    else:
-        if dim == 1 or rng.random() < 2 / 3:
-            update_theta(model, state, rows, record, (STRETCH, 0, dim), tuning)
-        if rng.random() < 1 / 2:
-            update_theta(model, state, rows, record, (STRETCH, dim, dim + 1), tuning)
+    """One round's work on a leaf."""
+    for nugget in (False, True):
+        plan = _plan(model.adaptive, model.U.shape[1], nugget, state.rng)
+        if plan[1] < plan[2]:
+            update_theta(model, state, rows, record, plan, tuning)
 
 
 @kernel(**INNER)
@@ -164,7 +161,7 @@ def update_shared(model: Model, state: State, leaves: Array) -> None:
     shared, rng = state.shared, state.rng
     current = total_likelihood(model.floors, leaves, shared)
     for k in range(2):
-        move = (WALK if rng.random() < 0.8 else REDRAW) if model.adaptive else STRETCH
+        move = np.int64((WALK if rng.random() < 0.8 else REDRAW) if model.adaptive else STRETCH)
         old = shared[k]
         step = _random_step(1.5, rng)
         shared[k], log_ratio = _propose(model.priors[SHAPE + k], old, move, step, rng)

@@ -8,7 +8,6 @@ import numpy as np
 from bayesego._jit import kernel
 from bayesego._types import Array
 from bayesego.surrogates.gp.chain import Chain
-from bayesego.surrogates.gp.elementary import INNER
 from bayesego.surrogates.gp.leaf import Model
 from bayesego.surrogates.gp.updates import (
     DF,
@@ -49,7 +48,7 @@ def refresh(model: Model, prior: TreePrior, tree: Tree) -> bool:
     return True
 
 
-@kernel(**INNER)
+@kernel(inline="always")
 def _propose(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generator) -> Proposal:
     choice = rng.random()
     if choice < 0.2:
@@ -61,7 +60,7 @@ def _propose(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generato
     return swap(tree, rng)
 
 
-@kernel(**INNER)
+@kernel(inline="always")
 def _update_tree(model: Model, prior: TreePrior, state: State, tree: Tree) -> Tree:
     state.tally[TREES_TRIED] += 1
     rules, leaves, log_ratio = _propose(model, prior, tree, state.rng)

@@ -131,7 +131,10 @@ def grow(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generator) -
     if math.isnan(cut):
         return tree.rules, tree.leaves, -np.inf
     node = _nodes(tree.rules)[0][leaf]
-    rules, leaves = _resized(tree.rules, node, np.int64(2)), _resized(tree.leaves, leaf, np.int64(1))
+    rules, leaves = (
+        _resized(tree.rules, node, np.int64(2)),
+        _resized(tree.leaves, leaf, np.int64(1)),
+    )
     rules[node, AXIS], rules[node, CUT] = axis, cut
     leaves[leaf, DF] = leaves[leaf + 1, DF] = STALE
     new = leaves[leaf + (rng.random() < 0.5)]
