@@ -60,7 +60,8 @@ def _run(arguments: list[str]) -> int:
     app.callback(help=bayesego.__doc__)(_root)
     for name in arguments[:1] if arguments[0] in COMMANDS else COMMANDS:
         if find_spec(f"bayesego.cli.{name}"):
-            app.command(name)(import_module(f"bayesego.cli.{name}").command)
+            module = import_module(f"bayesego.cli.{name}")
+            app.command(name, context_settings=getattr(module, "CONTEXT", None))(module.command)
     try:
         typer.main.get_command(app).main(arguments, prog_name="bayesego")
     except SystemExit as stop:

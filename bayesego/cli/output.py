@@ -5,7 +5,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -99,9 +99,27 @@ def check_output(path: Path | None, *sources: str | os.PathLike[str] | None) -> 
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it first.")
-    files: Iterable[Path] = (split_sheet(source)[0] for source in sources if source is not None)
+    files = (split_sheet(source)[0] for source in sources if source is not None)
     if path.is_file() and any(file.is_file() and path.samefile(file) for file in files):
         raise InputError(f"{path} is read by this command, and would be lost. Name another file.")
+
+
+def check_no_results(path: Path | None, columns: Sequence[str]) -> None:
+    """Refuse to replace proposed runs to which the user has since added results."""
+    from bayesego.tables.table import open_table
+
+    if path is None or not path.is_file():
+        return
+    try:
+        table = open_table(path)
+    except InputError:
+        return
+    added = [name for name in table.names if name not in columns and table.is_numeric(name)]
+    if added and set(columns) <= set(table.names):
+        raise InputError(
+            f"{path} has numbers in {', '.join(map(repr, added))}, which would be lost. "
+            "Name another file, or delete that one."
+        )
 
 
 def _cell(value: object, digits: int) -> str:

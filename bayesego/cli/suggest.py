@@ -63,6 +63,7 @@ def command(
     limits = _read_limits(limit or [])
     runs = load_runs(path, response, inputs, bounds, outputs=list(limits), candidates=candidates)
     limits = {find(name, list(runs.frame.columns)): ends for name, ends in limits.items()}
+    output.check_no_results(out, runs.space.names)
     campaign = Campaign(
         runs.space.inputs,
         surrogate=surrogate,

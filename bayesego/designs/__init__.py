@@ -1,11 +1,36 @@
-"""Space-filling designs. Each function gives an (n, dim) array of points in the unit cube."""
+"""Space-filling designs. Each function gives an (n, dim) array of points in the unit cube.
 
+SciPy and the compiled code load on first use, since every campaign imports `random_lhd`.
+"""
+
+from bayesego.designs.augmenting import augment
 from bayesego.designs.hypercubes import (
+    low_correlation_lhd,
     maximin_lhd,
     maxpro_lhd,
     midpoint_lhd,
+    orthogonal_array_lhd,
     random_lhd,
     symmetric_lhd,
+    uniform_lhd,
 )
+from bayesego.designs.measures import quality
+from bayesego.designs.sequences import halton, sobol
+from bayesego.designs.variance import imspe, mmspe
 
-__all__ = ["maximin_lhd", "maxpro_lhd", "midpoint_lhd", "random_lhd", "symmetric_lhd"]
+__all__ = [
+    "augment",
+    "halton",
+    "imspe",
+    "low_correlation_lhd",
+    "maximin_lhd",
+    "maxpro_lhd",
+    "midpoint_lhd",
+    "mmspe",
+    "orthogonal_array_lhd",
+    "quality",
+    "random_lhd",
+    "sobol",
+    "symmetric_lhd",
+    "uniform_lhd",
+]

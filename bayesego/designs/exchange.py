@@ -55,7 +55,7 @@ def anneal(
 
     best, best_rank = -np.inf, layout.rank.copy()
     n_moves = _n_moves(n_free, n, dim) // _STAGES
-    for criterion, temperature in _schedule(product):
+    for criterion, temperature in _schedule(start.size, product):
         _stage(layout, criterion, temperature, symmetric, rng.random((n_moves, 5)))
         merit = -(1 / layout.separation).sum() if product else layout.separation.min()
         if merit >= best:
@@ -68,11 +68,12 @@ def _n_moves(n_free: int, n: int, dim: int) -> int:
     return min(max(300 * n_free * dim, 1000 * min(n_free, 40)), 10**9 // n)
 
 
-def _schedule(product: bool) -> list[tuple[Criterion, float]]:
+def _schedule(size: int, product: bool) -> list[tuple[Criterion, float]]:
     """Cool down. A low power spreads all the points; a high one then parts the closest pair."""
     if product:
         return [(Criterion(True, 0), t) for t in np.geomspace(1.5, 0.02, _STAGES)]
-    stages = enumerate(np.geomspace(0.1, 0.005, _STAGES))
+    hottest = 0.1 + 5000 / size**2  # in a small design, one exchange is a large step
+    stages = enumerate(np.geomspace(hottest, 0.005, _STAGES))
     return [(Criterion(False, 3 + 3 * stage // _STAGES), t) for stage, t in stages]
 
 

@@ -1,11 +1,14 @@
 """Latin hypercubes: one point in each of n equal slices of every axis."""
 
+import math
+
 import numpy as np
 
 from bayesego._types import Array, Seed
 from bayesego.errors import MAX_CANDIDATES, MAX_GP_ROWS, InputError, check_count
 
 MAX_OPTIMISED = MAX_GP_ROWS  # the optimised kinds hold an n by n matrix
+_DECORRELATING_SWEEPS = 150
 
 
 def random_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
@@ -68,6 +71,64 @@ def symmetric_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
     half = np.where(generator.random(half.shape) < 0.5, half, n - 1 - half)
     ranks = np.vstack([half, n - 1 - half, np.full((n % 2, dim), n // 2)])
     return anneal((ranks + 0.5) / n, generator, symmetric=True)
+
+
+def low_correlation_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
+    """A Latin hypercube with the least root-mean-square correlation of columns (Owen 1994)."""
+    check_size(n, dim, optimised=True)
+    generator = np.random.default_rng(rng)
+    ranks = np.floor(n * midpoint_lhd(n, dim, rng=generator))
+    centred = ranks - (n - 1) / 2
+    for _ in range(_DECORRELATING_SWEEPS):
+        if not sum(_decorrelate(centred, j, generator) for j in range(dim)):
+            break
+    return (centred + n / 2) / n
+
+
+def orthogonal_array_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
+    """A Latin hypercube with one point in each cell of a p by p grid, for every pair of inputs.
+
+    n is p squared, for a prime p of at least dim - 1 (Tang 1993). SciPy builds it.
+    """
+    from scipy.stats import qmc
+
+    check_size(n, dim)
+    top = max(math.isqrt(n), dim) * 2 + 10
+    primes = [p for p in range(2, top) if all(p % k for k in range(2, math.isqrt(p) + 1))]
+    sizes = [p * p for p in primes if p >= dim - 1]
+    if n not in sizes:
+        nearest = sorted(sorted(sizes, key=lambda size: abs(size - n))[:2])
+        raise InputError(
+            f"An orthogonal array of {dim} input(s) needs n = p^2 for a prime p of at least "
+            f"{max(dim - 1, 2)}, not {n}. Use {nearest[0]} or {nearest[1]} points."
+        )
+    return qmc.LatinHypercube(dim, strength=2, rng=np.random.default_rng(rng)).random(n)
+
+
+def uniform_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
+    """A Latin hypercube of low centred discrepancy (Fang et al. 2000). SciPy builds it."""
+    from scipy.stats import qmc
+
+    check_size(n, dim, optimised=True)
+    generator = np.random.default_rng(rng)
+    return qmc.LatinHypercube(dim, scramble=False, optimization="random-cd", rng=generator).random(
+        n
+    )
+
+
+def _decorrelate(centred: Array, j: int, rng: np.random.Generator) -> bool:
+    """Make the best of some exchanges in column j, if it lowers that column's correlations."""
+    a, b = rng.integers(len(centred), size=(2, 1000))
+    gaps = centred[a] - centred[b]
+    products = centred[:, j] @ centred
+    after = products - gaps[:, j, None] * gaps
+    after[:, j] = products[j] = 0
+    sizes = np.einsum("ij,ij->i", after, after)
+    best = sizes.argmin()
+    if sizes[best] >= products @ products:
+        return False
+    centred[[a[best], b[best]], j] = centred[[b[best], a[best]], j]
+    return True
 
 
 def check_size(n: int, dim: int, *, optimised: bool = False) -> None:

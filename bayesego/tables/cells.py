@@ -1,5 +1,6 @@
 """What one cell of a table may hold: a number in some notation, a gap, a date or a unit."""
 
+import datetime
 import re
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ class Numeral(NamedTuple):
 
 
 _PLAIN_SIGNS = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '", "\u200b\u200e\u200f")
+_PLAIN_SIGNS |= {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # full-width forms
 _NUMERAL = re.compile(
     r"""'?(?P<sign>[+-]?)(?P<currency>[$€£¥]\ ?)?(?P<late_sign>-?)
     (?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*)
@@ -62,11 +64,22 @@ _DATE = re.compile(
 )
 
 
+def as_cell(value: object) -> str:
+    """The text for a value from a workbook or a data frame."""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, float) and repr(value)[-4:-3] == ".":
+        return f"{value!r}0"  # unlike the text "1.234", it cannot mean 1234
+    return "" if value is None else str(value).strip()
+
+
 def read_numeral(text: str) -> Numeral | None:
     """Read 1.5, 1,5, 1 234,5, 1.0D+03, 45%, (3.2), $12 or 12 mm. None if it is no number."""
     text = text.translate(_PLAIN_SIGNS)
-    if text.startswith("(") and text.endswith(")"):  # an accountant's negative number
-        text = f"-{text[1:-1]}"
+    if text[-1:] in (")", "-"):  # accountants write negative numbers as (3.2) or 3.2-
+        text = re.sub(r"^\((.+)\)$|^(.+\d)-$", r"-\1\2", text)
     found = _NUMERAL.fullmatch(text) if len(text) < 400 else None
     if not found:
         return None

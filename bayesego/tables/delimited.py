@@ -50,7 +50,7 @@ def _lines(text: str, source: str) -> Iterator[str]:
 
 def _score(head: list[str], separator: str) -> float:
     """How like a table the lines look: equal rows that hold numbers, under a header as wide."""
-    if separator not in (_ONE_COLUMN, *_WORD) and not any(separator in line for line in head):
+    if separator not in (_ONE_COLUMN, _SPACES) and not any(separator in line for line in head):
         return -1
     try:
         rows = [row.cells for row in islice(_split(head, separator, ""), HEAD_ROWS)]
@@ -67,7 +67,9 @@ def _score(head: list[str], separator: str) -> float:
     if not numeric:
         return 0.1 * count / len(body)
     words = (cells for cells in rows if not any(map(is_number, cells)))
-    headed = any(len(cells) - (cells[0] == "#") >= width >= len(cells) - 1 for cells in words)
+    if separator == _ONE_COLUMN:  # "x" above 1,5 is one column, and "x,y" two
+        words = (cells for cells in words if "," not in cells[0])
+    headed = any(width <= len(cells) <= width + (cells[0] == "#") + 1 for cells in words)
     if separator not in _WORD and headed:
         count = sum(widths.values())  # typed by hand, rows may well end early
     return count / len(body) + headed

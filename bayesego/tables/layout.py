@@ -95,7 +95,7 @@ class Layout:
             place = headers[0] if headers else 0
             return head[place].cells, place + 1
         first = next((i for i in whole if headers and i > headers[0]), None)
-        if first is None and headers and (not whole or len(whole) < 2):
+        if first is None and headers and len(whole) < 2:
             first = headers[0] + 1
         if first is None:
             return self._unusual_header(head, whole[0] if whole else 0)
@@ -118,7 +118,9 @@ class Layout:
         above = [i for i in range(first) if not self._is_comment(head[i])]
         for i in above:
             words = [cell for cell in head[i].cells if re.match(r"[^\W\d]", cell)]
-            if self._is_wide(head[i].cells) and words and not all(map(is_missing, words)):
+            # Names too few for the rows are still a header: the rows are then refused.
+            fits = self._is_wide(head[i].cells) or (i == above[-1] and len(words) > 1)
+            if fits and words and not all(map(is_missing, words)):
                 return head[i].cells, i + 1
         return None, next((i for i in above if any(map(is_number, head[i].cells))), first)
 
@@ -129,8 +131,8 @@ class Layout:
             return None
         for row in reversed(rows):
             first, *others = row.cells
-            name = first if re.match(r"%|# ?of ", first) and first != "%" else first.lstrip("#%/! ")
-            for cells in ([name, *others], others if not name else []):
+            name = first if re.match(r"%|# ?of ", first) else first.lstrip("#/! ") or first
+            for cells in ([name, *others], others if name == comment_mark(name) else []):
                 named = not any(map(is_number, cells)) and not _are_units(cells)
                 if comment_mark(first) and named and _extent(cells) == self._width:
                     return cells
@@ -245,12 +247,12 @@ def _marks_are_labels(head: list[Row]) -> bool:
 
 
 def _are_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell and cell != comment_mark(cell)]
-    units = [cell for cell in filled if is_unit(cell.lstrip("# "))]
-    numbers = [cell for cell in filled if is_number(cell)]
-    repeats = len(set(filled)) < len(filled)
-    only_ones = set(numbers) <= {"1"} and len(numbers) < len(filled)
-    return only_ones and (2 * len(units) >= len(filled) or (repeats and not numbers))
+    """Most are known units, or some repeat, as names cannot. "-" and "1" mark a pure number."""
+    filled = [cell.lstrip("# ") for cell in cells if cell.lstrip("# ")]
+    words = [cell for cell in filled if cell != "1" and not is_missing(cell)]
+    if not words or any(is_number(cell) or is_missing(f"#{cell}") for cell in words):
+        return False
+    return 2 * sum(map(is_unit, filled)) >= len(filled) or len(set(words)) < len(words)
 
 
 def _is_rule(row: Row) -> bool:

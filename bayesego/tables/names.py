@@ -10,6 +10,11 @@ from bayesego.errors import InputError, unknown
 _UNIT_SUFFIX = re.compile(r"(?<=.)(\s*(\([^()]*\)|\[[^\[\]]*\]))+$")
 
 
+def tidy(name: str) -> str:
+    """Give a name single spaces, and its accents the usual encoding."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
 @lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """Drop the differences of case, spacing and Unicode form."""

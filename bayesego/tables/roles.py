@@ -9,7 +9,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.tables.cells import is_date, is_missing
 from bayesego.tables.layout import HEAD_ROWS
-from bayesego.tables.names import stem
+from bayesego.tables.names import fold, stem, tidy
 from bayesego.tables.table import Table
 
 MAX_CATEGORIES = 20
@@ -36,7 +36,7 @@ def why_not_input(table: Table, name: str) -> str | None:
     if 2 * sum(map(is_date, sample)) > len(sample):
         return "dates"
     if not len(filled):
-        return "it is empty" if len(cells) else None
+        return "it is empty" if len(cells) or _COUNTER.fullmatch(stem(name)) else None
     if table.is_numeric(name):
         if 2 * len(filled) < len(cells):
             return "it is mostly empty"
@@ -60,7 +60,7 @@ def typo_remedy(name: str) -> str:
 
 def categories(table: Table, name: str) -> list[str]:
     """A column's labels, with "Steel" and "steel " spelt alike, and "" where one is missing."""
-    labels = ["" if _is_gap(label) else " ".join(label.split()) for label in table.labels(name)]
+    labels = ["" if _is_gap(label) else tidy(label) for label in table.labels(name)]
     counts = Counter(labels)
     usual: dict[str, str] = {}
     for label, _ in counts.most_common():
@@ -105,4 +105,4 @@ def _is_gap(label: str) -> bool:
 
 
 def _spelling(label: str) -> str:
-    return label.casefold() if len(label) > 2 else label  # "Co" is not "CO"
+    return fold(label).rstrip(".") if len(label) > 2 else label  # "Co" is not "CO"

@@ -24,7 +24,7 @@ from bayesego.tables.roles import (
     typo_remedy,
     why_not_input,
 )
-from bayesego.tables.table import Table, open_table
+from bayesego.tables.table import Table, open_table, table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Runs:
 
 
 def read_runs(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     response: str | None = None,
     inputs: str | Sequence[str] | None = None,
     *,
@@ -86,12 +86,12 @@ def read_runs(
     outputs: Sequence[str] = (),
     candidates: str | os.PathLike[str] | None = None,
 ) -> Runs:
-    """Read a table with one row per run. docs/tables.md gives the rules.
+    """Read a file or a data frame with one row per run. docs/tables.md gives the rules.
 
     `outputs` names other results of a run. `candidates`, a table of allowed designs, decides
     the default inputs and widens their ranges.
     """
-    table = open_table(path)
+    table = table_of(path) if isinstance(path, pd.DataFrame) else open_table(path)
     pool = None if candidates is None else open_table(candidates)
     wishes = {find(name, table.names): wish for name, wish in read_wishes(bounds).items()}
     named = find_all(inputs or (), table.names)

@@ -14,9 +14,10 @@ from numpy.dtypes import StringDType
 
 from bayesego._types import Array
 from bayesego.errors import MAX_ROWS, InputError
-from bayesego.tables.cells import Numeral, is_missing, read_numeral, too_many_rows
+from bayesego.tables.cells import Numeral, as_cell, is_missing, read_numeral, too_many_rows
 from bayesego.tables.delimited import read_delimited
 from bayesego.tables.layout import HEAD_ROWS, Layout
+from bayesego.tables.names import tidy
 from bayesego.tables.text import decode, read_bytes
 from bayesego.tables.workbook import is_workbook, read_sheet, split_sheet
 from bayesego.tables.write import unguard
@@ -91,8 +92,6 @@ class Table:
     @cached_property
     def decimal_mark(self) -> str:
         """The mark that the table's unambiguous numbers use, if they show one."""
-        if not self.separator:
-            return "."
         cells = (cell for column in self.columns.values() for cell in column[:HEAD_ROWS].tolist())
         numerals = (read_numeral(cell) for cell in cells if "," in cell or "." in cell)
         marks = Counter(n.mark for n in numerals if n and n.mark and n.as_thousands is None)
@@ -184,6 +183,22 @@ def open_table(path: str | os.PathLike[str]) -> Table:
     )
 
 
+def table_of(frame: pd.DataFrame) -> Table:
+    """Put a data frame under the same rules as a file. Whole numbers in its index name the rows."""
+    source, names = "The data frame", [str(name) for name in frame.columns]
+    if len(frame) > MAX_ROWS:
+        raise too_many_rows(source)
+    _check_distinct(names, source)
+    columns = {}
+    for name, (_, values) in zip(names, frame.items(), strict=True):
+        gap = "nan" if values.dtype.kind in "iuf" else ""
+        pairs = zip(values.tolist(), values.isna(), strict=True)
+        cells = [gap if missing else as_cell(value) for value, missing in pairs]
+        columns[name] = np.array(cells, dtype=StringDType())
+    numbered = frame.index.dtype.kind in "iu"
+    return Table(source, columns, frame.index.to_numpy() if numbered else np.arange(len(frame)))
+
+
 def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read CSV, TSV, whitespace-separated text or xlsx, however it was saved.
 
@@ -213,8 +228,12 @@ def _name_columns(layout: Layout, kept: list[int]) -> list[str]:
     if not layout.has_header:
         layout.notes.append("There is no header, so the columns are named x1, x2, ...")
         return [f"x{i + 1}" for i in range(len(kept))]
-    names = [" ".join(unguard(layout.names[j]).split()) or f"column {j + 1}" for j in kept]
+    names = [tidy(unguard(layout.names[j])) or f"column {j + 1}" for j in kept]
+    _check_distinct(names, layout.source)
+    return names
+
+
+def _check_distinct(names: list[str], source: str) -> None:
     for name, count in Counter(names).items():
         if count > 1:
-            raise InputError(f"{layout.source} has {count} columns named {name!r}. Rename one.")
-    return names
+            raise InputError(f"{source} has {count} columns named {name!r}. Rename one.")

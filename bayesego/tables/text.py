@@ -20,7 +20,10 @@ _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp932", "gb18030", "cp94
 _WESTERN_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")
 _LIKELY_SIGNS = "°µ²³±·×€£§–—‘’“”…\xa0"  # noqa: RUF001
 _LIKELY_LETTERS = "äöüßéèêàâçîïôûùñáíóúãõåøæłśżźćńęąčřěšžůýőű"
-_BINARY = re.compile(r"[\x00-\x06\x0e-\x19]")
+# A capital or a sign inside a word, or a small accented letter before a capital.
+_MISPLACED = re.compile(r"[a-z][ÄÖÜÉÅØ]|[a-z](?:[³²]|[^\w\x00-\xa0\u2019])[a-zß-ÿ]|[ß-ÿ][A-Z]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+_BINARY = re.compile(r"[\x01-\x06\x0e-\x19]")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -72,11 +75,11 @@ def decode(content: bytes, path: str | os.PathLike[str]) -> tuple[str, str | Non
         if wide or b"\0" in content[:4096]:
             raise _not_text(path) from None
         content = content.removeprefix(codecs.BOM_UTF8)
-        guess = _code_page(content)
-        text = content.decode(guess, errors="replace")
+        text, guess = _decode_legacy(content)
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
-    if "\0" in text or len(_BINARY.findall(text[:4096])) > 8:
+    if len(_BINARY.findall(text[:4096])) > 8:
         raise _not_text(path)
+    text = text.replace("\0", " ")  # fixed-width exports pad with it
     # Files that were joined together have byte-order marks in the middle too.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), guess
 
@@ -93,6 +96,17 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
+def _decode_legacy(content: bytes) -> tuple[str, str]:
+    """Decode a code page, or UTF-8 into which some of its bytes have strayed."""
+    text = content.decode("utf-8", "surrogateescape")
+    start = text[:200_000]
+    if 2 * len(_STRAY_BYTE.findall(start)) <= len(re.findall(r"[^\x00-\x7f]", start)):
+        strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        return text.translate(strays), "UTF-8 mixed with cp1252"
+    page = _code_page(content)
+    return content.decode(page, errors="replace"), page
+
+
 def _code_page(content: bytes) -> str:
     sample = b"\n".join(line for line in content[:200_000].splitlines() if not line.isascii())
     if re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f].){3}", sample):  # whole words: not Latin script
@@ -106,8 +120,7 @@ def _code_page(content: bytes) -> str:
 
 def _plausibility(text: str) -> int:
     likely = sum(text.count(sign) for sign in _LIKELY_SIGNS + _LIKELY_LETTERS + "ÄÖÜÉÅØ")
-    misplaced = re.findall(r"[a-z][ÄÖÜÉÅØ]|[a-z][^\w\x00-\x7f\xa0][a-z]{2}|[a-z][³²][a-z]", text)
-    return likely - len(misplaced)
+    return likely - len(_MISPLACED.findall(text))
 
 
 def _not_text(path: str | os.PathLike[str]) -> InputError:

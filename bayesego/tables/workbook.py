@@ -1,6 +1,5 @@
 """The rows of an xlsx workbook, as text."""
 
-import datetime
 import io
 import os
 import re
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesego.errors import MAX_FILE_BYTES, MAX_ROWS, InputError, unknown
-from bayesego.tables.cells import Row, is_number, too_many_rows
+from bayesego.tables.cells import Row, as_cell, is_number, too_many_rows
 from bayesego.tables.layout import HEAD_ROWS
 
 _LAST_ROW = 2**20  # of any sheet that Excel can make
@@ -101,14 +100,6 @@ def _rows(sheet: Any, source: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state them wrongly
     with _reading(source):
         for number, values in enumerate(islice(sheet.values, _LAST_ROW), start=1):
-            cells = [_text(value) for value in values]
+            cells = [as_cell(value) for value in values]
             if any(cells):
                 yield Row(number, cells)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, datetime.datetime):
-        return str(value).removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()

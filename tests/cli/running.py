@@ -23,7 +23,7 @@ class Result(NamedTuple):
     @property
     def rows(self):
         assert self.status == 0, self.err
-        return pd.read_csv(io.StringIO(self.out), float_precision="round_trip")
+        return pd.read_csv(io.StringIO(self.out))
 
 
 def bayesego(*arguments):

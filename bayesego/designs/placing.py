@@ -1,0 +1,40 @@
+"""Designs over named inputs: their units, whole numbers, categories and constraints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.designs.augmenting import spread
+from bayesego.inputs import Choice, Integer
+from bayesego.space import Point, Space
+
+_POOL = 4000
+
+
+class Axes:
+    """A space with one axis per input, on which a category's values take equal stretches."""
+
+    def __init__(self, space: Space) -> None:
+        self._choices = {n: i.values for n, i in space.inputs.items() if isinstance(i, Choice)}
+        ordinals = {n: Integer(0, max(len(values) - 1, 1)) for n, values in self._choices.items()}
+        self.space = Space(space.inputs | ordinals, space.constraints)
+
+    def encode(self, points: Sequence[Point]) -> Array:
+        """Points as rows of the unit cube."""
+        choices = self._choices.items()
+        return self.space.encode([p | {n: v.index(p[n]) for n, v in choices} for p in points])
+
+    def decode(self, U: Array) -> list[Point]:
+        """Rows of the unit cube as points."""
+        points = self.space.decode(U)
+        return [p | {n: v[p[n] % len(v)] for n, v in self._choices.items()} for p in points]
+
+    def repair(self, U: Array, fixed: Array, rng: np.random.Generator) -> Array:
+        """Keep a design if its points are allowed and differ; else spread others in its stead."""
+        allowed = self.space.admit(U)
+        distinct = len(np.unique(np.vstack([allowed, fixed]), axis=0))
+        if not self.space.constraints and distinct == len(U) + len(np.unique(fixed, axis=0)):
+            return allowed
+        pool = self.space.sample(max(_POOL, 2 * len(U)), rng)
+        return spread(np.vstack([allowed, pool])[: len(U)], pool, fixed)

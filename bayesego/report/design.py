@@ -1,0 +1,75 @@
+"""A design's projections on each pair of inputs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+from numpy.typing import ArrayLike
+
+from bayesego.designs.measures import as_design
+from bayesego.inputs import Choice, Input, Integer
+from bayesego.report.style import BLUE, GREY, plain, styled
+from bayesego.space import Point, Space
+
+MAX_SHOWN = 8
+
+
+def projections(design: ArrayLike) -> Figure:
+    """Plot a design in the unit cube."""
+    points = as_design(design)
+    space = Space([(0.0, 1.0)] * points.shape[1])
+    return design_figure(space, space.check_all(points))
+
+
+@styled
+def design_figure(space: Space, points: Sequence[Point], earlier: Sequence[Point] = ()) -> Figure:
+    """One panel per pair of the first eight inputs, in their own units. `earlier` runs are grey."""
+    names = space.names[:MAX_SHOWN]
+    side = max(len(names) - 1, 1)
+    inches = min(2.6 + 1.3 * side, 11)
+    figure = Figure(figsize=(inches, inches if len(names) > 1 else 1.6), layout="constrained")
+    grid = figure.add_gridspec(side, side)
+    size = float(np.clip(900 / (len(points) + len(earlier)) / side**0.5, 2, 22))
+    for row in range(side):
+        for column in range(row + 1):
+            axes = figure.add_subplot(grid[row, column])
+            pair = [names[column], *names[row + 1 : row + 2]]
+            for runs, colour, marker in ((earlier, GREY, "x"), (points, BLUE, "o")):
+                x, *y = (_positions(space.inputs[name], name, runs) for name in pair)
+                axes.scatter(
+                    x, y[0] if y else [0] * len(x), size, colour, marker=marker, linewidths=0.9
+                )
+            _label(axes, "x", space, pair[0], outer=row == side - 1)
+            if len(pair) > 1:
+                _label(axes, "y", space, pair[1], outer=column == 0)
+            else:
+                axes.set_yticks([])
+    title = f"{len(points):,} points" + (f" added to {len(earlier):,} (crosses)" if earlier else "")
+    hidden = f"; the first {MAX_SHOWN} inputs" if len(space.names) > MAX_SHOWN else ""
+    figure.suptitle(title + hidden, fontweight="bold")
+    return figure
+
+
+def _positions(input_: Input, name: str, runs: Sequence[Point]) -> list[float]:
+    values = [run[name] for run in runs]
+    return [input_.values.index(v) for v in values] if isinstance(input_, Choice) else values
+
+
+def _label(axes: Axes, which: str, space: Space, name: str, outer: bool) -> None:
+    input_, axis = space.inputs[name], getattr(axes, f"{which}axis")
+    if isinstance(input_, Choice):
+        axis.set_ticks(range(len(input_.values)), [plain(value, 12) for value in input_.values])
+        limits = (-0.5, len(input_.values) - 0.5)
+    elif input_.log:
+        axes.set(**{f"{which}scale": "log"})
+        axis.set_minor_formatter(NullFormatter())
+        margin = (input_.high / input_.low) ** 0.04
+        limits = (input_.low / margin, input_.high * margin)
+    else:
+        axis.set_major_locator(MaxNLocator(4, integer=isinstance(input_, Integer)))
+        margin = 0.04 * (input_.high - input_.low)
+        limits = (input_.low - margin, input_.high + margin)
+    axes.set(**{f"{which}lim": limits, f"{which}label": plain(name, 20) if outer else ""})
+    axis.set_tick_params(label1On=outer)

@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesego as be
+from tests.cli.running import bayesego
+
+
+def truth(r, n, kind):
+    return np.log10(r) + 0.5 * n + 2 * (kind == "b")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("fit"), np.random.default_rng(0)
+    runs = pd.DataFrame(
+        {"r": np.geomspace(1, 1e3, 30), "n": rng.integers(1, 5, 30), "kind": list("abc") * 10}
+    )
+    runs.assign(y=truth(runs.r, runs.n, runs.kind)).to_csv(folder / "runs.csv")
+    options = ["-r", "y", "-b", "r=log", "-s", "kriging", "-o", folder / "fit.npz"]
+    assert bayesego("fit", folder / "runs.csv", *options).status == 0
+    return folder
+
+
+@pytest.fixture
+def predict(folder):
+    def predict(text, *arguments):
+        (folder / "new.csv").write_text(text)
+        return bayesego("predict", folder / "fit.npz", folder / "new.csv", *arguments)
+
+    return predict
+
+
+def test_columns_are_matched_by_name_and_the_users_are_kept(predict):
+    result = predict("tag;KIND;n;R\n007;B;2,5;30\n=1+1;c;1;500\n")
+    rows = result.rows
+    assert list(rows) == ["tag", "KIND", "n", "R", "mean", "sd", "low", "high"]
+    assert rows.tag.tolist() == ["007", "'=1+1"]
+    np.testing.assert_allclose(
+        rows["mean"], truth(rows.R, rows.n, rows.KIND.str.lower()), atol=0.05
+    )
+    assert ((rows.low < rows["mean"]) & (rows["mean"] < rows.high)).all()
+    assert "Warning" not in result.err
+
+
+def test_predictions_are_those_of_the_library(predict, folder):
+    [row] = predict("r,n,kind\n100,2,c\n", "--level", 0.5, "--json").json
+    posterior, point = be.load(folder / "fit.npz"), [2, 2, 0, 0, 1]
+    assert posterior.data.names == ("log10(r)", "n", "kind=a", "kind=b", "kind=c")
+    expected = [posterior.mean(point), posterior.sd(point), *posterior.interval(point, 0.5)]
+    assert [row[name] for name in ("mean", "sd", "low", "high")] == pytest.approx(
+        np.ravel(expected)
+    )
+
+
+def test_extrapolation_is_named_by_row_and_input(predict):
+    assert "Extrapolating in row 3: n is outside" in predict("r,n,kind\n9,2,a\n9,7,a\n").err
+
+
+def test_a_users_own_mean_is_kept(predict):
+    rows = predict("r,n,kind,mean\n9,2,a,77\n").rows
+    assert rows["mean"][0] == 77
+    assert "predicted_mean" in rows
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("r,n\n9,2\n", "no column for 'kind'"),
+        ("r,n,kind\n9,2,z\n", "row 2, column 'kind'"),
+        ("r,n,kind\n9,2,a\n-1,2,a\n", "row 3, column 'r'"),
+        ("r,n,kind\n", "no rows"),
+    ],
+)
+def test_wrong_points(predict, text, message):
+    result = predict(text)
+    assert result[:2] == (2, "")
+    assert message in result.err
+
+
+def test_a_fit_saved_from_python_predicts(tmp_path):
+    be.Kriging().fit([0, 1, 2, 3], [0, 1, 4, 9]).save(tmp_path / "fit.npz")
+    (tmp_path / "new.txt").write_text("2\n")
+    rows = bayesego("predict", tmp_path / "fit.npz", tmp_path / "new.txt").rows
+    assert rows["mean"][0] == pytest.approx(4, abs=1e-3)
+
+
+def test_short_chains_are_reported_with_a_remedy(folder):
+    short = ["--set", "n_draws=10", "--set", "n_burn=1", "--set", "thin=1", "--seed", 0]
+    result = bayesego("fit", folder / "runs.csv", "-s", "bart", *short, "--json")
+    assert (result.json["n_chains"], result.json["n_draws"]) == (4, 10)
+    assert result.json["ess"] < 100
+    assert "Raise n_draws" in result.err
+    assert "R-hat" in bayesego("fit", folder / "runs.csv", "-s", "bart", *short).out
+
+
+def test_nothing_that_is_read_is_overwritten(folder, predict):
+    before = [(folder / name).read_bytes() for name in ("runs.csv", "fit.npz")]
+    assert predict("r,n,kind\n9,2,a\n", "-o", folder / "fit.npz").status == 2
+    for source in ("runs.csv", "new.csv"):
+        assert bayesego("fit", folder / source, "-o", folder / "runs.csv").status == 2
+    assert before == [(folder / name).read_bytes() for name in ("runs.csv", "fit.npz")]

@@ -1,0 +1,205 @@
+import io
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from openpyxl import Workbook
+
+from bayesego.errors import MAX_FILE_BYTES, MAX_ROWS, InputError
+from bayesego.tables import read_table
+
+CLEAN = {"x": [0.5, 1.25, -3.0], "load": [1000, 2500, 12000], "y": [1.5, 0.002, 7.0]}
+BODY = "0.5,1000,1.5\n1.25,2500,0.002\n-3,12000,7\n"
+CSV = "x,load,y\n" + BODY
+SPACED = BODY.replace(",", " ")
+GERMAN = CSV.replace(",", ";").replace(".", ",")
+
+SAVED = {
+    "tabs": CSV.replace(",", "\t"),
+    "spaces": "  x    load y\n 0.5  1000  1.5\n1.25 2500 0.002\n  -3\t12000   7\n",
+    "padded": CSV.replace(",", " , "),
+    "decimal commas": GERMAN,
+    "decimal commas and tabs": GERMAN.replace(";", "\t"),
+    "decimal commas and spaces": GERMAN.replace(";", " "),
+    "quoted decimal commas": 'x,load,y\n"0,5",1000,"1,5"\n"1,25",2500,"0,002"\n-3,12000,7\n',
+    "thousands points": "x;load;y\n0,5;1.000;1,5\n1,25;2.500;0,002\n-3;12.000;7\n",
+    "thousands commas": 'x,load,y\n0.5,"1,000",1.5\n1.25,"2,500",0.002\n-3,"12,000",7\n',
+    "thousands spaces": "x;load;y\n0,5;1\u202f000;1,5\n1,25;2 500;0,002\n\u22123;12\xa0000;7\n",
+    "declared separator": "sep=;\n" + GERMAN,
+    "fortran": "x load y\n5.0D-01 1.0D+03 1.5d0\n1.25D0 2.5D3 0.2000-002\n-3. .12D+05 7.\n",
+    "old mac lines": CSV.replace("\n", "\r"),
+    "titles": "Wind tunnel, May\nMesh,0.5\nRuns: 3\n\n" + CSV,
+    "title as wide as the table": "Wind tunnel runs\nx load y\n" + SPACED,
+    "comments": '# a 2" pipe, bent\nx,load,y\n#9,9,9\n' + BODY + "% the end\n",
+    "header in a comment": "# made by numpy\n# x load y\n" + SPACED,
+    "header in a comment, commas": "# x,load,y\n" + BODY,
+    "title, then header in a comment": "Tunnel runs\n# x load y\n" + SPACED,
+    "units": "x,load,y\nmm,kN,m/s\n" + BODY,
+    "units in brackets": "x load y\n[furlong] [stone] [-]\n" + SPACED,
+    "units with gaps": "x,load,y\n,N,\n" + BODY,
+    "units with a one": "x,load,y\n1,N,°C\n" + BODY,
+    "groups above the names": "Inputs,,Outputs\n" + CSV,
+    "units in the cells": "x,load,y\n50%,1000 N,1.5\n125%,2500 N,0.002\n-300%,12000 N,7\n",
+    "blank rows and columns": ",,,,\n,x,load,,y\n,0.5,1000,,1.5\n\n,1.25,2500,,.002\n,-3,12000,,7,\n",
+    "rules": "x load y\n---- ---- ----\n" + SPACED,
+    "markdown": "| x | load | y |\n|---|---|---|\n|0.5|1000|1.5|\n|1.25|2500|0.002|\n|-3|12000|7|\n",
+    "footer": CSV + "Mean,5166,2.8\n\nExported on Monday\n",
+    "joined files": "x,load,y\n0.5,1000,1.5\n\ufeffx,load,y\n1.25,2500,0.002\nY,X,LOAD\n7,-3,12000",
+    "remarks beside rows": "x,load,y\n0.5,1000,1.5,check\n1.25,2500,0.002\n-3,12000,7\n",
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, encoding="utf-8"):
+        path = tmp_path / "runs.csv"
+        path.write_bytes(content.encode(encoding) if isinstance(content, str) else content)
+        return read_table(path)
+
+    return read
+
+
+def workbook(**sheets):
+    book = Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_file_as_saved_equals_the_clean_one(read, form):
+    assert read(SAVED[form]).to_dict("list") == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *[("Größe (°C)", e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")],
+        *[("Größe (°C)", e) for e in ("cp1252", "mac_roman", "cp850")],
+        ("épaisseur (µm)", "cp1252"),
+        ("Prędkość", "cp1250"),
+        ("Температура воздуха", "cp1251"),
+        ("温度の測定値", "cp932"),
+    ],
+)
+def test_encodings(read, name, encoding):
+    frame = read(CSV.replace("x", name).replace("\n", "\r\n"), encoding)
+    assert frame[name].tolist() == CLEAN["x"]
+
+
+def test_one_stray_byte_does_not_spoil_utf8(read):
+    frame = read("Größe,note\n1,caf".encode() + b"\xe9\n")
+    assert frame.to_dict("list") == {"Größe": [1], "note": ["café"]}
+
+
+def test_what_is_skipped_is_reported(read):
+    notes = read("x,y\nmm,s\n1,2\n#3,4\n5,6\nTotal,8\n").attrs["notes"]
+    assert notes == [f"Skipped row {n}." for n in ("2: units", "4: comments", "6: a summary")]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x\n1,5\n2,25\n", {"x": [1.5, 2.25]}),
+        ("a,b\n1,5\n2,25\n", {"a": [1, 2], "b": [5, 25]}),
+        ("x;y\n1,234;2,345\n", {"x": [1.234], "y": [2.345]}),
+        ("1.5,2\n3,4\n", {"x1": [1.5, 3], "x2": [2, 4]}),
+        ("0,1,2\n.5,.6,.7\n", {"0": [0.5], "1": [0.6], "2": [0.7]}),
+        ("x,100,200\n.5,.6,.7\n1,2,3", {"x": [0.5, 1], "100": [0.6, 2], "200": [0.7, 3]}),
+        ("m,s\n1,2\n", {"m": [1], "s": [2]}),
+        ('"x" "y"\n"1" 5 6\n"2" 7 8\n', {"column 1": [1, 2], "x": [5, 7], "y": [6, 8]}),
+        ("#,x\n1,5\n2,7\n", {"#": [1, 2], "x": [5, 7]}),
+        ("% fat,y\n1,5\n2,7\n", {"% fat": [1, 2], "y": [5, 7]}),
+        ("run,x\n#1,5\n#2,7\n", {"run": ["#1", "#2"], "x": [5, 7]}),
+        ("mode,x\nmin,5\nmax,7\n", {"mode": ["min", "max"], "x": [5, 7]}),
+        ("t (s) v (m/s)\n1 2\n3 4\n", {"t (s)": [1, 3], "v (m/s)": [2, 4]}),
+        ("wall size  top speed\n1  2\n3  4\n", {"wall size": [1, 3], "top speed": [2, 4]}),
+        ('x,note\n1,"a\nb; c"\n2,1;2;3\n', {"x": [1, 2], "note": ["a\nb; c", "1;2;3"]}),
+        ("a,b\nred,big\nblue,small\n", {"a": ["red", "blue"], "b": ["big", "small"]}),
+        ("x,y\n", {"x": [], "y": []}),
+    ],
+)
+def test_tables_that_look_like_something_else(read, text, expected):
+    assert read(text).to_dict("list") == expected
+
+
+@pytest.mark.parametrize("gap", ["", "NaN", "#N/A", "#DIV/0!", "-", "-nan(ind)", "inf", "*****"])
+def test_missing_values(read, gap):
+    np.testing.assert_array_equal(read(f"y,x\n{gap},1\n2,3\n4,5\n")["y"], [np.nan, 2, 4])
+
+
+@pytest.mark.parametrize("row", [2, 3, 5])
+@pytest.mark.parametrize("typo", ["1.2.3", "O.5", "12 m", "1_0", "1..5", "oops", "=A1"])
+def test_a_typo_is_named_by_row_and_column(read, typo, row):
+    lines = ["x,y", "1,2", "3,4", "5,6", "7,8"]
+    lines[row - 1] = f"{typo},9"
+    with pytest.raises(InputError, match=f"row {row}, column 'x'"):
+        read("\n".join(lines))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('x,y\n"1,234",2\n"5,678",3\n', "may be 1.234 or 1234"),
+        ("x;y\n0,5;2\n1.234;3\n", "row 3, column 'x'.*may be"),
+        ("x,y\n1,2\n3,4,5\n6,7\n", "row 3 has 3 cells"),
+        ("x,y\n1,5,2,5\n3,5,4,5\n", "row 2 has 4 cells"),
+        ('x,y,note\n1,2,"a\n3,4,b\n5,6,c\n', "row 2: a quotation mark"),
+        ("x,x\n1,2\n", "2 columns named 'x'"),
+        ("\n \n", "is empty"),
+        (bytes(range(256)) * 4, "not a text file"),
+        (b"PK\x03\x04 broken", "not an xlsx workbook"),
+        (b"\xd0\xcf\x11\xe0", "old or password-protected"),
+    ],
+    ids=range(10),
+)
+def test_what_cannot_be_read_safely_is_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_the_sheet_of_runs_is_found_or_named(tmp_path):
+    runs = [["Tunnel runs"], [], [None, *CLEAN], [None, "mm", "N", "s"]]
+    runs += [[None, *row] for row in zip(*CLEAN.values(), strict=True)]
+    path = tmp_path / "book.xlsx"
+    path.write_bytes(workbook(Cover=[["Report"], ["Year", 2024]], Runs=runs, Old=[["a"], [1]]))
+    assert read_table(path).to_dict("list") == CLEAN
+    assert read_table(f"{path}#old").to_dict("list") == {"a": [1]}
+    with pytest.raises(InputError, match="Did you mean 'Runs'"):
+        read_table(f"{path}#Rns")
+
+
+def test_a_workbooks_numbers_are_never_taken_for_thousands(read):
+    content = workbook(S=[["a", "b", "c"], [1.234, "0,5", "1,5"], [2.345, "1,5", "2,5"]])
+    assert read(content)["a"].tolist() == [1.234, 2.345]
+
+
+def test_the_row_limit_is_exact(read):
+    assert len(read("x,y\n" + "1,2\n" * MAX_ROWS)) == MAX_ROWS
+    for n in (MAX_ROWS + 1, 30 * MAX_ROWS):
+        with pytest.raises(InputError, match="100,000 rows"):
+            read("x,y\n" + "1,2\n" * n)
+
+
+@pytest.mark.parametrize("width", [2000, 200_000])
+def test_a_table_that_is_too_wide_is_refused(read, width):
+    with pytest.raises(InputError, match="100 inputs"):
+        read(pd.DataFrame(np.ones((2, 1))).to_csv().replace("1.0", "1," * width))
+
+
+def test_a_file_that_is_too_large_is_refused(tmp_path, read):
+    with (tmp_path / "big.csv").open("wb") as stream:
+        stream.truncate(MAX_FILE_BYTES + 1)
+    with pytest.raises(InputError, match="50 MB"):
+        read_table(tmp_path / "big.csv")
+    with zipfile.ZipFile(
+        packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+    ) as zip_:
+        zip_.writestr("xl/sharedStrings.xml", bytes(MAX_FILE_BYTES + 1))
+    with pytest.raises(InputError, match="unpacks"):
+        read(packed.getvalue())
