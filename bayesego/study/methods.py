@@ -1,7 +1,7 @@
 """A study's methods: a surrogate with its search, a design, or an outside optimiser."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
+from bayesego.errors import InputError
 from bayesego.study.code import Code
-from bayesego.study.fingerprint import code_digest
+from bayesego.study.fingerprint import code_digest, digest
 from bayesego.study.objectives import Objective
 from bayesego.study.trial import Trial
 from bayesego.surrogates.base import Surrogate
@@ -28,6 +29,7 @@ class Method:
     settings: Mapping[str, Any]
     folder: Path
     code: Code | None = None  # an optimiser, or the class of a user's surrogate
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # all of the surrogate's settings
 
     @property
     def label(self) -> str:
@@ -42,14 +44,14 @@ class Method:
         own = {key: value for key, value in self.settings.items() if key not in _COSMETIC}
         return {**own, "source": self.code.identity()} if self.code else own
 
-    def defaults(self) -> dict[str, Any]:
-        """Every setting of the surrogate, those that the spec leaves unsaid included."""
+    def resolved(self) -> "Method":
+        """The method with its `defaults` filled in, which checks the surrogate's settings."""
         if "surrogate" not in self.settings or self.code:
-            return {}
+            return self
         file = self._model_file()
         if file and file.suffix.lower() == ".py" and file.is_file():
-            return {"model": code_digest(file, None, file.parent)}
-        return to_record(self._surrogate())
+            return replace(self, defaults={"model": code_digest(file, None, file.parent)})
+        return replace(self, defaults=to_record(self._surrogate()))
 
     def check(self, objective: Objective, design: Array) -> None:
         """Raise now what every replicate would raise later."""
@@ -80,6 +82,8 @@ class Method:
                 trial(objective.space.sample(1, rng))
 
     def _campaign(self, objective: Objective, design: Array, seed: int) -> Campaign:
+        if self._model_file() and digest(self.resolved().defaults) != digest(self.defaults):
+            raise InputError(f"{self._model_file()} was edited while the study ran. Run it again.")
         return objective.campaign(
             design=objective.space.decode(design),
             surrogate=self._surrogate(),

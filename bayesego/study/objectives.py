@@ -1,7 +1,6 @@
 """A study's problems, and the function that each gives for one replicate."""
 
 import math
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,13 +11,10 @@ import numpy as np
 from bayesego import problems
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
-from bayesego.campaign.spec import load_spec
 from bayesego.designs import maximin_lhd
 from bayesego.errors import InputError, RunFailed
 from bayesego.space import Point, Real, Space
 from bayesego.study.code import Code
-from bayesego.study.fingerprint import digest, files_digest
-from bayesego.tables import read_toml
 
 Table = Mapping[str, Any]
 
@@ -144,7 +140,9 @@ class StudyProblem:
 
     def objective(self, rng: np.random.Generator) -> Objective:
         if "simulator" in self.settings:
-            return self._simulator()
+            from bayesego.study.simulator import simulator_objective  # spares others pandas
+
+            return simulator_objective(self)
         function, options = self._callable(), self.settings.get("options", {})
         if "factory" in self.settings:
             made = f = function(rng, **options)
@@ -166,42 +164,6 @@ class StudyProblem:
 
     def _callable(self) -> Any:
         return self.code.load() if self.code else problems.get(self.settings["builtin"])
-
-    def _simulator(self) -> Objective:
-        path = self.folder / self.settings["simulator"]
-        spec = load_spec(path)
-        if spec.simulator is None or spec.options.keys() & {"goal", "candidates"}:
-            raise InputError(
-                f"A study needs a [simulator] and one output to optimise, and takes no [goal] or "
-                f"candidates. Change {path}."
-            )
-        if simulator_digest(path) != self.simulator_digest:
-            raise InputError(f"{path} was edited while the study ran. Run the study again.")
-        return Objective(
-            spec.simulator,
-            Space(spec.inputs, spec.options.get("constraints", ())),
-            maximize=self.maximize,
-            noise=self.settings.get("noise", False),
-            response=spec.options["response"],
-            limits=spec.options.get("limits") or {},
-        )
-
-
-def simulator_digest(path: Path) -> str:
-    """Hash what defines a simulator: its tables, and the files beside it that they name."""
-    spec = read_toml(path)
-    program = spec.get("simulator", {})
-    words = [*program.get("command", []), program.get("stdin")]
-    named = [str(word).replace("{{spec_dir}}/", "") for word in words if word]
-    local = [
-        name
-        for name in named
-        if not Path(name).is_absolute() and os.path.isfile(path.parent / name)
-    ]
-    copied = [*program.get("templates", []), *program.get("files", [])]
-    files = [files_digest(path.parent / name.replace("\\", "/")) for name in (*local, *copied)]
-    tables = [spec.get(key) for key in ("inputs", "constraints", "simulator", "outputs")]
-    return digest([tables, list(spec.get("inputs", ())), files])
 
 
 def _number(value: Any) -> float:

@@ -84,7 +84,7 @@ class Backlog:
         # A stored design is used again: another machine or version might make a different one.
         for job in self.jobs:
             stored = self._designs[job.problem.name].done.get(job.replicate)
-            yield job._replace(design=stored and stored["design"])
+            yield job._replace(design=stored["design"] if stored else None)
 
     def check(self, *, runs_here: bool) -> None:
         """Find the spec's mistakes before hours are spent."""
@@ -114,7 +114,7 @@ class Backlog:
         header = {
             "name": job.method.name,
             "method": job.method.identity(),
-            "defaults": job.method.defaults(),
+            "defaults": job.method.defaults,
             "versions": report.versions or {},
         }
         self._logs[_key(job)].append(report.record, header)

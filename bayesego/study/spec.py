@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from bayesego import problems
-from bayesego.campaign.spec import load_spec
 from bayesego.errors import InputError, unknown
 from bayesego.study import spec_keys as keys
 from bayesego.study.code import Code
 from bayesego.study.methods import Method
-from bayesego.study.objectives import StudyProblem, simulator_digest
+from bayesego.study.objectives import StudyProblem
+from bayesego.study.simulator import simulator_digest, simulator_settings
 from bayesego.tables import read_toml
 
 Table = Mapping[str, Any]
@@ -105,19 +105,13 @@ def _problem(name: str, table: Table, spec: Table, folder: Path) -> StudyProblem
         if kind == "builtin":
             settings[kind] = problems.get(settings[kind]).name
         elif kind == "simulator":
-            settings = _from_simulator(folder / settings[kind]) | settings
+            settings = simulator_settings(folder / settings[kind]) | settings
             digest = simulator_digest(folder / settings[kind])
         else:
             code = Code.find(settings[kind], folder)
         _check_problem(settings)
         stop = Code.find(settings["stop"], folder) if "stop" in settings else None
         return StudyProblem(name, settings, folder, code, stop, digest)
-
-
-def _from_simulator(path: Path) -> dict[str, Any]:
-    spec = load_spec(path, installed=False)
-    said = spec.options | spec.run_options
-    return {key: said[key] for key in ("budget", "n_init", "maximize", "noise") if said.get(key)}
 
 
 def _check_problem(settings: Table) -> None:
@@ -164,9 +158,8 @@ def _settle(name: str, settings: dict[str, Any], folder: Path) -> Method:
         settings["surrogate"] = {"file" if is_file else "kind": named}
     if ":" in str(kind := settings.get("surrogate", {}).get("kind")):
         reference = kind
-    method = Method(name, settings, folder, Code.find(reference, folder) if reference else None)
-    method.defaults()  # resolves the surrogate, and so checks its settings
-    return method
+    code = Code.find(reference, folder) if reference else None
+    return Method(name, settings, folder, code).resolved()
 
 
 def _capped(replicates: int, *tables: Table) -> int:

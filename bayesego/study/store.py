@@ -106,7 +106,7 @@ class Store:
 
     def log(self, problem: StudyProblem, method: Method) -> Log:
         """The replicates of this very method on this very problem."""
-        name = _file_name(method.name, [method.identity(), method.defaults()])
+        name = _file_name(method.name, [method.identity(), method.defaults])
         exact = self._home(problem) / f"{name}.jsonl"
         if not exact.exists():
             for log in self.variants(problem, method):
@@ -131,7 +131,7 @@ class Store:
 
 def _same_method(header: Record, method: Method) -> bool:
     """A setting that only one version of a surrogate has does not make it another method."""
-    old, new = header["defaults"], method.defaults()
+    old, new = header["defaults"], method.defaults
     return digest(header["method"]) == digest(method.identity()) and all(
         digest(old[key]) == digest(new[key]) for key in old.keys() & new.keys()
     )

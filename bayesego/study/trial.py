@@ -60,7 +60,9 @@ class Trial:
     def __call__(self, x: ArrayLike) -> float:
         point = np.asarray(x, dtype=float).ravel()
         if point.size != self.dim or not (np.abs(point - 0.5) <= 0.5 + 1e-6).all():
-            raise ValueError(f"A trial takes one point of the unit cube in {self.dim}-D, not {x}.")
+            raise ValueError(
+                f"A trial takes one point of the unit cube in {self.dim}-D, not {x!r}."
+            )
         (inputs,) = self._objective.space.decode(point.clip(0, 1))
         return self._objective.sign * self._run(inputs).valid_y
 

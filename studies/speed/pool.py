@@ -18,7 +18,7 @@ REPLICATES = 20
 SPEC = f"""
 replicates = {REPLICATES}
 n_init = 10
-budget = 32
+budget = 38
 problems = ["gramacy_lee"]
 
 [methods.bart]

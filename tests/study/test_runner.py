@@ -156,7 +156,9 @@ def test_named_inputs_constraints_and_maximising(tmp_path):
     hill = """
         [problems.hill]
         function = "user:hill"
-        inputs = { a = [0, 4], n = { low = 1, high = 5, integer = true }, kind.choices = ["good", "bad"] }
+        inputs.a = [0, 4]
+        inputs.n = { low = 1, high = 5, integer = true }
+        inputs.kind = { choices = ["good", "bad"] }
         constraints = ["a + n <= 6"]
         maximize = true
         maximum = 5
@@ -241,3 +243,15 @@ def test_without_the_runs_the_curves_are_the_same(tmp_path):
     lean = study.run(write_spec(tmp_path / "lean", "keep_runs = false", BOWL, WALK)).to_frame()
     assert_array_equal(lean.best, full.best)
     assert np.isnan(lean.y).all()
+
+
+def test_a_file_edited_during_the_study_is_not_mixed_in(tmp_path):
+    def edit_after_the_first(done, total):
+        if done == 1:
+            edit(tmp_path / "model.toml", "1", "2")
+
+    spec = write_spec(tmp_path, BOWL, KRIGING + 'surrogate = "model.toml"', replicates=2, budget=5)
+    (tmp_path / "model.toml").write_text('kind = "kriging"\nn_starts = 1\n')
+    with pytest.warns(UserWarning, match="edited while the study ran"):
+        results = study.run(spec, progress=edit_after_the_first)
+    assert results.summary().replicates.tolist() == [1]
