@@ -36,10 +36,10 @@ def read_outcome(outcome: Any, responses: Sequence[str], needed: Sequence[str]) 
 
     Raises `RunFailed` if a needed output is NaN, infinite or None.
     """
-    if outcome is None:
-        raise RunFailed("the result is None")
     if not hasattr(outcome, "keys"):
         values = np.ravel(np.asarray(outcome, dtype=object))
+        if len(values) == 1 and not math.isfinite(_number(responses[0], values[0], True)):
+            raise RunFailed(f"{responses[0]} is {values[0]}")
         if len(values) != len(responses):
             raise InputError(
                 f"Expected {len(responses)} number(s) for {', '.join(responses)}, not {outcome!r}."

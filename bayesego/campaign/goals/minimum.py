@@ -35,7 +35,8 @@ class Minimum(Goal):
         def search(name: str) -> tuple[Array, float]:
             score = build_score(name, futures, float(best), step.rng)
             one_path = name == "thompson"
-            apart = one_path or futures.is_local
+            # The probability of improvement is content with the tiniest step from a pending run.
+            apart = one_path or futures.is_local or name == "pi"
             return step.maximise(score, evidence.U[order], apart=apart, refine=not one_path)
 
         u, log_gain = search(criterion)
