@@ -1,0 +1,45 @@
+# `make demo` and `make test` each work alone. PYTHON picks the interpreter, 3.11 or later.
+PYTHON ?= python3
+VERSION := $(shell $(PYTHON) -c 'import sys; sys.version_info < (3, 11) or print("%d.%d" % sys.version_info[:2])')
+ifeq ($(VERSION),)
+$(error bayesego needs Python 3.11 or later, and `$(PYTHON)` is not that. Try: make PYTHON=python3.12)
+endif
+VENV := .venv-$(VERSION)
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint clean
+
+demo: $(VENV)/installed
+	@if command -v ngspice >/dev/null; then \
+	    $(BIN)/bayesego optimize studies/examples/settling/spec.toml --campaign demo/settling.db; \
+	else \
+	    echo "ngspice is missing, so this runs a built-in problem in place of the circuit."; \
+	    echo "Install it with 'sudo apt-get install ngspice' or 'brew install ngspice'."; \
+	    $(BIN)/bayesego optimize --problem spike4 --budget 100 --seed 0 --campaign demo/spike4.db; \
+	fi
+
+test: $(VENV)/installed-test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+test-slow: $(VENV)/installed-test
+	$(MAKE) test ARGS="-m slow $(ARGS)"
+
+lint: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf .venv-* demo
+
+# Compiling every dependency to bytecode would double the time that installing takes.
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing bayesego into $(VENV); this takes a minute."
+	$(BIN)/pip install --quiet --no-compile --editable .
+	touch $@
+
+$(VENV)/installed-test: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --no-compile --editable '.[test]'
+	touch $(VENV)/installed $@
