@@ -1,23 +1,30 @@
 """Sets of rows as bitsets: row i is bit i % 64 of word i // 64.
 
-A word masks 64 values at once. Numba does not find that form by itself, so four primitives spell
-it out as LLVM vectors, which LLVM maps to whatever the processor has. Arrays of one value per row
-must be contiguous and padded to whole words; `padded` makes them.
+A word masks 64 values at once. Numba does not find that form by itself, so the operations
+here spell it out as LLVM vectors, which LLVM maps to whatever the processor has. They work in
+compiled code only. A bitset has at least one word. Arrays of one value per row must be contiguous
+and padded to whole words; `padded` makes them.
 """
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
+from numba.core import cgutils
 from numpy.typing import DTypeLike
 
 from bayesego._types import Array
-from bayesego.surrogates.bart.inlining import inlined
+
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which mypy would miss
 
 WORD = 64
 _CACHE_LINE = 64
+_LANES = 8  # running sums; fixed, so that a sum rounds alike on any processor
+_MASK = ir.VectorType(ir.IntType(1), WORD)
 
 
 def n_words(n_rows: int) -> int:
@@ -35,7 +42,7 @@ def padded(values: Array, dtype: DTypeLike) -> Array:
     """Copy to the start of a cache line, with zeros that fill the last axis to whole words."""
     *outer, n_rows = values.shape
     shape = (*outer, n_words(n_rows) * WORD)
-    n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(n_bytes + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
     array = memory[start : start + n_bytes].view(dtype).reshape(shape)
@@ -43,115 +50,160 @@ def padded(values: Array, dtype: DTypeLike) -> Array:
     return array
 
 
-@inlined
-def split_rows(rows: Array, bins: Array, cut: int, left: Array, right: Array) -> int:
-    """Put the rows with bin < cut in `left` and the others in `right`; count the first."""
-    count = 0
-    for word in range(len(rows)):
-        members, below = rows[word], _below(bins, word, cut)
-        left[word] = members & below
-        right[word] = members & ~below
-        count += _popcount(members & below)
-    return count
-
-
-@inlined
-def sum_rows(values: Array, rows: Array) -> float:
-    """values[rows].sum()"""
-    total = 0.0
-    for word in range(len(rows)):
-        total += _masked_sum(values, word, rows[word])
-    return total
-
-
-@inlined
-def add_to_rows(values: Array, rows: Array, amount: float) -> None:
-    """values[rows] += amount"""
-    for word in range(len(rows)):
-        _masked_add(values, word, rows[word], amount)
-
-
-@inlined
-def add_and_sum_rows(values: Array, rows: Array, amount: float) -> float:
-    """`add_to_rows` and then `sum_rows`, in one pass."""
-    total = 0.0
-    for word in range(len(rows)):
-        members = rows[word]
-        _masked_add(values, word, members, amount)
-        total += _masked_sum(values, word, members)
-    return total
-
-
-@inlined
-def copy_rows(source: Array, target: Array) -> None:
-    """target[:] = source, without the test for overlap, which allocates."""
-    for word in range(len(source)):
-        target[word] = source[word]
-
-
 @intrinsic
-def _popcount(_typing: Any, bits: Any) -> Any:
-    return types.int64(types.uint64), lambda _context, builder, _sig, args: builder.ctpop(args[0])
-
-
-@intrinsic
-def _below(_typing: Any, bins: Any, word: Any, cut: Any) -> Any:
-    """The bits of one word's rows whose bin is below `cut`."""
+def split_rows(_typing: Any, rows: Any, bins: Any, cut: Any, left: Any, right: Any) -> Any:
+    """left = rows & (bins < cut), right = rows & ~left. Returns the number of rows in left."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        block = builder.load(_block(context, builder, signature, args), align=2)
-        below = builder.icmp_signed("<", block, _repeat(builder, args[2]))
-        return builder.bitcast(below, ir.IntType(WORD))
+        rows, bins, cut, left, right = _unpack(context, builder, signature, args)
+        count = cgutils.alloca_once_value(builder, ir.IntType(WORD)(0))
+        with _each_word(builder, rows) as word:
+            members = builder.load(builder.gep(rows.data, [word]))
+            goes_left = builder.and_(members, _below(builder, bins, word, cut))
+            builder.store(goes_left, builder.gep(left.data, [word]))
+            builder.store(builder.xor(members, goes_left), builder.gep(right.data, [word]))
+            builder.store(builder.add(builder.load(count), builder.ctpop(goes_left)), count)
+        return builder.load(count)
+
+    return types.int64(rows, bins, types.int16, left, right), generate
+
+
+@intrinsic
+def sum_rows(_typing: Any, values: Any, rows: Any) -> Any:
+    """values[rows].sum()"""
+    return types.float64(values, rows), _add_and_sum
+
+
+@intrinsic
+def add_to_rows(_typing: Any, values: Any, rows: Any, amount: Any) -> Any:
+    """values[rows] += amount. Returns values[rows].sum(), which costs nothing if it is unused."""
+    return types.float64(values, rows, types.float64), _add_and_sum
+
+
+@intrinsic
+def copy_rows(_typing: Any, source: Any, target: Any) -> Any:
+    """target[:] = source"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, target = _unpack(context, builder, signature, args)
+        with _each_word(builder, source) as word:
+            members = builder.load(builder.gep(source.data, [word]))
+            builder.store(members, builder.gep(target.data, [word]))
+        return context.get_dummy_value()
+
+    return types.none(source, target), generate
+
+
+@intrinsic
+def word_below(_typing: Any, bins: Any, word: Any, cut: Any) -> Any:
+    """One word of the set bins < cut."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _below(builder, *_unpack(context, builder, signature, args))
 
     return types.uint64(bins, types.intp, types.int16), generate
 
 
 @intrinsic
-def _masked_add(_typing: Any, values: Any, word: Any, bits: Any, amount: Any) -> Any:
-    """Add `amount` to those of one word's values whose bit is set."""
+def local_values(_typing: Any) -> Any:
+    """A pointer to one word of values on the stack, which LLVM can hold in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place = _block(context, builder, signature, args)
-        block = builder.load(place, align=8)
-        raised = builder.fadd(block, _repeat(builder, args[3]))
-        builder.store(_where(builder, args[2], raised, block), place, align=8)
-        return context.get_dummy_value()
+        place = cgutils.alloca_once(builder, ir.VectorType(ir.DoubleType(), WORD))
+        return builder.bitcast(place, ir.DoubleType().as_pointer())
 
-    return types.none(values, types.intp, types.uint64, types.float64), generate
+    return types.CPointer(types.float64)(), generate
 
 
 @intrinsic
-def _masked_sum(_typing: Any, values: Any, word: Any, bits: Any) -> Any:
-    """Sum those of one word's values whose bit is set, in the same order on any processor."""
+def add_to_word(_typing: Any, values: Any, members: Any, amount: Any) -> Any:
+    """values[members] += amount, for `local_values` and a single word."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        block = builder.load(_block(context, builder, signature, args), align=8)
-        terms = _where(builder, args[2], block, ir.Constant(block.type, None))
-        while (half := terms.type.count // 2) > 0:
-            low = _lanes(builder, terms, list(range(half)))
-            high = _lanes(builder, terms, list(range(half, 2 * half)))
-            terms = builder.fadd(low, high)
-        return builder.extract_element(terms, ir.IntType(32)(0))
+        amounts = _repeat(builder, args[2])
+        place = builder.bitcast(args[0], amounts.type.as_pointer())
+        block, mask = builder.load(place), builder.bitcast(args[1], _MASK)
+        builder.store(builder.select(mask, builder.fadd(block, amounts), block), place)
+        return context.get_dummy_value()
 
-    return types.float64(values, types.intp, types.uint64), generate
+    return types.none(values, types.uint64, types.float64), generate
 
 
-def _block(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """A pointer to the 64 elements of the array `args[0]` that belong to the word `args[1]`."""
-    array_type = signature.args[0]
-    vector = ir.VectorType(context.get_data_type(array_type.dtype), WORD)
-    data = context.make_array(array_type)(context, builder, args[0]).data
-    first = builder.gep(data, [builder.mul(args[1], args[1].type(WORD))])
-    return builder.bitcast(first, vector.as_pointer())
+def _below(builder: Any, bins: Any, word: Any, cut: Any) -> Any:
+    block = builder.load(_block(builder, bins, word), align=2)
+    return builder.bitcast(builder.icmp_signed("<", block, _repeat(builder, cut)), ir.IntType(WORD))
 
 
-def _where(builder: Any, bits: Any, if_set: Any, otherwise: Any) -> Any:
-    mask = builder.bitcast(bits, ir.VectorType(ir.IntType(1), WORD))
-    return builder.select(mask, if_set, otherwise)
+def _add_and_sum(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    values, rows, *amount = _unpack(context, builder, signature, args)
+    zeros = ir.Constant(ir.VectorType(ir.DoubleType(), WORD), None)
+    sums = cgutils.alloca_once_value(builder, _lanes(builder, zeros, range(_LANES)))
+    with _each_word(builder, rows) as word:
+        members = builder.load(builder.gep(rows.data, [word]))
+        mask = builder.bitcast(members, _MASK)
+        place = _block(builder, values, word)
+        block = builder.load(place, align=8)
+        if amount:
+            # The other rows gain zero. Leaving them alone would take a masked store, for which
+            # the next load has to wait.
+            block = builder.fadd(block, builder.select(mask, _repeat(builder, *amount), zeros))
+            builder.store(block, place, align=8)
+        terms = _fold(builder, builder.select(mask, block, zeros), _LANES)
+        builder.store(builder.fadd(builder.load(sums), terms), sums)
+    return builder.extract_element(_fold(builder, builder.load(sums), 1), ir.IntType(32)(0))
 
 
-def _lanes(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    index = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+def _unpack(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """The arguments, with arrays opened up to show their `data` and `nitems`."""
+    return [
+        context.make_array(kind)(context, builder, arg) if isinstance(kind, types.Array) else arg
+        for kind, arg in zip(signature.args, args, strict=True)
+    ]
+
+
+@contextmanager
+def _each_word(builder: Any, rows: Any) -> Iterator[Any]:
+    """Emit a loop over the words. It mostly runs once or twice, so LLVM must not unroll it."""
+    index = rows.nitems.type
+    before, body, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(body)
+    builder.position_at_end(body)
+    word = builder.phi(index)
+    yield word
+    following = builder.add(word, index(1))
+    word.add_incoming(index(0), before)
+    word.add_incoming(following, body)
+    latch = builder.cbranch(builder.icmp_signed("<", following, rows.nitems), body, after)
+    latch.set_metadata("llvm.loop", _loop_hints(builder.module))
+    builder.position_at_end(after)
+
+
+def _loop_hints(module: Any) -> Any:
+    hints = [
+        module.add_metadata(["llvm.loop.unroll.disable"]),
+        module.add_metadata(["llvm.loop.isvectorized", ir.IntType(32)(1)]),
+    ]
+    loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
+    loop.operands = (loop, *hints)  # LLVM wants a loop's node to begin with itself
+    return loop
+
+
+def _block(builder: Any, array: Any, word: Any) -> Any:
+    """A pointer to the 64 elements that belong to a word."""
+    vector = ir.VectorType(array.data.type.pointee, WORD)
+    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [word])
+
+
+def _fold(builder: Any, vector: Any, length: int) -> Any:
+    """Add the upper half to the lower until `length` lanes are left."""
+    while (half := vector.type.count // 2) >= length:
+        low, high = (_lanes(builder, vector, range(at, at + half)) for at in (0, half))
+        vector = builder.fadd(low, high)
+    return vector
+
+
+def _lanes(builder: Any, vector: Any, lanes: range | list[int]) -> Any:
+    index = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
     return builder.shuffle_vector(vector, vector, index)
 
 

@@ -10,7 +10,7 @@ from bayesego.surrogates.bart.bitsets import all_rows, n_words
 from bayesego.surrogates.bart.forests import KEPT, tree_sizes
 from bayesego.surrogates.bart.model import Prior, build_model
 from bayesego.surrogates.bart.sweeps import SWEEP, plant, run_sweeps
-from bayesego.surrogates.bart.trees import empty_forest, enlarged
+from bayesego.surrogates.bart.trees import Tree, empty_forest, enlarged
 from bayesego.surrogates.bart.variates import new_stream
 
 _FIRST_CAPACITY = 15
@@ -33,6 +33,8 @@ class Chain:
 
     It starts from `sigma` and the trees `start` (of KEPT), by default single leaves of value 0.
     """
+
+    forest: Tree
 
     def __init__(
         self,

@@ -3,21 +3,20 @@
 Trees are kept as one array of nodes, in preorder, tree after tree and draw after draw. To predict,
 a tree is rewritten as the value of its leftmost leaf plus one step per rule: the points that the
 rule sends right gain the difference between the leftmost leaves of its two children. A step is a
-comparison and a masked addition on 64 points at a time, with no branch that depends on a point.
+comparison and a masked addition on 64 points at a time, whose sums stay in registers.
 """
 
 import numpy as np
 
 from bayesego._jit import kernel
 from bayesego._types import Array
-from bayesego.surrogates.bart.bitsets import WORD, add_to_rows, padded, split_rows
+from bayesego.surrogates.bart.bitsets import WORD, add_to_word, local_values, padded, word_below
 from bayesego.surrogates.bart.trees import LEAF
 
 KEPT = np.dtype([("value", "f8"), ("axis", "u2"), ("cut", "u2")], align=True)
 
 # The points of a node at depth D wait in slot 2 D, or 2 D + 1 if it is a right child.
 _STEP = np.dtype([("jump", "f8"), ("axis", "u2"), ("cut", "u2"), ("slot", "u4")])
-_TILE_WORDS = 16  # the sums for this many words of points stay in the fastest cache
 
 
 def as_nodes(axis: Array, cut: Array, value: Array) -> Array:
@@ -48,10 +47,9 @@ class Forests:
     def __call__(self, bins: Array, shift: float, scale: float) -> Array:
         """shift + scale * (each draw's sum of trees) at `bins` (n, d): (n_draws, n)."""
         out = np.empty((len(self.base), len(bins)))
-        slots = np.full((self.n_slots, _TILE_WORDS), ~np.uint64(0))
-        tile = padded(np.zeros(_TILE_WORDS * WORD), np.float64)
+        slots = np.full(self.n_slots, ~np.uint64(0))
         columns = padded(bins.T, np.int16)
-        _sum_steps(self.steps, self.first_step, self.base, columns, shift, scale, slots, tile, out)
+        _sum_steps(self.steps, self.first_step, self.base, columns, shift, scale, slots, out)
         return out
 
 
@@ -96,20 +94,20 @@ def _sum_steps(
     shift: float,
     scale: float,
     slots: Array,
-    tile: Array,
     out: Array,
 ) -> None:
-    for start in range(0, out.shape[1], len(tile)):
-        size = min(len(tile), out.shape[1] - start)
-        words = (size + WORD - 1) // WORD
-        for draw in range(len(base)):
-            for i in range(size):
-                tile[i] = base[draw]
-            for s in range(first_step[draw], first_step[draw + 1]):
-                step = steps[s]
-                left, right = slots[(step.slot | 1) + 1], slots[(step.slot | 1) + 2]
-                split_rows(slots[step.slot][:words], bins[step.axis][start:], step.cut, left, right)
-                add_to_rows(tile, right[:words], step.jump)
-            target = out[draw][start:]
-            for i in range(size):
-                target[i] = shift + scale * tile[i]
+    sums = local_values()
+    for draw in range(len(base)):
+        own_steps = steps[first_step[draw] : first_step[draw + 1]]
+        for word in range(bins.shape[1] // WORD):
+            for i in range(WORD):
+                sums[i] = base[draw]
+            for s in range(len(own_steps)):
+                step = own_steps[s]
+                points = slots[step.slot]
+                left = points & word_below(bins[step.axis], word, step.cut)
+                slots[(step.slot | 1) + 1], slots[(step.slot | 1) + 2] = left, points ^ left
+                add_to_word(sums, points ^ left, step.jump)
+            target = out[draw][word * WORD :]
+            for i in range(min(WORD, len(target))):
+                target[i] = shift + scale * sums[i]

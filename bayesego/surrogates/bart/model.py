@@ -53,13 +53,13 @@ class Model(NamedTuple):
 def build_model(bins: Array, n_cuts: Array, z: Array, prior: Prior) -> Model:
     """Tabulate the prior for `bins` (n, d), starting from a fit of zero."""
     n, dim = bins.shape
-    # Each rule on a path uses up a cut and, unless leaves may be empty, a row.
-    max_depth = n if prior.min_leaf else int(n_cuts.sum())
-    by_depth = prior.alpha * (1.0 + np.arange(max_depth + 2)) ** -prior.beta
+    # This bounds the depth too. Only the proofs allow empty leaves, and their trees are small.
+    most_leaves = n if prior.min_leaf else 10_000
+    by_depth = prior.alpha * (1.0 + np.arange(most_leaves + 2)) ** -prior.beta
     split = np.outer(by_depth, [1.0, prior.small_node_factor])
     with np.errstate(divide="ignore"):
         log_split = np.log(split)
-        log = np.log(np.arange(max(max_depth, dim, n_cuts.max()) + 2))
+        log = np.log(np.arange(max(most_leaves, dim, n_cuts.max()) + 2))
     return Model(
         bins=padded(bins.T, np.int16),
         n_cuts=n_cuts.astype(np.uint16),

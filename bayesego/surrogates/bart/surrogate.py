@@ -22,6 +22,7 @@ from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
 
 MAX_CUTS = 32_000  # bins are 16-bit integers
+_SIGMA_FRACTION = 0.2
 _FLAT_SD = 0.25  # stands in for sd(z) when all responses are equal
 
 
@@ -41,7 +42,7 @@ class BART(Surrogate):
         sigma_fraction, sigma_quantile, sigma_df: The noise sd is below `sigma_fraction` times the
             sd of y with prior probability `sigma_quantile`, under a scaled inverse chi-squared law
             of `sigma_df` degrees of freedom. By default the fraction is 0.2 or, with `noise`,
-            what a linear fit leaves.
+            what a linear fit leaves if that is more.
         n_draws, n_burn, thin: Draws kept per chain, sweeps dropped first, and sweeps per draw.
         n_warm_burn: Sweeps dropped after a warm start, if that is fewer than `n_burn`.
         n_chains: Independent chains, which run on threads.
@@ -85,8 +86,7 @@ class BART(Surrogate):
         grid = Grid.spanning(data.U, self.n_cuts)
         middle, spread = middle_and_range(data.y)
         bins, z = grid.bins(data.U), (data.y - middle) / spread
-        sigma = self._sigma_bound(data.U, z)
-        prior = self._prior(sigma)
+        prior, sigma = calibrate(self, data.U, z)
         starts = warm_starts(state or {}, grid, middle, spread, self.n_trees)
         n_burn = min(self.n_burn, self.n_warm_burn) if starts else self.n_burn
         seeds = rng.integers(2**63, size=self.n_chains)
@@ -106,26 +106,6 @@ class BART(Surrogate):
             finally:
                 stop.set()  # after Ctrl-C, the pool would wait for every chain
 
-    def _sigma_bound(self, U: Array, z: Array) -> float:
-        """The value that sigma is below with prior probability `sigma_quantile`."""
-        sd = float(z.std(ddof=1)) or _FLAT_SD
-        if self.sigma_fraction is not None:
-            return self.sigma_fraction * sd
-        return max(0.2 * sd, _linear_residual_sd(U, z)) if self.noise else 0.2 * sd
-
-    def _prior(self, sigma_bound: float) -> Prior:
-        k = self.k or (2.0 if self.noise else 1.0)
-        nu = self.sigma_df
-        return Prior(
-            n_trees=self.n_trees,
-            tau=0.5 / (k * math.sqrt(self.n_trees)),
-            nu=nu,
-            lam=sigma_bound**2 * special.chdtri(nu, self.sigma_quantile) / nu,
-            alpha=self.alpha,
-            beta=self.beta,
-            small_node_factor=self.small_node_factor,
-        )
-
     def _samples(self, chains: list[Draws]) -> dict[str, Array]:
         nodes = {
             name: np.concatenate([chain.nodes[name] for chain in chains])
@@ -136,6 +116,25 @@ class BART(Surrogate):
             for name in ("n_nodes", "sigma", "acceptance")
         }
         return {**nodes, **by_draw, "n_cuts": np.array(self.n_cuts)}
+
+
+def calibrate(settings: BART, U: Array, z: Array) -> tuple[Prior, float]:
+    """The prior for scaled responses z, and the value that it puts at sigma's `sigma_quantile`."""
+    sd = float(z.std(ddof=1)) or _FLAT_SD
+    bound = (settings.sigma_fraction or _SIGMA_FRACTION) * sd
+    if settings.noise and settings.sigma_fraction is None:
+        bound = max(bound, _linear_residual_sd(U, z))
+    k, nu = settings.k or (2.0 if settings.noise else 1.0), settings.sigma_df
+    prior = Prior(
+        n_trees=settings.n_trees,
+        tau=0.5 / (k * math.sqrt(settings.n_trees)),
+        nu=nu,
+        lam=bound**2 * special.chdtri(nu, settings.sigma_quantile) / nu,
+        alpha=settings.alpha,
+        beta=settings.beta,
+        small_node_factor=settings.small_node_factor,
+    )
+    return prior, bound
 
 
 def _linear_residual_sd(U: Array, z: Array) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesego._jit import kernel
 from bayesego._types import Array
-from bayesego.surrogates.bart.bitsets import add_and_sum_rows, add_to_rows
+from bayesego.surrogates.bart.bitsets import add_to_rows
 from bayesego.surrogates.bart.inlining import inlined
 from bayesego.surrogates.bart.model import Model, tabulate_laws
 from bayesego.surrogates.bart.moves import accept_rules, birth, change, death, swap
@@ -70,7 +70,7 @@ def _update(model: Model, tree: Tree, trial: Tree, stream: Array) -> bool:
     leaves = n_leaves(nodes)
     for i in range(leaves):
         v = tree.order[i]
-        nodes[v].total = add_and_sum_rows(model.residual, tree.rows[v], nodes[v].value)
+        nodes[v].total = add_to_rows(model.residual, tree.rows[v], nodes[v].value)
 
     if move < _DEATH:
         if move < _BIRTH or leaves == 1:
@@ -121,7 +121,8 @@ def plant(model: Model, forest: Tree, sizes: Array) -> None:
     for t in range(len(sizes)):
         tree = tree_at(forest, t)
         reindex(tree, sizes[t])
-        if not accept_rules(model, tree, trial, 0, np.nan):  # no gain is at or below NaN
+        # With a threshold of NaN any gain will do, so only unsuitable rules are rejected.
+        if not accept_rules(model, tree, trial, np.int64(0), np.nan):
             tree.nodes[0].cut, tree.nodes[0].value = LEAF, 0.0
             reindex(tree, 1)
         for i in range(n_leaves(tree.nodes)):

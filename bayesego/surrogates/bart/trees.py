@@ -82,13 +82,13 @@ def right_child(nodes: Array, v: int) -> int:
 @inlined
 def open_cuts(nodes: Array, v: int, axis: int, n_cuts: int) -> tuple[int, int]:
     """The first and last of an axis's cuts that the ancestors of v leave available."""
-    low, high = 1, np.int64(n_cuts)
-    while v > 0:
-        parent = np.int64(nodes[v].parent)
+    low, high, child = 1, np.int64(n_cuts), np.int64(v)
+    while child > 0:
+        parent = np.int64(nodes[child].parent)
         same, cut = nodes[parent].axis == axis, nodes[parent].cut
-        high = min(high, cut - 1 if same & (v == parent + 1) else high)
-        low = max(low, cut + 1 if same & (v != parent + 1) else low)
-        v = parent
+        high = min(high, cut - 1 if same & (child == parent + 1) else high)
+        low = max(low, cut + 1 if same & (child != parent + 1) else low)
+        child = parent
     return low, high  # type: ignore[return-value]
 
 
