@@ -104,26 +104,21 @@ def exceedance(
     check_thresholds(above, below)
     if above is None and below is None:
         raise InputError("Give a threshold, as above=... or below=....")
-    if at is None:
-        U = cover(fit, fit.budget() // 8, np.random.default_rng(rng))
-        points = fit.space.decode(U)
-    else:
+    if at is not None:
         points = fit.space.check_all(at)
-        U = fit.space.encode(points)
-
-    def summary(p: Predictive) -> Array:
-        chance = (0 if above is None else 1 - p.cdf(above)) + (0 if below is None else p.cdf(below))
-        return np.stack([chance, p.mean(), p.quantile(TAILS[0]), p.quantile(TAILS[1])])
-
-    table = pd.DataFrame(
-        fit.posterior.reduce(fit.native(U), summary).T,
-        index=pd.MultiIndex.from_frame(pd.DataFrame(points, columns=fit.space.names)),
-        columns=["probability", "mean", "low", "high"],
-    )
-    table["beyond_runs"] = beyond_runs(fit, U)
-    if at is None:
-        nearest = table["mean"].to_numpy() * (1 if above is None else -1)
-        table = table.iloc[np.lexsort([nearest, -table.probability.to_numpy()])]
+        table = _chances(fit, fit.space.encode(points), above, below)
+    else:
+        generator, n = np.random.default_rng(rng), fit.budget() // 16
+        U = cover(fit, n, generator)
+        table = _chances(fit, U, above, below)
+        closer = nearby(fit, U[_likeliest_first(table, above)[:20]], n // 2, generator)
+        if len(closer):
+            U = np.vstack([U, closer])
+            table = pd.concat([table, _chances(fit, closer, above, below)])
+        order = _likeliest_first(table, above)
+        order = order[~pd.DataFrame(U[order]).duplicated()]
+        table, points = table.iloc[order], fit.space.decode(U[order])
+    table.index = pd.MultiIndex.from_frame(pd.DataFrame(points, columns=fit.space.names))
     table.attrs = fit.labels() | {"above": above, "below": below}
     return table
 
@@ -172,6 +167,22 @@ def check_thresholds(above: float | None, below: float | None) -> None:
             f"Every response is above {above} or below {below}. Give the upper limit as above, "
             "and the lower as below."
         )
+
+
+def _chances(fit: Fit, U: Array, above: float | None, below: float | None) -> pd.DataFrame:
+    def summary(p: Predictive) -> Array:
+        chance = (0 if above is None else 1 - p.cdf(above)) + (0 if below is None else p.cdf(below))
+        return np.stack([chance, p.mean(), p.quantile(TAILS[0]), p.quantile(TAILS[1])])
+
+    values = fit.posterior.reduce(fit.native(U), summary).T
+    table = pd.DataFrame(values, columns=["probability", "mean", "low", "high"])
+    return table.assign(beyond_runs=beyond_runs(fit, U))
+
+
+def _likeliest_first(table: pd.DataFrame, above: float | None) -> Array:
+    """Among designs that are certain either way, the more extreme come first."""
+    extreme = table["mean"].to_numpy() * (1 if above is None else -1)
+    return np.lexsort([extreme, -table.probability.to_numpy().round(6)])
 
 
 def _population(fit: Fit, distributions: Distributions, n: int, rng: np.random.Generator) -> Array:

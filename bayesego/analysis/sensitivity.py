@@ -49,7 +49,8 @@ def sobol_with_pairs(
     names, dim = fit.space.names, len(inputs)
     n = power_of_two(fit.budget(n_points) / (dim + 2), 128, 2**20)
     probabilities = sobol_sequence(n, 2 * dim, generator)
-    A, B = encode(inputs, probabilities[:, :dim]), encode(inputs, probabilities[:, dim:])
+    # The sequence is most even in its first columns, which interleaving gives to both A and B.
+    A, B = encode(inputs, probabilities[:, ::2]), encode(inputs, probabilities[:, 1::2])
     mixed = np.tile(A, (dim, 1, 1))
     for j, columns in enumerate(fit.space.columns.values()):
         mixed[j, :, columns] = B[:, columns]

@@ -20,6 +20,7 @@ from bayesego.errors import InputError, unknown
 from bayesego.surrogates.registry import SurrogateLike
 from bayesego.tables import Runs
 
+_JUDGE = {"kind": "kriging", "correlation": "matern52"}
 _MOST_RUNS = 200
 _LEAST_GAIN = 0.1  # in the log score: about what intervals 10% narrower would give
 
@@ -42,22 +43,22 @@ TRANSFORMS = {
 
 
 def compare_transforms(
-    fit: Fitted, *, surrogate: SurrogateLike = "kriging", rng: Seed = 0
+    fit: Fitted, *, surrogate: SurrogateLike = None, rng: Seed = 0
 ) -> pd.DataFrame:
     """Cross-validate on each scale that the response allows: y, ln y, -1/y and -ln(-y).
 
     `log_score` is that of y itself, so scales can be compared; lower is better. The first row
     is `recommended`: the best scale if it beats y by two standard errors (`gain_se`), else y.
 
-    Kriging is the judge because it is quick, and cannot bend the scale by itself. Of many runs,
-    a random 200 are used.
+    The default judge is kriging with a Matern 5/2 correlation: it is quick, and cannot bend the
+    scale by itself. Of many runs, a random 200 are used.
     """
     fit = as_fit(fit)
     data, generator = fit.posterior.data, np.random.default_rng(rng)
     rows = _some_designs(replicate_groups(data.X), generator)
     X, y = data.X[rows], data.y[rows]
     groups = replicate_groups(X)
-    judge = with_noise(surrogate, fit.posterior.surrogate.noise or groups.max() + 1 < len(y))
+    judge = with_noise(surrogate or _JUDGE, fit.posterior.surrogate.noise)
     seed = int(generator.integers(2**63))  # every scale gets the same folds
 
     records, losses = {}, {}

@@ -23,7 +23,7 @@ def percent(share: float) -> str:
         return "under 0.1%"
     if 0.999 < share < 1:
         return "over 99.9%"
-    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.02 else f"{share:.0%}"
+    return f"{share:.1%}" if 0 < share < 0.0995 or 0.98 < share < 1 else f"{share:.0%}"
 
 
 def count(n: int, noun: str) -> str:
@@ -52,9 +52,11 @@ def span(low: float, high: float) -> str:
     return " to ".join(ends)
 
 
-def estimate(value: float, low: float, high: float) -> str:
-    """'2.5 (1.2 to 3.4)'."""
-    return f"{number(value, digits_between(low, high))} ({span(low, high)})"
+def estimate(value: float, low: float, high: float, resolution: float = 0.0) -> str:
+    """'2.5 (1.2 to 3.4)', without digits for differences much finer than `resolution`."""
+    digits = digits_between(low, max(high, low + resolution))
+    middle, start, end = (number(x, digits) for x in (value, low, high))
+    return middle if start == end else f"{middle} ({start} to {end})"
 
 
 def share(value: float, low: float, high: float) -> str:

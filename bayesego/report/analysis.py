@@ -15,7 +15,7 @@ from bayesego.analysis.sampling import Distributions
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
 from bayesego.analysis.validation import Progress, summarise
 from bayesego.report import analysis_tables, effect_figures, risk_figures, validation_figures
-from bayesego.report.findings import findings
+from bayesego.report.findings import PLAUSIBLE, Finding, findings
 from bayesego.report.page import render, write_page
 
 
@@ -26,9 +26,14 @@ class Report:
     _survey: Survey
 
     @cached_property
+    def _findings(self) -> list[Finding]:
+        return findings(self._survey)
+
+    @property
     def findings(self) -> pd.DataFrame:
-        """One row each: the `topic`, the `text`, its `section`, and whether it is a `warning`."""
-        return pd.DataFrame(findings(self._survey))
+        """One row each: the `topic`, the `text`, and whether it is a `warning`."""
+        rows = [(each.topic, each.text, each.warning) for each in self._findings]
+        return pd.DataFrame(rows, columns=["topic", "text", "warning"])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML file that needs nothing else."""
@@ -39,7 +44,7 @@ class Report:
             source=Path(fit.source).name,
             fit=fit,
             survey=self._survey,
-            findings=list(self.findings.itertuples()),
+            findings=self._findings,
             figures=_figures(self._survey),
             tables=analysis_tables,
         )
@@ -49,7 +54,7 @@ class Report:
         """The findings and the main figures, as lists and dicts."""
         s = self._survey
         frames = {
-            "findings": self.findings.drop(columns="section"),
+            "findings": self.findings,
             "transforms": None if s.transforms is None else s.transforms.reset_index(),
             "suspects": s.suspects.rename_axis("row").reset_index(),
             "sobol": s.sobol.reset_index(),
@@ -70,7 +75,7 @@ class Report:
         }
 
     def __repr__(self) -> str:
-        return "\n".join(f"{row.topic}: {row.text}" for row in self.findings.itertuples())
+        return "\n".join(f"{row.topic}: {row.text}" for row in self._findings)
 
 
 def analyze(
@@ -107,7 +112,7 @@ def _figures(s: Survey) -> Mapping[str, Any]:
     if len(s.splits):
         ordered = s.splits.set_index("input").loc[shown].reset_index()
         figures["splits"] = effect_figures.splits_figure(ordered)
-    if s.exceedance is not None:
+    if s.exceedance is not None and s.exceedance.probability.max() >= PLAUSIBLE:
         figures["exceedance"] = risk_figures.exceedance_figure(s.exceedance, shown[:8])
     if s.fit.campaign is not None:
         from bayesego.report.goals import goal_figure

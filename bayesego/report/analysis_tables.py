@@ -80,8 +80,8 @@ def spread(s: Survey) -> pd.DataFrame:
     for name, value, low, high in main_statistics(s).itertuples():
         if name == "probability":
             event = threshold(s.spread.attrs["above"], s.spread.attrs["below"])
-            ends = f"{100 * low:.3g}% to {100 * high:.3g}%"
-            rows.append((f"Probability {event}", f"{100 * value:.3g}%", ends))
+            value, low, high = (f"{round(100 * p, 2):.4g}%" for p in (value, low, high))
+            rows.append((f"Probability {event}", value, f"{low} to {high}"))
         else:
             rows.append(
                 (_STATISTICS[name], number(value, digits_between(low, high)), span(low, high))

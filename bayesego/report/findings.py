@@ -28,22 +28,40 @@ from bayesego.inputs import Choice, Input
 _POOR_FIT = 0.5  # of the variance explained
 _POOR_R_HAT = 1.2  # milder warnings stay in the page's section on the chains
 _IDLE = 0.01
-_PLAUSIBLE = 0.05
+PLAUSIBLE = 0.05
+_MARK = "\N{INVISIBLE SEPARATOR}"
 
 
 class Finding(NamedTuple):
     """`section` is the part of the page that shows the evidence."""
 
     topic: str
-    text: str
+    marked: str  # with `_MARK` on both sides of each of the user's names
     section: str
     warning: bool = False
+
+    @property
+    def text(self) -> str:
+        return self.marked.replace(_MARK, "")
+
+    @property
+    def pieces(self) -> list[str]:
+        """Words and names in turn, so that a page can set a name like "a" apart."""
+        return self.marked.split(_MARK)
 
 
 def findings(survey: Survey) -> list[Finding]:
     """In the order in which a reader needs them: the result, whether to trust it, and why."""
     parts = (_campaign, _accuracy, _rows, _scale, _drivers, _interactions, _risk, _where, _optima)
     return [finding for part in parts for finding in part(survey)]
+
+
+def _name(name: object) -> str:
+    return f"{_MARK}{str(name).replace(_MARK, '')}{_MARK}"
+
+
+def _response(survey: Survey, value: float, low: float, high: float) -> str:
+    return estimate(value, low, high, resolution=1e-3 * np.ptp(survey.fit.y))
 
 
 def _campaign(survey: Survey) -> Iterator[Finding]:
@@ -63,7 +81,7 @@ def _campaign(survey: Survey) -> Iterator[Finding]:
 
 
 def _accuracy(survey: Survey) -> Iterator[Finding]:
-    table, name = survey.validation, survey.fit.response
+    table, name = survey.validation, _name(survey.fit.response)
     scores = summarise(table)
     explained = max(1 - scores["rmse"] ** 2 / table.actual.var(ddof=0), 0.0)
     text = (
@@ -94,7 +112,7 @@ def _rows(survey: Survey) -> Iterator[Finding]:
         return
     unit = "Row" if survey.fit.campaign is None else "Run"
     cells = [
-        f"{unit} {row.Index} has {row.column} = {number(row.value, 6)}, where "
+        f"{unit} {row.Index} has {_name(row.column)} = {number(row.value, 6)}, where "
         f"{span(row.low, row.high)} was expected ({row.hint})."
         for row in survey.suspects.head(3).itertuples()
     ]
@@ -109,8 +127,8 @@ def _scale(survey: Survey) -> Iterator[Finding]:
         return
     best = survey.transforms.iloc[0]
     text = (
-        f"The recommended transform is {best.formula}: kriging predicts {survey.fit.response} "
-        "clearly better on that scale."
+        f"The recommended transform is {_name(best.formula)}: kriging predicts clearly better on "
+        "that scale."
     )
     if survey.validation.log_score.mean() <= best.log_score + best.gain_se:
         text += " The model on this page does about as well without it."
@@ -120,7 +138,7 @@ def _scale(survey: Survey) -> Iterator[Finding]:
 
 
 def _drivers(survey: Survey) -> Iterator[Finding]:
-    name, indices = survey.fit.response, survey.sobol.loc[survey.ranked]
+    name, indices = _name(survey.fit.response), survey.sobol.loc[survey.ranked]
     top, *others = indices.itertuples()
     shape = _shape(survey, top.Index)
     if not others:
@@ -131,13 +149,15 @@ def _drivers(survey: Survey) -> Iterator[Finding]:
         return
     rivalled = others[0].total_high >= top.total_low
     text = (
-        f"{top.Index} {'may matter' if rivalled else 'matters'} most, with a part in "
+        f"{_name(top.Index)} {'may matter' if rivalled else 'matters'} most, with a part in "
         f"{share(top.total, top.total_low, top.total_high)} of the variance of {name}"
     )
-    if following := [f"{r.Index} ({percent(r.total)})" for r in others[:3] if r.total > 2 * _IDLE]:
-        text += f", followed by {listing(following)}"
+    if following := [row for row in others[:3] if row.total > 2 * _IDLE]:
+        text += ", followed by " + listing(
+            f"{_name(r.Index)} ({percent(r.total)})" for r in following
+        )
     text += f". {shape}"
-    if idle := [row.Index for row in others if row.total_high < _IDLE]:
+    if idle := [_name(row.Index) for row in others if row.total_high < _IDLE]:
         text += f" Under 1% {'each ' * (len(idle) > 1)}is due to {listing(idle)}."
     yield Finding("Drivers", text, "drivers")
     if survey.dependence:
@@ -147,18 +167,18 @@ def _drivers(survey: Survey) -> Iterator[Finding]:
 def _shape(survey: Survey, input_name: str) -> str:
     """Describe an input's main effect."""
     curve = survey.effects[survey.effects.input == input_name]
-    effect, values, name = curve.effect.to_numpy(), curve.value.to_list(), survey.fit.response
-    size = np.ptp(effect)
+    effect, values = curve.effect.to_numpy(), curve.value.to_list()
+    name, cause, size = _name(survey.fit.response), _name(input_name), np.ptp(effect)
     if curve.low.max() <= curve.high.min():
-        return f"On average, {input_name} has no clear effect on {name}."
+        return f"On average, {cause} has no clear effect on {name}."
     is_choice = isinstance(survey.fit.space.inputs[input_name], Choice)
     if not is_choice and np.abs(np.diff(effect)).sum() < 1.15 * size:
         return (
             f"On average, {name} {'rises' if effect[-1] > effect[0] else 'falls'} by "
-            f"{number(size, 2)} as {input_name} goes from {span(values[0], values[-1])}."
+            f"{number(size, 2)} as {cause} goes from {span(values[0], values[-1])}."
         )
     return (
-        f"On average, {name} is lowest at {input_name} = {number(values[effect.argmin()], 3)} and "
+        f"On average, {name} is lowest at {cause} = {number(values[effect.argmin()], 3)} and "
         f"highest at {number(values[effect.argmax()], 3)}, a difference of {number(size, 2)}."
     )
 
@@ -172,7 +192,10 @@ def _interactions(survey: Survey) -> Iterator[Finding]:
     elif survey.pairs.empty:
         text = f"About {percent(joint)} of the variance is due to many weak interactions."
     else:
-        pairs = [f"{a} with {b} ({percent(min(s, 1))})" for (a, b), s in survey.pairs.items()]
+        pairs = [
+            f"{_name(a)} with {_name(b)} ({percent(min(s, 1))})"
+            for (a, b), s in survey.pairs.items()
+        ]
         text = (
             "The effect of one input depends on another. By share of the variance, the "
             f"strongest {'pairs are' if len(pairs) > 1 else 'pair is'} {' and '.join(pairs)}."
@@ -181,10 +204,10 @@ def _interactions(survey: Survey) -> Iterator[Finding]:
 
 
 def _risk(survey: Survey) -> Iterator[Finding]:
-    table, name = survey.spread, survey.fit.response
+    table, name = survey.spread, _name(survey.fit.response)
     how = "with the given distributions" if survey.distributions else "over their ranges"
     text = (
-        f"As the inputs vary {how}, {name} averages {estimate(*table.loc['mean'])}, and nine "
+        f"As the inputs vary {how}, {name} averages {_response(survey, *table.loc['mean'])}, and nine "
         f"cases in ten lie from {span(table.estimate['5%'], table.estimate['95%'])}."
     )
     if "probability" in table.index:
@@ -203,21 +226,21 @@ def _where(survey: Survey) -> Iterator[Finding]:
     if table is None:
         return
     above, below = table.attrs["above"], table.attrs["below"]
-    event, top = threshold(above, below), table.iloc[0]
+    event, top, name = threshold(above, below), table.iloc[0], _name(fit.response)
     designs = table.index.to_frame(index=False)
     place = _point(designs.iloc[0].to_dict(), survey)
-    prediction = estimate(top["mean"], top.low, top.high)
-    if top.probability < _PLAUSIBLE:
+    prediction = _response(survey, top["mean"], top.low, top.high)
+    if top.probability < PLAUSIBLE:
         text = (
-            f"The model gives no design a 5% chance of {fit.response} {event}. "
+            f"The model gives no design a 5% chance of {name} {event}. "
             f"The nearest is {place}, at {prediction}."
         )
     else:
-        plausible = designs[table.probability.to_numpy() >= _PLAUSIBLE]
+        plausible = designs[table.probability.to_numpy() >= PLAUSIBLE]
         ranges = [_narrowed(plausible[n], fit.space.inputs[n], 0.0, 0.8) for n in survey.ranked]
-        region = f"only with {listing(filter(None, ranges))}" if any(ranges) else "in many places"
+        region = f"with {listing(filter(None, ranges))}" if any(ranges) else "in many places"
         text = (
-            f"The chance of {fit.response} {event} reaches 5% {region}. It is highest, "
+            f"The model gives {name} {event} a chance of 5% or more {region}. It is highest, "
             f"{percent(top.probability)}, at {place}, where the prediction is {prediction}."
         )
     unseen = not passes(fit.y, above, below).any()
@@ -229,7 +252,12 @@ def _where(survey: Survey) -> Iterator[Finding]:
         )
     elif top.beyond_runs:
         text += " That design lies beyond the runs: confirm it with one."
-    yield Finding("Where", text, "where", bool(unseen or top.beyond_runs))
+    yield Finding(
+        "Where",
+        text,
+        "risk" if top.probability < PLAUSIBLE else "where",
+        bool(unseen or top.beyond_runs),
+    )
 
 
 def _optima(survey: Survey) -> Iterator[Finding]:
@@ -238,15 +266,15 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         highest = table.attrs["maximize"]
         word, seen = ("highest", fit.y.max()) if highest else ("lowest", fit.y.min())
         values = table[fit.response].quantile([0.5, *TAILS])
-        text = f"The {word} {fit.response} within the ranges is about {estimate(*values)}"
+        text = f"The {word} {_name(fit.response)} within the ranges is about {_response(survey, *values)}"
         text += f"; the {word} run gave {number(seen)}." if fit.campaign is None else "."
         ranges = [_narrowed(table[n], fit.space.inputs[n], TAILS[0], 0.5) for n in survey.ranked]
         if any(ranges):
-            text += f" It probably has {listing(filter(None, ranges))}."
+            text += f" It probably lies at {listing(filter(None, ranges))}."
         else:
             text += " The runs do not yet tell where it lies."
         if values.iloc[0] * np.sign(seen) < 0 < (fit.y * np.sign(seen)).min():
-            text += f" No run has that sign: the model does not know if {fit.response} can."
+            text += " No run has that sign, and the model does not know whether it is possible."
         yield Finding(word.capitalize(), text, "optimum")
 
 
@@ -256,13 +284,13 @@ def _narrowed(values: pd.Series, input_: Input, tail: float, at_most: float) -> 
         shares = values.value_counts(normalize=True)
         kept = shares.index[shares.cumsum() - shares < 1 - 2 * tail - 1e-9]
         narrow = len(kept) <= at_most * len(input_.values)
-        return f"{values.name} = {' or '.join(map(str, kept))}" if narrow else None
+        return f"{_name(values.name)} = {' or '.join(map(str, kept))}" if narrow else None
     low, high = values.quantile([tail, 1 - tail], interpolation="nearest").tolist()
     if np.ptp(input_.encode([low, high])) > at_most:
         return None
     ends = span(low, high)
-    return f"{values.name} {'from' if ' to ' in ends else '='} {ends}"
+    return f"{_name(values.name)} {'from' if ' to ' in ends else '='} {ends}"
 
 
 def _point(point: dict[str, object], survey: Survey) -> str:
-    return listing((f"{name} = {number(point[name], 3)}" for name in survey.ranked), most=8)
+    return listing((f"{_name(n)} = {number(point[n], 3)}" for n in survey.ranked), most=8)

@@ -44,12 +44,12 @@ def exceedance_figure(table: pd.DataFrame, names: Sequence[str] | None = None) -
         x = positions(inputs[name], table.index.get_level_values(name))
         x = x + jitter * isinstance(inputs[name], Choice)
         if not beyond.all():
-            dots(axes, x[~beyond], chance[~beyond], BLUE, label="Among the runs")
+            dots(axes, x[~beyond], chance[~beyond], BLUE, label="Among the runs", zorder=3)
         if beyond.any():
-            dots(axes, x[beyond], chance[beyond], RED, marker="x", mew=0.7, label="Extrapolated")
+            dots(axes, x[beyond], chance[beyond], RED, marker="x", mew=0.9, label="Extrapolated")
         label_input(axes, name, inputs[name])
     grid[0].set_ylim(np.array([-0.04, 1.04]) * max(chance.max(), 0.1))
-    grid[0].yaxis.set_major_formatter(PercentFormatter(1.0))
+    grid[0].yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
     event = threshold(table.attrs["above"], table.attrs["below"])
     figure.supylabel(f"Probability of {response_of(table, 24)}\n{event}", ma="center")
     figure.legend(
@@ -83,11 +83,11 @@ def optimum_figure(table: pd.DataFrame) -> Figure:
 
     best = table[table.attrs["response"]]
     margin = 1e-6 * max(best.abs().max(), 1e-300)  # room for the bins if every path agrees
-    values.hist(best, 20, (best.min() - margin, best.max() + margin), color=BLUE)
+    values.hist(best, bins=20, range=(best.min() - margin, best.max() + margin), color=BLUE)
     values.set(title="Its value", xlabel=response_of(table, 28), ylabel="Posterior draws")
     values.xaxis.set_major_locator(MaxNLocator(3))
-    values.set_box_aspect(min(height / 3.2, 1.0))
-    values.set_anchor("N")
+    if height > 4:
+        values.set(box_aspect=1.0, anchor="N")
     return figure
 
 

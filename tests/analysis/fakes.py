@@ -1,0 +1,67 @@
+"""Surrogates whose answers are known exactly, so that the analyses are tested alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+import bayesego as be
+
+
+class _FormulaPosterior(be.Posterior):
+    @property
+    def n_draws(self):
+        return len(self.surrogate.parameters)
+
+    def predict_unit(self, U, noise):
+        low, high = self.data.bounds.T
+        settings, X = self.surrogate, low + U * (high - low)
+        loc = np.array([settings.formula(X, c) for c in settings.parameters])
+        return be.Predictive(loc, np.full_like(loc, settings.sd) if noise else None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formula(be.Surrogate):
+    """Ignores the runs: draw k is `formula(X, parameters[k])`, with noise of size `sd`."""
+
+    formula: Callable
+    parameters: tuple = (0.0,)
+    sd: float = 0.1
+    posterior_class = _FormulaPosterior
+
+    def sample(self, data, rng, state):
+        return {}
+
+
+def exactly(formula, bounds, parameters=(0.0,), n=40):
+    """A posterior that is sure of the formula, up to its parameter."""
+    low, high = np.transpose(bounds)
+    X = low + (high - low) * be.designs.random_lhd(n, len(bounds), rng=0)
+    surrogate = Formula(formula=formula, parameters=tuple(parameters))
+    return surrogate.fit(X, formula(X, parameters[0]), bounds=bounds, rng=0)
+
+
+def ishigami(X, _=None):
+    return np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2
+
+
+def smooth_runs(n=40, seed=0):
+    """A table whose response is driven by a, then b, and not by c."""
+    frame = pd.DataFrame(1 + be.designs.random_lhd(n, 3, rng=seed), columns=["a", "b", "c"])
+    return frame.assign(y=5 + 3 * frame.a**2 + np.sin(4 * frame.b))
+
+
+MIXED = {"r": be.Real(1, 1000, log=True), "n": be.Integer(1, 4), "kind": be.Choice(["p", "q", "s"])}
+
+
+def mixed_fit():
+    """log10(r) + n + (0, 0, 3 by kind), whose parts have the variances 3/4, 5/4 and 2."""
+
+    def formula(U, _):
+        return 3 * U[:, 0] + (4 * U[:, 1] + 0.5) + 3 * U[:, 4]
+
+    space = be.Campaign(MIXED).space
+    U = space.sample(40, 0)
+    frame = pd.DataFrame(space.decode(U)).assign(y=formula(U, 0))
+    return be.analysis.fit(frame, "y", Formula(formula=formula), bounds=MIXED)

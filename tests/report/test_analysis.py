@@ -1,0 +1,115 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayesego as be
+from bayesego.analysis import fitting
+from tests.analysis.fakes import Formula, smooth_runs
+from tests.campaign.fakes import FixedGP
+from tests.report.browser import figure_texts, open_in_chromium
+
+AWKWARD = ["<b>bold</b>", "cost in $ per $m^2$", "kind & <i>"]
+RESPONSE = "</title><u>y</u> $"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _few_points():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fitting, "_FEWEST_POINTS", 2048)
+        patch.setattr(fitting, "_MOST_POINTS", 2048)
+        yield
+
+
+def said(report):
+    return dict(zip(report.findings.topic, report.findings.text, strict=True))
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """A page with every section, from a table whose names look like markup."""
+    runs = smooth_runs(60)
+    kind = np.where(runs.c > 1.5, "$on$", "<off>")
+    y = 8 * runs.a * np.where(runs.c > 1.5, 1.0, 0.2) + runs.b
+    frame = pd.DataFrame(
+        dict(zip([*AWKWARD, RESPONSE], [runs.a, 10**runs.b, kind, y], strict=True))
+    )
+    bounds = {AWKWARD[1]: be.Real(10, 100, log=True)}
+    bart = be.BART(n_trees=20, n_draws=40, n_burn=100)
+    report = be.report.analyze(be.analysis.fit(frame, RESPONSE, bart, bounds=bounds), above=15)
+    page = tmp_path_factory.mktemp("page") / "report.html"
+    report.save(page)
+    return report, page
+
+
+def test_names_stay_text_in_the_figures(awkward):
+    assert {*AWKWARD, "$on$", "<off>"} <= figure_texts(awkward[1].read_text(encoding="utf-8"))
+
+
+def test_chromium_shows_the_whole_page_offline_with_names_as_text(awkward):
+    report, page = awkward
+    seen = open_in_chromium(page, width=420)
+    assert seen["title"] == f"Analysis of {RESPONSE}"
+    assert all(text in seen["text"] for text in [*AWKWARD, *report.findings.text])
+    assert not {"b", "i", "u", "off", "script"} & set(seen["tags"])
+    assert len(seen["image_widths"]) == 9 and min(seen["image_widths"]) > 300
+    assert (seen["overflow"], seen["dead_links"], seen["fetched"]) == (0, [], [])
+
+
+def test_the_record_is_json(awkward):
+    record = json.loads(json.dumps(awkward[0].to_record()))
+    assert max(record["sobol"], key=lambda row: row["total"])["input"] == AWKWARD[2]
+    assert record["maximum"][1]["estimate"] == "$on$"
+
+
+def test_findings_state_the_known_truth():
+    runs = smooth_runs().assign(y=lambda t: 2 * t.a - t.b + 10)
+    fit = be.analysis.fit(runs, "y", "kriging", bounds=dict.fromkeys("abc", (1.0, 2.0)))
+    text = said(be.report.analyze(fit, above=14))
+    assert "a matters most, with a part in 80%" in text["Drivers"]
+    assert "y rises by 2 as a goes from 1 to 2. Under 1% is due to c." in text["Drivers"]
+    assert "add up" in text["Interactions"]
+    assert "about 10" in text["Lowest"] and "a = 1 and b = 2" in text["Lowest"]
+    assert "extrapolation" in text["Where"] and "a = 2, b = 1" in text["Where"]
+
+
+def test_a_model_that_fails_is_not_passed():
+    wrong = Formula(formula=lambda U, _: 10 + U[:, 2], sd=0.01)
+    report = be.report.analyze(be.analysis.fit(smooth_runs(), "y", wrong, maximize=True))
+    accuracy = report.findings.iloc[0]
+    assert accuracy.warning and "weak fit" in accuracy.text and "too narrow" in accuracy.text
+    assert "Lowest" not in said(report)
+
+
+@pytest.mark.parametrize("dim", [1, 22])
+def test_one_input_or_many(dim, tmp_path):
+    names = [f"input {j}" for j in range(dim)]
+    X = pd.DataFrame(be.designs.random_lhd(60, dim, rng=0), columns=names)
+    model = Formula(formula=lambda U, _: U @ np.arange(1.0, dim + 1))
+    posterior = model.fit(X, model.formula(X.to_numpy(), 0) - 0.5)
+    be.report.analyze(posterior, {names[0]: stats.beta(2, 2)}).save(tmp_path / "page.html")
+    html = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert all(f"<td>{name}</td>" in html for name in names) and "beta(2, 2)" in html
+    assert set(names[-20:]) <= figure_texts(html)
+
+
+@pytest.mark.parametrize("goal", [None, "contour"])
+def test_a_campaigns_page_has_its_result_and_failures(goal, tmp_path):
+    goal = goal and be.Contour(12.0)
+    campaign = be.Campaign({"a": (1, 2), "b": (1, 2)}, surrogate=FixedGP(), goal=goal, rng=0)
+    runs = smooth_runs(20)
+    campaign.extend(runs, runs.y)
+    campaign.fail({"a": 2, "b": 2}, "mesh <broke>")
+    report = be.report.analyze(campaign)
+    report.save(tmp_path / "page.html")
+    assert said(report)["Result"] == campaign.summary().text
+    assert "1 of 21 runs failed" in said(report)["Failures"]
+    assert ("Lowest" in said(report)) == (goal is None)
+    assert "<td>mesh &lt;broke&gt;</td>" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_constant_response_is_refused():
+    with pytest.raises(be.InputError, match="in every run"):
+        be.report.analyze(be.analysis.fit(smooth_runs().assign(y=3.0), "y", FixedGP()))
