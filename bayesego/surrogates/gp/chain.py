@@ -102,7 +102,7 @@ class Chain:
             "nugget": self.leaves[:, -1] + floors[NUGGET],
             "a": a,
             "b": b,
-            "stat.log_likelihood": np.array([self.log_likelihood()]),
+            "stat.log_marginal_likelihood": np.array([self.log_likelihood()]),
             "stat.acceptance_rate": tally[[updates.ACCEPTED]] / max(tally[updates.TRIED], 1),
             "stat.singular_proposals": tally[[updates.SINGULAR]],
         }
