@@ -100,7 +100,7 @@ class BARTPosterior(ForestPosterior):
         return {"acceptance_rate": self.samples["acceptance"], **super().sample_stats()}
 
     def state(self) -> dict[str, Array]:
-        """Each chain's last trees, free of this fit's grid and scaling, which the next may change.
+        """Each chain's last trees in the units of X and y, since the next fit's scales may differ.
 
         `position` is NaN at a leaf. The values of one chain's trees add up to y less `middle`.
         """
@@ -111,13 +111,17 @@ class BARTPosterior(ForestPosterior):
         )
         axis, cut, value = (self.samples[name][last] for name in ("axis", "cut", "value"))
         middle, spread = self._scaling
+        low, high = self.data.bounds[axis].T
         return {
             "axis": axis,
-            "position": np.where(cut == LEAF, np.nan, self.position(axis, cut)),
+            "position": np.where(
+                cut == LEAF, np.nan, low + (high - low) * self.position(axis, cut)
+            ),
             "value": spread * value,
             "n_nodes": n_nodes[:, -1],
             "sigma": spread * self.samples["sigma"][:, -1],
             "middle": np.array(middle),
+            "n_inputs": np.array(len(self.data.bounds)),
         }
 
     @cached_property

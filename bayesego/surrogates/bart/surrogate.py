@@ -87,7 +87,7 @@ class BART(Surrogate):
         middle, spread = middle_and_range(data.y)
         bins, z = grid.bins(data.U), (data.y - middle) / spread
         prior, sigma = calibrate(self, data.U, z)
-        starts = warm_starts(state or {}, grid, middle, spread, self.n_trees)
+        starts = warm_starts(state or {}, data, grid, self.n_trees)
         n_burn = min(self.n_burn, self.n_warm_burn) if starts else self.n_burn
         seeds = rng.integers(2**63, size=self.n_chains)
         stop = Event()

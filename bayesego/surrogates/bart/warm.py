@@ -6,22 +6,25 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.bart.forests import as_nodes, tree_sizes
-from bayesego.surrogates.bart.scaling import Grid
+from bayesego.surrogates.bart.scaling import Grid, middle_and_range
 from bayesego.surrogates.bart.trees import LEAF
+from bayesego.surrogates.data import Data
 
-_KEYS = ("axis", "position", "value", "n_nodes", "sigma", "middle")
+_KEYS = ("axis", "position", "value", "n_nodes", "sigma", "middle", "n_inputs")
 # On the scale of z. Trees that add up to more, as when an outlier was removed, are no head start.
 _LARGEST_VALUE = 10.0
 
 
 def warm_starts(
-    state: Mapping[str, Array], grid: Grid, middle: float, spread: float, n_trees: int
+    state: Mapping[str, Array], data: Data, grid: Grid, n_trees: int
 ) -> list[tuple[Array, float]]:
     """Each chain's trees and sigma on a new grid and scaling; none if `state` does not suit."""
-    if not all(key in state for key in _KEYS) or state["axis"].max() >= len(grid.n_cuts):
+    if not all(key in state for key in _KEYS) or state["n_inputs"] != len(grid.n_cuts):
         return []
     axis, is_leaf = state["axis"], np.isnan(state["position"])
-    cut = np.where(is_leaf, LEAF, grid.nearest_cut(axis, state["position"]))
+    low, high = data.bounds[axis].T
+    cut = np.where(is_leaf, LEAF, grid.nearest_cut(axis, (state["position"] - low) / (high - low)))
+    middle, spread = middle_and_range(data.y)
     value = (state["value"] + (state["middle"] - middle) / n_trees) / spread
     if np.abs(value).max() > _LARGEST_VALUE:
         return []
