@@ -28,7 +28,7 @@ class Spec:
     `simulator.keeping(folder)` keeps them.
     """
 
-    inputs: dict[str, Any]
+    inputs: Any
     options: dict[str, Any]
     run_options: dict[str, Any]
     simulator: Program | None

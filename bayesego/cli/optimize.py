@@ -71,7 +71,7 @@ def command(
     if spec is None:
         setup, f = _from_problem(str(problem))
     else:
-        path = path or spec.with_suffix(".db")
+        path = path or spec.parent / f"{spec.stem}.db"
         setup, f = _from_spec(spec, path, installed=scheduler is None)
     campaigns.check_picture(plot, spec, path)
     settings = setup.options | _given(
@@ -184,7 +184,7 @@ def _how_to_resume(campaign: "Campaign", path: Path | None) -> str:
     if path is None:
         return "Interrupted. To be able to resume another time, give --campaign FILE."
     return (
-        f"Interrupted. {path} keeps all {_n_ended(campaign)} finished run(s). "
+        f"Interrupted. {path} keeps its {_n_ended(campaign)} finished run(s). "
         "Run the same command again to resume."
     )
 

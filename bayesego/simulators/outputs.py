@@ -18,7 +18,7 @@ _OVERLAP = 1 << 16  # the longest match that is sure to be found across two bloc
 
 # Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
 _NUMBER = re.compile(
-    r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))"
+    r"(?P<digits>[+-]?(?:\d+(?:\.\d*)?|\.\d+))"
     r"(?:[edq](?P<power>[+-]?\d+)|(?P<bare>[+-]\d{3})(?![\d.]))?",
     re.IGNORECASE,
 )

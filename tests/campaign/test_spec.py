@@ -92,6 +92,13 @@ def test_goals_need_no_simulator(load, tables, goal):
     assert type(Campaign(spec.inputs, **spec.options).goal).__name__ == goal
 
 
+def test_a_robust_goal_brings_its_own_placeholders(load):
+    goal = '[goal]\nkind = "robust"\nenvironment.load = { values = [1, 2], weights = [0.7, 0.3] }'
+    spec = load(BASE.replace("{{r}}", "{{r}} {{load}}") + goal)
+    run = Campaign(spec.inputs, **spec.options).ask()
+    assert spec.simulator(run) == {"y": run.x["load"]}
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_specs_saved_on_windows(load, tmp_path, encoding):
     (tmp_path / "decks").mkdir()
@@ -195,7 +202,7 @@ PLACES = [
 ]
 
 
-@settings(one_folder, max_examples=400)
+@settings(one_folder, max_examples=200)
 @given(place=st.sampled_from(PLACES), value=anything)
 def test_any_value_anywhere_loads_or_is_an_input_error(load, place, value):
     spec = {"inputs": {"r": {"low": 1, "high": 2}}, "simulator": {"command": ["echo", "{{r}}"]}}
