@@ -47,7 +47,7 @@ Y = truth(X)
 @pytest.fixture(scope="module", params=SURROGATES)
 def surrogate(request):
     if request.param == "bartpy":
-        pytest.importorskip("bartpy")
+        pytest.importorskip("bartpy2")
     source, settings = SURROGATES[request.param]
     return resolve(source).replace(**settings)
 

@@ -13,6 +13,7 @@ from bayesego.errors import MAX_GP_ROWS, InputError, check_count, unknown
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.correlation import FAMILIES
+from bayesego.surrogates.gp.settings import check_flag
 from bayesego.surrogates.kriging.algebra import TRENDS, choose_terms, regressors
 from bayesego.surrogates.kriging.likelihood import Likelihood, Parameters, maximise
 from bayesego.surrogates.kriging.posterior import KrigingPosterior
@@ -62,6 +63,7 @@ class Kriging(Surrogate):
                 raise unknown(name, getattr(self, name), known)
         if self.transform not in (*TRANSFORMS, "auto"):
             raise unknown("transform", self.transform, ["none", *TRANSFORMS[1:], "auto"])
+        check_flag("noise", self.noise)
         check_count("n_starts", self.n_starts)
         for name, low, high in [("theta", 0, 1e12), ("power", 1, 2), ("nugget", 0, 1e12)]:
             object.__setattr__(self, name, _numbers(name, getattr(self, name), low, high))

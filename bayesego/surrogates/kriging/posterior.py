@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.gp.paths import prior_path
 from bayesego.surrogates.kriging import algebra
 from bayesego.surrogates.kriging.likelihood import profile
 from bayesego.surrogates.kriging.transforms import FORMULAS, TRANSFORMS, standardise, warp_for
@@ -15,6 +16,8 @@ from bayesego.surrogates.warps import Warp
 
 if TYPE_CHECKING:
     from bayesego.surrogates.kriging.model import Kriging
+
+_EXACT_POINTS = 300
 
 
 class KrigingPosterior(Posterior):
@@ -54,6 +57,25 @@ class KrigingPosterior(Posterior):
         _, explained_v, trend_v = of_u if V is U else self._project(V)
         share = self._correlation(U, V) - explained_u.T @ explained_v + trend_u.T @ trend_v
         return self._sd**2 * share[None]
+
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        """At many points, each path is the mean plus the error made in kriging a prior path."""
+        theta, power = np.maximum(self.samples["theta"], 1e-100), self.samples["power"]
+        if len(U) <= _EXACT_POINTS or (power != power[0]).any():
+            return super().paths_unit(U, index, rng)
+        priors = [prior_path(self.surrogate.correlation, 1 / theta, rng, power[0]) for _ in index]
+        solution, runs = self._solution, self.data.U
+        at_runs = np.column_stack([prior(runs) for prior in priors])
+        noise = np.sqrt(self.samples["nugget"] + self.jitter) * rng.standard_normal(at_runs.shape)
+        white = algebra.whiten(solution.factor, at_runs + noise).T
+        parts = []
+        for rows in self.blocks(len(U)):
+            mean, explained, trend = self._project(U[rows])
+            kriged = white @ explained + (white @ solution.basis) @ trend
+            error = np.array([prior(U[rows]) for prior in priors]) - kriged
+            centre = self._predictive(mean, np.zeros(1))
+            parts.append(centre.to_response(centre.loc + self._sd * error))
+        return np.concatenate(parts, axis=1)
 
     def leave_one_out(self) -> Predictive:
         """Each run from the others, with beta estimated again and the rest held fixed."""

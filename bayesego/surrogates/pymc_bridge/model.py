@@ -11,6 +11,7 @@ from bayesego._types import Array
 from bayesego.errors import InputError, check_count
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.gp.settings import check_flag
 from bayesego.surrogates.kriging.transforms import standardise
 from bayesego.surrogates.model_code import recall
 from bayesego.surrogates.pymc_bridge.posterior import PyMCPosterior
@@ -45,6 +46,7 @@ class PyMCSurrogate(Surrogate):
     posterior_class: ClassVar = PyMCPosterior
 
     def __post_init__(self) -> None:
+        check_flag("noise", self.noise)
         for name in ("n_draws", "n_burn", "thin", "n_chains"):
             check_count(name, getattr(self, name), 0 if name == "n_burn" else 1)
         if not isinstance(self.target_accept, numbers.Real) or not 0 < self.target_accept < 1:

@@ -2,8 +2,10 @@
 
 import hashlib
 import inspect
+import threading
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pymc as pm
@@ -14,18 +16,31 @@ from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.model_code import failure
 
+T = TypeVar("T")
+
+# A compiled function has one set of buffers, so it serves one thread at a time.
+LOCK = threading.RLock()
+_MODELS_KEPT = 8
+_kept: dict[tuple[Any, str], dict[str, Any]] = {}
+
 
 class Program:
-    """`model` is the PyMC model, `X` and `y` its data, and `result` what the function returned."""
+    """`model` is the PyMC model, `X` and `y` its data, and `result` what the function returned.
+
+    The function gets those of the `offered` values that it has arguments for, arrays as `pm.Data`.
+    """
 
     def __init__(self, function: Callable[..., Any], U: Array, z: Array, **offered: Any) -> None:
         self.function, self.U, self.z = function, U, z
         dim = U.shape[1]
         wanted = inspect.signature(function).parameters
         extras = {name: value for name, value in (offered | {"dim": dim}).items() if name in wanted}
+        arrays = {name: value for name, value in extras.items() if isinstance(value, np.ndarray)}
+        self.data = {"X": U, "y_data": z, **arrays}
         with pm.Model(coords={"input": range(dim)}, model=None) as self.model:
             self.X = pm.Data("X", U, shape=(None, dim))
             self.y = pm.Data("y_data", z)
+            extras |= {name: pm.Data(name, value) for name, value in arrays.items()}
             self.result = self.call(function, self.X, self.y, **extras)
         if not self.model.free_RVs or not (self.model.observed_RVs or self.model.potentials):
             raise InputError(
@@ -42,8 +57,22 @@ class Program:
             where = "The PyMC model" if code is None else code.co_filename
             raise InputError(f"{failure(error, where)} Mend the model.") from error
 
-    def fingerprint(self) -> str:
-        """A digest of the model's graph, in which X and y count only as placeholders.
+    def shared(self, name: str, build: Callable[[], T]) -> T:
+        """Build something once for all programs that differ only in the values of their data."""
+        with LOCK:
+            kept = _kept[self._key] = _kept.pop(self._key, {})  # the latest used comes last
+            if len(_kept) > _MODELS_KEPT:
+                del _kept[next(iter(_kept))]
+            if name not in kept:
+                kept[name] = build()
+            return kept[name]
+
+    @cached_property
+    def _key(self) -> tuple[Any, str]:
+        return self.function, self._fingerprint()
+
+    def _fingerprint(self) -> str:
+        """A digest of the model's graph, in which the data count only as placeholders.
 
         Models that agree in it differ only in `pm.Data`, and can share compiled code. One that
         takes constants from the values of the data differs whenever they do.
@@ -55,7 +84,7 @@ class Program:
                 digest.update(str(variable.owner.op).encode())
             elif isinstance(variable, Constant):
                 digest.update(_content(variable.data))
-            elif isinstance(variable, SharedVariable) and variable not in (self.X, self.y):
+            elif isinstance(variable, SharedVariable) and variable.name not in self.data:
                 digest.update(_content(variable.get_value(borrow=True)))
         return digest.hexdigest()
 

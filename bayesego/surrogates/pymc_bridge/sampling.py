@@ -5,7 +5,7 @@ all (chain, draw, ...), and "state.NAME" for a warm start.
 """
 
 import logging
-import threading
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.pymc_bridge.forests import is_forest
-from bayesego.surrogates.pymc_bridge.program import Program
+from bayesego.surrogates.pymc_bridge.program import LOCK, Program
 
 # ArviZ's name for each statistic, and PyMC's.
 _STATISTICS = {
@@ -30,9 +30,6 @@ _STATISTICS = {
     "step_size": "step_size",
     "tree_depth": "depth",
 }
-_MODELS_KEPT = 8
-_compiled: dict[tuple[Any, str], "_Compiled"] = {}
-_lock = threading.Lock()  # a compiled model holds its data, so it serves one fit at a time
 
 
 class Schedule(NamedTuple):
@@ -62,12 +59,11 @@ def sample_model(
     model = program.model
     if model.discrete_value_vars or any(map(is_forest, model.free_RVs)):
         return _sample_compound(model, schedule, rng)
-    key = (program.function, program.fingerprint())
-    with _lock, np.errstate(all="ignore"):  # NUTS tries wild points, and rejects them
-        compiled = _compiled[key] = _compiled.pop(key, None) or _Compiled(program)
-        if len(_compiled) > _MODELS_KEPT:
-            del _compiled[next(iter(_compiled))]
-        compiled.set_data(program.U, program.z)
+    with LOCK, np.errstate(all="ignore"), warnings.catch_warnings():
+        # NUTS tries wild points and rejects them, and the heavy algebra goes through SciPy.
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        compiled = program.shared("sampler", lambda: _Compiled(program))
+        compiled.set_data(program.data)
         chains = [
             compiled.run(compiled.start(state, chain, schedule.n_burn, stream), schedule, stream)
             for chain, stream in enumerate(rng.spawn(schedule.n_chains))
@@ -91,8 +87,8 @@ class _Compiled:
         )
         self.layout: Any = None
 
-    def set_data(self, U: Array, z: Array) -> None:
-        pm.set_data({"X": U, "y_data": z}, model=self.model)
+    def set_data(self, data: dict[str, Array]) -> None:
+        pm.set_data(data, model=self.model)
         self.point = self.initial_point(0)
         layout = DictToArrayBijection.map(self.point).point_map_info
         if layout != self.layout:  # the first time, or a parameter has an element for each run

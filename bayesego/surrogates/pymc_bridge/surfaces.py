@@ -1,6 +1,5 @@
 """Predictions from the draws of a PyMC model, on the standardised scale of its y."""
 
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
@@ -9,12 +8,13 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pytensor.graph import clone_replace
 
 from bayesego._types import Array
 from bayesego.errors import MAX_GP_ROWS, InputError
 from bayesego.surrogates.kriging.algebra import whiten
 from bayesego.surrogates.pymc_bridge import forests
-from bayesego.surrogates.pymc_bridge.program import Program
+from bayesego.surrogates.pymc_bridge.program import LOCK, Program
 
 Samples = dict[str, Array]
 _FACTOR_BYTES = 2**28  # Cholesky factors beyond this much memory are computed again when needed
@@ -42,7 +42,6 @@ class Surface(ABC):
     def __init__(self, program: Program) -> None:
         self.program = program
         self.points = program.X.type("points")
-        self._lock = threading.Lock()  # a PyTensor function has one set of buffers
 
     @abstractmethod
     def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array | None]:
@@ -66,16 +65,22 @@ class Surface(ABC):
         return np.array(self.predict(first, 0.05 + 0.9 * self.program.U[:3], True))
 
     def compile(self, points: list[Any], outputs: list[Any]) -> Any:
-        # The arrays are large, so NumPy is quick enough and spares a wait for the compiler.
-        inputs = [*self.program.model.free_RVs, *points]
-        outputs = [pt.as_tensor(output) for output in outputs]
-        return pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+        """A function of the runs, their responses, the model's variables and the points."""
+        data = {shared: shared.type() for shared in (self.program.X, self.program.y)}
+        variables = {variable: variable.type() for variable in self.program.model.free_RVs}
+        return pytensor.function(
+            [*data.values(), *variables.values(), *points],
+            clone_replace([pt.as_tensor(output) for output in outputs], data | variables),
+            mode="FAST_COMPILE",  # on arrays this large, NumPy is quick and spares a compilation
+            on_unused_input="ignore",
+        )
 
     def each_draw(self, function: Any, samples: Samples, *points: Array) -> Iterator[list[Array]]:
         draws = [samples[f"draw.{variable.name}"] for variable in self.program.model.free_RVs]
         for index in np.ndindex(draws[0].shape[:2]):
-            with self._lock:
-                outputs = function(*(values[index] for values in draws), *points)
+            draw = [values[index] for values in draws]
+            with LOCK:
+                outputs = function(self.program.U, self.program.z, *draw, *points)
             yield outputs
 
     def at_points(self, given: Any) -> Any:
@@ -146,24 +151,27 @@ class MarginalSurface(Surface):
                 f"{len(program.z):,} rows are over the limit of {MAX_GP_ROWS:,} for a Gaussian "
                 "process. Use a subset, or BART."
             )
-        gp, A, B = program.result, self.points, program.X.type("others")
+        gp = program.result
         if gp.X is not program.X or gp.y is not program.y:
             raise InputError(
                 "Give X and y unchanged to marginal_likelihood, so that new points are treated "
                 "like the runs. To transform the inputs, use pm.gp.cov.WarpedInput."
             )
-        # The likelihood's own mean and covariance include whatever jitter it was given.
-        (likelihood, *_) = (
-            each.owner for each in program.model.observed_RVs if each.owner.op.ndim_supp == 1
-        )
-        mean, covariance = likelihood.op.dist_params(likelihood)
-        jitter = pt.mean(pt.diag(covariance - gp.cov_func(gp.X) - gp.sigma(gp.X)))
-        noise = gp.sigma(A, diag=True) + jitter
-        at_points = [gp.mean_func(A), gp.cov_func(gp.X, A), gp.cov_func(A, diag=True), noise]
-        self._at_runs = self.compile([], [gp.y - mean, covariance])
-        self._at_points = self.compile([A], at_points)
-        self._between = self.compile([A, B], [gp.cov_func(A, B)])
+        self._at_runs, self._at_points, self._between = program.shared("gp", self._compile_parts)
         self._factors: dict[int, tuple[Array, Array]] = {}
+
+    def _compile_parts(self) -> tuple[Any, Any, Any]:
+        gp, A, B = self.program.result, self.points, self.program.X.type("others")
+        # The likelihood's own covariance includes whatever jitter it was given.
+        observed = self.program.model.observed_RVs
+        likelihood = next(each.owner for each in observed if each.owner.op.ndim_supp == 1)
+        mean, covariance = likelihood.op.dist_params(likelihood)
+        diagonals = [gp.cov_func(A, diag=True), gp.sigma(A, diag=True)]
+        return (
+            self.compile([], [gp.y - mean, covariance]),
+            self.compile([A], [gp.mean_func(A), gp.cov_func(gp.X, A), *diagonals]),
+            self.compile([A, B], [gp.cov_func(A, B)]),
+        )
 
     def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array]:
         rows = []

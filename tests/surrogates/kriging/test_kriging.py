@@ -223,3 +223,13 @@ def test_many_runs_are_searched_on_a_subset_and_all_used(monkeypatch):
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(be.InputError, match=message):
         be.Kriging(**settings).fit(U, Y)
+
+
+@pytest.mark.parametrize("settings", [{}, {"nugget": 0.05, "trend": "linear", "theta": 20}])
+def test_paths_at_many_points_have_the_exact_covariance(settings):
+    fit = be.Kriging(**settings).fit(U, Y, bounds=CUBE, rng=0)
+    points = np.random.default_rng(0).uniform(-0.2, 1.2, (320, 2))
+    n = 400
+    errors = (fit.draws(points, n, rng=1) - fit.mean(points))[:, :8] / fit.sd(points[:8])
+    exact = fit.covariance_unit(points[:8], points[:8])[0] / np.outer(*[fit.sd(points[:8])] * 2)
+    assert_allclose(errors.T @ errors / n, exact, atol=4 * np.sqrt(2 / n))
