@@ -52,10 +52,13 @@ class TreedGP(LeafSurrogate):
 
     def tree_prior(self, dim: int) -> TreePrior:
         """The prior as kernels take it; a chain fills in the order of its runs."""
+        # A search puts few runs beyond a cliff, so a large minimum keeps the cut from the edge.
+        # A linear trend needs more runs, and gets tgp's minimum.
+        min_leaf = self.min_leaf or (5 if self.trend == "constant" else max(11, dim + 3))
         return TreePrior(
             split_probability=float(self.split_probability),
             depth_penalty=float(self.depth_penalty),
-            min_leaf=max(11, dim + 3) if self.min_leaf is None else int(self.min_leaf),
+            min_leaf=int(min_leaf),
             flat_leaves=bool(self.flat_leaves),
             order=np.empty((dim, 0), dtype=np.int64),
         )
