@@ -1,6 +1,7 @@
 """The command line. A command is a module of this package with a function `command`.
 
-Those modules import the library inside their functions, so that `--help` stays quick.
+Those modules import the library inside their functions, so that `--help` stays quick. One may
+set the parser's context settings in `CONTEXT`.
 """
 
 import io
@@ -10,7 +11,6 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -59,9 +59,8 @@ def _run(arguments: list[str]) -> int:
     )
     app.callback(help=bayesego.__doc__)(_root)
     for name in arguments[:1] if arguments[0] in COMMANDS else COMMANDS:
-        if find_spec(f"bayesego.cli.{name}"):
-            module = import_module(f"bayesego.cli.{name}")
-            app.command(name, context_settings=getattr(module, "CONTEXT", None))(module.command)
+        module = import_module(f"bayesego.cli.{name}")
+        app.command(name, context_settings=getattr(module, "CONTEXT", None))(module.command)
     try:
         typer.main.get_command(app).main(arguments, prog_name="bayesego")
     except SystemExit as stop:

@@ -33,7 +33,7 @@ PICTURES = (".png", ".svg", ".pdf")
 
 def command(
     spec: Annotated[
-        Path | None, Argument(metavar="[SPEC]", help="A spec whose inputs the design covers.")
+        Path | None, Argument(metavar="SPEC", help="A spec whose inputs the design covers.")
     ] = None,
     n: Annotated[
         int | None,
@@ -222,8 +222,9 @@ def _report(U: "Array", points: list["Point"], n_earlier: int) -> None:
 def _draw(path: Path, space: "Space", points: list["Point"], earlier: list["Point"]) -> None:
     from bayesego._files import replacing
     from bayesego.report.design import design_figure
+    from bayesego.report.style import styled
 
     figure = design_figure(space, points, earlier)
     with replacing(path) as stream:
-        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=130)
+        styled(figure.savefig)(stream, format=path.suffix[1:].lower(), dpi=130)
     output.say(f"Drew the projections in {path}.")

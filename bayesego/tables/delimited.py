@@ -25,6 +25,7 @@ _LONGEST_LINE = 100 * MAX_COLUMNS
 def read_delimited(text: str, source: str) -> tuple[Iterator[Row], str]:
     """The filled rows of a text, and its separator."""
     if text.count("\n") > MAX_ROWS:
+        text = text.rstrip(" \t,;\n")  # a spreadsheet may save a million empty rows
         _check_length(text, source)
     # Excel takes a first line such as "sep=;" for the separator.
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):

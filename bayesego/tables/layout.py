@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from bayesego.errors import MAX_INPUTS, InputError
-from bayesego.tables.cells import Row, is_missing, is_number, is_unit
+from bayesego.tables.cells import Row, is_date, is_missing, is_number, is_unit
 from bayesego.tables.names import fold
 
 HEAD_ROWS = 200  # the layout is decided from these
@@ -14,11 +14,10 @@ MAX_COLUMNS = 10 * MAX_INPUTS
 
 _COMMENT = re.compile(r"#+|%+|//|!")
 _RULE = re.compile(r"[-=_+:~*]{3,}|")
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|count"
-    r"|st(an)?d(ard)?\.? ?(dev(iation)?)?|stdev|sd)\b[:.]?",
-    re.IGNORECASE,
+_TOTAL = re.compile(
+    r"((grand |sub)?totals?|sum(me)?|count|stdev|st(an)?d(ard)?\.? dev\w*)[:.]?", re.I
 )
+_STATISTIC = re.compile(r"(mean|average|avg|median|min(imum)?|max(imum)?|std|sd)[:.]?", re.I)
 
 
 def comment_mark(cell: str) -> str:
@@ -49,6 +48,7 @@ class Layout:
             raise too_many_columns(source)
         self._marks_labels = _marks_are_labels(head)
         self._survey([row for row in head if not self._is_comment(row)] or head)
+        self.n_numeric = len(self._numeric)
         self.units: list[str] = []
         header, start = self._find_header(head)
         self.has_header = header is not None
@@ -86,6 +86,14 @@ class Layout:
         self._filled = [j for j in sorted(filled) if 2 * filled[j] >= len(sample)] or [*filled]
         self._numeric = [j for j in self._filled if 2 * numbers[j] >= filled[j]]
         self._width = max(filled) + 1
+        texts = {j: {_at(cells, j) for cells in sample} for j in self._filled}
+        self._categorical = [
+            j
+            for j, values in texts.items()
+            if j not in self._numeric
+            and len(values) <= max(len(sample) / 2, 3)
+            and not any(map(is_date, values))
+        ]
 
     def _find_header(self, head: list[Row]) -> tuple[list[str] | None, int]:
         """The header's cells, and the place in `head` of the first run."""
@@ -206,11 +214,9 @@ class Layout:
             return "comments"
         if row.cells == self.units:
             return "units"
-        place = row.cells.index(filled[0])
-        # In a column of text, "max" may well be a category.
-        if _SUMMARY.fullmatch(filled[0]) and (
-            place in self._numeric or place not in self._filled or not self._is_whole_run(row)
-        ):
+        # Among categories, "max" or "average" may well be one.
+        is_category = row.cells.index(filled[0]) in self._categorical and self._is_whole_run(row)
+        if _TOTAL.fullmatch(filled[0]) or (_STATISTIC.fullmatch(filled[0]) and not is_category):
             return "a summary"
         lone_text = len(filled) == 1 < len(self._filled) or (
             len(filled) > 2 and len(self._numeric) > 1 and not any(map(is_number, filled))

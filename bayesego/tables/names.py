@@ -61,7 +61,8 @@ def find_all(texts: str | Sequence[str], names: Sequence[str]) -> list[str]:
 
 def spell_constraints(texts: Sequence[str] | None, names: Sequence[str]) -> list[str]:
     """Write the names in constraints as the table spells them, and in backticks."""
-    odd = sorted((name for name in names if not name.isidentifier()), key=len, reverse=True)
+    forms = {*names, *(_UNIT_SUFFIX.sub("", name) for name in names)}
+    odd = sorted((form for form in forms if not form.isidentifier()), key=len, reverse=True)
     # A name that is itself a sum or a number cannot be told from arithmetic.
     literal = [re.escape(name) for name in odd if re.match(r"[^\W\d]", name)]
     word = "|".join([r"`[^`]*`", *literal, r"[^\W\d]\w*+(?!\()"])

@@ -91,7 +91,10 @@ def read_runs(
     `outputs` names other results of a run. `candidates`, a table of allowed designs, decides
     the default inputs and widens their ranges.
     """
-    table = table_of(path) if isinstance(path, pd.DataFrame) else open_table(path)
+    if isinstance(path, pd.DataFrame):
+        table = table_of(path)
+    else:
+        table = open_table(path, all_inputs=not inputs and candidates is None)
     pool = None if candidates is None else open_table(candidates)
     wishes = {find(name, table.names): wish for name, wish in read_wishes(bounds).items()}
     named = find_all(inputs or (), table.names)

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.dtypes import StringDType
 
 from bayesego._types import Array
-from bayesego.errors import MAX_ROWS, InputError
+from bayesego.errors import MAX_INPUTS, MAX_ROWS, InputError
 from bayesego.tables.cells import Numeral, as_cell, is_missing, read_numeral, too_many_rows
 from bayesego.tables.delimited import read_delimited
 from bayesego.tables.layout import HEAD_ROWS, Layout
@@ -35,6 +35,7 @@ class Table:
     separator: str = ""  # none in a workbook
     unnamed: frozenset[str] = frozenset()  # the columns whose names were made up
     notes: list[str] = field(default_factory=list)
+    _numbers: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> list[str]:
@@ -65,11 +66,12 @@ class Table:
 
     def numbers(self, name: str, remedy: str = "Mend the cell.") -> Array:
         """A column as floats, with NaN for what is missing or infinite."""
-        cells = self.columns[name]
-        values = self._plain_numbers(cells)
-        if values is None:
-            values = self._written_numbers(name, remedy)
-        return np.where(np.isfinite(values), values, np.nan)
+        if name not in self._numbers:
+            values = self._plain_numbers(self.columns[name])
+            if values is None:
+                values = self._written_numbers(name, remedy)
+            self._numbers[name] = np.where(np.isfinite(values), values, np.nan)
+        return self._numbers[name]
 
     def to_frame(self) -> pd.DataFrame:
         """Numeric columns as numbers, and the others as text."""
@@ -99,8 +101,11 @@ class Table:
 
     def _plain_numbers(self, cells: Array) -> Array | None:
         """The quick way, for a column that Python's `float` reads rightly."""
-        if self.decimal_mark == "," or (np.strings.find(cells, "_") >= 0).any():
+        foreign = "_." if self.decimal_mark == "," else "_"
+        if any((np.strings.find(cells, sign) >= 0).any() for sign in foreign):
             return None
+        if self.decimal_mark == ",":
+            cells = np.strings.replace(cells, ",", ".")
         try:
             with np.errstate(over="ignore"):
                 return np.where(cells == "", "nan", cells).astype(float)
@@ -159,8 +164,11 @@ class Table:
             self.notes.append(text)
 
 
-def open_table(path: str | os.PathLike[str]) -> Table:
-    """Read a text table or a workbook; "book.xlsx#Sheet" names a sheet."""
+def open_table(path: str | os.PathLike[str], *, all_inputs: bool = False) -> Table:
+    """Read a text table or a workbook; "book.xlsx#Sheet" names a sheet.
+
+    `all_inputs` says that most columns will be inputs, so that far too many are refused at once.
+    """
     file, sheet = split_sheet(path)
     source, notes = str(file), list[str]()
     content = read_bytes(file)
@@ -173,6 +181,11 @@ def open_table(path: str | os.PathLike[str]) -> Table:
             notes.append(f"Read the text as {code_page}. If names look wrong, save it as UTF-8.")
         rows, separator = read_delimited(text, source)
     layout = Layout(rows, source, notes)
+    if all_inputs and layout.n_numeric > 1.2 * MAX_INPUTS:
+        raise InputError(
+            f"{source} has {layout.n_numeric} columns of numbers, over the limit of {MAX_INPUTS} "
+            "inputs. Choose some with --inputs."
+        )
     numbers, cells = _collect(layout)
     kept = [j for j, name in enumerate(layout.names) if name or (cells[:, j] != "").any()]
     names = _name_columns(layout, kept)

@@ -2,8 +2,8 @@
 
     python studies/speed/maximin.py [RESULTS.json]
 
-SMT is left out where it is not installed. It is slow on the largest size, so each method repeats
-on new seeds only while it has used under three seconds.
+SMT is left out where it is not installed. Each figure is a median over five seeds, or over as
+many as start within three CPU-seconds.
 """
 
 import json
@@ -11,7 +11,7 @@ import platform
 import sys
 import time
 from collections.abc import Callable
-from importlib.metadata import version
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -61,6 +61,7 @@ def measure(method: Method, n: int, dim: int) -> dict[str, float]:
 
 def main(path: Path) -> None:
     methods = {"bayesego": ours, "scipy": scipys} | ({"smt": smts} if find_spec("smt") else {})
+    versions = {name: import_module(name).__version__ for name in methods}
     for method in methods.values():
         method(5, 2, 0)  # imports and compilation are not timed
     print("| Size | Method | Smallest distance | Seconds | Time, as a multiple of ours |")
@@ -72,8 +73,8 @@ def main(path: Path) -> None:
             rows.append({"n": n, "dim": dim, "method": name, **result})
             ratio = result["seconds"] / found["bayesego"]["seconds"]
             figures = f"{result['distance']:.3f} | {result['seconds']:.3f} | {ratio:.1f}"
-            print(f"| {n} x {dim} | {name} {version(name)} | {figures} |", flush=True)
-    record = {"python": platform.python_version(), "versions": {n: version(n) for n in methods}}
+            print(f"| {n} x {dim} | {name} {versions[name]} | {figures} |", flush=True)
+    record = {"python": platform.python_version(), "versions": versions}
     path.write_text(json.dumps(record | {"rows": rows}, indent=1) + "\n")
 
 

@@ -77,6 +77,15 @@ def test_which_columns_are_inputs(read, name, values, is_input):
     assert ("Not inputs" in runs.describe()) != is_input
 
 
+def test_one_category_in_several_spellings(read):
+    rows = [
+        f"{name},{i}.5" for i, name in enumerate(["Béton", "Be\u0301ton", "béton.", "Co", "CO"])
+    ]
+    assert read("\n".join(["kind,y", *rows])).space.inputs == {
+        "kind": Choice(["Béton", "CO", "Co"])
+    }
+
+
 def test_naming_a_column_makes_it_an_input(read):
     assert read(LOG, "lift", "run, angle").space.names == ["Run", ANGLE]
     assert read(LOG, "lift", bounds=["rig=5:9"]).space.inputs["rig"] == Integer(5, 9)
@@ -161,7 +170,11 @@ def test_a_data_frame_follows_the_same_rules():
     assert runs.rows("failed") == [1]
 
 
-def test_too_many_inputs():
+def test_too_many_inputs(read):
+    wide = pd.DataFrame(np.random.default_rng(0).random((3, 300))).add_prefix("c").to_csv()
+    assert read(wide, "c0", "c7").space.names == ["c7"]
+    with pytest.raises(InputError, match="limit of 100 inputs"):
+        read(wide)
     with pytest.raises(InputError, match="101 inputs, over the limit of 100"):
         read_runs(pd.DataFrame(np.random.default_rng(0).random((3, 102))))
 

@@ -41,9 +41,9 @@ SAVED = {
     "units with a one": "x,load,y\n1,N,°C\n" + BODY,
     "groups above the names": "Inputs,,Outputs\n" + CSV,
     "units in the cells": "x,load,y\n50%,1000 N,1.5\n125%,2500 N,0.002\n-300%,12000 N,7\n",
-    "blank rows and columns": ",,,,\n,x,load,,y\n,0.5,1000,,1.5\n\n,1.25,2500,,.002\n,-3,12000,,7,\n",
+    "blanks": ",,,,\n,x,load,,y\n,0.5,1000,,1.5\n\n,1.25,2500,,.002\n,-3,12000,,7,\n",
     "rules": "x load y\n---- ---- ----\n" + SPACED,
-    "markdown": "| x | load | y |\n|---|---|---|\n|0.5|1000|1.5|\n|1.25|2500|0.002|\n|-3|12000|7|\n",
+    "markdown": "| x | load | y |\n|---|---|\n|0.5|1000|1.5|\n|1.25|2500|0.002|\n|-3|12000|7|\n",
     "footer": CSV + "Mean,5166,2.8\n\nExported on Monday\n",
     "joined files": "x,load,y\n0.5,1000,1.5\n\ufeffx,load,y\n1.25,2500,0.002\nY,X,LOAD\n7,-3,12000",
     "remarks beside rows": "x,load,y\n0.5,1000,1.5,check\n1.25,2500,0.002\n-3,12000,7\n",
@@ -121,6 +121,8 @@ def test_what_is_skipped_is_reported(read):
         ("wall size  top speed\n1  2\n3  4\n", {"wall size": [1, 3], "top speed": [2, 4]}),
         ('x,note\n1,"a\nb; c"\n2,1;2;3\n', {"x": [1, 2], "note": ["a\nb; c", "1;2;3"]}),
         ("a,b\nred,big\nblue,small\n", {"a": ["red", "blue"], "b": ["big", "small"]}),
+        ("day,x\n1.5.24,1\n1.5.24,3\nMean,2\n", {"day": ["1.5.24"] * 2, "x": [1, 3]}),
+        ("x,y\n１．５,2.5-\n(3),4\0\n", {"x": [1.5, -3], "y": [-2.5, 4]}),  # noqa: RUF001
         ("x,y\n", {"x": [], "y": []}),
     ],
 )
