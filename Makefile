@@ -32,14 +32,13 @@ lint: $(VENV)/installed-test
 clean:
 	rm -rf .venv-* demo
 
-# Compiling every dependency to bytecode would double the time that installing takes.
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	@echo "Installing bayesego into $(VENV); this takes a minute."
-	$(BIN)/pip install --quiet --no-compile --editable .
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 $(VENV)/installed-test: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --no-compile --editable '.[test]'
+	$(BIN)/pip install --quiet --editable '.[test]'
 	touch $(VENV)/installed $@

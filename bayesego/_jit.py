@@ -72,7 +72,8 @@ class _CompileNotice(event.Listener):
     said = False
 
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("bayesego."):
+        module = started.data["dispatcher"].__module__ or ""  # generated functions have none
+        if not self.said and module.startswith("bayesego."):
             self.said = True
             print("Compiling bayesego's kernels. This happens once.", file=sys.stderr)
 

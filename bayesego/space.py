@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -44,8 +43,10 @@ class Space:
         for name, description in inputs.items():
             if not isinstance(name, str) or not name:
                 raise InputError(f"An input's name must be text, not {name!r}.")
-            with _about(name):
+            try:
                 self.inputs[name] = as_input(description)
+            except InputError as error:
+                raise _about(name, error) from None
             self.columns[name] = slice(self.dim, self.dim + self.inputs[name].width)
             self.dim = self.columns[name].stop
         if self.dim > MAX_INPUTS:
@@ -80,10 +81,12 @@ class Space:
             raise unknown("input", name, self.names)
         checked = {}
         for name, input_ in self.inputs.items():
-            with _about(name):
+            try:
                 if name not in point:
                     raise InputError("Its value is missing. Give every input.")
                 checked[name] = input_.check(point[name])
+            except InputError as error:
+                raise _about(name, error) from None
         return checked
 
     def check_all(self, points: Any) -> list[Point]:
@@ -213,9 +216,5 @@ def _mix(U: Array, n: int, rng: np.random.Generator) -> Array:
     return U[np.arange(n) % len(U)] + rng.random((n, 1)) * (U[a] - U[b]) + jitter
 
 
-@contextmanager
-def _about(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Input {name!r}: {error}") from None
+def _about(name: str, error: InputError) -> InputError:
+    return InputError(f"Input {name!r}: {error}")

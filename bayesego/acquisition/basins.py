@@ -17,7 +17,8 @@ from bayesego.acquisition.improvement import log_improvement, log_mean
 from bayesego.surrogates.posterior import Posterior
 
 # The best basin is polished once a run there would gain this share of its lead over the next.
-_POLISHED = 2e-3
+_POLISHED = 4e-3
+_LIKELY = 0.3  # the chance of improving, below which a gain counts for less
 # A basin is worth a run that is expected to close this share of its gap to the best.
 _PROMISING = 0.02
 # Below these shares of the response's spread, every second run explores, and then four in five.
@@ -39,16 +40,22 @@ def find_detour(
     posterior: Posterior,
     U: Array,
     values: Array,
+    proposal: Array,
     gain: float,
     region: Region,
     rng: np.random.Generator,
 ) -> Detour | None:
-    """A better use for this run than the largest expected improvement, `gain`, if there is one.
+    """A better use for this run than the `proposal`, whose expected improvement is `gain`.
 
     U and `values` are the runs, best first. Some turns always stay with the best basin.
     """
     turn = len(region.taken)
-    if len(U) < 4 or turn % 5 == 0 or gain > _POLISHED * (values[-1] - values[0]):
+    if len(U) < 4 or turn % 5 == 0:
+        return None
+    # A long shot elsewhere is no sign that the best basin has more to give.
+    chance = posterior.predict_unit(proposal[None], False).cdf(values[0])[0]
+    progress = gain * min(chance / _LIKELY, 1.0)
+    if progress > _POLISHED * (values[-1] - values[0]):
         return None
 
     def surface(V: Array) -> Array:
@@ -58,13 +65,14 @@ def find_detour(
     height = in_blocks(surface, posterior)
     floors = basin_floors(U[:_MAX_RUNS], values[:_MAX_RUNS], height)
     gaps = values[floors] - values[0]
-    if len(floors) and gain < _POLISHED * gaps[0]:
+    if len(floors) and progress < _POLISHED * gaps[0]:
         options = [_descent(posterior, U, values, i, region, rng) for i in floors[:_RIVALS]]
+        gains = np.exp([log_gain for _, log_gain in options])
         # A basin as deep as the best is no better for closing a gap of next to nothing.
-        needed = np.maximum(gaps[:_RIVALS], gain / _POLISHED + 1e-6 * (values[-1] - values[0]))
-        promise = np.exp([log_gain for _, log_gain in options]) / needed
-        if promise.max() > _PROMISING:
-            return options[np.argmax(promise)][0]
+        promise = gains / (gaps[:_RIVALS] + _SPENT * (values[-1] - values[0]) + 1e-300)
+        worthy = np.flatnonzero((promise > _PROMISING) & (gains > 3 * gain))
+        if len(worthy):
+            return options[worthy[np.argmax(promise[worthy])]][0]
     # Runs crowd where the response is low, so measure its spread at points taken at random.
     good = np.quantile(height(rng.random((100, U.shape[1]))), 0.25)
     if gain < (_SPENT if turn % 2 else _EXHAUSTED) * (good - values[0]):

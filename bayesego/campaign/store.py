@@ -9,6 +9,7 @@ import threading
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -61,10 +62,7 @@ class Records:
             "FROM runs WHERE managed >= ? ORDER BY id",
             [managed_only],
         )
-        return [
-            Run(id_, json.loads(x), y, status, json.loads(outputs), reason, None, *rest)
-            for id_, x, y, status, outputs, reason, *rest in rows
-        ]
+        return list(map(_run, rows))
 
     def add(self, run: Run, managed: bool = False) -> None:
         head = (run.id, to_json(run.x), run.y, run.status, to_json(run.outputs), run.reason)
@@ -86,6 +84,15 @@ class Records:
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, **state)
         self._execute("REPLACE INTO warm_starts VALUES (?, ?)", (output, buffer.getvalue()))
+
+
+def _run(row: tuple[Any, ...]) -> Run:
+    id_, x, y, status, outputs, reason, *rest = row
+    return Run(id_, dict(_parse(x)), y, status, dict(_parse(outputs)), reason, None, *rest)
+
+
+# Every step reads every run again. Callers get copies, so they cannot spoil the cache.
+_parse = lru_cache(maxsize=8192)(json.loads)
 
 
 def unpack_state(npz: bytes) -> dict[str, Array]:

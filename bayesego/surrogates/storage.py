@@ -2,12 +2,12 @@
 
 import json
 import os
-import zipfile
-import zlib
+from collections.abc import Mapping
 
 import numpy as np
 
 from bayesego._files import replacing
+from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.posterior import Posterior
@@ -37,18 +37,23 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
 
 def load(path: str | os.PathLike[str]) -> Posterior:
     """Read a fit that `Posterior.save` or `bayesego fit` wrote."""
+    if not os.path.exists(path):
+        raise InputError(f"There is no file {path}. Check the path.")
     try:
         with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as archive:
-            arrays = dict(archive)
-        header = json.loads(str(arrays["header"]))
-        if header["format"] != FORMAT:
-            raise KeyError("format")
-    except FileNotFoundError:
-        raise InputError(f"There is no file {path}. Check the path.") from None
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+            return _rebuild(archive, path)
+    except (InputError, PermissionError, MemoryError, ImportError):
+        raise
+    except Exception as error:  # damage surfaces from zipfile and NumPy as errors of many kinds
         raise InputError(
             f"{path} is not a saved fit, or is damaged. Make one with `bayesego fit`."
-        ) from None
+        ) from error
+
+
+def _rebuild(arrays: Mapping[str, Array], path: object) -> Posterior:
+    header = json.loads(str(arrays["header"]))
+    if header["format"] != FORMAT:
+        raise KeyError("format")
     if header["version"] > VERSION:
         raise InputError(
             f"{path} has format version {header['version']}, and this bayesego reads up to "
@@ -56,7 +61,7 @@ def load(path: str | os.PathLike[str]) -> Posterior:
         )
     surrogate = from_record(header["surrogate"])
     data = Data(arrays["X"], arrays["y"], arrays["bounds"], tuple(header["names"]))
-    samples = {k.removeprefix(_SAMPLE): v for k, v in arrays.items() if k.startswith(_SAMPLE)}
+    samples = {k.removeprefix(_SAMPLE): arrays[k] for k in arrays if k.startswith(_SAMPLE)}
     posterior = surrogate.posterior_class(surrogate, data, samples, seed=header["seed"])
     posterior.metadata = header["metadata"]
     return posterior

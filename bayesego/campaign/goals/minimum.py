@@ -45,7 +45,7 @@ class Minimum(Goal):
         gain = math.exp(min(log_gain, 700.0))
         if criterion == "ei" and step.plan.search.kind == "local":
             runs = evidence.U[order]
-            detour = find_detour(futures.posterior, runs, values, gain, step.region, step.rng)
+            detour = find_detour(futures.posterior, runs, values, u, gain, step.region, step.rng)
             if detour is not None:
                 u, _ = step.maximise(detour.score, detour.anchors, apart=True)
         return u, gain
