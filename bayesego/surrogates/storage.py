@@ -26,6 +26,7 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
         "version": VERSION,
         "surrogate": to_record(posterior.surrogate),
         "names": data.names,
+        "samples": list(posterior.samples),  # a damaged archive can lose a member unnoticed
         "seed": posterior.seed,
         "metadata": posterior.metadata,
     }
@@ -61,7 +62,7 @@ def _rebuild(arrays: Mapping[str, Array], path: object) -> Posterior:
         )
     surrogate = from_record(header["surrogate"])
     data = Data(arrays["X"], arrays["y"], arrays["bounds"], tuple(header["names"]))
-    samples = {k.removeprefix(_SAMPLE): arrays[k] for k in arrays if k.startswith(_SAMPLE)}
+    samples = {name: arrays[_SAMPLE + name] for name in header["samples"]}
     posterior = surrogate.posterior_class(surrogate, data, samples, seed=header["seed"])
     posterior.metadata = header["metadata"]
     return posterior
