@@ -9,7 +9,7 @@ from typer import Option
 from bayesego.cli import options, output
 from bayesego.cli.progress import progress
 from bayesego.cli.runs import load_runs
-from bayesego.errors import InputError
+from bayesego.errors import Exhausted, InputError
 
 if TYPE_CHECKING:
     from bayesego.campaign.campaign import Campaign
@@ -81,7 +81,7 @@ def command(
     _note_outsiders(campaign, runs)
     with progress("Choosing"):
         best = campaign.best
-        proposals = campaign.ask(n)
+        proposals = _ask(campaign, n)
     output.say(_verdict(best, runs, maximize))
     output.say(_outlook(proposals))
 
@@ -114,6 +114,19 @@ def _first_design_size(runs: "Runs", n: int) -> int:
     """Fill space until there is one finished run more than inputs, and at least three."""
     enough = len(runs.y) > max(len(runs.space.names), 2)
     return 0 if enough else len(runs.frame) + n
+
+
+def _ask(campaign: "Campaign", n: int) -> list["Run"]:
+    from bayesego.inputs import Integer
+
+    try:
+        return campaign.ask(n)
+    except Exhausted as error:
+        whole = [name for name, i in campaign.space.inputs.items() if isinstance(i, Integer)]
+        if whole and campaign.settings["candidates"] is None:
+            hint = f'If {whole[0]} need not be whole, pass --bounds "{whole[0]}=real".'
+            raise Exhausted(f"{error} {hint}") from None
+        raise
 
 
 def _outcomes(runs: "Runs") -> list[Any]:

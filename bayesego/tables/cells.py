@@ -41,7 +41,9 @@ _GROUPED = {
 _UNIT = re.compile(
     r"""(?:[pnuµμmcdhkMG]?(?:m|g|s|A|K|N|J|W|V|F|H|S|T|L|l|Pa|Hz|Nm|Wh|eV|mol|M|bar|rad|[oO]hms?|Ω)
     |°\ ?[CFK]?|deg(?:rees?|\ ?[CF])?|C|%|sec|min|h|hrs?|days?|rpm|ppm|psi|ksi|atm|dB|in|ft|lbf?
-    |kn|mph|wt\ ?%|[$€£]|USD|EUR)(?:\^?-?[234²³])?""",
+    |(?:milli|centi|kilo)?(?:met(?:er|re)|gram|second|volt|amp|watt|newton|bar)s?|percent|bar[ag]
+    |[cC]elsius|[kK]elvin|minutes|hours|inch(?:es)?|kn|mph
+    |wt\ ?%|[$€£]|USD|EUR)(?:\^?-?[234²³])?""",
     re.VERBOSE,
 )
 _NO_UNIT = re.compile(r"[-\u2013\u2014]+|1|none|n/?a|unitless|dimensionless|units?:?", re.I)

@@ -19,6 +19,8 @@ _WORD = {
 }
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _FILLED_LINE = re.compile(r"^[ \t,;|]*+[^\n]", re.MULTILINE)
+# A spreadsheet that opened a table as one column saves each line in quotation marks.
+_QUOTED_LINES = re.compile(r'"[^"\n,;]+[,;][^"\n]+"\n"(?:[^"\n]|"")*+"$', re.MULTILINE)
 _LONGEST_LINE = 100 * MAX_COLUMNS
 
 
@@ -27,6 +29,8 @@ def read_delimited(text: str, source: str) -> tuple[Iterator[Row], str]:
     if text.count("\n") > MAX_ROWS:
         text = text.rstrip(" \t,;\n")  # a spreadsheet may save a million empty rows
         _check_length(text, source)
+    if _QUOTED_LINES.match(text):
+        text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
     # Excel takes a first line such as "sep=;" for the separator.
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[declared.end() :], declared[1]

@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 from bayesego.errors import MAX_INPUTS, InputError
 from bayesego.tables.cells import Row, is_date, is_missing, is_number, is_unit
-from bayesego.tables.names import fold
+from bayesego.tables.names import fold, stem
 
 HEAD_ROWS = 200  # the layout is decided from these
 MAX_COLUMNS = 10 * MAX_INPUTS
@@ -36,10 +36,15 @@ def too_many_columns(source: str) -> InputError:
 
 
 class Layout:
-    """Where the header is, and which rows are runs. What is passed over is told in `notes`."""
+    """Where the header is, and which rows are runs. What is passed over is told in `notes`.
 
-    def __init__(self, rows: Iterable[Row], source: str, notes: list[str]) -> None:
-        self.source, self.notes = source, notes
+    `expected`, the name of some column, decides between rows that could each be the header.
+    """
+
+    def __init__(
+        self, rows: Iterable[Row], source: str, notes: list[str], expected: str | None = None
+    ) -> None:
+        self.source, self.notes, self._expected = source, notes, expected
         self._rest = (row for row in rows if not _is_rule(row))
         head = list(islice(self._rest, HEAD_ROWS))
         if not head:
@@ -86,14 +91,14 @@ class Layout:
         self._filled = [j for j in sorted(filled) if 2 * filled[j] >= len(sample)] or [*filled]
         self._numeric = [j for j in self._filled if 2 * numbers[j] >= filled[j]]
         self._width = max(filled) + 1
-        texts = {j: {_at(cells, j) for cells in sample} for j in self._filled}
-        self._categorical = [
-            j
+        texts = {j: {_at(cells, j) for cells in with_numbers} for j in self._filled}
+        self._categories = {
+            j: values
             for j, values in texts.items()
             if j not in self._numeric
-            and len(values) <= max(len(sample) / 2, 3)
+            and len(values) <= max(len(with_numbers) / 2, 3)
             and not any(map(is_date, values))
-        ]
+        }
 
     def _find_header(self, head: list[Row]) -> tuple[list[str] | None, int]:
         """The header's cells, and the place in `head` of the first run."""
@@ -108,6 +113,11 @@ class Layout:
         if first is None:
             return self._unusual_header(head, whole[0] if whole else 0)
         above = [i for i in headers if i < first]
+        named = [i for i in above if self._has_expected_name(head[i])]
+        if named and named[-1] < above[-1] and not _are_units(head[named[-1] + 1].cells):
+            skipped = [row.number for row in head[named[-1] + 1 : above[-1] + 1]]
+            self.notes.append(f"Skipped {rows_text(skipped)}: units or descriptions.")
+            return head[named[-1]].cells, above[-1] + 1
         while len(above) > 1 and self._is_below_header(head[above[-1]], head[above[-2]]):
             above.pop()
         header, start = head[above[-1]].cells, above[-1] + 1
@@ -164,6 +174,12 @@ class Layout:
             _are_units(lower.cells) and _extent(upper.cells) <= max(self._width, len(lower.cells))
         )
 
+    def _has_expected_name(self, row: Row) -> bool:
+        is_full = all(_at(row.cells, j) for j in self._numeric)
+        return (
+            is_full and self._expected is not None and stem(self._expected) in map(stem, row.cells)
+        )
+
     def _is_comment(self, row: Row) -> bool:
         return bool(comment_mark(row.cells[0])) and not self._marks_labels
 
@@ -177,7 +193,8 @@ class Layout:
         if self._is_comment(row) or any(map(is_number, cells)) or not enough:
             return False
         is_title = sum(map(bool, row.cells)) == 1 and len(self._filled) > 1 + (not row.cells[0])
-        return not is_title and not all(map(is_missing, words))
+        # A run with a typo for its input and NaN for its response has no numbers either.
+        return not is_title and not all(is_missing(w) or re.match(r"-?\.?\d", w) for w in words)
 
     def _is_whole_run(self, row: Row) -> bool:
         cells = [_at(row.cells, j) for j in self._numeric]
@@ -215,13 +232,16 @@ class Layout:
         if row.cells == self.units:
             return "units"
         # Among categories, "max" or "average" may well be one.
-        is_category = row.cells.index(filled[0]) in self._categorical and self._is_whole_run(row)
+        known = self._categories.get(row.cells.index(filled[0]), set())
+        is_category = known and self._is_whole_run(row)
         if _TOTAL.fullmatch(filled[0]) or (_STATISTIC.fullmatch(filled[0]) and not is_category):
             return "a summary"
         lone_text = len(filled) == 1 < len(self._filled) or (
             len(filled) > 2 and len(self._numeric) > 1 and not any(map(is_number, filled))
         )
-        is_text = self._numeric and lone_text and not is_number(filled[0])
+        is_text = (
+            self._numeric and lone_text and not is_number(filled[0]) and filled[0] not in known
+        )
         return "text that is not a run" if is_text else ""
 
     def _fit(self, row: Row) -> Row:

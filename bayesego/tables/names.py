@@ -76,4 +76,4 @@ def spell_constraints(texts: Sequence[str] | None, names: Sequence[str]) -> list
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"[\s_.()\[\]-]", "", fold(name))
+    return re.sub(r"[\s_.'()\[\]-]", "", fold(name))

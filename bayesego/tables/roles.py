@@ -7,12 +7,13 @@ from collections import Counter
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.tables.cells import is_date, is_missing
+from bayesego.tables.cells import is_date, is_missing, read_numeral
 from bayesego.tables.layout import HEAD_ROWS
 from bayesego.tables.names import fold, stem, tidy
 from bayesego.tables.table import Table
 
 MAX_CATEGORIES = 20
+COUNTS_UP = "it counts up like an index"
 
 _THING = r"(run|row|case|trial|sample|test|exp|experiment|sim|simulation|job|specimen|design|point)"
 _IDENTIFIER = re.compile(
@@ -85,7 +86,9 @@ def _told_by_name(table: Table, name: str) -> str | None:
     if name in table.unnamed:
         return "it has no name"
     if _IDENTIFIER.fullmatch(key) or re.search(r"[ _]id$", name, re.IGNORECASE):
-        return "an index"
+        cells = table.columns[name][:HEAD_ROWS].tolist()
+        fractions = any(numeral.value % 1 for cell in cells if (numeral := read_numeral(cell)))
+        return None if fractions else "an index"  # ID may be an inner diameter
     return "notes" if _NOTES.fullmatch(key) else "dates" if _DATE.fullmatch(key) else None
 
 
@@ -93,9 +96,11 @@ def _why_not_numeric_input(values: Array, key: str) -> str | None:
     values = values[~np.isnan(values)]
     if (values % 1).any() or len(np.unique(values)) < len(values):
         return None
-    counts_up = len(values) >= 5 and (np.diff(values) == 1).all()
-    if _COUNTER.fullmatch(key) or (counts_up and (values[0] in (0, 1) or len(values) >= 10)):
+    if _COUNTER.fullmatch(key):
         return "an index"
+    counts_up = len(values) >= 5 and (np.diff(values) == 1).all()
+    if counts_up and (values[0] in (0, 1) or len(values) >= 10) and not re.fullmatch(r"x\d*", key):
+        return COUNTS_UP
     return None
 
 

@@ -18,6 +18,7 @@ from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, find_all, fold, match
 from bayesego.tables.points import choices_in, match_columns, points_in, refuse, values_of
 from bayesego.tables.roles import (
+    COUNTS_UP,
     categories,
     could_be_response,
     note_near_misses,
@@ -94,7 +95,7 @@ def read_runs(
     if isinstance(path, pd.DataFrame):
         table = table_of(path)
     else:
-        table = open_table(path, all_inputs=not inputs and candidates is None)
+        table = open_table(path, expected=response, all_inputs=not inputs and candidates is None)
     pool = None if candidates is None else open_table(candidates)
     wishes = {find(name, table.names): wish for name, wish in read_wishes(bounds).items()}
     named = find_all(inputs or (), table.names)
@@ -141,6 +142,8 @@ def _default_inputs(
     reasons = {
         n: None if n in wishes else _why_left_out(table, n, results[0], pool) for n in others
     }
+    if None not in reasons.values():  # a sweep of one input may well go in steps of 1
+        reasons = {name: None if why == COUNTS_UP else why for name, why in reasons.items()}
     names = [name for name, reason in reasons.items() if reason is None]
     if left_out := ", ".join(f"{name!r} ({why})" for name, why in reasons.items() if why):
         table.note(f"Not inputs: {left_out}. --inputs changes that.")

@@ -164,10 +164,13 @@ class Table:
             self.notes.append(text)
 
 
-def open_table(path: str | os.PathLike[str], *, all_inputs: bool = False) -> Table:
+def open_table(
+    path: str | os.PathLike[str], *, expected: str | None = None, all_inputs: bool = False
+) -> Table:
     """Read a text table or a workbook; "book.xlsx#Sheet" names a sheet.
 
-    `all_inputs` says that most columns will be inputs, so that far too many are refused at once.
+    `expected` is the name of some column, which helps to find the header. `all_inputs` says that
+    most columns will be inputs, so that far too many are refused at once.
     """
     file, sheet = split_sheet(path)
     source, notes = str(file), list[str]()
@@ -180,7 +183,7 @@ def open_table(path: str | os.PathLike[str], *, all_inputs: bool = False) -> Tab
         if code_page:
             notes.append(f"Read the text as {code_page}. If names look wrong, save it as UTF-8.")
         rows, separator = read_delimited(text, source)
-    layout = Layout(rows, source, notes)
+    layout = Layout(rows, source, notes, expected)
     if all_inputs and layout.n_numeric > 1.2 * MAX_INPUTS:
         raise InputError(
             f"{source} has {layout.n_numeric} columns of numbers, over the limit of {MAX_INPUTS} "
@@ -227,7 +230,7 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
 def _collect(layout: Layout) -> tuple[Array, Array]:
     """Pack the cells as they come: NumPy's strings take a quarter of the room of Python's."""
     numbers: list[int] = []
-    blocks = [np.empty((0, len(layout.names)), dtype=StringDType())]
+    blocks: list[Array] = [np.empty((0, len(layout.names)), dtype=StringDType())]
     rows = layout.runs()
     while block := list(islice(rows, 1000)):
         numbers += [row.number for row in block]

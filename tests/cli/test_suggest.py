@@ -82,7 +82,9 @@ def test_candidates_are_used_up_without_repeats(suggest, tmp_path):
 
 def test_a_small_discrete_space_says_when_it_is_used_up(suggest):
     assert suggest("n,y\n1,5\n2,3\n4,4\n").out == "n\n3\n"
-    assert suggest("n,y\n1,5\n2,3\n4,4\n3,1\n").status == 2
+    result = suggest("n,y\n1,5\n2,3\n4,4\n3,1\n")
+    assert result.status == 2
+    assert "n=real" in result.err
 
 
 def test_a_noisy_best_is_an_estimate(suggest):

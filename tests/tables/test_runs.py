@@ -64,6 +64,8 @@ def test_the_description_tells_every_choice(read):
         ("Date", "45001 45001 45002 45004 45004 45007", False),
         ("who", "ann bob cy dee eve fay", False),
         ("index", "1.33 1.5 1.41 1.6 1.52 1.45", True),
+        ("ID (mm)", "1.5 2 2.5 2 1.5 3", True),
+        ("x1", "0 1 2 3 4 5", True),
         ("stages", "1 3 2 6 5 4", True),
         ("time", "1 2 4 8 16 32", True),
         ("coating", "none wax none oil wax oil", True),
@@ -84,6 +86,24 @@ def test_one_category_in_several_spellings(read):
     assert read("\n".join(["kind,y", *rows])).space.inputs == {
         "kind": Choice(["Béton", "CO", "Co"])
     }
+
+
+def test_a_lone_input_may_count_up(read):
+    assert read("t,y\n0,5\n1,3\n2,4\n3,4\n4,9\n").space.inputs == {"t": Integer(0, 4)}
+
+
+def test_the_response_tells_the_header_from_a_row_of_descriptions(read):
+    runs = read("a,y\nthe width,the drag\nfurlong,stone\n1.5,3\n2.5,4\n", "Y")
+    assert runs.frame.to_dict("list") == {"a": [1.5, 2.5], "y": [3, 4]}
+
+
+def test_a_lone_category_may_be_pending(read):
+    assert read("kind,y\nred,\nblue,2\nred,3\nblue,\n").rows("pending") == [2, 5]
+
+
+def test_a_first_run_without_numbers_is_no_header(read):
+    with pytest.raises(InputError, match="row 2, column 'a'"):
+        read("a,y\n.1x,NaN\n.3,1\n.5,3\n.7,1\n")
 
 
 def test_naming_a_column_makes_it_an_input(read):

@@ -42,6 +42,8 @@ SAVED = {
     "groups above the names": "Inputs,,Outputs\n" + CSV,
     "units in the cells": "x,load,y\n50%,1000 N,1.5\n125%,2500 N,0.002\n-300%,12000 N,7\n",
     "blanks": ",,,,\n,x,load,,y\n,0.5,1000,,1.5\n\n,1.25,2500,,.002\n,-3,12000,,7,\n",
+    "each line quoted": "".join(f'"{line}"\n' for line in CSV.splitlines()),
+    "units in words": "x,load,y\nmetres,kilonewtons,seconds\n" + BODY,
     "rules": "x load y\n---- ---- ----\n" + SPACED,
     "markdown": "| x | load | y |\n|---|---|\n|0.5|1000|1.5|\n|1.25|2500|0.002|\n|-3|12000|7|\n",
     "footer": CSV + "Mean,5166,2.8\n\nExported on Monday\n",
