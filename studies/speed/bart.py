@@ -38,7 +38,12 @@ EFFORT = {
     "bartpy": (1, 0.01),
     "bartz": (3, 1.0),  # last, since pymc-bart forks, which is unsafe once JAX has started
 }
-DISTRIBUTIONS = {"bartpy": "bartpy2"}
+PACKAGES = {
+    "stochtree": "stochtree",
+    "pymc_bart": "pymc-bart",
+    "bartpy": "bartpy2",
+    "bartz": "bartz",
+}
 
 FRESH_PROCESS = """
 import resource, sys, time
@@ -163,7 +168,7 @@ def main() -> None:
     names = [name for name in EFFORT if peers.installed(name)]
     rows = [compare(name, case, scale) for name in names for case in cases]
     rows.sort(key=lambda row: (row["case"], row["package"] != "bayesego", row["seconds"]))
-    versions = {name: version(DISTRIBUTIONS.get(name, name)) for name in names if name != "dbarts"}
+    versions = {name: version(PACKAGES[name]) for name in names if name in PACKAGES}
     record = {"machine": platform.platform(), "versions": versions, "fresh": fresh}
     options.results.write_text(json.dumps(record | {"peers": rows, "growth": by_rows}) + "\n")
     print_comparison(rows)
