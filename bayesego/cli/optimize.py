@@ -26,7 +26,7 @@ def _option(metavar: str, text: str, *names: str, **settings: Any) -> Any:
 
 def command(
     spec: Annotated[
-        Path | None, Argument(metavar="[SPEC]", help="A TOML file: inputs, program and outputs.")
+        Path | None, Argument(metavar="SPEC", help="A TOML file: inputs, program and outputs.")
     ] = None,
     problem: Annotated[str | None, _option("NAME", "A built-in function, not a spec.")] = None,
     path: Annotated[

@@ -22,7 +22,7 @@ def command(
     path: campaigns.CampaignFile,
     words: Annotated[
         list[str] | None,
-        Argument(metavar="[ID] [VALUE | NAME=VALUE...]", help="A run and its result."),
+        Argument(metavar="RESULT", help="A run's id, then its value or NAME=VALUE pairs."),
     ] = None,
     failed: Annotated[
         str | None, Option(metavar="REASON", help="Record that the run gave no answer.")

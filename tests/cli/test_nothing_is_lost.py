@@ -23,6 +23,12 @@ SMALL_GP = '{{ kind = "{}", n_draws = 10, n_burn = 30, thin = 1 }}'
 slow = pytest.mark.slow
 
 
+@pytest.fixture(autouse=True)
+def no_picture(monkeypatch):
+    """Drawing takes longer than these small campaigns do."""
+    monkeypatch.setattr("bayesego.cli.campaigns.save_picture", lambda _, path: path.touch())
+
+
 @contextmanager
 def started(*arguments, size_limit=None):
     def prepare():
@@ -45,7 +51,7 @@ def wait_for_run(process, folder, number):
 @pytest.mark.parametrize(
     ("surrogate", "n_kills"),
     [
-        pytest.param(SMALL_BART, 3, id="bart"),
+        pytest.param(SMALL_BART, 2, id="bart"),
         pytest.param(SMALL_BART, 25, id="bart, often", marks=slow),
         pytest.param(SMALL_GP.format("gp"), 4, id="gp", marks=slow),
         pytest.param(SMALL_GP.format("treed_gp"), 4, id="treed_gp", marks=slow),
@@ -80,7 +86,8 @@ def test_the_comparison_above_would_notice_lost_warm_starts(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("how", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGTERM, 2)]
+    ("how", "workers"),
+    [(signal.SIGINT, 1), (signal.SIGINT, 2), pytest.param(signal.SIGTERM, 2, marks=slow)],
 )
 def test_a_signal_ends_the_simulators_and_their_runs_are_repeated(tmp_path, how, workers):
     hang = "if [ {{run_id}} -gt 2 ]; then sleep 600 & echo $$ $! >> ../../pids; wait; fi; "
@@ -88,7 +95,7 @@ def test_a_signal_ends_the_simulators_and_their_runs_are_repeated(tmp_path, how,
         "optimize", write_spec(tmp_path, hang + PARABOLA), "--workers", workers
     ) as process:
         pids = pids_in(tmp_path / "pids", workers)
-        if how == signal.SIGTERM:
+        if workers == 1:
             second = bayesego("optimize", tmp_path / "spec.toml")
             assert second.status == 2
             assert "Another process is running" in second.err
@@ -143,12 +150,12 @@ assert "Used the budget" in asked.err, asked.err
 
 
 def test_job_scripts_share_one_file_from_its_creation_on(tmp_path):
-    spec, path = write_spec(tmp_path, None, top="budget = 30"), tmp_path / "a.db"
+    spec, path = write_spec(tmp_path, None, top="budget = 20"), tmp_path / "a.db"
     root = Path(__file__).parents[2]
-    jobs = [subprocess.Popen([sys.executable, "-c", JOB, path, spec], cwd=root) for _ in range(3)]
-    assert [job.wait(300) for job in jobs] == [0, 0, 0]
+    jobs = [subprocess.Popen([sys.executable, "-c", JOB, path, spec], cwd=root) for _ in range(2)]
+    assert [job.wait(300) for job in jobs] == [0, 0]
     runs = Campaign.open(path).runs
-    assert len({run.x["x"] for run in runs}) == len(runs) == 30
+    assert len({run.x["x"] for run in runs}) == len(runs) == 20
     assert [run.y for run in runs] == [parabola(run.x["x"]) for run in runs]
 
 

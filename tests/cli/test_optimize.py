@@ -16,11 +16,18 @@ from tests.cli.specs import parabola, write_spec
 EXAMPLES = Path(__file__).parents[2] / "studies" / "examples"
 
 
+@pytest.fixture(autouse=True)
+def no_picture(monkeypatch):
+    """Drawing takes longer than these small campaigns do."""
+    monkeypatch.setattr("bayesego.cli.campaigns.save_picture", lambda _, path: path.touch())
+
+
 def optimize(spec, *options):
     return bayesego("optimize", spec, *options)
 
 
-def test_it_ends_with_the_best_design_a_picture_and_an_offer(tmp_path):
+def test_it_ends_with_the_best_design_a_picture_and_an_offer(tmp_path, monkeypatch):
+    monkeypatch.undo()
     result = optimize(write_spec(tmp_path))
     campaign = Campaign.open(tmp_path / "spec.db")
     best = min(campaign.runs, key=lambda run: run.y)

@@ -40,10 +40,10 @@ def draw(campaign, path):
     right.axhspan(0.98, 1.02, color=GREEN, alpha=0.15, linewidth=0)
     for run, colour, name in ((start, GREY, "best first run"), (campaign.best, RED, "best run")):
         time, volts = step_response(run.x)
-        right.plot(time, volts, color=colour, label=f"{name}: {run.y:.1f} ns")
+        right.plot(time, volts, color=colour, label=f"{name}\n{run.y:.1f} ns")
         right.plot(run.y, np.interp(run.y, time, volts), "o", color=colour)
     right.set(title="Step response", xlabel="time (ns)", ylabel="output (V)")
-    right.set(xlim=(0, 1.6 * start.y), ylim=(0.7, 1.08))
+    right.set(xlim=(0, 1.6 * start.y), ylim=(0.8, 1.06))
     right.legend(loc="lower right")
     figure.savefig(path, dpi=110)
 
