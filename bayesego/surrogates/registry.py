@@ -10,7 +10,7 @@ from typing import Any
 from bayesego.errors import InputError, unknown
 from bayesego.surrogates.base import Surrogate
 
-DEFAULT = "bart"
+DEFAULT = "auto"
 
 _CLASSES = {
     "auto": "auto.Auto",
