@@ -31,10 +31,10 @@ def step_response(design):
 
 @styled
 def draw(campaign, path):
-    figure, (left, right) = panels(2, height=3.3, width_ratios=[3, 2])
+    figure, (left, right) = panels(2, height=3.5, width_ratios=[3, 2])
     draw_progress(left, campaign, "settling_ns")
     left.set(title="Tuning an amplifier with ngspice", ylabel="2% settling time (ns)")
-    left.legend(loc="upper right", ncols=2)
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower left", ncols=4)
     first = [run for run in campaign.runs if run.origin == "design" and run.status == "done"]
     start = min(first, key=lambda run: run.y)
     right.axhspan(0.98, 1.02, color=GREEN, alpha=0.15, linewidth=0)
