@@ -12,10 +12,11 @@ from bayesego.surrogates.auto.likelihood import Runs, make_runs
 from bayesego.surrogates.auto.moves import TILT, WANDER, sweep
 from bayesego.surrogates.auto.prior import OFFSET_SD, Prior, decode, theta_for
 from bayesego.surrogates.auto.sampler import advance
-from bayesego.surrogates.auto.scout import Plane, find_plane
+from bayesego.surrogates.auto.scout import RIDGE_WIDTH, Plane, find_plane, occam_cost
 
 _FIRST_SUBSET = 150
 _SWEEPS_PER_SCOUT = 20
+_CHALLENGED = 0.3  # the share of warm starts that must beat a fresh start
 
 
 @dataclass
@@ -65,17 +66,44 @@ class Chain:
         trial = self.fork()
         trial.theta[start + at.ON] = -1.0
         plane = find_plane(trial.model(), self.runs, ridge, self.rng)
-        if not plane.gain > 0.5 * plane.cost:
+        if not plane.gain > 0.35 * plane.cost:
             return
         trial.insert(start, plane, ridge)
         own = sweep(self.dim)[:, 1] == start
         trial.advance(4, sweep(self.dim)[own][1:])
-        before = self.density()
-        # The other parts have bent to do without the feature, and need time to relax.
-        if trial.density() > before - 3 and trial.advance(3)[0] > before + (
-            0.0 if replace else plane.cost
-        ):
-            self.theta = trial.theta
+        if trial.density() > self.density() - 3:
+            trial.advance(3)  # the other parts have bent to do without the feature
+            self.take_if_better(trial)
+
+    def challenge(self, n_sweeps: int) -> None:
+        """Start afresh, and go on from there if that ends better: the way out of a poor mode."""
+        trial = Chain(self.prior, self.runs, first_theta(self.dim, self.rng), self.rng)
+        trial.advance(n_sweeps)
+        self.take_if_better(trial)
+
+    def take_if_better(self, other: "Chain") -> None:
+        if other.evidence() > self.evidence():
+            self.theta = other.theta
+
+    def evidence(self) -> float:
+        """A rough log mass of the mode that the chain is in.
+
+        Each feature is charged for its freedom, though never more than it adds to the density.
+        """
+        density, model = self.density(), self.model()
+        if density == -np.inf:
+            return density
+        n, n_active = len(self.runs.u), int(at.by_input(model, at.ACTIVE, self.dim).sum())
+        features, thetas = at.by_feature(model, self.dim), at.by_feature(self.theta, self.dim)
+        total = density - _surprise(self.theta[: at.N_GLOBAL])
+        for m in np.flatnonzero(features[:, at.ON]):
+            slanted, width = features[m, [at.SLANTED, at.WIDTH]]
+            cost = 3.0 if m >= at.PATCHES else occam_cost(n, n_active, slanted > 0, width)
+            cost += _surprise(thetas[m, at.WEIGHT : at.NOISE]) + (m >= at.SLANTS) * n_active
+            lacking = self.fork()
+            at.by_feature(lacking.theta, self.dim)[m, at.ON] = -1.0
+            total -= min(cost, max(density - lacking.density(), 0.0))
+        return total
 
     def insert(self, start: int, plane: Plane, ridge: bool) -> None:
         side = self.rng.choice([-1.0, 1.0])
@@ -83,7 +111,7 @@ class Chain:
         block[:] = 0.0
         block[at.ON] = self.prior.cutoff[start + at.ON] + 0.4
         block[at.WEIGHT] = theta_for(self.prior, start + at.WEIGHT, plane.weight)
-        block[at.WIDTH] = theta_for(self.prior, start + at.WIDTH, 0.04) if ridge else 0.0
+        block[at.WIDTH] = theta_for(self.prior, start + at.WIDTH, RIDGE_WIDTH) if ridge else 0.0
         block[at.DETAIL] = 1.0 if ridge else 0.0
         block[at.SLANTED] = 0.5 if plane.slanted else -0.5
         block[at.OFFSET] = side * plane.offset / OFFSET_SD
@@ -109,6 +137,11 @@ class Chain:
         self.advance(6, moves[steps & np.isin(moves[:, 0], (WANDER, TILT))])
 
 
+def _surprise(theta: Array) -> float:
+    """How far the prior's log density falls short of what is usual."""
+    return float(np.maximum(theta**2 - 1, 0.0).sum() / 2)
+
+
 def patch_centres(model: Array, dim: int) -> Array:
     return at.by_feature(model, dim)[at.PATCHES : at.SLANTS, at.DIRECTION :]
 
@@ -127,6 +160,9 @@ def cold_chain(prior: Prior, runs: Runs, n_burn: int, rng: np.random.Generator) 
     n, dim = runs.X.shape
     if n <= 1.5 * _FIRST_SUBSET:
         chain = Chain(prior, runs, first_theta(dim, rng), rng)
+        chain.advance(n_burn // 6)
+        chain.challenge(n_burn // 6)
+        n_burn -= n_burn // 3
     else:
         rows = np.sort(rng.permutation(n)[: n // 2])
         half = make_runs(runs.X[rows] + 0.5, runs.u[rows])
@@ -149,5 +185,7 @@ def warm_chain(
     if foresight.max() == -np.inf:
         chain.theta = first_theta(chain.dim, rng)
     chain.mend_steps()
+    if rng.random() < _CHALLENGED:
+        chain.challenge(2 * n_burn)
     chain.burn(n_burn)
     return chain

@@ -1,5 +1,6 @@
 """Predictions from the kept draws."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +11,16 @@ from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.chain import patch_centres
 from bayesego.surrogates.auto.covariance import cross_covariance, make_sites, to_blocks
 from bayesego.surrogates.auto.likelihood import Fit, Runs, condition, make_runs, predict
+from bayesego.surrogates.auto.paths import posterior_paths
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.cholesky import forward_solve
+from bayesego.surrogates.joint import matrix_root
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.tapered import TaperedWarp
+
+# Up to so many points, paths come from a root of their covariance.
+_EXACT_POINTS = 300
 
 
 def ranked_runs(data: Data) -> tuple[Runs, Array]:
@@ -102,6 +108,20 @@ class AutoPosterior(Posterior):
         forward_solve(fit.factor, solved)
         return sites, solved, 1 - solved @ fit.ones
 
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        paths = np.empty((len(index), len(U)))
+        loc = self.predict_unit(U, False).loc if len(U) <= _EXACT_POINTS else None
+        for q in np.unique(index):
+            count = np.count_nonzero(index == q)
+            if loc is None:
+                draw = self.models[q], self.fits[q], np.sqrt(self.variances[q])
+                latent = posterior_paths(*draw, self.runs, U - 0.5, count, rng)
+            else:
+                root = matrix_root(self.draw_covariance(q, U, U))
+                latent = loc[q] + rng.standard_normal((count, len(U))) @ root.T
+            paths[index == q] = replace(self.warp, bend=self.warp.bend[q]).inverse(latent)
+        return paths
+
     def leave_one_out(self) -> Predictive:
         """By Dubrule (1983), Math. Geology 15, 687-699, with the models as fitted to all runs."""
         rank = np.argsort(ranked_runs(self.data)[1])
@@ -128,6 +148,12 @@ class AutoPosterior(Posterior):
 
     def parameters(self) -> dict[str, Array]:
         return findings.parameters(self.samples["model"], self.dim)
+
+    def splits(self) -> tuple[Array, Array]:
+        return findings.axis_cuts(self.models, self.dim)
+
+    def describe(self) -> str:
+        return findings.describe(self)
 
     def sample_stats(self) -> dict[str, Array]:
         return {"lp": self.samples["density"], "acceptance_rate": self.samples["acceptance"]}

@@ -67,7 +67,7 @@ def _global_laws(dim: int, noise: bool) -> dict[int, Law]:
     exact = Law({0.5: -32, 1: -21, 1.5: -12, 2: -6, 2.5: -3, 4: 3}, log=True, cutoff=0.5)
     noisy = Law({-4: -22, -2: -11, -1: -6.5, 0: -4, 1: -2, 4: 4}, log=True)
     return {
-        at.WARP: Law({-4: -14, -1: -1, -0.5: 0, 0.5: 0, 1: 1.5, 2: 6.5, 4: 18}),
+        at.WARP: Law({-3: -2.5, -1: -0.7, -0.5: 0, 0.5: 0, 1: 1.5, 2: 6.5, 4: 18}),
         at.NUGGET: noisy if noise else exact,
         at.SMOOTH_WEIGHT: Law({-0.5: -6, 0: -1, 0.5: 0, 1.5: 1.5, 4: 6}, log=True, cutoff=-0.5),
         at.SMOOTH_LENGTH: _lognormal(0.3 * reach, 0.8),
@@ -97,7 +97,8 @@ def _feature_laws(m: int, dim: int, without: Collection[str]) -> list[Law]:
         laws[at.DETAIL] = share
     elif m < at.PATCHES:
         name, chance = "ridges", 0.06
-        laws[at.WIDTH] = _lognormal(0.07, 1.0)
+        laws[at.WIDTH] = Law({-4: -4.8, -2: -3.9, 0: -2.7, 4: 1.0}, log=True)
+        laws[at.DETAIL] = _lognormal(1.5, 0.6)
     elif m < at.SLANTS:
         name, chance = "patches", 0.2
         laws[at.WIDTH] = _lognormal(0.08 * math.sqrt(min(dim, 20)), 1.1)

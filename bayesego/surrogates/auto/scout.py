@@ -16,7 +16,7 @@ from bayesego.surrogates.auto.covariance import NUGGET, cross_covariance, make_s
 from bayesego.surrogates.auto.likelihood import Runs
 
 _STARTS, _CLIMBERS, _CLIMBS = 256, 24, 24
-_RIDGE_WIDTH = 0.04
+RIDGE_WIDTH = 0.04
 
 
 class Plane(NamedTuple):
@@ -25,7 +25,17 @@ class Plane(NamedTuple):
     slanted: bool
     weight: float
     gain: float  # in log likelihood, with all else as it is
-    cost: float  # roughly the log of the number of planes as good as any other beforehand
+    cost: float
+
+
+def occam_cost(n: int, dim: int, slanted: bool, width: float = 0.0) -> float:
+    """Roughly -log of the prior chance of a plane that serves as well as a given one.
+
+    A step must only part the same runs, whereas a ridge must lie true to within its width.
+    """
+    if width:
+        return 3 + (dim if slanted else 1) * math.log1p(1 / width) + (not slanted) * math.log(dim)
+    return 2 + (0.8 * dim * math.log(2 + 2 * n / dim) if slanted else math.log(n * dim))
 
 
 class Residuals:
@@ -62,7 +72,8 @@ def find_plane(model: Array, runs: Runs, ridge: bool, rng: np.random.Generator) 
     n, dim = runs.X.shape
     active = at.by_input(model, at.ACTIVE, dim) > 0
     points = np.column_stack([runs.X, -np.ones(n)])  # a plane is its normal, then its offset
-    options = [(_axis_planes(runs.X, ridge, rng), False, 2 + math.log(n * dim))]
+    width = RIDGE_WIDTH * ridge
+    options = [(_axis_planes(runs.X, ridge, rng), False, occam_cost(n, dim, False, width))]
     if (count := int(active.sum())) > 1:
         inner = points[:, np.append(active, True)]
         starts = _planes_through_runs(inner, residuals, rng)
@@ -70,14 +81,14 @@ def find_plane(model: Array, runs: Runs, ridge: bool, rng: np.random.Generator) 
         planes = np.zeros((_CLIMBERS, dim + 1))
         leaders = starts[np.argsort(-shares)[:_CLIMBERS]]
         planes[:, np.append(active, True)] = _climb(leaders, inner, residuals, ridge)
-        options.append((planes, True, 2 + count * math.log(2 + 2 * n / count) * 0.8))
+        options.append((planes, True, occam_cost(n, count, True, width)))
     found = [_best(planes, points, residuals, ridge, *rest) for planes, *rest in options]
     return max(found, key=lambda plane: plane.gain - plane.cost)
 
 
 def _envelopes(heights: Array, ridge: bool, softness: float) -> Array:
     if ridge:
-        return np.exp(-0.5 * np.minimum((heights / (_RIDGE_WIDTH * max(softness, 1))) ** 2, 80))
+        return np.exp(-0.5 * np.minimum((heights / (RIDGE_WIDTH * max(softness, 1))) ** 2, 80))
     return 0.5 * np.tanh(heights / (0.02 * softness)) if softness else (heights > 0) * 1.0
 
 

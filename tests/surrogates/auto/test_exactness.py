@@ -1,0 +1,159 @@
+"""The chain against answers that owe nothing to it."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+from bayesego.surrogates.auto import Auto
+from bayesego.surrogates.auto import layout as at
+from bayesego.surrogates.auto import moves as mv
+from bayesego.surrogates.auto.chain import Chain
+from bayesego.surrogates.auto.likelihood import condition, make_runs
+from bayesego.surrogates.auto.prior import build_prior
+from tests.surrogates.auto import dense
+
+
+def long(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def summaries(theta, dim):
+    """Statistics of theta that between them feel every move."""
+    features = at.by_feature(theta, dim)
+    on = features[:, at.ON] > 0.3
+    active = at.by_input(theta, at.ACTIVE, dim) >= 0
+    per_input = [at.by_input(theta, field, dim) ** 2 for field in (at.RATE, at.ADDITIVE_RATE)]
+    values = [*theta[: at.N_GLOBAL], *theta[: at.N_GLOBAL] ** 2, active.sum()]
+    values += [(squares * active).sum() for squares in per_input]
+    for kind in np.split(np.arange(at.N_FEATURES), [at.RIDGES, at.PATCHES, at.SLANTS]):
+        chosen = features[kind] * on[kind, None]
+        values += [on[kind].sum(), *chosen[:, at.WEIGHT : at.DIRECTION].sum(axis=0)]
+        values += [(chosen[:, at.OFFSET] ** 2).sum(), (chosen[:, at.DIRECTION :] ** 2).sum()]
+    return np.array(values)
+
+
+def batch_error(values, n_batches=30):
+    means = np.array([batch.mean(axis=0) for batch in np.array_split(values, n_batches)])
+    return means.std(axis=0, ddof=1) / np.sqrt(n_batches)
+
+
+def assert_same_law(chain, independent):
+    """About 70 statistics, each t with 29 or more degrees of freedom: 4.8 is p = 0.003 in all."""
+    varies = independent.std(axis=0) > 0
+    assert not chain[:, ~varies].any()
+    chain, independent = chain[:, varies], independent[:, varies]
+    error = np.hypot(batch_error(chain), independent.std(axis=0) / np.sqrt(len(independent)))
+    assert np.median(error / independent.std(axis=0)) < 0.06  # a noisy chain would pass anything
+    assert np.abs((chain.mean(axis=0) - independent.mean(axis=0)) / error).max() < 4.8
+
+
+def simulate(model, runs, rng):
+    """Any mean and scale will do, as the likelihood is that of what they leave unchanged."""
+    root = np.linalg.cholesky(dense.noisy_covariance(model, runs))
+    return 3.0 + 0.1 * root @ rng.standard_normal(len(root))
+
+
+@pytest.mark.parametrize(("n", "dim"), [(9, 1), (33, 3), (70, 5)])
+def test_likelihood_matches_the_density_of_differences(n, dim):
+    rng = np.random.default_rng(0)
+    runs = make_runs(rng.uniform(-0.1, 1.1, (n, dim)), rng.random(n))._replace(jitter=1e-6)
+    prior = dense.with_features(build_prior(dim, True), dim)
+    for _ in range(15):
+        theta = dense.draw_theta(prior, runs.X, rng)
+        model = dense.model_of(prior, theta, runs.X)
+        expected = dense.log_likelihood(model, runs)
+        count = int(at.by_input(model, at.ACTIVE, dim).sum())
+        assert_allclose(condition(model, runs)[1], expected, atol=1e-4)
+        density = Chain(prior, runs, theta, rng).density()
+        assert_allclose(density, expected + prior.log_active[count], atol=1e-4)
+
+
+@pytest.mark.parametrize("n_draws", [3000, long(60_000)])
+def test_chain_recovers_the_prior_when_the_runs_say_nothing(n_draws):
+    # Two runs tell nothing, as the mean and the variance take up both. They can hold no step.
+    rng, dim = np.random.default_rng(1), 3
+    runs = make_runs(rng.random((2, dim)), np.array([0.0, 1.0]))
+    prior = dense.with_features(build_prior(dim, False, ("warp",)), dim)
+    chain = Chain(prior, runs, dense.draw_theta(prior, runs.X, rng), rng)
+    assert chain.density() > -np.inf
+    draws = [(chain.advance(2), summaries(chain.theta, dim))[1] for _ in range(n_draws)]
+    exact = [summaries(dense.draw_theta(prior, runs.X, rng), dim) for _ in range(n_draws // 3)]
+    assert_same_law(np.array(draws), np.array(exact))
+
+
+@pytest.mark.parametrize(("n_rounds", "n", "dim"), [(4000, 7, 2), long(80_000, 10, 3)])
+def test_geweke_alternating_data_and_chain_keeps_the_prior(n_rounds, n, dim):
+    """Geweke (2004), JASA 99, 799-804. The warp depends on y, so quadrature tests that."""
+    rng = np.random.default_rng(2)
+    runs = make_runs(rng.random((n, dim)), np.zeros(n), np.arange(n) == 2)._replace(jitter=1e-3)
+    prior = dense.with_features(build_prior(dim, True, ("warp",)), dim)
+    chain, draws = Chain(prior, runs, dense.draw_theta(prior, runs.X, rng), rng), []
+    for _ in range(n_rounds):
+        chain.runs = runs._replace(u=simulate(chain.model(), runs, rng))
+        chain.advance(3)
+        draws.append(summaries(chain.theta, dim))
+    exact = [summaries(dense.draw_theta(prior, runs.X, rng), dim) for _ in range(n_rounds // 3)]
+    assert_same_law(np.array(draws), np.array(exact))
+
+
+@pytest.mark.parametrize("n_draws", [6000, long(150_000)])
+@pytest.mark.parametrize("free", ["warp", "cut"])
+def test_two_parameters_match_quadrature(free, n_draws):
+    rng = np.random.default_rng(3)
+    U = (np.arange(12) + rng.random(12))[:, None] / 12
+    y = np.exp(np.sin(5 * U[:, 0])) + 0.5 * (U[:, 0] > 0.45)
+    runs, prior = make_runs(U, (y - y.min()) / np.ptp(y)), build_prior(1, False)
+    theta, step = np.full(len(prior.cutoff), 0.1), at.feature_at(0, 1)
+    theta[[at.SMOOTH_WEIGHT, step + at.ON]] = -1.0, 2.0
+    k, move = (
+        (at.WARP, (mv.SINGLE, at.WARP)) if free == "warp" else (step + at.OFFSET, (mv.TILT, step))
+    )
+    moves = np.array([(mv.SINGLE, at.ROUGH_LENGTH, 1.0), (*move, 1.0)])
+    if free == "cut":
+        moves = np.vstack([moves, (mv.WANDER, step, 1.0)])
+        # With no share of the surface, a step is the same whichever way it faces.
+        theta[step + at.DETAIL] = -1.0
+
+    # The likelihood is constant between runs, so cells that end at the runs are exact in the cut.
+    edges = np.linspace(-4, 4, 41) if free == "warp" else runs.X[:, 0] / 0.3
+    cells, lengths = (edges[1:] + edges[:-1]) / 2, np.linspace(-4, 4, 41)
+    logs = np.full((len(cells), len(lengths)), -np.inf)
+    for i, j in np.ndindex(logs.shape):
+        point = theta.copy()
+        point[[k, at.ROUGH_LENGTH]] = cells[i], lengths[j]
+        if dense.is_supported(model := dense.model_of(prior, point, runs.X), runs.X):
+            logs[i, j] = dense.log_likelihood(model, runs)
+    mass = np.exp(logs - logs.max()) * np.outer(
+        np.diff(special.ndtr(edges)), stats.norm.pdf(lengths)
+    )
+    mass /= mass.sum()
+    middle = np.searchsorted(np.cumsum(mass.sum(axis=1)), 0.5)
+    expected = [mass[:middle].sum(), mass[middle + 1 :].sum(), mass.sum(axis=0) @ lengths]
+
+    chain, draws = Chain(prior, runs, theta, rng), []
+    for _ in range(n_draws):
+        chain.advance(3, moves)
+        place = theta[k] * (1.0 if free == "warp" else np.sign(theta[step + at.DIRECTION]))
+        draws.append([place < edges[middle], place > edges[middle + 1], theta[at.ROUGH_LENGTH]])
+    draws = np.array(draws, dtype=float)
+    error = batch_error(draws)
+    assert error.max() < 0.03
+    assert (np.abs(draws.mean(axis=0) - expected) < 4 * error + 0.005).all()  # the grid's error
+
+
+@pytest.mark.parametrize("n_fits", [100, long(1500)])
+def test_whole_fits_are_calibrated_on_draws_from_the_prior(n_fits):
+    """The rank of a held-out run under its prediction is uniform, burn-in shortcuts and all."""
+    rng, dim, ranks = np.random.default_rng(4), 2, []
+    surrogate = Auto(noise=True, without=("warp", "patches"), n_burn=40, n_draws=20, thin=2)
+    prior = build_prior(dim, True, surrogate.without)
+    for _ in range(n_fits):
+        U = rng.random((21, dim))
+        runs = make_runs(U, np.zeros(len(U)))
+        model = dense.model_of(prior, dense.draw_theta(prior, runs.X[:-1], rng), runs.X)
+        y = simulate(model, runs, rng)
+        posterior = surrogate.fit(U[:-1], y[:-1], bounds=[(0, 1)] * dim, rng=rng)
+        ranks.append(posterior.predictive(U[-1:], noise=True).cdf(y[-1])[0])
+    assert stats.kstest(ranks, "uniform").pvalue > 0.002
+    assert stats.kstest(np.abs(2 * np.array(ranks) - 1), "uniform").pvalue > 0.002
