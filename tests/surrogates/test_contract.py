@@ -148,7 +148,8 @@ def test_covariance_agrees_with_the_scale(posterior):
     if covariance is None:
         assert scale is None or not scale.any()
         return
-    close = {"rtol": 1e-3, "atol": 1e-3 * covariance.max()}
+    rounding = 1e-14 * Y.var()
+    close = {"rtol": 1e-3, "atol": 1e-3 * covariance.max() + rounding}
     assert covariance.shape == (posterior.n_draws, 6, 6)
     assert_allclose(np.einsum("qii->qi", covariance), scale**2, **close)
     assert_allclose(covariance, covariance.transpose(0, 2, 1), **close)

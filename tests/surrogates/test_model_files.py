@@ -66,9 +66,10 @@ def test_gp_programs_give_a_valid_process(name):
 
 def test_pymc_bart_keeps_the_trees_that_were_sampled(tmp_path):
     surrogate = load_program("particle_bart.py").replace(n_draws=5, n_burn=100, thin=3)
-    surrogate.fit(X, Y, rng=0).save(tmp_path / "fit.npz")
+    surrogate.replace(n_chains=2).fit(X, Y, rng=0).save(tmp_path / "fit.npz")
     fit = be.load(tmp_path / "fit.npz")
-    assert_allclose(fit.draws(X), Y.mean() + Y.std() * fit.parameters()["trees"][0], atol=1e-6)
+    first, second = fit.parameters()["trees"]
+    assert_allclose(fit.draws(X), Y.mean() + Y.std() * np.vstack([first, second]), atol=1e-6)
     assert np.abs(fit.mean(X) - Y).mean() < 0.5 * Y.std()
 
 

@@ -24,10 +24,20 @@ def sample_nuts(
     surrogate: "GP", data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
 ) -> dict[str, Array]:
     """Draws of the ranges, the nugget, a and b, with NUTS's statistics and its warm start."""
+    n_burn = 300 if surrogate.n_burn is None else surrogate.n_burn
+    schedule = Schedule(
+        surrogate.n_draws or 200, n_burn, surrogate.thin or 1, surrogate.n_chains, 0.9
+    )
+    samples = sample_model(_program(surrogate, data), schedule, rng, state)
+    own = {name: values for name, values in samples.items() if not name.startswith("draw.")}
+    return own | {name: samples[f"draw.{name}"] for name in _NAMES}
+
+
+def _program(surrogate: "GP", data: Data) -> Program:
     model, priors = surrogate.model(data), surrogate.priors(data.U.shape[1])
     if not any(isinstance(prior, tuple) for prior in priors):
         raise InputError("Every prior is a fixed value, so NUTS has nothing to sample. Free one.")
-    program = Program(
+    return Program(
         _one_leaf,
         model.U,
         model.z,
@@ -38,13 +48,6 @@ def sample_nuts(
         columns=model.columns.tolist(),
         trend_precision=model.trend_precision,
     )
-    n_burn = 300 if surrogate.n_burn is None else surrogate.n_burn
-    schedule = Schedule(
-        surrogate.n_draws or 200, n_burn, surrogate.thin or 1, surrogate.n_chains, 0.9
-    )
-    samples = sample_model(program, schedule, rng, state)
-    own = {name: values for name, values in samples.items() if not name.startswith("draw.")}
-    return own | {name: samples[f"draw.{name}"] for name in _NAMES}
 
 
 def _one_leaf(

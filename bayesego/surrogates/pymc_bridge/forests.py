@@ -43,7 +43,7 @@ def evaluate(samples: dict[str, Array], U: Array) -> Array:
         distinct, of_draw = np.unique(versions, return_inverse=True)
         tree, node = distinct[:, None], np.zeros((len(distinct), len(U)), dtype=int)
         while (splits := axis[tree, node] >= 0).any():
-            goes_left = U[points, axis[tree, node]] < cut[tree, node]
+            goes_left = U[points, axis[tree, node]] <= cut[tree, node]
             node = np.where(splits, 2 * node + 2 - goes_left, node)
         total += value[tree, node][of_draw]
     return total

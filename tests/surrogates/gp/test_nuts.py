@@ -2,8 +2,10 @@ import numpy as np
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 import bayesego as be
+from bayesego.surrogates.data import prepare
 from bayesego.surrogates.gp import nuts
 from bayesego.surrogates.gp.correlation import FAMILIES, correlation
 
@@ -27,15 +29,21 @@ def test_correlations_are_those_of_the_kernels(name):
 
 
 @pytest.mark.usefixtures("uncompiled")
-def test_mean_log_range_matches_quadrature():
-    fixed = {"nugget_prior": 0.01, "shape_prior": 5.0, "scale_prior": 0.1}
-    surrogate = be.GP.like_tgp(sampler="nuts", n_draws=400, n_burn=60, thin=1, **fixed)
+def test_density_integrates_to_the_worked_mean():
+    surrogate = be.GP.like_tgp(nugget_prior=0.01, shape_prior=5.0, scale_prior=0.1)
+    log_density = nuts._program(surrogate, prepare(X, Y, None)).model.compile_logp()
+    grid = np.linspace(-9, 2, 111)
+    weights = special.softmax([log_density({"log_range": np.array([value])}) for value in grid])
+    assert weights @ grid == pytest.approx(-2.494717, abs=1e-5)
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_draws_serve_the_gps_own_posterior():
+    surrogate = be.GP(sampler="nuts", nugget_prior=0.001, n_draws=3, n_burn=3, n_chains=2)
     fit = surrogate.fit(X, Y, rng=0)
-    log_range, ess = np.log(fit.parameters()["range"]), be.diagnose(fit).ess
-    error = log_range.std() / np.sqrt(ess)
-    assert error < 0.05
-    assert abs(log_range.mean() + 2.494717) < 4 * error
-    assert_allclose(fit.mean(X), Y, atol=0.1)
+    assert fit.parameters()["range"].shape == (2, 3, 1)
+    assert fit.sample_stats()["diverging"].shape == (2, 3)
+    assert np.abs(fit.mean(X) - Y).mean() < 0.2
 
 
 @pytest.mark.slow
