@@ -1,0 +1,110 @@
+"""Table 1 of the paper, beside ours."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from jones1998.rules import relative_error, runs_at_stop
+
+from bayesego.report.study_figures import add_legend, draw_reached, looks_of
+from bayesego.report.style import INK, panels, styled
+from bayesego.study.statistics import bootstrap
+
+# problem: runs at the stop, the error then, runs to come within 1%
+PAPER = {
+    "branin": (28, 0.002, 28),
+    "goldstein_price": (32, 0.001, 32),
+    "hartman3": (34, 0.017, 35),
+    "hartman6": (84, 0.019, 121),
+}
+
+
+def verdict(published, interval, runs):
+    if published >= interval[1]:
+        return "**Holds**"
+    return "Within our range" if published >= runs.min() else "**Fails**"
+
+
+def entries(results):
+    for name, contest in results.contests.items():
+        for method, curves in contest.entries.items():
+            label = curves.method.label + (" †" if curves.outdated else "")
+            yield name, contest, method, [contest.problem.label, label, len(curves.records)]
+
+
+def spell(runs, budget):
+    return f"{runs:.3g}" if runs <= budget else f"over {budget}"
+
+
+def reach_table(results):
+    rows = []
+    for name, contest, method, start in entries(results):
+        runs, budget = contest.runs_to_target(method), contest.problem.budget
+        interval = bootstrap(np.minimum(runs, 10 * budget), np.median)  # any number over the budget
+        paper = PAPER[name][2] if name in PAPER else ""
+        rows.append(
+            [
+                *start,
+                paper,
+                "{} ({} to {})".format(*(spell(end, budget) for end in interval)),
+                spell(runs.min(), budget),
+                f"{np.isfinite(runs).sum()} in {budget} runs",
+                verdict(paper, interval, runs) if paper and method == "kriging" else "",
+            ]
+        )
+    header = ["Problem", "Surrogate", "Replicates", "Paper", "Our median", "Fewest", "Got there"]
+    return [*header, "Verdict"], rows
+
+
+def stop_table(results):
+    rows = []
+    for name, contest, method, start in entries(results):
+        logged, budget = "factory" in contest.problem.settings, contest.problem.budget
+        stops, errors = [], []
+        for record in contest.entries[method].records:
+            y, improvement = (np.array(record[key], dtype=float) for key in ("y", "improvement"))
+            stops.append(runs_at_stop(y, improvement, logged))
+            errors.append(relative_error(y[: min(stops[-1], len(y))].min(), name, logged))
+        interval = bootstrap(np.minimum(stops, 10 * budget), np.median)
+        rows.append(
+            [
+                *start,
+                "{}, {:.1%}".format(*PAPER[name]) if name in PAPER else "",
+                "{} ({} to {})".format(*(spell(end, budget) for end in interval)),
+                "{:.1%} ({:.1%} to {:.1%})".format(*bootstrap(errors, np.median)),
+                sum(error <= 0.01 for error in errors),
+            ]
+        )
+    header = ["Problem", "Surrogate", "Replicates", "Paper: runs, error", "Median runs"]
+    return [*header, "Median error", "Stopped within 1%"], rows
+
+
+def grid_table():
+    steps = pd.read_csv(Path(__file__).with_name("grid_check.csv"))
+    rows = [
+        [
+            f"`{name}`",
+            f"{own.grid.iloc[0]:,}",
+            len(own),
+            (own.ratio >= 0.99).sum(),
+            f"{own.ratio.median():.3f}",
+            f"{own.ratio.min():.3f}",
+        ]
+        for name, own in steps.groupby("problem")
+    ]
+    return ["Problem", "Grid points", "Steps", "Ratio at least 0.99", "Median ratio", "Least"], rows
+
+
+@styled
+def reach_figure(results):
+    contests = list(results.contests.items())
+    looks = looks_of(["kriging", "gp"])
+    figure, axes = panels(len(contests), columns=3, height=2.4, sharey=True)
+    for panel, (name, contest) in zip(axes, contests, strict=True):
+        draw_reached(panel, contest, looks)
+        panel.set_title(contest.problem.label)
+        if name in PAPER:
+            panel.axvline(PAPER[name][2], color=INK, linewidth=0.8, linestyle=":")
+    figure.supylabel("Replicates within 1%")
+    add_legend(figure, contests[0][1], looks)
+    return figure

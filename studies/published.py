@@ -1,0 +1,79 @@
+"""Remake the summaries, figures and tables of docs/published.md from the stored replicates.
+
+python studies/published.py
+"""
+
+import io
+import re
+from pathlib import Path
+
+from chipman2012 import claims
+from chipman2012.illustration import illustration
+from jones1998 import table as jones
+from PIL import Image
+
+from bayesego import study
+from bayesego.report.style import styled
+from bayesego.tables import write_csv
+
+HERE = Path(__file__).resolve().parent
+CHIPMAN, JONES = HERE / "chipman2012", HERE / "jones1998"
+PAGE = HERE.parent / "docs" / "published.md"
+
+
+def markdown(header, rows):
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
+    lines.insert(1, "|---" * len(header) + "|")
+    if any("†" in line for line in lines):
+        lines += ["", "† Run before a change to this method's settings."]
+    return "\n".join(lines)
+
+
+@styled
+def save(figure, path):
+    """With a palette, a PNG is a third of the size."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110)
+    Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path)
+
+
+def load(folder):
+    results = study.load(folder / "study.toml", outdated=True)
+    write_csv(results.summary(), results.folder / "summary.csv")
+    for note in (*results.notes, *results.failures().error):
+        print(f"{folder.name}: {note}")
+    return results
+
+
+def chipman_tables():
+    results = load(CHIPMAN)
+    checks = study.load(CHIPMAN / "tgp_check.toml", output=results.folder)
+    methods = list(dict.fromkeys(m for c in results.contests.values() for m in c.entries))
+    save(illustration(), CHIPMAN / "illustration.png")
+    tables = {"claims": claims.claims_table(results), "tgp": claims.tgp_table(results, checks)}
+    for name, contest in results.contests.items():
+        save(claims.example_figure(contest, methods), CHIPMAN / f"{name}.png")
+        tables[name] = claims.methods_table(contest)
+    return tables
+
+
+def jones_tables():
+    results = load(JONES)
+    save(jones.reach_figure(results), JONES / "within_1_percent.png")
+    return {
+        "reach": jones.reach_table(results),
+        "stop": jones.stop_table(results),
+        "grid": jones.grid_table(),
+    }
+
+
+def main():
+    text = PAGE.read_text("utf-8")
+    for name, table in (chipman_tables() | jones_tables()).items():
+        place = re.search(rf"(?s)<!-- table: {name} -->\n(.*?)<!-- end -->", text)
+        text = text[: place.start(1)] + f"\n{markdown(*table)}\n\n" + text[place.end(1) :]
+    PAGE.write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    main()
