@@ -25,6 +25,7 @@ _HOMES = {
     "Real": "space",
     "Campaign": "campaign.campaign",
     "minimize": "campaign.minimize",
+    "load_spec": "campaign.spec",
     "Contour": "campaign.goals.contour",
     "Explore": "campaign.goals.explore",
     "Pareto": "campaign.goals.pareto",
@@ -33,7 +34,7 @@ _HOMES = {
     "InputError": "errors",
     "RunFailed": "errors",
 }
-_MODULES = ("analysis", "designs", "problems", "report", "study")
+_MODULES = ("analysis", "designs", "problems", "report", "study", "tables")
 
 __all__ = [*_HOMES, *_MODULES]
 
