@@ -15,7 +15,7 @@ from bayesego.inputs import Real
 from bayesego.space import Space
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.posterior import Posterior
-from bayesego.surrogates.registry import SurrogateLike, resolve
+from bayesego.surrogates.registry import NAMES, SurrogateLike, resolve
 from bayesego.tables import Runs, read_runs
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Runs
@@ -91,10 +91,13 @@ def fit(
     """Fit a surrogate to a table, a file or a DataFrame, for the functions of this package.
 
     Columns and ranges are chosen as on the command line; `bounds` gives inputs by name as
-    `Campaign` takes them. Noise is allowed for if replicates differ.
+    `Campaign` takes them. Noise is allowed for if replicates differ. A surrogate given by name
+    runs two chains.
     """
     table = read(runs, response, inputs, bounds)
     model = with_noise(surrogate, noise or table.has_replicates)
+    if hasattr(model, "n_chains") and (surrogate is None or surrogate in NAMES):
+        model = model.replace(n_chains=2)  # a lone chain cannot show that it is stuck
     X = pd.DataFrame(table.U, columns=_coded_names(table.space))
     posterior = model.fit(X, table.y, bounds=[(0, 1)] * table.space.dim, rng=rng)
     left_out = [
@@ -102,8 +105,9 @@ def fit(
         for status in ("failed", "pending")
         if (rows := table.rows(status))
     ]
+    source = table.source if os.path.exists(table.source) else ""
     notes = [*left_out, *table.notes]
-    return Fit(posterior, table.space, table.X, table.response, maximize, None, table.source, notes)
+    return Fit(posterior, table.space, table.X, table.response, maximize, None, source, notes)
 
 
 def as_fit(source: Fitted, response: str | None = None) -> Fit:

@@ -120,6 +120,7 @@ def exceedance(
         table, points = table.iloc[order], fit.space.decode(U[order])
     table.index = pd.MultiIndex.from_frame(pd.DataFrame(points, columns=fit.space.names))
     table.attrs = fit.labels() | {"above": above, "below": below}
+    table.attrs["seen"] = float(fit.y.min()), float(fit.y.max())
     return table
 
 

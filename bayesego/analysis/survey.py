@@ -15,11 +15,14 @@ from bayesego.analysis.sampling import Distributions, marginals
 from bayesego.analysis.sensitivity import sobol_with_pairs, splits
 from bayesego.analysis.transforms import compare_transforms
 from bayesego.analysis.typos import suspect_rows
-from bayesego.analysis.validation import Progress, cross_validate
+from bayesego.analysis.validation import Progress, cross_validate, default_folds
 from bayesego.errors import InputError
-from bayesego.surrogates.diagnostics import Diagnosis, diagnose
+from bayesego.surrogates.diagnostics import MIN_DRAWS, Diagnosis, diagnose
 
 MOST_PANELS = 20
+# A closed form keeps what the parameters learnt from the run left out, such as the place of a
+# jump. That flatters a fit most when runs are few, and then refits are cheap.
+_MOST_REFITTED = 200
 _MOST_PAIRS, _LEAST_PAIR_SHARE = 2, 0.02
 
 
@@ -30,6 +33,7 @@ class Survey:
     fit: Fit
     distributions: Distributions
     diagnosis: Diagnosis
+    disagreement: float
     validation: pd.DataFrame
     transforms: pd.DataFrame | None
     suspects: pd.DataFrame
@@ -65,7 +69,8 @@ def survey(
     streams = iter(np.random.default_rng(rng).spawn(20))
 
     progress("Cross-validating")
-    validation = cross_validate(fit, rng=next(streams), progress=progress)
+    folds = default_folds(len(fit.y)) if len(fit.y) <= _MOST_REFITTED else None
+    validation = cross_validate(fit, folds=folds, rng=next(streams), progress=progress)
     progress("Checking the chains, the scale and the rows")
     diagnosis = diagnose(fit.posterior)
     transforms = _transforms(fit, next(streams))
@@ -97,6 +102,7 @@ def survey(
         fit=fit,
         distributions=distributions,
         diagnosis=diagnosis,
+        disagreement=_disagreement(fit, next(streams)),
         validation=validation,
         transforms=transforms,
         suspects=suspects,
@@ -114,6 +120,20 @@ def survey(
 
 def _ranked(sobol: pd.DataFrame) -> list[str]:
     return list(sobol.sort_values("total", ascending=False, kind="stable").index)
+
+
+def _disagreement(fit: Fit, rng: np.random.Generator) -> float:
+    """The share of the predictions' variance that lies between chains, or halves of a lone one.
+
+    Parameters often mix badly while the predictions agree, and only the latter matter here.
+    """
+    posterior, n_parts = fit.posterior, max(fit.posterior.n_chains, 2)
+    if posterior.n_draws < MIN_DRAWS * n_parts:
+        return 0.0
+    predictive = posterior.predictive(fit.native(fit.space.sample(128, rng)))
+    parts = np.array_split(predictive.draw_moments()[0], n_parts)
+    between = np.var([part.mean(axis=0) for part in parts], axis=0)
+    return float(np.median(between / np.maximum(predictive.sd() ** 2, 1e-300)))
 
 
 def _transforms(fit: Fit, rng: np.random.Generator) -> pd.DataFrame | None:

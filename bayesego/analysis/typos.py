@@ -62,7 +62,10 @@ def _odd_responses(fit: Fit, validation: pd.DataFrame, rng: Seed) -> Iterator[tu
         miss = abs(y[row] - middle)
         error = (high - middle if y[row] > middle else middle - low) / special.ndtri(TAILS[1])
         hint = _slip(y[row], middle, 1.5 * low - 0.5 * middle, 1.5 * high - 0.5 * middle)
-        if miss > max((_FAR if hint else _VERY_FAR) * error, material):
+        # A run that resembles a neighbour is on the far side of a jump.
+        around = others[np.argsort(cdist(data.U[[row]], data.U[others])[0])[: 3 * fit.space.dim]]
+        alone = np.abs(y[around] - y[row]).min() > miss / 4
+        if (hint or alone) and miss > max((_FAR if hint else _VERY_FAR) * error, material):
             yield row, (fit.response, y[row], low, high, hint or "far from the runs around it")
 
 

@@ -29,8 +29,9 @@ def cross_validate(
     standardised `residual`, `crps`, `log_score` (minus the log density) and `improvement`,
     the expected improvement on the best of the other runs.
 
-    Without `folds`, the surrogate's closed form for leaving one run out is used if it has one.
-    Otherwise it is refitted on each fold, and replicates stay in the same fold.
+    Without `folds`, the surrogate's closed form for leaving one run out is used if it has one;
+    it keeps the parameters of the full fit, and so is optimistic. Otherwise the surrogate is
+    refitted on each fold, and replicates stay in the same fold.
     """
     fit = as_fit(fit)
     data, maximize = fit.posterior.data, bool(fit.maximize)
@@ -64,16 +65,20 @@ def replicate_groups(X: Array) -> Array:
     return np.unique(X, axis=0, return_inverse=True)[1].ravel()
 
 
+def default_folds(n_runs: int) -> int:
+    """Few runs get more folds, so that each fit loses less."""
+    return 10 if n_runs <= 100 else 5
+
+
 def assign_folds(groups: Array, folds: int | None, rng: np.random.Generator) -> Array:
-    """Deal whole groups into folds. Few runs get more folds, so that each fit loses less."""
+    """Deal whole groups into folds."""
     n_groups = int(groups.max()) + 1
     if n_groups < MIN_DESIGNS:
         raise InputError(
             f"Cross-validation needs at least {MIN_DESIGNS} runs with different inputs, and "
             f"there are {n_groups}. Add more runs."
         )
-    if folds is None:
-        folds = 10 if n_groups <= 100 else 5
+    folds = default_folds(len(groups)) if folds is None else folds
     return (rng.permutation(n_groups) % check_count("folds", folds, 2))[groups]
 
 

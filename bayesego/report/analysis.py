@@ -15,7 +15,7 @@ from bayesego.analysis.sampling import Distributions
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
 from bayesego.analysis.validation import Progress, summarise
 from bayesego.report import analysis_tables, effect_figures, risk_figures, validation_figures
-from bayesego.report.findings import PLAUSIBLE, Finding, findings
+from bayesego.report.findings import Finding, findings
 from bayesego.report.page import render, write_page
 
 
@@ -42,6 +42,7 @@ class Report:
             "analysis.html",
             title=f"Analysis of {fit.response}",
             source=Path(fit.source).name,
+            model=type(fit.posterior.surrogate).__name__,
             fit=fit,
             survey=self._survey,
             findings=self._findings,
@@ -112,7 +113,7 @@ def _figures(s: Survey) -> Mapping[str, Any]:
     if len(s.splits):
         ordered = s.splits.set_index("input").loc[shown].reset_index()
         figures["splits"] = effect_figures.splits_figure(ordered)
-    if s.exceedance is not None and s.exceedance.probability.max() >= PLAUSIBLE:
+    if s.exceedance is not None:
         figures["exceedance"] = risk_figures.exceedance_figure(s.exceedance, shown[:8])
     if s.fit.campaign is not None:
         from bayesego.report.goals import goal_figure

@@ -47,7 +47,8 @@ def label_input(axes: Axes, name: str, input_: Input, side: str = "x") -> None:
     if isinstance(input_, Choice):
         labels = [plain(value, 14) for value in input_.values]
         crowded = side == "x" and sum(map(len, labels)) > 20
-        axis.set_ticks(range(len(labels)), labels, rotation=90 * crowded)
+        slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        axis.set_ticks(range(len(labels)), labels, **slant)
         axes.set(**{f"{side}lim": (-0.5, len(labels) - 0.5)})
         return
     low, high = axis.get_data_interval()

@@ -112,7 +112,7 @@ def splits_figure(table: pd.DataFrame) -> Figure:
     inputs, groups = inputs_of(table), table.groupby("input", sort=False)
     figure, grid = one_per_input(groups.ngroups, sharey=True)
     for axes, (name, bands) in zip(grid, groups, strict=True):
-        axes.set_title(f"{bands.splits.sum():.2f} a draw", fontweight="normal", fontsize=8.5)
+        axes.set_title(f"{bands.splits.sum():.1f} in all", fontweight="normal", fontsize=8.5)
         if isinstance(inputs[name], Choice):
             axes.set(xticks=[], xlabel=plain(name, 24))
             axes.text(0.5, 0.5, "between choices", ha="center", transform=axes.transAxes)

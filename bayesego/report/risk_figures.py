@@ -7,10 +7,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from bayesego.analysis.words import number, threshold
+from bayesego._types import Array
+from bayesego.analysis.words import number
 from bayesego.inputs import Choice, Input
 from bayesego.report.axes import dots, inputs_of, label_input, one_per_input, positions, response_of
-from bayesego.report.style import BLUE, GREY, RED, panels, plain, styled
+from bayesego.report.style import BLUE, GREY, INK, ORANGE, RED, SKY, panels, plain, styled
+
+PLAUSIBLE = 0.05
+_CHANCES = (("Chance under 5%", GREY, "."), ("5% to 50%", ORANGE, "^"), ("50% or more", RED, "s"))
 
 
 @styled
@@ -35,26 +39,25 @@ def propagation_figure(table: pd.DataFrame) -> Figure:
 
 @styled
 def exceedance_figure(table: pd.DataFrame, names: Sequence[str] | None = None) -> Figure:
-    """The result of `exceedance`: each design's probability against its inputs, or some of them."""
+    """The result of `exceedance`: each design's prediction against its inputs, or some of them."""
     inputs, names = inputs_of(table), list(names or table.index.names)
     figure, grid = one_per_input(len(names), sharey=True)
-    beyond, chance = table.beyond_runs.to_numpy(), table.probability.to_numpy()
+    kinds = np.searchsorted([PLAUSIBLE, 0.5], table.probability, side="right")
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(table))
     for axes, name in zip(grid, names, strict=True):
         x = positions(inputs[name], table.index.get_level_values(name))
         x = x + jitter * isinstance(inputs[name], Choice)
-        if not beyond.all():
-            dots(axes, x[~beyond], chance[~beyond], BLUE, label="Among the runs", zorder=3)
-        if beyond.any():
-            dots(axes, x[beyond], chance[beyond], RED, marker="x", mew=0.9, label="Extrapolated")
+        axes.axhspan(*table.attrs["seen"], color=SKY, alpha=0.15, lw=0, label="Span of the runs")
+        for kind in np.unique(kinds):
+            label, colour, marker = _CHANCES[kind]
+            here = kinds == kind
+            dots(axes, x[here], table["mean"][here], colour, marker=marker, label=label, ms=3)
+        for limit in {table.attrs["above"], table.attrs["below"]} - {None}:
+            axes.axhline(limit, color=INK, linestyle="--", linewidth=1)
         label_input(axes, name, inputs[name])
-    grid[0].set_ylim(np.array([-0.04, 1.04]) * max(chance.max(), 0.1))
-    grid[0].yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
-    event = threshold(table.attrs["above"], table.attrs["below"])
-    figure.supylabel(f"Probability of {response_of(table, 24)}\n{event}", ma="center")
-    figure.legend(
-        *grid[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, markerscale=1.8
-    )
+    figure.supylabel(f"Predicted {response_of(table, 24)}")
+    handles, labels = grid[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper right", ncols=4, markerscale=2)
     return figure
 
 
@@ -63,8 +66,8 @@ def optimum_figure(table: pd.DataFrame) -> Figure:
     """The result of `optimum`: where in each input's range it lies, and its value."""
     inputs = {name: inputs_of(table)[name] for name in table if name != table.attrs["response"]}
     labels = [plain(name, 26) for name in inputs]
-    row_height = 0.24 + 0.14 * max(label.count("\n") + 1 for label in labels)
-    height = max(2.2, 0.7 + row_height * len(inputs))
+    row_height = 0.28 + 0.14 * max(label.count("\n") + 1 for label in labels)
+    height = max(2.3, 0.8 + row_height * len(inputs))
     figure, (places, values) = panels(2, height=height, width_ratios=(2, 1))
     jitter = np.random.default_rng(0).uniform(-0.13, 0.13, len(table))
     for row, (name, input_) in enumerate(inputs.items()):
@@ -73,8 +76,8 @@ def optimum_figure(table: pd.DataFrame) -> Figure:
         marks = input_.values if isinstance(input_, Choice) else (input_.low, input_.high)
         for mark, x in zip(marks, _along(input_, marks), strict=True):
             side = "left" if x == 0 else "right" if x == 1 else "center"
-            text = plain(number(mark), 40 // len(marks) + 2).partition("\n")[0]
-            places.text(x, row + 0.2, text, ha=side, va="top", fontsize=7, color=GREY)
+            text = plain(number(mark, 5), 40 // len(marks) + 2).partition("\n")[0]
+            places.text(x, row + 0.2, text, ha=side, va="top", fontsize=7)
     places.set_yticks(range(len(inputs)), labels)
     places.set(xticks=[], ylim=(len(inputs) - 0.3, -0.5), title="Where it lies")
     places.tick_params(length=0)
@@ -86,12 +89,13 @@ def optimum_figure(table: pd.DataFrame) -> Figure:
     values.hist(best, bins=20, range=(best.min() - margin, best.max() + margin), color=BLUE)
     values.set(title="Its value", xlabel=response_of(table, 28), ylabel="Posterior draws")
     values.xaxis.set_major_locator(MaxNLocator(3))
+    values.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     if height > 4:
         values.set(box_aspect=1.0, anchor="N")
     return figure
 
 
-def _along(input_: Input, values: object) -> np.ndarray:
+def _along(input_: Input, values: object) -> Array:
     """Values as shares of the way through the input's range."""
     if isinstance(input_, Choice):
         return positions(input_, values) / max(len(input_.values) - 1, 1)

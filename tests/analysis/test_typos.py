@@ -42,3 +42,9 @@ def test_clean_tables_raise_no_alarm(seed):
     assert suspects(runs).empty
     assert suspects(runs.assign(y=runs.y + rng.normal(size=60)), noise=True).empty
     assert suspects(runs.assign(c=10 ** rng.uniform(0, 6, 60))).empty
+
+
+def test_the_far_side_of_a_jump_is_no_typing_error():
+    runs = smooth_runs(80)
+    fit = be.analysis.fit(runs.assign(y=runs.b + 7 * (runs.a + runs.b > 3)), "y", "kriging")
+    assert be.analysis.suspect_rows(fit, be.analysis.cross_validate(fit, folds=5)).empty

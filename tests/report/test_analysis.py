@@ -113,3 +113,12 @@ def test_a_campaigns_page_has_its_result_and_failures(goal, tmp_path):
 def test_a_constant_response_is_refused():
     with pytest.raises(be.InputError, match="in every run"):
         be.report.analyze(be.analysis.fit(smooth_runs().assign(y=3.0), "y", FixedGP()))
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_a_sampler_is_doubted_when_its_halves_predict_differently(stuck):
+    shifts = np.repeat([0.0, 1.0], 20) if stuck else np.tile([0.0, 1.0], 20)
+    model = Formula(formula=lambda U, c: U[:, 0] + c, parameters=tuple(shifts))
+    runs = smooth_runs(8).assign(y=lambda t: t.a - 1.5)
+    report = be.report.analyze(be.analysis.fit(runs, "y", model, maximize=True))
+    assert ("Sampler" in said(report)) == stuck

@@ -1,0 +1,28 @@
+"""One thing that an analysis found."""
+
+from typing import NamedTuple
+
+_MARK = "\N{INVISIBLE SEPARATOR}"
+
+
+class Finding(NamedTuple):
+    """`section` is the part of the page that shows the evidence."""
+
+    topic: str
+    marked: str  # with `_MARK` on both sides of each of the user's names
+    section: str
+    warning: bool = False
+
+    @property
+    def text(self) -> str:
+        return self.marked.replace(_MARK, "")
+
+    @property
+    def pieces(self) -> list[str]:
+        """Words and names in turn, so that a page can set a name like "a" apart."""
+        return self.marked.split(_MARK)
+
+
+def named(name: object) -> str:
+    """A name of the user's, for use in a finding."""
+    return f"{_MARK}{str(name).replace(_MARK, '')}{_MARK}"
