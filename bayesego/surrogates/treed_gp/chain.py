@@ -56,7 +56,7 @@ def _propose(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generato
     if choice < 0.4:
         return prune(model, prior, tree, rng)
     if choice < 0.8:
-        return change(model.U.shape[1], tree, rng)
+        return change(model, tree, rng)
     return swap(tree, rng)
 
 

@@ -167,16 +167,22 @@ def prune(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generator) 
 
 
 @kernel(**INNER)
-def change(dim: int, tree: Tree, rng: np.random.Generator) -> Proposal:
+def change(model: Model, tree: Tree, rng: np.random.Generator) -> Proposal:
     """Shift a cut, by a step of any size from 1e-5 to 0.3, or draw its whole rule again."""
     internal = _nodes(tree.rules)[1]
     if not len(internal):
         return tree.rules, tree.leaves, -np.inf
     node, rules = internal[_pick(len(internal), rng)], tree.rules.copy()
-    if rng.random() < 0.8:
-        rules[node, CUT] += 0.3 * math.exp(-10 * rng.random() ** 2.0) * rng.standard_normal()
-    else:
-        rules[node, AXIS], rules[node, CUT] = _pick(dim, rng), rng.random()
+    if rng.random() >= 0.8:
+        rules[node, AXIS], rules[node, CUT] = _pick(model.U.shape[1], rng), rng.random()
+        return rules, tree.leaves.copy(), 0.0
+    step = 0.3 * math.exp(-10 * rng.random() ** 2.0) * rng.standard_normal()
+    # A leaf of the least size that straddles a cliff can leave it only if both its cuts move.
+    together = model.adaptive and rng.random() < 0.3
+    for other in internal:
+        parallel = rules[other, AXIS] == rules[node, AXIS]
+        if other == node or (together and parallel and rng.random() < 0.5):
+            rules[other, CUT] += step
     return rules, tree.leaves.copy(), 0.0
 
 
