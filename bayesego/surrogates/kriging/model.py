@@ -1,6 +1,5 @@
 """The settings of kriging, and its fit."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -13,6 +12,7 @@ from bayesego.errors import MAX_GP_ROWS, InputError, check_count, unknown
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.correlation import FAMILIES
+from bayesego.surrogates.gp.priors import is_number
 from bayesego.surrogates.gp.settings import check_flag
 from bayesego.surrogates.kriging.algebra import TRENDS, choose_terms, regressors
 from bayesego.surrogates.kriging.likelihood import Likelihood, Parameters, maximise
@@ -125,7 +125,7 @@ def _numbers(name: str, value: Any, low: float, high: float) -> float | tuple[fl
         return None
     many = isinstance(value, list | tuple) or np.ndim(value) > 0
     for item in value if many else [value]:
-        if isinstance(item, bool) or not isinstance(item, numbers.Real) or not low <= item <= high:
+        if not (is_number(item) and low <= item <= high):
             raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {item!r}.")
     return tuple(map(float, value)) if many else float(value)
 
