@@ -21,7 +21,7 @@ from bayesego.analysis.validation import (
 from bayesego.analysis.words import listing, number, percent
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.data import prepare
+from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.registry import SurrogateLike
 
 DEFAULTS = ("auto", "bart", "gp", "treed_gp", "kriging")
@@ -60,13 +60,10 @@ def compare(
 
     results, seconds, refused = {}, {}, {}
     for label, surrogate in entrants.items():
-        start = time.perf_counter()
         try:
-            stream = np.random.default_rng(seed)
-            results[label] = held_out(surrogate, data, fold, stream, progress=progress)
+            results[label], seconds[label] = _timed(surrogate, data, fold, seed, progress)
         except InputError as error:  # too many runs for one surrogate must not stop the others
             refused[label] = str(error)
-        seconds[label] = (time.perf_counter() - start) / (fold.max() + 1)
     if not results:
         raise InputError(" ".join(f"{label}: {why}" for label, why in refused.items()))
     scores = rank(results, groups)
@@ -107,6 +104,21 @@ def verdict(scores: pd.DataFrame, n_designs: int) -> str:
 def too_confident(coverage: float, n: int) -> bool:
     """Whether 90% intervals miss more runs than matters, and more than chance explains."""
     return bool(coverage < min(_LEAST_COVERAGE, 0.9 - 2 * np.sqrt(0.9 * 0.1 / n)))
+
+
+def _timed(
+    surrogate: Surrogate, data: Data, fold: Array, seed: int, progress: Progress | None
+) -> tuple[pd.DataFrame, float]:
+    """Cross-validate, and time the median fold: the first may include compiling."""
+    starts = []
+
+    def next_fold(note: str) -> None:
+        starts.append(time.perf_counter())
+        if progress:
+            progress(note)
+
+    table = held_out(surrogate, data, fold, np.random.default_rng(seed), progress=next_fold)
+    return table, float(np.median(np.diff([*starts, time.perf_counter()])))
 
 
 def _losses(table: pd.DataFrame, rmse: float) -> dict[str, Array]:

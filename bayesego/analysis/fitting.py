@@ -3,12 +3,14 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
+from bayesego.analysis.ties import dependent_inputs
 from bayesego.campaign.campaign import Campaign
 from bayesego.errors import InputError, check_count
 from bayesego.inputs import Real
@@ -45,11 +47,16 @@ class Fit:
     def y(self) -> Array:
         return self.posterior.data.y
 
-    @property
+    @cached_property
     def candidates(self) -> Array | None:
         """The only designs that a campaign allows, if it lists them."""
         listed = self.campaign and self.campaign.settings["candidates"]
         return self.space.encode(listed) if listed else None
+
+    @cached_property
+    def dependent(self) -> list[str]:
+        """Inputs that the others predict. A campaign has none: its runs cluster by choice."""
+        return [] if self.campaign else dependent_inputs(self.space, self.posterior.data.U)
 
     def native(self, U: Array) -> Array:
         """Coded points as the posterior takes them."""

@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-from scipy import special
 from scipy.spatial import KDTree
 
 from bayesego._types import Array
@@ -13,30 +12,10 @@ from bayesego.analysis.words import listing
 from bayesego.inputs import Choice
 
 _MOST_RUNS = 2000
-_STRONG = 0.3  # the share of an input's variance that the others must explain
-_CHANCE = 1e-3
 
 
 class DependenceWarning(UserWarning):
     """Effects and indices assume independent inputs, and these are not."""
-
-
-def dependent_inputs(fit: Fit) -> list[str]:
-    """The inputs of a table that the others largely predict.
-
-    A campaign's runs cluster because it chose them so, which says nothing of its inputs.
-    """
-    if fit.campaign is not None or len(fit.space.names) < 2:
-        return []
-    U = _spaced(np.unique(fit.posterior.data.U, axis=0))
-    U = U - U.mean(axis=0)
-    found = []
-    for name, columns in fit.space.columns.items():
-        others = np.delete(U, columns, axis=1)
-        bases = (others, np.hstack([others, others**2]))
-        if any(_explained(U[:, columns], basis, _CHANCE / U.shape[1]) for basis in bases):
-            found.append(name)
-    return found
 
 
 def dependence(fit: Fit, distributions: Distributions = None) -> str | None:
@@ -45,7 +24,7 @@ def dependence(fit: Fit, distributions: Distributions = None) -> str | None:
         return None
     if fit.space.constraints:
         cause = f"The inputs are tied by {listing(fit.space.constraints)}"
-    elif names := dependent_inputs(fit):
+    elif names := fit.dependent:
         cause = f"In these runs, {listing(names)} can be largely predicted from the other inputs"
     else:
         return None
@@ -81,7 +60,7 @@ def cover(fit: Fit, n: int, rng: np.random.Generator) -> Array:
     if fit.candidates is not None:
         return fit.candidates
     runs = _spaced(fit.posterior.data.U, n // 4)
-    if dependent_inputs(fit):
+    if fit.dependent:
         points = nearby(fit, runs, n, rng)
     else:
         inside = fit.space.sample(n // 2, rng)
@@ -99,7 +78,7 @@ def nearby(fit: Fit, centres: Array, n: int, rng: np.random.Generator) -> Array:
         return centres[:0]
     start = centres[np.arange(n) % len(centres)]
     reach = 10 ** rng.uniform(-2.2, 0, (n, 1))
-    if dependent_inputs(fit):
+    if fit.dependent:
         return fit.space.admit(start + reach * (rng.choice(fit.posterior.data.U, n) - start))
     moved = rng.random(start.shape) < np.maximum(rng.random((n, 1)), 1 / fit.space.dim)
     points = start + 0.5 * reach * moved * rng.standard_normal(start.shape)
@@ -112,15 +91,3 @@ def nearby(fit: Fit, centres: Array, n: int, rng: np.random.Generator) -> Array:
 
 def _spaced(U: Array, most: int = _MOST_RUNS) -> Array:
     return U[:: -(-len(U) // max(most, 1))]
-
-
-def _explained(target: Array, basis: Array, chance: float) -> bool:
-    """Whether regression explains much of the target, and more than chance would (F test)."""
-    basis = basis - basis.mean(axis=0)
-    coefficients, _, rank, _ = np.linalg.lstsq(basis, target, rcond=1e-8)
-    total, spare = (target**2).sum(), len(target) - rank - 1
-    if not total or not rank or spare < 2:
-        return False
-    unexplained = min(((target - basis @ coefficients) ** 2).sum() / total, 1.0)
-    strong = 1 - unexplained * (len(target) - 1) / spare > _STRONG
-    return bool(strong and special.betainc(spare / 2, rank / 2, unexplained) < chance)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import N_PATHS, Fit, Fitted, as_fit
-from bayesego.analysis.region import beyond_runs, cover, dependent_inputs, nearby
+from bayesego.analysis.region import beyond_runs, cover, nearby
 from bayesego.analysis.sampling import (
     Distributions,
     encode,
@@ -194,7 +194,7 @@ def _population(fit: Fit, distributions: Distributions, n: int, rng: np.random.G
         tied = rng.choice(fit.candidates, n)
     elif fit.space.constraints:
         tied = fit.space.sample(n, rng)
-    elif dependent_inputs(fit):
+    elif fit.dependent:
         tied = rng.choice(fit.posterior.data.U, n)
     else:
         return U

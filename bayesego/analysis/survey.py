@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,7 @@ def survey(
 
     progress("Propagating the inputs' uncertainty")
     levels = np.arange(1, 100) / 100
-    limits = {"above": above, "below": below}
+    limits: dict[str, Any] = {"above": above, "below": below}
     spread = propagate(fit, distributions, quantiles=list(levels), rng=next(streams), **limits)
     has_threshold = above is not None or below is not None
     risky = exceedance(fit, rng=next(streams), **limits) if has_threshold else None

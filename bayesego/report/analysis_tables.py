@@ -91,7 +91,7 @@ def spread(s: Survey) -> pd.DataFrame:
 
 def optimum(s: Survey, table: pd.DataFrame) -> pd.DataFrame:
     """The median and 90% interval of the optimum's value and of each of its inputs."""
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for name in [s.fit.response, *s.ranked]:
         if isinstance(s.fit.space.inputs.get(name), Choice):
             rows.append((name, table[name].value_counts().index[0], None, None))

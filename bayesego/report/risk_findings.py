@@ -121,7 +121,7 @@ def _narrowed(values: pd.Series, input_: Input, tail: float, at_most: float) -> 
 
 def _worst_side(designs: pd.DataFrame, chances: Array, survey: Survey) -> str:
     """The condition on one input that best parts the risky designs from the rest."""
-    sides = {}
+    sides: dict[str, Array] = {}
     for name, input_ in survey.fit.space.inputs.items():
         values = designs[name].to_numpy()
         if isinstance(input_, Choice):
