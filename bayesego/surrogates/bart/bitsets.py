@@ -38,6 +38,18 @@ def all_rows(n_rows: int) -> Array:
     return np.packbits(present, bitorder="little").view(np.uint64)
 
 
+def neighbours_together(bins: Array) -> Array:
+    """An order of the rows in which a word holds neighbours, as a leaf of a k-d tree does.
+
+    A node then has no rows in most words, which sums skip, so large trees cost little more.
+    """
+    if len(bins) <= WORD:
+        return np.arange(len(bins))
+    order = np.argsort(bins[:, np.ptp(bins, axis=0).argmax()], kind="stable")
+    halves = np.split(order, [n_words(len(bins)) // 2 * WORD])
+    return np.concatenate([half[neighbours_together(bins[half])] for half in halves])
+
+
 def padded(values: Array, dtype: DTypeLike) -> Array:
     """Copy to the start of a cache line, with zeros that fill the last axis to whole words."""
     *outer, n_rows = values.shape
@@ -140,16 +152,17 @@ def _add_and_sum(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     sums = cgutils.alloca_once_value(builder, _lanes(builder, zeros, range(_LANES)))
     with _each_word(builder, rows) as word:
         members = builder.load(builder.gep(rows.data, [word]))
-        mask = builder.bitcast(members, _MASK)
-        place = _block(builder, values, word)
-        block = builder.load(place, align=8)
-        if amount:
-            # The other rows gain zero. Leaving them alone would take a masked store, for which
-            # the next load has to wait.
-            block = builder.fadd(block, builder.select(mask, _repeat(builder, *amount), zeros))
-            builder.store(block, place, align=8)
-        terms = _fold(builder, builder.select(mask, block, zeros), _LANES)
-        builder.store(builder.fadd(builder.load(sums), terms), sums)
+        with builder.if_then(builder.icmp_unsigned("!=", members, members.type(0))):
+            mask = builder.bitcast(members, _MASK)
+            place = _block(builder, values, word)
+            block = builder.load(place, align=8)
+            if amount:
+                # The other rows gain zero. Leaving them alone would take a masked store, for which
+                # the next load has to wait.
+                block = builder.fadd(block, builder.select(mask, _repeat(builder, *amount), zeros))
+                builder.store(block, place, align=8)
+            terms = _fold(builder, builder.select(mask, block, zeros), _LANES)
+            builder.store(builder.fadd(builder.load(sums), terms), sums)
     return builder.extract_element(_fold(builder, builder.load(sums), 1), ir.IntType(32)(0))
 
 
@@ -172,7 +185,7 @@ def _each_word(builder: Any, rows: Any) -> Iterator[Any]:
     yield word
     following = builder.add(word, index(1))
     word.add_incoming(index(0), before)
-    word.add_incoming(following, body)
+    word.add_incoming(following, builder.block)
     latch = builder.cbranch(builder.icmp_signed("<", following, rows.nitems), body, after)
     latch.set_metadata("llvm.loop", _loop_hints(builder.module))
     builder.position_at_end(after)

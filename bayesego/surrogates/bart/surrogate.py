@@ -13,6 +13,7 @@ from scipy import special
 
 from bayesego._types import Array
 from bayesego.errors import InputError, check_count
+from bayesego.surrogates.bart.bitsets import neighbours_together
 from bayesego.surrogates.bart.chain import Chain, Draws
 from bayesego.surrogates.bart.model import Prior
 from bayesego.surrogates.bart.posterior import BARTPosterior
@@ -23,6 +24,7 @@ from bayesego.surrogates.data import Data
 
 MAX_CUTS = 32_000  # bins are 16-bit integers
 _SIGMA_FRACTION = 0.2
+_FEW_ROWS = 512  # up to here, skipping words saves less than its mispredicted branches cost
 _FLAT_SD = 0.25  # stands in for sd(z) when all responses are equal
 
 
@@ -87,6 +89,9 @@ class BART(Surrogate):
         middle, spread = middle_and_range(data.y)
         bins, z = grid.bins(data.U), (data.y - middle) / spread
         prior, sigma = calibrate(self, data.U, z)
+        if len(z) > _FEW_ROWS:
+            order = neighbours_together(bins)
+            bins, z = bins[order], z[order]
         starts = warm_starts(state or {}, data, grid, self.n_trees)
         n_burn = min(self.n_burn, self.n_warm_burn) if starts else self.n_burn
         seeds = rng.integers(2**63, size=self.n_chains)

@@ -89,6 +89,14 @@ def test_bitsets_act_as_boolean_masks(n):
     assert not held[n:].any()
 
 
+def test_ordering_neighbours_together_leaves_a_corner_in_few_words():
+    bins = np.random.default_rng(0).integers(1001, size=(5000, 2))
+    order = bitsets.neighbours_together(bins)
+    assert_array_equal(np.sort(order), np.arange(len(bins)))
+    in_corner = np.flatnonzero((bins[order] < 300).all(axis=1))
+    assert len(np.unique(in_corner // bitsets.WORD)) < 0.25 * bitsets.n_words(len(bins))
+
+
 def test_bins_count_the_cuts_below():
     rng = np.random.default_rng(0)
     grid = Grid.spanning(np.array([[-0.5, 0.0, 0.3], [1.25, 1.0, 0.3]]), 1000)

@@ -172,3 +172,9 @@ def test_memory_does_not_grow_with_draws_times_candidates(n):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 40e6 + 100 * n  # all draws at once would take 1600 n bytes
+
+
+def test_many_runs_keep_their_responses_when_the_sampler_reorders_them():
+    runs = np.random.default_rng(2).random((1500, 3))
+    fit = QUICK.fit(runs, cliff(runs), rng=0)
+    assert np.median(np.abs(fit.mean(X) - Y)) < 0.05
