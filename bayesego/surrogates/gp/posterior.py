@@ -76,7 +76,7 @@ class GPPosterior(Posterior):
         return np.full((self.n_draws, 1 if len(self._theta) == self.n_draws else n_points), 3.0)
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
-        U = np.require(U, float, "CW")
+        U = np.require(U, float, ["C", "W"])
         centre, spread = standard_scale(self.data.y)
         loc, scale = np.empty((2, self.n_draws, len(U)))
         df, model, full = self._empty_df(len(U)), self._model, self.surrogate.variance == "full"

@@ -26,7 +26,7 @@ _CHOICES = {
 _PRIORS = ("range_prior", "nugget_prior", "shape_prior", "scale_prior")
 
 # tgp 2.4-23, as Chipman, Ranjan and Wang (2012) ran it.
-_TGP = {
+_TGP: dict[str, Any] = {
     "correlation": "gaussian",
     "trend": "linear",
     "range_prior": [("gamma", 1, 20), ("gamma", 10, 10)],
