@@ -5,9 +5,10 @@ Each function takes the result of `fit`, a posterior or a campaign, and returns 
 
 from bayesego.analysis.comparison import compare
 from bayesego.analysis.effects import interaction, main_effects
+from bayesego.analysis.extremes import optimum
 from bayesego.analysis.fitting import fit
 from bayesego.analysis.region import DependenceWarning
-from bayesego.analysis.risk import exceedance, optimum, propagate
+from bayesego.analysis.risk import exceedance, propagate
 from bayesego.analysis.sensitivity import sobol, splits
 from bayesego.analysis.transforms import compare_transforms
 from bayesego.analysis.typos import suspect_rows

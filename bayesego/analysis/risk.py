@@ -1,4 +1,4 @@
-"""What the response may do: under uncertain inputs, against a threshold, and at its best."""
+"""What the response may do: under uncertain inputs, and against a threshold."""
 
 import math
 import numbers
@@ -21,12 +21,7 @@ from bayesego.analysis.sampling import (
 )
 from bayesego.analysis.scores import TAILS
 from bayesego.errors import InputError
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
-
-Limits = list[tuple[Posterior, float | None, float | None]]
-
-_SCOUTS, _ROUNDS = 20, 4
 
 
 def propagate(
@@ -124,36 +119,6 @@ def exceedance(
     return table
 
 
-def optimum(
-    fit: Fitted, *, maximize: bool | None = None, n_paths: int = N_PATHS, rng: Seed = 0
-) -> pd.DataFrame:
-    """The posterior of the optimum: for each path, where it is best and the response there.
-
-    The direction defaults to that of the fit, or else to the minimum. A campaign's constraints
-    and limits are kept, and a path on which no design keeps them gives no row.
-    """
-    fit, generator = as_fit(fit), np.random.default_rng(rng)
-    maximize = bool(fit.maximize if maximize is None else maximize)
-    n, limits = fit.budget() // 8, _limits(fit)
-    runs = fit.posterior.data.U[np.argsort(fit.y * (-1 if maximize else 1))[:10]]
-    wide = cover(fit, n, generator)
-    if fit.candidates is None:
-        wide = np.vstack([wide, fit.space.admit(runs)])
-    # Paths exist only at the points where they are drawn. So a few of them scout, in rounds, for
-    # the places where optima tend to lie, and the last draw is dense there.
-    U, found = wide, wide[:0]
-    for _ in range(_ROUNDS):
-        best, _ = _best(fit, limits, U, _SCOUTS, maximize, generator)
-        found = np.vstack([U[best], found])
-        U = np.vstack([found, nearby(fit, U[best], n // 2, generator)]) if len(best) else U
-    U = np.unique(np.vstack([wide, U]), axis=0)
-    best, values = _best(fit, limits, U, n_paths, maximize, generator)
-    table = pd.DataFrame(fit.space.decode(U[best]), columns=fit.space.names)
-    table.insert(len(table.columns), fit.response, values)
-    table.attrs = fit.labels() | {"maximize": maximize}
-    return table
-
-
 def passes(y: Array, above: float | None, below: float | None) -> Array:
     """Which responses lie past either threshold."""
     return (y > (np.inf if above is None else above)) | (y < (-np.inf if below is None else below))
@@ -201,27 +166,3 @@ def _population(fit: Fit, distributions: Distributions, n: int, rng: np.random.G
     for name in inputs.keys() - (distributions or {}).keys():
         U[:, fit.space.columns[name]] = tied[:, fit.space.columns[name]]
     return U
-
-
-def _limits(fit: Fit) -> Limits:
-    if fit.campaign is None:
-        return []
-    limits = fit.campaign.settings["limits"].items()
-    return [
-        (fit.posterior if name == fit.response else fit.campaign.posterior(name), low, high)
-        for name, (low, high) in limits
-    ]
-
-
-def _best(
-    fit: Fit, limits: Limits, U: Array, n_paths: int, maximize: bool, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """The row of U at which each path is best within the limits, and its value there."""
-    paths = fit.paths(U, n_paths, rng)
-    loss = -paths if maximize else paths.copy()
-    for posterior, low, high in limits:
-        own = paths if posterior is fit.posterior else posterior.draws(U, n_paths, rng=rng)
-        loss[passes(own, high, low)] = np.inf
-    feasible = np.flatnonzero(np.isfinite(loss).any(axis=1))
-    best = loss[feasible].argmin(axis=1)
-    return best, paths[feasible, best]

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial.legendre import legvander
 
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import N_PATHS, Fit, Fitted, as_fit
@@ -57,7 +58,10 @@ def sobol_with_pairs(
     paths = fit.paths(np.vstack([A, B, *mixed]), n_paths, generator).reshape(-1, dim + 2, n)
     paths = _standardised(paths)
 
-    mean, low, high = np.clip(integrate(lambda rows: _indices(paths[..., rows]), n), 0.0, 1.0)
+    rest = _other_trends(paths[:, 0], probabilities[:, ::2], probabilities[:, 1::2])
+    estimates = integrate(lambda rows: _indices(paths[..., rows], rest[..., rows]), n)
+    mean, low, high = np.clip(estimates, 0.0, 1.0)
+    high[0] = np.minimum(high[0], high[1])
     table = pd.DataFrame(index=pd.Index(names, name="input"))
     for k, kind in enumerate(("first", "total")):
         table[kind], table[f"{kind}_low"], table[f"{kind}_high"] = mean[k], low[k], high[k]
@@ -103,7 +107,21 @@ def _standardised(paths: Array) -> Array:
     return centred / np.where(flat, np.inf, centred[:, :2].std(axis=(1, 2), keepdims=True))
 
 
-def _indices(paths: Array) -> Array:
+def _other_trends(a: Array, at_a: Array, at_b: Array) -> Array:
+    """For each input, the sum of cubic trends in all the others, at B: (path, input, point).
+
+    Taking it from f(B) leaves the first-order estimate unbiased, and removes most of its error
+    when inputs are many. `at_a` and `at_b` are the probabilities behind A and B.
+    """
+    n, dim = at_a.shape
+    degree = min(3, n // (4 * dim))
+    basis_a, basis_b = (legvander(2 * p - 1, degree)[..., 1:] for p in (at_a, at_b))
+    slopes = np.linalg.lstsq(basis_a.reshape(n, dim * degree), a.T)[0]
+    trends = np.einsum("ijd,jdq->qji", basis_b, slopes.reshape(dim, degree, len(a)), optimize=True)
+    return trends.sum(axis=1, keepdims=True) - trends
+
+
+def _indices(paths: Array, other_trends: Array) -> Array:
     """First-order and total indices, (path, 2, input), from f(A), f(B) and each f(A_B^j).
 
     The total is Jansen's estimator. Of the two usual ones for the first order, Saltelli's is
@@ -113,7 +131,7 @@ def _indices(paths: Array) -> Array:
     a, b, mixed = paths[:, :1], paths[:, 1:2], paths[:, 2:]
     variance = np.maximum((a**2 + b**2).mean(axis=-1) / 2, 1e-300)
     total = ((a - mixed) ** 2).mean(axis=-1) / 2 / variance
-    saltelli = (b * (mixed - a)).mean(axis=-1) / variance
+    saltelli = ((b - other_trends) * (mixed - a)).mean(axis=-1) / variance
     jansen = 1 - ((b - mixed) ** 2).mean(axis=-1) / 2 / variance
     if mixed.shape[1] == 1:
         total = np.sign(total)

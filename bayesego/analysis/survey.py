@@ -9,9 +9,10 @@ import pandas as pd
 
 from bayesego._types import Seed
 from bayesego.analysis.effects import interaction, main_effects
+from bayesego.analysis.extremes import optimum
 from bayesego.analysis.fitting import N_PATHS, Fit
 from bayesego.analysis.region import DependenceWarning, dependence
-from bayesego.analysis.risk import check_thresholds, exceedance, optimum, propagate
+from bayesego.analysis.risk import check_thresholds, exceedance, propagate
 from bayesego.analysis.sampling import Distributions, marginals
 from bayesego.analysis.sensitivity import sobol_with_pairs, splits
 from bayesego.analysis.transforms import compare_transforms

@@ -160,7 +160,9 @@ def _shape(survey: Survey, input_name: str) -> str:
 def _interactions(survey: Survey) -> Iterator[Finding]:
     if len(survey.sobol) < 2 or not survey.sobol.total.any():
         return
-    joint = 1 - survey.sobol["first"].sum()
+    # An interaction counts in the totals of at least two inputs.
+    first, total = survey.sobol[["first", "total"]].sum()
+    joint = min(1 - first, (total - first) / 2)
     if survey.pairs.empty and joint < 0.1:
         text = "Interactions are slight, so the inputs' effects add up."
     elif survey.pairs.empty:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayesego._types import Array
-from bayesego.analysis.words import number
+from bayesego.analysis.words import digits_between, number
 from bayesego.inputs import Choice, Input
 from bayesego.report.axes import dots, inputs_of, label_input, one_per_input, positions, response_of
 from bayesego.report.style import BLUE, GREY, INK, ORANGE, RED, SKY, panels, plain, styled
@@ -74,9 +74,10 @@ def optimum_figure(table: pd.DataFrame) -> Figure:
         places.hlines(row, 0, 1, color=GREY, linewidth=0.8)
         dots(places, _along(input_, table[name]), row + jitter, BLUE, alpha=0.3, rasterized=True)
         marks = input_.values if isinstance(input_, Choice) else (input_.low, input_.high)
+        digits = 6 if isinstance(input_, Choice) else digits_between(input_.low, input_.high)
         for mark, x in zip(marks, _along(input_, marks), strict=True):
             side = "left" if x == 0 else "right" if x == 1 else "center"
-            text = plain(number(mark, 5), 40 // len(marks) + 2).partition("\n")[0]
+            text = plain(number(mark, digits), 40 // len(marks) + 2).partition("\n")[0]
             places.text(x, row + 0.2, text, ha=side, va="top", fontsize=7)
     places.set_yticks(range(len(inputs)), labels)
     places.set(xticks=[], ylim=(len(inputs) - 0.3, -0.5), title="Where it lies")

@@ -138,3 +138,17 @@ def test_the_irsn_runs_point_to_the_corner_that_passes_the_limit(shared):
     passing = table[test.keff.to_numpy() > 0.95]
     assert len(passing) == 2 and passing.beyond_runs.all()
     assert passing.probability.min() >= table.probability.nlargest(5).min()
+
+
+def test_the_optimum_of_twenty_inputs_is_found():
+    target = np.linspace(0.05, 0.95, 20)
+    posterior = exactly(lambda X, _: ((X - target) ** 2).sum(axis=1), [(0, 1)] * 20)
+    best = be.analysis.optimum(posterior, n_paths=2).iloc[0]
+    assert best.to_numpy()[:20] == pytest.approx(target, abs=0.05)
+
+
+def test_limits_that_no_design_keeps_give_no_optimum():
+    campaign = be.Campaign([(1, 2)] * 2, surrogate=FixedGP(), limits={"y": (None, -1e6)})
+    runs = smooth_runs(10)
+    campaign.extend(runs[["a", "b"]].to_numpy(), runs.y)
+    assert be.analysis.optimum(campaign, n_paths=2).empty

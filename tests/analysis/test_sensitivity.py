@@ -132,3 +132,12 @@ def test_unknown_names_get_a_hint():
         be.analysis.interaction(mixed_fit(), "r", "kin")
     with pytest.raises(be.InputError, match="two different inputs"):
         be.analysis.interaction(mixed_fit(), "r", "r")
+
+
+@pytest.mark.parametrize(("dim", "tolerance"), [(20, 0.01), (100, 0.03)])
+def test_many_inputs_that_add_up_show_no_interactions(dim, tolerance):
+    slopes = np.arange(1.0, dim + 1)
+    posterior = exactly(lambda X, _: X @ slopes, [(0, 1)] * dim)
+    table = be.analysis.sobol(posterior, n_paths=2, n_points=8192)
+    assert table["first"].tolist() == pytest.approx(slopes**2 / (slopes @ slopes), abs=tolerance)
+    assert dim > 20 or (table.total - table["first"]).sum() < 0.03
