@@ -126,7 +126,7 @@ def log_mean_improvement(
 
     T is Student's t with `df` > 1. `loc` is (n_draws, n_points), and the others broadcast to it.
     """
-    tables = [np.require(np.atleast_2d(x), float, "CW") for x in (loc, scale, df, best)]
+    tables = [np.require(np.atleast_2d(x), float, ["C", "W"]) for x in (loc, scale, df, best)]
     if np.broadcast_shapes(*(table.shape for table in tables)) != loc.shape:
         raise ValueError(f"scale, df and best must broadcast to loc's shape {loc.shape}.")
     decays, sizes = _sum_over_draws(*tables)

@@ -18,7 +18,7 @@ for (each in seq_len(as.integer(arguments[3]))) {
     BTE = c(2000, 6000, 20), nug.p = nugget, improv = TRUE, verb = 0
   ))
   seconds <- c(seconds, timing[["user.self"]] + timing[["sys.self"]])
-  answers <- rbind(answers, cbind(out$ZZ.km, sqrt(out$ZZ.ks2 + out$ZZ.vark)))
+  answers <- rbind(answers, cbind(out$ZZ.km, sqrt(out$ZZ.s2)))
 }
 write.table(answers, "answer.csv", sep = ",", row.names = FALSE, col.names = FALSE)
 writeLines(format(seconds), "seconds.txt")

@@ -25,8 +25,8 @@ Emitter: TypeAlias = Callable[..., Any]
 
 
 def _has_avx512() -> bool:
-    if config.CPU_FEATURES is not None:
-        return "+avx512f" in config.CPU_FEATURES
+    if (chosen := getattr(config, "CPU_FEATURES", None)) is not None:
+        return "+avx512f" in chosen
     try:
         return bool(binding.get_host_cpu_features().get("avx512f"))
     except RuntimeError:  # LLVM cannot read every processor's features

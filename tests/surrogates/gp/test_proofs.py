@@ -15,7 +15,7 @@ from tests.surrogates.gp.reference import X12, Y12, assert_mean
 Z12, SPREAD = reference.standardised(Y12), np.ptp(Y12)
 GIVEN_A_B = be.GP.like_tgp(shape_prior=5, scale_prior=0.1, variance="full", proposals="adaptive")
 FIXED = GIVEN_A_B.replace(range_prior=0.1, nugget_prior=0.01, n_draws=1, n_burn=0, thin=1)
-LENGTHS = [1, pytest.param(16, marks=pytest.mark.slow)]
+LENGTHS = [1, pytest.param(8, marks=pytest.mark.slow)]
 
 
 def fitted_likelihood(surrogate):

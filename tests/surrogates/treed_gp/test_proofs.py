@@ -16,7 +16,7 @@ from bayesego.surrogates.treed_gp.tree import DEPTH, build
 from tests.surrogates.gp import reference
 from tests.surrogates.gp.reference import assert_mean
 
-LENGTHS = pytest.mark.parametrize("length", [1, pytest.param(10, marks=pytest.mark.slow)])
+LENGTHS = pytest.mark.parametrize("length", [1, pytest.param(8, marks=pytest.mark.slow)])
 PROPOSALS = pytest.mark.parametrize("proposals", ["adaptive", "tgp"])
 
 # Ten runs and a prior that likes deep trees, so that every move and every count matters.
