@@ -9,6 +9,7 @@ from bayesego._jit import kernel
 from bayesego._types import Array
 from bayesego.surrogates.gp.chain import Chain
 from bayesego.surrogates.gp.leaf import Model
+from bayesego.surrogates.gp.schedule import round_cost
 from bayesego.surrogates.gp.updates import (
     DF,
     TREES_ACCEPTED,
@@ -31,6 +32,9 @@ from bayesego.surrogates.treed_gp.tree import (
 )
 
 _ROOT = np.array([[-1.0, 0.0]])
+_STUMP_PENALTY = 1e4  # makes the probability of a split below the root round to 0
+_STUMP_ROUNDS = 150
+_STUMP_SECONDS = 1.0
 
 
 @kernel
@@ -105,8 +109,14 @@ class TreeChain(Chain):
         self.rules = _ROOT.copy()
 
     def start(self) -> None:
+        """Let the first cut settle alone: splits below it would lock it beside its best place."""
         self.rules = _ROOT.copy()
         super().start()
+        if self.model.adaptive:
+            prior, (n, dim) = self.prior, self.model.U.shape
+            self.prior = prior._replace(depth_penalty=_STUMP_PENALTY)
+            self.advance(min(_STUMP_ROUNDS * (dim + 1), int(_STUMP_SECONDS / round_cost(n, dim))))
+            self.prior = prior
 
     def resume(self, saved: Mapping[str, Array]) -> bool:
         rules = saved.get("rules", np.empty(0))

@@ -107,12 +107,14 @@ def test_a_linear_trend_takes_one_hot_columns_and_runs_outside_the_bounds(kind):
 
 @BOTH
 def test_noisy_intervals_are_calibrated(kind):
-    rng = np.random.default_rng(1)
-    x = rng.random(2120)
-    y = np.sin(8 * x) + 0.3 * rng.standard_normal(len(x))
-    fit = kind(noise=True, n_draws=20).fit(x[:120], y[:120], rng=0)
-    low, high = fit.interval(x[120:], 0.9, noise=True)
-    assert 0.84 < np.mean((low < y[120:]) & (y[120:] < high)) < 0.96
+    """Coverage varies by about 3 points with the runs, so it is averaged over sets of them."""
+    rng, covered = np.random.default_rng(1), []
+    for _ in range(6):
+        x = rng.random(620)
+        y = np.sin(8 * x) + 0.3 * rng.standard_normal(len(x))
+        fit = kind(noise=True, n_draws=20).fit(x[:120], y[:120], rng=0)
+        covered.append(np.abs(fit.predictive(x[120:], noise=True).cdf(y[120:]) - 0.5) < 0.45)
+    assert 0.86 < np.mean(covered) < 0.94
 
 
 @BOTH
