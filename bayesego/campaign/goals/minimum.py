@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from bayesego._types import Array
 from bayesego.acquisition.basins import find_detour
-from bayesego.acquisition.criteria import build_score
+from bayesego.acquisition.criteria import build_score, improvement_power
 from bayesego.acquisition.pending import Imagined
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
 from bayesego.campaign.run import Run
@@ -40,7 +40,7 @@ class Minimum(Goal):
             return step.maximise(score, evidence.U[order], apart=apart, refine=not one_path)
 
         u, log_gain = search(criterion)
-        if criterion != "ei":  # the stopping rule reads the largest EI, whatever the criterion
+        if criterion not in ("ei", "ei1"):  # the stopping rule reads the largest EI, whatever the criterion
             _, log_gain = search("ei")
         gain = math.exp(min(log_gain, 700.0))
         if criterion == "ei" and step.plan.search.kind == "local":
