@@ -76,7 +76,8 @@ def find_detour(
     # Runs crowd where the response is low, so measure its spread at points taken at random.
     good = np.quantile(height(rng.random((100, U.shape[1]))), 0.25)
     if gain < (_SPENT if turn % 2 else _EXHAUSTED) * (good - values[0]):
-        return Detour(in_blocks(_unvisited(posterior, region.taken, good), posterior), U[:0])
+        level = values[0] + rng.uniform(0.2, 1.0) * (good - values[0])
+        return Detour(in_blocks(_unvisited(posterior, region.taken, level), posterior), U)
     return None
 
 
@@ -132,7 +133,7 @@ def _unvisited(posterior: Posterior, taken: Array, good: float) -> Score:
         distance = distance_to(taken, V)
         room = np.clip(0.5 + np.minimum(V, 1 - V) / distance[:, None], 0.5, 1.0)
         with np.errstate(divide="ignore"):
-            chance = log_mean(np.log(posterior.predict_unit(V, False).draw_cdf(good) + 0.02))
+            chance = log_mean(np.log(posterior.predict_unit(V, False).draw_cdf(good) + 1e-3))
         return chance + V.shape[1] * np.log(distance) + np.log(room).sum(axis=1)
 
     return score

@@ -1,6 +1,7 @@
 """Finding the candidate with the highest score."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,10 +27,15 @@ class Search:
     """`lhd` scores one random Latin hypercube, as Chipman, Ranjan and Wang (2012) do.
 
     `local` adds candidates near the best runs and along their axes, and refines the best few.
+    It also tries the `landmarks` near them: where cliffs or trenches meet, a peak of the score
+    is too small to be met by chance.
     """
 
     kind: str = "local"
     n_candidates: int | None = None
+    landmarks: Callable[[Array, np.random.Generator], Array] | None = field(
+        default=None, repr=False
+    )
 
     def __post_init__(self) -> None:
         if self.kind not in ("local", "lhd"):
@@ -75,7 +81,10 @@ class Search:
             axes = along_axes(anchors[:1], min(60 * dim, 1500), rng)
             near = around(anchors[:_ANCHORS], np.array([1e-5, 0.3]), 200 + 20 * dim, rng)
             beyond = along_differences(anchors[0], anchors[: 2 * dim + 4], 100 + 10 * dim, rng)
-            U = np.vstack([U, region.admit(np.vstack([axes, near, beyond]))])
+            parts = [axes, near, beyond]
+            if self.landmarks is not None:
+                parts.append(self.landmarks(np.vstack([near[:100], beyond[:60], U[:40]]), rng))
+            U = np.vstack([U, region.admit(np.vstack(parts))])
         if not len(U) and not len(U := region.sample(100_000, rng)):
             raise Exhausted("Every allowed design has been run.")
         return U

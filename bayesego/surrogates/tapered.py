@@ -26,7 +26,7 @@ class TaperedWarp(Warp):
 
     @property
     def knee(self) -> Array:
-        """The z at which the tail turns straight: the top of the range, or for bend <= 0 its foot."""
+        """The z where the tail turns straight: the range's top, or for bend <= 0 its foot."""
         return np.where(self.bend > 0, np.log1p(self.bend) / np.maximum(self.bend, 1e-300), 0.0)
 
     def _curved(self, value: Array, knee: Array) -> Array:

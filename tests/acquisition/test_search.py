@@ -89,3 +89,10 @@ def test_bad_settings_are_refused():
         Search("locale")
     with pytest.raises(be.InputError, match="n_candidates"):
         Search(n_candidates=0)
+
+
+def test_landmarks_are_tried():
+    spot = np.array([[0.83, 0.17, 0.66]])
+    search = Search(landmarks=lambda U, rng: spot)
+    u, _ = maximise(lambda U: 1.0 * is_among(U, spot), cube(3, [[0.1] * 3]), search)
+    assert_array_equal(u, spot[0])

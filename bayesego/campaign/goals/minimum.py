@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from bayesego._types import Array
 from bayesego.acquisition.basins import find_detour
-from bayesego.acquisition.criteria import build_score, improvement_power
+from bayesego.acquisition.criteria import build_score
 from bayesego.acquisition.pending import Imagined
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
 from bayesego.campaign.run import Run
@@ -31,16 +31,20 @@ class Minimum(Goal):
         # If all runs lie outside the bounds, any value better than their worst is progress.
         best = values[0] if len(values) else evidence.values(response).max()
         futures = Imagined(evidence.posterior(response), step.pending, step.rng)
+        landmarks = getattr(futures.posterior, "landmarks", None)  # a posterior need not have any
+        how = dataclasses.replace(step.plan.search, landmarks=landmarks)
 
         def search(name: str) -> tuple[Array, float]:
             score = build_score(name, futures, float(best), step.rng)
             one_path = name == "thompson"
             # The probability of improvement is content with the tiniest step from a pending run.
             apart = one_path or futures.is_local or name == "pi"
-            return step.maximise(score, evidence.U[order], apart=apart, refine=not one_path)
+            return step.maximise(
+                score, evidence.U[order], apart=apart, refine=not one_path, search=how
+            )
 
         u, log_gain = search(criterion)
-        if criterion not in ("ei", "ei1"):  # the stopping rule reads the largest EI, whatever the criterion
+        if criterion not in ("ei", "ei1"):  # the stopping rule always reads the largest EI
             _, log_gain = search("ei")
         gain = math.exp(min(log_gain, 700.0))
         if criterion == "ei" and step.plan.search.kind == "local":

@@ -98,6 +98,7 @@ class Chain:
         total = density - _surprise(self.theta[: at.N_GLOBAL])
         for m in np.flatnonzero(features[:, at.ON]):
             slanted, width = features[m, [at.SLANTED, at.WIDTH]]
+            width = width if m >= at.RIDGES else 0.0
             cost = 3.0 if m >= at.PATCHES else occam_cost(n, n_active, slanted > 0, width)
             cost += _surprise(thetas[m, at.WEIGHT : at.NOISE]) + (m >= at.SLANTS) * n_active
             lacking = self.fork()
@@ -160,13 +161,10 @@ def cold_chain(prior: Prior, runs: Runs, n_burn: int, rng: np.random.Generator) 
     n, dim = runs.X.shape
     if n <= 1.5 * _FIRST_SUBSET:
         chain = Chain(prior, runs, first_theta(dim, rng), rng)
-        chain.advance(n_burn // 6)
-        chain.challenge(n_burn // 6)
-        n_burn -= n_burn // 3
     else:
         rows = np.sort(rng.permutation(n)[: n // 2])
         half = make_runs(runs.X[rows] + 0.5, runs.u[rows])
-        chain = cold_chain(prior, half, min(3 * n_burn, max(n_burn, 240)), rng).moved_to(runs)
+        chain = cold_chain(prior, half, min(3 * n_burn, max(n_burn, 70)), rng).moved_to(runs)
         if chain.density() == -np.inf:
             chain.theta = first_theta(dim, rng)
     chain.burn(n_burn)

@@ -2,7 +2,7 @@
 
     surface = w_s exp(-r^2 / 2 l_s^2) + w_r M(r / l_r) + w_a mean_j M(|x_j - x'_j| / l_j)
               + w_t (q^2 + 2 q),    q = 12 mean_j x_j x'_j
-    K = surface + sum over steps   of e(x) e(x') (w + share * surface)
+    K = surface + sum over steps   of e(x) e(x') (w M(r / l) + share * surface)
                 + sum over ridges  of e(x) e(x') w M(|t(x) - t(x')| / l)
                 + sum over patches of e(x) e(x') w M(r / l)
 
@@ -211,7 +211,7 @@ def _add_stationary(model: Array, n: int, panel: Array, r: Array) -> None:
 
 @kernel(**INNER)
 def _add_steps(
-    model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array
+    model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
 ) -> None:
     for i in range(n):
         row, surface = site_of(i, dim), load(panel, i * LANES)
@@ -219,7 +219,10 @@ def _add_steps(
         for m in range(at.RIDGES):
             start = feature_at(m, dim)
             if model[start + at.ON] and entry(rows, row, ENVELOPE + m):
-                own = model[start + at.WEIGHT] + model[start + at.DETAIL] * surface
+                own = splat(model[start + at.WEIGHT])
+                if model[start + at.WIDTH]:
+                    own *= _matern(load(r, i * LANES) * (ROOT5 / model[start + at.WIDTH]), 1 / 3)
+                own += model[start + at.DETAIL] * surface
                 total += load(sites, site + (ENVELOPE + m) * LANES) * own
         store(panel, i * LANES, total)
 
@@ -236,7 +239,7 @@ def fill(
             gap = load(sites, site + (HEIGHT + m) * LANES) - own
             store(r, i * LANES, load(r, i * LANES) + gap * gap)
     _add_stationary(model, n, panel, r)
-    _add_steps(model, dim, rows, n, sites, site, panel)
+    _add_steps(model, dim, rows, n, sites, site, panel, r)
     for m in range(at.RIDGES, at.SLANTS):
         start = feature_at(m, dim)
         if not model[start + at.ON]:

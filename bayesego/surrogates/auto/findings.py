@@ -32,12 +32,27 @@ def parameters(models: Array, dim: int) -> dict[str, Array]:
 def axis_cuts(models: Array, dim: int) -> tuple[Array, Array]:
     """The input and the position in the unit cube of each step that follows an axis."""
     steps = at.by_feature(models, dim)[:, : at.RIDGES]
-    return _axis_and_place(steps[(steps[..., at.ON] > 0) & (steps[..., at.SLANTED] == 0)])
-
-
-def _axis_and_place(features: Array) -> tuple[Array, Array]:
+    features = steps[(steps[..., at.ON] > 0) & (steps[..., at.SLANTED] == 0)]
     normals = features[:, at.DIRECTION :]
     return np.abs(normals).argmax(axis=1), 0.5 + features[:, at.OFFSET] * normals.sum(axis=1)
+
+
+def onto_planes(models: Array, X: Array, rng: np.random.Generator) -> Array:
+    """Move each centred point to where some of the steps and ridges of a random draw meet."""
+    dim = X.shape[1]
+    chosen = models[rng.integers(len(models), size=len(X))]
+    planes = at.by_feature(chosen, dim)[:, : at.PATCHES]
+    used = (planes[..., at.ON] > 0) & (rng.random(planes.shape[:2]) < 0.75)
+    some = used.any(axis=1)
+    X, planes, used = X[some, None], planes[some], used[some, :, None]
+    curves = planes[..., [at.CURVE]] * at.by_input(chosen[some], at.ACTIVE, dim)[:, None]
+    normals, offsets = planes[..., at.DIRECTION :], planes[..., [at.OFFSET]]
+    for _ in range(3):  # Newton's method, as planes may be curved
+        heights = (normals * X + curves * (X**2 - 1 / 12)).sum(axis=2, keepdims=True) - offsets
+        slopes = used * (normals + 2 * curves * X)
+        gram = slopes @ slopes.mT + 1e-6 * np.eye(at.PATCHES)
+        X = np.clip(X - np.linalg.solve(gram, used * heights).mT @ slopes, -1.0, 1.0)
+    return X[:, 0]
 
 
 def describe(posterior: "AutoPosterior") -> str:
@@ -102,10 +117,12 @@ def _heights(features: Array, active: Array, X: Array) -> Array:
 
 def _planes(posterior: "AutoPosterior", ridges: bool) -> list[str]:
     """The steps, or narrow ridges, on which most draws agree, judged by the runs they hold."""
-    models = posterior.models[:: -(-posterior.n_draws // 100)]
+    stride = -(-posterior.n_draws // 100)
+    models = posterior.models[::stride]
     kind = slice(at.RIDGES, at.PATCHES) if ridges else slice(at.RIDGES)
     features = at.by_feature(models, posterior.dim)[:, kind]
-    draws, slots = np.nonzero((features[..., at.ON] > 0) & (features[..., at.WIDTH] < 0.1))
+    broad = (features[..., at.WIDTH] > 0.1) & ridges
+    draws, slots = np.nonzero((features[..., at.ON] > 0) & ~broad)
     features = features[draws, slots]
     active = at.by_input(models, at.ACTIVE, posterior.dim)[draws]
     heights = _heights(features, active, posterior.runs.X)
@@ -121,10 +138,14 @@ def _planes(posterior: "AutoPosterior", ridges: bool) -> list[str]:
         if len(set(draws[group])) <= _CONSENSUS * len(models):
             break
         alike[group] = alike[:, group] = False
+        draw = draws[leader] * stride
         if ridges:
+            # A ridge may be there only to change the noise.
+            spread = posterior.warp.forward(posterior.data.y)[draw].var()
+            if features[leader, at.WEIGHT] * posterior.variances[draw] < 0.01 * spread:
+                continue
             what = "a narrow ridge or trench"
         else:
-            draw = draws[leader] * -(-posterior.n_draws // 100)
             jumps = _jumps(posterior, draw, features[[leader]], active[[leader]])
             what = "a jump" if jumps else "a change of regime"
         found.append(f"{what} {_where(posterior, features[group])}")
@@ -144,13 +165,12 @@ def _jumps(posterior: "AutoPosterior", draw: int, feature: Array, active: Array)
 
 
 def _where(posterior: "AutoPosterior", features: Array) -> str:
-    names, upright = posterior.data.names, features[:, at.SLANTED] == 0
-    if upright.mean() > 0.5:
-        axes, places = _axis_and_place(features[upright])
-        axis = np.bincount(axes).argmax()
-        low, high = posterior.data.bounds[axis]
-        place = low + (high - low) * np.median(places[axes == axis])
-        digits = 2 - int(np.floor(np.log10(high - low)))  # to a hundredth of the range, or finer
-        return f"near {names[axis]} = {round(place, digits):.12g}"
-    leans = np.median(np.abs(features[:, at.DIRECTION :]), axis=0)
-    return f"at a slant across {_listing([names[j] for j in np.flatnonzero(leans >= 0.25 * leans.max())])}"
+    names, leans = posterior.data.names, np.median(np.abs(features[:, at.DIRECTION :]), axis=0)
+    axes = np.flatnonzero(leans >= 0.25 * leans.max())
+    if len(axes) > 1:
+        return f"at a slant across {_listing([names[j] for j in axes])}"
+    side = np.sign(features[:, at.DIRECTION + axes[0]])
+    share = np.clip(0.5 + np.median(features[:, at.OFFSET] * side), 0.0, 1.0)
+    low, high = posterior.data.bounds[axes[0]]
+    digits = 2 - int(np.floor(np.log10(high - low)))  # to a hundredth of the range, or finer
+    return f"near {names[axes[0]]} = {round(low + (high - low) * share, digits):.12g}"

@@ -37,7 +37,7 @@ from bayesego._types import Array
 (
     ON,
     WEIGHT,
-    WIDTH,
+    WIDTH,  # for a step, the length over which its height varies; 0 if it does not
     DETAIL,  # a step's own share of the surface; another's length scale over its width
     NOISE,  # log of the factor on the nugget inside the feature
     SLANTED,  # if not, the direction snaps to the nearest axis

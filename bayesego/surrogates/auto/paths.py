@@ -75,8 +75,9 @@ def prior_values(model: Array, dim: int, table: Array, rng: np.random.Generator)
     for m in on[on < at.SLANTS]:
         weight, width, detail = features[m, [at.WEIGHT, at.WIDTH, at.DETAIL]]
         if m < at.RIDGES:
-            own = math.sqrt(weight) * rng.standard_normal()
-            own += math.sqrt(detail) * surface() if detail else 0.0
+            relief = wave("matern52", metric, width**2) if width else rng.standard_normal(1)
+            own = math.sqrt(weight) * relief
+            own = own + math.sqrt(detail) * surface() if detail else own
         elif m < at.PATCHES:
             own = math.sqrt(weight) * wave("matern52", table[:, [site.HEIGHT + m]], 5.0)
         else:

@@ -136,13 +136,14 @@ class AutoPosterior(Posterior):
         return Predictive(self.warp.forward(self.data.y) - errors, scale, warp=self.warp)
 
     def state(self) -> dict[str, Array]:
-        # A few of the last draws of each chain, for the next fit to choose among.
-        count = max(min(12, 2400 // len(self.data.y)) // self.n_chains, 1)
-        last = {name: np.concatenate(values[:, -count:]) for name, values in self.samples.items()}
+        # A few draws from all over, for the next fit to choose among.
+        count = min(12, max(2400 // len(self.data.y), 1), self.n_draws)
+        rows = self.n_draws - 1 - np.arange(count) * self.n_draws // count
+        kept = {name: np.concatenate(values)[rows] for name, values in self.samples.items()}
         return {
-            "theta": last["theta"],
-            "density": last["density"],
-            "centres": np.array([patch_centres(model, self.dim) for model in last["model"]]),
+            "theta": kept["theta"],
+            "density": kept["density"],
+            "centres": np.array([patch_centres(model, self.dim) for model in kept["model"]]),
             "n_runs": np.array(len(self.data.y)),
         }
 
@@ -151,6 +152,10 @@ class AutoPosterior(Posterior):
 
     def splits(self) -> tuple[Array, Array]:
         return findings.axis_cuts(self.models, self.dim)
+
+    def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
+        """Points near U on the edges and crests that the draws know of, for a search to try."""
+        return 0.5 + findings.onto_planes(self.models, U - 0.5, rng)
 
     def describe(self) -> str:
         return findings.describe(self)

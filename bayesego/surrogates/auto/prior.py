@@ -95,6 +95,7 @@ def _feature_laws(m: int, dim: int, without: Collection[str]) -> list[Law]:
         name, chance = "steps", 0.12
         share = Law({-0.5: -14, 0: -5, 0.5: -1.5, 1: 0, 2: 3, 4: 20}, log=True, cutoff=-0.5)
         laws[at.DETAIL] = share
+        laws[at.WIDTH] = Law({-0.5: 3.5, 0: 1.6, 1: -0.2, 2: -1.4, 4: -3.2}, log=True, cutoff=-0.5)
     elif m < at.PATCHES:
         name, chance = "ridges", 0.06
         laws[at.WIDTH] = Law({-4: -4.8, -2: -3.9, 0: -2.7, 4: 1.0}, log=True)

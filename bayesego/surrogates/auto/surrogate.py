@@ -23,6 +23,9 @@ from bayesego.surrogates.posterior import Posterior
 MAX_CHAIN_ROWS = 1000
 # With fewer runs than this a warp is a guess, and one with very heavy tails.
 _MIN_WARP_ROWS = 8
+# Many runs make many sharp modes, and one chain stays in one. So a cold fit pools this many
+# starts, shared among its chains; that does far more for its intervals than a longer chain.
+_STARTS = 4
 
 
 class Effort(NamedTuple):
@@ -96,9 +99,18 @@ class Auto(Surrogate):
                 chain = Chain(prior, runs, first_theta(dim, stream), stream)
                 chain.theta[[at.WARP, at.NUGGET]] = 0.0
                 return _keep(chain, effort._replace(thin=0), n)
-            if state is None:
-                return _keep(cold_chain(prior, runs, effort.n_burn, stream), effort, n)
-            return _keep(warm_chain(prior, runs, state, effort.n_burn, stream), effort, n)
+            if state is not None:
+                return _keep(warm_chain(prior, runs, state, effort.n_burn, stream), effort, n)
+            n_starts = min(-(-_STARTS // self.n_chains), effort.n_draws)
+            parts = [
+                _keep(
+                    cold_chain(prior, runs, effort.n_burn, stream),
+                    effort._replace(n_draws=len(draws)),
+                    n,
+                )
+                for draws in np.array_split(np.arange(effort.n_draws), n_starts)
+            ]
+            return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
         streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=self.n_chains)]
         if self.n_chains == 1:
@@ -115,9 +127,9 @@ class Auto(Surrogate):
             n_draws = round(max(12 * share**0.3, 4))
             chosen = Effort(round(max(16 * share, 2)), n_draws, round(max(3 * share**0.7, 1)))
         else:
-            share = min(1.0, (200 / n_runs) ** 1.7)
-            n_draws = round(max(80 * share**0.55, 8))
-            chosen = Effort(round(max(240 * share, 12)), n_draws, round(max(5 * share**0.5, 1)))
+            share = min(1.0, (120 / n_runs) ** 1.5)
+            n_draws = 4 * round(max(20 * share**0.5, 2))
+            chosen = Effort(round(max(120 * share, 4)), n_draws, round(max(3 * share**0.5, 1)))
         given = {name: getattr(self, name) for name in Effort._fields}
         return chosen._replace(**{k: int(v) for k, v in given.items() if v is not None})
 

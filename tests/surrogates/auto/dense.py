@@ -47,7 +47,7 @@ def covariance(model, X):
     for m in on[on < at.SLANTS]:
         (e, t), (weight, width, detail, noise) = envelope(model, m, X), features[m, 1:5]
         if m < at.RIDGES:
-            K += np.outer(e, e) * (weight + detail * surface)
+            K += np.outer(e, e) * (weight * (matern(r / width) if width else 1) + detail * surface)
         else:
             distance = t[:, None] - t if m < at.PATCHES else r
             K += np.outer(e, e) * weight * matern(distance / (width * detail))

@@ -1,5 +1,7 @@
 """Predictions against dense algebra, and what fits find in responses of known form."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -143,7 +145,10 @@ def test_a_slanted_trench_is_found():
     def f(U):
         return U[:, 0] ** 2 + U[:, 2] - np.exp(-(((U @ [0.6, -0.6, 0.5] - 0.3) / 0.06) ** 2))
 
-    assert "a narrow ridge or trench at a slant" in fit(f, 80, 3).describe()
+    posterior, rng = fit(f, 80, 3), np.random.default_rng(0)
+    assert "a narrow ridge or trench at a slant" in posterior.describe()
+    landmarks = posterior.landmarks(rng.random((100, 3)), rng)
+    assert np.median(np.abs(landmarks @ [0.6, -0.6, 0.5] - 0.3)) < 0.03
 
 
 @pytest.mark.parametrize(("sign", "word"), [(1, "high"), (-1, "low")])
@@ -180,13 +185,16 @@ def test_a_warm_start_keeps_a_cliff_when_a_run_lands_on_its_edge():
     assert_allclose(posterior.mean([[0.597, 0.4], [0.603, 0.4]]), [0.16, 1.16], atol=0.02)
 
 
-def test_the_first_chain_is_the_same_beside_others():
-    def f(U):
-        return np.abs(U[:, 0] - 0.3)
+def test_chains_differ_and_do_not_depend_on_the_threads(monkeypatch):
+    def thetas():
+        return fit(lambda U: np.abs(U[:, 0] - 0.3), 12, 1, QUICK.replace(n_chains=3)).samples[
+            "theta"
+        ]
 
-    one, three = (fit(f, 12, 1, QUICK.replace(n_chains=n)).samples["theta"] for n in (1, 3))
-    assert_array_equal(one[0], three[0])
-    assert not np.array_equal(three[0], three[1])
+    threaded = thetas()
+    monkeypatch.setattr(surrogate, "ThreadPoolExecutor", lambda: ThreadPoolExecutor(1))
+    assert_array_equal(thetas(), threaded)
+    assert not np.array_equal(threaded[0], threaded[1])
 
 
 def test_predictions_use_the_runs_that_the_chain_did_not_see(monkeypatch):

@@ -1,0 +1,210 @@
+"""Rewrite the tables in docs/benchmark.md and docs/auto.md from the stored results.
+
+    python studies/benchmark/tables.py
+
+Nothing is run. Methods are compared on the replicates that all of them have finished.
+"""
+
+import json
+import re
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import rankdata
+
+import bayesego as be
+
+HERE = Path(__file__).parent
+DOCS = HERE.parents[1] / "docs"
+METHODS = {
+    "auto": "bayesego",
+    "botorch": "BoTorch",
+    "optuna_gp": "Optuna GP",
+    "optuna_tpe": "Optuna TPE",
+    "egobox": "egobox",
+}
+GROUPS = {
+    "Smooth": ["smooth"],
+    "Rough": ["rough"],
+    "Held out, smooth": ["held_out_smooth"],
+    "Held out, rough": ["held_out_rough"],
+    "All smooth": ["smooth", "held_out_smooth"],
+    "All rough": ["rough", "held_out_rough"],
+}
+SHARP = ("spike", "cliff", "needle", "ledge")
+FLOOR = 1e-6  # regrets below this count as equal
+
+
+def curves(contest, methods):
+    """(method, replicate, run): the regret or, where the optimum is unknown, the best value."""
+    if not set(methods) <= set(contest.entries):
+        return np.empty((len(methods), 0, 1))
+    entries = [contest.entries[name] for name in methods]
+    common = reduce(np.intersect1d, [entry.replicates for entry in entries])
+    values = [
+        contest.regret(name) if contest.knows_optimum else entry.best
+        for name, entry in zip(methods, entries, strict=True)
+    ]
+    pairs = zip(values, entries, strict=True)
+    return np.array([value[np.isin(entry.replicates, common)] for value, entry in pairs])
+
+
+def finals(contest):
+    return np.maximum(curves(contest, list(METHODS))[..., -1], FLOOR)
+
+
+def number(value, floor=FLOOR):
+    if value <= floor:
+        return f"< {floor:.0e}".replace("e-0", "e-")
+    return (
+        f"{value:.3g}"
+        if value >= 1
+        else f"{value:.2g}"
+        if value >= 0.01
+        else f"{value:.0e}".replace("e-0", "e-")
+    )
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def best_in_bold(values, show):
+    return [f"**{show(value)}**" if value == min(values) else show(value) for value in values]
+
+
+def regrets(contests, groups):
+    rows = []
+    for name, contest in contests.items():
+        if contest.problem.group in groups:
+            values = finals(contest)
+            unit = "" if contest.knows_optimum else " (ns, not regret)"
+            runs = f"{contest.n_init}, {contest.problem.budget}"
+            medians = best_in_bold(np.median(values, axis=1), number)
+            rows.append([f"`{name}`{unit}", runs, values.shape[1], *medians])
+    return table(["Problem", "First design, budget", "Replicates", *METHODS.values()], rows)
+
+
+def mean_ranks(contests, groups):
+    chosen = [contest for contest in contests.values() if contest.problem.group in groups]
+    ranks = [rankdata(finals(contest), axis=0).mean(axis=1) for contest in chosen]
+    return len(ranks), np.mean(ranks, axis=0) if ranks else None
+
+
+def ranks(contests):
+    rows = []
+    for label, groups in GROUPS.items():
+        count, means = mean_ranks(contests, groups)
+        if count:
+            rows.append([label, count, *best_in_bold(means, "{:.2f}".format)])
+    seconds = [
+        np.median([np.median(contest.entries[name].step_seconds) for contest in contests.values()])
+        for name in METHODS
+    ]
+    rows.append(["CPU seconds a step, median", len(contests), *map("{:.2g}".format, seconds)])
+    return table(["Mean rank", "Problems", *METHODS.values()], rows)
+
+
+def extent(contests, results):
+    counts = [finals(contest).shape[1] for contest in contests.values()]
+    done = f"{min(counts)}" + (f" to {max(counts)}" if max(counts) > min(counts) else "")
+    versions = ", ".join(
+        f"{name} {' and '.join(found)}"
+        for name, found in results.versions.items()
+        if name in ("botorch", "optuna", "egobox")
+    )
+    text = f"**Replicates run by all five methods: {done} of the 20 planned**"
+    text += f", on {len(counts)} problems ({versions})."
+    return text + " With so few, single rows are rough guides." * (min(counts) < 10)
+
+
+def targets(contests):
+    def verdict(met):
+        return "met" if met else "**missed**"
+
+    def against_best_rival(contest):
+        medians = np.median(finals(contest), axis=1)
+        return medians[0] / medians[1:].min()
+
+    rows = []
+    for label in ("All smooth", "All rough"):
+        means = mean_ranks(contests, GROUPS[label])[1]
+        found = f"{means[0]:.2f} against {means[1:].min():.2f}"
+        rows.append(
+            [f"Best mean rank: {label.lower()}", found, verdict(means[0] < means[1:].min())]
+        )
+    ratios = {name: against_best_rival(c) for name, c in contests.items() if c.knows_optimum}
+    for name in (name for name in ratios if name.startswith(SHARP)):
+        target = f"A tenth of the best rival's regret: `{name}`"
+        rows.append([target, f"{number(ratios[name])} times", verdict(ratios[name] <= 0.1)])
+    worst = max(ratios, key=ratios.get)
+    found = f"{number(ratios[worst])} times, on `{worst}`"
+    rows.append(
+        ["Nowhere over 10 times the best rival's regret", found, verdict(ratios[worst] <= 10)]
+    )
+    if hartman := contests.get("hartman6"):
+        inside = hartman.regret("auto")[:, -1] < 0.1
+        found = f"{inside.sum()} of {len(inside)} end within 0.1"
+        rows.append(
+            ["`hartman6`: the global basin 8 times in 10", found, verdict(inside.mean() >= 0.8)]
+        )
+    if settling := contests.get("settling"):
+        medians = np.median(curves(settling, list(METHODS)), axis=1)
+        reached, budget = np.flatnonzero(medians[0] <= medians[1:, -1].min()) + 1, medians.shape[1]
+        found = f"at run {reached[0]} of {budget}" if len(reached) else "not reached"
+        met = len(reached) and reached[0] <= 2 * budget / 3
+        rows.append(
+            ["`settling`: the best rival's final median in 2/3 of the runs", found, verdict(met)]
+        )
+    return table(["Target", "Found", "Verdict"], rows)
+
+
+def parts(contests):
+    rows = []
+    for name, contest in contests.items():
+        for method in (method for method in contest.entries if method.startswith("without_")):
+            pair = np.maximum(curves(contest, ["auto", method]), 0.0)
+            if pair.shape[1]:
+                middle = (contest.n_init + contest.problem.budget) // 2 - 1
+                medians = np.median(pair[..., [middle, -1]], axis=1).T.ravel()
+                cells = [number(median, floor=1e-12) for median in medians]
+                rows.append([method.removeprefix("without_"), f"`{name}`", pair.shape[1], *cells])
+    header = ["Part", "Problem", "Replicates", "Half way: with", "without", "End: with", "without"]
+    return table(header, rows)
+
+
+def calibration():
+    rows = [
+        [f"`{name}`", row["fitted"], row["tested"], f"{row['coverage']:.1%}", row["crps"]]
+        for name, row in json.loads((HERE / "calibration.json").read_text()).items()
+    ]
+    return table(["Data", "Rows fitted", "Rows tested", "In the 90% interval", "CRPS / sd"], rows)
+
+
+def main():
+    results = be.study.load(HERE / "benchmark.toml")
+    contests = {name: c for name, c in results.contests.items() if finals(c).size}
+    blocks = {
+        "extent": extent(contests, results),
+        "ranks": ranks(contests),
+        "design": regrets(contests, ["smooth", "rough"]),
+        "held out": regrets(contests, ["held_out_smooth", "held_out_rough"]),
+        "targets": targets(contests),
+        "parts": parts(results.contests),
+        "calibration": calibration(),
+    }
+    for page in (DOCS / "benchmark.md", DOCS / "auto.md"):
+        text = re.sub(
+            r"<!-- table: ([a-z ]+) -->.*?<!-- end -->",
+            lambda match: f"<!-- table: {match[1]} -->\n{blocks[match[1]]}\n<!-- end -->",
+            page.read_text(encoding="utf-8"),
+            flags=re.DOTALL,
+        )
+        page.write_text(text, encoding="utf-8")
+    print(*blocks.values(), sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()
