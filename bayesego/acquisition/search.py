@@ -81,7 +81,9 @@ class Search:
             axes = along_axes(anchors[:1], min(60 * dim, 1500), rng)
             near = around(anchors[:_ANCHORS], np.array([1e-5, 0.3]), 200 + 20 * dim, rng)
             beyond = along_differences(anchors[0], anchors[: 2 * dim + 4], 100 + 10 * dim, rng)
-            parts = [axes, near, beyond]
+            # The best few runs share one basin, and another may hold a narrow peak of its own.
+            wider = around(anchors[:50], np.array([2e-3, 0.1]), 200, rng)
+            parts = [axes, near, beyond, wider]
             if self.landmarks is not None:
                 parts.append(self.landmarks(np.vstack([near[:100], beyond[:60], U[:40]]), rng))
             U = np.vstack([U, region.admit(np.vstack(parts))])
