@@ -98,6 +98,6 @@ def volume(problem: str, method: str, seed: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     cases = {f"{p} / {m}": partial(volume, p, m) for p in PROBLEMS for m in METHODS}
-    results = replicate(__file__, cases, 10)["hypervolume"]
+    results = replicate(__file__, cases, 5)["hypervolume"]
     rows = [[p, *(quartiles(results[f"{p} / {m}"], ".4g") for m in METHODS)] for p in PROBLEMS]
     print_table(["Problem", *METHODS], rows)

@@ -127,7 +127,8 @@ class Objective:
 
         started = np.unique(step.region.taken[:, environment.columns], axis=0)
         spent = environment.by_control(is_among(environment.cross(started), step.region.taken))
-        self._search.maximise(score, self._region(started[spent.all(axis=1)]), anchors, step.rng)
+        region = self._region(started[spent.all(axis=1)])
+        self._search.maximise(score, region, anchors, step.rng, refine=False)
         table = np.vstack(seen)
         mean, sd, weight = table[:, -3:].T
         winners = [np.argmax(rough(mean, share * sd) + weight) for share in _COHERENCES]

@@ -4,6 +4,7 @@ Rahimi and Recht (2007), Advances in Neural Information Processing Systems 20.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -17,6 +18,8 @@ from bayesego.surrogates.gp.simd import LANES, load, splat, store
 
 _FEATURES = 1024
 _TAIL_DEPTH = 36.0  # frequencies are drawn as far out as a tail probability of exp(-36)
+_LOGIT_STEP = 0.02
+_LOGITS = np.arange(-_TAIL_DEPTH, 12.0, _LOGIT_STEP)
 
 
 @kernel
@@ -35,6 +38,16 @@ def _sum_of_waves(frequencies: Array, phases: Array, amplitudes: Array, U: Array
     return sums[: len(U)]
 
 
+@cache
+def _log_squared_radii(name: str, dim: int) -> Array:
+    """The spectrum's quantiles, tabulated: inverting afresh would cost more than the path."""
+    tail = special.expit(_LOGITS)
+    if name == "gaussian":
+        return np.log(2 * special.chdtri(dim, tail))
+    smoothness = 1.5 if name == "matern32" else 2.5
+    return np.log(2 * smoothness * (1 / special.betaincinv(smoothness, dim / 2, tail) - 1))
+
+
 def _radial_spectrum(name: str, dim: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Frequencies and their weights.
 
@@ -45,11 +58,9 @@ def _radial_spectrum(name: str, dim: int, rng: np.random.Generator) -> tuple[Arr
     strata = (np.arange(1, half + 1) - rng.random((2, half))) / half
     tail = np.concatenate([strata[0], np.exp(-_TAIL_DEPTH * strata[1])])
     weights = 1 / (half * (1 + 1 / (_TAIL_DEPTH * tail)))
-    if name == "gaussian":
-        squares = 2 * special.chdtri(dim, tail)
-    else:
-        smoothness = 1.5 if name == "matern32" else 2.5
-        squares = 2 * smoothness * (1 / special.betaincinv(smoothness, dim / 2, tail) - 1)
+    place = (special.logit(tail).clip(_LOGITS[0], _LOGITS[-2]) - _LOGITS[0]) / _LOGIT_STEP
+    table, knot = _log_squared_radii(name, dim), place.astype(int)
+    squares = np.exp(table[knot] + (place - knot) * (table[knot + 1] - table[knot]))
     directions = rng.standard_normal((_FEATURES, dim))
     return directions * np.sqrt(squares / (directions**2).sum(axis=1))[:, None], weights
 
