@@ -83,6 +83,10 @@ class Posterior(ABC):
         """The input and the position, in the unit cube, of every split in every kept draw."""
         return None
 
+    def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
+        """Points near U that a search would miss by chance, such as those on a cliff's edge."""
+        return U[:0]
+
     def describe(self) -> str:
         """Say in a sentence what the fit found."""
         n, dim = self.data.X.shape

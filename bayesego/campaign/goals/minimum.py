@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from bayesego._types import Array
 from bayesego.acquisition.basins import find_detour
-from bayesego.acquisition.criteria import build_score
+from bayesego.acquisition.criteria import build_score, improvement_power
 from bayesego.acquisition.pending import Imagined
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
 from bayesego.campaign.run import Run
@@ -31,8 +31,7 @@ class Minimum(Goal):
         # If all runs lie outside the bounds, any value better than their worst is progress.
         best = values[0] if len(values) else evidence.values(response).max()
         futures = Imagined(evidence.posterior(response), step.pending, step.rng)
-        landmarks = getattr(futures.posterior, "landmarks", None)  # a posterior need not have any
-        how = dataclasses.replace(step.plan.search, landmarks=landmarks)
+        how = dataclasses.replace(step.plan.search, landmarks=futures.posterior.landmarks)
 
         def search(name: str) -> tuple[Array, float]:
             score = build_score(name, futures, float(best), step.rng)
@@ -44,7 +43,7 @@ class Minimum(Goal):
             )
 
         u, log_gain = search(criterion)
-        if criterion not in ("ei", "ei1"):  # the stopping rule always reads the largest EI
+        if improvement_power(criterion) != 1:  # the stopping rule always reads the largest EI
             _, log_gain = search("ei")
         gain = math.exp(min(log_gain, 700.0))
         if criterion == "ei" and step.plan.search.kind == "local":
