@@ -1,5 +1,6 @@
 """`bayesego optimize`: run or resume a campaign."""
 
+import math
 import shlex
 import sys
 import time
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from bayesego.campaign.campaign import Campaign
     from bayesego.campaign.run import Run
     from bayesego.campaign.spec import Spec
+    from bayesego.problems import Problem
 
 
 def _option(metavar: str, text: str, *names: str, **settings: Any) -> Any:
@@ -69,7 +71,7 @@ def command(
     from bayesego.tables import read_points
 
     if spec is None:
-        setup, f = _from_problem(str(problem))
+        setup, f = _from_problem(str(problem), path)
     else:
         path = path or spec.parent / f"{spec.stem}.db"
         setup, f = _from_spec(spec, path, installed=scheduler is None)
@@ -112,13 +114,32 @@ def _from_spec(file: Path, path: Path, installed: bool) -> "tuple[Spec, Callable
     return spec, spec.simulator.keeping(_beside(path, "runs"))
 
 
-def _from_problem(name: str) -> "tuple[Spec, Callable[..., Any]]":
+def _from_problem(name: str, path: Path | None) -> "tuple[Spec, Callable[..., Any]]":
     from bayesego import problems
     from bayesego.campaign.spec import Spec
 
     problem = problems.get(name)
+    if path is not None:
+        _check_same_problem(problem, path)
     output.say(f"{problem.name}: {problem.dim} input(s), known minimum {problem.minimum:.6g}.")
     return Spec(problem.bounds, {}, {"budget": 20 + 15 * problem.dim}, None), problem
+
+
+def _check_same_problem(problem: "Problem", path: Path) -> None:
+    """Problems share their inputs' names, so another one would pass for a change of bounds."""
+    from bayesego.campaign.campaign import Campaign
+
+    try:
+        runs = Campaign.open(path).runs
+    except InputError:  # a new file, or one that Campaign will refuse in its own words
+        return
+    names = [f"x{j + 1}" for j in range(problem.dim)]
+    run = next((run for run in runs if run.y is not None and list(run.x) == names), None)
+    if run and not math.isclose(problem(list(run.x.values())), run.y or 0.0, abs_tol=1e-9):
+        raise InputError(
+            f"{path} holds runs of another function than {problem.name}. It was left as it is. "
+            "Name a new file."
+        )
 
 
 def _beside(path: Path, what: str) -> Path:

@@ -1,6 +1,7 @@
 """`bayesego suggest`: the next runs for a table of finished ones."""
 
 import re
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,8 @@ from bayesego.cli.runs import load_runs
 from bayesego.errors import Exhausted, InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayesego.campaign.campaign import Campaign
     from bayesego.campaign.run import Run
     from bayesego.tables import Runs
@@ -86,6 +89,7 @@ def command(
     output.say(_outlook(proposals))
 
     frame = pd.DataFrame([run.x for run in proposals])
+    _warn_of_broken_blends(runs, frame)
     output.deliver_rows(frame, out, as_json, digits=12)
 
 
@@ -142,6 +146,20 @@ def _note_outsiders(campaign: "Campaign", runs: "Runs") -> None:
     if len(runs.y) and len(outside := runs.X.index[~space.contains(space.check_all(runs.X))]):
         output.say(
             f"Outside the bounds or constraints, and used for the fit only: {rows_text(outside)}."
+        )
+
+
+def _warn_of_broken_blends(runs: "Runs", proposals: "pd.DataFrame") -> None:
+    from bayesego.tables.shares import constant_sum
+
+    if (blend := constant_sum(runs.X)) is None:
+        return
+    names, total = blend
+    if ((proposals[names].sum(axis=1) - total).abs() > 0.01 * abs(total)).any():
+        rule = " + ".join(name if name.isidentifier() else f"`{name}`" for name in names)
+        output.warn(
+            f"In every run {len(names)} inputs sum to {total:g}, and in the proposals they do not. "
+            f"If they must, add: --constraint {shlex.quote(f'{rule} == {total:g}')}"
         )
 
 

@@ -190,3 +190,13 @@ def test_xfoil_is_judged_by_its_output():
     assert result["lift_to_drag"] == result["cl"] / result["cd"]
     with pytest.raises(RunFailed):
         simulate({"camber": 9, "camber_position": 1, "thickness": 6, "alpha": 25.0})
+
+
+def test_one_problem_does_not_resume_the_runs_of_another(tmp_path):
+    options = ["--campaign", tmp_path / "c.db", "--budget", "2"]
+    assert bayesego("optimize", "--problem", "branin", *options).status == 0
+    before = (tmp_path / "c.db").read_bytes()
+    other = bayesego("optimize", "--problem", "goldstein_price", *options)
+    assert (other.status, (tmp_path / "c.db").read_bytes()) == (2, before)
+    assert "another function" in other.err
+    assert bayesego("optimize", "--problem", "branin", *options).status == 0

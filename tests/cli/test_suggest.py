@@ -110,3 +110,15 @@ def test_real_blends_keep_their_sum(shared):
     options = ["--maximize", "--constraint", rule, "-n", 2, "-s", "bart", "--seed", 0]
     rows = bayesego("suggest", shared("data/p3ht.csv"), *options).rows
     np.testing.assert_allclose(rows.sum(axis=1), 100)
+
+
+def test_a_blend_without_its_constraint_gets_a_warning_that_gives_it(tmp_path):
+    rng = np.random.default_rng(0)
+    blends = np.column_stack([100 * rng.dirichlet([3, 3, 3], 12), 500 * rng.random(12)]).round(2)
+    lines = ["oil (%),water,salt,heat,y", *(",".join(map(str, [*x, x.sum()])) for x in blends)]
+    (tmp_path / "runs.csv").write_text("\n".join(lines))
+    command = ["suggest", tmp_path / "runs.csv", "--surrogate", "kriging", "--seed", "0", "-n", "3"]
+    rule = "`oil (%)` + water + salt == 100"
+    assert f"--constraint '{rule}'" in bayesego(*command).err
+    assert "sum to" not in bayesego(*command, "--constraint", rule).err
+    assert "sum to" not in bayesego(*command, "--inputs", "water,salt,heat").err
