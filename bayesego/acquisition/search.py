@@ -101,7 +101,8 @@ def _offspring(
     # A peak of the score is about as wide as its distance from the nearest run.
     reach = distance_to(taken, elite)
     n_leaders = max(_LEADERS - round_, 1)
-    free, parts = np.ones(len(elite), dtype=bool), []
+    free = np.ones(len(elite), dtype=bool)
+    parts: list[Array] = []
     while free.any() and len(parts) < 2 * n_leaders:
         leader = np.argmax(free)
         distances = np.linalg.norm(elite - elite[leader], axis=1)

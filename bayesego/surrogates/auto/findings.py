@@ -87,7 +87,7 @@ def _dependence(posterior: "AutoPosterior") -> str:
     values = np.array([np.median(_surface(posterior, V), axis=0) for V in tries])
     effects = 0.5 * (((values[1:] - values[0]) / posterior.data.y.std()) ** 2).mean(axis=1)
     if effects.sum() < _MATTERS:
-        return "shows no clear dependence on any input"
+        return "does not clearly depend on any input"
     order = np.argsort(-effects)
     matters = effects[order] > _MATTERS * effects.sum() / max(len(names) / 10, 1)
     text = f"depends on {_listing(list(names[order[matters]]))}"
@@ -128,7 +128,8 @@ def _planes(posterior: "AutoPosterior", ridges: bool) -> list[str]:
     heights = _heights(features, active, posterior.runs.X)
     inside = np.abs(heights) < 0.06 if ridges else heights > 0
     if not ridges:
-        inside ^= inside.mean(axis=1, keepdims=True) > 0.5
+        # Take the smaller side and, of equal sides, the one without the best run.
+        inside ^= 2 * inside.sum(axis=1, keepdims=True) + inside[:, :1] > inside.shape[1]
     shared, sizes = inside @ inside.T.astype(float), inside.sum(axis=1)
     alike = shared >= (0.6 if ridges else 0.85) * np.maximum(sizes + sizes[:, None] - shared, 1)
     found = []

@@ -9,7 +9,13 @@ from bayesego._types import Array
 from bayesego.surrogates.auto import findings
 from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.chain import patch_centres
-from bayesego.surrogates.auto.covariance import cross_covariance, make_sites, to_blocks
+from bayesego.surrogates.auto.covariance import (
+    VARIANCE,
+    cross_covariance,
+    make_sites,
+    site_table,
+    to_blocks,
+)
 from bayesego.surrogates.auto.likelihood import Fit, Runs, condition, make_runs, predict
 from bayesego.surrogates.auto.paths import posterior_paths
 from bayesego.surrogates.data import Data
@@ -71,6 +77,12 @@ class AutoPosterior(Posterior):
         return squares / self.samples["chi_square"].ravel()
 
     @cached_property
+    def _jitters(self) -> Array:
+        """Under a large enough variance the jitter passes for noise, and so counts as some."""
+        tables = (site_table(fit.sites, len(fit.ones), self.dim) for fit in self.fits)
+        return self.runs.jitter * np.array([table[:, VARIANCE].min() for table in tables])
+
+    @cached_property
     def warp(self) -> TaperedWarp:
         y = self.data.y
         spread = np.ptp(y) or 1e-6 * (abs(y[0]) or 1.0)
@@ -84,7 +96,9 @@ class AutoPosterior(Posterior):
         loc, variance, nugget = (part[:, : len(U)] for part in np.split(moments, 3, axis=1))
         # At a run, rounding is all that is left of the variance.
         variance = np.maximum(variance, 1e-17 * self.models[:, [at.ROUGH_WEIGHT]])
-        scale = np.sqrt(self.variances[:, None] * (variance + nugget if noise else variance))
+        if noise:
+            variance = variance + nugget + self._jitters[:, None]
+        scale = np.sqrt(self.variances[:, None] * variance)
         return Predictive(loc, scale, warp=self.warp)
 
     def covariance_unit(self, U: Array, V: Array) -> Array:
@@ -112,9 +126,9 @@ class AutoPosterior(Posterior):
         paths = np.empty((len(index), len(U)))
         loc = self.predict_unit(U, False).loc if len(U) <= _EXACT_POINTS else None
         for q in np.unique(index):
-            count = np.count_nonzero(index == q)
+            count = int(np.count_nonzero(index == q))
             if loc is None:
-                draw = self.models[q], self.fits[q], np.sqrt(self.variances[q])
+                draw = self.models[q], self.fits[q], float(np.sqrt(self.variances[q]))
                 latent = posterior_paths(*draw, self.runs, U - 0.5, count, rng)
             else:
                 root = matrix_root(self.draw_covariance(q, U, U))

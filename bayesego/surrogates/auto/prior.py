@@ -140,6 +140,19 @@ def build_prior(dim: int, noise: bool, without: tuple[str, ...] = ()) -> Prior:
     )
 
 
+def allow_for_ties(prior: Prior, u: Array) -> Prior:
+    """Keep the warp's pole as far from a tied extreme of u as the next value is.
+
+    Ties would otherwise reward an ever steeper warp without end.
+    """
+    knots = prior.knots.copy()
+    for sign, gaps in ((1, u), (-1, 1 - u)):
+        if np.count_nonzero(gaps == 0) > 2 and gaps.any():
+            steepest = math.log1p(1 / gaps[gaps > 0].min())
+            knots[at.WARP] = sign * np.minimum(sign * knots[at.WARP], steepest)
+    return prior._replace(knots=knots)
+
+
 def theta_for(prior: Prior, k: int, value: float) -> float:
     """The theta that gives parameter k about this value."""
     return float(np.interp(math.log(value) if prior.is_log[k] else value, prior.knots[k], GRID))

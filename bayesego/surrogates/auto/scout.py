@@ -53,7 +53,8 @@ class Residuals:
         bend = math.expm1(model[at.WARP])
         z = np.log1p(bend * runs.u) / bend if bend else runs.u
         pull = self.precision @ z
-        self.pull = pull / math.sqrt(max(z @ pull, 1e-300))
+        rounding = 1e-10 * (z * z) @ inverse.diagonal()  # all that is left of a perfect fit
+        self.pull = pull / math.sqrt(max(z @ pull, abs(rounding), 1e-300))
         self.least = 1e-3 / K.diagonal().max()
 
     def project(self, columns: Array) -> tuple[Array, Array, Array]:
@@ -66,6 +67,7 @@ class Residuals:
         return overlaps**2 / sizes
 
 
+@np.errstate(all="ignore")  # a plane spoilt by overflow has no gain, and is dropped
 def find_plane(model: Array, runs: Runs, ridge: bool, rng: np.random.Generator) -> Plane:
     """The most promising step, or ridge, along an axis or across the active inputs."""
     residuals = Residuals(model, runs, blur=10 ** rng.uniform(-5, -1.5))
@@ -82,7 +84,7 @@ def find_plane(model: Array, runs: Runs, ridge: bool, rng: np.random.Generator) 
         leaders = starts[np.argsort(-shares)[:_CLIMBERS]]
         planes[:, np.append(active, True)] = _climb(leaders, inner, residuals, ridge)
         options.append((planes, True, occam_cost(n, count, True, width)))
-    found = [_best(planes, points, residuals, ridge, *rest) for planes, *rest in options]
+    found = [_best(residuals, points, ridge, *option) for option in options]
     return max(found, key=lambda plane: plane.gain - plane.cost)
 
 
@@ -133,7 +135,7 @@ def _climb(planes: Array, points: Array, residuals: Residuals, ridge: bool) -> A
 
 
 def _best(
-    planes: Array, points: Array, residuals: Residuals, ridge: bool, slanted: bool, cost: float
+    residuals: Residuals, points: Array, ridge: bool, planes: Array, slanted: bool, cost: float
 ) -> Plane:
     n = len(points)
     _, sizes, overlaps = residuals.project(_envelopes(planes @ points.T, ridge, 0.0))

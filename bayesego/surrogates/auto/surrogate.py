@@ -14,7 +14,7 @@ from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.chain import Chain, cold_chain, first_theta, warm_chain
 from bayesego.surrogates.auto.likelihood import Runs, make_runs
 from bayesego.surrogates.auto.posterior import AutoPosterior, ranked_runs
-from bayesego.surrogates.auto.prior import PARTS, build_prior
+from bayesego.surrogates.auto.prior import PARTS, allow_for_ties, build_prior
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.posterior import Posterior
@@ -91,7 +91,7 @@ class Auto(Surrogate):
             state = None
         runs = _at_most(runs, MAX_CHAIN_ROWS, order)
         no_warp = ("warp",) if n < _MIN_WARP_ROWS else ()
-        prior = build_prior(dim, bool(self.noise), self.without + no_warp)
+        prior = allow_for_ties(build_prior(dim, bool(self.noise), self.without + no_warp), runs.u)
         effort = self.effort(n, warm=state is not None)
 
         def run(stream: np.random.Generator) -> dict[str, Array]:

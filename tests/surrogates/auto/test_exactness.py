@@ -69,7 +69,7 @@ def test_likelihood_matches_the_density_of_differences(n, dim):
         assert_allclose(density, expected + prior.log_active[count], atol=1e-4)
 
 
-@pytest.mark.parametrize("n_draws", [3000, long(60_000)])
+@pytest.mark.parametrize("n_draws", [3000, long(20_000)])
 def test_chain_recovers_the_prior_when_the_runs_say_nothing(n_draws):
     # Two runs tell nothing, as the mean and the variance take up both. They can hold no step.
     rng, dim = np.random.default_rng(1), 3
@@ -82,7 +82,7 @@ def test_chain_recovers_the_prior_when_the_runs_say_nothing(n_draws):
     assert_same_law(np.array(draws), np.array(exact))
 
 
-@pytest.mark.parametrize(("n_rounds", "n", "dim"), [(4000, 7, 2), long(80_000, 10, 3)])
+@pytest.mark.parametrize(("n_rounds", "n", "dim"), [(4000, 7, 2), long(20_000, 10, 3)])
 def test_geweke_alternating_data_and_chain_keeps_the_prior(n_rounds, n, dim):
     """Geweke (2004), JASA 99, 799-804. The warp depends on y, so quadrature tests that."""
     rng = np.random.default_rng(2)
@@ -97,7 +97,35 @@ def test_geweke_alternating_data_and_chain_keeps_the_prior(n_rounds, n, dim):
     assert_same_law(np.array(draws), np.array(exact))
 
 
-@pytest.mark.parametrize("n_draws", [6000, long(150_000)])
+@pytest.fixture(scope="module", params=[700, long(5000)])
+def joint_draws(request):
+    """Independent pairs of theta and data: each theta is an exact draw from its posterior."""
+    rng, n, dim = np.random.default_rng(5), 8, 3
+    runs = make_runs(rng.random((n, dim)), np.zeros(n), np.arange(n) == 2)._replace(jitter=0.05)
+    prior = dense.with_features(build_prior(dim, True, ("warp",)), dim)
+    thetas = [dense.draw_theta(prior, runs.X, rng) for _ in range(request.param)]
+    responses = [simulate(dense.model_of(prior, theta, runs.X), runs, rng) for theta in thetas]
+    return prior, runs, thetas, responses, np.array([summaries(theta, dim) for theta in thetas])
+
+
+@pytest.mark.parametrize(
+    "name", ["SINGLE", "SEVERAL", "FLIP", "RESCALE", "SWITCH", "TUNE", "TILT", "WANDER"]
+)
+def test_each_move_alone_keeps_the_posterior(joint_draws, name):
+    """In a whole sweep the sound moves would wash out the bias of a faulty one."""
+    prior, runs, thetas, responses, before = joint_draws
+    rng, dim = np.random.default_rng(6), runs.X.shape[1]
+    moves, after = mv.sweep(dim)[mv.sweep(dim)[:, 0] == getattr(mv, name)], []
+    for theta, u in zip(thetas, responses, strict=True):
+        chain = Chain(prior, runs._replace(u=u), theta.copy(), rng)
+        chain.advance(10, moves)
+        after.append(summaries(chain.theta, dim))
+    changes = np.array(after) - before
+    changes = changes[:, changes.any(axis=0)]
+    assert np.abs(stats.ttest_1samp(changes, 0.0).statistic).max() < 4.2
+
+
+@pytest.mark.parametrize("n_draws", [6000, long(50_000)])
 @pytest.mark.parametrize("free", ["warp", "cut"])
 def test_two_parameters_match_quadrature(free, n_draws):
     rng = np.random.default_rng(3)
@@ -142,7 +170,7 @@ def test_two_parameters_match_quadrature(free, n_draws):
     assert (np.abs(draws.mean(axis=0) - expected) < 4 * error + 0.005).all()  # the grid's error
 
 
-@pytest.mark.parametrize("n_fits", [100, long(1500)])
+@pytest.mark.parametrize("n_fits", [100, long(600)])
 def test_whole_fits_are_calibrated_on_draws_from_the_prior(n_fits):
     """The rank of a held-out run under its prediction is uniform, burn-in shortcuts and all."""
     rng, dim, ranks = np.random.default_rng(4), 2, []

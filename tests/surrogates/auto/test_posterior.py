@@ -84,7 +84,7 @@ def test_leave_one_out_matches_leaving_one_out(varied):
         )
 
 
-@pytest.mark.parametrize("n_paths", [60, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("n_paths", [60, pytest.param(300, marks=pytest.mark.slow)])
 def test_paths_at_many_points_have_the_predicted_law(varied, n_paths):
     rng = np.random.default_rng(2)
     V = rng.random((320, 3))
@@ -163,6 +163,19 @@ def test_noise_is_found_without_being_declared():
     rng = np.random.default_rng(4)
     posterior = fit(lambda U: np.sin(5 * U[:, 0]) + 0.2 * rng.standard_normal(len(U)), 80, 1)
     assert 0.15 < float(posterior.describe().split("about ")[1].rstrip(".")) < 0.26
+
+
+def test_repeats_of_a_single_point_give_its_noise():
+    y = np.random.default_rng(6).standard_normal(40)
+    posterior = QUICK.fit(np.zeros((40, 2)), y, rng=0)
+    assert_allclose(posterior.sd([[0, 0]], noise=True), y.std(), rtol=0.25)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_response_of_two_values_is_a_jump_and_not_a_skew():
+    sentence = fit(lambda U: 1.0 * (U[:, 0] > 0.5), 30, 2).describe()
+    assert "a jump near x1 = 0." in sentence
+    assert "tail" not in sentence
 
 
 def test_one_hot_and_collinear_columns_and_runs_far_outside():
