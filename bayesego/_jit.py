@@ -26,12 +26,12 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function is None:
         return partial(kernel, **options)
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if numba.config.DISABLE_JIT:
+    if compiled is function:  # NUMBA_DISABLE_JIT
         return compiled
     try:
         compiled.enable_caching()
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        numba.config.CACHE_DIR = _private_temporary_folder()
+        numba.config.CACHE_DIR = _private_temporary_folder()  # type: ignore[attr-defined]
         compiled.enable_caching()
     # Numba watches only the kernel's own file, so it would keep stale copies of the kernels
     # called from other files. Its index has no public way to take another stamp.

@@ -38,4 +38,4 @@ def contour_improvement(predictive: Predictive, level: float) -> Array:
             + 2 * gap * sd * (phi2 - phi1)
         )
     each = np.where(np.isfinite(normal), np.maximum(normal, 0.0), point_mass)
-    return each.sum(axis=0) / len(reachable)
+    return each.sum(axis=0) / len(predictive.loc)

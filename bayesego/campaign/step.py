@@ -40,7 +40,7 @@ class Step:
 
         `apart` keeps it away from pending runs, for a score that takes no account of them.
         """
-        weights = [self.log_weight]
+        weights: list[Score] = [self.log_weight]
         if apart and len(self.pending):
             weights.append(log_apart(self.pending, self.evidence.U))
         return (search or self.plan.search).maximise(

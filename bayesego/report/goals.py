@@ -52,7 +52,8 @@ def _front(goal: Pareto, evidence: Evidence) -> Figure:
     figure, axes = panels(len(pairs), columns=3, width=WIDTH * (1 if len(pairs) > 1 else 0.7))
     Y = Y * signs
     for (i, j), panel in zip(pairs, axes, strict=True):
-        dots(panel, *Y[shown & evidence.eligible][:, [i, j]].T, GREY, label="other runs")
+        others = Y[shown & evidence.eligible]
+        dots(panel, others[:, i], others[:, j], GREY, label="other runs")
         if (barred := shown & ~evidence.eligible).any():
             panel.plot(*Y[barred][:, [i, j]].T, "x", color=GREY, label="outside the limits")
         style = "o-" if len(pairs) == 1 else "o"
@@ -88,7 +89,13 @@ def _robust(goal: Robust, evidence: Evidence) -> Figure | None:
         else:
             panel.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0)
             panel.plot(x, middle, color=BLUE)
-        panel.plot(positions(input_, [best.x[name]]), [best.y], "D", color=RED, label="recommended")
+        panel.plot(
+            positions(input_, [best.x[name]]),
+            np.array([best.y]),
+            "D",
+            color=RED,
+            label="recommended",
+        )
         label_input(panel, name, input_)
     axes[0].legend()
     figure.supylabel(f"{plain(goal.describe(evidence))}, 90% band")

@@ -127,7 +127,7 @@ def _central(samples: Array) -> list[float]:
 
 def _extent(evidence: "Evidence", region: Array) -> list[dict[str, Any]]:
     """What each input spans within the region above the level."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name, input_ in evidence.space.inputs.items() if len(region) else ():
         values = input_.decode(region[:, evidence.space.columns[name]])
         if isinstance(input_, Choice):

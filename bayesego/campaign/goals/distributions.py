@@ -50,6 +50,7 @@ def _factor(names: list[str], description: Any, points: int) -> dict[str, Any]:
             raise ValueError("name one from scipy.stats, such as norm, uniform or lognorm.")
         points = check_count("points", settings.pop("points", points), 2)
         description = family(**settings)
+    weights: Any
     if hasattr(description, "ppf") or hasattr(description, "icdf"):
         values, weights = _discretise(description, points)
     elif isinstance(description, Mapping):

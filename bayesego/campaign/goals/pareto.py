@@ -19,6 +19,7 @@ from bayesego.surrogates.predictive import Predictive
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.plan import Plan
     from bayesego.campaign.step import Step
 
 _SIGNS = {"minimize": 1, "maximize": -1}
@@ -64,6 +65,13 @@ class Pareto(Goal):
 
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         return {name: _SIGNS[direction] for name, direction in self.objectives.items()}
+
+    def check(self, plan: "Plan") -> None:
+        super().check(plan)
+        if plan.record["maximize"]:
+            raise InputError(
+                "Each objective has its own direction. Give it there, not in maximize."
+            )
 
     def choose(self, step: "Step") -> tuple[Array, None]:
         evidence = step.evidence
