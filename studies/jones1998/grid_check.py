@@ -34,9 +34,8 @@ def ratios(name, seed):
     f = Transformed(None, name) if name == "goldstein_price" else be.problems.get(name)
     axes = np.meshgrid(*[np.linspace(0, 1, n_grid)] * len(f.bounds))
     grid = np.column_stack([axis.ravel() for axis in axes])
-    campaign = be.Campaign(
-        f.bounds, surrogate=WatchedKriging(), criterion="ei1", n_init=n_init, rng=seed
-    )
+    search = {"criterion": "ei1", "n_candidates": 20_000}  # as in study.toml
+    campaign = be.Campaign(f.bounds, surrogate=WatchedKriging(), n_init=n_init, rng=seed, **search)
     for step in range(-n_init, n_steps):
         run = campaign.ask()
         if step >= 0:
