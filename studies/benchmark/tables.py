@@ -130,7 +130,9 @@ def targets(contests):
 
     rows = []
     for label in ("All smooth", "All rough"):
-        means = mean_ranks(contests, GROUPS[label])[1]
+        count, means = mean_ranks(contests, GROUPS[label])
+        if not count:
+            continue
         found = f"{means[0]:.2f} against {means[1:].min():.2f}"
         rows.append(
             [f"Best mean rank: {label.lower()}", found, verdict(means[0] < means[1:].min())]
@@ -186,6 +188,8 @@ def calibration():
 def main():
     results = be.study.load(HERE / "benchmark.toml")
     contests = {name: c for name, c in results.contests.items() if finals(c).size}
+    if not contests:
+        raise SystemExit("No problem has been run by every method yet. Run the study first.")
     blocks = {
         "extent": extent(contests, results),
         "ranks": ranks(contests),
