@@ -78,7 +78,8 @@ class Pareto(Goal):
         if not evidence.eligible.any():
             return step.fill_space(), None
         posteriors = [evidence.posterior(name) for name in self.objectives]
-        members, front, reference = self.front(evidence)
+        members, front, _ = self.front(evidence)
+        reference = self._reference(self._foreseen(front, step), evidence)
         # Until a run betters the user's reference there is no volume to add to, nor any gradient.
         if not (front < reference).all(axis=1).any():
             reference = np.maximum(reference, self._beyond(front, evidence))
@@ -99,11 +100,29 @@ class Pareto(Goal):
         index = np.flatnonzero(evidence.eligible)
         Y = np.column_stack([evidence.values(name) for name in self.objectives])
         members = index[non_dominated(Y[index])]
-        reference = self._beyond(Y[members], evidence)
+        return members, Y[members], self._reference(Y[members], evidence)
+
+    def _foreseen(self, front: Array, step: "Step") -> Array:
+        """The front with the ends that the posteriors expect it to grow, short of the worst runs.
+
+        A reference set by the runs alone would let the front lengthen only by small steps.
+        """
+        evidence = step.evidence
+        U = evidence.space.sample(500, step.rng)
+        U = U[step.log_weight(U) > math.log(0.5)]
+        if not len(U):
+            return front
+        means = np.column_stack([evidence.posterior(name).mean(U) for name in self.objectives])
+        both = np.vstack([front, means])
+        worst = [evidence.observed(name).max() for name in self.objectives]
+        return np.vstack([front, np.minimum(both[non_dominated(both)], worst)])
+
+    def _reference(self, front: Array, evidence: "Evidence") -> Array:
+        reference = self._beyond(front, evidence)
         for j, (name, sign) in enumerate(evidence.plan.signs.items()):
             if name in self.reference:
                 reference[j] = sign * self.reference[name]
-        return members, Y[members], reference
+        return reference
 
     def _beyond(self, front: Array, evidence: "Evidence") -> Array:
         """A little past the front's worst values, so that extending its ends counts as a gain."""
