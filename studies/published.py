@@ -59,7 +59,8 @@ def chipman_tables():
 
 def jones_tables():
     results = load(JONES)
-    save(jones.reach_figure(results), JONES / "within_1_percent.png")
+    if results.contests:
+        save(jones.reach_figure(results), JONES / "within_1_percent.png")
     return {
         "reach": jones.reach_table(results),
         "stop": jones.stop_table(results),

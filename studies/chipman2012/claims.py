@@ -42,8 +42,10 @@ def bracketed(interval):
     return "{:.3g} ({:.3g} to {:.3g})".format(*interval)
 
 
-def verdict(low, high):
+def verdict(n, low, high):
     """Of a claim that a quantity is negative."""
+    if n < 5:
+        return "Too few replicates"
     return "**Holds**" if high < 0 else "**Fails**" if low > 0 else "Undecided"
 
 
@@ -71,7 +73,7 @@ def claim_rows(results):
         for claim, ahead, behind, statistic in claims:
             if entries.keys() >= {ahead, behind}:
                 pairs, gap = lead(entries[ahead], entries[behind], statistic)
-                yield number, claim, pairs, bracketed(gap), verdict(*gap[1:])
+                yield number, claim, pairs, bracketed(gap), verdict(pairs, *gap[1:])
             else:
                 yield number, claim, 0, "", "Not run"
         if example == "example2" and "bart" in entries:
@@ -91,7 +93,7 @@ def near_optimum(contest):
     interval = bootstrap(regret, np.median)
     claim = "BART's median is near the optimum after 50 added runs"
     gaps = np.subtract(interval[1:], contest.target_regret)
-    return claim, len(regret), f"regret {bracketed(interval)}", verdict(*gaps)
+    return claim, len(regret), f"regret {bracketed(interval)}", verdict(len(regret), *gaps)
 
 
 def claims_table(results):

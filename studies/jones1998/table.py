@@ -20,6 +20,8 @@ PAPER = {
 
 
 def verdict(published, interval, runs):
+    if len(runs) < 5:
+        return "Too few replicates"
     if published >= interval[1]:
         return "**Holds**"
     return "Within our range" if published >= runs.min() else "**Fails**"
@@ -33,7 +35,7 @@ def entries(results):
 
 
 def spell(runs, budget):
-    return f"{runs:.3g}" if runs <= budget else f"over {budget}"
+    return f"over {budget}" if runs > budget else f"{runs:g}"
 
 
 def reach_table(results):
@@ -46,7 +48,7 @@ def reach_table(results):
             [
                 *start,
                 paper,
-                "{} ({} to {})".format(*(spell(end, budget) for end in interval)),
+                "{} ({} to {})".format(*(spell(round(end, 1), budget) for end in interval)),
                 spell(runs.min(), budget),
                 f"{np.isfinite(runs).sum()} in {budget} runs",
                 verdict(paper, interval, runs) if paper and method == "kriging" else "",
@@ -70,7 +72,7 @@ def stop_table(results):
             [
                 *start,
                 "{}, {:.1%}".format(*PAPER[name]) if name in PAPER else "",
-                "{} ({} to {})".format(*(spell(end, budget) for end in interval)),
+                "{} ({} to {})".format(*(spell(round(end, 1), budget) for end in interval)),
                 "{:.1%} ({:.1%} to {:.1%})".format(*bootstrap(errors, np.median)),
                 sum(error <= 0.01 for error in errors),
             ]
