@@ -29,23 +29,23 @@ class Minimum(Goal):
         (response,) = step.plan.responses
         order, values = evidence.ranked(response)
         # If all runs lie outside the bounds, any value better than their worst is progress.
-        best = values[0] if len(values) else evidence.values(response).max()
+        best = float(values[0] if len(values) else evidence.values(response).max())
         futures = Imagined(evidence.posterior(response), step.pending, step.rng)
         how = dataclasses.replace(step.plan.search, landmarks=futures.posterior.landmarks)
 
-        def search(name: str) -> tuple[Array, float]:
-            score = build_score(name, futures, float(best), step.rng)
+        def search(name: str, threshold: float) -> tuple[Array, float]:
+            score = build_score(name, futures, threshold, step.rng)
             one_path = name == "thompson"
-            # The probability of improvement is content with the tiniest step from a pending run.
             apart = one_path or futures.is_local or name == "pi"
-            return step.maximise(
-                score, evidence.U[order], apart=apart, refine=not one_path, search=how
-            )
+            anchors = evidence.U[order]
+            return step.maximise(score, anchors, apart=apart, refine=not one_path, search=how)
 
-        u, log_gain = search(criterion)
-        if improvement_power(criterion) != 1:  # the stopping rule always reads the largest EI
-            _, log_gain = search("ei")
+        # Whatever the criterion, the stopping rule reads the largest EI.
+        u, log_gain = search("ei", best)
         gain = math.exp(min(log_gain, 700.0))
+        if improvement_power(criterion) != 1:
+            # Without a margin, the likeliest improvement is the tiniest step from the best run.
+            u, _ = search(criterion, best - gain if criterion == "pi" else best)
         if criterion == "ei" and step.plan.search.kind == "local":
             runs = evidence.U[order]
             detour = find_detour(futures.posterior, runs, values, u, gain, step.region, step.rng)
