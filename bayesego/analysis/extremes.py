@@ -1,6 +1,7 @@
 """The posterior of the optimum: its value, and where it lies."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,10 +43,11 @@ def optimum(
 
 def _loss(fit: Fit, sign: int, rng: np.random.Generator) -> Loss:
     """The signed response, and infinity wherever a path breaks one of a campaign's limits."""
-    limits = []
+    limits: list[tuple[Any, float | None, float | None]] = []
     if fit.campaign is not None:
-        for name, ends in fit.campaign.settings["limits"].items():
-            limits.append((None if name == fit.response else fit.campaign.posterior(name), *ends))
+        for name, (low, high) in fit.campaign.settings["limits"].items():
+            other = None if name == fit.response else fit.campaign.posterior(name)
+            limits.append((other, low, high))
 
     def loss(U: Array, n_paths: int) -> Array:
         paths = fit.paths(U, n_paths, rng)
