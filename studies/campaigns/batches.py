@@ -19,7 +19,7 @@ def rounds(name: str, seed: int) -> dict[str, float]:
             for run in campaign.ask(size):
                 campaign.tell(run, problem(list(run.x.values())))
             count += 1
-        counts[str(size)] = count
+        counts[f"rounds of {size}"] = count
     return counts
 
 
@@ -27,7 +27,7 @@ if __name__ == "__main__":
     results = replicate(__file__, {name: partial(rounds, name) for name in PROBLEMS}, 10)
     rows = []
     for name in PROBLEMS:
-        single, batch = (results.loc[name][size] for size in "14")
+        single, batch = (results.loc[name][f"rounds of {size}"] for size in (1, 4))
         ratio = f"{batch.median() / single.median():.2f}"
         rows.append([f"`{name}`", quartiles(single, ".0f"), quartiles(batch, ".0f"), ratio])
     print_table(["Problem", "Rounds of 1 run", "Rounds of 4", "Ratio"], rows)
