@@ -7,6 +7,7 @@ Nothing is run. Methods are compared on the replicates that all of them have fin
 
 import json
 import re
+import tomllib
 from functools import reduce
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from scipy.stats import rankdata
 import bayesego as be
 
 HERE = Path(__file__).parent
+SPEC = HERE / "benchmark.toml"
 DOCS = HERE.parents[1] / "docs"
 METHODS = {
     "auto": "bayesego",
@@ -67,6 +69,8 @@ def number(value, floor=FLOOR):
 
 
 def table(header, rows):
+    if not rows:
+        return "None of these has been run yet."
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
@@ -108,6 +112,7 @@ def ranks(contests):
 
 
 def extent(contests, results):
+    planned = len(tomllib.loads(SPEC.read_text(encoding="utf-8"))["problems"])
     counts = [finals(contest).shape[1] for contest in contests.values()]
     done = f"{min(counts)}" + (f" to {max(counts)}" if max(counts) > min(counts) else "")
     versions = ", ".join(
@@ -116,8 +121,8 @@ def extent(contests, results):
         if name in ("botorch", "optuna", "egobox")
     )
     text = f"**Replicates run by all five methods: {done} of the 20 planned**"
-    text += f", on {len(counts)} problems ({versions})."
-    return text + " With so few, single rows are rough guides." * (min(counts) < 10)
+    text += f", on {len(counts)} of the {planned} problems ({versions})."
+    return text + " With so few, every row and verdict is provisional." * (min(counts) < 10)
 
 
 def targets(contests):
@@ -149,9 +154,8 @@ def targets(contests):
     if hartman := contests.get("hartman6"):
         inside = hartman.regret("auto")[:, -1] < 0.1
         found = f"{inside.sum()} of {len(inside)} end within 0.1"
-        rows.append(
-            ["`hartman6`: the global basin 8 times in 10", found, verdict(inside.mean() >= 0.8)]
-        )
+        outcome = verdict(inside.mean() >= 0.8) if len(inside) >= 10 else "too few replicates"
+        rows.append(["`hartman6`: the global basin 8 times in 10", found, outcome])
     if settling := contests.get("settling"):
         medians = np.median(curves(settling, list(METHODS)), axis=1)
         reached, budget = np.flatnonzero(medians[0] <= medians[1:, -1].min()) + 1, medians.shape[1]
@@ -186,7 +190,7 @@ def calibration():
 
 
 def main():
-    results = be.study.load(HERE / "benchmark.toml")
+    results = be.study.load(SPEC)
     contests = {name: c for name, c in results.contests.items() if finals(c).size}
     if not contests:
         raise SystemExit("No problem has been run by every method yet. Run the study first.")
