@@ -4,6 +4,8 @@ Those modules import the library inside their functions, so that `--help` stays 
 set the parser's context settings in `CONTEXT`.
 """
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -30,6 +32,10 @@ _WRONG_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, Permiss
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. BAYESEGO_DEBUG=1 lets a traceback through."""
+    if arguments is None:  # the process is ours
+        # Collecting garbage while pandas and Numba load, and again at exit, takes half a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     _prepare_streams()
     try:
