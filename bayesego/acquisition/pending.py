@@ -39,11 +39,6 @@ class Imagined:
         self._shocks = [rng.standard_normal(surface.loc.shape) for _ in futures]
         self.values = [p.to_response(p.loc) for p in self._condition(surface, pending)]
 
-    @property
-    def is_conditioned(self) -> bool:
-        """Whether `predict` reflects the pending runs; point masses cannot."""
-        return self._whiten is not None
-
     def predict(self, U: Array) -> list[Predictive]:
         """The noise-free prediction in each future."""
         surface = self.posterior.predict_unit(U, False)

@@ -135,3 +135,11 @@ def test_goals_resume_batch_survive_failures_and_draw(tmp_path, goal, surrogate)
 def test_wrong_goals_name_the_cause(make, message):
     with pytest.raises(be.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("goal", [be.Contour(0.1), be.Explore(), be.Pareto(["y", "z"])], ids=str)
+def test_goals_use_up_a_list_of_candidates(goal):
+    pool = np.random.default_rng(0).random((10, 2))
+    c = campaign(goal=goal, candidates=pool)
+    assert "Every allowed design" in c.run(two_bowls, 20)
+    assert sorted(x["a"] for x in points(c)) == sorted(pool[:, 0])

@@ -3,14 +3,15 @@
 import dataclasses
 import math
 import numbers
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.acquisition.candidates import distance_to
 from bayesego.acquisition.contour import contour_improvement
-from bayesego.acquisition.criteria import in_blocks
-from bayesego.acquisition.pending import Imagined
+from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.campaign.evidence import REPORT
 from bayesego.campaign.goals import distributions as weighted
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, check_fraction, no_result
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from bayesego.campaign.plan import Plan
     from bayesego.campaign.step import Step
 
+_TARGETS = 150  # doubtful points, about which a run should teach
 _POINTS = 20_000  # over which a probability is averaged
 _JOINT_POINTS = 1_500  # of the doubtful ones, at which joint paths are drawn
 _PATHS = 100
@@ -55,19 +57,29 @@ class Contour(Goal):
         weighted.check_within(self.distributions, plan.space)
 
     def choose(self, step: "Step") -> tuple[Array, None]:
-        evidence = step.evidence
-        posterior = evidence.posterior(step.plan.responses[0])
-        level = self.current_level(evidence)
-        futures = Imagined(posterior, step.pending, step.rng)
+        """Of the candidates with a high contour improvement, the one that most settles the others.
 
-        def score(U: Array) -> Array:
-            gains = [contour_improvement(predictive, level) for predictive in futures.predict(U)]
-            with np.errstate(divide="ignore"):
-                return np.log(np.mean(gains, axis=0))
-
-        nearest = evidence.U[np.argsort(np.abs(posterior.data.y - level), kind="stable")]
-        blocked = in_blocks(score, posterior, len(step.pending))
-        return step.maximise(blocked, nearest, apart=not futures.is_conditioned)[0], None
+        That improvement alone grows with the variance, so it sends most runs to the edges of the
+        space, where they teach the least.
+        """
+        evidence, rng = step.evidence, step.rng
+        posterior, level = evidence.posterior(step.plan.responses[0]), self.current_level(evidence)
+        points = self._sample(evidence, 5000, rng)
+        below = posterior.reduce(points, lambda predictive: predictive.cdf(level))
+        # The root widens the band of doubt, in case the model is too sure.
+        doubt = np.sqrt(np.maximum(np.minimum(below, 1 - below), 0.0)) + 1e-12
+        targets = points[rng.choice(len(points), _TARGETS, p=doubt / doubt.sum())]
+        U = _candidates(targets, step)
+        if len(U):
+            improvement = posterior.reduce(U, partial(contour_improvement, level=level))
+            U = U[improvement >= np.median(improvement)]
+            variance = posterior.sd(targets) ** 2
+            weights = 1 / np.maximum(variance / (variance.max() or 1.0), 1e-12)
+            lessons = log_variance_reduction(posterior, targets, weights, step.pending)(U)
+            values = np.where(np.isnan(lessons), -np.inf, lessons) + step.log_weight(U)
+            if values.max() > -np.inf:
+                return U[values.argmax()], None
+        return step.fill_space(), None
 
     def current_level(self, evidence: "Evidence") -> float:
         """The level, or today's estimate of the quantile."""
@@ -119,6 +131,16 @@ class Contour(Goal):
                 U, evidence.space, factor, np.cumsum(factor["weights"]).searchsorted(strata)
             )
         return U
+
+
+def _candidates(targets: Array, step: "Step") -> Array:
+    """New points at and about the doubtful ones, and a few anywhere."""
+    region, rng = step.region, step.rng
+    if region.pool is not None:
+        left = region.fresh(region.pool)
+        return left[np.argsort(distance_to(targets, left), kind="stable")[: 2 * len(targets)]]
+    about = targets + 0.05 * rng.standard_normal(targets.shape)
+    return np.vstack([region.admit(np.vstack([targets, about])), region.sample(50, rng)])
 
 
 def _central(samples: Array) -> list[float]:
