@@ -20,6 +20,7 @@ _ANCHORS = 3  # the best runs, around which candidates gather
 _LEADERS = 4  # the best candidates, which are refined
 _ELITE = 200
 _ROUNDS = 6
+_RESOLUTION = 2.0**-20  # of log scores
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,17 @@ class Search:
         local = self.kind == "local" and region.pool is None
         U = self._first_candidates(region, anchors if local else anchors[:0], rng)
         values = total(U)
+        origin = values.max() if np.isfinite(values.max()) else 0.0
+        values = _coarse(values - origin)
         for round_ in range(_ROUNDS if local and refine and values.max() > -np.inf else 0):
             near = region.admit(_offspring(U, values, region.taken, round_, rng))
             if len(near):
-                U, values = np.vstack([U, near]), np.concatenate([values, total(near)])
+                U, values = (
+                    np.vstack([U, near]),
+                    np.concatenate([values, _coarse(total(near) - origin)]),
+                )
         top = values.max()
-        return farthest(U[values == top], region.taken, log_weight), float(top)
+        return farthest(U[values == top], region.taken, log_weight), float(origin + top)
 
     def _first_candidates(self, region: Region, anchors: Array, rng: np.random.Generator) -> Array:
         dim = region.space.dim
@@ -90,6 +96,12 @@ class Search:
         if not len(U) and not len(U := region.sample(100_000, rng)):
             raise Exhausted("Every allowed design has been run.")
         return U
+
+
+def _coarse(logs: Array) -> Array:
+    """Rounding errors, which vary with y's origin and unit, must not rank a peak's near-equals."""
+    with np.errstate(over="ignore"):
+        return np.rint(logs / _RESOLUTION) * _RESOLUTION
 
 
 def _offspring(

@@ -45,12 +45,15 @@ def test_stopping_rules_give_their_reason():
     assert (stopped.nfev, stopped.message) == (4, "Stopped by the callback.")
 
 
-@pytest.mark.parametrize("surrogate", [FixedGP(), be.GP(n_draws=20)], ids=["fixed", "mcmc"])
+@pytest.mark.parametrize(
+    "surrogate", [FixedGP(), be.GP(n_draws=20), "auto"], ids=["fixed", "gp", "auto"]
+)
 def test_small_improvement_stops_at_the_same_step_in_any_units(surrogate):
     forms = [branin, lambda x: branin(x) + 1e6, lambda x: 1000 * branin(x)]
     results = [minimize(f, budget=60, tolerance=0.02, surrogate=surrogate) for f in forms]
     assert len({result.nfev for result in results}) == 1
     assert results[0].nfev > 12
+    np.testing.assert_allclose(results[0].X, results[1].X, atol=1e-6)
     assert "Expected improvement stayed below" in results[0].message
 
 

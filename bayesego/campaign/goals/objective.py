@@ -97,9 +97,11 @@ class Objective:
         """The controls with the best estimate, among those likelier than not to be feasible."""
 
         def score(C: Array) -> Array:
-            return np.where(self.log_feasible(C) < math.log(0.5), -np.inf, -self.sketch(C)[0])
+            gain = np.arcsinh((estimates[0] - self.sketch(C)[0]) / unit)  # the search wants logs
+            return np.where(self.log_feasible(C) < math.log(0.5), -np.inf, gain)
 
-        anchors, _ = self.tried(self.evidence.U)
+        anchors, estimates = self.tried(self.evidence.U)
+        unit = 1e-9 * np.ptp(self.posterior.data.y) or 1.0
         found, _ = self._search.maximise(score, self._region(anchors[:0]), anchors, rng)
         C = np.vstack([found, anchors[0]])
         values = score(C)

@@ -52,6 +52,9 @@ class Residuals:
         self.precision = inverse - np.outer(totals, totals) / totals.sum()
         bend = math.expm1(model[at.WARP])
         z = np.log1p(bend * runs.u) / bend if bend else runs.u
+        # The climb magnifies any difference, so y's last digits, which its origin and unit
+        # change, must not reach it. The blur is far coarser than this rounding.
+        z = np.rint(z / (np.abs(z).max() or 1.0) * 2**15)
         pull = self.precision @ z
         rounding = 1e-10 * (z * z) @ inverse.diagonal()  # all that is left of a perfect fit
         self.pull = pull / math.sqrt(max(z @ pull, abs(rounding), 1e-300))
