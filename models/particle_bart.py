@@ -6,11 +6,15 @@ prior of the noise.
 
 import pymc as pm
 import pymc_bart as pmb
+import pytensor.tensor as pt
+from pytensor.tensor.sharedvar import TensorSharedVariable
 
 import bayesego as be
 
 
-def model(X, y, noise):
+def model(
+    X: TensorSharedVariable, y: TensorSharedVariable, noise: bool
+) -> tuple[pt.TensorVariable, pt.TensorVariable]:
     # pymc-bart takes arrays, not pm.Data, so this model is compiled again for every fit.
     trees = pmb.BART("trees", X.get_value(), y.get_value(), m=50)
     sigma = pm.HalfNormal("sigma", 0.5 if noise else 0.1)

@@ -6,9 +6,10 @@ priors below suit any units.
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 
-def model(X, y, dim, noise):
+def model(X: pt.TensorVariable, y: pt.TensorVariable, dim: int, noise: bool) -> pm.gp.Marginal:
     # Points lie further apart in more dimensions, so the length scales grow with sqrt(dim).
     lengthscale = pm.LogNormal("lengthscale", np.log(0.5 * np.sqrt(dim)), 1.0, dims="input")
     amplitude = pm.LogNormal("amplitude", 0.0, 0.7)

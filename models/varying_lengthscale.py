@@ -16,15 +16,17 @@ WAVES = np.arange(1, 5)
 class VaryingMatern52(pm.gp.cov.Covariance):
     """PyMC's own varying kernel, Gibbs, takes only one input. A kernel needs `full` and `diag`."""
 
-    def __init__(self, dim, lengthscale, weights):
+    def __init__(
+        self, dim: int, lengthscale: pt.TensorVariable, weights: pt.TensorVariable
+    ) -> None:
         super().__init__(dim)
         self.lengthscale, self.weights = lengthscale, weights
 
-    def stretch(self, X):
+    def stretch(self, X: pt.TensorVariable) -> pt.TensorVariable:
         waves = pt.cos(np.pi * X[:, :, None] * WAVES)
         return pt.exp((waves * self.weights).sum(axis=(1, 2)))
 
-    def full(self, X, Xs=None):
+    def full(self, X: pt.TensorVariable, Xs: pt.TensorVariable | None = None) -> pt.TensorVariable:
         Xs = X if Xs is None else Xs
         s, t = self.stretch(X)[:, None], self.stretch(Xs)[None, :]
         mean_square = (s**2 + t**2) / 2
@@ -34,11 +36,11 @@ class VaryingMatern52(pm.gp.cov.Covariance):
         overlap = (s * t / mean_square) ** (self.input_dim / 2)
         return overlap * (1 + r + r**2 / 3) * pt.exp(-r)
 
-    def diag(self, X):
+    def diag(self, X: pt.TensorVariable) -> pt.TensorVariable:
         return pt.ones(X.shape[:1])
 
 
-def model(X, y, dim, noise):
+def model(X: pt.TensorVariable, y: pt.TensorVariable, dim: int, noise: bool) -> pm.gp.Marginal:
     # Zero weights give a stationary process. Faster waves get less weight.
     weights = pm.Normal("weights", 0.0, 1 / (WAVES * np.sqrt(dim)), shape=(dim, len(WAVES)))
     lengthscale = pm.LogNormal("lengthscale", np.log(0.5 * np.sqrt(dim)), 1.0, dims="input")

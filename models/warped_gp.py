@@ -9,14 +9,14 @@ import pymc as pm
 import pytensor.tensor as pt
 
 
-def warp(X, a, b):
+def warp(X: pt.TensorVariable, a: pt.TensorVariable, b: pt.TensorVariable) -> pt.TensorVariable:
     # The gradient is infinite at 0 and 1, and a point may lie outside the bounds, so the curve
     # covers the inside of the range and a straight line carries on from there.
     inside = pt.clip(X, 1e-6, 1 - 1e-6)
     return 1 - (1 - inside**a) ** b + (X - inside)
 
 
-def model(X, y, dim, noise):
+def model(X: pt.TensorVariable, y: pt.TensorVariable, dim: int, noise: bool) -> pm.gp.Marginal:
     # a = b = 1 is no warp, so the priors are centred there.
     a = pm.LogNormal("a", 0.0, 0.7, dims="input")
     b = pm.LogNormal("b", 0.0, 0.7, dims="input")

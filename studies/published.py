@@ -3,9 +3,13 @@
 python studies/published.py
 """
 
+from __future__ import annotations
+
 import io
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from chipman2012 import claims
 from chipman2012.illustration import illustration
@@ -16,12 +20,17 @@ from bayesego import study
 from bayesego.report.style import styled
 from bayesego.tables import write_csv
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayesego.study.results import Results
+
 HERE = Path(__file__).resolve().parent
 CHIPMAN, JONES = HERE / "chipman2012", HERE / "jones1998"
 PAGE = HERE.parent / "docs" / "published.md"
 
 
-def markdown(header, rows):
+def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
     lines.insert(1, "|---" * len(header) + "|")
     if any("†" in line for line in lines):
@@ -30,14 +39,14 @@ def markdown(header, rows):
 
 
 @styled
-def save(figure, path):
+def save(figure: Figure, path: Path) -> None:
     """With a palette, a PNG is a third of the size."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110)
     Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path)
 
 
-def load(folder):
+def load(folder: Path) -> Results:
     results = study.load(folder / "study.toml", outdated=True)
     write_csv(results.summary(), results.folder / "summary.csv")
     for note in (*results.notes, *results.failures().error):
@@ -45,7 +54,7 @@ def load(folder):
     return results
 
 
-def chipman_tables():
+def chipman_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
     results = load(CHIPMAN)
     checks = study.load(CHIPMAN / "tgp_check.toml", output=results.folder)
     methods = list(dict.fromkeys(m for c in results.contests.values() for m in c.entries))
@@ -57,7 +66,7 @@ def chipman_tables():
     return tables
 
 
-def jones_tables():
+def jones_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
     results = load(JONES)
     if results.contests:
         save(jones.reach_figure(results), JONES / "within_1_percent.png")
@@ -68,7 +77,7 @@ def jones_tables():
     }
 
 
-def main():
+def main() -> None:
     text = PAGE.read_text("utf-8")
     for name, table in (chipman_tables() | jones_tables()).items():
         place = re.search(rf"(?s)<!-- table: {name} -->\n(.*?)<!-- end -->", text)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import bayesego as be
+from bayesego._types import Array
 from bayesego.report.style import BLUE, INK, RED, panels, styled
 from bayesego.surrogates.registry import resolve
 
@@ -12,13 +13,13 @@ ROOT = Path(__file__).parents[2]
 NAMES = ["auto", "bart", "treed_gp", "gp", "kriging", "models/varying_lengthscale.py"]
 
 
-def response(x):
+def response(x: Array) -> Array:
     """Ripples, then a cliff, then a calm slope."""
     return np.where(x < 0.5, 0.6 * np.sin(32 * x), 1.9 - 0.8 * x)
 
 
 @styled
-def draw(path):
+def draw(path: Path) -> None:
     runs, grid = be.designs.maximin_lhd(30, 1, rng=0)[:, 0], np.linspace(0, 1, 500)
     truth = response(grid)
     figure, axes = panels(len(NAMES), columns=2, height=2.1, sharex=True, sharey=True)

@@ -1,6 +1,7 @@
 """scikit-learn's Gaussian process and random forest as surrogates, to be scored like ours."""
 
 import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import bayesego as be
 from bayesego._types import Array
+from bayesego.surrogates.data import Data
 
 
 class _Normal(be.Posterior):
@@ -24,7 +26,7 @@ class _Normal(be.Posterior):
         return be.Predictive(mean[None], sd[None])
 
     @cached_property
-    def model(self):
+    def model(self) -> Callable[[Array], tuple[Array, Array]]:
         return self.surrogate.train(self.data.U, self.data.y, self.seed % 2**32)
 
 
@@ -32,14 +34,16 @@ class _Normal(be.Posterior):
 class _Peer(be.Surrogate):
     posterior_class = _Normal
 
-    def sample(self, data, rng, state) -> dict[str, Array]:
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
         return {}
 
 
 class SklearnGP(_Peer):
     """Matern 5/2 with a length scale per input and a noise level, by maximum likelihood."""
 
-    def train(self, U: Array, y: Array, seed: int):
+    def train(self, U: Array, y: Array, seed: int) -> Callable[[Array], tuple[Array, Array]]:
         shape = Matern(np.ones(U.shape[1]), (1e-2, 1e3), nu=2.5)
         kernel = ConstantKernel() * shape + WhiteKernel(1e-2, (1e-8, 1.0))
         model = GaussianProcessRegressor(kernel, normalize_y=True, random_state=seed)
@@ -52,7 +56,7 @@ class SklearnGP(_Peer):
 class SklearnForest(_Peer):
     """300 trees. A forest has no intervals, so the trees' spread stands in for the error."""
 
-    def train(self, U: Array, y: Array, seed: int):
+    def train(self, U: Array, y: Array, seed: int) -> Callable[[Array], tuple[Array, Array]]:
         model = RandomForestRegressor(300, oob_score=True, random_state=seed).fit(U, y)
         # Where all trees agree, a share of the out-of-bag error keeps the interval open.
         floor = 0.05 * np.mean((model.oob_prediction_ - y) ** 2)

@@ -5,7 +5,9 @@ python studies/benchmark/calibration.py DATA_FOLDER [NAME ...]
 
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +28,7 @@ PLAN = {
 }
 
 
-def splits(folder, name):
+def splits(folder: Path, name: str) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     """Pairs of tables to fit and to test. Runs with the same inputs stay together."""
     if name == "irsn":
         yield tuple(pd.read_csv(folder / f"irsn_{part}.csv") for part in ("train", "test"))
@@ -39,7 +41,7 @@ def splits(folder, name):
         yield table[~tested], table[tested]
 
 
-def measure(folder, name):
+def measure(folder: Path, name: str) -> dict[str, Any]:
     rows = []
     for train, test in splits(folder, name):
         posterior = be.Auto().fit(train.iloc[:, :-1], train.iloc[:, -1], rng=0)

@@ -5,16 +5,25 @@
 Nothing is run. Methods are compared on the replicates that all of them have finished.
 """
 
+from __future__ import annotations
+
 import json
 import re
 import tomllib
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.stats import rankdata
 
 import bayesego as be
+from bayesego._types import Array
+
+if TYPE_CHECKING:
+    from bayesego.study.curves import Contest
+    from bayesego.study.results import Results
 
 HERE = Path(__file__).parent
 SPEC = HERE / "benchmark.toml"
@@ -38,7 +47,7 @@ SHARP = ("spike", "cliff", "needle", "ledge")
 FLOOR = 1e-6  # regrets below this count as equal
 
 
-def curves(contest, methods):
+def curves(contest: Contest, methods: Sequence[str]) -> Array:
     """(method, replicate, run): the regret or, where the optimum is unknown, the best value."""
     if not set(methods) <= set(contest.entries):
         return np.empty((len(methods), 0, 1))
@@ -52,11 +61,11 @@ def curves(contest, methods):
     return np.array([value[np.isin(entry.replicates, common)] for value, entry in pairs])
 
 
-def finals(contest):
+def finals(contest: Contest) -> Array:
     return np.maximum(curves(contest, list(METHODS))[..., -1], FLOOR)
 
 
-def number(value, floor=FLOOR):
+def number(value: float, floor: float = FLOOR) -> str:
     if value <= floor:
         return f"< {floor:.0e}".replace("e-0", "e-")
     return (
@@ -68,18 +77,18 @@ def number(value, floor=FLOOR):
     )
 
 
-def table(header, rows):
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     if not rows:
         return "None of these has been run yet."
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def best_in_bold(values, show):
+def best_in_bold(values: Array, show: Callable[[float], str]) -> list[str]:
     return [f"**{show(value)}**" if value == min(values) else show(value) for value in values]
 
 
-def regrets(contests, groups):
+def regrets(contests: Mapping[str, Contest], groups: Sequence[str]) -> str:
     rows = []
     for name, contest in contests.items():
         if contest.problem.group in groups:
@@ -91,13 +100,13 @@ def regrets(contests, groups):
     return table(["Problem", "First design, budget", "Replicates", *METHODS.values()], rows)
 
 
-def mean_ranks(contests, groups):
+def mean_ranks(contests: Mapping[str, Contest], groups: Sequence[str]) -> tuple[int, Array | None]:
     chosen = [contest for contest in contests.values() if contest.problem.group in groups]
     ranks = [rankdata(finals(contest), axis=0).mean(axis=1) for contest in chosen]
     return len(ranks), np.mean(ranks, axis=0) if ranks else None
 
 
-def ranks(contests):
+def ranks(contests: Mapping[str, Contest]) -> str:
     rows = []
     for label, groups in GROUPS.items():
         count, means = mean_ranks(contests, groups)
@@ -111,7 +120,7 @@ def ranks(contests):
     return table(["Mean rank", "Problems", *METHODS.values()], rows)
 
 
-def extent(contests, results):
+def extent(contests: Mapping[str, Contest], results: Results) -> str:
     planned = len(tomllib.loads(SPEC.read_text(encoding="utf-8"))["problems"])
     counts = [finals(contest).shape[1] for contest in contests.values()]
     done = f"{min(counts)}" + (f" to {max(counts)}" if max(counts) > min(counts) else "")
@@ -125,11 +134,11 @@ def extent(contests, results):
     return text + " With so few, every row and verdict is provisional." * (min(counts) < 10)
 
 
-def targets(contests):
-    def verdict(met):
+def targets(contests: Mapping[str, Contest]) -> str:
+    def verdict(met: bool | np.bool_ | int) -> str:
         return "met" if met else "**missed**"
 
-    def against_best_rival(contest):
+    def against_best_rival(contest: Contest) -> float:
         medians = np.median(finals(contest), axis=1)
         return medians[0] / medians[1:].min()
 
@@ -167,7 +176,7 @@ def targets(contests):
     return table(["Target", "Found", "Verdict"], rows)
 
 
-def parts(contests):
+def parts(contests: Mapping[str, Contest]) -> str:
     rows = []
     for name, contest in contests.items():
         for method in (method for method in contest.entries if method.startswith("without_")):
@@ -181,7 +190,7 @@ def parts(contests):
     return table(header, rows)
 
 
-def calibration():
+def calibration() -> str:
     rows = [
         [f"`{name}`", row["fitted"], row["tested"], f"{row['coverage']:.1%}", row["crps"]]
         for name, row in json.loads((HERE / "calibration.json").read_text()).items()
@@ -189,7 +198,7 @@ def calibration():
     return table(["Data", "Rows fitted", "Rows tested", "In the 90% interval", "CRPS / sd"], rows)
 
 
-def main():
+def main() -> None:
     results = be.study.load(SPEC)
     contests = {name: c for name, c in results.contests.items() if finals(c).size}
     if not contests:

@@ -4,11 +4,23 @@ The paper compares curves of the running best. Here a method is ahead of another
 averaged over the added runs, is lower on the replicates that both have.
 """
 
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
+from bayesego._types import Array
 from bayesego.report.study_figures import add_legend, draw_best, draw_reached, draw_regret, looks_of
 from bayesego.report.style import panels, styled
 from bayesego.study.statistics import bootstrap, student
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayesego.study.curves import Contest, Curves
+    from bayesego.study.results import Results
 
 # example: (the claim, the method said to be ahead, the one said to be behind, by which curve)
 AHEAD = {
@@ -38,18 +50,20 @@ AHEAD = {
 RIVAL_DIP = 0.1803263  # the floor of the substitute's shallower dip
 
 
-def bracketed(interval):
+def bracketed(interval: tuple[float, float, float]) -> str:
     return "{:.3g} ({:.3g} to {:.3g})".format(*interval)
 
 
-def verdict(n, low, high):
+def verdict(n: int, low: float, high: float) -> str:
     """Of a claim that a quantity is negative."""
     if n < 5:
         return "Too few replicates"
     return "**Holds**" if high < 0 else "**Fails**" if low > 0 else "Undecided"
 
 
-def lead(ahead, behind, statistic=np.mean):
+def lead(
+    ahead: Curves, behind: Curves, statistic: Callable[..., Any] = np.mean
+) -> tuple[int, tuple[float, float, float]]:
     """The gap between two methods' curves, averaged over the added runs that both have."""
     first = ahead.best[np.isin(ahead.replicates, behind.replicates), ahead.n_init :]
     second = behind.best[np.isin(behind.replicates, ahead.replicates), ahead.n_init :]
@@ -58,14 +72,14 @@ def lead(ahead, behind, statistic=np.mean):
     if statistic is np.mean:
         return len(first), student((first - second).mean(axis=1))
 
-    def gap(rows, axis):
+    def gap(rows: Array, axis: int) -> Array | float:
         picked = rows.astype(int)
         return (statistic(first[picked], axis=-2) - statistic(second[picked], axis=-2)).mean(-1)
 
     return len(first), bootstrap(np.arange(len(first)), gap)
 
 
-def claim_rows(results):
+def claim_rows(results: Results) -> Iterator[tuple[str, str, int, str, str]]:
     for example, claims in AHEAD.items():
         contest = results.contests.get(example)
         entries = contest.entries if contest else {}
@@ -82,13 +96,13 @@ def claim_rows(results):
             yield number, *near_optimum(contest)
 
 
-def wrong_dip(curves):
+def wrong_dip(curves: Curves) -> tuple[str, int, str, str]:
     stuck, n = int((curves.best[:, -1] >= RIVAL_DIP).sum()), len(curves.best)
     claim = "Some of BART's replicates stay in the wrong dip"
     return claim, n, f"{stuck} end no lower than its floor", "**Holds**" if stuck else "**Fails**"
 
 
-def near_optimum(contest):
+def near_optimum(contest: Contest) -> tuple[str, int, str, str]:
     regret = contest.regret("bart")[:, contest.n_init + 50 - 1]
     interval = bootstrap(regret, np.median)
     claim = "BART's median is near the optimum after 50 added runs"
@@ -96,11 +110,11 @@ def near_optimum(contest):
     return claim, len(regret), f"regret {bracketed(interval)}", verdict(len(regret), *gaps)
 
 
-def claims_table(results):
+def claims_table(results: Results) -> tuple[list[str], Iterator[tuple[str, str, int, str, str]]]:
     return ["Example", "Claim", "Replicates", "Our figure", "Verdict"], claim_rows(results)
 
 
-def methods_table(contest):
+def methods_table(contest: Contest) -> tuple[list[str], list[list[Any]]]:
     header = ["Method", "Replicates", "Start", "Mean regret halfway", "Mean regret at the end"]
     halfway = (contest.n_init + contest.problem.budget) // 2
     rows = []
@@ -124,7 +138,7 @@ def methods_table(contest):
     return [*header, "Median", f"Within {contest.target_regret:g}", "CPU ms per step"], rows
 
 
-def tgp_table(results, checks):
+def tgp_table(results: Results, checks: Results) -> tuple[list[str], list[list[Any]]]:
     """The R package's own runs, against ours from the same first designs."""
     header = ["Example", "Model", "Starts", "Regret: R", "Regret: ours", "Regret: BART"]
     rows = []
@@ -143,7 +157,7 @@ def tgp_table(results, checks):
 
 
 @styled
-def example_figure(contest, methods):
+def example_figure(contest: Contest, methods: Sequence[str]) -> Figure:
     looks = looks_of(methods)
     figure, axes = panels(4, height=2.8)
     draw_best(axes[0], contest, looks, np.mean)

@@ -1,17 +1,27 @@
 """Example 1 step by step: BART's fit, its 95% band and the EI, as 15 points are added."""
 
+from __future__ import annotations
+
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import bayesego as be
+from bayesego._types import Array
 from bayesego.report.style import BLUE, GREEN, GREY, INK, RED, panels, styled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayesego.problems.problem import Problem
 
 N_INIT, N_ADDED, N_CANDIDATES = 10, 15, 1000
 
 
-def fits(problem, rng):
+def fits(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[Array, be.Posterior, Array]]:
     """The posterior before each added point, and after the last, with the next point."""
     spec = tomllib.loads(Path(__file__).with_name("study.toml").read_text())
     settings = spec["methods"]["bart"]["surrogate"]
@@ -27,7 +37,7 @@ def fits(problem, rng):
 
 
 @styled
-def illustration():
+def illustration() -> Figure:
     problem = be.problems.get("gramacy_lee")
     grid = np.linspace(*problem.bounds[0], 500)[:, None]
     figure, axes = panels(6, columns=3, height=2.5, sharex=True, sharey=True)

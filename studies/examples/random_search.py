@@ -7,12 +7,12 @@ import sys
 
 import numpy as np
 
-from bayesego.campaign.spec import load_spec
+from bayesego.campaign.spec import Spec, load_spec
 from bayesego.errors import RunFailed
-from bayesego.space import Space
+from bayesego.space import Point, Space
 
 
-def loss(spec, point):
+def loss(spec: Spec, point: Point) -> float:
     """The response, signed to be minimised; infinite for a failed run or one off its limits."""
     try:
         outputs = spec.simulator(point)
@@ -24,11 +24,11 @@ def loss(spec, point):
     return sign(spec) * outputs[spec.options["response"]]
 
 
-def sign(spec):
+def sign(spec: Spec) -> int:
     return -1 if spec.options["maximize"] else 1
 
 
-def main(path, n_runs):
+def main(path: str, n_runs: int) -> None:
     spec, rng = load_spec(path), np.random.default_rng(0)
     space = Space(spec.inputs, spec.options.get("constraints", ()))
     points = space.decode(space.admit(rng.random((n_runs, space.dim))))

@@ -6,7 +6,9 @@ fit on a fine grid. Writes grid_check.csv.
     python studies/jones1998/grid_check.py
 """
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,12 +26,12 @@ fits = []
 class WatchedKriging(be.Kriging):
     """Keeps the very fit from which the campaign chose."""
 
-    def fit(self, *args, **kwargs):
+    def fit(self, *args: Any, **kwargs: Any) -> be.Posterior:
         fits.append(super().fit(*args, **kwargs))
         return fits[-1]
 
 
-def ratios(name, seed):
+def ratios(name: str, seed: int) -> Iterator[tuple[str, int, int, int, float]]:
     n_init, n_steps, n_grid = CASES[name]
     f = Transformed(None, name) if name == "goldstein_price" else be.problems.get(name)
     axes = np.meshgrid(*[np.linspace(0, 1, n_grid)] * len(f.bounds))

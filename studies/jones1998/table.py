@@ -1,14 +1,25 @@
 """Table 1 of the paper, beside ours."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from jones1998.rules import relative_error, runs_at_stop
 
+from bayesego._types import Array
 from bayesego.report.study_figures import add_legend, draw_reached, looks_of
 from bayesego.report.style import INK, panels, styled
 from bayesego.study.statistics import bootstrap
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayesego.study.curves import Contest
+    from bayesego.study.results import Results
 
 # problem: runs at the stop, the error then, runs to come within 1%
 PAPER = {
@@ -19,7 +30,7 @@ PAPER = {
 }
 
 
-def verdict(published, interval, runs):
+def verdict(published: int, interval: tuple[float, float, float], runs: Array) -> str:
     if len(runs) < 5:
         return "Too few replicates"
     if published >= interval[1]:
@@ -27,18 +38,18 @@ def verdict(published, interval, runs):
     return "Within our range" if published >= runs.min() else "**Fails**"
 
 
-def entries(results):
+def entries(results: Results) -> Iterator[tuple[str, Contest, str, list[str | int]]]:
     for name, contest in results.contests.items():
         for method, curves in contest.entries.items():
             label = curves.method.label + (" †" if curves.outdated else "")
             yield name, contest, method, [contest.problem.label, label, len(curves.records)]
 
 
-def spell(runs, budget):
+def spell(runs: float, budget: int) -> str:
     return f"over {budget}" if runs > budget else f"{runs:g}"
 
 
-def reach_table(results):
+def reach_table(results: Results) -> tuple[list[str], list[list[Any]]]:
     rows = []
     for name, contest, method, start in entries(results):
         runs, budget = contest.runs_to_target(method), contest.problem.budget
@@ -58,7 +69,7 @@ def reach_table(results):
     return [*header, "Verdict"], rows
 
 
-def stop_table(results):
+def stop_table(results: Results) -> tuple[list[str], list[list[Any]]]:
     rows = []
     for name, contest, method, start in entries(results):
         logged, budget = "factory" in contest.problem.settings, contest.problem.budget
@@ -81,7 +92,7 @@ def stop_table(results):
     return [*header, "Median error", "Stopped within 1%"], rows
 
 
-def grid_table():
+def grid_table() -> tuple[list[str], list[list[Any]]]:
     steps = pd.read_csv(Path(__file__).with_name("grid_check.csv"))
     rows = [
         [
@@ -98,7 +109,7 @@ def grid_table():
 
 
 @styled
-def reach_figure(results):
+def reach_figure(results: Results) -> Figure:
     contests = list(results.contests.items())
     looks = looks_of(["kriging", "gp"])
     figure, axes = panels(len(contests), columns=3, height=2.4, sharey=True)

@@ -12,18 +12,22 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import bayesego as be
+from bayesego._types import Array
 
 CASES = [(30, 1, 1000), (40, 2, 5000), (90, 4, 20000)]  # runs, inputs, candidates
 LARGE = [(500, 5), (1000, 11)]
 PEERS = {"bgp": be.GP, "btgp": be.TreedGP}
 
 
-def run_tgp(function, X, y, points, repeats, nugget_prior="paper"):
+def run_tgp(
+    function: str, X: Array, y: Array, points: Array, repeats: int, nugget_prior: str = "paper"
+) -> tuple[Array, Array]:
     """tgp's seconds for each repeat, and its mean and sd: (repeats, points, 2)."""
     script = Path(__file__).with_name("gp_tgp.R")
     one_thread = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -36,14 +40,21 @@ def run_tgp(function, X, y, points, repeats, nugget_prior="paper"):
         return np.loadtxt(Path(folder, "seconds.txt"), ndmin=1), answers.reshape(repeats, -1, 2)
 
 
-def make_runs(n, dim):
+def make_runs(n: int, dim: int) -> tuple[Array, Array]:
     """A smooth surface with a narrow dip, so that trees are sometimes worth growing."""
     X = be.designs.random_lhd(n, dim, rng=0)
     dip = np.exp(-30 * ((X - 0.7) ** 2).sum(axis=1) / dim)
     return X, np.sin(2 * np.pi * X).mean(axis=1) - dip
 
 
-def seconds_for_step(surrogate, X, y, candidates, warm=False, repeats=3):
+def seconds_for_step(
+    surrogate: be.Surrogate,
+    X: Array,
+    y: Array,
+    candidates: Array,
+    warm: bool = False,
+    repeats: int = 3,
+) -> float:
     bounds = [(0, 1)] * X.shape[1]
     earlier = surrogate.fit(X[:-1], y[:-1], bounds=bounds, rng=0) if warm else None
     times = []
@@ -55,7 +66,9 @@ def seconds_for_step(surrogate, X, y, candidates, warm=False, repeats=3):
     return float(np.median(times))
 
 
-def compare(function, kind, n, dim, n_candidates):
+def compare(
+    function: str, kind: type[be.GP | be.TreedGP], n: int, dim: int, n_candidates: int
+) -> dict[str, Any]:
     X, y = make_runs(n, dim)
     candidates = be.designs.random_lhd(n_candidates, dim, rng=1)
     theirs = run_tgp(function, X, y, candidates, repeats=1 if n_candidates > 10_000 else 3)[0]
@@ -69,13 +82,13 @@ def compare(function, kind, n, dim, n_candidates):
     }
 
 
-def large_fit(kind, n, dim):
+def large_fit(kind: type[be.GP | be.TreedGP], n: int, dim: int) -> dict[str, Any]:
     X, y = make_runs(n, dim)
     seconds = seconds_for_step(kind(), X, y, X[:1], repeats=1)
     return {"model": kind.__name__, "case": [n, dim], "seconds": seconds}
 
 
-def report(results):
+def report(results: dict[str, list[dict[str, Any]]]) -> None:
     print("| Model | Runs, inputs, candidates | tgp | `like_tgp()` | Default | Default, warm |")
     print("|---|---|---|---|---|---|")
     for row in results["beside_tgp"]:
@@ -87,7 +100,7 @@ def report(results):
         print(f"| {row['model']} | {', '.join(map(str, row['case']))} | {row['seconds']:.0f} s |")
 
 
-def main():
+def main() -> None:
     X, y = make_runs(30, 1)
     for kind in PEERS.values():
         seconds_for_step(kind(), X, y, X, repeats=1)  # compiles or loads the kernels

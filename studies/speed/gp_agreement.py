@@ -9,20 +9,23 @@ the gap between halves of tgp's own chains.
 
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from gp import PEERS, run_tgp
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import bayesego as be
+from bayesego._types import Array
 
 CHAINS = 4
 PICTURE = Path(__file__).parents[2] / "docs" / "images" / "gp_tgp.png"
 
 
-def cases(folder):
+def cases(folder: str | Path) -> Iterator[tuple[str, Array, Array, Array, bool]]:
     """Name, runs, responses, prediction points, and whether the runs are noisy."""
     time, acceleration = pd.read_csv(Path(folder, "mcycle.csv")).to_numpy().T
     grid = np.linspace(time.min(), time.max(), 200)
@@ -35,25 +38,27 @@ def cases(folder):
     yield "2-D bump", X, X[:, 0] * np.exp(-(X**2).sum(axis=1)) + noise, points, False
 
 
-def our_answers(surrogate, X, y, points):
+def our_answers(surrogate: be.Surrogate, X: Array, y: Array, points: Array) -> Array:
     fits = [surrogate.fit(X, y, rng=seed) for seed in range(CHAINS)]
     return np.array([np.column_stack([fit.mean(points), fit.sd(points)]) for fit in fits])
 
 
-def pooled(answers):
+def pooled(answers: Array) -> tuple[Array, Array]:
     """The mean and sd of the chains' mixture."""
     means, sds = answers[..., 0], answers[..., 1]
     return means.mean(axis=0), np.sqrt((sds**2).mean(axis=0) + means.var(axis=0))
 
 
-def gaps(first, second, spread):
+def gaps(first: Array, second: Array, spread: float) -> list[float]:
     """The RMS gap in the mean as a share of y's range, and the median ratio of the sds."""
     (mean, sd), (other_mean, other_sd) = pooled(first), pooled(second)
     gap = np.sqrt(np.mean((mean - other_mean) ** 2)) / spread
     return [round(float(gap), 4), round(float(np.median(sd / other_sd)), 3)]
 
 
-def draw(axis, title, X, y, points, theirs, ours):
+def draw(
+    axis: Axes, title: str, X: Array, y: Array, points: Array, theirs: Array, ours: Array
+) -> None:
     axis.plot(X[:, 0], y, ".", color="0.6", markersize=3)
     for label, answers, style in (("tgp", theirs, "C1-"), ("bayesego", ours, "C0--")):
         mean, sd = pooled(answers)
@@ -62,7 +67,7 @@ def draw(axis, title, X, y, points, theirs, ours):
     axis.set(title=title, xlabel="time (ms)")
 
 
-def main(folder):
+def main(folder: str | Path) -> None:
     figure = Figure(figsize=(8, 3), layout="constrained")
     axes = dict(zip(PEERS, figure.subplots(1, 2, sharey=True), strict=True))
     rows = []

@@ -28,7 +28,7 @@ warm_start = false
 """
 
 
-def seconds(spec, folder, *options):
+def seconds(spec: Path, folder: Path, *options: str) -> float:
     main = "import sys; from bayesego.cli import main; sys.exit(main())"
     command = [sys.executable, "-c", main, "study", spec, "--no-report", "-o", folder, *options]
     start = time.perf_counter()
@@ -36,7 +36,7 @@ def seconds(spec, folder, *options):
     return time.perf_counter() - start
 
 
-def main():
+def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         spec, warm_up, one, two = (Path(name, part) for part in ("pool.toml", "0", "1", "2"))
         spec.write_text(SPEC)

@@ -9,7 +9,9 @@ import json
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -24,12 +26,12 @@ SIZES, STEPS = (50, 200, 500), 3
 PROBLEM = be.problems.get("hartman6")
 
 
-def timed(function, *arguments):
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     start = time.process_time()
     return function(*arguments), time.process_time() - start
 
 
-def measure(n, steps=STEPS):
+def measure(n: int, steps: int = STEPS) -> dict[str, float]:
     """One campaign's steps from n runs on. BoTorch is given the same runs at each."""
     names = [f"x{j}" for j in range(PROBLEM.dim)]
     campaign = be.Campaign(dict.fromkeys(names, (0.0, 1.0)), n_init=n - 1, rng=0)
@@ -46,7 +48,7 @@ def measure(n, steps=STEPS):
     return {"runs": n, "first": ours[0], "step": np.mean(ours[1:]), "botorch": np.mean(theirs)}
 
 
-def main():
+def main() -> None:
     torch.set_num_threads(1)
     torch.manual_seed(0)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):

@@ -11,14 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from bayesego import Campaign
+from bayesego._types import Array
 from bayesego.report.progress import draw_progress
 from bayesego.report.style import GREEN, GREY, RED, panels, styled
 from bayesego.simulators.placeholders import fill
+from bayesego.space import Point
 
 NETLIST = Path(__file__).with_name("amplifier.cir").read_text()
 
 
-def step_response(design):
+def step_response(design: Point) -> tuple[Array, Array]:
     """Nanoseconds and volts, from ngspice."""
     netlist = fill(NETLIST, design).replace("\nquit", "\nwrdata wave.txt v(out)\nquit")
     with tempfile.TemporaryDirectory() as folder:
@@ -30,7 +32,7 @@ def step_response(design):
 
 
 @styled
-def draw(campaign, path):
+def draw(campaign: Campaign, path: str | Path) -> None:
     figure, (left, right) = panels(2, height=3.5, width_ratios=[3, 2])
     draw_progress(left, campaign, "settling_ns")
     left.set(title="Tuning an amplifier with ngspice", ylabel="2% settling time (ns)")
