@@ -66,6 +66,8 @@ def survey(
     """Run them all, each on its own random stream, and say what is under way."""
     check_thresholds(above, below)
     marginals(fit.space, distributions)  # a mistake in them must not cost the wait
+    if fit.campaign is not None:
+        distributions = {**fit.campaign.goal.marginals(), **(distributions or {})} or None
     if np.ptp(fit.y) == 0:
         raise InputError(f"{fit.response} is {fit.y[0]:g} in every run. Choose another response.")
     streams = iter(np.random.default_rng(rng).spawn(20))
@@ -145,6 +147,6 @@ def _transforms(fit: Fit, rng: np.random.Generator) -> pd.DataFrame | None:
 
 def _directions(fit: Fit) -> list[bool]:
     """Both extremes if neither is better, and none for a campaign with another kind of goal."""
-    if fit.campaign is not None and not fit.campaign.goal.has_best:
+    if fit.campaign is not None and fit.campaign.settings["goal"]["kind"] != "minimum":
         return []
     return [False, True] if fit.maximize is None else [fit.maximize]

@@ -133,6 +133,11 @@ def _range(input_: Any) -> str:
 
 
 def _distribution(given: Any) -> str:
+    if isinstance(given, dict):
+        if len(given) > 4:
+            return f"{len(given)} weighted values"
+        total = sum(given.values())
+        return ", ".join(f"{value} ({weight / total:.0%})" for value, weight in given.items())
     if given is None:
         return "uniform"
     if hasattr(given, "dist"):  # a frozen SciPy distribution has no readable form of its own

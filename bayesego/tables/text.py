@@ -124,6 +124,12 @@ def _plausibility(text: str) -> int:
 
 
 def _not_text(path: str | os.PathLike[str]) -> InputError:
+    with open(path, "rb") as stream:
+        if stream.read(16) == b"SQLite format 3\0":
+            return InputError(
+                f"{path} is a campaign or another database, not a text file. To resume a campaign, "
+                "give its spec and --campaign; `bayesego export` writes its runs as a table."
+            )
     return InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
 
 

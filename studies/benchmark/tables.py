@@ -148,9 +148,8 @@ def targets(contests: Mapping[str, Contest]) -> str:
         if not count:
             continue
         found = f"{means[0]:.2f} against {means[1:].min():.2f}"
-        rows.append(
-            [f"Best mean rank: {label.lower()}", found, verdict(means[0] < means[1:].min())]
-        )
+        target = f"Best mean rank: the {count} {label.removeprefix('All ')} problems run"
+        rows.append([target, found, verdict(means[0] < means[1:].min())])
     ratios = {name: against_best_rival(c) for name, c in contests.items() if c.knows_optimum}
     for name in (name for name in ratios if name.startswith(SHARP)):
         target = f"A tenth of the best rival's regret: `{name}`"

@@ -200,3 +200,10 @@ def test_one_problem_does_not_resume_the_runs_of_another(tmp_path):
     assert (other.status, (tmp_path / "c.db").read_bytes()) == (2, before)
     assert "another function" in other.err
     assert bayesego("optimize", "--problem", "branin", *options).status == 0
+
+
+def test_a_campaign_given_in_place_of_a_spec_is_named_as_one(tmp_path):
+    bayesego("optimize", "--problem", "branin", "--campaign", tmp_path / "c.db", "--budget", "2")
+    result = bayesego("optimize", tmp_path / "c.db")
+    assert result.status == 2
+    assert "give its spec and --campaign" in result.err

@@ -122,3 +122,12 @@ def test_a_sampler_is_doubted_when_its_halves_predict_differently(stuck):
     runs = smooth_runs(8).assign(y=lambda t: t.a - 1.5)
     report = be.report.analyze(be.analysis.fit(runs, "y", model, maximize=True))
     assert ("Sampler" in said(report)) == stuck
+
+
+def test_a_robust_campaign_is_analysed_under_its_own_environment():
+    goal = be.Robust({"load": ([1.0, 2.0], [0.9, 0.1])})
+    campaign = be.Campaign({"t": (0, 1)}, goal=goal, surrogate="kriging", rng=0)
+    campaign.run(lambda x: 0.2 * x["t"] + x["load"], 10)
+    report = be.report.analyze(campaign)
+    assert "averages 1.2 " in repr(report)
+    assert "Lowest" not in repr(report)

@@ -60,6 +60,10 @@ class Goal(ABC):
         """The outputs that the goal is about, each with the sign that makes it one to minimise."""
         return {response: -1 if maximize and self.has_best else 1}
 
+    def marginals(self) -> dict[str, dict[Any, float]]:
+        """The weight of each value, for the inputs whose distribution the goal knows."""
+        return {}
+
     def complete(self, space: Space) -> Space:
         """The space, with any inputs that the goal itself brings."""
         return space

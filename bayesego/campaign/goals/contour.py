@@ -52,6 +52,9 @@ class Contour(Goal):
             self, "distributions", weighted.as_factors(self.distributions or {}, 400)
         )
 
+    def marginals(self) -> dict[str, dict[Any, float]]:
+        return weighted.marginals(self.distributions)
+
     def check(self, plan: "Plan") -> None:
         super().check(plan)
         weighted.check_within(self.distributions, plan.space)
@@ -115,8 +118,8 @@ class Contour(Goal):
         }
         text = (
             "{0} exceeds {level:.6g} with probability {probability:.3g} ({1:.0%} interval "
-            "{interval[0]:.3g} to {interval[1]:.3g}). The model expects to put {misclassified:.2g} "
-            "of the inputs on the wrong side."
+            "{interval[0]:.3g} to {interval[1]:.3g}). The model expects to put {misclassified:.2%} "
+            "of the input space on the wrong side."
         ).format(response, LEVEL, **values)
         if self.quantile is not None:
             text = f"The {self.quantile:g} quantile of {response} is about {level:.6g}. {text}"

@@ -40,6 +40,15 @@ def names_of(factors: Factors) -> list[str]:
     return [name for factor in factors.values() for name in factor["names"]]
 
 
+def marginals(factors: Factors) -> dict[str, dict[Any, float]]:
+    found: dict[str, dict[Any, float]] = {name: {} for name in names_of(factors)}
+    for factor in factors.values():
+        for row, weight in zip(factor["values"], factor["weights"], strict=True):
+            for name, value in zip(factor["names"], row, strict=True):
+                found[name][value] = found[name].get(value, 0.0) + weight
+    return found
+
+
 def _factor(names: list[str], description: Any, points: int) -> dict[str, Any]:
     if isinstance(description, Mapping) and "distribution" in description:
         from scipy import stats

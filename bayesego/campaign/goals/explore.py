@@ -45,8 +45,7 @@ class Explore(Goal):
         error = float(np.sqrt(np.mean(sd**2)))
         text = (
             f"After {len(evidence.done)} runs the model expects a root-mean-square error of "
-            f"{error:.3g} in {response}, whose standard deviation over the space is {spread:.3g}. "
-            "The table shows where it is least sure."
+            f"{error:.3g} in {response}, whose standard deviation over the space is {spread:.3g}."
         )
         worst = np.argsort(-sd)[:5]
         pairs = zip(evidence.space.decode(U[worst]), sd[worst].tolist(), strict=True)

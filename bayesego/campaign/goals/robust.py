@@ -69,6 +69,9 @@ class Robust(Goal):
         implied = {name: weighted.implied_input(self.environment, name) for name in missing}
         return Space(space.inputs | implied, space.constraints)
 
+    def marginals(self) -> dict[str, dict[Any, float]]:
+        return weighted.marginals(self.environment)
+
     def check(self, plan: "Plan") -> None:
         super().check(plan)
         Environment(self.environment, plan.space)
