@@ -129,5 +129,6 @@ def test_a_robust_campaign_is_analysed_under_its_own_environment():
     campaign = be.Campaign({"t": (0, 1)}, goal=goal, surrogate="kriging", rng=0)
     campaign.run(lambda x: 0.2 * x["t"] + x["load"], 10)
     report = be.report.analyze(campaign)
-    assert "averages 1.2 " in repr(report)
+    mean = float(repr(report).partition("averages ")[2].split()[0])
+    assert mean == pytest.approx(0.1 + 1.1, abs=0.01)  # a uniform load would give 1.6
     assert "Lowest" not in repr(report)
