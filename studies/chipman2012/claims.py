@@ -51,7 +51,10 @@ RIVAL_DIP = 0.1803263  # the floor of the substitute's shallower dip
 
 
 def bracketed(interval: tuple[float, float, float]) -> str:
-    return "{:.3g} ({:.3g} to {:.3g})".format(*interval)
+    value, low, high = interval
+    return f"{value:.3g}" + (
+        f" ({low:.3g} to {high:.3g})" if np.isfinite([low, high]).all() else ""
+    )
 
 
 def verdict(n: int, low: float, high: float) -> str:
