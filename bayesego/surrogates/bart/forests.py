@@ -4,6 +4,9 @@ Trees are kept as one array of nodes, in preorder, tree after tree and draw afte
 a tree is rewritten as the value of its leftmost leaf plus one step per rule: the points that the
 rule sends right gain the difference between the leftmost leaves of its two children. A step is a
 comparison and a masked addition on 64 points at a time, whose sums stay in registers.
+
+Most rules are roots, whose steps depend on one input alone. Where an input has many of them, they
+are summed once into a staircase over its bins, and a point only looks up its height.
 """
 
 import numpy as np
@@ -17,6 +20,9 @@ KEPT = np.dtype([("value", "f8"), ("axis", "u2"), ("cut", "u2")], align=True)
 
 # The points of a node at depth D wait in slot 2 D, or 2 D + 1 if it is a right child.
 _STEP = np.dtype([("jump", "f8"), ("axis", "u2"), ("cut", "u2"), ("slot", "u4")])
+
+_ROOTS_PER_LOOKUP = 8  # about as many steps as take the time of one look-up
+_MAX_HEIGHTS = 2**22
 
 
 def as_nodes(axis: Array, cut: Array, value: Array) -> Array:
@@ -43,13 +49,34 @@ class Forests:
         ends, stack = np.cumsum(n_nodes, dtype=np.int64), np.zeros(n_nodes.max() + 1)
         _write_steps(nodes, ends, self.steps, self.first_step, self.base, stack)
         self.n_slots = int(self.steps["slot"].max(initial=0)) + 4
+        self.axes, self.staircases = self._gather_roots()
+
+    def _gather_roots(self) -> tuple[Array, Array]:
+        """Move roots' jumps out of the steps, to heights by draw, input and bin."""
+        steps, n_draws = self.steps, len(self.base)
+        roots = steps["slot"] == 0
+        n_bins = int(steps["cut"].max(initial=0)) + 1
+        axes = np.flatnonzero(np.bincount(steps["axis"][roots]) >= _ROOTS_PER_LOOKUP * n_draws)
+        axes = axes[: _MAX_HEIGHTS // (n_draws * n_bins)]
+        moved = roots & np.isin(steps["axis"], axes)
+        draw = np.repeat(np.arange(n_draws), np.diff(self.first_step))[moved]
+        heights = np.zeros((n_draws, len(axes), n_bins))
+        places = draw, np.searchsorted(axes, steps["axis"][moved]), steps["cut"][moved]
+        np.add.at(heights, places, steps["jump"][moved])
+        steps["jump"][moved] = 0.0
+        # A root with a rule below it stays, to part the points for that rule.
+        kept = ~moved | ~np.roll(roots, -1)
+        self.steps, self.first_step = steps[kept], np.append(0, np.cumsum(kept))[self.first_step]
+        return axes, np.cumsum(heights, axis=2, out=heights)
 
     def __call__(self, bins: Array, shift: float, scale: float) -> Array:
         """shift + scale * (each draw's sum of trees) at `bins` (n, d): (n_draws, n)."""
         out = np.empty((len(self.base), len(bins)))
         slots = np.full(self.n_slots, ~np.uint64(0))
         columns = padded(bins.T, np.int16)
-        _sum_steps(self.steps, self.first_step, self.base, columns, shift, scale, slots, out)
+        stairs = np.minimum(columns[self.axes], self.staircases.shape[2] - 1).astype(np.uint16)
+        forests = self.steps, self.first_step, self.base, self.staircases
+        _sum_steps(*forests, columns, stairs, shift, scale, slots, out)
         return out
 
 
@@ -90,7 +117,9 @@ def _sum_steps(
     steps: Array,
     first_step: Array,
     base: Array,
+    staircases: Array,
     bins: Array,
+    stairs: Array,
     shift: float,
     scale: float,
     slots: Array,
@@ -107,7 +136,15 @@ def _sum_steps(
                 points = slots[step.slot]
                 left = points & word_below(bins[step.axis], word, step.cut)
                 slots[(step.slot | 1) + 1], slots[(step.slot | 1) + 2] = left, points ^ left
-                add_to_word(sums, points ^ left, step.jump)
+                if step.jump:
+                    add_to_word(sums, points ^ left, step.jump)
             target = out[draw][word * WORD :]
             for i in range(min(WORD, len(target))):
-                target[i] = shift + scale * sums[i]
+                target[i] = sums[i]
+        row = out[draw]
+        for k in range(len(stairs)):
+            heights, stair = staircases[draw, k], stairs[k]
+            for i in range(len(row)):
+                row[i] += heights[stair[i]]
+        for i in range(len(row)):
+            row[i] = shift + scale * row[i]

@@ -8,9 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from bayesego import BART
 from bayesego.surrogates.bart import bitsets, variates
 from bayesego.surrogates.bart.chain import Chain
-from bayesego.surrogates.bart.forests import Forests
+from bayesego.surrogates.bart.forests import Forests, as_nodes
 from bayesego.surrogates.bart.model import Prior, build_model, log_marginal, tabulate_laws
 from bayesego.surrogates.bart.moves import log_birth_ratio
 from bayesego.surrogates.bart.scaling import Grid
@@ -132,3 +133,18 @@ def test_prediction_matches_walking_the_trees(deep, n_points):
     forests = np.split(draws.nodes, np.cumsum(draws.n_nodes)[:-1])
     expected = [3 + 2 * twins.sum_by_walking(nodes, points) for nodes in forests]
     assert_allclose(Forests(draws.nodes, draws.n_nodes)(points, 3.0, 2.0), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(("dim", "n_staircases"), [(1, 1), (3, 3), (30, 1)])
+def test_staircases_of_roots_match_walking_the_trees(dim, n_staircases):
+    rng = np.random.default_rng(dim)
+    X = rng.random((40, dim))
+    samples = BART(n_burn=50, n_draws=4, n_cuts=100).fit(X, np.sin(6 * X[:, 0]), rng=0).samples
+    nodes = as_nodes(samples["axis"], samples["cut"], samples["value"])
+    sizes = samples["n_nodes"].ravel()
+    points = rng.integers(110, size=(333, dim))  # some lie beyond the last cut
+    expected = [twins.sum_by_walking(own, points) for own in np.split(nodes, np.cumsum(sizes)[:-1])]
+    forests = Forests(nodes, sizes)
+    assert len(forests.axes) == n_staircases
+    assert_allclose(forests(points, 0.0, 1.0), expected, atol=1e-12)
+    assert (forests(points[:1], 0.0, 1.0) == forests(points, 0.0, 1.0)[:, :1]).all()
