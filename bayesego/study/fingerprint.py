@@ -36,8 +36,8 @@ def files_digest(path: Path) -> str:
 def code_digest(file: Path, name: str | None, root: Path) -> str:
     """Hash what `name` needs of `file` (all of it, for None) and of the modules under `root`.
 
-    Comments, docstrings, layout and unrelated functions do not count, so that mending one
-    optimiser does not throw away the results of its neighbours.
+    Comments, docstrings, type hints, layout and unrelated functions do not count, so that mending
+    one optimiser does not throw away the results of its neighbours.
     """
     parts, seen, waiting = set(), set(), [(file, name)]
     while waiting:
@@ -78,10 +78,21 @@ def module_file(root: Path, module: str) -> Path | None:
 
 def _parse(file: Path) -> list[ast.stmt]:
     try:
-        body = ast.parse(file.read_bytes(), filename=str(file)).body
+        module = ast.parse(file.read_bytes(), filename=str(file))
     except (SyntaxError, ValueError) as error:
         raise InputError(f"{file} is not valid Python: {error}.") from None
-    return [node for node in body if not _is_docstring(node) and not _is_main_guard(node)]
+    for node in ast.walk(module):
+        # A decorator may act on the hints, as `singledispatch` does.
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and not node.decorator_list:
+            _drop_hints(node)
+    return [node for node in module.body if not _is_docstring(node) and not _is_main_guard(node)]
+
+
+def _drop_hints(function: ast.FunctionDef | ast.AsyncFunctionDef) -> None:
+    function.returns = None
+    for node in ast.walk(function.args):
+        if isinstance(node, ast.arg):
+            node.annotation = None
 
 
 def _needed(body: list[ast.stmt], name: str | None) -> tuple[list[ast.stmt], set[str] | None]:

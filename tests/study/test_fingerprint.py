@@ -24,6 +24,11 @@ def f(x):
     return helper(x) + used(x) + whole.g(x)  # remark
 
 
+@helper
+def registered(z: int):
+    return z
+
+
 def unrelated():
     return spare(OTHER) + math.pi
 
@@ -48,6 +53,8 @@ if __name__ == "__main__":
         ("main", "Doc.", "Other words.", False),
         ("main", "  # remark", "\n\n", False),
         ("main", "import math", "import math, os", False),
+        ("main", "def f(x):", "from typing import Any\ndef f(x: Any) -> float:", False),
+        ("main", "z: int", "z: float", True),
     ],
 )
 def test_only_code_that_the_function_can_reach_counts(tmp_path, file, old, new, matters):
