@@ -11,8 +11,11 @@ from botorch.models import SingleTaskGP
 from botorch.optim import optimize_acqf
 from gpytorch.mlls import ExactMarginalLogLikelihood
 
+from bayesego._types import Array
+from bayesego.study import Trial
 
-def propose(X, y, noise=False):
+
+def propose(X: Array, y: Array, noise: bool = False) -> Array:
     """One design step. BoTorch maximises, and knows no failed run: those get the worst value."""
     inputs = torch.tensor(X)
     values = torch.tensor(-np.nan_to_num(y, nan=np.nanmax(y)))[:, None]
@@ -30,7 +33,7 @@ def propose(X, y, noise=False):
     return point[0].numpy()
 
 
-def optimize(trial):
+def optimize(trial: Trial) -> None:
     torch.manual_seed(trial.seed)
     with warnings.catch_warnings(action="ignore"):
         while trial.remaining:

@@ -3,11 +3,14 @@
 import egobox
 import numpy as np
 
+from bayesego._types import Array
+from bayesego.study import Trial
 
-def optimize(trial):
+
+def optimize(trial: Trial) -> None:
     """Egor stops when it finds nothing new to propose; it is then restarted on all the runs."""
 
-    def objective(points):
+    def objective(points: Array) -> Array:
         return np.array([[np.nan_to_num(trial(x), nan=np.nanmax(trial.y))] for x in points])
 
     rng = np.random.default_rng(trial.seed)

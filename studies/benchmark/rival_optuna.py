@@ -6,20 +6,22 @@ import numpy as np
 import optuna
 import torch  # noqa: F401  (the GP sampler would import it inside its first timed step)
 
+from bayesego.study import Trial
+
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
-def gp(trial):
+def gp(trial: Trial) -> None:
     with warnings.catch_warnings(action="ignore"):
         exact = not trial.noise
         _run(trial, optuna.samplers.GPSampler(seed=trial.seed, deterministic_objective=exact))
 
 
-def tpe(trial):
+def tpe(trial: Trial) -> None:
     _run(trial, optuna.samplers.TPESampler(seed=trial.seed))
 
 
-def _run(trial, sampler):
+def _run(trial: Trial, sampler: optuna.samplers.BaseSampler) -> None:
     """Optuna ignores a failed trial and would propose it again, so it is told the worst value."""
     space = {f"x{j}": optuna.distributions.FloatDistribution(0, 1) for j in range(trial.dim)}
     study = optuna.create_study(sampler=sampler)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import special_ortho_group
 
 from bayesego import problems
+from bayesego._types import Array
 
 
 @dataclass(frozen=True)
@@ -18,58 +19,58 @@ class Landscape:
     width: float  # of the box, in the formula's units
 
 
-def rosenbrock(x):
+def rosenbrock(x: Array) -> float:
     return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
 
 
-def ackley(x):
+def ackley(x: Array) -> float:
     funnel = 20 * np.exp(-0.2 * np.sqrt(np.mean(x**2)))
     return 20 + np.e - funnel - np.exp(np.mean(np.cos(2 * np.pi * x)))
 
 
-def camel(x):
+def camel(x: Array) -> float:
     a, b = x
     return (4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + 4 * (b**2 - 1) * b**2
 
 
-def trough(x):
+def trough(x: Array) -> float:
     """Convex but no quadratic, with curvatures that span a factor of 100."""
     return np.sum(np.logspace(0, 2, len(x)) * (np.exp(x) - x - 1))
 
 
-def styblinski_tang(x):
+def styblinski_tang(x: Array) -> float:
     return np.sum(x**4 - 16 * x**2 + 5 * x) / 2
 
 
-def levy(x):
+def levy(x: Array) -> float:
     w = 1 + (x - 1) / 4
     middle = np.sum((w[:-1] - 1) ** 2 * (1 + 10 * np.sin(np.pi * w[:-1] + 1) ** 2))
     last = (w[-1] - 1) ** 2 * (1 + np.sin(2 * np.pi * w[-1]) ** 2)
     return np.sin(np.pi * w[0]) ** 2 + middle + last
 
 
-def rastrigin(x):
+def rastrigin(x: Array) -> float:
     return np.sum(x**2 + 10 - 10 * np.cos(2 * np.pi * x))
 
 
-def needle(x):
+def needle(x: Array) -> float:
     """A narrow round well in a trough whose other, broad hollow is a decoy."""
     trough = 30 * x[0] ** 2 * (x[0] - 0.3) ** 2 + np.sum(x[1:] ** 2)
     return trough - 2 / (1 + np.sum(x**2) / 0.06**2)
 
 
-def ledge(x):
+def ledge(x: Array) -> float:
     """A slope that ends at a wall, so that the minimum lies at the wall's foot."""
     bowl = np.sum(np.arange(1, len(x)) * np.log1p(x[1:] ** 2)) + (x[0] - 0.15) ** 2
     return bowl + (x[0] > 0) * (0.6 + 0.3 * np.cos(5 * x[1]))
 
 
-def built_in(name, index=0):
+def built_in(name: str, index: int = 0) -> Landscape:
     problem = problems.get(name)
     return Landscape(problem, problem.minimizers[index], float(np.ptp(problem.bounds[0])))
 
 
-def landscape(name, dim):
+def landscape(name: str, dim: int | None) -> Landscape:
     if name in problems.NAMES:
         return built_in(name, index=1 if name == "branin" else 0)
     formula, optimum, width = {
@@ -89,7 +90,15 @@ def landscape(name, dim):
 class Instance:
     """A landscape placed in the unit cube, perhaps among idle inputs and under noise."""
 
-    def __init__(self, rng, name, dim=None, idle=0, rotate=False, noise=0.0):
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        name: str,
+        dim: int | None = None,
+        idle: int = 0,
+        rotate: bool = False,
+        noise: float = 0.0,
+    ) -> None:
         self.landscape = landscape(name, dim)
         dim = len(self.landscape.optimum)
         self.bounds = [(0.0, 1.0)] * (dim + idle)
@@ -99,9 +108,9 @@ class Instance:
         self.minimum = float(self.landscape.formula(self.landscape.optimum))
         self.noise, self.rng = noise, rng
 
-    def truth(self, u):
+    def truth(self, u: Array) -> float:
         offset = self.rotation @ (np.asarray(u)[self.inputs] - self.place)
         return float(self.landscape.formula(self.landscape.optimum + self.landscape.width * offset))
 
-    def __call__(self, u):
+    def __call__(self, u: Array) -> float:
         return self.truth(u) + self.noise * self.rng.standard_normal()

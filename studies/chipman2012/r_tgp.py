@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bayesego.designs import random_lhd
+from bayesego.study import Trial
 
 STEP = """
 arguments <- commandArgs(TRUE)
@@ -20,7 +21,7 @@ cat("\\n", which.max(fit$improv$improv))
 """
 
 
-def optimise(trial, model, n_candidates):
+def optimise(trial: Trial, model: str, n_candidates: int) -> None:
     rng = np.random.default_rng(trial.seed)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
