@@ -1,24 +1,24 @@
 """Remake the summaries, figures and tables of docs/published.md from the stored replicates.
 
-python studies/published.py
+python -m studies.published
 """
 
 from __future__ import annotations
 
 import io
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from chipman2012 import claims
-from chipman2012.illustration import illustration
-from jones1998 import table as jones
 from PIL import Image
 
 from bayesego import study
 from bayesego.report.style import styled
 from bayesego.tables import write_csv
+from studies.chipman2012 import claims
+from studies.chipman2012.illustration import illustration
+from studies.jones1998 import table as jones
+from studies.pages import fill_page, markdown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,15 +27,6 @@ if TYPE_CHECKING:
 
 HERE = Path(__file__).resolve().parent
 CHIPMAN, JONES = HERE / "chipman2012", HERE / "jones1998"
-PAGE = HERE.parent / "docs" / "published.md"
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
-    lines.insert(1, "|---" * len(header) + "|")
-    if any("†" in line for line in lines):
-        lines += ["", "† Run before a change to this method's settings."]
-    return "\n".join(lines)
 
 
 @styled
@@ -47,7 +38,7 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def load(folder: Path) -> Results:
-    results = study.load(folder / "study.toml", outdated=True)
+    results = study.load(folder / "study.toml")
     write_csv(results.summary(), results.folder / "summary.csv")
     for note in (*results.notes, *results.failures().error):
         print(f"{folder.name}: {note}")
@@ -78,11 +69,8 @@ def jones_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
 
 
 def main() -> None:
-    text = PAGE.read_text("utf-8")
-    for name, table in (chipman_tables() | jones_tables()).items():
-        place = re.search(rf"(?s)<!-- table: {name} -->\n(.*?)<!-- end -->", text)
-        text = text[: place.start(1)] + f"\n{markdown(*table)}\n\n" + text[place.end(1) :]
-    PAGE.write_text(text, "utf-8")
+    tables = chipman_tables() | jones_tables()
+    fill_page("published.md", {name: markdown(*table) for name, table in tables.items()})
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from studies.pages import markdown
+
 Cases = Mapping[str, Callable[[int], Mapping[str, float]]]
 
 
@@ -36,5 +38,4 @@ def quartiles(values: pd.Series, form: str = ".3g") -> str:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
+    print(markdown(header, rows))

@@ -1,6 +1,6 @@
 """Rewrite the tables in docs/benchmark.md and docs/auto.md from the stored results.
 
-    python studies/benchmark/tables.py
+    python -m studies.benchmark.tables
 
 Nothing is run. Methods are compared on the replicates that all of them have finished.
 """
@@ -8,7 +8,6 @@ Nothing is run. Methods are compared on the replicates that all of them have fin
 from __future__ import annotations
 
 import json
-import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
@@ -20,6 +19,7 @@ from scipy.stats import rankdata
 
 import bayesego as be
 from bayesego._types import Array
+from studies.pages import fill_page, markdown
 
 if TYPE_CHECKING:
     from bayesego.study.curves import Contest
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 
 HERE = Path(__file__).parent
 SPEC = HERE / "benchmark.toml"
-DOCS = HERE.parents[1] / "docs"
 METHODS = {
     "auto": "bayesego",
     "botorch": "BoTorch",
@@ -77,13 +76,6 @@ def number(value: float, floor: float = FLOOR) -> str:
     )
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    if not rows:
-        return "None of these has been run yet."
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
 def best_in_bold(values: Array, show: Callable[[float], str]) -> list[str]:
     return [f"**{show(value)}**" if value == min(values) else show(value) for value in values]
 
@@ -97,7 +89,7 @@ def regrets(contests: Mapping[str, Contest], groups: Sequence[str]) -> str:
             runs = f"{contest.n_init}, {contest.problem.budget}"
             medians = best_in_bold(np.median(values, axis=1), number)
             rows.append([f"`{name}`{unit}", runs, values.shape[1], *medians])
-    return table(["Problem", "First design, budget", "Replicates", *METHODS.values()], rows)
+    return markdown(["Problem", "First design, budget", "Replicates", *METHODS.values()], rows)
 
 
 def mean_ranks(contests: Mapping[str, Contest], groups: Sequence[str]) -> tuple[int, Array | None]:
@@ -117,7 +109,7 @@ def ranks(contests: Mapping[str, Contest]) -> str:
         for name in METHODS
     ]
     rows.append(["CPU seconds a step, median", len(contests), *map("{:.2g}".format, seconds)])
-    return table(["Mean rank", "Problems", *METHODS.values()], rows)
+    return markdown(["Mean rank", "Problems", *METHODS.values()], rows)
 
 
 def extent(contests: Mapping[str, Contest], results: Results) -> str:
@@ -172,7 +164,7 @@ def targets(contests: Mapping[str, Contest]) -> str:
         rows.append(
             ["`settling`: the best rival's final median in 2/3 of the runs", found, verdict(met)]
         )
-    return table(["Target", "Found", "Verdict"], rows)
+    return markdown(["Target", "Found", "Verdict"], rows)
 
 
 def parts(contests: Mapping[str, Contest]) -> str:
@@ -186,7 +178,7 @@ def parts(contests: Mapping[str, Contest]) -> str:
                 cells = [number(median, floor=1e-12) for median in medians]
                 rows.append([method.removeprefix("without_"), f"`{name}`", pair.shape[1], *cells])
     header = ["Part", "Problem", "Replicates", "Half way: with", "without", "End: with", "without"]
-    return table(header, rows)
+    return markdown(header, rows)
 
 
 def calibration() -> str:
@@ -194,7 +186,9 @@ def calibration() -> str:
         [f"`{name}`", row["fitted"], row["tested"], f"{row['coverage']:.1%}", row["crps"]]
         for name, row in json.loads((HERE / "calibration.json").read_text()).items()
     ]
-    return table(["Data", "Rows fitted", "Rows tested", "In the 90% interval", "CRPS / sd"], rows)
+    return markdown(
+        ["Data", "Rows fitted", "Rows tested", "In the 90% interval", "CRPS / sd"], rows
+    )
 
 
 def main() -> None:
@@ -211,14 +205,8 @@ def main() -> None:
         "parts": parts(results.contests),
         "calibration": calibration(),
     }
-    for page in (DOCS / "benchmark.md", DOCS / "auto.md"):
-        text = re.sub(
-            r"<!-- table: ([a-z ]+) -->.*?<!-- end -->",
-            lambda match: f"<!-- table: {match[1]} -->\n{blocks[match[1]]}\n<!-- end -->",
-            page.read_text(encoding="utf-8"),
-            flags=re.DOTALL,
-        )
-        page.write_text(text, encoding="utf-8")
+    for page in ("benchmark.md", "auto.md"):
+        fill_page(page, blocks)
     print(*blocks.values(), sep="\n\n")
 
 

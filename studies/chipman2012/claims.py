@@ -128,7 +128,7 @@ def methods_table(contest: Contest) -> tuple[list[str], list[list[Any]]]:
         start = "warm" if curves.settings.get("warm_start", True) else "cold"
         rows.append(
             [
-                curves.method.label + (" †" if curves.outdated else ""),
+                curves.method.label,
                 len(regret),
                 start if is_fitted else "",
                 f"{regret[:, known].mean():.3g}",

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from jones1998.rules import relative_error, runs_at_stop
 
 from bayesego._types import Array
 from bayesego.report.study_figures import add_legend, draw_reached, looks_of
 from bayesego.report.style import INK, panels, styled
 from bayesego.study.statistics import bootstrap
+from studies.jones1998.rules import relative_error, runs_at_stop
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,7 @@ def verdict(published: int, interval: tuple[float, float, float], runs: Array) -
 def entries(results: Results) -> Iterator[tuple[str, Contest, str, list[str | int]]]:
     for name, contest in results.contests.items():
         for method, curves in contest.entries.items():
-            label = curves.method.label + (" †" if curves.outdated else "")
+            label = curves.method.label
             yield name, contest, method, [contest.problem.label, label, len(curves.records)]
 
 

@@ -1,0 +1,22 @@
+"""Markdown tables, and their places in the docs."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = (header, ["---"] * len(header), *rows)
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def fill_page(name: str, blocks: Mapping[str, str]) -> None:
+    """Put each block of a page in docs/ between its `<!-- table: NAME -->` and `<!-- end -->`."""
+    text = re.sub(
+        r"(?s)<!-- table: ([\w ]+) -->.*?<!-- end -->",
+        lambda match: f"<!-- table: {match[1]} -->\n\n{blocks[match[1]]}\n\n<!-- end -->",
+        (DOCS / name).read_text("utf-8"),
+    )
+    (DOCS / name).write_text(text, "utf-8")
