@@ -1,8 +1,14 @@
-"""Markdown tables, and their places in the docs."""
+"""Tables and figures for the docs."""
 
+import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from bayesego.report.style import styled
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -20,3 +26,11 @@ def fill_page(name: str, blocks: Mapping[str, str]) -> None:
         (DOCS / name).read_text("utf-8"),
     )
     (DOCS / name).write_text(text, "utf-8")
+
+
+@styled
+def save(figure: Figure, path: Path) -> None:
+    """With a palette, a PNG is a third of the size."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110)
+    Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path)

@@ -5,36 +5,22 @@ python -m studies.published
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from PIL import Image
-
 from bayesego import study
-from bayesego.report.style import styled
 from bayesego.tables import write_csv
 from studies.chipman2012 import claims
 from studies.chipman2012.illustration import illustration
 from studies.jones1998 import table as jones
-from studies.pages import fill_page, markdown
+from studies.pages import fill_page, markdown, save
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from bayesego.study.results import Results
 
 HERE = Path(__file__).resolve().parent
 CHIPMAN, JONES = HERE / "chipman2012", HERE / "jones1998"
-
-
-@styled
-def save(figure: Figure, path: Path) -> None:
-    """With a palette, a PNG is a third of the size."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110)
-    Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path)
 
 
 def load(folder: Path) -> Results:

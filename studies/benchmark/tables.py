@@ -1,4 +1,4 @@
-"""Rewrite the tables in docs/benchmark.md and docs/auto.md from the stored results.
+"""Remake the tables and the figure in docs/benchmark.md and docs/auto.md from the stored results.
 
     python -m studies.benchmark.tables
 
@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,7 +17,9 @@ from scipy.stats import rankdata
 
 import bayesego as be
 from bayesego._types import Array
-from studies.pages import fill_page, markdown
+from studies.benchmark.contests import FLOOR, METHODS, curves, finals, runs_to_match
+from studies.benchmark.figure import regret_figure
+from studies.pages import fill_page, markdown, save
 
 if TYPE_CHECKING:
     from bayesego.study.curves import Contest
@@ -26,13 +27,6 @@ if TYPE_CHECKING:
 
 HERE = Path(__file__).parent
 SPEC = HERE / "benchmark.toml"
-METHODS = {
-    "auto": "bayesego",
-    "botorch": "BoTorch",
-    "optuna_gp": "Optuna GP",
-    "optuna_tpe": "Optuna TPE",
-    "egobox": "egobox",
-}
 GROUPS = {
     "Smooth": ["smooth"],
     "Rough": ["rough"],
@@ -42,25 +36,6 @@ GROUPS = {
     "All rough": ["rough", "held_out_rough"],
 }
 SHARP = ("spike", "cliff", "needle", "ledge")
-FLOOR = 1e-6  # regrets below this count as equal
-
-
-def curves(contest: Contest, methods: Sequence[str]) -> Array:
-    """(method, replicate, run): the regret or, where the optimum is unknown, the best value."""
-    if not set(methods) <= set(contest.entries):
-        return np.empty((len(methods), 0, 1))
-    entries = [contest.entries[name] for name in methods]
-    common = reduce(np.intersect1d, [entry.replicates for entry in entries])
-    values = [
-        contest.regret(name) if contest.knows_optimum else entry.best
-        for name, entry in zip(methods, entries, strict=True)
-    ]
-    pairs = zip(values, entries, strict=True)
-    return np.array([value[np.isin(entry.replicates, common)] for value, entry in pairs])
-
-
-def finals(contest: Contest) -> Array:
-    return np.maximum(curves(contest, list(METHODS))[..., -1], FLOOR)
 
 
 def number(value: float, floor: float = FLOOR) -> str:
@@ -76,7 +51,7 @@ def number(value: float, floor: float = FLOOR) -> str:
 
 
 def best_in_bold(values: Array, show: Callable[[float], str]) -> list[str]:
-    return [f"**{show(value)}**" if value == min(values) else show(value) for value in values]
+    return [f"**{text}**" if text == show(min(values)) else text for text in map(show, values)]
 
 
 def regrets(contests: Mapping[str, Contest], groups: Sequence[str]) -> str:
@@ -87,8 +62,11 @@ def regrets(contests: Mapping[str, Contest], groups: Sequence[str]) -> str:
             unit = "" if contest.knows_optimum else " (ns, not regret)"
             runs = f"{contest.n_init}, {contest.problem.budget}"
             medians = best_in_bold(np.median(values, axis=1), number)
-            rows.append([f"`{name}`{unit}", runs, values.shape[1], *medians])
-    return markdown(["Problem", "First design, budget", "Replicates", *METHODS.values()], rows)
+            matched = runs_to_match(contest) or "never"
+            lost = f"{(values[1:].min(axis=0) < values[0]).sum()} of {values.shape[1]}"
+            rows.append([f"`{name}`{unit}", runs, *medians, matched, lost])
+    header = ["Problem", "First design, budget", *METHODS.values(), "Matched at run", "Lost"]
+    return markdown(header, rows)
 
 
 def mean_ranks(contests: Mapping[str, Contest], groups: Sequence[str]) -> tuple[int, Array | None]:
@@ -123,7 +101,7 @@ def extent(contests: Mapping[str, Contest], results: Results) -> str:
 
 
 def targets(contests: Mapping[str, Contest]) -> str:
-    def verdict(met: bool | np.bool_ | int) -> str:
+    def verdict(met: bool | np.bool_) -> str:
         return "met" if met else "**missed**"
 
     def against_best_rival(contest: Contest) -> float:
@@ -143,7 +121,7 @@ def targets(contests: Mapping[str, Contest]) -> str:
         target = f"A tenth of the best rival's regret: `{name}`"
         rows.append([target, f"{number(ratios[name])} times", verdict(ratios[name] <= 0.1)])
     worst = max(ratios, key=ratios.get)
-    found = f"{number(ratios[worst])} times, on `{worst}`"
+    found = f"at most {ratios[worst]:.2f} times, on `{worst}`"
     rows.append(
         ["Nowhere over 10 times the best rival's regret", found, verdict(ratios[worst] <= 10)]
     )
@@ -153,10 +131,9 @@ def targets(contests: Mapping[str, Contest]) -> str:
         outcome = verdict(inside.mean() >= 0.8) if len(inside) >= 10 else "too few replicates"
         rows.append(["`hartman6`: the global basin 8 times in 10", found, outcome])
     if settling := contests.get("settling"):
-        medians = np.median(curves(settling, list(METHODS)), axis=1)
-        reached, budget = np.flatnonzero(medians[0] <= medians[1:, -1].min()) + 1, medians.shape[1]
-        found = f"at run {reached[0]} of {budget}" if len(reached) else "not reached"
-        met = len(reached) and reached[0] <= 2 * budget / 3
+        matched, budget = runs_to_match(settling), settling.problem.budget
+        found = f"at run {matched} of {budget}" if matched else "not reached"
+        met = matched is not None and matched <= 2 * budget / 3
         rows.append(
             ["`settling`: the best rival's final median in 2/3 of the runs", found, verdict(met)]
         )
@@ -203,6 +180,7 @@ def main() -> None:
     }
     for page in ("benchmark.md", "auto.md"):
         fill_page(page, blocks)
+    save(regret_figure(contests), HERE / "regret.png")
     print(*blocks.values(), sep="\n\n")
 
 
