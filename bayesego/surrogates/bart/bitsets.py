@@ -3,7 +3,7 @@
 A word masks 64 values at once. Numba does not find that form by itself, so the operations
 here spell it out as LLVM vectors, which LLVM maps to whatever the processor has. They work in
 compiled code only. A bitset has at least one word. Arrays of one value per row must be contiguous
-and padded to whole words; `padded` makes them.
+and padded to whole words; `padded` makes them. Sums also take such an array cut back to its rows.
 """
 
 import math
@@ -25,6 +25,10 @@ WORD = 64
 _CACHE_LINE = 64
 _LANES = 8  # running sums; fixed, so that a sum rounds alike on any processor
 _MASK = ir.VectorType(ir.IntType(1), WORD)
+_LANES_OF_NIBBLE = ir.Constant(
+    ir.ArrayType(ir.VectorType(ir.IntType(64), 4), 16),
+    [[-(nibble >> lane & 1) for lane in range(4)] for nibble in range(16)],
+)
 
 
 def n_words(n_rows: int) -> int:
@@ -134,8 +138,13 @@ def add_to_word(_typing: Any, values: Any, members: Any, amount: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         amounts = _repeat(builder, args[2])
         place = builder.bitcast(args[0], amounts.type.as_pointer())
-        block, mask = builder.load(place), builder.bitcast(args[1], _MASK)
-        builder.store(builder.select(mask, builder.fadd(block, amounts), block), place)
+        block = builder.load(place)
+        if _has_mask_registers(context):  # one masked addition
+            mask = builder.bitcast(args[1], _MASK)
+            block = builder.select(mask, builder.fadd(block, amounts), block)
+        else:
+            block = builder.fadd(block, _masked(context, builder, amounts, args[1]))
+        builder.store(block, place)
         return context.get_dummy_value()
 
     return types.none(values, types.uint64, types.float64), generate
@@ -148,22 +157,55 @@ def _below(builder: Any, bins: Any, word: Any, cut: Any) -> Any:
 
 def _add_and_sum(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     values, rows, *amount = _unpack(context, builder, signature, args)
-    zeros = ir.Constant(ir.VectorType(ir.DoubleType(), WORD), None)
-    sums = cgutils.alloca_once_value(builder, _lanes(builder, zeros, range(_LANES)))
+    sums = cgutils.alloca_once_value(builder, ir.VectorType(ir.DoubleType(), _LANES)(None))
+
+    def visit(word: Any, members: Any, width: int) -> None:
+        vector = ir.VectorType(ir.DoubleType(), width)
+        place = builder.bitcast(_block(builder, values, word), vector.as_pointer())
+        block = builder.load(place, align=8)
+        if amount:
+            # The other rows gain zero. Leaving them alone would take a masked store, for which
+            # the next load has to wait.
+            added = _masked(context, builder, _repeat(builder, amount[0], width), members)
+            block = builder.fadd(block, added)
+            builder.store(block, place, align=8)
+        terms = _fold(builder, _masked(context, builder, block, members), _LANES)
+        builder.store(builder.fadd(builder.load(sums), terms), sums)
+
     with _each_word(builder, rows) as word:
         members = builder.load(builder.gep(rows.data, [word]))
         with builder.if_then(builder.icmp_unsigned("!=", members, members.type(0))):
-            mask = builder.bitcast(members, _MASK)
-            place = _block(builder, values, word)
-            block = builder.load(place, align=8)
-            if amount:
-                # The other rows gain zero. Leaving them alone would take a masked store, for which
-                # the next load has to wait.
-                block = builder.fadd(block, builder.select(mask, _repeat(builder, *amount), zeros))
-                builder.store(block, place, align=8)
-            terms = _fold(builder, builder.select(mask, block, zeros), _LANES)
-            builder.store(builder.fadd(builder.load(sums), terms), sums)
+            # Designs are small, so it pays to stop half way through a last word that ends there.
+            left = builder.sub(values.nitems, builder.mul(word, word.type(WORD)))
+            with builder.if_else(builder.icmp_signed(">", left, word.type(WORD // 2))) as branches:
+                for branch, width in zip(branches, (WORD, WORD // 2), strict=True):
+                    with branch:
+                        visit(word, members, width)
     return builder.extract_element(_fold(builder, builder.load(sums), 1), ir.IntType(32)(0))
+
+
+def _masked(context: Any, builder: Any, values: Any, members: Any) -> Any:
+    """A word of values, or its first half, with zeros in place of those that are not members."""
+    width, word = values.type.count, members.type
+    if _has_mask_registers(context):
+        mask = _lanes(builder, builder.bitcast(members, _MASK), range(width))
+        return builder.select(mask, values, values.type(None))
+    # Without mask registers, LLVM widens the bits by a long chain of shuffles. Looking up four
+    # lanes at a time is quicker.
+    table = context.insert_unique_const(builder.module, "lanes_of_nibble", _LANES_OF_NIBBLE)
+    nibbles = [builder.and_(builder.lshr(members, word(at)), word(15)) for at in range(0, width, 4)]
+    parts = [builder.load(builder.gep(table, [word(0), nibble])) for nibble in nibbles]
+    while len(parts) > 1:
+        both = _indices(range(2 * parts[0].type.count))
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [builder.shuffle_vector(low, high, both) for low, high in pairs]
+    bits = builder.and_(builder.bitcast(values, parts[0].type), parts[0])
+    return builder.bitcast(bits, values.type)
+
+
+def _has_mask_registers(context: Any) -> bool:
+    _triple, _processor, features = context.codegen().magic_tuple()
+    return "+avx512f" in features
 
 
 def _unpack(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
@@ -216,10 +258,13 @@ def _fold(builder: Any, vector: Any, length: int) -> Any:
 
 
 def _lanes(builder: Any, vector: Any, lanes: range | list[int]) -> Any:
-    index = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
-    return builder.shuffle_vector(vector, vector, index)
+    return builder.shuffle_vector(vector, vector, _indices(lanes))
 
 
-def _repeat(builder: Any, scalar: Any) -> Any:
+def _indices(lanes: range | list[int]) -> Any:
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
+
+
+def _repeat(builder: Any, scalar: Any, width: int = WORD) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, 1), None)
-    return _lanes(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * WORD)
+    return _lanes(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * width)

@@ -42,7 +42,7 @@ class Model(NamedTuple):
 
     bins: Array  # (d, rows padded): how many of an axis's cuts lie below the row
     n_cuts: Array  # (d,)
-    residual: Array  # (rows padded,): z less the fit; during a tree's turn, less the others' fit
+    residual: Array  # (rows,): z less the fit; during a tree's turn, less the others' fit
     laws: Array  # (rows + 1,) of LEAF_LAW
     log_split: Array  # (depth, is small)
     log_stop: Array  # (depth, is small)
@@ -63,7 +63,7 @@ def build_model(bins: Array, n_cuts: Array, z: Array, prior: Prior) -> Model:
     return Model(
         bins=padded(bins.T, np.int16),
         n_cuts=n_cuts.astype(np.uint16),
-        residual=padded(z, np.float64),
+        residual=padded(z, np.float64)[: len(z)],
         laws=np.zeros(n + 1, LEAF_LAW),
         log_split=log_split,
         log_stop=np.log1p(-split),

@@ -72,22 +72,34 @@ def test_variates_follow_their_laws_into_the_tails():
     assert np.abs(np.corrcoef(samples) - np.eye(3)).max() < 4.5 / np.sqrt(len(normal))
 
 
-@numba.njit
 def split_and_add(rows, bins, cut, values):
     left, right = np.empty_like(rows), np.empty_like(rows)
     count = bitsets.split_rows(rows, bins, cut, left, right)
     return count, bitsets.add_to_rows(values, left, 2.0), bitsets.sum_rows(values, right)
 
 
-@pytest.mark.parametrize("n", [1, 63, 64, 65, 128, 1000])
-def test_bitsets_act_as_boolean_masks(n):
-    rng = np.random.default_rng(n)
-    bins, values = rng.integers(32_001, size=n), rng.standard_normal(n)
-    left, held = bins < 20_000, bitsets.padded(values, np.float64)
-    found = split_and_add(bitsets.all_rows(n), bitsets.padded(bins, np.int16), 20_000, held)
-    assert_allclose(found, [left.sum(), (values[left] + 2).sum(), values[~left].sum()])
-    assert_array_equal(held[:n], values + 2 * left)
-    assert not held[n:].any()
+def count_and_add(members):
+    values = bitsets.local_values()
+    for i in range(64):
+        values[i] = i
+    bitsets.add_to_word(values, members, 0.5)
+    return [values[i] for i in range(64)]
+
+
+@pytest.mark.parametrize("mask_registers", [False, True])
+def test_bitsets_act_as_boolean_masks_on_either_kind_of_processor(mask_registers, monkeypatch):
+    monkeypatch.setattr(bitsets, "_has_mask_registers", lambda context: mask_registers)
+    compiled = numba.njit(split_and_add)
+    for n in [1, 32, 33, 63, 64, 65, 96, 97, 128, 1000]:
+        rng = np.random.default_rng(n)
+        bins, values = rng.integers(32_001, size=n), rng.standard_normal(n)
+        left, held = bins < 20_000, bitsets.padded(values, np.float64)
+        found = compiled(bitsets.all_rows(n), bitsets.padded(bins, np.int16), 20_000, held[:n])
+        assert_allclose(found, [left.sum(), (values[left] + 2).sum(), values[~left].sum()])
+        assert_array_equal(held[:n], values + 2 * left)
+        assert not held[n:].any()
+    members = np.packbits(left[:64], bitorder="little").view(np.uint64)[0]
+    assert_array_equal(numba.njit(count_and_add)(members), np.arange(64) + 0.5 * left[:64])
 
 
 def test_ordering_neighbours_together_leaves_a_corner_in_few_words():
