@@ -126,10 +126,12 @@ def targets(contests: Mapping[str, Contest]) -> str:
         ["Nowhere over 10 times the best rival's regret", found, verdict(ratios[worst] <= 10)]
     )
     if hartman := contests.get("hartman6"):
-        inside = hartman.regret("auto")[:, -1] < 0.1
-        found = f"{inside.sum()} of {len(inside)} end within 0.1"
-        outcome = verdict(inside.mean() >= 0.8) if len(inside) >= 10 else "too few replicates"
-        rows.append(["`hartman6`: the global basin 8 times in 10", found, outcome])
+        inside = finals(hartman) < 0.1  # the second basin's floor is at a regret of 0.12
+        ours, *rivals = inside.sum(axis=1)
+        found = f"{ours} of {inside.shape[1]} end within 0.1, against {max(rivals)} at best"
+        rows.append(
+            ["`hartman6`: the global basin 8 times in 10", found, verdict(inside[0].mean() >= 0.8)]
+        )
     if settling := contests.get("settling"):
         matched, budget = runs_to_match(settling), settling.problem.budget
         found = f"at run {matched} of {budget}" if matched else "not reached"
@@ -148,9 +150,12 @@ def parts(contests: Mapping[str, Contest]) -> str:
             if pair.shape[1]:
                 middle = (contest.n_init + contest.problem.budget) // 2 - 1
                 medians = np.median(pair[..., [middle, -1]], axis=1).T.ravel()
-                cells = [number(median, floor=1e-12) for median in medians]
+                worst = pair[..., -1].max(axis=1)
+                cells = [number(value, floor=1e-12) for value in (*medians, *worst)]
                 rows.append([method.removeprefix("without_"), f"`{name}`", pair.shape[1], *cells])
-    header = ["Part", "Problem", "Replicates", "Half way: with", "without", "End: with", "without"]
+    header = ["Part", "Problem", "Replicates"]
+    for stage in ("Half way", "End", "Worst end"):
+        header += [f"{stage}: with", "without"]
     return markdown(header, rows)
 
 
