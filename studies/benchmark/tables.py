@@ -128,10 +128,10 @@ def targets(contests: Mapping[str, Contest]) -> str:
     if hartman := contests.get("hartman6"):
         inside = finals(hartman) < 0.1  # the second basin's floor is at a regret of 0.12
         ours, *rivals = inside.sum(axis=1)
-        found = f"{ours} of {inside.shape[1]} end within 0.1, against {max(rivals)} at best"
-        rows.append(
-            ["`hartman6`: the global basin 8 times in 10", found, verdict(inside[0].mean() >= 0.8)]
-        )
+        count = inside.shape[1]
+        found = f"{ours} of {count} end within 0.1, against {max(rivals)} at best"
+        outcome = verdict(ours / count >= 0.8) if count >= 10 else "too few replicates"
+        rows.append(["`hartman6`: the global basin 8 times in 10", found, outcome])
     if settling := contests.get("settling"):
         matched, budget = runs_to_match(settling), settling.problem.budget
         found = f"at run {matched} of {budget}" if matched else "not reached"
