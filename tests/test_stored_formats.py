@@ -4,19 +4,22 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import bayesego as be
 from bayesego.campaign import store
 from bayesego.surrogates import storage
+from tests.cli.running import bayesego
 
 FIXTURES = Path(__file__).parent / "fixtures"
+V1 = FIXTURES / "v1"
 
 
-@pytest.fixture(params=sorted(FIXTURES.iterdir()), ids=lambda folder: folder.name)
-def folder(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "copy")
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(V1, tmp_path / "copy")
 
 
 def expected(folder):
@@ -36,6 +39,25 @@ def test_saved_fits_predict_as_they_did(folder):
         assert_allclose(posterior.sd(points, noise=True), then["sd"], atol=1e-5, err_msg=name)
 
 
+@pytest.mark.parametrize("name", expected(V1 / "fits"))
+def test_a_fit_of_every_surrogate_predicts_as_it_did(name):
+    if name == "pymc":
+        be.load_model(V1 / "fits" / "line.py")
+    posterior, then = be.load(V1 / "fits" / f"{name}.npz"), expected(V1 / "fits")[name]
+    points = then["points"]
+    assert_allclose(posterior.mean(points), then["mean"], atol=1e-5)
+    assert_allclose(posterior.sd(points), then["sd"], atol=1e-5)
+    assert_allclose(posterior.sd(points, noise=True), then["noisy_sd"], atol=1e-5)
+    assert_allclose(posterior.interval(points, 0.9), then["interval"], atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["auto", "bart", "gp", "kriging"])
+def test_a_fit_from_the_command_line_predicts_as_it_did(kind):
+    now = bayesego("predict", V1 / "fits" / f"command_{kind}.npz", V1 / "fits" / "new.csv")
+    then = pd.read_csv(V1 / "fits" / f"command_{kind}.csv")
+    pd.testing.assert_frame_equal(now.rows, then, atol=1e-4)
+
+
 def test_a_campaign_opens_whole_and_goes_on(folder):
     campaign, then = be.Campaign.open(folder / "campaign.db"), expected(folder)
     assert [[r.x, r.status, r.outputs, r.reason] for r in campaign.runs] == then["runs"]
@@ -45,6 +67,30 @@ def test_a_campaign_opens_whole_and_goes_on(folder):
     assert campaign.tell(run, {"gain": 99.0, "mass": 1.0}) == campaign.best
 
 
+@pytest.mark.parametrize("name", expected(V1 / "campaigns"))
+def test_a_campaign_of_every_goal_opens_whole_and_goes_on(folder, name):
+    campaign = be.Campaign.open(folder / "campaigns" / f"{name}.db")
+    then = expected(folder / "campaigns")[name]
+    assert type(campaign.goal).__name__ == then["goal"]
+    runs = [[r.id, r.x, r.status, r.outputs, r.reason, r.origin] for r in campaign.runs]
+    assert runs == then["runs"]
+    assert campaign.ask().id == len(runs) + 1
+
+
+def test_a_campaign_from_a_spec_exports_as_it_did_and_resumes(folder):
+    now = bayesego("export", folder / "specs" / "spec.db").rows
+    then = pd.read_csv(folder / "specs" / "export.csv")
+    pd.testing.assert_frame_equal(now[then.columns], then)
+    assert bayesego("optimize", folder / "specs" / "spec.toml", "--budget", 11).status == 0
+    assert len(be.Campaign.open(folder / "specs" / "spec.db").runs) == 11
+
+
 def test_a_study_opens_whole(folder):
     results = be.study.load(folder / "study.toml", outdated=True)
     assert_allclose(results.to_frame()["best"], expected(folder)["study"], atol=1e-5)
+
+
+def test_a_study_with_files_of_its_own_opens_whole_and_up_to_date(folder):
+    then = pd.DataFrame(expected(folder / "studies"))
+    now = be.study.load(folder / "studies" / "study.toml").to_frame()[then.columns]
+    pd.testing.assert_frame_equal(now, then, check_dtype=False)
