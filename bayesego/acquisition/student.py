@@ -12,10 +12,9 @@ import math
 
 import numpy as np
 
-from bayesego._jit import kernel
-from bayesego._types import Array
-from bayesego.surrogates.gp.elementary import INLINE, exp, log
-from bayesego.surrogates.gp.simd import (
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INLINE, exp, log
+from bayesego._numerics.simd import (
     LANES,
     Lanes,
     absolute,
@@ -28,6 +27,7 @@ from bayesego.surrogates.gp.simd import (
     store,
     where_less,
 )
+from bayesego._types import Array
 
 _DEPTH = 12  # pairs of terms of the continued fraction, enough for eight digits
 _MAX_DF = 1e7  # a t is normal by then, and df / (df + s^2) would lose the digits of s
@@ -36,7 +36,7 @@ _NOTHING = -1e300  # the log of no improvement; -inf would give NaN in differenc
 _STIRLING = (-31 / 18432, 17 / 14336, -1 / 640, 1 / 192, -1 / 8)
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def _height(df: Lanes) -> Lanes:
     """sqrt(df) / B(df / 2, 1 / 2), from Stirling's series eight steps further out."""
     a, above, below = 0.5 * df, splat(1.0), splat(1.0)
@@ -49,7 +49,7 @@ def _height(df: Lanes) -> Lanes:
     return exp(series) * sqrt(a * df * (1 / math.pi)) * above / below
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def _beta_fraction(a: Lanes, b: Lanes, x: Lanes) -> Lanes:
     """x^a (1 - x)^b / (B(a, b) I_x(a, b)), by the continued fraction for I_x, from its far end."""
     value = a + 2.0 * _DEPTH
@@ -59,7 +59,7 @@ def _beta_fraction(a: Lanes, b: Lanes, x: Lanes) -> Lanes:
     return value
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def _improvement(gap: Lanes, scale: Lanes, df: Lanes, height: Lanes) -> tuple[Lanes, Lanes]:
     """The improvement as (decay, size), meaning exp(decay) * size."""
     s = where_less(0.0, scale, minimum(absolute(gap) / scale, 1e140), 0.0)
@@ -80,7 +80,7 @@ def _improvement(gap: Lanes, scale: Lanes, df: Lanes, height: Lanes) -> tuple[La
     return where_less(0.0, size, where_less(depth, edge, 0.0, decay), _NOTHING), size
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def _copy_row(table: Array, draw: int, row: Array, n: int) -> None:
     """Copy a draw's row of a table that may have one row, or one column, for all."""
     source = table[draw if len(table) > 1 else 0]
@@ -92,7 +92,7 @@ def _copy_row(table: Array, draw: int, row: Array, n: int) -> None:
             row[i] = source[i]
 
 
-@kernel
+@compiled
 def _sum_over_draws(loc: Array, scale: Array, df: Array, best: Array) -> tuple[Array, Array]:
     """Each point's sum as (decay, size), with the decay of its largest term."""
     n_draws, n = loc.shape

@@ -13,8 +13,8 @@ from bayesego._types import Array, Seed
 from bayesego.analysis.ties import dependent_inputs
 from bayesego.campaign.campaign import Campaign
 from bayesego.errors import InputError, check_count
-from bayesego.inputs import Real
 from bayesego.space import Space
+from bayesego.space.inputs import Real
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.registry import NAMES, SurrogateLike, resolve

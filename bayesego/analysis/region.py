@@ -9,7 +9,7 @@ from bayesego._types import Array
 from bayesego.analysis.fitting import Fit
 from bayesego.analysis.sampling import Distributions
 from bayesego.analysis.words import listing
-from bayesego.inputs import Choice
+from bayesego.space.inputs import Choice
 
 _MOST_RUNS = 2000
 

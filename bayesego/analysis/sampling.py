@@ -12,8 +12,8 @@ from scipy.stats import qmc
 from bayesego._types import Array
 from bayesego.analysis.scores import TAILS
 from bayesego.errors import InputError, unknown
-from bayesego.inputs import Choice, Input, Integer, Real
 from bayesego.space import Space
+from bayesego.space.inputs import Choice, Input, Integer, Real
 
 Distributions = Mapping[str, Any] | None
 

@@ -17,7 +17,7 @@ from bayesego.analysis.sampling import (
     power_of_two,
     sobol_sequence,
 )
-from bayesego.inputs import Choice
+from bayesego.space.inputs import Choice
 
 _PAIRED_INPUTS = 8
 _SPLIT_BINS = 40

@@ -12,7 +12,7 @@ from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fit, Fitted, as_fit
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.validation import cross_validate
-from bayesego.inputs import Choice
+from bayesego.space.inputs import Choice
 
 _LEAST_RUNS, _MOST_SUSPECTS, _NEIGHBOURS = 10, 8, 300
 # In standard errors: how far off a run must be if a slip of the hand explains it, and if none does.

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from bayesego.campaign.campaign import Campaign
 from bayesego.errors import unknown
-from bayesego.inputs import Choice
+from bayesego.space.inputs import Choice
 
 
 def minimize(

@@ -15,8 +15,8 @@ from bayesego.acquisition.search import Search
 from bayesego.campaign import goals
 from bayesego.campaign.goals.base import Goal
 from bayesego.errors import MAX_ROWS, InputError, check_count
-from bayesego.inputs import Choice
 from bayesego.space import Point, Space
+from bayesego.space.inputs import Choice
 from bayesego.surrogates import registry
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.storage import to_json

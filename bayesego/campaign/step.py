@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesego._blas import blas_threads_for
+from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.acquisition.candidates import Region, distance_to, is_among
 from bayesego.acquisition.criteria import Score

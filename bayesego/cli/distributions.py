@@ -8,8 +8,8 @@ from scipy import stats
 
 from bayesego.analysis.sampling import marginals
 from bayesego.errors import InputError
-from bayesego.inputs import Choice
 from bayesego.space import Space
+from bayesego.space.inputs import Choice
 from bayesego.tables.bounds import read_end
 from bayesego.tables.names import find
 

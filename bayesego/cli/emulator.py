@@ -6,8 +6,8 @@ A linear input stays in the user's units, so that a saved fit is easy to use fro
 import numpy as np
 import pandas as pd
 
-from bayesego.inputs import Choice, Real
 from bayesego.space import Space
+from bayesego.space.inputs import Choice, Real
 from bayesego.surrogates.posterior import Posterior
 
 Box = list[tuple[float, float]]

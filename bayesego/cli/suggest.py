@@ -121,7 +121,7 @@ def _first_design_size(runs: "Runs", n: int) -> int:
 
 
 def _ask(campaign: "Campaign", n: int) -> list["Run"]:
-    from bayesego.inputs import Integer
+    from bayesego.space.inputs import Integer
 
     try:
         return campaign.ask(n)

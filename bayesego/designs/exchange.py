@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
 from bayesego._types import Array
 
 _VECTORISE = {"reassoc", "contract"}
@@ -77,7 +77,7 @@ def _schedule(size: int, product: bool) -> list[tuple[Criterion, float]]:
     return [(Criterion(False, 3 + 3 * stage // _STAGES), t) for stage, t in stages]
 
 
-@kernel
+@compiled
 def _separate(layout: Layout, product: bool) -> None:
     dim, n = layout.columns.shape
     n_free = layout.rank.shape[1]
@@ -94,7 +94,7 @@ def _separate(layout: Layout, product: bool) -> None:
                 row[k] = np.inf
 
 
-@kernel(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE)
 def _pair_energy(separation: float, unit: float, squarings: int) -> float:
     energy = unit / separation
     for i in range(5):  # a fixed count unrolls, which lets the caller's loop vectorise
@@ -102,12 +102,12 @@ def _pair_energy(separation: float, unit: float, squarings: int) -> float:
     return energy
 
 
-@kernel(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE)
 def _moved(separation: float, old_gap: float, new_gap: float, product: bool) -> float:
     return separation * new_gap / old_gap if product else separation + (new_gap - old_gap)
 
 
-@kernel(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE)
 def _change(layout: Layout, criterion: Criterion, unit: float, j: int, a: int, b: int) -> float:
     """How the energy would change if points a and b exchanged their entries in column j."""
     x, separation = layout.columns, layout.separation
@@ -122,7 +122,7 @@ def _change(layout: Layout, criterion: Criterion, unit: float, j: int, a: int, b
     return after + 2 * between - layout.energy[a] - layout.energy[b]
 
 
-@kernel(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE)
 def _exchange(layout: Layout, criterion: Criterion, unit: float, j: int, a: int, b: int) -> None:
     x, separation, rank = layout.columns, layout.separation, layout.rank
     product, squarings = criterion
@@ -144,7 +144,7 @@ def _exchange(layout: Layout, criterion: Criterion, unit: float, j: int, a: int,
     layout.holder[j, rank[j, a]], layout.holder[j, rank[j, b]] = a, b
 
 
-@kernel(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE)
 def _refresh(layout: Layout, criterion: Criterion) -> tuple[float, float]:
     """Recompute the energies in units of the closest pair's. Return that unit and their total."""
     n = len(layout.energy)
@@ -161,7 +161,7 @@ def _refresh(layout: Layout, criterion: Criterion) -> tuple[float, float]:
     return unit, total
 
 
-@kernel
+@compiled
 def _stage(
     layout: Layout, criterion: Criterion, temperature: float, symmetric: bool, uniforms: Array
 ) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.designs.augmenting import spread
-from bayesego.inputs import Choice, Integer
 from bayesego.space import Point, Space
+from bayesego.space.inputs import Choice, Integer
 
 _POOL = 4000
 

@@ -8,7 +8,7 @@ exact gradient.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesego._blas import blas_threads_for
+from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array, Seed
 from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.designs.sequences import sobol

@@ -8,7 +8,7 @@ from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.validation import summarise
 from bayesego.analysis.words import digits_between, number, percent, share, span, threshold
-from bayesego.inputs import Choice
+from bayesego.space.inputs import Choice
 from bayesego.tables.bounds import describe_input
 
 _MOST_ROWS = 12

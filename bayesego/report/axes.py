@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesego._types import Array
-from bayesego.inputs import Choice, Input, Integer, as_input
 from bayesego.report.style import WIDTH, panels, plain
+from bayesego.space.inputs import Choice, Input, Integer, as_input
 
 # More markers than this are drawn as a picture, to keep the page small.
 _MOST_VECTOR_POINTS = 400

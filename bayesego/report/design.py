@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from bayesego.designs.measures import as_design
-from bayesego.inputs import Choice, Input, Integer
 from bayesego.report.style import BLUE, GREY, plain, styled
 from bayesego.space import Point, Space
+from bayesego.space.inputs import Choice, Input, Integer
 
 MAX_SHOWN = 8
 

@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesego.errors import InputError
-from bayesego.inputs import Choice
 from bayesego.report.axes import inputs_of, label_input, one_per_input, positions, response_of
 from bayesego.report.style import (
     BLUE,
@@ -18,6 +17,7 @@ from bayesego.report.style import (
     plain,
     styled,
 )
+from bayesego.space.inputs import Choice
 
 _FEW_VALUES = 12
 

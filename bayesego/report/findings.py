@@ -17,9 +17,9 @@ from bayesego.analysis.words import (
     share,
     span,
 )
-from bayesego.inputs import Choice
 from bayesego.report.finding import Finding, named
 from bayesego.report.risk_findings import risk_findings
+from bayesego.space.inputs import Choice
 
 _POOR_FIT = 0.5  # of the variance explained
 _UNSETTLED = 0.2  # as R-hat 1.2 with two chains; milder warnings stay in the page's section

@@ -15,10 +15,10 @@ from bayesego.campaign.goals.explore import Explore
 from bayesego.campaign.goals.objective import Objective
 from bayesego.campaign.goals.pareto import Pareto
 from bayesego.campaign.goals.robust import Robust
-from bayesego.inputs import Choice
 from bayesego.report.axes import dots, label_input, one_per_input, positions
 from bayesego.report.style import BLUE, GREY, INK, RED, WIDTH, panels, plain, styled
 from bayesego.space import Space
+from bayesego.space.inputs import Choice
 
 
 @styled

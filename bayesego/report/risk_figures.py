@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayesego._types import Array
 from bayesego.analysis.words import digits_between, number
-from bayesego.inputs import Choice, Input
 from bayesego.report.axes import dots, inputs_of, label_input, one_per_input, positions, response_of
 from bayesego.report.style import BLUE, GREY, INK, ORANGE, RED, SKY, panels, plain, styled
+from bayesego.space.inputs import Choice, Input
 
 PLAUSIBLE = 0.05
 _CHANCES = (("Chance under 5%", GREY, "."), ("5% to 50%", ORANGE, "^"), ("50% or more", RED, "s"))

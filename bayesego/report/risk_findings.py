@@ -10,9 +10,9 @@ from bayesego.analysis.risk import passes
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.words import estimate, listing, number, percent, share, span, threshold
-from bayesego.inputs import Choice, Input
 from bayesego.report.finding import Finding, named
 from bayesego.report.risk_figures import PLAUSIBLE
+from bayesego.space.inputs import Choice, Input
 
 
 def risk_findings(survey: Survey) -> Iterator[Finding]:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayesego.constraints import Constraint
 from bayesego.errors import InputError, RunFailed
+from bayesego.space.constraints import Constraint
 
 
 class Formula:

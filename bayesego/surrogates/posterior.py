@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesego._blas import blas_threads_for
+from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array, Seed
 from bayesego.errors import InputError, check_count
 from bayesego.surrogates.data import Data

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.inputs import Choice, Input, Integer, Real, as_input
+from bayesego.space.inputs import Choice, Input, Integer, Real, as_input
 from bayesego.tables.cells import read_numeral
 
 Bounds = Sequence[str] | Mapping[str, Any] | None

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.inputs import Choice, Input, Integer
 from bayesego.space import Space
+from bayesego.space.inputs import Choice, Input, Integer
 from bayesego.tables.cells import read_numeral
 from bayesego.tables.names import fold, match
 from bayesego.tables.roles import categories

@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, InputError
-from bayesego.inputs import Choice, Input
 from bayesego.space import Space
+from bayesego.space.inputs import Choice, Input
 from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
 from bayesego.tables.cells import is_failure, is_pending
 from bayesego.tables.layout import rows_text

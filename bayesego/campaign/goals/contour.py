@@ -16,7 +16,7 @@ from bayesego.campaign.evidence import REPORT
 from bayesego.campaign.goals import distributions as weighted
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, check_fraction, no_result
 from bayesego.errors import InputError
-from bayesego.inputs import Choice
+from bayesego.space.inputs import Choice
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence

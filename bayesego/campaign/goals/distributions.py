@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError, check_count, unknown
-from bayesego.inputs import Choice, Real
 from bayesego.space import Space
+from bayesego.space.inputs import Choice, Real
 
 # Independent factors by label. Each has `names`, `values` (a row per point) and `weights`.
 Factors = dict[str, dict[str, Any]]

@@ -17,13 +17,10 @@ import math
 
 import numpy as np
 
-from bayesego._jit import kernel
-from bayesego._types import Array
-from bayesego.surrogates.auto import layout as at
-from bayesego.surrogates.auto.layout import feature_at, input_at
-from bayesego.surrogates.gp.cholesky import new_panel
-from bayesego.surrogates.gp.elementary import INLINE, INNER, exp
-from bayesego.surrogates.gp.simd import (
+from bayesego._numerics.cholesky import new_panel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INLINE, INNER, exp
+from bayesego._numerics.simd import (
     LANES,
     Lanes,
     absolute,
@@ -35,6 +32,9 @@ from bayesego.surrogates.gp.simd import (
     store,
     where_less,
 )
+from bayesego._types import Array
+from bayesego.surrogates.auto import layout as at
+from bayesego.surrogates.auto.layout import feature_at, input_at
 
 VARIANCE, NUGGET = 0, 1
 ENVELOPE = 2  # one column per feature
@@ -60,29 +60,29 @@ def site_table(sites: Array, n: int, dim: int) -> Array:
     return blocks.transpose(0, 2, 1).reshape(-1, width)[:n]
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def site_width(dim: int) -> int:
     return _INPUTS + 5 * dim
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def site_of(i: int, dim: int) -> int:
     """Where point i has its first column; the others follow at steps of `LANES`."""
     return i // LANES * site_width(dim) * LANES + i % LANES
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def entry(sites: Array, site: int, column: int) -> float:
     return sites[np.uint64(site + column * LANES)]
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def _matern(h: Lanes, square: float) -> Lanes:
     h = minimum(h, _FAR)
     return (1.0 + h + square * h * h) * exp(-h)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def count_active(model: Array, dim: int) -> int:
     count = 0
     for j in range(dim):
@@ -90,7 +90,7 @@ def count_active(model: Array, dim: int) -> int:
     return count
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _place_inputs(model: Array, dim: int, X: Array, block: int, sites: Array, site: int) -> None:
     """Fill the inputs' columns, and the variance of the surface."""
     q, unit = splat(0.0), math.sqrt(12 / max(count_active(model, dim), 1))
@@ -115,7 +115,7 @@ def _place_inputs(model: Array, dim: int, X: Array, block: int, sites: Array, si
     store(sites, site + VARIANCE * LANES, weights + model[at.TREND_WEIGHT] * q * (q + 2.0))
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def height(model: Array, start: int, dim: int, X: Array, block: int) -> Lanes:
     """How far the points lie above a feature's plane, which a curvature bends to a sphere."""
     t = splat(-model[start + at.OFFSET])
@@ -126,7 +126,7 @@ def height(model: Array, start: int, dim: int, X: Array, block: int) -> Lanes:
     return t
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _place_features(model: Array, dim: int, X: Array, block: int, sites: Array, site: int) -> None:
     """Fill the features' columns and the nugget's, and add the features to the variance."""
     surface = load(sites, site + VARIANCE * LANES)
@@ -159,14 +159,14 @@ def _place_features(model: Array, dim: int, X: Array, block: int, sites: Array, 
     store(sites, site + NUGGET * LANES, model[at.NUGGET] * exp(log_noise))
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def place(model: Array, dim: int, X: Array, first: int, sites: Array, site: int) -> None:
     """Make the sites of the block of X that starts with point `first`."""
     _place_inputs(model, dim, X, first * dim, sites, site)
     _place_features(model, dim, X, first * dim, sites, site)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _sum_over_inputs(
     model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
 ) -> None:
@@ -193,7 +193,7 @@ def _sum_over_inputs(
         store(panel, i * LANES, trend * q * (q + 2.0) + additive * total)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _add_stationary(model: Array, n: int, panel: Array, r: Array) -> None:
     """Add the smooth and the rough part, and turn the squared distances into distances."""
     weight = model[at.SMOOTH_WEIGHT]
@@ -209,7 +209,7 @@ def _add_stationary(model: Array, n: int, panel: Array, r: Array) -> None:
         store(panel, i, load(panel, i) + weight * _matern(rate * distance, square))
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _add_steps(
     model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
 ) -> None:
@@ -227,7 +227,7 @@ def _add_steps(
         store(panel, i * LANES, total)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def fill(
     model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
 ) -> None:
@@ -257,7 +257,7 @@ def fill(
             store(panel, i * LANES, load(panel, i * LANES) + both * _matern(h, 1 / 3))
 
 
-@kernel
+@compiled
 def make_sites(model: Array, dim: int, X: Array) -> Array:
     """The sites of all the points of X, which comes from `to_blocks`."""
     n = len(X) // dim
@@ -267,7 +267,7 @@ def make_sites(model: Array, dim: int, X: Array) -> Array:
     return sites
 
 
-@kernel
+@compiled
 def cross_covariance(model: Array, dim: int, rows: Array, n: int, sites: Array, m: int) -> Array:
     """K without a nugget, with a row for each of m `sites` and a column for each of n `rows`."""
     K = np.empty((m, n))

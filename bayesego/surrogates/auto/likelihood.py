@@ -12,7 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.cholesky import (
+    band_start,
+    extend_factor,
+    new_panel,
+    padded,
+    solve_panel,
+)
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
+from bayesego._numerics.simd import LANES, load, splat, store
 from bayesego._types import Array
 from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.covariance import (
@@ -28,15 +37,6 @@ from bayesego.surrogates.auto.covariance import (
     to_blocks,
 )
 from bayesego.surrogates.auto.layout import feature_at
-from bayesego.surrogates.gp.cholesky import (
-    band_start,
-    extend_factor,
-    new_panel,
-    padded,
-    solve_panel,
-)
-from bayesego.surrogates.gp.elementary import INNER
-from bayesego.surrogates.gp.simd import LANES, load, splat, store
 
 # A feature that no runs bear on would only add variance to the cube's corners.
 MIN_SUPPORT = 1.5
@@ -68,7 +68,7 @@ def make_runs(U: Array, u: Array, fresh: Array | None = None) -> Runs:
     return Runs(X, to_blocks(X), np.ascontiguousarray(u), fresh, 5e-16 * (len(u) + 20))
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def is_supported(model: Array, dim: int, sites: Array, n: int) -> bool:
     """Whether every ridge has runs on it, and every step has runs on both sides."""
     for m in range(at.PATCHES):
@@ -81,7 +81,7 @@ def is_supported(model: Array, dim: int, sites: Array, n: int) -> bool:
     return True
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def factorise(
     model: Array, runs: Runs, sites: Array, factor: Array, panel: Array, r: Array
 ) -> float:
@@ -101,7 +101,7 @@ def factorise(
     return log_determinant
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def whiten(warp: float, u: Array, factor: Array, panel: Array) -> tuple[float, float]:
     """Put C^-1 (z - mean) and C^-1 1 in the first two lanes.
 
@@ -126,7 +126,7 @@ def whiten(warp: float, u: Array, factor: Array, panel: Array) -> tuple[float, f
     return mean, log_jacobian - 0.5 * (math.log(precision) + (n - 1) * math.log(squares))
 
 
-@kernel
+@compiled
 def condition(model: Array, runs: Runs) -> tuple[Fit, float]:
     """The fit and its log likelihood, which is NaN if there is none."""
     n, dim = runs.X.shape
@@ -140,7 +140,7 @@ def condition(model: Array, runs: Runs) -> tuple[Fit, float]:
     return Fit(sites, factor, residuals, ones, mean), log_likelihood - log_determinant
 
 
-@kernel
+@compiled
 def predict(model: Array, dim: int, fit: Fit, X: Array, moments: Array) -> None:
     """Fill three rows for the blocks X: the mean of z, and over sigma^2 its variance and noise."""
     n, precision = len(fit.ones), 0.0

@@ -11,15 +11,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.random import Generator
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
+from bayesego._numerics.simd import LANES, store
 from bayesego._types import Array
 from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.covariance import height
 from bayesego.surrogates.auto.layout import feature_at, input_at
 from bayesego.surrogates.auto.likelihood import Runs
 from bayesego.surrogates.auto.prior import OFFSET_SD, Prior, decode_plane, value_of
-from bayesego.surrogates.gp.elementary import INNER
-from bayesego.surrogates.gp.simd import LANES, store
 
 SINGLE, SEVERAL, FLIP, RESCALE, SWITCH, TUNE, TILT, WANDER = range(8)
 
@@ -47,19 +47,19 @@ def sweep(dim: int) -> Array:
     return np.array(rows)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _log_uniform(low: float, high: float, rng: Generator) -> float:
     return low * (high / low) ** rng.random()
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _nudge(theta: Array, k: int, size: float, rng: Generator) -> None:
     """A size of 1 or more draws afresh from the prior."""
     size = min(size, 1.0)
     theta[k] = math.sqrt(1 - size**2) * theta[k] + size * rng.standard_normal()
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _rescale(prior: Prior, theta: Array, field: int, dim: int, rng: Generator) -> float:
     """Change the spread of the inputs' rates while the rates stay as they are."""
     k = at.SPREAD if field == at.RATE else at.ADDITIVE_SPREAD
@@ -73,7 +73,7 @@ def _rescale(prior: Prior, theta: Array, field: int, dim: int, rng: Generator) -
     return log_ratio
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _switch(prior: Prior, theta: Array, start: int, dim: int, rng: Generator) -> float:
     """Turn a feature on or off, and draw all its parameters from the prior."""
     cutoff = prior.cutoff[start + at.ON]
@@ -89,7 +89,7 @@ def _switch(prior: Prior, theta: Array, start: int, dim: int, rng: Generator) ->
     return -log_odds if was_on else log_odds
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _lean(model: Array, start: int, X: Array, run: int) -> float:
     """The offset at which a feature's plane would pass through the run."""
     total = 0.0
@@ -99,7 +99,7 @@ def _lean(model: Array, start: int, X: Array, run: int) -> float:
     return total
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _tilt(
     prior: Prior, theta: Array, model: Array, start: int, X: Array, least: float, rng: Generator
 ) -> float:
@@ -131,14 +131,14 @@ def _tilt(
     return 0.5 * (offset**2 - theta[start + at.OFFSET] ** 2)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _measure(model: Array, start: int, runs: Runs, heights: Array) -> None:
     n, dim = runs.X.shape
     for first in range(0, n, LANES):
         store(heights, first, height(model, start, dim, runs.blocks, first * dim))
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _wander(
     prior: Prior, theta: Array, model: Array, start: int, runs: Runs, rng: Generator
 ) -> None:
@@ -167,7 +167,7 @@ def _wander(
             decode_plane(prior, theta, start, dim, model)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def propose(
     move: int, target: int, prior: Prior, theta: Array, model: Array, runs: Runs, rng: Generator
 ) -> float:

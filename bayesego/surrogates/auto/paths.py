@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
+from bayesego._numerics.cholesky import backward_solve, forward_solve
 from bayesego._types import Array
 from bayesego.surrogates.auto import covariance as site
 from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.covariance import cross_covariance, make_sites, site_table, to_blocks
 from bayesego.surrogates.auto.likelihood import Fit, Runs
-from bayesego.surrogates.gp.cholesky import backward_solve, forward_solve
 from bayesego.surrogates.gp.paths import prior_path
 
 _BLOCK = 1024

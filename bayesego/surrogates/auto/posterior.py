@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesego._numerics.cholesky import forward_solve
 from bayesego._types import Array
 from bayesego.surrogates.auto import findings
 from bayesego.surrogates.auto import layout as at
@@ -19,7 +20,6 @@ from bayesego.surrogates.auto.covariance import (
 from bayesego.surrogates.auto.likelihood import Fit, Runs, condition, make_runs, predict
 from bayesego.surrogates.auto.paths import posterior_paths
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.gp.cholesky import forward_solve
 from bayesego.surrogates.joint import matrix_root
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
 from bayesego._types import Array
 from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.layout import feature_at, input_at
-from bayesego.surrogates.gp.elementary import INNER
 
 PARTS = (
     *("smooth", "additive", "trend", "steps", "ridges", "patches", "slants"),
@@ -158,7 +158,7 @@ def theta_for(prior: Prior, k: int, value: float) -> float:
     return float(np.interp(math.log(value) if prior.is_log[k] else value, prior.knots[k], GRID))
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def value_of(prior: Prior, theta: Array, k: int) -> float:
     if theta[k] < prior.cutoff[k]:
         return 0.0
@@ -170,7 +170,7 @@ def value_of(prior: Prior, theta: Array, k: int) -> float:
     return math.exp(value) if prior.is_log[k] else value
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def decode_plane(prior: Prior, theta: Array, start: int, dim: int, model: Array) -> None:
     """A feature's unit normal, among the active inputs, with its curvature and offset."""
     normal = start + at.DIRECTION
@@ -190,7 +190,7 @@ def decode_plane(prior: Prior, theta: Array, start: int, dim: int, model: Array)
     model[start + at.OFFSET] = value_of(prior, theta, start + at.OFFSET)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _decode_inputs(prior: Prior, theta: Array, dim: int, model: Array) -> None:
     for j in range(dim):
         start = input_at(j)
@@ -204,7 +204,7 @@ def _decode_inputs(prior: Prior, theta: Array, dim: int, model: Array) -> None:
             model[start + at.ADDITIVE_RATE] = relative / model[at.ADDITIVE_LENGTH]
 
 
-@kernel
+@compiled
 def decode(prior: Prior, theta: Array, X: Array, model: Array) -> None:
     """Fill `model` for the runs X. Two thetas that give one likelihood give one model."""
     n, dim = X.shape

@@ -4,25 +4,25 @@ import math
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.cholesky import band_start, new_panel, padded
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
+from bayesego._numerics.simd import LANES
 from bayesego._types import Array
 from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.covariance import count_active, make_sites, place, site_of
 from bayesego.surrogates.auto.likelihood import Runs, factorise, is_supported, whiten
 from bayesego.surrogates.auto.moves import TUNE, propose
 from bayesego.surrogates.auto.prior import Prior, decode
-from bayesego.surrogates.gp.cholesky import band_start, new_panel, padded
-from bayesego.surrogates.gp.elementary import INNER
-from bayesego.surrogates.gp.simd import LANES
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _copy(source: Array, target: Array) -> None:
     for k in range(len(source)):
         target[k] = source[k]
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _last_difference(one: Array, other: Array) -> int:
     for k in range(len(one) - 1, -1, -1):
         if one[k] != other[k]:
@@ -30,7 +30,7 @@ def _last_difference(one: Array, other: Array) -> int:
     return -1
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _log_weight(
     prior: Prior, model: Array, runs: Runs, sites: Array, factor: Array, panel: Array, r: Array
 ) -> float:
@@ -44,7 +44,7 @@ def _log_weight(
     return log_prior - factorise(model, runs, sites, factor, panel, r)
 
 
-@kernel
+@compiled
 def advance(
     prior: Prior, runs: Runs, theta: Array, moves: Array, n_sweeps: int, rng: np.random.Generator
 ) -> tuple[float, float]:

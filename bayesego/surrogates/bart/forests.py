@@ -11,7 +11,7 @@ are summed once into a staircase over its bins, and a point only looks up its he
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
 from bayesego._types import Array
 from bayesego.surrogates.bart.bitsets import WORD, add_to_word, local_values, padded, word_below
 from bayesego.surrogates.bart.trees import LEAF
@@ -80,7 +80,7 @@ class Forests:
         return out
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@compiled(_nrt=False, no_cfunc_wrapper=True)
 def _write_steps(
     nodes: Array, ends: Array, steps: Array, first_step: Array, base: Array, stack: Array
 ) -> None:
@@ -112,7 +112,7 @@ def _write_steps(
         start = ends[draw]
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@compiled(_nrt=False, no_cfunc_wrapper=True)
 def _sum_steps(
     steps: Array,
     first_step: Array,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
 from bayesego._types import Array
 from bayesego.surrogates.bart.bitsets import add_to_rows
 from bayesego.surrogates.bart.inlining import inlined
@@ -23,7 +23,7 @@ SWEEP = np.dtype(
 )
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@compiled(_nrt=False, no_cfunc_wrapper=True)
 def run_sweeps(
     model: Model,
     forest: Tree,
@@ -111,7 +111,7 @@ def _keep(nodes: Array, kept: Array, start: int) -> int:
     return start + nodes[0].span
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@compiled(_nrt=False, no_cfunc_wrapper=True)
 def plant(model: Model, forest: Tree, sizes: Array) -> None:
     """Complete trees of which only the rules, the values and the root's rows are filled in.
 

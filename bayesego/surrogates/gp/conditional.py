@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from bayesego._numerics.cholesky import backward_solve, forward_solve
 from bayesego._types import Array
-from bayesego.surrogates.gp.cholesky import backward_solve, forward_solve
 from bayesego.surrogates.gp.correlation import FAMILIES, correlation_matrix, correlation_sum
 from bayesego.surrogates.gp.leaf import Model, factorise
 from bayesego.surrogates.gp.paths import prior_path

@@ -10,11 +10,10 @@ Kernels take points already divided by their length scales.
 
 import numpy as np
 
-from bayesego._jit import kernel
-from bayesego._types import Array
-from bayesego.surrogates.gp.cholesky import new_panel
-from bayesego.surrogates.gp.elementary import INLINE, INNER, exp, log
-from bayesego.surrogates.gp.simd import (
+from bayesego._numerics.cholesky import new_panel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INLINE, INNER, exp, log
+from bayesego._numerics.simd import (
     LANES,
     Lanes,
     absolute,
@@ -25,6 +24,7 @@ from bayesego.surrogates.gp.simd import (
     sqrt,
     store,
 )
+from bayesego._types import Array
 
 FAMILIES = ("gaussian", "matern32", "matern52", "power_exponential")
 GAUSSIAN, MATERN32, MATERN52, POWER_EXPONENTIAL = range(4)
@@ -33,7 +33,7 @@ GAUSSIAN, MATERN32, MATERN52, POWER_EXPONENTIAL = range(4)
 _FAR = 80.0
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def _of_distance(family: int, s: Lanes) -> Lanes:
     if family == MATERN32:
         h = minimum(sqrt(3.0 * s), _FAR)
@@ -44,7 +44,7 @@ def _of_distance(family: int, s: Lanes) -> Lanes:
     return exp(-minimum(s, _FAR))
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def correlate(family: int, power: float, X: Array, n: int, points: Array, panel: Array) -> None:
     """Fill the panel with the correlations of the first n rows of X and a panel of points."""
     for i in range(n):
@@ -63,7 +63,7 @@ def correlate(family: int, power: float, X: Array, n: int, points: Array, panel:
         store(panel, i * LANES, _of_distance(family, load(panel, i * LANES)))
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def gather(points: Array, X: Array, start: int) -> int:
     """Put the rows of X from `start` on in the lanes of `points`, and count them."""
     count = min(LANES, len(X) - start)
@@ -73,7 +73,7 @@ def gather(points: Array, X: Array, start: int) -> int:
     return count
 
 
-@kernel
+@compiled
 def correlation_matrix(family: int, power: float, X: Array, Y: Array) -> Array:
     """The correlation of each row of X with each row of Y."""
     matrix = np.empty((len(X), len(Y)))
@@ -87,7 +87,7 @@ def correlation_matrix(family: int, power: float, X: Array, Y: Array) -> Array:
     return matrix
 
 
-@kernel
+@compiled
 def correlation_sum(family: int, power: float, X: Array, weights: Array, Y: Array) -> Array:
     """weights @ correlation_matrix(X, Y), without the matrix."""
     sums = np.empty(len(Y) + LANES)

@@ -11,9 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesego._jit import kernel
-from bayesego._types import Array
-from bayesego.surrogates.gp.cholesky import (
+from bayesego._numerics.cholesky import (
     band_start,
     extend_factor,
     new_panel,
@@ -21,9 +19,11 @@ from bayesego.surrogates.gp.cholesky import (
     solve_panel,
     solve_rows,
 )
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
+from bayesego._numerics.simd import LANES, load, maximum, splat, sqrt, store
+from bayesego._types import Array
 from bayesego.surrogates.gp.correlation import correlate, gather
-from bayesego.surrogates.gp.elementary import INNER
-from bayesego.surrogates.gp.simd import LANES, load, maximum, splat, sqrt, store
 
 
 class Model(NamedTuple):
@@ -53,7 +53,7 @@ class Leaf(NamedTuple):
     squares: float  # S = e'e
 
 
-@kernel(fastmath={"reassoc", "contract"}, **INNER)
+@compiled(fastmath={"reassoc", "contract"}, **INNER)
 def orthogonalise(basis: Array) -> tuple[Array, float]:
     """Modified Gram-Schmidt on the rows, in place. The last is left at its length.
 
@@ -81,7 +81,7 @@ def orthogonalise(basis: Array) -> tuple[Array, float]:
     return triangle, squares
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def trend_and_response(model: Model, rows: Array) -> Array:
     """[F z]' for some runs. A proper prior counts as one more observation of each beta."""
     U, z, columns = model.U, model.z, model.columns
@@ -96,7 +96,7 @@ def trend_and_response(model: Model, rows: Array) -> Array:
     return table
 
 
-@kernel
+@compiled
 def factorise(model: Model, rows: Array, theta: Array) -> Leaf:
     """Do the cubic work for the runs in `rows`."""
     U = model.U
@@ -128,7 +128,7 @@ def factorise(model: Model, rows: Array, theta: Array) -> Leaf:
     return Leaf(X, inverse_scales, factor, basis, triangle, df, log_volume, squares)
 
 
-@kernel
+@compiled
 def log_likelihood(df: float, log_volume: float, squares: float, a: float, b: float) -> float:
     """The log density of a leaf's responses, given theta, a and b."""
     nu = a + df
@@ -136,7 +136,7 @@ def log_likelihood(df: float, log_volume: float, squares: float, a: float, b: fl
     return log_volume + prior - nu / 2 * math.log((b + squares) / 2) + math.lgamma(nu / 2)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _krige(leaf: Leaf, panel: Array, trend: Array, with_trend: bool, out: Array) -> None:
     """From panels of correlations k and of trend terms f, the mean and the variance / sigma2.
 
@@ -166,7 +166,7 @@ def _krige(leaf: Leaf, panel: Array, trend: Array, with_trend: bool, out: Array)
     store(out, LANES, variance)
 
 
-@kernel
+@compiled
 def predict(
     model: Model,
     leaf: Leaf,

@@ -9,12 +9,12 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from bayesego._jit import kernel
+from bayesego._numerics.cholesky import new_panel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import cosine_of_turns
+from bayesego._numerics.simd import LANES, load, splat, store
 from bayesego._types import Array
-from bayesego.surrogates.gp.cholesky import new_panel
 from bayesego.surrogates.gp.correlation import gather
-from bayesego.surrogates.gp.elementary import cosine_of_turns
-from bayesego.surrogates.gp.simd import LANES, load, splat, store
 
 _FEATURES = 1024
 _TAIL_DEPTH = 36.0  # frequencies are drawn as far out as a tail probability of exp(-36)
@@ -22,7 +22,7 @@ _LOGIT_STEP = 0.02
 _LOGITS = np.arange(-_TAIL_DEPTH, 12.0, _LOGIT_STEP)
 
 
-@kernel
+@compiled
 def _sum_of_waves(frequencies: Array, phases: Array, amplitudes: Array, U: Array) -> Array:
     sums = np.empty(len(U) + LANES)
     points = new_panel(U.shape[1])

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
 from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 
@@ -82,12 +82,12 @@ def _log_normaliser(family: int, first: float, second: float) -> float:
     return -math.log(math.log(second) - math.log(first))
 
 
-@kernel
+@compiled
 def is_fixed(prior: Array) -> bool:
     return prior[0, _FAMILY] == _FIXED
 
 
-@kernel
+@compiled
 def log_prior(prior: Array, u: float) -> float:
     """The log density of log u; for a fixed quantity, 0 at its value."""
     if is_fixed(prior):
@@ -109,7 +109,7 @@ def log_prior(prior: Array, u: float) -> float:
     return total
 
 
-@kernel
+@compiled
 def draw_prior(prior: Array, rng: np.random.Generator) -> float:
     k, left = 0, rng.random()
     while k + 1 < len(prior) and prior[k + 1, _WEIGHT] > 0 and left >= prior[k, _WEIGHT]:

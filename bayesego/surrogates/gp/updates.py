@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
 from bayesego._types import Array
-from bayesego.surrogates.gp.elementary import INNER
 from bayesego.surrogates.gp.leaf import Model, factorise, log_likelihood
 from bayesego.surrogates.gp.priors import draw_prior, is_fixed, log_prior
 
@@ -35,13 +35,13 @@ class State(NamedTuple):
     rng: np.random.Generator
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def prior_of(model: Model, j: int) -> Array:
     """The prior of theta[j]."""
     return model.priors[RANGE if j < model.U.shape[1] else NUGGET]
 
 
-@kernel
+@compiled
 def score(model: Model, rows: Array, record: Array) -> bool:
     """Bring a record up to date with its theta and its runs. False if K is singular."""
     dim = model.U.shape[1]
@@ -53,13 +53,13 @@ def score(model: Model, rows: Array, record: Array) -> bool:
     return math.isfinite(leaf.log_volume + leaf.squares)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _record_likelihood(floors: Array, record: Array, shared: Array) -> float:
     a, b = shared[0] + floors[SHAPE], shared[1] + floors[SCALE]
     return log_likelihood(record[DF], record[LOG_VOLUME], record[SQUARES], a, b)
 
 
-@kernel
+@compiled
 def total_likelihood(floors: Array, leaves: Array, shared: Array) -> float:
     total = 0.0
     for k in range(len(leaves)):
@@ -67,7 +67,7 @@ def total_likelihood(floors: Array, leaves: Array, shared: Array) -> float:
     return total
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _propose(
     prior: Array, u: float, move: int, step: float, rng: np.random.Generator
 ) -> tuple[float, float]:
@@ -85,13 +85,13 @@ def _propose(
     return new, log_prior(prior, new) - log_prior(prior, u) + hastings
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _random_step(size: float, rng: np.random.Generator) -> float:
     """Steps of varied sizes suit the leaves and modes that the tuning did not see."""
     return size * math.exp(2 * rng.random() - 1) * rng.standard_normal()
 
 
-@kernel
+@compiled
 def update_theta(
     model: Model,
     state: State,
@@ -130,7 +130,7 @@ def update_theta(
         steps[slot] = min(steps[slot] * math.exp(tuning * (accepted - _TARGET_ACCEPTANCE)), 8.0)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _plan(adaptive: bool, dim: int, nugget: bool, rng: np.random.Generator) -> tuple[int, int, int]:
     """Choose a proposal for the ranges, or for the nugget. An empty part of theta skips a turn."""
     choice, other = rng.random(), rng.random()
@@ -146,7 +146,7 @@ def _plan(adaptive: bool, dim: int, nugget: bool, rng: np.random.Generator) -> t
     return SLIDE if choice < 0.98 else REDRAW, 0, dim + 1
 
 
-@kernel(inline="always")
+@compiled(inline="always")
 def update_leaf(model: Model, state: State, rows: Array, record: Array, tuning: float) -> None:
     """One round's work on a leaf."""
     for nugget in (False, True):
@@ -155,7 +155,7 @@ def update_leaf(model: Model, state: State, rows: Array, record: Array, tuning: 
             update_theta(model, state, rows, record, plan, tuning)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def update_shared(model: Model, state: State, leaves: Array) -> None:
     """Update a, then b. Neither needs a factorisation."""
     shared, rng = state.shared, state.rng
@@ -172,7 +172,7 @@ def update_shared(model: Model, state: State, leaves: Array) -> None:
             shared[k] = old
 
 
-@kernel
+@compiled
 def run_rounds(
     model: Model, state: State, rows: Array, leaves: Array, rounds: int, tuning: float
 ) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
 from bayesego._types import Array
 from bayesego.surrogates.gp.chain import Chain
 from bayesego.surrogates.gp.leaf import Model
@@ -37,7 +37,7 @@ _STUMP_ROUNDS = 150
 _STUMP_SECONDS = 1.0
 
 
-@kernel
+@compiled
 def refresh(model: Model, prior: TreePrior, tree: Tree) -> bool:
     """Score the stale leaves. False if the tree is invalid, which is cheaper to find out first."""
     leaves = tree.leaves
@@ -52,7 +52,7 @@ def refresh(model: Model, prior: TreePrior, tree: Tree) -> bool:
     return True
 
 
-@kernel(inline="always")
+@compiled(inline="always")
 def _propose(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generator) -> Proposal:
     choice = rng.random()
     if choice < 0.2:
@@ -64,7 +64,7 @@ def _propose(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generato
     return swap(tree, rng)
 
 
-@kernel(inline="always")
+@compiled(inline="always")
 def _update_tree(model: Model, prior: TreePrior, state: State, tree: Tree) -> Tree:
     state.tally[TREES_TRIED] += 1
     rules, leaves, log_ratio = _propose(model, prior, tree, state.rng)
@@ -86,7 +86,7 @@ def _update_tree(model: Model, prior: TreePrior, state: State, tree: Tree) -> Tr
     return new
 
 
-@kernel
+@compiled
 def run_rounds(
     model: Model, prior: TreePrior, state: State, tree: Tree, rounds: int, tuning: float
 ) -> Tree:

@@ -10,9 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
 from bayesego._types import Array
-from bayesego.surrogates.gp.elementary import INNER
 from bayesego.surrogates.gp.leaf import Model
 from bayesego.surrogates.gp.priors import draw_prior, is_fixed, log_prior
 from bayesego.surrogates.gp.updates import DF, THETA, prior_of
@@ -24,7 +24,7 @@ STALE = -1.0  # in place of a record's DF: the leaf must be scored again
 _KINSHIP = 0.7  # the sd of a new leaf's log theta about its sibling's
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _resized(table: Array, at: int, change: int) -> Array:
     """Copy a table, with `change` repeats of row `at` or without the -`change` rows after it."""
     new = np.empty((len(table) + change, table.shape[1]))
@@ -35,7 +35,7 @@ def _resized(table: Array, at: int, change: int) -> Array:
     return new
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _nodes(rules: Array) -> tuple[Array, Array, Array]:
     """The leaves, the internal nodes, and those of them whose children are both leaves."""
     found = np.empty((3, len(rules)), np.int64)
@@ -53,12 +53,12 @@ def _nodes(rules: Array) -> tuple[Array, Array, Array]:
     return found[0, :leaves], found[1, :internal], found[2, :prunable]
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _pick(count: int, rng: np.random.Generator) -> int:
     return int(rng.random() * count)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _cut_points(
     U: Array, prior: TreePrior, member: Array, axis: int, first: int, last: int
 ) -> Array:
@@ -72,7 +72,7 @@ def _cut_points(
     return values[prior.min_leaf - 1 : max(count - prior.min_leaf + 1, 0)]
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _draw_cut(points: Array, rng: np.random.Generator) -> float:
     """Uniform over the span or, to find a cliff among crowded runs, over a random gap.
 
@@ -85,7 +85,7 @@ def _draw_cut(points: Array, rng: np.random.Generator) -> float:
     return low + (high - low) * rng.random() if low < high else np.nan
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _log_cut_density(points: Array, cut: float) -> float:
     for gap in range(len(points) - 1):
         if points[gap] <= cut < points[gap + 1]:
@@ -94,7 +94,7 @@ def _log_cut_density(points: Array, cut: float) -> float:
     return np.nan
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _draw_theta(model: Model, record: Array, rng: np.random.Generator) -> None:
     """Replace an inherited theta by one from the prior or, half the time, by one near it."""
     near = model.adaptive and rng.random() < 0.5
@@ -106,7 +106,7 @@ def _draw_theta(model: Model, record: Array, rng: np.random.Generator) -> None:
             record[THETA + j] = draw_prior(prior, rng)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _log_theta_ratio(model: Model, heir: Array, new: Array) -> float:
     """The log of the new leaf's prior over its density under `_draw_theta`."""
     near_over_prior = 0.0
@@ -121,7 +121,7 @@ def _log_theta_ratio(model: Model, heir: Array, new: Array) -> float:
     return math.log(2.0) - np.logaddexp(0.0, near_over_prior)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def grow(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generator) -> Proposal:
     """Split a leaf. One child inherits its theta."""
     dim = model.U.shape[1]
@@ -144,7 +144,7 @@ def grow(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generator) -
     return rules, leaves, choices - _log_cut_density(points, cut) + theta
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def prune(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generator) -> Proposal:
     """Merge two sibling leaves. The theta of one survives."""
     prunable = _nodes(tree.rules)[2]
@@ -166,7 +166,7 @@ def prune(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generator) 
     return rules, leaves, _log_cut_density(points, cut) - choices - theta
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def change(model: Model, tree: Tree, rng: np.random.Generator) -> Proposal:
     """Shift a cut, by a step of any size from 1e-5 to 0.3, or draw its whole rule again."""
     internal = _nodes(tree.rules)[1]
@@ -186,13 +186,13 @@ def change(model: Model, tree: Tree, rng: np.random.Generator) -> Proposal:
     return rules, tree.leaves.copy(), 0.0
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _exchange(rules: Array, first: int, second: int) -> None:
     for column in range(2):
         rules[first, column], rules[second, column] = rules[second, column], rules[first, column]
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def swap(tree: Tree, rng: np.random.Generator) -> Proposal:
     """Exchange a rule with its parent's or, if both cut the same input, rotate the two."""
     internal = _nodes(tree.rules)[1]

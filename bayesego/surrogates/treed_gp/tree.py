@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
 from bayesego._types import Array
-from bayesego.surrogates.gp.elementary import INNER
 from bayesego.surrogates.gp.leaf import Model, orthogonalise, trend_and_response
 from bayesego.surrogates.gp.trend import RANK_TOLERANCE
 
@@ -37,7 +37,7 @@ class TreePrior(NamedTuple):
     order: Array  # for each input, the runs sorted by it
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def _link(rules: Array) -> Array:
     links = np.zeros((len(rules), 4), np.int64)
     for node in range(1, len(rules)):
@@ -53,7 +53,7 @@ def _link(rules: Array) -> Array:
     return links
 
 
-@kernel
+@compiled
 def build(rules: Array, leaves: Array, U: Array) -> Tree:
     """Link the nodes, and send each run to its leaf."""
     links, member = _link(rules), np.empty(len(U), np.int64)
@@ -66,7 +66,7 @@ def build(rules: Array, leaves: Array, U: Array) -> Tree:
     return Tree(rules, leaves, links, member)
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def rows_in(member: Array, leaf: int) -> Array:
     rows, count = np.empty(len(member), np.int64), 0
     for i in range(len(member)):
@@ -75,7 +75,7 @@ def rows_in(member: Array, leaf: int) -> Array:
     return rows[:count]
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def log_tree_prior(prior: TreePrior, tree: Tree) -> float:
     """Up to a constant, for a tree whose leaves are valid. A cut has density 1 on (0, 1)."""
     total = 0.0
@@ -90,7 +90,7 @@ def log_tree_prior(prior: TreePrior, tree: Tree) -> float:
     return total
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def is_valid_leaf(model: Model, prior: TreePrior, rows: Array) -> bool:
     """Whether these runs are enough, and varied enough, to fit a leaf below the root."""
     if len(rows) < prior.min_leaf:
@@ -120,7 +120,7 @@ def boxes(rules: Array, dim: int) -> list[Array]:
     return found
 
 
-@kernel
+@compiled
 def inside(box: Array, U: Array) -> Array:
     """The rows of U in a box."""
     rows, count = np.arange(len(U)), len(U)

@@ -4,12 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, linalg, stats
 
-from bayesego.surrogates.gp import elementary
-from bayesego.surrogates.gp.cholesky import backward_solve, cholesky, forward_solve
+from bayesego._numerics import elementary
+from bayesego._numerics.cholesky import backward_solve, cholesky, forward_solve
+from bayesego._numerics.simd import LANES, load, store
 from bayesego.surrogates.gp.correlation import FAMILIES, correlation
 from bayesego.surrogates.gp.paths import prior_path
 from bayesego.surrogates.gp.priors import compile_priors, draw_prior, log_prior, parse_prior
-from bayesego.surrogates.gp.simd import LANES, load, store
 from tests.surrogates.gp import reference
 
 

@@ -10,24 +10,24 @@ import math
 
 import numpy as np
 
-from bayesego._jit import kernel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INLINE, INNER
+from bayesego._numerics.simd import LANES, load, store
 from bayesego._types import Array
-from bayesego.surrogates.gp.elementary import INLINE, INNER
-from bayesego.surrogates.gp.simd import LANES, load, store
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def padded(n: int) -> int:
     """The number of rows, with the last band filled."""
     return (n + 3) & -4
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def band_start(row: int) -> int:
     return row * (row + 4) >> 1
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def new_panel(n: int) -> Array:
     """Zeros that start on a cache line: a load across two lines takes twice as long."""
     size = padded(n) * LANES
@@ -36,7 +36,7 @@ def new_panel(n: int) -> Array:
     return memory[start : start + size]
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def _eliminate(factor: Array, panel: Array, row: int) -> None:
     """Subtract from four rows of the panel what the solved rows above them explain."""
     at, band = row * LANES, band_start(row)
@@ -55,7 +55,7 @@ def _eliminate(factor: Array, panel: Array, row: int) -> None:
     store(panel, at + 3 * LANES, x3)
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def _substitute(factor: Array, panel: Array, row: int) -> None:
     """Finish those four rows, with the band's own triangle."""
     at, corner = row * LANES, band_start(row) + 4 * row
@@ -66,7 +66,7 @@ def _substitute(factor: Array, panel: Array, row: int) -> None:
         store(panel, at + i * LANES, x * factor[np.uint64(corner + 5 * i)])
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def solve_panel(factor: Array, panel: Array, n: int) -> None:
     """Multiply the first n rows of the panel by the inverse of C."""
     for row in range(0, n, 4):
@@ -74,7 +74,7 @@ def solve_panel(factor: Array, panel: Array, n: int) -> None:
         _substitute(factor, panel, row)
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def _factor_corner(factor: Array, panel: Array, row: int, lane: int, n: int) -> float:
     """Factor the 4 x 4 block on the diagonal. Return its determinant, or NaN if it has none."""
     corner = band_start(row) + 4 * row
@@ -94,7 +94,7 @@ def _factor_corner(factor: Array, panel: Array, row: int, lane: int, n: int) -> 
     return determinant
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def extend_factor(factor: Array, panel: Array, start: int, n: int) -> float:
     """Add the rows from `start` to a factor, given those columns of K in the panel.
 
@@ -113,7 +113,7 @@ def extend_factor(factor: Array, panel: Array, start: int, n: int) -> float:
     return log_determinant / 2
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def fill_panel(panel: Array, B: Array, start: int, n: int) -> None:
     """Put the first n entries of the rows of B from `start` on in the lanes, and zeros beside."""
     for at in range(len(panel)):
@@ -123,7 +123,7 @@ def fill_panel(panel: Array, B: Array, start: int, n: int) -> None:
             panel[np.uint64(i * LANES + lane)] = B[np.uint64(start + lane), i]
 
 
-@kernel
+@compiled
 def cholesky(K: Array) -> tuple[Array, float]:
     """The factor of a symmetric matrix, and log|C|: NaN if K is not positive definite."""
     n = len(K)
@@ -135,7 +135,7 @@ def cholesky(K: Array) -> tuple[Array, float]:
     return factor, log_determinant
 
 
-@kernel(**INNER)
+@compiled(**INNER)
 def solve_rows(factor: Array, B: Array, n: int, panel: Array) -> None:
     """Multiply the first n entries of each row of B by the inverse of C, in place."""
     for start in range(0, len(B), LANES):
@@ -146,13 +146,13 @@ def solve_rows(factor: Array, B: Array, n: int, panel: Array) -> None:
                 B[np.uint64(start + lane), i] = panel[np.uint64(i * LANES + lane)]
 
 
-@kernel
+@compiled
 def forward_solve(factor: Array, B: Array) -> None:
     """Replace each row b of B by C^-1 b."""
     solve_rows(factor, B, B.shape[1], new_panel(B.shape[1]))
 
 
-@kernel
+@compiled
 def backward_solve(factor: Array, b: Array) -> None:
     """Replace the vector b by C'^-1 b."""
     for row in range(len(b) - 1, -1, -1):

@@ -2,8 +2,8 @@
 
 import math
 
-from bayesego._jit import kernel
-from bayesego.surrogates.gp.simd import (
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.simd import (
     Lanes,
     absolute,
     exponent,
@@ -27,7 +27,7 @@ _ATANH = tuple(2 / k for k in range(21, 0, -2))
 _SINE = tuple((-1) ** (k // 2) * math.tau**k / math.factorial(k) for k in range(21, 0, -2))
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def exp(x: Lanes) -> Lanes:
     """For x below 709. It stops falling at -700, short of the slow subnormal numbers."""
     x = maximum(x, -700.0)
@@ -35,7 +35,7 @@ def exp(x: Lanes) -> Lanes:
     return polynomial(x - k * _LOG2_HEAD - k * _LOG2_TAIL, _EXP) * power_of_two(k)
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def log(x: Lanes) -> Lanes:
     """For x between 1e-300 and 1e300."""
     k = exponent(x * math.sqrt(2.0))
@@ -44,7 +44,7 @@ def log(x: Lanes) -> Lanes:
     return k * math.log(2.0) + s * polynomial(s * s, _ATANH)
 
 
-@kernel(**INLINE)
+@compiled(**INLINE)
 def cosine_of_turns(x: Lanes) -> Lanes:
     """cos(2 pi x)."""
     quarter = 0.25 - absolute(x - nearest(x))

@@ -8,11 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from bayesego._types import Array, Seed
-from bayesego.constraints import Constraint, Equalities
 from bayesego.errors import MAX_INPUTS, InputError, unknown
-from bayesego.inputs import Choice, Input, Integer, Real, as_input
-
-__all__ = ["Choice", "Integer", "Point", "Real", "Space"]
+from bayesego.space.constraints import Constraint, Equalities
+from bayesego.space.inputs import Choice, Input, Integer, Real, as_input
 
 Point = dict[str, Any]
 

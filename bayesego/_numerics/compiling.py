@@ -13,32 +13,32 @@ from typing import Any
 import numba
 from numba.core import event
 
-_ROOT = Path(__file__).parent
+_ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from bayesego\.([\w.]+) import ([\w, ]*)", re.MULTILINE)
-_COMPILED = re.compile(rb"^@kernel|^(from|import) numba", re.MULTILINE)
+_COMPILED = re.compile(rb"^@compiled|^(from|import) numba", re.MULTILINE)
 
 
-def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
-    """Compile with Numba, without the GIL and cached on disk: `@kernel`, `@kernel(inline=...)`.
+def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """Compile with Numba, without the GIL and cached on disk: `@compiled`, `@compiled(inline=...)`.
 
     Division by zero gives inf or NaN as in NumPy, which also spares a test per division.
     """
     if function is None:
-        return partial(kernel, **options)
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if compiled is function:  # NUMBA_DISABLE_JIT
-        return compiled
+        return partial(compiled, **options)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT
+        return dispatcher
     try:
-        compiled.enable_caching()
+        dispatcher.enable_caching()
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable
         numba.config.CACHE_DIR = _private_temporary_folder()  # type: ignore[attr-defined]
-        compiled.enable_caching()
+        dispatcher.enable_caching()
     # Numba watches only the kernel's own file, so it would keep stale copies of the kernels
     # called from other files. Its index has no public way to take another stamp.
-    index = getattr(compiled._cache, "_cache_file", None)
+    index = getattr(dispatcher._cache, "_cache_file", None)
     if index is not None:
         index._source_stamp = _stamp(Path(function.__code__.co_filename))
-    return compiled
+    return dispatcher
 
 
 @cache

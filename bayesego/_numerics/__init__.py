@@ -1,0 +1,1 @@
+"""Compilation, vector arithmetic and Cholesky factors, under everything else."""

@@ -1,0 +1,6 @@
+"""Named inputs, the constraints among them, and their distributions."""
+
+from bayesego.space.inputs import Choice, Integer, Real
+from bayesego.space.space import Point, Space
+
+__all__ = ["Choice", "Integer", "Point", "Real", "Space"]
