@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesego._numerics.compiling import inlined
 from bayesego._types import Array
 from bayesego.surrogates.bart.bitsets import padded
-from bayesego.surrogates.bart.inlining import inlined
 from bayesego.surrogates.bart.trees import Node
 
 SMALL_NODE = 5  # a node with fewer rows has its chance to split multiplied by `small_node_factor`

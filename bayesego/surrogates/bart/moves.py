@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from bayesego._numerics.compiling import inlined
 from bayesego._types import Array
 from bayesego.surrogates.bart.bitsets import copy_rows, split_rows, sum_rows
-from bayesego.surrogates.bart.inlining import inlined
 from bayesego.surrogates.bart.model import Model, leaf_score, log_split, rule_score
 from bayesego.surrogates.bart.trees import (
     LEAF,

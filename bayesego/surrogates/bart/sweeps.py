@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from bayesego._numerics.compiling import compiled
+from bayesego._numerics.compiling import compiled, inlined
 from bayesego._types import Array
 from bayesego.surrogates.bart.bitsets import add_to_rows
-from bayesego.surrogates.bart.inlining import inlined
 from bayesego.surrogates.bart.model import Model, tabulate_laws
 from bayesego.surrogates.bart.moves import accept_rules, birth, change, death, swap
 from bayesego.surrogates.bart.trees import LEAF, Tree, n_leaves, reindex, tree_at

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from bayesego._numerics.compiling import inlined
 from bayesego._types import Array
 from bayesego.surrogates.bart.bitsets import copy_rows
-from bayesego.surrogates.bart.inlining import inlined
 
 LEAF = 0
 

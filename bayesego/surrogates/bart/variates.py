@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayesego._numerics.compiling import inlined
 from bayesego._types import Array
-from bayesego.surrogates.bart.inlining import inlined
 
 _LAYERS = 256
 # Where the tail begins if 256 layers of equal area are to end exactly at the mode.
