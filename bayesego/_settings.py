@@ -1,0 +1,97 @@
+"""Settings and the keys of specs, checked against their types by msgspec.
+
+A type carries the words that a message uses for it, so a setting's rule stands in its annotation.
+"""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+
+import msgspec
+from msgspec import Meta
+
+from bayesego.errors import InputError, unknown
+
+HUGE = 1e308  # a bound that shuts out infinity
+
+Count = Annotated[int, Meta(ge=1, description="a whole number of at least 1")]
+Whole = Annotated[int, Meta(ge=0, description="a whole number of at least 0")]
+Finite = Annotated[float, Meta(gt=-HUGE, lt=HUGE, description="a finite number")]
+Positive = Annotated[float, Meta(gt=0, lt=HUGE, description="a positive number")]
+NonNegative = Annotated[float, Meta(ge=0, lt=HUGE, description="a number of at least 0")]
+Fraction = Annotated[float, Meta(gt=0, lt=1, description="a number between 0 and 1")]
+Text = Annotated[str, Meta(pattern=r"\A[^\x00]+\Z", description="text in quotes")]
+Texts = Annotated[list[Text], Meta(description='a list of texts, such as ["a", "b"]')]
+Table = Annotated[dict[str, Any], Meta(description="a table")]
+
+Keys = Mapping[str, Any]  # each key's type
+
+
+def check(name: str, value: Any, kind: Any) -> None:
+    """Refuse a `value` that is not of the type `kind`."""
+    if admits(kind, value):
+        return
+    if get_origin(kind) is Literal:
+        raise unknown(name, value, get_args(kind))
+    raise InputError(f"{name} must be {_wording(kind)}, not {value!r}.")
+
+
+def check_fields(settings: Any) -> None:
+    """Check each field of a dataclass whose type has words: `bool`, a `Literal`, or `Annotated`."""
+    kinds = get_type_hints(type(settings), include_extras=True)
+    for field in dataclasses.fields(settings):
+        if _wording(kinds[field.name]):
+            check(field.name, getattr(settings, field.name), kinds[field.name])
+
+
+def check_table(table: Any, keys: Keys, elsewhere: Mapping[str, Keys] | None = None) -> None:
+    """Refuse an unknown key, or a value of the wrong type.
+
+    In TOML, a line added at the end of a file belongs to its last table. So `elsewhere` gives other
+    tables' keys, each set under the words that end the message "KEY belongs ...".
+    """
+    if not isinstance(table, dict):
+        raise InputError(f"Expected a table with keys among {', '.join(keys)}, not {table!r}.")
+    for key, value in table.items():
+        if key not in keys:
+            check_not_misplaced(key, value, elsewhere or {})
+            raise unknown("key", key, keys)
+        check(key, value, keys[key])
+
+
+def check_not_misplaced(key: str, value: Any, elsewhere: Mapping[str, Keys]) -> None:
+    for place, keys in elsewhere.items():
+        if key in keys and not isinstance(value, dict) and admits(keys[key], value):
+            raise InputError(f"{key} belongs {place}")
+
+
+def admits(kind: Any, value: Any) -> bool:
+    try:
+        msgspec.convert(_plain(value), kind)
+    except (msgspec.ValidationError, OverflowError):
+        return False
+    return True
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    exotic = isinstance(value, numbers.Real) and not isinstance(value, int)
+    return float(value) if exotic else value
+
+
+def _wording(kind: Any) -> str:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        return parts[-1].description
+    if origin is Literal:
+        return " or ".join(f'"{choice}"' for choice in parts)
+    if origin in (Union, UnionType):
+        words = [_wording(part) for part in parts if part is not NoneType]
+        return ", or ".join(words) if all(words) else ""
+    return "true or false" if kind is bool else ""
