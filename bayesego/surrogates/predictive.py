@@ -1,12 +1,12 @@
 """The distribution of the response at some points, draw by draw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from bayesego._types import Array
-from bayesego.surrogates.warps import Warp
+from bayesego.surrogates.transforms import ChainedWarp, Logarithm, Warp
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +38,26 @@ class Predictive:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             return np.where((gap == 0) & (scale == 0), np.inf, gap / scale)
 
+    def tapered(self) -> "Predictive":
+        """The distribution to take expectations under: itself, but for a logarithm's far tail."""
+        warp = self.warp
+        if self.scale is None or not isinstance(warp, ChainedWarp):
+            return self
+        if not isinstance(warp.transform, Logarithm):
+            return self
+        df = None if self.df is None else np.maximum(self.df, 3.0)  # so that there is an sd
+        logs = Predictive(self.loc, self.scale, df, warp.own)
+        return replace(self, warp=ChainedWarp(warp.transform.tapered(*logs.moments()), warp.own))
+
     def draw_moments(self) -> tuple[Array, Array]:
         """Each draw's mean and standard deviation."""
         if self.scale is None:
             return self.to_response(self.loc), np.zeros_like(self.loc)
         scale = np.broadcast_to(self.scale, self.loc.shape)
-        if self.warp is not None:
-            return self.warp.moments(self.loc, scale)
+        if (warp := self.tapered().warp) is not None:
+            if self.df is None:
+                return warp.moments(self.loc, scale)
+            return warp.quadrature(self.loc, scale, self.df)
         if self.df is None:
             return self.loc, scale
         return self.loc, scale * np.sqrt(self.df / (self.df - 2))
@@ -75,8 +88,12 @@ class Predictive:
 
     def sd(self) -> Array:
         """The standard deviation of the mixture."""
+        return self.moments()[1]
+
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of the mixture."""
         means, sds = self.draw_moments()
-        return np.sqrt((means - means[0]).var(axis=0) + (sds**2).mean(axis=0))
+        return means.mean(axis=0), np.sqrt((means - means[0]).var(axis=0) + (sds**2).mean(axis=0))
 
     def cdf(self, y: Array | float) -> Array:
         """P(response <= y) under the mixture."""

@@ -9,6 +9,7 @@ from typing import Any
 
 from bayesego.errors import InputError, unknown
 from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.transformed import Transformed, with_transform
 
 DEFAULT = "auto"
 
@@ -47,6 +48,9 @@ def resolve(surrogate: SurrogateLike) -> Surrogate:
 
 def to_record(surrogate: Surrogate) -> dict[str, Any]:
     """The surrogate as JSON values: its `kind` and its settings."""
+    if isinstance(surrogate, Transformed):
+        inner = to_record(surrogate.surrogate)
+        return {"kind": "transformed", "transform": surrogate.transform, "surrogate": inner}
     cls = type(surrogate)
     for kind, place in _CLASSES.items():
         module, name = place.split(".")
@@ -59,7 +63,13 @@ def from_record(record: Mapping[str, Any]) -> Surrogate:
     """Rebuild a surrogate from `to_record`, or from a TOML table of the same form."""
     settings = dict(record)
     kind = str(settings.pop("kind", DEFAULT))
+    if kind == "transformed":
+        inner = from_record(settings.pop("surrogate", {}))
+        return with_transform(inner, settings.pop("transform", None)).replace(**settings)
     cls = _users_own(kind) if ":" in kind else _built_in(kind)
+    if "transform" in settings and "transform" not in cls.__dataclass_fields__:
+        transform = settings.pop("transform")
+        return with_transform(from_record({"kind": kind, **settings}), transform)
     try:
         return cls.from_settings(settings)
     except TypeError as error:

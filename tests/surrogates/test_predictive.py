@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayesego as be
-from bayesego.surrogates.warps import LogWarp, Warp
+from bayesego.surrogates.transforms import LogWarp, Warp
 from tests.campaign.fakes import FixedGP
 
 LOC, SCALE = np.array([[0.0], [0.5], [2.0]]), np.array([[0.3], [0.8], [0.05]])

@@ -12,9 +12,9 @@ from bayesego.errors import InputError, check_count
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.settings import check_flag
-from bayesego.surrogates.kriging.transforms import standardise
 from bayesego.surrogates.model_code import recall
 from bayesego.surrogates.pymc_bridge.posterior import PyMCPosterior
+from bayesego.surrogates.transforms import standardise
 
 if TYPE_CHECKING:
     from bayesego.surrogates.pymc_bridge.program import Program

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.surrogates.kriging.transforms import standardise
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.transforms import standardise
 
 if TYPE_CHECKING:
     from bayesego.surrogates.pymc_bridge.model import PyMCSurrogate

@@ -1,0 +1,158 @@
+"""Any surrogate, fitted to a transform of the response and answering in the units of y."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesego._types import Array, Seed
+from bayesego.errors import InputError, unknown
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.data import Data, prepare
+from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.transforms import TRANSFORMS, ChainedWarp, Warp, warp_for
+
+
+class TransformedPosterior(Posterior):
+    """Quantiles, draws and densities are exact; expectations are by `Predictive.tapered`.
+
+    `inner` is the posterior of the transformed response, and `parameters()` are on its scale.
+    """
+
+    surrogate: "Transformed"
+
+    @cached_property
+    def inner(self) -> Posterior:
+        model, data = self.surrogate.surrogate, self.surrogate.transformed(self.data)
+        return model.posterior_class(model, data, self.samples, seed=self.seed)
+
+    @cached_property
+    def _warp(self) -> Warp:
+        return self.surrogate.warp(self.data.y)
+
+    def _in_units_of_y(self, predictive: Predictive) -> Predictive:
+        return dataclasses.replace(predictive, warp=ChainedWarp(self._warp, predictive.warp))
+
+    @property
+    def n_draws(self) -> int:
+        return self.inner.n_draws
+
+    @property
+    def n_chains(self) -> int:
+        return self.inner.n_chains
+
+    def predict_unit(self, U: Array, noise: bool) -> Predictive:
+        return self._in_units_of_y(self.inner.predict_unit(U, noise))
+
+    def covariance_unit(self, U: Array, V: Array) -> Array | None:
+        return self.inner.covariance_unit(U, V)
+
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        return self._warp.inverse(self.inner.paths_unit(U, index, rng))
+
+    def leave_one_out(self) -> Predictive | None:
+        predictive = self.inner.leave_one_out()
+        return None if predictive is None else self._in_units_of_y(predictive)
+
+    def state(self) -> dict[str, Array]:
+        return self.inner.state()
+
+    def parameters(self) -> dict[str, Array]:
+        return self.inner.parameters()
+
+    def sample_stats(self) -> dict[str, Array]:
+        return self.inner.sample_stats()
+
+    def splits(self) -> tuple[Array, Array] | None:
+        return self.inner.splits()
+
+    def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
+        return self.inner.landmarks(U, rng)
+
+    def describe(self) -> str:
+        formula = TRANSFORMS[self.surrogate.transform].format("y")
+        return f"On the scale of {formula}: {self.inner.describe()}"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Transformed(Surrogate):
+    """A surrogate of ln y, -ln(-y) or -1/y. Its settings are read and replaced as the inner one's.
+
+    Args:
+        surrogate: The model of the transformed response.
+        transform: "log", "neglog" or "reciprocal".
+    """
+
+    surrogate: Surrogate
+    transform: str
+
+    posterior_class: ClassVar[type[Posterior]] = TransformedPosterior
+
+    def __post_init__(self) -> None:
+        if self.transform not in list(TRANSFORMS)[1:]:
+            raise unknown("transform", self.transform, TRANSFORMS)
+        if self.noise and not self.surrogate.noise:
+            object.__setattr__(self, "surrogate", self.surrogate.replace(noise=True))
+        object.__setattr__(self, "noise", self.surrogate.noise)
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        bounds: ArrayLike | None = None,
+        rng: Seed = None,
+        warm_start: Posterior | Mapping[str, Array] | None = None,
+    ) -> Posterior:
+        data = prepare(X, y, bounds)
+        if isinstance(warm_start, TransformedPosterior):
+            warm_start = warm_start.inner
+        z = self.transformed(data).y
+        inner = self.surrogate.fit(X, z, bounds=bounds, rng=rng, warm_start=warm_start)
+        fitted = dataclasses.replace(self, surrogate=inner.surrogate)  # it may have handed over
+        posterior = TransformedPosterior(fitted, data, inner.samples, inner.seed)
+        posterior.inner, posterior.metadata = inner, inner.metadata
+        return posterior
+
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        return self.surrogate.sample(self.transformed(data), rng, state)
+
+    def warp(self, y: Array) -> Warp:
+        """The transform, for runs with these responses."""
+        warp = warp_for(self.transform, y)
+        assert warp is not None
+        return warp
+
+    def transformed(self, data: Data) -> Data:
+        """The runs as the inner surrogate sees them."""
+        return dataclasses.replace(data, y=self.warp(data.y).forward(data.y))
+
+    def replace(self, **changes: Any) -> Self:
+        transform = changes.pop("transform", self.transform)
+        inner = changes.pop("surrogate", self.surrogate).replace(**changes)
+        return type(self)(surrogate=inner, transform=transform)
+
+    def __getattr__(self, name: str) -> Any:
+        inner = self.__dict__.get("surrogate")  # absent while unpickling
+        if name not in getattr(inner, "__dataclass_fields__", ()):
+            raise AttributeError(name)
+        return getattr(inner, name)
+
+
+def with_transform(surrogate: Surrogate, transform: str | None) -> Surrogate:
+    """The surrogate on the scale that `transform` names; unchanged for None or "none"."""
+    own = getattr(surrogate, "transform", None)
+    if transform in (None, "none", own):
+        return surrogate
+    if own in ("auto", *list(TRANSFORMS)[1:]):
+        raise InputError(
+            f"The surrogate already has transform={own!r}, so it cannot take {transform!r} too. "
+            "Give only one."
+        )
+    return Transformed(surrogate=surrogate, transform=str(transform))

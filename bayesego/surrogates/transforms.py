@@ -1,0 +1,273 @@
+"""Increasing maps between the response y and the scale z on which a model is fitted.
+
+A warp is any such map. A transform is one that a user names: ln y, -ln(-y) or -1/y, as in
+Jones, Schonlau and Welch (1998).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from bayesego._types import Array
+from bayesego.errors import InputError, unknown
+
+# Each transform's formula. A saved kriging fit holds a position here, so only add to the end.
+TRANSFORMS = {"none": "{}", "log": "ln({})", "neglog": "-ln(-{})", "reciprocal": "-1/{}"}
+_NEEDS = {"log": "above 0", "neglog": "below 0", "reciprocal": "on one side of 0"}
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+
+
+class Warp(ABC):
+    """Arrays are (n_draws, n_points), or broadcast to that; each draw may have its own map."""
+
+    @abstractmethod
+    def forward(self, y: Array) -> Array:
+        """z for y; -inf or inf for a y below or above all that the warp can give."""
+
+    @abstractmethod
+    def inverse(self, z: Array) -> Array:
+        """y for z."""
+
+    @abstractmethod
+    def log_slope(self, y: Array) -> Array:
+        """log dz/dy; -inf where the warp cannot give y."""
+
+    def moments(self, loc: Array, scale: Array) -> tuple[Array, Array]:
+        """The mean and standard deviation of y for z ~ N(loc, scale^2)."""
+        return self.quadrature(loc, scale)
+
+    def quadrature(self, loc: Array, scale: Array, df: Array | None = None) -> tuple[Array, Array]:
+        """The same by Gauss-Hermite quadrature, for a Student t too."""
+        centre = self.inverse(loc)
+        first, second = np.zeros_like(centre), np.zeros_like(centre)
+        for node, weight in zip(_nodes(df), _WEIGHTS, strict=True):
+            step = self.inverse(loc + node * scale) - centre
+            first += weight * step
+            second += weight * step**2
+        return centre + first, np.sqrt(np.maximum(second - first**2, 0.0))
+
+
+def _nodes(df: Array | None) -> Iterator[Array]:
+    """The normal nodes, or the quantiles of Student's t at the same probabilities."""
+    if df is None:
+        return iter(_NODES)
+    distinct, which = np.unique(df, return_inverse=True)
+    tails = special.stdtrit(distinct, special.ndtr(-np.abs(_NODES))[:, None])
+    return (row[which] for row in -np.sign(_NODES)[:, None] * tails)
+
+
+@dataclass(frozen=True, eq=False)
+class LogWarp(Warp):
+    """z = log(1 + bend u) / bend with u = (y - centre) / spread: a shifted logarithm.
+
+    A positive bend draws in a long upper tail, a negative one a long lower tail, and zero is
+    no warp. (centre, spread, bend) = (1, 1, 1) is ln y, and (-1, 1, -1) is -ln(-y).
+    """
+
+    centre: Array | float
+    spread: Array | float
+    bend: Array | float  # (n_draws, 1) if the draws differ
+
+    def _bend(self) -> Array:
+        # So small a bend is no warp to the last digit, and needs no case of its own.
+        return np.where(np.abs(self.bend) < 1e-100, 1e-100, self.bend)
+
+    def forward(self, y: Array) -> Array:
+        bend = self._bend()
+        with np.errstate(divide="ignore"):
+            return np.log1p(np.maximum(bend * (y - self.centre) / self.spread, -1.0)) / bend
+
+    def inverse(self, z: Array) -> Array:
+        bend = self._bend()
+        return self.centre + self.spread * (np.expm1(np.minimum(bend * z, 300.0)) / bend)
+
+    def log_slope(self, y: Array) -> Array:
+        exponent = self._bend() * self.forward(y)
+        return np.where(np.isfinite(exponent), -exponent - np.log(self.spread), -np.inf)
+
+    def moments(self, loc: Array, scale: Array) -> tuple[Array, Array]:
+        bend = self._bend()
+        shifted = loc + 0.5 * bend * scale**2
+        growth = np.exp(np.minimum(bend * shifted, 300.0))
+        relative = np.sqrt(np.expm1(np.minimum((bend * scale) ** 2, 300.0))) / np.abs(bend)
+        return self.inverse(shifted), self.spread * growth * relative
+
+
+@dataclass(frozen=True, eq=False)
+class TaperedWarp(Warp):
+    """`LogWarp(low, spread, bend)` from `low` to `low + spread`, and its tangent beyond the tail.
+
+    The runs say nothing of how the tail goes on. If it stayed exponential, the least certain
+    draw would decide the mean and the expected improvement everywhere.
+    """
+
+    low: float
+    spread: float
+    bend: Array  # above -1; (n_draws, 1) if the draws differ
+
+    @property
+    def _log(self) -> LogWarp:
+        return LogWarp(self.low, self.spread, self.bend)
+
+    @property
+    def knee(self) -> Array:
+        """The z where the tail turns straight: the range's top, or for bend <= 0 its foot."""
+        return np.where(self.bend > 0, np.log1p(self.bend) / np.maximum(self.bend, 1e-300), 0.0)
+
+    def _curved(self, value: Array, knee: Array) -> Array:
+        return np.where(self.bend > 0, np.minimum(value, knee), np.maximum(value, knee))
+
+    def _curved_y(self, y: Array) -> Array:
+        return self._curved(y, self.low + self.spread * (self.bend > 0))
+
+    @property
+    def _tail_slope(self) -> Array:
+        return self.spread * (1 + np.maximum(self.bend, 0.0))
+
+    def forward(self, y: Array) -> Array:
+        curved = self._curved_y(y)
+        return self._log.forward(curved) + (y - curved) / self._tail_slope
+
+    def inverse(self, z: Array) -> Array:
+        curved = self._curved(z, self.knee)
+        with np.errstate(invalid="ignore"):
+            beyond = np.where(z == curved, 0.0, z - curved)
+        return self._log.inverse(curved) + beyond * self._tail_slope
+
+    def log_slope(self, y: Array) -> Array:
+        return self._log.log_slope(self._curved_y(y))
+
+    def moments(self, loc: Array, scale: Array) -> tuple[Array, Array]:
+        """The lognormal's where the knee is out of reach, and by quadrature elsewhere."""
+        with np.errstate(over="ignore"):
+            mean, sd = self._log.moments(loc, scale)
+        reach = np.abs(self.bend) * scale
+        near = (self.bend * (loc - self.knee) + reach * (6 + 2 * reach) > 0) & (self.bend != 0)
+        if near.any():
+            bend = np.broadcast_to(self.bend, near.shape)[near]
+            part = TaperedWarp(self.low, self.spread, bend)
+            mean[near], sd[near] = part.quadrature(loc[near], scale[near])
+        return mean, sd
+
+
+@dataclass(frozen=True, eq=False)
+class Logarithm(LogWarp):
+    """ln y for a `bend` of 1 and -ln(-y) for -1, with all their digits however small y is.
+
+    `largest` is the greatest |y| of the runs. Beyond `knee`, a value of ln |y|, the inverse
+    follows its tangent; only expectations use that, through `tapered`.
+    """
+
+    largest: float
+    knee: Array | None = None
+
+    def forward(self, y: Array) -> Array:
+        size = np.maximum(self.bend * y, 0.0)
+        with np.errstate(divide="ignore"):
+            if self.knee is None:
+                return self.bend * np.log(size)
+            beyond = size * np.exp(-self.knee) - 1
+            return self.bend * np.where(beyond > 0, self.knee + beyond, np.log(size))
+
+    def inverse(self, z: Array) -> Array:
+        curved = np.minimum(self.bend * z, 300.0 if self.knee is None else self.knee)
+        size = self.bend * np.exp(curved)
+        return size if self.knee is None else size * (1 + (self.bend * z - curved))
+
+    def tapered(self, mean: Array, sd: Array) -> "Logarithm":
+        """Straighten the tail of a z with these moments, since exp of a Student t has no mean.
+
+        The knee is 4 sd out, which barely moves a lognormal's moments. It comes in as far as
+        2 sd to stay under ten times the largest run, or the least certain draw would decide all.
+        """
+        centre = self.bend * mean
+        knee = np.clip(np.log(10 * self.largest), centre + 2 * sd, centre + 4 * sd)
+        return replace(self, knee=np.clip(knee, -300.0, 300.0))
+
+
+@dataclass(frozen=True, eq=False)
+class ReciprocalWarp(Warp):
+    """z = -1 / y for y between 0 and `limit`, of either sign, and its tangent beyond.
+
+    The tangent gives every z a finite y; without it a normal z would have no mean in y.
+    """
+
+    limit: float
+
+    def forward(self, y: Array) -> Array:
+        u = np.maximum(y / self.limit, 0.0) + 0.0  # adding zero turns -0.0 into 0.0
+        with np.errstate(divide="ignore"):
+            return np.where(u < 1, -1 / u, u - 2) / self.limit
+
+    def inverse(self, z: Array) -> Array:
+        w = self.limit * z
+        return self.limit * np.where(w < -1, -1 / np.minimum(w, -1), w + 2)
+
+    def log_slope(self, y: Array) -> Array:
+        u = y / self.limit
+        inside = -2 * (np.log(np.clip(u, 1e-300, 1.0)) + np.log(abs(self.limit)))
+        return np.where(u > 0, inside, -np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class ChainedWarp(Warp):
+    """A user's transform of y, followed by the model's own warp if it has one."""
+
+    transform: Warp
+    own: Warp | None
+
+    def forward(self, y: Array) -> Array:
+        z = self.transform.forward(y)
+        if self.own is None:
+            return z
+        return np.where(np.isfinite(z), self.own.forward(np.where(np.isfinite(z), z, 0.0)), z)
+
+    def inverse(self, z: Array) -> Array:
+        return self.transform.inverse(z if self.own is None else self.own.inverse(z))
+
+    def log_slope(self, y: Array) -> Array:
+        z, slope = self.transform.forward(y), self.transform.log_slope(y)
+        if self.own is None:
+            return slope
+        return slope + self.own.log_slope(np.where(np.isfinite(z), z, 0.0))
+
+
+def applicable(y: Array) -> list[str]:
+    """The transforms that are defined at every y."""
+    if (y > 0).all():
+        return ["none", "log", "reciprocal"]
+    return ["none", "neglog", "reciprocal"] if (y < 0).all() else ["none"]
+
+
+def warp_for(transform: str | None, y: Array, response: str = "y") -> Warp | None:
+    """The named transform for runs with these responses, or None if there is none."""
+    if transform is None or transform == "none":
+        return None
+    if transform not in TRANSFORMS:
+        raise unknown("transform", transform, TRANSFORMS)
+    if transform not in applicable(y):
+        raise InputError(
+            f"transform={transform!r} needs every {response} {_NEEDS[transform]}, but {response} "
+            f"runs from {y.min():.6g} to {y.max():.6g}. Choose from {', '.join(applicable(y))}. "
+            "A campaign that maximises may fit -y."
+        )
+    sign, largest = float(np.sign(y[0])), float(np.abs(y).max())
+    if transform == "reciprocal":
+        return ReciprocalWarp(2 * sign * largest)
+    return Logarithm(sign, 1.0, sign, largest)
+
+
+def standardise(y: Array, warp: Warp | None = None) -> tuple[Array, float, float]:
+    """The transformed response with mean 0 and variance 1, and the centre and spread removed."""
+    latent = y if warp is None else warp.forward(y)
+    if latent.min() == latent.max():  # a little spread keeps a search exploring
+        return np.zeros(len(y)), float(latent[0]), 1e-6 * (abs(float(latent[0])) or 1.0)
+    centre = float(latent.mean())
+    reach = np.abs(latent - centre).max()  # dividing first keeps the squares from overflowing
+    spread = float(reach * np.std((latent - centre) / reach))
+    return (latent - centre) / spread, centre, spread
