@@ -95,7 +95,7 @@ def command(
 
 def _read_limits(texts: list[str]) -> Limits:
     """Read "cm=-0.1:0.2", "cm>=-0.1" or "stress<250"."""
-    from bayesego.tables.bounds import read_end
+    from bayesego.space.numerals import read_number
 
     forms = "NAME=LOW:HIGH, NAME<=HIGH or NAME>=LOW"
     limits: Limits = {}
@@ -108,8 +108,8 @@ def _read_limits(texts: list[str]) -> Limits:
             raise InputError(f"Cannot read the limit {text!r}. Write {forms}.")
         old_low, old_high = limits.get(name.strip(), (None, None))
         limits[name.strip()] = (
-            read_end(low.strip(), text, forms) if low.strip() else old_low,
-            read_end(high.strip(), text, forms) if high.strip() else old_high,
+            read_number(low, text, forms) if low.strip() else old_low,
+            read_number(high, text, forms) if high.strip() else old_high,
         )
     return limits
 

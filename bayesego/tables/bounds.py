@@ -1,6 +1,5 @@
 """What a user says about an input, as in `--bounds r=1:1000:log`, joined with what runs show."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space.inputs import Choice, Input, Integer, Real, as_input
-from bayesego.tables.cells import read_numeral
+from bayesego.space.numerals import read_number, read_numeral
 
 Bounds = Sequence[str] | Mapping[str, Any] | None
 
@@ -80,17 +79,6 @@ def describe_input(input_: Input) -> str:
     return f"{input_.low:.8g} to {input_.high:.8g}{kind}{', log scale' * input_.log}"
 
 
-def read_end(text: str, whole: str, forms: str = _FORMS) -> float | None:
-    """One end of a range in the option `whole`; None if it is left open."""
-    if not text:
-        return None
-    numeral = read_numeral(text)
-    doubtful = numeral and numeral.mark == "," and numeral.as_thousands is not None
-    if numeral is None or doubtful or not math.isfinite(numeral.value):
-        raise InputError(f"In {whole!r}, {text!r} is not a plain number. Write {forms}.")
-    return numeral.value
-
-
 def _from_input(input_: Input) -> Wish:
     if isinstance(input_, Choice):
         return Wish(Choice, choices=tuple(input_.values))
@@ -112,7 +100,7 @@ def _from_text(value: str, whole: str) -> Wish:
         return Wish(Choice, choices=choices)
     if len(parts) not in (0, 2) or len(kinds) > 1 or (parts and Choice in kinds):
         raise InputError(f"Cannot read the bounds {whole!r}. Write {_FORMS}.")
-    low, high = (read_end(part, whole) for part in parts or ("", ""))
+    low, high = (read_number(part, whole, _FORMS) if part else None for part in parts or ("", ""))
     fractional = any("." in part or "," in part for part in parts)  # "0.0:1.0" asks for reals
     kind = kinds.pop() if kinds else Real if fractional else None
     return Wish(kind, low, high, "log" in flags)

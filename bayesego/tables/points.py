@@ -10,7 +10,7 @@ from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Input, Integer
-from bayesego.tables.cells import read_numeral
+from bayesego.space.numerals import read_numeral
 from bayesego.tables.names import fold, match
 from bayesego.tables.roles import categories
 from bayesego.tables.table import Table, open_table

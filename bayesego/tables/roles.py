@@ -7,7 +7,8 @@ from collections import Counter
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.tables.cells import is_date, is_missing, read_numeral
+from bayesego.space.numerals import read_numeral
+from bayesego.tables.cells import is_date, is_missing
 from bayesego.tables.layout import HEAD_ROWS
 from bayesego.tables.names import fold, stem, tidy
 from bayesego.tables.table import Table

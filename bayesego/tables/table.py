@@ -14,7 +14,8 @@ from numpy.dtypes import StringDType
 
 from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, MAX_ROWS, InputError
-from bayesego.tables.cells import Numeral, as_cell, is_missing, read_numeral, too_many_rows
+from bayesego.space.numerals import Numeral, read_numeral
+from bayesego.tables.cells import as_cell, is_missing, too_many_rows
 from bayesego.tables.delimited import read_delimited
 from bayesego.tables.layout import HEAD_ROWS, Layout
 from bayesego.tables.names import tidy

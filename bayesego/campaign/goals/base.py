@@ -64,6 +64,10 @@ class Goal(ABC):
         """The weight of each value, for the inputs whose distribution the goal knows."""
         return {}
 
+    def bind(self, space: Space) -> "Goal":
+        """The goal for these inputs, whose kinds and scales decide what a range means."""
+        return self
+
     def complete(self, space: Space) -> Space:
         """The space, with any inputs that the goal itself brings."""
         return space

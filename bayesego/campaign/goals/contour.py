@@ -13,9 +13,10 @@ from bayesego.acquisition.candidates import distance_to
 from bayesego.acquisition.contour import contour_improvement
 from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.campaign.evidence import REPORT
-from bayesego.campaign.goals import distributions as weighted
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, check_fraction, no_result
+from bayesego.campaign.goals.environment import discretise, factors_within, weights_by_input
 from bayesego.errors import InputError
+from bayesego.space import Space
 from bayesego.space.inputs import Choice
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ _TARGETS = 150  # doubtful points, about which a run should teach
 _POINTS = 20_000  # over which a probability is averaged
 _JOINT_POINTS = 1_500  # of the doubtful ones, at which joint paths are drawn
 _PATHS = 100
+_VALUES = 400  # that stand for a continuous distribution
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,16 +50,19 @@ class Contour(Goal):
         level = 0.0 if self.level is None else self.level
         if not isinstance(level, numbers.Real) or not math.isfinite(level):
             raise InputError(f"A contour's level must be a finite number, not {level!r}.")
-        object.__setattr__(
-            self, "distributions", weighted.as_factors(self.distributions or {}, 400)
-        )
+        object.__setattr__(self, "_given", self.distributions)
+        object.__setattr__(self, "distributions", discretise(self.distributions, {}, _VALUES))
+
+    def bind(self, space: Space) -> "Contour":
+        given = vars(self)["_given"]
+        return dataclasses.replace(self, distributions=discretise(given, space.inputs, _VALUES))
 
     def marginals(self) -> dict[str, dict[Any, float]]:
-        return weighted.marginals(self.distributions)
+        return weights_by_input(self.distributions)
 
     def check(self, plan: "Plan") -> None:
         super().check(plan)
-        weighted.check_within(self.distributions, plan.space)
+        factors_within(self.distributions, plan.space)
 
     def choose(self, step: "Step") -> tuple[Array, None]:
         """Of the candidates with a high contour improvement, the one that most settles the others.
@@ -128,11 +133,8 @@ class Contour(Goal):
     def _sample(self, evidence: "Evidence", n: int, rng: np.random.Generator) -> Array:
         pool = evidence.plan.pool_rows
         U = evidence.space.sample(n, rng) if pool is None else np.resize(pool, (n, pool.shape[1]))
-        for factor in self.distributions.values():
-            strata = (rng.permutation(n) + 0.5) / n
-            weighted.place(
-                U, evidence.space, factor, np.cumsum(factor["weights"]).searchsorted(strata)
-            )
+        for factor in factors_within(self.distributions, evidence.space):
+            factor.place(U, evidence.space, factor.rank((rng.permutation(n) + 0.5) / n))
         return U
 
 

@@ -13,7 +13,6 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.acquisition.candidates import is_among
 from bayesego.campaign.evidence import REPORT
-from bayesego.campaign.goals import distributions as weighted
 from bayesego.campaign.goals.base import (
     LEVEL,
     Goal,
@@ -22,7 +21,12 @@ from bayesego.campaign.goals.base import (
     describe_point,
     no_result,
 )
-from bayesego.campaign.goals.environment import Environment
+from bayesego.campaign.goals.environment import (
+    Environment,
+    discretise,
+    implied_inputs,
+    weights_by_input,
+)
 from bayesego.campaign.goals.objective import Objective
 from bayesego.campaign.run import Run
 from bayesego.errors import Exhausted, InputError
@@ -58,19 +62,22 @@ class Robust(Goal):
             raise InputError("Give a quantile or k, not both.")
         if not self.environment:
             raise InputError("The environment is empty. Give at least one input's distribution.")
-        size = len(self.environment) if hasattr(self.environment, "keys") else 0
-        factors = weighted.as_factors(self.environment, {1: 15, 2: 7, 3: 5}.get(size, 3))
-        object.__setattr__(self, "environment", factors)
+        object.__setattr__(self, "_given", self.environment)
+        object.__setattr__(self, "environment", discretise(self.environment, {}))
+
+    def bind(self, space: Space) -> "Robust":
+        given = vars(self)["_given"]
+        return dataclasses.replace(self, environment=discretise(given, space.inputs))
 
     def complete(self, space: Space) -> Space:
-        missing = [name for name in weighted.names_of(self.environment) if name not in space.inputs]
+        implied = implied_inputs(self.environment)
+        missing = {name: input_ for name, input_ in implied.items() if name not in space.inputs}
         if space.is_vector or not missing:
             return space
-        implied = {name: weighted.implied_input(self.environment, name) for name in missing}
-        return Space(space.inputs | implied, space.constraints)
+        return Space(space.inputs | missing, space.constraints)
 
     def marginals(self) -> dict[str, dict[Any, float]]:
-        return weighted.marginals(self.environment)
+        return weights_by_input(self.environment)
 
     def check(self, plan: "Plan") -> None:
         super().check(plan)
