@@ -125,7 +125,7 @@ class Law:
     def discretise(self, n: int) -> Discrete:
         """The middles of `n` equally likely slices, stretched to keep the mean and the variance."""
         n = self.points or n
-        values, counts = self.quantile(_middles(n)), np.ones(n)
+        values, counts = self.quantile(_middles(n)), np.ones(n, dtype=int)
         if hasattr(self.scipy, "pmf") and not (values % 1).any():
             values, counts = np.unique(self.quantile(_middles(1000)), return_counts=True)
         elif self.whole:

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayesego as be
 from bayesego.campaign.goals.environment import weights_by_input
-from bayesego.cli.distributions import read_distributions
+from bayesego.cli.distributions import read_vary
 from bayesego.space import Space
 from bayesego.space.distributions import InputDistribution
 
@@ -95,7 +95,7 @@ def test_dependent_inputs_stay_together(given):
 
 def test_options_find_their_inputs():
     space = Space({"a=b": (0, 9), "Load (N)": (0, 9)})
-    found = read_distributions(["a=b=lognorm(0.1, scale=4)", "load = 1,2"], space)
+    found = read_vary(["a=b=lognorm(0.1, scale=4)", "load = 1,2"], space)
     marginals = InputDistribution(space, found).marginals
     assert marginals["a=b"].quantile(np.array([0.5])) == pytest.approx([4])
     assert marginals["Load (N)"].grid(9)[0].tolist() == [1, 2]

@@ -87,11 +87,6 @@ class Goal(ABC):
         return {"kind": kind, **dataclasses.asdict(self)}
 
 
-def check_fraction(name: str, value: Any) -> None:
-    if value is not None and not (isinstance(value, float) and 0 < value < 1):
-        raise InputError(f"{name} must lie between 0 and 1, such as 0.9, not {value!r}.")
-
-
 def describe_point(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{k} = {f'{v:.6g}' if isinstance(v, float) else v}" for k, v in point.items())
 

@@ -1,19 +1,18 @@
 """The goal of learning where the response crosses a level."""
 
 import dataclasses
-import math
-import numbers
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesego._settings import Finite, Fraction, check_fields
 from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
 from bayesego.acquisition.contour import contour_improvement
 from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.campaign.evidence import REPORT
-from bayesego.campaign.goals.base import LEVEL, Goal, Summary, check_fraction, no_result
+from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
 from bayesego.campaign.goals.environment import discretise, factors_within, weights_by_input
 from bayesego.errors import InputError
 from bayesego.space import Space
@@ -38,18 +37,15 @@ class Contour(Goal):
     Inputs are uniform over their ranges, except for those in `distributions`.
     """
 
-    level: float | None = None
+    level: Finite | None = None
     _: dataclasses.KW_ONLY
-    quantile: float | None = None
+    quantile: Fraction | None = None
     distributions: Any = None
 
     def __post_init__(self) -> None:
         if (self.level is None) == (self.quantile is None):
             raise InputError("A contour needs a level or a quantile, and only one of them.")
-        check_fraction("quantile", self.quantile)
-        level = 0.0 if self.level is None else self.level
-        if not isinstance(level, numbers.Real) or not math.isfinite(level):
-            raise InputError(f"A contour's level must be a finite number, not {level!r}.")
+        check_fields(self)
         object.__setattr__(self, "_given", self.distributions)
         object.__setattr__(self, "distributions", discretise(self.distributions, {}, _VALUES))
 

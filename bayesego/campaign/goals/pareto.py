@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesego._settings import Finite, check
 from bayesego._types import Array
 from bayesego.acquisition.criteria import in_blocks
 from bayesego.acquisition.hypervolume import expected_gain, hypervolume, non_dominated
@@ -58,8 +58,7 @@ class Pareto(Goal):
         for name, value in reference.items():
             if name not in objectives:
                 raise unknown("objective", name, objectives)
-            if not isinstance(value, numbers.Real) or not math.isfinite(value):
-                raise InputError(f"The reference of {name!r} must be a number, not {value!r}.")
+            check(f"The reference of {name!r}", value, Finite)
         object.__setattr__(self, "objectives", dict(objectives))
         object.__setattr__(self, "reference", {n: float(v) for n, v in reference.items()})
 

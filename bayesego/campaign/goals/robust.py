@@ -4,23 +4,15 @@ Williams, Santner and Notz (2000), Statistica Sinica 10, 1133-1152.
 """
 
 import dataclasses
-import math
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesego._settings import Finite, Fraction, check_fields
 from bayesego._types import Array
 from bayesego.acquisition.candidates import is_among
 from bayesego.campaign.evidence import REPORT
-from bayesego.campaign.goals.base import (
-    LEVEL,
-    Goal,
-    Summary,
-    check_fraction,
-    describe_point,
-    no_result,
-)
+from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result
 from bayesego.campaign.goals.environment import (
     Environment,
     discretise,
@@ -49,15 +41,13 @@ class Robust(Goal):
 
     environment: Any
     _: dataclasses.KW_ONLY
-    quantile: float | None = None
-    k: float = 0.0
+    quantile: Fraction | None = None
+    k: Finite = 0.0
 
     has_best = True
 
     def __post_init__(self) -> None:
-        check_fraction("quantile", self.quantile)
-        if not isinstance(self.k, numbers.Real) or not math.isfinite(self.k):
-            raise InputError(f"k must be a finite number, not {self.k!r}.")
+        check_fields(self)
         if self.k and self.quantile is not None:
             raise InputError("Give a quantile or k, not both.")
         if not self.environment:
