@@ -1,5 +1,6 @@
-"""Joint sample paths from a posterior's covariance, for any surrogate."""
+"""Joint sample paths and whole functions from a posterior's covariance, for any surrogate."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,35 +46,71 @@ def whitener(covariance: Array) -> Array:
 
 
 def joint_paths(posterior: "Posterior", U: Array, index: Array, rng: np.random.Generator) -> Array:
-    """Exact paths at few points. At many, they are exact at some anchors and follow those
-    elsewhere, with the variance that the anchors leave added independently."""
-    if len(U) <= 2 * _ANCHORS or posterior.covariance_unit(U[:1], U[:1]) is None:
-        return exact_paths(posterior, U, index, rng)
-    anchors = U[rng.choice(len(U), _ANCHORS, replace=False)]
-    whiten = whitener(posterior.covariance_unit(anchors, anchors))  # type: ignore[arg-type]
-    shocks, chance = rng.standard_normal((len(index), _ANCHORS)), rng.random((len(index), 1))
-    parts = []
-    for start in range(0, len(U), _ANCHORS):
-        V = U[start : start + _ANCHORS]
-        predictive = posterior.predict_unit(V, False)
-        gain = whiten @ posterior.covariance_unit(anchors, V)  # type: ignore[operator]
-        left = np.sqrt(np.maximum(np.square(predictive.scale) - (gain**2).sum(axis=1), 0.0))  # type: ignore[arg-type]
-        steps = np.array([shock @ gain[draw] for shock, draw in zip(shocks, index, strict=True)])
-        steps += left[index] * rng.standard_normal(steps.shape)
-        parts.append(_take_steps(predictive, steps, index, chance))
-    return np.concatenate(parts, axis=1)
-
-
-def exact_paths(posterior: "Posterior", U: Array, index: Array, rng: np.random.Generator) -> Array:
-    """Draw paths by factorising each draw's covariance, at a cost cubic in the points."""
+    """Exact paths at few points. At many, functions that are anchored at some of them."""
+    if len(U) > 2 * _ANCHORS:
+        anchors = U[rng.choice(len(U), _ANCHORS, replace=False)]
+        return anchored_functions(posterior, index, rng, anchors)(U)
     covariance = posterior.covariance_unit(U, U)
     if covariance is None:
-        parts = [_independent(posterior, U[rows], index, rng) for rows in posterior.blocks(len(U))]
-        return np.concatenate(parts, axis=1)
+        return anchored_functions(posterior, index, rng, U[:0])(U)
     steps = rng.standard_normal((len(index), len(U)))
     for draw in np.unique(index):
         steps[index == draw] = steps[index == draw] @ matrix_root(covariance[draw]).T
     return _take_steps(posterior.predict_unit(U, False), steps, index, rng.random((len(index), 1)))
+
+
+def anchored_functions(
+    posterior: "Posterior", index: Array, rng: np.random.Generator, anchors: Array | None = None
+) -> Callable[[Array], Array]:
+    """A whole function for each draw in `index`, from the posterior's moments alone.
+
+    Each is exact at the anchors, which by default fill the cube, and follows them elsewhere. The
+    variance that they leave is added as white noise, so each point alone has its exact law.
+    """
+    if anchors is None:
+        from scipy.stats import qmc
+
+        anchors = qmc.Halton(posterior.data.U.shape[1], rng=rng).random(_ANCHORS)
+    keys = rng.integers(2**63, size=(len(index), 1)).astype(np.uint64)
+    covariance = posterior.covariance_unit(anchors, anchors) if len(anchors) else None
+    whiten = None if covariance is None else whitener(covariance)
+    shocks, chance = rng.standard_normal((len(index), len(anchors))), rng.random((len(index), 1))
+
+    def at_block(U: Array) -> Array:
+        predictive = posterior.predict_unit(U, False)
+        if predictive.scale is None:
+            return paths_to_response(predictive, predictive.loc[index], index)
+        variance = np.broadcast_to(np.square(predictive.scale), predictive.loc.shape)
+        noise = special.ndtri(_hashed_uniforms(keys, U))
+        if whiten is None:  # independent points each have their own chi-square
+            steps = np.sqrt(variance[index]) * noise
+            return _take_steps(predictive, steps, index, _hashed_uniforms(~keys, U))
+        gain = whiten @ posterior.covariance_unit(anchors, U)  # type: ignore[operator]
+        left = np.sqrt(np.maximum(variance - (gain**2).sum(axis=1), 0.0))
+        steps = np.array([shock @ gain[draw] for shock, draw in zip(shocks, index, strict=True)])
+        return _take_steps(predictive, steps + left[index] * noise, index, chance)
+
+    def functions(U: Array) -> Array:
+        if whiten is None:
+            return np.hstack([at_block(U[rows]) for rows in posterior.blocks(len(U))])
+        return np.hstack([at_block(V) for V in np.array_split(U, len(U) // _ANCHORS + 1)])
+
+    return functions
+
+
+def _hashed_uniforms(keys: Array, U: Array) -> Array:
+    """A number in (0, 1) that depends only on the key and the point: (len(keys), len(U))."""
+    points = np.zeros(len(U), np.uint64)
+    for column in U.T:
+        points = _scramble(points ^ (column + 0.0).view(np.uint64))  # -0.0 becomes 0.0
+    return ((_scramble(keys + points) >> 12) + 0.5) * 2.0**-52
+
+
+def _scramble(bits: Array) -> Array:
+    """The mixing step of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> 31)
 
 
 def _take_steps(predictive: Predictive, steps: Array, index: Array, chance: Array) -> Array:
@@ -82,15 +119,3 @@ def _take_steps(predictive: Predictive, steps: Array, index: Array, chance: Arra
         df = np.broadcast_to(predictive.df, predictive.loc.shape)[index]
         steps = steps * np.sqrt(df / special.chdtri(df, chance))
     return paths_to_response(predictive, predictive.loc[index] + steps, index)
-
-
-def _independent(posterior: "Posterior", U: Array, index: Array, rng: np.random.Generator) -> Array:
-    predictive = posterior.predict_unit(U, False)
-    latent, shape = predictive.loc[index], predictive.loc.shape
-    if predictive.scale is not None:
-        if predictive.df is None:
-            steps = rng.standard_normal(latent.shape)
-        else:
-            steps = rng.standard_t(np.broadcast_to(predictive.df, shape)[index])
-        latent = latent + np.broadcast_to(predictive.scale, shape)[index] * steps
-    return paths_to_response(predictive, latent, index)
