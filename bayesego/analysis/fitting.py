@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.ties import dependent_inputs
 from bayesego.campaign.campaign import Campaign
+from bayesego.emulator.ties import dependent_inputs
 from bayesego.errors import InputError, check_count
 from bayesego.space import Space
 from bayesego.space.inputs import Real

@@ -1,5 +1,6 @@
 """Checking a surrogate's training data and mapping it to the unit cube."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,26 +10,44 @@ from numpy.typing import ArrayLike
 
 from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, InputError
+from bayesego.space import Space
+from bayesego.surrogates.columns import (
+    as_floats,
+    by_name,
+    encode,
+    model_box,
+    model_names,
+    named_columns,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The runs that a posterior was fitted to. `X` and `y` are in the user's units."""
+    """The runs that a posterior was fitted to: `X` and `y` as they were given to `fit`.
+
+    `space`, if known, holds the user's inputs, of which `X` is a coding: `U` is `space.encode`
+    of the runs. Named columns are then read in the user's units, and arrays like `X`.
+    """
 
     X: Array
     y: Array
     bounds: Array  # (d, 2)
     names: tuple[str, ...]
+    space: Space | None = None
 
     @cached_property
     def U(self) -> Array:
         """The inputs scaled so that the bounds are the unit cube. Runs may lie outside it."""
         return self.to_unit(self.X)
 
-    def to_unit(self, X: ArrayLike) -> Array:
-        """Check points given in the user's units, and scale them."""
-        if hasattr(X, "columns") and set(self.names) <= set(map(str, X.columns)):
-            X = X.rename(columns=str)[list(self.names)]  # type: ignore[union-attr, attr-defined]
+    def to_unit(self, X: Any) -> Array:
+        """Check points, an array or named columns, and scale them."""
+        known = self.space.names if self.space else self.names
+        columns = named_columns(X, known)
+        if columns is not None:
+            if self.space and not self._names_its_own(columns):
+                return encode(self.space, by_name(columns, known))
+            X = np.column_stack([_finite(*item) for item in by_name(columns, self.names).items()])
         dim = len(self.bounds)
         points = _finite("X", X)
         if points.ndim < 2:
@@ -40,6 +59,31 @@ class Data:
             )
         low, high = self.bounds.T
         return np.ascontiguousarray((points - low) / (high - low))
+
+    def from_unit(self, U: Array) -> Array:
+        """Points of the unit cube, scaled like `X`."""
+        low, high = self.bounds.T
+        return low + U * (high - low)
+
+    def _names_its_own(self, columns: Mapping[str, Any]) -> bool:
+        """Whether the columns are those of `X`, such as log10(r), and can mean nothing else."""
+        assert self.space is not None
+        if set(self.space.names) <= set(columns) or not set(self.names) <= set(columns):
+            return False
+        in_units = np.allclose(self.bounds, model_box(self.space), rtol=1e-12, atol=0)
+        return in_units or set(self.names).isdisjoint(self.space.names)
+
+
+def stored_space(header: Mapping[str, Any]) -> Space | None:
+    """The user's inputs in the header of a saved fit, if it records them."""
+    if header.get("space"):
+        return Space(header["space"])
+    try:  # `bayesego fit` 0.1 kept them among the metadata, and coded whole numbers as reals
+        records = header["metadata"]["space"].items()
+        space = Space({n: r | {"integer": False} if "low" in r else r for n, r in records})
+    except (KeyError, AttributeError, TypeError, InputError):  # the user's own metadata
+        return None
+    return space if model_names(space) == list(header["names"]) else None
 
 
 def prepare(X: ArrayLike, y: ArrayLike, bounds: ArrayLike | None) -> Data:
@@ -68,7 +112,7 @@ def prepare(X: ArrayLike, y: ArrayLike, bounds: ArrayLike | None) -> Data:
 
 def _finite(name: str, values: Any) -> Array:
     try:
-        array = np.asarray(values, dtype=float)
+        array = as_floats(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers: {error}.") from None
     if not np.isfinite(array).all():

@@ -1,0 +1,7 @@
+"""The emulator: a posterior together with the user's names, units and runs."""
+
+from bayesego.emulator.emulator import Emulator
+from bayesego.emulator.extrapolation import ExtrapolationWarning
+from bayesego.emulator.fitting import emulate
+
+__all__ = ["Emulator", "ExtrapolationWarning", "emulate"]

@@ -1,0 +1,57 @@
+"""A posterior's columns as the user's inputs, and back."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesego.space import Space
+from bayesego.space.inputs import Choice, Integer, Real
+from bayesego.surrogates.columns import coded_range, model_box, model_columns, model_names
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.posterior import Posterior
+
+
+def space_of(data: Data) -> Space:
+    """The user's inputs; for a fit to bare arrays, its columns."""
+    ranges = (Real(low, high) for low, high in data.bounds.tolist())
+    return data.space or Space(dict(zip(data.names, ranges, strict=True)))
+
+
+def runs_of(data: Data, space: Space) -> pd.DataFrame:
+    """The runs in the user's units. Unlike `Space.decode`, it keeps those outside the bounds."""
+    box, runs = model_box(space), {}
+    X = data.X if np.array_equal(box, data.bounds) else box[:, 0] + data.U * np.ptp(box, axis=1)
+    for name, input_ in space.inputs.items():
+        columns = X[:, space.columns[name]]
+        if isinstance(input_, Choice):
+            runs[name] = input_.decode(columns)
+            continue
+        values = columns[:, 0]
+        if input_.log:
+            values = np.array([float(f"{value:.14g}") for value in 10**values])
+        runs[name] = np.rint(values).astype(int) if isinstance(input_, Integer) else values
+    return pd.DataFrame(runs)
+
+
+def with_data(posterior: Posterior, **changes: Any) -> Posterior:
+    """The same draws under other labels. `data.U` must stay as it is."""
+    data = dataclasses.replace(posterior.data, **changes)
+    copy = type(posterior)(posterior.surrogate, data, posterior.samples, seed=posterior.seed)
+    copy.metadata = dict(posterior.metadata)
+    return copy
+
+
+def in_user_units(posterior: Posterior, space: Space, runs: pd.DataFrame) -> Posterior:
+    """The posterior over `model_columns`, though it may have been fitted in the unit cube."""
+    X, names = model_columns(space, runs), tuple(model_names(space))
+    return with_data(posterior, X=X, bounds=model_box(space), names=names, space=space)
+
+
+def as_reals(space: Space) -> dict[str, Any]:
+    """A record of the inputs with the same coding and no integers, as bayesego 0.1 reads it."""
+    return {
+        name: (Real(*coded_range(i), i.log) if isinstance(i, Integer) else i).to_record()
+        for name, i in space.inputs.items()
+    }

@@ -1,0 +1,70 @@
+"""Which points lie beyond the runs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from bayesego._types import Array
+from bayesego.space import Space
+from bayesego.space.inputs import Choice
+from bayesego.tables.layout import rows_text
+
+MOST_RUNS = 2000  # that a search for neighbours looks at
+# Every design leaves a rim unexplored. This much of an input's range beyond it passes quietly.
+_RIM = 0.05
+
+
+class ExtrapolationWarning(UserWarning):
+    """A prediction lies beyond the runs, where nothing has tested the model."""
+
+
+def outside_ranges(space: Space, runs: pd.DataFrame, points: pd.DataFrame) -> Iterator[str]:
+    """Say which rows of `points` lie outside the range of the runs, input by input."""
+    for name, input_ in space.inputs.items():
+        if isinstance(input_, Choice):
+            beyond = ~points[name].isin(set(runs[name])).to_numpy()
+            cause = f"no run has {name} = {' or '.join(map(str, points[name][beyond].unique()))}"
+        else:
+            seen, new = input_.encode(runs[name]), input_.encode(points[name])[:, 0]
+            low, high = seen.min(), seen.max()
+            # A small design stops well short of its bounds, and yet covers them.
+            covered = max(_RIM, 2 / len(runs)) * (high - low)
+            rim = np.where((new >= 0) & (new <= 1), covered, _RIM * (high - low)) + 1e-9
+            beyond = (new < low - rim) | (new > high + rim)
+            cause = (
+                f"{name} is outside the range of the fitted runs, "
+                f"{runs[name].min():.6g} to {runs[name].max():.6g}"
+            )
+        if beyond.any():
+            yield message(points.index[beyond], cause)
+
+
+def message(rows: pd.Index, cause: str) -> str:
+    return f"Extrapolating in {rows_text(rows)}: {cause}. Trust those predictions less."
+
+
+def beyond_runs(runs: Array, U: Array) -> Array:
+    """Which coded points lie outside the runs' ranges, or farther from them than any run is."""
+    runs = np.unique(runs, axis=0)
+    low, high = runs.min(axis=0), runs.max(axis=0)
+    margin = (high - low) / min(len(runs), 100) + 1e-9  # a design stops this short of its bounds
+    return ((low - margin > U) | (high + margin < U)).any(axis=1) | far_from_runs(runs, U)
+
+
+def far_from_runs(runs: Array, U: Array) -> Array:
+    """Which coded points are farther from every run than any run is from the others."""
+    runs = np.unique(runs, axis=0)
+    if len(runs) < 2:
+        return np.zeros(len(U), dtype=bool)
+    tree = KDTree(thinned(runs))
+    widest_gap = tree.query(tree.data, k=2)[0][:, 1].max()
+    # In one or two inputs, a point between two runs can be farther from both than any run is
+    # from its neighbour.
+    return tree.query(U)[0] > (1 + 2 / U.shape[1]) * widest_gap
+
+
+def thinned(U: Array, most: int = MOST_RUNS) -> Array:
+    """At most so many rows, evenly spaced."""
+    return U[:: -(-len(U) // max(most, 1))]

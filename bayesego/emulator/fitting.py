@@ -1,0 +1,163 @@
+"""From a table of runs, or from arrays, to an emulator."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Seed
+from bayesego.emulator.emulator import Emulator
+from bayesego.errors import InputError
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.columns import model_box, model_columns, model_names
+from bayesego.surrogates.registry import NAMES, SurrogateLike, resolve
+from bayesego.surrogates.transformed import with_transform
+from bayesego.surrogates.transforms import warp_for
+from bayesego.tables import Runs, read_runs
+
+
+def emulate(
+    runs: Any,
+    response: Any = None,
+    surrogate: SurrogateLike = None,
+    *,
+    inputs: Sequence[str] | None = None,
+    bounds: Any = None,
+    noise: bool = False,
+    maximize: bool | None = None,
+    transform: str | None = None,
+    rng: Seed = 0,
+) -> Emulator:
+    """Fit an emulator to a table of runs, as `emulate(runs, "lift")`, or to `emulate(X, y)`.
+
+    Args:
+        runs: A file or a DataFrame with one row per run; or X, the inputs alone.
+        response: The column to emulate, by default the last with numbers; or y, its values.
+            A run whose response is missing is left out, with a note.
+        surrogate: A name, a model file or an object. One given by name runs two chains.
+        inputs: The columns to use. By default, those that look like inputs, or all of X.
+        bounds: Inputs by name, as `Campaign` takes them, or a list of them in X's order. By
+            default each spans its runs, is an integer if they are whole, and a choice if text.
+        noise: Allow for noise. That is also done if runs with the same inputs differ.
+        maximize: Whether more is better, for the analyses. None if neither direction is.
+        transform: Model "log" (ln y), "reciprocal" (-1/y) or "neglog" (-ln(-y)). Answers stay
+            in the units of y.
+        rng: A seed or a Generator.
+    """
+    table = read(runs, response, inputs, bounds)
+    if len(table.y):
+        warp_for(transform, table.y, table.response)  # its error names the response
+    model = choose(surrogate, noise or table.has_replicates, transform)
+    return fit_runs(table, model, maximize, rng)
+
+
+def read(runs: Any, response: Any, inputs: Sequence[str] | None, bounds: Any) -> Runs:
+    """The runs in any form that `emulate` takes."""
+    if isinstance(runs, Runs):
+        return runs
+    if isinstance(runs, tuple) and len(runs) == 2 and response is None:
+        runs, response = runs
+    is_file = isinstance(runs, str | os.PathLike)
+    if np.iterable(response) and not isinstance(response, str):
+        if is_file or _are_names(response):
+            raise InputError("An emulator has one response. Name one column, or give X and y.")
+        return _of_arrays(runs, response, inputs, bounds)
+    if not is_file and not isinstance(runs, pd.DataFrame):
+        runs = _frame(runs)
+    if isinstance(bounds, list | tuple | np.ndarray) and not all(
+        isinstance(b, str) for b in bounds
+    ):
+        raise InputError("For a table, give the bounds as a dict by the inputs' names.")
+    return read_runs(runs, None if response is None else str(response), inputs, bounds=bounds)
+
+
+def choose(surrogate: SurrogateLike, noise: bool, transform: str | None = None) -> Surrogate:
+    """The surrogate for a fit that stands alone."""
+    model = with_noise(surrogate, noise)
+    if hasattr(model, "n_chains") and (surrogate is None or surrogate in NAMES):
+        model = model.replace(n_chains=2)  # a lone chain cannot show that it is stuck
+    return with_transform(model, transform)
+
+
+def with_noise(surrogate: SurrogateLike, noise: bool) -> Surrogate:
+    model = resolve(surrogate)
+    return model.replace(noise=True) if noise and not model.noise else model
+
+
+def fit_runs(
+    table: Runs, model: Surrogate, maximize: bool | None, rng: Seed, *, coded: bool = False
+) -> Emulator:
+    """Fit to the finished runs. With `coded`, the posterior takes arrays in the unit cube."""
+    space = table.space
+    X, box = model_columns(space, table.X), model_box(space)
+    names = model_names(space)
+    if coded:
+        X, box = table.U, np.array([(0.0, 1.0)] * space.dim)
+        names = [
+            f"{name} = {input_.values[k]!r}" if input_.width > 1 else name  # type: ignore[union-attr]
+            for name, input_ in space.inputs.items()
+            for k in range(input_.width)
+        ]
+    posterior = model.fit(pd.DataFrame(X, columns=names), table.y, bounds=box, rng=rng)
+    left_out = [
+        f"Left out {len(rows):,} {status} run(s)."
+        for status in ("failed", "pending")
+        if (rows := table.rows(status))
+    ]
+    return Emulator(
+        posterior,
+        space,
+        table.X,
+        table.response,
+        maximize=maximize,
+        source=table.source if os.path.exists(table.source) else "",
+        notes=[*left_out, *table.notes],
+    )
+
+
+def _are_names(response: Any) -> bool:
+    return isinstance(response, list | tuple) and any(isinstance(name, str) for name in response)
+
+
+def _frame(X: Any) -> pd.DataFrame:
+    """Runs as a data frame, whose columns are x1, x2, ... unless they have names."""
+    try:
+        frame = pd.DataFrame(X)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The runs must be a file, a table or a 2-D array: {error}") from None
+    if list(frame.columns) == list(range(frame.shape[1])):
+        frame = frame.set_axis([f"x{j + 1}" for j in frame.columns], axis=1)
+    return frame.rename(columns=str).infer_objects()
+
+
+def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any) -> Runs:
+    frame, values = _frame(X), _frame(y)
+    if values.shape != (len(frame), 1):
+        raise InputError(
+            f"X has shape {frame.shape} and y has shape {np.shape(y)}. "
+            "Give one row of X and one value of y per run."
+        )
+    labelled = all(isinstance(each, pd.Series | pd.DataFrame) for each in (X, y))
+    if labelled and not X.index.equals(y.index) and set(X.index) == set(y.index):
+        raise InputError("X and y have their rows in different orders. Sort both by their index.")
+    response = "y" if list(values) == ["x1"] else values.columns[0]
+    if response in frame and (frame[response].to_numpy() == values.to_numpy()[:, 0]).all():
+        frame = frame.drop(columns=response)  # as in emulate(runs, runs.lift)
+    while response in frame:
+        response += " (response)"
+    names = list(frame) if inputs is None else inputs
+    if bounds is not None and not isinstance(bounds, Mapping):
+        bounds = [bounds] if np.ndim(bounds[0]) == 0 and len(bounds) > len(names) == 1 else bounds
+        if len(bounds) != len(names):
+            raise InputError(f"Give bounds for each of the {len(names)} inputs, or a dict by name.")
+        bounds = dict(zip(names, bounds, strict=True))
+    # An input that never varies sits mid-way in a range that is made up.
+    fixed = {
+        name: (value - max(abs(value), 1), value + max(abs(value), 1))
+        for name, column in frame.select_dtypes("number").items()
+        if name in names and column.nunique() == 1 and np.isfinite(value := float(column.max()))
+    }
+    frame[response] = values.to_numpy()[:, 0]
+    return read_runs(frame, response, names, bounds=fixed | dict(bounds or {}))

@@ -1,0 +1,70 @@
+"""New points, in any form that a user has them, as a table of the inputs."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array
+from bayesego.errors import InputError
+from bayesego.space import Space
+from bayesego.space.inputs import Choice, Input, Real
+from bayesego.surrogates.columns import checked, named_columns
+from bayesego.tables.points import match_columns, values_of
+from bayesego.tables.table import Table, open_table, table_of
+
+
+def as_points(new: Any, space: Space) -> pd.DataFrame:
+    """One checked column per input, in their order. A data frame keeps its index."""
+    if isinstance(new, str | os.PathLike):
+        return points_of_table(open_table(new), space).reset_index(drop=True)
+    columns = named_columns(new, space.names)
+    if columns is None:
+        columns = _in_order(new, space.names)
+    elif not set(space.names) <= set(columns):  # spelt otherwise, as a file may spell them
+        found = match_columns(table_of(pd.DataFrame(columns=list(columns))), space.names)
+        columns = {name: columns[column] for name, column in found.items()}
+    index = new.index if isinstance(new, pd.DataFrame) else None
+    return pd.DataFrame({n: _values(n, i, columns[n]) for n, i in space.inputs.items()}, index)
+
+
+def points_of_table(table: Table, space: Space) -> pd.DataFrame:
+    """The inputs in a file, indexed by its row numbers."""
+    columns = match_columns(table, space.names)
+    if not len(table.rows):
+        raise InputError(f"{table.source} has a header but no rows. Add one row per point.")
+    values = {n: values_of(table, columns[n], _loosened(i)) for n, i in space.inputs.items()}
+    return pd.DataFrame(values, table.rows)
+
+
+def _in_order(new: Any, names: list[str]) -> dict[str, Array]:
+    # Objects keep the numbers that stand beside texts from becoming texts.
+    rows = new if isinstance(new, np.ndarray) else np.array(new, dtype=object)
+    if rows.ndim < 2:
+        rows = rows.reshape(
+            (-1, 1) if len(names) == 1 else (1, -1) if rows.size else (0, len(names))
+        )
+    if rows.ndim != 2 or rows.shape[1] != len(names):
+        raise InputError(
+            f"The points have the shape {rows.shape}. Give one row per point, with a column for "
+            f"each of {', '.join(names)}."
+        )
+    return dict(zip(names, np.asanyarray(rows).T, strict=True))
+
+
+def _values(name: str, input_: Input, column: Any) -> Array:
+    try:
+        values = checked(name, input_, column)
+    except InputError:
+        if np.ndim(column) != 1 or np.asarray(column).dtype.kind == "f":
+            raise
+        # Texts such as "45%" or "Steel " mean here what they meant in the table of runs.
+        return values_of(table_of(pd.DataFrame({name: column})), name, _loosened(input_))
+    whole = not isinstance(input_, Choice) and np.asarray(column).dtype.kind in "iu"
+    return np.asarray(column) if whole else values
+
+
+def _loosened(input_: Input) -> Input:
+    """A prediction between two whole numbers is defined."""
+    return input_ if isinstance(input_, Choice) else Real(input_.low, input_.high, input_.log)
