@@ -1,0 +1,1 @@
+../benchmark/rival_optuna.py
