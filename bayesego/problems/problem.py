@@ -15,7 +15,13 @@ from bayesego.errors import InputError
 class Problem:
     """A test function. Call it with one point for a number, or with rows for an array.
 
-    `minimizers` has one row for each point at which `minimum` is reached.
+    Args:
+        name: What `get` and a study's spec call it.
+        formula: The function, of points along the last axis.
+        bounds: The lower and upper bound of each input.
+        minimum: The least value within the bounds; minus infinity if it falls without limit.
+        minimizers: A row for each point at the minimum. Of a whole region there, it gives one.
+        tags: Words for its character, from `TAGS`.
     """
 
     name: str
@@ -23,9 +29,11 @@ class Problem:
     bounds: list[tuple[float, float]]
     minimum: float
     minimizers: Array = field(repr=False)
+    tags: tuple[str, ...] = ()
 
     @property
     def dim(self) -> int:
+        """The number of inputs."""
         return len(self.bounds)
 
     def __call__(self, x: ArrayLike) -> Any:

@@ -1,4 +1,7 @@
-"""The formulas. Each takes points along the last axis and gives one value per point."""
+"""Formulas from the literature of optimisation, and a cliff of our own.
+
+Each takes points along the last axis and gives one value per point.
+"""
 
 from math import comb
 
@@ -22,7 +25,7 @@ def ronkkonen(x: Array) -> Array:
     return (np.cos(4 * np.pi * w) + 0.8 * np.cos(8 * np.pi * w)).sum(axis=-1) / 4
 
 
-def spike(x: Array) -> Array:
+def spike4(x: Array) -> Array:
     """A narrow well and a broad decoy on each axis. Example 4 of the same paper."""
     return -(np.sin(x) + 2 * np.exp(-30 * x**2)).sum(axis=-1)
 
