@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.improvement import MAX_POWER, log_improvement, log_mean
-from bayesego.acquisition.pending import Imagined
+from bayesego.acquisition.pending import Fantasies
 from bayesego.errors import unknown
 from bayesego.surrogates.posterior import Posterior
 
@@ -29,7 +29,7 @@ def improvement_power(criterion: str) -> int | None:
     return int(match[1] or 1)
 
 
-def build_score(criterion: str, futures: Imagined, best: float, rng: np.random.Generator) -> Score:
+def build_score(criterion: str, futures: Fantasies, best: float, rng: np.random.Generator) -> Score:
     """The criterion as a function of points in the unit cube."""
     posterior, thresholds = futures.posterior, futures.thresholds(best)
     g = improvement_power(criterion)

@@ -25,9 +25,14 @@ def expected_improvement(
 ) -> Array:
     """E[max(best - f(x), 0)^g] at each row of X, for minimisation, in the units of y.
 
-    `best` defaults to the smallest y of the fit. g = 0 is the probability of improvement.
-    With `log`, the logarithm, which still ranks points where the value would underflow.
     Jones, Schonlau and Welch (1998), J. Global Optim. 13, 455-492; Schonlau (1997).
+
+    Args:
+        posterior: Any surrogate's fit.
+        X: The points, in the form that the fit was given.
+        best: The value to improve on; by default the smallest y of the fit.
+        g: The power of the improvement. 0 gives the probability of improvement.
+        log: Return the logarithm, which still ranks points where the value would underflow.
     """
     check_count("g", g, 0, MAX_POWER)
     threshold = float(posterior.data.y.min() if best is None else best)

@@ -13,7 +13,7 @@ from bayesego.surrogates.predictive import Predictive
 _FUTURES = 16
 
 
-class Imagined:
+class Fantasies:
     """A posterior in which each draw has seen its own imagined result at each pending point.
 
     Near a pending point a draw then has nothing left to learn or to gain, so the next point
@@ -66,3 +66,6 @@ def noise_variance(posterior: Posterior, U: Array) -> Array:
     squares = [0.0 if p.scale is None else p.scale**2 for p in (noisy, surface)]
     extra = np.broadcast_to(np.maximum(squares[0] - squares[1], 0.0), surface.loc.shape)
     return extra[:, :, None] * np.eye(len(U))
+
+
+Imagined = Fantasies

@@ -1,5 +1,6 @@
 """The runs so far as arrays, and the posteriors fitted to them."""
 
+import itertools
 from collections.abc import Mapping
 from functools import cached_property, partial
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.feasibility import log_within
+from bayesego.campaign.penalties import least_penalty
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.store import unpack_state
@@ -26,9 +28,51 @@ class Evidence:
 
     def __init__(self, plan: Plan, runs: list[Run], warm_starts: Mapping[str, bytes]) -> None:
         self.plan, self.space, self.runs = plan, plan.space, runs
-        self.done = [run for run in runs if run.status == "done"]
         self.fits: dict[str, Posterior] = {}
         self._warm_starts = warm_starts
+
+    @cached_property
+    def penalties(self) -> list[tuple[str, int, float]]:
+        """Each output that has penalties: its name, their side as a sign, and the mildest."""
+        plan, found = self.plan, []
+        finished = [run for run in self.runs if run.status == "done"]
+        optimises = plan.goal.has_best or len(plan.responses) > 1
+        for output, side in itertools.product(plan.outputs, (1, -1)):
+            y = side * np.array([run.outputs[output] for run in finished])
+            least = least_penalty(y, max(plan.n_init, 10), plain_only=not optimises)
+            if least == np.inf:
+                continue
+            if output not in plan.signs:
+                limit = plan.limits[output][side > 0]
+                poor = limit is not None and side * limit < least
+            elif (level := getattr(plan.goal, "level", None)) is not None:
+                poor = side * level <= y[y < least].max()  # else the contour is their very edge
+            else:
+                poor = side == plan.signs[output] or not optimises
+            if poor:
+                found.append((output, side, side * least))
+        return found
+
+    @property
+    def penalty_notes(self) -> list[str]:
+        """What was taken for a penalty, in words."""
+        return [
+            f"Took {output} of {value:.3g} {'or more' if side > 0 else 'or less'} for a penalty, "
+            "since it lies far beyond the other results. Those runs are kept, and count as "
+            "failures. Return NaN to say that a run failed."
+            for output, side, value in self.penalties
+        ]
+
+    def status(self, run: Run) -> str:
+        """A run's status for the model, to which a penalty is a failure."""
+        penalised = run.status == "done" and any(
+            side * run.outputs[output] >= side * value for output, side, value in self.penalties
+        )
+        return "failed" if penalised else run.status
+
+    @cached_property
+    def done(self) -> list[Run]:
+        return [run for run in self.runs if self.status(run) == "done"]
 
     @cached_property
     def taken(self) -> Array:
@@ -36,7 +80,7 @@ class Evidence:
         return self.space.encode([run.x for run in self.runs])
 
     def rows(self, status: str) -> Array:
-        return self.taken[np.array([run.status == status for run in self.runs], dtype=bool)]
+        return self.taken[np.array([self.status(run) == status for run in self.runs], dtype=bool)]
 
     @cached_property
     def U(self) -> Array:

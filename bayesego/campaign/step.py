@@ -1,6 +1,7 @@
 """Choosing the next runs: the first design, then whatever the goal asks for."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -64,7 +65,7 @@ class Step:
             return lambda U: np.zeros(len(U))
         proposed = [run for run in evidence.runs if run.origin == "model"]
         # One imagined success keeps a single early failure from deciding the rate.
-        rate = sum(run.status == "failed" for run in proposed) / (len(proposed) + 1)
+        rate = sum(evidence.status(run) == "failed" for run in proposed) / (len(proposed) + 1)
         return log_success(evidence.U, failed, rate, self.rng)
 
     def fill_space(self) -> Array:
@@ -81,6 +82,8 @@ class Step:
     def choose(self) -> tuple[Array, float | None]:
         """The goal's choice and its expected improvement, if it has one."""
         evidence = self.evidence
+        for note in evidence.penalty_notes:
+            warnings.warn(note, stacklevel=1)
         if len(evidence.done) < 2:
             return self.fill_space(), None
         with blas_threads_for(len(evidence.done)):

@@ -8,7 +8,7 @@ from bayesego.acquisition.contour import contour_improvement
 from bayesego.acquisition.feasibility import log_within
 from bayesego.acquisition.hypervolume import expected_gain, hypervolume, non_dominated
 from bayesego.acquisition.improvement import log_improvement
-from bayesego.acquisition.pending import Imagined
+from bayesego.acquisition.pending import Fantasies
 from bayesego.acquisition.variance import log_variance_reduction
 from tests.campaign.fakes import FixedGP
 
@@ -56,7 +56,7 @@ def test_hypervolume_and_its_expected_gain(dim):
 
 def test_imagined_results_shrink_the_variance_as_real_ones_would():
     posterior, pending = fit(X), np.array([[0.7], [0.8]])
-    futures = Imagined(posterior, pending, np.random.default_rng(0))
+    futures = Fantasies(posterior, pending, np.random.default_rng(0))
     imagined = futures.predict(GRID)[0].scale[0] ** 2 / posterior.samples["sigma2"]
     real = relative_variance(fit(np.vstack([X, pending])), GRID)
     np.testing.assert_allclose(imagined, real, atol=1e-7)
