@@ -7,7 +7,7 @@ endif
 VENV := .venv-$(VERSION)
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint clean
+.PHONY: demo test test-slow lint docs clean
 
 demo: $(VENV)/installed
 	@if command -v ngspice >/dev/null; then \
@@ -28,9 +28,13 @@ lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/installed-test
+	$(BIN)/mkdocs build --strict
 
 clean:
-	rm -rf .venv-* demo
+	rm -rf .venv-* demo site
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -20,6 +20,8 @@ _HOMES = {
     "load_model": "surrogates.model_files",
     "diagnose": "surrogates.diagnostics",
     "expected_improvement": "acquisition.improvement",
+    "emulate": "emulator",
+    "Emulator": "emulator",
     "Choice": "space",
     "Integer": "space",
     "Real": "space",

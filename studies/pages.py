@@ -11,6 +11,7 @@ from PIL import Image
 from bayesego.report.style import styled
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+IMAGES = DOCS / "images"
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

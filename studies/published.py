@@ -1,4 +1,4 @@
-"""Remake the summaries, figures and tables of docs/published.md from the stored replicates.
+"""Remake the figures and tables of docs/results/published.md from the stored replicates.
 
 python -m studies.published
 """
@@ -14,7 +14,7 @@ from bayesego.tables import write_csv
 from studies.chipman2012 import claims
 from studies.chipman2012.illustration import illustration
 from studies.jones1998 import table as jones
-from studies.pages import fill_page, markdown, save
+from studies.pages import IMAGES, fill_page, markdown, save
 
 if TYPE_CHECKING:
     from bayesego.study.results import Results
@@ -35,10 +35,10 @@ def chipman_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
     results = load(CHIPMAN)
     checks = study.load(CHIPMAN / "tgp_check.toml", output=results.folder)
     methods = list(dict.fromkeys(m for c in results.contests.values() for m in c.entries))
-    save(illustration(), CHIPMAN / "illustration.png")
+    save(illustration(), IMAGES / "chipman_illustration.png")
     tables = {"claims": claims.claims_table(results), "tgp": claims.tgp_table(results, checks)}
     for name, contest in results.contests.items():
-        save(claims.example_figure(contest, methods), CHIPMAN / f"{name}.png")
+        save(claims.example_figure(contest, methods), IMAGES / f"chipman_{name}.png")
         tables[name] = claims.methods_table(contest)
     return tables
 
@@ -46,7 +46,7 @@ def chipman_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
 def jones_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
     results = load(JONES)
     if results.contests:
-        save(jones.reach_figure(results), JONES / "within_1_percent.png")
+        save(jones.reach_figure(results), IMAGES / "jones_within_1_percent.png")
     return {
         "reach": jones.reach_table(results),
         "stop": jones.stop_table(results),
@@ -56,7 +56,7 @@ def jones_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
 
 def main() -> None:
     tables = chipman_tables() | jones_tables()
-    fill_page("published.md", {name: markdown(*table) for name, table in tables.items()})
+    fill_page("results/published.md", {name: markdown(*table) for name, table in tables.items()})
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Remake the tables and the figure in docs/benchmark.md and docs/auto.md from the stored results.
+"""Remake the tables and the figure of benchmark.md and auto.md in docs/results/.
 
     python -m studies.benchmark.tables
 
@@ -19,7 +19,7 @@ import bayesego as be
 from bayesego._types import Array
 from studies.benchmark.contests import FLOOR, METHODS, curves, finals, runs_to_match
 from studies.benchmark.figure import regret_figure
-from studies.pages import fill_page, markdown, save
+from studies.pages import IMAGES, fill_page, markdown, save
 
 if TYPE_CHECKING:
     from bayesego.study.curves import Contest
@@ -35,7 +35,6 @@ GROUPS = {
     "All smooth": ["smooth", "held_out_smooth"],
     "All rough": ["rough", "held_out_rough"],
 }
-SHARP = ("spike", "cliff", "needle", "ledge")
 
 
 def number(value: float, floor: float = FLOOR) -> str:
@@ -100,48 +99,6 @@ def extent(contests: Mapping[str, Contest], results: Results) -> str:
     return f"All five methods ran {done} replicates of each of {len(counts)} problems ({versions})."
 
 
-def targets(contests: Mapping[str, Contest]) -> str:
-    def verdict(met: bool | np.bool_) -> str:
-        return "met" if met else "**missed**"
-
-    def against_best_rival(contest: Contest) -> float:
-        medians = np.median(finals(contest), axis=1)
-        return medians[0] / medians[1:].min()
-
-    rows = []
-    for label in ("All smooth", "All rough"):
-        count, means = mean_ranks(contests, GROUPS[label])
-        if not count:
-            continue
-        found = f"{means[0]:.2f} against {means[1:].min():.2f}"
-        target = f"Best mean rank: the {count} {label.removeprefix('All ')} problems"
-        rows.append([target, found, verdict(means[0] < means[1:].min())])
-    ratios = {name: against_best_rival(c) for name, c in contests.items() if c.knows_optimum}
-    for name in (name for name in ratios if name.startswith(SHARP)):
-        target = f"A tenth of the best rival's regret: `{name}`"
-        rows.append([target, f"{number(ratios[name])} times", verdict(ratios[name] <= 0.1)])
-    worst = max(ratios, key=ratios.get)
-    found = f"at most {ratios[worst]:.2f} times, on `{worst}`"
-    rows.append(
-        ["Nowhere over 10 times the best rival's regret", found, verdict(ratios[worst] <= 10)]
-    )
-    if hartman := contests.get("hartman6"):
-        inside = finals(hartman) < 0.1  # the second basin's floor is at a regret of 0.12
-        ours, *rivals = inside.sum(axis=1)
-        count = inside.shape[1]
-        found = f"{ours} of {count} end within 0.1, against {max(rivals)} at best"
-        outcome = verdict(ours / count >= 0.8) if count >= 10 else "too few replicates"
-        rows.append(["`hartman6`: the global basin 8 times in 10", found, outcome])
-    if settling := contests.get("settling"):
-        matched, budget = runs_to_match(settling), settling.problem.budget
-        found = f"at run {matched} of {budget}" if matched else "not reached"
-        met = matched is not None and matched <= 2 * budget / 3
-        rows.append(
-            ["`settling`: the best rival's final median in 2/3 of the runs", found, verdict(met)]
-        )
-    return markdown(["Target", "Found", "Verdict"], rows)
-
-
 def parts(contests: Mapping[str, Contest]) -> str:
     rows = []
     for name, contest in contests.items():
@@ -179,13 +136,12 @@ def main() -> None:
         "ranks": ranks(contests),
         "design": regrets(contests, ["smooth", "rough"]),
         "held out": regrets(contests, ["held_out_smooth", "held_out_rough"]),
-        "targets": targets(contests),
         "parts": parts(results.contests),
         "calibration": calibration(),
     }
-    for page in ("benchmark.md", "auto.md"):
+    for page in ("results/benchmark.md", "results/auto.md"):
         fill_page(page, blocks)
-    save(regret_figure(contests), HERE / "regret.png")
+    save(regret_figure(contests), IMAGES / "regret.png")
     print(*blocks.values(), sep="\n\n")
 
 

@@ -1,0 +1,37 @@
+"""A MkDocs hook for the pages that nobody writes: the home page and the reference."""
+
+import re
+from pathlib import Path
+
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
+
+import bayesego as be
+
+DOCS = Path(__file__).parent
+
+
+def reference() -> dict[str, dict[str, object]]:
+    """Each page of the reference, with the public names that it shows."""
+    from bayesego.integrations.sklearn import Regressor
+
+    pages = {"bayesego": {name: getattr(be, name) for name in be._HOMES}}
+    for name in be._MODULES:
+        module = getattr(be, name)
+        pages[f"bayesego.{name}"] = {name: getattr(module, name) for name in module.__all__}
+    return pages | {"bayesego.integrations.sklearn": {"Regressor": Regressor}}
+
+
+def on_config(config: MkDocsConfig) -> None:
+    sections = {name: pages for item in config.nav[1:] for name, pages in item.items()}
+    sections["Results"] += [f"results/{page.name}" for page in sorted(DOCS.glob("results/*.md"))]
+    sections["Reference"][1:1] = [f"reference/{module}.md" for module in reference()]
+
+
+def on_files(files: Files, config: MkDocsConfig) -> None:
+    readme = (DOCS.parent / "README.md").read_text("utf-8")
+    files.append(File.generated(config, "index.md", content=re.sub(r"\]\(docs/", "](", readme)))
+    for module, names in reference().items():
+        blocks = [f"::: {o.__module__}.{o.__qualname__}" for o in names.values() if callable(o)]
+        text = "\n\n".join([f"# {module}", *blocks])
+        files.append(File.generated(config, f"reference/{module}.md", content=text))
