@@ -22,6 +22,7 @@ _HOMES = {
     "expected_improvement": "acquisition.improvement",
     "emulate": "emulator",
     "Emulator": "emulator",
+    "ExtrapolationWarning": "emulator",
     "Choice": "space",
     "Integer": "space",
     "Real": "space",

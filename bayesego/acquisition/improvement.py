@@ -11,8 +11,7 @@ from bayesego._types import Array
 from bayesego.errors import InputError, check_count
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
-from bayesego.surrogates.tapered import TaperedWarp
-from bayesego.surrogates.warps import LogWarp
+from bayesego.surrogates.transforms import LogWarp, TaperedWarp
 
 MAX_POWER = 20
 
@@ -49,9 +48,11 @@ def log_improvement(predictive: Predictive, best: Array | float, g: int = 1) -> 
             gain = best - predictive.to_response(predictive.loc)
             np.maximum(gain, 0.0, out=gain)
             return np.log(gain.mean(axis=0)) if g == 1 else log_mean(_log_power(gain, g))
-        if g == 1 and predictive.df is not None:
+        predictive = predictive.tapered() if g else predictive
+        if g == 1 and predictive.df is not None and predictive.warp is None:
             from bayesego.acquisition.student import log_mean_improvement
 
+            assert predictive.scale is not None
             return log_mean_improvement(predictive.loc, predictive.scale, predictive.df, best)
         t = predictive.standardise(best)
         logs = _log_draw_improvement(predictive, best, t, g)

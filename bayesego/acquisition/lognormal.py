@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesego._numerics.compiling import compiled
 from bayesego._types import Array
-from bayesego.surrogates.tapered import TaperedWarp
+from bayesego.surrogates.transforms import TaperedWarp
 
 _LOG_ROOT_TAU = 0.5 * math.log(math.tau)
 _SERIES_FROM = -25.0

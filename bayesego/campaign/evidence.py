@@ -14,6 +14,7 @@ from bayesego.campaign.run import Run
 from bayesego.campaign.store import unpack_state
 from bayesego.errors import InputError
 from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.transformed import with_transform
 
 # The first key of each random stream.
 DESIGN, FIT, CHOOSE, REPORT = range(4)
@@ -30,6 +31,7 @@ class Evidence:
         self.plan, self.space, self.runs = plan, plan.space, runs
         self.fits: dict[str, Posterior] = {}
         self._warm_starts = warm_starts
+        self._n_first = max(plan.n_init, 10)  # the runs that show the response's usual size
 
     @cached_property
     def penalties(self) -> list[tuple[str, int, float]]:
@@ -39,7 +41,7 @@ class Evidence:
         optimises = plan.goal.has_best or len(plan.responses) > 1
         for output, side in itertools.product(plan.outputs, (1, -1)):
             y = side * np.array([run.outputs[output] for run in finished])
-            least = least_penalty(y, max(plan.n_init, 10), plain_only=not optimises)
+            least = least_penalty(y, self._n_first, plain_only=not optimises)
             if least == np.inf:
                 continue
             if output not in plan.signs:
@@ -103,12 +105,16 @@ class Evidence:
         responses = map(self.observed, self.plan.responses) if twins else ()
         return any(np.abs(y - y[twins]).max() > 1e-9 * np.ptp(y) for y in responses)
 
-    def fit(self, y: Array, rng: np.random.Generator, npz: bytes | None = None) -> Posterior:
+    def fit(
+        self, y: Array, rng: np.random.Generator, npz: bytes | None = None, log: bool = False
+    ) -> Posterior:
         if len(y) < 2:
             raise InputError(f"A fit needs 2 finished runs, and there are {len(y)}. Run more.")
         surrogate = self.plan.surrogate
         if self.noisy and not surrogate.noise:
             surrogate = surrogate.replace(noise=True)
+        if log and getattr(surrogate, "transform", None) is None:
+            surrogate = with_transform(surrogate, "log")
         state = None if npz is None else unpack_state(npz)
         cube = [(0.0, 1.0)] * self.space.dim
         return surrogate.fit(self.U, y, bounds=cube, rng=rng, warm_start=state)
@@ -117,8 +123,20 @@ class Evidence:
         """The fit to `observed(output)`."""
         if output not in self.fits:
             rng = self.plan.rng(FIT, len(self.runs), self.plan.outputs.index(output))
-            self.fits[output] = self.fit(self.observed(output), rng, self._warm_starts.get(output))
+            npz, log = self._warm_starts.get(output), self._falls_by_decades(output)
+            self.fits[output] = self.fit(self.observed(output), rng, npz, log)
         return self.fits[output]
+
+    def _falls_by_decades(self, output: str) -> bool:
+        """Whether a minimum lies at the small end of a response that spans many decades.
+
+        On the response's own scale, the good runs would be lost in the rounding of the worst.
+        """
+        y, plan = self.observed(output), self.plan
+        if plan.record["goal"]["kind"] != "minimum" or output not in plan.signs or not len(y):
+            return False
+        low, high = np.quantile(y[: self._n_first], [0.25, 0.75], method="nearest")
+        return bool(y.min() > 0 and high / 1e3 > low)
 
     @property
     def estimated(self) -> bool:

@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 
 import bayesego as be
 from bayesego.acquisition.improvement import log_improvement
-from bayesego.surrogates.warps import LogWarp
+from bayesego.surrogates.transforms import LogWarp
 from tests.campaign.fakes import FixedGP
 
 

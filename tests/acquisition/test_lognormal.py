@@ -7,8 +7,7 @@ from scipy import integrate, stats
 
 from bayesego.acquisition.improvement import log_improvement
 from bayesego.surrogates.predictive import Predictive
-from bayesego.surrogates.tapered import TaperedWarp
-from bayesego.surrogates.warps import LogWarp
+from bayesego.surrogates.transforms import LogWarp, TaperedWarp
 
 BENDS = [-0.999, -0.5, 0.0, 1e-7, 3.0, 500.0]
 

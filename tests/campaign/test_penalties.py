@@ -92,3 +92,11 @@ def test_what_a_goal_may_be_looking_for_is_not_a_penalty(goal, last, n_fitted):
     campaign = be.Campaign([(0, 1)], goal=goal, surrogate="kriging")
     campaign.extend(np.linspace(0, 1, 8)[:, None], [*REAL, last])
     assert len(campaign.posterior().data.y) == n_fitted
+
+
+def test_a_response_of_thirty_decades_is_minimised():
+    def exponent(x):
+        return 35 * ((x[0] - 0.3) ** 2 + (x[1] - 0.6) ** 2)
+
+    result = be.minimize(lambda x: 10 ** exponent(x), [(0, 1)] * 2, budget=20, n_init=10, rng=0)
+    assert result.fun < 1.001
