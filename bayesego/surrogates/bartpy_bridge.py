@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesego._settings import Count, Whole, check_fields
 from bayesego._types import Array
-from bayesego.errors import InputError, check_count
+from bayesego.errors import InputError
 from bayesego.surrogates.bart.forests import KEPT
 from bayesego.surrogates.bart.posterior import ForestPosterior
 from bayesego.surrogates.bart.scaling import middle_and_range
@@ -47,19 +48,17 @@ class BartPy(Surrogate):
     priors on leaves and noise are those of `BART`; the chain is shorter, and chains run in turn.
     """
 
-    n_trees: int = 50
-    n_draws: int = 100
-    n_burn: int = 100
-    thin: int = 1
-    n_chains: int = 1
+    n_trees: Count = 50
+    n_draws: Count = 100
+    n_burn: Whole = 100
+    thin: Count = 1
+    n_chains: Count = 1
 
     posterior_class = BartPyPosterior
     max_rows = MAX_CUTS
 
     def __post_init__(self) -> None:
-        for name in ("n_trees", "n_draws", "thin", "n_chains"):
-            check_count(name, getattr(self, name))
-        check_count("n_burn", self.n_burn, low=0)
+        check_fields(self)
 
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None

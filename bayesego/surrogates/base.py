@@ -14,12 +14,25 @@ from bayesego.errors import MAX_ROWS, InputError
 from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.posterior import Posterior
 
+# The `kind` of each built-in surrogate in stored files, and its place in this package.
+KINDS = {
+    "auto": "auto.Auto",
+    "bart": "bart.BART",
+    "gp": "gp.GP",
+    "treed_gp": "treed_gp.TreedGP",
+    "kriging": "kriging.Kriging",
+    "bartpy": "bartpy_bridge.BartPy",
+    "pymc": "pymc_bridge.PyMCSurrogate",
+    "transformed": "transformed.Transformed",
+}
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Surrogate(ABC):
     """Settings of a model. A subclass adds fields, `sample` and its `posterior_class`.
 
-    `noise=True` says that repeating a run gives another value, and widens the noise prior.
+    Args:
+        noise: Whether repeating a run gives another value. It widens the prior of the noise.
     """
 
     noise: bool = False
@@ -36,9 +49,15 @@ class Surrogate(ABC):
         rng: Seed = None,
         warm_start: Posterior | Mapping[str, Array] | None = None,
     ) -> Posterior:
-        """Sample the posterior given runs `X` (n, d) and their responses `y` (n,).
+        """Sample the posterior given some runs.
 
-        `warm_start`, an earlier posterior of this surrogate or its `state()`, shortens burn-in.
+        Args:
+            X: The inputs, (n, d). A DataFrame's columns name them.
+            y: The responses, (n,).
+            bounds: A pair (low, high) for each input; by default the extremes of the runs.
+            rng: A seed or a generator.
+            warm_start: An earlier posterior of this surrogate, or its `state()`, to shorten
+                burn-in.
         """
         data = prepare(X, y, bounds)
         if len(data.y) > self.max_rows:
@@ -61,8 +80,11 @@ class Surrogate(ABC):
     ) -> dict[str, Array]:
         """Fit to `data.U` and `data.y`, and return all that prediction needs as plain arrays.
 
-        `state` is an earlier `Posterior.state()`. The runs may have changed in any way since,
-        so start cold where it does not suit them.
+        Args:
+            data: The runs: `X`, `y`, `bounds`, `names`, and `U`, the inputs in the unit cube.
+            rng: The only source of randomness.
+            state: An earlier `Posterior.state()`. The runs may have changed in any way since,
+                so start cold where it does not suit them.
         """
 
     def replace(self, **changes: Any) -> Self:
@@ -77,3 +99,17 @@ class Surrogate(ABC):
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         """Rebuild from `settings()`, or from a TOML table."""
         return cls(**settings)
+
+    def to_record(self) -> dict[str, Any]:
+        """The surrogate as JSON values: its `kind` and its settings."""
+        cls = type(self)
+        for kind, place in KINDS.items():
+            module, name = place.split(".")
+            if cls.__name__ == name and cls.__module__.startswith(f"bayesego.surrogates.{module}"):
+                return {"kind": kind, **self.settings()}
+        return {"kind": full_name(cls), **self.settings()}
+
+
+def full_name(named: Any) -> str:
+    """How a stored file names a user's class or function."""
+    return f"{named.__module__}:{getattr(named, '__qualname__', type(named).__qualname__)}"

@@ -1,21 +1,20 @@
-"""Whether a fit's chains can be trusted, and their draws in ArviZ's containers."""
+"""Whether a fit's chains can be trusted."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.sampling.convergence import MIN_DRAWS, summarise
+from bayesego.surrogates.inference_data import SURFACE, per_input
 from bayesego.surrogates.posterior import Posterior
 
 # Looser than the 1.01 and 400 usual for publishing estimates: a surrogate has a few hundred
 # draws, and on so few R-hat strays past 1.01 by chance alone.
 MAX_R_HAT = 1.05
 MIN_ESS = 100
-MIN_DRAWS = 8  # ArviZ wants 4 in each half of a chain
-SURFACE = "surface"
 _RUNS_CHECKED = 50
 
 
@@ -52,31 +51,6 @@ class Diagnosis:
         return "\n".join([self.summary, *self.warnings])
 
 
-def to_arviz(posterior: Posterior) -> Any:
-    """The draws as ArviZ's `InferenceData` (0.x) or `DataTree` (1.x).
-
-    Beside the parameters, the posterior group holds `surface`: a joint draw of the noise-free
-    response at the runs, in the units of y.
-    """
-    az, data = _arviz(), posterior.data
-    draws = {**posterior.parameters(), SURFACE: _surface(posterior, data.X)}
-    groups = {
-        "posterior": draws,
-        "sample_stats": posterior.sample_stats(),
-        "observed_data": {"y": data.y},
-        "constant_data": {"X": data.X},
-    }
-    groups = {name: group for name, group in groups.items() if group}
-    dims = {name: ["input"] for name, values in draws.items() if _per_input(posterior, values)}
-    dims |= {SURFACE: ["run"], "y": ["run"], "X": ["run", "input"]}
-    coords = {"run": np.arange(len(data.y)), "input": list(data.names)}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*[Mm]ore chains|Found chain dimension")
-        if az.__version__.startswith("0."):
-            return az.from_dict(**groups, coords=coords, dims=dims)
-        return az.from_dict(groups, coords=coords, dims=dims)
-
-
 def diagnose(posterior: Posterior) -> Diagnosis:
     """Compute R-hat and effective sample sizes, and say what to change if they are poor.
 
@@ -101,19 +75,8 @@ def diagnose(posterior: Posterior) -> Diagnosis:
     return Diagnosis(n_chains, n_draws, r_hat, ess, tuple(rows), tuple(notes))
 
 
-def _arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
-        import arviz
-    return arviz
-
-
 def _surface(posterior: Posterior, X: Array) -> Array:
     return posterior.draws(X).reshape(posterior.n_chains, -1, len(X))
-
-
-def _per_input(posterior: Posterior, values: Array) -> bool:
-    return values.shape[2:] == (len(posterior.data.names),)
 
 
 def _scalars(posterior: Posterior) -> dict[str, Array]:
@@ -121,7 +84,7 @@ def _scalars(posterior: Posterior) -> dict[str, Array]:
     scalars = {}
     for name, values in posterior.parameters().items():
         for index in np.ndindex(values.shape[2:]):
-            named = _per_input(posterior, values)
+            named = per_input(posterior, values)
             label = posterior.data.names[index[0]] if named else ", ".join(map(str, index))
             scalars[f"{name}[{label}]" if index else name] = values[:, :, *index]
     return scalars
@@ -139,28 +102,7 @@ def _surface_scalars(posterior: Posterior) -> dict[str, Array]:
 def _rows(scalars: dict[str, Array]) -> list[dict[str, Any]]:
     # A quantity that never varies, such as a fixed nugget, has nothing to diagnose.
     varying = {k: v.astype(float) for k, v in scalars.items() if v.min() < v.max()}
-    return [{"name": name, **_statistics(chains)} for name, chains in varying.items()]
-
-
-def _statistics(chains: Array) -> dict[str, float]:
-    az = _arviz()
-    # ArviZ takes a tiny range for a constant, whatever the units.
-    unit = (chains - chains.min()) / np.ptp(chains)
-    half = unit.shape[1] // 2
-    # It also gives no R-hat for one chain, so the halves of a lone chain stand in for two.
-    compared = unit if len(unit) > 1 else unit[0, -2 * half :].reshape(2, half)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat = float(az.rhat(compared))
-        bulk = float(az.ess(unit, method="bulk"))
-        tail = float(az.ess(unit, method="tail", prob=(0.05, 0.95)))
-    return {
-        "mean": float(chains.mean()),
-        "sd": float(chains.std(ddof=1)),
-        # Chains stuck at different values give infinity, which JSON cannot hold.
-        "r_hat": min(float(np.nan_to_num(r_hat, nan=1.0)), 99.0),
-        "ess_bulk": float(np.nan_to_num(bulk)),
-        "ess_tail": float(np.nan_to_num(tail)),
-    }
+    return [{"name": name, **summarise(chains)} for name, chains in varying.items()]
 
 
 def _mixing_warnings(posterior: Posterior, rows: list[dict[str, Any]]) -> list[str]:

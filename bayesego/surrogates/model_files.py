@@ -6,7 +6,8 @@ from pathlib import Path
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.model_code import run_file
-from bayesego.surrogates.registry import NAMES, from_record, to_record
+from bayesego.surrogates.pymc_bridge import PyMCSurrogate
+from bayesego.surrogates.records import NAMES, from_record
 from bayesego.tables.text import read_text, read_toml
 
 
@@ -15,6 +16,9 @@ def load_model(path: str | os.PathLike[str]) -> Surrogate:
 
     A `.toml` file gives `kind` and settings, or `model`, the path of a `.py` file, and settings
     to change in it. A `.py` file defines `surrogate`, or a function `model` for `PyMCSurrogate`.
+
+    Args:
+        path: The `.toml` or `.py` file.
     """
     file = Path(path)
     if file.suffix.lower() == ".toml":
@@ -30,7 +34,7 @@ def _from_settings(file: Path) -> Surrogate:
         program = record.pop("model")
         if not isinstance(program, str) or not program.lower().endswith(".py"):
             raise InputError(f"{file}: model must be the path of a .py file, not {program!r}.")
-        record = to_record(_from_program(file.parent / program)) | record
+        record = _from_program(file.parent / program).to_record() | record
     elif "kind" not in record:
         raise InputError(
             f'{file} does not say which surrogate it sets up. Begin it with kind = "NAME", '
@@ -52,8 +56,6 @@ def _from_program(file: Path) -> Surrogate:
             "Make it a surrogate object, such as bayesego.BART(n_trees=50)."
         )
     if callable(names.get("model")):
-        from bayesego.surrogates.pymc_bridge import PyMCSurrogate
-
         return PyMCSurrogate(model=names["model"])
     raise InputError(
         f"{file} defines no model. Write a function `model(X, y)` that builds one in PyMC, "

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array, Seed
 from bayesego.errors import InputError, check_count
+from bayesego.surrogates import archive, inference_data, joint
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
 
@@ -59,9 +60,15 @@ class Posterior(ABC):
 
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
         """One joint noise-free path at U for each draw in `index`: (len(index), len(U))."""
-        from bayesego.surrogates.joint import joint_paths
+        return joint.joint_paths(self, U, index, rng)
 
-        return joint_paths(self, U, index, rng)
+    def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """One whole noise-free function for each draw in `index`, in the units of y.
+
+        The result maps U to (len(index), len(U)). It uses `rng` only while it is made, so a
+        point's value depends neither on the other points nor on earlier calls.
+        """
+        return joint.anchored_functions(self, index, rng)
 
     def state(self) -> dict[str, Array]:
         """Where the chains ended, for a warm start. Empty if the surrogate has none."""
@@ -78,6 +85,13 @@ class Posterior(ABC):
     def leave_one_out(self) -> Predictive | None:
         """Each run given the others, noise included, where that has a closed form."""
         return None
+
+    def pointwise_log_likelihood(self, each_run: Predictive) -> Array:
+        """The log density of each run given a draw and the other runs: (n_draws, n_runs).
+
+        `each_run` is that distribution, for a model whose noise `Predictive` can describe.
+        """
+        return each_run.draw_logpdf(self.data.y)
 
     def splits(self) -> tuple[Array, Array] | None:
         """The input and the position, in the unit cube, of every split in every kept draw."""
@@ -107,40 +121,93 @@ class Posterior(ABC):
     def reduce(
         self, X: ArrayLike, summary: Callable[[Predictive], Array], *, noise: bool = False
     ) -> Array:
-        """Summarise the draws block by block; `summary` keeps the points on its last axis."""
+        """Summarise the draws block by block, in bounded memory.
+
+        Args:
+            X: The points, one a row.
+            summary: Maps a `Predictive` to an array with the points on its last axis.
+            noise: Describe a new run instead of the surface.
+        """
         U = self.data.to_unit(X)
         with blas_threads_for(len(self.data.y)):
             parts = [summary(self.predict_unit(U[rows], noise)) for rows in self.blocks(len(U))]
         return np.concatenate(parts, axis=-1)
 
     def predictive(self, X: ArrayLike, *, noise: bool = False) -> Predictive:
-        """Each draw's distribution at X. It holds draws times points numbers; see `reduce`."""
+        """Each draw's distribution. It holds draws times points numbers; see `reduce`.
+
+        Args:
+            X: The points, one a row.
+            noise: Describe a new run instead of the surface.
+        """
         with blas_threads_for(len(self.data.y)):
             return self.predict_unit(self.data.to_unit(X), noise)
 
     def draws(self, X: ArrayLike, n: int | None = None, *, rng: Seed = None) -> Array:
-        """Joint noise-free sample paths: (n, n_points), by default one per kept draw.
+        """Joint noise-free sample paths.
 
-        Without `rng` the fit's own seed is used, so the same call gives the same paths.
+        Args:
+            X: The points.
+            n: The number of paths; by default one per kept draw.
+            rng: A seed or generator. Without one, the same call gives the same paths.
+
+        Returns:
+            An array (n, n_points).
         """
-        n = self.n_draws if n is None else check_count("n", n)
-        index = np.arange(n) * self.n_draws // n
-        generator = np.random.default_rng(self.seed if rng is None else rng)
         with blas_threads_for(len(self.data.y)):
-            return self.paths_unit(self.data.to_unit(X), index, generator)
+            return self.paths_unit(self.data.to_unit(X), *self._choose_draws(n, rng))
+
+    def functions(self, n: int | None = None, *, rng: Seed = None) -> Callable[[ArrayLike], Array]:
+        """Whole noise-free functions from the posterior, which can be evaluated again anywhere.
+
+        Args:
+            n: The number of functions; by default one per kept draw.
+            rng: A seed or generator. Without one, the same call gives the same functions.
+
+        Returns:
+            `f`, where `f(X)` is (n, n_points), and a point has the same value in every call.
+        """
+        with blas_threads_for(len(self.data.y)):
+            functions = self.functions_unit(*self._choose_draws(n, rng))
+
+        def evaluate(X: ArrayLike) -> Array:
+            with blas_threads_for(len(self.data.y)):
+                return functions(self.data.to_unit(X))
+
+        return evaluate
+
+    def _choose_draws(self, n: int | None, rng: Seed) -> tuple[Array, np.random.Generator]:
+        n = self.n_draws if n is None else check_count("n", n)
+        generator = np.random.default_rng(self.seed if rng is None else rng)
+        return np.arange(n) * self.n_draws // n, generator
 
     def mean(self, X: ArrayLike) -> Array:
-        """The posterior mean of the surface."""
+        """The posterior mean of the surface.
+
+        Args:
+            X: The points, one a row.
+        """
         return self.reduce(X, Predictive.mean)
 
     def sd(self, X: ArrayLike, *, noise: bool = False) -> Array:
-        """The posterior standard deviation of the surface or, with `noise`, of a new run."""
+        """The posterior standard deviation of the surface.
+
+        Args:
+            X: The points, one a row.
+            noise: Describe a new run instead, with its noise.
+        """
         return self.reduce(X, Predictive.sd, noise=noise)
 
     def interval(
         self, X: ArrayLike, level: float = 0.9, *, noise: bool = False
     ) -> tuple[Array, Array]:
-        """The central interval that holds the surface or, with `noise`, a new run."""
+        """The low and high ends of the central interval that holds the surface.
+
+        Args:
+            X: The points, one a row.
+            level: The interval's probability.
+            noise: Describe a new run instead, with its noise.
+        """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
         tail = (1 - level) / 2
@@ -150,16 +217,23 @@ class Posterior(ABC):
         return low, high
 
     def to_arviz(self) -> Any:
-        """The draws as ArviZ's `InferenceData` (0.x) or `DataTree` (1.x)."""
-        from bayesego.surrogates.diagnostics import to_arviz
+        """The fit as ArviZ's `InferenceData` (0.x) or `DataTree` (1.x).
 
-        return to_arviz(self)
+        `posterior` holds the parameters, and `surface`, the noise-free response at the runs.
+        `log_likelihood` and `posterior_predictive` describe each run given a draw and the other
+        runs, in the units of y. A single estimate, such as kriging's, is repeated as 400 draws.
+        """
+        with blas_threads_for(len(self.data.y)):
+            return inference_data.to_arviz(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to an `.npz` file that `bayesego.load` reads."""
-        from bayesego.surrogates.storage import save
+        """Write the fit to a file that `bayesego.load` reads.
 
-        save(self, path)
+        Args:
+            path: The file, by custom `.npz`. An older one there survives a failure.
+        """
+        header = {"surrogate": self.surrogate.to_record(), "seed": self.seed}
+        archive.write(path, self.data, self.samples, **header, metadata=self.metadata)
 
     def __getstate__(self) -> dict[str, Any]:
         kept = ("surrogate", "data", "samples", "seed", "metadata")

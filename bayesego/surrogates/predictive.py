@@ -101,6 +101,10 @@ class Predictive:
 
     def logpdf(self, y: Array | float) -> Array:
         """The mixture's log density. Point masses have none, so predict with noise."""
+        return special.logsumexp(self.draw_logpdf(y), axis=0) - np.log(len(self.loc))
+
+    def draw_logpdf(self, y: Array | float) -> Array:
+        """Each draw's log density, in the units of y."""
         if self.scale is None:
             raise ValueError("A point mass has no density. Predict with noise=True.")
         t, df = self.standardise(y), self.df
@@ -111,9 +115,7 @@ class Predictive:
                 constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
                 density = constant - (df + 1) / 2 * np.log1p(t**2 / df)
             density = np.where(np.isfinite(t), density - np.log(self.scale), -np.inf)
-        if self.warp is not None:
-            density = density + self.warp.log_slope(np.asarray(y))
-        return special.logsumexp(density, axis=0) - np.log(len(self.loc))
+        return density if self.warp is None else density + self.warp.log_slope(np.asarray(y))
 
     def quantile(self, probability: float) -> Array:
         """The quantile of the mixture, which lies between those of its draws."""

@@ -1,7 +1,7 @@
 """Any surrogate, fitted to a transform of the response and answering in the units of y."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -20,7 +20,8 @@ from bayesego.surrogates.transforms import TRANSFORMS, ChainedWarp, Warp, warp_f
 class TransformedPosterior(Posterior):
     """Quantiles, draws and densities are exact; expectations are by `Predictive.tapered`.
 
-    `inner` is the posterior of the transformed response, and `parameters()` are on its scale.
+    `inner` is the posterior of the transformed response. Of `parameters()`, only `noise_sd`
+    is brought back from its scale.
     """
 
     surrogate: "Transformed"
@@ -54,15 +55,29 @@ class TransformedPosterior(Posterior):
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
         return self._warp.inverse(self.inner.paths_unit(U, index, rng))
 
+    def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+        functions = self.inner.functions_unit(index, rng)
+        return lambda U: self._warp.inverse(functions(U))
+
     def leave_one_out(self) -> Predictive | None:
         predictive = self.inner.leave_one_out()
         return None if predictive is None else self._in_units_of_y(predictive)
+
+    def pointwise_log_likelihood(self, each_run: Predictive) -> Array:
+        assert isinstance(each_run.warp, ChainedWarp)
+        inner = dataclasses.replace(each_run, warp=each_run.warp.own)
+        return self.inner.pointwise_log_likelihood(inner) + self._warp.log_slope(self.data.y)
 
     def state(self) -> dict[str, Array]:
         return self.inner.state()
 
     def parameters(self) -> dict[str, Array]:
-        return self.inner.parameters()
+        parameters = dict(self.inner.parameters())
+        if "noise_sd" in parameters:  # it varies with y, so give it at the median run
+            slope = np.exp(self._warp.log_slope(np.median(self.data.y)))
+            parameters["transformed_noise_sd"] = parameters["noise_sd"]
+            parameters["noise_sd"] = parameters["noise_sd"] / slope
+        return parameters
 
     def sample_stats(self) -> dict[str, Array]:
         return self.inner.sample_stats()
@@ -137,6 +152,9 @@ class Transformed(Surrogate):
         transform = changes.pop("transform", self.transform)
         inner = changes.pop("surrogate", self.surrogate).replace(**changes)
         return type(self)(surrogate=inner, transform=transform)
+
+    def settings(self) -> dict[str, Any]:
+        return {"transform": self.transform, "surrogate": self.surrogate.to_record()}
 
     def __getattr__(self, name: str) -> Any:
         inner = self.__dict__.get("surrogate")  # absent while unpickling

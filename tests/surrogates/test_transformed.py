@@ -85,7 +85,6 @@ def test_moments_of_a_normal_are_lognormal(sign):
 
 
 @pytest.mark.parametrize("name", ["log", "neglog", "reciprocal"])
-@pytest.mark.xfail(reason="improvement ignores the warp of a Student t")
 def test_expectations_under_a_student_t_match_integration(name):
     y = -Y if name == "neglog" else Y
     fit = with_transform(Level(), name).fit(X, y, rng=0)

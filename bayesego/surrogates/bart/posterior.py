@@ -1,6 +1,7 @@
 """The posterior of a sum of trees: each draw is a piecewise constant function."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -42,14 +43,24 @@ class ForestPosterior(Posterior):
         return Predictive(surface, spread * self.samples["sigma"].reshape(-1, 1) if noise else None)
 
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
-        paths = np.empty((len(index), len(U)))
-        for rows in self.blocks(len(U)):
-            paths[:, rows] = self.predict_unit(U[rows], noise=False).loc[index]
-        return paths
+        return self.functions_unit(index, rng)(U)
+
+    def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+        draws, which = np.unique(index, return_inverse=True)
+        forests = self._forests if len(draws) == self.n_draws else self._forests_of(draws)
+
+        def evaluate(U: Array) -> Array:
+            values = np.empty((len(index), len(U)))
+            for rows in self.blocks(len(U)):
+                values[:, rows] = forests(self.bins(U[rows]), *self._scaling)[which]
+            return values
+
+        return evaluate
 
     def parameters(self) -> dict[str, Array]:
-        """The noise sd. Single trees are not identified, so the surface is the rest to diagnose."""
-        return {"sigma": self._scaling[1] * self.samples["sigma"]}
+        """The noise sd, also by the paper's name. Single trees are not identified."""
+        sigma = self._scaling[1] * self.samples["sigma"]
+        return {"sigma": sigma, "noise_sd": sigma}
 
     def sample_stats(self) -> dict[str, Array]:
         return {"leaves_per_tree": (self.samples["n_nodes"] / self._n_trees + 1) / 2}
@@ -83,8 +94,13 @@ class ForestPosterior(Posterior):
 
     @cached_property
     def _forests(self) -> Forests:
-        nodes = as_nodes(self.samples["axis"], self.samples["cut"], self.samples["value"])
-        return Forests(nodes, self.samples["n_nodes"].ravel())
+        return self._forests_of(np.arange(self.n_draws))
+
+    def _forests_of(self, draws: Array) -> Forests:
+        n_nodes = self.samples["n_nodes"].ravel()
+        kept = np.repeat(np.isin(np.arange(self.n_draws), draws), n_nodes)
+        nodes = as_nodes(*(self.samples[name][kept] for name in ("axis", "cut", "value")))
+        return Forests(nodes, n_nodes[draws])
 
 
 class BARTPosterior(ForestPosterior):

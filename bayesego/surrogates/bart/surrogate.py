@@ -1,18 +1,19 @@
 """BART's settings, and the fit that turns them into a prior and runs the chains."""
 
 import math
-import numbers
 import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from threading import Event
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta
 from scipy import special
 
+from bayesego._settings import Count, Fraction, NonNegative, Positive, Whole, check_fields
 from bayesego._types import Array
-from bayesego.errors import InputError, check_count
 from bayesego.surrogates.bart.bitsets import neighbours_together
 from bayesego.surrogates.bart.chain import Chain, Draws
 from bayesego.surrogates.bart.model import Prior
@@ -34,53 +35,45 @@ class BART(Surrogate):
 
     Canadian J. Statistics 40, 663-678. A chain makes `n_burn + n_draws * thin` sweeps.
 
-    Attributes:
+    Args:
+        noise: Whether repeating a run gives another value.
         n_trees: The number of trees in the sum.
         k: Half the range of y is `k` prior sds of the surface. By default 1, or 2 with `noise`.
         n_cuts: Evenly spaced places to split, between the extremes of each input.
-        alpha, beta: A node at depth D splits with prior probability alpha (1 + D)^-beta.
+        alpha: A node at depth D splits with prior probability alpha (1 + D)^-beta.
+        beta: The exponent in that probability.
         small_node_factor: Multiplies that probability in nodes of under 5 runs. The R package
             BayesTree uses 0.001.
-        sigma_fraction, sigma_quantile, sigma_df: The noise sd is below `sigma_fraction` times the
-            sd of y with prior probability `sigma_quantile`, under a scaled inverse chi-squared law
-            of `sigma_df` degrees of freedom. By default the fraction is 0.2 or, with `noise`,
-            what a linear fit leaves if that is more.
-        n_draws, n_burn, thin: Draws kept per chain, sweeps dropped first, and sweeps per draw.
+        sigma_fraction: The noise sd is probably below this fraction of the sd of y. By default
+            0.2 or, with `noise`, what a linear fit leaves if that is more.
+        sigma_quantile: The prior probability of that.
+        sigma_df: The degrees of freedom of the noise's scaled inverse chi-squared prior.
+        n_draws: Draws kept per chain.
+        n_burn: Sweeps dropped first.
+        thin: Sweeps per kept draw.
         n_warm_burn: Sweeps dropped after a warm start, if that is fewer than `n_burn`.
         n_chains: Independent chains, which run on threads.
     """
 
-    n_trees: int = 100
-    k: float | None = None
-    n_cuts: int = 1000
-    alpha: float = 0.95
-    beta: float = 2.0
-    small_node_factor: float = 1.0
-    sigma_fraction: float | None = None
-    sigma_quantile: float = 0.9
-    sigma_df: float = 3.0
-    n_draws: int = 200
-    n_burn: int = 2000
-    thin: int = 20
-    n_warm_burn: int = 200
-    n_chains: int = 1
+    n_trees: Count = 100
+    k: Positive | None = None
+    n_cuts: Annotated[int, Meta(ge=1, le=MAX_CUTS, description="a count from 1 to 32,000")] = 1000
+    alpha: Fraction = 0.95
+    beta: NonNegative = 2.0
+    small_node_factor: Annotated[float, Meta(gt=0, le=1, description="above 0 and at most 1")] = 1.0
+    sigma_fraction: Positive | None = None
+    sigma_quantile: Fraction = 0.9
+    sigma_df: Positive = 3.0
+    n_draws: Count = 200
+    n_burn: Whole = 2000
+    thin: Count = 20
+    n_warm_burn: Whole = 200
+    n_chains: Count = 1
 
     posterior_class = BARTPosterior
 
     def __post_init__(self) -> None:
-        for name in ("n_trees", "n_draws", "thin", "n_chains"):
-            check_count(name, getattr(self, name))
-        for name in ("n_burn", "n_warm_burn"):
-            check_count(name, getattr(self, name), low=0)
-        check_count("n_cuts", self.n_cuts, high=MAX_CUTS)
-        for name in ("k", "sigma_fraction"):
-            if getattr(self, name) is not None:
-                _check_number(name, getattr(self, name), "(0, inf)")
-        _check_number("alpha", self.alpha, "(0, 1)")
-        _check_number("beta", self.beta, "[0, inf)")
-        _check_number("small_node_factor", self.small_node_factor, "(0, 1]")
-        _check_number("sigma_quantile", self.sigma_quantile, "(0, 1)")
-        _check_number("sigma_df", self.sigma_df, "(0, inf)")
+        check_fields(self)
 
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
@@ -150,13 +143,3 @@ def _linear_residual_sd(U: Array, z: Array) -> float:
     if len(z) <= rank + 1:
         return sd
     return min(sd, math.sqrt(np.sum((z - design @ coefficients) ** 2) / (len(z) - rank)))
-
-
-def _check_number(name: str, value: object, interval: str) -> None:
-    """`interval` is written as in mathematics, such as "(0, 1]"."""
-    low, high = map(float, interval[1:-1].split(","))
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        at_end = (value == low and interval[0] == "[") or (value == high and interval[-1] == "]")
-        if at_end or low < float(value) < high:
-            return
-    raise InputError(f"{name} must be a number in {interval}, not {value!r}.")

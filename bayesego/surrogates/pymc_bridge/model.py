@@ -1,17 +1,16 @@
 """The settings of a PyMC surrogate, and how a stored file names its function."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from bayesego._settings import Count, Fraction, Whole, check_fields
 from bayesego._types import Array
-from bayesego.errors import InputError, check_count
-from bayesego.surrogates.base import Surrogate
+from bayesego.errors import InputError
+from bayesego.surrogates.base import Surrogate, full_name
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.gp.settings import check_flag
 from bayesego.surrogates.model_code import recall
 from bayesego.surrogates.pymc_bridge.posterior import PyMCPosterior
 from bayesego.surrogates.transforms import standardise
@@ -33,24 +32,27 @@ class PyMCSurrogate(Surrogate):
     `(surface, sigma)`: a function from points to the noise-free response (or a pymc-bart
     variable), and the standard deviation of the noise (or a function from points to that).
 
-    `n_draws` are kept of each chain, one in `thin`, after `n_burn` steps of tuning.
+    Args:
+        model: That function.
+        noise: Whether repeating a run gives another value; it is passed to `model`.
+        n_draws: Draws kept per chain.
+        n_burn: Steps of tuning; a quarter as many after a warm start.
+        thin: Steps per kept draw.
+        n_chains: Chains, run one after another.
+        target_accept: Raise it if NUTS diverges.
     """
 
     model: Callable[..., Any] | str
-    n_draws: int = 200
-    n_burn: int = 300
-    thin: int = 1
-    n_chains: int = 1
-    target_accept: float = 0.9
+    n_draws: Count = 200
+    n_burn: Whole = 300
+    thin: Count = 1
+    n_chains: Count = 1
+    target_accept: Fraction = 0.9
 
     posterior_class: ClassVar = PyMCPosterior
 
     def __post_init__(self) -> None:
-        check_flag("noise", self.noise)
-        for name in ("n_draws", "n_burn", "thin", "n_chains"):
-            check_count(name, getattr(self, name), 0 if name == "n_burn" else 1)
-        if not isinstance(self.target_accept, numbers.Real) or not 0 < self.target_accept < 1:
-            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+        check_fields(self)
         if callable(self.model):
             _WRAPPED[_full_name(self.model)] = self.model
         elif not isinstance(self.model, str) or ":" not in self.model:
@@ -75,7 +77,7 @@ class PyMCSurrogate(Surrogate):
         """Build the PyMC model for these runs."""
         from bayesego.surrogates.pymc_bridge.program import Program
 
-        return Program(self._function(), data.U, standardise(data.y, None)[0], noise=self.noise)
+        return Program(self._function(), data.U, standardise(data.y)[0], noise=self.noise)
 
     def settings(self) -> dict[str, Any]:
         settings = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -104,7 +106,5 @@ class PyMCSurrogate(Surrogate):
 
 
 def _full_name(model: Callable[..., Any] | str) -> str:
-    if isinstance(model, str):
-        return model
-    named = getattr(model, "func", model)  # a functools.partial has no name of its own
-    return f"{named.__module__}:{getattr(named, '__qualname__', type(named).__qualname__)}"
+    # A functools.partial has no name of its own.
+    return model if isinstance(model, str) else full_name(getattr(model, "func", model))

@@ -38,7 +38,16 @@ class PyMCPosterior(Posterior):
         return None if moments is None else self._predictive(*moments)
 
     def parameters(self) -> dict[str, Array]:
-        return self._group("draw.")
+        """The model's own variables, on its scales, and `noise_sd` in the units of y."""
+        noise = {name: self._scaling[1] * sd for name, sd in self._group("scaled.").items()}
+        own = self._group("draw.")
+        return own | {name: sd for name, sd in noise.items() if name not in own}
+
+    def pointwise_log_likelihood(self, each_run: Predictive) -> Array:
+        own = self._surface.log_likelihood(self.samples)
+        if own is None:
+            return super().pointwise_log_likelihood(each_run)
+        return own - np.log(self._scaling[1])
 
     def sample_stats(self) -> dict[str, Array]:
         return self._group("stat.")
@@ -49,12 +58,12 @@ class PyMCPosterior(Posterior):
     def describe(self) -> str:
         return (
             f"A PyMC model fitted to {len(self.data.y)} runs, with {self.n_draws} draws of "
-            f"{', '.join(self.parameters())}."
+            f"{', '.join(self._group('draw.'))}."
         )
 
     @cached_property
     def _scaling(self) -> tuple[float, float]:
-        return standardise(self.data.y, None)[1:]
+        return standardise(self.data.y)[1:]
 
     @cached_property
     def _surface(self) -> "Surface":

@@ -57,7 +57,24 @@ class Surface(ABC):
 
     def keep(self, samples: Samples) -> Samples:
         """What a fit must store beside its draws."""
-        return {"probe": self.probe(samples)}
+        variances = self.noise_variances(samples).mean(axis=1)
+        shape = samples[f"draw.{self.program.model.free_RVs[0].name}"].shape[:2]
+        return {"probe": self.probe(samples), "scaled.noise_sd": np.sqrt(variances).reshape(shape)}
+
+    def noise_variances(self, samples: Samples) -> Array:
+        """Each draw's variance of the noise at the runs."""
+        return self.predict(samples, self.program.U, True)[1]  # type: ignore[return-value]
+
+    def log_likelihood(self, samples: Samples) -> Array | None:
+        """Each draw's log density of each run, if the model has one term for each."""
+        model = self.program.model
+        if len(model.observed_RVs) != 1 or model.observed_RVs[0].owner.op.ndim_supp:
+            return None
+        variable, value = model.observed_RVs[0], model.rvs_to_values[model.observed_RVs[0]]
+        if not np.array_equal(value.eval(mode="FAST_COMPILE"), self.program.z):
+            return None
+        density = self.compile([], [pm.logp(variable, value)])
+        return np.concatenate(list(self.each_draw(density, samples)))
 
     def probe(self, samples: Samples) -> Array:
         """A few predictions of the first draw, by which a fit knows its model's function again."""
@@ -131,7 +148,7 @@ class ForestSurface(Surface):
                 "The trees of this pymc-bart variable cannot be read. Use pymc-bart 0.13 with "
                 "constant leaves, continuous splits and one output, and give it X unchanged."
             ) from error
-        return trees | super().keep(samples)
+        return trees | super().keep(samples | trees)
 
     def probe(self, samples: Samples) -> Array:
         return np.array(next(self.each_draw(self._sigma, samples, self.program.U[:3])))
@@ -183,6 +200,9 @@ class MarginalSurface(Surface):
             rows.append([mean + residual @ explained, variance + noise * nugget])
         means, variances = np.stack(rows, axis=1)
         return means, variances
+
+    def noise_variances(self, samples: Samples) -> Array:
+        return np.array([at[3] for at in self.each_draw(self._at_points, samples, self.program.U)])
 
     def covariance(self, samples: Samples, U: Array, V: Array) -> Array:
         parts = zip(

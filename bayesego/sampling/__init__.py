@@ -1,0 +1,1 @@
+"""Samplers and convergence checks for any target, on plain arrays."""

@@ -1,0 +1,43 @@
+"""R-hat and effective sample sizes, in the rank-normalised, split-chain forms that ArviZ computes.
+
+Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16, 667-718.
+"""
+
+import warnings
+from types import ModuleType
+
+import numpy as np
+
+from bayesego._types import Array
+
+MIN_DRAWS = 8  # ArviZ wants 4 in each half of a chain
+
+
+def import_arviz() -> ModuleType:
+    """ArviZ takes seconds to import, so it waits until it is needed."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
+        import arviz
+    return arviz
+
+
+def summarise(chains: Array) -> dict[str, float]:
+    """The mean, sd, r_hat, ess_bulk and ess_tail of a (chain, draw) array that is not constant."""
+    az = import_arviz()
+    # ArviZ takes a tiny range for a constant, whatever the units.
+    unit = (chains - chains.min()) / np.ptp(chains)
+    half = unit.shape[1] // 2
+    # It also gives no R-hat for one chain, so the halves of a lone chain stand in for two.
+    compared = unit if len(unit) > 1 else unit[0, -2 * half :].reshape(2, half)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat = float(az.rhat(compared))
+        bulk = float(az.ess(unit, method="bulk"))
+        tail = float(az.ess(unit, method="tail", prob=(0.05, 0.95)))
+    return {
+        "mean": float(chains.mean()),
+        "sd": float(chains.std(ddof=1)),
+        # Chains stuck at different values give infinity, which JSON cannot hold.
+        "r_hat": min(float(np.nan_to_num(r_hat, nan=1.0)), 99.0),
+        "ess_bulk": float(np.nan_to_num(bulk)),
+        "ess_tail": float(np.nan_to_num(tail)),
+    }

@@ -1,0 +1,74 @@
+"""The file of a saved fit: an `.npz` of plain arrays with a JSON header, and never a pickle."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from bayesego._files import replacing
+from bayesego._types import Array
+from bayesego.errors import InputError
+from bayesego.surrogates.data import Data, stored_space
+
+FORMAT = "bayesego fit"
+VERSION = 1
+_SAMPLE = "sample."
+
+
+def write(
+    path: str | os.PathLike[str], data: Data, samples: Mapping[str, Array], **header: Any
+) -> None:
+    """Write to exactly `path`; an older file there survives a failure."""
+    header |= {
+        "format": FORMAT,
+        "version": VERSION,
+        "names": data.names,
+        "space": data.space and data.space.to_record(),
+        "samples": list(samples),  # a damaged archive can lose a member unnoticed
+    }
+    arrays = {_SAMPLE + name: values for name, values in samples.items()}
+    arrays |= {"X": data.X, "y": data.y, "bounds": data.bounds}
+    with replacing(path) as stream:
+        np.savez_compressed(stream, allow_pickle=False, header=to_json(header), **arrays)
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[tuple[Data, dict[str, Array], Any]]:
+    """The runs, samples and header of a file. A part found missing in the block is damage too."""
+    if not os.path.exists(path):
+        raise InputError(f"There is no file {path}. Check the path.")
+    try:
+        with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+            header = json.loads(str(arrays["header"]))
+            if header["format"] != FORMAT:
+                raise KeyError("format")
+            if header["version"] > VERSION:
+                raise InputError(
+                    f"{path} has format version {header['version']}, and this bayesego reads up "
+                    f"to {VERSION}. Upgrade bayesego."
+                )
+            runs = arrays["X"], arrays["y"], arrays["bounds"]
+            data = Data(*runs, tuple(header["names"]), stored_space(header))
+            yield data, {name: arrays[_SAMPLE + name] for name in header["samples"]}, header
+    except (InputError, PermissionError, MemoryError, ImportError):
+        raise
+    except Exception as error:  # damage surfaces from zipfile and NumPy as errors of many kinds
+        raise InputError(
+            f"{path} is not a saved fit, or is damaged. Make one with `bayesego fit`."
+        ) from error
+
+
+def to_json(value: object) -> str:
+    """JSON text, with NumPy's numbers and arrays as plain ones."""
+    return json.dumps(value, default=_plain)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise InputError(f"{value!r} cannot be stored. Use numbers, text, lists and dicts.")

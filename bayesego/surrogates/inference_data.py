@@ -1,0 +1,88 @@
+"""A fit in ArviZ's containers, with what `loo`, `compare` and the predictive checks need."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.sampling.convergence import import_arviz
+from bayesego.surrogates.predictive import Predictive
+
+if TYPE_CHECKING:
+    from bayesego.surrogates.posterior import Posterior
+
+SURFACE = "surface"
+_REPEATS = 400  # of a single estimate: ArviZ works on samples
+
+
+def to_arviz(posterior: "Posterior") -> Any:
+    """The groups that `Posterior.to_arviz` describes."""
+    data, rng = posterior.data, np.random.default_rng(posterior.seed)
+    repeats = _REPEATS if posterior.n_draws == 1 else 1
+    index = np.repeat(np.arange(posterior.n_draws), repeats)
+
+    def by_chain(values: Array) -> Array:
+        return values.reshape(posterior.n_chains, -1, len(data.y))
+
+    def repeated(group: dict[str, Array]) -> dict[str, Array]:
+        return {name: np.repeat(values, repeats, axis=1) for name, values in group.items()}
+
+    parameters = repeated(posterior.parameters())
+    groups = {
+        "posterior": {**parameters, SURFACE: by_chain(posterior.paths_unit(data.U, index, rng))},
+        "sample_stats": repeated(posterior.sample_stats()),
+        "observed_data": {"y": data.y},
+        "constant_data": {"X": data.X},
+    }
+    each_run = run_predictive(posterior)
+    replicas = np.concatenate([each_run.sample(rng) for _ in range(repeats)])
+    groups["posterior_predictive"] = {"y": by_chain(replicas)}
+    if each_run.scale is not None:
+        densities = posterior.pointwise_log_likelihood(each_run)[index]
+        groups["log_likelihood"] = {"y": by_chain(_without_ties(densities, rng))}
+    dims = {name: ["input"] for name, values in parameters.items() if per_input(posterior, values)}
+    dims |= {SURFACE: ["run"], "y": ["run"], "X": ["run", "input"]}
+    coords = {"run": np.arange(len(data.y)), "input": list(data.names)}
+    az, groups = import_arviz(), {name: group for name, group in groups.items() if group}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*[Mm]ore chains|Found chain dimension")
+        if az.__version__.startswith("0."):
+            return az.from_dict(**groups, coords=coords, dims=dims)
+        return az.from_dict(groups, coords=coords, dims=dims)
+
+
+def run_predictive(posterior: "Posterior") -> Predictive:
+    """Each run's distribution given a draw and the other runs, noise included.
+
+    Its density is the likelihood that importance sampling needs where runs are not independent
+    given a draw: Bürkner, Gabry and Vehtari (2021), Computational Statistics 36, 1243-1261.
+    """
+    if (closed := posterior.leave_one_out()) is not None:
+        return closed
+    U = posterior.data.U
+    noisy, surface = posterior.predict_unit(U, True), posterior.predict_unit(U, False)
+    if noisy.scale is None or surface.scale is None or not surface.scale.any():
+        return noisy
+    # A draw that is a process has seen the run, so take that observation out of it again.
+    noise = noisy.scale**2 - surface.scale**2
+    if noisy.df is not None or not (noise > surface.scale**2).all():
+        warnings.warn(
+            f"{type(posterior).__name__} has no leave_one_out(), so its log likelihood has seen "
+            "each run, and az.loo will flatter it. Define that method, or cross-validate.",
+            stacklevel=4,
+        )
+        return noisy
+    z, inflation = noisy.to_latent(posterior.data.y), noise / (noise - surface.scale**2)
+    return Predictive(z - (z - noisy.loc) * inflation, np.sqrt(noise * inflation), warp=noisy.warp)
+
+
+def _without_ties(densities: Array, rng: np.random.Generator) -> Array:
+    """ArviZ cannot fit a Pareto tail to equal weights, so part them in the eleventh digit."""
+    tied = (np.diff(np.sort(densities, axis=0), axis=0) == 0).any(axis=0)
+    return densities - 1e-11 * tied * (1 + np.abs(densities)) * rng.random(densities.shape)
+
+
+def per_input(posterior: "Posterior", values: Array) -> bool:
+    """Whether a parameter has an element for each input."""
+    return values.shape[2:] == (len(posterior.data.names),)
