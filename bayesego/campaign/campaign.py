@@ -1,27 +1,28 @@
 """`Campaign`: ask for runs, tell their results."""
 
-import dataclasses
 import numbers
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, overload
 
 from bayesego._types import Seed
-from bayesego.acquisition.candidates import is_among
+from bayesego.campaign.evaluator import Evaluator, check_function
 from bayesego.campaign.evidence import REPORT, Evidence
-from bayesego.campaign.first_design import first_design
 from bayesego.campaign.goals.base import Goal, Summary
-from bayesego.campaign.plan import Plan, make_plan
-from bayesego.campaign.run import Run, read_outcome
-from bayesego.campaign.step import Step, propose
-from bayesego.campaign.store import Records, Store
+from bayesego.campaign.ledger import Ledger
+from bayesego.campaign.loop import Loop
+from bayesego.campaign.outcomes import PENDING
+from bayesego.campaign.plan import Plan
+from bayesego.campaign.run import Run
+from bayesego.campaign.step import Step
+from bayesego.campaign.stopping import Stopping
 from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count, unknown
-from bayesego.space import Point, Space
+from bayesego.parallel import Pool
+from bayesego.simulators.retrying import Retrying
+from bayesego.space import Space
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.registry import SurrogateLike
 
@@ -30,9 +31,28 @@ if TYPE_CHECKING:
 
 
 class Campaign:
-    """A sequence of runs towards a goal, kept in a file if `path` is given.
+    """A sequence of runs towards a goal.
 
-    An existing file is resumed. docs/campaigns.md explains each option.
+    Args:
+        inputs: A dict of `Real`, `Integer`, `Choice` or (low, high) by name, or a list of them.
+        path: The file to keep it in; an existing one is resumed. By default it is in memory.
+        surrogate: A name, an object or a model file; "auto" by default.
+        goal: `Contour`, `Explore`, `Pareto` or `Robust`; by default the minimum.
+        rng: A seed or a NumPy generator. By default a new seed is drawn, and stored.
+        n_init: The size of the first design; for d inputs 3d + 3, but at most 2d + 10.
+            Runs made elsewhere count towards it.
+        design: Your own first design, as rows, dicts or a DataFrame.
+        corners: Put the lowest and the highest corner in the first design.
+        maximize: Seek the greatest response.
+        noise: Whether repeating a run gives another value.
+        response: The output that the goal is about.
+        limits: (low, high) for other outputs by name, with None for an open end.
+        constraints: Rules on the inputs, such as "a + b <= 1".
+        candidates: The only designs allowed, as rows, dicts or a DataFrame.
+        criterion: "ei", "ei2" (or another power), "pi", "lcb" or "thompson".
+        search: How the criterion is maximised.
+        n_candidates: How many points each search scores.
+        warm_start: Let each fit's chains go on from the last fit's.
     """
 
     def __init__(
@@ -57,48 +77,28 @@ class Campaign:
         n_candidates: int | None = None,
         warm_start: bool = True,
     ) -> None:
-        options = dict(locals())
-        self._store = Store(path)
-        self._evidence: Evidence | None = None
-        stored = self._stored_settings()
-        self._plan = make_plan(options, stored)  # wrong options must not leave a new file behind
-        if self._plan.record == stored:
-            return
-        if self.path is not None:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self._store.transaction(write=True) as records:
-            if (now := records.settings()) != stored:  # another process came first
-                self._plan = make_plan(options, now)
-            for run in records.runs() if now else ():
-                if run.status == "done" and (lack := set(self._plan.outputs) - set(run.outputs)):
-                    raise InputError(
-                        f"The runs in {path} did not record {', '.join(sorted(lack))}. "
-                        "It was left as it is. Drop that limit, or name a new file."
-                    )
-            records.put_settings(self._plan.record)
+        self._ledger = Ledger.create(dict(locals()))
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
-        """Resume a stored campaign with its stored settings."""
+        """Resume the campaign in the file `path`, with its stored settings."""
         campaign = cls.__new__(cls)
-        campaign._store, campaign._evidence = Store(path), None
-        if not Path(path).expanduser().exists():
-            raise InputError(f"There is no campaign {path}. Check the path, or create it first.")
-        if (stored := campaign._stored_settings()) is None:
-            raise campaign._store.not_a_campaign()
-        campaign._plan = Plan(stored)
+        campaign._ledger = Ledger.open(path)
         return campaign
 
     @property
     def path(self) -> Path | None:
-        return self._store.path
+        """Its file, or None."""
+        return self._ledger.store.path
 
     @property
     def space(self) -> Space:
+        """Its inputs and their constraints."""
         return self._plan.space
 
     @property
     def goal(self) -> Goal:
+        """What it seeks."""
         return self._plan.goal
 
     @property
@@ -119,13 +119,14 @@ class Campaign:
     @property
     def runs(self) -> list[Run]:
         """Every run, in order."""
-        with self._store.transaction() as records:
+        with self._ledger.store.transaction() as records:
             return records.runs()
 
     @property
     def pending(self) -> list[Run]:
         """The runs that were asked for and have no result yet."""
-        return [run for run in self.runs if run.status == "pending"]
+        with self._ledger.store.transaction() as records:
+            return records.pending()
 
     @property
     def best(self) -> Run | None:
@@ -142,39 +143,66 @@ class Campaign:
     def ask(self, n: int, *, budget: int | None = None) -> list[Run]: ...
 
     def ask(self, n: int | None = None, *, budget: int | None = None) -> Run | list[Run]:
-        """Choose the next run, or a list of `n`, and record them as pending.
+        """Choose the next run, or a list of them, and record them as pending.
 
-        Raises `Exhausted` once a finite space is used up, or the campaign has `budget` runs.
+        Args:
+            n: How many runs. Without it, the one run is not in a list.
+            budget: Hand out no run once the campaign has this many.
+
+        Raises:
+            Exhausted: A finite space, or the budget, is used up.
         """
         limit = MAX_ROWS if budget is None else check_count("budget", budget, 1, MAX_ROWS)
-        if n is None:
-            return self._ask(1, limit)[0]
-        runs = self._ask(check_count("n", n, 1, MAX_ROWS), limit)
-        if len(runs) < n:
+        runs = self._ledger.ask(1 if n is None else check_count("n", n, 1, MAX_ROWS), limit)
+        if n is not None and len(runs) < n:
             warnings.warn(f"Only {len(runs)} run(s) were left to ask for.", stacklevel=2)
-        return runs
+        return runs[0] if n is None else runs
 
     def tell(self, run: Run | int | Any, y: Any) -> Run:
-        """Record a result: a number, or a dict of outputs. NaN records a failure.
+        """Record a result, and return the run as it is stored.
 
-        `run` is a run, its id, or the inputs of a run made elsewhere.
+        Args:
+            run: A run, its id, or the inputs of a run made elsewhere.
+            y: A number, one for each response, or a dict of outputs, which may also hold texts
+                and arrays. NaN, infinity, None, `pd.NA` and a masked value record a failure.
         """
-        return self._record(run, self._outcome(y))
+        return self.tell_many([(run, y)])[0]
+
+    def tell_many(self, results: Iterable[tuple[Any, Any]]) -> list[Run]:
+        """Record many results, all or none.
+
+        Args:
+            results: Pairs of what `tell` takes. A `RunFailed` records a failure with its reason.
+        """
+        pairs = [(self._subject(run), self._ledger.read(y)) for run, y in results]
+        runs = self._ledger.tell([subject for subject, _ in pairs], [y for _, y in pairs])
+        self._ledger.note_outsiders(runs)
+        return runs
 
     def fail(self, run: Run | int | Any, reason: str = "failed") -> Run:
-        """Record that a run gave no answer. Later proposals keep away from such runs."""
-        return self._record(run, _failure(reason))
+        """Record that a run gave no answer. Later proposals keep away from such runs.
+
+        Args:
+            run: As for `tell`.
+            reason: Why, in words.
+        """
+        return self.tell(run, RunFailed(reason))
 
     def extend(self, points: Any, outcomes: Iterable[Any]) -> None:
-        """Record many runs made elsewhere, all or none. NaN is a failed run, None a pending one."""
+        """Add many runs made elsewhere, all or none.
+
+        Args:
+            points: Their inputs, as rows, dicts or a DataFrame.
+            outcomes: What `tell` takes, for each, except that None marks a pending run.
+                A DataFrame gives one dict of outputs for each row.
+        """
         checked = self.space.check_all(points)
-        changes = [{} if outcome is None else self._outcome(outcome) for outcome in outcomes]
-        if len(checked) != len(changes):
-            raise InputError(f"There are {len(checked)} points but {len(changes)} outcomes.")
-        with self._store.transaction(write=True) as records:
-            first = len(records.runs()) + 1
-            for number, (point, change) in enumerate(zip(checked, changes, strict=True), first):
-                records.add(Run(number, point, **change))
+        rows = outcomes.to_dict("records") if hasattr(outcomes, "columns") else outcomes  # type: ignore[attr-defined]
+        results = [PENDING if y is None else self._ledger.read(y) for y in rows]
+        if len(checked) != len(results):
+            raise InputError(f"There are {len(checked)} points but {len(results)} outcomes.")
+        runs = self._ledger.add(checked, results)
+        self._ledger.note_outsiders(runs, points.index if hasattr(points, "columns") else None)
 
     def run(
         self,
@@ -187,16 +215,45 @@ class Campaign:
         target: float | None = None,
         tolerance: float | None = None,
         patience: int = 3,
+        retry_on: Any = (),
+        retries: int | None = None,
+        retry_wait: float = 10.0,
+        failure_streak: int = 5,
         callback: Callable[[Self, Run], Any] | None = None,
     ) -> str:
-        """Run `f` until the campaign has `budget` runs or a rule stops it, and say which did."""
-        from bayesego.campaign.loop import Loop
-        from bayesego.campaign.stopping import Stopping
-        from bayesego.campaign.workers import Workers
+        """Run `f` until a rule stops the campaign, and say which did.
 
-        stopping = Stopping(self.goal, budget, max_time, target, tolerance, patience)
-        with self._store.sole_runner(), Workers(f, workers, executor) as pool:
-            return Loop(self, pool, stopping, callback).run()
+        Args:
+            f: Takes a dict of inputs, or an array if they have no names, and returns what `tell`
+                takes. An exception records a failed run.
+            budget: Stop at this many runs, counting failed ones and those of earlier calls.
+            workers: Runs at a time; by default one, or the executor's size.
+            executor: "threads", "processes", an `Executor` or a Dask client.
+            max_time: Start no run after this many seconds.
+            target: Stop at a response this good.
+            tolerance: Stop when the expected improvement stays below this share of the spread.
+            patience: The number of steps for which it must.
+            retry_on: Signs of a failure that will pass: classes of exception, patterns to find
+                in its message, or exit statuses. Such a failure is never held against a design.
+            retries: How often such a run is tried again; 5 by default. Given without
+                `retry_on`, it applies to every failure.
+            retry_wait: Seconds before the first retry. Each wait is twice the last.
+            failure_streak: After this many failures in a row, repeat a run that succeeded,
+                and stop if that fails too.
+            callback: Called with the campaign and each run that ends. True stops the campaign.
+
+        Raises:
+            InputError: The simulator does not work, or has stopped working. Every result is
+                kept, and calling again repeats the runs that were affected.
+        """
+        check_function(f, executor)
+        stopping = Stopping(
+            self.goal, budget, max_time, target, tolerance, patience, failure_streak
+        )
+        retrying = Retrying(retry_on, retries, retry_wait)
+        with self._ledger.store.sole_runner(), Pool(executor, workers) as pool:
+            evaluator = Evaluator(f, self._ledger, pool, retrying)
+            return Loop(evaluator, stopping, lambda run: callback and callback(self, run)).run()
 
     def posterior(self, output: str | None = None) -> Posterior:
         """A fit to the finished runs at `space.encode(...)`, in the output's own sign and units."""
@@ -219,7 +276,7 @@ class Campaign:
             return 0.0
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per run: id, status, inputs, outputs and the reason for a failure."""
+        """One row per run: id, status, inputs, numeric outputs and the reason for a failure."""
         from bayesego.campaign.frames import runs_frame
 
         return runs_frame(self.runs, self.space.names, self._plan.outputs)
@@ -227,92 +284,14 @@ class Campaign:
     def __repr__(self) -> str:
         return f"<Campaign of {len(self.runs)} runs in {self.path or 'memory'}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_evidence": None}
+    @property
+    def _plan(self) -> Plan:
+        return self._ledger.plan
 
-    @cached_property
-    def _design(self) -> list[Point]:
-        return first_design(self._plan)
+    def _look(self) -> Evidence:
+        return self._ledger.look()
 
-    def _stored_settings(self) -> dict[str, Any] | None:
-        if self.path is not None and not self.path.exists():
-            return None
-        with self._store.transaction() as records:
-            return records.settings()
-
-    def _look(self, records: Records | None = None) -> Evidence:
-        """The current evidence, whose fits are kept for as long as the runs stay the same."""
-        if records is None:
-            with self._store.transaction() as records:
-                return self._look(records)
-        runs = records.runs()
-        if self._evidence is None or self._evidence.runs != runs:
-            self._evidence = Evidence(self._plan, runs, records.warm_starts())
-        return self._evidence
-
-    def _ask(self, n: int, budget: int, managed: bool = False) -> list[Run]:
-        # The lock is held while choosing, so that two processes cannot choose the same point.
-        # The samplers' states are committed with the runs, so that a kill cannot part them.
-        with self._store.transaction(write=True) as records:
-            evidence = self._look(records)
-            if (n := min(n, budget - len(evidence.runs))) < 1:
-                raise Exhausted(f"Used the budget of {budget} runs.")
-            proposals = propose(evidence, lambda: self._design)
-            runs = [next(proposals)]
-            with suppress(Exhausted):
-                while len(runs) < n:
-                    runs.append(next(proposals))
-            for run in runs:
-                records.add(run, managed)
-            if self._plan.record["warm_start"] and runs[-1].origin == "model":
-                for output in self._plan.outputs if evidence.fits else ():
-                    records.put_warm_start(output, evidence.posterior(output).state())
-        return runs
-
-    def _outcome(self, y: Any) -> dict[str, Any]:
-        plan = self._plan
-        try:
-            outputs = read_outcome(y, plan.responses, plan.outputs)
-        except RunFailed as error:
-            return _failure(error)
-        y = outputs[plan.responses[0]]
-        return {"status": "done", "y": y, "outputs": outputs, "reason": None}
-
-    def _record(self, which: Any, change: dict[str, Any]) -> Run:
-        with self._store.transaction(write=True) as records:
-            runs = records.runs()
-            old = self._find(which, runs)
-            new = dataclasses.replace(old, **change)
-            if old.id > len(runs):
-                records.add(new)
-            elif old.status == "done" and new != old:
-                raise InputError(
-                    f"Run {old.id} already has the result {old.y}, which was kept. "
-                    "To add a replicate, tell its inputs in place of its id."
-                )
-            else:
-                records.finish(new)
-        return new
-
-    def _find(self, which: Any, runs: list[Run]) -> Run:
-        """The run that `which` names: by id, by the inputs of a pending one, or else a new one."""
-        if isinstance(which, Run | numbers.Integral):
-            number = which.id if isinstance(which, Run) else int(which)
-            if not 1 <= number <= len(runs):
-                raise InputError(f"There is no run {number}; the campaign has {len(runs)} run(s).")
-            if isinstance(which, Run) and which.x != runs[number - 1].x:
-                raise InputError(
-                    f"Run {number} of this campaign has other inputs. If you changed them, or the "
-                    "run is another campaign's, tell `run.x` in place of the run."
-                )
-            return runs[number - 1]
-        point = self.space.check(which)
-        pending = [run for run in runs if run.status == "pending"]
-        same = is_among(self.space.encode([run.x for run in pending]), self.space.encode([point]))
-        return pending[same.argmax()] if same.any() else Run(len(runs) + 1, point)
-
-
-def _failure(reason: object) -> dict[str, Any]:
-    # A program's message may hold bytes that are no text, which SQLite would refuse.
-    text = str(reason).encode(errors="replace").decode()
-    return {"status": "failed", "y": None, "outputs": {}, "reason": text}
+    def _subject(self, run: Any) -> Any:
+        if isinstance(run, numbers.Integral):
+            return int(run)
+        return run if isinstance(run, Run) else self.space.check(run)

@@ -9,13 +9,14 @@ from bayesego.campaign.run import Run
 
 def runs_frame(runs: Sequence[Run], inputs: Sequence[str], outputs: Sequence[str]) -> pd.DataFrame:
     """The inputs keep their names; another column that would share one is marked `run_`."""
-    names = dict.fromkeys([*outputs, *(name for run in runs for name in run.outputs)])
+    numbers = [{k: v for k, v in run.outputs.items() if isinstance(v, float)} for run in runs]
+    names = dict.fromkeys([*outputs, *(name for row in numbers for name in row)])
     columns: dict[str, object] = {name: [run.x[name] for run in runs] for name in inputs}
 
     def free(name: str) -> str:
         return free(f"run_{name}") if name in columns else name
 
     for name in names:
-        columns[free(name)] = pd.Series([run.outputs.get(name) for run in runs], dtype=float)
+        columns[free(name)] = pd.Series([row.get(name) for row in numbers], dtype=float)
     head = {free(name): [getattr(run, name) for run in runs] for name in ("id", "status")}
     return pd.DataFrame(head | columns | {free("reason"): [run.reason or "" for run in runs]})

@@ -1,6 +1,7 @@
 """`minimize`: a whole campaign in one call."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from bayesego.campaign.campaign import Campaign
+from bayesego.campaign.loop import Outage
 from bayesego.errors import unknown
+from bayesego.parallel import ClusterLost
 from bayesego.space.inputs import Choice
 
 
@@ -17,16 +20,29 @@ def minimize(
 ) -> OptimizeResult:
     """Minimise `f` in at most `budget` runs, the first design included.
 
-    `f` takes a 1-D array if `bounds` is a list, and a dict if it is a dict; the result's `x` has
-    the same form. `options` are those of `Campaign` and of `Campaign.run`. The result also has
-    `fun`, `nfev`, `X` and `y` (every run; NaN where it failed), `success`, `message`,
-    `interval` (under noise, for the estimate `fun`) and `campaign`.
+    Args:
+        f: Takes a 1-D array if `bounds` is a list, and a dict if it is a dict. Returns what
+            `Campaign.tell` takes. An exception records a failed run.
+        bounds: A list of (low, high), or a dict of inputs by name.
+        budget: The number of runs in all.
+        **options: Those of `Campaign` and of `Campaign.run`.
+
+    Returns:
+        SciPy's result, with `x` in the form that `f` takes, `fun`, `nfev`, `X` and `y` (every
+        run; NaN where it failed), `interval` (under noise, for the estimate `fun`), `message`,
+        `success` and `campaign`. If the simulator or the cluster stops working half way, there
+        is a warning and `success` is false; `result.campaign.run(f, budget)` goes on.
     """
     for_campaign, for_run = _keywords(Campaign.__init__), _keywords(Campaign.run)
     for name in options.keys() - {*for_campaign, *for_run}:
         raise unknown("option", name, [*for_campaign, *for_run])
     campaign = Campaign(bounds, **{k: v for k, v in options.items() if k in for_campaign})
-    message = campaign.run(f, budget, **{k: v for k, v in options.items() if k in for_run})
+    finished = True
+    try:
+        message = campaign.run(f, budget, **{k: v for k, v in options.items() if k in for_run})
+    except (Outage, ClusterLost) as error:  # raising it would lose a campaign that has no file
+        finished, message = False, str(error)
+        warnings.warn(message, stacklevel=2)
 
     space, runs, best = campaign.space, campaign.runs, campaign.best
     choices = [i.values for i in space.inputs.values() if isinstance(i, Choice)]
@@ -43,7 +59,7 @@ def minimize(
         nfev=len(runs),
         X=np.array([[run.x[name] for name in space.names] for run in runs], dtype),
         y=np.array([run.y for run in runs], float),
-        success=best is not None or not campaign.goal.has_best,
+        success=finished and (best is not None or not campaign.goal.has_best),
         message=message,
         campaign=campaign,
     )

@@ -1,15 +1,21 @@
 """When a campaign stops, and the words for why."""
 
 import math
-import numbers
 import time
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta
 
+from bayesego._settings import HUGE, Count, check_fields
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal
 from bayesego.errors import MAX_ROWS, InputError, check_count
+
+# Infinity is allowed: it is a rule that never stops.
+Limit = Annotated[float, Meta(gt=0, description="a number above 0")]
+Target = Annotated[float, Meta(gt=-HUGE, description="a number")]
 
 
 @dataclass(frozen=True)
@@ -18,20 +24,16 @@ class Stopping:
 
     goal: Goal
     budget: int
-    max_time: float | None = None
-    target: float | None = None
-    tolerance: float | None = None
-    patience: int = 3
+    max_time: Limit | None = None
+    target: Target | None = None
+    tolerance: Limit | None = None
+    patience: Count = 3
+    failure_streak: Count = 5
     started: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
         check_count("budget", self.budget, 1, MAX_ROWS)
-        check_count("patience", self.patience)
-        for name, low in (("max_time", 0.0), ("tolerance", 0.0), ("target", -math.inf)):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, numbers.Real) and float(value) > low):
-                kind = "a number" if low else "a number above 0"
-                raise InputError(f"{name} must be {kind}, not {value!r}.")
+        check_fields(self)
         if not self.goal.has_best and (self.target, self.tolerance) != (None, None):
             raise InputError(
                 f"The goal {self.goal.to_record()['kind']} has no best value, so target and "
@@ -51,9 +53,12 @@ class Stopping:
                 f"Expected improvement stayed below {self.tolerance:g} of the response's spread "
                 f"for {self.patience} step(s)."
             )
-        if self.max_time is not None and time.monotonic() - self.started >= self.max_time:
+        if self.time_left() <= 0:
             return f"Reached the time limit of {self.max_time:g} s."
         return None
+
+    def time_left(self) -> float:
+        return (self.max_time or math.inf) - (time.monotonic() - self.started)
 
     def _has_converged(self, evidence: Evidence, tolerance: float) -> bool:
         """The spread, from the first design's median to the best value, ignores y's origin and

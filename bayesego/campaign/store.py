@@ -1,98 +1,37 @@
-"""Runs <-> one SQLite file. The format is described in docs/campaigns.md."""
+"""Transactions on a campaign's SQLite file, among any number of processes."""
 
 import errno
 import io
-import json
 import os
 import sqlite3
+import subprocess
+import sys
 import threading
+import warnings
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from functools import lru_cache
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.campaign.run import Run
+from bayesego.campaign.records import APPLICATION_ID, VERSION, Records
 from bayesego.errors import InputError
-from bayesego.surrogates.storage import to_json
 
-VERSION = 1
-APPLICATION_ID = int.from_bytes(b"bEGO")
-
-_SCHEMA = (
-    f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
-    "CREATE TABLE settings (json TEXT NOT NULL)",
-    """CREATE TABLE runs (
-        id INTEGER PRIMARY KEY, x TEXT NOT NULL, y REAL, status TEXT NOT NULL,
-        outputs TEXT NOT NULL, reason TEXT, origin TEXT NOT NULL, improvement REAL, seconds REAL,
-        managed INTEGER NOT NULL)""",
-    "CREATE TABLE warm_starts (output TEXT PRIMARY KEY, npz BLOB NOT NULL)",
-)
-
-
-class Records:
-    """The contents of a campaign, within one transaction."""
-
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._execute = connection.execute
-
-    def settings(self) -> dict[str, Any] | None:
-        """None until the campaign has been created."""
-        if not self._execute("SELECT 1 FROM sqlite_master").fetchone():
-            return None
-        return json.loads(self._execute("SELECT json FROM settings").fetchone()[0])
-
-    def put_settings(self, settings: Mapping[str, Any]) -> None:
-        if self.settings() is None:
-            for statement in _SCHEMA:
-                self._execute(statement)
-        self._execute("DELETE FROM settings")
-        self._execute("DELETE FROM warm_starts")
-        self._execute("INSERT INTO settings VALUES (?)", [to_json(settings)])
-
-    def runs(self, managed_only: bool = False) -> list[Run]:
-        """All runs, or those that `Campaign.run` started and so may start again."""
-        rows = self._execute(
-            "SELECT id, x, y, status, outputs, reason, origin, improvement, seconds "
-            "FROM runs WHERE managed >= ? ORDER BY id",
-            [managed_only],
-        )
-        return list(map(_run, rows))
-
-    def add(self, run: Run, managed: bool = False) -> None:
-        head = (run.id, to_json(run.x), run.y, run.status, to_json(run.outputs), run.reason)
-        self._execute(
-            "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (*head, run.origin, run.improvement, run.seconds, managed),
-        )
-
-    def finish(self, run: Run) -> None:
-        self._execute(
-            "UPDATE runs SET y = ?, status = ?, outputs = ?, reason = ? WHERE id = ?",
-            (run.y, run.status, to_json(run.outputs), run.reason, run.id),
-        )
-
-    def warm_starts(self) -> dict[str, bytes]:
-        return dict(self._execute("SELECT output, npz FROM warm_starts"))
-
-    def put_warm_start(self, output: str, state: Mapping[str, Array]) -> None:
-        buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, **state)
-        self._execute("REPLACE INTO warm_starts VALUES (?, ?)", (output, buffer.getvalue()))
-
-
-def _run(row: tuple[Any, ...]) -> Run:
-    id_, x, y, status, outputs, reason, *rest = row
-    return Run(id_, dict(_parse(x)), y, status, dict(_parse(outputs)), reason, None, *rest)
-
-
-# Every step reads every run again. Callers get copies, so they cannot spoil the cache.
-_parse = lru_cache(maxsize=8192)(json.loads)
+_QUIET_SECONDS = 10  # of waiting for another process, before saying so
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
+# In another process, since closing a file would drop every lock that this one has on it.
+_TRY_A_LOCK = """
+import fcntl, sys
+with open(sys.argv[1]) as file:
+    try:
+        fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 1)
+    except OSError as error:
+        sys.exit(error.errno)
+"""
 
 
 def unpack_state(npz: bytes) -> dict[str, Array]:
@@ -126,16 +65,22 @@ class Store:
         if isinstance(state, bytes):
             self._memory.deserialize(state)
 
+    def settings(self) -> dict[str, Any] | None:
+        if self.path is not None and not self.path.exists():
+            return None
+        with self.transaction() as records:
+            return records.settings()
+
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[Records]:
         """All or nothing. Writers take turns; readers see the last commit."""
         try:
             with self._connect(write) as connection:
                 try:
-                    _patiently(connection, "BEGIN IMMEDIATE" if write else "BEGIN")
+                    self._patiently(connection, "BEGIN IMMEDIATE" if write else "BEGIN")
                     self._check_format(connection)
                     yield Records(connection)
-                    _patiently(connection, "COMMIT")
+                    self._patiently(connection, "COMMIT")
                 finally:
                     connection.rollback()
         except sqlite3.DatabaseError as error:
@@ -157,8 +102,9 @@ class Store:
                 connection.execute("PRAGMA journal_mode = OFF")
                 connection.execute("BEGIN EXCLUSIVE")
             except sqlite3.DatabaseError as error:
-                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                if _code(error) != sqlite3.SQLITE_BUSY:
                     raise self._explain(error) from error
+                _check_locks(lock)
                 raise InputError(
                     f"Another process is running {self.path}. Wait for it, give it more workers, "
                     "or share the campaign through ask and tell."
@@ -175,12 +121,12 @@ class Store:
             with self._lock:
                 yield self._memory
             return
-        uri = f"{self.path.as_uri()}?mode={'rwc' if write else 'rw'}"
+        uri = f"{_uri(self.path)}?mode={'rwc' if write else 'rw'}"
         with closing(sqlite3.connect(uri, uri=True, isolation_level=None, timeout=1)) as connection:
             yield connection
 
     def _check_format(self, connection: sqlite3.Connection) -> None:
-        if not _patiently(connection, "SELECT 1 FROM sqlite_master").fetchone():
+        if not self._patiently(connection, "SELECT 1 FROM sqlite_master").fetchone():
             # SQLite takes a one-byte file for an empty database, and would write over it.
             if self.path is not None and self.path.stat().st_size == 1:
                 raise self.not_a_campaign()
@@ -201,7 +147,9 @@ class Store:
         )
 
     def _explain(self, error: sqlite3.DatabaseError) -> Exception:
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        code = _code(error)
+        if code in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_PERM):
+            _check_locks(self.path)
         if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
             return self.not_a_campaign()
         if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
@@ -217,12 +165,40 @@ class Store:
             )
         return RuntimeError(f"SQLite failed on {self.path}: {error}.")
 
+    def _patiently(self, connection: sqlite3.Connection, statement: str) -> sqlite3.Cursor:
+        """Wait for other processes a second at a time, so that Ctrl-C is heard."""
+        n_waits = 0
+        while True:
+            try:
+                return connection.execute(statement)
+            except sqlite3.OperationalError as error:
+                if _code(error) != sqlite3.SQLITE_BUSY:
+                    raise
+            if n_waits % _QUIET_SECONDS == 0:
+                _check_locks(self.path)
+            if n_waits == _QUIET_SECONDS:
+                warnings.warn(f"Waiting for another process to unlock {self.path}.", stacklevel=1)
+            n_waits += 1
 
-def _patiently(connection: sqlite3.Connection, statement: str) -> sqlite3.Cursor:
-    """Wait for other processes a second at a time, so that Ctrl-C is heard."""
-    while True:
-        try:
-            return connection.execute(statement)
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
-                raise
+
+def _uri(path: PurePath) -> str:
+    """`as_uri` makes the server of a UNC path the URI's authority, which SQLite refuses."""
+    text = path.as_posix()
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else f"/{text}"), safe="/:")
+
+
+def _code(error: sqlite3.DatabaseError) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+def _check_locks(path: Path | None) -> None:
+    """SQLite reports a file system without locks as a busy file, or as a failing disk."""
+    if path is None or os.name != "posix":
+        return
+    command = [sys.executable, "-I", "-S", "-c", _TRY_A_LOCK, str(path)]
+    if (number := subprocess.run(command, capture_output=True).returncode) in _NO_LOCKS:
+        raise InputError(
+            f"The file system of {path} has no working locks ({os.strerror(number)}), which a "
+            "campaign needs. Keep the campaign on a local disk, or mount this one with locks "
+            "(on Lustre, the option flock)."
+        )

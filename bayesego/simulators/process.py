@@ -8,9 +8,11 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from bayesego import _watchdog
 from bayesego.errors import RunFailed
-from bayesego.simulators import watchdog
+from bayesego.parallel import abandonment_test
 from bayesego.simulators.outputs import STDERR, STDOUT
+from bayesego.simulators.retrying import PassingFailure
 
 # Fortran buffers what it prints to a file, and a crash would lose the last lines: the results.
 _UNBUFFERED = {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
@@ -26,12 +28,13 @@ def execute(
     cancelled: Callable[[], bool],
 ) -> int:
     """Run `command` in `folder`, where its output is kept, and return its exit status."""
+    abandoned = abandonment_test()
     # Files, not pipes: output of any size costs no memory, and cannot block the program.
     with (
         open(stdin or os.devnull, "rb") as source,
         (folder / STDOUT).open("wb") as out,
         (folder / STDERR).open("wb") as err,
-        watchdog.watching(out.fileno()) as report,
+        _watchdog.watching(out.fileno()) as report,
     ):
         try:
             process = subprocess.Popen(
@@ -47,9 +50,11 @@ def execute(
             raise RunFailed(f"could not start {command[0]}: {error.strerror}") from None
         try:
             report(process.pid)
-            return _wait(process, timeout, cancelled)
+            return _wait(process, timeout, lambda: cancelled() or abandoned())
         finally:
-            (_end_group if os.name == "posix" else _end_tree)(process)
+            if os.name == "posix" or process.poll() is None:  # Windows finds no orphans
+                _watchdog.end([process.pid])
+            process.wait()
 
 
 def describe_exit(status: int) -> str:
@@ -67,28 +72,8 @@ def _wait(
     while (status := process.poll()) is None:
         elapsed = time.monotonic() - started
         if cancelled():
-            raise RunFailed("cancelled")
+            raise PassingFailure("cancelled")
         if timeout is not None and elapsed > timeout:
             raise RunFailed(f"timed out after {timeout:g} s")
         time.sleep(min(0.0005 + elapsed / 20, 0.1))  # late by a twentieth of the run at most
     return status
-
-
-def _end_group(process: subprocess.Popen[bytes]) -> None:
-    alive = watchdog.signal_group(process.pid, signal.SIGTERM)
-    deadline = time.monotonic() + watchdog.GRACE
-    try:
-        while alive and time.monotonic() < deadline:
-            time.sleep(0.01)
-            alive = process.poll() is None or watchdog.signal_group(process.pid, 0)
-    finally:  # a second Ctrl-C only cuts the grace short
-        if alive:
-            watchdog.signal_group(process.pid, signal.SIGKILL)
-        process.wait()
-
-
-def _end_tree(process: subprocess.Popen[bytes]) -> None:
-    """Windows has no process groups to signal."""
-    if process.poll() is None:
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-        process.wait()

@@ -9,8 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from bayesego import _watchdog as watchdog
 from bayesego.errors import InputError, RunFailed
-from bayesego.simulators import Formula, Output, Program, watchdog
+from bayesego.simulators import Formula, Output, Program
 from tests.simulators.processes import assert_ended, pids_in
 
 # A simulator that starts a solver of its own and waits for it.
@@ -165,7 +166,7 @@ def test_no_simulator_outlives_the_process_that_started_it(script, tmp_path, how
 def test_a_simulator_is_ended_even_if_the_kill_comes_just_as_it_starts(tmp_path):
     code = """if True:
         import os, subprocess
-        from bayesego.simulators import watchdog
+        from bayesego import _watchdog as watchdog
         with open("out", "w") as out, watchdog.watching(out.fileno()):
             simulator = subprocess.Popen(["sleep", "600"], stdout=out, start_new_session=True)
             os.write(os.open("pids", os.O_CREAT | os.O_WRONLY), b"%d\\n" % simulator.pid)

@@ -1,0 +1,148 @@
+"""Reading what a function returned, or a user told, as a run's result."""
+
+import math
+import numbers
+import reprlib
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from bayesego.errors import InputError, RunFailed
+
+MAX_VALUES = 10_000  # in one array
+
+
+class Result(NamedTuple):
+    """The fields of a `Run` that its outcome decides."""
+
+    status: Literal["pending", "done", "failed"]
+    y: float | None
+    outputs: dict[str, Any]
+    reason: str | None = None
+
+
+PENDING = Result("pending", None, {})
+
+
+def read_result(outcome: Any, responses: Sequence[str], needed: Sequence[str]) -> Result:
+    """Read a number, one number per response, a dict of outputs, or a `RunFailed`."""
+    if isinstance(outcome, RunFailed):
+        return _failure(str(outcome), {})
+    named = _by_name(outcome, responses, needed)
+    outputs = {
+        name: _number(name, value) if name in needed else _extra(name, value)
+        for name, value in named.items()
+    }
+    outputs = {name: value for name, value in outputs.items() if value is not None}
+    for name in needed:
+        if not math.isfinite(value := outputs.get(name, 0.0)):
+            extras = {key: value for key, value in outputs.items() if key not in needed}
+            return _failure(f"{name} is {None if named[name] is None else value}", extras)
+    if missing := [name for name in needed if name not in outputs]:
+        raise InputError(
+            f"The result lacks {', '.join(missing)}. Give a dict with: {', '.join(needed)}."
+        )
+    return Result("done", outputs[responses[0]], outputs)
+
+
+def is_finite(output: Any) -> bool:
+    """Whether a stored output is one that a model can be fitted to."""
+    return isinstance(output, float) and math.isfinite(output)
+
+
+def _failure(reason: str, extras: dict[str, Any]) -> Result:
+    # A program's message may hold bytes that are no text, which SQLite would refuse.
+    return Result("failed", None, extras, reason.encode(errors="replace").decode())
+
+
+def _by_name(outcome: Any, responses: Sequence[str], needed: Sequence[str]) -> dict[str, Any]:
+    if hasattr(outcome, "keys"):
+        labels = list(outcome.keys())
+        # A Series that was cut from a table keeps the labels of its rows, or of its one column.
+        incidental = len(labels) == 1 or not any(isinstance(label, str) for label in labels)
+        if isinstance(outcome, Mapping) or not incidental or {*map(str, labels)} & {*needed}:
+            named = {str(name): value for name, value in outcome.items()}
+            if len(named) < len(labels):
+                raise InputError(f"The result names an output twice: {labels}. Keep one.")
+            return named
+    values = _elements(outcome).ravel()
+    if len(values) == 1 and not math.isfinite(_number(responses[0], values[0])):
+        return {responses[0]: values[0]}
+    if len(values) != len(responses):
+        raise InputError(
+            f"Expected {len(responses)} number(s) for {', '.join(responses)}, "
+            f"not {reprlib.repr(outcome)}."
+        )
+    return dict(zip(responses, values, strict=True))
+
+
+def _elements(value: Any) -> np.ndarray:
+    """An array of objects, with NaN under any mask: `np.asarray` would uncover what is there."""
+    if isinstance(value, list | tuple):
+        parts = [_elements(part) for part in value]
+        if len({part.shape for part in parts}) == 1:
+            return np.stack(parts)
+        return np.fromiter(value, dtype=object)
+    if np.ma.isMaskedArray(value):
+        return np.where(np.ma.getmaskarray(value), math.nan, value.data.astype(object))
+    return np.asarray(value, dtype=object)
+
+
+def _as_float(value: Any) -> float | None:
+    """NaN for every way of saying that a value is missing, and None for what is no number."""
+    if isinstance(value, float):
+        return float(value)
+    pandas = sys.modules.get("pandas")
+    if value is None or (pandas and (value is pandas.NA or value is pandas.NaT)):
+        return math.nan
+    if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
+        return math.nan if value != value else None if value.imag else float(value.real)
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+    except (TypeError, ValueError):
+        return None
+
+
+def _number(name: str, value: Any) -> float:
+    elements = _elements(value)
+    if elements.size != 1 or (number := _as_float(elements.item())) is None:
+        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
+    return number
+
+
+def _extra(name: str, value: Any) -> Any:
+    """An output that is only kept. A value that cannot be must not cost the run its result."""
+    try:
+        size = math.prod(getattr(value, "shape", ()))  # known without a copy
+        if size > MAX_VALUES or (elements := _elements(value)).size > MAX_VALUES:
+            raise ValueError(f"it has more than {MAX_VALUES:,} values")
+        return _plain(elements.item() if elements.size == 1 else elements.tolist())
+    except (TypeError, ValueError) as error:
+        warnings.warn(
+            f"The output {name!r} cannot be stored, and was left out: {error}. Give numbers, "
+            "texts or arrays, or save it yourself and give the file's name.",
+            stacklevel=2,
+        )
+        return None
+
+
+def _plain(value: Any) -> Any:
+    """JSON values, with tuples for lists so that a run cannot change, and None for NaN."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(map(_plain, value))
+    if hasattr(value, "__array__"):
+        value = _elements(value).tolist()
+        if isinstance(value, list):
+            return _plain(value)
+    if (number := _as_float(value)) is not None:
+        return None if math.isnan(number) else number
+    if isinstance(value, str) or hasattr(value, "__fspath__") or hasattr(value, "isoformat"):
+        return str(value)
+    raise TypeError(f"it holds a {type(value).__name__}")

@@ -1,0 +1,275 @@
+"""The one worker pool: calls in line, on threads, on processes, or on any executor or cluster."""
+
+import logging
+import multiprocessing
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import Any, Self
+
+from bayesego import _watchdog
+from bayesego.errors import InputError, check_count
+
+_CONNECT_SECONDS = 10
+
+
+class WorkerDied(Exception):
+    """A call took its worker down with it, as by a segfault."""
+
+
+class ClusterLost(ConnectionError):
+    """The scheduler is gone, and with it the calls under way."""
+
+
+class Pool:
+    """Up to `size` calls at a time. Leaving its `with` block ends the processes that it started.
+
+    Args:
+        executor: "threads", "processes", an `Executor` or a Dask client. None means threads or,
+            for one worker, the caller's own thread.
+        size: By default the executor's own size, or 1.
+    """
+
+    def __init__(self, executor: Any = None, size: int | None = None) -> None:
+        self._client = executor if hasattr(executor, "get_executor") else None
+        if self._client is not None:
+            executor = executor.get_executor(pure=False)  # or Dask would merge equal calls
+        self._executor = executor if hasattr(executor, "submit") else None
+        if self._executor is None and executor not in (None, "threads", "processes"):
+            raise InputError(
+                "executor must be 'threads', 'processes', an Executor or a Dask client, "
+                f"not {executor!r}."
+            )
+        self.size = self._own_size() if size is None else check_count("workers", size)
+        self._processes = _Processes() if executor == "processes" else None
+        self._threads = (
+            None if (executor, self.size) == (None, 1) else ThreadPoolExecutor(self.size)
+        )
+        self._submitted: set[Future[Any]] = set()
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._closed = True
+        for future in self._submitted.copy():
+            future.cancel()
+        if self._processes is not None:
+            self._processes.close()
+        if self._threads is not None:
+            self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def call(self, f: Callable[..., Any], *arguments: Any) -> Any:
+        """Wait for a worker to evaluate `f`. May raise `WorkerDied` or `ClusterLost`."""
+        if self._processes is not None:
+            return self._processes.call(f, *arguments)
+        if self._executor is not None:
+            return self._result(self._submit(f, *arguments))
+        return f(*arguments)
+
+    def start(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Run a task on a thread of this process, where it can `call` and act on the answer."""
+        if self._threads is not None:
+            return self._threads.submit(task, *arguments)
+        future: Future[Any] = Future()
+        future.set_result(task(*arguments))
+        return future
+
+    def map(self, f: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+        """Each item with `f(item)`, or with the exception that it raised, as they finish."""
+        waiting = iter(items)
+        running: dict[Future[Any], Any] = {}
+        if self._executor is not None:  # it gets them all, since a cluster may grow
+            running = {self._submit(f, item): item for item in waiting}
+        while True:
+            for item in islice(waiting, max(self.size - len(running), 0)):
+                running[self.start(self.call, f, item)] = item
+            if not running:
+                return
+            for future in finished(running):
+                try:
+                    outcome = self._result(future)
+                except ClusterLost:
+                    raise
+                except Exception as error:
+                    outcome = error
+                yield running.pop(future), outcome
+
+    def _own_size(self) -> int:
+        if self._client is not None:
+            return max(sum(self._client.nthreads().values()), 1)
+        return getattr(self._executor, "_max_workers", 1)
+
+    def _submit(self, f: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        assert self._executor is not None
+        with self._explaining():
+            future = self._executor.submit(f, *arguments)
+        self._submitted.add(future)
+        future.add_done_callback(self._submitted.discard)
+        if self._closed:
+            future.cancel()
+        return future
+
+    def _result(self, future: Future[Any]) -> Any:
+        with self._explaining():
+            return future.result()
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            # Dask has then tried the call on several workers, and it has brought down each.
+            if type(error).__name__ == "KilledWorker":
+                raise WorkerDied("the run killed its workers") from None
+            cancelled = isinstance(error, futures.CancelledError)
+            if self._client is not None and (cancelled or self._client.status != "running"):
+                raise ClusterLost(
+                    "Lost the Dask scheduler. What had finished is kept: once the cluster is "
+                    "back, run again to resume."
+                ) from None
+            raise
+
+
+def finished(running: Iterable[Future[Any]]) -> list[Future[Any]]:
+    """Wait until some have ended, half a second at a time so that Ctrl-C is heard on Windows."""
+    running = list(running)
+    while not (done := [future for future in running if future.done()]):
+        futures.wait(running, timeout=0.5, return_when=futures.FIRST_COMPLETED)
+    return done
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of the Dask scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask. Install bayesego[cluster].") from None
+    with ExitStack() as stack:
+        # It logs a traceback of each trouble that is also raised, and explained, here.
+        log = logging.getLogger("distributed")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        try:
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {address}: {error}. Check the address."
+            ) from None
+        yield stack.enter_context(client)
+
+
+def abandonment_test() -> Callable[[], bool]:
+    """On a worker, a test of whether whoever asked for the present call has given it up or died.
+
+    Other pools' workers outlive their callers, and cannot interrupt a call.
+    """
+    try:
+        worker = sys.modules["distributed"].get_worker()
+        key = worker.get_current_task()
+    except (KeyError, ValueError, AttributeError):
+        parent, parent_id = multiprocessing.parent_process(), os.getppid()
+        return lambda: parent is not None and (os.getppid() != parent_id or not parent.is_alive())
+    return lambda: (
+        worker.status.name in ("closing", "closed", "failed")
+        or getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled"
+    )
+
+
+class _Processes:
+    """Each worker is a pool of its own, so that a crash costs only the call that caused it."""
+
+    def __init__(self) -> None:
+        self._idle: list[_Process] = []
+        self._busy: set[_Process] = set()
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def call(self, f: Callable[..., Any], *arguments: Any) -> Any:
+        process = self._take()
+        try:
+            return process.executor.submit(f, *arguments).result()
+        except futures.BrokenExecutor:
+            raise WorkerDied("the worker's process died") from None
+        finally:
+            with self._lock:
+                self._busy.discard(process)
+                if kept := not self._closed:
+                    self._idle.append(process)
+            if not kept:
+                process.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            idle, busy = self._idle, [process.id for process in self._busy]
+        _watchdog.end(busy)
+        for process in idle:
+            process.close()
+
+    def _take(self) -> "_Process":
+        with self._lock:
+            process = self._idle.pop() if self._idle and not self._closed else None
+        if process is not None and not process.answers():
+            process.close()
+            process = None
+        process = process or _Process()
+        with self._lock:
+            if not self._closed:
+                self._busy.add(process)
+                return process
+        process.close()
+        raise futures.CancelledError
+
+
+class _Process:
+    """A worker with a session of its own, so that all that it starts can be ended with it."""
+
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.executor = ProcessPoolExecutor(1, context, initializer=_start_worker)
+        try:
+            self.id = self.executor.submit(os.getpid).result()
+        except futures.BrokenExecutor:
+            raise WorkerDied("the worker's process died as it started") from None
+        self._watch = ExitStack()
+        self._watch.enter_context(_watchdog.watching())(self.id)
+
+    def answers(self) -> bool:
+        try:
+            return self.executor.submit(os.getpid).result() == self.id
+        except futures.BrokenExecutor:
+            return False
+
+    def close(self) -> None:
+        """Let it flush its files and leave, unless some thread of the user's holds it up."""
+        deadline = threading.Timer(_watchdog.GRACE, _watchdog.end, [[self.id]])
+        deadline.start()
+        with self._watch:
+            self.executor.shutdown()
+            deadline.cancel()
+            if os.name == "posix":
+                _watchdog.end([self.id])
+
+
+def _start_worker() -> None:
+    def end_with_parent(parent: Any) -> None:
+        parent.join()
+        os._exit(0)
+
+    if hasattr(os, "setsid"):
+        os.setsid()
+    # For where there is no watchdog, or it has not yet heard of this process.
+    parent = multiprocessing.parent_process()
+    threading.Thread(target=end_with_parent, args=[parent], daemon=True).start()
