@@ -1,5 +1,6 @@
 """`Campaign`: ask for runs, tell their results."""
 
+import dataclasses
 import numbers
 import os
 import warnings
@@ -28,6 +29,8 @@ from bayesego.surrogates.registry import SurrogateLike
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from bayesego.emulator import Emulator
 
 
 class Campaign:
@@ -135,7 +138,9 @@ class Campaign:
 
     def summary(self) -> Summary:
         """The goal's result: a sentence, a table and the figures in it."""
-        return self.goal.summarise(self._look())
+        evidence = self._look()
+        summary = self.goal.summarise(evidence)
+        return dataclasses.replace(summary, text=" ".join([summary.text, *evidence.penalty_notes]))
 
     @overload
     def ask(self, *, budget: int | None = None) -> Run: ...
@@ -255,14 +260,39 @@ class Campaign:
             evaluator = Evaluator(f, self._ledger, pool, retrying)
             return Loop(evaluator, stopping, lambda run: callback and callback(self, run)).run()
 
-    def posterior(self, output: str | None = None) -> Posterior:
-        """A fit to the finished runs at `space.encode(...)`, in the output's own sign and units."""
+    def emulator(self, output: str | None = None) -> "Emulator":
+        """A fit to the finished runs, which takes and gives the user's names and units.
+
+        Args:
+            output: One of `outputs`; by default the first.
+        """
+        import pandas as pd
+
+        from bayesego.emulator import Emulator
+
         evidence, plan = self._look(), self._plan
         name = plan.responses[0] if output is None else output
         if name not in plan.outputs:
             raise unknown("output", name, plan.outputs)
         y = plan.signs.get(name, 1) * evidence.observed(name)
-        return evidence.fit(y, plan.rng(REPORT, len(evidence.runs)))
+        done = evidence.done
+        return Emulator(
+            evidence.fit(y, plan.rng(REPORT, len(evidence.runs))),
+            self.space,
+            pd.DataFrame([run.x for run in done], [run.id for run in done], self.space.names),
+            name,
+            maximize=plan.signs[name] < 0 if name in plan.signs else None,
+            source=str(self.path or ""),
+            notes=evidence.penalty_notes,
+            candidates=plan.record["candidates"],
+            limits=plan.limits,
+            distributions=self.goal.marginals(),
+            campaign=self,
+        )
+
+    def posterior(self, output: str | None = None) -> Posterior:
+        """The posterior of `emulator(output)`. It takes arrays coded by `space.encode`."""
+        return self.emulator(output).posterior
 
     def max_improvement(self) -> float | None:
         """The largest expected improvement in the units of y, or None while there is no model.

@@ -1,7 +1,6 @@
 """A campaign's settings: checked once, stored as JSON, and compared when it is resumed."""
 
 import json
-import math
 import numbers
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesego._settings import HUGE, check
 from bayesego._types import Array, Seed
 from bayesego.acquisition.criteria import improvement_power
 from bayesego.acquisition.search import Search
@@ -75,12 +75,12 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
     """Check the arguments of `Campaign`. The seed, surrogate and first design default to the
     stored ones, so that resuming need not repeat them."""
     old = stored or {}
-    goal = goals.resolve(options["goal"])
-    space = goal.complete(Space(options["inputs"], options["constraints"] or ()))
+    given = Space(options["inputs"], options["constraints"] or ())
+    goal = goals.resolve(options["goal"]).bind(given)
+    space = goal.complete(given)
     improvement_power(options["criterion"])
     for name in ("maximize", "noise", "corners", "warm_start"):
-        if not isinstance(options[name], bool | np.bool_):
-            raise InputError(f"{name} must be true or false, not {options[name]!r}.")
+        check(name, options[name], bool)
     if not isinstance(options["response"], str):
         raise InputError(f"response must be an output's name, not {options['response']!r}.")
     plain = "maximize noise corners warm_start response criterion search n_candidates"
@@ -167,9 +167,9 @@ def _limits(limits: Any) -> dict[str, list[float | None]]:
 
 
 def _end(value: Any) -> float | None:
-    if value is not None and (not isinstance(value, numbers.Real) or math.isnan(value)):
+    if value is not None and (not isinstance(value, numbers.Real) or value != value):
         raise TypeError
-    return None if value is None or math.isinf(value) else float(value)
+    return None if value is None or abs(value) > HUGE else float(value)
 
 
 def _check_resumable(plan: Plan, stored: Mapping[str, Any], path: Any) -> None:

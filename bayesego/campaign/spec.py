@@ -45,7 +45,7 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
         aim = _aim(outputs, table.get("goal"))
         inputs = space.inputs
         if "goal" in aim:  # a robust goal brings its environmental inputs
-            space = aim["goal"].complete(space)
+            space = aim["goal"].bind(space).complete(space)
         options = _campaign_options(table, space, folder) | aim
         simulator = None
         if "simulator" in table:

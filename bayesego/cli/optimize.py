@@ -4,8 +4,8 @@ import math
 import shlex
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -67,6 +67,7 @@ def command(
         raise InputError("Give either a spec file or --problem NAME, such as --problem branin.")
     from bayesego.campaign import spec_keys
     from bayesego.campaign.campaign import Campaign
+    from bayesego.parallel import connect
     from bayesego.space import Space
     from bayesego.tables import read_points
 
@@ -87,7 +88,7 @@ def command(
     spec_keys.check_table(rules, spec_keys.RUN)
     if not rules.keys() & {"budget", "max_time", "target", "tolerance"}:
         raise InputError("Say when to stop: give --budget, or budget = N at the top of the spec.")
-    with _cluster(scheduler) as executor:
+    with nullcontext() if scheduler is None else connect(scheduler) as executor:
         campaign = Campaign(setup.inputs, path=path, **settings)
         try:
             reason = _run(campaign, f, rules | {"executor": executor})
@@ -121,8 +122,10 @@ def _from_problem(name: str, path: Path | None) -> "tuple[Spec, Callable[..., An
     problem = problems.get(name)
     if path is not None:
         _check_same_problem(problem, path)
-    output.say(f"{problem.name}: {problem.dim} input(s), known minimum {problem.minimum:.6g}.")
-    return Spec(problem.bounds, {}, {"budget": 20 + 15 * problem.dim}, None), problem
+    finite = math.isfinite(problem.minimum)
+    minimum = f"known minimum {problem.minimum:.6g}" if finite else "no finite minimum"
+    output.say(f"{problem.name}: {problem.dim} input(s), {minimum}.")
+    return Spec(problem.bounds, {}, {"budget": min(20 + 15 * problem.dim, 300)}, None), problem
 
 
 def _check_same_problem(problem: "Problem", path: Path) -> None:
@@ -144,23 +147,6 @@ def _check_same_problem(problem: "Problem", path: Path) -> None:
 
 def _beside(path: Path, what: str) -> Path:
     return path.expanduser().parent / f"{path.name.removesuffix('.db')}-{what}"
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-
-        client = Client(address, timeout=10)
-    except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'bayesego[cluster]'.") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler at {address} ({error}). Check the address.") from None
-    with client:
-        yield client
 
 
 def _run(campaign: "Campaign", f: Callable[..., Any], rules: dict[str, Any]) -> str:
