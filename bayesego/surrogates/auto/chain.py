@@ -2,21 +2,31 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.surrogates.auto import layout as at
+from bayesego.surrogates.auto.decoding import Prior, decode
+from bayesego.surrogates.auto.layout import (
+    FEATURES,
+    N_OVERALL,
+    PATCHES,
+    RIDGES,
+    SLANTS,
+    size,
+    slots,
+    unpack,
+)
 from bayesego.surrogates.auto.likelihood import Runs, make_runs
-from bayesego.surrogates.auto.moves import TILT, WANDER, sweep
-from bayesego.surrogates.auto.prior import OFFSET_SD, Prior, decode, theta_for
+from bayesego.surrogates.auto.moves import OFFSET_SD, ROTATE, UPDATE, WALK, moves_of, sweep
+from bayesego.surrogates.auto.pursuit import RIDGE_WIDTH, Plane, find_plane, occam_cost
 from bayesego.surrogates.auto.sampler import advance
-from bayesego.surrogates.auto.scout import RIDGE_WIDTH, Plane, find_plane, occam_cost
 
 _FIRST_SUBSET = 150
-_SWEEPS_PER_SCOUT = 20
-_CHALLENGED = 0.3  # the share of warm starts that must beat a fresh start
+_SWEEPS_PER_BIRTH = 20
+_RESTARTED = 0.3  # the share of warm starts that must beat a restart
 
 
 @dataclass
@@ -26,6 +36,16 @@ class Chain:
     theta: Array
     rng: np.random.Generator
 
+    @classmethod
+    def start(cls, prior: Prior, runs: Runs, rng: np.random.Generator) -> "Chain":
+        """From a stationary model of all the inputs, with enough of a nugget for any runs."""
+        dim = runs.X.shape[1]
+        theta, slot = 0.3 * rng.standard_normal(size(dim)), slots(dim)
+        theta[slot.inputs.active] = 0.7
+        theta[slot.features.on] = [prior.theta_beyond(k, -0.5) for k in slot.features.on]
+        theta[[slot.nugget, slot.additive_weight]] = 1.75, 0.75
+        return cls(prior, runs, theta, rng)
+
     @property
     def dim(self) -> int:
         return self.runs.X.shape[1]
@@ -34,7 +54,7 @@ class Chain:
         moves = sweep(self.dim) if moves is None else moves
         return advance(self.prior, self.runs, self.theta, moves, n_sweeps, self.rng)
 
-    def density(self) -> float:
+    def log_density(self) -> float:
         return self.advance(0)[0]
 
     def model(self) -> Array:
@@ -42,131 +62,114 @@ class Chain:
         decode(self.prior, self.theta, self.runs.X, model)
         return model
 
-    def fork(self) -> "Chain":
-        return Chain(self.prior, self.runs, self.theta.copy(), self.rng)
+    def without(self, m: int) -> "Chain":
+        """A copy in which feature m is off."""
+        theta, on = self.theta.copy(), self._slots(m).on
+        theta[on] = self.prior.theta_beyond(on, -1.0)
+        return replace(self, theta=theta)
+
+    def _slots(self, m: int) -> Any:
+        return slots(self.dim).features[m]
 
     def burn(self, n_sweeps: int) -> None:
-        """Run the chain, and scout now and then. The last sweeps are the sampler's own."""
-        rounds = -(-n_sweeps // _SWEEPS_PER_SCOUT)
+        """Run the chain, with greedy births now and then. The last sweeps are the sampler's own."""
+        rounds = -(-n_sweeps // _SWEEPS_PER_BIRTH)
         for _ in range(rounds):
-            self.advance(n_sweeps // rounds // 2)
-            for ridge in (False, True):
-                self.scout(ridge)
+            if self.advance(n_sweeps // rounds // 2)[0] > -np.inf:
+                self.greedy_birth("steps")
+                self.greedy_birth("ridges")
             self.advance(n_sweeps // rounds - n_sweeps // rounds // 2)
 
-    def scout(self, ridge: bool) -> None:
+    def greedy_birth(self, part: str) -> None:
         """Add or replace one step or ridge, if after a short trial it pays for itself."""
-        features = np.arange(at.RIDGES, at.PATCHES) if ridge else np.arange(at.RIDGES)
-        first = at.feature_at(features[0], self.dim)
-        if self.prior.cutoff[first + at.ON] == np.inf or len(self.runs.u) < 8:
+        switches = slots(self.dim)[part].on
+        if self.prior.cutoff[switches[0]] == np.inf or len(self.runs.u) < 8:
             return
-        on = at.by_feature(self.model(), self.dim)[features, at.ON] > 0
-        replace = on.all() or (on.any() and self.rng.random() < 0.3)
-        start = at.feature_at(self.rng.choice(features[on == replace]), self.dim)
-        trial = self.fork()
-        trial.theta[start + at.ON] = -1.0
-        plane = find_plane(trial.model(), self.runs, ridge, self.rng)
+        on = self.model()[switches] > 0
+        swap = on.all() or (on.any() and self.rng.random() < 0.3)
+        m = int(self.rng.choice(np.array(FEATURES[part])[on == swap]))
+        trial = self.without(m)
+        plane = find_plane(trial.model(), self.runs, part == "ridges", self.rng)
         if not plane.gain > 0.35 * plane.cost:
             return
-        trial.insert(start, plane, ridge)
-        own = sweep(self.dim)[:, 1] == start
-        trial.advance(4, sweep(self.dim)[own][1:])
-        if trial.density() > self.density() - 3:
+        trial.insert(m, plane)
+        trial.advance(4, moves_of(self.dim, (m,), (UPDATE, ROTATE, WALK)))
+        if trial.log_density() > self.log_density() - 3:
             trial.advance(3)  # the other parts have bent to do without the feature
             self.take_if_better(trial)
 
-    def challenge(self, n_sweeps: int) -> None:
+    def restart(self, n_sweeps: int) -> None:
         """Start afresh, and go on from there if that ends better: the way out of a poor mode."""
-        trial = Chain(self.prior, self.runs, first_theta(self.dim, self.rng), self.rng)
+        trial = Chain.start(self.prior, self.runs, self.rng)
         trial.advance(n_sweeps)
         self.take_if_better(trial)
 
     def take_if_better(self, other: "Chain") -> None:
-        if other.evidence() > self.evidence():
+        if other.log_evidence() > self.log_evidence():
             self.theta = other.theta
 
-    def evidence(self) -> float:
+    def log_evidence(self) -> float:
         """A rough log mass of the mode that the chain is in.
 
         Each feature is charged for its freedom, though never more than it adds to the density.
         """
-        density, model = self.density(), self.model()
+        density, model = self.log_density(), unpack(self.model(), self.dim)
         if density == -np.inf:
             return density
-        n, n_active = len(self.runs.u), int(at.by_input(model, at.ACTIVE, self.dim).sum())
-        features, thetas = at.by_feature(model, self.dim), at.by_feature(self.theta, self.dim)
-        total = density - _surprise(self.theta[: at.N_GLOBAL])
-        for m in np.flatnonzero(features[:, at.ON]):
-            slanted, width = features[m, [at.SLANTED, at.WIDTH]]
-            width = width if m >= at.RIDGES else 0.0
-            cost = 3.0 if m >= at.PATCHES else occam_cost(n, n_active, slanted > 0, width)
-            cost += _surprise(thetas[m, at.WEIGHT : at.NOISE]) + (m >= at.SLANTS) * n_active
-            lacking = self.fork()
-            at.by_feature(lacking.theta, self.dim)[m, at.ON] = -1.0
-            total -= min(cost, max(density - lacking.density(), 0.0))
+        n, n_active = len(self.runs.u), int(model.inputs.active.sum())
+        total = density - _prior_penalty(self.theta[:N_OVERALL])
+        for m in np.flatnonzero(model.features.on).tolist():
+            feature, slot = model.features[m], self._slots(m)
+            width = feature.width if m >= RIDGES else 0.0
+            cost = 3.0 if m >= PATCHES else occam_cost(n, n_active, feature.slanted > 0, width)
+            shape = self.theta[[slot.weight, slot.width, slot.detail]]
+            cost += _prior_penalty(shape) + (m >= SLANTS) * n_active
+            total -= min(cost, max(density - self.without(m).log_density(), 0.0))
         return total
 
-    def insert(self, start: int, plane: Plane, ridge: bool) -> None:
-        side = self.rng.choice([-1.0, 1.0])
-        block = self.theta[start : start + at.DIRECTION + self.dim]
-        block[:] = 0.0
-        block[at.ON] = self.prior.cutoff[start + at.ON] + 0.4
-        block[at.WEIGHT] = theta_for(self.prior, start + at.WEIGHT, plane.weight)
-        block[at.WIDTH] = theta_for(self.prior, start + at.WIDTH, RIDGE_WIDTH) if ridge else 0.0
-        block[at.DETAIL] = 1.0 if ridge else 0.0
-        block[at.SLANTED] = 0.5 if plane.slanted else -0.5
-        block[at.OFFSET] = side * plane.offset / OFFSET_SD
-        block[at.DIRECTION :] = side * plane.normal * math.sqrt(self.dim)
+    def insert(self, m: int, plane: Plane) -> None:
+        """Make feature m a step or ridge on the plane."""
+        side, ridge = self.rng.choice([-1.0, 1.0]), m >= RIDGES
+        prior, slot, theta = self.prior, self._slots(m), unpack(self.theta, self.dim).features[m]
+        theta.on = prior.theta_beyond(slot.on, 0.4)
+        theta.weight = prior.theta_for(slot.weight, plane.weight)
+        theta.width = prior.theta_for(slot.width, RIDGE_WIDTH) if ridge else 0.0
+        theta.detail = 1.0 if ridge else 0.0
+        theta.noise = theta.curve = 0.0
+        theta.slanted = prior.theta_beyond(slot.slanted, 0.5 if plane.slanted else -0.5)
+        theta.offset = side * plane.offset / OFFSET_SD
+        theta.direction = side * plane.normal * math.sqrt(self.dim)
 
     def centre_patches(self, centres: Array) -> None:
         """Patches are placed by the rank of a run, so find the ranks anew when runs change."""
-        for m, centre in zip(range(at.PATCHES, at.SLANTS), centres, strict=True):
+        for k, centre in zip(slots(self.dim).patches.rank, centres, strict=True):
             run = np.argmin(((self.runs.X - centre) ** 2).sum(axis=1))
-            k = at.feature_at(m, self.dim) + at.OFFSET
-            self.theta[k] = theta_for(self.prior, k, (run + 0.5) / len(self.runs.u))
+            self.theta[k] = self.prior.theta_for(k, (run + 0.5) / len(self.runs.u))
 
-    def moved_to(self, runs: Runs) -> "Chain":
-        chain = Chain(self.prior, runs, self.theta.copy(), self.rng)
-        chain.centre_patches(patch_centres(self.model(), self.dim))
-        chain.mend_steps()
-        return chain
-
-    def mend_steps(self) -> None:
-        """Bring the fresh runs to the right sides before the other parts bend to them."""
-        moves = sweep(self.dim)
-        steps = moves[:, 1] < at.feature_at(at.RIDGES, self.dim)
-        self.advance(6, moves[steps & np.isin(moves[:, 0], (WANDER, TILT))])
+    def refit_steps(self) -> None:
+        """Bring the new runs to the right sides before the other parts bend to them."""
+        self.advance(6, moves_of(self.dim, FEATURES["steps"], (ROTATE, WALK)))
 
 
-def _surprise(theta: Array) -> float:
+def _prior_penalty(theta: Array) -> float:
     """How far the prior's log density falls short of what is usual."""
     return float(np.maximum(theta**2 - 1, 0.0).sum() / 2)
-
-
-def patch_centres(model: Array, dim: int) -> Array:
-    return at.by_feature(model, dim)[at.PATCHES : at.SLANTS, at.DIRECTION :]
-
-
-def first_theta(dim: int, rng: np.random.Generator) -> Array:
-    """A stationary model of all the inputs, with enough of a nugget for any runs."""
-    theta = 0.3 * rng.standard_normal(at.feature_at(at.N_FEATURES, dim))
-    at.by_input(theta, at.ACTIVE, dim)[:] = 0.7
-    at.by_feature(theta, dim)[:, at.ON] = -0.5
-    theta[[at.NUGGET, at.ADDITIVE_WEIGHT]] = 1.75, 0.75
-    return theta
 
 
 def cold_chain(prior: Prior, runs: Runs, n_burn: int, rng: np.random.Generator) -> Chain:
     """Burn in on ever larger subsets, where a sweep costs a fraction as much."""
     n, dim = runs.X.shape
     if n <= 1.5 * _FIRST_SUBSET:
-        chain = Chain(prior, runs, first_theta(dim, rng), rng)
+        chain = Chain.start(prior, runs, rng)
     else:
         rows = np.sort(rng.permutation(n)[: n // 2])
         half = make_runs(runs.X[rows] + 0.5, runs.u[rows])
-        chain = cold_chain(prior, half, min(3 * n_burn, max(n_burn, 70)), rng).moved_to(runs)
-        if chain.density() == -np.inf:
-            chain.theta = first_theta(dim, rng)
+        earlier = cold_chain(prior, half, min(3 * n_burn, max(n_burn, 70)), rng)
+        chain = Chain(prior, runs, earlier.theta.copy(), rng)
+        chain.centre_patches(unpack(earlier.model(), dim).patches.centre)
+        chain.refit_steps()
+        if chain.log_density() == -np.inf:
+            chain = Chain.start(prior, runs, rng)
     chain.burn(n_burn)
     return chain
 
@@ -174,16 +177,16 @@ def cold_chain(prior: Prior, runs: Runs, n_burn: int, rng: np.random.Generator) 
 def warm_chain(
     prior: Prior, runs: Runs, state: Mapping[str, Array], n_burn: int, rng: np.random.Generator
 ) -> Chain:
-    """Go on from one of the earlier draws, chosen by how well it foresaw the fresh runs."""
+    """Go on from one of the earlier draws, resampled by its importance weight."""
     chains = [Chain(prior, runs, np.array(theta, dtype=float), rng) for theta in state["theta"]]
     for chain, centres in zip(chains, state["centres"], strict=True):
         chain.centre_patches(centres)
-    foresight = np.array([chain.density() for chain in chains]) - state["density"]
-    chain = chains[np.argmax(foresight + rng.gumbel(size=len(chains)))]
-    if foresight.max() == -np.inf:
-        chain.theta = first_theta(chain.dim, rng)
-    chain.mend_steps()
-    if rng.random() < _CHALLENGED:
-        chain.challenge(2 * n_burn)
+    log_weights = np.array([chain.log_density() for chain in chains]) - state["density"]
+    chain = chains[np.argmax(log_weights + rng.gumbel(size=len(chains)))]
+    if log_weights.max() == -np.inf:
+        chain = Chain.start(prior, runs, rng)
+    chain.refit_steps()
+    if rng.random() < _RESTARTED:
+        chain.restart(2 * n_burn)
     chain.burn(n_burn)
     return chain

@@ -14,6 +14,7 @@ a run. Points are centred, so the cube is [-1/2, 1/2]^d.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -33,13 +34,21 @@ from bayesego._numerics.simd import (
     where_less,
 )
 from bayesego._types import Array
-from bayesego.surrogates.auto import layout as at
-from bayesego.surrogates.auto.layout import feature_at, input_at
+from bayesego.surrogates.auto.layout import (
+    N_FEATURES,
+    PATCHES,
+    RIDGES,
+    SLANTS,
+    of_feature,
+    of_input,
+    overall,
+    record_type,
+)
 
 VARIANCE, NUGGET = 0, 1
 ENVELOPE = 2  # one column per feature
-HEIGHT = ENVELOPE + at.N_FEATURES  # one per feature, over its length scale
-_INPUTS = HEIGHT + at.N_FEATURES
+HEIGHT = ENVELOPE + N_FEATURES  # one per feature, over its length scale
+_INPUTS = HEIGHT + N_FEATURES
 LINEAR, METRIC, ADDITIVE, _RISE, _FALL = range(_INPUTS, _INPUTS + 5)  # for input j, 5 j further
 
 ROOT5 = math.sqrt(5.0)
@@ -53,11 +62,20 @@ def to_blocks(X: Array) -> Array:
     return full.reshape(-1, LANES, X.shape[1]).transpose(0, 2, 1).ravel()
 
 
-def site_table(sites: Array, n: int, dim: int) -> Array:
-    """Sites with a row for each point."""
+def unpack_sites(sites: Array, n: int, dim: int) -> Any:
+    """A record for each point, with the columns by name."""
     width = _INPUTS + 5 * dim
     blocks = sites[: -(-n // LANES) * width * LANES].reshape(-1, width, LANES)
-    return blocks.transpose(0, 2, 1).reshape(-1, width)[:n]
+    rows = np.ascontiguousarray(blocks.transpose(0, 2, 1)).reshape(-1, width)[:n]
+    of_each = np.dtype([(name, float) for name in ("linear", "metric", "additive", "rise", "fall")])
+    columns = {
+        "variance": (float, VARIANCE),
+        "nugget": (float, NUGGET),
+        "envelope": ((float, N_FEATURES), ENVELOPE),
+        "height": ((float, N_FEATURES), HEIGHT),
+        "inputs": ((of_each, (dim,)), _INPUTS),
+    }
+    return rows.view(record_type(columns), np.recarray)[:, 0]
 
 
 @compiled(**INLINE)
@@ -86,43 +104,45 @@ def _matern(h: Lanes, square: float) -> Lanes:
 def count_active(model: Array, dim: int) -> int:
     count = 0
     for j in range(dim):
-        count += model[input_at(j) + at.ACTIVE] > 0
+        count += of_input(model, j).active > 0
     return count
 
 
 @compiled(**INNER)
 def _place_inputs(model: Array, dim: int, X: Array, block: int, sites: Array, site: int) -> None:
     """Fill the inputs' columns, and the variance of the surface."""
+    common = overall(model)
     q, unit = splat(0.0), math.sqrt(12 / max(count_active(model, dim), 1))
     for j in range(dim):
-        start, to = input_at(j), site + 5 * j * LANES
-        if not model[start + at.ACTIVE]:
+        own, to = of_input(model, j), site + 5 * j * LANES
+        if not own.active:
             continue
-        x, stretch = load(X, block + j * LANES), model[start + at.STRETCH]
+        x, stretch = load(X, block + j * LANES), own.stretch
         store(sites, to + LINEAR * LANES, unit * x)
         q += (unit * x) * (unit * x)
         if abs(stretch) > 1e-3:
             x = (exp(minimum(stretch * x, 30.0)) - 1.0) * (0.5 / math.sinh(stretch / 2))
-        store(sites, to + METRIC * LANES, model[start + at.RATE] * x)
-        if model[at.ADDITIVE_WEIGHT]:
+        store(sites, to + METRIC * LANES, own.rate * x)
+        if common.additive_weight:
             # exp(-|h - h'|) is the lesser of rise * fall' and fall * rise': no exp per pair.
-            h = maximum(minimum(ROOT5 * model[start + at.ADDITIVE_RATE] * x, 340.0), -340.0)
+            h = maximum(minimum(ROOT5 * own.additive_rate * x, 340.0), -340.0)
             rise = exp(h)
             store(sites, to + ADDITIVE * LANES, h)
             store(sites, to + _RISE * LANES, rise)
             store(sites, to + _FALL * LANES, 1.0 / rise)
-    weights = model[at.SMOOTH_WEIGHT] + model[at.ROUGH_WEIGHT] + model[at.ADDITIVE_WEIGHT]
-    store(sites, site + VARIANCE * LANES, weights + model[at.TREND_WEIGHT] * q * (q + 2.0))
+    weights = common.smooth_weight + common.rough_weight + common.additive_weight
+    store(sites, site + VARIANCE * LANES, weights + common.trend_weight * q * (q + 2.0))
 
 
 @compiled(**INLINE)
-def height(model: Array, start: int, dim: int, X: Array, block: int) -> Lanes:
+def height(model: Array, m: int, dim: int, X: Array, block: int) -> Lanes:
     """How far the points lie above a feature's plane, which a curvature bends to a sphere."""
-    t = splat(-model[start + at.OFFSET])
+    feature = of_feature(model, m, dim)
+    t = splat(-feature.offset)
     for j in range(dim):
         x = load(X, block + j * LANES)
-        curve = model[start + at.CURVE] * model[input_at(j) + at.ACTIVE]
-        t += model[start + at.DIRECTION + j] * x + curve * (x * x - 1 / 12)
+        curve = feature.curve * of_input(model, j).active
+        t += feature.direction[j] * x + curve * (x * x - 1 / 12)
     return t
 
 
@@ -131,32 +151,32 @@ def _place_features(model: Array, dim: int, X: Array, block: int, sites: Array, 
     """Fill the features' columns and the nugget's, and add the features to the variance."""
     surface = load(sites, site + VARIANCE * LANES)
     variance, log_noise = surface, splat(0.0)
-    for m in range(at.N_FEATURES):
-        start = feature_at(m, dim)
-        if not model[start + at.ON]:
+    for m in range(N_FEATURES):
+        feature = of_feature(model, m, dim)
+        if not feature.on:
             continue
-        width, detail = model[start + at.WIDTH], model[start + at.DETAIL]
-        t = height(model, start, dim, X, block)
+        width, detail = feature.width, feature.detail
+        t = height(model, m, dim, X, block)
         squares = t * t
-        if m >= at.SLANTS:
+        if m >= SLANTS:
             store(sites, site + (HEIGHT + m) * LANES, t * (1 / width))
             continue
-        if m >= at.PATCHES:
+        if m >= PATCHES:
             squares = splat(0.0)
             for j in range(dim):
-                gap = load(X, block + j * LANES) - model[start + at.DIRECTION + j]
-                squares += gap * gap * model[input_at(j) + at.RATE] ** 2
-        if m >= at.RIDGES:
+                gap = load(X, block + j * LANES) - feature.centre[j]
+                squares += gap * gap * of_input(model, j).rate ** 2
+        if m >= RIDGES:
             envelope = exp(-minimum(squares * (0.5 / width**2), _FAR))
             store(sites, site + (HEIGHT + m) * LANES, t * (ROOT5 / (width * detail)))
         else:
             envelope = where_less(0.0, t, splat(1.0), splat(0.0))
-            variance += envelope * detail * surface
+            variance += envelope * feature.share * surface
         store(sites, site + (ENVELOPE + m) * LANES, envelope)
-        variance += model[start + at.WEIGHT] * envelope * envelope
-        log_noise += model[start + at.NOISE] * envelope
+        variance += feature.weight * envelope * envelope
+        log_noise += feature.noise * envelope
     store(sites, site + VARIANCE * LANES, variance)
-    store(sites, site + NUGGET * LANES, model[at.NUGGET] * exp(log_noise))
+    store(sites, site + NUGGET * LANES, overall(model).nugget * exp(log_noise))
 
 
 @compiled(**INNER)
@@ -171,13 +191,13 @@ def _sum_over_inputs(
     model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
 ) -> None:
     """Put the trend and the additive part in the panel, and the squared distances in r."""
-    trend = model[at.TREND_WEIGHT]
-    additive = model[at.ADDITIVE_WEIGHT] / max(count_active(model, dim), 1)
+    trend = overall(model).trend_weight
+    additive = overall(model).additive_weight / max(count_active(model, dim), 1)
     for i in range(n):
         row = site_of(i, dim)
         squares, q, total = splat(0.0), splat(0.0), splat(0.0)
         for j in range(dim):
-            if not model[np.uint64(input_at(j) + at.ACTIVE)]:
+            if not of_input(model, j).active:
                 continue
             one, many = row + 5 * j * LANES, site + 5 * j * LANES
             gap = load(sites, many + METRIC * LANES) - entry(rows, one, METRIC)
@@ -196,13 +216,13 @@ def _sum_over_inputs(
 @compiled(**INNER)
 def _add_stationary(model: Array, n: int, panel: Array, r: Array) -> None:
     """Add the smooth and the rough part, and turn the squared distances into distances."""
-    weight = model[at.SMOOTH_WEIGHT]
+    weight = overall(model).smooth_weight
     if weight:
-        rate = 0.5 / model[at.SMOOTH_LENGTH] ** 2
+        rate = 0.5 / overall(model).smooth_length ** 2
         for i in range(0, n * LANES, LANES):
             store(panel, i, load(panel, i) + weight * exp(-minimum(rate * load(r, i), _FAR)))
-    weight, square = model[at.ROUGH_WEIGHT], model[at.ROUGH_SQUARE]
-    rate = ROOT5 / model[at.ROUGH_LENGTH]
+    weight, square = overall(model).rough_weight, overall(model).rough_matern52
+    rate = ROOT5 / overall(model).rough_length
     for i in range(0, n * LANES, LANES):
         distance = sqrt(load(r, i))
         store(r, i, distance)
@@ -216,13 +236,13 @@ def _add_steps(
     for i in range(n):
         row, surface = site_of(i, dim), load(panel, i * LANES)
         total = surface
-        for m in range(at.RIDGES):
-            start = feature_at(m, dim)
-            if model[start + at.ON] and entry(rows, row, ENVELOPE + m):
-                own = splat(model[start + at.WEIGHT])
-                if model[start + at.WIDTH]:
-                    own *= _matern(load(r, i * LANES) * (ROOT5 / model[start + at.WIDTH]), 1 / 3)
-                own += model[start + at.DETAIL] * surface
+        for m in range(RIDGES):
+            step = of_feature(model, m, dim)
+            if step.on and entry(rows, row, ENVELOPE + m):
+                own = splat(step.weight)
+                if step.length:
+                    own *= _matern(load(r, i * LANES) * (ROOT5 / step.length), 1 / 3)
+                own += step.share * surface
                 total += load(sites, site + (ENVELOPE + m) * LANES) * own
         store(panel, i * LANES, total)
 
@@ -233,22 +253,22 @@ def fill(
 ) -> None:
     """Fill the panel with K between the first n of `rows` and the block of `sites` at `site`."""
     _sum_over_inputs(model, dim, rows, n, sites, site, panel, r)
-    for m in range(at.SLANTS, at.N_FEATURES):
-        for i in range(n if model[feature_at(m, dim) + at.ON] else 0):
+    for m in range(SLANTS, N_FEATURES):
+        for i in range(n if of_feature(model, m, dim).on else 0):
             own = entry(rows, site_of(i, dim), HEIGHT + m)
             gap = load(sites, site + (HEIGHT + m) * LANES) - own
             store(r, i * LANES, load(r, i * LANES) + gap * gap)
     _add_stationary(model, n, panel, r)
     _add_steps(model, dim, rows, n, sites, site, panel, r)
-    for m in range(at.RIDGES, at.SLANTS):
-        start = feature_at(m, dim)
-        if not model[start + at.ON]:
+    for m in range(RIDGES, SLANTS):
+        feature = of_feature(model, m, dim)
+        if not feature.on:
             continue
-        rate = ROOT5 / (model[start + at.WIDTH] * model[start + at.DETAIL])
-        envelopes = model[start + at.WEIGHT] * load(sites, site + (ENVELOPE + m) * LANES)
+        rate = ROOT5 / (feature.width * feature.detail)
+        envelopes = feature.weight * load(sites, site + (ENVELOPE + m) * LANES)
         for i in range(n):
             row = site_of(i, dim)
-            if m < at.PATCHES:
+            if m < PATCHES:
                 own = entry(rows, row, HEIGHT + m)
                 h = absolute(load(sites, site + (HEIGHT + m) * LANES) - own)
             else:

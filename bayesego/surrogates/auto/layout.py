@@ -1,70 +1,166 @@
-"""Where each parameter stands in the one vector that describes a model.
+"""The table that packs a model's parameters into one vector, and reads them back by name.
 
-The vector holds the global parameters, then a block for each input, then a block for each
-*feature*: a step, ridge, patch or slant, which may be on or off. The chain moves `theta`, whose
-entries are standard normal under the prior; `prior.decode` turns it into the `model`, a vector
-of the same layout in natural units, with zeros for whatever has no effect.
+The chain moves `theta`, whose entries are standard normal under the prior. `decode` turns it into
+the `model`, a vector of the same layout in natural units, with zeros for whatever has no effect.
+Saved fits and warm starts hold both, so the order below is part of their format.
+
+In NumPy, `unpack(model, dim).steps.weight` reads a parameter, and in compiled code
+`of_feature(model, m, dim).weight` does. Both give views. On `SLOTS` they give its index.
 """
 
-from numba.extending import register_jitable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import from_dtype
+from numba.extending import intrinsic, overload, register_jitable
+from numba.np.numpy_support import as_dtype
 
 from bayesego._types import Array
+from bayesego.errors import MAX_INPUTS
 
-(
-    WARP,  # log of the ratio of the warp's slopes at the least and the greatest y
-    NUGGET,
-    SMOOTH_WEIGHT,
-    SMOOTH_LENGTH,
-    ROUGH_WEIGHT,
-    ROUGH_LENGTH,
-    ROUGH_SQUARE,  # the factor of h^2 in the Matérn: 1/3 for order 5/2, and 0 for 3/2
-    ADDITIVE_WEIGHT,
-    ADDITIVE_LENGTH,
-    TREND_WEIGHT,
-    SPREAD,  # of the inputs' log length scales
-    ADDITIVE_SPREAD,
-    N_GLOBAL,
-) = range(13)
-
-(
-    ACTIVE,
-    RATE,  # inverse length scale, relative to the part's own length
-    ADDITIVE_RATE,
-    STRETCH,  # log of the ratio of the rates at the input's two ends
-    N_PER_INPUT,
-) = range(5)
-
-(
-    ON,
-    WEIGHT,
-    WIDTH,  # for a step, the length over which its height varies; 0 if it does not
-    DETAIL,  # a step's own share of the surface; another's length scale over its width
-    NOISE,  # log of the factor on the nugget inside the feature
-    SLANTED,  # if not, the direction snaps to the nearest axis
-    CURVE,
-    OFFSET,  # of the plane; for a patch, the rank of the run at its centre, as a share
-    DIRECTION,  # one entry per input: the plane's normal, or the patch's centre
-) = range(9)
-
-# Features are numbered by kind: these are the first of each, and the end.
-STEPS, RIDGES, PATCHES, SLANTS, N_FEATURES = 0, 3, 7, 9, 11
+# A vector holds these, then a block for each input, then a block for each feature.
+# Names on one line share a slot. `parts.py` says what they mean.
+_OVERALL = (
+    "warp",  # first, so that the sampler sees at once when it alone has changed
+    "nugget",
+    "smooth_weight",
+    "smooth_length",
+    "rough_weight",
+    "rough_length",
+    "rough_matern52",
+    "additive_weight",
+    "additive_length",
+    "trend_weight",
+    "anisotropy_spread",
+    "additive_spread",
+)
+_INPUT = (
+    "active",
+    "rate",  # inverse length scale, relative to each part's own length
+    "additive_rate",
+    "stretch",
+)
+_FEATURE = (
+    "on",
+    "weight",
+    "width length",
+    "detail share",
+    "noise",
+    "slanted",
+    "curve",
+    "offset rank",
+    "direction centre",  # an entry for each input
+)
+# A feature is a part that has a place, and of which there may be several.
+FEATURES = {
+    "steps": range(0, 3),
+    "ridges": range(3, 7),
+    "patches": range(7, 9),
+    "slants": range(9, 11),
+}
+STEPS, RIDGES, PATCHES, SLANTS = (numbers.start for numbers in FEATURES.values())
+N_FEATURES = FEATURES["slants"].stop
+N_OVERALL, _N_INPUT, _N_FEATURE = len(_OVERALL), len(_INPUT), len(_FEATURE) - 1
 
 
 @register_jitable(forceinline=True)
-def input_at(j: int) -> int:
-    return N_GLOBAL + N_PER_INPUT * j
+def feature_start(m: int, dim: int) -> int:
+    """Feature m takes up the slots from here to the start of the next."""
+    return N_OVERALL + _N_INPUT * dim + (_N_FEATURE + dim) * m
+
+
+def size(dim: int) -> int:
+    return feature_start(N_FEATURES, dim)
+
+
+SLOTS = np.arange(size(MAX_INPUTS), dtype=np.int64)
+
+
+def record_type(fields: dict[str, tuple[Any, int]]) -> np.dtype:
+    """Name each (type, first slot). Fields may overlap."""
+    formats, starts = zip(*fields.values(), strict=True)
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": [8 * k for k in starts]})
+
+
+def _fields(table: tuple[str, ...], number: np.dtype, dim: int = 0) -> dict[str, tuple[Any, int]]:
+    return {
+        name: ((number, (dim,)) if names.startswith("direction") else number, k)
+        for k, names in enumerate(table)
+        for name in names.split()
+    }
+
+
+@cache
+def _vector_type(number: np.dtype, dim: int) -> np.dtype:
+    feature = record_type(_fields(_FEATURE, number, dim))
+    fields = _fields(_OVERALL, number)
+    fields["inputs"] = (record_type(_fields(_INPUT, number)), (dim,)), N_OVERALL
+    for name, numbers in {"features": range(N_FEATURES), **FEATURES}.items():
+        fields[name] = (feature, (len(numbers),)), feature_start(numbers.start, dim)
+    return record_type(fields)
+
+
+def unpack(vectors: Array, dim: int) -> Any:
+    """A view in which the last axis has become named fields."""
+    whole = np.ascontiguousarray(vectors).view(_vector_type(vectors.dtype, dim), np.recarray)
+    return whole[..., 0]
+
+
+@cache
+def slots(dim: int) -> Any:
+    """The index of each parameter, by name."""
+    return unpack(SLOTS[: size(dim)], dim)
+
+
+def slots_of(part: str, parameter: str, dim: int) -> Array:
+    """Every index at which a parameter of a part stands."""
+    if part in FEATURES:
+        return slots(dim)[part][parameter]
+    if part in _INPUT:
+        return slots(dim).inputs[part]
+    return slots(dim)[part if part in _OVERALL else f"{part}_{parameter}"]
+
+
+def _reader(table: tuple[str, ...]) -> Any:
+    """Make `read(vector, start, dim)`: the block at `start` as a record, compiled or not.
+
+    Compiled, it is a bare pointer and costs nothing, so it must not outlive its vector.
+    """
+
+    def read(vector: Array, start: int, dim: int) -> Any:
+        kind = record_type(_fields(table, vector.dtype, dim))
+        return vector[start : start + kind.itemsize // 8].view(kind, np.recarray)[0]
+
+    @intrinsic
+    def point_at(typing_context: Any, vector: Any, start: Any) -> Any:
+        record = from_dtype(record_type(_fields(table, as_dtype(vector.dtype), MAX_INPUTS)))
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            first = context.make_array(vector)(context, builder, args[0]).data
+            return builder.bitcast(builder.gep(first, [args[1]]), context.get_value_type(record))
+
+        return (record(vector, start), emit) if vector.layout == "C" else None
+
+    overload(read, jit_options={"forceinline": True}, strict=False)(
+        lambda vector, start, dim: lambda vector, start, dim: point_at(vector, start)
+    )
+    return read
+
+
+_read_overall, _read_input, _read_feature = map(_reader, (_OVERALL, _INPUT, _FEATURE))
 
 
 @register_jitable(forceinline=True)
-def feature_at(m: int, dim: int) -> int:
-    return input_at(dim) + (DIRECTION + dim) * m
+def overall(vector: Array) -> Any:
+    return _read_overall(vector, 0, 0)
 
 
-def by_input(vectors: Array, field: int, dim: int) -> Array:
-    """A view of one field of every input, on the last axis."""
-    return vectors[..., N_GLOBAL + field : input_at(dim) : N_PER_INPUT]
+@register_jitable(forceinline=True)
+def of_input(vector: Array, j: int) -> Any:
+    return _read_input(vector, N_OVERALL + _N_INPUT * j, 0)
 
 
-def by_feature(vectors: Array, dim: int) -> Array:
-    """A view with the last axis split into (feature, field)."""
-    return vectors[..., input_at(dim) :].reshape(*vectors.shape[:-1], N_FEATURES, DIRECTION + dim)
+@register_jitable(forceinline=True)
+def of_feature(vector: Array, m: int, dim: int) -> Any:
+    return _read_feature(vector, feature_start(m, dim), dim)

@@ -23,7 +23,6 @@ from bayesego._numerics.compiling import compiled
 from bayesego._numerics.elementary import INNER
 from bayesego._numerics.simd import LANES, load, splat, store
 from bayesego._types import Array
-from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.covariance import (
     ENVELOPE,
     NUGGET,
@@ -36,7 +35,7 @@ from bayesego.surrogates.auto.covariance import (
     site_width,
     to_blocks,
 )
-from bayesego.surrogates.auto.layout import feature_at
+from bayesego.surrogates.auto.layout import PATCHES, RIDGES, of_feature, overall
 
 # A feature that no runs bear on would only add variance to the cube's corners.
 MIN_SUPPORT = 1.5
@@ -48,7 +47,7 @@ class Runs(NamedTuple):
     X: Array
     blocks: Array
     u: Array
-    fresh: Array  # runs that the chain has not seen before
+    is_new: Array  # runs that the chain has not seen before
     jitter: float  # added to K's diagonal, relative to it: just above the rounding error
 
 
@@ -62,21 +61,21 @@ class Fit(NamedTuple):
     mean: float
 
 
-def make_runs(U: Array, u: Array, fresh: Array | None = None) -> Runs:
+def make_runs(U: Array, u: Array, is_new: Array | None = None) -> Runs:
     X = np.ascontiguousarray(U - 0.5)
-    fresh = np.zeros(len(u), dtype=bool) if fresh is None else fresh
-    return Runs(X, to_blocks(X), np.ascontiguousarray(u), fresh, 5e-16 * (len(u) + 20))
+    is_new = np.zeros(len(u), dtype=bool) if is_new is None else is_new
+    return Runs(X, to_blocks(X), np.ascontiguousarray(u), is_new, 5e-16 * (len(u) + 20))
 
 
 @compiled(**INNER)
 def is_supported(model: Array, dim: int, sites: Array, n: int) -> bool:
     """Whether every ridge has runs on it, and every step has runs on both sides."""
-    for m in range(at.PATCHES):
-        if model[feature_at(m, dim) + at.ON]:
+    for m in range(PATCHES):
+        if of_feature(model, m, dim).on:
             inside = 0.0
             for i in range(n):
                 inside += entry(sites, site_of(i, dim), ENVELOPE + m) ** 2
-            if inside < MIN_SUPPORT or (m < at.RIDGES and n - inside < MIN_SUPPORT):
+            if inside < MIN_SUPPORT or (m < RIDGES and n - inside < MIN_SUPPORT):
                 return False
     return True
 
@@ -133,7 +132,7 @@ def condition(model: Array, runs: Runs) -> tuple[Fit, float]:
     sites, panel = make_sites(model, dim, runs.blocks), new_panel(n)
     factor = np.empty(band_start(padded(n)))
     log_determinant = factorise(model, runs, sites, factor, panel, new_panel(n))
-    mean, log_likelihood = whiten(model[at.WARP], runs.u, factor, panel)
+    mean, log_likelihood = whiten(overall(model).warp, runs.u, factor, panel)
     residuals, ones = np.empty(n), np.empty(n)
     for i in range(n):
         residuals[i], ones[i] = panel[i * LANES], panel[i * LANES + 1]

@@ -6,14 +6,19 @@ posteriors", ICML).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from bayesego._numerics.cholesky import backward_solve, forward_solve
 from bayesego._types import Array
-from bayesego.surrogates.auto import covariance as site
-from bayesego.surrogates.auto import layout as at
-from bayesego.surrogates.auto.covariance import cross_covariance, make_sites, site_table, to_blocks
+from bayesego.surrogates.auto.covariance import (
+    cross_covariance,
+    make_sites,
+    to_blocks,
+    unpack_sites,
+)
+from bayesego.surrogates.auto.layout import PATCHES, RIDGES, SLANTS, unpack
 from bayesego.surrogates.auto.likelihood import Fit, Runs
 from bayesego.surrogates.gp.paths import prior_path
 
@@ -26,9 +31,9 @@ def posterior_paths(
     """`count` paths of one draw at the centred points X, on its warped scale."""
     n, dim = runs.X.shape
     everywhere = np.vstack([runs.X, X])
-    table = site_table(make_sites(model, dim, to_blocks(everywhere)), n + len(X), dim)
+    table = unpack_sites(make_sites(model, dim, to_blocks(everywhere)), n + len(X), dim)
     prior = sd * np.array([prior_values(model, dim, table, rng) for _ in range(count)])
-    noise = np.sqrt(table[:n, site.NUGGET] + runs.jitter * table[:n, site.VARIANCE])
+    noise = np.sqrt(table.nugget[:n] + runs.jitter * table.variance[:n])
     misfit = prior[:, :n] + sd * noise * rng.standard_normal((count, n))
     forward_solve(fit.factor, misfit)
     means = misfit @ fit.ones / (fit.ones @ fit.ones)
@@ -44,43 +49,44 @@ def posterior_paths(
     return paths
 
 
-def prior_values(model: Array, dim: int, table: Array, rng: np.random.Generator) -> Array:
+def prior_values(model: Array, dim: int, table: Any, rng: np.random.Generator) -> Array:
     """One path of the prior at the sites in `table`."""
-    features = at.by_feature(model, dim)
-    on = np.flatnonzero(features[:, at.ON])
-    active = 5 * np.flatnonzero(at.by_input(model, at.ACTIVE, dim))
-    metric = table[:, np.append(site.METRIC + active, site.HEIGHT + on[on >= at.SLANTS])]
+    parts = unpack(model, dim)
+    features = parts.features
+    on = np.flatnonzero(features.on)
+    active = np.flatnonzero(parts.inputs.active)
+    metric = np.hstack([table.inputs.metric[:, active], table.height[:, on[on >= SLANTS]]])
 
     def wave(name: str, points: Array, squared_length: float) -> Array:
         return prior_path(name, np.full(points.shape[1], squared_length), rng)(points)
 
     def surface() -> Array:
-        rough = model[at.ROUGH_LENGTH] ** 2
-        order = ("matern52", rough) if model[at.ROUGH_SQUARE] else ("matern32", 0.6 * rough)
-        total = math.sqrt(model[at.ROUGH_WEIGHT]) * wave(order[0], metric, order[1])
-        if weight := model[at.SMOOTH_WEIGHT]:
-            total += math.sqrt(weight) * wave("gaussian", metric, 2 * model[at.SMOOTH_LENGTH] ** 2)
-        if weight := model[at.ADDITIVE_WEIGHT] / len(active):
+        rough = parts.rough_length**2
+        order = ("matern52", rough) if parts.rough_matern52 else ("matern32", 0.6 * rough)
+        total = math.sqrt(parts.rough_weight) * wave(order[0], metric, order[1])
+        if weight := parts.smooth_weight:
+            total += math.sqrt(weight) * wave("gaussian", metric, 2 * parts.smooth_length**2)
+        if weight := parts.additive_weight / len(active):
             for j in active:
-                total += math.sqrt(weight) * wave("matern52", table[:, [site.ADDITIVE + j]], 5.0)
-        if weight := model[at.TREND_WEIGHT]:
+                total += math.sqrt(weight) * wave("matern52", table.inputs.additive[:, [j]], 5.0)
+        if weight := parts.trend_weight:
             x, terms = (
-                table[:, site.LINEAR + active],
+                table.inputs.linear[:, active],
                 rng.standard_normal((len(active) + 1, len(active))),
             )
             total += math.sqrt(weight) * ((x @ terms[1:] + math.sqrt(2) * terms[0]) * x).sum(axis=1)
         return total
 
     values = surface()
-    for m in on[on < at.SLANTS]:
-        weight, width, detail = features[m, [at.WEIGHT, at.WIDTH, at.DETAIL]]
-        if m < at.RIDGES:
+    for m in on[on < SLANTS]:
+        weight, width, detail = features[m].weight, features[m].width, features[m].detail
+        if m < RIDGES:
             relief = wave("matern52", metric, width**2) if width else rng.standard_normal(1)
             own = math.sqrt(weight) * relief
             own = own + math.sqrt(detail) * surface() if detail else own
-        elif m < at.PATCHES:
-            own = math.sqrt(weight) * wave("matern52", table[:, [site.HEIGHT + m]], 5.0)
+        elif m < PATCHES:
+            own = math.sqrt(weight) * wave("matern52", table.height[:, [m]], 5.0)
         else:
             own = math.sqrt(weight) * wave("matern52", metric, (width * detail) ** 2)
-        values += table[:, site.ENVELOPE + m] * own
+        values += table.envelope[:, m] * own
     return values

@@ -7,16 +7,14 @@ import numpy as np
 
 from bayesego._numerics.cholesky import forward_solve
 from bayesego._types import Array
-from bayesego.surrogates.auto import findings
-from bayesego.surrogates.auto import layout as at
-from bayesego.surrogates.auto.chain import patch_centres
+from bayesego.surrogates.auto import findings, planes, summaries
 from bayesego.surrogates.auto.covariance import (
-    VARIANCE,
     cross_covariance,
     make_sites,
-    site_table,
     to_blocks,
+    unpack_sites,
 )
+from bayesego.surrogates.auto.layout import unpack
 from bayesego.surrogates.auto.likelihood import Fit, Runs, condition, make_runs, predict
 from bayesego.surrogates.auto.paths import posterior_paths
 from bayesego.surrogates.data import Data
@@ -79,14 +77,14 @@ class AutoPosterior(Posterior):
     @cached_property
     def _jitters(self) -> Array:
         """Under a large enough variance the jitter passes for noise, and so counts as some."""
-        tables = (site_table(fit.sites, len(fit.ones), self.dim) for fit in self.fits)
-        return self.runs.jitter * np.array([table[:, VARIANCE].min() for table in tables])
+        tables = (unpack_sites(fit.sites, len(fit.ones), self.dim) for fit in self.fits)
+        return self.runs.jitter * np.array([table.variance.min() for table in tables])
 
     @cached_property
     def warp(self) -> TaperedWarp:
         y = self.data.y
         spread = np.ptp(y) or 1e-6 * (abs(y[0]) or 1.0)
-        return TaperedWarp(y.min(), spread, np.expm1(self.models[:, [at.WARP]]))
+        return TaperedWarp(y.min(), spread, np.expm1(unpack(self.models, self.dim).warp[:, None]))
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         X = to_blocks(U - 0.5)
@@ -95,7 +93,7 @@ class AutoPosterior(Posterior):
             predict(model, self.dim, fit, X, row)
         loc, variance, nugget = (part[:, : len(U)] for part in np.split(moments, 3, axis=1))
         # At a run, rounding is all that is left of the variance.
-        variance = np.maximum(variance, 1e-17 * self.models[:, [at.ROUGH_WEIGHT]])
+        variance = np.maximum(variance, 1e-17 * unpack(self.models, self.dim).rough_weight[:, None])
         if noise:
             variance = variance + nugget + self._jitters[:, None]
         scale = np.sqrt(self.variances[:, None] * variance)
@@ -157,19 +155,19 @@ class AutoPosterior(Posterior):
         return {
             "theta": kept["theta"],
             "density": kept["density"],
-            "centres": np.array([patch_centres(model, self.dim) for model in kept["model"]]),
+            "centres": unpack(kept["model"], self.dim).patches.centre.copy(),
             "n_runs": np.array(len(self.data.y)),
         }
 
     def parameters(self) -> dict[str, Array]:
-        return findings.parameters(self.samples["model"], self.dim)
+        return summaries.parameters(self)
 
     def splits(self) -> tuple[Array, Array]:
-        return findings.axis_cuts(self.models, self.dim)
+        return planes.axis_cuts(self.models, self.dim)
 
     def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
         """Points near U on the edges and crests that the draws know of, for a search to try."""
-        return 0.5 + findings.onto_planes(self.models, U - 0.5, rng)
+        return 0.5 + planes.onto_planes(self.models, U - 0.5, rng)
 
     def describe(self) -> str:
         return findings.describe(self)

@@ -1,143 +1,165 @@
-"""The prior, as tables that turn standard normal numbers into parameters.
+"""The parts' priors with a user's changes: checked, shown, and packed for the chain."""
 
-A part that may be absent is zero below a cutoff, so that the model changes its form without
-changing its dimension, and plain Metropolis moves serve where jumps would be needed.
-"""
-
+import json
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
+from msgspec import Meta
 from scipy import special
 
-from bayesego._numerics.compiling import compiled
-from bayesego._numerics.elementary import INNER
+from bayesego._settings import check
 from bayesego._types import Array
-from bayesego.surrogates.auto import layout as at
-from bayesego.surrogates.auto.layout import feature_at, input_at
+from bayesego.errors import InputError, unknown
+from bayesego.surrogates.auto.decoding import Prior
+from bayesego.surrogates.auto.distributions import SCORES, Distribution, from_json, to_json
+from bayesego.surrogates.auto.layout import FEATURES, size, slots, slots_of
+from bayesego.surrogates.auto.parts import Part, default_parts
 
-PARTS = (
-    *("smooth", "additive", "trend", "steps", "ridges", "patches", "slants"),
-    *("warp", "stretch", "selection"),
-)
-GRID = np.linspace(-4.0, 4.0, 17)
-OFFSET_SD = 0.3  # about that of a uniform point's projection on any direction
+Changes = Mapping[str, Mapping[str, Any]]  # part -> "chance" or a parameter -> JSON values
 
-
-class Law(NamedTuple):
-    """A parameter is `points` interpolated at theta, or exp of that; and 0 below `cutoff`."""
-
-    points: dict[float, float]
-    log: bool = False
-    cutoff: float = -math.inf
+_Probability = Annotated[float, Meta(ge=0, le=1, description="a probability, from 0 to 1")]
+# With two inputs every part is possible, and what may be changed is the same for any number.
+_PARTS = default_parts(2, noise=False)
+OPTIONAL = tuple(name for name, part in _PARTS.items() if part.chance is not None)
 
 
-class Prior(NamedTuple):
-    """The laws of all parameters, and the log prior of any one set of k active inputs."""
-
-    knots: Array  # (parameters, GRID)
-    is_log: Array
-    cutoff: Array
-    log_active: Array  # (dim + 1,)
-
-
-def _normal(sd: float) -> Law:
-    return Law({-4: -4 * sd, 4: 4 * sd})
-
-
-def _lognormal(median: float, sd: float) -> Law:
-    return Law({-4: math.log(median) - 4 * sd, 4: math.log(median) + 4 * sd}, log=True)
-
-
-def _chance(probability: float, value: float = 1.0) -> Law:
-    return Law({0: value}, cutoff=-special.ndtri(probability))
-
-
-def _often_zero(largest: float) -> Law:
-    return Law({-4: -largest, -1: 0, 1: 0, 4: largest})
-
-
-_ZERO = Law({0: 0.0})
-
-
-def _global_laws(dim: int, noise: bool) -> dict[int, Law]:
-    reach = math.sqrt(min(dim, 20))  # distances grow so, until most inputs must be idle
-    exact = Law({0.5: -32, 1: -21, 1.5: -12, 2: -6, 2.5: -3, 4: 3}, log=True, cutoff=0.5)
-    noisy = Law({-4: -22, -2: -11, -1: -6.5, 0: -4, 1: -2, 4: 4}, log=True)
-    return {
-        at.WARP: Law({-3: -2.5, -1: -0.7, -0.5: 0, 0.5: 0, 1: 1.5, 2: 6.5, 4: 18}),
-        at.NUGGET: noisy if noise else exact,
-        at.SMOOTH_WEIGHT: Law({-0.5: -6, 0: -1, 0.5: 0, 1.5: 1.5, 4: 6}, log=True, cutoff=-0.5),
-        at.SMOOTH_LENGTH: _lognormal(0.3 * reach, 0.8),
-        at.ROUGH_WEIGHT: Law({-4: -38, -2: -30, -1: -8, -0.5: -3, 0: -1, 1: 0, 4: 2}, log=True),
-        at.ROUGH_LENGTH: _lognormal(0.3 * reach, 1.0),
-        at.ROUGH_SQUARE: _chance(0.75, 1 / 3),
-        at.ADDITIVE_WEIGHT: Law({0: -10, 0.5: -3, 1: -0.5, 2: 1.5, 4: 8}, log=True, cutoff=0.0),
-        at.ADDITIVE_LENGTH: _lognormal(0.2, 1.0),
-        at.TREND_WEIGHT: Law({0: -8, 0.5: -3, 1: -1, 2: 1.5, 4: 10}, log=True, cutoff=0.0),
-        at.SPREAD: _lognormal(0.45, 0.8),
-        at.ADDITIVE_SPREAD: _lognormal(0.4, 0.7),
-    }
+def check_changes(priors: Any, without: Collection[str]) -> dict[str, dict[str, Any]]:
+    """Refuse what cannot be sampled, and return the rest as JSON values."""
+    example = '{"steps": {"chance": 0.5}}'
+    if not isinstance(priors, Mapping):
+        raise InputError(f"priors must be a table of parts, such as {example}, not {priors!r}.")
+    checked: dict[str, dict[str, Any]] = {}
+    for name, changes in priors.items():
+        if name not in _PARTS:
+            raise unknown("part", name, _PARTS)
+        if not isinstance(changes, Mapping):
+            keys = ", ".join(_keys(_PARTS[name]))
+            raise InputError(
+                f"priors.{name} must be a table with keys among {keys}, not {changes!r}."
+            )
+        if name in without:
+            raise InputError(f"{name} has priors, and is also in without. Remove one of the two.")
+        for key, given in changes.items():
+            if key not in _keys(_PARTS[name]):
+                raise unknown(f"parameter of {name}", key, _keys(_PARTS[name]))
+            try:
+                checked.setdefault(name, {})[key] = value = to_json(given)
+                _change(name, _PARTS[name], key, value)
+            except InputError as error:
+                raise InputError(f"priors.{name}.{key}: {error}") from None
+    return checked
 
 
-def _feature_laws(m: int, dim: int, without: Collection[str]) -> list[Law]:
-    laws = {
-        at.WEIGHT: Law({-4: -26, -2: -13, -1: -6, 0: -2, 1: 0, 2: 1.5, 4: 5}, log=True),
-        at.DETAIL: _lognormal(1.0, 0.8),
-        at.NOISE: _often_zero(8.0),
-        at.SLANTED: _chance(0.5 if dim > 1 else 0.0),
-        at.CURVE: _often_zero(6.0 if dim > 1 else 0.0),
-        at.OFFSET: _normal(OFFSET_SD),
-    }
-    if m < at.RIDGES:
-        name, chance = "steps", 0.12
-        share = Law({-0.5: -14, 0: -5, 0.5: -1.5, 1: 0, 2: 3, 4: 20}, log=True, cutoff=-0.5)
-        laws[at.DETAIL] = share
-        laws[at.WIDTH] = Law({-0.5: 3.5, 0: 1.6, 1: -0.2, 2: -1.4, 4: -3.2}, log=True, cutoff=-0.5)
-    elif m < at.PATCHES:
-        name, chance = "ridges", 0.06
-        laws[at.WIDTH] = Law({-4: -4.8, -2: -3.9, 0: -2.7, 4: 1.0}, log=True)
-        laws[at.DETAIL] = _lognormal(1.5, 0.6)
-    elif m < at.SLANTS:
-        name, chance = "patches", 0.2
-        laws[at.WIDTH] = _lognormal(0.08 * math.sqrt(min(dim, 20)), 1.1)
-        laws[at.OFFSET] = Law(dict(zip(GRID, special.ndtr(GRID) ** 3, strict=True)))
-        laws |= {at.SLANTED: _ZERO, at.CURVE: _ZERO}
+def _keys(part: Part) -> list[str]:
+    return [*(() if part.chance is None else ("chance",)), *part.parameters]
+
+
+def _change(name: str, part: Part, key: str, value: Any) -> Part:
+    default = _PARTS[name].parameters.get(key)
+    if isinstance(default, Distribution):
+        zero = key != part.gate and default.chance < 1
+        value = from_json(value, positive=default.log, zero=zero)
     else:
-        name, chance = "slants", 0.15 if dim > 1 else 0.0
-        laws = {at.WIDTH: _lognormal(0.6, 1.0), at.SLANTED: _chance(1.0)}
-    laws[at.ON] = _chance(0.0 if name in without else chance)
-    return [laws.get(field, _ZERO) for field in range(at.DIRECTION)] + [_normal(1.0)] * dim
+        check("It", value, _Probability)
+    if key != "chance":
+        return replace(part, parameters={**part.parameters, key: value})
+    # A chain starts with no feature and every input, and scores are tabulated only up to 4.
+    highest = 1 if part.gate else 0.99
+    if value and not 0.001 <= value <= highest:
+        raise InputError(f"It must be 0, or from 0.001 to {highest}, not {value!r}.")
+    return replace(part, chance=value)
+
+
+def changed_parts(
+    dim: int, noise: bool, without: Collection[str], changes: Changes
+) -> dict[str, Part]:
+    parts = default_parts(dim, noise)
+    for name, own in {**changes, **{name: {"chance": 0.0} for name in without}}.items():
+        for key, value in own.items():
+            parts[name] = _change(name, parts[name], key, value)
+    return parts
+
+
+class PriorTable(dict[str, dict[str, Any]]):
+    """`table[part][parameter]` is a probability, or a distribution with a `ppf`."""
+
+    @classmethod
+    def of(cls, parts: Mapping[str, Part]) -> "PriorTable":
+        table = cls()
+        for name, part in parts.items():
+            table[name] = {} if part.chance is None else {"chance": float(part.chance)}
+            table[name] |= _with_gate(part, 1.0)
+        return table
+
+    def __repr__(self) -> str:
+        rows = [["part", "parameter", "prior", "5%", "median", "95%"]]
+        for name, priors in self.items():
+            labels = [f"{name} (each of {len(FEATURES[name])})" if name in FEATURES else name]
+            for key, prior in priors.items():
+                if isinstance(prior, Distribution):
+                    cells = [prior.name, *(f"{q:.3g}" for q in prior.ppf([0.05, 0.5, 0.95]))]
+                else:
+                    cells = [f"{prior:.3g}", "", "", ""]
+                rows.append([labels.pop() if labels else "", key, *cells])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _with_gate(part: Part, chance: float) -> dict[str, Distribution | float]:
+    """The part's parameters, were it present with this chance."""
+    return {
+        key: prior.with_chance(chance)
+        if key == part.gate and isinstance(prior, Distribution)
+        else prior
+        for key, prior in part.parameters.items()
+    }
+
+
+def build_prior(
+    dim: int, noise: bool, without: tuple[str, ...] = (), changes: Changes | None = None
+) -> Prior:
+    """The prior of `dim` inputs, as compiled code reads it."""
+    return _build_prior(dim, noise, without, json.dumps(changes or {}))
 
 
 @lru_cache(maxsize=16)
-def build_prior(dim: int, noise: bool, without: tuple[str, ...] = ()) -> Prior:
-    """The prior for `dim` inputs, less the parts named in `without`."""
-    overall = _global_laws(dim, noise)
-    optional = {
-        "warp": at.WARP,
-        "smooth": at.SMOOTH_WEIGHT,
-        "additive": at.ADDITIVE_WEIGHT,
-        "trend": at.TREND_WEIGHT,
-    }
-    overall |= {index: _ZERO for name, index in optional.items() if name in without}
-    stretch = _often_zero(0.0 if "stretch" in without else 8.0)
-    laws = [overall[k] for k in range(at.N_GLOBAL)]
-    laws += [_chance(0.5), _normal(1.0), _normal(1.0), stretch] * dim
-    for m in range(at.N_FEATURES):
-        laws += _feature_laws(m, dim, without)
-    # Any number of active inputs is as likely as any other, except that all of them is likelier.
-    count = np.arange(dim + 1)
-    log_active = np.log(np.where(count == dim, 3.0, 1.0) / special.comb(dim, count))
-    log_active[: dim if "selection" in without else 1] = -np.inf
-    return Prior(
-        np.array([np.interp(GRID, list(law.points), list(law.points.values())) for law in laws]),
-        np.array([law.log for law in laws]),
-        np.array([law.cutoff for law in laws]),
-        log_active,
+def _build_prior(dim: int, noise: bool, without: tuple[str, ...], changes_json: str) -> Prior:
+    changes = json.loads(changes_json)
+    parts, scores = changed_parts(dim, noise, without, changes), SCORES if changes else SCORES[::32]
+    prior = Prior(
+        knots=np.zeros((size(dim), len(scores))),
+        is_log=np.zeros(size(dim), dtype=bool),
+        cutoff=np.full(size(dim), -np.inf),
+        log_active=_log_active(dim, parts["selection"].chance or 0.0),
     )
+    for name, part in parts.items():
+        chance = part.chance or 0.0
+        switch = {"on": chance} if name in FEATURES else {}
+        for key, law in {**switch, **_with_gate(part, chance), **part.placement}.items():
+            if not isinstance(law, Distribution):
+                law = Distribution({0: 1.0}, cutoff=-special.ndtri(law))
+            k = slots_of(name, key, dim)
+            prior.knots[k], prior.is_log[k], prior.cutoff[k] = (
+                law.knots(scores),
+                law.log,
+                law.cutoff,
+            )
+    prior.knots[slots(dim).rough_matern52] /= 3  # it is kept as the Matérn's factor on h^2
+    return prior
+
+
+def _log_active(dim: int, chance: float) -> Array:
+    """The log prior, up to a constant, of any one set of 0, 1, ..., dim active inputs."""
+    of_count = np.full(dim + 1, 1.0 if chance else 0.0)
+    # Rounded, so that the default's weight is exactly the 3 that stored densities hold.
+    of_all = round((dim - 1) * (1 - chance) / chance, 9) if chance and dim > 1 else 3.0
+    of_count[[0, dim]] = 0.0, of_all
+    with np.errstate(divide="ignore"):
+        return np.log(of_count / special.comb(dim, np.arange(dim + 1)))
 
 
 def allow_for_ties(prior: Prior, u: Array) -> Prior:
@@ -145,86 +167,9 @@ def allow_for_ties(prior: Prior, u: Array) -> Prior:
 
     Ties would otherwise reward an ever steeper warp without end.
     """
-    knots = prior.knots.copy()
+    knots, warp = prior.knots.copy(), slots(len(prior.log_active) - 1).warp
     for sign, gaps in ((1, u), (-1, 1 - u)):
         if np.count_nonzero(gaps == 0) > 2 and gaps.any():
             steepest = math.log1p(1 / gaps[gaps > 0].min())
-            knots[at.WARP] = sign * np.minimum(sign * knots[at.WARP], steepest)
+            knots[warp] = sign * np.minimum(sign * knots[warp], steepest)
     return prior._replace(knots=knots)
-
-
-def theta_for(prior: Prior, k: int, value: float) -> float:
-    """The theta that gives parameter k about this value."""
-    return float(np.interp(math.log(value) if prior.is_log[k] else value, prior.knots[k], GRID))
-
-
-@compiled(**INNER)
-def value_of(prior: Prior, theta: Array, k: int) -> float:
-    if theta[k] < prior.cutoff[k]:
-        return 0.0
-    place = 2 * min(max(theta[k], -4.0), 4.0) + 8
-    left = min(int(place), 15)
-    value = prior.knots[k, left] + (place - left) * (
-        prior.knots[k, left + 1] - prior.knots[k, left]
-    )
-    return math.exp(value) if prior.is_log[k] else value
-
-
-@compiled(**INNER)
-def decode_plane(prior: Prior, theta: Array, start: int, dim: int, model: Array) -> None:
-    """A feature's unit normal, among the active inputs, with its curvature and offset."""
-    normal = start + at.DIRECTION
-    slanted = value_of(prior, theta, start + at.SLANTED)
-    nearest, squares = 0, 1e-300
-    for j in range(dim):
-        model[normal + j] = theta[normal + j] if slanted and theta[input_at(j)] >= 0 else 0.0
-        squares += model[normal + j] ** 2
-        if abs(theta[normal + j]) > abs(theta[normal + nearest]):
-            nearest = j
-    for j in range(dim):
-        model[normal + j] /= math.sqrt(squares)
-    if not slanted:
-        model[normal + nearest] = math.copysign(1.0, theta[normal + nearest])
-    model[start + at.SLANTED] = slanted
-    model[start + at.CURVE] = slanted * value_of(prior, theta, start + at.CURVE)
-    model[start + at.OFFSET] = value_of(prior, theta, start + at.OFFSET)
-
-
-@compiled(**INNER)
-def _decode_inputs(prior: Prior, theta: Array, dim: int, model: Array) -> None:
-    for j in range(dim):
-        start = input_at(j)
-        if theta[start + at.ACTIVE] < 0:
-            continue
-        model[start + at.ACTIVE] = 1.0
-        model[start + at.RATE] = math.exp(model[at.SPREAD] * theta[start + at.RATE])
-        model[start + at.STRETCH] = value_of(prior, theta, start + at.STRETCH)
-        if model[at.ADDITIVE_WEIGHT]:
-            relative = math.exp(model[at.ADDITIVE_SPREAD] * theta[start + at.ADDITIVE_RATE])
-            model[start + at.ADDITIVE_RATE] = relative / model[at.ADDITIVE_LENGTH]
-
-
-@compiled
-def decode(prior: Prior, theta: Array, X: Array, model: Array) -> None:
-    """Fill `model` for the runs X. Two thetas that give one likelihood give one model."""
-    n, dim = X.shape
-    for k in range(len(model)):
-        model[k] = value_of(prior, theta, k) if k < at.N_GLOBAL else 0.0
-    _decode_inputs(prior, theta, dim, model)
-    model[at.SPREAD] = model[at.ADDITIVE_SPREAD] = model[at.ADDITIVE_LENGTH] = 0.0
-    if not model[at.SMOOTH_WEIGHT]:
-        model[at.SMOOTH_LENGTH] = 0.0
-    for m in range(at.N_FEATURES):
-        start = feature_at(m, dim)
-        if theta[start + at.ON] < prior.cutoff[start + at.ON]:
-            continue
-        for k in range(start, start + at.SLANTED):
-            model[k] = value_of(prior, theta, k)
-        if not model[at.NUGGET]:
-            model[start + at.NOISE] = 0.0
-        if at.PATCHES <= m < at.SLANTS:
-            run = int(n * value_of(prior, theta, start + at.OFFSET))
-            for j in range(dim):
-                model[start + at.DIRECTION + j] = X[run, j]
-        else:
-            decode_plane(prior, theta, start, dim, model)

@@ -9,11 +9,11 @@ from bayesego._numerics.compiling import compiled
 from bayesego._numerics.elementary import INNER
 from bayesego._numerics.simd import LANES
 from bayesego._types import Array
-from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto.covariance import count_active, make_sites, place, site_of
+from bayesego.surrogates.auto.decoding import Prior, decode
+from bayesego.surrogates.auto.layout import SLOTS, of_feature, overall
 from bayesego.surrogates.auto.likelihood import Runs, factorise, is_supported, whiten
-from bayesego.surrogates.auto.moves import TUNE, propose
-from bayesego.surrogates.auto.prior import Prior, decode
+from bayesego.surrogates.auto.moves import UPDATE, propose
 
 
 @compiled(**INNER)
@@ -58,14 +58,17 @@ def advance(
     sites, panel, r = make_sites(model, dim, runs.blocks), new_panel(n), new_panel(n)
     factor, spare = np.zeros(band_start(padded(n))), np.zeros(band_start(padded(n)))
     weight = _log_weight(prior, model, runs, sites, factor, panel, r)
-    density = weight + whiten(model[at.WARP], runs.u, factor, panel)[1]
+    density = weight + whiten(overall(model).warp, runs.u, factor, panel)[1]
     if not math.isfinite(density):
         density = -np.inf
     accepted, tried = 0, 0
+    warp = overall(SLOTS).warp  # the first slot, and the only one that K does not depend on
     for step in range(n_sweeps * len(moves)):
         row = step % len(moves)
         move, target = int(moves[row, 0]), int(moves[row, 1])
-        if (move >= TUNE and not model[target + at.ON]) or rng.random() >= moves[row, 2]:
+        if (move >= UPDATE and not of_feature(model, target, dim).on) or rng.random() >= moves[
+            row, 2
+        ]:
             continue
         _copy(theta, trial)
         _copy(model, trial_model)
@@ -73,20 +76,20 @@ def advance(
         decode(prior, trial, runs.X, trial_model)
         changed = _last_difference(model, trial_model)
         trial_weight, trial_density, trial_factor = weight, density, factor
-        if changed > at.WARP:
+        if changed > warp:
             trial_factor = spare
             trial_weight = _log_weight(prior, trial_model, runs, sites, spare, panel, r)
             if not math.isfinite(trial_weight):
                 continue
-        if changed >= at.WARP:
-            fitness = whiten(trial_model[at.WARP], runs.u, trial_factor, panel)[1]
-            trial_density = trial_weight + fitness
+        if changed >= warp:
+            log_likelihood = whiten(overall(trial_model).warp, runs.u, trial_factor, panel)[1]
+            trial_density = trial_weight + log_likelihood
             tried += 1
         if math.log(rng.random()) < trial_density - density + log_ratio:
             _copy(trial, theta)
             _copy(trial_model, model)
             weight, density = trial_weight, trial_density
-            accepted += changed >= at.WARP
-            if changed > at.WARP:
+            accepted += changed >= warp
+            if changed > warp:
                 factor, spare = spare, factor
     return density, accepted / max(tried, 1)

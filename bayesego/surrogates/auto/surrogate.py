@@ -1,20 +1,29 @@
 """The settings of the default surrogate, and how much work a fit is given."""
 
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesego._settings import Count, Whole, check_fields
 from bayesego._types import Array, Seed
-from bayesego.errors import MAX_GP_ROWS, InputError, check_count, unknown
-from bayesego.surrogates.auto import layout as at
-from bayesego.surrogates.auto.chain import Chain, cold_chain, first_theta, warm_chain
+from bayesego.errors import MAX_GP_ROWS, MAX_INPUTS, InputError, check_count, unknown
+from bayesego.surrogates.auto.chain import Chain, cold_chain, warm_chain
+from bayesego.surrogates.auto.layout import size, slots
 from bayesego.surrogates.auto.likelihood import Runs, make_runs
 from bayesego.surrogates.auto.posterior import AutoPosterior, ranked_runs
-from bayesego.surrogates.auto.prior import PARTS, allow_for_ties, build_prior
+from bayesego.surrogates.auto.prior import (
+    OPTIONAL,
+    PriorTable,
+    allow_for_ties,
+    build_prior,
+    changed_parts,
+    check_changes,
+)
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.posterior import Posterior
@@ -38,31 +47,55 @@ class Effort(NamedTuple):
 class Auto(Surrogate):
     """A Gaussian process whose form is sampled too: smooth or rough, with steps, ridges and warps.
 
-    `n_burn` and `thin` count sweeps, and `n_draws` is per chain. Left at None, they shrink as
-    the runs grow in number and after a warm start. `without` names parts to leave out.
     Above 5,000 runs, `fit` hands over to `BART`.
+
+    Args:
+        noise: Whether repeating a run gives another value. Clear noise is found without it.
+        n_draws: Draws kept per chain. Like `n_burn` and `thin`, it shrinks by default as the runs
+            grow in number, and after a warm start.
+        n_burn: Sweeps before the first draw of each start.
+        thin: Sweeps per kept draw.
+        n_chains: Chains, which run on threads.
+        without: Names of parts to leave out.
+        priors: Changes to what `prior_table` shows, by part and parameter, such as
+            `{"steps": {"chance": 0.5}, "smooth": {"length": ["lognormal", 0.2, 0.5]}}`.
     """
 
-    n_draws: int | None = None
-    n_burn: int | None = None
-    thin: int | None = None
-    n_chains: int = 1
+    n_draws: Count | None = None
+    n_burn: Whole | None = None
+    thin: Count | None = None
+    n_chains: Count = 1
     without: tuple[str, ...] = ()
+    priors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
 
     posterior_class: ClassVar[type[Posterior]] = AutoPosterior
 
     def __post_init__(self) -> None:
-        for name, least in (("n_draws", 1), ("n_burn", 0), ("thin", 1)):
-            if getattr(self, name) is not None:
-                check_count(name, getattr(self, name), least)
-        check_count("n_chains", self.n_chains)
-        if not isinstance(self.noise, bool | np.bool_):
-            raise InputError(f"noise must be true or false, not {self.noise!r}.")
+        check_fields(self)
         parts = self.without if isinstance(self.without, list | tuple | set) else [self.without]
         for part in parts:
-            if part not in PARTS:
-                raise unknown("part", part, PARTS)
+            if part not in OPTIONAL:
+                raise unknown("part to leave out", part, OPTIONAL)
         object.__setattr__(self, "without", tuple(sorted(set(parts))))
+        object.__setattr__(self, "priors", check_changes(self.priors, self.without))
+
+    def prior_table(self, n_inputs: int) -> PriorTable:
+        """Each part's chance, and the priors of its parameters given that it is present.
+
+        Args:
+            n_inputs: The number of inputs, with which the default lengths grow.
+
+        Returns:
+            A dict of dicts that prints as a table. `table[part][parameter]` is a probability, or
+            a distribution whose `ppf` gives quantiles.
+        """
+        dim = check_count("n_inputs", n_inputs, 1, MAX_INPUTS)
+        return PriorTable.of(changed_parts(dim, self.noise, self.without, self.priors))
+
+    def settings(self) -> dict[str, Any]:
+        """The settings as JSON values, with `priors` only if some are changed."""
+        # A study knows its stored results by this record.
+        return {key: v for key, v in super().settings().items() if key != "priors" or v}
 
     def fit(
         self,
@@ -77,6 +110,12 @@ class Auto(Surrogate):
             return super().fit(X, y, bounds=bounds, rng=rng, warm_start=warm_start)
         from bayesego.surrogates.bart import BART
 
+        if self.priors:
+            warnings.warn(
+                f"Above {MAX_GP_ROWS:,} runs Auto hands over to BART, which does not use its "
+                "priors. To keep them, fit a subset of the runs.",
+                stacklevel=2,
+            )
         trees = BART(noise=self.noise, n_chains=self.n_chains)
         return trees.fit(X, y, bounds=bounds, rng=rng, warm_start=warm_start)
 
@@ -86,23 +125,24 @@ class Auto(Surrogate):
         n, dim = data.U.shape
         runs, order = ranked_runs(data)
         if state is not None and _suits(state, data):
-            runs = runs._replace(fresh=order >= min(int(state["n_runs"]), n - 1))
+            runs = runs._replace(is_new=order >= min(int(state["n_runs"]), n - 1))
         else:
             state = None
         runs = _at_most(runs, MAX_CHAIN_ROWS, order)
-        no_warp = ("warp",) if n < _MIN_WARP_ROWS else ()
-        prior = allow_for_ties(build_prior(dim, bool(self.noise), self.without + no_warp), runs.u)
+        no_warp = ("warp",) if n < _MIN_WARP_ROWS and "warp" not in self.priors else ()
+        prior = build_prior(dim, bool(self.noise), self.without + no_warp, self.priors)
+        prior = allow_for_ties(prior, runs.u)
         effort = self.effort(n, warm=state is not None)
 
         def run(stream: np.random.Generator) -> dict[str, Array]:
             if not runs.u.any():  # a constant response has no likelihood
-                chain = Chain(prior, runs, first_theta(dim, stream), stream)
-                chain.theta[[at.WARP, at.NUGGET]] = 0.0
+                chain = Chain.start(prior, runs, stream)
+                chain.theta[[slots(dim).warp, slots(dim).nugget]] = 0.0
                 return _keep(chain, effort._replace(thin=0), n)
             if state is not None:
                 return _keep(warm_chain(prior, runs, state, effort.n_burn, stream), effort, n)
             n_starts = min(-(-_STARTS // self.n_chains), effort.n_draws)
-            parts = [
+            starts = [
                 _keep(
                     cold_chain(prior, runs, effort.n_burn, stream),
                     effort._replace(n_draws=len(draws)),
@@ -110,7 +150,7 @@ class Auto(Surrogate):
                 )
                 for draws in np.array_split(np.arange(effort.n_draws), n_starts)
             ]
-            return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            return {name: np.concatenate([s[name] for s in starts]) for name in starts[0]}
 
         streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=self.n_chains)]
         if self.n_chains == 1:
@@ -118,7 +158,13 @@ class Auto(Surrogate):
         else:
             with ThreadPoolExecutor() as pool:
                 chains = list(pool.map(run, streams))
-        return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
+        samples = {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
+        if self.priors and not np.isfinite(samples["density"]).all():
+            raise InputError(
+                "The chain found no model that these priors allow and the runs can be fitted to. "
+                f"Widen the priors of {', '.join(self.priors)}."
+            )
+        return samples
 
     def effort(self, n_runs: int, *, warm: bool) -> Effort:
         """The numbers of sweeps and draws for a fit of this size."""
@@ -139,7 +185,7 @@ def _suits(state: Mapping[str, Array], data: Data) -> bool:
     n, dim = data.U.shape
     return (
         {"theta", "centres", "density", "n_runs"} <= state.keys()
-        and np.shape(state["theta"])[1:] == (at.feature_at(at.N_FEATURES, dim),)
+        and np.shape(state["theta"])[1:] == (size(dim),)
         and bool(np.isfinite(state["density"]).all())
         and n / 2 <= state["n_runs"] <= 2 * n
     )
@@ -152,7 +198,7 @@ def _at_most(runs: Runs, limit: int, order: Array) -> Runs:
     priority = np.random.default_rng(0).random(len(order))[order]
     priority[: limit // 50] = priority[-1] = -1.0
     rows = np.sort(np.argsort(priority)[:limit])
-    return make_runs(runs.X[rows] + 0.5, runs.u[rows], runs.fresh[rows])
+    return make_runs(runs.X[rows] + 0.5, runs.u[rows], runs.is_new[rows])
 
 
 def _keep(chain: Chain, effort: Effort, n_runs: int) -> dict[str, Array]:

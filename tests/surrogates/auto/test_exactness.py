@@ -1,14 +1,16 @@
 """The chain against answers that owe nothing to it."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from bayesego.surrogates.auto import Auto
-from bayesego.surrogates.auto import layout as at
 from bayesego.surrogates.auto import moves as mv
 from bayesego.surrogates.auto.chain import Chain
+from bayesego.surrogates.auto.layout import FEATURES, N_FEATURES, N_OVERALL, slots, unpack
 from bayesego.surrogates.auto.likelihood import condition, make_runs
 from bayesego.surrogates.auto.prior import build_prior
 from tests.surrogates.auto import dense
@@ -18,19 +20,27 @@ def long(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+@cache
+def indices(dim):
+    slot = slots(dim)
+    fields = ("on", "weight", "width", "detail", "noise", "slanted", "curve", "offset")
+    return (
+        np.array([slot.inputs[name] for name in ("active", "rate", "additive_rate")]),
+        np.array([slot.features[name] for name in fields]),
+        np.array(slot.features.direction),
+    )
+
+
+KINDS = np.array([[m in numbers for numbers in FEATURES.values()] for m in range(N_FEATURES)]) * 1.0
+
+
 def summaries(theta, dim):
     """Statistics of theta that between them feel every move."""
-    features = at.by_feature(theta, dim)
-    on = features[:, at.ON] > 0.3
-    active = at.by_input(theta, at.ACTIVE, dim) >= 0
-    per_input = [at.by_input(theta, field, dim) ** 2 for field in (at.RATE, at.ADDITIVE_RATE)]
-    values = [*theta[: at.N_GLOBAL], *theta[: at.N_GLOBAL] ** 2, active.sum()]
-    values += [(squares * active).sum() for squares in per_input]
-    for kind in np.split(np.arange(at.N_FEATURES), [at.RIDGES, at.PATCHES, at.SLANTS]):
-        chosen = features[kind] * on[kind, None]
-        values += [on[kind].sum(), *chosen[:, at.WEIGHT : at.DIRECTION].sum(axis=0)]
-        values += [(chosen[:, at.OFFSET] ** 2).sum(), (chosen[:, at.DIRECTION :] ** 2).sum()]
-    return np.array(values)
+    (active, *rates), (on, *fields), directions = (theta[k] for k in indices(dim))
+    by_input = np.array([np.ones(dim), *np.square(rates)]) @ (active >= 0)
+    by_feature = np.array([np.ones(len(on)), *fields, fields[-1] ** 2, (directions**2).sum(axis=1)])
+    by_kind = (by_feature * (on > 0.3)) @ KINDS
+    return np.concatenate([theta[:N_OVERALL], theta[:N_OVERALL] ** 2, by_input, by_kind.ravel()])
 
 
 def batch_error(values, n_batches=30):
@@ -63,9 +73,9 @@ def test_likelihood_matches_the_density_of_differences(n, dim):
         theta = dense.draw_theta(prior, runs.X, rng)
         model = dense.model_of(prior, theta, runs.X)
         expected = dense.log_likelihood(model, runs)
-        count = int(at.by_input(model, at.ACTIVE, dim).sum())
+        count = int(unpack(model, dim).inputs.active.sum())
         assert_allclose(condition(model, runs)[1], expected, atol=1e-4)
-        density = Chain(prior, runs, theta, rng).density()
+        density = Chain(prior, runs, theta, rng).log_density()
         assert_allclose(density, expected + prior.log_active[count], atol=1e-4)
 
 
@@ -76,7 +86,7 @@ def test_chain_recovers_the_prior_when_the_runs_say_nothing(n_draws):
     runs = make_runs(rng.random((2, dim)), np.array([0.0, 1.0]))
     prior = dense.with_features(build_prior(dim, False, ("warp",)), dim)
     chain = Chain(prior, runs, dense.draw_theta(prior, runs.X, rng), rng)
-    assert chain.density() > -np.inf
+    assert chain.log_density() > -np.inf
     draws = [(chain.advance(2), summaries(chain.theta, dim))[1] for _ in range(n_draws)]
     exact = [summaries(dense.draw_theta(prior, runs.X, rng), dim) for _ in range(n_draws // 3)]
     assert_same_law(np.array(draws), np.array(exact))
@@ -109,7 +119,7 @@ def joint_draws(request):
 
 
 @pytest.mark.parametrize(
-    "name", ["SINGLE", "SEVERAL", "FLIP", "RESCALE", "SWITCH", "TUNE", "TILT", "WANDER"]
+    "name", ["SINGLE", "BLOCK", "FLIP", "RESCALE", "BIRTH_DEATH", "UPDATE", "ROTATE", "WALK"]
 )
 def test_each_move_alone_keeps_the_posterior(joint_draws, name):
     """In a whole sweep the sound moves would wash out the bias of a faulty one."""
@@ -132,16 +142,17 @@ def test_two_parameters_match_quadrature(free, n_draws):
     U = (np.arange(12) + rng.random(12))[:, None] / 12
     y = np.exp(np.sin(5 * U[:, 0])) + 0.5 * (U[:, 0] > 0.45)
     runs, prior = make_runs(U, (y - y.min()) / np.ptp(y)), build_prior(1, False)
-    theta, step = np.full(len(prior.cutoff), 0.1), at.feature_at(0, 1)
-    theta[[at.SMOOTH_WEIGHT, step + at.ON]] = -1.0, 2.0
+    theta, slot = np.full(len(prior.cutoff), 0.1), slots(1)
+    step, length = slot.steps[0], int(slot.rough_length)
+    theta[[slot.smooth_weight, step.on]] = -1.0, 2.0
     k, move = (
-        (at.WARP, (mv.SINGLE, at.WARP)) if free == "warp" else (step + at.OFFSET, (mv.TILT, step))
+        (slot.warp, (mv.SINGLE, slot.warp)) if free == "warp" else (step.offset, (mv.ROTATE, 0))
     )
-    moves = np.array([(mv.SINGLE, at.ROUGH_LENGTH, 1.0), (*move, 1.0)])
+    moves = np.array([(mv.SINGLE, length, 1.0), (*move, 1.0)])
     if free == "cut":
-        moves = np.vstack([moves, (mv.WANDER, step, 1.0)])
+        moves = np.vstack([moves, (mv.WALK, 0, 1.0)])
         # With no share of the surface, a step is the same whichever way it faces.
-        theta[step + at.DETAIL] = -1.0
+        theta[step.share] = -1.0
 
     # The likelihood is constant between runs, so cells that end at the runs are exact in the cut.
     edges = np.linspace(-4, 4, 41) if free == "warp" else runs.X[:, 0] / 0.3
@@ -149,7 +160,7 @@ def test_two_parameters_match_quadrature(free, n_draws):
     logs = np.full((len(cells), len(lengths)), -np.inf)
     for i, j in np.ndindex(logs.shape):
         point = theta.copy()
-        point[[k, at.ROUGH_LENGTH]] = cells[i], lengths[j]
+        point[[k, length]] = cells[i], lengths[j]
         if dense.is_supported(model := dense.model_of(prior, point, runs.X), runs.X):
             logs[i, j] = dense.log_likelihood(model, runs)
     mass = np.exp(logs - logs.max()) * np.outer(
@@ -162,8 +173,8 @@ def test_two_parameters_match_quadrature(free, n_draws):
     chain, draws = Chain(prior, runs, theta, rng), []
     for _ in range(n_draws):
         chain.advance(3, moves)
-        place = theta[k] * (1.0 if free == "warp" else np.sign(theta[step + at.DIRECTION]))
-        draws.append([place < edges[middle], place > edges[middle + 1], theta[at.ROUGH_LENGTH]])
+        place = theta[k] * (1.0 if free == "warp" else np.sign(theta[step.direction[0]]))
+        draws.append([place < edges[middle], place > edges[middle + 1], theta[length]])
     draws = np.array(draws, dtype=float)
     error = batch_error(draws)
     assert error.max() < 0.03

@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesego as be
 from bayesego.surrogates.auto import Auto, surrogate
-from bayesego.surrogates.auto import layout as at
-from bayesego.surrogates.auto.covariance import make_sites, site_table, to_blocks
+from bayesego.surrogates.auto.covariance import make_sites, to_blocks, unpack_sites
+from bayesego.surrogates.auto.layout import unpack
 from bayesego.surrogates.auto.paths import prior_values
 from bayesego.surrogates.auto.posterior import AutoPosterior
-from bayesego.surrogates.auto.prior import PARTS, build_prior
+from bayesego.surrogates.auto.prior import OPTIONAL, build_prior
 from bayesego.surrogates.data import prepare
 from tests.surrogates.auto import dense
 
@@ -104,7 +104,7 @@ def test_paths_at_many_points_have_the_predicted_law(varied, n_paths):
 def test_prior_paths_have_the_models_covariance(varied):
     rng, X = np.random.default_rng(3), varied.runs.X
     for model in varied.models:
-        table = site_table(make_sites(model, 3, to_blocks(X)), len(X), 3)
+        table = unpack_sites(make_sites(model, 3, to_blocks(X)), len(X), 3)
         paths = np.array([prior_values(model, 3, table, rng) for _ in range(1000)])
         K = dense.covariance(model, X)[0]
         sd = np.sqrt((np.outer(K.diagonal(), K.diagonal()) + K**2) / len(paths))
@@ -225,12 +225,13 @@ def test_too_many_rows_go_to_bart(monkeypatch):
 
 def test_parts_that_are_left_out_stay_out():
     posterior = fit(
-        lambda U: np.exp(5 * U[:, 0]) * (U[:, 0] > 0.5), 30, 2, QUICK.replace(without=PARTS)
+        lambda U: np.exp(5 * U[:, 0]) * (U[:, 0] > 0.5), 30, 2, QUICK.replace(without=OPTIONAL)
     )
-    models = posterior.models
-    assert not at.by_feature(models, 2).any()
-    assert not models[:, [at.WARP, at.SMOOTH_WEIGHT, at.ADDITIVE_WEIGHT, at.TREND_WEIGHT]].any()
-    assert at.by_input(models, at.ACTIVE, 2).all()
+    m = unpack(posterior.models, 2)
+    assert not m.features.on.any()
+    assert not m.inputs.stretch.any()
+    assert not np.any([m.warp, m.nugget, m.smooth_weight, m.additive_weight, m.trend_weight])
+    assert m.inputs.active.all()
 
 
 @pytest.mark.parametrize(

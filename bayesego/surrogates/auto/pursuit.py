@@ -1,4 +1,4 @@
-"""Looking for a step or ridge that the chain would seldom meet by chance. For burn-in only.
+"""Projection pursuit for a step or ridge that the chain would seldom meet. For burn-in only.
 
 Adding the column e to a fit explains the share (e' P z)^2 / (e' P e  z' P z) of its sum of
 squares, where P is K^-1 with the mean projected out. That costs no factorisation, and has a
@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.surrogates.auto import layout as at
-from bayesego.surrogates.auto.covariance import NUGGET, cross_covariance, make_sites, site_table
+from bayesego.surrogates.auto.covariance import cross_covariance, make_sites, unpack_sites
+from bayesego.surrogates.auto.layout import unpack
 from bayesego.surrogates.auto.likelihood import Runs
+from bayesego.surrogates.transforms import LogWarp
 
-_STARTS, _CLIMBERS, _CLIMBS = 256, 24, 24
+_STARTS, _ASCENTS, _STEPS = 256, 24, 24
 RIDGE_WIDTH = 0.04
 
 
@@ -41,29 +42,32 @@ def occam_cost(n: int, dim: int, slanted: bool, width: float = 0.0) -> float:
 class Residuals:
     """What a model leaves unexplained."""
 
-    def __init__(self, model: Array, runs: Runs, blur: float) -> None:
+    def __init__(self, model: Array, runs: Runs, jitter: float) -> None:
         n, dim = runs.X.shape
         sites = make_sites(model, dim, runs.blocks)
         K = cross_covariance(model, dim, sites, n, sites, n)
-        # Without the blur, a plane through a cluster of runs would swamp every other signal.
-        K[np.diag_indices(n)] += blur * K.diagonal() + site_table(sites, n, dim)[:, NUGGET]
+        # Without the jitter, a plane through a cluster of runs would swamp every other signal.
+        K[np.diag_indices(n)] += jitter * K.diagonal() + unpack_sites(sites, n, dim).nugget
         inverse = np.linalg.inv(K)
         totals = inverse.sum(axis=0)
         self.precision = inverse - np.outer(totals, totals) / totals.sum()
-        bend = math.expm1(model[at.WARP])
-        z = np.log1p(bend * runs.u) / bend if bend else runs.u
-        # The climb magnifies any difference, so y's last digits, which its origin and unit
-        # change, must not reach it. The blur is far coarser than this rounding.
+        z = LogWarp(0.0, 1.0, math.expm1(unpack(model, dim).warp)).forward(runs.u)
+        # The ascent magnifies any difference, so y's last digits, which its origin and unit
+        # change, must not reach it. The jitter is far coarser than this rounding.
         z = np.rint(z / (np.abs(z).max() or 1.0) * 2**15)
-        pull = self.precision @ z
+        weights = self.precision @ z
         rounding = 1e-10 * (z * z) @ inverse.diagonal()  # all that is left of a perfect fit
-        self.pull = pull / math.sqrt(max(z @ pull, abs(rounding), 1e-300))
+        self.weights = weights / math.sqrt(max(z @ weights, abs(rounding), 1e-300))
         self.least = 1e-3 / K.diagonal().max()
 
     def project(self, columns: Array) -> tuple[Array, Array, Array]:
         """For each row e: P e, e' P e and the normalised e' P z."""
         solved = columns @ self.precision
-        return solved, np.maximum((solved * columns).sum(axis=1), self.least), columns @ self.pull
+        return (
+            solved,
+            np.maximum((solved * columns).sum(axis=1), self.least),
+            columns @ self.weights,
+        )
 
     def share(self, columns: Array) -> Array:
         _, sizes, overlaps = self.project(columns)
@@ -73,9 +77,9 @@ class Residuals:
 @np.errstate(all="ignore")  # a plane spoilt by overflow has no gain, and is dropped
 def find_plane(model: Array, runs: Runs, ridge: bool, rng: np.random.Generator) -> Plane:
     """The most promising step, or ridge, along an axis or across the active inputs."""
-    residuals = Residuals(model, runs, blur=10 ** rng.uniform(-5, -1.5))
+    residuals = Residuals(model, runs, jitter=10 ** rng.uniform(-5, -1.5))
     n, dim = runs.X.shape
-    active = at.by_input(model, at.ACTIVE, dim) > 0
+    active = unpack(model, dim).inputs.active > 0
     points = np.column_stack([runs.X, -np.ones(n)])  # a plane is its normal, then its offset
     width = RIDGE_WIDTH * ridge
     options = [(_axis_planes(runs.X, ridge, rng), False, occam_cost(n, dim, False, width))]
@@ -83,18 +87,18 @@ def find_plane(model: Array, runs: Runs, ridge: bool, rng: np.random.Generator) 
         inner = points[:, np.append(active, True)]
         starts = _planes_through_runs(inner, residuals, rng)
         shares = residuals.share(_envelopes(starts @ inner.T, ridge, 2.0))
-        planes = np.zeros((_CLIMBERS, dim + 1))
-        leaders = starts[np.argsort(-shares)[:_CLIMBERS]]
-        planes[:, np.append(active, True)] = _climb(leaders, inner, residuals, ridge)
+        planes = np.zeros((_ASCENTS, dim + 1))
+        best = starts[np.argsort(-shares)[:_ASCENTS]]
+        planes[:, np.append(active, True)] = _gradient_ascent(best, inner, residuals, ridge)
         options.append((planes, True, occam_cost(n, count, True, width)))
     found = [_best(residuals, points, ridge, *option) for option in options]
     return max(found, key=lambda plane: plane.gain - plane.cost)
 
 
-def _envelopes(heights: Array, ridge: bool, softness: float) -> Array:
+def _envelopes(heights: Array, ridge: bool, smoothing: float) -> Array:
     if ridge:
-        return np.exp(-0.5 * np.minimum((heights / (RIDGE_WIDTH * max(softness, 1))) ** 2, 80))
-    return 0.5 * np.tanh(heights / (0.02 * softness)) if softness else (heights > 0) * 1.0
+        return np.exp(-0.5 * np.minimum((heights / (RIDGE_WIDTH * max(smoothing, 1))) ** 2, 80))
+    return 0.5 * np.tanh(heights / (0.02 * smoothing)) if smoothing else (heights > 0) * 1.0
 
 
 def _axis_planes(X: Array, ridge: bool, rng: np.random.Generator) -> Array:
@@ -107,8 +111,8 @@ def _axis_planes(X: Array, ridge: bool, rng: np.random.Generator) -> Array:
 def _planes_through_runs(points: Array, residuals: Residuals, rng: np.random.Generator) -> Array:
     """Random planes, each through a few of the runs that the model explains worst."""
     n, width = points.shape
-    surprise = residuals.pull**2 / np.maximum(residuals.precision.diagonal(), 1e-300)
-    keys = rng.exponential(size=(_STARTS, n)) / (surprise + 0.05 * surprise.mean() + 1e-300)
+    misfits = residuals.weights**2 / np.maximum(residuals.precision.diagonal(), 1e-300)
+    keys = rng.exponential(size=(_STARTS, n)) / (misfits + 0.05 * misfits.mean() + 1e-300)
     through = points[np.argsort(keys, axis=1)[:, : min(width - 1, n, 6)]]
     planes = rng.standard_normal((_STARTS, width, 1))
     gram = through @ through.transpose(0, 2, 1) + 1e-6 * np.eye(through.shape[1])
@@ -120,20 +124,20 @@ def _unit(planes: Array) -> Array:
     return planes / np.sqrt((planes[:, :-1] ** 2).sum(axis=1, keepdims=True) + 1e-300)
 
 
-def _climb(planes: Array, points: Array, residuals: Residuals, ridge: bool) -> Array:
+def _gradient_ascent(planes: Array, points: Array, residuals: Residuals, ridge: bool) -> Array:
     """Follow the share's gradient in ever shorter steps, while the feature sharpens."""
     momentum = np.zeros_like(planes)
     metric = np.linalg.pinv(points.T @ points / len(points), rcond=1e-6, hermitian=True)
-    for softness in np.geomspace(3.0, 0.5, _CLIMBS) if ridge else np.geomspace(5, 0.2, _CLIMBS):
+    for smoothing in np.geomspace(3.0, 0.5, _STEPS) if ridge else np.geomspace(5, 0.2, _STEPS):
         heights = planes @ points.T
-        columns = _envelopes(heights, ridge, softness)
+        columns = _envelopes(heights, ridge, smoothing)
         solved, sizes, overlaps = residuals.project(columns)
-        wish = overlaps[:, None] * (residuals.pull - (overlaps / sizes)[:, None] * solved)
-        gradient = (wish * (-heights * columns if ridge else 0.25 - columns**2)) @ points
+        by_column = overlaps[:, None] * (residuals.weights - (overlaps / sizes)[:, None] * solved)
+        gradient = (by_column * (-heights * columns if ridge else 0.25 - columns**2)) @ points
         step = gradient @ metric
         length = np.sqrt(np.abs((step * gradient).sum(axis=1, keepdims=True)) + 1e-300)
         momentum = 0.5 * momentum + step / length
-        planes = _unit(planes + 0.006 * softness * momentum)
+        planes = _unit(planes + 0.006 * smoothing * momentum)
     return planes
 
 
