@@ -14,7 +14,9 @@ from bayesego.errors import InputError
 if TYPE_CHECKING:
     from bayesego.study.results import Results
 
-_SHOWN = ["problem", "method", "replicates", "mean", "median", "log_regret", "reached"]
+# The columns of either kind of summary that fit a terminal.
+_SHOWN = {"problem", "method", "replicates", "mean", "median", "log_regret", "reached"}
+_SHOWN |= {"step_seconds", "size", "failed", "rmse", "crps", "coverage", "fit_seconds"}
 
 
 def command(
@@ -69,7 +71,7 @@ def command(
                 replicates=replicates,
             )
     _explain(results)
-    if not results.contests:
+    if not any(entry.records for entry in results.entries):
         output.say(f"Error: {results.folder} holds no finished replicate of this study.")
         raise Exit(2 if report_only else 1)
     if not no_report:
@@ -77,10 +79,10 @@ def command(
 
         output.say("Wrote " + ", ".join(map(str, write_study(results))) + ".")
     summary = results.summary()
-    is_terminal = sys.stdout.isatty() and not as_json
-    output.show_rows(
-        summary[[*_SHOWN, "step_seconds"]] if is_terminal else summary, as_json, digits=4
-    )
+    if sys.stdout.isatty() and not as_json:
+        varied = {name for name in ("noise_ratio", "design") if len(set(summary.get(name, ()))) > 1}
+        summary = summary[[name for name in summary if name in _SHOWN | varied]]
+    output.show_rows(summary, as_json, digits=4)
 
 
 def _run(spec: Path, **settings: Any) -> "Results":
@@ -107,6 +109,6 @@ def _explain(results: "Results") -> None:
         output.say(note)
     for (problem, method), rows in results.failures().groupby(["problem", "method"], sort=False):
         output.warn(
-            f"{len(rows)} replicate(s) of {method} on {problem} failed and are left out. "
+            f"{len(rows)} replicate(s) of {method} on {problem} failed. "
             f"Replicate {rows.replicate.iloc[0]}: {rows.error.iloc[0]}"
         )

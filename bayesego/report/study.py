@@ -11,8 +11,7 @@ from bayesego.analysis.words import count, listing, number, percent
 from bayesego.report.page import render, write_page
 from bayesego.report.study_figures import contest_figure, looks_of
 from bayesego.study.curves import Contest
-from bayesego.study.replicate import seed_of
-from bayesego.study.results import Results
+from bayesego.study.regret import OptimizationResults as Results
 from bayesego.tables import write_csv
 
 
@@ -142,7 +141,7 @@ def _ranks(summary: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
 
 def _seeds(contest: Contest) -> str:
     replicates = sorted({int(k) for curves in contest.entries.values() for k in curves.replicates})
-    return ", ".join(f"{k}: {seed_of(contest.problem, k)}" for k in replicates)
+    return ", ".join(f"{k}: {contest.problem.seed(k)}" for k in replicates)
 
 
 def _settings_table(contests: list[Contest]) -> pd.DataFrame:

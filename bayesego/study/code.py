@@ -1,6 +1,7 @@
 """Users' functions, named as `module:name` and looked for beside the spec first."""
 
 import importlib
+import inspect
 import sys
 import sysconfig
 import threading
@@ -46,9 +47,22 @@ class Code:
         file = module_file(self.folder, self.module)
         return imported_packages(file) if file else {self.module.split(".")[0]}
 
-    def load(self) -> Any:
+    def load(self, *, or_with: str = "__call__") -> Any:
+        """Import the function, or else an object that has the attribute `or_with`."""
         with _importing:
-            return _load(self)
+            found = _load(self)
+        if not callable(found) and not hasattr(found, or_with):
+            raise InputError(f"{self} is a {type(found).__name__}. Name a function or a class.")
+        return found
+
+
+def accepted(function: Any, **offered: Any) -> dict[str, Any]:
+    """Those of the offered keywords that a user's function or class has a parameter for."""
+    try:
+        names = inspect.signature(function).parameters
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return {}
+    return {name: value for name, value in offered.items() if name in names}
 
 
 def _digest(module: str, name: str, folder: Path) -> str:
@@ -71,15 +85,12 @@ def _load(code: Code) -> Any:
         raise InputError(f"{code} was edited while the study ran. Run the study again.")
     _forget_outdated(code.folder)
     try:
-        found = attrgetter(code.name)(_import(code.module, code.folder))
+        return attrgetter(code.name)(_import(code.module, code.folder))
     except (Exception, SystemExit) as error:
         raise InputError(
             f"Cannot load {code}: {type(error).__name__}: {error}. "
             f"Modules are looked for in {code.folder}, then among the installed ones."
         ) from error
-    if not callable(found):
-        raise InputError(f"{code} is a {type(found).__name__}. Name a function.")
-    return found
 
 
 def _import(name: str, folder: Path) -> Any:

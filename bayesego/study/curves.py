@@ -22,7 +22,6 @@ class Curves:
     method: Method
     records: list[Record]
     settings: Record  # the method's, as stored with the records
-    outdated: bool = False
 
     @cached_property
     def replicates(self) -> Array:

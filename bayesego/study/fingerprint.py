@@ -4,9 +4,11 @@ import ast
 import hashlib
 import json
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from bayesego import __version__
 from bayesego.errors import InputError
 
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
@@ -31,6 +33,15 @@ def files_digest(path: Path) -> str:
                 for line in stream:
                     total.update(line.replace(b"\r\n", b"\n"))
     return total.hexdigest()[:10]
+
+
+@cache
+def own_version() -> dict[str, str]:
+    """Which bayesego this is. Its version number stays the same from one commit to the next."""
+    package = Path(__file__).parents[1]
+    sources = {file.relative_to(package).as_posix(): file for file in package.rglob("*.py")}
+    source = digest({name: files_digest(file) for name, file in sources.items()})
+    return {"bayesego": __version__, "bayesego source": source}
 
 
 def code_digest(file: Path, name: str | None, root: Path) -> str:

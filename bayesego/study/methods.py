@@ -1,5 +1,8 @@
-"""A study's methods: a surrogate with its search, a design, or an outside optimiser."""
+"""A study's methods: a surrogate with its search, a design, or an outside model."""
 
+import copy
+import hashlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,14 +13,15 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
 from bayesego.errors import InputError
-from bayesego.study.code import Code
+from bayesego.study.code import Code, accepted
 from bayesego.study.fingerprint import code_digest, digest
 from bayesego.study.objectives import Objective
+from bayesego.study.spec_keys import SEARCH
 from bayesego.study.trial import Trial
-from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.registry import resolve, to_record
+from bayesego.surrogates.registry import DEFAULT, NAMES, resolve, to_record
+from bayesego.tables import read_text, read_toml
 
-SEARCH_KEYS = ("criterion", "search", "n_candidates", "warm_start")
+PROGRAM = "program_digest"  # of the Python file that a model's TOML names
 _COSMETIC = ("label", "replicates")
 
 
@@ -28,7 +32,7 @@ class Method:
     name: str
     settings: Mapping[str, Any]
     folder: Path
-    code: Code | None = None  # an optimiser, or the class of a user's surrogate
+    code: Code | None = None  # an optimiser, a regressor, or the class of a user's surrogate
     defaults: Mapping[str, Any] = field(default_factory=dict)  # all of the surrogate's settings
 
     @property
@@ -44,21 +48,67 @@ class Method:
         own = {key: value for key, value in self.settings.items() if key not in _COSMETIC}
         return {**own, "source": self.code.identity()} if self.code else own
 
-    def resolved(self) -> "Method":
-        """The method with its `defaults` filled in, which checks the surrogate's settings."""
+    def resolved(self, *, run_code: bool) -> "Method":
+        """The method with its `defaults` filled in, which checks the surrogate's settings.
+
+        Without `run_code`, a surrogate that needs a user's code is known by its files alone.
+        """
         if "surrogate" not in self.settings or self.code:
             return self
-        file = self._model_file()
-        if file and file.suffix.lower() == ".py" and file.is_file():
+        file, record = self._model_file(), self.settings["surrogate"]
+        if file and file.suffix.lower() == ".py":
+            read_text(file)  # says why, if it cannot be read
             return replace(self, defaults={"model": code_digest(file, None, file.parent)})
-        return replace(self, defaults=to_record(self._surrogate()))
+        known = {}
+        if file:
+            record = read_toml(file)
+            if isinstance(program := record.get("model"), str) and program.lower().endswith(".py"):
+                source = hashlib.sha256(read_text(file.parent / program).encode()).hexdigest()
+                known = {PROGRAM: source[:32], "file_digest": digest(record)}
+                record = {key: value for key, value in record.items() if key != "model"}
+        if run_code or (not known and record.get("kind", DEFAULT) in NAMES):
+            record = to_record(self.model())
+        return replace(self, defaults={**record, **known})
+
+    def made(self, header: Mapping[str, Any]) -> bool:
+        """Whether a store's header is this method's. A setting that only one version of a
+        surrogate has does not make it another method."""
+        old, new = header["defaults"], self.defaults
+        # A header that lacks the program's digest may still have it in the name of its module.
+        modules = re.findall(r"model_code\.\w*_([0-9a-f]{32}):", str(old)) if PROGRAM in new else []
+        return (
+            digest(header["method"]) == digest(self.identity())
+            and all(digest(old[key]) == digest(new[key]) for key in old.keys() & new.keys())
+            and all(module == new[PROGRAM] for module in modules)
+        )
+
+    def model(self, **offered: Any) -> Any:
+        """A new surrogate or regressor. A user's class gets what it names of `offered`."""
+        if not self.code:
+            return resolve(self._model_file() or self.settings["surrogate"])
+        table = self.settings.get("surrogate", self.settings.get("options", {}))
+        options = {k: v for k, v in table.items() if k != "kind" or "regressor" in self.settings}
+        maker = self.code.load(or_with="fit")
+        if hasattr(maker, "fit") and not isinstance(maker, type):
+            if options:
+                raise InputError(f"{self.code} is an object. Name its class, or drop the options.")
+            return copy.deepcopy(maker)
+        try:
+            return maker(**(accepted(maker, **offered) | options))
+        except TypeError as error:
+            raise InputError(f"{self.code} does not take these settings: {error}.") from None
+
+    def check_unedited(self) -> None:
+        file = self._model_file()
+        if file and digest(self.resolved(run_code=True).defaults) != digest(self.defaults):
+            raise InputError(f"{file} was edited while the study ran. Run it again.")
 
     def check(self, objective: Objective, design: Array) -> None:
         """Raise now what every replicate would raise later."""
-        if self.code:
-            self.code.load()
         if "surrogate" in self.settings:
             self._campaign(objective, design, seed=0)
+        elif self.code:
+            self.code.load()
 
     def sizes(self, n_init: int, budget: int) -> list[int]:
         """The sizes of the one-shot designs."""
@@ -82,25 +132,17 @@ class Method:
                 trial(objective.space.sample(1, rng))
 
     def _campaign(self, objective: Objective, design: Array, seed: int) -> Campaign:
-        if self._model_file() and digest(self.resolved().defaults) != digest(self.defaults):
-            raise InputError(f"{self._model_file()} was edited while the study ran. Run it again.")
+        self.check_unedited()
         return objective.campaign(
             design=objective.space.decode(design),
-            surrogate=self._surrogate(),
+            surrogate=self.model(),
             rng=seed,
-            **{key: self.settings[key] for key in SEARCH_KEYS if key in self.settings},
+            **{key: self.settings[key] for key in SEARCH if key in self.settings},
         )
 
-    def _surrogate(self) -> Surrogate:
-        table = dict(self.settings["surrogate"])
-        if self.code:
-            del table["kind"]
-            return resolve(self.code.load()(**table))
-        return resolve(self._model_file() or table)
-
     def _model_file(self) -> Path | None:
-        name = self.settings["surrogate"].get("file")
-        return self.folder / name if name else None
+        name = self.settings.get("surrogate", {}).get("file")
+        return self.folder / str(name) if name else None
 
 
 def _follow(campaign: Campaign, trial: Trial) -> None:

@@ -1,5 +1,6 @@
 """A study's problems, and the function that each gives for one replicate."""
 
+import hashlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,12 +15,13 @@ from bayesego.campaign.campaign import Campaign
 from bayesego.designs import maximin_lhd
 from bayesego.errors import InputError, RunFailed
 from bayesego.space import Point, Real, Space
-from bayesego.study.code import Code
+from bayesego.study.code import Code, accepted
 
 Table = Mapping[str, Any]
 
 # A problem's keys that change how its results are shown, and not the results.
-_COSMETIC = ("label", "group", "replicates", "minimum", "maximum", "target", "target_regret")
+_COSMETIC = {"label", "group", "replicates", "minimum", "maximum", "target", "target_regret"}
+_COSMETIC |= {"optional", "keep_runs"}
 
 
 class Outcome(NamedTuple):
@@ -103,12 +105,22 @@ class Objective:
 class StudyProblem:
     """A table of [problems], with the study's defaults filled in."""
 
+    _NEEDS = "one output to optimise, and takes no [goal] or candidates"
+
     name: str
     settings: Table
     folder: Path
     code: Code | None = None
     stop: Code | None = None
-    simulator_digest: str | None = None
+    files_digest: str | None = None  # of a simulator's files, or of a table
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """What tells it from the study's other problems."""
+        return (self.name,)
+
+    def __str__(self) -> str:
+        return self.name
 
     @property
     def budget(self) -> int:
@@ -130,7 +142,15 @@ class StudyProblem:
         """All that its results depend on."""
         own = {key: value for key, value in self.settings.items() if key not in _COSMETIC}
         sources = [code.identity() for code in (self.code, self.stop) if code]
-        return {**own, "source": [*sources, *filter(None, [self.simulator_digest])]}
+        return {**own, "source": [*sources, *filter(None, [self.files_digest])]}
+
+    def seed(self, replicate: int, stream: str = "method") -> int:
+        """A seed that depends on no other problem, method or replicate, and suits any library."""
+        key = f"{self.settings['seed']} {self.name} {replicate} {stream}"
+        return int.from_bytes(hashlib.sha256(key.encode()).digest()[:4]) >> 1
+
+    def rng(self, replicate: int, stream: str) -> np.random.Generator:
+        return np.random.default_rng(self.seed(replicate, stream))
 
     def n_init(self, objective: Objective) -> int:
         """By default a campaign's own, but at most half of the budget."""
@@ -138,14 +158,13 @@ class StudyProblem:
             1, min(objective.campaign().settings["n_init"], self.budget // 2)
         )
 
-    def objective(self, rng: np.random.Generator) -> Objective:
+    def objective(self, replicate: int) -> Objective:
         if "simulator" in self.settings:
-            from bayesego.study.simulator import simulator_objective  # spares others pandas
-
-            return simulator_objective(self)
+            return self._simulator()
         function, options = self._callable(), self.settings.get("options", {})
         if "factory" in self.settings:
-            made = f = function(rng, **options)
+            options = {**options, **accepted(function, replicate=replicate)}
+            made = f = function(self.rng(replicate, "problem"), **options)
         else:
             made, f = function, lambda x: function(x, **options)
         inputs = self.settings.get("inputs", self.settings.get("bounds"))
@@ -160,7 +179,31 @@ class StudyProblem:
             optimum=None if optimum is None or "constraints" in self.settings else float(optimum),
             maximize=self.maximize,
             noise=self.settings.get("noise", False),
+            response=self.settings.get("response", "y"),
         )
+
+    def _simulator(self) -> Objective:
+        from bayesego.campaign.spec import load_spec  # these spare other workers pandas
+        from bayesego.study.simulator import simulator_digest
+
+        path = self.folder / self.settings["simulator"]
+        spec = load_spec(path)
+        response = self._response(spec)
+        if spec.simulator is None or response is None:
+            raise InputError(f"A study needs a [simulator] and {self._NEEDS}. Change {path}.")
+        if simulator_digest(path) != self.files_digest:
+            raise InputError(f"{path} was edited while the study ran. Run the study again.")
+        return Objective(
+            spec.simulator,
+            Space(spec.inputs, spec.options.get("constraints", ())),
+            maximize=self.maximize,
+            noise=self.settings.get("noise", False),
+            response=response,
+            limits=spec.options.get("limits") or {},
+        )
+
+    def _response(self, spec: Any) -> str | None:
+        return None if spec.options.keys() & {"goal", "candidates"} else spec.options["response"]
 
     def _callable(self) -> Any:
         return self.code.load() if self.code else problems.get(self.settings["builtin"])

@@ -1,6 +1,5 @@
 """Running one method on one replicate of a problem, and the record that this leaves."""
 
-import hashlib
 import math
 import platform
 import sys
@@ -9,45 +8,46 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from bayesego import __version__
 from bayesego._types import Array
 from bayesego.errors import Exhausted, InputError
+from bayesego.study.cases import Case
+from bayesego.study.fingerprint import own_version
 from bayesego.study.methods import Method
 from bayesego.study.objectives import Objective, Outcome, StudyProblem
 from bayesego.study.store import Record
 from bayesego.study.trial import Trial, TrialOver
 
-_STREAMS = ("problem", "design", "method")
-
 
 class Job(NamedTuple):
     problem: StudyProblem
-    method: Method
+    method: Method | None  # None only makes the runs that the methods will share
     replicate: int
-    keep: tuple[str, ...]  # which of x, y and improvement to store for every run
-    design: list[list[float]] | None = None  # if another method has run this replicate
+    keep: tuple[str, ...] = ()  # which of x, y and improvement to store for every run
+    design: Any = None  # what the store holds of this replicate's shared runs
 
 
 class Report(NamedTuple):
     record: Record
-    design: list[list[float]] | None = None
+    design: Any = None  # the shared runs, to be stored
     versions: dict[str, str] | None = None
-
-
-def seed_of(problem: StudyProblem, replicate: int, stream: str = "method") -> int:
-    """A seed that depends on no other problem, method or replicate, and that any library takes."""
-    key = f"{problem.settings['seed']} {problem.name} {replicate} {stream}"
-    return int.from_bytes(hashlib.sha256(key.encode()).digest()[:4]) >> 1
 
 
 def run_replicate(job: Job) -> Report:
     """Never raises for a fault of the method or the problem: the report then holds the error."""
     try:
-        return _run(job)
+        own_version()  # now, while the files are those that were imported
+        if job.method is None:
+            return Report({}, cast(Case, job.problem).runs(job.replicate))
+        if isinstance(job.problem, Case):
+            from bayesego.study.scoring import score_replicate
+
+            record = score_replicate(job.problem, job.method, job.replicate, job.design or {})
+            return Report(record, None, _versions(job.problem, job.method))
+        return _optimise(job, job.method)
     except (Exception, SystemExit) as error:
         return failure(job, _describe(error))
 
@@ -56,13 +56,14 @@ def failure(job: Job, reason: str) -> Report:
     return Report({"replicate": job.replicate, "error": reason[:2000]})
 
 
-def _run(job: Job) -> Report:
-    problem, method = job.problem, job.method
-    problem_seed, design_seed, seed = (seed_of(problem, job.replicate, s) for s in _STREAMS)
-    objective = problem.objective(np.random.default_rng(problem_seed))
+def _optimise(job: Job, method: Method) -> Report:
+    problem = job.problem
+    objective, seed = problem.objective(job.replicate), problem.seed(job.replicate)
     if job.design is None:
         n_init, corners = problem.n_init(objective), problem.settings.get("corners")
-        design = objective.design(n_init, np.random.default_rng(design_seed), corners=bool(corners))
+        design = objective.design(
+            n_init, problem.rng(job.replicate, "design"), corners=bool(corners)
+        )
     else:
         design = np.array(job.design)
 
@@ -81,10 +82,10 @@ def _run(job: Job) -> Report:
         record["best"] += zip(record["sizes"], _plain(w.score for w in winners), strict=True)
         outcomes = [*outcomes, *winners]
     record["cpu_ms"] = [_short(1000 * seconds) for seconds in trial._seconds[len(design) :]]
-    if objective.optimum is not None:
+    if objective.optimum is not None and math.isfinite(objective.optimum):
         record["optimum"] = objective.optimum
     record |= _columns(outcomes, trial.improvement, job.keep)
-    return Report(record, design.tolist(), _versions(job))
+    return Report(record, design.tolist(), _versions(problem, method))
 
 
 def _improvements(outcomes: list[Outcome], sign: float) -> list[tuple[int, float]]:
@@ -131,13 +132,13 @@ def _describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error} ({file}, line {frame.lineno}, in {frame.name})"
 
 
-def _versions(job: Job) -> dict[str, str]:
+def _versions(problem: StudyProblem, method: Method) -> dict[str, str]:
     """Of Python, the numerical libraries, and whatever the user's code imports."""
-    codes = filter(None, (job.problem.code, job.method.code))
+    codes = filter(None, (problem.code, method.code))
     names = {"numpy", "scipy", "numba"}.union(*(code.imports() for code in codes))
     found = {name: _version(name) for name in sorted(names - sys.stdlib_module_names)}
     known = {name: version for name, version in found.items() if version}
-    return {**known, "bayesego": __version__, "python": platform.python_version()}
+    return {**known, **own_version(), "python": platform.python_version()}
 
 
 @cache

@@ -1,22 +1,21 @@
-"""Running the replicates that a study's store does not yet hold."""
+"""Running the replicates that a study's store does not yet hold, and reading those that it does."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from bayesego.errors import InputError, check_count
 from bayesego.study import workers as places
+from bayesego.study.accuracy import PredictionResults
+from bayesego.study.cases import Case
+from bayesego.study.checks import runnable
+from bayesego.study.objectives import StudyProblem
+from bayesego.study.regret import OptimizationResults
 from bayesego.study.replicate import Job, Report
-from bayesego.study.spec import Pairing, PathLike, Study, read_study, within
-from bayesego.study.store import Store
-
-if TYPE_CHECKING:
-    from bayesego.study.results import Results
-
-Progress = Callable[[int, int], Any]
+from bayesego.study.results import Results
+from bayesego.study.spec import Pairing, PathLike, Study, read_study
+from bayesego.study.store import Log, Store
 
 
 def run(
@@ -28,104 +27,149 @@ def run(
     problems: Iterable[str] | None = None,
     methods: Iterable[str] | None = None,
     replicates: int | None = None,
-    progress: Progress | None = None,
-) -> "Results":
-    """Run or resume the study in the TOML file `spec`, and return all that is stored of it.
+    progress: Callable[[int, int], Any] | None = None,
+) -> Results:
+    """Run or resume a study. Without `workers` or a `scheduler`, it runs in this process.
 
-    Replicates run on `workers` processes, on the Dask `scheduler`, or else in this process.
-    `problems` and `methods` limit what runs now. `progress(done, total)` is called as they finish.
+    Args:
+        spec: The study's TOML file.
+        output: The folder of results, in place of `NAME.results` beside `NAME.toml`.
+        workers: The number of processes to run replicates on.
+        scheduler: The address of a Dask scheduler to run them on.
+        problems: Run only these problems or groups now.
+        methods: Run only these methods now.
+        replicates: In place of the spec's count.
+        progress: Called as `progress(done, total)` as replicates finish.
+
+    Returns:
+        All that is stored of the study, earlier results included.
     """
-    from bayesego.study.results import Results
-
-    for name, count in (("workers", workers), ("replicates", replicates)):
-        if count is not None:
-            check_count(name, count)
+    if workers is not None:
+        check_count("workers", workers)
     if workers and scheduler:
         raise InputError("A Dask cluster has workers of its own. Give workers or a scheduler.")
-    study = read_study(spec, output=output, replicates=replicates)
-    backlog = Backlog(study, study.select(problems, methods))
-    backlog.check(runs_here=not scheduler)
-    total = len(backlog.jobs)
+    study = read_study(spec, output=output, replicates=replicates, to_run=True)
+    backlog = Backlog(study, study.select(problems, methods), runs_here=not scheduler)
+    shared_runs = backlog.shared_runs()
+    done, total = 0, len(shared_runs) + len(backlog.jobs)
     if progress:
-        progress(0, total)
-    with closing(_execute(backlog, workers, scheduler)) as finished:
-        for done, (job, report) in enumerate(finished, 1):
-            backlog.store(job, report)
-            if progress:
-                progress(done, total)
-    return Results(study, n_run=total)
+        progress(done, total)
+    for jobs in filter(None, (shared_runs, backlog.jobs)):
+        with closing(_execute(map(backlog.supplied, jobs), workers, scheduler)) as finished:
+            for job, report in finished:
+                backlog.store(job, report)
+                done += 1
+                if progress:
+                    progress(done, total)
+    return _results(study, n_run=len(backlog.jobs))
 
 
-def _execute(backlog: "Backlog", workers: int | None, scheduler: str | None) -> places.Finished:
-    if scheduler and backlog.jobs:
-        return places.on_dask(backlog, scheduler)
-    return places.on_pool(backlog, workers) if workers else places.in_process(backlog)
+def load(
+    spec: PathLike,
+    *,
+    output: PathLike | None = None,
+    replicates: int | None = None,
+    outdated: bool = False,
+) -> Results:
+    """Read a study's stored results. No code that the spec or a model file names is run.
+
+    Args:
+        spec: The study's TOML file.
+        output: The folder of results, in place of `NAME.results` beside `NAME.toml`.
+        replicates: In place of the spec's count.
+        outdated: Show a method that has changed, and not run since, as it last ran.
+    """
+    return _results(read_study(spec, output=output, replicates=replicates), outdated=outdated)
+
+
+def _results(study: Study, **options: Any) -> Results:
+    return (PredictionResults if study.is_prediction else OptimizationResults)(study, **options)
+
+
+def _execute(jobs: Iterable[Job], workers: int | None, scheduler: str | None) -> places.Finished:
+    if scheduler:
+        return places.on_dask(jobs, scheduler)
+    return places.on_pool(jobs, workers) if workers else places.in_process(jobs)
 
 
 class Backlog:
     """The missing replicates, first ones first, so that a study cut short is still balanced."""
 
-    def __init__(self, study: Study, pairings: list[Pairing]) -> None:
-        store = Store(study.output)
-        self._logs = {_key(p): store.log(p.problem, p.method) for p in pairings}
-        problems = {p.problem.name: p.problem for p in pairings}
-        self._designs = {name: store.designs(problem) for name, problem in problems.items()}
+    def __init__(self, study: Study, pairings: list[Pairing], *, runs_here: bool) -> None:
+        self._store = Store(study.output)
+        self._logs = {_key(p): self._store.log(p.problem, p.method) for p in pairings}
+        self._designs: dict[Any, Log] = {}
         self._reported: set[tuple[str, str]] = set()
+        unfinished = [p for p in pairings if self._missing(p)]
         jobs = [
             Job(p.problem, p.method, replicate, study.keep)
-            for p in pairings
-            for replicate in range(p.replicates)
-            if replicate not in self._logs[_key(p)].done
+            for p in runnable(unfinished, runs_here=runs_here)
+            for replicate in self._missing(p)
         ]
         self.jobs = sorted(jobs, key=lambda job: job.replicate)
-        self._store = store
-
-    def __iter__(self) -> Iterator[Job]:
-        # A stored design is used again: another machine or version might make a different one.
-        for job in self.jobs:
-            stored = self._designs[job.problem.name].done.get(job.replicate)
-            yield job._replace(design=stored["design"] if stored else None)
-
-    def check(self, *, runs_here: bool) -> None:
-        """Find the spec's mistakes before hours are spent."""
-        # A cluster may have programs and packages that this machine lacks.
-        for job in {_key(job): job for job in self.jobs}.values() if runs_here else ():
-            rng = np.random.default_rng(0)
-            with within(f"[problems.{job.problem.name}]"):
-                if job.problem.stop:
-                    job.problem.stop.load()
-                try:
-                    objective = job.problem.objective(rng)
-                except InputError:
-                    raise
-                except Exception:  # a factory may fail for this seed only; its replicates will tell
-                    continue
-                design = objective.space.sample(1, rng)
-            with within(f"[methods.{job.method.name}]"):
-                job.method.check(objective, design)
         if self.jobs:
             self._store.create()
 
+    def shared_runs(self) -> list[Job]:
+        """The runs to keep that are not yet made. They come first, so that each is made once."""
+        needed = {
+            (self._designs_of(sample).path, job.replicate): Job(sample, None, job.replicate)
+            for job in self.jobs
+            for sample in _kept_samples(job).values()
+            if self._stored(sample, job.replicate) is None
+        }
+        return list(needed.values())
+
+    def supplied(self, job: Job) -> Job:
+        """A stored design is used again: another machine or version might make a different one."""
+        if not isinstance(job.problem, Case):
+            return job._replace(design=self._stored(job.problem, job.replicate))
+        samples = _kept_samples(job).items()
+        return job._replace(design={role: self._stored(s, job.replicate) for role, s in samples})
+
     def store(self, job: Job, report: Report) -> None:
-        designs = self._designs[job.problem.name]
-        if report.design and job.replicate not in designs.done:
-            header = {"name": job.problem.name, "problem": job.problem.identity()}
-            designs.append({"replicate": job.replicate, "design": report.design}, header)
+        problem, method = job.problem, job.method
+        if report.design and self._stored(problem, job.replicate) is None:
+            header = {"name": problem.name, "problem": problem.identity()}
+            record = {"replicate": job.replicate, "design": report.design}
+            self._designs_of(problem).append(record, header)
+        if method is None:  # if these runs failed, each method tries them again and says why
+            return
         header = {
-            "name": job.method.name,
-            "method": job.method.identity(),
-            "defaults": job.method.defaults,
+            "name": method.name,
+            "method": method.identity(),
+            "defaults": method.defaults,
             "versions": report.versions or {},
         }
-        self._logs[_key(job)].append(report.record, header)
-        if "error" in report.record and _key(job) not in self._reported:
-            self._reported.add(_key(job))
+        self._logs[problem.key, method.name].append(report.record, header)
+        if "error" in report.record and (problem.name, method.name) not in self._reported:
+            self._reported.add((problem.name, method.name))
             warnings.warn(
-                f"{job.method.name} failed on {job.problem.name}, replicate {job.replicate}: "
+                f"{method.name} failed on {problem}, replicate {job.replicate}: "
                 f"{report.record['error']}",
                 stacklevel=3,
             )
 
+    def _missing(self, pairing: Pairing) -> list[int]:
+        return [k for k in range(pairing.replicates) if k not in self._logs[_key(pairing)].done]
 
-def _key(pairing: Pairing | Job) -> tuple[str, str]:
-    return pairing.problem.name, pairing.method.name
+    def _designs_of(self, problem: StudyProblem) -> Log:
+        if (path := self._store.designs(problem)) not in self._designs:
+            self._designs[path] = Log.read(path)
+        return self._designs[path]
+
+    def _stored(self, problem: StudyProblem, replicate: int) -> Any:
+        return self._designs_of(problem).done.get(replicate, {}).get("design")
+
+
+def _key(pairing: Pairing) -> tuple[Any, str]:
+    return pairing.problem.key, pairing.method.name
+
+
+def _kept_samples(job: Job) -> dict[str, Case]:
+    case = job.problem
+    return (
+        case.samples(job.method)
+        if job.method and isinstance(case, Case) and case.keeps_runs
+        else {}
+    )

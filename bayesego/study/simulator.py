@@ -1,22 +1,44 @@
-"""A simulator's spec as a study's problem."""
+"""What a study must know of a simulator's spec, read without running anything."""
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from bayesego.campaign.spec import load_spec
-from bayesego.errors import InputError
-from bayesego.space import Space
+from msgspec import Meta
+
+from bayesego._settings import Count, Table, Texts, Whole, check
 from bayesego.study.fingerprint import digest, files_digest
-from bayesego.study.objectives import Objective, StudyProblem
+from bayesego.study.spec_keys import within
 from bayesego.tables import read_toml
+
+# The keys that are read here. The whole spec is checked before it runs.
+_READ = {
+    "budget": Count,
+    "n_init": Whole,
+    "noise": bool,
+    "inputs": Table,
+    "simulator": Table,
+    "outputs": Annotated[dict[str, Table], Meta(description="tables, as in [outputs.y]")],
+}
+_NAMING = {
+    "command": Annotated[list, Meta(description="a list of arguments")],
+    "templates": Texts,
+    "files": Texts,
+}
 
 
 def simulator_settings(path: Path) -> dict[str, Any]:
-    """What the simulator's own spec says, for where the study is silent."""
-    spec = load_spec(path, installed=False)
-    said = spec.options | spec.run_options
-    return {key: said[key] for key in ("budget", "n_init", "maximize", "noise") if said.get(key)}
+    """What its spec says, for where the study is silent. `load_spec` would run its model file."""
+    spec = read_toml(path)
+    with within(str(path)):
+        for key, kind in _READ.items():
+            if key in spec:
+                check(key, spec[key], kind)
+        for key in spec.get("simulator", {}).keys() & _NAMING:
+            check(key, spec["simulator"][key], _NAMING[key])
+    goals = [output.get("goal") for output in spec.get("outputs", {}).values()]
+    spec["maximize"] = "maximize" in goals or "maximise" in goals
+    return {key: spec[key] for key in ("budget", "n_init", "maximize", "noise") if spec.get(key)}
 
 
 def simulator_digest(path: Path) -> str:
@@ -34,23 +56,3 @@ def simulator_digest(path: Path) -> str:
     files = [files_digest(path.parent / name.replace("\\", "/")) for name in (*local, *copied)]
     tables = [spec.get(key) for key in ("inputs", "constraints", "simulator", "outputs")]
     return digest([tables, list(spec.get("inputs", ())), files])
-
-
-def simulator_objective(problem: StudyProblem) -> Objective:
-    path = problem.folder / problem.settings["simulator"]
-    spec = load_spec(path)
-    if spec.simulator is None or spec.options.keys() & {"goal", "candidates"}:
-        raise InputError(
-            "A study needs a [simulator] and one output to optimise, and takes no [goal] or "
-            f"candidates. Change {path}."
-        )
-    if simulator_digest(path) != problem.simulator_digest:
-        raise InputError(f"{path} was edited while the study ran. Run the study again.")
-    return Objective(
-        spec.simulator,
-        Space(spec.inputs, spec.options.get("constraints", ())),
-        maximize=problem.maximize,
-        noise=problem.settings.get("noise", False),
-        response=spec.options["response"],
-        limits=spec.options.get("limits") or {},
-    )

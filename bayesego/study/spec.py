@@ -1,19 +1,24 @@
 """A study's TOML spec: problems crossed with methods and replicates."""
 
 import os
+import secrets
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from bayesego import problems
-from bayesego.errors import InputError, unknown
+from bayesego._settings import check
+from bayesego.designs.hypercubes import MAX_OPTIMISED
+from bayesego.errors import MAX_ROWS, InputError, check_count, unknown
 from bayesego.study import spec_keys as keys
+from bayesego.study.cases import Case, table_digest
 from bayesego.study.code import Code
 from bayesego.study.methods import Method
 from bayesego.study.objectives import StudyProblem
 from bayesego.study.simulator import simulator_digest, simulator_settings
+from bayesego.study.spec_keys import within
 from bayesego.tables import read_toml
 
 Table = Mapping[str, Any]
@@ -36,6 +41,7 @@ class Study:
     keep: tuple[str, ...]
     pairings: list[Pairing]
     output: Path
+    is_prediction: bool
 
     def select(
         self, problems: Iterable[str] | None = None, methods: Iterable[str] | None = None
@@ -51,17 +57,32 @@ class Study:
 
 
 def read_study(
-    path: PathLike, *, output: PathLike | None = None, replicates: int | None = None
+    path: PathLike,
+    *,
+    output: PathLike | None = None,
+    replicates: int | None = None,
+    to_run: bool = False,
 ) -> Study:
-    """Read and check a spec. No code of the user's runs yet."""
+    """Read and check a spec. No code that it names runs, but for model files if it is `to_run`."""
+    if replicates is not None:
+        check_count("replicates", replicates)
     spec, folder = read_toml(path), Path(path).resolve().parent
     with within(str(path)):
-        keys.check(spec, keys.TOP)
-        cases = [_problem(*item, spec, folder) for item in _tables(spec, "problems").items()]
-        methods = {
-            name: _method(name, table, cases, folder)
-            for name, table in _tables(spec, "methods").items()
-        }
+        check("measure", spec.get("measure", "optimization"), keys.Measure)
+        grammar = keys.MEASURES.get(spec.get("measure", ""), keys.OPTIMIZATION)
+        grammar.check(spec, grammar.top)
+        cases = []
+        for name, table in _problem_tables(spec, grammar).items():
+            with within(f"[problems.{name}]"):
+                cases += _problems(name, table, spec, grammar, folder)
+        methods = {}
+        for name, table in _tables(spec, "methods").items():
+            with within(f"[methods.{name}]"):
+                grammar.check(table, grammar.method.keys)
+                methods[name] = {
+                    place: _method(name, settings, grammar, folder).resolved(run_code=to_run)
+                    for place, settings in _settings_on(cases, table, grammar).items()
+                }
     most = replicates or spec.get("replicates", 10)
     pairings = [
         Pairing(case, method, _capped(most, case.settings, method.settings))
@@ -76,15 +97,8 @@ def read_study(
         keep=tuple(keep if isinstance(keep, list) else keys.COLUMNS if keep else ()),
         pairings=pairings,
         output=Path(output) if output else Path(path).with_suffix(".results"),
+        is_prediction=grammar is keys.PREDICTION,
     )
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _tables(spec: Table, key: str) -> Table:
@@ -95,26 +109,86 @@ def _tables(spec: Table, key: str) -> Table:
     return spec[key] if isinstance(spec[key], dict) else {name: {} for name in spec[key]}
 
 
-def _problem(name: str, table: Table, spec: Table, folder: Path) -> StudyProblem:
-    with within(f"[problems.{name}]"):
-        keys.check(table, keys.PROBLEM)
-        kind = keys.kind_of(table, keys.PROBLEM_KINDS)
-        shared = {key: spec[key] for key in ("budget", "n_init", "corners") if key in spec}
-        settings = {**shared, kind: name, **table, "seed": spec.get("seed", 0)}
-        code = digest = None
-        if kind == "builtin":
-            settings[kind] = problems.get(settings[kind]).name
-        elif kind == "simulator":
-            settings = simulator_settings(folder / settings[kind]) | settings
-            digest = simulator_digest(folder / settings[kind])
-        else:
-            code = Code.find(settings[kind], folder)
-        _check_problem(settings)
-        stop = Code.find(settings["stop"], folder) if "stop" in settings else None
-        return StudyProblem(name, settings, folder, code, stop, digest)
+def _problem_tables(spec: Table, grammar: keys.Grammar) -> dict[str, Table]:
+    """A table with a `tag` stands for each built-in problem that has the tag and no table."""
+    given, tables = _tables(spec, "problems"), {}
+    for name, table in given.items():
+        with within(f"[problems.{name}]"):
+            # The type of a key such as `inputs` depends on the kind of problem.
+            kind = grammar.problem.kind_of(table if isinstance(table, dict) else {})
+            grammar.check(table, {**grammar.problem.keys, **grammar.problem.keys_of(kind)})
+            if "tag" not in table:
+                tables[name] = table
+                continue
+            shared = {key: value for key, value in table.items() if key != "tag"}
+            for member in problems.tagged(table["tag"]):
+                if member in given and "tag" not in given[member]:
+                    continue
+                first = tables.setdefault(member, {"group": name, **shared})
+                if {**first, "group": ""} != {**shared, "group": ""}:
+                    raise InputError(
+                        f"{member} also has an earlier table's tag, with other settings. "
+                        f"Give it a table of its own: [problems.{member}]."
+                    )
+    return tables
 
 
-def _check_problem(settings: Table) -> None:
+def _problems(
+    name: str, table: Table, spec: Table, grammar: keys.Grammar, folder: Path
+) -> list[StudyProblem]:
+    kind = grammar.problem.kind_of(table)
+    taken = grammar.problem.keys_of(kind)
+    shared = {key: spec[key] for key in grammar.defaults if key in spec and key in taken}
+    settings = {**shared, kind: name, **table, "seed": spec.get("seed", 0)}
+    code = digest = None
+    if kind == "builtin":
+        settings[kind] = problems.get(settings[kind]).name
+    elif kind == "simulator":
+        said = simulator_settings(folder / settings[kind])
+        usable = grammar.problem.common if grammar is keys.PREDICTION else said
+        settings = {key: said[key] for key in said if key in usable} | settings
+        digest = simulator_digest(folder / settings[kind])
+    elif kind == "table":
+        _check_one_of(table, "folds", "test")
+        digest = table_digest(settings, folder)
+    else:
+        code = Code.find(settings[kind], folder)
+        _check_one_of(table, "bounds", "inputs")
+    if grammar is keys.PREDICTION:
+        session = secrets.token_hex()
+        return [Case(name, s, folder, code, None, digest, session) for s in _varied(settings)]
+    _check_budget(settings)
+    stop = Code.find(settings["stop"], folder) if "stop" in settings else None
+    return [StudyProblem(name, settings, folder, code, stop, digest)]
+
+
+def _varied(settings: dict[str, Any]) -> Iterator[Table]:
+    """The settings of each noise, design and size, with the defaults filled in."""
+    if "table" in settings:
+        split = "test table" if "test" in settings else "folds"
+        settings = {"sizes": "all", "folds": 5, "design": split} | settings
+        if "test" in settings:
+            del settings["folds"]
+    else:
+        n_test = 200 if "simulator" in settings else 1000
+        settings = {"design": "maximin", "n_test": n_test} | settings
+    if "sizes" not in settings:
+        raise InputError("It has no sizes. Add sizes = [20, 40], here or at the top of the spec.")
+    check_count("n_test", settings.get("n_test", 1), high=MAX_ROWS)
+    lists: list[Any] = [settings.pop(key, 0) for key in ("noise_ratio", "design", "sizes")]
+    levels = [dict.fromkeys(each if isinstance(each, list) else [each]) for each in lists]
+    for ratio, design, size in product(*levels):
+        if size == "all" and "table" not in settings:
+            raise InputError('Only a table has "all" among its sizes. Give numbers of runs.')
+        most = MAX_OPTIMISED if design in ("maximin", "maxpro") else MAX_ROWS
+        if size != "all" and size > most:
+            raise InputError(f"A size of {size:,} is over {most:,}, the limit for {design}.")
+        if "n_init" in settings and settings["n_init"] > size:
+            raise InputError(f"n_init is over the size {size}, which counts it too. Lower it.")
+        yield {**settings, "noise_ratio": float(ratio), "design": design, "size": size}
+
+
+def _check_budget(settings: Table) -> None:
     if "budget" not in settings:
         raise InputError("It has no budget. Add budget = 50, here or at the top of the spec.")
     if settings.get("n_init", 1) > settings["budget"]:
@@ -122,44 +196,46 @@ def _check_problem(settings: Table) -> None:
     right, wrong = ("maximum", "minimum") if settings.get("maximize") else ("minimum", "maximum")
     if wrong in settings:
         raise InputError(f"The {right} is sought, so give that in place of {wrong}.")
-    for pair in ({"target", "target_regret"}, {"bounds", "inputs"}):
-        if pair <= settings.keys():
-            raise InputError(f"Give {' or '.join(sorted(pair))}, not both.")
+    _check_one_of(settings, "target", "target_regret")
 
 
-def _method(name: str, table: Table, cases: list[StudyProblem], folder: Path) -> dict[str, Method]:
-    """The method as it runs on each of its problems."""
-    with within(f"[methods.{name}]"):
-        keys.check(table, keys.METHOD)
-        own = {key: value for key, value in table.items() if key not in ("problems", "on")}
-        chosen = _known("problem", table.get("problems"), _places(cases))
-        overrides = table.get("on", {})
-        _known("problem", overrides, _places(cases))
-        for override in overrides.values():
-            keys.check(override, {key: keys.METHOD[key] for key in keys.OVERRIDES})
-        return {
-            case.name: _settle(
-                name, own | overrides.get(case.group, {}) | overrides.get(case.name, {}), folder
-            )
-            for case in cases
-            if chosen & set(_places([case]))
-        }
+def _check_one_of(table: Table, first: str, second: str) -> None:
+    if first in table and second in table:
+        raise InputError(f"Give {first} or {second}, not both.")
 
 
-def _settle(name: str, settings: dict[str, Any], folder: Path) -> Method:
-    if not settings.keys() & keys.METHOD_KINDS:  # the name says it: [methods.bart]
-        settings["design" if name in keys.DESIGNS else "surrogate"] = name
-    keys.kind_of(settings, keys.METHOD_KINDS)
+def _settings_on(
+    cases: list[StudyProblem], table: Table, grammar: keys.Grammar
+) -> dict[str, dict[str, Any]]:
+    """A method's settings on each of its problems."""
+    own = {key: value for key, value in table.items() if key not in ("problems", "on")}
+    chosen = _known("problem", table.get("problems"), _places(cases))
+    overrides = table.get("on", {})
+    _known("problem", overrides, _places(cases))
+    allowed = {k: t for k, t in grammar.method.keys.items() if k not in ("label", "problems", "on")}
+    for override in overrides.values():
+        grammar.check(override, allowed)
+    return {
+        case.name: own | overrides.get(case.group, {}) | overrides.get(case.name, {})
+        for case in cases
+        if chosen & set(_places([case]))
+    }
+
+
+def _method(name: str, settings: dict[str, Any], grammar: keys.Grammar, folder: Path) -> Method:
+    if not settings.keys() & grammar.method.kinds:  # the name says it: [methods.bart]
+        is_design = name in ("random", "maximin") and grammar is keys.OPTIMIZATION
+        settings["design" if is_design else "surrogate"] = name
+    grammar.method.kind_of(settings)
     if "every" in settings and settings["design"] != "maximin":
         raise InputError('every goes with design = "maximin" only. Remove it.')
-    reference = settings.get("optimizer")
+    reference = settings.get("optimizer", settings.get("regressor"))
     if isinstance(named := settings.get("surrogate"), str):
         is_file = Path(named).suffix.lower() in (".py", ".toml")
         settings["surrogate"] = {"file" if is_file else "kind": named}
     if ":" in str(kind := settings.get("surrogate", {}).get("kind")):
         reference = kind
-    code = Code.find(reference, folder) if reference else None
-    return Method(name, settings, folder, code).resolved()
+    return Method(name, settings, folder, Code.find(reference, folder) if reference else None)
 
 
 def _capped(replicates: int, *tables: Table) -> int:

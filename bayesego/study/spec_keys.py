@@ -1,92 +1,169 @@
-"""The keys that each table of a study's spec may hold."""
+"""The keys that each table of a study's spec may hold, with the type of each."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal, NamedTuple
 
-from bayesego.campaign import spec_keys as campaign
-from bayesego.campaign.spec_keys import Kind
-from bayesego.errors import InputError, unknown
-from bayesego.study.methods import SEARCH_KEYS
+from msgspec import Meta
+
+from bayesego._settings import (
+    Count,
+    Finite,
+    Keys,
+    NonNegative,
+    Positive,
+    Table,
+    Text,
+    Texts,
+    Whole,
+    check_table,
+)
+from bayesego.errors import InputError
 
 COLUMNS = ("x", "y", "improvement")
-DESIGNS = ("random", "maximin")
+SEARCH = {"criterion": Text, "search": Text, "n_candidates": Count, "warm_start": bool}
 
-_COUNT, _WHOLE, _NUMBER = (campaign.TOP[key] for key in ("budget", "seed", "target"))
-_TEXT, _TEXTS, _FLAG = (campaign.TOP[key] for key in ("search", "constraints", "noise"))
-_TABLE = campaign.TOP["inputs"]
-_TABLES = Kind("tables, or a list of names", lambda v: _TABLE.admits(v) or _TEXTS.admits(v))
-_ANY = Kind("anything", lambda v: True)
 
-_SHARED = {"replicates": _COUNT, "budget": _COUNT, "n_init": _COUNT, "corners": _FLAG}
-TOP = {
-    "title": _TEXT,
-    "seed": _WHOLE,
-    **_SHARED,
-    "keep_runs": Kind(
-        f"true, false or a list of some of {', '.join(COLUMNS)}",
-        lambda v: _FLAG.admits(v) or (_TEXTS.admits(v) and set(v) <= set(COLUMNS)),
-    ),
+class Form(NamedTuple):
+    """The keys of one sort of table: those that all take, and those of each kind."""
+
+    common: Keys
+    kinds: Mapping[str, Keys]
+
+    @property
+    def keys(self) -> Keys:
+        return {**self.common, **{k: t for own in self.kinds.values() for k, t in own.items()}}
+
+    def kind_of(self, table: Mapping[str, Any]) -> str:
+        """Which kind the table is, the first by default. Keys of other kinds are refused."""
+        kind = next((kind for kind in self.kinds if kind in table), next(iter(self.kinds)))
+        for key in table:
+            if key in self.keys and key not in self.keys_of(kind):
+                raise InputError(
+                    f"{key} does not go with {kind}. Give one of {', '.join(self.kinds)} and "
+                    "only its own keys."
+                )
+        return kind
+
+    def keys_of(self, kind: str) -> Keys:
+        return {**self.common, **self.kinds[kind]}
+
+
+class Grammar(NamedTuple):
+    """The spec of one measure. `defaults` may stand at the top, for all problems that take them."""
+
+    top: Keys
+    defaults: Keys
+    problem: Form
+    method: Form
+
+    def check(self, table: Any, keys: Keys) -> None:
+        elsewhere = {"at the top of the spec, above the first [table].": self.top}
+        own = {**self.problem.keys, **self.method.keys, **self.top}
+        for name, other in MEASURES.items():
+            foreign = {**other.problem.keys, **other.method.keys, **other.top}
+            place = f'to a study with measure = "{name}". Set that at the top, or remove the key.'
+            elsewhere[place] = {key: kind for key, kind in foreign.items() if key not in own}
+        check_table(table, keys, elsewhere)
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _said(kind: Any, words: str) -> Any:
+    return Annotated[kind, Meta(description=words)]
+
+
+def _one_or_more(kind: Any, words: str) -> Any:
+    return _said(kind | Annotated[list[kind], Meta(min_length=1)], f"{words}, or a list of those")
+
+
+Measure = Literal["optimization", "optimisation", "prediction"]
+
+_TABLES = _said(Table | Texts, "tables, or a list of names")
+_TOP = {
+    "title": Text,
+    "measure": Measure,
+    "seed": Whole,
+    "replicates": Count,
     "problems": _TABLES,
     "methods": _TABLES,
 }
-
-# Each kind of problem or method, with the keys that not every kind takes.
-_OF_FUNCTIONS = ("bounds", "inputs", "constraints", "maximize", "options")
-PROBLEM_KINDS = {
-    "builtin": ("bounds", "constraints", "maximize"),
-    "function": _OF_FUNCTIONS,
-    "factory": _OF_FUNCTIONS,
-    "simulator": (),
+_ANY_TABLE = {"label": Text, "replicates": Count, "revision": Any}
+_ANY_PROBLEM = {**_ANY_TABLE, "group": Text, "noise": bool, "optional": bool}
+_ANY_METHOD = {**_ANY_TABLE, "problems": Texts, "on": Table}
+_REGION = {
+    "bounds": _said(list, "a list of pairs, such as [[0, 1], [-5, 5]]"),
+    "constraints": Texts,
 }
-METHOD_KINDS = {"surrogate": SEARCH_KEYS, "design": ("every",), "optimizer": ("options",)}
+_SURROGATE = _said(Text | Table, "a name, a file or a table")
 
-PROBLEM = {
-    **dict.fromkeys([*PROBLEM_KINDS, "label", "group", "stop"], _TEXT),
-    **_SHARED,
-    "bounds": Kind("a list of pairs, such as [[0, 1], [-5, 5]]", lambda v: isinstance(v, list)),
-    "inputs": _TABLE,
-    "constraints": _TEXTS,
-    "options": _TABLE,
-    "maximize": _FLAG,
-    "noise": _FLAG,
-    **dict.fromkeys(["minimum", "maximum", "target"], _NUMBER),
-    "target_regret": campaign.TOP["tolerance"],
-    "revision": _ANY,
+
+def _sources(of_functions: Keys, of_all: Keys) -> dict[str, Keys]:
+    """The kinds of problem that can be run at any point."""
+    built_in = {**_REGION, **of_functions, **of_all}
+    own = {**built_in, "inputs": Table, "options": Table}
+    keys = {"builtin": built_in, "tag": built_in, "function": own, "factory": own}
+    return {kind: {kind: Text, **more} for kind, more in {**keys, "simulator": of_all}.items()}
+
+
+_BUDGET = {"budget": Count, "n_init": Count, "corners": bool}
+_KEEP = _said(bool | list[Literal[COLUMNS]], f"true, false or a list among {', '.join(COLUMNS)}")  # type: ignore[valid-type]
+OPTIMIZATION = Grammar(
+    top={**_TOP, **_BUDGET, "keep_runs": _KEEP},
+    defaults=_BUDGET,
+    problem=Form(
+        {**_ANY_PROBLEM, **_BUDGET, "stop": Text, "target_regret": Positive}
+        | dict.fromkeys(["minimum", "maximum", "target"], Finite),
+        _sources({"maximize": bool}, {}),
+    ),
+    method=Form(
+        _ANY_METHOD,
+        {
+            "surrogate": {"surrogate": _SURROGATE, **SEARCH},
+            "design": {"design": Literal["random", "maximin"], "every": Count},
+            "optimizer": {"optimizer": Text, "options": Table},
+        },
+    ),
+)
+
+DESIGNS = ("maximin", "maxpro", "random", "sobol", "halton", "sequential")
+_DESIGN: Any = Literal[DESIGNS]
+_SIZE = Annotated[int, Meta(ge=2)] | Literal["all"]
+_SIZES = {"sizes": _one_or_more(_SIZE, 'a whole number of at least 2, "all" for a table')}
+_SAMPLING = {
+    "design": _one_or_more(_DESIGN, f"one of {', '.join(DESIGNS)}"),
+    "n_init": Count,
+    "n_test": Annotated[int, Meta(ge=2, description="a whole number of at least 2")],
+    "noise_ratio": _one_or_more(NonNegative, "a number of at least 0"),
+    "noisy_test": bool,
+    "keep_runs": bool,
 }
-METHOD = {
-    **{key: campaign.TOP[key] for key in ("surrogate", *SEARCH_KEYS)},
-    "design": Kind('"random" or "maximin"', lambda v: v in DESIGNS),
-    "every": _COUNT,
-    "optimizer": _TEXT,
-    "options": _TABLE,
-    "replicates": _COUNT,
-    "revision": _ANY,
-    "label": _TEXT,
-    "problems": _TEXTS,
-    "on": _TABLE,
-}
-OVERRIDES = [key for key in METHOD if key not in ("label", "problems", "on")]
-
-
-def check(table: Any, kinds: Mapping[str, Kind]) -> None:
-    """Refuse an unknown key or a value of the wrong type."""
-    if not isinstance(table, dict):
-        raise InputError(f"Expected a table with keys among {', '.join(kinds)}, not {table!r}.")
-    for key, value in table.items():
-        if key in kinds and not kinds[key].admits(value):
-            raise InputError(f"{key} must be {kinds[key].wording}, not {value!r}.")
-        if key not in kinds and key in TOP:
-            raise InputError(f"{key} belongs at the top of the spec, above the first [table].")
-        if key not in kinds:
-            raise unknown("key", key, kinds)
-
-
-def kind_of(table: Mapping[str, Any], kinds: Mapping[str, tuple[str, ...]]) -> str:
-    """Which of `kinds` the table is, the first by default. Keys of other kinds are refused."""
-    kind, *others = [kind for kind in kinds if kind in table] or [next(iter(kinds))]
-    foreign = {key for own in kinds.values() for key in own} - set(kinds[kind])
-    for key in [*others, *(key for key in table if key in foreign)]:
-        raise InputError(
-            f"{key} does not go with {kind}. Give one of {', '.join(kinds)} and only its own keys."
-        )
-    return kind
+_FOLDS = {"folds": _SAMPLING["n_test"]}
+_OF_TABLES = {"table": Text, "test": Text, "inputs": Texts, "bounds": Table, **_FOLDS}
+PREDICTION = Grammar(
+    top={**_TOP, **_SIZES, **_SAMPLING, **_FOLDS},
+    defaults={**_SIZES, **_SAMPLING, **_FOLDS},
+    problem=Form(
+        {
+            **_ANY_PROBLEM,
+            **_SIZES,
+            "response": Text,
+            "noise": _said(bool, "true or false (noise_ratio adds noise)"),
+        },
+        {**_sources({}, _SAMPLING), "table": _OF_TABLES},
+    ),
+    method=Form(
+        {**_ANY_METHOD, "design": _DESIGN},
+        {
+            "surrogate": {"surrogate": _SURROGATE},
+            "regressor": {"regressor": Text, "options": Table},
+        },
+    ),
+)
+MEASURES = {"optimization": OPTIMIZATION, "prediction": PREDICTION}

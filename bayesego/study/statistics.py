@@ -45,6 +45,11 @@ def student(values: ArrayLike) -> tuple[Any, Any, Any]:
     return mean, mean - half, mean + half
 
 
+def named(name: str, interval: tuple[Any, Any, Any]) -> dict[str, float]:
+    """An estimate and the ends of its interval, as three columns."""
+    return dict(zip((name, f"{name}_low", f"{name}_high"), map(float, interval), strict=True))
+
+
 def wilson(successes: ArrayLike, n: int) -> tuple[Array, Array]:
     """Wilson's interval for a share, which keeps a width when none or all succeed."""
     share, pull = np.asarray(successes) / n, 1.959964**2 / n

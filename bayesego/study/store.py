@@ -3,6 +3,9 @@
     records/PROBLEM-DIGEST/designs.jsonl          each replicate's first design
     records/PROBLEM-DIGEST/METHOD-DIGEST.jsonl    one line for each replicate
 
+A study of prediction has a folder for each size, noise and design of a problem. That of a table
+ends in a second digest, of the file. Kept runs have folders of their own, under records/runs/.
+
 A line with the key "format" is a header, and describes the lines that follow it. Each method has
 files of its own, so processes that run different methods can share a store.
 """
@@ -11,7 +14,7 @@ import errno
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -101,8 +104,8 @@ class Store:
                 f"Cannot write to {self.folder}: {error.strerror}. Name another output folder."
             ) from None
 
-    def designs(self, problem: StudyProblem) -> Log:
-        return Log.read(self._home(problem) / "designs.jsonl")
+    def designs(self, problem: StudyProblem) -> Path:
+        return self._home(problem) / "designs.jsonl"
 
     def log(self, problem: StudyProblem, method: Method) -> Log:
         """The replicates of this very method on this very problem."""
@@ -110,7 +113,7 @@ class Store:
         exact = self._home(problem) / f"{name}.jsonl"
         if not exact.exists():
             for log in self.variants(problem, method):
-                if _same_method(log.headers[0], method):
+                if all(map(method.made, log.headers)):
                     return log
         return Log.read(exact)
 
@@ -120,21 +123,23 @@ class Store:
         own = [log for log in logs if log.headers and log.headers[0].get("name") == method.name]
         return sorted(own, key=lambda log: log.headers[-1]["date"], reverse=True)
 
-    def has_other_form(self, problem: StudyProblem) -> bool:
+    def has_other_form(self, problem: StudyProblem, current: Iterable[StudyProblem]) -> bool:
         """Whether there are results for the problem as it was before some change."""
-        homes = (self.folder / "records").glob(f"{_slug(problem.name)}-*")
-        return any(home != self._home(problem) for home in homes)
+        homes = set((self.folder / "records").glob(f"{_slug(problem.name)}-*"))
+        return bool(homes - {self._home(other) for other in current if other.name == problem.name})
 
     def _home(self, problem: StudyProblem) -> Path:
-        return self.folder / "records" / _file_name(problem.name, problem.identity())
-
-
-def _same_method(header: Record, method: Method) -> bool:
-    """A setting that only one version of a surrogate has does not make it another method."""
-    old, new = header["defaults"], method.defaults
-    return digest(header["method"]) == digest(method.identity()) and all(
-        digest(old[key]) == digest(new[key]) for key in old.keys() & new.keys()
-    )
+        records, name = self.folder / "records", _file_name(problem.name, problem.identity())
+        if "role" in problem.settings:
+            return records / "runs" / name
+        if "table" not in problem.settings:
+            return records / name
+        if problem.files_digest:
+            return records / f"{name}-{problem.files_digest}"
+        # Results may be read where their table is not.
+        logs = [Log.read(path) for path in records.glob(f"{name}-*/*.jsonl")]
+        dated = [(header["date"], log.path.parent) for log in logs for header in log.headers]
+        return max(dated)[1] if dated else records / name
 
 
 def _lines(path: Path) -> Iterator[Record]:

@@ -123,3 +123,69 @@ def edit(path, old, new):
 def runs(results):
     """The tidy table, less what differs from one run of a study to the next."""
     return results.to_frame().drop(columns="cpu_seconds")
+
+
+MODELS = """
+import json
+import pathlib
+
+import numpy as np
+from scipy import stats
+
+
+def line(x):
+    return 2 * x[0]
+
+
+def wobbly(x):
+    return x[0] + np.random.default_rng().normal()
+
+
+class Spy:
+    def __init__(self, noise):
+        self.noise = noise
+
+    def fit(self, X, y):
+        self.call = {"X": X.tolist(), "y": y.tolist(), "noise": self.noise}
+        self.mean = y.mean()
+
+    def predict(self, X, noise):
+        with open(pathlib.Path(__file__).with_name("spy.log"), "a") as log:
+            print(json.dumps(self.call | {"new": X.tolist(), "of_runs": noise}), file=log)
+        return np.full(len(X), self.mean), 1 + X[:, 0]
+
+
+class Off:
+    def __init__(self, form):
+        self.form = form
+
+    def fit(self, X, y):
+        if self.form == "raise":
+            raise np.linalg.LinAlgError("<singular> matrix")
+
+    def predict(self, X):
+        mean, sd = 2 * X[:, 0] + 0.3, np.full(len(X), 0.5)
+        draws = mean + 0.5 * stats.norm.ppf((np.arange(1000)[:, None] + 0.5) / 1000)
+        forms = {"pair": (mean, sd), "draws": draws, "point": mean[:, None], "nan": mean * np.nan}
+        forms |= {"short": mean[1:], "transposed": draws.T, "stacked": np.stack([mean, sd])}
+        return (forms | {"one_sd": (mean, 0.5), "none": None})[self.form]
+
+
+def pipeline():
+    from sklearn import linear_model, pipeline, preprocessing
+
+    return pipeline.make_pipeline(preprocessing.PolynomialFeatures(), linear_model.BayesianRidge())
+"""
+LINE = '[problems.line]\nfunction = "adapters:line"\nbounds = [[0, 1]]\n'
+
+
+def regressor(cls, name=None, options=""):
+    return f'[methods.{name or cls}]\nregressor = "adapters:{cls}"\noptions = {{ {options} }}\n'
+
+
+def write_prediction(folder, *parts, replicates=2, sizes=(8,)):
+    folder.mkdir(exist_ok=True)
+    (folder / "adapters.py").write_text(MODELS)
+    top = f'measure = "prediction"\nreplicates = {replicates}\nsizes = {list(sizes)}\nn_test = 50\n'
+    (folder / "study.toml").write_text(top + "\n".join(map(textwrap.dedent, parts)), "utf-8")
+    return folder / "study.toml"

@@ -33,8 +33,6 @@ def test_table_holds_the_functions_values_and_their_running_best(tmp_path):
 
 
 def test_a_replicate_is_what_minimize_does_from_the_same_start(tmp_path):
-    from bayesego.study.replicate import seed_of
-
     results = study.run(write_spec(tmp_path, "[problems.branin]", KRIGING, replicates=1))
     frame, problem = results.to_frame(), be.problems.get("branin")
     direct = be.minimize(
@@ -45,7 +43,7 @@ def test_a_replicate_is_what_minimize_does_from_the_same_start(tmp_path):
         surrogate="kriging",
         search="lhd",
         n_candidates=50,
-        rng=seed_of(results.contests["branin"].problem, 0),
+        rng=results.contests["branin"].problem.seed(0),
     )
     assert_array_equal(frame.y, direct.y)
 
