@@ -1,4 +1,6 @@
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -174,3 +176,14 @@ def test_mistakes_are_named():
         problems.tagged("jump")
     with pytest.raises(InputError, match="length 2"):
         problems.get("branin")([1.0, 2.0, 3.0])
+
+
+def test_the_manual_lists_every_problem_and_tag_truly():
+    page = (Path(__file__).parents[2] / "docs" / "problems.md").read_text()
+    rows = re.findall(r"^\| `(\w+)` \| (\d+) \| (\S+) \| (.*?) \|", page, re.MULTILINE)
+    assert sorted(row[0] for row in rows) == sorted(problems.NAMES)
+    for name, dim, minimum, tags in rows:
+        problem = problems.get(name)
+        assert (int(dim), tuple(tags.split(", "))) == (problem.dim, problem.tags)
+        assert float(minimum) == pytest.approx(problem.minimum, rel=1e-4)
+    assert all(f"| `{tag}` |" in page for tag in problems.TAGS)
