@@ -66,6 +66,3 @@ def noise_variance(posterior: Posterior, U: Array) -> Array:
     squares = [0.0 if p.scale is None else p.scale**2 for p in (noisy, surface)]
     extra = np.broadcast_to(np.maximum(squares[0] - squares[1], 0.0), surface.loc.shape)
     return extra[:, :, None] * np.eye(len(U))
-
-
-Imagined = Fantasies

@@ -6,6 +6,8 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to, is_among
 from bayesego.campaign.evidence import DESIGN
 from bayesego.campaign.plan import Plan
+from bayesego.designs.augmenting import represent
+from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.space import Point
 
 # The maximin search costs more than n^2; beyond this a random hypercube fills space as well.
@@ -16,15 +18,15 @@ def first_design(plan: Plan) -> list[Point]:
     """The user's own design, or `n_init` allowed points that are spread out."""
     if plan.record["design"] is not None:
         return plan.space.check_all(plan.record["design"])
-    from bayesego.designs import maximin_lhd
-
     space, n, rng = plan.space, plan.n_init, plan.rng(DESIGN)
+    corners = np.array([[0.0], [1.0]]).repeat(space.dim, axis=1)
     if not 2 <= n <= _OPTIMISED:
-        U = space.sample(n, rng) if plan.pool is None else _spread(plan, np.empty((0, space.dim)))
-    elif space.constraints or plan.record["candidates"] is not None:
-        corners = np.array([[0.0], [1.0]]).repeat(space.dim, axis=1)
-        wanted = plan.record["corners"] and plan.pool is None
-        U = _spread(plan, space.admit(corners if wanted else corners[:0]))
+        U = space.sample(n, rng) if plan.pool is None else _spread(plan, corners[:0])
+    elif plan.record["candidates"] is not None:
+        U = _spread(plan, corners[:0])
+    elif space.constraints:
+        U = space.admit(corners if plan.record["corners"] else corners[:0])
+        U = np.vstack([U, represent(_pool(plan, max(20 * n, 500)), n - len(U), U)])
     else:
         U = space.admit(maximin_lhd(n, space.dim, rng=rng, corners=plan.record["corners"]))
         # Rounding to whole numbers and choices can merge points.
@@ -32,14 +34,19 @@ def first_design(plan: Plan) -> list[Point]:
     return [plan.point_at(u) for u in U]
 
 
+def _pool(plan: Plan, n: int) -> Array:
+    """Every allowed point in a random order, if they can be listed, and else `n` of them."""
+    rng = plan.rng(DESIGN, 1)
+    return plan.space.sample(n, rng) if plan.pool_rows is None else rng.permutation(plan.pool_rows)
+
+
 def _spread(plan: Plan, U: Array) -> Array:
     """Add the farthest of some allowed points, one at a time, until there are `n_init`."""
     if len(U) >= plan.n_init:
         return U
-    rng = plan.rng(DESIGN, 1)
     # Among few points the farthest is not always on the boundary.
     n = min(10 * plan.n_init, 20_000)
-    pool = plan.space.sample(n, rng) if plan.pool_rows is None else rng.permutation(plan.pool_rows)
+    pool = _pool(plan, n)
     pool = pool[~is_among(pool, U)][: max(n, plan.n_init)]
     gaps = distance_to(U, pool) if len(U) else np.full(len(pool), np.inf)
     rows = list(U)

@@ -91,9 +91,12 @@ def command(
     if kind in ("imspe", "mmspe"):
         settings["lengthscale"] = lengthscale or _fitted_lengthscales(runs, fixed, rng)
     with progress("Designing"):
-        U = _build(kind, n, fixed, rng=rng, **settings)
-        if kind == "maximin" and (space.constraints or space.size < np.inf):
-            U = axes.repair(U, fixed, rng)
+        if space.constraints:
+            U = axes.fill(kind, n, fixed, rng)
+        else:
+            U = _build(kind, n, fixed, rng=rng, **settings)
+            if kind == "maximin" and space.size < np.inf:
+                U = axes.repair(U, fixed, rng)
     points = axes.decode(U)
 
     _report(np.vstack([fixed, U]), [*earlier, *points], len(earlier))
@@ -112,14 +115,19 @@ def _check_files(out: Path | None, plot: Path | None, *sources: Path | None) -> 
 def _check_options(
     kind: str, corners: bool, lengthscale: float | None, space: "Space", adding: bool
 ) -> None:
+    from bayesego.designs.placing import CONSTRAINED_KINDS
+
     if kind not in KINDS and not adding:
         raise unknown("kind of design", kind, KINDS)
     if corners and (kind != "maximin" or adding or space.constraints):
         raise InputError("--corners is for a new maximin design without constraints. Drop it.")
     if lengthscale is not None and (kind not in ("imspe", "mmspe") or not lengthscale > 0):
         raise InputError("--lengthscale takes a positive number, with --kind imspe or mmspe.")
-    if space.constraints and kind != "maximin":
-        raise InputError(f"A {kind} design fills a box, and cannot obey constraints. Use maximin.")
+    if space.constraints and kind not in CONSTRAINED_KINDS:
+        raise InputError(
+            f"A {kind} design fills a box, and cannot obey constraints. "
+            f"Use one of: {', '.join(CONSTRAINED_KINDS)}."
+        )
 
 
 def _setting(

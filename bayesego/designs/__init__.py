@@ -1,6 +1,6 @@
 """Space-filling designs. Each function gives an (n, dim) array of points in the unit cube.
 
-SciPy and the compiled code load on first use, since every campaign imports `random_lhd`.
+SciPy and the compiled code load on first use.
 """
 
 from bayesego.designs.augmenting import augment

@@ -79,6 +79,31 @@ def spread(start: Array, pool: Array, fixed: Array, *, product: bool = False) ->
     return places[chosen]
 
 
+def represent(pool: Array, n: int, fixed: Array) -> Array:
+    """Up to `n` different members of `pool` that, with `fixed`, are distributed most like it.
+
+    They are support points (Mak and Joseph 2018): each in turn moves to where the energy distance
+    is least. Keeping points far apart instead would leave the inside of a thin region empty.
+    """
+    from scipy.spatial.distance import cdist
+
+    places = pool[np.sort(np.unique(pool, axis=0, return_index=True)[1])]
+    blocks = np.array_split(places, 1 + len(places) // 1000)
+    to_pool = np.concatenate([cdist(block, pool[:_POOL]).mean(axis=1) for block in blocks])
+    to_fixed = cdist(places, fixed)
+    to_others, free = to_fixed.sum(axis=1), (to_fixed > 0).all(axis=1)
+    n, chosen = min(n, int(free.sum())), list[int]()
+    for _ in range(_PASSES * n):
+        if len(chosen) == n:
+            free[chosen[0]] = True
+            to_others -= cdist(places, places[[chosen.pop(0)]])[:, 0]
+        energy = to_pool - to_others / (len(fixed) + len(chosen) + 1)
+        chosen.append(int(np.where(free, energy, np.inf).argmin()))
+        free[chosen[-1]] = False
+        to_others += cdist(places, places[chosen[-1:]])[:, 0]
+    return places[chosen]
+
+
 def _distance(places: Array, point: Array, product: bool) -> Array:
     gaps = np.abs(places - point)
     return gaps.prod(axis=1) if product else np.einsum("ij,ij->i", gaps, gaps)

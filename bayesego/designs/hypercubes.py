@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesego._types import Array, Seed
 from bayesego.errors import MAX_CANDIDATES, MAX_GP_ROWS, InputError, check_count
+from bayesego.space.sampling import latin_hypercube
 
 MAX_OPTIMISED = MAX_GP_ROWS  # the optimised kinds hold an n by n matrix
 _DECORRELATING_SWEEPS = 150
@@ -14,12 +15,7 @@ _DECORRELATING_SWEEPS = 150
 def random_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
     """A Latin hypercube with each point anywhere in its cell (McKay, Beckman and Conover 1979)."""
     check_size(n, dim)
-    generator = np.random.default_rng(rng)
-    points = generator.random((n, dim))
-    for column in points.T:
-        column += generator.permutation(n)
-    points /= n
-    return points
+    return latin_hypercube(n, dim, np.random.default_rng(rng))
 
 
 def midpoint_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:

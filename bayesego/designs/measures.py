@@ -46,7 +46,7 @@ def quality(design: ArrayLike) -> Quality:
 def as_design(design: ArrayLike) -> Array:
     """Check that a user's design is a table of numbers."""
     try:
-        points = np.asarray(design, dtype=float)
+        points: Array = np.ma.asarray(design, dtype=float).filled(np.nan)
     except (TypeError, ValueError):
         points = np.empty(0)
     if points.ndim != 2 or not points.shape[1] or not np.isfinite(points).all():

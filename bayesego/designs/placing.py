@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.designs.augmenting import spread
+from bayesego.designs.augmenting import represent, spread
+from bayesego.designs.hypercubes import check_size
 from bayesego.space import Point, Space
 from bayesego.space.inputs import Choice, Integer
+
+CONSTRAINED_KINDS = ("maximin", "uniform", "random")
 
 _POOL = 4000
 
@@ -30,11 +33,23 @@ class Axes:
         points = self.space.decode(U)
         return [p | {n: v[p[n] % len(v)] for n, v in self._choices.items()} for p in points]
 
+    def fill(self, kind: str, n: int, fixed: Array, rng: np.random.Generator) -> Array:
+        """`n` points that obey the constraints, of one of the `CONSTRAINED_KINDS`."""
+        if kind == "random":
+            return self.space.sample(n, rng)
+        check_size(len(fixed) + n, self.space.dim, optimised=True)
+        pool = self.space.sample(max(_POOL, 2 * n), rng)
+        # With more dimensions, points that keep apart all end on the boundary.
+        few = np.linalg.matrix_rank(pool - pool[0], tol=1e-6) <= min(3, np.log2(n))
+        if kind == "maximin" and (few or len(fixed)):
+            return spread(pool[:n], pool, fixed)
+        return np.resize(represent(pool, n, fixed), (n, self.space.dim))
+
     def repair(self, U: Array, fixed: Array, rng: np.random.Generator) -> Array:
-        """Keep a design if its points are allowed and differ; else spread others in its stead."""
+        """Keep a design if its points differ once rounded; else spread others in its stead."""
         allowed = self.space.admit(U)
         distinct = len(np.unique(np.vstack([allowed, fixed]), axis=0))
-        if not self.space.constraints and distinct == len(U) + len(np.unique(fixed, axis=0)):
+        if distinct == len(U) + len(np.unique(fixed, axis=0)):
             return allowed
         pool = self.space.sample(max(_POOL, 2 * len(U)), rng)
         return spread(np.vstack([allowed, pool])[: len(U)], pool, fixed)

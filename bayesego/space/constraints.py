@@ -1,6 +1,7 @@
 """Constraints on inputs, written as text such as `a + 2 * b <= 1`, which is never run as code."""
 
 import ast
+import math
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError, unknown
+from bayesego.space.inputs import Integer, Real
 
 Columns = Mapping[str, Array]
 _Term = Callable[[Columns], Any]
@@ -120,18 +122,26 @@ class Constraint:
         return left - right
 
     def violation(self, columns: Columns) -> Array:
-        """How far an inequality is from holding; it guides the search for a first allowed point."""
-        pairs = zip(self._tests, pairwise(self._evaluate(columns)), strict=True)
-        total = sum(np.where(test(a, b), 0.0, np.abs(a - b)) for test, (a, b) in pairs)
-        return np.nan_to_num(total, nan=1e300)
+        """How far an inequality is from holding; NaN where it is undefined."""
+        total: Any = 0.0
+        sides = pairwise(side(columns) for side in self._sides)
+        for test, (a, b) in zip(self._tests, sides, strict=True):
+            tie = 0.0 if test(0, 0) else a == b  # which breaks a strict inequality
+            total = total + np.where(test(a, b), 0.0, np.abs(a - b) + tie)
+        return total
 
 
 class Equalities:
-    """Linear equalities A v = b on the values v of some inputs, such as shares that sum to 100."""
+    """Linear equalities A v = b on the values v of some inputs, such as shares that sum to 100.
 
-    def __init__(self, constraints: Sequence[Constraint], bounds: Mapping[str, Any]) -> None:
+    `solved` names as many inputs as the equalities determine from the others.
+    """
+
+    def __init__(
+        self, constraints: Sequence[Constraint], inputs: Mapping[str, Real | Integer]
+    ) -> None:
         self.names = list(dict.fromkeys(name for c in constraints for name in c.names))
-        self.low, self.high = np.array([bounds[name] for name in self.names], dtype=float).T
+        self.low, self.high = np.array([inputs[name].bounds for name in self.names]).T
         span = self.high - self.low
         steps = np.vstack([np.zeros(len(span)), np.eye(len(span))])
         probes = np.random.default_rng(0).random((8, len(span)))
@@ -152,6 +162,39 @@ class Equalities:
                 )
         # On fractions of each range, with rows of size one, tolerances need no units.
         self._A, self._b = rises / sizes, -gaps[:, 0] / sizes[:, 0]
+        self._pivots = self._choose_pivots([inputs[name] for name in self.names])
+        self.solved = [self.names[j] for j in self._pivots]
+        self._inverse = np.linalg.pinv(self._A[:, self._pivots])
+        plain = all(isinstance(inputs[name], Real) and not inputs[name].log for name in self.names)
+        self.simplex = self._simplex() if plain and len(constraints) == 1 else None
+
+    def _simplex(self) -> tuple[Array, Array] | None:
+        """The corner and edges of a simplex around the solutions, if smaller than the cube."""
+        (a,), (b,) = self._A, self._b
+        corner = min((a < 0) * 1.0, (a > 0) * 1.0, key=lambda corner: abs(b - a @ corner))
+        with np.errstate(all="ignore"):
+            edges = (b - a @ corner) / a
+            volume = np.log(np.abs(np.delete(edges, self._pivots))).sum() - math.lgamma(len(a))
+        return (corner, edges) if np.isfinite(edges).all() and -np.inf < volume < 0 else None
+
+    def _choose_pivots(self, inputs: Sequence[Real | Integer]) -> list[int]:
+        """Best is a real input with much room; of integers, one that tends to come out whole."""
+        room = np.abs(self._A).max(axis=0)
+        whole = np.array([isinstance(input_, Integer) for input_ in inputs])
+        coefficients = np.log(room / (self.high - self.low) + 1e-300).round(6) * whole
+        pivots: list[int] = []
+        for j in np.lexsort([-room, np.array([i.log for i in inputs]), coefficients, whole]):
+            if np.linalg.matrix_rank(self._A[:, [*pivots, j]], tol=1e-9) > len(pivots):
+                pivots.append(j)
+        return pivots
+
+    def solve(self, columns: Columns) -> dict[str, Array]:
+        """The values that the other inputs leave for the `solved` ones, within bounds or not."""
+        F, j = self._fractions(columns), self._pivots
+        F[:, j] = 0
+        F[:, j] = (self._b - F @ self._A.T) @ self._inverse.T
+        values = (self.low + F * (self.high - self.low))[:, j]
+        return dict(zip(self.solved, values.T, strict=True))
 
     def _fractions(self, columns: Columns) -> Array:
         values = np.column_stack([columns[name] for name in self.names])

@@ -14,7 +14,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError, check_count, unknown
 from bayesego.space.factors import Discrete, Factor, Law, Marginal
-from bayesego.space.inputs import Choice, Input, Integer, Real
+from bayesego.space.inputs import Choice, Input, Integer, Real, plain_value
 from bayesego.space.numerals import read_number, read_numeral
 from bayesego.space.space import Space
 
@@ -107,7 +107,7 @@ def _factor(names: list[str], given: Any, inputs: Mapping[str, Input]) -> Factor
         return _law(names, given, inputs)
     if isinstance(given, Real | Integer):
         return _law(names, _uniform(given), inputs)
-    items = np.asarray(given).tolist() if hasattr(given, "shape") else given
+    items = np.asanyarray(given).tolist() if hasattr(given, "shape") else given
     items = list(items) if np.iterable(items) else [items]
     if len(items) == 2 and np.array(items[0], dtype=object).ndim >= min(len(names), 2):
         return _discrete(names, items[0], items[1], inputs)
@@ -213,7 +213,7 @@ def _discrete(names: list[str], values: Any, weights: Any, inputs: Mapping[str, 
 
 
 def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
+    value = plain_value(value)
     if not isinstance(value, str | int | float) or value != value:
         raise InputError(f"{value!r} is neither a number nor a text. Give {_FORMS}.")
     return value

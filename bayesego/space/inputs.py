@@ -13,6 +13,7 @@ from bayesego.errors import InputError, unknown
 
 # Proposals keep this many digits, so that a spreadsheet or a CSV reader returns them unchanged.
 _DIGITS = 12
+_EXACT = 2**53  # floats hold every whole number up to here
 
 
 @dataclass(frozen=True)
@@ -25,24 +26,35 @@ class _Range:
 
     def __post_init__(self) -> None:
         for end in (self.low, self.high):
-            if isinstance(end, bool) or not isinstance(end, numbers.Real) or not math.isfinite(end):
+            if isinstance(end, bool) or not isinstance(end, numbers.Real) or not _finite(end):
                 raise InputError(f"low and high must be finite numbers, not {end!r}.")
-        if not self.low < self.high or not math.isfinite(self.high - self.low):
+        if not self.low < self.high or not _finite(self.bounds[1] - self.bounds[0]):
             raise InputError(f"low ({self.low}) must be below high ({self.high}).")
+        if max(map(abs, self.bounds)) > max(_EXACT, 1e12 * (self.bounds[1] - self.bounds[0])):
+            raise InputError(
+                f"{self.low} and {self.high} are too close for their size to tell the values "
+                "between them apart. Use the difference from low as the input."
+            )
         if not isinstance(self.log, bool | np.bool_):
             raise InputError(f"log must be true or false, not {self.log!r}.")
         if self.log and self.low <= 0:
             raise InputError(f"A log scale needs low above 0, not {self.low}. Raise it.")
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The ends as floats, which NumPy needs of an integer of over 63 bits."""
+        return float(self.low), float(self.high)
+
     def _scaled(self, values: Any) -> Any:
         return np.log(values) if self.log else values
 
     def _ends(self) -> tuple[float, float]:
-        return self._scaled(self.low), self._scaled(self.high)
+        return self._scaled(self.bounds[0]), self._scaled(self.bounds[1])
 
-    def _unrounded(self, U: Array) -> Array:
+    def value_at(self, u: Array) -> Array:
+        """The values at these fractions of the range, with every digit."""
         start, end = self._ends()
-        scaled = start + U[:, 0] * (end - start)
+        scaled = start + u * (end - start)
         return np.exp(scaled) if self.log else scaled
 
     def encode(self, values: Any) -> Array:
@@ -55,12 +67,9 @@ class _Range:
 
     def check(self, value: Any) -> Any:
         """A user's value in the form in which it is stored."""
-        try:
-            number = float(value)
-        except (TypeError, ValueError):
-            number = math.nan
-        if not math.isfinite(number):
+        if not _finite(value := plain_value(value)):
             raise InputError(f"{value!r} is not a finite number.")
+        number = float(value)
         if self.log and number <= 0:
             raise InputError(f"{value!r} cannot lie on a log scale. Use a linear one.")
         return number
@@ -71,15 +80,21 @@ class _Range:
 
 @dataclass(frozen=True)
 class Real(_Range):
-    """Any number from `low` to `high`. With `log`, each decade gets equal attention."""
+    """Any number in a range.
+
+    Args:
+        low: The least value.
+        high: The greatest value.
+        log: Give each decade equal attention. It needs `low` above 0.
+    """
 
     def decode(self, U: Array) -> Array:
-        values = self._unrounded(U)
-        span = (self.high - self.low) * (values / self.high if self.log else 1.0)
+        values, (low, high) = self.value_at(U[:, 0]), self.bounds
+        span = (high - low) * (values / high if self.log else 1.0)
         span = np.maximum(span, 1e-3 * np.abs(values))  # never more than 15 digits in all
         unit = 10.0 ** np.minimum(_DIGITS - 1 - np.floor(np.log10(span)), 300)
-        rounded = np.clip(np.rint(values * unit) / unit, self.low, self.high)
-        return np.where(U[:, 0] <= 0, self.low, np.where(U[:, 0] >= 1, self.high, rounded))
+        rounded = np.clip(np.rint(values * unit) / unit, low, high)
+        return np.where(U[:, 0] <= 0, low, np.where(U[:, 0] >= 1, high, rounded))
 
     def plain(self, value: Any) -> float:
         return float(min(max(float(f"{value + 0.0:.15g}"), self.low), self.high))
@@ -87,7 +102,13 @@ class Real(_Range):
 
 @dataclass(frozen=True)
 class Integer(_Range):
-    """A whole number from `low` to `high`, both included."""
+    """A whole number in a range.
+
+    Args:
+        low: The least value, included.
+        high: The greatest value, included.
+        log: Give each decade equal attention. It needs `low` above 0.
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -98,16 +119,21 @@ class Integer(_Range):
         # Half a step more at each end gives the extreme values their full share.
         return self._scaled(self.low - 0.5), self._scaled(self.high + 0.5)
 
+    def value_at(self, u: Array) -> Array:
+        return np.rint(super().value_at(u))
+
     def decode(self, U: Array) -> Array:
-        return np.clip(np.rint(self._unrounded(U)), self.low, self.high)
+        return np.clip(self.value_at(U[:, 0]), *self.bounds)
 
     def plain(self, value: Any) -> int:
-        return int(value)
+        return min(max(int(value), int(self.low)), int(self.high))
 
     def check(self, value: Any) -> int:
         number = super().check(value)
         if number % 1:
             raise InputError(f"{value!r} is not a whole number.")
+        if abs(number) >= _EXACT and str(value).strip().lstrip("+-").isdecimal():
+            return int(value)  # the float has lost digits
         return int(number)
 
     def to_record(self) -> dict[str, Any]:
@@ -116,7 +142,11 @@ class Integer(_Range):
 
 @dataclass(frozen=True)
 class Choice:
-    """One of several unordered values, texts or numbers."""
+    """One of several unordered values.
+
+    Args:
+        values: Texts or numbers, all different.
+    """
 
     values: Sequence[Any]
 
@@ -152,6 +182,7 @@ class Choice:
 
     def check(self, value: Any) -> Any:
         """The choice itself, also where a file or a command line has made it text."""
+        value = plain_value(value)
         for matches in (lambda v: v == value, lambda v: str(v) == str(value)):
             for choice in filter(matches, self.values):
                 return choice
@@ -162,6 +193,22 @@ class Choice:
 
 
 Input = Real | Integer | Choice
+
+
+def plain_value(value: Any) -> Any:
+    """One item of NumPy's or pandas's as Python's own; None if it is masked or missing."""
+    if type(value).__name__ in ("MaskedConstant", "NAType", "NaTType"):
+        return None
+    if getattr(value, "size", None) == 1 and hasattr(value, "item"):
+        return None if np.ma.is_masked(value) else value.item()
+    return value
+
+
+def _finite(value: Any) -> bool:
+    try:
+        return math.isfinite(float(value))
+    except (TypeError, ValueError, OverflowError):
+        return False
 
 
 def as_input(description: Any) -> Input:

@@ -3,14 +3,16 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from bayesego._types import Array, Seed
 from bayesego.errors import MAX_INPUTS, InputError, unknown
-from bayesego.space.constraints import Constraint, Equalities
+from bayesego.space.constraints import Constraint
 from bayesego.space.inputs import Choice, Input, Integer, Real, as_input
+from bayesego.space.sampling import FeasibleRegion, latin_hypercube
 
 Point = dict[str, Any]
 
@@ -54,11 +56,11 @@ class Space:
             )
         self.names = list(self.inputs)
         self.constraints = [constraints] if isinstance(constraints, str) else list(constraints)
-        bounds = {n: (i.low, i.high) for n, i in self.inputs.items() if not isinstance(i, Choice)}
-        parsed = [Constraint(text, list(bounds)) for text in self.constraints]
+        numeric = tuple((n, i) for n, i in self.inputs.items() if not isinstance(i, Choice))
+        parsed = [Constraint(text, list(dict(numeric))) for text in self.constraints]
         self._inequalities = [c for c in parsed if not c.is_equality]
-        equalities = [c for c in parsed if c.is_equality]
-        self._equalities = Equalities(equalities, bounds) if equalities else None
+        self._region = _feasible_region(numeric, tuple(self.constraints))
+        self._equalities = self._region.equalities
 
     def to_record(self) -> dict[str, Any]:
         """The inputs as JSON values, in the form of a spec's `[inputs]`."""
@@ -116,22 +118,29 @@ class Space:
         return U[self._obey(self._decode(U), _EXACT)] if self.constraints else U
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        """`n` random allowed rows: a Latin hypercube, as far as the constraints leave one."""
-        from bayesego.designs import random_lhd
-
+        """`n` rows, uniform over what is allowed: without constraints, a Latin hypercube."""
         rng = np.random.default_rng(rng)
-        U = self.admit(random_lhd(n, self.dim, rng=rng))
+        U = self._allowed(latin_hypercube(n, self.dim, rng))
         for _ in range(10):
             if len(U) < n:
-                U = np.vstack([U, self.admit(rng.random((max(n, 200), self.dim)))])
-        if len(U) < n:
-            U = self._spread(U if len(U) else self._find_allowed(rng), n, rng)
-        return U[:n]
+                U = np.vstack([U, self._allowed(rng.random((max(n, 200), self.dim)))])
+        if len(U) < n:  # too small a region to be hit by chance
+            Z = self._region.draw(max(n - len(U), 50), rng)
+            more = latin_hypercube(Z.shape[1], self.dim, rng)
+            more[:, self._constrained] = Z.T
+            U = np.vstack([U, self.admit(more)])
+        if n and not len(U):
+            raise InputError(
+                f"No point within the bounds obeys {' and '.join(self.constraints)}. "
+                "Loosen a constraint or widen the bounds."
+            )
+        return np.resize(U, (n, self.dim))  # rounding may have put a few out
 
     @property
     def size(self) -> float:
         """The number of points, constraints aside; infinite with a real input."""
-        return math.prod(math.inf if v is None else len(v) for v in self._levels())
+        counts = (math.inf if v is None else _count(v) for v in self._levels())
+        return math.prod(map(float, counts))
 
     def grid(self) -> list[Point]:
         """Every allowed point of a finite space."""
@@ -182,36 +191,30 @@ class Space:
             U[:, columns] = input_.encode(input_.decode(U[:, columns]))
         return U
 
-    def _find_allowed(self, rng: np.random.Generator) -> Array:
-        """Evolve random points towards a region too small to be hit by chance."""
-        U = rng.random((400, self.dim))
-        for _ in range(200):
-            U = self._snap(U)
-            if len(allowed := self.admit(U)):
-                return allowed
-            values = self._decode(U)
-            excess = np.zeros(len(U)) + sum(c.violation(values) for c in self._inequalities)
-            elite = U[np.argsort(excess)[:40]]
-            U = np.vstack([elite, _mix(elite, 360, rng)])
-        raise InputError(
-            f"No point within the bounds obeys {' and '.join(self.constraints)}. "
-            "Loosen a constraint or widen the bounds."
-        )
+    @property
+    def _constrained(self) -> list[int]:
+        return [self.columns[name].start for name in self._region.inputs]
 
-    def _spread(self, U: Array, n: int, rng: np.random.Generator) -> Array:
-        """Let a few allowed points wander until they fill their region."""
-        U = U[np.arange(max(n, 50)) % len(U)]
-        for _ in range(30):
-            moved = self._snap(_mix(U, len(U), rng))
-            U = np.where(self._obey(self._decode(moved), _EXACT)[:, None], moved, U)
-        return U
+    def _allowed(self, U: Array) -> Array:
+        """The allowed among uniform rows, which are then uniform too."""
+        if self._equalities is not None:
+            Z, allowed = self._region.solve(self._region.propose(U[:, self._constrained].T))
+            U[:, self._constrained] = Z.T
+            U = U[allowed]
+        return self.admit(U)
 
 
-def _mix(U: Array, n: int, rng: np.random.Generator) -> Array:
-    """Steps along differences of rows, which adapt to the region's shape, with some jitter."""
-    a, b = rng.integers(len(U), size=(2, n))
-    jitter = 10 ** rng.uniform(-5, -0.5, (n, 1)) * rng.standard_normal((n, U.shape[1]))
-    return U[np.arange(n) % len(U)] + rng.random((n, 1)) * (U[a] - U[b]) + jitter
+@lru_cache(maxsize=16)  # a campaign builds its space often, and a thin region is dear to find
+def _feasible_region(
+    inputs: tuple[tuple[str, Real | Integer], ...], texts: tuple[str, ...]
+) -> FeasibleRegion:
+    constraints = [Constraint(text, list(dict(inputs))) for text in texts]
+    used = {name for constraint in constraints for name in constraint.names}
+    return FeasibleRegion({name: input_ for name, input_ in inputs if name in used}, constraints)
+
+
+def _count(levels: Sequence[Any]) -> int:
+    return levels.stop - levels.start if isinstance(levels, range) else len(levels)
 
 
 def _about(name: str, error: InputError) -> InputError:

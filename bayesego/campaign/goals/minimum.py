@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bayesego._types import Array
 from bayesego.acquisition.basins import find_detour
 from bayesego.acquisition.criteria import build_score, improvement_power
-from bayesego.acquisition.pending import Imagined
+from bayesego.acquisition.pending import Fantasies
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
 from bayesego.campaign.run import Run
 
@@ -30,7 +30,7 @@ class Minimum(Goal):
         order, values = evidence.ranked(response)
         # If all runs lie outside the bounds, any value better than their worst is progress.
         best = float(values[0] if len(values) else evidence.values(response).max())
-        futures = Imagined(evidence.posterior(response), step.pending, step.rng)
+        futures = Fantasies(evidence.posterior(response), step.pending, step.rng)
         how = dataclasses.replace(step.plan.search, landmarks=futures.posterior.landmarks)
 
         def search(name: str, threshold: float) -> tuple[Array, float]:

@@ -1,0 +1,161 @@
+"""Uniform points in the region that constraints leave, however small a part of the cube it is."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.space.constraints import Constraint, Equalities
+from bayesego.space.inputs import Integer, Real
+
+_POPULATION = 1000
+_SURVIVORS = 0.3  # the share of the population that each level keeps
+_STALLS = 8  # levels without progress, after which the region is taken for empty
+_ROUND = 20  # Metropolis steps between looks at the population
+_ROUNDING = 1e-14  # a smaller violation is none
+
+
+def latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:
+    """One point in each of n equal slices of every axis, anywhere in its cell."""
+    points = rng.random((n, dim))
+    for column in points.T:
+        column += rng.permutation(n)
+    points /= n
+    return points
+
+
+class FeasibleRegion:
+    """The allowed values of the constrained inputs, as a part of their own unit cube.
+
+    Points are the columns of Z. An integer owns a stretch of its axis, so that uniform points give
+    every allowed combination its due. Each equality is solved for one input, which leaves a region
+    with a volume. Projecting onto the equality instead would heap points on the faces.
+    """
+
+    def __init__(
+        self, inputs: Mapping[str, Real | Integer], constraints: Sequence[Constraint]
+    ) -> None:
+        self.inputs = inputs
+        self._inequalities = [c for c in constraints if not c.is_equality]
+        equalities = [c for c in constraints if c.is_equality]
+        self.equalities = Equalities(equalities, inputs) if equalities else None
+
+    def propose(self, Z: Array) -> Array:
+        """From uniform points, others that are uniform too but likelier to be allowed."""
+        if self.equalities is None or (blend := self.equalities.simplex) is None:
+            return Z
+        Z, rows = Z.copy(), [list(self.inputs).index(name) for name in self.equalities.names]
+        shares = -np.log1p(-Z[rows])  # exponential numbers over their sum are uniform on a simplex
+        corner, edges = blend
+        Z[rows] = corner[:, None] + edges[:, None] * shares / shares.sum(axis=0)
+        return Z
+
+    def solve(self, Z: Array) -> tuple[Array, Array]:
+        """Give the solved inputs their coordinates. Also tells which points are allowed."""
+        values, violations = self._evaluate(Z)
+        allowed = ((violations / self._scales).sum(axis=0) <= _ROUNDING) & _inside(Z)
+        Z = Z.copy()
+        for j, (name, input_) in enumerate(self.inputs.items()):
+            if self.equalities is not None and name in self.equalities.solved:
+                Z[j] = input_.encode(np.clip(values[name], *input_.bounds))[:, 0]
+        return Z, allowed
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """`n` members of the population, each after a walk of its own; none if it is empty."""
+        population = self._population
+        if not population.size:
+            return population
+        Z = population[:, np.resize(rng.permutation(_POPULATION), n)]
+        return self.solve(self._walk(Z, population, _ROUNDING, 2 * _ROUND, rng))[0]
+
+    @cached_property
+    def _population(self) -> Array:
+        """Subset simulation (Au and Beck 2001) on the violation, then a walk until it has mixed.
+
+        The seed is fixed so that it can be kept: no sample depends on those drawn before it.
+        """
+        rng, dim = np.random.default_rng(0), len(self.inputs)
+        Z = latin_hypercube(_POPULATION, dim, rng).T
+        level, stalls = np.inf, 0
+        while level > _ROUNDING:
+            violation, previous = self._violation(Z), level
+            lower = violation[violation < level]  # integers tie, and the level must still fall
+            if len(lower):
+                level = max(min(np.quantile(violation, _SURVIVORS), lower.max()), _ROUNDING)
+            stalls = stalls + 1 if level >= 0.999 * previous else 0
+            if stalls > _STALLS:
+                return Z[:, :0]
+            kept = rng.permutation(np.flatnonzero(violation <= level))
+            Z = self._mix(Z[:, np.resize(kept, _POPULATION)], level, 0.8, 1 + dim // 6, rng)
+        return self._mix(Z, level, 0.1, min(10 + dim**2, 150), rng)
+
+    def _mix(
+        self, Z: Array, level: float, memory: float, rounds: int, rng: np.random.Generator
+    ) -> Array:
+        """Walk until no coordinate's correlation with its start exceeds `memory`."""
+        start = Z - Z.mean(axis=1, keepdims=True)
+        for _ in range(rounds):
+            Z = self._walk(Z, Z, level, _ROUND, rng)
+            if ((start * Z).mean(axis=1) < memory * start.std(axis=1) * Z.std(axis=1)).all():
+                break
+        return Z
+
+    def _walk(
+        self, Z: Array, others: Array, level: float, steps: int, rng: np.random.Generator
+    ) -> Array:
+        """Metropolis steps, uniform where the violation is at most `level`.
+
+        Differences between `others` take the region's shape and size (ter Braak 2006). Every
+        proposal is symmetric, and one that leaves the cube is refused, never clipped.
+        """
+        dim, n = Z.shape
+        others = others.copy()
+        for j, input_ in enumerate(self.inputs.values()):
+            if isinstance(input_, Integer):  # whole differences keep an equality whole
+                others[j] = input_.encode(input_.decode(others[j, :, None]))[:, 0]
+        for step in range(steps):
+            a, b = rng.integers(others.shape[1], size=(2, n))
+            if step % 2:
+                share = 1.0 if step % 10 == 9 else rng.uniform(0, min(4 / dim, 1), n)
+                moved = Z + share * (others.take(a, axis=1) - others.take(b, axis=1))
+            else:
+                moved, (j, k), i = Z.copy(), rng.integers(dim, size=(2, n)), np.arange(n)
+                if step % 20 == 8:  # this and the next cross gaps in the region
+                    moved[j, i] = rng.random(n)
+                elif step % 10 == 6:
+                    moved[j, i], moved[k, i] = Z[k, i], Z[j, i]
+                else:
+                    moved[j, i] += rng.random(n) * (others[j, a] - others[j, b])
+            Z = np.where(_inside(moved) & (self._violation(moved) <= level), moved, Z)
+        return Z
+
+    def _violation(self, Z: Array) -> Array:
+        return (self._evaluate(Z)[1] / self._scales).sum(axis=0)
+
+    @cached_property
+    def _scales(self) -> Array:
+        """Each condition's usual violation, so that their units do not matter."""
+        Z = latin_hypercube(200, len(self.inputs), np.random.default_rng(0)).T
+        usual = [row[(row > 0) & (row < 1e100)] for row in self._evaluate(Z)[1]]
+        return np.array([[np.median(row) if len(row) else 1.0] for row in usual])
+
+    def _evaluate(self, Z: Array) -> tuple[dict[str, Array], Array]:
+        """The inputs' values, and a row for each condition with how far it is from holding."""
+        rows = dict(zip(self.inputs, Z, strict=True))
+        with np.errstate(all="ignore"):
+            values = {name: input_.value_at(rows[name]) for name, input_ in self.inputs.items()}
+            violations = []
+            for name, exact in self.equalities.solve(values).items() if self.equalities else ():
+                input_ = self.inputs[name]
+                whole = isinstance(input_, Integer)
+                values[name] = np.clip(np.rint(exact) if whole else exact, *input_.bounds)
+                violations.append(np.maximum(np.abs(exact - values[name]) - 1e-7 * whole, 0))
+                if input_.log:  # its own coordinate is spare, and thins the points as 1 / value
+                    violations.append(np.log(np.maximum(rows[name] * values[name] / input_.low, 1)))
+            violations += [constraint.violation(values) for constraint in self._inequalities]
+        return values, np.fmin(violations, 1e100)
+
+
+def _inside(Z: Array) -> Array:
+    return (Z.min(axis=0) >= 0) & (Z.max(axis=0) <= 1)
