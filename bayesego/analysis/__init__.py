@@ -1,12 +1,12 @@
 """Validation, comparison, sensitivity and risk, for any surrogate.
 
-Each function takes the result of `fit`, a posterior or a campaign, and returns a DataFrame.
+Each function takes an emulator, a posterior or a campaign, and returns a DataFrame.
 """
 
 from bayesego.analysis.comparison import compare
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
-from bayesego.analysis.fitting import fit
+from bayesego.analysis.fitting import FlatResponseWarning, fit
 from bayesego.analysis.region import DependenceWarning
 from bayesego.analysis.risk import exceedance, propagate
 from bayesego.analysis.sensitivity import sobol, splits
@@ -16,6 +16,7 @@ from bayesego.analysis.validation import cross_validate
 
 __all__ = [
     "DependenceWarning",
+    "FlatResponseWarning",
     "compare",
     "compare_transforms",
     "cross_validate",

@@ -1,6 +1,7 @@
 """Surrogates scored on the same folds."""
 
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,19 +10,24 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.fitting import Table, read, with_noise
+from bayesego.analysis.fitting import FlatResponseWarning
 from bayesego.analysis.validation import (
     Progress,
     assign_folds,
     clustered_error,
     held_out,
+    name_of,
     replicate_groups,
     summarise,
 )
 from bayesego.analysis.words import listing, number, percent
+from bayesego.emulator import Emulator
+from bayesego.emulator.fitting import read, with_noise
+from bayesego.emulator.flatness import flatness
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data, prepare
+from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.registry import SurrogateLike
 
 DEFAULTS = ("auto", "bart", "gp", "treed_gp", "kriging")
@@ -31,7 +37,7 @@ Entrants = Sequence[SurrogateLike] | Mapping[str, SurrogateLike]
 
 
 def compare(
-    runs: Table,
+    runs: Any,
     response: str | None = None,
     surrogates: Entrants = DEFAULTS,
     *,
@@ -50,9 +56,18 @@ def compare(
 
     `surrogates` is a list of names, files or objects, or a dict of those by label.
     """
-    table = read(runs, response, inputs, bounds)
-    data = prepare(table.U, table.y, [(0, 1)] * table.space.dim)
-    entrants = _labelled(surrogates, noise or table.has_replicates)
+    if isinstance(runs, Emulator | Posterior) or hasattr(type(runs), "emulator"):
+        if inputs or bounds:
+            raise InputError("A fit has its own inputs and bounds. Drop those, or give its table.")
+        emulator = Emulator.of(runs, response)
+        U, y, name = emulator.U, emulator.y, emulator.response
+        noise |= emulator.posterior.surrogate.noise
+    else:
+        table = read(runs, response, inputs, bounds)
+        U, y, name, noise = table.U, table.y, table.response, noise or table.has_replicates
+    data, entrants = prepare(U, y, [(0, 1)] * U.shape[1]), _labelled(surrogates, noise)
+    if flat := flatness(U, y, name):
+        warnings.warn(flat, FlatResponseWarning, stacklevel=2)
     generator = np.random.default_rng(rng)
     groups = replicate_groups(data.X)
     fold = assign_folds(groups, folds, generator)
@@ -68,7 +83,7 @@ def compare(
         raise InputError(" ".join(f"{label}: {why}" for label, why in refused.items()))
     scores = rank(results, groups)
     scores["seconds"] = scores.index.map(seconds)
-    scores.attrs = {"verdict": verdict(scores, groups.max() + 1), "refused": refused}
+    scores.attrs = {"verdict": flat or verdict(scores, groups.max() + 1), "refused": refused}
     return scores
 
 
@@ -138,7 +153,7 @@ def _labelled(surrogates: Entrants, noise: bool) -> dict[str, Surrogate]:
         entrants = {}
         for each in [surrogates] if isinstance(surrogates, str | Surrogate) else surrogates:
             surrogate = with_noise(each, noise)
-            label = Path(each).name if isinstance(each, str | Path) else type(surrogate).__name__
+            label = Path(each).name if isinstance(each, str | Path) else name_of(surrogate)
             entrants[f"{label} #{len(entrants) + 1}" if label in entrants else label] = surrogate
     if not entrants:
         raise InputError("There are no surrogates to compare. Name at least one.")

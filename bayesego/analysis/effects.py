@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.fitting import N_PATHS, Fit, Fitted, as_fit
-from bayesego.analysis.region import warn_if_dependent
+from bayesego.analysis.fitting import Fitted, as_emulator, labels
+from bayesego.analysis.region import taken_alone
 from bayesego.analysis.sampling import (
-    Distributions,
-    Marginal,
-    encode,
+    N_PATHS,
+    budget_for,
+    independent,
     integrate,
-    marginals,
     power_of_two,
     sobol_sequence,
 )
+from bayesego.emulator import Emulator
 from bayesego.errors import InputError, unknown
+from bayesego.space.distributions import Distributions, InputDistribution
 
 
 def main_effects(
@@ -33,16 +34,17 @@ def main_effects(
 
     The columns are `input`, `value`, `effect`, and the 90% band `low` and `high`.
     """
-    fit = as_fit(fit)
-    warn_if_dependent(fit, distributions)
-    names = _known(fit, [inputs] if isinstance(inputs, str) else inputs or fit.space.names)
-    spread, generator = marginals(fit.space, distributions), np.random.default_rng(rng)
-    budget = fit.budget(n_points) / len(names)
+    emulator = as_emulator(fit)
+    spread, generator = taken_alone(emulator, distributions), np.random.default_rng(rng)
+    names = _known(
+        emulator, [inputs] if isinstance(inputs, str) else inputs or emulator.space.names
+    )
+    budget = budget_for(emulator, n_points) / len(names)
     others = _background(spread, 1, budget / 20, generator)
-    size = int(np.clip(budget / len(others), 17, 201 if len(spread) == 1 else 41))
-    grids = {name: spread[name].grid(size) for name in names}
-    points = [_overlay(fit, others, {name: values}) for name, (values, _) in grids.items()]
-    paths = fit.paths(np.vstack(points), n_paths, generator)
+    size = int(np.clip(budget / len(others), 17, 201 if len(spread.marginals) == 1 else 41))
+    grids = {name: spread.marginals[name].grid(size) for name in names}
+    points = [_overlay(emulator, others, {name: values}) for name, (values, _) in grids.items()]
+    paths = emulator.paths(np.vstack(points), n_paths, generator)
 
     parts = []
     pieces = np.split(paths, np.cumsum([len(block) for block in points])[:-1], axis=1)
@@ -50,7 +52,7 @@ def main_effects(
         band = _effect(piece.reshape(len(paths), len(values), -1), [weights])
         parts.append(pd.DataFrame({"input": name, "value": values, **band}))
     table = pd.concat(parts, ignore_index=True)
-    table.attrs = fit.labels()
+    table.attrs = labels(emulator)
     return table
 
 
@@ -69,45 +71,48 @@ def interaction(
     The columns are the values `first` and `second`, the interaction `effect` with its 90% band
     `low` and `high`, and `mean`: the response itself, averaged over the other inputs.
     """
-    fit = as_fit(fit)
-    warn_if_dependent(fit, distributions)
-    if len(_known(fit, [first, second])) < 2:
+    emulator = as_emulator(fit)
+    spread, generator = taken_alone(emulator, distributions), np.random.default_rng(rng)
+    if len(_known(emulator, [first, second])) < 2:
         raise InputError(f"An interaction needs two different inputs, not {first!r} twice.")
-    spread, generator = marginals(fit.space, distributions), np.random.default_rng(rng)
-    budget = fit.budget(n_points)
+    budget = budget_for(emulator, n_points)
     others = _background(spread, 2, budget / 200, generator)
     size = int(np.clip(np.sqrt(budget / len(others)), 9, 41))
-    (rows, row_weights), (columns, column_weights) = (spread[n].grid(size) for n in (first, second))
+    (rows, row_weights), (columns, column_weights) = (
+        spread.marginals[n].grid(size) for n in (first, second)
+    )
     values = {first: np.repeat(rows, len(columns)), second: np.tile(columns, len(rows))}
-    paths = fit.paths(_overlay(fit, others, values), n_paths, generator)
+    paths = emulator.paths(_overlay(emulator, others, values), n_paths, generator)
     paths = paths.reshape(len(paths), len(rows), len(columns), -1)
     band = _effect(paths, [row_weights, column_weights])
     mean = paths.mean(axis=(0, 3)).ravel()
     table = pd.DataFrame({"first": values[first], "second": values[second], **band, "mean": mean})
-    table.attrs = fit.labels() | {"pair": (first, second)}
+    table.attrs = labels(emulator) | {"pair": (first, second)}
     return table
 
 
-def _known(fit: Fit, names: Sequence[str]) -> list[str]:
-    for name in set(names) - set(fit.space.names):
-        raise unknown("input", name, fit.space.names)
+def _known(emulator: Emulator, names: Sequence[str]) -> list[str]:
+    for name in set(names) - set(emulator.space.names):
+        raise unknown("input", name, emulator.space.names)
     return list(dict.fromkeys(names))
 
 
 def _background(
-    spread: Mapping[str, Marginal], n_held: int, at_most: float, rng: np.random.Generator
+    spread: InputDistribution, n_held: int, at_most: float, rng: np.random.Generator
 ) -> Array:
     """The points over which the other inputs are averaged; one will do if there are none."""
-    n = 1 if len(spread) == n_held else power_of_two(at_most, 32, 4096)
-    return encode(spread, sobol_sequence(n, len(spread), rng))
+    n = 1 if len(spread.marginals) == n_held else power_of_two(at_most, 32, 4096)
+    return independent(spread, sobol_sequence(n, len(spread.marginals), rng))
 
 
-def _overlay(fit: Fit, others: Array, held: Mapping[str, Array]) -> Array:
+def _overlay(emulator: Emulator, others: Array, held: Mapping[str, Array]) -> Array:
     """A copy of the background for each setting of the held inputs."""
     points = np.tile(others, (len(next(iter(held.values()))), 1, 1))
     for name, values in held.items():
-        points[:, :, fit.space.columns[name]] = fit.space.inputs[name].encode(values)[:, None]
-    return points.reshape(-1, fit.space.dim)
+        points[:, :, emulator.space.columns[name]] = emulator.space.inputs[name].encode(values)[
+            :, None
+        ]
+    return points.reshape(-1, emulator.space.dim)
 
 
 def _effect(paths: Array, weights: Sequence[Array]) -> dict[str, Array]:

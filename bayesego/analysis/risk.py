@@ -9,18 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.fitting import N_PATHS, Fit, Fitted, as_fit
-from bayesego.analysis.region import beyond_runs, cover, nearby
-from bayesego.analysis.sampling import (
-    Distributions,
-    encode,
-    integrate,
-    marginals,
-    power_of_two,
-    sobol_sequence,
-)
+from bayesego.analysis.fitting import Fitted, as_emulator, labels
+from bayesego.analysis.region import cover, nearby
+from bayesego.analysis.sampling import N_PATHS, budget_for, integrate, power_of_two, sobol_sequence
 from bayesego.analysis.scores import TAILS
+from bayesego.emulator import Emulator
+from bayesego.emulator.extrapolation import beyond_runs
+from bayesego.emulator.points import as_points
 from bayesego.errors import InputError
+from bayesego.space.distributions import Distributions, InputDistribution
+from bayesego.surrogates.columns import encode
 from bayesego.surrogates.predictive import Predictive
 
 
@@ -45,13 +43,13 @@ def propagate(
     (low, high), a list of values or a dict of weights. The others are uniform over their ranges.
     `attrs["beyond_runs"]` is the share of the inputs' probability that is extrapolation.
     """
-    fit, generator = as_fit(fit), np.random.default_rng(rng)
+    emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     check_thresholds(above, below)
     if not all(isinstance(q, numbers.Real) and 0 < q < 1 for q in quantiles):
         raise InputError(f"quantiles must lie between 0 and 1, such as 0.95, not {quantiles!r}.")
-    n = power_of_two(fit.budget(n_points) / (1 if n_points else 2), 256, 2**20)
-    U = _population(fit, distributions, n, generator)
-    paths = fit.paths(U, n_paths, generator)
+    n = power_of_two(budget_for(emulator, n_points) / (1 if n_points else 2), 256, 2**20)
+    U = _population(emulator, distributions, n, generator)
+    paths = emulator.paths(U, n_paths, generator)
     has_threshold = above is not None or below is not None
 
     def statistics(rows: slice) -> Array:
@@ -73,10 +71,10 @@ def propagate(
         # The rule of three: n points cannot rule out a probability of 3/n.
         table.loc["probability"] = estimate, min(low, 1 - 3 / n), max(high, 3 / n)
     table.attrs = {
-        "response": fit.response,
+        "response": emulator.response,
         "above": above,
         "below": below,
-        "beyond_runs": float(beyond_runs(fit, U[:1024]).mean()),
+        "beyond_runs": float(beyond_runs(emulator.U, U[:1024]).mean()),
     }
     return table
 
@@ -95,27 +93,27 @@ def exceedance(
     first. `mean`, `low` and `high` are the prediction and its 90% interval, and `beyond_runs`
     marks extrapolation.
     """
-    fit = as_fit(fit)
+    emulator = as_emulator(fit)
     check_thresholds(above, below)
     if above is None and below is None:
         raise InputError("Give a threshold, as above=... or below=....")
     if at is not None:
-        points = fit.space.check_all(at)
-        table = _chances(fit, fit.space.encode(points), above, below)
+        points = as_points(at, emulator.space)
+        table = _chances(emulator, encode(emulator.space, points), above, below)
     else:
-        generator, n = np.random.default_rng(rng), fit.budget() // 16
-        U = cover(fit, n, generator)
-        table = _chances(fit, U, above, below)
-        closer = nearby(fit, U[_likeliest_first(table, above)[:20]], n // 2, generator)
+        generator, n = np.random.default_rng(rng), budget_for(emulator) // 16
+        U = cover(emulator, n, generator)
+        table = _chances(emulator, U, above, below)
+        closer = nearby(emulator, U[_likeliest_first(table, above)[:20]], n // 2, generator)
         if len(closer):
             U = np.vstack([U, closer])
-            table = pd.concat([table, _chances(fit, closer, above, below)])
+            table = pd.concat([table, _chances(emulator, closer, above, below)])
         order = _likeliest_first(table, above)
         order = order[~pd.DataFrame(U[order]).duplicated()]
-        table, points = table.iloc[order], fit.space.decode(U[order])
-    table.index = pd.MultiIndex.from_frame(pd.DataFrame(points, columns=fit.space.names))
-    table.attrs = fit.labels() | {"above": above, "below": below}
-    table.attrs["seen"] = float(fit.y.min()), float(fit.y.max())
+        table, points = table.iloc[order], pd.DataFrame(emulator.space.decode(U[order]))
+    table.index = pd.MultiIndex.from_frame(points)
+    table.attrs = labels(emulator) | {"above": above, "below": below}
+    table.attrs["seen"] = float(emulator.y.min()), float(emulator.y.max())
     return table
 
 
@@ -135,14 +133,20 @@ def check_thresholds(above: float | None, below: float | None) -> None:
         )
 
 
-def _chances(fit: Fit, U: Array, above: float | None, below: float | None) -> pd.DataFrame:
+def _chances(
+    emulator: Emulator, U: Array, above: float | None, below: float | None
+) -> pd.DataFrame:
     def summary(p: Predictive) -> Array:
         chance = (0 if above is None else 1 - p.cdf(above)) + (0 if below is None else p.cdf(below))
         return np.stack([chance, p.mean(), p.quantile(TAILS[0]), p.quantile(TAILS[1])])
 
-    values = fit.posterior.reduce(fit.native(U), summary).T
-    table = pd.DataFrame(values, columns=["probability", "mean", "low", "high"])
-    return table.assign(beyond_runs=beyond_runs(fit, U))
+    if emulator.varies:
+        values = emulator.reduce(U, summary)
+    else:
+        y = np.full(len(U), np.median(emulator.y))
+        values = np.stack([passes(y, above, below), y, y, y])
+    table = pd.DataFrame(values.T, columns=["probability", "mean", "low", "high"])
+    return table.assign(beyond_runs=beyond_runs(emulator.U, U))
 
 
 def _likeliest_first(table: pd.DataFrame, above: float | None) -> Array:
@@ -151,18 +155,20 @@ def _likeliest_first(table: pd.DataFrame, above: float | None) -> Array:
     return np.lexsort([extreme, -table.probability.to_numpy().round(6)])
 
 
-def _population(fit: Fit, distributions: Distributions, n: int, rng: np.random.Generator) -> Array:
+def _population(
+    emulator: Emulator, distributions: Distributions, n: int, rng: np.random.Generator
+) -> Array:
     """Coded inputs at random. Those that cannot vary independently keep their ties."""
-    inputs = marginals(fit.space, distributions)
-    U = encode(inputs, sobol_sequence(n, len(inputs), rng))
-    if fit.candidates is not None:
-        tied = rng.choice(fit.candidates, n)
-    elif fit.space.constraints:
-        tied = fit.space.sample(n, rng)
-    elif fit.dependent:
-        tied = rng.choice(fit.posterior.data.U, n)
+    spread = InputDistribution(emulator.space, distributions)
+    U = spread.encode(sobol_sequence(n, len(spread.marginals), rng))
+    if emulator.candidates:
+        tied = rng.choice(emulator.space.encode(emulator.candidates), n)
+    elif emulator.space.constraints:
+        tied = emulator.space.sample(n, rng)
+    elif emulator.dependent:
+        tied = rng.choice(emulator.U, n)
     else:
         return U
-    for name in inputs.keys() - (distributions or {}).keys():
-        U[:, fit.space.columns[name]] = tied[:, fit.space.columns[name]]
+    for name in spread.marginals.keys() - spread.given:
+        U[:, emulator.space.columns[name]] = tied[:, emulator.space.columns[name]]
     return U

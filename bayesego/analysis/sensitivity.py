@@ -7,16 +7,18 @@ import pandas as pd
 from numpy.polynomial.legendre import legvander
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.fitting import N_PATHS, Fit, Fitted, as_fit
-from bayesego.analysis.region import warn_if_dependent
+from bayesego.analysis.fitting import Fitted, as_emulator, labels
+from bayesego.analysis.region import taken_alone
 from bayesego.analysis.sampling import (
-    Distributions,
-    encode,
+    N_PATHS,
+    budget_for,
+    independent,
     integrate,
-    marginals,
     power_of_two,
     sobol_sequence,
 )
+from bayesego.emulator import Emulator
+from bayesego.space.distributions import Distributions, InputDistribution
 from bayesego.space.inputs import Choice
 
 _PAIRED_INPUTS = 8
@@ -37,25 +39,25 @@ def sobol(
     vary independently, over their ranges or as `distributions` says (see `propagate`).
     `n_points` is the number of points at which each of `n_paths` paths is evaluated.
     """
-    fit = as_fit(fit)
-    warn_if_dependent(fit, distributions)
-    return sobol_with_pairs(fit, distributions, n_paths, n_points, rng)[0]
+    emulator = as_emulator(fit)
+    spread = taken_alone(emulator, distributions)
+    return sobol_with_pairs(emulator, spread, n_paths, n_points, rng)[0]
 
 
 def sobol_with_pairs(
-    fit: Fit, distributions: Distributions, n_paths: int, n_points: int | None, rng: Seed
+    emulator: Emulator, spread: InputDistribution, n_paths: int, n_points: int | None, rng: Seed
 ) -> tuple[pd.DataFrame, pd.Series]:
     """The indices, and for pairs of inputs the share of all effects that involve both."""
-    inputs, generator = marginals(fit.space, distributions), np.random.default_rng(rng)
-    names, dim = fit.space.names, len(inputs)
-    n = power_of_two(fit.budget(n_points) / (dim + 2), 128, 2**20)
+    generator, names = np.random.default_rng(rng), emulator.space.names
+    dim = len(names)
+    n = power_of_two(budget_for(emulator, n_points) / (dim + 2), 128, 2**20)
     probabilities = sobol_sequence(n, 2 * dim, generator)
     # The sequence is most even in its first columns, which interleaving gives to both A and B.
-    A, B = encode(inputs, probabilities[:, ::2]), encode(inputs, probabilities[:, 1::2])
+    A, B = independent(spread, probabilities[:, ::2]), independent(spread, probabilities[:, 1::2])
     mixed = np.tile(A, (dim, 1, 1))
-    for j, columns in enumerate(fit.space.columns.values()):
+    for j, columns in enumerate(emulator.space.columns.values()):
         mixed[j, :, columns] = B[:, columns]
-    paths = fit.paths(np.vstack([A, B, *mixed]), n_paths, generator).reshape(-1, dim + 2, n)
+    paths = emulator.paths(np.vstack([A, B, *mixed]), n_paths, generator).reshape(-1, dim + 2, n)
     paths = _standardised(paths)
 
     rest = _other_trends(paths[:, 0], probabilities[:, ::2], probabilities[:, 1::2])
@@ -70,7 +72,7 @@ def sobol_with_pairs(
         (names[j], names[k]): _shared(paths[:, 0], paths[:, 2 + j], paths[:, 2 + k])
         for j, k in itertools.combinations(leading, 2)
     }
-    table.attrs = {"response": fit.response}
+    table.attrs = {"response": emulator.response}
     return table, pd.Series(pairs, dtype=float).sort_values(ascending=False)
 
 
@@ -80,11 +82,12 @@ def splits(fit: Fitted) -> pd.DataFrame:
     Each row is a narrow band around `value` of an `input` (NaN for a choice), with the mean
     number of `splits` that one draw makes there.
     """
-    fit = as_fit(fit)
-    axis, position = fit.posterior.splits() or (np.empty(0), np.empty(0))
+    emulator = as_emulator(fit)
+    found = emulator.posterior.splits() if emulator.varies else None
+    axis, position = found or (np.empty(0), np.empty(0))
     rows = []
-    for name, input_ in fit.space.inputs.items() if len(axis) else ():
-        columns = fit.space.columns[name]
+    for name, input_ in emulator.space.inputs.items() if len(axis) else ():
+        columns = emulator.space.columns[name]
         here = position[(columns.start <= axis) & (axis < columns.stop)]
         if isinstance(input_, Choice):
             rows.append((name, np.nan, len(here)))
@@ -95,16 +98,18 @@ def splits(fit: Fitted) -> pd.DataFrame:
         middles = spaced(input_.low, input_.high, 2 * _SPLIT_BINS + 1)[1::2]
         rows += zip(itertools.repeat(name), middles, counts)
     table = pd.DataFrame(rows, columns=["input", "value", "splits"])
-    table["splits"] = table.splits / fit.posterior.n_draws
-    table.attrs = fit.labels()
+    table["splits"] = table.splits / emulator.posterior.n_draws
+    table.attrs = labels(emulator)
     return table
 
 
 def _standardised(paths: Array) -> Array:
     """Paths with mean 0 and variance 1 over A and B. A flat one becomes 0."""
-    flat = np.ptp(paths[:, :2], axis=(1, 2), keepdims=True) == 0
-    centred = paths - paths[:, :2].mean(axis=(1, 2), keepdims=True)
-    return centred / np.where(flat, np.inf, centred[:, :2].std(axis=(1, 2), keepdims=True))
+    reach = np.ptp(paths[:, :2], axis=(1, 2), keepdims=True)
+    # Shifting and dividing first keeps the digits, and the squares in range, on any scale.
+    centred = (paths - paths[:, :1, :1]) / np.where(reach > 0, reach, np.inf)
+    centred -= centred[:, :2].mean(axis=(1, 2), keepdims=True)
+    return centred / np.where(reach > 0, centred[:, :2].std(axis=(1, 2), keepdims=True), 1.0)
 
 
 def _other_trends(a: Array, at_a: Array, at_b: Array) -> Array:

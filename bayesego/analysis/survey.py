@@ -1,6 +1,8 @@
 """Every analysis of one fit, as a page needs them."""
 
 import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +12,17 @@ import pandas as pd
 from bayesego._types import Seed
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
-from bayesego.analysis.fitting import N_PATHS, Fit
+from bayesego.analysis.fitting import FlatResponseWarning
 from bayesego.analysis.region import DependenceWarning, dependence
 from bayesego.analysis.risk import check_thresholds, exceedance, propagate
-from bayesego.analysis.sampling import Distributions, marginals
+from bayesego.analysis.sampling import N_PATHS, budget_for
 from bayesego.analysis.sensitivity import sobol_with_pairs, splits
 from bayesego.analysis.transforms import compare_transforms
 from bayesego.analysis.typos import suspect_rows
 from bayesego.analysis.validation import Progress, cross_validate, default_folds
+from bayesego.emulator import Emulator
 from bayesego.errors import InputError
+from bayesego.space.distributions import Distributions, InputDistribution, split_texts
 from bayesego.surrogates.diagnostics import MIN_DRAWS, Diagnosis, diagnose
 
 MOST_PANELS = 20
@@ -32,8 +36,8 @@ _MOST_PAIRS, _LEAST_PAIR_SHARE = 2, 0.02
 class Survey:
     """The results of the functions of this package. `pairs` holds the strong interactions."""
 
-    fit: Fit
-    distributions: Distributions
+    emulator: Emulator
+    distributions: Mapping[Any, Any]
     diagnosis: Diagnosis
     disagreement: float
     validation: pd.DataFrame
@@ -55,98 +59,113 @@ class Survey:
         return _ranked(self.sobol)
 
 
+@contextmanager
+def _said_once() -> Iterator[None]:
+    """Silence the warnings of each analysis that the survey itself reports."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DependenceWarning)
+        warnings.simplefilter("ignore", FlatResponseWarning)
+        yield
+
+
+@_said_once()
 def survey(
-    fit: Fit,
+    emulator: Emulator,
     distributions: Distributions,
     above: float | None,
     below: float | None,
+    directions: Sequence[bool],
     rng: Seed,
     progress: Progress,
 ) -> Survey:
-    """Run them all, each on its own random stream, and say what is under way."""
+    """Run them all, each on its own random stream, and say what is under way.
+
+    `directions` lists the optima to locate: True for the highest.
+    """
     check_thresholds(above, below)
-    marginals(fit.space, distributions)  # a mistake in them must not cost the wait
-    if fit.campaign is not None:
-        distributions = {**fit.campaign.goal.marginals(), **(distributions or {})} or None
-    if np.ptp(fit.y) == 0:
-        raise InputError(f"{fit.response} is {fit.y[0]:g} in every run. Choose another response.")
+    distributions = _completed(emulator, distributions)  # a mistake must not cost the wait
+    inputs = InputDistribution(emulator.space, distributions)
+    if not emulator.varies:
+        raise InputError(f"{emulator.flatness} Choose another response.")
     streams = iter(np.random.default_rng(rng).spawn(20))
 
     progress("Cross-validating")
-    folds = default_folds(len(fit.y)) if len(fit.y) <= _MOST_REFITTED else None
-    validation = cross_validate(fit, folds=folds, rng=next(streams), progress=progress)
+    folds = default_folds(len(emulator.y)) if len(emulator.y) <= _MOST_REFITTED else None
+    validation = cross_validate(emulator, folds=folds, rng=next(streams), progress=progress)
     progress("Checking the chains, the scale and the rows")
-    diagnosis = diagnose(fit.posterior)
-    transforms = _transforms(fit, next(streams))
-    suspects = suspect_rows(fit, validation, rng=next(streams))
+    diagnosis = diagnose(emulator.posterior)
+    transforms = _transforms(emulator, next(streams))
+    suspects = suspect_rows(emulator, validation, rng=next(streams))
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DependenceWarning)  # the survey says it once
-        progress("Computing Sobol indices")
-        sobol, pairs = sobol_with_pairs(fit, distributions, N_PATHS, None, next(streams))
-        shown = _ranked(sobol)[:MOST_PANELS]
-        progress("Computing main effects")
-        effects = main_effects(fit, distributions, inputs=shown, rng=next(streams))
-        progress("Computing interactions")
-        pairs, n_points = pairs[pairs > _LEAST_PAIR_SHARE][:_MOST_PAIRS], fit.budget() // 3
-        interactions = [
-            interaction(fit, first, second, distributions, n_points=n_points, rng=next(streams))
-            for first, second in pairs.index
-        ]
+    progress("Computing Sobol indices")
+    sobol, pairs = sobol_with_pairs(emulator, inputs, N_PATHS, None, next(streams))
+    shown = _ranked(sobol)[:MOST_PANELS]
+    progress("Computing main effects")
+    effects = main_effects(emulator, distributions, inputs=shown, rng=next(streams))
+    progress("Computing interactions")
+    pairs, n_points = pairs[pairs > _LEAST_PAIR_SHARE][:_MOST_PAIRS], budget_for(emulator) // 3
+    interactions = [
+        interaction(emulator, first, second, distributions, n_points=n_points, rng=next(streams))
+        for first, second in pairs.index
+    ]
 
     progress("Propagating the inputs' uncertainty")
     levels = np.arange(1, 100) / 100
     limits: dict[str, Any] = {"above": above, "below": below}
-    spread = propagate(fit, distributions, quantiles=list(levels), rng=next(streams), **limits)
+    spread = propagate(emulator, distributions, quantiles=list(levels), rng=next(streams), **limits)
     has_threshold = above is not None or below is not None
-    risky = exceedance(fit, rng=next(streams), **limits) if has_threshold else None
+    risky = exceedance(emulator, rng=next(streams), **limits) if has_threshold else None
     progress("Locating the optimum")
-    optima = [optimum(fit, maximize=side, rng=next(streams)) for side in _directions(fit)]
+    optima = [optimum(emulator, maximize=side, rng=next(streams)) for side in directions]
     return Survey(
-        fit=fit,
+        emulator=emulator,
         distributions=distributions,
         diagnosis=diagnosis,
-        disagreement=_disagreement(fit, next(streams)),
+        disagreement=_disagreement(emulator, next(streams)),
         validation=validation,
         transforms=transforms,
         suspects=suspects,
-        dependence=dependence(fit, distributions),
+        dependence=dependence(emulator, inputs),
         sobol=sobol,
         effects=effects,
         pairs=pairs,
         interactions=interactions,
-        splits=splits(fit),
+        splits=splits(emulator),
         spread=spread,
         exceedance=risky,
         optima=[table for table in optima if len(table)],
     )
 
 
+def _completed(emulator: Emulator, distributions: Distributions) -> dict[Any, Any]:
+    """The given distributions by name, and the emulator's own for the other inputs."""
+    given = InputDistribution(emulator.space, distributions).given
+    if not isinstance(distributions, Mapping):
+        texts = [distributions] if isinstance(distributions, str) else distributions or ()
+        distributions = dict(split_texts(texts, emulator.space.names))
+    return {n: d for n, d in emulator.distributions.items() if n not in given} | dict(distributions)
+
+
 def _ranked(sobol: pd.DataFrame) -> list[str]:
     return list(sobol.sort_values("total", ascending=False, kind="stable").index)
 
 
-def _disagreement(fit: Fit, rng: np.random.Generator) -> float:
+def _disagreement(emulator: Emulator, rng: np.random.Generator) -> float:
     """The share of the predictions' variance that lies between chains, or halves of a lone one.
 
     Parameters often mix badly while the predictions agree, and only the latter matter here.
     """
-    posterior, n_parts = fit.posterior, max(fit.posterior.n_chains, 2)
+    posterior, n_parts = emulator.posterior, max(emulator.posterior.n_chains, 2)
     if posterior.n_draws < MIN_DRAWS * n_parts:
         return 0.0
-    predictive = posterior.predictive(fit.native(fit.space.sample(128, rng)))
+    predictive = posterior.predictive(posterior.data.from_unit(emulator.space.sample(128, rng)))
     parts = np.array_split(predictive.draw_moments()[0], n_parts)
     between = np.var([part.mean(axis=0) for part in parts], axis=0)
     return float(np.median(between / np.maximum(predictive.sd() ** 2, 1e-300)))
 
 
-def _transforms(fit: Fit, rng: np.random.Generator) -> pd.DataFrame | None:
+def _transforms(emulator: Emulator, rng: np.random.Generator) -> pd.DataFrame | None:
     """No transform applies to a response that reaches zero."""
-    return None if fit.y.min() <= 0 <= fit.y.max() else compare_transforms(fit, rng=rng)
-
-
-def _directions(fit: Fit) -> list[bool]:
-    """Both extremes if neither is better, and none for a campaign with another kind of goal."""
-    if fit.campaign is not None and fit.campaign.settings["goal"]["kind"] != "minimum":
-        return []
-    return [False, True] if fit.maximize is None else [fit.maximize]
+    return (
+        None if emulator.y.min() <= 0 <= emulator.y.max() else compare_transforms(emulator, rng=rng)
+    )

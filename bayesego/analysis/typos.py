@@ -9,9 +9,10 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.fitting import Fit, Fitted, as_fit
+from bayesego.analysis.fitting import Fitted, as_emulator
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.validation import cross_validate
+from bayesego.emulator import Emulator
 from bayesego.space.inputs import Choice
 
 _LEAST_RUNS, _MOST_SUSPECTS, _NEIGHBOURS = 10, 8, 300
@@ -28,20 +29,24 @@ def suspect_rows(
     suggest, and a `hint` at the slip. A narrow real spike looks the same, so nothing is dropped.
     Pass the result of `cross_validate` to save repeating it.
     """
-    fit = as_fit(fit)
+    emulator = as_emulator(fit)
     found = {}
-    if len(fit.y) >= _LEAST_RUNS:
-        validation = cross_validate(fit, rng=rng) if validation is None else validation
+    if len(emulator.y) >= _LEAST_RUNS:
+        if not emulator.flatness:
+            validation = cross_validate(emulator, rng=rng) if validation is None else validation
+            found = dict(_odd_responses(emulator, validation, rng))
         # A stray input also spoils its run's prediction, so it is the better explanation.
-        found = dict(_odd_responses(fit, validation, rng)) | dict(_stray_inputs(fit))
+        found |= _stray_inputs(emulator)
     rows = sorted(found)
     columns = ["column", "value", "low", "high", "hint"]
-    return pd.DataFrame([found[row] for row in rows], fit.runs.index[rows], columns)
+    return pd.DataFrame([found[row] for row in rows], emulator.runs.index[rows], columns)
 
 
-def _odd_responses(fit: Fit, validation: pd.DataFrame, rng: Seed) -> Iterator[tuple[int, Any]]:
+def _odd_responses(
+    emulator: Emulator, validation: pd.DataFrame, rng: Seed
+) -> Iterator[tuple[int, Any]]:
     """Refit without the worst runs: a wrong value spoils its neighbours and hides in the noise."""
-    data, y = fit.posterior.data, fit.y
+    data, y = emulator.posterior.data, emulator.y
     errors = (validation.actual - validation.predicted).abs().to_numpy()
     usual = max(np.quantile(errors, 0.75), 1e-9 * np.ptp(y), 1e-300)
     oddness = np.maximum(validation.residual.abs().to_numpy() / 3, errors / (4 * usual))
@@ -55,7 +60,7 @@ def _odd_responses(fit: Fit, validation: pd.DataFrame, rng: Seed) -> Iterator[tu
     others = np.delete(np.arange(len(y)), suspects)
     closeness = cdist(data.U[suspects], data.U[others]).argsort(axis=1).argsort(axis=1).min(axis=0)
     others = others[np.argsort(closeness, kind="stable")[:_NEIGHBOURS]]
-    clean = fit.posterior.surrogate.fit(data.X[others], y[others], bounds=data.bounds, rng=rng)
+    clean = emulator.posterior.surrogate.fit(data.X[others], y[others], bounds=data.bounds, rng=rng)
     predictive = clean.predictive(data.X[suspects], noise=True)
     lows, middles, highs = (predictive.quantile(p) for p in (TAILS[0], 0.5, TAILS[1]))
     for row, low, middle, high in zip(suspects, lows, middles, highs, strict=True):
@@ -63,18 +68,20 @@ def _odd_responses(fit: Fit, validation: pd.DataFrame, rng: Seed) -> Iterator[tu
         error = (high - middle if y[row] > middle else middle - low) / special.ndtri(TAILS[1])
         hint = _slip(y[row], middle, 1.5 * low - 0.5 * middle, 1.5 * high - 0.5 * middle)
         # A run that resembles a neighbour is on the far side of a jump.
-        around = others[np.argsort(cdist(data.U[[row]], data.U[others])[0])[: 3 * fit.space.dim]]
+        around = others[
+            np.argsort(cdist(data.U[[row]], data.U[others])[0])[: 3 * emulator.space.dim]
+        ]
         alone = np.abs(y[around] - y[row]).min() > miss / 4
         if (hint or alone) and miss > max((_FAR if hint else _VERY_FAR) * error, material):
-            yield row, (fit.response, y[row], low, high, hint or "far from the runs around it")
+            yield row, (emulator.response, y[row], low, high, hint or "far from the runs around it")
 
 
-def _stray_inputs(fit: Fit) -> Iterator[tuple[int, Any]]:
+def _stray_inputs(emulator: Emulator) -> Iterator[tuple[int, Any]]:
     """Find a lone value that lies more than twice its column's range away from the rest."""
-    for name, input_ in fit.space.inputs.items():
-        if isinstance(input_, Choice) or fit.campaign is not None:  # nobody typed a proposal
+    for name, input_ in emulator.space.inputs.items():
+        if isinstance(input_, Choice) or emulator.sequential:  # nobody typed a proposal
             continue
-        values = fit.runs[name].to_numpy(dtype=float)
+        values = emulator.runs[name].to_numpy(dtype=float)
         for row in {int(values.argmin()), int(values.argmax())}:
             rest = np.delete(values, row)
             low, middle, high = np.quantile(rest, [0, 0.5, 1])

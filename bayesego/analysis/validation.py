@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.fitting import Fitted, as_fit
+from bayesego.analysis.fitting import Fitted, as_emulator
 from bayesego.analysis.scores import improvement, score
+from bayesego.emulator import Emulator
 from bayesego.errors import InputError, check_count
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
@@ -33,21 +34,32 @@ def cross_validate(
     it keeps the parameters of the full fit, and so is optimistic. Otherwise the surrogate is
     refitted on each fold, and replicates stay in the same fold.
     """
-    fit = as_fit(fit)
-    data, maximize = fit.posterior.data, bool(fit.maximize)
+    return validate(as_emulator(fit), folds, rng, progress)
+
+
+def validate(
+    emulator: Emulator, folds: int | None = None, rng: Seed = 0, progress: Progress | None = None
+) -> pd.DataFrame:
+    """`cross_validate`, with no word on a flat response."""
+    data, maximize = emulator.posterior.data, bool(emulator.maximize)
     groups = replicate_groups(data.X)
     distinct = groups.max() + 1 >= (1 - _FEW_REPLICATES) * len(groups)
-    closed = fit.posterior.leave_one_out() if folds is None and distinct else None
+    closed = emulator.posterior.leave_one_out() if folds is None and distinct else None
     if closed is not None:
         table, method = _leave_one_out(closed, data.y, maximize), "leave-one-out"
     else:
         generator = np.random.default_rng(rng)
         fold = assign_folds(groups, folds, generator)
-        table = held_out(fit.posterior.surrogate, data, fold, generator, maximize, progress)
+        table = held_out(emulator.posterior.surrogate, data, fold, generator, maximize, progress)
         method = f"{fold.max() + 1}-fold"
-    table.index = fit.runs.index
-    table.attrs = {"response": fit.response, "method": method}
+    table.index = emulator.runs.index
+    table.attrs = {"response": emulator.response, "method": method}
     return table
+
+
+def name_of(surrogate: Surrogate) -> str:
+    """The surrogate's class, under any transform."""
+    return type(getattr(surrogate, "surrogate", surrogate)).__name__
 
 
 def summarise(table: pd.DataFrame) -> dict[str, float]:
@@ -94,7 +106,7 @@ def held_out(
     n_folds, parts = int(fold.max()) + 1, []
     for k, stream in enumerate(rng.spawn(n_folds)):
         if progress:
-            progress(f"Cross-validating {type(surrogate).__name__}: fold {k + 1} of {n_folds}")
+            progress(f"Cross-validating {name_of(surrogate)}: fold {k + 1} of {n_folds}")
         test, train = np.flatnonzero(fold == k), fold != k
         posterior = surrogate.fit(data.X[train], data.y[train], bounds=data.bounds, rng=stream)
         best = data.y[train].max() if maximize else data.y[train].min()

@@ -69,4 +69,4 @@ def digits_between(low: float, high: float) -> int:
     """Significant figures that show the gap between two numbers."""
     if not 0 < high - low < math.inf:
         return 4
-    return min(max(math.ceil(math.log10(max(-low, high) / (high - low))) + 1, 3), 7)
+    return min(max(math.ceil(math.log10(max(-low, high) / (high - low))) + 1, 3), 15)

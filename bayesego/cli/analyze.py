@@ -16,15 +16,22 @@ from bayesego.cli.runs import load_runs
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesego.analysis.fitting import Fit
+    from bayesego.emulator import Emulator
     from bayesego.report.analysis import Report
+    from bayesego.tables import Runs
 
 _SQLITE = b"SQLite format 3\0"
+_FIXED = {
+    "campaign": "A campaign has its own inputs, bounds and direction. Drop those options, or "
+    "write its runs to a table with `bayesego export` and analyse that.",
+    "fit": "A saved fit has its own inputs, bounds and transform. Drop those options, or give "
+    "them to `bayesego fit`.",
+}
 
 
 def command(
     path: Annotated[
-        Path, Argument(metavar="RUNS", help="A table with one row per run, or a campaign's .db.")
+        Path, Argument(metavar="RUNS", help="A table of runs, a campaign's .db or a saved fit.")
     ],
     response: options.Response = None,
     out: Annotated[
@@ -61,31 +68,29 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Report how far the model can be trusted, what drives the response, and what is at risk."""
-    from bayesego.analysis.fitting import fit
     from bayesego.analysis.risk import check_thresholds
-    from bayesego.analysis.transforms import transform_runs
-    from bayesego.cli.distributions import read_distributions
+    from bayesego.cli.distributions import read_vary
+    from bayesego.emulator import emulate
     from bayesego.report.analysis import analyze
 
     output.check_output(out, path, surrogate)
     if out is not None and out.is_file() and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} exists and is not a page. Name the report like report.html.")
     check_thresholds(above, below)
-    if _is_campaign(path):
-        if inputs or bounds or transform or maximize is not None:
-            raise InputError(
-                "A campaign has its own inputs, bounds and direction. Drop those options, or "
-                "write its runs to a table with `bayesego export` and analyse that."
-            )
-        fitted = _fit_campaign(path, response, surrogate, noise, seed)
-        distributions = read_distributions(vary or [], fitted.space)
+    if kind := _stored_kind(path):
+        if inputs or bounds or transform or (kind == "campaign" and maximize is not None):
+            raise InputError(_FIXED[kind])
+        with progress("Fitting"):
+            emulator = _stored(path, kind, response, surrogate, noise, seed)
+        emulator.maximize = emulator.maximize if maximize is None else maximize
+        distributions = read_vary(vary or [], emulator.space)
     else:
         runs = load_runs(path, response, inputs, bounds)
-        distributions = read_distributions(vary or [], runs.space)
+        distributions = read_vary(vary or [], runs.space)
         if transform:
-            runs, (above, below) = transform_runs(runs, transform, [above, below])
+            runs, (above, below) = _on_scale(runs, transform, [above, below])
         with progress("Fitting"):
-            fitted = fit(runs, surrogate=surrogate, noise=noise, maximize=maximize, rng=seed)
+            emulator = emulate(runs, surrogate=surrogate, noise=noise, maximize=maximize, rng=seed)
 
     with progress("Analysing") as update:
         steps = itertools.count(1)
@@ -94,7 +99,7 @@ def command(
             update(next(steps), note)
 
         report = analyze(
-            fitted, distributions, above=above, below=below, rng=seed, progress=announce
+            emulator, distributions, above=above, below=below, rng=seed, progress=announce
         )
         if out is not None:
             announce("Drawing the page")
@@ -106,27 +111,50 @@ def command(
     output.say(f"Wrote {out}." if out else "For the page with its figures, add -o report.html.")
 
 
-def _is_campaign(path: Path) -> bool:
-    if not path.is_file():  # reading a pipe's first bytes would lose them
-        return path.suffix.lower() == ".db"
-    with path.open("rb") as stream:
-        return path.suffix.lower() == ".db" or stream.read(len(_SQLITE)) == _SQLITE
+def _stored_kind(path: Path) -> str | None:
+    """Whether the file is a "campaign" or a "fit"; None for a table."""
+    if path.is_file():  # reading a pipe's first bytes would lose them
+        with path.open("rb") as stream:
+            if stream.read(len(_SQLITE)) == _SQLITE:
+                return "campaign"
+    return {".db": "campaign", ".npz": "fit"}.get(path.suffix.lower())
 
 
-def _fit_campaign(
-    path: Path, response: str | None, surrogate: str | None, noise: bool, seed: int | None
-) -> "Fit":
-    from bayesego.analysis.fitting import as_fit, with_noise
+def _stored(
+    path: Path,
+    kind: str,
+    response: str | None,
+    surrogate: str | None,
+    noise: bool,
+    seed: int | None,
+) -> "Emulator":
     from bayesego.campaign.campaign import Campaign
+    from bayesego.emulator import Emulator
+    from bayesego.emulator.fitting import with_noise
 
-    with progress("Fitting"):
-        fitted = as_fit(Campaign.open(path), response)
-        if not (surrogate or noise):
-            return fitted
-        own, data = fitted.posterior.surrogate, fitted.posterior.data
-        model = with_noise(surrogate or own, noise or own.noise)
-        posterior = model.fit(data.X, data.y, bounds=data.bounds, rng=seed)
-    return dataclasses.replace(fitted, posterior=posterior)
+    emulator = Emulator.of(Campaign.open(path) if kind == "campaign" else path, response)
+    if not (surrogate or noise):
+        return emulator
+    own = emulator.posterior.surrogate
+    return emulator.refit(with_noise(surrogate or own, noise or own.noise), seed)
+
+
+def _on_scale(
+    runs: "Runs", transform: str, thresholds: list[float | None]
+) -> tuple["Runs", list[float | None]]:
+    """Put a table's response, and thresholds on it, on another scale."""
+    import numpy as np
+
+    from bayesego.surrogates.transforms import TRANSFORMS, warp_for
+
+    values = np.append(runs.y, [limit for limit in thresholds if limit is not None])
+    what = runs.response + " and its threshold" * (len(values) > len(runs.y))
+    if not len(values) or (warp := warp_for(transform, values, what)) is None:
+        return runs, thresholds
+    formula = TRANSFORMS[transform].format(runs.response)
+    frame = runs.frame.assign(**{formula: warp.forward(runs.frame[runs.response].to_numpy())})
+    moved = [None if t is None else float(warp.forward(np.array(t))) for t in thresholds]
+    return dataclasses.replace(runs, frame=frame, response=formula), moved
 
 
 def _show_findings(report: "Report") -> None:

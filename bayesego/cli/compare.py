@@ -1,6 +1,7 @@
 """`bayesego compare`: cross-validate surrogates on the same folds."""
 
 import sys
+import warnings
 from typing import Annotated
 
 from typer import Option
@@ -32,13 +33,15 @@ def command(
 ) -> None:
     """Score surrogates on the same folds, and say which predicts best."""
     from bayesego.analysis.comparison import DEFAULTS, compare
+    from bayesego.analysis.fitting import FlatResponseWarning
 
     names = [name.strip() for text in surrogates or DEFAULTS for name in text.split(",")]
     names = list(dict.fromkeys(filter(None, names)))
     runs = load_runs(path, response, inputs, bounds)
     if runs.has_replicates and not noise:
         output.say("Runs with the same inputs differ, so the fits allow for noise.")
-    with progress("Comparing", len(names) * folds) as update:
+    with progress("Comparing", len(names) * folds) as update, warnings.catch_warnings():
+        warnings.simplefilter("ignore", FlatResponseWarning)  # the verdict says it
         steps = iter(range(sys.maxsize))
         table = compare(
             runs,

@@ -26,6 +26,14 @@ def command(
     bounds: options.Bounds = None,
     noise: options.Noise = False,
     surrogate: options.Surrogate = None,
+    transform: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Model log (ln y), reciprocal (-1/y) or neglog (-ln(-y)). Predictions stay in "
+            "the units of y.",
+        ),
+    ] = None,
     chains: Annotated[
         int | None, Option(min=1, max=64, metavar="N", help=f"MCMC chains. Default: {CHAINS}.")
     ] = None,
@@ -37,7 +45,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Fit a surrogate to a table of runs, and check its chains."""
-    from bayesego.cli.emulator import model_columns
+    from bayesego.emulator import emulate
     from bayesego.surrogates.diagnostics import diagnose
 
     output.check_output(out, path, surrogate)
@@ -46,25 +54,21 @@ def command(
     runs = load_runs(path, response, inputs, bounds)
     if runs.has_replicates and not (noise or model.noise):
         output.say("Runs with the same inputs differ, so the fit allows for noise.")
-    if noise or runs.has_replicates:
-        model = model.replace(noise=True)
 
-    X, box = model_columns(runs.space, runs.X)
     with progress("Fitting"):
-        posterior = model.fit(X, runs.y, bounds=box, rng=seed)
-        posterior.metadata |= {"space": runs.space.to_record(), "response": runs.response}
+        emulator = emulate(runs, surrogate=model, noise=noise, transform=transform, rng=seed)
         if out is not None:
-            posterior.save(out)
-        diagnosis = diagnose(posterior)
+            emulator.save(out)
+        diagnosis = diagnose(emulator.posterior)
 
     if as_json:
-        facts = {"description": posterior.describe(), "file": out, "n_runs": len(runs.y)}
+        facts = {"description": emulator.describe(), "file": out, "n_runs": len(runs.y)}
         names = {"response": runs.response, "inputs": runs.space.to_record()}
         output.show_json(facts | names | diagnosis.to_record())
     else:
-        output.show_text(f"{posterior.describe()}\n{diagnosis.summary}")
+        output.show_text(f"{emulator.describe()}\n{diagnosis.summary}")
         _show_parameters(diagnosis.rows)
-    for warning in diagnosis.warnings:
+    for warning in filter(None, [emulator.flatness, *diagnosis.warnings]):
         output.warn(warning)
     if diagnosis.warnings:
         output.say("To change a setting, add --set NAME=VALUE.")

@@ -12,13 +12,8 @@ from bayesego.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesego.surrogates.posterior import Posterior
-    from bayesego.tables.table import Table
+    from bayesego.emulator import Emulator
 
-COLUMNS = ("mean", "sd", "low", "high")
-
-# Every design leaves a rim unexplored. This much of an input's range beyond it passes quietly.
-_RIM = 0.05
 _BLOCK_ROWS = 2000
 
 
@@ -40,60 +35,38 @@ def command(
     """
     import pandas as pd
 
-    from bayesego.cli.emulator import model_columns, stored_space
-    from bayesego.surrogates.storage import load
-    from bayesego.tables.points import points_in
+    from bayesego.emulator import Emulator
+    from bayesego.emulator.emulator import COLUMNS, beside
+    from bayesego.emulator.points import points_of_table
     from bayesego.tables.table import open_table
 
     output.check_output(out, fit, path)
     if not 0 < level < 1:
         raise InputError(f"--level must lie between 0 and 1, such as 0.9, not {level:g}.")
-    posterior = load(fit)
-    space, table = stored_space(posterior), open_table(path)
-    X, _ = model_columns(space, points_in(table, space))
-    what = posterior.metadata.get("response", "the response")
-    heading = f"Predicting {what} at {len(X):,} point(s) from {', '.join(space.names)}."
+    emulator, table = Emulator.load(fit), open_table(path)
+    points = points_of_table(table, emulator.space)
+    heading = f"Predicting {emulator.output} at {len(points):,} point(s) from {', '.join(points)}."
     output.say("\n".join([heading, *table.notes]))
-    _warn_of_extrapolation(posterior, X, table)
+    for warning in filter(None, [emulator.flatness, *emulator.extrapolations(points)]):
+        output.warn(warning)
 
     given = pd.DataFrame({name: table.as_given(name) for name in table.names})
-    predictions = _predict(posterior, X, level, noise)
-    while set(predictions) & set(given):
-        predictions = predictions.add_prefix("predicted_")
-    if tuple(predictions) != COLUMNS:
-        output.warn(f"Some names are taken, so the results are in {', '.join(predictions)}.")
-    output.deliver_rows(given.join(predictions), out, as_json)
+    rows = beside(given, _predict(emulator, points, level, noise))
+    if (added := tuple(rows)[-len(COLUMNS) :]) != COLUMNS:
+        output.warn(f"Some names are taken, so the results are in {', '.join(added)}.")
+    output.deliver_rows(rows, out, as_json)
 
 
 def _predict(
-    posterior: "Posterior", X: "pd.DataFrame", level: float, noise: bool
+    emulator: "Emulator", points: "pd.DataFrame", level: float, noise: bool
 ) -> "pd.DataFrame":
-    import numpy as np
     import pandas as pd
 
-    tail = (1 - level) / 2
-    blocks = []
-    with progress("Predicting", len(X)) as update:
-        for start in range(0, len(X), _BLOCK_ROWS):
-            block = posterior.reduce(
-                X.iloc[start : start + _BLOCK_ROWS],
-                lambda p: np.stack([p.mean(), p.sd(), p.quantile(tail), p.quantile(1 - tail)]),
-                noise=noise,
-            )
-            blocks.append(block.T)
-            update(start + len(block.T))
-    return pd.DataFrame(np.vstack(blocks), columns=COLUMNS)
+    from bayesego.surrogates.columns import encode
 
-
-def _warn_of_extrapolation(posterior: "Posterior", X: "pd.DataFrame", table: "Table") -> None:
-    from bayesego.tables.layout import rows_text
-
-    runs = posterior.data.X
-    for name, low, high in zip(X, runs.min(axis=0), runs.max(axis=0), strict=True):
-        rim = _RIM * (high - low)
-        beyond = ~X[name].between(low - rim, high + rim).to_numpy()
-        if beyond.any():
-            output.warn(
-                f"Extrapolating in {rows_text(table.rows[beyond])}: {name} is outside the range "
-                f"of the fitted runs, {low:.6g} to {high:.6g}. Trust those predictions less."
-            )
+    U, blocks = encode(emulator.space, points), []
+    with progress("Predicting", len(U)) as update:
+        for start in range(0, len(U), _BLOCK_ROWS):
+            blocks.append(emulator.summarise(U[start : start + _BLOCK_ROWS], level, noise))
+            update(start + len(blocks[-1]))
+    return pd.concat(blocks)

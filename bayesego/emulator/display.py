@@ -36,12 +36,13 @@ def as_html(emulator: "Emulator") -> str:
 
 def _parts(emulator: "Emulator") -> tuple[str, list[tuple[str, str]], list[str]]:
     y, inputs = emulator.y, list(emulator.space.inputs.items())
-    seen = f"from {y.min():.6g} to {y.max():.6g}" if emulator.varies else f"all {y[0]:.6g}"
-    heading = f"Emulator of {emulator.response}: {len(y):,} runs, {seen}"
+    digits = next((d for d in range(4, 15) if f"{y.min():.{d - 2}g}" != f"{y.max():.{d - 2}g}"), 15)
+    ends = " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in (y.min(), y.max())))
+    heading = f"Emulator of {emulator.response}: {len(y):,} runs, giving {ends}"
     rows = [(name, _shortened(describe_input(i))) for name, i in inputs[:_MOST_INPUTS]]
     if len(inputs) > _MOST_INPUTS:
         rows.append(("...", f"and {len(inputs) - _MOST_INPUTS} more inputs"))
-    return heading, rows, [emulator.describe(), *emulator.notes]
+    return heading, rows, [emulator.flatness or emulator.describe(), *emulator.notes]
 
 
 def _shortened(text: str) -> str:

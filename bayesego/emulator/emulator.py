@@ -1,5 +1,6 @@
 """`Emulator`: what a user holds after a fit."""
 
+import copy
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -10,20 +11,18 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.emulator import coding, display, extrapolation
+from bayesego.emulator import coding, display, extrapolation, flatness
 from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
 from bayesego.errors import InputError, check_count
 from bayesego.space import Point, Space
 from bayesego.surrogates import storage
+from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.columns import encode
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
 COLUMNS = ("mean", "sd", "low", "high")
-
-# Values that differ by no more than this share of their size differ by rounding alone.
-_ROUNDING = 16 * np.finfo(float).eps
 
 
 class Emulator:
@@ -44,7 +43,7 @@ class Emulator:
         notes: What the user should know of how the runs were read.
         candidates: The only designs that can be made, if they are listed.
         limits: The (low, high) that each output of a good design keeps to.
-        distributions: How inputs vary, where an analysis is not told otherwise.
+        distributions: The weight of each value, for inputs that a report should vary so.
         campaign: The campaign that chose the runs, and that emulates its other outputs.
     """
 
@@ -60,13 +59,13 @@ class Emulator:
         notes: Sequence[str] = (),
         candidates: Sequence[Point] | None = None,
         limits: Mapping[str, Sequence[float | None]] | None = None,
-        distributions: Mapping[str, Any] | None = None,
+        distributions: Mapping[str, Mapping[Any, float]] | None = None,
         campaign: Any = None,
     ) -> None:
         if not isinstance(posterior, Posterior):
             raise InputError(
                 f"Expected an emulator, a posterior or a campaign, not {type(posterior).__name__}. "
-                "For a table, call bayesego.emulate(table, response) first."
+                "For a table, call bayesego.emulate or bayesego.analysis.fit first."
             )
         self.space = space or coding.space_of(posterior.data)
         self.posterior = coding.with_data(posterior, space=space) if space else posterior
@@ -144,11 +143,12 @@ class Emulator:
         Args:
             path: The file, which is replaced.
         """
-        posterior = coding.with_data(self._in_user_units)
+        posterior = self._in_user_units
         kept = {
             "rows": self.runs.index.tolist() if self.runs.index.dtype.kind in "iu" else None,
             "constraints": self.space.constraints,
             "sequential": self.sequential,
+            "distributions": {name: list(d.items()) for name, d in self.distributions.items()},
             **{name: getattr(self, name) for name in _SAVED},
         }
         posterior.metadata |= {"space": coding.as_reals(self.space), "response": self.output}
@@ -162,7 +162,7 @@ class Emulator:
         Args:
             path: The `.npz` file.
         """
-        return cls.of(storage.load(path))
+        return cls._restore(storage.load(path))
 
     def __repr__(self) -> str:
         return display.as_text(self)
@@ -173,21 +173,36 @@ class Emulator:
     # What the analyses and commands build on. Points called U are coded by `space`.
 
     @classmethod
-    def of(cls, source: Any) -> Self:
-        """The emulator of a campaign or a posterior, or the emulator itself."""
-        if isinstance(source, cls):
-            return source
-        if hasattr(source, "emulator"):
-            return source.emulator()
+    def of(cls, source: Any, output: str | None = None) -> Self:
+        """The emulator of a campaign's `output`, a posterior or a saved fit; or itself."""
+        if hasattr(type(source), "emulator"):  # a campaign; a table may have such a column
+            return source.emulator(output)
+        if isinstance(source, str | os.PathLike):
+            source = storage.load(source)
+        emulator = source if isinstance(source, cls) else cls._restore(source)
+        if output not in (None, emulator.output):
+            raise InputError(f"This is an emulator of {emulator.output!r}, not of {output!r}.")
+        return emulator
+
+    @classmethod
+    def _restore(cls, source: Any) -> Self:
         if not (isinstance(source, Posterior) and source.data.space):
             return cls(source)
         kept = source.metadata.get("emulator", {})
         space = Space(source.data.space.inputs, kept.get("constraints", ())) if kept else None
         emulator = cls(source, space, **{name: kept[name] for name in _SAVED if name in kept})
         emulator.sequential = kept.get("sequential", False)
+        emulator.distributions = {n: dict(d) for n, d in kept.get("distributions", {}).items()}
         if kept.get("rows"):
             emulator.runs.index = pd.Index(kept["rows"])
         return emulator
+
+    def refit(self, surrogate: Surrogate, rng: Seed) -> Self:
+        """The same runs, emulated by another surrogate."""
+        data, other = self.posterior.data, copy.copy(self)
+        posterior = surrogate.fit(data.X, data.y, bounds=data.bounds, rng=rng)
+        other.posterior = coding.with_data(posterior, names=data.names, space=self.space)
+        return other
 
     @property
     def y(self) -> Array:
@@ -202,7 +217,12 @@ class Emulator:
     @property
     def varies(self) -> bool:
         """Whether the runs' responses differ by more than rounding."""
-        return varies(self.y)
+        return flatness.varies(self.y)
+
+    @cached_property
+    def flatness(self) -> str | None:
+        """Words to the effect that nothing varies, or None if something does."""
+        return flatness.flatness(self.U, self.y, self.response)
 
     @cached_property
     def dependent(self) -> list[str]:
@@ -251,17 +271,12 @@ class Emulator:
     def _native(self, points: pd.DataFrame) -> Array:
         return self.posterior.data.from_unit(encode(self.space, points))
 
-    @cached_property
+    @property
     def _in_user_units(self) -> Posterior:
         return coding.in_user_units(self.posterior, self.space, self.runs)
 
 
 _SAVED = ("maximize", "source", "notes", "candidates", "limits")
-
-
-def varies(y: Array) -> bool:
-    """Whether values differ by more than rounding."""
-    return bool(np.ptp(y) > _ROUNDING * np.abs(y).max())
 
 
 def beside(given: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:

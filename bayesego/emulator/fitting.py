@@ -47,10 +47,7 @@ def emulate(
         rng: A seed or a Generator.
     """
     table = read(runs, response, inputs, bounds)
-    if len(table.y):
-        warp_for(transform, table.y, table.response)  # its error names the response
-    model = choose(surrogate, noise or table.has_replicates, transform)
-    return fit_runs(table, model, maximize, rng)
+    return fit_runs(table, choose(surrogate, table, noise, transform), maximize, rng)
 
 
 def read(runs: Any, response: Any, inputs: Sequence[str] | None, bounds: Any) -> Runs:
@@ -73,11 +70,13 @@ def read(runs: Any, response: Any, inputs: Sequence[str] | None, bounds: Any) ->
     return read_runs(runs, None if response is None else str(response), inputs, bounds=bounds)
 
 
-def choose(surrogate: SurrogateLike, noise: bool, transform: str | None = None) -> Surrogate:
-    """The surrogate for a fit that stands alone."""
-    model = with_noise(surrogate, noise)
+def choose(surrogate: SurrogateLike, table: Runs, noise: bool, transform: str | None) -> Surrogate:
+    """The surrogate for a fit to these runs."""
+    model = with_noise(surrogate, noise or table.has_replicates)
     if hasattr(model, "n_chains") and (surrogate is None or surrogate in NAMES):
         model = model.replace(n_chains=2)  # a lone chain cannot show that it is stuck
+    if len(table.y):
+        warp_for(transform, table.y, table.response)  # refuses by the response's own name
     return with_transform(model, transform)
 
 

@@ -10,13 +10,14 @@ from typing import Any
 import pandas as pd
 
 from bayesego._types import Seed
-from bayesego.analysis.fitting import Fitted, as_fit
-from bayesego.analysis.sampling import Distributions
+from bayesego.analysis.fitting import Fitted
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
-from bayesego.analysis.validation import Progress, summarise
+from bayesego.analysis.validation import Progress, name_of, summarise
+from bayesego.emulator import Emulator
 from bayesego.report import analysis_tables, effect_figures, risk_figures, validation_figures
 from bayesego.report.findings import Finding, findings
 from bayesego.report.page import render, write_page
+from bayesego.space.distributions import Distributions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,13 +38,13 @@ class Report:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML file that needs nothing else."""
-        fit = self._survey.fit
+        emulator = self._survey.emulator
         html = render(
             "analysis.html",
-            title=f"Analysis of {fit.response}",
-            source=Path(fit.source).name,
-            model=type(fit.posterior.surrogate).__name__,
-            fit=fit,
+            title=f"Analysis of {emulator.response}",
+            source=Path(emulator.source).name,
+            model=name_of(emulator.posterior.surrogate),
+            emulator=emulator,
             survey=self._survey,
             findings=self._findings,
             figures=_figures(self._survey),
@@ -66,9 +67,9 @@ class Report:
             for table in s.optima
         }
         return {
-            "response": s.fit.response,
-            "n_runs": len(s.fit.y),
-            "model": s.fit.posterior.describe(),
+            "response": s.emulator.response,
+            "n_runs": len(s.emulator.y),
+            "model": s.emulator.describe(),
             "validation": {"method": s.validation.attrs["method"], **summarise(s.validation)},
             "diagnostics": s.diagnosis.to_record(),
             **{n: None if f is None else f.to_dict("records") for n, f in frames.items()},
@@ -93,7 +94,11 @@ def analyze(
     `distributions`, `above` and `below` are those of `bayesego.analysis.propagate`.
     `progress` is called with a few words before each stage.
     """
-    return Report(survey(as_fit(fit), distributions, above, below, rng, progress or str))
+    emulator = Emulator.of(fit)
+    directions = [False, True] if emulator.maximize is None else [emulator.maximize]
+    if emulator.campaign is not None and emulator.campaign.settings["goal"]["kind"] != "minimum":
+        directions = []  # the campaign's own result takes their place
+    return Report(survey(emulator, distributions, above, below, directions, rng, progress or str))
 
 
 def _figures(s: Survey) -> Mapping[str, Any]:
@@ -103,10 +108,10 @@ def _figures(s: Survey) -> Mapping[str, Any]:
         "validation": validation_figures.validation_figure(s.validation),
         "interactions": [effect_figures.interaction_figure(table) for table in s.interactions],
         "spread": risk_figures.propagation_figure(s.spread),
-        "optima": [risk_figures.optimum_figure(t[[*shown, s.fit.response]]) for t in s.optima],
+        "optima": [risk_figures.optimum_figure(t[[*shown, s.emulator.response]]) for t in s.optima],
     }
     if len(shown) == 1:
-        figures["curve"] = validation_figures.curve_figure(s.fit)
+        figures["curve"] = validation_figures.curve_figure(s.emulator)
     else:
         figures["sobol"] = effect_figures.sobol_figure(s.sobol.loc[shown])
         figures["effects"] = effect_figures.effects_figure(s.effects)
@@ -115,11 +120,11 @@ def _figures(s: Survey) -> Mapping[str, Any]:
         figures["splits"] = effect_figures.splits_figure(ordered)
     if s.exceedance is not None:
         figures["exceedance"] = risk_figures.exceedance_figure(s.exceedance, shown[:8])
-    if s.fit.campaign is not None:
+    if s.emulator.campaign is not None:
         from bayesego.report.goals import goal_figure
         from bayesego.report.progress import progress_figure
 
-        figures["progress"] = progress_figure(s.fit.campaign)
-        if (goal := goal_figure(s.fit.campaign)) is not None:
+        figures["progress"] = progress_figure(s.emulator.campaign)
+        if (goal := goal_figure(s.emulator.campaign)) is not None:
             figures["goal"] = goal
     return figures

@@ -1,5 +1,6 @@
 """The tables of the engineering report, with headings for a reader."""
 
+import numbers
 from typing import Any
 
 import pandas as pd
@@ -7,7 +8,8 @@ import pandas as pd
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.validation import summarise
-from bayesego.analysis.words import digits_between, number, percent, share, span, threshold
+from bayesego.analysis.words import digits_between, listing, number, percent, share, span, threshold
+from bayesego.space.distributions import read_factors
 from bayesego.space.inputs import Choice
 from bayesego.tables.bounds import describe_input
 
@@ -53,16 +55,19 @@ def suspects(s: Survey) -> pd.DataFrame:
         (row.Index, row.column, row.value, span(row.low, row.high), row.hint)
         for row in s.suspects.itertuples()
     ]
-    unit = "Row" if s.fit.campaign is None else "Run"
+    unit = "Row" if s.emulator.campaign is None else "Run"
     return pd.DataFrame(rows, columns=[unit, "Column", "Value", "Expected", "Remark"])
 
 
 def inputs(s: Survey) -> pd.DataFrame:
     """Each input's range, its distribution if one was given, and its Sobol indices."""
     table = pd.DataFrame({"Input": s.ranked})
-    table["Range"] = [_range(s.fit.space.inputs[name]) for name in s.ranked]
+    table["Range"] = [_range(s.emulator.space.inputs[name]) for name in s.ranked]
     if s.distributions:
-        table["Varied as"] = [_distribution(s.distributions.get(name)) for name in s.ranked]
+        factors = read_factors(s.distributions, s.emulator.space.inputs).values()
+        how = {name: f"jointly: {listing(f.names)}" for f in factors for name in f.names}
+        how |= {name: _distribution(given) for name, given in s.distributions.items()}
+        table["Varied as"] = [how.get(name, "uniform") for name in s.ranked]
     for heading, kind in (("Alone", "first"), ("With interactions", "total")) * (len(table) > 1):
         indices = s.sobol.loc[s.ranked, [kind, f"{kind}_low", f"{kind}_high"]]
         table[heading] = [
@@ -86,14 +91,14 @@ def spread(s: Survey) -> pd.DataFrame:
             rows.append(
                 (_STATISTICS[name], number(value, digits_between(low, high)), span(low, high))
             )
-    return pd.DataFrame(rows, columns=[s.fit.response, "Estimate", "90% interval"])
+    return pd.DataFrame(rows, columns=[s.emulator.response, "Estimate", "90% interval"])
 
 
 def optimum(s: Survey, table: pd.DataFrame) -> pd.DataFrame:
     """The median and 90% interval of the optimum's value and of each of its inputs."""
     rows: list[tuple[Any, ...]] = []
-    for name in [s.fit.response, *s.ranked]:
-        if isinstance(s.fit.space.inputs.get(name), Choice):
+    for name in [s.emulator.response, *s.ranked]:
+        if isinstance(s.emulator.space.inputs.get(name), Choice):
             rows.append((name, table[name].value_counts().index[0], None, None))
         else:
             rows.append((name, *table[name].quantile([0.5, *TAILS], interpolation="nearest")))
@@ -111,16 +116,18 @@ def chains(s: Survey) -> pd.DataFrame:
 def failures(s: Survey) -> pd.DataFrame:
     """The latest failed runs of a campaign; the inputs are left out if they would not fit."""
     failed = (
-        [run for run in s.fit.campaign.runs if run.status == "failed"] if s.fit.campaign else []
+        [run for run in s.emulator.campaign.runs if run.status == "failed"]
+        if s.emulator.campaign
+        else []
     )
-    names = s.fit.space.names if len(s.fit.space.names) <= 6 else []
+    names = s.emulator.space.names if len(s.emulator.space.names) <= 6 else []
     rows = [(r.id, *(r.x[n] for n in names), str(r.reason)[:200]) for r in failed[-_MOST_ROWS:]]
     return pd.DataFrame(rows, columns=["Run", *names, "Reason"])
 
 
 def result(s: Survey) -> pd.DataFrame:
     """The table of a campaign's goal, turned on its side if it is one wide row."""
-    table = s.fit.campaign.summary().table if s.fit.campaign else pd.DataFrame()
+    table = s.emulator.campaign.summary().table if s.emulator.campaign else pd.DataFrame()
     if len(table) == 1 and len(table.columns) > 7:
         return pd.DataFrame({"Name": table.columns, "Value": table.astype(object).iloc[0].array})
     return table
@@ -133,7 +140,7 @@ def _range(input_: Any) -> str:
 
 
 def _distribution(given: Any) -> str:
-    if isinstance(given, dict):
+    if isinstance(given, dict) and all(isinstance(w, numbers.Real) for w in given.values()):
         if len(given) > 4:
             return f"{len(given)} weighted values"
         total = sum(given.values())

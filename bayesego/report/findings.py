@@ -28,12 +28,27 @@ _IDLE = 0.01
 
 def findings(survey: Survey) -> list[Finding]:
     """In the order in which a reader needs them: the result, whether to trust it, and why."""
-    parts = (_campaign, _accuracy, _sampler, _rows, _scale, _drivers, _interactions, risk_findings)
+    parts = (
+        _flatness,
+        _campaign,
+        _accuracy,
+        _sampler,
+        _rows,
+        _scale,
+        _drivers,
+        _interactions,
+        risk_findings,
+    )
     return [finding for part in parts for finding in part(survey)]
 
 
+def _flatness(survey: Survey) -> Iterator[Finding]:
+    if survey.emulator.flatness:
+        yield Finding("Flat response", survey.emulator.flatness, "validity", True)
+
+
 def _campaign(survey: Survey) -> Iterator[Finding]:
-    campaign = survey.fit.campaign
+    campaign = survey.emulator.campaign
     if campaign is None:
         return
     yield Finding("Result", campaign.summary().text, "campaign")
@@ -49,7 +64,7 @@ def _campaign(survey: Survey) -> Iterator[Finding]:
 
 
 def _accuracy(survey: Survey) -> Iterator[Finding]:
-    table, name = survey.validation, named(survey.fit.response)
+    table, name = survey.validation, named(survey.emulator.response)
     scores = summarise(table)
     explained = max(1 - scores["rmse"] ** 2 / table.actual.var(ddof=0), 0.0)
     text = (
@@ -63,7 +78,7 @@ def _accuracy(survey: Survey) -> Iterator[Finding]:
     if explained < _POOR_FIT:
         doubts.append("That is a weak fit: read all below as rough, and add runs if you can.")
     if too_confident(scores["coverage"], len(table)):
-        remedy = "" if survey.fit.posterior.surrogate.noise else " allow for noise, or"
+        remedy = "" if survey.emulator.posterior.surrogate.noise else " allow for noise, or"
         doubts.append(f"So the intervals below are too narrow:{remedy} try another surrogate.")
     far = int((table.residual.abs() > 3).sum())
     if far > 0.01 * len(table) and special.bdtrc(far - 1, len(table), 0.0027) < 0.01:
@@ -84,7 +99,7 @@ def _sampler(survey: Survey) -> Iterator[Finding]:
 def _rows(survey: Survey) -> Iterator[Finding]:
     if survey.suspects.empty:
         return
-    unit = "Row" if survey.fit.campaign is None else "Run"
+    unit = "Row" if survey.emulator.campaign is None else "Run"
     cells = [
         f"{unit} {row.Index} has {named(row.column)} = {number(row.value, 6)}, where "
         f"{span(row.low, row.high)} was expected ({row.hint})."
@@ -104,15 +119,17 @@ def _scale(survey: Survey) -> Iterator[Finding]:
         f"The recommended transform is {named(best.formula)}: kriging predicts clearly better on "
         "that scale."
     )
-    if survey.validation.log_score.mean() <= best.log_score + best.gain_se:
+    if getattr(survey.emulator.posterior.surrogate, "transform", None) == best.name:
+        text += " The model on this page uses it."
+    elif survey.validation.log_score.mean() <= best.log_score + best.gain_se:
         text += " The model on this page does about as well without it."
-    elif survey.fit.campaign is None:
+    elif survey.emulator.campaign is None:
         text += f" To analyse it so, add --transform {best.name}."
     yield Finding("Scale", text, "scale")
 
 
 def _drivers(survey: Survey) -> Iterator[Finding]:
-    name, indices = named(survey.fit.response), survey.sobol.loc[survey.ranked]
+    name, indices = named(survey.emulator.response), survey.sobol.loc[survey.ranked]
     top, *others = indices.itertuples()
     shape = _shape(survey, top.Index)
     if not others:
@@ -142,10 +159,10 @@ def _shape(survey: Survey, input_name: str) -> str:
     """Describe an input's main effect."""
     curve = survey.effects[survey.effects.input == input_name]
     effect, values = curve.effect.to_numpy(), curve.value.to_list()
-    name, cause, size = named(survey.fit.response), named(input_name), np.ptp(effect)
+    name, cause, size = named(survey.emulator.response), named(input_name), np.ptp(effect)
     if curve.low.max() <= curve.high.min():
         return f"On average, {cause} has no clear effect on {name}."
-    is_choice = isinstance(survey.fit.space.inputs[input_name], Choice)
+    is_choice = isinstance(survey.emulator.space.inputs[input_name], Choice)
     if not is_choice and np.abs(np.diff(effect)).sum() < 1.15 * size:
         return (
             f"On average, {name} {'rises' if effect[-1] > effect[0] else 'falls'} by "

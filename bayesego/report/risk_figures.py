@@ -86,7 +86,8 @@ def optimum_figure(table: pd.DataFrame) -> Figure:
     places.grid(False)
 
     best = table[table.attrs["response"]]
-    margin = 1e-6 * max(best.abs().max(), 1e-300)  # room for the bins if every path agrees
+    # Room for the bins if every path agrees.
+    margin = max(1e-6 * np.ptp(best), 1e-13 * best.abs().max(), 1e-300)
     values.hist(best, bins=20, range=(best.min() - margin, best.max() + margin), color=BLUE)
     values.set(title="Its value", xlabel=response_of(table, 28), ylabel="Posterior draws")
     values.xaxis.set_major_locator(MaxNLocator(3))

@@ -9,7 +9,7 @@ from bayesego._types import Array
 from bayesego.analysis.risk import passes
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
-from bayesego.analysis.words import estimate, listing, number, percent, share, span, threshold
+from bayesego.analysis.words import digits_between, estimate, listing, number, percent, share, span, threshold
 from bayesego.report.finding import Finding, named
 from bayesego.report.risk_figures import PLAUSIBLE
 from bayesego.space.inputs import Choice, Input
@@ -22,7 +22,7 @@ def risk_findings(survey: Survey) -> Iterator[Finding]:
 
 
 def _risk(survey: Survey) -> Iterator[Finding]:
-    table, name = survey.spread, named(survey.fit.response)
+    table, name = survey.spread, named(survey.emulator.response)
     how = "together, within their ties" if survey.dependence else "over their ranges"
     how = "with the given distributions" if survey.distributions else how
     mean = _response(survey, *table.loc["mean"])
@@ -35,7 +35,7 @@ def _risk(survey: Survey) -> Iterator[Finding]:
         chance, low, high = table.loc["probability"]
         amount = share(chance, low, high) if high > 0.001 else "under 0.1%"
         text += f" The probability that it is {event} is {amount}."
-    if survey.fit.posterior.surrogate.noise:
+    if survey.emulator.posterior.surrogate.noise:
         text += " Here and below, that is the mean of repeated runs; single runs scatter more."
     beyond = table.attrs["beyond_runs"]
     if beyond > 0.1:
@@ -44,11 +44,11 @@ def _risk(survey: Survey) -> Iterator[Finding]:
 
 
 def _where(survey: Survey) -> Iterator[Finding]:
-    table, fit = survey.exceedance, survey.fit
+    table, emulator = survey.exceedance, survey.emulator
     if table is None:
         return
     above, below = table.attrs["above"], table.attrs["below"]
-    event, top, name = threshold(above, below), table.iloc[0], named(fit.response)
+    event, top, name = threshold(above, below), table.iloc[0], named(emulator.response)
     designs = table.index.to_frame(index=False)
     place = _point(designs.iloc[0].to_dict(), survey)
     prediction = _response(survey, top["mean"], top.low, top.high)
@@ -60,7 +60,9 @@ def _where(survey: Survey) -> Iterator[Finding]:
     else:
         chances = table.probability.to_numpy()
         plausible = designs[chances >= PLAUSIBLE]
-        ranges = [_narrowed(plausible[n], fit.space.inputs[n], 0.0, 0.8) for n in survey.ranked]
+        ranges = [
+            _narrowed(plausible[n], emulator.space.inputs[n], 0.0, 0.8) for n in survey.ranked
+        ]
         region = f"with {listing(filter(None, ranges))}"
         if not any(ranges):
             region = f"over much of the ranges{_worst_side(designs, chances, survey)}"
@@ -69,38 +71,37 @@ def _where(survey: Survey) -> Iterator[Finding]:
             f"{percent(min(top.probability, 0.9999))}, at {place}, where the prediction is "
             f"{prediction}."
         )
-    unseen = not passes(fit.y, above, below).any()
+    y = emulator.y
+    unseen = not passes(y, above, below).any()
     if unseen:
         text += (
-            f" No run was {event} (they span {span(fit.y.min(), fit.y.max())}), so this is "
+            f" No run was {event} (they span {span(y.min(), y.max())}), so this is "
             "extrapolation, which cross-validation does not test. It shows where to run next; "
             "it cannot show that the other designs are safe."
         )
     elif top.beyond_runs:
         text += " That design lies beyond the runs: confirm it with one."
-    yield Finding(
-        "Where",
-        text,
-        "where",
-        bool(unseen or top.beyond_runs),
-    )
+    yield Finding("Where", text, "where", bool(unseen or top.beyond_runs))
 
 
 def _optima(survey: Survey) -> Iterator[Finding]:
-    fit = survey.fit
+    emulator = survey.emulator
+    digits = digits_between(emulator.y.min(), emulator.y.max()) + 1
     for table in survey.optima:
         highest = table.attrs["maximize"]
-        word, seen = ("highest", fit.y.max()) if highest else ("lowest", fit.y.min())
-        values = table[fit.response].quantile([0.5, *TAILS])
+        word, seen = ("highest", emulator.y.max()) if highest else ("lowest", emulator.y.min())
+        values = table[emulator.response].quantile([0.5, *TAILS])
         best = _response(survey, *values)
-        text = f"The {word} {named(fit.response)} within the ranges is about {best}"
-        text += f"; the {word} run gave {number(seen)}." if fit.campaign is None else "."
-        ranges = [_narrowed(table[n], fit.space.inputs[n], TAILS[0], 0.5) for n in survey.ranked]
+        text = f"The {word} {named(emulator.response)} within the ranges is about {best}"
+        text += f"; the {word} run gave {number(seen, digits)}." if emulator.campaign is None else "."
+        ranges = [
+            _narrowed(table[n], emulator.space.inputs[n], TAILS[0], 0.5) for n in survey.ranked
+        ]
         if any(ranges):
             text += f" It probably lies at {listing(filter(None, ranges))}."
         else:
             text += " The runs do not yet tell where it lies."
-        if values.iloc[0] * np.sign(seen) < 0 < (fit.y * np.sign(seen)).min():
+        if values.iloc[0] * np.sign(seen) < 0 < (emulator.y * np.sign(seen)).min():
             text += " No run has that sign; the model does not know if it is possible."
         yield Finding(word.capitalize(), text, "optimum")
 
@@ -122,7 +123,7 @@ def _narrowed(values: pd.Series, input_: Input, tail: float, at_most: float) -> 
 def _worst_side(designs: pd.DataFrame, chances: Array, survey: Survey) -> str:
     """The condition on one input that best parts the risky designs from the rest."""
     sides: dict[str, Array] = {}
-    for name, input_ in survey.fit.space.inputs.items():
+    for name, input_ in survey.emulator.space.inputs.items():
         values = designs[name].to_numpy()
         if isinstance(input_, Choice):
             sides |= {f"{named(name)} = {value}": values == value for value in input_.values}
@@ -140,4 +141,4 @@ def _point(point: dict[str, object], survey: Survey) -> str:
 
 
 def _response(survey: Survey, value: float, low: float, high: float) -> str:
-    return estimate(value, low, high, resolution=1e-3 * np.ptp(survey.fit.y))
+    return estimate(value, low, high, resolution=1e-3 * np.ptp(survey.emulator.y))

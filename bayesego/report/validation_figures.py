@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from bayesego.analysis.fitting import Fit
-from bayesego.analysis.sampling import marginals
+from bayesego.emulator import Emulator
 from bayesego.report.axes import dots, label_input, positions, response_of
 from bayesego.report.style import BLUE, GREY, INK, RED, SKY, panels, plain, styled
+from bayesego.space.factors import Marginal
 
 _MOST_BARS = 150
 
@@ -51,22 +51,25 @@ def validation_figure(table: pd.DataFrame) -> Figure:
 
 
 @styled
-def curve_figure(fit: Fit) -> Figure:
+def curve_figure(emulator: Emulator) -> Figure:
     """The runs and the fit, for a single input."""
     figure, (axes,) = panels(height=3.4)
-    ((name, marginal),) = marginals(fit.space, None).items()
-    values, _ = marginal.grid(301)
-    X, x = fit.native(marginal.input.encode(values)), positions(marginal.input, values)
-    order = np.argsort(x)
-    X, x = X[order], x[order]
-    if fit.posterior.surrogate.noise:
-        band = fit.posterior.interval(X, noise=True)
-        axes.fill_between(x, *band, color=SKY, alpha=0.2, lw=0, label="90% for a new run")
-    band = fit.posterior.interval(X)
-    axes.fill_between(x, *band, color=BLUE, alpha=0.25, lw=0, label="90% for the surface")
-    axes.plot(x, fit.posterior.mean(X), color=BLUE, label="Mean")
-    dots(axes, positions(marginal.input, fit.runs[name]), fit.y, INK, label="Runs")
-    label_input(axes, name, marginal.input)
-    axes.set_ylabel(plain(fit.response))
+    ((name, input_),) = emulator.space.inputs.items()
+    values, _ = Marginal.over(input_).grid(301)
+    values = values[np.argsort(positions(input_, values))]
+    U, x = input_.encode(values), positions(input_, values)
+    if emulator.posterior.surrogate.noise:
+        run = emulator.summarise(U, noise=True)
+        axes.fill_between(
+            x, run.low, run.high, color=SKY, alpha=0.2, lw=0, label="90% for a new run"
+        )
+    band = emulator.summarise(U)
+    axes.fill_between(
+        x, band.low, band.high, color=BLUE, alpha=0.25, lw=0, label="90% for the surface"
+    )
+    axes.plot(x, band["mean"], color=BLUE, label="Mean")
+    dots(axes, positions(input_, emulator.runs[name]), emulator.y, INK, label="Runs")
+    label_input(axes, name, input_)
+    axes.set_ylabel(plain(emulator.response))
     figure.legend(loc="outside upper right", ncols=4)
     return figure

@@ -75,7 +75,7 @@ def checked(name: str, input_: Input, values: Any) -> Array:
 def as_floats(values: Any) -> Array:
     """Numbers as an array, with NaN for those that are masked."""
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     return np.asarray(values, dtype=float)
 
 

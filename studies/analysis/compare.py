@@ -15,8 +15,8 @@ import pandas as pd
 from peers import SklearnForest, SklearnGP
 
 from bayesego.analysis.comparison import rank
-from bayesego.analysis.fitting import with_noise
 from bayesego.analysis.validation import assign_folds, held_out, replicate_groups
+from bayesego.emulator.fitting import with_noise
 from bayesego.surrogates.data import Data, prepare
 from bayesego.tables import read_runs, write_csv
 

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import bayesego as be
-from bayesego.analysis.fitting import as_fit
+from bayesego.emulator import Emulator
+from bayesego.space.distributions import InputDistribution
 from bayesego.analysis.sensitivity import sobol_with_pairs
 from tests.analysis.fakes import Formula, exactly, ishigami, mixed_fit, smooth_runs
 from tests.campaign.fakes import FixedGP
@@ -16,7 +17,8 @@ FIRST, TOTAL = [0.313905, 0.442411, 0], [0.557589, 0.442411, 0.243684]
 
 
 def test_ishigami_indices_are_exact_for_an_exact_surrogate():
-    table, pairs = sobol_with_pairs(as_fit(exactly(ishigami, BOX)), None, 2, None, 0)
+    emulator = Emulator(exactly(ishigami, BOX))
+    table, pairs = sobol_with_pairs(emulator, InputDistribution(emulator.space), 2, None, 0)
     assert table["first"].tolist() == pytest.approx(FIRST, abs=0.01)
     assert table.total.tolist() == pytest.approx(TOTAL, abs=0.01)
     assert pairs.index[0] == ("x1", "x3")

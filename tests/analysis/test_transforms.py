@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import bayesego as be
-from bayesego.analysis.transforms import TRANSFORMS
 from tests.campaign.fakes import FixedGP
 
 
@@ -32,10 +31,3 @@ def test_only_transforms_that_apply_are_tried(f, expected, tried):
     table = transforms_of(f, [(0, 1)] * 2, 25)
     assert table.index[0] == expected
     assert set(table.index) == {"none", *tried}
-
-
-@pytest.mark.parametrize("name", TRANSFORMS)
-def test_each_slope_is_the_derivative(name):
-    transform, y = TRANSFORMS[name], np.array([0.5, 3.0]) * (-1 if name == "neglog" else 1)
-    numeric = (transform.forward(y + 1e-6) - transform.forward(y - 1e-6)) / 2e-6
-    assert transform.slope(y) == pytest.approx(numeric)

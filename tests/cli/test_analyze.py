@@ -2,17 +2,15 @@ import numpy as np
 import pytest
 
 import bayesego as be
-from bayesego.analysis import fitting
-from bayesego.cli.distributions import read_distributions
-from bayesego.space import Space
+from bayesego.analysis import sampling
 from tests.analysis.fakes import smooth_runs
 from tests.cli.running import bayesego
 
 
 @pytest.fixture
 def table(tmp_path, monkeypatch):
-    monkeypatch.setattr(fitting, "_FEWEST_POINTS", 1024)
-    monkeypatch.setattr(fitting, "_MOST_POINTS", 1024)
+    monkeypatch.setattr(sampling, "_FEWEST_POINTS", 1024)
+    monkeypatch.setattr(sampling, "_MOST_POINTS", 1024)
     smooth_runs(30).to_csv(tmp_path / "runs.csv", index=False)
     return tmp_path / "runs.csv"
 
@@ -59,8 +57,8 @@ def test_a_campaign_is_read_and_left_unchanged(table):
         (["--vary", "a=2:1"], "must be below"),
         (["--vary", "a"], "Cannot read"),
         (["--vary", "z=1"], "'z'"),
-        (["--transform", "neglog"], "cannot be taken"),
-        (["--transform", "log", "--below", "-1"], "cannot be taken"),
+        (["--transform", "neglog"], "needs every"),
+        (["--transform", "log", "--below", "-1"], "needs every"),
         (["--transform", "sqrt"], "Unknown transform"),
         (["--above", "nan"], "finite"),
     ],
@@ -75,13 +73,6 @@ def test_data_is_never_overwritten_by_a_page(table):
     other.write_text("kept")
     assert analyze(table, "-o", table).status == analyze(table, "-o", other).status == 2
     assert other.read_text() == "kept" and table.read_text().startswith("a,b,c,y")
-
-
-def test_distributions_are_read_as_scipy_takes_them():
-    space = Space({"a=b": (0, 9), "c": (0, 9), "kind": be.Choice(["p", "q"])})
-    found = read_distributions(["a=b=lognorm(0.1, scale=4)", "c = 1,2", "kind=q"], space)
-    assert found.pop("a=b").median() == pytest.approx(4)
-    assert found == {"c": [1, 2], "kind": ["q"]}
 
 
 def test_compare_prints_plain_rows_and_a_verdict(table):

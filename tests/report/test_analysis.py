@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayesego as be
-from bayesego.analysis import fitting
+from bayesego.analysis import sampling
 from tests.analysis.fakes import Formula, smooth_runs
 from tests.campaign.fakes import FixedGP
 from tests.report.browser import figure_texts, open_in_chromium
@@ -18,8 +18,8 @@ RESPONSE = "</title><u>y</u> $"
 @pytest.fixture(scope="module", autouse=True)
 def _few_points():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fitting, "_FEWEST_POINTS", 2048)
-        patch.setattr(fitting, "_MOST_POINTS", 2048)
+        patch.setattr(sampling, "_FEWEST_POINTS", 2048)
+        patch.setattr(sampling, "_MOST_POINTS", 2048)
         yield
 
 
