@@ -9,7 +9,16 @@ from bayesego._types import Array
 from bayesego.analysis.risk import passes
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
-from bayesego.analysis.words import digits_between, estimate, listing, number, percent, share, span, threshold
+from bayesego.analysis.words import (
+    digits_between,
+    estimate,
+    listing,
+    number,
+    percent,
+    share,
+    span,
+    threshold,
+)
 from bayesego.report.finding import Finding, named
 from bayesego.report.risk_figures import PLAUSIBLE
 from bayesego.space.inputs import Choice, Input
@@ -93,7 +102,9 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         values = table[emulator.response].quantile([0.5, *TAILS])
         best = _response(survey, *values)
         text = f"The {word} {named(emulator.response)} within the ranges is about {best}"
-        text += f"; the {word} run gave {number(seen, digits)}." if emulator.campaign is None else "."
+        text += (
+            f"; the {word} run gave {number(seen, digits)}." if emulator.campaign is None else "."
+        )
         ranges = [
             _narrowed(table[n], emulator.space.inputs[n], TAILS[0], 0.5) for n in survey.ranked
         ]

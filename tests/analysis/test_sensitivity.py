@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import bayesego as be
+from bayesego.analysis.sensitivity import sobol_with_pairs
 from bayesego.emulator import Emulator
 from bayesego.space.distributions import InputDistribution
-from bayesego.analysis.sensitivity import sobol_with_pairs
 from tests.analysis.fakes import Formula, exactly, ishigami, mixed_fit, smooth_runs
 from tests.campaign.fakes import FixedGP
 
