@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesego.emulator.emulator import emulator_of, is_campaign
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import FlatResponseWarning
 from bayesego.analysis.validation import (
@@ -56,11 +57,11 @@ def compare(
 
     `surrogates` is a list of names, files or objects, or a dict of those by label.
     """
-    if isinstance(runs, Emulator | Posterior) or hasattr(type(runs), "emulator"):
+    if isinstance(runs, Emulator | Posterior) or is_campaign(runs):
         if inputs or bounds:
             raise InputError("A fit has its own inputs and bounds. Drop those, or give its table.")
-        emulator = Emulator.of(runs, response)
-        U, y, name = emulator.U, emulator.y, emulator.response
+        emulator = emulator_of(runs, response)
+        U, y, name = emulator.data.U, emulator.y, emulator.response
         noise |= emulator.posterior.surrogate.noise
     else:
         table = read(runs, response, inputs, bounds)

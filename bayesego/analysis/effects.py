@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from bayesego.analysis.sampling import draw_paths
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import taken_alone
@@ -44,7 +45,7 @@ def main_effects(
     size = int(np.clip(budget / len(others), 17, 201 if len(spread.marginals) == 1 else 41))
     grids = {name: spread.marginals[name].grid(size) for name in names}
     points = [_overlay(emulator, others, {name: values}) for name, (values, _) in grids.items()]
-    paths = emulator.paths(np.vstack(points), n_paths, generator)
+    paths = draw_paths(emulator, np.vstack(points), n_paths, generator)
 
     parts = []
     pieces = np.split(paths, np.cumsum([len(block) for block in points])[:-1], axis=1)
@@ -82,7 +83,7 @@ def interaction(
         spread.marginals[n].grid(size) for n in (first, second)
     )
     values = {first: np.repeat(rows, len(columns)), second: np.tile(columns, len(rows))}
-    paths = emulator.paths(_overlay(emulator, others, values), n_paths, generator)
+    paths = draw_paths(emulator, _overlay(emulator, others, values), n_paths, generator)
     paths = paths.reshape(len(paths), len(rows), len(columns), -1)
     band = _effect(paths, [row_weights, column_weights])
     mean = paths.mean(axis=(0, 3)).ravel()

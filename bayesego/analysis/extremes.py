@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from bayesego.analysis.sampling import draw_paths
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import cover, nearby
@@ -34,7 +35,7 @@ def optimum(
     loss, n = _loss(emulator, sign, generator), budget_for(emulator) // 8
     U = cover(emulator, n, generator)
     if not emulator.candidates:
-        U = np.vstack([U, emulator.space.admit(emulator.U[np.argsort(sign * emulator.y)[:10]])])
+        U = np.vstack([U, emulator.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])])
         U = np.unique(np.vstack([U, _scout(emulator, loss, U, n // 2, generator)]), axis=0)
     places, losses = _best(loss, U, n_paths)
     table = pd.DataFrame(emulator.space.decode(places), columns=emulator.space.names)
@@ -59,10 +60,10 @@ def _loss(emulator: Emulator, sign: int, rng: np.random.Generator) -> Loss:
             )
 
     def loss(U: Array, n_paths: int) -> Array:
-        paths = emulator.paths(U, n_paths, rng)
+        paths = draw_paths(emulator, U, n_paths, rng)
         losses = sign * paths
         for other, low, high in limits:
-            output = paths if other is emulator else other.paths(U, n_paths, rng)
+            output = paths if other is emulator else draw_paths(other, U, n_paths, rng)
             losses[passes(output, high, low)] = np.inf
         return losses
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
+from bayesego.emulator.emulator import emulator_of, is_campaign
 from bayesego._types import Seed
 from bayesego.emulator import Emulator
 from bayesego.emulator.fitting import choose, fit_runs, read
@@ -49,7 +50,7 @@ def fit(
 
 def as_emulator(fit: Fitted) -> Emulator:
     """The emulator for an analysis, with a warning if there is nothing to analyse."""
-    emulator = Emulator.of(fit)
+    emulator = emulator_of(fit)
     if emulator.flatness:
         warnings.warn(emulator.flatness, FlatResponseWarning, stacklevel=3)
     return emulator

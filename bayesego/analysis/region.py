@@ -46,7 +46,7 @@ def cover(emulator: Emulator, n: int, rng: np.random.Generator) -> Array:
     """About `n` coded points over the designs that can be made, its corners and the runs too."""
     if emulator.candidates:
         return emulator.space.encode(emulator.candidates)
-    runs = thinned(emulator.U, n // 4)
+    runs = thinned(emulator.data.U, n // 4)
     if emulator.dependent:
         points = nearby(emulator, runs, n, rng)
     else:
@@ -66,7 +66,7 @@ def nearby(emulator: Emulator, centres: Array, n: int, rng: np.random.Generator)
     start = centres[np.arange(n) % len(centres)]
     reach = 10 ** rng.uniform(-2.2, 0, (n, 1))
     if emulator.dependent:
-        return emulator.space.admit(start + reach * (rng.choice(emulator.U, n) - start))
+        return emulator.space.admit(start + reach * (rng.choice(emulator.data.U, n) - start))
     moved = rng.random(start.shape) < np.maximum(rng.random((n, 1)), 1 / emulator.space.dim)
     points = start + 0.5 * reach * moved * rng.standard_normal(start.shape)
     for name, input_ in emulator.space.inputs.items():

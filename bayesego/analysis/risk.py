@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesego.analysis.sampling import draw_paths
+from bayesego.emulator.flatness import varies
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import cover, nearby
@@ -49,7 +51,7 @@ def propagate(
         raise InputError(f"quantiles must lie between 0 and 1, such as 0.95, not {quantiles!r}.")
     n = power_of_two(budget_for(emulator, n_points) / (1 if n_points else 2), 256, 2**20)
     U = _population(emulator, distributions, n, generator)
-    paths = emulator.paths(U, n_paths, generator)
+    paths = draw_paths(emulator, U, n_paths, generator)
     has_threshold = above is not None or below is not None
 
     def statistics(rows: slice) -> Array:
@@ -74,7 +76,7 @@ def propagate(
         "response": emulator.response,
         "above": above,
         "below": below,
-        "beyond_runs": float(beyond_runs(emulator.U, U[:1024]).mean()),
+        "beyond_runs": float(beyond_runs(emulator.data.U, U[:1024]).mean()),
     }
     return table
 
@@ -140,13 +142,13 @@ def _chances(
         chance = (0 if above is None else 1 - p.cdf(above)) + (0 if below is None else p.cdf(below))
         return np.stack([chance, p.mean(), p.quantile(TAILS[0]), p.quantile(TAILS[1])])
 
-    if emulator.varies:
-        values = emulator.reduce(U, summary)
+    if varies(emulator.y):
+        values = emulator.posterior.reduce(emulator.data.from_unit(U), summary)
     else:
         y = np.full(len(U), np.median(emulator.y))
         values = np.stack([passes(y, above, below), y, y, y])
     table = pd.DataFrame(values.T, columns=["probability", "mean", "low", "high"])
-    return table.assign(beyond_runs=beyond_runs(emulator.U, U))
+    return table.assign(beyond_runs=beyond_runs(emulator.data.U, U))
 
 
 def _likeliest_first(table: pd.DataFrame, above: float | None) -> Array:
@@ -166,7 +168,7 @@ def _population(
     elif emulator.space.constraints:
         tied = emulator.space.sample(n, rng)
     elif emulator.dependent:
-        tied = rng.choice(emulator.U, n)
+        tied = rng.choice(emulator.data.U, n)
     else:
         return U
     for name in spread.marginals.keys() - spread.given:

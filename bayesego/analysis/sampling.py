@@ -9,8 +9,10 @@ from scipy.stats import qmc
 from bayesego._types import Array
 from bayesego.analysis.scores import TAILS
 from bayesego.emulator import Emulator
+from bayesego.emulator.flatness import varies
 from bayesego.errors import check_count
-from bayesego.space.distributions import InputDistribution
+from bayesego.space import Space
+from bayesego.space.distributions import Distributions, InputDistribution
 
 N_PATHS = 100
 # Consecutive eighths of a Sobol sequence are each well spread, so they show its error.
@@ -24,6 +26,14 @@ def budget_for(emulator: Emulator, n_points: int | None = None) -> int:
     if n_points is not None:
         return check_count("n_points", n_points, 1, 2**20)
     return int(np.clip(_WORK // len(emulator.y), _FEWEST_POINTS, _MOST_POINTS))
+
+
+def draw_paths(emulator: Emulator, U: Array, n_paths: int, rng: np.random.Generator) -> Array:
+    """Joint noise-free draws at coded points. If no run differs from another, neither do they."""
+    check_count("n_paths", n_paths, 2)
+    if not varies(emulator.y):
+        return np.full((n_paths, len(U)), np.median(emulator.y))
+    return emulator.posterior.draws(emulator.data.from_unit(U), n_paths, rng=rng)
 
 
 def sobol_sequence(n: int, dim: int, rng: np.random.Generator) -> Array:
@@ -58,3 +68,7 @@ def independent(spread: InputDistribution, probabilities: Array) -> Array:
     """Coded points whose inputs vary each on its own, from a column of probabilities for each."""
     pairs = zip(spread.marginals.values(), probabilities.T, strict=True)
     return np.hstack([marginal.encode(column) for marginal, column in pairs])
+
+
+def marginals(space: Space, distributions: Distributions) -> object:
+    return InputDistribution(space, distributions).marginals

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.legendre import legvander
 
+from bayesego.analysis.sampling import draw_paths
+from bayesego.emulator.flatness import varies
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import taken_alone
@@ -57,7 +59,7 @@ def sobol_with_pairs(
     mixed = np.tile(A, (dim, 1, 1))
     for j, columns in enumerate(emulator.space.columns.values()):
         mixed[j, :, columns] = B[:, columns]
-    paths = emulator.paths(np.vstack([A, B, *mixed]), n_paths, generator).reshape(-1, dim + 2, n)
+    paths = draw_paths(emulator, np.vstack([A, B, *mixed]), n_paths, generator).reshape(-1, dim + 2, n)
     paths = _standardised(paths)
 
     rest = _other_trends(paths[:, 0], probabilities[:, ::2], probabilities[:, 1::2])
@@ -83,7 +85,7 @@ def splits(fit: Fitted) -> pd.DataFrame:
     number of `splits` that one draw makes there.
     """
     emulator = as_emulator(fit)
-    found = emulator.posterior.splits() if emulator.varies else None
+    found = emulator.posterior.splits() if varies(emulator.y) else None
     axis, position = found or (np.empty(0), np.empty(0))
     rows = []
     for name, input_ in emulator.space.inputs.items() if len(axis) else ():

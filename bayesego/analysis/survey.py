@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesego.emulator.flatness import varies
 from bayesego._types import Seed
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
@@ -85,7 +86,7 @@ def survey(
     check_thresholds(above, below)
     distributions = _completed(emulator, distributions)  # a mistake must not cost the wait
     inputs = InputDistribution(emulator.space, distributions)
-    if not emulator.varies:
+    if not varies(emulator.y):
         raise InputError(f"{emulator.flatness} Choose another response.")
     streams = iter(np.random.default_rng(rng).spawn(20))
 

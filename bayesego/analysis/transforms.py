@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesego.emulator.flatness import varies
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator
 from bayesego.analysis.validation import (
@@ -34,7 +35,7 @@ def compare_transforms(
     scale by itself. Of many runs, a random 200 are used.
     """
     emulator = as_emulator(fit)
-    data, generator = emulator.posterior.data, np.random.default_rng(rng)
+    data, generator = emulator.data, np.random.default_rng(rng)
     rows = _some_designs(replicate_groups(data.X), generator)
     X, y = data.X[rows], data.y[rows]
     groups = replicate_groups(X)
@@ -42,7 +43,7 @@ def compare_transforms(
     seed = int(generator.integers(2**63))  # every scale gets the same folds
 
     records, losses = {}, {}
-    for name in applicable(data.y) if emulator.varies else ["none"]:
+    for name in applicable(data.y) if varies(emulator.y) else ["none"]:
         posterior = with_transform(judge, name).fit(X, y, bounds=data.bounds, rng=seed)
         table = validate(Emulator(posterior), rng=seed)
         losses[name] = table.log_score.to_numpy()

@@ -46,7 +46,7 @@ def _odd_responses(
     emulator: Emulator, validation: pd.DataFrame, rng: Seed
 ) -> Iterator[tuple[int, Any]]:
     """Refit without the worst runs: a wrong value spoils its neighbours and hides in the noise."""
-    data, y = emulator.posterior.data, emulator.y
+    data, y = emulator.data, emulator.y
     errors = (validation.actual - validation.predicted).abs().to_numpy()
     usual = max(np.quantile(errors, 0.75), 1e-9 * np.ptp(y), 1e-300)
     oddness = np.maximum(validation.residual.abs().to_numpy() / 3, errors / (4 * usual))

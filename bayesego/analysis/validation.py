@@ -41,7 +41,7 @@ def validate(
     emulator: Emulator, folds: int | None = None, rng: Seed = 0, progress: Progress | None = None
 ) -> pd.DataFrame:
     """`cross_validate`, with no word on a flat response."""
-    data, maximize = emulator.posterior.data, bool(emulator.maximize)
+    data, maximize = emulator.data, bool(emulator.maximize)
     groups = replicate_groups(data.X)
     distinct = groups.max() + 1 >= (1 - _FEW_REPLICATES) * len(groups)
     closed = emulator.posterior.leave_one_out() if folds is None and distinct else None

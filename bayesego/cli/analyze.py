@@ -129,14 +129,17 @@ def _stored(
     seed: int | None,
 ) -> "Emulator":
     from bayesego.campaign.campaign import Campaign
-    from bayesego.emulator import Emulator
+    from bayesego.emulator.coding import with_data
+    from bayesego.emulator.emulator import emulator_of
     from bayesego.emulator.fitting import with_noise
 
-    emulator = Emulator.of(Campaign.open(path) if kind == "campaign" else path, response)
-    if not (surrogate or noise):
-        return emulator
-    own = emulator.posterior.surrogate
-    return emulator.refit(with_noise(surrogate or own, noise or own.noise), seed)
+    emulator = emulator_of(Campaign.open(path) if kind == "campaign" else path, response)
+    if surrogate or noise:
+        own, data = emulator.posterior.surrogate, emulator.data
+        model = with_noise(surrogate or own, noise or own.noise)
+        posterior = model.fit(data.X, data.y, bounds=data.bounds, rng=seed)
+        emulator.posterior = with_data(posterior, names=data.names, space=emulator.space)
+    return emulator
 
 
 def _on_scale(

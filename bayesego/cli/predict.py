@@ -37,6 +37,7 @@ def command(
 
     from bayesego.emulator import Emulator
     from bayesego.emulator.emulator import COLUMNS, beside
+    from bayesego.emulator.extrapolation import extrapolations
     from bayesego.emulator.points import points_of_table
     from bayesego.tables.table import open_table
 
@@ -47,7 +48,7 @@ def command(
     points = points_of_table(table, emulator.space)
     heading = f"Predicting {emulator.output} at {len(points):,} point(s) from {', '.join(points)}."
     output.say("\n".join([heading, *table.notes]))
-    for warning in filter(None, [emulator.flatness, *emulator.extrapolations(points)]):
+    for warning in filter(None, [emulator.flatness, *extrapolations(emulator, points)]):
         output.warn(warning)
 
     given = pd.DataFrame({name: table.as_given(name) for name in table.names})
@@ -62,11 +63,12 @@ def _predict(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    from bayesego.surrogates.columns import encode
+    from bayesego.emulator.emulator import summarise
 
-    U, blocks = encode(emulator.space, points), []
-    with progress("Predicting", len(U)) as update:
-        for start in range(0, len(U), _BLOCK_ROWS):
-            blocks.append(emulator.summarise(U[start : start + _BLOCK_ROWS], level, noise))
-            update(start + len(blocks[-1]))
+    blocks = []
+    with progress("Predicting", len(points)) as update:
+        for start in range(0, len(points), _BLOCK_ROWS):
+            block = points.iloc[start : start + _BLOCK_ROWS]
+            blocks.append(summarise(emulator.posterior, block, level, noise))
+            update(start + len(block))
     return pd.concat(blocks)

@@ -43,12 +43,6 @@ def with_data(posterior: Posterior, **changes: Any) -> Posterior:
     return copy
 
 
-def in_user_units(posterior: Posterior, space: Space, runs: pd.DataFrame) -> Posterior:
-    """The posterior over `model_columns`, though it may have been fitted in the unit cube."""
-    X, names = model_columns(space, runs), tuple(model_names(space))
-    return with_data(posterior, X=X, bounds=model_box(space), names=names, space=space)
-
-
 def as_reals(space: Space) -> dict[str, Any]:
     """A record of the inputs with the same coding and no integers, as bayesego 0.1 reads it."""
     return {

@@ -11,18 +11,22 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.emulator import coding, display, extrapolation, flatness
+from bayesego.emulator import coding, display
+from bayesego.emulator.extrapolation import ExtrapolationWarning, extrapolations
+from bayesego.emulator.flatness import flatness
 from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
 from bayesego.errors import InputError, check_count
 from bayesego.space import Point, Space
 from bayesego.surrogates import storage
 from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.columns import encode
+from bayesego.surrogates.columns import model_box, model_columns, model_names
+from bayesego.surrogates.data import Data
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
 COLUMNS = ("mean", "sd", "low", "high")
+_SAVED = ("maximize", "source", "notes", "candidates", "limits", "sequential")
 
 
 class Emulator:
@@ -90,7 +94,7 @@ class Emulator:
             noise: Predict a new run, noise included, and not the surface.
         """
         points = self._points(new)
-        return beside(points, self.summarise(encode(self.space, points), level, noise))
+        return beside(points, summarise(self.posterior, points, level, noise))
 
     def mean(self, new: Any) -> Array:
         """The posterior mean of the response at each point.
@@ -98,7 +102,7 @@ class Emulator:
         Args:
             new: The points.
         """
-        return self.posterior.mean(self._native(self._points(new)))
+        return self.posterior.mean(self._points(new))
 
     def sd(self, new: Any, *, noise: bool = False) -> Array:
         """The posterior standard deviation of the response at each point.
@@ -107,7 +111,7 @@ class Emulator:
             new: The points.
             noise: That of a new run, noise included, and not of the surface.
         """
-        return self.posterior.sd(self._native(self._points(new)), noise=noise)
+        return self.posterior.sd(self._points(new), noise=noise)
 
     def interval(self, new: Any, level: float = 0.9, *, noise: bool = False) -> tuple[Array, Array]:
         """The central credible interval at each point, as the arrays (low, high).
@@ -117,7 +121,7 @@ class Emulator:
             level: The probability that it holds.
             noise: That of a new run, noise included, and not of the surface.
         """
-        return self.posterior.interval(self._native(self._points(new)), level, noise=noise)
+        return self.posterior.interval(self._points(new), level, noise=noise)
 
     def draws(self, new: Any, n: int | None = None, *, rng: Seed = None) -> Array:
         """Joint noise-free paths of the response, of shape (n, n_points).
@@ -127,42 +131,83 @@ class Emulator:
             n: The number of paths. By default, one for each kept draw.
             rng: A seed or a Generator. Without it, the same call gives the same paths.
         """
-        return self.posterior.draws(self._native(self._points(new)), n, rng=rng)
+        return self.posterior.draws(self._points(new), n, rng=rng)
+
+    def reduce(
+        self, new: Any, summary: Callable[[Predictive], Array], *, noise: bool = False
+    ) -> Array:
+        """Any other summary of the predictive distribution, worked out in blocks of points.
+
+        Args:
+            new: The points.
+            summary: A function of a `Predictive`, such as `lambda p: p.cdf(3.0)`, that keeps the
+                points on its last axis.
+            noise: Describe a new run, noise included, and not the surface.
+        """
+        return self.posterior.reduce(self._points(new), summary, noise=noise)
 
     def describe(self) -> str:
         """Say in a sentence what the fit found."""
-        return self._in_user_units.describe()
+        return self._in_user_units().describe()
 
     def to_arviz(self) -> Any:
-        """The draws as ArviZ's `InferenceData` (0.x) or `DataTree` (1.x), in the user's terms."""
-        return self._in_user_units.to_arviz()
+        """`Posterior.to_arviz`, with the user's names as `input` and their values as `X`.
+
+        A category has an entry such as `alloy=zinc`. A length along a log input is in decades.
+        """
+        names, X = model_names(self.space), model_columns(self.space, self.runs)
+        for name, input_ in self.space.inputs.items():
+            if getattr(input_, "log", False):
+                column = self.space.columns[name].start
+                names[column], X[:, column] = name, self.runs[name]
+        found = coding.with_data(self._in_user_units(), names=tuple(names)).to_arviz()
+        found["constant_data"]["X"].values[:] = X
+        return found
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an `.npz` file for `Emulator.load`, `bayesego.load` and `bayesego predict`.
 
         Args:
-            path: The file, which is replaced.
+            path: The file. An older one there survives a failure.
         """
-        posterior = self._in_user_units
-        kept = {
+        posterior = self._in_user_units()
+        kept = {name: getattr(self, name) for name in _SAVED} | {
             "rows": self.runs.index.tolist() if self.runs.index.dtype.kind in "iu" else None,
             "constraints": self.space.constraints,
-            "sequential": self.sequential,
             "distributions": {name: list(d.items()) for name, d in self.distributions.items()},
-            **{name: getattr(self, name) for name in _SAVED},
         }
         posterior.metadata |= {"space": coding.as_reals(self.space), "response": self.output}
         posterior.metadata["emulator"] = kept
         posterior.save(path)
 
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Emulator":
         """Open any saved fit: an emulator's, a posterior's, or that of `bayesego fit`.
 
         Args:
             path: The `.npz` file.
         """
-        return cls._restore(storage.load(path))
+        return _restored(storage.load(path))
+
+    @property
+    def data(self) -> Data:
+        """The runs as the posterior has them. `data.U` holds them coded by `space`."""
+        return self.posterior.data
+
+    @property
+    def y(self) -> Array:
+        """The response of each run."""
+        return self.data.y
+
+    @cached_property
+    def flatness(self) -> str | None:
+        """Words to the effect that the response does not vary, or None if it does."""
+        return flatness(self.data.U, self.y, self.response)
+
+    @cached_property
+    def dependent(self) -> list[str]:
+        """Inputs that the others predict. A campaign has none: its runs cluster by choice."""
+        return [] if self.sequential else dependent_inputs(self.space, self.data.U)
 
     def __repr__(self) -> str:
         return display.as_text(self)
@@ -170,113 +215,45 @@ class Emulator:
     def _repr_html_(self) -> str:
         return display.as_html(self)
 
-    # What the analyses and commands build on. Points called U are coded by `space`.
-
-    @classmethod
-    def of(cls, source: Any, output: str | None = None) -> Self:
-        """The emulator of a campaign's `output`, a posterior or a saved fit; or itself."""
-        if hasattr(type(source), "emulator"):  # a campaign; a table may have such a column
-            return source.emulator(output)
-        if isinstance(source, str | os.PathLike):
-            source = storage.load(source)
-        emulator = source if isinstance(source, cls) else cls._restore(source)
-        if output not in (None, emulator.output):
-            raise InputError(f"This is an emulator of {emulator.output!r}, not of {output!r}.")
-        return emulator
-
-    @classmethod
-    def _restore(cls, source: Any) -> Self:
-        if not (isinstance(source, Posterior) and source.data.space):
-            return cls(source)
-        kept = source.metadata.get("emulator", {})
-        space = Space(source.data.space.inputs, kept.get("constraints", ())) if kept else None
-        emulator = cls(source, space, **{name: kept[name] for name in _SAVED if name in kept})
-        emulator.sequential = kept.get("sequential", False)
-        emulator.distributions = {n: dict(d) for n, d in kept.get("distributions", {}).items()}
-        if kept.get("rows"):
-            emulator.runs.index = pd.Index(kept["rows"])
-        return emulator
-
-    def refit(self, surrogate: Surrogate, rng: Seed) -> Self:
-        """The same runs, emulated by another surrogate."""
-        data, other = self.posterior.data, copy.copy(self)
-        posterior = surrogate.fit(data.X, data.y, bounds=data.bounds, rng=rng)
-        other.posterior = coding.with_data(posterior, names=data.names, space=self.space)
-        return other
-
-    @property
-    def y(self) -> Array:
-        """The response of each run."""
-        return self.posterior.data.y
-
-    @property
-    def U(self) -> Array:
-        """The runs, coded."""
-        return self.posterior.data.U
-
-    @property
-    def varies(self) -> bool:
-        """Whether the runs' responses differ by more than rounding."""
-        return flatness.varies(self.y)
-
-    @cached_property
-    def flatness(self) -> str | None:
-        """Words to the effect that nothing varies, or None if something does."""
-        return flatness.flatness(self.U, self.y, self.response)
-
-    @cached_property
-    def dependent(self) -> list[str]:
-        """Inputs that the others predict. A campaign has none: its runs cluster by choice."""
-        return [] if self.sequential else dependent_inputs(self.space, self.U)
-
-    def reduce(
-        self, U: Array, summary: Callable[[Predictive], Array], noise: bool = False
-    ) -> Array:
-        """`Posterior.reduce` at coded points."""
-        return self.posterior.reduce(self.posterior.data.from_unit(U), summary, noise=noise)
-
-    def paths(self, U: Array, n_paths: int, rng: np.random.Generator) -> Array:
-        """`draws` at coded points. If no run differs from another, neither do they."""
-        check_count("n_paths", n_paths, 2)
-        if not self.varies:
-            return np.full((n_paths, len(U)), np.median(self.y))
-        return self.posterior.draws(self.posterior.data.from_unit(U), n_paths, rng=rng)
-
-    def summarise(self, U: Array, level: float = 0.9, noise: bool = False) -> pd.DataFrame:
-        """The columns that `predict` adds, at coded points."""
-        if not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
-
-        def summary(p: Predictive) -> Array:
-            tail = (1 - level) / 2
-            return np.stack([p.mean(), p.sd(), p.quantile(tail), p.quantile(1 - tail)])
-
-        return pd.DataFrame(self.reduce(U, summary, noise).T, columns=COLUMNS)
-
-    def extrapolations(self, points: pd.DataFrame) -> list[str]:
-        """Say which rows of checked points lie beyond the runs, and how."""
-        found = list(extrapolation.outside_ranges(self.space, self.runs, points))
-        if not found and self.dependent:
-            far = extrapolation.far_from_runs(self.U, encode(self.space, points))
-            cause = f"no run combines {', '.join(self.dependent)} in that way"
-            found += [extrapolation.message(points.index[far], cause)] if far.any() else []
-        return found
-
     def _points(self, new: Any) -> pd.DataFrame:
         points = as_points(new, self.space)
-        for message in self.extrapolations(points):
-            warnings.warn(message, extrapolation.ExtrapolationWarning, stacklevel=3)
+        for message in extrapolations(self, points):
+            warnings.warn(message, ExtrapolationWarning, stacklevel=3)
         return points
 
-    def _native(self, points: pd.DataFrame) -> Array:
-        return self.posterior.data.from_unit(encode(self.space, points))
-
-    @property
     def _in_user_units(self) -> Posterior:
-        return coding.in_user_units(self.posterior, self.space, self.runs)
+        """A copy of the posterior over `model_columns`; its own may be the unit cube."""
+        X, names = model_columns(self.space, self.runs), tuple(model_names(self.space))
+        box = model_box(self.space)
+        return coding.with_data(self.posterior, X=X, bounds=box, names=names, space=self.space)
 
 
-_SAVED = ("maximize", "source", "notes", "candidates", "limits")
+def emulator_of(source: Any, output: str | None = None) -> Emulator:
+    """The emulator of a campaign's `output`, of a posterior or of a saved fit; or itself."""
+    if is_campaign(source):
+        return source.emulator(output)
+    if isinstance(source, str | os.PathLike):
+        source = storage.load(source)
+    emulator = source if isinstance(source, Emulator) else _restored(source)
+    if output not in (None, emulator.output):
+        raise InputError(f"This is an emulator of {emulator.output!r}, not of {output!r}.")
+    return emulator
+
+
+def is_campaign(source: object) -> bool:
+    return hasattr(type(source), "emulator")  # of the type, since a table may have such a column
+
+
+def summarise(posterior: Posterior, points: Any, level: float, noise: bool) -> pd.DataFrame:
+    """The columns that `predict` adds."""
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
+    tail = (1 - level) / 2
+
+    def summary(p: Predictive) -> Array:
+        return np.stack([*p.moments(), p.quantile(tail), p.quantile(1 - tail)])
+
+    return pd.DataFrame(posterior.reduce(points, summary, noise=noise).T, columns=COLUMNS)
 
 
 def beside(given: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
@@ -284,3 +261,16 @@ def beside(given: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
     while set(predictions) & set(given):
         predictions = predictions.add_prefix("predicted_")
     return given.assign(**{str(name): column.to_numpy() for name, column in predictions.items()})
+
+
+def _restored(posterior: Any) -> Emulator:
+    """The emulator of a posterior, with whatever `save` kept in its metadata."""
+    space = posterior.data.space if isinstance(posterior, Posterior) else None
+    if space is None or not isinstance(kept := posterior.metadata.get("emulator"), dict):
+        return Emulator(posterior)
+    emulator = Emulator(posterior, Space(space.inputs, kept["constraints"]))
+    vars(emulator).update({name: kept[name] for name in _SAVED})
+    emulator.distributions = {name: dict(pairs) for name, pairs in kept["distributions"].items()}
+    if kept["rows"]:
+        emulator.runs.index = pd.Index(kept["rows"])
+    return emulator

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesego.emulator.emulator import emulator_of, is_campaign
 from bayesego._types import Seed
 from bayesego.analysis.fitting import Fitted
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
@@ -94,7 +95,7 @@ def analyze(
     `distributions`, `above` and `below` are those of `bayesego.analysis.propagate`.
     `progress` is called with a few words before each stage.
     """
-    emulator = Emulator.of(fit)
+    emulator = emulator_of(fit)
     directions = [False, True] if emulator.maximize is None else [emulator.maximize]
     if emulator.campaign is not None and emulator.campaign.settings["goal"]["kind"] != "minimum":
         directions = []  # the campaign's own result takes their place

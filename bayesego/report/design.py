@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from bayesego.designs.measures import as_design
+from bayesego.report.axes import label_input, positions
 from bayesego.report.style import BLUE, GREY, plain, styled
 from bayesego.space import Point, Space
 from bayesego.space.inputs import Choice, Input, Integer
@@ -37,7 +38,7 @@ def design_figure(space: Space, points: Sequence[Point], earlier: Sequence[Point
             axes = figure.add_subplot(grid[row, column])
             pair = [names[column], *names[row + 1 : row + 2]]
             for runs, colour, marker in ((earlier, GREY, "x"), (points, BLUE, "o")):
-                x, *y = (_positions(space.inputs[name], name, runs) for name in pair)
+                x, *y = (positions(space.inputs[name], [run[name] for run in runs]) for name in pair)
                 axes.scatter(
                     x, y[0] if y else [0] * len(x), size, colour, marker=marker, linewidths=0.9
                 )
@@ -52,24 +53,12 @@ def design_figure(space: Space, points: Sequence[Point], earlier: Sequence[Point
     return figure
 
 
-def _positions(input_: Input, name: str, runs: Sequence[Point]) -> list[float]:
-    values = [run[name] for run in runs]
-    return [input_.values.index(v) for v in values] if isinstance(input_, Choice) else values
-
-
-def _label(axes: Axes, which: str, space: Space, name: str, outer: bool) -> None:
-    input_, axis = space.inputs[name], getattr(axes, f"{which}axis")
-    if isinstance(input_, Choice):
-        axis.set_ticks(range(len(input_.values)), [plain(value, 12) for value in input_.values])
-        limits = (-0.5, len(input_.values) - 0.5)
-    elif input_.log:
-        axes.set(**{f"{which}scale": "log"})
-        axis.set_minor_formatter(NullFormatter())
-        margin = (input_.high / input_.low) ** 0.04
-        limits = (input_.low / margin, input_.high * margin)
-    else:
-        axis.set_major_locator(MaxNLocator(4, integer=isinstance(input_, Integer)))
-        margin = 0.04 * (input_.high - input_.low)
-        limits = (input_.low - margin, input_.high + margin)
-    axes.set(**{f"{which}lim": limits, f"{which}label": plain(name, 20) if outer else ""})
+def _label(axes: Axes, side: str, space: Space, name: str, outer: bool) -> None:
+    """Show an input's whole range, and name it only at the figure's edge."""
+    input_, axis = space.inputs[name], getattr(axes, f"{side}axis")
+    if not isinstance(input_, Choice):
+        axis.set_data_interval(input_.low, input_.high)
+    label_input(axes, name, input_, side)
+    axes.autoscale_view()
+    axis.label.set_visible(outer)
     axis.set_tick_params(label1On=outer)

@@ -57,17 +57,13 @@ def curve_figure(emulator: Emulator) -> Figure:
     ((name, input_),) = emulator.space.inputs.items()
     values, _ = Marginal.over(input_).grid(301)
     values = values[np.argsort(positions(input_, values))]
-    U, x = input_.encode(values), positions(input_, values)
-    if emulator.posterior.surrogate.noise:
-        run = emulator.summarise(U, noise=True)
-        axes.fill_between(
-            x, run.low, run.high, color=SKY, alpha=0.2, lw=0, label="90% for a new run"
-        )
-    band = emulator.summarise(U)
-    axes.fill_between(
-        x, band.low, band.high, color=BLUE, alpha=0.25, lw=0, label="90% for the surface"
-    )
-    axes.plot(x, band["mean"], color=BLUE, label="Mean")
+    posterior, new, x = emulator.posterior, {name: values}, positions(input_, values)
+    if posterior.surrogate.noise:
+        band = posterior.interval(new, noise=True)
+        axes.fill_between(x, *band, color=SKY, alpha=0.2, lw=0, label="90% for a new run")
+    band = posterior.interval(new)
+    axes.fill_between(x, *band, color=BLUE, alpha=0.25, lw=0, label="90% for the surface")
+    axes.plot(x, posterior.mean(new), color=BLUE, label="Mean")
     dots(axes, positions(input_, emulator.runs[name]), emulator.y, INK, label="Runs")
     label_input(axes, name, input_)
     axes.set_ylabel(plain(emulator.response))

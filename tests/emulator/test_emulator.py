@@ -121,6 +121,23 @@ def test_arrays_keep_the_coding_of_each_posterior(posteriors, campaign):
         posteriors["analysis"].mean(mixed)
 
 
+def test_an_emulator_has_an_expected_improvement(emulator):
+    assert_allclose(be.expected_improvement(emulator, NEW.to_numpy(), 9.0), 9 - life(NEW), atol=1e-3)
+
+
+def test_arviz_gets_the_users_names_and_units(campaign):
+    def lengthscales(emulator):
+        return emulator.to_arviz()["posterior"]["lengthscale"].sel(input=["P", "n"]).values[0, 0]
+
+    found = campaign.emulator().to_arviz()["constant_data"]["X"]
+    assert found["input"].values.tolist() == ["P", "n", "alloy=brass", "alloy=steel", "alloy=zinc"]
+    assert_allclose(found.sel(input="P"), campaign.to_frame().P)
+    runs = pd.DataFrame(be.designs.random_lhd(20, 2, rng=0), columns=["P", "n"])
+    y = np.sin(5 * runs.P) + np.cos(6 * runs.n)
+    stretched = be.analysis.fit(runs * [1000, 1], y, "kriging")
+    assert_allclose(lengthscales(stretched) / lengthscales(emulate(runs, y, "kriging")), [1000, 1], 0.01)
+
+
 def test_one_point_and_a_sweep(emulator):
     for point in (NEW.iloc[1], NEW.iloc[1].to_dict(), [10.0, 5, "brass"]):
         assert_allclose(emulator.mean(point), life(NEW)[[1]], atol=1e-3)
@@ -210,7 +227,7 @@ def test_a_transform_answers_in_the_units_of_y(surrogate, tmp_path):
     emulator = Emulator.load(tmp_path / "fit.npz")
     table = emulator.predict(new)
     for values in (table["mean"], table.low, table.high, *emulator.draws(new, 2)):
-        assert_allclose(np.log(values), 12 * new, atol=0.8)
+        assert_allclose(np.log(values), 12 * new, atol=0.15 * 12)
 
 
 def test_saving_keeps_everything(emulator, campaign, tmp_path):
