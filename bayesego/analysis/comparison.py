@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesego.emulator.emulator import emulator_of, is_campaign
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import FlatResponseWarning
 from bayesego.analysis.validation import (
@@ -23,6 +22,7 @@ from bayesego.analysis.validation import (
 )
 from bayesego.analysis.words import listing, number, percent
 from bayesego.emulator import Emulator
+from bayesego.emulator.emulator import emulator_of, is_campaign
 from bayesego.emulator.fitting import read, with_noise
 from bayesego.emulator.flatness import flatness
 from bayesego.errors import InputError

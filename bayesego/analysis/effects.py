@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesego.analysis.sampling import draw_paths
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import taken_alone
 from bayesego.analysis.sampling import (
     N_PATHS,
     budget_for,
+    draw_paths,
     independent,
     integrate,
     power_of_two,

@@ -6,12 +6,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from bayesego.analysis.sampling import draw_paths
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import cover, nearby
 from bayesego.analysis.risk import passes
-from bayesego.analysis.sampling import N_PATHS, budget_for
+from bayesego.analysis.sampling import N_PATHS, budget_for, draw_paths
 from bayesego.emulator import Emulator
 from bayesego.space.distributions import InputDistribution
 
@@ -35,7 +34,9 @@ def optimum(
     loss, n = _loss(emulator, sign, generator), budget_for(emulator) // 8
     U = cover(emulator, n, generator)
     if not emulator.candidates:
-        U = np.vstack([U, emulator.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])])
+        U = np.vstack(
+            [U, emulator.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])]
+        )
         U = np.unique(np.vstack([U, _scout(emulator, loss, U, n // 2, generator)]), axis=0)
     places, losses = _best(loss, U, n_paths)
     table = pd.DataFrame(emulator.space.decode(places), columns=emulator.space.names)

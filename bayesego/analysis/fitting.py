@@ -4,9 +4,9 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from bayesego.emulator.emulator import emulator_of, is_campaign
 from bayesego._types import Seed
 from bayesego.emulator import Emulator
+from bayesego.emulator.emulator import emulator_of
 from bayesego.emulator.fitting import choose, fit_runs, read
 from bayesego.emulator.fitting import with_noise as with_noise
 from bayesego.surrogates.registry import SurrogateLike

@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesego.analysis.sampling import draw_paths
-from bayesego.emulator.flatness import varies
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import cover, nearby
-from bayesego.analysis.sampling import N_PATHS, budget_for, integrate, power_of_two, sobol_sequence
+from bayesego.analysis.sampling import (
+    N_PATHS,
+    budget_for,
+    draw_paths,
+    integrate,
+    power_of_two,
+    sobol_sequence,
+)
 from bayesego.analysis.scores import TAILS
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import beyond_runs
+from bayesego.emulator.flatness import varies
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError
 from bayesego.space.distributions import Distributions, InputDistribution

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.legendre import legvander
 
-from bayesego.analysis.sampling import draw_paths
-from bayesego.emulator.flatness import varies
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import taken_alone
 from bayesego.analysis.sampling import (
     N_PATHS,
     budget_for,
+    draw_paths,
     independent,
     integrate,
     power_of_two,
     sobol_sequence,
 )
 from bayesego.emulator import Emulator
+from bayesego.emulator.flatness import varies
 from bayesego.space.distributions import Distributions, InputDistribution
 from bayesego.space.inputs import Choice
 
@@ -59,7 +59,9 @@ def sobol_with_pairs(
     mixed = np.tile(A, (dim, 1, 1))
     for j, columns in enumerate(emulator.space.columns.values()):
         mixed[j, :, columns] = B[:, columns]
-    paths = draw_paths(emulator, np.vstack([A, B, *mixed]), n_paths, generator).reshape(-1, dim + 2, n)
+    paths = draw_paths(emulator, np.vstack([A, B, *mixed]), n_paths, generator).reshape(
+        -1, dim + 2, n
+    )
     paths = _standardised(paths)
 
     rest = _other_trends(paths[:, 0], probabilities[:, ::2], probabilities[:, 1::2])

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesego.emulator.flatness import varies
 from bayesego._types import Seed
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
@@ -22,6 +21,7 @@ from bayesego.analysis.transforms import compare_transforms
 from bayesego.analysis.typos import suspect_rows
 from bayesego.analysis.validation import Progress, cross_validate, default_folds
 from bayesego.emulator import Emulator
+from bayesego.emulator.flatness import varies
 from bayesego.errors import InputError
 from bayesego.space.distributions import Distributions, InputDistribution, split_texts
 from bayesego.surrogates.diagnostics import MIN_DRAWS, Diagnosis, diagnose

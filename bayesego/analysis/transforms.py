@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from bayesego.emulator.flatness import varies
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator
 from bayesego.analysis.validation import (
@@ -14,6 +13,7 @@ from bayesego.analysis.validation import (
 )
 from bayesego.emulator import Emulator
 from bayesego.emulator.fitting import with_noise
+from bayesego.emulator.flatness import varies
 from bayesego.surrogates.registry import SurrogateLike
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import TRANSFORMS, applicable

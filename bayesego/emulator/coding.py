@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Integer, Real
-from bayesego.surrogates.columns import coded_range, model_box, model_columns, model_names
+from bayesego.surrogates.columns import coded_range, model_box
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.posterior import Posterior
 

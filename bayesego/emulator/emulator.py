@@ -1,11 +1,10 @@
 """`Emulator`: what a user holds after a fit."""
 
-import copy
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +15,9 @@ from bayesego.emulator.extrapolation import ExtrapolationWarning, extrapolations
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
-from bayesego.errors import InputError, check_count
+from bayesego.errors import InputError
 from bayesego.space import Point, Space
 from bayesego.surrogates import storage
-from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.columns import model_box, model_columns, model_names
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.posterior import Posterior

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from bayesego._types import Array
 from bayesego.space import Space
 from bayesego.space.inputs import Choice
-from bayesego.tables.layout import rows_text
 from bayesego.surrogates.columns import encode
+from bayesego.tables.layout import rows_text
 
 if TYPE_CHECKING:
     from bayesego.emulator.emulator import Emulator
@@ -38,7 +38,9 @@ def extrapolations(emulator: "Emulator", points: pd.DataFrame) -> list[str]:
     ]
 
 
-def _outside_ranges(space: Space, runs: pd.DataFrame, points: pd.DataFrame) -> Iterator[tuple[Array, str]]:
+def _outside_ranges(
+    space: Space, runs: pd.DataFrame, points: pd.DataFrame
+) -> Iterator[tuple[Array, str]]:
     """For each input, which points lie outside the range of the runs."""
     for name, input_ in space.inputs.items():
         if isinstance(input_, Choice):

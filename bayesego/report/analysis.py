@@ -9,12 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayesego.emulator.emulator import emulator_of, is_campaign
 from bayesego._types import Seed
 from bayesego.analysis.fitting import Fitted
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
 from bayesego.analysis.validation import Progress, name_of, summarise
-from bayesego.emulator import Emulator
+from bayesego.emulator.emulator import emulator_of
 from bayesego.report import analysis_tables, effect_figures, risk_figures, validation_figures
 from bayesego.report.findings import Finding, findings
 from bayesego.report.page import render, write_page

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from bayesego.designs.measures import as_design
 from bayesego.report.axes import label_input, positions
-from bayesego.report.style import BLUE, GREY, plain, styled
+from bayesego.report.style import BLUE, GREY, styled
 from bayesego.space import Point, Space
-from bayesego.space.inputs import Choice, Input, Integer
+from bayesego.space.inputs import Choice
 
 MAX_SHOWN = 8
 
@@ -38,7 +37,9 @@ def design_figure(space: Space, points: Sequence[Point], earlier: Sequence[Point
             axes = figure.add_subplot(grid[row, column])
             pair = [names[column], *names[row + 1 : row + 2]]
             for runs, colour, marker in ((earlier, GREY, "x"), (points, BLUE, "o")):
-                x, *y = (positions(space.inputs[name], [run[name] for run in runs]) for name in pair)
+                x, *y = (
+                    positions(space.inputs[name], [run[name] for run in runs]) for name in pair
+                )
                 axes.scatter(
                     x, y[0] if y else [0] * len(x), size, colour, marker=marker, linewidths=0.9
                 )

@@ -57,7 +57,7 @@ def curve_figure(emulator: Emulator) -> Figure:
     ((name, input_),) = emulator.space.inputs.items()
     values, _ = Marginal.over(input_).grid(301)
     values = values[np.argsort(positions(input_, values))]
-    posterior, new, x = emulator.posterior, {name: values}, positions(input_, values)
+    posterior, new, x = emulator.posterior, pd.DataFrame({name: values}), positions(input_, values)
     if posterior.surrogate.noise:
         band = posterior.interval(new, noise=True)
         axes.fill_between(x, *band, color=SKY, alpha=0.2, lw=0, label="90% for a new run")

@@ -46,7 +46,9 @@ def test_every_analysis_says_that_nothing_varies(kind):
     assert found["exceedance"].probability.eq(0).all()
     assert found["splits"].empty and found["suspects"].empty
     assert list(found["transforms"].index) == ["none"]
-    assert "Nothing varies" in found["compare"].attrs["verdict"] and "Nothing varies" in repr(emulator)
+    assert "Nothing varies" in found["compare"].attrs["verdict"] and "Nothing varies" in repr(
+        emulator
+    )
     with pytest.raises(be.InputError, match="Nothing varies"):
         be.report.analyze(emulator)
 

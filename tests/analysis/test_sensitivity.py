@@ -71,7 +71,8 @@ def test_distributions_change_the_shares():
 def test_one_input_has_all_the_variance_and_a_flat_surface_has_none():
     assert be.analysis.sobol(exactly(lambda X, _: X[:, 0] ** 2, [(0, 1)])).eq(1).all(axis=None)
     flat = exactly(lambda X, _: np.full(len(X), 0.1), [(0, 1)] * 2)
-    assert be.analysis.sobol(flat).eq(0).all(axis=None)
+    with pytest.warns(be.analysis.FlatResponseWarning):
+        assert be.analysis.sobol(flat).eq(0).all(axis=None)
 
 
 def test_ishigami_effects_match_their_formulas():
