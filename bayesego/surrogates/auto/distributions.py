@@ -67,7 +67,7 @@ class Distribution:
     def ppf(self, probability: ArrayLike) -> Array:
         """The quantiles, as in `scipy.stats`."""
         scores = ndtri(probability)
-        values = np.exp(self.knots(scores)) if self.log else self.knots(scores)
+        values = np.exp(self.knots(scores)) if self.log else self.knots(scores).round(12) + 0.0
         return np.where(scores < self.cutoff + 1e-9, 0.0, values)[()]
 
     def _zero_range(self) -> tuple[float, float]:

@@ -78,8 +78,8 @@ def default_parts(dim: int, noise: bool) -> dict[str, Part]:
             chance=0.12,
             parameters={
                 "weight": weight,
-                # The length over which its height varies, or 0 if that is constant.
-                "length": _log({-0.5: 3.5, 0: 1.6, 1: -0.2, 2: -1.4, 4: -3.2}, zero_below=-0.5),
+                # The inverse length scale of its height, which at 0 is constant.
+                "rate": _log({-0.5: -3.5, 0: -1.6, 1: 0.2, 2: 1.4, 4: 3.2}, zero_below=-0.5),
                 # The weight of a surface of its own, relative to the common one.
                 "share": _log({-0.5: -14, 0: -5, 0.5: -1.5, 1: 0, 2: 3, 4: 20}, zero_below=-0.5),
                 "noise": local_noise,

@@ -25,6 +25,8 @@ _Probability = Annotated[float, Meta(ge=0, le=1, description="a probability, fro
 # With two inputs every part is possible, and what may be changed is the same for any number.
 _PARTS = default_parts(2, noise=False)
 OPTIONAL = tuple(name for name, part in _PARTS.items() if part.chance is not None)
+# A model keeps the Matérn's order as its factor on h^2, and a step's log rate as a log length.
+_STORED_AS = {("rough", "matern52"): ("matern52", 1 / 3), ("steps", "rate"): ("length", -1.0)}
 
 
 def check_changes(priors: Any, without: Collection[str]) -> dict[str, dict[str, Any]]:
@@ -142,13 +144,10 @@ def _build_prior(dim: int, noise: bool, without: tuple[str, ...], changes_json: 
         for key, law in {**switch, **_with_gate(part, chance), **part.placement}.items():
             if not isinstance(law, Distribution):
                 law = Distribution({0: 1.0}, cutoff=-special.ndtri(law))
-            k = slots_of(name, key, dim)
-            prior.knots[k], prior.is_log[k], prior.cutoff[k] = (
-                law.knots(scores),
-                law.log,
-                law.cutoff,
-            )
-    prior.knots[slots(dim).rough_matern52] /= 3  # it is kept as the Matérn's factor on h^2
+            slot, factor = _STORED_AS.get((name, key), (key, 1.0))
+            k = slots_of(name, slot, dim)
+            prior.knots[k] = factor * law.knots(scores)
+            prior.is_log[k], prior.cutoff[k] = law.log, law.cutoff
     return prior
 
 

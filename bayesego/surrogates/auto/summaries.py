@@ -17,7 +17,7 @@ _VISIBLE = 0.01  # of the warped response's variance
 def parameters(posterior: "AutoPosterior") -> dict[str, Array]:
     """The quantities that `docs/auto.md` defines, as (chain, draw) or (chain, draw, input)."""
     noise = noise_sd(posterior)
-    effects, variance = total_effects(posterior, 512)
+    effects, variance = total_effects(posterior, 1024)
     whole = variance + (noise / (posterior.data.y.std() or 1.0)) ** 2
     found = {
         "noise_sd": noise,
@@ -48,7 +48,7 @@ def total_effects(
     U, y, dim = posterior.data.U, posterior.data.y, posterior.dim
     if not np.ptp(y):
         return np.zeros((posterior.n_draws, dim)), np.zeros(posterior.n_draws)
-    unit = qmc.Sobol(2 * dim, seed=0).random(n_points)
+    unit = qmc.Sobol(2 * dim, rng=0).random(n_points)
     base, other = (U.min(axis=0) + np.ptp(U, axis=0) * half for half in np.hsplit(unit, 2))
 
     def surface(V: Array) -> Array:
