@@ -38,7 +38,9 @@ def test_an_input_that_acts_only_through_a_step_is_relevant():
 
 def test_noise_is_in_the_units_of_y_and_takes_its_share_of_the_variance():
     errors = 300 * np.random.default_rng(1).standard_normal(80)
-    found = means(lambda a, b: 5e4 + 10 * a + errors, 80, [(0, 100), (0, 1)], QUICK.replace(noise=True))
+    found = means(
+        lambda a, b: 5e4 + 10 * a + errors, 80, [(0, 100), (0, 1)], QUICK.replace(noise=True)
+    )
     assert found["noise_sd"] == pytest.approx(errors.std(), rel=0.15)
     assert_allclose(found["relevance"], [1e6 / 12 / (1e6 / 12 + errors.var()), 0], atol=0.1)
 
