@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesego._settings import HUGE, check
+from bayesego._settings import Finite, admits, check
 from bayesego._types import Array, Seed
 from bayesego.acquisition.criteria import improvement_power
 from bayesego.acquisition.search import Search
@@ -167,9 +167,9 @@ def _limits(limits: Any) -> dict[str, list[float | None]]:
 
 
 def _end(value: Any) -> float | None:
-    if value is not None and (not isinstance(value, numbers.Real) or value != value):
+    if not isinstance(value, numbers.Real | None) or value != value:
         raise TypeError
-    return None if value is None or abs(value) > HUGE else float(value)
+    return None if value is None or not admits(Finite, value) else float(value)
 
 
 def _check_resumable(plan: Plan, stored: Mapping[str, Any], path: Any) -> None:

@@ -4,6 +4,7 @@ import copy
 import itertools
 import json
 import os
+import re
 import secrets
 import shutil
 import tempfile
@@ -21,31 +22,39 @@ from bayesego.simulators.outputs import (
     STDOUT,
     Output,
     compile_pattern,
-    is_inside,
     last_match,
     last_words,
     printable,
 )
 from bayesego.simulators.process import describe_exit, execute
+from bayesego.simulators.retrying import PassingFailure, Signs
+from bayesego.simulators.staging import INPUTS, Staging, place_of, write
 
-INPUTS = "inputs.json"
 FAILURE = "failure.txt"
 _CANCEL = ".cancel"
 
 PathLike = str | os.PathLike[str]
 
 
-class _Announced(RunFailed):
-    """A failure whose reason is the program's own words already."""
-
-
 class Program:
     """Runs `command` for a dict of inputs, in a folder of its own, and reads a dict of outputs.
 
-    `templates` and `stdin` are filled in and written to that folder, and `files` are copied as
-    they are; all are relative to `source`. Run folders are kept under `folder`, or thrown away
-    if it is None. `formulas` add outputs that are computed from the others. A run with no answer
-    raises `RunFailed`. The object pickles, so that any executor can call it.
+    A run with no answer raises `RunFailed`. The object pickles, so any executor can call it.
+
+    Args:
+        command: The program and its arguments, with placeholders.
+        outputs: Where to read each output. By default `y` is the last number printed.
+        formulas: Outputs that are computed from the others.
+        templates: Text files to fill in and write to the run's folder.
+        files: Files and folders to copy there.
+        stdin: A template that is also the standard input.
+        env: Extra variables, with placeholders.
+        timeout: Seconds after which a run is ended, and fails.
+        ignore_exit_status: Let the output decide whether a run failed.
+        failure: A pattern that fails the run if the program prints it.
+        retry_on: Patterns and exit statuses that mark a failure as one that will pass.
+        source: The folder that paths are relative to.
+        folder: Where run folders are kept. By default they are thrown away.
     """
 
     takes_run = True  # a campaign then passes the run, whose id names the folder
@@ -63,11 +72,10 @@ class Program:
         timeout: float | None = None,
         ignore_exit_status: bool = False,
         failure: str | None = None,
+        retry_on: Sequence[str | int] = (),
         source: PathLike = ".",
         folder: PathLike | None = None,
     ) -> None:
-        from bayesego.tables import read_text  # a worker that only runs a program needs no pandas
-
         if isinstance(command, str) or not command or not command[0]:
             raise InputError(
                 'command must be a list of arguments, such as ["ngspice", "-b", "filter.cir"]. '
@@ -83,13 +91,12 @@ class Program:
         self.failure = None if failure is None else compile_pattern(failure)
         self.source = Path(source).absolute()
         self.folder = None if folder is None else Path(folder).absolute()
-        self._stdin = None if stdin is None else _place(stdin)
-        self._templates = self._locate([*templates, *([] if stdin is None else [stdin])])
-        # Read once: editing a template must not change a campaign that is under way.
-        self._texts = {place: read_text(path) for place, path in self._templates.items()}
-        self._files = self._locate(files)
-        self._check_places()
-        self.command = [self._anchor(argument) for argument in command]
+        self._passing = Signs(retry_on)
+        self._stdin = None if stdin is None else place_of(stdin)
+        results = {STDOUT, STDERR, *(place_of(o.file) for o in self.outputs.values() if o.file)}
+        templates = [*templates, *([] if stdin is None else [stdin])]
+        self._staging = Staging(self.source, command, templates, files, results)
+        self.command = self._staging.command
         self._token = secrets.token_hex(8)
         self._n_cancels = 0
 
@@ -104,11 +111,11 @@ class Program:
         values = self._values(example, 1, self.source)
         texts = [("command", argument) for argument in self.command]
         texts += [("env", value) for value in self.env.values()]
-        texts += self._texts.items()
+        texts += self._staging.texts.items()
         used = {name for formula in self.formulas.values() for name in formula.names}
         for where, text in texts:
             try:
-                if "\0" in placeholders.fill(text, values) and where not in self._texts:
+                if "\0" in placeholders.fill(text, values) and where not in self._staging.texts:
                     raise InputError("An argument cannot hold a NUL character. Remove it.")
             except InputError as error:
                 raise InputError(f"In {where}: {error}") from None
@@ -119,11 +126,18 @@ class Program:
                 f"{INPUTS}. Put {{{{{unused[0]}}}}} in the command or in a template.",
                 stacklevel=2,
             )
+        for path in self._staging.borrowed.values():
+            warnings.warn(
+                f"The command names {path}, so each run gets a copy of it. If it is the result of "
+                "a trial, delete it. If it is an input, list it under files, or put {{spec_dir}}/ "
+                "before its name to have it read where it is.",
+                stacklevel=2,
+            )
 
     def check_installed(self) -> None:
         """Refuse a program that this machine cannot start."""
         name = self.command[0]
-        if "{{" in name or _place(name) in self._templates:
+        if "{{" in name or place_of(name) in self._staging.texts:
             return
         if os.path.dirname(name):
             name = str(self.source / name)
@@ -145,23 +159,27 @@ class Program:
         x, number = (run, None) if isinstance(run, Mapping) else (run.x, run.id)
         with self._new_folder(number) as folder:
             values = self._values(x, number or 0, folder)
-            self._prepare(folder, x, values)
+            env = {key: placeholders.fill(text, values) for key, text in self.env.items()}
+            write(folder / INPUTS, json.dumps(dict(x), default=lambda value: value.item()) + "\n")
             try:
-                status = execute(
-                    [placeholders.fill(argument, values) for argument in self.command],
-                    folder,
-                    stdin=None if self._stdin is None else folder / self._stdin,
-                    env={key: placeholders.fill(text, values) for key, text in self.env.items()},
-                    timeout=self.timeout,
-                    cancelled=lambda: self._cancellations() not in (before, (before[0], "")),
-                )
-                return self._answer(folder, status, x)
+                with self._staging.staged(folder, values):
+                    status = execute(
+                        [placeholders.fill(argument, values) for argument in self.command],
+                        folder,
+                        stdin=None if self._stdin is None else folder / self._stdin,
+                        env=env | self._staging.search_path(env),
+                        timeout=self.timeout,
+                        cancelled=lambda: self._cancellations() not in (before, (before[0], "")),
+                    )
+                if (failure := self._announced(folder, status)) is None:
+                    return self._answer(folder, status, x)
             except RunFailed as error:
-                said = "" if isinstance(error, _Announced) else last_words(folder)
-                reason = f"{error}; the program said: {said}" if said else str(error)
-                # If a full disk was the cause, this raises, and the design is not blamed.
-                _write(folder / FAILURE, reason + "\n")
-                raise RunFailed(reason) from None
+                # A run that timed out may have been waiting for a licence.
+                failure = _printed(folder, self._passing.patterns, PassingFailure)
+                failure = failure or _quoting(error, folder)
+            # If a full disk was the cause, this raises, and the design is not blamed.
+            write(folder / FAILURE, f"{failure}\n")
+            raise failure
 
     def cancel(self) -> None:
         """End the runs that are under way. Copies in other processes hear of it through a file."""
@@ -177,10 +195,14 @@ class Program:
                 note = (self.folder / _CANCEL).read_text()
         return self._n_cancels, note if note.startswith(self._token) else ""
 
+    def _announced(self, folder: Path, status: int) -> RunFailed | None:
+        """The failure that the program told of, in one of the ways that the user named."""
+        passing = _printed(folder, self._passing.patterns, PassingFailure)
+        if passing is None and status in self._passing.statuses:
+            passing = _quoting(PassingFailure(describe_exit(status)), folder)
+        return passing or _printed(folder, [self.failure] if self.failure else [], RunFailed)
+
     def _answer(self, folder: Path, status: int, x: Mapping[str, Any]) -> dict[str, float]:
-        for name in (STDERR, STDOUT):
-            if self.failure and (match := last_match(self.failure, folder / name)):
-                raise _Announced(printable(" ".join(match[0].split())[:200]))
         if status != 0 and not self.ignore_exit_status:
             raise RunFailed(describe_exit(status))
         answer = {name: output.read(name, folder) for name, output in self.outputs.items()}
@@ -210,67 +232,16 @@ class Program:
         folder.mkdir()
         yield folder
 
-    def _prepare(self, folder: Path, x: Mapping[str, Any], values: Mapping[str, Any]) -> None:
-        _write(folder / INPUTS, json.dumps(dict(x), default=lambda value: value.item()) + "\n")
-        for place, path in self._files.items():
-            (folder / place).parent.mkdir(parents=True, exist_ok=True)
-            (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / place)
-        for place, text in self._texts.items():
-            (folder / place).parent.mkdir(parents=True, exist_ok=True)
-            _write(folder / place, placeholders.fill(text, values))
-            if text.startswith("#!"):
-                (folder / place).chmod(0o755)
-        # A copied case folder may hold the result of a run made by hand.
-        for output in self.outputs.values():
-            if output.file is not None and (folder / output.file).is_file():
-                (folder / output.file).unlink()
 
-    def _locate(self, names: Sequence[str]) -> dict[str, Path]:
-        """Map each file's place in a run's folder to its original."""
-        found: dict[str, Path] = {}
-        for name in names:
-            path = self.source / name.replace("\\", "/")
-            if not name or not os.path.exists(path):
-                raise InputError(f"{name!r} does not exist in {self.source}. Check its name.")
-            if found.setdefault(_place(name), path) != path:
-                raise InputError(f"Two files would be copied to {_place(name)}. Rename one.")
-        return found
-
-    def _check_places(self) -> None:
-        read = {STDOUT, STDERR, *self._output_files()}
-        for place, path in {**self._files, **self._templates}.items():
-            if place in read:
-                raise InputError(
-                    f"{place} is both copied to a run's folder and read as its result. "
-                    "Give the two files different names."
-                )
-            if self.source.resolve().is_relative_to(path.resolve()):
-                raise InputError(f"{path} holds the spec itself. List the files that a run needs.")
-
-    def _output_files(self) -> list[str]:
-        return [_place(output.file) for output in self.outputs.values() if output.file]
-
-    def _anchor(self, argument: str) -> str:
-        """Make a file beside the spec reachable from the run's folder, unless it has a copy."""
-        local = [*self._templates, *self._files, *self._output_files(), INPUTS]
-        relative = argument.replace("\\", "/")
-        for place in local:
-            if Path(relative).is_relative_to(place):
-                return argument
-            if not is_inside(relative) and self._templates.get(place) == self.source / relative:
-                return place
-        path = self.source / relative
-        return str(path) if os.path.isfile(path) else argument
+def _printed(
+    folder: Path, patterns: Sequence[re.Pattern[str]], kind: type[RunFailed]
+) -> RunFailed | None:
+    for pattern, name in itertools.product(patterns, (STDERR, STDOUT)):
+        if match := last_match(pattern, folder / name):
+            return kind(printable(" ".join(match[0].split())[:200]))
+    return None
 
 
-def _place(name: str) -> str:
-    """Where a file goes in a run's folder: at its own relative path, if that stays inside."""
-    path = Path(name.replace("\\", "/"))
-    return path.as_posix() if is_inside(str(path)) else path.name
-
-
-def _write(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:  # a failed write does not name its file
-        raise OSError(error.errno, error.strerror, str(path)) from error
+def _quoting(error: RunFailed, folder: Path) -> RunFailed:
+    said = last_words(folder)
+    return type(error)(f"{error}; the program said: {said}" if said else str(error))

@@ -1,0 +1,168 @@
+"""Putting a run's files into its folder, so that no run writes to the user's own."""
+
+import os
+import re
+import shutil
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from bayesego.errors import InputError
+from bayesego.simulators import placeholders
+from bayesego.simulators.outputs import is_inside
+
+INPUTS = "inputs.json"
+
+_INTERPRETER = re.compile(
+    r"(i?python|pypy|py|(ba|da|k|z|t?c)?sh|pwsh|perl|ruby|node|php|lua|julia|Rscript|octave(-cli)?"
+    r"|tclsh)[\d.]*(\.exe)?"
+)
+_SCRIPTS = (".py", ".sh", ".bash", ".r", ".jl", ".pl", ".rb", ".js", ".lua", ".tcl", ".jar")
+_EXECUTABLES = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"MZ")
+
+
+class Staging:
+    """The files of a run, each by its place in the run's folder, and the command that finds them.
+
+    A script that the command names stays where it is, so that it finds its neighbours. Any other
+    file that it names is `borrowed`: the program may mean to write it, so it gets a copy.
+    `results` are the places that a run itself must fill.
+    """
+
+    def __init__(
+        self,
+        source: Path,
+        command: Sequence[str],
+        templates: Sequence[str],
+        files: Sequence[str],
+        results: Collection[str],
+    ) -> None:
+        from bayesego.tables import read_text  # a worker that only runs a program needs no pandas
+
+        self.source, self._results = source, results
+        self._files, filled = self._locate(files), self._locate(templates)
+        # Read once: editing a template must not change a campaign that is under way.
+        self.texts = {place: read_text(path) for place, path in filled.items()}
+        self._listed = self._files | filled
+        self._check_places()
+        self.borrowed: dict[str, Path] = {}
+        scripts = _script_positions(command, source)
+        self.command = [self._resolve(word, i in scripts) for i, word in enumerate(command)]
+
+    def search_path(self, env: Mapping[str, str]) -> dict[str, str]:
+        """The variable that lets a borrowed Python file import from beside its original."""
+        folders = [str(path.parent) for path in self.borrowed.values() if path.suffix == ".py"]
+        given = env.get("PYTHONPATH", os.environ.get("PYTHONPATH"))
+        return {"PYTHONPATH": os.pathsep.join(filter(None, [*folders, given]))} if folders else {}
+
+    @contextmanager
+    def staged(self, folder: Path, values: Mapping[str, Any]) -> Iterator[None]:
+        """Fill a run's folder. Borrowed files that the run only read are removed again."""
+        borrowed = {place: path for place, path in self.borrowed.items() if path.exists()}
+        for place, path in (self._files | borrowed).items():
+            (folder / place).parent.mkdir(parents=True, exist_ok=True)
+            # Both follow links, so nothing in the folder leads out of it.
+            (shutil.copytree if path.is_dir() else shutil.copy2)(path, folder / place)
+        for place, text in self.texts.items():
+            (folder / place).parent.mkdir(parents=True, exist_ok=True)
+            write(folder / place, placeholders.fill(text, values))
+            if text.startswith("#!"):
+                (folder / place).chmod(0o755)
+        for place in self._results:  # a copied case may hold the result of a run made by hand
+            if (folder / place).is_file():
+                (folder / place).unlink()
+        before = {folder / place: _stamp(folder / place) for place in borrowed}
+        try:
+            yield
+        finally:
+            for copy, stamp in before.items():
+                with suppress(OSError):
+                    if _stamp(copy) == stamp:
+                        copy.unlink()
+
+    def _locate(self, names: Sequence[str]) -> dict[str, Path]:
+        found: dict[str, Path] = {}
+        for name in names:
+            path = beside(self.source, name)
+            if not name or not os.path.exists(path):
+                raise InputError(f"{name!r} does not exist in {self.source}. Check its name.")
+            if found.setdefault(place_of(name), path) != path:
+                raise InputError(f"Two files would be copied to {place_of(name)}. Rename one.")
+        return found
+
+    def _check_places(self) -> None:
+        for place, path in self._listed.items():
+            if place in self._results:
+                raise InputError(
+                    f"{place} is both copied to a run's folder and read as its result. "
+                    "Give the two files different names."
+                )
+            if self.source.resolve().is_relative_to(path.resolve()):
+                raise InputError(f"{path} holds the spec itself. List the files that a run needs.")
+
+    def _resolve(self, argument: str, is_script: bool) -> str:
+        """What to give the program for an argument that may name a file beside the spec."""
+        path, place = beside(self.source, argument), place_of(argument)
+        inside = is_inside(argument.replace("\\", "/"))
+        taken = [*self._listed, *self._results, INPUTS]
+        if inside and any(Path(place).is_relative_to(other) for other in taken):
+            return argument
+        if self._listed.get(place) == path:
+            return place
+        if os.path.isabs(argument) or not os.path.isfile(path):
+            return argument
+        if is_script:
+            return str(path)
+        if not inside:  # in a folder of its own, where its name can clash with nothing
+            place = f"borrowed{len(self.borrowed)}/{place}"
+            place = next((p for p, other in self.borrowed.items() if other == path), place)
+        self.borrowed[place] = path
+        return argument if inside and "\\" not in argument else place
+
+
+def _script_positions(command: Sequence[str], source: Path) -> set[int]:
+    """The program, executables, what an interpreter is given, and else the first script by name."""
+    found, interpreted = {0}, False
+    has_script = os.path.isfile(beside(source, command[0]))
+    for i, word in enumerate(command):
+        if interpreted and word.startswith("-") and not re.match(r"-$|-[mc]", word):
+            continue
+        by_name = not has_script and word.lower().endswith(_SCRIPTS)
+        by_name = by_name and not re.match(r"-o$|--?out", command[i - 1])
+        if interpreted or by_name or _is_executable(beside(source, word)):
+            found.add(i)
+            has_script = has_script or os.path.isfile(beside(source, word))
+        interpreted = bool(_INTERPRETER.fullmatch(os.path.basename(word)))
+    return found
+
+
+def _is_executable(path: Path) -> bool:
+    """Its mode alone does not tell: on many shared disks every file has that bit."""
+    if not (os.path.isfile(path) and os.access(path, os.R_OK | os.X_OK)):
+        return False
+    with path.open("rb") as stream:
+        return stream.read(4).startswith(_EXECUTABLES)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def beside(folder: Path, name: str) -> Path:
+    """A path as a spec gives it, perhaps from Windows."""
+    return folder / name.replace("\\", "/")
+
+
+def place_of(name: str) -> str:
+    """Where a file goes in a run's folder: at its own relative path, if that stays inside."""
+    path = Path(name.replace("\\", "/"))
+    return path.as_posix() if is_inside(str(path)) else path.name
+
+
+def write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:  # a failed write does not name its file
+        raise OSError(error.errno, error.strerror, str(path)) from error
