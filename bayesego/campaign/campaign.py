@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, overload
 
 from bayesego._types import Seed
 from bayesego.campaign.evaluator import Evaluator, check_function
-from bayesego.campaign.evidence import REPORT, Evidence
+from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal, Summary
 from bayesego.campaign.ledger import Ledger
 from bayesego.campaign.loop import Loop
@@ -20,6 +20,7 @@ from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.step import Step
 from bayesego.campaign.stopping import Stopping
+from bayesego.campaign.streams import REPORT
 from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count, unknown
 from bayesego.parallel import Pool
 from bayesego.simulators.retrying import Retrying

@@ -12,12 +12,10 @@ from bayesego.campaign.penalties import least_penalty
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.store import unpack_state
+from bayesego.campaign.streams import DESIGN, FIT, REPORT  # noqa: F401
 from bayesego.errors import InputError
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import with_transform
-
-# The first key of each random stream.
-DESIGN, FIT, CHOOSE, REPORT = range(4)
 
 
 class Evidence:

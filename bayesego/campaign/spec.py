@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from bayesego._settings import check_not_misplaced, check_table
 from bayesego.campaign import goals
 from bayesego.campaign import spec_keys as keys
 from bayesego.errors import InputError
 from bayesego.simulators import Formula, Output, Program
+from bayesego.simulators.staging import beside
 from bayesego.space import Choice, Space
 from bayesego.surrogates import registry
 from bayesego.tables import read_points, read_toml
@@ -24,8 +26,12 @@ Table = Mapping[str, Any]
 class Spec:
     """A checked spec, to be used as `Campaign(inputs, **options).run(simulator, **run_options)`.
 
-    `simulator` is None without a [simulator] table. It throws its run folders away;
-    `simulator.keeping(folder)` keeps them.
+    Attributes:
+        inputs: The inputs by name.
+        options: For `Campaign`.
+        run_options: For `Campaign.run`.
+        simulator: The program as a function, or None without a [simulator] table. It throws its
+            run folders away; `simulator.keeping(folder)` keeps them.
     """
 
     inputs: Any
@@ -35,11 +41,16 @@ class Spec:
 
 
 def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
-    """Read and check a spec. With `installed`, its program must exist on this machine."""
+    """Read and check a spec.
+
+    Args:
+        path: The TOML file.
+        installed: Insist that its program exists on this machine.
+    """
     table = read_toml(path)
     folder = Path(path).absolute().parent
     with _within(str(path)):
-        keys.check_table(table, keys.TOP)
+        check_table(table, keys.TOP, keys.ELSEWHERE)
         space = _space(table)
         outputs = _outputs(table, space)
         aim = _aim(outputs, table.get("goal"))
@@ -49,7 +60,7 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
         options = _campaign_options(table, space, folder) | aim
         simulator = None
         if "simulator" in table:
-            simulator = _simulator(table["simulator"], outputs, space, folder)
+            simulator = _simulator(table, outputs, space, folder)
             simulator.check(space.decode(np.full(space.dim, 0.5))[0])
             if installed:
                 simulator.check_installed()
@@ -62,9 +73,9 @@ def _space(table: Table) -> Space:
         raise InputError("There is no [inputs] table. Add one, with x = { low = 0, high = 1 }.")
     with _within("[inputs]"):
         for name, description in table["inputs"].items():
-            keys.check_not_misplaced(name, description)
+            check_not_misplaced(name, description, keys.ELSEWHERE)
             for key, value in description.items() if isinstance(description, dict) else ():
-                keys.check_not_misplaced(key, value)
+                check_not_misplaced(key, value, keys.ELSEWHERE)
     return Space(table["inputs"], table.get("constraints", ()))
 
 
@@ -76,7 +87,7 @@ def _campaign_options(table: Table, space: Space, folder: Path) -> dict[str, Any
         with _within(key):
             points = options[key]
             if isinstance(points, str):
-                points = read_points(_beside(folder, points), space)
+                points = read_points(beside(folder, points), space)
             options[key] = space.check_all(points)
     if "surrogate" in options:
         options["surrogate"] = _surrogate(options["surrogate"], folder)
@@ -85,7 +96,7 @@ def _campaign_options(table: Table, space: Space, folder: Path) -> dict[str, Any
 
 def _surrogate(named: str | Table, folder: Path) -> Any:
     if isinstance(named, str) and Path(named).suffix:
-        return registry.resolve(_beside(folder, named))
+        return registry.resolve(beside(folder, named))
     return registry.resolve(named)
 
 
@@ -95,7 +106,7 @@ def _outputs(table: Table, space: Space) -> dict[str, Table]:
         with _within(f"[outputs.{name}]"):
             if name in keys.OUTPUT and not isinstance(output, dict):
                 raise InputError(f"{name} needs a table that names its output, as in [outputs.y].")
-            keys.check_table(output, keys.OUTPUT)
+            check_table(output, keys.OUTPUT, keys.ELSEWHERE)
             if not name or name in space.names:
                 raise InputError("An output needs a name that no input has. Rename it.")
             if output.get("low", -np.inf) >= output.get("high", np.inf):
@@ -143,7 +154,7 @@ def _response(outputs: Table, directions: Table, limits: Table) -> str:
     return names[0]
 
 
-def _simulator(table: Table, outputs: Mapping[str, Table], space: Space, folder: Path) -> Program:
+def _simulator(spec: Table, outputs: Mapping[str, Table], space: Space, folder: Path) -> Program:
     readers: dict[str, Output] = {}
     formulas: dict[str, Formula] = {}
     numeric = [name for name, input_ in space.inputs.items() if not isinstance(input_, Choice)]
@@ -162,15 +173,11 @@ def _simulator(table: Table, outputs: Mapping[str, Table], space: Space, folder:
     if not readers:
         raise InputError("Every output is a formula. Add one that is read from the program.")
     with _within("[simulator]"):
-        keys.check_table(table, keys.SIMULATOR)
-        settings = dict(table)
+        check_table(spec["simulator"], keys.SIMULATOR, keys.ELSEWHERE)
+        settings = spec["simulator"] | {"retry_on": spec.get("retry_on", ())}
         command = [str(argument) for argument in settings.pop("command", [])]
         env = {name: str(value) for name, value in settings.pop("env", {}).items()}
         return Program(command, readers, formulas=formulas, env=env, source=folder, **settings)
-
-
-def _beside(folder: Path, name: str) -> Path:
-    return folder / name.replace("\\", "/")
 
 
 @contextmanager

@@ -56,6 +56,9 @@ def command(
     tolerance: Annotated[
         float | None, _option("SHARE", "Stop when EI stays under this share of the spread.")
     ] = None,
+    retries: Annotated[
+        int | None, _option("N", "Try a failed run again, after growing waits.", min=0)
+    ] = None,
     plot: Annotated[Path | None, _option("FILE", "Where to draw the progress.")] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -65,6 +68,7 @@ def command(
     """
     if (spec is None) == (problem is None):
         raise InputError("Give either a spec file or --problem NAME, such as --problem branin.")
+    from bayesego._settings import check_table
     from bayesego.campaign import spec_keys
     from bayesego.campaign.campaign import Campaign
     from bayesego.parallel import connect
@@ -83,9 +87,14 @@ def command(
     if candidates is not None:
         settings["candidates"] = read_points(candidates, Space(setup.inputs))
     rules = setup.run_options | _given(
-        budget=budget, workers=workers, max_time=max_time, target=target, tolerance=tolerance
+        budget=budget,
+        workers=workers,
+        max_time=max_time,
+        target=target,
+        tolerance=tolerance,
+        retries=retries,
     )
-    spec_keys.check_table(rules, spec_keys.RUN)
+    check_table(rules, spec_keys.RUN)
     if not rules.keys() & {"budget", "max_time", "target", "tolerance"}:
         raise InputError("Say when to stop: give --budget, or budget = N at the top of the spec.")
     with nullcontext() if scheduler is None else connect(scheduler) as executor:

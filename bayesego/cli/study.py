@@ -53,7 +53,7 @@ def command(
     Each replicate is stored as it ends, and the same command runs only those still missing.
     """
     from bayesego import study
-    from bayesego.study.workers import available_cores
+    from bayesego.parallel import available_cores
 
     if report_only and no_report:
         raise InputError("--report-only with --no-report leaves nothing to do. Drop one.")

@@ -5,10 +5,8 @@ import warnings
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
-from bayesego.parallel import Pool, WorkerDied, available_cores, connect
+from bayesego.parallel import Pool, WorkerDied, connect
 from bayesego.study.replicate import Job, Report, failure, run_replicate
-
-__all__ = ["Finished", "available_cores", "in_process", "on_dask", "on_pool"]
 
 Finished = Generator[tuple[Job, Report], None, None]
 
