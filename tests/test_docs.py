@@ -1,13 +1,13 @@
 """Every `python` block of the README and the docs runs, and every link leads somewhere."""
 
 import re
-import sys
-import types
+import shutil
 from pathlib import Path
 
 import pytest
 
 import bayesego as be
+from docs.examples import pictures, run_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -17,17 +17,14 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-
-
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name_of)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    module = types.ModuleType(f"docs_{page.stem}")
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    for number, code in enumerate(examples(page), 1):
-        exec(compile(code, f"{page.name}, example {number}", "exec"), vars(module))
+@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text()], ids=name_of)
+def test_examples_run(page, tmp_path):
+    if page.name == "optimise.md" and not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
+    run_page(page, tmp_path)
+    if page.parent.name == "tutorials":
+        made = pictures(page, tmp_path).values()
+        assert made and all(picture.exists() for picture in made)
 
 
 def anchors(page):
