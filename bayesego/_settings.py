@@ -5,7 +5,8 @@ A type carries the words that a message uses for it, so a setting's rule stands 
 
 import dataclasses
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -65,6 +66,15 @@ def check_not_misplaced(key: str, value: Any, elsewhere: Mapping[str, Keys]) -> 
     for place, keys in elsewhere.items():
         if key in keys and not isinstance(value, dict) and admits(keys[key], value):
             raise InputError(f"{key} belongs {place}")
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say where an `InputError` arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def admits(kind: Any, value: Any) -> bool:
