@@ -49,13 +49,24 @@ def compare(
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Cross-validate surrogates on the same folds: one row each, the lowest CRPS first.
+    """Cross-validate surrogates on the same folds.
 
-    `rmse`, `crps` and `log_score` are better when lower. Each has a column `_se`: the standard
-    error of its difference from the first row. `coverage` is that of 90% intervals, and
-    `seconds` the time for a fold. `attrs["verdict"]` says the result in a sentence.
+    Args:
+        runs: A table or X, as for `emulate`; or an emulator, a posterior or a campaign.
+        response: A column's name, or y.
+        surrogates: A list of names, files or objects, or a dict of those by label.
+        inputs: The columns to use.
+        bounds: Inputs by name, as `Campaign` takes them.
+        noise: Allow for noise.
+        folds: The number of folds.
+        rng: A seed or a Generator.
+        progress: Called with a few words before each stage.
 
-    `surrogates` is a list of names, files or objects, or a dict of those by label.
+    Returns:
+        A row each, the lowest CRPS first. `rmse`, `crps` and `log_score` are better when lower, and
+        each `_se` is the standard error of the difference from the first row. `coverage` is that of
+        90% intervals, and `seconds` the time for a fold. `attrs["verdict"]` says the result in a
+        sentence.
     """
     if isinstance(runs, Emulator | Posterior) or is_campaign(runs):
         if inputs or bounds:
@@ -67,7 +78,8 @@ def compare(
         table = read(runs, response, inputs, bounds)
         U, y, name, noise = table.U, table.y, table.response, noise or table.has_replicates
     data, entrants = prepare(U, y, [(0, 1)] * U.shape[1]), _labelled(surrogates, noise)
-    if flat := flatness(U, y, name):
+    _, flat = flatness(U, y, name)
+    if flat:
         warnings.warn(flat, FlatResponseWarning, stacklevel=2)
     generator = np.random.default_rng(rng)
     groups = replicate_groups(data.X)

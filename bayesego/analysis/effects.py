@@ -33,7 +33,16 @@ def main_effects(
 ) -> pd.DataFrame:
     """How far each input moves the response from its mean, on average over the other inputs.
 
-    The columns are `input`, `value`, `effect`, and the 90% band `low` and `high`.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        distributions: How the inputs vary, as for `propagate`.
+        inputs: The inputs to show; by default all.
+        n_paths: The number of surfaces drawn from the posterior.
+        n_points: The number of points on each; by default at most 32,768.
+        rng: A seed or a Generator.
+
+    Returns:
+        The columns `input`, `value`, `effect`, and the 90% band `low` and `high`.
     """
     emulator = as_emulator(fit)
     spread, generator = taken_alone(emulator, distributions), np.random.default_rng(rng)
@@ -69,8 +78,18 @@ def interaction(
 ) -> pd.DataFrame:
     """What two inputs do together beyond the sum of their main effects, on a grid.
 
-    The columns are the values `first` and `second`, the interaction `effect` with its 90% band
-    `low` and `high`, and `mean`: the response itself, averaged over the other inputs.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        first: The name of one input.
+        second: The name of the other.
+        distributions: How the inputs vary, as for `propagate`.
+        n_paths: The number of surfaces drawn from the posterior.
+        n_points: The number of points on each; by default at most 32,768.
+        rng: A seed or a Generator.
+
+    Returns:
+        The values `first` and `second`, the interaction `effect` with its 90% band `low` and
+        `high`, and `mean`: the response itself, averaged over the other inputs.
     """
     emulator = as_emulator(fit)
     spread, generator = taken_alone(emulator, distributions), np.random.default_rng(rng)

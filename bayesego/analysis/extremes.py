@@ -25,8 +25,13 @@ def optimum(
 ) -> pd.DataFrame:
     """The posterior of the optimum: for each path, where it is best and the response there.
 
-    The direction defaults to that of the fit, or else to the minimum. A campaign's constraints
-    and limits are kept, and a path on which no design keeps them gives no row.
+    A campaign's constraints and limits are kept. A path on which no design keeps them gives no row.
+
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        maximize: The direction; by default that of the fit, or else the minimum.
+        n_paths: The number of surfaces drawn from the posterior.
+        rng: A seed or a Generator.
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     maximize = bool(emulator.maximize if maximize is None else maximize)

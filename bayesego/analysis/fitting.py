@@ -8,7 +8,6 @@ from bayesego._types import Seed
 from bayesego.emulator import Emulator
 from bayesego.emulator.emulator import emulator_of
 from bayesego.emulator.fitting import choose, fit_runs, read
-from bayesego.emulator.fitting import with_noise as with_noise
 from bayesego.surrogates.registry import SurrogateLike
 
 # An emulator, or whatever `Emulator.of` makes one from: a posterior, a campaign or a saved fit.
@@ -16,7 +15,7 @@ Fitted: TypeAlias = Emulator | Any
 
 
 class FlatResponseWarning(UserWarning):
-    """The response is the same in every run, or differs by noise in its last digits."""
+    """The response does not vary, or barely does, so an analysis has little to find."""
 
 
 def fit(

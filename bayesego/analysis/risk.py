@@ -41,15 +41,24 @@ def propagate(
     n_points: int | None = None,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """The response's `mean`, `sd` and quantiles (`5%`, ...) when the inputs vary at random.
+    """The distribution of the noise-free response when the inputs vary at random.
 
-    A threshold adds the row `probability`: that of a response `above` it, `below` it, or, with
-    both, outside the two. Each `estimate` has a 90% interval, `low` to `high`, for what the
-    surrogate does not know. The noise between repeated runs is left out.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        distributions: By input name, a SciPy distribution, a fixed value, a range (low, high), a
+            list of values or a dict of weights. Other inputs are uniform over their ranges.
+        above: A response above this is a risk.
+        below: A response below this is a risk.
+        quantiles: The probabilities of the quantiles.
+        n_paths: The number of surfaces drawn from the posterior.
+        n_points: The number of points on each; by default at most 32,768.
+        rng: A seed or a Generator.
 
-    `distributions` gives inputs by name a SciPy distribution, a fixed value, a range
-    (low, high), a list of values or a dict of weights. The others are uniform over their ranges.
-    `attrs["beyond_runs"]` is the share of the inputs' probability that is extrapolation.
+    Returns:
+        The rows `mean`, `sd`, the quantiles (`5%`, ...) and, with a threshold, the `probability` of
+        passing it. Each `estimate` has a 90% interval, `low` to `high`, for what the surrogate does
+        not know. `attrs["beyond_runs"]` is the share of the inputs' probability that is
+        extrapolation.
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     check_thresholds(above, below)
@@ -95,11 +104,19 @@ def exceedance(
     below: float | None = None,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """The `probability` that the response passes a threshold, design by design.
+    """The probability that the response passes a threshold, design by design.
 
-    The designs, `at`, are the index. By default they cover the inputs' ranges, the likeliest
-    first. `mean`, `low` and `high` are the prediction and its 90% interval, and `beyond_runs`
-    marks extrapolation.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        at: The designs, in any form that an emulator takes. By default they cover the inputs'
+            ranges, the likeliest first.
+        above: A response above this is a risk.
+        below: A response below this is a risk.
+        rng: A seed or a Generator.
+
+    Returns:
+        The designs as the index. `mean`, `low` and `high` are the prediction and its 90% interval,
+        beside the `probability`; `beyond_runs` marks extrapolation.
     """
     emulator = as_emulator(fit)
     check_thresholds(above, below)
@@ -148,7 +165,7 @@ def _chances(
         chance = (0 if above is None else 1 - p.cdf(above)) + (0 if below is None else p.cdf(below))
         return np.stack([chance, p.mean(), p.quantile(TAILS[0]), p.quantile(TAILS[1])])
 
-    if varies(emulator.y):
+    if emulator.varies:
         values = emulator.posterior.reduce(emulator.data.from_unit(U), summary)
     else:
         y = np.full(len(U), np.median(emulator.y))

@@ -35,11 +35,18 @@ def sobol(
     n_points: int | None = None,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """Each input's share of the response's variance, with 90% intervals: one row per input.
+    """Each input's share of the response's variance, when the inputs vary independently.
 
-    `first` is the share that the input causes alone, and `total` adds its interactions. Inputs
-    vary independently, over their ranges or as `distributions` says (see `propagate`).
-    `n_points` is the number of points at which each of `n_paths` paths is evaluated.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        distributions: How the inputs vary, as for `propagate`.
+        n_paths: The number of surfaces drawn from the posterior.
+        n_points: The number of points on each; by default at most 32,768.
+        rng: A seed or a Generator.
+
+    Returns:
+        A row per input. `first` is the share that it causes alone, and `total` adds its
+        interactions. Each has a 90% interval, `_low` to `_high`.
     """
     emulator = as_emulator(fit)
     spread = taken_alone(emulator, distributions)
@@ -83,11 +90,15 @@ def sobol_with_pairs(
 def splits(fit: Fitted) -> pd.DataFrame:
     """Where a model made of trees cuts the inputs; empty for any other.
 
-    Each row is a narrow band around `value` of an `input` (NaN for a choice), with the mean
-    number of `splits` that one draw makes there.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+
+    Returns:
+        A row per narrow band around `value` of an `input` (NaN for a choice), with the mean number
+        of `splits` that one draw makes there.
     """
     emulator = as_emulator(fit)
-    found = emulator.posterior.splits() if varies(emulator.y) else None
+    found = emulator.posterior.splits() if emulator.varies else None
     axis, position = found or (np.empty(0), np.empty(0))
     rows = []
     for name, input_ in emulator.space.inputs.items() if len(axis) else ():

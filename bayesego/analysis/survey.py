@@ -22,6 +22,7 @@ from bayesego.analysis.typos import suspect_rows
 from bayesego.analysis.validation import Progress, cross_validate, default_folds
 from bayesego.emulator import Emulator
 from bayesego.emulator.flatness import varies
+from bayesego.analysis.words import digits_between
 from bayesego.errors import InputError
 from bayesego.space.distributions import Distributions, InputDistribution, split_texts
 from bayesego.surrogates.diagnostics import MIN_DRAWS, Diagnosis, diagnose
@@ -59,6 +60,11 @@ class Survey:
         """The inputs, the most important first."""
         return _ranked(self.sobol)
 
+    @property
+    def digits(self) -> int:
+        """Significant figures that tell responses apart, even on a large offset."""
+        return max(digits_between(self.emulator.y.min(), self.emulator.y.max()) + 1, 6)
+
 
 @contextmanager
 def _said_once() -> Iterator[None]:
@@ -86,7 +92,7 @@ def survey(
     check_thresholds(above, below)
     distributions = _completed(emulator, distributions)  # a mistake must not cost the wait
     inputs = InputDistribution(emulator.space, distributions)
-    if not varies(emulator.y):
+    if not emulator.varies:
         raise InputError(f"{emulator.flatness} Choose another response.")
     streams = iter(np.random.default_rng(rng).spawn(20))
 

@@ -28,11 +28,16 @@ def compare_transforms(
 ) -> pd.DataFrame:
     """Cross-validate on each scale that the response allows: y, ln y, -1/y and -ln(-y).
 
-    `log_score` is that of y itself, so scales can be compared; lower is better. The first row
-    is `recommended`: the best scale if it beats y by two standard errors (`gain_se`), else y.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        surrogate: The judge. By default kriging with a Matern 5/2 correlation, which is quick and
+            cannot bend the scale by itself.
+        rng: A seed or a Generator.
 
-    The default judge is kriging with a Matern 5/2 correlation: it is quick, and cannot bend the
-    scale by itself. Of many runs, a random 200 are used.
+    Returns:
+        A row per scale, from at most 200 random runs. `log_score` is that of y itself; lower is
+        better. The first row is `recommended`: the best scale if it beats y by two standard errors
+        (`gain_se`), and else y.
     """
     emulator = as_emulator(fit)
     data, generator = emulator.data, np.random.default_rng(rng)
@@ -43,7 +48,7 @@ def compare_transforms(
     seed = int(generator.integers(2**63))  # every scale gets the same folds
 
     records, losses = {}, {}
-    for name in applicable(data.y) if varies(emulator.y) else ["none"]:
+    for name in applicable(data.y) if emulator.varies else ["none"]:
         posterior = with_transform(judge, name).fit(X, y, bounds=data.bounds, rng=seed)
         table = validate(Emulator(posterior), rng=seed)
         losses[name] = table.log_score.to_numpy()

@@ -23,16 +23,21 @@ _FAR, _VERY_FAR = 4.0, 7.0
 def suspect_rows(
     fit: Fitted, validation: pd.DataFrame | None = None, *, rng: Seed = 0
 ) -> pd.DataFrame:
-    """Cells worth checking against their source, indexed like the runs.
+    """Cells worth checking against their source. A real spike looks the same, so none is dropped.
 
-    The columns are the `column`, its `value`, the range `low` to `high` that the other runs
-    suggest, and a `hint` at the slip. A narrow real spike looks the same, so nothing is dropped.
-    Pass the result of `cross_validate` to save repeating it.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        validation: The result of `cross_validate`, to save repeating it.
+        rng: A seed or a Generator.
+
+    Returns:
+        Indexed like the runs: the `column`, its `value`, the range `low` to `high` that the other
+        runs suggest, and a `hint` at the slip.
     """
     emulator = as_emulator(fit)
     found = {}
     if len(emulator.y) >= _LEAST_RUNS:
-        if not emulator.flatness:
+        if emulator.varies:
             validation = cross_validate(emulator, rng=rng) if validation is None else validation
             found = dict(_odd_responses(emulator, validation, rng))
         # A stray input also spoils its run's prediction, so it is the better explanation.

@@ -24,15 +24,20 @@ _FEW_REPLICATES = 0.05
 def cross_validate(
     fit: Fitted, *, folds: int | None = None, rng: Seed = 0, progress: Progress | None = None
 ) -> pd.DataFrame:
-    """Predict every run without it: one row per run.
+    """Predict every run without it.
 
-    The columns are `actual`, `predicted`, `sd`, `low` and `high` (a 90% interval), the
-    standardised `residual`, `crps`, `log_score` (minus the log density) and `improvement`,
-    the expected improvement on the best of the other runs.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        folds: Refit on this many folds, which keep replicates together. By default a closed form
+            for leaving one run out is used if there is one; it keeps the parameters of the full
+            fit, and so is optimistic.
+        rng: A seed or a Generator.
+        progress: Called with a few words before each stage.
 
-    Without `folds`, the surrogate's closed form for leaving one run out is used if it has one;
-    it keeps the parameters of the full fit, and so is optimistic. Otherwise the surrogate is
-    refitted on each fold, and replicates stay in the same fold.
+    Returns:
+        A row per run: `actual`, `predicted`, `sd`, `low` and `high` (a 90% interval), the
+        standardised `residual`, `crps`, `log_score` (minus the log density) and `improvement`, the
+        expected improvement on the best of the other runs.
     """
     return validate(as_emulator(fit), folds, rng, progress)
 

@@ -44,7 +44,7 @@ def with_data(posterior: Posterior, **changes: Any) -> Posterior:
 
 
 def as_reals(space: Space) -> dict[str, Any]:
-    """A record of the inputs with the same coding and no integers, as bayesego 0.1 reads it."""
+    """A record of the inputs with the same coding and no integers, as the first release reads it."""
     return {
         name: (Real(*coded_range(i), i.log) if isinstance(i, Integer) else i).to_record()
         for name, i in space.inputs.items()

@@ -42,7 +42,8 @@ def _parts(emulator: "Emulator") -> tuple[str, list[tuple[str, str]], list[str]]
     rows = [(name, _shortened(describe_input(i))) for name, i in inputs[:_MOST_INPUTS]]
     if len(inputs) > _MOST_INPUTS:
         rows.append(("...", f"and {len(inputs) - _MOST_INPUTS} more inputs"))
-    return heading, rows, [emulator.flatness or emulator.describe(), *emulator.notes]
+    found = emulator.describe() if emulator.varies else None
+    return heading, rows, [text for text in (found, emulator.flatness, *emulator.notes) if text]
 
 
 def _shortened(text: str) -> str:

@@ -197,10 +197,15 @@ class Emulator:
         """The response of each run."""
         return self.data.y
 
-    @cached_property
+    @property
+    def varies(self) -> bool:
+        """Whether the response differs between runs by more than noise in its last digits."""
+        return self._flatness[0]
+
+    @property
     def flatness(self) -> str | None:
-        """Words to the effect that the response does not vary, or None if it does."""
-        return flatness(self.data.U, self.y, self.response)
+        """A warning if the response does not vary, or barely does."""
+        return self._flatness[1]
 
     @cached_property
     def dependent(self) -> list[str]:
@@ -212,6 +217,10 @@ class Emulator:
 
     def _repr_html_(self) -> str:
         return display.as_html(self)
+
+    @cached_property
+    def _flatness(self) -> tuple[bool, str | None]:
+        return flatness(self.data.U, self.y, self.response)
 
     def _points(self, new: Any) -> pd.DataFrame:
         points = as_points(new, self.space)

@@ -6,29 +6,31 @@ from bayesego._types import Array
 from bayesego.emulator.extrapolation import thinned
 from bayesego.surrogates.registry import resolve
 
-# Shares of the response's size: a range below the first is rounding, and one below the second
-# may be a solver's tolerance.
-_ROUNDING, _TOLERANCE = 16 * np.finfo(float).eps, 1e-6
+# Ranges as shares of the response's size. Below the first there is only rounding. Below the
+# others, differences that the inputs do not predict surely are, or may be, a solver's noise.
+_ROUNDING, _SURELY_NOISE, _MAYBE_NOISE = 16 * np.finfo(float).eps, 1e-9, 1e-6
 _FOLDS, _MOST_RUNS = 5, 200
 _LEAST_EXPLAINED = 0.2
 
 
-def varies(y: Array) -> bool:
-    """Whether values differ by more than rounding."""
-    return bool(np.ptp(y) > _ROUNDING * np.abs(y).max())
-
-
-def flatness(U: Array, y: Array, response: str) -> str | None:
-    """Say that nothing varies, if y is constant or has only noise in its last digits."""
-    if not varies(y):
+def flatness(U: Array, y: Array, response: str) -> tuple[bool, str | None]:
+    """Whether y varies, and a warning if it does not, or barely does."""
+    size, middle = np.abs(y).max(), np.median(y)
+    if np.ptp(y) <= _ROUNDING * size:
         rounding = ", up to rounding" if np.ptp(y) else ""
-        return f"Nothing varies: {response} is {np.median(y):.12g} in every run{rounding}."
-    if np.ptp(y) > _TOLERANCE * np.abs(y).max() or _is_predictable(U, y):
-        return None
-    return (
-        f"Nothing varies but the last digits: {response} stays within {np.ptp(y):.2g} of "
-        f"{np.median(y):.7g}, and the inputs do not predict those differences. They may be "
-        "rounding or a solver's noise, whose effects and indices mean nothing."
+        return False, f"Nothing varies: {response} is {middle:.12g} in every run{rounding}."
+    if len(y) >= _FOLDS and np.sum(np.abs(y - middle) > _ROUNDING * size) == 1:
+        return True, (
+            f"Almost nothing varies: {response} is {middle:.12g} in every run but one, which "
+            "cannot show which inputs matter. Add runs near that one."
+        )
+    if np.ptp(y) > _MAYBE_NOISE * size or _is_predictable(U, y):
+        return True, None
+    varies = bool(np.ptp(y) > _SURELY_NOISE * size)
+    return varies, (
+        f"{'Almost nothing' if varies else 'Nothing'} varies: {response} stays within "
+        f"{np.ptp(y):.2g} of {middle:.7g} in every run, and the inputs do not predict those last "
+        "digits. If they are more than rounding or a solver's noise, subtract the constant."
     )
 
 

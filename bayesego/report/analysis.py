@@ -89,10 +89,18 @@ def analyze(
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Report:
-    """Run every analysis on a fit, a posterior or a campaign.
+    """Run every analysis, and say what they find.
 
-    `distributions`, `above` and `below` are those of `bayesego.analysis.propagate`.
-    `progress` is called with a few words before each stage.
+    Args:
+        fit: An emulator, a posterior or a campaign.
+        distributions: How the inputs vary, as for `bayesego.analysis.propagate`.
+        above: A response above this is a risk.
+        below: A response below this is a risk.
+        rng: A seed or a Generator.
+        progress: Called with a few words before each stage.
+
+    Returns:
+        A report with `findings`, `to_record()` and `save(path)`, which writes the page.
     """
     emulator = emulator_of(fit)
     directions = [False, True] if emulator.maximize is None else [emulator.maximize]

@@ -84,7 +84,7 @@ def spread(s: Survey) -> pd.DataFrame:
     rows = []
     for name, value, low, high in main_statistics(s).itertuples():
         if name == "probability":
-            event = threshold(s.spread.attrs["above"], s.spread.attrs["below"])
+            event = threshold(s.spread.attrs["above"], s.spread.attrs["below"], s.digits)
             value, low, high = (f"{round(100 * p, 2):.3g}%" for p in (value, low, high))
             rows.append((f"Probability {event}", value, f"{low} to {high}"))
         else:

@@ -24,7 +24,11 @@ _FEW_VALUES = 12
 
 @styled
 def sobol_figure(table: pd.DataFrame) -> Figure:
-    """The result of `sobol` as bars, the largest first."""
+    """Sobol indices as bars, the largest first.
+
+    Args:
+        table: The result of `sobol`.
+    """
     table = table.sort_values("total", ascending=False)
     labels = [plain(name, 36) for name in table.index]
     lines = max(label.count("\n") for label in labels) + 1
@@ -47,7 +51,11 @@ def sobol_figure(table: pd.DataFrame) -> Figure:
 
 @styled
 def effects_figure(table: pd.DataFrame) -> Figure:
-    """The result of `main_effects`: a panel for each input, all on one scale."""
+    """Main effects: a panel for each input, all on one scale.
+
+    Args:
+        table: The result of `main_effects`.
+    """
     inputs, groups = inputs_of(table), table.groupby("input", sort=False)
     figure, grid = one_per_input(groups.ngroups, sharey=True)
     for axes, (name, effect) in zip(grid, groups, strict=True):
@@ -66,7 +74,11 @@ def effects_figure(table: pd.DataFrame) -> Figure:
 
 @styled
 def interaction_figure(table: pd.DataFrame) -> Figure:
-    """The result of `interaction`: the mean response, the interaction, and cuts with bands."""
+    """The mean response, the interaction, and cuts through it with bands.
+
+    Args:
+        table: The result of `interaction`.
+    """
     figure, (whole, excess, cuts) = panels(3, columns=3, height=2.9)
     first, second = table.attrs["pair"]
     across, up = (inputs_of(table)[name] for name in (first, second))
@@ -106,7 +118,11 @@ def interaction_figure(table: pd.DataFrame) -> Figure:
 
 @styled
 def splits_figure(table: pd.DataFrame) -> Figure:
-    """The result of `splits`: how often each input is cut, and where."""
+    """How often each input is cut, and where.
+
+    Args:
+        table: The result of `splits`.
+    """
     if table.empty:
         raise InputError("This fit made no splits. Use a surrogate made of trees.")
     inputs, groups = inputs_of(table), table.groupby("input", sort=False)

@@ -101,7 +101,7 @@ def _rows(survey: Survey) -> Iterator[Finding]:
         return
     unit = "Row" if survey.emulator.campaign is None else "Run"
     cells = [
-        f"{unit} {row.Index} has {named(row.column)} = {number(row.value, 6)}, where "
+        f"{unit} {row.Index} has {named(row.column)} = {number(row.value, survey.digits)}, where "
         f"{span(row.low, row.high)} was expected ({row.hint})."
         for row in survey.suspects.head(3).itertuples()
     ]

@@ -13,7 +13,11 @@ from bayesego.report.style import BLUE, GREY, INK, RED, panels, plain, styled
 
 @styled
 def progress_figure(campaign: Campaign) -> Figure:
-    """Each response against the run's number, with the best so far and the failed runs."""
+    """Each response against the run's number, with the best so far and the failed runs.
+
+    Args:
+        campaign: The campaign to draw.
+    """
     figure, axes = panels(len(campaign.signs), columns=1, height=3.2, sharex=True)
     for name, panel in zip(campaign.signs, axes, strict=True):
         draw_progress(panel, campaign, name)

@@ -19,18 +19,23 @@ _CHANCES = (("Chance under 5%", GREY, "."), ("5% to 50%", ORANGE, "^"), ("50% or
 
 @styled
 def propagation_figure(table: pd.DataFrame) -> Figure:
-    """The quantiles from `propagate` as a distribution function, with their band."""
+    """The quantiles as a distribution function, with their band.
+
+    Args:
+        table: The result of `propagate`.
+    """
     figure, (axes,) = panels(height=2.9)
     quantiles = table[table.index.str.endswith("%")]
     quantiles = quantiles.set_axis(quantiles.index.str[:-1].astype(float)).sort_index()
     shares = quantiles.index
     axes.fill_betweenx(shares, quantiles.low, quantiles.high, color=BLUE, alpha=0.22, linewidth=0)
     axes.plot(quantiles.estimate, shares, color=BLUE, marker="o" if len(shares) < 15 else "")
+    digits = max(digits_between(quantiles.low.min(), quantiles.high.max()), 6)
     for side in ("above", "below"):
         if (limit := table.attrs.get(side)) is not None:
             axes.axvline(limit, color=RED, linestyle="--", linewidth=1.2)
             axes.annotate(
-                number(limit, 6), (limit, 50), (4, 0), textcoords="offset points", color=RED
+                number(limit, digits), (limit, 50), (4, 0), textcoords="offset points", color=RED
             )
     axes.set(xlabel=response_of(table, 80), ylabel="Share of cases at or below", ylim=(0, 100))
     axes.yaxis.set_major_formatter(PercentFormatter(decimals=0))
@@ -39,7 +44,12 @@ def propagation_figure(table: pd.DataFrame) -> Figure:
 
 @styled
 def exceedance_figure(table: pd.DataFrame, names: Sequence[str] | None = None) -> Figure:
-    """The result of `exceedance`: each design's prediction against its inputs, or some of them."""
+    """Each design's prediction against its inputs.
+
+    Args:
+        table: The result of `exceedance`.
+        names: The inputs to draw; by default all.
+    """
     inputs, names = inputs_of(table), list(names or table.index.names)
     figure, grid = one_per_input(len(names), sharey=True)
     kinds = np.searchsorted([PLAUSIBLE, 0.5], table.probability, side="right")
@@ -63,7 +73,11 @@ def exceedance_figure(table: pd.DataFrame, names: Sequence[str] | None = None) -
 
 @styled
 def optimum_figure(table: pd.DataFrame) -> Figure:
-    """The result of `optimum`: where in each input's range it lies, and its value."""
+    """Where in each input's range the optimum lies, and its value.
+
+    Args:
+        table: The result of `optimum`.
+    """
     inputs = {name: inputs_of(table)[name] for name in table if name != table.attrs["response"]}
     labels = [plain(name, 26) for name in inputs]
     row_height = 0.28 + 0.14 * max(label.count("\n") + 1 for label in labels)

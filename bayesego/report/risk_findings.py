@@ -40,7 +40,7 @@ def _risk(survey: Survey) -> Iterator[Finding]:
         f"cases in ten lie from {span(table.estimate['5%'], table.estimate['95%'])}."
     )
     if "probability" in table.index:
-        event = threshold(table.attrs["above"], table.attrs["below"])
+        event = threshold(table.attrs["above"], table.attrs["below"], survey.digits)
         chance, low, high = table.loc["probability"]
         amount = share(chance, low, high) if high > 0.001 else "under 0.1%"
         text += f" The probability that it is {event} is {amount}."
@@ -57,7 +57,7 @@ def _where(survey: Survey) -> Iterator[Finding]:
     if table is None:
         return
     above, below = table.attrs["above"], table.attrs["below"]
-    event, top, name = threshold(above, below), table.iloc[0], named(emulator.response)
+    event, top, name = threshold(above, below, survey.digits), table.iloc[0], named(emulator.response)
     designs = table.index.to_frame(index=False)
     place = _point(designs.iloc[0].to_dict(), survey)
     prediction = _response(survey, top["mean"], top.low, top.high)

@@ -16,7 +16,11 @@ _MOST_BARS = 150
 
 @styled
 def validation_figure(table: pd.DataFrame) -> Figure:
-    """Schonlau's four checks of the result of `cross_validate`."""
+    """The four checks of Schonlau (1997).
+
+    Args:
+        table: The result of `cross_validate`.
+    """
     figure, (agreement, residuals, normality, promise) = panels(4, height=2.9)
     name = response_of(table, 30)
     far = table.residual.abs().to_numpy() > 3

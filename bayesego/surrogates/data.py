@@ -78,7 +78,7 @@ def stored_space(header: Mapping[str, Any]) -> Space | None:
     """The user's inputs in the header of a saved fit, if it records them."""
     if header.get("space"):
         return Space(header["space"])
-    try:  # `bayesego fit` 0.1 kept them among the metadata, and coded whole numbers as reals
+    try:  # The first `bayesego fit` kept them among the metadata, and coded whole numbers as reals
         records = header["metadata"]["space"].items()
         space = Space({n: r | {"integer": False} if "low" in r else r for n, r in records})
     except (KeyError, AttributeError, TypeError, InputError):  # the user's own metadata

@@ -6,11 +6,12 @@ import pytest
 import bayesego as be
 from bayesego.analysis import FlatResponseWarning, sampling
 from tests.analysis.fakes import smooth_runs
+from tests.campaign.fakes import FixedGP
 from tests.cli.running import bayesego
 
 RUNS = smooth_runs(24)
 NOISE = np.random.default_rng(0).standard_normal(24)
-FLAT = {"zero": 0.0, "constant": 3.7, "rounding": 0.3 + np.spacing(0.3) * np.sign(NOISE)}
+FLAT = {"zero": 0.0, "noise": 3.7 + 1e-12 * NOISE, "rounding": 0.3 + np.spacing(0.3) * np.sign(NOISE)}
 ANALYSES = {
     "sobol": be.analysis.sobol,
     "effects": be.analysis.main_effects,
@@ -41,7 +42,7 @@ def test_every_analysis_says_that_nothing_varies(kind):
             found[name] = analysis(emulator)
         assert [warning.filename for warning in caught] == [__file__], name
     assert found["sobol"].eq(0).all(axis=None)
-    assert found["effects"].effect.abs().max() < 1e-14
+    assert found["effects"].effect.abs().max() < 1e-13
     assert found["propagate"].estimate[["mean", "sd"]].tolist() == pytest.approx([runs.y[0], 0])
     assert found["exceedance"].probability.eq(0).all()
     assert found["splits"].empty and found["suspects"].empty
@@ -53,16 +54,17 @@ def test_every_analysis_says_that_nothing_varies(kind):
         be.report.analyze(emulator)
 
 
-def test_noise_in_the_last_digits_is_not_taken_for_an_effect():
-    emulator = be.emulate(RUNS.assign(y=5 + 1e-11 * NOISE), "y", "kriging")
-    with pytest.warns(FlatResponseWarning, match="last digits"):
-        be.analysis.sobol(emulator)
+@pytest.mark.parametrize("y", [5 + 1e-7 * NOISE, 5 + 1.0 * (RUNS.index == 3)])
+def test_indices_of_noise_or_of_one_odd_run_come_with_a_warning(y):
+    emulator = be.emulate(RUNS.assign(y=y), "y", FixedGP())
+    with pytest.warns(FlatResponseWarning, match="Almost nothing"):
+        assert be.analysis.sobol(emulator).total.max() > 0.3
     first = be.report.analyze(emulator).findings.iloc[0]
-    assert first.warning and first.text.startswith("Nothing varies")
+    assert first.warning and first.text.startswith("Almost nothing varies")
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("offset", "scale"), [(0, 1e-12), (1e9, 1.0), (1.0, 1e-10)])
+@pytest.mark.parametrize(("offset", "scale"), [(0, 1e-12), (1e9, 0.01)])
 def test_a_tiny_but_real_variation_is_analysed(offset, scale):
     runs = RUNS.assign(y=offset + scale * (2 * RUNS.a - RUNS.b))
     emulator = be.emulate(runs, "y", "kriging", bounds=dict.fromkeys("abc", (1.0, 2.0)))
