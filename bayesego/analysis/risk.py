@@ -22,7 +22,6 @@ from bayesego.analysis.sampling import (
 from bayesego.analysis.scores import TAILS
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import beyond_runs
-from bayesego.emulator.flatness import varies
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError
 from bayesego.space.distributions import Distributions, InputDistribution

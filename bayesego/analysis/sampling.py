@@ -9,10 +9,8 @@ from scipy.stats import qmc
 from bayesego._types import Array
 from bayesego.analysis.scores import TAILS
 from bayesego.emulator import Emulator
-from bayesego.emulator.flatness import varies
 from bayesego.errors import check_count
-from bayesego.space import Space
-from bayesego.space.distributions import Distributions, InputDistribution
+from bayesego.space.distributions import InputDistribution
 
 N_PATHS = 100
 # Consecutive eighths of a Sobol sequence are each well spread, so they show its error.
@@ -68,7 +66,3 @@ def independent(spread: InputDistribution, probabilities: Array) -> Array:
     """Coded points whose inputs vary each on its own, from a column of probabilities for each."""
     pairs = zip(spread.marginals.values(), probabilities.T, strict=True)
     return np.hstack([marginal.encode(column) for marginal, column in pairs])
-
-
-def marginals(space: Space, distributions: Distributions) -> object:
-    return InputDistribution(space, distributions).marginals

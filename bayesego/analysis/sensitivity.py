@@ -19,7 +19,6 @@ from bayesego.analysis.sampling import (
     sobol_sequence,
 )
 from bayesego.emulator import Emulator
-from bayesego.emulator.flatness import varies
 from bayesego.space.distributions import Distributions, InputDistribution
 from bayesego.space.inputs import Choice
 

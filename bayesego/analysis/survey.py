@@ -20,9 +20,8 @@ from bayesego.analysis.sensitivity import sobol_with_pairs, splits
 from bayesego.analysis.transforms import compare_transforms
 from bayesego.analysis.typos import suspect_rows
 from bayesego.analysis.validation import Progress, cross_validate, default_folds
-from bayesego.emulator import Emulator
-from bayesego.emulator.flatness import varies
 from bayesego.analysis.words import digits_between
+from bayesego.emulator import Emulator
 from bayesego.errors import InputError
 from bayesego.space.distributions import Distributions, InputDistribution, split_texts
 from bayesego.surrogates.diagnostics import MIN_DRAWS, Diagnosis, diagnose

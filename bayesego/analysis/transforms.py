@@ -13,7 +13,6 @@ from bayesego.analysis.validation import (
 )
 from bayesego.emulator import Emulator
 from bayesego.emulator.fitting import with_noise
-from bayesego.emulator.flatness import varies
 from bayesego.surrogates.registry import SurrogateLike
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import TRANSFORMS, applicable

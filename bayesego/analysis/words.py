@@ -42,7 +42,9 @@ def listing(items: Iterable[object], most: int = 6) -> str:
 def threshold(above: float | None, below: float | None, digits: int) -> str:
     """'above 3', 'below 1', or 'below 1 or above 3'."""
     sides = (("below", below), ("above", above))
-    return " or ".join(f"{side} {number(limit, digits)}" for side, limit in sides if limit is not None)
+    return " or ".join(
+        f"{side} {number(limit, digits)}" for side, limit in sides if limit is not None
+    )
 
 
 def span(low: float, high: float) -> str:

@@ -44,7 +44,7 @@ def with_data(posterior: Posterior, **changes: Any) -> Posterior:
 
 
 def as_reals(space: Space) -> dict[str, Any]:
-    """A record of the inputs with the same coding and no integers, as the first release reads it."""
+    """The inputs with the same coding and no integers, as the first release reads a record."""
     return {
         name: (Real(*coded_range(i), i.log) if isinstance(i, Integer) else i).to_record()
         for name, i in space.inputs.items()

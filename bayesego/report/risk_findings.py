@@ -57,7 +57,11 @@ def _where(survey: Survey) -> Iterator[Finding]:
     if table is None:
         return
     above, below = table.attrs["above"], table.attrs["below"]
-    event, top, name = threshold(above, below, survey.digits), table.iloc[0], named(emulator.response)
+    event, top, name = (
+        threshold(above, below, survey.digits),
+        table.iloc[0],
+        named(emulator.response),
+    )
     designs = table.index.to_frame(index=False)
     place = _point(designs.iloc[0].to_dict(), survey)
     prediction = _response(survey, top["mean"], top.low, top.high)

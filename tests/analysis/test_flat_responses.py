@@ -11,7 +11,11 @@ from tests.cli.running import bayesego
 
 RUNS = smooth_runs(24)
 NOISE = np.random.default_rng(0).standard_normal(24)
-FLAT = {"zero": 0.0, "noise": 3.7 + 1e-12 * NOISE, "rounding": 0.3 + np.spacing(0.3) * np.sign(NOISE)}
+FLAT = {
+    "zero": 0.0,
+    "noise": 3.7 + 1e-12 * NOISE,
+    "rounding": 0.3 + np.spacing(0.3) * np.sign(NOISE),
+}
 ANALYSES = {
     "sobol": be.analysis.sobol,
     "effects": be.analysis.main_effects,
