@@ -4,8 +4,8 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to, is_among
-from bayesego.campaign.evidence import DESIGN
 from bayesego.campaign.plan import Plan
+from bayesego.campaign.streams import DESIGN
 from bayesego.designs.augmenting import represent
 from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.space import Point

@@ -33,8 +33,8 @@ def command(
     When the budget or the allowed designs are used up, the exit status is 2.
     """
     from bayesego.campaign.campaign import Campaign
-    from bayesego.campaign.frames import runs_frame
     from bayesego.campaign.spec import load_spec
+    from bayesego.tables.points import frame_of
 
     output.check_output(out, path, spec)
     if spec is None:
@@ -48,5 +48,8 @@ def command(
         if as_json:
             output.show_json([])
         return
-    frame = runs_frame(campaign.ask(n, budget=budget), campaign.space.names, ())
-    output.deliver_rows(frame[[frame.columns[0], *campaign.space.names]], out, as_json)
+    label = "id"
+    while label in campaign.space.names:
+        label = f"run_{label}"
+    rows = [{label: run.id} | run.x for run in campaign.ask(n, budget=budget)]
+    output.deliver_rows(frame_of(rows, [label, *campaign.space.names]), out, as_json)

@@ -74,9 +74,9 @@ def command(
     Describe the inputs with SPEC, --bounds or --dim.
     """
     import numpy as np
-    import pandas as pd
 
     from bayesego.designs.placing import Axes
+    from bayesego.tables.points import frame_of
 
     kind = kind.lower().replace("_", "-").removesuffix("-lhd")
     _check_files(out, plot, spec, augment)
@@ -102,7 +102,7 @@ def command(
     _report(np.vstack([fixed, U]), [*earlier, *points], len(earlier))
     if plot is not None:
         _draw(plot, space, points, earlier)
-    output.deliver_rows(pd.DataFrame(points), out, as_json)
+    output.deliver_rows(frame_of(points, space.names), out, as_json)
 
 
 def _check_files(out: Path | None, plot: Path | None, *sources: Path | None) -> None:

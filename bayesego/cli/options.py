@@ -51,5 +51,10 @@ Maximize = Annotated[bool, Option("--maximize", help="Seek the largest response.
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 RowsOutput = Annotated[
     Path | None,
-    Option("--output", "-o", metavar="FILE", help="Write the rows to a .csv, .tsv or .xlsx file."),
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Write the rows for a spreadsheet: .csv, .tsv or .xlsx. Piped rows are for scripts.",
+    ),
 ]

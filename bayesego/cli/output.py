@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import stat
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -45,15 +46,17 @@ def show_json(value: object) -> None:
 
 
 def show_rows(frame: "pd.DataFrame", as_json: bool = False, *, digits: int = 6) -> None:
-    """Print a table for a terminal, CSV with every digit for a pipe, or a JSON list of rows."""
-    from bayesego.tables import write_csv
+    """Print a table for a terminal, exact CSV for a script, or a JSON list of rows."""
+    from bayesego.tables.write import holds_formulas, write_exact
 
     if as_json:
         show_json(frame)
     elif sys.stdout.isatty():
         show_table(frame, digits=digits)
     else:
-        write_csv(frame, sys.stdout)
+        write_exact(frame, sys.stdout)
+        if _is_redirected_to_file() and holds_formulas(frame):
+            warn("A spreadsheet would run some of this text. For a file to open in one, use -o.")
 
 
 def show_table(frame: "pd.DataFrame", *, digits: int = 6, stderr: bool = False) -> None:
@@ -120,6 +123,13 @@ def check_no_results(path: Path | None, columns: Sequence[str]) -> None:
             f"{path} has numbers in {', '.join(map(repr, added))}, which would be lost. "
             "Name another file, or delete that one."
         )
+
+
+def _is_redirected_to_file() -> bool:
+    try:
+        return stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode)
+    except (OSError, ValueError):
+        return False
 
 
 def _cell(value: object, digits: int) -> str:

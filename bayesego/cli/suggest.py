@@ -45,7 +45,12 @@ def command(
     ] = None,
     noise: options.Noise = False,
     criterion: Annotated[
-        str, Option(metavar="NAME", help="ei, ei2 or ei5 (bolder), pi, lcb or thompson.")
+        str,
+        Option(
+            metavar="NAME",
+            help="ei: expected improvement, with detours once the best basin is polished. "
+            "ei1: the textbook criterion. Also ei2 or ei5 (bolder), pi, lcb or thompson.",
+        ),
     ] = "ei",
     surrogate: options.Surrogate = None,
     seed: options.Seed = None,
@@ -57,10 +62,9 @@ def command(
     A row with an empty response is a pending run, and one with NaN or #N/A a failed run.
     The proposals keep away from both.
     """
-    import pandas as pd
-
     from bayesego.campaign.campaign import Campaign
     from bayesego.tables.names import find, spell_constraints
+    from bayesego.tables.points import frame_of
 
     output.check_output(out, path, candidates, surrogate)
     limits = _read_limits(limit or [])
@@ -81,14 +85,13 @@ def command(
         criterion=criterion.lower(),
     )
     campaign.extend(runs.frame, _outcomes(runs))
-    _note_outsiders(campaign, runs)
     with progress("Choosing"):
         best = campaign.best
         proposals = _ask(campaign, n)
     output.say(_verdict(best, runs, maximize))
     output.say(_outlook(proposals))
 
-    frame = pd.DataFrame([run.x for run in proposals])
+    frame = frame_of([run.x for run in proposals], runs.space.names)
     _warn_of_broken_blends(runs, frame)
     output.deliver_rows(frame, out, as_json, digits=12)
 
@@ -139,18 +142,8 @@ def _outcomes(runs: "Runs") -> list[Any]:
     return [unfinished.get(status, row) for status, row in zip(runs.status, results, strict=True)]
 
 
-def _note_outsiders(campaign: "Campaign", runs: "Runs") -> None:
-    from bayesego.tables.layout import rows_text
-
-    space = campaign.space
-    if len(runs.y) and len(outside := runs.X.index[~space.contains(space.check_all(runs.X))]):
-        output.say(
-            f"Outside the bounds or constraints, and used for the fit only: {rows_text(outside)}."
-        )
-
-
 def _warn_of_broken_blends(runs: "Runs", proposals: "pd.DataFrame") -> None:
-    from bayesego.tables.shares import constant_sum
+    from bayesego.tables.relations import constant_sum
 
     if (blend := constant_sum(runs.X)) is None:
         return

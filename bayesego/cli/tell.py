@@ -42,7 +42,7 @@ def command(
       bayesego tell wing.db span=2 sweep=15 drag=0.03     (a run made elsewhere)
     """
     from bayesego.campaign.campaign import Campaign
-    from bayesego.campaign.results import tell_table
+    from bayesego.cli.tell_table import tell_table
 
     campaign = Campaign.open(path)
     if table is None:

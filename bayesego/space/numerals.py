@@ -78,7 +78,8 @@ def read_number(text: str, whole: str, forms: str) -> float:
     doubtful = numeral and numeral.mark == "," and numeral.as_thousands is not None
     if numeral is None or doubtful or not math.isfinite(numeral.value):
         raise InputError(f"In {whole!r}, {text.strip()!r} is not a plain number. Write {forms}.")
-    return numeral.value
+    exact = abs(numeral.value) >= 2**53 and text.strip().lstrip("+-").isdecimal()
+    return int(text) if exact else numeral.value  # a float would lose digits
 
 
 def is_known_unit(text: str) -> bool:

@@ -48,7 +48,7 @@ class Wish:
         high = float(seen.max()) if self.high is None else self.high
         if low == high and self.low is None and self.high is None:
             raise InputError(f"It is {low:g} in every run. Give its range with --bounds.")
-        whole = len(seen) > 0 and not (np.append(seen, [low, high]) % 1).any()
+        whole = len(seen) > 0 and not (np.append(seen, [float(low), float(high)]) % 1).any()
         # Floats that large are whole whatever they measure.
         kind = self.kind or (Integer if whole and max(-low, high) < 1e9 else Real)
         if kind is Integer and not (low % 1 or high % 1):
@@ -108,7 +108,7 @@ def _from_text(value: str, whole: str) -> Wish:
 
 def _choices(text: str) -> tuple[Any, ...]:
     labels = [label.strip() for label in text.split(",") if label.strip()]
-    values = [n.value for label in labels if (n := read_numeral(label)) and not n.unit]
-    if len(values) < len(labels):
+    if not all((numeral := read_numeral(label)) and not numeral.unit for label in labels):
         return tuple(labels)
-    return tuple(int(value) if value.is_integer() else value for value in values)
+    values = (read_number(label, text, _FORMS) for label in labels)
+    return tuple(value if value % 1 else int(value) for value in values)

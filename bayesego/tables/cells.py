@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from bayesego.errors import MAX_ROWS, InputError
+from bayesego.space.inputs import plain_value
 from bayesego.space.numerals import is_known_unit, read_numeral
 
 
@@ -24,7 +25,9 @@ _GAP = re.compile(
     re.VERBOSE | re.I,
 )
 _FAILURE = re.compile(
-    r"(?<!no )\b(fail|err(or)?\b|crash|diverg|(un|no[nt]?.?)converg|timed?.?out|abort|killed)", re.I
+    r"(?<!no )(?<!not )(?<![a-z])(fail|err(or|ored)?\b|crash|diverg|(un|no[nt]?.?)converg"
+    r"|timed?.?out|abort|killed|cancel|out.of.memory)",
+    re.I,
 )
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(
@@ -37,6 +40,7 @@ _DATE = re.compile(
 
 def as_cell(value: object) -> str:
     """The text for a value from a workbook or a data frame."""
+    value = plain_value(value) if type(value) not in (str, float, int) else value
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime.datetime):

@@ -1,6 +1,8 @@
 """The values of known inputs in a table: candidates, an earlier design, or points to predict."""
 
 import os
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,17 +10,41 @@ import pandas as pd
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.space import Space
+from bayesego.space import Point, Space
 from bayesego.space.inputs import Choice, Input, Integer
 from bayesego.space.numerals import read_numeral
+from bayesego.tables.layout import rows_text
 from bayesego.tables.names import fold, match
+from bayesego.tables.outcomes import said_to_fail
 from bayesego.tables.roles import categories
 from bayesego.tables.table import Table, open_table
 
 
-def read_points(path: str | os.PathLike[str], space: Space) -> pd.DataFrame:
-    """Read the columns named as the inputs of `space`, in its order. Others are ignored."""
-    return points_in(open_table(path), space)
+def read_points(path: str | os.PathLike[str], space: Space, *, failed: bool = True) -> pd.DataFrame:
+    """Read the columns that are named as the inputs of a space. Others are ignored.
+
+    Args:
+        path: A table, as for `read_table`.
+        space: The inputs, such as `campaign.space`. The columns come in their order.
+        failed: Whether to keep the rows whose status says that they failed.
+    """
+    table = open_table(path)
+    points = points_in(table, space)
+    return points if failed else without_failures(points, table)
+
+
+def without_failures(points: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """A table's points, less those that are known to fail and so are not worth a run."""
+    failed = said_to_fail(table, match_columns(table, list(points)).values())
+    if failed.all():
+        raise InputError(f"Every row of {table.source} failed. To try again, clear the status.")
+    if failed.any():
+        warnings.warn(
+            f"Left out {rows_text(table.rows[failed])} of {table.source}: the status is failed. "
+            "To try again, clear the status.",
+            stacklevel=2,
+        )
+    return points[~failed].reset_index(drop=True)
 
 
 def points_in(table: Table, space: Space) -> pd.DataFrame:
@@ -27,6 +53,13 @@ def points_in(table: Table, space: Space) -> pd.DataFrame:
     if not len(table.rows):
         raise InputError(f"{table.source} has a header but no rows. Add one row per point.")
     return pd.DataFrame({n: values_of(table, columns[n], i) for n, i in space.inputs.items()})
+
+
+def frame_of(points: Sequence[Point], names: Sequence[str]) -> pd.DataFrame:
+    """Points as a table in which each value keeps its type: beside 0.5, the choice 1 is not 1.0."""
+    columns = {name: [point[name] for point in points] for name in names}
+    kinds = {name: object if len(set(map(type, v))) > 1 else None for name, v in columns.items()}
+    return pd.DataFrame({name: pd.Series(v, dtype=kinds[name]) for name, v in columns.items()})
 
 
 def match_columns(table: Table, names: list[str]) -> dict[str, str]:
@@ -57,23 +90,29 @@ def values_of(table: Table, name: str, input_: Input) -> Array:
     if isinstance(input_, Integer):
         remedy = f'Mend the cell, or pass --bounds "{name}=real".'
         refuse(table, name, values % 1 != 0, f"is not a whole number. {remedy}")
-        return values.astype(int) if (np.abs(values) < 2**53).all() else values
+        return table.integers(name)
     return values
 
 
 def choices_in(table: Table, name: str, choice: Choice) -> Array:
     """The choice that each cell names, or None."""
 
+    exact = {str(value): value for value in reversed(choice.values)}
+
     def meant(label: str) -> Any:
         numeral = read_numeral(label)
-        exact = [value for value in choice.values if str(value) == label]
         near = [value for value in choice.values if fold(str(value)) == fold(label)]
         equal = [value for value in choice.values if numeral and value == numeral.value]
-        return next(iter(exact + near + equal), None)
+        return next(iter(near + equal), None)
 
-    labels = categories(table, name)
-    lookup = {label: meant(label) for label in set(labels)}
-    return np.array([lookup[label] for label in labels], dtype=object)
+    # Spellings are merged only where they are not choices of their own.
+    values = [exact.get(label) for label in table.labels(name)]
+    if None in values:
+        labels, cells = categories(table, name), table.columns[name].tolist()
+        lookup = {label: exact.get(label, meant(label)) for label in set(labels)}
+        found = zip(values, cells, labels, strict=True)
+        values = [exact.get(cell, lookup[label]) if v is None else v for v, cell, label in found]
+    return np.array(values, dtype=object)
 
 
 def refuse(table: Table, name: str, wrong: Array, problem: str) -> None:

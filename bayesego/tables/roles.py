@@ -11,6 +11,7 @@ from bayesego.space.numerals import read_numeral
 from bayesego.tables.cells import is_date, is_missing
 from bayesego.tables.layout import HEAD_ROWS
 from bayesego.tables.names import fold, stem, tidy
+from bayesego.tables.outcomes import is_status
 from bayesego.tables.table import Table
 
 MAX_CATEGORIES = 20
@@ -31,7 +32,7 @@ _NOTES = re.compile(
 def why_not_input(table: Table, name: str) -> str | None:
     """What a column is, if it should be an input only when the user asks for it."""
     cells = table.columns[name]
-    filled = cells[cells != ""]
+    filled = cells[~table.is_blank(name)]
     if reason := _told_by_name(table, name):
         return reason
     sample = filled[:HEAD_ROWS].tolist()
@@ -90,7 +91,9 @@ def _told_by_name(table: Table, name: str) -> str | None:
         cells = table.columns[name][:HEAD_ROWS].tolist()
         fractions = any(numeral.value % 1 for cell in cells if (numeral := read_numeral(cell)))
         return None if fractions else "an index"  # ID may be an inner diameter
-    return "notes" if _NOTES.fullmatch(key) else "dates" if _DATE.fullmatch(key) else None
+    if _NOTES.fullmatch(key) or is_status(table, name):
+        return "notes"
+    return "dates" if _DATE.fullmatch(key) else None
 
 
 def _why_not_numeric_input(values: Array, key: str) -> str | None:

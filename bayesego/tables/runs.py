@@ -1,8 +1,9 @@
 """From a table to runs: the response, the inputs with their ranges, and each row's status."""
 
 import os
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,19 @@ from bayesego.errors import MAX_INPUTS, InputError
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Input
 from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
-from bayesego.tables.cells import is_failure, is_pending
+from bayesego.tables.formats import Format, recognise
 from bayesego.tables.layout import rows_text
-from bayesego.tables.names import find, find_all, fold, match
-from bayesego.tables.points import choices_in, match_columns, points_in, refuse, values_of
+from bayesego.tables.names import find, find_all, match
+from bayesego.tables.outcomes import read_outcomes
+from bayesego.tables.points import (
+    choices_in,
+    match_columns,
+    points_in,
+    refuse,
+    values_of,
+    without_failures,
+)
+from bayesego.tables.relations import likely_results
 from bayesego.tables.roles import (
     COUNTS_UP,
     categories,
@@ -33,6 +43,7 @@ class Runs:
     """The runs of a table. `frame` holds inputs and outputs, indexed by the file's row numbers.
 
     `status` is "done", "failed" or "pending" for each row; `X`, `U` and `y` hold those done.
+    `notes` tell what was skipped or assumed, and `warnings` what may have been misread.
     """
 
     source: str
@@ -42,6 +53,7 @@ class Runs:
     status: Array
     notes: list[str]
     candidates: pd.DataFrame | None = None
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def X(self) -> pd.DataFrame:
@@ -87,10 +99,18 @@ def read_runs(
     outputs: Sequence[str] = (),
     candidates: str | os.PathLike[str] | None = None,
 ) -> Runs:
-    """Read a file or a data frame with one row per run. docs/tables.md gives the rules.
+    """Read runs from a table with one row for each, as the command line does.
 
-    `outputs` names other results of a run. `candidates`, a table of allowed designs, decides
-    the default inputs and widens their ranges.
+    Args:
+        path: A file, as for `read_table`, or a DataFrame.
+        response: The column of the response. By default the last of numbers, unless the program
+            that wrote the file is known.
+        inputs: The columns of the inputs. By default all but indexes, dates, notes and known
+            results, with a warning for one that looks like a result.
+        bounds: Texts such as "r=1:1000:log", or inputs by name as `Campaign` takes them.
+        outputs: The columns of other results to read.
+        candidates: A table of allowed designs. It decides the default inputs, and widens their
+            ranges.
     """
     if isinstance(path, pd.DataFrame):
         table = table_of(path)
@@ -100,14 +120,15 @@ def read_runs(
     wishes = {find(name, table.names): wish for name, wish in read_wishes(bounds).items()}
     named = find_all(inputs or (), table.names)
     others = [find(name, table.names) for name in outputs]
-    response = _response(table, response, [*wishes, *named, *others])
+    known = recognise(table)
+    response = _response(table, response, known, [*wishes, *named, *others])
     results = list(dict.fromkeys([response, *others]))
     for name in set(results) & {*named, *wishes}:
         raise InputError(f"{name!r} cannot be both an input and an output. Drop one of its roles.")
     for name in set(wishes) - set(named) if named else ():
         raise InputError(f"{name!r} has bounds but is not among the inputs. Add it, or drop them.")
 
-    names = named or _default_inputs(table, results, wishes, pool)
+    names = named or _default_inputs(table, results, known, wishes, pool)
     if len(names) > MAX_INPUTS:
         raise InputError(
             f"{table.source} has {len(names)} inputs, over the limit of {MAX_INPUTS}. "
@@ -116,18 +137,34 @@ def read_runs(
     table = _without_strays(table, names, response, wishes)
     space = Space({name: _input(table, name, wishes.get(name, Wish()), pool) for name in names})
     columns = {name: values_of(table, name, input_) for name, input_ in space.inputs.items()}
-    remedy = "Mend the cell: leave it empty for a pending run, or write NaN for a failed one."
-    columns |= {name: table.numbers(name, remedy) for name in results}
-    frame = pd.DataFrame(columns, index=table.rows)
-    allowed = None if pool is None else points_in(pool, space)
+    outcomes, status = read_outcomes(table, results, names)
+    frame = pd.DataFrame(columns | outcomes, index=table.rows)
+    allowed = None if pool is None else without_failures(points_in(pool, space), pool)
     notes = table.notes + [f"{pool.source}: {note}" for note in pool.notes] if pool else table.notes
-    status = _status(table, frame[results])
-    return Runs(table.source, space, response, frame, status, notes, allowed)
+    runs = Runs(table.source, space, response, frame, status, notes, allowed, table.warnings)
+    if not named and pool is None:
+        _look_for_results(runs, table, wishes)
+    for text in table.warnings:
+        warnings.warn(text, stacklevel=2)
+    return runs
 
 
-def _response(table: Table, name: str | None, other_roles: list[str]) -> str:
+def _look_for_results(runs: Runs, table: Table, wishes: dict[str, Wish]) -> None:
+    before = table.names[: table.names.index(runs.response)]
+    found = likely_results(runs.X, len(set(before) & set(runs.space.names)))
+    for name in [name for name in found if name not in wishes]:
+        table.warn(
+            f"{name!r} is taken for an input, but the other inputs predict it, as they would a "
+            "result. Name the true inputs with --inputs, or inputs= in Python."
+        )
+
+
+def _response(table: Table, name: str | None, known: Format, other_roles: list[str]) -> str:
     if name is not None:
         return find(name, table.names)
+    if known.response is not None and known.response not in other_roles:
+        table.note(f"Took {known.response!r} for the response; --response changes it.")
+        return known.response
     for name in reversed(table.names):
         if name not in other_roles and could_be_response(table, name):
             table.note(f"Took the last numbers, {name!r}, for the response; --response changes it.")
@@ -136,11 +173,12 @@ def _response(table: Table, name: str | None, other_roles: list[str]) -> str:
 
 
 def _default_inputs(
-    table: Table, results: list[str], wishes: dict[str, Wish], pool: Table | None
+    table: Table, results: list[str], known: Format, wishes: dict[str, Wish], pool: Table | None
 ) -> list[str]:
     others = [name for name in table.names if name not in results]
+    roles = known.roles(table.names, results)
     reasons = {
-        n: None if n in wishes else _why_left_out(table, n, results[0], pool) for n in others
+        n: None if n in wishes else roles.get(n) or _why_left_out(table, n, pool) for n in others
     }
     if None not in reasons.values():  # a sweep of one input may well go in steps of 1
         reasons = {name: None if why == COUNTS_UP else why for name, why in reasons.items()}
@@ -163,16 +201,12 @@ def _default_inputs(
     return names
 
 
-def _why_left_out(table: Table, name: str, response: str, pool: Table | None) -> str | None:
+def _why_left_out(table: Table, name: str, pool: Table | None) -> str | None:
     if pool is not None:
         column = match(name, pool.names)
         if column is None:
             return "not among the candidates"
         return why_not_input(pool, column) or _why_constant(pool, column)
-    # An exported campaign has its status before the inputs, and only results after the response.
-    exported = table.names[:2] == ["id", "status"] and table.names[-1] == "reason"
-    if exported and table.names.index(name) > table.names.index(response):
-        return "a result"
     return why_not_input(table, name) or _why_constant(table, name)
 
 
@@ -185,8 +219,8 @@ def _without_strays(
     table: Table, names: list[str], response: str, wishes: dict[str, Wish]
 ) -> Table:
     """Drop the rows that are not runs of these inputs."""
-    empty = np.array([table.columns[name] == "" for name in names])
-    unfinished = empty.all(axis=0) | (empty.any(axis=0) & (table.columns[response] == ""))
+    empty = np.array([table.is_blank(name) for name in names])
+    unfinished = empty.all(axis=0) | (empty.any(axis=0) & table.is_blank(response))
     strays = {"inputs are missing": unfinished}
     for name in names:
         if name in wishes and wishes[name].choices:
@@ -222,16 +256,3 @@ def _seen(table: Table, name: str, numeric: bool) -> Array:
         values = table.numbers(name, typo_remedy(name))
         return values[~np.isnan(values)]
     return np.array([label for label in categories(table, name) if label], dtype=object)
-
-
-def _status(table: Table, results: pd.DataFrame) -> Array:
-    """A run with no result yet is pending, unless a status column says that it failed."""
-    status = np.full(len(results), "done", dtype=object)
-    stated = next((cells for n, cells in table.columns.items() if fold(n) == "status"), None)
-    for place in np.flatnonzero(results.isna().any(axis=1)):
-        waiting = all(is_pending(table.columns[name][place]) for name in results.columns)
-        status[place] = "pending" if waiting else "failed"
-    # A crashed program may leave a placeholder, such as 0, for its result.
-    if stated is not None:
-        status[np.array([is_failure(cell) for cell in stated.tolist()], dtype=bool)] = "failed"
-    return status

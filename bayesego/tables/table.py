@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
@@ -14,6 +14,7 @@ from numpy.dtypes import StringDType
 
 from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, MAX_ROWS, InputError
+from bayesego.space.inputs import plain_value
 from bayesego.space.numerals import Numeral, read_numeral
 from bayesego.tables.cells import as_cell, is_missing, too_many_rows
 from bayesego.tables.delimited import read_delimited
@@ -36,6 +37,7 @@ class Table:
     separator: str = ""  # none in a workbook
     unnamed: frozenset[str] = frozenset()  # the columns whose names were made up
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     _numbers: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -45,9 +47,7 @@ class Table:
     def subset(self, keep: Array) -> "Table":
         """The same table with fewer rows."""
         columns = {name: cells[keep] for name, cells in self.columns.items()}
-        return Table(
-            self.source, columns, self.rows[keep], self.separator, self.unnamed, self.notes
-        )
+        return replace(self, columns=columns, rows=self.rows[keep])
 
     def error(self, place: int, name: str, problem: str) -> InputError:
         """The error for one cell."""
@@ -56,6 +56,10 @@ class Table:
     def labels(self, name: str) -> list[str]:
         """A column as text."""
         return [unguard(cell) if "'" in cell else cell for cell in self.columns[name].tolist()]
+
+    def is_blank(self, name: str) -> Array:
+        """Which cells of a column are empty, or the NaN that stands for that in a DataFrame."""
+        return (self.columns[name] == "") | (self.columns[name] == "nan")
 
     def is_numeric(self, name: str) -> bool:
         """Whether at least half of what a column holds is numbers. The rest would be typos."""
@@ -74,6 +78,14 @@ class Table:
             self._numbers[name] = np.where(np.isfinite(values), values, np.nan)
         return self._numbers[name]
 
+    def integers(self, name: str) -> Array:
+        """A column of whole numbers, with the digits that a float would lose."""
+        values = self.numbers(name)
+        if (np.abs(values) < 2**53).all():
+            return values.astype(int)
+        pairs = zip(self.columns[name].tolist(), values.tolist(), strict=True)
+        return np.array([int(c if c.lstrip("+-").isdecimal() else v) for c, v in pairs], object)
+
     def to_frame(self) -> pd.DataFrame:
         """Numeric columns as numbers, and the others as text."""
         columns = {n: self._typed(n) if self.is_numeric(n) else self.labels(n) for n in self.names}
@@ -89,8 +101,9 @@ class Table:
 
     def _typed(self, name: str) -> Array:
         values = self.numbers(name)
-        whole = (values % 1 == 0).all() and (np.abs(values) < 2**53).all()
-        return values.astype(int) if whole else values
+        digits = all(cell.lstrip("-").isdecimal() for cell in self.columns[name].tolist())
+        whole = (values % 1 == 0).all() and (digits or (np.abs(values) < 2**53).all())
+        return self.integers(name) if whole else values
 
     @cached_property
     def decimal_mark(self) -> str:
@@ -164,6 +177,10 @@ class Table:
         if text not in self.notes:
             self.notes.append(text)
 
+    def warn(self, text: str) -> None:
+        """Record a sign that the table is being misread."""
+        self.warnings.append(text)
+
 
 def open_table(
     path: str | os.PathLike[str], *, expected: str | None = None, all_inputs: bool = False
@@ -206,21 +223,31 @@ def table_of(frame: pd.DataFrame) -> Table:
     if len(frame) > MAX_ROWS:
         raise too_many_rows(source)
     _check_distinct(names, source)
-    columns = {}
-    for name, (_, values) in zip(names, frame.items(), strict=True):
-        gap = "nan" if values.dtype.kind in "iuf" else ""
-        pairs = zip(values.tolist(), values.isna(), strict=True)
-        cells = [gap if missing else as_cell(value) for value, missing in pairs]
-        columns[name] = np.array(cells, dtype=StringDType())
+    columns = {name: _cells(values) for name, (_, values) in zip(names, frame.items(), strict=True)}
     numbered = frame.index.dtype.kind in "iu"
     return Table(source, columns, frame.index.to_numpy() if numbered else np.arange(len(frame)))
+
+
+def _cells(column: pd.Series) -> Array:
+    """A column as text. Among numbers, None, NA and a masked value all mean NaN."""
+    if column.dtype.kind in "iuf" and isinstance(column.dtype, np.dtype):
+        return np.array([as_cell(value) for value in column.tolist()], dtype=StringDType())
+    values = map(plain_value, column.astype(object).where(column.notna(), None))
+    cells = [None if value is None else as_cell(value) for value in values]
+    texts = {cell for cell in cells[:HEAD_ROWS] if cell and not is_missing(cell)}
+    gap = "nan" if not texts or any(map(read_numeral, texts)) else ""
+    return np.array([gap if cell is None else cell for cell in cells], dtype=StringDType())
 
 
 def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read CSV, TSV, whitespace-separated text or xlsx, however it was saved.
 
-    Numeric columns hold NaN where a value is missing; a typo in one is an
-    `InputError` that names the cell. `attrs["notes"]` tells what was skipped or assumed.
+    Args:
+        path: The file; "book.xlsx#Sheet" names a sheet.
+
+    Returns:
+        The table. Numeric columns hold NaN where a value is missing, and a typo in one is an
+        `InputError` that names the cell. `attrs["notes"]` tells what was skipped or assumed.
     """
     table = open_table(path)
     frame = table.to_frame()
@@ -246,6 +273,8 @@ def _name_columns(layout: Layout, kept: list[int]) -> list[str]:
         layout.notes.append("There is no header, so the columns are named x1, x2, ...")
         return [f"x{i + 1}" for i in range(len(kept))]
     names = [tidy(unguard(layout.names[j])) or f"column {j + 1}" for j in kept]
+    if re.match(r"(obj_fn|least_sq_term|response_fn|nln_(in)?eq_con)(_|$)", names[-1]):
+        names[0] = re.sub(r"^%(?!eval_id$)", "", names[0])  # Dakota's comment mark, on a variable
     _check_distinct(names, layout.source)
     return names
 

@@ -23,6 +23,20 @@ _DAMAGE = (
     *(KeyError, IndexError, ValueError, TypeError, SyntaxError),
 )
 
+# What XML forbids or alters. A workbook spells such a character _xHHHH_ (ECMA-376, ST_Xstring).
+_UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9a-fA-F]{4})")
+_ESCAPE = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")
+
+
+def escape(text: str) -> str:
+    """Text as a workbook's XML can hold it."""
+    text = text.encode(errors="replace").decode()  # a lone surrogate is no character
+    return _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
+
+
+def _unescape(text: str) -> str:
+    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text) if "_x" in text else text
+
 
 def split_sheet(path: str | os.PathLike[str]) -> tuple[Path, str | None]:
     """Split "book.xlsx#Sheet" into the file and the sheet."""
@@ -100,6 +114,6 @@ def _rows(sheet: Any, source: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state them wrongly
     with _reading(source):
         for number, values in enumerate(islice(sheet.values, _LAST_ROW), start=1):
-            cells = [as_cell(value) for value in values]
+            cells = [_unescape(as_cell(value)) for value in values]
             if any(cells):
                 yield Row(number, cells)

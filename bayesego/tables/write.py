@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from bayesego._files import replacing
+from bayesego.space.inputs import plain_value
+from bayesego.tables.workbook import escape
 
 # Text that already starts with apostrophes gains one more, so that `unguard` is exact.
 _FORMULA = re.compile(r"'*(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
@@ -24,26 +26,38 @@ _INNER_GUARD = re.compile(r"(?<=[;\t\n\r])'(?='*[ \"]*[=+\-@])")
 def write_csv(
     frame: pd.DataFrame, target: str | os.PathLike[str] | TextIO, *, delimiter: str = ","
 ) -> None:
-    """Write a frame, without its index, to a path or a text stream.
+    """Write a frame for a spreadsheet, without its index, to a path or a text stream.
 
-    Text that a spreadsheet would run as a formula gets a leading apostrophe, which
-    `read_table` takes off again. A file already at the path survives a failure.
+    Text that would run as a formula gets a leading apostrophe, which `read_table` takes off
+    again. A file already at the path survives a failure.
     """
-    if isinstance(target, str | os.PathLike):
-        text = io.StringIO()
-        write_csv(frame, text, delimiter=delimiter)
-        content = text.getvalue()
-        with replacing(target) as stream:
-            # Without a byte-order mark, Excel reads UTF-8 in the local code page.
-            stream.write(content.encode("utf-8" if content.isascii() else "utf-8-sig", "replace"))
+    rows = ([guard(c) if isinstance(c, str) else c for c in row] for row in _rows(frame))
+    text = "".join(_lines(rows, delimiter))
+    if not isinstance(target, str | os.PathLike):
+        target.write(text)
         return
-    writer = csv.writer(target, delimiter=delimiter, lineterminator="\n")
-    for row in _rows(frame):
-        writer.writerow([guard(cell) if isinstance(cell, str) else cell for cell in row])
+    with replacing(target) as stream:
+        # Without a byte-order mark, Excel reads UTF-8 in the local code page.
+        stream.write(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
+
+
+def write_exact(frame: pd.DataFrame, stream: TextIO) -> None:
+    """Write CSV for a program, with every text just as it is."""
+    stream.writelines(_lines(_rows(frame), ","))
+
+
+def holds_formulas(frame: pd.DataFrame) -> bool:
+    """Whether a spreadsheet would run some of a frame's text."""
+    return any(isinstance(c, str) and guard(c) != c for row in _rows(frame) for c in row)
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a workbook, TSV or else CSV, as the name of the file asks."""
+    """Write a table that is safe to open in a spreadsheet, and that `read_table` restores.
+
+    Args:
+        frame: The table. Its index is left out.
+        path: A name that ends in .xlsx or .tsv; any other gives CSV.
+    """
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx":
         _write_workbook(frame, path)
@@ -63,6 +77,15 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
+def _lines(rows: Iterable[list[Any]], delimiter: str) -> Iterator[str]:
+    line = io.StringIO()
+    writer = csv.writer(line, delimiter=delimiter)  # its own line end makes it quote a "\r" too
+    for row in rows:
+        line.truncate(line.seek(0))
+        writer.writerow(row)
+        yield line.getvalue()[:-2] + "\n"
+
+
 def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:
     yield [str(name) for name in frame.columns]
     for row in frame.itertuples(index=False, name=None):
@@ -70,18 +93,15 @@ def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:
 
 
 def _plain(value: Any) -> str | float | None:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or value is pd.NA or value is pd.NaT:
-        return None
-    if isinstance(value, int | float):
+    value = plain_value(value)
+    if isinstance(value, int | float | None):
         return None if value != value else value
     return str(value)
 
 
 def _write_workbook(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell.cell import WriteOnlyCell
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet()
@@ -89,10 +109,11 @@ def _write_workbook(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     def cell(value: str | float | None) -> Any:
         if isinstance(value, float) and np.isfinite(value):
             text, kind = repr(value), "n"  # openpyxl would keep only 16 digits
-        elif isinstance(value, str | float):
-            text, kind = ILLEGAL_CHARACTERS_RE.sub(" ", str(value)), "s"
-        else:
+        elif value is None or (isinstance(value, int) and abs(value) < 10**15):
             return value
+        else:  # also an integer with more digits than a spreadsheet keeps
+            text = str(value)
+            text, kind = escape(text if unguard(text) == text else guard(text)), "s"
         made = WriteOnlyCell(sheet, text)
         made.data_type = kind  # text that starts with "=" would otherwise be a formula
         return made

@@ -1,6 +1,7 @@
 import pytest
 
-from bayesego import Campaign
+from bayesego import Campaign, Choice, Integer
+from bayesego.campaign.store import Store
 from tests.cli.running import bayesego
 from tests.cli.specs import write_spec
 
@@ -106,7 +107,7 @@ def test_an_export_starts_another_campaign(path, name):
     bayesego("tell", path, 1, 0.1)
     bayesego("tell", path, 2, "--failed", "=1+1")
     bayesego("tell", path, "x=0.5", "kind==b", "y=-7")
-    assert ",'=1+1" in bayesego("export", path).out.replace('"', "")
+    assert ",=1+1" in bayesego("export", path).out
     assert bayesego("export", path, "-o", path.with_name(name)).status == 0
     other = path.with_name("b.db")
     bayesego("ask", other, "--spec", path.with_name("spec.toml"), "-n", 0)
@@ -126,3 +127,50 @@ def test_output_never_replaces_the_campaign(path, command):
 def test_a_mistyped_path_creates_no_file(tmp_path, command):
     assert bayesego(command, tmp_path / "typo.db").status == 2
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("status", ["failed", "FAILED", "crashed"])
+def test_a_failed_status_is_a_failure_whatever_the_response(path, status):
+    table = path.with_name("results.csv")
+    table.write_text(f"id,status,y,reason\n1,ok,5,\n2,{status},0,no mesh\n3,running,,\n")
+    for _ in range(2):
+        assert bayesego("tell", path, "--table", table).status == 0
+    assert results(path) == [5, "failed", "pending"]
+    assert Campaign.open(path).runs[1].reason == "no mesh"
+
+
+def test_a_long_table_is_told_with_as_many_transactions_as_a_short_one(path, monkeypatch):
+    table, counts = path.with_name("results.csv"), []
+    transaction = Store.transaction
+    monkeypatch.setattr(
+        Store, "transaction", lambda *a, **k: counts.append(1) or transaction(*a, **k)
+    )
+    totals = []
+    for n in (2, 500):
+        table.write_text("x,kind,y\n" + "".join(f"{i / n},a,{n + i}\n" for i in range(n)))
+        counts.clear()
+        assert f"Recorded {n} run" in bayesego("tell", path, "--table", table).err
+        totals.append(len(counts))
+    assert totals[0] == totals[1]
+
+
+ODD = ["-O2", "=1+1", "'=2", "@a;=b", "Steel", "steel", "a\ufffeb", "_x0041_", 1, 0.5, 2**63]
+
+
+@pytest.mark.parametrize("target", ["pipe", "runs.csv", "runs.tsv", "runs.xlsx"])
+def test_choices_are_exact_for_a_script_and_return_from_a_spreadsheet(tmp_path, target):
+    path, table = tmp_path / "a.db", tmp_path / target
+    inputs = {"flag\uffff": Choice(ODD), "seed": Integer(0, 2**64 - 1)}
+    design = [[choice, 2**64 - 1 - i] for i, choice in enumerate(ODD)]
+    for each in (path, tmp_path / "b.db"):
+        Campaign(inputs, path=each, design=design)
+    asked = bayesego("ask", path, "-n", len(ODD)).out.splitlines()
+    assert asked[1:] == [f"{i + 1},{flag},{seed}" for i, (flag, seed) in enumerate(design)]
+    Campaign.open(path).tell_many((i + 1, i) for i in range(len(ODD)))
+    if target == "pipe":
+        table.write_text(bayesego("export", path).out, encoding="utf-8")
+    else:
+        assert bayesego("export", path, "-o", table).status == 0
+    assert target != "runs.csv" or ",'-O2," in table.read_text(encoding="utf-8")
+    assert bayesego("tell", tmp_path / "b.db", "--table", table).status == 0
+    assert [list(run.x.values()) for run in Campaign.open(tmp_path / "b.db").runs] == design

@@ -11,9 +11,9 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
 from bayesego.acquisition.contour import contour_improvement
 from bayesego.acquisition.variance import log_variance_reduction
-from bayesego.campaign.evidence import REPORT
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
 from bayesego.campaign.goals.environment import discretise, factors_within, weights_by_input
+from bayesego.campaign.streams import REPORT
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.inputs import Choice

@@ -8,8 +8,8 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.acquisition.search import Search
 from bayesego.acquisition.variance import log_variance_reduction
-from bayesego.campaign.evidence import REPORT
 from bayesego.campaign.goals.base import Goal, Summary, no_result
+from bayesego.campaign.streams import REPORT
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence

@@ -11,7 +11,6 @@ import numpy as np
 from bayesego._settings import Finite, Fraction, check_fields
 from bayesego._types import Array
 from bayesego.acquisition.candidates import is_among
-from bayesego.campaign.evidence import REPORT
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result
 from bayesego.campaign.goals.environment import (
     Environment,
@@ -21,6 +20,7 @@ from bayesego.campaign.goals.environment import (
 )
 from bayesego.campaign.goals.objective import Objective
 from bayesego.campaign.run import Run
+from bayesego.campaign.streams import REPORT
 from bayesego.errors import Exhausted, InputError
 from bayesego.space import Space
 

@@ -8,7 +8,8 @@ import numpy as np
 from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.run import Run
 from bayesego.space import Point
-from bayesego.tables.cells import is_pending
+from bayesego.errors import RunFailed
+from bayesego.tables.outcomes import read_outcomes
 from bayesego.tables.names import find, match
 from bayesego.tables.points import points_in
 from bayesego.tables.table import Table, open_table
@@ -16,7 +17,7 @@ from bayesego.tables.table import Table, open_table
 # As a share of an input's range: a spreadsheet may have saved fewer digits than it was given.
 _ROUNDING = 1e-3
 
-Outcome = dict[str, float] | None  # None for a failure
+Outcome = dict[str, float] | RunFailed
 
 
 def tell_table(campaign: Campaign, path: str | os.PathLike[str]) -> tuple[list[Run], list[str]]:
@@ -28,46 +29,40 @@ def tell_table(campaign: Campaign, path: str | os.PathLike[str]) -> tuple[list[R
     outcomes = _outcomes(table, campaign)
     subjects = _subjects(table, campaign, runs)
     told = {_key(run.x, _outcome_of(run, campaign)) for run in runs if run.status != "pending"}
-    news: list[tuple[Any, Outcome]] = []
+    news: list[tuple[Run | Point, Outcome]] = []
     ids: set[int] = set()
     for place, outcome in outcomes.items():
         subject = subjects[place]
-        if _key(subject.x if isinstance(subject, Run) else subject, outcome) in told:
-            continue
         if isinstance(subject, Run):
+            if subject.status != "pending" and _key(subject.x, outcome) in told:
+                continue
             if subject.status == "done" or subject.id in ids:
                 problem = f"run {subject.id} already has another result. Mend or delete the row."
                 raise table.error(place, find(campaign.outputs[0], table.names), problem)
             ids.add(subject.id)
+        elif _key(subject, outcome) in told:
+            continue
         news.append((subject, outcome))
     left_out = {"with no result yet": len(subjects) - len(outcomes)}
     left_out["told before"] = len(outcomes) - len(news)
     notes = [*table.notes, *(f"Left out {n} row(s) {why}." for why, n in left_out.items() if n)]
-    recorded = [
-        campaign.fail(subject, f"no result in {table.source}")
-        if outcome is None
-        else campaign.tell(subject, outcome)
-        for subject, outcome in news
-    ]
-    return recorded, notes
+    return campaign.tell_many(news), notes
 
 
 def _outcomes(table: Table, campaign: Campaign) -> dict[int, Outcome]:
     """The outcome of each row that has ended, by its place in the table."""
-    columns = {name: find(name, table.names) for name in campaign.outputs}
-    values = {name: table.numbers(column) for name, column in columns.items()}
-    status = _own_column(table, campaign, "status")
-    outcomes: dict[int, Outcome] = {}
-    for place in range(len(table.rows)):
-        row = {name: float(column[place]) for name, column in values.items()}
-        gaps = [table.columns[columns[name]][place] for name in row if np.isnan(row[name])]
-        if not gaps:
-            outcomes[place] = row
-        elif not all(map(is_pending, gaps)) or (
-            status and table.columns[status][place] == "failed"
-        ):
-            outcomes[place] = None
-    return outcomes
+    columns = [find(name, table.names) for name in campaign.outputs]
+    inputs = [column for name in campaign.space.names if (column := match(name, table.names))]
+    values, status = read_outcomes(table, columns, inputs)
+    rows = np.column_stack([values[column] for column in columns]).tolist()
+    reason = _own_column(table, campaign, "reason")
+    reasons = table.labels(reason) if reason else [""] * len(rows)
+    return {
+        place: dict(zip(campaign.outputs, rows[place], strict=True))
+        if status[place] == "done"
+        else RunFailed(reasons[place] or f"no result in {table.source}")
+        for place in np.flatnonzero(status != "pending").tolist()
+    }
 
 
 def _subjects(table: Table, campaign: Campaign, runs: list[Run]) -> list[Run | Point]:
@@ -82,12 +77,10 @@ def _subjects(table: Table, campaign: Campaign, runs: list[Run]) -> list[Run | P
             raise table.error(named.index(None), column, "there is no such run. Mend the id.")
         return named
     points = space.check_all(points_in(table, space))
-
-    def agree(run: Run | None, point: Point) -> bool:
-        """An id with other inputs is another campaign's, or the design was changed by hand."""
-        return run is not None and np.ptp(space.encode([run.x, point]), axis=0).max() < _ROUNDING
-
-    return [run if agree(run, point) else point for run, point in zip(named, points, strict=True)]
+    # An id with other inputs is another campaign's, or the design was changed by hand.
+    claimed = [point if run is None else run.x for run, point in zip(named, points, strict=True)]
+    agree = np.abs(space.encode(claimed) - space.encode(points)).max(axis=1) < _ROUNDING
+    return [run if run and ok else point for run, point, ok in zip(named, points, agree, strict=True)]
 
 
 def _own_column(table: Table, campaign: Campaign, name: str) -> str | None:
@@ -98,8 +91,12 @@ def _own_column(table: Table, campaign: Campaign, name: str) -> str | None:
 
 
 def _outcome_of(run: Run, campaign: Campaign) -> Outcome:
-    return {name: run.outputs[name] for name in campaign.outputs} if run.status == "done" else None
+    if run.status == "failed":
+        return RunFailed(run.reason)
+    return {name: run.outputs[name] for name in campaign.outputs}
 
 
 def _key(point: Point, outcome: Outcome) -> tuple[Any, ...]:
-    return frozenset(point.items()), outcome and frozenset(outcome.items())
+    """What makes two rows the same: their inputs, and their results or that they have none."""
+    results = None if isinstance(outcome, RunFailed) else frozenset(outcome.items())
+    return frozenset(point.items()), results

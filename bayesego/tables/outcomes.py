@@ -1,0 +1,62 @@
+"""How each row of a table ended: done, failed, or not yet. Every command decides it here."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.tables.cells import is_failure, is_pending
+from bayesego.tables.names import stem
+from bayesego.tables.table import Table
+
+_STATUS = re.compile(r"(run|job|trial|case|sim|simulation|solver|exit)*(status|state)")
+_REMEDY = "Mend the cell: leave it empty for a pending run, or write NaN for a failed one."
+
+
+def read_outcomes(
+    table: Table, results: Sequence[str], inputs: Collection[str]
+) -> tuple[dict[str, Array], Array]:
+    """The numbers in the columns `results`, and each row's status: done, failed or pending."""
+    failed = said_to_fail(table, [*inputs, *results])
+    # NaN is all that a DataFrame has for a result to come.
+    announced = _stated(table, [*inputs, *results], lambda cell: bool(cell) and is_pending(cell))
+    pending, values = np.zeros(len(failed), dtype=bool), {}
+    # A crashed program may leave anything for its result: 0, or its last words.
+    rest = table.subset(~failed) if failed.any() else table
+    for name in results:
+        values[name] = np.full(len(failed), np.nan)
+        values[name][~failed] = rest.numbers(name, _REMEDY)
+    lost = failed.copy()
+    for name in results:
+        gaps = np.isnan(values[name])
+        waiting = _where(table.columns[name], is_pending, gaps) | (gaps & announced)
+        pending, lost = pending | waiting, lost | (gaps & ~waiting)
+    status = np.where(lost, "failed", np.where(pending, "pending", "done"))
+    return values, status.astype(object)
+
+
+def said_to_fail(table: Table, taken: Collection[str] = ()) -> Array:
+    """The rows that a status column calls failed. `taken` are columns with another role."""
+    return _stated(table, taken, is_failure)
+
+
+def is_status(table: Table, name: str) -> bool:
+    """Whether a column tells of failures, unlike a `state` that is solid or liquid."""
+    return bool(_STATUS.fullmatch(stem(name)) and _where(table.columns[name], is_failure).any())
+
+
+def _stated(table: Table, taken: Collection[str], test: Callable[[str], bool]) -> Array:
+    found = np.zeros(len(table.rows), dtype=bool)
+    for name, cells in table.columns.items():
+        if name not in taken and _STATUS.fullmatch(stem(name)):
+            found |= _where(cells, test)
+    return found
+
+
+def _where(cells: Array, test: Callable[[str], bool], among: Array | None = None) -> Array:
+    found = np.ones(len(cells), dtype=bool) if among is None else among.copy()
+    texts = cells[found].tolist()
+    verdicts = {text: test(text) for text in set(texts)}
+    found[found] = [verdicts[text] for text in texts]
+    return found
