@@ -38,8 +38,14 @@ def extent(wanted: pd.DataFrame, methods: Mapping[str, str], heading: str) -> st
     ]
     hours = ((total - done) * cells.mean()).groupby("method").sum() / 3600
     unpriced = (done == 0).groupby("method").any()
-    costs = [f"{'over ' * bool(unpriced[name])}{hours[name]:.2f}" for name in methods]
+    costs = [_cost(hours[name], unpriced[name]) for name in methods]
     return markdown([heading, *methods.values()], [*rows, ["CPU hours to finish", *costs]])
+
+
+def _cost(hours: float, is_partial: bool) -> str:
+    if not is_partial:
+        return f"{hours:.2f}"
+    return f"over {hours:.2f}" if hours >= 0.01 else "unknown"
 
 
 def versions(results: Results, packages: Sequence[str]) -> str:

@@ -60,6 +60,8 @@ def ranks(groups: dict[int, pd.DataFrame]) -> str:
             means = by_method(done, "regret").rank(axis=1).mean()
             counts = [dim, done.problem.nunique(), instances(done)]
             rows.append([*counts, *least_in_bold(means, "{:.2f}".format)])
+    if not rows:
+        return "No instance has been finished by all five methods yet."
     return markdown(["Inputs", "Functions", "Instances", *METHODS.values()], rows)
 
 
