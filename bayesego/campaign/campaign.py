@@ -172,7 +172,9 @@ class Campaign:
             y: A number, one for each response, or a dict of outputs, which may also hold texts
                 and arrays. NaN, infinity, None, `pd.NA` and a masked value record a failure.
         """
-        return self.tell_many([(run, y)])[0]
+        runs = self._ledger.tell([self._subject(run)], [self._ledger.read(y)])
+        self._ledger.note_outsiders(runs)
+        return runs[0]
 
     def tell_many(self, results: Iterable[tuple[Any, Any]]) -> list[Run]:
         """Record many results, all or none.

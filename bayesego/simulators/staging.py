@@ -123,16 +123,15 @@ class Staging:
 
 def _script_positions(command: Sequence[str], source: Path) -> set[int]:
     """The program, executables, what an interpreter is given, and else the first script by name."""
-    found, interpreted = {0}, False
-    has_script = os.path.isfile(beside(source, command[0]))
+    found, interpreted, has_script = set(), False, False
     for i, word in enumerate(command):
         if interpreted and word.startswith("-") and not re.match(r"-$|-[mc]", word):
             continue
-        by_name = not has_script and word.lower().endswith(_SCRIPTS)
-        by_name = by_name and not re.match(r"-o$|--?out", command[i - 1])
-        if interpreted or by_name or _is_executable(beside(source, word)):
+        is_output = re.match(r"-o$|--?out", command[i - 1])
+        by_name = word.lower().endswith(_SCRIPTS) and not (has_script or is_output)
+        if i == 0 or interpreted or by_name or _is_executable(beside(source, word)):
             found.add(i)
-            has_script = has_script or os.path.isfile(beside(source, word))
+            has_script |= (interpreted or by_name) and os.path.isfile(beside(source, word))
         interpreted = bool(_INTERPRETER.fullmatch(os.path.basename(word)))
     return found
 

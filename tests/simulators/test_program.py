@@ -1,6 +1,7 @@
 import json
 import multiprocessing
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,6 +17,12 @@ from tests.simulators.processes import assert_ended, pids_in
 
 # A simulator that starts a solver of its own and waits for it.
 HANG = "sleep 600 & echo $$ $! >> {{spec_dir}}/pids; wait"
+# GNU timeout moves itself and its command to a process group of their own.
+WRAPPED = pytest.param(
+    f"timeout 600 sh -c '{HANG}'; true",
+    marks=pytest.mark.skipif(not shutil.which("timeout"), reason="it needs timeout"),
+    id="under timeout",
+)
 
 
 def run(number=1, **x):
@@ -122,11 +129,11 @@ def test_a_result_left_in_a_copied_case_is_not_read(script, tmp_path):
     assert (tmp_path / "case/result").exists()
 
 
-@pytest.mark.parametrize("prefix", ["", "trap '' TERM; "])
-def test_a_time_out_ends_the_whole_group(script, tmp_path, monkeypatch, prefix):
+@pytest.mark.parametrize("text", [HANG, "trap '' TERM; " + HANG, WRAPPED])
+def test_a_time_out_ends_the_whole_session(script, tmp_path, monkeypatch, text):
     monkeypatch.setattr(watchdog, "GRACE", 0.1)
     with pytest.raises(RunFailed, match=r"timed out after 0\.5 s"):
-        script(prefix + HANG, timeout=0.5)(run())
+        script(text, timeout=0.5)(run())
     assert_ended(pids_in(tmp_path / "pids"))
 
 
@@ -152,9 +159,10 @@ def test_cancel_ends_the_runs_under_way_and_no_later_one(script, tmp_path, pool)
     assert_ended(pids)
 
 
+@pytest.mark.parametrize("text", [WRAPPED])
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-def test_no_simulator_outlives_the_process_that_started_it(script, tmp_path, how):
-    (tmp_path / "program").write_bytes(pickle.dumps(script(HANG)))
+def test_no_simulator_outlives_the_process_that_started_it(script, tmp_path, how, text):
+    (tmp_path / "program").write_bytes(pickle.dumps(script(text)))
     code = "import pickle; pickle.load(open('program', 'rb'))({})"
     with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path) as parent:
         pids = pids_in(tmp_path / "pids")
