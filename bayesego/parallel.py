@@ -158,9 +158,9 @@ def connect(address: str) -> Iterator[Any]:
         raise InputError("A scheduler needs Dask. Install bayesego[cluster].") from None
     with ExitStack() as stack:
         # It logs a traceback of each trouble that is also raised, and explained, here.
-        log = logging.getLogger("distributed")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -269,9 +269,8 @@ class Campaign:
         Args:
             output: One of `outputs`; by default the first.
         """
-        import pandas as pd
-
         from bayesego.emulator import Emulator
+        from bayesego.tables.points import frame_of
 
         evidence, plan = self._look(), self._plan
         name = plan.responses[0] if output is None else output
@@ -282,7 +281,7 @@ class Campaign:
         return Emulator(
             evidence.fit(y, plan.rng(REPORT, len(evidence.runs))),
             self.space,
-            pd.DataFrame([run.x for run in done], [run.id for run in done], self.space.names),
+            frame_of([run.x for run in done], self.space.names).set_axis([run.id for run in done]),
             name,
             maximize=plan.signs[name] < 0 if name in plan.signs else None,
             source=str(self.path or ""),

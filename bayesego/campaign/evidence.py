@@ -12,7 +12,7 @@ from bayesego.campaign.penalties import least_penalty
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.store import unpack_state
-from bayesego.campaign.streams import DESIGN, FIT, REPORT  # noqa: F401
+from bayesego.campaign.streams import FIT
 from bayesego.errors import InputError
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import with_transform

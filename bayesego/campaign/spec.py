@@ -1,15 +1,14 @@
 """A TOML spec: the inputs, the program, how to read its answer, and the campaign's options."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bayesego._settings import check_not_misplaced, check_table
+from bayesego._settings import check_not_misplaced, check_table, within
 from bayesego.campaign import goals
 from bayesego.campaign import spec_keys as keys
 from bayesego.errors import InputError
@@ -49,7 +48,7 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
     """
     table = read_toml(path)
     folder = Path(path).absolute().parent
-    with _within(str(path)):
+    with within(str(path)):
         check_table(table, keys.TOP, keys.ELSEWHERE)
         space = _space(table)
         outputs = _outputs(table, space)
@@ -71,7 +70,7 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
 def _space(table: Table) -> Space:
     if "inputs" not in table:
         raise InputError("There is no [inputs] table. Add one, with x = { low = 0, high = 1 }.")
-    with _within("[inputs]"):
+    with within("[inputs]"):
         for name, description in table["inputs"].items():
             check_not_misplaced(name, description, keys.ELSEWHERE)
             for key, value in description.items() if isinstance(description, dict) else ():
@@ -84,10 +83,10 @@ def _campaign_options(table: Table, space: Space, folder: Path) -> dict[str, Any
     if "seed" in table:
         options["rng"] = table["seed"]
     for key in options.keys() & {"design", "candidates"}:
-        with _within(key):
+        with within(key):
             points = options[key]
             if isinstance(points, str):
-                points = read_points(beside(folder, points), space)
+                points = read_points(beside(folder, points), space, failed=False)
             options[key] = space.check_all(points)
     if "surrogate" in options:
         options["surrogate"] = _surrogate(options["surrogate"], folder)
@@ -103,7 +102,7 @@ def _surrogate(named: str | Table, folder: Path) -> Any:
 def _outputs(table: Table, space: Space) -> dict[str, Table]:
     outputs = table.get("outputs") or {"y": {}}
     for name, output in outputs.items():
-        with _within(f"[outputs.{name}]"):
+        with within(f"[outputs.{name}]"):
             if name in keys.OUTPUT and not isinstance(output, dict):
                 raise InputError(f"{name} needs a table that names its output, as in [outputs.y].")
             check_table(output, keys.OUTPUT, keys.ELSEWHERE)
@@ -139,7 +138,7 @@ def _aim(outputs: Mapping[str, Table], goal: Table | None) -> dict[str, Any]:
         aim["response"] = _response(outputs, directions, limits)
         aim["maximize"] = directions.get(aim["response"]) == "maximize"
     if record or goal is not None:
-        with _within("[goal]"):
+        with within("[goal]"):
             aim["goal"] = goals.from_record(record)
     return aim
 
@@ -160,7 +159,7 @@ def _simulator(spec: Table, outputs: Mapping[str, Table], space: Space, folder: 
     numeric = [name for name, input_ in space.inputs.items() if not isinstance(input_, Choice)]
     for name in sorted(outputs, key=lambda name: "formula" in outputs[name]):
         output = outputs[name]
-        with _within(f"[outputs.{name}]"):
+        with within(f"[outputs.{name}]"):
             if "formula" not in output:
                 reader = Output(output.get("pattern"), output.get("file"))
                 if reader in readers.values():
@@ -172,17 +171,9 @@ def _simulator(spec: Table, outputs: Mapping[str, Table], space: Space, folder: 
                 formulas[name] = Formula(output["formula"], [*numeric, *readers, *formulas])
     if not readers:
         raise InputError("Every output is a formula. Add one that is read from the program.")
-    with _within("[simulator]"):
+    with within("[simulator]"):
         check_table(spec["simulator"], keys.SIMULATOR, keys.ELSEWHERE)
         settings = spec["simulator"] | {"retry_on": spec.get("retry_on", ())}
         command = [str(argument) for argument in settings.pop("command", [])]
         env = {name: str(value) for name, value in settings.pop("env", {}).items()}
         return Program(command, readers, formulas=formulas, env=env, source=folder, **settings)
-
-
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

@@ -1,7 +1,6 @@
 """Choosing the next runs: the first design, then whatever the goal asks for."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -83,8 +82,6 @@ class Step:
     def choose(self) -> tuple[Array, float | None]:
         """The goal's choice and its expected improvement, if it has one."""
         evidence = self.evidence
-        for note in evidence.penalty_notes:
-            warnings.warn(note, stacklevel=1)
         if len(evidence.done) < 2:
             return self.fill_space(), None
         with blas_threads_for(len(evidence.done)):

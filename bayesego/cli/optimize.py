@@ -85,7 +85,7 @@ def command(
         n_init=n_init, surrogate=surrogate, rng=seed, noise=noise or None, criterion=criterion
     )
     if candidates is not None:
-        settings["candidates"] = read_points(candidates, Space(setup.inputs))
+        settings["candidates"] = read_points(candidates, Space(setup.inputs), failed=False)
     rules = setup.run_options | _given(
         budget=budget,
         workers=workers,

@@ -19,7 +19,7 @@ from tests.simulators.processes import assert_ended, pids_in, wait_until
 
 ROOT = Path(__file__).parents[2]
 # A result needs a moment to travel and be written. This is a quarter of one of the victim's fits.
-IN_TRANSIT = 0.25
+IN_TRANSIT = 0.5
 slow = pytest.mark.slow
 
 
@@ -83,14 +83,14 @@ def test_no_finished_run_is_lost_in_200_kills(victims, tmp_path, executor):
         (folder := tmp_path / str(kill)).mkdir()
         with victims(folder, "leaves_a_mark", executor) as pid:
             wait_until(lambda: len(list(folder.glob("*.mark"))) >= 3, "three runs")
-            time.sleep(rng.uniform(0, 0.8))
+            time.sleep(rng.uniform(0, 1.2))
             killed = time.time()
         assert_ended([pid])
         stored = {run.y for run in be.Campaign.open(folder / "c.db").runs}
         marks = {float(m.stem): float(m.read_text() or "inf") for m in folder.glob("*.mark")}
         n_finished += sum(ended < killed for ended in marks.values())
         ages += [killed - ended for y, ended in marks.items() if y not in stored and ended < killed]
-    print(f"{n_finished} runs had finished; those not stored were this old: {np.round(ages, 3)}")
+    print(f"{n_finished} runs had ended; ages of those not stored: {np.sort(ages).round(3)}")
     assert max(ages, default=0) < IN_TRANSIT
 
 

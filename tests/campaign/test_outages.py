@@ -14,7 +14,7 @@ from tests.campaign.test_campaign import SQUARE, bowl, campaign, points
 from tests.cli.running import bayesego
 from tests.cli.specs import PARABOLA, write_spec
 
-pytestmark = pytest.mark.filterwarnings("ignore:Run .* will be tried again")
+retrying = pytest.mark.filterwarnings("ignore:Run .* will be tried again")
 
 
 def away(calls, failure=ConnectionError("no licence")):  # noqa: B008
@@ -44,6 +44,7 @@ def statuses(c):
         (np.nan, {"retries": 3}),
     ],
 )
+@retrying
 def test_a_failure_that_passes_leaves_no_trace(failure, options):
     c, unbroken = campaign(), campaign()
     with pytest.warns(UserWarning, match="Run 8 will be tried again in 0.004 s"):
@@ -57,6 +58,7 @@ def test_waits_double_up_to_an_hour():
     assert list(Retrying("x", 3, 1000).waits()) == [1000, 2000, 3600]
 
 
+@retrying
 def test_other_failures_are_the_designs_own():
     marked, any_kind = campaign(), campaign()
     marked.run(away({2}, ValueError("exit status 750")), 3, retry_on=[75, OSError], retries=9)
@@ -65,6 +67,7 @@ def test_other_failures_are_the_designs_own():
 
 
 @pytest.mark.parametrize("options", [{"retry_wait": 0}, {"retry_wait": 900, "max_time": 600}])
+@retrying
 def test_a_marked_failure_that_stays_stops_the_campaign_and_teaches_nothing(options):
     c, unbroken = campaign(), campaign()
     with pytest.raises(be.InputError, match=r"(?s)has not passed.*no licence"):
@@ -156,7 +159,6 @@ def test_wrong_options_are_refused_before_any_run(options):
         ("echo no licence for run {{run_id}} >&2; exit 1", ""),
     ],
 )
-@pytest.mark.filterwarnings("default")
 def test_a_spec_outlasts_an_outage(tmp_path, monkeypatch, says, top):
     monkeypatch.setattr("bayesego.cli.campaigns.save_picture", lambda _, path: None)
     script = f"if [ {{{{run_id}}}} -gt 2 -a -e ../../away ]; then {says}; else {PARABOLA}; fi"

@@ -140,7 +140,9 @@ def test_large_integers_as_seed_result_and_input(tmp_path, big):
 
 def test_a_penalty_is_named_in_the_summary_and_the_emulator():
     c = campaign(n_init=12)
-    c.run(lambda x: 1e10 if x["a"] > 0.7 else bowl(x), 12)
+    with pytest.warns(UserWarning, match="for a penalty") as said:
+        c.run(lambda x: 1e10 if x["a"] > 0.7 else bowl(x), 15)
+    assert len(said) == 1
     assert "Took y of 1e+10 or more for a penalty" in c.summary().text
     emulator = c.emulator()
     assert "for a penalty" in emulator.notes[0]

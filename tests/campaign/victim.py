@@ -19,7 +19,7 @@ from bayesego.simulators import Program
 from tests.campaign import crashing
 from tests.campaign.fakes import FixedGP
 
-FIT_SECONDS = 1.0
+FIT_SECONDS = 2.0
 
 
 class SlowGP(FixedGP):
