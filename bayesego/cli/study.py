@@ -46,6 +46,9 @@ def command(
     no_report: Annotated[
         bool, Option("--no-report", help="Store the replicates, and write no page or CSV.")
     ] = False,
+    export: Annotated[
+        bool, Option("--export", help="Also write the figures as PDF and SVG, and tables as LaTeX.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Compare methods on problems over many replicates.
@@ -57,6 +60,8 @@ def command(
 
     if report_only and no_report:
         raise InputError("--report-only with --no-report leaves nothing to do. Drop one.")
+    if export and no_report:
+        raise InputError("--export writes the report's figures and tables. Drop --no-report.")
     with redirect_stdout(sys.stderr):  # users' modules may print as they load
         if report_only:
             results = study.load(spec, output=folder, replicates=replicates)
@@ -77,7 +82,7 @@ def command(
     if not no_report:
         from bayesego.report.study import write_study
 
-        output.say("Wrote " + ", ".join(map(str, write_study(results))) + ".")
+        output.say("Wrote " + ", ".join(map(str, write_study(results, export=export))) + ".")
     summary = results.summary()
     if sys.stdout.isatty() and not as_json:
         varied = {name for name in ("noise_ratio", "design") if len(set(summary.get(name, ()))) > 1}

@@ -4,154 +4,135 @@ import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayesego.analysis.words import count, listing, number, percent
+from bayesego.analysis.words import count, listing
+from bayesego.report import study_optimization, study_prediction
 from bayesego.report.page import render, write_page
-from bayesego.report.study_figures import contest_figure, looks_of
-from bayesego.study.curves import Contest
-from bayesego.study.regret import OptimizationResults as Results
+from bayesego.report.study_export import export_sections
+from bayesego.report.study_figures import Looks, looks_of, rank_figure
+from bayesego.report.study_parts import Exhibit, Section
+from bayesego.study.accuracy import PredictionResults
+from bayesego.study.ranking import Ranking
+from bayesego.study.results import Results
 from bayesego.tables import write_csv
 
 
-def write_study(results: Results) -> list[Path]:
-    """Write runs.csv, summary.csv, differences.csv and report.html beside the records."""
+def write_study(results: Results, *, export: bool = False) -> list[Path]:
+    """Write a study's page and CSV files beside its records.
+
+    Args:
+        results: From `study.run` or `study.load`.
+        export: Also fill the folder `export` with every figure, as PDF and SVG, and every table,
+            as LaTeX.
+
+    Returns:
+        The paths written.
+    """
+    is_prediction = isinstance(results, PredictionResults)
     tables = {
-        "runs.csv": results.to_frame(),
+        "scores.csv" if is_prediction else "runs.csv": results.to_frame(),
         "summary.csv": results.summary(),
         "differences.csv": results.differences(),
     }
     for name, frame in tables.items():
         write_csv(frame, results.folder / name)
-    write_page(results.folder / "report.html", study_page(results))
-    return [results.folder / name for name in (*tables, "report.html")]
+    sections = _sections(results)
+    write_page(results.folder / "report.html", _page(results, sections))
+    if export:
+        export_sections(sections, results.folder / "export")
+    return [results.folder / name for name in (*tables, "report.html", *["export"] * export)]
 
 
-def study_page(results: Results) -> str:
-    """The study as one self-contained HTML page."""
-    contests = list(results.contests.values())
-    labels = {name: c.method.label for contest in contests for name, c in contest.entries.items()}
+def _labels(results: Results) -> dict[str, str]:
+    return {entry.method.name: entry.method.label for entry in results.entries}
+
+
+def _sections(results: Results) -> list[Section]:
+    """The overview, and then each problem."""
+    if not any(entry.records for entry in results.entries):
+        return []
+    kind: Any = study_prediction if isinstance(results, PredictionResults) else study_optimization
+    labels, ranking = _labels(results), results.ranking()
     looks = looks_of(list(labels))
-    summary, differences = results.summary(), results.differences()
-    sections = []
-    for contest in contests:
-        own = summary[summary.problem == contest.problem.name]
-        pairs = differences[differences.problem == contest.problem.name]
-        sections.append(
-            {
-                "title": contest.problem.label,
-                "setting": _setting(contest),
-                "finding": _finding(contest, own, pairs, labels),
-                "figure": contest_figure(contest, looks),
-                "summary": _summary_table(own, labels),
-                "differences": _difference_table(pairs, labels),
-                "seeds": _seeds(contest),
-            }
-        )
+    overall = _ranks(ranking, kind.LOSS, labels, looks)
+    overall.exhibits.extend(kind.overview(results, ranking, labels, looks))
+    return [overall, *kind.sections(results, labels, looks)]
+
+
+def _page(results: Results, sections: list[Section]) -> str:
+    problems = {entry.problem.name: entry.problem for entry in results.entries}
+    replicates: dict[str, set[int]] = {name: set() for name in problems}
+    for entry in results.entries:
+        replicates[entry.problem.name] |= {record["replicate"] for record in entry.records}
+    finished = sum(len(entry.records) for entry in results.entries)
     return render(
         "study.html",
         title=results.title,
-        scope=f"{count(len(labels), 'method')} on {count(len(contests), 'problem')}, "
-        f"{count(int(summary.replicates.sum()), 'finished replicate')} in all",
+        scope=f"{count(len(_labels(results)), 'method')} on {count(len(problems), 'problem')}, "
+        f"{count(finished, 'finished replicate')} in all",
         results=results,
         sections=sections,
-        ranks=_ranks(summary, labels) if len(contests) > 1 and len(labels) > 1 else None,
-        methods=_settings_table(contests),
+        seeds=[
+            (problem.label, ", ".join(f"{k}: {problem.seed(k)}" for k in sorted(replicates[name])))
+            for name, problem in problems.items()
+        ],
+        methods=_settings_table(results, len(problems)),
     )
 
 
-def _setting(contest: Contest) -> str:
-    problem = contest.problem
-    reference = "the optimum" if contest.knows_optimum else "the best value that any method found"
-    target = problem.settings.get("target")
-    aim = f"a regret of {number(contest.target_regret, 3)}" if target is None else number(target, 6)
-    return (
-        f"{'Maximised' if problem.maximize else 'Minimised'} in {count(problem.budget, 'run')}, "
-        f"of which the shared first design takes {contest.n_init}. "
-        f"Regret is the gap to {reference}. The target is {aim}."
+def _ranks(ranking: Ranking, loss: str, labels: dict[str, str], looks: Looks) -> Section:
+    table = ranking.table()
+    if len(table) < 2:
+        return Section("all", "All problems", "", "", [])
+    best, beaten = table.method[0], table.beats[0]
+    close = [labels[name] for name in table.method[1:] if name not in beaten]
+    finding = (
+        f"{labels[best]} has the best mean rank by {loss}, {table['rank'][0]:.2f} of {len(table)}. "
+        + (f"The test cannot tell it from {listing(close)}." if close else "It beats all others.")
     )
-
-
-def _finding(contest: Contest, own: pd.DataFrame, pairs: pd.DataFrame, labels: dict) -> str:
-    """Name the leader, and the methods that the paired intervals cannot tell from it."""
-    ranked = own.dropna(subset="log_regret").sort_values("log_regret")
-    if ranked.empty:
-        return "Every method has replicates with no valid run."
-    leader = ranked.iloc[0]
-    median = f"a median best of {number(leader['median'], 5)}"
-    if len(own) == 1:
-        return f"{labels[leader.method]} reaches {median}."
-    beaten = {
-        *pairs[(pairs.method == leader.method) & (pairs.log_regret_high < 0)].other,
-        *pairs[(pairs.other == leader.method) & (pairs.log_regret_low > 0)].method,
-    }
-    close = [labels[name] for name in contest.entries if name not in {leader.method, *beaten}]
-    rest = f"not clearly ahead of {listing(close)}" if close else "clearly ahead of all others"
-    return f"{labels[leader.method]} has the least log regret, with {median}. It is {rest}."
-
-
-def _with_interval(frame: pd.DataFrame, name: str, digits: int) -> list[str]:
-    to = "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}"
-    return [
-        number(middle, digits)
-        + (f" ({number(low, digits)}{to}{number(high, digits)})" if np.isfinite(low) else "")
-        for middle, low, high in frame[[name, f"{name}_low", f"{name}_high"]].to_numpy()
+    unit = "problem" if ranking.by_problem else "replicate, so it speaks of these problems only"
+    setting = (
+        f"Methods are ranked in each replicate of the {count(ranking.n_problems, 'problem')} that "
+        "they all ran, and a failure ranks last. Each pair gets Wilcoxon's signed-rank test, at 5% "
+        f"over all pairs by Holm's method. The test has one observation for each {unit}."
+    )
+    if ranking.left_out:
+        setting += f" Too seldom run to be ranked: {listing(map(labels.get, ranking.left_out))}."
+    shown = table.assign(
+        method=table.method.map(labels),
+        beats=[", ".join(labels[name] for name in own) for own in table.beats],
+    )
+    shown.columns = [
+        "Method",
+        "Mean rank",
+        "Clearly beats",
+        *(f"R{c[1:]}" for c in table.columns[3:]),
     ]
-
-
-def _summary_table(own: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
-    return pd.DataFrame(
+    pairs = ranking.pairs.sort_values("p", kind="stable")
+    pairs = pd.DataFrame(
         {
-            "Method": own.method.map(labels),
-            "Replicates": own.replicates,
-            "Mean best": _with_interval(own, "mean", 4),
-            "Median best": own["median"],
-            "Log10 regret": own.log_regret.round(2),
-            "At target": own.reached.map(percent),
-            "Median runs to target": own.runs_to_target.replace(np.inf, np.nan),
-            "CPU ms per step": 1000 * own.step_seconds,
+            "Ahead": pairs.better.map(labels),
+            "Behind": pairs.worse.map(labels),
+            "Adjusted p": pairs.p,
         }
     )
+    caption = f"Mean ranks by {loss}. A bar joins methods of which the test tells no two apart."
+    exhibits = [
+        Exhibit("ranks", rank_figure(ranking, labels, looks), caption),
+        Exhibit("ranks", shown.round(2), f"Mean ranks by {loss}; 1 is best."),
+        Exhibit("tests", pairs, "Wilcoxon's test with Holm's adjustment.", "The test of each pair"),
+    ]
+    return Section("all", "All problems", setting, finding, exhibits)
 
 
-def _difference_table(pairs: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "Method": pairs.method.map(labels),
-            "Minus": pairs.other.map(labels),
-            "Pairs": pairs.pairs,
-            "Final best": _with_interval(pairs, "difference", 2),
-            "Log10 regret": _with_interval(pairs, "log_regret", 2),
-            "Wins": pairs.wins,
-            "Losses": pairs.losses,
-        }
-    )
-
-
-def _ranks(summary: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
-    ranked = summary.assign(rank=summary.groupby("problem").log_regret.rank(na_option="bottom"))
-    table = ranked.groupby("method", sort=False)["rank"].agg(["size", "mean"])
-    table.columns = ["Problems", "Mean rank"]
-    for group, rows in ranked[ranked.group != ""].groupby("group", sort=False):
-        table[f"In {group}"] = rows.groupby("method")["rank"].mean()
-    table.insert(0, "Method", table.index.map(labels))
-    return table.sort_values("Mean rank")
-
-
-def _seeds(contest: Contest) -> str:
-    replicates = sorted({int(k) for curves in contest.entries.values() for k in curves.replicates})
-    return ", ".join(f"{k}: {contest.problem.seed(k)}" for k in replicates)
-
-
-def _settings_table(contests: list[Contest]) -> pd.DataFrame:
-    places: dict[tuple[str, str], list[Any]] = {}
-    for contest in contests:
-        for curves in contest.entries.values():
-            key = curves.method.label, json.dumps(curves.settings, default=str, ensure_ascii=False)
-            places.setdefault(key, []).append(contest.problem.label)
+def _settings_table(results: Results, n_problems: int) -> pd.DataFrame:
+    places: dict[tuple[str, str], dict[str, str]] = {}
+    for entry in results.entries:
+        key = entry.method.label, json.dumps(entry.settings, default=str, ensure_ascii=False)
+        places.setdefault(key, {})[entry.problem.name] = entry.problem.label
     rows = [
-        (label, "all" if len(names) == len(contests) else listing(names), settings)
-        for (label, settings), names in places.items()
+        (label, "all" if len(own) == n_problems else listing(own.values()), settings)
+        for (label, settings), own in places.items()
     ]
     return pd.DataFrame(rows, columns=["Method", "Problems", "Settings"])

@@ -1,6 +1,6 @@
-"""The figures of a replicated study. Bands and bars are 95% intervals."""
+"""The figures of a study of optimisation, and those that all studies have."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from bayesego._types import Array
 from bayesego.report.style import COLOURS, DASHES, GREY, INK, panels, plain, styled
 from bayesego.study.curves import Contest
+from bayesego.study.ranking import Ranking
 from bayesego.study.statistics import bootstrap, student, wilson
 
 Looks = dict[str, dict[str, Any]]
@@ -40,11 +41,47 @@ def contest_figure(contest: Contest, looks: Looks) -> Figure:
 
 
 def add_legend(figure: Figure, contest: Contest, looks: Looks) -> None:
-    lines = [Line2D([], [], **looks[name]) for name in contest.entries]
-    labels = [plain(curves.method.label, 28) for curves in contest.entries.values()]
+    legend(figure, {name: curves.method.label for name, curves in contest.entries.items()}, looks)
+
+
+def legend(figure: Figure, labels: Mapping[str, str], looks: Looks) -> None:
+    lines = [Line2D([], [], **looks[name]) for name in labels]
+    texts = [plain(label, 28) for label in labels.values()]
     figure.legend(
-        lines, labels, loc="outside upper center", ncols=min(4, len(lines)), handlelength=3
+        lines, texts, loc="outside upper center", ncols=min(4, len(lines)), handlelength=3
     )
+
+
+@styled
+def rank_figure(ranking: Ranking, labels: Mapping[str, str], looks: Looks) -> Figure:
+    """Mean ranks. A bar spans methods of which the test can tell no two apart."""
+    table, ties = ranking.table(), ranking.ties()
+    n = len(table)
+    figure, (axes,) = panels(height=0.7 + 0.3 * n)
+    for row, (name, rank) in enumerate(zip(table.method, table["rank"], strict=True)):
+        axes.plot(rank, row, "o", color=looks[name]["color"], markersize=7)
+        axes.annotate(f"{rank:.2f}", (rank, row), (7, 0), textcoords="offset points", va="center")
+    gap = 0.02 * n
+    for k, ends in enumerate(ties, 1):
+        axes.plot([1 - gap * (k + 0.5)] * 2, ends, color=INK, linewidth=3, solid_capstyle="round")
+    axes.set_yticks(range(n), [plain(labels[name], 40) for name in table.method])
+    axes.set(xticks=range(1, n + 1), xlabel="Mean rank; 1 is best", ylim=(n - 0.5, -0.5))
+    axes.set_xlim(1 - gap * (len(ties) + 1.5), n + 4 * gap)
+    return figure
+
+
+@styled
+def runtime_figure(contests: list[Contest], labels: Mapping[str, str], looks: Looks) -> Figure:
+    figure, (axes,) = panels(height=3.6)
+    runs = np.arange(1, max(contest.problem.budget for contest in contests) + 1)
+    for name in labels:
+        shares = [contest.runtime_distribution(name, runs) for contest in contests]
+        axes.step(runs, np.mean(shares, axis=0), where="post", **looks[name])
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    _label(axes, "Targets met")
+    legend(figure, labels, looks)
+    return figure
 
 
 def draw_best(axes: Axes, contest: Contest, looks: Looks, statistic: Any) -> None:

@@ -3,19 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesego import designs
 from bayesego._types import Array
+from bayesego.analysis.validation import assign_folds, replicate_groups
 from bayesego.errors import InputError, unknown
 from bayesego.study.fingerprint import digest, files_digest
 from bayesego.study.methods import Method
 from bayesego.study.objectives import Objective, StudyProblem
-
-if TYPE_CHECKING:
-    from bayesego.tables import Runs
+from bayesego.tables import Runs, read_runs
 
 _DESIGNS: dict[str, Any] = {
     "maxpro": designs.maxpro_lhd,
@@ -78,13 +77,10 @@ class Case(StudyProblem):
     def objective(self, replicate: int) -> Objective:
         return replace(super().objective(replicate), limits={})
 
-    def design(self, method: Method) -> str:
-        return method.settings.get("design", self.settings["design"])
-
     def samples(self, method: Method) -> dict[str, "Case"]:
         """The sets of runs that methods share, each as a case that holds only what fixes it."""
         common = {key: value for key, value in self.settings.items() if key not in _SAMPLING}
-        train = {"design": self.design(method), "size": self.budget}
+        train = {"design": method.design_on(self), "size": self.budget}
         if train["design"] == "sequential":
             train["n_init"] = self.settings.get("n_init")
         test = {"design": "random", "size": self.settings["n_test"]}
@@ -127,9 +123,7 @@ class Case(StudyProblem):
                 raise unknown("response", name, outputs)
         return name
 
-    def table(self) -> "Runs":
-        from bayesego.tables import read_runs
-
+    def table(self) -> Runs:
         path, settings = self.folder / self.settings["table"], self.settings
         runs = read_runs(
             path, settings.get("response"), settings.get("inputs"), bounds=settings.get("bounds")
@@ -138,10 +132,8 @@ class Case(StudyProblem):
             raise InputError(f"{path} was edited while the study ran. Run the study again.")
         return runs
 
-    def splits(self, runs: "Runs", replicate: int) -> list[Split]:
+    def splits(self, runs: Runs, replicate: int) -> list[Split]:
         """A table's folds, or the table with its test table, cut down to the case's size."""
-        from bayesego.analysis.validation import assign_folds, replicate_groups
-
         U, y, size = runs.U, runs.y, self.settings["size"]
         if "test" in self.settings:
             parts, spare = [(np.ones(len(y), bool), *self._test_table(runs))], "has"
@@ -164,9 +156,7 @@ class Case(StudyProblem):
         rows = [order[part[0][order]][: None if size == "all" else size] for part in parts]
         return [Split(U[own], y[own], *part[1:]) for own, part in zip(rows, parts, strict=True)]
 
-    def _test_table(self, runs: "Runs") -> tuple[Array, Array]:
-        from bayesego.tables import read_runs
-
+    def _test_table(self, runs: Runs) -> tuple[Array, Array]:
         test = read_runs(self.folder / self.settings["test"], runs.response, runs.space.names)
         if not len(test.y):
             raise InputError(f"{test.source} has no finished run to predict. Add some.")

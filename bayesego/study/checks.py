@@ -1,8 +1,10 @@
 """Finding a spec's mistakes before hours are spent."""
 
+import re
 import warnings
 from itertools import groupby
 
+from bayesego._settings import within
 from bayesego.errors import InputError
 from bayesego.study.cases import Case
 from bayesego.study.fingerprint import digest
@@ -10,7 +12,6 @@ from bayesego.study.methods import Method
 from bayesego.study.objectives import Objective, StudyProblem
 from bayesego.study.scoring import rehearse
 from bayesego.study.spec import Pairing
-from bayesego.study.spec_keys import within
 
 
 def runnable(pairings: list[Pairing], *, runs_here: bool) -> list[Pairing]:
@@ -37,7 +38,7 @@ def runnable(pairings: list[Pairing], *, runs_here: bool) -> list[Pairing]:
             case, method = pairing.problem, pairing.method
             with within(f"[methods.{method.name}]"):
                 if isinstance(case, Case):
-                    key = digest([method.identity(), case.design(method)])
+                    key = digest([method.identity(), method.design_on(case)])
                     if key not in rehearsed and (runs_here or _loads(method)):
                         rehearsed.add(key)
                         rehearse(case, method, dim)
@@ -66,7 +67,8 @@ def _check_table(pairings: list[Pairing]) -> int | None:
         return None
     runs = first.table()
     for note in runs.notes:
-        warnings.warn(f"{runs.source}: {note}", stacklevel=2)
+        # A spec has keys where the command line has options.
+        warnings.warn(f"{runs.source}: {re.sub(r'--(?=[a-z])', 'the key ', note)}", stacklevel=2)
     for pairing in pairings:
         if "design" in pairing.method.settings:
             raise InputError(

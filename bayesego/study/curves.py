@@ -95,6 +95,16 @@ class Contest:
         reached = self.reached(method)
         return np.where(reached.any(axis=1), reached.argmax(axis=1) + 1, np.inf)
 
+    def runtime_distribution(self, method: str, runs: Array) -> Array:
+        """The share of pairs of a replicate and a target that are met within each of `runs`.
+
+        The targets are regrets spread evenly over the decades that `log_regret` resolves
+        (Hansen et al. 2021, Optim. Methods Softw. 36, 114-144).
+        """
+        targets = self._scale * np.geomspace(1, _RESOLUTION, 41)
+        least = np.fmin.accumulate(self.regret(method), axis=1)
+        return (least[:, np.minimum(runs, least.shape[1]) - 1, None] <= targets).mean(axis=(0, 2))
+
     def paired(self, first: str, second: str) -> tuple[Array, Array]:
         """The rows of two methods that belong to the replicates which both have finished."""
         a, b = self.entries[first].replicates, self.entries[second].replicates

@@ -15,13 +15,12 @@ from bayesego.campaign.campaign import Campaign
 from bayesego.errors import InputError
 from bayesego.study.code import Code, accepted
 from bayesego.study.fingerprint import code_digest, digest
-from bayesego.study.objectives import Objective
+from bayesego.study.objectives import Objective, StudyProblem
 from bayesego.study.spec_keys import SEARCH
 from bayesego.study.trial import Trial
 from bayesego.surrogates.registry import DEFAULT, NAMES, resolve, to_record
 from bayesego.tables import read_text, read_toml
 
-PROGRAM = "program_digest"  # of the Python file that a model's TOML names
 _COSMETIC = ("label", "replicates")
 
 
@@ -43,6 +42,9 @@ class Method:
     def is_one_shot(self) -> bool:
         return self.settings.get("design") == "maximin"
 
+    def design_on(self, case: StudyProblem) -> str:
+        return self.settings.get("design", case.settings["design"])
+
     def identity(self) -> dict[str, Any]:
         """All that the spec says of how the method runs."""
         own = {key: value for key, value in self.settings.items() if key not in _COSMETIC}
@@ -59,28 +61,34 @@ class Method:
         if file and file.suffix.lower() == ".py":
             read_text(file)  # says why, if it cannot be read
             return replace(self, defaults={"model": code_digest(file, None, file.parent)})
-        known = {}
-        if file:
-            record = read_toml(file)
-            if isinstance(program := record.get("model"), str) and program.lower().endswith(".py"):
-                source = hashlib.sha256(read_text(file.parent / program).encode()).hexdigest()
-                known = {PROGRAM: source[:32], "file_digest": digest(record)}
-                record = {key: value for key, value in record.items() if key != "model"}
-        if run_code or (not known and record.get("kind", DEFAULT) in NAMES):
-            record = to_record(self.model())
-        return replace(self, defaults={**record, **known})
+        record = read_toml(file) if file else record
+        program = record.get("model") if file else None
+        if program is None and record.get("kind", DEFAULT) in NAMES:
+            return replace(self, defaults=to_record(self.model()))
+        known = {"settings_digest": digest(record)}
+        if file and isinstance(program, str) and program.lower().endswith(".py"):
+            source = read_text(file.parent / record.pop("model"))
+            known["program_digest"] = hashlib.sha256(source.encode()).hexdigest()[:32]
+        built = to_record(self.model()) if run_code else {"unbuilt": record}
+        return replace(self, defaults=built | known)
 
     def made(self, header: Mapping[str, Any]) -> bool:
-        """Whether a store's header is this method's. A setting that only one version of a
-        surrogate has does not make it another method."""
+        """Whether a header of the store is this method's.
+
+        A setting that only one version of a surrogate has does not make it another method.
+        """
         old, new = header["defaults"], self.defaults
-        # A header that lacks the program's digest may still have it in the name of its module.
-        modules = re.findall(r"model_code\.\w*_([0-9a-f]{32}):", str(old)) if PROGRAM in new else []
-        return (
-            digest(header["method"]) == digest(self.identity())
-            and all(digest(old[key]) == digest(new[key]) for key in old.keys() & new.keys())
-            and all(module == new[PROGRAM] for module in modules)
+        if "settings_digest" not in old:
+            new = {**new.get("unbuilt", {}), **new}
+            old = {**old, **_program_named_in(old)}
+        return digest(header["method"]) == digest(self.identity()) and all(
+            digest(old[key]) == digest(new[key]) for key in old.keys() & new.keys()
         )
+
+    def is_unverified(self, header: Mapping[str, Any]) -> bool:
+        """Whether only running a model's program would show that it still gives that header."""
+        old = {**header["defaults"], **_program_named_in(header["defaults"])}
+        return {"unbuilt", "program_digest"} <= self.defaults.keys() - old.keys()
 
     def model(self, **offered: Any) -> Any:
         """A new surrogate or regressor. A user's class gets what it names of `offered`."""
@@ -143,6 +151,12 @@ class Method:
     def _model_file(self) -> Path | None:
         name = self.settings.get("surrogate", {}).get("file")
         return self.folder / str(name) if name else None
+
+
+def _program_named_in(defaults: Mapping[str, Any]) -> dict[str, str]:
+    """The module of a model file has a digest of its source in its name."""
+    found = re.search(r"model_code\.\w*_([0-9a-f]{32}):", str(defaults))
+    return {"program_digest": found[1]} if found else {}
 
 
 def _follow(campaign: Campaign, trial: Trial) -> None:

@@ -12,10 +12,14 @@ import numpy as np
 from bayesego import problems
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
+from bayesego.campaign.outcomes import read_result
+from bayesego.campaign.spec import load_spec
 from bayesego.designs import maximin_lhd
 from bayesego.errors import InputError, RunFailed
+from bayesego.simulators.retrying import PassingFailure
 from bayesego.space import Point, Real, Space
 from bayesego.study.code import Code, accepted
+from bayesego.study.simulator import simulator_digest
 
 Table = Mapping[str, Any]
 
@@ -53,22 +57,24 @@ class Objective:
         return -1.0 if self.maximize else 1.0
 
     def evaluate(self, x: Table) -> Outcome:
-        """Only `RunFailed` or a value that is not finite is a failed run; other errors pass on."""
-        point = dict(x)
+        """Only `RunFailed` or a missing value is a failed run; other errors pass on."""
+        point, needed = dict(x), [self.response, *self.limits]
         try:
             if self.space.constraints and not self.space.contains([point])[0]:
                 raise RunFailed("the inputs break a constraint")
             answer = self.function(self._argument(point))
-            named = answer if isinstance(answer, Mapping) else {self.response: answer}
-            outputs = {name: _number(named[name]) for name in (self.response, *self.limits)}
-            if not all(map(math.isfinite, outputs.values())):
-                raise RunFailed(f"the answer was {answer}")
+        except PassingFailure:  # it says nothing of the point, so the replicate must run again
+            raise
         except RunFailed as error:
-            return Outcome(point, {}, math.nan, math.nan, math.nan, str(error) or "failed")
-        y = outputs[self.response]
+            answer = error
+        if isinstance(answer, Mapping):  # a study keeps no other outputs
+            answer = {name: answer[name] for name in needed if name in answer}
+        _, y, outputs, reason = read_result(answer, needed[:1], needed)
+        if y is None:
+            return Outcome(point, {}, math.nan, math.nan, math.nan, reason or "failed")
         if not self._within_limits(outputs):
             return Outcome(point, outputs, y, math.nan, math.nan, "an output broke its limit")
-        score = _number(self.truth(self._argument(point))) if self.truth else y
+        score = float(np.asarray(self.truth(self._argument(point))).item()) if self.truth else y
         return Outcome(point, outputs, y, y, score)
 
     def design(self, n: int, rng: np.random.Generator, *, corners: bool = False) -> Array:
@@ -183,9 +189,6 @@ class StudyProblem:
         )
 
     def _simulator(self) -> Objective:
-        from bayesego.campaign.spec import load_spec  # these spare other workers pandas
-        from bayesego.study.simulator import simulator_digest
-
         path = self.folder / self.settings["simulator"]
         spec = load_spec(path)
         response = self._response(spec)
@@ -207,7 +210,3 @@ class StudyProblem:
 
     def _callable(self) -> Any:
         return self.code.load() if self.code else problems.get(self.settings["builtin"])
-
-
-def _number(value: Any) -> float:
-    return float(np.asarray(value, dtype=float).item())

@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bayesego._types import Array
 
@@ -21,31 +22,31 @@ _MANY_PROBLEMS = 10
 
 
 class Ranking:
-    """`losses` has a column for each method and a row for each independent observation.
+    """Methods that ran on the same problems, ranked in each replicate that they all have.
 
-    Only contests that all its methods entered count, and a failure loses to any result.
+    A failure loses to any result.
     """
 
     def __init__(self, losses: pd.DataFrame) -> None:
-        contest = LOSS_COLUMNS[:4]
+        contest, methods = LOSS_COLUMNS[:4], losses.method.unique()
         worst = losses.groupby(contest).loss.transform("max").fillna(0.0)
         filled = losses.assign(loss=losses.loss.fillna(worst + 1))
-        wide = _complete(filled.pivot(index=contest, columns="method", values="loss"))
-        self.left_out = [name for name in losses.method.unique() if name not in wide]
-        wide = wide[[name for name in losses.method.unique() if name in wide]]
-        self.n_problems = wide.index.get_level_values("problem").nunique()
-        self.by_problem = self.n_problems >= _MANY_PROBLEMS
-        unit = ["problem", "group"] + ["replicate"] * (not self.by_problem)
-        self.losses = wide.groupby(unit, sort=False).mean()
+        wide = filled.pivot(index=contest, columns="method", values="loss")[methods]
+        self.methods = _most_comparable(wide)
+        self.left_out = [name for name in methods if name not in self.methods]
+        self._losses = wide[self.methods]
         # Every problem weighs the same, however many replicates and sizes it has.
-        self._ranks = wide.rank(axis=1).groupby(["problem", "group"], sort=False).mean()
+        self._ranks = self._losses.dropna().rank(axis=1).groupby(["problem", "group"]).mean()
+        self.n_problems = len(self._ranks)
+        self.by_problem = self.n_problems >= _MANY_PROBLEMS
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
         """A row for each pair, with the `better` and the `worse` and Holm's adjusted `p`."""
-        rows = []
-        for first, second in combinations(self.losses, 2):
-            lead, p = signed_rank((self.losses[second] - self.losses[first]).to_numpy())
+        rows, independent = [], ["problem"] if self.by_problem else ["problem", "replicate"]
+        for first, second in combinations(self.methods, 2):
+            gaps = (self._losses[second] - self._losses[first]).dropna()
+            lead, p = signed_rank(gaps.groupby(independent).mean().to_numpy())
             rows.append((first, second, p) if lead >= 0 else (second, first, p))
         pairs = pd.DataFrame(rows, columns=["better", "worse", "p"])
         return pairs.assign(p=holm(pairs.p.to_numpy(dtype=float)))
@@ -61,11 +62,20 @@ class Ranking:
                 table[f"rank in {group}"] = ranks.mean()
         return table.rename_axis("method").reset_index()
 
+    def ties(self) -> list[tuple[int, int]]:
+        """The longest stretches of the table's rows, first and last, that hold no clear pair."""
+        table = self.table()
+        row = {name: k for k, name in enumerate(table.method)}
+        clear = [sorted((k, row[name])) for k, own in enumerate(table.beats) for name in own]
+        first_row: dict[int, int] = {}
+        for first in range(len(table)):
+            last = min((j for i, j in clear if i >= first), default=len(table)) - 1
+            first_row.setdefault(last, first)
+        return [(first, last) for last, first in first_row.items() if first < last]
+
 
 def signed_rank(gaps: Array) -> tuple[float, float]:
     """The sum of the signed ranks, which says who leads, and its two-sided p-value."""
-    from scipy import stats
-
     gaps = gaps[gaps != 0]
     if not len(gaps):
         return 0.0, 1.0
@@ -81,8 +91,19 @@ def holm(p: Array) -> Array:
     return np.minimum(adjusted, 1.0)[np.argsort(order)]
 
 
-def _complete(wide: pd.DataFrame) -> pd.DataFrame:
-    """Drop the methods that ran least, and then the gaps, so as to keep the most comparisons."""
-    order = wide.count().sort_values(ascending=False, kind="stable").index
-    options = [wide[order[:k]].dropna() for k in range(len(order), 0, -1)]
-    return max(options, key=lambda kept: len(kept) * (kept.shape[1] - 1), default=wide)
+def _most_comparable(wide: pd.DataFrame) -> list[str]:
+    """Leave out the methods that ran on the fewest problems, if the rest then share enough more."""
+
+    def worth(methods: pd.Index) -> int:
+        return (len(methods) - 1) * len(wide[methods].dropna().groupby("problem"))
+
+    order = (
+        wide.notna()
+        .groupby("problem")
+        .any()
+        .sum()
+        .sort_values(ascending=False, kind="stable")
+        .index
+    )
+    best = max((order[:k] for k in range(len(order), 0, -1)), key=worth, default=order)
+    return [name for name in wide if name in best]

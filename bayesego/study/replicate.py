@@ -18,6 +18,7 @@ from bayesego.study.cases import Case
 from bayesego.study.fingerprint import own_version
 from bayesego.study.methods import Method
 from bayesego.study.objectives import Objective, Outcome, StudyProblem
+from bayesego.study.scoring import score_replicate
 from bayesego.study.store import Record
 from bayesego.study.trial import Trial, TrialOver
 
@@ -43,8 +44,6 @@ def run_replicate(job: Job) -> Report:
         if job.method is None:
             return Report({}, cast(Case, job.problem).runs(job.replicate))
         if isinstance(job.problem, Case):
-            from bayesego.study.scoring import score_replicate
-
             record = score_replicate(job.problem, job.method, job.replicate, job.design or {})
             return Report(record, None, _versions(job.problem, job.method))
         return _optimise(job, job.method)

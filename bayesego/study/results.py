@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bayesego.analysis.words import listing
 from bayesego.study.methods import Method
 from bayesego.study.objectives import StudyProblem
 from bayesego.study.ranking import Ranking
@@ -36,10 +37,15 @@ class Results(ABC):
         self._study, self._store = study, Store(study.output)
         self.title, self.seed, self.n_run = study.title, study.seed, n_run
         self.folder: Path = study.output
-        self.notes: list[str] = []
+        self._remarks: dict[tuple[str, str], list[str]] = {}  # the problems that each holds for
         self._versions: dict[str, set[str]] = {}
         entries = [self._read(pairing, outdated) for pairing in study.pairings]
         self.entries = [entry for entry in entries if entry.records or entry.errors]
+        self.notes = [
+            f"{method} on {place} {remark}"
+            for (method, remark), places in self._remarks.items()
+            for place in (places if len(places) <= 3 else [listing(places, 3)])
+        ]
 
     @property
     def versions(self) -> dict[str, list[str]]:
@@ -99,22 +105,24 @@ class Results(ABC):
 
     def _read(self, pairing: Pairing, outdated: bool) -> Entry:
         problem, method, wanted = pairing.problem, pairing.method, range(pairing.replicates)
-        place = f"{method.name} on {problem}"
-        log, older = self._store.log(problem, method), None
+        log, remarks = self._store.log(problem, method), []
         if not log.headers:
             older = next((old for old in self._store.variants(problem, method) if old.done), None)
-        current = (other.problem for other in self._study.pairings)
-        if older and outdated:
-            self.notes.append(f"{place} is shown as it last ran; it has changed since.")
-            log = older
-        elif older:
-            self.notes.append(f"{place} has changed, so its earlier results are left out.")
-        elif not log.headers and self._store.has_other_form(problem, current):
-            self.notes.append(f"{place} has no results since the problem or the seed changed.")
+            if older and outdated:
+                remarks.append("is shown as it last ran; it has changed since.")
+                log = older
+            elif older:
+                remarks.append("has changed, so its earlier results are left out.")
+            elif self._store.has_other_form(problem, (p.problem for p in self._study.pairings)):
+                remarks.append("has no results since the problem or the seed changed.")
+        elif all(map(method.is_unverified, log.headers)):
+            remarks.append("is shown as it ran; a run would check its model's program.")
         records = [log.done[k] for k in wanted if k in log.done]
         errors = {k: log.errors[k] for k in wanted if k in log.errors}
         if len(records) + len(errors) < len(wanted):
-            self.notes.append(f"{place} has {len(records)} of {len(wanted)} replicates.")
+            remarks.append(f"has {len(records)} of {len(wanted)} replicates.")
+        for remark in remarks:
+            self._remarks.setdefault((method.name, remark), []).append(str(problem))
         for header in log.headers:
             for name, version in header["versions"].items():
                 self._versions.setdefault(name, set()).add(version)

@@ -47,7 +47,7 @@ def score_replicate(case: Case, method: Method, replicate: int, kept: Mapping[st
         splits = [split]
         record["data"] = _data_digest(splits)
     _warm_up(method, splits[0].U.shape[1])
-    if case.design(method) == "sequential":
+    if method.design_on(case) == "sequential":
         record["design_s"], split = _extend(split, case, method, objective, noise_sd, replicate)
         splits = [split]
 
@@ -80,7 +80,7 @@ def rehearse(case: Case, method: Method, dim: int) -> None:
             if type(error).__name__ == "InvalidParameterError":  # scikit-learn checks only now
                 raise InputError(str(error)) from None
             continue  # it may need more runs, or else its replicates will show it as failed
-        if case.design(method) == "sequential" and _is_point(predictive):
+        if method.design_on(case) == "sequential" and _is_point(predictive):
             raise InputError(
                 "It gives no uncertainty, which a sequential design needs. "
                 'Give the method design = "maximin".'
@@ -108,7 +108,7 @@ def _sampled(
     case: Case, method: Method, replicate: int, kept: Mapping[str, Any]
 ) -> tuple[Split, float]:
     """The runs with their added noise, and the sd of that noise."""
-    design = case.design(method)
+    design = method.design_on(case)
     samples = [kept.get(role) or s.runs(replicate) for role, s in case.samples(method).items()]
     U, y, test_U, test_y = (np.array(sample[key]) for sample in samples for key in ("U", "y"))
     spread = (test_y if design == "sequential" else y).var(ddof=1)  # a first design is too small

@@ -6,9 +6,8 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
-from bayesego._settings import Count, Table, Texts, Whole, check
+from bayesego._settings import Count, Table, Texts, Whole, check, within
 from bayesego.study.fingerprint import digest, files_digest
-from bayesego.study.spec_keys import within
 from bayesego.tables import read_toml
 
 # The keys that are read here. The whole spec is checked before it runs.

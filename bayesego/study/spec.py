@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesego import problems
-from bayesego._settings import check
+from bayesego._settings import check, within
 from bayesego.designs.hypercubes import MAX_OPTIMISED
 from bayesego.errors import MAX_ROWS, InputError, check_count, unknown
 from bayesego.study import spec_keys as keys
@@ -18,7 +18,6 @@ from bayesego.study.code import Code
 from bayesego.study.methods import Method
 from bayesego.study.objectives import StudyProblem
 from bayesego.study.simulator import simulator_digest, simulator_settings
-from bayesego.study.spec_keys import within
 from bayesego.tables import read_toml
 
 Table = Mapping[str, Any]

@@ -1,7 +1,6 @@
 """The keys that each table of a study's spec may hold, with the type of each."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta
@@ -65,14 +64,6 @@ class Grammar(NamedTuple):
             place = f'to a study with measure = "{name}". Set that at the top, or remove the key.'
             elsewhere[place] = {key: kind for key, kind in foreign.items() if key not in own}
         check_table(table, keys, elsewhere)
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _said(kind: Any, words: str) -> Any:

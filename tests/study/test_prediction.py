@@ -159,6 +159,7 @@ def test_sequential_designs_start_alike_and_go_where_the_model_is_unsure(tmp_pat
     parts = [top, "[problems.gramacy_lee]", regressor("Spy"), "[methods.kriging]", once]
     frame = study.run(write_prediction(tmp_path, *parts, replicates=1, sizes=[7])).to_frame()
     assert frame.n_train.tolist() == [7] * 3
+    assert frame.design.tolist() == ["sequential", "sequential", "random"]
     assert frame.design_seconds.notna().tolist() == [True, True, False]
     X = seen(tmp_path)[-1]["X"][:, 0]
     assert sorted(X[:4] * 4 // 1) == [0, 1, 2, 3]

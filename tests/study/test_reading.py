@@ -1,7 +1,6 @@
 """Reading results runs no code, and finds what a run stored."""
 
 import json
-import os
 import subprocess
 import sys
 
@@ -62,8 +61,8 @@ def test_a_class_from_a_model_file_is_not_called_up_by_its_name(tmp_path):
     kind = study.run(spec).entries[0].settings["surrogate"]["kind"]
     (tmp_path / "ran").unlink()
     (tmp_path / "model.toml").write_text(f'kind = "{kind}"')
-    script = f"import bayesego as be; assert be.study.load({str(spec)!r}).entries"
-    subprocess.run([sys.executable, "-c", script], check=True, env=os.environ)
+    script = f"import bayesego as be; assert be.study.load({str(spec)!r}).notes"
+    subprocess.run([sys.executable, "-c", script], check=True)
     assert not (tmp_path / "ran").exists()
 
 
@@ -90,7 +89,11 @@ def test_records_without_the_digests_of_a_models_files_still_count(tmp_path):
     path.rename(path.with_name("named-0.jsonl")).write_text(
         f"{json.dumps(header)}\n{json.dumps(record)}\n"
     )
-    assert (study.load(spec).notes, study.run(spec).n_run) == ([], 0)
+    (note,) = (results := study.load(spec)).notes
+    assert "would check its model" in note and len(results.summary()) == 1
+    assert ((results := study.run(spec)).notes, results.n_run) == ([], 0)
+    edit(tmp_path / "model.py", "=1", "=2")
+    assert study.run(spec).n_run == 1
 
 
 def test_a_record_says_which_source_made_it_and_a_huge_seed_serves(tmp_path):
@@ -100,3 +103,8 @@ def test_a_record_says_which_source_made_it_and_a_huge_seed_serves(tmp_path):
     assert bayesego("study", spec, "--report-only").status == 0
     page = (tmp_path / "study.results" / "report.html").read_text("utf-8")
     assert source in page and str(2**70) in page
+
+
+def test_like_notes_on_many_problems_are_one(tmp_path):
+    spec = write_spec(tmp_path, "problems = ['branin', 'cliff', 'spike4', 'hartman3']", RANDOM)
+    assert study.load(spec).notes == ["random on branin, cliff and 2 more has 0 of 3 replicates."]
