@@ -16,9 +16,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
 
 import bayesego as be
+from bayesego.surrogates.archive import to_json
 from bayesego.surrogates.diagnostics import diagnose
-from bayesego.surrogates.registry import NAMES, from_record, resolve, to_record
-from bayesego.surrogates.storage import to_json
+from bayesego.surrogates.registry import NAMES, from_record, resolve
 
 MODELS = Path(__file__).parents[2] / "models"
 
@@ -95,7 +95,7 @@ def test_every_named_surrogate_is_under_contract():
 def test_settings_are_frozen_and_survive_json(surrogate):
     with pytest.raises(dataclasses.FrozenInstanceError):
         surrogate.noise = True
-    assert from_record(json.loads(to_json(to_record(surrogate)))) == surrogate
+    assert from_record(json.loads(to_json(surrogate.to_record()))) == surrogate
 
 
 def test_predicts_new_points(posterior):
@@ -140,6 +140,25 @@ def test_paths_have_the_predicted_mean_and_spread(posterior):
 def test_paths_are_joint(posterior):
     paths = posterior.draws(NEW[[0, 0]], 50, rng=1)
     assert np.std(paths[:, 0] - paths[:, 1]) < 0.1 * paths[:, 0].std()
+
+
+def test_functions_can_be_evaluated_again(posterior):
+    functions, sd = posterior.functions(5, rng=1), posterior.sd(NEW)
+    values = functions(NEW)
+    assert values.shape == (5, len(NEW))
+    assert functions(NEW[:0]).shape == (5, 0)
+    close = {"rtol": 0, "atol": 1e-3 * sd.max()}
+    assert_allclose(functions(NEW[:6:-1]), values[:, :6:-1], **close)
+    assert_allclose(functions(NEW[3]), values[:, [3]], **close)
+    assert_array_equal(posterior.functions(5, rng=1)(NEW), values)
+    assert len(np.unique(values[:, sd.argmax()])) == 5
+
+
+def test_functions_have_the_predicted_mean_and_spread(posterior):
+    n = posterior.n_draws * -(-400 // posterior.n_draws)
+    values, sd = posterior.functions(n, rng=1)(NEW[:6]), posterior.sd(NEW[:6])
+    assert (np.abs(values.mean(axis=0) - posterior.mean(NEW[:6])) < 5 * sd / np.sqrt(n)).all()
+    assert_allclose(values.std(axis=0), sd, rtol=0.3)
 
 
 def test_covariance_agrees_with_the_scale(posterior):
@@ -223,6 +242,7 @@ def test_noise_is_smoothed(surrogate):
     assert_learned(fit.mean(NEW))
     noise = np.sqrt(np.mean(fit.sd(X, noise=True) ** 2 - fit.sd(X) ** 2))
     assert 0.25 < noise < 1.25
+    assert np.mean(fit.parameters()["noise_sd"]) == pytest.approx(noise, rel=0.3)
 
 
 def test_warm_start_survives_storage_and_a_new_run(surrogate, posterior):
@@ -247,7 +267,7 @@ def test_a_warm_start_from_other_runs_does_no_harm(surrogate, posterior):
 
 
 def test_a_warm_start_with_other_inputs_is_ignored(surrogate, posterior):
-    if to_record(surrogate)["kind"] == "pymc":
+    if surrogate.to_record()["kind"] == "pymc":
         pytest.skip("would compile a second model; the bridge's own tests cover it")
     line = X[:, :1]
     fit = surrogate.fit(line, np.sin(line[:, 0]), rng=0, warm_start=posterior)
@@ -278,6 +298,10 @@ def test_chains_reach_arviz_with_names(surrogate):
         assert values.shape[:2] == (n_chains, fit.n_draws // n_chains)
     idata = fit.to_arviz()
     assert idata.posterior["surface"].dims == ("chain", "draw", "run")
+    for group in (idata.log_likelihood, idata.posterior_predictive):
+        assert group["y"].shape == idata.posterior["surface"].shape
+        assert np.isfinite(group["y"]).all()
+    assert_learned(idata.posterior_predictive["y"].mean(["chain", "draw"]).values, X)
     assert list(idata.constant_data["input"].values) == ["angle", "load"]
     assert json.dumps(diagnose(fit).to_record(), allow_nan=False)
 

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bayesego as be
 from bayesego.surrogates import model_code
-from bayesego.surrogates.registry import from_record, to_record
+from bayesego.surrogates.registry import from_record
 
 MODELS = Path(__file__).parents[2] / "models"
 PROGRAMS = ["pymc_gp.py", "warped_gp.py", "varying_lengthscale.py", "particle_bart.py"]
@@ -36,8 +37,6 @@ def write(path, text, encoding="utf-8"):
 
 
 def load_program(name):
-    if "bart" in name:
-        pytest.importorskip("pymc_bart")
     return be.load_model(MODELS / name)
 
 
@@ -64,6 +63,8 @@ def test_gp_programs_give_a_valid_process(name):
     assert_allclose(np.einsum("qii->qi", covariance), fit.predictive(points).scale ** 2, atol=1e-8)
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="pymc-bart 0.13 needs Python 3.12")
 def test_pymc_bart_keeps_the_trees_that_were_sampled(tmp_path):
     surrogate = load_program("particle_bart.py").replace(n_draws=5, n_burn=100, thin=3)
     surrogate.replace(n_chains=2).fit(X, Y, rng=0).save(tmp_path / "fit.npz")
@@ -71,6 +72,9 @@ def test_pymc_bart_keeps_the_trees_that_were_sampled(tmp_path):
     first, second = fit.parameters()["trees"]
     assert_allclose(fit.draws(X), Y.mean() + Y.std() * np.vstack([first, second]), atol=1e-6)
     assert np.abs(fit.mean(X) - Y).mean() < 0.5 * Y.std()
+    assert_allclose(fit.functions()(X), fit.draws(X))
+    densities = stats.norm.logpdf(Y, fit.draws(X), fit.parameters()["noise_sd"].reshape(-1, 1))
+    assert_allclose(np.vstack(fit.to_arviz().log_likelihood["y"].values), densities, atol=1e-3)
 
 
 @pytest.mark.slow
@@ -172,7 +176,33 @@ def test_a_record_cannot_name_other_code(tmp_path, monkeypatch):
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.parametrize("kind", ["{}:Stiff", "{}.py", "pymc", "transformed"])
+def test_opening_a_stored_file_imports_no_module_that_it_names(kind, tmp_path, monkeypatch):
+    module = f"m{uuid.uuid4().hex}"
+    write(tmp_path / f"{module}.py", OWN_CLASS.format(marker=str(tmp_path / "ran")))
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    record = {"kind": kind.format(module)}
+    record |= {"model": f"{module}:model"} if kind == "pymc" else {}
+    if kind == "transformed":
+        record |= {"transform": "log", "surrogate": {"kind": f"{module}:Stiff"}}
+    with monkeypatch.context() as patch:
+        patch.setattr(be.Kriging, "settings", lambda self: record)
+        fit = be.Kriging().fit(X, Y + 2)
+        fit.samples["draw.level"] = np.zeros((1, 1))
+        fit.save("fit.npz")
+        campaign = be.Campaign({"x": (0, 1)}, surrogate="kriging", path="runs.db")
+        campaign.extend([{"x": x} for x in X], Y + 2)
+    reopened = be.Campaign.open("runs.db")
+    assert len(reopened.runs) == len(X)
+    for use in (lambda: be.load("fit.npz").mean(X), reopened.posterior):
+        with pytest.raises(be.InputError):
+            use()
+    assert module not in sys.modules
+    assert not (tmp_path / "ran").exists()
+
+
 def test_a_program_serves_without_a_writable_home(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(write(tmp_path / "not a folder", "")))
     surrogate = be.load_model(write(tmp_path / "homeless.py", "def model(X, y): ..."))
-    assert from_record(to_record(surrogate)) == surrogate
+    assert from_record(surrogate.to_record()) == surrogate

@@ -2,9 +2,11 @@ import numpy as np
 import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bayesego as be
 from bayesego.surrogates.pymc_bridge import model as bridge
+from bayesego.surrogates.transformed import with_transform
 
 pytestmark = pytest.mark.usefixtures("uncompiled")
 
@@ -63,7 +65,8 @@ def test_a_linear_model_has_its_conjugate_posterior():
 def test_gp_predictions_are_those_of_pymc():
     surrogate = be.PyMCSurrogate(model=process, **SHORT)
     fit = surrogate.fit(X, Y, rng=0)
-    point = {name: values[0, 2] for name, values in fit.parameters().items()}
+    point = {name: fit.parameters()[name][0, 2] for name in ("lengthscale", "level")}
+    assert_allclose(fit.parameters()["noise_sd"], 0.3 * Y.std())
     program = surrogate.program(fit.data)
     mean, covariance = program.result.predict(NEW[:, None], point, model=program.model)
     assert_allclose(fit.predictive(NEW).loc[2], Y.mean() + Y.std() * mean)
@@ -75,6 +78,18 @@ def test_gp_predictions_are_those_of_pymc():
     K = np.exp(-0.5 * (X[:, None] - X) ** 2 / point["lengthscale"] ** 2) + 0.090001 * np.eye(12)
     first = point["level"] + K[0, 1:] @ np.linalg.solve(K[1:, 1:], Z[1:] - point["level"])
     assert fit.leave_one_out().loc[2, 0] == pytest.approx(Y.mean() + Y.std() * first)
+
+
+def test_arviz_gets_the_models_own_likelihood_in_the_units_of_y():
+    def robust(X, y):
+        level = pm.Normal("level")
+        pm.StudentT("y", nu=3, mu=level, sigma=0.5, observed=y)
+        return lambda X: level + 0 * X[:, 0], 0.5
+
+    surrogate = with_transform(be.PyMCSurrogate(model=robust, **SHORT), "log")
+    idata = surrogate.fit(X, np.exp(Y), rng=0).to_arviz()
+    expected = stats.t.logpdf(Y, 3, np.log(idata.posterior["surface"]), 0.5 * Y.std()) - Y
+    assert_allclose(idata.log_likelihood["y"], expected)
 
 
 def test_a_campaign_compiles_once(compilations):

@@ -1,13 +1,13 @@
 import pytest
 
 import bayesego as be
-from bayesego.surrogates.registry import DEFAULT, resolve, to_record
+from bayesego.surrogates.registry import DEFAULT, resolve
 
 
 def test_every_way_to_name_a_surrogate(tmp_path):
     kriging = be.Kriging(trend="linear")
     (tmp_path / "k.toml").write_text('kind = "kriging"\ntrend = "linear"')
-    for form in (kriging, to_record(kriging), tmp_path / "k.toml", str(tmp_path / "k.toml")):
+    for form in (kriging, kriging.to_record(), tmp_path / "k.toml", str(tmp_path / "k.toml")):
         assert resolve(form) == kriging
     assert resolve("Treed-GP") == be.TreedGP()
     assert resolve(None) == resolve(DEFAULT)
@@ -21,6 +21,8 @@ def test_every_way_to_name_a_surrogate(tmp_path):
         (3, "Unknown surrogate"),
         (be.Kriging, r"Kriging\(\)"),
         ("absent.toml", "absent.toml"),
+        ({"kind": "bart", "transform": "sqrt"}, "Unknown transform"),
+        ({"kind": "transformed", "surrogate": "model.py"}, "kind of the surrogate itself"),
         ({"kind": "forest"}, "Unknown kind"),
         ({"kind": "kriging", "nuget": 1}, "Did you mean 'nugget'"),
         ({"kind": "kriging", "noise": "false"}, "noise"),

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import bayesego as be
-from bayesego.surrogates.registry import from_record, resolve, to_record
+from bayesego.surrogates.registry import from_record, resolve
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import ChainedWarp, warp_for
 
@@ -55,6 +55,7 @@ def test_answers_are_those_for_the_logarithm_mapped_back(model, name, sign):
     logs = model.fit(X, sign * np.log(Y), rng=0)
     assert_array_equal(fit.data.y, sign * Y)
     assert_allclose(fit.draws(NEW, 5), sign * np.exp(sign * logs.draws(NEW, 5)))
+    assert_allclose(fit.functions(2)(NEW), sign * np.exp(sign * logs.functions(2)(NEW)))
     ends = np.array(logs.interval(NEW, 0.99, noise=True))
     assert_allclose(fit.interval(NEW, 0.99, noise=True), sign * np.exp(sign * ends), rtol=1e-5)
     density = logs.predictive(X, noise=True).logpdf(sign * np.log(Y)) - np.log(Y)
@@ -118,7 +119,7 @@ def test_settings_are_those_of_the_inner_surrogate():
     assert surrogate.surrogate == be.GP(noise=True, n_chains=3)
     assert (surrogate.noise, surrogate.n_chains, surrogate.transform) == (True, 3, "log")
     assert not surrogate.replace(noise=False).noise
-    assert from_record(to_record(surrogate)) == surrogate
+    assert from_record(surrogate.to_record()) == surrogate
     assert with_transform(surrogate, "log") is with_transform(surrogate, None) is surrogate
 
 

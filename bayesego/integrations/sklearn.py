@@ -1,0 +1,93 @@
+"""Any surrogate as a scikit-learn regressor."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array
+from bayesego.emulator import ExtrapolationWarning, emulate
+from bayesego.surrogates.registry import SurrogateLike
+
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "bayesego.integrations.sklearn needs scikit-learn 1.6 or later. "
+        "Install it with `pip install 'bayesego[sklearn]'`."
+    ) from error
+
+
+class Regressor(RegressorMixin, BaseEstimator):
+    """`bayesego.emulate` for pipelines, cross-validation and grid searches.
+
+    A DataFrame may have columns of text or categories, which need no encoding.
+
+    Args:
+        surrogate: A name, a model file, a table with a `kind`, or a surrogate object.
+        noise: Allow for noise. That is also done if rows with the same inputs differ.
+        target_transform: "log", "neglog" or "reciprocal". Predictions stay in the units of y.
+        bounds: The inputs, by name or in order, as `emulate` takes them.
+        random_state: A seed, a `RandomState` or a `Generator`.
+
+    Attributes:
+        emulator_: The fitted `Emulator`, for intervals, draws and analyses.
+    """
+
+    def __init__(
+        self,
+        surrogate: SurrogateLike = "auto",
+        *,
+        noise: bool = False,
+        target_transform: str | None = None,  # scikit-learn takes `transform` for a method
+        bounds: Any = None,
+        random_state: Any = None,
+    ) -> None:
+        self.surrogate = surrogate
+        self.noise = noise
+        self.target_transform = target_transform
+        self.bounds = bounds
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit to the runs.
+
+        Args:
+            X: The inputs, one run a row.
+            y: The response of each run.
+        """
+        runs = self._validated(X, reset=True)
+        y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float, input_name="y")
+        check_consistent_length(runs, y)
+        rng = self.random_state
+        if rng is None or isinstance(rng, np.random.RandomState):
+            rng = check_random_state(rng).randint(2**31 - 1)
+        options = {"bounds": self.bounds, "noise": self.noise, "transform": self.target_transform}
+        self.emulator_ = emulate(runs, y, self.surrogate, **options, rng=rng)
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """The posterior mean at each row.
+
+        Args:
+            X: The points.
+            return_std: Also give the posterior standard deviation of the noise-free response.
+        """
+        check_is_fitted(self, "emulator_")
+        points = self._validated(X, reset=False).to_numpy()
+        with warnings.catch_warnings():
+            # Held-out rows often lie beyond the others, so every fold would warn.
+            warnings.simplefilter("ignore", ExtrapolationWarning)
+            mean = self.emulator_.mean(points)
+            return (mean, self.emulator_.sd(points)) if return_std else mean
+
+    def _validated(self, X: Any, reset: bool) -> pd.DataFrame:
+        if isinstance(X, pd.DataFrame) and X.select_dtypes(exclude=["number", "bool"]).shape[1]:
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            return X
+        least = 2 if reset else 1
+        values = validate_data(self, X, reset=reset, dtype=float, ensure_min_samples=least)
+        return pd.DataFrame(values, columns=getattr(self, "feature_names_in_", None))
