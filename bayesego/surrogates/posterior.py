@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array, Seed
-from bayesego.errors import InputError, check_count
+from bayesego.errors import check_count
 from bayesego.surrogates import archive, inference_data, joint
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
@@ -208,12 +208,7 @@ class Posterior(ABC):
             level: The interval's probability.
             noise: Describe a new run instead, with its noise.
         """
-        if not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
-        tail = (1 - level) / 2
-        low, high = self.reduce(
-            X, lambda p: np.stack([p.quantile(tail), p.quantile(1 - tail)]), noise=noise
-        )
+        low, high = self.reduce(X, lambda each: each.interval(level), noise=noise)
         return low, high
 
     def to_arviz(self) -> Any:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from bayesego._types import Array
-from bayesego.surrogates.transforms import ChainedWarp, Logarithm, Warp
+from bayesego.errors import InputError
+from bayesego.surrogates.transforms import ChainedWarp, Logarithm, TaperedWarp, Warp
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,13 @@ class Predictive:
         """Each draw's quantile."""
         if self.scale is None:
             return self.to_response(self.loc)
-        t = special.ndtri(probability) if self.df is None else special.stdtrit(self.df, probability)
+        if self.df is None:
+            t = special.ndtri(probability)
+        elif np.ndim(probability):
+            t = special.stdtrit(self.df, probability)
+        else:  # the inverse is slow, and a treed GP has a df for each draw and point
+            distinct = np.unique(self.df)
+            t = special.stdtrit(distinct, probability)[np.searchsorted(distinct, self.df)]
         return self.to_response(self.loc + self.scale * t)
 
     def sample(self, rng: np.random.Generator) -> Array:
@@ -117,22 +124,41 @@ class Predictive:
             density = np.where(np.isfinite(t), density - np.log(self.scale), -np.inf)
         return density if self.warp is None else density + self.warp.log_slope(np.asarray(y))
 
+    def interval(self, level: float) -> Array:
+        """The ends of the mixture's central interval with this probability: (2, n_points)."""
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
+        tail = (1 - level) / 2
+        if self.scale is None:
+            return self._sample_quantiles(np.array([tail, 1 - tail]))
+        return np.stack([self.quantile(tail), self.quantile(1 - tail)])
+
+    def _sample_quantiles(self, probabilities: Array) -> Array:
+        """As `np.quantile`, which takes several times as long as sorting contiguous rows."""
+        values = self.to_response(self.loc).T.copy()
+        values.sort()
+        share, rank = np.modf(probabilities * (len(self.loc) - 1))
+        below, above = (values[:, k.astype(int)] for k in (rank, rank + (share > 0)))
+        return (below + share * (above - below)).T
+
     def quantile(self, probability: float) -> Array:
         """The quantile of the mixture, which lies between those of its draws."""
-        each = self.draw_quantile(probability)
+        warp = self.warp
         if self.scale is None:
-            return np.quantile(each, probability, axis=0)
-        low, high = each.min(axis=0), each.max(axis=0)
-        guess = np.median(each, axis=0)
-        for _ in range(100):
-            excess = self.cdf(guess) - probability
-            narrow = high - low <= 4 * np.spacing(np.abs(guess))
-            done = narrow | (np.abs(excess) < 1e-7 * min(probability, 1 - probability))
-            if done.all():
-                break
-            low, high = np.where(excess < 0, guess, low), np.where(excess < 0, high, guess)
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                newton = guess - excess / np.exp(self.logpdf(guess))
-            step = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
-            guess = np.where(done, guess, step)
-        return guess
+            return self._sample_quantiles(np.array([probability]))[0]
+        if isinstance(warp, ChainedWarp):
+            return warp.transform.inverse(replace(self, warp=warp.own).quantile(probability))
+        if len(self.loc) == 1:
+            return self.draw_quantile(probability)[0]
+        from bayesego._numerics.mixtures import mixture_quantile  # it loads Numba
+
+        if warp is None or isinstance(warp, TaperedWarp):
+            low, spread, bend = (warp.low, warp.spread, warp.bend) if warp else (0.0, 1.0, None)
+            each = replace(self, warp=warp and TaperedWarp(0.0, 1.0, warp.bend))
+            draws = each.draw_quantile(probability), self.loc, self.scale, self.df
+            return low + spread * mixture_quantile(probability, *draws, bend)
+        ends = np.quantile(self.draw_quantile(probability), [0, 1], axis=0)
+        for _ in range(52):
+            middle = ends.mean(axis=0)
+            ends = np.where(self.cdf(middle) < probability, [middle, ends[1]], [ends[0], middle])
+        return ends[1]
