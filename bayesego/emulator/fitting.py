@@ -61,11 +61,11 @@ def read(runs: Any, response: Any, inputs: Sequence[str] | None, bounds: Any) ->
         if is_file or _are_names(response):
             raise InputError("An emulator has one response. Name one column, or give X and y.")
         return _of_arrays(runs, response, inputs, bounds)
+    if isinstance(runs, np.ndarray) and response is None and not runs.dtype.names:
+        raise InputError("An array holds the inputs alone. Give their responses: emulate(X, y).")
     if not is_file and not isinstance(runs, pd.DataFrame):
         runs = _frame(runs)
-    if isinstance(bounds, list | tuple | np.ndarray) and not all(
-        isinstance(b, str) for b in bounds
-    ):
+    if _in_order(bounds):
         raise InputError("For a table, give the bounds as a dict by the inputs' names.")
     return read_runs(runs, None if response is None else str(response), inputs, bounds=bounds)
 
@@ -112,12 +112,18 @@ def fit_runs(
         table.response,
         maximize=maximize,
         source=table.source if os.path.exists(table.source) else "",
-        notes=[*left_out, *table.notes],
+        notes=[*left_out, *table.notes, *table.warnings],
     )
 
 
 def _are_names(response: Any) -> bool:
     return isinstance(response, list | tuple) and any(isinstance(name, str) for name in response)
+
+
+def _in_order(bounds: Any) -> bool:
+    """Whether bounds are a list by position, and not a dict or texts such as "r=1:9:log"."""
+    listed = isinstance(bounds, list | tuple | np.ndarray)
+    return listed and not all(isinstance(each, str) for each in bounds)
 
 
 def _frame(X: Any) -> pd.DataFrame:
@@ -147,7 +153,7 @@ def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any) -> Run
     while response in frame:
         response += " (response)"
     names = list(frame) if inputs is None else inputs
-    if bounds is not None and not isinstance(bounds, Mapping):
+    if _in_order(bounds):
         bounds = [bounds] if np.ndim(bounds[0]) == 0 and len(bounds) > len(names) == 1 else bounds
         if len(bounds) != len(names):
             raise InputError(f"Give bounds for each of the {len(names)} inputs, or a dict by name.")
@@ -159,4 +165,6 @@ def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any) -> Run
         if name in names and column.nunique() == 1 and np.isfinite(value := float(column.max()))
     }
     frame[response] = values.to_numpy()[:, 0]
-    return read_runs(frame, response, names, bounds=fixed | dict(bounds or {}))
+    if bounds is None or isinstance(bounds, Mapping):
+        bounds = fixed | dict(bounds or {})
+    return read_runs(frame, response, names, bounds=bounds)

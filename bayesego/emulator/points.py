@@ -11,7 +11,7 @@ from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Input, Real
 from bayesego.surrogates.columns import checked, named_columns
-from bayesego.tables.points import match_columns, values_of
+from bayesego.tables.points import match_columns, points_in, values_of
 from bayesego.tables.table import Table, open_table, table_of
 
 
@@ -31,11 +31,8 @@ def as_points(new: Any, space: Space) -> pd.DataFrame:
 
 def points_of_table(table: Table, space: Space) -> pd.DataFrame:
     """The inputs in a file, indexed by its row numbers."""
-    columns = match_columns(table, space.names)
-    if not len(table.rows):
-        raise InputError(f"{table.source} has a header but no rows. Add one row per point.")
-    values = {n: values_of(table, columns[n], _loosened(i)) for n, i in space.inputs.items()}
-    return pd.DataFrame(values, table.rows)
+    loose = Space({name: _loosened(input_) for name, input_ in space.inputs.items()})
+    return points_in(table, loose).set_axis(table.rows)
 
 
 def _in_order(new: Any, names: list[str]) -> dict[str, Array]:
@@ -57,7 +54,7 @@ def _values(name: str, input_: Input, column: Any) -> Array:
     try:
         values = checked(name, input_, column)
     except InputError:
-        if np.ndim(column) != 1 or np.asarray(column).dtype.kind == "f":
+        if np.ndim(column) != 1 or np.asarray(column).dtype.kind in "fcmM":
             raise
         # Texts such as "45%" or "Steel " mean here what they meant in the table of runs.
         return values_of(table_of(pd.DataFrame({name: column})), name, _loosened(input_))

@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesego._types import Array
-from bayesego.report.style import WIDTH, panels, plain
+from bayesego.report.style import BLUE, WIDTH, panels, plain
+from bayesego.space.factors import Marginal
 from bayesego.space.inputs import Choice, Input, Integer, as_input
 
 # More markers than this are drawn as a picture, to keep the page small.
 _MOST_VECTOR_POINTS = 400
+_FEW_VALUES = 12
 
 
 def inputs_of(table: pd.DataFrame) -> dict[str, Input]:
@@ -63,6 +65,22 @@ def label_input(axes: Axes, name: str, input_: Input, side: str = "x") -> None:
         bins = 3 if long_labels else 5
         is_whole = isinstance(input_, Integer)
         axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=is_whole))
+
+
+def across(input_: Input, n: int) -> Array:
+    """Up to `n` values over the whole of an input, in the order of its axis."""
+    return Marginal.over(input_).grid(n)[0]
+
+
+def band(axes: Axes, input_: Input, values: Any, middle: Any, low: Any, high: Any) -> None:
+    """A curve along an input with its interval, or bars where the input has few values."""
+    x = positions(input_, values)
+    if isinstance(input_, Choice) or len(x) <= _FEW_VALUES:
+        axes.vlines(x, low, high, color=BLUE, alpha=0.35, linewidth=5)
+        axes.plot(x, middle, "o", color=BLUE)
+    else:
+        axes.fill_between(x, low, high, color=BLUE, alpha=0.22, linewidth=0)
+        axes.plot(x, middle, color=BLUE)
 
 
 def dots(axes: Axes, x: Any, y: Any, colour: str, **options: Any) -> None:

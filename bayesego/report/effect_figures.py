@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesego.errors import InputError
-from bayesego.report.axes import inputs_of, label_input, one_per_input, positions, response_of
+from bayesego.report.axes import band, inputs_of, label_input, one_per_input, positions, response_of
 from bayesego.report.style import (
     BLUE,
     DIVERGING,
@@ -18,8 +18,6 @@ from bayesego.report.style import (
     styled,
 )
 from bayesego.space.inputs import Choice
-
-_FEW_VALUES = 12
 
 
 @styled
@@ -59,14 +57,8 @@ def effects_figure(table: pd.DataFrame) -> Figure:
     inputs, groups = inputs_of(table), table.groupby("input", sort=False)
     figure, grid = one_per_input(groups.ngroups, sharey=True)
     for axes, (name, effect) in zip(grid, groups, strict=True):
-        x = positions(inputs[name], effect.value)
         axes.axhline(0, color=GREY, linewidth=0.8)
-        if isinstance(inputs[name], Choice) or len(x) <= _FEW_VALUES:
-            axes.vlines(x, effect.low, effect.high, color=BLUE, alpha=0.35, linewidth=5)
-            axes.plot(x, effect.effect, "o", color=BLUE)
-        else:
-            axes.fill_between(x, effect.low, effect.high, color=BLUE, alpha=0.22, linewidth=0)
-            axes.plot(x, effect.effect, color=BLUE)
+        band(axes, inputs[name], effect.value, effect.effect, effect.low, effect.high)
         label_input(axes, name, inputs[name])
     figure.supylabel(f"Change in {response_of(table, 30)}")
     return figure

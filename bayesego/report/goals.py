@@ -15,7 +15,7 @@ from bayesego.campaign.goals.explore import Explore
 from bayesego.campaign.goals.objective import Objective
 from bayesego.campaign.goals.pareto import Pareto
 from bayesego.campaign.goals.robust import Robust
-from bayesego.report.axes import dots, label_input, one_per_input, positions
+from bayesego.report.axes import across, band, dots, label_input, one_per_input, positions
 from bayesego.report.style import BLUE, GREY, INK, RED, WIDTH, panels, plain, styled
 from bayesego.space import Space
 from bayesego.space.inputs import Choice
@@ -78,36 +78,19 @@ def _robust(goal: Robust, evidence: Evidence) -> Figure | None:
     controls = objective.environment.controls
     figure, axes = one_per_input(len(controls.names))
     for (name, input_), panel in zip(controls.inputs.items(), axes, strict=True):
-        C = controls.encode([best.x]).repeat(len(line := _line(controls, name, 21)), axis=0)
-        C[:, controls.columns[name]] = line
+        values = across(input_, 21)
+        C = controls.encode([best.x]).repeat(len(values), axis=0)
+        C[:, controls.columns[name]] = input_.encode(values)
         U = objective.environment.cross(C)
         paths = objective.environment.by_control(objective.paths(U, U[:0], rng))
         low, middle, high = np.quantile(objective.sign * objective.of(paths), [0.05, 0.5, 0.95], 0)
-        x = positions(input_, input_.decode(line))
-        if isinstance(input_, Choice):
-            panel.errorbar(x, middle, [middle - low, high - middle], fmt="o", color=BLUE)
-        else:
-            panel.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0)
-            panel.plot(x, middle, color=BLUE)
-        panel.plot(
-            positions(input_, [best.x[name]]),
-            np.array([best.y]),
-            "D",
-            color=RED,
-            label="recommended",
-        )
+        band(panel, input_, values, middle, low, high)
+        x = positions(input_, [best.x[name]])
+        panel.plot(x, np.array([best.y]), "D", color=RED, label="recommended")
         label_input(panel, name, input_)
     axes[0].legend()
     figure.supylabel(f"{plain(goal.describe(evidence))}, 90% band")
     return figure
-
-
-def _line(space: Space, name: str, n: int) -> Array:
-    """Up to n distinct values across an input, in its columns of the unit cube."""
-    input_ = space.inputs[name]
-    if isinstance(input_, Choice):
-        return input_.encode(input_.values)
-    return input_.encode(np.unique(input_.decode(np.linspace(0, 1, n)[:, None])))
 
 
 def _map(evidence: Evidence, value: Callable[[Array], Array], label: str) -> Figure:
@@ -131,12 +114,11 @@ def _map(evidence: Evidence, value: Callable[[Array], Array], label: str) -> Fig
 
 def _plane(panel: Axes, evidence: Evidence, value: Callable[[Array], Array], label: str) -> None:
     space = evidence.space
-    across, up = lines = [_line(space, name, 70) for name in space.names]
-    U = np.hstack([np.tile(across, (len(up), 1)), up.repeat(len(across), axis=0)])
-    ticks = [
-        positions(i, i.decode(line)) for i, line in zip(space.inputs.values(), lines, strict=True)
-    ]
-    mesh = panel.pcolormesh(*ticks, value(U).reshape(len(up), -1), rasterized=True)
+    first, second = space.inputs.values()
+    x, y = across(first, 70), across(second, 70)
+    U = np.hstack([first.encode(np.tile(x, len(y))), second.encode(y.repeat(len(x)))])
+    heights = value(U).reshape(len(y), -1)
+    mesh = panel.pcolormesh(positions(first, x), positions(second, y), heights, rasterized=True)
     panel.figure.colorbar(mesh, ax=panel, label=label)
     runs = [
         positions(i, [run.x[name] for run in evidence.done]) for name, i in space.inputs.items()

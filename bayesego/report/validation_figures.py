@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from bayesego.emulator import Emulator
-from bayesego.report.axes import dots, label_input, positions, response_of
+from bayesego.report.axes import across, dots, label_input, positions, response_of
 from bayesego.report.style import BLUE, GREY, INK, RED, SKY, panels, plain, styled
 from bayesego.space.factors import Marginal
 
@@ -59,8 +59,7 @@ def curve_figure(emulator: Emulator) -> Figure:
     """The runs and the fit, for a single input."""
     figure, (axes,) = panels(height=3.4)
     ((name, input_),) = emulator.space.inputs.items()
-    values, _ = Marginal.over(input_).grid(301)
-    values = values[np.argsort(positions(input_, values))]
+    values = across(input_, 301)
     posterior, new, x = emulator.posterior, pd.DataFrame({name: values}), positions(input_, values)
     if posterior.surrogate.noise:
         band = posterior.interval(new, noise=True)

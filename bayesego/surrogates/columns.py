@@ -56,8 +56,12 @@ def checked(name: str, input_: Input, values: Any) -> Array:
     """A column as values of an input. A prediction between two whole numbers is defined."""
     try:
         if isinstance(input_, Choice):
-            meant = {value: input_.check(value) for value in dict.fromkeys(values)}
+            meant = {
+                value: input_.check(_as_read(value, input_)) for value in dict.fromkeys(values)
+            }
             return np.array([meant[value] for value in values], dtype=object)
+        if np.asarray(values).dtype.kind in "cmM":
+            raise TypeError("Dates, durations and complex numbers are not plain numbers.")
         numbers = as_floats(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"Input {name!r}: {error}") from None
@@ -103,7 +107,7 @@ def model_box(space: Space) -> Array:
             box += [(0.0, 1.0)] * input_.width
         else:
             box.append(np.log10(coded_range(input_)) if input_.log else coded_range(input_))
-    return np.array(box, dtype=float)
+    return np.array(box, dtype=float) + lone_choices(space)[:, None]
 
 
 def model_columns(space: Space, points: Any) -> Array:
@@ -115,7 +119,14 @@ def model_columns(space: Space, points: Any) -> Array:
         else:
             values = as_floats(points[name])
             columns.append(np.log10(values) if input_.log else values)
-    return np.column_stack(columns)
+    return np.column_stack(columns) + lone_choices(space)
+
+
+def lone_choices(space: Space) -> Array:
+    """Which columns are choices of one value. Their indicator is 1, where the cube has 0."""
+    inputs = space.inputs.values()
+    lone = [isinstance(input_, Choice) and len(input_.values) == 1 for input_ in inputs]
+    return np.repeat(lone, [input_.width for input_ in inputs])
 
 
 def coded_range(input_: Any) -> tuple[float, float]:
@@ -124,22 +135,21 @@ def coded_range(input_: Any) -> tuple[float, float]:
     return input_.low - half, input_.high + half
 
 
+def _as_read(value: Any, choice: Choice) -> Any:
+    """A table's column of truth values has the categories TRUE and FALSE."""
+    text = str(value).upper()
+    return text if isinstance(value, bool | np.bool_) and text in choice.values else value
+
+
 def _is_named_point(point: Any) -> bool:
     return hasattr(point, "keys") and any(isinstance(key, str) for key in point.keys())  # noqa: SIM118
 
 
 def _of_series(series: Any, names: Sequence[str]) -> dict[str, Any] | None:
-    """A Series is one point if its index holds names, and else a column of a lone input."""
+    """A Series is one point if its index holds names, and else a column."""
     if _is_named_point(series) and (len(names) > 1 or names[0] in series):
         return _broadcast(_distinct(list(series.items())))
-    # `fit` calls a lone Series x1, whatever its name.
-    if (
-        len(names) == 1
-        and isinstance(series.name, str)
-        and (series.name == "x1" or names[0] != "x1")
-    ):
-        return {series.name: series}
-    return {series.name: series} if series.name in names else None
+    return {series.name: series} if isinstance(series.name, str) else None
 
 
 def _distinct(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
@@ -152,6 +162,9 @@ def _distinct(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
 def _broadcast(columns: dict[str, Any]) -> dict[str, Any]:
     """Repeat the lone values, so that a dict can sweep one input and hold the others."""
     lone = {n for n, v in columns.items() if isinstance(v, str) or not np.iterable(v)}
+    orders = [tuple(values.keys()) for values in columns.values() if hasattr(values, "keys")]
+    if len(set(orders)) > len(set(map(frozenset, orders))):
+        raise InputError("The columns have their rows in different orders. Make them a DataFrame.")
     columns = {n: list(v.values()) if isinstance(v, Mapping) else v for n, v in columns.items()}
     lengths = {name: len(values) for name, values in columns.items() if name not in lone}
     if len(set(lengths.values())) > 1:

@@ -15,6 +15,7 @@ from bayesego.surrogates.columns import (
     as_floats,
     by_name,
     encode,
+    lone_choices,
     model_box,
     model_names,
     named_columns,
@@ -46,7 +47,11 @@ class Data:
         columns = named_columns(X, known)
         if columns is not None:
             if self.space and not self._names_its_own(columns):
-                return encode(self.space, by_name(columns, known))
+                U = encode(self.space, by_name(columns, known))
+                # Files of the first release code a choice of one value as 1.
+                return np.where(lone_choices(self.space), self.U[0], U)
+            if self.names == ("x1",) and np.ndim(X) == 1 and list(columns) == [getattr(X, "name", 0)]:
+                columns = {"x1": X}  # `fit` calls a Series x1, whatever its name
             X = np.column_stack([_finite(*item) for item in by_name(columns, self.names).items()])
         dim = len(self.bounds)
         points = _finite("X", X)

@@ -35,7 +35,7 @@ def test_columns_are_matched_by_name_and_the_users_are_kept(predict):
     result = predict("tag;KIND;n;R\n007;B;2,5;30\n=1+1;c;1;500\n")
     rows = result.rows
     assert list(rows) == ["tag", "KIND", "n", "R", "mean", "sd", "low", "high"]
-    assert rows.tag.tolist() == ["007", "'=1+1"]
+    assert rows.tag.tolist() == ["007", "=1+1"]
     np.testing.assert_allclose(
         rows["mean"], truth(rows.R, rows.n, rows.KIND.str.lower()), atol=0.05
     )

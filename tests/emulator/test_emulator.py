@@ -101,6 +101,9 @@ def test_a_posterior_that_knows_its_inputs_reads_named_columns_in_their_units(po
         ({"P": [2, 3], "n": [1, 2, 3], "alloy": "zinc"}, "differ in length"),
         ({"P": np.ma.array([2.0, 3.0], mask=[0, 1]), "n": 2, "alloy": "zinc"}, "'P'"),
         (np.ones((2, 4)), "shape"),
+        (NEW.assign(n=pd.Timestamp("2020-01-01")), "not plain numbers"),
+        ({"P": NEW.P, "n": NEW.n[::-1], "alloy": "zinc"}, "different orders"),
+        (NEW.P, "no column for 'n'"),
     ],
 )
 def test_wrong_points_are_refused_everywhere(emulator, posteriors, new, message):
@@ -158,6 +161,13 @@ def test_the_table_holds_the_inputs_and_what_the_other_methods_give():
     assert paths[:, 2].std() == pytest.approx(emulator.sd(NEW)[1], rel=4 / np.sqrt(800))
 
 
+def test_truth_values_mean_what_they_did_in_the_runs():
+    runs = pd.DataFrame({"a": np.linspace(0, 1, 8), "on": [True, False] * 4})
+    emulator = emulate(runs, runs.a + runs.on, "kriging")
+    for model in (emulator, emulator.posterior):
+        assert_allclose(model.mean(runs), runs.a + runs.on, atol=1e-3)
+
+
 def test_an_input_named_like_a_result_is_kept():
     table = emulate({"mean": [0.0, 0.5, 1.5, 2.0], "y": [0, 1, 3, 4]}, "y", "kriging").predict([1])
     assert table["mean"][0] == 1 and table.predicted_mean[0] == pytest.approx(2, abs=0.01)
@@ -172,7 +182,7 @@ def test_extrapolation_is_named_by_row_and_input(emulator):
 def test_a_category_or_a_combination_that_was_never_run_is_extrapolation():
     a = np.linspace(0, 1, 30)
     runs = pd.DataFrame({"a": a, "b": a + 0.01 * np.sin(50 * a), "k": ["p", "q"] * 15, "y": a})
-    emulator = emulate(runs, "y", FixedGP(), bounds={"k": be.Choice(["p", "q", "r"])})
+    emulator = emulate(runs, "y", FixedGP(), inputs=["a", "b", "k"], bounds={"k": be.Choice(["p", "q", "r"])})
     with pytest.warns(ExtrapolationWarning, match="no run has k = r"):
         emulator.mean([0.5, 0.5, "r"])
     with pytest.warns(ExtrapolationWarning, match="row 1: no run combines a, b"):
@@ -201,6 +211,7 @@ def test_arrays_are_all_inputs_and_missing_responses_are_noted():
         ((np.eye(3), [1, 2, 3]), {"bounds": [(0, 1)]}, "each of the 3 inputs"),
         ((NEW, "P"), {"transform": "neglog"}, "every P below 0"),
         ((NEW, "P"), {"transform": "sqrt"}, "Unknown transform"),
+        ((np.eye(3),), {}, "inputs alone"),
         ((3.0,), {}, "must be a file"),
     ],
 )
@@ -256,6 +267,17 @@ def test_it_opens_every_released_fit_of_the_command_line(kind):
     table = Emulator.load(FITS / f"command_{kind}.npz").predict(NEW)
     then = pd.read_csv(FITS / f"command_{kind}.csv")
     pd.testing.assert_frame_equal(table, then, atol=1e-4, check_dtype=False)
+
+
+def test_a_choice_of_one_value_is_stored_as_the_release_did(tmp_path):
+    runs = pd.DataFrame({"a": np.linspace(0, 1, 6), "k": "p"})
+    emulator = emulate(runs, 3 * runs.a, FixedGP())
+    assert (emulator.data.X[:, 1] == 1).all()
+    released = be.GP(n_draws=4, n_burn=4)
+    posterior = released.fit(runs[["a"]].assign(**{"k=p": 1}), 3 * runs.a, bounds=[(0, 1)] * 2, rng=0)
+    posterior.metadata = {"space": emulator.space.to_record()}
+    posterior.save(tmp_path / "fit.npz")
+    assert_allclose(Emulator.load(tmp_path / "fit.npz").mean(runs), posterior.mean(posterior.data.X))
 
 
 def test_a_users_own_metadata_is_not_taken_for_ours(tmp_path):
