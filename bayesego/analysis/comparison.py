@@ -52,7 +52,7 @@ def compare(
     """Cross-validate surrogates on the same folds.
 
     Args:
-        runs: A table or X, as for `emulate`; or an emulator, a posterior or a campaign.
+        runs: A table or X, as for `emulate`; or the runs of an emulator or a campaign.
         response: A column's name, or y.
         surrogates: A list of names, files or objects, or a dict of those by label.
         inputs: The columns to use.

@@ -132,11 +132,14 @@ def _stored(
     from bayesego.emulator.coding import with_data
     from bayesego.emulator.emulator import emulator_of
     from bayesego.emulator.fitting import with_noise
+    from bayesego.surrogates.transformed import Transformed, with_transform
 
     emulator = emulator_of(Campaign.open(path) if kind == "campaign" else path, response)
     if surrogate or noise:
         own, data = emulator.posterior.surrogate, emulator.data
         model = with_noise(surrogate or own, noise or own.noise)
+        if isinstance(own, Transformed):
+            model = with_transform(model, own.transform)
         posterior = model.fit(data.X, data.y, bounds=data.bounds, rng=seed)
         emulator.posterior = with_data(posterior, names=data.names, space=emulator.space)
     return emulator

@@ -17,8 +17,6 @@ from bayesego.campaign.goals.pareto import Pareto
 from bayesego.campaign.goals.robust import Robust
 from bayesego.report.axes import across, band, dots, label_input, one_per_input, positions
 from bayesego.report.style import BLUE, GREY, INK, RED, WIDTH, panels, plain, styled
-from bayesego.space import Space
-from bayesego.space.inputs import Choice
 
 
 @styled

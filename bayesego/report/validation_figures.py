@@ -1,6 +1,5 @@
 """Pictures of how well a surrogate fits."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,7 +8,6 @@ from scipy import special
 from bayesego.emulator import Emulator
 from bayesego.report.axes import across, dots, label_input, positions, response_of
 from bayesego.report.style import BLUE, GREY, INK, RED, SKY, panels, plain, styled
-from bayesego.space.factors import Marginal
 
 _MOST_BARS = 150
 

@@ -50,7 +50,11 @@ class Data:
                 U = encode(self.space, by_name(columns, known))
                 # Files of the first release code a choice of one value as 1.
                 return np.where(lone_choices(self.space), self.U[0], U)
-            if self.names == ("x1",) and np.ndim(X) == 1 and list(columns) == [getattr(X, "name", 0)]:
+            if (
+                self.names == ("x1",)
+                and np.ndim(X) == 1
+                and list(columns) == [getattr(X, "name", 0)]
+            ):
                 columns = {"x1": X}  # `fit` calls a Series x1, whatever its name
             X = np.column_stack([_finite(*item) for item in by_name(columns, self.names).items()])
         dim = len(self.bounds)

@@ -41,7 +41,7 @@ def test_a_saved_fit_with_a_transform_is_analysed_in_the_units_of_y(table):
     fit, runs = table.with_suffix(".npz"), smooth_runs(30)
     assert bayesego("fit", table, "-s", "kriging", "--transform", "log", "-o", fit).status == 0
     assert bayesego("predict", fit, table).rows["mean"].to_numpy() == pytest.approx(runs.y, 1e-3)
-    record = bayesego("analyze", fit, "--json", "--minimize").json
+    record = analyze(fit, "--json", "--minimize").json  # a refit keeps the transform
     assert record["response"] == "y" and "ln(y)" in record["model"]
     assert record["spread"][0]["estimate"] == pytest.approx(runs.y.mean(), 0.02)
     assert "its own inputs" in bayesego("analyze", fit, "--transform", "log").err

@@ -182,7 +182,9 @@ def test_extrapolation_is_named_by_row_and_input(emulator):
 def test_a_category_or_a_combination_that_was_never_run_is_extrapolation():
     a = np.linspace(0, 1, 30)
     runs = pd.DataFrame({"a": a, "b": a + 0.01 * np.sin(50 * a), "k": ["p", "q"] * 15, "y": a})
-    emulator = emulate(runs, "y", FixedGP(), inputs=["a", "b", "k"], bounds={"k": be.Choice(["p", "q", "r"])})
+    emulator = emulate(
+        runs, "y", FixedGP(), inputs=["a", "b", "k"], bounds={"k": be.Choice(["p", "q", "r"])}
+    )
     with pytest.warns(ExtrapolationWarning, match="no run has k = r"):
         emulator.mean([0.5, 0.5, "r"])
     with pytest.warns(ExtrapolationWarning, match="row 1: no run combines a, b"):
@@ -274,10 +276,14 @@ def test_a_choice_of_one_value_is_stored_as_the_release_did(tmp_path):
     emulator = emulate(runs, 3 * runs.a, FixedGP())
     assert (emulator.data.X[:, 1] == 1).all()
     released = be.GP(n_draws=4, n_burn=4)
-    posterior = released.fit(runs[["a"]].assign(**{"k=p": 1}), 3 * runs.a, bounds=[(0, 1)] * 2, rng=0)
+    posterior = released.fit(
+        runs[["a"]].assign(**{"k=p": 1}), 3 * runs.a, bounds=[(0, 1)] * 2, rng=0
+    )
     posterior.metadata = {"space": emulator.space.to_record()}
     posterior.save(tmp_path / "fit.npz")
-    assert_allclose(Emulator.load(tmp_path / "fit.npz").mean(runs), posterior.mean(posterior.data.X))
+    assert_allclose(
+        Emulator.load(tmp_path / "fit.npz").mean(runs), posterior.mean(posterior.data.X)
+    )
 
 
 def test_a_users_own_metadata_is_not_taken_for_ours(tmp_path):
