@@ -145,9 +145,10 @@ def _outcomes(runs: "Runs") -> list[Any]:
 def _warn_of_broken_blends(runs: "Runs", proposals: "pd.DataFrame") -> None:
     from bayesego.tables.relations import constant_sum
 
-    if (blend := constant_sum(runs.X)) is None:
+    X = runs.X.iloc[:2000]
+    if not (names := next(filter(None, (constant_sum(X, name) for name in X)), None)):
         return
-    names, total = blend
+    total = float(f"{X[names].sum(axis=1).median():.4g}")
     if ((proposals[names].sum(axis=1) - total).abs() > 0.01 * abs(total)).any():
         rule = " + ".join(name if name.isidentifier() else f"`{name}`" for name in names)
         output.warn(

@@ -5,29 +5,24 @@ import pandas as pd
 
 from bayesego._types import Array
 
-# Measured shares may miss their total by this much of the narrowest one's range.
-_SLACK = 0.01
+# The total of measured shares may vary by this much of what one share does.
+_SLACK = 0.05
 
 _FEWEST_ROWS, _MOST_ROWS = 10, 120
-# The share of a column's variance that the others must predict. Results stand together, so a
-# column beside the response needs less.
-_BESIDE, _ELSEWHERE = 0.9, 0.995
+# The share of a column's variance that the others may leave unexplained. Results stand together,
+# so a column beside the response is allowed more.
+_BESIDE, _ELSEWHERE = 0.1, 0.005
 
 
-def constant_sum(X: pd.DataFrame) -> tuple[list[str], float] | None:
-    """Columns whose sum is the same in every row, and that sum."""
+def constant_sum(X: pd.DataFrame, name: str) -> list[str]:
+    """The columns, `name` among them, whose sum is the same in every row; or none."""
     X = X.select_dtypes("number").drop_duplicates()
-    X = X.loc[:, X.max() > X.min()]
-    if X.shape[1] < 2 or len(X) < X.shape[1] + 2:  # so few rows lie in some plane by chance
-        return None
-    spans = (X.max() - X.min()).to_numpy(float)
-    scaled = (X - X.mean()).to_numpy(float) / spans
-    flattest = np.linalg.eigh(scaled.T @ scaled)[1][:, 0]
-    used = np.abs(flattest) > 0.02
-    totals = X.loc[:, used].sum(axis=1)
-    if totals.max() - totals.min() > _SLACK * spans[used].min():
-        return None
-    return list(X.columns[used]), float(f"{totals.median():.4g}")
+    if name not in X or len(X) < X.shape[1] + 2:  # so few rows lie in some plane by chance
+        return []
+    others = (X := X - X.mean()).drop(columns=name)
+    slopes = np.linalg.lstsq(others.to_numpy(float), X[name].to_numpy(float))[0]
+    blend = [c for c in X if c == name or c in others.columns[np.abs(slopes + 1) < 0.3]]
+    return blend if X[blend].sum(axis=1).std() < _SLACK * X[name].std() else []
 
 
 def likely_results(X: pd.DataFrame, n_before: int) -> list[str]:
@@ -35,21 +30,21 @@ def likely_results(X: pd.DataFrame, n_before: int) -> list[str]:
     X = X.iloc[:: 1 + len(X) // 2000]
     if len(X) < _FEWEST_ROWS:
         return []
-    blend, _ = constant_sum(X) or ([], 0)
     varied = X.select_dtypes("number").nunique() >= max(_FEWEST_ROWS, len(X.drop_duplicates()) / 4)
     coded = {name: _coded(column) for name, column in X.items()}
     rows = _apart(np.hstack(list(coded.values())))
     found = []
     for side in (list(X.columns[n_before:]), list(X.columns[:n_before])[::-1]):
-        needed = _BESIDE
+        beside = True
         for name in side:
             others = [codes[rows] for other, codes in coded.items() if other != name]
-            tested = others and varied.get(name, False) and name not in blend
-            if tested and _predictability(np.hstack(others), coded[name][rows, 0]) > needed:
+            tested = others and varied.get(name, False)
+            predicted = tested and _is_predicted(np.hstack(others), coded[name][rows, 0], beside)
+            if predicted and not constant_sum(X[list(coded)], name):
                 found.append(name)
                 del coded[name]  # or it would predict its own causes
             else:
-                needed = _ELSEWHERE
+                beside = False
     return [name for name in X.columns if name in found]
 
 
@@ -72,10 +67,10 @@ def _apart(U: Array) -> list[int]:
     return rows
 
 
-def _predictability(U: Array, y: Array) -> float:
-    """The best leave-one-out R^2 of a few kernel ridge regressions."""
-    if len(y) < _FEWEST_ROWS or not y.std():
-        return 0.0
+def _is_predicted(U: Array, y: Array, beside: bool) -> bool:
+    """Whether one of a few kernel ridge regressions has a small leave-one-out error."""
+    if len(y) < np.clip(2 * U.shape[1] + 5, _FEWEST_ROWS, 25) or not y.std():
+        return False
     squares = (U**2).sum(axis=1)
     distances = np.maximum(squares[:, None] + squares - 2 * U @ U.T, 0) / U.shape[1]
     errors = []
@@ -85,4 +80,7 @@ def _predictability(U: Array, y: Array) -> float:
             inverse = vectors / (np.maximum(spectrum, 0) + ridge)
             residuals = inverse @ (vectors.T @ (y - y.mean())) / (inverse * vectors).sum(axis=1)
             errors.append(np.mean(residuals**2))
-    return float(1 - min(errors) / y.var())
+    # Inputs that are merely correlated tend to follow a line, and gain nothing from a curve.
+    line = np.column_stack([U, np.ones(len(y))])
+    curved = 0.3 * np.var(y - line @ np.linalg.lstsq(line, y)[0]) * (len(y) >= 2 * _FEWEST_ROWS)
+    return bool(min(errors) < (max(_BESIDE * y.var(), curved) if beside else _ELSEWHERE * y.var()))
