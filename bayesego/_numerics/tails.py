@@ -1,6 +1,7 @@
 """The tails and densities of the normal and Student's t distributions, on vectors."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -18,7 +19,7 @@ _STIRLING = (-31 / 18432, 17 / 14336, -1 / 640, 1 / 192, -1 / 8)
 def _mills_polynomial() -> tuple[float, ...]:
     """(4 + s) times Mills' ratio is smooth in (4 - s) / (4 + s), so interpolate it there."""
 
-    def scaled(x: np.ndarray) -> np.ndarray:
+    def scaled(x: Any) -> Any:
         s = 8 / (1 + x) - 4
         return (4 + s) * special.erfcx(s / math.sqrt(2)) * math.sqrt(math.pi / 2)
 

@@ -87,6 +87,11 @@ class Surrogate(ABC):
                 so start cold where it does not suit them.
         """
 
+    def chain_lengths(self, data: Data) -> dict[str, int | None]:
+        """The `n_burn`, `n_draws` and `thin` of a cold fit to these runs, for `diagnose`."""
+        names = [name for name in ("n_burn", "n_draws", "thin") if hasattr(self, name)]
+        return {name: getattr(self, name) for name in names}
+
     def replace(self, **changes: Any) -> Self:
         """Copy the surrogate with some settings changed."""
         return dataclasses.replace(self, **changes)

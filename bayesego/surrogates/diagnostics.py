@@ -1,47 +1,71 @@
 """Whether a fit's chains can be trusted."""
 
 import dataclasses
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.sampling.convergence import MIN_DRAWS, summarise
-from bayesego.surrogates.inference_data import SURFACE, per_input
+from bayesego.surrogates.inference_data import per_input
 from bayesego.surrogates.posterior import Posterior
 
 # Looser than the 1.01 and 400 usual for publishing estimates: a surrogate has a few hundred
 # draws, and on so few R-hat strays past 1.01 by chance alone.
 MAX_R_HAT = 1.05
+POOR_R_HAT = 1.1
 MIN_ESS = 100
-_RUNS_CHECKED = 50
+_STUCK_R_HAT = 1.5
+_NEW_POINTS = 50
+_PREDICTIONS, _DENSITY = "predictions at new points", "the log density"
+
+Row = dict[str, Any]
+Verdict = Literal["good", "rough", "poor", "unchecked"]
+_IN_WORDS = {
+    "good": "The chains have converged.",
+    "rough": "The chains agree roughly on their predictions.",
+    "poor": "The chains have not converged, so another seed may give other predictions.",
+    "unchecked": "The chains cannot be checked.",
+}
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Diagnosis:
-    """The verdict of `diagnose`. `r_hat` and `ess` are None if there are no chains to judge.
+    """What `diagnose` found.
 
-    `rows` holds name, mean, sd, r_hat, ess_bulk and ess_tail of each parameter, and of the
-    surface at the run where it mixes worst. `n_draws` is per chain.
+    Attributes:
+        n_chains: The number of chains.
+        n_draws: The draws in each.
+        r_hat: The largest R-hat in `rows`; None if there are no chains to judge.
+        ess: The least bulk effective sample size in `rows`, or None likewise.
+        rows: The name, mean, sd, r_hat, ess_bulk and ess_tail of each quantity examined.
+        warnings: What is wrong, and which setting to change.
+        verdict: "poor" if the chains disagree about predictions or the log density, "rough" if
+            there is a lesser warning, else "good"; "unchecked" if there is nothing to judge by.
     """
 
     n_chains: int
     n_draws: int
     r_hat: float | None = None
     ess: float | None = None
-    rows: tuple[dict[str, Any], ...] = ()
+    rows: tuple[Row, ...] = ()
     warnings: tuple[str, ...] = ()
+    verdict: Verdict = "unchecked"
 
     @property
     def summary(self) -> str:
-        """The figures in one line."""
+        """The verdict and its figures in one line."""
         if self.n_chains * self.n_draws == 1:
             return "The fit is a single estimate, so it has no chains to check."
         size = f"{self.n_chains} chain{'s' * (self.n_chains > 1)} of {self.n_draws} draws"
-        if self.r_hat is None or self.ess is None:
-            return f"{size}: R-hat and effective sample size cannot be estimated."
-        return f"{size}: R-hat at most {self.r_hat:.2f}, effective sample size {self.ess:.0f}."
+        figures = "R-hat and effective sample size cannot be estimated"
+        if self.r_hat is not None:
+            figures = f"R-hat at most {self.r_hat:.2f}, effective sample size {self.ess:.0f}"
+        words = _IN_WORDS[self.verdict]
+        if self.n_chains == 1 and self.verdict == "good":
+            words = "The chain is steady, though it takes several to show a missed mode."
+        return f"{words} {size}: {figures}."
 
     def to_record(self) -> dict[str, Any]:
         """The diagnosis as JSON values."""
@@ -51,36 +75,37 @@ class Diagnosis:
         return "\n".join([self.summary, *self.warnings])
 
 
-def diagnose(posterior: Posterior) -> Diagnosis:
-    """Compute R-hat and effective sample sizes, and say what to change if they are poor.
+def diagnose(posterior: Any) -> Diagnosis:
+    """Judge the chains by their parameters, their log density and their predictions at new points.
 
-    Both are the rank-normalised, split-chain forms that ArviZ computes.
+    Args:
+        posterior: A posterior or an emulator.
     """
-    n_chains = posterior.n_chains
-    n_draws = posterior.n_draws // n_chains
-    if posterior.n_draws == 1:
+    fit: Posterior = posterior if isinstance(posterior, Posterior) else posterior.posterior
+    n_chains = fit.n_chains
+    n_draws = fit.n_draws // n_chains
+    if fit.n_draws == 1:
         return Diagnosis(1, 1)
     if n_draws < MIN_DRAWS:
         short = f"{n_draws} draws a chain are too few to check. Raise n_draws to 100 or more."
         return Diagnosis(n_chains, n_draws, warnings=(short,))
-    rows = _rows(_scalars(posterior))
-    at_runs = _rows(_surface_scalars(posterior))
-    if at_runs:
-        worst = max(at_runs, key=lambda row: row["r_hat"])
-        scarcest = min(at_runs, key=lambda row: row["ess_bulk"])
-        rows += [worst] if worst is scarcest else [worst, scarcest]
-    notes = _mixing_warnings(posterior, rows) + _divergence_warnings(posterior)
-    r_hat = max((row["r_hat"] for row in rows), default=None)
-    ess = min((row["ess_bulk"] for row in rows), default=None)
-    return Diagnosis(n_chains, n_draws, r_hat, ess, tuple(rows), tuple(notes))
-
-
-def _surface(posterior: Posterior, X: Array) -> Array:
-    return posterior.draws(X).reshape(posterior.n_chains, -1, len(X))
+    with blas_threads_for(len(fit.data.y)):
+        at_points, density = _rows(_predictions(fit)), _rows(_log_density(fit))
+    # The worst of many points is poor by chance, so one in ten of them is excused.
+    decisive = _across_points(at_points, _PREDICTIONS, 0.9) + density
+    judged = _rows(_scalars(fit)) + decisive
+    if not judged:
+        return Diagnosis(n_chains, n_draws)
+    notes = _mixing_warnings(fit, judged, decisive) + _divergence_warnings(fit)
+    poor = any(row["r_hat"] > POOR_R_HAT for row in decisive)
+    rows = judged + _across_points(at_points, "the worst prediction", 1.0)
+    r_hat, ess = max(row["r_hat"] for row in rows), min(row["ess_bulk"] for row in rows)
+    verdict: Verdict = "poor" if poor else "rough" if notes else "good"
+    return Diagnosis(n_chains, n_draws, r_hat, ess, tuple(rows), tuple(notes), verdict)
 
 
 def _scalars(posterior: Posterior) -> dict[str, Array]:
-    """Each element of each parameter as a (chain, draw) array."""
+    """Each element of each parameter."""
     scalars = {}
     for name, values in posterior.parameters().items():
         for index in np.ndindex(values.shape[2:]):
@@ -90,41 +115,76 @@ def _scalars(posterior: Posterior) -> dict[str, Array]:
     return scalars
 
 
-def _surface_scalars(posterior: Posterior) -> dict[str, Array]:
-    """The surface at runs spread over the range of y, the best and the worst among them."""
-    y = posterior.data.y
-    ranks = np.linspace(0, len(y) - 1, min(len(y), _RUNS_CHECKED)).round().astype(int)
-    runs = np.argsort(y, kind="stable")[ranks]
-    surface = _surface(posterior, posterior.data.X[runs])
-    return {f"{SURFACE}[{run}]": surface[:, :, k] for k, run in enumerate(runs)}
+def _predictions(posterior: Posterior) -> dict[str, Array]:
+    """Each draw's centre at points among the runs. At the runs themselves it would be pinned."""
+    runs, rng = posterior.data.U, np.random.default_rng(0)
+    low, high = runs.min(axis=0), runs.max(axis=0)
+    two_levels = ((runs == low) | (runs == high)).all(axis=0)  # as a category's columns have
+    anywhere = rng.uniform(low, high, (_NEW_POINTS, len(low)))
+    points = np.where(two_levels, rng.choice(runs, _NEW_POINTS), anywhere)
+    predictive = posterior.predict_unit(points, False)
+    centres = predictive.to_response(predictive.loc)
+    return {str(k): draws.reshape(posterior.n_chains, -1) for k, draws in enumerate(centres.T)}
 
 
-def _rows(scalars: dict[str, Array]) -> list[dict[str, Any]]:
+def _log_density(posterior: Posterior) -> dict[str, Array]:
+    """The sampler's own if it keeps one, and else that of the runs under each draw."""
+    stats, data = posterior.sample_stats(), posterior.data
+    for name in ("lp", "log_marginal_likelihood"):
+        if name in stats:
+            return {_DENSITY: stats[name]}
+    if posterior.predict_unit(data.U[:1], True).scale is None:
+        return {}
+    total = sum(
+        posterior.predict_unit(data.U[rows], True).draw_logpdf(data.y[rows]).sum(axis=1)
+        for rows in posterior.blocks(len(data.y))
+    )
+    return {_DENSITY: np.reshape(total, (posterior.n_chains, -1))}
+
+
+def _rows(scalars: dict[str, Array]) -> list[Row]:
     # A quantity that never varies, such as a fixed nugget, has nothing to diagnose.
-    varying = {k: v.astype(float) for k, v in scalars.items() if v.min() < v.max()}
-    return [{"name": name, **summarise(chains)} for name, chains in varying.items()]
+    varying = {k: v for k, v in scalars.items() if np.isfinite(v).all() and v.min() < v.max()}
+    return [{"name": name, **summarise(chains.astype(float))} for name, chains in varying.items()]
 
 
-def _mixing_warnings(posterior: Posterior, rows: list[dict[str, Any]]) -> list[str]:
+def _across_points(rows: list[Row], name: str, share: float) -> list[Row]:
+    """The figures that this share of the points match or better, with one such point's moments."""
     if not rows:
         return []
+    rank = round(share * (len(rows) - 1))
+    sizes = {key: sorted(row[key] for row in rows)[-1 - rank] for key in ("ess_bulk", "ess_tail")}
+    return [sorted(rows, key=lambda row: row["r_hat"])[rank] | sizes | {"name": name}]
+
+
+def _mixing_warnings(posterior: Posterior, rows: list[Row], decisive: list[Row]) -> list[str]:
     notes = []
-    worst = max(rows, key=lambda row: row["r_hat"])
+    grave = [row for row in decisive if row["r_hat"] > POOR_R_HAT]
+    worst = max(grave or rows, key=lambda row: row["r_hat"])
     if worst["r_hat"] > MAX_R_HAT:
         who = "The chains" if posterior.n_chains > 1 else "The two halves of the chain"
+        remedy = _raise(posterior, 10 if grave else 4, "n_burn", "thin")
+        if grave and worst["r_hat"] > _STUCK_R_HAT and hasattr(posterior.surrogate, "n_chains"):
+            remedy += (
+                " Chains so far apart may keep to separate modes however long they run: raise "
+                f"n_chains from {posterior.n_chains} to {4 * posterior.n_chains} to pool more."
+            )
         notes.append(
             f"{who} disagree about {worst['name']} (R-hat {worst['r_hat']:.2f}; under "
-            f"{MAX_R_HAT} is good), so another seed may give other predictions. "
-            + _raise(posterior, 4, "n_burn", "thin")
+            f"{MAX_R_HAT} is good). {remedy}"
         )
     scarcest = min(rows, key=lambda row: row["ess_bulk"])
     if scarcest["ess_bulk"] < MIN_ESS:
         factor = int(np.clip(np.ceil(1.5 * MIN_ESS / max(scarcest["ess_bulk"], 1)), 2, 10))
-        setting = "n_draws" if posterior.n_draws < 2 * MIN_ESS else "thin"
+        # No thinning makes few draws many; after advice on thin, other advice would clash.
+        few = posterior.n_draws < 2 * MIN_ESS
+        if few:
+            factor = -(-2 * MIN_ESS // posterior.n_draws)
+        remedy = _raise(posterior, factor, "n_draws" if few else "thin") if few or not notes else ""
         notes.append(
             f"The {posterior.n_draws} draws of {scarcest['name']} are worth about "
             f"{scarcest['ess_bulk']:.0f} independent ones ({MIN_ESS} is enough), so intervals "
-            "are rough. " + _raise(posterior, factor, setting)
+            f"are rough. {remedy}".strip()
         )
     return notes
 
@@ -143,10 +203,10 @@ def _divergence_warnings(posterior: Posterior) -> list[str]:
 
 def _raise(posterior: Posterior, factor: int, *names: str) -> str:
     """Advise larger values for those of the settings that the surrogate has."""
-    values = {name: getattr(posterior.surrogate, name, None) for name in names}
+    lengths = posterior.surrogate.chain_lengths(posterior.data)
     changes = [
         f"{name} from {value} to {max(value, 1) * factor}" if isinstance(value, int) else name
-        for name, value in values.items()
-        if hasattr(posterior.surrogate, name)
+        for name, value in lengths.items()
+        if name in names
     ]
     return f"Raise {' and '.join(changes)}." if changes else "Run longer chains."

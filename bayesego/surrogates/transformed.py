@@ -148,6 +148,9 @@ class Transformed(Surrogate):
         """The runs as the inner surrogate sees them."""
         return dataclasses.replace(data, y=self.warp(data.y).forward(data.y))
 
+    def chain_lengths(self, data: Data) -> dict[str, int | None]:
+        return self.surrogate.chain_lengths(data)
+
     def replace(self, **changes: Any) -> Self:
         transform = changes.pop("transform", self.transform)
         inner = changes.pop("surrogate", self.surrogate).replace(**changes)

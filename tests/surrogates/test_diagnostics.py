@@ -12,6 +12,7 @@ import bayesego as be
 from bayesego.surrogates.data import prepare
 
 RUNS = pd.DataFrame({"angle": [0.0, 0.5, 1.0], "load": [1.0, 3.0, 2.0]})
+STATS = ("diverging", "lp")
 NOISE = np.random.default_rng(0).standard_normal((4, 500))
 
 
@@ -36,10 +37,10 @@ class Chains(be.Posterior):
         return be.Predictive(np.repeat(self.samples["level"].reshape(-1, 1), len(U), axis=1))
 
     def parameters(self):
-        return {name: values for name, values in self.samples.items() if name != "diverging"}
+        return {name: values for name, values in self.samples.items() if name not in STATS}
 
     def sample_stats(self):
-        return {name: values for name, values in self.samples.items() if name == "diverging"}
+        return {name: values for name, values in self.samples.items() if name in STATS}
 
 
 def chains(level, **others):
@@ -53,20 +54,42 @@ def test_independent_draws_pass(n_chains, scale):
     assert found.r_hat < 1.02
     assert found.ess == pytest.approx(500 * n_chains, rel=0.25)
     assert not found.warnings
-    assert [row["name"] for row in found.rows] == ["level", "surface[0]"]
+    assert found.verdict == "good"
+    names = ["level", "predictions at new points", "the worst prediction"]
+    assert [row["name"] for row in found.rows] == names
 
 
 def test_slow_chains_have_the_theoretical_sample_size_and_a_remedy():
     found = be.diagnose(chains(1e-20 * signal.lfilter([1], [1, -0.95], NOISE)))
     assert found.ess == pytest.approx(2000 * 0.05 / 1.95, rel=0.5)
-    assert "Raise thin from 2 to" in found.warnings[-1]
+    assert str(found).count("thin from 2 to") == 1
 
 
 def test_chains_that_disagree_are_named():
     ranges = np.stack([NOISE, NOISE + np.arange(4)[:, None]], axis=-1)
-    warning = be.diagnose(chains(NOISE, range=ranges)).warnings[0]
+    found = be.diagnose(chains(NOISE, range=ranges))
+    assert found.verdict == "rough"  # the predictions do not depend on it
+    warning = found.warnings[0]
     assert "chains disagree about range[load]" in warning
     assert "n_burn from 100 to 400" in warning
+
+
+def test_a_surface_pinned_at_the_runs_is_judged_between_them():
+    class Pinned(Chains):
+        def predict_unit(self, U, noise):
+            offsets = np.repeat([0, 0, 0, 3], 500)[:, None] * np.sin(2 * np.pi * U[:, 0])
+            return be.Predictive(super().predict_unit(U, noise).loc + offsets)
+
+    found = be.diagnose(Pinned(Settings(), prepare(RUNS, [1, 2, 3], None), {"level": NOISE}))
+    assert found.verdict == "poor"
+    assert "have not converged" in found.summary
+    assert "disagree about predictions at new points" in found.warnings[0]
+
+
+def test_a_chain_in_a_lesser_mode_shows_in_the_log_density():
+    found = be.diagnose(chains(NOISE, lp=NOISE - np.array([[0], [0], [0], [9]])))
+    assert found.verdict == "poor"
+    assert "disagree about the log density" in found.warnings[0]
 
 
 def test_a_lone_chain_that_drifts_is_caught():
@@ -86,7 +109,7 @@ def test_divergences_are_counted():
 
 def test_fits_with_nothing_to_check_say_so():
     single = be.diagnose(be.Kriging().fit(RUNS, [1, 2, 4], rng=0))
-    assert (single.r_hat, single.warnings) == (None, ())
+    assert (single.r_hat, single.warnings, single.verdict) == (None, (), "unchecked")
     assert "too few" in str(be.diagnose(chains(NOISE[:, :3])))
 
 
