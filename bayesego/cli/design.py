@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from bayesego.cli import options, output
+from bayesego.cli import campaigns, options, output
 from bayesego.cli.progress import progress
 from bayesego.errors import MAX_INPUTS, MAX_ROWS, InputError, check_count, unknown
 
@@ -28,7 +28,6 @@ KINDS = {
     "imspe": "imspe",
     "mmspe": "mmspe",
 }
-PICTURES = (".png", ".svg", ".pdf")
 
 
 def command(
@@ -79,7 +78,10 @@ def command(
     from bayesego.tables.points import frame_of
 
     kind = kind.lower().replace("_", "-").removesuffix("-lhd")
-    _check_files(out, plot, spec, augment)
+    output.check_output(out, spec, augment)
+    campaigns.check_picture(plot, spec, augment)
+    if plot is not None and plot == out:
+        raise InputError("Give --plot a name of its own.")
     space, earlier, runs = _setting(spec, dim, bounds, constraints, augment, response)
     _check_options(kind, corners, lengthscale, space, adding=augment is not None)
     output.check_no_results(out, space.names)
@@ -103,13 +105,6 @@ def command(
     if plot is not None:
         _draw(plot, space, points, earlier)
     output.deliver_rows(frame_of(points, space.names), out, as_json)
-
-
-def _check_files(out: Path | None, plot: Path | None, *sources: Path | None) -> None:
-    output.check_output(out, *sources)
-    output.check_output(plot, *sources)
-    if plot is not None and (plot.suffix.lower() not in PICTURES or plot == out):
-        raise InputError(f"Give --plot a name of its own that ends in {', '.join(PICTURES)}.")
 
 
 def _check_options(

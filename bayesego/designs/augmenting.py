@@ -23,10 +23,15 @@ def augment(
     lengthscale: ArrayLike | None = None,
     rng: Seed = None,
 ) -> Array:
-    """The n new points that best complete a design, which stays as it is.
+    """The new points that best complete a design, which stays as it is.
 
-    "maximin", "maxpro", "imspe" and "mmspe" use those criteria on all the points. "latin" keeps
-    to the slices of each axis that are still empty, so the whole is as near Latin as can be.
+    Args:
+        design: The points so far, in the unit cube.
+        n: The number of points to add.
+        kind: "maximin", "maxpro", "imspe" or "mmspe" uses that criterion on all the points.
+            "latin" keeps to the slices of each axis that are still empty.
+        lengthscale: As for `imspe`.
+        rng: A seed or a generator.
     """
     from bayesego.designs.exchange import anneal
 

@@ -13,13 +13,25 @@ _DECORRELATING_SWEEPS = 150
 
 
 def random_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
-    """A Latin hypercube with each point anywhere in its cell (McKay, Beckman and Conover 1979)."""
+    """A Latin hypercube with each point anywhere in its cell (McKay, Beckman and Conover 1979).
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        rng: A seed or a generator.
+    """
     check_size(n, dim)
     return latin_hypercube(n, dim, np.random.default_rng(rng))
 
 
 def midpoint_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
-    """A random Latin hypercube with each point in the middle of its cell."""
+    """A random Latin hypercube with each point in the middle of its cell.
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        rng: A seed or a generator.
+    """
     check_size(n, dim)
     return np.random.default_rng(rng).permuted(np.tile(_midpoints(n), (1, dim)), axis=0)
 
@@ -27,7 +39,11 @@ def midpoint_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
 def maximin_lhd(n: int, dim: int, *, rng: Seed = None, corners: bool = False) -> Array:
     """A Latin hypercube whose two closest points are far apart (Morris and Mitchell 1995).
 
-    With `corners` it has n - 2 points, and the last two rows are all zeros and all ones.
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        corners: Make the last two of the n rows all zeros and all ones.
+        rng: A seed or a generator.
     """
     from bayesego.designs.exchange import anneal
 
@@ -49,6 +65,11 @@ def maxpro_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
     """A Latin hypercube that fills every subset of the inputs (Joseph, Gul and Ba 2015).
 
     It minimises the sum over pairs of points of 1 / prod_j (x_j - x'_j)^2.
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        rng: A seed or a generator.
     """
     from bayesego.designs.exchange import anneal
 
@@ -58,7 +79,13 @@ def maxpro_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
 
 
 def symmetric_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
-    """A maximin Latin hypercube that holds 1 - x for each x (Ye, Li and Sudjianto 2000)."""
+    """A maximin Latin hypercube that holds 1 - x for each x (Ye, Li and Sudjianto 2000).
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        rng: A seed or a generator.
+    """
     from bayesego.designs.exchange import anneal
 
     check_size(n, dim, optimised=True)
@@ -70,7 +97,13 @@ def symmetric_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
 
 
 def low_correlation_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
-    """A Latin hypercube with the least root-mean-square correlation of columns (Owen 1994)."""
+    """A Latin hypercube with the least root-mean-square correlation of columns (Owen 1994).
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        rng: A seed or a generator.
+    """
     check_size(n, dim, optimised=True)
     generator = np.random.default_rng(rng)
     ranks = np.floor(n * midpoint_lhd(n, dim, rng=generator))
@@ -85,6 +118,11 @@ def orthogonal_array_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
     """A Latin hypercube with one point in each cell of a p by p grid, for every pair of inputs.
 
     n is p squared, for a prime p of at least dim - 1 (Tang 1993). SciPy builds it.
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        rng: A seed or a generator.
     """
     from scipy.stats import qmc
 
@@ -102,7 +140,13 @@ def orthogonal_array_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
 
 
 def uniform_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
-    """A Latin hypercube of low centred discrepancy (Fang et al. 2000). SciPy builds it."""
+    """A Latin hypercube of low centred discrepancy (Fang et al. 2000). SciPy builds it.
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        rng: A seed or a generator.
+    """
     from scipy.stats import qmc
 
     check_size(n, dim, optimised=True)

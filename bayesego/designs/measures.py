@@ -25,7 +25,11 @@ class Quality(NamedTuple):
 
 
 def quality(design: ArrayLike) -> Quality:
-    """Measure a design in the unit cube."""
+    """Measure a design in the unit cube.
+
+    Args:
+        design: Its points, one in each row.
+    """
     from scipy.spatial.distance import pdist
     from scipy.stats import qmc
 

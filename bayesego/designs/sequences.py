@@ -9,7 +9,13 @@ from bayesego.designs.hypercubes import check_size
 
 
 def sobol(n: int, dim: int, *, rng: Seed = None) -> Array:
-    """The first n points of a Sobol sequence. They are balanced when n is a power of 2."""
+    """The first n points of a Sobol sequence. They are balanced when n is a power of 2.
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        rng: A seed or a generator.
+    """
     from scipy.stats import qmc
 
     check_size(n, dim)
@@ -19,7 +25,13 @@ def sobol(n: int, dim: int, *, rng: Seed = None) -> Array:
 
 
 def halton(n: int, dim: int, *, rng: Seed = None) -> Array:
-    """The first n points of a Halton sequence."""
+    """The first n points of a Halton sequence.
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        rng: A seed or a generator.
+    """
     from scipy.stats import qmc
 
     check_size(n, dim)

@@ -24,14 +24,25 @@ _NUGGET = 1e-8
 def imspe(n: int, dim: int, *, lengthscale: ArrayLike | None = None, rng: Seed = None) -> Array:
     """The design of least integrated mean squared prediction error.
 
-    `lengthscale` is one number, or one per input. By default it is 1 / n^(1/dim), at which
-    neighbouring runs have a correlation of about a half.
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        lengthscale: One number, or one per input. By default 1 / n^(1/dim), at which
+            neighbouring runs have a correlation of about a half.
+        rng: A seed or a generator.
     """
     return _first_design("imspe", n, dim, lengthscale, rng)
 
 
 def mmspe(n: int, dim: int, *, lengthscale: ArrayLike | None = None, rng: Seed = None) -> Array:
-    """The design of least maximum mean squared prediction error. See `imspe`."""
+    """The design of least maximum mean squared prediction error.
+
+    Args:
+        n: The number of points.
+        dim: The number of inputs.
+        lengthscale: As for `imspe`.
+        rng: A seed or a generator.
+    """
     return _first_design("mmspe", n, dim, lengthscale, rng)
 
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -65,10 +65,6 @@ class Space:
     def to_record(self) -> dict[str, Any]:
         """The inputs as JSON values, in the form of a spec's `[inputs]`."""
         return {name: input_.to_record() for name, input_ in self.inputs.items()}
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any], constraints: Sequence[str] = ()) -> Self:
-        return cls(record, constraints)
 
     def check(self, point: Any) -> Point:
         """A user's point, by name or in order, as a dict of plain values. It may be off bounds."""
@@ -139,8 +135,10 @@ class Space:
     @property
     def size(self) -> float:
         """The number of points, constraints aside; infinite with a real input."""
-        counts = (math.inf if v is None else _count(v) for v in self._levels())
-        return math.prod(map(float, counts))
+        return math.prod(
+            float(v.stop - v.start if isinstance(v, range) else len(v)) if v else math.inf
+            for v in self._levels()
+        )
 
     def grid(self) -> list[Point]:
         """Every allowed point of a finite space."""
@@ -211,10 +209,6 @@ def _feasible_region(
     constraints = [Constraint(text, list(dict(inputs))) for text in texts]
     used = {name for constraint in constraints for name in constraint.names}
     return FeasibleRegion({name: input_ for name, input_ in inputs if name in used}, constraints)
-
-
-def _count(levels: Sequence[Any]) -> int:
-    return levels.stop - levels.start if isinstance(levels, range) else len(levels)
 
 
 def _about(name: str, error: InputError) -> InputError:

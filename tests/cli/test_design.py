@@ -87,3 +87,10 @@ def test_a_design_that_has_gained_results_is_not_overwritten(tmp_path):
 )
 def test_wrong_options_are_status_2(arguments):
     assert bayesego("design", *arguments.split())[:2] == (2, "")
+
+
+def test_integers_beyond_64_bits_as_bounds_and_seeds():
+    top = 2**64 - 1
+    result = bayesego("design", "-n", 3, "-b", f"n=1:{top}:int", "--corners", "--seed", 2**70)
+    assert result.out.split()[2:] == ["1", str(top)]
+    assert "too close" in bayesego("design", "-b", f"n={top}:{top + 5}:int").err

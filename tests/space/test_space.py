@@ -44,7 +44,7 @@ def test_points_round_trip_within_bounds(items, seed):
     points = space.decode(U)
     assert space.contains(points).all()
     np.testing.assert_allclose(space.encode(points), U, atol=1e-9)
-    assert Space.from_record(space.to_record()).inputs == space.inputs
+    assert Space(space.to_record()).inputs == space.inputs
 
 
 def test_proposals_survive_a_spreadsheet_and_a_csv_reader():

@@ -32,9 +32,12 @@ _VALUES = 400  # that stand for a continuous distribution
 
 @dataclasses.dataclass(frozen=True)
 class Contour(Goal):
-    """Find where the response exceeds `level`, or its own `quantile`, and how likely that is.
+    """Find where the response exceeds a level, and how likely that is.
 
-    Inputs are uniform over their ranges, except for those in `distributions`.
+    Args:
+        level: The threshold, in the units of the response.
+        quantile: In place of a level, this quantile of the response.
+        distributions: How inputs vary, by name. The others are uniform over their ranges.
     """
 
     level: Finite | None = None

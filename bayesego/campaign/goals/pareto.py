@@ -27,10 +27,12 @@ _SIGNS = {"minimize": 1, "maximize": -1}
 
 @dataclasses.dataclass(frozen=True)
 class Pareto(Goal):
-    """Maximise the expected gain in hypervolume.
+    """Find the best trade-offs, by the expected gain in hypervolume.
 
-    `objectives` maps outputs to "minimize" or "maximize"; a list of names minimises each.
-    `reference` gives the worst value of interest of some or all of them.
+    Args:
+        objectives: Two or three outputs, each with "minimize" or "maximize". A list of names
+            minimises each.
+        reference: The worst value of interest of some or all of them.
     """
 
     objectives: Any

@@ -32,11 +32,13 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True)
 class Robust(Goal):
-    """Optimise the mean response over `environment`, at one run a step.
+    """Optimise the mean response over an uncertain environment, at one run a step.
 
-    `environment` maps inputs to `(values, weights)` or to SciPy distributions; the other inputs
-    are the controls. `quantile` takes the place of the mean. `k` worsens the mean by that many
-    standard deviations over the environment.
+    Args:
+        environment: Distributions by input name, such as `(values, weights)` or one of SciPy's.
+            The other inputs are the controls.
+        quantile: Optimise this quantile over the environment in place of the mean.
+        k: Worsen the mean by this many standard deviations over the environment.
     """
 
     environment: Any
