@@ -10,10 +10,12 @@ import math
 
 import numpy as np
 
-from bayesego._numerics.compiling import compiled
+from bayesego._numerics.compiling import compiled, inlined
 from bayesego._numerics.elementary import INLINE, INNER
 from bayesego._numerics.simd import LANES, load, store
 from bayesego._types import Array
+
+_CACHED_ROWS = 1200  # a factor of more rows may not stay in the processor's cache
 
 
 @compiled(**INLINE)
@@ -67,11 +69,33 @@ def _substitute(factor: Array, panel: Array, row: int) -> None:
 
 
 @compiled(**INNER)
-def solve_panel(factor: Array, panel: Array, n: int) -> None:
-    """Multiply the first n rows of the panel by the inverse of C."""
-    for row in range(0, n, 4):
+def solve_between(factor: Array, panel: Array, first: int, last: int) -> None:
+    """Go on from row `first` to row `last` with multiplying the panel by the inverse of C."""
+    for row in range(first, last, 4):
         _eliminate(factor, panel, row)
         _substitute(factor, panel, row)
+
+
+@compiled(**INLINE)
+def solve_panel(factor: Array, panel: Array, n: int) -> None:
+    """Multiply the first n rows of the panel by the inverse of C."""
+    solve_between(factor, panel, np.int64(0), n)
+
+
+@compiled(**INNER)
+def new_panels(n: int, extra: int) -> Array:
+    """As many panels of n rows, and `extra` after the last band, as are best solved together."""
+    count, rows = 1 if n < _CACHED_ROWS else 64 // LANES, padded(n) + padded(extra)
+    return new_panel(count * rows).reshape(count, rows * LANES)
+
+
+@inlined
+def solve_panels(factor: Array, panels: Array, n: int) -> None:
+    """`solve_panel` for each. A large factor is read from memory once for all of them."""
+    step = max(n, 4) if len(panels) == 1 else 16
+    for first in range(0, n, step):
+        for k in range(len(panels)):
+            solve_between(factor, panels[k], first, min(first + step, n))
 
 
 @compiled(**INLINE)
@@ -94,13 +118,19 @@ def _factor_corner(factor: Array, panel: Array, row: int, lane: int, n: int) -> 
     return determinant
 
 
-@compiled(**INNER)
+@compiled(**INLINE)
 def extend_factor(factor: Array, panel: Array, start: int, n: int) -> float:
     """Add the rows from `start` to a factor, given those columns of K in the panel.
 
     Return their share of log|C|, which is NaN if K is not positive definite.
     """
     solve_panel(factor, panel, start)
+    return append_rows(factor, panel, start, n)
+
+
+@compiled(**INNER)
+def append_rows(factor: Array, panel: Array, start: int, n: int) -> float:
+    """`extend_factor` for a panel whose rows above `start` are solved."""
     log_determinant = 0.0
     for row in range(start, min(start + LANES, n), 4):
         lane, band = row - start, band_start(row)
@@ -135,28 +165,48 @@ def cholesky(K: Array) -> tuple[Array, float]:
     return factor, log_determinant
 
 
-@compiled(**INNER)
-def solve_rows(factor: Array, B: Array, n: int, panel: Array) -> None:
+@compiled
+def solve_rows(factor: Array, B: Array, n: int) -> None:
     """Multiply the first n entries of each row of B by the inverse of C, in place."""
-    for start in range(0, len(B), LANES):
-        fill_panel(panel, B, start, n)
-        solve_panel(factor, panel, n)
-        for lane in range(min(LANES, len(B) - start)):
+    panels = new_panels(n, np.int64(0))
+    for first in range(0, len(B), len(panels) * LANES):
+        count = min(len(panels), (len(B) - first + LANES - 1) // LANES)
+        for k in range(count):
+            fill_panel(panels[k], B, first + k * LANES, n)
+        solve_panels(factor, panels[:count], n)
+        for row in range(min(count * LANES, len(B) - first)):
+            panel, lane = panels[row // LANES], row % LANES
             for i in range(n):
-                B[np.uint64(start + lane), i] = panel[np.uint64(i * LANES + lane)]
+                B[np.uint64(first + row), i] = panel[np.uint64(i * LANES + lane)]
 
 
 @compiled
-def forward_solve(factor: Array, B: Array) -> None:
-    """Replace each row b of B by C^-1 b."""
-    solve_rows(factor, B, B.shape[1], new_panel(B.shape[1]))
+def solve_rows_backward(factor: Array, B: Array) -> None:
+    """Replace each row b of B by C'^-1 b."""
+    for b in B:
+        for row in range(len(b) - 1, -1, -1):
+            entries = band_start(row & -4) + (row & 3)
+            b[row] = solved = b[row] * factor[entries + 4 * row]
+            for k in range(row):
+                b[np.uint64(k)] -= factor[np.uint64(entries + 4 * k)] * solved
 
 
 @compiled
-def backward_solve(factor: Array, b: Array) -> None:
-    """Replace the vector b by C'^-1 b."""
-    for row in range(len(b) - 1, -1, -1):
+def to_dense(factor: Array, n: int) -> Array:
+    """C', in the order in which LAPACK takes an upper triangle."""
+    C = np.zeros((n, n))
+    for row in range(n):
         entries = band_start(row & -4) + (row & 3)
-        b[row] *= factor[entries + 4 * row]
         for k in range(row):
-            b[k] -= factor[entries + 4 * k] * b[row]
+            C[row, np.uint64(k)] = factor[np.uint64(entries + 4 * k)]
+        C[row, row] = 1 / factor[entries + 4 * row]
+    return C.T
+
+
+@compiled
+def pivots_of(factor: Array, n: int) -> Array:
+    """The diagonal of C."""
+    pivots = np.empty(n)
+    for row in range(n):
+        pivots[row] = 1 / factor[band_start(row & -4) + (row & 3) + 4 * row]
+    return pivots

@@ -1,17 +1,11 @@
-"""exp, log and sine on vectors, each within a few units in the last place."""
+"""exp and log on vectors, within a few units in the last place, and a quick cosine."""
 
 import math
 
+import numpy as np
+
 from bayesego._numerics.compiling import compiled
-from bayesego._numerics.simd import (
-    Lanes,
-    absolute,
-    exponent,
-    maximum,
-    nearest,
-    polynomial,
-    power_of_two,
-)
+from bayesego._numerics.simd import Lanes, exponent, maximum, nearest, polynomial, power_of_two
 
 # For kernels that only other kernels call. Without wrappers they compile much sooner.
 INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -24,7 +18,9 @@ _LOG2_TAIL = 1.42860682030941723212e-6
 # Taylor series.
 _EXP = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 _ATANH = tuple(2 / k for k in range(21, 0, -2))
-_SINE = tuple((-1) ** (k // 2) * math.tau**k / math.factorial(k) for k in range(21, 0, -2))
+# cos(2 pi r) as a polynomial in r^2, highest power first.
+_COSINE = np.polynomial.Chebyshev.interpolate(lambda s: np.cos(math.tau * s**0.5), 7, (0, 0.25))
+_ODD, _EVEN = (tuple(_COSINE.convert(kind=np.polynomial.Polynomial).coef[k::-2]) for k in (7, 6))
 
 
 @compiled(**INLINE)
@@ -46,6 +42,8 @@ def log(x: Lanes) -> Lanes:
 
 @compiled(**INLINE)
 def cosine_of_turns(x: Lanes) -> Lanes:
-    """cos(2 pi x)."""
-    quarter = 0.25 - absolute(x - nearest(x))
-    return quarter * polynomial(quarter * quarter, _SINE)
+    """cos(2 pi x) within 2e-10, which is far below the least error of a Gaussian process."""
+    r = x - nearest(x)
+    s = r * r
+    # Two short chains of products run side by side, where one long one would wait on itself.
+    return polynomial(s * s, _ODD) * s + polynomial(s * s, _EVEN)

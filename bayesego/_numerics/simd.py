@@ -15,8 +15,7 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bayesego._types import Array
 
@@ -59,14 +58,17 @@ class _LanesModel(models.PrimitiveModel):
 def _declare(function: Any, result: Any, forms: list[tuple[Any, ...]], lower: Emitter) -> None:
     """Teach Numba `function` for arguments of the classes in any of `forms`."""
 
-    class Template(AbstractTemplate):
-        key = function
+    def result_for(*args: Any) -> Any:
+        return result if any(all(map(isinstance, args, form)) for form in forms) else None
 
-        def generic(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
-            fits = (len(form) == len(args) and all(map(isinstance, args, form)) for form in forms)
-            return result(*args) if any(fits) else None
-
-    infer_global(function, types.Function(Template))
+    # Numba reads the number of arguments from the signature.
+    typers = (
+        lambda a: result_for(a),
+        lambda a, b: result_for(a, b),
+        lambda a, b, c: result_for(a, b, c),
+        lambda a, b, c, d: result_for(a, b, c, d),
+    )
+    type_callable(function)(lambda context: typers[len(forms[0]) - 1])
     for form in forms:
         lower_builtin(function, *form)(lower)
 

@@ -10,10 +10,9 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.gp import updates
-from bayesego.surrogates.gp.leaf import Model
+from bayesego.surrogates.gp.leaf import Model, independent_columns
 from bayesego.surrogates.gp.priors import draw_prior, is_fixed, log_prior
 from bayesego.surrogates.gp.schedule import Schedule, round_cost
-from bayesego.surrogates.gp.trend import independent_columns
 from bayesego.surrogates.gp.updates import NUGGET, RANGE, SCALE, SHAPE, THETA, State
 
 _TUNING = 0.15  # the gain with which burn-in tunes the steps

@@ -44,7 +44,7 @@ def _program(surrogate: "GP", data: Data) -> Program:
         floors=model.floors,
         priors=priors,
         correlation=surrogate.correlation,
-        power=model.power,
+        power=float(model.powers[0]),
         columns=model.columns.tolist(),
         trend_precision=model.trend_precision,
     )

@@ -1,13 +1,13 @@
 """Priors on positive quantities: as users write them, and as kernels read them."""
 
 import math
-import numbers
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from bayesego._numerics.compiling import compiled
+from bayesego._settings import Finite, Positive, admits
 from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 
@@ -21,14 +21,9 @@ _GAMMA, _LOGNORMAL, _LOGUNIFORM, _FIXED = range(4)
 _FAMILY, _FIRST, _SECOND, _WEIGHT, _LOG_HEIGHT = range(5)
 
 
-def is_number(value: object) -> bool:
-    """Whether it is a finite real number, which True and False are not."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
 def parse_prior(name: str, given: Any) -> Prior:
     """Check a prior, and bring it to its one standard form."""
-    if is_number(given):
+    if admits(Finite, given):
         return float(given)
     if not isinstance(given, list | tuple) or not given:
         raise _malformed(name, given)
@@ -44,7 +39,7 @@ def _component(name: str, part: Any) -> tuple[str, float, float, float]:
     family, first, second, weight = (*part, 1.0)[:4]
     if not isinstance(family, str) or family not in _PARAMETERS:
         raise unknown(f"family in {name}", family, _PARAMETERS)
-    if not all(is_number(value) and value > 0 for value in part[1:]):
+    if not all(admits(Positive, value) for value in part[1:]):
         raise InputError(
             f"{name} has {list(part)!r}. Give positive numbers for {_PARAMETERS[family]} "
             "and any weight."

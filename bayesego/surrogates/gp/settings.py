@@ -1,29 +1,30 @@
 """The settings that the GP and the treed GP share."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from msgspec import Meta
 
+from bayesego._numerics.correlation import FAMILIES, Family
+from bayesego._settings import HUGE, Count, NonNegative, Positive, Whole, check, check_fields
 from bayesego._types import Array
-from bayesego.errors import MAX_GP_ROWS, InputError, check_count, unknown
+from bayesego.errors import MAX_GP_ROWS, unknown
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.gp.correlation import FAMILIES
-from bayesego.surrogates.gp.leaf import Model
-from bayesego.surrogates.gp.priors import Prior, PriorLike, compile_priors, is_number, parse_prior
+from bayesego.surrogates.gp.leaf import Model, independent_columns
+from bayesego.surrogates.gp.priors import Prior, PriorLike, compile_priors, parse_prior
 from bayesego.surrogates.gp.schedule import Schedule, default_schedule
-from bayesego.surrogates.gp.trend import independent_columns
 
-_CHOICES = {
-    "correlation": FAMILIES,
-    "trend": ("constant", "linear"),
-    "proposals": ("adaptive", "tgp"),
-    "variance": ("full", "tgp"),
-    "improvement": ("exact", "sampled"),
+_Power = Annotated[float, Meta(gt=0, le=2, description="a number above 0 and at most 2")]
+# Each prior, and what a number in its place must be.
+_PRIORS = {
+    "range_prior": Positive,
+    "nugget_prior": NonNegative,
+    "shape_prior": Annotated[float, Meta(gt=2, lt=HUGE, description="a number above 2")],
+    "scale_prior": Positive,
 }
-_PRIORS = ("range_prior", "nugget_prior", "shape_prior", "scale_prior")
 
 # tgp 2.4-23, as Chipman, Ranjan and Wang (2012) ran it.
 _TGP: dict[str, Any] = {
@@ -48,78 +49,46 @@ def standard_scale(y: Array) -> tuple[float, float]:
     return (float(y.mean()), spread) if spread > 0 else (float(y[0]), abs(float(y[0])) or 1.0)
 
 
-def check_number(name: str, value: Any, allowed: Callable[[float], bool], wanted: str) -> None:
-    if not (is_number(value) and allowed(value)):
-        raise InputError(f"{name} must be a number {wanted}, not {value!r}.")
-
-
-def check_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be true or false, not {value!r}.")
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LeafSurrogate(Surrogate):
-    """A surrogate made of GP leaves. A setting of None is chosen to suit the runs.
+    """A surrogate made of GP leaves. `GP` describes the settings."""
 
-    A prior is `("gamma", shape, rate)`, `("lognormal", median, sigma)`, `("loguniform", low,
-    high)`, a list of those for a mixture, or a number that fixes the quantity.
-    """
-
-    correlation: str = "matern52"
-    power: float = 1.9
-    trend: str = "constant"
-    trend_variance: float | None = None
+    correlation: Family = "matern52"
+    power: _Power = 1.9
+    trend: Literal["constant", "linear"] = "constant"
+    trend_variance: Positive | None = None
     range_prior: PriorLike | None = None
     nugget_prior: PriorLike | None = None
     shape_prior: PriorLike | None = None
     scale_prior: PriorLike | None = None
-    min_nugget: float | None = None
-    proposals: str = "adaptive"
-    variance: str = "full"
-    improvement: str = "exact"
-    n_draws: int | None = None
-    n_burn: int | None = None
-    thin: int | None = None
-    n_chains: int = 1
+    min_nugget: NonNegative | None = None
+    proposals: Literal["adaptive", "tgp"] = "adaptive"
+    variance: Literal["full", "tgp"] = "full"
+    improvement: Literal["exact", "sampled"] = "exact"
+    n_draws: Count | None = None
+    n_burn: Whole | None = None
+    thin: Count | None = None
+    n_chains: Count = 1
 
     max_rows: ClassVar[int] = MAX_GP_ROWS
     _effort: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
-        check_flag("noise", self.noise)
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise unknown(name, getattr(self, name), choices)
-        check_number("power", self.power, lambda x: 0 < x <= 2, "above 0 and at most 2")
-        if self.trend_variance is not None:
-            check_number("trend_variance", self.trend_variance, lambda x: x > 0, "above 0")
-        if self.min_nugget is not None:
-            check_number("min_nugget", self.min_nugget, lambda x: x >= 0, "of at least 0")
-        check_count("n_chains", self.n_chains)
-        for name, low in (("n_draws", 1), ("n_burn", 0), ("thin", 1)):
+        check_fields(self)
+        for name, fixed in _PRIORS.items():
             if getattr(self, name) is not None:
-                check_count(name, getattr(self, name), low)
-        self._parse_priors()
-
-    def _parse_priors(self) -> None:
-        for name in _PRIORS:
-            if getattr(self, name) is None:
-                continue
-            prior = parse_prior(name, getattr(self, name))
-            object.__setattr__(self, name, prior)
-            if isinstance(prior, tuple):
-                continue
-            if name == "nugget_prior":
-                check_number(f"A fixed {name}", prior, lambda x: x >= 0, "of at least 0")
-            elif name == "shape_prior":
-                check_number(f"A fixed {name}", prior, lambda x: x > 2, "above 2")
-            else:
-                check_number(f"A fixed {name}", prior, lambda x: x > 0, "above 0")
+                prior = parse_prior(name, getattr(self, name))
+                object.__setattr__(self, name, prior)
+                if not isinstance(prior, tuple):
+                    check(f"A fixed {name}", prior, fixed)
 
     @classmethod
     def like_tgp(cls, **changes: Any) -> Self:
-        """The model, proposals and variance of the R package tgp, with any `changes`."""
+        """The model, proposals and variance of the R package tgp, with any `changes`.
+
+        Args:
+            **changes: Settings that override tgp's.
+        """
         settings = dict(_TGP)
         if changes.get("noise"):
             settings["nugget_prior"] = ("gamma", 1, 1)  # the package's own default
@@ -130,7 +99,7 @@ class LeafSurrogate(Surrogate):
         """Rebuild from `settings()` or a TOML table, in which `like_tgp = true` may stand."""
         others = dict(settings)
         like_tgp = others.pop("like_tgp", False)
-        check_flag("like_tgp", like_tgp)
+        check("like_tgp", like_tgp, bool)
         fields = [field.name for field in dataclasses.fields(cls)]
         for key in others.keys() - fields:
             raise unknown(f"{cls.__name__} setting", key, fields)
@@ -163,7 +132,9 @@ class LeafSurrogate(Surrogate):
             z=(data.y - centre) / spread,
             columns=independent_columns(data.U if self.trend == "linear" else data.U[:, :0]),
             family=FAMILIES.index(self.correlation),
-            power=float(self.power) if self.correlation == "power_exponential" else 2.0,
+            powers=np.full(
+                dim, self.power if self.correlation == "power_exponential" else 2, float
+            ),
             trend_precision=0.0 if self.trend_variance is None else 1 / self.trend_variance,
             priors=compile_priors(priors),
             floors=np.array([0.0, min_nugget, 2.0, 1e-10]) * is_free,

@@ -3,34 +3,49 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.errors import unknown
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.chain import Chain, run_chains
 from bayesego.surrogates.gp.posterior import GPPosterior
 from bayesego.surrogates.gp.settings import LeafSurrogate
 
-_SAMPLERS = ("mcmc", "nuts")
-
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class GP(LeafSurrogate):
-    """A stationary Gaussian process whose ranges and nugget are sampled, not estimated.
+    """A stationary Gaussian process whose length scales and nugget are sampled, not estimated.
 
-    `sampler="nuts"` samples the same model with PyMC. docs/gp.md lists the other settings.
+    A setting of None is chosen to suit the runs. A prior is `("gamma", shape, rate)`,
+    `("lognormal", median, sigma)`, `("loguniform", low, high)`, a list of those for a mixture, or
+    a number that fixes the quantity.
+
+    Args:
+        noise: Whether repeating a run gives another value.
+        correlation: "matern52", "matern32", "gaussian" or "power_exponential".
+        power: The exponent of the power exponential.
+        trend: "constant" or "linear".
+        trend_variance: The prior variance of the trend's coefficients over sigma2; None is flat.
+        range_prior: Of each range, a squared length scale on the unit cube.
+        nugget_prior: Of the noise variance over sigma2, less `min_nugget`.
+        shape_prior: Of a - 2, where sigma2 ~ InverseGamma(a / 2, b / 2).
+        scale_prior: Of b.
+        min_nugget: The least nugget.
+        proposals: "adaptive", or "tgp" for those of the R package.
+        variance: "full", or "tgp" to add the nugget and leave out the trend's uncertainty.
+        improvement: "exact", or "sampled" for one random value per draw and point, as in tgp.
+        n_draws: Draws kept per chain.
+        n_burn: Rounds discarded at the start.
+        thin: Rounds per kept draw.
+        n_chains: Chains, which run on threads.
+        sampler: "mcmc", or "nuts" to sample the same model with PyMC.
     """
 
-    sampler: str = "mcmc"
+    sampler: Literal["mcmc", "nuts"] = "mcmc"
 
     posterior_class = GPPosterior
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.sampler not in _SAMPLERS:
-            raise unknown("sampler", self.sampler, _SAMPLERS)
 
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None

@@ -12,7 +12,7 @@ import numpy as np
 from bayesego._numerics.compiling import compiled
 from bayesego._numerics.elementary import INNER
 from bayesego._types import Array
-from bayesego.surrogates.gp.leaf import Model, factorise, log_likelihood
+from bayesego.surrogates.gp.leaf import Model, log_likelihood, summarise
 from bayesego.surrogates.gp.priors import draw_prior, is_fixed, log_prior
 
 DF, LOG_VOLUME, SQUARES, THETA = range(4)
@@ -48,9 +48,8 @@ def score(model: Model, rows: Array, record: Array) -> bool:
     theta = np.empty(dim + 1)
     for j in range(dim + 1):
         theta[j] = record[THETA + j] + model.floors[RANGE if j < dim else NUGGET]
-    leaf = factorise(model, rows, theta)
-    record[DF], record[LOG_VOLUME], record[SQUARES] = leaf.df, leaf.log_volume, leaf.squares
-    return math.isfinite(leaf.log_volume + leaf.squares)
+    record[DF], record[LOG_VOLUME], record[SQUARES] = summarise(model, rows, theta)
+    return math.isfinite(record[LOG_VOLUME] + record[SQUARES])
 
 
 @compiled(**INNER)

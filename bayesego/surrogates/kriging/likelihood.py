@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from bayesego._numerics.correlation import FAMILIES, Family, correlation_and_slope
 from bayesego._types import Array
-from bayesego.surrogates.kriging.algebra import Solution, correlate, slope, solve
+from bayesego.surrogates.gaussian.solution import Solution, solve
+from bayesego.surrogates.gaussian.trend import Trend
 
 # Limits of the search, for inputs in the unit cube.
 LOG_THETA = (np.log(1e-4), np.log(1e5))
@@ -14,6 +16,8 @@ POWER = (1.0, 2.0)
 LOG_NUGGET = (np.log(1e-10), np.log(100.0))
 # A standardised response that the trend explains exactly still has a finite likelihood.
 LEAST_VARIANCE = 1e-24
+# A matrix may factorise with less jitter than this, but its factor is then rounding error.
+JITTER_PER_RUN = 1e-14
 _SCREENED_PER_START = 6
 
 
@@ -35,16 +39,19 @@ class Parameters(NamedTuple):
         return cls(np.exp(vector[:dim]), vector[dim:-1], float(np.exp(vector[-1])))
 
 
+def centred_trend(terms: Array) -> Trend:
+    """Inputs are taken from -1 to 1, which keeps the terms apart."""
+    return Trend(terms, 2.0, 1.0)
+
+
 def profile(solution: Solution, restricted: bool) -> tuple[float, float]:
     """sigma2 and the log likelihood at it, -(n/2) log sigma2 - (1/2) log|R|.
 
     REML has n - m for n, and subtracts (1/2) log|F'R^-1 F| too.
     """
-    n = len(solution.residual) - restricted * len(solution.beta)
-    variance = max(float(solution.residual @ solution.residual) / n, LEAST_VARIANCE)
-    value = -0.5 * n * np.log(variance) - np.log(solution.factor.diagonal()).sum()
-    if restricted:
-        value -= np.log(np.abs(solution.root.diagonal())).sum()
+    n = solution.df if restricted else solution.n
+    variance = max(solution.squares / n, LEAST_VARIANCE)
+    value = -0.5 * n * np.log(variance) - solution.log_factor - restricted * solution.log_triangle
     return variance, float(value)
 
 
@@ -52,15 +59,15 @@ class Likelihood:
     """The likelihood as a function of the coordinates that `pattern` leaves free."""
 
     def __init__(
-        self, U: Array, F: Array, z: Array, kind: str, pattern: Parameters, restricted: bool
+        self, U: Array, F: Array, z: Array, kind: Family, pattern: Parameters, restricted: bool
     ) -> None:
-        self.F, self.z, self.kind, self.restricted = F, z, kind, restricted
+        self.F, self.z, self.family, self.restricted = F, z, FAMILIES.index(kind), restricted
         self.dim = U.shape[1]
         self.pattern = pattern.vector()
         self.free = np.isnan(self.pattern)
-        # Each pair of runs is held once, in the order of a lower triangle stored by columns.
-        self.columns, self.rows = np.triu_indices(len(z), 1)
-        self.cells = self.columns * len(z) + self.rows
+        # Each pair of runs is held once, in the order of a lower triangle stored by rows.
+        self.rows, self.columns = np.tril_indices(len(z), -1)
+        self.cells = self.rows * len(z) + self.columns
         gaps = np.abs(U[self.rows] - U[self.columns]).T.copy()
         self.fits_power = bool(np.isnan(pattern.power).any())
         if self.fits_power:
@@ -84,12 +91,12 @@ class Likelihood:
         Here w = R^-1 (z - F beta), and P is `Solution.precision`.
         """
         parameters = self.parameters(point)
-        solution, gaps, s, correlation = self._solve(parameters)
+        solution, gaps, slopes = self._solve(parameters)
         variance, value = profile(solution, self.restricted)
-        w = solution.weights() / np.sqrt(variance)
+        w = solution.weights()[0][0] / np.sqrt(variance)
         precision = solution.precision(restricted=self.restricted)
         by_pair = w[self.rows] * w[self.columns] - precision.ravel(order="F")[self.cells]
-        by_distance = by_pair * slope(self.kind, s, correlation)
+        by_distance = by_pair * slopes
         gradient = np.zeros(len(self.pattern))
         gradient[: self.dim] = parameters.theta * (gaps @ by_distance)
         if self.fits_power:
@@ -97,17 +104,16 @@ class Likelihood:
         gradient[-1] = 0.5 * parameters.nugget * (w @ w - np.trace(precision))
         return value, gradient[self.free]
 
-    def _solve(self, parameters: Parameters) -> tuple[Solution, Array, Array, Array]:
+    def _solve(self, parameters: Parameters) -> tuple[Solution, Array, Array]:
         if self.fits_power:
             gaps = np.exp(parameters.power[:, None] * self.log_gaps)
         else:
             gaps = self.powered_gaps
-        s = parameters.theta @ gaps
-        correlation = correlate(self.kind, s)
         n = len(self.z)
         R = np.zeros(n * n)
-        R[self.cells] = correlation
-        return solve(R.reshape(n, n).T, parameters.nugget, self.F, self.z), gaps, s, correlation
+        R[self.cells], slopes = correlation_and_slope(self.family, parameters.theta @ gaps)
+        R[:: n + 1] = 1 + parameters.nugget
+        return solve(R.reshape(n, n), self.F, self.z, JITTER_PER_RUN * n), gaps, slopes
 
 
 def maximise(

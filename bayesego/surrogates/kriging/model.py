@@ -2,22 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
+from msgspec import Meta
 from scipy.spatial import KDTree
 
+from bayesego._numerics.correlation import Family
+from bayesego._settings import Count, check, check_fields
 from bayesego._types import Array
-from bayesego.errors import MAX_GP_ROWS, InputError, check_count, unknown
+from bayesego.errors import MAX_GP_ROWS, InputError, unknown
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.gp.correlation import FAMILIES
-from bayesego.surrogates.gp.priors import is_number
-from bayesego.surrogates.gp.settings import check_flag
-from bayesego.surrogates.kriging.algebra import TRENDS, choose_terms, regressors
-from bayesego.surrogates.kriging.likelihood import Likelihood, Parameters, maximise
+from bayesego.surrogates.gaussian.trend import estimable_terms
+from bayesego.surrogates.kriging.likelihood import Likelihood, Parameters, centred_trend, maximise
 from bayesego.surrogates.kriging.posterior import KrigingPosterior
-from bayesego.surrogates.kriging.transforms import TRANSFORMS, applicable, standardise, warp_for
+from bayesego.surrogates.transforms import TRANSFORMS, applicable, standardise, warp_for
+
+_Trend = Literal["constant", "linear", "quadratic"]  # in order of degree
+_Size = Annotated[float, Meta(ge=0, le=1e12, description="a number from 0 to 1e+12")]
+_Power = Annotated[float, Meta(ge=1, le=2, description="a number from 1 to 2")]
 
 # The likelihood is searched on at most this many runs; predictions use them all.
 SEARCH_ROWS = 1000
@@ -29,27 +33,30 @@ _TRANSFORM_MARGIN = 2.0
 class Kriging(Surrogate):
     """y(x) = f(x)'beta + Z(x), with the parameters of Z estimated and then taken as known.
 
-    Jones, Schonlau and Welch (1998), J. Global Optim. 13, 455-492.
+    Jones, Schonlau and Welch (1998).
 
-    correlation: "gaussian", "matern32", "matern52" or "power_exponential", each a function of
-        sum_j theta_j |x_j - x'_j|^p_j on the unit cube. Only the last has p other than 2.
-    trend: the terms f: "constant", "linear" or "quadratic".
-    method: "ml" for maximum likelihood, "reml" for its restricted form.
-    transform: None, "log", "neglog", "reciprocal", or "auto" to choose by cross-validation.
-    theta, power: one value, or one per input, to hold fixed; None estimates them.
-    nugget: noise variance over sigma2. None estimates it if `noise` is set or if repeated runs
-        disagree, and otherwise interpolates.
-    n_starts: local searches of the likelihood.
+    Args:
+        noise: Whether repeating a run gives another value.
+        correlation: "gaussian", "matern32", "matern52" or "power_exponential", each a function of
+            sum_j theta_j |x_j - x'_j|^p_j on the unit cube. Only the last has p other than 2.
+        trend: The terms f: "constant", "linear" or "quadratic".
+        method: "ml" for maximum likelihood, "reml" for its restricted form.
+        transform: None, "log", "neglog", "reciprocal", or "auto" to choose by cross-validation.
+        theta: One value, or one per input, to hold fixed. None estimates them.
+        power: The same for p.
+        nugget: Noise variance over sigma2. None estimates it if `noise` is set or if repeated runs
+            disagree, and otherwise interpolates.
+        n_starts: Local searches of the likelihood.
     """
 
-    correlation: str = "gaussian"
-    trend: str = "constant"
-    method: str = "ml"
+    correlation: Family = "gaussian"
+    trend: _Trend = "constant"
+    method: Literal["ml", "reml"] = "ml"
     transform: str | None = None
     theta: float | Sequence[float] | None = None
     power: float | Sequence[float] | None = None
-    nugget: float | None = None
-    n_starts: int = 4
+    nugget: _Size | None = None
+    n_starts: Count = 4
 
     posterior_class: ClassVar = KrigingPosterior
     max_rows: ClassVar = MAX_GP_ROWS
@@ -57,18 +64,11 @@ class Kriging(Surrogate):
     def __post_init__(self) -> None:
         if self.transform == "none":  # TOML has no None
             object.__setattr__(self, "transform", None)
-        choices = {"correlation": FAMILIES, "trend": TRENDS, "method": ("ml", "reml")}
-        for name, known in choices.items():
-            if getattr(self, name) not in known:
-                raise unknown(name, getattr(self, name), known)
-        if self.transform not in (*TRANSFORMS, "auto"):
-            raise unknown("transform", self.transform, ["none", *TRANSFORMS[1:], "auto"])
-        check_flag("noise", self.noise)
-        check_count("n_starts", self.n_starts)
-        for name, low, high in [("theta", 0, 1e12), ("power", 1, 2), ("nugget", 0, 1e12)]:
-            object.__setattr__(self, name, _numbers(name, getattr(self, name), low, high))
-        if isinstance(self.nugget, tuple):
-            raise InputError(f"nugget must be one number, not {self.nugget}.")
+        if self.transform not in (None, *TRANSFORMS, "auto"):
+            raise unknown("transform", self.transform, [*TRANSFORMS, "auto"])
+        check_fields(self)
+        for name, kind in [("theta", _Size), ("power", _Power), ("nugget", _Size)]:
+            object.__setattr__(self, name, _numbers(name, getattr(self, name), kind))
         if self.correlation != "power_exponential" and self.power not in (None, 2):
             raise InputError(
                 "power applies only with correlation='power_exponential'. Set that too."
@@ -77,7 +77,7 @@ class Kriging(Surrogate):
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        transforms = applicable(data.y) if self.transform == "auto" else [self.transform]
+        transforms = applicable(data.y) if self.transform == "auto" else [self.transform or "none"]
         fits = [self._estimate(data, transform, rng, state) for transform in transforms]
         if len(fits) == 1:
             return fits[0]
@@ -88,23 +88,23 @@ class Kriging(Surrogate):
     def _estimate(
         self,
         data: Data,
-        transform: str | None,
+        transform: str,
         rng: np.random.Generator,
         state: Mapping[str, Array] | None,
     ) -> dict[str, Array]:
         z = standardise(data.y, warp_for(transform, data.y))[0]
-        pattern, number = self._pattern(data.U, z), TRANSFORMS.index(transform)
+        pattern, number = self._pattern(data.U, z), list(TRANSFORMS).index(transform)
         rows = np.arange(len(z))
         if len(z) > SEARCH_ROWS:
             rows = rng.choice(rows, SEARCH_ROWS, replace=False)
-        U = data.U[rows]
+        U, degree = data.U[rows], get_args(_Trend).index(self.trend)
         if z[rows].min() == z[rows].max():
             found = _plain_guess(pattern)
         else:
-            F = regressors(U, choose_terms(U, self.trend))
+            F = centred_trend(estimable_terms(U, degree)).matrix(U)
             likelihood = Likelihood(U, F, z[rows], self.correlation, pattern, self.method == "reml")
             found = maximise(likelihood, self.n_starts, rng, _warm(state, pattern, number))
-        named = {"terms": choose_terms(data.U, self.trend), "transform": number, **found._asdict()}
+        named = {"terms": estimable_terms(data.U, degree), "transform": number, **found._asdict()}
         return {name: np.asarray(value) for name, value in named.items()}
 
     def _pattern(self, U: Array, z: Array) -> Parameters:
@@ -120,13 +120,12 @@ class Kriging(Surrogate):
         return float(KrigingPosterior(self, data, fit).leave_one_out().logpdf(data.y).sum())
 
 
-def _numbers(name: str, value: Any, low: float, high: float) -> float | tuple[float, ...] | None:
+def _numbers(name: str, value: Any, kind: Any) -> float | tuple[float, ...] | None:
     if value is None:
         return None
     many = isinstance(value, list | tuple) or np.ndim(value) > 0
     for item in value if many else [value]:
-        if not (is_number(item) and low <= item <= high):
-            raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {item!r}.")
+        check(name, item, kind)
     return tuple(map(float, value)) if many else float(value)
 
 

@@ -5,22 +5,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesego._numerics.correlation import FAMILIES
 from bayesego._types import Array
-from bayesego.surrogates.gp.paths import prior_path
-from bayesego.surrogates.kriging import algebra
-from bayesego.surrogates.kriging.likelihood import profile
-from bayesego.surrogates.kriging.transforms import FORMULAS, TRANSFORMS, standardise, warp_for
-from bayesego.surrogates.posterior import Posterior
-from bayesego.surrogates.predictive import Predictive
-from bayesego.surrogates.warps import Warp
+from bayesego.surrogates.gaussian.conditional import Conditional
+from bayesego.surrogates.gaussian.posterior import GaussianPosterior
+from bayesego.surrogates.gaussian.stationary import Stationary
+from bayesego.surrogates.kriging.likelihood import JITTER_PER_RUN, centred_trend, profile
+from bayesego.surrogates.transforms import TRANSFORMS, Warp, standardise, warp_for
 
 if TYPE_CHECKING:
     from bayesego.surrogates.kriging.model import Kriging
 
-_EXACT_POINTS = 300
 
-
-class KrigingPosterior(Posterior):
+class KrigingPosterior(GaussianPosterior):
     """`samples` holds theta, power and nugget, the regression terms and the transform's number."""
 
     surrogate: "Kriging"
@@ -32,61 +29,62 @@ class KrigingPosterior(Posterior):
     @property
     def transform(self) -> str | None:
         """The transform in use, which `transform="auto"` chose if that was asked for."""
-        return TRANSFORMS[int(self.samples["transform"])]
+        number = int(self.samples["transform"])
+        return list(TRANSFORMS)[number] if number else None
 
     @property
     def jitter(self) -> float:
         """What was added to the diagonal of the correlation matrix so that it factorises."""
-        return self._solution.jitter
+        return self.conditional(0).jitter
 
     @property
     def log_likelihood(self) -> float:
         """The maximum of -(n/2) log sigma2 - (1/2) log|R|, or of its REML form."""
-        restricted = self.surrogate.method == "reml"
-        n = len(self.data.y) - restricted * len(self.samples["terms"])
-        return profile(self._solution, restricted)[1] - n * np.log(self._standardised[2])
+        solution, restricted = self.conditional(0).solution, self.surrogate.method == "reml"
+        n = solution.df if restricted else solution.n
+        return profile(solution, restricted)[1] - n * np.log(self._units[1])
 
-    def predict_unit(self, U: Array, noise: bool) -> Predictive:
-        mean, explained, trend = self._project(U)
-        share = 1 - np.einsum("ij,ij->j", explained, explained) + (trend**2).sum(axis=0)
-        share = np.maximum(share, 0.0) + noise * (self.samples["nugget"] + self.jitter)
-        return self._predictive(mean, share)
+    @cached_property
+    def _warp(self) -> Warp | None:
+        return warp_for(self.transform, self.data.y)
 
-    def covariance_unit(self, U: Array, V: Array) -> Array:
-        _, explained_u, trend_u = of_u = self._project(U)
-        _, explained_v, trend_v = of_u if V is U else self._project(V)
-        share = self._correlation(U, V) - explained_u.T @ explained_v + trend_u.T @ trend_v
-        return self._sd**2 * share[None]
+    def _warp_of(self, draws: Array | slice) -> Warp | None:
+        return self._warp
 
-    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
-        """At many points, each path is the mean plus the error made in kriging a prior path."""
-        theta, power = np.maximum(self.samples["theta"], 1e-100), self.samples["power"]
-        if len(U) <= _EXACT_POINTS or (power != power[0]).any():
-            return super().paths_unit(U, index, rng)
-        priors = [prior_path(self.surrogate.correlation, 1 / theta, rng, power[0]) for _ in index]
-        solution, runs = self._solution, self.data.U
-        at_runs = np.column_stack([prior(runs) for prior in priors])
-        noise = np.sqrt(self.samples["nugget"] + self.jitter) * rng.standard_normal(at_runs.shape)
-        white = algebra.whiten(solution.factor, at_runs + noise).T
-        parts = []
-        for rows in self.blocks(len(U)):
-            mean, explained, trend = self._project(U[rows])
-            kriged = white @ explained + (white @ solution.basis) @ trend
-            error = np.array([prior(U[rows]) for prior in priors]) - kriged
-            centre = self._predictive(mean, np.zeros(1))
-            parts.append(centre.to_response(centre.loc + self._sd * error))
-        return np.concatenate(parts, axis=1)
+    @cached_property
+    def _units(self) -> tuple[float, float]:
+        return standardise(self.data.y, self._warp)[1:]
 
-    def leave_one_out(self) -> Predictive:
-        """Each run from the others, with beta estimated again and the rest held fixed."""
-        # A run that alone decides a regression term has no precision at all.
-        precision = np.maximum(self._solution.precision(restricted=True).diagonal(), 1e-12)
-        mean = self._standardised[0] - self._solution.weights() / precision
-        return self._predictive(mean, 1 / precision)
+    @property
+    def _inverse_scales(self) -> Array:
+        return np.maximum(self.samples["theta"], 1e-100) ** (1 / self.samples["power"])
+
+    def _condition(self, leaf: int) -> Conditional:
+        samples, z = self.samples, standardise(self.data.y, self._warp)[0]
+        family = FAMILIES.index(self.surrogate.correlation)
+        kernel = Stationary(
+            family, samples["power"], self._inverse_scales, float(samples["nugget"])
+        )
+        trend = centred_trend(samples["terms"])
+        fit = Conditional(kernel, self.data.U, z, trend, jitter=JITTER_PER_RUN * len(z))
+        if z.any():
+            fit.sigma2 = profile(fit.solution, self.surrogate.method == "reml")[0]
+        return fit
 
     def parameters(self) -> dict[str, Array]:
-        found = {name: self.samples[name] for name in ("theta", "power", "nugget")}
-        return {name: np.array([[value]]) for name, value in (found | {"sigma": self._sd}).items()}
+        """`lengthscale` is in the units of X, `noise_sd` in those of y, and `sigma` as transformed.
+
+        Under a transform the noise grows with y, and is given at the median run.
+        """
+        sigma = self._units[1] * np.sqrt(self.conditional(0).sigma2)
+        median = np.quantile(self.data.y, 0.5, method="lower", keepdims=True)
+        slope = 1.0 if self._warp is None else np.exp(self._warp.log_slope(median)).item()
+        found = {name: self.samples[name] for name in ("theta", "power", "nugget")} | {
+            "sigma": sigma,
+            "lengthscale": np.ptp(self.data.bounds, axis=1) / self._inverse_scales,
+            "noise_sd": sigma * np.sqrt(self.samples["nugget"]) / slope,
+        }
+        return {name: np.array([[value]]) for name, value in found.items()}
 
     def state(self) -> dict[str, Array]:
         return {name: self.samples[name] for name in ("theta", "power", "nugget", "transform")}
@@ -98,47 +96,9 @@ class KrigingPosterior(Posterior):
             found.append(f"power = {_listed(self.samples['power'])}")
         found.append(f"nugget {nugget:.2g}" if nugget else f"jitter {self.jitter:.0e}")
         return (
-            f"Kriging of {FORMULAS[self.transform]} on {len(self.data.y)} runs by "
-            f"{self.surrogate.method.upper()}: {', '.join(found)}."
+            f"Kriging of {TRANSFORMS[self.transform or 'none'].format('y')} on {len(self.data.y)} "
+            f"runs by {self.surrogate.method.upper()}: {', '.join(found)}."
         )
-
-    @cached_property
-    def _warp(self) -> Warp | None:
-        return warp_for(self.transform, self.data.y)
-
-    @cached_property
-    def _standardised(self) -> tuple[Array, float, float]:
-        return standardise(self.data.y, self._warp)
-
-    @cached_property
-    def _solution(self) -> algebra.Solution:
-        U, nugget = self.data.U, float(self.samples["nugget"])
-        F = algebra.regressors(U, self.samples["terms"])
-        return algebra.solve(self._correlation(U, U), nugget, F, self._standardised[0])
-
-    @cached_property
-    def _sd(self) -> float:
-        """sigma, on the scale of the transformed response."""
-        z, _, spread = self._standardised
-        variance = profile(self._solution, self.surrogate.method == "reml")[0] if z.any() else 1.0
-        return spread * np.sqrt(variance)
-
-    def _correlation(self, U: Array, V: Array) -> Array:
-        theta, power = self.samples["theta"], self.samples["power"]
-        return algebra.correlation_matrix(self.surrogate.correlation, U, V, theta, power)
-
-    def _project(self, U: Array) -> tuple[Array, Array, Array]:
-        """The mean, v = C^-1 r and t = root^-1 (f - F'R^-1 r); the variance is 1 - v'v + t't."""
-        solution = self._solution
-        F = algebra.regressors(U, self.samples["terms"])
-        explained = algebra.whiten(solution.factor, self._correlation(U, self.data.U).T)
-        trend = algebra.whiten(solution.root, F.T) - solution.basis.T @ explained
-        return F @ solution.beta + solution.residual @ explained, explained, trend
-
-    def _predictive(self, mean: Array, share: Array) -> Predictive:
-        _, centre, spread = self._standardised
-        loc, scale = centre + spread * mean, self._sd * np.sqrt(share)
-        return Predictive(loc[None], scale[None], warp=self._warp)
 
 
 def _listed(values: Array) -> str:

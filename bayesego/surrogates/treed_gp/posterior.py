@@ -27,14 +27,18 @@ class TreedGPPosterior(GPPosterior):
     def _inside(self, leaf: int, U: Array) -> Array:
         return inside(self._boxes[leaf], np.ascontiguousarray(U))
 
+    def _draw_of(self, leaf: int) -> int:
+        return int(self._first_leaf.searchsorted(leaf, side="right")) - 1
+
+    def _by_draw(self, values: Array) -> Array:
+        """Leaves come and go, so a draw has the geometric mean of its runs' values."""
+        shares = self.samples["n_runs"] / len(self.data.y)
+        logs = shares * np.log(np.maximum(values.T, np.finfo(float).tiny))
+        return super()._by_draw(np.exp(np.add.reduceat(logs.T, self._first_leaf[:-1])))
+
     def parameters(self) -> dict[str, Array]:
-        """Leaves come and go, so range and nugget are geometric means over the runs."""
-        shares = self.samples["n_runs"][:, None] / len(self.data.y)
-        logs = shares * np.log(np.maximum(self._theta, np.finfo(float).tiny))
-        theta = np.exp(np.add.reduceat(logs, self._first_leaf[:-1]))
-        theta = theta.reshape(*self.samples["a"].shape, -1)
-        draws = self.samples | {"range": theta[..., :-1], "nugget": theta[..., -1]}
-        return {"n_leaves": self.samples["n_leaves"], **self._not_fixed(draws)}
+        """`n_leaves`, and the GP's parameters as geometric means over the runs."""
+        return {"n_leaves": self.samples["n_leaves"], **super().parameters()}
 
     def splits(self) -> tuple[Array, Array]:
         rules = self.samples["rules"]

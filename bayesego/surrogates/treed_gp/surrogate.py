@@ -3,51 +3,52 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
+from msgspec import Meta
 
+from bayesego._settings import NonNegative
 from bayesego._types import Array
-from bayesego.errors import check_count
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.chain import Chain, run_chains
-from bayesego.surrogates.gp.settings import LeafSurrogate, check_flag, check_number
+from bayesego.surrogates.gp.settings import LeafSurrogate
 from bayesego.surrogates.treed_gp.chain import TreeChain
 from bayesego.surrogates.treed_gp.posterior import TreedGPPosterior
 from bayesego.surrogates.treed_gp.tree import TreePrior
+
+_Chance = Annotated[float, Meta(ge=0, lt=1, description="a number from 0 to below 1")]
+_LeafSize = Annotated[int, Meta(ge=2, description="a whole number of at least 2")]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TreedGP(LeafSurrogate):
     """A sampled tree cuts the inputs into boxes, and each box has a GP of its own.
 
-    A node at depth D splits with prior probability split_probability (1 + D)^-depth_penalty.
-    A leaf holds at least `min_leaf` runs, and with `flat_leaves` their responses may all be
-    equal. docs/gp.md lists the other settings.
+    Gramacy and Lee (2008). It takes the settings of `GP` except `sampler`, and these.
 
-    Gramacy and Lee (2008), J. Amer. Statist. Assoc. 103, 1119-1130.
+    Args:
+        split_probability: The prior probability that the root splits.
+        depth_penalty: At depth D that probability is multiplied by (1 + D)^-depth_penalty.
+        min_leaf: The fewest runs in a leaf.
+        flat_leaves: Whether a leaf's responses may all be equal.
     """
 
-    split_probability: float = 0.5
-    depth_penalty: float = 2.0
-    min_leaf: int | None = None
+    split_probability: _Chance = 0.5
+    depth_penalty: NonNegative = 2.0
+    min_leaf: _LeafSize | None = None
     flat_leaves: bool = True
 
     posterior_class = TreedGPPosterior
     _effort = 2
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        probability, penalty = self.split_probability, self.depth_penalty
-        check_number("split_probability", probability, lambda x: 0 <= x < 1, "from 0 to below 1")
-        check_number("depth_penalty", penalty, lambda x: x >= 0, "of at least 0")
-        check_flag("flat_leaves", self.flat_leaves)
-        if self.min_leaf is not None:
-            check_count("min_leaf", self.min_leaf, 2)
-
     @classmethod
     def like_tgp(cls, **changes: Any) -> Self:
-        """The model, proposals and variance of tgp's `btgp`, with any `changes`."""
+        """The model, proposals and variance of tgp's `btgp`, with any `changes`.
+
+        Args:
+            **changes: Settings that override tgp's.
+        """
         return super().like_tgp(**{"flat_leaves": False} | changes)
 
     def tree_prior(self, dim: int) -> TreePrior:

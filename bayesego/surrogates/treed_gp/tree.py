@@ -8,8 +8,9 @@ import numpy as np
 from bayesego._numerics.compiling import compiled
 from bayesego._numerics.elementary import INNER
 from bayesego._types import Array
-from bayesego.surrogates.gp.leaf import Model, orthogonalise, trend_and_response
-from bayesego.surrogates.gp.trend import RANK_TOLERANCE
+from bayesego.surrogates.gaussian.solution import orthogonalise
+from bayesego.surrogates.gaussian.trend import RANK_TOLERANCE
+from bayesego.surrogates.gp.leaf import Model, trend_and_response
 
 AXIS, CUT = range(2)  # the columns of `rules`
 PARENT, RIGHT, DEPTH, LEAF = range(4)  # the columns of `links`

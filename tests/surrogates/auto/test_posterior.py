@@ -9,9 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesego as be
 from bayesego.surrogates.auto import Auto, surrogate
-from bayesego.surrogates.auto.covariance import make_sites, to_blocks, unpack_sites
+from bayesego.surrogates.auto.kernel import AutoKernel
 from bayesego.surrogates.auto.layout import unpack
-from bayesego.surrogates.auto.paths import prior_values
 from bayesego.surrogates.auto.posterior import AutoPosterior
 from bayesego.surrogates.auto.prior import OPTIONAL, build_prior
 from bayesego.surrogates.data import prepare
@@ -100,12 +99,10 @@ def test_paths_at_many_points_have_the_predicted_law(varied, n_paths):
         assert (np.abs(means.mean(axis=0) - expected) < bound).all()
 
 
-@pytest.mark.slow
 def test_prior_paths_have_the_models_covariance(varied):
     rng, X = np.random.default_rng(3), varied.runs.X
     for model in varied.models:
-        table = unpack_sites(make_sites(model, 3, to_blocks(X)), len(X), 3)
-        paths = np.array([prior_values(model, 3, table, rng) for _ in range(1000)])
+        paths = AutoKernel(model, 3).prior_paths(500, 1e-3, rng)(X + 0.5)
         K = dense.covariance(model, X)[0]
         sd = np.sqrt((np.outer(K.diagonal(), K.diagonal()) + K**2) / len(paths))
         assert (np.abs(paths.T @ paths / len(paths) - K) < 5 * sd).all()

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import bayesego as be
+from bayesego._numerics.correlation import FAMILIES, correlation_and_slope
 from bayesego.surrogates.data import prepare
 from bayesego.surrogates.gp import nuts
-from bayesego.surrogates.gp.correlation import FAMILIES, correlation
 
 X = np.arange(12) / 11
 Y = np.sin(7 * X) + X
@@ -24,7 +24,7 @@ def test_likelihood_has_its_worked_value():
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("name", FAMILIES)
 def test_correlations_are_those_of_the_kernels(name):
-    expected = correlation(name, X[:, None], np.zeros((1, 1)), np.array([0.3]))[:, 0]
+    expected = correlation_and_slope(FAMILIES.index(name), X**2 / 0.3)[0]
     assert_allclose(nuts._correlation(name, pt.as_tensor(X**2 / 0.3)).eval(), expected)
 
 

@@ -9,9 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bayesego as be
-from bayesego.surrogates.gp import conditional
-from bayesego.surrogates.gp import posterior as gp_posterior
-from bayesego.surrogates.gp.correlation import FAMILIES
+from bayesego._numerics.correlation import FAMILIES
+from bayesego.surrogates.gaussian import conditional
 from bayesego.surrogates.gp.schedule import default_schedule, round_cost
 from bayesego.surrogates.registry import resolve
 from tests.surrogates.gp import reference
@@ -88,6 +87,21 @@ def test_the_treed_gp_finds_a_cliff_and_keeps_its_sides_apart():
     assert_allclose(covariance[:, [0, 1], [0, 1]], fit.predictive(sides).scale ** 2, rtol=1e-3)
 
 
+@BOTH
+def test_parameters_are_in_the_users_units(kind):
+    rng, stretch = np.random.default_rng(0), np.array([1024.0, 1 / 64])
+    U = rng.random((150, 2))
+    y = np.sin(6 * U[:, 0]) + U[:, 1] + 0.125 * rng.standard_normal(150)
+    surrogate = kind(noise=True, n_draws=40, n_chains=2, thin=5)
+    plain = surrogate.fit(U, y, bounds=SQUARE, rng=0).parameters()
+    scaled = surrogate.fit(U * stretch, 256 * y, bounds=SQUARE * stretch[:, None], rng=0)
+    found = scaled.parameters()
+    assert_allclose(found["lengthscale"], np.sqrt(plain["range"]) * stretch)
+    assert_allclose(found["noise_sd"], found["sigma"] * np.sqrt(plain["nugget"]))
+    assert found["noise_sd"].mean() == pytest.approx(32, abs=4 * 32 / np.sqrt(2 * 150))
+    assert found["noise_sd"].std() == pytest.approx(32 / np.sqrt(2 * 150), rel=0.4)
+
+
 def test_plateaus_are_leaves_unless_tgp_is_imitated():
     x = np.linspace(0, 1, 30)
     step = 1.0 * (x > 0.5)
@@ -122,10 +136,10 @@ def test_draws_do_not_depend_on_threads_or_on_the_cache(kind, monkeypatch):
     surrogate = kind(n_chains=3, **SHORT)
     expected = surrogate.fit(X, CLIFF, rng=0).predictive(NEW)
     monkeypatch.setattr(os, "cpu_count", lambda: 1)
-    monkeypatch.setattr(gp_posterior, "CACHE_BYTES", 20_000)
+    monkeypatch.setattr(kind.posterior_class, "cache_bytes", 20_000)
     fit = surrogate.fit(X, CLIFF, rng=0)
     assert_array_equal(fit.predictive(NEW).scale, expected.scale)
-    assert 0 < sum(leaf.nbytes for leaf in fit._cache.values()) <= 20_000
+    assert 0 < sum(leaf.solution.factor.nbytes for leaf in fit._cache.values()) <= 20_000
 
 
 @BOTH

@@ -5,11 +5,11 @@ from scipy import integrate, optimize, stats
 from scipy.stats import qmc
 
 import bayesego as be
-from bayesego.surrogates.gp.correlation import FAMILIES
+from bayesego._numerics.correlation import FAMILIES
+from bayesego.surrogates.gaussian.trend import Trend, estimable_terms
 from bayesego.surrogates.kriging import model
-from bayesego.surrogates.kriging.algebra import choose_terms, regressors
 from bayesego.surrogates.kriging.likelihood import Likelihood, Parameters
-from bayesego.surrogates.kriging.transforms import ReciprocalWarp
+from bayesego.surrogates.transforms import ReciprocalWarp
 
 X1 = np.array([0, 0.2, 0.45, 0.7, 1.0])
 Y1 = np.sin(7 * X1) + X1
@@ -78,7 +78,7 @@ def test_prediction_matches_the_bordered_kriging_equations(kind):
 def test_gradient_matches_finite_differences(kind, restricted):
     power = np.full(2, np.nan if kind == "power_exponential" else 2.0)
     pattern = Parameters(np.full(2, np.nan), power, np.nan)
-    F = regressors(U, choose_terms(U, "quadratic"))
+    F = Trend(estimable_terms(U, 2)).matrix(U)
     likelihood = Likelihood(U, F, Y, kind, pattern, restricted)
     point = np.array([2.0, 0.5, 1.4, 1.9, -4.0])[likelihood.free]
     numeric = optimize.approx_fprime(point, likelihood.value, 1e-6)
@@ -126,6 +126,16 @@ def test_interpolates_unless_told_of_noise():
     assert noise == pytest.approx(0.2, abs=3 * 0.2 / np.sqrt(2 * 150))
 
 
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_parameters_are_in_the_users_units(transform):
+    kriging = be.Kriging(theta=(4, 25), nugget=0.01, transform=transform)
+    fit = kriging.fit(U * [10, 1000], 500 + Y, bounds=[(0, 10), (0, 1000)])
+    assert_allclose(fit.parameters()["lengthscale"], [[[5, 200]]])
+    point = U[:1] * [10, 1000]
+    noise = np.sqrt(fit.sd(point, noise=True) ** 2 - fit.sd(point) ** 2)
+    assert_allclose(fit.parameters()["noise_sd"][0], noise, rtol=0.01)
+
+
 def test_power_is_low_for_a_random_walk_and_two_for_a_smooth_curve():
     x = np.linspace(0, 1, 80)
     walk = np.random.default_rng(0).standard_normal(80).cumsum()
@@ -152,8 +162,8 @@ def test_a_quadratic_trend_extrapolates_exactly():
 def test_terms_that_cannot_be_estimated_are_dropped():
     level = np.arange(len(U)) % 2
     awkward = np.column_stack([U[:, 0], np.full(len(U), 0.3), level, 1 - level])
-    assert choose_terms(awkward, "linear").tolist() == [[0, 0], [0, 1], [0, 3]]
-    assert [len(choose_terms(U[:n], "quadratic")) for n in (2, 4, 5, 7, 8)] == [1, 1, 3, 3, 6]
+    assert estimable_terms(awkward, 1).tolist() == [[0, 0], [0, 1], [0, 3]]
+    assert [len(estimable_terms(U[:n], 2)) for n in (2, 4, 5, 7, 8)] == [1, 1, 3, 3, 6]
 
 
 @pytest.mark.parametrize(

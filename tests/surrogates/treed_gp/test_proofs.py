@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayesego as be
 from bayesego.surrogates.data import prepare
-from bayesego.surrogates.gp.conditional import Conditional
+from bayesego.surrogates.gp.posterior import condition
 from bayesego.surrogates.treed_gp.chain import TreeChain
 from bayesego.surrogates.treed_gp.moves import grow, prune
 from bayesego.surrogates.treed_gp.tree import DEPTH, build
@@ -190,7 +190,8 @@ def test_geweke_chain_with_fresh_data_keeps_the_prior(proposals, length):
 def surface_at_probe(chain, rng):
     leaf = build(chain.rules, chain.leaves, PROBE).member[0]
     rows, (a, b) = np.flatnonzero(chain.tree.member == leaf), chain.state.shared
-    return Conditional(chain.model, rows, chain.leaves[leaf, 3:], a + 2, b).paths(PROBE, 1, rng)
+    theta = chain.leaves[leaf, 3:]
+    return condition(chain.model, rows, theta[:-1], theta[-1], a + 2, b).paths(PROBE, 1, rng)
 
 
 @LENGTHS

@@ -1,0 +1,11 @@
+"""The Gaussian process under `Auto`, `GP`, `TreedGP` and `Kriging`.
+
+A surrogate samples or estimates the parameters of a `Kernel`. The rest is here:
+
+    trend, solution    generalised least squares on a Cholesky factor
+    kernel             what a covariance function gives, and the compiled loops over points
+    stationary         the kernel of `GP`, `TreedGP` and `Kriging`
+    spectra            paths of the prior
+    conditional        one kernel conditioned on runs: moments, covariance and paths
+    posterior          the draws together, in the units of y
+"""

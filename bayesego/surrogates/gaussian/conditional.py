@@ -1,0 +1,124 @@
+"""One Gaussian process, conditioned on its runs."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.gaussian.kernel import NOISE, VARIANCE, Functions, Kernel
+from bayesego.surrogates.gaussian.solution import jitters, solve_factored
+from bayesego.surrogates.gaussian.trend import CONSTANT, Trend
+from bayesego.surrogates.joint import matrix_root
+
+# Up to so many points, `paths` factorises their covariance.
+EXACT_POINTS = 300
+
+
+class Interpolants(NamedTuple):
+    """The functions k'alpha + f'beta, one for each row. They hold no factor, so are small."""
+
+    kernel: Kernel
+    runs: Any
+    trend: Trend
+    alpha: Array
+    beta: Array
+
+    def __call__(self, U: Array) -> Array:
+        values = self.kernel.multiply(self.runs, self.alpha, U)
+        # A matrix product would round differently from one batch of points to another.
+        for beta, term in zip(self.beta.T, self.trend.matrix(U).T, strict=True):
+            values += beta[:, None] * term
+        return values
+
+
+class Conditional:
+    """z = f'beta + a process with covariance sigma2 k + noise, given z at the runs U.
+
+    Its maker sets `sigma2`, which mostly depends on the `solution`. If it integrates sigma2 out,
+    it sets `df` too, and the process is a Student t with that scale.
+    """
+
+    sigma2 = 1.0
+    df: float | None = None
+    trend_error = True  # whether `predict` allows for not knowing beta
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        U: Array,
+        z: Array,
+        trend: Trend = CONSTANT,
+        *,
+        trend_precision: float = 0.0,
+        jitter: float = 0.0,
+    ) -> None:
+        self.kernel, self.runs, self.U, self.z, self.trend = kernel, kernel.bind(U), U, z, trend
+        # The sampler may have seen only some of the runs, or rounded otherwise on another machine.
+        for share in jitters(jitter):
+            factor, log_factor, own = kernel.factorise(self.runs, U, np.arange(len(U)), share)
+            if not math.isnan(log_factor):
+                break
+        self.jitter, self.noise, self._level = share, own[NOISE], float(own[VARIANCE].min())
+        self.solution = solve_factored(factor, log_factor, trend.matrix(U), z, trend_precision)
+
+    def predict(self, U: Array, rows: Array, noise: bool, mean: Array, scale: Array) -> None:
+        """Write the mean and the scale at U[rows] to those places of the outputs."""
+        # At a run, rounding is all that is left of the variance. Under a large enough sigma2 the
+        # jitter passes for noise, and so counts as some.
+        least, jitter = 1e-17 * self._level, self.jitter * self._level
+        fit = self.solution, self.trend, self.sigma2, least, jitter, bool(noise), self.trend_error
+        self.kernel.krige(self.runs, fit, U, rows, mean, scale)
+
+    def explain(self, U: Array) -> tuple[Array, Array, Array]:
+        """`Solution.explain` for these points."""
+        k = np.ascontiguousarray(self.kernel.multiply(self.runs, None, U).T)
+        return self.solution.explain(k, self.trend.matrix(U))
+
+    def covariance(self, U: Array, V: Array) -> Array:
+        """The noise-free scale matrix."""
+        of_u = self.explain(U)
+        return self.sigma2 * self._unexplained(U, V, of_u, of_u if V is U else self.explain(V))
+
+    def _unexplained(self, U: Array, V: Array, of_u: Any, of_v: Any) -> Array:
+        return self.kernel.matrix(U, V) - of_u[1] @ of_v[1].T + of_u[2] @ of_v[2].T
+
+    def mean(self) -> Interpolants:
+        """The mean alone, which costs n a point where the variance costs n^2."""
+        return Interpolants(self.kernel, self.runs, self.trend, *self.solution.weights())
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """The centre and scale of each run given the others; a t loses a degree of freedom."""
+        errors, precision = self.solution.leave_one_out()
+        if self.df is None:
+            return self.z - errors, np.sqrt(self.sigma2 / precision)
+        squares = self.sigma2 * self.df - np.minimum(errors**2 * precision, self.solution.squares)
+        return self.z - errors, np.sqrt(squares / ((self.df - 1) * precision))
+
+    def paths(self, U: Array, count: int, rng: np.random.Generator) -> Array:
+        """Noise-free joint paths: (count, len(U))."""
+        if len(U) > EXACT_POINTS:
+            return self.functions(count, rng)(U)
+        explained = self.explain(U)
+        root = matrix_root(self._unexplained(U, U, explained, explained))
+        steps = rng.standard_normal((count, len(U))) @ root.T
+        return explained[0] + self.sigmas(count, rng) * steps
+
+    def functions(self, count: int, rng: np.random.Generator) -> Functions:
+        """Whole paths: draw from the prior, then krige what that leaves of z (Matheron's rule).
+
+        Wilson, Borovitskiy, Terenin, Mostowsky and Deisenroth (2020), Proc. ICML 37.
+        """
+        solution = self.solution
+        sigmas = self.sigmas(count, rng)
+        prior = self.kernel.prior_paths(count, solution.typical_variance(), rng)
+        misfit = rng.standard_normal((count, solution.basis.shape[1]))
+        misfit[:, : solution.n] = prior(self.U) + np.sqrt(self.noise) * misfit[:, : solution.n]
+        rest = Interpolants(self.kernel, self.runs, self.trend, *solution.weights(sigmas * misfit))
+        return lambda U: sigmas * prior(U) + rest(U)
+
+    def sigmas(self, count: int, rng: np.random.Generator) -> Array:
+        """A column of draws of sigma."""
+        if self.df is None:
+            return np.full((count, 1), math.sqrt(self.sigma2))
+        return np.sqrt(self.sigma2 * self.df / rng.chisquare(self.df, (count, 1)))
