@@ -103,7 +103,8 @@ class Pool:
 
     def _own_size(self) -> int:
         if self._client is not None:
-            return max(sum(self._client.nthreads().values()), 1)
+            with self._explaining():
+                return max(sum(self._client.nthreads().values()), 1)
         return getattr(self._executor, "_max_workers", 1)
 
     def _submit(self, f: Callable[..., Any], *arguments: Any) -> Future[Any]:
@@ -242,7 +243,10 @@ class _Process:
         try:
             self.id = self.executor.submit(os.getpid).result()
         except futures.BrokenExecutor:
-            raise WorkerDied("the worker's process died as it started") from None
+            raise WorkerDied(
+                "the worker's process died as it started. A script must keep its work under "
+                'if __name__ == "__main__":'
+            ) from None
         self._watch = ExitStack()
         self._watch.enter_context(_watchdog.watching())(self.id)
 

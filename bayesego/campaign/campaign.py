@@ -2,6 +2,7 @@
 
 import dataclasses
 import numbers
+import operator
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -196,7 +197,7 @@ class Campaign:
         """
         return self.tell(run, RunFailed(reason))
 
-    def extend(self, points: Any, outcomes: Iterable[Any]) -> None:
+    def extend(self, points: Any, outcomes: Any) -> None:
         """Add many runs made elsewhere, all or none.
 
         Args:
@@ -204,8 +205,9 @@ class Campaign:
             outcomes: What `tell` takes, for each, except that None marks a pending run.
                 A DataFrame gives one dict of outputs for each row.
         """
+        check_count("The number of runs", operator.length_hint(points), 0, MAX_ROWS)
         checked = self.space.check_all(points)
-        rows = outcomes.to_dict("records") if hasattr(outcomes, "columns") else outcomes  # type: ignore[attr-defined]
+        rows = outcomes.to_dict("records") if hasattr(outcomes, "columns") else outcomes
         results = [PENDING if y is None else self._ledger.read(y) for y in rows]
         if len(checked) != len(results):
             raise InputError(f"There are {len(checked)} points but {len(results)} outcomes.")

@@ -126,6 +126,8 @@ def test_no_way_of_adding_runs_passes_the_limit(monkeypatch):
     c.extend([[0, 0], [1, 1]], [1.0, None])
     with pytest.raises(be.InputError, match="over the limit of 3 runs"):
         c.extend([[0, 1], [1, 0]], [1.0, 2.0])
+    with pytest.raises(be.InputError, match="over the limit of 100,000"):
+        c.extend(np.zeros((100_001, 2)), np.zeros(100_001))
     c.tell([0, 1], 1.0)
     with pytest.raises(be.InputError, match="over the limit of 3 runs"):
         c.tell([1, 0], 1.0)
