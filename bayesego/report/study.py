@@ -53,7 +53,7 @@ def _sections(results: Results) -> list[Section]:
     if not any(entry.records for entry in results.entries):
         return []
     kind: Any = study_prediction if isinstance(results, PredictionResults) else study_optimization
-    labels, ranking = _labels(results), results.ranking()
+    labels, ranking = _labels(results), Ranking(results._losses())
     looks = looks_of(list(labels))
     overall = _ranks(ranking, kind.LOSS, labels, looks)
     overall.exhibits.extend(kind.overview(results, ranking, labels, looks))
@@ -89,19 +89,24 @@ def _ranks(ranking: Ranking, loss: str, labels: dict[str, str], looks: Looks) ->
     close = [labels[name] for name in table.method[1:] if name not in beaten]
     finding = (
         f"{labels[best]} has the best mean rank by {loss}, {table['rank'][0]:.2f} of {len(table)}. "
-        + (f"The test cannot tell it from {listing(close)}." if close else "It beats all others.")
+        + (
+            f"It does not clearly beat {listing(close)}."
+            if close
+            else "It clearly beats all others."
+        )
     )
     unit = "problem" if ranking.by_problem else "replicate, so it speaks of these problems only"
     setting = (
         f"Methods are ranked in each replicate of the {count(ranking.n_problems, 'problem')} that "
         "they all ran, and a failure ranks last. Each pair gets Wilcoxon's signed-rank test, at 5% "
-        f"over all pairs by Holm's method. The test has one observation for each {unit}."
+        "over all pairs by Holm's method. The test weighs the size of each gap, which a rank does "
+        f"not. It has one observation for each {unit}."
     )
     if ranking.left_out:
         setting += f" Too seldom run to be ranked: {listing(map(labels.get, ranking.left_out))}."
     shown = table.assign(
         method=table.method.map(labels),
-        beats=[", ".join(labels[name] for name in own) for own in table.beats],
+        beats=["; ".join(labels[name] for name in own) for own in table.beats],
     )
     shown.columns = [
         "Method",

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator, PercentFormatter
 
 from bayesego.analysis.scores import LEVEL
 from bayesego.report.study_figures import Looks, legend
@@ -136,10 +136,15 @@ def _points(axes: Axes, rows: pd.DataFrame, name: str, shift: float, look: dict)
 
 
 def _log_scale(axes: Axes, side: str) -> None:
-    """With plain numbers, and enough of them even within one decade."""
+    """With plain numbers, and wide enough that a gap of a few percent looks small."""
     axes.set(**{f"{side}scale": "log"})
     axis = getattr(axes, f"{side}axis")
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+    if high < 4 * low:
+        margin = max(1.5 * low / high, 1) ** 0.5
+        axes.set(**{f"{side}lim": (low / margin, high * margin)})
+        axis.set_major_locator(MaxNLocator(5))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())

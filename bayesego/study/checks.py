@@ -2,31 +2,33 @@
 
 import re
 import warnings
+from collections.abc import Callable, Iterable
 from itertools import groupby
 
 from bayesego._settings import within
+from bayesego.campaign.spec import load_spec
 from bayesego.errors import InputError
 from bayesego.study.cases import Case
 from bayesego.study.fingerprint import digest
-from bayesego.study.methods import Method
 from bayesego.study.objectives import Objective, StudyProblem
-from bayesego.study.scoring import rehearse
+from bayesego.study.replicate import REHEARSAL, Job, Report
 from bayesego.study.spec import Pairing
 
+Execute = Callable[[list[Job]], Iterable[tuple[Job, Report]]]
 
-def runnable(pairings: list[Pairing], *, runs_here: bool) -> list[Pairing]:
+
+def runnable(pairings: list[Pairing], execute: Execute, *, runs_here: bool) -> list[Pairing]:
     """Raise what every replicate would raise later, and drop optional problems that cannot run.
 
-    A cluster may have programs and packages that this machine lacks, so for one only tables and
-    the regressors that load here are checked.
+    Regressors are tried out by `execute`, on the workers, as one may crash its process.
     """
-    kept, rehearsed = [], set()
+    kept, rehearsals = [], {}
     for name, group in groupby(pairings, lambda pairing: pairing.problem.name):
         own = list(group)
         problem = own[0].problem
         try:
             with within(f"[problems.{name}]"):
-                objective = _objective(problem) if runs_here else None
+                objective = _objective(problem, runs_here)
                 dim = _check_table(own) or (objective.space.dim if objective else 2)
         except InputError as error:
             if not problem.settings.get("optional"):
@@ -34,24 +36,28 @@ def runnable(pairings: list[Pairing], *, runs_here: bool) -> list[Pairing]:
             warnings.warn(f"Skipped {error}", stacklevel=2)
             continue
         kept += own
-        for pairing in own:
-            case, method = pairing.problem, pairing.method
-            with within(f"[methods.{method.name}]"):
-                if isinstance(case, Case):
-                    key = digest([method.identity(), method.design_on(case)])
-                    if key not in rehearsed and (runs_here or _loads(method)):
-                        rehearsed.add(key)
-                        rehearse(case, method, dim)
-                elif objective:
+        for case, method, _ in own:
+            if isinstance(case, Case) and method.code:
+                key = digest([method.identity(), method.design_on(case), dim])
+                rehearsals[key] = Job(case, method, REHEARSAL, design=dim)
+            elif objective and not isinstance(case, Case):
+                with within(f"[methods.{method.name}]"):
                     method.check(objective, objective.space.sample(1, 0))
+    for _, report in list(execute(list(rehearsals.values()))):
+        if "refusal" in report.record:
+            raise InputError(report.record["refusal"])
     return kept
 
 
-def _objective(problem: StudyProblem) -> Objective | None:
+def _objective(problem: StudyProblem, runs_here: bool) -> Objective | None:
+    if not runs_here and "simulator" in problem.settings:
+        load_spec(problem.folder / problem.settings["simulator"], installed=False)
+    if not runs_here or "table" in problem.settings:
+        return None  # a cluster may have programs and packages that this machine lacks
     if problem.stop:
         problem.stop.load()
     try:
-        return None if "table" in problem.settings else problem.objective(0)
+        return problem.objective(0)
     except InputError:
         raise
     except Exception as error:  # a factory may fail for this seed only; its replicates will tell
@@ -62,28 +68,19 @@ def _objective(problem: StudyProblem) -> Objective | None:
 
 def _check_table(pairings: list[Pairing]) -> int | None:
     """Deal every replicate's folds, and return the number of inputs. None if it is no table."""
-    first = pairings[0].problem
-    if not isinstance(first, Case) or not first.is_table:
+    cases = {c.key: c for c, _, _ in pairings if isinstance(c, Case) and c.is_table}
+    if not cases:
         return None
-    runs = first.table()
-    for note in runs.notes:
-        # A spec has keys where the command line has options.
+    runs = next(iter(cases.values())).table()
+    for note in runs.notes:  # a spec has keys where the command line has options
         warnings.warn(f"{runs.source}: {re.sub(r'--(?=[a-z])', 'the key ', note)}", stacklevel=2)
-    for pairing in pairings:
-        if "design" in pairing.method.settings:
+    for _, method, _ in pairings:
+        if "design" in method.settings:
             raise InputError(
-                f"A table's runs are fixed, so {pairing.method.name} cannot have a design on it. "
+                f"A table's runs are fixed, so {method.name} cannot have a design on it. "
                 "List that method's other problems, as in problems = ['branin']."
             )
-    cases = {p.problem.key: p.problem for p in pairings}
     for case in cases.values():
-        for replicate in range(max(p.replicates for p in pairings)):
-            case.splits(runs, replicate)  # type: ignore[attr-defined]
+        for replicate in range(max(pairing.replicates for pairing in pairings)):
+            case.splits(runs, replicate)
     return runs.space.dim
-
-
-def _loads(method: Method) -> bool:
-    try:
-        return bool(method.code and method.code.load(or_with="fit") is not None)
-    except InputError:
-        return False

@@ -48,7 +48,8 @@ def code_digest(file: Path, name: str | None, root: Path) -> str:
     """Hash what `name` needs of `file` (all of it, for None) and of the modules under `root`.
 
     Comments, docstrings, type hints, layout and unrelated functions do not count, so that mending
-    one optimiser does not throw away the results of its neighbours.
+    one optimiser does not throw away the results of its neighbours. A hash of the whole file would
+    do that, and one of the function alone would keep results that an edited helper has made stale.
     """
     parts, seen, waiting = set(), set(), [(file, name)]
     while waiting:

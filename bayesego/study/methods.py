@@ -18,8 +18,7 @@ from bayesego.study.fingerprint import code_digest, digest
 from bayesego.study.objectives import Objective, StudyProblem
 from bayesego.study.spec_keys import SEARCH
 from bayesego.study.trial import Trial
-from bayesego.surrogates.registry import DEFAULT, NAMES, resolve, to_record
-from bayesego.tables import read_text, read_toml
+from bayesego.surrogates.registry import DEFAULT, NAMES, resolve
 
 _COSMETIC = ("label", "replicates")
 
@@ -55,6 +54,8 @@ class Method:
 
         Without `run_code`, a surrogate that needs a user's code is known by its files alone.
         """
+        from bayesego.tables import read_text, read_toml  # spares workers pandas
+
         if "surrogate" not in self.settings or self.code:
             return self
         file, record = self._model_file(), self.settings["surrogate"]
@@ -64,12 +65,12 @@ class Method:
         record = read_toml(file) if file else record
         program = record.get("model") if file else None
         if program is None and record.get("kind", DEFAULT) in NAMES:
-            return replace(self, defaults=to_record(self.model()))
+            return replace(self, defaults=self.model().to_record())
         known = {"settings_digest": digest(record)}
         if file and isinstance(program, str) and program.lower().endswith(".py"):
             source = read_text(file.parent / record.pop("model"))
             known["program_digest"] = hashlib.sha256(source.encode()).hexdigest()[:32]
-        built = to_record(self.model()) if run_code else {"unbuilt": record}
+        built = self.model().to_record() if run_code else {"unbuilt": record}
         return replace(self, defaults=built | known)
 
     def made(self, header: Mapping[str, Any]) -> bool:

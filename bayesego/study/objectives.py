@@ -13,13 +13,11 @@ from bayesego import problems
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.outcomes import read_result
-from bayesego.campaign.spec import load_spec
 from bayesego.designs import maximin_lhd
 from bayesego.errors import InputError, RunFailed
 from bayesego.simulators.retrying import PassingFailure
 from bayesego.space import Point, Real, Space
 from bayesego.study.code import Code, accepted
-from bayesego.study.simulator import simulator_digest
 
 Table = Mapping[str, Any]
 
@@ -189,6 +187,9 @@ class StudyProblem:
         )
 
     def _simulator(self) -> Objective:
+        from bayesego.campaign.spec import load_spec  # these spare other workers pandas
+        from bayesego.study.simulator import simulator_digest
+
         path = self.folder / self.settings["simulator"]
         spec = load_spec(path)
         response = self._response(spec)

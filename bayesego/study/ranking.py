@@ -4,7 +4,6 @@ Pairs get Wilcoxon's signed-rank test and Holm's (1979) correction. Unlike a tes
 its raw p-value does not depend on the other methods (Benavoli, Corani and Mangili 2016).
 """
 
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -22,9 +21,10 @@ _MANY_PROBLEMS = 10
 
 
 class Ranking:
-    """Methods that ran on the same problems, ranked in each replicate that they all have.
+    """Methods on the problems that they all ran. A failure loses to any result.
 
-    A failure loses to any result.
+    A rank is one plus the number of rivals that do better. Its mean is therefore a sum over pairs,
+    and each pair can use every replicate that both have.
     """
 
     def __init__(self, losses: pd.DataFrame) -> None:
@@ -34,22 +34,22 @@ class Ranking:
         wide = filled.pivot(index=contest, columns="method", values="loss")[methods]
         self.methods = _most_comparable(wide)
         self.left_out = [name for name in methods if name not in self.methods]
-        self._losses = wide[self.methods]
-        # Every problem weighs the same, however many replicates and sizes it has.
-        self._ranks = self._losses.dropna().rank(axis=1).groupby(["problem", "group"]).mean()
-        self.n_problems = len(self._ranks)
-        self.by_problem = self.n_problems >= _MANY_PROBLEMS
+        shared = wide[self.methods].dropna().groupby(["problem", "group"]).size().index
+        self.n_problems, self.by_problem = len(shared), len(shared) >= _MANY_PROBLEMS
+        wide = wide[wide.index.droplevel(["case", "replicate"]).isin(shared)]
 
-    @cached_property
-    def pairs(self) -> pd.DataFrame:
-        """A row for each pair, with the `better` and the `worse` and Holm's adjusted `p`."""
-        rows, independent = [], ["problem"] if self.by_problem else ["problem", "replicate"]
+        # Every problem weighs the same in the ranks, however many replicates and sizes it has.
+        self._ranks, rows = pd.DataFrame(1.0, shared, self.methods), []
         for first, second in combinations(self.methods, 2):
-            gaps = (self._losses[second] - self._losses[first]).dropna()
-            lead, p = signed_rank(gaps.groupby(independent).mean().to_numpy())
+            gaps = (wide[second] - wide[first]).dropna()
+            wins = ((gaps > 0) + (gaps == 0) / 2).groupby(["problem", "group"]).mean()
+            self._ranks[first] += 1 - wins
+            self._ranks[second] += wins
+            observed = gaps.groupby("problem" if self.by_problem else ["problem", "replicate"])
+            lead, p = signed_rank(observed.mean().to_numpy())
             rows.append((first, second, p) if lead >= 0 else (second, first, p))
         pairs = pd.DataFrame(rows, columns=["better", "worse", "p"])
-        return pairs.assign(p=holm(pairs.p.to_numpy(dtype=float)))
+        self.pairs = pairs.assign(p=holm(pairs.p.to_numpy(dtype=float)))
 
     def table(self) -> pd.DataFrame:
         """A row for each method, the best first, with its mean rank in each group too."""

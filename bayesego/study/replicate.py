@@ -8,19 +8,22 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import Exhausted, InputError
-from bayesego.study.cases import Case
 from bayesego.study.fingerprint import own_version
 from bayesego.study.methods import Method
 from bayesego.study.objectives import Objective, Outcome, StudyProblem
-from bayesego.study.scoring import score_replicate
 from bayesego.study.store import Record
 from bayesego.study.trial import Trial, TrialOver
+
+if TYPE_CHECKING:
+    from bayesego.study.cases import Case
+
+REHEARSAL = -1  # in place of a replicate's number: only try the method out
 
 
 class Job(NamedTuple):
@@ -28,7 +31,7 @@ class Job(NamedTuple):
     method: Method | None  # None only makes the runs that the methods will share
     replicate: int
     keep: tuple[str, ...] = ()  # which of x, y and improvement to store for every run
-    design: Any = None  # what the store holds of this replicate's shared runs
+    design: Any = None  # the stored shared runs, or a rehearsal's dimension
 
 
 class Report(NamedTuple):
@@ -41,12 +44,18 @@ def run_replicate(job: Job) -> Report:
     """Never raises for a fault of the method or the problem: the report then holds the error."""
     try:
         own_version()  # now, while the files are those that were imported
+        if job.method and "size" not in job.problem.settings:
+            return _optimise(job, job.method)
+        from bayesego.study.scoring import refusal, score_replicate  # spares other workers pandas
+
+        case = cast("Case", job.problem)
         if job.method is None:
-            return Report({}, cast(Case, job.problem).runs(job.replicate))
-        if isinstance(job.problem, Case):
-            record = score_replicate(job.problem, job.method, job.replicate, job.design or {})
-            return Report(record, None, _versions(job.problem, job.method))
-        return _optimise(job, job.method)
+            return Report({}, case.runs(job.replicate))
+        if job.replicate == REHEARSAL:
+            reason = refusal(case, job.method, dim=job.design)
+            return Report({"refusal": f"[methods.{job.method.name}]: {reason}"} if reason else {})
+        record = score_replicate(case, job.method, job.replicate, job.design)
+        return Report(record, None, _versions(case, job.method))
     except (Exception, SystemExit) as error:
         return failure(job, _describe(error))
 

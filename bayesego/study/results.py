@@ -85,10 +85,7 @@ class Results(ABC):
             A row for each `method`, with its `rank` and the methods that it `beats` at the 5%
             level, by Wilcoxon's test with Holm's allowance for all pairs.
         """
-        return self.ranking().table()
-
-    def ranking(self) -> Ranking:
-        return Ranking(self._losses())
+        return Ranking(self._losses()).table()
 
     def failures(self) -> pd.DataFrame:
         """The replicates that raised. Running the study again tries them again."""

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from bayesego.errors import InputError, check_count
@@ -12,7 +13,7 @@ from bayesego.study.cases import Case
 from bayesego.study.checks import runnable
 from bayesego.study.objectives import StudyProblem
 from bayesego.study.regret import OptimizationResults
-from bayesego.study.replicate import Job, Report
+from bayesego.study.replicate import REHEARSAL, Job, Report
 from bayesego.study.results import Results
 from bayesego.study.spec import Pairing, PathLike, Study, read_study
 from bayesego.study.store import Log, Store
@@ -49,19 +50,28 @@ def run(
     if workers and scheduler:
         raise InputError("A Dask cluster has workers of its own. Give workers or a scheduler.")
     study = read_study(spec, output=output, replicates=replicates, to_run=True)
-    backlog = Backlog(study, study.select(problems, methods), runs_here=not scheduler)
-    shared_runs = backlog.shared_runs()
-    done, total = 0, len(shared_runs) + len(backlog.jobs)
+
+    def execute(jobs: list[Job]) -> places.Finished:
+        ready = map(backlog.supplied, jobs)  # as each starts, so that it gets the latest designs
+        if jobs and scheduler:
+            return places.on_dask(ready, scheduler)
+        return places.on_pool(ready, workers) if jobs and workers else places.in_process(ready)
+
+    backlog = Backlog(study)
+    unfinished = [p for p in study.select(problems, methods) if backlog.missing(p)]
+    jobs = backlog.jobs(runnable(unfinished, execute, runs_here=not scheduler))
+    shared_runs = backlog.shared_runs(jobs)
+    done, total = 0, len(shared_runs) + len(jobs)
     if progress:
         progress(done, total)
-    for jobs in filter(None, (shared_runs, backlog.jobs)):
-        with closing(_execute(map(backlog.supplied, jobs), workers, scheduler)) as finished:
+    for stage in (shared_runs, jobs):
+        with closing(execute(stage)) as finished:
             for job, report in finished:
                 backlog.store(job, report)
                 done += 1
                 if progress:
                     progress(done, total)
-    return _results(study, n_run=len(backlog.jobs))
+    return _results(study, n_run=len(jobs))
 
 
 def load(
@@ -86,35 +96,33 @@ def _results(study: Study, **options: Any) -> Results:
     return (PredictionResults if study.is_prediction else OptimizationResults)(study, **options)
 
 
-def _execute(jobs: Iterable[Job], workers: int | None, scheduler: str | None) -> places.Finished:
-    if scheduler:
-        return places.on_dask(jobs, scheduler)
-    return places.on_pool(jobs, workers) if workers else places.in_process(jobs)
-
-
 class Backlog:
-    """The missing replicates, first ones first, so that a study cut short is still balanced."""
+    """What a study's store lacks, and the place for each report."""
 
-    def __init__(self, study: Study, pairings: list[Pairing], *, runs_here: bool) -> None:
-        self._store = Store(study.output)
-        self._logs = {_key(p): self._store.log(p.problem, p.method) for p in pairings}
-        self._designs: dict[Any, Log] = {}
+    def __init__(self, study: Study) -> None:
+        self._store, self._keep = Store(study.output), study.keep
+        self._logs: dict[tuple[Any, str], Log] = {}
+        self._designs: dict[Path, Log] = {}
         self._reported: set[tuple[str, str]] = set()
-        unfinished = [p for p in pairings if self._missing(p)]
-        jobs = [
-            Job(p.problem, p.method, replicate, study.keep)
-            for p in runnable(unfinished, runs_here=runs_here)
-            for replicate in self._missing(p)
-        ]
-        self.jobs = sorted(jobs, key=lambda job: job.replicate)
-        if self.jobs:
-            self._store.create()
 
-    def shared_runs(self) -> list[Job]:
+    def missing(self, pairing: Pairing) -> list[int]:
+        problem, method, replicates = pairing
+        if (key := (problem.key, method.name)) not in self._logs:
+            self._logs[key] = self._store.log(problem, method)
+        return [k for k in range(replicates) if k not in self._logs[key].done]
+
+    def jobs(self, pairings: list[Pairing]) -> list[Job]:
+        """First replicates come first, so that a study cut short is still balanced."""
+        jobs = [Job(p.problem, p.method, k, self._keep) for p in pairings for k in self.missing(p)]
+        if jobs:
+            self._store.create()
+        return sorted(jobs, key=lambda job: job.replicate)
+
+    def shared_runs(self, jobs: list[Job]) -> list[Job]:
         """The runs to keep that are not yet made. They come first, so that each is made once."""
         needed = {
             (self._designs_of(sample).path, job.replicate): Job(sample, None, job.replicate)
-            for job in self.jobs
+            for job in jobs
             for sample in _kept_samples(job).values()
             if self._stored(sample, job.replicate) is None
         }
@@ -122,6 +130,8 @@ class Backlog:
 
     def supplied(self, job: Job) -> Job:
         """A stored design is used again: another machine or version might make a different one."""
+        if job.replicate == REHEARSAL:
+            return job
         if not isinstance(job.problem, Case):
             return job._replace(design=self._stored(job.problem, job.replicate))
         samples = _kept_samples(job).items()
@@ -150,9 +160,6 @@ class Backlog:
                 stacklevel=3,
             )
 
-    def _missing(self, pairing: Pairing) -> list[int]:
-        return [k for k in range(pairing.replicates) if k not in self._logs[_key(pairing)].done]
-
     def _designs_of(self, problem: StudyProblem) -> Log:
         if (path := self._store.designs(problem)) not in self._designs:
             self._designs[path] = Log.read(path)
@@ -160,10 +167,6 @@ class Backlog:
 
     def _stored(self, problem: StudyProblem, replicate: int) -> Any:
         return self._designs_of(problem).done.get(replicate, {}).get("design")
-
-
-def _key(pairing: Pairing) -> tuple[Any, str]:
-    return pairing.problem.key, pairing.method.name
 
 
 def _kept_samples(job: Job) -> dict[str, Case]:

@@ -67,25 +67,24 @@ def score_replicate(case: Case, method: Method, replicate: int, kept: Mapping[st
     return record | _short(_mean_scores(table), 5) | _short(times, 3)
 
 
-def rehearse(case: Case, method: Method, dim: int) -> None:
-    """Refuse a regressor that cannot be made, or whose answers cannot be scored."""
-    predictor(method, 0, False)
-    size = case.budget if isinstance(case.budget, int) else 200
-    for n in dict.fromkeys([min(size, 30), size]) if method.code else ():
+def refusal(case: Case, method: Method, dim: int) -> str | None:
+    """Why a regressor cannot be made, or its answers cannot be scored. None if they can."""
+    try:
+        predictor(method, 0, False)
+    except InputError as error:
+        return str(error)
+    for n in (30, 200 if case.budget == "all" else case.budget):
         try:
-            predictive = _trial_fit(method, n, dim)
-        except WrongShape:
-            raise
-        except (Exception, SystemExit) as error:
-            if type(error).__name__ == "InvalidParameterError":  # scikit-learn checks only now
-                raise InputError(str(error)) from None
+            is_point = _is_point(_trial_fit(method, n, dim))
+        except Exception as error:
+            # scikit-learn checks its settings only as it fits.
+            if isinstance(error, WrongShape) or type(error).__name__ == "InvalidParameterError":
+                return str(error)
             continue  # it may need more runs, or else its replicates will show it as failed
-        if method.design_on(case) == "sequential" and _is_point(predictive):
-            raise InputError(
-                "It gives no uncertainty, which a sequential design needs. "
-                'Give the method design = "maximin".'
-            )
-        return
+        if is_point and method.design_on(case) == "sequential":
+            return 'A sequential design needs an sd or draws. Give the method design = "maximin".'
+        break
+    return None
 
 
 def _trial_fit(method: Method, n: int, dim: int) -> Predictive:

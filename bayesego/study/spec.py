@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayesego import problems
 from bayesego._settings import check, within
@@ -24,8 +24,7 @@ Table = Mapping[str, Any]
 PathLike = str | os.PathLike[str]
 
 
-@dataclass(frozen=True)
-class Pairing:
+class Pairing(NamedTuple):
     """One method on one problem."""
 
     problem: StudyProblem

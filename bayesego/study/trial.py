@@ -21,7 +21,14 @@ class Trial:
     """What an outside optimiser gets: a function to minimise on the unit cube, and its runs so far.
 
     `X` and `y` start as the first design. `trial(x)` makes one more run and returns its value,
-    which is NaN if the run failed or broke a limit.
+    which is NaN if the run failed or broke a limit. A call past the budget ends the optimiser.
+
+    Attributes:
+        dim: The number of coordinates. A choice has one for each value.
+        bounds: A pair (0, 1) for each coordinate.
+        budget: The number of runs allowed, the first design included.
+        seed: For the optimiser's own randomness.
+        noise: Whether a repeated run gives another value.
     """
 
     def __init__(
@@ -42,10 +49,12 @@ class Trial:
 
     @property
     def X(self) -> Array:
+        """The runs so far, one in each row."""
         return self._objective.space.encode([outcome.x for outcome in self._outcomes])
 
     @property
     def y(self) -> Array:
+        """Their values, negated if the problem is maximised."""
         return self._objective.sign * np.array([outcome.valid_y for outcome in self._outcomes])
 
     @property
@@ -55,6 +64,7 @@ class Trial:
 
     @property
     def remaining(self) -> int:
+        """The number of runs left; 0 once the problem's stopping rule has fired."""
         return 0 if self._stopped else self.budget - len(self._outcomes)
 
     def __call__(self, x: ArrayLike) -> float:

@@ -127,6 +127,7 @@ def runs(results):
 
 MODELS = """
 import json
+import os
 import pathlib
 
 import numpy as np
@@ -160,6 +161,8 @@ class Off:
         self.form = form
 
     def fit(self, X, y):
+        if self.form == "crash":
+            os._exit(9)
         if self.form == "raise":
             raise np.linalg.LinAlgError("<singular> matrix")
 

@@ -225,7 +225,7 @@ def test_a_tag_stands_for_its_problems(tmp_path):
         ([LINE + "noise_ratio = [0, -1]", LINEAR], "at least 0"),
         ([LINE + 'design = "sobel"', LINEAR], "one of maximin"),
         ([LINE + "folds = 3", LINEAR], "folds does not go with function"),
-        ([LINE + 'design = "sequential"', LINEAR], "no uncertainty"),
+        ([LINE + 'design = "sequential"', LINEAR], "needs an sd or draws"),
         (['[problems.p]\ntag = "jump"', LINEAR], "Did you mean 'jumps'"),
         ([LINE, TABLE + "folds = 21", LINEAR], "too few for 21 folds"),
         ([LINE, TABLE + "sizes = [17]", LINEAR], "only 16 runs"),
@@ -250,6 +250,7 @@ def test_mistakes_are_named_before_anything_runs(tmp_path, parts, message):
     assert not (tmp_path / "study.results").exists()
 
 
+@pytest.mark.slow
 def test_a_worker_in_another_folder_gives_the_same_scores(tmp_path):
     spec = write_prediction(tmp_path / "a", LINE + "noise_ratio = 0.1", regressor("Spy"))
     clone = shutil.copytree(tmp_path / "a", tmp_path / "b") / "study.toml"
@@ -257,3 +258,28 @@ def test_a_worker_in_another_folder_gives_the_same_scores(tmp_path):
     assert_frame_equal(here.drop(columns=TIMES), there.drop(columns=TIMES))
     (log,) = tmp_path.glob("a/study.results/records/*/*")
     assert len(log.read_text().splitlines()[-1]) < 300
+
+
+@pytest.mark.slow
+def test_a_regressor_that_kills_its_process_only_fails(tmp_path):
+    methods = [regressor("Off", form, f"form = '{form}'") for form in ("crash", "pair")]
+    with pytest.warns(UserWarning, match="worker died"):
+        results = study.run(write_prediction(tmp_path, LINE, *methods, replicates=1), workers=1)
+    assert results.summary().failed.tolist() == [1, 0]
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_scores_and_refusals(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    parts = [LINE + "keep_runs = true", TABLE, LINEAR, "[methods.kriging]"]
+    spec = write_prediction(tmp_path, *parts)
+    write_table(tmp_path)
+    here = study.run(spec, output=tmp_path / "here").to_frame()
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, dashboard_address=None
+    ) as dask:
+        there = study.run(spec, scheduler=dask.scheduler_address).to_frame()
+        write_prediction(tmp_path, LINE, regressor("Off", "m", "form = 'short'"))
+        with pytest.raises(InputError, match="For 7 points"):
+            study.run(spec, scheduler=dask.scheduler_address)
+    assert_frame_equal(here.drop(columns=TIMES), there.drop(columns=TIMES))

@@ -33,7 +33,7 @@ def test_ranks_verdicts_and_bars():
     ranking = Ranking(losses(values))
     table = ranking.table().set_index("method")
     assert table["rank"][["a", "d"]].tolist() == [3, 4]
-    assert table["rank"]["b"] == 1 + np.mean(values[..., 1] > values[..., 2])
+    assert table["rank"]["b"] == pytest.approx(1 + np.mean(values[..., 1] > values[..., 2]))
     assert table.beats.to_dict() == {"b": ["a", "d"], "c": ["a", "d"], "a": ["d"], "d": []}
     assert ranking.ties() == [(0, 1)]
     assert ranking.pairs.p.min() == pytest.approx(6 * 2 / 2**16)
@@ -53,15 +53,15 @@ def test_a_method_that_ran_on_few_problems_is_left_out_but_not_one_with_few_repl
         table.query("(method != 'a' or problem == 'p0') and (method != 'b' or replicate == 0)")
     )
     assert (ranking.left_out, ranking.n_problems) == (["a"], 4)
-    assert ranking.table()["rank"].sum() == 6
+    assert ranking.table()["rank"].sum() == pytest.approx(6)
 
 
 def test_ranks_and_runtimes_of_an_optimisation(tmp_path):
     results = study.run(write_spec(tmp_path, BOWL, RANDOM, optimizer("walk")))
     frame = results.to_frame()
     final = frame.query("run == 8").pivot(index="replicate", columns="method", values="best")
-    assert (
-        results.ranks().set_index("method")["rank"].to_dict() == final.rank(axis=1).mean().to_dict()
+    assert_allclose(
+        results.ranks().set_index("method")["rank"][final.columns], final.rank(axis=1).mean()
     )
     targets = frame.query("run == 4").regret.median() * 10 ** -np.linspace(0, 8, 41)
     walk = frame.query("method == 'walk'")
