@@ -51,6 +51,9 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as folder:
             run_page(page, Path(folder))
             for shown, made in pictures(page, Path(folder)).items():
+                if made.suffix == ".svg":
+                    shutil.copy(made, shown)
+                    continue
                 picture = Image.open(made).convert("RGB")
                 picture.thumbnail((1100, 1100))
                 picture.quantize(256, Image.Quantize.FASTOCTREE).save(shown)

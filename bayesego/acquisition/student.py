@@ -8,8 +8,6 @@ With gap = best - loc, s = |gap| / scale, and T and t the distribution function 
 h is kept as exp(decay) times a moderate number, so that it cannot underflow.
 """
 
-import math
-
 import numpy as np
 
 from bayesego._numerics.compiling import compiled
@@ -21,42 +19,14 @@ from bayesego._numerics.simd import (
     load,
     maximum,
     minimum,
-    polynomial,
     splat,
-    sqrt,
     store,
     where_less,
 )
+from bayesego._numerics.tails import MAX_DF, beta_fraction, student_height
 from bayesego._types import Array
 
-_DEPTH = 12  # pairs of terms of the continued fraction, enough for eight digits
-_MAX_DF = 1e7  # a t is normal by then, and df / (df + s^2) would lose the digits of s
 _NOTHING = -1e300  # the log of no improvement; -inf would give NaN in differences
-# log(Gamma(a + 1/2) / Gamma(a)) - log(a) / 2 is this series in 1 / a^2, over a.
-_STIRLING = (-31 / 18432, 17 / 14336, -1 / 640, 1 / 192, -1 / 8)
-
-
-@compiled(**INLINE)
-def _height(df: Lanes) -> Lanes:
-    """sqrt(df) / B(df / 2, 1 / 2), from Stirling's series eight steps further out."""
-    a, above, below = 0.5 * df, splat(1.0), splat(1.0)
-    for _ in range(8):
-        above *= a
-        below *= a + 0.5
-        a += 1.0
-    inverse = 1.0 / a
-    series = inverse * polynomial(inverse * inverse, _STIRLING)
-    return exp(series) * sqrt(a * df * (1 / math.pi)) * above / below
-
-
-@compiled(**INLINE)
-def _beta_fraction(a: Lanes, b: Lanes, x: Lanes) -> Lanes:
-    """x^a (1 - x)^b / (B(a, b) I_x(a, b)), by the continued fraction for I_x, from its far end."""
-    value = a + 2.0 * _DEPTH
-    for m in range(_DEPTH - 1, -1, -1):
-        odd = (a + (2 * m + 1)) * value + (m + 1) * (b - (m + 1)) * x
-        value = a + 2 * m - (a + m) * (a + b + m) * x * value / odd
-    return value
 
 
 @compiled(**INLINE)
@@ -70,7 +40,7 @@ def _improvement(gap: Lanes, scale: Lanes, df: Lanes, height: Lanes) -> tuple[La
     # The fraction converges quickly for the tail when s is large, and else for the centre.
     edge = 9.0 * df / (df + 7.0)
     a = where_less(squared, edge, 0.5, 0.5 * df)
-    share = 0.5 * y / _beta_fraction(a, 0.5 * (df + 1.0) - a, where_less(squared, edge, y, x))
+    share = 0.5 * y / beta_fraction(a, 0.5 * (df + 1.0) - a, where_less(squared, edge, y, x))
     size = height * (1.0 / (df - 1.0) + where_less(squared, edge, share, -share))
     plain = scale * (size * exp(decay) - where_less(squared, edge, 0.5 * s, 0.0))
     plain += maximum(gap, 0.0)
@@ -106,9 +76,9 @@ def _sum_over_draws(loc: Array, scale: Array, df: Array, best: Array) -> tuple[A
         _copy_row(df, draw, dfs, n)
         _copy_row(best, draw, bests, n)
         for at in range(0, n, LANES):
-            nu = minimum(load(dfs, at) if df.shape[1] > 1 else splat(dfs[0]), _MAX_DF)
+            nu = minimum(load(dfs, at) if df.shape[1] > 1 else splat(dfs[0]), MAX_DF)
             if at == 0 or df.shape[1] > 1:
-                height = _height(nu)
+                height = student_height(nu)
             gap = load(bests, at) - load(locs, at)
             decay, size = _improvement(gap, load(scales, at), nu, height)
             so_far, total = load(decays, at), load(sizes, at)

@@ -42,8 +42,9 @@ def _first_beyond_gap(y: Array, first: Array, plain_only: bool) -> float:
             far = high[0] >= _LEAST_CODE and by_size[k] >= max(_CODE_GAP, span)
             if far or (len(real) >= 4 and max(_SPREAD_GAP, span) <= by_spread[k] < np.inf):
                 return float(high[0])
-        # One wild value may be the tail of a real response.
-        graded = not plain_only and len(high) >= 2 and len(real) >= 3 and high[0] >= _LEAST_GRADED
+        # One wild value, or a gap among a few runs, may be the tail of a real response.
+        enough = len(high) >= 2 and len(real) >= 3 and len(y) >= 8
+        graded = enough and not plain_only and high[0] >= _LEAST_GRADED
         if graded and by_size[k] >= max(_GRADED_GAP, 2 * span):
             return float(high[0])
     return np.inf

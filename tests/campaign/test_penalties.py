@@ -94,6 +94,7 @@ def test_what_a_goal_may_be_looking_for_is_not_a_penalty(goal, last, n_fitted):
     assert len(campaign.posterior().data.y) == n_fitted
 
 
+@pytest.mark.filterwarnings("error:Took y")
 def test_a_response_of_thirty_decades_is_minimised():
     def exponent(x):
         return 35 * ((x[0] - 0.3) ** 2 + (x[1] - 0.6) ** 2)
