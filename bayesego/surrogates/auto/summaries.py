@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bayesego.surrogates.auto.posterior import AutoPosterior
 
 NARROW = 0.1  # a wider ridge is only a bend in the surface
+_ROUNDING = 1e-5  # of the response's sd: the jitter alone can pass for less noise than this
 _VISIBLE = 0.01  # of the warped response's variance
 
 
@@ -73,7 +74,8 @@ def noise_sd(posterior: "AutoPosterior") -> Array:
     assert surface.scale is not None
     scale = np.sqrt(np.maximum(noisy.scale**2 - surface.scale**2, 0.0))
     sds = posterior.warp.moments(noisy.loc, scale)[1]
-    return np.sqrt((sds**2).mean(axis=1))
+    rms = np.sqrt((sds**2).mean(axis=1))
+    return np.where(rms > _ROUNDING * posterior.data.y.std(), rms, 0.0)
 
 
 def is_visible(posterior: "AutoPosterior", part: str) -> Array:

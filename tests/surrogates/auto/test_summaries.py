@@ -33,6 +33,7 @@ def test_an_input_that_acts_only_through_a_step_is_relevant():
     found = means(lambda a, b, c: 2.0 * (a > 6) + 3 * b, 40, [(0, 10), (0, 1), (5, 6)])
     variances = np.array([4 * 0.6 * 0.4, 9 / 12, 0])
     assert_allclose(found["relevance"], variances / variances.sum(), atol=0.04)
+    assert found["noise_sd"] == 0
     assert found["n_steps"] == pytest.approx(1, abs=0.3)
 
 
