@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincinv, ndtr, ndtri
 
-from bayesego._settings import Finite, Fraction, admits
+from bayesego._settings import Finite, Fraction, Positive, admits
 from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 
@@ -18,33 +18,13 @@ SCORES = np.linspace(-4.0, 4.0, 513)
 # Beyond these, the covariance or the warp would overflow.
 _LARGEST, _LARGEST_LOG = 1e30, 30.0
 
-# Each family's parameters, the rule for them in words and as a test, and its value at the score z.
-_FAMILIES: dict[str, tuple[str, str, Callable[..., bool], Callable[..., Array]]] = {
-    "normal": ("mean, sd", "sd > 0", lambda a, b: b > 0, lambda z, a, b: a + b * z),
-    "lognormal": (
-        "median, sigma",
-        "both > 0",
-        lambda a, b: min(a, b) > 0,
-        lambda z, a, b: a * np.exp(b * z),
-    ),
-    "uniform": (
-        "low, high",
-        "low < high",
-        lambda a, b: a < b,
-        lambda z, a, b: a + (b - a) * ndtr(z),
-    ),
-    "loguniform": (
-        "low, high",
-        "0 < low < high",
-        lambda a, b: 0 < a < b,
-        lambda z, a, b: a * (b / a) ** ndtr(z),
-    ),
-    "gamma": (
-        "shape, rate",
-        "both > 0",
-        lambda a, b: min(a, b) > 0,
-        lambda z, a, b: gammaincinv(a, ndtr(z)) / b,
-    ),
+# Each family's parameters, and its value at the normal score z.
+_FAMILIES: dict[str, tuple[str, Callable[..., Array]]] = {
+    "normal": ("mean, sd > 0", lambda z, mean, sd: mean + sd * z),
+    "lognormal": ("median > 0, sigma > 0", lambda z, median, sigma: median * np.exp(sigma * z)),
+    "uniform": ("low, high > low", lambda z, low, high: low + (high - low) * ndtr(z)),
+    "loguniform": ("low > 0, high > low", lambda z, low, high: low * (high / low) ** ndtr(z)),
+    "gamma": ("shape > 0, rate > 0", lambda z, shape, rate: gammaincinv(shape, ndtr(z)) / rate),
 }
 _QUANTILES = '["quantiles", [probability, value], [probability, value], ...]'
 
@@ -175,12 +155,15 @@ def _through(scores: Array, values: Array, log: bool, name: str) -> Distribution
 def _family(family: str, *parameters: Any) -> tuple[str, Array, Array]:
     if family not in _FAMILIES:
         raise unknown("family", family, [*_FAMILIES, "quantiles"])
-    names, rule, obeys, value_at = _FAMILIES[family]
-    if not (admits(tuple[Finite, Finite], parameters) and obeys(*parameters)):
-        raise InputError(f'Write ["{family}", {names}] with {rule}, not {[family, *parameters]}.')
-    values = value_at(SCORES, *parameters)
-    values = np.maximum(values, 1 / _LARGEST) if values[0] >= 0 else values  # a tail can underflow
-    return f"{family}({parameters[0]:.3g}, {parameters[1]:.3g})", SCORES, values
+    names, value_at = _FAMILIES[family]
+    kind: Any = Finite if family in ("normal", "uniform") else Positive
+    if admits(tuple[kind, kind], parameters):
+        values = value_at(SCORES, *parameters)
+        if values[0] < values[-1]:
+            # A lower tail can underflow to 0.
+            values = np.maximum(values, 1 / _LARGEST) if values[0] >= 0 else values
+            return f"{family}({parameters[0]:.3g}, {parameters[1]:.3g})", SCORES, values
+    raise InputError(f'Write ["{family}", {names}], not {[family, *parameters]}.')
 
 
 def _quantiles(pairs: list[Any]) -> tuple[Array, Array]:
