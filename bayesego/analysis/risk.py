@@ -19,7 +19,7 @@ from bayesego.analysis.sampling import (
     power_of_two,
     sobol_sequence,
 )
-from bayesego.analysis.scores import TAILS
+from bayesego.analysis.scores import LEVEL
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import beyond_runs
 from bayesego.emulator.points import as_points
@@ -162,7 +162,7 @@ def _chances(
 ) -> pd.DataFrame:
     def summary(p: Predictive) -> Array:
         chance = (0 if above is None else 1 - p.cdf(above)) + (0 if below is None else p.cdf(below))
-        return np.stack([chance, p.mean(), p.quantile(TAILS[0]), p.quantile(TAILS[1])])
+        return np.vstack([chance, p.mean(), p.interval(LEVEL)])
 
     if emulator.varies:
         values = emulator.posterior.reduce(emulator.data.from_unit(U), summary)

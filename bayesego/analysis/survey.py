@@ -24,7 +24,7 @@ from bayesego.analysis.words import digits_between
 from bayesego.emulator import Emulator
 from bayesego.errors import InputError
 from bayesego.space.distributions import Distributions, InputDistribution, split_texts
-from bayesego.surrogates.diagnostics import MIN_DRAWS, Diagnosis, diagnose
+from bayesego.surrogates.diagnostics import Diagnosis, diagnose
 
 MOST_PANELS = 20
 # A closed form keeps what the parameters learnt from the run left out, such as the place of a
@@ -40,7 +40,6 @@ class Survey:
     emulator: Emulator
     distributions: Mapping[Any, Any]
     diagnosis: Diagnosis
-    disagreement: float
     validation: pd.DataFrame
     transforms: pd.DataFrame | None
     suspects: pd.DataFrame
@@ -100,7 +99,8 @@ def survey(
     validation = cross_validate(emulator, folds=folds, rng=next(streams), progress=progress)
     progress("Checking the chains, the scale and the rows")
     diagnosis = diagnose(emulator.posterior)
-    transforms = _transforms(emulator, next(streams))
+    stream, reaches_zero = next(streams), emulator.y.min() <= 0 <= emulator.y.max()
+    transforms = None if reaches_zero else compare_transforms(emulator, rng=stream)
     suspects = suspect_rows(emulator, validation, rng=next(streams))
 
     progress("Computing Sobol indices")
@@ -127,7 +127,6 @@ def survey(
         emulator=emulator,
         distributions=distributions,
         diagnosis=diagnosis,
-        disagreement=_disagreement(emulator, next(streams)),
         validation=validation,
         transforms=transforms,
         suspects=suspects,
@@ -154,24 +153,3 @@ def _completed(emulator: Emulator, distributions: Distributions) -> dict[Any, An
 
 def _ranked(sobol: pd.DataFrame) -> list[str]:
     return list(sobol.sort_values("total", ascending=False, kind="stable").index)
-
-
-def _disagreement(emulator: Emulator, rng: np.random.Generator) -> float:
-    """The share of the predictions' variance that lies between chains, or halves of a lone one.
-
-    Parameters often mix badly while the predictions agree, and only the latter matter here.
-    """
-    posterior, n_parts = emulator.posterior, max(emulator.posterior.n_chains, 2)
-    if posterior.n_draws < MIN_DRAWS * n_parts:
-        return 0.0
-    predictive = posterior.predictive(posterior.data.from_unit(emulator.space.sample(128, rng)))
-    parts = np.array_split(predictive.draw_moments()[0], n_parts)
-    between = np.var([part.mean(axis=0) for part in parts], axis=0)
-    return float(np.median(between / np.maximum(predictive.sd() ** 2, 1e-300)))
-
-
-def _transforms(emulator: Emulator, rng: np.random.Generator) -> pd.DataFrame | None:
-    """No transform applies to a response that reaches zero."""
-    return (
-        None if emulator.y.min() <= 0 <= emulator.y.max() else compare_transforms(emulator, rng=rng)
-    )

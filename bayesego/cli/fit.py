@@ -85,7 +85,7 @@ def _configure(name: str | None, chains: int | None, settings: list[str]) -> "Su
 
     model = registry.resolve(name)
     if settings:
-        model = registry.from_record(registry.to_record(model) | dict(map(_setting, settings)))
+        model = registry.from_record(model.to_record() | dict(map(_setting, settings)))
     if not hasattr(model, "n_chains"):
         return model
     stated = model.n_chains > 1 or "n_chains" in dict(map(_setting, settings))

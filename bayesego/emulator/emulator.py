@@ -253,14 +253,10 @@ def is_campaign(source: object) -> bool:
 
 def summarise(posterior: Posterior, points: Any, level: float, noise: bool) -> pd.DataFrame:
     """The columns that `predict` adds."""
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
-    tail = (1 - level) / 2
-
-    def summary(p: Predictive) -> Array:
-        return np.stack([*p.moments(), p.quantile(tail), p.quantile(1 - tail)])
-
-    return pd.DataFrame(posterior.reduce(points, summary, noise=noise).T, columns=COLUMNS)
+    rows = posterior.reduce(
+        points, lambda p: np.vstack([p.moments(), p.interval(level)]), noise=noise
+    )
+    return pd.DataFrame(rows.T, columns=COLUMNS)
 
 
 def beside(given: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:

@@ -22,17 +22,16 @@ from bayesego.report.risk_findings import risk_findings
 from bayesego.space.inputs import Choice
 
 _POOR_FIT = 0.5  # of the variance explained
-_UNSETTLED = 0.2  # as R-hat 1.2 with two chains; milder warnings stay in the page's section
 _IDLE = 0.01
 
 
 def findings(survey: Survey) -> list[Finding]:
-    """In the order in which a reader needs them: the result, whether to trust it, and why."""
+    """In the order in which a reader needs them: grave doubts, the result, its accuracy, and why."""
     parts = (
         _flatness,
+        _sampler,
         _campaign,
         _accuracy,
-        _sampler,
         _rows,
         _scale,
         _drivers,
@@ -87,13 +86,10 @@ def _accuracy(survey: Survey) -> Iterator[Finding]:
 
 
 def _sampler(survey: Survey) -> Iterator[Finding]:
-    if survey.disagreement > _UNSETTLED:
-        text = (
-            f"The sampler has not settled: {percent(survey.disagreement)} of the model's "
-            "uncertainty is disagreement between parts of its sample. Another seed may give "
-            "other figures."
+    if (diagnosis := survey.diagnosis).verdict == "poor":  # milder doubts stay in their section
+        yield Finding(
+            "Sampler", " ".join([diagnosis.summary, *diagnosis.warnings[:1]]), "chains", True
         )
-        yield Finding("Sampler", text, "chains", True)
 
 
 def _rows(survey: Survey) -> Iterator[Finding]:

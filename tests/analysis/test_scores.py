@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import bayesego as be
 from bayesego.analysis.scores import crps, improvement, score
-from bayesego.surrogates.warps import LogWarp
+from bayesego.surrogates.transforms import LogWarp
 
 RNG = np.random.default_rng(0)
 LOC, SCALE = RNG.normal(size=(200, 1)), RNG.uniform(0.2, 1.0, (200, 1))

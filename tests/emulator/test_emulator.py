@@ -134,6 +134,12 @@ def test_arviz_gets_the_users_names_and_units(campaign):
     found = campaign.emulator().to_arviz()["constant_data"]["X"]
     assert found["input"].values.tolist() == ["P", "n", "alloy=brass", "alloy=steel", "alloy=zinc"]
     assert_allclose(found.sel(input="P"), campaign.to_frame().P)
+    X = be.designs.random_lhd(20, 2, rng=0)
+    y = np.sin(5 * X[:, 0]) + np.cos(6 * X[:, 1])
+    plain = emulate(X, y, "kriging").to_arviz()["posterior"]
+    scaled = be.analysis.fit(X * [1000, 1], 7 * y, "kriging").to_arviz()["posterior"]
+    assert_allclose((scaled["lengthscale"] / plain["lengthscale"])[0, 0], [1000, 1], rtol=0.01)
+    assert_allclose(scaled["sigma"] / plain["sigma"], 7, rtol=0.01)
 
 
 def test_one_point_and_a_sweep(emulator):
