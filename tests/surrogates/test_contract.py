@@ -242,7 +242,7 @@ def test_noise_is_smoothed(surrogate):
     assert_learned(fit.mean(NEW))
     noise = np.sqrt(np.mean(fit.sd(X, noise=True) ** 2 - fit.sd(X) ** 2))
     assert 0.25 < noise < 1.25
-    assert np.mean(fit.parameters().get("noise_sd", noise)) == pytest.approx(noise, rel=0.3)
+    assert np.mean(fit.parameters()["noise_sd"]) == pytest.approx(noise, rel=0.3)
 
 
 def test_warm_start_survives_storage_and_a_new_run(surrogate, posterior):

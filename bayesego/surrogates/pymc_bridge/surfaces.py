@@ -12,7 +12,7 @@ from pytensor.graph import clone_replace
 
 from bayesego._types import Array
 from bayesego.errors import MAX_GP_ROWS, InputError
-from bayesego.surrogates.kriging.algebra import whiten
+from bayesego.surrogates.gaussian.solution import Solution, solve
 from bayesego.surrogates.pymc_bridge import forests
 from bayesego.surrogates.pymc_bridge.program import LOCK, Program
 
@@ -74,7 +74,7 @@ class Surface(ABC):
         if not np.array_equal(value.eval(mode="FAST_COMPILE"), self.program.z):
             return None
         density = self.compile([], [pm.logp(variable, value)])
-        return np.concatenate(list(self.each_draw(density, samples)))
+        return self.each_draw(density, samples)[0]
 
     def probe(self, samples: Samples) -> Array:
         """A few predictions of the first draw, by which a fit knows its model's function again."""
@@ -92,13 +92,18 @@ class Surface(ABC):
             on_unused_input="ignore",
         )
 
-    def each_draw(self, function: Any, samples: Samples, *points: Array) -> Iterator[list[Array]]:
-        draws = [samples[f"draw.{variable.name}"] for variable in self.program.model.free_RVs]
-        for index in np.ndindex(draws[0].shape[:2]):
-            draw = [values[index] for values in draws]
-            with LOCK:
-                outputs = function(self.program.U, self.program.z, *draw, *points)
-            yield outputs
+    def draws(self, samples: Samples) -> Iterator[tuple[Array, ...]]:
+        """Each draw's values of the model's variables."""
+        by_chain = (samples[f"draw.{variable.name}"] for variable in self.program.model.free_RVs)
+        return zip(*map(np.concatenate, by_chain), strict=True)
+
+    def call(self, function: Any, draw: tuple[Array, ...], *points: Array) -> list[Array]:
+        with LOCK:
+            return function(self.program.U, self.program.z, *draw, *points)
+
+    def each_draw(self, function: Any, samples: Samples, *points: Array) -> Array:
+        """The function's outputs, stacked as (output, draw, ...)."""
+        return np.stack([self.call(function, draw, *points) for draw in self.draws(samples)], 1)
 
     def at_points(self, given: Any) -> Any:
         """One value for each point, from a function of the points or from a single number."""
@@ -119,7 +124,7 @@ class FunctionSurface(Surface):
         self._values = self.compile([self.points], [*map(self.at_points, program.result)])
 
     def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array | None]:
-        mean, sigma = np.stack(list(self.each_draw(self._values, samples, U)), axis=1)
+        mean, sigma = self.each_draw(self._values, samples, U)
         return mean, sigma**2 if noise else None
 
 
@@ -131,10 +136,8 @@ class ForestSurface(Surface):
         self._sigma = self.compile([self.points], [self.at_points(program.result[1])])
 
     def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array | None]:
-        mean = forests.evaluate(samples, U)
-        if not noise:
-            return mean, None
-        return mean, np.concatenate(list(self.each_draw(self._sigma, samples, U))) ** 2
+        variance = self.each_draw(self._sigma, samples, U)[0] ** 2 if noise else None
+        return forests.evaluate(samples, U), variance
 
     def keep(self, samples: Samples) -> Samples:
         forest = self.program.result[0]
@@ -151,7 +154,7 @@ class ForestSurface(Surface):
         return trees | super().keep(samples | trees)
 
     def probe(self, samples: Samples) -> Array:
-        return np.array(next(self.each_draw(self._sigma, samples, self.program.U[:3])))
+        return np.array(self.call(self._sigma, next(self.draws(samples)), self.program.U[:3]))
 
 
 class MarginalSurface(Surface):
@@ -175,7 +178,7 @@ class MarginalSurface(Surface):
                 "like the runs. To transform the inputs, use pm.gp.cov.WarpedInput."
             )
         self._at_runs, self._at_points, self._between = program.shared("gp", self._compile_parts)
-        self._factors: dict[int, tuple[Array, Array]] = {}
+        self._solutions: dict[int, Solution] = {}
 
     def _compile_parts(self) -> tuple[Any, Any, Any]:
         gp, A, B = self.program.result, self.points, self.program.X.type("others")
@@ -192,49 +195,41 @@ class MarginalSurface(Surface):
 
     def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array]:
         rows = []
-        for (factor, residual), (mean, cross, prior, nugget) in zip(
-            self._conditioned(samples), self.each_draw(self._at_points, samples, U), strict=True
-        ):
-            explained = whiten(factor, cross)
-            variance = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 0.0)
-            rows.append([mean + residual @ explained, variance + noise * nugget])
+        for draw, solution in self._conditioned(samples):
+            mean, v, prior, nugget = self._explain(draw, solution, U)
+            variance = np.maximum(prior - np.einsum("ij,ij->i", v, v), 0.0)
+            rows.append([mean, variance + noise * nugget])
         means, variances = np.stack(rows, axis=1)
         return means, variances
 
     def noise_variances(self, samples: Samples) -> Array:
-        return np.array([at[3] for at in self.each_draw(self._at_points, samples, self.program.U)])
+        draws = self.draws(samples)
+        return np.array([self.call(self._at_points, draw, self.program.U)[3] for draw in draws])
 
     def covariance(self, samples: Samples, U: Array, V: Array) -> Array:
-        parts = zip(
-            self._conditioned(samples),
-            self.each_draw(self._between, samples, U, V),
-            self.each_draw(self._at_points, samples, U),
-            self.each_draw(self._at_points, samples, V),
-            strict=True,
-        )
-        return np.array([k - whiten(C, u[1]).T @ whiten(C, v[1]) for (C, _), (k,), u, v in parts])
+        matrices = []
+        for draw, solution in self._conditioned(samples):
+            u, v = (self._explain(draw, solution, points)[1] for points in (U, V))
+            matrices.append(self.call(self._between, draw, U, V)[0] - u @ v.T)
+        return np.array(matrices)
 
     def leave_one_out(self, samples: Samples) -> tuple[Array, Array]:
-        rows = []
-        for factor, residual in self._conditioned(samples):
-            inverse = whiten(factor, np.eye(len(factor)))
-            variance = 1 / (inverse**2).sum(axis=0)
-            rows.append([self.program.z - variance * (residual @ inverse), variance])
-        means, variances = np.stack(rows, axis=1)
-        return means, variances
+        left_out = [solution.leave_one_out() for _, solution in self._conditioned(samples)]
+        errors, precisions = np.stack(left_out, axis=1)
+        return self.program.z - errors, 1 / precisions
 
-    def _conditioned(self, samples: Samples) -> Iterator[tuple[Array, Array]]:
-        """Each draw's Cholesky factor C of the runs' covariance, and C^-1 (y - mean)."""
-        draws = {name: values for name, values in samples.items() if name.startswith("draw.")}
-        n_chains, n_draws = next(iter(draws.values())).shape[:2]
-        for number, (chain, draw) in enumerate(np.ndindex(n_chains, n_draws)):
-            if number in self._factors:
-                yield self._factors[number]
-                continue
-            one = {name: values[chain, draw][None, None] for name, values in draws.items()}
-            ((residual, covariance),) = self.each_draw(self._at_runs, one)
-            factor = np.asfortranarray(np.linalg.cholesky(covariance))
-            conditioned = factor, whiten(factor, residual[:, None])[:, 0]
-            if number * factor.nbytes < _FACTOR_BYTES:
-                self._factors[number] = conditioned
-            yield conditioned
+    def _explain(self, draw: tuple[Array, ...], solution: Solution, U: Array) -> list[Array]:
+        """The mean at U, the rows v of `Solution.explain`, and the prior and noise variances."""
+        mean, cross, *variances = self.call(self._at_points, draw, U)
+        shift, v, _ = solution.explain(np.array(cross.T, order="C"), U[:, :0])
+        return [mean + shift, v, *variances]
+
+    def _conditioned(self, samples: Samples) -> Iterator[tuple[tuple[Array, ...], Solution]]:
+        for number, draw in enumerate(self.draws(samples)):
+            solution = self._solutions.get(number)
+            if solution is None:
+                residual, covariance = self.call(self._at_runs, draw)
+                solution = solve(np.array(covariance, order="C"), self.program.U[:, :0], residual)
+                if number * solution.factor.nbytes < _FACTOR_BYTES:
+                    self._solutions[number] = solution
+            yield draw, solution
