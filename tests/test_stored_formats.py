@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import bayesego as be
 from bayesego.campaign import store
-from bayesego.surrogates import storage
+from bayesego.surrogates import archive
 from tests.cli.running import bayesego
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -28,7 +28,7 @@ def expected(folder):
 
 def test_the_current_versions_have_fixtures():
     assert (FIXTURES / f"v{store.VERSION}" / "campaign.db").exists()
-    assert (FIXTURES / f"v{storage.VERSION}" / "auto.npz").exists()
+    assert (FIXTURES / f"v{archive.VERSION}" / "auto.npz").exists()
 
 
 def test_saved_fits_predict_as_they_did(folder):

@@ -18,8 +18,8 @@ from bayesego.errors import MAX_ROWS, InputError, check_count
 from bayesego.space import Point, Space
 from bayesego.space.inputs import Choice
 from bayesego.surrogates import registry
+from bayesego.surrogates.archive import to_json
 from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.storage import to_json
 
 # A finite space up to this size is searched whole.
 _LISTED = 5_000

@@ -12,7 +12,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.campaign.outcomes import is_finite
 from bayesego.campaign.run import Run
-from bayesego.surrogates.storage import to_json
+from bayesego.surrogates.archive import to_json
 
 VERSION = 1
 APPLICATION_ID = int.from_bytes(b"bEGO")

@@ -7,10 +7,10 @@ import numpy as np
 
 from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.run import Run
-from bayesego.space import Point
 from bayesego.errors import RunFailed
-from bayesego.tables.outcomes import read_outcomes
+from bayesego.space import Point
 from bayesego.tables.names import find, match
+from bayesego.tables.outcomes import read_outcomes
 from bayesego.tables.points import points_in
 from bayesego.tables.table import Table, open_table
 
@@ -80,7 +80,8 @@ def _subjects(table: Table, campaign: Campaign, runs: list[Run]) -> list[Run | P
     # An id with other inputs is another campaign's, or the design was changed by hand.
     claimed = [point if run is None else run.x for run, point in zip(named, points, strict=True)]
     agree = np.abs(space.encode(claimed) - space.encode(points)).max(axis=1) < _ROUNDING
-    return [run if run and ok else point for run, point, ok in zip(named, points, agree, strict=True)]
+    rows = zip(named, points, agree, strict=True)
+    return [run if run and ok else point for run, point, ok in rows]
 
 
 def _own_column(table: Table, campaign: Campaign, name: str) -> str | None:

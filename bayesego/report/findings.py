@@ -26,7 +26,7 @@ _IDLE = 0.01
 
 
 def findings(survey: Survey) -> list[Finding]:
-    """In the order in which a reader needs them: grave doubts, the result, its accuracy, and why."""
+    """In the order that a reader needs: grave doubts, the result, its accuracy, and why."""
     parts = (
         _flatness,
         _sampler,

@@ -2,11 +2,9 @@
 
 import os
 
-from bayesego.surrogates.archive import VERSION, reading, to_json
+from bayesego.surrogates.archive import reading
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.records import from_record
-
-__all__ = ["VERSION", "load", "to_json"]
 
 
 def load(path: str | os.PathLike[str]) -> Posterior:

@@ -1,3 +1,0 @@
-from bayesego.surrogates.transforms import TaperedWarp
-
-__all__ = ["TaperedWarp"]

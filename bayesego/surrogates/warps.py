@@ -1,3 +1,0 @@
-from bayesego.surrogates.transforms import LogWarp, Warp
-
-__all__ = ["LogWarp", "Warp"]
