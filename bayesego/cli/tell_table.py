@@ -45,8 +45,8 @@ def tell_table(campaign: Campaign, path: str | os.PathLike[str]) -> tuple[list[R
         news.append((subject, outcome))
     left_out = {"with no result yet": len(subjects) - len(outcomes)}
     left_out["told before"] = len(outcomes) - len(news)
-    notes = [*table.notes, *(f"Left out {n} row(s) {why}." for why, n in left_out.items() if n)]
-    return campaign.tell_many(news), notes
+    counts = [f"Left out {n} row(s) {why}." for why, n in left_out.items() if n]
+    return campaign.tell_many(news), [*table.notes, *table.warnings, *counts]
 
 
 def _outcomes(table: Table, campaign: Campaign) -> dict[int, Outcome]:

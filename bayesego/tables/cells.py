@@ -17,7 +17,8 @@ class Row(NamedTuple):
 
 
 _NO_UNIT = re.compile(r"[-\u2013\u2014]+|1|none|n/?a|unitless|dimensionless|units?:?", re.I)
-_PENDING = re.compile(r"|pending|running|queued|planned|to ?do|tbd|\?+", re.I)
+_UNDER_WAY = re.compile(r"running|queued|waiting|submitted|started|in.progress", re.I)
+_PENDING = re.compile(rf"|pending|planned|to ?do|tbd|\?+|{_UNDER_WAY.pattern}", re.I)
 _GAP = re.compile(
     r"""[+-]?(?:nan(?:\(\w*\))?|inf(?:inity)?|∞|1\.\#\w+)|n[./]?a\.?|<na>|null|none|nil|missing
     |n\.?d\.?|[-\u2013\u2014.]+|\*+|\#{3,}|err:\d+
@@ -26,7 +27,7 @@ _GAP = re.compile(
 )
 _FAILURE = re.compile(
     r"(?<!no )(?<!not )(?<![a-z])(fail|err(or|ored)?\b|crash|diverg|(un|no[nt]?.?)converg"
-    r"|timed?.?out|abort|killed|cancel|out.of.memory)",
+    r"|timed?.?out|abort|killed|cancel|abandon|pruned|out.of.memory)",
     re.I,
 )
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
@@ -58,6 +59,11 @@ def is_number(text: str) -> bool:
 def is_pending(text: str) -> bool:
     """Whether the cell is empty, or says that its value is still to come."""
     return bool(_PENDING.fullmatch(text))
+
+
+def is_under_way(text: str) -> bool:
+    """Whether the cell says that a run has begun and not ended."""
+    return bool(_UNDER_WAY.fullmatch(text))
 
 
 def is_missing(text: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.tables.cells import is_failure, is_pending
+from bayesego.tables.cells import is_failure, is_pending, is_under_way
 from bayesego.tables.names import stem
 from bayesego.tables.table import Table
 
@@ -32,6 +32,16 @@ def read_outcomes(
         gaps = np.isnan(values[name])
         waiting = _where(table.columns[name], is_pending, gaps) | (gaps & announced)
         pending, lost = pending | waiting, lost | (gaps & ~waiting)
+    # "pending" beside a number is our own export, filled in. "running" is a value on the way.
+    early = _stated(table, [*inputs, *results], is_under_way) & ~pending & ~lost
+    if early.any():
+        table.warn(
+            f"{early.sum()} row(s) have a result, but a status that says they have not ended, so "
+            "they count as pending. If the result is final, change the status to done."
+        )
+        pending |= early
+        for column in values.values():
+            column[early] = np.nan
     status = np.where(lost, "failed", np.where(pending, "pending", "done"))
     return values, status.astype(object)
 
@@ -42,8 +52,12 @@ def said_to_fail(table: Table, taken: Collection[str] = ()) -> Array:
 
 
 def is_status(table: Table, name: str) -> bool:
-    """Whether a column tells of failures, unlike a `state` that is solid or liquid."""
-    return bool(_STATUS.fullmatch(stem(name)) and _where(table.columns[name], is_failure).any())
+    """Whether a column tells how runs went, unlike a `state` that is solid or liquid."""
+    return bool(_STATUS.fullmatch(stem(name)) and _where(table.columns[name], _is_not_done).any())
+
+
+def _is_not_done(cell: str) -> bool:
+    return is_failure(cell) or is_under_way(cell)
 
 
 def _stated(table: Table, taken: Collection[str], test: Callable[[str], bool]) -> Array:

@@ -44,7 +44,11 @@ def truth(points):
 Y = truth(X)
 
 
-@pytest.fixture(scope="module", params=SURROGATES)
+# PyTensor takes minutes to compile a GP's gradient.
+KINDS = [pytest.param(k, marks=[pytest.mark.slow] if k == "pymc" else []) for k in SURROGATES]
+
+
+@pytest.fixture(scope="module", params=KINDS)
 def surrogate(request):
     if request.param == "bartpy":
         pytest.importorskip("bartpy2")

@@ -138,3 +138,12 @@ def test_a_failed_status_overrides_the_result(tmp_path, column, word, y):
 def test_an_input_may_be_called_state():
     frame = pd.DataFrame({"state": ["solid", "failed"] * 2, "y": [1, 2, 3, 4]})
     assert read_runs(frame, "y", "state").y.tolist() == [1, 2, 3, 4]
+
+
+def test_a_number_beside_a_run_that_has_not_ended_is_no_result():
+    status = ["COMPLETE", "RUNNING", "queued", "pending", "PRUNED"]
+    frame = pd.DataFrame({"x": [0.1, 0.7, 0.3, 0.9, 0.5], "y": [3, 0, 0, 2, 1], "state": status})
+    with pytest.warns(UserWarning, match="2 row.s. have a result, but a status"):
+        runs = read_runs(frame, "y")
+    assert list(runs.status) == ["done", "pending", "pending", "done", "failed"]
+    assert runs.y.tolist() == [3, 2]

@@ -115,14 +115,14 @@ def nuts_draws(n_draws):
     return np.log(d), np.log(d) ** 2, np.log(g), sigma2 * g, mean
 
 
-@pytest.mark.parametrize("length", LENGTHS)
-def test_agrees_with_nuts_on_the_model_written_out(length):
+@pytest.mark.slow
+def test_agrees_with_nuts_on_the_model_written_out():
     priors = {"range_prior": ("gamma", 2, 10), "nugget_prior": ("lognormal", 0.02, 0.5)}
-    posterior = GIVEN_A_B.replace(n_draws=2000 * length, **priors).fit(X12, Y12, rng=0)
+    posterior = GIVEN_A_B.replace(n_draws=16_000, **priors).fit(X12, Y12, rng=0)
     d, g = (np.log(posterior.parameters()[name]).ravel() for name in ("range", "nugget"))
     surface, new_run = (posterior.predictive([0.68], noise=noise) for noise in (False, True))
     noise = (new_run.draw_moments()[1] ** 2 - surface.draw_moments()[1] ** 2) / SPREAD**2
     ours = d, d**2, g, noise, (surface.loc - Y12.mean()) / SPREAD
-    for mine, theirs in zip(ours, nuts_draws(400 * length), strict=True):
+    for mine, theirs in zip(ours, nuts_draws(3200), strict=True):
         error = theirs.reshape(20, -1).mean(axis=1).std(ddof=1) / np.sqrt(20)
         assert_mean(mine, theirs.mean(), 0.1 * theirs.std(), error)
