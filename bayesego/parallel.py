@@ -5,17 +5,18 @@ import multiprocessing
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from itertools import islice
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from bayesego import _watchdog
 from bayesego.errors import InputError, check_count
 
 _CONNECT_SECONDS = 10
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
 
 
 class WorkerDied(Exception):
@@ -148,6 +149,21 @@ def finished(running: Iterable[Future[Any]]) -> list[Future[Any]]:
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def side_by_side(
+    f: Callable[[_Item, threading.Event], _Result], items: Sequence[_Item]
+) -> list[_Result]:
+    """`f(item, stop)` for each item, on a thread per core. It is for code that releases the GIL.
+
+    A thread cannot be interrupted, so `f` should give up once `stop` is set, as after Ctrl-C.
+    """
+    stop = threading.Event()
+    with Pool(size=min(len(items), available_cores())) as pool:
+        try:
+            return [task.result() for task in [pool.start(f, item, stop) for item in items]]
+        finally:
+            stop.set()
 
 
 @contextmanager

@@ -86,8 +86,8 @@ def _best(loss: Loss, U: Array, n_paths: int) -> tuple[Array, Array]:
 def _scout(emulator: Emulator, loss: Loss, U: Array, n: int, rng: np.random.Generator) -> Array:
     """Points that are dense where optima tend to lie.
 
-    A path exists only at the points where it is drawn, so it cannot be climbed. Instead, each
-    round draws a few new paths around the optima of those before.
+    A path may have no slope to climb, as with trees. So each round draws a few new paths around
+    the optima of those before.
     """
     found = U[:0]
     for round_ in range(_ROUNDS):

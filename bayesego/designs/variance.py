@@ -102,9 +102,10 @@ def _matern(U: Array, V: Array) -> tuple[Array, Array]:
     """The correlations, and the factors g for which their gradient in u is g (v - u)."""
     from scipy.spatial.distance import cdist
 
-    h = np.sqrt(5) * cdist(U, V)
-    decay = np.exp(-h)
-    return (1 + h + h * h / 3) * decay, 5 / 3 * (1 + h) * decay
+    from bayesego._numerics.correlation import MATERN52, correlation_and_slope  # it loads Numba
+
+    correlations, slopes = correlation_and_slope(MATERN52, cdist(U, V, "sqeuclidean"))
+    return correlations, -2 * slopes
 
 
 def _first_design(kind: str, n: int, dim: int, lengthscale: ArrayLike | None, rng: Seed) -> Array:

@@ -251,9 +251,10 @@ def warp_for(transform: str | None, y: Array, response: str = "y") -> Warp | Non
     if transform not in TRANSFORMS:
         raise unknown("transform", transform, TRANSFORMS)
     if transform not in applicable(y):
+        others = " or ".join(map(repr, applicable(y)[1:])) or "no transform"
         raise InputError(
             f"transform={transform!r} needs every {response} {_NEEDS[transform]}, but {response} "
-            f"runs from {y.min():.6g} to {y.max():.6g}. Choose from {', '.join(applicable(y))}. "
+            f"runs from {y.min():.6g} to {y.max():.6g}. Use {others}. "
             "A campaign that maximises may fit -y."
         )
     sign, largest = float(np.sign(y[0])), float(np.abs(y).max())

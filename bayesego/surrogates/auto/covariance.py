@@ -20,6 +20,7 @@ import numpy as np
 
 from bayesego._numerics.cholesky import new_panel
 from bayesego._numerics.compiling import compiled
+from bayesego._numerics.correlation import decay, matern
 from bayesego._numerics.elementary import INLINE, INNER, exp
 from bayesego._numerics.simd import (
     LANES,
@@ -52,7 +53,6 @@ _INPUTS = HEIGHT + N_FEATURES
 LINEAR, METRIC, ADDITIVE, _RISE, _FALL = range(_INPUTS, _INPUTS + 5)  # for input j, 5 j further
 
 ROOT5 = math.sqrt(5.0)
-_FAR = 80.0  # correlations stop falling at exp(-80), short of the slow subnormal numbers
 
 
 def to_blocks(X: Array) -> Array:
@@ -92,12 +92,6 @@ def site_of(i: int, dim: int) -> int:
 @compiled(**INLINE)
 def entry(sites: Array, site: int, column: int) -> float:
     return sites[np.uint64(site + column * LANES)]
-
-
-@compiled(**INLINE)
-def _matern(h: Lanes, square: float) -> Lanes:
-    h = minimum(h, _FAR)
-    return (1.0 + h + square * h * h) * exp(-h)
 
 
 @compiled(**INNER)
@@ -167,7 +161,7 @@ def _place_features(model: Array, dim: int, X: Array, block: int, sites: Array, 
                 gap = load(X, block + j * LANES) - feature.centre[j]
                 squares += gap * gap * of_input(model, j).rate ** 2
         if m >= RIDGES:
-            envelope = exp(-minimum(squares * (0.5 / width**2), _FAR))
+            envelope = decay(squares * (0.5 / width**2))
             store(sites, site + (HEIGHT + m) * LANES, t * (ROOT5 / (width * detail)))
         else:
             envelope = where_less(0.0, t, splat(1.0), splat(0.0))
@@ -220,13 +214,13 @@ def _add_stationary(model: Array, n: int, panel: Array, r: Array) -> None:
     if weight:
         rate = 0.5 / overall(model).smooth_length ** 2
         for i in range(0, n * LANES, LANES):
-            store(panel, i, load(panel, i) + weight * exp(-minimum(rate * load(r, i), _FAR)))
+            store(panel, i, load(panel, i) + weight * decay(rate * load(r, i)))
     weight, square = overall(model).rough_weight, overall(model).rough_matern52
     rate = ROOT5 / overall(model).rough_length
     for i in range(0, n * LANES, LANES):
         distance = sqrt(load(r, i))
         store(r, i, distance)
-        store(panel, i, load(panel, i) + weight * _matern(rate * distance, square))
+        store(panel, i, load(panel, i) + weight * matern(rate * distance, square))
 
 
 @compiled(**INNER)
@@ -241,7 +235,7 @@ def _add_steps(
             if step.on and entry(rows, row, ENVELOPE + m):
                 own = splat(step.weight)
                 if step.length:
-                    own *= _matern(load(r, i * LANES) * (ROOT5 / step.length), 1 / 3)
+                    own *= matern(load(r, i * LANES) * (ROOT5 / step.length), 1 / 3)
                 own += step.share * surface
                 total += load(sites, site + (ENVELOPE + m) * LANES) * own
         store(panel, i * LANES, total)
@@ -274,7 +268,7 @@ def fill(
             else:
                 h = rate * load(r, i * LANES)
             both = envelopes * entry(rows, row, ENVELOPE + m)
-            store(panel, i * LANES, load(panel, i * LANES) + both * _matern(h, 1 / 3))
+            store(panel, i * LANES, load(panel, i * LANES) + both * matern(h, 1 / 3))
 
 
 @compiled
@@ -285,16 +279,3 @@ def make_sites(model: Array, dim: int, X: Array) -> Array:
     for first in range(0, n, LANES):
         place(model, dim, X, first, sites, site_of(first, dim))
     return sites
-
-
-@compiled
-def cross_covariance(model: Array, dim: int, rows: Array, n: int, sites: Array, m: int) -> Array:
-    """K without a nugget, with a row for each of m `sites` and a column for each of n `rows`."""
-    K = np.empty((m, n))
-    panel, r = new_panel(n), new_panel(n)
-    for first in range(0, m, LANES):
-        fill(model, dim, rows, n, sites, site_of(first, dim), panel, r)
-        for lane in range(min(LANES, m - first)):
-            for i in range(n):
-                K[first + lane, i] = panel[i * LANES + lane]
-    return K

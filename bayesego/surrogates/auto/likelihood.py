@@ -1,4 +1,4 @@
-"""The likelihood of a model, and its predictions.
+"""The likelihood of a model, as the chain needs it: in place, and with the warp apart from K.
 
 With z the warped response, z ~ N(mu 1, sigma^2 K). Under a flat prior on mu and on log sigma,
 
@@ -13,15 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesego._numerics.cholesky import (
-    band_start,
     extend_factor,
-    new_panel,
     padded,
     solve_panel,
 )
 from bayesego._numerics.compiling import compiled
 from bayesego._numerics.elementary import INNER
-from bayesego._numerics.simd import LANES, load, splat, store
+from bayesego._numerics.simd import LANES, splat, store
 from bayesego._types import Array
 from bayesego.surrogates.auto.covariance import (
     ENVELOPE,
@@ -29,13 +27,10 @@ from bayesego.surrogates.auto.covariance import (
     VARIANCE,
     entry,
     fill,
-    make_sites,
-    place,
     site_of,
-    site_width,
     to_blocks,
 )
-from bayesego.surrogates.auto.layout import PATCHES, RIDGES, of_feature, overall
+from bayesego.surrogates.auto.layout import PATCHES, RIDGES, of_feature
 
 # A feature that no runs bear on would only add variance to the cube's corners.
 MIN_SUPPORT = 1.5
@@ -49,16 +44,6 @@ class Runs(NamedTuple):
     u: Array
     is_new: Array  # runs that the chain has not seen before
     jitter: float  # added to K's diagonal, relative to it: just above the rounding error
-
-
-class Fit(NamedTuple):
-    """A model conditioned on the runs, with K = C C'."""
-
-    sites: Array
-    factor: Array
-    residuals: Array  # C^-1 (z - mean)
-    ones: Array  # C^-1 1
-    mean: float
 
 
 def make_runs(U: Array, u: Array, is_new: Array | None = None) -> Runs:
@@ -101,11 +86,8 @@ def factorise(
 
 
 @compiled(**INNER)
-def whiten(warp: float, u: Array, factor: Array, panel: Array) -> tuple[float, float]:
-    """Put C^-1 (z - mean) and C^-1 1 in the first two lanes.
-
-    Return the mean, and the log likelihood without its term -log|C|.
-    """
+def log_fit(warp: float, u: Array, factor: Array, panel: Array) -> float:
+    """The log likelihood without its term -log|C|, from C^-1 z and C^-1 1 in two lanes."""
     n, bend, log_jacobian = len(u), math.expm1(warp), 0.0
     for i in range(padded(n)):
         store(panel, i * LANES, splat(0.0))
@@ -122,42 +104,4 @@ def whiten(warp: float, u: Array, factor: Array, panel: Array) -> tuple[float, f
     for i in range(0, n * LANES, LANES):
         panel[i] -= mean * panel[i + 1]
         squares += panel[i] ** 2
-    return mean, log_jacobian - 0.5 * (math.log(precision) + (n - 1) * math.log(squares))
-
-
-@compiled
-def condition(model: Array, runs: Runs) -> tuple[Fit, float]:
-    """The fit and its log likelihood, which is NaN if there is none."""
-    n, dim = runs.X.shape
-    sites, panel = make_sites(model, dim, runs.blocks), new_panel(n)
-    factor = np.empty(band_start(padded(n)))
-    log_determinant = factorise(model, runs, sites, factor, panel, new_panel(n))
-    mean, log_likelihood = whiten(overall(model).warp, runs.u, factor, panel)
-    residuals, ones = np.empty(n), np.empty(n)
-    for i in range(n):
-        residuals[i], ones[i] = panel[i * LANES], panel[i * LANES + 1]
-    return Fit(sites, factor, residuals, ones, mean), log_likelihood - log_determinant
-
-
-@compiled
-def predict(model: Array, dim: int, fit: Fit, X: Array, moments: Array) -> None:
-    """Fill three rows for the blocks X: the mean of z, and over sigma^2 its variance and noise."""
-    n, precision = len(fit.ones), 0.0
-    for i in range(n):
-        precision += fit.ones[i] ** 2
-    sites, panel, r = new_panel(site_width(dim)), new_panel(n), new_panel(n)
-    count = len(X) // dim
-    for first in range(0, count, LANES):
-        place(model, dim, X, first, sites, 0 * first)
-        fill(model, dim, fit.sites, n, sites, 0 * first, panel, r)
-        solve_panel(fit.factor, panel, n)
-        mean, explained, unknown = splat(fit.mean), splat(0.0), splat(1.0)
-        for i in range(n):
-            solved = load(panel, i * LANES)
-            mean += fit.residuals[i] * solved
-            explained += solved * solved
-            unknown -= fit.ones[i] * solved
-        variance = load(sites, VARIANCE * LANES) - explained + unknown * unknown / precision
-        store(moments, first, mean)
-        store(moments, count + first, variance)
-        store(moments, 2 * count + first, load(sites, NUGGET * LANES))
+    return log_jacobian - 0.5 * (math.log(precision) + (n - 1) * math.log(squares))

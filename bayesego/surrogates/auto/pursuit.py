@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.surrogates.auto.covariance import cross_covariance, make_sites, unpack_sites
+from bayesego.surrogates.auto.covariance import unpack_sites
+from bayesego.surrogates.auto.kernel import AutoKernel
 from bayesego.surrogates.auto.layout import unpack
 from bayesego.surrogates.auto.likelihood import Runs
 from bayesego.surrogates.transforms import LogWarp
@@ -44,8 +45,8 @@ class Residuals:
 
     def __init__(self, model: Array, runs: Runs, jitter: float) -> None:
         n, dim = runs.X.shape
-        sites = make_sites(model, dim, runs.blocks)
-        K = cross_covariance(model, dim, sites, n, sites, n)
+        kernel, U = AutoKernel(model, dim), runs.X + 0.5
+        K, sites = kernel.matrix(U, U), kernel.bind(U).sites
         # Without the jitter, a plane through a cluster of runs would swamp every other signal.
         K[np.diag_indices(n)] += jitter * K.diagonal() + unpack_sites(sites, n, dim).nugget
         inverse = np.linalg.inv(K)

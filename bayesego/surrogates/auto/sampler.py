@@ -12,7 +12,7 @@ from bayesego._types import Array
 from bayesego.surrogates.auto.covariance import count_active, make_sites, place, site_of
 from bayesego.surrogates.auto.decoding import Prior, decode
 from bayesego.surrogates.auto.layout import SLOTS, of_feature, overall
-from bayesego.surrogates.auto.likelihood import Runs, factorise, is_supported, whiten
+from bayesego.surrogates.auto.likelihood import Runs, factorise, is_supported, log_fit
 from bayesego.surrogates.auto.moves import UPDATE, propose
 
 
@@ -58,7 +58,7 @@ def advance(
     sites, panel, r = make_sites(model, dim, runs.blocks), new_panel(n), new_panel(n)
     factor, spare = np.zeros(band_start(padded(n))), np.zeros(band_start(padded(n)))
     weight = _log_weight(prior, model, runs, sites, factor, panel, r)
-    density = weight + whiten(overall(model).warp, runs.u, factor, panel)[1]
+    density = weight + log_fit(overall(model).warp, runs.u, factor, panel)
     if not math.isfinite(density):
         density = -np.inf
     accepted, tried = 0, 0
@@ -82,7 +82,7 @@ def advance(
             if not math.isfinite(trial_weight):
                 continue
         if changed >= warp:
-            log_likelihood = whiten(overall(trial_model).warp, runs.u, trial_factor, panel)[1]
+            log_likelihood = log_fit(overall(trial_model).warp, runs.u, trial_factor, panel)
             trial_density = trial_weight + log_likelihood
             tried += 1
         if math.log(rng.random()) < trial_density - density + log_ratio:

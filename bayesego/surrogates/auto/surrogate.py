@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from threading import Event
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bayesego._settings import Count, Whole, check_fields
 from bayesego._types import Array, Seed
 from bayesego.errors import MAX_GP_ROWS, MAX_INPUTS, InputError, check_count, unknown
+from bayesego.parallel import side_by_side
 from bayesego.surrogates.auto.chain import Chain, cold_chain, warm_chain
 from bayesego.surrogates.auto.layout import size, slots
 from bayesego.surrogates.auto.likelihood import Runs, make_runs
@@ -134,7 +135,7 @@ class Auto(Surrogate):
         prior = allow_for_ties(prior, runs.u)
         effort = self.effort(n, warm=state is not None)
 
-        def run(stream: np.random.Generator) -> dict[str, Array]:
+        def run(stream: np.random.Generator, stop: Event) -> dict[str, Array]:
             if not runs.u.any():  # a constant response has no likelihood
                 chain = Chain.start(prior, runs, stream)
                 chain.theta[[slots(dim).warp, slots(dim).nugget]] = 0.0
@@ -149,15 +150,12 @@ class Auto(Surrogate):
                     n,
                 )
                 for draws in np.array_split(np.arange(effort.n_draws), n_starts)
+                if not stop.is_set()
             ]
             return {name: np.concatenate([s[name] for s in starts]) for name in starts[0]}
 
         streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=self.n_chains)]
-        if self.n_chains == 1:
-            chains = [run(streams[0])]
-        else:
-            with ThreadPoolExecutor() as pool:
-                chains = list(pool.map(run, streams))
+        chains = side_by_side(run, streams)
         samples = {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
         if self.priors and not np.isfinite(samples["density"]).all():
             raise InputError(

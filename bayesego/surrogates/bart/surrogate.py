@@ -1,9 +1,7 @@
 """BART's settings, and the fit that turns them into a prior and runs the chains."""
 
 import math
-import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from threading import Event
 from typing import Annotated
@@ -14,6 +12,7 @@ from scipy import special
 
 from bayesego._settings import Count, Fraction, NonNegative, Positive, Whole, check_fields
 from bayesego._types import Array
+from bayesego.parallel import side_by_side
 from bayesego.surrogates.bart.bitsets import neighbours_together
 from bayesego.surrogates.bart.chain import Chain, Draws
 from bayesego.surrogates.bart.model import Prior
@@ -88,21 +87,14 @@ class BART(Surrogate):
         starts = warm_starts(state or {}, data, grid, self.n_trees)
         n_burn = min(self.n_burn, self.n_warm_burn) if starts else self.n_burn
         seeds = rng.integers(2**63, size=self.n_chains)
-        stop = Event()
 
-        def run(chain: int) -> Draws:
+        def run(chain: int, stop: Event) -> Draws:
             trees, first_sigma = starts[chain % len(starts)] if starts else (None, sigma)
             generator = np.random.default_rng(seeds[chain])
             sampler = Chain(bins, grid.n_cuts, z, prior, first_sigma, generator, trees)
             return sampler.sample(self.n_draws, n_burn, self.thin, stop)
 
-        if self.n_chains == 1:
-            return self._samples([run(0)])
-        with ThreadPoolExecutor(min(self.n_chains, os.cpu_count() or 1)) as pool:
-            try:
-                return self._samples(list(pool.map(run, range(self.n_chains))))
-            finally:
-                stop.set()  # after Ctrl-C, the pool would wait for every chain
+        return self._samples(side_by_side(run, range(self.n_chains)))
 
     def _samples(self, chains: list[Draws]) -> dict[str, Array]:
         nodes = {

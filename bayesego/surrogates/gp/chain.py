@@ -1,14 +1,13 @@
 """Starting, burning in and recording chains."""
 
-import os
 import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
+from bayesego.parallel import side_by_side
 from bayesego.surrogates.gp import updates
 from bayesego.surrogates.gp.leaf import Model, independent_columns
 from bayesego.surrogates.gp.priors import draw_prior, is_fixed, log_prior
@@ -158,19 +157,9 @@ def run_chains(
     warm = state is not None and all(
         chain.resume(with_prefix(state, f"chain{k}.")) for k, chain in enumerate(chains)
     )
-    schedule, stop = plan(warm), threading.Event()
-
-    def run(chain: Chain) -> list[dict[str, Array]]:
-        return _Runner(chain, stop).run(schedule, warm)
-
-    if len(chains) == 1:
-        draws = run(chains[0])
-    else:
-        with ThreadPoolExecutor(min(len(chains), os.cpu_count() or 1)) as pool:
-            try:
-                draws = [draw for part in pool.map(run, chains) for draw in part]
-            finally:
-                stop.set()
+    schedule = plan(warm)
+    parts = side_by_side(lambda chain, stop: _Runner(chain, stop).run(schedule, warm), chains)
+    draws = [draw for part in parts for draw in part]
     samples = {name: np.concatenate([draw[name] for draw in draws]) for name in draws[0]}
     for name in samples:
         if name in ("a", "b", "n_leaves") or name.startswith("stat."):

@@ -11,7 +11,7 @@ from bayesego.surrogates.auto import Auto
 from bayesego.surrogates.auto import moves as mv
 from bayesego.surrogates.auto.chain import Chain
 from bayesego.surrogates.auto.layout import FEATURES, N_FEATURES, N_OVERALL, slots, unpack
-from bayesego.surrogates.auto.likelihood import condition, make_runs
+from bayesego.surrogates.auto.likelihood import make_runs
 from bayesego.surrogates.auto.prior import build_prior
 from tests.surrogates.auto import dense
 
@@ -74,7 +74,6 @@ def test_likelihood_matches_the_density_of_differences(n, dim):
         model = dense.model_of(prior, theta, runs.X)
         expected = dense.log_likelihood(model, runs)
         count = int(unpack(model, dim).inputs.active.sum())
-        assert_allclose(condition(model, runs)[1], expected, atol=1e-4)
         density = Chain(prior, runs, theta, rng).log_density()
         assert_allclose(density, expected + prior.log_active[count], atol=1e-4)
 
