@@ -23,7 +23,7 @@ from bayesego.analysis.validation import (
 from bayesego.analysis.words import listing, number, percent
 from bayesego.emulator import Emulator
 from bayesego.emulator.emulator import emulator_of, is_campaign
-from bayesego.emulator.fitting import read, with_noise
+from bayesego.emulator.fitting import read, warn_of_penalties, with_noise
 from bayesego.emulator.flatness import flatness
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate
@@ -76,6 +76,7 @@ def compare(
         noise |= emulator.posterior.surrogate.noise
     else:
         table = read(runs, response, inputs, bounds)
+        warn_of_penalties(table)
         U, y, name, noise = table.U, table.y, table.response, noise or table.has_replicates
     data, entrants = prepare(U, y, [(0, 1)] * U.shape[1]), _labelled(surrogates, noise)
     _, flat = flatness(U, y, name)

@@ -8,12 +8,12 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.feasibility import log_within
-from bayesego.campaign.penalties import least_penalty
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.store import unpack_state
 from bayesego.campaign.streams import FIT
 from bayesego.errors import InputError
+from bayesego.surrogates.penalties import least_penalty
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import with_transform
 

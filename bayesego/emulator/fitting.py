@@ -1,6 +1,7 @@
 """From a table of runs, or from arrays, to an emulator."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,10 +13,12 @@ from bayesego.emulator.emulator import Emulator
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.columns import model_box, model_columns, model_names
+from bayesego.surrogates.penalties import least_penalty
 from bayesego.surrogates.registry import NAMES, SurrogateLike, resolve
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import warp_for
 from bayesego.tables import Runs, read_runs
+from bayesego.tables.layout import rows_text
 
 
 def emulate(
@@ -77,7 +80,24 @@ def choose(surrogate: SurrogateLike, table: Runs, noise: bool, transform: str | 
         model = model.replace(n_chains=2)  # a lone chain cannot show that it is stuck
     if len(table.y):
         warp_for(transform, table.y, table.response)  # refuses by the response's own name
+    if transform in (None, "none"):
+        warn_of_penalties(table)
     return with_transform(model, transform)
+
+
+def warn_of_penalties(table: Runs) -> None:
+    """A campaign sets them aside. A table's are fitted, since a plateau may be what is sought."""
+    for side in (1, -1):
+        least = least_penalty(side * table.y, len(table.y), plain_only=True)
+        if least < np.inf:
+            text = (
+                f"{table.response} of {side * least:.3g} in "
+                f"{rows_text(table.X.index[side * table.y >= least])} looks like a penalty for a "
+                "failed run, and will swamp the other results. If it is one, put NaN in its "
+                "place. If it is real, fit a logarithm, with transform."
+            )
+            table.warnings.append(text)
+            warnings.warn(text, stacklevel=4)
 
 
 def with_noise(surrogate: SurrogateLike, noise: bool) -> Surrogate:
