@@ -54,7 +54,8 @@ class Campaign:
         limits: (low, high) for other outputs by name, with None for an open end.
         constraints: Rules on the inputs, such as "a + b <= 1".
         candidates: The only designs allowed, as rows, dicts or a DataFrame.
-        criterion: "ei", "ei2" (or another power), "pi", "lcb" or "thompson".
+        criterion: "ei" is expected improvement, with detours once the best basin is polished.
+            "ei1" is the textbook criterion. Also "ei2" (or another power), "pi", "lcb", "thompson".
         search: How the criterion is maximised.
         n_candidates: How many points each search scores.
         warm_start: Let each fit's chains go on from the last fit's.

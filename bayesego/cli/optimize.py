@@ -47,7 +47,7 @@ def command(
     surrogate: options.Surrogate = None,
     seed: options.Seed = None,
     noise: options.Noise = False,
-    criterion: Annotated[str | None, _option("NAME", "ei, ei2, ei5, pi, lcb or thompson.")] = None,
+    criterion: options.Criterion = None,
     candidates: Annotated[Path | None, _option("FILE", "A table of the allowed designs.")] = None,
     workers: Annotated[int | None, _option("N", "Simulations at a time.", min=1)] = None,
     scheduler: Annotated[str | None, _option("ADDRESS", "Run them on this Dask cluster.")] = None,

@@ -43,6 +43,15 @@ Surrogate = Annotated[
         help="auto (the default), bart, gp, treed_gp, kriging, or a .toml or .py model file.",
     ),
 ]
+Criterion = Annotated[
+    str | None,
+    Option(
+        "--criterion",
+        metavar="NAME",
+        help="ei (the default): expected improvement, with detours once the best basin is "
+        "polished. ei1: the textbook criterion. Also ei2 or ei5 (bolder), pi, lcb or thompson.",
+    ),
+]
 Seed = Annotated[
     int | None, Option("--seed", min=0, metavar="N", help="Make the result repeatable.")
 ]

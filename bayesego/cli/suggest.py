@@ -44,14 +44,7 @@ def command(
         Path | None, Option(metavar="FILE", help="A table of the only designs allowed.")
     ] = None,
     noise: options.Noise = False,
-    criterion: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help="ei: expected improvement, with detours once the best basin is polished. "
-            "ei1: the textbook criterion. Also ei2 or ei5 (bolder), pi, lcb or thompson.",
-        ),
-    ] = "ei",
+    criterion: options.Criterion = None,
     surrogate: options.Surrogate = None,
     seed: options.Seed = None,
     out: options.RowsOutput = None,
@@ -82,7 +75,7 @@ def command(
         limits=limits,
         constraints=spell_constraints(constraints, runs.space.names),
         candidates=runs.candidates,
-        criterion=criterion.lower(),
+        criterion=(criterion or "ei").lower(),
     )
     campaign.extend(runs.frame, _outcomes(runs))
     with progress("Choosing"):

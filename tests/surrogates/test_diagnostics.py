@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import dataclass
 
 import arviz as az
@@ -131,3 +132,15 @@ def test_arviz_summarises_and_plots():
     az.plot_trace(idata, var_names=["range"])
     assert any(axes.lines for axes in plt.gcf().axes)
     plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("surrogate", "advice"),
+    [(be.Auto(n_burn=0), r"thin from 3 to \d+"), (be.GP(n_burn=0, thin=1), r"thin from 1 to \d+")],
+)
+def test_advice_gives_the_lengths_that_were_used(surrogate, advice):
+    X = be.designs.random_lhd(25, 3, rng=0)
+    fit = surrogate.replace(n_chains=2, n_draws=10).fit(X, np.sin(4 * X[:, 0]) + X[:, 1], rng=0)
+    assert re.search(advice, str(diagnose(fit)))
+    defaults = type(surrogate)().chain_lengths(fit.data)
+    assert defaults.keys() == {"n_burn", "n_draws", "thin"} and all(defaults.values())

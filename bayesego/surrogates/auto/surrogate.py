@@ -164,6 +164,9 @@ class Auto(Surrogate):
             )
         return samples
 
+    def chain_lengths(self, data: Data) -> dict[str, int | None]:
+        return self.effort(len(data.y), warm=False)._asdict()
+
     def effort(self, n_runs: int, *, warm: bool) -> Effort:
         """The numbers of sweeps and draws for a fit of this size."""
         if warm:

@@ -141,6 +141,12 @@ class LeafSurrogate(Surrogate):
             adaptive=self.proposals == "adaptive",
         )
 
+    def chain_lengths(self, data: Data) -> dict[str, int | None]:
+        if getattr(self, "sampler", None) == "nuts":
+            return super().chain_lengths(data)
+        plan = self.schedule(data, warm=False)
+        return {"n_burn": plan.n_burn, "n_draws": plan.n_draws, "thin": plan.thin}
+
     def schedule(self, data: Data, warm: bool) -> Schedule:
         """The lengths of a chain. A warm start needs a fifth of a given `n_burn`."""
         n, dim = data.U.shape
