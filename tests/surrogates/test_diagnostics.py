@@ -141,6 +141,6 @@ def test_arviz_summarises_and_plots():
 def test_advice_gives_the_lengths_that_were_used(surrogate, advice):
     X = be.designs.random_lhd(25, 3, rng=0)
     fit = surrogate.replace(n_chains=2, n_draws=10).fit(X, np.sin(4 * X[:, 0]) + X[:, 1], rng=0)
-    assert re.search(advice, str(diagnose(fit)))
+    assert re.search(advice, str(be.diagnose(fit)))
     defaults = type(surrogate)().chain_lengths(fit.data)
     assert defaults.keys() == {"n_burn", "n_draws", "thin"} and all(defaults.values())
