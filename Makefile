@@ -42,7 +42,10 @@ $(VENV)/installed: pyproject.toml
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# uv is minutes quicker, but does not read pip's settings, which some networks need.
 $(VENV)/installed-test: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --no-compile --editable '.[test]'
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test]' \
+	    || $(BIN)/pip install --quiet --editable '.[test]'
 	touch $(VENV)/installed $@
