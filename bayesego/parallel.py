@@ -16,7 +16,8 @@ from bayesego import _watchdog
 from bayesego.errors import InputError, check_count
 
 _CONNECT_SECONDS = 10
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 class WorkerDied(Exception):

@@ -142,8 +142,9 @@ def _reader(table: tuple[str, ...]) -> Any:
 
         return (record(vector, start), emit) if vector.layout == "C" else None
 
+    call: Any = point_at  # Numba supplies the typing context, which its annotations do not say
     overload(read, jit_options={"forceinline": True}, strict=False)(
-        lambda vector, start, dim: lambda vector, start, dim: point_at(vector, start)
+        lambda vector, start, dim: lambda vector, start, dim: call(vector, start)
     )
     return read
 
