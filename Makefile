@@ -6,6 +6,8 @@ $(error bayesego needs Python 3.11 or later, and `$(PYTHON)` is not that. Try: m
 endif
 VENV := .venv-$(VERSION)
 BIN := $(VENV)/bin
+# The tests start many processes, and each would compile every module that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint docs clean
 
@@ -19,7 +21,8 @@ demo: $(VENV)/installed
 	fi
 
 test: $(VENV)/installed-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 \
+	    --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-slow: $(VENV)/installed-test
 	$(MAKE) test ARGS="-m slow $(ARGS)"

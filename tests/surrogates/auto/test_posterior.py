@@ -1,6 +1,5 @@
 """Predictions against dense algebra, and what fits find in responses of known form."""
 
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -202,7 +201,7 @@ def test_chains_differ_and_do_not_depend_on_the_threads(monkeypatch):
         ]
 
     threaded = thetas()
-    monkeypatch.setattr(surrogate, "ThreadPoolExecutor", lambda: ThreadPoolExecutor(1))
+    monkeypatch.setattr("bayesego.parallel.available_cores", lambda: 1)
     assert_array_equal(thetas(), threaded)
     assert not np.array_equal(threaded[0], threaded[1])
 
