@@ -1,6 +1,5 @@
 """Predictions against dense algebra, and what fits find in responses of known form."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
