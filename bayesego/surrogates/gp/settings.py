@@ -142,8 +142,6 @@ class LeafSurrogate(Surrogate):
         )
 
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
-        if getattr(self, "sampler", None) == "nuts":
-            return super().chain_lengths(data)
         plan = self.schedule(data, warm=False)
         return {"n_burn": plan.n_burn, "n_draws": plan.n_draws, "thin": plan.thin}
 

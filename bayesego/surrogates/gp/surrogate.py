@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.chain import Chain, run_chains
 from bayesego.surrogates.gp.posterior import GPPosterior
@@ -46,6 +47,11 @@ class GP(LeafSurrogate):
     sampler: Literal["mcmc", "nuts"] = "mcmc"
 
     posterior_class = GPPosterior
+
+    def chain_lengths(self, data: Data) -> dict[str, int | None]:
+        if self.sampler == "nuts":  # it does not follow the schedule
+            return Surrogate.chain_lengths(self, data)
+        return super().chain_lengths(data)
 
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
