@@ -45,6 +45,7 @@ def compare(
     inputs: Sequence[str] | None = None,
     bounds: Mapping[str, Any] | None = None,
     noise: bool = False,
+    error: Any = None,
     folds: int = 5,
     rng: Seed = 0,
     progress: Progress | None = None,
@@ -58,6 +59,7 @@ def compare(
         inputs: The columns to use.
         bounds: Inputs by name, as `Campaign` takes them.
         noise: Allow for noise.
+        error: Known standard errors, as for `emulate`.
         folds: The number of folds.
         rng: A seed or a Generator.
         progress: Called with a few words before each stage.
@@ -69,16 +71,19 @@ def compare(
         sentence.
     """
     if isinstance(runs, Emulator | Posterior) or is_campaign(runs):
-        if inputs or bounds:
-            raise InputError("A fit has its own inputs and bounds. Drop those, or give its table.")
+        if inputs or bounds or error is not None:
+            raise InputError(
+                "A fit has its own inputs, bounds and errors. Drop those, or give its table."
+            )
         emulator = emulator_of(runs, response)
-        U, y, name = emulator.data.U, emulator.y, emulator.response
+        U, y, error, name = emulator.data.U, emulator.y, emulator.data.error, emulator.response
         noise |= emulator.posterior.surrogate.noise
     else:
-        table = read(runs, response, inputs, bounds)
+        table = read(runs, response, inputs, bounds, error)
         warn_of_penalties(table)
-        U, y, name, noise = table.U, table.y, table.response, noise or table.has_replicates
-    data, entrants = prepare(U, y, [(0, 1)] * U.shape[1]), _labelled(surrogates, noise)
+        U, y, error, name = table.U, table.y, table.error, table.response
+        noise |= table.has_replicates
+    data, entrants = prepare(U, y, [(0, 1)] * U.shape[1], error), _labelled(surrogates, noise)
     _, flat = flatness(U, y, name)
     if flat:
         warnings.warn(flat, FlatResponseWarning, stacklevel=2)
@@ -91,8 +96,8 @@ def compare(
     for label, surrogate in entrants.items():
         try:
             results[label], seconds[label] = _timed(surrogate, data, fold, seed, progress)
-        except InputError as error:  # too many runs for one surrogate must not stop the others
-            refused[label] = str(error)
+        except InputError as why:  # too many runs for one surrogate must not stop the others
+            refused[label] = str(why)
     if not results:
         raise InputError(" ".join(f"{label}: {why}" for label, why in refused.items()))
     scores = rank(results, groups)

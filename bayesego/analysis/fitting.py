@@ -26,6 +26,7 @@ def fit(
     inputs: Sequence[str] | None = None,
     bounds: Mapping[str, Any] | None = None,
     noise: bool = False,
+    error: Any = None,
     maximize: bool | None = None,
     transform: str | None = None,
     rng: Seed = 0,
@@ -39,11 +40,12 @@ def fit(
         inputs: The columns to use.
         bounds: Inputs by name, as `Campaign` takes them.
         noise: Allow for noise.
+        error: Known standard errors, as for `emulate`.
         maximize: Whether more is better. None if neither direction is.
         transform: "log", "reciprocal" or "neglog". Answers stay in the units of y.
         rng: A seed or a Generator.
     """
-    table = read(runs, response, inputs, bounds)
+    table = read(runs, response, inputs, bounds, error)
     return fit_runs(table, choose(surrogate, table, noise, transform), maximize, rng, coded=True)
 
 

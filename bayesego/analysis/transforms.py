@@ -13,6 +13,8 @@ from bayesego.analysis.validation import (
 )
 from bayesego.emulator import Emulator
 from bayesego.emulator.fitting import with_noise
+from bayesego.surrogates.base import refit
+from bayesego.surrogates.effort import hurried
 from bayesego.surrogates.registry import SurrogateLike
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import TRANSFORMS, applicable
@@ -41,14 +43,14 @@ def compare_transforms(
     emulator = as_emulator(fit)
     data, generator = emulator.data, np.random.default_rng(rng)
     rows = _some_designs(replicate_groups(data.X), generator)
-    X, y = data.X[rows], data.y[rows]
-    groups = replicate_groups(X)
+    some = data.subset(rows)
+    groups = replicate_groups(some.X)
     judge = with_noise(surrogate or _JUDGE, emulator.posterior.surrogate.noise)
     seed = int(generator.integers(2**63))  # every scale gets the same folds
 
     records, losses = {}, {}
     for name in applicable(data.y) if emulator.varies else ["none"]:
-        posterior = with_transform(judge, name).fit(X, y, bounds=data.bounds, rng=seed)
+        posterior = refit(hurried(with_transform(judge, name)), some, seed)
         table = validate(Emulator(posterior), rng=seed)
         losses[name] = table.log_score.to_numpy()
         gain = losses["none"] - losses[name]

@@ -14,6 +14,8 @@ from bayesego.analysis.scores import TAILS
 from bayesego.analysis.validation import cross_validate
 from bayesego.emulator import Emulator
 from bayesego.space.inputs import Choice
+from bayesego.surrogates.base import refit
+from bayesego.surrogates.effort import hurried
 
 _LEAST_RUNS, _MOST_SUSPECTS, _NEIGHBOURS = 10, 8, 300
 # In standard errors: how far off a run must be if a slip of the hand explains it, and if none does.
@@ -58,6 +60,8 @@ def _odd_responses(
     # Where a surrogate is nearly exact, a miss of many standard errors can still be tiny.
     material = 0.1 * np.subtract(*np.quantile(y, [0.9, 0.1]))
     oddness[errors <= material] = 0.0
+    if data.error is not None:
+        oddness[errors <= _FAR * data.error] = 0.0
     suspects = np.argsort(-oddness)[: min(_MOST_SUSPECTS, len(y) // 8)]
     suspects = suspects[oddness[suspects] > 1]
     if not len(suspects):
@@ -65,7 +69,7 @@ def _odd_responses(
     others = np.delete(np.arange(len(y)), suspects)
     closeness = cdist(data.U[suspects], data.U[others]).argsort(axis=1).argsort(axis=1).min(axis=0)
     others = others[np.argsort(closeness, kind="stable")[:_NEIGHBOURS]]
-    clean = emulator.posterior.surrogate.fit(data.X[others], y[others], bounds=data.bounds, rng=rng)
+    clean = refit(hurried(emulator.posterior.surrogate), data.subset(others), rng)
     predictive = clean.predictive(data.X[suspects], noise=True)
     lows, middles, highs = (predictive.quantile(p) for p in (TAILS[0], 0.5, TAILS[1]))
     for row, low, middle, high in zip(suspects, lows, middles, highs, strict=True):

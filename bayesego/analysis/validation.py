@@ -10,8 +10,9 @@ from bayesego.analysis.fitting import Fitted, as_emulator
 from bayesego.analysis.scores import improvement, score
 from bayesego.emulator import Emulator
 from bayesego.errors import InputError, check_count
-from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.base import Surrogate, refit
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.effort import hurried
 from bayesego.surrogates.predictive import Predictive
 
 Progress = Callable[[str], object]
@@ -113,7 +114,7 @@ def held_out(
         if progress:
             progress(f"Cross-validating {name_of(surrogate)}: fold {k + 1} of {n_folds}")
         test, train = np.flatnonzero(fold == k), fold != k
-        posterior = surrogate.fit(data.X[train], data.y[train], bounds=data.bounds, rng=stream)
+        posterior = refit(hurried(surrogate), data.subset(train), stream)
         best = data.y[train].max() if maximize else data.y[train].min()
         for block in posterior.blocks(len(test)):
             rows = test[block]

@@ -19,6 +19,7 @@ from bayesego.campaign.loop import Loop
 from bayesego.campaign.outcomes import PENDING
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
+from bayesego.campaign.standard_errors import with_errors
 from bayesego.campaign.step import Step
 from bayesego.campaign.stopping import Stopping
 from bayesego.campaign.streams import REPORT
@@ -50,6 +51,8 @@ class Campaign:
         corners: Put the lowest and the highest corner in the first design.
         maximize: Seek the greatest response.
         noise: Whether repeating a run gives another value.
+        error: The response's known standard error: the name of the output that holds it, or one
+            number for all runs; or a dict of those by output. It implies `noise`.
         response: The output that the goal is about.
         limits: (low, high) for other outputs by name, with None for an open end.
         constraints: Rules on the inputs, such as "a + b <= 1".
@@ -74,6 +77,7 @@ class Campaign:
         corners: bool = False,
         maximize: bool = False,
         noise: bool = False,
+        error: str | float | Mapping[str, str | float] | None = None,
         response: str = "y",
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         constraints: Sequence[str] = (),
@@ -143,7 +147,7 @@ class Campaign:
         """The goal's result: a sentence, a table and the figures in it."""
         evidence = self._look()
         summary = self.goal.summarise(evidence)
-        return dataclasses.replace(summary, text=" ".join([summary.text, *evidence.penalty_notes]))
+        return dataclasses.replace(summary, text=" ".join([summary.text, *evidence.notes.values()]))
 
     @overload
     def ask(self, *, budget: int | None = None) -> Run: ...
@@ -166,15 +170,19 @@ class Campaign:
             warnings.warn(f"Only {len(runs)} run(s) were left to ask for.", stacklevel=2)
         return runs[0] if n is None else runs
 
-    def tell(self, run: Run | int | Any, y: Any) -> Run:
+    def tell(self, run: Run | int | Any, y: Any, *, error: Any = None) -> Run:
         """Record a result, and return the run as it is stored.
 
         Args:
             run: A run, its id, or the inputs of a run made elsewhere.
             y: A number, one for each response, or a dict of outputs, which may also hold texts
                 and arrays. NaN, infinity, None, `pd.NA` and a masked value record a failure.
+            error: The result's standard error, one for each response, or a dict by output. That
+                of y is kept as the output `se(y)`.
         """
-        runs = self._ledger.tell([self._subject(run)], [self._ledger.read(y)])
+        plan = self._plan
+        result = with_errors(self._ledger.read(y), error, plan.responses, plan.outputs)
+        runs = self._ledger.tell([self._subject(run)], [result])
         self._ledger.note_outsiders(runs)
         return runs[0]
 
@@ -282,13 +290,13 @@ class Campaign:
         y = plan.signs.get(name, 1) * evidence.observed(name)
         done = evidence.done
         return Emulator(
-            evidence.fit(y, plan.rng(REPORT, len(evidence.runs))),
+            evidence.fit(plan.surrogate, name, y, plan.rng(REPORT, len(evidence.runs))),
             self.space,
             frame_of([run.x for run in done], self.space.names).set_axis([run.id for run in done]),
             name,
             maximize=plan.signs[name] < 0 if name in plan.signs else None,
             source=str(self.path or ""),
-            notes=evidence.penalty_notes,
+            notes=list(evidence.notes.values()),
             candidates=plan.record["candidates"],
             limits=plan.limits,
             distributions=self.goal.marginals(),

@@ -10,9 +10,12 @@ from bayesego._types import Array
 from bayesego.acquisition.feasibility import log_within
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
+from bayesego.campaign.standard_errors import filled, note_on_gaps, stated_errors
 from bayesego.campaign.store import unpack_state
 from bayesego.campaign.streams import FIT
 from bayesego.errors import InputError
+from bayesego.surrogates.base import Surrogate, fit_with
+from bayesego.surrogates.effort import hurried
 from bayesego.surrogates.penalties import least_penalty
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import with_transform
@@ -54,14 +57,25 @@ class Evidence:
         return found
 
     @property
-    def penalty_notes(self) -> list[str]:
-        """What was taken for a penalty, in words."""
-        return [
-            f"Took {output} of {value:.3g} {'or more' if side > 0 else 'or less'} for a penalty, "
-            "since it lies far beyond the other results. Those runs are kept, and count as "
-            "failures. Return NaN to say that a run failed."
+    def notes(self) -> dict[tuple[str, int], str]:
+        """What was assumed of each output: of its penalties on side 1 or -1, or at 0 its errors."""
+        notes = {
+            (output, side): f"Took {output} of {value:.3g} {'or more' if side > 0 else 'or less'} "
+            "for a penalty, since it lies far beyond the other results. Those runs are kept, and "
+            "count as failures. Return NaN to say that a run failed."
             for output, side, value in self.penalties
-        ]
+        }
+        for output, stated in self._stated_errors.items():
+            if note := note_on_gaps(stated, output, self.plan.errors.get(output)):
+                notes[output, 0] = note
+        return notes
+
+    @cached_property
+    def _stated_errors(self) -> dict[str, Array]:
+        plan = self.plan
+        return {
+            name: stated_errors(self.done, name, plan.errors.get(name)) for name in plan.outputs
+        }
 
     def status(self, run: Run) -> str:
         """A run's status for the model, to which a penalty is a failure."""
@@ -94,9 +108,11 @@ class Evidence:
 
     @cached_property
     def noisy(self) -> bool:
-        """Whether the user said so, or runs with the same inputs gave different responses."""
+        """Whether the user said so or gave errors, or runs with the same inputs differ."""
         record = self.plan.record
         if record["noise"] or (record["surrogate"] or vars(self.plan.surrogate)).get("noise"):
+            return True
+        if any((stated > 0).any() for stated in self._stated_errors.values()):
             return True
         first: dict[bytes, int] = {}
         twins = [first.setdefault(u.tobytes(), i) for i, u in enumerate(self.U)]
@@ -104,25 +120,30 @@ class Evidence:
         return any(np.abs(y - y[twins]).max() > 1e-9 * np.ptp(y) for y in responses)
 
     def fit(
-        self, y: Array, rng: np.random.Generator, npz: bytes | None = None, log: bool = False
+        self,
+        surrogate: Surrogate,
+        output: str,
+        y: Array,
+        rng: np.random.Generator,
+        npz: bytes | None = None,
     ) -> Posterior:
+        """A fit to y, which is the output or its negative."""
         if len(y) < 2:
             raise InputError(f"A fit needs 2 finished runs, and there are {len(y)}. Run more.")
-        surrogate = self.plan.surrogate
         if self.noisy and not surrogate.noise:
             surrogate = surrogate.replace(noise=True)
-        if log and getattr(surrogate, "transform", None) is None:
-            surrogate = with_transform(surrogate, "log")
         state = None if npz is None else unpack_state(npz)
-        cube = [(0.0, 1.0)] * self.space.dim
-        return surrogate.fit(self.U, y, bounds=cube, rng=rng, warm_start=state)
+        cube, error = [(0.0, 1.0)] * self.space.dim, filled(self._stated_errors[output])
+        return fit_with(surrogate, self.U, y, error, bounds=cube, rng=rng, warm_start=state)
 
     def posterior(self, output: str) -> Posterior:
         """The fit to `observed(output)`."""
         if output not in self.fits:
             rng = self.plan.rng(FIT, len(self.runs), self.plan.outputs.index(output))
-            npz, log = self._warm_starts.get(output), self._falls_by_decades(output)
-            self.fits[output] = self.fit(self.observed(output), rng, npz, log)
+            surrogate, npz = hurried(self.plan.surrogate), self._warm_starts.get(output)
+            if self._falls_by_decades(output) and getattr(surrogate, "transform", None) is None:
+                surrogate = with_transform(surrogate, "log")
+            self.fits[output] = self.fit(surrogate, output, self.observed(output), rng, npz)
         return self.fits[output]
 
     def _falls_by_decades(self, output: str) -> bool:

@@ -34,7 +34,7 @@ class Ledger:
     def __init__(self, store: Store, plan: Plan) -> None:
         self.store, self.plan = store, plan
         self._evidence: Evidence | None = None
-        self._noted: set[tuple[str, int]] = set()  # the penalties that the user has heard of
+        self._noted: set[tuple[str, int]] = set()  # the evidence's notes that the user has heard of
 
     @classmethod
     def create(cls, options: Mapping[str, Any]) -> Self:
@@ -142,9 +142,9 @@ class Ledger:
         return first_design(self.plan)
 
     def _choose(self, evidence: Evidence, n: int) -> list[Run]:
-        for (output, side, _), note in zip(evidence.penalties, evidence.penalty_notes, strict=True):
-            if (output, side) not in self._noted:
-                self._noted.add((output, side))
+        for topic, note in evidence.notes.items():
+            if topic not in self._noted:
+                self._noted.add(topic)
                 warnings.warn(note, stacklevel=1)
         proposals = propose(evidence, lambda: self._design)
         runs = [next(proposals)]

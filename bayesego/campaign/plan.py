@@ -14,6 +14,7 @@ from bayesego.acquisition.criteria import improvement_power
 from bayesego.acquisition.search import Search
 from bayesego.campaign import goals
 from bayesego.campaign.goals.base import Goal
+from bayesego.campaign.standard_errors import sources_of
 from bayesego.errors import MAX_ROWS, InputError, check_count
 from bayesego.space import Point, Space
 from bayesego.space.inputs import Choice
@@ -42,6 +43,7 @@ class Plan:
         self.signs = self.goal.signs(record["response"], record["maximize"])
         self.responses = list(self.signs)
         self.outputs = list(dict.fromkeys([*self.signs, *self.limits]))
+        self.errors: dict[str, str | float] = record.get("error", {})
         self._surrogate = surrogate
 
     @cached_property
@@ -72,8 +74,8 @@ class Plan:
 
 
 def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> Plan:
-    """Check the arguments of `Campaign`. The seed, surrogate and first design default to the
-    stored ones, so that resuming need not repeat them."""
+    """Check the arguments of `Campaign`. The seed, surrogate, errors and first design default to
+    the stored ones, so that resuming need not repeat them."""
     old = stored or {}
     given = Space(options["inputs"], options["constraints"] or ())
     goal = goals.resolve(options["goal"]).bind(given)
@@ -102,6 +104,12 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
         # A campaign in memory holds the object, whose settings then need not suit JSON.
         record["surrogate"] = None if options["path"] is None else registry.to_record(surrogate)
     plan = Plan(json.loads(to_json(record)), surrogate, goal)
+    if options["error"] is not None:
+        plan.errors = sources_of(options["error"], plan.responses, plan.outputs)
+    elif old:
+        plan.errors = {name: e for name, e in old.get("error", {}).items() if name in plan.outputs}
+    if plan.errors:
+        plan.record["error"] = plan.errors
     goal.check(plan)
     if plan.pool == []:
         raise InputError("No point obeys the constraints. Loosen one or widen the bounds.")

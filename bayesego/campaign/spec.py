@@ -11,7 +11,7 @@ import numpy as np
 from bayesego._settings import check_not_misplaced, check_table, within
 from bayesego.campaign import goals
 from bayesego.campaign import spec_keys as keys
-from bayesego.errors import InputError
+from bayesego.errors import InputError, unknown
 from bayesego.simulators import Formula, Output, Program
 from bayesego.simulators.staging import beside
 from bayesego.space import Choice, Space
@@ -110,6 +110,8 @@ def _outputs(table: Table, space: Space) -> dict[str, Table]:
                 raise InputError("An output needs a name that no input has. Rename it.")
             if output.get("low", -np.inf) >= output.get("high", np.inf):
                 raise InputError("low must be below high.")
+            if isinstance(source := output.get("error"), str) and source not in outputs:
+                raise unknown("output for the error", source, list(outputs))
     return outputs
 
 
@@ -126,6 +128,9 @@ def _aim(outputs: Mapping[str, Table], goal: Table | None) -> dict[str, Any]:
         if "goal" in output
     }
     aim: dict[str, Any] = {"limits": limits} if limits else {}
+    if errors := {name: output["error"] for name, output in outputs.items() if "error" in output}:
+        aim["error"] = errors
+        outputs = {name: output for name, output in outputs.items() if name not in errors.values()}
     record = dict(goal or {})
     if len(directions) > 1 or record.get("kind") == "pareto":
         if record.setdefault("kind", "pareto") != "pareto":

@@ -71,6 +71,9 @@ OUTPUT = {
     "pattern": Text,
     "file": Text,
     "formula": Text,
+    "error": Annotated[
+        Text | NonNegative, Meta(description="the name of another output, or a number of 0 or more")
+    ],
     "goal": Annotated[
         Literal["minimize", "maximize", "minimise", "maximise"],
         Meta(description='"minimize" or "maximize"'),

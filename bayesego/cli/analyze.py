@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 _SQLITE = b"SQLite format 3\0"
 _FIXED = {
-    "campaign": "A campaign has its own inputs, bounds and direction. Drop those options, or "
-    "write its runs to a table with `bayesego export` and analyse that.",
-    "fit": "A saved fit has its own inputs, bounds and transform. Drop those options, or give "
-    "them to `bayesego fit`.",
+    "campaign": "A campaign has its own inputs, bounds, errors and direction. Drop those "
+    "options, or write its runs to a table with `bayesego export` and analyse that.",
+    "fit": "A saved fit has its own inputs, bounds, errors and transform. Drop those options, "
+    "or give them to `bayesego fit`.",
 }
 
 
@@ -63,6 +63,7 @@ def command(
     inputs: options.Inputs = None,
     bounds: options.Bounds = None,
     noise: options.Noise = False,
+    error: options.Error = None,
     surrogate: options.Surrogate = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -78,14 +79,14 @@ def command(
         raise InputError(f"{out} exists and is not a page. Name the report like report.html.")
     check_thresholds(above, below)
     if kind := _stored_kind(path):
-        if inputs or bounds or transform or (kind == "campaign" and maximize is not None):
+        if inputs or bounds or transform or error or (kind == "campaign" and maximize is not None):
             raise InputError(_FIXED[kind])
         with progress("Fitting"):
             emulator = _stored(path, kind, response, surrogate, noise, seed)
         emulator.maximize = emulator.maximize if maximize is None else maximize
         distributions = read_vary(vary or [], emulator.space)
     else:
-        runs = load_runs(path, response, inputs, bounds)
+        runs = load_runs(path, response, inputs, bounds, error=error)
         distributions = read_vary(vary or [], runs.space)
         if transform:
             runs, (above, below) = _on_scale(runs, transform, [above, below])
@@ -132,6 +133,7 @@ def _stored(
     from bayesego.emulator.coding import with_data
     from bayesego.emulator.emulator import emulator_of
     from bayesego.emulator.fitting import with_noise
+    from bayesego.surrogates.base import refit
     from bayesego.surrogates.transformed import Transformed, with_transform
 
     emulator = emulator_of(Campaign.open(path) if kind == "campaign" else path, response)
@@ -140,7 +142,7 @@ def _stored(
         model = with_noise(surrogate or own, noise or own.noise)
         if isinstance(own, Transformed):
             model = with_transform(model, own.transform)
-        posterior = model.fit(data.X, data.y, bounds=data.bounds, rng=seed)
+        posterior = refit(model, data, seed)
         emulator.posterior = with_data(posterior, names=data.names, space=emulator.space)
     return emulator
 
@@ -151,6 +153,7 @@ def _on_scale(
     """Put a table's response, and thresholds on it, on another scale."""
     import numpy as np
 
+    from bayesego.space.outputs import error_name
     from bayesego.surrogates.transforms import TRANSFORMS, warp_for
 
     values = np.append(runs.y, [limit for limit in thresholds if limit is not None])
@@ -158,7 +161,10 @@ def _on_scale(
     if not len(values) or (warp := warp_for(transform, values, what)) is None:
         return runs, thresholds
     formula = TRANSFORMS[transform].format(runs.response)
-    frame = runs.frame.assign(**{formula: warp.forward(runs.frame[runs.response].to_numpy())})
+    y = runs.frame[runs.response].to_numpy()
+    frame = runs.frame.assign(**{formula: warp.forward(y)})
+    if runs.error is not None:
+        frame[error_name(formula)] = frame[error_name(runs.response)] * np.exp(warp.log_slope(y))
     moved = [None if t is None else float(warp.forward(np.array(t))) for t in thresholds]
     return dataclasses.replace(runs, frame=frame, response=formula), moved
 

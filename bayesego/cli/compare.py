@@ -28,6 +28,7 @@ def command(
     inputs: options.Inputs = None,
     bounds: options.Bounds = None,
     noise: options.Noise = False,
+    error: options.Error = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -37,8 +38,8 @@ def command(
 
     names = [name.strip() for text in surrogates or DEFAULTS for name in text.split(",")]
     names = list(dict.fromkeys(filter(None, names)))
-    runs = load_runs(path, response, inputs, bounds)
-    if runs.has_replicates and not noise:
+    runs = load_runs(path, response, inputs, bounds, error=error)
+    if runs.has_replicates and not (noise or error):
         output.say("Runs with the same inputs differ, so the fits allow for noise.")
     with progress("Comparing", len(names) * folds) as update, warnings.catch_warnings():
         warnings.simplefilter("ignore", FlatResponseWarning)  # the verdict says it

@@ -25,6 +25,7 @@ def command(
     inputs: options.Inputs = None,
     bounds: options.Bounds = None,
     noise: options.Noise = False,
+    error: options.Error = None,
     surrogate: options.Surrogate = None,
     transform: Annotated[
         str | None,
@@ -39,7 +40,11 @@ def command(
     ] = None,
     settings: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="A setting of the surrogate, such as thin=40."),
+        Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="A setting of the surrogate, such as effort=thorough.",
+        ),
     ] = None,
     seed: options.Seed = None,
     as_json: options.Json = False,
@@ -51,8 +56,8 @@ def command(
     output.check_output(out, path, surrogate)
     _protect_tables(out)
     model = _configure(surrogate, chains, settings or [])
-    runs = load_runs(path, response, inputs, bounds)
-    if runs.has_replicates and not (noise or model.noise):
+    runs = load_runs(path, response, inputs, bounds, error=error)
+    if runs.has_replicates and not (noise or model.noise or error):
         output.say("Runs with the same inputs differ, so the fit allows for noise.")
 
     with progress("Fitting"):

@@ -56,6 +56,14 @@ Seed = Annotated[
     int | None, Option("--seed", min=0, metavar="N", help="Make the result repeatable.")
 ]
 Noise = Annotated[bool, Option("--noise", help="Repeating a run would give another value.")]
+Error = Annotated[
+    str | None,
+    Option(
+        "--error",
+        metavar="COLUMN",
+        help="The response's known standard errors, or one number for all. Implies --noise.",
+    ),
+]
 Maximize = Annotated[bool, Option("--maximize", help="Seek the largest response.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 RowsOutput = Annotated[

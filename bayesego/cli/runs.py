@@ -18,10 +18,13 @@ def load_runs(
     *,
     outputs: Sequence[str] = (),
     candidates: Path | None = None,
+    error: str | None = None,
 ) -> "Runs":
     """Read the runs, and report the columns, bounds and rows that were used."""
     from bayesego.tables import read_runs
 
-    runs = read_runs(path, response, inputs, bounds=bounds, outputs=outputs, candidates=candidates)
+    runs = read_runs(
+        path, response, inputs, bounds=bounds, outputs=outputs, candidates=candidates, error=error
+    )
     output.say(runs.describe())
     return runs

@@ -44,6 +44,7 @@ def command(
         Path | None, Option(metavar="FILE", help="A table of the only designs allowed.")
     ] = None,
     noise: options.Noise = False,
+    error: options.Error = None,
     criterion: options.Criterion = None,
     surrogate: options.Surrogate = None,
     seed: options.Seed = None,
@@ -61,7 +62,9 @@ def command(
 
     output.check_output(out, path, candidates, surrogate)
     limits = _read_limits(limit or [])
-    runs = load_runs(path, response, inputs, bounds, outputs=list(limits), candidates=candidates)
+    runs = load_runs(
+        path, response, inputs, bounds, outputs=list(limits), candidates=candidates, error=error
+    )
     limits = {find(name, list(runs.frame.columns)): ends for name, ends in limits.items()}
     output.check_no_results(out, runs.space.names)
     campaign = Campaign(

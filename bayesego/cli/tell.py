@@ -27,6 +27,10 @@ def command(
     failed: Annotated[
         str | None, Option(metavar="REASON", help="Record that the run gave no answer.")
     ] = None,
+    error: Annotated[
+        str | None,
+        Option(metavar="SE", help="The result's standard error; with --table, their column."),
+    ] = None,
     table: Annotated[
         Path | None,
         Option(metavar="FILE", help="Many results: columns for the outputs, and id or the inputs."),
@@ -37,6 +41,7 @@ def command(
 
     \b
       bayesego tell wing.db 7 -1.5
+      bayesego tell wing.db 7 -1.5 --error 0.02
       bayesego tell wing.db 7 drag=0.02 moment=-0.1
       bayesego tell wing.db 7 --failed "did not converge"
       bayesego tell wing.db span=2 sweep=15 drag=0.03     (a run made elsewhere)
@@ -46,23 +51,25 @@ def command(
 
     campaign = Campaign.open(path)
     if table is None:
-        (run,) = runs = [_tell_one(campaign, words or [], failed)]
+        (run,) = runs = [_tell_one(campaign, words or [], failed, error)]
         result = f"failed ({run.reason})" if run.y is None else f"{run.y:.6g}"
         output.say(f"Recorded run {run.id}: {result}.")
     elif words or failed is not None:
         raise InputError("Give either --table or one run, not both.")
     else:
-        runs, notes = tell_table(campaign, table)
+        runs, notes = tell_table(campaign, table, error)
         output.say("\n".join([*notes, f"Recorded {len(runs)} run(s) from {table}."]))
     if as_json:
         fields = ("id", "status", "x", "y", "outputs", "reason")
         output.show_json([{name: getattr(run, name) for name in fields} for run in runs])
 
 
-def _tell_one(campaign: "Campaign", words: list[str], failed: str | None) -> "Run":
+def _tell_one(
+    campaign: "Campaign", words: list[str], failed: str | None, error: str | None
+) -> "Run":
     for word in words:
         if word.startswith("--"):
-            raise unknown("option", word, ["--failed", "--table", "--json"])
+            raise unknown("option", word, ["--error", "--failed", "--table", "--json"])
     by_id = bool(words) and words[0].strip().isdecimal()
     named = _by_name(words[by_id:], campaign.outputs[0] if by_id else None)
     inputs = {name: named.pop(name) for name in campaign.space.names if name in named}
@@ -70,8 +77,11 @@ def _tell_one(campaign: "Campaign", words: list[str], failed: str | None) -> "Ru
         raise InputError(_FORMS)
     run: Any = int(words[0]) if by_id else inputs
     if failed is None:
-        return campaign.tell(run, {name: _number(name, text) for name, text in named.items()})
-    if named:
+        results = {name: _number(name, text) for name, text in named.items()}
+        return campaign.tell(
+            run, results, error=None if error is None else _number("--error", error)
+        )
+    if named or error:
         raise InputError("A failed run has no result. Give either --failed or values.")
     return campaign.fail(run, failed or "failed")
 

@@ -9,9 +9,11 @@ from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.run import Run
 from bayesego.errors import RunFailed
 from bayesego.space import Point
+from bayesego.space.outputs import error_name
 from bayesego.tables.names import find, match
 from bayesego.tables.outcomes import read_outcomes
 from bayesego.tables.points import points_in
+from bayesego.tables.standard_errors import error_source, read_errors
 from bayesego.tables.table import Table, open_table
 
 # As a share of an input's range: a spreadsheet may have saved fewer digits than it was given.
@@ -20,13 +22,16 @@ _ROUNDING = 1e-3
 Outcome = dict[str, float] | RunFailed
 
 
-def tell_table(campaign: Campaign, path: str | os.PathLike[str]) -> tuple[list[Run], list[str]]:
+def tell_table(
+    campaign: Campaign, path: str | os.PathLike[str], error: str | None = None
+) -> tuple[list[Run], list[str]]:
     """Record the rows that are news, so that a growing table can be told again and again.
 
     Returns their runs, and notes for the user. Nothing is recorded unless every row is sound.
     """
     table, runs = open_table(path), campaign.runs
     outcomes = _outcomes(table, campaign)
+    errors = _errors(table, campaign, outcomes, error)
     subjects = _subjects(table, campaign, runs)
     told = {_key(run.x, _outcome_of(run, campaign)) for run in runs if run.status != "pending"}
     news: list[tuple[Run | Point, Outcome]] = []
@@ -42,7 +47,7 @@ def tell_table(campaign: Campaign, path: str | os.PathLike[str]) -> tuple[list[R
             ids.add(subject.id)
         elif _key(subject, outcome) in told:
             continue
-        news.append((subject, outcome))
+        news.append((subject, outcome | errors[place] if place in errors else outcome))
     left_out = {"with no result yet": len(subjects) - len(outcomes)}
     left_out["told before"] = len(outcomes) - len(news)
     counts = [f"Left out {n} row(s) {why}." for why, n in left_out.items() if n]
@@ -63,6 +68,27 @@ def _outcomes(table: Table, campaign: Campaign) -> dict[int, Outcome]:
         else RunFailed(reasons[place] or f"no result in {table.source}")
         for place in np.flatnonzero(status != "pending").tolist()
     }
+
+
+def _errors(
+    table: Table, campaign: Campaign, outcomes: dict[int, Outcome], error: str | None
+) -> dict[int, Any]:
+    """The standard errors of each row that has a result, as further outputs."""
+    done = np.array([isinstance(outcomes.get(k), dict) for k in range(len(table.rows))], bool)
+    found: dict[int, Any] = {place: {} for place in np.flatnonzero(done).tolist()}
+    for output in campaign.outputs:
+        named = [error_name(output), campaign.settings.get("error", {}).get(output)]
+        columns = [
+            column for n in named if isinstance(n, str) and (column := match(n, table.names))
+        ]
+        sources = [(column, done & ~table.is_blank(column)) for column in reversed(columns)]
+        if error is not None and output == campaign.outputs[0]:
+            sources.append((error_source(table, error), done))
+        for source, rows in sources:
+            values = read_errors(table, source, rows, table.rows)
+            for place in np.flatnonzero(rows).tolist():
+                found[place][error_name(output)] = values[place]
+    return found
 
 
 def _subjects(table: Table, campaign: Campaign, runs: list[Run]) -> list[Run | Point]:

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesego._types import Seed
 from bayesego.emulator.emulator import Emulator
 from bayesego.errors import InputError
-from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.columns import model_box, model_columns, model_names
 from bayesego.surrogates.penalties import least_penalty
 from bayesego.surrogates.registry import NAMES, SurrogateLike, resolve
@@ -19,6 +19,7 @@ from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import warp_for
 from bayesego.tables import Runs, read_runs
 from bayesego.tables.layout import rows_text
+from bayesego.tables.names import match
 
 
 def emulate(
@@ -29,6 +30,7 @@ def emulate(
     inputs: Sequence[str] | None = None,
     bounds: Any = None,
     noise: bool = False,
+    error: Any = None,
     maximize: bool | None = None,
     transform: str | None = None,
     rng: Seed = 0,
@@ -44,18 +46,22 @@ def emulate(
         bounds: Inputs by name, as `Campaign` takes them, or a list of them in X's order. By
             default each spans its runs, is an integer if they are whole, and a choice if text.
         noise: Allow for noise. That is also done if runs with the same inputs differ.
+        error: The known standard error of each result: a column's name, a number for all, or
+            an array. It implies `noise`.
         maximize: Whether more is better, for the analyses. None if neither direction is.
         transform: Model "log" (ln y), "reciprocal" (-1/y) or "neglog" (-ln(-y)). Answers stay
             in the units of y.
         rng: A seed or a Generator.
     """
-    table = read(runs, response, inputs, bounds)
+    table = read(runs, response, inputs, bounds, error)
     return fit_runs(table, choose(surrogate, table, noise, transform), maximize, rng)
 
 
-def read(runs: Any, response: Any, inputs: Sequence[str] | None, bounds: Any) -> Runs:
+def read(runs: Any, response: Any, inputs: Sequence[str] | None, bounds: Any, error: Any) -> Runs:
     """The runs in any form that `emulate` takes."""
     if isinstance(runs, Runs):
+        if error is not None:
+            raise InputError("These runs are read already. Give error to read_runs.")
         return runs
     if isinstance(runs, tuple) and len(runs) == 2 and response is None:
         runs, response = runs
@@ -63,14 +69,15 @@ def read(runs: Any, response: Any, inputs: Sequence[str] | None, bounds: Any) ->
     if np.iterable(response) and not isinstance(response, str):
         if is_file or _are_names(response):
             raise InputError("An emulator has one response. Name one column, or give X and y.")
-        return _of_arrays(runs, response, inputs, bounds)
+        return _of_arrays(runs, response, inputs, bounds, error)
     if isinstance(runs, np.ndarray) and response is None and not runs.dtype.names:
         raise InputError("An array holds the inputs alone. Give their responses: emulate(X, y).")
     if not is_file and not isinstance(runs, pd.DataFrame):
         runs = _frame(runs)
     if _in_order(bounds):
         raise InputError("For a table, give the bounds as a dict by the inputs' names.")
-    return read_runs(runs, None if response is None else str(response), inputs, bounds=bounds)
+    response = None if response is None else str(response)
+    return read_runs(runs, response, inputs, bounds=bounds, error=_aligned(error, runs))
 
 
 def choose(surrogate: SurrogateLike, table: Runs, noise: bool, transform: str | None) -> Surrogate:
@@ -96,7 +103,8 @@ def warn_of_penalties(table: Runs) -> None:
                 "failed run, and will swamp the other results. If it is one, put NaN in its "
                 "place. If it is real, fit a logarithm, with transform."
             )
-            table.warnings.append(text)
+            if text not in table.warnings:
+                table.warnings.append(text)
             warnings.warn(text, stacklevel=4)
 
 
@@ -119,7 +127,8 @@ def fit_runs(
             for name, input_ in space.inputs.items()
             for k in range(input_.width)
         ]
-    posterior = model.fit(pd.DataFrame(X, columns=names), table.y, bounds=box, rng=rng)
+    frame = pd.DataFrame(X, columns=names)
+    posterior = fit_with(model, frame, table.y, table.error, bounds=box, rng=rng)
     left_out = [
         f"Left out {len(rows):,} {status} run(s)."
         for status in ("failed", "pending")
@@ -157,7 +166,15 @@ def _frame(X: Any) -> pd.DataFrame:
     return frame.rename(columns=str).infer_objects()
 
 
-def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any) -> Runs:
+def _aligned(error: Any, runs: Any) -> Any:
+    """A Series of errors, in the order of the runs' rows."""
+    if not (isinstance(error, pd.Series) and isinstance(runs, pd.Series | pd.DataFrame)):
+        return error
+    same_rows = error.index.is_unique and set(error.index) == set(runs.index)
+    return error.reindex(runs.index) if same_rows else error
+
+
+def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any, error: Any) -> Runs:
     frame, values = _frame(X), _frame(y)
     if values.shape != (len(frame), 1):
         raise InputError(
@@ -172,7 +189,8 @@ def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any) -> Run
         frame = frame.drop(columns=response)  # as in emulate(runs, runs.lift)
     while response in frame:
         response += " (response)"
-    names = list(frame) if inputs is None else inputs
+    spent = match(error, list(frame)) if isinstance(error, str) else None
+    names = [name for name in frame if name != spent] if inputs is None else inputs
     if _in_order(bounds):
         bounds = [bounds] if np.ndim(bounds[0]) == 0 and len(bounds) > len(names) == 1 else bounds
         if len(bounds) != len(names):
@@ -187,4 +205,4 @@ def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any) -> Run
     frame[response] = values.to_numpy()[:, 0]
     if bounds is None or isinstance(bounds, Mapping):
         bounds = fixed | dict(bounds or {})
-    return read_runs(frame, response, names, bounds=bounds)
+    return read_runs(frame, response, names, bounds=bounds, error=_aligned(error, X))

@@ -14,7 +14,7 @@ from bayesego.errors import InputError
 from bayesego.surrogates.data import Data, stored_space
 
 FORMAT = "bayesego fit"
-VERSION = 1
+VERSION = 2  # added known errors, and samples that weigh runs or ask for tiles
 _SAMPLE = "sample."
 
 
@@ -27,10 +27,12 @@ def write(
         "version": VERSION,
         "names": data.names,
         "space": data.space and data.space.to_record(),
+        "has_error": data.error is not None,
         "samples": list(samples),  # a damaged archive can lose a member unnoticed
     }
     arrays = {_SAMPLE + name: values for name, values in samples.items()}
     arrays |= {"X": data.X, "y": data.y, "bounds": data.bounds}
+    arrays |= {} if data.error is None else {"error": data.error}
     with replacing(path) as stream:
         np.savez_compressed(stream, allow_pickle=False, header=to_json(header), **arrays)
 
@@ -51,14 +53,15 @@ def reading(path: str | os.PathLike[str]) -> Iterator[tuple[Data, dict[str, Arra
                     f"to {VERSION}. Upgrade bayesego."
                 )
             runs = arrays["X"], arrays["y"], arrays["bounds"]
-            data = Data(*runs, tuple(header["names"]), stored_space(header))
+            error = arrays["error"] if header.get("has_error") else None
+            data = Data(*runs, tuple(header["names"]), stored_space(header), error)
             yield data, {name: arrays[_SAMPLE + name] for name in header["samples"]}, header
     except (InputError, PermissionError, MemoryError, ImportError):
         raise
-    except Exception as error:  # damage surfaces from zipfile and NumPy as errors of many kinds
+    except Exception as cause:  # damage surfaces from zipfile and NumPy as errors of many kinds
         raise InputError(
             f"{path} is not a saved fit, or is damaged. Make one with `bayesego fit`."
-        ) from error
+        ) from cause
 
 
 def to_json(value: object) -> str:

@@ -1,6 +1,7 @@
 """What every surrogate is: frozen settings that can be fitted."""
 
 import dataclasses
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -39,6 +40,7 @@ class Surrogate(ABC):
 
     posterior_class: ClassVar[type[Posterior]]
     max_rows: ClassVar[int] = MAX_ROWS
+    takes_error: ClassVar[bool] = False  # whether `sample` uses `data.error`
 
     def fit(
         self,
@@ -46,6 +48,7 @@ class Surrogate(ABC):
         y: ArrayLike,
         *,
         bounds: ArrayLike | None = None,
+        error: ArrayLike | None = None,
         rng: Seed = None,
         warm_start: Posterior | Mapping[str, Array] | None = None,
     ) -> Posterior:
@@ -55,24 +58,21 @@ class Surrogate(ABC):
             X: The inputs, (n, d). A DataFrame's columns name them.
             y: The responses, (n,).
             bounds: A pair (low, high) for each input; by default the extremes of the runs.
+            error: The known standard error of each y, or one for all. It implies `noise`.
             rng: A seed or a generator.
             warm_start: An earlier posterior of this surrogate, or its `state()`, to shorten
                 burn-in.
         """
-        data = prepare(X, y, bounds)
-        if len(data.y) > self.max_rows:
-            remedy = "Use a subset" + (", or BART." if self.max_rows < MAX_ROWS else ".")
-            raise InputError(
-                f"{len(data.y):,} rows are over the limit of {self.max_rows:,} for "
-                f"{type(self).__name__}. {remedy}"
-            )
+        data = prepare(X, y, bounds, error)
+        _check(self, data)
+        model = self if data.error is None or self.noise else self.replace(noise=True)
         if isinstance(warm_start, Posterior):
             same_kind = type(warm_start.surrogate) is type(self)
             warm_start = warm_start.state() if same_kind else None
         generator = np.random.default_rng(rng)
         with blas_threads_for(len(data.y)):
-            samples = self.sample(data, generator, warm_start or None)
-        return self.posterior_class(self, data, samples, seed=int(generator.integers(2**63)))
+            samples = model.sample(data, generator, warm_start or None)
+        return model.posterior_class(model, data, samples, seed=int(generator.integers(2**63)))
 
     @abstractmethod
     def sample(
@@ -81,7 +81,8 @@ class Surrogate(ABC):
         """Fit to `data.U` and `data.y`, and return all that prediction needs as plain arrays.
 
         Args:
-            data: The runs: `X`, `y`, `bounds`, `names`, and `U`, the inputs in the unit cube.
+            data: The runs: `X`, `y`, `bounds`, `names`, `error`, and `U`, the inputs in the
+                unit cube.
             rng: The only source of randomness.
             state: An earlier `Posterior.state()`. The runs may have changed in any way since,
                 so start cold where it does not suit them.
@@ -113,6 +114,36 @@ class Surrogate(ABC):
             if cls.__name__ == name and cls.__module__.startswith(f"bayesego.surrogates.{module}"):
                 return {"kind": kind, **self.settings()}
         return {"kind": full_name(cls), **self.settings()}
+
+
+def _check(surrogate: Surrogate, data: Data) -> None:
+    name, most = type(surrogate).__name__, surrogate.max_rows
+    if len(data.y) > most:
+        remedy = "Use a subset" + (", or Auto, GP or BART." if most < MAX_ROWS else ".")
+        raise InputError(
+            f"{len(data.y):,} rows are over the limit of {most:,} for {name}. {remedy}"
+        )
+    if data.error is not None and not surrogate.takes_error:
+        raise InputError(
+            f"{name} cannot use known errors. Leave them out, or use auto, gp, treed_gp, kriging "
+            "or bart."
+        )
+
+
+def fit_with(
+    surrogate: Surrogate, X: ArrayLike, y: ArrayLike, error: Array | None, **options: Any
+) -> Posterior:
+    """`fit`, naming `error` only if there is one: a user's own `fit` need not know of it."""
+    if error is None:
+        return surrogate.fit(X, y, **options)
+    if "error" not in inspect.signature(surrogate.fit).parameters:
+        raise InputError(f"{type(surrogate).__name__}.fit takes no known errors. Leave them out.")
+    return surrogate.fit(X, y, error=error, **options)
+
+
+def refit(surrogate: Surrogate, data: Data, rng: Seed) -> Posterior:
+    """Fit to the runs of another fit, or to a subset of them."""
+    return fit_with(surrogate, data.X, data.y, data.error, bounds=data.bounds, rng=rng)
 
 
 def full_name(named: Any) -> str:

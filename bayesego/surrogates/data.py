@@ -1,7 +1,7 @@
 """Checking a surrogate's training data and mapping it to the unit cube."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ from bayesego.surrogates.columns import (
     model_names,
     named_columns,
 )
+from bayesego.surrogates.transforms import Warp
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Data:
 
     `space`, if known, holds the user's inputs, of which `X` is a coding: `U` is `space.encode`
     of the runs. Named columns are then read in the user's units, and arrays like `X`.
+    `error`, if known, is the standard error of each y.
     """
 
     X: Array
@@ -35,6 +37,7 @@ class Data:
     bounds: Array  # (d, 2)
     names: tuple[str, ...]
     space: Space | None = None
+    error: Array | None = None
 
     @cached_property
     def U(self) -> Array:
@@ -69,6 +72,16 @@ class Data:
         low, high = self.bounds.T
         return np.ascontiguousarray((points - low) / (high - low))
 
+    def subset(self, rows: Array) -> "Data":
+        """Some of the runs, within the same bounds."""
+        error = None if self.error is None else self.error[rows]
+        return replace(self, X=self.X[rows], y=self.y[rows], error=error)
+
+    def warped(self, warp: Warp) -> "Data":
+        """The runs on another scale of y. Errors follow to first order."""
+        error = None if self.error is None else self.error * np.exp(warp.log_slope(self.y))
+        return replace(self, y=warp.forward(self.y), error=error)
+
     def from_unit(self, U: Array) -> Array:
         """Points of the unit cube, scaled like `X`."""
         low, high = self.bounds.T
@@ -95,7 +108,9 @@ def stored_space(header: Mapping[str, Any]) -> Space | None:
     return space if model_names(space) == list(header["names"]) else None
 
 
-def prepare(X: ArrayLike, y: ArrayLike, bounds: ArrayLike | None) -> Data:
+def prepare(
+    X: ArrayLike, y: ArrayLike, bounds: ArrayLike | None, error: ArrayLike | None = None
+) -> Data:
     """Check the arguments of `fit`. Without bounds, the extremes of the runs serve."""
     points, values = _finite("X", X).copy(), _finite("y", y).copy()
     if points.ndim == 1:
@@ -116,7 +131,21 @@ def prepare(X: ArrayLike, y: ArrayLike, bounds: ArrayLike | None) -> Data:
     if len(set(names)) < dim:
         raise InputError("Two columns of X have the same name. Rename one.")
     box = _extremes(points) if bounds is None else _box(bounds, dim)
-    return Data(points, np.ascontiguousarray(values), box, names)
+    return Data(points, np.ascontiguousarray(values), box, names, error=_errors(error, n))
+
+
+def _errors(error: ArrayLike | None, n: int) -> Array | None:
+    if error is None:
+        return None
+    errors = _finite("error", error).squeeze()
+    if errors.shape not in ((), (n,)):
+        raise InputError(
+            f"error has shape {np.shape(error)}. Give one standard error, or one for each of the "
+            f"{n} runs."
+        )
+    if (errors < 0).any():
+        raise InputError(f"error holds {errors.min():g}. A standard error is 0 or more.")
+    return np.full(n, errors) if errors.any() else None
 
 
 def _finite(name: str, values: Any) -> Array:

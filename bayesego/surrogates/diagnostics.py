@@ -8,6 +8,7 @@ import numpy as np
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.sampling.convergence import MIN_DRAWS, summarise
+from bayesego.surrogates.effort import more_effort
 from bayesego.surrogates.inference_data import per_input
 from bayesego.surrogates.posterior import Posterior
 
@@ -203,6 +204,8 @@ def _divergence_warnings(posterior: Posterior) -> list[str]:
 
 def _raise(posterior: Posterior, factor: int, *names: str) -> str:
     """Advise larger values for those of the settings that the surrogate has."""
+    if "thin" in names and (effort := more_effort(posterior.surrogate)):
+        return f'Set effort to "{effort}".'
     lengths = posterior.surrogate.chain_lengths(posterior.data)
     changes = [
         f"{name} from {value} to {max(value, 1) * factor}" if isinstance(value, int) else name

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayesego._types import Array, Seed
 from bayesego.errors import InputError, unknown
-from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
@@ -120,15 +120,16 @@ class Transformed(Surrogate):
         y: ArrayLike,
         *,
         bounds: ArrayLike | None = None,
+        error: ArrayLike | None = None,
         rng: Seed = None,
         warm_start: Posterior | Mapping[str, Array] | None = None,
     ) -> Posterior:
-        data = prepare(X, y, bounds)
+        data = prepare(X, y, bounds, error)
         if isinstance(warm_start, TransformedPosterior):
             warm_start = warm_start.inner
-        z = self.transformed(data).y
-        inner = self.surrogate.fit(X, z, bounds=bounds, rng=rng, warm_start=warm_start)
-        fitted = dataclasses.replace(self, surrogate=inner.surrogate)  # it may have handed over
+        scaled, options = self.transformed(data), {"rng": rng, "warm_start": warm_start}
+        inner = fit_with(self.surrogate, X, scaled.y, scaled.error, bounds=bounds, **options)
+        fitted = dataclasses.replace(self, surrogate=inner.surrogate)  # errors make it noisy
         posterior = TransformedPosterior(fitted, data, inner.samples, inner.seed)
         posterior.inner, posterior.metadata = inner, inner.metadata
         return posterior
@@ -146,7 +147,7 @@ class Transformed(Surrogate):
 
     def transformed(self, data: Data) -> Data:
         """The runs as the inner surrogate sees them."""
-        return dataclasses.replace(data, y=self.warp(data.y).forward(data.y))
+        return data.warped(self.warp(data.y))
 
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
         return self.surrogate.chain_lengths(data)

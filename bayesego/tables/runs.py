@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, InputError
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Input
+from bayesego.space.outputs import error_name
 from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
 from bayesego.tables.formats import Format, recognise
 from bayesego.tables.layout import rows_text
@@ -35,6 +37,7 @@ from bayesego.tables.roles import (
     typo_remedy,
     why_not_input,
 )
+from bayesego.tables.standard_errors import error_source, looks_like_error, read_errors
 from bayesego.tables.table import Table, open_table, table_of
 
 
@@ -42,8 +45,8 @@ from bayesego.tables.table import Table, open_table, table_of
 class Runs:
     """The runs of a table. `frame` holds inputs and outputs, indexed by the file's row numbers.
 
-    `status` is "done", "failed" or "pending" for each row; `X`, `U` and `y` hold those done.
-    `notes` tell what was skipped or assumed, and `warnings` what may have been misread.
+    `status` is "done", "failed" or "pending" for each row; `X`, `U`, `y` and `error` hold those
+    done. `notes` tell what was skipped or assumed, and `warnings` what may have been misread.
     """
 
     source: str
@@ -66,6 +69,12 @@ class Runs:
     @property
     def y(self) -> Array:
         return self.frame[self.response].to_numpy()[self.status == "done"]
+
+    @property
+    def error(self) -> Array | None:
+        """The known standard errors of `y`, which `frame` holds as `se(response)`."""
+        column = self.frame.get(error_name(self.response))
+        return None if column is None else column.to_numpy()[self.status == "done"]
 
     @property
     def has_replicates(self) -> bool:
@@ -98,6 +107,7 @@ def read_runs(
     bounds: Bounds = None,
     outputs: Sequence[str] = (),
     candidates: str | os.PathLike[str] | None = None,
+    error: Any = None,
 ) -> Runs:
     """Read runs from a table with one row for each, as the command line does.
 
@@ -111,6 +121,8 @@ def read_runs(
         outputs: The columns of other results to read.
         candidates: A table of allowed designs. It decides the default inputs, and widens their
             ranges.
+        error: The response's standard errors: a column's name, a number for all, or an array.
+            By default the column that `bayesego export` writes, if it is complete.
     """
     if isinstance(path, pd.DataFrame):
         table = table_of(path)
@@ -121,14 +133,18 @@ def read_runs(
     named = find_all(inputs or (), table.names)
     others = [find(name, table.names) for name in outputs]
     known = recognise(table)
-    response = _response(table, response, known, [*wishes, *named, *others])
+    error, all_rows = error_source(table, error), table.rows
+    errors = [error] if isinstance(error, str) else []
+    response = _response(table, response, known, [*wishes, *named, *others, *errors])
     results = list(dict.fromkeys([response, *others]))
-    for name in set(results) & {*named, *wishes}:
+    if response in errors:
+        raise InputError(f"{response!r} cannot be its own error. Name another column.")
+    for name in {*results, *errors} & {*named, *wishes}:
         raise InputError(f"{name!r} cannot be both an input and an output. Drop one of its roles.")
     for name in set(wishes) - set(named) if named else ():
         raise InputError(f"{name!r} has bounds but is not among the inputs. Add it, or drop them.")
 
-    names = named or _default_inputs(table, results, known, wishes, pool)
+    names = named or _default_inputs(table, results + errors, known, wishes, pool)
     if len(names) > MAX_INPUTS:
         raise InputError(
             f"{table.source} has {len(names)} inputs, over the limit of {MAX_INPUTS}. "
@@ -138,6 +154,12 @@ def read_runs(
     space = Space({name: _input(table, name, wishes.get(name, Wish()), pool) for name in names})
     columns = {name: values_of(table, name, input_) for name, input_ in space.inputs.items()}
     outcomes, status = read_outcomes(table, results, names)
+    done, exported = status == "done", error_name(response)
+    if error is None and exported in set(table.names) - set(names):
+        error = None if table.is_blank(exported)[done].any() else exported
+    if error is not None:
+        outcomes[exported] = read_errors(table, error, done, all_rows)
+    _note_errors(table, response, error, names)
     frame = pd.DataFrame(columns | outcomes, index=table.rows)
     allowed = None if pool is None else without_failures(points_in(pool, space), pool)
     notes = table.notes + [f"{pool.source}: {note}" for note in pool.notes] if pool else table.notes
@@ -147,6 +169,14 @@ def read_runs(
     for text in table.warnings:
         warnings.warn(text, stacklevel=2)
     return runs
+
+
+def _note_errors(table: Table, response: str, error: Any, inputs: list[str]) -> None:
+    unused = [n for n in table.names if n not in inputs and looks_like_error(n, [response])]
+    if isinstance(error, str):
+        table.note(f"Standard errors: {error!r}.")
+    elif error is None and unused:
+        table.note(f"If {unused[0]!r} holds standard errors, --error (or error=) will use them.")
 
 
 def _look_for_results(runs: Runs, table: Table, wishes: dict[str, Wish]) -> None:
@@ -166,7 +196,8 @@ def _response(table: Table, name: str | None, known: Format, other_roles: list[s
         table.note(f"Took {known.response!r} for the response; --response changes it.")
         return known.response
     for name in reversed(table.names):
-        if name not in other_roles and could_be_response(table, name):
+        free = name not in other_roles and not looks_like_error(name, table.names)
+        if free and could_be_response(table, name):
             table.note(f"Took the last numbers, {name!r}, for the response; --response changes it.")
             return name
     raise InputError(f"{table.source} has no column for a response. Add one, with a name.")
@@ -177,6 +208,7 @@ def _default_inputs(
 ) -> list[str]:
     others = [name for name in table.names if name not in results]
     roles = known.roles(table.names, results)
+    roles |= {name: "a result's error" for name in others if looks_like_error(name, results)}
     reasons = {
         n: None if n in wishes else roles.get(n) or _why_left_out(table, n, pool) for n in others
     }

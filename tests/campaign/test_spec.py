@@ -28,7 +28,16 @@ def load(tmp_path):
 
 def test_a_spec_reaches_every_option_of_a_campaign():
     of_campaign = set(inspect.signature(Campaign).parameters) - set(spec_keys.CAMPAIGN)
-    assert of_campaign == {"inputs", "path", "rng", "goal", "response", "maximize", "limits"}
+    assert of_campaign == {
+        "inputs",
+        "path",
+        "rng",
+        "goal",
+        "response",
+        "maximize",
+        "limits",
+        "error",
+    }
     of_run = set(inspect.signature(Campaign.run).parameters) - set(spec_keys.RUN)
     assert of_run == {"self", "f", "executor", "callback"}
 

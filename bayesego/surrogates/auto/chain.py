@@ -1,13 +1,13 @@
-"""One chain from start to finish: burn-in with its shortcuts, then the exact sampler alone."""
+"""One chain: the exact sampler, and the shortcuts that burn-in may take."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.auto.curvature import principal_axes
 from bayesego.surrogates.auto.decoding import Prior, decode
 from bayesego.surrogates.auto.layout import (
     FEATURES,
@@ -19,14 +19,20 @@ from bayesego.surrogates.auto.layout import (
     slots,
     unpack,
 )
-from bayesego.surrogates.auto.likelihood import Runs, make_runs
-from bayesego.surrogates.auto.moves import OFFSET_SD, ROTATE, UPDATE, WALK, moves_of, sweep
+from bayesego.surrogates.auto.likelihood import Runs
+from bayesego.surrogates.auto.moves import (
+    OFFSET_SD,
+    ROTATE,
+    UPDATE,
+    WALK,
+    moves_of,
+    sweep,
+    tuned_sweep,
+)
 from bayesego.surrogates.auto.pursuit import RIDGE_WIDTH, Plane, find_plane, occam_cost
 from bayesego.surrogates.auto.sampler import advance
 
-_FIRST_SUBSET = 150
 _SWEEPS_PER_BIRTH = 20
-_RESTARTED = 0.3  # the share of warm starts that must beat a restart
 
 
 @dataclass
@@ -35,6 +41,7 @@ class Chain:
     runs: Runs
     theta: Array
     rng: np.random.Generator
+    axes: Array | None = None  # see `tune`
 
     @classmethod
     def start(cls, prior: Prior, runs: Runs, rng: np.random.Generator) -> "Chain":
@@ -51,8 +58,14 @@ class Chain:
         return self.runs.X.shape[1]
 
     def advance(self, n_sweeps: int, moves: Array | None = None) -> tuple[float, float]:
-        moves = sweep(self.dim) if moves is None else moves
-        return advance(self.prior, self.runs, self.theta, moves, n_sweeps, self.rng)
+        axes = np.empty((0, len(self.theta))) if self.axes is None else self.axes
+        if moves is None:
+            moves = tuned_sweep(self.dim, len(axes)) if len(axes) else sweep(self.dim)
+        return advance(self.prior, self.runs, self.theta, moves, axes, n_sweeps, self.rng)
+
+    def tune(self) -> None:
+        """Fit the proposals to the posterior around theta. For burn-in only."""
+        self.axes = principal_axes(self.prior, self.runs, self.theta)
 
     def log_density(self) -> float:
         return self.advance(0)[0]
@@ -71,14 +84,23 @@ class Chain:
     def _slots(self, m: int) -> Any:
         return slots(self.dim).features[m]
 
-    def burn(self, n_sweeps: int) -> None:
+    def burn(self, n_sweeps: int, tuned: bool = False) -> None:
         """Run the chain, with greedy births now and then. The last sweeps are the sampler's own."""
         rounds = -(-n_sweeps // _SWEEPS_PER_BIRTH)
         for _ in range(rounds):
             if self.advance(n_sweeps // rounds // 2)[0] > -np.inf:
                 self.greedy_birth("steps")
                 self.greedy_birth("ridges")
+                if tuned:
+                    self.tune()
             self.advance(n_sweeps // rounds - n_sweeps // rounds // 2)
+
+    def settle(self, n_sweeps: int, tuned: bool) -> None:
+        """The end of burn-in, with no more shortcuts."""
+        self.advance(n_sweeps // 2)
+        if tuned and self.log_density() > -np.inf:
+            self.tune()
+        self.advance(n_sweeps - n_sweeps // 2)
 
     def greedy_birth(self, part: str) -> None:
         """Add or replace one step or ridge, if after a short trial it pays for itself."""
@@ -154,39 +176,3 @@ class Chain:
 def _prior_penalty(theta: Array) -> float:
     """How far the prior's log density falls short of what is usual."""
     return float(np.maximum(theta**2 - 1, 0.0).sum() / 2)
-
-
-def cold_chain(prior: Prior, runs: Runs, n_burn: int, rng: np.random.Generator) -> Chain:
-    """Burn in on ever larger subsets, where a sweep costs a fraction as much."""
-    n, dim = runs.X.shape
-    if n <= 1.5 * _FIRST_SUBSET:
-        chain = Chain.start(prior, runs, rng)
-    else:
-        rows = np.sort(rng.permutation(n)[: n // 2])
-        half = make_runs(runs.X[rows] + 0.5, runs.u[rows])
-        earlier = cold_chain(prior, half, min(3 * n_burn, max(n_burn, 70)), rng)
-        chain = Chain(prior, runs, earlier.theta.copy(), rng)
-        chain.centre_patches(unpack(earlier.model(), dim).patches.centre)
-        chain.refit_steps()
-        if chain.log_density() == -np.inf:
-            chain = Chain.start(prior, runs, rng)
-    chain.burn(n_burn)
-    return chain
-
-
-def warm_chain(
-    prior: Prior, runs: Runs, state: Mapping[str, Array], n_burn: int, rng: np.random.Generator
-) -> Chain:
-    """Go on from one of the earlier draws, resampled by its importance weight."""
-    chains = [Chain(prior, runs, np.array(theta, dtype=float), rng) for theta in state["theta"]]
-    for chain, centres in zip(chains, state["centres"], strict=True):
-        chain.centre_patches(centres)
-    log_weights = np.array([chain.log_density() for chain in chains]) - state["density"]
-    chain = chains[np.argmax(log_weights + rng.gumbel(size=len(chains)))]
-    if log_weights.max() == -np.inf:
-        chain = Chain.start(prior, runs, rng)
-    chain.refit_steps()
-    if rng.random() < _RESTARTED:
-        chain.restart(2 * n_burn)
-    chain.burn(n_burn)
-    return chain

@@ -62,11 +62,20 @@ def to_blocks(X: Array) -> Array:
     return full.reshape(-1, LANES, X.shape[1]).transpose(0, 2, 1).ravel()
 
 
+def _by_point(sites: Array, n: int, dim: int, n_columns: int | None = None) -> Array:
+    width = _INPUTS + 5 * dim
+    blocks = sites[: -(-n // LANES) * width * LANES].reshape(-1, width, LANES)[:, :n_columns]
+    return np.ascontiguousarray(blocks.transpose(0, 2, 1)).reshape(-1, n_columns or width)[:n]
+
+
+def own_variances(sites: Array, n: int, dim: int) -> Array:
+    """Two rows: each point's variance, and its nugget."""
+    return _by_point(sites, n, dim, ENVELOPE).T
+
+
 def unpack_sites(sites: Array, n: int, dim: int) -> Any:
     """A record for each point, with the columns by name."""
-    width = _INPUTS + 5 * dim
-    blocks = sites[: -(-n // LANES) * width * LANES].reshape(-1, width, LANES)
-    rows = np.ascontiguousarray(blocks.transpose(0, 2, 1)).reshape(-1, width)[:n]
+    rows = _by_point(sites, n, dim)
     of_each = np.dtype([(name, float) for name in ("linear", "metric", "additive", "rise", "fall")])
     columns = {
         "variance": (float, VARIANCE),

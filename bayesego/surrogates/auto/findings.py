@@ -61,7 +61,7 @@ def _planes(posterior: "AutoPosterior", part: str) -> list[str]:
     broad = (models[part].width > summaries.NARROW) & ridges
     draws, numbers = np.nonzero((models[part].on > 0) & ~broad)
     features, active = models[part][draws, numbers], models.inputs.active[draws]
-    heights = np.zeros((len(draws), len(posterior.data.y)))
+    heights = np.zeros((len(draws), len(posterior.runs.X)))
     for row, feature, own in zip(heights, features, active, strict=True):
         row[:] = planes.heights(feature, own, posterior.runs.X)
     inside = np.abs(heights) < 0.06 if ridges else heights > 0

@@ -1,7 +1,7 @@
 """A draw's covariance function as the Gaussian core takes it, with paths of its prior."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from bayesego._types import Array
 from bayesego.surrogates.auto.covariance import (
     ROOT5,
     fill,
+    own_variances,
     place,
     site_of,
     site_width,
@@ -70,8 +71,10 @@ def _work(runs: Placed) -> Array:
 
 
 @compiled
-def _factorise(runs: Placed, U: Array, rows: Array, jitter: float) -> tuple[Array, float, Array]:
-    return kernel.factorise(_fill, runs, _work(runs), U, rows, jitter)
+def _factorise(
+    runs: Placed, U: Array, rows: Array, shares: Array, jitter: float
+) -> tuple[Array, float, Array]:
+    return kernel.factorise(_fill, runs, _work(runs), U, rows, shares, jitter)
 
 
 @compiled
@@ -96,14 +99,27 @@ class AutoKernel(Kernel):
     def bind(self, U: Array) -> Placed:
         return Placed(self.model, self.dim, _sites(self.model, U), len(U))
 
+    def own(self, U: Array) -> Array:
+        blocks = np.array_split(U, len(U) // _BLOCK + 1)
+        return np.hstack([own_variances(_sites(self.model, V), len(V), self.dim) for V in blocks])
+
+    def embed(self, U: Array) -> Array:
+        model = unpack(self.model, self.dim)
+        active, slants = np.flatnonzero(model.inputs.active), np.flatnonzero(model.slants.on)
+        return np.vstack([_in_metric(s, active, SLANTS + slants) for s in self._sites_by_block(U)])
+
+    def _sites_by_block(self, U: Array) -> Iterator[Any]:
+        for V in np.array_split(U, len(U) // _BLOCK + 1):
+            yield unpack_sites(_sites(self.model, V), len(V), self.dim)
+
     def prior_paths(self, count: int, resolved: float, rng: np.random.Generator) -> Functions:
         parts = _Prior(unpack(self.model, self.dim), count, resolved, rng).parts()
+        return lambda U: np.hstack([sum(p(s) for p in parts) for s in self._sites_by_block(U)])
 
-        def at_block(U: Array) -> Array:
-            sites = unpack_sites(_sites(self.model, U), len(U), self.dim)
-            return sum(part(sites) for part in parts)  # type: ignore[return-value]
 
-        return lambda U: np.hstack([at_block(V) for V in np.array_split(U, len(U) // _BLOCK + 1)])
+def _in_metric(sites: Any, active: Any, slants: Array) -> Array:
+    """The coordinates whose distance is r."""
+    return np.hstack([sites.inputs.metric.take(active, 1), sites.height.take(slants, 1)])
 
 
 _Part = Callable[[Any], Array]  # from sites to (count, len(sites))
@@ -155,9 +171,7 @@ class _Prior:
         """A function of the distance r."""
         active, slants = self.active, self.slants
         waves = self.waves(family, weight, np.full(len(active) + len(slants), 1 / length))
-        return lambda s: waves(
-            np.hstack([s.inputs.metric.take(active, 1), s.height.take(slants, 1)])
-        )
+        return lambda sites: waves(_in_metric(sites, active, slants))
 
     def on_line(self, weight: float, columns: Callable[[Any], Array], j: int) -> _Part:
         """A Matérn of order 5/2 in a column that holds h."""

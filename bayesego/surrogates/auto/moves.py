@@ -33,12 +33,13 @@ from bayesego.surrogates.auto.layout import (
 )
 from bayesego.surrogates.auto.likelihood import Runs
 
-# The target of the first four is a slot. That of the rest is a feature, and the last three are
-# made only while it is on.
-SINGLE, BLOCK, FLIP, RESCALE, BIRTH_DEATH, UPDATE, ROTATE, WALK = range(8)
+# The target of ALONG is an axis, of WAKE an input, and of the next four a slot. That of the rest
+# is a feature, and the last three are made only while it is on.
+ALONG, WAKE, SINGLE, BLOCK, FLIP, RESCALE, BIRTH_DEATH, UPDATE, ROTATE, WALK = range(10)
 
 OFFSET_SD = 0.3  # of a plane's offset: about that of a uniform point's projection on any direction
 _WALK_STEPS = 40
+_WEAK = -1.5  # the score about which the rate of a woken input is drawn
 
 
 @lru_cache(maxsize=16)
@@ -61,6 +62,14 @@ def sweep(dim: int) -> Array:
     return np.array(rows)
 
 
+def tuned_sweep(dim: int, n_axes: int) -> Array:
+    """`sweep`, with moves along the posterior's axes in place of half its moves of one slot."""
+    rows = sweep(dim).copy()
+    rows[np.isin(rows[:, 0], (SINGLE, BLOCK)), 2] *= 0.5
+    wakes = [(WAKE, j, 0.3) for j in range(dim)]
+    return np.vstack([rows, *wakes, *((ALONG, k, 1.0) for k in range(n_axes))])
+
+
 @lru_cache(maxsize=128)
 def moves_of(dim: int, features: Collection[int], kinds: Collection[int]) -> Array:
     """The rows of a sweep that make these kinds of move on these features."""
@@ -77,6 +86,33 @@ def _crank_nicolson(theta: Array, k: int, size: float, rng: Generator) -> None:
     """A size of 1 or more draws afresh from the prior."""
     size = min(size, 1.0)
     theta[k] = math.sqrt(1 - size**2) * theta[k] + size * rng.standard_normal()
+
+
+@compiled(**INNER)
+def _along(theta: Array, axis: Array, rng: Generator) -> float:
+    """A random walk along one of the posterior's axes, whose length is about its sd."""
+    step, log_ratio = _log_uniform(0.7, 4.0, rng) * rng.standard_normal(), 0.0
+    for k in range(len(theta)):
+        shift = step * axis[k]
+        log_ratio -= shift * (theta[k] + shift / 2)
+        theta[k] += shift
+    return log_ratio
+
+
+@compiled(**INNER)
+def _wake(theta: Array, j: int, rng: Generator) -> float:
+    """Switch an input on with low rates, or off. One that had a usual rate would be on already."""
+    slot, log_ratio = of_input(SLOTS, j), 0.0
+    theta[slot.active] = -theta[slot.active]
+    for k in (slot.rate, slot.additive_rate):
+        was, fresh = theta[k], rng.standard_normal()
+        if theta[slot.active] >= 0:
+            theta[k] = fresh + _WEAK
+            log_ratio += _WEAK * (_WEAK / 2 - theta[k])
+        else:
+            theta[k] = fresh
+            log_ratio -= _WEAK * (_WEAK / 2 - was)
+    return log_ratio
 
 
 @compiled(**INNER)
@@ -191,7 +227,14 @@ def _walk(prior: Prior, theta: Array, model: Array, m: int, runs: Runs, rng: Gen
 
 @compiled(**INNER)
 def propose(
-    move: int, target: int, prior: Prior, theta: Array, model: Array, runs: Runs, rng: Generator
+    move: int,
+    target: int,
+    prior: Prior,
+    theta: Array,
+    model: Array,
+    runs: Runs,
+    axes: Array,
+    rng: Generator,
 ) -> float:
     """Make a move on theta. `model` comes as theta's own, and is left spoilt."""
     n, dim = runs.X.shape
@@ -204,6 +247,10 @@ def propose(
                 _crank_nicolson(theta, k, size / 3, rng)
     elif move == FLIP:
         theta[target] = -theta[target]
+    elif move == ALONG:
+        return _along(theta, axes[target], rng)
+    elif move == WAKE:
+        return _wake(theta, target, rng)
     elif move == RESCALE:
         return _rescale(prior, theta, target, dim, rng)
     elif move == BIRTH_DEATH:

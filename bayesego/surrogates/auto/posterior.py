@@ -8,24 +8,35 @@ from bayesego._types import Array
 from bayesego.surrogates.auto import findings, planes, summaries
 from bayesego.surrogates.auto.kernel import AutoKernel
 from bayesego.surrogates.auto.layout import unpack
-from bayesego.surrogates.auto.likelihood import Runs, make_runs
+from bayesego.surrogates.auto.likelihood import Runs, jitter_for, make_runs
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.posterior import GaussianPosterior
+from bayesego.surrogates.gaussian.tiles import DENSE_SITES
+from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.transforms import LogWarp, TaperedWarp
 
 
-def ranked_runs(data: Data) -> tuple[Runs, Array]:
-    """The runs from the least y to the greatest, and the rows that they came from."""
-    order = np.argsort(data.y, kind="stable")
-    y = data.y[order]
-    return make_runs(data.U[order], (y - y[0]) / (y[-1] - y[0] or 1.0)), order
+def _spread(y: Array, noise: Noise) -> float:
+    """The units of y in one of u."""
+    return float(np.ptp(y) or np.sqrt(noise.variance) or 1e-6 * (abs(y[0]) or 1.0))
+
+
+def ranked_runs(data: Data, noise: Noise) -> tuple[Runs, Array]:
+    """The sites from the least y to the greatest, and their numbers."""
+    sites, spread = noise.sites, _spread(data.y, noise)
+    each = (data.y - data.y.min()) / spread
+    means = sites.pool(each)[0]
+    order = np.argsort(sites.pool(data.y)[0], kind="stable")
+    runs = make_runs(data.U[sites.first[order]], means[order])
+    if sites.are_plain:
+        return runs, order
+    pooled, rows = sites._replace(stated=sites.stated / spread**2).subset(order)
+    return runs._replace(pooled=pooled, each=each[rows]), order
 
 
 class AutoPosterior(GaussianPosterior):
     """Each draw is a model with its variance, and so a Gaussian process on its own warped scale."""
-
-    cache_bytes = 2**32  # four chains' factors of 5,000 runs
 
     @property
     def n_draws(self) -> int:
@@ -45,7 +56,7 @@ class AutoPosterior(GaussianPosterior):
 
     @cached_property
     def runs(self) -> Runs:
-        return ranked_runs(self.data)[0]
+        return ranked_runs(self.data, self.noise)[0]
 
     @cached_property
     def variances(self) -> Array:
@@ -59,7 +70,7 @@ class AutoPosterior(GaussianPosterior):
     @cached_property
     def warp(self) -> TaperedWarp:
         y = self.data.y
-        return TaperedWarp(y.min(), np.ptp(y) or 1e-6 * (abs(y[0]) or 1.0), self._bends)
+        return TaperedWarp(y.min(), _spread(y, self.noise), self._bends)
 
     def _warp_of(self, draws: Array | slice) -> TaperedWarp:
         return TaperedWarp(self.warp.low, self.warp.spread, self._bends[draws])
@@ -67,24 +78,24 @@ class AutoPosterior(GaussianPosterior):
     def _is_warped(self, draw: int) -> bool:
         return bool(self._bends[draw, 0])
 
-    @cached_property
-    def _latent(self) -> Array:
-        """z for each draw and run."""
+    def _latent(self, draw: int) -> Array:
         y = self.data.y
-        return LogWarp(0.0, 1.0, self._bends).forward((y - y.min()) / (np.ptp(y) or 1.0))
+        return LogWarp(0.0, 1.0, self._bends[draw]).forward((y - y.min()) / self.warp.spread)
 
     def _condition(self, leaf: int) -> Conditional:
-        kernel, z = AutoKernel(self.models[leaf], self.dim), self._latent[leaf]
-        fit = Conditional(kernel, self.data.U, z, jitter=self.runs.jitter)
-        if z.any():
-            fit.sigma2 = fit.solution.squares / float(self.samples["chi_square"].flat[leaf])
+        kernel = AutoKernel(self.models[leaf], self.dim)
+        z, scatter = self.noise.sites.pool(self._latent(leaf), self.warp.spread)
+        jitter = jitter_for(min(len(z), DENSE_SITES) if self.is_tiled else len(z))
+        fit = self._kind(kernel, self._sites, z, scatter=scatter, jitter=jitter)
+        if np.ptp(self.data.y) or self.noise.variance:
+            fit.sigma2 = fit.squares / float(self.samples["chi_square"].flat[leaf])
         return fit
 
     def state(self) -> dict[str, Array]:
         # A few draws from all over, for the next fit to choose among.
         count = min(12, max(2400 // len(self.data.y), 1), self.n_draws)
         rows = self.n_draws - 1 - np.arange(count) * self.n_draws // count
-        kept = {name: np.concatenate(values)[rows] for name, values in self.samples.items()}
+        kept = {k: np.concatenate(self.samples[k])[rows] for k in ("theta", "density", "model")}
         return {
             "theta": kept["theta"],
             "density": kept["density"],

@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.surrogates.auto.covariance import unpack_sites
 from bayesego.surrogates.auto.kernel import AutoKernel
 from bayesego.surrogates.auto.layout import unpack
 from bayesego.surrogates.auto.likelihood import Runs
-from bayesego.surrogates.transforms import LogWarp
+from bayesego.surrogates.gaussian.kernel import NOISE
 
 _STARTS, _ASCENTS, _STEPS = 256, 24, 24
 RIDGE_WIDTH = 0.04
@@ -46,13 +45,13 @@ class Residuals:
     def __init__(self, model: Array, runs: Runs, jitter: float) -> None:
         n, dim = runs.X.shape
         kernel, U = AutoKernel(model, dim), runs.X + 0.5
-        K, sites = kernel.matrix(U, U), kernel.bind(U).sites
+        K = kernel.matrix(U, U)
         # Without the jitter, a plane through a cluster of runs would swamp every other signal.
-        K[np.diag_indices(n)] += jitter * K.diagonal() + unpack_sites(sites, n, dim).nugget
+        K[np.diag_indices(n)] += jitter * K.diagonal() + kernel.own(U)[NOISE] * runs.pooled.share
         inverse = np.linalg.inv(K)
         totals = inverse.sum(axis=0)
         self.precision = inverse - np.outer(totals, totals) / totals.sum()
-        z = LogWarp(0.0, 1.0, math.expm1(unpack(model, dim).warp)).forward(runs.u)
+        z = runs.pool(unpack(model, dim).warp)[0]
         # The ascent magnifies any difference, so y's last digits, which its origin and unit
         # change, must not reach it. The jitter is far coarser than this rounding.
         z = np.rint(z / (np.abs(z).max() or 1.0) * 2**15)

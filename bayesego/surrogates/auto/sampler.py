@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayesego._numerics.cholesky import band_start, new_panel, padded
+from bayesego._numerics.cholesky import new_panel
 from bayesego._numerics.compiling import compiled
 from bayesego._numerics.elementary import INNER
 from bayesego._numerics.simd import LANES
@@ -12,7 +12,7 @@ from bayesego._types import Array
 from bayesego.surrogates.auto.covariance import count_active, make_sites, place, site_of
 from bayesego.surrogates.auto.decoding import Prior, decode
 from bayesego.surrogates.auto.layout import SLOTS, of_feature, overall
-from bayesego.surrogates.auto.likelihood import Runs, factorise, is_supported, log_fit
+from bayesego.surrogates.auto.likelihood import Runs, factorise, is_supported, log_fit, new_factor
 from bayesego.surrogates.auto.moves import UPDATE, propose
 
 
@@ -46,7 +46,13 @@ def _log_weight(
 
 @compiled
 def advance(
-    prior: Prior, runs: Runs, theta: Array, moves: Array, n_sweeps: int, rng: np.random.Generator
+    prior: Prior,
+    runs: Runs,
+    theta: Array,
+    moves: Array,
+    axes: Array,
+    n_sweeps: int,
+    rng: np.random.Generator,
 ) -> tuple[float, float]:
     """Move theta in place. Return its log density relative to N(0, I), and the share accepted.
 
@@ -56,9 +62,9 @@ def advance(
     model, trial_model, trial = np.empty(len(theta)), np.empty(len(theta)), np.empty(len(theta))
     decode(prior, theta, runs.X, model)
     sites, panel, r = make_sites(model, dim, runs.blocks), new_panel(n), new_panel(n)
-    factor, spare = np.zeros(band_start(padded(n))), np.zeros(band_start(padded(n)))
+    factor, spare = new_factor(n), new_factor(n)
     weight = _log_weight(prior, model, runs, sites, factor, panel, r)
-    density = weight + log_fit(overall(model).warp, runs.u, factor, panel)
+    density = weight + log_fit(overall(model).warp, runs, factor, panel)
     if not math.isfinite(density):
         density = -np.inf
     accepted, tried = 0, 0
@@ -66,13 +72,12 @@ def advance(
     for step in range(n_sweeps * len(moves)):
         row = step % len(moves)
         move, target = int(moves[row, 0]), int(moves[row, 1])
-        if (move >= UPDATE and not of_feature(model, target, dim).on) or rng.random() >= moves[
-            row, 2
-        ]:
+        is_off = move >= UPDATE and not of_feature(model, target, dim).on
+        if is_off or rng.random() >= moves[row, 2]:
             continue
         _copy(theta, trial)
         _copy(model, trial_model)
-        log_ratio = propose(move, target, prior, trial, trial_model, runs, rng)
+        log_ratio = propose(move, target, prior, trial, trial_model, runs, axes, rng)
         decode(prior, trial, runs.X, trial_model)
         changed = _last_difference(model, trial_model)
         trial_weight, trial_density, trial_factor = weight, density, factor
@@ -82,7 +87,7 @@ def advance(
             if not math.isfinite(trial_weight):
                 continue
         if changed >= warp:
-            log_likelihood = log_fit(overall(trial_model).warp, runs.u, trial_factor, panel)
+            log_likelihood = log_fit(overall(trial_model).warp, runs, trial_factor, panel)
             trial_density = trial_weight + log_likelihood
             tried += 1
         if math.log(rng.random()) < trial_density - density + log_ratio:

@@ -1,21 +1,19 @@
-"""The settings of the default surrogate, and how much work a fit is given."""
+"""The settings of the default surrogate, and its fit."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from threading import Event
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bayesego._settings import Count, Whole, check_fields
-from bayesego._types import Array, Seed
-from bayesego.errors import MAX_GP_ROWS, MAX_INPUTS, InputError, check_count, unknown
+from bayesego._types import Array
+from bayesego.errors import MAX_INPUTS, InputError, check_count, unknown
 from bayesego.parallel import side_by_side
-from bayesego.surrogates.auto.chain import Chain, cold_chain, warm_chain
+from bayesego.surrogates.auto.chain import Chain
 from bayesego.surrogates.auto.layout import size, slots
-from bayesego.surrogates.auto.likelihood import Runs, make_runs
+from bayesego.surrogates.auto.likelihood import Runs
 from bayesego.surrogates.auto.posterior import AutoPosterior, ranked_runs
 from bayesego.surrogates.auto.prior import (
     OPTIONAL,
@@ -25,33 +23,28 @@ from bayesego.surrogates.auto.prior import (
     changed_parts,
     check_changes,
 )
-from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.data import Data, prepare
+from bayesego.surrogates.auto.schedule import Schedule, cold_schedule, warm_schedule
+from bayesego.surrogates.auto.starts import cold_chains, warm_chain
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.effort import Effort, effort_of
+from bayesego.surrogates.gaussian.subsets import chain_sites
+from bayesego.surrogates.gaussian.surrogate import GaussianSurrogate
+from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.posterior import Posterior
 
-# The chain sees at most so many runs. Predictions are conditioned on all of them.
-MAX_CHAIN_ROWS = 1000
 # With fewer runs than this a warp is a guess, and one with very heavy tails.
 _MIN_WARP_ROWS = 8
-# Many runs make many sharp modes, and one chain stays in one. So a cold fit pools this many
-# starts, shared among its chains; that does far more for its intervals than a longer chain.
-_STARTS = 4
-
-
-class Effort(NamedTuple):
-    n_burn: int
-    n_draws: int
-    thin: int
+_LENGTHS = ("n_burn", "n_draws", "thin")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auto(Surrogate):
+class Auto(GaussianSurrogate):
     """A Gaussian process whose form is sampled too: smooth or rough, with steps, ridges and warps.
-
-    Above 5,000 runs, `fit` hands over to `BART`.
 
     Args:
         noise: Whether repeating a run gives another value. Clear noise is found without it.
+        effort: "quick", "standard" or "thorough". By default a fit is standard, and a campaign's
+            step, a warm start or a chain with a given `n_burn` or `thin` is quick.
         n_draws: Draws kept per chain. Like `n_burn` and `thin`, it shrinks by default as the runs
             grow in number, and after a warm start.
         n_burn: Sweeps before the first draw of each start.
@@ -62,6 +55,7 @@ class Auto(Surrogate):
             `{"steps": {"chance": 0.5}, "smooth": {"length": ["lognormal", 0.2, 0.5]}}`.
     """
 
+    effort: Effort | None = None
     n_draws: Count | None = None
     n_burn: Whole | None = None
     thin: Count | None = None
@@ -70,6 +64,7 @@ class Auto(Surrogate):
     priors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
 
     posterior_class: ClassVar[type[Posterior]] = AutoPosterior
+    tiles: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -98,61 +93,47 @@ class Auto(Surrogate):
         # A study knows its stored results by this record.
         return {key: v for key, v in super().settings().items() if key != "priors" or v}
 
-    def fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        *,
-        bounds: ArrayLike | None = None,
-        rng: Seed = None,
-        warm_start: Posterior | Mapping[str, Array] | None = None,
-    ) -> Posterior:
-        if len(prepare(X, y, bounds).y) <= MAX_GP_ROWS:
-            return super().fit(X, y, bounds=bounds, rng=rng, warm_start=warm_start)
-        from bayesego.surrogates.bart import BART
+    def pilot(self, warm: bool) -> Self | None:
+        if effort_of(self, warm) == "quick" or "nugget" in self.without:
+            return None
+        return self.replace(effort="quick", n_chains=1, n_draws=8, n_burn=None, thin=None)
 
-        if self.priors:
-            warnings.warn(
-                f"Above {MAX_GP_ROWS:,} runs Auto hands over to BART, which does not use its "
-                "priors. To keep them, fit a subset of the runs.",
-                stacklevel=2,
-            )
-        trees = BART(noise=self.noise, n_chains=self.n_chains)
-        return trees.fit(X, y, bounds=bounds, rng=rng, warm_start=warm_start)
-
-    def sample(
-        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    def sample_given(
+        self, data: Data, noise: Noise, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        n, dim = data.U.shape
-        runs, order = ranked_runs(data)
+        runs, order = ranked_runs(data, noise)
+        n, dim = runs.X.shape
         if state is not None and _suits(state, data):
-            runs = runs._replace(is_new=order >= min(int(state["n_runs"]), n - 1))
+            last_seen = min(int(state["n_runs"]), len(data.y) - 1)
+            runs = runs._replace(is_new=noise.sites.first[order] >= last_seen)
         else:
             state = None
-        runs = _at_most(runs, MAX_CHAIN_ROWS, order)
-        no_warp = ("warp",) if n < _MIN_WARP_ROWS and "warp" not in self.priors else ()
-        prior = build_prior(dim, bool(self.noise), self.without + no_warp, self.priors)
-        prior = allow_for_ties(prior, runs.u)
-        effort = self.effort(n, warm=state is not None)
+        plan, n_free = self._schedule(n, state is not None), n - 1 + runs.pooled.df.sum()
+        runs = _at_most(runs, plan.most_sites, order)
+        prior = build_prior(dim, bool(self.noise), self._left_out(data, noise), self.priors)
+        prior = allow_for_ties(prior, runs.each if len(runs.each) else runs.u)
+
+        def keep(chains: list[Chain], n_draws: int) -> list[dict[str, Array]]:
+            counts = [len(part) for part in np.array_split(range(n_draws), len(chains))]
+            return side_by_side(
+                lambda k, _: _keep(chains[k], counts[k], plan.thin, n_free),
+                np.flatnonzero(counts).tolist(),
+            )
 
         def run(stream: np.random.Generator, stop: Event) -> dict[str, Array]:
-            if not runs.u.any():  # a constant response has no likelihood
+            if not np.ptp(data.y) and not noise.variance:  # a constant response has no likelihood
                 chain = Chain.start(prior, runs, stream)
                 chain.theta[[slots(dim).warp, slots(dim).nugget]] = 0.0
-                return _keep(chain, effort._replace(thin=0), n)
+                return _keep(chain, plan.n_draws, 0, n_free)
             if state is not None:
-                return _keep(warm_chain(prior, runs, state, effort.n_burn, stream), effort, n)
-            n_starts = min(-(-_STARTS // self.n_chains), effort.n_draws)
-            starts = [
-                _keep(
-                    cold_chain(prior, runs, effort.n_burn, stream),
-                    effort._replace(n_draws=len(draws)),
-                    n,
-                )
-                for draws in np.array_split(np.arange(effort.n_draws), n_starts)
-                if not stop.is_set()
+                return keep([warm_chain(prior, runs, state, plan, stream)], plan.n_draws)[0]
+            parts = [
+                part
+                for draws in np.array_split(range(plan.n_draws), plan.n_apart)
+                if len(draws) and not stop.is_set()
+                for part in keep(cold_chains(prior, runs, plan, stream, stop), len(draws))
             ]
-            return {name: np.concatenate([s[name] for s in starts]) for name in starts[0]}
+            return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
         streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=self.n_chains)]
         chains = side_by_side(run, streams)
@@ -165,20 +146,24 @@ class Auto(Surrogate):
         return samples
 
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
-        return self.effort(len(data.y), warm=False)._asdict()
+        plan = self._schedule(len(Noise.of(data).sites.first), warm=False)
+        return {name: getattr(plan, name) for name in _LENGTHS}
 
-    def effort(self, n_runs: int, *, warm: bool) -> Effort:
-        """The numbers of sweeps and draws for a fit of this size."""
-        if warm:
-            share = min(1.0, (100 / n_runs) ** 1.5)
-            n_draws = round(max(12 * share**0.3, 4))
-            chosen = Effort(round(max(16 * share, 2)), n_draws, round(max(3 * share**0.7, 1)))
-        else:
-            share = min(1.0, (120 / n_runs) ** 1.5)
-            n_draws = 4 * round(max(20 * share**0.5, 2))
-            chosen = Effort(round(max(120 * share, 4)), n_draws, round(max(3 * share**0.5, 1)))
-        given = {name: getattr(self, name) for name in Effort._fields}
-        return chosen._replace(**{k: int(v) for k, v in given.items() if v is not None})
+    def _schedule(self, n: int, warm: bool) -> Schedule:
+        effort = effort_of(self, warm)
+        plan = warm_schedule(n, effort) if warm else cold_schedule(n, effort, self.n_chains)
+        given: dict[str, Any] = {k: int(v) for k in _LENGTHS if (v := getattr(self, k)) is not None}
+        return plan._replace(**given)
+
+    def _left_out(self, data: Data, noise: Noise) -> tuple[str, ...]:
+        if noise.variance and ("nugget" in self.without or "warp" in self.priors):
+            raise InputError(
+                "Known errors need the nugget, and rule out the warp. Take those parts out of "
+                "without and priors, or leave the errors out."
+            )
+        # Known errors are on the scale of y, and the noise is the same everywhere on that of z.
+        few = len(data.y) < _MIN_WARP_ROWS and "warp" not in self.priors
+        return self.without + (("warp",) if few or noise.variance else ())
 
 
 def _suits(state: Mapping[str, Array], data: Data) -> bool:
@@ -198,18 +183,14 @@ def _at_most(runs: Runs, limit: int, order: Array) -> Runs:
         return runs
     priority = np.random.default_rng(0).random(len(order))[order]
     priority[: limit // 50] = priority[-1] = -1.0
-    rows = np.sort(np.argsort(priority)[:limit])
-    return make_runs(runs.X[rows] + 0.5, runs.u[rows], runs.is_new[rows])
+    return runs.subset(chain_sites(runs.X, limit, priority))
 
 
-def _keep(chain: Chain, effort: Effort, n_runs: int) -> dict[str, Array]:
-    draws = [
-        (*chain.advance(effort.thin), chain.theta.copy(), chain.model())
-        for _ in range(effort.n_draws)
-    ]
+def _keep(chain: Chain, n_draws: int, thin: int, n_free: float) -> dict[str, Array]:
+    draws = [(*chain.advance(thin), chain.theta.copy(), chain.model()) for _ in range(n_draws)]
     names = ("density", "acceptance", "theta", "model")
     kept = {
         name: np.array(values) for name, values in zip(names, zip(*draws, strict=True), strict=True)
     }
     # sigma^2 is S over this. Given sigma a draw is normal, and can be unwarped.
-    return kept | {"chi_square": chain.rng.chisquare(n_runs - 1, effort.n_draws)}
+    return kept | {"chi_square": chain.rng.chisquare(n_free, n_draws)}

@@ -32,6 +32,7 @@ class Chain:
     """A sampler for responses `z` at `bins` (n, d), on axes with `n_cuts` cuts each.
 
     It starts from `sigma` and the trees `start` (of KEPT), by default single leaves of value 0.
+    `error` is the known standard error of each z.
     """
 
     forest: Tree
@@ -45,10 +46,11 @@ class Chain:
         sigma: float,
         rng: np.random.Generator,
         start: Array | None = None,
+        error: Array | None = None,
     ) -> None:
         self.prior, self.sigma, self.rng, self.n_rows = prior, float(sigma), rng, len(z)
         self.stream = new_stream(rng)
-        self.model = build_model(bins, n_cuts, z, prior)
+        self.model = build_model(bins, n_cuts, z, prior, error)
         self._plant(np.zeros(prior.n_trees, KEPT) if start is None else start)
 
     def sample(self, n_draws: int, n_burn: int, thin: int, stop: Event | None = None) -> Draws:

@@ -48,9 +48,12 @@ class Model(NamedTuple):
     log_stop: Array  # (depth, is small)
     log: Array  # of whole numbers
     min_leaf: int
+    errors: Array  # (2, rows or none): each known error's variance, and a draw of the error itself
 
 
-def build_model(bins: Array, n_cuts: Array, z: Array, prior: Prior) -> Model:
+def build_model(
+    bins: Array, n_cuts: Array, z: Array, prior: Prior, error: Array | None = None
+) -> Model:
     """Tabulate the prior for `bins` (n, d), starting from a fit of zero."""
     n, dim = bins.shape
     # This bounds the depth too. Only the proofs allow empty leaves, and their trees are small.
@@ -69,6 +72,7 @@ def build_model(bins: Array, n_cuts: Array, z: Array, prior: Prior) -> Model:
         log_stop=np.log1p(-split),
         log=log,
         min_leaf=prior.min_leaf,
+        errors=np.empty((2, 0)) if error is None else np.array([error**2, np.zeros(n)]),
     )
 
 

@@ -10,6 +10,7 @@ from bayesego._types import Array
 from bayesego.surrogates.bart.forests import Forests, as_nodes
 from bayesego.surrogates.bart.scaling import Grid, middle_and_range
 from bayesego.surrogates.bart.trees import LEAF
+from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
@@ -111,6 +112,17 @@ class BARTPosterior(ForestPosterior):
 
     def position(self, axis: Array, cut: Array) -> Array:
         return self._grid.position(axis, cut)
+
+    def predict_unit(self, U: Array, noise: bool) -> Predictive:
+        predictive = super().predict_unit(U, noise)
+        if predictive.scale is None or self._noise.field is None:
+            return predictive
+        known = self._noise.variance * self._noise.field(U)
+        return Predictive(predictive.loc, np.sqrt(predictive.scale**2 + known))
+
+    @cached_property
+    def _noise(self) -> Noise:
+        return Noise.from_samples(self.samples, len(self.data.y))
 
     def sample_stats(self) -> dict[str, Array]:
         return {"acceptance_rate": self.samples["acceptance"], **super().sample_stats()}

@@ -21,10 +21,13 @@ from bayesego.surrogates.bart.scaling import Grid, middle_and_range
 from bayesego.surrogates.bart.warm import warm_starts
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.effort import Effort, effort_of
+from bayesego.surrogates.noise import Noise
 
 MAX_CUTS = 32_000  # bins are 16-bit integers
 _SIGMA_FRACTION = 0.2
 _FEW_ROWS = 512  # up to here, skipping words saves less than its mispredicted branches cost
+_STARTS, _LEAST_STARTS = 64, 2  # of a standard fit to few rows, and to very many
 _FLAT_SD = 0.25  # stands in for sd(z) when all responses are equal
 
 
@@ -32,7 +35,7 @@ _FLAT_SD = 0.25  # stands in for sd(z) when all responses are equal
 class BART(Surrogate):
     """Bayesian additive regression trees, with the settings of Chipman, Ranjan and Wang (2012).
 
-    Canadian J. Statistics 40, 663-678. A chain makes `n_burn + n_draws * thin` sweeps.
+    Canadian J. Statistics 40, 663-678. A quick chain makes `n_burn + n_draws * thin` sweeps.
 
     Args:
         noise: Whether repeating a run gives another value.
@@ -47,6 +50,8 @@ class BART(Surrogate):
             0.2 or, with `noise`, what a linear fit leaves if that is more.
         sigma_quantile: The prior probability of that.
         sigma_df: The degrees of freedom of the noise's scaled inverse chi-squared prior.
+        effort: "quick", "standard" or "thorough", as for `Auto`. Beyond quick, a chain pools many
+            starts, and lengthens `thin`.
         n_draws: Draws kept per chain.
         n_burn: Sweeps dropped first.
         thin: Sweeps per kept draw.
@@ -63,6 +68,7 @@ class BART(Surrogate):
     sigma_fraction: Positive | None = None
     sigma_quantile: Fraction = 0.9
     sigma_df: Positive = 3.0
+    effort: Effort | None = None
     n_draws: Count = 200
     n_burn: Whole = 2000
     thin: Count = 20
@@ -70,6 +76,7 @@ class BART(Surrogate):
     n_chains: Count = 1
 
     posterior_class = BARTPosterior
+    takes_error = True
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -81,28 +88,44 @@ class BART(Surrogate):
         middle, spread = middle_and_range(data.y)
         bins, z = grid.bins(data.U), (data.y - middle) / spread
         prior, sigma = calibrate(self, data.U, z)
-        if len(z) > _FEW_ROWS:
-            order = neighbours_together(bins)
-            bins, z = bins[order], z[order]
-        starts = warm_starts(state or {}, data, grid, self.n_trees)
-        n_burn = min(self.n_burn, self.n_warm_burn) if starts else self.n_burn
-        seeds = rng.integers(2**63, size=self.n_chains)
+        order = neighbours_together(bins) if len(z) > _FEW_ROWS else np.arange(len(z))
+        bins, z = bins[order], z[order]
+        error = None if data.error is None else data.error[order] / spread
+        earlier = warm_starts(state or {}, data, grid, self.n_trees)
+        n_starts, n_burn, thin = self._schedule(len(z), bool(earlier))
+        seeds = rng.integers(2**63, size=self.n_chains * n_starts)
+        counts = [len(part) for part in np.array_split(range(self.n_draws), n_starts)]
 
-        def run(chain: int, stop: Event) -> Draws:
-            trees, first_sigma = starts[chain % len(starts)] if starts else (None, sigma)
-            generator = np.random.default_rng(seeds[chain])
-            sampler = Chain(bins, grid.n_cuts, z, prior, first_sigma, generator, trees)
-            return sampler.sample(self.n_draws, n_burn, self.thin, stop)
+        def run(k: int, stop: Event) -> Draws:
+            trees, first_sigma = earlier[k // n_starts % len(earlier)] if earlier else (None, sigma)
+            generator = np.random.default_rng(seeds[k])
+            sampler = Chain(bins, grid.n_cuts, z, prior, first_sigma, generator, trees, error)
+            return sampler.sample(counts[k % n_starts], n_burn, thin, stop)
 
-        return self._samples(side_by_side(run, range(self.n_chains)))
+        known = {} if data.error is None else Noise.of(data).to_samples()
+        return self._samples(side_by_side(run, range(len(seeds)))) | known
 
-    def _samples(self, chains: list[Draws]) -> dict[str, Array]:
+    def _schedule(self, n: int, warm: bool) -> tuple[int, int, int]:
+        """A chain's starts, and the `n_burn` and `thin` of each.
+
+        Trees that fit the runs closely change slowly, so new starts are worth more than sweeps.
+        """
+        effort = effort_of(self, warm)
+        n_burn = min(self.n_burn, self.n_warm_burn) if warm else self.n_burn
+        if effort == "quick":
+            return 1, n_burn, self.thin
+        factor = 4 if effort == "thorough" else 1
+        starts = min(max(_STARTS * 250 // n, _LEAST_STARTS), _STARTS) * (2 if factor > 1 else 1)
+        starts = min(-(-starts // self.n_chains), self.n_draws)
+        return starts, factor * n_burn, factor * self.thin * max(starts // 6, 1)
+
+    def _samples(self, starts: list[Draws]) -> dict[str, Array]:
         nodes = {
-            name: np.concatenate([chain.nodes[name] for chain in chains])
+            name: np.concatenate([start.nodes[name] for start in starts])
             for name in ("axis", "cut", "value")
         }
         by_draw = {
-            name: np.stack([getattr(chain, name) for chain in chains])
+            name: np.concatenate([getattr(s, name) for s in starts]).reshape(self.n_chains, -1)
             for name in ("n_nodes", "sigma", "acceptance")
         }
         return {**nodes, **by_draw, "n_cuts": np.array(self.n_cuts)}

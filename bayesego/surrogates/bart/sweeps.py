@@ -53,6 +53,7 @@ def run_sweeps(
         for t in range(n_trees):
             accepted += _update(model, tree_at(forest, t), trial, stream)
             n_nodes += forest.nodes[t, 0].span
+        _draw_errors(model, sigma, stream)
         sigma = draw_sigma(model.residual, prior_squares, sweep.chi2)
         sweep.sigma, sweep.accepted, sweep.n_nodes = sigma, accepted, n_nodes
         if sweep.keep:
@@ -89,6 +90,16 @@ def _update(model: Model, tree: Tree, trial: Tree, stream: Array) -> bool:
         nodes[v].value = law.shrink * nodes[v].total + law.sd * normal(stream)
         add_to_rows(model.residual, tree.rows[v], -nodes[v].value)
     return accepted
+
+
+@inlined
+def _draw_errors(model: Model, sigma: float, stream: Array) -> None:
+    """A known error is a term of the fit like any other, so the trees' noise stays the same."""
+    errors = model.errors
+    for i in range(errors.shape[1]):
+        total, shrink = model.residual[i] + errors[1, i], errors[0, i] / (errors[0, i] + sigma**2)
+        errors[1, i] = shrink * total + sigma * math.sqrt(shrink) * normal(stream)
+        model.residual[i] = total - errors[1, i]
 
 
 @inlined

@@ -10,6 +10,7 @@ from bayesego.surrogates.gaussian.kernel import NOISE, VARIANCE, Functions, Kern
 from bayesego.surrogates.gaussian.solution import jitters, solve_factored
 from bayesego.surrogates.gaussian.trend import CONSTANT, Trend
 from bayesego.surrogates.joint import matrix_root
+from bayesego.surrogates.replicates import DF, SHARE, SQUARES
 
 # Up to so many points, `paths` factorises their covariance.
 EXACT_POINTS = 300
@@ -35,8 +36,9 @@ class Interpolants(NamedTuple):
 class Conditional:
     """z = f'beta + a process with covariance sigma2 k + noise, given z at the runs U.
 
-    Its maker sets `sigma2`, which mostly depends on the `solution`. If it integrates sigma2 out,
-    it sets `df` too, and the process is a Student t with that scale.
+    With a `scatter`, U and z are sites and their means. Its maker sets `sigma2`, which mostly
+    depends on `squares` and `n_free`, their degrees of freedom. If it integrates sigma2 out, it
+    sets `df` too, and the process is a Student t with that scale.
     """
 
     sigma2 = 1.0
@@ -50,17 +52,40 @@ class Conditional:
         z: Array,
         trend: Trend = CONSTANT,
         *,
+        scatter: Array | None = None,
         trend_precision: float = 0.0,
         jitter: float = 0.0,
     ) -> None:
-        self.kernel, self.runs, self.U, self.z, self.trend = kernel, kernel.bind(U), U, z, trend
+        self.kernel, self.U, self.z, self.trend, self.jitter = kernel, U, z, trend, jitter
+        shares = np.ones(len(U)) if scatter is None else np.ascontiguousarray(scatter[SHARE])
+        self.squares, self.n_free = self._solve(shares, trend_precision)
+        if scatter is not None and scatter[DF].any():
+            self.squares += float((scatter[SQUARES] / self.run_noise(U)).sum())
+            self.n_free += float(scatter[DF].sum())
+
+    def _solve(self, shares: Array, trend_precision: float) -> tuple[float, float]:
+        """Do the cubic work. Return the generalised sum of squares, and its degrees of freedom."""
+        kernel, U = self.kernel, self.U
+        self.runs, F = kernel.bind(U), self.trend.matrix(U)
         # The sampler may have seen only some of the runs, or rounded otherwise on another machine.
-        for share in jitters(jitter):
-            factor, log_factor, own = kernel.factorise(self.runs, U, np.arange(len(U)), share)
+        for share in jitters(self.jitter):
+            factor, log_factor, own = kernel.factorise(
+                self.runs, U, np.arange(len(U)), shares, share
+            )
             if not math.isnan(log_factor):
                 break
         self.jitter, self.noise, self._level = share, own[NOISE], float(own[VARIANCE].min())
-        self.solution = solve_factored(factor, log_factor, trend.matrix(U), z, trend_precision)
+        self.solution = solve_factored(factor, log_factor, F, self.z, trend_precision)
+        return self.solution.squares, self.solution.df
+
+    @property
+    def nbytes(self) -> int:
+        return self.solution.factor.nbytes
+
+    def run_noise(self, U: Array) -> Array:
+        """The noise variance, over sigma2, of a run of weight 1 at each point."""
+        own = self.kernel.own(U)
+        return own[NOISE] + self.jitter * own[VARIANCE]
 
     def predict(self, U: Array, rows: Array, noise: bool, mean: Array, scale: Array) -> None:
         """Write the mean and the scale at U[rows] to those places of the outputs."""
@@ -83,26 +108,33 @@ class Conditional:
     def _unexplained(self, U: Array, V: Array, of_u: Any, of_v: Any) -> Array:
         return self.kernel.matrix(U, V) - of_u[1] @ of_v[1].T + of_u[2] @ of_v[2].T
 
-    def mean(self) -> Interpolants:
+    def mean(self) -> Functions:
         """The mean alone, which costs n a point where the variance costs n^2."""
-        return Interpolants(self.kernel, self.runs, self.trend, *self.solution.weights())
+        return Interpolants(self.kernel, self.runs, self.trend, *self.solution.weights()).__call__
 
-    def leave_one_out(self) -> tuple[Array, Array]:
+    def leave_one_out(self, same_sigma: bool = False) -> tuple[Array, Array]:
         """The centre and scale of each run given the others; a t loses a degree of freedom."""
-        errors, precision = self.solution.leave_one_out()
-        if self.df is None:
+        errors, precision = self._left_out()
+        if self.df is None or same_sigma:
             return self.z - errors, np.sqrt(self.sigma2 / precision)
-        squares = self.sigma2 * self.df - np.minimum(errors**2 * precision, self.solution.squares)
+        squares = self.sigma2 * self.df - np.minimum(errors**2 * precision, self.squares)
         return self.z - errors, np.sqrt(squares / ((self.df - 1) * precision))
+
+    def _left_out(self) -> tuple[Array, Array]:
+        return self.solution.leave_one_out()
 
     def paths(self, U: Array, count: int, rng: np.random.Generator) -> Array:
         """Noise-free joint paths: (count, len(U))."""
         if len(U) > EXACT_POINTS:
             return self.functions(count, rng)(U)
+        mean, unexplained = self._joint(U)
+        steps = rng.standard_normal((count, len(U))) @ matrix_root(unexplained).T
+        return mean + self.sigmas(count, rng) * steps
+
+    def _joint(self, U: Array) -> tuple[Array, Array]:
+        """The mean, and the scale matrix over sigma2."""
         explained = self.explain(U)
-        root = matrix_root(self._unexplained(U, U, explained, explained))
-        steps = rng.standard_normal((count, len(U))) @ root.T
-        return explained[0] + self.sigmas(count, rng) * steps
+        return explained[0], self._unexplained(U, U, explained, explained)
 
     def functions(self, count: int, rng: np.random.Generator) -> Functions:
         """Whole paths: draw from the prior, then krige what that leaves of z (Matheron's rule).

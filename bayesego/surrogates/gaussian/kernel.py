@@ -50,6 +50,14 @@ class Kernel(ABC):
     def prior_paths(self, count: int, resolved: float, rng: np.random.Generator) -> Functions:
         """Paths of the prior, best suited to runs that leave about `resolved` of variance."""
 
+    @abstractmethod
+    def own(self, U: Array) -> Array:
+        """Two rows: each point's variance, and that of its noise."""
+
+    @abstractmethod
+    def embed(self, U: Array) -> Array:
+        """Coordinates in which near points are the most correlated."""
+
     def matrix(self, U: Array, V: Array) -> Array:
         """The covariance of each row of U with each row of V, without noise."""
         return self.multiply(self.bind(U), None, V)
@@ -68,9 +76,12 @@ def gather(points: Array, U: Array, rows: Array, start: int) -> int:
 
 @compiled(inline="always")
 def factorise(
-    fill: Any, runs: Any, work: Array, U: Array, rows: Array, jitter: float
+    fill: Any, runs: Any, work: Array, U: Array, rows: Array, shares: Array, jitter: float
 ) -> tuple[Array, float, Array]:
-    """The factor C of the runs U[rows], log|C|, and two rows: the variance, and what noise adds."""
+    """The factor C of the runs U[rows], log|C|, and two rows: the variance, and what noise adds.
+
+    Each row of U has its share of the kernel's noise.
+    """
     n = runs.n
     factor, log_factor, own = np.empty(band_start(padded(n))), 0.0, np.empty((2, n))
     panels, points = new_panels(n, np.int64(0)), new_panel(U.shape[1])
@@ -82,7 +93,8 @@ def factorise(
             fill(runs, last, points, panels[k], work)
             for i in range(start, last):
                 own[VARIANCE, i] = work[VARIANCE * LANES + i - start]
-                own[NOISE, i] = work[NOISE * LANES + i - start] + jitter * own[VARIANCE, i]
+                noise = work[NOISE * LANES + i - start] * shares[rows[i]]
+                own[NOISE, i] = noise + jitter * own[VARIANCE, i]
                 panels[k, i * LANES + i - start] = own[VARIANCE, i] + own[NOISE, i]
         solve_panels(factor, panels[:count], first)
         for k in range(count):

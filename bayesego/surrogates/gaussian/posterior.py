@@ -1,19 +1,29 @@
 """A posterior whose draws are Gaussian processes."""
 
+import threading
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
-from bayesego.surrogates.gaussian.conditional import Conditional, Interpolants
+from bayesego.parallel import spread_over_cores
+from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.kernel import Functions
+from bayesego.surrogates.gaussian.tiles import Tiled
+from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import Warp
+
+TILED = "tiled"  # a key of `samples`, since a fit of the first release is dense at any size
+_CACHING = threading.Lock()
+# Threads pay once a draw takes a few tenths of a millisecond: about so many multiplications.
+_THREADED_WORK = 2e6
 
 
 class GaussianPosterior(Posterior):
@@ -24,12 +34,16 @@ class GaussianPosterior(Posterior):
 
     # Factors are kept until they fill this much, and the rest are redone at each use. Draws are
     # visited in turn, so evicting old ones for new would keep none that is needed next.
-    cache_bytes: ClassVar[int] = 2**30
+    cache_bytes: ClassVar[int] = 3 * 2**29
     _cached_bytes = 0
 
     @abstractmethod
     def _condition(self, leaf: int) -> Conditional:
         """Do the cubic work for a leaf."""
+
+    @abstractmethod
+    def _latent(self, draw: int) -> Array:
+        """The z of each run."""
 
     @property
     def _units(self) -> tuple[float, float]:
@@ -53,11 +67,28 @@ class GaussianPosterior(Posterior):
     # What follows from those.
 
     @cached_property
+    def noise(self) -> Noise:
+        return Noise.from_samples(self.samples, len(self.data.y))
+
+    @cached_property
+    def _sites(self) -> Array:
+        return self.data.U[self.noise.sites.first]
+
+    @property
+    def is_tiled(self) -> bool:
+        return TILED in self.samples
+
+    @property
+    def _kind(self) -> Callable[..., Conditional]:
+        room = self.cache_bytes // self.n_draws
+        return partial(Tiled, nbytes=room) if self.is_tiled else Conditional
+
+    @cached_property
     def _cache(self) -> dict[int, Conditional]:
         return {}
 
     @cached_property
-    def _means(self) -> dict[int, Interpolants]:
+    def _means(self) -> dict[int, Functions]:
         return {}
 
     def conditional(self, leaf: int) -> Conditional:
@@ -65,9 +96,10 @@ class GaussianPosterior(Posterior):
         if leaf in self._cache:
             return self._cache[leaf]
         fit = self._condition(leaf)
-        if self._cached_bytes + fit.solution.factor.nbytes <= self.cache_bytes:
-            self._cached_bytes += fit.solution.factor.nbytes
-            self._cache[leaf] = fit
+        with _CACHING:
+            if self._cached_bytes + fit.nbytes <= self.cache_bytes:
+                self._cached_bytes += fit.nbytes
+                self._cache[leaf] = fit
         return fit
 
     def _visit(self, draw: int, U: Array) -> Iterator[tuple[int, Array]]:
@@ -77,18 +109,30 @@ class GaussianPosterior(Posterior):
             if len(rows):
                 yield leaf, rows
 
+    def _for_draws(
+        self, work: Callable[[int], object], draws: Iterable[int], n_points: int
+    ) -> None:
+        """Do the work of each draw, on every core if there is enough of it."""
+        n = len(self._sites)
+        unmade = n if len(self._cache) < self.n_draws else 0
+        spread_over_cores(work, draws, (n_points + unmade / 3) * n * (n + 100) > _THREADED_WORK)
+
     def _predictive(self, U: Array, write: Callable[..., None], lost_df: int = 0) -> Predictive:
         """Gather what `write(conditional, rows, loc, scale)` gives for each leaf."""
         loc, scale = np.empty((2, self.n_draws, len(U)))
         by_point = lost_df or self._leaves_of(self.n_draws - 1).stop > self.n_draws
-        df, student = np.full((self.n_draws, len(U) if by_point else 1), 3.0), False
-        for draw in range(self.n_draws):
+        df, students = np.full((self.n_draws, len(U) if by_point else 1), 3.0), []
+
+        def work(draw: int) -> None:
             for leaf, rows in self._visit(draw, U):
                 fit = self.conditional(leaf)
                 write(fit, rows, loc[draw], scale[draw])
                 if fit.df is not None:
-                    df[draw, rows if by_point else 0], student = fit.df - lost_df, True
-        return self._in_units(loc, scale, df if student else None)
+                    df[draw, rows if by_point else 0] = fit.df - lost_df
+                    students.append(leaf)
+
+        self._for_draws(work, range(self.n_draws), len(U))
+        return self._in_units(loc, scale, df if students else None)
 
     def _in_units(self, loc: Array, scale: Array, df: Array | None) -> Predictive:
         centre, spread = self._units
@@ -104,24 +148,52 @@ class GaussianPosterior(Posterior):
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         U = _compilable(U)
-        return self._predictive(U, lambda fit, rows, *out: fit.predict(U, rows, noise, *out))
+        if not (noise and self.noise.field):
+            return self._predictive(U, lambda fit, rows, *out: fit.predict(U, rows, noise, *out))
+        factor = self.noise.field(U)
+
+        def write(fit: Conditional, rows: Array, loc: Array, scale: Array) -> None:
+            fit.predict(U, rows, False, loc, scale)
+            variance = fit.sigma2 * factor[rows] * fit.run_noise(U[rows])
+            scale[rows] = np.sqrt(scale[rows] ** 2 + variance)
+
+        return self._predictive(U, write)
 
     def leave_one_out(self) -> Predictive:
         """Each run given the others, with the kernels as they were fitted to all the runs."""
 
         def write(fit: Conditional, rows: Array, loc: Array, scale: Array) -> None:
-            loc[rows], scale[rows] = fit.leave_one_out()
+            loc[rows], scale[rows] = fit.leave_one_out(same_sigma=pooled)
 
-        return self._predictive(self.data.U, write, lost_df=1)
+        sites = self.noise.sites
+        pooled = len(sites.first) < len(sites.of_run)
+        by_site = self._predictive(self._sites, write, lost_df=1)
+        if not pooled:
+            return by_site
+        assert by_site.scale is not None
+        (centre, spread), noise = self._units, np.empty(len(sites.first))
+        loc, scale = np.empty((2, self.n_draws, len(sites.of_run)))
+        for draw in range(self.n_draws):
+            for leaf, rows in self._visit(draw, self._sites):
+                fit = self.conditional(leaf)
+                noise[rows] = spread**2 * fit.sigma2 * fit.run_noise(self._sites[rows])
+            y = centre + spread * self._latent(draw)
+            loc[draw], scale[draw] = sites.leave_one_out(
+                y, by_site.loc[draw], by_site.scale[draw], noise
+            )
+        df = None if by_site.df is None else by_site.df[:, sites.of_run]
+        return Predictive(loc, scale, df, by_site.warp)
 
     def mean(self, X: ArrayLike) -> Array:
         U = _compilable(self.data.to_unit(X))
-        return np.concatenate([self._mean_unit(U[rows]) for rows in self.blocks(len(U))])
+        with blas_threads_for(len(self.data.y)):
+            return np.concatenate([self._mean_unit(U[rows]) for rows in self.blocks(len(U))])
 
     def _mean_unit(self, U: Array) -> Array:
         """Only under a warp does the mean of y depend on the variance, which costs far more."""
         loc, scale = np.zeros((2, self.n_draws, len(U)))
-        for draw in range(self.n_draws):
+
+        def work(draw: int) -> None:
             for leaf, rows in self._visit(draw, U):
                 if self._is_warped(draw):
                     self.conditional(leaf).predict(U, rows, False, loc[draw], scale[draw])
@@ -129,6 +201,8 @@ class GaussianPosterior(Posterior):
                 if leaf not in self._means:
                     self._means[leaf] = self.conditional(leaf).mean()
                 loc[draw, rows] = self._means[leaf](_take(U, rows))[0]
+
+        self._for_draws(work, range(self.n_draws), len(U))
         return self._in_units(loc, scale, None).mean()
 
     def covariance_unit(self, U: Array, V: Array) -> Array | None:
@@ -155,17 +229,22 @@ class GaussianPosterior(Posterior):
             for draw, count in zip(*np.unique(index, return_counts=True), strict=True)
             for leaf in self._leaves_of(int(draw))
         }
-        return lambda U: self._assemble(lambda leaf, _, V: pieces[leaf](V), index, U)
+        return lambda U: self._assemble(lambda leaf, _, V: pieces[leaf](V), index, U, True)
 
-    def _assemble(self, paths_in: Callable[..., Array], index: Array, U: Array) -> Array:
+    def _assemble(
+        self, paths_in: Callable[..., Array], index: Array, U: Array, any_order: bool = False
+    ) -> Array:
         """Paths in the units of y, from `paths_in(leaf, count, points)`."""
         U, paths = _compilable(U), np.empty((len(index), len(U)))
-        for draw in np.unique(index):
+
+        def work(draw: int) -> None:
             wanted = np.flatnonzero(index == draw)
             z = np.empty((len(wanted), len(U)))
-            for leaf, rows in self._visit(int(draw), U):
+            for leaf, rows in self._visit(draw, U):
                 z[:, rows] = paths_in(leaf, len(wanted), _take(U, rows))
             paths[wanted] = self._to_response(z, index[wanted])
+
+        spread_over_cores(work, np.unique(index).tolist(), any_order and len(U) >= 1000)
         return paths
 
 

@@ -64,8 +64,10 @@ def _fill(runs: Scaled, n: int, points: Array, panel: Array, work: Array) -> Non
 
 
 @compiled
-def factorise(runs: Scaled, U: Array, rows: Array, jitter: float) -> tuple[Array, float, Array]:
-    return kernel.factorise(_fill, runs, new_panel(NOISE + 1), U, rows, jitter)
+def factorise(
+    runs: Scaled, U: Array, rows: Array, shares: Array, jitter: float
+) -> tuple[Array, float, Array]:
+    return kernel.factorise(_fill, runs, new_panel(NOISE + 1), U, rows, shares, jitter)
 
 
 @compiled
@@ -92,6 +94,12 @@ class Stationary(Kernel):
     def bind(self, U: Array) -> Scaled:
         X = U * self.inverse_scales
         return Scaled(self.family, self.powers, self.inverse_scales, self.nugget, X, len(U))
+
+    def own(self, U: Array) -> Array:
+        return np.repeat([[1.0], [self.nugget]], len(U), axis=1)
+
+    def embed(self, U: Array) -> Array:
+        return U * self.inverse_scales
 
     def prior_paths(self, count: int, resolved: float, rng: np.random.Generator) -> Functions:
         return prior_paths(self.family, self.inverse_scales, 1.0, count, resolved, rng, self.powers)

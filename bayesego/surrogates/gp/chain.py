@@ -8,8 +8,9 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.parallel import side_by_side
+from bayesego.surrogates.effort import unstuck
 from bayesego.surrogates.gp import updates
-from bayesego.surrogates.gp.leaf import Model, independent_columns
+from bayesego.surrogates.gp.leaf import Model
 from bayesego.surrogates.gp.priors import draw_prior, is_fixed, log_prior
 from bayesego.surrogates.gp.schedule import Schedule, round_cost
 from bayesego.surrogates.gp.updates import NUGGET, RANGE, SCALE, SHAPE, THETA, State
@@ -125,9 +126,7 @@ class _Runner:
         chain, model = self.chain, self.chain.model
         order = chain.state.rng.permutation(len(model.z)) if stages else np.arange(0)
         for stage, (size, rounds) in enumerate(stages):
-            U, z = model.U[order[:size]], model.z[order[:size]]
-            columns = model.columns[independent_columns(U[:, model.columns])]
-            chain.model = model._replace(U=U, z=z, columns=columns)
+            chain.model = model.subset(order[:size])
             if not (stage and chain.rescore()):
                 chain.start()
             self.advance(rounds, _TUNING)
@@ -135,31 +134,57 @@ class _Runner:
         if not (stages and chain.rescore()):
             chain.start()
 
-    def run(self, schedule: Schedule, warm: bool) -> list[dict[str, Array]]:
+    def burn(self, schedule: Schedule, warm: bool) -> None:
         if not warm:
             self.start_cold(schedule.stages)
         self.advance(schedule.n_burn, _TUNING)
+
+    def keep(self, n_draws: int, thin: int) -> list[dict[str, Array]]:
         draws = []
-        for _ in range(schedule.n_draws):
+        for _ in range(n_draws):
             self.chain.state.tally[:] = 0
-            self.advance(schedule.thin, 0.0)
+            self.advance(thin, 0.0)
             draws.append(self.chain.draw())
         return draws
 
 
+def _run_starts(starts: list[Chain], schedule: Schedule, warm: bool) -> list[dict[str, Array]]:
+    """The draws of one chain, which its starts share. A stuck one goes on from a good one."""
+    side_by_side(lambda start, stop: _Runner(start, stop).burn(schedule, warm), starts)
+    ends, scores = [s.save() for s in starts], np.array([s.log_likelihood() for s in starts])
+    ranked = unstuck(scores, len(starts[0].model.z))
+    stuck = [k for k in range(len(starts)) if k not in ranked]
+    for k, good in zip(stuck, ranked, strict=False):
+        starts[k].resume(ends[good])
+    counts = [len(part) for part in np.array_split(range(schedule.n_draws), len(starts))]
+    parts = side_by_side(
+        lambda k, stop: _Runner(starts[k], stop).keep(counts[k], schedule.thin), range(len(starts))
+    )
+    return [draw for part in parts for draw in part]
+
+
 def run_chains(
-    chains: list[Chain], plan: Callable[[bool], Schedule], state: Mapping[str, Array] | None
+    new_chain: Callable[[np.random.Generator], Chain],
+    n_chains: int,
+    plan: Callable[[bool], Schedule],
+    rng: np.random.Generator,
+    state: Mapping[str, Array] | None,
 ) -> dict[str, Array]:
     """Run the chains, on threads, for as long as `plan(warm)` says, and join their draws.
 
     The result also holds where each chain ended, under keys that start with "state.".
     """
+    chains = [new_chain(np.random.default_rng(seed)) for seed in rng.integers(2**63, size=n_chains)]
     warm = state is not None and all(
         chain.resume(with_prefix(state, f"chain{k}.")) for k, chain in enumerate(chains)
     )
     schedule = plan(warm)
-    parts = side_by_side(lambda chain, stop: _Runner(chain, stop).run(schedule, warm), chains)
-    draws = [draw for part in parts for draw in part]
+
+    def run(chain: Chain, _: threading.Event) -> list[dict[str, Array]]:
+        others = chain.state.rng.spawn(min(schedule.n_starts, schedule.n_draws) - 1)
+        return _run_starts([chain, *map(new_chain, others)], schedule, warm)
+
+    draws = [draw for part in side_by_side(run, chains) for draw in part]
     samples = {name: np.concatenate([draw[name] for draw in draws]) for name in draws[0]}
     for name in samples:
         if name in ("a", "b", "n_leaves") or name.startswith("stat."):

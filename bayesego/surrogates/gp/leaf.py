@@ -18,13 +18,15 @@ from bayesego._types import Array
 from bayesego.surrogates.gaussian.solution import least_squares
 from bayesego.surrogates.gaussian.stationary import factorise, scaled
 from bayesego.surrogates.gaussian.trend import estimable_terms
+from bayesego.surrogates.replicates import DF, SHARE, SQUARES
 
 
 class Model(NamedTuple):
-    """The runs, and all that the settings say about a leaf."""
+    """The runs by site, and all that the settings say about a leaf."""
 
     U: Array
     z: Array  # the responses less their mean, over their range
+    scatter: Array  # see `replicates`
     columns: Array  # the inputs in the trend: F = [1, U[:, columns]]
     family: int
     powers: Array  # the same for every input
@@ -32,6 +34,11 @@ class Model(NamedTuple):
     priors: Array  # of range, nugget, a and b; see `priors.compile_priors`
     floors: Array  # each of those four is its floor plus a value from its prior
     adaptive: bool  # False for tgp's proposals
+
+    def subset(self, rows: Array) -> "Model":
+        U, scatter = self.U[rows], np.ascontiguousarray(self.scatter[:, rows])
+        columns = self.columns[independent_columns(U[:, self.columns])]
+        return self._replace(U=U, z=self.z[rows], scatter=scatter, columns=columns)
 
 
 def independent_columns(U: Array) -> Array:
@@ -55,7 +62,7 @@ def trend_and_response(model: Model, rows: Array) -> Array:
 
 
 @compiled(**INNER)
-def summarise(model: Model, rows: Array, theta: Array) -> tuple[int, float, float]:
+def summarise(model: Model, rows: Array, theta: Array) -> tuple[float, float, float]:
     """What the runs add to a, the part of the log likelihood without a, b and S, and S.
 
     The second is NaN if K is singular.
@@ -64,13 +71,20 @@ def summarise(model: Model, rows: Array, theta: Array) -> tuple[int, float, floa
     for j in range(len(inverse_scales)):
         inverse_scales[j] = theta[j] ** (-1 / model.powers[j])
     runs = scaled(model.family, model.powers, inverse_scales, theta[-1], model.U, rows)
-    factor, log_factor, _ = factorise(runs, model.U, rows, 0.0)
+    factor, log_factor, _ = factorise(runs, model.U, rows, model.scatter[SHARE], 0.0)
     table = trend_and_response(model, rows)
     triangle, squares, log_triangle = least_squares(factor, table, n)
     m, log_volume = len(triangle), -n / 2 * math.log(2 * math.pi) - log_factor - log_triangle
     if model.trend_precision > 0:
         log_volume += m / 2 * math.log(model.trend_precision)
-    return table.shape[1] - m, log_volume, squares
+    df, within = 0.0, 0.0
+    for row in rows:
+        df += model.scatter[DF, row]
+        within += model.scatter[SQUARES, row]
+    if df:
+        log_volume -= df / 2 * math.log(2 * math.pi * theta[-1])
+        squares += within / theta[-1]
+    return table.shape[1] - m + df, log_volume, squares
 
 
 @compiled

@@ -1,6 +1,7 @@
 """The posterior of a GP."""
 
 import zlib
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +30,9 @@ class _LikeTgp(Conditional):
         for u, v in zip(U.T, V.T, strict=True):
             same &= u[:, None] == v
         explained = self.explain(U)[1] @ self.explain(V)[1].T
-        return self.sigma2 * (self.kernel.matrix(U, V) - explained + self.noise[0] * same)
+        return self.sigma2 * (
+            self.kernel.matrix(U, V) - explained + self.run_noise(U)[:, None] * same
+        )
 
 
 def condition(
@@ -39,14 +42,15 @@ def condition(
     nugget: float,
     a: float,
     b: float,
-    kind: type[Conditional] = Conditional,
+    kind: Callable[..., Conditional] = Conditional,
 ) -> Conditional:
     """The leaf that holds these runs."""
     kernel = Stationary(model.family, model.powers, ranges ** (-1 / model.powers), nugget)
     trend = Trend(np.array([(0, j + 1) for j in [-1, *model.columns.tolist()]]))
-    fit = kind(kernel, model.U[rows], model.z[rows], trend, trend_precision=model.trend_precision)
-    fit.df = a + fit.solution.df
-    fit.sigma2 = (b + fit.solution.squares) / fit.df
+    options = {"scatter": model.scatter[:, rows], "trend_precision": model.trend_precision}
+    fit = kind(kernel, model.U[rows], model.z[rows], trend, **options)
+    fit.df = a + fit.n_free
+    fit.sigma2 = (b + fit.squares) / fit.df
     return fit
 
 
@@ -65,7 +69,7 @@ class GPPosterior(GaussianPosterior):
 
     @cached_property
     def _model(self) -> Model:
-        return self.surrogate.model(self.data)
+        return self.surrogate.model(self.data, self.noise)
 
     @cached_property
     def _units(self) -> tuple[float, float]:
@@ -75,13 +79,16 @@ class GPPosterior(GaussianPosterior):
     def _ranges(self) -> Array:
         return self.samples["range"].reshape(-1, self.data.U.shape[1])
 
+    def _latent(self, draw: int) -> Array:
+        return (self.data.y - self._units[0]) / self._units[1]
+
     def _draw_of(self, leaf: int) -> int:
         return leaf
 
     def _condition(self, leaf: int) -> Conditional:
         a, b = (self.samples[name].flat[self._draw_of(leaf)] for name in "ab")
-        rows, nugget = self._inside(leaf, self.data.U), self.samples["nugget"].flat[leaf]
-        kind = _LikeTgp if self.surrogate.variance == "tgp" else Conditional
+        rows, nugget = self._inside(leaf, self._sites), self.samples["nugget"].flat[leaf]
+        kind = _LikeTgp if self.surrogate.variance == "tgp" and not self.is_tiled else self._kind
         return condition(self._model, rows, self._ranges[leaf], nugget, a, b, kind)
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
@@ -129,12 +136,13 @@ class GPPosterior(GaussianPosterior):
             widths = np.ptp(self.data.bounds, axis=1)
             found = {"lengthscale": widths * ranges ** (1 / self._model.powers)} | found
         if nuggets.any():
-            found["noise_sd"] = self._by_draw(self._sigmas * np.sqrt(nuggets))
+            found["noise_sd"] = self._by_draw(self._sigmas * np.sqrt(nuggets * self.noise.typical))
         return found | free
 
     def describe(self) -> str:
         fits = [self.conditional(draw) for draw in range(min(self.n_draws, 10))]
-        noise = np.median([np.sqrt(fit.sigma2 * fit.noise[0]) for fit in fits])
+        noise = np.median([fit.sigma2 * fit.run_noise(fit.U[:1]) for fit in fits])
+        noise = np.sqrt(noise * self.noise.typical)
         lengthscales = np.median(self._ranges, axis=0) ** (1 / self._model.powers)
         shortest = int(np.argmin(lengthscales))
         return (

@@ -6,10 +6,15 @@ same draws on a busy machine as on an idle one.
 
 from typing import NamedTuple
 
+from bayesego.surrogates.effort import Effort
+
 # Nominal seconds that the rounds of a default chain may take.
 _COLD_BUDGET = 20.0
 _WARM_BUDGET = 2.0
 _STAGE_BUDGET = 2.5
+_STARTS_BUDGET = 12.0  # for all the starts of a standard fit, if it is to have more than one
+_FACTOR = {"quick": 1, "standard": 1, "thorough": 4}
+_WARM_FACTOR = {"quick": 1, "standard": 4, "thorough": 16}
 
 
 class Schedule(NamedTuple):
@@ -17,6 +22,7 @@ class Schedule(NamedTuple):
     n_draws: int
     thin: int
     stages: tuple[tuple[int, int], ...]  # (runs, rounds) of each subset before a cold burn-in
+    n_starts: int = 1  # among which the draws are shared
 
 
 def round_cost(n: int, dim: int) -> float:
@@ -24,9 +30,9 @@ def round_cost(n: int, dim: int) -> float:
     return 5e-6 + n**2 * (2 + dim / 10) * 1e-9 + n**3 * 8e-12
 
 
-def default_schedule(n: int, dim: int, warm: bool, n_draws: int | None, effort: int) -> Schedule:
-    """Rounds in proportion to the parameters and to `effort`, cut down where they are costly."""
-    sweep = effort * (dim + 1)
+def default_schedule(n: int, dim: int, warm: bool, n_draws: int | None, weight: int) -> Schedule:
+    """A quick chain: rounds in proportion to the parameters and `weight`, fewer if costly."""
+    sweep = weight * (dim + 1)
     # With many runs the draws hardly differ, and each makes prediction dearer.
     usual_draws = max(min(100, 40_000 // n) // (2 if warm else 1), 10)
     n_burn, thin = (30 * sweep, 3 * sweep) if warm else (200 * sweep, 8 * sweep)
@@ -45,3 +51,18 @@ def default_schedule(n: int, dim: int, warm: bool, n_draws: int | None, effort: 
         thin=max(round(thin * share), 1),
         stages=tuple(reversed(stages)),
     )
+
+
+def with_effort(
+    quick: Schedule, effort: Effort, warm: bool, n_starts: int, seconds: float
+) -> Schedule:
+    """More effort buys up to `n_starts` starts, at `seconds` a round, and then longer chains."""
+    factor = (_WARM_FACTOR if warm else _FACTOR)[effort]
+    if effort == "quick" or warm:
+        return quick._replace(n_burn=factor * quick.n_burn, thin=factor * quick.thin)
+    kept = quick.n_draws * quick.thin / 2  # the rounds of a start after its burn-in
+    n_starts = max(min(n_starts, int(_STARTS_BUDGET / (seconds * (quick.n_burn + kept)))), 1)
+    n_starts *= 2 if effort == "thorough" else 1
+    n_draws = quick.n_draws * min(n_starts, 2)
+    thin = max(round(kept * n_starts / n_draws), quick.thin)
+    return Schedule(factor * quick.n_burn, n_draws, factor * thin, quick.stages, n_starts)

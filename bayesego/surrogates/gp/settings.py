@@ -10,12 +10,16 @@ from msgspec import Meta
 from bayesego._numerics.correlation import FAMILIES, Family
 from bayesego._settings import HUGE, Count, NonNegative, Positive, Whole, check, check_fields
 from bayesego._types import Array
-from bayesego.errors import MAX_GP_ROWS, unknown
-from bayesego.surrogates.base import Surrogate
+from bayesego.errors import MAX_GP_ROWS, InputError, unknown
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.effort import Effort, effort_of
+from bayesego.surrogates.gaussian.subsets import chain_sites
+from bayesego.surrogates.gaussian.surrogate import GaussianSurrogate
+from bayesego.surrogates.gaussian.tiles import TILED_DRAWS
 from bayesego.surrogates.gp.leaf import Model, independent_columns
 from bayesego.surrogates.gp.priors import Prior, PriorLike, compile_priors, parse_prior
-from bayesego.surrogates.gp.schedule import Schedule, default_schedule
+from bayesego.surrogates.gp.schedule import Schedule, default_schedule, round_cost, with_effort
+from bayesego.surrogates.noise import Noise
 
 _Power = Annotated[float, Meta(gt=0, le=2, description="a number above 0 and at most 2")]
 # Each prior, and what a number in its place must be.
@@ -25,6 +29,7 @@ _PRIORS = {
     "shape_prior": Annotated[float, Meta(gt=2, lt=HUGE, description="a number above 2")],
     "scale_prior": Positive,
 }
+_MOST_SITES = 1000  # that the chain of a GP sees
 
 # tgp 2.4-23, as Chipman, Ranjan and Wang (2012) ran it.
 _TGP: dict[str, Any] = {
@@ -50,7 +55,7 @@ def standard_scale(y: Array) -> tuple[float, float]:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class LeafSurrogate(Surrogate):
+class LeafSurrogate(GaussianSurrogate):
     """A surrogate made of GP leaves. `GP` describes the settings."""
 
     correlation: Family = "matern52"
@@ -65,13 +70,14 @@ class LeafSurrogate(Surrogate):
     proposals: Literal["adaptive", "tgp"] = "adaptive"
     variance: Literal["full", "tgp"] = "full"
     improvement: Literal["exact", "sampled"] = "exact"
+    effort: Effort | None = None
     n_draws: Count | None = None
     n_burn: Whole | None = None
     thin: Count | None = None
     n_chains: Count = 1
 
-    max_rows: ClassVar[int] = MAX_GP_ROWS
-    _effort: ClassVar[int] = 1
+    _weight: ClassVar[int] = 1  # on the rounds of a chain
+    _starts: ClassVar[int] = 4  # of a standard fit, among all its chains
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -119,18 +125,24 @@ class LeafSurrogate(Surrogate):
             for name, prior, default in zip(_PRIORS, given, defaults, strict=True)
         )
 
-    def model(self, data: Data) -> Model:
+    def model(self, data: Data, noise: Noise | None = None) -> Model:
         """The runs and the settings, as kernels take them."""
-        n, dim = data.U.shape
-        centre, spread = standard_scale(data.y)
+        noise = noise or Noise.plain(len(data.y))
+        U = data.U[noise.sites.first]
+        (n, dim), (centre, spread) = U.shape, standard_scale(data.y)
+        z, scatter = noise.sites.pool((data.y - centre) / spread, spread)
         priors = self.priors(dim)
+        if noise.variance and not isinstance(priors[1], tuple):
+            raise InputError("Known errors decide the nugget. Leave out nugget_prior, or them.")
+        n = min(n, MAX_GP_ROWS)
         # Rounding errors in the factor grow with n, and a nugget means nothing below them.
         min_nugget = n * 1e-15 if self.min_nugget is None else self.min_nugget
         is_free = [isinstance(prior, tuple) for prior in priors]
         return Model(
-            U=data.U,
-            z=(data.y - centre) / spread,
-            columns=independent_columns(data.U if self.trend == "linear" else data.U[:, :0]),
+            U=U,
+            z=z,
+            scatter=scatter,
+            columns=independent_columns(U if self.trend == "linear" else U[:, :0]),
             family=FAMILIES.index(self.correlation),
             powers=np.full(
                 dim, self.power if self.correlation == "power_exponential" else 2, float
@@ -141,14 +153,33 @@ class LeafSurrogate(Surrogate):
             adaptive=self.proposals == "adaptive",
         )
 
+    def chain_model(self, data: Data, noise: Noise) -> Model:
+        """The model of the sites that a chain sees."""
+        model = self.model(data, noise)
+        if not self.tiles or len(model.z) <= _MOST_SITES:
+            return model
+        priority = np.random.default_rng(0).random(len(model.z))  # which new runs hardly change
+        return model.subset(chain_sites(model.U, _MOST_SITES, priority))
+
+    def pilot(self, warm: bool) -> Self | None:
+        if effort_of(self, warm) == "quick" or self.nugget_prior is not None:
+            return None
+        return self.replace(effort="quick", n_chains=1, n_draws=8, n_burn=None, thin=None)
+
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
-        plan = self.schedule(data, warm=False)
+        plan = self.schedule(self.chain_model(data, Noise.of(data)), warm=False)
         return {"n_burn": plan.n_burn, "n_draws": plan.n_draws, "thin": plan.thin}
 
-    def schedule(self, data: Data, warm: bool) -> Schedule:
+    def schedule(self, model: Model, warm: bool, is_tiled: bool = False) -> Schedule:
         """The lengths of a chain. A warm start needs a fifth of a given `n_burn`."""
-        n, dim = data.U.shape
-        plan = default_schedule(n, dim, warm, self.n_draws, self._effort)
+        n, dim = model.U.shape
+        quick, n_starts = default_schedule(n, dim, warm, None, self._weight), self._starts
+        n_starts = -(-n_starts // self.n_chains)
+        plan = with_effort(quick, effort_of(self, warm), warm, n_starts, round_cost(n, dim))
+        if self.n_draws is not None:
+            plan = plan._replace(n_draws=int(self.n_draws))
+        elif is_tiled:
+            plan = plan._replace(n_draws=TILED_DRAWS, thin=2 * plan.thin)
         if self.n_burn is not None:
             plan = plan._replace(n_burn=int(self.n_burn) // (5 if warm else 1), stages=())
         return plan if self.thin is None else plan._replace(thin=int(self.thin))

@@ -8,11 +8,13 @@ from typing import Literal
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.errors import MAX_GP_ROWS, InputError
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.chain import Chain, run_chains
 from bayesego.surrogates.gp.posterior import GPPosterior
 from bayesego.surrogates.gp.settings import LeafSurrogate
+from bayesego.surrogates.noise import Noise
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,7 @@ class GP(LeafSurrogate):
         proposals: "adaptive", or "tgp" for those of the R package.
         variance: "full", or "tgp" to add the nugget and leave out the trend's uncertainty.
         improvement: "exact", or "sampled" for one random value per draw and point, as in tgp.
+        effort: "quick", "standard" or "thorough", as for `Auto`.
         n_draws: Draws kept per chain.
         n_burn: Rounds discarded at the start.
         thin: Rounds per kept draw.
@@ -47,6 +50,7 @@ class GP(LeafSurrogate):
     sampler: Literal["mcmc", "nuts"] = "mcmc"
 
     posterior_class = GPPosterior
+    tiles = True
 
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
         if self.sampler == "nuts":  # it does not follow the schedule
@@ -56,14 +60,22 @@ class GP(LeafSurrogate):
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        if self.sampler == "nuts":
-            from bayesego.surrogates.gp.nuts import sample_nuts
+        if self.sampler == "mcmc":
+            return super().sample(data, rng, state)
+        if data.error is not None or len(data.y) > MAX_GP_ROWS:
+            raise InputError(
+                f'NUTS takes up to {MAX_GP_ROWS:,} rows, and no known errors. Use sampler="mcmc".'
+            )
+        from bayesego.surrogates.gp.nuts import sample_nuts
 
-            return sample_nuts(self, data, rng, state)
-        model = self.model(data)
-        seeds = rng.integers(2**63, size=self.n_chains)
-        chains = [Chain(model, np.random.default_rng(seed)) for seed in seeds]
-        samples = run_chains(chains, partial(self.schedule, data), state)
+        return sample_nuts(self, data, rng, state)
+
+    def sample_given(
+        self, data: Data, noise: Noise, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        model = self.chain_model(data, noise)
+        plan = partial(self.schedule, model, is_tiled=self.is_tiled(noise))
+        samples = run_chains(partial(Chain, model), self.n_chains, plan, rng, state)
         samples["range"] = samples["range"].reshape(*samples["a"].shape, -1)
         samples["nugget"] = samples["nugget"].reshape(samples["a"].shape)
         return samples

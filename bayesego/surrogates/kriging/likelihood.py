@@ -9,6 +9,7 @@ from bayesego._numerics.correlation import FAMILIES, Family, correlation_and_slo
 from bayesego._types import Array
 from bayesego.surrogates.gaussian.solution import Solution, solve
 from bayesego.surrogates.gaussian.trend import Trend
+from bayesego.surrogates.replicates import DF, SHARE, SQUARES
 
 # Limits of the search, for inputs in the unit cube.
 LOG_THETA = (np.log(1e-4), np.log(1e5))
@@ -44,14 +45,19 @@ def centred_trend(terms: Array) -> Trend:
     return Trend(terms, 2.0, 1.0)
 
 
-def profile(solution: Solution, restricted: bool) -> tuple[float, float]:
+def profile(
+    solution: Solution, restricted: bool, scatter: Array | None = None, nugget: float = 0.0
+) -> tuple[float, float]:
     """sigma2 and the log likelihood at it, -(n/2) log sigma2 - (1/2) log|R|.
 
-    REML has n - m for n, and subtracts (1/2) log|F'R^-1 F| too.
+    REML has n - m for n, and subtracts (1/2) log|F'R^-1 F| too. Replicates add their scatter.
     """
-    n = solution.df if restricted else solution.n
-    variance = max(solution.squares / n, LEAST_VARIANCE)
-    value = -0.5 * n * np.log(variance) - solution.log_factor - restricted * solution.log_triangle
+    n, squares, value = solution.df if restricted else solution.n, solution.squares, 0.0
+    if scatter is not None and (df := scatter[DF].sum()):
+        n, squares = n + df, squares + scatter[SQUARES].sum() / nugget
+        value = -0.5 * df * np.log(nugget)
+    variance = max(squares / n, LEAST_VARIANCE)
+    value += -0.5 * n * np.log(variance) - solution.log_factor - restricted * solution.log_triangle
     return variance, float(value)
 
 
@@ -59,8 +65,16 @@ class Likelihood:
     """The likelihood as a function of the coordinates that `pattern` leaves free."""
 
     def __init__(
-        self, U: Array, F: Array, z: Array, kind: Family, pattern: Parameters, restricted: bool
+        self,
+        U: Array,
+        F: Array,
+        z: Array,
+        kind: Family,
+        pattern: Parameters,
+        restricted: bool,
+        scatter: Array | None = None,
     ) -> None:
+        self.scatter = np.repeat([[1.0], [0], [0]], len(z), axis=1) if scatter is None else scatter
         self.F, self.z, self.family, self.restricted = F, z, FAMILIES.index(kind), restricted
         self.dim = U.shape[1]
         self.pattern = pattern.vector()
@@ -83,7 +97,9 @@ class Likelihood:
 
     def value(self, point: Array) -> float:
         """The log likelihood."""
-        return profile(self._solve(self.parameters(point))[0], self.restricted)[1]
+        parameters = self.parameters(point)
+        solution = self._solve(parameters)[0]
+        return profile(solution, self.restricted, self.scatter, parameters.nugget)[1]
 
     def value_and_gradient(self, point: Array) -> tuple[float, Array]:
         """The log likelihood l, and its gradient from dl = tr((w w' / sigma2 - P) dR) / 2.
@@ -92,7 +108,7 @@ class Likelihood:
         """
         parameters = self.parameters(point)
         solution, gaps, slopes = self._solve(parameters)
-        variance, value = profile(solution, self.restricted)
+        variance, value = profile(solution, self.restricted, self.scatter, parameters.nugget)
         w = solution.weights()[0][0] / np.sqrt(variance)
         precision = solution.precision(restricted=self.restricted)
         by_pair = w[self.rows] * w[self.columns] - precision.ravel(order="F")[self.cells]
@@ -101,7 +117,12 @@ class Likelihood:
         gradient[: self.dim] = parameters.theta * (gaps @ by_distance)
         if self.fits_power:
             gradient[self.dim : -1] = parameters.theta * ((gaps * self.log_gaps) @ by_distance)
-        gradient[-1] = 0.5 * parameters.nugget * (w @ w - np.trace(precision))
+        share, df, squares = self.scatter
+        gradient[-1] = (
+            0.5 * parameters.nugget * ((share * w) @ w - np.sum(share * precision.diagonal()))
+        )
+        if df.any():
+            gradient[-1] += 0.5 * (squares.sum() / (parameters.nugget * variance) - df.sum())
         return value, gradient[self.free]
 
     def _solve(self, parameters: Parameters) -> tuple[Solution, Array, Array]:
@@ -112,7 +133,7 @@ class Likelihood:
         n = len(self.z)
         R = np.zeros(n * n)
         R[self.cells], slopes = correlation_and_slope(self.family, parameters.theta @ gaps)
-        R[:: n + 1] = 1 + parameters.nugget
+        R[:: n + 1] = 1 + parameters.nugget * self.scatter[SHARE]
         return solve(R.reshape(n, n), self.F, self.z, JITTER_PER_RUN * n), gaps, slopes
 
 

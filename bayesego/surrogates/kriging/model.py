@@ -17,6 +17,7 @@ from bayesego.surrogates.data import Data
 from bayesego.surrogates.gaussian.trend import estimable_terms
 from bayesego.surrogates.kriging.likelihood import Likelihood, Parameters, centred_trend, maximise
 from bayesego.surrogates.kriging.posterior import KrigingPosterior
+from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.transforms import TRANSFORMS, applicable, standardise, warp_for
 
 _Trend = Literal["constant", "linear", "quadratic"]  # in order of degree
@@ -60,6 +61,7 @@ class Kriging(Surrogate):
 
     posterior_class: ClassVar = KrigingPosterior
     max_rows: ClassVar = MAX_GP_ROWS
+    takes_error: ClassVar = True
 
     def __post_init__(self) -> None:
         if self.transform == "none":  # TOML has no None
@@ -77,6 +79,8 @@ class Kriging(Surrogate):
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
+        if data.error is not None and self.nugget is not None:
+            raise InputError("Known errors decide the nugget. Leave out nugget, or them.")
         transforms = applicable(data.y) if self.transform == "auto" else [self.transform or "none"]
         fits = [self._estimate(data, transform, rng, state) for transform in transforms]
         if len(fits) == 1:
@@ -92,20 +96,26 @@ class Kriging(Surrogate):
         rng: np.random.Generator,
         state: Mapping[str, Array] | None,
     ) -> dict[str, Array]:
-        z = standardise(data.y, warp_for(transform, data.y))[0]
+        warp = warp_for(transform, data.y)
+        z, _, spread = standardise(data.y, warp)
         pattern, number = self._pattern(data.U, z), list(TRANSFORMS).index(transform)
-        rows = np.arange(len(z))
+        noise = Noise.plain(len(z))
+        if np.isnan(pattern.nugget):  # without noise, replicates have no scatter to pool
+            noise = Noise.of(data.warped(warp) if warp else data)
+        z, scatter = noise.sites.pool(z, spread)
+        sites, rows = data.U[noise.sites.first], np.arange(len(z))
         if len(z) > SEARCH_ROWS:
             rows = rng.choice(rows, SEARCH_ROWS, replace=False)
-        U, degree = data.U[rows], get_args(_Trend).index(self.trend)
-        if z[rows].min() == z[rows].max():
+        U, degree = sites[rows], get_args(_Trend).index(self.trend)
+        if z[rows].min() == z[rows].max() and not noise.variance:
             found = _plain_guess(pattern)
         else:
             F = centred_trend(estimable_terms(U, degree)).matrix(U)
-            likelihood = Likelihood(U, F, z[rows], self.correlation, pattern, self.method == "reml")
+            model = self.correlation, pattern, self.method == "reml"
+            likelihood = Likelihood(U, F, z[rows], *model, scatter[:, rows])
             found = maximise(likelihood, self.n_starts, rng, _warm(state, pattern, number))
-        named = {"terms": estimable_terms(data.U, degree), "transform": number, **found._asdict()}
-        return {name: np.asarray(value) for name, value in named.items()}
+        named = {"terms": estimable_terms(sites, degree), "transform": number, **found._asdict()}
+        return {name: np.asarray(value) for name, value in named.items()} | noise.to_samples()
 
     def _pattern(self, U: Array, z: Array) -> Parameters:
         power = self.power if self.correlation == "power_exponential" else 2.0

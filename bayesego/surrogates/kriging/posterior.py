@@ -9,8 +9,10 @@ from bayesego._numerics.correlation import FAMILIES
 from bayesego._types import Array
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.posterior import GaussianPosterior
+from bayesego.surrogates.gaussian.solution import Solution
 from bayesego.surrogates.gaussian.stationary import Stationary
 from bayesego.surrogates.kriging.likelihood import JITTER_PER_RUN, centred_trend, profile
+from bayesego.surrogates.replicates import SQUARES
 from bayesego.surrogates.transforms import TRANSFORMS, Warp, standardise, warp_for
 
 if TYPE_CHECKING:
@@ -40,9 +42,21 @@ class KrigingPosterior(GaussianPosterior):
     @property
     def log_likelihood(self) -> float:
         """The maximum of -(n/2) log sigma2 - (1/2) log|R|, or of its REML form."""
-        solution, restricted = self.conditional(0).solution, self.surrogate.method == "reml"
-        n = solution.df if restricted else solution.n
-        return profile(solution, restricted)[1] - n * np.log(self._units[1])
+        solution = self.conditional(0).solution
+        n = len(self.data.y) - (self.surrogate.method == "reml") * len(solution.triangle)
+        pooling = np.log(self.noise.sites.share).sum() + np.log(self.noise.weight).sum()
+        return self._profile(solution)[1] + pooling / 2 - n * np.log(self._units[1])
+
+    def _latent(self, draw: int) -> Array:
+        return standardise(self.data.y, self._warp)[0]
+
+    @cached_property
+    def _pooled(self) -> tuple[Array, Array]:
+        return self.noise.sites.pool(self._latent(0), self._units[1])
+
+    def _profile(self, solution: Solution) -> tuple[float, float]:
+        restricted, nugget = self.surrogate.method == "reml", float(self.samples["nugget"])
+        return profile(solution, restricted, self._pooled[1], nugget)
 
     @cached_property
     def _warp(self) -> Warp | None:
@@ -60,15 +74,15 @@ class KrigingPosterior(GaussianPosterior):
         return np.maximum(self.samples["theta"], 1e-100) ** (1 / self.samples["power"])
 
     def _condition(self, leaf: int) -> Conditional:
-        samples, z = self.samples, standardise(self.data.y, self._warp)[0]
+        samples, (z, scatter) = self.samples, self._pooled
         family = FAMILIES.index(self.surrogate.correlation)
         kernel = Stationary(
             family, samples["power"], self._inverse_scales, float(samples["nugget"])
         )
-        trend = centred_trend(samples["terms"])
-        fit = Conditional(kernel, self.data.U, z, trend, jitter=JITTER_PER_RUN * len(z))
-        if z.any():
-            fit.sigma2 = profile(fit.solution, self.surrogate.method == "reml")[0]
+        trend, jitter = centred_trend(samples["terms"]), JITTER_PER_RUN * len(z)
+        fit = Conditional(kernel, self._sites, z, trend, scatter=scatter, jitter=jitter)
+        if z.any() or scatter[SQUARES].any():
+            fit.sigma2 = self._profile(fit.solution)[0]
         return fit
 
     def parameters(self) -> dict[str, Array]:
@@ -82,7 +96,7 @@ class KrigingPosterior(GaussianPosterior):
         found = {name: self.samples[name] for name in ("theta", "power", "nugget")} | {
             "sigma": sigma,
             "lengthscale": np.ptp(self.data.bounds, axis=1) / self._inverse_scales,
-            "noise_sd": sigma * np.sqrt(self.samples["nugget"]) / slope,
+            "noise_sd": sigma * np.sqrt(self.samples["nugget"] * self.noise.typical) / slope,
         }
         return {name: np.array([[value]]) for name, value in found.items()}
 

@@ -32,7 +32,7 @@ class TreedGPPosterior(GPPosterior):
 
     def _by_draw(self, values: Array) -> Array:
         """Leaves come and go, so a draw has the geometric mean of its runs' values."""
-        shares = self.samples["n_runs"] / len(self.data.y)
+        shares = self.samples["n_runs"] / len(self._sites)
         logs = shares * np.log(np.maximum(values.T, np.finfo(float).tiny))
         return super()._by_draw(np.exp(np.add.reduceat(logs.T, self._first_leaf[:-1])))
 

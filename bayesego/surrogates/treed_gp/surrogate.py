@@ -10,9 +10,11 @@ from msgspec import Meta
 
 from bayesego._settings import NonNegative
 from bayesego._types import Array
+from bayesego.errors import MAX_GP_ROWS
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.gp.chain import Chain, run_chains
+from bayesego.surrogates.gp.chain import run_chains
 from bayesego.surrogates.gp.settings import LeafSurrogate
+from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.treed_gp.chain import TreeChain
 from bayesego.surrogates.treed_gp.posterior import TreedGPPosterior
 from bayesego.surrogates.treed_gp.tree import TreePrior
@@ -40,7 +42,8 @@ class TreedGP(LeafSurrogate):
     flat_leaves: bool = True
 
     posterior_class = TreedGPPosterior
-    _effort = 2
+    max_rows = MAX_GP_ROWS
+    _weight, _starts = 2, 24
 
     @classmethod
     def like_tgp(cls, **changes: Any) -> Self:
@@ -64,10 +67,9 @@ class TreedGP(LeafSurrogate):
             order=np.empty((dim, 0), dtype=np.int64),
         )
 
-    def sample(
-        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    def sample_given(
+        self, data: Data, noise: Noise, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        model, prior = self.model(data), self.tree_prior(data.U.shape[1])
-        seeds = rng.integers(2**63, size=self.n_chains)
-        chains: list[Chain] = [TreeChain(model, prior, np.random.default_rng(s)) for s in seeds]
-        return run_chains(chains, partial(self.schedule, data), state)
+        model, prior = self.chain_model(data, noise), self.tree_prior(data.U.shape[1])
+        plan = partial(self.schedule, model)
+        return run_chains(partial(TreeChain, model, prior), self.n_chains, plan, rng, state)

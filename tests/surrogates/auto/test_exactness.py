@@ -12,7 +12,10 @@ from bayesego.surrogates.auto import moves as mv
 from bayesego.surrogates.auto.chain import Chain
 from bayesego.surrogates.auto.layout import FEATURES, N_FEATURES, N_OVERALL, slots, unpack
 from bayesego.surrogates.auto.likelihood import make_runs
+from bayesego.surrogates.auto.posterior import ranked_runs
 from bayesego.surrogates.auto.prior import build_prior
+from bayesego.surrogates.data import prepare
+from bayesego.surrogates.noise import Noise
 from tests.surrogates.auto import dense
 
 
@@ -78,6 +81,24 @@ def test_likelihood_matches_the_density_of_differences(n, dim):
         assert_allclose(density, expected + prior.log_active[count], atol=1e-4)
 
 
+def test_pooled_replicates_have_the_likelihood_of_all_the_runs():
+    rng, dim = np.random.default_rng(0), 2
+    U = np.repeat(rng.random((24, dim)), rng.integers(1, 5, 24), axis=0)
+    y = rng.random(len(U))
+    data = prepare(U, y, [(0, 1)] * dim)
+    pooled = ranked_runs(data, Noise.of(data))[0]
+    each = make_runs(U, (y - y.min()) / np.ptp(y))._replace(jitter=pooled.jitter)
+    assert len(pooled.u) == 24
+    prior, gaps = dense.with_features(build_prior(dim, True), dim), []
+    for _ in range(15):
+        theta = dense.draw_theta(prior, pooled.X, rng)
+        model = dense.model_of(prior, theta, pooled.X)
+        count = int(unpack(model, dim).inputs.active.sum())
+        density = Chain(prior, pooled, theta, rng).log_density() - prior.log_active[count]
+        gaps.append(density - dense.log_likelihood(model, each))
+    assert np.ptp(gaps) < 1e-4
+
+
 @pytest.mark.parametrize("n_draws", [3000, long(20_000)])
 def test_chain_recovers_the_prior_when_the_runs_say_nothing(n_draws):
     # Two runs tell nothing, as the mean and the variance take up both. They can hold no step.
@@ -118,15 +139,33 @@ def joint_draws(request):
 
 
 @pytest.mark.parametrize(
-    "name", ["SINGLE", "BLOCK", "FLIP", "RESCALE", "BIRTH_DEATH", "UPDATE", "ROTATE", "WALK"]
+    "name",
+    [
+        "ALONG",
+        "WAKE",
+        "SINGLE",
+        "BLOCK",
+        "FLIP",
+        "RESCALE",
+        "BIRTH_DEATH",
+        "UPDATE",
+        "ROTATE",
+        "WALK",
+    ],
 )
 def test_each_move_alone_keeps_the_posterior(joint_draws, name):
     """In a whole sweep the sound moves would wash out the bias of a faulty one."""
     prior, runs, thetas, responses, before = joint_draws
     rng, dim = np.random.default_rng(6), runs.X.shape[1]
-    moves, after = mv.sweep(dim)[mv.sweep(dim)[:, 0] == getattr(mv, name)], []
+    # Any axes are valid, so long as they do not depend on the chain's state.
+    axes = np.zeros((6, len(thetas[0])))
+    axes[:, :N_OVERALL] = 0.2 * rng.standard_normal((6, N_OVERALL))
+    moves, after = mv.tuned_sweep(dim, len(axes)), []
+    moves = moves[moves[:, 0] == getattr(mv, name)]
+    if name not in ("ALONG", "WAKE"):
+        moves = mv.sweep(dim)[mv.sweep(dim)[:, 0] == getattr(mv, name)]
     for theta, u in zip(thetas, responses, strict=True):
-        chain = Chain(prior, runs._replace(u=u), theta.copy(), rng)
+        chain = Chain(prior, runs._replace(u=u), theta.copy(), rng, axes)
         chain.advance(10, moves)
         after.append(summaries(chain.theta, dim))
     changes = np.array(after) - before
@@ -180,18 +219,27 @@ def test_two_parameters_match_quadrature(free, n_draws):
     assert (np.abs(draws.mean(axis=0) - expected) < 4 * error + 0.005).all()  # the grid's error
 
 
+@pytest.mark.parametrize("way", ["quick", "standard", "warm"])
 @pytest.mark.parametrize("n_fits", [100, long(600)])
-def test_whole_fits_are_calibrated_on_draws_from_the_prior(n_fits):
+def test_whole_fits_are_calibrated_on_draws_from_the_prior(n_fits, way):
     """The rank of a held-out run under its prediction is uniform, burn-in shortcuts and all."""
     rng, dim, ranks = np.random.default_rng(4), 2, []
     surrogate = Auto(noise=True, without=("warp", "patches"), n_burn=40, n_draws=20, thin=2)
+    if way == "standard":
+        surrogate = surrogate.replace(effort=way, n_burn=12, n_draws=16, thin=1)
+    steps = surrogate.replace(n_burn=None, n_draws=None, thin=None)  # as a campaign's are
     prior = build_prior(dim, True, surrogate.without)
     for _ in range(n_fits):
         U = rng.random((21, dim))
         runs = make_runs(U, np.zeros(len(U)))
         model = dense.model_of(prior, dense.draw_theta(prior, runs.X[:-1], rng), runs.X)
         y = simulate(model, runs, rng)
-        posterior = surrogate.fit(U[:-1], y[:-1], bounds=[(0, 1)] * dim, rng=rng)
+        posterior = None
+        for n in range(16 if way == "warm" else 20, 21):
+            model = surrogate if posterior is None else steps
+            posterior = model.fit(
+                U[:n], y[:n], bounds=[(0, 1)] * dim, rng=rng, warm_start=posterior
+            )
         ranks.append(posterior.predictive(U[-1:], noise=True).cdf(y[-1])[0])
     assert stats.kstest(ranks, "uniform").pvalue > 0.002
     assert stats.kstest(np.abs(2 * np.array(ranks) - 1), "uniform").pvalue > 0.002

@@ -206,16 +206,10 @@ def test_chains_differ_and_do_not_depend_on_the_threads(monkeypatch):
 
 
 def test_predictions_use_the_runs_that_the_chain_did_not_see(monkeypatch):
-    monkeypatch.setattr(surrogate, "MAX_CHAIN_ROWS", 50)
+    usual = surrogate.cold_schedule
+    monkeypatch.setattr(surrogate, "cold_schedule", lambda *a: usual(*a)._replace(most_sites=50))
     posterior = fit(lambda U: np.sin(9 * U).prod(axis=1), 120, 2)
     assert_allclose(posterior.mean(posterior.data.X), posterior.data.y, atol=2e-3)
-
-
-def test_too_many_rows_go_to_bart(monkeypatch):
-    monkeypatch.setattr(surrogate, "MAX_GP_ROWS", 20)
-    kinds = [fit(lambda U: U[:, 0], n, 1, QUICK.replace(noise=True)).surrogate for n in (20, 21)]
-    assert [type(kind) for kind in kinds] == [Auto, be.BART]
-    assert kinds[1].noise
 
 
 def test_parts_that_are_left_out_stay_out():

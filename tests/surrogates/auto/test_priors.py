@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import bayesego as be
-from bayesego.surrogates.auto import Auto, surrogate
+from bayesego.surrogates.auto import Auto
 from bayesego.surrogates.auto.layout import size, slots, unpack
 from bayesego.surrogates.auto.prior import build_prior
 from tests.surrogates.auto import dense
@@ -154,8 +154,8 @@ def test_the_table_gives_the_quantiles_that_the_chain_has():
     assert_allclose(weights, table["additive"]["weight"].ppf(2 * LEVELS[200:] - 1), rtol=0.02)
 
 
-def test_a_default_has_the_record_of_the_first_release():
-    counts = {"n_draws": None, "n_burn": None, "thin": None, "n_chains": 1}
+def test_unchanged_priors_are_not_in_the_record():
+    counts = {"effort": None, "n_draws": None, "n_burn": None, "thin": None, "n_chains": 1}
     assert Auto(priors={"steps": {}}).settings() == {"noise": False, **counts, "without": ()}
 
 
@@ -184,13 +184,6 @@ def test_priors_that_nothing_can_be_fitted_under_are_refused():
     model = Auto(n_burn=4, n_draws=2, priors={"anisotropy": {"spread": 1e20}})
     with pytest.raises(be.InputError, match="Widen the priors of anisotropy"):
         model.fit(np.random.default_rng(0).random((20, 30)), Y, rng=0)
-
-
-def test_priors_are_not_dropped_in_silence_on_many_rows(monkeypatch):
-    monkeypatch.setattr(surrogate, "MAX_GP_ROWS", 10)
-    monkeypatch.setattr(be.BART, "fit", lambda *args, **options: None)
-    with pytest.warns(UserWarning, match="does not use its priors"):
-        SHORT.fit(U, Y)
 
 
 @pytest.mark.parametrize(

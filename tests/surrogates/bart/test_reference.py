@@ -15,7 +15,8 @@ N_CHAINS = 16  # as in the reference, so that both have the same Monte Carlo err
 def test_means_spreads_and_improvement(shared, problem, package, factor):
     record = json.loads(shared(f"reference/bart_{problem}.json").read_text())
     theirs = {name: np.array(values) for name, values in record[package].items()}
-    fit = be.BART(small_node_factor=factor, n_chains=N_CHAINS).fit(record["X"], record["y"], rng=0)
+    model = be.BART(small_node_factor=factor, n_chains=N_CHAINS, effort="quick")
+    fit = model.fit(record["X"], record["y"], rng=0)
     by_chain = fit.draws(record["X_new"]).reshape(N_CHAINS, 200, -1)
     gains = np.maximum(min(record["y"]) - by_chain, 0).mean(axis=1)
 

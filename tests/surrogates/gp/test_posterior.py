@@ -236,7 +236,7 @@ def test_bad_settings_are_refused(settings, message):
 
 @BOTH
 def test_limits_are_refused_with_a_remedy(kind):
-    with pytest.raises(be.InputError, match=r"5,000.*BART"):
-        kind().fit(np.arange(5001.0), np.arange(5001.0))
+    with pytest.raises(be.InputError, match=f"limit of {kind.max_rows:,}"):
+        kind().fit(*[np.arange(kind.max_rows + 1.0)] * 2)
     with pytest.raises(be.InputError, match="larger nugget"):
         kind(nugget_prior=0).fit([0.0, 0.0, 1.0], [1.0, 2.0, 3.0])

@@ -1,0 +1,45 @@
+"""How many starts, sweeps and draws a chain is given."""
+
+from typing import NamedTuple
+
+from bayesego.surrogates.effort import Effort
+
+# Above this many runs a cold chain burns in on half of them first.
+WHOLE_RUNS = 225
+# A warm chain's sweeps and draws, and a cold chain's sweeps, over the least.
+_WARM_FACTOR = {"quick": 1, "standard": 4, "thorough": 16}
+_COLD_FACTOR = {"quick": 1, "standard": 1, "thorough": 4}
+
+
+class Schedule(NamedTuple):
+    n_burn: int
+    n_draws: int
+    thin: int
+    tuned: bool  # whether proposals follow the posterior's curvature
+    n_apart: int = 1  # groups of starts that are pooled whatever their evidence
+    n_starts: int = 1  # rivals in a group
+    n_kept: int = 1  # those of them that go on to many runs
+    most_sites: int = 1000  # that the chain sees
+
+
+def warm_schedule(n: int, effort: Effort) -> Schedule:
+    share, factor = min(1.0, (100 / n) ** 1.5), _WARM_FACTOR[effort]
+    n_burn, n_draws = round(max(16 * share, 2)), round(max(12 * share**0.3, 4))
+    thin = round(max(3 * share**0.7, 1))
+    return Schedule(factor * n_burn, factor * n_draws, thin, tuned=effort != "quick")
+
+
+def cold_schedule(n: int, effort: Effort, n_chains: int) -> Schedule:
+    """A sweep costs about n^3, and tells more, so there are fewer as the runs grow in number."""
+    share, factor = min(1.0, (120 / n) ** 1.5), _COLD_FACTOR[effort]
+    n_burn, per_start = round(max(120 * share, 4)), round(max(20 * share**0.5, 2))
+    thin = round(max(3 * share**0.5, 1))
+    if effort == "quick":
+        starts = -(-4 // n_chains)
+        if n <= WHOLE_RUNS:
+            return Schedule(n_burn, 4 * per_start, thin, False, n_apart=starts)
+        return Schedule(n_burn, min(4 * per_start, 12), thin, False, n_starts=starts)
+    starts = max(8 // n_chains, 4) * (2 if effort == "thorough" else 1)
+    kept = starts if n <= WHOLE_RUNS else starts // 2
+    n_draws = max(kept * per_start, 8)
+    return Schedule(factor * n_burn, n_draws, factor * thin, True, 1, starts, kept)

@@ -1,0 +1,111 @@
+"""What the Gaussian surrogates share in a fit: learning the noise before the surface."""
+
+import dataclasses
+import warnings
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.gaussian.posterior import TILED
+from bayesego.surrogates.gaussian.tiles import DENSE_SITES
+from bayesego.surrogates.noise import Noise
+from bayesego.surrogates.noise_field import fit_field
+
+_LEAST_RUNS = 30  # fewer cannot show how noise varies
+_PILOT_SITES = 1500
+_LEAST_EVIDENCE = 5.0  # in log units, that a varying noise must show over a constant one
+_REFITS = 3
+_UNDERSTATED = 2.0  # the factor on known errors' variance that is taken to refute them
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class GaussianSurrogate(Surrogate):
+    """A subclass gives `sample_given`, and a `GaussianPosterior`."""
+
+    takes_error: ClassVar[bool] = True
+    tiles: ClassVar[bool] = False  # whether it predicts from many sites tile by tile
+
+    @abstractmethod
+    def sample_given(
+        self, data: Data, noise: Noise, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        """`sample`, for runs with this noise."""
+
+    def pilot(self, warm: bool) -> Self | None:
+        """Settings for a first look at the noise, if the fit can afford one."""
+        return None
+
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        noise, pilot = Noise.of(data), self.pilot(state is not None)
+        if pilot and self.noise and len(data.y) >= _LEAST_RUNS and np.ptp(data.y):
+            learn = _varying_noise if data.error is None else _checked_errors
+            noise = learn(pilot, data, noise, rng)
+        samples = self.sample_given(data, noise, rng, state) | noise.to_samples()
+        return samples | ({TILED: np.array(True)} if self.is_tiled(noise) else {})
+
+    def is_tiled(self, noise: Noise) -> bool:
+        return self.tiles and len(noise.sites.first) > DENSE_SITES
+
+
+def _some_sites(data: Data, noise: Noise, rng: np.random.Generator) -> tuple[Data, Noise]:
+    chosen = np.sort(rng.permutation(len(noise.sites.first))[:_PILOT_SITES])
+    sites, rows = noise.sites.subset(chosen)
+    return data.subset(rows), Noise(sites.of_run, sites.weight)
+
+
+def _varying_noise(
+    pilot: GaussianSurrogate, data: Data, noise: Noise, rng: np.random.Generator
+) -> Noise:
+    """Fit a field to the errors of leaving each run out, where they show that one is needed.
+
+    It multiplies the noise that the surrogate finds itself, as under a warp or beyond a step.
+    """
+    some, alike = _some_sites(data, noise, rng)
+    draws, field = pilot.sample_given(some, alike, rng, None), None
+    for _ in range(_REFITS):
+        factor = field(some.U) if field else np.ones(len(some.y))
+        weighed = Noise(alike.index, 1 / factor).to_samples()
+        left_out = pilot.posterior_class(pilot, some, draws | weighed).leave_one_out()
+        assert left_out is not None
+        squares = np.clip(left_out.standardise(some.y) ** 2, 1e-6, 50.0).mean(axis=0)
+        # Replicates' errors share their site's scatter, which has one degree of freedom fewer.
+        df = max(1 - np.count_nonzero(alike.sites.df) / len(squares), 0.5)
+        refitted, evidence = fit_field(some.U, factor * squares, df)
+        if field is None and evidence < _LEAST_EVIDENCE:
+            return noise
+        field = refitted
+    assert field is not None
+    return Noise(noise.index, 1 / field(data.U), field=field)
+
+
+def _checked_errors(
+    pilot: GaussianSurrogate, data: Data, noise: Noise, rng: np.random.Generator
+) -> Noise:
+    """Add to known errors what the runs scatter beyond them, if that is clear."""
+    assert data.error is not None
+    some, stated = _some_sites(data, noise, rng)
+    typical = np.exp(np.log(stated.weight).mean())
+    relative = Noise(stated.index, stated.weight / typical)
+    some = dataclasses.replace(some, error=None)
+    draws = pilot.sample_given(some, relative, rng, None) | relative.to_samples()
+    fit = pilot.posterior_class(pilot, some, draws)
+    U = some.U[:: -(-len(some.y) // 64)]
+    noisy, surface = (fit.predict_unit(U, noise).draw_moments()[1] for noise in (True, False))
+    ratios = np.median(noisy**2 - surface**2, axis=1) * typical / noise.variance
+    if np.quantile(ratios, 0.05) < _UNDERSTATED:
+        return noise
+    extra = np.sqrt((np.median(ratios) - 1) * noise.variance / typical)
+    warnings.warn(
+        "The runs scatter more than their stated errors allow, so a further error of about "
+        f"{extra:.2g} was added to each, in quadrature. Check that they are standard errors, in "
+        "the units of the response.",
+        stacklevel=5,
+    )
+    return Noise.of(dataclasses.replace(data, error=np.hypot(data.error, extra)))

@@ -1,0 +1,83 @@
+"""What a fit takes the noise of each run, and of a new run, to be."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.noise_field import Field, fit_field
+from bayesego.surrogates.replicates import Sites, site_of_each
+
+_PREFIX = "noise."
+# Runs are pooled where that saves work, and leaves enough sites for every sampler.
+_LEAST_SITES, _MOST_SITES_PER_RUN = 20, 0.9
+_LEAST_ERROR = 1e-7  # of the response's sd, for a run that is said to be exact
+_USUAL_NUGGET = 0.015  # the middle of the priors of a noisy fit
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A run's noise variance is v over its `weight`, and a new run's is v times the `field`.
+
+    v is the surrogate's own noise variance. Known errors fix it at `variance`, which else is 0.
+    """
+
+    index: Array  # the site of each run
+    weight: Array
+    variance: float = 0.0
+    field: Field | None = None
+
+    @classmethod
+    def plain(cls, n: int) -> "Noise":
+        return cls(np.arange(n), np.ones(n))
+
+    @classmethod
+    def of(cls, data: Data) -> "Noise":
+        """Replicates pooled, and any known errors as weights."""
+        n, index = len(data.y), site_of_each(data.U)
+        if not _LEAST_SITES <= index.max() + 1 <= _MOST_SITES_PER_RUN * n:
+            index = np.arange(n)
+        if data.error is None:
+            return cls(index, np.ones(n))
+        # A wild run with an error to match must not set the scale.
+        trust = 1 / (data.error**2 + np.median(data.error) ** 2 + np.finfo(float).tiny ** 0.5)
+        spread = np.average((data.y - np.average(data.y, weights=trust)) ** 2, weights=trust)
+        spread = spread or data.error.max() ** 2 or 1.0
+        variance = _USUAL_NUGGET * spread
+        squares = np.maximum(data.error**2, _LEAST_ERROR**2 * spread) / variance
+        return cls(index, 1 / squares, float(variance), _field_of_errors(data.U, squares))
+
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites.of(self.index, self.weight, self.variance)
+
+    @property
+    def typical(self) -> float:
+        """The runs' mean noise variance, over v."""
+        return float(np.mean(1 / self.weight))
+
+    def to_samples(self) -> dict[str, Array]:
+        """Arrays for a fit's `samples`; none if every run is alike."""
+        if self.sites.are_plain:
+            return {}
+        arrays = {"index": self.index, "weight": self.weight, "variance": np.array(self.variance)}
+        arrays |= self.field._asdict() if self.field else {}
+        return {_PREFIX + name: values for name, values in arrays.items()}
+
+    @classmethod
+    def from_samples(cls, samples: Mapping[str, Array], n: int) -> "Noise":
+        own = {k.removeprefix(_PREFIX): v for k, v in samples.items() if k.startswith(_PREFIX)}
+        if not own:
+            return cls.plain(n)
+        field = Field(*(own[name] for name in Field._fields)) if "level" in own else None
+        return cls(own["index"], own["weight"], float(own["variance"]), field)
+
+
+def _field_of_errors(U: Array, squares: Array) -> Field:
+    """Errors may follow the inputs closely or not at all, and a first fit shows which."""
+    rough = fit_field(U, squares, 1.0)[0]
+    scatter = float(np.mean((squares / rough(U) - 1) ** 2))
+    return fit_field(U, squares, 2 / max(scatter, 0.02))[0]
