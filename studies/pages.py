@@ -22,7 +22,7 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def fill_page(name: str, blocks: Mapping[str, str]) -> None:
     """Put each block of a page in docs/ between its `<!-- table: NAME -->` and `<!-- end -->`."""
     text = re.sub(
-        r"(?s)<!-- table: ([\w ]+) -->.*?<!-- end -->",
+        rf"(?s)<!-- table: ({'|'.join(blocks)}) -->.*?<!-- end -->",
         lambda match: f"<!-- table: {match[1]} -->\n\n{blocks[match[1]]}\n\n<!-- end -->",
         (DOCS / name).read_text("utf-8"),
     )

@@ -183,12 +183,21 @@ def solve_rows(factor: Array, B: Array, n: int) -> None:
 @compiled
 def solve_rows_backward(factor: Array, B: Array) -> None:
     """Replace each row b of B by C'^-1 b."""
+    whole = B.shape[1] & -4
     for b in B:
         for row in range(len(b) - 1, -1, -1):
-            entries = band_start(row & -4) + (row & 3)
+            first, band = row & -4, band_start(row & -4)
+            entries = band + (row & 3)
             b[row] = solved = b[row] * factor[entries + 4 * row]
-            for k in range(row):
+            for k in range(first if row < whole else 0, row):
                 b[np.uint64(k)] -= factor[np.uint64(entries + 4 * k)] * solved
+            if row == first < whole:  # a whole band is read in order
+                x0, x1, x2, x3 = b[row], b[row + 1], b[row + 2], b[row + 3]
+                rest = factor[band : band + 4 * row].reshape(row, 4)
+                for k in range(row):
+                    b[k] -= (rest[k, 0] * x0 + rest[k, 1] * x1) + (
+                        rest[k, 2] * x2 + rest[k, 3] * x3
+                    )
 
 
 @compiled

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from threading import Event
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -93,10 +93,8 @@ class Auto(GaussianSurrogate):
         # A study knows its stored results by this record.
         return {key: v for key, v in super().settings().items() if key != "priors" or v}
 
-    def pilot(self, warm: bool) -> Self | None:
-        if effort_of(self, warm) == "quick" or "nugget" in self.without:
-            return None
-        return self.replace(effort="quick", n_chains=1, n_draws=8, n_burn=None, thin=None)
+    def learns_noise(self, warm: bool) -> bool:
+        return effort_of(self, warm) != "quick" and "nugget" not in self.without
 
     def sample_given(
         self, data: Data, noise: Noise, rng: np.random.Generator, state: Mapping[str, Array] | None

@@ -22,8 +22,8 @@ from bayesego.surrogates.transforms import Warp
 
 TILED = "tiled"  # a key of `samples`, since a fit of the first release is dense at any size
 _CACHING = threading.Lock()
-# Threads pay once a draw takes a few tenths of a millisecond: about so many multiplications.
-_THREADED_WORK = 2e6
+# Threads pay once a draw takes about a millisecond: about so many multiplications.
+_THREADED_WORK, _THREADED_POINTS = 1e7, 1000
 
 
 class GaussianPosterior(Posterior):
@@ -221,6 +221,8 @@ class GaussianPosterior(Posterior):
         def paths_in(leaf: int, count: int, V: Array) -> Array:
             return self.conditional(leaf).paths(V, count, rng)
 
+        if len(U) >= _THREADED_POINTS:  # whole functions need no rng, so they can share the cores
+            return self.functions_unit(index, rng)(U)
         return self._assemble(paths_in, index, U)
 
     def functions_unit(self, index: Array, rng: np.random.Generator) -> Functions:
@@ -244,7 +246,7 @@ class GaussianPosterior(Posterior):
                 z[:, rows] = paths_in(leaf, len(wanted), _take(U, rows))
             paths[wanted] = self._to_response(z, index[wanted])
 
-        spread_over_cores(work, np.unique(index).tolist(), any_order and len(U) >= 1000)
+        spread_over_cores(work, np.unique(index).tolist(), any_order and len(U) >= _THREADED_POINTS)
         return paths
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from bayesego.surrogates.noise_field import fit_field
 _LEAST_RUNS = 30  # fewer cannot show how noise varies
 _PILOT_SITES = 1500
 _LEAST_EVIDENCE = 5.0  # in log units, that a varying noise must show over a constant one
-_REFITS = 3
+_REFITS = 6
 _UNDERSTATED = 2.0  # the factor on known errors' variance that is taken to refute them
 
 
@@ -36,15 +36,19 @@ class GaussianSurrogate(Surrogate):
     ) -> dict[str, Array]:
         """`sample`, for runs with this noise."""
 
-    def pilot(self, warm: bool) -> Self | None:
-        """Settings for a first look at the noise, if the fit can afford one."""
-        return None
+    def learns_noise(self, warm: bool) -> bool:
+        """Whether a quick fit should first take a look at the noise."""
+        return False
 
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        noise, pilot = Noise.of(data), self.pilot(state is not None)
-        if pilot and self.noise and len(data.y) >= _LEAST_RUNS and np.ptp(data.y):
+        noise, enough = Noise.of(data), len(data.y) >= _LEAST_RUNS and np.ptp(data.y) > 0
+        if self.noise and enough and self.learns_noise(state is not None):
+            n_draws = min(max(8000 // len(noise.sites.first), 8), 40)
+            pilot = self.replace(
+                effort="quick", n_chains=1, n_draws=n_draws, n_burn=None, thin=None
+            )
             learn = _varying_noise if data.error is None else _checked_errors
             noise = learn(pilot, data, noise, rng)
         samples = self.sample_given(data, noise, rng, state) | noise.to_samples()

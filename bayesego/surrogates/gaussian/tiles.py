@@ -12,19 +12,20 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
+from bayesego._numerics.cholesky import cholesky, pivots_of, solve_rows, solve_rows_backward
 from bayesego._types import Array
 from bayesego.surrogates.gaussian.conditional import Conditional, Interpolants
 from bayesego.surrogates.gaussian.kernel import NOISE, VARIANCE, Functions
 from bayesego.surrogates.gaussian.solution import jitters
 from bayesego.surrogates.gaussian.tiling import Tiling
 
-DENSE_SITES = 2000  # up to here exact conditioning is as quick
+DENSE_SITES = 3000  # up to here exact conditioning is as quick
 TILED_DRAWS = 8  # for a chain: so many runs leave its draws much alike, and each is dear
 _CANDIDATES, _INDUCING = 1000, 600
 _CORE, _AROUND = 200, 700  # sites in a tile, and those that it is kriged from
-_BLOCK = 4096
+_BLOCK = 1024
 _TILES_FOR_SCALE = 12
 
 
@@ -34,18 +35,26 @@ class _Tile(NamedTuple):
     factor: Array  # of the covariance of r and the noise there
 
 
+# SciPy's wrappers of LAPACK hold the GIL, and draws are to run side by side.
+
+
 def _solved(factor: Array, rows: Array, transposed: bool = False) -> Array:
-    """Each row times the inverse of a lower triangle, or of its transpose."""
-    return blas.dtrsm(1.0, factor, rows.T, lower=1, trans_a=transposed).T
+    """Each row times the inverse of a factor, or of its transpose."""
+    rows = np.array(rows, order="C")
+    if transposed:
+        solve_rows_backward(factor, rows)
+    else:
+        solve_rows(factor, rows, rows.shape[1])
+    return rows
 
 
 def _factor(K: Array, scale: Array) -> Array:
-    """The Cholesky factor of a lower triangle, whose diagonal gets what it needs of `scale`."""
+    """The Cholesky factor of K, whose diagonal gets what it needs of `scale`."""
     diagonal = K.diagonal().copy()
     for share in jitters(0.0):
         np.fill_diagonal(K, diagonal + share * scale)
-        factor, failed = lapack.dpotrf(K, lower=1)
-        if not failed:
+        factor, log_factor = cholesky(K)
+        if not math.isnan(log_factor):
             break
     return factor
 
@@ -73,18 +82,20 @@ class Tiled(Conditional):
         self._tiling = Tiling(self.kernel.embed(self.U), _CORE, _AROUND)
         self._choose_inducing()
         m, self._kept = len(self._inducing), None
-        if 16 * n * m < self._room:
-            self._kept = self._features(self.U)
-            self._room -= self._kept.nbytes
+        if 10 * n * m < self._room:
+            kept = np.empty((n, m + F.shape[1]))
+            for rows, features in self._blocks():
+                kept[rows] = features
+            self._kept, self._room = kept, self._room - kept.nbytes
 
-        self._scatter, information = np.empty(n), np.zeros((m + F.shape[1],) * 2, order="F")
+        self._scatter, information = np.empty(n), np.zeros((m + F.shape[1],) * 2)
         self._beta = np.linalg.lstsq(F, self.z)[0]
         self._centred, evidence = (self.z - F @ self._beta)[None], np.zeros((1, len(information)))
         for rows, features in self._blocks():
             rest = self._variance[rows] - np.einsum("ij,ij->i", features[:, :m], features[:, :m])
             self._scatter[rows] = np.maximum(rest, 0.0) + self.noise[rows]
             scaled = features / np.sqrt(self._scatter[rows])[:, None]
-            blas.dsyrk(1.0, scaled.T, beta=1.0, c=information, lower=1, overwrite_c=1)
+            information += scaled.T @ scaled
             evidence += self._centred[:, rows] / self._scatter[rows] @ features
         # Without noise the features can mimic the trend, which is then left where it started.
         prior = np.append(np.ones(m), trend_precision + 1e-10 * information.diagonal()[m:])
@@ -100,9 +111,10 @@ class Tiled(Conditional):
         K = self.kernel.matrix(self.U[candidates], self.U[candidates])
         K[np.diag_indices_from(K)] *= 1 + self.jitter
         enough = max(np.median(self.noise) * 20 / n, 3 * self.jitter * K.diagonal().max())
-        factor, order, rank, _ = lapack.dpstrf(K.T, min(enough, self._level / 2), lower=1)
-        m = min(rank, _INDUCING)
-        self._inducing, self._lower = candidates[order[:m] - 1], np.asfortranarray(factor[:m, :m])
+        _, order, rank, _ = lapack.dpstrf(K.T, min(enough, self._level / 2), lower=1)
+        chosen = order[: min(rank, _INDUCING)] - 1
+        self._inducing = candidates[chosen]
+        self._lower = _factor(K[np.ix_(chosen, chosen)], K.diagonal()[chosen])
 
     def _scale(self) -> float:
         """An estimate of sigma2 from some of the tiles."""
@@ -114,13 +126,14 @@ class Tiled(Conditional):
             leverages = (_solved(self._root, tile.features[::8]) ** 2).sum(axis=1)
             squares += float((errors**2).sum())
             count += len(tile.rows) * (1 - np.mean(leverages / self._scatter[tile.rows[::8]]))
-            pivots.append(tile.factor.diagonal()[len(tile.rows) // 2 :])
+            pivots.append(pivots_of(tile.factor, len(tile.rows))[len(tile.rows) // 2 :])
         self._resolved = float(np.median(np.concatenate(pivots)) ** 2)
         return squares / max(count, 1.0)
 
     def _features(self, U: Array) -> Array:
-        k = self.kernel.matrix(self.U[self._inducing], U).T
-        return np.hstack([_solved(self._lower, k), self.trend.matrix(U)])
+        features = np.hstack([self.kernel.matrix(U, self.U[self._inducing]), self.trend.matrix(U)])
+        solve_rows(self._lower, features, len(self._inducing))
+        return features
 
     def _features_of(self, rows: Array | slice) -> Array:
         return self._features(self.U[rows]) if self._kept is None else self._kept[rows]
@@ -134,11 +147,13 @@ class Tiled(Conditional):
         if number in self._tiles:
             return self._tiles[number]
         rows = self._tiling.around(number)
-        features, K = self._features_of(rows), self.kernel.matrix(self.U[rows], self.U[rows]).T
-        K = blas.dsyrk(-1.0, features[:, : len(self._inducing)].T, 1.0, K, trans=1, lower=1)
+        features = self._features_of(rows)
+        shared = features[:, : len(self._inducing)]
+        K = shared @ shared.T
+        np.subtract(self.kernel.matrix(self.U[rows], self.U[rows]), K, out=K)
         K[np.diag_indices_from(K)] += self.noise[rows]
         tile = _Tile(rows, features, _factor(K, self._variance[rows]))
-        if (size := features.nbytes + K.nbytes) <= self._room:
+        if (size := features.nbytes + tile.factor.nbytes) <= self._room:
             self._tiles[number], self._room = tile, self._room - size
         return tile
 
@@ -174,7 +189,7 @@ class Tiled(Conditional):
         """Between tiles, only the weights' part."""
         both = U if V is U else np.vstack([U, V])
         first = len(both) - len(V)
-        matrix, t = np.zeros((len(U), len(V))), np.empty((len(both), len(self._root)))
+        matrix, t = np.zeros((len(U), len(V))), np.empty((len(both), self._w.shape[1]))
         for number, rows in self._visit(both):
             _, v, t[rows] = self._explain(self._tile(number), both[rows])
             left, right = rows < len(U), rows >= first

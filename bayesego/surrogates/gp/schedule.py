@@ -12,7 +12,7 @@ from bayesego.surrogates.effort import Effort
 _COLD_BUDGET = 20.0
 _WARM_BUDGET = 2.0
 _STAGE_BUDGET = 2.5
-_STARTS_BUDGET = 12.0  # for all the starts of a standard fit, if it is to have more than one
+_START_BUDGET = 2.5  # for each start that a standard fit wants; dearer ones are fewer
 _FACTOR = {"quick": 1, "standard": 1, "thorough": 4}
 _WARM_FACTOR = {"quick": 1, "standard": 4, "thorough": 16}
 
@@ -61,7 +61,8 @@ def with_effort(
     if effort == "quick" or warm:
         return quick._replace(n_burn=factor * quick.n_burn, thin=factor * quick.thin)
     kept = quick.n_draws * quick.thin / 2  # the rounds of a start after its burn-in
-    n_starts = max(min(n_starts, int(_STARTS_BUDGET / (seconds * (quick.n_burn + kept)))), 1)
+    share = _START_BUDGET / (seconds * (quick.n_burn + kept))
+    n_starts = max(min(n_starts, int(n_starts * share)), 1)
     n_starts *= 2 if effort == "thorough" else 1
     n_draws = quick.n_draws * min(n_starts, 2)
     thin = max(round(kept * n_starts / n_draws), quick.thin)

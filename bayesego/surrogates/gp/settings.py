@@ -161,10 +161,8 @@ class LeafSurrogate(GaussianSurrogate):
         priority = np.random.default_rng(0).random(len(model.z))  # which new runs hardly change
         return model.subset(chain_sites(model.U, _MOST_SITES, priority))
 
-    def pilot(self, warm: bool) -> Self | None:
-        if effort_of(self, warm) == "quick" or self.nugget_prior is not None:
-            return None
-        return self.replace(effort="quick", n_chains=1, n_draws=8, n_burn=None, thin=None)
+    def learns_noise(self, warm: bool) -> bool:
+        return effort_of(self, warm) != "quick" and self.nugget_prior is None
 
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
         plan = self.schedule(self.chain_model(data, Noise.of(data)), warm=False)
