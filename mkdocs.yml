@@ -58,6 +58,7 @@ nav:
       - problems.md
   - Surrogates:
       - surrogates.md
+      - noise.md
       - auto.md
       - bart.md
       - gp.md

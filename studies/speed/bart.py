@@ -51,7 +51,7 @@ import numpy as np
 import bayesego as be
 rng = np.random.default_rng(0)
 X, candidates = rng.random((90, 4)), rng.random((int(sys.argv[1]), 4))
-surrogate, started = be.BART(), time.process_time()
+surrogate, started = be.BART(effort="quick"), time.process_time()
 be.expected_improvement(surrogate.fit(X, np.sin(9 * X).sum(axis=1), rng=0), candidates)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(time.process_time() - started, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
@@ -97,7 +97,7 @@ def compare(name: str, case: tuple[str, int, int], scale: float) -> dict:
 
 def growth(n: int, scale: float) -> dict:
     X, y = runs("spike4", n)
-    surrogate = be.BART(n_burn=round(N_BURN * scale), n_draws=round(N_DRAWS * scale))
+    surrogate = be.BART(effort="quick", n_burn=round(N_BURN * scale), n_draws=round(N_DRAWS * scale))
     times = []
     for seed in range(2):
         started = time.perf_counter()

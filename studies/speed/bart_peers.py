@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import bayesego as be
+from bayesego.surrogates.effort import hurried
 
 TREES, CUTS, THIN = 100, 1000, 20
 NU, LAMBDA = 3, 0.00779166  # the noise prior, for y of variance 1
@@ -38,7 +39,7 @@ class Task:
 
 
 def _through_bayesego(task: Task, kind: type) -> Result:
-    surrogate = kind(n_trees=TREES, n_burn=task.n_burn, n_draws=task.n_draws, thin=THIN)
+    surrogate = hurried(kind(n_trees=TREES, n_burn=task.n_burn, n_draws=task.n_draws, thin=THIN))
     started = time.perf_counter()
     posterior = surrogate.fit(task.X, task.y, rng=task.seed)
     be.expected_improvement(posterior, task.candidates)

@@ -77,14 +77,14 @@ def compare(
         "case": [n, dim, n_candidates],
         "tgp": float(np.median(theirs)),
         "same": seconds_for_step(kind.like_tgp(), X, y, candidates),
-        "cold": seconds_for_step(kind(), X, y, candidates),
-        "warm": seconds_for_step(kind(), X, y, candidates, warm=True),
+        "cold": seconds_for_step(kind(effort="quick"), X, y, candidates),
+        "warm": seconds_for_step(kind(effort="quick"), X, y, candidates, warm=True),
     }
 
 
 def large_fit(kind: type[be.GP | be.TreedGP], n: int, dim: int) -> dict[str, Any]:
     X, y = make_runs(n, dim)
-    seconds = seconds_for_step(kind(), X, y, X[:1], repeats=1)
+    seconds = seconds_for_step(kind(effort="quick"), X, y, X[:1], repeats=1)
     return {"model": kind.__name__, "case": [n, dim], "seconds": seconds}
 
 
@@ -103,7 +103,7 @@ def report(results: dict[str, list[dict[str, Any]]]) -> None:
 def main() -> None:
     X, y = make_runs(30, 1)
     for kind in PEERS.values():
-        seconds_for_step(kind(), X, y, X, repeats=1)  # compiles or loads the kernels
+        seconds_for_step(kind(effort="quick"), X, y, X, repeats=1)  # compiles or loads the kernels
     with threadpool_limits(1):
         results = {
             "beside_tgp": [compare(*peer, *case) for peer in PEERS.items() for case in CASES],
