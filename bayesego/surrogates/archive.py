@@ -14,7 +14,7 @@ from bayesego.errors import InputError
 from bayesego.surrogates.data import Data, stored_space
 
 FORMAT = "bayesego fit"
-VERSION = 2  # added known errors, and samples that weigh runs or ask for tiles
+VERSION = 2  # added known errors, and samples that weigh runs, ask for tiles or hold floors
 _SAMPLE = "sample."
 
 

@@ -72,7 +72,10 @@ class Surrogate(ABC):
         generator = np.random.default_rng(rng)
         with blas_threads_for(len(data.y)):
             samples = model.sample(data, generator, warm_start or None)
-        return model.posterior_class(model, data, samples, seed=int(generator.integers(2**63)))
+        return model._posterior_of(data, samples, int(generator.integers(2**63)))
+
+    def _posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:
+        return self.posterior_class(self, data, samples, seed=seed)
 
     @abstractmethod
     def sample(

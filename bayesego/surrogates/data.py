@@ -38,6 +38,11 @@ class Data:
     names: tuple[str, ...]
     space: Space | None = None
     error: Array | None = None
+    extent: tuple[float, float] | None = None  # of y, if these are part of a wider set of runs
+
+    @property
+    def y_range(self) -> tuple[float, float]:
+        return self.extent or (float(self.y.min()), float(self.y.max()))
 
     @cached_property
     def U(self) -> Array:

@@ -15,6 +15,6 @@ def load(path: str | os.PathLike[str]) -> Posterior:
     """
     with reading(path) as (data, samples, header):
         surrogate = from_record(header["surrogate"])
-        posterior = surrogate.posterior_class(surrogate, data, samples, seed=header["seed"])
+        posterior = surrogate._posterior_of(data, samples, header["seed"])
         posterior.metadata = header["metadata"]
     return posterior

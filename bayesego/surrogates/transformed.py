@@ -29,7 +29,7 @@ class TransformedPosterior(Posterior):
     @cached_property
     def inner(self) -> Posterior:
         model, data = self.surrogate.surrogate, self.surrogate.transformed(self.data)
-        return model.posterior_class(model, data, self.samples, seed=self.seed)
+        return model._posterior_of(data, self.samples, self.seed)
 
     @cached_property
     def _warp(self) -> Warp:

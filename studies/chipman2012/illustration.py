@@ -25,7 +25,9 @@ def fits(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[Array, be
     """The posterior before each added point, and after the last, with the next point."""
     spec = tomllib.loads(Path(__file__).with_name("study.toml").read_text())
     settings = spec["methods"]["bart"]["surrogate"]
-    bart = be.BART(effort="quick", **{key: value for key, value in settings.items() if key != "kind"})
+    bart = be.BART(
+        effort="quick", **{key: value for key, value in settings.items() if key != "kind"}
+    )
     ((low, high),) = problem.bounds
     X = low + (high - low) * be.designs.maximin_lhd(N_INIT, 1, rng=rng, corners=True)
     for _ in range(N_ADDED + 1):

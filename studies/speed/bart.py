@@ -97,7 +97,9 @@ def compare(name: str, case: tuple[str, int, int], scale: float) -> dict:
 
 def growth(n: int, scale: float) -> dict:
     X, y = runs("spike4", n)
-    surrogate = be.BART(effort="quick", n_burn=round(N_BURN * scale), n_draws=round(N_DRAWS * scale))
+    surrogate = be.BART(
+        effort="quick", n_burn=round(N_BURN * scale), n_draws=round(N_DRAWS * scale)
+    )
     times = []
     for seed in range(2):
         started = time.perf_counter()

@@ -8,6 +8,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.surrogates.auto import planes, summaries
 from bayesego.surrogates.auto.layout import unpack
+from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
     from bayesego.surrogates.auto.posterior import AutoPosterior
@@ -16,17 +17,18 @@ _CONSENSUS = 0.7  # the share of the draws that must agree before something is s
 _MATTERS = 0.01  # of the response's variance
 
 
-def describe(posterior: "AutoPosterior") -> str:
+def describe(posterior: "AutoPosterior", whole: Posterior, floors: Sequence[str] = ()) -> str:
+    """`whole` is the posterior with its `floors`, if it has any."""
     if not np.ptp(posterior.data.y):
         return "The response is the same in every run."
-    found = [*_planes(posterior, "steps"), *_planes(posterior, "ridges")]
+    found = [*floors, *_planes(posterior, "steps"), *_planes(posterior, "ridges")]
     warps = unpack(posterior.models, posterior.dim).warp
     for sign, word in ((1, "high"), (-1, "low")):
         if np.mean(sign * warps > 1.5) > _CONSENSUS:
             found.append(f"a long tail of {word} values")
     found += _noise(posterior)
     rest = f"has {_listing(found)}" if found else "shows no clear jump, skew or noise"
-    return f"The response {_dependence(posterior)}, and {rest}."
+    return f"The response {_dependence(whole)}, and {rest}."
 
 
 def _listing(words: Sequence[str], most: int = 6) -> str:
@@ -34,7 +36,7 @@ def _listing(words: Sequence[str], most: int = 6) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
 
 
-def _dependence(posterior: "AutoPosterior") -> str:
+def _dependence(posterior: Posterior) -> str:
     names = np.array(posterior.data.names)
     effects = summaries.total_effects(posterior, 128, pooled=True)[0][0]
     if effects.sum() < _MATTERS:

@@ -17,15 +17,16 @@ from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.transforms import LogWarp, TaperedWarp
 
 
-def _spread(y: Array, noise: Noise) -> float:
+def _spread(data: Data, noise: Noise) -> float:
     """The units of y in one of u."""
-    return float(np.ptp(y) or np.sqrt(noise.variance) or 1e-6 * (abs(y[0]) or 1.0))
+    low, high = data.y_range
+    return float(high - low or np.sqrt(noise.variance) or 1e-6 * (abs(low) or 1.0))
 
 
 def ranked_runs(data: Data, noise: Noise) -> tuple[Runs, Array]:
     """The sites from the least y to the greatest, and their numbers."""
-    sites, spread = noise.sites, _spread(data.y, noise)
-    each = (data.y - data.y.min()) / spread
+    sites, spread = noise.sites, _spread(data, noise)
+    each = (data.y - data.y_range[0]) / spread
     means = sites.pool(each)[0]
     order = np.argsort(sites.pool(data.y)[0], kind="stable")
     runs = make_runs(data.U[sites.first[order]], means[order])
@@ -69,8 +70,7 @@ class AutoPosterior(GaussianPosterior):
 
     @cached_property
     def warp(self) -> TaperedWarp:
-        y = self.data.y
-        return TaperedWarp(y.min(), _spread(y, self.noise), self._bends)
+        return TaperedWarp(self.data.y_range[0], _spread(self.data, self.noise), self._bends)
 
     def _warp_of(self, draws: Array | slice) -> TaperedWarp:
         return TaperedWarp(self.warp.low, self.warp.spread, self._bends[draws])
@@ -79,8 +79,8 @@ class AutoPosterior(GaussianPosterior):
         return bool(self._bends[draw, 0])
 
     def _latent(self, draw: int) -> Array:
-        y = self.data.y
-        return LogWarp(0.0, 1.0, self._bends[draw]).forward((y - y.min()) / self.warp.spread)
+        u = (self.data.y - self.warp.low) / self.warp.spread
+        return LogWarp(0.0, 1.0, self._bends[draw]).forward(u)
 
     def _condition(self, leaf: int) -> Conditional:
         kernel = AutoKernel(self.models[leaf], self.dim)
@@ -104,7 +104,7 @@ class AutoPosterior(GaussianPosterior):
         }
 
     def parameters(self) -> dict[str, Array]:
-        return summaries.parameters(self)
+        return summaries.parameters(self, self)
 
     def splits(self) -> tuple[Array, Array]:
         return planes.axis_cuts(self.models, self.dim)
@@ -114,7 +114,7 @@ class AutoPosterior(GaussianPosterior):
         return 0.5 + planes.onto_planes(self.models, U - 0.5, rng)
 
     def describe(self) -> str:
-        return findings.describe(self)
+        return findings.describe(self, self)
 
     def sample_stats(self) -> dict[str, Array]:
         return {"lp": self.samples["density"], "acceptance_rate": self.samples["acceptance"]}

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.auto.layout import unpack
+from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
     from bayesego.surrogates.auto.posterior import AutoPosterior
@@ -15,14 +16,17 @@ _ROUNDING = 1e-5  # of the response's sd: the jitter alone can pass for less noi
 _VISIBLE = 0.01  # of the warped response's variance
 
 
-def parameters(posterior: "AutoPosterior") -> dict[str, Array]:
-    """The quantities that `docs/auto.md` defines, as (chain, draw) or (chain, draw, input)."""
+def parameters(posterior: "AutoPosterior", whole: Posterior) -> dict[str, Array]:
+    """The quantities that `docs/auto.md` defines, as (chain, draw) or (chain, draw, input).
+
+    `whole` is the posterior with its floor or ceiling, if it has one.
+    """
     noise = noise_sd(posterior)
-    effects, variance = total_effects(posterior, 1024)
-    whole = variance + (noise / (posterior.data.y.std() or 1.0)) ** 2
+    effects, variance = total_effects(whole, 1024)
+    total = variance + (noise / (whole.data.y.std() or 1.0)) ** 2
     found = {
         "noise_sd": noise,
-        "relevance": np.minimum(effects / np.maximum(whole, 1e-300)[:, None], 1.0),
+        "relevance": np.minimum(effects / np.maximum(total, 1e-300)[:, None], 1.0),
         "warp": unpack(posterior.models, posterior.dim).warp.copy(),
     }
     for part in ("steps", "ridges", "patches"):
@@ -30,15 +34,13 @@ def parameters(posterior: "AutoPosterior") -> dict[str, Array]:
     return {name: v.reshape(posterior.n_chains, -1, *v.shape[1:]) for name, v in found.items()}
 
 
-def surfaces(posterior: "AutoPosterior", U: Array) -> Array:
+def surfaces(posterior: Posterior, U: Array) -> Array:
     """Each draw's median of the response at U."""
     predictive = posterior.predict_unit(U, False)
     return predictive.to_response(predictive.loc)
 
 
-def total_effects(
-    posterior: "AutoPosterior", n_points: int, pooled: bool = False
-) -> tuple[Array, Array]:
+def total_effects(posterior: Posterior, n_points: int, pooled: bool = False) -> tuple[Array, Array]:
     """Each surface's variance due to each input, and its whole variance, over that of y.
 
     The first is E[(f(x) - f(x with the input drawn afresh))^2] / 2, by Jansen (1999), for x
@@ -46,7 +48,7 @@ def total_effects(
     """
     from scipy.stats import qmc  # slow to import, and no campaign step needs it
 
-    U, y, dim = posterior.data.U, posterior.data.y, posterior.dim
+    U, y, dim = posterior.data.U, posterior.data.y, posterior.data.U.shape[1]
     if not np.ptp(y):
         return np.zeros((posterior.n_draws, dim)), np.zeros(posterior.n_draws)
     unit = qmc.Sobol(2 * dim, rng=0).random(n_points)

@@ -11,6 +11,7 @@ from bayesego._settings import Count, Whole, check_fields
 from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, InputError, check_count, unknown
 from bayesego.parallel import side_by_side
+from bayesego.surrogates.auto import floors
 from bayesego.surrogates.auto.chain import Chain
 from bayesego.surrogates.auto.layout import size, slots
 from bayesego.surrogates.auto.likelihood import Runs
@@ -70,8 +71,8 @@ class Auto(GaussianSurrogate):
         check_fields(self)
         parts = self.without if isinstance(self.without, list | tuple | set) else [self.without]
         for part in parts:
-            if part not in OPTIONAL:
-                raise unknown("part to leave out", part, OPTIONAL)
+            if part not in (known := (*OPTIONAL, "floor")):
+                raise unknown("part to leave out", part, known)
         object.__setattr__(self, "without", tuple(sorted(set(parts))))
         object.__setattr__(self, "priors", check_changes(self.priors, self.without))
 
@@ -86,7 +87,8 @@ class Auto(GaussianSurrogate):
             a distribution whose `ppf` gives quantiles.
         """
         dim = check_count("n_inputs", n_inputs, 1, MAX_INPUTS)
-        return PriorTable.of(changed_parts(dim, self.noise, self.without, self.priors))
+        without = set(self.without) & set(OPTIONAL)
+        return PriorTable.of(changed_parts(dim, self.noise, without, self.priors))
 
     def settings(self) -> dict[str, Any]:
         """The settings as JSON values, with `priors` only if some are changed."""
@@ -95,6 +97,22 @@ class Auto(GaussianSurrogate):
 
     def learns_noise(self, warm: bool) -> bool:
         return effort_of(self, warm) != "quick" and "nugget" not in self.without
+
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        is_plain = effort_of(self, state is not None) == "quick" or "floor" in self.without
+        if is_plain or not len(levels := floors.find_levels(data)):
+            return super().sample(data, rng, state)
+        sides, rest = floors.split(data, levels)
+        judge = Auto(effort="quick", n_draws=floors.EDGE_DRAWS, without=("warp",))
+        where = [judge.sample(side, rng, None) for side in sides]
+        return floors.join(super().sample(rest, rng, None), levels, where)
+
+    def _posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:
+        if floors.LEVELS in samples:
+            return floors.FloorPosterior(self, data, samples, seed)
+        return super()._posterior_of(data, samples, seed)
 
     def sample_given(
         self, data: Data, noise: Noise, rng: np.random.Generator, state: Mapping[str, Array] | None
@@ -161,7 +179,8 @@ class Auto(GaussianSurrogate):
             )
         # Known errors are on the scale of y, and the noise is the same everywhere on that of z.
         few = len(data.y) < _MIN_WARP_ROWS and "warp" not in self.priors
-        return self.without + (("warp",) if few or noise.variance else ())
+        parts = tuple(part for part in self.without if part != "floor")
+        return parts + (("warp",) if few or noise.variance else ())
 
 
 def _suits(state: Mapping[str, Array], data: Data) -> bool:

@@ -4,7 +4,6 @@ import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,7 +33,7 @@ class GaussianPosterior(Posterior):
 
     # Factors are kept until they fill this much, and the rest are redone at each use. Draws are
     # visited in turn, so evicting old ones for new would keep none that is needed next.
-    cache_bytes: ClassVar[int] = 3 * 2**29
+    cache_bytes = 3 * 2**29
     _cached_bytes = 0
 
     @abstractmethod
