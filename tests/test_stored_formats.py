@@ -39,11 +39,13 @@ def test_saved_fits_predict_as_they_did(folder):
         assert_allclose(posterior.sd(points, noise=True), then["sd"], atol=1e-5, err_msg=name)
 
 
-@pytest.mark.parametrize("name", expected(V1 / "fits"))
-def test_a_fit_of_every_surrogate_predicts_as_it_did(name):
+@pytest.mark.parametrize(
+    ("place", "name"), [(p, name) for p in ("v1/fits", "v2") for name in expected(FIXTURES / p)]
+)
+def test_a_fit_of_every_surrogate_predicts_as_it_did(place, name):
     if name == "pymc":
         be.load_model(V1 / "fits" / "line.py")
-    posterior, then = be.load(V1 / "fits" / f"{name}.npz"), expected(V1 / "fits")[name]
+    posterior, then = be.load(FIXTURES / place / f"{name}.npz"), expected(FIXTURES / place)[name]
     points = then["points"]
     assert_allclose(posterior.mean(points), then["mean"], atol=1e-5)
     assert_allclose(posterior.sd(points), then["sd"], atol=1e-5)
