@@ -17,7 +17,14 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text()], ids=name_of)
+EXAMPLES = [
+    pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] * (page.name == "compare.md"))
+    for page in PAGES
+    if "```python" in page.read_text()
+]
+
+
+@pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run(page, tmp_path):
     if page.name == "optimise.md" and not shutil.which("ngspice"):
         pytest.skip("ngspice is not installed")

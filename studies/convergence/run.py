@@ -44,23 +44,24 @@ def fitted(kind: str, name: str, case: Case, effort: Any, seed: int) -> Fit:
     return dict(np.load(path))
 
 
-def gap(one: Array, other: Array, sd: Array) -> float:
-    return float(np.sqrt(np.mean(((one - other) / sd) ** 2)))
+def gap(one: Array, other: Array) -> float:
+    """Between two pairs of means and standard deviations."""
+    return float(np.sqrt(np.mean(2 * (one[0] - other[0]) ** 2 / (one[1] ** 2 + other[1] ** 2))))
 
 
 def measure(kind: str, name: str) -> list[dict[str, Any]]:
     case = CASES[name]()
     fits = {e: [fitted(kind, name, case, e, seed) for seed in seeds] for e, seeds in SEEDS.items()}
     means, sds = np.swapaxes([fit["moments"] for fit in fits["thorough"]], 0, 1)
-    centre, sd = means.mean(axis=0), np.sqrt((sds**2).mean(axis=0) + means.var(axis=0))
+    reference = np.array([means.mean(axis=0), np.sqrt((sds**2).mean(axis=0) + means.var(axis=0))])
     rows = []
     for effort, own in fits.items():
-        means = [fit["moments"][0] for fit in own]
+        moments = [fit["moments"] for fit in own]
         chains = np.array([fit["centres"] for fit in own]).transpose(2, 0, 1)
         checks = pd.DataFrame([summarise(point) for point in chains if np.ptp(point)]).median()
         figures = {
-            "seeds": np.mean([gap(*pair, sd) for pair in itertools.combinations(means, 2)]),
-            "reference": np.mean([gap(mean, centre, sd) for mean in means]),
+            "seeds": np.mean([gap(*pair) for pair in itertools.combinations(moments, 2)]),
+            "reference": np.mean([gap(each, reference) for each in moments]),
             "crps": np.mean([fit["crps"] for fit in own]),
             "r_hat": checks.r_hat,
             "ess": checks.ess_bulk,

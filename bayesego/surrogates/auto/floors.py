@@ -26,6 +26,9 @@ _LEAST_VALUES = 15  # distinct ones, off the bounds; with fewer the response is 
 _WIDTH = 1e-7  # of a bound, as a share of the response's range, so that it has a density
 _SUREST = np.array([[4.0], [8.0]])  # caps on the signs; the first is often surer than it should be
 _USUAL, _PULL = np.array([0.8, 0.8]), 1.0  # a prior on the signs' weights
+# On a plateau, a surface that may vanish explains each tied run to the last digit. Steps would
+# then be spent on fencing in ties, and not on finding edges.
+PLATEAU_PRIORS = {"rough": {"weight": ["loguniform", 0.05, 3.0]}}
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -37,6 +40,13 @@ def find_levels(data: Data) -> Array:
     least = max(_LEAST_TIES, _LEAST_SHARE * len(data.y), 3 * counts[1:-1].max())
     levels = values[[0, -1]]
     return levels[[len(np.unique(data.U[data.y == level], axis=0)) >= least for level in levels]]
+
+
+def has_plateau(data: Data) -> bool:
+    """Whether many sites share some value, as they do where the response is piecewise constant."""
+    sites = np.unique(data.U, axis=0, return_index=True)[1]
+    most = np.unique(data.y[sites], return_counts=True)[1].max()
+    return bool(most >= max(_LEAST_TIES, 2 * _LEAST_SHARE * len(sites)))
 
 
 def split(data: Data, levels: Array) -> tuple[list[Data], Data]:

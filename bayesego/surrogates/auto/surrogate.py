@@ -101,13 +101,17 @@ class Auto(GaussianSurrogate):
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        is_plain = effort_of(self, state is not None) == "quick" or "floor" in self.without
-        if is_plain or not len(levels := floors.find_levels(data)):
+        if effort_of(self, state is not None) == "quick" or "floor" in self.without:
             return super().sample(data, rng, state)
-        sides, rest = floors.split(data, levels)
+        sides, rest = floors.split(data, levels := floors.find_levels(data))
+        model = self
+        if floors.has_plateau(rest) and not self.noise:
+            model = self.replace(priors=floors.PLATEAU_PRIORS | dict(self.priors))
+        if not sides:
+            return GaussianSurrogate.sample(model, data, rng, state)
         judge = Auto(effort="quick", n_draws=floors.EDGE_DRAWS, without=("warp",))
         where = [judge.sample(side, rng, None) for side in sides]
-        return floors.join(super().sample(rest, rng, None), levels, where)
+        return floors.join(GaussianSurrogate.sample(model, rest, rng, None), levels, where)
 
     def _posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:
         if floors.LEVELS in samples:

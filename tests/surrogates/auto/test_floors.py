@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesego as be
 from bayesego.surrogates.auto.floors import FloorPosterior, find_levels
+from bayesego.surrogates.auto.layout import unpack
 from bayesego.surrogates.data import prepare
 
 MODEL = be.Auto(effort="standard", n_burn=40, n_draws=40, thin=1)
@@ -76,3 +77,11 @@ def test_steps_rounding_and_replicates_make_no_floor():
 
 def test_quick_fits_leave_the_floor_in():
     assert not isinstance(MODEL.replace(effort="quick").fit(U, clipped(U), rng=0), FloorPosterior)
+
+
+def test_a_piecewise_constant_response_keeps_its_rough_surface():
+    y = 1.0 * (U[:, 0] > 0.5) * (1 + (U[:, 1] > 0.5))
+    models = [MODEL, MODEL.replace(without="floor")]
+    kept, vanished = (unpack(model.fit(U, y, rng=0).models, 3).rough_weight for model in models)
+    assert kept.min() > 0.049
+    assert np.median(vanished) < 1e-6
