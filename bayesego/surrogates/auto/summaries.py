@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 NARROW = 0.1  # a wider ridge is only a bend in the surface
 _ROUNDING = 1e-5  # of the response's sd: the jitter alone can pass for less noise than this
+_MOST_CELLS = 2**21  # draws times points in one prediction
 _VISIBLE = 0.01  # of the warped response's variance
 
 
@@ -58,12 +59,11 @@ def total_effects(posterior: Posterior, n_points: int, pooled: bool = False) -> 
         values = (surfaces(posterior, V) - y.mean()) / y.std()
         return np.median(values, axis=0, keepdims=True) if pooled else values
 
-    at_base = surface(base)
-    effects = np.zeros((len(at_base), dim))
-    for j in range(dim):
-        change = surface(np.where(np.arange(dim) == j, other, base)) - at_base
-        effects[:, j] = 0.5 * (change**2).mean(axis=1)
-    return effects, at_base.var(axis=1)
+    # In few calls, since each may have to factorise every tile of a large fit again.
+    points = np.vstack([base, *(np.where(np.arange(dim) == j, other, base) for j in range(dim))])
+    parts = np.array_split(points, -(-len(points) * posterior.n_draws // _MOST_CELLS))
+    values = np.hstack([surface(part) for part in parts]).reshape(-1, dim + 1, n_points)
+    return 0.5 * ((values[:, 1:] - values[:, :1]) ** 2).mean(axis=2), values[:, 0].var(axis=1)
 
 
 def noise_sd(posterior: "AutoPosterior") -> Array:

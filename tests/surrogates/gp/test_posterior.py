@@ -105,7 +105,9 @@ def test_parameters_are_in_the_users_units(kind):
 def test_plateaus_are_leaves_unless_tgp_is_imitated():
     x = np.linspace(0, 1, 30)
     step = 1.0 * (x > 0.5)
-    means = [be.TreedGP().fit(x, step, rng=seed).mean([0.48, 0.52]) for seed in range(7)]
+    means = [
+        be.TreedGP(effort="quick").fit(x, step, rng=seed).mean([0.48, 0.52]) for seed in range(7)
+    ]
     assert_allclose(np.median(means, axis=0), [0, 1], atol=1e-3)  # a chain may be late to the edge
     assert not len(be.TreedGP.like_tgp(**SHORT).fit(x, step, rng=0).splits()[0])
 
@@ -126,7 +128,7 @@ def test_noisy_intervals_are_calibrated(kind):
     for _ in range(6):
         x = rng.random(620)
         y = np.sin(8 * x) + 0.3 * rng.standard_normal(len(x))
-        fit = kind(noise=True, n_draws=20).fit(x[:120], y[:120], rng=0)
+        fit = kind(noise=True, n_draws=20, effort="quick").fit(x[:120], y[:120], rng=0)
         covered.append(np.abs(fit.predictive(x[120:], noise=True).cdf(y[120:]) - 0.5) < 0.45)
     assert 0.86 < np.mean(covered) < 0.94
 
