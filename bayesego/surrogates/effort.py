@@ -17,6 +17,13 @@ def effort_of(surrogate: Any, warm: bool) -> Effort:
     return surrogate.effort or ("quick" if warm or _has_own_lengths(surrogate) else "standard")
 
 
+def length_factor(effort: Effort, warm: bool) -> int:
+    """How many times as long as a quick one a start runs. A cold standard fit adds starts."""
+    if warm:
+        return {"quick": 1, "standard": 4, "thorough": 16}[effort]
+    return 4 if effort == "thorough" else 1
+
+
 def more_effort(surrogate: Surrogate) -> Effort | None:
     """The next effort up, if there is one and it would set the chains' lengths."""
     own: Any = getattr(surrogate, "surrogate", surrogate)  # under any transform

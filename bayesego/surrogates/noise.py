@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.noise_field import Field, fit_field
 from bayesego.surrogates.replicates import Sites, site_of_each
@@ -69,7 +70,7 @@ class Noise:
 
     @classmethod
     def from_samples(cls, samples: Mapping[str, Array], n: int) -> "Noise":
-        own = {k.removeprefix(_PREFIX): v for k, v in samples.items() if k.startswith(_PREFIX)}
+        own = with_prefix(samples, _PREFIX)
         if not own:
             return cls.plain(n)
         field = Field(*(own[name] for name in Field._fields)) if "level" in own else None

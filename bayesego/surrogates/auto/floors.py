@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 from bayesego._types import Array
+from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.auto import findings, summaries
 from bayesego.surrogates.auto.posterior import AutoPosterior
 from bayesego.surrogates.data import Data
@@ -75,10 +76,7 @@ class FloorPosterior(Posterior):
     @cached_property
     def _fits(self) -> tuple[list[AutoPosterior], AutoPosterior]:
         def fit(data: Data, prefix: str) -> AutoPosterior:
-            own = {
-                k.removeprefix(prefix): v for k, v in self.samples.items() if k.startswith(prefix)
-            }
-            part = AutoPosterior(self.surrogate, data, own, self.seed)
+            part = AutoPosterior(self.surrogate, data, with_prefix(self.samples, prefix), self.seed)
             part.cache_bytes //= 4 if prefix else 2  # they share one posterior's room
             return part
 

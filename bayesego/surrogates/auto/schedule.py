@@ -2,13 +2,10 @@
 
 from typing import NamedTuple
 
-from bayesego.surrogates.effort import Effort
+from bayesego.surrogates.effort import Effort, length_factor
 
 # Above this many runs a cold chain burns in on half of them first.
 WHOLE_RUNS = 225
-# A warm chain's sweeps and draws, and a cold chain's sweeps, over the least.
-_WARM_FACTOR = {"quick": 1, "standard": 4, "thorough": 16}
-_COLD_FACTOR = {"quick": 1, "standard": 1, "thorough": 4}
 
 
 class Schedule(NamedTuple):
@@ -23,7 +20,7 @@ class Schedule(NamedTuple):
 
 
 def warm_schedule(n: int, effort: Effort) -> Schedule:
-    share, factor = min(1.0, (100 / n) ** 1.5), _WARM_FACTOR[effort]
+    share, factor = min(1.0, (100 / n) ** 1.5), length_factor(effort, warm=True)
     n_burn, n_draws = round(max(16 * share, 2)), round(max(12 * share**0.3, 4))
     thin = round(max(3 * share**0.7, 1))
     return Schedule(factor * n_burn, factor * n_draws, thin, tuned=effort != "quick")
@@ -31,7 +28,7 @@ def warm_schedule(n: int, effort: Effort) -> Schedule:
 
 def cold_schedule(n: int, effort: Effort, n_chains: int) -> Schedule:
     """A sweep costs about n^3, and tells more, so there are fewer as the runs grow in number."""
-    share, factor = min(1.0, (120 / n) ** 1.5), _COLD_FACTOR[effort]
+    share, factor = min(1.0, (120 / n) ** 1.5), length_factor(effort, warm=False)
     n_burn, per_start = round(max(120 * share, 4)), round(max(20 * share**0.5, 2))
     thin = round(max(3 * share**0.5, 1))
     if effort == "quick":

@@ -21,7 +21,7 @@ from bayesego.surrogates.bart.scaling import Grid, middle_and_range
 from bayesego.surrogates.bart.warm import warm_starts
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.effort import Effort, effort_of
+from bayesego.surrogates.effort import Effort, effort_of, length_factor
 from bayesego.surrogates.noise import Noise
 
 MAX_CUTS = 32_000  # bins are 16-bit integers
@@ -114,7 +114,7 @@ class BART(Surrogate):
         n_burn = min(self.n_burn, self.n_warm_burn) if warm else self.n_burn
         if effort == "quick":
             return 1, n_burn, self.thin
-        factor = 4 if effort == "thorough" else 1
+        factor = length_factor(effort, warm=False)  # warm or not, it adds starts
         starts = min(max(_STARTS * 250 // n, _LEAST_STARTS), _STARTS) * (2 if factor > 1 else 1)
         starts = min(-(-starts // self.n_chains), self.n_draws)
         return starts, factor * n_burn, factor * self.thin * max(starts // 6, 1)

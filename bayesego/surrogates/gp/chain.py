@@ -8,6 +8,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.parallel import side_by_side
+from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.effort import unstuck
 from bayesego.surrogates.gp import updates
 from bayesego.surrogates.gp.leaf import Model
@@ -192,8 +193,3 @@ def run_chains(
     for k, chain in enumerate(chains):
         samples |= {f"state.chain{k}.{name}": array for name, array in chain.save().items()}
     return samples
-
-
-def with_prefix(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
-    """The arrays whose names start with `prefix`, named without it."""
-    return {k.removeprefix(prefix): np.asarray(arrays[k]) for k in arrays if k.startswith(prefix)}

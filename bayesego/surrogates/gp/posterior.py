@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.posterior import GaussianPosterior
 from bayesego.surrogates.gaussian.stationary import Stationary
 from bayesego.surrogates.gaussian.trend import Trend
-from bayesego.surrogates.gp.chain import with_prefix
 from bayesego.surrogates.gp.leaf import Model
 from bayesego.surrogates.gp.settings import LeafSurrogate, standard_scale
 from bayesego.surrogates.predictive import Predictive

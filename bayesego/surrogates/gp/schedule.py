@@ -6,15 +6,13 @@ same draws on a busy machine as on an idle one.
 
 from typing import NamedTuple
 
-from bayesego.surrogates.effort import Effort
+from bayesego.surrogates.effort import Effort, length_factor
 
 # Nominal seconds that the rounds of a default chain may take.
 _COLD_BUDGET = 20.0
 _WARM_BUDGET = 2.0
 _STAGE_BUDGET = 2.5
 _START_BUDGET = 2.5  # for each start that a standard fit wants; dearer ones are fewer
-_FACTOR = {"quick": 1, "standard": 1, "thorough": 4}
-_WARM_FACTOR = {"quick": 1, "standard": 4, "thorough": 16}
 
 
 class Schedule(NamedTuple):
@@ -57,7 +55,7 @@ def with_effort(
     quick: Schedule, effort: Effort, warm: bool, n_starts: int, seconds: float
 ) -> Schedule:
     """More effort buys up to `n_starts` starts, at `seconds` a round, and then longer chains."""
-    factor = (_WARM_FACTOR if warm else _FACTOR)[effort]
+    factor = length_factor(effort, warm)
     if effort == "quick" or warm:
         return quick._replace(n_burn=factor * quick.n_burn, thin=factor * quick.thin)
     kept = quick.n_draws * quick.thin / 2  # the rounds of a start after its burn-in
