@@ -24,6 +24,7 @@ _PROMISING = 0.02
 # Below these shares of the response's spread, every second run explores, and then four in five.
 _SPENT, _EXHAUSTED = 1e-6, 1e-9
 
+_SAME_BASIN, _LONGEST_WAIT = 0.05, 8
 _MAX_RUNS, _NEIGHBOURS, _RIVALS = 200, 3, 4
 _ALONG = np.array([0.25, 0.5, 0.75])[:, None, None]
 
@@ -47,10 +48,10 @@ def find_detour(
 ) -> Detour | None:
     """A better use for this run than the `proposal`, whose expected improvement is `gain`.
 
-    U and `values` are the runs, best first. Some turns always stay with the best basin.
+    U and `values` are the runs, best first.
     """
     turn = len(region.taken)
-    if len(U) < 4 or turn % 5 == 0:
+    if len(U) < 4 or _deserves_another_try(U[0], region.taken):
         return None
     # A long shot elsewhere is no sign that the best basin has more to give.
     chance = posterior.predict_unit(proposal[None], False).cdf(values[0])[0]
@@ -79,6 +80,14 @@ def find_detour(
         level = values[0] + rng.uniform(0.2, 1.0) * (good - values[0])
         return Detour(in_blocks(_unvisited(posterior, region.taken, level), posterior), U)
     return None
+
+
+def _deserves_another_try(best: Array, taken: Array) -> bool:
+    """The surrogate may be wrong that a basin is spent. Each try that fails lengthens the wait."""
+    distances = np.abs(taken - best).max(axis=1)
+    tries = np.flatnonzero(distances[distances.argmin() :] < _SAME_BASIN)
+    waited = len(taken) - 1 - distances.argmin() - tries[-1]
+    return bool(waited >= min(2 + len(tries), _LONGEST_WAIT))
 
 
 def basin_floors(U: Array, values: Array, height: Callable[[Array], Array]) -> Array:

@@ -314,7 +314,7 @@ class Campaign:
         """
         evidence = self._look()
         try:
-            return Step(evidence, evidence.taken[:0]).choose()[1]
+            return Step(evidence, evidence.taken[:0], only_looking=True).choose()[1]
         except Exhausted:
             return 0.0
 

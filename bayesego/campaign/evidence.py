@@ -31,8 +31,15 @@ class Evidence:
     def __init__(self, plan: Plan, runs: list[Run], warm_starts: Mapping[str, bytes]) -> None:
         self.plan, self.space, self.runs = plan, plan.space, runs
         self.fits: dict[str, Posterior] = {}
+        self.notebooks: dict[str, dict[str, Array]] = {}  # what a goal hands to its next step
         self._warm_starts = warm_starts
         self._n_first = max(plan.n_init, 10)  # the runs that show the response's usual size
+
+    def recall(self, key: str) -> dict[str, Array]:
+        """One of the `notebooks`, as the last step left it."""
+        if key not in self.notebooks and key in self._warm_starts:
+            self.notebooks[key] = unpack_state(self._warm_starts[key])
+        return self.notebooks.get(key, {})
 
     @cached_property
     def penalties(self) -> list[tuple[str, int, float]]:

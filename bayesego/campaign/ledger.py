@@ -180,6 +180,8 @@ class Ledger:
         if self.plan.record["warm_start"] and runs[-1].origin == "model":
             for output, posterior in evidence.fits.items():
                 records.put_warm_start(output, posterior.state())
+        for key, notebook in evidence.notebooks.items():
+            records.put_warm_start(key, notebook)
         return runs
 
     def _match_pending(self, records: Records, subjects: Sequence[Subject]) -> list[Subject]:

@@ -21,8 +21,8 @@ from bayesego.space import Point
 class Step:
     """The choice of one run. `chosen` holds the earlier members of its batch."""
 
-    def __init__(self, evidence: Evidence, chosen: Array) -> None:
-        self.evidence, self.plan = evidence, evidence.plan
+    def __init__(self, evidence: Evidence, chosen: Array, *, only_looking: bool = False) -> None:
+        self.evidence, self.plan, self.only_looking = evidence, evidence.plan, only_looking
         self.pending = np.vstack([evidence.rows("pending"), chosen])
         taken = np.vstack([evidence.taken, chosen])
         self.region = Region(evidence.space, taken, self.plan.pool_rows)

@@ -11,6 +11,7 @@ from msgspec import Meta
 from bayesego._settings import HUGE, Count, check_fields
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal
+from bayesego.campaign.goals.polishing import were_polish
 from bayesego.errors import MAX_ROWS, InputError, check_count
 
 # Infinity is allowed: it is a rule that never stops.
@@ -63,7 +64,9 @@ class Stopping:
     def _has_converged(self, evidence: Evidence, tolerance: float) -> bool:
         """The spread, from the first design's median to the best value, ignores y's origin and
         unit. Unlike the range, one wild run cannot inflate it."""
-        recent = [run.improvement for run in evidence.runs if run.origin == "model"]
+        # A valley's model says nothing of what lies beyond it.
+        runs = zip(evidence.runs, were_polish(evidence, evidence.taken), strict=True)
+        recent = [run.improvement for run, local in runs if run.origin == "model" and not local]
         recent = recent[-self.patience :]
         if len(recent) < self.patience or None in recent:
             return False

@@ -140,6 +140,12 @@ class Space:
             for v in self._levels()
         )
 
+    @property
+    def continuous(self) -> Array:
+        """Which columns can take any value."""
+        inputs = self.inputs.values()
+        return np.repeat([isinstance(i, Real) for i in inputs], [i.width for i in inputs])
+
     def grid(self) -> list[Point]:
         """Every allowed point of a finite space."""
         rows = itertools.product(*self._levels())

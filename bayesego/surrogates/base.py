@@ -41,6 +41,7 @@ class Surrogate(ABC):
     posterior_class: ClassVar[type[Posterior]]
     max_rows: ClassVar[int] = MAX_ROWS
     takes_error: ClassVar[bool] = False  # whether `sample` uses `data.error`
+    polished: ClassVar[bool] = False  # whether a model of the best valley shares a search's runs
 
     def fit(
         self,

@@ -27,12 +27,12 @@ def ranked(f, places):
 def next_run(f, places, gain):
     U, y = ranked(f, places)
     posterior = FixedGP(scale=0.2).fit(U, y, bounds=[(0, 1)])
-    region, rng = Region(Space({"x": (0.0, 1.0)}), U), np.random.default_rng(0)
+    region, rng = Region(Space({"x": (0.0, 1.0)}), np.c_[places]), np.random.default_rng(0)
     detour = find_detour(posterior, U, y, U[0] + 1e-3, gain, region, rng)
     return detour and Search().maximise(detour.score, region, detour.anchors, rng)[0][0]
 
 
-RUNS = [0.0, 0.1, 0.19, 0.2, 0.21, 0.3, 0.45, 0.6, 0.73, 0.9, 1.0]
+RUNS = [0.0, 0.1, 0.3, 0.45, 0.6, 0.73, 0.9, 1.0, 0.19, 0.2, 0.21]
 
 
 def test_each_other_basin_has_one_floor():
@@ -49,8 +49,15 @@ def test_it_descends_into_the_next_basin():
     assert 0.74 < next_run(wells, RUNS, gain=1e-5) < 0.85
 
 
-def test_every_fifth_run_stays():
-    assert next_run(wells, RUNS[1:], gain=1e-5) is None
+def test_it_returns_to_the_best_basin_after_waits_that_grow():
+    others = [0.0, 0.1, 0.3, 0.45, 0.6, 0.73, 0.9, 1.0]
+
+    def stays(tries, waited):
+        places = [*others[waited:], 0.2, *tries, *others[:waited]]
+        return next_run(wells, places, gain=1e-5) is None
+
+    assert not stays([], 2) and stays([], 3)
+    assert not stays([0.19, 0.21], 4) and stays([0.19, 0.21], 5)
 
 
 def test_with_no_other_basin_it_polishes_and_only_then_explores():

@@ -9,6 +9,7 @@ from bayesego.acquisition.basins import find_detour
 from bayesego.acquisition.criteria import build_score, improvement_power
 from bayesego.acquisition.pending import Fantasies
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
+from bayesego.campaign.goals.polishing import polish
 from bayesego.campaign.run import Run
 
 if TYPE_CHECKING:
@@ -26,6 +27,9 @@ class Minimum(Goal):
 
     def choose(self, step: "Step") -> tuple[Array, float | None]:
         evidence, criterion = step.evidence, step.plan.criterion
+        detours = criterion == "ei" and step.plan.search.kind == "local" and not step.only_looking
+        if detours and (polished := polish(step)):
+            return polished
         (response,) = step.plan.responses
         order, values = evidence.ranked(response)
         # If all runs lie outside the bounds, any value better than their worst is progress.
@@ -46,7 +50,7 @@ class Minimum(Goal):
         if improvement_power(criterion) != 1:
             # Without a margin, the likeliest improvement is the tiniest step from the best run.
             u, _ = search(criterion, best - gain if criterion == "pi" else best)
-        if criterion == "ei" and step.plan.search.kind == "local":
+        if detours:
             runs = evidence.U[order]
             detour = find_detour(futures.posterior, runs, values, u, gain, step.region, step.rng)
             if detour is not None:

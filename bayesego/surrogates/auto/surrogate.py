@@ -66,6 +66,7 @@ class Auto(GaussianSurrogate):
 
     posterior_class: ClassVar[type[Posterior]] = AutoPosterior
     tiles: ClassVar[bool] = True
+    polished: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_fields(self)
