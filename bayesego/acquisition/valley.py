@@ -69,13 +69,19 @@ class Valley:
         self._A, self._weights = start @ linalg.expm(change), np.exp(log_weights)
         self.shape = Shape(_normalised(self._A), log_weights)
 
-        self._Z = steps @ self._A
+        self._near, self._Z = near, steps @ self._A
         K = _terms(self._Z, self._Z, self._weights)[0]
         factor = linalg.cholesky(_with_errors(K, self._weights[5] * errors), lower=True)
         self._whiten = linalg.solve_triangular(factor, np.eye(len(near)), lower=True)
         self._residuals = self._whiten @ heights
         lengths = np.sort(np.linalg.norm(self._Z, axis=1))
         self._from_ball = _REACH * lengths[min(2 * dim, len(near) - 1)] * linalg.inv(self._A)
+
+    def left_out(self, n: int) -> tuple[Array, Array]:
+        """The places of the best `n` runs that were fitted, and the error of each without it."""
+        best = np.argsort(self._near)[:n]
+        columns = self._whiten[:, best]
+        return self._near[best], self._unit * self._residuals @ columns / (columns**2).sum(axis=0)
 
     def _predict(self, U: Array) -> Predictive:
         """The height above the best run, over the runs' typical height."""

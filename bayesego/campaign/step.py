@@ -23,6 +23,7 @@ class Step:
 
     def __init__(self, evidence: Evidence, chosen: Array, *, only_looking: bool = False) -> None:
         self.evidence, self.plan, self.only_looking = evidence, evidence.plan, only_looking
+        self.chosen = chosen
         self.pending = np.vstack([evidence.rows("pending"), chosen])
         taken = np.vstack([evidence.taken, chosen])
         self.region = Region(evidence.space, taken, self.plan.pool_rows)

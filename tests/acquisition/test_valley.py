@@ -44,10 +44,10 @@ def polished(campaign):
 
 
 def test_it_shares_a_default_campaign_and_resumes_alike(tmp_path):
-    options = {"rng": 0, "budget": 30}
+    options = {"rng": 0, "budget": 36}
     whole = be.minimize(gorge, [(0, 1)] * 3, **options)
-    assert 3 <= polished(whole.campaign).sum() <= 16
-    be.minimize(gorge, [(0, 1)] * 3, rng=0, budget=21, path=tmp_path / "a.db")
+    assert 2 <= polished(whole.campaign).sum() <= 20
+    be.minimize(gorge, [(0, 1)] * 3, rng=0, budget=29, path=tmp_path / "a.db")
     resumed = be.minimize(gorge, [(0, 1)] * 3, **options, path=tmp_path / "a.db")
     assert_allclose(resumed.X, whole.X)
 
@@ -59,13 +59,13 @@ def test_other_criteria_and_surrogates_choose_every_run_themselves(options):
 
 
 def test_it_keeps_to_whole_numbers_and_constraints():
-    inputs = {"a": (0, 1), "b": (0, 1), "n": be.Integer(1, 3)}
+    inputs = {"a": (0, 1), "b": (0, 1), "c": (0, 1), "n": be.Integer(1, 2)}
     result = be.minimize(
-        lambda x: (x["a"] - 0.7) ** 2 + (x["b"] - 0.6) ** 2 + (x["n"] - 2) ** 2,
+        lambda x: gorge([x["a"], x["b"], x["c"]]) + 1e5 * x["n"],
         inputs,
-        constraints=["a + b <= 1.4"],
-        budget=26,
+        constraints=["a + b <= 0.95"],
+        budget=45,
         rng=0,
     )
     assert polished(result.campaign).any()
-    assert (result.X[:, :2].sum(axis=1) <= 1.4).all() and result.fun < 1e-6
+    assert (result.X[:, :2].sum(axis=1) <= 0.95).all() and result.x["n"] == 1

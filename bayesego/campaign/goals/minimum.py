@@ -9,7 +9,7 @@ from bayesego.acquisition.basins import find_detour
 from bayesego.acquisition.criteria import build_score, improvement_power
 from bayesego.acquisition.pending import Fantasies
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
-from bayesego.campaign.goals.polishing import polish
+from bayesego.campaign.goals.polishing import Polishing
 from bayesego.campaign.run import Run
 
 if TYPE_CHECKING:
@@ -28,13 +28,16 @@ class Minimum(Goal):
     def choose(self, step: "Step") -> tuple[Array, float | None]:
         evidence, criterion = step.evidence, step.plan.criterion
         detours = criterion == "ei" and step.plan.search.kind == "local" and not step.only_looking
-        if detours and (polished := polish(step)):
-            return polished
+        polishing = Polishing(step) if detours and Polishing.suits(step) else None
+        if polishing and (choice := polishing.choice()):
+            return choice
         (response,) = step.plan.responses
         order, values = evidence.ranked(response)
         # If all runs lie outside the bounds, any value better than their worst is progress.
         best = float(values[0] if len(values) else evidence.values(response).max())
         futures = Fantasies(evidence.posterior(response), step.pending, step.rng)
+        if polishing and not len(step.chosen):
+            polishing.judge(futures.posterior)
         how = dataclasses.replace(step.plan.search, landmarks=futures.posterior.landmarks)
 
         def search(name: str, threshold: float) -> tuple[Array, float]:

@@ -1,8 +1,11 @@
 """Sharing a minimum's runs between the surrogate and a model of the best valley.
 
-Each gets runs in proportion to what its own recent runs have gained.
+The valley's model takes part while it predicts the best runs better than the surrogate does, each
+left out in turn. The two then get runs in proportion to what their own recent runs have gained.
 """
 
+from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +13,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.acquisition.candidates import is_among
 from bayesego.acquisition.valley import Shape, Valley
+from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
@@ -17,40 +21,71 @@ if TYPE_CHECKING:
 
 _NOTEBOOK = "the best valley"  # its key among the warm starts
 _HISTORY = 40  # the runs that are looked back on
-_RECENT = 6  # of which each model gets at least one
+_RECENT = 5  # after so many of the valley's in a row, the surrogate has a turn
 _FORGETTING, _FIRST_PAYOFF = 0.25, 0.1
 _SLIGHT = 1e-6  # a gain under this share of the spread counts for less
+_LEAD = np.log(2.0)  # of the surrogate's errors over the valley's, since its own flatter it
 _LEAST_CHANCE = 0.3  # that a run succeeds within the limits, of which the valley knows nothing
 
 
-def polish(step: "Step") -> tuple[Array, float] | None:
-    """The valley's choice and its expected improvement, if this is its turn and it has one."""
-    evidence, plan = step.evidence, step.plan
-    if not plan.surrogate.polished or evidence.noisy or step.region.pool is not None:
-        return None
-    order, y = evidence.ranked(plan.responses[0])
-    free, notes = step.region.space.continuous, evidence.recall(_NOTEBOOK)
-    if not len(order) or not free.any() or is_among(step.pending, _chosen(evidence)).any():
-        return None
-    U, dim = evidence.U[order], int(free.sum())
-    alike = (U[:, ~free] == U[0, ~free]).all(axis=1)
-    if alike.sum() < dim + 3 or not _is_due(evidence, dim):
-        return None
-    known = len(notes.get("metric", ())) == dim
-    shape = Shape(notes["metric"], notes["log_weights"]) if known else Shape.round(dim)
-    u = U[:1].copy()
-    try:
+class Polishing:
+    """The valley's part in one step. It moves the continuous inputs of the best run."""
+
+    def __init__(self, step: "Step") -> None:
+        self._step, evidence = step, step.evidence
+        self._free, self._notes = step.region.space.continuous, evidence.recall(_NOTEBOOK)
+        self._dim = int(self._free.sum())
+        order, y = evidence.ranked(step.plan.responses[0])
+        alike = (evidence.U[order] == evidence.U[order[:1]])[:, ~self._free].all(axis=1)
+        self._order, self._y = order[alike], y[alike]
+
+    @staticmethod
+    def suits(step: "Step") -> bool:
+        free = step.region.space.continuous.any() and step.region.pool is None
+        return free and step.plan.surrogate.polished and not step.evidence.noisy
+
+    def choice(self) -> tuple[Array, float] | None:
+        """The valley's run and its expected improvement, if this is its turn and it has one."""
+        step, evidence, y = self._step, self._step.evidence, self._y
+        if self._notes.get("lead", 0.0) < _LEAD or were_polish(evidence, step.pending).any():
+            return None
+        if not _is_due(evidence, self._dim) or self._valley is None:
+            return None
+        u = evidence.U[self._order[:1]]
         with np.errstate(all="ignore"):
-            valley = Valley(U[alike][:, free], y[alike], shape)
-            (u[0, free], gain), shape = valley.propose(step.rng), valley.shape
-    except (np.linalg.LinAlgError, ValueError):
-        gain, shape = 0.0, Shape.round(dim)
-    # Rounding hides a smaller gain.
-    u = step.region.admit(u if gain > 1e-11 * max(abs(y[0]), np.median(y) - y[0]) else u[:0])
-    u = u[step.log_weight(u) > np.log(_LEAST_CHANCE)] if len(u) else u
-    chosen = np.vstack([_chosen(evidence), u])[-_HISTORY:]
-    evidence.notebooks[_NOTEBOOK] = shape._asdict() | {"chosen": chosen}
-    return (u[0], gain) if len(u) else None
+            u[0, self._free], gain = self._valley.propose(step.rng)
+        if not gain > 1e-11 * max(abs(y[0]), np.median(y) - y[0]):  # rounding would hide it
+            return None
+        if not len(u := step.region.admit(u)) or step.log_weight(u)[0] < np.log(_LEAST_CHANCE):
+            return None
+        self._note(chosen=np.vstack([_chosen(evidence), u])[-_HISTORY:])
+        return u[0], gain
+
+    def judge(self, posterior: Posterior) -> None:
+        """Compare the two models' errors at the best runs, for the steps to come."""
+        if self._valley is None or (left_out := posterior.leave_one_out()) is None:
+            return
+        places, errors = self._valley.left_out(self._dim + 4)
+        predicted = np.median(left_out.to_response(left_out.loc), axis=0)[self._order[places]]
+        least = 1e-10 * np.ptp(self._y)
+        ratios = (np.abs(predicted - self._y[places]) + least) / (np.abs(errors) + least)
+        self._note(lead=(self._notes.get("lead", 0.0) + np.log(ratios).mean()) / 2)
+
+    @cached_property
+    def _valley(self) -> Valley | None:
+        notes, shape = self._notes, Shape.round(self._dim)
+        if len(notes.get("metric", ())) == self._dim:
+            shape = Shape(notes["metric"], notes["log_weights"])
+        if len(self._y) >= self._dim + 3:
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ValueError):
+                return Valley(self._step.evidence.U[self._order][:, self._free], self._y, shape)
+            self._step.evidence.notebooks[_NOTEBOOK] = {"chosen": _chosen(self._step.evidence)}
+        return None
+
+    def _note(self, **arrays: Array) -> None:
+        assert self._valley is not None
+        self._notes = self._notes | self._valley.shape._asdict() | arrays
+        self._step.evidence.notebooks[_NOTEBOOK] = self._notes
 
 
 def were_polish(evidence: "Evidence", U: Array) -> Array:
@@ -65,7 +100,7 @@ def _chosen(evidence: "Evidence") -> Array:
 def _is_due(evidence: "Evidence", dim: int) -> bool:
     proposed = np.flatnonzero([run.origin == "model" for run in evidence.done])[-_HISTORY:]
     local = were_polish(evidence, evidence.U[proposed])
-    if local[-_RECENT:].all():
+    if local[-_RECENT:].sum() == _RECENT:
         return False
     y = np.where(evidence.eligible, evidence.observed(evidence.plan.responses[0]), np.inf)
     payoffs = np.full(2, _FIRST_PAYOFF)
