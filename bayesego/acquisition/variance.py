@@ -10,7 +10,8 @@ from bayesego.surrogates.posterior import Posterior
 
 def total_covariance(posterior: Posterior, U: Array, V: Array) -> Array:
     """cov(f(U), f(V)) in the units of y: that within draws plus that of their means."""
-    (mean_u, stretch_u), (mean_v, stretch_v) = _moments(posterior, U), _moments(posterior, V)
+    mean_u, stretch_u = of_u = _moments(posterior, U)
+    mean_v, stretch_v = of_u if V is U else _moments(posterior, V)
     between = (mean_u - mean_u.mean(axis=0)).T @ (mean_v - mean_v.mean(axis=0))
     within = posterior.covariance_unit(U, V)
     if within is not None:

@@ -3,6 +3,7 @@
 Each function takes an emulator, a posterior or a campaign, and returns a DataFrame.
 """
 
+from bayesego.analysis.calibration.history import history_match
 from bayesego.analysis.comparison import compare
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
@@ -22,6 +23,7 @@ __all__ = [
     "cross_validate",
     "exceedance",
     "fit",
+    "history_match",
     "interaction",
     "main_effects",
     "optimum",

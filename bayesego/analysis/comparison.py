@@ -30,6 +30,7 @@ from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.registry import SurrogateLike
+from bayesego.tables import Runs
 
 DEFAULTS = ("auto", "bart", "gp", "treed_gp", "kriging")
 _LEAST_COVERAGE = 0.85
@@ -80,6 +81,8 @@ def compare(
         noise |= emulator.posterior.surrogate.noise
     else:
         table = read(runs, response, inputs, bounds, error)
+        if not isinstance(table, Runs):
+            raise InputError("Surrogates are compared on one output. Name one column.")
         warn_of_penalties(table)
         U, y, error, name = table.U, table.y, table.error, table.response
         noise |= table.has_replicates

@@ -23,6 +23,7 @@ from bayesego.analysis.validation import Progress, cross_validate, default_folds
 from bayesego.analysis.words import digits_between
 from bayesego.emulator import Emulator
 from bayesego.errors import InputError
+from bayesego.space import Joint
 from bayesego.space.distributions import Distributions, InputDistribution, split_texts
 from bayesego.surrogates.diagnostics import Diagnosis, diagnose
 
@@ -145,6 +146,8 @@ def survey(
 def _completed(emulator: Emulator, distributions: Distributions) -> dict[Any, Any]:
     """The given distributions by name, and the emulator's own for the other inputs."""
     given = InputDistribution(emulator.space, distributions).given
+    if isinstance(distributions, Joint):
+        distributions = {tuple(given): distributions}
     if not isinstance(distributions, Mapping):
         texts = [distributions] if isinstance(distributions, str) else distributions or ()
         distributions = dict(split_texts(texts, emulator.space.names))

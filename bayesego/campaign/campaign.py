@@ -22,8 +22,7 @@ from bayesego.campaign.run import Run
 from bayesego.campaign.standard_errors import with_errors
 from bayesego.campaign.step import Step
 from bayesego.campaign.stopping import Stopping
-from bayesego.campaign.streams import REPORT
-from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count, unknown
+from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count
 from bayesego.parallel import Pool
 from bayesego.simulators.retrying import Retrying
 from bayesego.space import Space
@@ -43,7 +42,7 @@ class Campaign:
         inputs: A dict of `Real`, `Integer`, `Choice` or (low, high) by name, or a list of them.
         path: The file to keep it in; an existing one is resumed. By default it is in memory.
         surrogate: A name, an object or a model file; "auto" by default.
-        goal: `Contour`, `Explore`, `Pareto` or `Robust`; by default the minimum.
+        goal: Such as `Contour`, `Pareto` or `Calibrate`; by default the minimum.
         rng: A seed or a NumPy generator. By default a new seed is drawn, and stored.
         n_init: The size of the first design; for d inputs 3d + 3, but at most 2d + 10.
             Runs made elsewhere count towards it.
@@ -180,9 +179,9 @@ class Campaign:
             error: The result's standard error, one for each response, or a dict by output. That
                 of y is kept as the output `se(y)`.
         """
-        plan = self._plan
-        result = with_errors(self._ledger.read(y), error, plan.responses, plan.outputs)
-        runs = self._ledger.tell([self._subject(run)], [result])
+        plan, subject = self._plan, self._subject(run)
+        result = with_errors(self._ledger.read(y, subject), error, plan.responses, plan.outputs)
+        runs = self._ledger.tell([subject], [result])
         self._ledger.note_outsiders(runs)
         return runs[0]
 
@@ -192,7 +191,7 @@ class Campaign:
         Args:
             results: Pairs of what `tell` takes. A `RunFailed` records a failure with its reason.
         """
-        pairs = [(self._subject(run), self._ledger.read(y)) for run, y in results]
+        pairs = [(s := self._subject(run), self._ledger.read(y, s)) for run, y in results]
         runs = self._ledger.tell([subject for subject, _ in pairs], [y for _, y in pairs])
         self._ledger.note_outsiders(runs)
         return runs
@@ -216,10 +215,11 @@ class Campaign:
         """
         check_count("The number of runs", operator.length_hint(points), 0, MAX_ROWS)
         checked = self.space.check_all(points)
-        rows = outcomes.to_dict("records") if hasattr(outcomes, "columns") else outcomes
-        results = [PENDING if y is None else self._ledger.read(y) for y in rows]
-        if len(checked) != len(results):
-            raise InputError(f"There are {len(checked)} points but {len(results)} outcomes.")
+        rows = outcomes.to_dict("records") if hasattr(outcomes, "columns") else list(outcomes)
+        if len(checked) != len(rows):
+            raise InputError(f"There are {len(checked)} points but {len(rows)} outcomes.")
+        pairs = zip(checked, rows, strict=True)
+        results = [PENDING if y is None else self._ledger.read(y, x) for x, y in pairs]
         runs = self._ledger.add(checked, results)
         self._ledger.note_outsiders(runs, points.index if hasattr(points, "columns") else None)
 
@@ -274,34 +274,16 @@ class Campaign:
             evaluator = Evaluator(f, self._ledger, pool, retrying)
             return Loop(evaluator, stopping, lambda run: callback and callback(self, run)).run()
 
-    def emulator(self, output: str | None = None) -> "Emulator":
+    def emulator(self, output: str | Sequence[str] | None = None) -> "Emulator":
         """A fit to the finished runs, which takes and gives the user's names and units.
 
         Args:
-            output: One of `outputs`; by default the first.
+            output: Any output that runs gave; by default the goal's. A curve, or a list of
+                outputs, gives a `VectorEmulator`.
         """
-        from bayesego.emulator import Emulator
-        from bayesego.tables.points import frame_of
+        from bayesego.campaign.emulators import emulator_for
 
-        evidence, plan = self._look(), self._plan
-        name = plan.responses[0] if output is None else output
-        if name not in plan.outputs:
-            raise unknown("output", name, plan.outputs)
-        y = plan.signs.get(name, 1) * evidence.observed(name)
-        done = evidence.done
-        return Emulator(
-            evidence.fit(plan.surrogate, name, y, plan.rng(REPORT, len(evidence.runs))),
-            self.space,
-            frame_of([run.x for run in done], self.space.names).set_axis([run.id for run in done]),
-            name,
-            maximize=plan.signs[name] < 0 if name in plan.signs else None,
-            source=str(self.path or ""),
-            notes=list(evidence.notes.values()),
-            candidates=plan.record["candidates"],
-            limits=plan.limits,
-            distributions=self.goal.marginals(),
-            campaign=self,
-        )
+        return emulator_for(self, self._look(), output)
 
     def posterior(self, output: str | None = None) -> Posterior:
         """The posterior of `emulator(output)`. It takes arrays coded by `space.encode`."""
@@ -319,7 +301,10 @@ class Campaign:
             return 0.0
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per run: id, status, inputs, numeric outputs and the reason for a failure."""
+        """One row per run: id, status, inputs, numeric outputs and the reason for a failure.
+
+        A curve has a column for each position, such as `velocity@0.78`.
+        """
         from bayesego.campaign.frames import runs_frame
 
         return runs_frame(self.runs, self.space.names, self._plan.outputs)

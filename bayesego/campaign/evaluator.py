@@ -32,7 +32,7 @@ class Evaluator:
         """
         for wait in itertools.chain(self.retrying.waits(), [None]):
             outcome = self._attempt(run)
-            result = self.ledger.read(outcome)
+            result = self.ledger.read(outcome, run)
             if result.status == "done":
                 return self.ledger.settle(run, result), None
             failure = outcome if isinstance(outcome, RunFailed) else RunFailed(result.reason)

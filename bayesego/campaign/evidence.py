@@ -1,8 +1,10 @@
 """The runs so far as arrays, and the posteriors fitted to them."""
 
 import itertools
-from collections.abc import Mapping
+import zlib
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +16,15 @@ from bayesego.campaign.standard_errors import filled, note_on_gaps, stated_error
 from bayesego.campaign.store import unpack_state
 from bayesego.campaign.streams import FIT
 from bayesego.errors import InputError
+from bayesego.space.outputs import level_of
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.effort import hurried
 from bayesego.surrogates.penalties import least_penalty
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import with_transform
+
+if TYPE_CHECKING:
+    from bayesego.emulator import VectorEmulator
 
 
 class Evidence:
@@ -33,6 +39,7 @@ class Evidence:
         self.fits: dict[str, Posterior] = {}
         self.notebooks: dict[str, dict[str, Array]] = {}  # what a goal hands to its next step
         self._warm_starts = warm_starts
+        self._emulators: dict[tuple[object, ...], VectorEmulator] = {}
         self._n_first = max(plan.n_init, 10)  # the runs that show the response's usual size
 
     def recall(self, key: str) -> dict[str, Array]:
@@ -48,7 +55,7 @@ class Evidence:
         finished = [run for run in self.runs if run.status == "done"]
         optimises = plan.goal.has_best or len(plan.responses) > 1
         for output, side in itertools.product(plan.outputs, (1, -1)):
-            y = side * np.array([run.outputs[output] for run in finished])
+            y = side * np.array([_level(run, output) for run in finished])
             least = least_penalty(y, self._n_first, plain_only=not optimises)
             if least == np.inf:
                 continue
@@ -87,7 +94,7 @@ class Evidence:
     def status(self, run: Run) -> str:
         """A run's status for the model, to which a penalty is a failure."""
         penalised = run.status == "done" and any(
-            side * run.outputs[output] >= side * value for output, side, value in self.penalties
+            side * _level(run, output) >= side * value for output, side, value in self.penalties
         )
         return "failed" if penalised else run.status
 
@@ -110,7 +117,7 @@ class Evidence:
 
     def observed(self, output: str) -> Array:
         """An output of the runs that are done, negated if it is maximised."""
-        values = np.array([run.outputs[output] for run in self.done])
+        values = np.array([_level(run, output) for run in self.done])
         return self.plan.signs.get(output, 1) * values
 
     @cached_property
@@ -137,14 +144,49 @@ class Evidence:
         """A fit to y, which is the output or its negative."""
         if len(y) < 2:
             raise InputError(f"A fit needs 2 finished runs, and there are {len(y)}. Run more.")
+        return self.fit_at(surrogate, self.U, y, filled(self._stated_errors[output]), rng, npz)
+
+    def fit_at(
+        self,
+        surrogate: Surrogate,
+        U: Array,
+        y: Array,
+        error: Array | None,
+        rng: np.random.Generator,
+        npz: bytes | None = None,
+    ) -> Posterior:
         if self.noisy and not surrogate.noise:
             surrogate = surrogate.replace(noise=True)
-        state = None if npz is None else unpack_state(npz)
-        cube, error = [(0.0, 1.0)] * self.space.dim, filled(self._stated_errors[output])
-        return fit_with(surrogate, self.U, y, error, bounds=cube, rng=rng, warm_start=state)
+        state, cube = None if npz is None else unpack_state(npz), [(0.0, 1.0)] * U.shape[1]
+        return fit_with(surrogate, U, y, error, bounds=cube, rng=rng, warm_start=state)
+
+    def step_fit(
+        self, key: str, surrogate: Surrogate, U: Array, y: Array, error: Array | None
+    ) -> Posterior:
+        """A quick fit that goes on from the last step's of that name."""
+        if key not in self.fits:
+            rng = self.plan.rng(FIT, len(self.runs), zlib.crc32(key.encode(errors="replace")))
+            self.fits[key] = self.fit_at(
+                hurried(surrogate), U, y, error, rng, self._warm_starts.get(key)
+            )
+        return self.fits[key]
+
+    def emulator(self, names: Sequence[str], careful: bool) -> "VectorEmulator":
+        """Of several outputs, from every run that gave any. A step's is not `careful`."""
+        from bayesego.campaign.emulators import vector_emulator
+
+        if (key := (*names, careful)) not in self._emulators:
+            self._emulators[key] = vector_emulator(self, names, careful)
+        return self._emulators[key]
+
+    def is_curve(self, output: str) -> bool:
+        return any(isinstance(run.outputs.get(output), tuple) for run in self.runs)
 
     def posterior(self, output: str) -> Posterior:
         """The fit to `observed(output)`."""
+        if output not in self.fits and output in self.plan.signs:
+            derived = self.plan.goal.posterior(self, self.plan.signs[output], False)
+            self.fits |= {} if derived is None else {output: derived}
         if output not in self.fits:
             rng = self.plan.rng(FIT, len(self.runs), self.plan.outputs.index(output))
             surrogate, npz = hurried(self.plan.surrogate), self._warm_starts.get(output)
@@ -209,3 +251,7 @@ class Evidence:
         values = self.values(output)[index]
         order = np.argsort(values, kind="stable")
         return index[order], values[order]
+
+
+def _level(run: Run, output: str) -> float:
+    return level_of(output, run.outputs.get(output))

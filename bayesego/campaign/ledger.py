@@ -16,14 +16,15 @@ from scipy.spatial import KDTree
 from bayesego.acquisition.candidates import SAME, is_among
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.first_design import first_design
-from bayesego.campaign.outcomes import PENDING, Result, is_finite, read_result
+from bayesego.campaign.outcomes import PENDING, Result, is_finite, read_result, read_sources
 from bayesego.campaign.plan import Plan, make_plan
 from bayesego.campaign.records import Records
 from bayesego.campaign.run import Run
 from bayesego.campaign.step import propose
 from bayesego.campaign.store import Store
-from bayesego.errors import MAX_ROWS, Exhausted, InputError
+from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed
 from bayesego.space import Point
+from bayesego.space.outputs import level_of
 
 Subject = Run | int | Point  # what a result is for: a run, its id, or checked inputs
 
@@ -50,7 +51,9 @@ class Ledger:
             if (now := records.settings()) != stored:  # another process came first
                 plan = make_plan(options, now)
             done = [run.outputs for run in records.runs() if run.status == "done"] if now else []
-            if lack := [n for n in plan.outputs if not all(is_finite(o.get(n)) for o in done)]:
+            if lack := [
+                n for n in plan.outputs if not all(is_finite(level_of(n, o.get(n))) for o in done)
+            ]:
                 raise InputError(
                     f"The runs in {options['path']} did not record {', '.join(lack)}. "
                     "It was left as it is. Drop that limit, or name a new file."
@@ -92,8 +95,21 @@ class Ledger:
             time.sleep(np.random.default_rng().random() * n_lost * (time.monotonic() - started))
             evidence, n_lost = self._with_newcomers(evidence), n_lost + 1
 
-    def read(self, outcome: Any) -> Result:
-        return read_result(outcome, self.plan.responses, self.plan.outputs)
+    def read(self, outcome: Any, subject: Subject) -> Result:
+        """What was told of a run, as its result."""
+        plan = self.plan
+        if (sources := plan.goal.sources()) and not isinstance(outcome, RunFailed):
+            outputs = read_sources(outcome, sources)
+            if isinstance(subject, int):
+                with self.store.transaction() as records:
+                    subject = _stored(records, subject)
+            x = subject.x if isinstance(subject, Run) else subject
+            gave = any(value is not None for value in outputs.values())
+            gave &= not all(outputs.get(name, 0.0) is None for name in sources)
+            outcome = outputs | {
+                plan.responses[0]: plan.goal.derive(x, outputs, plan.space) if gave else None
+            }
+        return read_result(outcome, plan.responses, plan.outputs, plan.goal.takes_curves)
 
     def tell(self, subjects: Sequence[Subject], results: Sequence[Result]) -> list[Run]:
         """Store results, all or none. Inputs finish a pending run, or else add a new one."""
@@ -212,6 +228,19 @@ def _room(n: int, budget: int, count: int) -> int:
     return min(n, budget - count)
 
 
+def _stored(records: Records, subject: Run | int) -> Run:
+    number, count = subject.id if isinstance(subject, Run) else subject, records.count()
+    if not 1 <= number <= count:
+        raise InputError(f"There is no run {number}; the campaign has {count} run(s).")
+    old = records.run(number)
+    if isinstance(subject, Run) and subject.x != old.x:
+        raise InputError(
+            f"Run {number} of this campaign has other inputs. If you changed them, or the "
+            "run is another campaign's, tell `run.x` in place of the run."
+        )
+    return old
+
+
 def _put(records: Records, subject: Subject, result: Result) -> Run:
     count = records.count()
     if isinstance(subject, dict):
@@ -223,15 +252,7 @@ def _put(records: Records, subject: Subject, result: Result) -> Run:
         new = Run(count + 1, subject, **result._asdict())
         records.add(new)
         return new
-    number = subject.id if isinstance(subject, Run) else subject
-    if not 1 <= number <= count:
-        raise InputError(f"There is no run {number}; the campaign has {count} run(s).")
-    old = records.run(number)
-    if isinstance(subject, Run) and subject.x != old.x:
-        raise InputError(
-            f"Run {number} of this campaign has other inputs. If you changed them, or the "
-            "run is another campaign's, tell `run.x` in place of the run."
-        )
+    old = _stored(records, subject)
     new = dataclasses.replace(old, **result._asdict())
     if old.status == "done" and new != old:
         raise InputError(

@@ -11,8 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from bayesego.errors import InputError, RunFailed
-
-MAX_VALUES = 10_000  # in one array
+from bayesego.space.outputs import MAX_VALUES, as_curve, level_of
 
 
 class Result(NamedTuple):
@@ -27,10 +26,24 @@ class Result(NamedTuple):
 PENDING = Result("pending", None, {})
 
 
-def read_result(outcome: Any, responses: Sequence[str], needed: Sequence[str]) -> Result:
-    """Read a number, one number per response, a dict of outputs, or a `RunFailed`."""
+def read_result(
+    outcome: Any, responses: Sequence[str], needed: Sequence[str], curve: bool = False
+) -> Result:
+    """Read a number, one number per response, a dict of outputs, or a `RunFailed`.
+
+    With `curve`, the one response may be a curve. Its mean is then the run's `y`.
+    """
     if isinstance(outcome, RunFailed):
         return _failure(str(outcome), {})
+    if curve and is_curve(
+        given := outcome.get(responses[0]) if isinstance(outcome, Mapping) else outcome
+    ):
+        kept = _curve(responses[0], given)
+        rest = outcome if isinstance(outcome, Mapping) else {}
+        result = read_result(
+            {**rest, responses[0]: level_of(responses[0], kept)}, responses, needed
+        )
+        return result._replace(outputs=result.outputs | {responses[0]: kept})
     named = _by_name(outcome, responses, needed)
     outputs = {
         name: _number(name, value) if name in needed else _extra(name, value)
@@ -39,13 +52,40 @@ def read_result(outcome: Any, responses: Sequence[str], needed: Sequence[str]) -
     outputs = {name: value for name, value in outputs.items() if value is not None}
     for name in needed:
         if not math.isfinite(value := outputs.get(name, 0.0)):
-            extras = {key: value for key, value in outputs.items() if key not in needed}
+            extras = {key: v for key, v in outputs.items() if key not in needed or is_finite(v)}
             return _failure(f"{name} is {None if named[name] is None else value}", extras)
     if missing := [name for name in needed if name not in outputs]:
         raise InputError(
             f"The result lacks {', '.join(missing)}. Give a dict with: {', '.join(needed)}."
         )
     return Result("done", outputs[responses[0]], outputs)
+
+
+def read_sources(outcome: Any, sources: Sequence[str]) -> dict[str, Any]:
+    """Outputs by name, any of which may be a curve, or be missing."""
+    if not isinstance(outcome, Mapping) and len(sources) == 1:
+        outcome = {sources[0]: outcome}
+    elif isinstance(outcome, list | tuple) and len(outcome) == len(sources):
+        outcome = dict(zip(sources, outcome, strict=True))
+    named = _by_name(outcome, sources, sources)
+    return {
+        name: _curve(name, value) if name in sources and is_curve(value) else _extra(name, value)
+        for name, value in named.items()
+    }
+
+
+def is_curve(value: Any) -> bool:
+    return np.iterable(value) and not isinstance(value, str | Mapping) and _elements(value).size > 1
+
+
+def _curve(name: str, value: Any) -> tuple[Any, ...]:
+    positions, values = as_curve(name, value)
+    if len(values) > MAX_VALUES:
+        raise InputError(
+            f"The curve {name!r} has {len(values):,} values, over the limit of {MAX_VALUES:,}. "
+            "Thin it."
+        )
+    return _plain(values if positions is None else (positions, values))
 
 
 def is_finite(output: Any) -> bool:
@@ -111,7 +151,8 @@ def _as_float(value: Any) -> float | None:
 def _number(name: str, value: Any) -> float:
     elements = _elements(value)
     if elements.size != 1 or (number := _as_float(elements.item())) is None:
-        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
+        hint = " For a curve, give the goal Functional, Calibrate or Explore." * (elements.size > 2)
+        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.{hint}")
     return number
 
 
@@ -119,7 +160,9 @@ def _extra(name: str, value: Any) -> Any:
     """An output that is only kept. A value that cannot be must not cost the run its result."""
     try:
         size = math.prod(getattr(value, "shape", ()))  # known without a copy
-        if size > MAX_VALUES or (elements := _elements(value)).size > MAX_VALUES:
+        elements = _elements(value if size <= 2 * MAX_VALUES else None)
+        has_positions = elements.ndim == 2 and 2 in elements.shape
+        if max(size, elements.size) > MAX_VALUES * (1 + has_positions):
             raise ValueError(f"it has more than {MAX_VALUES:,} values")
         return _plain(elements.item() if elements.size == 1 else elements.tolist())
     except (TypeError, ValueError) as error:

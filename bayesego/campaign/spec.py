@@ -52,7 +52,7 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
         check_table(table, keys.TOP, keys.ELSEWHERE)
         space = _space(table)
         outputs = _outputs(table, space)
-        aim = _aim(outputs, table.get("goal"))
+        aim = _aim(outputs, _goal(table, folder))
         inputs = space.inputs
         if "goal" in aim:  # a robust goal brings its environmental inputs
             space = aim["goal"].bind(space).complete(space)
@@ -115,6 +115,14 @@ def _outputs(table: Table, space: Space) -> dict[str, Table]:
     return outputs
 
 
+def _goal(table: Table, folder: Path) -> Table | None:
+    """The table [goal], with its files found beside the spec."""
+    if (goal := table.get("goal")) is None:
+        return None
+    files = {key for key in ("observed", "target") if isinstance(goal.get(key), str)}
+    return {**goal, **{key: beside(folder, goal[key]) for key in files}}
+
+
 def _aim(outputs: Mapping[str, Table], goal: Table | None) -> dict[str, Any]:
     """The options that say what is sought: response, direction, limits and goal."""
     limits = {
@@ -139,6 +147,8 @@ def _aim(outputs: Mapping[str, Table], goal: Table | None) -> dict[str, Any]:
                 f"{record['kind']!r}. Keep the goal of one output only."
             )
         record.setdefault("objectives", directions)
+    elif record.get("kind") in ("calibrate", "functional"):  # these work out their own response
+        aim["maximize"] = "maximize" in directions.values()
     else:
         aim["response"] = _response(outputs, directions, limits)
         aim["maximize"] = directions.get(aim["response"]) == "maximize"
@@ -166,14 +176,15 @@ def _simulator(spec: Table, outputs: Mapping[str, Table], space: Space, folder: 
         output = outputs[name]
         with within(f"[outputs.{name}]"):
             if "formula" not in output:
-                reader = Output(output.get("pattern"), output.get("file"))
+                reader = Output(*map(output.get, ("pattern", "file", "column", "along")))
                 if reader in readers.values():
                     raise InputError("It would read the same number as another. Give it a pattern.")
                 readers[name] = reader
-            elif output.keys() & {"pattern", "file"}:
+            elif output.keys() & {"pattern", "file", "column"}:
                 raise InputError("A formula takes no pattern or file. Keep one or the other.")
             else:
-                formulas[name] = Formula(output["formula"], [*numeric, *readers, *formulas])
+                numbers = [each for each, reader in readers.items() if reader.column is None]
+                formulas[name] = Formula(output["formula"], [*numeric, *numbers, *formulas])
     if not readers:
         raise InputError("Every output is a formula. Add one that is read from the program.")
     with within("[simulator]"):

@@ -7,6 +7,7 @@ from msgspec import Meta
 from bayesego._settings import HUGE, Count, Finite, NonNegative, Positive, Table, Text, Texts, Whole
 
 _Seconds = Annotated[float, Meta(gt=0, lt=HUGE, description="a positive number of seconds")]
+_Column = Annotated[Text | Count, Meta(description="a column's name, or its number from 1")]
 _Points = Annotated[
     Text | Annotated[list[Table], Meta(min_length=1)],
     Meta(description="the name of a file, or a list of points such as [{ a = 1.0, b = 2.0 }]"),
@@ -71,6 +72,8 @@ OUTPUT = {
     "pattern": Text,
     "file": Text,
     "formula": Text,
+    "column": _Column,
+    "along": _Column,
     "error": Annotated[
         Text | NonNegative, Meta(description="the name of another output, or a number of 0 or more")
     ],

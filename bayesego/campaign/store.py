@@ -18,7 +18,8 @@ from urllib.parse import quote
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.campaign.records import APPLICATION_ID, VERSION, Records
+from bayesego.campaign.records import Records
+from bayesego.campaign.schema import APPLICATION_ID, VERSION, migrate
 from bayesego.errors import InputError
 
 _QUIET_SECONDS = 10  # of waiting for another process, before saying so
@@ -79,6 +80,8 @@ class Store:
                 try:
                     self._patiently(connection, "BEGIN IMMEDIATE" if write else "BEGIN")
                     self._check_format(connection)
+                    if write:
+                        migrate(connection)
                     yield Records(connection)
                     self._patiently(connection, "COMMIT")
                 finally:

@@ -23,7 +23,7 @@ from bayesego.errors import InputError
 
 COMMANDS = (
     *("optimize", "suggest", "ask", "tell", "status", "export"),
-    *("design", "fit", "predict", "compare", "analyze", "study"),
+    *("design", "fit", "predict", "compare", "analyze", "calibrate", "study"),
 )
 DONE, FAILED, WRONG_INPUT, INTERRUPTED = 0, 1, 2, 130
 

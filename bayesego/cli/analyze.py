@@ -2,25 +2,20 @@
 
 import dataclasses
 import itertools
-import shutil
-import sys
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from bayesego._progress import progress
 from bayesego.cli import options, output
-from bayesego.cli.progress import progress
-from bayesego.cli.runs import load_runs
+from bayesego.cli.runs import load_outputs, stored_kind
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
     from bayesego.emulator import Emulator
-    from bayesego.report.analysis import Report
     from bayesego.tables import Runs
 
-_SQLITE = b"SQLite format 3\0"
 _FIXED = {
     "campaign": "A campaign has its own inputs, bounds, errors and direction. Drop those "
     "options, or write its runs to a table with `bayesego export` and analyse that.",
@@ -34,9 +29,7 @@ def command(
         Path, Argument(metavar="RUNS", help="A table of runs, a campaign's .db or a saved fit.")
     ],
     response: options.Response = None,
-    out: Annotated[
-        Path | None, Option("--output", "-o", metavar="PAGE", help="Write the report, as .html.")
-    ] = None,
+    out: options.Page = None,
     above: Annotated[
         float | None,
         Option("--above", "--threshold", metavar="Y", help="A response above this is a risk."),
@@ -73,12 +66,11 @@ def command(
     from bayesego.cli.distributions import read_vary
     from bayesego.emulator import emulate
     from bayesego.report.analysis import analyze
+    from bayesego.tables import Runs
 
-    output.check_output(out, path, surrogate)
-    if out is not None and out.is_file() and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out} exists and is not a page. Name the report like report.html.")
+    output.check_page(out, path, surrogate)
     check_thresholds(above, below)
-    if kind := _stored_kind(path):
+    if kind := stored_kind(path):
         if inputs or bounds or transform or error or (kind == "campaign" and maximize is not None):
             raise InputError(_FIXED[kind])
         with progress("Fitting"):
@@ -86,12 +78,20 @@ def command(
         emulator.maximize = emulator.maximize if maximize is None else maximize
         distributions = read_vary(vary or [], emulator.space)
     else:
-        runs = load_runs(path, response, inputs, bounds, error=error)
+        runs = load_outputs(path, response, inputs, bounds, error=error)
         distributions = read_vary(vary or [], runs.space)
-        if transform:
+        if transform and isinstance(runs, Runs):
             runs, (above, below) = _on_scale(runs, transform, [above, below])
+            transform = None
         with progress("Fitting"):
-            emulator = emulate(runs, surrogate=surrogate, noise=noise, maximize=maximize, rng=seed)
+            emulator = emulate(
+                runs,
+                surrogate=surrogate,
+                noise=noise,
+                maximize=maximize,
+                transform=transform,
+                rng=seed,
+            )
 
     with progress("Analysing") as update:
         steps = itertools.count(1)
@@ -108,17 +108,8 @@ def command(
     if as_json:
         output.show_json(report.to_record() | {"file": out})
     else:
-        _show_findings(report)
+        output.show_findings(report.findings)
     output.say(f"Wrote {out}." if out else "For the page with its figures, add -o report.html.")
-
-
-def _stored_kind(path: Path) -> str | None:
-    """Whether the file is a "campaign" or a "fit"; None for a table."""
-    if path.is_file():  # reading a pipe's first bytes would lose them
-        with path.open("rb") as stream:
-            if stream.read(len(_SQLITE)) == _SQLITE:
-                return "campaign"
-    return {".db": "campaign", ".npz": "fit"}.get(path.suffix.lower())
 
 
 def _stored(
@@ -167,11 +158,3 @@ def _on_scale(
         frame[error_name(formula)] = frame[error_name(runs.response)] * np.exp(warp.log_slope(y))
     moved = [None if t is None else float(warp.forward(np.array(t))) for t in thresholds]
     return dataclasses.replace(runs, frame=frame, response=formula), moved
-
-
-def _show_findings(report: "Report") -> None:
-    width = min(shutil.get_terminal_size().columns, 100)
-    for row in report.findings.itertuples():
-        text = f"{row.topic}{' (!)' * row.warning}: {row.text}"
-        wrap = sys.stdout.isatty()
-        output.show_text(textwrap.fill(text, width, subsequent_indent="  ") if wrap else text)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
+from bayesego._progress import progress
 from bayesego.cli import options, output
-from bayesego.cli.progress import progress
 from bayesego.cli.runs import load_runs
 
 

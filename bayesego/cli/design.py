@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from bayesego._progress import progress
 from bayesego.cli import campaigns, options, output
-from bayesego.cli.progress import progress
 from bayesego.errors import MAX_INPUTS, MAX_ROWS, InputError, check_count, unknown
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from bayesego._progress import progress
 from bayesego.cli import options, output
-from bayesego.cli.progress import progress
-from bayesego.cli.runs import load_runs
+from bayesego.cli.runs import load_outputs
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def command(
     output.check_output(out, path, surrogate)
     _protect_tables(out)
     model = _configure(surrogate, chains, settings or [])
-    runs = load_runs(path, response, inputs, bounds, error=error)
+    runs = load_outputs(path, response, inputs, bounds, error=error)
     if runs.has_replicates and not (noise or model.noise or error):
         output.say("Runs with the same inputs differ, so the fit allows for noise.")
 
@@ -64,11 +64,11 @@ def command(
         emulator = emulate(runs, surrogate=model, noise=noise, transform=transform, rng=seed)
         if out is not None:
             emulator.save(out)
-        diagnosis = diagnose(emulator.posterior)
+        diagnosis = diagnose(emulator)
 
     if as_json:
-        facts = {"description": emulator.describe(), "file": out, "n_runs": len(runs.y)}
-        names = {"response": runs.response, "inputs": runs.space.to_record()}
+        facts = {"description": emulator.describe(), "file": out, "n_runs": len(emulator.runs)}
+        names = {"response": emulator.output, "inputs": runs.space.to_record()}
         output.show_json(facts | names | diagnosis.to_record())
     else:
         output.show_text(f"{emulator.describe()}\n{diagnosis.summary}")

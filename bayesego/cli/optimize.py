@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from bayesego._progress import Update, progress
 from bayesego.cli import campaigns, options, output
-from bayesego.cli.progress import Update, progress
 from bayesego.errors import MAX_ROWS, InputError
 
 if TYPE_CHECKING:

@@ -10,7 +10,15 @@ RunsFile = Annotated[
 ]
 Response = Annotated[
     str | None,
-    Option("--response", "-r", metavar="COLUMN", help="The response. Default: the last numbers."),
+    Option(
+        "--response",
+        "-r",
+        metavar="COLUMN",
+        help=(
+            "The response. Default: the last numbers. fit and analyze also take A,B,... or a "
+            "pattern like 't*'."
+        ),
+    ),
 ]
 Inputs = Annotated[
     list[str] | None,
@@ -66,6 +74,9 @@ Error = Annotated[
 ]
 Maximize = Annotated[bool, Option("--maximize", help="Seek the largest response.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Page = Annotated[
+    Path | None, Option("--output", "-o", metavar="PAGE", help="Write the report, as .html.")
+]
 RowsOutput = Annotated[
     Path | None,
     Option(

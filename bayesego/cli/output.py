@@ -3,31 +3,21 @@
 import json
 import math
 import os
-import re
+import shutil
 import stat
 import sys
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayesego._progress import printable, say
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Control characters, which start terminal escapes, and those that reverse the text's direction.
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _MOST_DRAWN_ROWS = 2000  # Rich lays out a longer table too slowly
-
-
-def printable(text: object) -> str:
-    """Spell out every character that a terminal would obey rather than show."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
-
-
-def say(message: str) -> None:
-    """Tell the user something that is not a result."""
-    print(printable(message), file=sys.stderr, flush=True)
 
 
 def warn(message: str) -> None:
@@ -38,6 +28,14 @@ def warn(message: str) -> None:
 def show_text(text: str) -> None:
     """Print a result in words."""
     print(printable(text))
+
+
+def show_findings(findings: "pd.DataFrame") -> None:
+    width = min(shutil.get_terminal_size().columns, 100)
+    for row in findings.itertuples():
+        text = f"{row.topic}{' (!)' * row.warning}: {row.text}"
+        wrap = sys.stdout.isatty()
+        show_text(textwrap.fill(text, width, subsequent_indent="  ") if wrap else text)
 
 
 def show_json(value: object) -> None:
@@ -105,6 +103,12 @@ def check_output(path: Path | None, *sources: str | os.PathLike[str] | None) -> 
     files = (split_sheet(source)[0] for source in sources if source is not None)
     if path.is_file() and any(file.is_file() and path.samefile(file) for file in files):
         raise InputError(f"{path} is read by this command, and would be lost. Name another file.")
+
+
+def check_page(path: Path | None, *sources: str | os.PathLike[str] | None) -> None:
+    check_output(path, *sources)
+    if path is not None and path.is_file() and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} exists and is not a page. Name the report like report.html.")
 
 
 def check_no_results(path: Path | None, columns: Sequence[str]) -> None:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from bayesego._progress import progress
 from bayesego.cli import options, output
-from bayesego.cli.progress import progress
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,7 +31,8 @@ def command(
 ) -> None:
     """Predict at new points with a saved fit.
 
-    The table comes back with the columns mean, sd, low and high added.
+    The table comes back with the columns mean, sd, low and high added. With several outputs,
+    each point has a row for each.
     """
     import pandas as pd
 
@@ -52,7 +53,8 @@ def command(
         output.warn(warning)
 
     given = pd.DataFrame({name: table.as_given(name) for name in table.names})
-    rows = beside(given, _predict(emulator, points, level, noise))
+    predicted = _predict(emulator, points, level, noise)
+    rows = beside(given.loc[given.index.repeat(len(predicted) // len(given))], predicted)
     if (added := tuple(rows)[-len(COLUMNS) :]) != COLUMNS:
         output.warn(f"Some names are taken, so the results are in {', '.join(added)}.")
     output.deliver_rows(rows, out, as_json)
@@ -63,12 +65,10 @@ def _predict(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    from bayesego.emulator.emulator import summarise
-
     blocks = []
     with progress("Predicting", len(points)) as update:
         for start in range(0, len(points), _BLOCK_ROWS):
             block = points.iloc[start : start + _BLOCK_ROWS]
-            blocks.append(summarise(emulator.posterior, block, level, noise))
+            blocks.append(emulator.summary_at(block, level, noise))
             update(start + len(block))
     return pd.concat(blocks)

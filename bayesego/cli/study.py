@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from bayesego._progress import progress
 from bayesego.cli import options, output
-from bayesego.cli.progress import progress
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:

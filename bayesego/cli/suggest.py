@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from bayesego._progress import progress
 from bayesego.cli import options, output
-from bayesego.cli.progress import progress
 from bayesego.cli.runs import load_runs
 from bayesego.errors import Exhausted, InputError
 

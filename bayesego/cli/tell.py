@@ -43,6 +43,7 @@ def command(
       bayesego tell wing.db 7 -1.5
       bayesego tell wing.db 7 -1.5 --error 0.02
       bayesego tell wing.db 7 drag=0.02 moment=-0.1
+      bayesego tell wing.db 7 pressure=cp.csv             (a curve: positions and values)
       bayesego tell wing.db 7 --failed "did not converge"
       bayesego tell wing.db span=2 sweep=15 drag=0.03     (a run made elsewhere)
     """
@@ -71,13 +72,15 @@ def _tell_one(
         if word.startswith("--"):
             raise unknown("option", word, ["--error", "--failed", "--table", "--json"])
     by_id = bool(words) and words[0].strip().isdecimal()
-    named = _by_name(words[by_id:], campaign.outputs[0] if by_id else None)
+    named = _by_name(
+        words[by_id:], (campaign.goal.sources() or campaign.outputs)[0] if by_id else None
+    )
     inputs = {name: named.pop(name) for name in campaign.space.names if name in named}
     if by_id == bool(inputs) or not (named or failed is not None):
         raise InputError(_FORMS)
     run: Any = int(words[0]) if by_id else inputs
     if failed is None:
-        results = {name: _number(name, text) for name, text in named.items()}
+        results = {name: _value(name, text) for name, text in named.items()}
         return campaign.tell(
             run, results, error=None if error is None else _number("--error", error)
         )
@@ -94,6 +97,21 @@ def _by_name(words: list[str], default: str | None) -> dict[str, str]:
             raise InputError(f"Cannot tell what {word!r} stands for. {_FORMS}")
         named[name] = value
     return named
+
+
+def _value(name: str, text: str) -> Any:
+    """A number, or the curve in a file."""
+    from bayesego.tables import read_table
+
+    if not Path(text).suffix[1:].isalpha() or not Path(text).is_file():
+        return _number(name, text)
+    columns = read_table(text).select_dtypes("number").to_numpy().T
+    if len(columns) not in (1, 2):
+        raise InputError(
+            f"{text} has {len(columns)} columns of numbers. For the curve {name}, give its values, "
+            "or its positions and then its values."
+        )
+    return columns if len(columns) == 2 else columns[0]
 
 
 def _number(name: str, text: str) -> float:

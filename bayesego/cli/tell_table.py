@@ -1,6 +1,7 @@
 """Telling a campaign the results in a table."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.run import Run
 from bayesego.errors import RunFailed
 from bayesego.space import Point
-from bayesego.space.outputs import error_name
+from bayesego.space.outputs import as_curve, error_name
+from bayesego.tables.families import family_of, is_pattern, several_columns
 from bayesego.tables.names import find, match
 from bayesego.tables.outcomes import read_outcomes
 from bayesego.tables.points import points_in
@@ -19,7 +21,7 @@ from bayesego.tables.table import Table, open_table
 # As a share of an input's range: a spreadsheet may have saved fewer digits than it was given.
 _ROUNDING = 1e-3
 
-Outcome = dict[str, float] | RunFailed
+Outcome = dict[str, Any] | RunFailed
 
 
 def tell_table(
@@ -33,7 +35,8 @@ def tell_table(
     outcomes = _outcomes(table, campaign)
     errors = _errors(table, campaign, outcomes, error)
     subjects = _subjects(table, campaign, runs)
-    told = {_key(run.x, _outcome_of(run, campaign)) for run in runs if run.status != "pending"}
+    named = _columns(table, campaign)
+    told = {_key(run.x, _outcome_of(run, named)) for run in runs if run.status != "pending"}
     news: list[tuple[Run | Point, Outcome]] = []
     ids: set[int] = set()
     for place, outcome in outcomes.items():
@@ -43,7 +46,7 @@ def tell_table(
                 continue
             if subject.status == "done" or subject.id in ids:
                 problem = f"run {subject.id} already has another result. Mend or delete the row."
-                raise table.error(place, find(campaign.outputs[0], table.names), problem)
+                raise table.error(place, next(iter(named.values()))[0], problem)
             ids.add(subject.id)
         elif _key(subject, outcome) in told:
             continue
@@ -56,18 +59,45 @@ def tell_table(
 
 def _outcomes(table: Table, campaign: Campaign) -> dict[int, Outcome]:
     """The outcome of each row that has ended, by its place in the table."""
-    columns = [find(name, table.names) for name in campaign.outputs]
+    named = _columns(table, campaign)
+    columns = [column for own in named.values() for column in own]
     inputs = [column for name in campaign.space.names if (column := match(name, table.names))]
     values, status = read_outcomes(table, columns, inputs)
-    rows = np.column_stack([values[column] for column in columns]).tolist()
+    if campaign.goal.sources() or len(columns) > len(named):  # then some may be missing
+        status[np.isfinite(list(values.values())).any(axis=0)] = "done"
+
+    def result(place: int, own: list[str]) -> Any:
+        if len(own) == 1:
+            return float(values[own[0]][place])
+        pairs = [(family_of(column)[1], float(values[column][place])) for column in own]  # type: ignore[index]
+        return tuple(zip(*(pair for pair in pairs if not np.isnan(pair[1])), strict=True)) or np.nan
+
     reason = _own_column(table, campaign, "reason")
-    reasons = table.labels(reason) if reason else [""] * len(rows)
+    reasons = table.labels(reason) if reason else [""] * len(status)
     return {
-        place: dict(zip(campaign.outputs, rows[place], strict=True))
+        place: {name: result(place, own) for name, own in named.items()}
         if status[place] == "done"
         else RunFailed(reasons[place] or f"no result in {table.source}")
         for place in np.flatnonzero(status != "pending").tolist()
     }
+
+
+def _columns(table: Table, campaign: Campaign) -> dict[str, list[str]]:
+    """The column of each output that runs must give, or the columns of its curve."""
+    sources = campaign.goal.sources()
+    found: dict[str, list[str]] = {}
+    for name in [*sources, *campaign.outputs[bool(sources) :]]:
+        curve = (
+            several_columns(name, table.names) if not is_pattern(name) and "," not in name else None
+        )
+        if (
+            curve
+            or match(name, table.names)
+            or name not in sources
+            or not (found or name != sources[-1])
+        ):
+            found[name] = curve or [find(name, table.names)]
+    return found
 
 
 def _errors(
@@ -117,13 +147,21 @@ def _own_column(table: Table, campaign: Campaign, name: str) -> str | None:
     return match(name, table.names)
 
 
-def _outcome_of(run: Run, campaign: Campaign) -> Outcome:
+def _outcome_of(run: Run, names: Iterable[str]) -> Outcome:
     if run.status == "failed":
         return RunFailed(run.reason)
-    return {name: run.outputs[name] for name in campaign.outputs}
+    return {name: run.outputs.get(name) for name in names}
 
 
 def _key(point: Point, outcome: Outcome) -> tuple[Any, ...]:
     """What makes two rows the same: their inputs, and their results or that they have none."""
-    results = None if isinstance(outcome, RunFailed) else frozenset(outcome.items())
+    results = (
+        None if isinstance(outcome, RunFailed) else frozenset(map(_comparable, outcome.items()))
+    )
     return frozenset(point.items()), results
+
+
+def _comparable(output: tuple[str, Any]) -> tuple[str, Any]:
+    name, value = output
+    values = as_curve(name, value)[1] if isinstance(value, tuple) else np.array([value], float)
+    return name, tuple(values[~np.isnan(values)])

@@ -3,5 +3,6 @@
 from bayesego.emulator.emulator import Emulator
 from bayesego.emulator.extrapolation import ExtrapolationWarning
 from bayesego.emulator.fitting import emulate
+from bayesego.emulator.vector import VectorEmulator
 
-__all__ = ["Emulator", "ExtrapolationWarning", "emulate"]
+__all__ = ["Emulator", "ExtrapolationWarning", "VectorEmulator", "emulate"]

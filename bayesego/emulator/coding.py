@@ -36,11 +36,8 @@ def runs_of(data: Data, space: Space) -> pd.DataFrame:
 
 
 def with_data(posterior: Posterior, **changes: Any) -> Posterior:
-    """The same draws under other labels. `data.U` must stay as it is."""
-    data = dataclasses.replace(posterior.data, **changes)
-    copy = type(posterior)(posterior.surrogate, data, posterior.samples, seed=posterior.seed)
-    copy.metadata = dict(posterior.metadata)
-    return copy
+    """`Posterior.with_data`, with these fields changed."""
+    return posterior.with_data(dataclasses.replace(posterior.data, **changes))
 
 
 def as_reals(space: Space) -> dict[str, Any]:

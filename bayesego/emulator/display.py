@@ -36,9 +36,10 @@ def as_html(emulator: "Emulator") -> str:
 
 def _parts(emulator: "Emulator") -> tuple[str, list[tuple[str, str]], list[str]]:
     y, inputs = emulator.y, list(emulator.space.inputs.items())
+    y = y[y == y] if y.ndim > 1 else y  # some of several outputs may be missing
     digits = next((d for d in range(4, 15) if f"{y.min():.{d - 2}g}" != f"{y.max():.{d - 2}g}"), 15)
     ends = " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in (y.min(), y.max())))
-    heading = f"Emulator of {emulator.response}: {len(y):,} runs, giving {ends}"
+    heading = f"Emulator of {emulator.response}: {len(emulator.runs):,} runs, giving {ends}"
     rows = [(name, _shortened(describe_input(i))) for name, i in inputs[:_MOST_INPUTS]]
     if len(inputs) > _MOST_INPUTS:
         rows.append(("...", f"and {len(inputs) - _MOST_INPUTS} more inputs"))

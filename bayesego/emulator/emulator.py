@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
-from bayesego.surrogates import storage
+from bayesego.surrogates import archive, storage
 from bayesego.surrogates.columns import model_box, model_columns, model_names
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.posterior import Posterior
@@ -92,7 +93,14 @@ class Emulator:
             noise: Predict a new run, noise included, and not the surface.
         """
         points = self._points(new)
-        return beside(points, summarise(self.posterior, points, level, noise))
+        return beside(points, self.summary_at(points, level, noise))
+
+    def summary_at(self, points: pd.DataFrame, level: float, noise: bool) -> pd.DataFrame:
+        """The columns that `predict` adds, for checked points."""
+        rows = self.posterior.reduce(
+            points, lambda p: np.vstack([p.moments(), p.interval(level)]), noise=noise
+        )
+        return pd.DataFrame(rows.T, columns=COLUMNS)
 
     def mean(self, new: Any) -> Array:
         """The posterior mean of the response at each point.
@@ -185,7 +193,11 @@ class Emulator:
         Args:
             path: The `.npz` file.
         """
-        return _restored(storage.load(path))
+        with archive.reading(path) as (data, arrays, header):
+            if "outputs" in header:  # by name, since that class is built on this one
+                vector = import_module("bayesego.emulator.vector")
+                return vector.VectorEmulator.restored(data, arrays, header)
+            return _restored(storage.restored(data, arrays, header))
 
     @property
     def data(self) -> Data:
@@ -240,8 +252,10 @@ def emulator_of(source: Any, output: str | None = None) -> Emulator:
     if is_campaign(source):
         return source.emulator(output)
     if isinstance(source, str | os.PathLike):
-        source = storage.load(source)
+        source = Emulator.load(source)
     emulator = source if isinstance(source, Emulator) else _restored(source)
+    if output not in (None, emulator.output) and hasattr(emulator, "outputs"):
+        return emulator[output]  # type: ignore[index]
     if output not in (None, emulator.output):
         raise InputError(f"This is an emulator of {emulator.output!r}, not of {output!r}.")
     return emulator
@@ -249,14 +263,6 @@ def emulator_of(source: Any, output: str | None = None) -> Emulator:
 
 def is_campaign(source: object) -> bool:
     return hasattr(type(source), "emulator")  # of the type, since a table may have such a column
-
-
-def summarise(posterior: Posterior, points: Any, level: float, noise: bool) -> pd.DataFrame:
-    """The columns that `predict` adds."""
-    rows = posterior.reduce(
-        points, lambda p: np.vstack([p.moments(), p.interval(level)]), noise=noise
-    )
-    return pd.DataFrame(rows.T, columns=COLUMNS)
 
 
 def beside(given: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,13 @@ import pandas as pd
 
 from bayesego._types import Seed
 from bayesego.emulator.emulator import Emulator
+from bayesego.emulator.vector_fitting import (
+    VectorRuns,
+    fit_vector,
+    output_frame,
+    outputs_named,
+    read_vector,
+)
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.columns import model_box, model_columns, model_names
@@ -18,8 +25,11 @@ from bayesego.surrogates.registry import NAMES, SurrogateLike, resolve
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import warp_for
 from bayesego.tables import Runs, read_runs
+from bayesego.tables.families import is_pattern
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import match
+from bayesego.tables.runs import runs_in
+from bayesego.tables.table import open_table, table_of
 
 
 def emulate(
@@ -33,6 +43,7 @@ def emulate(
     error: Any = None,
     maximize: bool | None = None,
     transform: str | None = None,
+    positions: Any = None,
     rng: Seed = 0,
 ) -> Emulator:
     """Fit an emulator to a table of runs, as `emulate(runs, "lift")`, or to `emulate(X, y)`.
@@ -40,51 +51,73 @@ def emulate(
     Args:
         runs: A file or a DataFrame with one row per run; or X, the inputs alone.
         response: The column to emulate, by default the last with numbers; or y, its values.
-            A run whose response is missing is left out, with a note.
+            A run whose response is missing is left out, with a note. A list of columns, a pattern
+            such as "t0.*" or a 2-D y gives a `VectorEmulator` of them all.
         surrogate: A name, a model file or an object. One given by name runs two chains.
         inputs: The columns to use. By default, those that look like inputs, or all of X.
         bounds: Inputs by name, as `Campaign` takes them, or a list of them in X's order. By
             default each spans its runs, is an integer if they are whole, and a choice if text.
         noise: Allow for noise. That is also done if runs with the same inputs differ.
         error: The known standard error of each result: a column's name, a number for all, or
-            an array. It implies `noise`.
+            an array; for several outputs, also a dict of those. It implies `noise`.
         maximize: Whether more is better, for the analyses. None if neither direction is.
         transform: Model "log" (ln y), "reciprocal" (-1/y) or "neglog" (-ln(-y)). Answers stay
             in the units of y.
+        positions: Where several outputs lie along their curve. By default, numbered columns are
+            a curve if neighbours are alike.
         rng: A seed or a Generator.
     """
-    table = read(runs, response, inputs, bounds, error)
+    table = read(runs, response, inputs, bounds, error, positions)
     return fit_runs(table, choose(surrogate, table, noise, transform), maximize, rng)
 
 
-def read(runs: Any, response: Any, inputs: Sequence[str] | None, bounds: Any, error: Any) -> Runs:
+def read(
+    runs: Any,
+    response: Any,
+    inputs: Sequence[str] | None,
+    bounds: Any,
+    error: Any,
+    positions: Any = None,
+) -> Runs | VectorRuns:
     """The runs in any form that `emulate` takes."""
-    if isinstance(runs, Runs):
+    if isinstance(runs, Runs | VectorRuns):
         if error is not None:
             raise InputError("These runs are read already. Give error to read_runs.")
         return runs
     if isinstance(runs, tuple) and len(runs) == 2 and response is None:
         runs, response = runs
     is_file = isinstance(runs, str | os.PathLike)
-    if np.iterable(response) and not isinstance(response, str):
-        if is_file or _are_names(response):
-            raise InputError("An emulator has one response. Name one column, or give X and y.")
-        return _of_arrays(runs, response, inputs, bounds, error)
+    if np.iterable(response) and not isinstance(response, str) and not _are_names(response):
+        if is_file:
+            raise InputError("For a file, name the columns of the outputs. Or give X and y.")
+        return _of_arrays(runs, response, inputs, bounds, error, positions)
     if isinstance(runs, np.ndarray) and response is None and not runs.dtype.names:
         raise InputError("An array holds the inputs alone. Give their responses: emulate(X, y).")
     if not is_file and not isinstance(runs, pd.DataFrame):
         runs = _frame(runs)
     if _in_order(bounds):
         raise InputError("For a table, give the bounds as a dict by the inputs' names.")
-    response = None if response is None else str(response)
-    return read_runs(runs, response, inputs, bounds=bounds, error=_aligned(error, runs))
+    response = response if response is None or _are_names(response) else str(response)
+    error, expected = _aligned(error, runs), response if isinstance(response, str) else None
+    lone = not inputs and not _are_names(response) and not is_pattern(expected or "")
+    table = open_table(runs, expected=expected, all_inputs=lone) if is_file else table_of(runs)
+    if response is not None and (names := outputs_named(table, response, inputs, bounds)):
+        return read_vector(table, names, inputs, bounds, error, positions)
+    if positions is not None:
+        raise InputError("positions are for a curve. Name its columns, or leave them out.")
+    return runs_in(table, expected, inputs, bounds, (), None, error)
 
 
-def choose(surrogate: SurrogateLike, table: Runs, noise: bool, transform: str | None) -> Surrogate:
+def choose(
+    surrogate: SurrogateLike, table: Runs | VectorRuns, noise: bool, transform: str | None
+) -> Surrogate:
     """The surrogate for a fit to these runs."""
     model = with_noise(surrogate, noise or table.has_replicates)
     if hasattr(model, "n_chains") and (surrogate is None or surrogate in NAMES):
         model = model.replace(n_chains=2)  # a lone chain cannot show that it is stuck
+    if isinstance(table, VectorRuns):
+        warp_for(transform, table.outputs.Y[~np.isnan(table.outputs.Y)], "output")
+        return with_transform(model, transform)
     if len(table.y):
         warp_for(transform, table.y, table.response)  # refuses by the response's own name
     if transform in (None, "none"):
@@ -114,9 +147,16 @@ def with_noise(surrogate: SurrogateLike, noise: bool) -> Surrogate:
 
 
 def fit_runs(
-    table: Runs, model: Surrogate, maximize: bool | None, rng: Seed, *, coded: bool = False
+    table: Runs | VectorRuns,
+    model: Surrogate,
+    maximize: bool | None,
+    rng: Seed,
+    *,
+    coded: bool = False,
 ) -> Emulator:
     """Fit to the finished runs. With `coded`, the posterior takes arrays in the unit cube."""
+    if isinstance(table, VectorRuns):
+        return fit_vector(table, model, rng)
     space = table.space
     X, box = model_columns(space, table.X), model_box(space)
     names = model_names(space)
@@ -129,24 +169,22 @@ def fit_runs(
         ]
     frame = pd.DataFrame(X, columns=names)
     posterior = fit_with(model, frame, table.y, table.error, bounds=box, rng=rng)
-    left_out = [
-        f"Left out {len(rows):,} {status} run(s)."
-        for status in ("failed", "pending")
-        if (rows := table.rows(status))
-    ]
     return Emulator(
         posterior,
         space,
         table.X,
         table.response,
         maximize=maximize,
-        source=table.source if os.path.exists(table.source) else "",
-        notes=[*left_out, *table.notes, *table.warnings],
+        source=table.file,
+        notes=table.remarks,
     )
 
 
 def _are_names(response: Any) -> bool:
-    return isinstance(response, list | tuple) and any(isinstance(name, str) for name in response)
+    listed = (
+        isinstance(response, list | tuple | pd.Index | np.ndarray) and np.ndim(response[:1]) == 1
+    )
+    return listed and any(isinstance(name, str) for name in response)
 
 
 def _in_order(bounds: Any) -> bool:
@@ -174,12 +212,16 @@ def _aligned(error: Any, runs: Any) -> Any:
     return error.reindex(runs.index) if same_rows else error
 
 
-def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any, error: Any) -> Runs:
-    frame, values = _frame(X), _frame(y)
-    if values.shape != (len(frame), 1):
+def _of_arrays(
+    X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any, error: Any, positions: Any
+) -> Runs | VectorRuns:
+    frame = _frame(X)
+    several = output_frame(y, len(frame))
+    values = _frame(y) if several is None else several
+    if several is None and values.shape != (len(frame), 1):
         raise InputError(
             f"X has shape {frame.shape} and y has shape {np.shape(y)}. "
-            "Give one row of X and one value of y per run."
+            "Give one row of X and one value of y per run, or one row of several outputs."
         )
     labelled = all(isinstance(each, pd.Series | pd.DataFrame) for each in (X, y))
     if labelled and not X.index.equals(y.index) and set(X.index) == set(y.index):
@@ -189,6 +231,8 @@ def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any, error:
         frame = frame.drop(columns=response)  # as in emulate(runs, runs.lift)
     while response in frame:
         response += " (response)"
+    if several is not None:
+        frame = frame.drop(columns=[name for name in several if name in frame])
     spent = match(error, list(frame)) if isinstance(error, str) else None
     names = [name for name in frame if name != spent] if inputs is None else inputs
     if _in_order(bounds):
@@ -202,7 +246,10 @@ def _of_arrays(X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any, error:
         for name, column in frame.select_dtypes("number").items()
         if name in names and column.nunique() == 1 and np.isfinite(value := float(column.max()))
     }
-    frame[response] = values.to_numpy()[:, 0]
     if bounds is None or isinstance(bounds, Mapping):
         bounds = fixed | dict(bounds or {})
+    if several is not None:
+        table = table_of(pd.concat([frame, several.set_axis(frame.index)], axis=1))
+        return read_vector(table, list(several), names, bounds, error, positions)
+    frame[response] = values.to_numpy()[:, 0]
     return read_runs(frame, response, names, bounds=bounds, error=_aligned(error, X))

@@ -19,11 +19,15 @@ def dependent_inputs(space: Space, U: Array) -> list[str]:
     U = np.random.default_rng(0).permutation(U)[:_MOST_RUNS] - U.mean(axis=0)
     found = []
     for name, columns in space.columns.items():
-        others = np.delete(U, columns, axis=1)
-        bases = (others, np.hstack([others, others**2]))
-        if any(_explained(U[:, columns], basis, _CHANCE / U.shape[1]) for basis in bases):
+        if is_explained(U[:, columns], np.delete(U, columns, axis=1), _CHANCE / U.shape[1]):
             found.append(name)
     return found
+
+
+def is_explained(target: Array, others: Array, chance: float) -> bool:
+    """Whether the others, or they with their squares, largely predict the target."""
+    others = (others - others.mean(axis=0)) / (np.ptp(others, axis=0) + 1e-300)
+    return any(_explained(target, b, chance) for b in (others, np.hstack([others, others**2])))
 
 
 def _explained(target: Array, basis: Array, chance: float) -> bool:

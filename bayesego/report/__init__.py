@@ -4,6 +4,7 @@ Each figure takes the result of the function of `bayesego.analysis` that it is n
 """
 
 from bayesego.report.analysis import analyze
+from bayesego.report.calibration import CalibrationReport
 from bayesego.report.effect_figures import (
     effects_figure,
     interaction_figure,
@@ -15,6 +16,7 @@ from bayesego.report.risk_figures import exceedance_figure, optimum_figure, prop
 from bayesego.report.validation_figures import validation_figure
 
 __all__ = [
+    "CalibrationReport",
     "analyze",
     "effects_figure",
     "exceedance_figure",

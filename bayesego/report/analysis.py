@@ -13,8 +13,12 @@ from bayesego._types import Seed
 from bayesego.analysis.fitting import Fitted
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
 from bayesego.analysis.validation import Progress, name_of, summarise
+from bayesego.emulator import VectorEmulator
 from bayesego.emulator.emulator import emulator_of
+from bayesego.errors import InputError
 from bayesego.report import analysis_tables, effect_figures, risk_figures, validation_figures
+from bayesego.report.curves import CurvesReport
+from bayesego.report.finding import findings_frame
 from bayesego.report.findings import Finding, findings
 from bayesego.report.page import render, write_page
 from bayesego.space.distributions import Distributions
@@ -33,8 +37,7 @@ class Report:
     @property
     def findings(self) -> pd.DataFrame:
         """One row each: the `topic`, the `text`, and whether it is a `warning`."""
-        rows = [(each.topic, each.text, each.warning) for each in self._findings]
-        return pd.DataFrame(rows, columns=["topic", "text", "warning"])
+        return findings_frame(self._findings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML file that needs nothing else."""
@@ -88,7 +91,7 @@ def analyze(
     below: float | None = None,
     rng: Seed = 0,
     progress: Progress | None = None,
-) -> Report:
+) -> Report | CurvesReport:
     """Run every analysis, and say what they find.
 
     Args:
@@ -103,6 +106,10 @@ def analyze(
         A report with `findings`, `to_record()` and `save(path)`, which writes the page.
     """
     emulator = emulator_of(fit)
+    if isinstance(emulator, VectorEmulator):
+        if (above, below) != (None, None):
+            raise InputError("A threshold is for one output. Choose one, or drop the threshold.")
+        return CurvesReport(emulator, distributions, rng, progress or str)
     directions = [False, True] if emulator.maximize is None else [emulator.maximize]
     if emulator.campaign is not None and emulator.campaign.settings["goal"]["kind"] != "minimum":
         directions = []  # the campaign's own result takes their place

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import pandas as pd
+
 _MARK = "\N{INVISIBLE SEPARATOR}"
 
 
@@ -21,6 +23,11 @@ class Finding(NamedTuple):
     def pieces(self) -> list[str]:
         """Words and names in turn, so that a page can set a name like "a" apart."""
         return self.marked.split(_MARK)
+
+
+def findings_frame(findings: list[Finding]) -> pd.DataFrame:
+    rows = [(each.topic, each.text, each.warning) for each in findings]
+    return pd.DataFrame(rows, columns=["topic", "text", "warning"])
 
 
 def named(name: object) -> str:

@@ -7,20 +7,28 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
+from bayesego.campaign.frames import curve_names, traces
 from bayesego.campaign.run import Run
 from bayesego.report.style import BLUE, GREY, INK, RED, panels, plain, styled
+from bayesego.space.outputs import level_of
+
+_MOST_CURVES = 80
 
 
 @styled
 def progress_figure(campaign: Campaign) -> Figure:
-    """Each response against the run's number, with the best so far and the failed runs.
+    """Each response against the run's number, with the best so far and the failed runs; then
+    any curves.
 
     Args:
         campaign: The campaign to draw.
     """
-    figure, axes = panels(len(campaign.signs), columns=1, height=3.2, sharex=True)
-    for name, panel in zip(campaign.signs, axes, strict=True):
+    curves = curve_names(campaign.runs)[:3]
+    figure, axes = panels(len(campaign.signs) + len(curves), columns=1, height=3.2)
+    for name, panel in zip(campaign.signs, axes, strict=False):
         draw_progress(panel, campaign, name)
+    for name, panel in zip(curves, axes[len(campaign.signs) :], strict=True):
+        _draw_curves(panel, campaign, name)
     handles, labels = axes[0].get_legend_handles_labels()
     if handles:
         figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
@@ -31,7 +39,7 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
     runs = campaign.runs
     done = [run for run in runs if run.status == "done"]
     ids = np.array([run.id for run in done])
-    y = np.array([run.outputs[response] for run in done])
+    y = np.array([level_of(response, run.outputs[response]) for run in done])
     allowed = _allowed(campaign, done)
     chosen = np.array([run.origin == "model" for run in done], dtype=bool)
     for which, colour, face, marker, label in (
@@ -46,12 +54,24 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
         axes.plot(failed, [0.0] * len(failed), "x", color=INK, transform=at_foot, label="failed")
         axes.lines[-1].set_clip_on(False)
     # Under the other goals, a low response is not progress.
-    if allowed.any() and campaign.settings["goal"]["kind"] in ("minimum", "pareto"):
+    if allowed.any() and campaign.settings["goal"]["kind"] in ("minimum", "functional", "pareto"):
         sign = campaign.signs[response]
         best = sign * np.minimum.accumulate(sign * y[allowed])
         steps = np.append(ids[allowed], runs[-1].id), np.append(best, best[-1])
         axes.step(*steps, where="post", color=RED, label="best observed")
     _label(axes, response, y)
+
+
+def _draw_curves(axes: Axes, campaign: Campaign, name: str) -> None:
+    """The latest runs' curves, darker as they go, with any measurements."""
+    shown = list(traces(campaign.runs, name).values())[-_MOST_CURVES:]
+    for k, trace in enumerate(shown, 1):
+        axes.plot(*trace, color=BLUE, alpha=0.1 + 0.5 * (k / len(shown)) ** 2, linewidth=0.8)
+    if seen := getattr(campaign.goal, "measurements", None):
+        rows = zip(seen.outputs, seen.positions, seen.places, seen.values, strict=True)
+        points = [(k if t is None else t, y) for output, t, k, y in rows if output == name]
+        axes.plot(*np.array(points, dtype=float).reshape(-1, 2).T, "o", color=RED, ms=2.5)
+    axes.set(xlabel="position", ylabel=plain(name), title="Later runs are darker")
 
 
 def _allowed(campaign: Campaign, done: list[Run]) -> Array:
@@ -70,4 +90,3 @@ def _label(axes: Axes, response: str, y: Array) -> None:
             axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set(xlabel="run", ylabel=plain(response))
-    axes.label_outer()

@@ -5,6 +5,7 @@ Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16, 6
 
 import warnings
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,21 @@ def import_arviz() -> ModuleType:
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
         import arviz
     return arviz
+
+
+def as_arviz(groups: dict[str, dict[str, Array]], **labels: Any) -> Any:
+    """ArviZ's `InferenceData` (0.x) or `DataTree` (1.x). The labels are `coords` and `dims`."""
+    az, groups = import_arviz(), {name: group for name, group in groups.items() if group}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*[Mm]ore chains|Found chain dimension")
+        if az.__version__.startswith("0."):
+            return az.from_dict(**groups, **labels)
+        return az.from_dict(groups, **labels)
+
+
+def disagreement(chains: Array) -> Array:
+    """For (chain, draw, quantity): the range of the chains' means, over the pooled sd."""
+    return np.ptp(chains.mean(axis=1), axis=0) / (chains.std(axis=(0, 1)) + 1e-300)
 
 
 def summarise(chains: Array) -> dict[str, float]:

@@ -1,14 +1,17 @@
-"""Reading a number from what a program wrote."""
+"""Reading a number, or a curve, from what a program wrote."""
 
 import codecs
 import math
 import re
+import warnings
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePath
+from typing import Any
 
 from bayesego.errors import InputError, RunFailed
+from bayesego.space.outputs import MAX_VALUES
 
 STDOUT = "stdout.txt"
 STDERR = "stderr.txt"
@@ -37,13 +40,20 @@ _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 class Output:
     """Where one answer is: the last match of `pattern` in `file`.
 
-    By default it is the last number on standard output.
+    By default it is the last number on standard output. With `column`, it is a curve: that column
+    of a table, `along` another. Columns have names, or numbers from 1.
     """
 
     pattern: str | None = None
     file: str | None = None
+    column: str | int | None = None
+    along: str | int | None = None
 
     def __post_init__(self) -> None:
+        if self.column is None and self.along is not None:
+            raise InputError("along names the positions of a curve. Give its column too.")
+        if self.column is not None and self.pattern is not None:
+            raise InputError("A curve is a column of a table, and takes no pattern. Keep one.")
         if self.pattern is not None and compile_pattern(self.pattern).groups > 1:
             raise InputError(
                 f"The pattern '{self.pattern}' has several groups. Keep one pair of brackets, "
@@ -55,12 +65,14 @@ class Output:
                 "read another's result. Have the program write it in its working folder."
             )
 
-    def read(self, name: str, folder: Path) -> float:
+    def read(self, name: str, folder: Path) -> Any:
         """The output's value in the folder of a run that has ended."""
         path = folder / (self.file or STDOUT)
         where = self.file or "standard output"
         if not path.is_file():
             raise RunFailed(f"the program did not write {where}")
+        if self.column is not None:
+            return self._curve(name, path)
         pattern = _ANY_NUMBER if self.pattern is None else compile_pattern(self.pattern)
         match = last_match(pattern, path)
         if match is None:
@@ -70,6 +82,39 @@ class Output:
         if not math.isfinite(value):
             raise RunFailed(f"{name} is {text[:40]!r}, not a finite number")
         return value
+
+    def _curve(self, name: str, path: Path) -> Any:
+        from bayesego.tables.names import find
+        from bayesego.tables.table import open_table
+
+        def numbers(column: str | int) -> Any:
+            if isinstance(column, int) and column > len(table.names):
+                raise InputError(f"It has only {len(table.names)} column(s).")
+            named = (
+                table.names[column - 1] if isinstance(column, int) else find(column, table.names)
+            )
+            return table.numbers(named)
+
+        assert self.column is not None
+        try:
+            table = open_table(path, expected=self.column if isinstance(self.column, str) else None)
+            values = numbers(self.column)
+            positions = None if self.along is None else numbers(self.along)
+        except InputError as error:
+            raise RunFailed(f"no curve for {name}: {error}") from None
+        if (values == values).sum() < 2 or (
+            positions is not None and (positions != positions).any()
+        ):
+            raise RunFailed(f"{name} has under 2 values, or lacks a position, in {path.name}")
+        # An adaptive solver's steps are far more than a curve needs.
+        rows = (
+            slice(None)
+            if len(values) <= MAX_VALUES
+            else [*range(0, len(values) - 1, -(-len(values) // (MAX_VALUES - 1))), -1]
+        )
+        if not isinstance(rows, slice):
+            warnings.warn(f"{name} has over {MAX_VALUES:,} values, and was thinned.", stacklevel=1)
+        return values[rows] if positions is None else (positions[rows], values[rows])
 
 
 def is_inside(name: str) -> bool:

@@ -153,7 +153,7 @@ class Program:
             f"The program {name!r} was not found. Install it, or give its path in command.{hint}"
         )
 
-    def __call__(self, run: Any) -> dict[str, float]:
+    def __call__(self, run: Any) -> dict[str, Any]:
         """Evaluate a campaign's run, or a plain dict of inputs."""
         before = self._cancellations()
         x, number = (run, None) if isinstance(run, Mapping) else (run.x, run.id)
@@ -202,7 +202,7 @@ class Program:
             passing = _quoting(PassingFailure(describe_exit(status)), folder)
         return passing or _printed(folder, [self.failure] if self.failure else [], RunFailed)
 
-    def _answer(self, folder: Path, status: int, x: Mapping[str, Any]) -> dict[str, float]:
+    def _answer(self, folder: Path, status: int, x: Mapping[str, Any]) -> dict[str, Any]:
         if status != 0 and not self.ignore_exit_status:
             raise RunFailed(describe_exit(status))
         answer = {name: output.read(name, folder) for name, output in self.outputs.items()}

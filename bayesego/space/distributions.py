@@ -10,16 +10,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayesego._types import Array
 from bayesego.errors import InputError, check_count, unknown
-from bayesego.space.factors import Discrete, Factor, Law, Marginal
+from bayesego.space.factors import Copula, Discrete, Factor, Law, Marginal
 from bayesego.space.inputs import Choice, Input, Integer, Real, plain_value
+from bayesego.space.joint import Joint
 from bayesego.space.numerals import read_number, read_numeral
 from bayesego.space.space import Space
+from bayesego.space.tabulated import Tabulated
 
 # By input name, or by a tuple of names; or texts such as "r=norm(100, 2)".
-Distributions = Mapping[Any, Any] | Sequence[str] | None
+Distributions = Mapping[Any, Any] | Sequence[str] | Joint | None
 
 _FORMS = "norm(MEAN, SD) or another SciPy distribution, LO:HI, A,B,C or one value"
 _CALL = re.compile(r"(\w+)\s*\((.*)\)")
@@ -32,6 +35,7 @@ class InputDistribution:
         marginals: Each input's distribution taken alone, in the order of the space.
         given: The inputs whose distribution was given.
         dependent: Those among them that were given jointly with others.
+        correlation: That of the inputs' normal scores. Rows given jointly do not show in it.
     """
 
     def __init__(self, space: Space, distributions: Distributions = None) -> None:
@@ -41,7 +45,13 @@ class InputDistribution:
             raise unknown("input", name, space.names)
         self.space, self.given = space, list(owners)
         self._joint = [f for f in factors if isinstance(f, Discrete) and len(f.names) > 1]
-        self.dependent = [name for factor in self._joint for name in factor.names]
+        self.correlation = np.eye(len(space.names))
+        for factor in (factor for factor in factors if isinstance(factor, Copula)):
+            places = [space.names.index(name) for name in factor.names]
+            self.correlation[np.ix_(places, places)] = factor.joint.normal_correlation
+        tied = np.compress(np.count_nonzero(self.correlation, axis=0) > 1, space.names).tolist()
+        self.dependent = [name for factor in self._joint for name in factor.names] + tied
+        self.has_rows, self._root = bool(self._joint), np.linalg.cholesky(self.correlation)
         self.marginals = {
             name: owners[name].marginal(name, input_) if name in owners else Marginal.over(input_)
             for name, input_ in space.inputs.items()
@@ -49,11 +59,35 @@ class InputDistribution:
 
     def encode(self, probabilities: Array) -> Array:
         """Coded points, from a column of independent uniform numbers for each input."""
+        if np.count_nonzero(self._root) > len(self._root):
+            return self.at_scores(special.ndtri(probabilities))
         columns = dict(zip(self.space.names, probabilities.T, strict=True))
         U = np.hstack([self.marginals[name].encode(p) for name, p in columns.items()])
+        return self._with_rows(U, probabilities)
+
+    def at_scores(self, Z: Array) -> Array:
+        """Coded points, from a column of independent standard normal numbers for each input."""
+        return self.at_own_scores(self.correlated(Z))
+
+    def correlated(self, Z: Array) -> Array:
+        """Each input's own normal score, from independent ones."""
+        return Z @ self._root.T
+
+    def at_own_scores(self, scores: Array) -> Array:
+        pairs = zip(self.marginals.values(), scores.T, strict=True)
+        U = np.hstack([marginal.input.encode(marginal.at_scores(z)) for marginal, z in pairs])
+        return self._with_rows(U, special.ndtr(scores)) if self._joint else U
+
+    def _with_rows(self, U: Array, probabilities: Array) -> Array:
         for factor in self._joint:
-            factor.place(U, self.space, factor.rank(columns[factor.names[0]]))
+            column = probabilities[:, self.space.names.index(factor.names[0])]
+            factor.place(U, self.space, factor.rank(column))
         return U
+
+
+def distributions_record(distributions: Distributions, inputs: Mapping[str, Input]) -> Any:
+    """The distributions as JSON values, in a form that is read back as the same."""
+    return {label: f.to_record() for label, f in read_factors(distributions, inputs).items()}
 
 
 def read_factors(distributions: Distributions, inputs: Mapping[str, Input]) -> dict[str, Factor]:
@@ -85,6 +119,9 @@ def split_texts(texts: Sequence[str], names: Sequence[str]) -> Iterator[tuple[st
 
 
 def _pairs(distributions: Any, names: list[str]) -> list[tuple[Any, Any]]:
+    if isinstance(distributions, Joint):
+        by_place = distributions.is_vector and len(names) == len(distributions.names)
+        return [(tuple(names if by_place else distributions.names), distributions)]
     if distributions is None or isinstance(distributions, Mapping):
         return list((distributions or {}).items())
     texts = [distributions] if isinstance(distributions, str) else distributions
@@ -101,6 +138,8 @@ def _factor(names: list[str], given: Any, inputs: Mapping[str, Input]) -> Factor
         if input_ is None:
             raise InputError(f"Give {_FORMS}.")
         given = list(input_.values) if isinstance(input_, Choice) else input_
+    if isinstance(given, Joint):
+        return _copula(names if given.is_vector else given.names, given, inputs)
     if isinstance(given, Mapping):
         return _from_table(names, given, inputs)
     if hasattr(given, "ppf") or hasattr(given, "icdf"):
@@ -123,6 +162,11 @@ def _from_table(names: list[str], table: Mapping[Any, Any], inputs: Mapping[str,
         # TOML's keys are text even where they stand for numbers.
         values = list(table) if names[0] in inputs else [_value(key) for key in table]
         return _discrete(names, values, list(table.values()), inputs)
+    if table.keys() == {"marginals", "correlation"}:
+        joint = Joint(table["marginals"], table["correlation"])
+        return _copula(joint.names, joint, inputs)
+    if table.keys() == {"scores", "quantiles"}:
+        return _law(names, Tabulated(**table), inputs)
     if "distribution" in table:
         settings = dict(table)
         family, points = str(settings.pop("distribution")), settings.pop("points", None)
@@ -132,6 +176,14 @@ def _from_table(names: list[str], table: Mapping[Any, Any], inputs: Mapping[str,
         raise unknown("key", key, ["values", "weights", "names", "distribution"])
     names = list(table.get("names", names))
     return _discrete(names, table.get("values", ()), table.get("weights"), inputs)
+
+
+def _copula(names: list[str], joint: Joint, inputs: Mapping[str, Input]) -> Copula:
+    if len(names) != len(joint.names):
+        raise InputError(f"It has {len(joint.names)} inputs, not {len(names)}. Name each of them.")
+    pairs = zip(names, joint.distributions.values(), strict=True)
+    parts = [_factor([name], given, inputs) for name, given in pairs]
+    return Copula([part for part in parts if not isinstance(part, Copula)], joint)
 
 
 def _from_text(text: str, input_: Input | None) -> Any:
@@ -186,7 +238,7 @@ def _law(
     names: list[str], scipy: Any, inputs: Mapping[str, Input], points: int | None = None
 ) -> Factor:
     if len(names) > 1:
-        raise InputError("Dependent inputs need rows of values, and perhaps their weights.")
+        raise InputError("Dependent inputs need a Joint, or rows of values with their weights.")
     input_ = inputs.get(names[0])
     law = Law(names, scipy, isinstance(input_, Integer), points)
     if not isinstance(input_, Choice):

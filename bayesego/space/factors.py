@@ -2,15 +2,18 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space.inputs import Choice, Input, Integer
+from bayesego.space.joint import Joint
 from bayesego.space.space import Space
+from bayesego.space.tabulated import FARTHEST, Tabulated
 
 _EDGE = 1e-3  # an unbounded distribution is drawn out to this probability
 _TAIL = 2.0**-31  # no sample lies farther out
@@ -23,6 +26,7 @@ class Marginal:
 
     input: Input
     quantile: Callable[[Array], Array]
+    law: "Law | None" = None
 
     @classmethod
     def over(cls, input_: Input) -> Self:
@@ -42,6 +46,10 @@ class Marginal:
     def encode(self, probabilities: Array) -> Array:
         """The input's coded columns at these probabilities."""
         return self.input.encode(self.quantile(probabilities))
+
+    def at_scores(self, scores: Array) -> Array:
+        """The values whose probabilities are those of these standard normal numbers."""
+        return self.law.at_scores(scores) if self.law else self.quantile(special.ndtr(scores))
 
     def grid(self, size: int) -> tuple[Array, Array]:
         """At most `size` values that span the distribution, and the probability of each."""
@@ -79,6 +87,17 @@ class Discrete:
 
     def discretise(self, n: int) -> "Discrete":
         return self
+
+    def at_scores(self, scores: Array) -> Array:
+        """For one input, as `Marginal.at_scores`."""
+        shares = self.shares(self.names[0])
+        is_text = any(isinstance(value, str) for value in shares)
+        values = list(shares) if is_text else sorted(shares)
+        index = _rank([shares[value] for value in values], special.ndtr(scores))
+        return np.array(values, dtype=object if is_text else None)[index]
+
+    def to_record(self) -> dict[str, Any]:
+        return asdict(self)
 
     def rank(self, probabilities: Array) -> Array:
         """The number of the point in whose share each probability falls."""
@@ -120,7 +139,38 @@ class Law:
                 f"The distribution of {name!r} reaches 0, which a log scale cannot. "
                 "Use lognorm or truncnorm."
             )
-        return Marginal(input_, self.quantile)
+        return Marginal(input_, self.quantile, self)
+
+    def at_scores(self, scores: Array) -> Array:
+        """Far up, a probability has no digits left, so that tail is read from its own end."""
+        scores = np.clip(scores, -FARTHEST, FARTHEST)
+        from_top = getattr(self.scipy, "isf", None) or getattr(self.scipy, "iccdf", None)
+        high = (scores > 3) & (from_top is not None and not self.whole)
+        values = np.empty(scores.shape)
+        values[~high] = self.quantile(np.minimum(special.ndtr(scores[~high]), 1 - 1e-16))
+        if from_top is not None and high.any():
+            values[high] = from_top(special.ndtr(-scores[high]))
+        return values
+
+    def to_record(self) -> dict[str, Any]:
+        """One of SciPy's families by its name and parameters, and any other by its quantiles."""
+        from scipy import stats
+
+        law, points = self.scipy, {"points": self.points} if self.points else {}
+        family: Any = getattr(law, "dist", law)
+        if (
+            type(getattr(stats, str(getattr(family, "name", "")), None)) is type(family)
+            and family is not law
+        ):
+            names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+            given = dict(zip(names, law.args, strict=False)) | law.kwds
+            return {"distribution": family.name, **{k: float(v) for k, v in given.items()}} | points
+        if not isinstance(law, Tabulated):
+            scores = np.linspace(-FARTHEST, FARTHEST, 341)
+            values = self.at_scores(scores)
+            kept = np.isfinite(values)
+            law = Tabulated(scores[kept], np.maximum.accumulate(values[kept]))
+        return {"scores": law.scores.tolist(), "quantiles": law.quantiles.tolist()}
 
     def discretise(self, n: int) -> Discrete:
         """The middles of `n` equally likely slices, stretched to keep the mean and the variance."""
@@ -145,7 +195,40 @@ class Law:
         return stretched if low <= stretched[0] and stretched[-1] <= high else values
 
 
-Factor = Discrete | Law
+@dataclass(frozen=True, eq=False)
+class Copula:
+    """One factor for each input, whose normal scores have the correlations of a `Joint`."""
+
+    parts: list[Discrete | Law]
+    joint: Joint
+
+    @property
+    def names(self) -> list[str]:
+        return [part.names[0] for part in self.parts]
+
+    def marginal(self, name: str, input_: Input) -> Marginal:
+        return self.parts[self.names.index(name)].marginal(name, input_)
+
+    def discretise(self, n: int) -> Discrete:
+        """Evenly spread points whose scores have exactly the right means and covariances."""
+        from scipy.stats import qmc
+
+        dim = len(self.parts)
+        size = 2 ** int(np.ceil(np.log2(max(min(n**2, 512) if n > 15 else 32, 4 * dim))))
+        Z = special.ndtri(qmc.Sobol(dim, rng=0).random(size // 2) + 2.0**-31)
+        Z = np.vstack([Z, -Z])
+        Z = np.linalg.solve(np.linalg.cholesky(Z.T @ Z / size), Z.T)
+        Z = np.linalg.cholesky(self.joint.normal_correlation) @ Z
+        columns = [part.at_scores(z).tolist() for part, z in zip(self.parts, Z, strict=True)]
+        rows = [list(row) for row in zip(*columns, strict=True)]
+        return Discrete(self.names, rows, [1 / size] * size)
+
+    def to_record(self) -> dict[str, Any]:
+        marginals = {part.names[0]: part.to_record() for part in self.parts}
+        return {"marginals": marginals, "correlation": self.joint.correlation.tolist()}
+
+
+Factor = Discrete | Law | Copula
 
 
 def _middles(n: int) -> Array:

@@ -48,18 +48,18 @@ class _Range:
     def _scaled(self, values: Any) -> Any:
         return np.log(values) if self.log else values
 
-    def _ends(self) -> tuple[float, float]:
+    def scaled_ends(self) -> tuple[float, float]:
         return self._scaled(self.bounds[0]), self._scaled(self.bounds[1])
 
     def value_at(self, u: Array) -> Array:
         """The values at these fractions of the range, with every digit."""
-        start, end = self._ends()
+        start, end = self.scaled_ends()
         scaled = start + u * (end - start)
         return np.exp(scaled) if self.log else scaled
 
     def encode(self, values: Any) -> Array:
         """Values as a column; those outside the bounds fall outside [0, 1]."""
-        start, end = self._ends()
+        start, end = self.scaled_ends()
         return ((self._scaled(np.asarray(values, dtype=float)) - start) / (end - start))[:, None]
 
     def contains(self, value: Any) -> bool:
@@ -115,7 +115,7 @@ class Integer(_Range):
         if self.low % 1 or self.high % 1:
             raise InputError(f"An integer needs whole bounds, not {self.low} and {self.high}.")
 
-    def _ends(self) -> tuple[float, float]:
+    def scaled_ends(self) -> tuple[float, float]:
         # Half a step more at each end gives the extreme values their full share.
         return self._scaled(self.low - 0.5), self._scaled(self.high + 0.5)
 

@@ -1,6 +1,62 @@
-"""Names that tables and campaigns share for what a run gives."""
+"""What a run gives, as tables and campaigns share it: standard errors and curves."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.errors import InputError
+
+MAX_VALUES = 10_000  # in one curve
 
 
 def error_name(output: str) -> str:
     """The output, or the column, that holds the standard error of another."""
     return f"se({output})"
+
+
+def column_name(curve: str, position: float) -> str:
+    """The column of a table that holds a curve at one position."""
+    return f"{curve}@{position:.12g}"
+
+
+def curve_and_position(column: str) -> tuple[str, float] | None:
+    """Undo `column_name`."""
+    curve, _, text = column.rpartition("@")
+    try:
+        return (curve, float(text)) if curve and math.isfinite(float(text)) else None
+    except ValueError:
+        return None
+
+
+def as_curve(name: str, value: Any) -> tuple[Array | None, Array]:
+    """The positions, if they are given, and the values. A missing value is NaN."""
+    if hasattr(value, "index") and hasattr(value, "to_numpy") and value.ndim == 1:  # a Series
+        value = value.to_numpy() if value.index.dtype.kind != "f" else (value.index, value)
+    try:
+        array = np.ma.filled(np.ma.asarray(value).astype(float), np.nan)
+    except (TypeError, ValueError):
+        array = np.empty(())
+    array = array.T if array.ndim == 2 and len(array) > 2 else array
+    if array.ndim == 1 or (array.ndim == 2 and len(array) == 1):
+        return None, _finite_or_nan(array.ravel())
+    if array.ndim != 2 or not np.isfinite(array[0]).all():
+        raise InputError(
+            f"The curve {name!r} must be an array of numbers, or (positions, values) of equal "
+            "length with no position missing."
+        )
+    order = np.argsort(array[0], kind="stable")
+    return array[0, order], _finite_or_nan(array[1, order])
+
+
+def level_of(name: str, value: Any) -> float:
+    """A number itself, and a curve's mean. NaN if there is none."""
+    if isinstance(value, float):
+        return value
+    values = as_curve(name, value)[1] if isinstance(value, tuple) else np.empty(0)
+    return float(np.nanmean(values)) if np.isfinite(values).any() else math.nan
+
+
+def _finite_or_nan(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)

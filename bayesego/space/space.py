@@ -113,6 +113,10 @@ class Space:
         U = self._snap(U)
         return U[self._obey(self._decode(U), _EXACT)] if self.constraints else U
 
+    def obeys(self, U: Array) -> Array:
+        """Which rows obey the constraints."""
+        return self._obey(self._decode(U), _MEASURED)
+
     def sample(self, n: int, rng: Seed = None) -> Array:
         """`n` rows, uniform over what is allowed: without constraints, a Latin hypercube."""
         rng = np.random.default_rng(rng)

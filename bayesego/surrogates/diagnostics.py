@@ -80,8 +80,13 @@ def diagnose(posterior: Any) -> Diagnosis:
     """Judge the chains by their parameters, their log density and their predictions at new points.
 
     Args:
-        posterior: A posterior or an emulator.
+        posterior: A posterior or an emulator. Of several outputs' fits, the worst is judged.
     """
+    if parts := getattr(posterior, "parts", None):
+        found = {name: diagnose(fit) for name, fit in parts.items()}
+        name = max(found, key=lambda name: found[name].r_hat or 0.0)
+        said = tuple(f"For {name}: {warning}" for warning in found[name].warnings)
+        return dataclasses.replace(found[name], warnings=said)
     fit: Posterior = posterior if isinstance(posterior, Posterior) else posterior.posterior
     n_chains = fit.n_chains
     n_draws = fit.n_draws // n_chains

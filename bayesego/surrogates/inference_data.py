@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.sampling.convergence import import_arviz
+from bayesego.sampling.convergence import as_arviz
 from bayesego.surrogates.predictive import Predictive
 
 if TYPE_CHECKING:
@@ -44,12 +44,7 @@ def to_arviz(posterior: "Posterior") -> Any:
     dims = {name: ["input"] for name, values in parameters.items() if per_input(posterior, values)}
     dims |= {SURFACE: ["run"], "y": ["run"], "X": ["run", "input"]}
     coords = {"run": np.arange(len(data.y)), "input": list(data.names)}
-    az, groups = import_arviz(), {name: group for name, group in groups.items() if group}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*[Mm]ore chains|Found chain dimension")
-        if az.__version__.startswith("0."):
-            return az.from_dict(**groups, coords=coords, dims=dims)
-        return az.from_dict(groups, coords=coords, dims=dims)
+    return as_arviz(groups, coords=coords, dims=dims)
 
 
 def run_predictive(posterior: "Posterior") -> Predictive:

@@ -101,6 +101,16 @@ class Posterior(ABC):
         """Points near U that a search would miss by chance, such as those on a cliff's edge."""
         return U[:0]
 
+    def with_data(self, data: Data) -> "Posterior":
+        """The same draws under other labels. `data.U` must stay as it is."""
+        copy = type(self)(self.surrogate, data, self.samples, seed=self.seed)
+        copy.metadata = dict(self.metadata)
+        return copy
+
+    def thinned(self, n_draws: int) -> "Posterior":
+        """The same fit with about this many draws, to predict from, if fewer would be quicker."""
+        return self
+
     def describe(self) -> str:
         """Say in a sentence what the fit found."""
         n, dim = self.data.X.shape

@@ -1,8 +1,13 @@
-"""Opening a saved fit."""
+"""Opening a saved fit, and keeping one fit within another."""
 
 import os
+from collections.abc import Mapping
+from typing import Any
 
-from bayesego.surrogates.archive import reading
+from bayesego._types import Array
+from bayesego.errors import InputError
+from bayesego.surrogates.archive import reading, with_prefix
+from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.records import from_record
 
@@ -14,7 +19,28 @@ def load(path: str | os.PathLike[str]) -> Posterior:
         path: The `.npz` file. It holds no code; a surrogate of your own must be defined first.
     """
     with reading(path) as (data, samples, header):
-        surrogate = from_record(header["surrogate"])
-        posterior = surrogate._posterior_of(data, samples, header["seed"])
-        posterior.metadata = header["metadata"]
+        if "outputs" in header:
+            raise InputError(f"{path} has several outputs. Open it with bayesego.Emulator.load.")
+        return restored(data, samples, header)
+
+
+def restored(data: Data, samples: dict[str, Array], header: Mapping[str, Any]) -> Posterior:
+    """The posterior of what `archive.reading` gives."""
+    posterior = from_record(header["surrogate"])._posterior_of(data, samples, header["seed"])
+    posterior.metadata = header.get("metadata", {})
     return posterior
+
+
+def pack(posterior: Posterior) -> tuple[dict[str, Any], dict[str, Array]]:
+    """A posterior as JSON values and arrays."""
+    data = posterior.data
+    arrays = {f"sample.{name}": values for name, values in posterior.samples.items()}
+    arrays |= {"X": data.X, "y": data.y, "bounds": data.bounds}
+    arrays |= {} if data.error is None else {"error": data.error}
+    return {"surrogate": posterior.surrogate.to_record(), "seed": posterior.seed}, arrays
+
+
+def unpack(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Posterior:
+    """Undo `pack`."""
+    data = prepare(arrays["X"], arrays["y"], arrays["bounds"], arrays.get("error"))
+    return restored(data, with_prefix(arrays, "sample."), header)

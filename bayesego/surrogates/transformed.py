@@ -1,5 +1,6 @@
 """Any surrogate, fitted to a transform of the response and answering in the units of y."""
 
+import copy
 import dataclasses
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -87,6 +88,11 @@ class TransformedPosterior(Posterior):
 
     def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
         return self.inner.landmarks(U, rng)
+
+    def thinned(self, n_draws: int) -> Posterior:
+        few = copy.copy(self)
+        few.inner = self.inner.thinned(n_draws)
+        return few
 
     def describe(self) -> str:
         formula = TRANSFORMS[self.surrogate.transform].format("y")

@@ -18,9 +18,10 @@ def read_outcomes(
     table: Table, results: Sequence[str], inputs: Collection[str]
 ) -> tuple[dict[str, Array], Array]:
     """The numbers in the columns `results`, and each row's status: done, failed or pending."""
-    failed = said_to_fail(table, [*inputs, *results])
+    taken = {*inputs, *results}
+    failed = said_to_fail(table, taken)
     # NaN is all that a DataFrame has for a result to come.
-    announced = _stated(table, [*inputs, *results], lambda cell: bool(cell) and is_pending(cell))
+    announced = _stated(table, taken, lambda cell: bool(cell) and is_pending(cell))
     pending, values = np.zeros(len(failed), dtype=bool), {}
     # A crashed program may leave anything for its result: 0, or its last words.
     rest = table.subset(~failed) if failed.any() else table
@@ -33,7 +34,7 @@ def read_outcomes(
         waiting = _where(table.columns[name], is_pending, gaps) | (gaps & announced)
         pending, lost = pending | waiting, lost | (gaps & ~waiting)
     # "pending" beside a number is our own export, filled in. "running" is a value on the way.
-    early = _stated(table, [*inputs, *results], is_under_way) & ~pending & ~lost
+    early = _stated(table, taken, is_under_way) & ~pending & ~lost
     if early.any():
         table.warn(
             f"{early.sum()} row(s) have a result, but a status that says they have not ended, so "

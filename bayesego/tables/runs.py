@@ -87,7 +87,19 @@ class Runs:
         """The numbers, in the file, of the rows with a status."""
         return self.frame.index[self.status == status].tolist()
 
-    def describe(self) -> str:
+    @property
+    def file(self) -> str:
+        """The source, if it is a file."""
+        return self.source if os.path.exists(self.source) else ""
+
+    @property
+    def remarks(self) -> list[str]:
+        """All that the reader of a fit should know of how the runs were read."""
+        counts = {status: len(self.rows(status)) for status in ("failed", "pending")}
+        left_out = [f"Left out {n:,} {status} run(s)." for status, n in counts.items() if n]
+        return [*left_out, *self.notes, *self.warnings]
+
+    def describe(self, outputs: str = "") -> str:
         """Say which rows, columns and bounds are used, and what was passed over."""
         counts = [f"{len(self.y):,} finished run{'s' * (len(self.y) != 1)}"]
         for status in ("failed", "pending"):
@@ -95,7 +107,11 @@ class Runs:
                 counts.append(f"{len(rows):,} {status} ({rows_text(rows)})")
         width = max(map(len, self.space.names))
         inputs = [f"  {n:{width}}  {describe_input(i)}" for n, i in self.space.inputs.items()]
-        head = [f"{self.source}: {', '.join(counts)}.", f"Response: {self.response}", "Inputs:"]
+        head = [
+            f"{self.source}: {', '.join(counts)}.",
+            f"Response: {outputs or self.response}",
+            "Inputs:",
+        ]
         return "\n".join([*head, *inputs, *self.notes])
 
 
@@ -128,10 +144,24 @@ def read_runs(
         table = table_of(path)
     else:
         table = open_table(path, expected=response, all_inputs=not inputs and candidates is None)
+    return runs_in(table, response, inputs, bounds, outputs, candidates, error)
+
+
+def runs_in(
+    table: Table,
+    response: str | None,
+    inputs: str | Sequence[str] | None,
+    bounds: Bounds,
+    outputs: Sequence[str],
+    candidates: str | os.PathLike[str] | None,
+    error: Any,
+    partial: bool = False,
+) -> Runs:
+    """`read_runs` for a table that is open. With `partial`, a run that gave any output is done."""
     pool = None if candidates is None else open_table(candidates)
     wishes = {find(name, table.names): wish for name, wish in read_wishes(bounds).items()}
     named = find_all(inputs or (), table.names)
-    others = [find(name, table.names) for name in outputs]
+    others = [name if name in table.columns else find(name, table.names) for name in outputs]
     known = recognise(table)
     error, all_rows = error_source(table, error), table.rows
     errors = [error] if isinstance(error, str) else []
@@ -154,6 +184,8 @@ def read_runs(
     space = Space({name: _input(table, name, wishes.get(name, Wish()), pool) for name in names})
     columns = {name: values_of(table, name, input_) for name, input_ in space.inputs.items()}
     outcomes, status = read_outcomes(table, results, names)
+    if partial:
+        status[np.isfinite(list(outcomes.values())).any(axis=0)] = "done"
     done, exported = status == "done", error_name(response)
     if error is None and exported in set(table.names) - set(names):
         error = None if table.is_blank(exported)[done].any() else exported
@@ -206,7 +238,8 @@ def _response(table: Table, name: str | None, known: Format, other_roles: list[s
 def _default_inputs(
     table: Table, results: list[str], known: Format, wishes: dict[str, Wish], pool: Table | None
 ) -> list[str]:
-    others = [name for name in table.names if name not in results]
+    taken = set(results)
+    others = [name for name in table.names if name not in taken]
     roles = known.roles(table.names, results)
     roles |= {name: "a result's error" for name in others if looks_like_error(name, results)}
     reasons = {

@@ -19,7 +19,7 @@ from bayesego.space.numerals import Numeral, read_numeral
 from bayesego.tables.cells import as_cell, is_missing, too_many_rows
 from bayesego.tables.delimited import read_delimited
 from bayesego.tables.layout import HEAD_ROWS, Layout
-from bayesego.tables.names import tidy
+from bayesego.tables.names import fold, tidy
 from bayesego.tables.text import decode, read_bytes
 from bayesego.tables.workbook import is_workbook, read_sheet, split_sheet
 from bayesego.tables.write import unguard
@@ -202,10 +202,12 @@ def open_table(
             notes.append(f"Read the text as {code_page}. If names look wrong, save it as UTF-8.")
         rows, separator = read_delimited(text, source)
     layout = Layout(rows, source, notes, expected)
-    if all_inputs and layout.n_numeric > 1.2 * MAX_INPUTS:
+    names_a_curve = any(fold(name).startswith(f"{fold(expected or '')}@") for name in layout.names)
+    if all_inputs and not names_a_curve and layout.n_numeric > 1.2 * MAX_INPUTS:
         raise InputError(
             f"{source} has {layout.n_numeric} columns of numbers, over the limit of {MAX_INPUTS} "
-            "inputs. Choose some with --inputs."
+            "inputs. Choose some with --inputs or, for a curve, give --response a pattern like "
+            "'t*'."
         )
     numbers, cells = _collect(layout)
     kept = [j for j, name in enumerate(layout.names) if name or (cells[:, j] != "").any()]

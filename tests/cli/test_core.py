@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from bayesego import __version__, cli, designs
+from bayesego._progress import progress
 from bayesego.cli import output
-from bayesego.cli.progress import progress
 from bayesego.errors import InputError
 from tests.cli.running import bayesego
 

@@ -116,7 +116,7 @@ def test_a_full_disk_loses_no_run_and_changes_no_point(tmp_path):
     bayesego("optimize", write_spec(tmp_path / "whole"))
     spec, path = write_spec(tmp_path), tmp_path / "spec.db"
     bayesego("optimize", spec, "--budget", 3)
-    with started("optimize", spec, size_limit=path.stat().st_size // 2) as process:
+    with started("optimize", spec, size_limit=12_000) as process:
         _, said = process.communicate(timeout=120)
     assert process.returncode == 1
     assert "the disk is full" in said

@@ -213,8 +213,8 @@ def test_arrays_are_all_inputs_and_missing_responses_are_noted():
     ("arguments", "options", "message"),
     [
         ((np.eye(3), [1, 2]), {}, "one value of y per run"),
-        ((np.eye(3), np.eye(3)), {}, "one value of y per run"),
-        ((NEW, ["P", "n"]), {}, "one response"),
+        ((np.eye(3), np.eye(4)), {}, "one value of y per run"),
+        ((NEW, "P"), {"positions": [1, 2]}, "positions are for a curve"),
         ((NEW[["n"]], NEW.P[::-1]), {}, "different orders"),
         ((np.eye(3), [1, 2, 3]), {"bounds": [(0, 1)]}, "each of the 3 inputs"),
         ((NEW, "P"), {"transform": "neglog"}, "every P below 0"),

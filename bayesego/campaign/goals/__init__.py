@@ -1,4 +1,4 @@
-"""What a campaign is for: a minimum, a robust design, a contour, a front, or the whole surface."""
+"""What a campaign is for: one module for each kind of goal."""
 
 import inspect
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Any
 from bayesego.campaign.goals.base import Goal
 from bayesego.errors import InputError, unknown
 
-_KINDS = ("minimum", "contour", "explore", "pareto", "robust")
+_KINDS = ("minimum", "contour", "explore", "pareto", "robust", "calibrate", "functional")
 
 
 def resolve(goal: Goal | Mapping[str, Any] | None) -> Goal:

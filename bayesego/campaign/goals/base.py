@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from bayesego._types import Array
 from bayesego.campaign.run import Run
 from bayesego.errors import InputError
-from bayesego.space import Space
+from bayesego.space import Point, Space
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
     from bayesego.campaign.plan import Plan
     from bayesego.campaign.step import Step
+    from bayesego.surrogates.posterior import Posterior
 
 # The probability that a reported interval holds the truth.
 LEVEL = 0.9
@@ -43,6 +44,7 @@ class Goal(ABC):
     """A subclass's fields are JSON values, from which its constructor rebuilds it."""
 
     has_best: ClassVar[bool] = False
+    takes_curves: ClassVar[bool] = False  # whether the response itself may be one
 
     @abstractmethod
     def choose(self, step: "Step") -> tuple[Array, float | None]:
@@ -59,6 +61,22 @@ class Goal(ABC):
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         """The outputs that the goal is about, each with the sign that makes it one to minimise."""
         return {response: -1 if maximize and self.has_best else 1}
+
+    def sources(self) -> list[str]:
+        """The outputs from which `derive` works out the response; none if runs give it."""
+        return []
+
+    def derive(self, x: Point, outputs: Mapping[str, Any], space: Space) -> float:
+        """A run's response, or NaN if the run has failed."""
+        raise NotImplementedError
+
+    def emulated(self, evidence: "Evidence") -> list[str]:
+        """The outputs of `Campaign.emulator()`."""
+        return evidence.plan.responses[:1]
+
+    def posterior(self, evidence: "Evidence", sign: int, careful: bool) -> "Posterior | None":
+        """That of the response times `sign`, if it follows from other outputs' posteriors."""
+        return None
 
     def marginals(self) -> dict[str, dict[Any, float]]:
         """The weight of each value, for the inputs whose distribution the goal knows."""
@@ -104,5 +122,5 @@ def rows_of(runs: list[Run], evidence: "Evidence") -> list[dict[str, Any]]:
     """The id, inputs and outputs of some runs, named as in `Campaign.to_frame`."""
     from bayesego.campaign.frames import runs_frame
 
-    frame = runs_frame(runs, evidence.space.names, evidence.plan.outputs)
+    frame = runs_frame(runs, evidence.space.names, evidence.plan.outputs, with_curves=False)
     return frame.drop(columns=frame.columns[[1, -1]]).to_dict("records")

@@ -10,6 +10,7 @@ from bayesego.acquisition.search import Search
 from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.campaign.goals.base import Goal, Summary, no_result
 from bayesego.campaign.streams import REPORT
+from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
@@ -20,18 +21,28 @@ _TARGETS = 200  # over which the variance is averaged at each step
 
 @dataclasses.dataclass(frozen=True)
 class Explore(Goal):
-    """Place each run where it most reduces the posterior variance, averaged over the space."""
+    """Place each run where it most reduces the posterior variance, averaged over the space.
+
+    The response may be a curve.
+    """
+
+    takes_curves = True
 
     def choose(self, step: "Step") -> tuple[Array, None]:
         evidence = step.evidence
-        posterior = evidence.posterior(step.plan.responses[0])
+        fits = _fits(evidence)
         # Few targets would miss a small rough patch, so they are drawn where the variance is.
         points = evidence.space.sample(10 * _TARGETS, step.rng)
-        sd = posterior.sd(points)
+        sd = _sd(fits, points)
         if not sd.any():
             return step.fill_space(), None
         index = step.rng.choice(len(points), _TARGETS, p=sd**2 / (sd**2).sum())
-        score = log_variance_reduction(posterior, points[index], sd[index] ** -2.0, step.pending)
+        targets = points[index], sd[index] ** -2.0, step.pending
+        scores = [log_variance_reduction(fit, *targets) for fit in fits]
+
+        def score(U: Array) -> Array:
+            return np.logaddexp.reduce([each(U) for each in scores])
+
         search = Search("lhd", step.plan.search.n_candidates or 300)
         return step.maximise(score, evidence.U[:0], search=search)[0], None
 
@@ -39,9 +50,14 @@ class Explore(Goal):
         if len(evidence.done) < 2:
             return no_result(evidence)
         (response,) = evidence.plan.responses
-        posterior = evidence.posterior(response)
         U = evidence.space.sample(2000, evidence.plan.rng(REPORT))
-        sd, spread = posterior.sd(U), float(posterior.mean(U).std())
+        if evidence.is_curve(response):
+            (block,) = evidence.emulator([response], False).blocks
+            means, sds = block.summary(U := U[:200], None, False)
+            sd, spread = np.sqrt((sds**2).mean(axis=1)), float(np.sqrt(means.var(axis=0).mean()))
+        else:
+            posterior = evidence.posterior(response)
+            sd, spread = posterior.sd(U), float(posterior.mean(U).std())
         error = float(np.sqrt(np.mean(sd**2)))
         text = (
             f"After {len(evidence.done)} runs the model expects a root-mean-square error of "
@@ -51,3 +67,15 @@ class Explore(Goal):
         pairs = zip(evidence.space.decode(U[worst]), sd[worst].tolist(), strict=True)
         rows = [point | {f"sd of {response}": value} for point, value in pairs]
         return Summary(text, rows, {"rmse": error, "spread": spread})
+
+
+def _fits(evidence: "Evidence") -> list[Posterior]:
+    """That of the response or, for a curve, those of its weights, whose variances add up."""
+    (response,) = evidence.plan.responses
+    if evidence.is_curve(response):
+        return list(evidence.emulator([response], False).parts.values())
+    return [evidence.posterior(response)]
+
+
+def _sd(fits: list[Posterior], U: Array) -> Array:
+    return np.hypot.reduce([fit.sd(U) for fit in fits])

@@ -41,7 +41,7 @@ class Polishing:
 
     @staticmethod
     def suits(step: "Step") -> bool:
-        free = step.region.space.continuous.any() and step.region.pool is None
+        free = bool(step.region.space.continuous.any()) and step.region.pool is None
         return free and step.plan.surrogate.polished and not step.evidence.noisy
 
     def choice(self) -> tuple[Array, float] | None:

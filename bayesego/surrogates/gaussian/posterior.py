@@ -101,6 +101,9 @@ class GaussianPosterior(Posterior):
                 self._cache[leaf] = fit
         return fit
 
+    def thinned(self, n_draws: int) -> Posterior:
+        return self if n_draws >= self.n_draws else _Thinned(self, n_draws)
+
     def _visit(self, draw: int, U: Array) -> Iterator[tuple[int, Array]]:
         """The leaves of a draw that hold any of U, each with those rows."""
         for leaf in self._leaves_of(draw):
@@ -247,6 +250,41 @@ class GaussianPosterior(Posterior):
 
         spread_over_cores(work, np.unique(index).tolist(), any_order and len(U) >= _THREADED_POINTS)
         return paths
+
+
+class _Thinned(GaussianPosterior):
+    """Evenly spaced draws of another posterior, whose factors it shares."""
+
+    def __init__(self, whole: GaussianPosterior, n_draws: int) -> None:
+        super().__init__(whole.surrogate, whole.data, whole.samples, whole.seed)
+        self._whole = whole
+        self._index = (2 * np.arange(n_draws) + 1) * whole.n_draws // (2 * n_draws)
+
+    @property
+    def n_draws(self) -> int:
+        return len(self._index)
+
+    @property
+    def _units(self) -> tuple[float, float]:
+        return self._whole._units
+
+    def _condition(self, leaf: int) -> Conditional:
+        return self._whole.conditional(leaf)
+
+    def _latent(self, draw: int) -> Array:
+        return self._whole._latent(self._index[draw])
+
+    def _warp_of(self, draws: Array | slice) -> Warp | None:
+        return self._whole._warp_of(self._index[draws])
+
+    def _is_warped(self, draw: int) -> bool:
+        return self._whole._is_warped(self._index[draw])
+
+    def _leaves_of(self, draw: int) -> range:
+        return self._whole._leaves_of(int(self._index[draw]))
+
+    def _inside(self, leaf: int, U: Array) -> Array:
+        return self._whole._inside(leaf, U)
 
 
 def _compilable(U: Array) -> Array:

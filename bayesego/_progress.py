@@ -1,14 +1,27 @@
 """Progress on standard error: a live bar on a terminal, and an occasional line in a log."""
 
+import re
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
-from bayesego.cli.output import printable, say
-
+# Control characters, which start terminal escapes, and those that reverse the text's direction.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _SECONDS_BETWEEN_LINES = 10.0
+_SHOWING = threading.Lock()
+
+
+def printable(text: object) -> str:
+    """Spell out every character that a terminal would obey rather than show."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not a result."""
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 class Update(Protocol):
@@ -19,7 +32,22 @@ class Update(Protocol):
 
 @contextmanager
 def progress(label: str, total: int | None = None, done: int = 0) -> Iterator[Update]:
-    """Show progress while the block runs. Without a total the bar only shows life."""
+    """Show progress while the block runs. Without a total the bar only shows life.
+
+    Within another such block, it shows nothing.
+    """
+    if not _SHOWING.acquire(blocking=False):
+        yield lambda *_, **__: None
+        return
+    try:
+        with _shown(label, total, done) as update:
+            yield update
+    finally:
+        _SHOWING.release()
+
+
+@contextmanager
+def _shown(label: str, total: int | None, done: int) -> Iterator[Update]:
     if not sys.stderr.isatty():
         yield _Log(label, total)
         return

@@ -1,0 +1,95 @@
+"""Analyses of several outputs: Sobol indices along a curve and overall, and hidden runs."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array, Seed
+from bayesego.analysis.estimators import indices, sobol_points, standardised, table_of_indices
+from bayesego.analysis.sampling import budget_for, integrate, power_of_two
+from bayesego.analysis.scores import LEVEL
+from bayesego.analysis.validation import assign_folds, replicate_groups
+from bayesego.emulator import VectorEmulator
+from bayesego.emulator.vector_fitting import fit_in_cube, fitted_blocks
+from bayesego.errors import check_count
+from bayesego.space.distributions import InputDistribution
+from bayesego.surrogates.effort import hurried
+from bayesego.surrogates.transformed import with_transform
+
+_MOST_POSITIONS, _MOST_PATHS = 48, 40
+
+
+def sobol_of_vector(
+    emulator: VectorEmulator,
+    spread: InputDistribution,
+    n_paths: int,
+    n_points: int | None,
+    rng: Seed,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Overall, and for each output.
+
+    Along a curve, positions count by their variance (Lamboni, Monod and Makowski 2011). Curves and
+    other outputs, whose units differ, then count equally.
+    """
+    generator, names = np.random.default_rng(rng), emulator.space.names
+    budget = budget_for(emulator, n_points) / (1 if n_points else 2)
+    n = power_of_two(budget / (len(names) + 2), 128, 2**20)
+    U, _ = sobol_points(spread, n, generator)
+    shown, groups = _shown(emulator), np.array(emulator.table.groups, dtype=object)
+    members = groups[shown, None] == np.array(list(dict.fromkeys(groups)), dtype=object)
+    n_paths = min(check_count("n_paths", n_paths, 2), _MOST_PATHS)
+    size, estimates = n // 8, []
+    for path in emulator.paths(U, n_paths, generator):
+        values = path[:, shown].T.reshape(len(shown), -1, n)
+        variance = values[:, :2].var(axis=(1, 2))[:, None] * members
+        shares = (variance / np.maximum(variance.sum(axis=0), 1e-300)).sum(axis=1)
+        values = standardised(values)
+        parts = [slice(None), *(slice(k * size, (k + 1) * size) for k in range(8))]
+        each = np.array([indices(values[..., rows], 0.0) for rows in parts])
+        overall = np.einsum("o,pokj->pkj", shares / (shares.sum() or 1.0), each)
+        estimates.append(np.concatenate([overall[:, None], each], axis=1))
+    by_part = np.array(estimates)
+
+    def statistic(rows: slice) -> Array:
+        return by_part[:, 0 if rows.start is None else 1 + rows.start // size]
+
+    whole, *tables = (
+        table_of_indices(e, names) for e in np.swapaxes(integrate(statistic, n), 0, 1)
+    )
+    along = pd.concat(
+        table.reset_index().assign(
+            output=emulator.outputs[j], curve=groups[j], position=emulator.positions[j]
+        )
+        for j, table in zip(shown, tables, strict=True)
+    )
+    whole.attrs = along.attrs = {"response": emulator.response}
+    first = ["output", "curve", "position"]
+    return whole, along[[*first, *along.columns.drop(first)]].reset_index(drop=True)
+
+
+def held_out_outputs(emulator: VectorEmulator, rng: np.random.Generator) -> pd.DataFrame:
+    """A fifth of the runs as a quick fit to the others predicts them: a row for each value."""
+    U, table, first = emulator.data.U, emulator.table, emulator.blocks[0]
+    hidden = assign_folds(replicate_groups(U), 5, rng) == 0
+    model = hurried(first.fits[0].surrogate)
+    model = with_transform(model, getattr(getattr(first, "basis", None), "transform", None))
+    seen = table._replace(Y=table.Y[~hidden])
+    blocks = fitted_blocks(U[~hidden], seen, None, model, partial(fit_in_cube, rng=rng), rng)
+    refitted = VectorEmulator(blocks, emulator.space, emulator.runs[~hidden], seen)
+    found = refitted.summary_at(emulator.runs[hidden], LEVEL, True)
+    n = int(hidden.sum())
+    labels = {"run": np.arange(n).repeat(len(table.names)), "curve": np.tile(table.groups, n)}
+    return found.assign(
+        **labels, position=np.tile(table.positions, n), actual=table.Y[hidden].ravel()
+    )
+
+
+def _shown(emulator: VectorEmulator) -> Array:
+    """Every output off a curve, and evenly spaced ones on each."""
+    kept = np.isnan(emulator.positions)
+    for curve in emulator.table.curves.values():
+        kept[curve.columns[np.linspace(0, len(curve.columns) - 1, _MOST_POSITIONS).astype(int)]] = (
+            True
+        )
+    return np.flatnonzero(kept)

@@ -1,0 +1,311 @@
+"""The modular model of Kennedy and O'Hagan (2001): y = f(x, theta) + delta(x) + error.
+
+The emulator has seen only the runs, and gives f the mean m and the covariance S. So
+
+    y | theta ~ N(m(theta), S(theta) + K + E)
+
+where K is the discrepancy's covariance and E the errors'. Every unknown is a function of a standard
+normal number, which is the form that the particles need.
+"""
+
+import copy
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from bayesego._numerics.correlation import MATERN52, correlation_and_slope
+from bayesego._settings import NonNegative, admits
+from bayesego._types import Array
+from bayesego.analysis.calibration.observed import Observed
+from bayesego.analysis.calibration.probes import Probes, locate
+from bayesego.emulator import VectorEmulator
+from bayesego.errors import InputError
+from bayesego.space import Choice, Space
+from bayesego.space.distributions import Distributions, InputDistribution, read_factors
+from bayesego.surrogates.posterior import BLOCK_CELLS
+
+_MOST_VALUES, _LEAST_BINS = 100, 12  # longer curves are averaged in bins
+_LIMIT = 1000  # values, after that
+_OWN_SCALES = 4  # up to so many outputs each have their own error and discrepancy
+_WORK = 2e6  # multiplications for one value of the parameters, which sets the draws that are used
+# The priors of the other unknowns, given their normal scores. Sizes are shares of an output's
+# spread, and lengths of a range.
+_PRIORS: dict[str, Callable[[Array], Array]] = {
+    "error": lambda z: 0.05 * np.exp(2 * z),
+    "correlated share": lambda z: special.expit(2.5 * z),
+    "error length": lambda z: 0.03 * np.exp(1.2 * z),
+    "discrepancy": lambda z: -0.2 * special.log_ndtr(-z),
+    "discrepancy length in the settings": lambda z: 0.5 * np.exp(0.7 * z),
+    "discrepancy length along the curve": lambda z: 0.15 * np.exp(z),
+}
+
+
+class Model:
+    """`probes` and `y` are the observations with replicates, and long curves' neighbours, averaged.
+
+    `unknowns` lists the numbers after the parameters, each as its prior and the outputs it is for.
+    """
+
+    def __init__(
+        self,
+        emulator: VectorEmulator,
+        observed: Observed,
+        priors: Distributions,
+        discrepancy: Any,
+        error_length: Any,
+    ) -> None:
+        self.emulator, space = emulator, emulator.space
+        self.each, kept = locate(observed, space, emulator.table)
+        self.values = np.array(observed.values)[kept]
+        self.errors = np.array(observed.errors, dtype=float)[kept]
+        self.prior = checked_prior(space, priors, observed)
+        self.space, self.doubt = self.prior.space, 1.0  # a factor on the emulator's covariance
+        self._average(observed, kept)
+        self.groups = list(dict.fromkeys(self.probes.groups))
+        self.on_curve = ~np.isnan(self.probes.positions)
+        self.scales = np.array([self._scale(group) for group in self.groups])
+        self.is_spread = len(self.probes.sites[0]) > 1 or self.on_curve.sum() > 1
+        self.discrepancy = _checked("discrepancy", discrepancy, self.is_spread)
+        infers_errors = bool(np.isnan(self.errors).any())
+        self.error_length = _checked("error_length", error_length, infers_errors)
+        self.assumes_independence = (
+            error_length is None and not infers_errors and self._matrix is None
+        )
+        if infers_errors and len(self.values) < len(self.space.names) + 2:
+            raise InputError(
+                f"{len(self.values)} observed value(s) cannot show both the parameters and their "
+                "own error. Give error, the measurements' standard deviation."
+            )
+        used = self.probes.depending_on(emulator.blocks)
+        work = len(self.probes.sites[0]) * sum(len(f.data.y) ** 2 for b in used for f in b.fits)
+        self.is_dear = work > _WORK
+        self.blocks = [block.thinned(int(np.clip(4 * _WORK // work, 3, 12))) for block in used]
+
+    def changed(self, **settings: Any) -> Self:
+        other = copy.copy(self)
+        vars(other).pop("unknowns", None)
+        vars(other).update(settings)
+        return other
+
+    def _average(self, observed: Observed, kept: Array) -> None:
+        each, site = self.each, self.each.sites[1]
+        keys = pd.DataFrame(
+            {"site": site, "group": each.groups, "at": np.nan_to_num(each.positions)}
+        )
+        twins = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+        traces = keys.groupby(["site", "group"])["at"]
+        rank = traces.rank(method="dense").to_numpy() - 1
+        n_bins = max(_MOST_VALUES // traces.ngroups, _LEAST_BINS)
+        keys["at"] = rank * np.minimum(n_bins / traces.transform("nunique"), 1) // 1
+        _, first, self.bin_of = np.unique(keys.groupby(list(keys)).ngroup(), True, True)
+        if len(first) > _LIMIT:
+            raise InputError(
+                f"{len(first):,} distinct observed values are over the limit of {_LIMIT:,}. "
+                "Average neighbouring settings, or use a subset."
+            )
+        precision = np.nan_to_num(self.errors / np.nanmax([*self.errors, 1e-300]), nan=1.0) ** -2.0
+        A = (self.bin_of == np.arange(len(first))[:, None]) * precision
+        A /= A.sum(axis=1, keepdims=True)
+        chosen = each[first]
+        positions = np.where(np.isnan(chosen.positions), np.nan, A @ np.nan_to_num(each.positions))
+        self.probes = Probes(
+            each.space, chosen.settings, chosen.groups, positions, A @ each.weights
+        )
+        self.y, self._white = A @ self.values, (A**2).sum(axis=1) ** 0.5
+        self._unknown = A @ np.isnan(self.errors) > 0
+        self._stated = np.sqrt(A**2 @ np.nan_to_num(self.errors) ** 2) / self._white
+        matrix = observed.covariance
+        self._matrix = None if matrix is None else A @ np.array(matrix)[np.ix_(kept, kept)] @ A.T
+        # Only exact replicates tell of the error by their scatter.
+        scatter = self.values - pd.Series(self.values).groupby(twins).transform("mean").to_numpy()
+        repeats = np.ones(len(twins))
+        repeats[np.unique(twins, return_index=True)[1]] = 0
+        self._squares, self._df = (np.bincount(self.bin_of, w) for w in (scatter**2, repeats))
+
+    def _scale(self, group: str) -> float:
+        """How much an output varies, among the observations or else among the runs."""
+        seen, table = self.y[self.probes.groups == group], self.emulator.table
+        runs = table.Y[:, np.array(table.groups, dtype=object) == group]
+        spread = seen.std() if len(seen) > 2 else 0.0
+        return float(max(spread, 0.5 * np.nanstd(runs, axis=0).mean()) or abs(seen).max() or 1.0)
+
+    @cached_property
+    def unknowns(self) -> list[tuple[str, list[str]]]:
+        def sizes(kind: str, groups: list[str]) -> list[tuple[str, list[str]]]:
+            each = len(groups) <= _OWN_SCALES
+            return [(kind, [group]) for group in groups] if each else [(kind, groups)]
+
+        found = sizes("error", list(dict.fromkeys(self.probes.groups[self._unknown])))
+        if self.error_length is True and self.on_curve.sum() > 1 and self._matrix is None:
+            found += [("correlated share", []), ("error length", [])]
+        if self.discrepancy is True:
+            found += sizes("discrepancy", self.groups)
+        if self.discrepancy and not callable(self.discrepancy):
+            found += [("discrepancy length in the settings", [])] * (len(self.probes.sites[0]) > 1)
+            found += [("discrepancy length along the curve", [])] * bool(self.on_curve.sum() > 1)
+        return found
+
+    @property
+    def dim(self) -> int:
+        return len(self.space.names) + len(self.unknowns)
+
+    def parameters(self, Z: Array) -> Array:
+        """The coded parameters."""
+        return self.prior.at_scores(Z[:, : len(self.space.names)])
+
+    def other(self, Z: Array, kind: str, groups: Array | None = None) -> Array | None:
+        """The unknown of a kind, as a column; or for each of `groups`, in that output's units."""
+        start = len(self.space.names)
+        places = [(start + k, own) for k, (name, own) in enumerate(self.unknowns) if name == kind]
+        if not places or groups is None:
+            return _PRIORS[kind](Z[:, [places[0][0]]]) if places else None
+        sizes = np.zeros((len(Z), len(self.groups)))
+        for k, own in places:
+            sizes[:, np.isin(self.groups, own)] = _PRIORS[kind](Z[:, [k]])
+        index = pd.Index(self.groups).get_indexer(groups)  # an unobserved output has none
+        return (sizes * self.scales)[:, index] * (index >= 0)
+
+    def shares_along(self, probes: Probes) -> Array:
+        """Positions as shares of their curve's range."""
+        shares = np.zeros(len(probes))
+        for name, curve in self.emulator.table.curves.items():
+            own = probes.groups == name
+            shares[own] = (probes.positions[own] - curve.positions[0]) / np.ptp(curve.positions)
+        return shares
+
+    def discrepancy_covariance(self, Z: Array, probes: Probes) -> Array | float:
+        """K. Each output's discrepancy is a Matern 5/2 process of its own."""
+        if not self.discrepancy:
+            return 0.0
+        if callable(self.discrepancy):
+            where = probes.settings.assign(output=probes.groups, position=probes.positions)
+            if (K := np.asarray(self.discrepancy(where), float)).shape != (len(where),) * 2:
+                raise InputError("discrepancy must give a covariance matrix for the table's rows.")
+            return K
+        (sites, site), along = probes.sites, self.shares_along(probes)[:, None]
+        distances = np.zeros((len(Z), len(probes), len(probes)))
+        for kind, points in (("in the settings", sites[site]), ("along the curve", along)):
+            if (length := self.other(Z, f"discrepancy length {kind}")) is not None:
+                distances += cdist(points, points, "sqeuclidean") / length[..., None] ** 2
+        K = correlation_and_slope(MATERN52, distances)[0] * (
+            probes.groups[:, None] == probes.groups
+        )
+        sd = self.other(Z, "discrepancy", probes.groups)
+        return K * self.discrepancy**2 if sd is None else K * sd[:, :, None] * sd[:, None]
+
+    def error_sds(self, Z: Array) -> Array:
+        """Of one measurement, for each of `probes`: (n, len(probes))."""
+        inferred = self.other(Z, "error", self.probes.groups)
+        return np.where(
+            self._unknown, 0.0 if inferred is None else inferred, np.tile(self._stated, (len(Z), 1))
+        )
+
+    def error_covariance(self, Z: Array) -> Array:
+        """E. Along a curve, a share of the variance has an exponential correlation."""
+        if self._matrix is not None:
+            return self._matrix
+        probes, sd = self.probes, self.error_sds(Z)
+        share, length = self.other(Z, "correlated share"), self.other(Z, "error length")
+        along = self.shares_along(probes)
+        if share is None and not isinstance(self.error_length, bool) and self.error_length:
+            share, length = np.full((1, 1), 1 - 1e-6), np.full((1, 1), self.error_length)
+            along = np.nan_to_num(probes.positions)
+        if share is None or length is None:
+            return (sd * self._white)[:, None] ** 2 * np.eye(len(probes))
+        share, site = share * self.on_curve, probes.sites[1]
+        same = (probes.groups[:, None] == probes.groups) & (site[:, None] == site)
+        E = np.exp(-np.abs(along[:, None] - along) / length[..., None]) * same * share[:, None]
+        E += ((1 - share) * self._white**2)[:, None] * np.eye(len(probes))
+        return E * sd[:, :, None] * sd[:, None]
+
+    def joint(self, Z: Array) -> tuple[Array, Array]:
+        """The mean and the covariance of `y`."""
+        mean, S = self.probes.emulated(self.blocks, self.parameters(Z))
+        return mean, self.doubt * S + self.discrepancy_covariance(
+            Z, self.probes
+        ) + self.error_covariance(Z)
+
+    def log_likelihood(self, Z: Array) -> Array:
+        size = max(BLOCK_CELLS // (len(self.y) + 40) ** 2, 1)
+        return np.concatenate([self._of_block(Z[i : i + size]) for i in range(0, len(Z), size)])
+
+    def _of_block(self, Z: Array) -> Array:
+        mean, covariance = self.joint(Z)
+        scores, log_scale = whitened(covariance, self.y - mean)
+        logs = -(scores**2).sum(axis=1) / 2 - log_scale - len(self.y) / 2 * np.log(2 * np.pi)
+        if (df := self._df * self._unknown).any():
+            share = self.other(Z, "correlated share")
+            variance = self.error_sds(Z) ** 2 * (1 if share is None else 1 - share * self.on_curve)
+            logs -= (df * np.log(variance) + (df > 0) * self._squares / variance).sum(axis=1) / 2
+        if self.emulator.space.constraints:
+            allowed = self.emulator.space.obeys(self.probes.points(self.parameters(Z)))
+            logs[~allowed.reshape(len(Z), -1).all(axis=1)] = -np.inf
+        return logs
+
+
+def whitened(covariance: Array, residuals: Array) -> tuple[Array, Array]:
+    """L^-1 r and log |L| for each L L' = covariance: a last row makes Cholesky do the solving."""
+    n, size = residuals.shape
+    sd = np.sqrt(np.einsum("...jj->...j", covariance))
+    bordered = np.empty((n, size + 1, size + 1))
+    bordered[:, :size, :size] = covariance / sd[..., None] / sd[..., None, :] + 1e-11 * np.eye(size)
+    bordered[:, size, :size] = np.clip(np.nan_to_num(residuals / sd, nan=1e30), -1e30, 1e30)
+    bordered[:, size, size] = 1e100
+    factor = np.linalg.cholesky(bordered)
+    return factor[:, size, :size], np.log(np.einsum("njj->nj", factor)[:, :size] * sd).sum(axis=1)
+
+
+def _checked(name: str, value: Any, default: bool) -> Any:
+    if value is None or isinstance(value, bool | np.bool_):
+        return bool(default if value is None else value)
+    if admits(NonNegative, value):
+        return float(value)
+    if name == "discrepancy" and callable(value):
+        return value
+    raise InputError(f"{name} must be True, False or a number of at least 0, not {value!r}.")
+
+
+def checked_prior(space: Space, priors: Distributions, observed: Observed) -> InputDistribution:
+    """The prior, over the inputs that the observations lack."""
+    space = Space({n: i for n, i in space.inputs.items() if n not in observed.settings})
+    for factor in read_factors(priors, space.inputs).values():
+        for name in set(factor.names) & set(observed.settings):
+            raise InputError(
+                f"{name!r} has a prior, but the observed data give its value. Drop one of them."
+            )
+    return InputDistribution(space, priors)
+
+
+def check_reach(model: Model) -> list[str]:
+    """Refuse a prior that mostly lies beyond the runs, and warn of lesser extrapolation."""
+    emulator, notes, scores = model.emulator, [], special.ndtri((np.arange(400) + 0.5) / 400)
+    for name, input_ in emulator.space.inputs.items():
+        is_prior = name in model.space.names
+        if isinstance(input_, Choice) or (is_prior and name not in model.prior.given):
+            continue
+        values = (
+            model.prior.marginals[name].at_scores(scores) if is_prior else model.each.settings[name]
+        )
+        seen, coded = input_.encode(emulator.runs[name]), input_.encode(values)
+        # A design stops short of its bounds, and a campaign's may keep well within them.
+        low, high = min(seen.min(), 0.0), max(seen.max(), 1.0)
+        rim = max(0.05, 1 / len(seen)) * (high - low)
+        beyond = float(((coded < low - rim) | (coded > high + rim)).mean())
+        text = (
+            f"{beyond:.0%} of the {'prior' if is_prior else 'observed settings'} of {name!r} "
+            f"lies outside the range of the runs, {emulator.runs[name].min():.6g} to "
+            f"{emulator.runs[name].max():.6g}, where the emulator only extrapolates. "
+            f"{'Narrow the prior' if is_prior else 'Check their units'}, or add runs there."
+        )
+        if beyond >= 0.5 and (is_prior or beyond == 1):
+            raise InputError(text)
+        if beyond > 0.05 * is_prior:
+            warnings.warn(text, stacklevel=3)
+            notes.append(text)
+    return notes

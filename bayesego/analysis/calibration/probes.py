@@ -1,0 +1,226 @@
+"""Quantities that can be measured, and what an emulator says of them for given parameters."""
+
+import dataclasses
+import difflib
+import warnings
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array
+from bayesego.acquisition.variance import total_covariance
+from bayesego.analysis.calibration.observed import Observed, refuse_other_unit
+from bayesego.analysis.words import listing
+from bayesego.emulator.curves.blocks import Block
+from bayesego.emulator.curves.outputs import Outputs
+from bayesego.errors import InputError, unknown
+from bayesego.space import Space
+from bayesego.surrogates.columns import checked
+from bayesego.surrogates.posterior import Posterior
+from bayesego.tables.names import match
+
+_COVARIED = 96  # points in one call for covariances, most of which are thrown away
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Probes:
+    """Quantity i is `weights[i] @ outputs` at the settings in row i of `settings`.
+
+    `groups` names its output or curve, and `positions` says where on that curve it is, or NaN.
+    """
+
+    space: Space
+    settings: pd.DataFrame
+    groups: Array
+    positions: Array
+    weights: Array
+
+    def __len__(self) -> int:
+        return len(self.groups)
+
+    def __getitem__(self, rows: Array | slice) -> "Probes":
+        parts = self.groups[rows], self.positions[rows], self.weights[rows]
+        return Probes(self.space, self.settings.iloc[rows].reset_index(drop=True), *parts)
+
+    def __add__(self, other: "Probes") -> "Probes":
+        settings = pd.concat([self.settings, other.settings], ignore_index=True)
+        fields = ("groups", "positions", "weights")
+        arrays = (np.concatenate([getattr(self, f), getattr(other, f)]) for f in fields)
+        return Probes(self.space, settings, *arrays)
+
+    @classmethod
+    def of_outputs(
+        cls, space: Space, outputs: Outputs, settings: pd.DataFrame, columns: Array
+    ) -> "Probes":
+        """Some of the outputs, at each of some settings."""
+        rows, each = np.arange(len(settings)).repeat(len(columns)), np.tile(columns, len(settings))
+        weights = 1.0 * (each[:, None] == np.arange(len(outputs.names)))
+        groups = np.array(outputs.groups, dtype=object)[each]
+        table = settings.iloc[rows].reset_index(drop=True)
+        return cls(space, table, groups, outputs.positions[each], weights)
+
+    @cached_property
+    def is_setting(self) -> Array:
+        """Which columns of the unit cube are settings."""
+        inputs = self.space.inputs
+        return np.repeat(
+            [name in self.settings for name in inputs], [i.width for i in inputs.values()]
+        )
+
+    @cached_property
+    def sites(self) -> tuple[Array, Array]:
+        """The distinct settings, coded, and the one of each quantity."""
+        named = [(n, i) for n, i in self.space.inputs.items() if n in self.settings]
+        coded = [i.encode(checked(n, i, self.settings[n])) for n, i in named]
+        rows = np.hstack([*coded, np.zeros((len(self), 1))])
+        sites, index = np.unique(rows, axis=0, return_inverse=True)
+        return sites[:, :-1], index.ravel()
+
+    @cached_property
+    def _distinct(self) -> tuple[Array, Array]:
+        weights, index = np.unique(self.weights, axis=0, return_inverse=True)
+        return weights, index.ravel()
+
+    def points(self, parameters: Array) -> Array:
+        """Each row of coded parameters at every distinct setting."""
+        sites = self.sites[0]
+        U = np.empty((len(parameters), len(sites), self.space.dim))
+        U[..., self.is_setting], U[..., ~self.is_setting] = sites, parameters[:, None]
+        return U.reshape(-1, self.space.dim)
+
+    def slopes(self, block: Block, parameters: Array) -> tuple[Array, Array, Array, Array]:
+        """`block.linearised` for the quantities that depend on the block, and which those are."""
+        (weights, which), (sites, site) = self._distinct, self.sites
+        used = np.flatnonzero(weights[:, block.columns].any(axis=1))
+        rows = np.flatnonzero(np.isin(which, used))
+        found = block.linearised(self.points(parameters), weights[np.ix_(used, block.columns)])
+        shape, probe = (len(parameters), len(sites)), np.searchsorted(used, which[rows])
+        mean = found.mean.reshape(*shape, -1)[:, site[rows], probe]
+        slopes = found.slopes.mT.reshape(*shape, len(used), -1)[:, site[rows], probe]
+        return mean, slopes, found.leftover[:, probe], rows
+
+    def depending_on(self, blocks: list[Block]) -> list[Block]:
+        return [block for block in blocks if self.weights[:, block.columns].any()]
+
+    def emulated(self, blocks: list[Block], parameters: Array) -> tuple[Array, Array]:
+        """The simulator's mean and full covariance, for each row of parameters."""
+        n, (sites, site) = len(parameters), self.sites
+        mean, covariance = np.empty((n, len(self))), np.zeros((n, len(self), len(self)))
+        for block in self.depending_on(blocks):
+            centre, slopes, leftover, rows = self.slopes(block, parameters)
+            across = block.fits if len(sites) > 1 else []
+            minor = slopes[..., len(across) :]
+            part = (minor @ minor.mT + leftover.T @ leftover) * (site[rows, None] == site[rows])
+            for k, fit in enumerate(across):
+                correlation = _correlations(fit, self.points(parameters), len(sites))
+                paired = correlation[:, site[rows, None], site[rows]]
+                part += paired * slopes[:, :, None, k] * slopes[:, None, :, k]
+            mean[:, rows] = centre
+            covariance[:, rows[:, None], rows] = part
+        return mean, covariance
+
+
+def _correlations(fit: Posterior, U: Array, size: int) -> Array:
+    """Among each `size` consecutive points: (n_groups, size, size)."""
+    step, parts = max(_COVARIED // size, 1) * size, []
+    for start in range(0, len(U), step):
+        V = U[start : start + step]
+        whole = total_covariance(fit, V, V).reshape(-1, size, len(V) // size, size)
+        parts.append(np.einsum("gagb->gab", whole))
+    covariance = np.concatenate(parts)
+    # Rounding leaves the covariance of near points a little indefinite.
+    values, vectors = np.linalg.eigh(covariance)
+    covariance = (vectors * np.maximum(values, 1e-300)[:, None]) @ vectors.mT
+    sd = np.sqrt(np.einsum("gaa->ga", covariance))
+    return covariance / sd[:, :, None] / sd[:, None]
+
+
+def locate(observed: Observed, space: Space, outputs: Outputs) -> tuple[Probes, Array]:
+    """The observed values as sums of the emulator's outputs, and which of them it has."""
+    names, groups = np.array(observed.outputs), np.array(outputs.groups, dtype=object)
+    weights = np.zeros((len(names), len(outputs.names)))
+    positions, places = np.array(observed.positions, float), np.array(observed.places, float)
+    distinct, strangers = list(dict.fromkeys(observed.outputs)), []
+    if observed.axis is not None and match(observed.axis, outputs.names) and not outputs.curves:
+        raise InputError(
+            f"{observed.axis!r} is in order, so it was taken for positions along a curve, and the "
+            "emulator has no curve. Shuffle the rows, or give the outputs as a dict."
+        )
+    for name in distinct:
+        rows, lone = np.flatnonzero(names == name), len(distinct) == 1
+        if curve := _curve_meant(
+            name, outputs, lone and (positions[0] == positions[0] or places[0] == 0)
+        ):
+            columns, grid, _ = outputs.curves[curve]
+            positions[rows] = _on_curve(name, positions[rows], places[rows], grid)
+            right = np.clip(np.searchsorted(grid, positions[rows]), 1, len(grid) - 1)
+            share = np.clip((positions[rows] - grid[right - 1]) / np.diff(grid)[right - 1], 0, 1)
+            weights[rows, columns[right - 1]], weights[rows, columns[right]] = 1 - share, share
+        elif column := name if name in outputs.names else match(name, outputs.names, "output"):
+            weights[rows, outputs.names.index(column)] = 1.0
+            positions[rows] = outputs.positions[outputs.names.index(column)]
+        elif distinct == ["y"] and len(outputs.names) in (1, np.nanmax(places, initial=-1) + 1):
+            columns = np.nan_to_num(places).astype(int) * (len(outputs.names) > 1)  # a bare array
+            weights[rows, columns], positions[rows] = 1.0, outputs.positions[columns]
+        else:
+            strangers.append(name)
+    kept = np.flatnonzero(weights.any(axis=1))
+    own = groups[weights.argmax(axis=1)]
+    unmatched = [
+        n
+        for n in [*space.names, *dict.fromkeys(groups)]
+        if n not in (*observed.settings, *own[kept])
+    ]
+    _explain(strangers, unmatched, outputs, observed.is_table and len(kept) > 0)
+    settings = pd.DataFrame(observed.settings, index=range(len(names)))
+    return Probes(space, settings, own, positions, weights)[kept], kept
+
+
+def _curve_meant(name: str, outputs: Outputs, is_lone_curve: bool) -> str | None:
+    """A wide table's curve has no name of its own, so it answers to any."""
+    if curve := match(name, list(outputs.curves), "curve"):
+        return curve
+    if is_lone_curve and len(outputs.curves) == 1 and not match(name, outputs.names[:1000]):
+        ((curve, found),) = outputs.curves.items()
+        refuse_other_unit(name, [curve])
+        return curve if name == "y" or not found.is_named else None
+    return None
+
+
+def _on_curve(name: str, positions: Array, places: Array, grid: Array) -> Array:
+    if np.isnan(positions).any():
+        if (
+            np.isnan(places).any()
+            or not len(grid) / 2 < places.max() + 1 <= len(grid)
+            or (len(places) == places.max() + 1 != len(grid))
+        ):
+            raise InputError(
+                f"The observed {name!r} has {len(places)} value(s), and the runs' curves have "
+                f"{len(grid)}. Give their positions: as (positions, values), or name their column "
+                "with along."
+            )
+        return grid[places.astype(int)]
+    slack = 1e-6 * np.ptp(grid)
+    if (outside := (positions < grid[0] - slack) | (positions > grid[-1] + slack)).any():
+        raise InputError(
+            f"{outside.sum()} observed position(s) of {name!r} lie outside the curve: they span "
+            f"{positions.min():.6g} to {positions.max():.6g}, and the runs {grid[0]:.6g} to "
+            f"{grid[-1]:.6g}. Check their units, or leave those values out."
+        )
+    return positions
+
+
+def _explain(strangers: list[str], unmatched: list[str], outputs: Outputs, may_pass: bool) -> None:
+    """A table may have more columns than are emulated. A misspelt setting would be calibrated."""
+    known = list(dict.fromkeys([*outputs.groups[:1000], *unmatched]))
+    for name in strangers:
+        refuse_other_unit(name, known)
+        if not may_pass or difflib.get_close_matches(name, unmatched, cutoff=0.75):
+            raise unknown("observed name", name, [*known[:40], *["..."] * (len(known) > 40)])
+    if strangers:
+        warnings.warn(
+            f"The observed column(s) {listing(strangers)} match no input or output of the "
+            "emulator, and were not used.",
+            stacklevel=2,
+        )

@@ -1,0 +1,313 @@
+"""`calibrate`, and the posterior that it gives."""
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesego._numerics.blas import blas_threads_for
+from bayesego._progress import progress
+from bayesego._types import Array, Seed
+from bayesego.analysis.calibration import findings
+from bayesego.analysis.calibration.model import Model, check_reach, whitened
+from bayesego.analysis.calibration.observed import Observed, read_observed
+from bayesego.analysis.calibration.probes import Probes
+from bayesego.analysis.scores import LEVEL, TAILS
+from bayesego.emulator import VectorEmulator
+from bayesego.emulator.emulator import COLUMNS, beside, emulator_of, is_campaign
+from bayesego.emulator.points import as_points
+from bayesego.errors import InputError, check_count
+from bayesego.sampling.convergence import as_arviz
+from bayesego.sampling.particles import Particles, temper
+from bayesego.space import Choice, Space
+from bayesego.space.distributions import Distributions
+from bayesego.surrogates.predictive import Predictive
+from bayesego.tables.names import match
+
+_CHAINS = 2  # independent runs of the sampler, which check each other
+_PREDICTED_DRAWS, _PREDICTED_AT_ONCE = 200, 100
+
+
+def calibrate(
+    emulator: Any,
+    observed: Any = None,
+    *,
+    error: Any = None,
+    priors: Distributions = None,
+    discrepancy: Any = None,
+    error_length: float | bool | None = None,
+    along: str | None = None,
+    n_draws: int | None = None,
+    rng: Seed = 0,
+) -> "Calibration":
+    """The posterior of the parameters that make a simulator match measurements.
+
+    Args:
+        emulator: An emulator, a saved one or a campaign. A campaign with the goal `Calibrate`
+            needs nothing more.
+        observed: A dict of outputs, in which a curve is an array or (positions, values); or a file
+            or DataFrame of settings and outputs. The parameters are the inputs that it lacks.
+        error: The measurements' standard deviation: a number, an array, a dict by output, a
+            column's name, or a covariance matrix. By default it is inferred.
+        priors: Distributions by parameter, or a `Joint`. The others are uniform over their ranges.
+        discrepancy: Whether reality may differ from the simulator; by default so where there are
+            settings or a curve to spread that over. A number is its known size. A function gives
+            its covariance matrix, for a table of the settings, `output` and `position`.
+        error_length: The distance along a curve over which errors are alike, or True to infer it.
+            By default it is inferred if the error is, or if the residuals call for it.
+        along: The observed table's column of positions; by default the first that is in order.
+        n_draws: How many draws; by default 2,000, or 1,000 where the emulator is slow.
+        rng: A seed or a Generator.
+    """
+    model = model_of(emulator, observed, error, priors, discrepancy, error_length, along)
+    notes, generator = check_reach(model), np.random.default_rng(rng)
+    n = (
+        (1000 if model.is_dear else 2000)
+        if n_draws is None
+        else check_count("n_draws", n_draws, 100)
+    )
+    calibration = sampled(model, n, generator, notes)
+    for doubt in calibration.doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return calibration
+
+
+def sampled(model: Model, n: int, rng: np.random.Generator, notes: list[str]) -> "Calibration":
+    """The posterior; a second time, with correlated errors, if the first shows that they are."""
+    calibration = Calibration(model, n, rng, notes)
+    if not findings.has_correlated_residuals(calibration):
+        return calibration
+    note = "Neighbouring residuals were alike, so a correlation of the errors was inferred."
+    return Calibration(model.changed(error_length=True), n, rng, [*notes, note])
+
+
+def model_of(
+    source: Any,
+    observed: Any,
+    error: Any,
+    priors: Distributions,
+    discrepancy: Any,
+    error_length: Any,
+    along: str | None,
+) -> Model:
+    """The model for the arguments of `calibrate`. A campaign's goal supplies those not given."""
+    goal = getattr(
+        source if is_campaign(source) else getattr(source, "campaign", None), "goal", None
+    )
+    if observed is None and not hasattr(goal, "measurements"):
+        raise InputError("Give the observed data, as a dict of outputs or as a table.")
+    if observed is None:
+        observed, priors = goal.measurements, priors or goal.priors  # type: ignore[union-attr]
+        discrepancy = goal.discrepancy if discrepancy is None else discrepancy  # type: ignore[union-attr]
+        error_length = goal.error_length if error_length is None else error_length  # type: ignore[union-attr]
+    emulator = source if is_campaign(source) else emulator_of(source)
+    measured: Observed = read_observed(observed, emulator.space, error, along)
+    if is_campaign(source):
+        given = list({name: 0 for run in source.runs for name in run.outputs})
+        wanted = [own for name in dict.fromkeys(measured.outputs) if (own := match(name, given))]
+        emulator = source.emulator(wanted or None)
+    return Model(VectorEmulator.of(emulator), measured, priors, discrepancy, error_length)
+
+
+class Calibration:
+    """What `calibrate` found. Print it for the findings.
+
+    Attributes:
+        draws: The posterior, with a column for each parameter.
+        nuisance: The same draws' errors, discrepancies and their lengths, where those are inferred.
+        log_evidence: The log of the likelihood's mean over the prior.
+    """
+
+    def __init__(self, model: Model, n: int, rng: np.random.Generator, notes: list[str]) -> None:
+        self.model, self.notes, self._seed = model, notes, int(rng.integers(2**63))
+        with progress("Calibrating") as update, blas_threads_for(0):
+            calls: list[None] = []
+
+            def log_likelihood(Z: Array) -> Array:
+                update(len(calls))
+                calls.append(None)
+                return model.log_likelihood(Z)
+
+            moves = (
+                {"rounds": 3, "last_rounds": 10}
+                if model.is_dear
+                else {"rounds": 5, "last_rounds": 15}
+            )
+            self.chains: list[Particles] = [
+                temper(log_likelihood, model.dim, -(-n // _CHAINS), stream, **moves)
+                for stream in rng.spawn(_CHAINS)
+            ]
+        evidences = [chain.log_evidence for chain in self.chains]
+        if not np.isfinite(evidences).all():
+            raise InputError(
+                "No parameters that the priors allow obey the constraints. Widen them."
+            )
+        self.Z = np.vstack([chain.Z for chain in self.chains])
+        self.log_evidence = float(special.logsumexp(evidences) - np.log(_CHAINS))
+        self.draws = self.frame(self.Z)
+
+    def frame(self, Z: Array) -> pd.DataFrame:
+        """The parameters in the user's units, for rows of normal scores."""
+        prior = self.model.prior
+        scores = prior.correlated(Z[:, : len(prior.marginals)])
+        if prior.has_rows:
+            return pd.DataFrame(self.model.space.decode(self.model.parameters(Z)))
+        return pd.DataFrame(
+            {n: m.at_scores(z) for (n, m), z in zip(prior.marginals.items(), scores.T, strict=True)}
+        )
+
+    @cached_property
+    def prior_draws(self) -> pd.DataFrame:
+        """Draws of the parameters before the measurements."""
+        return self.frame(np.random.default_rng(self._seed).standard_normal((4000, self.model.dim)))
+
+    @cached_property
+    def nuisance(self) -> pd.DataFrame:
+        model, columns = self.model, {}
+        for kind, groups in model.unknowns:
+            for group in groups:
+                columns[f"{kind} of {group}"] = model.other(self.Z, kind, np.array([group]))
+            if not groups:
+                columns[kind] = model.other(self.Z, kind)
+        return pd.DataFrame({k: np.ravel(v) for k, v in columns.items()}, index=self.draws.index)  # type: ignore[arg-type]
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter: `mean`, `sd`, `median`, and a 90% interval, `low` to `high`.
+
+        `narrowing` is the share of the prior's spread that the data removed, and `determined` is
+        false where that is under a fifth. A choice has its `likeliest` value.
+        """
+        rows, scores = {}, self.model.prior.correlated(self.Z[:, : self.draws.shape[1]])
+        for j, (name, values) in enumerate(self.draws.items()):
+            row: dict[str, Any]
+            if isinstance(self.model.space.inputs[str(name)], Choice):
+                row = {"likeliest": values.mode().iloc[0]}
+            else:
+                median, low, high = values.quantile([0.5, *TAILS])
+                row = {
+                    "mean": values.mean(),
+                    "sd": values.std(),
+                    "median": median,
+                    "low": low,
+                    "high": high,
+                }
+            row["narrowing"] = narrowing = findings.narrowing(special.ndtr(scores[:, j]))
+            rows[name] = row | {"determined": narrowing >= findings.LEAST_NARROWING}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+    def predict(
+        self, new: Any = None, level: float = LEVEL, *, discrepancy: bool = True
+    ) -> pd.DataFrame:
+        """Reality at some settings: the simulator plus its discrepancy, without measurement error.
+
+        Args:
+            new: The settings, in any form that an emulator takes; by default those observed.
+            level: The probability between `low` and `high`.
+            discrepancy: False gives the calibrated simulator alone.
+
+        Returns:
+            The settings, then `mean`, `sd`, `low` and `high`. With several outputs there is a row
+            for each, named by `output` and, on a curve, `position`.
+        """
+        model, table = self.model, self.model.emulator.table
+        names = list(model.each.settings)
+        settings = model.each.settings.drop_duplicates() if names else pd.DataFrame(index=[0])
+        if new is not None and names:
+            settings = as_points(
+                new, Space({name: model.emulator.space.inputs[name] for name in names})
+            )
+        parts, n = [], len(table.names)
+        for start in range(0, len(settings), step := max(_PREDICTED_AT_ONCE // n, 1)):
+            for columns in np.array_split(np.arange(n), -(-n // _PREDICTED_AT_ONCE)):
+                some = Probes.of_outputs(
+                    model.emulator.space, table, settings[start : start + step], columns
+                )
+                each = self.predictive(some, discrepancy)
+                parts.append(np.vstack([each.moments(), each.interval(level)]).T)
+        labels = {"output": table.names} if n > 1 else {}
+        labels |= {"position": table.positions} if table.curves else {}  # type: ignore[dict-item]
+        tiled = {name: np.tile(values, len(settings)) for name, values in labels.items()}
+        values = pd.DataFrame(tiled | dict(zip(COLUMNS, np.vstack(parts).T, strict=True)))
+        rows = settings.iloc[np.arange(len(settings)).repeat(n)]
+        return beside(rows if new is not None and n == 1 else rows.reset_index(drop=True), values)
+
+    @cached_property
+    def some(self) -> Array:
+        """Enough of the draws to predict from."""
+        return self.Z[:: -(-len(self.Z) // _PREDICTED_DRAWS)]
+
+    def predictive(self, probes: Probes, discrepancy: bool) -> Predictive:
+        """Each draw's normal for these quantities, given the observations."""
+        model, n = self.model, len(self.model.y)
+        both = model.probes + probes
+        thinned = {tuple(block.columns): block for block in model.blocks}
+        blocks = [thinned.get(tuple(b.columns)) or b.thinned(8) for b in model.emulator.blocks]
+        parts = []
+        for Z in np.array_split(self.some, -(-len(self.some) * len(both) ** 2 // 2**22)):
+            mean, S = both.emulated(blocks, model.parameters(Z))
+            K = np.broadcast_to(model.discrepancy_covariance(Z, both), S.shape)
+            C = S[:, :n, :n] + K[:, :n, :n] + model.error_covariance(Z)
+            wanted = S + K if discrepancy else S
+            gain = np.linalg.solve(C, wanted[:, :n, n:])
+            loc = mean[:, n:] + np.einsum("pi,pij->pj", model.y - mean[:, :n], gain)
+            variance = np.einsum("pjj->pj", wanted)[:, n:] - (gain * wanted[:, :n, n:]).sum(axis=1)
+            parts.append([loc, np.sqrt(np.maximum(variance, 0.0))])
+        loc, scale = np.hstack(parts)
+        return Predictive(loc, scale)
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """A row for each measurement: `observed`, its `error`, the calibrated `simulator`, the
+        prediction of `reality`, and the `residual` from the simulator in units of the error."""
+        model = self.model
+        starts = range(0, len(model.values), _PREDICTED_AT_ONCE)
+        pieces = [model.each[start : start + _PREDICTED_AT_ONCE] for start in starts]
+        simulator, reality = (
+            np.concatenate([self.predictive(piece, with_it).mean() for piece in pieces])
+            for with_it in (False, True)
+        )
+        inferred = np.median(model.error_sds(self.some), axis=0)[model.bin_of]
+        error = np.where(np.isnan(model.errors), inferred, model.errors)
+        columns = {"output": model.each.groups, "position": model.each.positions}
+        columns |= {"observed": model.values, "error": error, "simulator": simulator}
+        columns |= {"reality": reality, "residual": (model.values - simulator) / error}
+        return beside(model.each.settings, pd.DataFrame(columns))
+
+    @cached_property
+    def without_discrepancy(self) -> "Calibration":
+        """The calibration that takes the simulator to be right."""
+        if not self.model.discrepancy:
+            return self
+        model, rng = self.model.changed(discrepancy=False), np.random.default_rng(self._seed)
+        return Calibration(model, len(self.Z) // 2, rng, self.notes)
+
+    @cached_property
+    def scores(self) -> Array:
+        """For some draws, the residuals as independent standard normal numbers should be."""
+        mean, covariance = self.model.joint(self.some)
+        return whitened(covariance, self.model.y - mean)[0]
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        """What may make the posterior wrong. `calibrate` warns of each."""
+        return findings.doubts(self)
+
+    def to_arviz(self) -> Any:
+        """The draws for ArviZ. Each chain is an independent run of the particles."""
+        table = pd.concat([self.draws.select_dtypes("number"), self.nuisance], axis=1)
+        posterior = {str(name): v.to_numpy().reshape(_CHAINS, -1) for name, v in table.items()}
+        stats = {"log_likelihood_total": np.stack([chain.log_likelihood for chain in self.chains])}
+        return as_arviz(
+            {
+                "posterior": posterior,
+                "sample_stats": stats,
+                "observed_data": {"y": self.model.values},
+            }
+        )
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:.4g}".format)
+        return "\n".join([table, *self.doubts, *self.notes])

@@ -1,0 +1,200 @@
+"""The goal of learning which parameters match measurements."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bayesego._settings import NonNegative, admits
+from bayesego._types import Array
+from bayesego.acquisition.candidates import distance_to
+from bayesego.acquisition.variance import log_variance_reduction
+from bayesego.analysis.calibration.model import Model, checked_prior
+from bayesego.analysis.calibration.observed import Observed, read_observed
+from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
+from bayesego.campaign.streams import REPORT
+from bayesego.errors import InputError
+from bayesego.sampling.particles import temper
+from bayesego.space import Point, Space
+from bayesego.space.distributions import distributions_record
+from bayesego.space.outputs import as_curve
+from bayesego.tables.names import match
+
+if TYPE_CHECKING:
+    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.step import Step
+
+_PARTICLES, _TARGETS = 240, 160
+_DOUBT = 4.0  # on the emulator's variance while runs are chosen, lest it rule out a mode for good
+_BOUND = "measurements"  # the one key of `observed`, once it has been read
+
+
+@dataclasses.dataclass(frozen=True)
+class Calibrate(Goal):
+    """Place runs where they most sharpen the posterior of `calibrate`, whose arguments these are.
+
+    A run gives the observed outputs by name, and may lack some. Its response is its `misfit`: the
+    root mean square of its differences from the measurements, over their errors if those are known.
+
+    Args:
+        observed: The measurements. The parameters are the inputs that they lack.
+        error: Their standard deviation; by default it is inferred.
+        priors: Distributions by parameter. The others are uniform over their ranges.
+        discrepancy: Whether reality may differ from the simulator, or the size of that.
+        error_length: The distance along a curve over which errors are alike.
+        along: The observed table's column of positions.
+    """
+
+    observed: Any
+    _: dataclasses.KW_ONLY
+    error: Any = None
+    priors: Any = None
+    discrepancy: Any = None
+    error_length: Any = None
+    along: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("discrepancy", "error_length"):
+            value = getattr(self, name)
+            if not isinstance(value, bool | None) and not admits(NonNegative, value):
+                raise InputError(f"A goal's {name} must be true, false or a number, not {value!r}.")
+
+    @cached_property
+    def measurements(self) -> Observed:
+        return Observed(**self.observed[_BOUND])
+
+    def bind(self, space: Space) -> "Calibrate":
+        is_read = isinstance(self.observed, Mapping) and list(self.observed) == [_BOUND]
+        found = read_observed(
+            self.measurements if is_read else self.observed, space, self.error, self.along
+        )
+        prior = checked_prior(space, self.priors, found)
+        for name in prior.given:
+            values = prior.marginals[name].at_scores(np.array([-1.64, 0.0, 1.64]))
+            if not all(map(space.inputs[name].contains, values)):
+                raise InputError(
+                    f"The prior of {name!r} lies outside that input's range, where no run can go. "
+                    "Widen the bounds, or narrow the prior."
+                )
+        priors = distributions_record(self.priors, prior.space.inputs)
+        observed = {_BOUND: dataclasses.asdict(found)}
+        return dataclasses.replace(self, observed=observed, error=None, priors=priors)
+
+    def signs(self, response: str, maximize: bool) -> dict[str, int]:
+        return {"misfit": 1}
+
+    def sources(self) -> list[str]:
+        return list(dict.fromkeys(self.measurements.outputs))
+
+    def derive(self, x: Point, outputs: Mapping[str, Any], space: Space) -> float:
+        """The misfit, against the measurements whose settings are nearest the run's."""
+        seen, squares = self.measurements, list[Array]()
+        near = np.ones(len(seen.values), dtype=bool)
+        if seen.settings:
+            settings = Space({name: space.inputs[name] for name in seen.settings})
+            rows = zip(*(seen.settings[name] for name in settings.names), strict=True)
+            gaps = distance_to(
+                settings.encode([[x[n] for n in settings.names]]), settings.encode(rows)
+            )
+            near = gaps <= gaps.min() + 1e-12
+        values, positions, places, errors = (
+            np.array(each, dtype=float)
+            for each in (seen.values, seen.positions, seen.places, seen.errors)
+        )
+        for name, own in self.given_by(outputs).items():
+            rows, simulated = near & (np.array(seen.outputs) == name), outputs[own]
+            if isinstance(simulated, tuple):
+                grid, curve = as_curve(own, simulated)
+                by_place = grid is None or np.isnan(positions[rows]).any()
+                at = (
+                    np.nan_to_num(places[rows], nan=positions[rows])
+                    if by_place
+                    else positions[rows]
+                )
+                simulated = np.interp(at, np.arange(len(curve)) if by_place else grid, curve)  # type: ignore[arg-type]
+            squares.append(((simulated - values[rows]) / np.nan_to_num(errors[rows], nan=1.0)) ** 2)
+        known = np.concatenate(squares)[np.isfinite(np.concatenate(squares))]
+        return float(np.sqrt(known.mean())) if len(known) else np.nan
+
+    def given_by(self, outputs: Mapping[str, Any]) -> dict[str, str]:
+        """The run's own name for each observed output that it gave."""
+        usable = [name for name, value in outputs.items() if isinstance(value, float | tuple)]
+        found = {name: own for name in self.sources() if (own := match(name, usable, "output"))}
+        if not found:
+            raise InputError(
+                f"The result has none of the observed outputs, {', '.join(self.sources()[:20])}, "
+                f"but {', '.join(outputs) or 'nothing'}. Give them under those names, in the same "
+                "units."
+            )
+        return found
+
+    def emulated(self, evidence: "Evidence") -> list[str]:
+        given = {name: value for run in evidence.done for name, value in run.outputs.items()}
+        return list(self.given_by(given).values())
+
+    def _model(self, evidence: "Evidence", careful: bool) -> Model:
+        emulator = evidence.emulator(self.emulated(evidence), careful)
+        return Model(emulator, self.measurements, self.priors, self.discrepancy, self.error_length)
+
+    def choose(self, step: "Step") -> tuple[Array, None]:
+        """The run that removes most of the emulator's share in the likelihood's covariance.
+
+        That is tr(C^-1 D) for the fall D in the covariance C, averaged over the posterior: to
+        second order, how far the run is expected to move it.
+        """
+        model, rng = self._model(step.evidence, False), step.rng
+        model = model.changed(doubt=_DOUBT, blocks=[block.thinned(6) for block in model.blocks])
+        Z = temper(model.log_likelihood, model.dim, _PARTICLES, rng, rounds=2, last_rounds=3).Z
+        probes, site = model.probes, model.probes.sites[1]
+        n_sites = len(probes.sites[0])
+        U = probes.points(model.parameters(Z)).reshape(len(Z), n_sites, -1)
+        at = rng.integers(n_sites, size=len(Z))
+        U = U[np.arange(len(Z)), at]
+        Z, targets, own = Z[:_TARGETS], U[:_TARGETS], site == at[:_TARGETS, None]
+        precision = np.linalg.inv(model.joint(Z)[1])
+        region = step.region
+        if region.pool is None:
+            wider = U + 0.3 * (U - rng.permutation(U))
+            candidates = np.vstack(
+                [region.admit(np.vstack([U, wider[:80]])), region.sample(20, rng)]
+            )
+        else:
+            left = region.fresh(region.pool)
+            candidates = left[np.argsort(distance_to(targets, left), kind="stable")[:_PARTICLES]]
+        gains = []
+        for block in model.blocks if len(candidates) else ():
+            _, slopes, _, rows = probes.slopes(block, model.parameters(Z))
+            slopes = slopes * own[:, rows, None]
+            shares = np.einsum(
+                "pik,pij,pjk->kp", slopes, precision[:, rows[:, None], rows], slopes, optimize=True
+            )
+            for fit, share in zip(block.fits, shares, strict=False):
+                weights = share / (fit.sd(targets) ** 2 + 1e-300) + 1e-300
+                gain = log_variance_reduction(fit, targets, weights, step.pending)(candidates)
+                gains.append(
+                    np.nan_to_num(gain, nan=-np.inf, neginf=-np.inf) + np.log(weights.sum())
+                )
+        if gains:
+            values = special.logsumexp(gains, axis=0) + step.log_weight(candidates)
+            if values.max() > -np.inf:
+                return candidates[values.argmax()], None
+        return step.fill_space(), None
+
+    def summarise(self, evidence: "Evidence") -> Summary:
+        from bayesego.analysis.calibration.findings import in_words
+        from bayesego.analysis.calibration.result import sampled
+        from bayesego.analysis.words import listing
+
+        if len(evidence.done) < 3:
+            return no_result(evidence)
+        found = sampled(self._model(evidence, True), 1000, evidence.plan.rng(REPORT), [])
+        table = found.summary()
+        parts = [f"{name} = {in_words(row)}" for name, row in table.iterrows()]
+        text = f"The calibrated parameters, with {LEVEL:.0%} intervals: {listing(parts, 20)}."
+        if idle := table.index[~table.determined].tolist():
+            text += f" The data do not determine {listing(idle)}."
+        rows = table.reset_index().to_dict("records")
+        return Summary(" ".join([text, *found.doubts]), rows, {"log_evidence": found.log_evidence})

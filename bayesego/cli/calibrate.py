@@ -1,0 +1,192 @@
+"""`bayesego calibrate`: which parameters make the simulator match measurements."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from bayesego._progress import progress
+from bayesego.cli import options, output
+from bayesego.cli.runs import load_outputs, stored_kind
+from bayesego.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesego.analysis.calibration.history import Wave
+
+
+def command(
+    path: Annotated[
+        Path,
+        Argument(
+            metavar="RUNS",
+            help="A table of runs, a campaign, a saved fit, or a spec with the goal calibrate, "
+            "which is run first.",
+        ),
+    ],
+    observed: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="The measurements. The parameters are the inputs that it lacks."
+        ),
+    ] = None,
+    out: options.Page = None,
+    response: Annotated[
+        str | None,
+        Option(
+            "--response",
+            "-r",
+            metavar="A,B,...",
+            help="The outputs, or a pattern. Default: those observed.",
+        ),
+    ] = None,
+    error: Annotated[
+        str | None,
+        Option(metavar="SD", help="The measurements' error, or its column. Default: inferred."),
+    ] = None,
+    prior: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=HOW", help='Such as "k=norm(3, 0.5)" or k=1:8. Default: its range.'),
+    ] = None,
+    discrepancy: Annotated[
+        bool | None,
+        Option(
+            "--discrepancy/--no-discrepancy",
+            help=(
+                "Whether reality may differ from the simulator. Default: if there are settings "
+                "or a curve."
+            ),
+        ),
+    ] = None,
+    error_length: Annotated[
+        float | None, Option(min=0, metavar="L", help="How far along a curve errors are alike.")
+    ] = None,
+    along: Annotated[
+        str | None, Option(metavar="COLUMN", help="The observed table's positions on a curve.")
+    ] = None,
+    draws: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the posterior's draws.")
+    ] = None,
+    wave: Annotated[
+        int | None,
+        Option(
+            min=0, metavar="N", help="Only match history, and propose N runs for the next wave."
+        ),
+    ] = None,
+    inputs: options.Inputs = None,
+    bounds: options.Bounds = None,
+    noise: options.Noise = False,
+    surrogate: options.Surrogate = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Find the parameters that make a simulator match measurements."""
+    from bayesego.analysis.calibration.history import history_match
+    from bayesego.analysis.calibration.model import checked_prior
+    from bayesego.analysis.calibration.observed import read_observed
+    from bayesego.analysis.calibration.result import calibrate
+    from bayesego.cli.distributions import read_vary
+    from bayesego.emulator import emulate
+    from bayesego.report.calibration import CalibrationReport
+    from bayesego.space.numerals import read_numeral
+    from bayesego.tables import write_table
+
+    output.check_page(out, path, observed, surrogate)
+    output.check_output(draws, path, observed)
+    if wave is not None and (out or draws):
+        raise InputError("A wave has no posterior, and so no page or draws. Drop --wave, or those.")
+    source = _stored(path, bool(response or inputs or bounds or noise or surrogate))
+    if source is None and observed is None:
+        raise InputError("Give the measurements, with --observed FILE.")
+    runs = source or load_outputs(
+        path, response or _observed_outputs(path, observed), inputs, bounds
+    )
+    sd: Any = numeral.value if error and (numeral := read_numeral(error)) else error
+    given: dict[str, Any] = {
+        "error": sd,
+        "priors": read_vary(prior or [], runs.space) or None,
+        "along": along,
+    }
+    if observed is not None:  # a mistake must not cost the wait
+        checked_prior(runs.space, given["priors"], read_observed(observed, runs.space, sd, along))
+    with progress("Fitting and calibrating"):
+        source = source or emulate(runs, surrogate=surrogate, noise=noise, rng=seed)
+        if wave is not None:
+            return _show_wave(
+                history_match(source, observed, **given, rng=seed), wave, seed, as_json
+            )
+        given |= {"discrepancy": discrepancy, "error_length": error_length}
+        report = CalibrationReport(calibrate(source, observed, **given, rng=seed))
+        if draws is not None:
+            write_table(report.calibration.draws, draws)
+        if out is not None:
+            report.save(out)
+        record = report.to_record()
+    if as_json:
+        output.show_json(record | {"file": out})
+    else:
+        output.show_findings(report.findings)
+        output.show_text("")
+        output.show_table(report.calibration.summary().reset_index(), digits=4)
+    output.say(f"Wrote {out}." if out else "For the page with its figures, add -o page.html.")
+
+
+def _stored(path: Path, has_table_options: bool) -> Any:
+    """The campaign or the emulator; None for a table."""
+    from bayesego.campaign.campaign import Campaign
+    from bayesego.cli import optimize
+    from bayesego.emulator import Emulator
+
+    kind = "spec" if path.suffix.lower() == ".toml" else stored_kind(path)
+    if kind and has_table_options:
+        raise InputError(f"A {kind} has its own inputs, outputs and surrogate. Drop those options.")
+    if kind == "spec":
+        with redirect_stdout(sys.stderr):
+            optimize.command(path)
+        path = path.parent / f"{path.stem}.db"
+    return kind and (Emulator.load(path) if kind == "fit" else Campaign.open(path))
+
+
+def _observed_outputs(path: Path, observed: Any) -> list[str]:
+    """Of the columns that both tables have, the last and those that earlier columns predict."""
+    import numpy as np
+
+    from bayesego.analysis.calibration.probes import refuse_other_unit
+    from bayesego.emulator.ties import is_explained
+    from bayesego.tables.families import longest_family
+    from bayesego.tables.names import match
+    from bayesego.tables.table import open_table
+
+    runs, seen = open_table(path), open_table(observed)
+    numeric = [name for name in runs.names if runs.is_numeric(name)]
+    shared = {column for name in seen.names if (column := match(name, numeric))}
+    for name in seen.names:
+        refuse_other_unit(name, [column for column in numeric if column not in shared])
+    if (curve := longest_family(numeric)) and not shared & set(curve) and numeric[-1] in curve:
+        return curve
+    if not shared:
+        raise InputError(
+            f"No column of {seen.source} ({', '.join(seen.names[:20])}) is among those of "
+            f"{runs.source} ({', '.join(runs.names[:20])}). Name the outputs alike in both."
+        )
+    for k, name in enumerate(numeric):
+        later = [column for column in numeric[k:] if column in shared]
+        if name in shared and k:
+            known = np.column_stack([runs.numbers(column) for column in numeric[: k + 1]])
+            known = known[np.isfinite(known).all(axis=1)]
+            if len(later) == 1 or is_explained(known[:, -1:], known[:, :-1], 1e-3):
+                return later
+    return list(shared)
+
+
+def _show_wave(wave: "Wave", n: int, seed: int | None, as_json: bool) -> None:
+    design = wave.design(n, seed) if n and wave.left else wave.points[:0]
+    if as_json:
+        facts = {"left": wave.left, "emulator_share": wave.emulator_share}
+        output.show_json(facts | {"ranges": wave.summary().reset_index(), "runs": design})
+    elif len(design):
+        output.say(str(wave))
+        output.show_rows(design, digits=12)
+    else:
+        output.show_text(str(wave))

@@ -1,0 +1,284 @@
+"""The parts of an emulator of several outputs. Each fits some columns, and knows no other part."""
+
+import dataclasses
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from bayesego._types import Array
+from bayesego.emulator.curves.bases import Basis
+from bayesego.emulator.curves.gaps import completed
+from bayesego.emulator.curves.outputs import Outputs
+from bayesego.emulator.curves.remainder import MOST_RUNS, Remainder, shared_rates
+from bayesego.errors import InputError
+from bayesego.surrogates.posterior import BLOCK_CELLS, Posterior
+from bayesego.surrogates.predictive import Predictive
+
+_MOST_SEPARATE = 16  # more outputs than this share a basis, even if they are no curve
+_MOST_FITTED, _MAJOR = 8, 3  # weights that get a surrogate, and those at its full effort
+_ENOUGH = 1e-7  # the share of the variance that may be left to the remainder
+_FORMS = [(0.0, True), (0.3, True), (0.3, False), (0.6, False), (0.85, False)]  # aligned, and bent
+_ALIGNABLE = (16, 2000)  # the fewest and the most values in a curve
+_CLEARLY = 0.97  # of the plain basis's error
+_JUDGED_RUNS, _FOLDS = 250, 4
+_LEFTOVER_RANK = 24
+_SAMPLES = 256
+
+
+class Fitter(Protocol):
+    """Fits the surrogate in the unit cube. A `minor` fit may be hurried."""
+
+    def __call__(
+        self, name: str, U: Array, y: Array, error: Array | None, minor: bool
+    ) -> Posterior: ...
+
+
+class Linearised(NamedTuple):
+    """outputs = mean + (scores of the weights) @ slopes + (standard normals) @ leftover.
+
+    A weight's score is its error over its sd. Those of the fitted weights come first.
+    """
+
+    mean: Array  # (point, probe)
+    slopes: Array  # (point, weight, probe)
+    leftover: Array  # (any, probe)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Single:
+    """One output with a fit of its own."""
+
+    columns: Array
+    fits: list[Posterior]
+
+    def summary(self, U: Array, level: float | None, noise: bool) -> Array:
+        """The mean, the sd and, given a level, the interval's ends: (2 or 4, point, output)."""
+
+        def of(p: Predictive) -> Array:
+            return np.vstack([p.moments(), *([] if level is None else [p.interval(level)])])
+
+        return self.fits[0].reduce(U, of, noise=noise)[..., None]
+
+    def paths(self, U: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
+        return iter(self.fits[0].draws(U, n, rng=rng)[..., None])
+
+    def samples(self, U: Array, n: int) -> Array:
+        mean, sd = self.summary(U, None, False)
+        return mean + _scores(n, 1)[..., None] * sd
+
+    def linearised(self, U: Array, probes: Array) -> Linearised:
+        mean, sd = self.summary(U, None, False) @ probes.T
+        return Linearised(mean, sd[:, None], np.empty((0, len(probes))))
+
+    def thinned(self, n_draws: int) -> Self:
+        return dataclasses.replace(self, fits=[self.fits[0].thinned(n_draws)])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Reduced:
+    """Outputs as weights on a basis. The leading weights have `fits`, and the others a remainder.
+
+    What the basis cannot express has the mean `bias`, and the covariance `leftover.T @ leftover`.
+    """
+
+    columns: Array
+    fits: list[Posterior]
+    basis: Basis
+    runs: Array  # those of the remainder, with their `minor` weights
+    minor: Array
+    rates: Array
+    bias: Array
+    leftover: Array
+
+    @cached_property
+    def _remainder(self) -> Remainder:
+        return Remainder(self.runs, self.minor, self.rates)
+
+    def _is_rough(self, noise: bool) -> bool:
+        """What cannot be explained belongs to the surface, unless runs are noisy."""
+        return noise or not self.fits[0].surrogate.noise
+
+    def _weights(self, U: Array, noise: bool) -> tuple[Array, Array]:
+        major = [fit.reduce(U, lambda p: np.stack(p.moments()), noise=noise) for fit in self.fits]
+        minor = self._remainder.moments(U, self._is_rough(noise))
+        mean, sd = np.concatenate([np.stack(major, axis=-1), minor], axis=-1)
+        return mean, sd
+
+    def _around(self, mean: Array, sd: Array, n: int, noise: bool) -> Array:
+        """The same `n` well spread draws at every point: (n, point, output)."""
+        scores = _scores(n, mean.shape[1] + len(self.leftover))
+        scores, rest = np.split(scores, [mean.shape[1]], axis=1)
+        extra = self.bias + self._is_rough(noise) * rest @ self.leftover
+        return self.basis.decode(mean + scores[:, None] * sd) + extra[:, None]
+
+    def samples(self, U: Array, n: int) -> Array:
+        return self._around(*self._weights(U, False), n, False)
+
+    def summary(self, U: Array, level: float | None, noise: bool) -> Array:
+        means, sds = self._weights(U, noise)
+        tails = np.empty(0) if level is None else np.array([1 - level, 1 + level]) / 2
+        if self.basis.is_linear:
+            mean = self.basis.decode(means) + self.bias
+            rest = self._is_rough(noise) * (self.leftover**2).sum(axis=0)
+            sd = np.sqrt(sds**2 @ self.basis.vectors**2 + rest)
+            return np.stack([mean, sd, *(mean + z * sd for z in special.ndtri(tails))])
+        size, parts = max(BLOCK_CELLS // (_SAMPLES * len(self.basis.centre)), 1), []
+        for i in range(0, max(len(U), 1), size):
+            Y = self._around(means[i : i + size], sds[i : i + size], _SAMPLES, noise)
+            parts.append(np.stack([Y.mean(axis=0), Y.std(axis=0), *np.quantile(Y, tails, axis=0)]))
+        return np.concatenate(parts, axis=1)
+
+    def paths(self, U: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
+        """One at a time. The remainder's errors, which are small, are taken to be independent."""
+        major = np.stack([fit.draws(U, n, rng=rng) for fit in self.fits], axis=-1)
+        rough, pieces = self._is_rough(False), np.array_split(U, len(U) // 2000 + 1)
+        mean, sd = np.hstack([self._remainder.moments(V, rough) for V in pieces])
+        for weights in major:
+            minor = mean + sd * rng.standard_normal(sd.shape)
+            rest = rough * rng.standard_normal((len(U), len(self.leftover))) @ self.leftover
+            yield self.basis.decode(np.hstack([weights, minor])) + self.bias + rest
+
+    def linearised(self, U: Array, probes: Array) -> Linearised:
+        """`probes` has a row of coefficients on these outputs for each quantity that is wanted."""
+        mean, sd = self._weights(U, False)
+        leftover = self._is_rough(False) * self.leftover @ probes.T
+        if self.basis.is_linear:
+            vectors = self.basis.vectors @ probes.T
+            centre = mean @ vectors + (self.basis.centre + self.bias) @ probes.T
+            return Linearised(centre, sd[..., None] * vectors, leftover)
+        # Secants over one sd allow for a front that is narrower than the doubt about its place.
+        steps = sd[:, None] * np.vstack([np.zeros(sd.shape[1]), np.eye(sd.shape[1])])
+        signs = np.resize([1.0, -1.0], sd.shape[1] + 1)[:, None]
+        size = max(BLOCK_CELLS // (steps.shape[1] * len(self.basis.centre)), 1)
+        moved = np.array_split(mean[:, None] + signs * steps, -(-len(U) // size))
+        Y = np.concatenate([self.basis.decode(part) @ probes.T for part in moved])
+        return Linearised(Y[:, 0] + self.bias @ probes.T, Y[:, 1:] - Y[:, :1], leftover)
+
+    def thinned(self, n_draws: int) -> Self:
+        few = dataclasses.replace(self, fits=[fit.thinned(n_draws) for fit in self.fits])
+        vars(few)["_remainder"] = self._remainder
+        return few
+
+
+Block = Single | Reduced
+
+
+def lone_columns(outputs: Outputs) -> list[int]:
+    """The outputs that get fits of their own."""
+    lone = np.flatnonzero(np.isnan(outputs.positions)).tolist()
+    return lone if len(lone) <= _MOST_SEPARATE else []
+
+
+def fit_blocks(
+    U: Array,
+    outputs: Outputs,
+    errors: Array | None,
+    fit: Fitter,
+    fit_weight: Fitter,
+    transform: str | None,
+    rng: np.random.Generator,
+) -> list[Block]:
+    """A block for each curve and each other output; or one for all those, if they are many."""
+    seen = ~np.isnan(outputs.Y)
+    if (counts := seen.sum(axis=0)).min() < 2:
+        raise InputError(
+            f"A fit needs at least 2 runs with a value of {outputs.names[counts.argmin()]}, and "
+            f"there are {counts.min()}. Add runs, or leave that output out."
+        )
+    lone, blocks = lone_columns(outputs), list[Block]()
+    for j in lone:
+        rows, error = seen[:, j], None if errors is None else errors[seen[:, j], j]
+        known = error if error is not None and error.any() else None
+        posterior = fit(
+            outputs.names[j], U[rows], outputs.Y[rows, j], known, len(lone) > _MOST_FITTED
+        )
+        blocks.append(Single(np.array([j]), [posterior]))
+    groups = [(name, curve.columns, True) for name, curve in outputs.curves.items()]
+    if len(others := np.setdiff1d(np.flatnonzero(np.isnan(outputs.positions)), lone)):
+        groups.append(("the outputs", others, False))
+    for name, columns, is_curve in groups:
+        if errors is not None and errors[:, columns].any():
+            raise InputError(
+                f"Known errors cannot be used for {name}, whose values share a basis. Leave them "
+                "out, and allow for noise."
+            )
+        rows = np.flatnonzero(seen[:, columns].any(axis=1))
+        Y = outputs.Y[np.ix_(rows, columns)]
+        blocks.append(_reduce(name, columns, U[rows], Y, is_curve, fit_weight, transform, rng))
+    return blocks
+
+
+def _reduce(
+    name: str,
+    columns: Array,
+    U: Array,
+    Y: Array,
+    is_curve: bool,
+    fit: Fitter,
+    transform: str | None,
+    rng: np.random.Generator,
+) -> Reduced:
+    spread = np.nanstd(np.log(np.abs(Y)) if transform else Y, axis=0)
+    scale = np.ones(len(columns)) if is_curve else np.where(spread > 0, spread, 1.0)
+    incomplete = np.isnan(Y).any(axis=1)
+    filled, plausible = completed(Y, np.nanstd(Y, axis=0) + 1e-300 if transform else scale, rng)
+    Y = np.clip(filled, np.nanmin(Y), np.nanmax(Y)) if transform else filled
+    basis = Basis.fit(Y, scale, transform)
+    rates = shared_rates(U, basis.encode(Y), rng)
+    if is_curve and _ALIGNABLE[0] <= len(columns) <= _ALIGNABLE[1]:
+        basis = _best_basis(basis, U, Y, rates, rng)
+    weights = basis.encode(Y)
+    doubt = np.zeros_like(weights)
+    if incomplete.any():
+        doubt[incomplete] = np.std([basis.encode(each) for each in plausible], axis=0)
+    left = weights.var(axis=0)[::-1].cumsum()[::-1]
+    n_fitted = int(np.clip((left > _ENOUGH * left[0]).sum(), 1, _MOST_FITTED))
+    fits = [
+        fit(f"{name}, weight {k + 1}", U, w, doubt[:, k] if doubt.any() else None, k >= _MAJOR)
+        for k, w in enumerate(weights.T[:n_fitted])
+    ]
+    rows = np.lexsort([rng.random(len(U)), incomplete])[:MOST_RUNS]
+    bias = (Y[rows] - basis.decode(weights[rows])).mean(axis=0)
+    missed = _missed(basis, Y[rows], scale) - bias
+    _, sizes, vectors = np.linalg.svd(missed, full_matrices=False)
+    # The leading vectors stand for all, so they are scaled to each output's whole variance.
+    leftover = sizes[:_LEFTOVER_RANK, None] * vectors[:_LEFTOVER_RANK]
+    leftover *= np.sqrt((missed**2).mean(axis=0) / np.maximum((leftover**2).sum(axis=0), 1e-300))
+    minor = weights[rows, n_fitted:]
+    return Reduced(columns, fits, basis, U[rows], minor, rates, bias, leftover)
+
+
+def _missed(basis: Basis, Y: Array, scale: Array) -> Array:
+    """What the basis cannot express of runs that it was not made from. Of few, it holds all."""
+    if not 2 * _FOLDS <= len(Y) <= _JUDGED_RUNS:
+        return Y - basis.decode(basis.encode(Y))
+    missed = np.empty_like(Y)
+    for k in range(_FOLDS):
+        out = np.arange(len(Y)) % _FOLDS == k
+        other = Basis.fit(Y[~out], scale, basis.transform, basis.alignment, bool(len(basis.knots)))
+        other = dataclasses.replace(other, extremes=basis.extremes)
+        missed[out] = Y[out] - other.decode(other.encode(Y[out]))
+    return missed
+
+
+def _best_basis(plain: Basis, U: Array, Y: Array, rates: Array, rng: np.random.Generator) -> Basis:
+    """The basis with which quick kriging best predicts runs that are left out."""
+    rows = rng.permutation(len(U))[:_JUDGED_RUNS]
+
+    def error(basis: Basis) -> float:
+        weights = basis.encode(Y[rows])
+        predicted = basis.decode(weights - Remainder(U[rows], weights, rates).errors)
+        return float(np.linalg.norm(predicted - Y[rows], axis=1).mean())
+
+    others = [Basis.fit(Y, np.ones(1), plain.transform, *form) for form in _FORMS]
+    return [plain, *others][np.argmin([_CLEARLY * error(plain), *map(error, others)])]
+
+
+def _scores(n: int, dim: int) -> Array:
+    """Fixed, well spread standard normal numbers, each column with mean 0 and variance 1."""
+    half = special.ndtri(qmc.Sobol(dim, rng=0).random(n // 2) + 2.0**-31)
+    return np.vstack([half, -half]) / np.sqrt((half**2).mean(axis=0))

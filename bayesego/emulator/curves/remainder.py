@@ -1,0 +1,52 @@
+"""Kriging of many weights with one correlation, at the price of one factorisation.
+
+Gu and Berger (2016) share a correlation so. It takes the minor weights of a basis, and judges which
+basis to use. Each weight has its own nugget and variance, chosen by leaving runs out.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from bayesego._numerics.correlation import MATERN52, correlation_and_slope
+from bayesego._types import Array
+
+MOST_RUNS = 1000
+_SEARCHED_RUNS = 150
+_NUGGETS = np.geomspace(1e-9, 1e3, 13)
+
+
+def shared_rates(U: Array, weights: Array, rng: np.random.Generator) -> Array:
+    """The inverse length scales, from kriging the two leading weights on some of the runs."""
+    from bayesego.surrogates.kriging import Kriging
+
+    model, rows = Kriging(correlation="matern52", noise=True, n_starts=2), slice(None)
+    if len(U) > _SEARCHED_RUNS:
+        rows = rng.permutation(len(U))[:_SEARCHED_RUNS]  # type: ignore[assignment]
+    cube = [(0.0, 1.0)] * U.shape[1]
+    fits = [model.fit(U[rows], w[rows], bounds=cube, rng=rng) for w in weights.T[:2]]
+    return np.sqrt(np.clip(np.mean([fit.samples["theta"] for fit in fits], axis=0), 1e-3, 400.0))
+
+
+class Remainder:
+    """`errors` holds each weight's error at each run, had that run been left out."""
+
+    def __init__(self, U: Array, weights: Array, rates: Array) -> None:
+        self._runs, self._rates = U * rates, rates
+        values, self._vectors = np.linalg.eigh(self._correlation(U))
+        inverses = 1 / (np.maximum(values, 0.0) + _NUGGETS[:, None])
+        rotated, diagonals = self._vectors.T @ weights, inverses @ self._vectors.T**2
+        errors = self._vectors @ (inverses[..., None] * rotated) / diagonals[..., None]
+        best, each = (errors**2).sum(axis=1).argmin(axis=0), np.arange(weights.shape[1])
+        self.errors = errors[best, :, each].T
+        self._variances = (self.errors**2 * diagonals[best].T).mean(axis=0)
+        self._nuggets, self._inverses = _NUGGETS[best], inverses[best].T
+        self._rotated = rotated * self._inverses
+
+    def moments(self, U: Array, nugget: bool) -> tuple[Array, Array]:
+        """The means and standard deviations: each (n_points, n_weights)."""
+        projected = self._correlation(U) @ self._vectors
+        left = np.maximum(1 - projected**2 @ self._inverses, 0.0) + nugget * self._nuggets
+        return projected @ self._rotated, np.sqrt(self._variances * left)
+
+    def _correlation(self, U: Array) -> Array:
+        return correlation_and_slope(MATERN52, cdist(U * self._rates, self._runs, "sqeuclidean"))[0]

@@ -1,0 +1,106 @@
+"""An emulator inside a PyMC model of your own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph import Apply, Op
+
+from bayesego._numerics.blas import blas_threads_for
+from bayesego._types import Array
+from bayesego.emulator import Emulator, VectorEmulator
+from bayesego.emulator.emulator import emulator_of
+from bayesego.errors import InputError, check_count, unknown
+from bayesego.space import Choice
+
+_STEP = 1e-4  # of central differences, as a share of an input's range
+
+
+def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tuple[Any, Any]:
+    """The emulator's mean and standard deviation, as PyTensor variables.
+
+    They have gradients if the surrogate is of the Gaussian family, so that NUTS can be used.
+
+    Args:
+        emulator: An emulator, a saved one or a campaign.
+        inputs: Each input by name, in its own units: a variable, a number or an array. They
+            broadcast together. A choice takes values, and no variable.
+        n_draws: How many of the surrogate's draws are used. Fewer are quicker.
+
+    Returns:
+        The mean and the sd, with the inputs' shape and, for several outputs, a last axis of those.
+    """
+    fitted: Emulator = emulator_of(emulator)
+    space = fitted.space
+    for name in set(inputs) - set(space.names):
+        raise unknown("input", name, space.names)
+    if missing := [name for name in space.names if name not in inputs]:
+        raise InputError(f"Give a value or a variable for {', '.join(missing)} too.")
+    columns = []
+    for name, input_ in space.inputs.items():
+        if isinstance(input_, Choice):
+            values = np.asarray(inputs[name], dtype=object)
+            coded = input_.encode([input_.check(value) for value in values.flat])
+            columns += [pt.as_tensor(column.reshape(values.shape)) for column in coded.T]
+            continue
+        value = pt.as_tensor(getattr(inputs[name], "values", inputs[name])).astype("float64")
+        start, end = input_.scaled_ends()
+        columns.append(((pt.log(value) if input_.log else value) - start) / (end - start))
+    U = pt.stack(pt.broadcast_arrays(*columns), axis=-1)
+    op = _Moments(VectorEmulator.of(fitted), check_count("n_draws", n_draws))
+    both: Any = op(U.reshape((-1, space.dim)))
+    shape = [U.shape[k] for k in range(U.ndim - 1)]
+    shape += [len(fitted.outputs)] if isinstance(fitted, VectorEmulator) else []
+    return both[0].reshape(shape), both[1].reshape(shape)
+
+
+class _Moments(Op):
+    """From coded points to (2, point, output)."""
+
+    def __init__(self, emulator: VectorEmulator, n_draws: int) -> None:
+        self.emulator, self.n_draws = emulator, n_draws
+        self._blocks = [block.thinned(n_draws) for block in emulator.blocks]
+
+    def __reduce__(self) -> tuple[Any, ...]:  # chains may run in other processes
+        return type(self), (self.emulator, self.n_draws)
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [pt.dtensor3()])
+
+    def moments(self, U: Array) -> Array:
+        values = np.full((2, len(U), len(self.emulator.outputs)), np.nan)
+        if np.isfinite(U).all():  # a diverging trajectory may not be
+            with blas_threads_for(len(self.emulator.runs)):
+                for block in self._blocks:
+                    values[..., block.columns] = block.summary(np.clip(U, -1e3, 1e3), None, False)
+        return values
+
+    def perform(self, node: Apply, inputs: Any, output_storage: Any) -> None:
+        output_storage[0][0] = self.moments(inputs[0])
+
+    def grad(self, inputs: Any, output_grads: Any) -> list[Any]:
+        first = self.emulator.blocks[0].fits[0]
+        if first.covariance_unit(first.data.U[:1], first.data.U[:1]) is None:
+            return [grad_not_implemented(self, 0, inputs[0], "Its draws are step functions.")]
+        if isinstance(output_grads[0].type, DisconnectedType):
+            return [pt.zeros_like(inputs[0])]
+        return [_Pullback(self)(inputs[0], output_grads[0])]
+
+
+class _Pullback(Op):
+    """A gradient in the moments as one in the points. No point's moments depend on another."""
+
+    def __init__(self, forward: _Moments) -> None:
+        self.forward = forward
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [inputs[0].type()])
+
+    def perform(self, node: Apply, inputs: Any, output_storage: Any) -> None:
+        U, weights = inputs
+        steps = _STEP * np.stack([np.eye(U.shape[1]), -np.eye(U.shape[1])])[:, :, None]
+        values = self.forward.moments((U + steps).reshape(-1, U.shape[1]))
+        up, down = np.moveaxis(values.reshape(2, 2, U.shape[1], len(U), -1), 1, 0)
+        output_storage[0][0] = np.einsum("mjpo,mpo->pj", up - down, weights) / (2 * _STEP)

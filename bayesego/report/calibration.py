@@ -1,0 +1,194 @@
+"""The page of a calibration: findings in sentences, then the evidence."""
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesego.analysis.calibration import findings as checks
+from bayesego.analysis.calibration.result import Calibration
+from bayesego.analysis.words import count, listing, number, percent, span
+from bayesego.report import calibration_figures as figures
+from bayesego.report.finding import Finding, findings_frame, named
+from bayesego.report.page import render, write_page
+
+_TRADE_OFF, _MOVED = 0.85, 1.0
+_MOST_ROWS = 24
+
+
+class CalibrationReport:
+    """Print it for the findings, or `save` it as a page.
+
+    Args:
+        calibration: The result of `bayesego.calibrate`.
+    """
+
+    def __init__(self, calibration: Calibration) -> None:
+        self.calibration = calibration
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        parts = (_doubts, _estimates, _undetermined, _discrepancy, _errors)
+        return [finding for part in parts for finding in part(self.calibration)]
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """One row each: the `topic`, the `text`, and whether it is a `warning`."""
+        return findings_frame(self._findings)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML file that needs nothing else."""
+        calibration, emulator = self.calibration, self.calibration.model.emulator
+        html = render(
+            "calibration.html",
+            title=f"Calibration to {listing(calibration.model.groups, 3)}",
+            source=Path(emulator.source).name,
+            emulator=emulator,
+            model=calibration.model,
+            findings=self._findings,
+            figures={
+                "marginals": figures.marginals_figure(calibration),
+                "pairs": figures.pairs_figure(calibration),
+                "fit": figures.fit_figure(calibration),
+                "residuals": figures.residuals_figure(calibration),
+            },
+            parameters=_parameters(calibration),
+            nuisance=_nuisance(calibration),
+            reality=_reality(calibration),
+        )
+        write_page(path, html)
+
+    def to_record(self) -> dict[str, Any]:
+        """The findings and the main figures, as lists and dicts."""
+        calibration = self.calibration
+        return {
+            "findings": self.findings.to_dict("records"),
+            "parameters": calibration.summary().reset_index().to_dict("records"),
+            "nuisance": calibration.nuisance.median().to_dict(),
+            "log_evidence": calibration.log_evidence,
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{row.topic}: {row.text}" for row in self._findings)
+
+
+def _doubts(calibration: Calibration) -> Iterator[Finding]:
+    for text in calibration.doubts:
+        is_sampler = "sampler" in text
+        yield Finding(
+            "Sampler" if is_sampler else "No match",
+            text,
+            "parameters" if is_sampler else "fit",
+            True,
+        )
+    for text in calibration.notes:
+        yield Finding("Note", text, "method", "outside" in text)
+
+
+def _estimates(calibration: Calibration) -> Iterator[Finding]:
+    table = calibration.summary()
+    if len(known := table[table.determined]):
+        parts = [f"{named(name)} = {checks.in_words(row)}" for name, row in known.iterrows()]
+        yield Finding("Parameters", f"The data point to {listing(parts, 12)}.", "parameters")
+    for name in known.index:
+        if len(peaks := checks.modes(calibration.draws[name])) > 1:
+            where = listing(f"{number(place, 3)} ({percent(share)})" for place, share in peaks)
+            text = f"{named(name)} has several modes, near {where}. Its mean may fit badly."
+            yield Finding("Modes", text, "parameters")
+
+
+def _undetermined(calibration: Calibration) -> Iterator[Finding]:
+    table = calibration.summary()
+    if idle := [named(name) for name in table.index[~table.determined]]:
+        text = (
+            f"The data cannot determine {listing(idle, 12)}: the posterior is much like the prior."
+        )
+        yield Finding("Not determined", text, "parameters", True)
+    ties = calibration.draws.select_dtypes("number").corr("spearman")
+    pairs = [
+        f"{named(ties.index[j])} with {named(ties.index[k])} ({ties.iloc[j, k]:+.2f})"
+        for j, k in zip(*np.nonzero(np.triu(ties.abs() > _TRADE_OFF, 1)), strict=True)
+    ]
+    if pairs:
+        text = (
+            "Some parameters trade off, and are known better together than alone: "
+            f"{listing(pairs)}."
+        )
+        yield Finding("Trade-offs", text, "pairs")
+
+
+def _discrepancy(calibration: Calibration) -> Iterator[Finding]:
+    if not calibration.model.discrepancy:
+        text = (
+            "No discrepancy was allowed for, so the intervals hold only if the simulator is right."
+        )
+        yield Finding("Discrepancy", text, "method")
+        return
+    table = checks.shifts(calibration)
+    moved = table[table["shift"].abs() > _MOVED]
+    parts = [
+        f"{named(name)} from {number(row.without, 3)} to {number(row['with'], 3)}"
+        for name, row in moved.iterrows()
+    ]
+    text = (
+        f"Allowing for a discrepancy moves {listing(parts)}"
+        if parts
+        else ("Allowing for a discrepancy moves no parameter by more than its standard deviation")
+    )
+    if len(table):
+        text += (
+            ", and multiplies their standard deviations by "
+            f"{span(*table.widening.round(1).agg(['min', 'max']))}"
+        )
+    text += "."
+    if refuted := checks.cannot_match(calibration.without_discrepancy):
+        text += f" The simulator alone fails. {refuted.partition('. The simulator')[0]}."
+    yield Finding("Discrepancy", text, "parameters", bool(parts or refuted))
+
+
+def _errors(calibration: Calibration) -> Iterator[Finding]:
+    share = checks.emulator_share(calibration)
+    text = (
+        f"The emulator's own doubt is {percent(share)} of the variance that the data are judged by."
+    )
+    advice = " More runs near the posterior would sharpen it; the goal Calibrate chooses them."
+    yield Finding("Emulator", text + advice * (share > 0.2), "method", share > 0.5)
+    inferred = calibration.nuisance.filter(regex="^error of ").median()
+    if len(inferred):
+        parts = [
+            f"{number(v, 2)} in {named(str(k).removeprefix('error of '))}"
+            for k, v in inferred.items()
+        ]
+        text = (
+            f"From {count(len(calibration.model.values), 'value')}, the error is about "
+            f"{listing(parts)}."
+        )
+        yield Finding("Error", text, "method")
+
+
+def _parameters(calibration: Calibration) -> pd.DataFrame:
+    columns = {"Posterior": calibration}
+    if calibration.model.discrepancy:
+        columns["Without discrepancy"] = calibration.without_discrepancy
+    summary = calibration.summary()
+    table = pd.DataFrame({"Parameter": summary.index})
+    for heading, each in columns.items():
+        table[heading] = [checks.in_words(row) for _, row in each.summary().iterrows()]
+    return table.assign(**{"Narrowed by": summary.narrowing.map("{:.0%}".format).to_numpy()})
+
+
+def _nuisance(calibration: Calibration) -> pd.DataFrame:
+    quantiles = calibration.nuisance.quantile([0.5, 0.05, 0.95]).T
+    rows = [(name, middle, span(low, high)) for name, middle, low, high in quantiles.itertuples()]
+    return pd.DataFrame(rows[:_MOST_ROWS], columns=["Quantity", "Median", "90% interval"])
+
+
+def _reality(calibration: Calibration) -> pd.DataFrame:
+    settings = calibration.model.each.settings.drop_duplicates()
+    few = max(_MOST_ROWS // len(calibration.model.emulator.outputs), 2)
+    table = calibration.predict(settings[:: -(-len(settings) // few)] if settings.size else None)
+    return table[:: -(-len(table) // _MOST_ROWS)]

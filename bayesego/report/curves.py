@@ -1,0 +1,164 @@
+"""The report on several outputs: the runs, what drives them, and how well they are emulated."""
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesego._types import Seed
+from bayesego.analysis.along import held_out_outputs, sobol_of_vector
+from bayesego.analysis.region import taken_alone
+from bayesego.analysis.sampling import N_PATHS
+from bayesego.analysis.validation import Progress
+from bayesego.analysis.words import listing, percent
+from bayesego.emulator import VectorEmulator
+from bayesego.report.effect_figures import sobol_figure
+from bayesego.report.finding import Finding, findings_frame, named
+from bayesego.report.page import render, write_page
+from bayesego.report.style import BLUE, COLOURS, DASHES, INK, panels, plain, styled
+from bayesego.space.distributions import Distributions
+
+_MOST_CURVES, _MOST_INPUTS = 60, 6
+
+
+class CurvesReport:
+    """What `analyze` gives for several outputs. Print it, or `save` it as a page."""
+
+    def __init__(
+        self, emulator: VectorEmulator, distributions: Distributions, rng: Seed, progress: Progress
+    ) -> None:
+        self._emulator, generator = emulator, np.random.default_rng(rng)
+        spread = taken_alone(emulator, distributions)
+        progress("Computing Sobol indices")
+        self._overall, self._along = sobol_of_vector(emulator, spread, N_PATHS, None, generator)
+        progress("Predicting runs that are held out")
+        self._held_out = held_out_outputs(emulator, generator)
+
+    @cached_property
+    def _scores(self) -> pd.DataFrame:
+        table = self._held_out.dropna(subset="actual")
+        table = table.assign(
+            squares=(table.actual - table["mean"]) ** 2,
+            spread=(table.actual - table.groupby("output").actual.transform("mean")) ** 2,
+            coverage=table.actual.between(table.low, table.high),
+        )
+        means = table.groupby("curve", sort=False)[["squares", "spread", "coverage"]].mean()
+        explained = (1 - means.squares / means.spread).clip(lower=0).fillna(0.0)
+        return pd.DataFrame(
+            {"rmse": means.squares**0.5, "explained": explained, "coverage": means.coverage}
+        )
+
+    def _each_finding(self) -> Iterator[Finding]:
+        scores = self._scores
+        explained, coverage = scores.explained.mean(), scores.coverage.mean()
+        text = (
+            f"On runs hidden from it, a quick fit explains {percent(explained)} of the variance, "
+            f"and its 90% intervals held {percent(coverage)} of the values."
+        )
+        yield Finding("Accuracy", text, "validity", bool(explained < 0.5 or coverage < 0.75))
+        top = self._overall.total.nlargest(4)
+        parts = [f"{named(name)} ({percent(share)})" for name, share in top.items() if share > 0.02]
+        yield Finding(
+            "Drivers",
+            f"Overall, the variance is due most to {listing(parts) or 'no input'}.",
+            "drivers",
+        )
+        for curve in self._emulator.curves:
+            own = self._along[self._along.curve == curve]
+            leaders = own.loc[own.groupby("position").total.idxmax()].query("total > 0")
+            changes = leaders[leaders.input != leaders.input.shift()]
+            if 1 < len(changes) <= 6:
+                parts = [
+                    f"{named(row.input)} from {row.position:.3g}" for row in changes.itertuples()
+                ]
+                yield Finding(
+                    "Along the curve",
+                    f"Along {named(curve)}, the leading input is {listing(parts)}.",
+                    "drivers",
+                )
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """One row each: the `topic`, the `text`, and whether it is a `warning`."""
+        return findings_frame(list(self._each_finding()))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML file that needs nothing else."""
+        emulator, lone = self._emulator, self._along[self._along.position.isna()]
+        leading = list(self._overall.total.nlargest(_MOST_INPUTS).index)
+        totals = lone[lone.input.isin(leading)].pivot(
+            index="output", columns="input", values="total"
+        )
+        scores = self._scores.assign(
+            **{k: self._scores[k].map(percent) for k in ("explained", "coverage")}
+        )
+        html = render(
+            "curves.html",
+            title=f"Analysis of {emulator.response}",
+            source=Path(emulator.source).name,
+            emulator=emulator,
+            findings=list(self._each_finding()),
+            overall=sobol_figure(self._overall.nlargest(20, "total")),
+            curves={
+                name: _curve_figure(emulator, name, self._along, self._held_out, leading)
+                for name in emulator.curves[:6]
+            },
+            totals=totals.map(percent).rename_axis("Output of the run").reset_index(),
+            scores=scores.reset_index().set_axis(
+                ["Output", "RMSE", "Explained", "Within the 90% interval"], axis=1
+            ),
+        )
+        write_page(path, html)
+
+    def to_record(self) -> dict[str, Any]:
+        """The findings and the main figures, as lists and dicts."""
+        frames = {
+            "findings": self.findings,
+            "sobol": self._overall.reset_index(),
+            "sobol_along": self._along,
+        }
+        frames["validation"] = self._scores.reset_index()
+        facts = {"outputs": self._emulator.outputs, "n_runs": len(self._emulator.runs)}
+        return facts | {name: frame.to_dict("records") for name, frame in frames.items()}
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{row.topic}: {row.text}" for row in self._each_finding())
+
+
+@styled
+def _curve_figure(
+    emulator: VectorEmulator,
+    name: str,
+    along: pd.DataFrame,
+    held_out: pd.DataFrame,
+    leading: list[str],
+) -> Figure:
+    figure, (runs, shares, check) = panels(3, columns=1, height=2.5, sharex=True)
+    columns, places, _ = emulator.table.curves[name]
+    some = emulator.y[:: -(-len(emulator.y) // _MOST_CURVES), columns]
+    runs.plot(places, some.T, color=BLUE, alpha=0.35, linewidth=0.7, rasterized=True)
+    runs.set(title="Some of the runs", ylabel=plain(name, 24))
+    for input_, colour, dashes in zip(leading, COLOURS, DASHES, strict=False):
+        own = along[(along.curve == name) & (along.input == input_)]
+        shares.fill_between(
+            own.position, own.total_low, own.total_high, color=colour, alpha=0.2, lw=0
+        )
+        shares.plot(
+            own.position, own.total, color=colour, linestyle=dashes, label=plain(input_, 20)
+        )
+    shares.set(title="Total Sobol indices", ylim=(0, 1.02))
+    shares.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    for _, own in list(held_out[held_out.curve == name].groupby("run"))[:4]:
+        check.fill_between(own.position, own.low, own.high, color=BLUE, alpha=0.25, lw=0)
+        check.plot(own.position, own.actual, color=INK, linewidth=0.9)
+    check.set(
+        title="Hidden runs, with the bands predicted for them",
+        xlabel="position",
+        ylabel=plain(name, 24),
+    )
+    return figure

@@ -1,0 +1,76 @@
+"""A mixture of normals fitted to points, as a proposal that covers each of their modes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesego._types import Array
+
+_ROUNDS = 6
+
+
+class Mixture(NamedTuple):
+    """Component k has the weight `shares[k]`, and the covariance `roots[k] @ roots[k].T`."""
+
+    shares: Array
+    means: Array
+    roots: Array
+
+    def logpdf(self, Z: Array) -> Array:
+        return special.logsumexp(self.log_parts(Z), axis=0)
+
+    def log_parts(self, Z: Array) -> Array:
+        """Each component's weighted log density: (n_components, n_points)."""
+        scores = (Z - self.means[:, None]) @ np.linalg.inv(self.roots).mT
+        log_scale = np.linalg.slogdet(self.roots)[1] + Z.shape[1] / 2 * np.log(2 * np.pi)
+        return (np.log(self.shares) - log_scale)[:, None] - (scores**2).sum(axis=2) / 2
+
+    def place(self, chances: Array, steps: Array) -> Array:
+        """Draws, from a uniform number and a row of standard normal ones for each."""
+        which = np.searchsorted(np.cumsum(self.shares)[:-1], chances)
+        Z = self.means[which]
+        for k, root in enumerate(self.roots):
+            Z[which == k] += steps[which == k] @ root.T
+        return Z
+
+    def with_tails(self, share: float, factor: float) -> "Mixture":
+        """Move a share of each component to a wider twin, so that no weight is unbounded."""
+        return Mixture(
+            np.concatenate([(1 - share) * self.shares, share * self.shares]),
+            np.tile(self.means, (2, 1)),
+            np.concatenate([self.roots, factor * self.roots]),
+        )
+
+
+def pooled(mixtures: list[Mixture], weights: list[float]) -> Mixture:
+    shares = np.concatenate([w * m.shares for m, w in zip(mixtures, weights, strict=True)])
+    _, means, roots = map(np.concatenate, zip(*mixtures, strict=True))
+    return Mixture(shares / shares.sum(), means, roots)
+
+
+def fit_mixture(Z: Array, most: int, rng: np.random.Generator) -> Mixture:
+    """Up to `most` components, by a few rounds of EM from centres that lie far apart.
+
+    A component of few points has its correlations shrunk, since it cannot estimate them.
+    """
+    n, dim = Z.shape
+    spread = Z.std(axis=0) + 1e-9
+    gaps, distances = np.ones(n), list[Array]()
+    while len(distances) < min(most, max(n // (8 * dim + 16), 1)) and gaps.any():
+        centre = Z[rng.choice(n, p=gaps / gaps.sum())]
+        distances.append((((Z - centre) / spread) ** 2).sum(axis=1))
+        gaps = np.min(distances, axis=0)
+    owned = 1.0 * (np.argmin(distances, axis=0) == np.arange(len(distances))[:, None])
+    for _ in range(_ROUNDS):
+        owned = owned[owned.sum(axis=1) >= min(3.0, owned.sum(axis=1).max())]
+        counts = owned.sum(axis=1)
+        means = owned @ Z / counts[:, None]
+        steps = Z - means[:, None]
+        scatter = (steps * owned[..., None]).mT @ steps / counts[:, None, None]
+        variances = np.einsum("kjj->kj", scatter)
+        pull = (dim / (dim + counts))[:, None] ** 2 * (variances + 0.05 * counts @ variances / n)
+        scatter += (pull + (1e-4 * spread) ** 2)[:, None] * np.eye(dim)
+        mixture = Mixture(counts / counts.sum(), means, np.linalg.cholesky(scatter))
+        owned = special.softmax(mixture.log_parts(Z), axis=0)
+    return mixture

@@ -1,0 +1,135 @@
+"""Tempered sequential Monte Carlo, for a standard normal prior and any likelihood.
+
+Del Moral, Doucet and Jasra (2006), J. R. Statist. Soc. B 68, 411-436. The likelihood's power rises
+in stages that each halve the effective number of particles. They are then resampled and moved.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesego._types import Array
+from bayesego.sampling.mixtures import Mixture, fit_mixture, pooled
+
+_MOST_STAGES = 80
+_COMPONENTS = 8
+_STAYING = 0.15  # moves go on until no more than this share of the particles have yet to jump
+
+
+class Particles(NamedTuple):
+    """Equally weighted draws. `log_evidence` is -inf if none had any likelihood."""
+
+    Z: Array
+    log_likelihood: Array
+    log_evidence: float
+
+
+def temper(
+    log_likelihood: Callable[[Array], Array],
+    dim: int,
+    n: int,
+    rng: np.random.Generator,
+    *,
+    rounds: int = 6,
+    last_rounds: int | None = None,
+) -> Particles:
+    """Draw from the prior times the likelihood, which takes many rows at once.
+
+    Each stage makes at most `rounds` pairs of moves, and the last stage `last_rounds`.
+    """
+
+    def evaluate(Z: Array) -> Array:
+        return np.nan_to_num(log_likelihood(Z), nan=-np.inf, neginf=-np.inf)
+
+    Z, power, log_evidence = rng.standard_normal((n, dim)), 0.0, 0.0
+    logs = evaluate(Z)
+    if not np.isfinite(logs).any():
+        return Particles(Z, logs, -np.inf)
+    fitted: list[tuple[float, Mixture]] = []
+    for stage in range(1, _MOST_STAGES + 1):
+        rise = 1 - power if stage == _MOST_STAGES else _halving(logs, 1 - power)
+        power, is_last = power + rise, rise == 1 - power
+        log_evidence += special.logsumexp(rise * logs) - np.log(n)
+        kept = resample(special.softmax(rise * logs), n, rng)
+        most = last_rounds or 2 * rounds if is_last else rounds
+        fitted.append((power, fit_mixture(Z[kept], _COMPONENTS, rng)))
+        Z, logs = _moved(Z[kept], logs[kept], power, _proposal(fitted), evaluate, most, rng)
+        if is_last:
+            break
+    return Particles(Z, logs, float(log_evidence))
+
+
+def resample(weights: Array, n: int, rng: np.random.Generator) -> Array:
+    """`n` rows in a random order, each about as often as its weight deserves."""
+    ends = np.cumsum(weights)
+    places = (rng.random() + rng.permutation(n)) / n * ends[-1]
+    return np.minimum(np.searchsorted(ends, places, side="right"), len(weights) - 1)
+
+
+def _halving(logs: Array, most: float) -> float:
+    """The rise in power that leaves half of the possible particles effective, or else `most`."""
+    logs = logs[np.isfinite(logs)]
+    logs = logs - logs.max()
+
+    def is_gentle(rise: float) -> bool:
+        weights = np.exp(rise * logs)
+        return bool(weights.sum() ** 2 >= len(logs) / 2 * (weights @ weights))
+
+    if is_gentle(most):
+        return most
+    low, high = -700.0, np.log(most)
+    for _ in range(20):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_gentle(np.exp(middle)) else (low, middle)
+    return float(np.exp(low))
+
+
+def _proposal(fitted: list[tuple[float, Mixture]]) -> Mixture:
+    """A narrow mode has few particles while the power is low, and could lose them all by chance.
+
+    So small components are proposed more than their due, and earlier stages' are kept, narrowed
+    as a normal mode would be by now.
+    """
+    power, latest = fitted[-1]
+    earlier = [m._replace(roots=m.roots * np.sqrt(then / power)) for then, m in fitted[-4:-1]]
+    parts = [
+        m._replace(shares=np.sqrt(m.shares) / np.sqrt(m.shares).sum()) for m in (latest, *earlier)
+    ]
+    wide = parts[0].with_tails(0.1, 1 + 2 / np.sqrt(latest.means.shape[1]))
+    return pooled([wide, *parts[1:]], [1.0, *[0.05] * len(earlier)])
+
+
+def _moved(
+    Z: Array,
+    logs: Array,
+    power: float,
+    mixture: Mixture,
+    evaluate: Callable[[Array], Array],
+    rounds: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Jumps to a mixture fitted to the particles, and steps by the differences between them.
+
+    Jumps carry mass between modes. Steps (ter Braak 2006) follow what a mixture fits badly.
+    """
+    n, dim, others = len(Z), Z.shape[1], Z.copy()
+    stayed, size = np.ones(n, dtype=bool), 1.7 / np.sqrt(dim)
+
+    def try_move(trial: Array, log_ratio: Array | float) -> Array:
+        trial_logs = evaluate(trial)
+        log_prior = ((Z**2).sum(axis=1) - (trial**2).sum(axis=1)) / 2
+        taken = np.log(rng.random(n)) < power * (trial_logs - logs) + log_prior + log_ratio
+        Z[taken], logs[taken] = trial[taken], trial_logs[taken]
+        return taken
+
+    for _ in range(rounds):
+        trial = mixture.place(rng.random(n), rng.standard_normal((n, dim)))
+        stayed &= ~try_move(trial, mixture.logpdf(Z) - mixture.logpdf(trial))
+        if stayed.mean() <= (_STAYING if power < 1 else _STAYING / 10):
+            break
+        a, b = others[rng.integers(n, size=(2, n))]
+        steps = size * np.exp(rng.uniform(-1.5, 0.0, (n, 1))) * (a - b)
+        size *= np.exp(2 * (try_move(Z + steps, 0.0).mean() - 0.3))
+    return Z, logs

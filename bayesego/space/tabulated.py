@@ -1,0 +1,57 @@
+"""A distribution known by its quantiles at some normal scores."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesego._types import Array
+from bayesego.errors import InputError
+
+FARTHEST = 8.5  # the normal score beyond which no input is drawn: a probability of 1e-17
+
+
+class Tabulated:
+    """Quantiles are straight in the normal score between those given. It acts as SciPy's do."""
+
+    def __init__(self, scores: Any, quantiles: Any) -> None:
+        self.scores, self.quantiles = np.asarray(scores, float), np.asarray(quantiles, float)
+        alike = self.scores.ndim == 1 and self.scores.shape == self.quantiles.shape
+        if not alike or (np.diff(self.scores) <= 0).any() or (np.diff(self.quantiles) < 0).any():
+            raise InputError("Give as many scores as quantiles, both in rising order.")
+
+    @classmethod
+    def of_sample(cls, values: Array) -> "Tabulated":
+        """A sample's own distribution. Its tails go on as its outer tenths do, keeping its sign."""
+        inner = np.linspace(-1, 1, min(len(values), 101)) * -special.ndtri(0.5 / len(values))
+        places = special.ndtr(inner)
+        body, outer = np.quantile(values, places, method="hazen"), np.linspace(0, 1, 9)[1:]
+        beyond = outer * (FARTHEST - inner[-1])
+
+        def tail(side: int) -> Array:
+            end, start = body[::side][-1], np.quantile(values, 0.5 + side * 0.4)
+            slope = abs(end - start) / max(inner[-1] - special.ndtri(0.9), 0.5)
+            if side * end < 0:  # it runs towards zero
+                return end * np.exp(-slope * beyond / abs(end))
+            return end + side * slope * beyond * (end != 0)
+
+        scores = np.concatenate([inner[0] - beyond[::-1], inner, inner[-1] + beyond])
+        return cls(scores, np.concatenate([tail(-1)[::-1], body, tail(1)]))
+
+    def ppf(self, probabilities: Array) -> Array:
+        return np.interp(special.ndtri(probabilities), self.scores, self.quantiles)
+
+    def isf(self, probabilities: Array) -> Array:
+        return np.interp(-special.ndtri(probabilities), self.scores, self.quantiles)
+
+    def support(self) -> tuple[float, float]:
+        return self.quantiles[0], self.quantiles[-1]
+
+    def mean(self) -> float:
+        return float(self._sample().mean())
+
+    def std(self) -> float:
+        return float(self._sample().std())
+
+    def _sample(self) -> Array:
+        return self.ppf((np.arange(4096) + 0.5) / 4096)
