@@ -78,9 +78,9 @@ class CalibrationReport:
 
 def _doubts(calibration: Calibration) -> Iterator[Finding]:
     for text in calibration.doubts:
-        is_sampler = "sampler" in text
+        is_sampler = "can match" not in text
         yield Finding(
-            "Sampler" if is_sampler else "No match",
+            "Caution" if is_sampler else "No match",
             text,
             "parameters" if is_sampler else "fit",
             True,

@@ -35,16 +35,25 @@ def marginals_figure(calibration: Calibration) -> Figure:
         ),
     ]
     if calibration.model.discrepancy:
-        look = {"color": ORANGE, "histtype": "step", "label": "Without discrepancy", "lw": 1.3}
-        layers.append((calibration.without_discrepancy.draws, look))
+        outline = {"color": ORANGE, "histtype": "step", "label": "Without discrepancy", "lw": 1.3}
+        layers.append((calibration.without_discrepancy.draws, outline))
     for axes, (name, input_) in zip(grid, inputs.items(), strict=True):
         values = [positions(input_, draws[name]) for draws, _ in layers]
         low, high = np.quantile(np.concatenate(values), [0.002, 0.998])
+        first, last = np.quantile(np.concatenate(values[1:]), [0.002, 0.998])
+        if (
+            last > first
+        ):  # a narrow posterior is shown with as much of its prior as leaves it visible
+            low, high = (
+                max(low, first - 1.5 * (last - first)),
+                min(high, last + 1.5 * (last - first)),
+            )
         if isinstance(input_, Choice):
             edges = np.arange(len(input_.values) + 1) - 0.5
         else:
             high += (high == low) * (abs(high) or 1.0) * 1e-3
             edges = (np.geomspace if input_.log else np.linspace)(low, high, 41)
+        look: Any
         for each, (_, look) in zip(values, layers, strict=True):
             shares = np.full(len(each), 1 / len(each))
             axes.hist(each, edges.tolist(), weights=shares, **look)

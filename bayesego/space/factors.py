@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from scipy import special
@@ -157,7 +157,7 @@ class Law:
         from scipy import stats
 
         law, points = self.scipy, {"points": self.points} if self.points else {}
-        family: Any = getattr(law, "dist", law)
+        family = cast(Any, getattr(law, "dist", law))
         if (
             type(getattr(stats, str(getattr(family, "name", "")), None)) is type(family)
             and family is not law

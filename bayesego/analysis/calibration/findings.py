@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 LEAST_NARROWING = 0.2
 _RARE = 1e-3  # a misfit this unlikely refutes the model
 _BINS = 12
+_HELD = 5.0
 _APART = 0.35  # in posterior standard deviations, between two runs of the sampler
 
 
@@ -93,8 +94,27 @@ def beyond_runs(model: "Model") -> list[str]:
     return found
 
 
+def held_by_runs(calibration: "Calibration") -> str | None:
+    """Whether the posterior keeps near some runs only because the emulator is vague elsewhere."""
+    model, dim = calibration.model, calibration.draws.shape[1]
+    if len(model.y) < 4 * dim:
+        return None
+    wider = model.open_minded_draws(np.random.default_rng(0))[1][:, :dim]
+    ratios = wider.std(axis=0) / (calibration.Z[:, :dim].std(axis=0) + 1e-300)
+    if ratios.max() < _HELD:
+        return None
+    return (
+        f"The intervals of {listing(calibration.draws.columns[ratios >= _HELD])} may be too "
+        "narrow: "
+        f"the emulator is too vague to rule out a range up to {ratios.max():.0f} times as wide. "
+        "Add "
+        "runs, as the goal Calibrate or a wave of history matching chooses them."
+    )
+
+
 def doubts(calibration: "Calibration") -> list[str]:
     found = beyond_runs(calibration.model)[:3] or list(filter(None, [cannot_match(calibration)]))
+    found += filter(None, [held_by_runs(calibration)])
     names = list(calibration.draws)
     gaps = disagreement(np.stack([chain.Z[:, : len(names)] for chain in calibration.chains]))
     if (gaps > _APART).any():

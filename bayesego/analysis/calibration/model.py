@@ -26,12 +26,14 @@ from bayesego.analysis.calibration.observed import Observed
 from bayesego.analysis.calibration.probes import Probes, locate
 from bayesego.emulator import VectorEmulator
 from bayesego.errors import InputError
+from bayesego.sampling.particles import temper
 from bayesego.space import Choice, Space
 from bayesego.space.distributions import Distributions, InputDistribution, read_factors
 from bayesego.surrogates.posterior import BLOCK_CELLS
 
 _MOST_VALUES, _LEAST_BINS = 100, 12  # longer curves are averaged in bins
 _LIMIT = 1000  # values, after that
+_DOUBT = 4.0
 _OWN_SCALES = 4  # up to so many outputs each have their own error and discrepancy
 _WORK = 2e6  # multiplications for one value of the parameters, which sets the draws that are used
 # The priors of the other unknowns, given their normal scores. Sizes are shares of an output's
@@ -50,6 +52,10 @@ class Model:
     """`probes` and `y` are the observations with replicates, and long curves' neighbours, averaged.
 
     `unknowns` lists the numbers after the parameters, each as its prior and the outputs it is for.
+
+    With many observations, |S + K + E| favours parameters near the runs very strongly, and wrongly
+    if S is too large in directions where the emulator makes no error. A model that `is_open_minded`
+    counts that for only as many directions as there are parameters, and doubles the emulator's sd.
     """
 
     def __init__(
@@ -65,7 +71,7 @@ class Model:
         self.values = np.array(observed.values)[kept]
         self.errors = np.array(observed.errors, dtype=float)[kept]
         self.prior = checked_prior(space, priors, observed)
-        self.space, self.doubt = self.prior.space, 1.0  # a factor on the emulator's covariance
+        self.space, self.is_open_minded = self.prior.space, False
         self._average(observed, kept)
         self.groups = list(dict.fromkeys(self.probes.groups))
         self.on_curve = ~np.isnan(self.probes.positions)
@@ -92,6 +98,11 @@ class Model:
         vars(other).pop("unknowns", None)
         vars(other).update(settings)
         return other
+
+    def open_minded_draws(self, rng: np.random.Generator) -> tuple[Self, Array]:
+        """A rough sample of all that the runs have not ruled out, and the model that gave it."""
+        model = self.changed(is_open_minded=True, blocks=[b.thinned(6) for b in self.blocks])
+        return model, temper(model.log_likelihood, self.dim, 240, rng, rounds=2, last_rounds=3).Z
 
     def _average(self, observed: Observed, kept: Array) -> None:
         each, site = self.each, self.each.sites[1]
@@ -227,17 +238,21 @@ class Model:
     def joint(self, Z: Array) -> tuple[Array, Array]:
         """The mean and the covariance of `y`."""
         mean, S = self.probes.emulated(self.blocks, self.parameters(Z))
-        return mean, self.doubt * S + self.discrepancy_covariance(
+        return mean, (_DOUBT if self.is_open_minded else 1.0) * S + self.discrepancy_covariance(
             Z, self.probes
         ) + self.error_covariance(Z)
 
     def log_likelihood(self, Z: Array) -> Array:
-        size = max(BLOCK_CELLS // (len(self.y) + 40) ** 2, 1)
+        size = max(4 * BLOCK_CELLS // (len(self.y) + 40) ** 2, 1)
         return np.concatenate([self._of_block(Z[i : i + size]) for i in range(0, len(Z), size)])
 
     def _of_block(self, Z: Array) -> Array:
         mean, covariance = self.joint(Z)
         scores, log_scale = whitened(covariance, self.y - mean)
+        if self.is_open_minded:
+            own = self.discrepancy_covariance(Z, self.probes) + self.error_covariance(Z)
+            least = whitened(own, mean)[1]
+            log_scale = least + min(len(self.space.names) / len(self.y), 1) * (log_scale - least)
         logs = -(scores**2).sum(axis=1) / 2 - log_scale - len(self.y) / 2 * np.log(2 * np.pi)
         if (df := self._df * self._unknown).any():
             share = self.other(Z, "correlated share")

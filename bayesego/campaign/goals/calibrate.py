@@ -17,7 +17,6 @@ from bayesego.analysis.calibration.observed import Observed, read_observed
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
 from bayesego.campaign.streams import REPORT
 from bayesego.errors import InputError
-from bayesego.sampling.particles import temper
 from bayesego.space import Point, Space
 from bayesego.space.distributions import distributions_record
 from bayesego.space.outputs import as_curve
@@ -27,8 +26,7 @@ if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
     from bayesego.campaign.step import Step
 
-_PARTICLES, _TARGETS = 240, 160
-_DOUBT = 4.0  # on the emulator's variance while runs are chosen, lest it rule out a mode for good
+_TARGETS = 160
 _BOUND = "measurements"  # the one key of `observed`, once it has been read
 
 
@@ -145,9 +143,8 @@ class Calibrate(Goal):
         That is tr(C^-1 D) for the fall D in the covariance C, averaged over the posterior: to
         second order, how far the run is expected to move it.
         """
-        model, rng = self._model(step.evidence, False), step.rng
-        model = model.changed(doubt=_DOUBT, blocks=[block.thinned(6) for block in model.blocks])
-        Z = temper(model.log_likelihood, model.dim, _PARTICLES, rng, rounds=2, last_rounds=3).Z
+        rng = step.rng
+        model, Z = self._model(step.evidence, False).open_minded_draws(rng)
         probes, site = model.probes, model.probes.sites[1]
         n_sites = len(probes.sites[0])
         U = probes.points(model.parameters(Z)).reshape(len(Z), n_sites, -1)
@@ -163,7 +160,7 @@ class Calibrate(Goal):
             )
         else:
             left = region.fresh(region.pool)
-            candidates = left[np.argsort(distance_to(targets, left), kind="stable")[:_PARTICLES]]
+            candidates = left[np.argsort(distance_to(targets, left), kind="stable")[: len(U)]]
         gains = []
         for block in model.blocks if len(candidates) else ():
             _, slopes, _, rows = probes.slopes(block, model.parameters(Z))

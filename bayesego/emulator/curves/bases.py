@@ -18,6 +18,7 @@ from bayesego.surrogates.transforms import Warp, warp_for
 
 MOST_WEIGHTS = 40
 _MOST_STEPS = 600
+_SECANTS = 2
 _NEGLIGIBLE = 1e-14  # as a share of the variance
 
 
@@ -80,15 +81,42 @@ class Basis:
 
     def decode(self, weights: Array) -> Array:
         """Outputs, for weights along the last axis."""
-        flat = weights.reshape(-1, weights.shape[-1]) @ self.vectors + self.centre
-        flat += self._bend_at(weights[..., 0].ravel())
+        flat = self._features_at(weights.reshape(-1, weights.shape[-1]))
         if self.alignment:
-            heights, places = np.split(flat, 2, axis=1)
-            places = np.sort(np.clip(places, 0, self.n_outputs - 1), axis=1)
-            places[:, 0], places[:, -1] = 0, self.n_outputs - 1
-            flat = _interpolate_rows(np.arange(self.n_outputs), places, heights)
+            flat = _interpolate_rows(np.arange(self.n_outputs), *self._places_and_heights(flat))
         flat = flat if self._warp is None else self._warp.inverse(flat)
         return flat.reshape(*weights.shape[:-1], self.n_outputs)
+
+    def linearise(self, weights: Array, sds: Array) -> tuple[Array, Array]:
+        """The outputs, and what one sd of each weight adds to them: (row, weight, output).
+
+        The leading weights get secants, which allow for a front that is narrower than the doubt
+        about its place. The others get tangents.
+        """
+        centre, n = self.decode(weights), min(_SECANTS, weights.shape[1])
+        latent = centre if self._warp is None else self._warp.forward(centre)
+        vectors: Array = self.vectors[None]
+        if self.alignment:
+            places, _ = self._places_and_heights(self._features_at(weights))
+            steps = np.broadcast_to(range(places.shape[1]), places.shape)
+            at = np.rint(_interpolate_rows(np.arange(self.n_outputs), places, steps)).astype(int)
+            heights, shifts = np.split(self.vectors.T, 2)
+            vectors = (heights[at] - np.gradient(latent, axis=1)[..., None] * shifts[at]).mT
+        slopes = sds[..., None] * vectors
+        if self._warp is not None:
+            slopes *= np.exp(-self._warp.log_slope(centre))[:, None]
+        moves = sds[:, None] * np.eye(n, weights.shape[1])
+        slopes[:, :n] = self.decode(weights[:, None] + moves) - centre[:, None]
+        return centre, slopes
+
+    def _features_at(self, weights: Array) -> Array:
+        return weights @ self.vectors + self.centre + self._bend_at(weights[:, 0])
+
+    def _places_and_heights(self, features: Array) -> tuple[Array, Array]:
+        heights, places = np.split(features, 2, axis=1)
+        places = np.sort(np.clip(places, 0, self.n_outputs - 1), axis=1)
+        places[:, 0], places[:, -1] = 0, self.n_outputs - 1
+        return places, heights
 
     def _features(self, Y: Array) -> Array:
         Y = Y if self._warp is None else self._warp.forward(np.clip(Y, *self.extremes))

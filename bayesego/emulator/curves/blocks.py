@@ -150,13 +150,12 @@ class Reduced:
             vectors = self.basis.vectors @ probes.T
             centre = mean @ vectors + (self.basis.centre + self.bias) @ probes.T
             return Linearised(centre, sd[..., None] * vectors, leftover)
-        # Secants over one sd allow for a front that is narrower than the doubt about its place.
-        steps = sd[:, None] * np.vstack([np.zeros(sd.shape[1]), np.eye(sd.shape[1])])
-        signs = np.resize([1.0, -1.0], sd.shape[1] + 1)[:, None]
-        size = max(BLOCK_CELLS // (steps.shape[1] * len(self.basis.centre)), 1)
-        moved = np.array_split(mean[:, None] + signs * steps, -(-len(U) // size))
-        Y = np.concatenate([self.basis.decode(part) @ probes.T for part in moved])
-        return Linearised(Y[:, 0] + self.bias @ probes.T, Y[:, 1:] - Y[:, :1], leftover)
+        size, parts = max(BLOCK_CELLS // self.basis.vectors.size, 1), []
+        for i in range(0, len(U), size):
+            centre, slopes = self.basis.linearise(mean[i : i + size], sd[i : i + size])
+            parts.append(np.concatenate([(centre + self.bias)[:, None], slopes], axis=1) @ probes.T)
+        both = np.concatenate(parts)
+        return Linearised(both[:, 0], both[:, 1:], leftover)
 
     def thinned(self, n_draws: int) -> Self:
         few = dataclasses.replace(self, fits=[fit.thinned(n_draws) for fit in self.fits])
@@ -236,7 +235,8 @@ def _reduce(
     if incomplete.any():
         doubt[incomplete] = np.std([basis.encode(each) for each in plausible], axis=0)
     left = weights.var(axis=0)[::-1].cumsum()[::-1]
-    n_fitted = int(np.clip((left > _ENOUGH * left[0]).sum(), 1, _MOST_FITTED))
+    most = min(max(len(U) // 6, _MAJOR), _MOST_FITTED)
+    n_fitted = int(np.clip((left > _ENOUGH * left[0]).sum(), 1, most))
     fits = [
         fit(f"{name}, weight {k + 1}", U, w, doubt[:, k] if doubt.any() else None, k >= _MAJOR)
         for k, w in enumerate(weights.T[:n_fitted])

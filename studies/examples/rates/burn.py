@@ -1,7 +1,7 @@
-"""Temperature traces of burning hydrogen and air, with three reactions' rates multiplied.
+"""Temperature traces of burning hydrogen and air, with two reactions' rates multiplied.
 
-    python burn.py BRANCHING QUENCHING PEROXIDE    # writes traces.csv
-    python burn.py --measure                       # writes observed.csv, with noise
+    python burn.py BRANCHING QUENCHING    # writes traces.csv
+    python burn.py --measure              # writes observed.csv, with noise
 
 There are two experiments, on either side of the second explosion limit.
 """
@@ -11,10 +11,10 @@ import sys
 import cantera
 import numpy as np
 
-REACTIONS = ("H + O2 <=> O + OH", "H + O2 + N2 <=> HO2 + N2", "H2 + HO2 <=> H + H2O2")
+REACTIONS = ("H + O2 <=> O + OH", "H + O2 + N2 <=> HO2 + N2")
 # The temperature in K, the pressure in atm, and the duration in s.
 EXPERIMENTS = {"lean_cool": (1000.0, 1.0, 1.5e-3), "lean_dense": (1080.0, 8.0, 2.5e-3)}
-TRUTH, ERROR = (1.15, 0.85, 1.3), 8.0  # of the made-up measurements; the error is in K
+TRUTH, ERROR = (1.15, 0.85), 8.0  # of the made-up measurements; the error is in K
 
 
 def trace(multipliers: list[float], T: float, P: float, times: np.ndarray) -> list[float]:
@@ -43,7 +43,7 @@ def write(path: str, multipliers: list[float], n: int, noise: float) -> None:
 if __name__ == "__main__":
     if sys.argv[1:] == ["--measure"]:
         write("observed.csv", list(TRUTH), 30, ERROR)
-    elif len(sys.argv) == 4:
+    elif len(sys.argv) == 3:
         write("traces.csv", [float(word) for word in sys.argv[1:]], 120, 0.0)
     else:
         sys.exit(__doc__)
