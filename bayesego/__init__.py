@@ -35,6 +35,8 @@ _HOMES = {
     "load_spec": "campaign.spec",
     "Calibrate": "campaign.goals.calibrate",
     "Functional": "campaign.goals.functional",
+    "Failure": "campaign.goals.failure",
+    "failure_probability": "campaign.failure_probability",
     "Contour": "campaign.goals.contour",
     "Explore": "campaign.goals.explore",
     "Pareto": "campaign.goals.pareto",

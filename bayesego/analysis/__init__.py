@@ -11,6 +11,7 @@ from bayesego.analysis.fitting import FlatResponseWarning, fit
 from bayesego.analysis.region import DependenceWarning
 from bayesego.analysis.risk import exceedance, propagate
 from bayesego.analysis.sensitivity import sobol, splits
+from bayesego.analysis.shapley import shapley
 from bayesego.analysis.transforms import compare_transforms
 from bayesego.analysis.typos import suspect_rows
 from bayesego.analysis.validation import cross_validate
@@ -28,6 +29,7 @@ __all__ = [
     "main_effects",
     "optimum",
     "propagate",
+    "shapley",
     "sobol",
     "splits",
     "suspect_rows",

@@ -29,6 +29,7 @@ def main_effects(
     inputs: Sequence[str] | None = None,
     n_paths: int = N_PATHS,
     n_points: int | None = None,
+    log: bool = False,
     rng: Seed = 0,
 ) -> pd.DataFrame:
     """How far each input moves the response from its mean, on average over the other inputs.
@@ -39,6 +40,7 @@ def main_effects(
         inputs: The inputs to show; by default all.
         n_paths: The number of surfaces drawn from the posterior.
         n_points: The number of points on each; by default at most 32,768.
+        log: Analyse log10 of the response, so that an effect is a factor.
         rng: A seed or a Generator.
 
     Returns:
@@ -54,7 +56,7 @@ def main_effects(
     size = int(np.clip(budget / len(others), 17, 201 if len(spread.marginals) == 1 else 41))
     grids = {name: spread.marginals[name].grid(size) for name in names}
     points = [_overlay(emulator, others, {name: values}) for name, (values, _) in grids.items()]
-    paths = draw_paths(emulator, np.vstack(points), n_paths, generator)
+    paths = _on_scale(emulator, draw_paths(emulator, np.vstack(points), n_paths, generator), log)
 
     parts = []
     pieces = np.split(paths, np.cumsum([len(block) for block in points])[:-1], axis=1)
@@ -62,7 +64,7 @@ def main_effects(
         band = _effect(piece.reshape(len(paths), len(values), -1), [weights])
         parts.append(pd.DataFrame({"input": name, "value": values, **band}))
     table = pd.concat(parts, ignore_index=True)
-    table.attrs = labels(emulator)
+    table.attrs = labels(emulator) | {"in_decades": log}
     return table
 
 
@@ -74,6 +76,7 @@ def interaction(
     *,
     n_paths: int = N_PATHS,
     n_points: int | None = None,
+    log: bool = False,
     rng: Seed = 0,
 ) -> pd.DataFrame:
     """What two inputs do together beyond the sum of their main effects, on a grid.
@@ -85,6 +88,7 @@ def interaction(
         distributions: How the inputs vary, as for `propagate`.
         n_paths: The number of surfaces drawn from the posterior.
         n_points: The number of points on each; by default at most 32,768.
+        log: Analyse log10 of the response, so that an effect is a factor.
         rng: A seed or a Generator.
 
     Returns:
@@ -103,12 +107,18 @@ def interaction(
     )
     values = {first: np.repeat(rows, len(columns)), second: np.tile(columns, len(rows))}
     paths = draw_paths(emulator, _overlay(emulator, others, values), n_paths, generator)
-    paths = paths.reshape(len(paths), len(rows), len(columns), -1)
+    paths = _on_scale(emulator, paths, log).reshape(len(paths), len(rows), len(columns), -1)
     band = _effect(paths, [row_weights, column_weights])
     mean = paths.mean(axis=(0, 3)).ravel()
     table = pd.DataFrame({"first": values[first], "second": values[second], **band, "mean": mean})
-    table.attrs = labels(emulator) | {"pair": (first, second)}
+    table.attrs = labels(emulator) | {"pair": (first, second), "in_decades": log}
     return table
+
+
+def _on_scale(emulator: Emulator, paths: Array, log: bool) -> Array:
+    if log and emulator.y.min() <= 0:
+        raise InputError(f"log needs every {emulator.response} above 0. Leave it out.")
+    return np.log10(np.maximum(paths, emulator.y.min() / 10)) if log else paths
 
 
 def _known(emulator: Emulator, names: Sequence[str]) -> list[str]:

@@ -4,7 +4,9 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from bayesego._types import Seed
+import numpy as np
+
+from bayesego._types import Array, Seed
 from bayesego.emulator import Emulator
 from bayesego.emulator.emulator import emulator_of
 from bayesego.emulator.fitting import choose, fit_runs, read
@@ -59,4 +61,14 @@ def as_emulator(fit: Fitted) -> Emulator:
 
 def labels(emulator: Emulator) -> dict[str, Any]:
     """What a result keeps in its `attrs`, for a figure's axes."""
-    return {"response": emulator.response, "inputs": emulator.space.to_record()}
+    return {"response": emulator.response, "inputs": emulator.space.to_record()} | scale(emulator)
+
+
+def scale(emulator: Emulator) -> dict[str, Any]:
+    """For a response that spans decades, `log` holds its least run."""
+    return {"log": float(emulator.y.min())} if spans_decades(emulator.y) else {}
+
+
+def spans_decades(y: Array) -> bool:
+    """Whether a response reads better on a log scale."""
+    return bool(y.min() > 0 and y.max() > 100 * y.min() and np.median(y) < 0.1 * y.max())

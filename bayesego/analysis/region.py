@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.analysis.sampling import sobol_sequence
 from bayesego.analysis.words import listing
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import thinned
@@ -30,7 +31,7 @@ def dependence(emulator: Emulator, spread: InputDistribution) -> str | None:
         return None
     return (
         f"{cause}. Effects and Sobol indices vary each input on its own, through combinations "
-        "that were never run, so they may credit the wrong input."
+        "that were never run, so they may credit the wrong input. Shapley effects allow for that."
     )
 
 
@@ -74,3 +75,27 @@ def nearby(emulator: Emulator, centres: Array, n: int, rng: np.random.Generator)
             rows = np.flatnonzero(rng.random(n) < 0.1)
             points[rows, emulator.space.columns[name]] = rng.random((len(rows), input_.width))
     return emulator.space.admit(points)
+
+
+def population(
+    emulator: Emulator, spread: InputDistribution, n: int, rng: np.random.Generator
+) -> Array:
+    """Coded inputs at random. Those that cannot vary independently keep their ties."""
+    U = spread.encode(sobol_sequence(n, len(spread.marginals), rng))
+    if emulator.candidates:
+        tied = rng.choice(emulator.space.encode(emulator.candidates), n)
+    elif emulator.space.constraints:
+        tied = emulator.space.sample(n, rng)
+    elif emulator.dependent:
+        tied = rng.choice(emulator.data.U, n)
+    else:
+        return U
+    for name in spread.marginals.keys() - spread.given:
+        U[:, emulator.space.columns[name]] = tied[:, emulator.space.columns[name]]
+    return U
+
+
+def is_tied(emulator: Emulator, spread: InputDistribution) -> bool:
+    """Whether `population` draws some inputs otherwise than `spread` does."""
+    has_ties = bool(emulator.candidates or emulator.space.constraints or emulator.dependent)
+    return has_ties and len(spread.given) < len(emulator.space.names)

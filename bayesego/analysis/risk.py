@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.fitting import Fitted, as_emulator, labels
-from bayesego.analysis.region import cover, nearby
+from bayesego.analysis.fitting import Fitted, as_emulator, labels, scale
+from bayesego.analysis.region import cover, is_tied, nearby, population
+from bayesego.analysis.reliability import estimate as rare
+from bayesego.analysis.reliability.system import LimitState, System
 from bayesego.analysis.sampling import (
     N_PATHS,
     budget_for,
     draw_paths,
     integrate,
     power_of_two,
-    sobol_sequence,
 )
 from bayesego.analysis.scores import LEVEL
+from bayesego.analysis.words import span, threshold
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import beyond_runs
 from bayesego.emulator.points import as_points
@@ -27,6 +30,12 @@ from bayesego.errors import InputError
 from bayesego.space.distributions import Distributions, InputDistribution
 from bayesego.surrogates.columns import encode
 from bayesego.surrogates.predictive import Predictive
+
+_FEW_HITS = 50
+
+
+class RareEventWarning(UserWarning):
+    """The runs say little of the probability beyond a threshold."""
 
 
 def propagate(
@@ -55,16 +64,17 @@ def propagate(
 
     Returns:
         The rows `mean`, `sd`, the quantiles (`5%`, ...) and, with a threshold, the `probability` of
-        passing it. Each `estimate` has a 90% interval, `low` to `high`, for what the surrogate does
-        not know. `attrs["beyond_runs"]` is the share of the inputs' probability that is
-        extrapolation.
+        passing it, which is found by importance sampling if it is rare. Each `estimate` has a 90%
+        interval, `low` to `high`, for what the surrogate does not know. `attrs["beyond_runs"]` is
+        the share of the inputs' probability that is extrapolation.
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     check_thresholds(above, below)
     if not all(isinstance(q, numbers.Real) and 0 < q < 1 for q in quantiles):
         raise InputError(f"quantiles must lie between 0 and 1, such as 0.95, not {quantiles!r}.")
     n = power_of_two(budget_for(emulator, n_points) / (1 if n_points else 2), 256, 2**20)
-    U = _population(emulator, distributions, n, generator)
+    spread = InputDistribution(emulator.space, distributions)
+    U = population(emulator, spread, n, generator)
     paths = draw_paths(emulator, U, n_paths, generator)
     has_threshold = above is not None or below is not None
 
@@ -86,13 +96,69 @@ def propagate(
         estimate, low, high = table.loc["probability"].clip(0.0, 1.0)
         # The rule of three: n points cannot rule out a probability of 3/n.
         table.loc["probability"] = estimate, min(low, 1 - 3 / n), max(high, 3 / n)
+        if passes(emulator.y, above, below).all():
+            warnings.warn(
+                f"Every run is {threshold(above, below, 6)}. The threshold may be on the wrong "
+                "side: "
+                "check above against below.",
+                RareEventWarning,
+                stacklevel=2,
+            )
+        elif estimate * n < _FEW_HITS and emulator.varies:
+            table.loc["probability"] = _rare(
+                emulator, spread, above, below, generator, table.loc["probability"]
+            )
     table.attrs = {
         "response": emulator.response,
         "above": above,
         "below": below,
         "beyond_runs": float(beyond_runs(emulator.data.U, U[:1024]).mean()),
-    }
+    } | scale(emulator)
     return table
+
+
+def _rare(
+    emulator: Emulator,
+    spread: InputDistribution,
+    above: float | None,
+    below: float | None,
+    rng: np.random.Generator,
+    counted: pd.Series,
+) -> tuple[float, ...]:
+    """A probability that too few points reach for `counted`, by importance sampling."""
+    if is_tied(emulator, spread):
+        warnings.warn(
+            "The event is too rare to count among inputs that are tied, so its probability is "
+            "little more than a bound. Give every input's distribution, as a Joint if need be.",
+            RareEventWarning,
+            stacklevel=3,
+        )
+        return tuple(counted)
+    # A response that sits on a floor is not below it.
+    state = LimitState(
+        emulator.posterior, None if below is None else np.nextafter(below, -np.inf), above
+    )
+    found = rare.estimate(System([state], spread.at_scores, len(spread.marginals)), rng)
+    far = beyond_runs(emulator.data.U, spread.at_scores(found.points)) if len(found.points) else []
+    if not passes(emulator.y, above, below).any():
+        warnings.warn(
+            f"No run is {threshold(above, below, 6)}: they span "
+            f"{span(emulator.y.min(), emulator.y.max())}. "
+            "So that probability is extrapolated. Check the threshold and its side, or let the "
+            "goal "
+            "Failure choose runs there.",
+            RareEventWarning,
+            stacklevel=3,
+        )
+    elif found.shares @ far > 0.5:
+        warnings.warn(
+            "The likeliest failures lie beyond the runs, so that probability is extrapolated. The "
+            "goal Failure chooses runs there.",
+            RareEventWarning,
+            stacklevel=3,
+        )
+    # What no draw ever reaches is still not known to be impossible.
+    return (found.probability, *found.interval) if found.interval[1] else tuple(counted)
 
 
 def exceedance(
@@ -177,22 +243,3 @@ def _likeliest_first(table: pd.DataFrame, above: float | None) -> Array:
     """Among designs that are certain either way, the more extreme come first."""
     extreme = table["mean"].to_numpy() * (1 if above is None else -1)
     return np.lexsort([extreme, -table.probability.to_numpy().round(6)])
-
-
-def _population(
-    emulator: Emulator, distributions: Distributions, n: int, rng: np.random.Generator
-) -> Array:
-    """Coded inputs at random. Those that cannot vary independently keep their ties."""
-    spread = InputDistribution(emulator.space, distributions)
-    U = spread.encode(sobol_sequence(n, len(spread.marginals), rng))
-    if emulator.candidates:
-        tied = rng.choice(emulator.space.encode(emulator.candidates), n)
-    elif emulator.space.constraints:
-        tied = emulator.space.sample(n, rng)
-    elif emulator.dependent:
-        tied = rng.choice(emulator.data.U, n)
-    else:
-        return U
-    for name in spread.marginals.keys() - spread.given:
-        U[:, emulator.space.columns[name]] = tied[:, emulator.space.columns[name]]
-    return U

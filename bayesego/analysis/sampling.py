@@ -31,7 +31,9 @@ def draw_paths(emulator: Emulator, U: Array, n_paths: int, rng: np.random.Genera
     check_count("n_paths", n_paths, 2)
     if not emulator.varies:
         return np.full((n_paths, len(U)), np.median(emulator.y))
-    return emulator.posterior.draws(emulator.data.from_unit(U), n_paths, rng=rng)
+    return emulator.posterior.draws(
+        emulator.data.from_unit(emulator.space.settled(U)), n_paths, rng=rng
+    )
 
 
 def sobol_sequence(n: int, dim: int, rng: np.random.Generator) -> Array:

@@ -12,11 +12,13 @@ import pandas as pd
 from bayesego._types import Seed
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
-from bayesego.analysis.fitting import FlatResponseWarning
+from bayesego.analysis.fitting import FlatResponseWarning, spans_decades
+from bayesego.analysis.regimes import Front, find_fronts
 from bayesego.analysis.region import DependenceWarning, dependence
-from bayesego.analysis.risk import check_thresholds, exceedance, propagate
+from bayesego.analysis.risk import RareEventWarning, check_thresholds, exceedance, propagate
 from bayesego.analysis.sampling import N_PATHS, budget_for
 from bayesego.analysis.sensitivity import sobol_with_pairs, splits
+from bayesego.analysis.shapley import shapley
 from bayesego.analysis.transforms import compare_transforms
 from bayesego.analysis.typos import suspect_rows
 from bayesego.analysis.validation import Progress, cross_validate, default_folds
@@ -45,6 +47,8 @@ class Survey:
     transforms: pd.DataFrame | None
     suspects: pd.DataFrame
     dependence: str | None
+    fronts: list[Front]
+    shapley: pd.DataFrame | None
     sobol: pd.DataFrame
     effects: pd.DataFrame
     pairs: pd.Series
@@ -60,6 +64,20 @@ class Survey:
         return _ranked(self.sobol)
 
     @property
+    def is_log(self) -> bool:
+        """Whether the response is shown on a log scale."""
+        return spans_decades(self.emulator.y)
+
+    @property
+    def better_scale(self) -> pd.Series | None:
+        """The row of `transforms` for the scale to use, unless the model does as well without."""
+        if self.transforms is None or (best := self.transforms.iloc[0]).name == "none":
+            return None
+        in_use = getattr(self.emulator.posterior.surrogate, "transform", None) == best.name
+        gains = self.validation.log_score.mean() > best.log_score + best.gain_se
+        return best if in_use or gains else None
+
+    @property
     def digits(self) -> int:
         """Significant figures that tell responses apart, even on a large offset."""
         return max(digits_between(self.emulator.y.min(), self.emulator.y.max()) + 1, 6)
@@ -71,6 +89,7 @@ def _said_once() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DependenceWarning)
         warnings.simplefilter("ignore", FlatResponseWarning)
+        warnings.simplefilter("ignore", RareEventWarning)
         yield
 
 
@@ -93,7 +112,8 @@ def survey(
     inputs = InputDistribution(emulator.space, distributions)
     if not emulator.varies:
         raise InputError(f"{emulator.flatness} Choose another response.")
-    streams = iter(np.random.default_rng(rng).spawn(20))
+    *own, first, second = np.random.default_rng(rng).spawn(22)
+    streams, spare = iter(own), (first, second)
 
     progress("Cross-validating")
     folds = default_folds(len(emulator.y)) if len(emulator.y) <= _MOST_REFITTED else None
@@ -107,12 +127,19 @@ def survey(
     progress("Computing Sobol indices")
     sobol, pairs = sobol_with_pairs(emulator, inputs, N_PATHS, None, next(streams))
     shown = _ranked(sobol)[:MOST_PANELS]
+    tied = dependence(emulator, inputs)
+    effect = shapley(emulator, distributions, rng=spare[0]) if tied else None
+    progress("Looking for regimes")
+    fronts = find_fronts(emulator, shown, spare[1])
     progress("Computing main effects")
-    effects = main_effects(emulator, distributions, inputs=shown, rng=next(streams))
+    log = spans_decades(emulator.y)
+    effects = main_effects(emulator, distributions, inputs=shown, log=log, rng=next(streams))
     progress("Computing interactions")
     pairs, n_points = pairs[pairs > _LEAST_PAIR_SHARE][:_MOST_PAIRS], budget_for(emulator) // 3
     interactions = [
-        interaction(emulator, first, second, distributions, n_points=n_points, rng=next(streams))
+        interaction(
+            emulator, first, second, distributions, n_points=n_points, log=log, rng=next(streams)
+        )
         for first, second in pairs.index
     ]
 
@@ -131,7 +158,9 @@ def survey(
         validation=validation,
         transforms=transforms,
         suspects=suspects,
-        dependence=dependence(emulator, inputs),
+        dependence=tied,
+        fronts=fronts,
+        shapley=effect,
         sobol=sobol,
         effects=effects,
         pairs=pairs,

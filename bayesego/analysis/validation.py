@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.fitting import Fitted, as_emulator
+from bayesego.analysis.fitting import Fitted, as_emulator, scale
 from bayesego.analysis.scores import improvement, score
 from bayesego.emulator import Emulator
 from bayesego.errors import InputError, check_count
@@ -59,7 +59,7 @@ def validate(
         table = held_out(emulator.posterior.surrogate, data, fold, generator, maximize, progress)
         method = f"{fold.max() + 1}-fold"
     table.index = emulator.runs.index
-    table.attrs = {"response": emulator.response, "method": method}
+    table.attrs = {"response": emulator.response, "method": method} | scale(emulator)
     return table
 
 

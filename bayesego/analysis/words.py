@@ -26,6 +26,13 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.0995 or 0.98 < share < 1 else f"{share:.0%}"
 
 
+def chance(value: float, low: float, high: float) -> str:
+    """As `share`, but a small probability keeps its digits."""
+    if high > 0.01 or not high:
+        return share(value, low, high)
+    return f"{value:.2g} ({low:.2g} to {high:.2g})"
+
+
 def count(n: int, noun: str) -> str:
     """'1 run', '2 runs'."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"

@@ -40,6 +40,7 @@ class Campaign:
 
     Args:
         inputs: A dict of `Real`, `Integer`, `Choice` or (low, high) by name, or a list of them.
+            The goal `Failure` needs none.
         path: The file to keep it in; an existing one is resumed. By default it is in memory.
         surrogate: A name, an object or a model file; "auto" by default.
         goal: Such as `Contour`, `Pareto` or `Calibrate`; by default the minimum.
@@ -65,7 +66,7 @@ class Campaign:
 
     def __init__(
         self,
-        inputs: Any,
+        inputs: Any = None,
         *,
         path: str | os.PathLike[str] | None = None,
         surrogate: SurrogateLike = None,
@@ -145,7 +146,7 @@ class Campaign:
     def summary(self) -> Summary:
         """The goal's result: a sentence, a table and the figures in it."""
         evidence = self._look()
-        summary = self.goal.summarise(evidence)
+        summary = evidence.summary
         return dataclasses.replace(summary, text=" ".join([summary.text, *evidence.notes.values()]))
 
     @overload

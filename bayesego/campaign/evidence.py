@@ -24,6 +24,7 @@ from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import with_transform
 
 if TYPE_CHECKING:
+    from bayesego.campaign.goals.base import Summary
     from bayesego.emulator import VectorEmulator
 
 
@@ -37,6 +38,8 @@ class Evidence:
     def __init__(self, plan: Plan, runs: list[Run], warm_starts: Mapping[str, bytes]) -> None:
         self.plan, self.space, self.runs = plan, plan.space, runs
         self.fits: dict[str, Posterior] = {}
+        self.careful_fits: dict[str, Posterior] = {}
+        self.live = runs
         self.notebooks: dict[str, dict[str, Array]] = {}  # what a goal hands to its next step
         self._warm_starts = warm_starts
         self._emulators: dict[tuple[object, ...], VectorEmulator] = {}
@@ -62,6 +65,9 @@ class Evidence:
             if output not in plan.signs:
                 limit = plan.limits[output][side > 0]
                 poor = limit is not None and side * limit < least
+            elif callable(limits := getattr(plan.goal, "limits", None)):
+                beyond = limits(plan.record["response"])[output][side > 0]
+                poor = beyond is None or side * beyond >= least  # else they are failures, as told
             elif (level := getattr(plan.goal, "level", None)) is not None:
                 poor = side * level <= y[y < least].max()  # else the contour is their very edge
             else:
@@ -178,6 +184,10 @@ class Evidence:
         if (key := (*names, careful)) not in self._emulators:
             self._emulators[key] = vector_emulator(self, names, careful)
         return self._emulators[key]
+
+    @cached_property
+    def summary(self) -> "Summary":
+        return self.plan.goal.summarise(self)
 
     def is_curve(self, output: str) -> bool:
         return any(isinstance(run.outputs.get(output), tuple) for run in self.runs)

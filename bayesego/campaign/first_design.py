@@ -22,6 +22,8 @@ def first_design(plan: Plan) -> list[Point]:
     corners = np.array([[0.0], [1.0]]).repeat(space.dim, axis=1)
     if not 2 <= n <= _OPTIMISED:
         U = space.sample(n, rng) if plan.pool is None else _spread(plan, corners[:0])
+    elif (own := plan.goal.first_points(plan)) is not None:
+        U = np.unique(space.admit(own), axis=0)
     elif plan.record["candidates"] is not None:
         U = _spread(plan, corners[:0])
     elif space.constraints:

@@ -33,16 +33,7 @@ def minimize(
         `success` and `campaign`. If the simulator or the cluster stops working half way, there
         is a warning and `success` is false; `result.campaign.run(f, budget)` goes on.
     """
-    for_campaign, for_run = _keywords(Campaign.__init__), _keywords(Campaign.run)
-    for name in options.keys() - {*for_campaign, *for_run}:
-        raise unknown("option", name, [*for_campaign, *for_run])
-    campaign = Campaign(bounds, **{k: v for k, v in options.items() if k in for_campaign})
-    finished = True
-    try:
-        message = campaign.run(f, budget, **{k: v for k, v in options.items() if k in for_run})
-    except (Outage, ClusterLost) as error:  # raising it would lose a campaign that has no file
-        finished, message = False, str(error)
-        warnings.warn(message, stacklevel=2)
+    campaign, message, finished = run_campaign(f, bounds, budget, options)
 
     space, runs, best = campaign.space, campaign.runs, campaign.best
     choices = [i.values for i in space.inputs.values() if isinstance(i, Choice)]
@@ -65,6 +56,23 @@ def minimize(
         message=message,
         campaign=campaign,
     )
+
+
+def run_campaign(
+    f: Callable[[Any], Any], bounds: Any, budget: int, options: dict[str, Any]
+) -> tuple[Campaign, str, bool]:
+    """The campaign, why it stopped, and whether that was by a rule and not an outage."""
+    for_campaign, for_run = _keywords(Campaign.__init__), _keywords(Campaign.run)
+    for name in options.keys() - {*for_campaign, *for_run}:
+        raise unknown("option", name, [*for_campaign, *for_run])
+    campaign = Campaign(bounds, **{k: v for k, v in options.items() if k in for_campaign})
+    finished = True
+    try:
+        message = campaign.run(f, budget, **{k: v for k, v in options.items() if k in for_run})
+    except (Outage, ClusterLost) as error:  # raising it would lose a campaign that has no file
+        finished, message = False, str(error)
+        warnings.warn(message, stacklevel=3)
+    return campaign, message, finished
 
 
 def _keywords(function: Callable[..., Any]) -> list[str]:

@@ -77,8 +77,10 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
     """Check the arguments of `Campaign`. The seed, surrogate, errors and first design default to
     the stored ones, so that resuming need not repeat them."""
     old = stored or {}
-    given = Space(options["inputs"], options["constraints"] or ())
-    goal = goals.resolve(options["goal"]).bind(given)
+    goal, inputs = goals.resolve(options["goal"]), options["inputs"]
+    lacking = inputs is None or (isinstance(inputs, Mapping) and not inputs)
+    given = Space(goal.own_inputs() if lacking else inputs, options["constraints"] or ())
+    goal = goal.bind(given)
     space = goal.complete(given)
     improvement_power(options["criterion"])
     for name in ("maximize", "noise", "corners", "warm_start"):

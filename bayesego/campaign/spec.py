@@ -68,6 +68,11 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
 
 
 def _space(table: Table) -> Space:
+    if "inputs" not in table and table.get("goal", {}).get("kind") == "failure":
+        with within("[goal]"):
+            return Space(
+                goals.from_record(table["goal"]).own_inputs(), table.get("constraints", ())
+            )
     if "inputs" not in table:
         raise InputError("There is no [inputs] table. Add one, with x = { low = 0, high = 1 }.")
     with within("[inputs]"):
@@ -147,7 +152,9 @@ def _aim(outputs: Mapping[str, Table], goal: Table | None) -> dict[str, Any]:
                 f"{record['kind']!r}. Keep the goal of one output only."
             )
         record.setdefault("objectives", directions)
-    elif record.get("kind") in ("calibrate", "functional"):  # these work out their own response
+    elif record.get("kind") in ("calibrate", "functional") or any(
+        isinstance(record.get(side), dict) for side in ("below", "above")
+    ):  # these name their own responses
         aim["maximize"] = "maximize" in directions.values()
     else:
         aim["response"] = _response(outputs, directions, limits)

@@ -84,12 +84,16 @@ class Step:
         """The goal's choice and its expected improvement, if it has one."""
         evidence = self.evidence
         if len(evidence.done) < 2:
-            return self.fill_space(), None
+            return self.plan.goal.fill(self), None
         with blas_threads_for(len(evidence.done)):
             if self.plan.limits and not evidence.eligible.any():
                 return self.seek_feasibility(), None
-            if not any(np.ptp(evidence.observed(output)) for output in self.plan.responses):
-                return self.fill_space(), None
+            if not any(
+                np.ptp(evidence.observed(output)) for output in self.plan.responses
+            ) and not (
+                getattr(self.plan.goal, "crash_fails", False) and len(evidence.rows("failed"))
+            ):
+                return self.plan.goal.fill(self), None
             return self.plan.goal.choose(self)
 
 

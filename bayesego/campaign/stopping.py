@@ -49,6 +49,8 @@ class Stopping:
                 return f"Reached the target of {self.target:g}."
         if len(evidence.runs) >= self.budget:
             return f"Used the budget of {self.budget} runs."
+        if met := self.goal.why_stop(evidence):
+            return met
         if self.tolerance is not None and self._has_converged(evidence, self.tolerance):
             return (
                 f"Expected improvement stayed below {self.tolerance:g} of the response's spread "

@@ -45,6 +45,16 @@ def command(
             "LO:HI, values A,B,C or one value. Repeat it. Default: over its whole range.",
         ),
     ] = None,
+    correlate: Annotated[
+        list[str] | None,
+        Option(metavar="A,B=R", help="The rank correlation of two inputs. Repeat it."),
+    ] = None,
+    vary_as: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="A table of observed inputs, which then vary together as there."
+        ),
+    ] = None,
     maximize: Annotated[
         bool | None,
         Option("--maximize/--minimize", help="Which optimum to locate. Default: both."),
@@ -63,12 +73,12 @@ def command(
 ) -> None:
     """Report how far the model can be trusted, what drives the response, and what is at risk."""
     from bayesego.analysis.risk import check_thresholds
-    from bayesego.cli.distributions import read_vary
+    from bayesego.cli.distributions import read_joint
     from bayesego.emulator import emulate
     from bayesego.report.analysis import analyze
     from bayesego.tables import Runs
 
-    output.check_page(out, path, surrogate)
+    output.check_page(out, path, surrogate, vary_as)
     check_thresholds(above, below)
     if kind := stored_kind(path):
         if inputs or bounds or transform or error or (kind == "campaign" and maximize is not None):
@@ -76,10 +86,10 @@ def command(
         with progress("Fitting"):
             emulator = _stored(path, kind, response, surrogate, noise, seed)
         emulator.maximize = emulator.maximize if maximize is None else maximize
-        distributions = read_vary(vary or [], emulator.space)
+        distributions = read_joint(vary or [], correlate or [], vary_as, emulator.space)
     else:
         runs = load_outputs(path, response, inputs, bounds, error=error)
-        distributions = read_vary(vary or [], runs.space)
+        distributions = read_joint(vary or [], correlate or [], vary_as, runs.space)
         if transform and isinstance(runs, Runs):
             runs, (above, below) = _on_scale(runs, transform, [above, below])
             transform = None

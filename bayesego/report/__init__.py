@@ -8,6 +8,7 @@ from bayesego.report.calibration import CalibrationReport
 from bayesego.report.effect_figures import (
     effects_figure,
     interaction_figure,
+    shapley_figure,
     sobol_figure,
     splits_figure,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "optimum_figure",
     "progress_figure",
     "propagation_figure",
+    "shapley_figure",
     "sobol_figure",
     "splits_figure",
     "validation_figure",

@@ -21,7 +21,11 @@ from bayesego.report.curves import CurvesReport
 from bayesego.report.finding import findings_frame
 from bayesego.report.findings import Finding, findings
 from bayesego.report.page import render, write_page
+from bayesego.report.regime_figures import regimes_figure
+from bayesego.report.what_if import script, what_if
 from bayesego.space.distributions import Distributions
+
+_LEAST_SPLITS = 0.5  # per draw; an input that most draws never cut shows only chance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +56,8 @@ class Report:
             findings=self._findings,
             figures=_figures(self._survey),
             tables=analysis_tables,
+            what_if=what_if(self._survey),
+            script=script(),
         )
         write_page(path, html)
 
@@ -63,6 +69,7 @@ class Report:
             "transforms": None if s.transforms is None else s.transforms.reset_index(),
             "suspects": s.suspects.rename_axis("row").reset_index(),
             "sobol": s.sobol.reset_index(),
+            "shapley": None if s.shapley is None else s.shapley.reset_index(),
             "spread": analysis_tables.main_statistics(s).reset_index(),
         }
         extremes = {
@@ -130,8 +137,15 @@ def _figures(s: Survey) -> Mapping[str, Any]:
     else:
         figures["sobol"] = effect_figures.sobol_figure(s.sobol.loc[shown])
         figures["effects"] = effect_figures.effects_figure(s.effects)
-    if len(s.splits):
-        ordered = s.splits.set_index("input").loc[shown].reset_index()
+    if s.shapley is not None:
+        figures["shapley"] = effect_figures.shapley_figure(
+            s.shapley.nlargest(MOST_PANELS, "effect")
+        )
+    if s.fronts:
+        figures["regimes"] = regimes_figure(s.emulator, s.fronts, s.ranked)
+    totals = s.splits.groupby("input").splits.sum()
+    if cut := [name for name in shown if totals.get(name, 0) >= _LEAST_SPLITS]:
+        ordered = s.splits.set_index("input").loc[cut].reset_index()
         figures["splits"] = effect_figures.splits_figure(ordered)
     if s.exceedance is not None:
         figures["exceedance"] = risk_figures.exceedance_figure(s.exceedance, shown[:8])

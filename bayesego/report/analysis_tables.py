@@ -73,6 +73,8 @@ def inputs(s: Survey) -> pd.DataFrame:
         table[heading] = [
             share(*row) if row[2] >= 0.001 else "under 0.1%" for row in indices.to_numpy()
         ]
+    if s.shapley is not None:
+        table["Shapley effect"] = [share(*row) for row in s.shapley.loc[s.ranked].to_numpy()]
     return table
 
 
@@ -85,7 +87,10 @@ def spread(s: Survey) -> pd.DataFrame:
     for name, value, low, high in main_statistics(s).itertuples():
         if name == "probability":
             event = threshold(s.spread.attrs["above"], s.spread.attrs["below"], s.digits)
-            value, low, high = (f"{round(100 * p, 2):.3g}%" for p in (value, low, high))
+            is_rare = high <= 0.01
+            value, low, high = (
+                f"{p:.2g}" if is_rare else f"{round(100 * p, 2):.3g}%" for p in (value, low, high)
+            )
             rows.append((f"Probability {event}", value, f"{low} to {high}"))
         else:
             rows.append(

@@ -28,6 +28,20 @@ def response_of(table: pd.DataFrame, width: int = 40) -> str:
     return plain(table.attrs.get("response", "y"), width)
 
 
+def response_scale(axes: Axes, table: pd.DataFrame, sides: str) -> None:
+    """Give the axes that show a response which spans decades a log scale."""
+    for side in sides if "log" in table.attrs else "":
+        low, high = getattr(axes, f"{side}axis").get_data_interval()
+        axes.set(**{f"{side}scale": "log"})
+        if (low := max(low, table.attrs["log"] / 3)) < high:  # an interval may reach below zero
+            axes.set(**{f"{side}lim": (low / 1.5, high * 1.5)})
+
+
+def as_factor(decades: float, _: object = None) -> str:
+    """The label of a tick at a logarithm."""
+    return f"{10**decades:.2g}" if decades < 2 else f"{10**decades:.0f}"
+
+
 def one_per_input(n: int, **options: Any) -> tuple[Figure, list[Axes]]:
     """Small panels in rows, which grow when there are few."""
     columns = n if n <= 3 else 3 if n in (5, 6, 9) else 4

@@ -2,10 +2,20 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from bayesego.errors import InputError
-from bayesego.report.axes import band, inputs_of, label_input, one_per_input, positions, response_of
+from bayesego.report.axes import (
+    as_factor,
+    band,
+    inputs_of,
+    label_input,
+    one_per_input,
+    positions,
+    response_of,
+)
 from bayesego.report.style import (
     BLUE,
     DIVERGING,
@@ -27,17 +37,21 @@ def sobol_figure(table: pd.DataFrame) -> Figure:
     Args:
         table: The result of `sobol`.
     """
-    table = table.sort_values("total", ascending=False)
+    bars = [
+        ("first", "first_low", "first_high", -0.19, BLUE, "Alone (first order)"),
+        ("total", "total_low", "total_high", 0.19, ORANGE, "With its interactions (total)"),
+    ]
+    return _bars(table.sort_values("total", ascending=False), bars)
+
+
+def _bars(table: pd.DataFrame, bars: list[tuple[str, str, str, float, str, str]]) -> Figure:
     labels = [plain(name, 36) for name in table.index]
     lines = max(label.count("\n") for label in labels) + 1
     figure, (axes,) = panels(height=1.0 + max(0.3, 0.16 * lines) * len(table))
     rows = np.arange(len(table))
-    for kind, shift, colour, label in (
-        ("first", -0.19, BLUE, "Alone (first order)"),
-        ("total", 0.19, ORANGE, "With its interactions (total)"),
-    ):
+    for kind, low, high, shift, colour, label in bars:
         axes.barh(rows + shift, table[kind], 0.36, color=colour, label=label)
-        axes.hlines(rows + shift, table[f"{kind}_low"], table[f"{kind}_high"], color=INK, lw=1)
+        axes.hlines(rows + shift, table[low], table[high], color=INK, lw=1)
     axes.set_yticks(rows, labels)
     axes.set(ylim=(len(table) - 0.5, -0.5), xlim=(0, None))
     axes.set_xlabel(f"Share of the variance of {response_of(table, 60)}")
@@ -45,6 +59,24 @@ def sobol_figure(table: pd.DataFrame) -> Figure:
     axes.grid(False, axis="y")
     figure.legend(loc="outside upper right", ncols=2)
     return figure
+
+
+@styled
+def shapley_figure(table: pd.DataFrame) -> Figure:
+    """Shapley effects as bars, the largest first.
+
+    Args:
+        table: The result of `shapley`.
+    """
+    return _bars(
+        table.sort_values("effect", ascending=False),
+        [("effect", "low", "high", 0.0, BLUE, "Shapley effect")],
+    )
+
+
+def _in_decades(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=3))
+    axis.set_major_formatter(as_factor)
 
 
 @styled
@@ -60,7 +92,10 @@ def effects_figure(table: pd.DataFrame) -> Figure:
         axes.axhline(0, color=GREY, linewidth=0.8)
         band(axes, inputs[name], effect.value, effect.effect, effect.low, effect.high)
         label_input(axes, name, inputs[name])
-    figure.supylabel(f"Change in {response_of(table, 30)}")
+    is_log = table.attrs.get("in_decades")
+    figure.supylabel(f"{'Factor on' if is_log else 'Change in'} {response_of(table, 30)}")
+    if is_log:
+        _in_decades(grid[0].yaxis)
     return figure
 
 
@@ -75,10 +110,20 @@ def interaction_figure(table: pd.DataFrame) -> Figure:
     first, second = table.attrs["pair"]
     across, up = (inputs_of(table)[name] for name in (first, second))
     places = table.assign(x=positions(across, table["first"]), y=positions(up, table["second"]))
-    reach = table.effect.abs().max() or 1.0
+    reach, is_log = table.effect.abs().max() or 1.0, bool(table.attrs.get("in_decades"))
     for axes, column, title, look in (
-        (whole, "mean", f"Mean {response_of(table, 22)}", {"cmap": SEQUENTIAL}),
-        (excess, "effect", "Interaction", {"cmap": DIVERGING, "vmin": -reach, "vmax": reach}),
+        (
+            whole,
+            "mean",
+            f"{'Typical' if is_log else 'Mean'} {response_of(table, 22)}",
+            {"cmap": SEQUENTIAL},
+        ),
+        (
+            excess,
+            "effect",
+            "Interaction" + ", as a factor" * is_log,
+            {"cmap": DIVERGING, "vmin": -reach, "vmax": reach},
+        ),
     ):
         grid = places.pivot(index="y", columns="x", values=column)
         cells = axes.pcolormesh(grid.columns, grid.index, grid, rasterized=True, **look)
@@ -86,7 +131,10 @@ def interaction_figure(table: pd.DataFrame) -> Figure:
             # Dashed below zero, the lines keep the sign when printed in grey.
             axes.contour(grid.columns, grid.index, grid, 7, colors=INK, linewidths=0.4)
             axes.set(xlim=grid.columns[[0, -1]], ylim=grid.index[[0, -1]])
-        figure.colorbar(cells, ax=axes, pad=0.02, aspect=25).outline.set_visible(False)
+        bar = figure.colorbar(cells, ax=axes, pad=0.02, aspect=25)
+        bar.outline.set_visible(False)
+        if is_log:
+            _in_decades(bar.ax.yaxis)
         axes.set_title(title)
         axes.grid(False)
         label_input(axes, first, across)
@@ -103,6 +151,8 @@ def interaction_figure(table: pd.DataFrame) -> Figure:
         cuts.fill_between(cut.x, cut.low, cut.high, color=colour, alpha=0.22, linewidth=0)
         cuts.plot(cut.x, cut.effect, dashes, color=colour, label=label)
     label_input(cuts, first, across)
+    if is_log:
+        _in_decades(cuts.yaxis)
     cuts.set_title("Cuts through it")
     cuts.legend(title=plain(second, 20), fontsize=7.5, title_fontsize=7.5)
     return figure

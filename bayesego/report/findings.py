@@ -18,6 +18,7 @@ from bayesego.analysis.words import (
     span,
 )
 from bayesego.report.finding import Finding, named
+from bayesego.report.regime_figures import in_words
 from bayesego.report.risk_findings import risk_findings
 from bayesego.space.inputs import Choice
 
@@ -26,11 +27,12 @@ _IDLE = 0.01
 
 
 def findings(survey: Survey) -> list[Finding]:
-    """In the order that a reader needs: grave doubts, the result, its accuracy, and why."""
+    """As a reader needs them: the result and the regimes, how far to trust them, and why."""
     parts = (
         _flatness,
-        _sampler,
         _campaign,
+        _regimes,
+        _sampler,
         _accuracy,
         _rows,
         _scale,
@@ -60,6 +62,11 @@ def _campaign(survey: Survey) -> Iterator[Finding]:
             "knows only the runs that succeeded, so a design that it favours may fail too."
         )
         yield Finding("Failures", text, "campaign", True)
+
+
+def _regimes(survey: Survey) -> Iterator[Finding]:
+    for front in survey.fronts:
+        yield Finding("Regimes", in_words(survey.emulator, front), "regimes")
 
 
 def _accuracy(survey: Survey) -> Iterator[Finding]:
@@ -108,20 +115,17 @@ def _rows(survey: Survey) -> Iterator[Finding]:
 
 
 def _scale(survey: Survey) -> Iterator[Finding]:
-    if survey.transforms is None or survey.transforms.index[0] == "none":
-        return
-    best = survey.transforms.iloc[0]
-    text = (
-        f"The recommended transform is {named(best.formula)}: kriging predicts clearly better on "
-        "that scale."
-    )
-    if getattr(survey.emulator.posterior.surrogate, "transform", None) == best.name:
-        text += " The model on this page uses it."
-    elif survey.validation.log_score.mean() <= best.log_score + best.gain_se:
-        text += " The model on this page does about as well without it."
-    elif survey.emulator.campaign is None:
-        text += f" To analyse it so, add --transform {best.name}."
-    yield Finding("Scale", text, "scale")
+    """One verdict: a transform is named only if the model on the page uses it or would gain."""
+    if (best := survey.better_scale) is not None:
+        text = f"The recommended transform is {named(best.formula)}: "
+        if getattr(survey.emulator.posterior.surrogate, "transform", None) == best.name:
+            text += "kriging predicts clearly better on that scale. The model on this page uses it."
+        else:
+            text += "kriging on that scale predicts clearly better than the model on this page."
+            text += f" To analyse it so, add --transform {best.name}." * (
+                survey.emulator.campaign is None
+            )
+        yield Finding("Scale", text, "scale")
 
 
 def _drivers(survey: Survey) -> Iterator[Finding]:
@@ -130,6 +134,16 @@ def _drivers(survey: Survey) -> Iterator[Finding]:
     shape = _shape(survey, top.Index)
     if not others:
         yield Finding("Effect", shape, "drivers")
+        return
+    if survey.shapley is not None and survey.dependence:
+        effects = survey.shapley.sort_values("effect", ascending=False)[:4]
+        parts = [f"{named(n)} {share(*row)}" for n, *row in effects.itertuples() if row[0] >= _IDLE]
+        text = (
+            f"{survey.dependence.partition('. Effects and Sobol')[0]}. Allowing for that, the "
+            "Shapley "
+            f"effects on the variance of {name} are {listing(parts) or 'all slight'}."
+        )
+        yield Finding("Drivers", text, "drivers")
         return
     if top.total == 0:
         yield Finding("Drivers", f"The model finds no input that moves {name}.", "drivers")
@@ -147,8 +161,6 @@ def _drivers(survey: Survey) -> Iterator[Finding]:
     if idle := [named(row.Index) for row in others if row.total_high < _IDLE]:
         text += f" Under 1% {'each ' * (len(idle) > 1)}is due to {listing(idle)}."
     yield Finding("Drivers", text, "drivers")
-    if survey.dependence:
-        yield Finding("Dependent inputs", survey.dependence, "drivers", True)
 
 
 def _shape(survey: Survey, input_name: str) -> str:
@@ -159,14 +171,16 @@ def _shape(survey: Survey, input_name: str) -> str:
     if curve.low.max() <= curve.high.min():
         return f"On average, {cause} has no clear effect on {name}."
     is_choice = isinstance(survey.emulator.space.inputs[input_name], Choice)
+    amount = f"a factor of {number(float(f'{10**size:.2g}'))}" if survey.is_log else number(size, 2)
     if not is_choice and np.abs(np.diff(effect)).sum() < 1.15 * size:
         return (
             f"On average, {name} {'rises' if effect[-1] > effect[0] else 'falls'} by "
-            f"{number(size, 2)} as {cause} goes from {span(values[0], values[-1])}."
+            f"{amount} as {cause} goes from {span(values[0], values[-1])}."
         )
     return (
         f"On average, {name} is lowest at {cause} = {number(values[effect.argmin()], 3)} and "
-        f"highest at {number(values[effect.argmax()], 3)}, a difference of {number(size, 2)}."
+        f"highest at {number(values[effect.argmax()], 3)}, "
+        f"{'' if survey.is_log else 'a difference of '}{amount}."
     )
 
 

@@ -1,4 +1,4 @@
-"""Self-contained HTML pages: one file, no scripts, and nothing fetched."""
+"""Self-contained HTML pages: one file that reads without scripts, and fetches nothing."""
 
 import base64
 import functools

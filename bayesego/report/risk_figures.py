@@ -9,7 +9,15 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayesego._types import Array
 from bayesego.analysis.words import digits_between, number
-from bayesego.report.axes import dots, inputs_of, label_input, one_per_input, positions, response_of
+from bayesego.report.axes import (
+    dots,
+    inputs_of,
+    label_input,
+    one_per_input,
+    positions,
+    response_of,
+    response_scale,
+)
 from bayesego.report.style import BLUE, GREY, INK, ORANGE, RED, SKY, panels, plain, styled
 from bayesego.space.inputs import Choice, Input
 
@@ -38,6 +46,7 @@ def propagation_figure(table: pd.DataFrame) -> Figure:
                 number(limit, digits), (limit, 50), (4, 0), textcoords="offset points", color=RED
             )
     axes.set(xlabel=response_of(table, 80), ylabel="Share of cases at or below", ylim=(0, 100))
+    response_scale(axes, table, "x")
     axes.yaxis.set_major_formatter(PercentFormatter(decimals=0))
     return figure
 
@@ -65,6 +74,7 @@ def exceedance_figure(table: pd.DataFrame, names: Sequence[str] | None = None) -
         for limit in {table.attrs["above"], table.attrs["below"]} - {None}:
             axes.axhline(limit, color=INK, linestyle="--", linewidth=1)
         label_input(axes, name, inputs[name])
+    response_scale(grid[0], table, "y")
     figure.supylabel(f"Predicted {response_of(table, 24)}")
     handles, labels = grid[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper right", ncols=4, markerscale=2)

@@ -10,12 +10,12 @@ from bayesego.analysis.risk import passes
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.words import (
+    chance,
     digits_between,
     estimate,
     listing,
     number,
     percent,
-    share,
     span,
     threshold,
 )
@@ -41,9 +41,9 @@ def _risk(survey: Survey) -> Iterator[Finding]:
     )
     if "probability" in table.index:
         event = threshold(table.attrs["above"], table.attrs["below"], survey.digits)
-        chance, low, high = table.loc["probability"]
-        amount = share(chance, low, high) if high > 0.001 else "under 0.1%"
-        text += f" The probability that it is {event} is {amount}."
+        text += f" The probability that it is {event} is {chance(*table.loc['probability'])}."
+        if passes(survey.emulator.y, table.attrs["above"], table.attrs["below"]).all():
+            text += " So is every run: the threshold may be on the wrong side."
     if survey.emulator.posterior.surrogate.noise:
         text += " Here and below, that is the mean of repeated runs; single runs scatter more."
     beyond = table.attrs["beyond_runs"]
@@ -156,4 +156,6 @@ def _point(point: dict[str, object], survey: Survey) -> str:
 
 
 def _response(survey: Survey, value: float, low: float, high: float) -> str:
-    return estimate(value, low, high, resolution=1e-3 * np.ptp(survey.emulator.y))
+    return estimate(
+        value, low, high, resolution=1e-3 * (value if survey.is_log else np.ptp(survey.emulator.y))
+    )

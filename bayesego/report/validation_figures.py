@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from bayesego.analysis.fitting import spans_decades
 from bayesego.emulator import Emulator
-from bayesego.report.axes import across, dots, label_input, positions, response_of
+from bayesego.report.axes import across, dots, label_input, positions, response_of, response_scale
 from bayesego.report.style import BLUE, GREY, INK, RED, SKY, panels, plain, styled
 
 _MOST_BARS = 150
@@ -49,6 +50,8 @@ def validation_figure(table: pd.DataFrame) -> Figure:
 
     runs(promise, table.actual, table.improvement)
     promise.set(title="Expected improvement", xlabel=f"Actual {name}", ylabel="Had it not been run")
+    for axes, sides in ((agreement, "xy"), (residuals, "x"), (promise, "x")):
+        response_scale(axes, table, sides)
     return figure
 
 
@@ -68,5 +71,7 @@ def curve_figure(emulator: Emulator) -> Figure:
     dots(axes, positions(input_, emulator.runs[name]), emulator.y, INK, label="Runs")
     label_input(axes, name, input_)
     axes.set_ylabel(plain(emulator.response))
+    if spans_decades(emulator.y):
+        axes.set(yscale="log", ylim=(emulator.y.min() / 3, emulator.y.max() * 3))
     figure.legend(loc="outside upper right", ncols=4)
     return figure

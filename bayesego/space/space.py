@@ -113,6 +113,13 @@ class Space:
         U = self._snap(U)
         return U[self._obey(self._decode(U), _EXACT)] if self.constraints else U
 
+    def middle(self) -> Array:
+        """The row with each input in the middle of its range, and the first of each choice."""
+        return self._snap(np.full((1, self.dim), 0.5))[0]
+
+    def settled(self, U: Array) -> Array:
+        return U
+
     def obeys(self, U: Array) -> Array:
         """Which rows obey the constraints."""
         return self._obey(self._decode(U), _MEASURED)

@@ -45,12 +45,15 @@ def ball_drop() -> be.Calibration:
 
 def aluminium() -> tuple[be.Calibration, str]:
     """The errors are those of SEPIA's example. The mock experiments get noise of that size."""
-    runs, rng = pd.read_csv(DATA / "al5083_runs.csv"), np.random.default_rng(0)
+    runs, rng = (
+        pd.read_csv(DATA / "al5083_runs.csv").sample(frac=1, random_state=0),
+        np.random.default_rng(0),
+    )
     emulator, tables = be.emulate(runs[:RUNS], AL_OUTPUTS), []
     for _, run in runs[-MOCKS:].iterrows():
         error = 0.1 * np.sqrt(run[AL_OUTPUTS])
         observed = dict(zip(AL_OUTPUTS, rng.normal(run[AL_OUTPUTS], error), strict=True))
-        table = be.calibrate(emulator, observed, error=error.to_dict(), n_draws=500).summary()
+        table = be.calibrate(emulator, observed, error=error.to_dict(), n_draws=600).summary()
         tables.append(table.assign(truth=run[table.index], prior=runs[table.index].std()))
     found = pd.concat(tables)
     found["held"] = found.truth.between(found.low, found.high)

@@ -33,7 +33,8 @@ def test_intervals_carry_the_surrogates_uncertainty():
 
 
 def test_an_event_that_no_point_shows_is_not_called_impossible():
-    table = be.analysis.propagate(exactly(total, [(0, 1)] * 2), above=9, n_points=1024)
+    with pytest.warns(UserWarning, match="No run is above 9"):
+        table = be.analysis.propagate(exactly(total, [(0, 1)] * 2), above=9, n_points=1024)
     assert table.loc["probability"].tolist() == [0, 0, 3 / 1024]
 
 

@@ -10,12 +10,21 @@ from xml.etree import ElementTree
 
 import pytest
 
-# The page has no script and allows none, so one that frames it does the measuring.
-_PROBE = """<iframe src="{name}" width="{width}"></iframe><pre></pre><script>
+# The page allows no script but its own, so one that frames it does the measuring.
+_PROBE = """<iframe src="{name}" width="{width}" {sandbox}></iframe><pre></pre><script>
 onload = () => {{
   const page = frames[0].document, root = page.documentElement;
+  const answer = () => [...page.querySelectorAll("#sliders output")].map(each => each.textContent);
+  const before = answer(), slider = page.querySelector("#sliders input");
+  if (slider) {{
+    slider.value = slider.value === slider.max ? 0 : slider.max;
+    slider.dispatchEvent(new Event("input", {{bubbles: true}}));
+  }}
   document.querySelector("pre").textContent = JSON.stringify({{
     title: page.title,
+    answers: [before, answer()],
+    n_scripts: page.scripts.length,
+    live: Boolean(slider?.offsetWidth),
     text: page.body.innerText,
     tags: [...new Set([...page.querySelectorAll("*")].map(element => element.localName))],
     image_widths: [...page.images].map(image => image.naturalWidth),
@@ -27,13 +36,14 @@ onload = () => {{
 </script>"""
 
 
-def open_in_chromium(page, width=800):
+def open_in_chromium(page, width=800, scripts=True):
     """What the browser made of a saved page."""
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
     if program is None:
         pytest.skip("Chromium is not installed")
     probe = page.with_name("probe.html")
-    probe.write_text(_PROBE.format(name=page.name, width=width))
+    sandbox = "" if scripts else 'sandbox="allow-same-origin"'
+    probe.write_text(_PROBE.format(name=page.name, width=width, sandbox=sandbox))
     flags = "headless no-sandbox disable-gpu disable-background-networking dump-dom"
     command = [program, *(f"--{flag}" for flag in flags.split()), "--allow-file-access-from-files"]
     command += [f"--user-data-dir={page.parent / 'profile'}", probe.as_uri()]

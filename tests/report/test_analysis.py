@@ -53,9 +53,39 @@ def test_chromium_shows_the_whole_page_offline_with_names_as_text(awkward):
     seen = open_in_chromium(page, width=420)
     assert seen["title"] == f"Analysis of {RESPONSE}"
     assert all(text in seen["text"] for text in [*AWKWARD, *report.findings.text])
-    assert not {"b", "i", "u", "off", "script"} & set(seen["tags"])
+    assert not {"b", "i", "u", "off"} & set(seen["tags"]) and seen["n_scripts"] == 1
     assert len(seen["image_widths"]) == 9 and min(seen["image_widths"]) > 300
     assert (seen["overflow"], seen["dead_links"], seen["fetched"]) == (0, [], [])
+
+
+def test_sliders_give_the_emulators_prediction_and_the_page_reads_without_them(awkward):
+    report, page = awkward
+    live, still = open_in_chromium(page), open_in_chromium(page, scripts=False)
+    before, after = live["answers"]
+    assert live["live"] and not still["live"] and after != before
+    assert still["answers"] == [still["answers"][0]] * 2
+    assert float(still["answers"][0][0]) == pytest.approx(float(before[0]), rel=1e-3)
+    survey = report._survey
+    point = dict(zip(survey.ranked, after[3:], strict=True))
+    shown = survey.emulator.predict(pd.DataFrame([point]))[["mean", "low", "high"]].iloc[0]
+    assert list(map(float, after[:3])) == pytest.approx(shown.tolist(), rel=2e-3)
+
+
+def test_dependent_inputs_get_shapley_effects_and_no_warning():
+    fit = be.analysis.fit(smooth_runs().assign(y=lambda t: t.a + 10), "y", "kriging")
+    joint = be.Joint(dict.fromkeys("ab", stats.uniform(1.1, 0.8)), 0.8)
+    report = be.report.analyze(fit, joint)
+    assert "Shapley effects on the variance of y are a 6" in said(report)["Drivers"]
+    assert not report.findings.warning.any()
+
+
+@pytest.mark.slow
+def test_the_page_of_the_ignition_delay(shared, tmp_path):
+    report = be.report.analyze(be.emulate(shared("ignition_delay.csv"), "tau"))
+    report.save(tmp_path / "page.html")
+    assert report.findings.topic[0] == "Regimes"
+    assert "slanted line in T and P" in report.findings.text[0]
+    assert "as well without" not in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 def test_the_record_is_json(awkward):

@@ -149,7 +149,7 @@ def shifts(calibration: "Calibration") -> pd.DataFrame:
 def emulator_share(calibration: "Calibration") -> float:
     """The share of the likelihood's variance that is the emulator's own doubt."""
     model, Z = calibration.model, calibration.some
-    own = model.probes.emulated(model.blocks, model.parameters(Z))[1]
+    own = model.emulated(Z, model.probes, model.blocks)[1]
     return float(
         np.median(np.einsum("pjj->p", np.linalg.solve(model.joint(Z)[1], own))) / len(model.y)
     )

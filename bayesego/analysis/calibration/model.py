@@ -25,6 +25,7 @@ from bayesego._types import Array
 from bayesego.analysis.calibration.observed import Observed
 from bayesego.analysis.calibration.probes import Probes, locate
 from bayesego.emulator import VectorEmulator
+from bayesego.emulator.curves.blocks import Block
 from bayesego.errors import InputError
 from bayesego.sampling.particles import temper
 from bayesego.space import Choice, Space
@@ -33,12 +34,14 @@ from bayesego.surrogates.posterior import BLOCK_CELLS
 
 _MOST_VALUES, _LEAST_BINS = 100, 12  # longer curves are averaged in bins
 _LIMIT = 1000  # values, after that
-_DOUBT = 4.0
+_DOUBT, _MANY_FITS = 4.0, 4
 _OWN_SCALES = 4  # up to so many outputs each have their own error and discrepancy
 _WORK = 2e6  # multiplications for one value of the parameters, which sets the draws that are used
 # The priors of the other unknowns, given their normal scores. Sizes are shares of an output's
 # spread, and lengths of a range.
 _PRIORS: dict[str, Callable[[Array], Array]] = {
+    # Fits that are apart tend to miss at the same parameters, and by more than they expect.
+    "factor on the emulator's sd": lambda z: np.exp(0.6 * np.maximum(z, 0)),
     "error": lambda z: 0.05 * np.exp(2 * z),
     "correlated share": lambda z: special.expit(2.5 * z),
     "error length": lambda z: 0.03 * np.exp(1.2 * z),
@@ -153,6 +156,8 @@ class Model:
             return [(kind, [group]) for group in groups] if each else [(kind, groups)]
 
         found = sizes("error", list(dict.fromkeys(self.probes.groups[self._unknown])))
+        if sum(len(block.fits) for block in self.blocks) >= _MANY_FITS:
+            found.append(("factor on the emulator's sd", []))
         if self.error_length is True and self.on_curve.sum() > 1 and self._matrix is None:
             found += [("correlated share", []), ("error length", [])]
         if self.discrepancy is True:
@@ -235,9 +240,15 @@ class Model:
         E += ((1 - share) * self._white**2)[:, None] * np.eye(len(probes))
         return E * sd[:, :, None] * sd[:, None]
 
+    def emulated(self, Z: Array, probes: Probes, blocks: list[Block]) -> tuple[Array, Array]:
+        """m and S."""
+        mean, S = probes.emulated(blocks, self.parameters(Z))
+        factor = self.other(Z, "factor on the emulator's sd")
+        return mean, S if factor is None else factor[..., None] ** 2 * S
+
     def joint(self, Z: Array) -> tuple[Array, Array]:
         """The mean and the covariance of `y`."""
-        mean, S = self.probes.emulated(self.blocks, self.parameters(Z))
+        mean, S = self.emulated(Z, self.probes, self.blocks)
         return mean, (_DOUBT if self.is_open_minded else 1.0) * S + self.discrepancy_covariance(
             Z, self.probes
         ) + self.error_covariance(Z)

@@ -247,7 +247,7 @@ class Calibration:
         blocks = [thinned.get(tuple(b.columns)) or b.thinned(8) for b in model.emulator.blocks]
         parts = []
         for Z in np.array_split(self.some, -(-len(self.some) * len(both) ** 2 // 2**22)):
-            mean, S = both.emulated(blocks, model.parameters(Z))
+            mean, S = model.emulated(Z, both, blocks)
             K = np.broadcast_to(model.discrepancy_covariance(Z, both), S.shape)
             C = S[:, :n, :n] + K[:, :n, :n] + model.error_covariance(Z)
             wanted = S + K if discrepancy else S

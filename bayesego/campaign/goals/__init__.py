@@ -7,8 +7,9 @@ from typing import Any
 
 from bayesego.campaign.goals.base import Goal
 from bayesego.errors import InputError, unknown
+from bayesego.space import Joint
 
-_KINDS = ("minimum", "contour", "explore", "pareto", "robust", "calibrate", "functional")
+_KINDS = ("minimum", "contour", "explore", "pareto", "robust", "calibrate", "functional", "failure")
 
 
 def resolve(goal: Goal | Mapping[str, Any] | None) -> Goal:
@@ -28,6 +29,9 @@ def from_record(record: Mapping[str, Any]) -> Goal:
         raise InputError(f"The goal {kind} is not part of bayesego. Pass it to Campaign again.")
     if kind not in _KINDS:
         raise unknown("kind of goal", kind, _KINDS)
+    if "correlation" in arguments:  # as a spec joins its distributions
+        key = {"robust": "environment", "calibrate": "priors"}.get(kind, "distributions")
+        arguments[key] = Joint(arguments.get(key) or {}, arguments.pop("correlation"))
     cls = getattr(import_module(f"{__name__}.{kind}"), kind.capitalize())
     parameters = inspect.signature(cls).parameters
     for key in arguments.keys() - parameters.keys():

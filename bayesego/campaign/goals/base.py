@@ -82,6 +82,22 @@ class Goal(ABC):
         """The weight of each value, for the inputs whose distribution the goal knows."""
         return {}
 
+    def own_inputs(self) -> Any:
+        """The inputs of a campaign that was given none."""
+        return {}
+
+    def first_points(self, plan: "Plan") -> Array | None:
+        """`n_init` rows for the first design, if they should not just fill the space."""
+        return None
+
+    def fill(self, step: "Step") -> Array:
+        """The next point while there is no model."""
+        return step.fill_space()
+
+    def why_stop(self, evidence: "Evidence") -> str | None:
+        """The reason to stop, if the goal is met."""
+        return None
+
     def bind(self, space: Space) -> "Goal":
         """The goal for these inputs, whose kinds and scales decide what a range means."""
         return self

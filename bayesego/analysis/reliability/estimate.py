@@ -1,0 +1,113 @@
+"""The posterior of a probability of failure, and the likeliest failure in each region."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesego._numerics.blas import blas_threads_for
+from bayesego._types import Array
+from bayesego.analysis.reliability.sampling import DOUBT, Weighted, failure_mixture, weighted_points
+from bayesego.analysis.reliability.system import System, passes
+from bayesego.analysis.sampling import BLOCKS
+from bayesego.analysis.scores import TAILS
+from bayesego.sampling.mixtures import pooled
+from bayesego.sampling.particles import resample
+
+_DRAWS, _PATHS = 32, 640
+_POINTS, _JOINT_POINTS = 2**14, 300
+_LEAST_SHARE = 0.005
+
+
+class Estimate(NamedTuple):
+    """`probability` is the posterior's median. `points` are normal scores, with their `shares`."""
+
+    probability: float
+    interval: tuple[float, float]
+    mean: float
+    points: Array
+    shares: Array
+
+
+def estimate(system: System, rng: np.random.Generator) -> Estimate:
+    """The interval holds what the posteriors do not know, and the error of the sampling."""
+    with blas_threads_for(len(system.states[0].posterior.data.y)):
+        few, system = system.thinned(12), system.thinned(_DRAWS)
+        # One wild draw can hold most of the mean chance, and would leave the others few points.
+        mixtures = [
+            failure_mixture(few, n, median, rng) for n, median in ((1200, True), (500, False))
+        ]
+        sample = weighted_points(pooled(mixtures, [0.75, 0.25]), _POINTS, rng)
+        V = system.coded(sample.Z)
+        n = min(max(part.posterior.n_draws for part in system.parts), 200)
+        own = [np.arange(n) * part.posterior.n_draws // n for part in system.parts]
+        chances = system.combine([p.chances(V)[q] for p, q in zip(system.parts, own, strict=True)])
+        draws = np.arange(_PATHS) % n
+        values = (chances @ sample.weights)[draws]
+        # Each draw's mean is known from all the points. Paths at a few show its scatter about that.
+        sizes = np.maximum(values[:n], 0.1 * np.median(values) + 1e-300)[:, None]
+        doubt = (np.sqrt((chances * (1 - chances)).clip(0)) / sizes).mean(axis=0)
+        if (total := sample.weights @ doubt) > 0:
+            chosen = resample(sample.weights * doubt, _JOINT_POINTS, rng)
+            rows, counts = np.unique(chosen, return_counts=True)
+            passed = [
+                1.0 * passes(part.posterior.paths_unit(V[rows], q[draws], rng), *part[1:])
+                for part, q in zip(system.parts, own, strict=True)
+            ]
+            surprise = system.combine(passed) - chances[:, rows][draws]
+            values = values + surprise @ (counts * total / _JOINT_POINTS / doubt[rows])
+        mass = sample.weights * np.median(chances, axis=0)
+        blocks = mass.reshape(BLOCKS, -1).sum(axis=1)
+        error = blocks.std(ddof=1) / np.sqrt(BLOCKS) / blocks.mean() if blocks.any() else 0.0
+        # Runs were put where these very posteriors had doubts, so their errors lie where they have
+        # none.
+        middle = np.median(values)
+        ratios = np.maximum(values, 0) / (middle or 1.0)
+        values = values * np.clip(ratios, 0.5, 2.0) ** (DOUBT - 1)
+        values = np.clip(values * np.exp(error * rng.standard_t(BLOCKS - 1, _PATHS)), 0.0, 1.0)
+        low, middle, high = np.quantile(values, [TAILS[0], 0.5, TAILS[1]]).tolist()
+        regions = _regions(few, sample, mass, np.median(chances, axis=0) > 0.5, rng)
+    return Estimate(middle, (low, high), float(values.mean()), *regions)
+
+
+def _regions(
+    system: System, sample: Weighted, mass: Array, fails: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """From each component's likeliest failure, walk to the likeliest nearby. Merge any twins."""
+    Z, mass = sample.Z[fails], mass[fails]
+    if not len(Z):
+        return Z, mass
+    owner, radii = sample.mixture.log_parts(Z).argmax(axis=0), np.linalg.norm(Z, axis=1)
+    points = np.array([Z[owner == k][radii[owner == k].argmin()] for k in np.unique(owner)])
+    each = np.arange(len(points))
+    for size in np.geomspace(0.6, 0.02, 12 + 2 * system.dim):
+        steps = size * rng.standard_normal((len(points), 60, system.dim)) / np.sqrt(system.dim)
+        trials = points[:, None] + steps
+        lengths = np.linalg.norm(points, axis=1)[:, None] * (1 - 0.1 * size * rng.random((1, 60)))
+        trials *= (lengths / np.linalg.norm(trials, axis=2))[..., None]
+        failing = system.log_chance(trials.reshape(-1, system.dim), 1.0, True) > np.log(0.5)
+        lengths = np.where(failing.reshape(len(points), -1), lengths, np.inf)
+        best = lengths.argmin(axis=1)
+        points = np.where(np.isfinite(lengths[each, best, None]), trials[each, best], points)
+    kept: list[Array] = []
+    for point in points[np.argsort(np.linalg.norm(points, axis=1))]:
+        if all(
+            np.linalg.norm(point - other) > max(1.0, 0.4 * np.linalg.norm(other)) for other in kept
+        ):
+            kept.append(point)
+    # The plane through each point, square to it, is the first-order limit state.
+    points = np.array(kept)
+    beyond = (Z @ points.T - (points**2).sum(axis=1)) / (np.linalg.norm(points, axis=1) + 1e-9)
+    shares = np.bincount(beyond.argmax(axis=1), mass, len(points)) / mass.sum()
+    order = np.argsort(-shares)[: (shares >= _LEAST_SHARE).sum()]
+    return points[order], shares[order]
+
+
+def unseen_bound(Z: Array, rng: np.random.Generator) -> float:
+    """The most probability that a half-space can have, and yet hold none of these runs."""
+    directions = rng.standard_normal((200, Z.shape[1]))
+    for step in np.geomspace(0.1, 0.002, 60):
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        reach = directions @ Z.T
+        directions -= step * Z[reach.argmax(axis=1)]
+    return float(special.ndtr(-reach.max(axis=1).min()))

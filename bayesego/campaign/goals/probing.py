@@ -1,0 +1,76 @@
+"""Runs that look for failures which the surrogate does not expect."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from bayesego._types import Array
+from bayesego.analysis.reliability.system import System
+from bayesego.campaign.goals.scores import scores_of
+
+if TYPE_CHECKING:
+    from bayesego.campaign.step import Step
+
+_BEYOND = 1.5  # a probe lies this many sds beyond the likeliest failure
+_WIDEST_GAP = np.cos(np.radians(14))
+_BRACKET, _MATTERS = 0.5, 0.03  # in sds; and as a share of the probability
+
+
+def probe_outside(
+    step: "Step", system: System | None, beta: float, always: bool = False
+) -> Array | None:
+    """A run beyond the known failures, in the direction that is least tried; None if enough are.
+
+    No slope leads to a cliff. But a region of failure that matters is wide at that distance.
+    """
+    scores = scores_of(step.plan)
+    runs = scores.of_runs(step.region.taken)
+    radii, dim = np.linalg.norm(runs, axis=1), runs.shape[1]
+    outer = runs[radii > beta + 0.3] / radii[radii > beta + 0.3, None]
+    n_directions = (np.triu(outer @ outer.T, 1).max(axis=0, initial=0.0) < _WIDEST_GAP).sum()
+    if n_directions >= 4 * dim + 12 and not always:
+        return None
+    directions = step.rng.standard_normal((400, dim))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    Z = (beta + _BEYOND) * directions
+    nearness = (directions @ outer.T).max(axis=1, initial=-1.0)
+    if system is not None:
+        nearness[system.log_chance(Z, 1.0) > np.log(0.5)] = 1.0
+    order = np.argsort(nearness)[: len(Z) if always else (nearness < _WIDEST_GAP).sum()]
+    U = step.region.admit(scores.unit(Z[order[:20]])) if len(order) else Z[:0]
+    return U[0] if len(U) else None
+
+
+def follow_up(
+    step: "Step", system: System, failed: Array, known: Array, probability: float
+) -> Array | None:
+    """Bisect towards the origin from a failure that safe ground parts from the `known` ones.
+
+    A surrogate explains a lone failure by the smallest region that it can. `failed` marks the runs
+    that were, and `known` holds likely failures.
+    """
+    scores = scores_of(step.plan)
+    runs = scores.of_runs(step.region.taken)
+    radii = np.linalg.norm(runs, axis=1) + 1e-9
+    directions, pending = runs / radii[:, None], scores.of_runs(step.pending)
+    towards = known / (np.linalg.norm(known, axis=1, keepdims=True) + 1e-9)
+    for i in np.flatnonzero(failed)[np.argsort(radii[failed])]:
+        alike = (directions @ directions[i] > _WIDEST_GAP) & (radii < radii[i])
+        safe = radii[alike].max(initial=max(radii[i] - 2 * _BEYOND, 0.0))
+        is_busy = (pending @ directions[i] > _WIDEST_GAP * np.linalg.norm(pending, axis=1)).any()
+        if is_busy or (alike & failed).any() or radii[i] - safe < _BRACKET:
+            continue
+        if alike.any() and special.ndtr(-safe) < _MATTERS * probability:
+            continue
+        nearest = (towards @ directions[i]).argmax()
+        arc = directions[i] + np.linspace(0.2, 0.8, 4)[:, None] * (towards[nearest] - directions[i])
+        arc *= max(radii[i], np.linalg.norm(known[nearest]) + 1) / (
+            np.linalg.norm(arc, axis=1, keepdims=True) + 1e-9
+        )
+        is_apart = system.log_chance(arc, 1.0).min() < np.log(0.02)
+        if is_apart and len(
+            u := step.region.admit(scores.unit(directions[[i]] * (safe + radii[i]) / 2))
+        ):
+            return u[0]
+    return None

@@ -1,0 +1,91 @@
+"""Campaigns that learn a probability of failure."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesego as be
+from studies.reliability.problems import PROBLEMS
+from tests.cli.running import bayesego
+
+PLANE = [stats.norm()] * 2
+QUICK = {"surrogate": be.Kriging(trend="linear", n_starts=1), "rng": 0}
+
+
+def test_unbounded_inputs_need_no_bounds():
+    laws = {"load": stats.lognorm(0.3, scale=100), "strength": stats.lognorm(0.1, scale=450)}
+    found = be.failure_probability(
+        lambda x: x["strength"] - x["load"], laws, below=0, budget=18, rng=0
+    )
+    beta = np.log(4.5) / np.hypot(0.3, 0.1)
+    assert found.probability == pytest.approx(stats.norm.sf(beta), rel=0.05)
+    assert found.importance["load"] == pytest.approx(0.9, abs=0.03)
+    assert found.regions.beta.tolist() == pytest.approx([beta], abs=0.03)
+
+
+def test_it_stops_once_the_interval_is_narrow_and_all_round_is_probed():
+    found = be.failure_probability(lambda x: x[0], be.Joint(PLANE, 0.5), above=4, **QUICK)
+    assert "narrow enough" in found.message and 15 < found.nfev < 45
+    assert found.probability == pytest.approx(stats.norm.sf(4), rel=0.03)
+
+
+def test_limit_states_in_parallel_in_batches_from_a_file(tmp_path):
+    goal = be.Failure(
+        {"a": stats.norm(), "b": stats.norm()}, above={"u": 2, "v": 2.5}, system="parallel"
+    )
+    be.Campaign(goal=goal, path=tmp_path / "a.db", **QUICK)
+    campaign = be.Campaign.open(tmp_path / "a.db")
+    for _ in range(5):
+        campaign.tell_many((run, {"u": run.x["a"], "v": run.x["b"]}) for run in campaign.ask(4))
+    assert campaign.summary().values["probability"] == pytest.approx(
+        stats.norm.sf([2, 2.5]).prod(), rel=0.05
+    )
+
+
+def test_no_failure_gives_a_bound_and_all_failures_a_warning():
+    with pytest.warns(UserWarning, match="No failure has been seen"):
+        found = be.failure_probability(
+            lambda x: 50 + np.sin(x[0]), PLANE, below=0, budget=16, **QUICK
+        )
+    assert found.interval[0] == 0 < found.interval[1] < 1e-3 and found.nfev == 16
+    with pytest.warns(UserWarning, match="wrong side"):
+        be.failure_probability(lambda x: 50 + x[0], PLANE, above=0, budget=10, **QUICK)
+
+
+def test_the_user_says_whether_a_crash_fails():
+    def g(x):
+        return np.nan if x[1] > 2.5 else 4 - x[0]
+
+    with pytest.warns(UserWarning, match="crashed, and did not count"):
+        ignored = be.failure_probability(g, PLANE, below=0, budget=12, **QUICK)
+    counted = be.failure_probability(g, PLANE, below=0, budget=36, crash_fails=True, **QUICK)
+    assert ignored.probability == pytest.approx(stats.norm.sf(4), rel=0.05)
+    assert counted.probability == pytest.approx(stats.norm.sf(2.5), rel=0.4)
+
+
+def test_a_distribution_past_the_stated_range_is_named():
+    goal = be.Failure({"a": stats.norm()}, below=0)
+    with pytest.raises(be.InputError, match="reaches past that input's range, -2 to 2"):
+        be.Campaign({"a": (-2, 2)}, goal=goal)
+    with pytest.warns(UserWarning, match="reaches past"):
+        be.Campaign({"a": (-4, 4)}, goal=goal)
+    with pytest.raises(be.InputError, match="give a threshold"):
+        be.Failure(PLANE)
+
+
+def test_from_a_spec_with_no_inputs(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        """budget = 12\nsurrogate = { kind = "kriging", trend = "linear" }
+        simulator.command = ["awk", "BEGIN { print {{a}} + {{b}} }"]
+        [goal]\nkind = "failure"\nabove = 27\ncorrelation = 0.48258
+        distributions = { a = "norm(10, 1)", b = "norm(10, 1)" }"""
+    )
+    values = bayesego("optimize", tmp_path / "s.toml", "--json").json["result"]["values"]
+    assert values["probability"] == pytest.approx(stats.norm.sf(7 / np.sqrt(3)), rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_cliff_that_no_slope_points_to_is_found():
+    problem = PROBLEMS["cliff"]
+    found = be.failure_probability(problem.g, PLANE, below=0, budget=150, rng=0)
+    assert found.probability == pytest.approx(problem.probability, rel=0.2)
