@@ -29,6 +29,8 @@ _HOMES = {
     "Choice": "space",
     "Integer": "space",
     "Real": "space",
+    "Ordinal": "space",
+    "Fidelity": "space",
     "Joint": "space",
     "Campaign": "campaign.campaign",
     "minimize": "campaign.minimize",

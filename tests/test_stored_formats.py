@@ -12,9 +12,11 @@ import bayesego as be
 from bayesego.campaign import store
 from bayesego.surrogates import archive
 from tests.cli.running import bayesego
+from tests.fixtures.v2.make_campaigns import contents, predictions
 
 FIXTURES = Path(__file__).parent / "fixtures"
 V1 = FIXTURES / "v1"
+V2_MADE = json.loads((FIXTURES / "v2" / "campaigns.json").read_text())
 
 
 @pytest.fixture
@@ -77,6 +79,18 @@ def test_a_campaign_of_every_goal_opens_whole_and_goes_on(folder, name):
     runs = [[r.id, r.x, r.status, r.outputs, r.reason, r.origin] for r in campaign.runs]
     assert runs == then["runs"]
     assert campaign.ask().id == len(runs) + 1
+
+
+@pytest.mark.parametrize("name", V2_MADE["campaigns"])
+def test_a_campaign_of_version_2_opens_whole_and_goes_on(tmp_path, name):
+    campaign = be.Campaign.open(shutil.copy(FIXTURES / "v2" / name, tmp_path))
+    assert contents(campaign) == V2_MADE["campaigns"][name]
+    assert campaign.ask().id == len(V2_MADE["campaigns"][name]["runs"]) + 1
+
+
+@pytest.mark.parametrize("name", V2_MADE["fits"])
+def test_fits_of_curves_and_of_levels_predict_as_they_did(name):
+    assert_allclose(predictions(name), V2_MADE["fits"][name], atol=1e-5)
 
 
 def test_a_campaign_from_a_spec_exports_as_it_did_and_resumes(folder):

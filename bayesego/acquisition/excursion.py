@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special
 
 from bayesego._types import Array
-from bayesego.acquisition.variance import total_covariance
-from bayesego.surrogates.joint import whitener
+from bayesego.surrogates.joint import total_covariance, whitener
 from bayesego.surrogates.posterior import Posterior
 
 

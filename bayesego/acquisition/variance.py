@@ -4,27 +4,8 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.criteria import Score, in_blocks
-from bayesego.surrogates.joint import whitener
+from bayesego.surrogates.joint import total_covariance, whitener
 from bayesego.surrogates.posterior import Posterior
-
-
-def total_covariance(posterior: Posterior, U: Array, V: Array) -> Array:
-    """cov(f(U), f(V)) in the units of y: that within draws plus that of their means."""
-    mean_u, stretch_u = of_u = _moments(posterior, U)
-    mean_v, stretch_v = of_u if V is U else _moments(posterior, V)
-    between = (mean_u - mean_u.mean(axis=0)).T @ (mean_v - mean_v.mean(axis=0))
-    within = posterior.covariance_unit(U, V)
-    if within is not None:
-        between += np.einsum("qu,quv,qv->uv", stretch_u, within, stretch_v)
-    return between / posterior.n_draws
-
-
-def _moments(posterior: Posterior, U: Array) -> tuple[Array, Array]:
-    """Each draw's mean, and its sd per unit of scale, which heavy tails and warps set."""
-    predictive = posterior.predict_unit(U, False)
-    mean, sd = predictive.draw_moments()
-    scale = 0.0 if predictive.scale is None else predictive.scale
-    return mean, np.divide(sd, scale, out=np.zeros_like(mean), where=sd > 0)
 
 
 def log_variance_reduction(

@@ -54,7 +54,7 @@ def cover(emulator: Emulator, n: int, rng: np.random.Generator) -> Array:
         inside = emulator.space.sample(n // 2, rng)
         faces = np.where(rng.random(inside.shape) < rng.random((len(inside), 1)) ** 0.5, 1, 0)
         points = np.vstack([inside, np.where(faces, np.rint(inside), inside)])
-    return np.unique(emulator.space.admit(np.vstack([runs, points])), axis=0)
+    return np.unique(emulator.space.at_top().admit(np.vstack([runs, points])), axis=0)
 
 
 def nearby(emulator: Emulator, centres: Array, n: int, rng: np.random.Generator) -> Array:
@@ -67,14 +67,16 @@ def nearby(emulator: Emulator, centres: Array, n: int, rng: np.random.Generator)
     start = centres[np.arange(n) % len(centres)]
     reach = 10 ** rng.uniform(-2.2, 0, (n, 1))
     if emulator.dependent:
-        return emulator.space.admit(start + reach * (rng.choice(emulator.data.U, n) - start))
+        return emulator.space.at_top().admit(
+            start + reach * (rng.choice(emulator.data.U, n) - start)
+        )
     moved = rng.random(start.shape) < np.maximum(rng.random((n, 1)), 1 / emulator.space.dim)
     points = start + 0.5 * reach * moved * rng.standard_normal(start.shape)
     for name, input_ in emulator.space.inputs.items():
         if isinstance(input_, Choice):  # small steps would never change it
             rows = np.flatnonzero(rng.random(n) < 0.1)
             points[rows, emulator.space.columns[name]] = rng.random((len(rows), input_.width))
-    return emulator.space.admit(points)
+    return emulator.space.at_top().admit(points)
 
 
 def population(
@@ -91,7 +93,8 @@ def population(
     else:
         return U
     for name in spread.marginals.keys() - spread.given:
-        U[:, emulator.space.columns[name]] = tied[:, emulator.space.columns[name]]
+        if name not in emulator.space.at_top().held:
+            U[:, emulator.space.columns[name]] = tied[:, emulator.space.columns[name]]
     return U
 
 

@@ -139,7 +139,9 @@ def _rare(
         emulator.posterior, None if below is None else np.nextafter(below, -np.inf), above
     )
     found = rare.estimate(System([state], spread.at_scores, len(spread.marginals)), rng)
-    far = beyond_runs(emulator.data.U, spread.at_scores(found.points)) if len(found.points) else []
+    far: Any = (
+        beyond_runs(emulator.data.U, spread.at_scores(found.points)) if len(found.points) else []
+    )
     if not passes(emulator.y, above, below).any():
         warnings.warn(
             f"No run is {threshold(above, below, 6)}: they span "

@@ -10,19 +10,22 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, overload
 
+from bayesego._settings import Positive, Text, check
 from bayesego._types import Seed
+from bayesego.campaign.changes import sign_of, with_objectives
 from bayesego.campaign.evaluator import Evaluator, check_function
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal, Summary
 from bayesego.campaign.ledger import Ledger
+from bayesego.campaign.levels import cost_of
 from bayesego.campaign.loop import Loop
-from bayesego.campaign.outcomes import PENDING
+from bayesego.campaign.outcomes import PENDING, Result
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.standard_errors import with_errors
 from bayesego.campaign.step import Step
 from bayesego.campaign.stopping import Stopping
-from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count
+from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count, unknown
 from bayesego.parallel import Pool
 from bayesego.simulators.retrying import Retrying
 from bayesego.space import Space
@@ -56,6 +59,8 @@ class Campaign:
         response: The output that the goal is about.
         limits: (low, high) for other outputs by name, with None for an open end.
         constraints: Rules on the inputs, such as "a + b <= 1".
+        fixed: Inputs that are held at one value for now, by name.
+        was: For inputs that are new to a stored campaign, the value that its runs had.
         candidates: The only designs allowed, as rows, dicts or a DataFrame.
         criterion: "ei" is expected improvement, with detours once the best basin is polished.
             "ei1" is the textbook criterion. Also "ei2" (or another power), "pi", "lcb", "thompson".
@@ -81,6 +86,8 @@ class Campaign:
         response: str = "y",
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         constraints: Sequence[str] = (),
+        fixed: Mapping[str, Any] | None = None,
+        was: Mapping[str, Any] | None = None,
         candidates: Any = None,
         criterion: str = "ei",
         search: str = "local",
@@ -150,22 +157,39 @@ class Campaign:
         return dataclasses.replace(summary, text=" ".join([summary.text, *evidence.notes.values()]))
 
     @overload
-    def ask(self, *, budget: int | None = None) -> Run: ...
+    def ask(self, **options: Any) -> Run: ...
     @overload
-    def ask(self, n: int, *, budget: int | None = None) -> list[Run]: ...
+    def ask(self, n: int, **options: Any) -> list[Run]: ...
 
-    def ask(self, n: int | None = None, *, budget: int | None = None) -> Run | list[Run]:
+    def ask(  # type: ignore[misc]
+        self,
+        n: int | None = None,
+        *,
+        budget: int | None = None,
+        max_cost: float | None = None,
+        given: Mapping[str, Any] | None = None,
+    ) -> Run | list[Run]:
         """Choose the next run, or a list of them, and record them as pending.
 
         Args:
             n: How many runs. Without it, the one run is not in a list.
             budget: Hand out no run once the campaign has this many.
+            max_cost: Nor one that would take its `cost` over this.
+            given: Inputs that cannot be chosen this time, such as today's humidity.
 
         Raises:
             Exhausted: A finite space, or the budget, is used up.
         """
         limit = MAX_ROWS if budget is None else check_count("budget", budget, 1, MAX_ROWS)
-        runs = self._ledger.ask(1 if n is None else check_count("n", n, 1, MAX_ROWS), limit)
+        check("max_cost", max_cost, Positive | None)
+        held = self.space.check_some(given or {}, "given", within=True)
+        if held.keys() & self.space.at_top().held.keys():
+            raise InputError(
+                "The campaign chooses the fidelity. Tell a run's inputs to set it yourself."
+            )
+        runs = self._ledger.ask(
+            1 if n is None else check_count("n", n, 1, MAX_ROWS), limit, False, held, max_cost
+        )
         if n is not None and len(runs) < n:
             warnings.warn(f"Only {len(runs)} run(s) were left to ask for.", stacklevel=2)
         return runs[0] if n is None else runs
@@ -206,6 +230,153 @@ class Campaign:
         """
         return self.tell(run, RunFailed(reason))
 
+    def correct(
+        self, run: Run | int, y: Any, reason: str | None = None, *, error: Any = None
+    ) -> Run:
+        """Replace a result that was wrong. The old one stays in `history`.
+
+        Args:
+            run: A run or its id. It may have failed, or been discarded.
+            y: What `tell` takes. Outputs that it does not name keep their values.
+            reason: Why, in words.
+            error: As for `tell`.
+        """
+        plan, subject = self._plan, self._numbered(run)
+        old = self._ledger.stored(subject).outputs
+        if isinstance(y, Mapping):
+            y = {**old, **y}
+        elif len(plan.responses) == 1 and not plan.goal.sources() and not isinstance(y, RunFailed):
+            y = {**old, plan.responses[0]: y}
+        result = with_errors(
+            self._ledger.read(y, subject, lacking=True), error, plan.responses, plan.outputs
+        )
+        return self._ledger.amend(subject, result, "correct", reason)
+
+    def discard(self, run: Run | int, reason: str) -> Run:
+        """Leave a run out of every fit and result. It stays in `history`, and in the budget.
+
+        Args:
+            run: A run or its id.
+            reason: Why, in words.
+        """
+        check("reason", reason, Text)
+        result = Result("discarded", None, {}, reason.encode(errors="replace").decode())
+        return self._ledger.amend(self._numbered(run), result, "discard", reason)
+
+    @property
+    def history(self) -> list[dict[str, Any]]:
+        """Each correction, discard and change: `time`, `action`, `run`, `before`, `reason`."""
+        with self._ledger.store.transaction() as records:
+            return records.history()
+
+    @property
+    def cost(self) -> float:
+        """That of all its runs: by the costs of a `Fidelity`, and else 1 each."""
+        return cost_of(self.space, self.runs)
+
+    def add_input(self, name: str, input_: Any, was: Any) -> None:
+        """Start to vary something that has been constant.
+
+        Args:
+            name: Its name.
+            input_: Its range or choices, as for `Campaign`.
+            was: The value that it had in all the runs so far.
+        """
+
+        def edit(plan: Plan) -> dict[str, Any]:
+            if name in (*plan.space.names, *plan.outputs):
+                raise InputError(f"The campaign already has {name!r}. Choose another name.")
+            listed = plan.record["candidates"]
+            options = {"inputs": plan.space.inputs | {name: input_}, "was": {name: was}}
+            return options | {"candidates": listed and [point | {name: was} for point in listed]}
+
+        self._ledger.change(edit)
+
+    def fix(self, name: str, value: Any) -> None:
+        """Hold an input at one value. Runs at others still inform the fit, but are not named best.
+
+        Args:
+            name: The input.
+            value: Its value from now on.
+        """
+        self._ledger.change(lambda plan: {"fixed": plan.record.get("fixed", {}) | {name: value}})
+
+    def free(self, name: str) -> None:
+        """Undo `fix`.
+
+        Args:
+            name: The input.
+        """
+
+        def edit(plan: Plan) -> dict[str, Any]:
+            if name not in (fixed := plan.record.get("fixed", {})):
+                raise unknown("fixed input", name, fixed or ["(none is fixed)"])
+            return {"fixed": {other: value for other, value in fixed.items() if other != name}}
+
+        self._ledger.change(edit)
+
+    def add_output(
+        self,
+        name: str,
+        *,
+        low: float | None = None,
+        high: float | None = None,
+        goal: str | None = None,
+    ) -> None:
+        """Ask one more output of every run. Earlier runs without it are not named best.
+
+        Args:
+            name: Its name.
+            low: The least value that it may have.
+            high: The greatest.
+            goal: "minimize" or "maximize" makes it an objective, and the goal `Pareto`.
+        """
+
+        def edit(plan: Plan) -> dict[str, Any]:
+            limits = {} if goal and (low, high) == (None, None) else {name: (low, high)}
+            signs = plan.signs | ({name: sign_of(goal)} if goal else {})
+            return {"limits": plan.limits | limits} | with_objectives(plan, signs)
+
+        self._ledger.change(edit)
+
+    def drop_output(self, name: str) -> None:
+        """Stop asking for an output that has limits, or is a later objective. Its values are kept.
+
+        Args:
+            name: Its name.
+        """
+
+        def edit(plan: Plan) -> dict[str, Any]:
+            if name not in plan.outputs:
+                raise unknown("output", name, plan.outputs)
+            limits, signs = (
+                {k: v for k, v in d.items() if k != name} for d in (plan.limits, plan.signs)
+            )
+            return {"limits": limits} | with_objectives(plan, signs)  # type: ignore[arg-type]
+
+        self._ledger.change(edit)
+
+    def borrow(self, other: "Campaign | str | os.PathLike[str]", level: Any) -> None:
+        """Add the results of an earlier campaign on a similar problem, as one level of fidelity.
+
+        Args:
+            other: That campaign or its file. It has the same inputs, but for the fidelity.
+            level: Their level here, which should be one that cannot be run.
+        """
+        if self.space.fidelity is None:
+            raise InputError(
+                "Give this campaign an input such as Fidelity({'earlier': None, 'now': 1})."
+            )
+        earlier, at = (
+            other if isinstance(other, Campaign) else Campaign.open(other),
+            {self.space.fidelity[0]: level},
+        )
+        known = [run.x for run in self.runs]
+        runs = [run for run in earlier._look().done if self.space.check(run.x | at) not in known]
+        self.extend(
+            [run.x | at for run in runs], [run.outputs | {self.outputs[0]: run.y} for run in runs]
+        )
+
     def extend(self, points: Any, outcomes: Any) -> None:
         """Add many runs made elsewhere, all or none.
 
@@ -227,8 +398,9 @@ class Campaign:
     def run(
         self,
         f: Callable[[Any], Any],
-        budget: int,
+        budget: int | None = None,
         *,
+        max_cost: float | None = None,
         workers: int | None = None,
         executor: Executor | str | None = None,
         max_time: float | None = None,
@@ -247,6 +419,7 @@ class Campaign:
             f: Takes a dict of inputs, or an array if they have no names, and returns what `tell`
                 takes. An exception records a failed run.
             budget: Stop at this many runs, counting failed ones and those of earlier calls.
+            max_cost: Start no run that would take the campaign's `cost` over this.
             workers: Runs at a time; by default one, or the executor's size.
             executor: "threads", "processes", an `Executor` or a Dask client.
             max_time: Start no run after this many seconds.
@@ -267,9 +440,10 @@ class Campaign:
                 kept, and calling again repeats the runs that were affected.
         """
         check_function(f, executor)
-        stopping = Stopping(
-            self.goal, budget, max_time, target, tolerance, patience, failure_streak
-        )
+        if (budget, max_cost, max_time, target, tolerance) == (None,) * 5:
+            raise InputError("Say when to stop: give a budget of runs, or max_cost.")
+        rules = max_time, target, tolerance, patience, failure_streak, max_cost
+        stopping = Stopping(self.goal, MAX_ROWS if budget is None else budget, *rules)
         retrying = Retrying(retry_on, retries, retry_wait)
         with self._ledger.store.sole_runner(), Pool(executor, workers) as pool:
             evaluator = Evaluator(f, self._ledger, pool, retrying)
@@ -319,6 +493,11 @@ class Campaign:
 
     def _look(self) -> Evidence:
         return self._ledger.look()
+
+    def _numbered(self, run: Any) -> Run | int:
+        if isinstance(subject := self._subject(run), dict):
+            raise InputError("Name the run itself, or its id.")
+        return subject
 
     def _subject(self, run: Any) -> Any:
         if isinstance(run, numbers.Integral):

@@ -1,10 +1,11 @@
 """The runs so far as arrays, and the posteriors fitted to them."""
 
+import copy
 import itertools
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from bayesego.errors import InputError
 from bayesego.space.outputs import level_of
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.effort import hurried
+from bayesego.surrogates.fidelities import for_space
 from bayesego.surrogates.penalties import least_penalty
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import with_transform
@@ -35,11 +37,14 @@ class Evidence:
     never changes what is proposed next.
     """
 
-    def __init__(self, plan: Plan, runs: list[Run], warm_starts: Mapping[str, bytes]) -> None:
-        self.plan, self.space, self.runs = plan, plan.space, runs
+    def __init__(
+        self, plan: Plan, runs: list[Run], warm_starts: Mapping[str, bytes], revision: int = 0
+    ) -> None:
+        self.plan, self.space, self.runs = plan, plan.open_space, runs
         self.fits: dict[str, Posterior] = {}
         self.careful_fits: dict[str, Posterior] = {}
-        self.live = runs
+        self.live = [run for run in runs if run.status != "discarded"]
+        self.revision = revision  # the length of the history
         self.notebooks: dict[str, dict[str, Array]] = {}  # what a goal hands to its next step
         self._warm_starts = warm_starts
         self._emulators: dict[tuple[object, ...], VectorEmulator] = {}
@@ -59,6 +64,7 @@ class Evidence:
         optimises = plan.goal.has_best or len(plan.responses) > 1
         for output, side in itertools.product(plan.outputs, (1, -1)):
             y = side * np.array([_level(run, output) for run in finished])
+            y = y[~np.isnan(y)]
             least = least_penalty(y, self._n_first, plain_only=not optimises)
             if least == np.inf:
                 continue
@@ -110,11 +116,11 @@ class Evidence:
 
     @cached_property
     def taken(self) -> Array:
-        """Every run, whatever its status."""
-        return self.space.encode([run.x for run in self.runs])
+        """Every run but those discarded."""
+        return self.space.encode([run.x for run in self.live])
 
     def rows(self, status: str) -> Array:
-        return self.taken[np.array([self.status(run) == status for run in self.runs], dtype=bool)]
+        return self.taken[np.array([self.status(run) == status for run in self.live], dtype=bool)]
 
     @cached_property
     def U(self) -> Array:
@@ -148,9 +154,18 @@ class Evidence:
         npz: bytes | None = None,
     ) -> Posterior:
         """A fit to y, which is the output or its negative."""
-        if len(y) < 2:
-            raise InputError(f"A fit needs 2 finished runs, and there are {len(y)}. Run more.")
-        return self.fit_at(surrogate, self.U, y, filled(self._stated_errors[output]), rng, npz)
+        known = ~np.isnan(y)  # an output may have been added half way
+        if known.sum() < 2:
+            raise InputError(f"A fit needs 2 finished runs, and there are {known.sum()}. Run more.")
+        error = filled(self._stated_errors[output][known])
+        return self.fit_at(surrogate, self.U[known], y[known], error, rng, npz)
+
+    def can_fit(self, output: str) -> bool:
+        known, fidelity = ~np.isnan(self.observed(output)), self.space.fidelity
+        levels = [
+            run.x[fidelity[0]] if fidelity else 0 for run in itertools.compress(self.done, known)
+        ]
+        return len(set(levels)) < len(levels)
 
     def fit_at(
         self,
@@ -164,6 +179,7 @@ class Evidence:
         if self.noisy and not surrogate.noise:
             surrogate = surrogate.replace(noise=True)
         state, cube = None if npz is None else unpack_state(npz), [(0.0, 1.0)] * U.shape[1]
+        surrogate = for_space(surrogate, self.space)
         return fit_with(surrogate, U, y, error, bounds=cube, rng=rng, warm_start=state)
 
     def step_fit(
@@ -223,7 +239,8 @@ class Evidence:
 
     def values(self, output: str) -> Array:
         """The observations or, under noise, the posterior means that stand in for them."""
-        return self.posterior(output).mean(self.U) if self.estimated else self.observed(output)
+        estimated = self.estimated and self.can_fit(output)
+        return self.posterior(output).mean(self.U) if estimated else self.observed(output)
 
     def signed_limits(self, output: str) -> tuple[float | None, float | None]:
         """An output's limits on the scale of `observed`."""
@@ -235,7 +252,7 @@ class Evidence:
     def log_feasible(self, U: Array) -> Array:
         """The log probability that the outputs at U lie within their limits."""
         total = np.zeros(len(U))
-        for output in self.plan.limits if len(self.done) >= 2 else ():
+        for output in filter(self.can_fit, self.plan.limits):
             within = partial(log_within, limits=self.signed_limits(output))
             total += self.posterior(output).reduce(U, within)
         return total
@@ -247,13 +264,25 @@ class Evidence:
         for output in self.plan.limits if self.done else ():
             values = self.values(output)
             outside = np.abs(values - np.clip(values, *self.signed_limits(output)))
-            excess += outside / (np.ptp(values) or 1.0)
+            known = values[~np.isnan(values)]
+            excess += np.nan_to_num(
+                outside / ((np.ptp(known) if len(known) else 0.0) or 1.0), nan=np.inf
+            )
         return excess
 
     @cached_property
     def eligible(self) -> Array:
         """Which runs that are done may be named best: those within bounds and limits."""
-        return self.space.contains([run.x for run in self.done]) & (self.excess == 0)
+        whole = ~np.isnan([self.observed(output) for output in self.plan.outputs]).any(axis=0)
+        return self.space.contains([run.x for run in self.done]) & (self.excess == 0) & whole
+
+    def given(self, values: Mapping[str, Any]) -> "Evidence":
+        """The same runs and fits, for a next run with some inputs held."""
+        if not values:
+            return self
+        other = copy.copy(self)
+        other.eligible, other.space = self.eligible, self.space.holding(values)
+        return other
 
     def ranked(self, output: str) -> tuple[Array, Array]:
         """The positions in `done` and the values of the eligible runs, best first."""

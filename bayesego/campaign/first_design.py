@@ -1,10 +1,12 @@
 """The runs that come before any model."""
 
+import copy
+
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to, is_among
-from bayesego.campaign.plan import Plan
+from bayesego.campaign.plan import Plan, usual_sizes
 from bayesego.campaign.streams import DESIGN
 from bayesego.designs.augmenting import represent
 from bayesego.designs.hypercubes import maximin_lhd
@@ -18,7 +20,23 @@ def first_design(plan: Plan) -> list[Point]:
     """The user's own design, or `n_init` allowed points that are spread out."""
     if plan.record["design"] is not None:
         return plan.space.check_all(plan.record["design"])
-    space, n, rng = plan.space, plan.n_init, plan.rng(DESIGN)
+    space = plan.space
+    if space.fidelity is None:
+        return _at_top(plan)
+    (cheapest, _), *dearer = usual_sizes(space).items()
+    sizes = {level: min(n, max(plan.n_init // (len(dearer) + 1), 1)) for level, n in dearer}
+    sizes = {cheapest: plan.n_init - sum(sizes.values())} | sizes
+    cheap = copy.copy(plan)
+    cheap.n_init = max(sizes.values())
+    U, found = space.encode(_at_top(cheap)), []  # each dearer level repeats some of these
+    for level, n in sizes.items():
+        U = U if n >= len(U) or n < 1 else represent(U, n, U[:0])
+        found += [plan.point_at(u) | {space.fidelity[0]: level} for u in U[: max(n, 0)]]
+    return found
+
+
+def _at_top(plan: Plan) -> list[Point]:
+    space, n, rng = plan.open_space, plan.n_init, plan.rng(DESIGN)
     corners = np.array([[0.0], [1.0]]).repeat(space.dim, axis=1)
     if not 2 <= n <= _OPTIMISED:
         U = space.sample(n, rng) if plan.pool is None else _spread(plan, corners[:0])
@@ -39,7 +57,11 @@ def first_design(plan: Plan) -> list[Point]:
 def _pool(plan: Plan, n: int) -> Array:
     """Every allowed point in a random order, if they can be listed, and else `n` of them."""
     rng = plan.rng(DESIGN, 1)
-    return plan.space.sample(n, rng) if plan.pool_rows is None else rng.permutation(plan.pool_rows)
+    return (
+        plan.open_space.sample(n, rng)
+        if plan.pool_rows is None
+        else rng.permutation(plan.pool_rows)
+    )
 
 
 def _spread(plan: Plan, U: Array) -> Array:

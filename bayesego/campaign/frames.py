@@ -1,7 +1,9 @@
 """Runs as a table."""
 
+import json
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -92,3 +94,10 @@ def _wide(runs: Sequence[Run], name: str) -> dict[str, Array]:
         label = column_name(name, position)
         columns[label] = np.where(np.isnan(values), columns.get(label, np.nan), values)
     return columns
+
+
+def history_frame(history: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """What was replaced is one cell of JSON, since its form depends on the action."""
+    rows = [entry | {"before": json.dumps(entry["before"], default=str)} for entry in history]
+    frame = pd.DataFrame(rows, columns=["time", "action", "run", "reason", "before"])
+    return frame.astype({"run": "Int64"})

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import time
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +14,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayesego.acquisition.candidates import SAME, is_among
+from bayesego.campaign.changes import options_of
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.first_design import first_design
-from bayesego.campaign.outcomes import PENDING, Result, is_finite, read_result, read_sources
+from bayesego.campaign.levels import n_borrowed
+from bayesego.campaign.outcomes import PENDING, Result, read_result, read_sources
 from bayesego.campaign.plan import Plan, make_plan
 from bayesego.campaign.records import Records
 from bayesego.campaign.run import Run
@@ -24,7 +26,6 @@ from bayesego.campaign.step import propose
 from bayesego.campaign.store import Store
 from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed
 from bayesego.space import Point
-from bayesego.space.outputs import level_of
 
 Subject = Run | int | Point  # what a result is for: a run, its id, or checked inputs
 
@@ -50,16 +51,39 @@ class Ledger:
         with store.transaction(write=True) as records:
             if (now := records.settings()) != stored:  # another process came first
                 plan = make_plan(options, now)
-            done = [run.outputs for run in records.runs() if run.status == "done"] if now else []
-            if lack := [
-                n for n in plan.outputs if not all(is_finite(level_of(n, o.get(n))) for o in done)
-            ]:
-                raise InputError(
-                    f"The runs in {options['path']} did not record {', '.join(lack)}. "
-                    "It was left as it is. Drop that limit, or name a new file."
-                )
-            records.put_settings(plan.record)
+            _adopt(records, plan)
         return cls(store, plan)
+
+    def change(self, edit: Callable[[Plan], Mapping[str, Any]]) -> None:
+        """Replace the options of `Campaign` that `edit` gives, all or none."""
+        with self.store.transaction(write=True) as records:
+            self._catch_up(records)
+            old = self.plan
+            options = options_of(old, self.store.path) | {"is_vector": old.space.is_vector}
+            plan = make_plan(options | dict(edit(old)), records.settings())
+            plan._surrogate = old._surrogate
+            _adopt(records, plan)
+        self._use(plan)
+
+    def _use(self, plan: Plan) -> None:
+        self.plan, self._evidence = plan, None
+        vars(self).pop("_design", None)
+
+    def _catch_up(self, records: Records) -> None:
+        """Take up inputs that another process has added, without which its runs cannot be read."""
+        stored = records.settings()
+        if stored is not None and stored["inputs"].keys() != self.plan.record["inputs"].keys():
+            self._use(Plan(stored, self.plan._surrogate))
+
+    def amend(self, subject: Run | int, result: Result, action: str, reason: str | None) -> Run:
+        """Replace a run's result. The old one goes to the history, and no fit remembers it."""
+        with self.store.transaction(write=True) as records:
+            old = _stored(records, subject)
+            before = {name: getattr(old, name) for name in Result._fields}
+            records.remember(action, old.id, before, reason)
+            records.update(new := dataclasses.replace(old, **result._asdict()))
+            records.forget_fits()
+        return new
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
@@ -76,40 +100,62 @@ class Ledger:
     def look(self) -> Evidence:
         """The current evidence, whose fits are kept for as long as the runs stay the same."""
         with self.store.transaction() as records:
-            runs, evidence = records.runs(), self._evidence
-            if evidence is None or evidence.runs != runs:
-                evidence = self._evidence = Evidence(self.plan, runs, records.warm_starts())
+            self._catch_up(records)
+            runs, evidence, revision = records.runs(), self._evidence, records.revision()
+            if evidence is None or (evidence.runs, evidence.revision) != (runs, revision):
+                evidence = self._evidence = Evidence(
+                    self.plan, runs, records.warm_starts(), revision
+                )
         return evidence
 
-    def ask(self, n: int, budget: int, managed: bool = False) -> list[Run]:
+    def ask(
+        self,
+        n: int,
+        budget: int,
+        managed: bool = False,
+        given: Point | None = None,
+        max_cost: float | None = None,
+    ) -> list[Run]:
         """Choose up to `n` runs and store them, choosing again if another asker came first."""
         evidence, n_lost = self.look(), 0
+        budget = min(budget + n_borrowed(evidence.space, evidence.runs), MAX_ROWS)
         while True:
             started = time.monotonic()
-            runs = self._choose(evidence, _room(n, budget, len(evidence.runs)))
+            runs = self._choose(
+                evidence.given(given or {}), _room(n, budget, len(evidence.runs)), max_cost
+            )
             with self.store.transaction(write=True) as records:
                 newcomers = records.runs(after=len(evidence.runs))
-                if not self._clash(runs, newcomers):
+                is_amended = records.revision() != evidence.revision
+                if not is_amended and not self._clash(runs, newcomers):
                     return self._hand_out(records, evidence, runs, budget, managed)
             # Random waits, longer each time, let a crowd of askers through one by one.
             time.sleep(np.random.default_rng().random() * n_lost * (time.monotonic() - started))
-            evidence, n_lost = self._with_newcomers(evidence), n_lost + 1
+            evidence, n_lost = (
+                self.look() if is_amended else self._with_newcomers(evidence),
+                n_lost + 1,
+            )
 
-    def read(self, outcome: Any, subject: Subject) -> Result:
-        """What was told of a run, as its result."""
+    def read(self, outcome: Any, subject: Subject, lacking: bool = False) -> Result:
+        """What was told of a run, as its result. An old run may be `lacking` newer outputs."""
         plan = self.plan
         if (sources := plan.goal.sources()) and not isinstance(outcome, RunFailed):
             outputs = read_sources(outcome, sources)
-            if isinstance(subject, int):
-                with self.store.transaction() as records:
-                    subject = _stored(records, subject)
+            subject = self.stored(subject) if isinstance(subject, int) else subject
             x = subject.x if isinstance(subject, Run) else subject
             gave = any(value is not None for value in outputs.values())
             gave &= not all(outputs.get(name, 0.0) is None for name in sources)
             outcome = outputs | {
                 plan.responses[0]: plan.goal.derive(x, outputs, plan.space) if gave else None
             }
-        return read_result(outcome, plan.responses, plan.outputs, plan.goal.takes_curves)
+        needed = plan.outputs
+        if lacking and isinstance(outcome, Mapping):
+            needed = [name for name in needed if name in outcome or name == plan.responses[0]]
+        return read_result(outcome, plan.responses, needed, plan.goal.takes_curves)
+
+    def stored(self, subject: Run | int) -> Run:
+        with self.store.transaction() as records:
+            return _stored(records, subject)
 
     def tell(self, subjects: Sequence[Subject], results: Sequence[Result]) -> list[Run]:
         """Store results, all or none. Inputs finish a pending run, or else add a new one."""
@@ -126,6 +172,9 @@ class Ledger:
         """Store the result of a run that the loop started, whatever happened to it meanwhile."""
         with self.store.transaction(write=True) as records:
             old = None if run.origin == "check" else records.run(run.id)
+            if old is not None and old.status == "discarded":  # meanwhile; only the history gets it
+                records.remember("discard", old.id, result._asdict(), old.reason)
+                return old
             if old is not None and old.status != "done":
                 return _put(records, run.id, result)
             if old is not None and (result.status != "done" or result.outputs == old.outputs):
@@ -157,12 +206,12 @@ class Ledger:
     def _design(self) -> list[Point]:
         return first_design(self.plan)
 
-    def _choose(self, evidence: Evidence, n: int) -> list[Run]:
+    def _choose(self, evidence: Evidence, n: int, max_cost: float | None = None) -> list[Run]:
         for topic, note in evidence.notes.items():
             if topic not in self._noted:
                 self._noted.add(topic)
                 warnings.warn(note, stacklevel=1)
-        proposals = propose(evidence, lambda: self._design)
+        proposals = propose(evidence, lambda: self._design, max_cost or np.inf)
         runs = [next(proposals)]
         with suppress(Exhausted):
             while len(runs) < n:
@@ -180,7 +229,7 @@ class Ledger:
         """Runs added since `old` count as pending, so that its fits still serve."""
         with self.store.transaction() as records:
             new = [Run(run.id, run.x) for run in records.runs(after=len(old.runs))]
-            evidence = Evidence(self.plan, [*old.runs, *new], records.warm_starts())
+            evidence = Evidence(self.plan, [*old.runs, *new], records.warm_starts(), old.revision)
         evidence.fits = dict(old.fits)
         return evidence
 
@@ -222,6 +271,19 @@ class Ledger:
         return matched
 
 
+def _adopt(records: Records, plan: Plan) -> None:
+    """Store settings that have been checked against the old ones."""
+    if (old := records.settings()) is not None and records.count():
+        changed = {
+            key: old.get(key)
+            for key in {*old, *plan.record}
+            if old.get(key) != plan.record.get(key)
+        }
+        records.remember("change", None, dict(sorted(changed.items())), None)
+        records.add_inputs(plan.added)
+    records.put_settings(plan.record)
+
+
 def _room(n: int, budget: int, count: int) -> int:
     if count >= budget:
         raise Exhausted(f"Used the budget of {budget} runs.")
@@ -233,7 +295,7 @@ def _stored(records: Records, subject: Run | int) -> Run:
     if not 1 <= number <= count:
         raise InputError(f"There is no run {number}; the campaign has {count} run(s).")
     old = records.run(number)
-    if isinstance(subject, Run) and subject.x != old.x:
+    if isinstance(subject, Run) and not subject.x.items() <= old.x.items():
         raise InputError(
             f"Run {number} of this campaign has other inputs. If you changed them, or the "
             "run is another campaign's, tell `run.x` in place of the run."
@@ -254,10 +316,14 @@ def _put(records: Records, subject: Subject, result: Result) -> Run:
         return new
     old = _stored(records, subject)
     new = dataclasses.replace(old, **result._asdict())
+    if old.status == "discarded":
+        raise InputError(
+            f"Run {old.id} was discarded ({old.reason}). To use it after all, correct it."
+        )
     if old.status == "done" and new != old:
         raise InputError(
             f"Run {old.id} already has the result {old.y}, which was kept. "
-            "To add a replicate, tell its inputs in place of its id."
+            "To add a replicate, tell its inputs in place of its id; to mend it, correct it."
         )
     records.update(new)
     return new

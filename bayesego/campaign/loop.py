@@ -87,7 +87,9 @@ class Loop:
         if self.reason is not None:
             return None
         try:
-            return self.ledger.ask(1, self.stopping.budget, managed=True)[0]
+            return self.ledger.ask(1, self.stopping.budget, True, max_cost=self.stopping.max_cost)[
+                0
+            ]
         except Exhausted as error:
             self.reason = str(error)
             return None
@@ -95,7 +97,7 @@ class Loop:
     def _check(self) -> Run | None:
         """The latest success again, if the budget allows. It is stored only if it succeeds."""
         evidence = self.ledger.look()
-        if self.stopping.reason(evidence) is None:
+        if self.stopping.reason(evidence) is None and self.stopping.can_pay(evidence):
             for run in reversed(evidence.runs):
                 if run.status == "done" and evidence.space.contains([run.x])[0]:
                     return Run(len(evidence.runs) + 1, run.x, origin="check")

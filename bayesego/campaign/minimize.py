@@ -16,7 +16,7 @@ from bayesego.space.inputs import Choice
 
 
 def minimize(
-    f: Callable[[Any], Any], bounds: Any, *, budget: int, **options: Any
+    f: Callable[[Any], Any], bounds: Any, *, budget: int | None = None, **options: Any
 ) -> OptimizeResult:
     """Minimise `f` in at most `budget` runs, the first design included.
 
@@ -24,7 +24,7 @@ def minimize(
         f: Takes a 1-D array if `bounds` is a list, and a dict if it is a dict. Returns what
             `Campaign.tell` takes. An exception records a failed run.
         bounds: A list of (low, high), or a dict of inputs by name.
-        budget: The number of runs in all.
+        budget: The number of runs in all. Give it, or another rule such as `max_cost`.
         **options: Those of `Campaign` and of `Campaign.run`.
 
     Returns:
@@ -59,7 +59,7 @@ def minimize(
 
 
 def run_campaign(
-    f: Callable[[Any], Any], bounds: Any, budget: int, options: dict[str, Any]
+    f: Callable[[Any], Any], bounds: Any, budget: int | None, options: dict[str, Any]
 ) -> tuple[Campaign, str, bool]:
     """The campaign, why it stopped, and whether that was by a rule and not an outage."""
     for_campaign, for_run = _keywords(Campaign.__init__), _keywords(Campaign.run)

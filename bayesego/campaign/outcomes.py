@@ -17,7 +17,7 @@ from bayesego.space.outputs import MAX_VALUES, as_curve, level_of
 class Result(NamedTuple):
     """The fields of a `Run` that its outcome decides."""
 
-    status: Literal["pending", "done", "failed"]
+    status: Literal["pending", "done", "failed", "discarded"]
     y: float | None
     outputs: dict[str, Any]
     reason: str | None = None

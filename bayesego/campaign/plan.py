@@ -1,5 +1,6 @@
 """A campaign's settings: checked once, stored as JSON, and compared when it is resumed."""
 
+import itertools
 import json
 import numbers
 from collections.abc import Mapping
@@ -13,11 +14,12 @@ from bayesego._types import Array, Seed
 from bayesego.acquisition.criteria import improvement_power
 from bayesego.acquisition.search import Search
 from bayesego.campaign import goals
+from bayesego.campaign.changes import added_values, check_resumable
 from bayesego.campaign.goals.base import Goal
+from bayesego.campaign.levels import design_sizes
 from bayesego.campaign.standard_errors import sources_of
 from bayesego.errors import MAX_ROWS, InputError, check_count
 from bayesego.space import Point, Space
-from bayesego.space.inputs import Choice
 from bayesego.surrogates import registry
 from bayesego.surrogates.archive import to_json
 from bayesego.surrogates.base import Surrogate
@@ -35,6 +37,9 @@ class Plan:
         self.record = record
         self.space = Space(record["inputs"], record["constraints"])
         self.space.is_vector = record["is_vector"]
+        # Where the runs that count may go.
+        self.open_space = self.space.at_top().holding(record.get("fixed", {}))
+        self.added: Point = {}  # new inputs, with their values in the stored runs
         self.goal = goal or goals.from_record(record["goal"])
         self.search = Search(record["search"], record["n_candidates"])
         self.criterion: str = record["criterion"]
@@ -59,8 +64,9 @@ class Plan:
     def pool(self) -> list[Point] | None:
         """Every allowed design, if they are few enough to list."""
         if self.record["candidates"] is not None:
-            return self.space.check_all(self.record["candidates"])
-        return self.space.grid() if self.space.size <= _LISTED else None
+            points = self.space.check_all(self.record["candidates"])
+            return list(itertools.compress(points, self.open_space.contains(points)))
+        return self.open_space.grid() if self.open_space.size <= _LISTED else None
 
     @cached_property
     def pool_rows(self) -> Array | None:
@@ -88,16 +94,23 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
     if not isinstance(options["response"], str):
         raise InputError(f"response must be an output's name, not {options['response']!r}.")
     plain = "maximize noise corners warm_start response criterion search n_candidates"
-    record = {name: options[name] for name in plain.split()} | {
+    record: dict[str, Any] = {name: options[name] for name in plain.split()} | {
         "inputs": space.to_record(),
         "constraints": space.constraints,
-        "is_vector": space.is_vector,
+        "is_vector": space.is_vector or options.get("is_vector", False),
         "goal": goal.to_record(),
         "limits": _limits(options["limits"] or {}),
         "seed": old["seed"] if old and options["rng"] is None else _seed(options["rng"]),
         "candidates": _candidates(space, options["candidates"]),
     }
+    added = added_values(space, options["was"], old)
     record |= _first_design(space, options, old)
+    if record["design"] is not None:
+        record["design"] = [added | point for point in record["design"]]
+    if fixed := space.check_some(options["fixed"] or {}, "fixed", within=True):
+        record["fixed"] = fixed
+        if len(fixed) == len(space.names) or fixed.keys() & space.at_top().held.keys():
+            raise InputError("Leave at least one input free, and the fidelity too.")
     surrogate = None
     if old and options["surrogate"] is None:
         record["surrogate"] = old["surrogate"]
@@ -116,9 +129,13 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
     if plan.pool == []:
         raise InputError("No point obeys the constraints. Loosen one or widen the bounds.")
     if space.constraints and plan.pool is None:
-        space.sample(1, 0)  # refuses an empty region
+        plan.open_space.sample(1, 0)  # refuses an empty region
     if stored:
-        _check_resumable(plan, stored, options["path"])
+        own = ":" in stored["goal"]["kind"]  # a user's own class cannot be rebuilt from its record
+        known = not own or stored["goal"]["kind"] == plan.record["goal"]["kind"]
+        before = Plan(dict(stored), goal=goal if own else None) if known else None
+        check_resumable(plan, before, stored, added, options["path"])
+    plan.added = added
     return plan
 
 
@@ -142,15 +159,30 @@ def _first_design(space: Space, options: Mapping[str, Any], old: Mapping[str, An
         return {"design": _rows(points), "n_init": len(points)}
     if n_init is not None:
         return {"design": None, "n_init": check_count("n_init", n_init, 0, MAX_ROWS)}
-    dim = len(space.names)
-    default = {"design": None, "n_init": min(3 * dim + 3, 2 * dim + 10)}
+    default = {"design": None, "n_init": sum(usual_sizes(space).values())}
     return {name: old.get(name, value) for name, value in default.items()}
+
+
+def usual_sizes(space: Space) -> dict[Any, int]:
+    """The size of the first design at each level; under None if there are no levels."""
+    dim = len(space.names) - bool(space.fidelity)
+    usual = min(3 * dim + 3, 2 * dim + 10)
+    return design_sizes(space.fidelity[1], dim, usual) if space.fidelity else {None: usual}
 
 
 def _candidates(space: Space, candidates: Any) -> list[dict[str, Any]] | None:
     if candidates is None:
         return None
     check_count("The number of candidates", len(candidates), 1, MAX_ROWS)
+    if top := space.at_top().held:  # any candidate can be run at any level
+        others = Space({name: i for name, i in space.inputs.items() if name not in top})
+        named = hasattr(candidates, "columns") or not hasattr(candidates[0], "keys")
+        rows = (
+            candidates
+            if named
+            else [{k: v for k, v in p.items() if k not in top} for p in candidates]
+        )
+        candidates = [point | top for point in others.check_all(rows)]
     points = space.check_all(candidates)
     allowed = [p for p, inside in zip(points, space.contains(points), strict=True) if inside]
     if not allowed:
@@ -180,36 +212,3 @@ def _end(value: Any) -> float | None:
     if not isinstance(value, numbers.Real | None) or value != value:
         raise TypeError
     return None if value is None or not admits(Finite, value) else float(value)
-
-
-def _check_resumable(plan: Plan, stored: Mapping[str, Any], path: Any) -> None:
-    """Bounds may change and choices be added, but the stored runs must keep their meaning."""
-    old, new = Space(stored["inputs"]).inputs, plan.space.inputs
-    problems = []
-    if set(old) != set(new):
-        problems.append(f"its inputs are {', '.join(old)}, not {', '.join(new)}")
-    for name in old.keys() & new.keys():
-        was, now = old[name], new[name]
-        if isinstance(was, Choice) and isinstance(now, Choice):
-            matches = set(was.values) <= set(now.values)
-        else:
-            matches = type(was) is type(now) and was.to_record()["log"] == now.to_record()["log"]
-        if not matches:
-            problems.append(f"its input {name!r} is {was}, not {now}")
-    kind = plan.record["goal"]["kind"]
-    if stored["goal"]["kind"] != kind:
-        problems.append(f"its goal is {stored['goal']['kind']}, not {kind}")
-    else:
-        own = ":" in kind  # a user's own class cannot be rebuilt from its record
-        before = Plan(dict(stored), goal=plan.goal if own else None)
-        if before.signs != plan.signs:
-            problems.append(f"it {_aims(before.signs)}, whereas this one {_aims(plan.signs)}")
-    if problems:
-        raise InputError(
-            f"{path} holds another campaign: {'; '.join(problems)}. It was left as it is. "
-            "Restore those settings, or name a new file."
-        )
-
-
-def _aims(signs: Mapping[str, int]) -> str:
-    return " and ".join(f"{'min' if s > 0 else 'max'}imises {name}" for name, s in signs.items())

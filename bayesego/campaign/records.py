@@ -1,5 +1,6 @@
 """Reading and writing the tables of a campaign's file."""
 
+import datetime
 import io
 import json
 import sqlite3
@@ -34,8 +35,39 @@ class Records:
         if not self._tables:
             schema.create(self._connection)
         self._execute("DELETE FROM settings")
-        self._execute("DELETE FROM warm_starts")
+        self.forget_fits()
         self._execute("INSERT INTO settings VALUES (?)", [to_json(settings)])
+
+    def forget_fits(self) -> None:
+        self._execute("DELETE FROM warm_starts")
+
+    def history(self) -> list[dict[str, Any]]:
+        """Every correction, discarded run and change of settings, with what stood before."""
+        query = "SELECT time, action, run, before, reason FROM history ORDER BY rowid"
+        rows = self._execute(query) if "history" in self._tables else ()
+        names = "time", "action", "run", "before", "reason"
+        return [
+            dict(zip(names, (*row[:3], json.loads(row[3]), row[4]), strict=True)) for row in rows
+        ]
+
+    def revision(self) -> int:
+        has_history = "history" in self._tables
+        return self._execute("SELECT count(*) FROM history").fetchone()[0] if has_history else 0
+
+    def remember(self, action: str, run: int | None, before: Any, reason: str | None) -> None:
+        time = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        reason = reason and reason.encode(errors="replace").decode()
+        self._execute(
+            "INSERT INTO history VALUES (?, ?, ?, ?, ?)",
+            (time, action, run, to_json(before), reason),
+        )
+
+    def add_inputs(self, values: Mapping[str, Any]) -> None:
+        rows = self._execute("SELECT id, x FROM runs").fetchall() if values else ()
+        for number, x in rows:
+            self._execute(
+                "UPDATE runs SET x = ? WHERE id = ?", (to_json(json.loads(x) | values), number)
+            )
 
     def count(self) -> int:
         """Ids have no gaps, and the last is found without a scan."""

@@ -12,9 +12,9 @@ class Run:
         id: Its number, from 1.
         x: Its inputs by name.
         y: Its response, once it is done.
-        status: "pending", "done" or "failed".
+        status: "pending", "done", "failed" or "discarded".
         outputs: All that it gave, by name: numbers, and any texts and arrays (as tuples).
-        reason: Why it failed.
+        reason: Why it failed, or was discarded.
         interval: None for an observed `y`. Where it is set, `y` is the posterior's estimate,
             and the interval holds the truth with probability 0.9.
         origin: Who chose it: the first "design", the "model" or the "user". A "check" repeats
@@ -26,7 +26,7 @@ class Run:
     id: int
     x: dict[str, Any]
     y: float | None = None
-    status: Literal["pending", "done", "failed"] = "pending"
+    status: Literal["pending", "done", "failed", "discarded"] = "pending"
     outputs: dict[str, Any] = field(default_factory=dict, repr=False)
     reason: str | None = None
     interval: tuple[float, float] | None = None

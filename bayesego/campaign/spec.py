@@ -19,6 +19,7 @@ from bayesego.surrogates import registry
 from bayesego.tables import read_points, read_toml
 
 Table = Mapping[str, Any]
+_CHANGES = ("fixed", "was")  # keys of an input that are options of the campaign
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,23 @@ def _space(table: Table) -> Space:
             check_not_misplaced(name, description, keys.ELSEWHERE)
             for key, value in description.items() if isinstance(description, dict) else ():
                 check_not_misplaced(key, value, keys.ELSEWHERE)
-    return Space(table["inputs"], table.get("constraints", ()))
+    inputs = {
+        name: {k: v for k, v in each.items() if k not in _CHANGES}
+        if isinstance(each, dict)
+        else each
+        for name, each in table["inputs"].items()
+    }
+    return Space(inputs, table.get("constraints", ()))
 
 
 def _campaign_options(table: Table, space: Space, folder: Path) -> dict[str, Any]:
     options = {key: table[key] for key in keys.CAMPAIGN if key in table}
+    for key in _CHANGES:
+        inputs = table.get("inputs", {}).items()
+        if values := {
+            name: each[key] for name, each in inputs if isinstance(each, dict) and key in each
+        }:
+            options[key] = values
     if "seed" in table:
         options["rng"] = table["seed"]
     for key in options.keys() & {"design", "candidates"}:

@@ -30,6 +30,7 @@ CAMPAIGN = {
 # Passed to Campaign.run.
 RUN = {
     "budget": Count,
+    "max_cost": Positive,
     "workers": Count,
     "max_time": _Seconds,
     "target": Finite,

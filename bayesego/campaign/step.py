@@ -12,6 +12,7 @@ from bayesego.acquisition.candidates import Region, distance_to, is_among
 from bayesego.acquisition.criteria import Score
 from bayesego.acquisition.feasibility import log_apart, log_success
 from bayesego.acquisition.search import Search
+from bayesego.campaign import levels
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.run import Run
 from bayesego.campaign.streams import CHOOSE
@@ -26,7 +27,10 @@ class Step:
         self.chosen = chosen
         self.pending = np.vstack([evidence.rows("pending"), chosen])
         taken = np.vstack([evidence.taken, chosen])
-        self.region = Region(evidence.space, taken, self.plan.pool_rows)
+        pool = self.plan.pool_rows
+        if pool is not None and evidence.space.held != self.plan.open_space.held:
+            pool = pool[evidence.space.contains(self.plan.pool or [])]
+        self.region = Region(evidence.space, taken, pool)
         self.rng = self.plan.rng(CHOOSE, len(taken))
 
     def maximise(
@@ -83,45 +87,74 @@ class Step:
     def choose(self) -> tuple[Array, float | None]:
         """The goal's choice and its expected improvement, if it has one."""
         evidence = self.evidence
-        if len(evidence.done) < 2:
+        if not all(map(evidence.can_fit, self.plan.responses)):
             return self.plan.goal.fill(self), None
         with blas_threads_for(len(evidence.done)):
-            if self.plan.limits and not evidence.eligible.any():
+            if self.plan.limits and not (evidence.excess == 0).any():
                 return self.seek_feasibility(), None
-            if not any(
-                np.ptp(evidence.observed(output)) for output in self.plan.responses
-            ) and not (
-                getattr(self.plan.goal, "crash_fails", False) and len(evidence.rows("failed"))
-            ):
+            if not self.has_model:
                 return self.plan.goal.fill(self), None
             return self.plan.goal.choose(self)
 
+    @property
+    def has_model(self) -> bool:
+        """Whether the runs differ enough for a fit to say anything."""
+        evidence, responses = self.evidence, self.plan.responses
+        crashes = getattr(self.plan.goal, "crash_fails", False) and len(evidence.rows("failed"))
+        can_fit = all(map(evidence.can_fit, responses))
+        return can_fit and bool(
+            crashes or any(np.ptp(evidence.observed(name)) for name in responses)
+        )
 
-def propose(evidence: Evidence, design: Callable[[], list[Point]]) -> Iterator[Run]:
+
+def propose(
+    evidence: Evidence, design: Callable[[], list[Point]], max_cost: float = np.inf
+) -> Iterator[Run]:
     """The next runs, for as long as they are asked for. Raises `Exhausted` when none is left."""
     plan, space = evidence.plan, evidence.space
-    chosen = np.empty((0, space.dim))
+    chosen, left = np.empty((0, space.dim)), max_cost - levels.cost_of(space, evidence.runs)
     while True:
+        levels.check_affordable(space, left, max_cost)
         started = time.perf_counter()
         step = Step(evidence, chosen)
         number = len(step.region.taken) + 1
         wanted = number <= plan.n_init or plan.record["design"] is not None
-        if wanted and (point := _from_design(design(), step)) is not None:
+        if wanted and (point := _from_design(design(), step, left)) is not None:
             run = Run(number, point, origin="design")
         else:
             u, improvement = step.choose()
+            point = space.check(plan.point_at(u) | space.held)
+            if space.fidelity:
+                point[space.fidelity[0]] = levels.choose_level(step, space.encode([point])[0], left)
             seconds = time.perf_counter() - started
-            run = Run(
-                number, plan.point_at(u), origin="model", improvement=improvement, seconds=seconds
-            )
-        chosen = np.vstack([chosen, space.encode([run.x])])
+            run = Run(number, point, origin="model", improvement=improvement, seconds=seconds)
+        chosen, left = (
+            np.vstack([chosen, space.encode([run.x])]),
+            left - levels.cost_of(space, [run]),
+        )
         yield run
 
 
-def _from_design(points: list[Point], step: Step) -> Point | None:
+def _from_design(points: list[Point], step: Step, affordable: float) -> Point | None:
     """The design's next point or, after runs made elsewhere, the one that adds most to them."""
-    U, taken = step.region.space.encode(points), step.region.taken
-    left = np.flatnonzero(~is_among(U, taken) & step.region.space.contains(points))
+    space, taken = step.plan.space, step.region.taken
+    held = {n: v for n, v in step.region.space.held.items() if n not in space.at_top().held}
+    if step.plan.record["candidates"] is None:
+        points = [point | held for point in points]
+    U, seen = space.encode(points), taken
+    if held:  # a point of the design is spent, whatever those inputs were when it was run
+        seen = (
+            space.encode([run.x | held for run in step.evidence.live])
+            if step.evidence.live
+            else taken[:0]
+        )
+        seen = np.vstack([seen, step.chosen])
+    allowed = space.holding(held).contains(points)
+    if space.fidelity:  # keep the price of one run at the top
+        name, fidelity = space.fidelity
+        prices = [fidelity.cost(p[name]) * (p[name] != fidelity.top) for p in points]
+        allowed &= np.array(prices) + fidelity.costs[-1] <= affordable + 1e-9
+    left = np.flatnonzero(~is_among(U, seen) & allowed)
     if not len(left):
         return None
     in_order = len(U) - len(left) == len(taken)

@@ -12,6 +12,7 @@ from bayesego._settings import HUGE, Count, check_fields
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal
 from bayesego.campaign.goals.polishing import were_polish
+from bayesego.campaign.levels import cost_of, n_borrowed
 from bayesego.errors import MAX_ROWS, InputError, check_count
 
 # Infinity is allowed: it is a rule that never stops.
@@ -30,6 +31,7 @@ class Stopping:
     tolerance: Limit | None = None
     patience: Count = 3
     failure_streak: Count = 5
+    max_cost: Limit | None = None
     started: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
@@ -47,7 +49,7 @@ class Stopping:
             (sign,) = evidence.plan.signs.values()
             if sign * best.y <= sign * self.target:
                 return f"Reached the target of {self.target:g}."
-        if len(evidence.runs) >= self.budget:
+        if len(evidence.runs) - n_borrowed(evidence.space, evidence.runs) >= self.budget:
             return f"Used the budget of {self.budget} runs."
         if met := self.goal.why_stop(evidence):
             return met
@@ -60,6 +62,12 @@ class Stopping:
             return f"Reached the time limit of {self.max_time:g} s."
         return None
 
+    def can_pay(self, evidence: Evidence) -> bool:
+        """Whether `max_cost` leaves room for a run at the top level."""
+        space = evidence.space
+        price = space.fidelity[1].costs[-1] if space.fidelity else 1
+        return cost_of(space, evidence.runs) + price <= (self.max_cost or math.inf)
+
     def time_left(self) -> float:
         return (self.max_time or math.inf) - (time.monotonic() - self.started)
 
@@ -67,7 +75,7 @@ class Stopping:
         """The spread, from the first design's median to the best value, ignores y's origin and
         unit. Unlike the range, one wild run cannot inflate it."""
         # A valley's model says nothing of what lies beyond it.
-        runs = zip(evidence.runs, were_polish(evidence, evidence.taken), strict=True)
+        runs = zip(evidence.live, were_polish(evidence, evidence.taken), strict=True)
         recent = [run.improvement for run, local in runs if run.origin == "model" and not local]
         recent = recent[-self.patience :]
         if len(recent) < self.patience or None in recent:

@@ -25,6 +25,8 @@ def command(
         int | None,
         Option(min=1, metavar="N", help="Hand out no run beyond this many. Default: the spec's."),
     ] = None,
+    max_cost: options.MaxCost = None,
+    given: options.Given = None,
     out: options.RowsOutput = None,
     as_json: options.Json = False,
 ) -> None:
@@ -43,6 +45,7 @@ def command(
         setup = load_spec(spec, installed=False)
         campaign = Campaign(setup.inputs, path=path, **setup.options)
         budget = budget or setup.run_options.get("budget")
+        max_cost = max_cost or setup.run_options.get("max_cost")
     if n == 0:
         output.say(f"{path} is ready, with {campaigns.describe_counts(campaign)}.")
         if as_json:
@@ -51,5 +54,7 @@ def command(
     label = "id"
     while label in campaign.space.names:
         label = f"run_{label}"
-    rows = [{label: run.id} | run.x for run in campaign.ask(n, budget=budget)]
+    held = campaigns.read_given(given, campaign.space.names)
+    runs = campaign.ask(n, budget=budget, max_cost=max_cost, given=held)
+    rows = [{label: run.id} | run.x for run in runs]
     output.deliver_rows(frame_of(rows, [label, *campaign.space.names]), out, as_json)

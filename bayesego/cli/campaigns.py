@@ -20,13 +20,24 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 def counts(campaign: "Campaign") -> dict[str, int]:
     found = Counter(run.status for run in campaign.runs)
-    return {"runs": found.total(), **{key: found[key] for key in ("done", "failed", "pending")}}
+    statuses = ["done", "failed", "pending", *found.keys() & {"discarded"}]
+    return {"runs": found.total(), **{key: found[key] for key in statuses}}
+
+
+def read_given(texts: list[str] | None, names: list[str]) -> dict[str, str]:
+    """Each NAME=VALUE of `--given`."""
+    from bayesego.space.distributions import split_texts
+    from bayesego.tables.names import find
+
+    if bare := [text for text in texts or () if not text.partition("=")[2].strip()]:
+        raise InputError(f"Cannot read {bare[0]!r}. Write NAME=VALUE.")
+    return {find(name, names, "input"): value for name, value in split_texts(texts or (), names)}
 
 
 def describe_counts(campaign: "Campaign") -> str:
-    return "{runs} run(s): {done} done, {failed} failed, {pending} pending".format(
-        **counts(campaign)
-    )
+    (_, total), *each = counts(campaign).items()
+    cost = f", at a cost of {campaign.cost:g}" if campaign.space.fidelity else ""
+    return f"{total} run(s): {', '.join(f'{n} {status}' for status, n in each)}{cost}"
 
 
 def result_record(campaign: "Campaign", summary: "Summary") -> dict[str, Any]:

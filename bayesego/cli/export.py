@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from bayesego.cli import campaigns, options, output
+from bayesego.errors import InputError
 
 
 def command(
@@ -13,14 +14,21 @@ def command(
     curves: Annotated[
         bool, Option("--curves", help="Write the curves alone: id, curve, position and value.")
     ] = False,
+    history: Annotated[
+        bool, Option("--history", help="Write its corrections, discarded runs and changes.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Write every run of a campaign: id, status, inputs, outputs and the reason for a failure."""
     from bayesego.campaign.campaign import Campaign
-    from bayesego.campaign.frames import curves_frame
+    from bayesego.campaign.frames import curves_frame, history_frame
 
     output.check_output(out, path)
     campaign = Campaign.open(path)
-    output.deliver_rows(
-        curves_frame(campaign.runs) if curves else campaign.to_frame(), out, as_json
-    )
+    if curves and history:
+        raise InputError("Give either --curves or --history, not both.")
+    if history:
+        frame = history_frame(campaign.history)
+    else:
+        frame = curves_frame(campaign.runs) if curves else campaign.to_frame()
+    output.deliver_rows(frame, out, as_json)

@@ -43,6 +43,7 @@ def command(
     budget: Annotated[
         int | None, _option("N", "Runs in all, earlier ones included.", min=1, max=MAX_ROWS)
     ] = None,
+    max_cost: options.MaxCost = None,
     n_init: Annotated[int | None, _option("N", "Runs in the first design.", min=0)] = None,
     surrogate: options.Surrogate = None,
     seed: options.Seed = None,
@@ -88,6 +89,7 @@ def command(
         settings["candidates"] = read_points(candidates, Space(setup.inputs), failed=False)
     rules = setup.run_options | _given(
         budget=budget,
+        max_cost=max_cost,
         workers=workers,
         max_time=max_time,
         target=target,
@@ -95,7 +97,7 @@ def command(
         retries=retries,
     )
     check_table(rules, spec_keys.RUN)
-    if not rules.keys() & {"budget", "max_time", "target", "tolerance"}:
+    if not rules.keys() & {"budget", "max_cost", "max_time", "target", "tolerance"}:
         raise InputError("Say when to stop: give --budget, or budget = N at the top of the spec.")
     with nullcontext() if scheduler is None else connect(scheduler) as executor:
         campaign = Campaign(setup.inputs, path=path, **settings)

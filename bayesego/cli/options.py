@@ -35,8 +35,16 @@ Bounds = Annotated[
         "-b",
         metavar="NAME=LO:HI",
         help="An input's range, perhaps ending in :log, :int or :real; or NAME=A,B,C for "
-        "categories. Repeat it for each input.",
+        "categories. Also LO:HI:STEP, and A,B,C:ordered for listed numbers. Repeat it for each "
+        "input.",
     ),
+]
+Given = Annotated[
+    list[str] | None,
+    Option("--given", metavar="NAME=VALUE", help="An input that cannot be chosen this time."),
+]
+MaxCost = Annotated[
+    float | None, Option("--max-cost", metavar="COST", help="The most that all runs may cost.")
 ]
 Constraints = Annotated[
     list[str] | None,

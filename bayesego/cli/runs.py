@@ -9,6 +9,7 @@ from bayesego.cli import output
 if TYPE_CHECKING:
     from bayesego.emulator.vector_fitting import VectorRuns
     from bayesego.tables import Runs
+    from bayesego.tables.bounds import Bounds
 
 _SQLITE = b"SQLite format 3\0"
 
@@ -17,7 +18,7 @@ def load_runs(
     path: Path,
     response: str | None,
     inputs: Sequence[str] | None = None,
-    bounds: Sequence[str] | None = None,
+    bounds: "Bounds" = None,
     *,
     outputs: Sequence[str] = (),
     candidates: Path | None = None,

@@ -31,6 +31,12 @@ def command(
             output.show_text(f"Pending: {', '.join(map(str, pending[:_MOST_LISTED]))}{more}")
         if failed := [run for run in campaign.runs if run.status == "failed"]:
             output.show_text(f"Last failure, run {failed[-1].id}: {failed[-1].reason}")
+        for name, value in campaign.settings.get("fixed", {}).items():
+            output.show_text(f"Fixed: {name} = {value}")
+        if amended := sum(entry["run"] is not None for entry in campaign.history):
+            output.show_text(
+                f"{amended} result(s) were corrected or discarded; see `export --history`."
+            )
         output.show_text(summary.text)
         if summary.rows:
             output.show_table(summary.table)

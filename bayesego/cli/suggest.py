@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from bayesego._progress import progress
-from bayesego.cli import options, output
+from bayesego.cli import campaigns, options, output
 from bayesego.cli.runs import load_runs
 from bayesego.errors import Exhausted, InputError
 
@@ -43,6 +43,15 @@ def command(
     candidates: Annotated[
         Path | None, Option(metavar="FILE", help="A table of the only designs allowed.")
     ] = None,
+    when: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=RULE", help="An input that matters only where a rule holds."),
+    ] = None,
+    fidelity: Annotated[
+        str | None,
+        Option(metavar="NAME=A:COST,B:COST", help="The levels' column, roughest level first."),
+    ] = None,
+    given: options.Given = None,
     noise: options.Noise = False,
     error: options.Error = None,
     criterion: options.Criterion = None,
@@ -57,13 +66,15 @@ def command(
     The proposals keep away from both.
     """
     from bayesego.campaign.campaign import Campaign
+    from bayesego.tables.bounds import read_wishes, with_conditions, with_fidelity
     from bayesego.tables.names import find, spell_constraints
     from bayesego.tables.points import frame_of
 
     output.check_output(out, path, candidates, surrogate)
     limits = _read_limits(limit or [])
+    wishes = with_fidelity(with_conditions(read_wishes(bounds), when or []), fidelity)
     runs = load_runs(
-        path, response, inputs, bounds, outputs=list(limits), candidates=candidates, error=error
+        path, response, inputs, wishes, outputs=list(limits), candidates=candidates, error=error
     )
     limits = {find(name, list(runs.frame.columns)): ends for name, ends in limits.items()}
     output.check_no_results(out, runs.space.names)
@@ -83,7 +94,7 @@ def command(
     campaign.extend(runs.frame, _outcomes(runs))
     with progress("Choosing"):
         best = campaign.best
-        proposals = _ask(campaign, n)
+        proposals = _ask(campaign, n, campaigns.read_given(given, runs.space.names))
     output.say(_verdict(best, runs, maximize))
     output.say(_outlook(proposals))
 
@@ -119,11 +130,11 @@ def _first_design_size(runs: "Runs", n: int) -> int:
     return 0 if enough else len(runs.frame) + n
 
 
-def _ask(campaign: "Campaign", n: int) -> list["Run"]:
+def _ask(campaign: "Campaign", n: int, given: dict[str, str]) -> list["Run"]:
     from bayesego.space.inputs import Integer
 
     try:
-        return campaign.ask(n)
+        return campaign.ask(n, given=given)
     except Exhausted as error:
         whole = [name for name, i in campaign.space.inputs.items() if isinstance(i, Integer)]
         if whole and campaign.settings["candidates"] is None:

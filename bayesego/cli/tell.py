@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from bayesego.cli import campaigns, options, output
-from bayesego.errors import InputError, unknown
+from bayesego.errors import InputError, RunFailed, unknown
 
 if TYPE_CHECKING:
     from bayesego.campaign.campaign import Campaign
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 CONTEXT = {"ignore_unknown_options": True}  # so that -1.5 is a value
 
+_OPTIONS = ["--correct", "--discard", "--error", "--failed", "--table", "--json"]
 _FORMS = "Give ID VALUE, or ID NAME=VALUE ..., or NAME=VALUE for every input and output."
 
 
@@ -26,6 +27,12 @@ def command(
     ] = None,
     failed: Annotated[
         str | None, Option(metavar="REASON", help="Record that the run gave no answer.")
+    ] = None,
+    correct: Annotated[
+        str | None, Option(metavar="REASON", help="Replace the result that the run has.")
+    ] = None,
+    discard: Annotated[
+        str | None, Option(metavar="REASON", help="Leave the run out of every fit and result.")
     ] = None,
     error: Annotated[
         str | None,
@@ -45,17 +52,25 @@ def command(
       bayesego tell wing.db 7 drag=0.02 moment=-0.1
       bayesego tell wing.db 7 pressure=cp.csv             (a curve: positions and values)
       bayesego tell wing.db 7 --failed "did not converge"
+      bayesego tell wing.db 7 -1.6 --correct "mistyped"
+      bayesego tell wing.db 7 --discard "wrong mesh"
       bayesego tell wing.db span=2 sweep=15 drag=0.03     (a run made elsewhere)
     """
     from bayesego.campaign.campaign import Campaign
     from bayesego.cli.tell_table import tell_table
 
     campaign = Campaign.open(path)
-    if table is None:
-        (run,) = runs = [_tell_one(campaign, words or [], failed, error)]
+    if discard is not None:
+        others = (failed, correct, error, table)
+        if len(words or ()) != 1 or not (number := "".join(words or ())).isdecimal() or any(others):
+            raise InputError("To discard a run, give its id and --discard REASON, and no more.")
+        runs = [campaign.discard(int(number), discard)]
+        output.say(f"Discarded run {number}. Its result stays in the history.")
+    elif table is None:
+        (run,) = runs = [_tell_one(campaign, words or [], failed, error, correct)]
         result = f"failed ({run.reason})" if run.y is None else f"{run.y:.6g}"
-        output.say(f"Recorded run {run.id}: {result}.")
-    elif words or failed is not None:
+        output.say(f"{'Recorded' if correct is None else 'Corrected'} run {run.id}: {result}.")
+    elif words or failed is not None or correct is not None:
         raise InputError("Give either --table or one run, not both.")
     else:
         runs, notes = tell_table(campaign, table, error)
@@ -66,11 +81,15 @@ def command(
 
 
 def _tell_one(
-    campaign: "Campaign", words: list[str], failed: str | None, error: str | None
+    campaign: "Campaign",
+    words: list[str],
+    failed: str | None,
+    error: str | None,
+    correct: str | None,
 ) -> "Run":
     for word in words:
         if word.startswith("--"):
-            raise unknown("option", word, ["--error", "--failed", "--table", "--json"])
+            raise unknown("option", word, _OPTIONS)
     by_id = bool(words) and words[0].strip().isdecimal()
     named = _by_name(
         words[by_id:], (campaign.goal.sources() or campaign.outputs)[0] if by_id else None
@@ -79,14 +98,15 @@ def _tell_one(
     if by_id == bool(inputs) or not (named or failed is not None):
         raise InputError(_FORMS)
     run: Any = int(words[0]) if by_id else inputs
-    if failed is None:
-        results = {name: _value(name, text) for name, text in named.items()}
-        return campaign.tell(
-            run, results, error=None if error is None else _number("--error", error)
-        )
-    if named or error:
+    if failed is not None and (named or error):
         raise InputError("A failed run has no result. Give either --failed or values.")
-    return campaign.fail(run, failed or "failed")
+    result: Any = {name: _value(name, text) for name, text in named.items()}
+    if failed is not None:
+        result = RunFailed(failed or "failed")
+    known = None if error is None else _number("--error", error)
+    if correct is None:
+        return campaign.tell(run, result, error=known)
+    return campaign.correct(run, result, correct, error=known)
 
 
 def _by_name(words: list[str], default: str | None) -> dict[str, str]:

@@ -13,7 +13,7 @@ from bayesego.space import Point
 from bayesego.space.outputs import as_curve, error_name
 from bayesego.tables.families import family_of, is_pattern, several_columns
 from bayesego.tables.names import find, match
-from bayesego.tables.outcomes import read_outcomes
+from bayesego.tables.outcomes import discarded, read_outcomes
 from bayesego.tables.points import points_in
 from bayesego.tables.standard_errors import error_source, read_errors
 from bayesego.tables.table import Table, open_table
@@ -36,16 +36,22 @@ def tell_table(
     errors = _errors(table, campaign, outcomes, error)
     subjects = _subjects(table, campaign, runs)
     named = _columns(table, campaign)
-    told = {_key(run.x, _outcome_of(run, named)) for run in runs if run.status != "pending"}
+    told = {
+        _key(run.x, _outcome_of(run, named)) for run in runs if run.status in ("done", "failed")
+    }
     news: list[tuple[Run | Point, Outcome]] = []
     ids: set[int] = set()
     for place, outcome in outcomes.items():
         subject = subjects[place]
         if isinstance(subject, Run):
-            if subject.status != "pending" and _key(subject.x, outcome) in told:
+            is_told = subject.status != "pending" and _key(subject.x, outcome) in told
+            if is_told or subject.status == "discarded":
                 continue
             if subject.status == "done" or subject.id in ids:
-                problem = f"run {subject.id} already has another result. Mend or delete the row."
+                problem = (
+                    f"run {subject.id} already has another result. Mend or delete the row, or use "
+                    "`tell --correct`."
+                )
                 raise table.error(place, next(iter(named.values()))[0], problem)
             ids.add(subject.id)
         elif _key(subject, outcome) in told:
@@ -65,6 +71,7 @@ def _outcomes(table: Table, campaign: Campaign) -> dict[int, Outcome]:
     values, status = read_outcomes(table, columns, inputs)
     if campaign.goal.sources() or len(columns) > len(named):  # then some may be missing
         status[np.isfinite(list(values.values())).any(axis=0)] = "done"
+    status[discarded(table, inputs)] = "pending"
 
     def result(place: int, own: list[str]) -> Any:
         if len(own) == 1:

@@ -20,6 +20,7 @@ from bayesego.emulator.vector_fitting import (
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.columns import model_box, model_columns, model_names
+from bayesego.surrogates.fidelities import for_space
 from bayesego.surrogates.penalties import least_penalty
 from bayesego.surrogates.registry import NAMES, SurrogateLike, resolve
 from bayesego.surrogates.transformed import with_transform
@@ -155,6 +156,7 @@ def fit_runs(
     coded: bool = False,
 ) -> Emulator:
     """Fit to the finished runs. With `coded`, the posterior takes arrays in the unit cube."""
+    model = for_space(model, table.space)
     if isinstance(table, VectorRuns):
         return fit_vector(table, model, rng)
     space = table.space

@@ -9,8 +9,10 @@ import pandas as pd
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space import Space
-from bayesego.space.inputs import Choice, Input, Real
+from bayesego.space.inputs import Choice, Input, Real, resting_value
+from bayesego.space.space import is_gap
 from bayesego.surrogates.columns import checked, named_columns
+from bayesego.tables.names import match
 from bayesego.tables.points import match_columns, points_in, values_of
 from bayesego.tables.table import Table, open_table, table_of
 
@@ -22,11 +24,27 @@ def as_points(new: Any, space: Space) -> pd.DataFrame:
     columns = named_columns(new, space.names)
     if columns is None:
         columns = _in_order(new, space.names)
-    elif not set(space.names) <= set(columns):  # spelt otherwise, as a file may spell them
+    columns, gaps = _completed(columns, space)
+    if not set(space.names) <= set(columns):  # spelt otherwise, as a file may spell them
         found = match_columns(table_of(pd.DataFrame(columns=list(columns))), space.names)
         columns = {name: columns[column] for name, column in found.items()}
     index = new.index if isinstance(new, pd.DataFrame) else None
-    return pd.DataFrame({n: _values(n, i, columns[n]) for n, i in space.inputs.items()}, index)
+    points = pd.DataFrame({n: _values(n, i, columns[n]) for n, i in space.inputs.items()}, index)
+    space.at_rest(points, gaps)
+    return points
+
+
+def _completed(columns: dict[str, Any], space: Space) -> tuple[dict[str, Any], dict[str, Array]]:
+    """A fidelity is at its top unless it is given, and an idle input needs no value."""
+    n, gaps = max(map(len, columns.values()), default=0), {}
+    for name, level in space.at_top().held.items():
+        columns = columns if match(name, list(columns)) else columns | {name: [level] * n}
+    for name in space.conditions:
+        own, rest = match(name, list(columns)) or name, resting_value(space.inputs[name])
+        given = list(columns.get(own, [None] * n))
+        gaps[name] = np.array([is_gap(value) for value in given], dtype=bool)
+        columns = columns | {own: [rest if is_gap(value) else value for value in given]}
+    return columns, gaps
 
 
 def points_of_table(table: Table, space: Space) -> pd.DataFrame:
@@ -64,4 +82,8 @@ def _values(name: str, input_: Input, column: Any) -> Array:
 
 def _loosened(input_: Input) -> Input:
     """A prediction between two whole numbers is defined."""
-    return input_ if isinstance(input_, Choice) else Real(input_.low, input_.high, input_.log)
+    return (
+        input_
+        if isinstance(input_, Choice)
+        else Real(input_.low, input_.high, input_.log, when=input_.when)
+    )

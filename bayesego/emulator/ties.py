@@ -18,8 +18,14 @@ def dependent_inputs(space: Space, U: Array) -> list[str]:
     U = np.unique(U, axis=0)
     U = np.random.default_rng(0).permutation(U)[:_MOST_RUNS] - U.mean(axis=0)
     found = []
+
+    def is_exempt(name: str) -> bool:  # these follow other inputs by design
+        return name in space.conditions or name in space.at_top().held
+
     for name, columns in space.columns.items():
-        if is_explained(U[:, columns], np.delete(U, columns, axis=1), _CHANCE / U.shape[1]):
+        if not is_exempt(name) and is_explained(
+            U[:, columns], np.delete(U, columns, axis=1), _CHANCE / U.shape[1]
+        ):
             found.append(name)
     return found
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from bayesego.emulator.curves.features import FeaturePosterior
 from bayesego.emulator.curves.outputs import Curve, Outputs
 from bayesego.emulator.curves.storage import pack_blocks, unpack_blocks
 from bayesego.emulator.emulator import COLUMNS, Emulator, beside
-from bayesego.errors import InputError, check_count
+from bayesego.errors import InputError, check_count, unknown
 from bayesego.space import Space
+from bayesego.space.outputs import READINGS
 from bayesego.surrogates import archive
 from bayesego.surrogates.columns import encode, model_box, model_columns, model_names
 from bayesego.surrogates.data import Data
@@ -74,11 +76,14 @@ class VectorEmulator(Emulator):
         place = block.columns.tolist().index(j)
         return self._scalar(block, self.outputs[j], lambda Y: Y[..., place])
 
-    def feature(self, function: Callable[[Array], Array], curve: str | None = None) -> Emulator:
+    def feature(
+        self, function: Callable[[Array], Array] | str, curve: str | None = None
+    ) -> Emulator:
         """The emulator of a number that is read off a curve.
 
         Args:
-            function: Takes curves along the last axis, as `lambda y: y.max(axis=-1)` does.
+            function: Takes curves along the last axis, as `lambda y: y.max(axis=-1)` does. Or a
+                name that `Functional` takes, such as "max".
             curve: Its name, if there are several.
         """
         if curve is None and len(self.curves) != 1:
@@ -87,6 +92,11 @@ class VectorEmulator(Emulator):
             )
         name = self.curves[0] if curve is None else find(curve, self.curves, "curve")
         block = next(b for b in self.blocks if self.table.curves[name].columns[0] in b.columns)
+        if isinstance(function, str):
+            if function not in READINGS:
+                raise unknown("function of a curve", function, READINGS)
+            reading = partial(READINGS[function], self.positions[block.columns])
+            return self._scalar(block, f"{function}({name})", reading)
         label = getattr(function, "__name__", "").strip("<>").replace("lambda", "") or "feature"
         return self._scalar(block, f"{label}({name})", function)
 

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from bayesego._types import Array
 from bayesego.report.style import BLUE, WIDTH, panels, plain
+from bayesego.space.descriptions import as_input
 from bayesego.space.factors import Marginal
-from bayesego.space.inputs import Choice, Input, Integer, as_input
+from bayesego.space.inputs import Choice, Input, Integer
 
 # More markers than this are drawn as a picture, to keep the page small.
 _MOST_VECTOR_POINTS = 400

@@ -39,13 +39,19 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
     runs = campaign.runs
     done = [run for run in runs if run.status == "done"]
     ids = np.array([run.id for run in done])
-    y = np.array([level_of(response, run.outputs[response]) for run in done])
+    y = np.array([level_of(response, run.outputs.get(response)) for run in done])
     allowed = _allowed(campaign, done)
     chosen = np.array([run.origin == "model" for run in done], dtype=bool)
     for which, colour, face, marker, label in (
         (allowed & ~chosen, GREY, GREY, "s", "first runs"),
         (allowed & chosen, BLUE, BLUE, "o", "chosen by the model"),
-        (~allowed, GREY, "none", "o", "outside the limits"),
+        (
+            ~allowed,
+            GREY,
+            "none",
+            "o",
+            "not eligible" if campaign._plan.open_space.held else "outside the limits",
+        ),
     ):
         if which.any():
             axes.plot(ids[which], y[which], marker, color=colour, mfc=face, label=label)
@@ -56,7 +62,7 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
     # Under the other goals, a low response is not progress.
     if allowed.any() and campaign.settings["goal"]["kind"] in ("minimum", "functional", "pareto"):
         sign = campaign.signs[response]
-        best = sign * np.minimum.accumulate(sign * y[allowed])
+        best = sign * np.fmin.accumulate(sign * y[allowed])
         steps = np.append(ids[allowed], runs[-1].id), np.append(best, best[-1])
         axes.step(*steps, where="post", color=RED, label="best observed")
     _label(axes, response, y)
@@ -75,9 +81,9 @@ def _draw_curves(axes: Axes, campaign: Campaign, name: str) -> None:
 
 
 def _allowed(campaign: Campaign, done: list[Run]) -> Array:
-    allowed = campaign.space.contains([run.x for run in done])
+    allowed = campaign._plan.open_space.contains([run.x for run in done])
     for name, (low, high) in campaign.settings["limits"].items():
-        values = np.array([run.outputs[name] for run in done])
+        values = np.array([run.outputs.get(name, np.nan) for run in done])
         allowed &= (low is None or values >= low) & (high is None or values <= high)
     return allowed
 

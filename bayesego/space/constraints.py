@@ -109,7 +109,9 @@ class Constraint:
             return list(np.broadcast_arrays(*(side(columns) for side in self._sides)))
 
     def holds(self, columns: Columns) -> Array:
-        """Where an inequality holds. `<=` and `>=` forgive rounding, as in 0.1 + 0.2 <= 0.3."""
+        """Where it holds. `<=`, `>=` and `==` forgive rounding, as in 0.1 + 0.2 <= 0.3."""
+        if self.is_equality:
+            return np.isclose(*self._evaluate(columns)[:2], rtol=1e-12, atol=0)  # type: ignore[call-overload]
         held = []
         for test, (a, b) in zip(self._tests, pairwise(self._evaluate(columns)), strict=True):
             touching = test(0, 0) & np.isclose(a, b, rtol=1e-15, atol=0)
@@ -165,7 +167,9 @@ class Equalities:
         self._pivots = self._choose_pivots([inputs[name] for name in self.names])
         self.solved = [self.names[j] for j in self._pivots]
         self._inverse = np.linalg.pinv(self._A[:, self._pivots])
-        plain = all(isinstance(inputs[name], Real) and not inputs[name].log for name in self.names)
+        plain = all(
+            inputs[name].n_values == math.inf and not inputs[name].log for name in self.names
+        )
         self.simplex = self._simplex() if plain and len(constraints) == 1 else None
 
     def _simplex(self) -> tuple[Array, Array] | None:
@@ -180,7 +184,7 @@ class Equalities:
     def _choose_pivots(self, inputs: Sequence[Real | Integer]) -> list[int]:
         """Best is a real input with much room; of integers, one that tends to come out whole."""
         room = np.abs(self._A).max(axis=0)
-        whole = np.array([isinstance(input_, Integer) for input_ in inputs])
+        whole = np.array([input_.n_values < math.inf for input_ in inputs])
         coefficients = np.log(room / (self.high - self.low) + 1e-300).round(6) * whole
         pivots: list[int] = []
         for j in np.lexsort([-room, np.array([i.log for i in inputs]), coefficients, whole]):

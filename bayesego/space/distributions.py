@@ -53,7 +53,7 @@ class InputDistribution:
         self.dependent = [name for factor in self._joint for name in factor.names] + tied
         self.has_rows, self._root = bool(self._joint), np.linalg.cholesky(self.correlation)
         self.marginals = {
-            name: owners[name].marginal(name, input_) if name in owners else Marginal.over(input_)
+            name: owners[name].marginal(name, input_) if name in owners else _unstated(space, name)
             for name, input_ in space.inputs.items()
         }
 
@@ -83,6 +83,13 @@ class InputDistribution:
             column = probabilities[:, self.space.names.index(factor.names[0])]
             factor.place(U, self.space, factor.rank(column))
         return U
+
+
+def _unstated(space: Space, name: str) -> Marginal:
+    """Uniform, except for an input that is held, and for the fidelity, which is at its top."""
+    held = space.at_top().held
+    input_ = space.inputs[name]
+    return Marginal.weighted(input_, {held[name]: 1.0}) if name in held else Marginal.over(input_)
 
 
 def distributions_record(distributions: Distributions, inputs: Mapping[str, Input]) -> Any:

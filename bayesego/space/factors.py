@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -157,11 +157,9 @@ class Law:
         from scipy import stats
 
         law, points = self.scipy, {"points": self.points} if self.points else {}
-        family = cast(Any, getattr(law, "dist", law))
-        if (
-            type(getattr(stats, str(getattr(family, "name", "")), None)) is type(family)
-            and family is not law
-        ):
+        family: Any = getattr(law, "dist", law)
+        is_scipys = type(getattr(stats, str(getattr(family, "name", "")), None)) is type(family)
+        if is_scipys and family is not law:
             names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
             given = dict(zip(names, law.args, strict=False)) | law.kwds
             return {"distribution": family.name, **{k: float(v) for k, v in given.items()}} | points

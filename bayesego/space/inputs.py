@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ class _Range:
     low: float
     high: float
     log: bool = False
+    step: float | None = field(default=None, kw_only=True, repr=False)
+    when: str | None = field(default=None, kw_only=True, repr=False)
 
     width = 1
 
@@ -39,6 +41,37 @@ class _Range:
             raise InputError(f"log must be true or false, not {self.log!r}.")
         if self.log and self.low <= 0:
             raise InputError(f"A log scale needs low above 0, not {self.low}. Raise it.")
+        if self.step is not None:
+            is_number = isinstance(self.step, numbers.Real) and not isinstance(self.step, bool)
+            if not is_number or not 1e-12 < self.step / (self.high - self.low) <= 1:
+                raise InputError(
+                    f"step must be above 0 and fit within the range, not {self.step!r}."
+                )
+
+    @property
+    def n_values(self) -> float:
+        """How many values it can take."""
+        return (
+            math.inf
+            if self.step is None
+            else (self.high - self.low) / self.step * (1 + 1e-12) // 1 + 1
+        )
+
+    def listed(self) -> Sequence[Any]:
+        """Those values, if they are finitely many."""
+        return self.nearest(self.low + np.arange(self.n_values) * (self.step or 1)).tolist()
+
+    def nearest(self, values: Array) -> Array:
+        """The nearest values that it can take, bounds aside."""
+        if self.step is None:
+            return values
+        exact = (
+            self.low
+            + np.clip(np.rint((values - self.low) / self.step), 0, self.n_values - 1) * self.step
+        )
+        # So that seven steps of 0.05 are 0.35, and not 0.35000000000000003.
+        unit = 10.0 ** (13 - math.ceil(math.log10(max(map(abs, self.bounds)))))
+        return np.rint(exact * unit) / unit if 1 < unit < 1e22 else exact
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -55,7 +88,7 @@ class _Range:
         """The values at these fractions of the range, with every digit."""
         start, end = self.scaled_ends()
         scaled = start + u * (end - start)
-        return np.exp(scaled) if self.log else scaled
+        return self.nearest(np.exp(scaled) if self.log else scaled)
 
     def encode(self, values: Any) -> Array:
         """Values as a column; those outside the bounds fall outside [0, 1]."""
@@ -63,7 +96,13 @@ class _Range:
         return ((self._scaled(np.asarray(values, dtype=float)) - start) / (end - start))[:, None]
 
     def contains(self, value: Any) -> bool:
-        return bool(self.low <= value <= self.high)
+        is_allowed = self.n_values == math.inf or self._is_near(value)
+        return bool(self.low <= value <= self.high and is_allowed)
+
+    def _is_near(self, value: float) -> bool:
+        return bool(
+            abs(self.nearest(np.array(float(value))) - value) <= 1e-9 * (self.step or abs(value))
+        )
 
     def check(self, value: Any) -> Any:
         """A user's value in the form in which it is stored."""
@@ -72,10 +111,14 @@ class _Range:
         number = float(value)
         if self.log and number <= 0:
             raise InputError(f"{value!r} cannot lie on a log scale. Use a linear one.")
-        return number
+        return (
+            float(self.nearest(np.array(number))) if self.step and self._is_near(number) else number
+        )
 
     def to_record(self) -> dict[str, Any]:
-        return {"low": self.low, "high": self.high, "log": bool(self.log)}
+        return {"low": self.low, "high": self.high, "log": bool(self.log)} | _given(
+            self, "step", "when"
+        )
 
 
 @dataclass(frozen=True)
@@ -86,9 +129,13 @@ class Real(_Range):
         low: The least value.
         high: The greatest value.
         log: Give each decade equal attention. It needs `low` above 0.
+        step: Allow only `low` and whole numbers of this step above it.
+        when: The rule under which it matters, such as "damper == 'tuned'".
     """
 
     def decode(self, U: Array) -> Array:
+        if self.n_values < math.inf:
+            return self.value_at(np.clip(U[:, 0], 0, 1))
         values, (low, high) = self.value_at(U[:, 0]), self.bounds
         span = (high - low) * (values / high if self.log else 1.0)
         span = np.maximum(span, 1e-3 * np.abs(values))  # never more than 15 digits in all
@@ -100,6 +147,50 @@ class Real(_Range):
         return float(min(max(float(f"{value + 0.0:.15g}"), self.low), self.high))
 
 
+@dataclass(frozen=True, init=False)
+class Ordinal(Real):
+    """One of a list of numbers, such as standard resistors. Unlike choices, near ones act alike.
+
+    Args:
+        values: The numbers.
+        log: Give each decade equal attention. It needs values above 0.
+        when: The rule under which it matters.
+    """
+
+    values: tuple[Any, ...] = ()
+
+    def __init__(
+        self, values: Sequence[float], log: bool = False, *, when: str | None = None
+    ) -> None:
+        given = Choice(values).values
+        if len(given) < 2 or not all(isinstance(v, int | float) and _finite(v) for v in given):
+            raise InputError(f"An ordinal needs two finite numbers or more, not {given!r}.")
+        super().__init__(min(given), max(given), log, when=when)
+        object.__setattr__(self, "values", tuple(sorted(given)))
+
+    @property
+    def n_values(self) -> float:
+        return len(self.values)
+
+    def listed(self) -> Sequence[Any]:
+        return self.values
+
+    def nearest(self, values: Array) -> Array:
+        known = np.array(self.values, dtype=float)
+        between = np.sqrt(known[1:] * known[:-1]) if self.log else (known[1:] + known[:-1]) / 2
+        return known[np.searchsorted(between, values)]
+
+    def plain(self, value: Any) -> Any:
+        return min(self.values, key=lambda known: abs(known - value))
+
+    def check(self, value: Any) -> Any:
+        number = super().check(value)
+        return self.plain(number) if self._is_near(number) else number
+
+    def to_record(self) -> dict[str, Any]:
+        return {"values": list(self.values), "log": bool(self.log)} | _given(self, "when")
+
+
 @dataclass(frozen=True)
 class Integer(_Range):
     """A whole number in a range.
@@ -108,19 +199,35 @@ class Integer(_Range):
         low: The least value, included.
         high: The greatest value, included.
         log: Give each decade equal attention. It needs `low` above 0.
+        step: Allow only `low` and whole numbers of this step above it.
+        when: The rule under which it matters.
     """
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.low % 1 or self.high % 1:
             raise InputError(f"An integer needs whole bounds, not {self.low} and {self.high}.")
+        if (self.step or 1) % 1:
+            raise InputError(f"An integer needs a whole step, not {self.step}. Use Real.")
+
+    @property
+    def n_values(self) -> float:
+        return float(1 + (int(self.high) - int(self.low)) // int(self.step or 1))
+
+    def listed(self) -> Sequence[Any]:
+        return range(int(self.low), int(self.high) + 1, int(self.step or 1))
+
+    def nearest(self, values: Array) -> Array:
+        return np.rint(super().nearest(values))
+
+    def contains(self, value: Any) -> bool:
+        return bool(
+            self.low <= value <= self.high and not (self.step and (value - self.low) % self.step)
+        )
 
     def scaled_ends(self) -> tuple[float, float]:
         # Half a step more at each end gives the extreme values their full share.
         return self._scaled(self.low - 0.5), self._scaled(self.high + 0.5)
-
-    def value_at(self, u: Array) -> Array:
-        return np.rint(super().value_at(u))
 
     def decode(self, U: Array) -> Array:
         return np.clip(self.value_at(U[:, 0]), *self.bounds)
@@ -146,9 +253,11 @@ class Choice:
 
     Args:
         values: Texts or numbers, all different.
+        when: The rule under which it matters.
     """
 
     values: Sequence[Any]
+    when: str | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.values, str | Mapping) or not np.iterable(self.values):
@@ -164,6 +273,13 @@ class Choice:
     def width(self) -> int:
         """One column per value, so that no order is implied; two values need only one."""
         return len(self.values) if len(self.values) > 2 else 1
+
+    @property
+    def n_values(self) -> float:
+        return len(self.values)
+
+    def listed(self) -> Sequence[Any]:
+        return self.values
 
     def encode(self, values: Any) -> Array:
         position = {value: i for i, value in enumerate(self.values)}
@@ -189,7 +305,7 @@ class Choice:
         raise unknown("choice", value, map(str, self.values))
 
     def to_record(self) -> dict[str, Any]:
-        return {"choices": list(self.values)}
+        return {"choices": list(self.values)} | _given(self, "when")
 
 
 Input = Real | Integer | Choice
@@ -204,30 +320,17 @@ def plain_value(value: Any) -> Any:
     return value
 
 
+def _given(input_: Any, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(input_, name)) is not None}
+
+
+def resting_value(input_: Input) -> Any:
+    """What an input is given where it is idle: the middle of its range, or its first choice."""
+    return input_.plain(input_.decode(np.full((1, input_.width), 0.5))[0])
+
+
 def _finite(value: Any) -> bool:
     try:
         return math.isfinite(float(value))
     except (TypeError, ValueError, OverflowError):
         return False
-
-
-def as_input(description: Any) -> Input:
-    """Take an input as it is, from a pair (low, high), or from a spec's table."""
-    if isinstance(description, Real | Integer | Choice):
-        return description
-    if isinstance(description, Mapping):
-        keys = ["choices"] if "choices" in description else ["low", "high", "log", "integer"]
-        for key in description.keys() - keys:
-            raise unknown("key", key, dict.fromkeys([*keys, "choices"]))
-        if "choices" in description:
-            return Choice(description["choices"])
-        if not {"low", "high"} <= description.keys():
-            raise InputError("Give both low and high, or choices.")
-        integer = description.get("integer", False)
-        if not isinstance(integer, bool):
-            raise InputError(f"integer must be true or false, not {integer!r}.")
-        kind = Integer if integer else Real
-        return kind(description["low"], description["high"], description.get("log", False))
-    if isinstance(description, tuple | list | np.ndarray) and len(description) == 2:
-        return Real(*description)
-    raise InputError(f"Give a pair (low, high), Real, Integer or Choice, not {description!r}.")

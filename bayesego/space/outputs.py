@@ -1,6 +1,7 @@
 """What a run gives, as tables and campaigns share it: standard errors and curves."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,18 @@ from bayesego._types import Array
 from bayesego.errors import InputError
 
 MAX_VALUES = 10_000  # in one curve
+
+# Numbers read off a curve. Each takes the positions, and curves along the last axis.
+READINGS: dict[str, Callable[[Array, Array], Array]] = {
+    "max": lambda t, y: y.max(axis=-1),
+    "min": lambda t, y: y.min(axis=-1),
+    "range": lambda t, y: np.ptp(y, axis=-1),
+    "last": lambda t, y: y[..., -1],
+    "integral": lambda t, y: np.trapezoid(y, t),
+    "mean": lambda t, y: np.trapezoid(y, t) / np.ptp(t),
+    "argmax": lambda t, y: t[y.argmax(axis=-1)],
+    "argmin": lambda t, y: t[y.argmin(axis=-1)],
+}
 
 
 def error_name(output: str) -> str:

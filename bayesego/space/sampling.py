@@ -112,7 +112,7 @@ class FeasibleRegion:
         dim, n = Z.shape
         others = others.copy()
         for j, input_ in enumerate(self.inputs.values()):
-            if isinstance(input_, Integer):  # whole differences keep an equality whole
+            if input_.n_values < np.inf:  # whole differences keep an equality whole
                 others[j] = input_.encode(input_.decode(others[j, :, None]))[:, 0]
         for step in range(steps):
             a, b = rng.integers(others.shape[1], size=(2, n))
@@ -148,8 +148,8 @@ class FeasibleRegion:
             violations = []
             for name, exact in self.equalities.solve(values).items() if self.equalities else ():
                 input_ = self.inputs[name]
-                whole = isinstance(input_, Integer)
-                values[name] = np.clip(np.rint(exact) if whole else exact, *input_.bounds)
+                whole = input_.n_values < np.inf
+                values[name] = np.clip(input_.nearest(exact), *input_.bounds)
                 violations.append(np.maximum(np.abs(exact - values[name]) - 1e-7 * whole, 0))
                 if input_.log:  # its own coordinate is spare, and thins the points as 1 / value
                     violations.append(np.log(np.maximum(rows[name] * values[name] / input_.low, 1)))

@@ -1,8 +1,9 @@
 """Named inputs <-> the unit cube."""
 
+import copy
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +12,10 @@ import numpy as np
 from bayesego._types import Array, Seed
 from bayesego.errors import MAX_INPUTS, InputError, unknown
 from bayesego.space.constraints import Constraint
-from bayesego.space.inputs import Choice, Input, Integer, Real, as_input
+from bayesego.space.descriptions import as_input
+from bayesego.space.fidelity import Fidelity
+from bayesego.space.inputs import Choice, Input, Integer, Real, plain_value, resting_value
+from bayesego.space.rules import Rule, conditions_of, is_rule
 from bayesego.space.sampling import FeasibleRegion, latin_hypercube
 
 Point = dict[str, Any]
@@ -56,11 +60,34 @@ class Space:
             )
         self.names = list(self.inputs)
         self.constraints = [constraints] if isinstance(constraints, str) else list(constraints)
+        self.held: Point = {}  # the inputs that can take only one value for now
+        self.conditions, self.fidelity = conditions_of(self.inputs), _fidelity_among(self.inputs)
+        rules = [Rule(text, self.inputs) for text in self.constraints if is_rule(text, self.inputs)]
+        texts = tuple(text for text in self.constraints if not is_rule(text, self.inputs))
         numeric = tuple((n, i) for n, i in self.inputs.items() if not isinstance(i, Choice))
-        parsed = [Constraint(text, list(dict(numeric))) for text in self.constraints]
-        self._inequalities = [c for c in parsed if not c.is_equality]
-        self._region = _feasible_region(numeric, tuple(self.constraints))
+        parsed = [Constraint(text, list(dict(numeric))) for text in texts]
+        self._inequalities: list[Constraint | Rule] = [
+            *(c for c in parsed if not c.is_equality),
+            *rules,
+        ]
+        self._region = _feasible_region(numeric, texts)
         self._equalities = self._region.equalities
+        for name in self.conditions.keys() & set(
+            self._equalities.names if self._equalities else ()
+        ):
+            raise InputError(
+                f"{name!r} is not always in use, so no equality can hold it. Drop one of the two."
+            )
+
+    def holding(self, values: Mapping[str, Any]) -> "Space":
+        """The same inputs and coding, with some held at these checked values."""
+        other = copy.copy(self)
+        other.held = self.held | dict(values)
+        return other
+
+    def at_top(self) -> "Space":
+        """With any fidelity held at the level that counts."""
+        return self.holding({self.fidelity[0]: self.fidelity[1].top}) if self.fidelity else self
 
     def to_record(self) -> dict[str, Any]:
         """The inputs as JSON values, in the form of a spec's `[inputs]`."""
@@ -75,12 +102,35 @@ class Space:
             point = dict(zip(self.names, values, strict=True))
         for name in set(point.keys()) - set(self.names):
             raise unknown("input", name, self.names)
-        checked = {}
+        checked, gaps = {}, {}
         for name, input_ in self.inputs.items():
             try:
-                if name not in point:
+                if input_.when is not None and (name not in point or is_gap(point[name])):
+                    checked[name], gaps[name] = resting_value(input_), np.array([True])
+                elif name not in point:
                     raise InputError("Its value is missing. Give every input.")
-                checked[name] = input_.check(point[name])
+                else:
+                    checked[name] = input_.check(point[name])
+            except InputError as error:
+                raise _about(name, error) from None
+        if gaps:
+            self.at_rest(self._by_name([checked]), gaps)
+        return checked
+
+    def check_some(self, values: Any, what: str, within: bool = False) -> Point:
+        """The values of some inputs by name; with `within`, only such as they can take."""
+        if not isinstance(values, Mapping):
+            raise InputError(f"{what} must give values by input name, not {values!r}.")
+        checked = {}
+        for name, value in values.items():
+            if name not in self.inputs:
+                raise unknown("input", name, self.names)
+            try:
+                checked[name] = self.inputs[name].check(value)
+                if within and not self.inputs[name].contains(checked[name]):
+                    raise InputError(
+                        f"It cannot take the {what} value {value!r}. Widen its bounds."
+                    )
             except InputError as error:
                 raise _about(name, error) from None
         return checked
@@ -88,14 +138,14 @@ class Space:
     def check_all(self, points: Any) -> list[Point]:
         """Check a DataFrame, whose other columns are ignored, or a list of points."""
         if hasattr(points, "columns"):
-            for name in set(self.names) - set(points.columns):
+            for name in set(self.names) - set(points.columns) - self.conditions.keys():
                 raise unknown("column", name, map(str, points.columns))
-            points = points[self.names].to_dict("records")
+            points = points[[name for name in self.names if name in points]].to_dict("records")
         return [self.check(point) for point in points]
 
     def encode(self, points: Any) -> Array:
         """Points as rows in the unit cube."""
-        return self._encode(self._by_name(self.check_all(points)))
+        return self._encode(self.at_rest(self._by_name(self.check_all(points))))
 
     def decode(self, U: Array) -> list[Point]:
         """Rows of the unit cube as points within the bounds."""
@@ -105,8 +155,15 @@ class Space:
 
     def contains(self, points: Sequence[Point]) -> Array:
         """Which checked points lie within the bounds and obey the constraints."""
-        inside = [all(i.contains(p[name]) for name, i in self.inputs.items()) for p in points]
-        return np.array(inside, dtype=bool) & self._obey(self._by_name(points), _MEASURED)
+        values, inside = self._by_name(points), np.ones(len(points), dtype=bool)
+        idle = self.idle(values)
+        for name, input_ in self.inputs.items():
+            allowed = [
+                p[name] == self.held[name] if name in self.held else input_.contains(p[name])
+                for p in points
+            ]
+            inside &= np.array(allowed, dtype=bool) | idle.get(name, False)
+        return inside & self._obey(values, _MEASURED)
 
     def admit(self, U: Array) -> Array:
         """Move rows to near values that the inputs can take, and drop those still forbidden."""
@@ -115,10 +172,49 @@ class Space:
 
     def middle(self) -> Array:
         """The row with each input in the middle of its range, and the first of each choice."""
-        return self._snap(np.full((1, self.dim), 0.5))[0]
+        return self.at_top()._snap(np.full((1, self.dim), 0.5))[0]
 
     def settled(self, U: Array) -> Array:
+        """Rows with each input at rest where it is idle, so that they code the same run alike."""
+        U = U.copy() if self.conditions else U
+        for name, idle in self.idle(self._decode(U)).items() if self.conditions else ():
+            U[idle, self.columns[name]] = self.inputs[name].encode(
+                [resting_value(self.inputs[name])]
+            )
         return U
+
+    def idle(self, values: Mapping[str, Any]) -> dict[str, Array]:
+        """For each input with a condition, the rows of these columns in which it is idle."""
+        live = (
+            {
+                n: np.array(values[n], object if isinstance(self.inputs[n], Choice) else float)
+                for n in self.names
+            }
+            if self.conditions
+            else {}
+        )
+        found = {}
+        for name, rule in self.conditions.items():
+            found[name] = ~rule.holds(live)
+            live[name][found[name]] = None
+        return found
+
+    def at_rest(
+        self, values: Mapping[str, Any], gaps: Mapping[str, Array] | None = None
+    ) -> dict[str, Any]:
+        """Columns with `resting_value` where an input is idle. Only there may it have `gaps`."""
+        columns = {name: values[name] for name in self.names}
+        for name, idle in self.idle(values).items():
+            if gaps and (gaps.get(name, False) & ~idle).any():
+                raise _about(
+                    name,
+                    InputError(f"Its value is missing where {self.inputs[name].when}. Give it."),
+                )
+            kind = object if isinstance(self.inputs[name], Choice) else None
+            columns[name] = np.where(
+                idle, np.array(resting_value(self.inputs[name]), kind), columns[name]
+            )
+        return columns
 
     def obeys(self, U: Array) -> Array:
         """Which rows obey the constraints."""
@@ -131,14 +227,20 @@ class Space:
         for _ in range(10):
             if len(U) < n:
                 U = np.vstack([U, self._allowed(rng.random((max(n, 200), self.dim)))])
-        if len(U) < n:  # too small a region to be hit by chance
+        for _ in range(
+            0 if len(U) or not self.constraints else 10
+        ):  # a rule has no slope to follow
+            if not len(U) and (self.held or any(isinstance(c, Rule) for c in self._inequalities)):
+                U = self._allowed(rng.random((20_000, self.dim)))
+        if len(U) < n and self._region.inputs:  # too small a region to be hit by chance
             Z = self._region.draw(max(n - len(U), 50), rng)
             more = latin_hypercube(Z.shape[1], self.dim, rng)
             more[:, self._constrained] = Z.T
             U = np.vstack([U, self.admit(more)])
         if n and not len(U):
             raise InputError(
-                f"No point within the bounds obeys {' and '.join(self.constraints)}. "
+                f"No point within the bounds obeys {' and '.join(self.constraints)}"
+                f"{''.join(f', with {n} = {v}' for n, v in self.held.items())}. "
                 "Loosen a constraint or widen the bounds."
             )
         return np.resize(U, (n, self.dim))  # rounding may have put a few out
@@ -146,29 +248,30 @@ class Space:
     @property
     def size(self) -> float:
         """The number of points, constraints aside; infinite with a real input."""
-        return math.prod(
-            float(v.stop - v.start if isinstance(v, range) else len(v)) if v else math.inf
-            for v in self._levels()
-        )
+        return math.prod(1 if n in self.held else i.n_values for n, i in self.inputs.items())
 
     @property
     def continuous(self) -> Array:
         """Which columns can take any value."""
-        inputs = self.inputs.values()
-        return np.repeat([isinstance(i, Real) for i in inputs], [i.width for i in inputs])
+        inputs = self.inputs.items()
+        return np.repeat(
+            [i.n_values == math.inf and n not in self.held for n, i in inputs],
+            [i.width for _, i in inputs],
+        )
 
     def grid(self) -> list[Point]:
         """Every allowed point of a finite space."""
-        rows = itertools.product(*self._levels())
+        rows: Any = itertools.product(
+            *([self.held[n]] if n in self.held else i.listed() for n, i in self.inputs.items())
+        )
+        if self.conditions:
+            columns = self.at_rest(
+                self._by_name([dict(zip(self.names, row, strict=True)) for row in rows])
+            )
+            plain = [map(self.inputs[name].plain, column) for name, column in columns.items()]
+            rows = dict.fromkeys(zip(*plain, strict=True))
         points = [dict(zip(self.names, row, strict=True)) for row in rows]
         return list(itertools.compress(points, self._obey(self._by_name(points), _EXACT)))
-
-    def _levels(self) -> Iterator[Any]:
-        for input_ in self.inputs.values():
-            if isinstance(input_, Integer):
-                yield range(int(input_.low), int(input_.high) + 1)
-            else:
-                yield input_.values if isinstance(input_, Choice) else None
 
     def _by_name(self, points: Sequence[Point]) -> dict[str, Array]:
         return {
@@ -184,27 +287,33 @@ class Space:
 
     def _obey(self, values: Mapping[str, Array], tolerance: float) -> Array:
         obeyed = np.ones(len(values[self.names[0]]), dtype=bool)
-        for constraint in self._inequalities:
-            obeyed &= constraint.holds(values)
+        idle = self.idle(values) if self._inequalities else {}
+        for constraint in self._inequalities:  # one on an idle input is waived
+            obeyed &= np.any(
+                [constraint.holds(values), *(idle[n] for n in constraint.names if n in idle)],
+                axis=0,
+            )
         if self._equalities is not None:
             obeyed &= self._equalities.hold(values, tolerance)
         return obeyed
 
     def _snap(self, U: Array) -> Array:
         U = np.clip(U, 0.0, 1.0)
-        discrete = [name for name, i in self.inputs.items() if not isinstance(i, Real)]
+        for name, value in self.held.items():
+            U[:, self.columns[name]] = self.inputs[name].encode([value])
+        discrete = [name for name, i in self.inputs.items() if i.n_values < math.inf]
         if self._equalities is not None:
             values = self._decode(U)
-            values |= self._equalities.project(values)
+            values |= self._equalities.project(values, fixed=list(self.held))
             whole = [name for name in self._equalities.names if name in discrete]
             if whole:  # the real inputs take up what rounding leaves over
-                values |= {name: np.rint(values[name]) for name in whole}
-                values |= self._equalities.project(values, fixed=whole)
+                values |= {name: self._region.inputs[name].nearest(values[name]) for name in whole}
+                values |= self._equalities.project(values, fixed=[*whole, *self.held])
             U = np.clip(self._encode(values), 0.0, 1.0)
         for name in discrete:
             input_, columns = self.inputs[name], self.columns[name]
             U[:, columns] = input_.encode(input_.decode(U[:, columns]))
-        return U
+        return self.settled(U)
 
     @property
     def _constrained(self) -> list[int]:
@@ -226,6 +335,17 @@ def _feasible_region(
     constraints = [Constraint(text, list(dict(inputs))) for text in texts]
     used = {name for constraint in constraints for name in constraint.names}
     return FeasibleRegion({name: input_ for name, input_ in inputs if name in used}, constraints)
+
+
+def _fidelity_among(inputs: Mapping[str, Input]) -> tuple[str, Fidelity] | None:
+    found = [(name, input_) for name, input_ in inputs.items() if isinstance(input_, Fidelity)]
+    if len(found) > 1 or (found and len(inputs) == 1):
+        raise InputError("Give one fidelity, beside other inputs. List combinations as its levels.")
+    return found[0] if found else None
+
+
+def is_gap(value: Any) -> bool:
+    return (value := plain_value(value)) is None or value != value or value == ""
 
 
 def _about(name: str, error: InputError) -> InputError:

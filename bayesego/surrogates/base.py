@@ -24,6 +24,7 @@ KINDS = {
     "kriging": "kriging.Kriging",
     "bartpy": "bartpy_bridge.BartPy",
     "pymc": "pymc_bridge.PyMCSurrogate",
+    "fidelities": "fidelities.Fidelities",
     "transformed": "transformed.Transformed",
 }
 

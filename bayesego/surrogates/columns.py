@@ -49,7 +49,8 @@ def by_name(columns: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
 
 def encode(space: Space, columns: Mapping[str, Any]) -> Array:
     """Columns in the user's units as rows of the unit cube. They may lie outside it."""
-    return np.hstack([i.encode(checked(n, i, columns[n])) for n, i in space.inputs.items()])
+    values = space.at_rest({n: checked(n, i, columns[n]) for n, i in space.inputs.items()})
+    return np.hstack([i.encode(values[n]) for n, i in space.inputs.items()])
 
 
 def checked(name: str, input_: Input, values: Any) -> Array:
@@ -112,7 +113,7 @@ def model_box(space: Space) -> Array:
 
 def model_columns(space: Space, points: Any) -> Array:
     """The surrogate's columns for checked points, which are given by name."""
-    columns = []
+    columns, points = [], space.at_rest(points)
     for name, input_ in space.inputs.items():
         if isinstance(input_, Choice):
             columns.append(input_.encode(points[name]))

@@ -12,7 +12,7 @@ from bayesego.surrogates.transformed import with_transform
 
 DEFAULT = "auto"
 # The others need a user's model, or a surrogate to wrap.
-NAMES = tuple(kind for kind in KINDS if kind not in ("pymc", "transformed"))
+NAMES = tuple(kind for kind in KINDS if kind not in ("pymc", "transformed", "fidelities"))
 
 
 def from_record(record: Mapping[str, Any]) -> Surrogate:
@@ -27,6 +27,12 @@ def from_record(record: Mapping[str, Any]) -> Surrogate:
         if not isinstance(inner, Mapping):
             raise InputError("Give the kind of the surrogate itself, and its transform beside it.")
         return with_transform(from_record({**inner, **settings}), transform)
+    if kind == "fidelities":
+        inner, own = (
+            settings.pop("surrogate"),
+            {key: settings.pop(key) for key in ("levels", "start")},
+        )
+        return _built_in(kind).from_settings({"surrogate": from_record(inner | settings), **own})
     cls = _users_own(kind) if ":" in kind else _built_in(kind)
     fields = [field.name for field in dataclasses.fields(cls)]
     transform = None if "transform" in fields else settings.pop("transform", None)

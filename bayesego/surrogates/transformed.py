@@ -4,7 +4,7 @@ import copy
 import dataclasses
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import TRANSFORMS, ChainedWarp, Warp, warp_for
+from bayesego.surrogates.wrapper import Wrapper
 
 
 class TransformedPosterior(Posterior):
@@ -100,7 +101,7 @@ class TransformedPosterior(Posterior):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Transformed(Surrogate):
+class Transformed(Wrapper):
     """A surrogate of ln y, -ln(-y) or -1/y. Its settings are read and replaced as the inner one's.
 
     Args:
@@ -108,7 +109,6 @@ class Transformed(Surrogate):
         transform: "log", "neglog" or "reciprocal".
     """
 
-    surrogate: Surrogate
     transform: str
 
     posterior_class: ClassVar[type[Posterior]] = TransformedPosterior
@@ -116,9 +116,7 @@ class Transformed(Surrogate):
     def __post_init__(self) -> None:
         if self.transform not in list(TRANSFORMS)[1:]:
             raise unknown("transform", self.transform, TRANSFORMS)
-        if self.noise and not self.surrogate.noise:
-            object.__setattr__(self, "surrogate", self.surrogate.replace(noise=True))
-        object.__setattr__(self, "noise", self.surrogate.noise)
+        super().__post_init__()
 
     def fit(
         self,
@@ -154,23 +152,6 @@ class Transformed(Surrogate):
     def transformed(self, data: Data) -> Data:
         """The runs as the inner surrogate sees them."""
         return data.warped(self.warp(data.y))
-
-    def chain_lengths(self, data: Data) -> dict[str, int | None]:
-        return self.surrogate.chain_lengths(data)
-
-    def replace(self, **changes: Any) -> Self:
-        transform = changes.pop("transform", self.transform)
-        inner = changes.pop("surrogate", self.surrogate).replace(**changes)
-        return type(self)(surrogate=inner, transform=transform)
-
-    def settings(self) -> dict[str, Any]:
-        return {"transform": self.transform, "surrogate": self.surrogate.to_record()}
-
-    def __getattr__(self, name: str) -> Any:
-        inner = self.__dict__.get("surrogate")  # absent while unpickling
-        if name not in getattr(inner, "__dataclass_fields__", ()):
-            raise AttributeError(name)
-        return getattr(inner, name)
 
 
 def with_transform(surrogate: Surrogate, transform: str | None) -> Surrogate:

@@ -1,14 +1,16 @@
 """What a user says about an input, as in `--bounds r=1:1000:log`, joined with what runs show."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.space.inputs import Choice, Input, Integer, Real, as_input
+from bayesego.space.descriptions import as_input
+from bayesego.space.fidelity import Fidelity
+from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real
 from bayesego.space.numerals import read_number, read_numeral
 
 Bounds = Sequence[str] | Mapping[str, Any] | None
@@ -26,22 +28,30 @@ class Wish:
     high: float | None = None
     log: bool = False
     choices: tuple[Any, ...] | None = None
+    step: float | None = None
+    values: tuple[Any, ...] | None = None  # of an ordinal
+    costs: tuple[float, ...] | None = None  # of a fidelity's choices
+    when: str | None = None
 
     @property
     def is_numeric(self) -> bool:
-        return self.kind is not Choice and self != Wish()
+        return self.kind is not Choice and self != Wish(when=self.when)
 
     def to_input(self, name: str, seen: Array | None = None) -> Input:
         """The input, given the values `seen`. Whole numbers alone make it an integer."""
         seen = np.empty(0) if seen is None else seen
         try:
+            if self.choices and self.costs:
+                return Fidelity(dict(zip(self.choices, self.costs, strict=True)))
             if self.kind is Choice:
-                return Choice(self.choices or list(dict.fromkeys(seen.tolist())))
-            return self._range(seen)
+                return Choice(self.choices or list(dict.fromkeys(seen.tolist())), when=self.when)
+            if self.values:
+                return Ordinal(self.values, self.log, when=self.when)
+            return replace(self._range(seen), step=self.step, when=self.when)
         except InputError as error:
             raise InputError(f"Input {name!r}: {error}") from None
 
-    def _range(self, seen: Array) -> Input:
+    def _range(self, seen: Array) -> Real | Integer:
         if (self.low is None or self.high is None) and not len(seen):
             raise InputError("No run shows its range. Give it with --bounds NAME=LOW:HIGH.")
         low = float(seen.min()) if self.low is None else self.low
@@ -59,7 +69,10 @@ class Wish:
 def read_wishes(bounds: Bounds) -> dict[str, Wish]:
     """Take texts such as "n=1:8:int", or a dict of inputs as `Campaign` takes it."""
     if isinstance(bounds, Mapping):
-        return {name: _from_input(as_input(value)) for name, value in bounds.items()}
+        return {
+            name: value if isinstance(value, Wish) else _from_input(as_input(value))
+            for name, value in bounds.items()
+        }
     wishes = {}
     for text in [bounds] if isinstance(bounds, str) else bounds or ():
         name, _, value = (part.strip() for part in text.rpartition("="))
@@ -71,26 +84,74 @@ def read_wishes(bounds: Bounds) -> dict[str, Wish]:
     return wishes
 
 
+def with_conditions(wishes: dict[str, Wish], texts: Sequence[str]) -> dict[str, Wish]:
+    """Add texts such as "depth=coated == 'yes'"."""
+    for text in texts:
+        name, _, rule = (part.strip() for part in text.partition("="))
+        if not name or not rule or rule[0] == "=":
+            raise InputError(f"Cannot read the condition {text!r}. Write NAME=RULE.")
+        wishes = wishes | {name: replace(wishes.get(name, Wish()), when=rule)}
+    return wishes
+
+
+def with_fidelity(wishes: dict[str, Wish], text: str | None) -> dict[str, Wish]:
+    """Add a text such as "mesh=coarse:0.1,fine:1". A level that cannot be run costs "none"."""
+    if text is None:
+        return wishes
+    form = "NAME=LEVEL:COST,LEVEL:COST"
+    name, _, levels = text.rpartition("=")
+    pairs = [level.rpartition(":")[::2] for level in levels.split(",")]
+    if not name.strip() or len(pairs) < 2 or not all(level.strip() for level, _ in pairs):
+        raise InputError(f"Cannot read the fidelity {text!r}. Write {form}.")
+    costs = tuple(
+        np.inf if cost.strip().lower() == "none" else read_number(cost, text, form)
+        for _, cost in pairs
+    )
+    choices = _choices(",".join(level for level, _ in pairs))
+    return wishes | {name.strip(): Wish(Choice, choices=choices, costs=costs)}
+
+
 def describe_input(input_: Input) -> str:
     """An input's range in words."""
-    if isinstance(input_, Choice):
-        return "one of " + ", ".join(map(str, input_.values))
-    kind = ", whole numbers" if isinstance(input_, Integer) else ""
-    return f"{input_.low:.8g} to {input_.high:.8g}{kind}{', log scale' * input_.log}"
+    when = f", when {input_.when}" if input_.when else ""
+    if isinstance(input_, Choice | Ordinal):
+        return "one of " + ", ".join(map(str, input_.values)) + when
+    kind = (
+        f", in steps of {input_.step:g}"
+        if input_.step
+        else ", whole numbers" * isinstance(input_, Integer)
+    )
+    return f"{input_.low:.8g} to {input_.high:.8g}{kind}{', log scale' * input_.log}{when}"
 
 
 def _from_input(input_: Input) -> Wish:
     if isinstance(input_, Choice):
-        return Wish(Choice, choices=tuple(input_.values))
-    return Wish(type(input_), input_.low, input_.high, input_.log)
+        return Wish(
+            Choice,
+            choices=tuple(input_.values),
+            costs=getattr(input_, "costs", None),
+            when=input_.when,
+        )
+    rest: dict[str, Any] = {
+        "step": input_.step,
+        "values": getattr(input_, "values", None),
+        "when": input_.when,
+    }
+    return Wish(type(input_), input_.low, input_.high, input_.log, **rest)
 
 
 def _from_text(value: str, whole: str) -> Wish:
     parts = [part.strip() for part in value.split(":")]
     flags = []
-    while parts and parts[-1].lower() in (*_KINDS, "log"):
+    while parts and parts[-1].lower() in (*_KINDS, "log", "ordered"):
         flags.append(parts.pop().lower())
-    kinds = {_KINDS[flag] for flag in flags if flag != "log"}
+    if "ordered" in flags and len(parts) == 1:
+        return Wish(Real, log="log" in flags, values=_choices(parts[0]))
+    if len(parts) == 3 and all(map(read_numeral, parts)):
+        ends = _from_text(":".join([*parts[:2], *flags]), whole)
+        step = read_number(parts[2], whole, _FORMS)
+        return replace(ends, step=step, kind=ends.kind or (Real if step % 1 else None))
+    kinds = {_KINDS[flag] for flag in flags if flag in _KINDS}
     if len(parts) == 1 and "," in parts[0] and kinds <= {Choice} and "log" not in flags:
         choices = _choices(parts[0])
         if len(choices) == 2 and not kinds and not isinstance(choices[0], str):

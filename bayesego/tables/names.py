@@ -65,9 +65,11 @@ def spell_constraints(texts: Sequence[str] | None, names: Sequence[str]) -> list
     odd = sorted((form for form in forms if not form.isidentifier()), key=len, reverse=True)
     # A name that is itself a sum or a number cannot be told from arithmetic.
     literal = [re.escape(name) for name in odd if re.match(r"[^\W\d]", name)]
-    word = "|".join([r"`[^`]*`", *literal, r"[^\W\d]\w*+(?!\()"])
+    word = "|".join([r"'[^']*'", r'"[^"]*"', r"`[^`]*`", *literal, r"[^\W\d]\w*+(?!\()"])
 
     def spelt(found: re.Match[str]) -> str:
+        if found[0][0] in "'\"" or found[0] in ("and", "or", "not", "in"):
+            return found[0]
         name = match(found[0].strip("`"), names, "input")
         return found[0] if name is None else f"`{name}`"
 

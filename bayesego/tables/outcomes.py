@@ -52,13 +52,22 @@ def said_to_fail(table: Table, taken: Collection[str] = ()) -> Array:
     return _stated(table, taken, is_failure)
 
 
+def discarded(table: Table, taken: Collection[str] = ()) -> Array:
+    """The rows that a status column says are not to be used."""
+    return _stated(table, taken, _is_discarded)
+
+
+def _is_discarded(cell: str) -> bool:
+    return cell.strip().casefold() == "discarded"
+
+
 def is_status(table: Table, name: str) -> bool:
     """Whether a column tells how runs went, unlike a `state` that is solid or liquid."""
     return bool(_STATUS.fullmatch(stem(name)) and _where(table.columns[name], _is_not_done).any())
 
 
 def _is_not_done(cell: str) -> bool:
-    return is_failure(cell) or is_under_way(cell)
+    return is_failure(cell) or is_under_way(cell) or _is_discarded(cell)
 
 
 def _stated(table: Table, taken: Collection[str], test: Callable[[str], bool]) -> Array:

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
-from bayesego.space.inputs import Choice, Input, Integer
+from bayesego.space.inputs import Choice, Input, Integer, resting_value
 from bayesego.space.numerals import read_numeral
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import fold, match
@@ -49,10 +49,14 @@ def without_failures(points: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 def points_in(table: Table, space: Space) -> pd.DataFrame:
     """Like `read_points`, for a table that is open."""
-    columns = match_columns(table, space.names)
+    assumed = {n: v for n, v in space.at_top().held.items() if not match(n, table.names)}
+    columns = match_columns(table, [name for name in space.names if name not in assumed])
     if not len(table.rows):
         raise InputError(f"{table.source} has a header but no rows. Add one row per point.")
-    return pd.DataFrame({n: values_of(table, columns[n], i) for n, i in space.inputs.items()})
+    found = pd.DataFrame({n: values_of(table, c, space.inputs[n]) for n, c in columns.items()})
+    points = found.assign(**assumed)[space.names]
+    space.at_rest(points, {name: table.is_blank(columns[name]) for name in space.conditions})
+    return points
 
 
 def frame_of(points: Sequence[Point], names: Sequence[str]) -> pd.DataFrame:
@@ -78,6 +82,12 @@ def match_columns(table: Table, names: list[str]) -> dict[str, str]:
 
 def values_of(table: Table, name: str, input_: Input) -> Array:
     """A column as values of an input. They may lie outside its bounds."""
+    if input_.when is not None and (blank := table.is_blank(name)).any():
+        values = np.full(
+            len(blank), resting_value(input_), object if isinstance(input_, Choice) else None
+        )
+        values[~blank] = values_of(table.subset(~blank), name, input_)
+        return values
     if isinstance(input_, Choice):
         values = choices_in(table, name, input_)
         known = ", ".join(map(str, input_.values))

@@ -19,7 +19,7 @@ from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
 from bayesego.tables.formats import Format, recognise
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, find_all, match
-from bayesego.tables.outcomes import read_outcomes
+from bayesego.tables.outcomes import discarded, read_outcomes
 from bayesego.tables.points import (
     choices_in,
     match_columns,
@@ -183,6 +183,7 @@ def runs_in(
     table = _without_strays(table, names, response, wishes)
     space = Space({name: _input(table, name, wishes.get(name, Wish()), pool) for name in names})
     columns = {name: values_of(table, name, input_) for name, input_ in space.inputs.items()}
+    columns = space.at_rest(columns, {name: table.is_blank(name) for name in space.conditions})
     outcomes, status = read_outcomes(table, results, names)
     if partial:
         status[np.isfinite(list(outcomes.values())).any(axis=0)] = "done"
@@ -284,9 +285,10 @@ def _without_strays(
     table: Table, names: list[str], response: str, wishes: dict[str, Wish]
 ) -> Table:
     """Drop the rows that are not runs of these inputs."""
-    empty = np.array([table.is_blank(name) for name in names])
+    needed = [name for name in names if wishes.get(name, Wish()).when is None]
+    empty = np.array([table.is_blank(name) for name in needed or names])
     unfinished = empty.all(axis=0) | (empty.any(axis=0) & table.is_blank(response))
-    strays = {"inputs are missing": unfinished}
+    strays = {"inputs are missing": unfinished, "the status is discarded": discarded(table, names)}
     for name in names:
         if name in wishes and wishes[name].choices:
             unlisted = pd.isna(choices_in(table, name, Choice(wishes[name].choices or ())))
@@ -299,6 +301,7 @@ def _without_strays(
 
 
 def _input(table: Table, name: str, wish: Wish, pool: Table | None) -> Input:
+    pool = None if wish.costs else pool  # any candidate can be run at any level
     sources = [(table, name)] + ([(pool, match_columns(pool, [name])[name])] if pool else [])
     judge, column = sources[-1]
     is_text = (judge.columns[column] != "").any() and not judge.is_numeric(column)
@@ -306,7 +309,8 @@ def _input(table: Table, name: str, wish: Wish, pool: Table | None) -> Input:
     if not numeric:
         wish = replace(wish, kind=Choice)
         labels = categories(table, name)
-        refuse(table, name, np.array(labels, dtype=object) == "", "is no category. Fill it in.")
+        gaps = (np.array(labels, dtype=object) == "") & (wish.when is None)
+        refuse(table, name, gaps, "is no category. Fill it in.")
         note_near_misses(table, name, labels)
     seen = np.concatenate([_seen(t, n, numeric) for t, n in sources])
     if wish.log:

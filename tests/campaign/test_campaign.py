@@ -101,7 +101,6 @@ def test_the_largest_improvement_is_that_of_the_next_run():
         ({"inputs": {"a": (0, 1), "b": be.Integer(0, 1)}}, "its input 'b'"),
         ({"maximize": True}, "minimises y"),
         ({"goal": be.Explore()}, "goal is minimum"),
-        ({"limits": {"mass": (0, 1)}}, "did not record mass"),
     ],
 )
 def test_a_campaign_that_no_longer_matches_is_left_alone(tmp_path, change, message):

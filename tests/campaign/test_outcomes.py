@@ -114,8 +114,6 @@ def test_arrays_and_texts_are_kept(tmp_path):
     assert again.tell(2, 3.0).outputs == again.runs[1].outputs == {"y": 3.0}
     with closing(sqlite3.connect(tmp_path / "c.db")) as db:  # what any reader of version 1 sees
         assert db.execute("SELECT outputs FROM runs").fetchone() == ('{"y": 1.0}',)
-    with pytest.raises(be.InputError, match="did not record trace"):
-        campaign(path=tmp_path / "c.db", limits={"trace": (0, 1)})
 
 
 @pytest.mark.parametrize("value", [object(), np.zeros(10_001), [1j, 2j]], ids=["obj", "long", "j"])

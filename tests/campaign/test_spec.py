@@ -37,6 +37,8 @@ def test_a_spec_reaches_every_option_of_a_campaign():
         "maximize",
         "limits",
         "error",
+        "fixed",
+        "was",
     }
     of_run = set(inspect.signature(Campaign.run).parameters) - set(spec_keys.RUN)
     assert of_run == {"self", "f", "executor", "callback"}

@@ -56,6 +56,8 @@ def read_observed(observed: Any, space: Space, error: Any, along: str | None = N
         found = _of_dict({"y": observed}, space, error, along)
     if not found.values:
         raise InputError("The observed data hold no value of any output. Add the measurements.")
+    held = {name: [value] * len(found.values) for name, value in space.at_top().held.items()}
+    found = dataclasses.replace(found, settings=held | found.settings)
     if len(found.settings) == len(space.names):
         raise InputError(
             "The observed data give every input, so no parameter is left to calibrate. "

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
-from bayesego.acquisition.variance import total_covariance
 from bayesego.analysis.calibration.observed import Observed, refuse_other_unit
 from bayesego.analysis.words import listing
 from bayesego.emulator.curves.blocks import Block
@@ -17,6 +16,7 @@ from bayesego.emulator.curves.outputs import Outputs
 from bayesego.errors import InputError, unknown
 from bayesego.space import Space
 from bayesego.surrogates.columns import checked
+from bayesego.surrogates.joint import total_covariance
 from bayesego.surrogates.posterior import Posterior
 from bayesego.tables.names import match
 

@@ -70,6 +70,10 @@ class Goal(ABC):
         """A run's response, or NaN if the run has failed."""
         raise NotImplementedError
 
+    def derivation(self) -> Any:
+        """What `derive` depends on, if a change to it would make stored responses wrong."""
+        return None
+
     def emulated(self, evidence: "Evidence") -> list[str]:
         """The outputs of `Campaign.emulator()`."""
         return evidence.plan.responses[:1]

@@ -64,7 +64,8 @@ class Environment:
         if not controls:
             raise InputError("Every input is environmental. Leave at least one as a control.")
         try:
-            self.controls = Space(controls, space.constraints)
+            held = {name: value for name, value in space.held.items() if name in controls}
+            self.controls = Space(controls, space.constraints).holding(held)
         except InputError as error:
             raise InputError(f"Constraints may only involve the controls. {error}") from None
         sizes = [len(factor.weights) for factor in factors]

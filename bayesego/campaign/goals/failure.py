@@ -207,7 +207,7 @@ class Failure(Goal):
         width = 1.645 * np.sqrt(max(variance, 0.0)) / probability
         failed = np.pad(self.failed(evidence), (0, len(step.chosen)))
         known = Z[resample(weights * chance, 50, rng)]
-        lead = follow_up(step, system, failed, known, probability)
+        lead = follow_up(step, system, failed, known, float(probability))
         is_narrow = lead is None and width <= self.precision and failed.any()
         probe = probe_outside(step, system, float(-special.ndtri(np.clip(probability, 1e-9, 0.5))))
         streak = evidence.recall(_NOTEBOOK).get("streak", 0) * (not refused) + (

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,24 +11,13 @@ from bayesego._types import Array
 from bayesego.campaign.goals.minimum import Minimum
 from bayesego.errors import InputError, unknown
 from bayesego.space import Point, Space
-from bayesego.space.outputs import as_curve
+from bayesego.space.outputs import READINGS, as_curve
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
     from bayesego.emulator import Emulator, VectorEmulator
 
-# Each takes the positions, and curves along the last axis.
-_FUNCTIONS: dict[str, Callable[[Array, Array], Array]] = {
-    "max": lambda t, y: y.max(axis=-1),
-    "min": lambda t, y: y.min(axis=-1),
-    "range": lambda t, y: np.ptp(y, axis=-1),
-    "last": lambda t, y: y[..., -1],
-    "integral": lambda t, y: np.trapezoid(y, t),
-    "mean": lambda t, y: np.trapezoid(y, t) / np.ptp(t),
-    "argmax": lambda t, y: t[y.argmax(axis=-1)],
-    "argmin": lambda t, y: t[y.argmin(axis=-1)],
-}
 _OWN = "your own function"  # what a file keeps in its place
 
 
@@ -64,18 +53,21 @@ class Functional(Minimum):
                 )
             target = values.tolist() if positions is None else [positions.tolist(), values.tolist()]
             object.__setattr__(self, "target", target)
-        elif not callable(self.of) and self.of not in (*_FUNCTIONS, _OWN):
-            raise unknown("function of a curve", self.of, _FUNCTIONS)
+        elif not callable(self.of) and self.of not in (*READINGS, _OWN):
+            raise unknown("function of a curve", self.of, READINGS)
 
     def to_record(self) -> dict[str, Any]:
         return super().to_record() | ({"of": _OWN} if callable(self.of) else {})
 
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
-        name = "distance" if self.of is None else self.of if self.of in list(_FUNCTIONS) else "f"
+        name = "distance" if self.of is None else self.of if self.of in list(READINGS) else "f"
         return {f"{name}({self.curve})": -1 if maximize else 1}
 
     def sources(self) -> list[str]:
         return [self.curve]
+
+    def derivation(self) -> Any:
+        return self.target
 
     def emulated(self, evidence: "Evidence") -> list[str]:
         return [self.curve]
@@ -95,7 +87,7 @@ class Functional(Minimum):
             raise InputError("This campaign's function is not in its file. Pass the goal again.")
         if self.of is not None:
             return np.asarray(
-                (self.of if callable(self.of) else _FUNCTIONS[self.of])(positions, curves)
+                (self.of if callable(self.of) else READINGS[self.of])(positions, curves)
             )
         places, target = as_curve("target", self.target)
         if places is None and len(target) != len(positions):

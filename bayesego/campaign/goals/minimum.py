@@ -4,6 +4,8 @@ import dataclasses
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from bayesego._types import Array
 from bayesego.acquisition.basins import find_detour
 from bayesego.acquisition.criteria import build_score, improvement_power
@@ -36,6 +38,24 @@ class Minimum(Goal):
         # If all runs lie outside the bounds, any value better than their worst is progress.
         best = float(values[0] if len(values) else evidence.values(response).max())
         futures = Fantasies(evidence.posterior(response), step.pending, step.rng)
+        anchors, space = evidence.U[order], evidence.space
+        if space.held:
+            # Runs at other values of the held inputs are the best guide to where to look.
+            anchors = space.admit(evidence.U)
+            guesses = futures.posterior.mean(anchors) if len(anchors) else values
+            anchors, own = (
+                anchors[np.argsort(guesses, kind="stable")],
+                space.contains([evidence.done[i].x for i in order]),
+            )
+            if not space.fidelity or not own.any():
+                best = float(
+                    min(
+                        values[own].min(initial=np.inf),
+                        guesses.min(initial=np.inf),
+                        best if not len(anchors) else np.inf,
+                    )
+                )
+            order, values = order[own], values[own]
         if polishing and not len(step.chosen):
             polishing.judge(futures.posterior)
         how = dataclasses.replace(step.plan.search, landmarks=futures.posterior.landmarks)
@@ -44,7 +64,6 @@ class Minimum(Goal):
             score = build_score(name, futures, threshold, step.rng)
             one_path = name == "thompson"
             apart = one_path or futures.is_local or name == "pi"
-            anchors = evidence.U[order]
             return step.maximise(score, anchors, apart=apart, refine=not one_path, search=how)
 
         # Whatever the criterion, the stopping rule reads the largest EI.
@@ -53,7 +72,7 @@ class Minimum(Goal):
         if improvement_power(criterion) != 1:
             # Without a margin, the likeliest improvement is the tiniest step from the best run.
             u, _ = search(criterion, best - gain if criterion == "pi" else best)
-        if detours:
+        if detours and len(order):
             runs = evidence.U[order]
             detour = find_detour(futures.posterior, runs, values, u, gain, step.region, step.rng)
             if detour is not None:

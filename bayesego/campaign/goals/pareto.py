@@ -115,7 +115,7 @@ class Pareto(Goal):
             return front
         means = np.column_stack([evidence.posterior(name).mean(U) for name in self.objectives])
         both = np.vstack([front, means])
-        worst = [evidence.observed(name).max() for name in self.objectives]
+        worst = [np.nanmax(evidence.observed(name)) for name in self.objectives]
         return np.vstack([front, np.minimum(both[non_dominated(both)], worst)])
 
     def _reference(self, front: Array, evidence: "Evidence") -> Array:
@@ -128,6 +128,7 @@ class Pareto(Goal):
     def _beyond(self, front: Array, evidence: "Evidence") -> Array:
         """A little past the front's worst values, so that extending its ends counts as a gain."""
         Y = np.column_stack([evidence.observed(name) for name in self.objectives])
+        Y = Y[~np.isnan(Y).any(axis=1)]
         spread = np.maximum(np.ptp(front, axis=0), np.median(Y, axis=0) - Y.min(axis=0))
         return front.max(axis=0) + 0.1 * np.where(spread > 0, spread, np.ptp(Y, axis=0) + 1e-300)
 

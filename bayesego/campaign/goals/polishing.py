@@ -36,12 +36,15 @@ class Polishing:
         self._free, self._notes = step.region.space.continuous, evidence.recall(_NOTEBOOK)
         self._dim = int(self._free.sum())
         order, y = evidence.ranked(step.plan.responses[0])
-        alike = (evidence.U[order] == evidence.U[order[:1]])[:, ~self._free].all(axis=1)
+        U = evidence.U[order]
+        alike = U[:1] == U
+        alike = alike[:, ~self._free].all(axis=1)
         self._order, self._y = order[alike], y[alike]
 
     @staticmethod
     def suits(step: "Step") -> bool:
         free = bool(step.region.space.continuous.any()) and step.region.pool is None
+        free = free and step.region.space.held == step.plan.open_space.held
         return free and step.plan.surrogate.polished and not step.evidence.noisy
 
     def choice(self) -> tuple[Array, float] | None:

@@ -124,4 +124,4 @@ def _holding(part: Discrete | Law, name: str) -> Input:
 
 @lru_cache(maxsize=8)
 def scores_of(plan: "Plan") -> Scores:
-    return Scores(plan.space, plan.record["goal"]["distributions"])
+    return Scores(plan.open_space, plan.record["goal"]["distributions"])

@@ -1,0 +1,218 @@
+"""bayesego as the sampler of an Optuna study."""
+
+import math
+import threading
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.samplers import BaseSampler, RandomSampler
+from optuna.study import Study, StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from bayesego.campaign.campaign import Campaign
+from bayesego.campaign.store import unpack_state
+from bayesego.errors import Exhausted, InputError, RunFailed
+from bayesego.space import Choice, Integer, Real
+from bayesego.space.inputs import Input, resting_value
+from bayesego.surrogates.registry import SurrogateLike
+
+_PROPOSAL, _CONSTRAINTS = "bayesego:proposal", "constraints"  # the second is Optuna's own key
+_TRIES = 3
+
+
+class Sampler(BaseSampler):
+    """Use it as `optuna.create_study(sampler=Sampler(seed=0))`.
+
+    Each trial is chosen from all that the study's storage holds, so any number of processes can
+    share it. The first trial is random, since only it shows what the parameters are.
+
+    Args:
+        seed: Makes a study with one worker repeatable.
+        surrogate: As for `Campaign`.
+        n_init: The trials that fill the space before any model; by default as for `Campaign`.
+        noise: Whether repeating a trial gives another value.
+        constraints_func: Gives a finished trial's constraints, which hold at or under zero.
+    """
+
+    def __init__(
+        self,
+        seed: int | None = None,
+        *,
+        surrogate: SurrogateLike = None,
+        n_init: int | None = None,
+        noise: bool = False,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+    ) -> None:
+        self._options: dict[str, Any] = {"surrogate": surrogate, "n_init": n_init, "noise": noise}
+        self._options["rng"] = int(np.random.default_rng(seed).integers(2**31))
+        self._constraints = constraints_func
+        self._warm_starts: tuple[Any, dict[str, bytes]] = None, {}
+
+    def reseed_rng(self) -> None:
+        """Nothing to do: every trial has a stream of its own."""
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        """Every parameter that any trial has had, as the latest of them defined it."""
+        found = {
+            n: d for each in study.get_trials(deepcopy=False) for n, d in each.distributions.items()
+        }
+        return {
+            name: distribution for name, distribution in found.items() if not distribution.single()
+        }
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        if not search_space:
+            return {}
+        if len(study.directions) > 3:
+            raise InputError("bayesego takes up to three objectives. Make the others constraints.")
+        with _CHOOSING:
+            for attempt in range(_TRIES):
+                others = _others(study, trial)
+                proposal = self._propose(study, others, search_space, trial.number * attempt)
+                study._storage.set_trial_system_attr(trial._trial_id, _PROPOSAL, proposal)
+                # Another process may have made the same choice meanwhile. The later trial yields.
+                if not any(
+                    t.number < trial.number and t.system_attrs.get(_PROPOSAL) == proposal
+                    for t in _others(study, trial)
+                ):
+                    break
+        return {
+            name: search_space[name].to_external_repr(value) for name, value in proposal.items()
+        }
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        """For a parameter that is new, or whose range has just changed."""
+        key = [self._options["rng"], trial.number, *param_name.encode(errors="replace")]
+        sampler = RandomSampler(seed=int(np.random.default_rng(key).integers(2**31)))
+        return sampler.sample_independent(study, trial, param_name, param_distribution)
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        if self._constraints is not None and state == TrialState.COMPLETE:
+            found = [float(value) for value in self._constraints(trial)]
+            study._storage.set_trial_system_attr(trial._trial_id, _CONSTRAINTS, found)
+
+    def _propose(
+        self,
+        study: Study,
+        trials: list[FrozenTrial],
+        distributions: Mapping[str, BaseDistribution],
+        salt: int,
+    ) -> dict[str, float]:
+        """In Optuna's internal form, where a category is its place in the list."""
+        keys = {name: f"x{j}" for j, name in enumerate(distributions)}  # safe in any rule
+        rows = [{keys[n]: v for n, v in _values(trial, distributions).items()} for trial in trials]
+        ended = [
+            row
+            for row, trial in zip(rows, trials, strict=True)
+            if trial.state == TrialState.COMPLETE
+        ]
+        plain = {
+            keys[name]: _input(distribution, None) for name, distribution in distributions.items()
+        }
+        when = _conditions(plain, ended)
+        inputs = {keys[name]: _input(d, when.get(keys[name])) for name, d in distributions.items()}
+        known = [(row, _outcome(trial)) for row, trial in zip(rows, trials, strict=True) if row]
+        limits = {n: (None, 0.0) for _, y in known if isinstance(y, dict) for n in y if n[0] == "c"}
+        ways = {
+            f"y{k}": "maximize" if d == StudyDirection.MAXIMIZE else "minimize"
+            for k, d in enumerate(study.directions)
+        }
+        aim: dict[str, Any] = {"response": "y0", "maximize": ways["y0"] == "maximize"}
+        if len(ways) > 1:
+            aim = {"goal": {"kind": "pareto", "objectives": ways}}
+        campaign = Campaign(inputs, **aim, **self._options | {"rng": self._options["rng"] + salt})
+        resting = {name: resting_value(input_) for name, input_ in inputs.items()}
+        with warnings.catch_warnings(action="ignore"):  # of trials outside today's ranges
+            campaign.extend([resting | row for row, _ in known], [y for _, y in known])
+        for name in limits:  # after the trials, since some may lack it
+            campaign.add_output(name, high=0.0)
+        signature, store = (study.study_name, campaign.settings["inputs"]), campaign._ledger.store
+        with store.transaction(write=True) as records:
+            for key, npz in (
+                self._warm_starts[1].items() if signature == self._warm_starts[0] else ()
+            ):
+                records.put_warm_start(key, unpack_state(npz))
+        try:
+            run = campaign.ask()
+        except Exhausted:  # Optuna expects a trial all the same
+            return {}
+        with store.transaction() as records:
+            self._warm_starts = signature, records.warm_starts()
+        return {name: float(run.x[key]) for name, key in keys.items()}
+
+
+_CHOOSING = threading.Lock()
+
+
+def _others(study: Study, trial: FrozenTrial) -> list[FrozenTrial]:
+    """From the storage itself, since a study keeps a copy for as long as a trial lasts."""
+    trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
+    return [
+        each for each in trials if each.number != trial.number and each.state != TrialState.WAITING
+    ]
+
+
+def _values(trial: FrozenTrial, distributions: Mapping[str, BaseDistribution]) -> dict[str, Any]:
+    """Those that suit today's distributions. A running trial may not have taken up its own yet."""
+    values = (
+        dict(trial.system_attrs.get(_PROPOSAL, {})) if trial.state == TrialState.RUNNING else {}
+    )
+    for name in trial.params.keys() & distributions.keys():
+        with suppress(ValueError, TypeError):
+            values[name] = distributions[name].to_internal_repr(trial.params[name])
+    return {name: value for name, value in values.items() if name in distributions}
+
+
+def _input(distribution: Any, when: str | None) -> Input:
+    if isinstance(distribution, CategoricalDistribution):
+        return Choice(list(range(len(distribution.choices))), when=when)
+    kind = Integer if isinstance(distribution, IntDistribution) else Real
+    return kind(
+        distribution.low, distribution.high, distribution.log, step=distribution.step, when=when
+    )
+
+
+def _conditions(inputs: Mapping[str, Input], rows: list[dict[str, Any]]) -> dict[str, str]:
+    """For parameters that only some trials have: a rule on another that tells which trials."""
+    rules, counts = {}, {name: sum(name in row for row in rows) for name in inputs}
+    for name in (name for name in inputs if 0 < counts[name] < len(rows)):
+        for parent in (parent for parent in inputs if counts[parent] > counts[name]):
+            if any(name in row and parent not in row for row in rows):
+                continue
+            used, unused = (
+                {row[parent] for row in rows if parent in row and (name in row) == has}
+                for has in (True, False)
+            )
+            if isinstance(inputs[parent], Choice) and not used & unused:
+                rules[name] = f"{parent} not in {sorted(map(int, unused))}"
+            elif isinstance(inputs[parent], Integer) and min(used) > max(unused):
+                rules.setdefault(name, f"{parent} > {max(unused)}")
+    return rules
+
+
+def _outcome(trial: FrozenTrial) -> Any:
+    """As `Campaign.extend` takes it. A pruned trial has no final value, and counts as failed."""
+    if trial.state == TrialState.RUNNING:
+        return None
+    if trial.state != TrialState.COMPLETE:
+        return RunFailed(trial.state.name)
+    given = getattr(trial, "constraints", None) or trial.system_attrs.get(_CONSTRAINTS) or ()
+    named = given.items() if isinstance(given, Mapping) else enumerate(given)
+    constraints = {f"c{name}": value for name, value in named if math.isfinite(value)}
+    return {f"y{k}": value for k, value in enumerate(trial.values)} | constraints

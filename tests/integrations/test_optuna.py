@@ -1,0 +1,61 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.campaign.fakes import FixedGP
+
+optuna = pytest.importorskip("optuna")
+
+from bayesego.integrations.optuna import Sampler  # noqa: E402
+
+WORKER = """
+import sys, optuna
+from bayesego.integrations.optuna import Sampler
+sampler = Sampler(0, surrogate="kriging")
+study = optuna.load_study(study_name="s", storage=sys.argv[1], sampler=sampler)
+study.optimize(lambda t: sum((t.suggest_float(n, 0, 1) - 0.3) ** 2 for n in "ab"), n_trials=10)
+"""
+
+
+def study_of(objective, n_trials, constraints=None, **options):
+    sampler = Sampler(0, surrogate=FixedGP(), constraints_func=constraints)
+    study = optuna.create_study(sampler=sampler, **options)
+    study.optimize(objective, n_trials=n_trials, catch=ValueError)
+    return study
+
+
+def test_mixed_and_conditional_parameters_with_failures():
+    def objective(trial):
+        n = trial.suggest_int("n", 0, 10, step=2)
+        if n == 10:
+            raise ValueError("diverged")
+        if trial.suggest_categorical("kind", [None, "fine"]) is None:
+            return -0.5 - (n - 4) ** 2 / 50
+        return -((trial.suggest_float("rate", 0.1, 1, log=True) - 0.3) ** 2) - (n - 4) ** 2 / 50
+
+    study = study_of(objective, 30, direction="maximize")
+    assert study.best_params == {"n": 4, "kind": "fine", "rate": pytest.approx(0.3, abs=0.03)}
+
+
+def test_constraints():
+    study = study_of(lambda t: t.suggest_float("a", 0, 1), 14, lambda t: [0.4 - t.params["a"]])
+    assert study.best_value == pytest.approx(0.41, abs=0.01)
+
+
+def test_several_objectives():
+    def objective(trial):
+        a, b = trial.suggest_float("a", 0, 1), trial.suggest_float("b", 0, 1)
+        return a + b, 1 - a + b
+
+    study = study_of(objective, 18, directions=["minimize"] * 2)
+    assert sum(trial.params["b"] < 0.02 for trial in study.best_trials) >= 5
+
+
+def test_processes_share_a_storage_and_repeat_no_trial(tmp_path):
+    url = f"sqlite:///{tmp_path / 'study.db'}"
+    study = optuna.create_study(study_name="s", storage=url)
+    workers = [subprocess.Popen([sys.executable, "-c", WORKER, url]) for _ in range(2)]
+    assert [worker.wait() for worker in workers] == [0, 0]
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 20
+    assert study.best_value < 1e-3
