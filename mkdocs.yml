@@ -47,10 +47,14 @@ nav:
       - campaigns.md
       - simulators.md
       - goals.md
+      - fidelities.md
       - acquisition.md
   - Emulate and analyse:
       - emulator.md
+      - curves.md
       - analysis.md
+      - calibration.md
+      - reliability.md
       - tables.md
       - designs.md
   - Compare:

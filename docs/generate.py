@@ -13,13 +13,14 @@ DOCS = Path(__file__).parent
 
 def reference() -> dict[str, dict[str, object]]:
     """Each page of the reference, with the public names that it shows."""
-    from bayesego.integrations.sklearn import Regressor
+    from bayesego.integrations import optuna, pymc, sklearn
 
     pages = {"bayesego": {name: getattr(be, name) for name in be._HOMES}}
     for name in be._MODULES:
         module = getattr(be, name)
         pages[f"bayesego.{name}"] = {name: getattr(module, name) for name in module.__all__}
-    return pages | {"bayesego.integrations.sklearn": {"Regressor": Regressor}}
+    adapters = (optuna.Sampler, pymc.predict, sklearn.Regressor)
+    return pages | {each.__module__: {each.__name__: each} for each in adapters}
 
 
 def on_config(config: MkDocsConfig) -> None:
