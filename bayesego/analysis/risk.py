@@ -138,7 +138,10 @@ def _rare(
     state = LimitState(
         emulator.posterior, None if below is None else np.nextafter(below, -np.inf), above
     )
-    found = rare.estimate(System([state], spread.at_scores, len(spread.marginals)), rng)
+    system = System(
+        [state], lambda Z: emulator.space.settled(spread.at_scores(Z)), len(spread.marginals)
+    )
+    found = rare.estimate(system, rng)
     far: Any = (
         beyond_runs(emulator.data.U, spread.at_scores(found.points)) if len(found.points) else []
     )

@@ -175,7 +175,7 @@ def _candidates(space: Space, candidates: Any) -> list[dict[str, Any]] | None:
         return None
     check_count("The number of candidates", len(candidates), 1, MAX_ROWS)
     if top := space.at_top().held:  # any candidate can be run at any level
-        others = Space({name: i for name, i in space.inputs.items() if name not in top})
+        others = space.part(space.inputs.keys() - top.keys())
         named = hasattr(candidates, "columns") or not hasattr(candidates[0], "keys")
         rows = (
             candidates

@@ -42,6 +42,6 @@ def read_joint(
     if table is not None:
         seen = open_table(table)
         inputs = {name: input_ for name, input_ in space.inputs.items() if match(name, seen.names)}
-        found[tuple(inputs)] = Joint.from_table(points_in(seen, Space(inputs or space.inputs)))
+        found[tuple(inputs)] = Joint.from_table(points_in(seen, space.part(inputs or space.inputs)))
     InputDistribution(space, found)
     return found

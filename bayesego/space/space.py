@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -78,6 +78,17 @@ class Space:
             raise InputError(
                 f"{name!r} is not always in use, so no equality can hold it. Drop one of the two."
             )
+
+    def part(self, names: Collection[str], constraints: Sequence[str] = ()) -> "Space":
+        """Some of the inputs, without the conditions and the fidelity that need the others."""
+        inputs = {name: input_ for name, input_ in self.inputs.items() if name in names}
+        for name, input_ in inputs.items():
+            if name in self.conditions and not set(self.conditions[name].names) <= set(inputs):
+                inputs[name] = copy.copy(input_)
+                object.__setattr__(inputs[name], "when", None)
+            elif isinstance(input_, Fidelity) and len(inputs) == 1:
+                inputs[name] = Choice(input_.values)
+        return Space(inputs, constraints)
 
     def holding(self, values: Mapping[str, Any]) -> "Space":
         """The same inputs and coding, with some held at these checked values."""

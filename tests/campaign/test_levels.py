@@ -83,3 +83,12 @@ def test_suggest_chooses_the_level(tmp_path):
     result = bayesego("suggest", tmp_path / "runs.csv", *options)
     assert result.rows.x[0] == pytest.approx(0.757, abs=0.03)
     assert "Best so far: -5.5" in result.err
+
+
+def test_a_calibration_is_of_the_top_level():
+    goal = be.Calibrate({"y": 1.0}, error=0.02)
+    c = be.Campaign(INPUTS, goal=goal, surrogate="kriging", rng=0)
+    c.run(lambda point: {"y": np.exp(point["x"]) - 0.5 * (point["level"] == "high")}, max_cost=7)
+    found = be.calibrate(c)
+    assert found.summary()["mean"].x == pytest.approx(np.log(1.5), abs=0.02)
+    assert found.predict()["mean"].iloc[0] == pytest.approx(1.0, abs=0.02)

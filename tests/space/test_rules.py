@@ -62,3 +62,23 @@ def test_suggest_takes_them_all(tmp_path):
     assert set(rows.r) <= {1, 2.2, 4.7, 10}
     assert (rows.depth % 0.5 == 0).all()
     assert ((rows.coated == "yes") | (rows.r < 3)).all()
+
+
+def sag(x):
+    return x["load"] * (3.0 if x["coated"] == "no" else x["depth"])
+
+
+def test_a_parameter_that_a_setting_leaves_idle_is_calibrated():
+    field = pd.DataFrame({"coated": ["no", "yes"], "y": [4.5, 3.0]})
+    goal = be.Calibrate(field, error=0.03, discrepancy=False)
+    c = be.Campaign(COATING | {"load": (1, 2)}, goal=goal, surrogate="kriging", rng=0)
+    c.run(lambda x: {"y": sag(x)}, 18)
+    found = be.calibrate(c).summary()["mean"].to_dict()
+    assert found == pytest.approx({"load": 1.5, "depth": 2.0}, abs=0.06)
+
+
+def test_a_condition_may_name_the_environment():
+    goal = be.Robust({"coated": ["no", "yes"]})
+    c = be.Campaign(COATING | {"load": (1, 2)}, goal=goal, surrogate="kriging", rng=0)
+    c.run(lambda x: (sag(x) - 3.6) ** 2, 26)
+    assert c.best.x["depth"] == pytest.approx(3, abs=0.5)

@@ -299,7 +299,7 @@ def _checked(name: str, value: Any, default: bool) -> Any:
 
 def checked_prior(space: Space, priors: Distributions, observed: Observed) -> InputDistribution:
     """The prior, over the inputs that the observations lack."""
-    space = Space({n: i for n, i in space.inputs.items() if n not in observed.settings})
+    space = space.part(space.inputs.keys() - observed.settings.keys())
     for factor in read_factors(priors, space.inputs).values():
         for name in set(factor.names) & set(observed.settings):
             raise InputError(

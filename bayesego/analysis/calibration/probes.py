@@ -87,7 +87,7 @@ class Probes:
         sites = self.sites[0]
         U = np.empty((len(parameters), len(sites), self.space.dim))
         U[..., self.is_setting], U[..., ~self.is_setting] = sites, parameters[:, None]
-        return U.reshape(-1, self.space.dim)
+        return self.space.settled(U.reshape(-1, self.space.dim))
 
     def slopes(self, block: Block, parameters: Array) -> tuple[Array, Array, Array, Array]:
         """`block.linearised` for the quantities that depend on the block, and which those are."""

@@ -22,7 +22,7 @@ from bayesego.emulator.points import as_points
 from bayesego.errors import InputError, check_count
 from bayesego.sampling.convergence import as_arviz
 from bayesego.sampling.particles import Particles, temper
-from bayesego.space import Choice, Space
+from bayesego.space import Choice
 from bayesego.space.distributions import Distributions
 from bayesego.surrogates.predictive import Predictive
 from bayesego.tables.names import match
@@ -216,9 +216,7 @@ class Calibration:
         names = list(model.each.settings)
         settings = model.each.settings.drop_duplicates() if names else pd.DataFrame(index=[0])
         if new is not None and names:
-            settings = as_points(
-                new, Space({name: model.emulator.space.inputs[name] for name in names})
-            )
+            settings = as_points(new, model.emulator.space.part(names))
         parts, n = [], len(table.names)
         for start in range(0, len(settings), step := max(_PREDICTED_AT_ONCE // n, 1)):
             for columns in np.array_split(np.arange(n), -(-n // _PREDICTED_AT_ONCE)):

@@ -92,7 +92,7 @@ class Calibrate(Goal):
         seen, squares = self.measurements, list[Array]()
         near = np.ones(len(seen.values), dtype=bool)
         if seen.settings:
-            settings = Space({name: space.inputs[name] for name in seen.settings})
+            settings = space.part(seen.settings)
             rows = zip(*(seen.settings[name] for name in settings.names), strict=True)
             gaps = distance_to(
                 settings.encode([[x[n] for n in settings.names]]), settings.encode(rows)

@@ -65,7 +65,7 @@ class Environment:
             raise InputError("Every input is environmental. Leave at least one as a control.")
         try:
             held = {name: value for name, value in space.held.items() if name in controls}
-            self.controls = Space(controls, space.constraints).holding(held)
+            self.controls = space.part(controls, space.constraints).holding(held)
         except InputError as error:
             raise InputError(f"Constraints may only involve the controls. {error}") from None
         sizes = [len(factor.weights) for factor in factors]
@@ -74,7 +74,7 @@ class Environment:
                 f"The environment has {size:,.0f} combinations, over the limit of {MAX_POINTS}. "
                 "Use fewer points, or give one joint sample under a tuple of names."
             )
-        self.weights = np.ones(int(size))
+        self._space, self.weights = space, np.ones(int(size))
         self._points = np.zeros((int(size), space.dim))
         combinations = np.indices(sizes).reshape(len(sizes), -1)
         for factor, index in zip(factors, combinations, strict=True):
@@ -86,7 +86,7 @@ class Environment:
         """Each row of controls in every environment: K rows of the whole space per row of C."""
         U = np.tile(self._points, (len(C), 1))
         U[:, self.columns] = C.repeat(len(self.weights), axis=0)
-        return U
+        return self._space.settled(U)
 
     def by_control(self, values: Array) -> Array:
         """Values at `cross(C)` with the last axis split into (control, environment)."""

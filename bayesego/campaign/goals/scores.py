@@ -75,6 +75,8 @@ class Scores:
         return self.spread.at_scores(Z)
 
     def coded(self, Z: Array) -> Array:
+        if self.space.conditions:
+            return self.coded_runs(self.space.settled(self.unit(Z)))
         own = self.spread.correlated(Z)
         all_open = len(self._open) == self.space.dim  # then no quantile is needed, which are slow
         return self._with_open(
