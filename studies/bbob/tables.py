@@ -17,6 +17,7 @@ from studies.standing import ABSENT, extent, least_in_bold, versions, whole_repl
 
 SPEC = Path(__file__).with_name("study.toml")
 TABLES = tomllib.loads(SPEC.read_text())
+FIRST_HELD_OUT = 3  # earlier replicates guided the design
 METHODS = {name: table["label"] for name, table in TABLES["methods"].items()}
 
 
@@ -28,7 +29,7 @@ def campaigns(runs: pd.DataFrame) -> pd.DataFrame:
             (problem, method, replicate, table["options"]["dim"], table["options"]["number"])
             for problem, table in TABLES["problems"].items()
             for method, settings in TABLES["methods"].items()
-            for replicate in range(settings.get("replicates", TABLES["replicates"]))
+            for replicate in range(FIRST_HELD_OUT, TABLES["replicates"])
         ],
         columns=[*keys, "group", "number"],
     )
@@ -68,7 +69,8 @@ def ranks(groups: dict[int, pd.DataFrame]) -> str:
 def seconds(groups: dict[int, pd.DataFrame]) -> str:
     rows = [
         [dim, *by_method(done, "seconds").mean().map(number, na_action="ignore").fillna(ABSENT)]
-        for dim, done in groups.items()
+        for dim, every in groups.items()
+        if len(done := every[every.replicate == FIRST_HELD_OUT])
     ]
     return markdown(["Inputs", *METHODS.values()], rows)
 

@@ -103,7 +103,7 @@ def parts(contests: Mapping[str, Contest]) -> str:
     rows = []
     for name, contest in contests.items():
         for method in (method for method in contest.entries if method.startswith("without_")):
-            pair = np.maximum(curves(contest, ["auto", method]), 0.0)
+            pair = np.maximum(curves(contest, ["with_all", method]), 0.0)
             if pair.shape[1]:
                 middle = (contest.n_init + contest.problem.budget) // 2 - 1
                 medians = np.median(pair[..., [middle, -1]], axis=1).T.ravel()

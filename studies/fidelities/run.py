@@ -2,7 +2,7 @@
 
     python -m studies.fidelities.run [--replicates N]
 
-It needs smt, and ../shared/data.
+It needs smt, botorch, and ../shared/data.
 """
 
 import warnings
@@ -28,15 +28,28 @@ def inputs_of(pair: Pair, levels: bool) -> dict[str, Any]:
     return inputs | ({"level": be.Fidelity({"low": pair.cost, "high": 1})} if levels else {})
 
 
-def search(pair: Pair, seed: int) -> dict[str, float]:
-    def f(point: dict[str, Any]) -> float:
-        model = pair.low if point.get("level") == "low" else pair.high
-        return model(np.array([point[f"x{j}"] for j in range(pair.dim)]))
+def simulate(pair: Pair, point: dict[str, Any]) -> float:
+    model = pair.low if point.get("level") == "low" else pair.high
+    return model(np.array([point[f"x{j}"] for j in range(pair.dim)]))
 
+
+def contest(pair: Pair, seed: int) -> dict[str, float]:
+    """Regrets at equal cost, from our first design."""
+    from studies.fidelities.rival import best_within
+
+    campaign, max_cost = be.Campaign(inputs_of(pair, True), rng=seed), 7 + 1.5 * pair.dim
+    campaign.run(partial(simulate, pair), max_cost=max_cost)
+    first = pd.DataFrame([run.x for run in campaign.runs if run.origin == "design"])
+    design = first.assign(level=first.level == "high").to_numpy(float)
+    rival = best_within(pair, design, max_cost, seed)
+    return {"ours": campaign.best.y - pair.minimum, "BoTorch": rival - pair.minimum}
+
+
+def search(pair: Pair, seed: int) -> dict[str, float]:
     found, target = {}, pair.minimum * (1 - WITHIN)
     for name, levels in {"both": True, "top": False}.items():
         campaign = be.Campaign(inputs_of(pair, levels), rng=seed)
-        campaign.run(f, max_cost=20 + 8 * pair.dim, target=target)
+        campaign.run(partial(simulate, pair), max_cost=20 + 8 * pair.dim, target=target)
         found[name] = campaign.cost if campaign.best and campaign.best.y <= target else np.inf
     return found
 
@@ -78,7 +91,7 @@ def main() -> None:
     cases = {
         f"{name}/{f.__name__}": partial(f, pair)
         for name, pair in PAIRS.items()
-        for f in (search, prediction)
+        for f in (search, prediction, contest)
     }
     table, rows = replicate(__file__, {"matter": matter_power, **cases}, 20), []
     for name in PAIRS:
@@ -91,7 +104,16 @@ def main() -> None:
         )
     header = ["Problem", "Seeds", "Cost with both levels", "With the top alone", "RMSE", "MFK's"]
     matter = f"The mean error is {table.loc['matter'].ours.mean():.1%}."
-    fill_page("results/fidelities.md", {"pairs": markdown(header, rows), "matter": matter})
+    rival = []
+    for name in PAIRS:
+        regrets = table.loc[f"{name}/contest"][["ours", "BoTorch"]].clip(1e-6)
+        wins = (regrets.ours < regrets.BoTorch).sum()
+        rival.append([name, *map("{:.2g}".format, regrets.median()), f"{wins} of {len(regrets)}"])
+    against = markdown(["Problem", "Our regret", "BoTorch's", "Ours is lower in"], rival)
+    fill_page(
+        "results/fidelities.md",
+        {"rival": against, "pairs": markdown(header, rows), "matter": matter},
+    )
 
 
 if __name__ == "__main__":
