@@ -78,10 +78,10 @@ class Sampler(BaseSampler):
                 others = _others(study, trial)
                 proposal = self._propose(study, others, search_space, trial.number * attempt)
                 study._storage.set_trial_system_attr(trial._trial_id, _PROPOSAL, proposal)
-                # Another process may have made the same choice meanwhile. The later trial yields.
+                # Another process may have chosen the same meanwhile. Each writes before it reads,
+                # so at least one of the two sees that, and chooses again.
                 if not any(
-                    t.number < trial.number and t.system_attrs.get(_PROPOSAL) == proposal
-                    for t in _others(study, trial)
+                    t.system_attrs.get(_PROPOSAL) == proposal for t in _others(study, trial)
                 ):
                     break
         return {

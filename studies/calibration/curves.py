@@ -51,8 +51,6 @@ METHODS = {"bayesego": ours, "PCGP": pcgp, "one output": one_output}
 
 
 def scores(method: str, n: int, seed: int) -> dict[str, float]:
-    if n > SIZES[0] and seed:  # a large fit takes minutes
-        return {}
     table = pd.read_csv(DATA / "cu_flyer_curves.csv").sample(frac=1, random_state=seed)
     started, Y = time.process_time(), table.iloc[800:, N_INPUTS:].to_numpy()
     mean, low, high = METHODS[method](table[:n], table[800:], seed)

@@ -105,7 +105,7 @@ def main() -> None:
     header = ["Problem", "Seeds", "Cost with both levels", "With the top alone", "RMSE", "MFK's"]
     matter = f"The mean error is {table.loc['matter'].ours.mean():.1%}."
     rival = []
-    for name in PAIRS:
+    for name in (name for name in PAIRS if f"{name}/contest" in table.index):
         regrets = table.loc[f"{name}/contest"][["ours", "BoTorch"]].clip(1e-6)
         wins = (regrets.ours < regrets.BoTorch).sum()
         rival.append([name, *map("{:.2g}".format, regrets.median()), f"{wins} of {len(regrets)}"])

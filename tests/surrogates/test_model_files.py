@@ -41,7 +41,8 @@ def load_program(name):
 
 
 def test_every_shipped_program_is_tested():
-    assert {path.name for path in MODELS.glob("*.py")} == set(PROGRAMS)
+    elsewhere = "hierarchical_calibration.py"  # no surrogate; see tests/integrations/test_pymc.py
+    assert {path.name for path in MODELS.glob("*.py")} == {*PROGRAMS, elsewhere}
 
 
 def test_the_papers_settings():
