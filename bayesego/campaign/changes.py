@@ -9,7 +9,8 @@ from bayesego.space import Choice, Point, Real, Space
 if TYPE_CHECKING:
     from bayesego.campaign.plan import Plan
 
-_SAME_AS_RECORD = "maximize noise corners warm_start response criterion search n_candidates"
+# The options that a record keeps just as they were given.
+PLAIN_OPTIONS = "maximize noise corners warm_start response criterion search n_candidates"
 
 
 def options_of(plan: "Plan", path: Any) -> dict[str, Any]:
@@ -17,7 +18,7 @@ def options_of(plan: "Plan", path: Any) -> dict[str, Any]:
     record = plan.record
     options = {
         name: record[name]
-        for name in [*_SAME_AS_RECORD.split(), "constraints", "limits", "candidates"]
+        for name in [*PLAIN_OPTIONS.split(), "constraints", "limits", "candidates"]
     }
     options |= dict.fromkeys(["rng", "n_init", "design", "error", "was", "surrogate"])
     return options | {

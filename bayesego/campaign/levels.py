@@ -28,6 +28,10 @@ def cost_of(space: Space, runs: Sequence[Run]) -> float:
     return math.fsum(fidelity.cost(run.x[name]) for run in runs)
 
 
+def top_cost(space: Space) -> float:
+    return space.fidelity[1].costs[-1] if space.fidelity else 1.0
+
+
 def n_borrowed(space: Space, runs: Sequence[Run]) -> int:
     """The runs at levels that cannot be run, which no budget counts."""
     return sum(not cost_of(space, [run]) for run in runs) if space.fidelity else 0
@@ -35,7 +39,7 @@ def n_borrowed(space: Space, runs: Sequence[Run]) -> int:
 
 def check_affordable(space: Space, left: float, max_cost: float) -> None:
     """The last run is at the top level, since no other can be named best."""
-    if left < (space.fidelity[1].costs[-1] if space.fidelity else 1) - _ROUNDING:
+    if left < top_cost(space) - _ROUNDING:
         raise Exhausted(f"Used the cost of {max_cost:g}.")
 
 

@@ -14,7 +14,7 @@ from bayesego._types import Array, Seed
 from bayesego.acquisition.criteria import improvement_power
 from bayesego.acquisition.search import Search
 from bayesego.campaign import goals
-from bayesego.campaign.changes import added_values, check_resumable
+from bayesego.campaign.changes import PLAIN_OPTIONS, added_values, check_resumable
 from bayesego.campaign.goals.base import Goal
 from bayesego.campaign.levels import design_sizes
 from bayesego.campaign.standard_errors import sources_of
@@ -93,8 +93,7 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
         check(name, options[name], bool)
     if not isinstance(options["response"], str):
         raise InputError(f"response must be an output's name, not {options['response']!r}.")
-    plain = "maximize noise corners warm_start response criterion search n_candidates"
-    record: dict[str, Any] = {name: options[name] for name in plain.split()} | {
+    record: dict[str, Any] = {name: options[name] for name in PLAIN_OPTIONS.split()} | {
         "inputs": space.to_record(),
         "constraints": space.constraints,
         "is_vector": space.is_vector or options.get("is_vector", False),

@@ -12,7 +12,7 @@ from bayesego._settings import HUGE, Count, check_fields
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal
 from bayesego.campaign.goals.polishing import were_polish
-from bayesego.campaign.levels import cost_of, n_borrowed
+from bayesego.campaign.levels import cost_of, n_borrowed, top_cost
 from bayesego.errors import MAX_ROWS, InputError, check_count
 
 # Infinity is allowed: it is a rule that never stops.
@@ -65,8 +65,7 @@ class Stopping:
     def can_pay(self, evidence: Evidence) -> bool:
         """Whether `max_cost` leaves room for a run at the top level."""
         space = evidence.space
-        price = space.fidelity[1].costs[-1] if space.fidelity else 1
-        return cost_of(space, evidence.runs) + price <= (self.max_cost or math.inf)
+        return cost_of(space, evidence.runs) + top_cost(space) <= (self.max_cost or math.inf)
 
     def time_left(self) -> float:
         return (self.max_time or math.inf) - (time.monotonic() - self.started)

@@ -32,10 +32,10 @@ def tell_table(
     Returns their runs, and notes for the user. Nothing is recorded unless every row is sound.
     """
     table, runs = open_table(path), campaign.runs
-    outcomes = _outcomes(table, campaign)
+    named = _columns(table, campaign)
+    outcomes = _outcomes(table, campaign, named)
     errors = _errors(table, campaign, outcomes, error)
     subjects = _subjects(table, campaign, runs)
-    named = _columns(table, campaign)
     told = {
         _key(run.x, _outcome_of(run, named)) for run in runs if run.status in ("done", "failed")
     }
@@ -63,9 +63,8 @@ def tell_table(
     return campaign.tell_many(news), [*table.notes, *table.warnings, *counts]
 
 
-def _outcomes(table: Table, campaign: Campaign) -> dict[int, Outcome]:
+def _outcomes(table: Table, campaign: Campaign, named: dict[str, list[str]]) -> dict[int, Outcome]:
     """The outcome of each row that has ended, by its place in the table."""
-    named = _columns(table, campaign)
     columns = [column for own in named.values() for column in own]
     inputs = [column for name in campaign.space.names if (column := match(name, table.names))]
     values, status = read_outcomes(table, columns, inputs)

@@ -128,7 +128,7 @@ class Sampler(BaseSampler):
         when = _conditions(plain, ended)
         inputs = {keys[name]: _input(d, when.get(keys[name])) for name, d in distributions.items()}
         known = [(row, _outcome(trial)) for row, trial in zip(rows, trials, strict=True) if row]
-        limits = {n: (None, 0.0) for _, y in known if isinstance(y, dict) for n in y if n[0] == "c"}
+        limits = dict.fromkeys(n for _, y in known if isinstance(y, dict) for n in y if n[0] == "c")
         ways = {
             f"y{k}": "maximize" if d == StudyDirection.MAXIMIZE else "minimize"
             for k, d in enumerate(study.directions)

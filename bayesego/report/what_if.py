@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesego.analysis.fitting import spans_decades
 from bayesego.analysis.sampling import budget_for
 from bayesego.analysis.scores import LEVEL
 from bayesego.analysis.survey import Survey
@@ -57,7 +56,7 @@ def what_if(survey: Survey) -> dict[str, Any]:
         lambda p: np.vstack([p.mean(), p.interval(LEVEL)]),
     )
     # Single floats keep the digits of a small change on a large offset only without the offset.
-    is_log = spans_decades(emulator.y)
+    is_log = survey.is_log
     origin, unit = (
         (0.0, float(np.median(emulator.y)))
         if is_log

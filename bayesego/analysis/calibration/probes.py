@@ -107,13 +107,14 @@ class Probes:
         """The simulator's mean and full covariance, for each row of parameters."""
         n, (sites, site) = len(parameters), self.sites
         mean, covariance = np.empty((n, len(self))), np.zeros((n, len(self), len(self)))
+        U = self.points(parameters) if len(sites) > 1 else parameters[:0]
         for block in self.depending_on(blocks):
             centre, slopes, leftover, rows = self.slopes(block, parameters)
             across = block.fits if len(sites) > 1 else []
             minor = slopes[..., len(across) :]
             part = (minor @ minor.mT + leftover.T @ leftover) * (site[rows, None] == site[rows])
             for k, fit in enumerate(across):
-                correlation = _correlations(fit, self.points(parameters), len(sites))
+                correlation = _correlations(fit, U, len(sites))
                 paired = correlation[:, site[rows, None], site[rows]]
                 part += paired * slopes[:, :, None, k] * slopes[:, None, :, k]
             mean[:, rows] = centre

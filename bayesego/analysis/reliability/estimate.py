@@ -56,7 +56,8 @@ def estimate(system: System, rng: np.random.Generator) -> Estimate:
             ]
             surprise = system.combine(passed) - chances[:, rows][draws]
             values = values + surprise @ (counts * total / _JOINT_POINTS / doubt[rows])
-        mass = sample.weights * np.median(chances, axis=0)
+        typical = np.median(chances, axis=0)
+        mass = sample.weights * typical
         blocks = mass.reshape(BLOCKS, -1).sum(axis=1)
         error = blocks.std(ddof=1) / np.sqrt(BLOCKS) / blocks.mean() if blocks.any() else 0.0
         # Runs were put where these very posteriors had doubts, so their errors lie where they have
@@ -66,7 +67,7 @@ def estimate(system: System, rng: np.random.Generator) -> Estimate:
         values = values * np.clip(ratios, 0.5, 2.0) ** (DOUBT - 1)
         values = np.clip(values * np.exp(error * rng.standard_t(BLOCKS - 1, _PATHS)), 0.0, 1.0)
         low, middle, high = np.quantile(values, [TAILS[0], 0.5, TAILS[1]]).tolist()
-        regions = _regions(few, sample, mass, np.median(chances, axis=0) > 0.5, rng)
+        regions = _regions(few, sample, mass, typical > 0.5, rng)
     return Estimate(middle, (low, high), float(values.mean()), *regions)
 
 
