@@ -1,5 +1,7 @@
 """The model of the best valley, and its share of a campaign."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,7 +9,8 @@ from scipy import optimize, stats
 
 import bayesego as be
 from bayesego.acquisition.valley import Shape, Valley, negative_log_posterior
-from bayesego.campaign.goals.polishing import were_polish
+from bayesego.campaign.goals.polishing import _can_wait, were_polish
+from bayesego.campaign.run import Run
 
 TURN = stats.special_ortho_group.rvs(3, random_state=1)
 
@@ -69,3 +72,15 @@ def test_it_keeps_to_whole_numbers_and_constraints():
     )
     assert polished(result.campaign).any()
     assert (result.X[:, :2].sum(axis=1) <= 0.95).all() and result.x["n"] == 1
+
+
+def test_more_digits_wait_while_the_surrogate_expects_far_more_elsewhere():
+    U = np.linspace(0, 1, 12)[:, None]
+    done = [Run(k + 1, {}, origin="model", improvement=0.1) for k in range(12)]
+
+    def after(polish):
+        return SimpleNamespace(done=done, U=U, recall=lambda _: {"chosen": U[[polish]]})
+
+    assert _can_wait(after(11), 1e-4)
+    assert not _can_wait(after(11), 0.05)
+    assert not _can_wait(after(0), 1e-4)

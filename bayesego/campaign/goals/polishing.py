@@ -23,7 +23,9 @@ _NOTEBOOK = "the best valley"  # its key among the warm starts
 _HISTORY = 40  # the runs that are looked back on
 _RECENT = 5  # after so many of the valley's in a row, the surrogate has a turn
 _FORGETTING, _FIRST_PAYOFF = 0.25, 0.1
-_SLIGHT = 1e-6  # a gain under this share of the spread counts for less
+_SEARCHING = 0.02  # the surrogate's least payoff, since a search pays seldom and then much
+_PINNED, _SLIGHT = 5e-3, 0.03  # shares of the inputs' ranges, and of the surrogate's expected gain
+_WAIT = 10  # runs between those that only add digits
 _LEAD = np.log(2.0)  # of the surrogate's errors over the valley's, since its own flatter it
 _LEAST_CHANCE = 0.3  # that a run succeeds within the limits, of which the valley knows nothing
 
@@ -58,6 +60,8 @@ class Polishing:
         with np.errstate(all="ignore"):
             u[0, self._free], gain = self._valley.propose(step.rng)
         if not gain > 1e-11 * max(abs(y[0]), np.median(y) - y[0]):  # rounding would hide it
+            return None
+        if np.abs(u - evidence.U[self._order[0]]).max() < _PINNED and _can_wait(evidence, gain):
             return None
         if not len(u := step.region.admit(u)) or step.log_weight(u)[0] < np.log(_LEAST_CHANCE):
             return None
@@ -100,6 +104,13 @@ def _chosen(evidence: "Evidence") -> Array:
     return evidence.recall(_NOTEBOOK).get("chosen", evidence.U[:0])
 
 
+def _can_wait(evidence: "Evidence", gain: float) -> bool:
+    """More digits of a known minimum can, while the surrogate expects far more elsewhere."""
+    runs, local = evidence.done[-_WAIT:], were_polish(evidence, evidence.U[-_WAIT:])
+    hopes = [run.improvement or 0.0 for run, own in zip(runs, local, strict=True) if not own]
+    return bool(local.any() and hopes and gain < _SLIGHT * hopes[-1])
+
+
 def _is_due(evidence: "Evidence", dim: int) -> bool:
     proposed = np.flatnonzero([run.origin == "model" for run in evidence.done])[-_HISTORY:]
     local = were_polish(evidence, evidence.U[proposed])
@@ -109,7 +120,7 @@ def _is_due(evidence: "Evidence", dim: int) -> bool:
     payoffs = np.full(2, _FIRST_PAYOFF)
     for place, model in zip(proposed, local.astype(int), strict=True):
         payoffs[model] += _FORGETTING * (_payoff(y[:place], y[place], dim) - payoffs[model])
-    share = (payoffs[1] + 1e-3) / (payoffs.sum() + 2e-3)
+    share = payoffs[1] / (payoffs[1] + max(payoffs[0], _SEARCHING))
     taken = local[-_RECENT:].sum()
     return bool(not taken or (taken + 0.5) / (min(len(local), _RECENT) + 1) < share)
 
@@ -120,6 +131,4 @@ def _payoff(before: Array, value: float, dim: int) -> float:
     if not len(before) or value >= before.min():
         return 0.0
     ranked, gain = np.sort(before), before.min() - value
-    spread = np.quantile(before[: 2 * dim + 10], 0.25) - ranked[0]
-    size = np.sqrt(gain / (ranked[min(dim, len(ranked) - 1)] - value))
-    return float(size if gain >= _SLIGHT * spread else 0.3 * size)
+    return float(np.sqrt(gain / (ranked[min(dim, len(ranked) - 1)] - value)))
