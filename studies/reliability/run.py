@@ -1,8 +1,6 @@
 """Errors, runs and coverage on the problems of reliability, beside OpenTURNS's subset sampling.
 
-    python -m studies.reliability.run [--replicates N]
-
-The problems of over 150 runs, or of over 10 inputs, get every fifth seed.
+python -m studies.reliability.run [--replicates N]
 """
 
 import warnings
@@ -19,8 +17,6 @@ PER_LEVEL = 10_000
 
 
 def ours(problem: Problem, seed: int) -> dict[str, float]:
-    if seed % 5 and (problem.budget > 150 or len(problem.distributions) > 10):
-        return {}
     found = be.failure_probability(
         problem.g, problem.distributions, below=0, budget=problem.budget, rng=seed
     )

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesego as be
+from bayesego.analysis.reliability.distractions import tolerances
 from studies.reliability.problems import PROBLEMS
 from tests.cli.running import bayesego
 
@@ -89,3 +90,20 @@ def test_a_cliff_that_no_slope_points_to_is_found():
     problem = PROBLEMS["cliff"]
     found = be.failure_probability(problem.g, PLANE, below=0, budget=150, rng=0)
     assert found.probability == pytest.approx(problem.probability, rel=0.2)
+
+
+def test_runs_are_fitted_loosely_only_once_safe_ground_has_drawn_many():
+    first, idle = [[4.5, 0], [0, -3], [-3, 0]], np.random.default_rng(0).uniform(-1, 1, (12, 2))
+    Z = np.vstack([first, [[4.0, 1]], idle])
+    margins = 4 - Z[:, 0]
+    assert tolerances(Z[:-1], margins[:-1], 3) is None
+    errors = tolerances(Z, margins, 3)
+    assert errors[3] == 0 and errors[4:].min() > 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 4])
+def test_kinks_on_safe_ground_do_not_hide_a_rare_failure(seed):
+    decoy = PROBLEMS["decoy"]
+    found = be.failure_probability(decoy.g, decoy.distributions, below=0, budget=100, rng=seed)
+    assert found.probability == pytest.approx(decoy.probability, rel=0.2)

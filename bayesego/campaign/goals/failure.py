@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayesego._settings import Finite, NonNegative, check, check_fields
 from bayesego._types import Array
 from bayesego.acquisition.excursion import lessons
 from bayesego.analysis.reliability.cliffs import beyond_cliffs, distance_from_edge
+from bayesego.analysis.reliability.distractions import tolerances
 from bayesego.analysis.reliability.sampling import DOUBT, failure_mixture, weighted_points
 from bayesego.analysis.reliability.system import LimitState, System, passes
 from bayesego.analysis.risk import check_thresholds
@@ -90,6 +92,15 @@ class Failure(Goal):
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         return dict.fromkeys(self.limits(response), 1)
 
+    def sets_aside(self, plan: "Plan", output: str, side: int, least: float, y: Array) -> bool:
+        """Unless they pass the limit: then they are failures, as told."""
+        beyond = self.limits(plan.record["response"])[output][side > 0]
+        return beyond is None or side * beyond >= least
+
+    @property
+    def learns_from_crashes(self) -> bool:
+        return bool(self.crash_fails)
+
     def own_inputs(self) -> dict[str, Input] | list[Input]:
         inputs = holding_inputs(self.distributions, {})
         return list(inputs.values()) if getattr(self.distributions, "is_vector", False) else inputs
@@ -145,27 +156,33 @@ class Failure(Goal):
                 evidence.careful_fits[key] = evidence.fit_at(plan.surrogate, V, y, error, rng)
             return evidence.careful_fits[key]
 
+        def fit_loosely(name: str, U: Array, y: Array, error: Array | None) -> Any:
+            """The errors are ours, so a surrogate that refuses them goes without."""
+            with suppress(InputError):
+                return fit(name, U, y, error)
+            return fit(name, U, y, None)
+
         states, edge, limits = [], None, self.limits(plan.record["response"])
         crashed = evidence.rows("failed")[: None if self.crash_fails else 0]
         U = np.vstack([evidence.U, crashed])
         Z, inside = scores.of_runs(U), np.arange(len(U)) >= (n := len(evidence.U))
         for name, (below, above) in limits.items():
             y, kept = evidence.observed(name), np.ones(n, dtype=bool)
+            margins = np.minimum(
+                np.inf if below is None else y - below, np.inf if above is None else above - y
+            )
             if self.system == "series" or len(limits) == 1:
-                margins = np.minimum(
-                    np.inf if below is None else y - below, np.inf if above is None else above - y
-                )
                 kept = ~beyond_cliffs(Z[:n], margins)
                 inside[:n] |= ~kept
-            error = filled(stated_errors(evidence.done, name, plan.errors.get(name))[kept])
-            states.append(LimitState(fit(name, evidence.U[kept], y[kept], error), below, above))
+            runs = name, evidence.U[kept], y[kept]
+            if evidence.noisy:
+                stated = stated_errors(evidence.done, name, plan.errors.get(name))
+                posterior = fit(*runs, filled(stated[kept]))
+            else:
+                posterior = fit_loosely(*runs, tolerances(Z[:n][kept], margins[kept], plan.n_init))
+            states.append(LimitState(posterior, below, above))
         if inside.any() and not inside.all():
-            distances, errors = distance_from_edge(Z, inside)
-            edge = LimitState(
-                fit("the edge", U, distances, errors if plan.surrogate.takes_error else None),
-                0.0,
-                None,
-            )
+            edge = LimitState(fit_loosely("the edge", U, *distance_from_edge(Z, inside)), 0.0, None)
         return System(states, scores.coded, len(plan.space.names), self.system == "parallel", edge)
 
     def failed(self, evidence: "Evidence") -> Array:
