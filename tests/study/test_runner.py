@@ -1,5 +1,8 @@
+import hashlib
+import json
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +12,9 @@ from pandas.testing import assert_frame_equal
 import bayesego as be
 from bayesego import study
 from bayesego.errors import InputError
+from bayesego.space import Space
+from bayesego.study.objectives import Objective
+from bayesego.study.spec import read_study
 from tests.study.cases import BOWL, RANDOM, edit, optimizer, runs, write_spec
 
 WALK = optimizer("walk")
@@ -269,3 +275,24 @@ def test_a_passing_failure_fails_the_replicate_and_a_missing_value_only_the_run(
         results = study.run(spec)
     assert results.failures().replicate.tolist() == [1]
     assert_array_equal(results.to_frame().y.notna(), results.to_frame()["x.x1"] >= 0.5)
+
+
+@pytest.mark.parametrize(
+    ("example", "digest"),
+    [
+        ("example1", "2244d70f"),
+        ("example2", "13ded32c"),
+        ("example3", "c2736abe"),
+        ("example4", "8680c492"),
+    ],
+)
+def test_the_published_first_designs_follow_from_their_seeds(example, digest):
+    """A change to the design's search would part stored studies from ones that are run afresh."""
+    spec = Path(__file__).parents[2] / "studies" / "chipman2012" / "study.toml"
+    problem = read_study(spec).select([example], None)[0].problem
+    objective = Objective(sum, Space([(0, 1)] * {"example3": 2, "example4": 4}.get(example, 1)))
+    designs = [
+        objective.design(problem.settings["n_init"], problem.rng(k, "design"), corners=True)
+        for k in (0, 1, 20)
+    ]
+    assert hashlib.sha256(json.dumps(np.array(designs).tolist()).encode()).hexdigest()[:8] == digest
