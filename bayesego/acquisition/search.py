@@ -29,7 +29,8 @@ class Search:
 
     `local` adds candidates near the best runs and along their axes, and refines the best few.
     It also tries the `landmarks` near them: where cliffs or trenches meet, a peak of the score
-    is too small to be met by chance.
+    is too small to be met by chance. `exact` starts as `local`, and a minimum's step then goes on
+    by branch and bound.
     """
 
     kind: str = "local"
@@ -39,8 +40,8 @@ class Search:
     )
 
     def __post_init__(self) -> None:
-        if self.kind not in ("local", "lhd"):
-            raise unknown("search", self.kind, ["local", "lhd"])
+        if self.kind not in (kinds := ("local", "lhd", "exact")):
+            raise unknown("search", self.kind, kinds)
         if self.n_candidates is not None:
             check_count("n_candidates", self.n_candidates, 1, MAX_CANDIDATES)
 
@@ -64,7 +65,7 @@ class Search:
             values = score(U) if log_weight is None else score(U) + log_weight(U)
             return np.where(np.isnan(values), -np.inf, values)
 
-        local = self.kind == "local" and region.pool is None
+        local = self.kind != "lhd" and region.pool is None
         U = self._first_candidates(region, anchors if local else anchors[:0], rng)
         values = total(U)
         origin = values.max() if np.isfinite(values.max()) else 0.0
@@ -81,7 +82,7 @@ class Search:
 
     def _first_candidates(self, region: Region, anchors: Array, rng: np.random.Generator) -> Array:
         dim = region.space.dim
-        default = min(400 + 150 * dim, 4000) if self.kind == "local" else min(5000 * dim, 50_000)
+        default = min(400 + 150 * dim, 4000) if self.kind != "lhd" else min(5000 * dim, 50_000)
         U = region.sample(self.n_candidates or default, rng)
         if len(anchors):
             axes = along_axes(anchors[:1], min(60 * dim, 1500), rng)

@@ -10,12 +10,15 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, overload
 
+import numpy as np
+
 from bayesego._settings import Positive, Text, check
-from bayesego._types import Seed
-from bayesego.campaign.changes import sign_of, with_objectives
+from bayesego._types import Array, Seed
+from bayesego.campaign import edits
 from bayesego.campaign.evaluator import Evaluator, check_function
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal, Summary
+from bayesego.campaign.gradients import with_gradient
 from bayesego.campaign.ledger import Ledger
 from bayesego.campaign.levels import cost_of
 from bayesego.campaign.loop import Loop
@@ -24,8 +27,8 @@ from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.standard_errors import with_errors
 from bayesego.campaign.step import Step
-from bayesego.campaign.stopping import Stopping
-from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count, unknown
+from bayesego.campaign.stopping import Stopping, regrets
+from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count
 from bayesego.parallel import Pool
 from bayesego.simulators.retrying import Retrying
 from bayesego.space import Space
@@ -64,7 +67,8 @@ class Campaign:
         candidates: The only designs allowed, as rows, dicts or a DataFrame.
         criterion: "ei" is expected improvement, with detours once the best basin is polished.
             "ei1" is the textbook criterion. Also "ei2" (or another power), "pi", "lcb", "thompson".
-        search: How the criterion is maximised.
+        search: How the criterion is maximised: "local", "lhd", or for kriging "exact", which is
+            branch and bound.
         n_candidates: How many points each search scores.
         warm_start: Let each fit's chains go on from the last fit's.
     """
@@ -194,7 +198,7 @@ class Campaign:
             warnings.warn(f"Only {len(runs)} run(s) were left to ask for.", stacklevel=2)
         return runs[0] if n is None else runs
 
-    def tell(self, run: Run | int | Any, y: Any, *, error: Any = None) -> Run:
+    def tell(self, run: Run | int | Any, y: Any, *, error: Any = None, gradient: Any = None) -> Run:
         """Record a result, and return the run as it is stored.
 
         Args:
@@ -203,9 +207,11 @@ class Campaign:
                 and arrays. NaN, infinity, None, `pd.NA` and a masked value record a failure.
             error: The result's standard error, one for each response, or a dict by output. That
                 of y is kept as the output `se(y)`.
+            gradient: The response's derivatives, in the inputs' order or by name; or a dict of
+                those by output. They are kept as outputs such as `d(y)/d(x1)`.
         """
-        plan, subject = self._plan, self._subject(run)
-        result = with_errors(self._ledger.read(y, subject), error, plan.responses, plan.outputs)
+        subject = self._subject(run)
+        result = self._with_extras(self._ledger.read(y, subject), error, gradient)
         runs = self._ledger.tell([subject], [result])
         self._ledger.note_outsiders(runs)
         return runs[0]
@@ -231,7 +237,13 @@ class Campaign:
         return self.tell(run, RunFailed(reason))
 
     def correct(
-        self, run: Run | int, y: Any, reason: str | None = None, *, error: Any = None
+        self,
+        run: Run | int,
+        y: Any,
+        reason: str | None = None,
+        *,
+        error: Any = None,
+        gradient: Any = None,
     ) -> Run:
         """Replace a result that was wrong. The old one stays in `history`.
 
@@ -240,6 +252,7 @@ class Campaign:
             y: What `tell` takes. Outputs that it does not name keep their values.
             reason: Why, in words.
             error: As for `tell`.
+            gradient: As for `tell`.
         """
         plan, subject = self._plan, self._numbered(run)
         old = self._ledger.stored(subject).outputs
@@ -247,9 +260,7 @@ class Campaign:
             y = {**old, **y}
         elif len(plan.responses) == 1 and not plan.goal.sources() and not isinstance(y, RunFailed):
             y = {**old, plan.responses[0]: y}
-        result = with_errors(
-            self._ledger.read(y, subject, lacking=True), error, plan.responses, plan.outputs
-        )
+        result = self._with_extras(self._ledger.read(y, subject, lacking=True), error, gradient)
         return self._ledger.amend(subject, result, "correct", reason)
 
     def discard(self, run: Run | int, reason: str) -> Run:
@@ -282,15 +293,7 @@ class Campaign:
             input_: Its range or choices, as for `Campaign`.
             was: The value that it had in all the runs so far.
         """
-
-        def edit(plan: Plan) -> dict[str, Any]:
-            if name in (*plan.space.names, *plan.outputs):
-                raise InputError(f"The campaign already has {name!r}. Choose another name.")
-            listed = plan.record["candidates"]
-            options = {"inputs": plan.space.inputs | {name: input_}, "was": {name: was}}
-            return options | {"candidates": listed and [point | {name: was} for point in listed]}
-
-        self._ledger.change(edit)
+        self._ledger.change(edits.add_input, name, input_, was)
 
     def fix(self, name: str, value: Any) -> None:
         """Hold an input at one value. Runs at others still inform the fit, but are not named best.
@@ -299,7 +302,7 @@ class Campaign:
             name: The input.
             value: Its value from now on.
         """
-        self._ledger.change(lambda plan: {"fixed": plan.record.get("fixed", {}) | {name: value}})
+        self._ledger.change(edits.fix, name, value)
 
     def free(self, name: str) -> None:
         """Undo `fix`.
@@ -307,13 +310,7 @@ class Campaign:
         Args:
             name: The input.
         """
-
-        def edit(plan: Plan) -> dict[str, Any]:
-            if name not in (fixed := plan.record.get("fixed", {})):
-                raise unknown("fixed input", name, fixed or ["(none is fixed)"])
-            return {"fixed": {other: value for other, value in fixed.items() if other != name}}
-
-        self._ledger.change(edit)
+        self._ledger.change(edits.free, name)
 
     def add_output(
         self,
@@ -331,13 +328,7 @@ class Campaign:
             high: The greatest.
             goal: "minimize" or "maximize" makes it an objective, and the goal `Pareto`.
         """
-
-        def edit(plan: Plan) -> dict[str, Any]:
-            limits = {} if goal and (low, high) == (None, None) else {name: (low, high)}
-            signs = plan.signs | ({name: sign_of(goal)} if goal else {})
-            return {"limits": plan.limits | limits} | with_objectives(plan, signs)
-
-        self._ledger.change(edit)
+        self._ledger.change(edits.add_output, name, low, high, goal)
 
     def drop_output(self, name: str) -> None:
         """Stop asking for an output that has limits, or is a later objective. Its values are kept.
@@ -345,16 +336,7 @@ class Campaign:
         Args:
             name: Its name.
         """
-
-        def edit(plan: Plan) -> dict[str, Any]:
-            if name not in plan.outputs:
-                raise unknown("output", name, plan.outputs)
-            limits, signs = (
-                {k: v for k, v in d.items() if k != name} for d in (plan.limits, plan.signs)
-            )
-            return {"limits": limits} | with_objectives(plan, signs)  # type: ignore[arg-type]
-
-        self._ledger.change(edit)
+        self._ledger.change(edits.drop_output, name)
 
     def borrow(self, other: "Campaign | str | os.PathLike[str]", level: Any) -> None:
         """Add the results of an earlier campaign on a similar problem, as one level of fidelity.
@@ -406,6 +388,8 @@ class Campaign:
         max_time: float | None = None,
         target: float | None = None,
         tolerance: float | None = None,
+        within: float | None = None,
+        confidence: float = 0.9,
         patience: int = 3,
         retry_on: Any = (),
         retries: int | None = None,
@@ -425,7 +409,10 @@ class Campaign:
             max_time: Start no run after this many seconds.
             target: Stop at a response this good.
             tolerance: Stop when the expected improvement stays below this share of the spread.
-            patience: The number of steps for which it must.
+            within: Stop when no design is likely to beat the best run by more than this, in the
+                units of the response.
+            confidence: The probability that `within` asks for.
+            patience: The number of steps in a row at which `tolerance` or `within` must hold.
             retry_on: Signs of a failure that will pass: classes of exception, patterns to find
                 in its message, or exit statuses. Such a failure is never held against a design.
             retries: How often such a run is tried again; 5 by default. Given without
@@ -440,9 +427,9 @@ class Campaign:
                 kept, and calling again repeats the runs that were affected.
         """
         check_function(f, executor)
-        if (budget, max_cost, max_time, target, tolerance) == (None,) * 5:
+        if (budget, max_cost, max_time, target, tolerance, within) == (None,) * 6:
             raise InputError("Say when to stop: give a budget of runs, or max_cost.")
-        rules = max_time, target, tolerance, patience, failure_streak, max_cost
+        rules = max_time, target, tolerance, patience, failure_streak, max_cost, within, confidence
         stopping = Stopping(self.goal, MAX_ROWS if budget is None else budget, *rules)
         retrying = Retrying(retry_on, retries, retry_wait)
         with self._ledger.store.sole_runner(), Pool(executor, workers) as pool:
@@ -475,6 +462,14 @@ class Campaign:
         except Exhausted:
             return 0.0
 
+    def regret_draws(self) -> Array | None:
+        """Posterior draws of how far the best design beats the best run, in the units of y.
+
+        The share that is at most 0.01 is the probability that nothing is over 0.01 better. It is
+        None while there is no model, and reading it changes nothing.
+        """
+        return regrets(self._look())
+
     def to_frame(self) -> "pd.DataFrame":
         """One row per run: id, status, inputs, numeric outputs and the reason for a failure.
 
@@ -493,6 +488,11 @@ class Campaign:
 
     def _look(self) -> Evidence:
         return self._ledger.look()
+
+    def _with_extras(self, result: Result, error: Any, gradient: Any) -> Result:
+        plan = self._plan
+        result = with_errors(result, error, plan.responses, plan.outputs)
+        return with_gradient(result, gradient, plan, noisy=bool(np.any(error)))
 
     def _numbered(self, run: Any) -> Run | int:
         if isinstance(subject := self._subject(run), dict):

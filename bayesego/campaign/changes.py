@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from bayesego.errors import InputError, unknown
+from bayesego.errors import InputError
 from bayesego.space import Choice, Point, Real, Space
 
 if TYPE_CHECKING:
@@ -82,28 +82,3 @@ def _extends(old: Mapping[str, int], new: Mapping[str, int], kinds: tuple[str, s
 
 def _aims(signs: Mapping[str, int]) -> str:
     return " and ".join(f"{'min' if s > 0 else 'max'}imises {name}" for name, s in signs.items())
-
-
-def with_objectives(plan: "Plan", signs: Mapping[str, int]) -> dict[str, Any]:
-    """The options that make these the campaign's objectives."""
-    if signs == plan.signs:
-        return {}
-    if plan.record["goal"]["kind"] not in ("minimum", "pareto") or not signs:
-        raise InputError(
-            "The goal needs its outputs as they are. Only objectives can be added or dropped."
-        )
-    if len(signs) == 1:
-        ((response, sign),) = signs.items()
-        return {"goal": None, "response": response, "maximize": sign < 0}
-    objectives = {name: "minimize" if sign > 0 else "maximize" for name, sign in signs.items()}
-    reference = {n: v for n, v in plan.record["goal"].get("reference", {}).items() if n in signs}
-    return {
-        "goal": {"kind": "pareto", "objectives": objectives, "reference": reference},
-        "maximize": False,
-    }
-
-
-def sign_of(goal: str) -> int:
-    if goal not in ("minimize", "maximize"):
-        raise unknown("direction", goal, ["minimize", "maximize"])
-    return 1 if goal == "minimize" else -1

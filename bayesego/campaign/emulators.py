@@ -57,8 +57,8 @@ def emulator_for(
         return emulator
     posterior = plan.goal.posterior(evidence, 1, True) if name in plan.signs else None
     if posterior is None:
-        y = plan.signs.get(name, 1) * evidence.observed(name)
-        posterior = evidence.fit(plan.surrogate, name, y, plan.rng(REPORT, len(evidence.runs)))
+        rng = plan.rng(REPORT, len(evidence.runs))
+        posterior = evidence.fit(plan.surrogate, name, rng, signed=False)
     done = [run for run in evidence.done if name in run.outputs]
     return Emulator(
         posterior,

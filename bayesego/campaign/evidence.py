@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.feasibility import log_within
+from bayesego.campaign.gradients import obstacle_in, stated_slopes
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.standard_errors import filled, note_on_gaps, stated_errors
@@ -68,15 +69,11 @@ class Evidence:
             least = least_penalty(y, self._n_first, plain_only=not optimises)
             if least == np.inf:
                 continue
+            poor: bool | None
             if output not in plan.signs:
                 limit = plan.limits[output][side > 0]
                 poor = limit is not None and side * limit < least
-            elif callable(limits := getattr(plan.goal, "limits", None)):
-                beyond = limits(plan.record["response"])[output][side > 0]
-                poor = beyond is None or side * beyond >= least  # else they are failures, as told
-            elif (level := getattr(plan.goal, "level", None)) is not None:
-                poor = side * level <= y[y < least].max()  # else the contour is their very edge
-            else:
+            elif (poor := plan.goal.sets_aside(plan, output, side, least, y)) is None:
                 poor = side == plan.signs[output] or not optimises
             if poor:
                 found.append((output, side, side * least))
@@ -94,7 +91,18 @@ class Evidence:
         for output, stated in self._stated_errors.items():
             if note := note_on_gaps(stated, output, self.plan.errors.get(output)):
                 notes[output, 0] = note
+        if self._why_no_gradients:
+            notes["", 0] = f"{self._why_no_gradients} They are kept, but not used."
         return notes
+
+    @cached_property
+    def _slopes(self) -> dict[str, Array]:
+        found = {name: stated_slopes(self.done, name, self.space) for name in self.plan.outputs}
+        return {name: slopes for name, slopes in found.items() if slopes is not None}
+
+    @cached_property
+    def _why_no_gradients(self) -> str | None:
+        return obstacle_in(self.plan, self.noisy) if self._slopes else None
 
     @cached_property
     def _stated_errors(self) -> dict[str, Array]:
@@ -149,16 +157,21 @@ class Evidence:
         self,
         surrogate: Surrogate,
         output: str,
-        y: Array,
         rng: np.random.Generator,
         npz: bytes | None = None,
+        *,
+        signed: bool = True,
     ) -> Posterior:
-        """A fit to y, which is the output or its negative."""
+        """A fit to `observed(output)` or, unless `signed`, to the output as it was told."""
+        y = self.observed(output) * (1 if signed else self.plan.signs.get(output, 1))
         known = ~np.isnan(y)  # an output may have been added half way
         if known.sum() < 2:
             raise InputError(f"A fit needs 2 finished runs, and there are {known.sum()}. Run more.")
         error = filled(self._stated_errors[output][known])
-        return self.fit_at(surrogate, self.U[known], y[known], error, rng, npz)
+        slopes = None if self._why_no_gradients else self._slopes.get(output)
+        if slopes is not None:
+            slopes = slopes[known] * (self.plan.signs.get(output, 1) if signed else 1)
+        return self.fit_at(surrogate, self.U[known], y[known], error, rng, npz, slopes)
 
     def can_fit(self, output: str) -> bool:
         known, fidelity = ~np.isnan(self.observed(output)), self.space.fidelity
@@ -175,12 +188,13 @@ class Evidence:
         error: Array | None,
         rng: np.random.Generator,
         npz: bytes | None = None,
+        slopes: Array | None = None,
     ) -> Posterior:
         if self.noisy and not surrogate.noise:
             surrogate = surrogate.replace(noise=True)
         state, cube = None if npz is None else unpack_state(npz), [(0.0, 1.0)] * U.shape[1]
         surrogate = for_space(surrogate, self.space)
-        return fit_with(surrogate, U, y, error, bounds=cube, rng=rng, warm_start=state)
+        return fit_with(surrogate, U, y, error, slopes, bounds=cube, rng=rng, warm_start=state)
 
     def step_fit(
         self, key: str, surrogate: Surrogate, U: Array, y: Array, error: Array | None
@@ -218,7 +232,7 @@ class Evidence:
             surrogate, npz = hurried(self.plan.surrogate), self._warm_starts.get(output)
             if self._falls_by_decades(output) and getattr(surrogate, "transform", None) is None:
                 surrogate = with_transform(surrogate, "log")
-            self.fits[output] = self.fit(surrogate, output, self.observed(output), rng, npz)
+            self.fits[output] = self.fit(surrogate, output, rng, npz)
         return self.fits[output]
 
     def _falls_by_decades(self, output: str) -> bool:

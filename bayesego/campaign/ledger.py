@@ -54,13 +54,13 @@ class Ledger:
             _adopt(records, plan)
         return cls(store, plan)
 
-    def change(self, edit: Callable[[Plan], Mapping[str, Any]]) -> None:
-        """Replace the options of `Campaign` that `edit` gives, all or none."""
+    def change(self, edit: Callable[..., Mapping[str, Any]], *arguments: Any) -> None:
+        """Replace the options of `Campaign` that `edit(plan, *arguments)` gives, all or none."""
         with self.store.transaction(write=True) as records:
             self._catch_up(records)
             old = self.plan
             options = options_of(old, self.store.path) | {"is_vector": old.space.is_vector}
-            plan = make_plan(options | dict(edit(old)), records.settings())
+            plan = make_plan(options | dict(edit(old, *arguments)), records.settings())
             plan._surrogate = old._surrogate
             _adopt(records, plan)
         self._use(plan)

@@ -16,6 +16,7 @@ from bayesego.acquisition.search import Search
 from bayesego.campaign import goals
 from bayesego.campaign.changes import PLAIN_OPTIONS, added_values, check_resumable
 from bayesego.campaign.goals.base import Goal
+from bayesego.campaign.goals.certificate import check_exact
 from bayesego.campaign.levels import design_sizes
 from bayesego.campaign.standard_errors import sources_of
 from bayesego.errors import MAX_ROWS, InputError, check_count
@@ -125,6 +126,8 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
     if plan.errors:
         plan.record["error"] = plan.errors
     goal.check(plan)
+    if plan.search.kind == "exact":
+        check_exact(plan)
     if plan.pool == []:
         raise InputError("No point obeys the constraints. Loosen one or widen the bounds.")
     if space.constraints and plan.pool is None:

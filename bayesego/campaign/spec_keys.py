@@ -35,6 +35,8 @@ RUN = {
     "max_time": _Seconds,
     "target": Finite,
     "tolerance": Positive,
+    "within": Positive,
+    "confidence": Positive,
     "patience": Count,
     "retry_on": Annotated[
         Text | Count | list[Text | Count],

@@ -100,7 +100,7 @@ class Step:
     def has_model(self) -> bool:
         """Whether the runs differ enough for a fit to say anything."""
         evidence, responses = self.evidence, self.plan.responses
-        crashes = getattr(self.plan.goal, "crash_fails", False) and len(evidence.rows("failed"))
+        crashes = self.plan.goal.learns_from_crashes and len(evidence.rows("failed"))
         can_fit = all(map(evidence.can_fit, responses))
         return can_fit and bool(
             crashes or any(np.ptp(evidence.observed(name)) for name in responses)

@@ -2,8 +2,9 @@
 
 import dataclasses
 import itertools
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -154,6 +155,7 @@ def _on_scale(
     """Put a table's response, and thresholds on it, on another scale."""
     import numpy as np
 
+    from bayesego.space.derivatives import derivative_name
     from bayesego.space.outputs import error_name
     from bayesego.surrogates.transforms import TRANSFORMS, warp_for
 
@@ -164,7 +166,12 @@ def _on_scale(
     formula = TRANSFORMS[transform].format(runs.response)
     y = runs.frame[runs.response].to_numpy()
     frame = runs.frame.assign(**{formula: warp.forward(y)})
-    if runs.error is not None:
-        frame[error_name(formula)] = frame[error_name(runs.response)] * np.exp(warp.log_slope(y))
+    names: list[Any] = [
+        error_name,
+        *(partial(derivative_name, input_=name) for name in runs.space.names),
+    ]
+    for name_of in names:  # both follow the transform's slope
+        if name_of(runs.response) in frame:
+            frame[name_of(formula)] = frame[name_of(runs.response)] * np.exp(warp.log_slope(y))
     moved = [None if t is None else float(warp.forward(np.array(t))) for t in thresholds]
     return dataclasses.replace(runs, frame=frame, response=formula), moved

@@ -49,6 +49,9 @@ def command(
     seed: options.Seed = None,
     noise: options.Noise = False,
     criterion: options.Criterion = None,
+    search: Annotated[
+        str | None, _option("NAME", "local, lhd, or for kriging exact: branch and bound.")
+    ] = None,
     candidates: Annotated[Path | None, _option("FILE", "A table of the allowed designs.")] = None,
     workers: Annotated[int | None, _option("N", "Simulations at a time.", min=1)] = None,
     scheduler: Annotated[str | None, _option("ADDRESS", "Run them on this Dask cluster.")] = None,
@@ -57,6 +60,10 @@ def command(
     tolerance: Annotated[
         float | None, _option("SHARE", "Stop when EI stays under this share of the spread.")
     ] = None,
+    within: Annotated[
+        float | None, _option("Y", "Stop when no design is likely to be over this much better.")
+    ] = None,
+    confidence: options.Confidence = None,
     retries: Annotated[
         int | None, _option("N", "Try a failed run again, after growing waits.", min=0)
     ] = None,
@@ -85,6 +92,7 @@ def command(
     settings = setup.options | _given(
         n_init=n_init, surrogate=surrogate, rng=seed, noise=noise or None, criterion=criterion
     )
+    settings |= _given(search=search)
     if candidates is not None:
         settings["candidates"] = read_points(candidates, Space(setup.inputs), failed=False)
     rules = setup.run_options | _given(
@@ -94,10 +102,12 @@ def command(
         max_time=max_time,
         target=target,
         tolerance=tolerance,
+        within=within,
+        confidence=confidence,
         retries=retries,
     )
     check_table(rules, spec_keys.RUN)
-    if not rules.keys() & {"budget", "max_cost", "max_time", "target", "tolerance"}:
+    if not rules.keys() & {"budget", "max_cost", "max_time", "target", "tolerance", "within"}:
         raise InputError("Say when to stop: give --budget, or budget = N at the top of the spec.")
     with nullcontext() if scheduler is None else connect(scheduler) as executor:
         campaign = Campaign(setup.inputs, path=path, **settings)

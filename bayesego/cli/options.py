@@ -94,3 +94,6 @@ RowsOutput = Annotated[
         help="Write the rows for a spreadsheet: .csv, .tsv or .xlsx. Piped rows are for scripts.",
     ),
 ]
+Confidence = Annotated[
+    float | None, Option(metavar="P", help="The probability to be sure with; 0.9 by default.")
+]

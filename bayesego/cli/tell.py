@@ -50,6 +50,7 @@ def command(
       bayesego tell wing.db 7 -1.5
       bayesego tell wing.db 7 -1.5 --error 0.02
       bayesego tell wing.db 7 drag=0.02 moment=-0.1
+      bayesego tell wing.db 7 -1.5 "d(y)/d(span)=0.3"     (a derivative)
       bayesego tell wing.db 7 pressure=cp.csv             (a curve: positions and values)
       bayesego tell wing.db 7 --failed "did not converge"
       bayesego tell wing.db 7 -1.6 --correct "mistyped"

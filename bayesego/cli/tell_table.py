@@ -10,6 +10,7 @@ from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.run import Run
 from bayesego.errors import RunFailed
 from bayesego.space import Point
+from bayesego.space.derivatives import is_derivative
 from bayesego.space.outputs import as_curve, error_name
 from bayesego.tables.families import family_of, is_pattern, several_columns
 from bayesego.tables.names import find, match
@@ -34,7 +35,7 @@ def tell_table(
     table, runs = open_table(path), campaign.runs
     named = _columns(table, campaign)
     outcomes = _outcomes(table, campaign, named)
-    errors = _errors(table, campaign, outcomes, error)
+    extras = _extras(table, campaign, outcomes, error)
     subjects = _subjects(table, campaign, runs)
     told = {
         _key(run.x, _outcome_of(run, named)) for run in runs if run.status in ("done", "failed")
@@ -56,7 +57,7 @@ def tell_table(
             ids.add(subject.id)
         elif _key(subject, outcome) in told:
             continue
-        news.append((subject, outcome | errors[place] if place in errors else outcome))
+        news.append((subject, outcome | extras[place] if place in extras else outcome))
     left_out = {"with no result yet": len(subjects) - len(outcomes)}
     left_out["told before"] = len(outcomes) - len(news)
     counts = [f"Left out {n} row(s) {why}." for why, n in left_out.items() if n]
@@ -106,10 +107,10 @@ def _columns(table: Table, campaign: Campaign) -> dict[str, list[str]]:
     return found
 
 
-def _errors(
+def _extras(
     table: Table, campaign: Campaign, outcomes: dict[int, Outcome], error: str | None
 ) -> dict[int, Any]:
-    """The standard errors of each row that has a result, as further outputs."""
+    """The standard errors and derivatives of each row that has a result, as further outputs."""
     done = np.array([isinstance(outcomes.get(k), dict) for k in range(len(table.rows))], bool)
     found: dict[int, Any] = {place: {} for place in np.flatnonzero(done).tolist()}
     for output in campaign.outputs:
@@ -124,6 +125,9 @@ def _errors(
             values = read_errors(table, source, rows, table.rows)
             for place in np.flatnonzero(rows).tolist():
                 found[place][error_name(output)] = values[place]
+    for column in filter(is_derivative, table.names):
+        for place in np.flatnonzero(done & np.isfinite(table.numbers(column))).tolist():
+            found[place][column] = table.numbers(column)[place]
     return found
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesego._types import Seed
 from bayesego.emulator.emulator import Emulator
+from bayesego.emulator.gradients import usable_slopes, with_gradients
 from bayesego.emulator.vector_fitting import (
     VectorRuns,
     fit_vector,
@@ -18,6 +19,7 @@ from bayesego.emulator.vector_fitting import (
     read_vector,
 )
 from bayesego.errors import InputError
+from bayesego.space.derivatives import is_derivative
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.columns import model_box, model_columns, model_names
 from bayesego.surrogates.fidelities import for_space
@@ -42,6 +44,7 @@ def emulate(
     bounds: Any = None,
     noise: bool = False,
     error: Any = None,
+    gradients: Any = None,
     maximize: bool | None = None,
     transform: str | None = None,
     positions: Any = None,
@@ -61,6 +64,9 @@ def emulate(
         noise: Allow for noise. That is also done if runs with the same inputs differ.
         error: The known standard error of each result: a column's name, a number for all, or
             an array; for several outputs, also a dict of those. It implies `noise`.
+        gradients: The response's derivatives, in the user's units: a row for each run and a column
+            for each input, or a dict or DataFrame by input. NaN is one that is not known. By
+            default, a table's columns that are named like `d(lift)/d(angle)`.
         maximize: Whether more is better, for the analyses. None if neither direction is.
         transform: Model "log" (ln y), "reciprocal" (-1/y) or "neglog" (-ln(-y)). Answers stay
             in the units of y.
@@ -69,7 +75,12 @@ def emulate(
         rng: A seed or a Generator.
     """
     table = read(runs, response, inputs, bounds, error, positions)
-    return fit_runs(table, choose(surrogate, table, noise, transform), maximize, rng)
+    model = choose(surrogate, table, noise, transform)
+    if gradients is not None:
+        X = runs[0] if isinstance(runs, tuple) and response is None else runs
+        given = None if isinstance(X, str | os.PathLike | Runs | VectorRuns) else _frame(X)
+        table = with_gradients(table, _aligned(gradients, X), given, model)
+    return fit_runs(table, model, maximize, rng)
 
 
 def read(
@@ -170,7 +181,8 @@ def fit_runs(
             for k in range(input_.width)
         ]
     frame = pd.DataFrame(X, columns=names)
-    posterior = fit_with(model, frame, table.y, table.error, bounds=box, rng=rng)
+    slopes, notes = usable_slopes(table, model)
+    posterior = fit_with(model, frame, table.y, table.error, slopes, bounds=box, rng=rng)
     return Emulator(
         posterior,
         space,
@@ -178,7 +190,7 @@ def fit_runs(
         table.response,
         maximize=maximize,
         source=table.file,
-        notes=table.remarks,
+        notes=table.remarks + notes,
     )
 
 
@@ -207,8 +219,8 @@ def _frame(X: Any) -> pd.DataFrame:
 
 
 def _aligned(error: Any, runs: Any) -> Any:
-    """A Series of errors, in the order of the runs' rows."""
-    if not (isinstance(error, pd.Series) and isinstance(runs, pd.Series | pd.DataFrame)):
+    """Labelled errors or gradients, in the order of the runs' rows."""
+    if not all(isinstance(each, pd.Series | pd.DataFrame) for each in (error, runs)):
         return error
     same_rows = error.index.is_unique and set(error.index) == set(runs.index)
     return error.reindex(runs.index) if same_rows else error
@@ -236,7 +248,8 @@ def _of_arrays(
     if several is not None:
         frame = frame.drop(columns=[name for name in several if name in frame])
     spent = match(error, list(frame)) if isinstance(error, str) else None
-    names = [name for name in frame if name != spent] if inputs is None else inputs
+    free = [name for name in frame if name != spent and not is_derivative(name)]
+    names = free if inputs is None else inputs
     if _in_order(bounds):
         bounds = [bounds] if np.ndim(bounds[0]) == 0 and len(bounds) > len(names) == 1 else bounds
         if len(bounds) != len(names):

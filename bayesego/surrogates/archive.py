@@ -14,7 +14,9 @@ from bayesego.errors import InputError
 from bayesego.surrogates.data import Data, stored_space
 
 FORMAT = "bayesego fit"
-VERSION = 2  # added known errors, and samples that weigh runs, ask for tiles or hold floors
+VERSION = (
+    2  # added known errors, gradients, and samples that weigh runs, ask for tiles or hold floors
+)
 _SAMPLE = "sample."
 
 
@@ -28,11 +30,13 @@ def write(
         "names": data.names,
         "space": data.space and data.space.to_record(),
         "has_error": data.error is not None,
+        "has_slopes": data.slopes is not None,
         "samples": list(samples),  # a damaged archive can lose a member unnoticed
     }
     arrays = {_SAMPLE + name: values for name, values in samples.items()}
     arrays |= {"X": data.X, "y": data.y, "bounds": data.bounds}
     arrays |= {} if data.error is None else {"error": data.error}
+    arrays |= {} if data.slopes is None else {"slopes": data.slopes}
     with replacing(path) as stream:
         np.savez_compressed(stream, allow_pickle=False, header=to_json(header), **arrays)
 
@@ -54,7 +58,8 @@ def reading(path: str | os.PathLike[str]) -> Iterator[tuple[Data, dict[str, Arra
                 )
             runs = arrays["X"], arrays["y"], arrays["bounds"]
             error = arrays["error"] if header.get("has_error") else None
-            data = Data(*runs, tuple(header["names"]), stored_space(header), error)
+            slopes = arrays["slopes"] if header.get("has_slopes") else None
+            data = Data(*runs, tuple(header["names"]), stored_space(header), error, slopes=slopes)
             yield data, {name: arrays[_SAMPLE + name] for name in header["samples"]}, header
     except (InputError, PermissionError, MemoryError, ImportError):
         raise

@@ -13,6 +13,7 @@ from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array, Seed
 from bayesego.errors import MAX_ROWS, InputError
 from bayesego.surrogates.data import Data, prepare
+from bayesego.surrogates.gradients import fit_gradients, obstacle
 from bayesego.surrogates.posterior import Posterior
 
 # The `kind` of each built-in surrogate in stored files, and its place in this package.
@@ -43,6 +44,12 @@ class Surrogate(ABC):
     max_rows: ClassVar[int] = MAX_ROWS
     takes_error: ClassVar[bool] = False  # whether `sample` uses `data.error`
     polished: ClassVar[bool] = False  # whether a model of the best valley shares a search's runs
+    takes_gradients: ClassVar[bool] = False  # whether it resolves runs that are a short step apart
+
+    @property
+    def encloses(self) -> bool:
+        """Whether its posterior can bound its predictions over a box, for an exact search."""
+        return False
 
     def fit(
         self,
@@ -136,9 +143,17 @@ def _check(surrogate: Surrogate, data: Data) -> None:
 
 
 def fit_with(
-    surrogate: Surrogate, X: ArrayLike, y: ArrayLike, error: Array | None, **options: Any
+    surrogate: Surrogate,
+    X: ArrayLike,
+    y: ArrayLike,
+    error: Array | None,
+    slopes: Array | None = None,
+    **options: Any,
 ) -> Posterior:
     """`fit`, naming `error` only if there is one: a user's own `fit` need not know of it."""
+    if slopes is not None:
+        data = prepare(X, y, options.pop("bounds", None), error)
+        return fit_gradients(surrogate, dataclasses.replace(data, slopes=slopes), **options)
     if error is None:
         return surrogate.fit(X, y, **options)
     if "error" not in inspect.signature(surrogate.fit).parameters:
@@ -148,7 +163,8 @@ def fit_with(
 
 def refit(surrogate: Surrogate, data: Data, rng: Seed) -> Posterior:
     """Fit to the runs of another fit, or to a subset of them."""
-    return fit_with(surrogate, data.X, data.y, data.error, bounds=data.bounds, rng=rng)
+    slopes = None if obstacle(surrogate, False) else data.slopes
+    return fit_with(surrogate, data.X, data.y, data.error, slopes, bounds=data.bounds, rng=rng)
 
 
 def full_name(named: Any) -> str:

@@ -29,7 +29,8 @@ class Data:
 
     `space`, if known, holds the user's inputs, of which `X` is a coding: `U` is `space.encode`
     of the runs. Named columns are then read in the user's units, and arrays like `X`.
-    `error`, if known, is the standard error of each y.
+    `error`, if known, is the standard error of each y. `slopes`, if any are known, are the
+    derivatives of each y by the columns of `U`, with NaN for the others.
     """
 
     X: Array
@@ -39,6 +40,7 @@ class Data:
     space: Space | None = None
     error: Array | None = None
     extent: tuple[float, float] | None = None  # of y, if these are part of a wider set of runs
+    slopes: Array | None = None
 
     @property
     def y_range(self) -> tuple[float, float]:
@@ -79,8 +81,8 @@ class Data:
 
     def subset(self, rows: Array) -> "Data":
         """Some of the runs, within the same bounds."""
-        error = None if self.error is None else self.error[rows]
-        return replace(self, X=self.X[rows], y=self.y[rows], error=error)
+        error, slopes = (None if a is None else a[rows] for a in (self.error, self.slopes))
+        return replace(self, X=self.X[rows], y=self.y[rows], error=error, slopes=slopes)
 
     def warped(self, warp: Warp) -> "Data":
         """The runs on another scale of y. Errors follow to first order."""

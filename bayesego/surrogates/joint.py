@@ -47,8 +47,8 @@ def whitener(covariance: Array) -> Array:
 
 def total_covariance(posterior: "Posterior", U: Array, V: Array) -> Array:
     """cov(f(U), f(V)) in the units of y: that within draws plus that of their means."""
-    mean_u, stretch_u = of_u = _moments(posterior, U)
-    mean_v, stretch_v = of_u if V is U else _moments(posterior, V)
+    mean_u, stretch_u = of_u = mean_and_stretch(posterior, U)
+    mean_v, stretch_v = of_u if V is U else mean_and_stretch(posterior, V)
     between = (mean_u - mean_u.mean(axis=0)).T @ (mean_v - mean_v.mean(axis=0))
     within = posterior.covariance_unit(U, V)
     if within is not None:
@@ -56,7 +56,7 @@ def total_covariance(posterior: "Posterior", U: Array, V: Array) -> Array:
     return between / posterior.n_draws
 
 
-def _moments(posterior: "Posterior", U: Array) -> tuple[Array, Array]:
+def mean_and_stretch(posterior: "Posterior", U: Array) -> tuple[Array, Array]:
     """Each draw's mean, and its sd per unit of scale, which heavy tails and warps set."""
     predictive = posterior.predict_unit(U, False)
     mean, sd = predictive.draw_moments()

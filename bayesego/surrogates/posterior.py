@@ -13,7 +13,7 @@ from bayesego._types import Array, Seed
 from bayesego.errors import check_count
 from bayesego.surrogates import archive, inference_data, joint
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.predictive import Enclosure, Predictive
 
 if TYPE_CHECKING:
     from bayesego.surrogates.base import Surrogate
@@ -69,6 +69,10 @@ class Posterior(ABC):
         point's value depends neither on the other points nor on earlier calls.
         """
         return joint.anchored_functions(self, index, rng)
+
+    def enclose(self, centres: Array, radii: Array) -> Enclosure | None:
+        """Bounds over boxes of one size, if the surrogate `encloses`."""
+        return None
 
     def state(self) -> dict[str, Array]:
         """Where the chains ended, for a warm start. Empty if the surrogate has none."""

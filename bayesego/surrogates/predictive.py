@@ -1,6 +1,7 @@
 """The distribution of the response at some points, draw by draw."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -8,6 +9,22 @@ from scipy import special
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.transforms import ChainedWarp, Logarithm, TaperedWarp, Warp
+
+
+class Enclosure(NamedTuple):
+    """A normal prediction over boxes, on the scale of `Predictive.loc`, with a row for each box.
+
+    At centre + x * radii, for x in [-1, 1]^d, the mean is at least `least_loc + loc_slopes @ x`,
+    and the sd at most `most_scale + scale_slopes @ x`.
+    """
+
+    loc: Array  # at the centre
+    scale: Array
+    least_loc: Array
+    loc_slopes: Array
+    most_scale: Array
+    scale_slopes: Array
+    play: Array  # how far each input can move the surface within the box
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.archive import reading, with_prefix
 from bayesego.surrogates.data import Data, prepare
+from bayesego.surrogates.gradients import GradientPosterior
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.records import from_record
 
@@ -26,7 +28,11 @@ def load(path: str | os.PathLike[str]) -> Posterior:
 
 def restored(data: Data, samples: dict[str, Array], header: Mapping[str, Any]) -> Posterior:
     """The posterior of what `archive.reading` gives."""
-    posterior = from_record(header["surrogate"])._posterior_of(data, samples, header["seed"])
+    surrogate = from_record(header["surrogate"])
+    build = (
+        surrogate._posterior_of if data.slopes is None else partial(GradientPosterior, surrogate)
+    )
+    posterior = build(data, samples, header["seed"])
     posterior.metadata = header.get("metadata", {})
     return posterior
 

@@ -1,6 +1,5 @@
 """Any surrogate, fitted to a transform of the response and answering in the units of y."""
 
-import copy
 import dataclasses
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -13,13 +12,14 @@ from bayesego._types import Array, Seed
 from bayesego.errors import InputError, unknown
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.data import Data, prepare
+from bayesego.surrogates.outer import Outer
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import TRANSFORMS, ChainedWarp, Warp, warp_for
 from bayesego.surrogates.wrapper import Wrapper
 
 
-class TransformedPosterior(Posterior):
+class TransformedPosterior(Outer):
     """Quantiles, draws and densities are exact; expectations are by `Predictive.tapered`.
 
     `inner` is the posterior of the transformed response. Of `parameters()`, only `noise_sd`
@@ -28,8 +28,7 @@ class TransformedPosterior(Posterior):
 
     surrogate: "Transformed"
 
-    @cached_property
-    def inner(self) -> Posterior:
+    def _make_inner(self) -> Posterior:
         model, data = self.surrogate.surrogate, self.surrogate.transformed(self.data)
         return model._posterior_of(data, self.samples, self.seed)
 
@@ -40,19 +39,8 @@ class TransformedPosterior(Posterior):
     def _in_units_of_y(self, predictive: Predictive) -> Predictive:
         return dataclasses.replace(predictive, warp=ChainedWarp(self._warp, predictive.warp))
 
-    @property
-    def n_draws(self) -> int:
-        return self.inner.n_draws
-
-    @property
-    def n_chains(self) -> int:
-        return self.inner.n_chains
-
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         return self._in_units_of_y(self.inner.predict_unit(U, noise))
-
-    def covariance_unit(self, U: Array, V: Array) -> Array | None:
-        return self.inner.covariance_unit(U, V)
 
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
         return self._warp.inverse(self.inner.paths_unit(U, index, rng))
@@ -70,9 +58,6 @@ class TransformedPosterior(Posterior):
         inner = dataclasses.replace(each_run, warp=each_run.warp.own)
         return self.inner.pointwise_log_likelihood(inner) + self._warp.log_slope(self.data.y)
 
-    def state(self) -> dict[str, Array]:
-        return self.inner.state()
-
     def parameters(self) -> dict[str, Array]:
         parameters = dict(self.inner.parameters())
         if "noise_sd" in parameters:  # it varies with y, so give it at the median run
@@ -80,20 +65,6 @@ class TransformedPosterior(Posterior):
             parameters["transformed_noise_sd"] = parameters["noise_sd"]
             parameters["noise_sd"] = parameters["noise_sd"] / slope
         return parameters
-
-    def sample_stats(self) -> dict[str, Array]:
-        return self.inner.sample_stats()
-
-    def splits(self) -> tuple[Array, Array] | None:
-        return self.inner.splits()
-
-    def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
-        return self.inner.landmarks(U, rng)
-
-    def thinned(self, n_draws: int) -> Posterior:
-        few = copy.copy(self)
-        few.inner = self.inner.thinned(n_draws)
-        return few
 
     def describe(self) -> str:
         formula = TRANSFORMS[self.surrogate.transform].format("y")
@@ -118,6 +89,14 @@ class Transformed(Wrapper):
             raise unknown("transform", self.transform, TRANSFORMS)
         super().__post_init__()
 
+    @property
+    def takes_gradients(self) -> bool:  # type: ignore[override]
+        return self.surrogate.takes_gradients
+
+    @property
+    def encloses(self) -> bool:
+        return self.surrogate.encloses
+
     def fit(
         self,
         X: ArrayLike,
@@ -132,7 +111,7 @@ class Transformed(Wrapper):
         if isinstance(warm_start, TransformedPosterior):
             warm_start = warm_start.inner
         scaled, options = self.transformed(data), {"rng": rng, "warm_start": warm_start}
-        inner = fit_with(self.surrogate, X, scaled.y, scaled.error, bounds=bounds, **options)
+        inner = fit_with(self.surrogate, X, scaled.y, scaled.error, None, bounds=bounds, **options)
         fitted = dataclasses.replace(self, surrogate=inner.surrogate)  # errors make it noisy
         posterior = TransformedPosterior(fitted, data, inner.samples, inner.seed)
         posterior.inner, posterior.metadata = inner, inner.metadata

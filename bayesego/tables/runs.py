@@ -13,6 +13,7 @@ import pandas as pd
 from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, InputError
 from bayesego.space import Space
+from bayesego.space.derivatives import derivative_name, is_derivative, unit_slopes
 from bayesego.space.inputs import Choice, Input
 from bayesego.space.outputs import error_name
 from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
@@ -75,6 +76,16 @@ class Runs:
         """The known standard errors of `y`, which `frame` holds as `se(response)`."""
         column = self.frame.get(error_name(self.response))
         return None if column is None else column.to_numpy()[self.status == "done"]
+
+    @property
+    def slopes(self) -> Array | None:
+        """Those of `y` on the unit cube, from the columns `d(response)/d(input)` of `frame`."""
+        columns = {name: derivative_name(self.response, name) for name in self.space.names}
+        done = self.frame[self.status == "done"]
+        known = {
+            name: done[column].to_numpy() for name, column in columns.items() if column in done
+        }
+        return unit_slopes(self.space, done, known)
 
     @property
     def has_replicates(self) -> bool:
@@ -193,6 +204,9 @@ def runs_in(
     if error is not None:
         outcomes[exported] = read_errors(table, error, done, all_rows)
     _note_errors(table, response, error, names)
+    for column in (derivative_name(response, name) for name in names):
+        if column in table.columns and column not in names:
+            outcomes[column] = table.numbers(column)
     frame = pd.DataFrame(columns | outcomes, index=table.rows)
     allowed = None if pool is None else without_failures(points_in(pool, space), pool)
     notes = table.notes + [f"{pool.source}: {note}" for note in pool.notes] if pool else table.notes
@@ -230,6 +244,7 @@ def _response(table: Table, name: str | None, known: Format, other_roles: list[s
         return known.response
     for name in reversed(table.names):
         free = name not in other_roles and not looks_like_error(name, table.names)
+        free = free and not is_derivative(name)
         if free and could_be_response(table, name):
             table.note(f"Took the last numbers, {name!r}, for the response; --response changes it.")
             return name
@@ -243,6 +258,7 @@ def _default_inputs(
     others = [name for name in table.names if name not in taken]
     roles = known.roles(table.names, results)
     roles |= {name: "a result's error" for name in others if looks_like_error(name, results)}
+    roles |= {name: "a derivative" for name in others if is_derivative(name)}
     reasons = {
         n: None if n in wishes else roles.get(n) or _why_left_out(table, n, pool) for n in others
     }

@@ -226,8 +226,11 @@ def table_of(frame: pd.DataFrame) -> Table:
         raise too_many_rows(source)
     _check_distinct(names, source)
     columns = {name: _cells(values) for name, (_, values) in zip(names, frame.items(), strict=True)}
-    numbered = frame.index.dtype.kind in "iu"
-    return Table(source, columns, frame.index.to_numpy() if numbered else np.arange(len(frame)))
+    return Table(source, columns, row_numbers(frame))
+
+
+def row_numbers(frame: pd.DataFrame) -> Array:
+    return frame.index.to_numpy() if frame.index.dtype.kind in "iu" else np.arange(len(frame))
 
 
 def _cells(column: pd.Series) -> Array:

@@ -20,7 +20,8 @@ from studies.pages import fill_page, markdown
 from studies.replicates import replicate
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
-WITHIN = 0.05  # the regret to reach, as a share of the minimum's size
+WITHIN = 0.02  # the regret to reach, over the minimum's size; Hartman's second basin is at 3.6%
+RIVAL_SEEDS = {1: 10, 6: 3}  # by the number of inputs, since BoTorch takes minutes in six
 
 
 def inputs_of(pair: Pair, levels: bool) -> dict[str, Any]:
@@ -37,6 +38,8 @@ def contest(pair: Pair, seed: int) -> dict[str, float]:
     """Regrets at equal cost, from our first design."""
     from studies.fidelities.rival import best_within
 
+    if seed >= RIVAL_SEEDS[pair.dim]:
+        return {}
     campaign, max_cost = be.Campaign(inputs_of(pair, True), rng=seed), 7 + 1.5 * pair.dim
     campaign.run(partial(simulate, pair), max_cost=max_cost)
     first = pd.DataFrame([run.x for run in campaign.runs if run.origin == "design"])

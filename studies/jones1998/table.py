@@ -100,12 +100,13 @@ def grid_table() -> tuple[list[str], list[list[Any]]]:
             f"{own.grid.iloc[0]:,}",
             len(own),
             (own.ratio >= 0.99).sum(),
-            f"{own.ratio.median():.3f}",
             f"{own.ratio.min():.3f}",
+            f"{own.bound.min():.3f}",
         ]
         for name, own in steps.groupby("problem")
     ]
-    return ["Problem", "Grid points", "Steps", "Ratio at least 0.99", "Median ratio", "Least"], rows
+    header = ["Problem", "Grid points", "Steps", "Ratio at least 0.99", "Least ratio"]
+    return [*header, "Least bound over the grid's"], rows
 
 
 @styled

@@ -196,3 +196,13 @@ def changes_the_inputs(X, y):
 def test_faulty_models_are_explained(model, message):
     with pytest.raises(be.InputError, match=message):
         be.PyMCSurrogate(model=model, **SHORT).fit(X, Y, rng=0)
+
+
+def test_a_users_model_serves_several_fidelities_and_the_stopping_rule():
+    inputs = {"x": (0, 1), "mesh": be.Fidelity({"coarse": 0.2, "fine": 1})}
+    surrogate = be.PyMCSurrogate(model=process, **SHORT)
+    campaign = be.Campaign(inputs, surrogate=surrogate, rng=0)
+    budget = campaign.settings["n_init"] + 1
+    campaign.run(lambda p: (p["x"] - 0.3) ** 2 + 0.1 * (p["mesh"] == "coarse"), budget)
+    assert campaign.runs[-1].origin == "model" and campaign.best.x["mesh"] == "fine"
+    assert 0 < campaign.regret_draws().mean() < 1

@@ -58,6 +58,10 @@ class Goal(ABC):
         """The single best design, for goals that have one."""
         return None
 
+    def regret_draws(self, step: "Step") -> Array:
+        """Draws of how far the best design beats the best run, for goals that have such a run."""
+        raise NotImplementedError
+
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         """The outputs that the goal is about, each with the sign that makes it one to minimise."""
         return {response: -1 if maximize and self.has_best else 1}
@@ -97,6 +101,19 @@ class Goal(ABC):
     def fill(self, step: "Step") -> Array:
         """The next point while there is no model."""
         return step.fill_space()
+
+    def sets_aside(
+        self, plan: "Plan", output: str, side: int, least: float, y: Array
+    ) -> bool | None:
+        """Whether outlying results from `least` up are penalties; None if as for any goal.
+
+        Both `least` and y are times `side`.
+        """
+        return None
+
+    @property
+    def learns_from_crashes(self) -> bool:
+        return False
 
     def why_stop(self, evidence: "Evidence") -> str | None:
         """The reason to stop, if the goal is met."""

@@ -59,6 +59,12 @@ class Contour(Goal):
     def marginals(self) -> dict[str, dict[Any, float]]:
         return weights_by_input(self.distributions)
 
+    def sets_aside(
+        self, plan: "Plan", output: str, side: int, least: float, y: Array
+    ) -> bool | None:
+        """Unless the contour is their very edge."""
+        return None if self.level is None else bool(side * self.level <= y[y < least].max())
+
     def check(self, plan: "Plan") -> None:
         super().check(plan)
         factors_within(self.distributions, plan.space)

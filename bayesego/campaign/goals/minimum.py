@@ -10,7 +10,9 @@ from bayesego._types import Array
 from bayesego.acquisition.basins import find_detour
 from bayesego.acquisition.criteria import build_score, improvement_power
 from bayesego.acquisition.pending import Fantasies
+from bayesego.acquisition.regret import regret_draws
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
+from bayesego.campaign.goals.certificate import certify
 from bayesego.campaign.goals.polishing import Polishing
 from bayesego.campaign.run import Run
 
@@ -69,6 +71,9 @@ class Minimum(Goal):
         # Whatever the criterion, the stopping rule reads the largest EI.
         u, log_gain = search("ei", best)
         gain = math.exp(min(log_gain, 700.0))
+        if how.kind == "exact":
+            score = build_score("ei", futures, best, step.rng)
+            return certify(step, futures.posterior, best, score, u, gain)
         if improvement_power(criterion) != 1:
             # Without a margin, the likeliest improvement is the tiniest step from the best run.
             u, _ = search(criterion, best - gain if criterion == "pi" else best)
@@ -78,6 +83,13 @@ class Minimum(Goal):
             if detour is not None:
                 u, _ = step.maximise(detour.score, detour.anchors, apart=True)
         return u, gain
+
+    def regret_draws(self, step: "Step") -> Array:
+        evidence, (response,) = step.evidence, step.plan.responses
+        order, values = evidence.ranked(response)
+        runs = evidence.U[order], float(values[0]), evidence.estimated
+        posterior = evidence.posterior(response)
+        return regret_draws(posterior, step.region, *runs, step.log_weight, step.rng)
 
     def best(self, evidence: "Evidence") -> Run | None:
         ((response, sign),) = evidence.plan.signs.items()

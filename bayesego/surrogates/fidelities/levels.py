@@ -19,6 +19,7 @@ from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.fidelities.link import RELATIONS, LinkPosterior
+from bayesego.surrogates.joint import mean_and_stretch
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transformed import Transformed
@@ -88,7 +89,7 @@ class FidelityPosterior(Posterior):
             if one is other and (own := one.covariance_unit(X, Y)) is not None:
                 # Beside other levels, a warped level is in the units of y.
                 sizes = [
-                    np.ones((1, 1)) if self._is_top(side) else _stretch(one, Z)
+                    np.ones((1, 1)) if self._is_top(side) else mean_and_stretch(one, Z)[1]
                     for side, Z in ((left, X), (right, Y))
                 ]
                 block = (own * sizes[0][:, :, None] * sizes[1][:, None])[draws]
@@ -147,11 +148,6 @@ class FidelityPosterior(Posterior):
         return " ".join(
             [*sentences, f"At the level {self.surrogate.levels[own]}: {self.fits[own].describe()}"]
         )
-
-
-def _stretch(fit: Posterior, X: Array) -> Array:
-    each = fit.predict_unit(X, False)
-    return each.draw_moments()[1] / np.maximum(0.0 if each.scale is None else each.scale, 1e-300)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -28,6 +28,7 @@ class GaussianSurrogate(Surrogate):
     """A subclass gives `sample_given`, and a `GaussianPosterior`."""
 
     takes_error: ClassVar[bool] = True
+    takes_gradients: ClassVar[bool] = True
     tiles: ClassVar[bool] = False  # whether it predicts from many sites tile by tile
 
     @abstractmethod

@@ -62,6 +62,13 @@ class Kriging(Surrogate):
     posterior_class: ClassVar = KrigingPosterior
     max_rows: ClassVar = MAX_GP_ROWS
     takes_error: ClassVar = True
+    takes_gradients: ClassVar = True
+
+    @property
+    def encloses(self) -> bool:
+        """Only under a Gaussian correlation."""
+        squared = self.correlation == "power_exponential" and np.all(np.asarray(self.power) == 2)
+        return self.correlation == "gaussian" or bool(squared)
 
     def __post_init__(self) -> None:
         if self.transform == "none":  # TOML has no None

@@ -11,7 +11,9 @@ from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.posterior import GaussianPosterior
 from bayesego.surrogates.gaussian.solution import Solution
 from bayesego.surrogates.gaussian.stationary import Stationary
+from bayesego.surrogates.kriging import bounds
 from bayesego.surrogates.kriging.likelihood import JITTER_PER_RUN, centred_trend, profile
+from bayesego.surrogates.predictive import Enclosure
 from bayesego.surrogates.replicates import SQUARES
 from bayesego.surrogates.transforms import TRANSFORMS, Warp, standardise, warp_for
 
@@ -84,6 +86,14 @@ class KrigingPosterior(GaussianPosterior):
         if z.any() or scatter[SQUARES].any():
             fit.sigma2 = self._profile(fit.solution)[0]
         return fit
+
+    def enclose(self, centres: Array, radii: Array) -> Enclosure | None:
+        if not self.surrogate.encloses:
+            return None
+        centre, spread = self._units
+        found = bounds.enclose(self.conditional(0), self._inverse_scales, centres, radii)
+        found = Enclosure(*(spread * part for part in found))
+        return found._replace(loc=centre + found.loc, least_loc=centre + found.least_loc)
 
     def parameters(self) -> dict[str, Array]:
         """`lengthscale` is in the units of X, `noise_sd` in those of y, and `sigma` as transformed.

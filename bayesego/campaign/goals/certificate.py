@@ -1,0 +1,73 @@
+"""A minimum's step under `search="exact"`: the best point, and a bound on any point's EI."""
+
+import math
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.acquisition.criteria import Score
+from bayesego.acquisition.exact import GAP, branch_and_bound
+from bayesego.errors import InputError
+from bayesego.surrogates.posterior import Posterior
+
+if TYPE_CHECKING:
+    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.plan import Plan
+    from bayesego.campaign.step import Step
+
+_NOTEBOOK = "the bound on improvement"
+_TOO_MANY = "so many inputs need more boxes than are kept"
+_NOT_A_BOX = (
+    "the boxes know nothing of constraints, discrete inputs, limits, failures or pending runs"
+)
+
+
+def check_exact(plan: "Plan") -> None:
+    """Refuse what branch and bound has no bounds for."""
+    surrogate = plan.surrogate
+    if not surrogate.encloses:
+        raise InputError(
+            f"search='exact' has no bounds for this {type(surrogate).__name__}. Use the surrogate "
+            "kriging with its Gaussian correlation, or another search."
+        )
+    plain = plan.record["goal"]["kind"] == "minimum" and not plan.space.fidelity
+    if not plain or plan.criterion not in ("ei", "ei1"):
+        raise InputError(
+            "search='exact' maximises the expected improvement of a minimum or maximum, at one "
+            "fidelity. Use another search."
+        )
+
+
+def certify(
+    step: "Step", posterior: Posterior, best: float, score: Score, u: Array, gain: float
+) -> tuple[Array, float]:
+    """Better the local search's point `u`, whose `score` is log `gain`, and bound all others."""
+    if step.region.pool is not None:  # every design was scored
+        return u, gain
+    space = step.region.space
+    low, high = np.zeros(space.dim), np.ones(space.dim)
+    for name in space.held:
+        low[space.columns[name]] = high[space.columns[name]] = u[space.columns[name]]
+    found = branch_and_bound(posterior, best, u, low, high)
+    is_box = not len(step.pending) and not step.log_weight(found.point[None]).any()
+    allowed = step.region.admit(found.point[None])
+    is_box = is_box and len(allowed) == 1 and np.allclose(allowed[0], found.point, 0, 1e-12)
+    if len(allowed):
+        own = math.exp(min((score(allowed) + step.log_weight(allowed))[0], 700.0))
+        if is_box or own > gain:
+            u, gain = allowed[0], own
+    # The bound holds whatever is forbidden, but may then be too loose ever to stop by.
+    is_tight = is_box or found.bound <= gain * (1 + 10 * GAP)
+    proven = found.proven and is_tight
+    step.evidence.notebooks[_NOTEBOOK] = {"proven": np.array(proven)}
+    if not proven:
+        why = _TOO_MANY if is_tight else _NOT_A_BOX
+        warnings.warn(f"The bound on expected improvement is unproven: {why}.", stacklevel=1)
+    return u, max(float(found.bound), gain) if is_tight else gain
+
+
+def is_unproven(evidence: "Evidence") -> bool:
+    """Whether the last step sought a bound, and could not prove it."""
+    return not evidence.recall(_NOTEBOOK).get("proven", True)

@@ -1,0 +1,58 @@
+"""The gradients of a campaign's results. Each derivative is kept as one more output."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.campaign.outcomes import Result, is_finite
+from bayesego.campaign.run import Run
+from bayesego.errors import InputError
+from bayesego.space import Space
+from bayesego.space.derivatives import by_input, derivative_name, unit_slopes
+from bayesego.surrogates.fidelities import for_space
+from bayesego.surrogates.gradients import obstacle
+
+if TYPE_CHECKING:
+    from bayesego.campaign.plan import Plan
+
+# The others fit other surfaces than the outputs' own.
+_GOALS = ("minimum", "pareto", "contour", "robust", "explore")
+
+
+def obstacle_in(plan: "Plan", noisy: bool) -> str | None:
+    """Why a campaign cannot use gradients, if it cannot."""
+    if (kind := plan.record["goal"]["kind"]) not in _GOALS and ":" not in kind:
+        return f"Gradients do not serve the goal {kind}."
+    return obstacle(for_space(plan.surrogate, plan.space), noisy)
+
+
+def with_gradient(result: Result, gradient: Any, plan: "Plan", noisy: bool) -> Result:
+    """A result with the gradient that `tell` was given. A failure needs none."""
+    if gradient is None or result.status != "done":
+        return result
+    if reason := obstacle_in(plan, noisy or plan.record["noise"] or bool(plan.errors)):
+        raise InputError(f"{reason} Nothing was recorded; tell the result alone.")
+    if not (isinstance(gradient, Mapping) and gradient.keys() <= set(plan.outputs)):
+        if len(plan.responses) > 1:
+            raise InputError(f"Give gradients as a dict by output: {', '.join(plan.responses)}.")
+        gradient = {plan.responses[0]: gradient}
+    stated = {
+        derivative_name(output, name): float(values[0])
+        for output, own in gradient.items()
+        for name, values in by_input(own, plan.space, 1).items()
+        if not math.isnan(values[0])
+    }
+    return result._replace(outputs=result.outputs | stated)
+
+
+def stated_slopes(runs: Sequence[Run], output: str, space: Space) -> Array | None:
+    """`unit_slopes` of an output, or None if no run has any."""
+    derivatives = {}
+    for name in space.names:
+        values = [run.outputs.get(derivative_name(output, name)) for run in runs]
+        if any(map(is_finite, values)):
+            derivatives[name] = np.array([v if is_finite(v) else math.nan for v in values])
+    return unit_slopes(space, {n: [run.x[n] for run in runs] for n in derivatives}, derivatives)

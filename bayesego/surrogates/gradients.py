@@ -1,0 +1,92 @@
+"""Runs that carry gradients.
+
+Each derivative becomes one more run, a short step along its input. That is the indirect form of
+gradient-enhanced kriging (Chung and Alonso 2002, AIAA paper 2002-0317). It needs no derivative of a
+kernel, so every Gaussian surrogate keeps its own steps, warps and trees.
+"""
+
+import dataclasses
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayesego.errors import InputError
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.outer import Outer
+from bayesego.surrogates.posterior import Posterior
+
+if TYPE_CHECKING:
+    from bayesego.surrogates.base import Surrogate
+
+# In the unit cube. Curvature spoils a longer step, and the jitter a shorter one.
+STEP = 1e-3
+_LEAST_PAIRS, _MOST_FACTOR = 8, 4.0
+
+
+class GradientPosterior(Outer):
+    """`data` holds the runs that were made, and `inner` is the fit to those and their steps."""
+
+    def _make_inner(self) -> Posterior:
+        return self.surrogate._posterior_of(with_steps(self.data), self.samples, self.seed)
+
+    def describe(self) -> str:
+        n = int(np.isfinite(self.data.slopes).any(axis=1).sum())  # type: ignore[arg-type]
+        return f"With the gradients of {n} runs, each derivative as a run: {self.inner.describe()}"
+
+
+def obstacle(surrogate: "Surrogate", noisy: bool) -> str | None:
+    """Why gradients cannot be used, if they cannot."""
+    if not surrogate.takes_gradients:
+        return "Gradients need the surrogate auto, gp, treed_gp or kriging, and one fidelity."
+    return "Gradients need a response without noise." if noisy or surrogate.noise else None
+
+
+def fit_gradients(surrogate: "Surrogate", data: Data, **options: Any) -> Posterior:
+    """`Surrogate.fit`, for runs with `slopes`."""
+    if reason := obstacle(surrogate, data.error is not None):
+        raise InputError(f"{reason} Change that, or leave them out.")
+    steps = with_steps(data)
+    if len(steps.y) > surrogate.max_rows:
+        raise InputError(
+            f"With their derivatives the runs count as {len(steps.y):,}, over the limit of "
+            f"{surrogate.max_rows:,} for {type(surrogate).__name__}. Use fewer, or auto."
+        )
+    _check_against_runs(data)
+    inner = surrogate.fit(steps.X, steps.y, bounds=data.bounds, **options)
+    return GradientPosterior(inner.surrogate, data, inner.samples, inner.seed)
+
+
+def with_steps(data: Data) -> Data:
+    """Each run followed by its steps, so that new runs stay last."""
+    assert data.slopes is not None
+    n, dim = data.U.shape
+    # Away from zero, since a transform needs y to keep its sign.
+    steps = np.where(data.slopes * np.sign(data.y)[:, None] < 0, -STEP, STEP)
+    U = data.U[:, None] + np.vstack([np.zeros(dim), np.eye(dim)]) * steps[:, None]
+    y = data.y[:, None] + np.column_stack([np.zeros(n), steps * data.slopes])
+    known = np.isfinite(y)
+    return dataclasses.replace(data, X=data.from_unit(U[known]), y=y[known], slopes=None)
+
+
+def _check_against_runs(data: Data) -> None:
+    """Between neighbours, the response should change by about the mean gradient times the gap."""
+    assert data.slopes is not None
+    _, nearest = KDTree(data.U).query(data.U, k=range(2, min(len(data.y), 4) + 1))
+    pairs = np.column_stack([np.arange(len(nearest)).repeat(nearest.shape[1]), nearest.ravel()])
+    i, j = np.unique(np.sort(pairs, axis=1), axis=0).T
+    gaps = data.U[j] - data.U[i]
+    expected = np.where(gaps != 0, (data.slopes[i] + data.slopes[j]) / 2 * gaps, 0.0).sum(axis=1)
+    seen = data.y[j] - data.y[i]
+    usable = np.isfinite(expected) & (expected != 0) & (seen != 0)
+    if usable.sum() < _LEAST_PAIRS:
+        return
+    low, middle, high = np.quantile(expected[usable] / seen[usable], [0.2, 0.5, 0.8])
+    agree = low * high > 0 and max(low / high, high / low) < _MOST_FACTOR
+    if agree and not 1 / _MOST_FACTOR < middle < _MOST_FACTOR:
+        warnings.warn(
+            f"The gradients are about {middle:.2g} times what the changes between runs imply. "
+            "Check their sign and units: each is the response's change per unit of its input.",
+            stacklevel=5,
+        )
