@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesego as be
+from bayesego.surrogates.fidelities.link import _factors
 from tests.cli.running import bayesego
 
 INPUTS = {"x": (0.0, 1.0), "level": be.Fidelity({"low": 0.1, "high": 1})}
@@ -92,3 +93,10 @@ def test_a_calibration_is_of_the_top_level():
     found = be.calibrate(c)
     assert found.summary()["mean"].x == pytest.approx(np.log(1.5), abs=0.02)
     assert found.predict()["mean"].iloc[0] == pytest.approx(1.0, abs=0.02)
+
+
+def test_a_draw_that_rounding_has_spoilt_costs_neither_the_fit_nor_the_other_draws():
+    K = np.array([[[1, 0.5], [0.5, 1]], [[1, 1 + 1e-9], [1 + 1e-9, 1]]])
+    factors = _factors(K)
+    assert (factors[0] == np.linalg.cholesky(K[0])).all()
+    assert np.allclose(factors @ factors.mT, K, rtol=1e-7, atol=0)

@@ -7,6 +7,7 @@ differ. g is the nonlinear term of Perdikaris et al. (2017), and with rho = 0 to
 is useless. Which of the three holds is sampled, with the parameters, by tempered particles.
 """
 
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from bayesego._numerics.correlation import MATERN52, correlation_and_slope
 from bayesego._types import Array
 from bayesego.sampling.particles import temper
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.gaussian.solution import jitters
 from bayesego.surrogates.joint import total_covariance
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
@@ -52,6 +54,20 @@ def _bend(sd: Array, rates: Array, a: Points, b: Points) -> Array:
     apart = (a.U**2).sum(axis=1)[:, None] + (b.U**2).sum(axis=1) - 2 * a.U @ b.U.T
     distances = np.tensordot(rates**2, [apart, (a.m[:, None] - b.m) ** 2], 1)
     return sd[:, None, None] ** 2 * np.exp(-distances / 2)
+
+
+def _factors(K: Array) -> Array:
+    """Of a stack. Rounding may spoil an extreme draw's matrix, and that one alone gets jitter."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.cholesky(K)
+
+    def factor(matrix: Array) -> Array:
+        for share in jitters(0.0):
+            with suppress(np.linalg.LinAlgError):
+                return np.linalg.cholesky(matrix + share * np.diag(matrix.diagonal()))
+        raise AssertionError  # `jitters` raises first
+
+    return np.array([factor(matrix) for matrix in K])
 
 
 class LinkPosterior(Posterior):
@@ -176,7 +192,7 @@ class LinkPosterior(Posterior):
         own = np.einsum("qii->qi", K)
         own += p.noise_sd[:, None] ** 2 + known + 1e-13 * len(rough) * own
         shift = runs.m.mean() if len(rough) else 0.0
-        return np.linalg.cholesky(K), self.data.y - self._centre - p.rho[:, None] * (runs.m - shift)
+        return _factors(K), self.data.y - self._centre - p.rho[:, None] * (runs.m - shift)
 
     def _log_likelihood(self, Z: Array) -> Array:
         factor, residuals = self._factorised(self._parameters(Z))
