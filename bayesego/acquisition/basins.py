@@ -50,8 +50,8 @@ def find_detour(
 
     U and `values` are the runs, best first.
     """
-    turn = len(region.taken)
-    if len(U) < 4 or _deserves_another_try(U[0], region.taken):
+    visited, tried = _visits(region)
+    if len(U) < 4 or _deserves_another_try(U[0], tried):
         return None
     # A long shot elsewhere is no sign that the best basin has more to give.
     chance = posterior.predict_unit(proposal[None], False).cdf(values[0])[0]
@@ -76,10 +76,20 @@ def find_detour(
             return options[worthy[np.argmax(promise[worthy])]][0]
     # Runs crowd where the response is low, so measure its spread at points taken at random.
     good = np.quantile(height(rng.random((100, U.shape[1]))), 0.25)
-    if gain < (_SPENT if turn % 2 else _EXHAUSTED) * (good - values[0]):
+    if gain < (_SPENT if len(visited) % 2 else _EXHAUSTED) * (good - values[0]):
         level = values[0] + rng.uniform(0.2, 1.0) * (good - values[0])
-        return Detour(in_blocks(_unvisited(posterior, region.taken, level), posterior), U)
+        return Detour(in_blocks(_unvisited(posterior, visited, level), posterior), U)
     return None
+
+
+def _visits(region: Region) -> tuple[Array, Array]:
+    """Where runs have been, and those of them that count. A rough level's only visit a place."""
+    visited, space = region.taken.copy(), region.space
+    if space.fidelity is None:
+        return visited, visited
+    name, fidelity = space.fidelity
+    visited[:, space.columns[name]] = fidelity.encode([fidelity.top])
+    return visited, visited[(visited == region.taken).all(axis=1)]
 
 
 def _deserves_another_try(best: Array, taken: Array) -> bool:

@@ -79,7 +79,8 @@ def choose_level(step: "Step", u: Array, left: float) -> Any:
     if not allowed[:-1].any() or not step.has_model:
         return fidelity.top
     shares = []
-    for posterior in map(evidence.posterior, step.plan.responses):
+    for response in step.plan.responses:
+        posterior = evidence.posterior(response).linked()
         covariance = total_covariance(posterior, U, U)
         variances = np.maximum(posterior.predict_unit(U, True).sd() ** 2, 1e-300)
         taught = covariance[-1] ** 2 / variances

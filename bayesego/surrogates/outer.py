@@ -60,6 +60,12 @@ class Outer(Posterior):
         return self.inner.landmarks(U, rng)
 
     def thinned(self, n_draws: int) -> Posterior:
-        few = copy.copy(self)
-        few.inner = self.inner.thinned(n_draws)
-        return few
+        return self._around(self.inner.thinned(n_draws))
+
+    def linked(self) -> Posterior:
+        return self if (inner := self.inner.linked()) is self.inner else self._around(inner)
+
+    def _around(self, inner: Posterior) -> Posterior:
+        other = copy.copy(self)
+        other.inner = inner
+        return other

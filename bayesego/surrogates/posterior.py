@@ -115,6 +115,10 @@ class Posterior(ABC):
         """The same fit with about this many draws, to predict from, if fewer would be quicker."""
         return self
 
+    def linked(self) -> "Posterior":
+        """The fit that leans on any rougher level, which sees further than a level's own runs."""
+        return self
+
     def describe(self) -> str:
         """Say in a sentence what the fit found."""
         n, dim = self.data.X.shape

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from bayesego.acquisition.basins import basin_floors, find_detour
 from bayesego.acquisition.candidates import Region
 from bayesego.acquisition.search import Search
-from bayesego.space import Space
+from bayesego.space import Fidelity, Space
 from tests.campaign.fakes import FixedGP
 
 
@@ -63,3 +63,17 @@ def test_it_returns_to_the_best_basin_after_waits_that_grow():
 def test_with_no_other_basin_it_polishes_and_only_then_explores():
     assert next_run(bowl, RUNS, gain=1e-5) is None
     assert np.abs(next_run(bowl, RUNS, gain=0.0) - np.array(RUNS)).min() > 0.03
+
+
+def test_cheap_runs_do_not_count_as_waiting():
+    U, y = ranked(wells, RUNS)
+    U, places = np.c_[U, np.ones(len(U))], np.c_[RUNS, np.ones(len(RUNS))]
+    posterior = FixedGP(scale=0.2).fit(U, y, bounds=[(0, 1)] * 2)
+    space = Space({"x": (0.0, 1.0), "level": Fidelity({"low": 0.1, "high": 1})}).at_top()
+
+    def leaves(level):
+        since = np.c_[np.linspace(0.4, 0.55, 9), np.full(9, level)]
+        region, rng = Region(space, np.vstack([places, since])), np.random.default_rng(0)
+        return find_detour(posterior, U, y, U[0] + 1e-3, 1e-5, region, rng) is not None
+
+    assert leaves(level=0.0) and not leaves(level=1.0)

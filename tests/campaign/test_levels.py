@@ -100,3 +100,13 @@ def test_a_draw_that_rounding_has_spoilt_costs_neither_the_fit_nor_the_other_dra
     factors = _factors(K)
     assert (factors[0] == np.linalg.cholesky(K[0])).all()
     assert np.allclose(factors @ factors.mT, K, rtol=1e-7, atol=0)
+
+
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_a_level_with_its_own_fit_can_still_lean_on_the_rough_one(transform, monkeypatch):
+    monkeypatch.setattr("bayesego.surrogates.fidelities.levels._is_better", lambda own, link: True)
+    table = runs(lambda x: forrester(x) + x + 10, lambda x: forrester(x) + 10, 15, 8)
+    fit = be.emulate(table, "y", bounds=INPUTS, surrogate=GP, transform=transform, rng=0).posterior
+    both = np.array([[0.51, 0.0], [0.51, 1.0]])
+    assert not fit.covariance_unit(both, both)[:, 0, 1].any()
+    assert fit.linked().covariance_unit(both, both)[:, 0, 1].any()

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.basins import find_detour
+from bayesego.acquisition.candidates import is_among
 from bayesego.acquisition.criteria import build_score, improvement_power
 from bayesego.acquisition.pending import Fantasies
 from bayesego.acquisition.regret import regret_draws
@@ -15,6 +16,7 @@ from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, n
 from bayesego.campaign.goals.certificate import certify
 from bayesego.campaign.goals.polishing import Polishing
 from bayesego.campaign.run import Run
+from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
@@ -78,8 +80,10 @@ class Minimum(Goal):
             # Without a margin, the likeliest improvement is the tiniest step from the best run.
             u, _ = search(criterion, best - gain if criterion == "pi" else best)
         if detours and len(order):
-            runs = evidence.U[order]
-            detour = find_detour(futures.posterior, runs, values, u, gain, step.region, step.rng)
+            runs, guide = evidence.U[order], futures.posterior.linked()
+            if space.fidelity:
+                runs, values = _with_rough_runs(guide, runs, values, anchors)
+            detour = find_detour(guide, runs, values, u, gain, step.region, step.rng)
             if detour is not None:
                 u, _ = step.maximise(detour.score, detour.anchors, apart=True)
         return u, gain
@@ -116,3 +120,14 @@ class Minimum(Goal):
                 f"{low:.6g} to {high:.6g}; that run gave {run.outputs[response]:.6g})"
             )
         return Summary(text + ".", rows_of([run], evidence), values)
+
+
+def _with_rough_runs(
+    posterior: Posterior, U: Array, values: Array, places: Array
+) -> tuple[Array, Array]:
+    """The top level's runs and its guesses at the other `places`, which may show other basins."""
+    if not len(rough := places[~is_among(places, U)]):
+        return U, values
+    values = np.append(values, np.maximum(posterior.mean(rough), values[0]))
+    order = np.argsort(values, kind="stable")
+    return np.vstack([U, rough])[order], values[order]

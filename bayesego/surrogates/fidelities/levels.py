@@ -26,6 +26,7 @@ from bayesego.surrogates.transformed import Transformed
 from bayesego.surrogates.wrapper import Wrapper
 
 _MOST_LINKED = 1000  # runs at a level; with more it needs no help
+_USELESS = 0.9  # the chance of no relation, above which a link is not used
 _LEAD = 2.0  # in log density, that a level's own fit must have over its link
 
 
@@ -53,6 +54,18 @@ class FidelityPosterior(Posterior):
     @property
     def n_draws(self) -> int:
         return self.top.n_draws
+
+    @cached_property
+    def _linked(self) -> Posterior:
+        top = len(self.surrogate.levels) - 1
+        link = with_prefix(self.samples, f"{top}.link.")
+        if not link or link["chances"][0] > _USELESS or isinstance(self.top, LinkPosterior):
+            return self
+        samples = {k: v for k, v in self.samples.items() if not k.startswith(f"{top}.own.")}
+        return FidelityPosterior(self.surrogate, self.data, samples, self.seed)
+
+    def linked(self) -> Posterior:
+        return self._linked
 
     def _by_level(self, U: Array) -> list[tuple[Posterior, Array, Array, Array]]:
         """For each level among U: its fit, the draws that stand for ours, its rows and inputs."""
@@ -219,7 +232,7 @@ class Fidelities(Wrapper):
 
 
 def _is_better(own: Posterior, link: LinkPosterior) -> bool:
-    if link.samples["chances"][0] > 0.9:
+    if link.samples["chances"][0] > _USELESS:
         return True
     if (left_out := own.leave_one_out()) is None:
         return False
