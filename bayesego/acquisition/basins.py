@@ -21,7 +21,7 @@ _POLISHED = 4e-3
 _LIKELY = 0.3  # the chance of improving, below which a gain counts for less
 # A basin is worth a run that is expected to close this share of its gap to the best.
 _PROMISING = 0.02
-# Below these shares of the response's spread, every second run explores, and then four in five.
+# Below these shares of the response's spread, every second run explores, and then each.
 _SPENT, _EXHAUSTED = 1e-6, 1e-9
 
 _SAME_BASIN, _LONGEST_WAIT = 0.05, 8
