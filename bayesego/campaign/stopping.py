@@ -26,6 +26,7 @@ Confidence = Annotated[
     float, Meta(gt=0, le=0.995, description="a probability above 0, and at most 0.995")
 ]
 _NOTEBOOK = "the chance of a better design"
+_MOST_FLAT = 5  # first designs' worth of equal results
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,11 @@ class Stopping:
             ) + " Its bound is unproven." * is_unproven(evidence)
         if self.within is not None and (chance := self._confidence_reached(evidence, self.within)):
             return describe_chance(chance, self.within)
+        if self._would_never_end(evidence):
+            return (
+                f"All {len(evidence.done)} runs gave the same value, so no model can judge within. "
+                "Check that the inputs reach the simulator, or give a budget to search on."
+            )
         if self.time_left() <= 0:
             return f"Reached the time limit of {self.max_time:g} s."
         return None
@@ -83,6 +89,13 @@ class Stopping:
 
     def time_left(self) -> float:
         return (self.max_time or math.inf) - (time.monotonic() - self.started)
+
+    def _would_never_end(self, evidence: Evidence) -> bool:
+        limited = self.budget < MAX_ROWS or self.max_time or self.max_cost
+        enough = len(evidence.done) >= _MOST_FLAT * max(evidence.plan.n_init, 4)
+        if self.within is None or limited or not enough:
+            return False
+        return not np.ptp(evidence.observed(evidence.plan.responses[0]))
 
     def _confidence_reached(self, evidence: Evidence, within: float) -> float | None:
         """The present probability, if it has been high enough for `patience` steps."""

@@ -96,3 +96,12 @@ def test_from_the_command_line():
 def test_wrong_rules_are_refused(options, said):
     with pytest.raises(be.InputError, match=said):
         be.minimize(bowl, [(0, 1)] * 2, **options)
+
+
+def test_within_alone_does_not_run_for_ever_on_a_constant_response():
+    def run(**rules):
+        campaign = be.Campaign({"x": (0.0, 1.0)}, n_init=4, rng=0)
+        return campaign.run(lambda x: 1.0, within=0.1, **rules)
+
+    assert run().startswith("All 20 runs gave the same value")
+    assert run(budget=22) == "Used the budget of 22 runs."
