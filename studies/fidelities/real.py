@@ -74,14 +74,16 @@ def main() -> None:
     warnings.simplefilter("ignore")
     table = replicate(__file__, {"crystals": crystals, "amplifier": amplifier}, 20)
     hours, times = table.loc["crystals"], table.loc["amplifier"]
-    rows = [["Both levels", len(hours), ", ".join(f"{h:.0f}" for h in sorted(hours.both))]]
-    rows.append(["The top alone", len(hours), ", ".join(f"{h:.0f}" for h in sorted(hours.top))])
+    rows = [
+        [label, len(own), f"{own.mean():.0f}", quartiles(own, ".0f"), f"{own.max():.0f}"]
+        for label, own in (("Both levels", hours.both), ("The top alone", hours.top))
+    ]
     rough, fine = STEPS
     cells = [quartiles(times[name]) for name in ("both", "top 20", "top 60")]
     cells.append(f"{(times[rough] / times[fine]).median():.2f}")
     header = ["Seeds", "Both levels, cost 20", "The top alone, 20", "and 60", "A cheap run's time"]
     blocks = {
-        "crystals": markdown(["Search", "Seeds", "Hours"], rows),
+        "crystals": markdown(["Search", "Seeds", "Mean hours", "Median (quartiles)", "Most"], rows),
         "amplifier": markdown(header, [[len(times), *cells]]),
     }
     fill_page("results/fidelities.md", blocks)

@@ -21,7 +21,6 @@ from studies.replicates import replicate
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 WITHIN = 0.02  # the regret to reach, over the minimum's size; Hartman's second basin is at 3.6%
-RIVAL_SEEDS = {1: 10, 6: 3}  # by the number of inputs, since BoTorch takes minutes in six
 
 
 def inputs_of(pair: Pair, levels: bool) -> dict[str, Any]:
@@ -38,8 +37,6 @@ def contest(pair: Pair, seed: int) -> dict[str, float]:
     """Regrets at equal cost, from our first design."""
     from studies.fidelities.rival import best_within
 
-    if seed >= RIVAL_SEEDS[pair.dim]:
-        return {}
     campaign, max_cost = be.Campaign(inputs_of(pair, True), rng=seed), 7 + 1.5 * pair.dim
     campaign.run(partial(simulate, pair), max_cost=max_cost)
     first = pd.DataFrame([run.x for run in campaign.runs if run.origin == "design"])
@@ -48,11 +45,15 @@ def contest(pair: Pair, seed: int) -> dict[str, float]:
     return {"ours": campaign.best.y - pair.minimum, "BoTorch": rival - pair.minimum}
 
 
+def most_cost(pair: Pair) -> float:
+    return 20 + 8 * pair.dim
+
+
 def search(pair: Pair, seed: int) -> dict[str, float]:
     found, target = {}, pair.minimum * (1 - WITHIN)
     for name, levels in {"both": True, "top": False}.items():
         campaign = be.Campaign(inputs_of(pair, levels), rng=seed)
-        campaign.run(partial(simulate, pair), max_cost=20 + 8 * pair.dim, target=target)
+        campaign.run(partial(simulate, pair), max_cost=most_cost(pair), target=target)
         found[name] = campaign.cost if campaign.best and campaign.best.y <= target else np.inf
     return found
 
@@ -97,22 +98,24 @@ def main() -> None:
         for f in (search, prediction, contest)
     }
     table, rows = replicate(__file__, {"matter": matter_power, **cases}, 20), []
-    for name in PAIRS:
+    for name, pair in PAIRS.items():
         costs, errors = table.loc[f"{name}/search"], table.loc[f"{name}/prediction"]
-        cells = [
-            f"{costs[k].median():.3g}, by {np.isfinite(costs[k]).sum()}" for k in ("both", "top")
-        ]
+        spent = costs.clip(upper=most_cost(pair)).mean()
+        cells = [f"{spent[k]:.3g}, by {np.isfinite(costs[k]).sum()}" for k in ("both", "top")]
+        cells.append(f"{spent.both / spent.top:.2f}")
         rows.append(
             [name, len(costs), *cells, *(f"{errors[k].median():.2g}" for k in ("ours", "MFK"))]
         )
-    header = ["Problem", "Seeds", "Cost with both levels", "With the top alone", "RMSE", "MFK's"]
+    header = ["Problem", "Seeds", "Cost with both levels", "With the top alone", "Ratio"]
+    header += ["RMSE", "MFK's"]
     matter = f"The mean error is {table.loc['matter'].ours.mean():.1%}."
     rival = []
     for name in (name for name in PAIRS if f"{name}/contest" in table.index):
         regrets = table.loc[f"{name}/contest"][["ours", "BoTorch"]].clip(1e-6)
-        wins = (regrets.ours < regrets.BoTorch).sum()
-        rival.append([name, *map("{:.2g}".format, regrets.median()), f"{wins} of {len(regrets)}"])
-    against = markdown(["Problem", "Our regret", "BoTorch's", "Ours is lower in"], rival)
+        wins = (regrets.ours < regrets.BoTorch).sum(), (regrets.ours > regrets.BoTorch).sum()
+        rival.append([name, len(regrets), *map("{:.2g}".format, regrets.median()), *wins])
+    labels = ["Problem", "Seeds", "Our regret", "BoTorch's", "Ours is lower in", "Higher in"]
+    against = markdown(labels, rival)
     fill_page(
         "results/fidelities.md",
         {"rival": against, "pairs": markdown(header, rows), "matter": matter},
