@@ -52,9 +52,10 @@ def certify(
         low[space.columns[name]] = high[space.columns[name]] = u[space.columns[name]]
     found = branch_and_bound(posterior, best, u, low, high)
     is_box = not len(step.pending) and not step.log_weight(found.point[None]).any()
-    allowed = step.region.admit(found.point[None])
+    allowed = space.admit(found.point[None])
     is_box = is_box and len(allowed) == 1 and np.allclose(allowed[0], found.point, 0, 1e-12)
-    if len(allowed):
+    # Rounding leaves some EI at the best run, and at last that is the largest.
+    if len(allowed := step.region.fresh(allowed)):
         own = math.exp(min((score(allowed) + step.log_weight(allowed))[0], 700.0))
         if is_box or own > gain:
             u, gain = allowed[0], own
