@@ -42,7 +42,8 @@ def test_saved_fits_predict_as_they_did(folder):
 
 
 @pytest.mark.parametrize(
-    ("place", "name"), [(p, name) for p in ("v1/fits", "v2") for name in expected(FIXTURES / p)]
+    ("place", "name"),
+    [(p, name) for p in ("v1/fits", "v2", "v3") for name in expected(FIXTURES / p)],
 )
 def test_a_fit_of_every_surrogate_predicts_as_it_did(place, name):
     if name == "pymc":

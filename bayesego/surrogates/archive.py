@@ -14,9 +14,9 @@ from bayesego.errors import InputError
 from bayesego.surrogates.data import Data, stored_space
 
 FORMAT = "bayesego fit"
-VERSION = (
-    2  # added known errors, gradients, and samples that weigh runs, ask for tiles or hold floors
-)
+# 2 added known errors, and samples that weigh runs, ask for tiles or hold floors; 3 added
+# gradients and boxes.
+VERSION = 3
 _SAMPLE = "sample."
 
 

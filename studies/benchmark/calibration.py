@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bayesego as be
-from bayesego.analysis.scores import crps
+from bayesego.surrogates.crps import crps
 
 RESULTS = Path(__file__).with_name("calibration.json")
 

@@ -17,8 +17,8 @@ import pandas as pd
 
 import bayesego as be
 from bayesego._types import Array
-from bayesego.analysis.scores import crps
 from bayesego.sampling.convergence import summarise
+from bayesego.surrogates.crps import crps
 from studies.convergence.cases import CASES, Case
 from studies.pages import fill_page, markdown
 

@@ -21,7 +21,7 @@ import pandas as pd
 
 import bayesego as be
 from bayesego._types import Array
-from bayesego.analysis.scores import crps
+from bayesego.surrogates.crps import crps
 from studies.convergence.cases import DATA, Case
 from studies.pages import fill_page, markdown
 

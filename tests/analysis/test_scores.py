@@ -3,7 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 import bayesego as be
-from bayesego.analysis.scores import crps, improvement, score
+from bayesego.analysis.scores import improvement, score
+from bayesego.surrogates.crps import crps
 from bayesego.surrogates.transforms import LogWarp
 
 RNG = np.random.default_rng(0)

@@ -63,6 +63,12 @@ class Chain:
             moves = tuned_sweep(self.dim, len(axes)) if len(axes) else sweep(self.dim)
         return advance(self.prior, self.runs, self.theta, moves, axes, n_sweeps, self.rng)
 
+    def draw(self, n_sweeps: int) -> dict[str, Any]:
+        """Advance, and return what a fit keeps of the draw."""
+        density, acceptance = self.advance(n_sweeps)
+        kept = {"density": density, "acceptance": acceptance}
+        return kept | {"theta": self.theta.copy(), "model": self.model()}
+
     def tune(self) -> None:
         """Fit the proposals to the posterior around theta. For burn-in only."""
         self.axes = principal_axes(self.prior, self.runs, self.theta)
@@ -89,7 +95,7 @@ class Chain:
         rounds = -(-n_sweeps // _SWEEPS_PER_BIRTH)
         for _ in range(rounds):
             if self.advance(n_sweeps // rounds // 2)[0] > -np.inf:
-                self.greedy_birth("steps")
+                self.greedy_birth("steps", curved=tuned)
                 self.greedy_birth("ridges")
                 if tuned:
                     self.tune()
@@ -102,7 +108,7 @@ class Chain:
             self.tune()
         self.advance(n_sweeps - n_sweeps // 2)
 
-    def greedy_birth(self, part: str) -> None:
+    def greedy_birth(self, part: str, curved: bool = False) -> None:
         """Add or replace one step or ridge, if after a short trial it pays for itself."""
         switches = slots(self.dim)[part].on
         if self.prior.cutoff[switches[0]] == np.inf or len(self.runs.u) < 8:
@@ -111,7 +117,7 @@ class Chain:
         swap = on.all() or (on.any() and self.rng.random() < 0.3)
         m = int(self.rng.choice(np.array(FEATURES[part])[on == swap]))
         trial = self.without(m)
-        plane = find_plane(trial.model(), self.runs, part == "ridges", self.rng)
+        plane = find_plane(trial.model(), self.runs, part == "ridges", self.rng, curved)
         if not plane.gain > 0.35 * plane.cost:
             return
         trial.insert(m, plane)
@@ -157,10 +163,28 @@ class Chain:
         theta.weight = prior.theta_for(slot.weight, plane.weight)
         theta.width = prior.theta_for(slot.width, RIDGE_WIDTH) if ridge else 0.0
         theta.detail = 1.0 if ridge else 0.0
-        theta.noise = theta.curve = 0.0
+        theta.noise = 0.0
+        theta.curve = prior.theta_for(slot.curve, side * plane.curve) if plane.curve else 0.0
         theta.slanted = prior.theta_beyond(slot.slanted, 0.5 if plane.slanted else -0.5)
         theta.offset = side * plane.offset / OFFSET_SD
         theta.direction = side * plane.normal * math.sqrt(self.dim)
+
+    def start_along_index(self) -> None:
+        """Take the response for a function of the height above one plane.
+
+        Least squares comes near that plane, whatever the function.
+        """
+        X, prior, slot = self.runs.X, self.prior, self._slots(SLANTS)
+        if prior.cutoff[slot.on] == np.inf or len(X) < 2 * (self.dim + 1):
+            return
+        terms = np.column_stack([X, np.ones(len(X))])
+        *slopes, _ = np.linalg.lstsq(terms, self.runs.u)[0].round(6)  # y's unit must not show
+        if size := math.hypot(*slopes):
+            common = unpack(self.theta, self.dim)
+            theta = common.features[SLANTS]
+            theta.on, theta.width = prior.theta_beyond(slot.on, 0.4), -1.0
+            theta.direction = np.array(slopes) / size * math.sqrt(self.dim)
+            common.inputs.rate, common.anisotropy_spread = -1.0, 1.5  # the axes count for little
 
     def centre_patches(self, centres: Array) -> None:
         """Patches are placed by the rank of a run, so find the ranks anew when runs change."""

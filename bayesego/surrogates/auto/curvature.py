@@ -25,6 +25,13 @@ from bayesego.surrogates.replicates import DF, SHARE
 _WIDEST, _MOST_CHANGE = 0.1, 0.3
 
 
+def condition(model: Array, runs: Runs, jitter: float = 0.0) -> Conditional:
+    """A model's process given the runs, on its warped scale, with at least this much jitter."""
+    dim = runs.X.shape[1]
+    (z, scatter), jitter = runs.pool(model[slots(dim).warp]), max(jitter, runs.jitter)
+    return Conditional(AutoKernel(model, dim), runs.X + 0.5, z, scatter=scatter, jitter=jitter)
+
+
 def principal_axes(prior: Prior, runs: Runs, theta: Array) -> Array:
     """Rows of theta's shape: the axes of a normal approximation, each as long as its sd."""
     local = _Local(prior, runs, theta)
@@ -61,8 +68,7 @@ class _Local:
         self.prior, self.runs, self.theta = prior, runs, theta
         self.U, self.dim, self.model = runs.X + 0.5, runs.X.shape[1], self._model(0, 0.0)
         self.z, self.scatter = runs.pool(self.model[slots(self.dim).warp])
-        kernel = AutoKernel(self.model, self.dim)
-        fit = Conditional(kernel, self.U, self.z, scatter=self.scatter, jitter=runs.jitter)
+        fit = condition(self.model, runs)
         self.solution, self.alpha = fit.solution, fit.solution.weights()[0]
         self.sigma = math.sqrt(fit.squares / fit.n_free) or 1.0
         self.scaling = np.append(fit.solution.basis[-1] / self.sigma, np.sqrt(self.scatter[DF]))

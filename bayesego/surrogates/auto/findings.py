@@ -21,7 +21,12 @@ def describe(posterior: "AutoPosterior", whole: Posterior, floors: Sequence[str]
     """`whole` is the posterior with its `floors`, if it has any."""
     if not np.ptp(posterior.data.y):
         return "The response is the same in every run."
-    found = [*floors, *_planes(posterior, "steps"), *_planes(posterior, "ridges")]
+    found = [
+        *floors,
+        *_boxes(posterior),
+        *_planes(posterior, "steps"),
+        *_planes(posterior, "ridges"),
+    ]
     warps = unpack(posterior.models, posterior.dim).warp
     for sign, word in ((1, "high"), (-1, "low")):
         if np.mean(sign * warps > 1.5) > _CONSENSUS:
@@ -54,6 +59,16 @@ def _noise(posterior: "AutoPosterior") -> list[str]:
     if np.mean(sds > 0.003 * posterior.data.y.std()) <= _CONSENSUS:
         return []
     return [f"noise of standard deviation about {np.median(sds):.2g}"]
+
+
+def _boxes(posterior: "AutoPosterior") -> list[str]:
+    counts = summaries.count_boxes(posterior)
+    if not counts.any():
+        return []
+    if (share := np.mean(counts > 0)) <= _CONSENSUS:
+        return [f"perhaps jumps, by {share:.0%} of the draws"]
+    count = round(np.median(counts[counts > 0]))
+    return [f"jumps at the edges of about {count} box{'es' * (count > 1)}"]
 
 
 def _planes(posterior: "AutoPosterior", part: str) -> list[str]:

@@ -15,6 +15,7 @@ from scipy import optimize, special
 from bayesego._types import Array
 from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.auto import findings, summaries
+from bayesego.surrogates.auto.boxes import shapes
 from bayesego.surrogates.auto.posterior import AutoPosterior
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.posterior import Posterior
@@ -156,7 +157,8 @@ class FloorPosterior(Posterior):
         rest, stride = self.rest, -(-self.n_draws // EDGE_DRAWS)
         if stride == 1:
             return rest
-        few = {name: rest.samples[name][:, ::stride] for name in ("model", "chi_square")}
+        names = rest.samples.keys() & {"model", "chi_square", *shapes.KEYS}
+        few = {name: rest.samples[name][:, ::stride] for name in names}
         return AutoPosterior(self.surrogate, rest.data, rest.samples | few, self.seed)
 
     def _levels_at(self, U: Array, noise: bool = False) -> Array:

@@ -39,6 +39,7 @@ ALONG, WAKE, SINGLE, BLOCK, FLIP, RESCALE, BIRTH_DEATH, UPDATE, ROTATE, WALK = r
 
 OFFSET_SD = 0.3  # of a plane's offset: about that of a uniform point's projection on any direction
 _WALK_STEPS = 40
+_MANY_INPUTS = 20
 _WEAK = -1.5  # the score about which the rate of a woken input is drawn
 
 
@@ -67,7 +68,10 @@ def tuned_sweep(dim: int, n_axes: int) -> Array:
     rows = sweep(dim).copy()
     rows[np.isin(rows[:, 0], (SINGLE, BLOCK)), 2] *= 0.5
     wakes = [(WAKE, j, 0.3) for j in range(dim)]
-    return np.vstack([rows, *wakes, *((ALONG, k, 1.0) for k in range(n_axes))])
+    rows = np.vstack([rows, *wakes, *((ALONG, k, 1.0) for k in range(n_axes))])
+    # With many inputs a likelihood costs more, so a sweep makes no more of these.
+    rows[np.isin(rows[:, 0], (FLIP, WAKE, ALONG)), 2] *= min(1.0, _MANY_INPUTS / dim)
+    return rows
 
 
 @lru_cache(maxsize=128)

@@ -6,6 +6,8 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.auto import findings, planes, summaries
+from bayesego.surrogates.auto.boxes import shapes
+from bayesego.surrogates.auto.boxes.shapes import Boxes
 from bayesego.surrogates.auto.kernel import AutoKernel
 from bayesego.surrogates.auto.layout import unpack
 from bayesego.surrogates.auto.likelihood import Runs, jitter_for, make_runs
@@ -14,10 +16,11 @@ from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.posterior import GaussianPosterior
 from bayesego.surrogates.gaussian.tiles import DENSE_SITES
 from bayesego.surrogates.noise import Noise
+from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import LogWarp, TaperedWarp
 
 
-def _spread(data: Data, noise: Noise) -> float:
+def spread_of(data: Data, noise: Noise) -> float:
     """The units of y in one of u."""
     low, high = data.y_range
     return float(high - low or np.sqrt(noise.variance) or 1e-6 * (abs(low) or 1.0))
@@ -25,7 +28,7 @@ def _spread(data: Data, noise: Noise) -> float:
 
 def ranked_runs(data: Data, noise: Noise) -> tuple[Runs, Array]:
     """The sites from the least y to the greatest, and their numbers."""
-    sites, spread = noise.sites, _spread(data, noise)
+    sites, spread = noise.sites, spread_of(data, noise)
     each = (data.y - data.y_range[0]) / spread
     means = sites.pool(each)[0]
     order = np.argsort(sites.pool(data.y)[0], kind="stable")
@@ -56,6 +59,11 @@ class AutoPosterior(GaussianPosterior):
         return np.concatenate(self.samples["model"])
 
     @cached_property
+    def boxes(self) -> Boxes | None:
+        """Those of each draw, if any draw has some."""
+        return shapes.from_samples(self.samples)
+
+    @cached_property
     def runs(self) -> Runs:
         return ranked_runs(self.data, self.noise)[0]
 
@@ -70,7 +78,7 @@ class AutoPosterior(GaussianPosterior):
 
     @cached_property
     def warp(self) -> TaperedWarp:
-        return TaperedWarp(self.data.y_range[0], _spread(self.data, self.noise), self._bends)
+        return TaperedWarp(self.data.y_range[0], spread_of(self.data, self.noise), self._bends)
 
     def _warp_of(self, draws: Array | slice) -> TaperedWarp:
         return TaperedWarp(self.warp.low, self.warp.spread, self._bends[draws])
@@ -82,16 +90,28 @@ class AutoPosterior(GaussianPosterior):
         u = (self.data.y - self.warp.low) / self.warp.spread
         return LogWarp(0.0, 1.0, self._bends[draw]).forward(u)
 
+    def _offset(self, draw: int, U: Array) -> Array | float:
+        return self.boxes.take(draw).at(U - 0.5) if self.boxes else 0.0
+
     def _condition(self, leaf: int) -> Conditional:
         kernel = AutoKernel(self.models[leaf], self.dim)
         z, scatter = self.noise.sites.pool(self._latent(leaf), self.warp.spread)
+        z = z - self._offset(leaf, self._sites)
         jitter = jitter_for(min(len(z), DENSE_SITES) if self.is_tiled else len(z))
         fit = self._kind(kernel, self._sites, z, scatter=scatter, jitter=jitter)
         if np.ptp(self.data.y) or self.noise.variance:
             fit.sigma2 = fit.squares / float(self.samples["chi_square"].flat[leaf])
         return fit
 
+    def leave_one_out(self) -> Predictive:
+        each_run = super().leave_one_out()
+        for draw, loc in enumerate(each_run.loc):
+            loc += self.boxes.take(draw).change_if_left_out(self.data.U - 0.5) if self.boxes else 0
+        return each_run
+
     def state(self) -> dict[str, Array]:
+        if self.boxes:  # a warm chain has none
+            return {}
         # A few draws from all over, for the next fit to choose among.
         count = min(12, max(2400 // len(self.data.y), 1), self.n_draws)
         rows = self.n_draws - 1 - np.arange(count) * self.n_draws // count
@@ -107,7 +127,11 @@ class AutoPosterior(GaussianPosterior):
         return summaries.parameters(self, self)
 
     def splits(self) -> tuple[Array, Array]:
-        return planes.axis_cuts(self.models, self.dim)
+        steps = planes.axis_cuts(self.models, self.dim)
+        if not self.boxes:
+            return steps
+        axes, cuts = map(np.concatenate, zip(steps, self.boxes.axis_cuts(), strict=True))
+        return axes, cuts
 
     def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
         """Points near U on the edges and crests that the draws know of, for a search to try."""

@@ -27,6 +27,7 @@ class Plane(NamedTuple):
     weight: float
     gain: float  # in log likelihood, with all else as it is
     cost: float
+    curve: float = 0.0
 
 
 def occam_cost(n: int, dim: int, slanted: bool, width: float = 0.0) -> float:
@@ -75,8 +76,10 @@ class Residuals:
 
 
 @np.errstate(all="ignore")  # a plane spoilt by overflow has no gain, and is dropped
-def find_plane(model: Array, runs: Runs, ridge: bool, rng: np.random.Generator) -> Plane:
-    """The most promising step, or ridge, along an axis or across the active inputs."""
+def find_plane(
+    model: Array, runs: Runs, ridge: bool, rng: np.random.Generator, curved: bool = False
+) -> Plane:
+    """The most promising step, or ridge: along an axis, across the active inputs, or `curved`."""
     residuals = Residuals(model, runs, jitter=10 ** rng.uniform(-5, -1.5))
     n, dim = runs.X.shape
     active = unpack(model, dim).inputs.active > 0
@@ -85,14 +88,29 @@ def find_plane(model: Array, runs: Runs, ridge: bool, rng: np.random.Generator) 
     options = [(_axis_planes(runs.X, ridge, rng), False, occam_cost(n, dim, False, width))]
     if (count := int(active.sum())) > 1:
         inner = points[:, np.append(active, True)]
-        starts = _planes_through_runs(inner, residuals, rng)
-        shares = residuals.share(_envelopes(starts @ inner.T, ridge, 2.0))
         planes = np.zeros((_ASCENTS, dim + 1))
-        best = starts[np.argsort(-shares)[:_ASCENTS]]
-        planes[:, np.append(active, True)] = _gradient_ascent(best, inner, residuals, ridge)
+        planes[:, np.append(active, True)] = _pursue(inner, residuals, ridge, rng)
         options.append((planes, True, occam_cost(n, count, True, width)))
     found = [_best(residuals, points, ridge, *option) for option in options]
+    if curved and count > 1:
+        found.append(_sphere(residuals, runs.X, active, rng))
     return max(found, key=lambda plane: plane.gain - plane.cost)
+
+
+def _sphere(residuals: Residuals, X: Array, active: Array, rng: np.random.Generator) -> Plane:
+    """A curved step, which is a flat one once the squared radius is taken for a further input."""
+    points = np.column_stack([X[:, active], (X**2 - 1 / 12) @ active, -np.ones(len(X))])
+    cost = occam_cost(len(X), points.shape[1] - 1, True)
+    flat = _best(residuals, points, False, _pursue(points, residuals, False, rng), True, cost)
+    normal, size = np.zeros(len(active)), float(np.linalg.norm(flat.normal[:-1]))
+    normal[active] = flat.normal[:-1] / size
+    return flat._replace(normal=normal, offset=flat.offset / size, curve=flat.normal[-1] / size)
+
+
+def _pursue(points: Array, residuals: Residuals, ridge: bool, rng: np.random.Generator) -> Array:
+    starts = _planes_through_runs(points, residuals, rng)
+    shares = residuals.share(_envelopes(starts @ points.T, ridge, 2.0))
+    return _gradient_ascent(starts[np.argsort(-shares)[:_ASCENTS]], points, residuals, ridge)
 
 
 def _envelopes(heights: Array, ridge: bool, smoothing: float) -> Array:

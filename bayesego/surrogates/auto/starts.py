@@ -13,34 +13,39 @@ from bayesego.surrogates.auto.decoding import Prior
 from bayesego.surrogates.auto.layout import unpack
 from bayesego.surrogates.auto.likelihood import Runs
 from bayesego.surrogates.auto.schedule import WHOLE_RUNS, Schedule
+from bayesego.surrogates.auto.sides import placed_steps
 from bayesego.surrogates.effort import unstuck
 
 _RESTARTED = 0.3  # the share of warm starts that must beat a restart
 
 
 def cold_chains(
-    prior: Prior, runs: Runs, plan: Schedule, rng: np.random.Generator, stop: Event
+    prior: Prior,
+    runs: Runs,
+    plan: Schedule,
+    rng: np.random.Generator,
+    stop: Event,
+    last: bool = True,
 ) -> list[Chain]:
     """Burn in rival starts on ever larger subsets, where a sweep costs a fraction as much."""
     n = len(runs.u)
     if n <= WHOLE_RUNS:
         streams = rng.spawn(plan.n_starts) if plan.n_starts > 1 else [rng]
-        chains = [Chain.start(prior, runs, stream) for stream in streams]
+        chains = [_start(k, prior, runs, plan, stream) for k, stream in enumerate(streams)]
     else:
         half = runs.subset(np.sort(rng.permutation(n)[: n // 2]))
         longer = plan._replace(n_burn=min(3 * plan.n_burn, max(plan.n_burn, 70)))
-        chains = cold_chains(prior, half, longer, rng, stop)[: plan.n_kept]
-        chains = side_by_side(lambda chain, _: _moved_to(runs, chain), chains)
+        chains = cold_chains(prior, half, longer, rng, stop, last=False)[: plan.n_kept]
+        chains = side_by_side(lambda chain, _: moved_to(runs, chain, plan.tuned), chains)
     if len(chains) == 1:
         chains[0].burn(plan.n_burn, plan.tuned)
         return chains
 
     def first_part(k: int, _: Event) -> None:
         chain, sweeps = chains[k], plan.n_burn - plan.n_burn // 3
-        if n <= WHOLE_RUNS and k % 4:
-            # A weak input is lost while the fit is rough, and the rest then bend to do without it.
-            all_on = np.where(np.arange(chain.dim + 1) == chain.dim, prior.log_active, -np.inf)
-            chain.prior = prior._replace(log_active=all_on)
+        # Only all the runs may show a weak input, so some starts wait for those.
+        waits = not last and plan.tuned and (n > WHOLE_RUNS or k % 2)
+        if chain.prior is not prior and not waits:
             chain.burn(sweeps - sweeps // 4, plan.tuned)
             chain.prior, sweeps = prior, sweeps // 4
         chain.burn(sweeps, plan.tuned)
@@ -53,9 +58,25 @@ def cold_chains(
     return _fittest(chains)
 
 
-def _moved_to(runs: Runs, earlier: Chain) -> Chain:
+def _start(k: int, prior: Prior, runs: Runs, plan: Schedule, rng: np.random.Generator) -> Chain:
+    """Rival k. A weak input is lost while the fit is rough, so most keep all inputs on at first."""
+    chain = Chain.start(prior, runs, rng)
+    if k % 4:
+        all_on = np.where(np.arange(chain.dim + 1) == chain.dim, prior.log_active, -np.inf)
+        chain.prior = prior._replace(log_active=all_on)
+    if k % 4 == 2 and plan.tuned:
+        chain.start_along_index()
+    return chain
+
+
+def moved_to(runs: Runs, earlier: Chain, place_steps: bool = True) -> Chain:
     chain = Chain(earlier.prior, runs, earlier.theta.copy(), earlier.rng, earlier.axes)
     chain.centre_patches(unpack(earlier.model(), chain.dim).patches.centre)
+    if place_steps and earlier.log_density() > -np.inf:
+        placed = replace(chain, theta=placed_steps(earlier, runs))
+        if (placed.theta != earlier.theta).any():
+            placed.centre_patches(unpack(earlier.model(), chain.dim).patches.centre)
+            chain = max(chain, placed, key=Chain.log_density)
     chain.refit_steps()
     return chain if chain.log_density() > -np.inf else Chain.start(chain.prior, runs, chain.rng)
 

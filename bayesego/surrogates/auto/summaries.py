@@ -32,7 +32,17 @@ def parameters(posterior: "AutoPosterior", whole: Posterior) -> dict[str, Array]
     }
     for part in ("steps", "ridges", "patches"):
         found[f"n_{part}"] = is_visible(posterior, part).sum(axis=1, dtype=float)
+    if posterior.boxes:
+        found["n_boxes"] = count_boxes(posterior)
     return {name: v.reshape(posterior.n_chains, -1, *v.shape[1:]) for name, v in found.items()}
+
+
+def count_boxes(posterior: "AutoPosterior") -> Array:
+    """Those of each draw that are high enough to see."""
+    if not posterior.boxes:
+        return np.zeros(posterior.n_draws)
+    least = _VISIBLE * (posterior.data.y / posterior.warp.spread).var()
+    return (posterior.boxes.heights**2 > least).sum(axis=1, dtype=float)
 
 
 def surfaces(posterior: Posterior, U: Array) -> Array:

@@ -1,7 +1,8 @@
 """The settings of the default surrogate, and its fit."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from threading import Event
 from typing import Any, ClassVar
 
@@ -11,11 +12,14 @@ from bayesego._settings import Count, Whole, check_fields
 from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, InputError, check_count, unknown
 from bayesego.parallel import side_by_side
-from bayesego.surrogates.auto import floors
+from bayesego.surrogates.auto import contest, floors
+from bayesego.surrogates.auto.boxes import shapes
+from bayesego.surrogates.auto.boxes.chain import BoxChain
 from bayesego.surrogates.auto.chain import Chain
+from bayesego.surrogates.auto.decoding import Prior
 from bayesego.surrogates.auto.layout import size, slots
 from bayesego.surrogates.auto.likelihood import Runs
-from bayesego.surrogates.auto.posterior import AutoPosterior, ranked_runs
+from bayesego.surrogates.auto.posterior import AutoPosterior, ranked_runs, spread_of
 from bayesego.surrogates.auto.prior import (
     OPTIONAL,
     PriorTable,
@@ -26,9 +30,9 @@ from bayesego.surrogates.auto.prior import (
 )
 from bayesego.surrogates.auto.schedule import Schedule, cold_schedule, warm_schedule
 from bayesego.surrogates.auto.starts import cold_chains, warm_chain
+from bayesego.surrogates.auto.unseen import Seen, mend_steps
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.effort import Effort, effort_of
-from bayesego.surrogates.gaussian.subsets import chain_sites
 from bayesego.surrogates.gaussian.surrogate import GaussianSurrogate
 from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.posterior import Posterior
@@ -36,6 +40,8 @@ from bayesego.surrogates.posterior import Posterior
 # With fewer runs than this a warp is a guess, and one with very heavy tails.
 _MIN_WARP_ROWS = 8
 _LENGTHS = ("n_burn", "n_draws", "thin")
+
+_Draw = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +78,7 @@ class Auto(GaussianSurrogate):
         check_fields(self)
         parts = self.without if isinstance(self.without, list | tuple | set) else [self.without]
         for part in parts:
-            if part not in (known := (*OPTIONAL, "floor")):
+            if part not in (known := (*OPTIONAL, "floor", "boxes")):
                 raise unknown("part to leave out", part, known)
         object.__setattr__(self, "without", tuple(sorted(set(parts))))
         object.__setattr__(self, "priors", check_changes(self.priors, self.without))
@@ -102,17 +108,39 @@ class Auto(GaussianSurrogate):
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        if effort_of(self, state is not None) == "quick" or "floor" in self.without:
+        if effort_of(self, state is not None) == "quick":
             return super().sample(data, rng, state)
+        if "floor" in self.without:
+            return self._sample_surface(data, rng, state)
         sides, rest = floors.split(data, levels := floors.find_levels(data))
         model = self
         if floors.has_plateau(rest) and not self.noise:
             model = self.replace(priors=floors.PLATEAU_PRIORS | dict(self.priors))
         if not sides:
-            return GaussianSurrogate.sample(model, data, rng, state)
+            return model._sample_surface(data, rng, state)
         judge = Auto(effort="quick", n_draws=floors.EDGE_DRAWS, without=("warp",))
         where = [judge.sample(side, rng, None) for side in sides]
-        return floors.join(GaussianSurrogate.sample(model, rest, rng, None), levels, where)
+        return floors.join(model._sample_surface(rest, rng, None), levels, where)
+
+    def _sample_surface(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        noise, found = Noise.of(data), None
+        runs, order = ranked_runs(data, noise)
+        if "boxes" not in self.without and len(runs.u) >= contest.LEAST_SITES and np.ptp(data.y):
+            runs = Seen.first(runs, self._schedule(len(runs.u), False).most_sites, order).runs
+            # A stream apart, so that a fit without boxes is the same whether or not they are off.
+            stream = np.random.default_rng(copy.deepcopy(rng).integers(2**63, size=2))
+            plain, boxed = (self._prior(data, noise, runs, w) for w in ((), contest.WITHOUT))
+            found = contest.scout((plain, boxed), runs, stream)
+        if found is None:
+            return super().sample(data, rng, state)
+        # Edges would pass for noise that varies.
+        rest = replace(
+            data, y=data.y - spread_of(data, noise) * found.at(data.U - 0.5), extent=None
+        )
+        noise = self._noise_of(rest, rng, warm=False)
+        return self._with_noise(self.sample_given(data, noise, rng, None, boxes=True), noise)
 
     def _posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:
         if floors.LEVELS in samples:
@@ -120,51 +148,70 @@ class Auto(GaussianSurrogate):
         return super()._posterior_of(data, samples, seed)
 
     def sample_given(
-        self, data: Data, noise: Noise, rng: np.random.Generator, state: Mapping[str, Array] | None
+        self,
+        data: Data,
+        noise: Noise,
+        rng: np.random.Generator,
+        state: Mapping[str, Array] | None,
+        boxes: bool = False,
     ) -> dict[str, Array]:
-        runs, order = ranked_runs(data, noise)
-        n, dim = runs.X.shape
+        every_run, order = ranked_runs(data, noise)
+        n, dim = every_run.X.shape
         if state is not None and _suits(state, data):
             last_seen = min(int(state["n_runs"]), len(data.y) - 1)
-            runs = runs._replace(is_new=noise.sites.first[order] >= last_seen)
+            every_run = every_run._replace(is_new=noise.sites.first[order] >= last_seen)
         else:
             state = None
-        plan, n_free = self._schedule(n, state is not None), n - 1 + runs.pooled.df.sum()
-        runs = _at_most(runs, plan.most_sites, order)
-        prior = build_prior(dim, bool(self.noise), self._left_out(data, noise), self.priors)
-        prior = allow_for_ties(prior, runs.each if len(runs.each) else runs.u)
+        plan, n_free = self._schedule(n, state is not None), n - 1 + every_run.pooled.df.sum()
+        runs = (seen := Seen.first(every_run, plan.most_sites, order)).runs
+        prior = self._prior(data, noise, runs)
 
-        def keep(chains: list[Chain], n_draws: int) -> list[dict[str, Array]]:
+        def keep(chains: Sequence[Chain | BoxChain], n_draws: int) -> list[_Draw]:
             counts = [len(part) for part in np.array_split(range(n_draws), len(chains))]
-            return side_by_side(
-                lambda k, _: _keep(chains[k], counts[k], plan.thin, n_free),
+            parts = side_by_side(
+                lambda k, _: _keep(chains[k], seen, counts[k], plan.thin, n_free),
                 np.flatnonzero(counts).tolist(),
             )
+            return [draw for part in parts for draw in part]
 
-        def run(stream: np.random.Generator, stop: Event) -> dict[str, Array]:
+        def cold(stream: np.random.Generator, stop: Event) -> list[Chain]:
+            chains = cold_chains(prior, runs, plan, stream, stop)
+            return side_by_side(lambda chain, _: mend_steps(chain, seen), chains)
+
+        def run(stream: np.random.Generator, stop: Event) -> list[_Draw]:
             if not np.ptp(data.y) and not noise.variance:  # a constant response has no likelihood
                 chain = Chain.start(prior, runs, stream)
                 chain.theta[[slots(dim).warp, slots(dim).nugget]] = 0.0
-                return _keep(chain, plan.n_draws, 0, n_free)
+                return _keep(chain, seen, plan.n_draws, 0, n_free)
             if state is not None:
-                return keep([warm_chain(prior, runs, state, plan, stream)], plan.n_draws)[0]
-            parts = [
-                part
+                chain = warm_chain(prior, runs, state, plan, stream)
+                return keep([mend_steps(chain, seen)], plan.n_draws)
+            if boxes:
+                priors = prior, self._prior(data, noise, runs, contest.WITHOUT)
+                shares = contest.contest(priors, seen, plan, stream, stop)
+                return [draw for share in shares for draw in keep(*share)]
+            return [
+                draw
                 for draws in np.array_split(range(plan.n_draws), plan.n_apart)
                 if len(draws) and not stop.is_set()
-                for part in keep(cold_chains(prior, runs, plan, stream, stop), len(draws))
+                for draw in keep(cold(stream, stop), len(draws))
             ]
-            return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
         streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=self.n_chains)]
         chains = side_by_side(run, streams)
-        samples = {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
+        samples = shapes.to_samples([[d.pop("boxes", None) for d in c] for c in chains], dim)
+        samples |= {name: np.array([[d[name] for d in c] for c in chains]) for name in chains[0][0]}
         if self.priors and not np.isfinite(samples["density"]).all():
             raise InputError(
                 "The chain found no model that these priors allow and the runs can be fitted to. "
                 f"Widen the priors of {', '.join(self.priors)}."
             )
         return samples
+
+    def _prior(self, data: Data, noise: Noise, runs: Runs, without: tuple[str, ...] = ()) -> Prior:
+        left_out = self._left_out(data, noise) + without
+        prior = build_prior(data.U.shape[1], bool(self.noise), left_out, self.priors)
+        return allow_for_ties(prior, runs.each if len(runs.each) else runs.u)
 
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
         plan = self._schedule(len(Noise.of(data).sites.first), warm=False)
@@ -184,7 +231,7 @@ class Auto(GaussianSurrogate):
             )
         # Known errors are on the scale of y, and the noise is the same everywhere on that of z.
         few = len(data.y) < _MIN_WARP_ROWS and "warp" not in self.priors
-        parts = tuple(part for part in self.without if part != "floor")
+        parts = tuple(part for part in self.without if part in OPTIONAL)
         return parts + (("warp",) if few or noise.variance else ())
 
 
@@ -199,20 +246,12 @@ def _suits(state: Mapping[str, Array], data: Data) -> bool:
     )
 
 
-def _at_most(runs: Runs, limit: int, order: Array) -> Runs:
-    """The best and worst runs with an even choice of the rest, which few new runs will change."""
-    if len(runs.u) <= limit:
-        return runs
-    priority = np.random.default_rng(0).random(len(order))[order]
-    priority[: limit // 50] = priority[-1] = -1.0
-    return runs.subset(chain_sites(runs.X, limit, priority))
-
-
-def _keep(chain: Chain, n_draws: int, thin: int, n_free: float) -> dict[str, Array]:
-    draws = [(*chain.advance(thin), chain.theta.copy(), chain.model()) for _ in range(n_draws)]
-    names = ("density", "acceptance", "theta", "model")
-    kept = {
-        name: np.array(values) for name, values in zip(names, zip(*draws, strict=True), strict=True)
-    }
+def _keep(
+    chain: Chain | BoxChain, seen: Seen, n_draws: int, thin: int, n_free: float
+) -> list[_Draw]:
+    draws = [chain.draw(thin) for _ in range(n_draws)]
+    for draw in draws:
+        seen.widen(draw["model"], draw.get("boxes"))
     # sigma^2 is S over this. Given sigma a draw is normal, and can be unwarped.
-    return kept | {"chi_square": chain.rng.chisquare(n_free, n_draws)}
+    chi_squares = chain.rng.chisquare(n_free, n_draws)
+    return [draw | {"chi_square": c} for draw, c in zip(draws, chi_squares, strict=True)]

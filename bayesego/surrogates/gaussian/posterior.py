@@ -56,6 +56,10 @@ class GaussianPosterior(Posterior):
     def _is_warped(self, draw: int) -> bool:
         return self._warp_of(slice(None)) is not None
 
+    def _offset(self, draw: int, U: Array) -> Array | float:
+        """A known part of z at U, which the draw's process was conditioned without."""
+        return 0.0
+
     def _leaves_of(self, draw: int) -> range:
         return range(draw, draw + 1)
 
@@ -132,6 +136,7 @@ class GaussianPosterior(Posterior):
                 if fit.df is not None:
                     df[draw, rows if by_point else 0] = fit.df - lost_df
                     students.append(leaf)
+            loc[draw] += self._offset(draw, U)
 
         self._for_draws(work, range(self.n_draws), len(U))
         return self._in_units(loc, scale, df if students else None)
@@ -203,6 +208,7 @@ class GaussianPosterior(Posterior):
                 if leaf not in self._means:
                     self._means[leaf] = self.conditional(leaf).mean()
                 loc[draw, rows] = self._means[leaf](_take(U, rows))[0]
+            loc[draw] += self._offset(draw, U)
 
         self._for_draws(work, range(self.n_draws), len(U))
         return self._in_units(loc, scale, None).mean()
@@ -246,7 +252,7 @@ class GaussianPosterior(Posterior):
             z = np.empty((len(wanted), len(U)))
             for leaf, rows in self._visit(draw, U):
                 z[:, rows] = paths_in(leaf, len(wanted), _take(U, rows))
-            paths[wanted] = self._to_response(z, index[wanted])
+            paths[wanted] = self._to_response(z + self._offset(draw, U), index[wanted])
 
         spread_over_cores(work, np.unique(index).tolist(), any_order and len(U) >= _THREADED_POINTS)
         return paths
@@ -279,6 +285,9 @@ class _Thinned(GaussianPosterior):
 
     def _is_warped(self, draw: int) -> bool:
         return self._whole._is_warped(self._index[draw])
+
+    def _offset(self, draw: int, U: Array) -> Array | float:
+        return self._whole._offset(int(self._index[draw]), U)
 
     def _leaves_of(self, draw: int) -> range:
         return self._whole._leaves_of(int(self._index[draw]))

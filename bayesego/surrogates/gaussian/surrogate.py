@@ -44,16 +44,23 @@ class GaussianSurrogate(Surrogate):
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
+        noise = self._noise_of(data, rng, state is not None)
+        return self._with_noise(self.sample_given(data, noise, rng, state), noise)
+
+    def _noise_of(self, data: Data, rng: np.random.Generator, warm: bool) -> Noise:
         noise, enough = Noise.of(data), len(data.y) >= _LEAST_RUNS and np.ptp(data.y) > 0
-        if self.noise and enough and self.learns_noise(state is not None):
+        if self.noise and enough and self.learns_noise(warm):
             n_draws = min(max(8000 // len(noise.sites.first), 8), 40)
             pilot = self.replace(
                 effort="quick", n_chains=1, n_draws=n_draws, n_burn=None, thin=None
             )
             learn = _varying_noise if data.error is None else _checked_errors
             noise = learn(pilot, data, noise, rng)
-        samples = self.sample_given(data, noise, rng, state) | noise.to_samples()
-        return samples | ({TILED: np.array(True)} if self.is_tiled(noise) else {})
+        return noise
+
+    def _with_noise(self, samples: dict[str, Array], noise: Noise) -> dict[str, Array]:
+        tiled = {TILED: np.array(True)} if self.is_tiled(noise) else {}
+        return samples | noise.to_samples() | tiled
 
     def is_tiled(self, noise: Noise) -> bool:
         return self.tiles and len(noise.sites.first) > DENSE_SITES
@@ -111,6 +118,6 @@ def _checked_errors(
         "The runs scatter more than their stated errors allow, so a further error of about "
         f"{extra:.2g} was added to each, in quadrature. Check that they are standard errors, in "
         "the units of the response.",
-        stacklevel=5,
+        stacklevel=6,
     )
     return Noise.of(dataclasses.replace(data, error=np.hypot(data.error, extra)))
