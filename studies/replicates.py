@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from studies.pages import markdown
+from studies.pages import fill_page, markdown
 
 Cases = Mapping[str, Callable[[int], Mapping[str, float]]]
 
@@ -37,5 +37,7 @@ def quartiles(values: pd.Series, form: str = ".3g") -> str:
     return f"{middle:{form}} ({low:{form}} to {high:{form}})"
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    print(markdown(header, rows))
+def fill_table(script: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Write the table named after the script, on the page named after its folder."""
+    path = Path(script).resolve()
+    fill_page(f"results/{path.parent.name}.md", {path.stem: markdown(header, rows)})

@@ -3,7 +3,7 @@
 from functools import partial
 
 import bayesego as be
-from studies.replicates import print_table, quartiles, replicate
+from studies.replicates import fill_table, quartiles, replicate
 
 REGRET, MOST_ROUNDS = 1e-3, 80
 PROBLEMS = ("branin", "hartman3", "cliff", "ronkkonen")
@@ -30,4 +30,4 @@ if __name__ == "__main__":
         single, batch = (results.loc[name][f"rounds of {size}"] for size in (1, 4))
         ratio = f"{batch.median() / single.median():.2f}"
         rows.append([f"`{name}`", quartiles(single, ".0f"), quartiles(batch, ".0f"), ratio])
-    print_table(["Problem", "Rounds of 1 run", "Rounds of 4", "Ratio"], rows)
+    fill_table(__file__, ["Problem", "Rounds of 1 run", "Rounds of 4", "Ratio"], rows)

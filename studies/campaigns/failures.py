@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import bayesego as be
-from studies.replicates import print_table, quartiles, replicate
+from studies.replicates import fill_table, quartiles, replicate
 
 branin = be.problems.get("branin")
 REGIONS = {
@@ -35,4 +35,8 @@ if __name__ == "__main__":
         runs = results.loc[f"{region} / {surrogate}"]
         shares = f"{runs.failed.mean():.0f}% ({runs.failed.max():.0f}%)"
         rows.append([region, f"`{surrogate}`", shares, quartiles(runs.regret, ".1g")])
-    print_table(["Runs fail in", "Surrogate", "Added runs that fail: mean (worst)", "Regret"], rows)
+    fill_table(
+        __file__,
+        ["Runs fail in", "Surrogate", "Added runs that fail: mean (worst)", "Regret"],
+        rows,
+    )

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import bayesego as be
-from studies.replicates import print_table, quartiles, replicate
+from studies.replicates import fill_table, quartiles, replicate
 
 MINIMUM = 0.599788
 SURROGATES = ("auto", "gp", "bart")
@@ -26,4 +26,4 @@ def regret(surrogate: str, seed: int) -> dict[str, float]:
 if __name__ == "__main__":
     results = replicate(__file__, {name: partial(regret, name) for name in SURROGATES}, 10)
     rows = [[f"`{name}`", quartiles(results.loc[name].regret, ".1g")] for name in SURROGATES]
-    print_table(["Surrogate", "Regret after 40 runs"], rows)
+    fill_table(__file__, ["Surrogate", "Regret after 40 runs"], rows)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bayesego as be
-from studies.replicates import print_table, quartiles, replicate
+from studies.replicates import fill_table, quartiles, replicate
 
 FILES = ("crossed_barrel.csv", "p3ht.csv")
 parser = argparse.ArgumentParser()
@@ -50,4 +50,4 @@ if __name__ == "__main__":
         rows.append(
             [f"`{file}`", counts, quartiles(runs, ".0f"), f"{runs.mean():.0f}", f"{by_chance:.0f}"]
         )
-    print_table(["Data", "Top designs", "Runs needed", "Mean", "Mean at random"], rows)
+    fill_table(__file__, ["Data", "Top designs", "Runs needed", "Mean", "Mean at random"], rows)

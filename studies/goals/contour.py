@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import qmc
 
 import bayesego as be
-from studies.replicates import print_table, quartiles, replicate
+from studies.replicates import fill_table, quartiles, replicate
 
 # problem: level, first design, budget
 CASES = {
@@ -45,4 +45,4 @@ if __name__ == "__main__":
         cells = [quartiles(values, ".2f") for values in both]
         rows.append([f"`{name}` > {level:g}", f"{first}, {budget}", *cells, ratio, covered])
     header = ["Misclassified, %", "One-shot, %", "Ratio", "90% interval covers"]
-    print_table(["Region", "First design, all runs", *header], rows)
+    fill_table(__file__, ["Region", "First design, all runs", *header], rows)

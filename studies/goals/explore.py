@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import qmc
 
 import bayesego as be
-from studies.replicates import print_table, quartiles, replicate
+from studies.replicates import fill_table, quartiles, replicate
 
 
 def ripples(x: np.ndarray) -> float:
@@ -52,4 +52,4 @@ if __name__ == "__main__":
         cells = [quartiles(runs[method], ".2g") for method in ("sequential", "one-shot")]
         rows.append([surface, f"`{surrogate}`", f"{first}, {budget}", *cells, share])
     header = ["RMSE / sd", "One-shot", "Added runs in the rough part"]
-    print_table(["Surface", "Surrogate", "First design, all runs", *header], rows)
+    fill_table(__file__, ["Surface", "Surrogate", "First design, all runs", *header], rows)

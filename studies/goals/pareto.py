@@ -15,7 +15,7 @@ import bayesego as be
 from bayesego.acquisition.hypervolume import hypervolume
 from bayesego.campaign.spec import load_spec
 from bayesego.space import Space
-from studies.replicates import print_table, quartiles, replicate
+from studies.replicates import fill_table, quartiles, replicate
 
 FIRST, BUDGET = 12, 60
 CIRCUIT = Path(__file__).parents[1] / "examples" / "settling" / "tradeoff.toml"
@@ -100,4 +100,4 @@ if __name__ == "__main__":
     cases = {f"{p} / {m}": partial(volume, p, m) for p in PROBLEMS for m in METHODS}
     results = replicate(__file__, cases, 5)["hypervolume"]
     rows = [[p, *(quartiles(results[f"{p} / {m}"], ".4g") for m in METHODS)] for p in PROBLEMS]
-    print_table(["Problem", *METHODS], rows)
+    fill_table(__file__, ["Problem", *METHODS], rows)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import bayesego as be
-from studies.replicates import print_table, quartiles, replicate
+from studies.replicates import fill_table, quartiles, replicate
 
 branin, hartman6 = be.problems.get("branin"), be.problems.get("hartman6")
 
@@ -81,4 +81,4 @@ if __name__ == "__main__":
         covered = f"{runs['sequential covered'].sum():.0f} of {len(runs)}"
         rows.append([name, f"{example.n_init}, {example.budget}", *cells, covered])
     header = ["Error, %", "Within 1%", "One-shot error, %", "Within 1%", "90% interval covers"]
-    print_table(["Example", "First design, all runs", *header], rows)
+    fill_table(__file__, ["Example", "First design, all runs", *header], rows)
