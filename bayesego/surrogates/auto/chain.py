@@ -29,7 +29,13 @@ from bayesego.surrogates.auto.moves import (
     sweep,
     tuned_sweep,
 )
-from bayesego.surrogates.auto.pursuit import RIDGE_WIDTH, Plane, find_plane, occam_cost
+from bayesego.surrogates.auto.pursuit import (
+    RIDGE_WIDTH,
+    Plane,
+    find_plane,
+    index_sphere,
+    occam_cost,
+)
 from bayesego.surrogates.auto.sampler import advance
 
 _SWEEPS_PER_BIRTH = 20
@@ -170,11 +176,14 @@ class Chain:
         theta.direction = side * plane.normal * math.sqrt(self.dim)
 
     def start_along_index(self) -> None:
-        """Take the response for a function of the height above one plane.
+        """Take the response for a function of the height above one plane, or one sphere.
 
-        Least squares comes near that plane, whatever the function.
+        Least squares comes near either, whatever the function.
         """
         X, prior, slot = self.runs.X, self.prior, self._slots(SLANTS)
+        if prior.cutoff[self._slots(RIDGES).on] < np.inf and (sphere := index_sphere(self.runs)):
+            self._start_across(sphere)
+            return
         if prior.cutoff[slot.on] == np.inf or len(X) < 2 * (self.dim + 1):
             return
         terms = np.column_stack([X, np.ones(len(X))])
@@ -185,6 +194,14 @@ class Chain:
             theta.on, theta.width = prior.theta_beyond(slot.on, 0.4), -1.0
             theta.direction = np.array(slopes) / size * math.sqrt(self.dim)
             common.inputs.rate, common.anisotropy_spread = -1.0, 1.5  # the axes count for little
+
+    def _start_across(self, sphere: Plane) -> None:
+        """A slant cannot curve, but a ridge as wide as the cube does the same work."""
+        self.insert(RIDGES, sphere)
+        common, slot = unpack(self.theta, self.dim), self._slots(RIDGES)
+        common.features[RIDGES].width = self.prior.theta_for(slot.width, 0.6)
+        common.features[RIDGES].detail = self.prior.theta_for(slot.detail, 0.5)
+        common.rough_weight = common.smooth_weight = common.additive_weight = -1.0
 
     def centre_patches(self, centres: Array) -> None:
         """Patches are placed by the rank of a run, so find the ranks anew when runs change."""

@@ -6,7 +6,7 @@ import pytest
 import bayesego as be
 from bayesego.surrogates.auto import planes, surrogate
 from bayesego.surrogates.auto.chain import Chain
-from bayesego.surrogates.auto.layout import SLANTS, slots, unpack
+from bayesego.surrogates.auto.layout import RIDGES, SLANTS, slots, unpack
 from bayesego.surrogates.auto.likelihood import make_runs
 from bayesego.surrogates.auto.prior import build_prior
 from bayesego.surrogates.auto.pursuit import Plane
@@ -76,10 +76,31 @@ def test_a_draw_that_misplaces_unseen_runs_gets_a_nugget_of_their_size():
     assert unpack(right, 3).nugget == 0 < unpack(wrong, 3).nugget
 
 
-def test_a_start_lies_along_the_index_of_a_curved_front():
-    heights = (U[:200] - 0.5) @ NORMAL + 0.8 * ((U[:200] - 0.5) ** 2).sum(axis=1)
+def started_on_front(curve):
+    heights = (U[:200] - 0.5) @ NORMAL + curve * ((U[:200] - 0.5) ** 2).sum(axis=1)
     runs = make_runs(U[:200], np.tanh(5 * (heights - 0.2)))
     chain = Chain.start(build_prior(3, False), runs, np.random.default_rng(0))
     chain.start_along_index()
-    slant = unpack(chain.model(), 3).features[SLANTS]
+    return unpack(chain.model(), 3).features
+
+
+def test_a_start_lies_along_the_index_of_a_flat_front():
+    slant = started_on_front(0.0)[SLANTS]
     assert slant.on and slant.direction @ NORMAL > 0.99
+
+
+@pytest.mark.parametrize("curve", [0.8, -1.5])
+def test_a_start_lies_across_the_sphere_of_a_curved_front(curve):
+    ridge = started_on_front(curve)[RIDGES]
+    side = ridge.direction @ NORMAL
+    assert ridge.on and abs(side) > 0.99
+    assert side * ridge.curve == pytest.approx(curve, rel=0.3)
+
+
+def test_a_smooth_curved_front_is_learnt_from_few_runs():
+    def front(U):
+        return np.tanh(12 * (np.linalg.norm(U - [0.1, 1.1, 0.3], axis=1) - 0.8))
+
+    model = be.Auto(effort="standard", n_burn=120, n_draws=8, without="boxes")
+    errors = model.fit(U[:70], front(U[:70]), rng=0).mean(NEW) - front(NEW)
+    assert np.abs(errors).mean() < 0.01  # without that start it is 0.04
