@@ -193,6 +193,15 @@ def test_a_warm_start_keeps_a_cliff_when_a_run_lands_on_its_edge():
     assert_allclose(posterior.mean([[0.597, 0.4], [0.603, 0.4]]), [0.16, 1.16], atol=0.02)
 
 
+@pytest.mark.slow
+def test_a_quick_fit_of_many_runs_is_not_too_sure(shared):
+    rows = pd.read_csv(shared("data/flyer_plate.csv")).to_numpy()
+    seen, held = np.split(rows[np.random.default_rng(1).permutation(len(rows))], [480])
+    posterior = Auto(effort="quick").fit(seen[:, :-1], seen[:, -1], rng=1)
+    low, high = posterior.predictive(held[:, :-1], noise=True).interval(0.9)
+    assert np.mean((low <= held[:, -1]) & (held[:, -1] <= high)) > 0.86
+
+
 def test_chains_differ_and_do_not_depend_on_the_threads(monkeypatch):
     def thetas():
         return fit(lambda U: np.abs(U[:, 0] - 0.3), 12, 1, QUICK.replace(n_chains=3)).samples[
