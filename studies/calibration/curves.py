@@ -61,7 +61,7 @@ def scores(method: str, n: int, seed: int) -> dict[str, float]:
 def main() -> None:
     warnings.simplefilter("ignore")
     cases = {f"{n}/{method}": partial(scores, method, n) for n in SIZES for method in METHODS}
-    table, rows = replicate(__file__, cases, 10), []
+    table, rows = replicate(__file__, cases, 4), []
     for n in SIZES:
         own, peer, single = (table.loc[f"{n}/{method}"] for method in METHODS)
         cells = [f"{own.rmse.mean():.1f}", f"{peer.rmse.mean():.1f}", f"{own.coverage.mean():.0%}"]
