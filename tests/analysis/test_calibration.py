@@ -108,8 +108,9 @@ def least_squares_sd(t, covariance):
     return np.sqrt(np.diag(np.linalg.inv(F.T @ np.linalg.solve(covariance, F))))
 
 
-@pytest.mark.parametrize("n", [40, 600])
-@pytest.mark.parametrize("length", [0, 0.3])
+@pytest.mark.parametrize(
+    ("length", "n"), [(0, 40), (0.3, 40), (0.3, 600), pytest.param(0, 600, marks=pytest.mark.slow)]
+)
 def test_errors_along_a_curve_count_as_in_generalised_least_squares(lines, n, length):
     t = np.linspace(0, 2, n)
     options = {"error": 0.05, "error_length": length, "discrepancy": False, "n_draws": 1000}

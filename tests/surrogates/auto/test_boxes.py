@@ -170,6 +170,7 @@ def test_boxes_lose_a_contest_with_a_step_that_they_could_only_fence_in():
     assert shapes.from_samples(samples) is None
 
 
+@pytest.mark.slow
 def test_replicates_with_known_errors_get_boxes_too():
     twins = np.repeat(U[:120], 2, axis=0)
     y = terraces(twins) + 0.1 * np.random.default_rng(0).standard_normal(len(twins))

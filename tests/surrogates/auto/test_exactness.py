@@ -219,12 +219,11 @@ def test_two_parameters_match_quadrature(free, n_draws):
     assert (np.abs(draws.mean(axis=0) - expected) < 4 * error + 0.005).all()  # the grid's error
 
 
-@pytest.mark.parametrize(
-    ("n_fits", "way"), [(100, "warm"), *(long(600, way) for way in ("quick", "standard", "warm"))]
-)
-def test_whole_fits_are_calibrated_on_draws_from_the_prior(n_fits, way):
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["quick", "standard", "warm"])
+def test_whole_fits_are_calibrated_on_draws_from_the_prior(way):
     """The rank of a held-out run under its prediction is uniform, burn-in shortcuts and all."""
-    rng, dim, ranks = np.random.default_rng(4), 2, []
+    rng, dim, n_fits, ranks = np.random.default_rng(4), 2, 600, []
     surrogate = Auto(noise=True, without=("warp", "patches"), n_burn=40, n_draws=20, thin=2)
     if way == "standard":
         surrogate = surrogate.replace(effort=way, n_burn=12, n_draws=16, thin=1)
