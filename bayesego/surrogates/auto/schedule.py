@@ -37,7 +37,8 @@ def cold_schedule(n: int, effort: Effort, n_chains: int) -> Schedule:
             return Schedule(n_burn, 4 * per_start, thin, False, n_apart=starts)
         # Draws from one mode are too sure of themselves, so two pairs of rivals are pooled.
         n_draws = min(max(4000 // n, 4), 12)
-        return Schedule(n_burn, n_draws, thin, False, -(-starts // 2), min(starts, 2))
+        pairs = -(-starts // 2)
+        return Schedule(n_burn, n_draws, thin, False, n_apart=pairs, n_starts=min(starts, 2))
     starts = max(8 // n_chains, 4) * (2 if effort == "thorough" else 1)
     kept = starts if n <= WHOLE_RUNS else starts // 2
     n_draws = max(kept * per_start, 8)
