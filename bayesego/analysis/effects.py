@@ -19,7 +19,8 @@ from bayesego.analysis.sampling import (
 )
 from bayesego.emulator import Emulator
 from bayesego.errors import InputError, unknown
-from bayesego.space.distributions import Distributions, InputDistribution
+from bayesego.space.distribution_forms import Distributions
+from bayesego.space.distributions import InputDistribution
 
 
 def main_effects(

@@ -9,7 +9,8 @@ from bayesego.analysis.sampling import sobol_sequence
 from bayesego.analysis.words import listing
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import thinned
-from bayesego.space.distributions import Distributions, InputDistribution
+from bayesego.space.distribution_forms import Distributions
+from bayesego.space.distributions import InputDistribution
 from bayesego.space.inputs import Choice
 
 

@@ -27,7 +27,8 @@ from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import beyond_runs
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError
-from bayesego.space.distributions import Distributions, InputDistribution
+from bayesego.space.distribution_forms import Distributions
+from bayesego.space.distributions import InputDistribution
 from bayesego.surrogates.columns import encode
 from bayesego.surrogates.predictive import Predictive
 

@@ -19,7 +19,8 @@ from bayesego.analysis.sampling import (
     power_of_two,
 )
 from bayesego.emulator import Emulator, VectorEmulator
-from bayesego.space.distributions import Distributions, InputDistribution
+from bayesego.space.distribution_forms import Distributions
+from bayesego.space.distributions import InputDistribution
 from bayesego.space.inputs import Choice
 
 _PAIRED_INPUTS = 8

@@ -18,7 +18,8 @@ from bayesego.analysis.sampling import (
 )
 from bayesego.emulator import Emulator
 from bayesego.space import Choice, Joint
-from bayesego.space.distributions import Distributions, InputDistribution
+from bayesego.space.distribution_forms import Distributions
+from bayesego.space.distributions import InputDistribution
 
 
 def shapley(

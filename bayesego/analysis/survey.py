@@ -26,7 +26,8 @@ from bayesego.analysis.words import digits_between
 from bayesego.emulator import Emulator
 from bayesego.errors import InputError
 from bayesego.space import Joint
-from bayesego.space.distributions import Distributions, InputDistribution, split_texts
+from bayesego.space.distribution_forms import Distributions, split_texts
+from bayesego.space.distributions import InputDistribution
 from bayesego.surrogates.diagnostics import Diagnosis, diagnose
 
 MOST_PANELS = 20

@@ -26,7 +26,7 @@ def counts(campaign: "Campaign") -> dict[str, int]:
 
 def read_given(texts: list[str] | None, names: list[str]) -> dict[str, str]:
     """Each NAME=VALUE of `--given`."""
-    from bayesego.space.distributions import split_texts
+    from bayesego.space.distribution_forms import split_texts
     from bayesego.tables.names import find
 
     if bare := [text for text in texts or () if not text.partition("=")[2].strip()]:

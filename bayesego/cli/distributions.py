@@ -6,7 +6,8 @@ from typing import Any
 
 from bayesego.errors import InputError
 from bayesego.space import Joint, Space
-from bayesego.space.distributions import InputDistribution, split_texts
+from bayesego.space.distribution_forms import split_texts
+from bayesego.space.distributions import InputDistribution
 from bayesego.space.numerals import read_number
 from bayesego.tables.names import find_all, match
 from bayesego.tables.points import points_in

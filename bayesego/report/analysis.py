@@ -23,7 +23,7 @@ from bayesego.report.findings import Finding, findings
 from bayesego.report.page import render, write_page
 from bayesego.report.regime_figures import regimes_figure
 from bayesego.report.what_if import script, what_if
-from bayesego.space.distributions import Distributions
+from bayesego.space.distribution_forms import Distributions
 
 _LEAST_SPLITS = 0.5  # per draw; an input that most draws never cut shows only chance
 

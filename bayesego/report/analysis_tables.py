@@ -9,7 +9,7 @@ from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.validation import summarise
 from bayesego.analysis.words import digits_between, listing, number, percent, share, span, threshold
-from bayesego.space.distributions import read_factors
+from bayesego.space.distribution_forms import read_factors
 from bayesego.space.inputs import Choice
 from bayesego.tables.bounds import describe_input
 

@@ -21,7 +21,7 @@ from bayesego.report.effect_figures import sobol_figure
 from bayesego.report.finding import Finding, findings_frame, named
 from bayesego.report.page import render, write_page
 from bayesego.report.style import BLUE, COLOURS, DASHES, INK, panels, plain, styled
-from bayesego.space.distributions import Distributions
+from bayesego.space.distribution_forms import Distributions
 
 _MOST_CURVES, _MOST_INPUTS = 60, 6
 

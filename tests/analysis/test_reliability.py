@@ -14,7 +14,8 @@ from bayesego.analysis.reliability.estimate import estimate
 from bayesego.analysis.reliability.system import LimitState, System
 from bayesego.sampling.mixtures import Mixture
 from bayesego.space import Space
-from bayesego.space.distributions import InputDistribution, distributions_record
+from bayesego.space.distribution_forms import distributions_record
+from bayesego.space.distributions import InputDistribution
 from studies.reliability.problems import PROBLEMS
 
 

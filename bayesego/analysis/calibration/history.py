@@ -19,7 +19,7 @@ from bayesego.analysis.words import listing, percent
 from bayesego.designs.augmenting import represent
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError, check_count
-from bayesego.space.distributions import Distributions
+from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.columns import encode
 
 _MANY_OUTPUTS = 10  # with more, one of them is excused

@@ -29,7 +29,8 @@ from bayesego.emulator.curves.blocks import Block
 from bayesego.errors import InputError
 from bayesego.sampling.particles import temper
 from bayesego.space import Choice, Space
-from bayesego.space.distributions import Distributions, InputDistribution, read_factors
+from bayesego.space.distribution_forms import Distributions, read_factors
+from bayesego.space.distributions import InputDistribution
 from bayesego.surrogates.posterior import BLOCK_CELLS
 
 _MOST_VALUES, _LEAST_BINS = 100, 12  # longer curves are averaged in bins

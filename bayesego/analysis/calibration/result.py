@@ -23,7 +23,7 @@ from bayesego.errors import InputError, check_count
 from bayesego.sampling.convergence import as_arviz
 from bayesego.sampling.particles import Particles, temper
 from bayesego.space import Choice
-from bayesego.space.distributions import Distributions
+from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.predictive import Predictive
 from bayesego.tables.names import match
 

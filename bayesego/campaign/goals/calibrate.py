@@ -18,7 +18,7 @@ from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
 from bayesego.campaign.streams import REPORT
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
-from bayesego.space.distributions import distributions_record
+from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.outputs import as_curve
 from bayesego.tables.names import match
 

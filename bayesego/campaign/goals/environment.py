@@ -9,7 +9,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 from bayesego.space import Space
-from bayesego.space.distributions import Discrete, Distributions, read_factors
+from bayesego.space.distribution_forms import Discrete, Distributions, read_factors
 from bayesego.space.inputs import Choice, Input, Real
 
 MAX_POINTS = 500

@@ -26,7 +26,7 @@ from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.errors import InputError
 from bayesego.sampling.particles import resample
 from bayesego.space import Joint, Space
-from bayesego.space.distributions import distributions_record
+from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.inputs import Input
 
 if TYPE_CHECKING:

@@ -11,7 +11,8 @@ from scipy import interpolate, special
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space import Choice, Real, Space
-from bayesego.space.distributions import InputDistribution, read_factors
+from bayesego.space.distribution_forms import read_factors
+from bayesego.space.distributions import InputDistribution
 from bayesego.space.factors import Copula, Discrete, Law
 from bayesego.space.inputs import Input
 from bayesego.space.tabulated import FARTHEST

@@ -1,0 +1,217 @@
+"""Reading distributions in each form that users give them.
+
+docs/goals.md lists the forms. Text is parsed, never run.
+"""
+
+import numbers
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesego.errors import InputError, check_count, unknown
+from bayesego.space.factors import Copula, Discrete, Factor, Law
+from bayesego.space.inputs import Choice, Input, Integer, Real, plain_value
+from bayesego.space.joint import Joint
+from bayesego.space.numerals import read_number, read_numeral
+from bayesego.space.tabulated import Tabulated
+
+# By input name, or by a tuple of names; or texts such as "r=norm(100, 2)".
+Distributions = Mapping[Any, Any] | Sequence[str] | Joint | None
+
+_FORMS = "norm(MEAN, SD) or another SciPy distribution, LO:HI, A,B,C or one value"
+_CALL = re.compile(r"(\w+)\s*\((.*)\)")
+
+
+def distributions_record(distributions: Distributions, inputs: Mapping[str, Input]) -> Any:
+    """The distributions as JSON values, in a form that is read back as the same."""
+    return {label: f.to_record() for label, f in read_factors(distributions, inputs).items()}
+
+
+def read_factors(distributions: Distributions, inputs: Mapping[str, Input]) -> dict[str, Factor]:
+    """Independent factors by label. A name that is not among `inputs` is read as it looks."""
+    factors: dict[str, Factor] = {}
+    named: list[str] = []
+    for key, given in _pairs(distributions, list(inputs)):
+        names = [str(name) for name in key] if isinstance(key, tuple) else [str(key)]
+        try:
+            factor = factors[", ".join(names)] = _factor(names, given, inputs)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The distribution of {key!r}: {error}") from None
+        for name in factor.names:
+            if name in named:
+                raise InputError(f"The distribution of {name!r} is given twice. Keep one.")
+            named.append(name)
+    return factors
+
+
+def split_texts(texts: Sequence[str], names: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """The two parts of each NAME=HOW."""
+    for text in texts:
+        # Both a name and a call may hold "=", so the longest name that fits is taken.
+        fitting = [name for name in names if text.startswith(f"{name}=")]
+        head = max(fitting, key=len, default=text.partition("=")[0])
+        if not (how := text[len(head) + 1 :].strip()):
+            raise InputError(f"Cannot read {text!r}. Write NAME= and then {_FORMS}.")
+        yield head.strip(), how
+
+
+def _pairs(distributions: Any, names: list[str]) -> list[tuple[Any, Any]]:
+    if isinstance(distributions, Joint):
+        by_place = distributions.is_vector and len(names) == len(distributions.names)
+        return [(tuple(names if by_place else distributions.names), distributions)]
+    if distributions is None or isinstance(distributions, Mapping):
+        return list((distributions or {}).items())
+    texts = [distributions] if isinstance(distributions, str) else distributions
+    if isinstance(texts, Sequence) and all(isinstance(text, str) for text in texts):
+        return list(split_texts(texts, names))
+    raise InputError(f"Give the distributions as a dict by input name, not {distributions!r}.")
+
+
+def _factor(names: list[str], given: Any, inputs: Mapping[str, Input]) -> Factor:
+    input_ = inputs.get(names[0]) if len(names) == 1 else None
+    if isinstance(given, str):
+        given = _from_text(given, input_)
+    if given is None:
+        if input_ is None:
+            raise InputError(f"Give {_FORMS}.")
+        given = list(input_.values) if isinstance(input_, Choice) else input_
+    if isinstance(given, Joint):
+        return _copula(names if given.is_vector else given.names, given, inputs)
+    if isinstance(given, Mapping):
+        return _from_table(names, given, inputs)
+    if hasattr(given, "ppf") or hasattr(given, "icdf"):
+        return _law(names, given, inputs)
+    if isinstance(given, Real | Integer):
+        return _law(names, _uniform(given), inputs)
+    items = np.asanyarray(given).tolist() if hasattr(given, "shape") else given
+    items = list(items) if np.iterable(items) else [items]
+    if len(items) == 2 and np.array(items[0], dtype=object).ndim >= min(len(names), 2):
+        return _discrete(names, items[0], items[1], inputs)
+    numeric = all(isinstance(item, numbers.Real) for item in items) and len(names) == 1
+    if len(items) == 2 and numeric and isinstance(given, tuple) and not isinstance(input_, Choice):
+        kind, log = (Real, False) if input_ is None else (type(input_), input_.log)
+        return _law(names, _uniform(kind(items[0], items[1], log)), inputs)
+    return _discrete(names, items, None, inputs)
+
+
+def _from_table(names: list[str], table: Mapping[Any, Any], inputs: Mapping[str, Input]) -> Factor:
+    if all(isinstance(weight, numbers.Real) for weight in table.values()):
+        # TOML's keys are text even where they stand for numbers.
+        values = list(table) if names[0] in inputs else [_value(key) for key in table]
+        return _discrete(names, values, list(table.values()), inputs)
+    if table.keys() == {"marginals", "correlation"}:
+        joint = Joint(table["marginals"], table["correlation"])
+        return _copula(joint.names, joint, inputs)
+    if table.keys() == {"scores", "quantiles"}:
+        return _law(names, Tabulated(**table), inputs)
+    if "distribution" in table:
+        settings = dict(table)
+        family, points = str(settings.pop("distribution")), settings.pop("points", None)
+        points = None if points is None else check_count("points", points, 2)
+        return _law(names, _scipy(family, [], settings), inputs, points)
+    for key in table.keys() - {"names", "values", "weights"}:
+        raise unknown("key", key, ["values", "weights", "names", "distribution"])
+    names = list(table.get("names", names))
+    return _discrete(names, table.get("values", ()), table.get("weights"), inputs)
+
+
+def _copula(names: list[str], joint: Joint, inputs: Mapping[str, Input]) -> Copula:
+    if len(names) != len(joint.names):
+        raise InputError(f"It has {len(joint.names)} inputs, not {len(names)}. Name each of them.")
+    pairs = zip(names, joint.distributions.values(), strict=True)
+    parts = [_factor([name], given, inputs) for name, given in pairs]
+    return Copula([part for part in parts if not isinstance(part, Copula)], joint)
+
+
+def _from_text(text: str, input_: Input | None) -> Any:
+    """The Python form that a text stands for."""
+    if isinstance(input_, Choice) and text in map(str, input_.values):
+        return [text]
+    text = text.strip()
+    parts = [part.strip() for part in text.split(",")]
+    if isinstance(input_, Choice) and set(parts) <= set(map(str, input_.values)):
+        return parts
+    if text.startswith(("{", "[")):
+        try:
+            return tomllib.loads(f"how = {text}")["how"]
+        except tomllib.TOMLDecodeError:
+            raise InputError(f"Cannot read {text!r}. Write a table as in a spec.") from None
+    if call := _CALL.fullmatch(text):
+        pairs = [part.rpartition("=") for part in call[2].split(",") if part.strip()]
+        values = [(key.strip(), read_number(value, text, _FORMS)) for key, _, value in pairs]
+        return _scipy(call[1], [v for key, v in values if not key], {k: v for k, v in values if k})
+    ends = text.split(":")
+    numeric = isinstance(input_, Real | Integer)
+    if len(ends) == 2 and (numeric or (input_ is None and all(map(read_numeral, ends)))):
+        return tuple(read_number(end, text, _FORMS) for end in ends)
+    return [read_number(part, text, _FORMS) if numeric else _value(part) for part in parts]
+
+
+def _scipy(name: str, plain: list[Any], named: dict[str, Any]) -> Any:
+    from scipy import stats
+
+    family = getattr(stats, {"normal": "norm"}.get(name.lower(), name.lower()), None)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise InputError(
+            f"{name!r} is not a distribution of scipy.stats. Try norm, lognorm, uniform, triang, "
+            "beta or weibull_min."
+        )
+    try:
+        return family(*plain, **named)
+    except TypeError:
+        wanted = ", ".join(filter(None, [family.shapes, "loc", "scale" * hasattr(family, "pdf")]))
+        raise InputError(f"The arguments of {name} must be: {wanted}.") from None
+
+
+def _uniform(span: Real | Integer) -> Any:
+    from scipy import stats
+
+    half = 0.5 * isinstance(span, Integer)  # rounding then gives the ends their full share
+    low, high = span.low - half, span.high + half
+    return stats.loguniform(low, high) if span.log else stats.uniform(low, high - low)
+
+
+def _law(
+    names: list[str], scipy: Any, inputs: Mapping[str, Input], points: int | None = None
+) -> Factor:
+    if len(names) > 1:
+        raise InputError("Dependent inputs need a Joint, or rows of values with their weights.")
+    input_ = inputs.get(names[0])
+    law = Law(names, scipy, isinstance(input_, Integer), points)
+    if not isinstance(input_, Choice):
+        return law
+    if not hasattr(scipy, "pmf"):
+        raise InputError("A choice needs a dict of weights by value, or a list of values.")
+    listed = law.discretise(2)
+    return _discrete(names, listed.values, listed.weights, inputs)
+
+
+def _discrete(names: list[str], values: Any, weights: Any, inputs: Mapping[str, Input]) -> Discrete:
+    rows = np.array(values, dtype=object).reshape(len(values), -1) if len(values) else np.empty(0)
+    shares = np.ones(len(rows)) if weights is None else np.asarray(weights, dtype=float)
+    if rows.shape != (shares.size, len(names)) or shares.ndim != 1:
+        raise InputError("Give at least one value, and one weight for each.")
+    if not (np.isfinite(shares).all() and (shares >= 0).all() and shares.sum() > 0):
+        raise InputError("Its weights must be finite, not negative, and not all zero.")
+    if abs(shares.sum() - 1) > 1e-12:  # so that reading stored weights leaves them as they are
+        shares = shares / shares.sum()
+    checks = [inputs[name].check if name in inputs else _plain for name in names]
+    checked = [[check(value) for check, value in zip(checks, row, strict=True)] for row in rows]
+    kept = np.flatnonzero(shares)
+    return Discrete(names, [checked[i] for i in kept], shares[kept].tolist())
+
+
+def _plain(value: Any) -> Any:
+    value = plain_value(value)
+    if not isinstance(value, str | int | float) or value != value:
+        raise InputError(f"{value!r} is neither a number nor a text. Give {_FORMS}.")
+    return value
+
+
+def _value(label: Any) -> Any:
+    """A label of an unknown input, as a number if it looks like one."""
+    numeral = read_numeral(label) if isinstance(label, str) else None
+    return label if numeral is None or numeral.unit else numeral.value
