@@ -12,11 +12,13 @@ import bayesego as be
 from bayesego.campaign import store
 from bayesego.surrogates import archive
 from tests.cli.running import bayesego
+from tests.fixtures.ac77e6e import make as second
 from tests.fixtures.v2.make_campaigns import contents, predictions
 
 FIXTURES = Path(__file__).parent / "fixtures"
 V1 = FIXTURES / "v1"
 V2_MADE = json.loads((FIXTURES / "v2" / "campaigns.json").read_text())
+SECOND = json.loads((FIXTURES / "ac77e6e" / "expected.json").read_text())
 
 
 @pytest.fixture
@@ -111,3 +113,25 @@ def test_a_study_with_files_of_its_own_opens_whole_and_up_to_date(folder):
     then = pd.DataFrame(expected(folder / "studies"))
     now = be.study.load(folder / "studies" / "study.toml").to_frame()[then.columns]
     pd.testing.assert_frame_equal(now, then, check_dtype=False)
+
+
+@pytest.mark.parametrize("name", SECOND["fits"])
+def test_an_emulator_of_the_second_release_predicts_as_it_did(name):
+    emulator, then = be.Emulator.load(FIXTURES / "ac77e6e" / f"{name}.npz"), SECOND["fits"][name]
+    assert_allclose(second.predictions(emulator, then["points"]), then["values"], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", SECOND["campaigns"])
+def test_a_campaign_of_the_second_release_opens_whole_and_goes_on(tmp_path, name):
+    campaign = be.Campaign.open(shutil.copy(FIXTURES / "ac77e6e" / f"{name}.db", tmp_path))
+    then = SECOND["campaigns"][name]
+    assert contents(campaign) == then
+    assert campaign.ask().id == len(then["runs"]) + 1
+
+
+def test_a_study_of_prediction_opens_whole_and_up_to_date(tmp_path):
+    spec = shutil.copytree(FIXTURES / "ac77e6e" / "study", tmp_path / "copy") / "study.toml"
+    then = pd.DataFrame(SECOND["study"])
+    for results in (be.study.load(spec), be.study.run(spec)):
+        pd.testing.assert_frame_equal(results.to_frame()[then.columns], then, check_dtype=False)
+        assert results.n_run == 0
