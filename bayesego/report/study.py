@@ -85,15 +85,9 @@ def _ranks(ranking: Ranking, loss: str, labels: dict[str, str], looks: Looks) ->
     table = ranking.table()
     if len(table) < 2:
         return Section("all", "All problems", "", "", [])
-    best, beaten = table.method[0], table.beats[0]
-    close = [labels[name] for name in table.method[1:] if name not in beaten]
     finding = (
-        f"{labels[best]} has the best mean rank by {loss}, {table['rank'][0]:.2f} of {len(table)}. "
-        + (
-            f"It does not clearly beat {listing(close)}."
-            if close
-            else "It clearly beats all others."
-        )
+        f"{labels[table.method[0]]} has the best mean rank by {loss}, {table['rank'][0]:.2f} of "
+        f"{len(table)}. {_verdict(ranking, table, labels)}"
     )
     unit = "problem" if ranking.by_problem else "replicate, so it speaks of these problems only"
     setting = (
@@ -107,12 +101,14 @@ def _ranks(ranking: Ranking, loss: str, labels: dict[str, str], looks: Looks) ->
     shown = table.assign(
         method=table.method.map(labels),
         beats=["; ".join(labels[name] for name in own) for own in table.beats],
+        mixed=["; ".join(labels[name] for name in own) for own in table.mixed],
     )
     shown.columns = [
         "Method",
         "Mean rank",
         "Clearly beats",
-        *(f"R{c[1:]}" for c in table.columns[3:]),
+        "Ahead overall, but not everywhere",
+        *(f"R{c[1:]}" for c in table.columns[4:]),
     ]
     pairs = ranking.pairs.sort_values("p", kind="stable")
     pairs = pd.DataFrame(
@@ -129,6 +125,27 @@ def _ranks(ranking: Ranking, loss: str, labels: dict[str, str], looks: Looks) ->
         Exhibit("tests", pairs, "Wilcoxon's test with Holm's adjustment.", "The test of each pair"),
     ]
     return Section("all", "All problems", setting, finding, exhibits)
+
+
+def _verdict(ranking: Ranking, table: pd.DataFrame, labels: dict[str, str]) -> str:
+    """Whom the first method of the table beats, and where it is behind."""
+    best, beaten, mixed = table.method[0], table.beats[0], table.mixed[0]
+    if len(beaten) == len(table) - 1:
+        return "It clearly beats all others."
+    sentences = []
+    if close := [labels[name] for name in table.method[1:] if name not in {*beaten, *mixed}]:
+        sentences.append(f"It does not clearly beat {listing(close)}.")
+    for name in table.method[1:]:
+        places = [
+            f"{defeat.case} in {defeat.losses} of {count(defeat.replicates, 'replicate')}"
+            for defeat in ranking.defeats
+            if (defeat.loser, defeat.winner) == (best, name)
+        ]
+        if places:
+            overall = f"is ahead of {labels[name]} overall, but loses to it"
+            verb = overall if name in mixed else f"loses to {labels[name]}"
+            sentences.append(f"It {verb} on {listing(places, 3)}.")
+    return " ".join(sentences)
 
 
 def _settings_table(results: Results, n_problems: int) -> pd.DataFrame:

@@ -61,10 +61,10 @@ class PredictionResults(Results):
 
     def _losses(self) -> pd.DataFrame:
         rows = [
-            (entry.problem.name, entry.problem.group, case, replicate, entry.method.name, loss)
-            for case, entries in enumerate(self._cases)
-            for entry in entries
-            for replicate, loss in _scores(entry).log_crps.items()
+            (e.problem.name, e.problem.group, str(e.problem), replicate, e.method.name, loss)
+            for entries in self._cases
+            for e in entries
+            for replicate, loss in _scores(e).log_crps.items()
         ]
         return pd.DataFrame(rows, columns=LOSS_COLUMNS)
 

@@ -4,20 +4,33 @@ Pairs get Wilcoxon's signed-rank test and Holm's (1979) correction. Unlike a tes
 its raw p-value does not depend on the other methods (Benavoli, Corani and Mangili 2016).
 """
 
+from collections.abc import Iterator
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from bayesego._types import Array
+from bayesego.study.statistics import student
 
-# `case` tells a problem's sizes, noises and designs apart, and `loss` is a logarithm.
+# `case` names a problem at one size, noise and design, and `loss` is a logarithm.
 LOSS_COLUMNS = ["problem", "group", "case", "replicate", "method", "loss"]
 LEVEL = 0.05
 # From this many problems on, each is one observation. With fewer, no pair of five methods could
 # pass the test, so each replicate is one, and the verdict holds only for the problems at hand.
 _MANY_PROBLEMS = 10
+
+
+class Defeat(NamedTuple):
+    """A case in which a method is behind another, whatever the other cases show."""
+
+    loser: str
+    winner: str
+    case: str
+    losses: int
+    replicates: int
 
 
 class Ranking:
@@ -40,8 +53,10 @@ class Ranking:
 
         # Every problem weighs the same in the ranks, however many replicates and sizes it has.
         self._ranks, rows = pd.DataFrame(1.0, shared, self.methods), []
+        self.defeats: list[Defeat] = []
         for first, second in combinations(self.methods, 2):
             gaps = (wide[second] - wide[first]).dropna()
+            self.defeats += [*_defeats(second, first, gaps), *_defeats(first, second, -gaps)]
             wins = ((gaps > 0) + (gaps == 0) / 2).groupby(["problem", "group"]).mean()
             self._ranks[first] += 1 - wins
             self._ranks[second] += wins
@@ -50,13 +65,15 @@ class Ranking:
             rows.append((first, second, p) if lead >= 0 else (second, first, p))
         pairs = pd.DataFrame(rows, columns=["better", "worse", "p"])
         self.pairs = pairs.assign(p=holm(pairs.p.to_numpy(dtype=float)))
+        clear = self.pairs[self.pairs.p < LEVEL]
+        self._clear = set(zip(clear.better, clear.worse, strict=True))
 
     def table(self) -> pd.DataFrame:
         """A row for each method, the best first, with its mean rank in each group too."""
-        clear = self.pairs[self.pairs.p < LEVEL]
         table = self._ranks.mean().sort_values(kind="stable").to_frame("rank")
-        beaten = [set(clear.worse[clear.better == name]) for name in table.index]
-        table["beats"] = [[other for other in table.index if other in own] for own in beaten]
+        mixed = self._clear & {(defeat.loser, defeat.winner) for defeat in self.defeats}
+        for column, pairs in (("beats", self._clear - mixed), ("mixed", mixed)):
+            table[column] = [[b for b in table.index if (a, b) in pairs] for a in table.index]
         for group, ranks in self._ranks.groupby("group", sort=False):
             if group:
                 table[f"rank in {group}"] = ranks.mean()
@@ -66,12 +83,24 @@ class Ranking:
         """The longest stretches of the table's rows, first and last, that hold no clear pair."""
         table = self.table()
         row = {name: k for k, name in enumerate(table.method)}
-        clear = [sorted((k, row[name])) for k, own in enumerate(table.beats) for name in own]
+        clear = [sorted((row[better], row[worse])) for better, worse in self._clear]
         first_row: dict[int, int] = {}
         for first in range(len(table)):
             last = min((j for i, j in clear if i >= first), default=len(table)) - 1
             first_row.setdefault(last, first)
         return [(first, last) for last, first in first_row.items() if first < last]
+
+
+def _defeats(loser: str, winner: str, gaps: pd.Series) -> Iterator[Defeat]:
+    """The cases in which `loser`, whose loss is greater by `gaps`, is behind.
+
+    A defeat only withholds a claim, so any of three signs is enough, with no allowance for the
+    number of cases: every replicate is lost, or Student's or Wilcoxon's test is passed.
+    """
+    for (_, case), own in gaps.groupby(["problem", "case"], sort=False):
+        lead, p = signed_rank(own.to_numpy())
+        if (own > 0).all() or student(own)[1] > 0 or (lead > 0 and p < LEVEL):
+            yield Defeat(loser, winner, str(case), int((own > 0).sum()), len(own))
 
 
 def signed_rank(gaps: Array) -> tuple[float, float]:

@@ -72,7 +72,7 @@ class OptimizationResults(Results):
             for method, curves in contest.entries.items()
         }
         rows = [
-            (e.problem.name, e.problem.group, 0, k, e.method.name, loss)
+            (e.problem.name, e.problem.group, str(e.problem), k, e.method.name, loss)
             for e in self.entries
             for k, loss in (
                 finals.get((e.problem.name, e.method.name), {}) | dict.fromkeys(e.errors, np.nan)

@@ -83,7 +83,8 @@ class Results(ABC):
 
         Returns:
             A row for each `method`, with its `rank` and the methods that it `beats` at the 5%
-            level, by Wilcoxon's test with Holm's allowance for all pairs.
+            level, by Wilcoxon's test with Holm's allowance for all pairs. A method that it beats
+            overall, but is behind on some problem or at some size, is under `mixed` instead.
         """
         return Ranking(self._losses()).table()
 

@@ -6,8 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bayesego import study
+from bayesego.report.study import _verdict
 from bayesego.study.ranking import LOSS_COLUMNS, Ranking, holm, signed_rank
 from tests.study.cases import BOWL, RANDOM, optimizer, write_spec
+
+NAMES = {"a": "A", "b": "B"}
 
 
 def losses(values, cases=1):
@@ -45,6 +48,19 @@ def test_sizes_of_one_replicate_and_replicates_of_many_problems_count_once(
 ):
     values = np.random.default_rng(0).random((n_problems, 3, 2)) + np.array([0, 2])
     assert Ranking(losses(values, cases=4)).pairs.p.item() == pytest.approx(2 / 2**n_observations)
+
+
+@pytest.mark.parametrize("n_problems", [1, 12])
+def test_a_method_that_loses_one_case_is_not_said_to_beat_the_other(n_problems):
+    table = losses(np.random.default_rng(0).random((n_problems, 8, 2)) + np.array([0, 5]), cases=3)
+    assert _verdict(Ranking(table), Ranking(table).table(), NAMES) == "It clearly beats all others."
+    table.loc[table.eval("problem == 'p0' and case == 2 and method == 'a'"), "loss"] += 6
+    ranking = Ranking(table)
+    first = ranking.table().iloc[0]
+    assert (first.method, first.beats, first.mixed, ranking.ties()) == ("a", [], ["b"], [])
+    assert _verdict(ranking, ranking.table(), NAMES) == (
+        "It is ahead of B overall, but loses to it on 2 in 8 of 8 replicates."
+    )
 
 
 def test_a_method_that_ran_on_few_problems_is_left_out_but_not_one_with_few_replicates():
