@@ -55,8 +55,7 @@ def run_predictive(posterior: "Posterior") -> Predictive:
     """
     if (closed := posterior.leave_one_out()) is not None:
         return closed
-    U = posterior.data.U
-    noisy, surface = posterior.predict_unit(U, True), posterior.predict_unit(U, False)
+    noisy, surface = posterior.predict_runs(), posterior.predict_unit(posterior.data.U, False)
     if noisy.scale is None or surface.scale is None or not surface.scale.any():
         return noisy
     # A draw that is a process has seen the run, so take that observation out of it again.

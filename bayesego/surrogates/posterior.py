@@ -86,6 +86,10 @@ class Posterior(ABC):
         """The sampler's own statistics, each (chain, draw)."""
         return {}
 
+    def predict_runs(self) -> Predictive:
+        """Each draw's distribution of the runs themselves, whose known errors a new run lacks."""
+        return self.predict_unit(self.data.U, True)
+
     def leave_one_out(self) -> Predictive | None:
         """Each run given the others, noise included, where that has a closed form."""
         return None

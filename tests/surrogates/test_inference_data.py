@@ -117,3 +117,17 @@ def test_the_predictive_check_draws():
         az.plot_ppc_dist(idata, num_samples=5)
     assert len(plt.gcf().axes[0].lines) > 5
     plt.close("all")
+
+
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_barts_likelihood_has_each_runs_known_error(transform):
+    x, error = np.linspace(0, 1, 30), np.resize([0.5, 0.02], 30)
+    y = 4 + np.sin(5 * x) + error * np.random.default_rng(0).standard_normal(30)
+    model = be.BART(n_trees=10, n_burn=20, n_draws=20)
+    found = be.emulate(x[:, None], y, model, error=error, transform=transform).to_arviz()
+    f, sigma = found.posterior["surface"].values, found.posterior["sigma"].values[..., None]
+    if transform:
+        right = stats.norm.logpdf(np.log(y), np.log(f), np.hypot(sigma, error / y)) - np.log(y)
+    else:
+        right = stats.norm.logpdf(y, f, np.hypot(sigma, error))
+    assert_allclose(found.log_likelihood["y"].values, right, rtol=1e-5, atol=1e-5)

@@ -120,6 +120,12 @@ class BARTPosterior(ForestPosterior):
         known = self._noise.variance * self._noise.field(U)
         return Predictive(predictive.loc, np.sqrt(predictive.scale**2 + known))
 
+    def predict_runs(self) -> Predictive:
+        predictive = super().predict_unit(self.data.U, True)
+        if predictive.scale is None or self.data.error is None:
+            return predictive
+        return Predictive(predictive.loc, np.hypot(predictive.scale, self.data.error))
+
     @cached_property
     def _noise(self) -> Noise:
         return Noise.from_samples(self.samples, len(self.data.y))
