@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from bayesego.errors import InputError, check_count, unknown
+from bayesego.space.counts import Counts
 from bayesego.space.factors import Copula, Discrete, Factor, Law
-from bayesego.space.inputs import Choice, Input, Integer, Real, plain_value
+from bayesego.space.families import as_classic, family_by_name, parameters_of
+from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real, plain_value
 from bayesego.space.joint import Joint
 from bayesego.space.numerals import read_number, read_numeral
 from bayesego.space.tabulated import Tabulated
@@ -22,7 +24,7 @@ from bayesego.space.tabulated import Tabulated
 Distributions = Mapping[Any, Any] | Sequence[str] | Joint | None
 
 _FORMS = "norm(MEAN, SD) or another SciPy distribution, LO:HI, A,B,C or one value"
-_CALL = re.compile(r"(\w+)\s*\((.*)\)")
+_CALL = re.compile(r"(?:scipy\.)?(?:stats\.)?(\w+)\s*\((.*)\)")
 
 
 def distributions_record(distributions: Distributions, inputs: Mapping[str, Input]) -> Any:
@@ -77,7 +79,7 @@ def _factor(names: list[str], given: Any, inputs: Mapping[str, Input]) -> Factor
     if given is None:
         if input_ is None:
             raise InputError(f"Give {_FORMS}.")
-        given = list(input_.values) if isinstance(input_, Choice) else input_
+        given = list(input_.values) if isinstance(input_, Choice | Ordinal) else input_
     if isinstance(given, Joint):
         return _copula(names if given.is_vector else given.names, given, inputs)
     if isinstance(given, Mapping):
@@ -86,6 +88,9 @@ def _factor(names: list[str], given: Any, inputs: Mapping[str, Input]) -> Factor
         return _law(names, given, inputs)
     if isinstance(given, Real | Integer):
         return _law(names, _uniform(given), inputs)
+    given = _in_order(given, names)
+    if isinstance(given, tuple) and len(given) == 2:
+        given = (_in_order(given[0], names), given[1])
     items = np.asanyarray(given).tolist() if hasattr(given, "shape") else given
     items = list(items) if np.iterable(items) else [items]
     if len(items) == 2 and np.array(items[0], dtype=object).ndim >= min(len(names), 2):
@@ -97,21 +102,33 @@ def _factor(names: list[str], given: Any, inputs: Mapping[str, Input]) -> Factor
     return _discrete(names, items, None, inputs)
 
 
+def _in_order(rows: Any, names: list[str]) -> Any:
+    """A DataFrame's columns in the order of `names`, unless none of its labels is a name."""
+    if not hasattr(rows, "columns") or not set(names) & set(map(str, rows.columns)):
+        return rows
+    for name in set(names) - set(map(str, rows.columns)):
+        raise unknown("column", name, map(str, rows.columns))
+    return rows.rename(columns=str)[names]
+
+
 def _from_table(names: list[str], table: Mapping[Any, Any], inputs: Mapping[str, Input]) -> Factor:
     if all(isinstance(weight, numbers.Real) for weight in table.values()):
         # TOML's keys are text even where they stand for numbers.
         values = list(table) if names[0] in inputs else [_value(key) for key in table]
         return _discrete(names, values, list(table.values()), inputs)
     if table.keys() == {"marginals", "correlation"}:
-        joint = Joint(table["marginals"], table["correlation"])
+        joint = Joint.nearest(table["marginals"], table["correlation"])
         return _copula(joint.names, joint, inputs)
-    if table.keys() == {"scores", "quantiles"}:
-        return _law(names, Tabulated(**table), inputs)
+    settings = dict(table)
+    points = check_count("points", settings.pop("points"), 2) if "points" in table else None
+    if settings.keys() - {"whole"} == {"scores", "quantiles"}:
+        whole = bool(settings.pop("whole", False))
+        return _law(names, Tabulated(**settings), inputs, points, whole)
+    if settings.keys() == {"counts", "probabilities"}:
+        return _law(names, Counts(**settings), inputs, points)
     if "distribution" in table:
-        settings = dict(table)
-        family, points = str(settings.pop("distribution")), settings.pop("points", None)
-        points = None if points is None else check_count("points", points, 2)
-        return _law(names, _scipy(family, [], settings), inputs, points)
+        family = str(settings.pop("distribution"))
+        return _law(names, family_by_name(family, [], settings), inputs, points)
     for key in table.keys() - {"names", "values", "weights"}:
         raise unknown("key", key, ["values", "weights", "names", "distribution"])
     names = list(table.get("names", names))
@@ -123,7 +140,7 @@ def _copula(names: list[str], joint: Joint, inputs: Mapping[str, Input]) -> Copu
         raise InputError(f"It has {len(joint.names)} inputs, not {len(names)}. Name each of them.")
     pairs = zip(names, joint.distributions.values(), strict=True)
     parts = [_factor([name], given, inputs) for name, given in pairs]
-    return Copula([part for part in parts if not isinstance(part, Copula)], joint)
+    return Copula.of([part for part in parts if not isinstance(part, Copula)], joint)
 
 
 def _from_text(text: str, input_: Input | None) -> Any:
@@ -141,8 +158,9 @@ def _from_text(text: str, input_: Input | None) -> Any:
             raise InputError(f"Cannot read {text!r}. Write a table as in a spec.") from None
     if call := _CALL.fullmatch(text):
         pairs = [part.rpartition("=") for part in call[2].split(",") if part.strip()]
-        values = [(key.strip(), read_number(value, text, _FORMS)) for key, _, value in pairs]
-        return _scipy(call[1], [v for key, v in values if not key], {k: v for k, v in values if k})
+        values = [(key.strip(), _argument(value, text)) for key, _, value in pairs]
+        named = {key: value for key, value in values if key}
+        return family_by_name(call[1], [value for key, value in values if not key], named)
     ends = text.split(":")
     numeric = isinstance(input_, Real | Integer)
     if len(ends) == 2 and (numeric or (input_ is None and all(map(read_numeral, ends)))):
@@ -150,20 +168,10 @@ def _from_text(text: str, input_: Input | None) -> Any:
     return [read_number(part, text, _FORMS) if numeric else _value(part) for part in parts]
 
 
-def _scipy(name: str, plain: list[Any], named: dict[str, Any]) -> Any:
-    from scipy import stats
-
-    family = getattr(stats, {"normal": "norm"}.get(name.lower(), name.lower()), None)
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        raise InputError(
-            f"{name!r} is not a distribution of scipy.stats. Try norm, lognorm, uniform, triang, "
-            "beta or weibull_min."
-        )
-    try:
-        return family(*plain, **named)
-    except TypeError:
-        wanted = ", ".join(filter(None, [family.shapes, "loc", "scale" * hasattr(family, "pdf")]))
-        raise InputError(f"The arguments of {name} must be: {wanted}.") from None
+def _argument(number: str, text: str) -> float:
+    """An end of a truncated distribution may be infinite."""
+    is_infinite = number.strip().lstrip("+-").lower() == "inf"
+    return float(number) if is_infinite else read_number(number, text, _FORMS)
 
 
 def _uniform(span: Real | Integer) -> Any:
@@ -175,18 +183,24 @@ def _uniform(span: Real | Integer) -> Any:
 
 
 def _law(
-    names: list[str], scipy: Any, inputs: Mapping[str, Input], points: int | None = None
+    names: list[str],
+    scipy: Any,
+    inputs: Mapping[str, Input],
+    points: int | None = None,
+    whole: bool = False,
 ) -> Factor:
     if len(names) > 1:
         raise InputError("Dependent inputs need a Joint, or rows of values with their weights.")
-    input_ = inputs.get(names[0])
-    law = Law(names, scipy, isinstance(input_, Integer), points)
+    input_, scipy = inputs.get(names[0]), as_classic(scipy)
+    if hasattr(family := getattr(scipy, "dist", None), "xk"):  # rv_discrete(values=...)
+        values = family.xk + parameters_of(scipy).get("loc", 0)
+        return _discrete(names, values.tolist(), family.pk, inputs)
+    law = Law(names, scipy, whole or isinstance(input_, Integer), points)
     if not isinstance(input_, Choice):
         return law
-    if not hasattr(scipy, "pmf"):
+    if not law.is_discrete:
         raise InputError("A choice needs a dict of weights by value, or a list of values.")
-    listed = law.discretise(2)
-    return _discrete(names, listed.values, listed.weights, inputs)
+    return _discrete(names, *law.listed(), inputs)
 
 
 def _discrete(names: list[str], values: Any, weights: Any, inputs: Mapping[str, Input]) -> Discrete:

@@ -1,8 +1,10 @@
 """The independent factors of a distribution over inputs: SciPy's laws, and weighted points."""
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -10,14 +12,19 @@ from scipy import special
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.space.inputs import Choice, Input, Integer
+from bayesego.space.counts import Counts
+from bayesego.space.families import family_by_name, family_record, is_discrete, uses_default
+from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real
 from bayesego.space.joint import Joint
+from bayesego.space.quantiles import Quantiles
+from bayesego.space.rank_correlation import SCORES, Ranks
 from bayesego.space.space import Space
 from bayesego.space.tabulated import FARTHEST, Tabulated
 
 _EDGE = 1e-3  # an unbounded distribution is drawn out to this probability
 _TAIL = 2.0**-31  # no sample lies farther out
 _FINE = 5040  # divisible by every small number, so that equal shares come out equal
+_REACH = 8.0  # the score to which an input without bounds may be run
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +56,12 @@ class Marginal:
 
     def at_scores(self, scores: Array) -> Array:
         """The values whose probabilities are those of these standard normal numbers."""
-        return self.law.at_scores(scores) if self.law else self.quantile(special.ndtr(scores))
+        if self.law is None:
+            return self.quantile(special.ndtr(scores))
+        values = self.law.at_scores(scores)
+        if getattr(self.input, "log", False) and (values <= 0).any():
+            values[values <= 0] = self.law.quantile(np.array([_TAIL]))[0]
+        return values
 
     def grid(self, size: int) -> tuple[Array, Array]:
         """At most `size` values that span the distribution, and the probability of each."""
@@ -90,11 +102,22 @@ class Discrete:
 
     def at_scores(self, scores: Array) -> Array:
         """For one input, as `Marginal.at_scores`."""
+        ranked = self.ranked()
+        values = [value for (value,) in ranked.values]
+        is_text = any(isinstance(value, str) for value in values)
+        return np.array(values, object if is_text else None)[ranked.rank(special.ndtr(scores))]
+
+    def ranked(self) -> "Discrete":
+        """For one input: its numbers in rising order, or its texts in the order given."""
         shares = self.shares(self.names[0])
-        is_text = any(isinstance(value, str) for value in shares)
-        values = list(shares) if is_text else sorted(shares)
-        index = _rank([shares[value] for value in values], special.ndtr(scores))
-        return np.array(values, dtype=object if is_text else None)[index]
+        values = list(shares) if any(isinstance(v, str) for v in shares) else sorted(shares)
+        return Discrete(self.names, [[value] for value in values], [shares[v] for v in values])
+
+    def holding(self, name: str) -> Input:
+        """An input that takes just these values."""
+        values = list(self.shares(name))
+        unordered = len(values) == 1 or any(isinstance(value, str) for value in values)
+        return Choice(values) if unordered else Ordinal(values)
 
     def to_record(self) -> dict[str, Any]:
         return asdict(self)
@@ -112,7 +135,10 @@ class Discrete:
 
 @dataclass(frozen=True)
 class Law:
-    """A SciPy distribution of one input, rounded if `whole`. `points` fixes its discrete size."""
+    """A distribution of one input, rounded if `whole`. `points` fixes its discrete size.
+
+    `scipy` is a distribution of either of SciPy's interfaces, a `Tabulated` or a `Counts`.
+    """
 
     names: list[str]
     scipy: Any
@@ -121,17 +147,36 @@ class Law:
 
     def __post_init__(self) -> None:
         try:
-            ends = self.quantile(np.array([_TAIL, 1 - _TAIL]))
+            is_single = np.shape(self._curve.support()) == (2,)
+            sound = is_single and np.isfinite(self.at_scores(np.array([-1.0, 0.0, 1.0]))).all()
         except (TypeError, ValueError):
-            ends = np.array([np.nan])
-        if ends.shape != (2,) or not np.isfinite(ends).all():
+            sound = False
+        if not sound:
             raise InputError("Its parameters are missing or impossible. Write, say, norm(10, 0.5).")
 
+    @cached_property
+    def _curve(self) -> Counts | Quantiles | Tabulated:
+        record = family_record(self.scipy)
+        return _curve_of(self.scipy) if record is None else _family_curve(json.dumps(record))
+
+    @property
+    def is_discrete(self) -> bool:
+        return isinstance(self._curve, Counts)
+
+    @property
+    def is_count(self) -> bool:
+        """Whether all its values are whole numbers."""
+        return self.whole or (self.is_discrete and self._curve.support()[0] % 1 == 0)
+
+    @property
+    def may_have_ties(self) -> bool:
+        return self.whole or not isinstance(self._curve, Quantiles)
+
     def quantile(self, probabilities: Array) -> Array:
-        inverse = getattr(self.scipy, "ppf", None) or self.scipy.icdf
-        if self.whole:  # SciPy puts the quantile 0 of a discrete law one step below its support
-            return np.rint(inverse(np.clip(probabilities, _TAIL, 1 - _TAIL)))
-        return np.asarray(inverse(probabilities), dtype=float)
+        if self.whole or self.is_discrete:
+            return self.at_scores(special.ndtri(np.clip(probabilities, _TAIL, 1 - _TAIL)))
+        values = self.at_scores(special.ndtri(np.where(probabilities % 1, probabilities, 0.5)))
+        return np.select([probabilities == 0, probabilities == 1], self._curve.support(), values)
 
     def marginal(self, name: str, input_: Input) -> Marginal:
         if getattr(input_, "log", False) and self.quantile(np.array([_TAIL]))[0] <= 0:
@@ -142,39 +187,44 @@ class Law:
         return Marginal(input_, self.quantile, self)
 
     def at_scores(self, scores: Array) -> Array:
-        """Far up, a probability has no digits left, so that tail is read from its own end."""
-        scores = np.clip(scores, -FARTHEST, FARTHEST)
-        from_top = getattr(self.scipy, "isf", None) or getattr(self.scipy, "iccdf", None)
-        high = (scores > 3) & (from_top is not None and not self.whole)
-        values = np.empty(scores.shape)
-        values[~high] = self.quantile(np.minimum(special.ndtr(scores[~high]), 1 - 1e-16))
-        if from_top is not None and high.any():
-            values[high] = from_top(special.ndtr(-scores[high]))
+        """The values whose probabilities are those of these standard normal numbers."""
+        values = self._curve.at_scores(np.clip(scores, -FARTHEST, FARTHEST))
+        if self.whole:  # halves go towards the median, so that the ends of a range stay within it
+            return np.where(scores > 0, np.ceil(values - 0.5), np.floor(values + 0.5)) + 0.0
         return values
 
-    def to_record(self) -> dict[str, Any]:
-        """One of SciPy's families by its name and parameters, and any other by its quantiles."""
-        from scipy import stats
+    def listed(self) -> tuple[list[float], list[float]]:
+        """The values of a discrete distribution that are not negligible, with their weights."""
+        table: Any = self._curve
+        kept = table.probabilities > _TAIL
+        return table.counts[kept].tolist(), table.probabilities[kept].tolist()
 
-        law, points = self.scipy, {"points": self.points} if self.points else {}
-        family: Any = getattr(law, "dist", law)
-        is_scipys = type(getattr(stats, str(getattr(family, "name", "")), None)) is type(family)
-        if is_scipys and family is not law:
-            names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-            given = dict(zip(names, law.args, strict=False)) | law.kwds
-            return {"distribution": family.name, **{k: float(v) for k, v in given.items()}} | points
-        if not isinstance(law, Tabulated):
-            scores = np.linspace(-FARTHEST, FARTHEST, 341)
-            values = self.at_scores(scores)
-            kept = np.isfinite(values)
-            law = Tabulated(scores[kept], np.maximum.accumulate(values[kept]))
-        return {"scores": law.scores.tolist(), "quantiles": law.quantiles.tolist()}
+    def holding(self, name: str) -> Input:
+        """An input that holds all of the distribution that could matter."""
+        low, under, over, high = self.at_scores(np.array([-_REACH, -1.0, 1.0, _REACH])).tolist()
+        if low == high:
+            return Choice([int(low) if self.is_count else low])
+        log = low > 0 and high > 1e3 * over
+        if not log:
+            # Beyond this, as in Cauchy's tails, the bulk would be lost in the range's rounding.
+            most = 1e6 * (over - under or 1.0)
+            low, high = max(low, under - most), min(high, over + most)
+        if self.is_count:
+            return Integer(int(low), int(high), log)
+        return Real(low, high, log, step=1.0 if self.is_discrete else None)
+
+    def to_record(self) -> dict[str, Any]:
+        """One of SciPy's families by its name and parameters, and any other as a table."""
+        record = family_record(self.scipy) or self._curve.to_record()
+        rounded = self.whole and isinstance(self.scipy, Tabulated)
+        extras = {"points": self.points, "whole": rounded}
+        return record | {key: value for key, value in extras.items() if value}
 
     def discretise(self, n: int) -> Discrete:
         """The middles of `n` equally likely slices, stretched to keep the mean and the variance."""
         n = self.points or n
         values, counts = self.quantile(_middles(n)), np.ones(n, dtype=int)
-        if hasattr(self.scipy, "pmf") and not (values % 1).any():
+        if self.is_discrete:
             values, counts = np.unique(self.quantile(_middles(1000)), return_counts=True)
         elif self.whole:
             fine = self.quantile(_middles(_FINE))
@@ -185,24 +235,58 @@ class Law:
 
     def _stretch(self, values: Array) -> Array:
         law = self.scipy
-        sd = law.std() if hasattr(law, "std") else law.standard_deviation()
+        has_formulas = family_record(law) and not uses_default(law, "_ppf")
+        mean, sd = (law.mean(), law.std()) if has_formulas else self._moments()
         if not (np.isfinite(sd) and values.std() > 0):
             return values
-        stretched = law.mean() + (values - values.mean()) * sd / values.std()
-        low, high = law.support()
+        stretched = mean + (values - values.mean()) * sd / values.std()
+        low, high = self._curve.support()
         return stretched if low <= stretched[0] and stretched[-1] <= high else values
+
+    def _moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation, which is infinite if the far tails decide it."""
+        scores = np.linspace(-_REACH, _REACH, 1601)
+        values, weights = self.at_scores(scores), special.softmax(-(scores**2) / 2)
+        squares = weights * (values - weights @ values) ** 2
+        converges = squares[np.abs(scores) > _REACH - 1].sum() <= 0.01 * squares.sum()
+        return weights @ values, np.sqrt(squares.sum()) if converges else np.inf
+
+
+def _curve_of(law: Any) -> Counts | Quantiles | Tabulated:
+    if isinstance(law, Counts | Tabulated):
+        return law
+    return Counts.of(law) if is_discrete(law) else Quantiles(law)
+
+
+@lru_cache(maxsize=256)  # stored distributions are read again and again, and tables take time
+def _family_curve(record: str) -> Counts | Quantiles | Tabulated:
+    parameters = json.loads(record)
+    return _curve_of(family_by_name(parameters.pop("distribution"), [], parameters))
 
 
 @dataclass(frozen=True, eq=False)
 class Copula:
-    """One factor for each input, whose normal scores have the correlations of a `Joint`."""
+    """One factor for each input, joined so that they have the rank correlations of a `Joint`."""
 
     parts: list[Discrete | Law]
     joint: Joint
+    normal_correlation: Array  # that of the inputs' normal scores
 
     @property
     def names(self) -> list[str]:
         return [part.names[0] for part in self.parts]
+
+    @classmethod
+    def of(cls, parts: list[Discrete | Law], joint: Joint) -> Self:
+        is_correlated = np.count_nonzero(joint.correlation, axis=0) > 1
+        parts = [part.ranked() if isinstance(part, Discrete) else part for part in parts]
+        ranks = [
+            Ranks.of(part.at_scores(SCORES))
+            if correlated and (isinstance(part, Discrete) or part.may_have_ties)
+            else None
+            for part, correlated in zip(parts, is_correlated, strict=True)
+        ]
+        return cls(parts, joint, joint.normal_correlation_for(ranks))
 
     def marginal(self, name: str, input_: Input) -> Marginal:
         return self.parts[self.names.index(name)].marginal(name, input_)
@@ -216,7 +300,7 @@ class Copula:
         Z = special.ndtri(qmc.Sobol(dim, rng=0).random(size // 2) + 2.0**-31)
         Z = np.vstack([Z, -Z])
         Z = np.linalg.solve(np.linalg.cholesky(Z.T @ Z / size), Z.T)
-        Z = np.linalg.cholesky(self.joint.normal_correlation) @ Z
+        Z = np.linalg.cholesky(self.normal_correlation) @ Z
         columns = [part.at_scores(z).tolist() for part, z in zip(self.parts, Z, strict=True)]
         rows = [list(row) for row in zip(*columns, strict=True)]
         return Discrete(self.names, rows, [1 / size] * size)

@@ -12,7 +12,7 @@ FARTHEST = 8.5  # the normal score beyond which no input is drawn: a probability
 
 
 class Tabulated:
-    """Quantiles are straight in the normal score between those given. It acts as SciPy's do."""
+    """Quantiles are straight in the normal score between those given."""
 
     def __init__(self, scores: Any, quantiles: Any) -> None:
         self.scores, self.quantiles = np.asarray(scores, float), np.asarray(quantiles, float)
@@ -38,20 +38,11 @@ class Tabulated:
         scores = np.concatenate([inner[0] - beyond[::-1], inner, inner[-1] + beyond])
         return cls(scores, np.concatenate([tail(-1)[::-1], body, tail(1)]))
 
-    def ppf(self, probabilities: Array) -> Array:
-        return np.interp(special.ndtri(probabilities), self.scores, self.quantiles)
-
-    def isf(self, probabilities: Array) -> Array:
-        return np.interp(-special.ndtri(probabilities), self.scores, self.quantiles)
+    def at_scores(self, scores: Array) -> Array:
+        return np.interp(scores, self.scores, self.quantiles)
 
     def support(self) -> tuple[float, float]:
         return self.quantiles[0], self.quantiles[-1]
 
-    def mean(self) -> float:
-        return float(self._sample().mean())
-
-    def std(self) -> float:
-        return float(self._sample().std())
-
-    def _sample(self) -> Array:
-        return self.ppf((np.arange(4096) + 0.5) / 4096)
+    def to_record(self) -> dict[str, Any]:
+        return {"scores": self.scores.tolist(), "quantiles": self.quantiles.tolist()}
