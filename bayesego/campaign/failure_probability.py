@@ -19,10 +19,14 @@ class FailureResult:
     Attributes:
         probability: The posterior's median.
         interval: A 90% interval, with the sampler's error. If no failure was seen, 0 to a bound.
+        probability_with_crashes: The probability if inputs that give no answer count as failures.
+            It is `probability` unless `crash_fails` is False.
+        probability_without_crashes: The probability if the response there is inferred instead.
+        crashes: The number of runs that gave no answer, other than by a transient fault.
         failures_seen: The number of runs that failed.
         regions: The likeliest failure in each region, its `share` of the probability, and `beta`,
             its distance from the median inputs in standard deviations.
-        importance: Each input's share in those distances.
+        importance: Each input's share in deciding between failure and safety. They sum to 1.
         nfev: The number of runs.
         message: Why it stopped, and the findings in words.
         campaign: The campaign, which can go on.
@@ -30,6 +34,9 @@ class FailureResult:
 
     probability: float
     interval: tuple[float, float]
+    probability_with_crashes: float
+    probability_without_crashes: float
+    crashes: int
     failures_seen: int
     regions: pd.DataFrame
     importance: pd.Series
@@ -65,6 +72,9 @@ def failure_probability(
     return FailureResult(
         summary.values.get("probability", nan),
         summary.values.get("interval", (0.0, 1.0)),
+        summary.values.get("probability_with_crashes", nan),
+        summary.values.get("probability_without_crashes", nan),
+        summary.values.get("crashes", 0),
         summary.values.get("failures_seen", 0),
         summary.table,
         pd.Series(summary.values.get("importance", {}), dtype=float),

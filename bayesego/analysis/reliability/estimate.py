@@ -16,66 +16,79 @@ from bayesego.sampling.particles import resample
 
 _DRAWS, _PATHS = 32, 640
 _POINTS, _JOINT_POINTS = 2**14, 300
+_BOUNDARY_POINTS = 400
 _LEAST_SHARE = 0.005
 
 
 class Estimate(NamedTuple):
-    """`probability` is the posterior's median. `points` are normal scores, with their `shares`."""
+    """`probability` is the posterior's median. `points` are normal scores, with their `shares`.
+
+    `boundary` holds equally weighted scores on the rarer side of the limit, most of them near it.
+    """
 
     probability: float
     interval: tuple[float, float]
     mean: float
     points: Array
     shares: Array
+    boundary: Array
 
 
 def estimate(system: System, rng: np.random.Generator) -> Estimate:
     """The interval holds what the posteriors do not know, and the error of the sampling."""
     with blas_threads_for(len(system.states[0].posterior.data.y)):
-        few, system = system.thinned(12), system.thinned(_DRAWS)
-        # One wild draw can hold most of the mean chance, and would leave the others few points.
-        mixtures = [
-            failure_mixture(few, n, median, rng) for n, median in ((1200, True), (500, False))
+        values, sample, typical = _draws(system, rng)
+        regions = _regions(system.thinned(12), sample, typical, rng)
+        if np.median(values) > 0.5:  # the sampling error is in proportion to what is sampled
+            values, sample, typical = _draws(system.complemented(), rng)
+            values = 1 - values
+    if system.scatter is not None:
+        values = values + (1 - values) * system.scatter.draws(_PATHS, rng)
+    low, middle, high = np.quantile(values, [TAILS[0], 0.5, TAILS[1]]).tolist()
+    boundary = sample.Z[resample(sample.weights * typical + 1e-300, _BOUNDARY_POINTS, rng)]
+    return Estimate(middle, (low, high), float(values.mean()), *regions, boundary)
+
+
+def _draws(system: System, rng: np.random.Generator) -> tuple[Array, Weighted, Array]:
+    """Posterior draws of the probability; the sample, and the median chance at each point of it."""
+    few, system = system.thinned(12), system.thinned(_DRAWS)
+    # One wild draw can hold most of the mean chance, and would leave the others few points.
+    mixtures = [failure_mixture(few, n, median, rng) for n, median in ((1200, True), (500, False))]
+    sample = weighted_points(system, pooled(mixtures, [0.75, 0.25]), _POINTS, rng)
+    V = system.coded(sample.Z)
+    n = min(max(part.posterior.n_draws for part in system.parts), 200)
+    own = [np.arange(n) * part.posterior.n_draws // n for part in system.parts]
+    chances = system.combine([p.chances(V)[q] for p, q in zip(system.parts, own, strict=True)])
+    draws = np.arange(_PATHS) % n
+    values = (chances @ sample.weights)[draws]
+    # Each draw's mean is known from all the points. Paths at a few show its scatter about that.
+    sizes = np.maximum(values[:n], 0.1 * np.median(values) + 1e-300)[:, None]
+    doubt = (np.sqrt((chances * (1 - chances)).clip(0)) / sizes).mean(axis=0)
+    if (total := sample.weights @ doubt) > 0:
+        chosen = resample(sample.weights * doubt, _JOINT_POINTS, rng)
+        rows, counts = np.unique(chosen, return_counts=True)
+        passed = [
+            1.0 * passes(part.posterior.paths_unit(V[rows], q[draws], rng), *part[1:])
+            for part, q in zip(system.parts, own, strict=True)
         ]
-        sample = weighted_points(pooled(mixtures, [0.75, 0.25]), _POINTS, rng)
-        V = system.coded(sample.Z)
-        n = min(max(part.posterior.n_draws for part in system.parts), 200)
-        own = [np.arange(n) * part.posterior.n_draws // n for part in system.parts]
-        chances = system.combine([p.chances(V)[q] for p, q in zip(system.parts, own, strict=True)])
-        draws = np.arange(_PATHS) % n
-        values = (chances @ sample.weights)[draws]
-        # Each draw's mean is known from all the points. Paths at a few show its scatter about that.
-        sizes = np.maximum(values[:n], 0.1 * np.median(values) + 1e-300)[:, None]
-        doubt = (np.sqrt((chances * (1 - chances)).clip(0)) / sizes).mean(axis=0)
-        if (total := sample.weights @ doubt) > 0:
-            chosen = resample(sample.weights * doubt, _JOINT_POINTS, rng)
-            rows, counts = np.unique(chosen, return_counts=True)
-            passed = [
-                1.0 * passes(part.posterior.paths_unit(V[rows], q[draws], rng), *part[1:])
-                for part, q in zip(system.parts, own, strict=True)
-            ]
-            surprise = system.combine(passed) - chances[:, rows][draws]
-            values = values + surprise @ (counts * total / _JOINT_POINTS / doubt[rows])
-        typical = np.median(chances, axis=0)
-        mass = sample.weights * typical
-        blocks = mass.reshape(BLOCKS, -1).sum(axis=1)
-        error = blocks.std(ddof=1) / np.sqrt(BLOCKS) / blocks.mean() if blocks.any() else 0.0
-        # Runs were put where these very posteriors had doubts, so their errors lie where they have
-        # none.
-        middle = np.median(values)
-        ratios = np.maximum(values, 0) / (middle or 1.0)
-        values = values * np.clip(ratios, 0.5, 2.0) ** (DOUBT - 1)
-        values = np.clip(values * np.exp(error * rng.standard_t(BLOCKS - 1, _PATHS)), 0.0, 1.0)
-        low, middle, high = np.quantile(values, [TAILS[0], 0.5, TAILS[1]]).tolist()
-        regions = _regions(few, sample, mass, typical > 0.5, rng)
-    return Estimate(middle, (low, high), float(values.mean()), *regions)
+        surprise = system.combine(passed) - chances[:, rows][draws]
+        values = values + surprise @ (counts * total / _JOINT_POINTS / doubt[rows])
+    typical = np.median(chances, axis=0)
+    blocks = (sample.weights * typical).reshape(BLOCKS, -1).sum(axis=1)
+    error = blocks.std(ddof=1) / np.sqrt(BLOCKS) / blocks.mean() if blocks.any() else 0.0
+    # Runs were put where these very posteriors were uncertain, so their errors lie elsewhere.
+    ratios = np.maximum(values, 0) / (np.median(values) or 1.0)
+    values = values * np.clip(ratios, 0.5, 2.0) ** (DOUBT - 1)
+    values = values * np.exp(error * rng.standard_t(BLOCKS - 1, _PATHS))
+    return np.clip(values, 0.0, 1.0), sample, typical
 
 
 def _regions(
-    system: System, sample: Weighted, mass: Array, fails: Array, rng: np.random.Generator
+    system: System, sample: Weighted, chances: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """From each component's likeliest failure, walk to the likeliest nearby. Merge any twins."""
-    Z, mass = sample.Z[fails], mass[fails]
+    fails = (chances > 0.5) & (sample.weights > 0)
+    Z, mass = sample.Z[fails], (sample.weights * chances)[fails]
     if not len(Z):
         return Z, mass
     owner, radii = sample.mixture.log_parts(Z).argmax(axis=0), np.linalg.norm(Z, axis=1)
@@ -90,6 +103,10 @@ def _regions(
         lengths = np.where(failing.reshape(len(points), -1), lengths, np.inf)
         best = lengths.argmin(axis=1)
         points = np.where(np.isfinite(lengths[each, best, None]), trials[each, best], points)
+    # The walk only nears the median inputs. If they fail, they stand for all that they adjoin.
+    rays = np.linspace(0, 1, 8)[:, None, None] * points
+    failing = system.log_chance(rays.reshape(-1, system.dim), 1.0, True) > np.log(0.5)
+    points[failing.reshape(len(rays), -1).all(axis=0)] = 0.0
     kept: list[Array] = []
     for point in points[np.argsort(np.linalg.norm(points, axis=1))]:
         if all(

@@ -12,16 +12,18 @@ from scipy import special
 
 from bayesego._types import Array
 from bayesego.analysis.reliability.system import System
-from bayesego.analysis.sampling import sobol_sequence
 from bayesego.sampling.mixtures import Mixture, fit_mixture, pooled
 from bayesego.sampling.particles import temper
+from bayesego.space.distributions import InputDistribution
+from bayesego.space.sampling import sobol_sequence
 
 DOUBT = 1.5  # on the posterior's sd, while looking for failures
 _WIDE = 3.0
+_LEAST_ALLOWED = 0.1  # the share of the first particles that must obey the constraints
 
 
 class Weighted(NamedTuple):
-    """Sums over `Z` with these weights estimate means over standard normal inputs."""
+    """Sums over `Z` with these weights estimate means over the inputs' distribution."""
 
     Z: Array
     weights: Array
@@ -33,18 +35,37 @@ def failure_mixture(
 ) -> Mixture:
     """Where the system fails, by the draws' mean chance or their median."""
 
+    centre, root, allowed = np.zeros(system.dim), _WIDE * np.eye(system.dim), None
+    if system.spread is not None and system.spread.constrained:
+        allowed = system.spread.sample_scores(n_particles, rng)
+        centre, root = _widest_start(system.spread, allowed, rng)
+
     def log_likelihood(W: Array) -> Array:
-        narrowing = (_WIDE**2 - 1) / 2 * (W**2).sum(axis=1)
-        return system.log_chance(_WIDE * W, DOUBT, median) - narrowing
+        Z = centre + W @ root
+        return system.log_chance(Z, DOUBT, median) - ((Z**2).sum(axis=1) - (W**2).sum(axis=1)) / 2
 
     rounds = 2 if n_particles < 1000 else 3
-    found = _WIDE * temper(log_likelihood, system.dim, n_particles, rng, rounds=rounds).Z
+    found = centre + temper(log_likelihood, system.dim, n_particles, rng, rounds=rounds).Z @ root
     fitted = fit_mixture(found, 8, rng)
-    return fitted._replace(shares=fitted.shares**0.7 / (fitted.shares**0.7).sum())
+    fitted = fitted._replace(shares=fitted.shares**0.7 / (fitted.shares**0.7).sum())
+    return fitted if allowed is None else pooled([fitted, fit_mixture(allowed, 8, rng)], [0.9, 0.1])
 
 
-def weighted_points(fitted: Mixture, n: int, rng: np.random.Generator) -> Weighted:
-    dim = fitted.means.shape[1]
+def _widest_start(
+    spread: InputDistribution, allowed: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The mean and the root of a normal about the allowed scores that still often hits them."""
+    centre, covariance = allowed.mean(axis=0), np.atleast_2d(np.cov(allowed.T))
+    root = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(centre))).T
+    steps = rng.standard_normal(allowed.shape) @ root
+    for width in np.geomspace(_WIDE, 1.0, 5):
+        if spread.allows(centre + width * steps).mean() >= _LEAST_ALLOWED:
+            break
+    return centre, width * root
+
+
+def weighted_points(system: System, fitted: Mixture, n: int, rng: np.random.Generator) -> Weighted:
+    dim = system.dim
     # Beyond a limit state the inputs' own tails go on, and a narrower proposal would miss them.
     plain = fitted._replace(roots=np.broadcast_to(np.eye(dim), fitted.roots.shape))
     mixture = pooled([fitted, plain], [0.6, 0.4])
@@ -52,4 +73,4 @@ def weighted_points(fitted: Mixture, n: int, rng: np.random.Generator) -> Weight
     Z = mixture.place(uniform[:, 0], special.ndtri(uniform[:, 1:]))
     log_density = -((Z**2).sum(axis=1) + dim * np.log(2 * np.pi)) / 2
     proposed = np.concatenate([mixture.logpdf(part) for part in np.array_split(Z, n // 4096 + 1)])
-    return Weighted(Z, np.exp(log_density - proposed) / n, fitted)
+    return Weighted(Z, system.density_ratio(Z) * np.exp(log_density - proposed) / n, fitted)

@@ -9,6 +9,7 @@ from scipy import special
 
 from bayesego._types import Array
 from bayesego.acquisition.improvement import log_mean
+from bayesego.space.distributions import InputDistribution
 from bayesego.surrogates.posterior import Posterior
 
 _SURE = 40.0  # the most that a log chance falls by as a normal's does
@@ -36,8 +37,8 @@ class LimitState(NamedTuple):
 
         return np.hstack([of_block(rows) for rows in self.posterior.blocks(len(V))])
 
-    def log_chance(self, V: Array, doubt: float, median: bool = False) -> Array:
-        """The draws' mean or median, with each sd times `doubt`.
+    def log_chance(self, V: Array, doubt: float, median: bool = False, safe: bool = False) -> Array:
+        """The draws' mean or median, with each sd times `doubt`; with `safe`, of not failing.
 
         It goes on falling slowly, to show the way from afar.
         """
@@ -48,9 +49,25 @@ class LimitState(NamedTuple):
             elif limit is not None:  # point masses have no tails of their own
                 mean, sd = each.moments()
                 scores.append((sign * (limit - mean) / (sd + 1e-300))[None])
-        logs = special.log_ndtr(np.clip(np.max(scores, axis=0) / doubt, -1e8, 1e8))
+        score = np.max(scores, axis=0) * (-1 if safe else 1)
+        logs = special.log_ndtr(np.clip(score / doubt, -1e8, 1e8))
         logs = np.maximum(logs, -_SURE) - 4 * np.log1p(np.maximum(-logs - _SURE, 0) / 4)
         return np.median(logs, axis=0) if median else log_mean(logs)
+
+
+class Scatter(NamedTuple):
+    """So many of so many runs crashed at random, whatever their inputs."""
+
+    crashes: int
+    runs: int
+
+    @property
+    def rate(self) -> float:
+        return self.crashes / self.runs
+
+    def draws(self, n: int, rng: np.random.Generator) -> Array:
+        """Of the rate, under Jeffreys's prior."""
+        return rng.beta(self.crashes + 0.5, self.runs - self.crashes + 0.5, n)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -58,7 +75,9 @@ class System:
     """Limit states with independent posteriors, of which any or, in `parallel`, all must be passed.
 
     `coded` turns rows of `dim` independent standard normal numbers into the posteriors' points.
-    Passing the `edge` of crashes and cliffs fails the system whatever the others do.
+    Passing the `edge` of crashes and cliffs fails the system whatever the others do, and so does a
+    crash at random, by `scatter`. Probabilities are conditional on the constraints of `spread`.
+    The methods of a `complement` give the chance of not failing.
     """
 
     states: list[LimitState]
@@ -66,6 +85,9 @@ class System:
     dim: int
     parallel: bool = False
     edge: LimitState | None = None
+    scatter: Scatter | None = None
+    spread: InputDistribution | None = None
+    complement: bool = False
 
     @property
     def parts(self) -> list[LimitState]:
@@ -77,14 +99,33 @@ class System:
         failing = own[0]
         for chance in own[1:]:
             failing = failing * chance if self.parallel else failing + chance - failing * chance
-        return failing + edge - failing * edge
+        return (1 - failing) * (1 - edge) if self.complement else failing + edge - failing * edge
+
+    def chance(self, Z: Array) -> Array:
+        """The draws' mean chance of failing, whether or not the constraints hold."""
+        V = self.coded(Z)
+        return self.combine([part.chances(V).mean(axis=0) for part in self.parts])
 
     def log_chance(self, Z: Array, doubt: float, median: bool = False) -> Array:
-        V = self.coded(Z)
-        logs = [part.log_chance(V, doubt, median) for part in self.parts]
-        n = len(self.states)
-        parts = [np.sum(logs[:n], axis=0), *logs[n:]] if self.parallel else logs
-        return np.minimum(special.logsumexp(parts, axis=0), 0.0)
+        """It is -inf where a constraint is broken."""
+        V, n = self.coded(Z), len(self.states)
+        logs = [part.log_chance(V, doubt, median, self.complement) for part in self.parts]
+        if self.complement:
+            own = [special.logsumexp(logs[:n], axis=0)] if self.parallel else logs[:n]
+            total = np.sum([*own, *logs[n:]], axis=0)
+        else:
+            own = [np.sum(logs[:n], axis=0)] if self.parallel else logs[:n]
+            total = special.logsumexp([*own, *logs[n:]], axis=0)
+        return np.where(self.density_ratio(Z) > 0, np.minimum(total, 0.0), -np.inf)
+
+    def density_ratio(self, Z: Array) -> Array:
+        """The density of the scores given the constraints, over the standard normal density."""
+        if self.spread is None or not self.spread.constrained:
+            return np.ones(len(Z))
+        return self.spread.allows(Z) / self.spread.share
+
+    def complemented(self) -> "System":
+        return dataclasses.replace(self, complement=not self.complement)
 
     def thinned(self, n_draws: int) -> "System":
         few = [part._replace(posterior=part.posterior.thinned(n_draws)) for part in self.parts]

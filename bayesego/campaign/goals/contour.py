@@ -12,10 +12,12 @@ from bayesego.acquisition.candidates import distance_to
 from bayesego.acquisition.contour import contour_improvement
 from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
-from bayesego.campaign.goals.environment import discretise, factors_within, weights_by_input
+from bayesego.campaign.goals.environment import crash_model, factors_within, spread_of
+from bayesego.campaign.goals.probabilities import Probability, both_figures
 from bayesego.campaign.streams import REPORT
 from bayesego.errors import InputError
 from bayesego.space import Space
+from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.inputs import Choice
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ _TARGETS = 150  # doubtful points, about which a run should teach
 _POINTS = 20_000  # over which a probability is averaged
 _JOINT_POINTS = 1_500  # of the doubtful ones, at which joint paths are drawn
 _PATHS = 100
-_VALUES = 400  # that stand for a continuous distribution
+_VALUES = 400  # quantiles of a distribution, which must lie within its input's bounds
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,26 +40,30 @@ class Contour(Goal):
         level: The threshold, in the units of the response.
         quantile: In place of a level, this quantile of the response.
         distributions: How inputs vary, by name. The others are uniform over their ranges.
+        crash_fails: Whether inputs that give no answer count as exceeding the level. If not, the
+            response there is inferred from the other runs. Once a run has crashed, both figures
+            are given.
     """
 
     level: Finite | None = None
     _: dataclasses.KW_ONLY
     quantile: Fraction | None = None
     distributions: Any = None
+    crash_fails: bool = True
 
     def __post_init__(self) -> None:
         if (self.level is None) == (self.quantile is None):
             raise InputError("A contour needs a level or a quantile, and only one of them.")
         check_fields(self)
         object.__setattr__(self, "_given", self.distributions)
-        object.__setattr__(self, "distributions", discretise(self.distributions, {}, _VALUES))
+        object.__setattr__(self, "distributions", distributions_record(self.distributions, {}))
 
     def bind(self, space: Space) -> "Contour":
         given = vars(self)["_given"]
-        return dataclasses.replace(self, distributions=discretise(given, space.inputs, _VALUES))
+        return dataclasses.replace(self, distributions=distributions_record(given, space.inputs))
 
-    def marginals(self) -> dict[str, dict[Any, float]]:
-        return weights_by_input(self.distributions)
+    def input_distributions(self) -> dict[str, Any]:
+        return dict(self.distributions)
 
     def sets_aside(
         self, plan: "Plan", output: str, side: int, least: float, y: Array
@@ -67,7 +73,8 @@ class Contour(Goal):
 
     def check(self, plan: "Plan") -> None:
         super().check(plan)
-        factors_within(self.distributions, plan.space)
+        factors_within(self.distributions, plan.open_space, _VALUES)
+        spread_of(plan).sample(1, 0)  # refuses constraints that no draw obeys
 
     def choose(self, step: "Step") -> tuple[Array, None]:
         """Of the candidates with a high contour improvement, the one that most settles the others.
@@ -77,7 +84,7 @@ class Contour(Goal):
         """
         evidence, rng = step.evidence, step.rng
         posterior, level = evidence.posterior(step.plan.responses[0]), self.current_level(evidence)
-        points = self._sample(evidence, 5000, rng)
+        points = spread_of(step.plan).sample(5000, rng)
         below = posterior.reduce(points, lambda predictive: predictive.cdf(level))
         # The root widens the band of doubt, in case the model is too sure.
         doubt = np.sqrt(np.maximum(np.minimum(below, 1 - below), 0.0)) + 1e-12
@@ -100,7 +107,9 @@ class Contour(Goal):
             return float(self.level)
         rng = evidence.plan.rng(REPORT)
         posterior = evidence.posterior(evidence.plan.responses[0])
-        values = posterior.reduce(self._sample(evidence, 4000, rng), lambda p: p.sample(rng))
+        values = posterior.reduce(
+            spread_of(evidence.plan).sample(4000, rng), lambda p: p.sample(rng)
+        )
         return float(np.quantile(values, self.quantile))  # type: ignore[arg-type]
 
     def summarise(self, evidence: "Evidence") -> Summary:
@@ -108,39 +117,42 @@ class Contour(Goal):
             return no_result(evidence)
         (response,) = evidence.plan.responses
         posterior, rng = evidence.posterior(response), evidence.plan.rng(REPORT)
-        level, U = self.current_level(evidence), self._sample(evidence, _POINTS, rng)
+        level, U = self.current_level(evidence), spread_of(evidence.plan).sample(_POINTS, rng)
         above = 1 - posterior.reduce(U, lambda predictive: predictive.cdf(level))
         doubtful = np.flatnonzero(np.minimum(above, 1 - above) > 1e-4)
-        counts = np.full(_PATHS, above.sum())
-        if len(doubtful):  # the other points fall on the same side in every path
-            paths = posterior.draws(U[rng.permutation(doubtful)[:_JOINT_POINTS]], _PATHS, rng=rng)
-            shares = (paths > level).mean(axis=1)
-            counts += len(doubtful) * (shares - shares.mean())
-        # The beta adds the error of averaging over finitely many points.
-        counts = np.clip(counts, 0, len(U)).repeat(20)
-        low, high = _central(rng.beta(counts + 0.5, len(U) - counts + 0.5))
-        probability = float(above.mean())
-        values: dict[str, Any] = {
-            "level": level,
-            "probability": probability,
-            "interval": (min(low, probability), max(high, probability)),
-            "misclassified": float(np.minimum(above, 1 - above).mean()),
-        }
-        text = (
-            "{0} exceeds {level:.6g} with probability {probability:.3g} ({1:.0%} interval "
-            "{interval[0]:.3g} to {interval[1]:.3g}). The model expects to put {misclassified:.2%} "
-            "of the input space on the wrong side."
-        ).format(response, LEVEL, **values)
+        some = rng.permutation(doubtful)[:_JOINT_POINTS]
+        # The other points fall on the same side in every path.
+        exceeds = (
+            posterior.draws(U[some], _PATHS, rng=rng) > level
+            if len(some)
+            else np.zeros((_PATHS, 0))
+        )
+        surprises = (exceeds - exceeds.mean(axis=0)) * len(doubtful) / max(len(some), 1)
+        counted = ignored = _probability(above.sum() + surprises.sum(axis=1), len(U), rng)
+        crashes = crash_model(evidence, rng)
+        if crashes.edge or crashes.scatter:
+            chances = crashes.draws(U, _PATHS, rng)
+            counts = (
+                above.sum()
+                + chances @ (1 - above)
+                + (surprises * (1 - chances[:, some])).sum(axis=1)
+            )
+            counted = _probability(counts, len(U), rng)
+        main, other = (counted, ignored) if self.crash_fails else (ignored, counted)
+        on_crashes, values = both_figures(main, other, self.crash_fails, crashes.diagnosis)
+        values |= {"level": level, "misclassified": float(np.minimum(above, 1 - above).mean())}
+        either = ", or the run crashes," * bool(values["crashes"] and self.crash_fails)
+        sentences = [
+            f"{response} exceeds {level:.6g}{either} with probability {main}.",
+            *on_crashes,
+            f"The model expects to put {values['misclassified']:.2%} of the input space on the "
+            "wrong side.",
+        ]
         if self.quantile is not None:
-            text = f"The {self.quantile:g} quantile of {response} is about {level:.6g}. {text}"
-        return Summary(text, _extent(evidence, U[above > 0.5]), values)
-
-    def _sample(self, evidence: "Evidence", n: int, rng: np.random.Generator) -> Array:
-        pool = evidence.plan.pool_rows
-        U = evidence.space.sample(n, rng) if pool is None else np.resize(pool, (n, pool.shape[1]))
-        for factor in factors_within(self.distributions, evidence.space):
-            factor.place(U, evidence.space, factor.rank((rng.permutation(n) + 0.5) / n))
-        return U
+            sentences.insert(
+                0, f"The {self.quantile:g} quantile of {response} is about {level:.6g}."
+            )
+        return Summary(" ".join(sentences), _extent(evidence, U[above > 0.5]), values)
 
 
 def _candidates(targets: Array, step: "Step") -> Array:
@@ -153,8 +165,12 @@ def _candidates(targets: Array, step: "Step") -> Array:
     return np.vstack([region.admit(np.vstack([targets, about])), region.sample(50, rng)])
 
 
-def _central(samples: Array) -> list[float]:
-    return np.quantile(samples, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
+def _probability(counts: Array, n: int, rng: np.random.Generator) -> Probability:
+    """From each path's count among `n` points. The beta adds the error of using so few."""
+    estimate, counts = float(np.clip(counts.mean() / n, 0, 1)), np.clip(counts, 0, n).repeat(20)
+    shares = rng.beta(counts + 0.5, n - counts + 0.5)
+    low, high = np.quantile(shares, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
+    return Probability(estimate, (min(low, estimate), max(high, estimate)))
 
 
 def _extent(evidence: "Evidence", region: Array) -> list[dict[str, Any]]:

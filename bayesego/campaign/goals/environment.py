@@ -1,21 +1,59 @@
-"""The weighted points that stand for inputs' distributions in a goal, and in its stored record."""
+"""How a goal's inputs vary, and the weighted points that stand for a robust goal's environment."""
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.acquisition.candidates import SAME
+from bayesego.analysis.reliability.crashes import CrashModel, fit_crashes
 from bayesego.errors import InputError, unknown
 from bayesego.space import Space
-from bayesego.space.distribution_forms import Discrete, Distributions, read_factors
-from bayesego.space.inputs import Choice, Input, Real
+from bayesego.space.distribution_forms import Distributions, read_factors
+from bayesego.space.distributions import InputDistribution
+from bayesego.space.factors import Copula, Discrete, Law
+from bayesego.space.inputs import Choice, Input, Integer, Real
+
+if TYPE_CHECKING:
+    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.plan import Plan
 
 MAX_POINTS = 500
+_CONDITIONED_POINTS = 64  # that stand for a continuous environment under constraints
+_SPANNED = 2.33  # the normal score to which an added input's range reaches: 1% lies beyond each end
 
 # Independent factors by label, each with the fields of a `Discrete`.
 Records = dict[str, dict[str, Any]]
+
+
+@lru_cache(maxsize=8)
+def spread_of(plan: "Plan") -> InputDistribution:
+    """How the inputs vary for a campaign's goal."""
+    listed = plan.record["candidates"] or ()
+    return InputDistribution(plan.open_space, plan.goal.input_distributions(), candidates=listed)
+
+
+def at_held_values(U: Array, space: Space) -> Array:
+    """Which rows have the space's fixed values and its top fidelity, wherever those are active."""
+    moved = U.copy()
+    for name, value in space.held.items():
+        moved[:, space.columns[name]] = space.inputs[name].encode([value])
+    return (np.abs(space.settled(moved) - U) <= SAME).all(axis=1)
+
+
+def crash_model(evidence: "Evidence", rng: np.random.Generator) -> CrashModel:
+    """Where runs crash, at the fixed values and the top fidelity."""
+    failed = evidence.rows("failed")
+    U = np.vstack([evidence.U, failed])
+    crashed, kept = (
+        np.arange(len(U)) >= len(evidence.U),
+        at_held_values(U, evidence.plan.open_space),
+    )
+    return fit_crashes(U[kept], crashed[kept], rng)
 
 
 def discretise(given: Distributions, inputs: Mapping[str, Input], n: int | None = None) -> Records:
@@ -31,21 +69,33 @@ def weights_by_input(records: Records) -> dict[str, dict[Any, float]]:
     return {name: factor.shares(name) for factor in factors for name in factor.names}
 
 
-def implied_inputs(records: Records) -> dict[str, Input]:
-    """The inputs that just hold the points."""
+def implied_inputs(given: Distributions) -> dict[str, Input]:
+    """Inputs that hold the points, and all but the far tails of each distribution."""
     inputs: dict[str, Input] = {}
-    for name, shares in weights_by_input(records).items():
-        listed = len(shares) == 1 or any(isinstance(value, str) for value in shares)
-        inputs[name] = Choice(list(shares)) if listed else Real(min(shares), max(shares))
+    points = weights_by_input(discretise(given, {}))
+    for factor in read_factors(given, {}).values():
+        for part in factor.parts if isinstance(factor, Copula) else [factor]:
+            for name in part.names:
+                values, kind = list(points[name]), Real
+                if isinstance(part, Law):
+                    values += part.at_scores(np.array([-_SPANNED, _SPANNED])).tolist()
+                    values, kind = (
+                        (list(map(int, values)), Integer) if part.is_count else (values, kind)
+                    )
+                listed = len(set(values)) == 1 or any(isinstance(value, str) for value in values)
+                inputs[name] = (
+                    Choice(list(points[name])) if listed else kind(min(values), max(values))
+                )
     return inputs
 
 
-def factors_within(records: Records, space: Space) -> list[Discrete]:
-    """The factors, unless one leaves the space."""
+def factors_within(given: Distributions, space: Space, n: int | None = None) -> list[Discrete]:
+    """The factors as weighted points, unless one leaves the space."""
+    records = discretise(given, space.inputs, n)
     for name, shares in weights_by_input(records).items():
         if name not in space.inputs:
             raise unknown("input", name, space.names)
-        for value in shares:
+        for value in shares if name not in space.held else ():
             if not space.inputs[name].contains(space.inputs[name].check(value)):
                 raise InputError(
                     f"The distribution of {name!r} reaches {value!r}, outside that input's "
@@ -55,32 +105,45 @@ def factors_within(records: Records, space: Space) -> list[Discrete]:
 
 
 class Environment:
-    """`controls` is the space of the other inputs; `weights` belong to the K joint points."""
+    """K weighted points of the environmental inputs. `controls` is the space of the others.
 
-    def __init__(self, records: Records, space: Space) -> None:
-        factors = factors_within(records, space)
-        names = [name for factor in factors for name in factor.names]
-        controls = {name: input_ for name, input_ in space.inputs.items() if name not in names}
+    A fixed input keeps its value, and constraints among environmental inputs condition their
+    distribution. `space` may hold further controls for one step. With `n_points`, a quasi-random
+    sample of that size stands for any distribution that is not a finite list.
+    """
+
+    def __init__(self, plan: "Plan", space: Space, n_points: int | None = None) -> None:
+        given, self._space = plan.goal.input_distributions(), space
+        names = [name for f in read_factors(given, space.inputs).values() for name in f.names]
+        for name in set(names) - space.inputs.keys():
+            raise unknown("input", name, space.names)
+        controls = [name for name in space.names if name not in names]
         if not controls:
             raise InputError("Every input is environmental. Leave at least one as a control.")
+        own = [text for text in space.constraints if _involves_only(text, names, space)]
         try:
-            held = {name: value for name, value in space.held.items() if name in controls}
-            self.controls = space.part(controls, space.constraints).holding(held)
+            part = space.part(controls, [text for text in space.constraints if text not in own])
         except InputError as error:
-            raise InputError(f"Constraints may only involve the controls. {error}") from None
-        sizes = [len(factor.weights) for factor in factors]
-        if (size := np.prod(sizes, dtype=float)) > MAX_POINTS:
             raise InputError(
-                f"The environment has {size:,.0f} combinations, over the limit of {MAX_POINTS}. "
-                "Use fewer points, or give one joint sample under a tuple of names."
-            )
-        self._space, self.weights = space, np.ones(int(size))
-        self._points = np.zeros((int(size), space.dim))
-        combinations = np.indices(sizes).reshape(len(sizes), -1)
-        for factor, index in zip(factors, combinations, strict=True):
-            factor.place(self._points, space, index)
-            self.weights *= np.array(factor.weights)[index]
+                "A constraint may involve the controls or the environment, but not both. To keep "
+                f"it in every environment, return it as an output with a limit. {error}"
+            ) from None
+        self.controls = part.holding({n: v for n, v in space.held.items() if n in controls})
         self.columns = np.r_[*(space.columns[name] for name in controls)]
+
+        # An input's condition may depend on the controls, so `cross` applies it.
+        fixed = {name: value for name, value in plan.open_space.held.items() if name in names}
+        spread = InputDistribution(space.part(names, own).holding(fixed), given)
+        factors = factors_within(spread.record, spread.space)
+        self.is_exact = all(isinstance(factor, Discrete) for factor in spread.factors.values())
+        if self.is_exact or not (n_points or own):
+            points, self.weights = _combinations(factors, spread)
+        else:
+            points = spread.sample(n_points or _CONDITIONED_POINTS, 0)
+            self.weights = np.full(len(points), 1 / len(points))
+        self._points = np.zeros((len(points), space.dim))
+        for name, columns in spread.space.columns.items():
+            self._points[:, space.columns[name]] = points[:, columns]
 
     def cross(self, C: Array) -> Array:
         """Each row of controls in every environment: K rows of the whole space per row of C."""
@@ -91,3 +154,25 @@ class Environment:
     def by_control(self, values: Array) -> Array:
         """Values at `cross(C)` with the last axis split into (control, environment)."""
         return values.reshape(*values.shape[:-1], -1, len(self.weights))
+
+
+def _involves_only(constraint: str, names: list[str], space: Space) -> bool:
+    with suppress(InputError):
+        return bool(space.part(names, [constraint]))
+    return False
+
+
+def _combinations(factors: list[Discrete], spread: InputDistribution) -> tuple[Array, Array]:
+    """Every allowed combination of the factors' points, coded, and its weight."""
+    space, sizes = spread.space, [len(factor.weights) for factor in factors]
+    if (size := np.prod(sizes, dtype=float)) > MAX_POINTS:
+        raise InputError(
+            f"The environment has {size:,.0f} combinations, over the limit of {MAX_POINTS}. "
+            "Use fewer points, or give one joint sample under a tuple of names."
+        )
+    U, weights = spread.sample(1, 0).repeat(int(size), axis=0), np.ones(int(size))
+    for factor, index in zip(factors, np.indices(sizes).reshape(len(sizes), len(U)), strict=True):
+        factor.place(U, space, index)
+        weights *= np.array(factor.weights)[index]
+    allowed = space.obeys(U) if spread.constrained else np.ones(len(U), dtype=bool)
+    return U[allowed], weights[allowed] / weights[allowed].sum()

@@ -9,6 +9,7 @@ from bayesego._types import Array
 from bayesego.acquisition.search import Search
 from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.campaign.goals.base import Goal, Summary, no_result
+from bayesego.campaign.goals.environment import spread_of
 from bayesego.campaign.streams import REPORT
 from bayesego.surrogates.posterior import Posterior
 
@@ -32,7 +33,7 @@ class Explore(Goal):
         evidence = step.evidence
         fits = _fits(evidence)
         # Few targets would miss a small rough patch, so they are drawn where the variance is.
-        points = evidence.space.sample(10 * _TARGETS, step.rng)
+        points = spread_of(step.plan).sample(10 * _TARGETS, step.rng)
         sd = _sd(fits, points)
         if not sd.any():
             return step.fill_space(), None
@@ -50,7 +51,7 @@ class Explore(Goal):
         if len(evidence.done) < 2:
             return no_result(evidence)
         (response,) = evidence.plan.responses
-        U = evidence.space.sample(2000, evidence.plan.rng(REPORT))
+        U = spread_of(evidence.plan).sample(2000, evidence.plan.rng(REPORT))
         if evidence.is_curve(response):
             (block,) = evidence.emulator([response], False).blocks
             means, sds = block.summary(U := U[:200], None, False)

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,17 +10,14 @@ from scipy import special
 from bayesego._settings import Finite, NonNegative, check, check_fields
 from bayesego._types import Array
 from bayesego.acquisition.excursion import lessons
-from bayesego.analysis.reliability.cliffs import beyond_cliffs, distance_from_edge
-from bayesego.analysis.reliability.distractions import tolerances
 from bayesego.analysis.reliability.sampling import DOUBT, failure_mixture, weighted_points
-from bayesego.analysis.reliability.system import LimitState, System, passes
 from bayesego.analysis.risk import check_thresholds
 from bayesego.campaign.goals.base import Goal, Summary
-from bayesego.campaign.goals.environment import discretise, weights_by_input
-from bayesego.campaign.goals.probing import follow_up, probe_outside
+from bayesego.campaign.goals.failure_model import FailureModel
+from bayesego.campaign.goals.failure_summary import summarise
+from bayesego.campaign.goals.probing import follow_up, probe_anywhere, probe_outside, retry_crash
 from bayesego.campaign.goals.scores import holding_inputs, scores_of
-from bayesego.campaign.standard_errors import filled, stated_errors
-from bayesego.campaign.streams import DESIGN, REPORT
+from bayesego.campaign.streams import DESIGN
 from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.errors import InputError
 from bayesego.sampling.particles import resample
@@ -51,9 +47,10 @@ class Failure(Goal):
             list for outputs y1, y2, ...
         above: A response over this fails; in the same forms.
         system: In "series" any limit state fails the system, and in "parallel" only all together.
-        crash_fails: Whether a run that gives no answer is a failure. If not, the response there is
-            inferred from the other runs. None does the same, with a warning.
-        precision: Stop once the 90% interval is within this share of the probability. 0 never does.
+        crash_fails: Whether inputs that give no answer count as failures. If not, the response
+            there is inferred from the other runs. Once a run has crashed, both figures are given.
+        precision: Stop once the 90% interval is within this share of the probability, or of its
+            complement if that is smaller. 0 never does.
     """
 
     distributions: Any = None
@@ -61,10 +58,12 @@ class Failure(Goal):
     below: Any = None
     above: Any = None
     system: Literal["series", "parallel"] = "series"
-    crash_fails: bool | None = None
+    crash_fails: bool = True
     precision: NonNegative = 0.05
 
     def __post_init__(self) -> None:
+        if self.crash_fails is None:  # as files store it when the user has not said
+            object.__setattr__(self, "crash_fails", True)
         check_fields(self)
         given = self.distributions
         if isinstance(given, list | tuple) and not all(isinstance(each, str) for each in given):
@@ -99,7 +98,7 @@ class Failure(Goal):
 
     @property
     def learns_from_crashes(self) -> bool:
-        return bool(self.crash_fails)
+        return self.crash_fails
 
     def own_inputs(self) -> dict[str, Input] | list[Input]:
         inputs = holding_inputs(self.distributions, {})
@@ -118,8 +117,8 @@ class Failure(Goal):
             else Space(space.inputs | missing, space.constraints)
         )
 
-    def marginals(self) -> dict[str, dict[Any, float]]:
-        return weights_by_input(discretise(self.distributions, {}, 400))
+    def input_distributions(self) -> dict[str, Any]:
+        return dict(self.distributions)
 
     def check(self, plan: "Plan") -> None:
         super().check(plan)
@@ -135,75 +134,37 @@ class Failure(Goal):
         reach = min(5.0, np.sqrt(3 + 90 / dim))
         cube = maximin_lhd(plan.n_init, dim, rng=plan.rng(DESIGN))
         scores = scores_of(plan)
-        Z = reach * (2 * cube - 1)
         # Scores would put a bounded input at its very ends.
-        Z[:, ~scores.is_open] = special.ndtri(cube.clip(1e-6, 1 - 1e-6))[:, ~scores.is_open]
-        return scores.unit(Z)
+        Z = np.where(
+            scores.has_tail, reach * (2 * cube - 1), special.ndtri(cube.clip(1e-6, 1 - 1e-6))
+        )
+        return scores.unit(scores.allowed(Z, plan.rng(DESIGN, 1)))
 
     def fill(self, step: "Step") -> Array:
         probe = probe_outside(step, None, 4.0, always=True)
-        return step.fill_space() if probe is None else probe
+        return probe_anywhere(step) if probe is None else probe
 
-    def system_of(self, evidence: "Evidence", careful: bool) -> System:
-        plan, scores = evidence.plan, scores_of(evidence.plan)
-        rng = plan.rng(REPORT, len(evidence.runs))
-
-        def fit(name: str, U: Array, y: Array, error: Array | None) -> Any:
-            key, V = f"{name}, in scores", scores.coded_runs(U)
-            if not careful:
-                return evidence.step_fit(key, plan.surrogate, V, y, error)
-            if key not in evidence.careful_fits:
-                evidence.careful_fits[key] = evidence.fit_at(plan.surrogate, V, y, error, rng)
-            return evidence.careful_fits[key]
-
-        def fit_loosely(name: str, U: Array, y: Array, error: Array | None) -> Any:
-            """The errors are ours, so a surrogate that refuses them goes without."""
-            with suppress(InputError):
-                return fit(name, U, y, error)
-            return fit(name, U, y, None)
-
-        states, edge, limits = [], None, self.limits(plan.record["response"])
-        crashed = evidence.rows("failed")[: None if self.crash_fails else 0]
-        U = np.vstack([evidence.U, crashed])
-        Z, inside = scores.of_runs(U), np.arange(len(U)) >= (n := len(evidence.U))
-        for name, (below, above) in limits.items():
-            y, kept = evidence.observed(name), np.ones(n, dtype=bool)
-            margins = np.minimum(
-                np.inf if below is None else y - below, np.inf if above is None else above - y
-            )
-            if self.system == "series" or len(limits) == 1:
-                kept = ~beyond_cliffs(Z[:n], margins)
-                inside[:n] |= ~kept
-            runs = name, evidence.U[kept], y[kept]
-            if evidence.noisy:
-                stated = stated_errors(evidence.done, name, plan.errors.get(name))
-                posterior = fit(*runs, filled(stated[kept]))
-            else:
-                posterior = fit_loosely(*runs, tolerances(Z[:n][kept], margins[kept], plan.n_init))
-            states.append(LimitState(posterior, below, above))
-        if inside.any() and not inside.all():
-            edge = LimitState(fit_loosely("the edge", U, *distance_from_edge(Z, inside)), 0.0, None)
-        return System(states, scores.coded, len(plan.space.names), self.system == "parallel", edge)
-
-    def failed(self, evidence: "Evidence") -> Array:
-        """Which of `evidence.taken` are failures."""
+    def model(self, evidence: "Evidence") -> FailureModel:
         limits = self.limits(evidence.plan.record["response"])
-        passed = [passes(evidence.observed(name), *ends) for name, ends in limits.items()]
-        status = np.array([evidence.status(run) for run in evidence.live])
-        found = (status == "failed") & bool(self.crash_fails)
-        found[status == "done"] = (np.all if self.system == "parallel" else np.any)(passed, axis=0)
-        return found
+        return FailureModel(evidence, limits, self.system == "parallel")
 
     def choose(self, step: "Step") -> tuple[Array, None]:
         """The run that most settles which side the doubtful points are on; now and then a probe."""
         evidence, rng, scores = step.evidence, step.rng, scores_of(step.plan)
+        model = self.model(evidence)
+        if self.crash_fails and (retry := retry_crash(step, model.crashes)) is not None:
+            return retry, None
         # If a careful fit has just refused to stop, the quick chains go on from its draws.
         refused = self._looks_settled(evidence) and not step.only_looking
-        system = self.system_of(evidence, refused).thinned(12)
+        system = model.system(refused, self.crash_fails).thinned(12)
         if refused:
             evidence.fits |= evidence.careful_fits
+        failed, safe = model.outcomes(self.crash_fails)
+        # Where most inputs fail, the limit is found by looking for the rare safe ones.
+        if safe.any() and system.chance(scores.spread.sample_scores(256, 0)).mean() > 0.5:
+            system, failed = system.complemented(), safe
         Z, weights, _ = weighted_points(
-            failure_mixture(system, _PARTICLES, False, rng), _POINTS, rng
+            system, failure_mixture(system, _PARTICLES, False, rng), _POINTS, rng
         )
         V = system.coded(Z)
         chances = np.array([np.exp(part.log_chance(V, DOUBT)) for part in system.parts])
@@ -221,12 +182,14 @@ class Failure(Goal):
             gains += (shares * (sides[1] - sides[0]) ** 2) @ falls
             sds = shares * (sides[1] - sides[0]) * np.sqrt(own * (1 - own).clip(0))
             variance += sds @ np.arcsin(correlation) @ sds * 2 / np.pi
-        width = 1.645 * np.sqrt(max(variance, 0.0)) / probability
-        failed = np.pad(self.failed(evidence), (0, len(step.chosen)))
+        width = 1.645 * np.sqrt(max(variance, 0.0)) / (probability + 1e-300)
+        failed = np.pad(failed, (0, len(step.chosen)))
         known = Z[resample(weights * chance, 50, rng)]
-        lead = follow_up(step, system, failed, known, float(probability))
+        unconditioned = float(probability) * scores.spread.share
+        lead = follow_up(step, system, failed, known, unconditioned)
         is_narrow = lead is None and width <= self.precision and failed.any()
-        probe = probe_outside(step, system, float(-special.ndtri(np.clip(probability, 1e-9, 0.5))))
+        is_narrow &= system.scatter is None  # that rate is learnt only slowly
+        probe = probe_outside(step, system, -special.ndtri(np.clip(unconditioned, 1e-9, 0.5)))
         streak = evidence.recall(_NOTEBOOK).get("streak", 0) * (not refused) + (
             not len(step.chosen)
         )
@@ -255,11 +218,12 @@ class Failure(Goal):
         if not self._looks_settled(evidence):
             return None
         values = evidence.summary.values
-        if np.ptp(values["interval"]) / 2 > _CONFIRMED * self.precision * values["probability"]:
+        size = values["probability"]
+        if self.model(evidence).outcomes(self.crash_fails)[1].any():
+            size = min(size, 1 - size)
+        if np.ptp(values["interval"]) / 2 > _CONFIRMED * self.precision * size:
             return None
         return "The interval is narrow enough."
 
     def summarise(self, evidence: "Evidence") -> Summary:
-        from bayesego.campaign.goals.failure_summary import summarise
-
-        return summarise(self, evidence, scores_of(evidence.plan))
+        return summarise(self.model(evidence), self.crash_fails)

@@ -1,95 +1,109 @@
 """What a campaign has learnt of a probability of failure, in words and numbers."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bayesego.analysis.reliability.estimate import estimate, unseen_bound
+from bayesego.analysis.reliability.estimate import Estimate, estimate, unseen_bound
+from bayesego.analysis.reliability.importance import importance
 from bayesego.analysis.words import count, listing, threshold
-from bayesego.campaign.goals.base import LEVEL, Summary, no_result
+from bayesego.campaign.goals.base import Summary, no_result
+from bayesego.campaign.goals.failure_model import FailureModel
+from bayesego.campaign.goals.probabilities import Probability, both_figures
 from bayesego.campaign.goals.scores import Scores
 from bayesego.campaign.streams import REPORT
-
-if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
 
 _WIDE = 2.0  # the ratio of an interval's ends
 
 
-def summarise(goal: Any, evidence: "Evidence", scores: Scores) -> Summary:
-    if len(evidence.done) < 2:
+def summarise(model: FailureModel, crash_fails: bool) -> Summary:
+    evidence, scores = model.evidence, model.scores
+    if len(evidence.done) < 2 or not all(map(evidence.can_fit, model.limits)):
         return no_result(evidence)
-    system, rng, names = (
-        goal.system_of(evidence, True),
-        evidence.plan.rng(REPORT),
-        evidence.space.names,
+    rng, crashes = evidence.plan.rng(REPORT), model.crashes.diagnosis
+    system = model.system(True, crash_fails)
+    found = estimate(system, rng)
+    main = other = _probability(model, found, crash_fails, rng)
+    if n_crashes := int((crashes.regional | crashes.scattered).sum()):
+        second = estimate(model.system(True, not crash_fails, is_main=False), rng)
+        other = _probability(model, second, not crash_fails, rng)
+    seen = _failures_seen(model, crash_fails)
+
+    event = (" and " if model.parallel else " or ").join(
+        f"{name} {threshold(above, below, 6)}" for name, (below, above) in model.limits.items()
     )
-    found, seen = estimate(system, rng), int(goal.failed(evidence).sum())
-    (low, high), n_runs, doubts = found.interval, len(evidence.done), []
-    limits = goal.limits(evidence.plan.record["response"])
-    joiner = " and " if goal.system == "parallel" else " or "
-    event = joiner.join(
-        f"{name} {threshold(above, below, 6)}" for name, (below, above) in limits.items()
+    event += ", or of a crash," * bool(n_crashes and crash_fails)
+    caveat = ", unless failures lie between the runs" * main.is_bound
+    text = f"The probability of {event} is {main}{caveat}."
+    on_crashes, values = both_figures(main, other, crash_fails, crashes)
+
+    names = scores.space.names
+    shares = dict(
+        zip(names, importance(system.thinned(4), found.boundary, rng).tolist(), strict=True)
     )
+    rows = _regions(scores, found)
+    if rows and seen:
+        leading = sorted(names, key=lambda name: -shares[name])[:4]
+        causes = listing(f"{name} ({shares[name]:.0%})" for name in leading if shares[name] >= 0.05)
+        due = f", due most to {causes or 'many inputs alike'}" * (shares[names[0]] >= 0)
+        text += f" It fails in {count(len(rows), 'region')}{due}."
+    doubts = _doubts(model, main, crash_fails)
+    values |= {"mean": found.mean, "failures_seen": seen, "importance": shares, "doubts": doubts}
+    return Summary(" ".join([text, *on_crashes, *doubts]), rows, values)
+
+
+def _failures_seen(model: FailureModel, crash_fails: bool) -> int:
+    scattered = model.crashes.diagnosis.scattered.sum() * crash_fails
+    return int(model.outcomes(crash_fails)[0].sum() + scattered)
+
+
+def _probability(
+    model: FailureModel, found: Estimate, crash_fails: bool, rng: np.random.Generator
+) -> Probability:
+    """The estimate or, if no run has failed, a bound."""
+    if _failures_seen(model, crash_fails):
+        return Probability(found.probability, found.interval)
+    scores = model.scores
+    Z = scores.of_runs(model.evidence.U)[:, scores.is_scored]
+    unseen = min(unseen_bound(Z, rng) / scores.spread.share, 1.0) if Z.size else 0.0
+    high = max(found.interval[1], unseen)
+    return Probability(min(found.probability, high), (0.0, high), is_bound=True)
+
+
+def _doubts(model: FailureModel, found: Probability, crash_fails: bool) -> list[str]:
+    evidence, (low, high), doubts = model.evidence, found.interval, []
     spans = listing(
         f"{n} from {evidence.observed(n).min():.4g} to {evidence.observed(n).max():.4g}"
-        for n in limits
+        for n in model.limits
     )
-    text = (
-        f"The probability of {event} is {found.probability:.3g} ({LEVEL:.0%} interval {low:.3g} "
-        f"to {high:.3g})."
-    )
-    if not seen:
-        low, high = 0.0, max(high, unseen_bound(scores.of_runs(evidence.U), rng))
-        text = (
-            f"The probability of {event} is at most {high:.2g}, unless failures lie between the "
-            "runs."
-        )
+    if found.is_bound:
         doubts.append(
-            f"No failure has been seen in {count(n_runs, 'run')}, which gave {spans}. So that is "
-            "only a bound. Check the threshold and its side, or allow more runs."
+            f"No failure has been seen in {count(len(evidence.done), 'run')}, which gave {spans}. "
+            "So that is only a bound. Check the threshold and its side, or allow more runs."
         )
-    elif seen >= n_runs + len(evidence.rows("failed")) * bool(goal.crash_fails):
+    elif not model.outcomes(crash_fails)[1].any():
         doubts.append(
             f"Every run fails: they gave {spans}. The threshold may be on the wrong side. "
             "Check below against above."
         )
     elif high > _WIDE * low:
         doubts.append("That interval is still wide. Allow more runs.")
-    if (crashes := len(evidence.rows("failed"))) and goal.crash_fails is None:
-        doubts.append(
-            f"{count(crashes, 'run')} crashed, and did not count as failures. If they are, the "
-            "probability is too low. Say which, with crash_fails."
-        )
-    for name, outside in scores.outside.items():
+    for name, outside in model.scores.outside.items():
         if outside > 0.05 * high:
             doubts.append(
                 f"{name} lies beyond its range with probability {outside:.2g}; that part is "
                 "extrapolated."
             )
-    own = scores.spread.correlated(found.points)
-    squares = found.shares @ (own**2 / ((own**2).sum(axis=1, keepdims=True) + 1e-300))
-    importance = dict(zip(names, (squares / (squares.sum() or np.nan)).tolist(), strict=True))
-    points = evidence.space.decode(scores.unit(found.points)) if len(own) else []
+    return doubts
+
+
+def _regions(scores: Scores, found: Estimate) -> list[dict[str, Any]]:
+    """The likeliest failure in each region, with its share and its distance from the medians."""
+    space = scores.space
+    points = space.decode(scores.unit(found.points)) if len(found.points) else []
     radii = np.linalg.norm(found.points, axis=1).tolist()
-    labels = [next(k for k in (n, f"region's {n}") if k not in names) for n in ("share", "beta")]
-    rows = [
+    labels = [name if name not in space.names else f"region's {name}" for name in ("share", "beta")]
+    return [
         point | dict(zip(labels, pair, strict=True))
         for point, *pair in zip(points, found.shares.tolist(), radii, strict=True)
     ]
-    if rows and seen:
-        leading = sorted(names, key=lambda name: -importance[name])[:4]
-        shares = listing(
-            f"{name} ({importance[name]:.0%})" for name in leading if importance[name] >= 0.05
-        )
-        text += (
-            f" It fails in {count(len(rows), 'region')}, due most to "
-            f"{shares or 'many inputs alike'}."
-        )
-    values = {
-        "probability": min(found.probability, high),
-        "interval": (low, high),
-        "mean": found.mean,
-    }
-    values |= {"failures_seen": seen, "importance": importance, "doubts": doubts}
-    return Summary(" ".join([text, *doubts]), rows, values)

@@ -1,6 +1,7 @@
 """The unobserved objective of a robust goal, as the posterior sees it."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 _PATHS = 256
 _INCUMBENTS = 3
+# The sizes of the samples of the environment on which controls are recommended, and then assessed.
+_SEARCHED, _ASSESSED = 256, 4096
 # The objective's sd as a share of the response's: 1 if the errors in all environments agree.
 _COHERENCES = (1.0, 0.5, 0.2, 0.05)
 
@@ -30,12 +33,12 @@ class Objective:
         ((response, self.sign),) = evidence.plan.signs.items()
         self.goal, self.evidence = goal, evidence
         self.posterior = evidence.posterior(response)
-        self.environment = Environment(goal.environment, evidence.space)
+        self.environment = Environment(evidence.plan, evidence.space)
         self._search = Search(evidence.plan.search.kind, evidence.plan.search.n_candidates or 200)
 
-    def of(self, values: Array) -> Array:
+    def of(self, values: Array, environment: Environment | None = None) -> Array:
         """The statistic over the last axis, which runs through the environments."""
-        weights = self.environment.weights
+        weights = (environment or self.environment).weights
         if self.goal.quantile is not None:
             order = np.argsort(self.sign * values, axis=-1)
             rank = (weights[order].cumsum(axis=-1) < self.goal.quantile - 1e-12).sum(axis=-1)
@@ -51,6 +54,24 @@ class Objective:
         both = self.posterior.reduce(environment.cross(C), lambda p: np.stack([p.mean(), p.sd()]))
         mean, sd = environment.by_control(both)
         return self.of(mean), sd @ environment.weights
+
+    def _over_whole(self, n_points: int) -> Callable[[Array], Array]:
+        """The statistic of the posterior mean over the whole distribution, tails included."""
+        if self.environment.is_exact:
+            return lambda C: self.sketch(C)[0]
+        whole = Environment(self.evidence.plan, self.evidence.space, n_points)
+        posterior = self.posterior.thinned(4) if n_points == _SEARCHED else self.posterior
+        return lambda C: self.of(whole.by_control(posterior.mean(whole.cross(C))), whole)
+
+    def draws(self, C: Array, rng: np.random.Generator) -> Array:
+        """The objective in the user's sign: (draw, control).
+
+        Paths at the few points that stand for the environment give its uncertainty. What those
+        points miss of the whole distribution is added from the posterior mean.
+        """
+        U = self.environment.cross(C)
+        values = self.of(self.environment.by_control(self.paths(U, U[:0], rng)))
+        return self.sign * (values + self._over_whole(_ASSESSED)(C) - self.sketch(C)[0])
 
     def log_feasible(self, C: Array) -> Array:
         """Limits on other outputs must hold in every environment."""
@@ -97,10 +118,11 @@ class Objective:
         """The controls with the best estimate, among those likelier than not to be feasible."""
 
         def score(C: Array) -> Array:
-            gain = np.arcsinh((estimates[0] - self.sketch(C)[0]) / unit)  # the search wants logs
+            gain = np.arcsinh((start - statistic(C)) / unit)  # the search wants logs
             return np.where(self.log_feasible(C) < math.log(0.5), -np.inf, gain)
 
-        anchors, estimates = self.tried(self.evidence.U)
+        anchors, statistic = self.tried(self.evidence.U)[0], self._over_whole(_SEARCHED)
+        start = statistic(anchors[:1])[0]
         unit = 1e-9 * np.ptp(self.posterior.data.y) or 1.0
         found, _ = self._search.maximise(score, self._region(anchors[:0]), anchors, rng)
         C = np.vstack([found, anchors[0]])

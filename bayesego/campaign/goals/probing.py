@@ -1,13 +1,18 @@
 """Runs that look for failures which the surrogate does not expect."""
 
+import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from bayesego._types import Array
+from bayesego.acquisition.candidates import distance_to, is_among
+from bayesego.analysis.reliability.crashes import NUDGE
 from bayesego.analysis.reliability.system import System
+from bayesego.campaign.goals.failure_model import Crashes
 from bayesego.campaign.goals.scores import scores_of
+from bayesego.errors import Exhausted
 
 if TYPE_CHECKING:
     from bayesego.campaign.step import Step
@@ -32,14 +37,49 @@ def probe_outside(
     if n_directions >= 4 * dim + 12 and not always:
         return None
     directions = step.rng.standard_normal((400, dim))
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    Z = (beta + _BEYOND) * directions
-    nearness = (directions @ outer.T).max(axis=1, initial=-1.0)
+    unscored = directions * ~scores.is_scored  # these choose the categories
+    Z = unscored + (beta + _BEYOND) * _unit_rows(directions - unscored)
+    # A probe counts where it lands, which for a count or an inactive input is not where it aims.
+    landed = scores.of_runs(scores.unit(Z))
+    nearness = (_unit_rows(landed) @ outer.T).max(axis=1, initial=-1.0)
+    nearness[np.linalg.norm(landed, axis=1) <= beta + 0.3] = 1.0
     if system is not None:
         nearness[system.log_chance(Z, 1.0) > np.log(0.5)] = 1.0
     order = np.argsort(nearness)[: len(Z) if always else (nearness < _WIDEST_GAP).sum()]
+    order = order[scores.spread.allows(Z[order])]
     U = step.region.admit(scores.unit(Z[order[:20]])) if len(order) else Z[:0]
     return U[0] if len(U) else None
+
+
+def _unit_rows(Z: Array) -> Array:
+    return Z / (np.linalg.norm(Z, axis=1, keepdims=True) + 1e-300)
+
+
+def probe_anywhere(step: "Step") -> Array:
+    """A new run at values that the distributions can give, likely or not."""
+    scores, rng = scores_of(step.plan), step.rng
+    Z = np.linspace(1, 5, 2000)[:, None] * rng.standard_normal((2000, len(scores.is_scored)))
+    U = step.region.admit(scores.unit(scores.allowed(Z, rng)))
+    if not len(U):
+        raise Exhausted("Every allowed design has been run.")
+    return U[distance_to(scores.positions(step.region.taken), scores.positions(U[:200])).argmax()]
+
+
+def retry_crash(step: "Step", crashes: Crashes) -> Array | None:
+    """A run at or beside a crash, which shows if it is transient, scattered or part of a region."""
+    scores, found = scores_of(step.plan), crashes.diagnosis
+    U = crashes.U[found.untested]
+    if len(step.pending) and len(U):
+        U = U[distance_to(scores.positions(step.pending), scores.positions(U)) > 4 * NUDGE]
+    U = step.region.space.admit(U)
+    U = U[
+        is_among(U, crashes.U)
+    ]  # any other is out of bounds, or has values that are not given now
+    if not len(U):
+        return None
+    u = U[[np.linalg.norm(scores.of_runs(U), axis=1).argmin()]]  # the likeliest matters most
+    beside = u[:0] if found.repeat_exactly else step.region.admit(scores.nudged(u, NUDGE, step.rng))
+    return np.vstack([beside, u])[0]
 
 
 def follow_up(
@@ -69,8 +109,10 @@ def follow_up(
             np.linalg.norm(arc, axis=1, keepdims=True) + 1e-9
         )
         is_apart = system.log_chance(arc, 1.0).min() < np.log(0.02)
-        if is_apart and len(
-            u := step.region.admit(scores.unit(directions[[i]] * (safe + radii[i]) / 2))
-        ):
-            return u[0]
+        if is_apart:
+            u = scores.unit(directions[[i]] * (safe + radii[i]) / 2)
+            for name in itertools.compress(scores.space.names, ~scores.is_scored):
+                u[:, scores.space.columns[name]] = step.region.taken[i, scores.space.columns[name]]
+            if len(u := step.region.admit(u)):
+                return u[0]
     return None

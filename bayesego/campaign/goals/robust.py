@@ -12,17 +12,13 @@ from bayesego._settings import Finite, Fraction, check_fields
 from bayesego._types import Array
 from bayesego.acquisition.candidates import is_among
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result
-from bayesego.campaign.goals.environment import (
-    Environment,
-    discretise,
-    implied_inputs,
-    weights_by_input,
-)
+from bayesego.campaign.goals.environment import Environment, implied_inputs
 from bayesego.campaign.goals.objective import Objective
 from bayesego.campaign.run import Run
 from bayesego.campaign.streams import REPORT
 from bayesego.errors import Exhausted, InputError
 from bayesego.space import Space
+from bayesego.space.distribution_forms import distributions_record
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
@@ -55,11 +51,11 @@ class Robust(Goal):
         if not self.environment:
             raise InputError("The environment is empty. Give at least one input's distribution.")
         object.__setattr__(self, "_given", self.environment)
-        object.__setattr__(self, "environment", discretise(self.environment, {}))
+        object.__setattr__(self, "environment", distributions_record(self.environment, {}))
 
     def bind(self, space: Space) -> "Robust":
         given = vars(self)["_given"]
-        return dataclasses.replace(self, environment=discretise(given, space.inputs))
+        return dataclasses.replace(self, environment=distributions_record(given, space.inputs))
 
     def complete(self, space: Space) -> Space:
         implied = implied_inputs(self.environment)
@@ -68,12 +64,12 @@ class Robust(Goal):
             return space
         return Space(space.inputs | missing, space.constraints)
 
-    def marginals(self) -> dict[str, dict[Any, float]]:
-        return weights_by_input(self.environment)
+    def input_distributions(self) -> dict[str, Any]:
+        return dict(self.environment)
 
     def check(self, plan: "Plan") -> None:
         super().check(plan)
-        Environment(self.environment, plan.space)
+        Environment(plan, plan.open_space)
         if plan.record["candidates"] is not None:
             raise InputError("A robust goal runs any control in any environment. Drop candidates.")
 
@@ -105,8 +101,7 @@ class Robust(Goal):
         objective, rng = Objective(self, evidence), evidence.plan.rng(REPORT)
         if (controls := objective.optimum(rng)) is None:
             return None
-        U = objective.environment.cross(controls)
-        values = objective.sign * objective.of(objective.paths(U, U[:0], rng))
+        values = objective.draws(controls, rng)[:, 0]
         low, high = np.quantile(values, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
         x = objective.environment.controls.decode(controls)[0]
         return Run(0, x, float(values.mean()), "done", interval=(low, high), origin="model")

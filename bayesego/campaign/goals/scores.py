@@ -9,12 +9,14 @@ import numpy as np
 from scipy import interpolate, special
 
 from bayesego._types import Array
+from bayesego.campaign.goals.environment import spread_of
 from bayesego.errors import InputError
-from bayesego.space import Choice, Real, Space
+from bayesego.space import Choice
 from bayesego.space.distribution_forms import read_factors
 from bayesego.space.distributions import InputDistribution
-from bayesego.space.factors import Copula, Discrete, Law
+from bayesego.space.factors import Copula
 from bayesego.space.inputs import Input
+from bayesego.space.sampling import sobol_sequence
 from bayesego.space.tabulated import FARTHEST
 
 if TYPE_CHECKING:
@@ -22,7 +24,8 @@ if TYPE_CHECKING:
 
 _GRID = np.linspace(-FARTHEST, FARTHEST, 681)
 _SPAN = 10.0  # of the scores that a fit sees as its unit cube
-_REACH = 8.0  # the score to which an input without bounds may be run
+_CATEGORY_GAP = 3.0  # the distance between two categories, in scores
+_SQUEEZED = 30.0  # a count's range over the span of its likely values, beyond which scores code it
 _REFUSED, _MENTIONED = 1e-3, 1e-6  # probabilities beyond an input's bounds
 
 
@@ -30,34 +33,67 @@ class Scores:
     """Z holds independent scores, U the campaign's coding, and V the points of the goal's fits.
 
     V is U, except that an input without bounds has its own score, so that its tail is not squeezed
-    into a corner. `outside` is the probability beyond each input's bounds.
+    into a corner.
+
+    Attributes:
+        has_tail: Which inputs have unlikely values that lie far from the likely ones.
+        is_scored: Which inputs have a score that a run's value gives back. Those that are held, and
+            categories, do not.
+        outside: The probability beyond each input's bounds.
     """
 
-    def __init__(self, space: Space, distributions: Any) -> None:
-        self.space, self.spread = space, InputDistribution(space, distributions)
-        self._inverses, self._open, self.outside = {}, [], {}
-        for j, (name, marginal) in enumerate(self.spread.marginals.items()):
-            if isinstance(input_ := marginal.input, Choice):
-                continue
-            coded = input_.encode(marginal.at_scores(_GRID))[:, 0]
-            distinct, places = np.unique(coded, return_inverse=True)
-            if len(distinct) > 1:
-                middles = np.bincount(places, _GRID) / np.bincount(places)
-                self._inverses[j] = interpolate.PchipInterpolator(distinct, middles)
-            tails = (
-                _GRID[coded < -1e-9].max(initial=-np.inf),
-                -_GRID[coded > 1 + 1e-9].min(initial=np.inf),
-            )
-            self.outside[name] = float(special.ndtr(tails).sum())
-            ends = np.abs(coded[[0, -1]] - coded[[60, -61]]).max()  # between the scores 7 and 8.5
-            if ends > 0.01 * (coded[-61] - coded[60]) > 0 and not self.spread.has_rows:
-                self._open.append(j)
-        self._columns = [columns.start for columns in space.columns.values()]
+    def __init__(self, spread: InputDistribution) -> None:
+        self.space, self.spread = spread.space, spread
+        self._columns = [columns.start for columns in self.space.columns.values()]
+        self._inverses: dict[int, Any] = {}
+        self._open: list[int] = []
+        self.outside: dict[str, float] = {}
+        self.has_tail = np.zeros(len(self._columns), dtype=bool)
+        self._smooth = np.zeros(len(self._columns), dtype=bool)
+        for j, (name, marginal) in enumerate(spread.marginals.items()):
+            if not isinstance(marginal.input, Choice):
+                self._describe(j, name, marginal.input.encode(marginal.at_scores(_GRID))[:, 0])
+        self.is_scored = np.isin(range(len(self._columns)), list(self._inverses))
+        # Whether a fit's point follows from each input's own score, without the values of others.
+        self._direct = self._smooth[self._open].all() and not (
+            self.space.conditions or self.space.equalities
+        )
 
-    @property
-    def is_open(self) -> Array:
-        """Which inputs have no bounds."""
-        return np.isin(range(len(self._columns)), self._open)
+    def _describe(self, j: int, name: str, coded: Array) -> None:
+        """Learn about the input `j` from its coded values at the scores of the grid."""
+        distinct, places = np.unique(coded, return_inverse=True)
+        if len(distinct) < 2:
+            return
+        density = np.exp(-(_GRID**2) / 2)
+        means = np.bincount(places, _GRID * density) / np.bincount(places, density)
+        self._inverses[j] = interpolate.PchipInterpolator(distinct, means)
+        beyond = [
+            _GRID[coded < -1e-9].max(initial=-np.inf),
+            _GRID[coded > 1 + 1e-9].min(initial=np.inf),
+        ]
+        self.outside[name] = sum(self._tail(j, score) for score in beyond if np.isfinite(score))
+        self._smooth[j] = np.diff(coded[np.abs(_GRID) < 1]).all()
+        at = dict(zip((-7, -3, 3, 7), np.interp([-7, -3, 3, 7], _GRID, coded), strict=True))
+        is_open = max(at[-7] - coded[0], coded[-1] - at[7]) > 0.01 * (at[7] - at[-7]) > 0
+        likely = at[3] - at[-3]
+        self.has_tail[j] = is_open or (not self._smooth[j] and np.ptp(coded) > likely)
+        # A response is simpler in a count than in its score, which rises by uneven steps.
+        is_wide = self._smooth[j] or np.ptp(coded) > _SQUEEZED * likely
+        if is_open and is_wide and not self.spread.has_rows:
+            self._open.append(j)
+
+    def _tail(self, j: int, score: float) -> float:
+        """The probability of the input's scores from this one outwards, given the constraints."""
+        side = np.sign(score - self._inverses[j](0.5)) or 1.0
+        chance = float(special.ndtr(-side * score))
+        if not self.spread.constrained:
+            return chance
+        Z = special.ndtri(sobol_sequence(512, len(self._columns), np.random.default_rng(0)))
+        wanted = -side * special.ndtri(chance * special.ndtr(Z[:, j]))
+        row = self.spread.correlated(np.eye(len(self._columns)))[:, j]
+        Z = np.random.default_rng(0).permutation(Z)
+        Z += np.outer(wanted - Z @ row, row)
+        return chance * float(self.spread.allows(Z).mean()) / self.spread.share
 
     def check(self) -> None:
         for name, outside in self.outside.items():
@@ -76,8 +112,8 @@ class Scores:
         return self.spread.at_scores(Z)
 
     def coded(self, Z: Array) -> Array:
-        if self.space.conditions:
-            return self.coded_runs(self.space.settled(self.unit(Z)))
+        if not self._direct:
+            return self.coded_runs(self.unit(Z))
         own = self.spread.correlated(Z)
         all_open = len(self._open) == self.space.dim  # then no quantile is needed, which are slow
         return self._with_open(
@@ -90,6 +126,34 @@ class Scores:
     def of_runs(self, U: Array) -> Array:
         """Z. A choice has no score, and gets 0."""
         return np.linalg.solve(np.linalg.cholesky(self.spread.correlation), self._own(U).T).T
+
+    def positions(self, U: Array) -> Array:
+        """Z, with further columns that set the categories apart, for distances between runs."""
+        categories = [n for n in self.spread.varying if isinstance(self.space.inputs[n], Choice)]
+        apart = [_CATEGORY_GAP * U[:, self.space.columns[name]] for name in categories]
+        return np.hstack([self.of_runs(U), *apart])
+
+    def nudged(self, U: Array, distance: float, rng: np.random.Generator) -> Array:
+        """Runs with their continuous inputs moved by about this distance in scores."""
+        U, own = U.copy(), self._own(U)
+        steps = rng.choice([-1.0, 1.0], own.shape) * distance / np.sqrt(own.shape[1])
+        steps = self.spread.correlated(steps)
+        for j, marginal in enumerate(self.spread.marginals.values()):
+            if self._smooth[j]:
+                start, end = (marginal.at_scores(z[:, j]) for z in (own, own + steps))
+                U[:, [self._columns[j]]] += marginal.input.encode(end) - marginal.input.encode(
+                    start
+                )
+        return U
+
+    def allowed(self, Z: Array, rng: np.random.Generator) -> Array:
+        """Rows that break a constraint are moved towards allowed ones until they obey it."""
+        if not self.spread.constrained:
+            return Z
+        anchors = self.spread.sample_scores(len(Z), rng)
+        for _ in range(20):
+            Z = np.where(self.spread.allows(Z)[:, None], Z, anchors + 0.8 * (Z - anchors))
+        return np.where(self.spread.allows(Z)[:, None], Z, anchors)
 
     def _own(self, U: Array) -> Array:
         own = np.zeros((len(U), len(self._columns)))
@@ -108,23 +172,10 @@ def holding_inputs(distributions: Any, known: Mapping[str, Input]) -> dict[str, 
     inputs: dict[str, Input] = {}
     for factor in read_factors(distributions, known).values():
         for part in factor.parts if isinstance(factor, Copula) else [factor]:
-            inputs |= {name: _holding(part, name) for name in part.names}
+            inputs |= {name: part.holding(name) for name in part.names}
     return inputs
-
-
-def _holding(part: Discrete | Law, name: str) -> Input:
-    if isinstance(part, Discrete):
-        values = list(part.shares(name))
-        listed = len(values) == 1 or any(isinstance(value, str) for value in values)
-        return Choice(values) if listed else Real(min(values), max(values))
-    low, under, over, high = part.at_scores(np.array([-_REACH, -1.0, 1.0, _REACH])).tolist()
-    if low > 0 and high > 1e3 * over:
-        return Real(low, high, log=True)
-    # Beyond this, as in Cauchy's tails, the bulk would be lost in the rounding of the range.
-    most = 1e6 * (over - under or 1.0)
-    return Real(max(low, under - most), min(high, over + most))
 
 
 @lru_cache(maxsize=8)
 def scores_of(plan: "Plan") -> Scores:
-    return Scores(plan.open_space, plan.record["goal"]["distributions"])
+    return Scores(spread_of(plan))

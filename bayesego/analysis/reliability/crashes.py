@@ -1,0 +1,173 @@
+"""Where runs crash: within a region of the inputs, or scattered among runs that succeed.
+
+A region is bounded by a limit state. Scattered crashes have only a rate, since a region drawn
+around each would say that its neighbours crash too. A crash is transient if the very same inputs
+have also given an answer. It then says nothing about those inputs, and is not counted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from bayesego._types import Array
+from bayesego.analysis.reliability.cliffs import distance_from_edge
+from bayesego.analysis.reliability.system import LimitState, Scatter
+from bayesego.surrogates.kriging import Kriging
+
+# Distances are in standard deviations of the inputs.
+NUDGE = 1e-3  # from a crash to a run that tests whether its surroundings crash too
+_SAME = 1e-7
+_UNIT_CUBE = np.sqrt(12)  # the range of a uniform input
+_MOST_RUNS = 600
+_CENTRES, _DIRECTIONS, _REACHES = 4000, 24, (0.3, 1.0, 3.0, 100.0)
+_PERMUTATIONS, _SIGNIFICANCE = 100, 0.03
+_JOINT_POINTS = 400
+
+
+class Diagnosis(NamedTuple):
+    """Masks over the runs. Each crash is `regional`, `scattered` or `transient`.
+
+    `untested` marks the crashes whose kind is only presumed, and which a further run would settle:
+    an exact repeat if `repeat_exactly`, and otherwise one that is moved by `NUDGE`.
+    """
+
+    regional: Array
+    scattered: Array
+    transient: Array
+    untested: Array
+    repeat_exactly: bool
+    scatter: Scatter | None
+
+
+def diagnose(X: Array, crashed: Array) -> Diagnosis:
+    """Tell the kinds of crash apart. Without evidence of scatter, all belong to regions."""
+    none = np.zeros(len(X), dtype=bool)
+    if not crashed.any():
+        return Diagnosis(none, none, none, none, False, None)
+    if crashed.all():
+        return Diagnosis(none, crashed, none, none, False, Scatter(len(X), len(X)))
+    gaps = cdist(X, X)
+    same, close = gaps < _SAME, gaps < 2 * NUDGE
+    is_first = same.argmax(axis=1) == np.arange(len(X))
+    transient = crashed & same[:, ~crashed].any(axis=1)
+    beside_success = crashed & close[:, ~crashed].any(axis=1)
+    tries = np.where(crashed & ~beside_success, close.sum(axis=1), 0)
+    balls, clustered = _scan(X, crashed)
+
+    def regions(least_tries: int) -> Array:
+        """The crashes that share a ball with one that has crashed so often, or that cluster."""
+        sure = tries >= least_tries
+        return (clustered | sure | balls[balls[:, sure].any(axis=1)].any(axis=0)) & ~transient
+
+    regional = regions(2)
+    if (beside_success & ~regional).any():
+        # Chance alone can make a run crash several times in a row.
+        rest = crashed & ~regional
+        rate = rest.sum() / (~regional).sum()
+        regional = regions(
+            int(np.clip(1 + np.ceil(np.log(0.02 / rest.sum()) / np.log(rate)), 3, 6))
+        )
+    elif tries.max() > 1 or not _are_enclosed(X[crashed & ~regional], X[~crashed]):
+        return Diagnosis(crashed, none, none, crashed & ~regional, False, None)
+    rest = crashed & ~regional
+    persistent = rest & ~transient & (same.sum(axis=1) > 1)
+    if transient.any() and transient[is_first].sum() >= persistent[is_first].sum():
+        return Diagnosis(regional, none, rest, rest & ~beside_success, True, None)
+    scattered = rest & ~transient
+    scatter = Scatter(int((scattered & is_first).sum()), int((~regional & is_first).sum()))
+    if (rest & beside_success).any() and persistent.sum() < 6:
+        unrepeated = scattered & beside_success & ~persistent
+        if unrepeated.any():
+            return Diagnosis(regional, scattered, transient, unrepeated, True, scatter)
+    return Diagnosis(regional, scattered, transient, rest & ~beside_success, False, scatter)
+
+
+def _scan(X: Array, crashed: Array) -> tuple[Array, Array]:
+    """Balls that hold only crashes, as masks; and the crashes in those too full to be chance.
+
+    This is a scan statistic with a permutation test (Kulldorff 1997). A ball about a distant centre
+    is nearly a half-space.
+    """
+    rng, (n, dim) = np.random.default_rng(0), X.shape
+    directions = np.vstack([np.eye(dim), -np.eye(dim), rng.standard_normal((_DIRECTIONS, dim))])
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    steps = np.vstack([np.zeros(dim), *(reach * directions for reach in _REACHES)])
+    # The centres do not depend on which runs crashed, or else the permutations would be unfair.
+    pairs = rng.permutation(n * len(steps))[:_CENTRES]
+    centres = np.vstack([X, X[pairs % n] + steps[pairs // n]])
+    distances = cdist(centres, X)
+    order = np.argsort(distances, axis=1)
+    balls = distances < distances[:, ~crashed].min(axis=1, keepdims=True) * (1 - 1e-12)
+    clustered = np.zeros(n, dtype=bool)
+    while (left := crashed & ~clustered).any():
+        sizes, others = balls[:, left].sum(axis=1), np.flatnonzero(~clustered)
+        nearest = order[~clustered[order]].reshape(len(order), -1)[:, : sizes.max() + 1]
+        by_chance = []
+        for _ in range(_PERMUTATIONS):
+            shuffled = np.zeros(n, dtype=bool)
+            shuffled[rng.choice(others, left.sum(), replace=False)] = True
+            by_chance.append(np.logical_and.accumulate(shuffled[nearest], axis=1).sum(axis=1).max())
+        if not (full := sizes > np.quantile(by_chance, 1 - _SIGNIFICANCE)).any():
+            break
+        clustered |= balls[full].any(axis=0)
+    # A crash at the rim of a region has only small balls, but they reach into the cluster.
+    return balls, balls[balls[:, clustered].sum(axis=1) > 1].any(axis=0) | clustered
+
+
+def _are_enclosed(crashes: Array, successes: Array) -> bool:
+    """Whether three crashes or more, and a third of them all, lie within the successes' hull."""
+    corners = np.vstack([successes.T, np.ones(len(successes))])
+    inside = [optimize.nnls(corners, np.append(x, 1.0))[1] < _SAME for x in crashes]
+    return sum(inside) >= max(3, len(crashes) / 3)
+
+
+class CrashModel(NamedTuple):
+    """`edge` is exceeded within the regions where runs crash, and `scatter` applies outside."""
+
+    edge: LimitState | None
+    diagnosis: Diagnosis
+
+    @property
+    def scatter(self) -> Scatter | None:
+        return self.diagnosis.scatter
+
+    def chance(self, U: Array) -> Array:
+        """The probability that a run crashes, at each row."""
+        inside = np.zeros(len(U)) if self.edge is None else self.edge.chances(U).mean(axis=0)
+        return inside + (1 - inside) * (self.scatter.rate if self.scatter else 0.0)
+
+    def draws(self, U: Array, n: int, rng: np.random.Generator) -> Array:
+        """That probability under each of `n` draws from the posterior: (draw, point)."""
+        inside = np.zeros((n, len(U)), dtype=np.float32)
+        if self.edge is not None:
+            posterior, chance = self.edge.posterior, self.edge.chances(U).mean(axis=0)
+            inside[:] = chance > 0.5
+            if len(unsure := np.flatnonzero(np.minimum(chance, 1 - chance) > 1e-4)):
+                # Paths are drawn at some of the points. Each other borrows the nearest one's error.
+                mean, sd = posterior.mean(U[unsure]), posterior.sd(U[unsure]) + 1e-300
+                some = rng.permutation(len(unsure))[:_JOINT_POINTS]
+                errors = (posterior.draws(U[unsure[some]], n, rng=rng) - mean[some]) / sd[some]
+                nearest = KDTree(U[unsure[some]]).query(U[unsure])[1]
+                inside[:, unsure] = errors[:, nearest] <= -mean / sd
+        return inside + (1 - inside) * (self.scatter.draws(n, rng)[:, None] if self.scatter else 0)
+
+
+def fit_crashes(U: Array, crashed: Array, rng: np.random.Generator) -> CrashModel:
+    """The model for runs in the unit cube, of which those marked gave no answer."""
+    if len(U) > _MOST_RUNS and crashed.any():
+        some = np.union1d(
+            rng.permutation(len(U))[:_MOST_RUNS], [crashed.argmax(), crashed.argmin()]
+        )
+        U, crashed = U[some], crashed[some]
+    found = diagnose(_UNIT_CUBE * U, crashed)
+    if not found.regional.any():
+        return CrashModel(None, found)
+    known = found.regional | ~crashed
+    distances, errors = distance_from_edge(U[known], found.regional[known])
+    posterior = Kriging(correlation="matern32", n_starts=2).fit(
+        U[known], distances, error=errors, bounds=[(0, 1)] * U.shape[1], rng=rng
+    )
+    return CrashModel(LimitState(posterior, 0.0, None), found)

@@ -1,0 +1,115 @@
+"""A campaign's runs as a system of limit states."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.analysis.reliability.cliffs import beyond_cliffs, distance_from_edge
+from bayesego.analysis.reliability.crashes import Diagnosis, diagnose
+from bayesego.analysis.reliability.distractions import tolerances
+from bayesego.analysis.reliability.system import LimitState, System, passes
+from bayesego.campaign.goals.environment import at_held_values
+from bayesego.campaign.goals.scores import scores_of
+from bayesego.campaign.standard_errors import filled, stated_errors
+from bayesego.campaign.streams import REPORT
+from bayesego.errors import InputError
+from bayesego.surrogates.posterior import Posterior
+
+if TYPE_CHECKING:
+    from bayesego.campaign.evidence import Evidence
+
+
+class Crashes(NamedTuple):
+    """The diagnosis of the runs `U`, which are at the places `index` among those not discarded."""
+
+    U: Array
+    index: Array
+    diagnosis: Diagnosis
+
+
+class FailureModel:
+    """`limits` holds (below, above) by output.
+
+    Every run informs the fits to the outputs. Only those at the fixed values and the top fidelity
+    count as failures, or show where the crashes and the discontinuities are.
+    """
+
+    def __init__(
+        self,
+        evidence: "Evidence",
+        limits: dict[str, tuple[float | None, float | None]],
+        parallel: bool,
+    ) -> None:
+        self.evidence, self.limits, self.parallel = evidence, limits, parallel
+        self.scores = scores_of(evidence.plan)
+        self._status = np.array([evidence.status(run) for run in evidence.live])
+        self._counts = at_held_values(evidence.taken, self.scores.space)
+        self._rng = evidence.plan.rng(REPORT, len(evidence.runs))
+
+    @cached_property
+    def crashes(self) -> Crashes:
+        index = np.flatnonzero(self._counts & np.isin(self._status, ["done", "failed"]))
+        U, crashed = self.evidence.taken[index], self._status[index] == "failed"
+        return Crashes(U, index, diagnose(self.scores.positions(U), crashed))
+
+    def outcomes(self, crash_fails: bool) -> tuple[Array, Array]:
+        """Which of `evidence.taken` fail, by a limit or in a region of crashes; which are safe."""
+        passed = [passes(self.evidence.observed(name), *ends) for name, ends in self.limits.items()]
+        done, failed = self._status == "done", np.zeros(len(self._status), dtype=bool)
+        failed[done] = (np.all if self.parallel else np.any)(passed, axis=0)
+        failed[self.crashes.index[self.crashes.diagnosis.regional]] = crash_fails
+        return failed & self._counts, done & ~failed & self._counts
+
+    def system(self, careful: bool, with_crashes: bool, is_main: bool = True) -> System:
+        """The system that is not the goal's main one keeps the fit to its edge apart."""
+        evidence, scores = self.evidence, self.scores
+        counts, X = self._counts[self._status == "done"], scores.positions(evidence.U)
+        states, inside = [], np.zeros(len(X), dtype=bool)
+        for name, (below, above) in self.limits.items():
+            y, kept = evidence.observed(name), np.ones(len(X), dtype=bool)
+            margins = np.minimum(
+                np.inf if below is None else y - below, np.inf if above is None else above - y
+            )
+            if not self.parallel or len(self.limits) == 1:
+                kept[counts] = ~beyond_cliffs(X[counts], margins[counts])
+                inside |= ~kept
+            runs = name, careful, evidence.U[kept], y[kept]
+            if evidence.noisy:
+                stated = stated_errors(evidence.done, name, evidence.plan.errors.get(name))
+                posterior = self._fit(*runs, filled(stated[kept]))
+            else:
+                errors = tolerances(X[kept], margins[kept], evidence.plan.n_init)
+                posterior = self._fit_loosely(*runs, errors)
+            states.append(LimitState(posterior, below, above))
+
+        found, edge = self.crashes.diagnosis, None
+        crashed = self.crashes.U[found.regional & with_crashes]
+        U = np.vstack([evidence.U[counts], crashed])
+        inside = np.append(inside[counts], np.ones(len(crashed), dtype=bool))
+        if inside.any() and not inside.all():
+            distances = distance_from_edge(scores.positions(U), inside)
+            name = "the edge" if is_main else "the other edge"
+            edge = LimitState(self._fit_loosely(name, careful, U, *distances), 0.0, None)
+        scatter = found.scatter if with_crashes else None
+        dim = len(scores.space.names)
+        return System(states, scores.coded, dim, self.parallel, edge, scatter, scores.spread)
+
+    def _fit(self, name: str, careful: bool, U: Array, y: Array, error: Array | None) -> Posterior:
+        evidence, surrogate = self.evidence, self.evidence.plan.surrogate
+        key, V = f"{name}, in scores", self.scores.coded_runs(U)
+        if not careful:
+            return evidence.step_fit(key, surrogate, V, y, error)
+        if key not in evidence.careful_fits:
+            evidence.careful_fits[key] = evidence.fit_at(surrogate, V, y, error, self._rng)
+        return evidence.careful_fits[key]
+
+    def _fit_loosely(
+        self, name: str, careful: bool, U: Array, y: Array, error: Array | None
+    ) -> Posterior:
+        """The errors are ours, so a surrogate that refuses them goes without."""
+        with suppress(InputError):
+            return self._fit(name, careful, U, y, error)
+        return self._fit(name, careful, U, y, None)
