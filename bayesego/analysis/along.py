@@ -6,11 +6,18 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.estimators import indices, sobol_points, standardised, table_of_indices
-from bayesego.analysis.sampling import budget_for, integrate, power_of_two
+from bayesego.analysis.estimators import (
+    coupled_indices,
+    indices,
+    sobol_design,
+    standardised,
+    table_of_indices,
+)
+from bayesego.analysis.sampling import budget_for, integrate
 from bayesego.analysis.scores import LEVEL
 from bayesego.analysis.validation import assign_folds, replicate_groups
 from bayesego.emulator import VectorEmulator
+from bayesego.emulator.extrapolation import flag_extrapolation
 from bayesego.emulator.vector_fitting import fit_in_cube, fitted_blocks
 from bayesego.errors import check_count
 from bayesego.space.distributions import InputDistribution
@@ -30,23 +37,25 @@ def sobol_of_vector(
     """Overall, and for each output.
 
     Along a curve, positions count by their variance (Lamboni, Monod and Makowski 2011). Curves and
-    other outputs, whose units differ, then count equally.
+    other outputs, whose units differ, then count equally. An output that is the same in every run
+    has indices of 0 and counts for nothing.
     """
     generator, names = np.random.default_rng(rng), emulator.space.names
     budget = budget_for(emulator, n_points) / (1 if n_points else 2)
-    n = power_of_two(budget / (len(names) + 2), 128, 2**20)
-    U, _ = sobol_points(spread, n, generator)
+    U, n, is_coupled, _ = sobol_design(spread.separated, budget, generator)
     shown, groups = _shown(emulator), np.array(emulator.table.groups, dtype=object)
     members = groups[shown, None] == np.array(list(dict.fromkeys(groups)), dtype=object)
     n_paths = min(check_count("n_paths", n_paths, 2), _MOST_PATHS)
+    varies = np.array([emulator.varies_at(j) for j in shown])
+    estimator = coupled_indices if is_coupled else partial(indices, other_trends=0.0)
     size, estimates = n // 8, []
     for path in emulator.paths(U, n_paths, generator):
-        values = path[:, shown].T.reshape(len(shown), -1, n)
+        values = np.where(varies, path[:, shown], 0.0).T.reshape(len(shown), -1, n)
         variance = values[:, :2].var(axis=(1, 2))[:, None] * members
         shares = (variance / np.maximum(variance.sum(axis=0), 1e-300)).sum(axis=1)
         values = standardised(values)
         parts = [slice(None), *(slice(k * size, (k + 1) * size) for k in range(8))]
-        each = np.array([indices(values[..., rows], 0.0) for rows in parts])
+        each = np.array([estimator(values[..., rows]) for rows in parts])
         overall = np.einsum("o,pokj->pkj", shares / (shares.sum() or 1.0), each)
         estimates.append(np.concatenate([overall[:, None], each], axis=1))
     by_part = np.array(estimates)
@@ -55,7 +64,7 @@ def sobol_of_vector(
         return by_part[:, 0 if rows.start is None else 1 + rows.start // size]
 
     whole, *tables = (
-        table_of_indices(e, names) for e in np.swapaxes(integrate(statistic, n), 0, 1)
+        table_of_indices(e, names, is_coupled) for e in np.swapaxes(integrate(statistic, n), 0, 1)
     )
     along = pd.concat(
         table.reset_index().assign(
@@ -63,7 +72,9 @@ def sobol_of_vector(
         )
         for j, table in zip(shown, tables, strict=True)
     )
-    whole.attrs = along.attrs = {"response": emulator.response}
+    flags = flag_extrapolation(emulator.support, U[:n], "the input distribution")
+    constant = [emulator.outputs[j] for j in shown[~varies]]
+    whole.attrs = along.attrs = {"response": emulator.response, "constant": constant} | flags
     first = ["output", "curve", "position"]
     return whole, along[[*first, *along.columns.drop(first)]].reset_index(drop=True)
 

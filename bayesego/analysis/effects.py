@@ -12,15 +12,17 @@ from bayesego.analysis.sampling import (
     N_PATHS,
     budget_for,
     draw_paths,
-    independent,
     integrate,
     power_of_two,
-    sobol_sequence,
 )
 from bayesego.emulator import Emulator
+from bayesego.emulator.extrapolation import flag_extrapolation
 from bayesego.errors import InputError, unknown
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
+
+# Far below the weight of one point: it decides only what the allowed points leave open.
+_RIDGE = 1e-6
 
 
 def main_effects(
@@ -45,27 +47,31 @@ def main_effects(
         rng: A seed or a Generator.
 
     Returns:
-        The columns `input`, `value`, `effect`, and the 90% band `low` and `high`.
+        The columns `input`, `value`, `effect`, and the 90% band `low` and `high`. Values
+        that the constraints rule out have no row.
     """
     emulator = as_emulator(fit)
-    spread, generator = taken_alone(emulator, distributions), np.random.default_rng(rng)
+    spread, generator = taken_alone(emulator, distributions).separated, np.random.default_rng(rng)
     names = _known(
         emulator, [inputs] if isinstance(inputs, str) else inputs or emulator.space.names
     )
     budget = budget_for(emulator, n_points) / len(names)
     others = _background(spread, 1, budget / 20, generator)
     size = int(np.clip(budget / len(others), 17, 201 if len(spread.marginals) == 1 else 41))
-    grids = {name: spread.marginals[name].grid(size) for name in names}
-    points = [_overlay(emulator, others, {name: values}) for name, (values, _) in grids.items()]
-    paths = _on_scale(emulator, draw_paths(emulator, np.vstack(points), n_paths, generator), log)
+    grids = {name: spread.conditioned_marginals[name].grid(size) for name in names}
+    U = np.vstack([_overlay(emulator, others, {n: values}) for n, (values, _) in grids.items()])
+    allowed = spread.obeys(U)
+    paths = _paths(emulator, U, allowed, n_paths, log, generator)
 
-    parts = []
-    pieces = np.split(paths, np.cumsum([len(block) for block in points])[:-1], axis=1)
-    for (name, (values, weights)), piece in zip(grids.items(), pieces, strict=True):
-        band = _effect(piece.reshape(len(paths), len(values), -1), [weights])
-        parts.append(pd.DataFrame({"input": name, "value": values, **band}))
+    parts, start = [], 0
+    for name, (values, weights) in grids.items():
+        own = slice(start, start := start + len(values) * len(others))
+        band = _effect(paths[:, own], allowed[own].reshape(len(values), -1), [weights])
+        part = pd.DataFrame({"input": name, "value": values, **band})
+        parts.append(part.drop(columns="mean").dropna(subset="effect"))
     table = pd.concat(parts, ignore_index=True)
     table.attrs = labels(emulator) | {"in_decades": log}
+    table.attrs |= flag_extrapolation(emulator.support, others, "the input distribution")
     return table
 
 
@@ -94,32 +100,40 @@ def interaction(
 
     Returns:
         The values `first` and `second`, the interaction `effect` with its 90% band `low` and
-        `high`, and `mean`: the response itself, averaged over the other inputs.
+        `high`, and `mean`: the response itself, averaged over the other inputs. Those four are
+        NaN where the constraints rule the pair of values out.
     """
     emulator = as_emulator(fit)
-    spread, generator = taken_alone(emulator, distributions), np.random.default_rng(rng)
+    spread, generator = taken_alone(emulator, distributions).separated, np.random.default_rng(rng)
     if len(_known(emulator, [first, second])) < 2:
         raise InputError(f"An interaction needs two different inputs, not {first!r} twice.")
     budget = budget_for(emulator, n_points)
     others = _background(spread, 2, budget / 200, generator)
     size = int(np.clip(np.sqrt(budget / len(others)), 9, 41))
     (rows, row_weights), (columns, column_weights) = (
-        spread.marginals[n].grid(size) for n in (first, second)
+        spread.conditioned_marginals[n].grid(size) for n in (first, second)
     )
     values = {first: np.repeat(rows, len(columns)), second: np.tile(columns, len(rows))}
-    paths = draw_paths(emulator, _overlay(emulator, others, values), n_paths, generator)
-    paths = _on_scale(emulator, paths, log).reshape(len(paths), len(rows), len(columns), -1)
-    band = _effect(paths, [row_weights, column_weights])
-    mean = paths.mean(axis=(0, 3)).ravel()
-    table = pd.DataFrame({"first": values[first], "second": values[second], **band, "mean": mean})
+    allowed = spread.obeys(U := _overlay(emulator, others, values))
+    paths = _paths(emulator, U, allowed, n_paths, log, generator)
+    band = _effect(paths, allowed.reshape(-1, len(others)), [row_weights, column_weights])
+    table = pd.DataFrame({"first": values[first], "second": values[second], **band})
     table.attrs = labels(emulator) | {"pair": (first, second), "in_decades": log}
+    weights = np.outer(row_weights, column_weights).repeat(len(others)) * allowed
+    table.attrs |= flag_extrapolation(emulator.support, U, "the input distribution", weights)
     return table
 
 
-def _on_scale(emulator: Emulator, paths: Array, log: bool) -> Array:
+def _paths(
+    emulator: Emulator, U: Array, allowed: Array, n_paths: int, log: bool, rng: np.random.Generator
+) -> Array:
+    """Draws at the allowed points, on the scale of the analysis, and 0 at the others."""
     if log and emulator.y.min() <= 0:
         raise InputError(f"log needs every {emulator.response} above 0. Leave it out.")
-    return np.log10(np.maximum(paths, emulator.y.min() / 10)) if log else paths
+    drawn = draw_paths(emulator, U[allowed], n_paths, rng)
+    paths = np.zeros((len(drawn), len(U)))
+    paths[:, allowed] = np.log10(np.maximum(drawn, emulator.y.min() / 10)) if log else drawn
+    return paths
 
 
 def _known(emulator: Emulator, names: Sequence[str]) -> list[str]:
@@ -133,7 +147,8 @@ def _background(
 ) -> Array:
     """The points over which the other inputs are averaged; one will do if there are none."""
     n = 1 if len(spread.marginals) == n_held else power_of_two(at_most, 32, 4096)
-    return independent(spread, sobol_sequence(n, len(spread.marginals), rng))
+    # An inactive input keeps its own value, since the held inputs may make it active.
+    return spread.space.encode_columns(spread.sample_values(n, rng))
 
 
 def _overlay(emulator: Emulator, others: Array, held: Mapping[str, Array]) -> Array:
@@ -146,13 +161,61 @@ def _overlay(emulator: Emulator, others: Array, held: Mapping[str, Array]) -> Ar
     return points.reshape(-1, emulator.space.dim)
 
 
-def _effect(paths: Array, weights: Sequence[Array]) -> dict[str, Array]:
-    """Average (path, grid..., background), and take out the mean along each axis of the grid."""
+def _effect(paths: Array, allowed: Array, weights: Sequence[Array]) -> dict[str, Array]:
+    """The `mean` on a grid, and what it has beyond the effects of fewer inputs.
+
+    `allowed` is (grid point, background point), and `paths` has a column for each entry of it.
+    """
+    paths = paths.reshape(len(paths), *allowed.shape)
+    level = paths[0][allowed][0]  # taken out, so that small effects on it keep their digits
+    whole = _averaged(paths - level, allowed)
+    shape, seen = [len(shares) for shares in weights], allowed.any(axis=1)
 
     def centred(rows: slice) -> Array:
-        surface = paths[..., rows].mean(axis=-1)
+        surface = whole
+        if rows != slice(None):
+            part = _averaged(paths[..., rows] - level, allowed[:, rows])
+            missed = ~allowed[:, rows].any(axis=1)
+            offset = (part - whole)[:, ~missed].sum(axis=1, keepdims=True) / max((~missed).sum(), 1)
+            surface = np.where(missed, whole + offset, part)
+        return _centred(surface.reshape(-1, *shape), weights, seen.reshape(shape))
+
+    estimates = [*integrate(centred, paths.shape[-1]), level + whole.mean(axis=0)]
+    names = ("effect", "low", "high", "mean")
+    return {name: np.where(seen, each, np.nan) for name, each in zip(names, estimates, strict=True)}
+
+
+def _averaged(paths: Array, allowed: Array) -> Array:
+    """(path, grid, background) averaged over the background.
+
+    Constraints allow each grid point a different part of the background, whose plain mean would
+    credit the grid with the other inputs' effects. So each background point gets its own offset.
+    """
+    return paths.mean(axis=-1) if allowed.all() else _additive_fit(paths, 1.0 * allowed)[0]
+
+
+def _centred(surface: Array, weights: Sequence[Array], seen: Array) -> Array:
+    """(path, grid...) less its mean or, for two inputs, less its best fit by their main effects."""
+    if seen.all():
         for axis, shares in enumerate(weights, start=1):
             surface = surface - np.average(surface, axis, shares, keepdims=True)
-        return surface.reshape(len(paths), -1)
+    elif len(weights) == 1:
+        surface = surface - np.average(surface, 1, seen * (weights[0] + 1e-300), keepdims=True)
+    else:
+        cells = seen * (seen.size * np.outer(*weights) + 1e-3)
+        by_row, by_column = _additive_fit(surface, cells)
+        surface = surface - by_row[:, :, None] - by_column[:, None]
+    return surface.reshape(len(surface), -1)
 
-    return dict(zip(("effect", "low", "high"), integrate(centred, paths.shape[-1]), strict=True))
+
+def _additive_fit(values: Array, weights: Array) -> tuple[Array, Array]:
+    """The weighted least-squares fit of values[path, i, j] by a[path, i] + b[path, j].
+
+    A slight ridge on b leaves the level to a. A row without weight gets a = 0.
+    """
+    weighted, by_column = values * weights, weights.sum(axis=0) + _RIDGE
+    row_sums, column_means = weighted.sum(axis=2), weighted.sum(axis=1) / by_column
+    by_row = weights.sum(axis=1)
+    normal = np.diag(by_row + (by_row == 0)) - weights / by_column @ weights.T
+    a = np.linalg.solve(normal, (row_sums - column_means @ weights.T).T).T
+    return a, column_means - a @ weights / by_column

@@ -12,7 +12,9 @@ from bayesego.analysis.region import cover, nearby
 from bayesego.analysis.risk import passes
 from bayesego.analysis.sampling import N_PATHS, budget_for, draw_paths
 from bayesego.emulator import Emulator
+from bayesego.emulator.extrapolation import flag_extrapolation
 from bayesego.space.distributions import InputDistribution
+from bayesego.space.factors import Marginal
 
 # From coded points and a number of paths to each path's values there, to be minimised.
 Loss = Callable[[Array, int], Array]
@@ -25,7 +27,8 @@ def optimum(
 ) -> pd.DataFrame:
     """The posterior of the optimum: for each path, where it is best and the response there.
 
-    A campaign's constraints and limits are kept. A path on which no design keeps them gives no row.
+    The search keeps to the constraints, candidates, fixed inputs and limits, at the top fidelity.
+    A path on which no design keeps the limits gives no row.
 
     Args:
         fit: An emulator, a posterior or a campaign.
@@ -37,38 +40,34 @@ def optimum(
     maximize = bool(emulator.maximize if maximize is None else maximize)
     sign = -1 if maximize else 1
     loss, n = _loss(emulator, sign, generator), budget_for(emulator) // 8
-    U = cover(emulator, n, generator)
-    if not emulator.candidates:
-        U = np.vstack(
-            [U, emulator.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])]
-        )
-        U = np.unique(np.vstack([U, _scout(emulator, loss, U, n // 2, generator)]), axis=0)
+    spread = emulator.input_distribution()
+    U = cover(emulator, spread, n, generator)
+    if spread.candidates is None:
+        U = np.vstack([U, spread.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])])
+        U = np.unique(np.vstack([U, _scout(emulator, spread, loss, U, n // 2, generator)]), axis=0)
     places, losses = _best(loss, U, n_paths)
     table = pd.DataFrame(emulator.space.decode(places), columns=emulator.space.names)
     table.insert(len(table.columns), emulator.response, sign * losses)
     table.attrs = labels(emulator) | {"maximize": maximize}
+    table.attrs |= flag_extrapolation(emulator.support, places, "the posterior of the optimum")
     return table
 
 
 def _loss(emulator: Emulator, sign: int, rng: np.random.Generator) -> Loss:
     """The signed response, and infinity wherever a path breaks one of a campaign's limits."""
-    limits: list[tuple[Emulator, float | None, float | None]] = []
-    for name, (low, high) in emulator.limits.items():
-        if name == emulator.output:
-            limits.append((emulator, low, high))
-        elif emulator.campaign is not None:
-            limits.append((emulator.campaign.emulator(name), low, high))
-        else:
-            warnings.warn(
-                f"A saved emulator of {emulator.response} cannot keep the limit on {name}, so the "
-                "optimum may break it. Analyse the campaign itself.",
-                stacklevel=3,
-            )
+    limited = emulator.limited()
+    for name in emulator.limits.keys() - limited.keys():
+        warnings.warn(
+            f"This emulator has no fit to {name}, so the optimum may break the limit on it. Take "
+            "the emulator from its campaign again, and save that.",
+            stacklevel=3,
+        )
 
     def loss(U: Array, n_paths: int) -> Array:
         paths = draw_paths(emulator, U, n_paths, rng)
         losses = sign * paths
-        for other, low, high in limits:
+        for name, other in limited.items():
+            low, high = emulator.limits[name]
             output = paths if other is emulator else draw_paths(other, U, n_paths, rng)
             losses[passes(output, high, low)] = np.inf
         return losses
@@ -83,7 +82,14 @@ def _best(loss: Loss, U: Array, n_paths: int) -> tuple[Array, Array]:
     return U[losses.argmin(axis=1)], losses.min(axis=1)
 
 
-def _scout(emulator: Emulator, loss: Loss, U: Array, n: int, rng: np.random.Generator) -> Array:
+def _scout(
+    emulator: Emulator,
+    spread: InputDistribution,
+    loss: Loss,
+    U: Array,
+    n: int,
+    rng: np.random.Generator,
+) -> Array:
     """Points that are dense where optima tend to lie.
 
     A path may have no slope to climb, as with trees. So each round draws a few new paths around
@@ -95,23 +101,22 @@ def _scout(emulator: Emulator, loss: Loss, U: Array, n: int, rng: np.random.Gene
         if not len(places):
             break
         if round_ < _ROUNDS - 1 and not emulator.dependent:
-            places = np.vstack([places, _axis_by_axis(emulator, loss, rng.choice(places))])
+            places = np.vstack([places, _axis_by_axis(spread, loss, rng.choice(places))])
         found = np.vstack([found, places])
-        U = np.vstack([found, nearby(emulator, places, n, rng)])
+        U = np.vstack([found, nearby(emulator, spread, places, n, rng)])
     return U
 
 
-def _axis_by_axis(emulator: Emulator, loss: Loss, centre: Array) -> Array:
+def _axis_by_axis(spread: InputDistribution, loss: Loss, centre: Array) -> Array:
     """Combine each path's best setting of each input alone: random steps fail in many inputs."""
-    lines = []
-    for name, marginal in InputDistribution(emulator.space).marginals.items():
-        codes = marginal.input.encode(marginal.grid(_LINE_POINTS)[0])
+    space, lines = spread.space, []
+    for name, input_ in space.inputs.items():
+        codes = input_.encode(Marginal.over(input_).grid(_LINE_POINTS)[0])
+        codes = codes[:0] if name in spread.held else codes
         line = np.tile(centre, (len(codes) + 1, 1))  # a tie goes to the centre, in the first row
-        line[1:, emulator.space.columns[name]] = codes
+        line[1:, space.columns[name]] = codes
         lines.append(line)
     ends = np.cumsum([len(line) for line in lines])[:-1]
     losses = np.split(loss(np.vstack(lines), _SCOUTS), ends, axis=1)
-    parts = zip(lines, losses, emulator.space.columns.values(), strict=True)
-    return emulator.space.admit(
-        np.hstack([line[each.argmin(axis=1), c] for line, each, c in parts])
-    )
+    parts = zip(lines, losses, space.columns.values(), strict=True)
+    return space.admit(np.hstack([line[each.argmin(axis=1), c] for line, each, c in parts]))

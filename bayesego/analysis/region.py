@@ -1,14 +1,14 @@
-"""Where designs can lie: whether their inputs depend on each other, and points that keep to it."""
+"""Where designs can lie: whether their inputs depend on each other, and points to search among."""
 
 import warnings
 
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.analysis.sampling import sobol_sequence
 from bayesego.analysis.words import listing
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import thinned
+from bayesego.emulator.ties import dependent_inputs
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.inputs import Choice
@@ -19,15 +19,23 @@ class DependenceWarning(UserWarning):
 
 
 def dependence(emulator: Emulator, spread: InputDistribution) -> str | None:
-    """Say how the inputs depend on each other. Giving all their distributions overrides that."""
+    """Say how the inputs depend on each other, and what that does to effects and indices."""
+    listed = emulator.dependent
+    if spread.candidates is not None:
+        listed = dependent_inputs(spread.space, spread.candidates)
     if spread.dependent:
         cause = f"The distributions tie {listing(spread.dependent)} together"
-    elif len(spread.given) == len(emulator.space.names):
-        return None
-    elif emulator.space.constraints:
-        cause = f"The inputs are tied by {listing(emulator.space.constraints)}"
-    elif names := emulator.dependent:
-        cause = f"In these runs, {listing(names)} can be largely predicted from the other inputs"
+    elif spread.coupling and spread.can_redraw:
+        return (
+            f"The inputs are tied by {listing(spread.coupling)}. Effects and Sobol indices keep to "
+            "the allowed designs, where one input says something about another, so a first-order "
+            "index can exceed the total. Shapley effects share the variance out exactly."
+        )
+    elif spread.coupling:
+        cause = f"The inputs are tied by {listing(spread.coupling)}"
+    elif listed and set(spread.varying) - set(spread.given):
+        among = "In these runs" if spread.candidates is None else "Among the candidates"
+        cause = f"{among}, {listing(listed)} can be largely predicted from the other inputs"
     else:
         return None
     return (
@@ -36,70 +44,53 @@ def dependence(emulator: Emulator, spread: InputDistribution) -> str | None:
     )
 
 
-def taken_alone(emulator: Emulator, distributions: Distributions) -> InputDistribution:
+def taken_alone(
+    emulator: Emulator, distributions: Distributions | InputDistribution
+) -> InputDistribution:
     """The inputs' distribution, with a warning if they do not in truth vary independently."""
-    spread = InputDistribution(emulator.space, distributions)
+    spread = emulator.input_distribution(distributions)
     if message := dependence(emulator, spread):
         warnings.warn(message, DependenceWarning, stacklevel=3)
     return spread
 
 
-def cover(emulator: Emulator, n: int, rng: np.random.Generator) -> Array:
+def cover(emulator: Emulator, spread: InputDistribution, n: int, rng: np.random.Generator) -> Array:
     """About `n` coded points over the designs that can be made, its corners and the runs too."""
-    if emulator.candidates:
-        return emulator.space.encode(emulator.candidates)
+    if spread.candidates is not None:
+        return spread.candidates
     runs = thinned(emulator.data.U, n // 4)
     if emulator.dependent:
-        points = nearby(emulator, runs, n, rng)
+        points = nearby(emulator, spread, runs, n, rng)
     else:
-        inside = emulator.space.sample(n // 2, rng)
+        inside = spread.space.sample(n // 2, rng)
         faces = np.where(rng.random(inside.shape) < rng.random((len(inside), 1)) ** 0.5, 1, 0)
         points = np.vstack([inside, np.where(faces, np.rint(inside), inside)])
-    return np.unique(emulator.space.at_top().admit(np.vstack([runs, points])), axis=0)
+    return np.unique(spread.space.admit(np.vstack([runs, points])), axis=0)
 
 
-def nearby(emulator: Emulator, centres: Array, n: int, rng: np.random.Generator) -> Array:
+def nearby(
+    emulator: Emulator, spread: InputDistribution, centres: Array, n: int, rng: np.random.Generator
+) -> Array:
     """Up to `n` designs at all distances from the centres.
 
     Dependent inputs move only towards other runs, which keeps a blend's shares summing to one.
     """
-    if emulator.candidates:
+    if spread.candidates is not None:
         return centres[:0]
-    start = centres[np.arange(n) % len(centres)]
+    space, start = spread.space, centres[np.arange(n) % len(centres)]
     reach = 10 ** rng.uniform(-2.2, 0, (n, 1))
     if emulator.dependent:
-        return emulator.space.at_top().admit(
-            start + reach * (rng.choice(emulator.data.U, n) - start)
-        )
-    moved = rng.random(start.shape) < np.maximum(rng.random((n, 1)), 1 / emulator.space.dim)
+        return space.admit(start + reach * (rng.choice(emulator.data.U, n) - start))
+    moved = rng.random(start.shape) < np.maximum(rng.random((n, 1)), 1 / space.dim)
     points = start + 0.5 * reach * moved * rng.standard_normal(start.shape)
-    for name, input_ in emulator.space.inputs.items():
+    for name, input_ in space.inputs.items():
         if isinstance(input_, Choice):  # small steps would never change it
             rows = np.flatnonzero(rng.random(n) < 0.1)
-            points[rows, emulator.space.columns[name]] = rng.random((len(rows), input_.width))
-    return emulator.space.at_top().admit(points)
+            points[rows, space.columns[name]] = rng.random((len(rows), input_.width))
+    return space.admit(points)
 
 
 def population(
     emulator: Emulator, spread: InputDistribution, n: int, rng: np.random.Generator
 ) -> Array:
-    """Coded inputs at random. Those that cannot vary independently keep their ties."""
-    U = spread.encode(sobol_sequence(n, len(spread.marginals), rng))
-    if emulator.candidates:
-        tied = rng.choice(emulator.space.encode(emulator.candidates), n)
-    elif emulator.space.constraints:
-        tied = emulator.space.sample(n, rng)
-    elif emulator.dependent:
-        tied = rng.choice(emulator.data.U, n)
-    else:
-        return U
-    for name in spread.marginals.keys() - spread.given:
-        if name not in emulator.space.at_top().held:
-            U[:, emulator.space.columns[name]] = tied[:, emulator.space.columns[name]]
-    return U
-
-
-def is_tied(emulator: Emulator, spread: InputDistribution) -> bool:
-    """Whether `population` draws some inputs otherwise than `spread` does."""
-    has_ties = bool(emulator.candidates or emulator.space.constraints or emulator.dependent)
-    return has_ties and len(spread.given) < len(emulator.space.names)
+    return emulator.input_distribution().sample(n, rng)

@@ -4,15 +4,16 @@ import math
 import numbers
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels, scale
-from bayesego.analysis.region import cover, is_tied, nearby, population
+from bayesego.analysis.region import cover, nearby
 from bayesego.analysis.reliability import estimate as rare
+from bayesego.analysis.reliability.crashes import CrashModel, fit_crashes
 from bayesego.analysis.reliability.system import LimitState, System
 from bayesego.analysis.sampling import (
     N_PATHS,
@@ -24,7 +25,7 @@ from bayesego.analysis.sampling import (
 from bayesego.analysis.scores import LEVEL
 from bayesego.analysis.words import span, threshold
 from bayesego.emulator import Emulator
-from bayesego.emulator.extrapolation import beyond_runs
+from bayesego.emulator.extrapolation import flag_extrapolation
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError
 from bayesego.space.distribution_forms import Distributions
@@ -45,6 +46,7 @@ def propagate(
     *,
     above: float | None = None,
     below: float | None = None,
+    crash_fails: bool | None = None,
     quantiles: Sequence[float] = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99),
     n_paths: int = N_PATHS,
     n_points: int | None = None,
@@ -55,9 +57,12 @@ def propagate(
     Args:
         fit: An emulator, a posterior or a campaign.
         distributions: By input name, a SciPy distribution, a fixed value, a range (low, high), a
-            list of values or a dict of weights. Other inputs are uniform over their ranges.
+            list of values or a dict of weights. Other inputs vary as the campaign's goal says,
+            or else uniformly. All are conditioned on the constraints.
         above: A response above this is a risk.
         below: A response below this is a risk.
+        crash_fails: Whether a crash counts in the `probability`. It does unless the campaign's goal
+            says otherwise.
         quantiles: The probabilities of the quantiles.
         n_paths: The number of surfaces drawn from the posterior.
         n_points: The number of points on each; by default at most 32,768.
@@ -65,7 +70,9 @@ def propagate(
 
     Returns:
         The rows `mean`, `sd`, the quantiles (`5%`, ...) and, with a threshold, the `probability` of
-        passing it, which is found by importance sampling if it is rare. Each `estimate` has a 90%
+        exceeding it, which is found by importance sampling if it is rare. If runs crashed, the
+        other figure follows, as `probability without crashes` or `probability with crashes`.
+        Each `estimate` has a 90%
         interval, `low` to `high`, for what the surrogate does not know. `attrs["beyond_runs"]` is
         the share of the inputs' probability that is extrapolation.
     """
@@ -74,97 +81,124 @@ def propagate(
     if not all(isinstance(q, numbers.Real) and 0 < q < 1 for q in quantiles):
         raise InputError(f"quantiles must lie between 0 and 1, such as 0.95, not {quantiles!r}.")
     n = power_of_two(budget_for(emulator, n_points) / (1 if n_points else 2), 256, 2**20)
-    spread = InputDistribution(emulator.space, distributions)
-    U = population(emulator, spread, n, generator)
+    spread = emulator.input_distribution(distributions)
+    U = spread.sample(n, generator)
     paths = draw_paths(emulator, U, n_paths, generator)
-    has_threshold = above is not None or below is not None
 
     def statistics(rows: slice) -> Array:
         y = paths[:, rows]
-        columns = [y.mean(axis=1), y.std(axis=1), *np.quantile(y, quantiles, axis=1)]
-        if has_threshold:
-            columns.append(passes(y, above, below).mean(axis=1))
-        return np.column_stack(columns)
+        return np.column_stack([y.mean(axis=1), y.std(axis=1), *np.quantile(y, quantiles, axis=1)])
 
-    names = ["mean", "sd", *(f"{100 * q:g}%" for q in quantiles)] + ["probability"] * has_threshold
     table = pd.DataFrame(
         np.transpose(integrate(statistics, n)),
-        index=pd.Index(names, name="statistic"),
+        index=pd.Index(["mean", "sd", *(f"{100 * q:g}%" for q in quantiles)], name="statistic"),
         columns=["estimate", "low", "high"],
     )
     table.loc["sd"] = table.loc["sd"].clip(lower=0.0)
-    if has_threshold:
-        estimate, low, high = table.loc["probability"].clip(0.0, 1.0)
-        # The rule of three: n points cannot rule out a probability of 3/n.
-        table.loc["probability"] = estimate, min(low, 1 - 3 / n), max(high, 3 / n)
-        if passes(emulator.y, above, below).all():
-            warnings.warn(
-                f"Every run is {threshold(above, below, 6)}. The threshold may be on the wrong "
-                "side: "
-                "check above against below.",
-                RareEventWarning,
-                stacklevel=2,
-            )
-        elif estimate * n < _FEW_HITS and emulator.varies:
-            table.loc["probability"] = _rare(
-                emulator, spread, above, below, generator, table.loc["probability"]
-            )
-    table.attrs = {
-        "response": emulator.response,
-        "above": above,
-        "below": below,
-        "beyond_runs": float(beyond_runs(emulator.data.U, U[:1024]).mean()),
-    } | scale(emulator)
+    attrs = {"response": emulator.response, "above": above, "below": below} | scale(emulator)
+    attrs |= flag_extrapolation(emulator.support, U, "the input distribution")
+    if above is not None or below is not None:
+        event, exceeds = _Event(emulator, spread, above, below), passes(paths, above, below)
+        without, points, weights = event.probability(U, exceeds, None, generator)
+        event.check_side(without[0] * n < _FEW_HITS)
+        attrs |= flag_extrapolation(
+            emulator.support, points, "the probability", weights, prefix="risk_"
+        )
+        table.loc["probability"] = without
+        crashes, attrs["crashes"] = _crashes(emulator, spread, generator)
+        if crashes is not None:
+            either = np.maximum(event.probability(U, exceeds, crashes, generator)[0], without)
+            for name, figures in _both(emulator, crash_fails, either, without).items():
+                table.loc[name] = figures
+    table.attrs = attrs
     return table
 
 
-def _rare(
-    emulator: Emulator,
-    spread: InputDistribution,
-    above: float | None,
-    below: float | None,
-    rng: np.random.Generator,
-    counted: pd.Series,
-) -> tuple[float, ...]:
-    """A probability that too few points reach for `counted`, by importance sampling."""
-    if is_tied(emulator, spread):
-        warnings.warn(
-            "The event is too rare to count among inputs that are tied, so its probability is "
-            "little more than a bound. Give every input's distribution, as a Joint if need be.",
-            RareEventWarning,
-            stacklevel=3,
+class _Event(NamedTuple):
+    """The response exceeds a threshold, when the inputs vary at random."""
+
+    emulator: Emulator
+    spread: InputDistribution
+    above: float | None
+    below: float | None
+
+    def probability(
+        self, U: Array, exceeds: Array, crashes: CrashModel | None, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """That of the event or a crash, with its interval; and weighted points where it happens.
+
+        `exceeds` tells for each path where it does so among the sample U.
+        """
+        emulator, spread, n = self.emulator, self.spread, len(U)
+        fails = np.where(exceeds, 1.0, crashes.draws(U, len(exceeds), rng) if crashes else 0.0)
+        mean, low, high = np.clip(integrate(lambda rows: fails[:, rows].mean(axis=1), n), 0.0, 1.0)
+        # The rule of three: n points cannot rule out a probability of 3/n.
+        counted = np.array([mean, min(low, 1 - 3 / n), max(high, 3 / n)]), U, fails.mean(axis=0)
+        is_listed = spread.has_rows and not spread.given  # then the sample has visited the rows
+        if mean * n >= _FEW_HITS or is_listed or not emulator.varies or self._is_always_seen:
+            return counted
+        # A response that sits on a floor is not below it.
+        below = None if self.below is None else np.nextafter(self.below, -np.inf)
+        system = System(
+            [LimitState(emulator.posterior, below, self.above)],
+            spread.at_scores,
+            len(spread.marginals),
+            edge=crashes.edge if crashes else None,
+            scatter=crashes.scatter if crashes else None,
+            spread=spread,
         )
-        return tuple(counted)
-    # A response that sits on a floor is not below it.
-    state = LimitState(
-        emulator.posterior, None if below is None else np.nextafter(below, -np.inf), above
-    )
-    system = System(
-        [state], lambda Z: emulator.space.settled(spread.at_scores(Z)), len(spread.marginals)
-    )
-    found = rare.estimate(system, rng)
-    far: Any = (
-        beyond_runs(emulator.data.U, spread.at_scores(found.points)) if len(found.points) else []
-    )
-    if not passes(emulator.y, above, below).any():
-        warnings.warn(
-            f"No run is {threshold(above, below, 6)}: they span "
-            f"{span(emulator.y.min(), emulator.y.max())}. "
-            "So that probability is extrapolated. Check the threshold and its side, or let the "
-            "goal "
-            "Failure choose runs there.",
-            RareEventWarning,
-            stacklevel=3,
-        )
-    elif found.shares @ far > 0.5:
-        warnings.warn(
-            "The likeliest failures lie beyond the runs, so that probability is extrapolated. The "
-            "goal Failure chooses runs there.",
-            RareEventWarning,
-            stacklevel=3,
-        )
-    # What no draw ever reaches is still not known to be impossible.
-    return (found.probability, *found.interval) if found.interval[1] else tuple(counted)
+        found = rare.estimate(system, rng)
+        if not found.interval[1]:  # what no draw ever reaches is still not known to be impossible
+            return counted
+        points = spread.at_scores(found.points) if len(found.points) else U[:0]
+        return np.array([found.probability, *found.interval]), points, found.shares
+
+    @property
+    def _is_always_seen(self) -> bool:
+        return bool(passes(self.emulator.y, self.above, self.below).all())
+
+    def check_side(self, is_rare: bool) -> None:
+        """Warn if the runs lie all on one side of the threshold."""
+        y, words = self.emulator.y, threshold(self.above, self.below, 6)
+        if self._is_always_seen:
+            message = (
+                f"Every run is {words}. The threshold may be on the wrong side: check above "
+                "against below."
+            )
+        elif is_rare and self.emulator.varies and not passes(y, self.above, self.below).any():
+            message = (
+                f"No run is {words}: they span {span(y.min(), y.max())}. So that probability is "
+                "extrapolated. Check the threshold and its side, or let the goal Failure choose "
+                "runs there."
+            )
+        else:
+            return
+        warnings.warn(message, RareEventWarning, stacklevel=3)
+
+
+def _crashes(
+    emulator: Emulator, spread: InputDistribution, rng: np.random.Generator
+) -> tuple[CrashModel | None, int]:
+    """The model of where runs crash at the top fidelity, and the number that did."""
+    if not len(emulator.failed):
+        return None, 0
+    space = spread.space
+    U = np.vstack([emulator.data.U, encode(space, as_points(emulator.failed, space))])
+    crashed, kept = np.arange(len(U)) >= len(emulator.y), np.ones(len(U), dtype=bool)
+    if space.fidelity and (name := space.fidelity[0]) in spread.held:
+        level = space.inputs[name].encode([spread.held[name]])
+        kept = np.isclose(U[:, space.columns[name]], level).all(axis=1)
+    n = int(crashed[kept].sum())
+    return fit_crashes(U[kept], crashed[kept], rng) if n else None, n
+
+
+def _both(
+    emulator: Emulator, crash_fails: bool | None, either: Array, without: Array
+) -> dict[str, Array]:
+    """The figures with and without crashes by name, the one that was asked for first."""
+    if emulator.crash_fails if crash_fails is None else crash_fails:
+        return {"probability": either, "probability without crashes": without}
+    return {"probability": without, "probability with crashes": either}
 
 
 def exceedance(
@@ -173,9 +207,10 @@ def exceedance(
     *,
     above: float | None = None,
     below: float | None = None,
+    crash_fails: bool | None = None,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """The probability that the response passes a threshold, design by design.
+    """The probability that the response exceeds a threshold, design by design.
 
     Args:
         fit: An emulator, a posterior or a campaign.
@@ -183,32 +218,43 @@ def exceedance(
             ranges, the likeliest first.
         above: A response above this is a risk.
         below: A response below this is a risk.
+        crash_fails: As for `propagate`.
         rng: A seed or a Generator.
 
     Returns:
         The designs as the index. `mean`, `low` and `high` are the prediction and its 90% interval,
-        beside the `probability`; `beyond_runs` marks extrapolation.
+        beside the `probability`; `beyond_runs` marks extrapolation. If runs crashed, `crash` is
+        the probability of that, and the other figure is given as by `propagate`.
     """
     emulator = as_emulator(fit)
     check_thresholds(above, below)
     if above is None and below is None:
         raise InputError("Give a threshold, as above=... or below=....")
+    generator, spread = np.random.default_rng(rng), emulator.input_distribution()
+    crashes, n_crashes = _crashes(emulator, spread, generator)
+
+    def chances(U: Array) -> pd.DataFrame:
+        table = _chances(emulator, U, above, below)
+        if crashes is None:
+            return table
+        without, crash = table.probability.to_numpy(), crashes.chance(U)
+        either = without + (1 - without) * crash
+        return table.assign(crash=crash, **_both(emulator, crash_fails, either, without))
+
     if at is not None:
         points = as_points(at, emulator.space)
-        table = _chances(emulator, encode(emulator.space, points), above, below)
+        table = chances(encode(emulator.space, points))
     else:
-        generator, n = np.random.default_rng(rng), budget_for(emulator) // 16
-        U = cover(emulator, n, generator)
-        table = _chances(emulator, U, above, below)
-        closer = nearby(emulator, U[_likeliest_first(table, above)[:20]], n // 2, generator)
-        if len(closer):
-            U = np.vstack([U, closer])
-            table = pd.concat([table, _chances(emulator, closer, above, below)])
+        n = budget_for(emulator) // 16
+        table = chances(U := cover(emulator, spread, n, generator))
+        likeliest = U[_likeliest_first(table, above)[:20]]
+        if len(closer := nearby(emulator, spread, likeliest, n // 2, generator)):
+            U, table = np.vstack([U, closer]), pd.concat([table, chances(closer)])
         order = _likeliest_first(table, above)
         order = order[~pd.DataFrame(U[order]).duplicated()]
         table, points = table.iloc[order], pd.DataFrame(emulator.space.decode(U[order]))
     table.index = pd.MultiIndex.from_frame(points)
-    table.attrs = labels(emulator) | {"above": above, "below": below}
+    table.attrs = labels(emulator) | {"above": above, "below": below, "crashes": n_crashes}
     table.attrs["seen"] = float(emulator.y.min()), float(emulator.y.max())
     return table
 
@@ -242,7 +288,7 @@ def _chances(
         y = np.full(len(U), np.median(emulator.y))
         values = np.stack([passes(y, above, below), y, y, y])
     table = pd.DataFrame(values.T, columns=["probability", "mean", "low", "high"])
-    return table.assign(beyond_runs=beyond_runs(emulator.data.U, U))
+    return table.assign(beyond_runs=emulator.support.beyond(U))
 
 
 def _likeliest_first(table: pd.DataFrame, above: float | None) -> Array:

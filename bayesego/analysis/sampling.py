@@ -4,19 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from bayesego._types import Array
 from bayesego.analysis.scores import TAILS
 from bayesego.emulator import Emulator
 from bayesego.errors import check_count
 from bayesego.space.distributions import InputDistribution
+from bayesego.space.sampling import sobol_sequence as sobol_sequence
 
 N_PATHS = 100
 # Consecutive eighths of a Sobol sequence are each well spread, so they show its error.
 BLOCKS = 8
 # A path costs about runs x points, so larger fits are drawn at fewer points.
 _WORK, _FEWEST_POINTS, _MOST_POINTS = 2**22, 2**13, 2**15
+_MOST_ATTEMPTS = 300
 
 
 def budget_for(emulator: Emulator, n_points: int | None = None) -> int:
@@ -34,11 +35,6 @@ def draw_paths(emulator: Emulator, U: Array, n_paths: int, rng: np.random.Genera
     return emulator.posterior.draws(
         emulator.data.from_unit(emulator.space.settled(U)), n_paths, rng=rng
     )
-
-
-def sobol_sequence(n: int, dim: int, rng: np.random.Generator) -> Array:
-    """The first `n` points of a scrambled Sobol sequence, clear of 0 and 1."""
-    return qmc.Sobol(dim, rng=rng).random(n) + 2.0**-31
 
 
 def power_of_two(at_most: float, low: int, high: int) -> int:
@@ -64,7 +60,24 @@ def integrate(statistic: Callable[[slice], Array], n: int) -> tuple[Array, Array
     return values.mean(axis=0), low, high
 
 
-def independent(spread: InputDistribution, probabilities: Array) -> Array:
-    """Coded points whose inputs vary each on its own, from a column of probabilities for each."""
-    pairs = zip(spread.marginals.values(), probabilities.T, strict=True)
-    return np.hstack([marginal.encode(column) for marginal, column in pairs])
+def first_allowed(
+    spread: InputDistribution,
+    place: Callable[[Array, Array], Array],
+    fresh: Array,
+    otherwise: Array,
+    seed: int,
+) -> Array:
+    """For each row, the first of its proposals that obeys the constraints, or else `otherwise`.
+
+    `place(rows, uniform)` makes coded proposals for those rows. They come from `fresh`, and then
+    from random shifts of it, so that calls with the same `fresh` and `seed` try the same numbers.
+    """
+    rng, U, rows = np.random.default_rng(seed), otherwise.copy(), np.arange(len(fresh))
+    for attempt in range(_MOST_ATTEMPTS):
+        shift = rng.random(fresh.shape[1]) if attempt else 0.0
+        proposed = place(rows, ((fresh[rows] + shift) % 1).clip(2.0**-31, 1 - 2.0**-31))
+        allowed = spread.obeys(proposed)
+        U[rows[allowed]] = proposed[allowed]
+        if not len(rows := rows[~allowed]):
+            break
+    return U

@@ -8,7 +8,13 @@ from numpy.polynomial.legendre import legvander
 
 from bayesego._types import Array, Seed
 from bayesego.analysis.along import sobol_of_vector
-from bayesego.analysis.estimators import indices, sobol_points, standardised, table_of_indices
+from bayesego.analysis.estimators import (
+    coupled_indices,
+    indices,
+    sobol_design,
+    standardised,
+    table_of_indices,
+)
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import taken_alone
 from bayesego.analysis.sampling import (
@@ -16,14 +22,14 @@ from bayesego.analysis.sampling import (
     budget_for,
     draw_paths,
     integrate,
-    power_of_two,
 )
 from bayesego.emulator import Emulator, VectorEmulator
+from bayesego.emulator.extrapolation import flag_extrapolation
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.inputs import Choice
 
-_PAIRED_INPUTS = 8
+_PAIRED_INPUTS, _PAIRED_POINTS = 8, 128
 _SPLIT_BINS = 40
 
 
@@ -37,6 +43,8 @@ def sobol(
     rng: Seed = 0,
 ) -> pd.DataFrame:
     """Each input's share of the response's variance, when the inputs vary independently.
+
+    Under constraints that couple inputs, the variances are those over the allowed designs.
 
     Args:
         fit: An emulator, a posterior or a campaign.
@@ -63,20 +71,27 @@ def sobol_with_pairs(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """The indices, and for pairs of inputs the share of all effects that involve both."""
     generator, names = np.random.default_rng(rng), emulator.space.names
-    dim = len(names)
-    n = power_of_two(budget_for(emulator, n_points) / (dim + 2), 128, 2**20)
-    U, probabilities = sobol_points(spread, n, generator)
-    paths = standardised(draw_paths(emulator, U, n_paths, generator).reshape(-1, dim + 2, n))
-
-    rest = _other_trends(paths[:, 0], probabilities[:, ::2], probabilities[:, 1::2])
-    estimates = integrate(lambda rows: indices(paths[..., rows], rest[..., rows]), n)
-    table = table_of_indices(estimates, names)
-    leading = np.sort(np.argsort((table["first"] - table.total).to_numpy())[:_PAIRED_INPUTS])
-    pairs = {
-        (names[j], names[k]): _shared(paths[:, 0], paths[:, 2 + j], paths[:, 2 + k])
-        for j, k in itertools.combinations(leading, 2)
-    }
+    U, n, is_coupled, probabilities = sobol_design(
+        spread.separated, budget_for(emulator, n_points), generator
+    )
+    paths = standardised(draw_paths(emulator, U, n_paths, generator).reshape(n_paths, -1, n))
+    if is_coupled:
+        estimates = integrate(lambda rows: coupled_indices(paths[..., rows]), n)
+    else:
+        rest = _other_trends(paths[:, 0], probabilities[:, ::2], probabilities[:, 1::2])
+        estimates = integrate(lambda rows: indices(paths[..., rows], rest[..., rows]), n)
+    table = table_of_indices(estimates, names, is_coupled)
+    order = -table.total if is_coupled else table["first"] - table.total
+    leading = list(
+        itertools.combinations(np.sort(np.argsort(order.to_numpy())[:_PAIRED_INPUTS]), 2)
+    )
+    if is_coupled:
+        shares = _shared_among_allowed(emulator, spread.separated, leading, generator)
+    else:
+        shares = [_shared(paths[:, 0], paths[:, 2 + j], paths[:, 2 + k]) for j, k in leading]
+    pairs = {(names[j], names[k]): share for (j, k), share in zip(leading, shares, strict=True)}
     table.attrs = {"response": emulator.response}
+    table.attrs |= flag_extrapolation(emulator.support, U[:n], "the input distribution")
     return table, pd.Series(pairs, dtype=float).sort_values(ascending=False)
 
 
@@ -128,3 +143,31 @@ def _other_trends(a: Array, at_a: Array, at_b: Array) -> Array:
 def _shared(a: Array, mixed_j: Array, mixed_k: Array) -> float:
     """T_j + T_k - T_jk, which reduces to the covariance of the two changes."""
     return float(((mixed_j - a) * (mixed_k - a)).mean())
+
+
+def _shared_among_allowed(
+    emulator: Emulator,
+    spread: InputDistribution,
+    pairs: list[tuple[int, int]],
+    rng: np.random.Generator,
+) -> list[float]:
+    """`_shared` as a quarter of the mean square of a mixed difference (Liu and Owen 2006).
+
+    Only rectangles whose corners are all allowed count. The covariance would take the dependence
+    between two inputs for an interaction.
+    """
+    n, dim = _PAIRED_POINTS, len(spread.marginals)
+    first, second = (rng.permutation(spread.sample_scores(n, rng)) for _ in range(2))
+    changed = list(dict.fromkeys([(), *((j,) for pair in pairs for j in pair), *pairs]))
+    sets = [np.where(np.isin(range(dim), each), second, first) for each in changed]
+    allowed = spread.allows(Z := np.vstack([second, *sets]))
+    Z = np.where(allowed[:, None], Z, Z[0])
+    paths = draw_paths(emulator, spread.at_scores(Z), N_PATHS // 5, rng)
+    paths, allowed = standardised(paths.reshape(len(paths), -1, n)), allowed.reshape(-1, n)
+    shares = []
+    for j, k in pairs:
+        corners = [1 + changed.index(each) for each in ((), (j,), (k,), (j, k))]
+        rows = allowed[corners].all(axis=0)
+        mixed = np.array([1, -1, -1, 1]) @ paths[:, corners][..., rows]
+        shares.append(float((mixed**2).mean() / 4) if rows.any() else 0.0)
+    return shares

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayesego.campaign.run import Run
 from bayesego.campaign.standard_errors import filled, stated_errors
 from bayesego.campaign.streams import REPORT
 from bayesego.emulator import Emulator, VectorEmulator
+from bayesego.emulator.context import Context
 from bayesego.emulator.curves.outputs import of_runs
 from bayesego.emulator.vector_fitting import fitted_blocks
 from bayesego.errors import InputError, unknown
@@ -47,32 +49,45 @@ def emulator_for(
     }
     for name in set(names) - {*given, *plan.outputs}:
         raise unknown("output", name, dict.fromkeys([*plan.outputs, *given]))
-    (name, *others), source = names, str(campaign.path or "")
+    (name, *others), context = names, _context(campaign, evidence)
+    directions = {name: sign < 0 for name, sign in plan.signs.items()}
     is_list = bool(others) or not isinstance(output, str | None)
     if is_list or evidence.is_curve(name) or name not in plan.outputs:
         vector = copy.copy(evidence.emulator(names, True))
-        vector.source, vector.campaign = source, campaign
-        emulator = vector if is_list or vector.curves else vector[name]
-        emulator.campaign = campaign
-        return emulator
+        context.notes, vector.directions = vector.notes, directions
+        vector.adopt(context)
+        return vector if is_list or vector.curves else vector[name]
     posterior = plan.goal.posterior(evidence, 1, True) if name in plan.signs else None
     if posterior is None:
-        rng = plan.rng(REPORT, len(evidence.runs))
-        posterior = evidence.fit(plan.surrogate, name, rng, signed=False)
+        posterior = _fit_output(evidence, name)
     done = [run for run in evidence.done if name in run.outputs]
-    return Emulator(
-        posterior,
+    runs = _inputs(done, evidence) if len(done) == len(posterior.data.y) else None
+    emulator = Emulator(posterior, campaign.space, runs, name, maximize=directions.get(name))
+    context.notes = list(evidence.notes.values())  # a fit may add to them
+    emulator.adopt(context)
+    return emulator
+
+
+def _context(campaign: Any, evidence: "Evidence") -> Context:
+    plan = evidence.plan
+    return Context(
         campaign.space,
-        _inputs(done, evidence) if len(done) == len(posterior.data.y) else None,
-        name,
-        maximize=plan.signs[name] < 0 if name in plan.signs else None,
-        source=source,
-        notes=list(evidence.notes.values()),
-        candidates=plan.record["candidates"],
-        limits=plan.limits,
-        distributions=plan.goal.marginals(),
+        source=str(campaign.path or ""),
+        sequential=True,
         campaign=campaign,
+        candidates=list(plan.record["candidates"] or ()),
+        fixed=dict(plan.record.get("fixed", {})),
+        distributions=plan.goal.input_distributions(),
+        limits=dict(plan.limits),
+        fit_output=partial(_fit_output, evidence),
+        failed=_inputs([r for r in evidence.runs if evidence.status(r) == "failed"], evidence),
+        crash_fails=getattr(plan.goal, "crash_fails", True) is not False,
     )
+
+
+def _fit_output(evidence: "Evidence", name: str) -> Posterior:
+    rng = evidence.plan.rng(REPORT, len(evidence.runs))
+    return evidence.fit(evidence.plan.surrogate, name, rng, signed=False)
 
 
 def vector_emulator(evidence: "Evidence", names: Sequence[str], careful: bool) -> VectorEmulator:

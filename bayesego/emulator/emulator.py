@@ -12,12 +12,15 @@ import pandas as pd
 
 from bayesego._types import Array, Seed
 from bayesego.emulator import coding, display
-from bayesego.emulator.extrapolation import ExtrapolationWarning, extrapolations
+from bayesego.emulator.context import Context
+from bayesego.emulator.extrapolation import ExtrapolationWarning, Support
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
+from bayesego.space.distribution_forms import Distributions
+from bayesego.space.distributions import InputDistribution, names_in
 from bayesego.surrogates import archive, storage
 from bayesego.surrogates.columns import model_box, model_columns, model_names
 from bayesego.surrogates.data import Data
@@ -25,10 +28,9 @@ from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
 COLUMNS = ("mean", "sd", "low", "high")
-_SAVED = ("maximize", "source", "notes", "candidates", "limits", "sequential")
 
 
-class Emulator:
+class Emulator(Context):
     """A fitted model that takes and gives the user's names, units, log scales and categories.
 
     Get one from `emulate`, `Campaign.emulator` or `Emulator.load`; `Emulator(posterior)` wraps a
@@ -46,7 +48,8 @@ class Emulator:
         notes: What the user should know of how the runs were read.
         candidates: The only designs that can be made, if they are listed.
         limits: The (low, high) that each output of a good design keeps to.
-        distributions: The weight of each value, for inputs that a report should vary so.
+        distributions: How inputs vary in an analysis that is not told otherwise.
+        fixed: The inputs that analyses hold at one value.
         campaign: The campaign that chose the runs, and that emulates its other outputs.
     """
 
@@ -62,7 +65,8 @@ class Emulator:
         notes: Sequence[str] = (),
         candidates: Sequence[Point] | None = None,
         limits: Mapping[str, Sequence[float | None]] | None = None,
-        distributions: Mapping[str, Mapping[Any, float]] | None = None,
+        distributions: Distributions = None,
+        fixed: Mapping[str, Any] | None = None,
         campaign: Any = None,
     ) -> None:
         if not isinstance(posterior, Posterior):
@@ -70,17 +74,18 @@ class Emulator:
                 f"Expected an emulator, a posterior or a campaign, not {type(posterior).__name__}. "
                 "For a table, call bayesego.emulate or bayesego.analysis.fit first."
             )
-        self.space = space or coding.space_of(posterior.data)
+        own_space = space or coding.space_of(posterior.data)
+        super().__init__(own_space, source, list(notes), campaign is not None, campaign)
         self.posterior = coding.with_data(posterior, space=space) if space else posterior
         self.runs = coding.runs_of(posterior.data, self.space) if runs is None else runs
         self.output = response or str(posterior.metadata.get("response", "y"))
         self.response = self.output  # as a column beside the inputs
         while self.response in self.space.names:
             self.response += " (response)"
-        self.maximize, self.source, self.notes = maximize, source, list(notes)
+        self.maximize, self.distributions = maximize, distributions or {}
         self.candidates, self.limits = list(candidates or ()), dict(limits or {})
-        self.distributions, self.campaign = dict(distributions or {}), campaign
-        self.sequential = campaign is not None  # whether runs were chosen in the light of others
+        self.fixed = self.space.check_some(fixed or {}, "fixed")
+        self.fit_output = None if campaign is None else campaign.posterior
 
     def predict(self, new: Any, level: float = 0.9, *, noise: bool = False) -> pd.DataFrame:
         """Predict as a table: the inputs, then `mean`, `sd`, `low` and `high`.
@@ -152,6 +157,40 @@ class Emulator:
         """
         return self.posterior.reduce(self._points(new), summary, noise=noise)
 
+    def input_distribution(
+        self, distributions: Distributions | InputDistribution = None
+    ) -> InputDistribution:
+        """How the inputs vary in an analysis of this emulator.
+
+        It keeps to the constraints, the candidates, the fixed inputs and the top fidelity.
+
+        Args:
+            distributions: They replace the emulator's own distribution, or fixed value, of each
+                input that they name. An earlier result of this method is returned as it is.
+        """
+        if isinstance(distributions, InputDistribution):
+            return distributions
+        freed, space = names_in(distributions, self.space), self.space
+        # Constraints that name all the dependent inputs are taken to explain their dependence.
+        is_tied = not self.candidates and set(self.dependent) - space.constrained_names
+        return InputDistribution(
+            space.holding({n: value for n, value in self.fixed.items() if n not in freed}),
+            distributions,
+            defaults=self.distributions,
+            candidates=self.candidates,
+            runs=self.data.U if is_tied else None,
+        )
+
+    def limited(self) -> dict[str, "Emulator"]:
+        """The emulator of each output in `limits` that this one has a fit to."""
+        found = {}
+        for name in self.limits:
+            if name == self.output:
+                found[name] = self
+            elif (fit := self.limit_fit(name)) is not None:
+                found[name] = Emulator(fit, self.space, response=name)
+        return found
+
     def describe(self) -> str:
         """Say in a sentence what the fit found."""
         return self._in_user_units().describe()
@@ -177,13 +216,14 @@ class Emulator:
             path: The file. An older one there survives a failure.
         """
         posterior = self._in_user_units()
-        kept = {name: getattr(self, name) for name in _SAVED} | {
-            "rows": self.runs.index.tolist() if self.runs.index.dtype.kind in "iu" else None,
-            "constraints": self.space.constraints,
-            "distributions": {name: list(d.items()) for name, d in self.distributions.items()},
+        kept, arrays = self._record(self.output)
+        rows = self.runs.index.tolist() if self.runs.index.dtype.kind in "iu" else None
+        posterior.metadata |= {
+            "space": coding.as_reals(self.space),
+            "response": self.output,
+            "emulator": kept | {"maximize": self.maximize, "rows": rows},
+            archive.ARRAYS: arrays,
         }
-        posterior.metadata |= {"space": coding.as_reals(self.space), "response": self.output}
-        posterior.metadata["emulator"] = kept
         posterior.save(path)
 
     @staticmethod
@@ -224,6 +264,11 @@ class Emulator:
         """Inputs that the others predict. A campaign has none: its runs cluster by choice."""
         return [] if self.sequential else dependent_inputs(self.space, self.data.U)
 
+    @cached_property
+    def support(self) -> Support:
+        """The region that the runs cover. A prediction outside it is an extrapolation."""
+        return Support(self.space, self.data.U)
+
     def __repr__(self) -> str:
         return display.as_text(self)
 
@@ -236,7 +281,7 @@ class Emulator:
 
     def _points(self, new: Any) -> pd.DataFrame:
         points = as_points(new, self.space)
-        for message in extrapolations(self, points):
+        for message in self.support.messages(points):
             warnings.warn(message, ExtrapolationWarning, stacklevel=3)
         return points
 
@@ -278,8 +323,8 @@ def _restored(posterior: Any) -> Emulator:
     if space is None or not isinstance(kept := posterior.metadata.get("emulator"), dict):
         return Emulator(posterior)
     emulator = Emulator(posterior, Space(space.inputs, kept["constraints"]))
-    vars(emulator).update({name: kept[name] for name in _SAVED})
-    emulator.distributions = {name: dict(pairs) for name, pairs in kept["distributions"].items()}
+    emulator._restore(kept, posterior.metadata.get(archive.ARRAYS, {}))
+    emulator.maximize = kept["maximize"]
     if kept["rows"]:
         emulator.runs.index = pd.Index(kept["rows"])
     return emulator

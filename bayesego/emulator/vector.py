@@ -10,11 +10,13 @@ import pandas as pd
 
 from bayesego._types import Array, Seed
 from bayesego.emulator import coding
+from bayesego.emulator.context import Context
 from bayesego.emulator.curves.blocks import Block, Reduced, Single
 from bayesego.emulator.curves.features import FeaturePosterior
 from bayesego.emulator.curves.outputs import Curve, Outputs
 from bayesego.emulator.curves.storage import pack_blocks, unpack_blocks
 from bayesego.emulator.emulator import COLUMNS, Emulator, beside
+from bayesego.emulator.flatness import flatness
 from bayesego.errors import InputError, check_count, unknown
 from bayesego.space import Space
 from bayesego.space.outputs import READINGS
@@ -25,6 +27,7 @@ from bayesego.surrogates.posterior import Posterior
 from bayesego.tables.names import find
 
 _PATHS = 100
+_RESOLVED = 1e-12
 
 
 class VectorEmulator(Emulator):
@@ -37,6 +40,7 @@ class VectorEmulator(Emulator):
         outputs: The name of each output.
         positions: Where each lies along its curve; NaN for one that is not on a curve.
         curves: The names of the curves.
+        directions: For each output that a campaign optimises, whether more is better.
     """
 
     def __init__(
@@ -50,13 +54,12 @@ class VectorEmulator(Emulator):
         notes: Sequence[str] = (),
         campaign: Any = None,
     ) -> None:
-        self.blocks, self.space, self.runs, self.table = blocks, space, runs, table
+        Context.__init__(self, space, source, list(notes), campaign is not None, campaign)
+        self.blocks, self.runs, self.table = blocks, runs, table
         self.outputs, self.positions, self.curves = table.names, table.positions, list(table.curves)
         groups = list(dict.fromkeys(table.groups))
         self.output = self.response = ", ".join(groups[:4]) + ", ..." * (len(groups) > 4)
-        self.source, self.notes, self.campaign = source, list(notes), campaign
-        self.sequential, self.maximize = campaign is not None, None
-        self.candidates, self.limits, self.distributions = [], {}, {}
+        self.maximize, self.directions = None, dict[str, bool]()
 
     @classmethod
     def of(cls, emulator: Emulator) -> "VectorEmulator":
@@ -66,8 +69,8 @@ class VectorEmulator(Emulator):
         data, cube = emulator.data, np.array([(0.0, 1.0)] * emulator.space.dim)
         block = Single(np.array([0]), [coding.with_data(emulator.posterior, X=data.U, bounds=cube)])
         table = Outputs([emulator.output], data.y[:, None], {})
-        vector = cls([block], emulator.space, emulator.runs, table, source=emulator.source)
-        vector.notes, vector.sequential = emulator.notes, emulator.sequential
+        vector = cls([block], emulator.space, emulator.runs, table)
+        vector.adopt(emulator)
         return vector
 
     def __getitem__(self, output: str) -> Emulator:
@@ -107,8 +110,9 @@ class VectorEmulator(Emulator):
             first = posterior.data
             data = Data(self.data.U[rows], y[rows], first.bounds, first.names)
             posterior = FeaturePosterior(block, feature, data)
-        emulator = Emulator(posterior, self.space, self.runs[rows], name, source=self.source)
-        emulator.notes, emulator.sequential = self.notes, self.sequential
+        emulator = Emulator(posterior, self.space, self.runs[rows], name)
+        emulator.adopt(self)
+        emulator.maximize = self.directions.get(name)
         return emulator
 
     def predict(self, new: Any, level: float = 0.9, *, noise: bool = False) -> pd.DataFrame:
@@ -203,10 +207,11 @@ class VectorEmulator(Emulator):
         """Write an `.npz` file for `Emulator.load` and `bayesego predict`."""
         records, arrays = pack_blocks(self.blocks)
         curves = {name: list(curve) for name, curve in self.table.curves.items()}
-        kept = {name: getattr(self, name) for name in ("source", "notes", "sequential")}
+        kept, extras = self._record(None)
         kept |= {
-            "constraints": self.space.constraints,
             "rows": self.runs.index.astype(str).tolist(),
+            "directions": self.directions,
+            archive.ARRAYS: extras,
         }
         outputs = {"names": self.outputs, "curves": curves, "blocks": records}
         archive.write(path, self.data, arrays, outputs=outputs, metadata=kept)
@@ -226,7 +231,8 @@ class VectorEmulator(Emulator):
             Outputs(outputs["names"], data.y, curves),
         )
         emulator = cls(unpack_blocks(outputs["blocks"], arrays), space, runs, table)
-        vars(emulator).update({name: kept[name] for name in ("source", "notes", "sequential")})
+        emulator._restore(kept, kept.get(archive.ARRAYS, {}))
+        emulator.directions = kept.get("directions", {})
         return emulator
 
     @property
@@ -247,6 +253,19 @@ class VectorEmulator(Emulator):
     def y(self) -> Array:
         """The outputs of each run, with NaN for those that are missing."""
         return self.table.Y
+
+    def varies_at(self, j: int) -> bool:
+        """Whether the output in column `j` differs between runs, as `varies` judges one output."""
+        block = next(block for block in self.blocks if j in block.columns)
+        rows = ~np.isnan(self.y[:, j])
+        if isinstance(block, Reduced) and not (
+            np.isnan(self.positions[j]) or block.basis.transform
+        ):
+            # A basis keeps no more digits of any value than of the whole curve.
+            curve = self.y[:, block.columns]
+            if np.ptp(self.y[rows, j]) <= _RESOLVED * (np.nanmax(curve) - np.nanmin(curve)):
+                return False
+        return flatness(self.data.U[rows], self.y[rows, j], self.outputs[j])[0]
 
     @property
     def _flatness(self) -> tuple[bool, str | None]:  # type: ignore[override]

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, Op, Variable
 
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.emulator import Emulator, VectorEmulator
 from bayesego.emulator.emulator import emulator_of
 from bayesego.errors import InputError, check_count, unknown
-from bayesego.space import Choice
+from bayesego.space import Choice, Space
+from bayesego.space.inputs import resting_value
 
 _STEP = 1e-4  # of central differences, as a share of an input's range
 
@@ -26,7 +27,9 @@ def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tu
     Args:
         emulator: An emulator, a saved one or a campaign.
         inputs: Each input by name, in its own units: a variable, a number or an array. They
-            broadcast together. A choice takes values, and no variable.
+            broadcast together. A choice takes values, and no variable. A fidelity is by default at
+            its top, a fixed input at its value, and a conditional input may be left out where it
+            is inactive.
         n_draws: How many of the surrogate's draws are used. Fewer are quicker.
 
     Returns:
@@ -36,6 +39,8 @@ def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tu
     space = fitted.space
     for name in set(inputs) - set(space.names):
         raise unknown("input", name, space.names)
+    inputs = {**fitted.input_distribution().held, **inputs}
+    inputs |= _inactive(space, inputs)
     if missing := [name for name in space.names if name not in inputs]:
         raise InputError(f"Give a value or a variable for {', '.join(missing)} too.")
     columns = []
@@ -56,6 +61,20 @@ def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tu
     return both[0].reshape(shape), both[1].reshape(shape)
 
 
+def _inactive(space: Space, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Resting values for the inputs that were left out and that the given numbers make inactive."""
+    known = {n: v for n, v in inputs.items() if not isinstance(v, Variable)}
+    found = {}
+    for name, rule in space.conditions.items():
+        if name in inputs or not set(rule.names) <= known.keys() | found.keys():
+            continue
+        rest = {n: resting_value(input_) for n, input_ in space.inputs.items()}
+        columns = np.broadcast_arrays(*(np.array(v, object) for v in (rest | known).values()))
+        if space.idle({n: c.ravel() for n, c in zip(rest, columns, strict=True)})[name].all():
+            found[name] = rest[name]
+    return found
+
+
 class _Moments(Op):
     """From coded points to (2, point, output)."""
 
@@ -72,9 +91,10 @@ class _Moments(Op):
     def moments(self, U: Array) -> Array:
         values = np.full((2, len(U), len(self.emulator.outputs)), np.nan)
         if np.isfinite(U).all():  # a diverging trajectory may not be
+            U = self.emulator.space.settled(np.clip(U, -1e3, 1e3))
             with blas_threads_for(len(self.emulator.runs)):
                 for block in self._blocks:
-                    values[..., block.columns] = block.summary(np.clip(U, -1e3, 1e3), None, False)
+                    values[..., block.columns] = block.summary(U, None, False)
         return values
 
     def perform(self, node: Apply, inputs: Any, output_storage: Any) -> None:

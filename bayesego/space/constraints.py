@@ -1,6 +1,7 @@
 """Constraints on inputs, written as text such as `a + 2 * b <= 1`, which is never run as code."""
 
 import ast
+import copy
 import math
 import operator
 import re
@@ -164,9 +165,7 @@ class Equalities:
                 )
         # On fractions of each range, with rows of size one, tolerances need no units.
         self._A, self._b = rises / sizes, -gaps[:, 0] / sizes[:, 0]
-        self._pivots = self._choose_pivots([inputs[name] for name in self.names])
-        self.solved = [self.names[j] for j in self._pivots]
-        self._inverse = np.linalg.pinv(self._A[:, self._pivots])
+        self._solve_for(self._best_first([inputs[name] for name in self.names]))
         plain = all(
             inputs[name].n_values == math.inf and not inputs[name].log for name in self.names
         )
@@ -181,16 +180,27 @@ class Equalities:
             volume = np.log(np.abs(np.delete(edges, self._pivots))).sum() - math.lgamma(len(a))
         return (corner, edges) if np.isfinite(edges).all() and -np.inf < volume < 0 else None
 
-    def _choose_pivots(self, inputs: Sequence[Real | Integer]) -> list[int]:
+    def _best_first(self, inputs: Sequence[Real | Integer]) -> list[str]:
         """Best is a real input with much room; of integers, one that tends to come out whole."""
         room = np.abs(self._A).max(axis=0)
         whole = np.array([input_.n_values < math.inf for input_ in inputs])
         coefficients = np.log(room / (self.high - self.low) + 1e-300).round(6) * whole
-        pivots: list[int] = []
-        for j in np.lexsort([-room, np.array([i.log for i in inputs]), coefficients, whole]):
-            if np.linalg.matrix_rank(self._A[:, [*pivots, j]], tol=1e-9) > len(pivots):
-                pivots.append(j)
-        return pivots
+        order = np.lexsort([-room, np.array([i.log for i in inputs]), coefficients, whole])
+        return [self.names[j] for j in order]
+
+    def _solve_for(self, names: Sequence[str]) -> None:
+        self.best_first, self._pivots = list(names), list[int]()
+        for j in map(self.names.index, names):
+            if np.linalg.matrix_rank(self._A[:, [*self._pivots, j]], tol=1e-9) > len(self._pivots):
+                self._pivots.append(j)
+        self.solved = [self.names[j] for j in self._pivots]
+        self._inverse = np.linalg.pinv(self._A[:, self._pivots])
+
+    def solving_for(self, names: Sequence[str]) -> "Equalities":
+        """The same equalities, solved for the first of these inputs that they determine."""
+        other = copy.copy(self)
+        other._solve_for(names)
+        return other
 
     def solve(self, columns: Columns) -> dict[str, Array]:
         """The values that the other inputs leave for the `solved` ones, within bounds or not."""
@@ -205,7 +215,11 @@ class Equalities:
         return (values - self.low) / (self.high - self.low)
 
     def hold(self, columns: Columns, tolerance: float) -> Array:
-        return (np.abs(self._fractions(columns) @ self._A.T - self._b) <= tolerance).all(axis=1)
+        return self.error(columns) <= tolerance
+
+    def error(self, columns: Columns) -> Array:
+        """The most by which an equality is missed, as a share of its inputs' ranges."""
+        return np.abs(self._fractions(columns) @ self._A.T - self._b).max(axis=1)
 
     def project(self, columns: Columns, fixed: Sequence[str] = ()) -> dict[str, Array]:
         """Move to a near solution within the bounds; a value that reaches its bound stays there."""

@@ -25,18 +25,121 @@ def latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:
     return points
 
 
-class FeasibleRegion:
+def sobol_sequence(n: int, dim: int, rng: np.random.Generator) -> Array:
+    """The first `n` points of a scrambled Sobol sequence, clear of 0 and 1."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dim, rng=rng).random_base2(max(n - 1, 0).bit_length())[:n] + 2.0**-31
+
+
+class Subset:
+    """A part of the unit cube, where some violations are all zero. Points are the columns of Z."""
+
+    dim: int
+
+    def violations(self, Z: Array) -> Array:
+        """A row for each condition, with how far each point is from meeting it."""
+        raise NotImplementedError
+
+    def _snapped(self, Z: Array) -> Array:
+        """The points whose differences make the steps of a walk."""
+        return Z
+
+    @property
+    def volume(self) -> float:
+        """Its share of the cube, to within some tens of percent however small it is."""
+        return self._search[1]
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """`n` members of the population, each after a walk of its own; none if it is empty."""
+        population = self._search[0]
+        if not population.size:
+            return population
+        Z = population[:, np.resize(rng.permutation(_POPULATION), n)]
+        return self._walk(Z, population, _ROUNDING, 2 * _ROUND, rng)
+
+    @cached_property
+    def _search(self) -> tuple[Array, float]:
+        """A well mixed population, and the volume, by subset simulation (Au and Beck 2001).
+
+        The seed is fixed so that it can be kept: no sample depends on those drawn before it.
+        """
+        rng, dim = np.random.default_rng(0), self.dim
+        Z = latin_hypercube(_POPULATION, dim, rng).T
+        level, stalls, volume = np.inf, 0, 1.0
+        while level > _ROUNDING:
+            violation, previous = self._violation(Z), level
+            lower = violation[violation < level]  # integers tie, and the level must still fall
+            if len(lower):
+                level = max(min(np.quantile(violation, _SURVIVORS), lower.max()), _ROUNDING)
+            stalls = stalls + 1 if level >= 0.999 * previous else 0
+            if stalls > _STALLS:
+                return Z[:, :0], 0.0
+            kept = rng.permutation(np.flatnonzero(violation <= level))
+            volume *= len(kept) / _POPULATION
+            Z = self._mix(Z[:, np.resize(kept, _POPULATION)], level, 0.8, 1 + dim // 6, rng)
+        return self._mix(Z, level, 0.1, min(10 + dim**2, 150), rng), volume
+
+    def _mix(
+        self, Z: Array, level: float, memory: float, rounds: int, rng: np.random.Generator
+    ) -> Array:
+        """Walk until no coordinate's correlation with its start exceeds `memory`."""
+        start = Z - Z.mean(axis=1, keepdims=True)
+        for _ in range(rounds):
+            Z = self._walk(Z, Z, level, _ROUND, rng)
+            if ((start * Z).mean(axis=1) < memory * start.std(axis=1) * Z.std(axis=1)).all():
+                break
+        return Z
+
+    def _walk(
+        self, Z: Array, others: Array, level: float, steps: int, rng: np.random.Generator
+    ) -> Array:
+        """Metropolis steps, uniform where the violation is at most `level`.
+
+        Differences between `others` take the region's shape and size (ter Braak 2006). Every
+        proposal is symmetric, and one that leaves the cube is refused, never clipped.
+        """
+        dim, n = Z.shape
+        others = self._snapped(others)
+        for step in range(steps):
+            a, b = rng.integers(others.shape[1], size=(2, n))
+            if step % 2:
+                share = 1.0 if step % 10 == 9 else rng.uniform(0, min(4 / dim, 1), n)
+                moved = Z + share * (others.take(a, axis=1) - others.take(b, axis=1))
+            else:
+                moved, (j, k), i = Z.copy(), rng.integers(dim, size=(2, n)), np.arange(n)
+                if step % 20 == 8:  # this and the next cross gaps in the region
+                    moved[j, i] = rng.random(n)
+                elif step % 10 == 6:
+                    moved[j, i], moved[k, i] = Z[k, i], Z[j, i]
+                else:
+                    moved[j, i] += rng.random(n) * (others[j, a] - others[j, b])
+            Z = np.where(_inside(moved) & (self._violation(moved) <= level), moved, Z)
+        return Z
+
+    def _violation(self, Z: Array) -> Array:
+        return (self.violations(Z) / self._scales).sum(axis=0)
+
+    @cached_property
+    def _scales(self) -> Array:
+        """Each condition's usual violation, so that their units do not matter."""
+        Z = latin_hypercube(200, self.dim, np.random.default_rng(0)).T
+        usual = [row[(row > 0) & (row < 1e100)] for row in self.violations(Z)]
+        return np.array([[np.median(row) if len(row) else 1.0] for row in usual])
+
+
+class FeasibleRegion(Subset):
     """The allowed values of the constrained inputs, as a part of their own unit cube.
 
-    Points are the columns of Z. An integer owns a stretch of its axis, so that uniform points give
-    every allowed combination its due. Each equality is solved for one input, which leaves a region
-    with a volume. Projecting onto the equality instead would heap points on the faces.
+    An integer owns a stretch of its axis, so that uniform points give every allowed combination
+    its due. Each equality is solved for one input, which leaves a region with a volume. Projecting
+    onto the equality instead would heap points on the faces.
     """
 
     def __init__(
         self, inputs: Mapping[str, Real | Integer], constraints: Sequence[Constraint]
     ) -> None:
-        self.inputs = inputs
+        self.inputs, self.dim = inputs, len(inputs)
         self._inequalities = [c for c in constraints if not c.is_equality]
         equalities = [c for c in constraints if c.is_equality]
         self.equalities = Equalities(equalities, inputs) if equalities else None
@@ -62,83 +165,18 @@ class FeasibleRegion:
         return Z, allowed
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        """`n` members of the population, each after a walk of its own; none if it is empty."""
-        population = self._population
-        if not population.size:
-            return population
-        Z = population[:, np.resize(rng.permutation(_POPULATION), n)]
-        return self.solve(self._walk(Z, population, _ROUNDING, 2 * _ROUND, rng))[0]
+        Z = super().draw(n, rng)
+        return self.solve(Z)[0] if Z.size else Z
 
-    @cached_property
-    def _population(self) -> Array:
-        """Subset simulation (Au and Beck 2001) on the violation, then a walk until it has mixed.
+    def violations(self, Z: Array) -> Array:
+        return self._evaluate(Z)[1]
 
-        The seed is fixed so that it can be kept: no sample depends on those drawn before it.
-        """
-        rng, dim = np.random.default_rng(0), len(self.inputs)
-        Z = latin_hypercube(_POPULATION, dim, rng).T
-        level, stalls = np.inf, 0
-        while level > _ROUNDING:
-            violation, previous = self._violation(Z), level
-            lower = violation[violation < level]  # integers tie, and the level must still fall
-            if len(lower):
-                level = max(min(np.quantile(violation, _SURVIVORS), lower.max()), _ROUNDING)
-            stalls = stalls + 1 if level >= 0.999 * previous else 0
-            if stalls > _STALLS:
-                return Z[:, :0]
-            kept = rng.permutation(np.flatnonzero(violation <= level))
-            Z = self._mix(Z[:, np.resize(kept, _POPULATION)], level, 0.8, 1 + dim // 6, rng)
-        return self._mix(Z, level, 0.1, min(10 + dim**2, 150), rng)
-
-    def _mix(
-        self, Z: Array, level: float, memory: float, rounds: int, rng: np.random.Generator
-    ) -> Array:
-        """Walk until no coordinate's correlation with its start exceeds `memory`."""
-        start = Z - Z.mean(axis=1, keepdims=True)
-        for _ in range(rounds):
-            Z = self._walk(Z, Z, level, _ROUND, rng)
-            if ((start * Z).mean(axis=1) < memory * start.std(axis=1) * Z.std(axis=1)).all():
-                break
-        return Z
-
-    def _walk(
-        self, Z: Array, others: Array, level: float, steps: int, rng: np.random.Generator
-    ) -> Array:
-        """Metropolis steps, uniform where the violation is at most `level`.
-
-        Differences between `others` take the region's shape and size (ter Braak 2006). Every
-        proposal is symmetric, and one that leaves the cube is refused, never clipped.
-        """
-        dim, n = Z.shape
-        others = others.copy()
+    def _snapped(self, Z: Array) -> Array:
+        Z = Z.copy()
         for j, input_ in enumerate(self.inputs.values()):
             if input_.n_values < np.inf:  # whole differences keep an equality whole
-                others[j] = input_.encode(input_.decode(others[j, :, None]))[:, 0]
-        for step in range(steps):
-            a, b = rng.integers(others.shape[1], size=(2, n))
-            if step % 2:
-                share = 1.0 if step % 10 == 9 else rng.uniform(0, min(4 / dim, 1), n)
-                moved = Z + share * (others.take(a, axis=1) - others.take(b, axis=1))
-            else:
-                moved, (j, k), i = Z.copy(), rng.integers(dim, size=(2, n)), np.arange(n)
-                if step % 20 == 8:  # this and the next cross gaps in the region
-                    moved[j, i] = rng.random(n)
-                elif step % 10 == 6:
-                    moved[j, i], moved[k, i] = Z[k, i], Z[j, i]
-                else:
-                    moved[j, i] += rng.random(n) * (others[j, a] - others[j, b])
-            Z = np.where(_inside(moved) & (self._violation(moved) <= level), moved, Z)
+                Z[j] = input_.encode(input_.decode(Z[j, :, None]))[:, 0]
         return Z
-
-    def _violation(self, Z: Array) -> Array:
-        return (self._evaluate(Z)[1] / self._scales).sum(axis=0)
-
-    @cached_property
-    def _scales(self) -> Array:
-        """Each condition's usual violation, so that their units do not matter."""
-        Z = latin_hypercube(200, len(self.inputs), np.random.default_rng(0)).T
-        usual = [row[(row > 0) & (row < 1e100)] for row in self._evaluate(Z)[1]]
-        return np.array([[np.median(row) if len(row) else 1.0] for row in usual])
 
     def _evaluate(self, Z: Array) -> tuple[dict[str, Array], Array]:
         """The inputs' values, and a row for each condition with how far it is from holding."""

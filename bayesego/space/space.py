@@ -22,7 +22,7 @@ Point = dict[str, Any]
 
 # An equality's slack, as a share of its inputs' ranges: for proposals, and for users' own runs,
 # whose measured shares seldom sum exactly.
-_EXACT, _MEASURED = 1e-9, 1e-2
+EXACT, MEASURED = 1e-9, 1e-2
 
 
 class Space:
@@ -66,15 +66,13 @@ class Space:
         texts = tuple(text for text in self.constraints if not is_rule(text, self.inputs))
         numeric = tuple((n, i) for n, i in self.inputs.items() if not isinstance(i, Choice))
         parsed = [Constraint(text, list(dict(numeric))) for text in texts]
-        self._inequalities: list[Constraint | Rule] = [
+        self.inequalities: list[Constraint | Rule] = [
             *(c for c in parsed if not c.is_equality),
             *rules,
         ]
         self._region = _feasible_region(numeric, texts)
-        self._equalities = self._region.equalities
-        for name in self.conditions.keys() & set(
-            self._equalities.names if self._equalities else ()
-        ):
+        self.equalities = self._region.equalities
+        for name in self.conditions.keys() & set(self.equalities.names if self.equalities else ()):
             raise InputError(
                 f"{name!r} is not always in use, so no equality can hold it. Drop one of the two."
             )
@@ -156,7 +154,7 @@ class Space:
 
     def encode(self, points: Any) -> Array:
         """Points as rows in the unit cube."""
-        return self._encode(self.at_rest(self._by_name(self.check_all(points))))
+        return self.encode_columns(self.at_rest(self._by_name(self.check_all(points))))
 
     def decode(self, U: Array) -> list[Point]:
         """Rows of the unit cube as points within the bounds."""
@@ -174,12 +172,12 @@ class Space:
                 for p in points
             ]
             inside &= np.array(allowed, dtype=bool) | idle.get(name, False)
-        return inside & self._obey(values, _MEASURED)
+        return inside & self._obey(values, MEASURED)
 
     def admit(self, U: Array) -> Array:
         """Move rows to near values that the inputs can take, and drop those still forbidden."""
         U = self._snap(U)
-        return U[self._obey(self._decode(U), _EXACT)] if self.constraints else U
+        return U[self._obey(self._decode(U), EXACT)] if self.constraints else U
 
     def middle(self) -> Array:
         """The row with each input in the middle of its range, and the first of each choice."""
@@ -229,7 +227,23 @@ class Space:
 
     def obeys(self, U: Array) -> Array:
         """Which rows obey the constraints."""
-        return self._obey(self._decode(U), _MEASURED)
+        return self._obey(self._decode(U), MEASURED)
+
+    def kept(self, values: Mapping[str, Array]) -> list[Array]:
+        """Where each of `inequalities` holds. One on an inactive input is waived."""
+        idle = self.idle(values) if self.inequalities else {}
+        return [
+            np.any([each.holds(values), *(idle[n] for n in each.names if n in idle)], axis=0)
+            for each in self.inequalities
+        ]
+
+    def values_at(self, U: Array) -> dict[str, Array]:
+        """A column of values for each input. Unlike `decode`, it keeps those beyond the bounds."""
+        columns = {name: U[:, each] for name, each in self.columns.items()}
+        return {
+            n: i.decode(columns[n]) if isinstance(i, Choice) else i.value_at(columns[n][:, 0])
+            for n, i in self.inputs.items()
+        }
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """`n` rows, uniform over what is allowed: without constraints, a Latin hypercube."""
@@ -241,7 +255,7 @@ class Space:
         for _ in range(
             0 if len(U) or not self.constraints else 10
         ):  # a rule has no slope to follow
-            if not len(U) and (self.held or any(isinstance(c, Rule) for c in self._inequalities)):
+            if not len(U) and (self.held or any(isinstance(c, Rule) for c in self.inequalities)):
                 U = self._allowed(rng.random((20_000, self.dim)))
         if len(U) < n and self._region.inputs:  # too small a region to be hit by chance
             Z = self._region.draw(max(n - len(U), 50), rng)
@@ -255,6 +269,12 @@ class Space:
                 "Loosen a constraint or widen the bounds."
             )
         return np.resize(U, (n, self.dim))  # rounding may have put a few out
+
+    @property
+    def constrained_names(self) -> set[str]:
+        """The inputs that the constraints name."""
+        named = {name for each in self.inequalities for name in each.names}
+        return named | set(self.equalities.names if self.equalities else ())
 
     @property
     def size(self) -> float:
@@ -282,7 +302,7 @@ class Space:
             plain = [map(self.inputs[name].plain, column) for name, column in columns.items()]
             rows = dict.fromkeys(zip(*plain, strict=True))
         points = [dict(zip(self.names, row, strict=True)) for row in rows]
-        return list(itertools.compress(points, self._obey(self._by_name(points), _EXACT)))
+        return list(itertools.compress(points, self._obey(self._by_name(points), EXACT)))
 
     def _by_name(self, points: Sequence[Point]) -> dict[str, Array]:
         return {
@@ -290,7 +310,8 @@ class Space:
             for name, i in self.inputs.items()
         }
 
-    def _encode(self, values: Mapping[str, Array]) -> Array:
+    def encode_columns(self, values: Mapping[str, Array]) -> Array:
+        """Checked values, in a column for each input, as rows in the unit cube."""
         return np.hstack([input_.encode(values[name]) for name, input_ in self.inputs.items()])
 
     def _decode(self, U: Array) -> dict[str, Array]:
@@ -298,14 +319,10 @@ class Space:
 
     def _obey(self, values: Mapping[str, Array], tolerance: float) -> Array:
         obeyed = np.ones(len(values[self.names[0]]), dtype=bool)
-        idle = self.idle(values) if self._inequalities else {}
-        for constraint in self._inequalities:  # one on an idle input is waived
-            obeyed &= np.any(
-                [constraint.holds(values), *(idle[n] for n in constraint.names if n in idle)],
-                axis=0,
-            )
-        if self._equalities is not None:
-            obeyed &= self._equalities.hold(values, tolerance)
+        for kept in self.kept(values):
+            obeyed &= kept
+        if self.equalities is not None:
+            obeyed &= self.equalities.hold(values, tolerance)
         return obeyed
 
     def _snap(self, U: Array) -> Array:
@@ -313,14 +330,14 @@ class Space:
         for name, value in self.held.items():
             U[:, self.columns[name]] = self.inputs[name].encode([value])
         discrete = [name for name, i in self.inputs.items() if i.n_values < math.inf]
-        if self._equalities is not None:
+        if self.equalities is not None:
             values = self._decode(U)
-            values |= self._equalities.project(values, fixed=list(self.held))
-            whole = [name for name in self._equalities.names if name in discrete]
+            values |= self.equalities.project(values, fixed=list(self.held))
+            whole = [name for name in self.equalities.names if name in discrete]
             if whole:  # the real inputs take up what rounding leaves over
                 values |= {name: self._region.inputs[name].nearest(values[name]) for name in whole}
-                values |= self._equalities.project(values, fixed=[*whole, *self.held])
-            U = np.clip(self._encode(values), 0.0, 1.0)
+                values |= self.equalities.project(values, fixed=[*whole, *self.held])
+            U = np.clip(self.encode_columns(values), 0.0, 1.0)
         for name in discrete:
             input_, columns = self.inputs[name], self.columns[name]
             U[:, columns] = input_.encode(input_.decode(U[:, columns]))
@@ -332,7 +349,7 @@ class Space:
 
     def _allowed(self, U: Array) -> Array:
         """The allowed among uniform rows, which are then uniform too."""
-        if self._equalities is not None:
+        if self.equalities is not None:
             Z, allowed = self._region.solve(self._region.propose(U[:, self._constrained].T))
             U[:, self._constrained] = Z.T
             U = U[allowed]

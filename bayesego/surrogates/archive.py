@@ -15,15 +15,20 @@ from bayesego.surrogates.data import Data, stored_space
 
 FORMAT = "bayesego fit"
 # 2 added known errors, and samples that weigh runs, ask for tiles or hold floors; 3 added
-# gradients and boxes.
-VERSION = 3
-_SAMPLE = "sample."
+# gradients and boxes; 4 added an emulator's fixed inputs, whole distributions, failed runs and
+# fits to limited outputs.
+VERSION = 4
+# The entry of a fit's metadata that holds arrays by name. They are stored outside the header.
+ARRAYS = "bayesego.arrays"
+_SAMPLE, _EXTRA = "sample.", "extra."
 
 
 def write(
     path: str | os.PathLike[str], data: Data, samples: Mapping[str, Array], **header: Any
 ) -> None:
     """Write to exactly `path`; an older file there survives a failure."""
+    header["metadata"] = dict(header.get("metadata", {}))
+    extras = header["metadata"].pop(ARRAYS, {})
     header |= {
         "format": FORMAT,
         "version": VERSION,
@@ -32,8 +37,10 @@ def write(
         "has_error": data.error is not None,
         "has_slopes": data.slopes is not None,
         "samples": list(samples),  # a damaged archive can lose a member unnoticed
+        "extras": list(extras),
     }
     arrays = {_SAMPLE + name: values for name, values in samples.items()}
+    arrays |= {_EXTRA + name: values for name, values in extras.items()}
     arrays |= {"X": data.X, "y": data.y, "bounds": data.bounds}
     arrays |= {} if data.error is None else {"error": data.error}
     arrays |= {} if data.slopes is None else {"slopes": data.slopes}
@@ -60,10 +67,15 @@ def reading(path: str | os.PathLike[str]) -> Iterator[tuple[Data, dict[str, Arra
             error = arrays["error"] if header.get("has_error") else None
             slopes = arrays["slopes"] if header.get("has_slopes") else None
             data = Data(*runs, tuple(header["names"]), stored_space(header), error, slopes=slopes)
+            if extras := header.get("extras"):
+                header["metadata"][ARRAYS] = {name: arrays[_EXTRA + name] for name in extras}
             yield data, {name: arrays[_SAMPLE + name] for name in header["samples"]}, header
     except (InputError, PermissionError, MemoryError, ImportError):
         raise
     except Exception as cause:  # damage surfaces from zipfile and NumPy as errors of many kinds
+        from bayesego.tables.own_files import refuse_other_kind  # late, as it imports pandas
+
+        refuse_other_kind(path, "fit")
         raise InputError(
             f"{path} is not a saved fit, or is damaged. Make one with `bayesego fit`."
         ) from cause

@@ -1,5 +1,6 @@
 """Opening a saved fit, and keeping one fit within another."""
 
+import dataclasses
 import os
 from collections.abc import Mapping
 from functools import partial
@@ -43,10 +44,12 @@ def pack(posterior: Posterior) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays = {f"sample.{name}": values for name, values in posterior.samples.items()}
     arrays |= {"X": data.X, "y": data.y, "bounds": data.bounds}
     arrays |= {} if data.error is None else {"error": data.error}
+    arrays |= {} if data.slopes is None else {"slopes": data.slopes}
     return {"surrogate": posterior.surrogate.to_record(), "seed": posterior.seed}, arrays
 
 
 def unpack(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Posterior:
     """Undo `pack`."""
     data = prepare(arrays["X"], arrays["y"], arrays["bounds"], arrays.get("error"))
+    data = dataclasses.replace(data, slopes=arrays.get("slopes"))
     return restored(data, with_prefix(arrays, "sample."), header)

@@ -76,8 +76,9 @@ def test_mistakes_are_named(options, message):
 def test_extrapolation_is_measured():
     posterior = exactly(total, [(0, 1)] * 2, n=100)
     assert be.analysis.propagate(posterior).attrs["beyond_runs"] < 0.02
-    half = be.analysis.propagate(posterior, {"x1": (0, 2)}).attrs["beyond_runs"]
-    assert half == pytest.approx(0.5, abs=0.02)
+    with pytest.warns(UserWarning, match="Extrapolating for"):
+        half = be.analysis.propagate(posterior, {"x1": (0, 2)}).attrs["beyond_runs"]
+    assert half == pytest.approx(0.475, abs=0.02)
 
 
 def test_exceedance_counts_the_draws_past_the_threshold():

@@ -115,7 +115,7 @@ def test_a_campaigns_inputs_are_dependent_only_through_its_constraints():
         campaign.extend(np.column_stack([x, x]), x)
         return be.analysis.sobol(campaign, n_paths=2, n_points=512)
 
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error", category=be.analysis.DependenceWarning):
         along_a_line()
     with pytest.warns(be.analysis.DependenceWarning, match="tied by x1"):
         along_a_line(constraints=["x1 + x2 <= 1"])

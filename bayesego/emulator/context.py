@@ -1,0 +1,93 @@
+"""What an emulator knows besides its fit, and how that is saved with it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from bayesego._types import Array
+from bayesego.space import Point, Space
+from bayesego.space.distribution_forms import Distributions, distributions_record
+from bayesego.surrogates import archive, storage
+from bayesego.surrogates.posterior import Posterior
+
+_PLAIN = ("source", "notes", "sequential", "candidates", "fixed", "limits", "crash_fails")
+
+
+@dataclass(eq=False, repr=False)
+class Context:
+    """The circumstances of an emulator's runs, which all its outputs share.
+
+    Attributes:
+        space: The inputs, with their constraints.
+        source: The file that the runs came from.
+        notes: What the user should know of how the runs were read.
+        sequential: Whether runs were chosen in the light of others.
+        campaign: The campaign that chose them. It is not saved.
+        candidates: The only designs that can be made, if they are listed.
+        fixed: The inputs that analyses hold at one value.
+        distributions: How inputs vary in an analysis that is not told otherwise.
+        limits: The (low, high) that each output of a good design keeps to.
+        limit_fits: Fits to those outputs, as far as they have been made.
+        fit_output: Makes such a fit, from the output's name.
+        failed: The inputs of the runs that crashed.
+        crash_fails: Whether a crash counts as a failure in a probability of failure.
+    """
+
+    space: Space
+    source: str = ""
+    notes: list[str] = field(default_factory=list)
+    sequential: bool = False
+    campaign: Any = None
+    candidates: list[Point] = field(default_factory=list)
+    fixed: Point = field(default_factory=dict)
+    distributions: Distributions = field(default_factory=dict)
+    limits: dict[str, Any] = field(default_factory=dict)
+    limit_fits: dict[str, Posterior] = field(default_factory=dict)
+    fit_output: Callable[[str], Posterior] | None = None
+    failed: pd.DataFrame = field(default_factory=pd.DataFrame)
+    crash_fails: bool = True
+
+    def adopt(self, other: "Context") -> None:
+        """Take over the circumstances of another emulator of the same runs."""
+        vars(self).update({each.name: getattr(other, each.name) for each in fields(Context)})
+
+    def limit_fit(self, output: str) -> Posterior | None:
+        """The fit to a limited output. Files of format 3 and earlier hold none."""
+        if output not in self.limit_fits and self.fit_output is not None:
+            self.limit_fits[output] = self.fit_output(output)
+        return self.limit_fits.get(output)
+
+    def _record(self, own_output: str | None) -> tuple[dict[str, Any], dict[str, Array]]:
+        """JSON values, and the arrays of the fits to limited outputs other than its own."""
+        headers, arrays = dict[str, Any](), dict[str, Array]()
+        for name in self.limits:
+            if name != own_output and (fit := self.limit_fit(name)) is not None:
+                prefix = _prefix(len(headers))
+                headers[name], own = storage.pack(fit)
+                arrays |= {prefix + key: values for key, values in own.items()}
+        record = {name: getattr(self, name) for name in _PLAIN} | {
+            "constraints": self.space.constraints,
+            "distributions": distributions_record(self.distributions, self.space.inputs),
+            "failed": self.space.check_all(self.failed) if len(self.failed) else [],
+            "limit_fits": headers,
+        }
+        return record, arrays
+
+    def _restore(self, record: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+        """Undo `_record`. Earlier formats lack some entries, and list each value's weight."""
+        vars(self).update({name: record[name] for name in _PLAIN if name in record})
+        self.distributions = {
+            label: dict(stored) if isinstance(stored, list) else stored
+            for label, stored in record.get("distributions", {}).items()
+        }
+        self.failed = pd.DataFrame(record.get("failed", []), columns=self.space.names)
+        self.limit_fits = {
+            name: storage.unpack(header, archive.with_prefix(arrays, _prefix(k)))
+            for k, (name, header) in enumerate(record.get("limit_fits", {}).items())
+        }
+
+
+def _prefix(k: int) -> str:
+    return f"limit{k}."
