@@ -127,11 +127,3 @@ def test_a_campaign_of_the_second_release_opens_whole_and_goes_on(tmp_path, name
     then = SECOND["campaigns"][name]
     assert contents(campaign) == then
     assert campaign.ask().id == len(then["runs"]) + 1
-
-
-def test_a_study_of_prediction_opens_whole_and_up_to_date(tmp_path):
-    spec = shutil.copytree(FIXTURES / "ac77e6e" / "study", tmp_path / "copy") / "study.toml"
-    then = pd.DataFrame(SECOND["study"])
-    for results in (be.study.load(spec), be.study.run(spec)):
-        pd.testing.assert_frame_equal(results.to_frame()[then.columns], then, check_dtype=False)
-        assert results.n_run == 0

@@ -11,6 +11,7 @@ from bayesego.study.ranking import LOSS_COLUMNS
 from bayesego.study.results import Entry, Results
 from bayesego.study.spec import Study
 from bayesego.study.statistics import bootstrap, named, student
+from bayesego.study.store import Store
 
 _PLACE = ["problem", "method", "size", "noise_ratio", "design", "group"]
 _SCORES = ["rmse", "crps", "median_crps", "log_score", "coverage", "width", "scale"]
@@ -20,8 +21,8 @@ _RESOLUTION = 1e-12  # of the response's sd; a perfect score would rule a log sc
 
 
 class PredictionResults(Results):
-    def __init__(self, study: Study, **options: Any) -> None:
-        super().__init__(study, **options)
+    def __init__(self, study: Study, store: Store, **options: Any) -> None:
+        super().__init__(study, store, **options)
         self._cases = [list(own) for _, own in groupby(self.entries, lambda e: e.problem.key)]
         self.notes += [note for entries in self._cases for note in _doubts(entries)]
 

@@ -61,7 +61,7 @@ class Method:
         file, record = self._model_file(), self.settings["surrogate"]
         if file and file.suffix.lower() == ".py":
             read_text(file)  # says why, if it cannot be read
-            return replace(self, defaults={"model": code_digest(file, None, file.parent)})
+            return replace(self, defaults={"model": code_digest(file, file.parent)})
         record = read_toml(file) if file else record
         program = record.get("model") if file else None
         if program is None and record.get("kind", DEFAULT) in NAMES:

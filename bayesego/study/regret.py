@@ -13,6 +13,7 @@ from bayesego.study.ranking import LOSS_COLUMNS
 from bayesego.study.results import Results
 from bayesego.study.spec import Study
 from bayesego.study.statistics import bootstrap, named, student
+from bayesego.study.store import Store
 
 _RUN_COLUMNS = ["problem", "group", "method", "replicate", "run", "y", "best", "regret"]
 _DIFFERENCE_COLUMNS = [
@@ -22,8 +23,8 @@ _DIFFERENCE_COLUMNS = [
 
 
 class OptimizationResults(Results):
-    def __init__(self, study: Study, **options: Any) -> None:
-        super().__init__(study, **options)
+    def __init__(self, study: Study, store: Store, **options: Any) -> None:
+        super().__init__(study, store, **options)
         by_problem: dict[str, list[Curves]] = {}
         for entry in self.entries:
             if entry.records:

@@ -33,8 +33,10 @@ class Results(ABC):
         folder: Where the results are.
     """
 
-    def __init__(self, study: Study, *, outdated: bool = False, n_run: int = 0) -> None:
-        self._study, self._store = study, Store(study.output)
+    def __init__(
+        self, study: Study, store: Store, *, outdated: bool = False, n_run: int = 0
+    ) -> None:
+        self._study, self._store = study, store
         self.title, self.seed, self.n_run = study.title, study.seed, n_run
         self.folder: Path = study.output
         self._remarks: dict[tuple[str, str], list[str]] = {}  # the problems that each holds for

@@ -9,6 +9,7 @@ from typing import Any
 from bayesego.errors import InputError, check_count
 from bayesego.study import workers as places
 from bayesego.study.accuracy import PredictionResults
+from bayesego.study.adoption import open_store
 from bayesego.study.cases import Case
 from bayesego.study.checks import runnable
 from bayesego.study.objectives import StudyProblem
@@ -57,7 +58,10 @@ def run(
             return places.on_dask(ready, scheduler)
         return places.on_pool(ready, workers) if jobs and workers else places.in_process(ready)
 
-    backlog = Backlog(study)
+    store, notices = open_store(study, to_run=True)
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    backlog = Backlog(study, store)
     unfinished = [p for p in study.select(problems, methods) if backlog.missing(p)]
     jobs = backlog.jobs(runnable(unfinished, execute, runs_here=not scheduler))
     shared_runs = backlog.shared_runs(jobs)
@@ -71,7 +75,7 @@ def run(
                 done += 1
                 if progress:
                     progress(done, total)
-    return _results(study, n_run=len(jobs))
+    return _results(study, store, n_run=len(jobs))
 
 
 def load(
@@ -89,18 +93,23 @@ def load(
         replicates: In place of the spec's count.
         outdated: Show a method that has changed, and not run since, as it last ran.
     """
-    return _results(read_study(spec, output=output, replicates=replicates), outdated=outdated)
+    study = read_study(spec, output=output, replicates=replicates)
+    store, notices = open_store(study, to_run=False)
+    results = _results(study, store, outdated=outdated)
+    results.notes[:0] = notices
+    return results
 
 
-def _results(study: Study, **options: Any) -> Results:
-    return (PredictionResults if study.is_prediction else OptimizationResults)(study, **options)
+def _results(study: Study, store: Store, **options: Any) -> Results:
+    kind = PredictionResults if study.is_prediction else OptimizationResults
+    return kind(study, store, **options)
 
 
 class Backlog:
     """What a study's store lacks, and the place for each report."""
 
-    def __init__(self, study: Study) -> None:
-        self._store, self._keep = Store(study.output), study.keep
+    def __init__(self, study: Study, store: Store) -> None:
+        self._store, self._keep = store, study.keep
         self._logs: dict[tuple[Any, str], Log] = {}
         self._designs: dict[Path, Log] = {}
         self._reported: set[tuple[str, str]] = set()

@@ -67,6 +67,11 @@ def score_replicate(case: Case, method: Method, replicate: int, kept: Mapping[st
     return record | _short(_mean_scores(table), 5) | _short(times, 3)
 
 
+def runs_digest(case: Case, method: Method, replicate: int) -> str:
+    """The `data` that a record of this replicate has, from runs made afresh."""
+    return _data_digest([_sampled(case, method, replicate, {})[0]])
+
+
 def refusal(case: Case, method: Method, dim: int) -> str | None:
     """Why a regressor cannot be made, or its answers cannot be scored. None if they can."""
     try:

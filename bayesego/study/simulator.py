@@ -28,7 +28,7 @@ _NAMING = {
 
 def simulator_settings(path: Path) -> dict[str, Any]:
     """What its spec says, for where the study is silent. `load_spec` would run its model file."""
-    spec = read_toml(path)
+    spec = read_toml(path, "spec")
     with within(str(path)):
         for key, kind in _READ.items():
             if key in spec:
@@ -42,7 +42,7 @@ def simulator_settings(path: Path) -> dict[str, Any]:
 
 def simulator_digest(path: Path) -> str:
     """Hash what defines a simulator: its tables, and the files beside it that they name."""
-    spec = read_toml(path)
+    spec = read_toml(path, "spec")
     program = spec.get("simulator", {})
     words = [*program.get("command", []), program.get("stdin")]
     named = [str(word).replace("{{spec_dir}}/", "") for word in words if word]

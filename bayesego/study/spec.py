@@ -64,7 +64,7 @@ def read_study(
     """Read and check a spec. No code that it names runs, but for model files if it is `to_run`."""
     if replicates is not None:
         check_count("replicates", replicates)
-    spec, folder = read_toml(path), Path(path).resolve().parent
+    spec, folder = read_toml(path, "study"), Path(path).resolve().parent
     with within(str(path)):
         check("measure", spec.get("measure", "optimization"), keys.Measure)
         grammar = keys.MEASURES.get(spec.get("measure", ""), keys.OPTIMIZATION)

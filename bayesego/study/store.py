@@ -2,6 +2,7 @@
 
     records/PROBLEM-DIGEST/designs.jsonl          each replicate's first design
     records/PROBLEM-DIGEST/METHOD-DIGEST.jsonl    one line for each replicate
+    records/adopted.json                          where format 1 put what now has another name
 
 A study of prediction has a folder for each size, noise and design of a problem. That of a table
 ends in a second digest, of the file. Kept runs have folders of their own, under records/runs/.
@@ -20,12 +21,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from bayesego._files import replacing
 from bayesego.errors import InputError
 from bayesego.study.fingerprint import digest
 from bayesego.study.methods import Method
 from bayesego.study.objectives import StudyProblem
 
-FORMAT = 1
+FORMAT = 2
+DESIGNS = "designs.jsonl"
 
 Record = dict[str, Any]
 
@@ -73,11 +76,7 @@ class Log:
 
     def _take(self, line: Record) -> None:
         if "format" in line:
-            if not isinstance(line["format"], int) or line["format"] > FORMAT:
-                raise InputError(
-                    f"{self.path} has study format {line['format']}, and this bayesego reads up "
-                    f"to {FORMAT}. Upgrade bayesego."
-                )
+            _check_format(line, self.path)
             self.headers.append(line)
         elif isinstance(number := line.get("replicate"), int) and number not in self.done:
             if "error" in line:
@@ -91,13 +90,24 @@ class Store:
     def __init__(self, folder: Path) -> None:
         if any(path.is_file() for path in (folder, *folder.parents)):
             raise InputError(f"{folder} cannot be a folder, as a file is in the way. Name another.")
-        self.folder = folder
+        self.folder, self._records = folder, folder / "records"
+        self.adopted: dict[Path, Path] = {}  # by the path that it would have, where a part is
+        for line in _lines(file := self._records / "adopted.json"):
+            _check_format(line, file)
+            for pair in line["paths"].items():
+                new, old = (self._records.joinpath(*_parts(name)) for name in pair)
+                self.adopted[new] = old
+
+    def save_adopted(self) -> None:
+        pairs = [[p.relative_to(self._records).as_posix() for p in e] for e in self.adopted.items()]
+        with replacing(self._records / "adopted.json") as stream:
+            stream.write(json.dumps({"format": FORMAT, "paths": dict(pairs)}).encode() + b"\n")
 
     def create(self) -> None:
         """Make the folder now, so that no replicate runs only to find it read-only."""
         try:
-            (self.folder / "records").mkdir(parents=True, exist_ok=True)
-            if not os.access(self.folder / "records", os.W_OK):
+            self._records.mkdir(parents=True, exist_ok=True)
+            if not os.access(self._records, os.W_OK):
                 raise PermissionError(errno.EACCES, "Permission denied")
         except OSError as error:
             raise InputError(
@@ -105,12 +115,16 @@ class Store:
             ) from None
 
     def designs(self, problem: StudyProblem) -> Path:
-        return self._home(problem) / "designs.jsonl"
+        return self.home(problem) / DESIGNS
+
+    def log_file(self, problem: StudyProblem, method: Method) -> Path:
+        name = _file_name(method.name, [method.identity(), method.defaults])
+        path = self.home(problem) / f"{name}.jsonl"
+        return self.adopted.get(path, path)
 
     def log(self, problem: StudyProblem, method: Method) -> Log:
         """The replicates of this very method on this very problem."""
-        name = _file_name(method.name, [method.identity(), method.defaults])
-        exact = self._home(problem) / f"{name}.jsonl"
+        exact = self.log_file(problem, method)
         if not exact.exists():
             for log in self.variants(problem, method):
                 if all(map(method.made, log.headers)):
@@ -119,27 +133,41 @@ class Store:
 
     def variants(self, problem: StudyProblem, method: Method) -> list[Log]:
         """Every stored form of the method on this problem, the most recently run first."""
-        logs = map(Log.read, sorted(self._home(problem).glob(f"{_slug(method.name)}-*.jsonl")))
+        logs = map(Log.read, sorted(self.home(problem).glob(f"{_slug(method.name)}-*.jsonl")))
         own = [log for log in logs if log.headers and log.headers[0].get("name") == method.name]
         return sorted(own, key=lambda log: log.headers[-1]["date"], reverse=True)
 
     def has_other_form(self, problem: StudyProblem, current: Iterable[StudyProblem]) -> bool:
         """Whether there are results for the problem as it was before some change."""
-        homes = set((self.folder / "records").glob(f"{_slug(problem.name)}-*"))
-        return bool(homes - {self._home(other) for other in current if other.name == problem.name})
+        own = {self.home(other) for other in current if other.name == problem.name}
+        return bool(set(self.homes(problem)) - own)
 
-    def _home(self, problem: StudyProblem) -> Path:
-        records, name = self.folder / "records", _file_name(problem.name, problem.identity())
+    def homes(self, problem: StudyProblem, *, kept_runs: bool = False) -> list[Path]:
+        """The folders of every stored form of the problem, or of its kept runs."""
+        parent = self._records / "runs" if kept_runs else self._records
+        return sorted(parent.glob(f"{_slug(problem.name)}-*"))
+
+    def home(self, problem: StudyProblem, identity: Any = None) -> Path:
+        """The folder of a problem, or the one that it had under another `identity`."""
+        records, name = self._records, _file_name(problem.name, identity or problem.identity())
         if "role" in problem.settings:
-            return records / "runs" / name
+            records /= "runs"
         if "table" not in problem.settings:
-            return records / name
+            return self.adopted.get(records / name, records / name)
         if problem.files_digest:
             return records / f"{name}-{problem.files_digest}"
         # Results may be read where their table is not.
         logs = [Log.read(path) for path in records.glob(f"{name}-*/*.jsonl")]
         dated = [(header["date"], log.path.parent) for log in logs for header in log.headers]
         return max(dated)[1] if dated else records / name
+
+
+def _check_format(header: Record, path: Path) -> None:
+    if not isinstance(header["format"], int) or header["format"] > FORMAT:
+        raise InputError(
+            f"{path} has study format {header['format']}, and this bayesego reads up to {FORMAT}. "
+            "Upgrade bayesego."
+        )
 
 
 def _lines(path: Path) -> Iterator[Record]:
@@ -150,6 +178,11 @@ def _lines(path: Path) -> Iterator[Record]:
             continue
         if isinstance(line, dict):
             yield line
+
+
+def _parts(name: str) -> list[str]:
+    """A stored path, which cannot lead out of the store."""
+    return re.findall(r"\w[\w.-]*", name)
 
 
 def _slug(name: str) -> str:

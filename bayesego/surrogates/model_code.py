@@ -11,12 +11,11 @@ import hashlib
 import importlib
 import os
 import re
-import sys
-import traceback
 from pathlib import Path
 from types import ModuleType
 
 from bayesego._files import replacing
+from bayesego._user_code import run_module
 from bayesego.errors import InputError
 
 _NAME = re.compile(re.escape(__name__) + r"\.(\w*)_[0-9a-f]{32}", re.ASCII)
@@ -41,9 +40,7 @@ def run_file(path: Path, source: str) -> ModuleType:
     """Run the source of a model file as a module, once in each process."""
     stem = re.sub(r"\W", "_", path.stem, flags=re.ASCII)[:60]
     name = f"{stem}_{hashlib.sha256(source.encode()).hexdigest()[:32]}"
-    module = sys.modules.get(f"{__name__}.{name}")
-    if module is None:
-        module = _execute(f"{__name__}.{name}", path, source)
+    module = run_module(f"{__name__}.{name}", path, source)
     for folder in map(Path, _search_path()):
         with contextlib.suppress(OSError):  # without a copy, the model still serves this process
             _keep(folder / f"{name}.py", source)
@@ -67,32 +64,6 @@ def recall(module_name: str) -> ModuleType | None:
             "stored files never carry code. Get that file, read it, and load it once: "
             f"`--surrogate {match[1]}.py` in any command, or `load_model` in Python."
         ) from None
-
-
-def failure(error: Exception, filename: str) -> str:
-    """Say what a user's code raised, and at which of its lines."""
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == filename]
-    reason = str(error).strip().rstrip(".")
-    if isinstance(error, SyntaxError) and error.filename == filename:
-        lines, reason = [error.lineno], error.msg
-    place = f"{filename}, line {lines[-1]}" if lines else filename
-    return f"{place}: {type(error).__name__}: {reason}."
-
-
-def _execute(name: str, path: Path, source: str) -> ModuleType:
-    module = sys.modules[name] = ModuleType(name)  # dataclasses look their module up
-    module.__file__ = str(path.absolute())
-    try:
-        exec(compile(source, str(path), "exec"), module.__dict__)
-    except BaseException as error:
-        del sys.modules[name]
-        if not isinstance(error, Exception):
-            raise
-        missing = isinstance(error, ModuleNotFoundError)
-        remedy = "Install the package that provides it." if missing else "Mend the model file."
-        raise InputError(f"{failure(error, str(path))} {remedy}") from error
-    return module
 
 
 def _keep(copy: Path, source: str) -> None:

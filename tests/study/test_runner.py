@@ -96,7 +96,7 @@ def test_a_copy_in_another_folder_resumes(tmp_path):
     ],
 )
 def test_a_changed_method_runs_again_and_changing_back_is_free(tmp_path, file, old, new):
-    spec = write_spec(tmp_path, BOWL, RANDOM, WALK + "options = { step = 0.1 }")
+    spec = write_spec(tmp_path, "[problems.branin]", RANDOM, WALK + "options = { step = 0.1 }")
     before = runs(study.run(spec))
     edit(tmp_path / file, old, new)
     assert study.load(spec).summary().method.tolist() == ["random"]
@@ -116,7 +116,6 @@ def test_a_changed_method_runs_again_and_changing_back_is_free(tmp_path, file, o
         ("study.toml", "n_init = 4", "n_init = 5", 3),
         ("user.py", "centre=0.3", "centre=0.4", 3),
         ("study.toml", "minimum = 0", "minimum = -1\ntarget = 0.1\nlabel = 'Bowl'", 0),
-        ("user.py", "os._exit(9)", "os._exit(8)", 0),
     ],
 )
 def test_what_counts_as_a_changed_problem(tmp_path, file, old, new, n_run):

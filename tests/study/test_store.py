@@ -24,7 +24,7 @@ def test_a_line_torn_by_a_crash_costs_only_its_replicate(tmp_path):
 def test_a_newer_format_is_refused_by_name(tmp_path):
     spec = write_spec(tmp_path, BOWL, RANDOM)
     study.run(spec)
-    edit(stored(tmp_path, "random"), '"format":1', '"format":7')
+    edit(stored(tmp_path, "random"), '"format":2', '"format":7')
     with pytest.raises(InputError, match="study format 7"):
         study.run(spec)
 

@@ -13,8 +13,8 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, ancestors
 
 from bayesego._types import Array
+from bayesego._user_code import failure
 from bayesego.errors import InputError
-from bayesego.surrogates.model_code import failure
 
 T = TypeVar("T")
 

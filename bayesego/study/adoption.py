@@ -1,0 +1,131 @@
+"""The migration of a store from format 1, which filed results under digests of parts of files.
+
+Those digests cannot be computed from the user's code any more. So the records are matched to the
+spec by name and settings, and the first run of the study writes the matches down. From then on, an
+edit of the code starts afresh as usual.
+"""
+
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bayesego.study.cases import Case
+from bayesego.study.methods import Method
+from bayesego.study.objectives import StudyProblem
+from bayesego.study.spec import Pairing, Study
+from bayesego.study.store import DESIGNS, Log, Record, Store
+
+_CODE = re.compile(r'"([\w.]+:[\w.]+) [0-9a-f]+"')  # as in "mine:loss 0123456789"
+
+
+def open_store(study: Study, *, to_run: bool) -> tuple[Store, list[str]]:
+    """A study's store with its records of format 1 adopted, and notices of that.
+
+    Only `to_run` lets it write to the store, and call the user's functions.
+    """
+    store, notices = Store(study.output), []
+    taken, unsure = set(store.adopted.values()), set()
+
+    def adopt(new: Path, matches: list[Path]) -> None:
+        """Take the first match, unless one of them was taken for the code as it was then."""
+        if matches and not taken.intersection(matches):
+            store.adopted[new] = matches[0]
+
+    for pairing in study.pairings:
+        problem, method, _ = pairing
+        if (problem.code or problem.stop) and not store.home(problem).exists():
+            homes: list[Path] | None = _homes_by_header(store, problem)
+            if isinstance(problem, Case) and not problem.keeps_runs:
+                is_done = taken.intersection(store.homes(problem))
+                homes = [] if is_done else _homes_by_records(store, study, pairing, to_run)
+                unsure |= {problem.name} if homes is None else set()
+            adopt(store.home(problem), homes or [])
+        if problem.code and isinstance(problem, Case) and problem.keeps_runs:
+            for sample in problem.samples(method).values():
+                if not store.home(sample).exists():
+                    adopt(store.home(sample), _homes_by_header(store, sample))
+        new = store.log_file(problem, method)
+        if (method.code or "model" in method.defaults) and not new.exists():
+            adopt(new, [log.path for log in store.variants(problem, method) if _is_of(method, log)])
+    if len(store.adopted) > len(taken):
+        notices.append(
+            "Results from an earlier bayesego were matched to this spec by name and settings. If "
+            "you have edited a function since they ran, put revision = 2 in its table."
+        )
+        if to_run:
+            with suppress(PermissionError):  # a finished study may be read-only
+                store.save_adopted()
+    notices += [
+        f"{name} has results from an earlier bayesego that do not name their noise or design. "
+        "Run the study once: that finds out by calling the function, and repeats no fit."
+        for name in sorted(unsure)
+    ]
+    return store, notices
+
+
+def _first_logs(folder: Path) -> list[Log]:
+    """The files of a folder that format 1 began, the most recently run first."""
+    logs = [Log.read(path) for path in sorted(folder.glob("*.jsonl"))]
+    old = [log for log in logs if log.headers and log.headers[0]["format"] == 1]
+    return sorted(old, key=lambda log: log.headers[-1]["date"], reverse=True)
+
+
+def _last_run(folder: Path) -> str:
+    return max((log.headers[-1]["date"] for log in _first_logs(folder)), default="")
+
+
+def _without_digests(identity: Any) -> str:
+    return _CODE.sub(r'"\1"', json.dumps(identity, sort_keys=True, default=str))
+
+
+def _is_of(method: Method, log: Log) -> bool:
+    header = log.headers[0]
+    same = _without_digests(header["method"]) == _without_digests(method.identity())
+    return same and header["format"] == 1
+
+
+def _homes_by_header(store: Store, problem: StudyProblem) -> list[Path]:
+    """Stored designs name the digest that the code had, which gives the folder's exact name."""
+    identity, homes = problem.identity(), set()
+    for folder in store.homes(problem, kept_runs=isinstance(problem, Case)):
+        for header in Log.read(folder / DESIGNS).headers[:1]:
+            source = header["problem"]["source"]
+            same = _without_digests(source) == _without_digests(identity["source"])
+            if same and header["format"] == 1:
+                homes.add(store.home(problem, identity | {"source": source}))
+    return sorted(filter(Path.exists, homes), key=_last_run, reverse=True)
+
+
+def _homes_by_records(
+    store: Store, study: Study, pairing: Pairing, to_run: bool
+) -> list[Path] | None:
+    """A study of prediction that keeps no runs has only the size and a digest of the responses.
+
+    None says that the size alone does not tell which folder it is.
+    """
+    case, method, _ = pairing
+    assert isinstance(case, Case)
+    records = {
+        folder: record
+        for folder in sorted(store.homes(case), key=_last_run, reverse=True)
+        for log in _first_logs(folder)
+        if log.headers[0]["name"] == method.name
+        for record in list(log.done.values())[:1]
+    }
+    if to_run or not records:
+        return [folder for folder, record in records.items() if _has_runs(record, case, method)]
+    homes = [folder for folder, record in records.items() if record["n"] == case.budget]
+    variants = {p.problem.key[:3] for p in study.pairings if p.problem.name == case.name}
+    return homes if len(variants) == len(homes) == 1 else None
+
+
+def _has_runs(record: Record, case: Case, method: Method) -> bool:
+    """Whether the record was made from the runs that the case gives."""
+    from bayesego.study.scoring import runs_digest  # spares workers pandas
+
+    try:
+        return runs_digest(case, method, record["replicate"]) == record["data"]
+    except Exception:  # the checks before the run say what is wrong with the function
+        return False
