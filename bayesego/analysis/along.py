@@ -49,8 +49,10 @@ def sobol_of_vector(
     varies = np.array([emulator.varies_at(j) for j in shown])
     estimator = coupled_indices if is_coupled else partial(indices, other_trends=0.0)
     size, estimates = n // 8, []
-    for path in emulator.paths(U, n_paths, generator):
-        values = np.where(varies, path[:, shown], 0.0).T.reshape(len(shown), -1, n)
+    # Part of a curve's error is drawn anew at each point, so repeats of a point would differ.
+    distinct, repeats = np.unique(U, axis=0, return_inverse=True)
+    for path in emulator.paths(distinct, n_paths, generator):
+        values = np.where(varies, path[:, shown], 0.0)[repeats].T.reshape(len(shown), -1, n)
         variance = values[:, :2].var(axis=(1, 2))[:, None] * members
         shares = (variance / np.maximum(variance.sum(axis=0), 1e-300)).sum(axis=1)
         values = standardised(values)

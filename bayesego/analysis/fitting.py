@@ -15,6 +15,9 @@ from bayesego.surrogates.registry import SurrogateLike
 # An emulator, or whatever `Emulator.of` makes one from: a posterior, a campaign or a saved fit.
 Fitted: TypeAlias = Emulator | Any
 
+_CLEAR_SIGNAL = 9.0  # the variance of the posterior mean, over that of its error
+_NEGLIGIBLE = 0.005  # a standard deviation, as a share of the runs' range
+
 
 class FlatResponseWarning(UserWarning):
     """The response does not vary, or barely does, so an analysis has little to find."""
@@ -57,6 +60,27 @@ def as_emulator(fit: Fitted) -> Emulator:
     if emulator.flatness:
         warnings.warn(emulator.flatness, FlatResponseWarning, stacklevel=3)
     return emulator
+
+
+def flag_flatness(emulator: Emulator, paths: Array) -> dict[str, str]:
+    """Warn, and say in a result's `attrs`, if draws at the inputs' sample show little but error.
+
+    That happens when the inputs that matter are fixed. Whether the rest truly have no effect, the
+    runs cannot tell, so their shares are left to stand with their wide intervals.
+    """
+    if not emulator.varies:
+        return {}
+    deviations = (paths - paths.mean(axis=1, keepdims=True)) / np.ptp(emulator.y)
+    signal, error = deviations.mean(axis=0).var(), deviations.var(axis=0).mean()
+    if not signal < _CLEAR_SIGNAL * error or deviations.std() > _NEGLIGIBLE:
+        return {}
+    message = (
+        f"Almost nothing varies: over this distribution of the inputs, {emulator.response} changes "
+        "by little more than the emulator's error, so the shares of its variance mean little. "
+        "Let more inputs vary, or add runs there."
+    )
+    warnings.warn(message, FlatResponseWarning, stacklevel=3)
+    return {"flatness": message}
 
 
 def labels(emulator: Emulator) -> dict[str, Any]:

@@ -88,9 +88,3 @@ def nearby(
             rows = np.flatnonzero(rng.random(n) < 0.1)
             points[rows, space.columns[name]] = rng.random((len(rows), input_.width))
     return space.admit(points)
-
-
-def population(
-    emulator: Emulator, spread: InputDistribution, n: int, rng: np.random.Generator
-) -> Array:
-    return emulator.input_distribution().sample(n, rng)

@@ -15,7 +15,7 @@ from bayesego.analysis.estimators import (
     standardised,
     table_of_indices,
 )
-from bayesego.analysis.fitting import Fitted, as_emulator, labels
+from bayesego.analysis.fitting import Fitted, as_emulator, flag_flatness, labels
 from bayesego.analysis.region import taken_alone
 from bayesego.analysis.sampling import (
     N_PATHS,
@@ -74,7 +74,8 @@ def sobol_with_pairs(
     U, n, is_coupled, probabilities = sobol_design(
         spread.separated, budget_for(emulator, n_points), generator
     )
-    paths = standardised(draw_paths(emulator, U, n_paths, generator).reshape(n_paths, -1, n))
+    drawn = draw_paths(emulator, U, n_paths, generator)
+    paths = standardised(drawn.reshape(n_paths, -1, n))
     if is_coupled:
         estimates = integrate(lambda rows: coupled_indices(paths[..., rows]), n)
     else:
@@ -90,7 +91,7 @@ def sobol_with_pairs(
     else:
         shares = [_shared(paths[:, 0], paths[:, 2 + j], paths[:, 2 + k]) for j, k in leading]
     pairs = {(names[j], names[k]): share for (j, k), share in zip(leading, shares, strict=True)}
-    table.attrs = {"response": emulator.response}
+    table.attrs = {"response": emulator.response} | flag_flatness(emulator, drawn[:, :n])
     table.attrs |= flag_extrapolation(emulator.support, U[:n], "the input distribution")
     return table, pd.Series(pairs, dtype=float).sort_values(ascending=False)
 

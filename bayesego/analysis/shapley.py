@@ -8,7 +8,7 @@ from scipy import special
 
 from bayesego._types import Array, Seed
 from bayesego.analysis.estimators import standardised
-from bayesego.analysis.fitting import Fitted, as_emulator
+from bayesego.analysis.fitting import Fitted, as_emulator, flag_flatness
 from bayesego.analysis.sampling import (
     N_PATHS,
     budget_for,
@@ -72,7 +72,8 @@ def shapley(
     A, seed = spread.at_own_scores(own), int(generator.integers(2**32)) if spread.constrained else 0
     others = (first_allowed(spread, partial(companions, k), second, A, seed) for k in range(dim))
     U = np.vstack([A, *others])
-    paths = standardised(draw_paths(emulator, U, n_paths, generator).reshape(-1, dim + 1, n))
+    drawn = draw_paths(emulator, U, n_paths, generator)
+    paths = standardised(drawn.reshape(-1, dim + 1, n))
     unexplained = (paths[:, 1:] - paths[:, :1]) ** 2
     gains = -np.diff(unexplained, axis=1, append=0.0).mT[:, each, places]
 
@@ -83,7 +84,7 @@ def shapley(
     mean, low, high = np.clip(integrate(effects, n), 0.0, 1.0)
     columns = {"effect": mean / (mean.sum() or 1.0), "low": low, "high": high}
     table = pd.DataFrame(columns, pd.Index(emulator.space.names, name="input"))
-    table.attrs = {"response": emulator.response}
+    table.attrs = {"response": emulator.response} | flag_flatness(emulator, drawn[:, :n])
     table.attrs |= flag_extrapolation(emulator.support, A, "the input distribution")
     return table
 

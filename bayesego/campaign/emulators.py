@@ -30,7 +30,7 @@ def emulator_for(
 ) -> Emulator:
     """See `Campaign.emulator`."""
     plan = evidence.plan
-    if len(evidence.done) < 2:
+    if len(evidence.done) + len(evidence.partial) < 2:
         raise InputError(
             f"A fit needs 2 finished runs, and there are {len(evidence.done)}. Run more."
         )
@@ -60,7 +60,7 @@ def emulator_for(
     posterior = plan.goal.posterior(evidence, 1, True) if name in plan.signs else None
     if posterior is None:
         posterior = _fit_output(evidence, name)
-    done = [run for run in evidence.done if name in run.outputs]
+    done = evidence.measured(name)
     runs = _inputs(done, evidence) if len(done) == len(posterior.data.y) else None
     emulator = Emulator(posterior, campaign.space, runs, name, maximize=directions.get(name))
     context.notes = list(evidence.notes.values())  # a fit may add to them
@@ -116,7 +116,7 @@ def vector_emulator(evidence: "Evidence", names: Sequence[str], careful: bool) -
         return evidence.step_fit(f"{name}, among several", surrogate, U, y, error)
 
     U = plan.space.encode([run.x for run in runs])
-    blocks = fitted_blocks(U, outputs, errors, plan.surrogate, fit, rng)
+    blocks = fitted_blocks(U, outputs, errors, evidence.surrogate_for(names), fit, rng)
     emulator = VectorEmulator(blocks, plan.space, _inputs(runs, evidence), outputs)
     emulator.notes, emulator.sequential = list(evidence.notes.values()), True
     return emulator

@@ -171,10 +171,11 @@ class Emulator(Context):
         if isinstance(distributions, InputDistribution):
             return distributions
         freed, space = names_in(distributions, self.space), self.space
+        fixed = space.check_some(self.fixed, "fixed")
         # Constraints that name all the dependent inputs are taken to explain their dependence.
         is_tied = not self.candidates and set(self.dependent) - space.constrained_names
         return InputDistribution(
-            space.holding({n: value for n, value in self.fixed.items() if n not in freed}),
+            space.holding({n: value for n, value in fixed.items() if n not in freed}),
             distributions,
             defaults=self.distributions,
             candidates=self.candidates,
@@ -267,7 +268,7 @@ class Emulator(Context):
     @cached_property
     def support(self) -> Support:
         """The region that the runs cover. A prediction outside it is an extrapolation."""
-        return Support(self.space, self.data.U)
+        return Support(self.space, self.data.U, self.y)
 
     def __repr__(self) -> str:
         return display.as_text(self)

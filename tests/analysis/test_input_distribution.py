@@ -74,7 +74,7 @@ def campaign_of(case):
     points = free.decode(free.sample(12 * len(free.names), 0))
     campaign.extend(points, [simulate(x) for x in points])
     if case == "fixed":
-        campaign.fix({"b": 0.25})
+        campaign.fix("b", 0.25)
     return campaign
 
 
@@ -194,7 +194,7 @@ def test_nothing_is_learnt_from_designs_that_the_constraints_forbid():
     table = be.analysis.interaction(emulator, "x1", "x2", **CHEAP)
     assert table.effect.isna().equals(table["first"] + table["second"] > 1)
     assert table.effect.abs().max() < 1e-4
-    # The variances are 1/18 and 1/12. x2 explains a quarter of x1's, and is credited with half that.
+    # The variances are 1/18 and 1/12. x2 explains a quarter of x1's, and gets half of that.
     shares = be.analysis.shapley(emulator, n_paths=2).effect
     assert shares.tolist() == pytest.approx([0.35, 0.05, 0.6], abs=0.02)
 
@@ -250,3 +250,14 @@ def test_a_constant_output_has_no_indices_and_leaves_the_others_alone():
     assert overall.total.tolist() == pytest.approx([1, 0], abs=0.03)
     with pytest.warns(be.analysis.FlatResponseWarning):
         assert not be.analysis.shapley(emulator["T[1]"], n_paths=2, n_points=512).effect.any()
+
+
+@pytest.mark.parametrize("analysis", [be.analysis.sobol, be.analysis.shapley])
+def test_a_response_that_is_constant_once_an_input_is_fixed_is_told_from_a_tight_tolerance(
+    analysis,
+):
+    posterior = exactly(lambda X, c: X[:, 0] + c * X[:, 1], [(0, 1)] * 2, (-1e-5, 2e-5))
+    with pytest.warns(be.analysis.FlatResponseWarning, match="over this distribution"):
+        analysis(posterior, {"x1": 0.5}, **CHEAP)
+    tight = analysis(posterior, {"x1": (0.5, 0.501), "x2": (0.5, 0.501)}, **CHEAP)
+    assert "flatness" not in tight.attrs and tight.iloc[0, 0] == pytest.approx(1, abs=0.01)

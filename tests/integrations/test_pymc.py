@@ -44,3 +44,17 @@ def test_the_hierarchical_example_recovers_each_batch():
     assert "tree_depth" in found.sample_stats
     assert (np.abs(draws.mean(axis=0) - truth) < 3.5 * draws.std(axis=0)).all()
     assert draws.std(axis=0).max() < 0.06
+
+
+def test_an_inactive_input_has_no_effect_and_a_fixed_one_is_supplied():
+    inputs = {"a": (0, 1), "k": be.Choice(["off", "on"]), "r": be.Real(0, 1, when="k == 'on'")}
+    campaign = be.Campaign(inputs, surrogate="kriging", rng=0)
+    points = campaign.space.decode(campaign.space.sample(16, 0))
+    campaign.extend(points, [x["a"] + 4 * x["r"] * (x["k"] == "on") for x in points])
+    campaign.fix("a", 0.4)
+    emulator, r = campaign.emulator(), pt.dscalar()
+    mean = predict(emulator, {"k": ["off", "on"], "r": r})[0]
+    f = pytensor.function([r], [mean, pt.grad(mean[0], r)], mode="FAST_COMPILE")
+    found, slope = f(0.9)
+    assert found == pytest.approx([0.4, 4.0], abs=0.05) and slope == 0
+    assert predict(emulator, {"k": "off"})[0].eval(mode="FAST_COMPILE") == pytest.approx(found[0])
