@@ -35,6 +35,7 @@ def command(
     When the budget or the allowed designs are used up, the exit status is 2.
     """
     from bayesego.campaign.campaign import Campaign
+    from bayesego.campaign.library import with_labels
     from bayesego.campaign.spec import load_spec
     from bayesego.tables.points import frame_of
 
@@ -57,4 +58,5 @@ def command(
     held = campaigns.read_given(given, campaign.space.names)
     runs = campaign.ask(n, budget=budget, max_cost=max_cost, given=held)
     rows = [{label: run.id} | run.x for run in runs]
-    output.deliver_rows(frame_of(rows, [label, *campaign.space.names]), out, as_json)
+    frame = frame_of(rows, [label, *campaign.space.names])
+    output.deliver_rows(with_labels(frame, campaign.settings, [r.x for r in runs]), out, as_json)

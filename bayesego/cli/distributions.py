@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesego.cli import output
 from bayesego.errors import InputError
 from bayesego.space import Joint, Space
 from bayesego.space.distribution_forms import split_texts
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.numerals import read_number
 from bayesego.tables.names import find_all, match
-from bayesego.tables.points import points_in
+from bayesego.tables.points import points_in, refuse_misspelt
 from bayesego.tables.table import open_table
 
 
@@ -37,12 +38,19 @@ def read_joint(
         names, _, value = text.rpartition("=")
         if len(pair := tuple(find_all(names, space.names))) != 2:
             raise InputError(f"Cannot read {text!r}. Write two inputs and a number, as in a,b=0.6.")
+        if pair in correlation or pair[::-1] in correlation:
+            raise InputError(f"The correlation of {' and '.join(pair)} is given twice. Keep one.")
         correlation[pair] = read_number(value, text, "A,B=R")
     if tied := tuple(dict.fromkeys(name for pair in correlation for name in pair)):
         found[tied] = Joint({name: found.pop(name, None) for name in tied}, correlation)
     if table is not None:
         seen = open_table(table)
         inputs = {name: input_ for name, input_ in space.inputs.items() if match(name, seen.names)}
+        used = {match(name, seen.names) for name in inputs}
+        unused = [name for name in seen.names if name not in used]
+        refuse_misspelt(unused, space.inputs.keys() - inputs.keys(), seen.source)
+        if unused and inputs:
+            output.say(f"{seen.source}: not used: {', '.join(map(repr, unused))}.")
         found[tuple(inputs)] = Joint.from_table(points_in(seen, space.part(inputs or space.inputs)))
     InputDistribution(space, found)
     return found

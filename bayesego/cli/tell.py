@@ -52,6 +52,7 @@ def command(
       bayesego tell wing.db 7 drag=0.02 moment=-0.1
       bayesego tell wing.db 7 -1.5 "d(y)/d(span)=0.3"     (a derivative)
       bayesego tell wing.db 7 pressure=cp.csv             (a curve: positions and values)
+      bayesego tell wing.db 7 -1.5 span=2.03              (an input as it was made)
       bayesego tell wing.db 7 --failed "did not converge"
       bayesego tell wing.db 7 -1.6 --correct "mistyped"
       bayesego tell wing.db 7 --discard "wrong mesh"
@@ -70,6 +71,8 @@ def command(
     elif table is None:
         (run,) = runs = [_tell_one(campaign, words or [], failed, error, correct)]
         result = f"failed ({run.reason})" if run.y is None else f"{run.y:.6g}"
+        if run.y is None and (kept := [name for name in campaign.outputs if name in run.outputs]):
+            result += f", with {', '.join(kept)} kept for the fit"
         output.say(f"{'Recorded' if correct is None else 'Corrected'} run {run.id}: {result}.")
     elif words or failed is not None or correct is not None:
         raise InputError("Give either --table or one run, not both.")
@@ -95,10 +98,11 @@ def _tell_one(
     named = _by_name(
         words[by_id:], (campaign.goal.sources() or campaign.outputs)[0] if by_id else None
     )
-    inputs = {name: named.pop(name) for name in campaign.space.names if name in named}
-    if by_id == bool(inputs) or not (named or failed is not None):
+    inputs = _pop_inputs(campaign, named)
+    if not (by_id or inputs) or not (named or failed is not None or (inputs and correct)):
         raise InputError(_FORMS)
     run: Any = int(words[0]) if by_id else inputs
+    made = _as_made(campaign, run, inputs, correct is not None) if by_id and inputs else None
     if failed is not None and (named or error):
         raise InputError("A failed run has no result. Give either --failed or values.")
     result: Any = {name: _value(name, text) for name, text in named.items()}
@@ -106,8 +110,42 @@ def _tell_one(
         result = RunFailed(failed or "failed")
     known = None if error is None else _number("--error", error)
     if correct is None:
-        return campaign.tell(run, result, error=known)
-    return campaign.correct(run, result, correct, error=known)
+        return campaign.tell(run, result, error=known, made=made)
+    return campaign.correct(run, result, correct, error=known, made=made)
+
+
+def _pop_inputs(campaign: "Campaign", named: dict[str, str]) -> dict[str, str]:
+    """Take the inputs out of the named values. The rest are outputs, unless they are misspelt."""
+    from bayesego.space.outputs import error_name
+    from bayesego.tables.points import refuse_misspelt
+
+    inputs = {name: named.pop(name) for name in campaign.space.names if name in named}
+    outputs = [*campaign.goal.sources(), *campaign.outputs]
+    known = {*campaign.space.names, *outputs, *map(error_name, outputs)}
+    if extra := named.keys() - known:
+        extra -= {name for run in campaign.runs for name in run.outputs}
+        refuse_misspelt(sorted(extra), known - {*inputs, *named}, "The command")
+    return inputs
+
+
+def _as_made(
+    campaign: "Campaign", number: int, inputs: dict[str, str], correcting: bool
+) -> dict[str, Any]:
+    """The inputs of a run as they were made. Only a correction may move them far."""
+    from bayesego.cli.tell_subjects import subject_of
+
+    made = campaign.space.check_some(inputs, "made")
+    run = next((run for run in campaign.runs if run.id == number), None)
+    if run is None or correcting:
+        return made
+    subject = subject_of(campaign.space, run, made)
+    if subject.run is None:
+        asked = ", ".join(f"{name}={run.x[name]}" for name in made)
+        raise InputError(
+            f"Run {number} has {asked}, far from the values given. If it was made so, add "
+            "--correct REASON; for another run, leave out the id."
+        )
+    return subject.made
 
 
 def _by_name(words: list[str], default: str | None) -> dict[str, str]:

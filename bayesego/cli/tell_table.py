@@ -1,28 +1,30 @@
 """Telling a campaign the results in a table."""
 
 import os
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.run import Run
+from bayesego.cli.tell_subjects import Subject, subjects_of
 from bayesego.errors import RunFailed
-from bayesego.space import Point
 from bayesego.space.derivatives import is_derivative
 from bayesego.space.outputs import as_curve, error_name
 from bayesego.tables.families import family_of, is_pattern, several_columns
+from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, match
 from bayesego.tables.outcomes import discarded, read_outcomes
-from bayesego.tables.points import points_in
+from bayesego.tables.points import refuse_misspelt
 from bayesego.tables.standard_errors import error_source, read_errors
 from bayesego.tables.table import Table, open_table
 
-# As a share of an input's range: a spreadsheet may have saved fewer digits than it was given.
-_ROUNDING = 1e-3
-
 Outcome = dict[str, Any] | RunFailed
+Measured = frozenset[tuple[str, tuple[float, ...]]]
+
+_WAITING, _TOLD, _DISCARDED = "with no result yet", "told before", "of discarded runs"
 
 
 def tell_table(
@@ -32,45 +34,134 @@ def tell_table(
 
     Returns their runs, and notes for the user. Nothing is recorded unless every row is sound.
     """
-    table, runs = open_table(path), campaign.runs
+    table = open_table(path)
     named = _columns(table, campaign)
-    outcomes = _outcomes(table, campaign, named)
-    extras = _extras(table, campaign, outcomes, error)
-    subjects = _subjects(table, campaign, runs)
-    told = {
-        _key(run.x, _outcome_of(run, named)) for run in runs if run.status in ("done", "failed")
-    }
-    news: list[tuple[Run | Point, Outcome]] = []
-    ids: set[int] = set()
-    for place, outcome in outcomes.items():
-        subject = subjects[place]
-        if isinstance(subject, Run):
-            is_told = subject.status != "pending" and _key(subject.x, outcome) in told
-            if is_told or subject.status == "discarded":
+    _account_for_columns(table, campaign, named, error)
+    outcomes, unfinished = _outcomes(table, campaign, named)
+    extras = _extras(table, campaign, named, outcomes, error)
+    news, left_out = _news(table, campaign, named, outcomes)
+    results, amendments = [], []
+    for place, subject in news.items():
+        outcome = outcomes[place]
+        if isinstance(outcome, dict):
+            earlier = subject.run.outputs if subject.run else {}
+            outcome = outcome | earlier | _present(outcome) | extras[place]
+            if place in unfinished or (subject.run and subject.run.status == "done"):
+                amendments.append((subject, _present(outcome)))
                 continue
-            if subject.status == "done" or subject.id in ids:
-                problem = (
-                    f"run {subject.id} already has another result. Mend or delete the row, or use "
-                    "`tell --correct`."
-                )
-                raise table.error(place, next(iter(named.values()))[0], problem)
-            ids.add(subject.id)
-        elif _key(subject, outcome) in told:
+        results.append((subject.run or subject.x, outcome, subject.made))
+    runs = campaign.tell_many(results)
+    for subject, outputs in amendments:
+        if subject.run is None:
+            campaign.extend([subject.x], [None])
+        run = subject.run or campaign.pending[-1]
+        runs.append(campaign.correct(run, outputs, f"from {table.source}", made=subject.made))
+    remarks = _remarks(table, news, left_out, runs, [] if campaign.goal.sources() else list(named))
+    return runs, [*table.notes, *table.warnings, *remarks]
+
+
+def _news(
+    table: Table, campaign: Campaign, named: dict[str, list[str]], outcomes: dict[int, Outcome]
+) -> tuple[dict[int, Subject], dict[str, list[int]]]:
+    """By their places, the rows that tell something new, and the others under their reasons."""
+    runs, id_column = campaign.runs, _own_column(table, campaign, "id")
+    at_point = defaultdict(list)
+    for stored in runs:
+        at_point[frozenset(stored.x.items())].append(stored)
+    dropped = discarded(table, campaign.space.names)
+    news, left_out, taken = {}, defaultdict(list), set()
+    for place, subject in enumerate(subjects_of(table, id_column, campaign.space, runs)):
+        if dropped[place] or (subject.run and subject.run.status == "discarded"):
+            left_out[_DISCARDED].append(place)
             continue
-        news.append((subject, outcome | extras[place] if place in extras else outcome))
-    left_out = {"with no result yet": len(subjects) - len(outcomes)}
-    left_out["told before"] = len(outcomes) - len(news)
-    counts = [f"Left out {n} row(s) {why}." for why, n in left_out.items() if n]
-    return campaign.tell_many(news), [*table.notes, *table.warnings, *counts]
+        if place not in outcomes:
+            left_out[_WAITING].append(place)
+            continue
+        new, run = _measured(outcomes[place], named), subject.run
+        if run and subject.made and run.status != "pending" and not _agree(run, new, named):
+            subject, run = Subject(subject.x), None  # a run near that one, of another campaign
+        twins = [run] if run else at_point[frozenset(subject.x.items())]
+        if not subject.made and any(_has_all(twin, new, named) for twin in twins):
+            left_out[_TOLD].append(place)
+            continue
+        if run is None:  # it may complete a run of the same inputs
+            open_ = (twin for twin in twins if twin.id not in taken and _lacks(twin, new, named))
+            subject = subject._replace(run=(run := next(open_, None)))
+        if run and (run.id in taken or (run.status == "done" and not _agree(run, new, named))):
+            problem = (
+                f"run {run.id} already has another result. Mend or delete the row, or use "
+                "`tell --correct`."
+            )
+            raise table.error(place, next(iter(named.values()))[0], problem)
+        taken |= {run.id} if run else set()
+        news[place] = subject
+    return news, left_out
 
 
-def _outcomes(table: Table, campaign: Campaign, named: dict[str, list[str]]) -> dict[int, Outcome]:
-    """The outcome of each row that has ended, by its place in the table."""
+def _remarks(
+    table: Table,
+    news: dict[int, Subject],
+    left_out: dict[str, list[int]],
+    runs: list[Run],
+    needed: list[str],
+) -> list[str]:
+    """What became of each row that was not simply recorded."""
+    remarks = [
+        f"Left out {len(places)} row(s) {why}: {rows_text(table.rows[places])}."
+        for why, places in left_out.items()
+    ]
+    if made := [place for place, subject in news.items() if subject.made]:
+        remarks.append(f"Recorded the inputs as they were made in {rows_text(table.rows[made])}.")
+    if far := [p for p, s in news.items() if s.other and s.other.status == "pending"]:
+        remarks.append(
+            f"The inputs in {rows_text(table.rows[far])} are far from those asked for under the "
+            "same id, so they are new runs, and those ids stay pending. To end one, use "
+            "`tell ID --discard`."
+        )
+    for run in runs:
+        missing = [name for name in needed if name not in run.outputs]
+        if missing and len(missing) < len(needed):
+            remarks.append(
+                f"Run {run.id} has no {' or '.join(missing)}. Its other results are fitted, but it "
+                f"{'counts as failed' if run.status == 'failed' else 'cannot be best'} until a "
+                "table gives the rest."
+            )
+    return remarks
+
+
+def _account_for_columns(
+    table: Table, campaign: Campaign, named: dict[str, list[str]], error: str | None
+) -> None:
+    """Name the columns that are not used, and refuse one that looks like a misspelt one."""
+    errors = [*map(error_name, campaign.outputs), *campaign.settings.get("error", {}).values()]
+    names = [*campaign.space.names, *campaign.goal.sources(), *errors, error]
+    known = [name for name in names if isinstance(name, str)]
+    known += [_own_name(campaign, name) for name in ("id", "status", "reason")]
+    found = {name: match(name, table.names) for name in known}
+    used = {*found.values(), *(column for own in named.values() for column in own)}
+    labels = campaign.settings.get("labels", {}).get("columns", {})
+    used |= {*labels, *(f"candidate_{name}" for name in labels)}
+    unused = [name for name in table.names if name not in used and not is_derivative(name)]
+    absent = [name for name, column in found.items() if column is None and name not in named]
+    refuse_misspelt(unused, absent, table.source)
+    if unused:
+        table.note(f"Not recorded: the column(s) {', '.join(map(repr, unused))}.")
+
+
+def _outcomes(
+    table: Table, campaign: Campaign, named: dict[str, list[str]]
+) -> tuple[dict[int, Outcome], set[int]]:
+    """By its place, the outcome of each row that has one; and the rows with more to come."""
     columns = [column for own in named.values() for column in own]
     inputs = [column for name in campaign.space.names if (column := match(name, table.names))]
     values, status = read_outcomes(table, columns, inputs)
+    gave = np.isfinite(list(values.values()))
+    unfinished = np.zeros(len(status), bool)
     if campaign.goal.sources() or len(columns) > len(named):  # then some may be missing
-        status[np.isfinite(list(values.values())).any(axis=0)] = "done"
+        status[gave.any(axis=0)] = "done"
+    else:
+        unfinished = (status == "pending") & gave[0]
+        status[unfinished | ((status == "failed") & gave.any(axis=0))] = "done"
     status[discarded(table, inputs)] = "pending"
 
     def result(place: int, own: list[str]) -> Any:
@@ -81,12 +172,13 @@ def _outcomes(table: Table, campaign: Campaign, named: dict[str, list[str]]) -> 
 
     reason = _own_column(table, campaign, "reason")
     reasons = table.labels(reason) if reason else [""] * len(status)
-    return {
+    outcomes: dict[int, Outcome] = {
         place: {name: result(place, own) for name, own in named.items()}
         if status[place] == "done"
         else RunFailed(reasons[place] or f"no result in {table.source}")
         for place in np.flatnonzero(status != "pending").tolist()
     }
+    return outcomes, set(np.flatnonzero(unfinished).tolist())
 
 
 def _columns(table: Table, campaign: Campaign) -> dict[str, list[str]]:
@@ -108,7 +200,11 @@ def _columns(table: Table, campaign: Campaign) -> dict[str, list[str]]:
 
 
 def _extras(
-    table: Table, campaign: Campaign, outcomes: dict[int, Outcome], error: str | None
+    table: Table,
+    campaign: Campaign,
+    results: dict[str, list[str]],
+    outcomes: dict[int, Outcome],
+    error: str | None,
 ) -> dict[int, Any]:
     """The standard errors and derivatives of each row that has a result, as further outputs."""
     done = np.array([isinstance(outcomes.get(k), dict) for k in range(len(table.rows))], bool)
@@ -118,11 +214,16 @@ def _extras(
         columns = [
             column for n in named if isinstance(n, str) and (column := match(n, table.names))
         ]
-        sources = [(column, done & ~table.is_blank(column)) for column in reversed(columns)]
+        own = results.get(output, [])
+        of = own[0] if len(own) == 1 else None
+        gave = done.copy()
+        if of is not None:
+            gave[done] = [np.isfinite(outcomes[place][output]) for place in found]  # type: ignore[index]
+        sources = [(column, gave & ~table.is_blank(column)) for column in reversed(columns)]
         if error is not None and output == campaign.outputs[0]:
-            sources.append((error_source(table, error), done))
+            sources.append((error_source(table, error), gave))
         for source, rows in sources:
-            values = read_errors(table, source, rows, table.rows)
+            values = read_errors(table, source, rows, table.rows, of=of)
             for place in np.flatnonzero(rows).tolist():
                 found[place][error_name(output)] = values[place]
     for column in filter(is_derivative, table.names):
@@ -131,47 +232,43 @@ def _extras(
     return found
 
 
-def _subjects(table: Table, campaign: Campaign, runs: list[Run]) -> list[Run | Point]:
-    """For each row, the run that its id names, or else its inputs."""
-    space, column = campaign.space, _own_column(table, campaign, "id")
-    by_id = {float(run.id): run for run in runs}
-    named: list[Any] = [None] * len(table.rows)
-    if column is not None and table.is_numeric(column):
-        named = [by_id.get(number) for number in table.numbers(column)]
-    if column is not None and not any(match(name, table.names) for name in space.names):
-        if None in named:
-            raise table.error(named.index(None), column, "there is no such run. Mend the id.")
-        return named
-    points = space.check_all(points_in(table, space))
-    # An id with other inputs is another campaign's, or the design was changed by hand.
-    claimed = [point if run is None else run.x for run, point in zip(named, points, strict=True)]
-    agree = np.abs(space.encode(claimed) - space.encode(points)).max(axis=1) < _ROUNDING
-    rows = zip(named, points, agree, strict=True)
-    return [run if run and ok else point for run, point, ok in rows]
-
-
-def _own_column(table: Table, campaign: Campaign, name: str) -> str | None:
+def _own_name(campaign: Campaign, name: str) -> str:
     """A column as `export` names it, which steps aside for an input or output of that name."""
     while name in (*campaign.space.names, *campaign.outputs):
         name = f"run_{name}"
-    return match(name, table.names)
+    return name
 
 
-def _outcome_of(run: Run, names: Iterable[str]) -> Outcome:
-    if run.status == "failed":
-        return RunFailed(run.reason)
-    return {name: run.outputs.get(name) for name in names}
+def _own_column(table: Table, campaign: Campaign, name: str) -> str | None:
+    return match(_own_name(campaign, name), table.names)
 
 
-def _key(point: Point, outcome: Outcome) -> tuple[Any, ...]:
-    """What makes two rows the same: their inputs, and their results or that they have none."""
-    results = (
-        None if isinstance(outcome, RunFailed) else frozenset(map(_comparable, outcome.items()))
-    )
-    return frozenset(point.items()), results
+def _present(outputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in outputs.items() if value is not None and value == value}
 
 
-def _comparable(output: tuple[str, Any]) -> tuple[str, Any]:
-    name, value = output
-    values = as_curve(name, value)[1] if isinstance(value, tuple) else np.array([value], float)
-    return name, tuple(values[~np.isnan(values)])
+def _measured(outcome: Outcome, names: Iterable[str]) -> Measured:
+    """The numbers that an outcome gives for these outputs, in a form that can be compared."""
+    outputs, found = {} if isinstance(outcome, RunFailed) else _present(outcome), []
+    for name in outputs.keys() & set(names):
+        value = outputs[name]
+        values = as_curve(name, value)[1] if isinstance(value, tuple) else np.array([value], float)
+        found.append((name, tuple(values[~np.isnan(values)])))
+    return frozenset(found)
+
+
+def _has_all(run: Run, new: Measured, names: Iterable[str]) -> bool:
+    """Whether the run has ended as a row says, or has since been completed."""
+    if not new:
+        return run.status == "failed"
+    return run.status in ("done", "failed") and new <= _measured(run.outputs, names)
+
+
+def _agree(run: Run, new: Measured, names: Iterable[str]) -> bool:
+    """Whether a row repeats all that the run has, and perhaps adds to it."""
+    return _measured(run.outputs, names) <= new
+
+
+def _lacks(run: Run, new: Measured, names: Iterable[str]) -> bool:
+    """Whether the run awaits what a row with its inputs gives."""
+    return run.status == "pending" or frozenset() < _measured(run.outputs, names) < new

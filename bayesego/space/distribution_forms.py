@@ -192,9 +192,9 @@ def _law(
     if len(names) > 1:
         raise InputError("Dependent inputs need a Joint, or rows of values with their weights.")
     input_, scipy = inputs.get(names[0]), as_classic(scipy)
-    if hasattr(family := getattr(scipy, "dist", None), "xk"):  # rv_discrete(values=...)
-        values = family.xk + parameters_of(scipy).get("loc", 0)
-        return _discrete(names, values.tolist(), family.pk, inputs)
+    if hasattr(getattr(scipy, "dist", None), "xk"):  # rv_discrete(values=...)
+        values = scipy.dist.xk + parameters_of(scipy).get("loc", 0)
+        return _discrete(names, values.tolist(), scipy.dist.pk, inputs)
     law = Law(names, scipy, whole or isinstance(input_, Integer), points)
     if not isinstance(input_, Choice):
         return law

@@ -90,7 +90,7 @@ def as_classic(law: Any) -> Any:
         return stats.norm(law.mu, law.sigma)
     if isinstance(law, stats.Uniform):
         return stats.uniform(law.a, law.b - law.a)
-    if isinstance(law, getattr(stats, "Binomial", ())):  # SciPy has it from 1.16
+    if type(law) is getattr(stats, "Binomial", None):  # SciPy has it from 1.16
         return stats.binom(law.n, law.p)
     return law
 
@@ -113,8 +113,10 @@ def family_record(law: Any) -> dict[str, Any] | None:
     """A frozen member of one of SciPy's own families as JSON values; None for any other."""
     from scipy import stats
 
-    family: Any = getattr(law, "dist", None)
-    if family is None or type(getattr(stats, str(family.name), None)) is not type(family):
+    if not hasattr(law, "dist"):
+        return None
+    family = law.dist
+    if type(getattr(stats, str(family.name), None)) is not type(family):
         return None
     values = {key: np.asarray(value, float).tolist() for key, value in parameters_of(law).items()}
     return {"distribution": family.name, **values}

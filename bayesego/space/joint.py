@@ -160,7 +160,7 @@ def _by_labels(frame: Any, names: list[str], is_vector: bool) -> Array:
 
 
 def _by_pairs(given: Mapping[Any, Any], names: list[str]) -> Array:
-    pairs = [
+    pairs: list[tuple[Any, Any]] = [
         ((key, other), value) if isinstance(row, Mapping) else (key, value)
         for key, row in given.items()
         for other, value in (row.items() if isinstance(row, Mapping) else [(None, row)])

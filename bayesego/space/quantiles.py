@@ -122,7 +122,7 @@ class Quantiles:
             agrees = np.abs(density * (after - before) / mass - 1) < _SLOPE_TOLERANCE
             end = self.support()[side > 0]
             sound &= agrees | (np.abs(values - end) < 1e-11 * abs(end))
-        return FARTHEST if sound.all() else _CHECKED[max(sound.argmin() - 1, 0)]
+        return FARTHEST if sound.all() else _CHECKED[max(int(sound.argmin()) - 1, 0)]
 
     def _integrated(self, side: int, start: float) -> Curve | None:
         """The tail by quadrature of the density; None unless that gives its known probability."""

@@ -1,8 +1,10 @@
 """The values of known inputs in a table: candidates, an earlier design, or points to predict."""
 
+import difflib
 import os
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,28 +16,34 @@ from bayesego.space import Point, Space
 from bayesego.space.inputs import Choice, Input, Integer, resting_value
 from bayesego.space.numerals import read_numeral
 from bayesego.tables.layout import rows_text
-from bayesego.tables.names import fold, match
-from bayesego.tables.outcomes import said_to_fail
-from bayesego.tables.roles import categories
+from bayesego.tables.names import fold, match, stem
+from bayesego.tables.outcomes import is_status, said_to_fail
+from bayesego.tables.roles import COUNTS_UP, categories, why_not_input
 from bayesego.tables.table import Table, open_table
 
+_NAMING = ("an index", "notes", COUNTS_UP)
 
-def read_points(path: str | os.PathLike[str], space: Space, *, failed: bool = True) -> pd.DataFrame:
+
+def read_points(
+    path: str | os.PathLike[str], space: Space, *, failed: bool = True, encoding: str | None = None
+) -> pd.DataFrame:
     """Read the columns that are named as the inputs of a space. Others are ignored.
 
     Args:
         path: A table, as for `read_table`.
         space: The inputs, such as `campaign.space`. The columns come in their order.
         failed: Whether to keep the rows whose status says that they failed.
+        encoding: As for `read_table`.
     """
-    table = open_table(path)
+    table = open_table(path, encoding=encoding)
     points = points_in(table, space)
     return points if failed else without_failures(points, table)
 
 
 def without_failures(points: pd.DataFrame, table: Table) -> pd.DataFrame:
     """A table's points, less those that are known to fail and so are not worth a run."""
-    failed = said_to_fail(table, match_columns(table, list(points)).values())
+    taken = [column for name in points if (column := match(name, table.names))]
+    failed = said_to_fail(table, taken)
     if failed.all():
         raise InputError(f"Every row of {table.source} failed. To try again, clear the status.")
     if failed.any():
@@ -59,6 +67,18 @@ def points_in(table: Table, space: Space) -> pd.DataFrame:
     return points
 
 
+def labels_in(table: Table, inputs: Sequence[str]) -> dict[str, list[str]]:
+    """The columns beside the inputs that say which sample a row is: texts, and serial numbers."""
+    taken = {match(name, table.names) for name in inputs}
+
+    def is_label(name: str) -> bool:
+        if name in taken or table.is_blank(name).all() or is_status(table, name):
+            return False
+        return not table.is_numeric(name) or why_not_input(table, name) in _NAMING
+
+    return {name: list(table.labels(name)) for name in filter(is_label, table.names)}
+
+
 def frame_of(points: Sequence[Point], names: Sequence[str]) -> pd.DataFrame:
     """Points as a table in which each value keeps its type: beside 0.5, the choice 1 is not 1.0."""
     columns = {name: [point[name] for point in points] for name in names}
@@ -78,6 +98,24 @@ def match_columns(table: Table, names: list[str]) -> dict[str, str]:
             f"{', '.join(table.names)}. Give every input a column, named in the first row."
         )
     return columns
+
+
+def refuse_misspelt(unused: Iterable[str], absent: Iterable[str], source: str) -> None:
+    """Refuse a name that has no use, if it is nearly one that would have a use but is absent."""
+    meant = {fold(name): name for name in absent}
+    for name in unused:
+        close = difflib.get_close_matches(fold(name), meant, cutoff=0.8)
+        for near in (meant[key] for key in close if _could_be_typo(name, meant[key])):
+            raise InputError(
+                f"{source} has {name!r}, which is not used, but no {near!r}. If that is what it "
+                "means, spell it so; if not, give it a name that is less alike."
+            )
+
+
+def _could_be_typo(name: str, near: str) -> bool:
+    """Unlike the next number of a series, or a name with a further word."""
+    same_numbers = re.findall(r"\d+", name) == re.findall(r"\d+", near)
+    return same_numbers and abs(len(stem(name)) - len(stem(near))) <= 1
 
 
 def values_of(table: Table, name: str, input_: Input) -> Array:

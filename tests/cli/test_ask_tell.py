@@ -1,6 +1,6 @@
 import pytest
 
-from bayesego import Campaign, Choice, Integer
+from bayesego import Campaign, Choice, Integer, Real
 from bayesego.campaign.store import Store
 from tests.cli.running import bayesego
 from tests.cli.specs import write_spec
@@ -62,7 +62,8 @@ def test_no_number_is_a_failure(path, value):
         [1, "1,5"],
         [1, 2, 3],
         [1, "z=2"],
-        [1, "x=0.5", "y=1"],
+        [1, "x=5", "y=1"],
+        [1, "y=1", "kinds=1"],
         [1, 2, "--failed", "why"],
         [1, "--fialed"],
         ["x=0.5", "y=1"],
@@ -174,3 +175,72 @@ def test_choices_are_exact_for_a_script_and_return_from_a_spreadsheet(tmp_path, 
     assert target != "runs.csv" or ",'-O2," in table.read_text(encoding="utf-8")
     assert bayesego("tell", tmp_path / "b.db", "--table", table).status == 0
     assert [list(run.x.values()) for run in Campaign.open(tmp_path / "b.db").runs] == design
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """A blend with two outputs and three pending runs, and a way to tell it a table."""
+    share = Real(0, 1, step=0.005)
+    campaign = Campaign(
+        {"resin": share, "filler": share},
+        path=tmp_path / "lab.db",
+        constraints=["resin + filler == 1"],
+        design=[[0.2, 0.8], [0.5, 0.5], [1, 0]],
+        limits={"visc": (None, 1600)},
+        surrogate="kriging",
+    )
+    campaign.ask(3)
+
+    def tell(text, *options):
+        (table := tmp_path / "done.csv").write_text(text)
+        return bayesego("tell", campaign.path, "--table", table, *options)
+
+    return campaign, tell
+
+
+@pytest.mark.parametrize("mark", ["#N/A", ""])
+@pytest.mark.parametrize("key", [["id", 1, 2, 3], ["resin,filler", "0.2,0.8", "0.5,0.5", "1,0"]])
+def test_measured_outputs_are_fitted_and_a_later_table_completes_the_run(lab, key, mark):
+    campaign, tell = lab
+    text = "{},y,visc\n{},5,1400\n{},-7,VISC\n{},6,1500\n".format(*key)
+    assert "Run 2 has no visc" in tell(text.replace("VISC", mark)).err
+    assert "Recorded 0 run(s)" in tell(text.replace("VISC", mark)).err
+    fitted = campaign.emulator("y").predict([{"resin": 0.5, "filler": 0.5}])
+    assert fitted["mean"].iloc[0] == pytest.approx(-7, abs=0.01) and campaign.best.id == 1
+    assert "Recorded 1 run(s)" in tell(text.replace("VISC", "1450")).err
+    assert (campaign.best.id, campaign.best.outputs) == (2, {"y": -7, "visc": 1450})
+    assert len(campaign.runs) == 3
+
+
+def test_weighed_shares_settle_their_id_and_can_be_best(lab):
+    campaign, tell = lab
+    text = "id,resin,filler,y,visc\n1,0.2004,0.798,5,1400\n3,1.002,0,4,1400\n2,0.9,0.1,9,1400\n"
+    said = tell(text).err
+    assert "as they were made in rows 2, 3" in said and "row 4 are far" in said
+    assert "Outside" not in said and [run.id for run in campaign.pending] == [2]
+    assert campaign.runs[0].x == {"resin": 0.2004, "filler": 0.798}
+    assert (campaign.best.id, campaign.best.x["resin"]) == (3, 1.002)
+    assert "Recorded 0 run(s)" in tell(text).err
+    assert bayesego("tell", campaign.path, 2, "resin=0.503", "y=1", "visc=900").status == 0
+    assert (campaign.best.id, campaign.best.x) == (2, {"resin": 0.503, "filler": 0.5})
+
+
+def test_unused_columns_and_rows_are_named_and_a_misspelt_one_is_refused(lab):
+    campaign, tell = lab
+    assert "no 'filler'" in tell("id,resin,filer,y,visc\n1,0.2,0.79,5,1400\n").err
+    assert len(campaign.pending) == 3
+    said = tell("id,y,visc,humidity\n1,5,1400,40\n2,,,41\n").err
+    assert "column(s) 'humidity'" in said and "no result yet: row 3" in said
+
+
+def test_a_library_keeps_its_names_through_ask_tell_and_export(tmp_path):
+    (tmp_path / "stock.csv").write_text("Sample,x\n007-a,0.1\nPV-2,0.5\nPV-3,0.9\n")
+    (spec := tmp_path / "s.toml").write_text('candidates = "stock.csv"\ninputs.x = [0, 1]\n')
+    path, names = tmp_path / "a.db", {0.1: "007-a", 0.5: "PV-2", 0.9: "PV-3"}
+    rows = bayesego("ask", path, "--spec", spec, "-n", 3).rows
+    assert dict(zip(rows.x, rows.Sample, strict=True)) == names
+    rows.assign(y=rows.x).to_csv(tmp_path / "done.csv", index=False)
+    assert "Not recorded" not in bayesego("tell", path, "--table", tmp_path / "done.csv").err
+    Campaign.open(path).add_input("heat", (0, 9), was=3)
+    rows = bayesego("export", path).rows
+    assert dict(zip(rows.y, rows.Sample, strict=True)) == names

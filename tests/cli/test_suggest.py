@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayesego.tables import read_runs
+from bayesego.tables.blends import blends
 from tests.cli.running import bayesego
 
 X = np.linspace(0, 1, 9)
@@ -76,7 +78,7 @@ def test_mixed_inputs_start_from_an_empty_table(suggest):
 def test_candidates_are_used_up_without_repeats(suggest, tmp_path):
     (pool := tmp_path / "pool.csv").write_text("id;X\n1;0,25\n2;0,31\n3;1,5\n")
     result = suggest(BOWL.assign(seconds=X[::-1]), "--candidates", pool, "-n", 3)
-    assert result.rows.to_dict("list") == {"x": [0.31, 1.5]}
+    assert result.rows.to_dict("list") == {"id": [2, 3], "x": [0.31, 1.5]}
     assert "Only 2" in result.err
 
 
@@ -105,20 +107,98 @@ def test_no_results_are_overwritten(suggest, path, tmp_path):
     assert older.read_text() == "x,y\n0.5,1.5\n"
 
 
-def test_real_blends_keep_their_sum(shared):
-    rule = "P3HT content + D1 content + D2 content + D6 content + D8 content = 100"
-    options = ["--maximize", "--constraint", rule, "-n", 2, "-s", "bart", "--seed", 0]
-    rows = bayesego("suggest", shared("data/p3ht.csv"), *options).rows
-    np.testing.assert_allclose(rows.sum(axis=1), 100)
+@pytest.mark.parametrize(("name", "total"), [("p3ht", 100), ("perovskite", 1), ("oer_plate", 1)])
+def test_real_blends_are_found(shared, name, total):
+    X = read_runs(shared(f"data/{name}.csv")).X
+    assert [blend[:2] for blend in blends(X)] == [(list(X), total)]
 
 
-def test_a_blend_without_its_constraint_gets_a_warning_that_gives_it(tmp_path):
+def mixtures(n, total, digits, names="abc", seed=0):
+    shares = total * np.random.default_rng(seed).dirichlet([3] * len(names), n)
+    return pd.DataFrame(shares.round(digits), columns=list(names))
+
+
+@pytest.mark.parametrize(
+    ("n", "total", "digits", "options"),
+    [
+        (12, 100, 2, []),
+        (3, 1, 12, []),
+        (12, 100, 0, []),
+        (12, 250, 1, ["--given", "a=80"]),
+        (12, 1, 2, [f"-b{name}=0:1:0.05" for name in "abc"]),
+        (12, 100, 1, ["-ba=5:20", "--constraint", "2*a + 3*b + c <= 190"]),
+    ],
+)
+def test_proposals_keep_the_sum_of_a_blend(suggest, n, total, digits, options):
+    table = mixtures(n, total, digits).assign(heat=np.geomspace(20, 500, n))
+    rows = suggest(table.assign(y=table.a + table.b + 2 * table.c), "-n", 2, *options).rows
+    np.testing.assert_allclose(rows.a + rows.b + rows.c, total, rtol=1e-9)
+
+
+def test_a_run_whose_rounded_shares_miss_the_total_can_be_best(suggest):
+    table = pd.concat([pd.DataFrame({"a": [33], "b": 33, "c": 33}), mixtures(11, 100, 0)])
+    result = suggest(table.assign(y=((table - 33) ** 2).sum(axis=1)))
+    assert "Best so far: 0 in row 2" in result.err and "Outside" not in result.err
+
+
+def test_the_user_may_say_otherwise_about_a_sum(suggest):
+    table = mixtures(12, 100, 2).assign(y=lambda t: t.a * t.b * t.c)
+    assert "sum to" not in suggest(table, "--free-sum").err
+    assert suggest(table, "--constraint", "a + b + c == 90").rows.sum(axis=1)[0] == pytest.approx(
+        90
+    )
+    assert "--free-sum" in suggest(table, "-ba=95:99", "-bb=10:20").err.splitlines()[-1]
+
+
+def test_a_share_that_is_no_input_cannot_be_driven_below_zero(suggest):
+    table = mixtures(12, 100, 2).assign(y=lambda t: -t.a - t.b)
+    assert 99 < suggest(table, "--inputs", "a,b").rows.sum(axis=1)[0] <= 100 + 1e-9
+
+
+@pytest.mark.parametrize("n_others", [2, 12])
+def test_several_blends_are_told_from_other_columns(n_others):
+    rng = np.random.default_rng(1)
+    others = pd.DataFrame(rng.random((30, n_others)) * np.geomspace(1e-3, 100, n_others))
+    table = pd.concat([mixtures(30, 100, 1), others, mixtures(30, 1, 2, "uv", 1)], axis=1)
+    table = table.rename(columns=str).assign(rare=0.0)
+    table.loc[4, ["a", "rare"]] += [-5, 5]
+    table.loc[7, "b"] *= 10  # a typing error
+    found = [blend[:2] for blend in blends(table.drop(columns="rare" if n_others > 2 else []))]
+    assert found == [(["a", "b", "c", *["rare"] * (n_others == 2)], 100), (["u", "v"], 1)]
+
+
+def test_independent_inputs_are_no_blend():
     rng = np.random.default_rng(0)
-    blends = np.column_stack([100 * rng.dirichlet([3, 3, 3], 12), 500 * rng.random(12)]).round(2)
-    lines = ["oil (%),water,salt,heat,y", *(",".join(map(str, [*x, x.sum()])) for x in blends)]
-    (tmp_path / "runs.csv").write_text("\n".join(lines))
-    command = ["suggest", tmp_path / "runs.csv", "--surrogate", "kriging", "--seed", "0", "-n", "3"]
-    rule = "`oil (%)` + water + salt == 100"
-    assert f"--constraint '{rule}'" in bayesego(*command).err
-    assert "sum to" not in bayesego(*command, "--constraint", rule).err
-    assert "sum to" not in bayesego(*command, "--inputs", "water,salt,heat").err
+    for n, d in [(3, 3), (5, 4), (8, 6), (12, 10), (30, 20)] * 8:
+        assert blends(pd.DataFrame(rng.random((n, d)).round(3)).rename(columns=str)) == []
+
+
+def test_several_responses_are_traded_off(path):
+    BOWL.assign(gain=-((X - 0.7) ** 2)).to_csv(path, index=False)
+    command = ["suggest", path, "-s", "kriging", "--seed", 0, "-n", 2]
+    result = bayesego(*command, "-r", "gain:max", "-r", "y")
+    assert "Maximising gain and minimising y" in result.err
+    assert list(result.rows) == ["x"] and result.rows.x.between(0.28, 0.72).all()
+    assert bayesego(*command, "-r", "gain:max,y:min").out == result.out
+    refused = bayesego(*command, "-r", "gain", "-r", "y", "--maximize")
+    assert refused.status == 2 and "gain:max" in refused.err
+
+
+def test_a_failure_code_is_a_failed_run(suggest):
+    coded, marked = (BOWL.assign(y=[*-BOWL.y[:-1], mark]) for mark in (99999, "#N/A"))
+    assert suggest(coded, "--maximize").out == suggest(marked, "--maximize").out != ""
+
+
+@pytest.mark.parametrize("mark", ["#N/A", ""])
+def test_a_response_is_fitted_though_another_output_is_missing(suggest, mark):
+    table = BOWL.assign(mass=[0, *[mark] * 2, *X[3:]], y=[1, 0.5, -5, 0.5, 1, 1, 1, 1, 1])
+    seen = suggest(table, "--limit", "mass<2")
+    unseen = suggest(table.assign(y=[1, 0.5, 1, 0.5, 1, 1, 1, 1, 1]), "--limit", "mass<2")
+    assert "missing in rows 3, 4" in seen.err and seen.out != unseen.out
+
+
+def test_candidates_keep_their_names_and_misspelt_columns_are_refused(suggest, tmp_path):
+    (pool := tmp_path / "pool.csv").write_text("Sample,x,price\nPV-1,0.9,2.5\nPV-2,0.31,3.5\n")
+    result = suggest(BOWL, "--candidates", pool)
+    assert result.out == "Sample,x\nPV-2,0.31\n" and "not used: 'price'" in result.err
+    assert "no 'prices'" in suggest(BOWL.assign(prices=X**2), "--candidates", pool).err

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import bayesego as be
-from bayesego.campaign.goals.environment import weights_by_input
-from bayesego.cli.distributions import read_vary
+from bayesego.campaign.goals.environment import discretise, weights_by_input
+from bayesego.cli.distributions import read_joint, read_vary
 from bayesego.space import Space
 from bayesego.space.distributions import InputDistribution
 
@@ -57,7 +57,8 @@ def test_every_form_means_the_same_everywhere(name, given, mean, sd):
     values = sample({name: given})[name].astype(float)
     assert (values.mean(), values.std()) == pytest.approx((mean, sd), rel=0.005, abs=0.005)
     for goal in (be.Robust({name: given}), be.Contour(0, distributions={name: given})):
-        shares = goal.bind(SPACE).marginals()[name]
+        record = goal.bind(SPACE).input_distributions()
+        shares = weights_by_input(discretise(record, SPACE.inputs))[name]
         law = stats.rv_discrete(values=(range(len(shares)), list(shares.values())))
         points = np.array(list(shares))
         found = points @ law.pk, np.sqrt((points - mean) ** 2 @ law.pk)
@@ -75,7 +76,8 @@ def test_every_form_means_the_same_everywhere(name, given, mean, sd):
 )
 def test_labels_are_not_mistaken_for_syntax(given, shares):
     assert sample({"kind": given}).kind.value_counts(normalize=True).to_dict() == shares
-    assert weights_by_input(be.Robust({"kind": given}).bind(SPACE).environment) == {"kind": shares}
+    record = be.Robust({"kind": given}).bind(SPACE).input_distributions()
+    assert weights_by_input(discretise(record, SPACE.inputs)) == {"kind": shares}
 
 
 @pytest.mark.parametrize(
@@ -127,3 +129,12 @@ def test_options_find_their_inputs():
 def test_mistakes_are_named(given, message):
     with pytest.raises(be.InputError, match=message):
         InputDistribution(SPACE, given)
+
+
+def test_options_that_tie_inputs_lose_nothing_in_silence(tmp_path):
+    space = Space({"wind": (0, 9), "height": (0, 9)})
+    with pytest.raises(be.InputError, match="twice"):
+        read_joint([], ["wind,height=0.5", "height,wind=-0.5"], None, space)
+    (seen := tmp_path / "seen.csv").write_text("wind,heigth\n" + "1,2\n3,4\n" * 3)
+    with pytest.raises(be.InputError, match="no 'height'"):
+        read_joint([], [], seen, space)

@@ -33,6 +33,12 @@ def stored(law):
     return law_of(json.loads(to_json(law.to_record())))
 
 
+def first_runs(given):
+    """The values that a campaign for a probability of failure gives the simulator at first."""
+    campaign = be.Campaign(goal=be.Failure({"x": given}, above=0), surrogate="kriging", rng=0)
+    return [run.x["x"] for run in campaign.ask(2)]
+
+
 def tail_beyond(frozen, x, side):
     """The probability beyond x, by adaptive quadrature over widening intervals."""
     end, unit, total = frozen.support()[side > 0], abs(x - frozen.median()) / 100, 0.0
@@ -47,6 +53,7 @@ def tail_beyond(frozen, x, side):
     return total
 
 
+@pytest.mark.filterwarnings("ignore:.*reaches past")  # no range of floats holds a tail like Levy's
 @pytest.mark.parametrize(("name", "args"), cases(distcont))
 def test_a_continuous_family_has_its_quantiles_in_both_tails(name, args):
     frozen = getattr(stats, name)(*args)
@@ -56,6 +63,7 @@ def test_a_continuous_family_has_its_quantiles_in_both_tails(name, args):
     assert np.isfinite(values).all() and (np.diff(values) >= 0).all()
     np.testing.assert_array_equal(stored(law).at_scores(SCORES), values)
     assert law.holding("x").contains(values[7]) and not law.is_count
+    assert all(values[0] <= x <= values[-1] for x in first_runs(frozen))
     body = np.abs(SCORES) <= 3
     np.testing.assert_allclose(special.ndtri(frozen.cdf(values[body])), SCORES[body], atol=1e-3)
     with warnings.catch_warnings():
@@ -82,6 +90,7 @@ def test_a_discrete_family_gives_whole_counts_in_both_tails(name, args):
     if name in ("poisson", "zipf", "skellam"):
         keywords = dict(zip(frozen.dist.shapes.split(", "), args, strict=True))
         forms += [stats.make_distribution(frozen.dist)(**keywords)] * hasattr(stats, "Binomial")
+    assert all(isinstance(x, int) and frozen.pmf(x) > 0 for x in first_runs(forms[-1]))
     for law in map(law_of, forms):
         assert law.at_scores(SCORES).tolist() == stored(law).at_scores(SCORES).tolist() == exact
         assert law.holding("x") == be.Integer(exact[1], exact[-2], law.holding("x").log)
