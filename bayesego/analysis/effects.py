@@ -169,7 +169,7 @@ def _effect(paths: Array, allowed: Array, weights: Sequence[Array]) -> dict[str,
     paths = paths.reshape(len(paths), *allowed.shape)
     level = paths[0][allowed][0]  # taken out, so that small effects on it keep their digits
     whole = _averaged(paths - level, allowed)
-    shape, seen = [len(shares) for shares in weights], allowed.any(axis=1)
+    shape, seen = [len(shares) for shares in weights], allowed.sum(axis=1) > 0
 
     def centred(rows: slice) -> Array:
         surface = whole

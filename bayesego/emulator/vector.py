@@ -109,7 +109,7 @@ class VectorEmulator(Emulator):
         if isinstance(block, Reduced):
             first = posterior.data
             data = Data(self.data.U[rows], y[rows], first.bounds, first.names)
-            posterior = FeaturePosterior(block, feature, data)
+            posterior = FeaturePosterior(block, feature, data, self.table._replace(Y=self.y[rows]))
         emulator = Emulator(posterior, self.space, self.runs[rows], name)
         emulator.adopt(self)
         emulator.maximize = self.directions.get(name)

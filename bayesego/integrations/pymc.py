@@ -64,7 +64,7 @@ def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tu
 def _inactive(space: Space, inputs: Mapping[str, Any]) -> dict[str, Any]:
     """Resting values for the inputs that were left out and that the given numbers make inactive."""
     known = {n: v for n, v in inputs.items() if not isinstance(v, Variable)}
-    found = {}
+    found: dict[str, Any] = {}
     for name, rule in space.conditions.items():
         if name in inputs or not set(rule.names) <= known.keys() | found.keys():
             continue

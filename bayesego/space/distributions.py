@@ -47,6 +47,7 @@ class InputDistribution:
         marginals: Each input's distribution taken alone, before conditioning, in the space's order.
         correlation: That of the inputs' normal scores. Rows given jointly do not show in it.
         candidates: The coded candidates that agree with the held values; None without a list.
+        follows_list: Whether some inputs take their values from the candidates or the runs.
         constrained: Whether the constraints can forbid a draw.
     """
 
@@ -83,10 +84,9 @@ class InputDistribution:
         self.candidates = _matching(space, candidates) if len(candidates) else None
         self._rows = [(factor, _columns(factor, space)) for factor in rows]
         unstated = [name for name in self.varying if name not in owners]
-        if (
-            unstated
-            and (listed := runs if self.candidates is None else self.candidates) is not None
-        ):
+        listed = runs if self.candidates is None else self.candidates
+        self.follows_list = bool(unstated) and listed is not None
+        if unstated and listed is not None:
             self._follow(space.values_at(listed), unstated)
 
         self.constrained = bool(space.constraints)
@@ -198,7 +198,7 @@ class InputDistribution:
     def obeys(self, U: Array) -> Array:
         """Which coded points obey the inequalities. They may lie beyond the bounds."""
         kept = self.space.kept(self.space.values_at(U)) if self.constrained else []
-        return np.all([np.ones(len(U), dtype=bool), *kept], axis=0)
+        return np.logical_and.reduce([np.ones(len(U), dtype=bool), *kept])
 
     def _values(self, probabilities: Array) -> Values:
         if np.count_nonzero(self._root) > len(self._root):
