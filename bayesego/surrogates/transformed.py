@@ -53,6 +53,9 @@ class TransformedPosterior(Outer):
         predictive = self.inner.leave_one_out()
         return None if predictive is None else self._in_units_of_y(predictive)
 
+    def predict_runs(self) -> Predictive:
+        return self._in_units_of_y(self.inner.predict_runs())
+
     def pointwise_log_likelihood(self, each_run: Predictive) -> Array:
         assert isinstance(each_run.warp, ChainedWarp)
         inner = dataclasses.replace(each_run, warp=each_run.warp.own)
@@ -131,6 +134,15 @@ class Transformed(Wrapper):
     def transformed(self, data: Data) -> Data:
         """The runs as the inner surrogate sees them."""
         return data.warped(self.warp(data.y))
+
+
+def split_transform(surrogate: Surrogate) -> tuple[Surrogate, str | None]:
+    """The surrogate without its named transform, and that transform. Undoes `with_transform`."""
+    if isinstance(surrogate, Transformed):
+        return surrogate.surrogate, surrogate.transform
+    if (own := getattr(surrogate, "transform", None)) in list(TRANSFORMS)[1:]:
+        return surrogate.replace(transform=None), own
+    return surrogate, None
 
 
 def with_transform(surrogate: Surrogate, transform: str | None) -> Surrogate:

@@ -254,8 +254,7 @@ def warp_for(transform: str | None, y: Array, response: str = "y") -> Warp | Non
         others = " or ".join(map(repr, applicable(y)[1:])) or "no transform"
         raise InputError(
             f"transform={transform!r} needs every {response} {_NEEDS[transform]}, but {response} "
-            f"runs from {y.min():.6g} to {y.max():.6g}. Use {others}. "
-            "A campaign that maximises may fit -y."
+            f"runs from {y.min():.6g} to {y.max():.6g}. Use {others}."
         )
     sign, largest = float(np.sign(y[0])), float(np.abs(y).max())
     if transform == "reciprocal":

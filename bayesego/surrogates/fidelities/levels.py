@@ -22,7 +22,7 @@ from bayesego.surrogates.fidelities.link import RELATIONS, LinkPosterior
 from bayesego.surrogates.joint import mean_and_stretch
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
-from bayesego.surrogates.transformed import Transformed
+from bayesego.surrogates.transformed import Transformed, split_transform
 from bayesego.surrogates.wrapper import Wrapper
 
 _MOST_LINKED = 1000  # runs at a level; with more it needs no help
@@ -87,6 +87,15 @@ class FidelityPosterior(Posterior):
             loc[:, rows], scale[:, rows] = (
                 each[draws] for each in fit.predict_unit(X, noise).draw_moments()
             )
+        return Predictive(loc, scale)
+
+    def leave_one_out(self) -> Predictive | None:
+        """Each run given the others at its level and below, as a normal in the units of y."""
+        loc, scale = np.empty((2, self.n_draws, len(self.data.y)))
+        for fit, draws, rows, _ in self._by_level(self.data.U):
+            if (own := fit.leave_one_out()) is None:
+                return None
+            loc[:, rows], scale[:, rows] = (each[draws] for each in own.draw_moments())
         return Predictive(loc, scale)
 
     def _is_top(self, parts: list[Any]) -> bool:
@@ -244,8 +253,9 @@ def for_space(surrogate: Surrogate, space: Space) -> Surrogate:
     """The surrogate itself, unless the inputs have a `Fidelity`."""
     if space.fidelity is None or isinstance(surrogate, Fidelities):
         return surrogate
-    if isinstance(surrogate, Transformed):
-        return surrogate.replace(surrogate=for_space(surrogate.surrogate, space))
+    inner, transform = split_transform(surrogate)
+    if transform is not None:  # the levels are linked on the transformed scale
+        return Transformed(surrogate=for_space(inner, space), transform=transform)
     name, fidelity = space.fidelity
     return Fidelities(
         surrogate=surrogate, levels=tuple(fidelity.values), start=space.columns[name].start
