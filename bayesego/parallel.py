@@ -28,7 +28,7 @@ class WorkerDied(Exception):
 
 
 class ClusterLost(ConnectionError):
-    """The scheduler is gone, and with it the calls under way."""
+    """The scheduler is gone or the executor is broken, and the calls under way are lost."""
 
 
 class Pool:
@@ -55,6 +55,7 @@ class Pool:
         self._threads = (
             None if (executor, self.size) == (None, 1) else ThreadPoolExecutor(self.size)
         )
+        self._turns = _Turns()
         self._submitted: set[Future[Any]] = set()
         self._closed = False
 
@@ -74,9 +75,17 @@ class Pool:
         """Wait for a worker to evaluate `f`. May raise `WorkerDied` or `ClusterLost`."""
         if self._processes is not None:
             return self._processes.call(f, *arguments)
-        if self._executor is not None:
+        if self._executor is None:
+            return f(*arguments)
+        with self._turns.shared() as had_company:
+            try:
+                return self._result(self._submit(f, *arguments))
+            except WorkerDied:
+                if not had_company():
+                    raise
+        # Dask blames every call that a dying worker held. Only one that dies alone is the cause.
+        with self._turns.alone():
             return self._result(self._submit(f, *arguments))
-        return f(*arguments)
 
     def start(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """Run a task on a thread of this process, where it can `call` and act on the answer."""
@@ -92,9 +101,14 @@ class Pool:
         running: dict[Future[Any], Any] = {}
         if self._executor is not None:  # it gets them all, since a cluster may grow
             running = {self._submit(f, item): item for item in waiting}
+        suspects: deque[Any] = deque()  # as in `call`, each is tried again alone
+        is_shared = len(running) > 1
         while True:
             for item in islice(waiting, max(self.size - len(running), 0)):
                 running[self.start(self.call, f, item)] = item
+            if not running and suspects:
+                item, is_shared = suspects.popleft(), False
+                running[self._submit(f, item)] = item
             if not running:
                 return
             for future in finished(running):
@@ -104,7 +118,10 @@ class Pool:
                     raise
                 except Exception as error:
                     outcome = error
-                yield running.pop(future), outcome
+                if is_shared and isinstance(outcome, WorkerDied):
+                    suspects.append(running.pop(future))
+                else:
+                    yield running.pop(future), outcome
 
     def _own_size(self) -> int:
         if self._client is not None:
@@ -134,6 +151,12 @@ class Pool:
             # Dask has then tried the call on several workers, and it has brought down each.
             if type(error).__name__ == "KilledWorker":
                 raise WorkerDied("the run killed its workers") from None
+            if isinstance(error, futures.BrokenExecutor):
+                raise ClusterLost(
+                    "A worker died and broke the executor, which cannot say whose run did it. "
+                    "What had finished is kept. Run again with executor='processes', under which "
+                    "a run that crashes fails alone."
+                ) from error
             cancelled = isinstance(error, futures.CancelledError)
             if self._client is not None and (cancelled or self._client.status != "running"):
                 raise ClusterLost(
@@ -141,6 +164,44 @@ class Pool:
                     "back, run again to resume."
                 ) from None
             raise
+
+
+class _Turns:
+    """Calls share an executor, except that one may ask to have it alone."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._n_running = self._n_started = self._n_asking = 0
+
+    @contextmanager
+    def shared(self) -> Iterator[Callable[[], bool]]:
+        """Gives a test of whether any other call has run beside this one."""
+        with self._changed:
+            self._changed.wait_for(lambda: not self._n_asking)
+            self._n_running += 1
+            self._n_started += 1
+            joined_others, number = self._n_running > 1, self._n_started
+        try:
+            yield lambda: joined_others or self._n_started > number
+        finally:
+            self._leave(0)
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        with self._changed:
+            self._n_asking += 1
+            self._changed.wait_for(lambda: not self._n_running)
+            self._n_running = 1
+        try:
+            yield
+        finally:
+            self._leave(1)
+
+    def _leave(self, n_asked: int) -> None:
+        with self._changed:
+            self._n_running -= 1
+            self._n_asking -= n_asked
+            self._changed.notify_all()
 
 
 def finished(running: Iterable[Future[Any]]) -> list[Future[Any]]:

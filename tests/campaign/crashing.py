@@ -10,6 +10,11 @@ def dies_on_the_right(x):
     return os._exit(1) if x["a"] > 0.8 else x["a"]
 
 
+def dies_beside_a_slow_run(x):
+    time.sleep(0.3 if x["a"] > 0.8 else 1.5)
+    return dies_on_the_right(x)
+
+
 def waits_at_gate(gate, x):
     while not gate.exists():
         time.sleep(0.005)
