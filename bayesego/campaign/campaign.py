@@ -1,8 +1,6 @@
 """`Campaign`: ask for runs, tell their results."""
 
 import dataclasses
-import numbers
-import operator
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,22 +8,17 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, overload
 
-import numpy as np
-
-from bayesego._settings import Positive, Text, check
+from bayesego._settings import Positive, check
 from bayesego._types import Array, Seed
-from bayesego.campaign import edits
+from bayesego.campaign import edits, library, telling
 from bayesego.campaign.evaluator import Evaluator, check_function
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal, Summary
-from bayesego.campaign.gradients import with_gradient
 from bayesego.campaign.ledger import Ledger
 from bayesego.campaign.levels import cost_of
 from bayesego.campaign.loop import Loop
-from bayesego.campaign.outcomes import PENDING, Result
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
-from bayesego.campaign.standard_errors import with_errors
 from bayesego.campaign.step import Step
 from bayesego.campaign.stopping import Stopping, regrets
 from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count
@@ -47,7 +40,9 @@ class Campaign:
     Args:
         inputs: A dict of `Real`, `Integer`, `Choice` or (low, high) by name, or a list of them.
             The goal `Failure` needs none.
-        path: The file to keep it in; an existing one is resumed. By default it is in memory.
+        path: The file to keep it in; by default it is in memory. An existing one is resumed, with
+            its edits, and with the stored `noise`, `limits`, `constraints`, `fixed` and
+            `candidates` unless they are given.
         surrogate: A name, an object or a model file; "auto" by default.
         goal: Such as `Contour`, `Pareto` or `Calibrate`; by default the minimum.
         rng: A seed or a NumPy generator. By default a new seed is drawn, and stored.
@@ -64,7 +59,7 @@ class Campaign:
         constraints: Rules on the inputs, such as "a + b <= 1".
         fixed: Inputs that are held at one value for now, by name.
         was: For inputs that are new to a stored campaign, the value that its runs had.
-        candidates: The only designs allowed, as rows, dicts or a DataFrame.
+        candidates: The only designs allowed, as rows, dicts or a DataFrame; False for none.
         criterion: "ei" is expected improvement, with detours once the best basin is polished.
             "ei1" is the textbook criterion. Also "ei2" (or another power), "pi", "lcb", "thompson".
         search: How the criterion is maximised: "local", "lhd", or for kriging "exact", which is
@@ -85,11 +80,11 @@ class Campaign:
         design: Any = None,
         corners: bool = False,
         maximize: bool = False,
-        noise: bool = False,
+        noise: bool | None = None,
         error: str | float | Mapping[str, str | float] | None = None,
         response: str = "y",
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
-        constraints: Sequence[str] = (),
+        constraints: Sequence[str] | None = None,
         fixed: Mapping[str, Any] | None = None,
         was: Mapping[str, Any] | None = None,
         candidates: Any = None,
@@ -135,7 +130,7 @@ class Campaign:
     @property
     def settings(self) -> dict[str, Any]:
         """The options in force, as JSON values."""
-        return dict(self._plan.record)
+        return {key: value for key, value in self._plan.record.items() if key != "declared"}
 
     @property
     def runs(self) -> list[Run]:
@@ -152,7 +147,8 @@ class Campaign:
     @property
     def best(self) -> Run | None:
         """The best run within the bounds and limits; None if there is none, or no single one."""
-        return self.goal.best(self._look())
+        evidence = self._look()
+        return evidence.plan.goal.best(evidence)
 
     def summary(self) -> Summary:
         """The goal's result: a sentence, a table and the figures in it."""
@@ -186,11 +182,7 @@ class Campaign:
         """
         limit = MAX_ROWS if budget is None else check_count("budget", budget, 1, MAX_ROWS)
         check("max_cost", max_cost, Positive | None)
-        held = self.space.check_some(given or {}, "given", within=True)
-        if held.keys() & self.space.at_top().held.keys():
-            raise InputError(
-                "The campaign chooses the fidelity. Tell a run's inputs to set it yourself."
-            )
+        held = self._plan.check_given(given or {})
         runs = self._ledger.ask(
             1 if n is None else check_count("n", n, 1, MAX_ROWS), limit, False, held, max_cost
         )
@@ -198,34 +190,38 @@ class Campaign:
             warnings.warn(f"Only {len(runs)} run(s) were left to ask for.", stacklevel=2)
         return runs[0] if n is None else runs
 
-    def tell(self, run: Run | int | Any, y: Any, *, error: Any = None, gradient: Any = None) -> Run:
+    def tell(
+        self,
+        run: Run | int | Any,
+        y: Any,
+        *,
+        error: Any = None,
+        gradient: Any = None,
+        made: Mapping[str, Any] | None = None,
+    ) -> Run:
         """Record a result, and return the run as it is stored.
 
         Args:
             run: A run, its id, or the inputs of a run made elsewhere.
             y: A number, one for each response, or a dict of outputs, which may also hold texts
                 and arrays. NaN, infinity, None, `pd.NA` and a masked value record a failure.
+                Any outputs that were measured all the same are kept, and fitted.
             error: The result's standard error, one for each response, or a dict by output. That
                 of y is kept as the output `se(y)`.
             gradient: The response's derivatives, in the inputs' order or by name; or a dict of
                 those by output. They are kept as outputs such as `d(y)/d(x1)`.
+            made: Inputs as they were made, by name, where they differ from those asked for.
         """
-        subject = self._subject(run)
-        result = self._with_extras(self._ledger.read(y, subject), error, gradient)
-        runs = self._ledger.tell([subject], [result])
-        self._ledger.note_outsiders(runs)
-        return runs[0]
+        return telling.tell(self._ledger, [(run, y, made, error, gradient)])[0]
 
-    def tell_many(self, results: Iterable[tuple[Any, Any]]) -> list[Run]:
+    def tell_many(self, results: Iterable[tuple[Any, ...]]) -> list[Run]:
         """Record many results, all or none.
 
         Args:
-            results: Pairs of what `tell` takes. A `RunFailed` records a failure with its reason.
+            results: Pairs of the `run` and `y` that `tell` takes, or triples with `made`.
+                A `RunFailed` records a failure with its reason.
         """
-        pairs = [(s := self._subject(run), self._ledger.read(y, s)) for run, y in results]
-        runs = self._ledger.tell([subject for subject, _ in pairs], [y for _, y in pairs])
-        self._ledger.note_outsiders(runs)
-        return runs
+        return telling.tell(self._ledger, results)
 
     def fail(self, run: Run | int | Any, reason: str = "failed") -> Run:
         """Record that a run gave no answer. Later proposals keep away from such runs.
@@ -244,6 +240,7 @@ class Campaign:
         *,
         error: Any = None,
         gradient: Any = None,
+        made: Mapping[str, Any] | None = None,
     ) -> Run:
         """Replace a result that was wrong. The old one stays in `history`.
 
@@ -253,15 +250,9 @@ class Campaign:
             reason: Why, in words.
             error: As for `tell`.
             gradient: As for `tell`.
+            made: As for `tell`.
         """
-        plan, subject = self._plan, self._numbered(run)
-        old = self._ledger.stored(subject).outputs
-        if isinstance(y, Mapping):
-            y = {**old, **y}
-        elif len(plan.responses) == 1 and not plan.goal.sources() and not isinstance(y, RunFailed):
-            y = {**old, plan.responses[0]: y}
-        result = self._with_extras(self._ledger.read(y, subject, lacking=True), error, gradient)
-        return self._ledger.amend(subject, result, "correct", reason)
+        return telling.correct(self._ledger, run, y, reason, made, error, gradient)
 
     def discard(self, run: Run | int, reason: str) -> Run:
         """Leave a run out of every fit and result. It stays in `history`, and in the budget.
@@ -270,9 +261,7 @@ class Campaign:
             run: A run or its id.
             reason: Why, in words.
         """
-        check("reason", reason, Text)
-        result = Result("discarded", None, {}, reason.encode(errors="replace").decode())
-        return self._ledger.amend(self._numbered(run), result, "discard", reason)
+        return telling.discard(self._ledger, run, reason)
 
     @property
     def history(self) -> list[dict[str, Any]]:
@@ -353,11 +342,9 @@ class Campaign:
             other if isinstance(other, Campaign) else Campaign.open(other),
             {self.space.fidelity[0]: level},
         )
-        known = [run.x for run in self.runs]
-        runs = [run for run in earlier._look().done if self.space.check(run.x | at) not in known]
-        self.extend(
-            [run.x | at for run in runs], [run.outputs | {self.outputs[0]: run.y} for run in runs]
-        )
+        known, space, response = [run.x for run in self.runs], self.space, self.outputs[0]
+        runs = [run for run in earlier._look().done if space.check(run.x | at) not in known]
+        self.extend([run.x | at for run in runs], [run.outputs | {response: run.y} for run in runs])
 
     def extend(self, points: Any, outcomes: Any) -> None:
         """Add many runs made elsewhere, all or none.
@@ -367,15 +354,7 @@ class Campaign:
             outcomes: What `tell` takes, for each, except that None marks a pending run.
                 A DataFrame gives one dict of outputs for each row.
         """
-        check_count("The number of runs", operator.length_hint(points), 0, MAX_ROWS)
-        checked = self.space.check_all(points)
-        rows = outcomes.to_dict("records") if hasattr(outcomes, "columns") else list(outcomes)
-        if len(checked) != len(rows):
-            raise InputError(f"There are {len(checked)} points but {len(rows)} outcomes.")
-        pairs = zip(checked, rows, strict=True)
-        results = [PENDING if y is None else self._ledger.read(y, x) for x, y in pairs]
-        runs = self._ledger.add(checked, results)
-        self._ledger.note_outsiders(runs, points.index if hasattr(points, "columns") else None)
+        telling.extend(self._ledger, points, outcomes)
 
     def run(
         self,
@@ -477,29 +456,17 @@ class Campaign:
         """
         from bayesego.campaign.frames import runs_frame
 
-        return runs_frame(self.runs, self.space.names, self._plan.outputs)
+        with self._ledger.transaction() as records:
+            plan, runs = self._ledger.plan, records.runs()
+        frame = runs_frame(runs, plan.space.names, plan.outputs)
+        return library.with_labels(frame, plan.record, [run.x for run in runs])
 
     def __repr__(self) -> str:
         return f"<Campaign of {len(self.runs)} runs in {self.path or 'memory'}>"
 
     @property
     def _plan(self) -> Plan:
-        return self._ledger.plan
+        return self._ledger.current()
 
     def _look(self) -> Evidence:
         return self._ledger.look()
-
-    def _with_extras(self, result: Result, error: Any, gradient: Any) -> Result:
-        plan = self._plan
-        result = with_errors(result, error, plan.responses, plan.outputs)
-        return with_gradient(result, gradient, plan, noisy=bool(np.any(error)))
-
-    def _numbered(self, run: Any) -> Run | int:
-        if isinstance(subject := self._subject(run), dict):
-            raise InputError("Name the run itself, or its id.")
-        return subject
-
-    def _subject(self, run: Any) -> Any:
-        if isinstance(run, numbers.Integral):
-            return int(run)
-        return run if isinstance(run, Run) else self.space.check(run)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayesego.errors import InputError
 from bayesego.space import Choice, Point, Real, Space
+from bayesego.space.inputs import Input
 
 if TYPE_CHECKING:
     from bayesego.campaign.plan import Plan
@@ -29,6 +30,17 @@ def options_of(plan: "Plan", path: Any) -> dict[str, Any]:
     }
 
 
+def objective_options(signs: Mapping[str, int], reference: Mapping[str, float]) -> dict[str, Any]:
+    """The arguments of `Campaign` that seek the minimum of each output times its sign."""
+    if len(signs) == 1:
+        ((response, sign),) = signs.items()
+        return {"goal": None, "response": response, "maximize": sign < 0}
+    objectives = {name: "minimize" if sign > 0 else "maximize" for name, sign in signs.items()}
+    reference = {name: value for name, value in reference.items() if name in signs}
+    goal = {"kind": "pareto", "objectives": objectives, "reference": reference}
+    return {"goal": goal, "maximize": False}
+
+
 def added_values(space: Space, was: Any, stored: Mapping[str, Any]) -> Point:
     """For each new input that `was` names, its value in the stored runs."""
     values = space.check_some(was or {}, "was")
@@ -50,13 +62,7 @@ def check_resumable(
         )
     for name in old.keys() & new.keys():
         was, now = old[name], new[name]
-        if isinstance(was, Choice) and isinstance(now, Choice):
-            matches = set(was.values) <= set(now.values)
-        elif isinstance(was, Choice) or isinstance(now, Choice):
-            matches = False
-        else:
-            matches = isinstance(was, Real) == isinstance(now, Real) and was.log == now.log
-        if not matches:
+        if not is_same_kind(was, now):
             problems.append(f"its input {name!r} is {was}, not {now}")
         elif was.when is not None and now.when != was.when:  # where it was idle, it may be unknown
             problems.append(f"its input {name!r} matters only when {was.when}")
@@ -72,6 +78,15 @@ def check_resumable(
             f"{path or 'This'} holds another campaign: {'; '.join(problems)}. It was left as it "
             f"is. {remedy}"
         )
+
+
+def is_same_kind(was: Input, now: Input) -> bool:
+    """Whether the values of an input as it `was` keep their meaning."""
+    if isinstance(was, Choice) and isinstance(now, Choice):
+        return set(was.values) <= set(now.values)
+    if isinstance(was, Choice) or isinstance(now, Choice):
+        return False
+    return isinstance(was, Real) == isinstance(now, Real) and was.log == now.log
 
 
 def _extends(old: Mapping[str, int], new: Mapping[str, int], kinds: tuple[str, str]) -> bool:

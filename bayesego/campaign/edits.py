@@ -1,15 +1,33 @@
-"""The options of `Campaign` that each change to a running campaign replaces."""
+"""The options of `Campaign` that each change to a running campaign replaces.
 
-from collections.abc import Mapping
+A script that makes a campaign and then edits it can be run again: an edit that is already in
+force changes nothing.
+"""
+
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from bayesego.campaign.plan import Plan
+from bayesego.campaign.changes import objective_options, options_of
+from bayesego.campaign.plan import Plan, make_plan
+from bayesego.campaign.resuming import Options, declaration, keep_declaration
 from bayesego.errors import InputError, unknown
+from bayesego.space import Space
 
-Options = dict[str, Any]
+
+def edited(old: Plan, path: Any, edit: Callable[..., Options], *arguments: Any) -> Plan:
+    """The plan with the options that `edit(old, *arguments)` gives."""
+    options = options_of(old, path) | {"is_vector": old.space.is_vector}
+    plan = make_plan(options | edit(old, *arguments), old.record, old._surrogate)
+    declared = {"objectives": old.signs} | declaration(old.record)
+    keep_declaration(plan, declared | {"added": [*declared["added"], *plan.added]})
+    return plan
 
 
 def add_input(plan: Plan, name: str, input_: Any, was: Any) -> Options:
+    if name in declaration(plan.record)["added"]:
+        is_same = Space(plan.space.inputs | {name: input_}).to_record() == plan.record["inputs"]
+        if is_same and plan.space.check_some({name: was}, "was")[name] == plan.record["was"][name]:
+            return {}
     if name in (*plan.space.names, *plan.outputs):
         raise InputError(f"The campaign already has {name!r}. Choose another name.")
     listed = plan.record["candidates"]
@@ -22,7 +40,8 @@ def fix(plan: Plan, name: str, value: Any) -> Options:
 
 
 def free(plan: Plan, name: str) -> Options:
-    if name not in (fixed := plan.record.get("fixed", {})):
+    fixed = plan.record.get("fixed", {})
+    if name not in fixed and name not in (declaration(plan.record)["fixed"] or ()):
         raise unknown("fixed input", name, fixed or ["(none is fixed)"])
     return {"fixed": _without(fixed, name)}
 
@@ -36,7 +55,8 @@ def add_output(
 
 
 def drop_output(plan: Plan, name: str) -> Options:
-    if name not in plan.outputs:
+    declared = declaration(plan.record)
+    if name not in (*plan.outputs, *(declared["limits"] or ()), *declared.get("objectives", ())):
         raise unknown("output", name, plan.outputs)
     objectives = _with_objectives(plan, _without(plan.signs, name))
     return {"limits": _without(plan.limits, name)} | objectives
@@ -54,15 +74,7 @@ def _with_objectives(plan: Plan, signs: Mapping[str, int]) -> Options:
         raise InputError(
             "The goal needs its outputs as they are. Only objectives can be added or dropped."
         )
-    if len(signs) == 1:
-        ((response, sign),) = signs.items()
-        return {"goal": None, "response": response, "maximize": sign < 0}
-    objectives = {name: "minimize" if sign > 0 else "maximize" for name, sign in signs.items()}
-    reference = {n: v for n, v in plan.record["goal"].get("reference", {}).items() if n in signs}
-    return {
-        "goal": {"kind": "pareto", "objectives": objectives, "reference": reference},
-        "maximize": False,
-    }
+    return objective_options(signs, plan.record["goal"].get("reference", {}))
 
 
 def _sign_of(goal: str) -> int:

@@ -4,7 +4,7 @@ import itertools
 import pickle
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -24,17 +24,26 @@ class Evaluator:
     ) -> None:
         self.f, self.ledger, self.pool, self.retrying = f, ledger, pool, retrying
         self._halted = threading.Event()
+        self._first_plan = ledger.current()
 
     def __call__(self, run: Run, time_left: Callable[[], float]) -> tuple[Run, RunFailed | None]:
         """The run as it then stands, and its failure if it failed.
 
         A failure that is not the design's fault is not stored, and leaves the run pending.
         """
+        expected = self.ledger.plan.outputs
         for wait in itertools.chain(self.retrying.waits(), [None]):
             outcome = self._attempt(run)
-            result = self.ledger.read(outcome, run)
+            plan = self.ledger.current()
+            added = [name for name in plan.outputs if name not in self._first_plan.outputs]
+            dropped = any(name not in plan.responses for name in self._first_plan.responses)
+            if dropped and np.shape(outcome) == (len(self._first_plan.responses),):
+                outcome = dict(zip(self._first_plan.responses, outcome, strict=True))
+            result = self.ledger.read(outcome, run, spared=added)
             if result.status == "done":
-                return self.ledger.settle(run, result), None
+                run = self.ledger.settle(run, result)
+                _check_gives(result.outputs, [name for name in added if name in expected])
+                return run, None
             failure = outcome if isinstance(outcome, RunFailed) else RunFailed(result.reason)
             if self.retrying.signs.are_in(str(failure)):
                 failure = PassingFailure(str(failure))
@@ -49,6 +58,14 @@ class Evaluator:
         if passing or run.origin == "check" or self._halted.is_set():
             return run, failure
         return self.ledger.settle(run, result), failure
+
+    def why_unsuited(self) -> str | None:
+        """An input that is added meanwhile can reach only a function that takes inputs by name."""
+        space = self.ledger.plan.space
+        added = [name for name in space.names if name not in self._first_plan.space.names]
+        if added and (space.is_vector or getattr(self.f, "takes_run", False)):
+            return f"Stopped, since {', '.join(added)} was added. Run a simulator that takes it."
+        return None
 
     def halt(self) -> None:
         """From now on try nothing again, and store no failure."""
@@ -65,11 +82,20 @@ class Evaluator:
     def _argument(self, run: Run) -> Any:
         if getattr(self.f, "takes_run", False):
             return run
-        space = self.ledger.plan.space
-        values = [run.x[name] for name in space.names]
+        plan = self.ledger.plan
+        space, x = plan.space, plan.record.get("was", {}) | run.x
+        values = [x[name] for name in space.names]
         if not space.is_vector:
             return dict(zip(space.names, values, strict=True))
         return np.array(values, dtype=object if any(isinstance(v, str) for v in values) else float)
+
+
+def _check_gives(outputs: Collection[str], added: list[str]) -> None:
+    if lacking := [name for name in added if name not in outputs]:
+        raise InputError(
+            f"The result lacks {', '.join(lacking)}, which was added while the campaign ran. "
+            "Every result is kept. Run a function that gives it, or drop that output."
+        )
 
 
 def check_function(f: Any, executor: Any) -> None:

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import math
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
@@ -11,18 +12,20 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.feasibility import log_within
+from bayesego.campaign.as_made import counts_as_inside
 from bayesego.campaign.gradients import obstacle_in, stated_slopes
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
+from bayesego.campaign.scales import for_outputs
 from bayesego.campaign.standard_errors import filled, note_on_gaps, stated_errors
 from bayesego.campaign.store import unpack_state
 from bayesego.campaign.streams import FIT
 from bayesego.errors import InputError
 from bayesego.space.outputs import level_of
+from bayesego.space.penalties import least_penalty
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.effort import hurried
 from bayesego.surrogates.fidelities import for_space
-from bayesego.surrogates.penalties import least_penalty
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import with_transform
 
@@ -48,6 +51,7 @@ class Evidence:
         self.revision = revision  # the length of the history
         self.notebooks: dict[str, dict[str, Array]] = {}  # what a goal hands to its next step
         self._warm_starts = warm_starts
+        self._measured: dict[str, list[Run]] = {}
         self._emulators: dict[tuple[object, ...], VectorEmulator] = {}
         self._n_first = max(plan.n_init, 10)  # the runs that show the response's usual size
 
@@ -61,7 +65,7 @@ class Evidence:
     def penalties(self) -> list[tuple[str, int, float]]:
         """Each output that has penalties: its name, their side as a sign, and the mildest."""
         plan, found = self.plan, []
-        finished = [run for run in self.runs if run.status == "done"]
+        finished = [run for run in self.runs if run.status == "done" or plan.is_partial(run)]
         optimises = plan.goal.has_best or len(plan.responses) > 1
         for output, side in itertools.product(plan.outputs, (1, -1)):
             y = side * np.array([_level(run, output) for run in finished])
@@ -97,7 +101,7 @@ class Evidence:
 
     @cached_property
     def _slopes(self) -> dict[str, Array]:
-        found = {name: stated_slopes(self.done, name, self.space) for name in self.plan.outputs}
+        found = {n: stated_slopes(self.measured(n), n, self.space) for n in self.plan.outputs}
         return {name: slopes for name, slopes in found.items() if slopes is not None}
 
     @cached_property
@@ -108,19 +112,32 @@ class Evidence:
     def _stated_errors(self) -> dict[str, Array]:
         plan = self.plan
         return {
-            name: stated_errors(self.done, name, plan.errors.get(name)) for name in plan.outputs
+            name: stated_errors(self.measured(name), name, plan.errors.get(name))
+            for name in plan.outputs
         }
 
     def status(self, run: Run) -> str:
         """A run's status for the model, to which a penalty is a failure."""
-        penalised = run.status == "done" and any(
-            side * _level(run, output) >= side * value for output, side, value in self.penalties
-        )
-        return "failed" if penalised else run.status
+        return "failed" if run.status == "done" and self._is_penalised(run) else run.status
+
+    def _is_penalised(self, run: Run) -> bool:
+        return any(side * _level(run, name) >= side * value for name, side, value in self.penalties)
 
     @cached_property
     def done(self) -> list[Run]:
         return [run for run in self.runs if self.status(run) == "done"]
+
+    @cached_property
+    def partial(self) -> list[Run]:
+        """The failed runs that gave some outputs. Their values are fitted, but never best."""
+        return [r for r in self.runs if self.plan.is_partial(r) and not self._is_penalised(r)]
+
+    def measured(self, output: str) -> list[Run]:
+        """The runs that an output is fitted to: those done that have it, then partial ones."""
+        if output not in self._measured:
+            runs = [*self.done, *self.partial]
+            self._measured[output] = [run for run in runs if not math.isnan(_level(run, output))]
+        return self._measured[output]
 
     @cached_property
     def taken(self) -> Array:
@@ -163,22 +180,29 @@ class Evidence:
         signed: bool = True,
     ) -> Posterior:
         """A fit to `observed(output)` or, unless `signed`, to the output as it was told."""
-        y = self.observed(output) * (1 if signed else self.plan.signs.get(output, 1))
-        known = ~np.isnan(y)  # an output may have been added half way
-        if known.sum() < 2:
-            raise InputError(f"A fit needs 2 finished runs, and there are {known.sum()}. Run more.")
-        error = filled(self._stated_errors[output][known])
+        runs, sign = self.measured(output), self.plan.signs.get(output, 1) if signed else 1
+        if len(runs) < 2:
+            raise InputError(f"A fit needs 2 finished runs, and there are {len(runs)}. Run more.")
+        U = self.U if runs == self.done else self.space.encode([run.x for run in runs])
+        y = sign * np.array([_level(run, output) for run in runs])
         slopes = None if self._why_no_gradients else self._slopes.get(output)
-        if slopes is not None:
-            slopes = slopes[known] * (self.plan.signs.get(output, 1) if signed else 1)
-        return self.fit_at(surrogate, self.U[known], y[known], error, rng, npz, slopes)
+        surrogate = self.surrogate_for([output], surrogate, sign)
+        error = filled(self._stated_errors[output])
+        return self.fit_at(
+            surrogate, U, y, error, rng, npz, None if slopes is None else sign * slopes
+        )
+
+    def surrogate_for(
+        self, outputs: Sequence[str], surrogate: Surrogate | None = None, sign: int = 1
+    ) -> Surrogate:
+        """The surrogate, by default the campaign's, for these outputs times `sign`."""
+        runs = [*self.done, *self.partial]
+        return for_outputs(surrogate or self.plan.surrogate, self.plan, runs, outputs, sign)
 
     def can_fit(self, output: str) -> bool:
-        known, fidelity = ~np.isnan(self.observed(output)), self.space.fidelity
-        levels = [
-            run.x[fidelity[0]] if fidelity else 0 for run in itertools.compress(self.done, known)
-        ]
-        return len(set(levels)) < len(levels)
+        fidelity = self.space.fidelity
+        levels = [run.x[fidelity[0]] if fidelity else 0 for run in self.measured(output)]
+        return bool(self.done) and len(set(levels)) < len(levels)
 
     def fit_at(
         self,
@@ -244,7 +268,8 @@ class Evidence:
         if plan.record["goal"]["kind"] != "minimum" or output not in plan.signs or not len(y):
             return False
         low, high = np.quantile(y[: self._n_first], [0.25, 0.75], method="nearest")
-        return bool(y.min() > 0 and high / 1e3 > low)
+        least = min(plan.signs[output] * _level(run, output) for run in self.measured(output))
+        return bool(least > 0 and high / 1e3 > low)
 
     @property
     def estimated(self) -> bool:
@@ -288,7 +313,7 @@ class Evidence:
     def eligible(self) -> Array:
         """Which runs that are done may be named best: those within bounds and limits."""
         whole = ~np.isnan([self.observed(output) for output in self.plan.outputs]).any(axis=0)
-        return self.space.contains([run.x for run in self.done]) & (self.excess == 0) & whole
+        return counts_as_inside(self.space, self.done) & (self.excess == 0) & whole
 
     def given(self, values: Mapping[str, Any]) -> "Evidence":
         """The same runs and fits, for a next run with some inputs held."""

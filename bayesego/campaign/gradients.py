@@ -31,7 +31,7 @@ def obstacle_in(plan: "Plan", noisy: bool) -> str | None:
 
 def with_gradient(result: Result, gradient: Any, plan: "Plan", noisy: bool) -> Result:
     """A result with the gradient that `tell` was given. A failure needs none."""
-    if gradient is None or result.status != "done":
+    if gradient is None or result.outputs.keys().isdisjoint(plan.outputs):
         return result
     if reason := obstacle_in(plan, noisy or plan.record["noise"] or bool(plan.errors)):
         raise InputError(f"{reason} Nothing was recorded; tell the result alone.")
@@ -42,6 +42,7 @@ def with_gradient(result: Result, gradient: Any, plan: "Plan", noisy: bool) -> R
     stated = {
         derivative_name(output, name): float(values[0])
         for output, own in gradient.items()
+        if output in result.outputs
         for name, values in by_input(own, plan.space, 1).items()
         if not math.isnan(values[0])
     }

@@ -4,38 +4,45 @@ import dataclasses
 import os
 import time
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from bayesego.acquisition.candidates import SAME, is_among
-from bayesego.campaign.changes import options_of
+from bayesego._settings import within
+from bayesego.acquisition.candidates import is_among
+from bayesego.campaign import entries
+from bayesego.campaign.as_made import counts_as_inside
+from bayesego.campaign.edits import edited
+from bayesego.campaign.entries import Subject
 from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.first_design import first_design
 from bayesego.campaign.levels import n_borrowed
 from bayesego.campaign.outcomes import PENDING, Result, read_result, read_sources
-from bayesego.campaign.plan import Plan, make_plan
+from bayesego.campaign.plan import Plan
 from bayesego.campaign.records import Records
+from bayesego.campaign.resuming import plan_for
+from bayesego.campaign.rows import Damaged
 from bayesego.campaign.run import Run
 from bayesego.campaign.step import propose
 from bayesego.campaign.store import Store
 from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed
 from bayesego.space import Point
 
-Subject = Run | int | Point  # what a result is for: a run, its id, or checked inputs
-
 
 class Ledger:
-    """A store with its plan. No fit is made inside a transaction, so none holds up a result."""
+    """A store with its plan. No fit is made inside a transaction, so none holds up a result.
+
+    The file decides: each transaction first takes up any settings that another has stored.
+    """
 
     def __init__(self, store: Store, plan: Plan) -> None:
         self.store, self.plan = store, plan
+        self._seen: str | None = None  # the stored settings that `plan` is known to match
         self._evidence: Evidence | None = None
+        self._designed: tuple[Plan, list[Point]] | None = None
         self._noted: set[tuple[str, int]] = set()  # the evidence's notes that the user has heard of
 
     @classmethod
@@ -43,47 +50,16 @@ class Ledger:
         """Start or resume a campaign, from the arguments of `Campaign`."""
         store = Store(options["path"])
         stored = store.settings()
-        plan = make_plan(options, stored)  # wrong options must not leave a new file behind
+        plan = plan_for(options, stored)  # wrong options must not leave a new file behind
         if plan.record == stored:
             return cls(store, plan)
         if store.path is not None:
             store.path.parent.mkdir(parents=True, exist_ok=True)
         with store.transaction(write=True) as records:
             if (now := records.settings()) != stored:  # another process came first
-                plan = make_plan(options, now)
-            _adopt(records, plan)
+                plan = plan_for(options, now)
+            entries.adopt(records, plan)
         return cls(store, plan)
-
-    def change(self, edit: Callable[..., Mapping[str, Any]], *arguments: Any) -> None:
-        """Replace the options of `Campaign` that `edit(plan, *arguments)` gives, all or none."""
-        with self.store.transaction(write=True) as records:
-            self._catch_up(records)
-            old = self.plan
-            options = options_of(old, self.store.path) | {"is_vector": old.space.is_vector}
-            plan = make_plan(options | dict(edit(old, *arguments)), records.settings())
-            plan._surrogate = old._surrogate
-            _adopt(records, plan)
-        self._use(plan)
-
-    def _use(self, plan: Plan) -> None:
-        self.plan, self._evidence = plan, None
-        vars(self).pop("_design", None)
-
-    def _catch_up(self, records: Records) -> None:
-        """Take up inputs that another process has added, without which its runs cannot be read."""
-        stored = records.settings()
-        if stored is not None and stored["inputs"].keys() != self.plan.record["inputs"].keys():
-            self._use(Plan(stored, self.plan._surrogate))
-
-    def amend(self, subject: Run | int, result: Result, action: str, reason: str | None) -> Run:
-        """Replace a run's result. The old one goes to the history, and no fit remembers it."""
-        with self.store.transaction(write=True) as records:
-            old = _stored(records, subject)
-            before = {name: getattr(old, name) for name in Result._fields}
-            records.remember(action, old.id, before, reason)
-            records.update(new := dataclasses.replace(old, **result._asdict()))
-            records.forget_fits()
-        return new
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
@@ -92,20 +68,68 @@ class Ledger:
             raise InputError(f"There is no campaign {path}. Check the path, or create it first.")
         if (stored := store.settings()) is None:
             raise store.not_a_campaign()
-        return cls(store, Plan(stored))
+        return cls(store, _stored_plan(store, stored))
+
+    @contextmanager
+    def transaction(self, write: bool = False) -> Iterator[Records]:
+        """A transaction of the store, within which `plan` holds the stored settings."""
+        with self.store.transaction(write) as records:
+            if records.settings_text != self._seen:
+                if (stored := records.settings()) is None:
+                    raise self.store.not_a_campaign()
+                if stored != self.plan.record:
+                    self.plan = _stored_plan(self.store, stored, self.plan)
+                self._seen = records.settings_text
+            yield records
+
+    def current(self) -> Plan:
+        """The plan as the file has it now, or as it was last seen if the file is gone."""
+        if self.store.path is None or not self.store.path.exists():
+            return self.plan
+        with self.transaction():
+            return self.plan
+
+    def change(self, edit: Callable[..., dict[str, Any]], *arguments: Any) -> None:
+        """Replace the options of `Campaign` that `edit(plan, *arguments)` gives, all or none."""
+        with self.transaction(write=True) as records:
+            plan = edited(self.plan, self.store.path, edit, *arguments)
+            entries.adopt(records, plan)
+            self.plan, self._seen = plan, records.settings_text
+
+    def amend(
+        self,
+        subject: Run | int,
+        result: Result,
+        action: str,
+        reason: str | None,
+        made: Point | None = None,
+    ) -> Run:
+        """Replace a run's result. The old one goes to the history, and no fit remembers it."""
+        with self.transaction(write=True) as records:
+            old = entries.stored(records, subject)
+            before = {name: getattr(old, name) for name in Result._fields}
+            records.remember(action, old.id, before, reason)
+            records.forget_fits()
+            return entries.overwrite(records, old, result, made)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_evidence": None}
 
     def look(self) -> Evidence:
-        """The current evidence, whose fits are kept for as long as the runs stay the same."""
-        with self.store.transaction() as records:
-            self._catch_up(records)
-            runs, evidence, revision = records.runs(), self._evidence, records.revision()
-            if evidence is None or (evidence.runs, evidence.revision) != (runs, revision):
-                evidence = self._evidence = Evidence(
-                    self.plan, runs, records.warm_starts(), revision
-                )
+        """The current evidence, whose fits are kept for as long as nothing changes."""
+        with self.transaction() as records:
+            plan, runs, revision = self.plan, records.runs(), records.revision()
+            evidence = self._evidence
+            if evidence and (evidence.plan, evidence.runs, evidence.revision) == (
+                plan,
+                runs,
+                revision,
+            ):
+                return evidence
+            for run in runs:
+                if run.status == "done" and run.outputs.keys().isdisjoint(plan.responses):
+                    raise Damaged(f"run {run.id}")
+            evidence = self._evidence = Evidence(plan, runs, records.warm_starts(), revision)
         return evidence
 
     def ask(
@@ -124,9 +148,9 @@ class Ledger:
             runs = self._choose(
                 evidence.given(given or {}), _room(n, budget, len(evidence.runs)), max_cost
             )
-            with self.store.transaction(write=True) as records:
+            with self.transaction(write=True) as records:
                 newcomers = records.runs(after=len(evidence.runs))
-                is_amended = records.revision() != evidence.revision
+                is_amended = (records.revision(), self.plan) != (evidence.revision, evidence.plan)
                 if not is_amended and not self._clash(runs, newcomers):
                     return self._hand_out(records, evidence, runs, budget, managed)
             # Random waits, longer each time, let a crowd of askers through one by one.
@@ -136,50 +160,67 @@ class Ledger:
                 n_lost + 1,
             )
 
-    def read(self, outcome: Any, subject: Subject, lacking: bool = False) -> Result:
-        """What was told of a run, as its result. An old run may be `lacking` newer outputs."""
+    def read(
+        self,
+        outcome: Any,
+        subject: Subject,
+        made: Point | None = None,
+        spared: Collection[str] = (),
+    ) -> Result:
+        """What was told of a run, as its result. It may lack the `spared` outputs, being older."""
         plan = self.plan
         if (sources := plan.goal.sources()) and not isinstance(outcome, RunFailed):
             outputs = read_sources(outcome, sources)
             subject = self.stored(subject) if isinstance(subject, int) else subject
-            x = subject.x if isinstance(subject, Run) else subject
+            x = (subject.x if isinstance(subject, Run) else subject) | (made or {})
             gave = any(value is not None for value in outputs.values())
             gave &= not all(outputs.get(name, 0.0) is None for name in sources)
             outcome = outputs | {
                 plan.responses[0]: plan.goal.derive(x, outputs, plan.space) if gave else None
             }
-        needed = plan.outputs
-        if lacking and isinstance(outcome, Mapping):
-            needed = [name for name in needed if name in outcome or name == plan.responses[0]]
-        return read_result(outcome, plan.responses, needed, plan.goal.takes_curves)
+        given = {*map(str, outcome.keys())} if hasattr(outcome, "keys") else set()
+        needed = [name for name in plan.outputs if name in given or name not in spared]
+        responses = [name for name in plan.responses if name in needed]
+        return read_result(outcome, responses, needed, plan.goal.takes_curves)
 
     def stored(self, subject: Run | int) -> Run:
-        with self.store.transaction() as records:
-            return _stored(records, subject)
+        with self.transaction() as records:
+            return entries.stored(records, subject)
 
-    def tell(self, subjects: Sequence[Subject], results: Sequence[Result]) -> list[Run]:
+    def tell(self, told: Sequence[tuple[Subject, Result, Point]]) -> list[Run]:
         """Store results, all or none. Inputs finish a pending run, or else add a new one."""
-        with self.store.transaction(write=True) as records:
-            pairs = zip(self._match_pending(records, subjects), results, strict=True)
-            return [_put(records, subject, result) for subject, result in pairs]
+        with self.transaction(write=True) as records:
+            subjects = [self._whole(s) if isinstance(s, dict) else s for s, _, _ in told]
+            matched = entries.match_pending(records, self.plan.space, subjects)
+            pairs = zip(matched, told, strict=True)
+            _check_limit(records.count() + sum(isinstance(subject, dict) for subject in matched))
+            return [entries.put(records, subject, *each[1:]) for subject, each in pairs]
 
     def add(self, points: Sequence[Point], results: Sequence[Result]) -> list[Run]:
         """Store new runs, all or none."""
-        with self.store.transaction(write=True) as records:
-            return [_put(records, *pair) for pair in zip(points, results, strict=True)]
+        with self.transaction(write=True) as records:
+            _check_limit(records.count() + len(points))
+            pairs = zip(map(self._whole, points), results, strict=True)
+            return [entries.put(records, *pair) for pair in pairs]
+
+    def _whole(self, point: Point) -> Point:
+        """An input may have been added since the point was checked."""
+        space = self.plan.space
+        return point if point.keys() == space.inputs.keys() else space.check(point)
 
     def settle(self, run: Run, result: Result) -> Run:
         """Store the result of a run that the loop started, whatever happened to it meanwhile."""
-        with self.store.transaction(write=True) as records:
+        with self.transaction(write=True) as records:
             old = None if run.origin == "check" else records.run(run.id)
             if old is not None and old.status == "discarded":  # meanwhile; only the history gets it
                 records.remember("discard", old.id, result._asdict(), old.reason)
                 return old
             if old is not None and old.status != "done":
-                return _put(records, run.id, result)
+                return entries.put(records, run.id, result)
             if old is not None and (result.status != "done" or result.outputs == old.outputs):
                 return old
-            new = Run(records.count() + 1, run.x, origin=run.origin, **result._asdict())
+            x = self.plan.record.get("was", {}) | run.x
+            new = Run(records.count() + 1, x, origin=run.origin, **result._asdict())
             records.add(new, managed=True)  # a replicate, so that neither result is lost
             return new
 
@@ -188,11 +229,11 @@ class Ledger:
         with self.store.transaction(write=bool(ids)) as records:
             for number in ids:
                 if records.run(number).status == "failed":
-                    _put(records, number, PENDING)
+                    entries.put(records, number, PENDING)
 
     def note_outsiders(self, runs: Sequence[Run], rows: Sequence[Any] | None = None) -> None:
         """Warn of results that cannot be named best, by their ids or else by their `rows`."""
-        inside = self.plan.space.contains([run.x for run in runs]) if runs else ()
+        inside = counts_as_inside(self.plan.space, runs) if runs else ()
         places = [i for i, run in enumerate(runs) if run.status == "done" and not inside[i]]
         if places:
             from bayesego.tables.layout import rows_text
@@ -200,18 +241,19 @@ class Ledger:
             named = rows_text(runs[i].id if rows is None else rows[i] for i in places)
             named = named.replace("row", "run") if rows is None else named
             message = f"Outside the bounds or constraints, and used for the fit only: {named}."
-            warnings.warn(message, stacklevel=3)
+            warnings.warn(message, stacklevel=4)
 
-    @cached_property
-    def _design(self) -> list[Point]:
-        return first_design(self.plan)
+    def _design(self, plan: Plan) -> list[Point]:
+        if self._designed is None or self._designed[0] is not plan:
+            self._designed = plan, first_design(plan)
+        return self._designed[1]
 
     def _choose(self, evidence: Evidence, n: int, max_cost: float | None = None) -> list[Run]:
         for topic, note in evidence.notes.items():
             if topic not in self._noted:
                 self._noted.add(topic)
                 warnings.warn(note, stacklevel=1)
-        proposals = propose(evidence, lambda: self._design, max_cost or np.inf)
+        proposals = propose(evidence, lambda: self._design(evidence.plan), max_cost or np.inf)
         runs = [next(proposals)]
         with suppress(Exhausted):
             while len(runs) < n:
@@ -227,7 +269,9 @@ class Ledger:
 
     def _with_newcomers(self, old: Evidence) -> Evidence:
         """Runs added since `old` count as pending, so that its fits still serve."""
-        with self.store.transaction() as records:
+        with self.transaction() as records:
+            if self.plan is not old.plan:
+                return Evidence(self.plan, records.runs(), {}, records.revision())
             new = [Run(run.id, run.x) for run in records.runs(after=len(old.runs))]
             evidence = Evidence(self.plan, [*old.runs, *new], records.warm_starts(), old.revision)
         evidence.fits = dict(old.fits)
@@ -249,81 +293,29 @@ class Ledger:
             records.put_warm_start(key, notebook)
         return runs
 
-    def _match_pending(self, records: Records, subjects: Sequence[Subject]) -> list[Subject]:
-        """Put a pending run in place of its inputs. Each is matched once, the earliest first."""
-        matched, encode = list(subjects), self.plan.space.encode
-        places = [i for i, subject in enumerate(subjects) if isinstance(subject, dict)]
-        if not places:
-            return matched
-        named = {getattr(s, "id", s) for s in subjects if not isinstance(s, dict)}
-        pending = [run for run in records.pending() if run.id not in named]
-        if not pending:
-            return matched
-        sites, site_of = np.unique(encode([run.x for run in pending]), axis=0, return_inverse=True)
-        waiting: list[list[Run]] = [[] for _ in range(len(sites) + 1)]  # the last is "none near"
-        for run, site in zip(reversed(pending), site_of[::-1], strict=True):
-            waiting[site].append(run)
-        U = encode([subjects[i] for i in places])
-        _, nearest = KDTree(sites).query(U, p=np.inf, distance_upper_bound=SAME)
-        for place, site in zip(places, nearest, strict=True):
-            if waiting[site]:
-                matched[place] = waiting[site].pop()
-        return matched
+
+def _stored_plan(store: Store, record: dict[str, Any], old: Plan | None = None) -> Plan:
+    """The plan for stored settings. It keeps the `old` plan's objects, which may hold code."""
+    surrogate = old._surrogate if old and old.record["surrogate"] == record["surrogate"] else None
+    goal = old.goal if old and old.record["goal"] == record["goal"] else None
+    try:
+        with within(f"The settings in {store.path}"):
+            return Plan(record, surrogate, goal)
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError) as error:
+        raise store.damaged("its settings") from error
 
 
-def _adopt(records: Records, plan: Plan) -> None:
-    """Store settings that have been checked against the old ones."""
-    if (old := records.settings()) is not None and records.count():
-        changed = {
-            key: old.get(key)
-            for key in {*old, *plan.record}
-            if old.get(key) != plan.record.get(key)
-        }
-        records.remember("change", None, dict(sorted(changed.items())), None)
-        records.add_inputs(plan.added)
-    records.put_settings(plan.record)
+def _check_limit(n_runs: int) -> None:
+    if n_runs > MAX_ROWS:
+        raise InputError(
+            f"That would take the campaign over the limit of {MAX_ROWS:,} runs, so nothing "
+            "was recorded. Use fewer."
+        )
 
 
 def _room(n: int, budget: int, count: int) -> int:
     if count >= budget:
         raise Exhausted(f"Used the budget of {budget} runs.")
     return min(n, budget - count)
-
-
-def _stored(records: Records, subject: Run | int) -> Run:
-    number, count = subject.id if isinstance(subject, Run) else subject, records.count()
-    if not 1 <= number <= count:
-        raise InputError(f"There is no run {number}; the campaign has {count} run(s).")
-    old = records.run(number)
-    if isinstance(subject, Run) and not subject.x.items() <= old.x.items():
-        raise InputError(
-            f"Run {number} of this campaign has other inputs. If you changed them, or the "
-            "run is another campaign's, tell `run.x` in place of the run."
-        )
-    return old
-
-
-def _put(records: Records, subject: Subject, result: Result) -> Run:
-    count = records.count()
-    if isinstance(subject, dict):
-        if count >= MAX_ROWS:
-            raise InputError(
-                f"That would take the campaign over the limit of {MAX_ROWS:,} runs, so nothing "
-                "was recorded. Use fewer."
-            )
-        new = Run(count + 1, subject, **result._asdict())
-        records.add(new)
-        return new
-    old = _stored(records, subject)
-    new = dataclasses.replace(old, **result._asdict())
-    if old.status == "discarded":
-        raise InputError(
-            f"Run {old.id} was discarded ({old.reason}). To use it after all, correct it."
-        )
-    if old.status == "done" and new != old:
-        raise InputError(
-            f"Run {old.id} already has the result {old.y}, which was kept. "
-            "To add a replicate, tell its inputs in place of its id; to mend it, correct it."
-        )
-    records.update(new)
-    return new

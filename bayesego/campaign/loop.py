@@ -83,7 +83,7 @@ class Loop:
                 return check
         if self.unfinished:
             return self.unfinished.popleft()
-        self.reason = self.stopping.reason(self.ledger.look())
+        self.reason = self.stopping.reason(self.ledger.look()) or self.evaluator.why_unsuited()
         if self.reason is not None:
             return None
         try:

@@ -13,11 +13,13 @@ from bayesego._settings import Finite, admits, check
 from bayesego._types import Array, Seed
 from bayesego.acquisition.criteria import improvement_power
 from bayesego.acquisition.search import Search
-from bayesego.campaign import goals
-from bayesego.campaign.changes import PLAIN_OPTIONS, added_values, check_resumable
+from bayesego.campaign import goals, library
+from bayesego.campaign.changes import PLAIN_OPTIONS, added_values, check_resumable, is_same_kind
 from bayesego.campaign.goals.base import Goal
 from bayesego.campaign.goals.certificate import check_exact
 from bayesego.campaign.levels import design_sizes
+from bayesego.campaign.outcomes import is_finite
+from bayesego.campaign.run import Run
 from bayesego.campaign.standard_errors import sources_of
 from bayesego.errors import MAX_ROWS, InputError, check_count
 from bayesego.space import Point, Space
@@ -73,6 +75,32 @@ class Plan:
     def pool_rows(self) -> Array | None:
         return None if self.pool is None else self.space.encode(self.pool)
 
+    def is_partial(self, run: Run) -> bool:
+        """Whether a run failed to give some of its outputs, but gave others."""
+        return run.status == "failed" and any(is_finite(run.outputs.get(n)) for n in self.outputs)
+
+    def check_given(self, given: Any) -> Point:
+        """The values of inputs that cannot be chosen for the next run."""
+        held = self.space.check_some(given, "given", within=True)
+        if held.keys() & self.space.at_top().held.keys():
+            raise InputError(
+                "The campaign chooses the fidelity. Tell a run's inputs to set it yourself."
+            )
+        if held:
+            self.check_room(self.open_space.holding(held))
+        return held
+
+    def check_room(self, space: Space) -> None:
+        """Refuse held values, or constraints, that leave no design to run."""
+        if self.pool is None:
+            if space.constraints:
+                space.sample(1, 0)  # refuses an empty region
+        elif not self.pool or not space.contains(self.pool).any():
+            what = "point" if self.record["candidates"] is None else "candidate"
+            if held := " and ".join(f"{name} = {value}" for name, value in space.held.items()):
+                raise InputError(f"No allowed {what} has {held}. Choose another value.")
+            raise InputError("No point obeys the constraints. Loosen one or widen the bounds.")
+
     def point_at(self, u: Array) -> Point:
         """The point for a row of the unit cube; from a pool, exactly as the user wrote it."""
         if self.record["candidates"] is None or self.pool is None:
@@ -80,30 +108,38 @@ class Plan:
         return dict(self.pool[np.abs(self.pool_rows - u).max(axis=1).argmin()])
 
 
-def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> Plan:
+def make_plan(
+    options: Mapping[str, Any], stored: Mapping[str, Any] | None, surrogate: Surrogate | None = None
+) -> Plan:
     """Check the arguments of `Campaign`. The seed, surrogate, errors and first design default to
-    the stored ones, so that resuming need not repeat them."""
+    the stored ones, so that resuming need not repeat them. `surrogate` is the stored one."""
     old = stored or {}
-    goal, inputs = goals.resolve(options["goal"]), options["inputs"]
-    lacking = inputs is None or (isinstance(inputs, Mapping) and not inputs)
-    given = Space(goal.own_inputs() if lacking else inputs, options["constraints"] or ())
+    goal = goals.resolve(options["goal"])
+    given = Space(inputs_in(options), options["constraints"] or ())
     goal = goal.bind(given)
-    space = goal.complete(given)
+    space = _as_first_stored(goal.complete(given), given, goal, old)
     improvement_power(options["criterion"])
     for name in ("maximize", "noise", "corners", "warm_start"):
         check(name, options[name], bool)
     if not isinstance(options["response"], str):
         raise InputError(f"response must be an output's name, not {options['response']!r}.")
+    candidates = None if options["candidates"] is False else options["candidates"]
     record: dict[str, Any] = {name: options[name] for name in PLAIN_OPTIONS.split()} | {
         "inputs": space.to_record(),
         "constraints": space.constraints,
         "is_vector": space.is_vector or options.get("is_vector", False),
         "goal": goal.to_record(),
-        "limits": _limits(options["limits"] or {}),
+        "limits": checked_limits(options["limits"] or {}),
         "seed": old["seed"] if old and options["rng"] is None else _seed(options["rng"]),
-        "candidates": _candidates(space, options["candidates"]),
+        "candidates": _candidates(space, candidates),
     }
+    is_listed = isinstance(candidates, list)  # those from a spec's file keep its table
+    table = getattr(candidates, "table", candidates) if is_listed else candidates
+    if labels := library.labels_record(space, table, old.get("labels")):
+        record["labels"] = labels
     added = added_values(space, options["was"], old)
+    if was := old.get("was", {}) | added:
+        record["was"] = was
     record |= _first_design(space, options, old)
     if record["design"] is not None:
         record["design"] = [added | point for point in record["design"]]
@@ -111,7 +147,6 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
         record["fixed"] = fixed
         if len(fixed) == len(space.names) or fixed.keys() & space.at_top().held.keys():
             raise InputError("Leave at least one input free, and the fidelity too.")
-    surrogate = None
     if old and options["surrogate"] is None:
         record["surrogate"] = old["surrogate"]
     else:
@@ -128,10 +163,7 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
     goal.check(plan)
     if plan.search.kind == "exact":
         check_exact(plan)
-    if plan.pool == []:
-        raise InputError("No point obeys the constraints. Loosen one or widen the bounds.")
-    if space.constraints and plan.pool is None:
-        plan.open_space.sample(1, 0)  # refuses an empty region
+    plan.check_room(plan.open_space)
     if stored:
         own = ":" in stored["goal"]["kind"]  # a user's own class cannot be rebuilt from its record
         known = not own or stored["goal"]["kind"] == plan.record["goal"]["kind"]
@@ -139,6 +171,26 @@ def make_plan(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> P
         check_resumable(plan, before, stored, added, options["path"])
     plan.added = added
     return plan
+
+
+def inputs_in(options: Mapping[str, Any]) -> Any:
+    """The inputs that were given or, for lack of any, the goal's own."""
+    inputs = options["inputs"]
+    lacking = inputs is None or (isinstance(inputs, Mapping) and not inputs)
+    return goals.resolve(options["goal"]).own_inputs() if lacking else inputs
+
+
+def _as_first_stored(space: Space, given: Space, goal: Goal, old: Mapping[str, Any]) -> Space:
+    """An input that a goal brings keeps its stored kind and scale, which its runs depend on."""
+    stored, own = Space(old["inputs"]).inputs if old else {}, goal.own_inputs()
+    kept = {
+        name: stored[name]
+        for name, input_ in space.inputs.items()
+        if name in stored
+        and (name not in given.inputs or own.get(name) == input_)
+        and not is_same_kind(stored[name], input_)
+    }
+    return Space(space.inputs | kept, space.constraints) if kept else space
 
 
 def _seed(rng: Seed) -> int:
@@ -196,7 +248,7 @@ def _rows(points: list[Point]) -> list[Point]:
     return list({tuple(point.values()): point for point in points}.values())
 
 
-def _limits(limits: Any) -> dict[str, list[float | None]]:
+def checked_limits(limits: Any) -> dict[str, list[float | None]]:
     try:
         ends = {str(name): [_end(low), _end(high)] for name, (low, high) in limits.items()}
     except (AttributeError, TypeError, ValueError):

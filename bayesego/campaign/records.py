@@ -1,20 +1,23 @@
 """Reading and writing the tables of a campaign's file."""
 
+import dataclasses
 import datetime
 import io
-import json
 import sqlite3
 from collections import defaultdict
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.campaign import schema
+from bayesego.campaign import rows, schema
 from bayesego.campaign.outcomes import is_finite
 from bayesego.campaign.run import Run
+from bayesego.space import Space
+from bayesego.space.inputs import resting_value
 from bayesego.surrogates.archive import to_json
 
 
@@ -25,18 +28,24 @@ class Records:
         self._connection, self._execute = connection, connection.execute
         self._tables = {name for (name,) in self._execute("SELECT name FROM sqlite_master")}
 
-    def settings(self) -> dict[str, Any] | None:
+    @cached_property
+    def settings_text(self) -> str | None:
         """None until the campaign has been created."""
         if not self._tables:
             return None
-        return json.loads(self._execute("SELECT json FROM settings").fetchone()[0])
+        with rows.reading("its settings"):
+            ((text,),) = self._execute("SELECT json FROM settings")
+            return msgspec.convert(text, str)
+
+    def settings(self) -> dict[str, Any] | None:
+        return None if self.settings_text is None else rows.settings_in(self.settings_text)
 
     def put_settings(self, settings: Mapping[str, Any]) -> None:
         if not self._tables:
             schema.create(self._connection)
+        self.settings_text = to_json(settings)
         self._execute("DELETE FROM settings")
-        self.forget_fits()
-        self._execute("INSERT INTO settings VALUES (?)", [to_json(settings)])
+        self._execute("INSERT INTO settings VALUES (?)", [self.settings_text])
 
     def forget_fits(self) -> None:
         self._execute("DELETE FROM warm_starts")
@@ -44,11 +53,8 @@ class Records:
     def history(self) -> list[dict[str, Any]]:
         """Every correction, discarded run and change of settings, with what stood before."""
         query = "SELECT time, action, run, before, reason FROM history ORDER BY rowid"
-        rows = self._execute(query) if "history" in self._tables else ()
-        names = "time", "action", "run", "before", "reason"
-        return [
-            dict(zip(names, (*row[:3], json.loads(row[3]), row[4]), strict=True)) for row in rows
-        ]
+        found = self._execute(query) if "history" in self._tables else ()
+        return [rows.history_entry(row) for row in found]
 
     def revision(self) -> int:
         has_history = "history" in self._tables
@@ -63,21 +69,31 @@ class Records:
         )
 
     def add_inputs(self, values: Mapping[str, Any]) -> None:
-        rows = self._execute("SELECT id, x FROM runs").fetchall() if values else ()
-        for number, x in rows:
-            self._execute(
-                "UPDATE runs SET x = ? WHERE id = ?", (to_json(json.loads(x) | values), number)
-            )
+        for run in self.runs() if values else ():
+            self._rewrite(dataclasses.replace(run, x=run.x | dict(values)))
+
+    def move(self, run: Run, x: Mapping[str, Any]) -> None:
+        """Give a run the inputs that it was made with. Those asked for go to the history."""
+        for other in self.runs() if run.id == 1 else ():  # `_completed` must not read it again
+            self._rewrite(other)
+        self.remember("made", run.id, {"x": run.x}, None)
+        self._rewrite(dataclasses.replace(run, x=dict(x)))
 
     def count(self) -> int:
         """Ids have no gaps, and the last is found without a scan."""
         return self._execute("SELECT max(id) FROM runs").fetchone()[0] or 0
 
     def runs(self, after: int = 0) -> list[Run]:
-        return self._select("id > ?", after)
+        found = self._select("id > ?", after)
+        for number, run in enumerate(found, after + 1):
+            if run.id != number:
+                raise rows.Damaged(f"run {number}")
+        return found
 
     def run(self, number: int) -> Run:
-        return self._select("id = ?", number)[0]
+        if not (found := self._select("id = ?", number)):
+            raise rows.Damaged(f"run {number}")
+        return found[0]
 
     def pending(self) -> list[Run]:
         return self._select("status = 'pending'")
@@ -94,10 +110,8 @@ class Records:
         )
 
     def update(self, run: Run) -> None:
-        self._execute(
-            "UPDATE runs SET y = ?, status = ?, outputs = ?, reason = ? WHERE id = ?",
-            (run.y, run.status, self._put_outputs(run), run.reason, run.id),
-        )
+        self._rewrite(run)
+        self._execute("UPDATE runs SET outputs = ? WHERE id = ?", (self._put_outputs(run), run.id))
 
     def warm_starts(self) -> dict[str, bytes]:
         return dict(self._execute("SELECT output, npz FROM warm_starts"))
@@ -112,17 +126,57 @@ class Records:
         joined = f"JOIN runs USING (id) WHERE {condition}"
         if "extras" in self._tables:  # a file of version 1 is read as it is
             for number, text in self._execute(f"SELECT id, json FROM extras {joined}", values):
-                others[number] |= schema.parse_extras(text)
+                with rows.reading(f"run {number}"):
+                    others[number] |= schema.parse_extras(text).items()
         if "curves" in self._tables:
             query = f"SELECT id, name, shape, data FROM curves {joined}"
             for number, name, shape, data in self._execute(query, values):
-                others[number][name] = schema.parse_curve(shape, data)
-        rows = self._execute(
+                with rows.reading(f"run {number}"):
+                    others[number][msgspec.convert(name, str)] = schema.parse_curve(shape, data)
+        found = self._execute(
             "SELECT id, x, y, status, outputs, reason, origin, improvement, seconds FROM runs "
             f"WHERE {condition} ORDER BY id",
             values,
+        ).fetchall()
+        asked, names = self._asked(condition, values), rows.input_names(self.settings_text)
+        runs = [_run((row, others.get(row[0], {}), asked.get(row[0]))) for row in found]
+        return [run if run.x.keys() == names else self._completed(run) for run in runs]
+
+    def _asked(self, condition: str, values: tuple[int, ...]) -> dict[int, dict[str, Any]]:
+        """The inputs first asked for, of each run that was made with others."""
+        if "history" not in self._tables:
+            return {}
+        found = self._execute(
+            "SELECT time, action, run, before, history.reason FROM history JOIN runs ON run = id "
+            f"WHERE action = 'made' AND {condition} ORDER BY history.rowid DESC",
+            values,
         )
-        return [_run((*row, others.get(row[0], {}))) for row in rows]
+        with rows.reading("its history"):
+            return {e["run"]: dict(e["before"]["x"]) for e in map(rows.history_entry, found)}
+
+    def _completed(self, run: Run) -> Run:
+        """A run that an earlier release stored without inputs that another process had added.
+
+        Its maker had not heard of them, so it has the values of the runs before it. Where those
+        are unknown it is discarded.
+        """
+        inputs = (self.settings() or {})["inputs"]
+        if not run.x.keys() < inputs.keys():
+            raise rows.Damaged(f"run {run.id}")
+        lacking = [name for name in inputs if name not in run.x]
+        earlier = [entry["before"].get("inputs") for entry in self.history()]
+        if run.id > 1 and all(any(e and name not in e for e in earlier) for name in lacking):
+            return dataclasses.replace(run, x=self.run(1).x | run.x)
+        with rows.reading("its settings"):
+            x = {name: resting_value(each) for name, each in Space(inputs).inputs.items()} | run.x
+        reason = f"stored without {', '.join(lacking)}; correct it, with the value in `made`"
+        return dataclasses.replace(run, x=x, y=None, status="discarded", reason=reason)
+
+    def _rewrite(self, run: Run) -> None:
+        self._execute(
+            "UPDATE runs SET x = ?, y = ?, status = ?, reason = ? WHERE id = ?",
+            (to_json(run.x), run.y, run.status, run.reason, run.id),
+        )
 
     def _put_outputs(self, run: Run) -> str:
         """Store the extras, and return the other outputs as JSON."""
@@ -131,10 +185,10 @@ class Records:
         return to_json({name: v for name, v in run.outputs.items() if name not in extras})
 
 
-def _run(row: tuple[Any, ...]) -> Run:
-    id_, x, y, status, outputs, reason, *rest, extras = row
-    return Run(id_, dict(_parse(x)), y, status, _parse(outputs) | extras, reason, None, *rest)
-
-
-# Every step reads every run again. Callers get copies, so they cannot spoil the cache.
-_parse = lru_cache(maxsize=8192)(json.loads)
+def _run(parts: tuple[Any, ...]) -> Run:
+    row, extras, asked = parts
+    number, x, y, status, outputs, reason, *rest = rows.run_fields(row)
+    if status == "done" and (y is None or not (extras or y in outputs.values())):
+        raise rows.Damaged(f"run {number}")
+    asked = asked and x | asked  # inputs may have been added since
+    return Run(number, dict(x), y, status, outputs | extras, reason, None, *rest, asked)

@@ -21,6 +21,7 @@ class Run:
             an earlier run, to learn whether the simulator still works.
         improvement: The largest expected improvement when it was chosen.
         seconds: The time spent choosing it.
+        asked: The inputs that were asked for, if it was made with others.
     """
 
     id: int
@@ -33,3 +34,4 @@ class Run:
     origin: Literal["design", "model", "user", "check"] = field(default="user", repr=False)
     improvement: float | None = field(default=None, repr=False)
     seconds: float | None = field(default=None, repr=False, compare=False)
+    asked: dict[str, Any] | None = field(default=None, repr=False)

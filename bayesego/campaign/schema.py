@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from bayesego.campaign.rows import reading
+
 VERSION = 2
 APPLICATION_ID = int.from_bytes(b"bEGO")
 
@@ -44,7 +46,8 @@ def migrate(connection: sqlite3.Connection) -> None:
     for statement in _SECOND:
         connection.execute(statement)
     for number, text in connection.execute("SELECT id, json FROM extras").fetchall():
-        put_extras(connection, number, json.loads(text))
+        with reading(f"run {number}"):
+            put_extras(connection, number, json.loads(text))
 
 
 def put_extras(connection: sqlite3.Connection, number: int, extras: dict[str, Any]) -> None:
@@ -70,7 +73,7 @@ def parse_extras(text: str) -> dict[str, Any]:
 
 @lru_cache(maxsize=2048)
 def parse_curve(shape: str, data: bytes) -> tuple[Any, ...]:
-    values = np.frombuffer(data, "<f8").reshape(json.loads(shape))
+    values = np.frombuffer(data, "<f8").reshape(tuple(json.loads(shape)))
     return _frozen(np.where(np.isnan(values), None, values).tolist())  # type: ignore[call-overload]
 
 

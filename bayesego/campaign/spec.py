@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from bayesego._settings import check_not_misplaced, check_table, within
-from bayesego.campaign import goals
+from bayesego.campaign import goals, library
 from bayesego.campaign import spec_keys as keys
+from bayesego.campaign.resuming import SpecInputs
 from bayesego.errors import InputError, unknown
 from bayesego.simulators import Formula, Output, Program
 from bayesego.simulators.staging import beside
-from bayesego.space import Choice, Space
+from bayesego.space import Choice, Point, Space
 from bayesego.surrogates import registry
 from bayesego.tables import read_points, read_toml
 
@@ -40,6 +41,14 @@ class Spec:
     simulator: Program | None
 
 
+class _Library(list[Point]):
+    """The candidates in a file. `table` also has the columns that name them."""
+
+    def __init__(self, table: Any, space: Space) -> None:
+        super().__init__(space.check_all(table))
+        self.table = table
+
+
 def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
     """Read and check a spec.
 
@@ -47,14 +56,14 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
         path: The TOML file.
         installed: Insist that its program exists on this machine.
     """
-    table = read_toml(path)
+    table = read_toml(path, "spec")
     folder = Path(path).absolute().parent
     with within(str(path)):
         check_table(table, keys.TOP, keys.ELSEWHERE)
         space = _space(table)
         outputs = _outputs(table, space)
         aim = _aim(outputs, _goal(table, folder))
-        inputs = space.inputs
+        inputs = SpecInputs(space.inputs)
         if "goal" in aim:  # a robust goal brings its environmental inputs
             space = aim["goal"].bind(space).complete(space)
         options = _campaign_options(table, space, folder) | aim
@@ -103,6 +112,9 @@ def _campaign_options(table: Table, space: Space, folder: Path) -> dict[str, Any
     for key in options.keys() & {"design", "candidates"}:
         with within(key):
             points = options[key]
+            if isinstance(points, str) and key == "candidates":
+                options[key] = _Library(library.read_library(beside(folder, points), space), space)
+                continue
             if isinstance(points, str):
                 points = read_points(beside(folder, points), space, failed=False)
             options[key] = space.check_all(points)

@@ -32,11 +32,13 @@ def sources_of(error: Any, responses: Sequence[str], outputs: Sequence[str]) -> 
 def with_errors(
     result: Result, error: Any, responses: Sequence[str], outputs: Sequence[str]
 ) -> Result:
-    """A result with the errors that `tell` was given. A failure needs none."""
-    if error is None or result.status != "done":
+    """A result with the errors that `tell` was given. A missing output needs none."""
+    if error is None or result.outputs.keys().isdisjoint(outputs):
         return result
     stated = {}
     for output, value in _by_output(error, responses, outputs).items():
+        if output not in result.outputs:
+            continue
         value = np.asarray(value).item() if np.size(value) == 1 else value
         if not admits(NonNegative, value):
             raise InputError(

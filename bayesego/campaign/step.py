@@ -30,6 +30,10 @@ class Step:
         pool = self.plan.pool_rows
         if pool is not None and evidence.space.held != self.plan.open_space.held:
             pool = pool[evidence.space.contains(self.plan.pool or [])]
+        # A design that was made with slightly other values is spent too.
+        self.spent = self.plan.space.encode([run.asked for run in evidence.live if run.asked])
+        if pool is not None:
+            pool = pool[~is_among(pool, self.spent)]
         self.region = Region(evidence.space, taken, pool)
         self.rng = self.plan.rng(CHOOSE, len(taken))
 
@@ -141,10 +145,10 @@ def _from_design(points: list[Point], step: Step, affordable: float) -> Point | 
     held = {n: v for n, v in step.region.space.held.items() if n not in space.at_top().held}
     if step.plan.record["candidates"] is None:
         points = [point | held for point in points]
-    U, seen = space.encode(points), taken
+    U, seen = space.encode(points), np.vstack([taken, step.spent])
     if held:  # a point of the design is spent, whatever those inputs were when it was run
         seen = (
-            space.encode([run.x | held for run in step.evidence.live])
+            space.encode([(run.asked or run.x) | held for run in step.evidence.live])
             if step.evidence.live
             else taken[:0]
         )

@@ -58,13 +58,14 @@ class Stopping:
 
     def reason(self, evidence: Evidence) -> str | None:
         """Why no further run should start, or None."""
-        if self.target is not None and (best := self.goal.best(evidence)) and best.y is not None:
+        goal = evidence.plan.goal  # an objective may have been added since the start
+        if self.target is not None and (best := goal.best(evidence)) and best.y is not None:
             (sign,) = evidence.plan.signs.values()
             if sign * best.y <= sign * self.target:
                 return f"Reached the target of {self.target:g}."
         if len(evidence.runs) - n_borrowed(evidence.space, evidence.runs) >= self.budget:
             return f"Used the budget of {self.budget} runs."
-        if met := self.goal.why_stop(evidence):
+        if met := goal.why_stop(evidence):
             return met
         if self.tolerance is not None and self._has_converged(evidence, self.tolerance):
             return (
@@ -99,7 +100,8 @@ class Stopping:
 
     def _confidence_reached(self, evidence: Evidence, within: float) -> float | None:
         """The present probability, if it has been high enough for `patience` steps."""
-        draws, n_done = regrets(evidence), len(evidence.done)
+        draws = regrets(evidence) if has_regret(evidence.plan.goal) else None
+        n_done = len(evidence.done)
         if draws is None or n_done < evidence.plan.n_init // 2:
             return None
         notes = evidence.recall(_NOTEBOOK)

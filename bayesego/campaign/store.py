@@ -19,11 +19,13 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.campaign.records import Records
+from bayesego.campaign.rows import Damaged
 from bayesego.campaign.schema import APPLICATION_ID, VERSION, migrate
 from bayesego.errors import InputError
 
 _QUIET_SECONDS = 10  # of waiting for another process, before saying so
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
+_MISFITS = (0, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_MISMATCH)
 # In another process, since closing a file would drop every lock that this one has on it.
 _TRY_A_LOCK = """
 import fcntl, sys
@@ -36,8 +38,13 @@ with open(sys.argv[1]) as file:
 
 
 def unpack_state(npz: bytes) -> dict[str, Array]:
-    with np.load(io.BytesIO(npz), allow_pickle=False) as archive:
-        return dict(archive)
+    """A warm start. It only saves time, so a damaged one is empty and the next fit starts cold."""
+    try:
+        with np.load(io.BytesIO(npz), allow_pickle=False) as archive:
+            # A damaged name of a member would leave the state without one of its arrays.
+            return {} if archive.zip.testzip() else dict(archive)
+    except Exception:  # zipfile and NumPy's header parser raise a dozen kinds
+        return {}
 
 
 class Store:
@@ -56,6 +63,7 @@ class Store:
             )
             weakref.finalize(self, self._memory.close)
         elif self.path.is_dir():
+            self._refuse_other_kind()
             raise InputError(f"{path} is a folder. Give the name of a campaign file.")
 
     def __getstate__(self) -> Path | bytes:
@@ -88,6 +96,8 @@ class Store:
                     connection.rollback()
         except sqlite3.DatabaseError as error:
             raise self._explain(error) from error
+        except Damaged as error:
+            raise self.damaged(str(error)) from error
 
     @contextmanager
     def sole_runner(self) -> Iterator[None]:
@@ -143,10 +153,23 @@ class Store:
                 f"{VERSION}. Upgrade bayesego."
             )
 
+    def _refuse_other_kind(self) -> None:
+        from bayesego.tables.own_files import refuse_other_kind  # its package loads pandas
+
+        if self.path is not None:
+            refuse_other_kind(self.path, "campaign")
+
     def not_a_campaign(self) -> InputError:
+        self._refuse_other_kind()
         return InputError(
             f"{self.path} is not a bayesego campaign, or is damaged. It was left as it is. "
             "Name another file."
+        )
+
+    def damaged(self, part: str) -> InputError:
+        return InputError(
+            f"The campaign {self.path} is damaged: {part} cannot be read. It was left as it is. "
+            "Restore it from a copy, or mend that part with an SQLite editor."
         )
 
     def _explain(self, error: sqlite3.DatabaseError) -> Exception:
@@ -166,6 +189,9 @@ class Store:
                 f"Cannot write to {self.path}: the disk is full or failing. The runs stored so "
                 "far are safe. Free some space, then go on as before.",
             )
+        # Our statements suit every sound file. Text that is no UTF-8 gives an error with no code.
+        if code in _MISFITS and not isinstance(error, sqlite3.ProgrammingError):
+            return self.damaged(f"a table ({str(error)[:60]!a})")
         return RuntimeError(f"SQLite failed on {self.path}: {error}.")
 
     def _patiently(self, connection: sqlite3.Connection, statement: str) -> sqlite3.Cursor:
@@ -174,6 +200,8 @@ class Store:
         while True:
             try:
                 return connection.execute(statement)
+            except UnicodeDecodeError as error:  # SQLite's complaint quotes the damaged bytes
+                raise self.not_a_campaign() from error
             except sqlite3.OperationalError as error:
                 if _code(error) != sqlite3.SQLITE_BUSY:
                     raise

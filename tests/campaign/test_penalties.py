@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesego as be
-from bayesego.surrogates.penalties import least_penalty
+from bayesego.space.penalties import least_penalty
 
 BRANIN = be.problems.get("branin")
 REAL = np.array([12.3, 0.8, 55.1, 140.7, 3.9, 27.2, 96.4])

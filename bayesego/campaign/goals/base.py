@@ -86,8 +86,8 @@ class Goal(ABC):
         """That of the response times `sign`, if it follows from other outputs' posteriors."""
         return None
 
-    def marginals(self) -> dict[str, dict[Any, float]]:
-        """The weight of each value, for the inputs whose distribution the goal knows."""
+    def input_distributions(self) -> dict[str, Any]:
+        """The distributions that the goal gives to inputs, in the form that files store."""
         return {}
 
     def own_inputs(self) -> Any:

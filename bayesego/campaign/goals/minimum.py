@@ -12,6 +12,7 @@ from bayesego.acquisition.candidates import is_among
 from bayesego.acquisition.criteria import build_score, improvement_power
 from bayesego.acquisition.pending import Fantasies
 from bayesego.acquisition.regret import regret_draws
+from bayesego.campaign.as_made import counts_as_inside
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
 from bayesego.campaign.goals.certificate import certify
 from bayesego.campaign.goals.polishing import Polishing
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
     from bayesego.campaign.plan import Plan
     from bayesego.campaign.step import Step
+
+_STAND_INS = 20  # random points that guide a search when no run can
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,19 +49,13 @@ class Minimum(Goal):
         if space.held:
             # Runs at other values of the held inputs are the best guide to where to look.
             anchors = space.admit(evidence.U)
-            guesses = futures.posterior.mean(anchors) if len(anchors) else values
-            anchors, own = (
-                anchors[np.argsort(guesses, kind="stable")],
-                space.contains([evidence.done[i].x for i in order]),
-            )
+            if not len(anchors):  # at these values, a constraint forbids them all
+                anchors = space.sample(_STAND_INS, step.rng)
+            guesses = futures.posterior.mean(anchors)
+            anchors = anchors[np.argsort(guesses, kind="stable")]
+            own = counts_as_inside(space, [evidence.done[i] for i in order])
             if not space.fidelity or not own.any():
-                best = float(
-                    min(
-                        values[own].min(initial=np.inf),
-                        guesses.min(initial=np.inf),
-                        best if not len(anchors) else np.inf,
-                    )
-                )
+                best = float(min(values[own].min(initial=np.inf), guesses.min()))
             order, values = order[own], values[own]
         if polishing and not len(step.chosen):
             polishing.judge(futures.posterior)
@@ -85,7 +82,8 @@ class Minimum(Goal):
                 runs, values = _with_rough_runs(guide, runs, values, anchors)
             detour = find_detour(guide, runs, values, u, gain, step.region, step.rng)
             if detour is not None:
-                u, _ = step.maximise(detour.score, detour.anchors, apart=True)
+                other, merit = step.maximise(detour.score, detour.anchors, apart=True)
+                u = other if merit > -np.inf or not space.fidelity else u
         return u, gain
 
     def regret_draws(self, step: "Step") -> Array:
