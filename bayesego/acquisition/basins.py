@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from bayesego._types import Array
-from bayesego.acquisition.candidates import Region, around, distance_to
+from bayesego.acquisition.candidates import SAME, Region, around, distance_to
 from bayesego.acquisition.criteria import Score, in_blocks
 from bayesego.acquisition.improvement import log_improvement, log_mean
 from bayesego.surrogates.posterior import Posterior
@@ -83,7 +83,7 @@ def find_detour(
 
 
 def _visits(region: Region) -> tuple[Array, Array]:
-    """Where runs have been, and those of them that count. A rough level's only visit a place."""
+    """Where runs have been, and those of them that count. Low-fidelity runs only visit a point."""
     visited, space = region.taken.copy(), region.space
     if space.fidelity is None:
         return visited, visited
@@ -149,10 +149,14 @@ def _unvisited(posterior: Posterior, taken: Array, good: float) -> Score:
     """
 
     def score(V: Array) -> Array:
-        distance = distance_to(taken, V)
+        # A point that was run only at a low fidelity is still a candidate, at a distance of 0.
+        distance, logs = distance_to(taken, V), np.full(len(V), -np.inf)
+        if not (new := distance > SAME).any():
+            return logs
+        V, distance = V[new], distance[new]
         room = np.clip(0.5 + np.minimum(V, 1 - V) / distance[:, None], 0.5, 1.0)
-        with np.errstate(divide="ignore"):
-            chance = log_mean(np.log(posterior.predict_unit(V, False).draw_cdf(good) + 1e-3))
-        return chance + V.shape[1] * np.log(distance) + np.log(room).sum(axis=1)
+        chance = log_mean(np.log(posterior.predict_unit(V, False).draw_cdf(good) + 1e-3))
+        logs[new] = chance + V.shape[1] * np.log(distance) + np.log(room).sum(axis=1)
+        return logs
 
     return score

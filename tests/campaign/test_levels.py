@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesego as be
+from bayesego.acquisition.basins import _unvisited
 from bayesego.surrogates.fidelities.link import _factors
 from tests.cli.running import bayesego
 
@@ -110,3 +111,24 @@ def test_a_level_with_its_own_fit_can_still_lean_on_the_rough_one(transform, mon
     both = np.array([[0.51, 0.0], [0.51, 1.0]])
     assert not fit.covariance_unit(both, both)[:, 0, 1].any()
     assert fit.linked().covariance_unit(both, both)[:, 0, 1].any()
+
+
+def test_a_point_run_only_at_a_low_fidelity_is_not_unvisited():
+    posterior = be.Kriging().fit([[0.0], [0.5], [1.0]], [1.0, 0.0, 1.0], rng=0)
+    with np.errstate(all="raise", under="ignore"):
+        scores = _unvisited(posterior, posterior.data.U, 2.0)(np.array([[0.0], [0.5], [0.25]]))
+    assert_allclose(scores, [-np.inf, -np.inf, np.log(0.25)], atol=0.05)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_levels_on_a_grid_find_the_best_point_without_dividing_by_zero():
+    inputs = {"a": be.Real(0, 1, step=0.25), "n": be.Integer(1, 3), "level": INPUTS["level"]}
+    c = be.Campaign(inputs, surrogate="kriging", rng=0)
+    c.run(lambda x: (x["a"] - 0.3) ** 2 + 0.1 * x["n"] + 0.1 * x["a"] * (x["level"] == "low"), 24)
+    assert c.best.x == {"a": 0.25, "n": 1, "level": "high"}
+
+
+def test_each_run_left_out_is_predicted_by_its_own_level():
+    posterior = be.emulate(runs(rough, forrester, 11, 5), "y", "kriging", bounds=INPUTS).posterior
+    means = [fit.leave_one_out().mean() for fit in posterior.fits.values()]
+    assert_allclose(posterior.leave_one_out().mean(), np.concatenate(means))
