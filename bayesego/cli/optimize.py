@@ -79,9 +79,9 @@ def command(
     from bayesego._settings import check_table
     from bayesego.campaign import spec_keys
     from bayesego.campaign.campaign import Campaign
+    from bayesego.campaign.library import read_library
     from bayesego.parallel import connect
     from bayesego.space import Space
-    from bayesego.tables import read_points
 
     if spec is None:
         setup, f = _from_problem(str(problem), path)
@@ -94,7 +94,7 @@ def command(
     )
     settings |= _given(search=search)
     if candidates is not None:
-        settings["candidates"] = read_points(candidates, Space(setup.inputs), failed=False)
+        settings["candidates"] = read_library(candidates, Space(setup.inputs))
     rules = setup.run_options | _given(
         budget=budget,
         max_cost=max_cost,
@@ -174,29 +174,42 @@ def _run(campaign: "Campaign", f: Callable[..., Any], rules: dict[str, Any]) -> 
     if campaign.runs:
         output.say(f"Resuming {campaign.path}, which has {campaigns.describe_counts(campaign)}.")
     with progress("Optimising", rules.get("budget"), _n_ended(campaign)) as update:
-        return campaign.run(f, **{"budget": MAX_ROWS, **rules}, callback=_Commentary(update))
+        commentary = _Commentary(update, {run.id for run in campaign.runs if run.status == "done"})
+        return campaign.run(f, **{"budget": MAX_ROWS, **rules}, callback=commentary)
 
 
 class _Commentary:
     """After each run: move the bar, and mention a failure or a new best."""
 
-    def __init__(self, update: Update) -> None:
-        self.update = update
+    def __init__(self, update: Update, earlier: set[int]) -> None:
+        self.update, self.earlier = update, earlier
+        self.best: Run | None = None
         self.note = ""
         self.next_look = 0.0
 
     def __call__(self, campaign: "Campaign", run: "Run") -> None:
         if run.status == "failed":
             output.say(f"Run {run.id} failed: {_shorten(run.reason or '')}")
-        elif (started := time.monotonic()) >= self.next_look and (best := campaign.best):
-            self.note = f"best {campaign.outputs[0]} = {best.y:.6g}"
-            if best.interval is not None:
-                self.note = f"best {best.y:.6g} (estimated)"
-                # An estimate costs a fit or a search, which must not slow quick runs down.
-                self.next_look = started + 10 * (time.monotonic() - started)
-            elif best.id == run.id:
-                output.say(f"Run {run.id}: new {self.note}")
+        if (started := time.monotonic()) >= self.next_look:
+            self._look(campaign, started)
         self.update(_n_ended(campaign), self.note)
+
+    def _look(self, campaign: "Campaign", started: float) -> None:
+        """Another process may have corrected or discarded the best run, or fixed an input."""
+        best, last = campaign.best, self.best
+        self.best = best
+        if best is None:
+            self.note = ""
+        elif not best.id:
+            # A recommendation costs a search of its own, which must not slow quick runs down.
+            self.note = f"best {best.y:.6g} (estimated from {_n_ended(campaign)} runs)"
+            self.next_look = started + 10 * (time.monotonic() - started)
+        elif best.interval is not None:  # its fit serves the next step too
+            self.note = f"best {best.y:.6g} (estimated)"
+        else:
+            self.note = f"best {campaign.outputs[0]} = {best.y:.6g}"
+            if best.id not in self.earlier and (last is None or last.id != best.id):
+                output.say(f"Run {best.id}: new {self.note}")
 
 
 def _n_ended(campaign: "Campaign") -> int:

@@ -8,7 +8,6 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.frames import curve_names, traces
-from bayesego.campaign.run import Run
 from bayesego.report.style import BLUE, GREY, INK, RED, panels, plain, styled
 from bayesego.space.outputs import level_of
 
@@ -36,11 +35,11 @@ def progress_figure(campaign: Campaign) -> Figure:
 
 
 def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
-    runs = campaign.runs
-    done = [run for run in runs if run.status == "done"]
+    evidence = campaign._look()
+    runs, done = evidence.runs, evidence.done
     ids = np.array([run.id for run in done])
     y = np.array([level_of(response, run.outputs.get(response)) for run in done])
-    allowed = _allowed(campaign, done)
+    allowed = evidence.eligible if done else np.zeros(0, dtype=bool)
     chosen = np.array([run.origin == "model" for run in done], dtype=bool)
     for which, colour, face, marker, label in (
         (allowed & ~chosen, GREY, GREY, "s", "first runs"),
@@ -50,12 +49,12 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
             GREY,
             "none",
             "o",
-            "not eligible" if campaign._plan.open_space.held else "outside the limits",
+            "not eligible" if evidence.space.held else "outside the limits",
         ),
     ):
         if which.any():
             axes.plot(ids[which], y[which], marker, color=colour, mfc=face, label=label)
-    if failed := [run.id for run in runs if run.status == "failed"]:
+    if failed := [run.id for run in runs if evidence.status(run) == "failed"]:
         at_foot = axes.get_xaxis_transform()
         axes.plot(failed, [0.0] * len(failed), "x", color=INK, transform=at_foot, label="failed")
         axes.lines[-1].set_clip_on(False)
@@ -65,6 +64,15 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
         best = sign * np.fmin.accumulate(sign * y[allowed])
         steps = np.append(ids[allowed], runs[-1].id), np.append(best, best[-1])
         axes.step(*steps, where="post", color=RED, label="best observed")
+        # Under noise the best observation may be luck, and the campaign names another run.
+        if (
+            evidence.estimated
+            and (named := campaign.best)
+            and named.y is not None
+            and named.interval
+        ):
+            axes.plot([named.id] * 2, named.interval, color=RED)
+            axes.plot([named.id], [named.y], "*", color=RED, ms=10, label="best estimate")
     _label(axes, response, y)
 
 
@@ -78,14 +86,6 @@ def _draw_curves(axes: Axes, campaign: Campaign, name: str) -> None:
         points = [(k if t is None else t, y) for output, t, k, y in rows if output == name]
         axes.plot(*np.array(points, dtype=float).reshape(-1, 2).T, "o", color=RED, ms=2.5)
     axes.set(xlabel="position", ylabel=plain(name), title="Later runs are darker")
-
-
-def _allowed(campaign: Campaign, done: list[Run]) -> Array:
-    allowed = campaign._plan.open_space.contains([run.x for run in done])
-    for name, (low, high) in campaign.settings["limits"].items():
-        values = np.array([run.outputs.get(name, np.nan) for run in done])
-        allowed &= (low is None or values >= low) & (high is None or values <= high)
-    return allowed
 
 
 def _label(axes: Axes, response: str, y: Array) -> None:
