@@ -1,5 +1,6 @@
 """Surrogates scored on the same folds."""
 
+import dataclasses
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -12,8 +13,8 @@ import pandas as pd
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import FlatResponseWarning
 from bayesego.analysis.validation import (
+    Folds,
     Progress,
-    assign_folds,
     clustered_error,
     held_out,
     name_of,
@@ -23,11 +24,12 @@ from bayesego.analysis.validation import (
 from bayesego.analysis.words import listing, number, percent
 from bayesego.emulator import Emulator
 from bayesego.emulator.emulator import emulator_of, is_campaign
-from bayesego.emulator.fitting import read, warn_of_penalties, with_noise
+from bayesego.emulator.fitting import read, with_noise
 from bayesego.emulator.flatness import flatness
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data, prepare
+from bayesego.surrogates.fidelities import for_space
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.registry import SurrogateLike
 from bayesego.tables import Runs
@@ -47,11 +49,12 @@ def compare(
     bounds: Mapping[str, Any] | None = None,
     noise: bool = False,
     error: Any = None,
+    keep_penalties: bool = False,
     folds: int = 5,
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Cross-validate surrogates on the same folds.
+    """Cross-validate surrogates on the same folds, each with the settings that it is given.
 
     Args:
         runs: A table or X, as for `emulate`; or the runs of an emulator or a campaign.
@@ -61,6 +64,7 @@ def compare(
         bounds: Inputs by name, as `Campaign` takes them.
         noise: Allow for noise.
         error: Known standard errors, as for `emulate`.
+        keep_penalties: Fit values such as 99999, as for `emulate`.
         folds: The number of folds.
         rng: A seed or a Generator.
         progress: Called with a few words before each stage.
@@ -79,26 +83,29 @@ def compare(
         emulator = emulator_of(runs, response)
         U, y, error, name = emulator.data.U, emulator.y, emulator.data.error, emulator.response
         noise |= emulator.posterior.surrogate.noise
+        space, slopes = emulator.space, emulator.data.slopes
     else:
-        table = read(runs, response, inputs, bounds, error)
+        table = read(runs, response, inputs, bounds, error, keep_penalties=keep_penalties)
         if not isinstance(table, Runs):
             raise InputError("Surrogates are compared on one output. Name one column.")
-        warn_of_penalties(table)
         U, y, error, name = table.U, table.y, table.error, table.response
         noise |= table.has_replicates
+        space, slopes = table.space, table.slopes
     data, entrants = prepare(U, y, [(0, 1)] * U.shape[1], error), _labelled(surrogates, noise)
+    data = dataclasses.replace(data, slopes=slopes if error is None or not np.any(error) else None)
     _, flat = flatness(U, y, name)
     if flat:
         warnings.warn(flat, FlatResponseWarning, stacklevel=2)
     generator = np.random.default_rng(rng)
-    groups = replicate_groups(data.X)
-    fold = assign_folds(groups, folds, generator)
+    dealt = Folds.of(space, data.U, folds, generator)
+    groups = replicate_groups(data.X[dealt.scored])
     seed = int(generator.integers(2**63))  # a surrogate's scores do not depend on its rivals
 
     results, seconds, refused = {}, {}, {}
     for label, surrogate in entrants.items():
         try:
-            results[label], seconds[label] = _timed(surrogate, data, fold, seed, progress)
+            model = for_space(surrogate, space)
+            results[label], seconds[label] = _timed(model, data, dealt, seed, progress)
         except InputError as why:  # too many runs for one surrogate must not stop the others
             refused[label] = str(why)
     if not results:
@@ -144,7 +151,7 @@ def too_confident(coverage: float, n: int) -> bool:
 
 
 def _timed(
-    surrogate: Surrogate, data: Data, fold: Array, seed: int, progress: Progress | None
+    surrogate: Surrogate, data: Data, folds: Folds, seed: int, progress: Progress | None
 ) -> tuple[pd.DataFrame, float]:
     """Cross-validate, and time the median fold: the first may include compiling."""
     starts = []
@@ -154,7 +161,7 @@ def _timed(
         if progress:
             progress(note)
 
-    table = held_out(surrogate, data, fold, np.random.default_rng(seed), progress=next_fold)
+    table = held_out(surrogate, data, folds, np.random.default_rng(seed), progress=next_fold)
     return table, float(np.median(np.diff([*starts, time.perf_counter()])))
 
 

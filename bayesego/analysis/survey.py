@@ -1,7 +1,7 @@
 """Every analysis of one fit, as a page needs them."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesego._types import Seed
+from bayesego._types import Array, Seed
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
 from bayesego.analysis.fitting import FlatResponseWarning, spans_decades
@@ -19,33 +19,41 @@ from bayesego.analysis.risk import RareEventWarning, check_thresholds, exceedanc
 from bayesego.analysis.sampling import N_PATHS, budget_for
 from bayesego.analysis.sensitivity import sobol_with_pairs, splits
 from bayesego.analysis.shapley import shapley
-from bayesego.analysis.transforms import compare_transforms
-from bayesego.analysis.typos import suspect_rows
-from bayesego.analysis.validation import Progress, cross_validate, default_folds
+from bayesego.analysis.transforms import judge_transforms
+from bayesego.analysis.typos import screening, suspect_rows
+from bayesego.analysis.validation import (
+    Folds,
+    Progress,
+    clustered_error,
+    replicate_groups,
+    validate,
+)
 from bayesego.analysis.words import digits_between
 from bayesego.emulator import Emulator
+from bayesego.emulator.extrapolation import ExtrapolationWarning
 from bayesego.errors import InputError
-from bayesego.space import Joint
-from bayesego.space.distribution_forms import Distributions, split_texts
+from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
 from bayesego.surrogates.diagnostics import Diagnosis, diagnose
 
 MOST_PANELS = 20
-# A closed form keeps what the parameters learnt from the run left out, such as the place of a
-# jump. That flatters a fit most when runs are few, and then refits are cheap.
-_MOST_REFITTED = 200
+_MANY_RUNS = 200  # above which one fifth of them is enough to validate on
 _MOST_PAIRS, _LEAST_PAIR_SHARE = 2, 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The results of the functions of this package. `pairs` holds the strong interactions."""
+    """The results of the functions of this package. `pairs` holds the strong interactions.
+
+    `better_scale` is the row of `transforms` for a scale that the model uses, or would gain by.
+    """
 
     emulator: Emulator
-    distributions: Mapping[Any, Any]
+    inputs: InputDistribution
     diagnosis: Diagnosis
     validation: pd.DataFrame
     transforms: pd.DataFrame | None
+    better_scale: pd.Series | None
     suspects: pd.DataFrame
     dependence: str | None
     fronts: list[Front]
@@ -61,8 +69,14 @@ class Survey:
 
     @property
     def ranked(self) -> list[str]:
-        """The inputs, the most important first."""
-        return _ranked(self.sobol)
+        """The inputs that are not held, the most important first."""
+        return _ranked(self.sobol, self.inputs)
+
+    @property
+    def dependence_parts(self) -> tuple[str, str]:
+        """How the inputs depend on each other, and what that means for effects and indices."""
+        cause, start, rest = (self.dependence or "").partition("Effects and Sobol")
+        return cause.strip(), start + rest
 
     @property
     def is_log(self) -> bool:
@@ -70,13 +84,11 @@ class Survey:
         return spans_decades(self.emulator.y)
 
     @property
-    def better_scale(self) -> pd.Series | None:
-        """The row of `transforms` for the scale to use, unless the model does as well without."""
-        if self.transforms is None or (best := self.transforms.iloc[0]).name == "none":
-            return None
-        in_use = getattr(self.emulator.posterior.surrogate, "transform", None) == best.name
-        gains = self.validation.log_score.mean() > best.log_score + best.gain_se
-        return best if in_use or gains else None
+    def seen(self) -> Array:
+        """The responses of the runs, at the fidelity that was validated."""
+        emulator, level = self.emulator, self.validation.attrs["fidelity"]
+        fidelity = emulator.space.fidelity
+        return emulator.y[emulator.runs[fidelity[0]] == level] if fidelity else emulator.y
 
     @property
     def digits(self) -> int:
@@ -85,16 +97,17 @@ class Survey:
 
 
 @contextmanager
-def _said_once() -> Iterator[None]:
-    """Silence the warnings of each analysis that the survey itself reports."""
+def said_once() -> Iterator[None]:
+    """Silence the warnings of each analysis that a report itself reports."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DependenceWarning)
+        warnings.simplefilter("ignore", ExtrapolationWarning)
         warnings.simplefilter("ignore", FlatResponseWarning)
         warnings.simplefilter("ignore", RareEventWarning)
         yield
 
 
-@_said_once()
+@said_once()
 def survey(
     emulator: Emulator,
     distributions: Distributions,
@@ -109,55 +122,64 @@ def survey(
     `directions` lists the optima to locate: True for the highest.
     """
     check_thresholds(above, below)
-    distributions = _completed(emulator, distributions)  # a mistake must not cost the wait
-    inputs = InputDistribution(emulator.space, distributions)
+    inputs = emulator.input_distribution(distributions)  # a mistake must not cost the wait
     if not emulator.varies:
         raise InputError(f"{emulator.flatness} Choose another response.")
-    *own, first, second = np.random.default_rng(rng).spawn(22)
-    streams, spare = iter(own), (first, second)
+    *own, spare = np.random.default_rng(rng).spawn(21)
+    streams = iter(own)
 
     progress("Cross-validating")
-    folds = default_folds(len(emulator.y)) if len(emulator.y) <= _MOST_REFITTED else None
-    validation = cross_validate(emulator, folds=folds, rng=next(streams), progress=progress)
+    stream = next(streams)
+    folds = Folds.of(emulator.space, emulator.data.U, None, stream)
+    # Every run is checked for typing errors, which without a closed form takes every fold.
+    is_large = replicate_groups(emulator.data.U[folds.scored]).max() >= _MANY_RUNS
+    screened = screening(emulator) if is_large else None
+    validation = validate(emulator, folds if screened is None else folds.first(), stream, progress)
     progress("Checking the chains, the scale and the rows")
     diagnosis = diagnose(emulator.posterior)
     stream, reaches_zero = next(streams), emulator.y.min() <= 0 <= emulator.y.max()
-    transforms = None if reaches_zero else compare_transforms(emulator, rng=stream)
-    suspects = suspect_rows(emulator, validation, rng=next(streams))
+    transforms, better_scale = None, None
+    if not reaches_zero:
+        transforms, losses = judge_transforms(emulator, None, stream)
+        best = transforms.iloc[0]
+        better_scale = best if _is_better(emulator, validation, losses[best.name]) else None
+    suspects = suspect_rows(
+        emulator, validation if screened is None else screened, rng=next(streams)
+    )
 
     progress("Computing Sobol indices")
     sobol, pairs = sobol_with_pairs(emulator, inputs, N_PATHS, None, next(streams))
-    shown = _ranked(sobol)[:MOST_PANELS]
+    shown = _ranked(sobol, inputs)[:MOST_PANELS]
     tied = dependence(emulator, inputs)
-    effect = shapley(emulator, distributions, rng=spare[0]) if tied else None
+    effect = shapley(emulator, inputs, rng=spare) if tied else None
     progress("Looking for regimes")
-    fronts = find_fronts(emulator, shown, spare[1])
+    fronts = find_fronts(emulator, shown)
     progress("Computing main effects")
     log = spans_decades(emulator.y)
-    effects = main_effects(emulator, distributions, inputs=shown, log=log, rng=next(streams))
+    effects = main_effects(emulator, inputs, inputs=shown, log=log, rng=next(streams))
     progress("Computing interactions")
     pairs, n_points = pairs[pairs > _LEAST_PAIR_SHARE][:_MOST_PAIRS], budget_for(emulator) // 3
     interactions = [
-        interaction(
-            emulator, first, second, distributions, n_points=n_points, log=log, rng=next(streams)
-        )
+        interaction(emulator, first, second, inputs, n_points=n_points, log=log, rng=next(streams))
         for first, second in pairs.index
     ]
 
     progress("Propagating the inputs' uncertainty")
     levels = np.arange(1, 100) / 100
     limits: dict[str, Any] = {"above": above, "below": below}
-    spread = propagate(emulator, distributions, quantiles=list(levels), rng=next(streams), **limits)
+    spread = propagate(emulator, inputs, quantiles=list(levels), rng=next(streams), **limits)
     has_threshold = above is not None or below is not None
+    limits |= {"crash_fails": False}  # the map is of the response; `spread` counts crashes
     risky = exceedance(emulator, rng=next(streams), **limits) if has_threshold else None
     progress("Locating the optimum")
     optima = [optimum(emulator, maximize=side, rng=next(streams)) for side in directions]
     return Survey(
         emulator=emulator,
-        distributions=distributions,
+        inputs=inputs,
         diagnosis=diagnosis,
         validation=validation,
         transforms=transforms,
+        better_scale=better_scale,
         suspects=suspects,
         dependence=tied,
         fronts=fronts,
@@ -173,16 +195,19 @@ def survey(
     )
 
 
-def _completed(emulator: Emulator, distributions: Distributions) -> dict[Any, Any]:
-    """The given distributions by name, and the emulator's own for the other inputs."""
-    given = InputDistribution(emulator.space, distributions).given
-    if isinstance(distributions, Joint):
-        distributions = {tuple(given): distributions}
-    if not isinstance(distributions, Mapping):
-        texts = [distributions] if isinstance(distributions, str) else distributions or ()
-        distributions = dict(split_texts(texts, emulator.space.names))
-    return {n: d for n, d in emulator.distributions.items() if n not in given} | dict(distributions)
+def _is_better(emulator: Emulator, validation: pd.DataFrame, losses: pd.Series) -> bool:
+    """Whether the model uses a transform, or kriging with it clearly beats it on the same runs."""
+    if losses.name in ("none", getattr(emulator.posterior.surrogate, "transform", None)):
+        return bool(losses.name != "none")
+    own = validation.log_score
+    own = (own if len(own) == len(emulator.y) else own.reindex(emulator.runs.index)).to_numpy()
+    gains = (own[losses.index] - losses).dropna()
+    groups = replicate_groups(emulator.data.U[gains.index])
+    if len(set(groups)) < 2 or not np.isfinite(gains).all():
+        return bool(gains.sum() == np.inf)
+    return bool(gains.mean() > 2 * clustered_error(gains.to_numpy(), groups))
 
 
-def _ranked(sobol: pd.DataFrame) -> list[str]:
-    return list(sobol.sort_values("total", ascending=False, kind="stable").index)
+def _ranked(sobol: pd.DataFrame, inputs: InputDistribution) -> list[str]:
+    order = list(sobol.sort_values("total", ascending=False, kind="stable").index)
+    return [name for name in order if name not in inputs.held] or order

@@ -6,15 +6,15 @@ import pandas as pd
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator
 from bayesego.analysis.validation import (
+    Folds,
     clustered_error,
+    held_out,
     replicate_groups,
     summarise,
-    validate,
 )
 from bayesego.emulator import Emulator
 from bayesego.emulator.fitting import with_noise
-from bayesego.surrogates.base import refit
-from bayesego.surrogates.effort import hurried
+from bayesego.surrogates.fidelities import for_space
 from bayesego.surrogates.registry import SurrogateLike
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import TRANSFORMS, applicable
@@ -40,18 +40,27 @@ def compare_transforms(
         better. The first row is `recommended`: the best scale if it beats y by two standard errors
         (`gain_se`), and else y.
     """
-    emulator = as_emulator(fit)
-    data, generator = emulator.data, np.random.default_rng(rng)
-    rows = _some_designs(replicate_groups(data.X), generator)
+    return judge_transforms(as_emulator(fit), surrogate, np.random.default_rng(rng))[0]
+
+
+def judge_transforms(
+    emulator: Emulator, surrogate: SurrogateLike, rng: np.random.Generator
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`compare_transforms`, and the log scores: a column for each scale, by each run's place."""
+    data, space = emulator.data, emulator.space
+    is_scored = Folds.of(space, data.U, None, rng).scored
+    parts = (np.flatnonzero(part) for part in (is_scored, ~is_scored) if part.any())
+    rows = np.concatenate([own[_some_designs(replicate_groups(data.X[own]), rng)] for own in parts])
     some = data.subset(rows)
-    groups = replicate_groups(some.X)
+    folds = Folds.of(space, some.U, None, rng)
+    groups = replicate_groups(some.X[folds.scored])
     judge = with_noise(surrogate or _JUDGE, emulator.posterior.surrogate.noise)
-    seed = int(generator.integers(2**63))  # every scale gets the same folds
+    seed = int(rng.integers(2**63))
 
     records, losses = {}, {}
     for name in applicable(data.y) if emulator.varies else ["none"]:
-        posterior = refit(hurried(with_transform(judge, name)), some, seed)
-        table = validate(Emulator(posterior), rng=seed)
+        model = for_space(with_transform(judge, name), space)
+        table = held_out(model, some, folds, np.random.default_rng(seed))
         losses[name] = table.log_score.to_numpy()
         gain = losses["none"] - losses[name]
         records[name] = {
@@ -62,7 +71,8 @@ def compare_transforms(
             "coverage": summarise(table)["coverage"],
             "worst_residual": table.residual.abs().max(),
         }
-    return _ranked(pd.DataFrame.from_dict(records, orient="index").rename_axis("transform"))
+    scores = pd.DataFrame.from_dict(records, orient="index").rename_axis("transform")
+    return _ranked(scores), pd.DataFrame(losses, rows[folds.scored])
 
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:

@@ -10,16 +10,16 @@ from scipy.spatial.distance import cdist
 
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator
-from bayesego.analysis.scores import TAILS
-from bayesego.analysis.validation import cross_validate
+from bayesego.analysis.scores import TAILS, score
+from bayesego.analysis.validation import cross_validate, fit_again, predict_runs, replicate_groups
 from bayesego.emulator import Emulator
 from bayesego.space.inputs import Choice
-from bayesego.surrogates.base import refit
-from bayesego.surrogates.effort import hurried
 
 _LEAST_RUNS, _MOST_SUSPECTS, _NEIGHBOURS = 10, 8, 300
 # In standard errors: how far off a run must be if a slip of the hand explains it, and if none does.
 _FAR, _VERY_FAR = 4.0, 7.0
+# Leaving one run out lets its replicates give the answer away. A few do no harm.
+_FEW_REPLICATES = 0.05
 
 
 def suspect_rows(
@@ -40,6 +40,7 @@ def suspect_rows(
     found = {}
     if len(emulator.y) >= _LEAST_RUNS:
         if emulator.varies:
+            validation = screening(emulator) if validation is None else validation
             validation = cross_validate(emulator, rng=rng) if validation is None else validation
             found = dict(_odd_responses(emulator, validation, rng))
         # A stray input also spoils its run's prediction, so it is the better explanation.
@@ -49,17 +50,30 @@ def suspect_rows(
     return pd.DataFrame([found[row] for row in rows], emulator.runs.index[rows], columns)
 
 
+def screening(emulator: Emulator) -> pd.DataFrame | None:
+    """Each run given the others, by a closed form if there is one.
+
+    Its parameters have seen every run, so it serves only to choose which runs to look at.
+    """
+    if replicate_groups(emulator.data.X).max() + 1 < (1 - _FEW_REPLICATES) * len(emulator.y):
+        return None
+    closed = emulator.posterior.leave_one_out()
+    return None if closed is None else pd.DataFrame(score(closed, emulator.y), emulator.runs.index)
+
+
 def _odd_responses(
     emulator: Emulator, validation: pd.DataFrame, rng: Seed
 ) -> Iterator[tuple[int, Any]]:
     """Refit without the worst runs: a wrong value spoils its neighbours and hides in the noise."""
     data, y = emulator.data, emulator.y
+    if len(validation) < len(y):
+        validation = validation.reindex(emulator.runs.index)
     errors = (validation.actual - validation.predicted).abs().to_numpy()
-    usual = max(np.quantile(errors, 0.75), 1e-9 * np.ptp(y), 1e-300)
+    usual = max(np.nanquantile(errors, 0.75), 1e-9 * np.ptp(y), 1e-300)
     oddness = np.maximum(validation.residual.abs().to_numpy() / 3, errors / (4 * usual))
     # Where a surrogate is nearly exact, a miss of many standard errors can still be tiny.
     material = 0.1 * np.subtract(*np.quantile(y, [0.9, 0.1]))
-    oddness[errors <= material] = 0.0
+    oddness[~(errors > material)] = 0.0
     if data.error is not None:
         oddness[errors <= _FAR * data.error] = 0.0
     suspects = np.argsort(-oddness)[: min(_MOST_SUSPECTS, len(y) // 8)]
@@ -69,8 +83,8 @@ def _odd_responses(
     others = np.delete(np.arange(len(y)), suspects)
     closeness = cdist(data.U[suspects], data.U[others]).argsort(axis=1).argsort(axis=1).min(axis=0)
     others = others[np.argsort(closeness, kind="stable")[:_NEIGHBOURS]]
-    clean = refit(hurried(emulator.posterior.surrogate), data.subset(others), rng)
-    predictive = clean.predictive(data.X[suspects], noise=True)
+    clean = fit_again(emulator.posterior, data, others, np.random.default_rng(rng))
+    predictive = predict_runs(clean, data.subset(suspects))
     lows, middles, highs = (predictive.quantile(p) for p in (TAILS[0], 0.5, TAILS[1]))
     for row, low, middle, high in zip(suspects, lows, middles, highs, strict=True):
         miss = abs(y[row] - middle)

@@ -1,6 +1,9 @@
-"""Cross-validation: predict each run from the others (Schonlau 1997)."""
+"""Cross-validation: predict each run by a fit that has not seen it (Schonlau 1997)."""
 
+import dataclasses
 from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,63 +12,92 @@ from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, scale
 from bayesego.analysis.scores import improvement, score
 from bayesego.emulator import Emulator
+from bayesego.emulator.curves.blocks import Block, Reduced
+from bayesego.emulator.curves.features import FeaturePosterior
+from bayesego.emulator.curves.outputs import Outputs
+from bayesego.emulator.vector_fitting import fit_in_cube, fitted_blocks
 from bayesego.errors import InputError, check_count
+from bayesego.space import Space
 from bayesego.surrogates.base import Surrogate, refit
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.effort import hurried
+from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.transformed import with_transform
+from bayesego.surrogates.wrapper import Wrapper
 
 Progress = Callable[[str], object]
 
 MIN_DESIGNS = 5
-# Leaving one run out lets its replicates give the answer away. A few do no harm.
-_FEW_REPLICATES = 0.05
+_LEAST_ERROR = 1e-7  # of the response's sd, for a run that is said to be exact
+
+
+class Folds(NamedTuple):
+    """How runs are held out. Runs with the same inputs share a fold, whatever their fidelity."""
+
+    fold: Array  # of each run; -1 for one that every fit sees
+    scored: Array  # whether a run is predicted when it is held out
+    level: Any = None  # the fidelity of those runs
+
+    @classmethod
+    def of(cls, space: Space, U: Array, n_folds: int | None, rng: np.random.Generator) -> "Folds":
+        """Deal coded runs into folds. Those at the highest fidelity with two designs are scored."""
+        if space.fidelity is None:
+            return cls(assign_folds(replicate_groups(U), n_folds, rng), np.ones(len(U), dtype=bool))
+        name, fidelity = space.fidelity
+        designs = replicate_groups(np.delete(U, space.columns[name], axis=1))
+        _check_enough(designs)
+        levels = fidelity.decode(U[:, space.columns[name]])
+        level = max(reversed(fidelity.values), key=lambda k: len(set(designs[levels == k])) > 1)
+        own = np.unique(designs[levels == level])
+        fold = np.full(designs.max() + 1, -1)
+        fold[own] = _deal(len(own), n_folds, rng)
+        return cls(fold[designs], levels == level, level)
+
+    def first(self) -> "Folds":
+        """Only the first fold is held out."""
+        return self._replace(fold=np.where(self.fold == 0, 0, -1))
 
 
 def cross_validate(
     fit: Fitted, *, folds: int | None = None, rng: Seed = 0, progress: Progress | None = None
 ) -> pd.DataFrame:
-    """Predict every run without it.
+    """Predict every run by a new fit, with the same settings, to the runs of the other folds.
 
     Args:
         fit: An emulator, a posterior or a campaign.
-        folds: Refit on this many folds, which keep replicates together. By default a closed form
-            for leaving one run out is used if there is one; it keeps the parameters of the full
-            fit, and so is optimistic.
+        folds: The number of folds, which keep replicates together. By default 10, or 5 for over 50
+            distinct runs.
         rng: A seed or a Generator.
         progress: Called with a few words before each stage.
 
     Returns:
-        A row per run: `actual`, `predicted`, `sd`, `low` and `high` (a 90% interval), the
-        standardised `residual`, `crps`, `log_score` (minus the log density) and `improvement`, the
-        expected improvement on the best of the other runs.
+        A row per run, or with a fidelity per run at the top one: `actual`, `predicted`, `sd`, `low`
+        and `high` (a 90% interval), the standardised `residual`, `crps`, `log_score` (minus the log
+        density) and `improvement`, the expected improvement on the best of the other runs.
     """
-    return validate(as_emulator(fit), folds, rng, progress)
+    emulator, generator = as_emulator(fit), np.random.default_rng(rng)
+    dealt = Folds.of(emulator.space, emulator.data.U, folds, generator)
+    return validate(emulator, dealt, generator, progress)
 
 
 def validate(
-    emulator: Emulator, folds: int | None = None, rng: Seed = 0, progress: Progress | None = None
+    emulator: Emulator, folds: Folds, rng: np.random.Generator, progress: Progress | None = None
 ) -> pd.DataFrame:
-    """`cross_validate`, with no word on a flat response."""
-    data, maximize = emulator.data, bool(emulator.maximize)
-    groups = replicate_groups(data.X)
-    distinct = groups.max() + 1 >= (1 - _FEW_REPLICATES) * len(groups)
-    closed = emulator.posterior.leave_one_out() if folds is None and distinct else None
-    if closed is not None:
-        table, method = _leave_one_out(closed, data.y, maximize), "leave-one-out"
-    else:
-        generator = np.random.default_rng(rng)
-        fold = assign_folds(groups, folds, generator)
-        table = held_out(emulator.posterior.surrogate, data, fold, generator, maximize, progress)
-        method = f"{fold.max() + 1}-fold"
-    table.index = emulator.runs.index
-    table.attrs = {"response": emulator.response, "method": method} | scale(emulator)
+    """`cross_validate` on the given folds."""
+    maximize, n_folds = bool(emulator.maximize), folds.fold.max() + 1
+    table = held_out(emulator.posterior, emulator.data, folds, rng, maximize, progress)
+    table.index = emulator.runs.index[table.index]
+    method = f"{n_folds}-fold" if n_folds > 1 else "hold-out"
+    table.attrs = {"response": emulator.response, "method": method, "fidelity": folds.level}
+    table.attrs |= scale(emulator)
     return table
 
 
 def name_of(surrogate: Surrogate) -> str:
-    """The surrogate's class, under any transform."""
-    return type(getattr(surrogate, "surrogate", surrogate)).__name__
+    """The surrogate's class, under any transform and fidelities."""
+    while isinstance(surrogate, Wrapper):
+        surrogate = surrogate.surrogate
+    return type(surrogate).__name__
 
 
 def summarise(table: pd.DataFrame) -> dict[str, float]:
@@ -83,56 +115,90 @@ def replicate_groups(X: Array) -> Array:
     return np.unique(X, axis=0, return_inverse=True)[1].ravel()
 
 
-def default_folds(n_runs: int) -> int:
-    """Few runs get more folds, so that each fit loses less."""
-    return 10 if n_runs <= 100 else 5
-
-
 def assign_folds(groups: Array, folds: int | None, rng: np.random.Generator) -> Array:
     """Deal whole groups into folds."""
-    n_groups = int(groups.max()) + 1
-    if n_groups < MIN_DESIGNS:
+    _check_enough(groups)
+    return _deal(int(groups.max()) + 1, folds, rng)[groups]
+
+
+def _check_enough(groups: Array) -> None:
+    if (n_groups := int(groups.max()) + 1) < MIN_DESIGNS:
         raise InputError(
             f"Cross-validation needs at least {MIN_DESIGNS} runs with different inputs, and "
             f"there are {n_groups}. Add more runs."
         )
-    folds = default_folds(len(groups)) if folds is None else folds
-    return (rng.permutation(n_groups) % check_count("folds", folds, 2))[groups]
+
+
+def _deal(n_groups: int, folds: int | None, rng: np.random.Generator) -> Array:
+    """Few runs get more folds, so that each fit loses less."""
+    folds = (10 if n_groups <= 50 else 5) if folds is None else folds
+    return rng.permutation(n_groups) % check_count("folds", folds, 2)
 
 
 def held_out(
-    surrogate: Surrogate,
+    model: Surrogate | Posterior,
     data: Data,
-    fold: Array,
+    folds: Folds,
     rng: np.random.Generator,
     maximize: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Score each fold by a fit to the others. A warm start would have seen the fold."""
-    n_folds, parts = int(fold.max()) + 1, []
+    """Score each fold by a fit to the others. The index is each run's place in `data`."""
+    n_folds, parts = int(folds.fold.max()) + 1, []
+    name = name_of(model if isinstance(model, Surrogate) else model.surrogate)
     for k, stream in enumerate(rng.spawn(n_folds)):
         if progress:
-            progress(f"Cross-validating {name_of(surrogate)}: fold {k + 1} of {n_folds}")
-        test, train = np.flatnonzero(fold == k), fold != k
-        posterior = refit(hurried(surrogate), data.subset(train), stream)
-        best = data.y[train].max() if maximize else data.y[train].min()
+            progress(f"Cross-validating {name}: fold {k + 1} of {n_folds}")
+        test, train = np.flatnonzero((folds.fold == k) & folds.scored), folds.fold != k
+        posterior, seen = fit_again(model, data, train, stream), data.y[train & folds.scored]
         for block in posterior.blocks(len(test)):
             rows = test[block]
-            predictive = posterior.predictive(data.X[rows], noise=True)
+            predictive = predict_runs(posterior, data.subset(rows))
             columns = score(predictive, data.y[rows])
+            best = seen.max() if maximize else seen.min()
             columns["improvement"] = improvement(predictive, best, maximize)
             parts.append(pd.DataFrame(columns, index=rows))
     return pd.concat(parts).sort_index()
+
+
+def fit_again(
+    model: Surrogate | Posterior, data: Data, rows: Array, rng: np.random.Generator
+) -> Posterior:
+    """The same model, fitted to some of the runs. A warm start would have seen the others."""
+    if isinstance(model, FeaturePosterior) and model.table is not None:
+        assert isinstance(model.block, Reduced)
+        block = refit_curves(model.block, data.U, model.table, rows, rng)
+        return FeaturePosterior(block, model.feature, data.subset(rows))
+    return refit(model if isinstance(model, Surrogate) else model.surrogate, data.subset(rows), rng)
+
+
+def refit_curves(
+    block: Reduced, U: Array, table: Outputs, rows: Array, rng: np.random.Generator
+) -> Block:
+    """The outputs of a block, with a basis and weights that come from these runs alone."""
+    curves = {
+        name: curve._replace(columns=np.arange(len(block.columns)))
+        for name, curve in table.curves.items()
+        if curve.columns[0] in block.columns
+    }
+    own = Outputs([table.names[j] for j in block.columns], table.Y[rows][:, block.columns], curves)
+    model = with_transform(block.fits[0].surrogate, block.basis.transform)
+    return fitted_blocks(U[rows], own, None, model, partial(fit_in_cube, rng=rng), rng)[0]
+
+
+def predict_runs(posterior: Posterior, runs: Data) -> Predictive:
+    """The distribution of runs that a fit has not seen. One with a known error has that noise."""
+    if runs.error is None:
+        return posterior.predictive(runs.X, noise=True)
+    surface = posterior.predictive(runs.X)
+    error = np.maximum(runs.error, _LEAST_ERROR * posterior.data.y.std())
+    if surface.warp is not None:
+        error = error * np.exp(surface.warp.log_slope(runs.y))
+    own = np.zeros_like(surface.loc) if surface.scale is None else surface.scale
+    return dataclasses.replace(surface, scale=np.hypot(own, error))
 
 
 def clustered_error(differences: Array, groups: Array) -> float:
     """The standard error of a mean of differences, where replicates count as one observation."""
     sums = np.bincount(groups, weights=differences - differences.mean())
     return float(np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(differences))
-
-
-def _leave_one_out(predictive: Predictive, y: Array, maximize: bool) -> pd.DataFrame:
-    first, second = np.argsort(-y if maximize else y)[:2]
-    gain = improvement(predictive, y[first], maximize)
-    gain[first] = improvement(predictive, y[second], maximize)[first]
-    return pd.DataFrame(score(predictive, y) | {"improvement": gain})

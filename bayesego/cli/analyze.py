@@ -29,7 +29,7 @@ def command(
     path: Annotated[
         Path, Argument(metavar="RUNS", help="A table of runs, a campaign's .db or a saved fit.")
     ],
-    response: options.Response = None,
+    response: options.Responses = None,
     out: options.Page = None,
     above: Annotated[
         float | None,
@@ -68,6 +68,7 @@ def command(
     bounds: options.Bounds = None,
     noise: options.Noise = False,
     error: options.Error = None,
+    keep_penalties: options.KeepPenalties = False,
     surrogate: options.Surrogate = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -82,14 +83,17 @@ def command(
     output.check_page(out, path, surrogate, vary_as)
     check_thresholds(above, below)
     if kind := stored_kind(path):
-        if inputs or bounds or transform or error or (kind == "campaign" and maximize is not None):
+        is_directed = kind == "campaign" and maximize is not None
+        if inputs or bounds or transform or error or keep_penalties or is_directed:
             raise InputError(_FIXED[kind])
         with progress("Fitting"):
             emulator = _stored(path, kind, response, surrogate, noise, seed)
         emulator.maximize = emulator.maximize if maximize is None else maximize
         distributions = read_joint(vary or [], correlate or [], vary_as, emulator.space)
     else:
-        runs = load_outputs(path, response, inputs, bounds, error=error)
+        runs = load_outputs(
+            path, response, inputs, bounds, error=error, keep_penalties=keep_penalties
+        )
         distributions = read_joint(vary or [], correlate or [], vary_as, runs.space)
         if transform and isinstance(runs, Runs):
             runs, (above, below) = _on_scale(runs, transform, [above, below])
@@ -126,7 +130,7 @@ def command(
 def _stored(
     path: Path,
     kind: str,
-    response: str | None,
+    response: list[str] | None,
     surrogate: str | None,
     noise: bool,
     seed: int | None,
@@ -136,15 +140,22 @@ def _stored(
     from bayesego.emulator.emulator import emulator_of
     from bayesego.emulator.fitting import with_noise
     from bayesego.surrogates.base import refit
+    from bayesego.surrogates.fidelities import for_space
     from bayesego.surrogates.transformed import Transformed, with_transform
 
-    emulator = emulator_of(Campaign.open(path) if kind == "campaign" else path, response)
+    if response and response[1:]:
+        if kind != "campaign":
+            raise InputError("For a saved fit, give one --response, or none for all its outputs.")
+        emulator = Campaign.open(path).emulator(response)
+    else:
+        source = Campaign.open(path) if kind == "campaign" else path
+        emulator = emulator_of(source, response[0] if response else None)
     if surrogate or noise:
         own, data = emulator.posterior.surrogate, emulator.data
         model = with_noise(surrogate or own, noise or own.noise)
         if isinstance(own, Transformed):
             model = with_transform(model, own.transform)
-        posterior = refit(model, data, seed)
+        posterior = refit(for_space(model, emulator.space), data, seed)
         emulator.posterior = with_data(posterior, names=data.names, space=emulator.space)
     return emulator
 

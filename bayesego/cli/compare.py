@@ -29,6 +29,7 @@ def command(
     bounds: options.Bounds = None,
     noise: options.Noise = False,
     error: options.Error = None,
+    keep_penalties: options.KeepPenalties = False,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -38,7 +39,7 @@ def command(
 
     names = [name.strip() for text in surrogates or DEFAULTS for name in text.split(",")]
     names = list(dict.fromkeys(filter(None, names)))
-    runs = load_runs(path, response, inputs, bounds, error=error)
+    runs = load_runs(path, response, inputs, bounds, error=error, keep_penalties=keep_penalties)
     if runs.has_replicates and not (noise or error):
         output.say("Runs with the same inputs differ, so the fits allow for noise.")
     with progress("Comparing", len(names) * folds) as update, warnings.catch_warnings():

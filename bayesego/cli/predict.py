@@ -38,7 +38,6 @@ def command(
 
     from bayesego.emulator import Emulator
     from bayesego.emulator.emulator import COLUMNS, beside
-    from bayesego.emulator.extrapolation import extrapolations
     from bayesego.emulator.points import points_of_table
     from bayesego.tables.table import open_table
 
@@ -49,7 +48,7 @@ def command(
     points = points_of_table(table, emulator.space)
     heading = f"Predicting {emulator.output} at {len(points):,} point(s) from {', '.join(points)}."
     output.say("\n".join([heading, *table.notes]))
-    for warning in filter(None, [emulator.flatness, *extrapolations(emulator, points)]):
+    for warning in filter(None, [emulator.flatness, *emulator.support.messages(points)]):
         output.warn(warning)
 
     given = pd.DataFrame({name: table.as_given(name) for name in table.names})

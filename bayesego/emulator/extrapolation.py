@@ -1,86 +1,237 @@
-"""Which points lie beyond the runs."""
+"""Which points lie outside the region that the runs cover, and why."""
 
+import math
+import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from bayesego._types import Array
+from bayesego.emulator.gaps import RIM, Box, Gap, GapSearch, Side, influential
 from bayesego.space import Space
 from bayesego.space.inputs import Choice
 from bayesego.surrogates.columns import encode
 from bayesego.tables.layout import rows_text
 
-if TYPE_CHECKING:
-    from bayesego.emulator.emulator import Emulator
+# An analysis says so if more than this share of a result is extrapolated.
+NOTABLE_SHARE = 0.05
 
-_MOST_RUNS = 2000  # that a search for neighbours looks at
-# Every design leaves a rim unexplored. This much of an input's range beyond it passes quietly.
-_RIM = 0.05
+_MOST_ROWS, _EVEN_POINTS, _MOST_CHECKED = 2000, 2048, 4096
+_MOST_CAUSES = 4  # that get a message of their own
 
 
 class ExtrapolationWarning(UserWarning):
-    """A prediction lies beyond the runs, where nothing has tested the model."""
+    """A result rests on predictions beyond the runs, where nothing has tested the model."""
 
 
-def extrapolations(emulator: "Emulator", points: pd.DataFrame) -> list[str]:
-    """Say which rows of checked points lie beyond the runs, and how."""
-    found = list(_outside_ranges(emulator.space, emulator.runs, points))
-    if not found and emulator.dependent:
-        far = _far_from_runs(emulator.data.U, encode(emulator.space, points))
-        found = [(far, f"no run combines {', '.join(emulator.dependent)} in that way")]
-    return [
-        f"Extrapolating in {rows_text(points.index[rows])}: {cause}. Trust those predictions less."
-        for rows, cause in found
-        if rows.any()
-    ]
+class Support:
+    """The region that runs cover: their ranges and categories, less any gaps among them.
 
+    Args:
+        space: The inputs.
+        U: The runs, coded by `space`. So are the points that the methods take.
+        y: Their responses. Gaps in the inputs that matter are then found from fewer runs.
+    """
 
-def _outside_ranges(
-    space: Space, runs: pd.DataFrame, points: pd.DataFrame
-) -> Iterator[tuple[Array, str]]:
-    """For each input, which points lie outside the range of the runs."""
-    for name, input_ in space.inputs.items():
+    def __init__(self, space: Space, U: Array, y: Array | None = None) -> None:
+        self._y = y if y is not None and y.ndim == 1 else np.zeros(len(U))
+        self._space, self._inputs = space, list(space.inputs.values())
+        self._is_category = np.array([isinstance(each, Choice) for each in self._inputs])
+        self._coded = self._by_input(U)
+        low, high = np.fmin.reduce(self._coded), np.fmax.reduce(self._coded)
+        self._ranges = np.array([low, high])
+        self._origin = np.where(self._is_category, 0.0, np.nan_to_num(low))
+        self._unit = np.where(self._is_category | ~(high > low), 1.0, high - low)
+
+    def beyond(self, U: Array) -> Array:
+        """Which points are extrapolations."""
+        return np.any([np.zeros(len(U), dtype=bool), *(rows for rows, _ in self.causes(U))], axis=0)
+
+    def causes(self, U: Array) -> list[tuple[Array, str]]:
+        """Each way in which points extrapolate: which of them do, and a clause that says how."""
+        coded = self._by_input(U)
+        found = {cause: rows for rows, cause in self._outside_ranges(coded)}
+        left = ~np.any([np.zeros(len(U), dtype=bool), *found.values()], axis=0)
+        positions = self._positions(coded)
+        for gap in self._gaps:
+            if (rows := left & gap.holds(positions, RIM)).any():
+                cause = self._describe(gap)
+                found[cause], left = found.get(cause, False) | rows, left & ~rows
+        return [(rows, cause) for cause, rows in found.items()]
+
+    def messages(self, points: pd.DataFrame) -> list[str]:
+        """Say which rows of checked points, in the user's units, extrapolate."""
+        found = self.causes(encode(self._space, points))
+        if len(rest := found[_MOST_CAUSES:]) > 1:
+            found[-len(rest) :] = [(np.any([rows for rows, _ in rest], axis=0), "no run is near")]
+        return [
+            f"Extrapolating in {rows_text(points.index[rows])}: {cause}. "
+            "Trust those predictions less."
+            for rows, cause in found
+        ]
+
+    def _by_input(self, U: Array) -> Array:
+        """A column for each input: its code, or its category's index; NaN where it is inactive."""
+        space, columns = self._space, {}
+        for name, input_ in space.inputs.items():
+            own = U[:, space.columns[name]]
+            if isinstance(input_, Choice):
+                is_last = (own[:, 0] > 0.5) * (len(input_.values) - 1)
+                columns[name] = 1.0 * (own.argmax(axis=1) if input_.width > 1 else is_last)
+            else:
+                columns[name] = own[:, 0]
+        if space.conditions:
+            values = {n: i.decode(U[:, space.columns[n]]) for n, i in space.inputs.items()}
+            for name, inactive in space.idle(values).items():
+                columns[name] = np.where(inactive, np.nan, columns[name])
+        return np.column_stack(list(columns.values()))
+
+    def _positions(self, coded: Array) -> Array:
+        """See `gaps`. Runs of every fidelity inform the top one, so the fidelity bounds no gap."""
+        positions = (coded - self._origin) / self._unit
+        if self._space.fidelity:
+            positions[:, self._space.names.index(self._space.fidelity[0])] = 0.0
+        return positions
+
+    def _outside_ranges(self, coded: Array) -> Iterator[tuple[Array, str]]:
+        for j, (name, input_) in enumerate(self._space.inputs.items()):
+            seen, new = self._coded[:, j], coded[:, j]
+            if isinstance(input_, Choice):
+                rows = ~np.isin(new, seen) & ~np.isnan(new)
+                unseen = (str(input_.values[int(k)]) for k in np.unique(new[rows]))
+                cause = f"no run has {name} = {' or '.join(unseen)}"
+            elif np.isnan(seen).all():
+                rows, cause = ~np.isnan(new), f"no run uses {name}"
+            else:
+                low, high = self._ranges[:, j]
+                below, above = np.where((new >= 0) & (new <= 1), self._rims(j)[:, None], RIM)
+                rows = (new < low - below * (high - low) - 1e-9) | (
+                    new > high + above * (high - low) + 1e-9
+                )
+                cause = (
+                    f"{name} is outside the range of the fitted runs, "
+                    f"{self._value(j, low)} to {self._value(j, high)}"
+                )
+            if rows.any():
+                yield rows, cause
+
+    def _rims(self, j: int) -> Array:
+        """How far below and above an input's runs they still cover its bounds, in their range."""
+        n, values = self._spread_counts[j], np.sort(self._distinct[:, j])
+        values = values[~np.isnan(values)]
+        # A design stops short of its bounds if it is small, or if its runs thin out towards them.
+        tails = np.array([np.ptp(values[:3]), np.ptp(values[-3:])]) * self._is_continuous[j]
+        by_chance = np.maximum((3 + math.log(len(self._inputs))) / n, tails)
+        return by_chance.clip(RIM, max(2 / n, 0.25))
+
+    @cached_property
+    def _distinct(self) -> Array:
+        return pd.DataFrame(self._positions(self._coded)).drop_duplicates().to_numpy()
+
+    @cached_property
+    def _is_continuous(self) -> Array:
+        """Which inputs are neither categories nor the levels of a grid."""
+        runs = pd.DataFrame(self._distinct)
+        return ~self._is_category & (3 * runs.nunique() > runs.count()).to_numpy()
+
+    @cached_property
+    def _spread_counts(self) -> Array:
+        """The number of runs along each input, where a cluster counts as one."""
+        runs = pd.DataFrame(self._distinct)
+        return np.where(self._is_continuous, (runs * runs.count()).round().nunique(), runs.count())
+
+    @cached_property
+    def _gaps(self) -> list[Gap]:
+        rng = np.random.default_rng(0)
+        runs, is_continuous = rng.permutation(self._distinct), self._is_continuous
+        if len(runs) < 3:
+            return []
+        levels = [np.unique(column[~np.isnan(column)]) for column in runs.T]
+        # An even design keeps to the constraints, and else to the runs' ranges and levels.
+        space = Space(self._space.inputs, self._space.constraints)
+        even = self._positions(self._by_input(space.sample(_EVEN_POINTS, rng)))
+        for j, values in enumerate(levels):
+            used = ~np.isnan(even[:, j])
+            if not space.constraints and space.names[j] not in self._switches and len(values):
+                drawn = rng.random(len(even)) if is_continuous[j] else rng.choice(values, len(even))
+                even[used, j] = drawn[used]
+        matters = influential(
+            thinned(self._positions(self._coded), 500), thinned(self._y, 500), self._is_category
+        )
+        return GapSearch(runs, len(self._y), even, matters, self._is_category, is_continuous).gaps()
+
+    @property
+    def _switches(self) -> set[str]:
+        """The inputs that decide whether others are active."""
+        return {name for rule in self._space.conditions.values() for name in rule.names}
+
+    def _describe(self, gap: Gap) -> str:
+        if isinstance(gap, Box):
+            return f"no run has {' with '.join(map(self._describe_side, gap.sides))}"
+        weights = {
+            self._space.names[j]: weight
+            for j, weight in sorted(zip(gap.inputs, gap.normal, strict=True))
+            if abs(weight) > 0.1 * np.abs(gap.normal).max()
+        }
+        if len(weights) != 2:
+            return f"no run combines {', '.join(weights)} in that way"
+        parts = (f"such {'high' if w > 0 else 'low'} {name}" for name, w in weights.items())
+        return f"no run combines {' with '.join(parts)}"
+
+    def _describe_side(self, side: Side) -> str:
+        j = side.input
+        name, input_ = self._space.names[j], self._inputs[j]
         if isinstance(input_, Choice):
-            beyond = ~points[name].isin(set(runs[name])).to_numpy()
-            cause = f"no run has {name} = {' or '.join(map(str, points[name][beyond].unique()))}"
-        else:
-            seen, new = input_.encode(runs[name]), input_.encode(points[name])[:, 0]
-            low, high = seen.min(), seen.max()
-            # A small design stops well short of its bounds, and yet covers them.
-            covered = max(_RIM, 2 / len(runs)) * (high - low)
-            rim = np.where((new >= 0) & (new <= 1), covered, _RIM * (high - low)) + 1e-9
-            beyond = (new < low - rim) | (new > high + rim)
-            cause = (
-                f"{name} is outside the range of the fitted runs, "
-                f"{runs[name].min():.6g} to {runs[name].max():.6g}"
-            )
-        if beyond.any():
-            yield beyond, cause
+            return f"{name} = {input_.values[round(side.low + 0.5)]}"
+        ends = {
+            word: self._value(j, self._origin[j] + end * self._unit[j])
+            for word, end in (("above", side.low), ("below", side.high))
+            if math.isfinite(end)
+        }
+        return f"{name} " + " and ".join(f"{word} {end}" for word, end in ends.items())
+
+    def _value(self, j: int, code: float) -> str:
+        """A run's value of a numeric input, which may lie off its bounds and steps."""
+        input_ = self._inputs[j]
+        assert not isinstance(input_, Choice)
+        start, end = input_.scaled_ends()
+        scaled = start + code * (end - start)
+        scaled = 0.0 if abs(scaled) < 1e-12 * (end - start) else scaled
+        return f"{math.exp(scaled) if input_.log else scaled:.6g}"
 
 
-def beyond_runs(runs: Array, U: Array) -> Array:
-    """Which coded points lie outside the runs' ranges, or farther from them than any run is."""
-    runs = np.unique(runs, axis=0)
-    low, high = runs.min(axis=0), runs.max(axis=0)
-    margin = (high - low) / min(len(runs), 100) + 1e-9  # a design stops this short of its bounds
-    return ((low - margin > U) | (high + margin < U)).any(axis=1) | _far_from_runs(runs, U)
+def extrapolated_share(
+    support: Support, U: Array, weights: Array | None = None
+) -> tuple[float, str]:
+    """The share of weighted points that extrapolate, and the cause that accounts for most of it."""
+    weights = np.ones(len(U)) if weights is None else np.asarray(weights, dtype=float)
+    rows = np.flatnonzero(weights > 0)
+    rows = np.random.default_rng(0).permutation(rows)[:_MOST_CHECKED]
+    if not len(rows) or not (causes := support.causes(U[rows])):
+        return 0.0, ""
+    shares = weights[rows] / weights[rows].sum()
+    beyond = np.any([own for own, _ in causes], axis=0)
+    return min(float(shares @ beyond), 1.0), max(causes, key=lambda each: shares @ each[0])[1]
 
 
-def _far_from_runs(runs: Array, U: Array) -> Array:
-    """Which coded points are farther from every run than any run is from the others."""
-    runs = np.unique(runs, axis=0)
-    if len(runs) < 2:
-        return np.zeros(len(U), dtype=bool)
-    tree = KDTree(thinned(runs))
-    widest_gap = tree.query(tree.data, k=2)[0][:, 1].max()
-    # In one or two inputs, a point between two runs can be farther from both than any run is
-    # from its neighbour.
-    return tree.query(U)[0] > (1 + 2 / U.shape[1]) * widest_gap
+def flag_extrapolation(
+    support: Support, U: Array, what: str, weights: Array | None = None, prefix: str = ""
+) -> dict[str, Any]:
+    """Warn if much of `what` is extrapolated, and return that for a result's `attrs`."""
+    share, cause = extrapolated_share(support, U, weights)
+    if share > NOTABLE_SHARE:
+        warnings.warn(
+            f"Extrapolating for {share:.0%} of {what}: {cause}. Add runs there, or trust the "
+            "result less.",
+            ExtrapolationWarning,
+            stacklevel=3,
+        )
+    return {f"{prefix}beyond_runs": share, f"{prefix}beyond_cause": cause}
 
 
-def thinned(U: Array, most: int = _MOST_RUNS) -> Array:
+def thinned(U: Array, most: int = _MOST_ROWS) -> Array:
     """At most so many rows, evenly spaced."""
     return U[:: -(-len(U) // max(most, 1))]

@@ -5,6 +5,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.emulator.extrapolation import thinned
 from bayesego.surrogates.registry import resolve
+from bayesego.surrogates.replicates import site_of_each
 
 # Ranges as shares of the response's size. Below the first there is only rounding. Below the
 # others, differences that the inputs do not predict surely are, or may be, a solver's noise.
@@ -37,10 +38,11 @@ def flatness(U: Array, y: Array, response: str) -> tuple[bool, str | None]:
 def _is_predictable(U: Array, y: Array) -> bool:
     """Whether kriging explains some of the variance of runs that were hidden from it."""
     U, z = thinned(U, _MOST_RUNS), thinned((y - y.min()) / np.ptp(y), _MOST_RUNS)
-    if len(z) < _FOLDS:
+    sites = site_of_each(U)
+    if sites.max() + 1 < _FOLDS:
         return True  # too few to tell
     judge = resolve({"kind": "kriging", "correlation": "matern52", "noise": True})
-    fold, error = np.random.default_rng(0).permutation(len(z)) % _FOLDS, 0.0
+    fold, error = np.random.default_rng(0).permutation(sites.max() + 1)[sites] % _FOLDS, 0.0
     for k in range(_FOLDS):
         posterior = judge.fit(U[fold != k], z[fold != k], rng=0)
         error += ((posterior.mean(U[fold == k]) - z[fold == k]) ** 2).sum()

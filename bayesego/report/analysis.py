@@ -22,6 +22,7 @@ from bayesego.report.finding import findings_frame
 from bayesego.report.findings import Finding, findings
 from bayesego.report.page import render, write_page
 from bayesego.report.regime_figures import regimes_figure
+from bayesego.report.variation import steady_inputs
 from bayesego.report.what_if import script, what_if
 from bayesego.space.distribution_forms import Distributions
 
@@ -76,11 +77,21 @@ class Report:
             "maximum" if table.attrs["maximize"] else "minimum": analysis_tables.optimum(s, table)
             for table in s.optima
         }
+        beyond = {
+            "sobol": s.sobol.attrs["beyond_runs"],
+            "spread": s.spread.attrs["beyond_runs"],
+            "probability": s.spread.attrs.get("risk_beyond_runs"),
+        } | {name: t.attrs["beyond_runs"] for name, t in zip(extremes, s.optima, strict=True)}
         return {
             "response": s.emulator.response,
             "n_runs": len(s.emulator.y),
             "model": s.emulator.describe(),
-            "validation": {"method": s.validation.attrs["method"], **summarise(s.validation)},
+            "validation": {
+                "method": s.validation.attrs["method"],
+                "n_runs": len(s.validation),
+                **summarise(s.validation),
+            },
+            "extrapolated": {name: share for name, share in beyond.items() if share is not None},
             "diagnostics": s.diagnosis.to_record(),
             **{n: None if f is None else f.to_dict("records") for n, f in frames.items()},
             **{n: f.rename(columns=str.lower).to_dict("records") for n, f in extremes.items()},
@@ -132,11 +143,14 @@ def _figures(s: Survey) -> Mapping[str, Any]:
         "spread": risk_figures.propagation_figure(s.spread),
         "optima": [risk_figures.optimum_figure(t[[*shown, s.emulator.response]]) for t in s.optima],
     }
-    if len(shown) == 1:
+    steady = steady_inputs(s.inputs)
+    varying = [name for name in shown if name not in steady] or shown
+    if len(s.emulator.space.names) == 1:
         figures["curve"] = validation_figures.curve_figure(s.emulator)
     else:
-        figures["sobol"] = effect_figures.sobol_figure(s.sobol.loc[shown])
-        figures["effects"] = effect_figures.effects_figure(s.effects)
+        figures["effects"] = effect_figures.effects_figure(s.effects[s.effects.input.isin(varying)])
+    if len(varying) > 1:
+        figures["sobol"] = effect_figures.sobol_figure(s.sobol.loc[varying])
     if s.shapley is not None:
         figures["shapley"] = effect_figures.shapley_figure(
             s.shapley.nlargest(MOST_PANELS, "effect")

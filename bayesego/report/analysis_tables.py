@@ -1,6 +1,5 @@
 """The tables of the engineering report, with headings for a reader."""
 
-import numbers
 from typing import Any
 
 import pandas as pd
@@ -8,8 +7,8 @@ import pandas as pd
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.validation import summarise
-from bayesego.analysis.words import digits_between, listing, number, percent, share, span, threshold
-from bayesego.space.distribution_forms import read_factors
+from bayesego.analysis.words import digits_between, number, percent, share, span, threshold
+from bayesego.report.variation import varied_as
 from bayesego.space.inputs import Choice
 from bayesego.tables.bounds import describe_input
 
@@ -60,33 +59,40 @@ def suspects(s: Survey) -> pd.DataFrame:
 
 
 def inputs(s: Survey) -> pd.DataFrame:
-    """Each input's range, its distribution if one was given, and its Sobol indices."""
-    table = pd.DataFrame({"Input": s.ranked})
-    table["Range"] = [_range(s.emulator.space.inputs[name]) for name in s.ranked]
-    if s.distributions:
-        factors = read_factors(s.distributions, s.emulator.space.inputs).values()
-        how = {name: f"jointly: {listing(f.names)}" for f in factors for name in f.names}
-        how |= {name: _distribution(given) for name, given in s.distributions.items()}
-        table["Varied as"] = [how.get(name, "uniform") for name in s.ranked]
+    """Each input's range, how it varies, and its Sobol indices. Those that are held come last."""
+    names, how = list(dict.fromkeys([*s.ranked, *s.inputs.held])), varied_as(s.inputs)
+    table = pd.DataFrame({"Input": names})
+    table["Range"] = [_range(s.emulator.space.inputs[name]) for name in names]
+    table["Varied as"] = [how[name] for name in names]
     for heading, kind in (("Alone", "first"), ("With interactions", "total")) * (len(table) > 1):
-        indices = s.sobol.loc[s.ranked, [kind, f"{kind}_low", f"{kind}_high"]]
+        indices = s.sobol.loc[names, [kind, f"{kind}_low", f"{kind}_high"]]
         table[heading] = [
             share(*row) if row[2] >= 0.001 else "under 0.1%" for row in indices.to_numpy()
         ]
     if s.shapley is not None:
-        table["Shapley effect"] = [share(*row) for row in s.shapley.loc[s.ranked].to_numpy()]
+        table["Shapley effect"] = [share(*row) for row in s.shapley.loc[names].to_numpy()]
     return table
 
 
 def main_statistics(s: Survey) -> pd.DataFrame:
-    return s.spread.loc[[name for name in [*_STATISTICS, "probability"] if name in s.spread.index]]
+    names = s.spread.index
+    return s.spread.loc[[*_STATISTICS, *names[names.str.startswith("probability")]]]
+
+
+def crash_rows(s: Survey) -> tuple[str, str]:
+    """The rows of `Survey.spread` that hold the probability with crashes, and without them."""
+    if "probability with crashes" in s.spread.index:
+        return "probability with crashes", "probability"
+    return "probability", "probability without crashes"
 
 
 def spread(s: Survey) -> pd.DataFrame:
     rows = []
     for name, value, low, high in main_statistics(s).itertuples():
-        if name == "probability":
+        if name.startswith("probability"):
             event = threshold(s.spread.attrs["above"], s.spread.attrs["below"], s.digits)
+            if s.spread.attrs["crashes"]:
+                event += ", or of a crash" if name == crash_rows(s)[0] else ", crashes aside"
             is_rare = high <= 0.01
             value, low, high = (
                 f"{p:.2g}" if is_rare else f"{round(100 * p, 2):.3g}%" for p in (value, low, high)
@@ -142,17 +148,3 @@ def _range(input_: Any) -> str:
     if isinstance(input_, Choice):
         return describe_input(input_)
     return span(input_.low, input_.high) + ", log scale" * input_.log
-
-
-def _distribution(given: Any) -> str:
-    if isinstance(given, dict) and all(isinstance(w, numbers.Real) for w in given.values()):
-        if len(given) > 4:
-            return f"{len(given)} weighted values"
-        total = sum(given.values())
-        return ", ".join(f"{value} ({weight / total:.0%})" for value, weight in given.items())
-    if given is None:
-        return "uniform"
-    if hasattr(given, "dist"):  # a frozen SciPy distribution has no readable form of its own
-        named = (f"{key}={number(value)}" for key, value in given.kwds.items())
-        return f"{given.dist.name}({', '.join([*map(number, given.args), *named])})"
-    return number(given, 6)[:80]

@@ -11,16 +11,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesego._types import Seed
-from bayesego.analysis.along import held_out_outputs, sobol_of_vector
-from bayesego.analysis.region import taken_alone
+from bayesego.analysis.along import sobol_of_vector
+from bayesego.analysis.region import dependence
 from bayesego.analysis.sampling import N_PATHS
+from bayesego.analysis.survey import said_once
 from bayesego.analysis.validation import Progress
+from bayesego.analysis.validation_of_outputs import held_out_outputs
 from bayesego.analysis.words import listing, percent
 from bayesego.emulator import VectorEmulator
 from bayesego.report.effect_figures import sobol_figure
 from bayesego.report.finding import Finding, findings_frame, named
 from bayesego.report.page import render, write_page
 from bayesego.report.style import BLUE, COLOURS, DASHES, INK, panels, plain, styled
+from bayesego.report.variation import extrapolated, hidden_runs, how_they_vary
 from bayesego.space.distribution_forms import Distributions
 
 _MOST_CURVES, _MOST_INPUTS = 60, 6
@@ -29,11 +32,12 @@ _MOST_CURVES, _MOST_INPUTS = 60, 6
 class CurvesReport:
     """What `analyze` gives for several outputs. Print it, or `save` it as a page."""
 
+    @said_once()
     def __init__(
         self, emulator: VectorEmulator, distributions: Distributions, rng: Seed, progress: Progress
     ) -> None:
         self._emulator, generator = emulator, np.random.default_rng(rng)
-        spread = taken_alone(emulator, distributions)
+        self._inputs = spread = emulator.input_distribution(distributions)
         progress("Computing Sobol indices")
         self._overall, self._along = sobol_of_vector(emulator, spread, N_PATHS, None, generator)
         progress("Predicting runs that are held out")
@@ -41,33 +45,52 @@ class CurvesReport:
 
     @cached_property
     def _scores(self) -> pd.DataFrame:
-        table = self._held_out.dropna(subset="actual")
+        """A row for each curve or other output. `explained` is NaN for one that is constant."""
+        emulator, table = self._emulator, self._held_out.dropna(subset=["actual", "mean"])
+        Y = pd.DataFrame(emulator.y, columns=emulator.outputs)
+        if emulator.space.fidelity:
+            levels = emulator.runs[emulator.space.fidelity[0]].to_numpy()
+            Y = Y[levels == self._held_out.attrs["fidelity"]]
         table = table.assign(
             squares=(table.actual - table["mean"]) ** 2,
-            spread=(table.actual - table.groupby("output").actual.transform("mean")) ** 2,
+            variance=table.output.map(Y.var(ddof=0).where(Y.max() > Y.min(), 0.0)),
             coverage=table.actual.between(table.low, table.high),
         )
-        means = table.groupby("curve", sort=False)[["squares", "spread", "coverage"]].mean()
-        explained = (1 - means.squares / means.spread).clip(lower=0).fillna(0.0)
+        means = table.groupby("curve", sort=False)[["squares", "variance", "coverage"]].mean()
+        explained = (1 - means.squares / means.variance.where(means.variance > 0)).clip(lower=0)
         return pd.DataFrame(
             {"rmse": means.squares**0.5, "explained": explained, "coverage": means.coverage}
         )
 
+    def _accuracy(self) -> Iterator[Finding]:
+        scores, held_out = self._scores.dropna(), self._held_out
+        if scores.empty:
+            return
+        runs = hidden_runs(self._emulator, held_out.attrs["fidelity"], held_out.run.nunique())
+        explained, coverage = scores.explained, scores.coverage.mean()
+        text = f"On {runs}, the model explains {percent(explained.mean())} of the variance"
+        if len(scores) > 1:
+            worst = f"{named(explained.idxmin())} ({percent(explained.min())})"
+            text += f" on average over the outputs, and least of {worst}"
+        text += f". Its 90% intervals held {percent(coverage)} of the values."
+        yield Finding("Accuracy", text, "validity", bool(explained.min() < 0.5 or coverage < 0.75))
+
     def _each_finding(self) -> Iterator[Finding]:
-        scores = self._scores
-        explained, coverage = scores.explained.mean(), scores.coverage.mean()
-        text = (
-            f"On runs hidden from it, a quick fit explains {percent(explained)} of the variance, "
-            f"and its 90% intervals held {percent(coverage)} of the values."
-        )
-        yield Finding("Accuracy", text, "validity", bool(explained < 0.5 or coverage < 0.75))
+        yield from self._accuracy()
         top = self._overall.total.nlargest(4)
         parts = [f"{named(name)} ({percent(share)})" for name, share in top.items() if share > 0.02]
-        yield Finding(
-            "Drivers",
-            f"Overall, the variance is due most to {listing(parts) or 'no input'}.",
-            "drivers",
-        )
+        caveat = extrapolated(self._overall.attrs, "the cases behind that")
+        if tied := dependence(self._emulator, self._inputs):
+            text = (
+                f"Overall, the total Sobol indices are largest for {listing(parts) or 'no input'}."
+            )
+            caveat += f" {tied.rpartition(' Shapley')[0]}"
+        else:
+            text = (
+                f"As the inputs vary {how_they_vary(self._inputs)}, the overall variance is due "
+                f"most to {listing(parts) or 'no input'}."
+            )
+        yield Finding("Drivers", text + caveat, "drivers", bool(caveat))
         for curve in self._emulator.curves:
             own = self._along[self._along.curve == curve]
             leaders = own.loc[own.groupby("position").total.idxmax()].query("total > 0")
@@ -95,7 +118,7 @@ class CurvesReport:
             index="output", columns="input", values="total"
         )
         scores = self._scores.assign(
-            **{k: self._scores[k].map(percent) for k in ("explained", "coverage")}
+            **{k: self._scores[k].map(percent, "ignore") for k in ("explained", "coverage")}
         )
         html = render(
             "curves.html",

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from bayesego.analysis.comparison import too_confident
@@ -20,10 +21,11 @@ from bayesego.analysis.words import (
 from bayesego.report.finding import Finding, named
 from bayesego.report.regime_figures import in_words
 from bayesego.report.risk_findings import risk_findings
+from bayesego.report.variation import extrapolated, hidden_runs, steady_inputs
 from bayesego.space.inputs import Choice
 
 _POOR_FIT = 0.5  # of the variance explained
-_IDLE = 0.01
+_SLIGHT = 0.01
 
 
 def findings(survey: Survey) -> list[Finding]:
@@ -46,6 +48,8 @@ def findings(survey: Survey) -> list[Finding]:
 def _flatness(survey: Survey) -> Iterator[Finding]:
     if survey.emulator.flatness:
         yield Finding("Flat response", survey.emulator.flatness, "validity", True)
+    elif text := survey.sobol.attrs.get("flatness"):
+        yield Finding("Flat response", text, "drivers", True)
 
 
 def _campaign(survey: Survey) -> Iterator[Finding]:
@@ -72,14 +76,15 @@ def _regimes(survey: Survey) -> Iterator[Finding]:
 def _accuracy(survey: Survey) -> Iterator[Finding]:
     table, name = survey.validation, named(survey.emulator.response)
     scores = summarise(table)
-    explained = max(1 - scores["rmse"] ** 2 / table.actual.var(ddof=0), 0.0)
+    variance = (survey.seen if table.attrs["method"] == "hold-out" else table.actual).var(ddof=0)
+    explained = max(1 - scores["rmse"] ** 2 / variance, 0.0) if variance else 0.0
+    runs = hidden_runs(survey.emulator, table.attrs["fidelity"], len(table))
     text = (
-        f"On runs hidden from it, the model explains {percent(explained)} of the variance of "
-        f"{name}, with a typical error (RMSE) of {number(scores['rmse'], 2)}. "
-        f"Its 90% intervals held {percent(scores['coverage'])} of those runs."
+        f"On {runs}, the model explains "
+        f"{percent(explained)} of the variance of {name}, with a typical error (RMSE) of "
+        f"{number(scores['rmse'], 2)}. Its 90% intervals held {percent(scores['coverage'])} of "
+        "those runs."
     )
-    if table.attrs["method"] == "leave-one-out" and survey.splits.splits.sum() >= 0.5:
-        text += " Errors near a jump will be larger, since its place was fitted to all the runs."
     doubts = []
     if explained < _POOR_FIT:
         doubts.append("That is a weak fit: read all below as rough, and add runs if you can.")
@@ -110,7 +115,7 @@ def _rows(survey: Survey) -> Iterator[Finding]:
     ]
     if more := len(survey.suspects) - len(cells):
         cells.append(f"The table below lists {more} more.")
-    advice = "Check the source: a real spike looks the same, so nothing was left out."
+    advice = "Check the source: a real spike looks the same, so the fit uses the runs as they are."
     yield Finding(f"{unit}s to check", " ".join([*cells, advice]), "rows", True)
 
 
@@ -122,45 +127,53 @@ def _scale(survey: Survey) -> Iterator[Finding]:
             text += "kriging predicts clearly better on that scale. The model on this page uses it."
         else:
             text += "kriging on that scale predicts clearly better than the model on this page."
-            text += f" To analyse it so, add --transform {best.name}." * (
+            text += f" To use it, fit the table with --transform {best.name}." * (
                 survey.emulator.campaign is None
             )
         yield Finding("Scale", text, "scale")
 
 
 def _drivers(survey: Survey) -> Iterator[Finding]:
-    name, indices = named(survey.emulator.response), survey.sobol.loc[survey.ranked]
-    top, *others = indices.itertuples()
-    shape = _shape(survey, top.Index)
-    if not others:
-        yield Finding("Effect", shape, "drivers")
+    steady = steady_inputs(survey.inputs)
+    if not (varying := [name for name in survey.ranked if name not in steady]):
         return
-    if survey.shapley is not None and survey.dependence:
-        effects = survey.shapley.sort_values("effect", ascending=False)[:4]
-        parts = [f"{named(n)} {share(*row)}" for n, *row in effects.itertuples() if row[0] >= _IDLE]
-        text = (
-            f"{survey.dependence.partition('. Effects and Sobol')[0]}. Allowing for that, the "
-            "Shapley "
-            f"effects on the variance of {name} are {listing(parts) or 'all slight'}."
-        )
-        yield Finding("Drivers", text, "drivers")
-        return
+    source = survey.sobol
+    if len(varying) == 1:
+        text = _shape(survey, varying[0])
+    elif survey.shapley is not None:
+        text, source = _by_shapley(survey, survey.shapley), survey.shapley
+    else:
+        text = _by_sobol(survey, survey.sobol.loc[varying])
+    caveat = extrapolated(source.attrs, "the cases behind that")
+    yield Finding("Drivers" if varying[1:] else "Effect", text + caveat, "drivers", bool(caveat))
+
+
+def _by_shapley(survey: Survey, shapley: pd.DataFrame) -> str:
+    effects = shapley.sort_values("effect", ascending=False)[:4]
+    parts = [f"{named(n)} {share(*row)}" for n, *row in effects.itertuples() if row[0] >= _SLIGHT]
+    return (
+        f"{survey.dependence_parts[0]} Allowing for that, the Shapley effects on the variance of "
+        f"{named(survey.emulator.response)} are {listing(parts) or 'all slight'}."
+    )
+
+
+def _by_sobol(survey: Survey, indices: pd.DataFrame) -> str:
+    name, (top, *others) = named(survey.emulator.response), indices.itertuples()
     if top.total == 0:
-        yield Finding("Drivers", f"The model finds no input that moves {name}.", "drivers")
-        return
+        return f"The model finds no input that moves {name}."
     rivalled = others[0].total_high >= top.total_low
     text = (
         f"{named(top.Index)} {'may matter' if rivalled else 'matters'} most, with a part in "
         f"{share(top.total, top.total_low, top.total_high)} of the variance of {name}"
     )
-    if following := [row for row in others[:3] if row.total > 2 * _IDLE]:
+    if following := [row for row in others[:3] if row.total > 2 * _SLIGHT]:
         text += ", followed by " + listing(
             f"{named(r.Index)} ({percent(r.total)})" for r in following
         )
-    text += f". {shape}"
-    if idle := [named(row.Index) for row in others if row.total_high < _IDLE]:
-        text += f" Under 1% {'each ' * (len(idle) > 1)}is due to {listing(idle)}."
-    yield Finding("Drivers", text, "drivers")
+    text += f". {_shape(survey, top.Index)}"
+    if slight := [named(row.Index) for row in others if row.total_high < _SLIGHT]:
+        text += f" Under 1% {'each ' * (len(slight) > 1)}is due to {listing(slight)}."
+    return text
 
 
 def _shape(survey: Survey, input_name: str) -> str:
@@ -185,7 +198,9 @@ def _shape(survey: Survey, input_name: str) -> str:
 
 
 def _interactions(survey: Survey) -> Iterator[Finding]:
-    if len(survey.sobol) < 2 or not survey.sobol.total.any():
+    n_varying = len(survey.sobol) - len(steady_inputs(survey.inputs))
+    # Where inputs depend on each other, the indices do not tell whether effects add up.
+    if n_varying < 2 or not survey.sobol.total.any() or (survey.dependence and survey.pairs.empty):
         return
     # An interaction counts in the totals of at least two inputs.
     first, total = survey.sobol[["first", "total"]].sum()
@@ -203,4 +218,7 @@ def _interactions(survey: Survey) -> Iterator[Finding]:
             "The effect of one input depends on another. By share of the variance, the "
             f"strongest {'pairs are' if len(pairs) > 1 else 'pair is'} {' and '.join(pairs)}."
         )
-    yield Finding("Interactions", text, "drivers" if survey.pairs.empty else "interactions")
+    # Shapley effects keep to the inputs' dependence, so the drivers will not have said this.
+    caveat = extrapolated(survey.sobol.attrs, "the cases behind that") if survey.dependence else ""
+    section = "drivers" if survey.pairs.empty else "interactions"
+    yield Finding("Interactions", text + caveat, section, bool(caveat))

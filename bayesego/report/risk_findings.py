@@ -11,6 +11,7 @@ from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.words import (
     chance,
+    count,
     digits_between,
     estimate,
     listing,
@@ -19,9 +20,12 @@ from bayesego.analysis.words import (
     span,
     threshold,
 )
+from bayesego.report.analysis_tables import crash_rows
 from bayesego.report.finding import Finding, named
 from bayesego.report.risk_figures import PLAUSIBLE
+from bayesego.report.variation import extrapolated, how_they_vary, settings
 from bayesego.space.inputs import Choice, Input
+from bayesego.surrogates.columns import encode
 
 
 def risk_findings(survey: Survey) -> Iterator[Finding]:
@@ -32,24 +36,36 @@ def risk_findings(survey: Survey) -> Iterator[Finding]:
 
 def _risk(survey: Survey) -> Iterator[Finding]:
     table, name = survey.spread, named(survey.emulator.response)
-    how = "together, within their ties" if survey.dependence else "over their ranges"
-    how = "with the given distributions" if survey.distributions else how
-    mean = _response(survey, *table.loc["mean"])
     text = (
-        f"As the inputs vary {how}, {name} averages {mean}, and nine "
-        f"cases in ten lie from {span(table.estimate['5%'], table.estimate['95%'])}."
+        f"As the inputs vary {how_they_vary(survey.inputs)}, {name} averages "
+        f"{_response(survey, *table.loc['mean'])}, and nine cases in ten lie from "
+        f"{span(table.estimate['5%'], table.estimate['95%'])}."
     )
-    if "probability" in table.index:
-        event = threshold(table.attrs["above"], table.attrs["below"], survey.digits)
-        text += f" The probability that it is {event} is {chance(*table.loc['probability'])}."
-        if passes(survey.emulator.y, table.attrs["above"], table.attrs["below"]).all():
-            text += " So is every run: the threshold may be on the wrong side."
+    caveat = extrapolated(table.attrs, "the cases")
+    text += caveat
+    if has_threshold := "probability" in table.index:
+        rests = extrapolated(table.attrs, "the cases that cross the threshold", "risk_")
+        text, caveat = f"{text} {_probability(survey)}{rests}", caveat + rests
     if survey.emulator.posterior.surrogate.noise:
-        text += " Here and below, that is the mean of repeated runs; single runs scatter more."
-    beyond = table.attrs["beyond_runs"]
-    if beyond > 0.1:
-        text += f" But {percent(beyond)} of the cases lie beyond the runs, and are extrapolated."
-    yield Finding("Risk" if "probability" in table.index else "Spread", text, "risk", beyond > 0.1)
+        text += f" Here and below, {name} is the mean of repeated runs; single runs scatter more."
+    yield Finding("Risk" if has_threshold else "Spread", text, "risk", bool(caveat))
+
+
+def _probability(survey: Survey) -> str:
+    table = survey.spread
+    above, below, n_crashes = (table.attrs[key] for key in ("above", "below", "crashes"))
+    event = threshold(above, below, survey.digits)
+    if n_crashes:
+        either, without = (chance(*table.loc[row]) for row in crash_rows(survey))
+        text = (
+            f"The probability that it is {event} or that the run crashes, as "
+            f"{count(n_crashes, 'run')} did, is {either}. Crashes aside, it is {without}."
+        )
+    else:
+        text = f"The probability that it is {event} is {chance(*table.loc['probability'])}."
+    if passes(survey.emulator.y, above, below).all():
+        text += f" Every run is {event}, so the threshold may be on the wrong side."
+    return text
 
 
 def _where(survey: Survey) -> Iterator[Finding]:
@@ -67,7 +83,7 @@ def _where(survey: Survey) -> Iterator[Finding]:
     prediction = _response(survey, top["mean"], top.low, top.high)
     if top.probability < PLAUSIBLE:
         text = (
-            f"The model gives no design a 5% chance of {name} {event}. "
+            f"The model gives no design{_held(survey)} a 5% chance of {name} {event}. "
             f"The nearest is {place}, at {prediction}."
         )
     else:
@@ -79,8 +95,9 @@ def _where(survey: Survey) -> Iterator[Finding]:
         region = f"with {listing(filter(None, ranges))}"
         if not any(ranges):
             region = f"over much of the ranges{_worst_side(designs, chances, survey)}"
+        start = f"For designs{_held(survey)}, the" if survey.inputs.held else "The"
         text = (
-            f"The model gives {name} {event} a chance of 5% or more {region}. It is highest, "
+            f"{start} model gives {name} {event} a chance of 5% or more {region}. It is highest, "
             f"{percent(min(top.probability, 0.9999))}, at {place}, where the prediction is "
             f"{prediction}."
         )
@@ -93,7 +110,9 @@ def _where(survey: Survey) -> Iterator[Finding]:
             "it cannot show that the other designs are safe."
         )
     elif top.beyond_runs:
-        text += " That design lies beyond the runs: confirm it with one."
+        causes = emulator.support.causes(encode(emulator.space, designs[:1]))
+        cause = causes[0][1] if causes else f"no run has such a {name}"
+        text += f" The model extrapolates there: {cause}. Confirm it with a run."
     yield Finding("Where", text, "where", bool(unseen or top.beyond_runs))
 
 
@@ -102,12 +121,14 @@ def _optima(survey: Survey) -> Iterator[Finding]:
     digits = digits_between(emulator.y.min(), emulator.y.max()) + 1
     for table in survey.optima:
         highest = table.attrs["maximize"]
-        word, seen = ("highest", emulator.y.max()) if highest else ("lowest", emulator.y.min())
+        word, seen = ("highest", survey.seen.max()) if highest else ("lowest", survey.seen.min())
         values = table[emulator.response].quantile([0.5, *TAILS])
         best = _response(survey, *values)
-        text = f"The {word} {named(emulator.response)} within the ranges is about {best}"
+        text = f"The {word} {named(emulator.response)} {_searched(survey)} is about {best}"
+        level = survey.validation.attrs["fidelity"]
+        run = "run" if level is None else f"{named(level)} run"
         text += (
-            f"; the {word} run gave {number(seen, digits)}." if emulator.campaign is None else "."
+            f"; the {word} {run} gave {number(seen, digits)}" * (emulator.campaign is None) + "."
         )
         ranges = [
             _narrowed(table[n], emulator.space.inputs[n], TAILS[0], 0.5) for n in survey.ranked
@@ -118,7 +139,22 @@ def _optima(survey: Survey) -> Iterator[Finding]:
             text += " The runs do not yet tell where it lies."
         if values.iloc[0] * np.sign(seen) < 0 < (emulator.y * np.sign(seen)).min():
             text += " No run has that sign; the model does not know if it is possible."
-        yield Finding(word.capitalize(), text, "optimum")
+        caveat = extrapolated(table.attrs, "the likely locations")
+        yield Finding(word.capitalize(), text + caveat, "optimum", bool(caveat))
+
+
+def _searched(survey: Survey) -> str:
+    """Where an optimum is sought."""
+    emulator, inputs = survey.emulator, survey.inputs
+    kept = ["constraints"] * inputs.constrained + ["limits"] * bool(emulator.limited())
+    if inputs.candidates is None and not emulator.dependent:
+        return f"within the {listing(['ranges', *kept])}{_held(survey)}"
+    among = "the candidates" if inputs.candidates is not None else "the runs and mixtures of them"
+    return f"among {among}{f' within the {listing(kept)}' * bool(kept)}{_held(survey)}"
+
+
+def _held(survey: Survey) -> str:
+    return f" with {settings(survey.inputs.held)}" if survey.inputs.held else ""
 
 
 def _narrowed(values: pd.Series, input_: Input, tail: float, at_most: float) -> str | None:

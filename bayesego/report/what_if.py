@@ -12,7 +12,6 @@ from bayesego.analysis.sampling import budget_for
 from bayesego.analysis.scores import LEVEL
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.words import digits_between, number
-from bayesego.emulator.extrapolation import beyond_runs
 from bayesego.report.axes import across
 from bayesego.space import Choice
 
@@ -28,7 +27,7 @@ def script() -> tuple[str, str]:
 
 def what_if(survey: Survey) -> dict[str, Any]:
     """The sliders of the leading inputs, the values at which the rest are held, and the grid."""
-    emulator, space = survey.emulator, survey.emulator.space
+    emulator, space = survey.emulator, survey.inputs.space
     budget, sizes = budget_for(emulator) // 2, dict[str, int]()
     for name in survey.ranked[:_MOST_SLIDERS]:
         least = len(across(space.inputs[name], 3))
@@ -62,7 +61,7 @@ def what_if(survey: Survey) -> dict[str, Any]:
         if is_log
         else (float(emulator.y.min()), float(np.ptp(emulator.y)))
     )
-    doubtful = beyond_runs(emulator.data.U, U) | ~space.obeys(U)
+    doubtful = emulator.support.beyond(U) + 2 * ~space.obeys(U)  # a bit for each warning
     table = np.vstack([np.clip((values - origin) / unit, -1e30, 1e30), doubtful]).T.astype("<f4")
     middle, (held,) = (
         np.ravel_multi_index(
@@ -74,6 +73,7 @@ def what_if(survey: Survey) -> dict[str, Any]:
         "sliders": [{"name": name, "stops": _labels(values)} for name, values in stops.items()],
         "held": [f"{name} = {number(held[name])}" for name in space.names if name not in stops],
         "start": [number(value, survey.digits - 2) for value in values[:, middle]],
+        "doubts": [bool(doubtful[middle] & bit) for bit in (1, 2)],
         "data": {
             "table": base64.b64encode(table.tobytes()).decode(),
             "stops": [_labels(values) for values in stops.values()],

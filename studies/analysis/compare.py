@@ -15,9 +15,10 @@ import pandas as pd
 from peers import SklearnForest, SklearnGP
 
 from bayesego.analysis.comparison import rank
-from bayesego.analysis.validation import assign_folds, held_out, replicate_groups
+from bayesego.analysis.validation import Folds, assign_folds, held_out, replicate_groups
 from bayesego.emulator.fitting import with_noise
 from bayesego.surrogates.data import Data, prepare
+from bayesego.surrogates.effort import hurried
 from bayesego.tables import read_runs, write_csv
 
 # Whether the response is a measurement, for which a user would pass --noise.
@@ -51,7 +52,7 @@ def cross_validate(name: str, noisy: bool, data: Data, fold: np.ndarray) -> pd.D
         name, noisy = "bart", False
     surrogate = with_noise(PEERS.get(name, name), noisy)
     start = time.process_time()
-    table = held_out(surrogate, data, fold, np.random.default_rng(1))
+    table = held_out(hurried(surrogate), data, Folds(fold, fold >= 0), np.random.default_rng(1))
     return table.assign(seconds=(time.process_time() - start) / FOLDS)
 
 

@@ -6,23 +6,117 @@ import pytest
 from scipy import stats
 
 import bayesego as be
-from bayesego.analysis.validation import clustered_error
+from bayesego.analysis.validation import clustered_error, summarise
+from bayesego.analysis.validation_of_outputs import held_out_outputs
 from tests.analysis.fakes import Formula, smooth_runs
 from tests.campaign.fakes import FixedGP
 
 
-def test_closed_form_gives_the_surrogates_own_residuals_and_their_improvement():
+def test_residuals_and_improvement_are_those_of_the_held_out_prediction():
     x = np.array([0, 0.2, 0.45, 0.7, 1, 0.33, 0.86])
     y = np.sin(7 * x) + x
-    posterior = be.Kriging().fit(x, y, rng=0)
-    table, closed = be.analysis.cross_validate(posterior), posterior.leave_one_out()
-    assert table.attrs["method"] == "leave-one-out"
-    assert table.residual.to_numpy() == pytest.approx((y - closed.loc[0]) / closed.scale[0])
+    table = be.analysis.cross_validate(be.Kriging().fit(x, y, rng=0))
+    assert table.attrs["method"] == "7-fold"
+    standardised = ((y - table.predicted) / table.sd).clip(-8, 8)
+    assert table.residual.to_numpy() == pytest.approx(standardised.to_numpy(), abs=0.02)
     best_other = [np.delete(y, i).min() for i in range(len(y))]
     u = (best_other - table.predicted) / table.sd
     expected = table.sd * (u * stats.norm.cdf(u) + stats.norm.pdf(u))
     assert table.improvement.to_numpy() == pytest.approx(expected.to_numpy())
-    assert table.improvement.idxmax() == y.argmin()
+
+
+@pytest.mark.parametrize("form", ["plain", "log", "gradients", "errors", "feature"])
+def test_a_runs_own_value_has_no_effect_on_its_prediction(form):
+    X = be.designs.random_lhd(10, 2, rng=0)
+    options = {
+        "log": {"transform": "log"},
+        "gradients": {"gradients": np.column_stack([3 * np.cos(3 * X[:, 0]), np.ones(10)])},
+        "errors": {"error": 0.05},
+        "feature": {"positions": np.arange(6)},
+    }.get(form, {})
+
+    def predicted(change):
+        y = 3 + np.sin(3 * X[:, 0]) + X[:, 1]
+        if form == "feature":
+            y = y[:, None] ** np.linspace(1, 1.5, 6)
+        y[0] += change
+        emulator = be.emulate(X, y, "kriging", **options)
+        emulator = emulator.feature("max") if form == "feature" else emulator
+        return be.analysis.cross_validate(emulator, folds=2).predicted.to_numpy()
+
+    before, after = predicted(0.0), predicted(0.5)
+    assert after[0] == pytest.approx(before[0], rel=1e-9)
+    assert np.abs(after - before).max() > 0.01
+
+
+def test_the_model_that_is_validated_is_the_one_that_was_fitted():
+    @dataclass(frozen=True, kw_only=True)
+    class Careful(Formula):
+        effort: str | None = None
+
+        def sample(self, data, rng, state):
+            efforts.append(self.effort)
+            return {}
+
+    efforts = []
+    emulator = be.emulate(smooth_runs(12), "y", model := Careful(formula=lambda X, _: X[:, 0]))
+    be.analysis.cross_validate(emulator, folds=2)
+    be.analysis.compare(emulator, surrogates=[model], folds=2)
+    assert efforts == [None] * 5
+
+
+@pytest.mark.slow
+def test_the_error_on_a_cliff_is_that_of_new_points():
+    def cliff(X):
+        return np.sin(3 * X[:, 1]) + 2.0 * (X[:, 0] + 0.3 * X[:, 1] > 0.7)
+
+    X, new = be.designs.random_lhd(40, 2, rng=1), np.random.default_rng(0).random((2000, 2))
+    emulator = be.emulate(X, cliff(X))
+    claimed = summarise(be.analysis.cross_validate(emulator))["rmse"]
+    true = np.sqrt(np.mean((emulator.mean(new) - cliff(new)) ** 2))
+    assert true / 3 < claimed < 4 * true
+
+
+def test_only_the_top_fidelity_is_scored_and_its_cheap_twin_is_hidden():
+    x, rough = np.linspace(0, 1, 16), np.random.default_rng(0).normal(size=16)
+    runs = pd.DataFrame({"x": [*x, *x[::2]], "mesh": ["coarse"] * 16 + ["fine"] * 8})
+    bounds = {"mesh": be.Fidelity({"coarse": 1, "fine": 10})}
+    emulator = be.emulate(runs, [*rough, *rough[::2] + 1], "kriging", bounds=bounds)
+    table = be.analysis.cross_validate(emulator, folds=2)
+    assert table.attrs["fidelity"] == "fine"
+    assert list(table.index) == list(emulator.runs.index[16:])
+    assert summarise(table)["rmse"] > 0.5 * rough[::2].std()
+    scores = be.analysis.compare(emulator, surrogates=["kriging"], folds=2)
+    assert scores.rmse.iloc[0] == pytest.approx(summarise(table)["rmse"], rel=0.2)
+
+
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_a_run_with_a_known_error_is_judged_by_that_error(transform):
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 60)
+    error = rng.choice([0.02, 0.4], 60)
+    emulator = be.emulate(
+        x, 10 + x + error * rng.normal(size=60), "kriging", error=error, transform=transform
+    )
+    table = be.analysis.cross_validate(emulator, folds=3)
+    assert table.sd[error > 0.1].to_numpy() == pytest.approx(0.4, rel=0.15)
+    assert table.sd[error < 0.1].median() < 0.04
+
+
+def test_held_out_curves_and_outputs_are_unseen():
+    X = be.designs.random_lhd(15, 2, rng=0)
+    runs = pd.DataFrame(X, columns=["a", "b"]).assign(mass=X.sum(axis=1))
+    for t in range(6):
+        runs[f"v@{t}"] = np.sin(t * X[:, 0] / 3) + X[:, 1]
+    outputs = list(runs)[2:]
+
+    def held_out():
+        return held_out_outputs(be.emulate(runs, outputs, "kriging"), np.random.default_rng(0))
+
+    before = held_out()
+    assert before["mean"].to_numpy() == pytest.approx(before.actual.to_numpy(), abs=0.1)
+    runs.loc[runs.mass.isin(before.actual), outputs] *= np.arange(2, 9)
+    after = held_out()
+    assert after["mean"].to_numpy() == pytest.approx(before["mean"].to_numpy(), rel=1e-9)
 
 
 def test_refits_predict_each_run_from_the_others_alone():

@@ -1,3 +1,5 @@
+import base64
+import itertools
 import json
 
 import numpy as np
@@ -7,6 +9,7 @@ from scipy import stats
 
 import bayesego as be
 from bayesego.analysis import sampling
+from bayesego.report.what_if import what_if
 from tests.analysis.fakes import Formula, smooth_runs
 from tests.campaign.fakes import FixedGP
 from tests.report.browser import figure_texts, open_in_chromium
@@ -162,3 +165,57 @@ def test_a_robust_campaign_is_analysed_under_its_own_environment():
     mean = float(repr(report).partition("averages ")[2].split()[0])
     assert mean == pytest.approx(0.1 + 1.1, abs=0.01)  # a uniform load would give 1.6
     assert "Lowest" not in repr(report)
+
+
+def test_findings_that_rest_on_an_empty_corner_say_so_and_the_others_do_not():
+    U = np.array([u for u in itertools.product(np.linspace(0, 1, 7), repeat=2) if min(u) < 0.51])
+    report = be.report.analyze(be.emulate(U, U.sum(axis=1) - 1, FixedGP()), above=0.45)
+    text, cause = said(report), "no run has x1 above 0.5 with x2 above 0.5"
+    assert all(cause in text[topic] for topic in ("Drivers", "Risk", "Where", "Highest"))
+    assert "extrapolat" not in text["Lowest"]
+    assert report.to_record()["extrapolated"]["maximum"] == 1
+    grid = what_if(report._survey)["data"]
+    flags = np.frombuffer(base64.b64decode(grid["table"]), "<f4")[3::4]
+    stops = np.array(list(itertools.product(*grid["stops"])), dtype=float)
+    clear = np.abs(stops.min(axis=1) - 0.55) > 0.01
+    assert (flags == (stops.min(axis=1) > 0.55))[clear].all()
+
+
+def test_a_campaigns_normal_distribution_is_used_whole():
+    goal = be.Robust({"a": "norm(0, 1)"})
+    campaign = be.Campaign({"x": (0, 6)}, goal=goal, surrogate="kriging", rng=0)
+    runs = pd.DataFrame(itertools.product([0, 3, 6], [-3, -1, 1, 3]), columns=["x", "a"])
+    campaign.extend(runs, runs.x + runs.a)
+    report = be.report.analyze(campaign, {"x": 3.4}, above=5)
+    risk = {row["statistic"]: row["estimate"] for row in report.to_record()["spread"]}
+    assert risk["probability"] == pytest.approx(stats.norm.sf(1.6), abs=0.005)
+    assert "with x = 3.4" in said(report)["Risk"] and "Drivers" not in said(report)
+
+
+def test_a_page_keeps_to_the_fixed_inputs_the_constraints_and_the_top_fidelity(tmp_path):
+    inputs = dict.fromkeys("abc", (0.0, 1.0)) | {"mesh": be.Fidelity({"coarse": 1, "fine": 9})}
+    campaign = be.Campaign(inputs, constraints="a + b <= 1", surrogate="kriging", rng=0)
+    runs = pd.DataFrame(campaign.space.decode(campaign.space.sample(24, 0)))
+    campaign.extend(runs, runs.a + runs.b + runs.c - 5 * (runs.mesh == "coarse"))
+    campaign.fix("c", 0.5)
+    report = be.report.analyze(campaign)
+    text, record = said(report), report.to_record()
+    assert record["spread"][0]["estimate"] == pytest.approx(2 / 3 + 0.5, abs=0.02)
+    assert record["minimum"][0]["estimate"] == pytest.approx(0.5, abs=0.05)
+    assert record["validation"]["n_runs"] == (runs.mesh == "fine").sum()
+    assert all("c = 0.5" in text[t] and "mesh = fine" in text[t] for t in ("Spread", "Lowest"))
+    sliders = what_if(report._survey)
+    assert {slider["name"] for slider in sliders["sliders"]} == {"a", "b"}
+    assert sliders["held"] == ["c = 0.5", "mesh = fine"]
+
+
+def test_a_risk_is_given_with_and_without_crashes():
+    campaign = be.Campaign({"x": (0.0, 1.0)}, surrogate=FixedGP(), rng=0)
+    for x in np.linspace(0, 1, 31):
+        campaign.fail({"x": x}, "diverged") if x < 0.19 else campaign.tell({"x": x}, x)
+    report = be.report.analyze(campaign, above=0.7)
+    risk = {row["statistic"]: row["estimate"] for row in report.to_record()["spread"]}
+    assert risk["probability"] == pytest.approx(0.48, abs=0.04)
+    assert risk["probability without crashes"] == pytest.approx(0.3, abs=0.01)
+    assert f"as 6 runs did, is {risk['probability']:.0%}" in said(report)["Risk"]
+    assert "Crashes aside, it is 30%" in said(report)["Risk"]

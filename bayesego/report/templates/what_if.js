@@ -33,7 +33,9 @@
     [MEAN, LOW, HIGH].forEach((k) => {
       section.querySelectorAll(".answer output")[k].textContent = shown(value(cell, k));
     });
-    section.querySelector(".doubt").hidden = !stored(cell, DOUBTFUL);
+    section.querySelectorAll(".doubt").forEach((warning, bit) => {
+      warning.hidden = !(stored(cell, DOUBTFUL) & (1 << bit));
+    });
   }
 
   section.addEventListener("input", update);

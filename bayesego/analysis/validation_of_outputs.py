@@ -1,0 +1,41 @@
+"""Validation of an emulator of several outputs, on runs that are held out."""
+
+import numpy as np
+import pandas as pd
+
+from bayesego.analysis.scores import LEVEL
+from bayesego.analysis.validation import Folds, fit_again, predict_runs, refit_curves
+from bayesego.emulator import VectorEmulator
+from bayesego.emulator.curves.blocks import Reduced
+
+
+def held_out_outputs(emulator: VectorEmulator, rng: np.random.Generator) -> pd.DataFrame:
+    """A fifth of the runs, as the same model fitted to the others predicts them.
+
+    There is a row for each value. An output that too few of the other runs have is not predicted.
+    """
+    U, table = emulator.data.U, emulator.table
+    folds = Folds.of(emulator.space, U, 5, rng)
+    train, test = folds.fold != 0, (folds.fold == 0) & folds.scored
+    found = np.full((3, *table.Y.shape), np.nan)
+    for block in emulator.blocks:
+        known = ~np.isnan(table.Y[:, block.columns])
+        if known[train].sum(axis=0).min() < 2 or not known[test].any():
+            continue
+        if isinstance(block, Reduced):
+            summary = refit_curves(block, U, table, train, rng).summary(U[test], LEVEL, True)
+            found[np.ix_(range(3), test, block.columns)] = summary[[0, 2, 3]]
+        else:
+            fit, own = block.fits[0], known[:, 0]
+            posterior = fit_again(fit, fit.data, train[own], rng)
+            runs = predict_runs(posterior, fit.data.subset(test[own]))
+            found[:, test & own, block.columns[0]] = runs.mean(), *runs.interval(LEVEL)
+    n = int(test.sum())
+    labels = {"output": table.names, "curve": table.groups, "position": table.positions}
+    columns = {name: np.tile(each, n) for name, each in labels.items()}
+    columns |= dict(zip(("mean", "low", "high"), found[:, test].reshape(3, -1), strict=True))
+    frame = pd.DataFrame(columns).assign(
+        run=np.arange(n).repeat(len(table.names)), actual=table.Y[test].ravel()
+    )
+    frame.attrs = {"fidelity": folds.level}
+    return frame
