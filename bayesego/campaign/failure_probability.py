@@ -62,9 +62,11 @@ def failure_probability(
             `Campaign.run`.
     """
     own = {field.name for field in dataclasses.fields(Failure)} & options.keys()
-    goal = Failure(distributions, **{name: options.pop(name) for name in own})
-    if goal.crash_fails:  # then half of the runs near a limit may crash
+    # Whoever says so expects many crashes. Otherwise a streak is checked early, since an outage
+    # would be counted as failures.
+    if options.get("crash_fails"):
         options.setdefault("failure_streak", 20)
+    goal = Failure(distributions, **{name: options.pop(name) for name in own})
     campaign, reason, _ = run_campaign(g, None, budget, options | {"goal": goal})
     summary, nan = campaign.summary(), float("nan")
     for doubt in summary.values.get("doubts", [summary.text]):

@@ -11,6 +11,7 @@ from bayesego.acquisition.excursion import doubt_left
 from bayesego.analysis.regimes import find_fronts
 from bayesego.analysis.reliability.cliffs import beyond_cliffs
 from bayesego.analysis.reliability.estimate import estimate
+from bayesego.analysis.reliability.importance import importance
 from bayesego.analysis.reliability.system import LimitState, System
 from bayesego.sampling.mixtures import Mixture
 from bayesego.space import Space
@@ -83,6 +84,26 @@ def test_series_and_parallel_systems(parallel):
         stats.norm.sf([3, 4]),
     )
     assert found.probability == pytest.approx(a * b if parallel else a + b, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("g", "shares"),
+    [
+        (lambda z: 3 - np.maximum(z[0], z[1]), [0.5, 0.5, 0]),
+        (lambda z: np.minimum(3 - z[0], 3.5 + z[1]), [0.84, 0.16, 0]),  # as the densities there
+        (lambda z: 0.3 - abs(z[0]), [1, 0, 0]),
+        (lambda z: 0.01 - np.hypot(z[0], z[1]) / 50, [0.5, 0.5, 0]),
+        (lambda z: abs(z[1]) - 4, [0, 1, 0]),
+    ],
+)
+def test_importance_is_shared_among_the_regions(g, shares):
+    system, rng = (
+        System([LimitState(Known(g), 0.0, None)], lambda Z: Z, 3),
+        np.random.default_rng(0),
+    )
+    found = importance(system, estimate(system, rng).boundary, rng)
+    assert_allclose(found, shares, atol=0.06)
+    assert found[2] < 0.01
 
 
 def test_the_doubt_that_a_run_leaves_has_its_known_value():

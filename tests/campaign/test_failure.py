@@ -10,6 +10,7 @@ from studies.reliability.problems import PROBLEMS
 from tests.cli.running import bayesego
 
 PLANE = [stats.norm()] * 2
+FIXED = {"surrogate": be.Kriging(trend="linear", theta=1.0), "rng": 0}
 QUICK = {"surrogate": be.Kriging(trend="linear", n_starts=1), "rng": 0}
 
 
@@ -53,15 +54,55 @@ def test_no_failure_gives_a_bound_and_all_failures_a_warning():
         be.failure_probability(lambda x: 50 + x[0], PLANE, above=0, budget=10, **QUICK)
 
 
-def test_the_user_says_whether_a_crash_fails():
-    def g(x):
-        return np.nan if x[1] > 2.5 else 4 - x[0]
+@pytest.mark.filterwarnings("ignore:No failure", "ignore:That interval")
+@pytest.mark.parametrize("beta", [4.0, 0.0, -0.7, -3.5])
+def test_importance_is_right_on_either_side_of_the_median(beta):
+    # The third input is inactive, though correlated with the first.
+    parts = be.Joint([stats.norm()] * 3, {("x1", "x3"): 0.6})
+    found = be.failure_probability(
+        lambda x: 0.6 * x[0] + 0.8 * x[1], parts, above=beta, budget=13, **FIXED
+    )
+    assert found.importance.tolist() == pytest.approx([0.36, 0.64, 0], abs=0.02)
+    rarer = min(found.probability, 1 - found.probability)
+    assert rarer == pytest.approx(stats.norm.sf(abs(beta)), rel=0.03)
+    assert found.regions.beta.tolist() == pytest.approx([max(beta, 0)], abs=0.1)
 
-    with pytest.warns(UserWarning, match="crashed, and did not count"):
-        ignored = be.failure_probability(g, PLANE, below=0, budget=12, **QUICK)
-    counted = be.failure_probability(g, PLANE, below=0, budget=36, crash_fails=True, **QUICK)
-    assert ignored.probability == pytest.approx(stats.norm.sf(4), rel=0.05)
-    assert counted.probability == pytest.approx(stats.norm.sf(2.5), rel=0.4)
+
+@pytest.mark.parametrize(
+    ("law", "level", "truth"),
+    [
+        (stats.poisson(2), 8.5, stats.poisson(2).sf(8)),
+        (stats.Binomial(n=20, p=0.1), 8.5, stats.binom(20, 0.1).sf(8)),
+        (stats.binom(5, 0.4), 4.5, 0.4**5),
+        (stats.Uniform(a=90, b=110), 109, 0.05),
+        (stats.rice(1), 4, stats.rice(1).sf(4)),
+    ],
+    ids=["poisson", "new binomial", "binomial", "new uniform", "rice"],
+)
+def test_any_family_serves_and_counts_stay_whole(law, level, truth):
+    found = be.failure_probability(
+        lambda x: x["n"], {"n": law, "e": stats.norm()}, above=level, budget=18, **FIXED
+    )
+    assert found.probability == pytest.approx(truth, rel=0.05)
+    assert all(isinstance(run.x["n"], int) for run in found.campaign.runs) == (level % 1 > 0)
+
+
+def test_a_heavy_tail_does_not_swamp_the_fit():
+    parts, quick = {"a": stats.cauchy(), "e": stats.norm()}, be.Kriging(n_starts=1)
+    found = be.failure_probability(
+        lambda x: x["a"], parts, above=30, budget=18, surrogate=quick, rng=0
+    )
+    assert found.probability == pytest.approx(stats.cauchy().sf(30), rel=0.05)
+
+
+def test_a_count_that_is_declared_real_is_run_at_whole_values():
+    goal = be.Failure({"n": stats.poisson(2), "e": stats.norm()}, above=8)
+    campaign = be.Campaign({"n": (0, 30)}, goal=goal, **FIXED)
+    campaign.run(lambda x: x["n"] + x["e"], 14)
+    counts = np.arange(30)
+    truth = stats.poisson(2).pmf(counts) @ stats.norm.sf(8 - counts)
+    assert campaign.summary().values["probability"] == pytest.approx(truth, rel=0.05)
+    assert not any(run.x["n"] % 1 for run in campaign.runs)
 
 
 def test_a_distribution_past_the_stated_range_is_named():

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import bayesego as be
+from bayesego.campaign.goals.environment import discretise
 from bayesego.report.goals import goal_figure
 from tests.campaign.fakes import FixedGP
 from tests.campaign.test_campaign import QUICK_BART, SQUARE, bowl, campaign, points
@@ -79,7 +80,7 @@ def test_robust_controls(options, statistic, sign):
 
 
 def test_environments_from_scipy_and_joint_points():
-    (factor,) = be.Robust({"b": stats.norm(3, 2)}).environment.values()
+    (factor,) = discretise(be.Robust({"b": stats.norm(3, 2)}).environment, {}).values()
     np.testing.assert_allclose([np.mean(factor["values"]), np.std(factor["values"])], [3, 2])
     joint = be.Robust({("wind", "road"): ([(1.0, "dry"), (4.0, "wet")], [3, 1])})
     c = campaign({"a": (0, 1)}, goal=joint)

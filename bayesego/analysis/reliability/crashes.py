@@ -17,13 +17,17 @@ from bayesego.analysis.reliability.cliffs import distance_from_edge
 from bayesego.analysis.reliability.system import LimitState, Scatter
 from bayesego.surrogates.kriging import Kriging
 
+# The distance from an edge is about linear, and has kinks that a smoother kernel would not follow.
+EDGE_SURROGATE = Kriging(correlation="matern32", trend="linear", n_starts=2)
+
 # Distances are in standard deviations of the inputs.
 NUDGE = 1e-3  # from a crash to a run that tests whether its surroundings crash too
 _SAME = 1e-7
-_UNIT_CUBE = np.sqrt(12)  # the range of a uniform input
+UNIT_CUBE = np.sqrt(12)  # the range of a uniform input
 _MOST_RUNS = 600
 _CENTRES, _DIRECTIONS, _REACHES = 4000, 24, (0.3, 1.0, 3.0, 100.0)
 _PERMUTATIONS, _SIGNIFICANCE = 100, 0.03
+_REPEATS = 3  # exact repeats that must all crash, to show that scattered crashes are not transient
 _JOINT_POINTS = 400
 
 
@@ -73,16 +77,17 @@ def diagnose(X: Array, crashed: Array) -> Diagnosis:
     elif tries.max() > 1 or not _are_enclosed(X[crashed & ~regional], X[~crashed]):
         return Diagnosis(crashed, none, none, crashed & ~regional, False, None)
     rest = crashed & ~regional
-    persistent = rest & ~transient & (same.sum(axis=1) > 1)
-    if transient.any() and transient[is_first].sum() >= persistent[is_first].sum():
-        return Diagnosis(regional, none, rest, rest & ~beside_success, True, None)
-    scattered = rest & ~transient
-    scatter = Scatter(int((scattered & is_first).sum()), int((~regional & is_first).sum()))
-    if (rest & beside_success).any() and persistent.sum() < 6:
-        unrepeated = scattered & beside_success & ~persistent
-        if unrepeated.any():
-            return Diagnosis(regional, scattered, transient, unrepeated, True, scatter)
-    return Diagnosis(regional, scattered, transient, rest & ~beside_success, False, scatter)
+    untested = rest & ~beside_success
+    if transient.any():
+        # One recovery is too little to excuse the crashes that have not been tried again.
+        presumed = untested & (len(np.unique(same.argmax(axis=1)[transient])) < 2)
+        return Diagnosis(regional | presumed, none, rest & ~presumed, untested, True, None)
+    scatter = Scatter(int((rest & is_first).sum()), int((~regional & is_first).sum()))
+    repeated = rest & (same.sum(axis=1) > 1)
+    unrepeated = rest & beside_success & ~repeated
+    if unrepeated.any() and (repeated & ~is_first).sum() < _REPEATS:
+        return Diagnosis(regional, rest, none, unrepeated, True, scatter)
+    return Diagnosis(regional, rest, none, untested, False, scatter)
 
 
 def _scan(X: Array, crashed: Array) -> tuple[Array, Array]:
@@ -125,9 +130,13 @@ def _are_enclosed(crashes: Array, successes: Array) -> bool:
 
 
 class CrashModel(NamedTuple):
-    """`edge` is exceeded within the regions where runs crash, and `scatter` applies outside."""
+    """`edge` is exceeded within the regions where runs crash, and `scatter` applies outside.
+
+    `diagnosis` is that of the runs `U`.
+    """
 
     edge: LimitState | None
+    U: Array
     diagnosis: Diagnosis
 
     @property
@@ -162,12 +171,12 @@ def fit_crashes(U: Array, crashed: Array, rng: np.random.Generator) -> CrashMode
             rng.permutation(len(U))[:_MOST_RUNS], [crashed.argmax(), crashed.argmin()]
         )
         U, crashed = U[some], crashed[some]
-    found = diagnose(_UNIT_CUBE * U, crashed)
+    found = diagnose(UNIT_CUBE * U, crashed)
     if not found.regional.any():
-        return CrashModel(None, found)
+        return CrashModel(None, U, found)
     known = found.regional | ~crashed
     distances, errors = distance_from_edge(U[known], found.regional[known])
-    posterior = Kriging(correlation="matern32", n_starts=2).fit(
+    posterior = EDGE_SURROGATE.fit(
         U[known], distances, error=errors, bounds=[(0, 1)] * U.shape[1], rng=rng
     )
-    return CrashModel(LimitState(posterior, 0.0, None), found)
+    return CrashModel(LimitState(posterior, 0.0, None), U, found)

@@ -11,14 +11,17 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
 from bayesego.acquisition.contour import contour_improvement
 from bayesego.acquisition.variance import log_variance_reduction
+from bayesego.analysis.reliability.crashes import NUDGE, UNIT_CUBE
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
-from bayesego.campaign.goals.environment import crash_model, factors_within, spread_of
+from bayesego.campaign.goals.crash_runs import crash_model, retry_crash
+from bayesego.campaign.goals.environment import factors_within, spread_of
 from bayesego.campaign.goals.probabilities import Probability, both_figures
 from bayesego.campaign.streams import REPORT
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.inputs import Choice
+from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
@@ -86,17 +89,15 @@ class Contour(Goal):
         posterior, level = evidence.posterior(step.plan.responses[0]), self.current_level(evidence)
         points = spread_of(step.plan).sample(5000, rng)
         below = posterior.reduce(points, lambda predictive: predictive.cdf(level))
-        # The root widens the band of doubt, in case the model is too sure.
-        doubt = np.sqrt(np.maximum(np.minimum(below, 1 - below), 0.0)) + 1e-12
-        targets = points[rng.choice(len(points), _TARGETS, p=doubt / doubt.sum())]
+        may_study_crashes = self.crash_fails and len(step.region.taken) % 2
+        if may_study_crashes and (u := _study_crashes(step, points, below)) is not None:
+            return u, None
+        targets = _targets(points, np.minimum(below, 1 - below), rng)
         U = _candidates(targets, step)
         if len(U):
             improvement = posterior.reduce(U, partial(contour_improvement, level=level))
             U = U[improvement >= np.median(improvement)]
-            variance = posterior.sd(targets) ** 2
-            weights = 1 / np.maximum(variance / (variance.max() or 1.0), 1e-12)
-            lessons = log_variance_reduction(posterior, targets, weights, step.pending)(U)
-            values = np.where(np.isnan(lessons), -np.inf, lessons) + step.log_weight(U)
+            values = _log_lessons(posterior, targets, U, step) + step.log_weight(U)
             if values.max() > -np.inf:
                 return U[values.argmax()], None
         return step.fill_space(), None
@@ -153,6 +154,49 @@ class Contour(Goal):
                 0, f"The {self.quantile:g} quantile of {response} is about {level:.6g}."
             )
         return Summary(" ".join(sentences), _extent(evidence, U[above > 0.5]), values)
+
+
+def _targets(points: Array, misclassified: Array, rng: np.random.Generator) -> Array:
+    # The root widens the band of uncertainty, in case the model is too sure.
+    weights = np.sqrt(np.maximum(misclassified, 0.0)) + 1e-12
+    return points[rng.choice(len(points), _TARGETS, p=weights / weights.sum())]
+
+
+def _log_lessons(posterior: Posterior, targets: Array, U: Array, step: "Step") -> Array:
+    """How far a run at each row of U would lower the relative variances at the targets."""
+    variance = posterior.sd(targets) ** 2
+    weights = 1 / np.maximum(variance / (variance.max() or 1.0), 1e-12)
+    lessons = log_variance_reduction(posterior, targets, weights, step.pending)(U)
+    return np.where(np.isnan(lessons), -np.inf, lessons)
+
+
+def _study_crashes(step: "Step", points: Array, below: Array) -> Array | None:
+    """A run that shows where runs crash, if that leaves more points in doubt than the level."""
+    crashes, rng = crash_model(step.evidence, step.rng), step.rng
+    if step.plan.record["candidates"] is None:
+        movable = step.region.space.continuous
+        size = NUDGE / UNIT_CUBE / np.sqrt(len(movable))
+        retry = retry_crash(
+            step,
+            crashes.U,
+            crashes.diagnosis,
+            lambda U: UNIT_CUBE * (U - points.mean(axis=0)),
+            lambda U: U + size * movable * rng.choice([-1, 1], U.shape),
+        )
+        if retry is not None:
+            return retry
+    if crashes.edge is None:
+        return None
+    inside = crashes.edge.chances(points).mean(axis=0)
+    misclassified = np.minimum(inside, 1 - inside) * below
+    if misclassified.sum() <= np.minimum(below, 1 - below) @ (1 - inside):
+        return None
+    targets = _targets(points, misclassified, rng)
+    if not len(U := _candidates(targets, step)):
+        return None
+    inside = crashes.edge.chances(U).mean(axis=0)
+    lessons = _log_lessons(crashes.edge.posterior, targets, U, step)
+    return U[np.argmax(lessons + np.log(inside * (1 - inside) + 1e-300))]
 
 
 def _candidates(targets: Array, step: "Step") -> Array:

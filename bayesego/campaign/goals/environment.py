@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.acquisition.candidates import SAME
-from bayesego.analysis.reliability.crashes import CrashModel, fit_crashes
 from bayesego.errors import InputError, unknown
 from bayesego.space import Space
 from bayesego.space.distribution_forms import Distributions, read_factors
@@ -19,7 +17,6 @@ from bayesego.space.factors import Copula, Discrete, Law
 from bayesego.space.inputs import Choice, Input, Integer, Real
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
     from bayesego.campaign.plan import Plan
 
 MAX_POINTS = 500
@@ -35,25 +32,6 @@ def spread_of(plan: "Plan") -> InputDistribution:
     """How the inputs vary for a campaign's goal."""
     listed = plan.record["candidates"] or ()
     return InputDistribution(plan.open_space, plan.goal.input_distributions(), candidates=listed)
-
-
-def at_held_values(U: Array, space: Space) -> Array:
-    """Which rows have the space's fixed values and its top fidelity, wherever those are active."""
-    moved = U.copy()
-    for name, value in space.held.items():
-        moved[:, space.columns[name]] = space.inputs[name].encode([value])
-    return (np.abs(space.settled(moved) - U) <= SAME).all(axis=1)
-
-
-def crash_model(evidence: "Evidence", rng: np.random.Generator) -> CrashModel:
-    """Where runs crash, at the fixed values and the top fidelity."""
-    failed = evidence.rows("failed")
-    U = np.vstack([evidence.U, failed])
-    crashed, kept = (
-        np.arange(len(U)) >= len(evidence.U),
-        at_held_values(U, evidence.plan.open_space),
-    )
-    return fit_crashes(U[kept], crashed[kept], rng)
 
 
 def discretise(given: Distributions, inputs: Mapping[str, Input], n: int | None = None) -> Records:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,12 +11,14 @@ from scipy import special
 from bayesego._settings import Finite, NonNegative, check, check_fields
 from bayesego._types import Array
 from bayesego.acquisition.excursion import lessons
+from bayesego.analysis.reliability.crashes import NUDGE
 from bayesego.analysis.reliability.sampling import DOUBT, failure_mixture, weighted_points
 from bayesego.analysis.risk import check_thresholds
 from bayesego.campaign.goals.base import Goal, Summary
+from bayesego.campaign.goals.crash_runs import retry_crash
 from bayesego.campaign.goals.failure_model import FailureModel
 from bayesego.campaign.goals.failure_summary import summarise
-from bayesego.campaign.goals.probing import follow_up, probe_anywhere, probe_outside, retry_crash
+from bayesego.campaign.goals.probing import follow_up, probe_anywhere, probe_outside
 from bayesego.campaign.goals.scores import holding_inputs, scores_of
 from bayesego.campaign.streams import DESIGN
 from bayesego.designs.hypercubes import maximin_lhd
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
 _NOTEBOOK = "the interval's width"
 _PARTICLES, _POINTS, _TARGETS = 500, 2048, 120
 _PROBE_EVERY = 4
+_PATIENCE = 4  # runs after the first design, before a predicted failure is checked
 _CONFIRMED = 2.0  # times the precision, for a careful fit's interval
 
 
@@ -152,8 +156,11 @@ class Failure(Goal):
         """The run that most settles which side the doubtful points are on; now and then a probe."""
         evidence, rng, scores = step.evidence, step.rng, scores_of(step.plan)
         model = self.model(evidence)
-        if self.crash_fails and (retry := retry_crash(step, model.crashes)) is not None:
-            return retry, None
+        if self.crash_fails:
+            runs, _, found = model.crashes
+            nudged = partial(scores.nudged, distance=NUDGE, rng=rng)
+            if (retry := retry_crash(step, runs, found, scores.positions, nudged)) is not None:
+                return retry, None
         # If a careful fit has just refused to stop, the quick chains go on from its draws.
         refused = self._looks_settled(evidence) and not step.only_looking
         system = model.system(refused, self.crash_fails).thinned(12)
@@ -200,6 +207,16 @@ class Failure(Goal):
         evidence.notebooks[_NOTEBOOK] = {name: np.array(value) for name, value in notes.items()}
         if lead is not None:
             return lead, None
+        if not failed.any() and len(failed) >= step.plan.n_init + _PATIENCE:
+            # A model that is sure of its failures would never run one, and so never see one.
+            sure = Z[resample(weights * chance * (chance > 0.99) + 1e-300, 20, rng)]
+            sure = sure[system.chance(sure) > 0.99]
+            if (
+                len(sure)
+                and len(u := step.region.admit(scores.unit(sure)))
+                and not len(step.pending)
+            ):
+                return u[0], None
         if probe is not None and (is_narrow or len(step.region.taken) % _PROBE_EVERY == 0):
             return probe, None
         for i in np.argsort(-gains):

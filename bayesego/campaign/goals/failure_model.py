@@ -8,18 +8,21 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.analysis.reliability.cliffs import beyond_cliffs, distance_from_edge
-from bayesego.analysis.reliability.crashes import Diagnosis, diagnose
+from bayesego.analysis.reliability.crashes import EDGE_SURROGATE, Diagnosis, diagnose
 from bayesego.analysis.reliability.distractions import tolerances
 from bayesego.analysis.reliability.system import LimitState, System, passes
-from bayesego.campaign.goals.environment import at_held_values
+from bayesego.campaign.goals.crash_runs import at_held_values
 from bayesego.campaign.goals.scores import scores_of
 from bayesego.campaign.standard_errors import filled, stated_errors
 from bayesego.campaign.streams import REPORT
 from bayesego.errors import InputError
+from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
     from bayesego.campaign.evidence import Evidence
+
+_FAR = 10.0  # times the first runs' lower quartile of distances from the limit
 
 
 class Crashes(NamedTuple):
@@ -63,20 +66,23 @@ class FailureModel:
         failed[self.crashes.index[self.crashes.diagnosis.regional]] = crash_fails
         return failed & self._counts, done & ~failed & self._counts
 
-    def system(self, careful: bool, with_crashes: bool, is_main: bool = True) -> System:
-        """The system that is not the goal's main one keeps the fit to its edge apart."""
-        evidence, scores = self.evidence, self.scores
+    def system(self, careful: bool, with_crashes: bool) -> System:
+        evidence, scores, surrogate = self.evidence, self.scores, self.evidence.plan.surrogate
         counts, X = self._counts[self._status == "done"], scores.positions(evidence.U)
         states, inside = [], np.zeros(len(X), dtype=bool)
         for name, (below, above) in self.limits.items():
             y, kept = evidence.observed(name), np.ones(len(X), dtype=bool)
+            if scores.has_heavy_tail and not (
+                evidence.noisy or getattr(surrogate, "transform", None)
+            ):
+                y, below, above = _compressed(y, below, above, evidence.plan.n_init)
             margins = np.minimum(
                 np.inf if below is None else y - below, np.inf if above is None else above - y
             )
             if not self.parallel or len(self.limits) == 1:
                 kept[counts] = ~beyond_cliffs(X[counts], margins[counts])
                 inside |= ~kept
-            runs = name, careful, evidence.U[kept], y[kept]
+            runs = name, surrogate, careful, evidence.U[kept], y[kept]
             if evidence.noisy:
                 stated = stated_errors(evidence.done, name, evidence.plan.errors.get(name))
                 posterior = self._fit(*runs, filled(stated[kept]))
@@ -91,15 +97,28 @@ class FailureModel:
         inside = np.append(inside[counts], np.ones(len(crashed), dtype=bool))
         if inside.any() and not inside.all():
             distances = distance_from_edge(scores.positions(U), inside)
-            name = "the edge" if is_main else "the other edge"
-            edge = LimitState(self._fit_loosely(name, careful, U, *distances), 0.0, None)
+            posterior = None
+            if not len(crashed):
+                with suppress(InputError):  # such as a transform, which is for the response alone
+                    posterior = self._fit_loosely("the edge", surrogate, careful, U, *distances)
+            if posterior is None:
+                name = "the edge of crashes" if len(crashed) else "the edge of cliffs"
+                posterior = self._fit(name, EDGE_SURROGATE, careful, U, *distances)
+            edge = LimitState(posterior, 0.0, None)
         scatter = found.scatter if with_crashes else None
         dim = len(scores.space.names)
         return System(states, scores.coded, dim, self.parallel, edge, scatter, scores.spread)
 
-    def _fit(self, name: str, careful: bool, U: Array, y: Array, error: Array | None) -> Posterior:
-        evidence, surrogate = self.evidence, self.evidence.plan.surrogate
-        key, V = f"{name}, in scores", self.scores.coded_runs(U)
+    def _fit(
+        self,
+        name: str,
+        surrogate: Surrogate,
+        careful: bool,
+        U: Array,
+        y: Array,
+        error: Array | None,
+    ) -> Posterior:
+        evidence, key, V = self.evidence, f"{name}, in scores", self.scores.coded_runs(U)
         if not careful:
             return evidence.step_fit(key, surrogate, V, y, error)
         if key not in evidence.careful_fits:
@@ -107,9 +126,35 @@ class FailureModel:
         return evidence.careful_fits[key]
 
     def _fit_loosely(
-        self, name: str, careful: bool, U: Array, y: Array, error: Array | None
+        self,
+        name: str,
+        surrogate: Surrogate,
+        careful: bool,
+        U: Array,
+        y: Array,
+        error: Array | None,
     ) -> Posterior:
         """The errors are ours, so a surrogate that refuses them goes without."""
         with suppress(InputError):
-            return self._fit(name, careful, U, y, error)
-        return self._fit(name, careful, U, y, None)
+            return self._fit(name, surrogate, careful, U, y, error)
+        return self._fit(name, surrogate, careful, U, y, None)
+
+
+def _compressed(
+    y: Array, below: float | None, above: float | None, n_first: int
+) -> tuple[Array, float | None, float | None]:
+    """A response and its limits on a scale that draws in any values that lie decades away.
+
+    A fit to such values would lose the limit in their errors. The scale is monotone, so the same
+    runs fail.
+    """
+    centre = np.mean([limit for limit in (below, above) if limit is not None])
+    distances = np.abs(y[: max(n_first, 5)] - centre)
+    scale = np.quantile(distances, 0.25)
+    if not 0 < _FAR * scale < np.abs(y - centre).max():
+        return y, below, above
+    low, high = (
+        None if limit is None else float(np.arcsinh((limit - centre) / scale))
+        for limit in (below, above)
+    )
+    return np.arcsinh((y - centre) / scale), low, high

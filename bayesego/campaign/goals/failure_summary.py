@@ -25,7 +25,7 @@ def summarise(model: FailureModel, crash_fails: bool) -> Summary:
     found = estimate(system, rng)
     main = other = _probability(model, found, crash_fails, rng)
     if n_crashes := int((crashes.regional | crashes.scattered).sum()):
-        second = estimate(model.system(True, not crash_fails, is_main=False), rng)
+        second = estimate(model.system(True, not crash_fails), rng)
         other = _probability(model, second, not crash_fails, rng)
     seen = _failures_seen(model, crash_fails)
 

@@ -10,6 +10,7 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import Region, is_among
 from bayesego.acquisition.improvement import log_improvement
 from bayesego.acquisition.search import Search
+from bayesego.campaign.goals.crash_runs import crash_model
 from bayesego.campaign.goals.environment import Environment
 from bayesego.surrogates.predictive import Predictive
 
@@ -115,11 +116,16 @@ class Objective:
         )
 
     def optimum(self, rng: np.random.Generator) -> Array | None:
-        """The controls with the best estimate, among those likelier than not to be feasible."""
+        """The best controls, among those likelier than not to be feasible and to give an answer."""
+        environment, edge = self.environment, crash_model(self.evidence, rng).edge
 
         def score(C: Array) -> Array:
             gain = np.arcsinh((start - statistic(C)) / unit)  # the search wants logs
-            return np.where(self.log_feasible(C) < math.log(0.5), -np.inf, gain)
+            barred = self.log_feasible(C) < math.log(0.5)
+            if edge is not None:
+                crashing = environment.by_control(edge.chances(environment.cross(C)).mean(axis=0))
+                barred |= crashing @ environment.weights > 0.5
+            return np.where(barred, -np.inf, gain)
 
         anchors, statistic = self.tried(self.evidence.U)[0], self._over_whole(_SEARCHED)
         start = statistic(anchors[:1])[0]

@@ -7,10 +7,8 @@ import numpy as np
 from scipy import special
 
 from bayesego._types import Array
-from bayesego.acquisition.candidates import distance_to, is_among
-from bayesego.analysis.reliability.crashes import NUDGE
+from bayesego.acquisition.candidates import distance_to
 from bayesego.analysis.reliability.system import System
-from bayesego.campaign.goals.failure_model import Crashes
 from bayesego.campaign.goals.scores import scores_of
 from bayesego.errors import Exhausted
 
@@ -63,23 +61,6 @@ def probe_anywhere(step: "Step") -> Array:
     if not len(U):
         raise Exhausted("Every allowed design has been run.")
     return U[distance_to(scores.positions(step.region.taken), scores.positions(U[:200])).argmax()]
-
-
-def retry_crash(step: "Step", crashes: Crashes) -> Array | None:
-    """A run at or beside a crash, which shows if it is transient, scattered or part of a region."""
-    scores, found = scores_of(step.plan), crashes.diagnosis
-    U = crashes.U[found.untested]
-    if len(step.pending) and len(U):
-        U = U[distance_to(scores.positions(step.pending), scores.positions(U)) > 4 * NUDGE]
-    U = step.region.space.admit(U)
-    U = U[
-        is_among(U, crashes.U)
-    ]  # any other is out of bounds, or has values that are not given now
-    if not len(U):
-        return None
-    u = U[[np.linalg.norm(scores.of_runs(U), axis=1).argmin()]]  # the likeliest matters most
-    beside = u[:0] if found.repeat_exactly else step.region.admit(scores.nudged(u, NUDGE, step.rng))
-    return np.vstack([beside, u])[0]
 
 
 def follow_up(

@@ -26,6 +26,7 @@ _GRID = np.linspace(-FARTHEST, FARTHEST, 681)
 _SPAN = 10.0  # of the scores that a fit sees as its unit cube
 _CATEGORY_GAP = 3.0  # the distance between two categories, in scores
 _SQUEEZED = 30.0  # a count's range over the span of its likely values, beyond which scores code it
+_HEAVY = 30.0  # the span of the scores from -5 to 5 over that from -1 to 1; a normal's is 5
 _REFUSED, _MENTIONED = 1e-3, 1e-6  # probabilities beyond an input's bounds
 
 
@@ -37,6 +38,7 @@ class Scores:
 
     Attributes:
         has_tail: Which inputs have unlikely values that lie far from the likely ones.
+        has_heavy_tail: Whether any input's lie orders of magnitude away.
         is_scored: Which inputs have a score that a run's value gives back. Those that are held, and
             categories, do not.
         outside: The probability beyond each input's bounds.
@@ -49,18 +51,20 @@ class Scores:
         self._open: list[int] = []
         self.outside: dict[str, float] = {}
         self.has_tail = np.zeros(len(self._columns), dtype=bool)
+        self.has_heavy_tail = False
         self._smooth = np.zeros(len(self._columns), dtype=bool)
         for j, (name, marginal) in enumerate(spread.marginals.items()):
             if not isinstance(marginal.input, Choice):
-                self._describe(j, name, marginal.input.encode(marginal.at_scores(_GRID))[:, 0])
+                self._describe(j, name, marginal.at_scores(_GRID))
         self.is_scored = np.isin(range(len(self._columns)), list(self._inverses))
         # Whether a fit's point follows from each input's own score, without the values of others.
         self._direct = self._smooth[self._open].all() and not (
             self.space.conditions or self.space.equalities
         )
 
-    def _describe(self, j: int, name: str, coded: Array) -> None:
-        """Learn about the input `j` from its coded values at the scores of the grid."""
+    def _describe(self, j: int, name: str, values: Array) -> None:
+        """Learn about the input `j` from its values at the scores of the grid."""
+        coded = self.space.inputs[name].encode(values)[:, 0]
         distinct, places = np.unique(coded, return_inverse=True)
         if len(distinct) < 2:
             return
@@ -77,6 +81,8 @@ class Scores:
         is_open = max(at[-7] - coded[0], coded[-1] - at[7]) > 0.01 * (at[7] - at[-7]) > 0
         likely = at[3] - at[-3]
         self.has_tail[j] = is_open or (not self._smooth[j] and np.ptp(coded) > likely)
+        far, near = (np.ptp(values[np.abs(_GRID) <= score]) for score in (5, 1))
+        self.has_heavy_tail |= bool(far > _HEAVY * near > 0)
         # A response is simpler in a count than in its score, which rises by uneven steps.
         is_wide = self._smooth[j] or np.ptp(coded) > _SQUEEZED * likely
         if is_open and is_wide and not self.spread.has_rows:

@@ -1,0 +1,56 @@
+"""What a campaign's runs say of where it crashes, and further runs that would say more."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.acquisition.candidates import SAME, distance_to, is_among
+from bayesego.analysis.reliability.crashes import NUDGE, CrashModel, Diagnosis, fit_crashes
+from bayesego.space import Space
+
+if TYPE_CHECKING:
+    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.step import Step
+
+
+def at_held_values(U: Array, space: Space) -> Array:
+    """Which rows have the space's fixed values and its top fidelity, wherever those are active."""
+    moved = U.copy()
+    for name, value in space.held.items():
+        moved[:, space.columns[name]] = space.inputs[name].encode([value])
+    return (np.abs(space.settled(moved) - U) <= SAME).all(axis=1)
+
+
+def crash_model(evidence: "Evidence", rng: np.random.Generator) -> CrashModel:
+    """Where runs crash, at the fixed values and the top fidelity."""
+    U = np.vstack([evidence.U, evidence.rows("failed")])
+    crashed = np.arange(len(U)) >= len(evidence.U)
+    kept = at_held_values(U, evidence.plan.open_space)
+    return fit_crashes(U[kept], crashed[kept], rng)
+
+
+def retry_crash(
+    step: "Step",
+    runs: Array,
+    found: Diagnosis,
+    positions: Callable[[Array], Array],
+    nudged: Callable[[Array], Array],
+) -> Array | None:
+    """A run at or beside a crash, which shows if it is transient, scattered or part of a region.
+
+    `positions` gives the coordinates in which `found` was diagnosed, with the likeliest inputs at
+    the origin. `nudged` moves a run by `NUDGE` in those.
+    """
+    if not found.untested.any():
+        return None
+    U = step.region.space.admit(runs[found.untested])
+    U = U[is_among(U, runs)]  # any other is out of bounds, or lacks this step's given values
+    if len(step.pending) and len(U):
+        U = U[distance_to(positions(step.pending), positions(U)) > 4 * NUDGE]
+    if not len(U):
+        return None
+    u = U[[np.linalg.norm(positions(U), axis=1).argmin()]]
+    beside = u[:0] if found.repeat_exactly else step.region.admit(nudged(u))
+    return np.vstack([beside, u])[0]
