@@ -80,8 +80,7 @@ def _wide(runs: Sequence[Run], name: str) -> dict[str, Array]:
     if len(grid) > MAX_VALUES:
         warnings.warn(
             f"The curves {name!r} have {len(grid):,} different positions, too many for columns, "
-            "and "
-            "were left out. `bayesego export --curves` writes them whole.",
+            "and were left out. `bayesego export --curves` writes them whole.",
             stacklevel=4,
         )
         return {}

@@ -5,6 +5,7 @@ set the parser's context settings in `CONTEXT`.
 """
 
 import atexit
+import contextvars
 import gc
 import io
 import os
@@ -19,6 +20,7 @@ import typer
 
 import bayesego
 from bayesego.cli import output
+from bayesego.cli.parsing import Command
 from bayesego.errors import InputError
 
 COMMANDS = (
@@ -41,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
-            status = _run(arguments)
+            status = contextvars.copy_context().run(_run, arguments)
         sys.stdout.flush()  # a full disk shows only now
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -66,7 +68,8 @@ def _run(arguments: list[str]) -> int:
     app.callback(help=bayesego.__doc__)(_root)
     for name in arguments[:1] if arguments[0] in COMMANDS else COMMANDS:
         module = import_module(f"bayesego.cli.{name}")
-        app.command(name, context_settings=getattr(module, "CONTEXT", None))(module.command)
+        settings = getattr(module, "CONTEXT", None)
+        app.command(name, cls=Command, context_settings=settings)(module.command)
     try:
         typer.main.get_command(app).main(arguments, prog_name="bayesego")
     except SystemExit as stop:

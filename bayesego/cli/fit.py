@@ -1,5 +1,6 @@
 """`bayesego fit`: fit a surrogate to a table of runs, check its chains, and save it."""
 
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,7 +19,7 @@ CHAINS = 4
 
 def command(
     path: options.RunsFile,
-    response: options.Response = None,
+    response: options.Responses = None,
     out: Annotated[
         Path | None, Option("--output", "-o", metavar="FIT", help="Save the fit, for `predict`.")
     ] = None,
@@ -26,6 +27,7 @@ def command(
     bounds: options.Bounds = None,
     noise: options.Noise = False,
     error: options.Error = None,
+    keep_penalties: options.KeepPenalties = False,
     surrogate: options.Surrogate = None,
     transform: Annotated[
         str | None,
@@ -56,7 +58,7 @@ def command(
     output.check_output(out, path, surrogate)
     _protect_tables(out)
     model = _configure(surrogate, chains, settings or [])
-    runs = load_outputs(path, response, inputs, bounds, error=error)
+    runs = load_outputs(path, response, inputs, bounds, error, keep_penalties)
     if runs.has_replicates and not (noise or model.noise or error):
         output.say("Runs with the same inputs differ, so the fit allows for noise.")
 
@@ -89,6 +91,9 @@ def _configure(name: str | None, chains: int | None, settings: list[str]) -> "Su
     from bayesego.surrogates import registry
 
     model = registry.resolve(name)
+    for setting, count in Counter(name for name, _ in map(_setting, set(settings))).items():
+        if count > 1:
+            raise InputError(f"--set gives {setting} {count} values. Keep one.")
     if settings:
         model = registry.from_record(model.to_record() | dict(map(_setting, settings)))
     if not hasattr(model, "n_chains"):

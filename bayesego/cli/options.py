@@ -14,10 +14,23 @@ Response = Annotated[
         "--response",
         "-r",
         metavar="COLUMN",
-        help=(
-            "The response. Default: the last numbers. fit and analyze also take A,B,... or a "
-            "pattern like 't*'."
-        ),
+        help="The response. Default: the last numbers.",
+    ),
+]
+Responses = Annotated[
+    list[str] | None,
+    Option(
+        "--response",
+        "-r",
+        metavar="A,B,...",
+        help="The response. Default: the last numbers. For several, repeat it, list them, or give "
+        "a pattern like 't*'.",
+    ),
+]
+KeepPenalties = Annotated[
+    bool,
+    Option(
+        "--keep-penalties", help="Fit values such as 99999, which count as failed runs without it."
     ),
 ]
 Inputs = Annotated[

@@ -10,8 +10,7 @@ if TYPE_CHECKING:
     from bayesego.emulator.vector_fitting import VectorRuns
     from bayesego.tables import Runs
     from bayesego.tables.bounds import Bounds
-
-_SQLITE = b"SQLite format 3\0"
+    from bayesego.tables.penalties import Screening
 
 
 def load_runs(
@@ -23,13 +22,19 @@ def load_runs(
     outputs: Sequence[str] = (),
     candidates: Path | None = None,
     error: str | None = None,
+    keep_penalties: bool = False,
+    for_search: bool = False,
 ) -> "Runs":
-    """Read the runs, and report the columns, bounds and rows that were used."""
-    from bayesego.tables import read_runs
+    """Read the runs, and report the columns, bounds and rows that were used.
 
-    runs = read_runs(
-        path, response, inputs, bounds=bounds, outputs=outputs, candidates=candidates, error=error
-    )
+    `for_search` leaves the doubtful penalties to a campaign, which knows which results are poor.
+    """
+    from bayesego.tables.runs import runs_in
+    from bayesego.tables.table import open_table
+
+    table = open_table(path, expected=response, all_inputs=not inputs and candidates is None)
+    screening: Screening = "none" if keep_penalties else "codes" if for_search else "all"
+    runs = runs_in(table, response, inputs, bounds, outputs, candidates, error, screening=screening)
     output.say(runs.describe())
     return runs
 
@@ -40,20 +45,21 @@ def load_outputs(
     inputs: Sequence[str] | None = None,
     bounds: Sequence[str] | None = None,
     error: str | None = None,
+    keep_penalties: bool = False,
 ) -> "Runs | VectorRuns":
     """`load_runs`, where the response may be several columns or a pattern."""
     from bayesego.emulator.fitting import read
 
     lone = response[0] if isinstance(response, list) and len(response) == 1 else response
-    runs = read(path, lone, inputs, bounds, error)
+    runs = read(path, lone or None, inputs, bounds, error, keep_penalties=keep_penalties)
     output.say(runs.describe())
     return runs
 
 
 def stored_kind(path: Path) -> str | None:
     """Whether the file is a "campaign" or a "fit"; None for a table."""
-    if path.is_file():  # reading a pipe's first bytes would lose them
-        with path.open("rb") as stream:
-            if stream.read(len(_SQLITE)) == _SQLITE:
-                return "campaign"
+    from bayesego.tables.own_files import kind_of
+
+    if kind := kind_of(path):
+        return kind if kind in ("campaign", "fit") else None
     return {".db": "campaign", ".npz": "fit"}.get(path.suffix.lower())

@@ -1,7 +1,6 @@
 """From a table of runs, or from arrays, to an emulator."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,14 +22,13 @@ from bayesego.space.derivatives import is_derivative
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.columns import model_box, model_columns, model_names
 from bayesego.surrogates.fidelities import for_space
-from bayesego.surrogates.penalties import least_penalty
 from bayesego.surrogates.registry import NAMES, SurrogateLike, resolve
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import warp_for
-from bayesego.tables import Runs, read_runs
+from bayesego.tables import Runs
 from bayesego.tables.families import is_pattern
-from bayesego.tables.layout import rows_text
 from bayesego.tables.names import match
+from bayesego.tables.penalties import Screening
 from bayesego.tables.runs import runs_in
 from bayesego.tables.table import open_table, table_of
 
@@ -48,6 +46,8 @@ def emulate(
     maximize: bool | None = None,
     transform: str | None = None,
     positions: Any = None,
+    keep_penalties: bool = False,
+    encoding: str | None = None,
     rng: Seed = 0,
 ) -> Emulator:
     """Fit an emulator to a table of runs, as `emulate(runs, "lift")`, or to `emulate(X, y)`.
@@ -60,7 +60,8 @@ def emulate(
         surrogate: A name, a model file or an object. One given by name runs two chains.
         inputs: The columns to use. By default, those that look like inputs, or all of X.
         bounds: Inputs by name, as `Campaign` takes them, or a list of them in X's order. By
-            default each spans its runs, is an integer if they are whole, and a choice if text.
+            default each spans its runs, is an integer if they are whole, and a choice if text
+            or a pandas categorical.
         noise: Allow for noise. That is also done if runs with the same inputs differ.
         error: The known standard error of each result: a column's name, a number for all, or
             an array; for several outputs, also a dict of those. It implies `noise`.
@@ -72,9 +73,20 @@ def emulate(
             in the units of y.
         positions: Where several outputs lie along their curve. By default, numbered columns are
             a curve if neighbours are alike.
+        keep_penalties: Fit values such as 99999 or 1e30, which otherwise count as failed runs.
+        encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
         rng: A seed or a Generator.
     """
-    table = read(runs, response, inputs, bounds, error, positions)
+    table = read(
+        runs,
+        response,
+        inputs,
+        bounds,
+        error,
+        positions,
+        keep_penalties=keep_penalties,
+        encoding=encoding,
+    )
     model = choose(surrogate, table, noise, transform)
     if gradients is not None:
         X = runs[0] if isinstance(runs, tuple) and response is None else runs
@@ -90,19 +102,25 @@ def read(
     bounds: Any,
     error: Any,
     positions: Any = None,
+    *,
+    keep_penalties: bool = False,
+    encoding: str | None = None,
 ) -> Runs | VectorRuns:
     """The runs in any form that `emulate` takes."""
     if isinstance(runs, Runs | VectorRuns):
-        if error is not None:
-            raise InputError("These runs are read already. Give error to read_runs.")
+        if error is not None or keep_penalties or encoding:
+            raise InputError(
+                "These runs are read already. Give error, keep_penalties or encoding to read_runs."
+            )
         return runs
+    screening: Screening = "none" if keep_penalties else "all"
     if isinstance(runs, tuple) and len(runs) == 2 and response is None:
         runs, response = runs
     is_file = isinstance(runs, str | os.PathLike)
     if np.iterable(response) and not isinstance(response, str) and not _are_names(response):
         if is_file:
             raise InputError("For a file, name the columns of the outputs. Or give X and y.")
-        return _of_arrays(runs, response, inputs, bounds, error, positions)
+        return _of_arrays(runs, response, inputs, bounds, error, positions, screening)
     if isinstance(runs, np.ndarray) and response is None and not runs.dtype.names:
         raise InputError("An array holds the inputs alone. Give their responses: emulate(X, y).")
     if not is_file and not isinstance(runs, pd.DataFrame):
@@ -112,12 +130,15 @@ def read(
     response = response if response is None or _are_names(response) else str(response)
     error, expected = _aligned(error, runs), response if isinstance(response, str) else None
     lone = not inputs and not _are_names(response) and not is_pattern(expected or "")
-    table = open_table(runs, expected=expected, all_inputs=lone) if is_file else table_of(runs)
+    if is_file:
+        table = open_table(runs, expected=expected, all_inputs=lone, encoding=encoding)
+    else:
+        table = table_of(runs)
     if response is not None and (names := outputs_named(table, response, inputs, bounds)):
-        return read_vector(table, names, inputs, bounds, error, positions)
+        return read_vector(table, names, inputs, bounds, error, positions, screening)
     if positions is not None:
         raise InputError("positions are for a curve. Name its columns, or leave them out.")
-    return runs_in(table, expected, inputs, bounds, (), None, error)
+    return runs_in(table, expected, inputs, bounds, (), None, error, screening=screening)
 
 
 def choose(
@@ -132,25 +153,7 @@ def choose(
         return with_transform(model, transform)
     if len(table.y):
         warp_for(transform, table.y, table.response)  # refuses by the response's own name
-    if transform in (None, "none"):
-        warn_of_penalties(table)
     return with_transform(model, transform)
-
-
-def warn_of_penalties(table: Runs) -> None:
-    """A campaign sets them aside. A table's are fitted, since a plateau may be what is sought."""
-    for side in (1, -1):
-        least = least_penalty(side * table.y, len(table.y), plain_only=True)
-        if least < np.inf:
-            text = (
-                f"{table.response} of {side * least:.3g} in "
-                f"{rows_text(table.X.index[side * table.y >= least])} looks like a penalty for a "
-                "failed run, and will swamp the other results. If it is one, put NaN in its "
-                "place. If it is real, fit a logarithm, with transform."
-            )
-            if text not in table.warnings:
-                table.warnings.append(text)
-            warnings.warn(text, stacklevel=4)
 
 
 def with_noise(surrogate: SurrogateLike, noise: bool) -> Surrogate:
@@ -183,7 +186,7 @@ def fit_runs(
     frame = pd.DataFrame(X, columns=names)
     slopes, notes = usable_slopes(table, model)
     posterior = fit_with(model, frame, table.y, table.error, slopes, bounds=box, rng=rng)
-    return Emulator(
+    emulator = Emulator(
         posterior,
         space,
         table.X,
@@ -192,6 +195,8 @@ def fit_runs(
         source=table.file,
         notes=table.remarks + notes,
     )
+    emulator.failed = table.failed
+    return emulator
 
 
 def _are_names(response: Any) -> bool:
@@ -227,7 +232,13 @@ def _aligned(error: Any, runs: Any) -> Any:
 
 
 def _of_arrays(
-    X: Any, y: Any, inputs: Sequence[str] | None, bounds: Any, error: Any, positions: Any
+    X: Any,
+    y: Any,
+    inputs: Sequence[str] | None,
+    bounds: Any,
+    error: Any,
+    positions: Any,
+    screening: Screening,
 ) -> Runs | VectorRuns:
     frame = _frame(X)
     several = output_frame(y, len(frame))
@@ -265,6 +276,7 @@ def _of_arrays(
         bounds = fixed | dict(bounds or {})
     if several is not None:
         table = table_of(pd.concat([frame, several.set_axis(frame.index)], axis=1))
-        return read_vector(table, list(several), names, bounds, error, positions)
+        return read_vector(table, list(several), names, bounds, error, positions, screening)
     frame[response] = values.to_numpy()[:, 0]
-    return read_runs(frame, response, names, bounds=bounds, error=_aligned(error, X))
+    error = _aligned(error, X)
+    return runs_in(table_of(frame), response, names, bounds, (), None, error, screening=screening)

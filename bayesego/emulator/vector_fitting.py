@@ -18,14 +18,15 @@ from bayesego.space import Space
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.effort import hurried
 from bayesego.surrogates.posterior import Posterior
-from bayesego.surrogates.transformed import Transformed
+from bayesego.surrogates.transformed import split_transform
 from bayesego.tables import Runs
 from bayesego.tables.bounds import read_wishes
-from bayesego.tables.families import several_columns, siblings
+from bayesego.tables.families import several_columns, siblings, with_curves_shortened
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, find_all
+from bayesego.tables.penalties import Screening
 from bayesego.tables.runs import runs_in
-from bayesego.tables.standard_errors import error_source, read_errors
+from bayesego.tables.standard_errors import error_source, exported_error, read_errors
 from bayesego.tables.table import Table
 
 
@@ -59,38 +60,59 @@ def outputs_named(table: Table, wanted: Any, inputs: Any, bounds: Any) -> list[s
 
 
 def read_vector(
-    table: Table, names: list[str], inputs: Any, bounds: Any, error: Any, positions: Any = None
+    table: Table,
+    names: list[str],
+    inputs: Any,
+    bounds: Any,
+    error: Any,
+    positions: Any = None,
+    screening: Screening = "all",
 ) -> VectorRuns:
     """The runs of a table with the outputs `names`."""
     whole, keep = table, _named_inputs(table, inputs, bounds)
-    given = (
-        error if isinstance(error, Mapping) else dict.fromkeys(names * (error is not None), error)
-    )
-    sources = {find(name, names, "output"): error_source(table, e) for name, e in given.items()}
+    sources = _error_sources(table, names, error, keep)
     spent = {*siblings(names, table.names), *(s for s in sources.values() if isinstance(s, str))}
     if (spent := spent - set(keep)) and len(spent) + len(names) < len(table.names):
-        table.note(f"{len(spent):,} other column(s) of results are not inputs.")
+        shown = with_curves_shortened([name for name in table.names if name in spent])
+        table.note(f"Results or their errors, and so not inputs: {', '.join(shown)}.")
         table = dataclasses.replace(
             table, columns={n: c for n, c in table.columns.items() if n not in spent}
         )
     # A row is skipped if it lacks an input and the response, so that should be the fullest column.
     fullest = min(names, key=lambda name: table.is_blank(name).sum())
-    runs = runs_in(table, fullest, inputs, bounds, names, None, None, partial=True)
+    runs = runs_in(table, fullest, inputs, bounds, names, None, None, True, screening)
     done = runs.status == "done"
     Y, rows = runs.frame[names].to_numpy()[done], runs.frame.index[done]
     if len(Y) < 2:
         raise InputError(f"A fit needs at least 2 runs, and there are {len(Y)}. Add more runs.")
-    outputs = of_columns(names, Y, positions)
+    outputs = of_columns(names, Y, positions, table.decimal_mark)
     if (gaps := np.isnan(outputs.Y).any(axis=1)).any():
         runs.notes.append(
             f"Some outputs are missing in {rows_text(rows[gaps])}; the rest are used."
         )
     errors, kept = np.zeros_like(Y), whole.subset(np.isin(whole.rows, rows))
-    for name, source in sources.items():
-        j = names.index(name)
+    for j, name in ((j, name) for j, name in enumerate(names) if name in sources):
+        source, measured = sources[name], ~np.isnan(Y[:, j])
+        if error is None and kept.is_blank(source)[measured].any():
+            table.note(
+                "Some standard errors in the table are missing, so their column is not used."
+            )
+            del sources[name]
+            continue
         each = np.asarray(source)[:, j] if np.ndim(source) == 2 else source
-        errors[:, j] = np.nan_to_num(read_errors(kept, each, ~np.isnan(Y[:, j]), whole.rows))
+        errors[:, j] = np.nan_to_num(read_errors(kept, each, measured, whole.rows, name))
     return VectorRuns(runs, outputs, errors if sources else None)
+
+
+def _error_sources(table: Table, names: list[str], error: Any, inputs: list[str]) -> dict[str, Any]:
+    """Where each output's errors are. By default, in the columns that an export has for them."""
+    if error is None:
+        columns = {name: exported_error(name) for name in names}
+        free = set(table.names) - {*names, *inputs}
+        return {name: column for name, column in columns.items() if column in free}
+    if isinstance(error, Mapping):
+        return {find(name, names, "output"): error_source(table, e) for name, e in error.items()}
+    return dict.fromkeys(names, error_source(table, error))
 
 
 def _named_inputs(table: Table, inputs: Any, bounds: Any) -> list[str]:
@@ -104,9 +126,11 @@ def fit_vector(given: VectorRuns, model: Surrogate, rng: Seed) -> VectorEmulator
     runs, generator = given.runs, np.random.default_rng(rng)
     fit = partial(fit_in_cube, rng=generator)
     blocks = fitted_blocks(runs.U, given.outputs, given.errors, model, fit, generator)
-    return VectorEmulator(
+    emulator = VectorEmulator(
         blocks, runs.space, runs.X, given.outputs, source=runs.file, notes=runs.remarks
     )
+    emulator.failed = runs.failed
+    return emulator
 
 
 def fit_in_cube(
@@ -124,8 +148,7 @@ def fitted_blocks(
     rng: np.random.Generator,
 ) -> list[Block]:
     """`fit(name, surrogate, U, y, error)` makes each fit. A transform precedes any basis."""
-    inner = model.surrogate if isinstance(model, Transformed) else model
-    transform = model.transform if isinstance(model, Transformed) else None
+    inner, transform = split_transform(model)
     with progress("Fitting the outputs") as update:
         made: list[str] = []
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
+from bayesego.space.numerals import read_numeral
 
 MAX_VALUES = 10_000  # in one curve
 
@@ -34,13 +36,13 @@ def column_name(curve: str, position: float) -> str:
     return f"{curve}@{position:.12g}"
 
 
+@lru_cache(maxsize=4 * MAX_VALUES)
 def curve_and_position(column: str) -> tuple[str, float] | None:
-    """Undo `column_name`."""
+    """Undo `column_name`, also where the position has a decimal comma."""
     curve, _, text = column.rpartition("@")
-    try:
-        return (curve, float(text)) if curve and math.isfinite(float(text)) else None
-    except ValueError:
-        return None
+    numeral = read_numeral(text.strip()) if curve else None
+    is_plain = numeral and not numeral.unit and text[-1] != ")" and math.isfinite(numeral.value)
+    return (curve, numeral.value) if numeral and is_plain else None
 
 
 def as_curve(name: str, value: Any) -> tuple[Array | None, Array]:

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayesego.errors import MAX_ROWS, InputError
@@ -16,9 +17,12 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+_PLAIN_NUMBER = re.compile(r"-?\d{1,99}(\.\d{1,99})?(e[+-]\d\d)?")
 _NO_UNIT = re.compile(r"[-\u2013\u2014]+|1|none|n/?a|unitless|dimensionless|units?:?", re.I)
 _UNDER_WAY = re.compile(r"running|queued|waiting|submitted|started|in.progress", re.I)
-_PENDING = re.compile(rf"|pending|planned|to ?do|tbd|\?+|{_UNDER_WAY.pattern}", re.I)
+_PENDING = re.compile(
+    rf"|pending|planned|candidate|staged|to ?do|tbd|\?+|{_UNDER_WAY.pattern}", re.I
+)
 _GAP = re.compile(
     r"""[+-]?(?:nan(?:\(\w*\))?|inf(?:inity)?|∞|1\.\#\w+)|n[./]?a\.?|<na>|null|none|nil|missing
     |n\.?d\.?|[-\u2013\u2014.]+|\*+|\#{3,}|err:\d+
@@ -27,7 +31,7 @@ _GAP = re.compile(
 )
 _FAILURE = re.compile(
     r"(?<!no )(?<!not )(?<![a-z])(fail|err(or|ored)?\b|crash|diverg|(un|no[nt]?.?)converg"
-    r"|timed?.?out|abort|killed|cancel|abandon|pruned|out.of.memory)",
+    r"|timed?.?out|abort|killed|cancel|abandon|pruned|early.stopped|stale\b|out.of.memory)",
     re.I,
 )
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
@@ -53,7 +57,13 @@ def as_cell(value: object) -> str:
 
 def is_number(text: str) -> bool:
     """Whether the cell holds a number, in any notation."""
-    return read_numeral(text) is not None
+    return bool(text) and (bool(_PLAIN_NUMBER.fullmatch(text)) or read_numeral(text) is not None)
+
+
+def is_export(header: Sequence[str]) -> bool:
+    """Whether a header is that of a campaign's export: id, status, inputs, outputs and reason."""
+    keys = [re.sub("^(run_)+", "", name.strip().casefold()) for name in header]
+    return keys[:2] == ["id", "status"] and "reason" in keys[4:]
 
 
 def is_pending(text: str) -> bool:

@@ -4,11 +4,19 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 
 from bayesego.errors import MAX_ROWS, InputError
-from bayesego.tables.cells import Row, is_number, too_many_rows
-from bayesego.tables.layout import HEAD_ROWS, MAX_COLUMNS, comment_mark, too_many_columns
+from bayesego.tables.cells import Row, is_export, is_number, too_many_rows
+from bayesego.tables.comment_headers import with_plain_header
+from bayesego.tables.layout import (
+    HEAD_ROWS,
+    MAX_COLUMNS,
+    comment_mark,
+    first_rows,
+    too_many_columns,
+)
 
 _SPACES, _WIDE_SPACES, _ONE_COLUMN = " ", "  ", "\0"
 # In order of preference: a comma may also be a decimal mark, and a space part of a name.
@@ -31,13 +39,28 @@ def read_delimited(text: str, source: str) -> tuple[Iterator[Row], str]:
         _check_length(text, source)
     if _QUOTED_LINES.match(text):
         text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
+    text = with_plain_header(text, source)
+    if exported := _export_separator(text):
+        rows = _split_fields(_lines(text, source), exported, source, is_exact=True)
+        return (row for row in rows if any(row.cells)), exported
     # Excel takes a first line such as "sep=;" for the separator.
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[declared.end() :], declared[1]
     else:
-        head = list(islice((line for line in _lines(text, source) if line.strip()), HEAD_ROWS))
+        filled = (line for line in _lines(text, source) if line.strip())
+        head = first_rows(filled, lambda line: len(line) // 10)
         separator = max(_SEPARATORS, key=lambda candidate: _score(head, candidate))
     return _split(_lines(text, source), separator, source), separator
+
+
+def _export_separator(text: str) -> str | None:
+    """The separator of a campaign's export, whose names and reasons may hold any other."""
+    if not (found := re.match(r"(?:run_)*id([,\t])(?:run_)*status\1", text)):
+        return None
+    with suppress(csv.Error):
+        if is_export(next(csv.reader(_lines(text, ""), delimiter=found[1]))):
+            return found[1]
+    return None
 
 
 def _check_length(text: str, source: str) -> None:
@@ -94,16 +117,18 @@ def _split_words(lines: Iterable[str], word: re.Pattern[str]) -> Iterator[Row]:
         yield Row(number, [(quoted or bare).strip() for quoted, bare in word.findall(line)])
 
 
-def _split_fields(lines: Iterable[str], separator: str, source: str) -> Iterator[Row]:
-    # A quotation mark in a comment must not open a cell.
-    lines = (
-        line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line for line in lines
-    )
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _split_fields(
+    lines: Iterable[str], separator: str, source: str, is_exact: bool = False
+) -> Iterator[Row]:
+    """With `is_exact`, a program wrote the quotation marks, and a cell may hold any lines."""
+    if not is_exact:  # a quotation mark in a comment must not open a cell
+        lines = (s.replace('"', "") if s[0] == "#" and s.count('"') % 2 else s for s in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=is_exact)
     number = 1
     try:
         for cells in reader:
-            if reader.line_num > number and any(_holds_rows(cell, separator) for cell in cells):
+            is_suspect = reader.line_num > number and not is_exact
+            if is_suspect and any(_holds_rows(cell, separator) for cell in cells):
                 raise csv.Error
             yield Row(number, list(map(str.strip, cells)))
             number = reader.line_num + 1

@@ -5,15 +5,18 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 from bayesego.errors import InputError, unknown
-from bayesego.space.outputs import curve_and_position
-from bayesego.tables.names import find_all, fold, match
+from bayesego.space.numerals import read_numeral
+from bayesego.space.outputs import MAX_VALUES, curve_and_position
+from bayesego.tables.names import find_all, fold, match, split_list
 
 LEAST_FAMILY = 8  # fewer columns with numbered names may well be inputs, as x1 to x5 are
-_NUMBERED = re.compile(r"(.*?)((?<![^_=\s(\[])-)?(\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+)(\D*)")
+_NUMBERED = re.compile(r"(.*?)((?<![^_=\s(\[])-)?(\d+(?:\.\d*|,\d+)?(?:[eE][-+]?\d+)?|\.\d+)(\D*)")
 
 
+@lru_cache(maxsize=4 * MAX_VALUES)
 def family_of(column: str) -> tuple[str, float] | None:
     """What is left of a name without its last number, and that number: t0.78 gives (t, 0.78)."""
     if named := curve_and_position(column):
@@ -21,7 +24,20 @@ def family_of(column: str) -> tuple[str, float] | None:
     if not (found := _NUMBERED.fullmatch(column)):
         return None
     head, sign, digits, tail = found.groups("")
-    return (head + tail).strip(" _=-()[]") or "y", float(sign + digits)
+    return (head + tail).strip(" _=-()[]") or "y", float(sign + digits.replace(",", "."))
+
+
+def families_of(names: Sequence[str], decimal_mark: str) -> list[tuple[str, float] | None]:
+    """`family_of` for each name. A position such as 1,000 is read as it would be in a cell."""
+    found = [family_of(name) for name in names]
+    numerals = [read_numeral(name.rpartition("@")[2]) if "@" in name else None for name in names]
+    pairs = [(j, f, n) for j, (f, n) in enumerate(zip(found, numerals, strict=True)) if f and n]
+    decimal = {(stem, n.mark) for _, (stem, _), n in pairs if n.as_thousands is None}
+    for j, (stem, _), numeral in pairs if decimal_mark else ():
+        is_foreign = numeral.mark != decimal_mark and (stem, numeral.mark) not in decimal
+        if is_foreign and numeral.as_thousands is not None:
+            found[j] = stem, numeral.as_thousands
+    return found
 
 
 def several_columns(
@@ -56,6 +72,17 @@ def siblings(outputs: Sequence[str], names: Sequence[str]) -> list[str]:
     return [name for name, stem in stems.items() if stem in large and name not in chosen]
 
 
+def with_curves_shortened(names: Sequence[str]) -> dict[str, str]:
+    """The names to show for some columns, with one for each curve, and a column of each."""
+    stems = {name: family[0] for name in names if (family := family_of(name))}
+    sizes, shown = Counter(stems.values()), dict[str, str]()
+    for name in names:
+        size = sizes[stems.get(name, "")]
+        label = f"{size:,} columns of {stems[name]!r}" if size >= LEAST_FAMILY else repr(name)
+        shown.setdefault(label, name)
+    return shown
+
+
 def longest_family(names: Sequence[str]) -> list[str]:
     """The columns that are likeliest to be a curve; none if no family is long enough."""
     stems = {name: family[0] for name in names if (family := family_of(name))}
@@ -69,11 +96,15 @@ def _expanded(text: str, names: Sequence[str], spoken_for: Collection[str]) -> l
     curve = [name for name, stem in zip(free, stems, strict=True) if fold(stem) == fold(text)]
     if len(curve) >= LEAST_FAMILY or (curve and all(map(curve_and_position, curve))):
         return curve
+    found = []
+    if is_pattern(text):
+        found = [name for name in free if fnmatch.fnmatchcase(name, text)]
+        with suppress(re.error):
+            found = found or list(filter(re.compile(text).fullmatch, free))
+    if not found and (parts := split_list(text)) != [text.strip()]:
+        return several_columns(parts, names, spoken_for)
     if not is_pattern(text):
-        return find_all(text, names) if re.search("[,;]", text) else None
-    found = [name for name in free if fnmatch.fnmatchcase(name, text)]
-    with suppress(re.error):
-        found = found or list(filter(re.compile(text).fullmatch, free))
+        return None
     if not found:
         raise unknown("column or pattern", text, [*names[:30], *["..."] * (len(names) > 30)])
     # Beside t0.78, t0.79, ..., the pattern t* does not mean theta.

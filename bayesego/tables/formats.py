@@ -1,20 +1,31 @@
-"""The roles of the columns in files that programs write: Dakota's, and this package's own."""
+"""The roles of the columns in files that programs write: Dakota, Optuna, Ax and this package."""
 
 import re
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.space.derivatives import is_derivative
+from bayesego.space.outputs import curve_and_position, error_name
+from bayesego.tables.cells import is_export
 from bayesego.tables.layout import HEAD_ROWS
 from bayesego.tables.names import fold
-from bayesego.tables.outcomes import said_to_fail
+from bayesego.tables.outcomes import unfinished_rows
 from bayesego.tables.table import Table
 
 RESULT = "a result"
 
 _DAKOTA_RESULT = re.compile(r"(obj_fn|least_sq_term|response_fn|nln_ineq_con|nln_eq_con)(_\d+)*")
 _DAKOTA_LABELS = {"eval_id": "an index", "interface": "Dakota's interface"}
+# As `trials_dataframe` names them, and as the dashboard does.
+_OPTUNA_INPUT = re.compile(r"params_.+|Param .+")
+_OPTUNA_RESULT = re.compile(r"values?(_.+)?|Value|Objective \d+")
+_AX_RECORD = re.compile(
+    r"trial_index|arm_name|(trial_)?status|generat(ion_(method|node)|or_model)|is_feasible"
+    r"|((fail|failure|status|abandoned)_)?reason|time_(created|completed)|unnamed: 0"
+)
 _STUDY = {"problem", "method", "replicate", "run", "y", "best", "regret"}
 _PREDICTION = ("mean", "sd", "low", "high")
 
@@ -27,27 +38,76 @@ class Format:
         others: What each column is that is known to be no input.
         response: The result to take if the user names none.
         results_last: Whether every column after a result is one too.
+        results_first: Whether every column before a result is one too.
+        is_complete: Whether the other columns are inputs or results, whatever they are called.
     """
 
     others: dict[str, str] = field(default_factory=dict)
     response: str | None = None
     results_last: bool = False
+    results_first: bool = False
+    is_complete: bool = False
 
     def roles(self, names: list[str], results: list[str]) -> dict[str, str]:
-        """`others`, and the columns that follow some known `results`."""
-        after = names[min(map(names.index, results)) :] if self.results_last else []
-        return dict.fromkeys(after, RESULT) | self.others
+        """`others`, and the columns on the far side of some known `results`."""
+        chosen = set(results)
+        places = [j for j, name in enumerate(names) if name in chosen]
+        beyond = names[places[0] :] if self.results_last else []
+        if self.results_first:
+            beyond = names[: places[-1]]
+        return dict.fromkeys(beyond, RESULT) | self.others
 
 
 def recognise(table: Table) -> Format:
     """The format of a table; an empty one if no known program wrote it."""
-    found = _export(table) or _study(table) or _dakota(table.names) or Format()
-    for start in range(len(table.names) - len(_PREDICTION) + 1):
-        names = table.names[start : start + len(_PREDICTION)]
-        if tuple(re.sub("^(predicted_)+", "", fold(name)) for name in names) == _PREDICTION:
-            others = found.others | dict.fromkeys(names, "a prediction")
-            found = Format(others, names[0], found.results_last)
+    names = table.names
+    found = _export(table) or _study(table) or _optuna(names) or _ax(table) or _dakota(names)
+    found = found or Format()
+    keys = [re.sub("^(predicted_)+", "", fold(name)) for name in names]
+    for start in range(len(names) - len(_PREDICTION) + 1):
+        if tuple(keys[start : start + len(_PREDICTION)]) == _PREDICTION:
+            predicted = dict.fromkeys(names[start : start + len(_PREDICTION)], "a prediction")
+            found = replace(found, others=found.others | predicted, response=names[start])
     return found
+
+
+def _optuna(names: list[str]) -> Format | None:
+    """Optuna names the objectives `value` or `values_NAME`, and the inputs `params_NAME`."""
+    results = list(filter(_OPTUNA_RESULT.fullmatch, names))
+    records = [name for name in names if not _OPTUNA_INPUT.fullmatch(name)]
+    if not results or len(records) == len(names):
+        return None
+    others = dict.fromkeys(records, "Optuna's record") | dict.fromkeys(results, RESULT)
+    return Format(others, results[0], is_complete=True)
+
+
+def _ax(table: Table) -> Format | None:
+    """Ax writes its records, the metrics and the parameters, and does not mark where those meet."""
+    names = table.names
+    if not {"trial_index", "arm_name"} <= set(names):
+        return None
+    records = [name for name in names if _AX_RECORD.fullmatch(fold(name)) or name in table.unnamed]
+    rest = [name for name in names if name not in records]
+    others = dict.fromkeys(records, "Ax's record")
+    unfinished = unfinished_rows(table)
+    metrics = [name for name in rest if table.is_numeric(name) or table.is_blank(name).all()]
+    # A trial has all its parameters before it has any metric.
+    awaited = [n for n in metrics if unfinished.any() and table.is_blank(n)[unfinished].any()]
+    awaited = [
+        n for n in awaited if 2 * table.is_blank(n)[~unfinished].sum() <= (~unfinished).sum()
+    ]
+    if not metrics or not rest[1:]:
+        return Format(others)
+    # One version has a column `status`, and the metrics last.
+    if "status" in names and "generation_node" in names:
+        found = awaited or metrics[-1:]
+        return Format(others | dict.fromkeys(found, RESULT), found[0], True, is_complete=True)
+    # Early versions put these two columns between the metrics and the parameters.
+    border = max(names.index(name) for name in ("trial_index", "is_feasible") if name in names)
+    before = [name for name in metrics if names.index(name) < border]
+    found = (before if len(before) < len(rest) else []) or awaited or metrics[:1]
+    others |= dict.fromkeys(rest[: rest.index(found[-1]) + 1], RESULT)
+    return Format(others, found[0], results_first=True, is_complete=True)
 
 
 def _dakota(names: list[str]) -> Format | None:
@@ -74,22 +134,29 @@ def _study(table: Table) -> Format | None:
 
 def _export(table: Table) -> Format | None:
     """A campaign's export: id, status, the inputs, the outputs, and reason."""
-    keys = [re.sub("^(run_)+", "", fold(name)) for name in table.names]
-    if keys[:2] != ["id", "status"] or "reason" not in keys[4:]:
+    names = table.names
+    if not is_export(names):
         return None
-    end = len(keys) - 1 - keys[::-1].index("reason")
-    others = {table.names[0]: "an index", table.names[1]: "notes", table.names[end]: "notes"}
-    unfinished = said_to_fail(table) | (table.columns[table.names[1]] == "pending")
+    end = max(j for j, name in enumerate(names) if re.fullmatch("(run_)*reason", fold(name)))
+    others = {names[0]: "an index", names[1]: "notes", names[end]: "notes"}
+    unfinished = unfinished_rows(table.subset(np.ones(len(table.rows), dtype=bool), names[1:2]))
+    derived = {name.partition(")/d(")[0][2:] for name in names if is_derivative(name)}
+    curves = Counter(found[0] for name in names if (found := curve_and_position(name)))
     proposed = None
-    for j, name in enumerate(table.names[2:end], start=2):
-        cells = table.columns[name]
+    for j, name in enumerate(names[2:end], start=2):
+        cells, curve = table.columns[name], curve_and_position(name)
+        is_result = error_name(name) in table.columns or name in derived
+        is_result |= curve is not None and curves[curve[0]] > 1
         # A run has all its inputs before it has any result.
-        if j > 2 and (table.is_blank(name)[unfinished].any() or _computed(cells, proposed)):
-            return Format(others | dict.fromkeys(table.names[j:end], RESULT), name, True)
+        if j > 2 and (
+            is_result or table.is_blank(name)[unfinished].any() or _computed(cells, proposed)
+        ):
+            results = dict.fromkeys(names[j:end], RESULT)
+            return Format(others | results, name, True, is_complete=True)
         digits = _digits(cells[:HEAD_ROWS])
         if proposed is None and (rounded := (digits >= 10) & (digits <= 13)).mean() > 0.3:
             proposed = np.flatnonzero(rounded)
-    return Format(others, None, True)
+    return Format(others, None, True, is_complete=True)
 
 
 def _computed(cells: Array, proposed: Array | None) -> bool:

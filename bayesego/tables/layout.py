@@ -2,15 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
+from typing import TypeVar
 
-from bayesego.errors import MAX_INPUTS, InputError
-from bayesego.tables.cells import Row, is_date, is_missing, is_number, is_unit
+from bayesego.errors import MAX_FILE_BYTES, MAX_INPUTS, InputError
+from bayesego.space.outputs import MAX_VALUES
+from bayesego.tables.cells import Row, is_date, is_export, is_missing, is_number, is_unit
 from bayesego.tables.names import fold, stem
 
 HEAD_ROWS = 200  # the layout is decided from these
-MAX_COLUMNS = 10 * MAX_INPUTS
+HEAD_CELLS = 50_000  # or from fewer rows, if they hold that many cells
+FEWEST_HEAD_ROWS = 12
+MAX_COLUMNS = 10 * MAX_VALUES
+MAX_CELLS = MAX_FILE_BYTES // 2
+
+_Item = TypeVar("_Item")
 
 _COMMENT = re.compile(r"#+|%+|//|!")
 _RULE = re.compile(r"[-=_+:~*]{3,}|")
@@ -35,6 +42,17 @@ def too_many_columns(source: str) -> InputError:
     )
 
 
+def first_rows(rows: Iterator[_Item], n_cells: Callable[[_Item], int]) -> list[_Item]:
+    """The rows from which a layout is decided."""
+    head, total = [], 0
+    for row in islice(rows, HEAD_ROWS):
+        head.append(row)
+        total += n_cells(row)
+        if total > HEAD_CELLS and len(head) >= FEWEST_HEAD_ROWS:
+            break
+    return head
+
+
 class Layout:
     """Where the header is, and which rows are runs. What is passed over is told in `notes`.
 
@@ -46,7 +64,7 @@ class Layout:
     ) -> None:
         self.source, self.notes, self._expected = source, notes, expected
         self._rest = (row for row in rows if not _is_rule(row))
-        head = list(islice(self._rest, HEAD_ROWS))
+        head = first_rows(self._rest, lambda row: len(row.cells))
         if not head:
             raise InputError(f"{source} is empty. It needs a header and one row per run.")
         if max(_extent(row.cells) for row in head) > MAX_COLUMNS:
@@ -102,6 +120,8 @@ class Layout:
 
     def _find_header(self, head: list[Row]) -> tuple[list[str] | None, int]:
         """The header's cells, and the place in `head` of the first run."""
+        if is_export(head[0].cells):  # whatever its inputs are called, and however many runs failed
+            return head[0].cells, 1
         whole = [i for i, row in enumerate(head) if self._is_whole_run(row)]
         headers = [i for i, row in enumerate(head) if self._is_header(row)]
         if not self._numeric:  # no runs yet, or only categories

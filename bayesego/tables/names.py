@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from bayesego.errors import InputError, unknown
+from bayesego.space.outputs import MAX_VALUES
 
 _UNIT_SUFFIX = re.compile(r"(?<=.)(\s*(\([^()]*\)|\[[^\[\]]*\]))+$")
 
@@ -15,12 +16,13 @@ def tidy(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4 * MAX_VALUES)
 def fold(name: str) -> str:
     """Drop the differences of case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+@lru_cache(maxsize=4 * MAX_VALUES)
 def stem(name: str) -> str:
     """Drop also units in brackets, and punctuation: "Wall thickness (mm)" is "wallthickness"."""
     return _letters(_UNIT_SUFFIX.sub("", name))
@@ -29,7 +31,8 @@ def stem(name: str) -> str:
 def match(name: str, names: Sequence[str], what: str = "column") -> str | None:
     """The one name that is meant, preferring the closest agreement."""
     for key in (str, fold, _letters, stem):
-        found = [other for other in names if key(other) == key(name) != ""]
+        wanted = key(name)
+        found = [other for other in names if key(other) == wanted != ""]
         if key is stem:  # "t (s)" must not pass for "t (ms)"
             found = [other for other in found if stem(name) in (_letters(name), _letters(other))]
         if len(found) > 1:
@@ -54,9 +57,15 @@ def find_all(texts: str | Sequence[str], names: Sequence[str]) -> list[str]:
     found = []
     for text in [texts] if isinstance(texts, str) else texts:
         whole = fold(text) in map(fold, names)
-        parts = [text] if whole else re.split(r"[,;](?![^(\[]*[)\]])", text)
-        found += [find(part.strip(), names) for part in parts if part.strip()]
+        found += [find(part, names) for part in ([text.strip()] if whole else split_list(text))]
     return list(dict.fromkeys(found))
+
+
+def split_list(text: str) -> list[str]:
+    """The items of "a, b". A comma inside brackets, or in "v@0,5", separates none."""
+    text = re.sub(r"(@-?\d+),(?=\d+\s*([,;]|$))", "\\1\0", text)
+    parts = re.split(r"[,;](?![^(\[]*[)\]])", text)
+    return [part.replace("\0", ",").strip() for part in parts if part.strip()]
 
 
 def spell_constraints(texts: Sequence[str] | None, names: Sequence[str]) -> list[str]:

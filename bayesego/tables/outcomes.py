@@ -52,6 +52,11 @@ def said_to_fail(table: Table, taken: Collection[str] = ()) -> Array:
     return _stated(table, taken, is_failure)
 
 
+def unfinished_rows(table: Table) -> Array:
+    """The rows that a status column says have failed, have not ended, or are not to be used."""
+    return _stated(table, (), lambda cell: bool(cell) and (_is_not_done(cell) or is_pending(cell)))
+
+
 def discarded(table: Table, taken: Collection[str] = ()) -> Array:
     """The rows that a status column says are not to be used."""
     return _stated(table, taken, _is_discarded)
@@ -71,6 +76,7 @@ def _is_not_done(cell: str) -> bool:
 
 
 def _stated(table: Table, taken: Collection[str], test: Callable[[str], bool]) -> Array:
+    """The rows in which a status column, other than those `taken`, passes a test."""
     found = np.zeros(len(table.rows), dtype=bool)
     for name, cells in table.columns.items():
         if name not in taken and _STATUS.fullmatch(stem(name)):

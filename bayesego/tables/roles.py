@@ -40,6 +40,8 @@ def why_not_input(table: Table, name: str) -> str | None:
         return "dates"
     if not len(filled):
         return "it is empty" if len(cells) or _COUNTER.fullmatch(stem(name)) else None
+    if name in table.levels:
+        return "it names each run" if len(set(filled.tolist())) == len(cells) > 4 else None
     if table.is_numeric(name):
         if 2 * len(filled) < len(cells):
             return "it is mostly empty"
@@ -64,6 +66,8 @@ def typo_remedy(name: str) -> str:
 def categories(table: Table, name: str) -> list[str]:
     """A column's labels, with "Steel" and "steel " spelt alike, and "" where one is missing."""
     labels = ["" if _is_gap(label) else tidy(label) for label in table.labels(name)]
+    if name in table.levels:
+        return labels
     counts = Counter(labels)
     usual: dict[str, str] = {}
     for label, _ in counts.most_common():

@@ -14,30 +14,23 @@ from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, InputError
 from bayesego.space import Space
 from bayesego.space.derivatives import derivative_name, is_derivative, unit_slopes
-from bayesego.space.inputs import Choice, Input
+from bayesego.space.inputs import Choice
 from bayesego.space.outputs import error_name
 from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
-from bayesego.tables.formats import Format, recognise
+from bayesego.tables.columns import default_inputs, inferred_conditions, input_of, response_of
+from bayesego.tables.families import with_curves_shortened
+from bayesego.tables.formats import recognise
 from bayesego.tables.layout import rows_text
-from bayesego.tables.names import find, find_all, match
-from bayesego.tables.outcomes import discarded, read_outcomes
+from bayesego.tables.names import find, find_all
+from bayesego.tables.outcomes import discarded, is_status, read_outcomes
+from bayesego.tables.penalties import Screening, set_aside_penalties
 from bayesego.tables.points import (
     choices_in,
-    match_columns,
     points_in,
-    refuse,
     values_of,
     without_failures,
 )
 from bayesego.tables.relations import likely_results
-from bayesego.tables.roles import (
-    COUNTS_UP,
-    categories,
-    could_be_response,
-    note_near_misses,
-    typo_remedy,
-    why_not_input,
-)
 from bayesego.tables.standard_errors import error_source, looks_like_error, read_errors
 from bayesego.tables.table import Table, open_table, table_of
 
@@ -99,6 +92,11 @@ class Runs:
         return self.frame.index[self.status == status].tolist()
 
     @property
+    def failed(self) -> pd.DataFrame:
+        """The inputs of the runs that failed."""
+        return self.frame.loc[self.status == "failed", self.space.names]
+
+    @property
     def file(self) -> str:
         """The source, if it is a file."""
         return self.source if os.path.exists(self.source) else ""
@@ -135,6 +133,8 @@ def read_runs(
     outputs: Sequence[str] = (),
     candidates: str | os.PathLike[str] | None = None,
     error: Any = None,
+    keep_penalties: bool = False,
+    encoding: str | None = None,
 ) -> Runs:
     """Read runs from a table with one row for each, as the command line does.
 
@@ -150,12 +150,16 @@ def read_runs(
             ranges.
         error: The response's standard errors: a column's name, a number for all, or an array.
             By default the column that `bayesego export` writes, if it is complete.
+        keep_penalties: Take values such as 99999 or 1e30 for results, and not for failed runs.
+        encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
     """
     if isinstance(path, pd.DataFrame):
         table = table_of(path)
     else:
-        table = open_table(path, expected=response, all_inputs=not inputs and candidates is None)
-    return runs_in(table, response, inputs, bounds, outputs, candidates, error)
+        all_inputs = not inputs and candidates is None
+        table = open_table(path, expected=response, all_inputs=all_inputs, encoding=encoding)
+    screening: Screening = "none" if keep_penalties else "all"
+    return runs_in(table, response, inputs, bounds, outputs, candidates, error, screening=screening)
 
 
 def runs_in(
@@ -167,6 +171,7 @@ def runs_in(
     candidates: str | os.PathLike[str] | None,
     error: Any,
     partial: bool = False,
+    screening: Screening = "all",
 ) -> Runs:
     """`read_runs` for a table that is open. With `partial`, a run that gave any output is done."""
     pool = None if candidates is None else open_table(candidates)
@@ -176,7 +181,7 @@ def runs_in(
     known = recognise(table)
     error, all_rows = error_source(table, error), table.rows
     errors = [error] if isinstance(error, str) else []
-    response = _response(table, response, known, [*wishes, *named, *others, *errors])
+    response = response_of(table, response, known, [*wishes, *named, *others, *errors])
     results = list(dict.fromkeys([response, *others]))
     if response in errors:
         raise InputError(f"{response!r} cannot be its own error. Name another column.")
@@ -185,28 +190,35 @@ def runs_in(
     for name in set(wishes) - set(named) if named else ():
         raise InputError(f"{name!r} has bounds but is not among the inputs. Add it, or drop them.")
 
-    names = named or _default_inputs(table, results + errors, known, wishes, pool)
+    names = named or default_inputs(table, results + errors, known, wishes, pool)
     if len(names) > MAX_INPUTS:
         raise InputError(
             f"{table.source} has {len(names)} inputs, over the limit of {MAX_INPUTS}. "
             "Choose some with --inputs."
         )
+    if named:
+        _note_unused(table, {*names, *results, *errors})
+    for name, rule in inferred_conditions(table, names).items() if known.is_complete else ():
+        wish = wishes.get(name, Wish())
+        wishes[name] = replace(wish, when=wish.when or rule)
     table = _without_strays(table, names, response, wishes)
-    space = Space({name: _input(table, name, wishes.get(name, Wish()), pool) for name in names})
+    space = Space({name: input_of(table, name, wishes.get(name, Wish()), pool) for name in names})
     columns = {name: values_of(table, name, input_) for name, input_ in space.inputs.items()}
     columns = space.at_rest(columns, {name: table.is_blank(name) for name in space.conditions})
     outcomes, status = read_outcomes(table, results, names)
     if partial:
         status[np.isfinite(list(outcomes.values())).any(axis=0)] = "done"
+    set_aside_penalties(table, outcomes, status, names, screening)
     done, exported = status == "done", error_name(response)
-    if error is None and exported in set(table.names) - set(names):
-        error = None if table.is_blank(exported)[done].any() else exported
-    if error is not None:
-        outcomes[exported] = read_errors(table, error, done, all_rows)
-    _note_errors(table, response, error, names)
-    for column in (derivative_name(response, name) for name in names):
-        if column in table.columns and column not in names:
-            outcomes[column] = table.numbers(column)
+    if not partial:  # several outputs have their errors read one by one, and use no gradients
+        if error is None and exported in set(table.names) - set(names):
+            error = None if table.is_blank(exported)[done].any() else exported
+        if error is not None:
+            outcomes[exported] = read_errors(table, error, done, all_rows, response)
+        _note_errors(table, response, error, names)
+        for column in (derivative_name(response, name) for name in names):
+            if column in table.columns and column not in names:
+                outcomes[column] = table.numbers(column)
     frame = pd.DataFrame(columns | outcomes, index=table.rows)
     allowed = None if pool is None else without_failures(points_in(pool, space), pool)
     notes = table.notes + [f"{pool.source}: {note}" for note in pool.notes] if pool else table.notes
@@ -216,6 +228,12 @@ def runs_in(
     for text in table.warnings:
         warnings.warn(text, stacklevel=2)
     return runs
+
+
+def _note_unused(table: Table, used: set[str]) -> None:
+    unused = [name for name in table.names if name not in used and not is_status(table, name)]
+    if unused := [n for n in unused if not is_derivative(n) and not n.startswith("se(")]:
+        table.note(f"Not used: {', '.join(with_curves_shortened(unused))}.")
 
 
 def _note_errors(table: Table, response: str, error: Any, inputs: list[str]) -> None:
@@ -236,67 +254,6 @@ def _look_for_results(runs: Runs, table: Table, wishes: dict[str, Wish]) -> None
         )
 
 
-def _response(table: Table, name: str | None, known: Format, other_roles: list[str]) -> str:
-    if name is not None:
-        return find(name, table.names)
-    if known.response is not None and known.response not in other_roles:
-        table.note(f"Took {known.response!r} for the response; --response changes it.")
-        return known.response
-    for name in reversed(table.names):
-        free = name not in other_roles and not looks_like_error(name, table.names)
-        free = free and not is_derivative(name)
-        if free and could_be_response(table, name):
-            table.note(f"Took the last numbers, {name!r}, for the response; --response changes it.")
-            return name
-    raise InputError(f"{table.source} has no column for a response. Add one, with a name.")
-
-
-def _default_inputs(
-    table: Table, results: list[str], known: Format, wishes: dict[str, Wish], pool: Table | None
-) -> list[str]:
-    taken = set(results)
-    others = [name for name in table.names if name not in taken]
-    roles = known.roles(table.names, results)
-    roles |= {name: "a result's error" for name in others if looks_like_error(name, results)}
-    roles |= {name: "a derivative" for name in others if is_derivative(name)}
-    reasons = {
-        n: None if n in wishes else roles.get(n) or _why_left_out(table, n, pool) for n in others
-    }
-    if None not in reasons.values():  # a sweep of one input may well go in steps of 1
-        reasons = {name: None if why == COUNTS_UP else why for name, why in reasons.items()}
-    names = [name for name, reason in reasons.items() if reason is None]
-    if left_out := ", ".join(f"{name!r} ({why})" for name, why in reasons.items() if why):
-        table.note(f"Not inputs: {left_out}. --inputs changes that.")
-    if not names:
-        raise InputError(
-            f"{table.source} has no column that looks like an input: it has the response "
-            f"{results[0]!r}{' and ' + left_out if left_out else ' alone'}. "
-            "Add a column per input, or name them with --inputs."
-        )
-    place = table.names.index
-    after = [name for name in names if place(name) > place(results[0]) and name not in wishes]
-    if after and place(names[0]) < place(results[0]):
-        table.note(
-            f"Took {', '.join(map(repr, after))}, after the response, for input(s). "
-            "If they are results, leave them out of --inputs."
-        )
-    return names
-
-
-def _why_left_out(table: Table, name: str, pool: Table | None) -> str | None:
-    if pool is not None:
-        column = match(name, pool.names)
-        if column is None:
-            return "not among the candidates"
-        return why_not_input(pool, column) or _why_constant(pool, column)
-    return why_not_input(table, name) or _why_constant(table, name)
-
-
-def _why_constant(table: Table, name: str) -> str | None:
-    seen = _seen(table, name, table.is_numeric(name))
-    return "it never varies" if len(seen) > 1 and len(set(seen.tolist())) == 1 else None
-
-
 def _without_strays(
     table: Table, names: list[str], response: str, wishes: dict[str, Wish]
 ) -> Table:
@@ -314,30 +271,3 @@ def _without_strays(
             table.note(f"Skipped {rows_text(table.rows[stray])}: {reason}.")
     stray = np.any(list(strays.values()), axis=0)
     return table.subset(~stray) if stray.any() else table
-
-
-def _input(table: Table, name: str, wish: Wish, pool: Table | None) -> Input:
-    pool = None if wish.costs else pool  # any candidate can be run at any level
-    sources = [(table, name)] + ([(pool, match_columns(pool, [name])[name])] if pool else [])
-    judge, column = sources[-1]
-    is_text = (judge.columns[column] != "").any() and not judge.is_numeric(column)
-    numeric = wish.is_numeric or not (wish.kind is Choice or is_text)
-    if not numeric:
-        wish = replace(wish, kind=Choice)
-        labels = categories(table, name)
-        gaps = (np.array(labels, dtype=object) == "") & (wish.when is None)
-        refuse(table, name, gaps, "is no category. Fill it in.")
-        note_near_misses(table, name, labels)
-    seen = np.concatenate([_seen(t, n, numeric) for t, n in sources])
-    if wish.log:
-        refuse(
-            table, name, table.numbers(name) <= 0, "cannot lie on a log scale. Use a linear one."
-        )
-    return wish.to_input(name, seen if numeric else np.sort(seen))
-
-
-def _seen(table: Table, name: str, numeric: bool) -> Array:
-    if numeric:
-        values = table.numbers(name, typo_remedy(name))
-        return values[~np.isnan(values)]
-    return np.array([label for label in categories(table, name) if label], dtype=object)

@@ -9,45 +9,107 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.space.numerals import read_numeral
-from bayesego.space.outputs import error_name
+from bayesego.space.numerals import Numeral, read_numeral
+from bayesego.space.outputs import column_name, curve_and_position, error_name
 from bayesego.tables.names import find, fold, match, stem
 from bayesego.tables.points import refuse
 from bayesego.tables.table import Table
+from bayesego.tables.units import difference_factor, last_word
 
-_WORD = r"(se|sem|sd|std|stdev|stddev|stderr|stderror|standarderror|unc|uncertainty)"
+_WORDS = (
+    *("se", "sem", "sd", "std", "stdev", "stddev", "stderr", "stderror", "standarderror"),
+    *("unc", "uncertainty"),
+)
 
 
 def looks_like_error(name: str, of: Sequence[str]) -> bool:
     """Whether a column is named as the error of one of those, as keff_se is of keff."""
-    if any(fold(name) == fold(error_name(other)) for other in of):
-        return True
-    results = "|".join(re.escape(stem(other)) for other in of if other != name and stem(other))
-    in_words = re.search(r"\w[\s_.]+\w", name)  # "dose" is no error of "do"
-    pattern = rf"({results}){_WORD}|{_WORD}({results})"
-    return bool(results and in_words and re.fullmatch(pattern, stem(name)))
+    if fold(name).startswith("se("):
+        return any(fold(name) == fold(exported_error(other)) for other in of)
+    if not re.search(r"\w[\s_.]+\w", name):  # "dose" is no error of "do"
+        return False
+    key = stem(name)
+    rests = {key.removeprefix(word) for word in _WORDS} | {
+        key.removesuffix(word) for word in _WORDS
+    }
+    rests -= {key, ""}
+    return bool(rests) and any(stem(other) in rests for other in of if other != name)
+
+
+def exported_error(column: str) -> str:
+    """The column in which a campaign's export has the errors of another."""
+    curve = curve_and_position(column)
+    return column_name(error_name(curve[0]), curve[1]) if curve else error_name(column)
 
 
 def error_source(table: Table, error: Any) -> Any:
-    """A column's name as the table spells it, or else numbers."""
-    if not isinstance(error, str):
+    """A column's name as the table spells it, or else numbers. "2 mm" keeps its unit."""
+    if not isinstance(error, str) or error in table.columns:
         return error
     numeral = None if match(error, table.names) else read_numeral(error)
-    return numeral.value if numeral else find(error, table.names)
+    if numeral is None:
+        return find(error, table.names)
+    return numeral if numeral.unit else numeral.value
 
 
-def read_errors(table: Table, source: Any, done: Array, all_rows: Array) -> Array:
+def error_factor(table: Table, error: str | Numeral, result: str) -> float | Array:
+    """What to multiply a column of errors, or one error, by to have it in the result's unit.
+
+    An error in percent of a result in another unit is relative, so each row has its own factor.
+    """
+    target = table.unit(result)
+    if isinstance(error, Numeral):
+        what, unit, as_fraction = "the error", error.unit, error.unit == "%"
+    elif error == exported_error(result):
+        return 1.0
+    else:
+        what, unit, as_fraction = repr(error), table.unit(error), table.unit_of_cells(error) == "%"
+        words = last_word(error), last_word(result)
+        if difference_factor(unit or words[0], target or words[1]) and all(words):
+            unit, target = unit or words[0], target or words[1]
+    # Cells such as 45% are read as fractions.
+    scale = (100 if as_fraction else 1) / (100 if table.unit_of_cells(result) == "%" else 1)
+    if unit == "%" and not target and not as_fraction:
+        raise InputError(
+            f"{what} is in %, and {result!r} has no unit, so it may be relative or absolute. "
+            "Give both columns their unit in brackets, or convert the errors."
+        )
+    if unit == "%" and "%" not in target:
+        table.note(f"Took {what} for a percentage of {result!r}.")
+        return np.abs(table.numbers(result)) * (1 if as_fraction else 0.01)
+    if not unit or not target:
+        return 1.0
+    factor = 1.0 if unit == "%" else difference_factor(unit, target)
+    if factor is None:
+        raise InputError(
+            f"The units do not match: {what} is in {unit}, and {result!r} is in {target}. "
+            f"Convert the errors to {target}, and give them that unit."
+        )
+    if factor != 1:
+        table.note(f"Converted {what} from {unit} to {target}.")
+    return factor * scale
+
+
+def read_errors(
+    table: Table, source: Any, done: Array, all_rows: Array, of: str | None = None
+) -> Array:
     """An error for each row that is done, and NaN for the others.
 
-    An array has one for each of `all_rows`, the rows before any were skipped.
+    An array has one for each of `all_rows`, the rows before any were skipped. Errors with a unit
+    are converted to that of the column `of`.
     """
     errors = np.full(len(done), math.nan)
+    if isinstance(source, str | Numeral):
+        finished = table.subset(done, [n for n in (source, of) if isinstance(n, str)])
+        factor = 1.0 if of is None else error_factor(finished, source, of)
     if isinstance(source, str):
-        finished = table.subset(done)
-        errors[done] = finished.numbers(source)
+        errors[done] = finished.numbers(source) * factor
         wrong = ~(np.isfinite(errors) & (errors >= 0))[done]
         refuse(finished, source, wrong, "is no standard error. Give 0 or more for each result.")
         return errors
+    if isinstance(source, Numeral):
+        errors[done] = source.value * factor
+        source, all_rows = errors, table.rows
     try:
         given = np.broadcast_to(np.asarray(source, dtype=float).squeeze(), len(all_rows))
     except (TypeError, ValueError):

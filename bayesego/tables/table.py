@@ -3,10 +3,13 @@
 import os
 import re
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +19,18 @@ from bayesego._types import Array
 from bayesego.errors import MAX_INPUTS, MAX_ROWS, InputError
 from bayesego.space.inputs import plain_value
 from bayesego.space.numerals import Numeral, read_numeral
-from bayesego.tables.cells import as_cell, is_missing, too_many_rows
+from bayesego.tables.cells import as_cell, is_export, is_missing, is_number, too_many_rows
 from bayesego.tables.delimited import read_delimited
-from bayesego.tables.layout import HEAD_ROWS, Layout
+from bayesego.tables.layout import HEAD_ROWS, MAX_CELLS, Layout
 from bayesego.tables.names import fold, tidy
+from bayesego.tables.own_files import refuse_other_kind
 from bayesego.tables.text import decode, read_bytes
+from bayesego.tables.units import unit_in
 from bayesego.tables.workbook import is_workbook, read_sheet, split_sheet
 from bayesego.tables.write import unguard
+
+# The encoding of all the tables that one command reads, if the user names it.
+ENCODING: ContextVar[str | None] = ContextVar("encoding", default=None)
 
 _LOSSLESS = re.compile(r"|-?(0|[1-9]\d{0,14})([.,]\d+)?([eEdD][+-]?\d+)?")
 
@@ -38,15 +46,17 @@ class Table:
     unnamed: frozenset[str] = frozenset()  # the columns whose names were made up
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)  # from a row of units
+    levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)  # of pandas categoricals
     _numbers: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> list[str]:
         return list(self.columns)
 
-    def subset(self, keep: Array) -> "Table":
-        """The same table with fewer rows."""
-        columns = {name: cells[keep] for name, cells in self.columns.items()}
+    def subset(self, keep: Array, names: Iterable[str] | None = None) -> "Table":
+        """The same table with fewer rows, and perhaps with only some columns."""
+        columns = {name: self.columns[name][keep] for name in names or self.columns}
         return replace(self, columns=columns, rows=self.rows[keep])
 
     def error(self, place: int, name: str, problem: str) -> InputError:
@@ -57,16 +67,30 @@ class Table:
         """A column as text."""
         return [unguard(cell) if "'" in cell else cell for cell in self.columns[name].tolist()]
 
+    def unit(self, name: str) -> str:
+        """A column's unit, from its name, the row of units or its cells. "" if none is stated."""
+        if stated := unit_in(name) or self.units.get(name):
+            return stated
+        return self.unit_of_cells(name)
+
+    def unit_of_cells(self, name: str) -> str:
+        """The unit that most of a column's numbers are written with, as in "12 mm"."""
+        numerals = map(read_numeral, self.columns[name][:HEAD_ROWS].tolist())
+        units = Counter(numeral.unit for numeral in numerals if numeral)
+        return max(units, key=units.__getitem__, default="")
+
     def is_blank(self, name: str) -> Array:
         """Which cells of a column are empty, or the NaN that stands for that in a DataFrame."""
         return (self.columns[name] == "") | (self.columns[name] == "nan")
 
     def is_numeric(self, name: str) -> bool:
         """Whether at least half of what a column holds is numbers. The rest would be typos."""
+        if name in self.levels:
+            return False
         cells = self.columns[name]
         filled = cells[cells != ""]
         sample = filled[:: 1 + len(filled) // HEAD_ROWS].tolist()
-        numbers = sum(read_numeral(cell) is not None for cell in sample)
+        numbers = sum(map(is_number, sample))
         return numbers > 0 and 2 * numbers >= sum(not is_missing(cell) for cell in sample)
 
     def numbers(self, name: str, remedy: str = "Mend the cell.") -> Array:
@@ -109,7 +133,8 @@ class Table:
     def decimal_mark(self) -> str:
         """The mark that the table's unambiguous numbers use, if they show one."""
         cells = (cell for column in self.columns.values() for cell in column[:HEAD_ROWS].tolist())
-        numerals = (read_numeral(cell) for cell in cells if "," in cell or "." in cell)
+        marked = (cell for cell in cells if "," in cell or "." in cell)
+        numerals = map(read_numeral, islice(marked, 100 * HEAD_ROWS))
         marks = Counter(n.mark for n in numerals if n and n.mark and n.as_thousands is None)
         return marks.most_common(1)[0][0] if marks else ""
 
@@ -183,7 +208,11 @@ class Table:
 
 
 def open_table(
-    path: str | os.PathLike[str], *, expected: str | None = None, all_inputs: bool = False
+    path: str | os.PathLike[str],
+    *,
+    expected: str | None = None,
+    all_inputs: bool = False,
+    encoding: str | None = None,
 ) -> Table:
     """Read a text table or a workbook; "book.xlsx#Sheet" names a sheet.
 
@@ -192,18 +221,22 @@ def open_table(
     """
     file, sheet = split_sheet(path)
     source, notes = str(file), list[str]()
-    content = read_bytes(file)
+    refuse_other_kind(file, "table")
+    content, encoding = read_bytes(file), encoding or ENCODING.get()
     if is_workbook(content, source):
         rows, separator = read_sheet(content, sheet, source, notes), ""
     else:
-        text, code_page = decode(content, source)
+        text, used = decode(content, source, encoding)
         del content
-        if code_page:
-            notes.append(f"Read the text as {code_page}. If names look wrong, save it as UTF-8.")
+        if not encoding and used == "cp1252" and not text.isascii():
+            notes.append(
+                "Read the text as cp1252. If names look wrong, give --encoding, or encoding=."
+            )
         rows, separator = read_delimited(text, source)
     layout = Layout(rows, source, notes, expected)
     names_a_curve = any(fold(name).startswith(f"{fold(expected or '')}@") for name in layout.names)
-    if all_inputs and not names_a_curve and layout.n_numeric > 1.2 * MAX_INPUTS:
+    may_be_wide = names_a_curve or is_export(layout.names)
+    if all_inputs and not may_be_wide and layout.n_numeric > 1.2 * MAX_INPUTS:
         raise InputError(
             f"{source} has {layout.n_numeric} columns of numbers, over the limit of {MAX_INPUTS} "
             "inputs. Choose some with --inputs or, for a curve, give --response a pattern like "
@@ -211,22 +244,37 @@ def open_table(
         )
     numbers, cells = _collect(layout)
     kept = [j for j, name in enumerate(layout.names) if name or (cells[:, j] != "").any()]
+    if not kept:
+        raise InputError(f"{source} holds only comments. It needs a header and one row per run.")
     names = _name_columns(layout, kept)
     unnamed = [name for name, j in zip(names, kept, strict=True) if not layout.names[j]]
     columns = {name: cells[:, j] for name, j in zip(names, kept, strict=True)}
-    return Table(
-        source, columns, numbers, separator, frozenset(unnamed if layout.has_header else ()), notes
-    )
+    stated = {j: unit.strip("#()[] ") for j, unit in enumerate(layout.units)}
+    units = {name: stated[j] for name, j in zip(names, kept, strict=True) if j in stated}
+    made_up = frozenset(unnamed if layout.has_header else ())
+    return Table(source, columns, numbers, separator, made_up, notes, units=units)
 
 
 def table_of(frame: pd.DataFrame) -> Table:
     """Put a data frame under the same rules as a file. Whole numbers in its index name the rows."""
     source, names = "The data frame", [str(name) for name in frame.columns]
+    if isinstance(frame.columns, pd.MultiIndex):
+        names = ["_".join(filter(None, map(str, parts))) for parts in frame.columns]
     if len(frame) > MAX_ROWS:
         raise too_many_rows(source)
     _check_distinct(names, source)
     columns = {name: _cells(values) for name, (_, values) in zip(names, frame.items(), strict=True)}
-    return Table(source, columns, row_numbers(frame))
+    levels = {
+        name: tuple(map(_level, dtype.categories.tolist()))
+        for name, dtype in zip(names, frame.dtypes, strict=True)
+        if isinstance(dtype, pd.CategoricalDtype) and len(dtype.categories)
+    }
+    return Table(source, columns, row_numbers(frame), levels=levels)
+
+
+def _level(value: Any) -> Any:
+    """A category as a `Choice` can hold it. An interval or a date becomes its text."""
+    return value if isinstance(value, str | int | float) else as_cell(value)
 
 
 def row_numbers(frame: pd.DataFrame) -> Array:
@@ -244,17 +292,18 @@ def _cells(column: pd.Series) -> Array:
     return np.array([gap if cell is None else cell for cell in cells], dtype=StringDType())
 
 
-def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
+def read_table(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
     """Read CSV, TSV, whitespace-separated text or xlsx, however it was saved.
 
     Args:
         path: The file; "book.xlsx#Sheet" names a sheet.
+        encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
 
     Returns:
         The table. Numeric columns hold NaN where a value is missing, and a typo in one is an
         `InputError` that names the cell. `attrs["notes"]` tells what was skipped or assumed.
     """
-    table = open_table(path)
+    table = open_table(path, encoding=encoding)
     frame = table.to_frame()
     frame.attrs["notes"] = table.notes
     return frame
@@ -265,10 +314,14 @@ def _collect(layout: Layout) -> tuple[Array, Array]:
     numbers: list[int] = []
     blocks: list[Array] = [np.empty((0, len(layout.names)), dtype=StringDType())]
     rows = layout.runs()
-    while block := list(islice(rows, 1000)):
+    while block := list(islice(rows, 1 + 100_000 // len(layout.names))):
         numbers += [row.number for row in block]
         if len(numbers) > MAX_ROWS:
             raise too_many_rows(layout.source)
+        if len(numbers) * len(layout.names) > MAX_CELLS:
+            raise InputError(
+                f"{layout.source} is over the limit of {MAX_CELLS:,} cells. Use a subset."
+            )
         blocks.append(np.array([row.cells for row in block], dtype=StringDType()))
     return np.array(numbers, dtype=int), np.concatenate(blocks)
 

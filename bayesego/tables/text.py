@@ -1,6 +1,5 @@
-"""Text files in whatever encoding they were saved."""
+"""Reading files as bytes, as text and as TOML."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -8,31 +7,30 @@ from pathlib import Path
 from typing import Any
 
 from bayesego.errors import MAX_FILE_BYTES, InputError
+from bayesego.tables.own_files import Kind, refuse_other_kind
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
-_WESTERN_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")
-_LIKELY_SIGNS = "°µ²³±·×€£§–—‘’“”…\xa0"  # noqa: RUF001
-_LIKELY_LETTERS = "äöüßéèêàâçîïôûùñáíóúãõåøæłśżźćńęąčřěšžůýőű"
-# A capital or a sign inside a word, or a small accented letter before a capital.
-_MISPLACED = re.compile(r"[a-z][ÄÖÜÉÅØ]|[a-z](?:[³²]|[^\w\x00-\xa0\u2019])[a-zß-ÿ]|[ß-ÿ][A-Z]")
-_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
-_BINARY = re.compile(r"[\x01-\x06\x0e-\x19]")
+_CONTROL = re.compile(r"[\x01-\x06\x0e-\x19]")
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """Read a text file in UTF-8, UTF-16 or a legacy code page. Lines end in a plain newline."""
-    return decode(read_bytes(path), path)[0]
+def read_text(path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
+    """Read a text file. Lines end in a plain newline.
+
+    Args:
+        path: The file.
+        encoding: Its encoding, such as "cp1251", unless that is UTF-8, UTF-16 or cp1252.
+    """
+    return decode(read_bytes(path), path, encoding)[0]
 
 
-def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Read a TOML file, also one saved on Windows."""
+def read_toml(path: str | os.PathLike[str], kind: Kind | None = None) -> dict[str, Any]:
+    """Read a TOML file, also one saved on Windows.
+
+    Args:
+        path: The file.
+        kind: "spec" or "study". Another of this package's files is then refused by its name.
+    """
+    if kind:
+        refuse_other_kind(path, kind)
     text = read_text(path)
     try:
         return tomllib.loads(text)
@@ -65,72 +63,49 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return content
 
 
-def decode(content: bytes, path: str | os.PathLike[str]) -> tuple[str, str | None]:
-    """Give the text, and the name of its code page if that had to be guessed."""
-    guess = None
-    wide = _wide_encoding(content)
-    try:
-        text = content.decode(wide or "utf-8")
-    except UnicodeDecodeError:
-        if wide or b"\0" in content[:4096]:
-            raise _not_text(path) from None
-        content = content.removeprefix(codecs.BOM_UTF8)
-        text, guess = _decode_legacy(content)
-    text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
-    if len(_BINARY.findall(text[:4096])) > 8:
-        raise _not_text(path)
-    text = text.replace("\0", " ")  # fixed-width exports pad with it
-    # Files that were joined together have byte-order marks in the middle too.
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), guess
-
-
-def _wide_encoding(content: bytes) -> str | None:
-    """UTF-16 or UTF-32, known by its mark or by the zero bytes that it gives to ASCII."""
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    start = content[:2000]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _decode_legacy(content: bytes) -> tuple[str, str]:
-    """Decode a code page, or UTF-8 into which some of its bytes have strayed."""
-    text = content.decode("utf-8", "surrogateescape")
-    start = text[:200_000]
-    if 2 * len(_STRAY_BYTE.findall(start)) <= len(re.findall(r"[^\x00-\x7f]", start)):
-        strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-        return text.translate(strays), "UTF-8 mixed with cp1252"
-    page = _code_page(content)
-    return content.decode(page, errors="replace"), page
-
-
-def _code_page(content: bytes) -> str:
-    sample = b"\n".join(line for line in content[:200_000].splitlines() if not line.isascii())
-    if re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f].){3}", sample):  # whole words: not Latin script
+def decode(
+    content: bytes, path: str | os.PathLike[str], encoding: str | None = None
+) -> tuple[str, str]:
+    """The text of a file's content, and the name of its encoding."""
+    if encoding is None:
         from charset_normalizer import from_bytes
 
-        if match := from_bytes(sample, cp_isolation=_CODE_PAGES).best():
-            return match.encoding
-    # A few accents and signs are too little for a statistical detector.
-    return max(_WESTERN_PAGES, key=lambda page: _plausibility(sample.decode(page, "replace")))
-
-
-def _plausibility(text: str) -> int:
-    likely = sum(text.count(sign) for sign in _LIKELY_SIGNS + _LIKELY_LETTERS + "ÄÖÜÉÅØ")
-    return likely - len(_MISPLACED.findall(text))
+        # With no sample to score, the first encoding that fits is taken. Scores would turn a
+        # UTF-8 "Δp" into cp1252, and would refuse a short file that is mostly signs.
+        found = from_bytes(
+            content,
+            cp_isolation=["utf_8", "utf_16", "utf_32", "cp1252"],
+            steps=1,
+            chunk_size=1,
+            threshold=100.0,
+            preemptive_behaviour=False,
+        ).best()
+        if found is None:
+            raise _not_text(path)
+        encoding = found.encoding
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise InputError(
+            f"{encoding!r} is no text encoding. Give one such as cp1250, cp1251 or shift_jis."
+        ) from None
+    except UnicodeError:
+        raise InputError(
+            f"{path} is not in the encoding {encoding}. Give the one that it was saved in."
+        ) from None
+    if len(_CONTROL.findall(text[:4096])) > (0 if "\0" in text[:4096] else 8):
+        raise _not_text(path)
+    # Fixed-width exports pad with zero bytes, and DOS ends a file with Ctrl-Z.
+    text = re.sub("\0{2,}", " ", text.rstrip("\0\x1a")).replace("\0", "")
+    # Files that were joined together have byte-order marks in the middle too.
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
 def _not_text(path: str | os.PathLike[str]) -> InputError:
-    with open(path, "rb") as stream:
-        if stream.read(16) == b"SQLite format 3\0":
-            return InputError(
-                f"{path} is a campaign or another database, not a text file. To resume a campaign, "
-                "give its spec and --campaign; `bayesego export` writes its runs as a table."
-            )
-    return InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
+    return InputError(
+        f"{path} is not a text file in UTF-8, UTF-16 or cp1252. Save it as UTF-8 or, for a table, "
+        "name its encoding with --encoding, or encoding= in Python."
+    )
 
 
 def _toml_hint(text: str, error: ValueError) -> str:

@@ -16,7 +16,7 @@ from bayesego.errors import MAX_FILE_BYTES, MAX_ROWS, InputError, unknown
 from bayesego.tables.cells import Row, as_cell, is_number, too_many_rows
 from bayesego.tables.layout import HEAD_ROWS
 
-_LAST_ROW = 2**20  # of any sheet that Excel can make
+LAST_ROW = 2**20  # of any sheet that Excel can make
 _MAX_SHEET_BYTES = 10 * MAX_FILE_BYTES  # sheets are streamed, and their XML is wordy
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError),
@@ -113,7 +113,7 @@ def _promise(sheet: Any, source: str) -> tuple[bool, int]:
 def _rows(sheet: Any, source: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state them wrongly
     with _reading(source):
-        for number, values in enumerate(islice(sheet.values, _LAST_ROW), start=1):
+        for number, values in enumerate(islice(sheet.values, LAST_ROW), start=1):
             cells = [_unescape(as_cell(value)) for value in values]
             if any(cells):
                 yield Row(number, cells)

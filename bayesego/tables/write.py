@@ -12,8 +12,11 @@ import numpy as np
 import pandas as pd
 
 from bayesego._files import replacing
+from bayesego.errors import InputError
 from bayesego.space.inputs import plain_value
-from bayesego.tables.workbook import escape
+from bayesego.tables.workbook import LAST_ROW, escape
+
+_SHEET_COLUMNS = 2**14
 
 # Text that already starts with apostrophes gains one more, so that `unguard` is exact.
 _FORMULA = re.compile(r"'*(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
@@ -103,6 +106,11 @@ def _write_workbook(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import WriteOnlyCell
 
+    if frame.shape[1] > _SHEET_COLUMNS or len(frame) >= LAST_ROW:
+        raise InputError(
+            f"A sheet holds {_SHEET_COLUMNS:,} columns and {LAST_ROW:,} rows, and this table has "
+            f"{frame.shape[1]:,} and {len(frame):,}. Write it as .csv."
+        )
     book = Workbook(write_only=True)
     sheet = book.create_sheet()
 

@@ -2,12 +2,11 @@ import io
 import zipfile
 
 import numpy as np
-import pandas as pd
 import pytest
 from openpyxl import Workbook
 
 from bayesego.errors import MAX_FILE_BYTES, MAX_ROWS, InputError
-from bayesego.tables import read_table
+from bayesego.tables import read_runs, read_table
 
 CLEAN = {"x": [0.5, 1.25, -3.0], "load": [1000, 2500, 12000], "y": [1.5, 0.002, 7.0]}
 BODY = "0.5,1000,1.5\n1.25,2500,0.002\n-3,12000,7\n"
@@ -78,25 +77,39 @@ def test_a_file_as_saved_equals_the_clean_one(read, form):
     assert read(SAVED[form]).to_dict("list") == CLEAN
 
 
+@pytest.mark.parametrize("name", ["T (°C)", "Größe", "épaisseur (µm)", "Δp", "€/kg", "x"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_usual_encodings_need_no_option(read, name, encoding):
+    name = name.encode(encoding, "replace").decode(encoding)
+    for ending in ("", "\n"):  # an even and an odd number of bytes
+        frame = read((CSV + ending).replace("x", name).replace("\n", "\r\n"), encoding)
+        assert frame[name].tolist() == CLEAN["x"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf16_without_its_mark(read, encoding):
+    assert read(CSV.replace("x", "T (°C)"), encoding)["T (°C)"].tolist() == CLEAN["x"]
+    with pytest.raises(InputError, match="--encoding"):
+        read(CSV.replace("x", "Δp"), encoding)
+
+
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [
-        *[("Größe (°C)", e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")],
-        *[("Größe (°C)", e) for e in ("cp1252", "mac_roman", "cp850")],
-        ("épaisseur (µm)", "cp1252"),
-        ("Prędkość", "cp1250"),
-        ("Температура воздуха", "cp1251"),
-        ("温度の測定値", "cp932"),
-    ],
+    [("Größe", "cp850"), ("Prędkość", "cp1250"), ("Температура", "cp1251"), ("温度", "cp932")],
 )
-def test_encodings(read, name, encoding):
-    frame = read(CSV.replace("x", name).replace("\n", "\r\n"), encoding)
-    assert frame[name].tolist() == CLEAN["x"]
+def test_other_encodings_are_named(tmp_path, name, encoding):
+    (path := tmp_path / "runs.csv").write_bytes(CSV.replace("x", name).encode(encoding))
+    assert read_table(path, encoding=encoding)[name].tolist() == CLEAN["x"]
+    assert read_runs(path, encoding=encoding).space.names == [name, "load"]
+    for wrong, message in (("utf-8", "not in the encoding"), ("klingon", "no text encoding")):
+        with pytest.raises(InputError, match=message):
+            read_table(path, encoding=wrong)
 
 
-def test_one_stray_byte_does_not_spoil_utf8(read):
-    frame = read("Größe,note\n1,caf".encode() + b"\xe9\n")
-    assert frame.to_dict("list") == {"Größe": [1], "note": ["café"]}
+def test_a_sign_far_down_a_file_decides_its_encoding(read):
+    frame = read("x,note\n" + "1,a\n" * 5000 + "2,20 °C\n", "cp1252")
+    assert frame["note"].iloc[-1] == "20 °C"
+    assert "cp1252" in frame.attrs["notes"][0]
 
 
 def test_what_is_skipped_is_reported(read):
@@ -190,10 +203,12 @@ def test_the_row_limit_is_exact(read):
             read("x,y\n" + "1,2\n" * n)
 
 
-@pytest.mark.parametrize("width", [2000, 200_000])
-def test_a_table_that_is_too_wide_is_refused(read, width):
+def test_a_table_that_is_too_wide_is_refused(read, tmp_path):
+    with pytest.raises(InputError, match="100,000 columns"):
+        read("1," * 200_000)
+    assert read(("1," * 2000 + "\n") * 2).shape == (2, 2000)
     with pytest.raises(InputError, match="100 inputs"):
-        read(pd.DataFrame(np.ones((2, 1))).to_csv().replace("1.0", "1," * width))
+        read_runs(tmp_path / "runs.csv")
 
 
 def test_a_file_that_is_too_large_is_refused(tmp_path, read):

@@ -9,7 +9,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space.outputs import MAX_VALUES, as_curve, column_name, curve_and_position
-from bayesego.tables.families import LEAST_FAMILY, family_of
+from bayesego.tables.families import LEAST_FAMILY, families_of
 
 _ALIKE = 0.8  # the usual correlation between neighbours on a curve
 _MOST_POSITIONS = 400  # on a grid that is made up, unless every run has more
@@ -46,14 +46,20 @@ class Outputs(NamedTuple):
         return found.tolist()
 
 
-def of_columns(names: Sequence[str], Y: Array, positions: Any = None) -> Outputs:
-    """Numbered columns are a curve if neighbours are alike, and `name@position` always are."""
-    if len(names) > MAX_VALUES:
-        raise InputError(f"{len(names):,} outputs are over the limit of {MAX_VALUES:,}. Use fewer.")
+def of_columns(
+    names: Sequence[str], Y: Array, positions: Any = None, decimal_mark: str = ""
+) -> Outputs:
+    """Numbered columns are a curve if neighbours are alike, and `name@position` always are.
+
+    The table's `decimal_mark` decides whether `v@1,000` stands at 1 or at 1000.
+    """
     families: dict[str, list[tuple[float, int]]] = defaultdict(list)
-    for j, name in enumerate(names):
-        if family := family_of(name):
+    for j, family in enumerate(families_of(names, decimal_mark)):
+        if family:
             families[family[0]].append((family[1], j))
+    sizes = [len(members) for members in families.values()]
+    if (most := max([*sizes, len(names) - sum(sizes)])) > MAX_VALUES:
+        raise InputError(f"{most:,} outputs are over the limit of {MAX_VALUES:,}. Use fewer.")
     if positions is not None:
         stem = next(iter(families)) if len(families) == 1 else "y"
         families = {
@@ -65,6 +71,9 @@ def of_columns(names: Sequence[str], Y: Array, positions: Any = None) -> Outputs
         is_named = all(curve_and_position(names[j]) for j in columns)
         bridged = np.array([_resampled(places, row, places) for row in Y[:, columns]])
         is_curve = is_named or positions is not None or _looks_like_curve(bridged)
+        if is_named and len(twins := np.flatnonzero(np.diff(places) == 0)):
+            first, second = (names[j] for j in columns[twins[0] :][:2])
+            raise InputError(f"{first!r} and {second!r} are the same position. Remove one.")
         if is_curve and len(columns) > 1 and np.diff(places).all() and stem not in names:
             curves[stem], Y[:, columns] = Curve(columns, places, is_named), bridged
     return Outputs(list(names), Y, curves)

@@ -1,0 +1,164 @@
+"""Which columns of a table are the response and the inputs, and what kind each input is."""
+
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+
+from bayesego._types import Array
+from bayesego.errors import MAX_INPUTS, InputError
+from bayesego.space.derivatives import is_derivative
+from bayesego.space.inputs import Choice, Input
+from bayesego.tables.bounds import Wish
+from bayesego.tables.families import with_curves_shortened
+from bayesego.tables.formats import RESULT, Format
+from bayesego.tables.names import find, match
+from bayesego.tables.outcomes import unfinished_rows
+from bayesego.tables.points import match_columns, refuse
+from bayesego.tables.relations import likely_results
+from bayesego.tables.roles import (
+    COUNTS_UP,
+    categories,
+    could_be_response,
+    note_near_misses,
+    typo_remedy,
+    why_not_input,
+)
+from bayesego.tables.standard_errors import looks_like_error
+from bayesego.tables.table import Table
+
+
+def response_of(table: Table, name: str | None, known: Format, other_roles: list[str]) -> str:
+    """The column that is named, or else the one that a known program or the order points to."""
+    if name is not None:
+        return find(name, table.names)
+    if known.response is not None and known.response not in other_roles:
+        table.note(f"Took {known.response!r} for the response; --response changes it.")
+        return known.response
+    for name in reversed(table.names):
+        free = name not in other_roles and not looks_like_error(name, table.names)
+        free = free and not is_derivative(name) and known.others.get(name, RESULT) == RESULT
+        if free and could_be_response(table, name):
+            table.note(f"Took the last numbers, {name!r}, for the response; --response changes it.")
+            return name
+    raise InputError(f"{table.source} has no column for a response. Add one, with a name.")
+
+
+def default_inputs(
+    table: Table, results: list[str], known: Format, wishes: dict[str, Wish], pool: Table | None
+) -> list[str]:
+    """The columns that look like inputs. A note names each of the others, and why it is none."""
+    taken = set(results)
+    others = [name for name in table.names if name not in taken]
+    roles = known.roles(table.names, results)
+    unknown = [name for name in others if name not in roles or len(others) < MAX_INPUTS]
+    roles |= {name: "a result's error" for name in unknown if looks_like_error(name, results)}
+    roles |= {name: "a derivative" for name in others if is_derivative(name)}
+    if known.results_first:
+        free = [name for name in others if name not in roles]
+        roles |= dict.fromkeys(_leading_results(table, free), f"{RESULT}: the inputs predict it")
+    reasons = {
+        n: None if n in wishes else roles.get(n) or _why_left_out(table, n, known, pool)
+        for n in others
+    }
+    if None not in reasons.values():  # a sweep of one input may well go in steps of 1
+        reasons = {name: None if why == COUNTS_UP else why for name, why in reasons.items()}
+    names = [name for name, reason in reasons.items() if reason is None]
+    shown = with_curves_shortened([name for name, why in reasons.items() if why])
+    if left_out := ", ".join(f"{label} ({reasons[name]})" for label, name in shown.items()):
+        table.note(f"Not inputs: {left_out}. --inputs changes that.")
+    if not names:
+        raise InputError(
+            f"{table.source} has no column that looks like an input: it has the response "
+            f"{results[0]!r}{' and ' + left_out if left_out else ' alone'}. "
+            "Add a column per input, or name them with --inputs."
+        )
+    place = table.names.index
+    after = [name for name in names if place(name) > place(results[0]) and name not in wishes]
+    if after and place(names[0]) < place(results[0]):
+        table.note(
+            f"Took {', '.join(map(repr, after))}, after the response, for input(s). "
+            "If they are results, leave them out of --inputs."
+        )
+    return names
+
+
+def _leading_results(table: Table, names: list[str]) -> list[str]:
+    """The first columns, for as long as the others predict them."""
+    finished = table.subset(~unfinished_rows(table), names)
+    X = pd.DataFrame({name: finished.as_given(name) for name in names}).dropna()
+    predicted = likely_results(X, 0)
+    return list(takewhile(predicted.__contains__, names[:-1]))
+
+
+def _why_left_out(table: Table, name: str, known: Format, pool: Table | None) -> str | None:
+    if pool is not None:
+        column = match(name, pool.names)
+        if column is None:
+            return "not among the candidates"
+        return why_not_input(pool, column) or _why_constant(pool, column)
+    if known.is_complete and not table.is_blank(name).all() and name not in table.unnamed:
+        return _why_constant(table, name)
+    return why_not_input(table, name) or _why_constant(table, name)
+
+
+def _why_constant(table: Table, name: str) -> str | None:
+    seen = _seen(table, name, table.is_numeric(name))
+    return "it never varies" if len(seen) > 1 and len(set(seen.tolist())) == 1 else None
+
+
+def input_of(table: Table, name: str, wish: Wish, pool: Table | None) -> Input:
+    """The input that a column holds, given what the user says of it and any candidates."""
+    pool = None if wish.costs else pool  # any candidate can be run at any level
+    sources = [(table, name)] + ([(pool, match_columns(pool, [name])[name])] if pool else [])
+    judge, column = sources[-1]
+    is_text = (judge.columns[column] != "").any() and not judge.is_numeric(column)
+    numeric = wish.is_numeric or not (wish.kind is Choice or is_text)
+    if not numeric:
+        wish = replace(wish, kind=Choice)
+        labels = categories(table, name)
+        gaps = (np.array(labels, dtype=object) == "") & (wish.when is None)
+        refuse(table, name, gaps, "is no category. Fill it in.")
+        note_near_misses(table, name, labels)
+    seen = np.concatenate([_seen(t, n, numeric) for t, n in sources])
+    if wish.log:
+        refuse(
+            table, name, table.numbers(name) <= 0, "cannot lie on a log scale. Use a linear one."
+        )
+    if not numeric and name in table.levels:
+        levels = table.levels[name]
+        offered = set(seen.tolist()) - {*categories(table, name), *map(str, levels)}
+        return wish.to_input(name, np.array([*levels, *sorted(offered)], dtype=object))
+    return wish.to_input(name, seen if numeric else np.sort(seen))
+
+
+def inferred_conditions(table: Table, names: list[str]) -> dict[str, str]:
+    """A rule for each input that finished runs lack exactly at some values of another."""
+    finished = table.subset(~unfinished_rows(table), names)
+    gaps = {name: finished.is_blank(name) for name in names}
+    switches = sorted((name for name in names if not gaps[name].any()), key=finished.is_numeric)
+    rules = {}
+    for name in (name for name in names if gaps[name].any() and not gaps[name].all()):
+        found = (_rule_for(finished, switch, ~gaps[name]) for switch in switches)
+        if rule := next(filter(None, found), None):
+            rules[name] = rule
+    return rules
+
+
+def _rule_for(table: Table, switch: str, active: Array) -> str | None:
+    """The categories of `switch` that give the `active` rows, or its least count that does."""
+    if table.is_numeric(switch):
+        counts = table.numbers(switch)
+        is_count = not (counts % 1).any() and counts[active].min() > counts[~active].max()
+        return f"`{switch}` >= {counts[active].min():.0f}" if is_count else None
+    labels = np.array(categories(table, switch), dtype=object)
+    chosen = set(labels[active])
+    return f"`{switch}` in {sorted(chosen)!r}" if chosen.isdisjoint(labels[~active]) else None
+
+
+def _seen(table: Table, name: str, numeric: bool) -> Array:
+    if numeric:
+        values = table.numbers(name, typo_remedy(name))
+        return values[~np.isnan(values)]
+    return np.array([label for label in categories(table, name) if label], dtype=object)
