@@ -7,6 +7,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.campaign.run import Run
 from bayesego.space import Real, Space
+from bayesego.space.inputs import Input
 
 _TOLERANCE = 0.01  # the error in making a run that may take it past a bound, as a share of a range
 
@@ -22,6 +23,15 @@ def counts_as_inside(space: Space, runs: Sequence[Run]) -> Array:
         between_steps = _without_steps(space).contains(made)
         inside[list(asked)] = between_steps | (close & space.contains(meant))
     return inside
+
+
+def on_near_steps(input_: Input, values: Array) -> Array:
+    """The values, with each that misses a step only by the error in making it put on that step."""
+    if not isinstance(input_, Real) or input_.n_values == np.inf:
+        return values
+    nearest = input_.nearest(values.astype(float))
+    close = np.abs(input_.encode(nearest) - input_.encode(values))[:, 0] <= _TOLERANCE
+    return np.where(close, nearest, values)
 
 
 def _without_steps(space: Space) -> Space:

@@ -240,11 +240,18 @@ def _ask(campaign: "Campaign", n: int, given: dict[str, str]) -> list["Run"]:
 
 def _tell(campaign: "Campaign", runs: "Runs", X: "pd.DataFrame") -> None:
     """Give the campaign every row, with whichever of its outputs were measured."""
+    from bayesego.campaign.as_made import on_near_steps
     from bayesego.tables.layout import rows_text
 
     rows = runs.frame.drop(columns=runs.space.names).to_dict("records")
     waiting = runs.status == "pending"
-    campaign.extend(X, [None if wait else row for wait, row in zip(waiting, rows, strict=True)])
+    # A weighed value lies beside its step. Told as what was made of that step, it can be best.
+    meant = X.assign(**{n: on_near_steps(i, X[n].to_numpy()) for n, i in runs.space.inputs.items()})
+    weighed = ~waiting & (meant != X).any(axis=1).to_numpy()
+    later = waiting | weighed
+    campaign.extend(meant, [None if wait else row for wait, row in zip(later, rows, strict=True)])
+    made = X.to_dict("records")
+    campaign.tell_many((k + 1, rows[k], made[k]) for k in weighed.nonzero()[0].tolist())
     measured = runs.frame[campaign.outputs].notna().to_numpy()
     for place in (waiting & measured[:, 0]).nonzero()[0].tolist():
         campaign.correct(place + 1, {name: v for name, v in rows[place].items() if v == v})

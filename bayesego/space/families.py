@@ -115,8 +115,8 @@ def family_record(law: Any) -> dict[str, Any] | None:
 
     if not hasattr(law, "dist"):
         return None
-    family = law.dist
-    if type(getattr(stats, str(family.name), None)) is not type(family):
+    name = str(law.dist.name)
+    if type(law.dist) is not type(getattr(stats, name, None)):
         return None
     values = {key: np.asarray(value, float).tolist() for key, value in parameters_of(law).items()}
-    return {"distribution": family.name, **values}
+    return {"distribution": name, **values}

@@ -141,6 +141,11 @@ def test_a_run_whose_rounded_shares_miss_the_total_can_be_best(suggest):
     assert "Best so far: 0 in row 2" in result.err and "Outside" not in result.err
 
 
+def test_a_weighed_value_between_steps_can_be_best(suggest):
+    result = suggest("x,y\n0,4\n0.252,1\n0.5,2\n1,5\n", "-bx=0:1:0.05")
+    assert "Best so far: 1 in row 3" in result.err and "Outside" not in result.err
+
+
 def test_the_user_may_say_otherwise_about_a_sum(suggest):
     table = mixtures(12, 100, 2).assign(y=lambda t: t.a * t.b * t.c)
     assert "sum to" not in suggest(table, "--free-sum").err
