@@ -87,6 +87,13 @@ def test_any_family_serves_and_counts_stay_whole(law, level, truth):
     assert all(isinstance(run.x["n"], int) for run in found.campaign.runs) == (level % 1 > 0)
 
 
+def test_an_inactive_input_gets_no_importance_from_the_row_that_it_shares():
+    parts = {("a", "b"): [(0, 0), (1, 3), (2, 1)], "e": stats.norm(0, 0.01)}
+    found = be.failure_probability(lambda x: x["b"] + x["e"], parts, above=2, budget=13, **FIXED)
+    assert found.probability == pytest.approx(1 / 3, rel=0.02)
+    assert found.importance.tolist() == pytest.approx([0, 1, 0], abs=0.01)
+
+
 def test_a_heavy_tail_does_not_swamp_the_fit():
     parts, quick = {"a": stats.cauchy(), "e": stats.norm()}, be.Kriging(n_starts=1)
     found = be.failure_probability(

@@ -103,14 +103,19 @@ def _regions(
         lengths = np.where(failing.reshape(len(points), -1), lengths, np.inf)
         best = lengths.argmin(axis=1)
         points = np.where(np.isfinite(lengths[each, best, None]), trials[each, best], points)
+
+    def fail_between(point: Array, other: Array) -> bool:
+        line = np.linspace(point, other, 8)
+        return bool((system.log_chance(line, 1.0, True) > np.log(0.5)).all())
+
     # The walk only nears the median inputs. If they fail, they stand for all that they adjoin.
-    rays = np.linspace(0, 1, 8)[:, None, None] * points
-    failing = system.log_chance(rays.reshape(-1, system.dim), 1.0, True) > np.log(0.5)
-    points[failing.reshape(len(rays), -1).all(axis=0)] = 0.0
+    points[[fail_between(point, 0 * point) for point in points]] = 0.0
     kept: list[Array] = []
     for point in points[np.argsort(np.linalg.norm(points, axis=1))]:
-        if all(
-            np.linalg.norm(point - other) > max(1.0, 0.4 * np.linalg.norm(other)) for other in kept
+        if not any(
+            np.linalg.norm(point - other) <= max(1.0, 0.4 * np.linalg.norm(other))
+            or fail_between(point, other)
+            for other in kept
         ):
             kept.append(point)
     # The plane through each point, square to it, is the first-order limit state.

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.analysis.reliability.system import System
+from bayesego.space.factors import Discrete
 
 _WIDTH = 0.25  # of the smoothing, in standard deviations
 _PAIRS = 32
@@ -33,4 +34,23 @@ def importance(system: System, Z: Array, rng: np.random.Generator) -> Array:
 
     # The product of two independent estimates has none of the bias of one estimate's square.
     squares = (gradients() * gradients()).sum(axis=0).clip(0)
+    for factor in system.spread.factors.values() if system.spread else ():
+        if isinstance(factor, Discrete) and len(factor.names) > 1:
+            places, shares = _within_rows(system, factor.names, Z, rng)
+            squares[places] = squares[places].sum() * shares
     return squares / squares.sum() if squares.sum() > 1e-6 else np.full(dim, np.nan)
+
+
+def _within_rows(
+    system: System, names: list[str], Z: Array, rng: np.random.Generator
+) -> tuple[list[int], Array]:
+    """One score chooses a whole row of these inputs. Each shares by what redrawing it changes."""
+    assert system.spread is not None
+    space, V = system.spread.space, system.coded(Z)
+    redrawn, before = system.coded(rng.standard_normal(Z.shape)), system.chance_at(V)
+    changes = np.zeros(len(names))
+    for k, name in enumerate(names):
+        changed = V.copy()
+        changed[:, space.columns[name]] = redrawn[:, space.columns[name]]
+        changes[k] = np.mean((system.chance_at(changed) - before) ** 2)
+    return [space.names.index(name) for name in names], changes / (changes.sum() or 1.0)

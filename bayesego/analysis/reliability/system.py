@@ -103,7 +103,10 @@ class System:
 
     def chance(self, Z: Array) -> Array:
         """The draws' mean chance of failing, whether or not the constraints hold."""
-        V = self.coded(Z)
+        return self.chance_at(self.coded(Z))
+
+    def chance_at(self, V: Array) -> Array:
+        """The same at the posteriors' own points."""
         return self.combine([part.chances(V).mean(axis=0) for part in self.parts])
 
     def log_chance(self, Z: Array, doubt: float, median: bool = False) -> Array:
