@@ -187,8 +187,10 @@ class Records:
 
 def _run(parts: tuple[Any, ...]) -> Run:
     row, extras, asked = parts
-    number, x, y, status, outputs, reason, *rest = rows.run_fields(row)
+    number, x, y, status, outputs, reason, origin, gain, seconds = rows.run_fields(row)
     if status == "done" and (y is None or not (extras or y in outputs.values())):
         raise rows.Damaged(f"run {number}")
     asked = asked and x | asked  # inputs may have been added since
-    return Run(number, dict(x), y, status, outputs | extras, reason, None, *rest, asked)
+    return Run(
+        number, dict(x), y, status, outputs | extras, reason, None, origin, gain, seconds, asked
+    )

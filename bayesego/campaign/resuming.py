@@ -54,7 +54,7 @@ def plan_for(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> Pl
 
 def declaration(record: Mapping[str, Any]) -> Options:
     """What was last declared. `added` names the inputs that only `add_input` has brought."""
-    plain = {"fixed": record.get("fixed") or None, "limits": record["limits"] or None, "added": []}
+    plain: Options = {key: record.get(key) or None for key in ("fixed", "limits")} | {"added": []}
     return plain | record.get("declared", {})
 
 

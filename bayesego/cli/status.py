@@ -45,7 +45,7 @@ def command(
             output.show_text(f"Last failure, run {failed[-1].id}: {failed[-1].reason}")
         for name, value in campaign.settings.get("fixed", {}).items():
             output.show_text(f"Fixed: {name} = {value}")
-        if amended := sum(entry["run"] is not None for entry in campaign.history):
+        if amended := sum(entry["action"] in ("correct", "discard") for entry in campaign.history):
             output.show_text(
                 f"{amended} result(s) were corrected or discarded; see `export --history`."
             )
