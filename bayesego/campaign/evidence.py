@@ -17,12 +17,12 @@ from bayesego.campaign.gradients import obstacle_in, stated_slopes
 from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
 from bayesego.campaign.scales import for_outputs
-from bayesego.campaign.standard_errors import filled, note_on_gaps, stated_errors
+from bayesego.campaign.standard_errors import note_on_gaps, stated_errors
 from bayesego.campaign.store import unpack_state
 from bayesego.campaign.streams import FIT
 from bayesego.errors import InputError
-from bayesego.space.outputs import level_of
-from bayesego.space.penalties import least_penalty
+from bayesego.space.outputs import filled, level_of
+from bayesego.space.penalties import are_unmistakable, least_penalty, penalties_among
 from bayesego.surrogates.base import Surrogate, fit_with
 from bayesego.surrogates.effort import hurried
 from bayesego.surrogates.fidelities import for_space
@@ -32,6 +32,8 @@ from bayesego.surrogates.transformed import with_transform
 if TYPE_CHECKING:
     from bayesego.campaign.goals.base import Summary
     from bayesego.emulator import VectorEmulator
+
+_ABOVE_PLATEAUS = 99_999  # a smaller code, such as 9999, may be a cap that a goal is to map
 
 
 class Evidence:
@@ -71,6 +73,11 @@ class Evidence:
             y = side * np.array([_level(run, output) for run in finished])
             y = y[~np.isnan(y)]
             least = least_penalty(y, self._n_first, plain_only=not optimises)
+            if not optimises:  # a smaller code is set aside too, if a table's would be
+                codes = are_unmistakable(side * y) & penalties_among(side * y)
+                codes &= plan.goal.learns_from_crashes | (np.abs(y) >= _ABOVE_PLATEAUS)
+                if not codes.all():
+                    least = float(y[y > y[~codes].max()].min(initial=least))
             if least == np.inf:
                 continue
             poor: bool | None

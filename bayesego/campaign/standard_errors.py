@@ -11,7 +11,7 @@ from bayesego._types import Array
 from bayesego.campaign.outcomes import Result, is_finite
 from bayesego.campaign.run import Run
 from bayesego.errors import InputError, unknown
-from bayesego.space.outputs import error_name
+from bayesego.space.outputs import error_name, filled
 
 Source = str | float  # another output's name, or the error of every run
 
@@ -58,12 +58,6 @@ def stated_errors(runs: Sequence[Run], output: str, source: Source | None) -> Ar
         if is_finite(value) and value >= 0:
             found[i] = value
     return found
-
-
-def filled(stated: Array) -> Array | None:
-    """Runs that lack an error get the root mean square of the others. None if all are exact."""
-    known = stated[~np.isnan(stated)]
-    return np.nan_to_num(stated, nan=np.sqrt(np.mean(known**2))) if known.any() else None
 
 
 def note_on_gaps(stated: Array, output: str, source: Source | None) -> str | None:
