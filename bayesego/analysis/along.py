@@ -1,4 +1,4 @@
-"""Analyses of several outputs: Sobol indices along a curve and overall, and hidden runs."""
+"""Sobol indices of several outputs: along a curve, and overall."""
 
 from functools import partial
 
@@ -14,15 +14,10 @@ from bayesego.analysis.estimators import (
     table_of_indices,
 )
 from bayesego.analysis.sampling import budget_for, integrate
-from bayesego.analysis.scores import LEVEL
-from bayesego.analysis.validation import assign_folds, replicate_groups
 from bayesego.emulator import VectorEmulator
 from bayesego.emulator.extrapolation import flag_extrapolation
-from bayesego.emulator.vector_fitting import fit_in_cube, fitted_blocks
 from bayesego.errors import check_count
 from bayesego.space.distributions import InputDistribution
-from bayesego.surrogates.effort import hurried
-from bayesego.surrogates.transformed import with_transform
 
 _MOST_POSITIONS, _MOST_PATHS = 48, 40
 
@@ -79,23 +74,6 @@ def sobol_of_vector(
     whole.attrs = along.attrs = {"response": emulator.response, "constant": constant} | flags
     first = ["output", "curve", "position"]
     return whole, along[[*first, *along.columns.drop(first)]].reset_index(drop=True)
-
-
-def held_out_outputs(emulator: VectorEmulator, rng: np.random.Generator) -> pd.DataFrame:
-    """A fifth of the runs as a quick fit to the others predicts them: a row for each value."""
-    U, table, first = emulator.data.U, emulator.table, emulator.blocks[0]
-    hidden = assign_folds(replicate_groups(U), 5, rng) == 0
-    model = hurried(first.fits[0].surrogate)
-    model = with_transform(model, getattr(getattr(first, "basis", None), "transform", None))
-    seen = table._replace(Y=table.Y[~hidden])
-    blocks = fitted_blocks(U[~hidden], seen, None, model, partial(fit_in_cube, rng=rng), rng)
-    refitted = VectorEmulator(blocks, emulator.space, emulator.runs[~hidden], seen)
-    found = refitted.summary_at(emulator.runs[hidden], LEVEL, True)
-    n = int(hidden.sum())
-    labels = {"run": np.arange(n).repeat(len(table.names)), "curve": np.tile(table.groups, n)}
-    return found.assign(
-        **labels, position=np.tile(table.positions, n), actual=table.Y[hidden].ravel()
-    )
 
 
 def _shown(emulator: VectorEmulator) -> Array:

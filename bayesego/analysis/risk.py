@@ -34,7 +34,6 @@ from bayesego.surrogates.columns import encode
 from bayesego.surrogates.predictive import Predictive
 
 _FEW_HITS = 50
-_UNSEEN = 0.25  # of the range of the runs' responses
 
 
 class RareEventWarning(UserWarning):
@@ -289,9 +288,7 @@ def _chances(
         y = np.full(len(U), np.median(emulator.y))
         values = np.stack([passes(y, above, below), y, y, y])
     table = pd.DataFrame(values.T, columns=["probability", "mean", "low", "high"])
-    # A response far outside those of the runs is untested too, wherever its design lies.
-    y, reach = emulator.y, _UNSEEN * np.ptp(emulator.y)
-    is_unseen = passes(table["mean"].to_numpy(), y.max() + reach, y.min() - reach)
+    is_unseen = emulator.support.beyond_responses(table["mean"].to_numpy())
     return table.assign(beyond_runs=emulator.support.beyond(U) | is_unseen)
 
 

@@ -10,7 +10,6 @@ from bayesego.analysis.scores import TAILS
 from bayesego.emulator import Emulator
 from bayesego.errors import check_count
 from bayesego.space.distributions import InputDistribution
-from bayesego.space.sampling import sobol_sequence as sobol_sequence
 
 N_PATHS = 100
 # Consecutive eighths of a Sobol sequence are each well spread, so they show its error.

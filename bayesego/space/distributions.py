@@ -198,7 +198,7 @@ class InputDistribution:
     def obeys(self, U: Array) -> Array:
         """Which coded points obey the inequalities. They may lie beyond the bounds."""
         kept = self.space.kept(self.space.values_at(U)) if self.constrained else []
-        return np.logical_and.reduce([np.ones(len(U), dtype=bool), *kept])
+        return np.asarray(np.all([np.ones(len(U), dtype=bool), *kept], axis=0))
 
     def _values(self, probabilities: Array) -> Values:
         if np.count_nonzero(self._root) > len(self._root):
