@@ -19,12 +19,11 @@ from bayesego.analysis.risk import RareEventWarning, check_thresholds, exceedanc
 from bayesego.analysis.sampling import N_PATHS, budget_for
 from bayesego.analysis.sensitivity import sobol_with_pairs, splits
 from bayesego.analysis.shapley import shapley
-from bayesego.analysis.transforms import judge_transforms
+from bayesego.analysis.transforms import judge_transforms, mean_gain
 from bayesego.analysis.typos import screening, suspect_rows
 from bayesego.analysis.validation import (
     Folds,
     Progress,
-    clustered_error,
     replicate_groups,
     validate,
 )
@@ -201,11 +200,11 @@ def _is_better(emulator: Emulator, validation: pd.DataFrame, losses: pd.Series) 
         return bool(losses.name != "none")
     own = validation.log_score
     own = (own if len(own) == len(emulator.y) else own.reindex(emulator.runs.index)).to_numpy()
-    gains = (own[losses.index] - losses).dropna()
-    groups = replicate_groups(emulator.data.U[gains.index])
-    if len(set(groups)) < 2 or not np.isfinite(gains).all():
-        return bool(gains.sum() == np.inf)
-    return bool(gains.mean() > 2 * clustered_error(gains.to_numpy(), groups))
+    if (shared := losses[~np.isnan(own[losses.index])]).empty:
+        return False
+    groups = replicate_groups(emulator.data.U[shared.index])
+    gain, error = mean_gain(own[shared.index], shared.to_numpy(), groups)
+    return gain > 2 * error
 
 
 def _ranked(sobol: pd.DataFrame, inputs: InputDistribution) -> list[str]:

@@ -14,7 +14,6 @@ from bayesego.analysis.validation import (
 )
 from bayesego.emulator import Emulator
 from bayesego.emulator.fitting import with_noise
-from bayesego.surrogates.fidelities import for_space
 from bayesego.surrogates.registry import SurrogateLike
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import TRANSFORMS, applicable
@@ -22,6 +21,8 @@ from bayesego.surrogates.transforms import TRANSFORMS, applicable
 _JUDGE = {"kind": "kriging", "correlation": "matern52"}
 _MOST_RUNS = 200
 _LEAST_GAIN = 0.1  # in the log score: about what intervals 10% narrower would give
+# A fit that is far too sure of one run must not outweigh all the others.
+_MOST_GAIN_PER_RUN = 5.0
 
 
 def compare_transforms(
@@ -37,8 +38,8 @@ def compare_transforms(
 
     Returns:
         A row per scale, from at most 200 random runs. `log_score` is that of y itself; lower is
-        better. The first row is `recommended`: the best scale if it beats y by two standard errors
-        (`gain_se`), and else y.
+        better. The first row is `recommended`: the best scale if its `gain` over y, to which a run
+        adds at most 5, is over two standard errors (`gain_se`), and else y.
     """
     return judge_transforms(as_emulator(fit), surrogate, np.random.default_rng(rng))[0]
 
@@ -59,20 +60,26 @@ def judge_transforms(
 
     records, losses = {}, {}
     for name in applicable(data.y) if emulator.varies else ["none"]:
-        model = for_space(with_transform(judge, name), space)
-        table = held_out(model, some, folds, np.random.default_rng(seed))
+        table = held_out(with_transform(judge, name), some, folds, np.random.default_rng(seed))
         losses[name] = table.log_score.to_numpy()
-        gain = losses["none"] - losses[name]
+        gain, gain_se = mean_gain(losses["none"], losses[name], groups)
         records[name] = {
             "formula": TRANSFORMS[name].format(emulator.response),
             "log_score": losses[name].mean(),
-            "gain": gain.mean(),
-            "gain_se": clustered_error(gain, groups),
+            "gain": gain,
+            "gain_se": gain_se,
             "coverage": summarise(table)["coverage"],
             "worst_residual": table.residual.abs().max(),
         }
     scores = pd.DataFrame.from_dict(records, orient="index").rename_axis("transform")
     return _ranked(scores), pd.DataFrame(losses, rows[folds.scored])
+
+
+def mean_gain(before: Array, after: Array, groups: Array) -> tuple[float, float]:
+    """The winsorised mean fall in the log scores of the same runs, and its standard error."""
+    with np.errstate(invalid="ignore"):  # both scores may be infinite
+        gains = np.nan_to_num(before - after).clip(-_MOST_GAIN_PER_RUN, _MOST_GAIN_PER_RUN)
+    return float(gains.mean()), clustered_error(gains, groups) if groups.any() else np.inf
 
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:

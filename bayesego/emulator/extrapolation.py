@@ -20,6 +20,7 @@ from bayesego.tables.layout import rows_text
 NOTABLE_SHARE = 0.05
 
 _MOST_ROWS, _EVEN_POINTS, _MOST_CHECKED = 2000, 2048, 4096
+_RESPONSE_REACH = 0.25  # of the span of the runs' responses
 _MOST_CAUSES = 4  # that get a message of their own
 
 
@@ -49,6 +50,11 @@ class Support:
     def beyond(self, U: Array) -> Array:
         """Which points are extrapolations."""
         return np.any([np.zeros(len(U), dtype=bool), *(rows for rows, _ in self.causes(U))], axis=0)
+
+    def beyond_responses(self, y: Array) -> Array:
+        """Which predictions lie far outside the runs' responses, wherever their points do."""
+        reach = _RESPONSE_REACH * np.ptp(self._y)
+        return (y < self._y.min() - reach) | (y > self._y.max() + reach)
 
     def causes(self, U: Array) -> list[tuple[Array, str]]:
         """Each way in which points extrapolate: which of them do, and a clause that says how."""

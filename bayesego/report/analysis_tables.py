@@ -105,14 +105,25 @@ def spread(s: Survey) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[s.emulator.response, "Estimate", "90% interval"])
 
 
+def where_active(s: Survey, designs: pd.DataFrame) -> pd.DataFrame:
+    """The designs, with no value for an input where it is inactive."""
+    inactive = s.emulator.space.idle(designs)
+    return designs.assign(**{name: designs[name].mask(rows) for name, rows in inactive.items()})
+
+
 def optimum(s: Survey, table: pd.DataFrame) -> pd.DataFrame:
     """The median and 90% interval of the optimum's value and of each of its inputs."""
     rows: list[tuple[Any, ...]] = []
+    table = where_active(s, table)
     for name in [s.emulator.response, *s.ranked]:
-        if isinstance(s.emulator.space.inputs.get(name), Choice):
+        if table[name].isna().all():
+            rows.append((name, None, None, None))
+        elif isinstance(s.emulator.space.inputs.get(name), Choice):
             rows.append((name, table[name].value_counts().index[0], None, None))
         else:
-            rows.append((name, *table[name].quantile([0.5, *TAILS], interpolation="nearest")))
+            rows.append(
+                (name, *table[name].dropna().quantile([0.5, *TAILS], interpolation="nearest"))
+            )
     return pd.DataFrame(rows, columns=["Name", "Estimate", "Low", "High"], dtype=object)
 
 

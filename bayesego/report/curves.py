@@ -79,7 +79,7 @@ class CurvesReport:
         yield from self._accuracy()
         top = self._overall.total.nlargest(4)
         parts = [f"{named(name)} ({percent(share)})" for name, share in top.items() if share > 0.02]
-        caveat = extrapolated(self._overall.attrs, "the cases behind that")
+        caveat = extrapolated(self._overall.attrs, "the cases behind these figures")
         if tied := dependence(self._emulator, self._inputs):
             text = (
                 f"Overall, the total Sobol indices are largest for {listing(parts) or 'no input'}."

@@ -144,7 +144,7 @@ def _drivers(survey: Survey) -> Iterator[Finding]:
         text, source = _by_shapley(survey, survey.shapley), survey.shapley
     else:
         text = _by_sobol(survey, survey.sobol.loc[varying])
-    caveat = extrapolated(source.attrs, "the cases behind that")
+    caveat = extrapolated(source.attrs, "the cases behind these figures")
     yield Finding("Drivers" if varying[1:] else "Effect", text + caveat, "drivers", bool(caveat))
 
 
@@ -219,6 +219,10 @@ def _interactions(survey: Survey) -> Iterator[Finding]:
             f"strongest {'pairs are' if len(pairs) > 1 else 'pair is'} {' and '.join(pairs)}."
         )
     # Shapley effects keep to the inputs' dependence, so the drivers will not have said this.
-    caveat = extrapolated(survey.sobol.attrs, "the cases behind that") if survey.dependence else ""
+    caveat = (
+        extrapolated(survey.sobol.attrs, "the cases behind these figures")
+        if survey.dependence
+        else ""
+    )
     section = "drivers" if survey.pairs.empty else "interactions"
     yield Finding("Interactions", text + caveat, section, bool(caveat))

@@ -20,7 +20,7 @@ from bayesego.analysis.words import (
     span,
     threshold,
 )
-from bayesego.report.analysis_tables import crash_rows
+from bayesego.report.analysis_tables import crash_rows, where_active
 from bayesego.report.finding import Finding, named
 from bayesego.report.risk_figures import PLAUSIBLE
 from bayesego.report.variation import extrapolated, how_they_vary, settings
@@ -41,11 +41,10 @@ def _risk(survey: Survey) -> Iterator[Finding]:
         f"{_response(survey, *table.loc['mean'])}, and nine cases in ten lie from "
         f"{span(table.estimate['5%'], table.estimate['95%'])}."
     )
-    caveat = extrapolated(table.attrs, "the cases")
-    text += caveat
+    caveat = extrapolated(table.attrs, "all cases")
     if has_threshold := "probability" in table.index:
-        rests = extrapolated(table.attrs, "the cases that cross the threshold", "risk_")
-        text, caveat = f"{text} {_probability(survey)}{rests}", caveat + rests
+        text, caveat = f"{text} {_probability(survey)}", caveat + _one_sided(survey)
+    text += caveat
     if survey.emulator.posterior.surrogate.noise:
         text += f" Here and below, {name} is the mean of repeated runs; single runs scatter more."
     yield Finding("Risk" if has_threshold else "Spread", text, "risk", bool(caveat))
@@ -53,19 +52,29 @@ def _risk(survey: Survey) -> Iterator[Finding]:
 
 def _probability(survey: Survey) -> str:
     table = survey.spread
-    above, below, n_crashes = (table.attrs[key] for key in ("above", "below", "crashes"))
-    event = threshold(above, below, survey.digits)
-    if n_crashes:
-        either, without = (chance(*table.loc[row]) for row in crash_rows(survey))
-        text = (
-            f"The probability that it is {event} or that the run crashes, as "
-            f"{count(n_crashes, 'run')} did, is {either}. Crashes aside, it is {without}."
-        )
-    else:
-        text = f"The probability that it is {event} is {chance(*table.loc['probability'])}."
-    if passes(survey.emulator.y, above, below).all():
-        text += f" Every run is {event}, so the threshold may be on the wrong side."
-    return text
+    event = threshold(table.attrs["above"], table.attrs["below"], survey.digits)
+    if not table.attrs["crashes"]:
+        return f"The probability that it is {event} is {chance(*table.loc['probability'])}."
+    either, without = (chance(*table.loc[row]) for row in crash_rows(survey))
+    return (
+        f"The probability that it is {event} or that the run crashes, as "
+        f"{count(table.attrs['crashes'], 'run')} did, is {either}. Crashes aside, it is {without}."
+    )
+
+
+def _one_sided(survey: Survey) -> str:
+    """A further sentence, if the runs all lie on one side of the threshold."""
+    above, below = survey.spread.attrs["above"], survey.spread.attrs["below"]
+    crosses, event = passes(survey.seen, above, below), threshold(above, below, survey.digits)
+    if crosses.all():
+        return f" Every {_run(survey)} is {event}, so the threshold may be on the wrong side."
+    return f" No {_run(survey)} was {event}, so none tests that figure." * (not crosses.any())
+
+
+def _run(survey: Survey) -> str:
+    """What one of `Survey.seen` is called."""
+    level = survey.validation.attrs["fidelity"]
+    return "run" if level is None else f"{named(level)} run"
 
 
 def _where(survey: Survey) -> Iterator[Finding]:
@@ -79,7 +88,7 @@ def _where(survey: Survey) -> Iterator[Finding]:
         named(emulator.response),
     )
     designs = table.index.to_frame(index=False)
-    place = _point(designs.iloc[0].to_dict(), survey)
+    place = _point(where_active(survey, designs[:1]).dropna(axis=1).iloc[0].to_dict(), survey)
     prediction = _response(survey, top["mean"], top.low, top.high)
     if top.probability < PLAUSIBLE:
         text = (
@@ -88,7 +97,7 @@ def _where(survey: Survey) -> Iterator[Finding]:
         )
     else:
         chances = table.probability.to_numpy()
-        plausible = designs[chances >= PLAUSIBLE]
+        plausible = where_active(survey, designs[chances >= PLAUSIBLE])
         ranges = [
             _narrowed(plausible[n], emulator.space.inputs[n], 0.0, 0.8) for n in survey.ranked
         ]
@@ -101,17 +110,17 @@ def _where(survey: Survey) -> Iterator[Finding]:
             f"{percent(min(top.probability, 0.9999))}, at {place}, where the prediction is "
             f"{prediction}."
         )
-    y = emulator.y
+    y = survey.seen
     unseen = not passes(y, above, below).any()
     if unseen:
         text += (
-            f" No run was {event} (they span {span(y.min(), y.max())}), so this is "
+            f" No {_run(survey)} was {event} (they span {span(y.min(), y.max())}), so this is "
             "extrapolation, which cross-validation does not test. It shows where to run next; "
             "it cannot show that the other designs are safe."
         )
     elif top.beyond_runs:
         causes = emulator.support.causes(encode(emulator.space, designs[:1]))
-        cause = causes[0][1] if causes else f"no run has such a {name}"
+        cause = causes[0][1] if causes else "no run comes near that value"
         text += f" The model extrapolates there: {cause}. Confirm it with a run."
     yield Finding("Where", text, "where", bool(unseen or top.beyond_runs))
 
@@ -125,13 +134,12 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         values = table[emulator.response].quantile([0.5, *TAILS])
         best = _response(survey, *values)
         text = f"The {word} {named(emulator.response)} {_searched(survey)} is about {best}"
-        level = survey.validation.attrs["fidelity"]
-        run = "run" if level is None else f"{named(level)} run"
-        text += (
-            f"; the {word} {run} gave {number(seen, digits)}" * (emulator.campaign is None) + "."
-        )
+        if emulator.campaign is None:
+            text += f"; the {word} {_run(survey)} gave {number(seen, digits)}"
+        text += "."
+        places = where_active(survey, table)
         ranges = [
-            _narrowed(table[n], emulator.space.inputs[n], TAILS[0], 0.5) for n in survey.ranked
+            _narrowed(places[n], emulator.space.inputs[n], TAILS[0], 0.5) for n in survey.ranked
         ]
         if any(ranges):
             text += f" It probably lies at {listing(filter(None, ranges))}."
@@ -140,6 +148,8 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         if values.iloc[0] * np.sign(seen) < 0 < (emulator.y * np.sign(seen)).min():
             text += " No run has that sign; the model does not know if it is possible."
         caveat = extrapolated(table.attrs, "the likely locations")
+        if not caveat and emulator.support.beyond_responses(values.iloc[0]):
+            text += " No run comes near that value, so confirm it with one."
         yield Finding(word.capitalize(), text + caveat, "optimum", bool(caveat))
 
 
@@ -159,6 +169,9 @@ def _held(survey: Survey) -> str:
 
 def _narrowed(values: pd.Series, input_: Input, tail: float, at_most: float) -> str | None:
     """Say where values lie, less a `tail` at each end, if in `at_most` of the input's range."""
+    if values.isna().mean() > tail:  # it is inactive in too many of the designs
+        return None
+    values = values.dropna()
     if isinstance(input_, Choice):
         shares = values.value_counts(normalize=True)
         kept = shares.index[shares.cumsum() - shares < 1 - 2 * tail - 1e-9]
@@ -188,7 +201,8 @@ def _worst_side(designs: pd.DataFrame, chances: Array, survey: Survey) -> str:
 
 
 def _point(point: dict[str, object], survey: Survey) -> str:
-    return listing((f"{named(n)} = {number(point[n], 3)}" for n in survey.ranked), most=8)
+    parts = (f"{named(n)} = {number(point[n], 3)}" for n in survey.ranked if n in point)
+    return listing(parts, most=8)
 
 
 def _response(survey: Survey, value: float, low: float, high: float) -> str:

@@ -33,13 +33,13 @@ def how_they_vary(inputs: InputDistribution) -> str:
     steady = steady_inputs(inputs)
     given = [name for name in inputs.given if name not in steady]
     if inputs.follows_list:
-        text = "as in the runs" if inputs.candidates is None else "among the candidates"
+        text = "together as in the runs" if inputs.candidates is None else "among the candidates"
     else:
         text = "over their ranges"
     if given and set(inputs.varying) <= set(inputs.given):
         text = "with the given distributions"
     elif given:
-        text += f", and {listing(map(named, given))} as given"
+        text += f" ({listing(map(named, given))} as given)"
     text += ", within the constraints" * inputs.constrained
     return f"{text}, with {settings(steady)}" if steady else text
 
@@ -69,12 +69,13 @@ def hidden_runs(emulator: Emulator, level: Any, n: int) -> str:
     return f"{count(n, 'run')} with {settings({name: level})}{scarce} that were hidden from it"
 
 
-def extrapolated(attrs: Mapping[Any, Any], what: str, prefix: str = "") -> str:
+def extrapolated(attrs: Mapping[Any, Any], what: str) -> str:
     """A further sentence for a finding, if much of an analysis's result lies beyond the runs."""
-    if (share := attrs.get(f"{prefix}beyond_runs", 0.0)) <= NOTABLE_SHARE:
-        return ""
-    amount = "all" if share > 1 - 1e-9 else percent(share)
-    return f" The model extrapolates for {amount} of {what}: {attrs[f'{prefix}beyond_cause']}."
+    subjects = {"": what, "risk_": "the cases that cross the threshold"}
+    notable = [key for key in subjects if attrs.get(f"{key}beyond_runs", 0) > NOTABLE_SHARE]
+    shares = [f"{percent(round(attrs[f'{k}beyond_runs'], 9))} of {subjects[k]}" for k in notable]
+    causes = "; ".join(dict.fromkeys(attrs[f"{key}beyond_cause"] for key in notable))
+    return f" The model extrapolates for {' and '.join(shares)}: {causes}." if notable else ""
 
 
 def _in_words(factor: Factor) -> str:

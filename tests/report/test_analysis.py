@@ -184,7 +184,7 @@ def test_findings_that_rest_on_an_empty_corner_say_so_and_the_others_do_not():
 def test_a_campaigns_normal_distribution_is_used_whole():
     goal = be.Robust({"a": "norm(0, 1)"})
     campaign = be.Campaign({"x": (0, 6)}, goal=goal, surrogate="kriging", rng=0)
-    runs = pd.DataFrame(itertools.product([0, 3, 6], [-3, -1, 1, 3]), columns=["x", "a"])
+    runs = pd.DataFrame(itertools.product([0, 3, 6], [-2.3, -1, 1, 2.3]), columns=["x", "a"])
     campaign.extend(runs, runs.x + runs.a)
     report = be.report.analyze(campaign, {"x": 3.4}, above=5)
     risk = {row["statistic"]: row["estimate"] for row in report.to_record()["spread"]}
@@ -195,7 +195,7 @@ def test_a_campaigns_normal_distribution_is_used_whole():
 def test_a_page_keeps_to_the_fixed_inputs_the_constraints_and_the_top_fidelity(tmp_path):
     inputs = dict.fromkeys("abc", (0.0, 1.0)) | {"mesh": be.Fidelity({"coarse": 1, "fine": 9})}
     campaign = be.Campaign(inputs, constraints="a + b <= 1", surrogate="kriging", rng=0)
-    runs = pd.DataFrame(campaign.space.decode(campaign.space.sample(24, 0)))
+    runs = pd.DataFrame(campaign.space.decode(campaign.space.sample(20, 0)))
     campaign.extend(runs, runs.a + runs.b + runs.c - 5 * (runs.mesh == "coarse"))
     campaign.fix("c", 0.5)
     report = be.report.analyze(campaign)
@@ -219,3 +219,13 @@ def test_a_risk_is_given_with_and_without_crashes():
     assert risk["probability without crashes"] == pytest.approx(0.3, abs=0.01)
     assert f"as 6 runs did, is {risk['probability']:.0%}" in said(report)["Risk"]
     assert "Crashes aside, it is 30%" in said(report)["Risk"]
+
+
+def test_an_input_that_is_inactive_at_the_optimum_is_given_no_value():
+    bounds = {"kind": be.Choice(["plain", "tuned"]), "gain": be.Real(0, 1, when="kind == 'tuned'")}
+    runs = pd.DataFrame({"kind": ["plain"] + ["tuned"] * 6, "gain": [None, *np.linspace(0, 1, 6)]})
+    model = Formula(formula=lambda X, _: X[:, 0] * (2 + X[:, 1]) - 1)
+    y = (runs.gain.astype(float) + 1).fillna(-1.0)
+    text = said(be.report.analyze(be.emulate(runs, y.to_numpy(), model, bounds=bounds)))
+    assert text["Lowest"].endswith("It probably lies at kind = plain.")
+    assert "gain = 1" in text["Highest"]
