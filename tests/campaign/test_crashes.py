@@ -126,3 +126,14 @@ def test_robust_controls_are_not_recommended_where_runs_crash():
     points = [{"x": x, "e": e} for x in np.linspace(0, 1, 11) for e in (0, 1)]
     campaign.extend(points, [p["x"] + p["e"] if p["x"] > 0.35 else np.nan for p in points])
     assert campaign.best.x["x"] == pytest.approx(0.35, abs=0.05)
+
+
+def test_a_code_in_place_of_an_answer_counts_as_a_crash():
+    campaign = be.Campaign(
+        [(0, 1)] * 2, goal=be.Failure([stats.uniform()] * 2, below=0.1), **LINEAR
+    )
+    X = be.designs.maximin_lhd(30, 2, rng=0)
+    campaign.extend(X, np.where(X[:, 1] > 0.8, 99999, X[:, 0]))
+    values = campaign.summary().values
+    assert values["probability"] == pytest.approx(0.28, abs=0.05)
+    assert values["probability_without_crashes"] == pytest.approx(0.1, abs=0.003)

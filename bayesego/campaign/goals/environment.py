@@ -54,16 +54,15 @@ def implied_inputs(given: Distributions) -> dict[str, Input]:
     for factor in read_factors(given, {}).values():
         for part in factor.parts if isinstance(factor, Copula) else [factor]:
             for name in part.names:
-                values, kind = list(points[name]), Real
+                values, is_count = list(points[name]), isinstance(part, Law) and part.is_count
                 if isinstance(part, Law):
                     values += part.at_scores(np.array([-_SPANNED, _SPANNED])).tolist()
-                    values, kind = (
-                        (list(map(int, values)), Integer) if part.is_count else (values, kind)
-                    )
-                listed = len(set(values)) == 1 or any(isinstance(value, str) for value in values)
-                inputs[name] = (
-                    Choice(list(points[name])) if listed else kind(min(values), max(values))
-                )
+                if len(set(values)) == 1 or any(isinstance(value, str) for value in values):
+                    inputs[name] = Choice(list(points[name]))
+                elif is_count:
+                    inputs[name] = Integer(int(min(values)), int(max(values)))
+                else:
+                    inputs[name] = Real(min(values), max(values))
     return inputs
 
 

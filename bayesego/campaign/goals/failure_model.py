@@ -26,10 +26,10 @@ _FAR = 10.0  # times the first runs' lower quartile of distances from the limit
 
 
 class Crashes(NamedTuple):
-    """The diagnosis of the runs `U`, which are at the places `index` among those not discarded."""
+    """The diagnosis of the runs `U`, which are at `places` among those not discarded."""
 
     U: Array
-    index: Array
+    places: Array
     diagnosis: Diagnosis
 
 
@@ -63,7 +63,7 @@ class FailureModel:
         passed = [passes(self.evidence.observed(name), *ends) for name, ends in self.limits.items()]
         done, failed = self._status == "done", np.zeros(len(self._status), dtype=bool)
         failed[done] = (np.all if self.parallel else np.any)(passed, axis=0)
-        failed[self.crashes.index[self.crashes.diagnosis.regional]] = crash_fails
+        failed[self.crashes.places[self.crashes.diagnosis.regional]] = crash_fails
         return failed & self._counts, done & ~failed & self._counts
 
     def system(self, careful: bool, with_crashes: bool) -> System:
@@ -88,7 +88,7 @@ class FailureModel:
                 posterior = self._fit(*runs, filled(stated[kept]))
             else:
                 errors = tolerances(X[kept], margins[kept], evidence.plan.n_init)
-                posterior = self._fit_loosely(*runs, errors)
+                posterior = self._fit(*runs, errors, own_errors=True)
             states.append(LimitState(posterior, below, above))
 
         found, edge = self.crashes.diagnosis, None
@@ -96,18 +96,18 @@ class FailureModel:
         U = np.vstack([evidence.U[counts], crashed])
         inside = np.append(inside[counts], np.ones(len(crashed), dtype=bool))
         if inside.any() and not inside.all():
-            distances = distance_from_edge(scores.positions(U), inside)
-            posterior = None
-            if not len(crashed):
-                with suppress(InputError):  # such as a transform, which is for the response alone
-                    posterior = self._fit_loosely("the edge", surrogate, careful, U, *distances)
-            if posterior is None:
-                name = "the edge of crashes" if len(crashed) else "the edge of cliffs"
-                posterior = self._fit(name, EDGE_SURROGATE, careful, U, *distances)
-            edge = LimitState(posterior, 0.0, None)
+            edge = LimitState(self._fit_edge(U, inside, bool(len(crashed)), careful), 0.0, None)
         scatter = found.scatter if with_crashes else None
         dim = len(scores.space.names)
         return System(states, scores.coded, dim, self.parallel, edge, scatter, scores.spread)
+
+    def _fit_edge(self, U: Array, inside: Array, has_crashes: bool, careful: bool) -> Posterior:
+        runs = careful, U, *distance_from_edge(self.scores.positions(U), inside)
+        if has_crashes:
+            return self._fit("the edge of crashes", EDGE_SURROGATE, *runs)
+        with suppress(InputError):  # as under a transform that needs positive values
+            return self._fit("the edge", self.evidence.plan.surrogate, *runs, own_errors=True)
+        return self._fit("the edge of cliffs", EDGE_SURROGATE, *runs)
 
     def _fit(
         self,
@@ -117,27 +117,19 @@ class FailureModel:
         U: Array,
         y: Array,
         error: Array | None,
+        own_errors: bool = False,
     ) -> Posterior:
+        """A surrogate that refuses errors goes without them, if they are not the user's."""
+        if own_errors:
+            with suppress(InputError):
+                return self._fit(name, surrogate, careful, U, y, error)
+            error = None
         evidence, key, V = self.evidence, f"{name}, in scores", self.scores.coded_runs(U)
         if not careful:
             return evidence.step_fit(key, surrogate, V, y, error)
         if key not in evidence.careful_fits:
             evidence.careful_fits[key] = evidence.fit_at(surrogate, V, y, error, self._rng)
         return evidence.careful_fits[key]
-
-    def _fit_loosely(
-        self,
-        name: str,
-        surrogate: Surrogate,
-        careful: bool,
-        U: Array,
-        y: Array,
-        error: Array | None,
-    ) -> Posterior:
-        """The errors are ours, so a surrogate that refuses them goes without."""
-        with suppress(InputError):
-            return self._fit(name, surrogate, careful, U, y, error)
-        return self._fit(name, surrogate, careful, U, y, None)
 
 
 def _compressed(
