@@ -7,20 +7,37 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 
 from bayesego._numerics.disk_cache import keep_on_disk
+
+
+class _Interruptible(CPUDispatcher):
+    """Numba calls Python to wrap a result, and reports a Ctrl-C met there as a SystemError."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return super().__call__(*arguments, **keywords)
+        except SystemError as error:
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            raise cause or error from None
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """Compile with Numba, without the GIL and cached on disk: `@compiled`, `@compiled(inline=...)`.
 
     Division by zero gives inf or NaN as in NumPy, which also spares a test per division.
+    A function that Python calls must not return a named tuple: Numba crashes if Ctrl-C comes as it
+    builds one.
     """
     if function is None:
         return partial(compiled, **options)
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if dispatcher is not function:  # it is under NUMBA_DISABLE_JIT
+        dispatcher.__class__ = _Interruptible
         keep_on_disk(dispatcher, _say_once)
     return dispatcher
 

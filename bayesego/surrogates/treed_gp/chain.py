@@ -28,6 +28,7 @@ from bayesego.surrogates.treed_gp.tree import (
     build,
     is_valid_leaf,
     log_tree_prior,
+    route,
     rows_in,
 )
 
@@ -89,7 +90,7 @@ def _update_tree(model: Model, prior: TreePrior, state: State, tree: Tree) -> Tr
 @compiled
 def run_rounds(
     model: Model, prior: TreePrior, state: State, tree: Tree, rounds: int, tuning: float
-) -> Tree:
+) -> tuple[Array, Array, Array, Array]:
     """Each round updates every leaf, then a and b. Half try a tree move; in tgp, a quarter."""
     for _ in range(rounds):
         if state.rng.random() < (0.5 if model.adaptive else 0.25):
@@ -97,7 +98,7 @@ def run_rounds(
         for k in range(len(tree.leaves)):
             update_leaf(model, state, rows_in(tree.member, k), tree.leaves[k], tuning)
         update_shared(model, state, tree.leaves)
-    return tree
+    return tree.rules, tree.leaves, tree.links, tree.member
 
 
 class TreeChain(Chain):
@@ -138,11 +139,11 @@ class TreeChain(Chain):
         U = self.model.U
         self.prior = self.prior._replace(order=np.ascontiguousarray(U.argsort(0, kind="stable").T))
         self.leaves[:, DF] = STALE
-        self.tree = build(self.rules, self.leaves, U)
+        self.tree = Tree(self.rules, self.leaves, *route(self.rules, U))
         return refresh(self.model, self.prior, self.tree)
 
     def advance(self, rounds: int, tuning: float = 0.0) -> None:
-        self.tree = run_rounds(self.model, self.prior, self.state, self.tree, rounds, tuning)
+        self.tree = Tree(*run_rounds(self.model, self.prior, self.state, self.tree, rounds, tuning))
         self.rules, self.leaves = self.tree.rules, self.tree.leaves
 
     def draw(self) -> dict[str, Array]:

@@ -56,6 +56,12 @@ def _link(rules: Array) -> Array:
 
 @compiled
 def build(rules: Array, leaves: Array, U: Array) -> Tree:
+    links, member = route(rules, U)
+    return Tree(rules, leaves, links, member)
+
+
+@compiled
+def route(rules: Array, U: Array) -> tuple[Array, Array]:
     """Link the nodes, and send each run to its leaf."""
     links, member = _link(rules), np.empty(len(U), np.int64)
     for i in range(len(U)):
@@ -64,7 +70,7 @@ def build(rules: Array, leaves: Array, U: Array) -> Tree:
             goes_left = U[i, int(rules[node, AXIS])] <= rules[node, CUT]
             node = node + 1 if goes_left else links[node, RIGHT]
         member[i] = links[node, LEAF]
-    return Tree(rules, leaves, links, member)
+    return links, member
 
 
 @compiled(**INNER)
