@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesego._types import Array
 from bayesego.campaign.run import Run
+from bayesego.emulator.curves.outputs import of_runs
 from bayesego.errors import InputError
 from bayesego.space.outputs import MAX_VALUES, as_curve, column_name
 from bayesego.tables.points import frame_of
@@ -79,11 +80,12 @@ def _wide(runs: Sequence[Run], name: str) -> dict[str, Array]:
     grid = np.unique(np.concatenate([positions for positions, _ in found.values()]))
     if len(grid) > MAX_VALUES:
         warnings.warn(
-            f"The curves {name!r} have {len(grid):,} different positions, too many for columns, "
-            "and were left out. `bayesego export --curves` writes them whole.",
+            f"The curves {name!r} have {len(grid):,} different positions, too many for columns, so "
+            "they are interpolated on one grid. `bayesego export --curves` writes them whole.",
             stacklevel=4,
         )
-        return {}
+        common = of_runs([run.outputs for run in runs], [name])
+        return dict(zip(common.names, common.Y.T, strict=True))
     table = np.full((len(runs), len(grid)), np.nan)
     for row, run in zip(table, runs, strict=True):
         if run.id in found:

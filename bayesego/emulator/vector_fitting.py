@@ -26,7 +26,12 @@ from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, find_all
 from bayesego.tables.penalties import Screening
 from bayesego.tables.runs import runs_in
-from bayesego.tables.standard_errors import error_source, exported_error, read_errors
+from bayesego.tables.standard_errors import (
+    error_source,
+    exported_error,
+    read_errors,
+    read_exported_errors,
+)
 from bayesego.tables.table import Table
 
 
@@ -93,15 +98,13 @@ def read_vector(
     errors, kept = np.zeros_like(Y), whole.subset(np.isin(whole.rows, rows))
     for j, name in ((j, name) for j, name in enumerate(names) if name in sources):
         source, measured = sources[name], ~np.isnan(Y[:, j])
-        if error is None and kept.is_blank(source)[measured].any():
-            table.note(
-                "Some standard errors in the table are missing, so their column is not used."
-            )
-            del sources[name]
-            continue
-        each = np.asarray(source)[:, j] if np.ndim(source) == 2 else source
-        errors[:, j] = np.nan_to_num(read_errors(kept, each, measured, whole.rows, name))
-    return VectorRuns(runs, outputs, errors if sources else None)
+        if error is None:
+            found = read_exported_errors(kept, name, measured)
+        else:
+            each = np.asarray(source)[:, j] if np.ndim(source) == 2 else source
+            found = read_errors(kept, each, measured, whole.rows, name)
+        errors[:, j] = 0.0 if found is None else np.nan_to_num(found)
+    return VectorRuns(runs, outputs, errors if error is not None or errors.any() else None)
 
 
 def _error_sources(table: Table, names: list[str], error: Any, inputs: list[str]) -> dict[str, Any]:

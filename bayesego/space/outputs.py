@@ -31,6 +31,12 @@ def error_name(output: str) -> str:
     return f"se({output})"
 
 
+def filled(stated: Array) -> Array | None:
+    """Runs that lack an error get the root mean square of the others. None if all are exact."""
+    known = stated[~np.isnan(stated)]
+    return np.nan_to_num(stated, nan=np.sqrt(np.mean(known**2))) if known.any() else None
+
+
 def column_name(curve: str, position: float) -> str:
     """The column of a table that holds a curve at one position."""
     return f"{curve}@{position:.12g}"
@@ -45,8 +51,11 @@ def curve_and_position(column: str) -> tuple[str, float] | None:
     return (curve, numeral.value) if numeral and is_plain else None
 
 
-def as_curve(name: str, value: Any) -> tuple[Array | None, Array]:
-    """The positions, if they are given, and the values. A missing value is NaN."""
+def as_curve(name: str, value: Any, *, sort: bool = True) -> tuple[Array | None, Array]:
+    """The positions, if they are given, and the values. A missing value is NaN.
+
+    Without `sort`, both stay in the order given.
+    """
     if hasattr(value, "index") and hasattr(value, "to_numpy") and value.ndim == 1:  # a Series
         value = value.to_numpy() if value.index.dtype.kind != "f" else (value.index, value)
     try:
@@ -61,7 +70,7 @@ def as_curve(name: str, value: Any) -> tuple[Array | None, Array]:
             f"The curve {name!r} must be an array of numbers, or (positions, values) of equal "
             "length with no position missing."
         )
-    order = np.argsort(array[0], kind="stable")
+    order = np.argsort(array[0], kind="stable") if sort else slice(None)
     return array[0, order], _finite_or_nan(array[1, order])
 
 

@@ -96,7 +96,9 @@ def _score(head: list[str], separator: str) -> float:
         return 0.1 * count / len(body)
     words = (cells for cells in rows if not any(map(is_number, cells)))
     if separator == _ONE_COLUMN:  # "x" above 1,5 is one column, and "x,y" two
-        words = (cells for cells in words if "," not in cells[0])
+        words = (
+            cells for cells in words if re.fullmatch(r"[^,]*[^\d\s.,+eE-][^,]*|[eE]", cells[0])
+        )
     headed = any(width <= len(cells) <= width + (cells[0] == "#") + 1 for cells in words)
     if separator not in _WORD and headed:
         count = sum(widths.values())  # typed by hand, rows may well end early

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bayesego.tables.names import stem
 from bayesego.tables.table import Table
 
 _STATUS = re.compile(r"(run|job|trial|case|sim|simulation|solver|exit)*(status|state)")
+_STATUS_WORDS = ("failed", "crashed", "aborted", "discarded", "running")
 _REMEDY = "Mend the cell: leave it empty for a pending run, or write NaN for a failed one."
 
 
@@ -19,6 +21,7 @@ def read_outcomes(
 ) -> tuple[dict[str, Array], Array]:
     """The numbers in the columns `results`, and each row's status: done, failed or pending."""
     taken = {*inputs, *results}
+    _refuse_misspelt_status(table, taken)
     failed = said_to_fail(table, taken)
     # NaN is all that a DataFrame has for a result to come.
     announced = _stated(table, taken, lambda cell: bool(cell) and is_pending(cell))
@@ -60,6 +63,20 @@ def unfinished_rows(table: Table) -> Array:
 def discarded(table: Table, taken: Collection[str] = ()) -> Array:
     """The rows that a status column says are not to be used."""
     return _stated(table, taken, _is_discarded)
+
+
+def _refuse_misspelt_status(table: Table, taken: Collection[str]) -> None:
+    """A status such as "fialed" would let the row's number pass for a result."""
+    for name, cells in table.columns.items():
+        if name in taken or not _STATUS.fullmatch(stem(name)):
+            continue
+        for cell in dict.fromkeys(cells.tolist()):
+            key = cell.casefold()
+            near = get_close_matches(key, _STATUS_WORDS, n=1, cutoff=0.85)
+            near += [word for word in _STATUS_WORDS if sorted(word) == sorted(key)]
+            if near and not (_is_not_done(cell) or is_pending(cell)):
+                place = cells.tolist().index(cell)
+                raise table.error(place, name, f"{cell!r} is no status. Did you mean {near[0]!r}?")
 
 
 def _is_discarded(cell: str) -> bool:

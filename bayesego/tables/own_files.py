@@ -3,7 +3,9 @@
 import json
 import os
 import re
+import tomllib
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -26,14 +28,15 @@ _USES: dict[Kind, str] = {
     "table": "Give it to `bayesego fit`, `analyze` or `suggest`, or to bayesego.emulate.",
     "fit": "Give it to `bayesego predict`, `analyze` or `calibrate`, or to bayesego.Emulator.load.",
     "campaign": "Give it to `bayesego status`, `ask`, `tell` or `analyze`, or to "
-    "bayesego.Campaign.open. `bayesego export` writes its runs as a table, and `bayesego optimize "
-    "SPEC --campaign` resumes it.",
+    "bayesego.Campaign.open. `bayesego export` writes its runs as a table. To resume it, give its "
+    "spec and --campaign to `bayesego optimize`.",
     "spec": "Give it to `bayesego optimize`, or to `bayesego ask --spec`.",
     "study": "Give it to `bayesego study`.",
     "results": "Give the study's spec to `bayesego study`, which reads them and writes tables.",
     "page": "Open it in a browser, and give the command the file that the page was made from.",
 }
 _HEAD_BYTES = 2**16
+_PAGE_POLICY = b"default-src 'none'; img-src data:"
 
 
 def kind_of(path: str | os.PathLike[str]) -> Kind | None:
@@ -74,15 +77,14 @@ def _kind_of_archive(file: Path) -> Kind | None:
 
 
 def _kind_of_text(head: bytes, file: Path) -> Kind | None:
-    def has_key(keys: bytes) -> bool:
-        return bool(re.search(rb"(?m)^[ \t]*(\[(%b)[].]|(%b)(\.\S+)? *=)" % (keys, keys), head))
-
-    if re.match(rb"\s*<!DOCTYPE html>", head):
+    if re.match(rb"\s*<!DOCTYPE html>", head) and _PAGE_POLICY in head:
         return "page"
     if head.startswith(b'{"format":') and file.suffix == ".jsonl":
         return "results"
-    if has_key(b"problems|methods"):
-        return "study"
-    if has_key(b"inputs|simulator"):
-        return "spec"
+    with suppress(ValueError, RecursionError):
+        keys = tomllib.loads(head.decode(errors="replace")).keys()
+        if keys & {"inputs", "simulator"} and not keys & {"problems", "methods"}:
+            return "spec"
+        if keys & {"problems", "methods"} and "inputs" not in keys:
+            return "study"
     return "table" if file.suffix.lower() in (".csv", ".tsv") and b"\n" in head else None

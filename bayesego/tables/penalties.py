@@ -49,7 +49,7 @@ def set_aside_penalties(
     groups = _groups(results)
     for value, rows, gaps in _shared_values(table, results, inputs, status == "done"):
         what = f"{value:g} in {len(gaps):,} outputs at once"
-        if (value in _SHORT_CODES or are_unmistakable(np.array(value))) and gaps.max() > 0.5:
+        if _are_codes(np.array(value)) and gaps.max() > 0.5:
             fail(rows, what)
         elif gaps.min() > 1 and len(groups) == len(results):
             table.warn(f"Kept {what}, in {rows_text(table.rows[rows])}. {_MARK}")
@@ -70,12 +70,17 @@ def set_aside_penalties(
             _warn_of_plateau(table, group, np.where(status == "done", level, np.nan))
 
 
+def _are_codes(y: Array) -> Array:
+    """The values that are codes if several outputs of a run share them."""
+    return np.isin(y, _SHORT_CODES) | are_unmistakable(y)
+
+
 def _groups(names: Collection[str]) -> dict[str, list[str]]:
     """The columns of each curve, and each other column alone."""
     families = defaultdict(list)
     for name in names:
         families[family[0] if (family := family_of(name)) else name].append(name)
-    groups = {}
+    groups: dict[str, list[str]] = {}
     for stem, members in families.items():
         is_curve = len(members) >= LEAST_FAMILY or all(map(curve_and_position, members))
         groups |= {stem: members} if is_curve else {name: [name] for name in members}
@@ -116,16 +121,25 @@ def _shared_values(
     same = Y[:, :1] == Y
     alike = done & same[:, : len(results)].all(axis=1) & (same.sum(axis=1) > 1)
     values = np.unique(Y[alike, 0])
-    others = Y[done & ~alike]
+    coded = alike & _are_codes(Y[:, 0])
     # Many such values come from a column that repeats another, as the best so far does.
-    for value in values.tolist() if len(others) >= 3 and len(values) <= 3 else ():
+    for value in values.tolist() if len(values) <= 3 else np.unique(Y[coded, 0]).tolist():
         rows = alike & (Y[:, 0] == value)
+        if len(others := Y[done & ~coded & ~rows]) < 3:
+            continue
         real = others[:, same[rows].all(axis=0) & np.isfinite(others).any(axis=0)]
         low, high = np.nanmin(real, axis=0), np.nanmax(real, axis=0)
         with np.errstate(all="ignore"):
             gaps = np.nan_to_num(np.maximum(low - value, value - high) / (high - low))
+        # On a coarse grid, such as -1, 0, 1, 2, a gap or a change of sign is no evidence.
+        is_fine = (np.diff(np.sort(real, axis=0), axis=0) > 0).sum(axis=0) >= 3
+        is_positive = (low > 0) | ((low == 0) & (real % 1 > 0).any(axis=0))
         if len(gaps) > 1:
-            yield value, rows, np.where((value < 0) & (low >= 0), np.inf, gaps)
+            yield (
+                value,
+                rows,
+                np.where(is_fine, np.where(is_positive & (value < 0), np.inf, gaps), 0),
+            )
 
 
 def _warn_of_plateau(table: Table, name: str, y: Array) -> None:

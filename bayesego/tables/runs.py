@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
-from bayesego.errors import MAX_INPUTS, InputError
+from bayesego.errors import MAX_INPUTS, InputError, unknown
 from bayesego.space import Space
 from bayesego.space.derivatives import derivative_name, is_derivative, unit_slopes
 from bayesego.space.inputs import Choice
@@ -21,7 +22,7 @@ from bayesego.tables.columns import default_inputs, inferred_conditions, input_o
 from bayesego.tables.families import with_curves_shortened
 from bayesego.tables.formats import recognise
 from bayesego.tables.layout import rows_text
-from bayesego.tables.names import find, find_all
+from bayesego.tables.names import find, find_all, match
 from bayesego.tables.outcomes import discarded, is_status, read_outcomes
 from bayesego.tables.penalties import Screening, set_aside_penalties
 from bayesego.tables.points import (
@@ -31,7 +32,12 @@ from bayesego.tables.points import (
     without_failures,
 )
 from bayesego.tables.relations import likely_results
-from bayesego.tables.standard_errors import error_source, looks_like_error, read_errors
+from bayesego.tables.standard_errors import (
+    error_source,
+    looks_like_error,
+    read_errors,
+    read_exported_errors,
+)
 from bayesego.tables.table import Table, open_table, table_of
 
 
@@ -149,7 +155,8 @@ def read_runs(
         candidates: A table of allowed designs. It decides the default inputs, and widens their
             ranges.
         error: The response's standard errors: a column's name, a number for all, or an array.
-            By default the column that `bayesego export` writes, if it is complete.
+            By default the column that `bayesego export` writes. Errors in another unit are
+            converted.
         keep_penalties: Take values such as 99999 or 1e30 for results, and not for failed runs.
         encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
     """
@@ -196,8 +203,6 @@ def runs_in(
             f"{table.source} has {len(names)} inputs, over the limit of {MAX_INPUTS}. "
             "Choose some with --inputs."
         )
-    if named:
-        _note_unused(table, {*names, *results, *errors})
     for name, rule in inferred_conditions(table, names).items() if known.is_complete else ():
         wish = wishes.get(name, Wish())
         wishes[name] = replace(wish, when=wish.when or rule)
@@ -209,16 +214,15 @@ def runs_in(
     if partial:
         status[np.isfinite(list(outcomes.values())).any(axis=0)] = "done"
     set_aside_penalties(table, outcomes, status, names, screening)
-    done, exported = status == "done", error_name(response)
+    used = {*names, *results, *errors}
     if not partial:  # several outputs have their errors read one by one, and use no gradients
-        if error is None and exported in set(table.names) - set(names):
-            error = None if table.is_blank(exported)[done].any() else exported
-        if error is not None:
-            outcomes[exported] = read_errors(table, error, done, all_rows, response)
-        _note_errors(table, response, error, names)
-        for column in (derivative_name(response, name) for name in names):
-            if column in table.columns and column not in names:
-                outcomes[column] = table.numbers(column)
+        outcomes |= _errors(table, response, error, names, status == "done", all_rows)
+        derivatives = _derivative_columns(table, response, names)
+        outcomes |= {name: table.numbers(column) for name, column in derivatives.items()}
+        used |= {*outcomes, *derivatives.values()}
+    unused = [name for name in table.names if name not in used and not is_status(table, name)]
+    if named and unused:
+        table.note(f"Not used: {', '.join(with_curves_shortened(unused))}.")
     frame = pd.DataFrame(columns | outcomes, index=table.rows)
     allowed = None if pool is None else without_failures(points_in(pool, space), pool)
     notes = table.notes + [f"{pool.source}: {note}" for note in pool.notes] if pool else table.notes
@@ -230,18 +234,36 @@ def runs_in(
     return runs
 
 
-def _note_unused(table: Table, used: set[str]) -> None:
-    unused = [name for name in table.names if name not in used and not is_status(table, name)]
-    if unused := [n for n in unused if not is_derivative(n) and not n.startswith("se(")]:
-        table.note(f"Not used: {', '.join(with_curves_shortened(unused))}.")
-
-
-def _note_errors(table: Table, response: str, error: Any, inputs: list[str]) -> None:
-    unused = [n for n in table.names if n not in inputs and looks_like_error(n, [response])]
-    if isinstance(error, str):
-        table.note(f"Standard errors: {error!r}.")
-    elif error is None and unused:
+def _errors(
+    table: Table, response: str, error: Any, inputs: list[str], done: Array, all_rows: Array
+) -> dict[str, Array]:
+    """The column of `Runs.frame` that holds the response's errors, if there are any."""
+    exported, values = error_name(response), None
+    if error is not None:
+        values = read_errors(table, error, done, all_rows, response)
+    elif exported in table.columns and exported not in inputs:
+        error, values = exported, read_exported_errors(table, response, done)
+    elif unused := [n for n in table.names if n not in inputs and looks_like_error(n, [response])]:
         table.note(f"If {unused[0]!r} holds standard errors, --error (or error=) will use them.")
+    if isinstance(error, str) and values is not None:
+        table.note(f"Standard errors: {error!r}.")
+    return {} if values is None else {exported: values}
+
+
+def _derivative_columns(table: Table, response: str, inputs: list[str]) -> dict[str, str]:
+    """The columns of the response's derivatives, by the names that `Runs.frame` gives them."""
+    found = {}
+    plain = [name for name in table.names if not is_derivative(name)]
+    for column in (name for name in table.names if is_derivative(name) and name not in inputs):
+        parts = column[2:-1].split(")/d(", 1)
+        of, by = (match(part, plain) for part in parts)
+        if of == response and by in inputs:
+            found[derivative_name(response, by)] = column
+        elif of == response and by is None and get_close_matches(parts[1], inputs, cutoff=0.75):
+            raise InputError(f"In the column {column!r}: {unknown('input', parts[1], inputs)}")
+        elif of is None and get_close_matches(parts[0], [response], cutoff=0.75):
+            raise InputError(f"In the column {column!r}: {unknown('output', parts[0], [response])}")
+    return found
 
 
 def _look_for_results(runs: Runs, table: Table, wishes: dict[str, Wish]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space.numerals import Numeral, read_numeral
-from bayesego.space.outputs import column_name, curve_and_position, error_name
+from bayesego.space.outputs import column_name, curve_and_position, error_name, filled
 from bayesego.tables.names import find, fold, match, stem
 from bayesego.tables.points import refuse
 from bayesego.tables.table import Table
@@ -88,6 +88,19 @@ def error_factor(table: Table, error: str | Numeral, result: str) -> float | Arr
     if factor != 1:
         table.note(f"Converted {what} from {unit} to {target}.")
     return factor * scale
+
+
+def read_exported_errors(table: Table, result: str, done: Array) -> Array | None:
+    """The errors that an export has for a result, with gaps filled as its campaign fills them."""
+    column = exported_error(result)
+    stated = done & ~table.is_blank(column)
+    if not stated.any():
+        return None
+    errors = read_errors(table, column, stated, table.rows)
+    if (stated != done).any():
+        table.note("A result without a standard error has the root mean square of the others.")
+        errors[done] = 0.0 if (typical := filled(errors[done])) is None else typical
+    return errors
 
 
 def read_errors(

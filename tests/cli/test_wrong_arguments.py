@@ -44,7 +44,23 @@ def test_two_values_for_one_option_are_refused(capsys, line, message):
 
 
 def test_the_same_value_twice_is_no_conflict():
-    assert main("fit runs.csv -s kriging -s kriging --json --json --inputs x".split()) == 0
+    assert (
+        main(
+            [
+                "fit",
+                "runs.csv",
+                "-s",
+                "kriging",
+                "-s",
+                "kriging",
+                "--json",
+                "--json",
+                "--inputs",
+                "x",
+            ]
+        )
+        == 0
+    )
 
 
 def test_the_encoding_holds_for_one_command(capsys):
@@ -83,7 +99,8 @@ def test_a_file_of_another_kind_is_named(capsys, command):
     shutil.copy(FIXTURES / "study.toml", ".")
     shutil.copytree(FIXTURES / "study.results", "study.results")
     Path("spec.toml").write_text("seed = 0\ninputs.x = {low = 0.0, high = 1.0}\n")
-    Path("page.html").write_text('\n<!DOCTYPE html>\n<html lang="en">\n')
+    template = Path(be.__file__).parent / "report" / "templates" / "base.html"
+    Path("page.html").write_text(template.read_text().partition("#}")[2])
     for name in KINDS.keys() - COMMANDS[command]:
         assert main(command.format(name).split()) == 2
         assert f"{name} is {KINDS[name]}, not " in capsys.readouterr().err
@@ -93,3 +110,8 @@ def test_a_damaged_fit_is_still_called_so(capsys):
     Path("fit.npz").write_bytes((FIXTURES / "kriging.npz").read_bytes()[:500])
     assert main(["predict", "fit.npz", "runs.csv"]) == 2
     assert "damaged" in capsys.readouterr().err
+
+
+def test_a_table_that_mentions_inputs_is_still_a_table():
+    Path("runs.txt").write_text("inputs = 1\nx y\n0.1 1\n0.5 2\n0.7 4\n")
+    assert be.emulate("runs.txt", "y", "kriging").y.tolist() == [1, 2, 4]

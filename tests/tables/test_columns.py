@@ -133,3 +133,20 @@ def test_bounds_overrule_a_category_and_intervals_are_text():
 def test_columns_that_are_not_used_are_named():
     runs = read_runs(pd.DataFrame({"p": P, "q": -P, "y": P, "z": P}), "y", "p")
     assert "Not used: 'q', 'z'." in runs.notes
+
+
+def test_derivatives_find_names_with_units_and_a_misspelt_one_is_refused():
+    frame = pd.DataFrame({"angle (deg)": P, "Lift (N)": P**2})
+    slopes = read_runs(frame.assign(**{"d(lift)/d(angle)": 2 * P})).slopes
+    np.testing.assert_allclose(slopes[:, 0], 2 * P * np.ptp(P))
+    frame.columns = ["angle", "lift"]
+    for column in ("d(lift)/d(angel)", "d(lfit)/d(angle)"):
+        with pytest.raises(InputError, match="Did you mean"):
+            read_runs(frame.assign(**{column: 2 * P}))
+
+
+@pytest.mark.parametrize("word", ["Fialed", "discared", "runing"])
+def test_a_misspelt_status_is_not_taken_for_done(word):
+    frame = pd.DataFrame({"p": P, "y": P, "status": ["ok"] * 5 + [word]})
+    with pytest.raises(InputError, match=r"row 5.*Did you mean"):
+        read_runs(frame)

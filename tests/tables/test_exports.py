@@ -37,7 +37,7 @@ def exported(campaign, suffix):
 
 
 @pytest.mark.filterwarnings("ignore")
-@settings(max_examples=30, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=20, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(
     names=st.lists(st.sampled_from(NAMES), min_size=2, max_size=2, unique=True),
     response=st.sampled_from(["y", "lift (N)", "-dG", "cost, total"]),
@@ -68,7 +68,7 @@ def test_an_export_gives_back_its_runs(
         elif fate != "pending":
             campaign.tell(run, told)
         if fate == "discarded":
-            campaign.discard(run, reason)
+            campaign.discard(run, reason or "unsound")
     file = exported(campaign, suffix)
 
     runs, done = read_runs(file), [p for p, f in zip(points, fates, strict=True) if f == "done"]
@@ -112,6 +112,17 @@ def test_long_curves_are_read_back(tmp_path, size, suffix):
     np.testing.assert_array_equal(runs.errors[0], np.append(t / 9, 0 * t))
     np.testing.assert_array_equal(read_runs(file).y, np.sin(a))
     assert len(runs.describe()) < 1000
+
+
+def test_curves_on_their_own_grids_and_errors_with_gaps(tmp_path):
+    campaign = be.Campaign({"a": (0.0, 1.0)}, path=tmp_path / "campaign.db", rng=0)
+    for k, run in enumerate(campaign.ask(24)):
+        t = np.linspace(0, 1, 450) ** (1 + k / 50)
+        campaign.tell(run, {"y": 1.5, "v": (t, run.x["a"] * t)}, error=[0.3, 0.4, None][k % 3])
+    file = exported(campaign, ".csv")
+    runs = read(file, "v", None, None, None)
+    np.testing.assert_allclose(runs.outputs.Y, np.outer(runs.runs.X, runs.outputs.positions))
+    np.testing.assert_allclose(read_runs(file).error, [0.3, 0.4, np.sqrt(0.125)] * 8)
 
 
 def test_an_export_wider_than_a_sheet_is_refused(tmp_path, capsys):

@@ -102,6 +102,12 @@ def test_outputs_that_saturate_together_lose_no_run(floor):
     assert len(read(runs, ["a", "b"], None, None, None).outputs.Y) == 16
 
 
+@pytest.mark.parametrize("x", [[-1, 0, 1] * 3, range(-1, 8)])
+def test_outputs_that_meet_on_a_grid_lose_no_run(x):
+    x = np.array(x)
+    assert len(read(x[:, None], np.column_stack([x, x**3]), None, None, None).outputs.Y) == 9
+
+
 def test_a_penalty_in_one_output_fails_the_whole_run():
     Y = np.column_stack([np.where(CRASHED, 0, X), np.where(CRASHED, 1e10, SMOOTH)])
     runs = read(X[:, None], Y, None, None, None)
