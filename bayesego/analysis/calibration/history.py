@@ -14,12 +14,12 @@ from bayesego._settings import NonNegative, Positive, check
 from bayesego._types import Array, Seed
 from bayesego.analysis.calibration.model import Model, check_reach
 from bayesego.analysis.calibration.result import model_of
-from bayesego.analysis.sampling import sobol_sequence
 from bayesego.analysis.words import listing, percent
 from bayesego.designs.augmenting import represent
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError, check_count
 from bayesego.space.distribution_forms import Distributions
+from bayesego.space.sampling import sobol_sequence
 from bayesego.surrogates.columns import encode
 
 _MANY_OUTPUTS = 10  # with more, one of them is excused
