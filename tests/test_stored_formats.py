@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesego as be
-from bayesego.campaign import store
+from bayesego.campaign.store import database as store
 from bayesego.surrogates import archive
 from tests.cli.running import bayesego
 from tests.fixtures.ac77e6e import make as second

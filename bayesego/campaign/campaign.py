@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any, Self, overload
 
 from bayesego._settings import Positive, check
 from bayesego._types import Array, Seed
-from bayesego.campaign import edits, library, telling
-from bayesego.campaign.evaluator import Evaluator, check_function
-from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal, Summary
-from bayesego.campaign.ledger import Ledger
-from bayesego.campaign.levels import cost_of
-from bayesego.campaign.loop import Loop
-from bayesego.campaign.plan import Plan
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.planning import edits, library
 from bayesego.campaign.run import Run
-from bayesego.campaign.step import Step
-from bayesego.campaign.stopping import Stopping, regrets
+from bayesego.campaign.running import telling
+from bayesego.campaign.running.evaluator import Evaluator, check_function
+from bayesego.campaign.running.ledger import Ledger
+from bayesego.campaign.running.loop import Loop
+from bayesego.campaign.running.stopping import Stopping, regrets
+from bayesego.campaign.settings.costs import cost_of
+from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.strategies.step import Step
 from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count
 from bayesego.parallel import Pool
 from bayesego.simulators.retrying import Retrying
@@ -422,7 +423,7 @@ class Campaign:
             output: Any output that runs gave; by default the goal's. A curve, or a list of
                 outputs, gives a `VectorEmulator`.
         """
-        from bayesego.campaign.emulators import emulator_for
+        from bayesego.campaign.models.emulators import emulator_for
 
         return emulator_for(self, self._look(), output)
 
@@ -454,7 +455,7 @@ class Campaign:
 
         A curve has a column for each position, such as `velocity@0.78`.
         """
-        from bayesego.campaign.frames import runs_frame
+        from bayesego.campaign.observations.frames import runs_frame
 
         with self._ledger.transaction() as records:
             plan, runs = self._ledger.plan, records.runs()

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from bayesego.campaign.campaign import Campaign
-from bayesego.campaign.loop import Outage
+from bayesego.campaign.running.loop import Outage
 from bayesego.errors import unknown
 from bayesego.parallel import ClusterLost
 from bayesego.space.inputs import Choice

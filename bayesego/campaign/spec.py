@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from bayesego._settings import check_not_misplaced, check_table, within
-from bayesego.campaign import goals, library
+from bayesego.campaign import goals
 from bayesego.campaign import spec_keys as keys
-from bayesego.campaign.resuming import SpecInputs
+from bayesego.campaign.planning import library
+from bayesego.campaign.planning.resuming import SpecInputs
 from bayesego.errors import InputError, unknown
 from bayesego.simulators import Formula, Output, Program
 from bayesego.simulators.staging import beside

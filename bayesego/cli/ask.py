@@ -35,7 +35,7 @@ def command(
     When the budget or the allowed designs are used up, the exit status is 2.
     """
     from bayesego.campaign.campaign import Campaign
-    from bayesego.campaign.library import with_labels
+    from bayesego.campaign.planning.library import with_labels
     from bayesego.campaign.spec import load_spec
     from bayesego.tables.points import frame_of
 

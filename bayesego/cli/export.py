@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Write every run of a campaign: id, status, inputs, outputs and the reason for a failure."""
     from bayesego.campaign.campaign import Campaign
-    from bayesego.campaign.frames import curves_frame, history_frame
+    from bayesego.campaign.observations.frames import curves_frame, history_frame
     from bayesego.tables.layout import MAX_CELLS, MAX_COLUMNS
 
     output.check_output(out, path)

@@ -79,7 +79,7 @@ def command(
     from bayesego._settings import check_table
     from bayesego.campaign import spec_keys
     from bayesego.campaign.campaign import Campaign
-    from bayesego.campaign.library import read_library
+    from bayesego.campaign.planning.library import read_library
     from bayesego.parallel import connect
     from bayesego.space import Space
 

@@ -63,7 +63,7 @@ def _regret(campaign: "Campaign", within: float | None) -> dict[str, Any] | None
     import numpy as np
 
     from bayesego._settings import Positive, check
-    from bayesego.campaign.stopping import describe_chance, has_regret, last_within
+    from bayesego.campaign.running.stopping import describe_chance, has_regret, last_within
 
     check("--within", within, Positive | None)
     quick = campaign.settings["surrogate"]["kind"] in _QUICK and len(campaign.runs) <= _MOST_RUNS

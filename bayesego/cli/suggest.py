@@ -80,7 +80,7 @@ def command(
     """
     from bayesego.campaign.campaign import Campaign
     from bayesego.campaign.goals.pareto import Pareto
-    from bayesego.campaign.library import with_labels
+    from bayesego.campaign.planning.library import with_labels
     from bayesego.cli.suggest_blends import blend_rules, on_their_totals
     from bayesego.tables.bounds import read_wishes, with_conditions, with_fidelity
     from bayesego.tables.names import find, spell_constraints
@@ -179,7 +179,7 @@ def _read_aims(texts: list[str], maximize: bool, path: Path) -> dict[str, bool]:
 
 def _library_labels(candidates: Path | None, runs: "Runs", path: Path) -> dict[str, Any] | None:
     """The names of the candidates, for `with_labels`. Their other columns are named as unused."""
-    from bayesego.campaign.library import labels_record
+    from bayesego.campaign.planning.library import labels_record
     from bayesego.tables.names import match
     from bayesego.tables.outcomes import is_status, said_to_fail
     from bayesego.tables.points import labels_in, points_in, refuse_misspelt
@@ -240,7 +240,7 @@ def _ask(campaign: "Campaign", n: int, given: dict[str, str]) -> list["Run"]:
 
 def _tell(campaign: "Campaign", runs: "Runs", X: "pd.DataFrame") -> None:
     """Give the campaign every row, with whichever of its outputs were measured."""
-    from bayesego.campaign.as_made import on_near_steps
+    from bayesego.campaign.observations.as_made import on_near_steps
     from bayesego.tables.layout import rows_text
 
     rows = runs.frame.drop(columns=runs.space.names).to_dict("records")

@@ -14,7 +14,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from bayesego.campaign.campaign import Campaign
-from bayesego.campaign.store import unpack_state
+from bayesego.campaign.store.database import unpack_state
 from bayesego.errors import Exhausted, InputError, RunFailed
 from bayesego.space import Choice, Integer, Real
 from bayesego.space.inputs import Input, resting_value

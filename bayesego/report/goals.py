@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
-from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.contour import Contour
 from bayesego.campaign.goals.explore import Explore
 from bayesego.campaign.goals.objective import Objective
 from bayesego.campaign.goals.pareto import Pareto
 from bayesego.campaign.goals.robust import Robust
+from bayesego.campaign.models.evidence import Evidence
 from bayesego.report.axes import across, band, dots, label_input, one_per_input, positions
 from bayesego.report.style import BLUE, GREY, INK, RED, WIDTH, panels, plain, styled
 

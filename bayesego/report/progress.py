@@ -7,7 +7,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
-from bayesego.campaign.frames import curve_names, traces
+from bayesego.campaign.observations.frames import curve_names, traces
 from bayesego.report.style import BLUE, GREY, INK, RED, panels, plain, styled
 from bayesego.space.outputs import level_of
 

@@ -12,7 +12,7 @@ import numpy as np
 from bayesego import problems
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
-from bayesego.campaign.outcomes import read_result
+from bayesego.campaign.observations.outcomes import read_result
 from bayesego.designs import maximin_lhd
 from bayesego.errors import InputError, RunFailed
 from bayesego.simulators.retrying import PassingFailure

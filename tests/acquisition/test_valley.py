@@ -9,8 +9,8 @@ from scipy import optimize, stats
 
 import bayesego as be
 from bayesego.acquisition.valley import Shape, Valley, negative_log_posterior
-from bayesego.campaign.goals.polishing import _can_wait, were_polish
 from bayesego.campaign.run import Run
+from bayesego.campaign.strategies.local_refinement import _can_wait, were_polish
 
 TURN = stats.special_ortho_group.rvs(3, random_state=1)
 

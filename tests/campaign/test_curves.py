@@ -115,7 +115,7 @@ def test_a_first_version_is_read_as_it_is_and_migrated_whole_or_not_at_all(tmp_p
     before, outputs = path.read_bytes(), {"y": 1.0, "v": (1.5, None), "note": "a"}
     assert campaign.runs[0].outputs == outputs
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("bayesego.campaign.schema.put_extras", lambda *_: 1 / 0)
+        patch.setattr("bayesego.campaign.store.schema.put_extras", lambda *_: 1 / 0)
         campaign.ask()
     assert path.read_bytes() == before
     campaign.ask()

@@ -125,7 +125,9 @@ def ways(tmp_path):
 @pytest.fixture
 def without_classifier(monkeypatch):
     """Keeping away from failures takes a BART fit, which says nothing about the file."""
-    monkeypatch.setattr("bayesego.campaign.step.log_success", lambda *_: lambda U: 0 * U[:, 0])
+    monkeypatch.setattr(
+        "bayesego.campaign.strategies.step.log_success", lambda *_: lambda U: 0 * U[:, 0]
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -19,7 +19,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import bayesego as be
-from bayesego.campaign import ledger, records, store
+from bayesego.campaign.running import ledger
+from bayesego.campaign.store import database as store
+from bayesego.campaign.store import records
 from tests.campaign.crashing import waits_at_gate
 from tests.campaign.fakes import FixedGP
 from tests.campaign.test_campaign import bowl, campaign, points

@@ -1,7 +1,7 @@
 import pytest
 
 from bayesego import Campaign, Choice, Integer, Real
-from bayesego.campaign.store import Store
+from bayesego.campaign.store.database import Store
 from tests.cli.running import bayesego
 from tests.cli.specs import write_spec
 

@@ -11,9 +11,9 @@ from bayesego.errors import InputError
 from bayesego.space import Point, Space
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.plan import Plan
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.settings.plan import Plan
+    from bayesego.campaign.strategies.step import Step
     from bayesego.surrogates.posterior import Posterior
 
 # The probability that a reported interval holds the truth.
@@ -157,7 +157,7 @@ def no_result(evidence: "Evidence") -> Summary:
 
 def rows_of(runs: list[Run], evidence: "Evidence") -> list[dict[str, Any]]:
     """The id, inputs and outputs of some runs, named as in `Campaign.to_frame`."""
-    from bayesego.campaign.frames import runs_frame
+    from bayesego.campaign.observations.frames import runs_frame
 
     frame = runs_frame(runs, evidence.space.names, evidence.plan.outputs, with_curves=False)
     return frame.drop(columns=frame.columns[[1, -1]]).to_dict("records")

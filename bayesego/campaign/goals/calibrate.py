@@ -15,7 +15,7 @@ from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.analysis.calibration.model import Model, checked_prior
 from bayesego.analysis.calibration.observed import Observed, read_observed
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
-from bayesego.campaign.streams import REPORT
+from bayesego.campaign.settings.streams import REPORT
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import distributions_record
@@ -23,8 +23,8 @@ from bayesego.space.outputs import as_curve
 from bayesego.tables.names import match
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.strategies.step import Step
 
 _TARGETS = 160
 _BOUND = "measurements"  # the one key of `observed`, once it has been read

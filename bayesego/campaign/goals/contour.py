@@ -16,7 +16,7 @@ from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
 from bayesego.campaign.goals.crash_runs import crash_model, retry_crash
 from bayesego.campaign.goals.environment import factors_within, spread_of
 from bayesego.campaign.goals.probabilities import Probability, both_figures
-from bayesego.campaign.streams import REPORT
+from bayesego.campaign.settings.streams import REPORT
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.distribution_forms import distributions_record
@@ -24,9 +24,9 @@ from bayesego.space.inputs import Choice
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.plan import Plan
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.settings.plan import Plan
+    from bayesego.campaign.strategies.step import Step
 
 _TARGETS = 150  # doubtful points, about which a run should teach
 _POINTS = 20_000  # over which a probability is averaged

@@ -11,8 +11,8 @@ from bayesego.analysis.reliability.crashes import NUDGE, CrashModel, Diagnosis, 
 from bayesego.space import Space
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.strategies.step import Step
 
 
 def at_held_values(U: Array, space: Space) -> Array:

@@ -17,7 +17,7 @@ from bayesego.space.factors import Copula, Discrete, Law
 from bayesego.space.inputs import Choice, Input, Integer, Real
 
 if TYPE_CHECKING:
-    from bayesego.campaign.plan import Plan
+    from bayesego.campaign.settings.plan import Plan
 
 MAX_POINTS = 500
 _CONDITIONED_POINTS = 64  # that stand for a continuous environment under constraints

@@ -10,12 +10,12 @@ from bayesego.acquisition.search import Search
 from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.campaign.goals.base import Goal, Summary, no_result
 from bayesego.campaign.goals.environment import spread_of
-from bayesego.campaign.streams import REPORT
+from bayesego.campaign.settings.streams import REPORT
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.strategies.step import Step
 
 _TARGETS = 200  # over which the variance is averaged at each step
 

@@ -20,7 +20,7 @@ from bayesego.campaign.goals.failure_model import FailureModel
 from bayesego.campaign.goals.failure_summary import summarise
 from bayesego.campaign.goals.probing import follow_up, probe_anywhere, probe_outside
 from bayesego.campaign.goals.scores import holding_inputs, scores_of
-from bayesego.campaign.streams import DESIGN
+from bayesego.campaign.settings.streams import DESIGN
 from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.errors import InputError
 from bayesego.sampling.particles import resample
@@ -29,9 +29,9 @@ from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.inputs import Input
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.plan import Plan
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.settings.plan import Plan
+    from bayesego.campaign.strategies.step import Step
 
 _NOTEBOOK = "the interval's width"
 _PARTICLES, _POINTS, _TARGETS = 500, 2048, 120

@@ -13,14 +13,14 @@ from bayesego.analysis.reliability.distractions import tolerances
 from bayesego.analysis.reliability.system import LimitState, System, passes
 from bayesego.campaign.goals.crash_runs import at_held_values
 from bayesego.campaign.goals.scores import scores_of
-from bayesego.campaign.standard_errors import filled, stated_errors
-from bayesego.campaign.streams import REPORT
+from bayesego.campaign.observations.standard_errors import filled, stated_errors
+from bayesego.campaign.settings.streams import REPORT
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.models.evidence import Evidence
 
 _FAR = 10.0  # times the first runs' lower quartile of distances from the limit
 

@@ -11,7 +11,7 @@ from bayesego.campaign.goals.base import Summary, no_result
 from bayesego.campaign.goals.failure_model import FailureModel
 from bayesego.campaign.goals.probabilities import Probability, both_figures
 from bayesego.campaign.goals.scores import Scores
-from bayesego.campaign.streams import REPORT
+from bayesego.campaign.settings.streams import REPORT
 
 _WIDE = 2.0  # the ratio of an interval's ends
 

@@ -15,7 +15,7 @@ from bayesego.space.outputs import READINGS, as_curve
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.models.evidence import Evidence
     from bayesego.emulator import Emulator, VectorEmulator
 
 _OWN = "your own function"  # what a file keeps in its place

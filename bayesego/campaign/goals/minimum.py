@@ -12,17 +12,17 @@ from bayesego.acquisition.candidates import is_among
 from bayesego.acquisition.criteria import build_score, improvement_power
 from bayesego.acquisition.pending import Fantasies
 from bayesego.acquisition.regret import regret_draws
-from bayesego.campaign.as_made import counts_as_inside
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
-from bayesego.campaign.goals.certificate import certify
-from bayesego.campaign.goals.polishing import Polishing
+from bayesego.campaign.observations.as_made import counts_as_inside
 from bayesego.campaign.run import Run
+from bayesego.campaign.strategies.branch_and_bound import certify
+from bayesego.campaign.strategies.local_refinement import Polishing
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.plan import Plan
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.settings.plan import Plan
+    from bayesego.campaign.strategies.step import Step
 
 _STAND_INS = 20  # random points that guide a search when no run can
 

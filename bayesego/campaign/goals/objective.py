@@ -15,9 +15,9 @@ from bayesego.campaign.goals.environment import Environment
 from bayesego.surrogates.predictive import Predictive
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
     from bayesego.campaign.goals.robust import Robust
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.strategies.step import Step
 
 _PATHS = 256
 _INCUMBENTS = 3

@@ -18,9 +18,9 @@ from bayesego.errors import InputError, unknown
 from bayesego.surrogates.predictive import Predictive
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.plan import Plan
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.settings.plan import Plan
+    from bayesego.campaign.strategies.step import Step
 
 _SIGNS = {"minimize": 1, "maximize": -1}
 

@@ -13,7 +13,7 @@ from bayesego.campaign.goals.scores import scores_of
 from bayesego.errors import Exhausted
 
 if TYPE_CHECKING:
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.strategies.step import Step
 
 _BEYOND = 1.5  # a probe lies this many sds beyond the likeliest failure
 _WIDEST_GAP = np.cos(np.radians(14))

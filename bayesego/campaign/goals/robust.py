@@ -15,15 +15,15 @@ from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, n
 from bayesego.campaign.goals.environment import Environment, implied_inputs
 from bayesego.campaign.goals.objective import Objective
 from bayesego.campaign.run import Run
-from bayesego.campaign.streams import REPORT
+from bayesego.campaign.settings.streams import REPORT
 from bayesego.errors import Exhausted, InputError
 from bayesego.space import Space
 from bayesego.space.distribution_forms import distributions_record
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.plan import Plan
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.settings.plan import Plan
+    from bayesego.campaign.strategies.step import Step
 
 
 @dataclasses.dataclass(frozen=True)

@@ -20,7 +20,7 @@ from bayesego.space.sampling import sobol_sequence
 from bayesego.space.tabulated import FARTHEST
 
 if TYPE_CHECKING:
-    from bayesego.campaign.plan import Plan
+    from bayesego.campaign.settings.plan import Plan
 
 _GRID = np.linspace(-FARTHEST, FARTHEST, 681)
 _SPAN = 10.0  # of the scores that a fit sees as its unit cube

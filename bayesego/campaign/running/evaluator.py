@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesego.campaign.ledger import Ledger
 from bayesego.campaign.run import Run
+from bayesego.campaign.running.ledger import Ledger
 from bayesego.errors import InputError, RunFailed
 from bayesego.parallel import Pool, WorkerDied
 from bayesego.simulators.retrying import PassingFailure, Retrying, evaluate

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayesego.acquisition.candidates import SAME
-from bayesego.campaign.outcomes import Result
-from bayesego.campaign.plan import Plan
-from bayesego.campaign.records import Records
+from bayesego.campaign.observations.outcomes import Result
 from bayesego.campaign.run import Run
+from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.store.records import Records
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
 

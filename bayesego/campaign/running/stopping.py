@@ -11,12 +11,12 @@ from msgspec import Meta
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._settings import HUGE, Count, Positive, check_fields
 from bayesego._types import Array
-from bayesego.campaign.evidence import Evidence
 from bayesego.campaign.goals.base import Goal
-from bayesego.campaign.goals.certificate import is_unproven
-from bayesego.campaign.goals.polishing import were_polish
-from bayesego.campaign.levels import cost_of, n_borrowed, top_cost
-from bayesego.campaign.step import Step
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.settings.costs import cost_of, n_borrowed, top_cost
+from bayesego.campaign.strategies.branch_and_bound import is_unproven
+from bayesego.campaign.strategies.local_refinement import were_polish
+from bayesego.campaign.strategies.step import Step
 from bayesego.errors import MAX_ROWS, InputError, check_count
 
 # Infinity is allowed: it is a rule that never stops.

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to, is_among
-from bayesego.campaign.plan import Plan, usual_sizes
-from bayesego.campaign.streams import DESIGN
+from bayesego.campaign.settings.plan import Plan, usual_sizes
+from bayesego.campaign.settings.streams import DESIGN
 from bayesego.designs.augmenting import represent
 from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.space import Point

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.campaign.outcomes import Result, is_finite
+from bayesego.campaign.observations.outcomes import Result, is_finite
 from bayesego.campaign.run import Run
 from bayesego.errors import InputError
 from bayesego.space import Space
@@ -16,7 +16,7 @@ from bayesego.surrogates.fidelities import for_space
 from bayesego.surrogates.gradients import obstacle
 
 if TYPE_CHECKING:
-    from bayesego.campaign.plan import Plan
+    from bayesego.campaign.settings.plan import Plan
 
 # The others fit other surfaces than the outputs' own.
 _GOALS = ("minimum", "pareto", "contour", "robust", "explore")

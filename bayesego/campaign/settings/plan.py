@@ -13,14 +13,20 @@ from bayesego._settings import Finite, admits, check
 from bayesego._types import Array, Seed
 from bayesego.acquisition.criteria import improvement_power
 from bayesego.acquisition.search import Search
-from bayesego.campaign import goals, library
-from bayesego.campaign.changes import PLAIN_OPTIONS, added_values, check_resumable, is_same_kind
+from bayesego.campaign import goals
 from bayesego.campaign.goals.base import Goal
-from bayesego.campaign.goals.certificate import check_exact
-from bayesego.campaign.levels import design_sizes
-from bayesego.campaign.outcomes import is_finite
+from bayesego.campaign.observations.outcomes import is_finite
+from bayesego.campaign.observations.standard_errors import sources_of
+from bayesego.campaign.planning import library
+from bayesego.campaign.planning.changes import (
+    PLAIN_OPTIONS,
+    added_values,
+    check_resumable,
+    is_same_kind,
+)
 from bayesego.campaign.run import Run
-from bayesego.campaign.standard_errors import sources_of
+from bayesego.campaign.settings.costs import design_sizes
+from bayesego.campaign.strategies.branch_and_bound import check_exact
 from bayesego.errors import MAX_ROWS, InputError, check_count
 from bayesego.space import Point, Space
 from bayesego.surrogates import registry

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
+from bayesego.campaign.observations.standard_errors import filled, stated_errors
 from bayesego.campaign.run import Run
-from bayesego.campaign.standard_errors import filled, stated_errors
-from bayesego.campaign.streams import REPORT
+from bayesego.campaign.settings.streams import REPORT
 from bayesego.emulator import Emulator, VectorEmulator
 from bayesego.emulator.context import Context
 from bayesego.emulator.curves.outputs import of_runs
@@ -22,7 +22,7 @@ from bayesego.surrogates.posterior import Posterior
 from bayesego.tables.points import frame_of
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
+    from bayesego.campaign.models.evidence import Evidence
 
 
 def emulator_for(

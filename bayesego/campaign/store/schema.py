@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesego.campaign.rows import reading
+from bayesego.campaign.store.rows import reading
 
 VERSION = 2
 APPLICATION_ID = int.from_bytes(b"bEGO")

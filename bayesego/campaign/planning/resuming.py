@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesego.campaign import goals
-from bayesego.campaign.changes import objective_options
-from bayesego.campaign.plan import Plan, checked_limits, inputs_in, make_plan
-from bayesego.campaign.standard_errors import sources_of
+from bayesego.campaign.observations.standard_errors import sources_of
+from bayesego.campaign.planning.changes import objective_options
+from bayesego.campaign.settings.plan import Plan, checked_limits, inputs_in, make_plan
 from bayesego.space import Space
 
 Options = dict[str, Any]

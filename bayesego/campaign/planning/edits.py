@@ -7,9 +7,9 @@ force changes nothing.
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from bayesego.campaign.changes import objective_options, options_of
-from bayesego.campaign.plan import Plan, make_plan
-from bayesego.campaign.resuming import Options, declaration, keep_declaration
+from bayesego.campaign.planning.changes import objective_options, options_of
+from bayesego.campaign.planning.resuming import Options, declaration, keep_declaration
+from bayesego.campaign.settings.plan import Plan, make_plan
 from bayesego.errors import InputError, unknown
 from bayesego.space import Space
 

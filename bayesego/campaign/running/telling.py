@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from bayesego._settings import Text, check
-from bayesego.campaign.entries import Subject
-from bayesego.campaign.gradients import with_gradient
-from bayesego.campaign.ledger import Ledger
-from bayesego.campaign.outcomes import PENDING, Result
-from bayesego.campaign.plan import Plan
+from bayesego.campaign.observations.gradients import with_gradient
+from bayesego.campaign.observations.outcomes import PENDING, Result
+from bayesego.campaign.observations.standard_errors import with_errors
 from bayesego.campaign.run import Run
-from bayesego.campaign.standard_errors import with_errors
+from bayesego.campaign.running.entries import Subject
+from bayesego.campaign.running.ledger import Ledger
+from bayesego.campaign.settings.plan import Plan
 from bayesego.errors import MAX_ROWS, InputError, RunFailed, check_count
 from bayesego.space import Point
 

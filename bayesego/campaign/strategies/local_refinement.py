@@ -16,8 +16,8 @@ from bayesego.acquisition.valley import Shape, Valley
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.strategies.step import Step
 
 _NOTEBOOK = "the best valley"  # its key among the warm starts
 _HISTORY = 40  # the runs that are looked back on

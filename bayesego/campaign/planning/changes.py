@@ -8,7 +8,7 @@ from bayesego.space import Choice, Point, Real, Space
 from bayesego.space.inputs import Input
 
 if TYPE_CHECKING:
-    from bayesego.campaign.plan import Plan
+    from bayesego.campaign.settings.plan import Plan
 
 # The options that a record keeps just as they were given.
 PLAIN_OPTIONS = "maximize noise corners warm_start response criterion search n_candidates"

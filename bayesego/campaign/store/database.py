@@ -18,9 +18,9 @@ from urllib.parse import quote
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.campaign.records import Records
-from bayesego.campaign.rows import Damaged
-from bayesego.campaign.schema import APPLICATION_ID, VERSION, migrate
+from bayesego.campaign.store.records import Records
+from bayesego.campaign.store.rows import Damaged
+from bayesego.campaign.store.schema import APPLICATION_ID, VERSION, migrate
 from bayesego.errors import InputError
 
 _QUIET_SECONDS = 10  # of waiting for another process, before saying so

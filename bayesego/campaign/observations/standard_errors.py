@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesego._settings import NonNegative, admits
 from bayesego._types import Array
-from bayesego.campaign.outcomes import Result, is_finite
+from bayesego.campaign.observations.outcomes import Result, is_finite
 from bayesego.campaign.run import Run
 from bayesego.errors import InputError, unknown
 from bayesego.space.outputs import error_name, filled

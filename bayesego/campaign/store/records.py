@@ -13,9 +13,9 @@ import msgspec
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.campaign import rows, schema
-from bayesego.campaign.outcomes import is_finite
+from bayesego.campaign.observations.outcomes import is_finite
 from bayesego.campaign.run import Run
+from bayesego.campaign.store import rows, schema
 from bayesego.space import Space
 from bayesego.space.inputs import resting_value
 from bayesego.surrogates.archive import to_json

@@ -14,7 +14,7 @@ from bayesego.space import Fidelity, Space
 from bayesego.surrogates.joint import total_covariance
 
 if TYPE_CHECKING:
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.strategies.step import Step
 
 _MOST_IN_A_ROW = 15  # cheap runs, however little they cost
 _ROUNDING = 1e-9

@@ -13,9 +13,9 @@ from bayesego.errors import InputError
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
-    from bayesego.campaign.evidence import Evidence
-    from bayesego.campaign.plan import Plan
-    from bayesego.campaign.step import Step
+    from bayesego.campaign.models.evidence import Evidence
+    from bayesego.campaign.settings.plan import Plan
+    from bayesego.campaign.strategies.step import Step
 
 _NOTEBOOK = "the bound on improvement"
 _TOO_MANY = "so many inputs need more boxes than are kept"

@@ -13,21 +13,21 @@ import numpy as np
 
 from bayesego._settings import within
 from bayesego.acquisition.candidates import is_among
-from bayesego.campaign import entries
-from bayesego.campaign.as_made import counts_as_inside
-from bayesego.campaign.edits import edited
-from bayesego.campaign.entries import Subject
-from bayesego.campaign.evidence import Evidence
-from bayesego.campaign.first_design import first_design
-from bayesego.campaign.levels import n_borrowed
-from bayesego.campaign.outcomes import PENDING, Result, read_result, read_sources
-from bayesego.campaign.plan import Plan
-from bayesego.campaign.records import Records
-from bayesego.campaign.resuming import plan_for
-from bayesego.campaign.rows import Damaged
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.observations.as_made import counts_as_inside
+from bayesego.campaign.observations.outcomes import PENDING, Result, read_result, read_sources
+from bayesego.campaign.planning.edits import edited
+from bayesego.campaign.planning.resuming import plan_for
 from bayesego.campaign.run import Run
-from bayesego.campaign.step import propose
-from bayesego.campaign.store import Store
+from bayesego.campaign.running import entries
+from bayesego.campaign.running.entries import Subject
+from bayesego.campaign.running.first_design import first_design
+from bayesego.campaign.settings.costs import n_borrowed
+from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.store.database import Store
+from bayesego.campaign.store.records import Records
+from bayesego.campaign.store.rows import Damaged
+from bayesego.campaign.strategies.step import propose
 from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed
 from bayesego.space import Point
 

@@ -12,19 +12,19 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.feasibility import log_within
-from bayesego.campaign.as_made import counts_as_inside
-from bayesego.campaign.gradients import obstacle_in, stated_slopes
-from bayesego.campaign.plan import Plan
+from bayesego.campaign.models.scales import for_outputs
+from bayesego.campaign.observations.as_made import counts_as_inside
+from bayesego.campaign.observations.gradients import obstacle_in, stated_slopes
+from bayesego.campaign.observations.standard_errors import note_on_gaps, stated_errors
 from bayesego.campaign.run import Run
-from bayesego.campaign.scales import for_outputs
-from bayesego.campaign.standard_errors import note_on_gaps, stated_errors
-from bayesego.campaign.store import unpack_state
-from bayesego.campaign.streams import FIT
+from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.settings.streams import FIT
+from bayesego.campaign.store.database import unpack_state
 from bayesego.errors import InputError
 from bayesego.space.outputs import filled, level_of
 from bayesego.space.penalties import are_unmistakable, least_penalty, penalties_among
 from bayesego.surrogates.base import Surrogate, fit_with
-from bayesego.surrogates.effort import hurried
+from bayesego.surrogates.effort import hurried, simplified
 from bayesego.surrogates.fidelities import for_space
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import with_transform
@@ -234,13 +234,13 @@ class Evidence:
         if key not in self.fits:
             rng = self.plan.rng(FIT, len(self.runs), zlib.crc32(key.encode(errors="replace")))
             self.fits[key] = self.fit_at(
-                hurried(surrogate), U, y, error, rng, self._warm_starts.get(key)
+                simplified(hurried(surrogate)), U, y, error, rng, self._warm_starts.get(key)
             )
         return self.fits[key]
 
     def emulator(self, names: Sequence[str], careful: bool) -> "VectorEmulator":
         """Of several outputs, from every run that gave any. A step's is not `careful`."""
-        from bayesego.campaign.emulators import vector_emulator
+        from bayesego.campaign.models.emulators import vector_emulator
 
         if (key := (*names, careful)) not in self._emulators:
             self._emulators[key] = vector_emulator(self, names, careful)
@@ -260,7 +260,8 @@ class Evidence:
             self.fits |= {} if derived is None else {output: derived}
         if output not in self.fits:
             rng = self.plan.rng(FIT, len(self.runs), self.plan.outputs.index(output))
-            surrogate, npz = hurried(self.plan.surrogate), self._warm_starts.get(output)
+            surrogate = simplified(hurried(self.plan.surrogate))
+            npz = self._warm_starts.get(output)
             if self._falls_by_decades(output) and getattr(surrogate, "transform", None) is None:
                 surrogate = with_transform(surrogate, "log")
             self.fits[output] = self.fit(surrogate, output, rng, npz)

@@ -12,10 +12,10 @@ from bayesego.acquisition.candidates import Region, distance_to, is_among
 from bayesego.acquisition.criteria import Score
 from bayesego.acquisition.feasibility import log_apart, log_success
 from bayesego.acquisition.search import Search
-from bayesego.campaign import levels
-from bayesego.campaign.evidence import Evidence
+from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.run import Run
-from bayesego.campaign.streams import CHOOSE
+from bayesego.campaign.settings import costs as levels
+from bayesego.campaign.settings.streams import CHOOSE
 from bayesego.space import Point
 
 

@@ -13,9 +13,9 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from bayesego.campaign.evaluator import Evaluator
 from bayesego.campaign.run import Run
-from bayesego.campaign.stopping import Stopping
+from bayesego.campaign.running.evaluator import Evaluator
+from bayesego.campaign.running.stopping import Stopping
 from bayesego.errors import Exhausted, InputError, RunFailed
 from bayesego.parallel import finished
 from bayesego.simulators.retrying import PassingFailure

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.campaign.plan import Plan
 from bayesego.campaign.run import Run
+from bayesego.campaign.settings.plan import Plan
 from bayesego.space.outputs import as_curve
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.transformed import Transformed, split_transform

@@ -1,0 +1,1 @@
+"""The posteriors and emulators that are fitted to a campaign's observations."""

@@ -1,0 +1,1 @@
+"""What the runs gave, read and checked. Nothing here fits a model."""

@@ -1,0 +1,1 @@
+"""The loop: propose runs, evaluate them, store their results, and stop."""
