@@ -31,7 +31,7 @@ _HOMES = {
     "Real": "space",
     "Ordinal": "space",
     "Fidelity": "space",
-    "Joint": "space",
+    "Joint": "tables.joint",
     "Campaign": "campaign.campaign",
     "minimize": "campaign.minimize",
     "load_spec": "campaign.spec",

@@ -18,10 +18,11 @@ from bayesego.analysis.sampling import (
     power_of_two,
 )
 from bayesego.emulator.extrapolation import flag_extrapolation
-from bayesego.space import Joint, Space
+from bayesego.space import Space
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.sampling import sobol_sequence
+from bayesego.tables.joint import Joint
 
 
 def shapley(

@@ -19,6 +19,7 @@ from typing import Annotated
 import typer
 
 import bayesego
+from bayesego._wording import IN_COMMAND
 from bayesego.cli import output
 from bayesego.cli.parsing import Command
 from bayesego.errors import InputError
@@ -59,6 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: list[str]) -> int:
+    IN_COMMAND.set(True)
     # Plain help: Rich's takes longer to load, and would read "[inputs]" as markup.
     app = typer.Typer(
         add_completion=False,

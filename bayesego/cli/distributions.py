@@ -6,12 +6,12 @@ from typing import Any
 
 from bayesego.cli import output
 from bayesego.errors import InputError
-from bayesego.space import Joint, Space
+from bayesego.space import Space
 from bayesego.space.distribution_forms import split_texts
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.numerals import read_number
+from bayesego.tables.joint import Joint, observed_inputs
 from bayesego.tables.names import find_all, match
-from bayesego.tables.points import points_in, refuse_misspelt
 from bayesego.tables.table import open_table
 
 
@@ -45,12 +45,9 @@ def read_joint(
         found[tied] = Joint({name: found.pop(name, None) for name in tied}, correlation)
     if table is not None:
         seen = open_table(table)
-        inputs = {name: input_ for name, input_ in space.inputs.items() if match(name, seen.names)}
-        used = {match(name, seen.names) for name in inputs}
-        unused = [name for name in seen.names if name not in used]
-        refuse_misspelt(unused, space.inputs.keys() - inputs.keys(), seen.source)
-        if unused and inputs:
-            output.say(f"{seen.source}: not used: {', '.join(map(repr, unused))}.")
-        found[tuple(inputs)] = Joint.from_table(points_in(seen, space.part(inputs or space.inputs)))
+        observed = observed_inputs(seen, space)
+        found[tuple(observed)] = Joint.from_table(observed)
+        for note in seen.notes:
+            output.say(note)
     InputDistribution(space, found)
     return found

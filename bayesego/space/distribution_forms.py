@@ -16,12 +16,12 @@ from bayesego.space.counts import Counts
 from bayesego.space.factors import Copula, Discrete, Factor, Law
 from bayesego.space.families import as_classic, family_by_name, parameters_of
 from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real, plain_value
-from bayesego.space.joint import Joint
+from bayesego.space.joint import Dependence
 from bayesego.space.numerals import read_number, read_numeral
 from bayesego.space.tabulated import Tabulated
 
 # By input name, or by a tuple of names; or texts such as "r=norm(100, 2)".
-Distributions = Mapping[Any, Any] | Sequence[str] | Joint | None
+Distributions = Mapping[Any, Any] | Sequence[str] | Dependence | None
 
 _FORMS = "norm(MEAN, SD) or another SciPy distribution, LO:HI, A,B,C or one value"
 _CALL = re.compile(r"(?:scipy\.)?(?:stats\.)?(\w+)\s*\((.*)\)")
@@ -61,7 +61,7 @@ def split_texts(texts: Sequence[str], names: Sequence[str]) -> Iterator[tuple[st
 
 
 def _pairs(distributions: Any, names: list[str]) -> list[tuple[Any, Any]]:
-    if isinstance(distributions, Joint):
+    if isinstance(distributions, Dependence):
         by_place = distributions.is_vector and len(names) == len(distributions.names)
         return [(tuple(names if by_place else distributions.names), distributions)]
     if distributions is None or isinstance(distributions, Mapping):
@@ -80,7 +80,7 @@ def _factor(names: list[str], given: Any, inputs: Mapping[str, Input]) -> Factor
         if input_ is None:
             raise InputError(f"Give {_FORMS}.")
         given = list(input_.values) if isinstance(input_, Choice | Ordinal) else input_
-    if isinstance(given, Joint):
+    if isinstance(given, Dependence):
         return _copula(names if given.is_vector else given.names, given, inputs)
     if isinstance(given, Mapping):
         return _from_table(names, given, inputs)
@@ -117,7 +117,7 @@ def _from_table(names: list[str], table: Mapping[Any, Any], inputs: Mapping[str,
         values = list(table) if names[0] in inputs else [_value(key) for key in table]
         return _discrete(names, values, list(table.values()), inputs)
     if table.keys() == {"marginals", "correlation"}:
-        joint = Joint.nearest(table["marginals"], table["correlation"])
+        joint = Dependence.nearest(table["marginals"], table["correlation"])
         return _copula(joint.names, joint, inputs)
     settings = dict(table)
     points = check_count("points", settings.pop("points"), 2) if "points" in table else None
@@ -135,7 +135,7 @@ def _from_table(names: list[str], table: Mapping[Any, Any], inputs: Mapping[str,
     return _discrete(names, table.get("values", ()), table.get("weights"), inputs)
 
 
-def _copula(names: list[str], joint: Joint, inputs: Mapping[str, Input]) -> Copula:
+def _copula(names: list[str], joint: Dependence, inputs: Mapping[str, Input]) -> Copula:
     if len(names) != len(joint.names):
         raise InputError(f"It has {len(joint.names)} inputs, not {len(names)}. Name each of them.")
     pairs = zip(names, joint.distributions.values(), strict=True)

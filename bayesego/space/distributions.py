@@ -17,7 +17,7 @@ from bayesego.space.distribution_forms import Distributions, read_factors
 from bayesego.space.factors import Copula, Discrete, Factor, Marginal
 from bayesego.space.fidelity import Fidelity
 from bayesego.space.inputs import Choice
-from bayesego.space.joint import Joint
+from bayesego.space.joint import Dependence
 from bayesego.space.sampling import sobol_sequence
 from bayesego.space.space import Point, Space
 
@@ -304,7 +304,7 @@ def _without(names: Collection[str], factors: dict[str, Factor], space: Space) -
         elif kept and isinstance(factor, Copula):
             parts = {factor.names[j]: factor.parts[j].to_record() for j in places}
             correlation = factor.joint.correlation[np.ix_(places, places)]
-            rest |= _read(Joint(parts, correlation) if len(kept) > 1 else parts, space)
+            rest |= _read(Dependence(parts, correlation) if len(kept) > 1 else parts, space)
     return rest
 
 

@@ -15,7 +15,7 @@ from bayesego.errors import InputError
 from bayesego.space.counts import Counts
 from bayesego.space.families import family_by_name, family_record, is_discrete, uses_default
 from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real
-from bayesego.space.joint import Joint
+from bayesego.space.joint import Dependence
 from bayesego.space.quantiles import Quantiles
 from bayesego.space.rank_correlation import SCORES, Ranks
 from bayesego.space.space import Space
@@ -269,7 +269,7 @@ class Copula:
     """One factor for each input, joined so that they have the rank correlations of a `Joint`."""
 
     parts: list[Discrete | Law]
-    joint: Joint
+    joint: Dependence
     normal_correlation: Array  # that of the inputs' normal scores
 
     @property
@@ -277,7 +277,7 @@ class Copula:
         return [part.names[0] for part in self.parts]
 
     @classmethod
-    def of(cls, parts: list[Discrete | Law], joint: Joint) -> Self:
+    def of(cls, parts: list[Discrete | Law], joint: Dependence) -> Self:
         is_correlated = np.count_nonzero(joint.correlation, axis=0) > 1
         parts = [part.ranked() if isinstance(part, Discrete) else part for part in parts]
         ranks = [

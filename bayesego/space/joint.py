@@ -1,9 +1,7 @@
 """Inputs that vary together."""
 
-import os
 from collections.abc import Mapping, Sequence
-from importlib import import_module
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,28 +9,20 @@ from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 from bayesego.space.families import is_discrete
 from bayesego.space.rank_correlation import Ranks, made_definite, with_ties, without_ties
-from bayesego.space.tabulated import Tabulated
 
-_FEW_VALUES = 12
 _ATTAINED = 0.01  # how closely a rank correlation with ties must be met
 
 
-class Joint:
-    """Dependent inputs: each one's own distribution, joined by a Gaussian copula.
+class Dependence:
+    """Inputs' own distributions, joined by a Gaussian copula with given rank correlations.
 
-    It serves wherever `distributions` are taken.
-
-    Args:
-        distributions: By input name, or a list for the inputs x1, x2, ...
-        correlation: Spearman's rank correlations: a matrix in that order, a DataFrame labelled
-            by name, one number for two inputs, or a dict such as `{("load", "wind"): 0.6}`.
-            Tied values share their mean rank, and texts rank in the order in which they are given.
+    Users make one as a `bayesego.Joint`, which describes the arguments and also reads tables.
     """
 
     def __init__(self, distributions: Any, correlation: Any = None) -> None:
         labels = list(distributions.keys()) if hasattr(distributions, "keys") else None
         self.is_vector = labels is None or (
-            not isinstance(distributions, Mapping) and _are_positions(labels)
+            not isinstance(distributions, Mapping) and are_positions(labels)
         )
         if self.is_vector:
             if isinstance(distributions, str) or not np.iterable(distributions):
@@ -48,7 +38,7 @@ class Joint:
             self.normal_correlation_for([None] * len(self.names))
 
     @classmethod
-    def nearest(cls, distributions: Any, correlation: Any) -> "Joint":
+    def nearest(cls, distributions: Any, correlation: Any) -> Self:
         """With the nearest correlations that a Gaussian copula can have, in place of a refusal."""
         joint = cls(distributions)
         joint.correlation = _matrix(correlation, joint.names, joint.is_vector)
@@ -71,74 +61,18 @@ class Joint:
             _check_definite(normal, self.names, "inputs with a Gaussian copula", least)
         return made_definite(normal)
 
-    @classmethod
-    def from_table(cls, rows: Any) -> "Joint":
-        """The distribution that observed inputs came from, as far as ranks can tell.
-
-        Args:
-            rows: A file, a DataFrame, a dict of columns or a 2-D array, with a row for each
-                observation. The texts of a column are ranked by the column that they best predict.
-        """
-        import pandas as pd
-
-        if isinstance(rows, str | os.PathLike):
-            # By its public name, since `tables` is built on this package.
-            rows = import_module("bayesego.tables").read_table(rows)
-        frame = pd.DataFrame(rows).infer_objects()
-        numbers = frame.select_dtypes(["number", "bool"]).astype(float)
-        if (gaps := frame.isna().any(axis=1) | np.isinf(numbers).any(axis=1)).any():
-            raise InputError(
-                f"The table of inputs has gaps in rows {frame.index[gaps][:10].tolist()}. "
-                "Fill them in, or leave those rows out."
-            )
-        if len(frame) < 5 or frame.empty:
-            raise InputError(f"A distribution needs at least 5 rows, and there are {len(frame)}.")
-        ranks, marginals = numbers.rank(), {}
-        for name, column in frame.items():
-            if name in numbers:
-                marginals[name] = _marginal(column)
-            else:
-                order = _ordered_texts(column, ranks)
-                weights = column.value_counts()[order].tolist()
-                marginals[name] = {"values": order, "weights": weights}
-                ranks[name] = column.astype(object).map(order.index).rank()
-        # Inputs that are tied exactly, such as two shares of a blend, would make it singular.
-        spearman = (1 - 1e-4) * ranks[frame.columns].corr().fillna(0.0).to_numpy()
-        np.fill_diagonal(spearman, 1.0)
-        by_place = _are_positions(frame.columns)
-        return cls.nearest(list(marginals.values()) if by_place else marginals, spearman)
-
     def __repr__(self) -> str:
         return f"<Joint distribution of {', '.join(self.names)}>"
 
 
-def _marginal(column: Any) -> Any:
-    shares = column.value_counts()
-    if len(shares) <= min(_FEW_VALUES, len(column) / 3) or column.dtype.kind == "b":
-        return {"values": shares.index.tolist(), "weights": shares.tolist()}
-    values = column.to_numpy(float)
-    return Tabulated.of_sample(values).to_record() | {"whole": not (values % 1).any()}
-
-
-def _ordered_texts(column: Any, ranks: Any) -> list[Any]:
-    """A column's texts, by their mean rank in the column that differs most among them."""
-    if getattr(column.dtype, "ordered", False):
-        return column.sort_values().unique().tolist()
-    if ranks.empty:
-        return column.unique().tolist()
-    groups = ranks.groupby(column.astype(object), sort=False)
-    explained = (groups.transform("mean").var() / ranks.var()).fillna(0.0)
-    return groups.mean()[explained.idxmax()].sort_values(kind="stable").index.tolist()
-
-
-def _are_positions(labels: Any) -> bool:
+def are_positions(labels: Any) -> bool:
     """Whether the labels are the 0, 1, 2, ... that pandas gives where there are none."""
     return list(labels) == list(range(len(labels)))
 
 
 def _by_labels(frame: Any, names: list[str], is_vector: bool) -> Array:
     """The matrix of a DataFrame, whose labels may be on either axis and in any order."""
-    axes = [list(map(str, axis)) for axis in frame.axes if not _are_positions(axis)]
+    axes = [list(map(str, axis)) for axis in frame.axes if not are_positions(axis)]
     if not axes:
         return frame.to_numpy(float)
     rows, columns = axes[0], axes[-1]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesego._types import Array
+from bayesego._wording import argument
 from bayesego.errors import InputError
 from bayesego.space.descriptions import as_input
 from bayesego.space.fidelity import Fidelity
@@ -53,11 +54,14 @@ class Wish:
 
     def _range(self, seen: Array) -> Real | Integer:
         if (self.low is None or self.high is None) and not len(seen):
-            raise InputError("No run shows its range. Give it with --bounds NAME=LOW:HIGH.")
+            remedy = argument("bounds", "NAME=LOW:HIGH")
+            raise InputError(f"No run shows its range. Give it with {remedy}.")
         low = float(seen.min()) if self.low is None else self.low
         high = float(seen.max()) if self.high is None else self.high
         if low == high and self.low is None and self.high is None:
-            raise InputError(f"It is {low:g} in every run. Give its range with --bounds.")
+            raise InputError(
+                f"It is {low:g} in every run. Give its range with {argument('bounds')}."
+            )
         whole = len(seen) > 0 and not (np.append(seen, [float(low), float(high)]) % 1).any()
         # Floats that large are whole whatever they measure.
         kind = self.kind or (Integer if whole and max(-low, high) < 1e9 else Real)
@@ -77,7 +81,7 @@ def read_wishes(bounds: Bounds) -> dict[str, Wish]:
     for text in [bounds] if isinstance(bounds, str) else bounds or ():
         name, _, value = (part.strip() for part in text.rpartition("="))
         if not name or not value or ("=" in name and ":" in name):
-            raise InputError(f"Cannot read the bounds {text!r}. Write {_FORMS}; one per --bounds.")
+            raise InputError(f"Cannot read the bounds {text!r}. Write {_FORMS}, for one input.")
         if name in wishes:
             raise InputError(f"The bounds of {name!r} are given twice. Keep one.")
         wishes[name] = _from_text(value, text)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
+from bayesego._wording import argument
 from bayesego.errors import MAX_INPUTS, InputError
 from bayesego.space.derivatives import is_derivative
 from bayesego.space.inputs import Choice, Input
@@ -33,14 +34,15 @@ def response_of(table: Table, name: str | None, known: Format, other_roles: list
     """The column that is named, or else the one that a known program or the order points to."""
     if name is not None:
         return find(name, table.names)
+    changes = f"{argument('response')} changes it."
     if known.response is not None and known.response not in other_roles:
-        table.note(f"Took {known.response!r} for the response; --response changes it.")
+        table.note(f"Took {known.response!r} for the response; {changes}")
         return known.response
     for name in reversed(table.names):
         free = name not in other_roles and not looks_like_error(name, table.names)
         free = free and not is_derivative(name) and known.others.get(name, RESULT) == RESULT
         if free and could_be_response(table, name):
-            table.note(f"Took the last numbers, {name!r}, for the response; --response changes it.")
+            table.note(f"Took the last numbers, {name!r}, for the response; {changes}")
             return name
     raise InputError(f"{table.source} has no column for a response. Add one, with a name.")
 
@@ -67,19 +69,19 @@ def default_inputs(
     names = [name for name, reason in reasons.items() if reason is None]
     shown = with_curves_shortened([name for name, why in reasons.items() if why])
     if left_out := ", ".join(f"{label} ({reasons[name]})" for label, name in shown.items()):
-        table.note(f"Not inputs: {left_out}. --inputs changes that.")
+        table.note(f"Not inputs: {left_out}. {argument('inputs')} changes that.")
     if not names:
         raise InputError(
             f"{table.source} has no column that looks like an input: it has the response "
             f"{results[0]!r}{' and ' + left_out if left_out else ' alone'}. "
-            "Add a column per input, or name them with --inputs."
+            f"Add a column per input, or name them with {argument('inputs')}."
         )
     place = table.names.index
     after = [name for name in names if place(name) > place(results[0]) and name not in wishes]
     if after and place(names[0]) < place(results[0]):
         table.note(
             f"Took {', '.join(map(repr, after))}, after the response, for input(s). "
-            "If they are results, leave them out of --inputs."
+            f"If they are results, name the true inputs with {argument('inputs')}."
         )
     return names
 

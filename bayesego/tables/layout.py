@@ -56,13 +56,13 @@ def first_rows(rows: Iterator[_Item], n_cells: Callable[[_Item], int]) -> list[_
 class Layout:
     """Where the header is, and which rows are runs. What is passed over is told in `notes`.
 
-    `expected`, the name of some column, decides between rows that could each be the header.
+    `expected`, the likely names of a column, decide between rows that could each be the header.
     """
 
     def __init__(
-        self, rows: Iterable[Row], source: str, notes: list[str], expected: str | None = None
+        self, rows: Iterable[Row], source: str, notes: list[str], expected: Iterable[str] = ()
     ) -> None:
-        self.source, self.notes, self._expected = source, notes, expected
+        self.source, self.notes, self._expected = source, notes, set(map(stem, expected))
         self._rest = (row for row in rows if not _is_rule(row))
         head = first_rows(self._rest, lambda row: len(row.cells))
         if not head:
@@ -196,9 +196,7 @@ class Layout:
 
     def _has_expected_name(self, row: Row) -> bool:
         is_full = all(_at(row.cells, j) for j in self._numeric)
-        return (
-            is_full and self._expected is not None and stem(self._expected) in map(stem, row.cells)
-        )
+        return is_full and not self._expected.isdisjoint(map(stem, row.cells))
 
     def _is_comment(self, row: Row) -> bool:
         return bool(comment_mark(row.cells[0])) and not self._marks_labels

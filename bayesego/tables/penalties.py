@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from bayesego._types import Array
+from bayesego._wording import argument
 from bayesego.errors import InputError
 from bayesego.space.derivatives import is_derivative
 from bayesego.space.outputs import curve_and_position
@@ -21,7 +22,6 @@ Screening = Literal["all", "codes", "none"]
 
 _SHORT_CODES = (-1.0, -9.0, -99.0)
 _MOST_WITNESSES = 50
-_KEEP = " If it is a real result, pass --keep-penalties, or keep_penalties=True in Python."
 _MARK = "If those runs failed, put NaN in its place."
 
 
@@ -35,13 +35,14 @@ def set_aside_penalties(
     """Mark the runs with penalties as failed in `status`, and put NaN in their `results`."""
     if screening == "none":
         return
+    remedy = f" If it is a real result, pass {argument('keep_penalties', True)}."
 
     def fail(rows: Array, what: str) -> None:
         if rows.any():
             status[rows] = "failed"
             table.warn(
                 f"Took {what} for a penalty, and counted {rows_text(table.rows[rows])} as failed."
-                + _KEEP * (screening == "all")
+                + remedy
             )
             for values in results.values():
                 values[rows] = np.nan

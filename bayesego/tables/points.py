@@ -1,7 +1,6 @@
 """The values of known inputs in a table: candidates, an earlier design, or points to predict."""
 
 import difflib
-import os
 import re
 import warnings
 from collections.abc import Iterable, Sequence
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
+from bayesego._wording import argument
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
 from bayesego.space.inputs import Choice, Input, Integer, resting_value
@@ -19,18 +19,18 @@ from bayesego.tables.layout import rows_text
 from bayesego.tables.names import fold, match, stem
 from bayesego.tables.outcomes import is_status, said_to_fail
 from bayesego.tables.roles import COUNTS_UP, categories, why_not_input
-from bayesego.tables.table import Table, open_table
+from bayesego.tables.table import Source, Table, open_table
 
 _NAMING = ("an index", "notes", COUNTS_UP)
 
 
 def read_points(
-    path: str | os.PathLike[str], space: Space, *, failed: bool = True, encoding: str | None = None
+    path: Source, space: Space, *, failed: bool = True, encoding: str | None = None
 ) -> pd.DataFrame:
     """Read the columns that are named as the inputs of a space. Others are ignored.
 
     Args:
-        path: A table, as for `read_table`.
+        path: A file, as for `read_table`, or a DataFrame.
         space: The inputs, such as `campaign.space`. The columns come in their order.
         failed: Whether to keep the rows whose status says that they failed.
         encoding: As for `read_table`.
@@ -136,7 +136,7 @@ def values_of(table: Table, name: str, input_: Input) -> Array:
     if input_.log:
         refuse(table, name, values <= 0, "cannot lie on a log scale. Use a linear one.")
     if isinstance(input_, Integer):
-        remedy = f'Mend the cell, or pass --bounds "{name}=real".'
+        remedy = f"Mend the cell, or pass {argument('bounds', name + '=real')}."
         refuse(table, name, values % 1 != 0, f"is not a whole number. {remedy}")
         return table.integers(name)
     return values

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from bayesego._types import Array
+from bayesego._wording import argument
 from bayesego.space.numerals import read_numeral
 from bayesego.tables.cells import is_date, is_missing
 from bayesego.tables.layout import HEAD_ROWS
@@ -60,7 +61,8 @@ def could_be_response(table: Table, name: str) -> bool:
 
 def typo_remedy(name: str) -> str:
     """What to do about text in a column of numbers."""
-    return f'Mend the cell or, if the column holds categories, pass --bounds "{name}=choice".'
+    remedy = argument("bounds", f"{name}=choice")
+    return f"Mend the cell or, if the column holds categories, pass {remedy}."
 
 
 def categories(table: Table, name: str) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
+from bayesego._wording import argument
 from bayesego.errors import MAX_INPUTS, InputError, unknown
 from bayesego.space import Space
 from bayesego.space.derivatives import derivative_name, is_derivative, unit_slopes
@@ -38,7 +39,7 @@ from bayesego.tables.standard_errors import (
     read_errors,
     read_exported_errors,
 )
-from bayesego.tables.table import Table, open_table, table_of
+from bayesego.tables.table import Source, Table, open_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,13 +132,13 @@ class Runs:
 
 
 def read_runs(
-    path: str | os.PathLike[str] | pd.DataFrame,
+    path: Source,
     response: str | None = None,
     inputs: str | Sequence[str] | None = None,
     *,
     bounds: Bounds = None,
     outputs: Sequence[str] = (),
-    candidates: str | os.PathLike[str] | None = None,
+    candidates: Source | None = None,
     error: Any = None,
     keep_penalties: bool = False,
     encoding: str | None = None,
@@ -160,11 +161,8 @@ def read_runs(
         keep_penalties: Take values such as 99999 or 1e30 for results, and not for failed runs.
         encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
     """
-    if isinstance(path, pd.DataFrame):
-        table = table_of(path)
-    else:
-        all_inputs = not inputs and candidates is None
-        table = open_table(path, expected=response, all_inputs=all_inputs, encoding=encoding)
+    all_inputs = not inputs and candidates is None
+    table = open_table(path, expected=response, all_inputs=all_inputs, encoding=encoding)
     screening: Screening = "none" if keep_penalties else "all"
     return runs_in(table, response, inputs, bounds, outputs, candidates, error, screening=screening)
 
@@ -175,7 +173,7 @@ def runs_in(
     inputs: str | Sequence[str] | None,
     bounds: Bounds,
     outputs: Sequence[str],
-    candidates: str | os.PathLike[str] | None,
+    candidates: Source | None,
     error: Any,
     partial: bool = False,
     screening: Screening = "all",
@@ -201,7 +199,7 @@ def runs_in(
     if len(names) > MAX_INPUTS:
         raise InputError(
             f"{table.source} has {len(names)} inputs, over the limit of {MAX_INPUTS}. "
-            "Choose some with --inputs."
+            f"Choose some with {argument('inputs')}."
         )
     for name, rule in inferred_conditions(table, names).items() if known.is_complete else ():
         wish = wishes.get(name, Wish())
@@ -244,7 +242,7 @@ def _errors(
     elif exported in table.columns and exported not in inputs:
         error, values = exported, read_exported_errors(table, response, done)
     elif unused := [n for n in table.names if n not in inputs and looks_like_error(n, [response])]:
-        table.note(f"If {unused[0]!r} holds standard errors, --error (or error=) will use them.")
+        table.note(f"If {unused[0]!r} holds standard errors, {argument('error')} will use them.")
     if isinstance(error, str) and values is not None:
         table.note(f"Standard errors: {error!r}.")
     return {} if values is None else {exported: values}
@@ -272,7 +270,7 @@ def _look_for_results(runs: Runs, table: Table, wishes: dict[str, Wish]) -> None
     for name in [name for name in found if name not in wishes]:
         table.warn(
             f"{name!r} is taken for an input, but the other inputs predict it, as they would a "
-            "result. Name the true inputs with --inputs, or inputs= in Python."
+            f"result. Name the true inputs with {argument('inputs')}."
         )
 
 

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -16,6 +16,7 @@ import pandas as pd
 from numpy.dtypes import StringDType
 
 from bayesego._types import Array
+from bayesego._wording import argument
 from bayesego.errors import MAX_INPUTS, MAX_ROWS, InputError
 from bayesego.space.inputs import plain_value
 from bayesego.space.numerals import Numeral, read_numeral
@@ -207,18 +208,28 @@ class Table:
         self.warnings.append(text)
 
 
+Source = str | os.PathLike[str] | pd.DataFrame | Table
+
+
 def open_table(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
-    expected: str | None = None,
+    expected: str | Sequence[str] | None = None,
     all_inputs: bool = False,
     encoding: str | None = None,
 ) -> Table:
-    """Read a text table or a workbook; "book.xlsx#Sheet" names a sheet.
+    """Read a text table, a workbook or a DataFrame; "book.xlsx#Sheet" names a sheet.
 
-    `expected` is the name of some column, which helps to find the header. `all_inputs` says that
-    most columns will be inputs, so that far too many are refused at once.
+    `expected` is the likely name of some column, or several, and helps to find the header.
+    `all_inputs` says that most columns will be inputs, so that far too many are refused at once.
     """
+    if isinstance(path, Table):
+        return path
+    if isinstance(path, pd.DataFrame):
+        return table_of(path)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A table is a file or a DataFrame, not a {type(path).__name__}.")
+    likely = [expected] if isinstance(expected, str) else expected or []
     file, sheet = split_sheet(path)
     source, notes = str(file), list[str]()
     refuse_other_kind(file, "table")
@@ -229,18 +240,18 @@ def open_table(
         text, used = decode(content, source, encoding)
         del content
         if not encoding and used == "cp1252" and not text.isascii():
-            notes.append(
-                "Read the text as cp1252. If names look wrong, give --encoding, or encoding=."
-            )
+            remedy = f"If names look wrong, give {argument('encoding')}."
+            notes.append(f"Read the text as cp1252. {remedy}")
         rows, separator = read_delimited(text, source)
-    layout = Layout(rows, source, notes, expected)
-    names_a_curve = any(fold(name).startswith(f"{fold(expected or '')}@") for name in layout.names)
+    layout = Layout(rows, source, notes, likely)
+    curves = tuple(f"{fold(name)}@" for name in likely)
+    names_a_curve = any(fold(name).startswith(curves) for name in layout.names)
     may_be_wide = names_a_curve or is_export(layout.names)
     if all_inputs and not may_be_wide and layout.n_numeric > 1.2 * MAX_INPUTS:
         raise InputError(
             f"{source} has {layout.n_numeric} columns of numbers, over the limit of {MAX_INPUTS} "
-            "inputs. Choose some with --inputs or, for a curve, give --response a pattern like "
-            "'t*'."
+            f"inputs. Choose some with {argument('inputs')} or, for a curve, give a pattern like "
+            f"{argument('response', 't*')}."
         )
     numbers, cells = _collect(layout)
     kept = [j for j, name in enumerate(layout.names) if name or (cells[:, j] != "").any()]
@@ -278,7 +289,8 @@ def _level(value: Any) -> Any:
 
 
 def row_numbers(frame: pd.DataFrame) -> Array:
-    return frame.index.to_numpy() if frame.index.dtype.kind in "iu" else np.arange(len(frame))
+    is_numbered = frame.index.dtype.kind in "iu" and frame.index.is_unique
+    return frame.index.to_numpy() if is_numbered else np.arange(len(frame))
 
 
 def _cells(column: pd.Series) -> Array:

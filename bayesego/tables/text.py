@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from bayesego._wording import argument
 from bayesego.errors import MAX_FILE_BYTES, InputError
 from bayesego.tables.own_files import Kind, refuse_other_kind
 
@@ -104,7 +105,7 @@ def decode(
 def _not_text(path: str | os.PathLike[str]) -> InputError:
     return InputError(
         f"{path} is not a text file in UTF-8, UTF-16 or cp1252. Save it as UTF-8 or, for a table, "
-        "name its encoding with --encoding, or encoding= in Python."
+        f"name its encoding with {argument('encoding')}."
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayesego.campaign.goals.base import Goal
 from bayesego.errors import InputError, unknown
-from bayesego.space import Joint
+from bayesego.space.joint import Dependence
 
 _KINDS = ("minimum", "contour", "explore", "pareto", "robust", "calibrate", "functional", "failure")
 
@@ -31,7 +31,7 @@ def from_record(record: Mapping[str, Any]) -> Goal:
         raise unknown("kind of goal", kind, _KINDS)
     if "correlation" in arguments:  # as a spec joins its distributions
         key = {"robust": "environment", "calibrate": "priors"}.get(kind, "distributions")
-        arguments[key] = Joint(arguments.get(key) or {}, arguments.pop("correlation"))
+        arguments[key] = Dependence(arguments.get(key) or {}, arguments.pop("correlation"))
     cls = getattr(import_module(f"{__name__}.{kind}"), kind.capitalize())
     parameters = inspect.signature(cls).parameters
     for key in arguments.keys() - parameters.keys():

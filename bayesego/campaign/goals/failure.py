@@ -24,9 +24,10 @@ from bayesego.campaign.settings.streams import DESIGN
 from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.errors import InputError
 from bayesego.sampling.particles import resample
-from bayesego.space import Joint, Space
+from bayesego.space import Space
 from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.inputs import Input
+from bayesego.space.joint import Dependence
 
 if TYPE_CHECKING:
     from bayesego.campaign.models.evidence import Evidence
@@ -71,7 +72,7 @@ class Failure(Goal):
         check_fields(self)
         given = self.distributions
         if isinstance(given, list | tuple) and not all(isinstance(each, str) for each in given):
-            object.__setattr__(self, "distributions", Joint(given))
+            object.__setattr__(self, "distributions", Dependence(given))
         for side in ("below", "above"):
             limit = getattr(self, side)
             if np.ndim(limit):
