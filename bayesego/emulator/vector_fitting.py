@@ -16,7 +16,7 @@ from bayesego.emulator.vector import VectorEmulator
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.surrogates.base import Surrogate, fit_with
-from bayesego.surrogates.effort import hurried
+from bayesego.surrogates.effort import hurried, simplified
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.transformed import split_transform
 from bayesego.tables import Runs
@@ -162,7 +162,8 @@ def fitted_blocks(
                 if of_weights and error is not None and not surrogate.takes_error:
                     sure = error <= max(0.02 * y.std(), np.median(error))
                     U, y, error = U[sure], y[sure], None
-                return fit(name, hurried(surrogate) if minor else surrogate, U, y, error)
+                model = simplified(hurried(surrogate)) if minor else surrogate
+                return fit(name, model, U, y, error)
 
             return one
 

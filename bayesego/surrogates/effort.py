@@ -1,6 +1,8 @@
-"""How much work a sampled surrogate gives to a fit."""
+"""What a fit costs: `effort` sets the sampling budget, and `simplified` gives a cheaper model."""
 
-from typing import Any, Literal, TypeVar
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Literal, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -12,9 +14,17 @@ Effort = Literal["quick", "standard", "thorough"]
 _Surrogate = TypeVar("_Surrogate", bound=Surrogate)
 
 
+@runtime_checkable
+class Simplifiable(Protocol):
+    """A surrogate that looks for structure which a cheaper fit can do without."""
+
+    def simplified(self) -> Self:
+        """The surrogate without that search."""
+
+
 def effort_of(surrogate: Any, warm: bool) -> Effort:
-    """Unless the user chose, a warm start is quick, and so is a chain of their own lengths."""
-    return surrogate.effort or ("quick" if warm or _has_own_lengths(surrogate) else "standard")
+    """Unless the user chose, a warm start is quick and any other fit is standard."""
+    return surrogate.effort or ("quick" if warm else "standard")
 
 
 def length_factor(effort: Effort, warm: bool) -> int:
@@ -26,25 +36,59 @@ def length_factor(effort: Effort, warm: bool) -> int:
 
 def more_effort(surrogate: Surrogate) -> Effort | None:
     """The next effort up, if there is one and it would set the chains' lengths."""
-    own: Any = getattr(surrogate, "surrogate", surrogate)  # under any transform
-    if not _takes_effort(own) or own.effort == "thorough" or _has_own_lengths(own):
+    while inner := _inner_of(surrogate):
+        surrogate = next(iter(inner.values()))
+        surrogate = surrogate[0] if isinstance(surrogate, tuple) else surrogate
+    own: Any = surrogate
+    if not _takes_effort(own) or own.effort == "thorough":
+        return None
+    if any(getattr(own, k, None) != getattr(type(own), k, None) for k in ("n_burn", "thin")):
         return None
     return "standard" if own.effort == "quick" else "thorough"
+
+
+def at_effort(surrogate: _Surrogate, effort: Effort) -> _Surrogate:
+    """The same model with this sampling budget, wherever the user has chosen none."""
+
+    def change(own: Any) -> Any:
+        return own.replace(effort=effort) if _takes_effort(own) and own.effort is None else own
+
+    return _throughout(surrogate, change)
+
+
+def hurried(surrogate: _Surrogate) -> _Surrogate:
+    """The same model with the budget of one fit among many, such as a fold or a campaign's step."""
+    return at_effort(surrogate, "quick")
+
+
+def simplified(surrogate: _Surrogate) -> _Surrogate:
+    """A cheaper model, which looks for no floors, boxes or heteroscedastic noise."""
+    return _throughout(
+        surrogate, lambda own: own.simplified() if isinstance(own, Simplifiable) else own
+    )
 
 
 def _takes_effort(surrogate: Any) -> bool:
     return hasattr(surrogate, "effort") and getattr(surrogate, "sampler", "") != "nuts"
 
 
-def _has_own_lengths(surrogate: Any) -> bool:
-    kind = type(surrogate)
-    return any(getattr(surrogate, k, None) != getattr(kind, k, None) for k in ("n_burn", "thin"))
+def _inner_of(surrogate: Surrogate) -> dict[str, Any]:
+    """The settings that hold a surrogate, or a tuple of them."""
+    values = {field.name: getattr(surrogate, field.name) for field in dataclasses.fields(surrogate)}
+    return {
+        name: value
+        for name, value in values.items()
+        if isinstance(value[0] if isinstance(value, tuple) and value else value, Surrogate)
+    }
 
 
-def hurried(surrogate: _Surrogate) -> _Surrogate:
-    """The surrogate for one fit among many, as in a campaign's steps. A chosen effort stands."""
-    unchosen = _takes_effort(surrogate) and getattr(surrogate, "effort", None) is None
-    return surrogate.replace(effort="quick") if unchosen else surrogate
+def _throughout(surrogate: Any, change: Callable[[Any], Any]) -> Any:
+    """Apply a change to the base models under any wrappers."""
+    if isinstance(surrogate, tuple):
+        return tuple(_throughout(member, change) for member in surrogate)
+    if not (inner := _inner_of(surrogate)):
+        return change(surrogate)
+    return dataclasses.replace(surrogate, **{k: _throughout(v, change) for k, v in inner.items()})
 
 
 def unstuck(scores: Array, n_runs: int) -> list[int]:

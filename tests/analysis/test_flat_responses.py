@@ -40,7 +40,10 @@ def _few_points(monkeypatch):
 @pytest.mark.parametrize("kind", FLAT)
 def test_every_analysis_says_that_nothing_varies(kind):
     runs = RUNS.assign(y=FLAT[kind])
-    emulator, found = be.emulate(runs, "y", be.BART(n_trees=5, n_draws=8, n_burn=8)), {}
+    emulator, found = (
+        be.emulate(runs, "y", be.BART(effort="quick", n_trees=5, n_draws=8, n_burn=8)),
+        {},
+    )
     for name, analysis in ANALYSES.items():
         with pytest.warns(FlatResponseWarning, match="Nothing varies") as caught:
             found[name] = analysis(emulator)

@@ -123,7 +123,10 @@ def test_a_campaigns_inputs_are_dependent_only_through_its_constraints():
 
 def test_splits_gather_at_a_jump_in_the_users_units():
     runs = smooth_runs(60).assign(a=lambda t: 10 ** (3 * (t.a - 1)), y=lambda t: 1.0 * (t.a > 100))
-    bounds, bart = {"a": be.Real(1, 1000, log=True)}, be.BART(n_trees=5, n_draws=50, n_burn=100)
+    bounds, bart = (
+        {"a": be.Real(1, 1000, log=True)},
+        be.BART(effort="quick", n_trees=5, n_draws=50, n_burn=100),
+    )
     table = be.analysis.splits(be.analysis.fit(runs, "y", bart, bounds=bounds))
     peak = table.loc[table.splits.idxmax()]
     assert peak.input == "a" and 80 < peak.value < 125

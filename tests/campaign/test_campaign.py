@@ -11,7 +11,7 @@ import bayesego as be
 from tests.campaign.fakes import FixedGP
 
 SQUARE = {"a": (0.0, 1.0), "b": (0.0, 1.0)}
-QUICK_BART = be.BART(n_trees=20, n_burn=50, n_warm_burn=10, n_draws=30, thin=2)
+QUICK_BART = be.BART(effort="quick", n_trees=20, n_burn=50, n_warm_burn=10, n_draws=30, thin=2)
 
 
 def bowl(x):

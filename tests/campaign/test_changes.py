@@ -16,7 +16,7 @@ def path(tmp_path):
 
 
 def test_no_warm_start_remembers_a_corrected_result():
-    gp, X = be.GP(n_burn=10, n_draws=5), np.random.default_rng(0).random((8, 2))
+    gp, X = be.GP(effort="quick", n_burn=10, n_draws=5), np.random.default_rng(0).random((8, 2))
     y = [bowl({"a": a, "b": b}) for a, b in X]
     mistyped, right = (campaign(surrogate=gp) for _ in range(2))
     mistyped.extend(X, [-500.0, *y[1:]])

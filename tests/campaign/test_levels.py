@@ -11,7 +11,10 @@ from bayesego.surrogates.fidelities.link import _factors
 from tests.cli.running import bayesego
 
 INPUTS = {"x": (0.0, 1.0), "level": be.Fidelity({"low": 0.1, "high": 1})}
-GP, GRID = be.GP(n_burn=40, n_draws=15), pd.DataFrame({"x": np.linspace(0.03, 0.97, 60)})
+GP, GRID = (
+    be.GP(effort="quick", n_burn=40, n_draws=15),
+    pd.DataFrame({"x": np.linspace(0.03, 0.97, 60)}),
+)
 
 
 def forrester(x):

@@ -3,7 +3,9 @@
 import json
 
 PARABOLA = "awk 'BEGIN { d = {{x}} - 0.3; printf \"%.17g\", d * d }'"
-SMALL_BART = '{ kind = "bart", n_trees = 10, n_draws = 20, n_burn = 30, thin = 1 }'
+SMALL_BART = (
+    '{ kind = "bart", n_trees = 10, effort = "quick", n_draws = 20, n_burn = 30, thin = 1 }'
+)
 
 
 def parabola(x):

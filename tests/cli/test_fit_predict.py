@@ -86,7 +86,18 @@ def test_a_fit_saved_from_python_predicts(tmp_path):
 
 
 def test_short_chains_are_reported_with_a_remedy(folder):
-    short = ["--set", "n_draws=10", "--set", "n_burn=1", "--set", "thin=1", "--seed", 0]
+    short = [
+        "--set",
+        "effort=quick",
+        "--set",
+        "n_draws=10",
+        "--set",
+        "n_burn=1",
+        "--set",
+        "thin=1",
+        "--seed",
+        0,
+    ]
     result = bayesego("fit", folder / "runs.csv", "-s", "bart", *short, "--json")
     assert (result.json["n_chains"], result.json["n_draws"]) == (4, 10)
     assert result.json["ess"] < 100

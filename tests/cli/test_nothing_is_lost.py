@@ -19,7 +19,7 @@ from tests.simulators.processes import assert_ended, pids_in, wait_until
 
 COMMAND = [sys.executable, "-c", "import sys, bayesego.cli; sys.exit(bayesego.cli.main())"]
 XFOIL = Path(__file__).parents[2] / "studies/examples/xfoil/spec.toml"
-SMALL_GP = '{{ kind = "{}", n_draws = 10, n_burn = 30, thin = 1 }}'
+SMALL_GP = '{{ kind = "{}", effort = "quick", n_draws = 10, n_burn = 30, thin = 1 }}'
 slow = pytest.mark.slow
 
 

@@ -232,10 +232,10 @@ def test_wrong_runs_are_explained(arguments, options, message):
     "surrogate",
     [
         "kriging",
-        be.GP(n_draws=10, n_burn=50),
-        be.TreedGP(n_draws=10, n_burn=50),
-        be.Auto(n_draws=10, n_burn=50),
-        be.BART(n_trees=30, n_draws=20, n_burn=200),
+        be.GP(effort="quick", n_draws=10, n_burn=50),
+        be.TreedGP(effort="quick", n_draws=10, n_burn=50),
+        be.Auto(effort="quick", n_draws=10, n_burn=50),
+        be.BART(effort="quick", n_trees=30, n_draws=20, n_burn=200),
     ],
     ids=lambda surrogate: type(surrogate).__name__,
 )
@@ -281,7 +281,7 @@ def test_a_choice_of_one_value_is_stored_as_the_release_did(tmp_path):
     runs = pd.DataFrame({"a": np.linspace(0, 1, 6), "k": "p"})
     emulator = emulate(runs, 3 * runs.a, FixedGP())
     assert (emulator.data.X[:, 1] == 1).all()
-    released = be.GP(n_draws=4, n_burn=4)
+    released = be.GP(effort="quick", n_draws=4, n_burn=4)
     posterior = released.fit(
         runs[["a"]].assign(**{"k=p": 1}), 3 * runs.a, bounds=[(0, 1)] * 2, rng=0
     )
@@ -301,14 +301,18 @@ def test_a_users_own_metadata_is_not_taken_for_ours(tmp_path):
 
 def test_it_prints_the_users_words_as_text():
     runs = pd.DataFrame({"<b>a</b>\x1b[2J": np.linspace(100, 200, 9), "k": ["<i>", "&", "q"] * 3})
-    emulator = emulate(runs.assign(**{"<u>": np.sin(range(9))}), "<u>", be.GP(n_draws=4, n_burn=4))
+    emulator = emulate(
+        runs.assign(**{"<u>": np.sin(range(9))}), "<u>", be.GP(effort="quick", n_draws=4, n_burn=4)
+    )
     text, html = repr(emulator), emulator._repr_html_()
     assert "Emulator of <u>: 9 runs" in text and "100 to 200" in text and "\x1b" not in text
     assert "&lt;b&gt;a" in html and not any(tag in html for tag in ("<b>", "<i>", "<u>"))
 
 
 def test_a_campaigns_fit_is_described_in_the_users_units():
-    campaign = be.Campaign({"T": (300, 500)}, surrogate=be.TreedGP(n_draws=20, n_burn=600), rng=0)
+    campaign = be.Campaign(
+        {"T": (300, 500)}, surrogate=be.TreedGP(effort="quick", n_draws=20, n_burn=600), rng=0
+    )
     T = np.linspace(300, 500, 41)
     campaign.extend(pd.DataFrame({"T": T}), np.sin(T / 50) + 9 * (T > 452))
     place = campaign.emulator().describe().partition("T = ")[2]

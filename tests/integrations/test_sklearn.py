@@ -17,7 +17,7 @@ from bayesego.integrations.sklearn import Regressor
 
 X, NEW = np.split(np.random.default_rng(0).random((40, 2)), [30])
 Y = np.exp(np.sin(4 * X[:, 0]) + 3 * X[:, 1])
-QUICK = be.BART(n_trees=20, n_draws=10, n_burn=30, thin=1)
+QUICK = be.BART(effort="quick", n_trees=20, n_draws=10, n_burn=30, thin=1)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")

@@ -40,7 +40,7 @@ def awkward(tmp_path_factory):
         dict(zip([*AWKWARD, RESPONSE], [runs.a, 10**runs.b, kind, y], strict=True))
     )
     bounds = {AWKWARD[1]: be.Real(10, 100, log=True)}
-    bart = be.BART(n_trees=20, n_draws=40, n_burn=100)
+    bart = be.BART(effort="quick", n_trees=20, n_draws=40, n_burn=100)
     report = be.report.analyze(be.analysis.fit(frame, RESPONSE, bart, bounds=bounds), above=15)
     page = tmp_path_factory.mktemp("page") / "report.html"
     report.save(page)

@@ -23,13 +23,13 @@ from bayesego.surrogates.registry import NAMES, from_record, resolve
 MODELS = Path(__file__).parents[2] / "models"
 
 SURROGATES = {
-    "auto": ("auto", {"n_draws": 20, "n_burn": 60}),
-    "bart": ("bart", {"n_trees": 30, "n_draws": 40, "n_burn": 100, "thin": 2}),
+    "auto": ("auto", {"effort": "quick", "n_draws": 20, "n_burn": 60}),
+    "bart": ("bart", {"n_trees": 30, "effort": "quick", "n_draws": 40, "n_burn": 100, "thin": 2}),
     "bartpy": ("bartpy", {"n_trees": 10, "n_draws": 10, "n_burn": 25, "thin": 1}),
-    "gp": ("gp", {"n_draws": 20, "n_burn": 100, "thin": 2}),
+    "gp": ("gp", {"effort": "quick", "n_draws": 20, "n_burn": 100, "thin": 2}),
     "kriging": ("kriging", {}),
     "pymc": (MODELS / "pymc_gp.py", {"n_draws": 10, "n_burn": 25}),
-    "treed_gp": ("treed_gp", {"n_draws": 20, "n_burn": 100, "thin": 2}),
+    "treed_gp": ("treed_gp", {"effort": "quick", "n_draws": 20, "n_burn": 100, "thin": 2}),
 }
 
 BOUNDS = np.array([[-2.0, 2.0], [0.0, 8.0]])

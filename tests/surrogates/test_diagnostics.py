@@ -136,7 +136,10 @@ def test_arviz_summarises_and_plots():
 
 @pytest.mark.parametrize(
     ("surrogate", "advice"),
-    [(be.Auto(n_burn=0), r"thin from 3 to \d+"), (be.GP(n_burn=0, thin=1), r"thin from 1 to \d+")],
+    [
+        (be.Auto(effort="quick", n_burn=0), r"thin from 3 to \d+"),
+        (be.GP(effort="quick", n_burn=0, thin=1), r"thin from 1 to \d+"),
+    ],
 )
 def test_advice_gives_the_lengths_that_were_used(surrogate, advice):
     X = be.designs.random_lhd(25, 3, rng=0)

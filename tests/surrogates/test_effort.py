@@ -16,9 +16,9 @@ SAMPLED = pytest.mark.parametrize("kind", [be.Auto, be.GP, be.TreedGP, be.BART])
 
 
 @SAMPLED
-def test_a_fit_is_standard_unless_it_is_one_of_many_or_has_its_own_lengths(kind):
-    assert effort_of(kind(), warm=False) == "standard"
-    assert effort_of(kind(), warm=True) == effort_of(kind(thin=7), warm=False) == "quick"
+def test_a_fit_is_standard_unless_it_is_one_of_many(kind):
+    assert effort_of(kind(), warm=False) == effort_of(kind(n_burn=9, thin=7), False) == "standard"
+    assert effort_of(kind(), warm=True) == "quick"
     assert hurried(with_transform(kind(), "log")).effort == "quick"
     assert effort_of(hurried(kind(effort="thorough")), warm=True) == "thorough"
     assert [more_effort(kind(effort=e)) for e in ("quick", None)] == ["standard", "thorough"]

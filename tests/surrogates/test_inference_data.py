@@ -73,8 +73,11 @@ def test_a_process_that_cannot_forget_a_run_says_so():
 @pytest.mark.parametrize(
     "settings",
     [
-        {"kind": "gp", "n_draws": 200, "thin": 5},
-        pytest.param({"kind": "treed_gp", "n_draws": 500, "thin": 10}, marks=pytest.mark.slow),
+        {"kind": "gp", "effort": "quick", "n_draws": 200, "thin": 5},
+        pytest.param(
+            {"kind": "treed_gp", "effort": "quick", "n_draws": 500, "thin": 10},
+            marks=pytest.mark.slow,
+        ),
         pytest.param({"kind": "auto", "n_draws": 500}, marks=pytest.mark.slow),
         pytest.param({"kind": "bart", "n_draws": 4000, "sigma_df": 30}, marks=pytest.mark.slow),
     ],
@@ -89,7 +92,14 @@ def test_loo_agrees_with_fitting_again(settings, transform):
 
 
 def test_the_likelihood_of_trees_is_the_normal_density_with_its_jacobian():
-    settings = {"kind": "bart", "n_draws": 20, "n_burn": 20, "n_chains": 2, "transform": "log"}
+    settings = {
+        "kind": "bart",
+        "effort": "quick",
+        "n_draws": 20,
+        "n_burn": 20,
+        "n_chains": 2,
+        "transform": "log",
+    }
     idata = resolve(settings).fit(X, Y, rng=0).to_arviz()
     surface, sd, noise = (idata.posterior[k].values for k in ("surface", "sigma", "noise_sd"))
     expected = stats.lognorm.logpdf(Y, sd[..., None], scale=surface)
@@ -123,7 +133,7 @@ def test_the_predictive_check_draws():
 def test_barts_likelihood_has_each_runs_known_error(transform):
     x, error = np.linspace(0, 1, 30), np.resize([0.5, 0.02], 30)
     y = 4 + np.sin(5 * x) + error * np.random.default_rng(0).standard_normal(30)
-    model = be.BART(n_trees=10, n_burn=20, n_draws=20)
+    model = be.BART(effort="quick", n_trees=10, n_burn=20, n_draws=20)
     found = be.emulate(x[:, None], y, model, error=error, transform=transform).to_arviz()
     f, sigma = found.posterior["surface"].values, found.posterior["sigma"].values[..., None]
     if transform:

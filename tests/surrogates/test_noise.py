@@ -147,7 +147,9 @@ def test_barts_known_errors_give_the_conjugate_posterior_of_one_leaf():
     """With no split and sigma pinned, each run is normal with variance sigma^2 + error^2."""
     y, error = np.array([-0.5, 0.1, 0.2, 0.5]), np.array([0.6, 0.05, 0.1, 0.3])
     model = be.BART(n_trees=1, k=1, alpha=1e-12, sigma_df=1e7, sigma_fraction=0.3, noise=True)
-    fit = model.replace(n_draws=4000, n_burn=50, thin=10).fit(np.arange(4), y, error=error, rng=0)
+    fit = model.replace(effort="quick", n_draws=4000, n_burn=50, thin=10).fit(
+        np.arange(4), y, error=error, rng=0
+    )
     weights = 1 / (np.median(fit.parameters()["sigma"]) ** 2 + error**2)
     precision = weights.sum() + 1 / 0.5**2
     exact = stats.norm(weights @ y / precision, precision**-0.5)

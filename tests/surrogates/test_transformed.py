@@ -36,9 +36,16 @@ class Level(be.Surrogate):
 
 
 MODELS = {
-    "auto": {"kind": "auto", "n_draws": 8, "n_burn": 20},
-    "bart": {"kind": "bart", "n_trees": 20, "n_draws": 30, "n_burn": 50, "thin": 1},
-    "gp": {"kind": "gp", "n_draws": 10, "n_burn": 50},
+    "auto": {"kind": "auto", "effort": "quick", "n_draws": 8, "n_burn": 20},
+    "bart": {
+        "kind": "bart",
+        "n_trees": 20,
+        "effort": "quick",
+        "n_draws": 30,
+        "n_burn": 50,
+        "thin": 1,
+    },
+    "gp": {"kind": "gp", "effort": "quick", "n_draws": 10, "n_burn": 50},
     "kriging": {"kind": "kriging"},
     "own": Level(),
 }

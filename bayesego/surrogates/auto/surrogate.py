@@ -102,14 +102,16 @@ class Auto(GaussianSurrogate):
         # A study knows its stored results by this record.
         return {key: v for key, v in super().settings().items() if key != "priors" or v}
 
-    def learns_noise(self, warm: bool) -> bool:
-        return effort_of(self, warm) != "quick" and "nugget" not in self.without
+    @property
+    def has_free_nugget(self) -> bool:
+        return "nugget" not in self.without
+
+    def simplified(self) -> "Auto":
+        return self.replace(heteroscedastic=False, without=(*self.without, "floor", "boxes"))
 
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        if effort_of(self, state is not None) == "quick":
-            return super().sample(data, rng, state)
         if "floor" in self.without:
             return self._sample_surface(data, rng, state)
         sides, rest = floors.split(data, levels := floors.find_levels(data))
@@ -119,7 +121,7 @@ class Auto(GaussianSurrogate):
         if not sides:
             return model._sample_surface(data, rng, state)
         judge = Auto(effort="quick", n_draws=floors.EDGE_DRAWS, without=("warp",))
-        where = [judge.sample(side, rng, None) for side in sides]
+        where = [judge.sample_given(side, Noise.plain(len(side.y)), rng, None) for side in sides]
         return floors.join(model._sample_surface(rest, rng, None), levels, where)
 
     def _sample_surface(
@@ -139,7 +141,7 @@ class Auto(GaussianSurrogate):
         rest = replace(
             data, y=data.y - spread_of(data, noise) * found.at(data.U - 0.5), extent=None
         )
-        noise = self._noise_of(rest, rng, warm=False)
+        noise = self._noise_of(rest, rng, None)
         return self._with_noise(self.sample_given(data, noise, rng, None, boxes=True), noise)
 
     def _posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:

@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -25,7 +25,14 @@ _UNDERSTATED = 2.0  # the factor on known errors' variance that is taken to refu
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class GaussianSurrogate(Surrogate):
-    """A subclass gives `sample_given`, and a `GaussianPosterior`."""
+    """A subclass gives `sample_given`, and a `GaussianPosterior`.
+
+    Args:
+        heteroscedastic: Whether a noisy fit first learns how the noise varies with the inputs, or
+            checks the known errors against the runs.
+    """
+
+    heteroscedastic: bool = True
 
     takes_error: ClassVar[bool] = True
     takes_gradients: ClassVar[bool] = True
@@ -37,25 +44,36 @@ class GaussianSurrogate(Surrogate):
     ) -> dict[str, Array]:
         """`sample`, for runs with this noise."""
 
-    def learns_noise(self, warm: bool) -> bool:
-        """Whether a quick fit should first take a look at the noise."""
-        return False
+    @property
+    @abstractmethod
+    def has_free_nugget(self) -> bool:
+        """Whether the size of the noise is left for the runs to decide."""
+
+    def simplified(self) -> Self:
+        return self.replace(heteroscedastic=False)
+
+    def settings(self) -> dict[str, Any]:
+        # Studies and campaigns know their stored results by this record, so it omits the default.
+        return {k: v for k, v in super().settings().items() if k != "heteroscedastic" or not v}
 
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        noise = self._noise_of(data, rng, state is not None)
+        noise = self._noise_of(data, rng, state)
         return self._with_noise(self.sample_given(data, noise, rng, state), noise)
 
-    def _noise_of(self, data: Data, rng: np.random.Generator, warm: bool) -> Noise:
+    def _noise_of(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> Noise:
         noise, enough = Noise.of(data), len(data.y) >= _LEAST_RUNS and np.ptp(data.y) > 0
-        if self.noise and enough and self.learns_noise(warm):
+        if self.noise and enough and self.heteroscedastic and self.has_free_nugget:
             n_draws = min(max(8000 // len(noise.sites.first), 8), 40)
             pilot = self.replace(
                 effort="quick", n_chains=1, n_draws=n_draws, n_burn=None, thin=None
             )
-            learn = _varying_noise if data.error is None else _checked_errors
-            noise = learn(pilot, data, noise, rng)
+            if data.error is None:
+                return _varying_noise(pilot, data, noise, rng, state)
+            return _checked_errors(pilot, data, noise, rng)
         return noise
 
     def _with_noise(self, samples: dict[str, Array], noise: Noise) -> dict[str, Array]:
@@ -73,14 +91,18 @@ def _some_sites(data: Data, noise: Noise, rng: np.random.Generator) -> tuple[Dat
 
 
 def _varying_noise(
-    pilot: GaussianSurrogate, data: Data, noise: Noise, rng: np.random.Generator
+    pilot: GaussianSurrogate,
+    data: Data,
+    noise: Noise,
+    rng: np.random.Generator,
+    state: Mapping[str, Array] | None,
 ) -> Noise:
     """Fit a field to the errors of leaving each run out, where they show that one is needed.
 
     It multiplies the noise that the surrogate finds itself, as under a warp or beyond a step.
     """
     some, alike = _some_sites(data, noise, rng)
-    draws, field = pilot.sample_given(some, alike, rng, None), None
+    draws, field = pilot.sample_given(some, alike, rng, state), None
     for _ in range(_REFITS):
         factor = field(some.U) if field else np.ones(len(some.y))
         weighed = Noise(alike.index, 1 / factor).to_samples()

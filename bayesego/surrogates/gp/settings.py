@@ -42,6 +42,7 @@ _TGP: dict[str, Any] = {
     "min_nugget": 1e-10,
     "proposals": "tgp",
     "variance": "tgp",
+    "effort": "quick",  # one start
     "n_burn": 2000,
     "n_draws": 200,
     "thin": 20,
@@ -161,8 +162,9 @@ class LeafSurrogate(GaussianSurrogate):
         priority = np.random.default_rng(0).random(len(model.z))  # which new runs hardly change
         return model.subset(chain_sites(model.U, _MOST_SITES, priority))
 
-    def learns_noise(self, warm: bool) -> bool:
-        return effort_of(self, warm) != "quick" and self.nugget_prior is None
+    @property
+    def has_free_nugget(self) -> bool:
+        return self.nugget_prior is None
 
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
         plan = self.schedule(self.chain_model(data, Noise.of(data)), warm=False)

@@ -27,6 +27,7 @@ class GP(LeafSurrogate):
 
     Args:
         noise: Whether repeating a run gives another value.
+        heteroscedastic: Whether a noisy fit learns how the noise varies, and checks known errors.
         correlation: "matern52", "matern32", "gaussian" or "power_exponential".
         power: The exponent of the power exponential.
         trend: "constant" or "linear".

@@ -151,7 +151,11 @@ def test_prediction_matches_walking_the_trees(deep, n_points):
 def test_staircases_of_roots_match_walking_the_trees(dim, n_staircases):
     rng = np.random.default_rng(dim)
     X = rng.random((40, dim))
-    samples = BART(n_burn=50, n_draws=4, n_cuts=100).fit(X, np.sin(6 * X[:, 0]), rng=0).samples
+    samples = (
+        BART(effort="quick", n_burn=50, n_draws=4, n_cuts=100)
+        .fit(X, np.sin(6 * X[:, 0]), rng=0)
+        .samples
+    )
     nodes = as_nodes(samples["axis"], samples["cut"], samples["value"])
     sizes = samples["n_nodes"].ravel()
     points = rng.integers(110, size=(333, dim))  # some lie beyond the last cut

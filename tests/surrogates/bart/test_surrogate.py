@@ -14,7 +14,7 @@ from bayesego.surrogates.bart import chain
 from bayesego.surrogates.bart.forests import tree_sizes
 from bayesego.surrogates.bart.surrogate import calibrate
 
-QUICK = be.BART(n_trees=40, n_draws=50, n_burn=300, thin=4)
+QUICK = be.BART(effort="quick", n_trees=40, n_draws=50, n_burn=300, thin=4)
 X = np.random.default_rng(0).random((80, 3))
 
 

@@ -15,9 +15,9 @@ RNG = np.random.default_rng(0)
 X, NEW = RNG.random((30, 2)), RNG.uniform(-0.1, 1.1, (40, 2))
 NEW[1], NEW[2] = NEW[0] + 0.03, X[0] + 0.01
 Y = np.exp(np.sin(4 * X[:, 0]) + X[:, 1] ** 2 + (X[:, 0] > 0.55))
-FEW = {"n_draws": 2, "n_burn": 600, "thin": 5}
+FEW = {"effort": "quick", "n_draws": 2, "n_burn": 600, "thin": 5}
 SURROGATES = {
-    "auto": be.Auto(n_draws=2, n_burn=20),
+    "auto": be.Auto(effort="quick", n_draws=2, n_burn=20),
     "gp": be.GP(trend="linear", trend_variance=0.01, noise=True, **FEW),
     "treed_gp": be.TreedGP(**FEW),
     "smooth": be.Kriging(theta=3, trend="quadratic"),

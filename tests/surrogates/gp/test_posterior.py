@@ -20,9 +20,9 @@ X, NEW = RNG.random((37, 2)), RNG.random((9, 2))
 Y = np.sin(5 * X[:, 0]) + X[:, 1] ** 2
 CLIFF = Y + 4 * (X[:, 0] > 0.55)
 SQUARE = [(0, 1), (0, 1)]
-SHORT = {"n_draws": 6, "n_burn": 600, "thin": 5}
+SHORT = {"effort": "quick", "n_draws": 6, "n_burn": 600, "thin": 5}
 FIXED = {"range_prior": 0.3, "nugget_prior": 1e-3, "shape_prior": 5, "scale_prior": 0.1}
-ONE_DRAW = be.GP(n_draws=1, n_burn=0, thin=1, trend="linear", power=1.5, **FIXED)
+ONE_DRAW = be.GP(effort="quick", n_draws=1, n_burn=0, thin=1, trend="linear", power=1.5, **FIXED)
 BOTH = pytest.mark.parametrize("kind", [be.GP, be.TreedGP])
 
 
@@ -92,7 +92,7 @@ def test_parameters_are_in_the_users_units(kind):
     rng, stretch = np.random.default_rng(0), np.array([1024.0, 1 / 64])
     U = rng.random((150, 2))
     y = np.sin(6 * U[:, 0]) + U[:, 1] + 0.125 * rng.standard_normal(150)
-    surrogate = kind(noise=True, n_draws=40, n_chains=2, thin=5)
+    surrogate = kind(effort="quick", noise=True, n_draws=40, n_chains=2, thin=5)
     plain = surrogate.fit(U, y, bounds=SQUARE, rng=0).parameters()
     scaled = surrogate.fit(U * stretch, 256 * y, bounds=SQUARE * stretch[:, None], rng=0)
     found = scaled.parameters()
@@ -147,7 +147,7 @@ def test_draws_do_not_depend_on_threads_or_on_the_cache(kind, monkeypatch):
 @BOTH
 def test_a_warm_start_goes_on_from_where_the_chain_ended(kind):
     first = kind(**SHORT).fit(X, CLIFF, rng=0)
-    one_round = kind(n_draws=1, n_burn=0, thin=1)
+    one_round = kind(effort="quick", n_draws=1, n_burn=0, thin=1)
     warm, cold = (one_round.fit(X, CLIFF, rng=1, warm_start=start) for start in (first, None))
     ended = first.state()["chain0.theta"]
     assert np.isin(ended, warm.state()["chain0.theta"]).any()
@@ -171,7 +171,7 @@ def test_an_unsuitable_state_gives_a_cold_start(damage):
         "chain0.shared": np.ones(2),
         "chain0.steps": np.ones(4),
     }
-    surrogate = be.TreedGP(n_burn=50, thin=1)
+    surrogate = be.TreedGP(effort="quick", n_burn=50, thin=1)
     assert surrogate.fit(X, CLIFF, rng=0, warm_start=state).n_draws == 50
     assert surrogate.fit(X, CLIFF, rng=0, warm_start=state | damage).n_draws == 100
 
@@ -180,7 +180,7 @@ def test_an_unsuitable_state_gives_a_cold_start(damage):
 def test_a_large_fit_burns_in_on_subsets(kind):
     x = np.random.default_rng(0).random((300, 1))
     assert default_schedule(300, 1, False, None, 1).stages
-    fit = kind(n_draws=2, thin=1).fit(x, np.sin(9 * x), rng=0)
+    fit = kind(effort="quick", n_draws=2, thin=1).fit(x, np.sin(9 * x), rng=0)
     assert_allclose(fit.mean(NEW[:, 0]), np.sin(9 * NEW[:, 0]), atol=1e-4)
 
 

@@ -14,7 +14,9 @@ from tests.surrogates.gp.reference import X12, Y12, assert_mean
 
 Z12, SPREAD = reference.standardised(Y12), np.ptp(Y12)
 GIVEN_A_B = be.GP.like_tgp(shape_prior=5, scale_prior=0.1, variance="full", proposals="adaptive")
-FIXED = GIVEN_A_B.replace(range_prior=0.1, nugget_prior=0.01, n_draws=1, n_burn=0, thin=1)
+FIXED = GIVEN_A_B.replace(
+    effort="quick", range_prior=0.1, nugget_prior=0.01, n_draws=1, n_burn=0, thin=1
+)
 LENGTHS = [1, pytest.param(8, marks=pytest.mark.slow)]
 
 
@@ -84,7 +86,9 @@ def test_range_and_nugget_together_match_quadrature(length):
 @pytest.mark.parametrize("proposals", ["adaptive", "tgp"])
 def test_a_and_b_match_quadrature(proposals):
     surrogate = be.GP.like_tgp(range_prior=0.1, nugget_prior=0.01, proposals=proposals)
-    draws = surrogate.replace(n_draws=2000, thin=100).fit(X12, Y12, rng=0).parameters()
+    draws = (
+        surrogate.replace(effort="quick", n_draws=2000, thin=100).fit(X12, Y12, rng=0).parameters()
+    )
     excess, b = np.meshgrid(np.logspace(-6, 2.5, 300), np.logspace(-6, 1, 300))
     K = reference.correlation(X12, X12, 0.1) + 0.01 * np.eye(12)
     logs = reference.log_likelihood(K, reference.linear_terms(X12), Z12, 2 + excess, b)

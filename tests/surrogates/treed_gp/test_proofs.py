@@ -113,7 +113,9 @@ def evidence_by_leaf_count(rows, depth, tilt=0.0):
 def test_deep_trees_match_enumeration(proposals, length):
     priors = {"range_prior": 0.2, "shape_prior": 5, "scale_prior": 0.3}
     surrogate = BUSHY.replace(nugget_prior=("lognormal", 0.3, 1.0), proposals=proposals, **priors)
-    fit = surrogate.replace(n_draws=4000 * length, thin=50).fit(U, Y, bounds=SQUARE, rng=0)
+    fit = surrogate.replace(effort="quick", n_draws=4000 * length, thin=50).fit(
+        U, Y, bounds=SQUARE, rng=0
+    )
     n_leaves, everything = fit.samples["n_leaves"].ravel(), tuple(range(10))
     evidence = evidence_by_leaf_count(everything, 0)
     for count in range(1, 5):
