@@ -7,7 +7,7 @@ from bayesego.analysis.calibration.history import history_match
 from bayesego.analysis.comparison import compare
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
-from bayesego.analysis.fitting import FlatResponseWarning, fit
+from bayesego.analysis.fitting import FlatResponseWarning
 from bayesego.analysis.region import DependenceWarning
 from bayesego.analysis.risk import exceedance, propagate
 from bayesego.analysis.sensitivity import sobol, splits
@@ -23,7 +23,6 @@ __all__ = [
     "compare_transforms",
     "cross_validate",
     "exceedance",
-    "fit",
     "history_match",
     "interaction",
     "main_effects",

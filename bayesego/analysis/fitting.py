@@ -1,16 +1,13 @@
 """What every analysis starts from: an emulator."""
 
 import warnings
-from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayesego._types import Array, Seed
+from bayesego._types import Array
 from bayesego.emulator import Emulator
 from bayesego.emulator.emulator import emulator_of
-from bayesego.emulator.fitting import choose, fit_runs, read
-from bayesego.surrogates.registry import SurrogateLike
 
 # An emulator, or whatever `Emulator.of` makes one from: a posterior, a campaign or a saved fit.
 Fitted: TypeAlias = Emulator | Any
@@ -21,37 +18,6 @@ _NEGLIGIBLE = 0.005  # a standard deviation, as a share of the runs' range
 
 class FlatResponseWarning(UserWarning):
     """The response does not vary, or barely does, so an analysis has little to find."""
-
-
-def fit(
-    runs: Any,
-    response: str | None = None,
-    surrogate: SurrogateLike = None,
-    *,
-    inputs: Sequence[str] | None = None,
-    bounds: Mapping[str, Any] | None = None,
-    noise: bool = False,
-    error: Any = None,
-    maximize: bool | None = None,
-    transform: str | None = None,
-    rng: Seed = 0,
-) -> Emulator:
-    """`bayesego.emulate`, with a `posterior` that takes arrays coded by `space.encode`.
-
-    Args:
-        runs: A file or a DataFrame with one row per run.
-        response: The column to emulate, by default the last with numbers.
-        surrogate: A name, a model file or an object.
-        inputs: The columns to use.
-        bounds: Inputs by name, as `Campaign` takes them.
-        noise: Allow for noise.
-        error: Known standard errors, as for `emulate`.
-        maximize: Whether more is better. None if neither direction is.
-        transform: "log", "reciprocal" or "neglog". Answers stay in the units of y.
-        rng: A seed or a Generator.
-    """
-    table = read(runs, response, inputs, bounds, error)
-    return fit_runs(table, choose(surrogate, table, noise, transform), maximize, rng, coded=True)
 
 
 def as_emulator(fit: Fitted) -> Emulator:

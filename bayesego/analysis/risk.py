@@ -31,6 +31,7 @@ from bayesego.errors import InputError
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
 from bayesego.surrogates.columns import encode
+from bayesego.surrogates.data import InCube
 from bayesego.surrogates.predictive import Predictive
 
 _FEW_HITS = 50
@@ -283,7 +284,7 @@ def _chances(
         return np.vstack([chance, p.mean(), p.interval(LEVEL)])
 
     if emulator.varies:
-        values = emulator.posterior.reduce(emulator.data.from_unit(U), summary)
+        values = emulator.posterior.reduce(InCube(U), summary)
     else:
         y = np.full(len(U), np.median(emulator.y))
         values = np.stack([passes(y, above, below), y, y, y])

@@ -10,6 +10,7 @@ from bayesego.analysis.scores import TAILS
 from bayesego.emulator import Emulator
 from bayesego.errors import check_count
 from bayesego.space.distributions import InputDistribution
+from bayesego.surrogates.data import InCube
 
 N_PATHS = 100
 # Consecutive eighths of a Sobol sequence are each well spread, so they show its error.
@@ -31,9 +32,7 @@ def draw_paths(emulator: Emulator, U: Array, n_paths: int, rng: np.random.Genera
     check_count("n_paths", n_paths, 2)
     if not emulator.varies:
         return np.full((n_paths, len(U)), np.median(emulator.y))
-    return emulator.posterior.draws(
-        emulator.data.from_unit(emulator.space.settled(U)), n_paths, rng=rng
-    )
+    return emulator.posterior.draws(InCube(emulator.space.settled(U)), n_paths, rng=rng)
 
 
 def power_of_two(at_most: float, low: int, high: int) -> int:

@@ -19,7 +19,7 @@ from bayesego.emulator.vector_fitting import fit_in_cube, fitted_blocks
 from bayesego.errors import InputError, check_count
 from bayesego.space import Space
 from bayesego.surrogates.base import Surrogate, refit
-from bayesego.surrogates.data import Data
+from bayesego.surrogates.data import Data, InCube
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transformed import with_transform
@@ -189,8 +189,8 @@ def refit_curves(
 def predict_runs(posterior: Posterior, runs: Data) -> Predictive:
     """The distribution of runs that a fit has not seen. One with a known error has that noise."""
     if runs.error is None:
-        return posterior.predictive(runs.X, noise=True)
-    surface = posterior.predictive(runs.X)
+        return posterior.predictive(InCube(runs.U), noise=True)
+    surface = posterior.predictive(InCube(runs.U))
     error = np.maximum(runs.error, _LEAST_ERROR * posterior.data.y.std())
     if surface.warp is not None:
         error = error * np.exp(surface.warp.log_slope(runs.y))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Integer, Real
-from bayesego.surrogates.columns import coded_range, model_box
+from bayesego.surrogates.columns import model_box
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.posterior import Posterior
 
@@ -38,11 +38,3 @@ def runs_of(data: Data, space: Space) -> pd.DataFrame:
 def with_data(posterior: Posterior, **changes: Any) -> Posterior:
     """`Posterior.with_data`, with these fields changed."""
     return posterior.with_data(dataclasses.replace(posterior.data, **changes))
-
-
-def as_reals(space: Space) -> dict[str, Any]:
-    """The inputs with the same coding and no integers, as the first release reads a record."""
-    return {
-        name: (Real(*coded_range(i), i.log) if isinstance(i, Integer) else i).to_record()
-        for name, i in space.inputs.items()
-    }

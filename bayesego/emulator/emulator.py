@@ -72,7 +72,7 @@ class Emulator(Context):
         if not isinstance(posterior, Posterior):
             raise InputError(
                 f"Expected an emulator, a posterior or a campaign, not {type(posterior).__name__}. "
-                "For a table, call bayesego.emulate or bayesego.analysis.fit first."
+                "For a table, call bayesego.emulate first."
             )
         own_space = space or coding.space_of(posterior.data)
         super().__init__(own_space, source, list(notes), campaign is not None, campaign)
@@ -85,7 +85,8 @@ class Emulator(Context):
         self.maximize, self.distributions = maximize, distributions or {}
         self.candidates, self.limits = list(candidates or ()), dict(limits or {})
         self.fixed = self.space.check_some(fixed or {}, "fixed")
-        self.fit_output = None if campaign is None else campaign.posterior
+        if campaign is not None:
+            self.fit_output = lambda output: campaign.emulator(output).posterior
 
     def predict(self, new: Any, level: float = 0.9, *, noise: bool = False) -> pd.DataFrame:
         """Predict as a table: the inputs, then `mean`, `sd`, `low` and `high`.
@@ -220,7 +221,6 @@ class Emulator(Context):
         kept, arrays = self._record(self.output)
         rows = self.runs.index.tolist() if self.runs.index.dtype.kind in "iu" else None
         posterior.metadata |= {
-            "space": coding.as_reals(self.space),
             "response": self.output,
             "emulator": kept | {"maximize": self.maximize, "rows": rows},
             archive.ARRAYS: arrays,

@@ -166,23 +166,14 @@ def fit_runs(
     model: Surrogate,
     maximize: bool | None,
     rng: Seed,
-    *,
-    coded: bool = False,
 ) -> Emulator:
-    """Fit to the finished runs. With `coded`, the posterior takes arrays in the unit cube."""
+    """Fit to the finished runs."""
     model = for_space(model, table.space)
     if isinstance(table, VectorRuns):
         return fit_vector(table, model, rng)
     space = table.space
     X, box = model_columns(space, table.X), model_box(space)
     names = model_names(space)
-    if coded:
-        X, box = table.U, np.array([(0.0, 1.0)] * space.dim)
-        names = [
-            f"{name} = {input_.values[k]!r}" if input_.width > 1 else name  # type: ignore[union-attr]
-            for name, input_ in space.inputs.items()
-            for k in range(input_.width)
-        ]
     frame = pd.DataFrame(X, columns=names)
     slopes, notes = usable_slopes(table, model)
     posterior = fit_with(model, frame, table.y, table.error, slopes, bounds=box, rng=rng)

@@ -11,7 +11,7 @@ from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Input, Real, resting_value
 from bayesego.space.space import is_gap
-from bayesego.surrogates.columns import checked, named_columns
+from bayesego.surrogates.columns import checked, in_order, named_columns
 from bayesego.tables.names import match
 from bayesego.tables.points import match_columns, points_in, values_of
 from bayesego.tables.table import Table, open_table, table_of
@@ -23,7 +23,7 @@ def as_points(new: Any, space: Space) -> pd.DataFrame:
         return points_of_table(open_table(new), space).reset_index(drop=True)
     columns = named_columns(new, space.names)
     if columns is None:
-        columns = _in_order(new, space.names)
+        columns = in_order(new, space.names)
     columns, gaps = _completed(columns, space)
     if not set(space.names) <= set(columns):  # spelt otherwise, as a file may spell them
         found = match_columns(table_of(pd.DataFrame(columns=list(columns))), space.names)
@@ -51,21 +51,6 @@ def points_of_table(table: Table, space: Space) -> pd.DataFrame:
     """The inputs in a file, indexed by its row numbers."""
     loose = Space({name: _loosened(input_) for name, input_ in space.inputs.items()})
     return points_in(table, loose).set_axis(table.rows)
-
-
-def _in_order(new: Any, names: list[str]) -> dict[str, Array]:
-    # Objects keep the numbers that stand beside texts from becoming texts.
-    rows = new if isinstance(new, np.ndarray) else np.array(new, dtype=object)
-    if rows.ndim < 2:
-        rows = rows.reshape(
-            (-1, 1) if len(names) == 1 else (1, -1) if rows.size else (0, len(names))
-        )
-    if rows.ndim != 2 or rows.shape[1] != len(names):
-        raise InputError(
-            f"The points have the shape {rows.shape}. Give one row per point, with a column for "
-            f"each of {', '.join(names)}."
-        )
-    return dict(zip(names, np.asanyarray(rows).T, strict=True))
 
 
 def _values(name: str, input_: Input, column: Any) -> Array:

@@ -67,7 +67,8 @@ class VectorEmulator(Emulator):
         if isinstance(emulator, VectorEmulator):
             return emulator
         data, cube = emulator.data, np.array([(0.0, 1.0)] * emulator.space.dim)
-        block = Single(np.array([0]), [coding.with_data(emulator.posterior, X=data.U, bounds=cube)])
+        fit = coding.with_data(emulator.posterior, X=data.U, bounds=cube, space=None)
+        block = Single(np.array([0]), [fit])
         table = Outputs([emulator.output], data.y[:, None], {})
         vector = cls([block], emulator.space, emulator.runs, table)
         vector.adopt(emulator)

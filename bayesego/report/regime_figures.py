@@ -15,6 +15,7 @@ from bayesego.report.axes import across, dots, label_input, positions
 from bayesego.report.finding import named
 from bayesego.report.style import BLUE, INK, RED, panels, plain, styled
 from bayesego.space import Choice
+from bayesego.surrogates.data import InCube
 
 _PART = 0.2  # an input with a smaller part in a plane's normal goes unmentioned
 
@@ -133,7 +134,7 @@ def _map(
     def median(each: Any) -> Array:
         return np.median(each.to_response(each.loc), axis=0)
 
-    heights = emulator.posterior.thinned(24).reduce(emulator.data.from_unit(U), median)
+    heights = emulator.posterior.thinned(24).reduce(InCube(U), median)
     grid = positions(across_, x), positions(up, y)
     heights = np.clip(heights, norm.vmin, norm.vmax).reshape(len(y), -1)
     cells = axes.pcolormesh(*grid, heights, norm=norm, rasterized=True)

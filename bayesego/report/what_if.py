@@ -14,6 +14,7 @@ from bayesego.analysis.survey import Survey
 from bayesego.analysis.words import digits_between, number
 from bayesego.report.axes import across
 from bayesego.space import Choice
+from bayesego.surrogates.data import InCube
 
 _MOST_SLIDERS, _MOST_STOPS = 6, 61
 
@@ -51,7 +52,7 @@ def what_if(survey: Survey) -> dict[str, Any]:
     for (name, values), index in zip(stops.items(), cells, strict=True):
         U[:, space.columns[name]] = space.inputs[name].encode(values)[index]
     values = emulator.posterior.thinned(32).reduce(
-        emulator.data.from_unit(space.settled(U)),
+        InCube(space.settled(U)),
         lambda p: np.vstack([p.mean(), p.interval(LEVEL)]),
     )
     # Single floats keep the digits of a small change on a large offset only without the offset.

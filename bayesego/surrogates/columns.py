@@ -36,6 +36,22 @@ def named_columns(points: Any, names: Sequence[str]) -> dict[str, Any] | None:
     return None
 
 
+def in_order(new: Any, names: list[str]) -> dict[str, Array]:
+    """The columns of points that carry no names, and so are in the order of the inputs."""
+    # Objects keep the numbers that stand beside texts from becoming texts.
+    rows = new if isinstance(new, np.ndarray) else np.array(new, dtype=object)
+    if rows.ndim < 2:
+        rows = rows.reshape(
+            (-1, 1) if len(names) == 1 else (1, -1) if rows.size else (0, len(names))
+        )
+    if rows.ndim != 2 or rows.shape[1] != len(names):
+        raise InputError(
+            f"The points have the shape {rows.shape}. Give one row per point, with a column for "
+            f"each of {', '.join(names)}."
+        )
+    return dict(zip(names, np.asanyarray(rows).T, strict=True))
+
+
 def by_name(columns: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
     """The columns called `names`, in that order. Others are ignored."""
     if missing := [name for name in names if name not in columns]:

@@ -15,8 +15,8 @@ from bayesego.surrogates.columns import (
     as_floats,
     by_name,
     encode,
+    in_order,
     lone_choices,
-    model_box,
     model_names,
     named_columns,
 )
@@ -24,11 +24,21 @@ from bayesego.surrogates.transforms import Warp
 
 
 @dataclass(frozen=True, eq=False)
+class InCube:
+    """Points that are in the unit cube already. A plain array is always in the user's units."""
+
+    U: Array
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        raise TypeError("These points are in the unit cube, and only a posterior takes them")
+
+
+@dataclass(frozen=True, eq=False)
 class Data:
     """The runs that a posterior was fitted to: `X` and `y` as they were given to `fit`.
 
     `space`, if known, holds the user's inputs, of which `X` is a coding: `U` is `space.encode`
-    of the runs. Named columns are then read in the user's units, and arrays like `X`.
+    of the runs. All new points are then read in the user's units, with one column for each input.
     `error`, if known, is the standard error of each y. `slopes`, if any are known, are the
     derivatives of each y by the columns of `U`, with NaN for the others.
     """
@@ -49,17 +59,19 @@ class Data:
     @cached_property
     def U(self) -> Array:
         """The inputs scaled so that the bounds are the unit cube. Runs may lie outside it."""
-        return self.to_unit(self.X)
+        return self._scaled(self.X)
 
     def to_unit(self, X: Any) -> Array:
         """Check points, an array or named columns, and scale them."""
-        known = self.space.names if self.space else self.names
-        columns = named_columns(X, known)
-        if columns is not None:
-            if self.space and not self._names_its_own(columns):
-                U = encode(self.space, by_name(columns, known))
-                # Files of the first release code a choice of one value as 1.
-                return np.where(lone_choices(self.space), self.U[0], U)
+        if isinstance(X, InCube):
+            return np.ascontiguousarray(X.U, dtype=float)
+        if self.space:
+            names = self.space.names
+            columns = named_columns(X, names)
+            columns = in_order(X, names) if columns is None else by_name(columns, names)
+            # Files of the first release code a choice of one value as 1.
+            return np.where(lone_choices(self.space), self.U[0], encode(self.space, columns))
+        if (columns := named_columns(X, self.names)) is not None:
             if (
                 self.names == ("x1",)
                 and np.ndim(X) == 1
@@ -76,8 +88,11 @@ class Data:
                 f"X has shape {points.shape}, but the fit has {dim} input(s). "
                 "Give one row per point and one column per input."
             )
+        return self._scaled(points)
+
+    def _scaled(self, X: Array) -> Array:
         low, high = self.bounds.T
-        return np.ascontiguousarray((points - low) / (high - low))
+        return np.ascontiguousarray((X - low) / (high - low))
 
     def subset(self, rows: Array) -> "Data":
         """Some of the runs, within the same bounds."""
@@ -93,14 +108,6 @@ class Data:
         """Points of the unit cube, scaled like `X`."""
         low, high = self.bounds.T
         return low + U * (high - low)
-
-    def _names_its_own(self, columns: Mapping[str, Any]) -> bool:
-        """Whether the columns are those of `X`, such as log10(r), and can mean nothing else."""
-        assert self.space is not None
-        if set(self.space.names) <= set(columns) or not set(self.names) <= set(columns):
-            return False
-        in_units = np.allclose(self.bounds, model_box(self.space), rtol=1e-12, atol=0)
-        return in_units or set(self.names).isdisjoint(self.space.names)
 
 
 def stored_space(header: Mapping[str, Any]) -> Space | None:
