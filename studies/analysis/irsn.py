@@ -29,7 +29,7 @@ HEADINGS = [
 
 
 def check(folder: Path, surrogate: str) -> list[str]:
-    fit = be.analysis.fit(folder / "irsn_train.csv", "keff", surrogate, bounds=BOUNDS)
+    fit = be.emulate(folder / "irsn_train.csv", "keff", surrogate, bounds=BOUNDS)
     inside, test = be.analysis.cross_validate(fit), read_table(folder / "irsn_test.csv")
     table = be.analysis.exceedance(fit, test, above=LIMIT).assign(keff=test.keff.to_numpy())
     table = table.sort_values(["probability", "mean"], ascending=False).reset_index()

@@ -34,7 +34,7 @@ def main(page: str, *surrogates: str) -> None:
     low, high = np.transpose(list(BOUNDS.values()))
     runs = simulate(low + (high - low) * be.designs.maximin_lhd(N_RUNS, len(NOMINAL), rng=0))
     fits = {
-        name: be.analysis.fit(runs, RESPONSE, name, bounds=BOUNDS, maximize=False)
+        name: be.emulate(runs, RESPONSE, name, bounds=BOUNDS, maximize=False)
         for name in surrogates or ("auto", "bart", "gp", "treed_gp", "kriging")
     }
     be.report.analyze(next(iter(fits.values())), PARTS, above=LIMIT).save(page)

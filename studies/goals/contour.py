@@ -26,7 +26,9 @@ def misclassified(name: str, seed: int) -> dict[str, float]:
     for method, n_init in (("sequential", first), ("one-shot", budget)):
         campaign = be.Campaign(problem.bounds, goal=be.Contour(level), n_init=n_init, rng=seed)
         campaign.run(problem, budget)
-        guess = campaign.posterior().reduce(U, lambda predictive: predictive.cdf(level)) < 0.5
+        guess = (
+            campaign.emulator().posterior.reduce(U, lambda predictive: predictive.cdf(level)) < 0.5
+        )
         scores[method] = 100 * np.mean(guess != above)
         if method == "sequential":
             low, high = campaign.summary().values["interval"]

@@ -32,7 +32,7 @@ def errors(surface: str, surrogate: str, seed: int) -> dict[str, float]:
     for method, n_init in (("sequential", first), ("one-shot", budget)):
         options = {"goal": be.Explore(), "surrogate": surrogate, "n_init": n_init, "rng": seed}
         result = be.minimize(f, [(0, 1)] * dim, budget=budget, **options)
-        error = result.campaign.posterior().mean(U) - truth
+        error = result.campaign.emulator().posterior.mean(U) - truth
         scores[method] = np.sqrt(np.mean(error**2)) / truth.std()
         if method == "sequential":
             scores["rough"] = 100 * (result.X[first:] < edge).all(axis=1).mean()

@@ -64,4 +64,4 @@ def mixed_fit():
     space = be.Campaign(MIXED).space
     U = space.sample(40, 0)
     frame = pd.DataFrame(space.decode(U)).assign(y=formula(U, 0))
-    return be.analysis.fit(frame, "y", Formula(formula=formula), bounds=MIXED)
+    return be.emulate(frame, "y", Formula(formula=formula), bounds=MIXED)

@@ -112,7 +112,7 @@ def test_a_blend_stays_a_blend():
     shares = np.random.default_rng(0).dirichlet(np.ones(3), 50) * 100
     runs = pd.DataFrame(shares, columns=["a", "b", "c"]).assign(y=shares[:, 0])
     bounds = dict.fromkeys("abc", (0.0, 100.0))
-    fit = be.analysis.fit(runs, "y", Formula(formula=total), bounds=bounds)
+    fit = be.emulate(runs, "y", Formula(formula=total), bounds=bounds)
     best = be.analysis.optimum(fit, maximize=True, n_paths=2)
     assert best[["a", "b", "c"]].sum(axis=1).tolist() == pytest.approx([100, 100])
     assert be.analysis.propagate(fit).estimate["sd"] == pytest.approx(0, abs=1e-9)
@@ -135,7 +135,7 @@ def test_a_campaigns_optimum_keeps_its_direction_constraints_and_limits():
 def test_the_irsn_runs_point_to_the_corner_that_passes_the_limit(shared):
     test = pd.read_csv(shared("data/irsn_test.csv"))
     bounds = dict.fromkeys("beprl", (0.0, 1.0))
-    fit = be.analysis.fit(shared("data/irsn_train.csv"), "keff", "kriging", bounds=bounds)
+    fit = be.emulate(shared("data/irsn_train.csv"), "keff", "kriging", bounds=bounds)
     table = be.analysis.exceedance(fit, test, above=0.95)
     passing = table[test.keff.to_numpy() > 0.95]
     assert len(passing) == 2 and passing.beyond_runs.all()

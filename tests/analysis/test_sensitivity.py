@@ -100,12 +100,12 @@ def test_bands_are_the_quantiles_of_the_draws_effects():
 def test_dependent_inputs_are_warned_of_and_independent_ones_are_not():
     runs, flat = smooth_runs(), Formula(formula=lambda U, _: U[:, 0])
     for tied in (6 - runs.a - runs.b, (runs.a - 1.5) ** 2):
-        fit = be.analysis.fit(runs.assign(c=tied), "y", flat)
+        fit = be.emulate(runs.assign(c=tied), "y", flat)
         with pytest.warns(be.analysis.DependenceWarning, match="c can be largely predicted"):
             be.analysis.sobol(fit, n_paths=2)
     with warnings.catch_warnings(action="error"):
         for n in (8, 15, 200):
-            be.analysis.sobol(be.analysis.fit(smooth_runs(n), "y", flat), n_paths=2)
+            be.analysis.sobol(be.emulate(smooth_runs(n), "y", flat), n_paths=2)
 
 
 def test_a_campaigns_inputs_are_dependent_only_through_its_constraints():
@@ -127,7 +127,7 @@ def test_splits_gather_at_a_jump_in_the_users_units():
         {"a": be.Real(1, 1000, log=True)},
         be.BART(effort="quick", n_trees=5, n_draws=50, n_burn=100),
     )
-    table = be.analysis.splits(be.analysis.fit(runs, "y", bart, bounds=bounds))
+    table = be.analysis.splits(be.emulate(runs, "y", bart, bounds=bounds))
     peak = table.loc[table.splits.idxmax()]
     assert peak.input == "a" and 80 < peak.value < 125
     assert be.analysis.splits(exactly(ishigami, BOX)).empty

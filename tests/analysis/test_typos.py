@@ -6,7 +6,7 @@ from tests.analysis.fakes import smooth_runs
 
 
 def suspects(runs, **options):
-    return be.analysis.suspect_rows(be.analysis.fit(runs, "y", "kriging", **options))
+    return be.analysis.suspect_rows(be.emulate(runs, "y", "kriging", **options))
 
 
 @pytest.mark.parametrize(
@@ -46,5 +46,5 @@ def test_clean_tables_raise_no_alarm(seed):
 
 def test_the_far_side_of_a_jump_is_no_typing_error():
     runs = smooth_runs(80)
-    fit = be.analysis.fit(runs.assign(y=runs.b + 7 * (runs.a + runs.b > 3)), "y", "kriging")
+    fit = be.emulate(runs.assign(y=runs.b + 7 * (runs.a + runs.b > 3)), "y", "kriging")
     assert be.analysis.suspect_rows(fit, be.analysis.cross_validate(fit, folds=5)).empty

@@ -120,7 +120,7 @@ def test_held_out_curves_and_outputs_are_unseen():
 
 
 def test_refits_predict_each_run_from_the_others_alone():
-    fit = be.analysis.fit(smooth_runs(12).set_axis(list(range(100, 112))), "y", FixedGP())
+    fit = be.emulate(smooth_runs(12).set_axis(list(range(100, 112))), "y", FixedGP())
     table, data = be.analysis.cross_validate(fit, folds=12), fit.posterior.data
     assert list(table.index) == list(range(100, 112))
     for i in (0, 7):
@@ -131,14 +131,14 @@ def test_refits_predict_each_run_from_the_others_alone():
 def test_a_replicate_never_helps_to_predict_its_twin():
     runs = smooth_runs(20).assign(y=np.random.default_rng(0).normal(size=20))
     twice = pd.concat([runs, runs], ignore_index=True)
-    table = be.analysis.cross_validate(be.analysis.fit(twice, "y", "kriging"))
+    table = be.analysis.cross_validate(be.emulate(twice, "y", "kriging"))
     assert table.attrs["method"] == "10-fold"
     assert (table.actual - table.predicted).std() > 0.7 * runs.y.std()
 
 
 def test_too_few_runs_are_refused():
     with pytest.raises(be.InputError, match="at least 5 runs"):
-        be.analysis.cross_validate(be.analysis.fit(smooth_runs(4), "y", FixedGP()))
+        be.analysis.cross_validate(be.emulate(smooth_runs(4), "y", FixedGP()))
 
 
 def test_a_table_is_not_a_fit():

@@ -40,7 +40,7 @@ def test_ask_tell_and_fail():
     assert frame.status.tolist() == ["done", "done", "failed", "failed", "done"]
     assert frame.reason.tolist()[2:4] == ["did not converge", "y is nan"]
     assert (c.best.id, c.best.y) == (2, 1.0)  # run 5 is lower, but out of bounds
-    assert c.posterior().mean([7.0, 0.5])[0] == pytest.approx(-5, abs=1e-3)
+    assert c.emulator().posterior.mean([7.0, 0.5])[0] == pytest.approx(-5, abs=1e-3)
 
 
 def test_mistakes_in_tell_lose_nothing():
@@ -89,7 +89,7 @@ def test_the_largest_improvement_is_that_of_the_next_run():
     c = campaign()
     assert c.max_improvement() is None
     c.run(bowl, 8)
-    largest, posterior, run = c.max_improvement(), c.posterior(), c.ask()
+    largest, posterior, run = c.max_improvement(), c.emulator().posterior, c.ask()
     assert run.improvement == largest
     assert be.expected_improvement(posterior, c.space.encode([run.x]))[0] == pytest.approx(largest)
 

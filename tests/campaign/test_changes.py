@@ -35,7 +35,7 @@ def test_a_discarded_run_is_in_no_result_and_can_be_restored(path):
     best = c.best
     c.discard(best, "wrong mesh")
     assert be.Campaign.open(path).best.id != best.id
-    assert len(c.posterior().data.y) == 7
+    assert len(c.emulator().posterior.data.y) == 7
     assert c.correct(best, best.y).y == c.best.y
 
 

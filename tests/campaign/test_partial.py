@@ -15,8 +15,8 @@ def test_each_model_uses_every_run_that_measured_its_output(maximize):
     c.extend([[0.0], [0.5], [1.0]], [{"y": a, "g": a} for a in (0.0, 0.5, 1.0)])
     c.tell([0.25], {"y": -3.0, "g": NAN})
     c.tell([0.75], {"y": None, "g": 4.0})
-    assert c.posterior("y").mean([[0.25]]) == pytest.approx(-3.0, abs=1e-3)
-    assert c.posterior("g").mean([[0.75]]) == pytest.approx(4.0, abs=1e-3)
+    assert c.emulator("y").posterior.mean([[0.25]]) == pytest.approx(-3.0, abs=1e-3)
+    assert c.emulator("g").posterior.mean([[0.75]]) == pytest.approx(4.0, abs=1e-3)
     assert c._look().posterior("y").mean([[0.25]]) * c.signs["y"] == pytest.approx(-3.0, abs=1e-3)
     assert c.best.id == (3 if maximize else 1)
 
@@ -33,7 +33,7 @@ def test_a_partial_run_keeps_its_errors_and_is_completed_one_output_at_a_time():
 def test_a_penalty_in_a_partial_run_is_not_fitted():
     c, a = be.Campaign(LINE, limits={"g": (None, 9)}, surrogate=FixedGP()), np.linspace(0, 1, 9)
     c.extend(a[:, None], [{"y": v, "g": v} for v in a[:-1]] + [{"y": 1e30, "g": NAN}])
-    assert c.posterior().data.y.tolist() == a[:-1].tolist()
+    assert c.emulator().posterior.data.y.tolist() == a[:-1].tolist()
 
 
 @pytest.mark.parametrize("listed", ["design", "candidates"])

@@ -73,7 +73,7 @@ def test_a_penalty_in_a_limited_output_is_a_failure_unless_the_limit_allows_it()
         campaign = be.Campaign([(0, 1)], limits={"mass": (None, limit)}, surrogate="kriging")
         masses = [*REAL, 1e10]
         campaign.extend(np.linspace(0, 1, 8)[:, None], [{"y": m % 7, "mass": m} for m in masses])
-        return len(campaign.posterior("mass").data.y)
+        return len(campaign.emulator("mass").posterior.data.y)
 
     assert (rows_fitted(50), rows_fitted(1e11)) == (7, 8)
 
@@ -91,7 +91,7 @@ def test_a_penalty_in_a_limited_output_is_a_failure_unless_the_limit_allows_it()
 def test_what_a_goal_may_be_looking_for_is_not_a_penalty(goal, last, n_fitted):
     campaign = be.Campaign([(0, 1)], goal=goal, surrogate="kriging")
     campaign.extend(np.linspace(0, 1, 8)[:, None], [*REAL, last])
-    assert len(campaign.posterior().data.y) == n_fitted
+    assert len(campaign.emulator().posterior.data.y) == n_fitted
 
 
 @pytest.mark.filterwarnings("error:Took y")

@@ -39,7 +39,7 @@ def test_a_maximised_response_is_transformed_as_it_was_told(build, transform, f)
     c = be.Campaign(LINE, maximize=True, surrogate=build(transform), n_init=0, rng=0)
     c.extend(RUNS, f(RUNS[:, 0]))
     assert c.ask().x["a"] == pytest.approx(0.3, abs=2e-3)
-    np.testing.assert_allclose(c.posterior().mean(NEW), f(NEW[:, 0]), rtol=1e-5)
+    np.testing.assert_allclose(c.emulator().posterior.mean(NEW), f(NEW[:, 0]), rtol=1e-5)
 
 
 def test_an_exact_search_maximises_under_a_logarithm():
@@ -57,7 +57,7 @@ def test_each_output_is_transformed_where_it_can_be():
     for name, f in truth.items():
         sign = c.signs.get(name, 1)
         np.testing.assert_allclose(sign * c._look().posterior(name).mean(NEW), f(NEW[:, 0]), 1e-5)
-        np.testing.assert_allclose(c.posterior(name).mean(NEW), f(NEW[:, 0]), 1e-5)
+        np.testing.assert_allclose(c.emulator(name).posterior.mean(NEW), f(NEW[:, 0]), 1e-5)
 
 
 def test_a_robust_maximum_is_that_of_the_mean_in_the_users_units():

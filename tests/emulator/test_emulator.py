@@ -70,8 +70,8 @@ def posteriors(emulator, campaign, tmp_path_factory):
     folder = tmp_path_factory.mktemp("fits")
     found = {
         "emulator": emulator.posterior,
-        "analysis": be.analysis.fit(FITS / "runs.csv", "life", "kriging", bounds=BOUNDS).posterior,
-        "campaign": campaign.posterior(),
+        "analysis": be.emulate(FITS / "runs.csv", "life", "kriging", bounds=BOUNDS).posterior,
+        "campaign": campaign.emulator().posterior,
     }
     for name, posterior in list(found.items()):
         posterior.save(folder / "fit.npz")
@@ -137,7 +137,7 @@ def test_arviz_gets_the_users_names_and_units(campaign):
     X = be.designs.random_lhd(20, 2, rng=0)
     y = np.sin(5 * X[:, 0]) + np.cos(6 * X[:, 1])
     plain = emulate(X, y, "kriging").to_arviz()["posterior"]
-    scaled = be.analysis.fit(X * [1000, 1], 7 * y, "kriging").to_arviz()["posterior"]
+    scaled = be.emulate(X * [1000, 1], 7 * y, "kriging").to_arviz()["posterior"]
     assert_allclose((scaled["lengthscale"] / plain["lengthscale"])[0, 0], [1000, 1], rtol=0.01)
     assert_allclose(scaled["sigma"] / plain["sigma"], 7, rtol=0.01)
 

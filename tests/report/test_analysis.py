@@ -41,7 +41,7 @@ def awkward(tmp_path_factory):
     )
     bounds = {AWKWARD[1]: be.Real(10, 100, log=True)}
     bart = be.BART(effort="quick", n_trees=20, n_draws=40, n_burn=100)
-    report = be.report.analyze(be.analysis.fit(frame, RESPONSE, bart, bounds=bounds), above=15)
+    report = be.report.analyze(be.emulate(frame, RESPONSE, bart, bounds=bounds), above=15)
     page = tmp_path_factory.mktemp("page") / "report.html"
     report.save(page)
     return report, page
@@ -75,7 +75,7 @@ def test_sliders_give_the_emulators_prediction_and_the_page_reads_without_them(a
 
 
 def test_dependent_inputs_get_shapley_effects_and_no_warning():
-    fit = be.analysis.fit(smooth_runs().assign(y=lambda t: t.a + 10), "y", "kriging")
+    fit = be.emulate(smooth_runs().assign(y=lambda t: t.a + 10), "y", "kriging")
     joint = be.Joint(dict.fromkeys("ab", stats.uniform(1.1, 0.8)), 0.8)
     report = be.report.analyze(fit, joint)
     assert "Shapley effects on the variance of y are a 6" in said(report)["Drivers"]
@@ -99,7 +99,7 @@ def test_the_record_is_json(awkward):
 
 def test_findings_state_the_known_truth():
     runs = smooth_runs().assign(y=lambda t: 2 * t.a - t.b + 10)
-    fit = be.analysis.fit(runs, "y", "kriging", bounds=dict.fromkeys("abc", (1.0, 2.0)))
+    fit = be.emulate(runs, "y", "kriging", bounds=dict.fromkeys("abc", (1.0, 2.0)))
     text = said(be.report.analyze(fit, above=14))
     assert "a matters most, with a part in 80%" in text["Drivers"]
     assert "y rises by 2 as a goes from 1 to 2. Under 1% is due to c." in text["Drivers"]
@@ -110,7 +110,7 @@ def test_findings_state_the_known_truth():
 
 def test_a_model_that_fails_is_not_passed():
     wrong = Formula(formula=lambda U, _: 10 + U[:, 2], sd=0.01)
-    report = be.report.analyze(be.analysis.fit(smooth_runs(), "y", wrong, maximize=True))
+    report = be.report.analyze(be.emulate(smooth_runs(), "y", wrong, maximize=True))
     accuracy = report.findings.iloc[0]
     assert accuracy.warning and "weak fit" in accuracy.text and "too narrow" in accuracy.text
     assert "Lowest" not in said(report)
@@ -145,7 +145,7 @@ def test_a_campaigns_page_has_its_result_and_failures(goal, tmp_path):
 
 def test_a_constant_response_is_refused():
     with pytest.raises(be.InputError, match="in every run"):
-        be.report.analyze(be.analysis.fit(smooth_runs().assign(y=3.0), "y", FixedGP()))
+        be.report.analyze(be.emulate(smooth_runs().assign(y=3.0), "y", FixedGP()))
 
 
 @pytest.mark.parametrize("stuck", [False, True])
@@ -153,7 +153,7 @@ def test_a_sampler_is_doubted_when_its_halves_predict_differently(stuck):
     shifts = np.repeat([0.0, 1.0], 20) if stuck else np.tile([0.0, 1.0], 20)
     model = Formula(formula=lambda U, c: U[:, 0] + c, parameters=tuple(shifts))
     runs = smooth_runs(8).assign(y=lambda t: t.a - 1.5)
-    report = be.report.analyze(be.analysis.fit(runs, "y", model, maximize=True))
+    report = be.report.analyze(be.emulate(runs, "y", model, maximize=True))
     assert ("Sampler" in said(report)) == stuck
 
 

@@ -176,7 +176,7 @@ def test_priors_survive_files_and_campaigns(tmp_path):
 
     path = tmp_path / "runs.db"
     be.minimize(lambda x: x[0] ** 2, [(-1, 2)], budget=6, n_init=5, surrogate=model, path=path)
-    models = np.concatenate(be.Campaign.open(path).posterior().samples["model"])
+    models = np.concatenate(be.Campaign.open(path).emulator().posterior.samples["model"])
     assert_allclose(unpack(models, 1).rough_length, 0.25)
 
 
