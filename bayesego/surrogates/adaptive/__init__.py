@@ -1,0 +1,1 @@
+"""The adaptive Gaussian process, which samples the kind of response along with the response."""

@@ -1,0 +1,191 @@
+"""A draw's covariance function as the Gaussian core takes it, with paths of its prior."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesego._numerics.cholesky import new_panel
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.correlation import GAUSSIAN, MATERN32, MATERN52
+from bayesego._numerics.elementary import INNER
+from bayesego._numerics.simd import LANES, load, store
+from bayesego._types import Array
+from bayesego.surrogates.adaptive.covariance import (
+    ROOT5,
+    fill,
+    own_variances,
+    place,
+    site_of,
+    site_width,
+    unpack_sites,
+)
+from bayesego.surrogates.adaptive.layout import PATCHES, RIDGES, SLANTS, unpack
+from bayesego.surrogates.gaussian import kernel
+from bayesego.surrogates.gaussian.kernel import Functions, Kernel
+from bayesego.surrogates.gaussian.spectra import prior_paths
+
+_BLOCK = 4096  # points whose sites are made at once
+
+
+class Placed(NamedTuple):
+    """A model, and the sites of some runs."""
+
+    model: Array
+    dim: int
+    sites: Array
+    n: int
+
+
+@compiled(**INNER)
+def _place(model: Array, dim: int, points: Array, sites: Array, site: int) -> None:
+    """Centre a panel of points, and make their sites."""
+    for j in range(dim):
+        store(points, j * LANES, load(points, j * LANES) - 0.5)
+    place(model, dim, points, np.int64(0), sites, site)
+
+
+@compiled
+def _sites(model: Array, U: Array) -> Array:
+    rows, dim = np.arange(len(U)), U.shape[1]
+    sites, points = new_panel(-(-len(U) // LANES) * site_width(dim)), new_panel(dim)
+    for start in range(0, len(U), LANES):
+        kernel.gather(points, U, rows, start)
+        _place(model, dim, points, sites, site_of(start, dim))
+    return sites
+
+
+@compiled(**INNER)
+def _fill(runs: Placed, n: int, points: Array, panel: Array, work: Array) -> None:
+    """The points' sites come first in `work`, and start with their variance and nugget."""
+    dim, zero = runs.dim, np.int64(0)
+    _place(runs.model, dim, points, work, zero)
+    fill(runs.model, dim, runs.sites, n, work, zero, panel, work[site_width(dim) * LANES :])
+
+
+@compiled(**INNER)
+def _work(runs: Placed) -> Array:
+    return new_panel(site_width(runs.dim) + runs.n)
+
+
+@compiled
+def _factorise(
+    runs: Placed, U: Array, rows: Array, shares: Array, jitter: float
+) -> tuple[Array, float, Array]:
+    return kernel.factorise(_fill, runs, _work(runs), U, rows, shares, jitter)
+
+
+@compiled
+def _krige(runs: Placed, fit: Any, U: Array, rows: Array, mean: Array, scale: Array) -> None:
+    kernel.krige(_fill, runs, _work(runs), fit, U, rows, mean, scale)
+
+
+@compiled
+def _multiply(runs: Placed, weights: Array | None, U: Array) -> Array:
+    return kernel.multiply(_fill, runs, _work(runs), weights, U)
+
+
+@dataclass(frozen=True, eq=False)
+class AutoKernel(Kernel):
+    """The sum of parts that `covariance.py` defines."""
+
+    model: Array
+    dim: int
+
+    factorise, krige, multiply = map(staticmethod, (_factorise, _krige, _multiply))
+
+    def bind(self, U: Array) -> Placed:
+        return Placed(self.model, self.dim, _sites(self.model, U), len(U))
+
+    def own(self, U: Array) -> Array:
+        blocks = np.array_split(U, len(U) // _BLOCK + 1)
+        return np.hstack([own_variances(_sites(self.model, V), len(V), self.dim) for V in blocks])
+
+    def embed(self, U: Array) -> Array:
+        model = unpack(self.model, self.dim)
+        active, slants = np.flatnonzero(model.inputs.active), np.flatnonzero(model.slants.on)
+        return np.vstack([_in_metric(s, active, SLANTS + slants) for s in self._sites_by_block(U)])
+
+    def _sites_by_block(self, U: Array) -> Iterator[Any]:
+        for V in np.array_split(U, len(U) // _BLOCK + 1):
+            yield unpack_sites(_sites(self.model, V), len(V), self.dim)
+
+    def prior_paths(self, count: int, resolved: float, rng: np.random.Generator) -> Functions:
+        parts = _Prior(unpack(self.model, self.dim), count, resolved, rng).parts()
+        return lambda U: np.hstack([sum(p(s) for p in parts) for s in self._sites_by_block(U)])
+
+
+def _in_metric(sites: Any, active: Any, slants: Array) -> Array:
+    """The coordinates whose distance is r."""
+    return np.hstack([sites.inputs.metric.take(active, 1), sites.height.take(slants, 1)])
+
+
+_Part = Callable[[Any], Array]  # from sites to (count, len(sites))
+
+
+class _Prior:
+    """Draws `count` paths of each part of a model. A path of the prior is their sum."""
+
+    def __init__(self, model: Any, count: int, resolved: float, rng: np.random.Generator) -> None:
+        self.model, self.count, self.resolved, self.rng = model, count, resolved, rng
+        self.active = np.flatnonzero(model.inputs.active).tolist()
+        self.slants = SLANTS + np.flatnonzero(model.slants.on)
+
+    def parts(self) -> list[_Part]:
+        on = np.flatnonzero(self.model.features.on[:SLANTS]).tolist()
+        return [*self.surface(1.0), *(self.feature(m) for m in on)]
+
+    def surface(self, share: float) -> list[_Part]:
+        model = self.model
+        # The model's Matérn of order 3/2 also has h = sqrt(5) r.
+        family, rate = (MATERN52, 1.0) if model.rough_matern52 else (MATERN32, math.sqrt(5 / 3))
+        parts = [self.in_space(family, share * model.rough_weight, model.rough_length / rate)]
+        if weight := share * model.smooth_weight:
+            parts.append(self.in_space(GAUSSIAN, weight, math.sqrt(2) * model.smooth_length))
+        if weight := share * model.additive_weight / len(self.active):
+            parts += [self.on_line(weight, lambda s: s.inputs.additive, j) for j in self.active]
+        if weight := share * model.trend_weight:
+            parts.append(self.quadratic(weight))
+        return parts
+
+    def feature(self, m: int) -> _Part:
+        own = self.model.features[m]
+        if m >= PATCHES:
+            parts = [self.in_space(MATERN52, own.weight, own.width * own.detail)]
+        elif m >= RIDGES:
+            parts = [self.on_line(own.weight, lambda sites: sites.height, m)]
+        else:
+            height = math.sqrt(own.weight) * self.rng.standard_normal((self.count, 1))
+            parts = [
+                self.in_space(MATERN52, own.weight, own.length) if own.length else lambda _: height
+            ]
+            parts += self.surface(own.share) if own.share else []
+        return lambda sites: sites.envelope[:, m] * sum(part(sites) for part in parts)
+
+    def waves(self, family: int, weight: float, inverse_scales: Array) -> Functions:
+        return prior_paths(family, inverse_scales, weight, self.count, self.resolved, self.rng)
+
+    def in_space(self, family: int, weight: float, length: float) -> _Part:
+        """A function of the distance r."""
+        active, slants = self.active, self.slants
+        waves = self.waves(family, weight, np.full(len(active) + len(slants), 1 / length))
+        return lambda sites: waves(_in_metric(sites, active, slants))
+
+    def on_line(self, weight: float, columns: Callable[[Any], Array], j: int) -> _Part:
+        """A Matérn of order 5/2 in a column that holds h."""
+        waves = self.waves(MATERN52, weight, np.array([1 / ROOT5]))
+        return lambda sites: waves(columns(sites).take([j], axis=1))
+
+    def quadratic(self, weight: float) -> _Part:
+        """x'A x + sqrt(2) b'x, whose covariance is q^2 + 2 q for standard normal A and b."""
+        size = len(self.active)
+        terms = math.sqrt(weight) * self.rng.standard_normal((size, size + 1, self.count, 1))
+
+        def values(sites: Any) -> Array:
+            x = sites.inputs.linear.T[self.active]
+            rows = (sum(map(np.multiply, row, [*x, math.sqrt(2)])) for row in terms)
+            return sum(map(np.multiply, rows, x))  # type: ignore[return-value]
+
+        return values

@@ -1,0 +1,167 @@
+"""The likelihood of a model, as the chain needs it: in place, and with the warp apart from K.
+
+With z the warped response, z ~ N(mu 1, sigma^2 K). Under a flat prior on mu and on log sigma,
+
+    p(y | model) = |K|^-1/2 (1' K^-1 1)^-1/2 S^-(n - 1)/2 prod_i dz_i/dy_i,
+
+up to a constant, where S is the generalised sum of squares about the estimate of mu. Replicates
+are pooled after the warp, and add their scatter to S: see `replicates`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesego._numerics.cholesky import (
+    band_start,
+    extend_factor,
+    padded,
+    solve_panel,
+)
+from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
+from bayesego._numerics.simd import LANES, splat, store
+from bayesego._types import Array
+from bayesego.surrogates.adaptive.covariance import (
+    ENVELOPE,
+    NUGGET,
+    VARIANCE,
+    entry,
+    fill,
+    site_of,
+    to_blocks,
+)
+from bayesego.surrogates.adaptive.layout import PATCHES, RIDGES, of_feature
+from bayesego.surrogates.replicates import Sites
+
+# A feature that no runs bear on would only add variance to the cube's corners.
+MIN_SUPPORT = 1.5
+
+
+class Runs(NamedTuple):
+    """Centred points, and responses scaled to [0, 1]. Where runs are pooled, those of sites."""
+
+    X: Array
+    blocks: Array
+    u: Array
+    is_new: Array  # runs that the chain has not seen before
+    jitter: float  # added to K's diagonal, relative to it: just above the rounding error
+    pooled: Sites  # with errors on the scale of u
+    each: Array  # the u of each run; empty if they are plain
+
+    def subset(self, rows: Array) -> "Runs":
+        some = make_runs(self.X[rows] + 0.5, self.u[rows], self.is_new[rows])
+        if not len(self.each):
+            return some
+        pooled, runs = self.pooled.subset(rows)
+        return some._replace(pooled=pooled, each=self.each[runs])
+
+    def less(self, values: Array) -> "Runs":
+        """With a known part of the response, given at each site, taken away."""
+        each = self.each - values[self.pooled.of_run] if len(self.each) else self.each
+        return self._replace(u=self.u - values, each=each)
+
+    def pool(self, warp: float) -> tuple[Array, Array]:
+        """The sites' warped responses, and their scatter."""
+        bend, u = math.expm1(warp), self.each if len(self.each) else self.u
+        return self.pooled.pool(np.log1p(bend * u) / bend if bend else u)
+
+
+def jitter_for(n: int) -> float:
+    return 5e-16 * (n + 20)
+
+
+def make_runs(U: Array, u: Array, is_new: Array | None = None) -> Runs:
+    X = np.ascontiguousarray(U - 0.5)
+    is_new = np.zeros(len(u), dtype=bool) if is_new is None else is_new
+    plain, jitter = Sites.of(np.arange(len(u)), np.ones(len(u))), jitter_for(len(u))
+    return Runs(X, to_blocks(X), np.ascontiguousarray(u), is_new, jitter, plain, np.empty(0))
+
+
+@compiled(**INNER)
+def new_factor(n: int) -> Array:
+    """Room for C, and after it for the noise of one run at each site."""
+    return np.zeros(band_start(padded(n)) + n)
+
+
+@compiled(**INNER)
+def is_supported(model: Array, dim: int, sites: Array, n: int) -> bool:
+    """Whether every ridge has runs on it, and every step has runs on both sides."""
+    for m in range(PATCHES):
+        if of_feature(model, m, dim).on:
+            inside = 0.0
+            for i in range(n):
+                inside += entry(sites, site_of(i, dim), ENVELOPE + m) ** 2
+            if inside < MIN_SUPPORT or (m < RIDGES and n - inside < MIN_SUPPORT):
+                return False
+    return True
+
+
+@compiled(**INNER)
+def factorise(
+    model: Array, runs: Runs, sites: Array, factor: Array, panel: Array, r: Array
+) -> float:
+    """Fill `factor` and return log|C|, which is NaN if rounding has made K indefinite."""
+    n, dim = runs.X.shape
+    log_determinant = 0.0
+    for first in range(0, n, LANES):
+        last = min(first + LANES, n)
+        fill(model, dim, sites, last, sites, site_of(first, dim), panel, r)
+        for i in range(first, last):
+            site = site_of(i, dim)
+            variance, nugget = entry(sites, site, VARIANCE), entry(sites, site, NUGGET)
+            diagonal = (1 + runs.jitter) * variance + nugget * runs.pooled.share[i]
+            panel[i * LANES + i - first] = diagonal
+            factor[len(factor) - n + i] = nugget + runs.jitter * variance
+        for i in range(last, padded(last)):
+            store(panel, i * LANES, splat(0.0))
+        log_determinant += extend_factor(factor, panel, first, n)
+    return log_determinant
+
+
+@compiled(**INNER)
+def _pool(bend: float, runs: Runs, noise: Array, panel: Array) -> tuple[float, float, float]:
+    """Put the sites' means of z in a lane. Return what their scatter adds to the log likelihood
+    beside S, to S, and to its degrees of freedom."""
+    pooled, z = runs.pooled, np.empty(len(runs.each))
+    log_terms, squares, df = 0.0, 0.0, 0.0
+    for k in range(len(z)):
+        z[k] = math.log1p(bend * runs.each[k]) / bend if bend else runs.each[k]
+        log_terms -= bend * z[k]
+        panel[pooled.of_run[k] * LANES] += pooled.share[pooled.of_run[k]] * pooled.weight[k] * z[k]
+    for k in range(len(z)):
+        i = pooled.of_run[k]
+        squares += pooled.weight[k] * (z[k] - panel[i * LANES]) ** 2 / noise[i]
+    for i in range(len(noise)):
+        panel[i * LANES + 1] = 1.0
+        log_terms -= 0.5 * pooled.df[i] * math.log(noise[i])
+        squares += pooled.stated[i] / noise[i]
+        df += pooled.df[i]
+    return log_terms, squares, df
+
+
+@compiled(**INNER)
+def log_fit(warp: float, runs: Runs, factor: Array, panel: Array) -> float:
+    """The log likelihood without its term -log|C|, from C^-1 z and C^-1 1 in two lanes."""
+    u, n, bend = runs.u, len(runs.u), math.expm1(warp)
+    log_terms, squares, df = 0.0, 1e-300, 0.0
+    for i in range(padded(n)):
+        store(panel, i * LANES, splat(0.0))
+    if len(runs.each):
+        log_terms, squares, df = _pool(bend, runs, factor[len(factor) - n :], panel)
+    else:
+        for i in range(n):
+            z = math.log1p(bend * u[i]) / bend if bend else u[i]
+            log_terms -= bend * z
+            panel[i * LANES], panel[i * LANES + 1] = z, 1.0
+    solve_panel(factor, panel, n)
+    precision, total = 0.0, 0.0
+    for i in range(0, n * LANES, LANES):
+        precision += panel[i + 1] ** 2
+        total += panel[i] * panel[i + 1]
+    mean = total / precision
+    for i in range(0, n * LANES, LANES):
+        panel[i] -= mean * panel[i + 1]
+        squares += panel[i] ** 2
+    return log_terms - 0.5 * (math.log(precision) + (n - 1 + df) * math.log(squares))

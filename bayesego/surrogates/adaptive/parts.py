@@ -1,0 +1,148 @@
+"""The parts of the model, each with its chance, its parameters and their default priors.
+
+Lengths are shares of an input's range. Weights are variances, relative to one another.
+A table such as `{-1: -8, 0: -1}` gives a parameter, or its logarithm, at normal scores.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtr
+
+from bayesego.surrogates.adaptive.distributions import Distribution, constant, lognormal, normal
+from bayesego.surrogates.adaptive.moves import OFFSET_SD
+
+
+@dataclass(frozen=True)
+class Part:
+    """A term of the covariance, or a map of the inputs or the response."""
+
+    chance: float | None  # that it is present; None if it always is
+    parameters: Mapping[str, Distribution | float] = field(default_factory=dict)  # or a probability
+    gate: str | None = None  # the parameter that is 0 in its absence; a feature has a switch
+    placement: Mapping[str, Distribution] = field(default_factory=dict)  # the moves rely on these
+
+
+def _log(points: Mapping[float, float], zero_below: float = -math.inf) -> Distribution:
+    return Distribution(points, log=True, cutoff=zero_below)
+
+
+def _often_zero(largest: float) -> Distribution:
+    return Distribution({-4: -largest, -1: 0, 1: 0, 4: largest})
+
+
+def default_parts(dim: int, noise: bool) -> dict[str, Part]:
+    """The parts for `dim` inputs. `noise` says that repeated runs are known to differ."""
+    reach = math.sqrt(min(dim, 20))  # distances grow so, until most inputs must be idle
+    weight = _log({-4: -26, -2: -13, -1: -6, 0: -2, 1: 0, 2: 1.5, 4: 5})
+    local_noise = _often_zero(8.0)  # log of the factor on the nugget inside a feature
+    plane: dict[str, Distribution | float] = {
+        "slanted": 0.5 if dim > 1 else 0.0,  # if not, the normal snaps to the nearest axis
+        "curve": _often_zero(6.0 if dim > 1 else 0.0),  # bends a slanted plane to a sphere
+    }
+    scores = np.linspace(-4.0, 4.0, 17)
+    return {
+        "rough": Part(  # a Matérn correlation
+            chance=None,
+            parameters={
+                "weight": _log({-4: -38, -2: -30, -1: -8, -0.5: -3, 0: -1, 1: 0, 4: 2}),
+                "length": lognormal(0.3 * reach, 1.0),
+                "matern52": 0.75,  # or else of order 3/2
+            },
+        ),
+        "smooth": Part(  # a Gaussian correlation, which pins a minimum to many digits
+            chance=ndtr(0.5),
+            parameters={
+                "weight": _log({-0.5: -6, 0: -1, 0.5: 0, 1.5: 1.5, 4: 6}, zero_below=-0.5),
+                "length": lognormal(0.3 * reach, 0.8),
+            },
+            gate="weight",
+        ),
+        "additive": Part(  # a curve for each input
+            chance=0.5,
+            parameters={
+                "weight": _log({0: -10, 0.5: -3, 1: -0.5, 2: 1.5, 4: 8}, zero_below=0.0),
+                "length": lognormal(0.2, 1.0),
+                "spread": lognormal(0.4, 0.7),  # the sd of the curves' log length scales
+            },
+            gate="weight",
+        ),
+        "trend": Part(  # a full quadratic
+            chance=0.5,
+            parameters={"weight": _log({0: -8, 0.5: -3, 1: -1, 2: 1.5, 4: 10}, zero_below=0.0)},
+            gate="weight",
+        ),
+        "steps": Part(  # a cliff: the response differs on one side of a plane
+            chance=0.12,
+            parameters={
+                "weight": weight,
+                # The inverse length scale of its height, which at 0 is constant.
+                "rate": _log({-0.5: -3.5, 0: -1.6, 1: 0.2, 2: 1.4, 4: 3.2}, zero_below=-0.5),
+                # The weight of a surface of its own, relative to the common one.
+                "share": _log({-0.5: -14, 0: -5, 0.5: -1.5, 1: 0, 2: 3, 4: 20}, zero_below=-0.5),
+                "noise": local_noise,
+                **plane,
+            },
+            placement={"offset": normal(OFFSET_SD)},
+        ),
+        "ridges": Part(  # a narrow ridge or trench along a plane
+            chance=0.06,
+            parameters={
+                "weight": weight,
+                "width": _log({-4: -4.8, -2: -3.9, 0: -2.7, 4: 1.0}),
+                "detail": lognormal(1.5, 0.6),  # its length scale over its width
+                "noise": local_noise,
+                **plane,
+            },
+            placement={"offset": normal(OFFSET_SD)},
+        ),
+        "patches": Part(  # finer detail around a run
+            chance=0.2,
+            parameters={
+                "weight": weight,
+                "width": lognormal(0.08 * reach, 1.1),
+                "detail": lognormal(1.0, 0.8),
+                "noise": local_noise,
+            },
+            # The rank of that run, as a share: good runs are likelier.
+            placement={"rank": Distribution(dict(zip(scores, ndtr(scores) ** 3, strict=True)))},
+        ),
+        "slants": Part(  # a further direction in the distance, for a valley across the axes
+            chance=0.15 if dim > 1 else 0.0,
+            parameters={"width": lognormal(0.6, 1.0)},
+            placement={"slanted": constant(1.0)},
+        ),
+        "anisotropy": Part(  # a length scale for each input
+            chance=None,
+            parameters={"spread": lognormal(0.45, 0.8)},  # the sd of their logarithms
+        ),
+        "stretch": Part(  # an exponential map of an input
+            chance=2 * ndtr(-1),
+            parameters={"strength": _often_zero(8.0)},  # log of the ratio of its ends' slopes
+            gate="strength",
+        ),
+        "selection": Part(  # some inputs are switched off, any number as likely as another
+            chance=(dim - 1) / (dim + 2),
+        ),
+        "warp": Part(  # a shifted logarithm of the response
+            chance=2 * ndtr(-0.5),
+            parameters={
+                # Log of the ratio of its slopes at the least and the greatest y.
+                "strength": Distribution(
+                    {-3: -2.5, -1: -0.7, -0.5: 0, 0.5: 0, 1: 1.5, 2: 6.5, 4: 18}
+                )
+            },
+            gate="strength",
+        ),
+        "nugget": Part(  # noise
+            chance=1.0 if noise else ndtr(-0.5),
+            parameters={
+                "weight": _log({-4: -22, -2: -11, -1: -6.5, 0: -4, 1: -2, 4: 4})
+                if noise
+                else _log({0.5: -32, 1: -21, 1.5: -12, 2: -6, 2.5: -3, 4: 3}, zero_below=0.5)
+            },
+            gate="weight",
+        ),
+    }

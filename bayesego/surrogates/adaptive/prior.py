@@ -1,0 +1,174 @@
+"""The parts' priors with a user's changes: checked, shown, and packed for the chain."""
+
+import json
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Annotated, Any
+
+import numpy as np
+from msgspec import Meta
+from scipy import special
+
+from bayesego._settings import check
+from bayesego._types import Array
+from bayesego.errors import InputError, unknown
+from bayesego.surrogates.adaptive.decoding import Prior
+from bayesego.surrogates.adaptive.distributions import SCORES, Distribution, from_json, to_json
+from bayesego.surrogates.adaptive.layout import FEATURES, size, slots, slots_of
+from bayesego.surrogates.adaptive.parts import Part, default_parts
+
+Changes = Mapping[str, Mapping[str, Any]]  # part -> "chance" or a parameter -> JSON values
+
+_Probability = Annotated[float, Meta(ge=0, le=1, description="a probability, from 0 to 1")]
+# With two inputs every part is possible, and what may be changed is the same for any number.
+_PARTS = default_parts(2, noise=False)
+OPTIONAL = tuple(name for name, part in _PARTS.items() if part.chance is not None)
+# A model keeps the Matérn's order as its factor on h^2, and a step's log rate as a log length.
+_STORED_AS = {("rough", "matern52"): ("matern52", 1 / 3), ("steps", "rate"): ("length", -1.0)}
+
+
+def check_changes(priors: Any, without: Collection[str]) -> dict[str, dict[str, Any]]:
+    """Refuse what cannot be sampled, and return the rest as JSON values."""
+    example = '{"steps": {"chance": 0.5}}'
+    if not isinstance(priors, Mapping):
+        raise InputError(f"priors must be a table of parts, such as {example}, not {priors!r}.")
+    checked: dict[str, dict[str, Any]] = {}
+    for name, changes in priors.items():
+        if name not in _PARTS:
+            raise unknown("part", name, _PARTS)
+        if not isinstance(changes, Mapping):
+            keys = ", ".join(_keys(_PARTS[name]))
+            raise InputError(
+                f"priors.{name} must be a table with keys among {keys}, not {changes!r}."
+            )
+        if name in without:
+            raise InputError(f"{name} has priors, and is also in without. Remove one of the two.")
+        for key, given in changes.items():
+            if key not in _keys(_PARTS[name]):
+                raise unknown(f"parameter of {name}", key, _keys(_PARTS[name]))
+            try:
+                checked.setdefault(name, {})[key] = value = to_json(given)
+                _change(name, _PARTS[name], key, value)
+            except InputError as error:
+                raise InputError(f"priors.{name}.{key}: {error}") from None
+    return checked
+
+
+def _keys(part: Part) -> list[str]:
+    return [*(() if part.chance is None else ("chance",)), *part.parameters]
+
+
+def _change(name: str, part: Part, key: str, value: Any) -> Part:
+    default = _PARTS[name].parameters.get(key)
+    if isinstance(default, Distribution):
+        zero = key != part.gate and default.chance < 1
+        value = from_json(value, positive=default.log, zero=zero)
+    else:
+        check("It", value, _Probability)
+    if key != "chance":
+        return replace(part, parameters={**part.parameters, key: value})
+    # A chain starts with no feature and every input, and scores are tabulated only up to 4.
+    highest = 1 if part.gate else 0.99
+    if value and not 0.001 <= value <= highest:
+        raise InputError(f"It must be 0, or from 0.001 to {highest}, not {value!r}.")
+    return replace(part, chance=value)
+
+
+def changed_parts(
+    dim: int, noise: bool, without: Collection[str], changes: Changes
+) -> dict[str, Part]:
+    parts = default_parts(dim, noise)
+    for name, own in {**changes, **{name: {"chance": 0.0} for name in without}}.items():
+        for key, value in own.items():
+            parts[name] = _change(name, parts[name], key, value)
+    return parts
+
+
+class PriorTable(dict[str, dict[str, Any]]):
+    """`table[part][parameter]` is a probability, or a distribution with a `ppf`."""
+
+    @classmethod
+    def of(cls, parts: Mapping[str, Part]) -> "PriorTable":
+        table = cls()
+        for name, part in parts.items():
+            table[name] = {} if part.chance is None else {"chance": float(part.chance)}
+            table[name] |= _with_gate(part, 1.0)
+        return table
+
+    def __repr__(self) -> str:
+        rows = [["part", "parameter", "prior", "5%", "median", "95%"]]
+        for name, priors in self.items():
+            labels = [f"{name} (each of {len(FEATURES[name])})" if name in FEATURES else name]
+            for key, prior in priors.items():
+                if isinstance(prior, Distribution):
+                    cells = [prior.name, *(f"{q:.3g}" for q in prior.ppf([0.05, 0.5, 0.95]))]
+                else:
+                    cells = [f"{prior:.3g}", "", "", ""]
+                rows.append([labels.pop() if labels else "", key, *cells])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _with_gate(part: Part, chance: float) -> dict[str, Distribution | float]:
+    """The part's parameters, were it present with this chance."""
+    return {
+        key: prior.with_chance(chance)
+        if key == part.gate and isinstance(prior, Distribution)
+        else prior
+        for key, prior in part.parameters.items()
+    }
+
+
+def build_prior(
+    dim: int, noise: bool, without: tuple[str, ...] = (), changes: Changes | None = None
+) -> Prior:
+    """The prior of `dim` inputs, as compiled code reads it."""
+    return _build_prior(dim, noise, without, json.dumps(changes or {}))
+
+
+@lru_cache(maxsize=16)
+def _build_prior(dim: int, noise: bool, without: tuple[str, ...], changes_json: str) -> Prior:
+    changes = json.loads(changes_json)
+    parts, scores = changed_parts(dim, noise, without, changes), SCORES if changes else SCORES[::32]
+    prior = Prior(
+        knots=np.zeros((size(dim), len(scores))),
+        is_log=np.zeros(size(dim), dtype=bool),
+        cutoff=np.full(size(dim), -np.inf),
+        log_active=_log_active(dim, parts["selection"].chance or 0.0),
+    )
+    for name, part in parts.items():
+        chance = part.chance or 0.0
+        switch = {"on": chance} if name in FEATURES else {}
+        for key, law in {**switch, **_with_gate(part, chance), **part.placement}.items():
+            if not isinstance(law, Distribution):
+                law = Distribution({0: 1.0}, cutoff=-special.ndtri(law))
+            slot, factor = _STORED_AS.get((name, key), (key, 1.0))
+            k = slots_of(name, slot, dim)
+            prior.knots[k] = factor * law.knots(scores)
+            prior.is_log[k], prior.cutoff[k] = law.log, law.cutoff
+    return prior
+
+
+def _log_active(dim: int, chance: float) -> Array:
+    """The log prior, up to a constant, of any one set of 0, 1, ..., dim active inputs."""
+    of_count = np.full(dim + 1, 1.0 if chance else 0.0)
+    # Rounded, so that the default's weight is exactly the 3 that stored densities hold.
+    of_all = round((dim - 1) * (1 - chance) / chance, 9) if chance and dim > 1 else 3.0
+    of_count[[0, dim]] = 0.0, of_all
+    with np.errstate(divide="ignore"):
+        return np.log(of_count / special.comb(dim, np.arange(dim + 1)))
+
+
+def allow_for_ties(prior: Prior, u: Array) -> Prior:
+    """Keep the warp's pole as far from a tied extreme of u as the next value is.
+
+    Ties would otherwise reward an ever steeper warp without end.
+    """
+    knots, warp = prior.knots.copy(), slots(len(prior.log_active) - 1).warp
+    for sign, gaps in ((1, u), (-1, 1 - u)):
+        if np.count_nonzero(gaps == 0) > 2 and gaps.any():
+            steepest = math.log1p(1 / gaps[gaps > 0].min())
+            knots[warp] = sign * np.minimum(sign * knots[warp], steepest)
+    return prior._replace(knots=knots)

@@ -1,0 +1,137 @@
+"""The exact sampler of boxes and the Gaussian process under them, each given the other."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.adaptive.chain import Chain
+from bayesego.surrogates.adaptive.curvature import condition
+from bayesego.surrogates.adaptive.likelihood import Runs
+from bayesego.surrogates.adaptive.schedule import Schedule
+from bayesego.surrogates.boxes.faces import HEIGHT_SD, Evidence, Slot, random_normal, turned
+from bayesego.surrogates.boxes.shapes import Boxes
+
+# Boxes can fit the runs exactly, and sigma would then fall until rounding rules. So no run is taken
+# to be predicted better than this share of the response's range.
+RESOLUTION = 1e-6
+
+
+def less_boxes(runs: Runs, boxes: Boxes) -> Runs:
+    values = boxes.at(runs.X)
+    each = runs.each - values[runs.pooled.of_run] if len(runs.each) else runs.each
+    return runs._replace(u=runs.u - values, each=each)
+
+
+class BoxSampler:
+    """Boxes, given a model of the covariance. Their heights are integrated out while faces move."""
+
+    def __init__(
+        self,
+        runs: Runs,
+        boxes: Boxes,
+        model: Array,
+        rng: np.random.Generator,
+        jitter: float = 0.0,
+        resolution: float = RESOLUTION,
+    ) -> None:
+        self.runs, self.boxes, self.rng = runs, boxes, rng
+        fit = condition(model, less_boxes(runs, boxes), jitter)
+        upper = np.triu(fit.solution.precision(restricted=True))
+        self.precision = np.ascontiguousarray(upper + np.triu(upper, 1).T)  # P sigma^2
+        self._scatter, self._n_free = fit.squares - fit.solution.squares, fit.n_free
+        self._least = resolution**2 * self.precision.diagonal().mean()
+        self.held = boxes.hold(runs.X)
+        self.solved = self.held @ self.precision
+        self._u = runs.u - runs.u.mean()
+        self._pull = self.precision @ self._u
+        self.draw_sigma()
+
+    def draw_sigma(self) -> None:
+        rest = self._u - self.boxes.heights @ self.held
+        rest -= rest.mean()
+        squares = rest @ self.precision @ rest + self._scatter
+        self.variance = max(squares / self.rng.chisquare(self._n_free), self._least)
+
+    def _root(self, which: Array | slice) -> Array:
+        """R, where sigma^2 R'R is the posterior covariance of these boxes' heights."""
+        sizes, axes = np.linalg.eigh(self.solved[which] @ self.held[which].T)
+        sizes = np.maximum(sizes, 1e-12 * sizes.max(initial=0.0)) + self.variance / HEIGHT_SD**2
+        return (axes / np.sqrt(sizes)).T
+
+    def draw_heights(self) -> None:
+        root = self._root(slice(None))
+        noise = math.sqrt(self.variance) * self.rng.standard_normal(len(root))
+        self.boxes.heights[:] = (root @ self.solved @ self._u + noise) @ root
+
+    def without(self, box: int | None) -> Evidence:
+        """What the runs say of one more box, once all the others have had their part."""
+        others = np.flatnonzero(self.held.any(axis=1) & (np.arange(len(self.held)) != box))
+        taken = self._root(others) @ self.solved[others]
+        pull = self._pull - (taken @ self._u) @ taken
+        precision = taken.T @ -taken
+        precision += self.precision
+        return Evidence(self.runs.X, precision, pull, self.variance)
+
+    def moved(self, box: int) -> None:
+        held = self.boxes.take(np.array([box])).hold(self.runs.X)[0]
+        if len(changed := np.flatnonzero(held != self.held[box])):
+            self.solved[box] += (held - self.held[box])[changed] @ self.precision[changed]
+            self.held[box] = held
+
+    def add(self, box: Boxes) -> None:
+        held = box.hold(self.runs.X)
+        self.boxes, self.held = self.boxes.join(box), np.vstack([self.held, held])
+        self.solved = np.vstack([self.solved, held @ self.precision])
+
+    def drop(self, box: int) -> None:
+        kept = np.arange(len(self.held)) != box
+        self.boxes, self.held, self.solved = (
+            self.boxes.take(kept),
+            self.held[kept],
+            self.solved[kept],
+        )
+
+    def sweep(self) -> None:
+        rng, dim = self.rng, self.runs.X.shape[1]
+        proposals = [lambda _: random_normal(dim, rng), *[lambda v: turned(v, rng)] * 2]
+        for box, (normals, offsets) in enumerate(zip(*self.boxes[:2], strict=True)):
+            evidence = self.without(box)
+            for slot in range(len(offsets)):
+                Slot(evidence, normals, offsets, slot).update(proposals, rng)
+            self.moved(box)
+        self.draw_heights()
+
+
+@dataclass
+class BoxChain:
+    """`surface` is the process's chain. In burn-in it is given only a `few` of the runs."""
+
+    surface: Chain
+    runs: Runs
+    boxes: Boxes
+    few: Runs
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self.surface.rng
+
+    def settle(self, plan: Schedule) -> None:
+        """The end of burn-in."""
+        for n_sweeps in (10, 20):
+            self._move_boxes(self.few)
+            self.surface.settle(n_sweeps, plan.tuned)
+        self._move_boxes(self.runs)
+        self.surface.advance(max(plan.n_burn // 6, 1))
+
+    def draw(self, n_sweeps: int) -> dict[str, Any]:
+        self._move_boxes(self.runs)
+        return self.surface.draw(n_sweeps) | {
+            "boxes": self.boxes.take(self.boxes.faces.any(axis=1))
+        }
+
+    def _move_boxes(self, next_runs: Runs) -> None:
+        BoxSampler(self.runs, self.boxes, self.surface.model(), self.surface.rng).sweep()
+        self.surface = replace(self.surface, runs=less_boxes(next_runs, self.boxes))

@@ -1,0 +1,165 @@
+"""Burn-in for boxes: greedy births and deaths, in turn with a Gaussian process on a few runs."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.adaptive.chain import Chain
+from bayesego.surrogates.adaptive.curvature import condition
+from bayesego.surrogates.adaptive.decoding import Prior
+from bayesego.surrogates.adaptive.likelihood import Runs
+from bayesego.surrogates.adaptive.pursuit import occam_cost
+from bayesego.surrogates.adaptive.schedule import WHOLE_RUNS
+from bayesego.surrogates.boxes.chain import BoxChain, BoxSampler, less_boxes
+from bayesego.surrogates.boxes.faces import HEIGHT_SD, Evidence, Proposal, Slot, turned, unit
+from bayesego.surrogates.boxes.shapes import ABSENT, Boxes
+
+_MOST_BOXES = 128
+_ROUNDS, _SWEEPS = 10, 6  # of births, and of the process after each
+_PATIENCE = 6  # births that may fail in a row
+_CHARGE = 0.7  # of a step's cost, since a face has few runs to part
+# Jitters. A process that follows noisy runs can hide every edge, so where it predicts poorly the
+# first round all but ignores it.
+_LOOSE, _CLOSE = 3.0, 1e-3
+_POOR = 0.07  # a median error, over the response's sd
+_RESOLUTION = 0.02  # of the response's sd: boxes that fit exactly could no longer be simplified
+
+
+class Search(BoxSampler):
+    """Keeps the boxes that gain more likelihood than their faces cost."""
+
+    def grow(self) -> None:
+        """By half at most, since the process must follow."""
+        self.prune()
+        failures, most = 0, min(6 + 3 * len(self.held) // 2, _MOST_BOXES)
+        while failures < _PATIENCE and len(self.held) < most:
+            failures = 0 if self._birth() else failures + 1
+            if not failures and self.rng.random() * len(self.held) < 4:
+                self.prune()
+        self.prune()
+        self.prune()
+
+    def prune(self) -> None:
+        for box in reversed(range(len(self.held))):
+            normals, offsets = self.boxes.normals[box], self.boxes.offsets[box]
+            if self._improve(self.without(box), normals, offsets, 1) > 0:
+                self.moved(box)
+            else:
+                self.drop(box)
+        self.draw_heights()
+        self.draw_sigma()
+
+    def _birth(self) -> bool:
+        evidence, best, most = self.without(None), None, 0.0
+        seeds = self._seeds(evidence)
+        for k, rounds in ((0, 1), (0, 12), (1, 12), (2, 12)):
+            if (
+                merit := self._improve(evidence, seeds.normals[k], seeds.offsets[k], rounds)
+            ) > most:
+                best, most = seeds.take(np.array([k])), merit
+            if rounds == 1 and merit > 1:  # a plain step that pays well
+                break
+        if best is not None:
+            self.add(best)
+            self.draw_heights()
+            self.draw_sigma()
+        return best is not None
+
+    def _seeds(self, evidence: Evidence) -> Boxes:
+        """No box; a cube round a run that is fitted badly; and a copy of a box, or another cube."""
+        rng, X = self.rng, self.runs.X
+        seeds, misfits = Boxes.blank(3, X.shape[1]), evidence.pull**2 / self.precision.diagonal()
+        for k in (1, 2):
+            centre = X[np.argmax(misfits / rng.exponential(size=len(X)))]
+            axes = rng.permutation(np.eye(X.shape[1]))[: seeds.offsets.shape[1] // 2 - 1]
+            half = np.quantile(np.abs((X - centre) @ axes.T).max(axis=1), rng.uniform(0.02, 0.2))
+            normals = np.vstack([axes, -axes])
+            seeds.normals[k, : len(normals)] = normals
+            seeds.offsets[k, : len(normals)] = normals @ centre - half
+        if len(self.held):
+            seeds.normals[2], seeds.offsets[2], _ = self.boxes.take(rng.integers(len(self.held)))
+        return seeds
+
+    def _improve(self, evidence: Evidence, normals: Array, offsets: Array, rounds: int) -> float:
+        """Move a box's faces and add more. Return its gain over its cost, less 1."""
+        idle = 0
+        for _ in range(rounds):
+            faces = offsets > ABSENT
+            for slot in np.flatnonzero(faces).tolist():
+                Slot(evidence, normals, offsets, slot).update(self._tries(1, 1, 6), self.rng)
+            for slot in np.flatnonzero(~faces)[:1].tolist():
+                Slot(evidence, normals, offsets, slot).update(self._tries(8, 2, 4), self.rng)
+            idle += np.count_nonzero(offsets > ABSENT) <= faces.sum()
+            if idle == 2:
+                break
+        normals, offsets = normals[offsets > ABSENT], offsets[offsets > ABSENT]
+        rows = evidence.inside(normals, offsets)
+        if not len(offsets) or not len(rows):
+            return -1.0
+        return evidence.log_gain(rows) / _cost(normals, len(rows)) - 1
+
+    def _tries(self, n_axes: int, n_slanted: int, n_turns: int) -> list[Proposal]:
+        """Slanted faces are often parallel, so the normals of those already found are tried too."""
+        rng, dim = self.rng, self.runs.X.shape[1]
+        known = self.boxes.normals[np.count_nonzero(self.boxes.normals, axis=2) > 1]
+        normals = [
+            *rng.permutation(np.vstack([np.eye(dim), -np.eye(dim)]))[:n_axes],
+            *rng.permutation(np.vstack([known, -known]))[:n_slanted],
+            *map(unit, rng.standard_normal((n_slanted - 1, dim))),
+        ]
+        return [*(partial(_instead, v) for v in normals), *[partial(turned, rng=rng)] * n_turns]
+
+
+def _instead(normal: Array, _: Array) -> Array:
+    return normal
+
+
+def _cost(normals: Array, n_held: int) -> float:
+    """Of a box with these faces."""
+    slanted = (np.count_nonzero(normals, axis=1) > 1).tolist()
+    return _CHARGE * sum([occam_cost(n_held, normals.shape[1], own) for own in slanted])
+
+
+def start_on_few(prior: Prior, runs: Runs, rng: np.random.Generator) -> Chain:
+    chain = Chain.start(prior, runs.subset(np.sort(rng.permutation(len(runs.u))[:WHOLE_RUNS])), rng)
+    chain.advance(_SWEEPS)
+    return chain
+
+
+def find_boxes(surface: Chain, runs: Runs) -> BoxChain:
+    """From a process that has seen a few of the runs."""
+    few = surface.runs
+    errors = condition(surface.model(), few).solution.leave_one_out()[0]
+    jitter = _LOOSE if np.median(np.abs(errors)) > _POOR * few.u.std() else _CLOSE
+    surface = replace(surface, theta=surface.theta.copy())
+    return go_on(BoxChain(surface, runs, Boxes.blank(0, surface.dim), few), jitter)
+
+
+def log_evidence(chain: BoxChain) -> float:
+    """A rough log mass of its mode, as `Chain.log_evidence` gives for a process alone."""
+    boxes, surface = chain.boxes, replace(chain.surface, runs=less_boxes(chain.runs, chain.boxes))
+    sampler = BoxSampler(chain.runs, boxes, surface.model(), surface.rng)
+    sizes = np.maximum((sampler.solved * sampler.held).sum(axis=1), 0.0) / sampler.variance
+    each = zip(boxes.normals, boxes.faces, sampler.held.sum(axis=1), strict=True)
+    costs = [_cost(normals[used], n_held) for normals, used, n_held in each]
+    return surface.log_evidence() - sum(costs) - np.log1p(HEIGHT_SD**2 * sizes).sum() / 2
+
+
+def go_on(chain: BoxChain, jitter: float = _CLOSE) -> BoxChain:
+    """Search until no more boxes come."""
+    for k in range(_ROUNDS):
+        surface, runs, count = chain.surface, chain.runs, len(chain.boxes.heights)
+        resolution = _RESOLUTION * runs.u.std()
+        search = Search(runs, chain.boxes, surface.model(), surface.rng, jitter, resolution)
+        search.grow()
+        chain = replace(chain, boxes=search.boxes)
+        if not len(search.held) and jitter == _CLOSE:
+            break
+        chain.surface = replace(surface, runs=less_boxes(chain.few, chain.boxes))
+        chain.surface.advance(_SWEEPS)
+        if len(search.held) <= count and k:
+            break
+        jitter = _CLOSE
+    return chain
