@@ -23,13 +23,37 @@ def import_arviz() -> ModuleType:
 
 
 def as_arviz(groups: dict[str, dict[str, Array]], **labels: Any) -> Any:
-    """ArviZ's `InferenceData` (0.x) or `DataTree` (1.x). The labels are `coords` and `dims`."""
-    az, groups = import_arviz(), {name: group for name, group in groups.items() if group}
+    """ArviZ's `InferenceData` (0.x) or `DataTree` (1.x). The labels are `coords` and `dims`.
+
+    Variables that ArviZ could not hold under their own names are renamed: see `_storable`.
+    """
+    dims = labels.get("dims", {})
+    reserved = {"chain", "draw", "sample", *(name for each in dims.values() for name in each)}
+    reserved |= {f"{name}_dim_{k}" for group in groups.values() for name in group for k in range(4)}
+    names = _storable([name for group in groups.values() for name in group], reserved)
+    groups = {k: {names[n]: v for n, v in group.items()} for k, group in groups.items() if group}
+    labels["dims"] = {names.get(name, name): each for name, each in dims.items()}
+    az = import_arviz()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*[Mm]ore chains|Found chain dimension")
         if az.__version__.startswith("0."):
             return az.from_dict(**groups, **labels)
         return az.from_dict(groups, **labels)
+
+
+def _storable(names: list[str], reserved: set[str]) -> dict[str, str]:
+    """A name for each variable that xarray's trees and netCDF files accept.
+
+    They read `/` as a path, so it becomes `_`. A name that is a dimension's, or that is taken by
+    then, gets a trailing `_`.
+    """
+    found = {name: name for name in names if "/" not in name and name not in {*reserved, ".", ".."}}
+    for name in (name for name in names if name not in found):
+        new = name.replace("/", "_")
+        while new == name or new in reserved or new in found.values():
+            new += "_"
+        found[name] = new
+    return found
 
 
 def disagreement(chains: Array) -> Array:
