@@ -33,7 +33,7 @@ def command(
     ] = None,
     out: options.Page = None,
     response: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             "--response",
             "-r",
@@ -77,39 +77,45 @@ def command(
     inputs: options.Inputs = None,
     bounds: options.Bounds = None,
     noise: options.Noise = False,
+    keep_penalties: options.KeepPenalties = False,
     surrogate: options.Surrogate = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
     """Find the parameters that make a simulator match measurements."""
     from bayesego.analysis.calibration.history import history_match
-    from bayesego.analysis.calibration.model import checked_prior
-    from bayesego.analysis.calibration.observed import read_observed
     from bayesego.analysis.calibration.result import calibrate
     from bayesego.cli.distributions import read_vary
     from bayesego.emulator import emulate
     from bayesego.report.calibration import CalibrationReport
-    from bayesego.space.numerals import read_numeral
     from bayesego.tables import write_table
 
     output.check_page(out, path, observed, surrogate)
     output.check_output(draws, path, observed)
-    if wave is not None and (out or draws):
-        raise InputError("A wave has no posterior, and so no page or draws. Drop --wave, or those.")
-    source = _stored(path, bool(response or inputs or bounds or noise or surrogate))
+    if wave is not None and (out or draws or discrepancy or error_length):
+        raise InputError(
+            "--wave cannot be combined with -o, --draws, --discrepancy or --error-length, which "
+            "concern the posterior."
+        )
+    source = _stored(
+        path, bool(response or inputs or bounds or noise or keep_penalties or surrogate)
+    )
     if source is None and observed is None:
         raise InputError("Give the measurements, with --observed FILE.")
     runs = source or load_outputs(
-        path, response or _observed_outputs(path, observed), inputs, bounds
+        path,
+        response or _observed_outputs(path, observed, error),
+        inputs,
+        bounds,
+        keep_penalties=keep_penalties,
     )
-    sd: Any = numeral.value if error and (numeral := read_numeral(error)) else error
     given: dict[str, Any] = {
-        "error": sd,
+        "error": error,
         "priors": read_vary(prior or [], runs.space) or None,
         "along": along,
     }
-    if observed is not None:  # a mistake must not cost the wait
-        checked_prior(runs.space, given["priors"], read_observed(observed, runs.space, sd, along))
+    if source is None and observed is not None:
+        _check_observed(runs, observed, **given)
     with progress("Fitting and calibrating"):
         source = source or emulate(runs, surrogate=surrogate, noise=noise, rng=seed)
         if wave is not None:
@@ -132,6 +138,20 @@ def command(
     output.say(f"Wrote {out}." if out else "For the page with its figures, add -o page.html.")
 
 
+def _check_observed(runs: Any, observed: Path, error: Any, priors: Any, along: Any) -> None:
+    """Find mistakes in the measurements before the wait for the fit."""
+    from bayesego.analysis.calibration.observed import Simulated
+    from bayesego.analysis.calibration.priors import Prior
+    from bayesego.analysis.calibration.probes import locate
+    from bayesego.analysis.calibration.reading import read_observed
+    from bayesego.emulator.curves.outputs import Outputs
+
+    outputs = getattr(runs, "outputs", None) or Outputs([runs.response], runs.y[:, None], {})
+    measured = read_observed(observed, runs.space, error, along, Simulated.of_outputs(outputs))
+    Prior(runs.space, measured, priors)
+    locate(measured, runs.space, outputs)
+
+
 def _stored(path: Path, has_table_options: bool) -> Any:
     """The campaign or the emulator; None for a table."""
     from bayesego.campaign.campaign import Campaign
@@ -148,19 +168,25 @@ def _stored(path: Path, has_table_options: bool) -> Any:
     return kind and (Emulator.load(path) if kind == "fit" else Campaign.open(path))
 
 
-def _observed_outputs(path: Path, observed: Any) -> list[str]:
+def _observed_outputs(path: Path, observed: Any, error: str | None) -> list[str]:
     """Of the columns that both tables have, the last and those that earlier columns predict."""
     import numpy as np
 
-    from bayesego.analysis.calibration.probes import refuse_other_unit
+    from bayesego.analysis.calibration.observed import refuse_other_unit
     from bayesego.emulator.ties import is_explained
     from bayesego.tables.families import longest_family
     from bayesego.tables.names import match
+    from bayesego.tables.outcomes import unfinished_rows
+    from bayesego.tables.roles import why_not_input
+    from bayesego.tables.standard_errors import looks_like_error
     from bayesego.tables.table import open_table
 
     runs, seen = open_table(path), open_table(observed)
+    runs = runs.subset(~unfinished_rows(runs) | unfinished_rows(runs).all())
     numeric = [name for name in runs.names if runs.is_numeric(name)]
-    shared = {column for name in seen.names if (column := match(name, numeric))}
+    measured = [n for n in seen.names if n != error and not looks_like_error(n, seen.names)]
+    shared = {column for name in measured if (column := match(name, numeric))}
+    shared = {name for name in shared if why_not_input(runs, name) not in ("an index", "notes")}
     for name in seen.names:
         refuse_other_unit(name, [column for column in numeric if column not in shared])
     if (curve := longest_family(numeric)) and not shared & set(curve) and numeric[-1] in curve:
@@ -183,7 +209,7 @@ def _observed_outputs(path: Path, observed: Any) -> list[str]:
 def _show_wave(wave: "Wave", n: int, seed: int | None, as_json: bool) -> None:
     design = wave.design(n, seed) if n and wave.left else wave.points[:0]
     if as_json:
-        facts = {"left": wave.left, "emulator_share": wave.emulator_share}
+        facts = {"left": wave.left, "emulator_share": wave.emulator_share, "notes": wave.notes}
         output.show_json(facts | {"ranges": wave.summary().reset_index(), "runs": design})
     elif len(design):
         output.say(str(wave))

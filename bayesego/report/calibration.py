@@ -86,7 +86,7 @@ def _doubts(calibration: Calibration) -> Iterator[Finding]:
             True,
         )
     for text in calibration.notes:
-        yield Finding("Note", text, "method", "outside" in text)
+        yield Finding("Note", text, "method", "outside" in text or text in calibration.model.unused)
 
 
 def _estimates(calibration: Calibration) -> Iterator[Finding]:
@@ -152,9 +152,7 @@ def _discrepancy(calibration: Calibration) -> Iterator[Finding]:
 
 def _errors(calibration: Calibration) -> Iterator[Finding]:
     share = checks.emulator_share(calibration)
-    text = (
-        f"The emulator's own doubt is {percent(share)} of the variance that the data are judged by."
-    )
+    text = f"The emulator's uncertainty is {percent(share)} of the likelihood's variance."
     advice = " More runs near the posterior would sharpen it; the goal Calibrate chooses them."
     yield Finding("Emulator", text + advice * (share > 0.2), "method", share > 0.5)
     inferred = calibration.nuisance.filter(regex="^error of ").median()

@@ -38,9 +38,10 @@ def marginals_figure(calibration: Calibration) -> Figure:
         outline = {"color": ORANGE, "histtype": "step", "label": "Without discrepancy", "lw": 1.3}
         layers.append((calibration.without_discrepancy.draws, outline))
     for axes, (name, input_) in zip(grid, inputs.items(), strict=True):
-        values = [positions(input_, draws[name]) for draws, _ in layers]
+        values = [positions(input_, draws[name].dropna()) for draws, _ in layers]
         low, high = np.quantile(np.concatenate(values), [0.002, 0.998])
-        first, last = np.quantile(np.concatenate(values[1:]), [0.002, 0.998])
+        posterior = np.concatenate(values[1:])
+        first, last = np.quantile(posterior, [0.002, 0.998]) if len(posterior) else (low, high)
         if (
             last > first
         ):  # a narrow posterior is shown with as much of its prior as leaves it visible
@@ -55,7 +56,7 @@ def marginals_figure(calibration: Calibration) -> Figure:
             edges = (np.geomspace if input_.log else np.linspace)(low, high, 41)
         look: Any
         for each, (_, look) in zip(values, layers, strict=True):
-            shares = np.full(len(each), 1 / len(each))
+            shares = np.full(len(each), 1 / max(len(each), 1))
             axes.hist(each, edges.tolist(), weights=shares, **look)
         axes.set_yticks([])
         label_input(axes, name, input_)
@@ -78,7 +79,8 @@ def pairs_figure(calibration: Calibration) -> Figure | None:
             axes.remove()
             continue
         across_, up = names[k % n], names[k // n + 1]
-        x, y = (positions(inputs[each], calibration.draws[each]) for each in (across_, up))
+        active = calibration.draws[[across_, up]].dropna()
+        x, y = (positions(inputs[each], active[each]) for each in (across_, up))
         dots(axes, x, y, BLUE, alpha=0.2)
         label_input(axes, across_, inputs[across_])
         label_input(axes, up, inputs[up], "y")

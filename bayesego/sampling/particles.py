@@ -39,26 +39,55 @@ def temper(
 
     Each stage makes at most `rounds` pairs of moves, and the last stage `last_rounds`.
     """
+    return anneal(
+        lambda Z, _: np.stack([np.zeros(len(Z)), log_likelihood(Z)]),
+        1,
+        rng.standard_normal((n, dim)),
+        rng,
+        rounds,
+        last_rounds or 2 * rounds,
+    )
 
-    def evaluate(Z: Array) -> Array:
-        return np.nan_to_num(log_likelihood(Z), nan=-np.inf, neginf=-np.inf)
 
-    Z, power, log_evidence = rng.standard_normal((n, dim)), 0.0, 0.0
-    logs = evaluate(Z)
-    if not np.isfinite(logs).any():
-        return Particles(Z, logs, -np.inf)
+def anneal(
+    ends: Callable[[Array, int], Array],
+    n_legs: int,
+    Z: Array,
+    rng: np.random.Generator,
+    rounds: int,
+    last_rounds: int,
+) -> Particles:
+    """Temper along a path of likelihoods, from none through `n_legs` legs to the one wanted.
+
+    `ends(Z, leg)` gives the log likelihoods at which a leg starts and ends, as two rows. `Z` holds
+    draws of the prior. If the likelihoods are zero outside a region and `Z` lies within it, the
+    evidence is that of the prior conditioned on the region.
+    """
+    n, log_evidence = len(Z), 0.0
     fitted: list[tuple[float, Mixture]] = []
-    for stage in range(1, _MOST_STAGES + 1):
-        rise = 1 - power if stage == _MOST_STAGES else _halving(logs, 1 - power)
-        power, is_last = power + rise, rise == 1 - power
-        log_evidence += special.logsumexp(rise * logs) - np.log(n)
-        kept = resample(special.softmax(rise * logs), n, rng)
-        most = last_rounds or 2 * rounds if is_last else rounds
-        fitted.append((power, fit_mixture(Z[kept], _COMPONENTS, rng)))
-        Z, logs = _moved(Z[kept], logs[kept], power, _proposal(fitted), evaluate, most, rng)
-        if is_last:
-            break
-    return Particles(Z, logs, float(log_evidence))
+    for leg in range(n_legs):
+
+        def evaluate(Z: Array, leg: int = leg) -> Array:
+            return np.nan_to_num(ends(Z, leg), nan=-np.inf, neginf=-np.inf)
+
+        logs, power = evaluate(Z), 0.0
+        if not np.isfinite(logs[1]).any():
+            return Particles(Z, logs[1], -np.inf)
+        for stage in range(1, _MOST_STAGES + 1):
+            gains = logs[1] - logs[0]
+            rise = 1 - power if stage == _MOST_STAGES else _halving(gains, 1 - power)
+            power, has_arrived = power + rise, rise == 1 - power
+            log_evidence += special.logsumexp(rise * gains) - np.log(n)
+            kept = resample(special.softmax(rise * gains), n, rng)
+            is_last = has_arrived and leg == n_legs - 1
+            fitted.append((1.0 if leg else power, fit_mixture(Z[kept], _COMPONENTS, rng)))
+            limits = (last_rounds, _STAYING / 10) if is_last else (rounds, _STAYING)
+            Z, logs = _moved(
+                Z[kept], logs[:, kept], power, _proposal(fitted), evaluate, *limits, rng
+            )
+            if has_arrived:
+                break
+    return Particles(Z, logs[1], float(log_evidence))
 
 
 def resample(weights: Array, n: int, rng: np.random.Generator) -> Array:
@@ -108,6 +137,7 @@ def _moved(
     mixture: Mixture,
     evaluate: Callable[[Array], Array],
     rounds: int,
+    staying: float,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Jumps to a mixture fitted to the particles, and steps by the differences between them.
@@ -120,14 +150,16 @@ def _moved(
     def try_move(trial: Array, log_ratio: Array | float) -> Array:
         trial_logs = evaluate(trial)
         log_prior = ((Z**2).sum(axis=1) - (trial**2).sum(axis=1)) / 2
-        taken = np.log(rng.random(n)) < power * (trial_logs - logs) + log_prior + log_ratio
-        Z[taken], logs[taken] = trial[taken], trial_logs[taken]
+        first, last = trial_logs - logs
+        gain = power * last + ((1 - power) * first if power < 1 else 0.0)
+        taken = np.log(rng.random(n)) < gain + log_prior + log_ratio
+        Z[taken], logs[:, taken] = trial[taken], trial_logs[:, taken]
         return taken
 
     for _ in range(rounds):
         trial = mixture.place(rng.random(n), rng.standard_normal((n, dim)))
         stayed &= ~try_move(trial, mixture.logpdf(Z) - mixture.logpdf(trial))
-        if stayed.mean() <= (_STAYING if power < 1 else _STAYING / 10):
+        if stayed.mean() <= staying:
             break
         a, b = others[rng.integers(n, size=(2, n))]
         steps = size * np.exp(rng.uniform(-1.5, 0.0, (n, 1))) * (a - b)

@@ -8,6 +8,8 @@ from scipy import stats
 
 import bayesego as be
 from bayesego.analysis.calibration import probes
+from bayesego.analysis.calibration.implausibility import Implausibility
+from bayesego.analysis.calibration.result import model_of
 from studies.calibration.problems import PROBLEMS
 from tests.campaign.fakes import FixedGP
 from tests.cli.running import bayesego
@@ -211,3 +213,35 @@ def test_the_command_finds_the_outputs_and_its_page_keeps_names_as_text(tmp_path
     page = open_in_chromium(tmp_path / "page.html")
     assert name in page["text"] and "b" not in page["tags"]
     assert min(page["image_widths"]) > 0 and not page["dead_links"] and not page["fetched"]
+
+
+@pytest.mark.parametrize(("n", "shared"), [(11, 0), (400, 0), (400, 1), (3000, 0)])
+def test_history_matching_keeps_the_truth_at_its_stated_rate(machine, n, shared):
+    """The emulator's errors are as large as the measurements', and independent or all alike."""
+    rng, x = np.random.default_rng(0), np.linspace(0.2, 4, n)
+    field = pd.DataFrame({"x": x, "work": 0.6 * x})
+    model = model_of(machine[0], field, 0.02, None, False, False, None, limit=np.inf)
+    measure, variance = Implausibility(model, np.zeros(n), 3.0), np.full((1000, n), 0.02**2)
+    misses = rng.normal(0, 0.02, (1000, n)) + rng.normal(0, 0.02, (1000, 1 if shared else n))
+    assert np.mean(measure(model.y + misses, variance) > 3) < 0.027 + 3 * 0.005
+
+
+@pytest.mark.parametrize("n", [400, pytest.param(1500, marks=pytest.mark.slow)])
+def test_many_readings_leave_a_narrow_range_around_the_truth(machine, n):
+    x = np.linspace(0.2, 4, n)
+    field = pd.DataFrame({"x": x, "work": np.random.default_rng(0).normal(0.6 * x, 0.2)})
+    low, high = be.analysis.history_match(machine[0], field, error=0.2).summary().loc["theta"]
+    # The best single reading, at x = 4, would leave 0.6 +- 0.15.
+    assert 0.54 < low < 0.59 and 0.61 < high < 0.66
+
+
+def test_any_names_reach_arviz_and_its_files(tmp_path):
+    names = ["draw", "draw_", "g (m/s2)", "g (m_s2)", "chain"]
+    X = pd.DataFrame(be.designs.maximin_lhd(12, 5, rng=0), columns=names)
+    emulator = be.emulate(X.assign(**{"v (m/s)": X.sum(axis=1)}), "v (m/s)", "kriging")
+    found = be.calibrate(emulator, {"v (m/s)": 2.5}, error=0.1, n_draws=200)
+    stored = ["draw__", "draw_", "g (m_s2)_", "g (m_s2)", "chain_"]
+    for name, own in zip(names, stored, strict=True):
+        assert (found.to_arviz().posterior[own].values.ravel() == found.draws[name]).all()
+    assert emulator.to_arviz()["constant_data"]["input"].values.tolist() == names
+    found.to_arviz().to_netcdf(str(tmp_path / "draws.nc"))

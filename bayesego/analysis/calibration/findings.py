@@ -1,6 +1,7 @@
 """Checks of a calibration: what the data determine, and whether anything can match them."""
 
 import itertools
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy import ndimage, signal, special
 
 from bayesego._types import Array
 from bayesego.analysis.words import estimate, listing, number
+from bayesego.errors import InputError
 from bayesego.sampling.convergence import disagreement
+from bayesego.space import Choice
 
 if TYPE_CHECKING:
     from bayesego.analysis.calibration.model import Model
@@ -43,8 +46,9 @@ def in_words(row: pd.Series) -> str:
 
 def modes(draws: pd.Series) -> list[tuple[float, float]]:
     """The median and the mass of each peak of the draws that a deep valley parts from the next."""
-    if draws.dtype.kind != "f" or not np.ptp(values := draws.to_numpy()):
+    if draws.dtype.kind != "f" or draws.nunique() < 2:
         return []
+    values = draws.dropna().to_numpy()
     counts, edges = np.histogram(values, 40)
     smooth = ndimage.gaussian_filter1d(counts / len(values), 1.2, mode="reflect")
     peaks, found = signal.find_peaks(np.pad(smooth, 1), prominence=0.004)
@@ -147,9 +151,46 @@ def shifts(calibration: "Calibration") -> pd.DataFrame:
 
 
 def emulator_share(calibration: "Calibration") -> float:
-    """The share of the likelihood's variance that is the emulator's own doubt."""
+    """The share of the likelihood's variance that is the emulator's own uncertainty."""
     model, Z = calibration.model, calibration.some
-    own = model.emulated(Z, model.probes, model.blocks)[1]
+    own = model.emulated(Z, model.probes, model.joint_blocks)[1]
     return float(
         np.median(np.einsum("pjj->p", np.linalg.solve(model.joint(Z)[1], own))) / len(model.y)
     )
+
+
+def check_data(model: "Model") -> list[str]:
+    """Warn of unused measurements and of extrapolation, and return the notes on the data.
+
+    A prior that lies mostly beyond the runs is refused.
+    """
+    emulator, scores = model.emulator, special.ndtri((np.arange(400) + 0.5) / 400)
+    notes = [*model.unused, *model.notes]
+    for text in model.unused:
+        warnings.warn(text, stacklevel=3)
+    for name, input_ in emulator.space.inputs.items():
+        is_prior = name in model.space.names
+        if isinstance(input_, Choice) or (is_prior and name not in model.prior.distribution.given):
+            continue
+        values = (
+            model.prior.distribution.marginals[name].at_scores(scores)
+            if is_prior
+            else model.each.settings[name]
+        )
+        seen, coded = input_.encode(emulator.runs[name]), input_.encode(values)
+        # A design stops short of its bounds, and a campaign's may keep well within them.
+        low, high = min(seen.min(), 0.0), max(seen.max(), 1.0)
+        rim = max(0.05, 1 / len(seen)) * (high - low)
+        beyond = float(((coded < low - rim) | (coded > high + rim)).mean())
+        text = (
+            f"{beyond:.0%} of the {'prior' if is_prior else 'observed settings'} of {name!r} "
+            f"lies outside the range of the runs, {emulator.runs[name].min():.6g} to "
+            f"{emulator.runs[name].max():.6g}, where the emulator only extrapolates. "
+            f"{'Narrow the prior' if is_prior else 'Check their units'}, or add runs there."
+        )
+        if beyond >= 0.5 and (is_prior or beyond == 1):
+            raise InputError(text)
+        if beyond > 0.05 * is_prior:
+            warnings.warn(text, stacklevel=3)
+            notes.append(text)
+    return notes

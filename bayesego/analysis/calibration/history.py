@@ -4,7 +4,8 @@ Craig, Goldstein, Seheult and Smith (1997); Vernon, Goldstein and Bower (2010).
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,19 @@ import pandas as pd
 
 from bayesego._settings import NonNegative, Positive, check
 from bayesego._types import Array, Seed
-from bayesego.analysis.calibration.model import Model, check_reach
-from bayesego.analysis.calibration.result import model_of
-from bayesego.analysis.sampling import sobol_sequence
+from bayesego.analysis.calibration.findings import check_data
+from bayesego.analysis.calibration.implausibility import Implausibility
+from bayesego.analysis.calibration.model import Model
+from bayesego.analysis.calibration.result import goal_of, model_of
 from bayesego.analysis.words import listing, percent
 from bayesego.designs.augmenting import represent
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError, check_count
 from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.columns import encode
+from bayesego.surrogates.posterior import BLOCK_CELLS
 
-_MANY_OUTPUTS = 10  # with more, one of them is excused
+_SCREENED = 32  # values that rule out most points before all the values are predicted
 _POINTS, _ROUNDS, _ENOUGH = 2**13, 16, 400
 
 
@@ -32,7 +35,7 @@ def history_match(
     *,
     error: Any = None,
     priors: Distributions = None,
-    discrepancy: float | Mapping[str, float] = 0.0,
+    discrepancy: float | Mapping[str, float] | None = None,
     along: str | None = None,
     cutoff: float = 3.0,
     previous: "Wave | None" = None,
@@ -46,13 +49,19 @@ def history_match(
         error: Their standard deviation, as for `calibrate`. It cannot be inferred here.
         priors: Where to look; by default over the parameters' ranges.
         discrepancy: The sd by which the simulator may miss reality, or a dict of those by output.
+            By default it is the size that a campaign's goal states, or else 0.
         along: The observed table's column of positions.
         cutoff: Parameters are ruled out where an output misses by this many standard deviations.
+            With over ten values it is adjusted for their number. At 3, the true parameters are kept
+            with a probability of at least 97%.
         previous: The last wave. Parameters must pass that one too.
         rng: A seed or a Generator.
     """
     check("cutoff", cutoff, Positive)
-    model = model_of(emulator, observed, error, priors, False, False, along)
+    model = model_of(emulator, observed, error, priors, False, False, along, limit=np.inf)
+    if discrepancy is None:
+        stated = getattr(goal_of(emulator), "discrepancy", None) if observed is None else None
+        discrepancy = 0.0 if isinstance(stated, bool | None) else stated
     if np.isnan(model.errors).any():
         raise InputError("History matching needs error, the measurements' standard deviation.")
     sizes = (
@@ -68,8 +77,8 @@ def history_match(
             )
     if previous is not None and previous.model.space.names != model.space.names:
         raise InputError("The previous wave has other parameters. Start anew without it.")
-    check_reach(model)
-    wave = Wave(model, sizes, cutoff, previous, np.random.default_rng(rng))
+    notes = check_data(model)
+    wave = Wave(model, sizes, cutoff, previous, np.random.default_rng(rng), notes)
     for doubt in wave.doubts:
         warnings.warn(doubt, stacklevel=2)
     return wave
@@ -81,6 +90,7 @@ class Wave:
     Attributes:
         left: The share of the first wave's parameters that no wave has ruled out.
         points: A sample of those.
+        notes: How the measurements were read, and which were not used.
         emulator_share: The share of the variance there that is the emulator's. Once it is small,
             another wave will rule out little more.
     """
@@ -92,47 +102,64 @@ class Wave:
         cutoff: float,
         previous: "Wave | None",
         rng: np.random.Generator,
+        notes: list[str],
     ) -> None:
         self.model, self.cutoff, self.previous = model, cutoff, previous
         self.first: Wave = previous.first if previous else self
-        errors = np.einsum("...jj->...j", model.error_covariance(np.empty((1, 0)))).ravel()
-        self._variance = (
-            errors + np.array([discrepancy.get(g, 0.0) for g in model.probes.groups]) ** 2
-        )
+        self.notes = notes
+        sizes = np.array([discrepancy.get(group, 0.0) for group in model.probes.groups])
+        self._measure = Implausibility(model, sizes, cutoff)
         start, kept = self.first.model, list[pd.DataFrame]()
         while len(kept) < _ROUNDS and sum(map(len, kept)) < _ENOUGH:
-            U = start.prior.encode(sobol_sequence(_POINTS, len(start.space.names), rng))
-            points = pd.DataFrame(start.space.decode(U))
-            kept.append(points[self.implausibility(points) <= cutoff])
+            U = start.prior.coded(start.prior.sample(_POINTS, rng))
+            kept.append(self._surviving(pd.DataFrame(start.space.decode(U))))
         self.points = pd.concat(kept, ignore_index=True)
         self.n_tried = _POINTS * len(kept)
         self.left = len(self.points) / self.n_tried
-        variance = self._moments(self.points[:500])[1] if self.left else np.full((1, 1), np.nan)
-        self.emulator_share = float(np.median((variance / (variance + self._variance)).max(axis=1)))
+        own = self._measure.own_variance
+        shares = self._reduced(self.points[:500], lambda _, v: (v / (v + own)).max(axis=1))
+        self.emulator_share = float(np.median(shares)) if self.left else np.nan
 
-    def _moments(self, points: pd.DataFrame) -> tuple[Array, Array]:
-        probes, parameters = self.model.probes, encode(self.model.space, points)
-        mean, variance = np.empty((2, len(points), len(probes)))
-        for block in self.model.blocks:
-            for start in range(0, len(points), 1000):
-                some = slice(start, start + 1000)
-                centre, slopes, leftover, rows = probes.slopes(block, parameters[some])
-                mean[some, rows] = centre
-                variance[some, rows] = (slopes**2).sum(axis=2) + (leftover**2).sum(axis=0)
-        return mean, variance
+    def _surviving(self, points: pd.DataFrame) -> pd.DataFrame:
+        points = self.previous._surviving(points) if self.previous else points
+        if (n := len(self.model.y)) > 2 * _SCREENED:
+            some = np.linspace(0, n - 1, _SCREENED).astype(int)
+            screen = partial(self._measure.of_values, some=some)
+            points = points[self._reduced(points, screen, some) <= self.cutoff]
+        return points[self._reduced(points, self._measure) <= self.cutoff]
+
+    def _reduced(
+        self,
+        points: pd.DataFrame,
+        summary: Callable[[Array, Array], Array],
+        some: Array | None = None,
+    ) -> Array:
+        """For each point, a summary of the emulator's means and variances at the measurements."""
+        probes = self.model.probes if some is None else self.model.probes[some]
+        size, found = int(np.clip(BLOCK_CELLS // len(probes), 1, 1000)), [np.empty(0)]
+        for start in range(0, len(points), size):
+            parameters = encode(self.model.space, points[start : start + size])
+            mean, variance = np.empty((2, len(parameters), len(probes)))
+            for block in probes.depending_on(self.model.blocks):
+                centre, slopes, leftover, rows = probes.slopes(block, parameters)
+                mean[:, rows] = centre
+                variance[:, rows] = (slopes**2).sum(axis=2) + (leftover**2).sum(axis=0)
+            found.append(summary(mean, variance))
+        return np.concatenate(found)
 
     def implausibility(self, new: Any) -> Array:
-        """The worst output's miss in standard deviations, or with over ten the second worst's.
+        """The worst miss in standard deviations. Points above the cutoff are ruled out.
+
+        With over ten values it is the larger of the second worst miss and the worst mean miss of
+        neighbouring values, each scaled down to allow for how many are tested.
 
         Args:
             new: Values of the parameters. Those that an earlier wave ruled out keep its verdict.
         """
         points = as_points(new, self.model.space)
         worst = self.previous.implausibility(points) if self.previous else np.zeros(len(points))
-        if (alive := worst <= self.cutoff).any():
-            mean, variance = self._moments(points[alive])
-            misses = np.sort(np.abs(self.model.y - mean) / np.sqrt(variance + self._variance))
-            worst[alive] = misses[:, -2 if misses.shape[1] > _MANY_OUTPUTS else -1]
+        alive = worst <= self.cutoff
+        worst[alive] = self._reduced(points[alive], self._measure)
         return worst
 
     def design(self, n: int, rng: Seed = 0) -> pd.DataFrame:
@@ -174,14 +201,15 @@ class Wave:
                 tails = np.abs(left_out.cdf(fit.data.y) - 0.5) > 0.49865
                 if tails.sum() > max(1, 0.05 * len(tails)):
                     found.append(
-                        f"The emulator of {name} misses {tails.sum()} of its own runs by over 3 "
-                        "standard deviations, so this wave may rule out the truth. Add runs first."
+                        f"Even with hyperparameters that were fitted to all runs, the emulator of "
+                        f"{name} misses {tails.sum()} left-out runs by over 3 standard deviations, "
+                        "so this wave may rule out the truth. Add runs first."
                     )
         return found
 
     def __repr__(self) -> str:
         if not self.left:
-            return "\n".join(self.doubts)
+            return "\n".join([*self.doubts, *self.notes])
         advice = (
             "Another wave should rule out more."
             if self.emulator_share > 0.2
@@ -192,5 +220,10 @@ class Wave:
             f"makes up {percent(self.emulator_share)} of the variance. {advice}"
         )
         return "\n".join(
-            [head, self.summary().to_string(float_format="{:.4g}".format), *self.doubts]
+            [
+                head,
+                self.summary().to_string(float_format="{:.4g}".format),
+                *self.doubts,
+                *self.notes,
+            ]
         )

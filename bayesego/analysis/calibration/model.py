@@ -9,28 +9,28 @@ normal number, which is the form that the particles need.
 """
 
 import copy
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 from scipy.spatial.distance import cdist
 
 from bayesego._numerics.correlation import MATERN52, correlation_and_slope
 from bayesego._settings import NonNegative, admits
 from bayesego._types import Array
+from bayesego.analysis.calibration.normal import paddings, whitened
 from bayesego.analysis.calibration.observed import Observed
+from bayesego.analysis.calibration.priors import Prior, with_known
 from bayesego.analysis.calibration.probes import Probes, locate
 from bayesego.emulator import VectorEmulator
 from bayesego.emulator.curves.blocks import Block
+from bayesego.emulator.curves.coupled import Coupled, couple
 from bayesego.errors import InputError
-from bayesego.sampling.particles import temper
-from bayesego.space import Choice, Space
-from bayesego.space.distribution_forms import Distributions, read_factors
-from bayesego.space.distributions import InputDistribution
+from bayesego.sampling.particles import Particles, anneal
+from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.posterior import BLOCK_CELLS
 
 _MOST_VALUES, _LEAST_BINS = 100, 12  # longer curves are averaged in bins
@@ -56,10 +56,12 @@ class Model:
     """`probes` and `y` are the observations with replicates, and long curves' neighbours, averaged.
 
     `unknowns` lists the numbers after the parameters, each as its prior and the outputs it is for.
+    `unused` says which measurements were left out, and `notes` how the others were read.
 
     With many observations, |S + K + E| favours parameters near the runs very strongly, and wrongly
     if S is too large in directions where the emulator makes no error. A model that `is_open_minded`
-    counts that for only as many directions as there are parameters, and doubles the emulator's sd.
+    counts that for only as many directions as there are parameters, doubles the emulator's sd,
+    and takes separately fitted outputs as independent.
     """
 
     def __init__(
@@ -69,14 +71,17 @@ class Model:
         priors: Distributions,
         discrepancy: Any,
         error_length: Any,
+        limit: float = _LIMIT,
     ) -> None:
         self.emulator, space = emulator, emulator.space
-        self.each, kept = locate(observed, space, emulator.table)
+        observed = with_known(observed, space, emulator.input_distribution(priors).held)
+        self.notes = observed.notes
+        self.each, kept, self.unused = locate(observed, space, emulator.table)
         self.values = np.array(observed.values)[kept]
         self.errors = np.array(observed.errors, dtype=float)[kept]
-        self.prior = checked_prior(space, priors, observed)
+        self.prior = Prior(space, observed, priors, emulator.distributions)
         self.space, self.is_open_minded = self.prior.space, False
-        self._average(observed, kept)
+        self._average(observed, kept, limit)
         self.groups = list(dict.fromkeys(self.probes.groups))
         self.on_curve = ~np.isnan(self.probes.positions)
         self.scales = np.array([self._scale(group) for group in self.groups])
@@ -85,7 +90,7 @@ class Model:
         infers_errors = bool(np.isnan(self.errors).any())
         self.error_length = _checked("error_length", error_length, infers_errors)
         self.assumes_independence = (
-            error_length is None and not infers_errors and self._matrix is None
+            error_length is None and not infers_errors and self.matrix is None
         )
         if infers_errors and len(self.values) < len(self.space.names) + 2:
             raise InputError(
@@ -106,9 +111,41 @@ class Model:
     def open_minded_draws(self, rng: np.random.Generator) -> tuple[Self, Array]:
         """A rough sample of all that the runs have not ruled out, and the model that gave it."""
         model = self.changed(is_open_minded=True, blocks=[b.thinned(6) for b in self.blocks])
-        return model, temper(model.log_likelihood, self.dim, 240, rng, rounds=2, last_rounds=3).Z
+        return model, model.particles(240, rng, (2, 3)).Z
 
-    def _average(self, observed: Observed, kept: Array) -> None:
+    def particles(
+        self,
+        n: int,
+        rng: np.random.Generator,
+        rounds: tuple[int, int],
+        tick: Callable[[], None] = lambda: None,
+    ) -> Particles:
+        """One run of the sampler, with so many `rounds` of moves at each stage and at the last."""
+        Z = rng.standard_normal((n, self.dim))
+        if self.prior.is_conditioned:
+            Z[:, : len(self.space.names)] = self.prior.sample(n, rng)
+        path: list[Array | float] = [*([] if self.is_open_minded else self._paddings(Z)), 0.0]
+
+        def ends(Z: Array, leg: int) -> Array:
+            tick()
+            logs = self.log_likelihoods(Z, path[max(leg - 1, 0) : leg + 1])
+            return logs if leg else np.vstack([np.zeros(len(Z)), logs])
+
+        return anneal(ends, len(path), Z, rng, *rounds)
+
+    def _paddings(self, Z: Array) -> list[Array]:
+        """For these draws of the parameters, with the other unknowns at their medians."""
+        Z = Z[: max(4 * BLOCK_CELLS // len(self.y) ** 2, 4)].copy()
+        Z[:, len(self.space.names) :] = 0.0
+        emulated = self.emulated(Z, self.probes, self.joint_blocks)[1]
+        return paddings(emulated, self.own_covariance(Z[:1]))
+
+    @cached_property
+    def joint_blocks(self) -> list[Block | Coupled]:
+        """`blocks`, with the dependence among the errors of separately fitted outputs."""
+        return couple(self.blocks, self.emulator.y)
+
+    def _average(self, observed: Observed, kept: Array, limit: float) -> None:
         each, site = self.each, self.each.sites[1]
         keys = pd.DataFrame(
             {"site": site, "group": each.groups, "at": np.nan_to_num(each.positions)}
@@ -119,14 +156,14 @@ class Model:
         n_bins = max(_MOST_VALUES // traces.ngroups, _LEAST_BINS)
         keys["at"] = rank * np.minimum(n_bins / traces.transform("nunique"), 1) // 1
         _, first, self.bin_of = np.unique(keys.groupby(list(keys)).ngroup(), True, True)
-        if len(first) > _LIMIT:
+        if len(first) > limit:
             raise InputError(
-                f"{len(first):,} distinct observed values are over the limit of {_LIMIT:,}. "
+                f"{len(first):,} distinct observed values are over the limit of {limit:,}. "
                 "Average neighbouring settings, or use a subset."
             )
         precision = np.nan_to_num(self.errors / np.nanmax([*self.errors, 1e-300]), nan=1.0) ** -2.0
-        A = (self.bin_of == np.arange(len(first))[:, None]) * precision
-        A /= A.sum(axis=1, keepdims=True)
+        shares = precision / np.bincount(self.bin_of, precision)[self.bin_of]
+        A = sparse.csr_array((shares, (self.bin_of, np.arange(len(shares)))))
         chosen = each[first]
         positions = np.where(np.isnan(chosen.positions), np.nan, A @ np.nan_to_num(each.positions))
         self.probes = Probes(
@@ -136,7 +173,7 @@ class Model:
         self._unknown = A @ np.isnan(self.errors) > 0
         self._stated = np.sqrt(A**2 @ np.nan_to_num(self.errors) ** 2) / self._white
         matrix = observed.covariance
-        self._matrix = None if matrix is None else A @ np.array(matrix)[np.ix_(kept, kept)] @ A.T
+        self.matrix = None if matrix is None else A @ np.array(matrix)[np.ix_(kept, kept)] @ A.T
         # Only exact replicates tell of the error by their scatter.
         scatter = self.values - pd.Series(self.values).groupby(twins).transform("mean").to_numpy()
         repeats = np.ones(len(twins))
@@ -159,7 +196,7 @@ class Model:
         found = sizes("error", list(dict.fromkeys(self.probes.groups[self._unknown])))
         if sum(len(block.fits) for block in self.blocks) >= _MANY_FITS:
             found.append(("factor on the emulator's sd", []))
-        if self.error_length is True and self.on_curve.sum() > 1 and self._matrix is None:
+        if self.error_length is True and self.on_curve.sum() > 1 and self.matrix is None:
             found += [("correlated share", []), ("error length", [])]
         if self.discrepancy is True:
             found += sizes("discrepancy", self.groups)
@@ -174,7 +211,7 @@ class Model:
 
     def parameters(self, Z: Array) -> Array:
         """The coded parameters."""
-        return self.prior.at_scores(Z[:, : len(self.space.names)])
+        return self.prior.coded(Z)
 
     def other(self, Z: Array, kind: str, groups: Array | None = None) -> Array | None:
         """The unknown of a kind, as a column; or for each of `groups`, in that output's units."""
@@ -223,10 +260,15 @@ class Model:
             self._unknown, 0.0 if inferred is None else inferred, np.tile(self._stated, (len(Z), 1))
         )
 
+    @property
+    def stated_variances(self) -> Array:
+        """Of the error of each of `y`, where the errors are known."""
+        return (self._stated * self._white) ** 2 if self.matrix is None else np.diag(self.matrix)
+
     def error_covariance(self, Z: Array) -> Array:
         """E. Along a curve, a share of the variance has an exponential correlation."""
-        if self._matrix is not None:
-            return self._matrix
+        if self.matrix is not None:
+            return self.matrix
         probes, sd = self.probes, self.error_sds(Z)
         share, length = self.other(Z, "correlated share"), self.other(Z, "error length")
         along = self.shares_along(probes)
@@ -241,7 +283,9 @@ class Model:
         E += ((1 - share) * self._white**2)[:, None] * np.eye(len(probes))
         return E * sd[:, :, None] * sd[:, None]
 
-    def emulated(self, Z: Array, probes: Probes, blocks: list[Block]) -> tuple[Array, Array]:
+    def emulated(
+        self, Z: Array, probes: Probes, blocks: Sequence[Block | Coupled]
+    ) -> tuple[Array, Array]:
         """m and S."""
         mean, S = probes.emulated(blocks, self.parameters(Z))
         factor = self.other(Z, "factor on the emulator's sd")
@@ -249,43 +293,32 @@ class Model:
 
     def joint(self, Z: Array) -> tuple[Array, Array]:
         """The mean and the covariance of `y`."""
-        mean, S = self.emulated(Z, self.probes, self.blocks)
-        return mean, (_DOUBT if self.is_open_minded else 1.0) * S + self.discrepancy_covariance(
-            Z, self.probes
-        ) + self.error_covariance(Z)
+        blocks = self.blocks if self.is_open_minded else self.joint_blocks
+        mean, S = self.emulated(Z, self.probes, blocks)
+        return mean, (_DOUBT if self.is_open_minded else 1.0) * S + self.own_covariance(Z)
 
-    def log_likelihood(self, Z: Array) -> Array:
+    def own_covariance(self, Z: Array) -> Array:
+        """K + E."""
+        return self.discrepancy_covariance(Z, self.probes) + self.error_covariance(Z)
+
+    def log_likelihoods(self, Z: Array, added: Sequence[Array | float] = (0.0,)) -> Array:
+        """A row for each of the matrices that are `added` to the covariance."""
         size = max(4 * BLOCK_CELLS // (len(self.y) + 40) ** 2, 1)
-        return np.concatenate([self._of_block(Z[i : i + size]) for i in range(0, len(Z), size)])
+        return np.hstack([self._of_block(Z[i : i + size], added) for i in range(0, len(Z), size)])
 
-    def _of_block(self, Z: Array) -> Array:
+    def _of_block(self, Z: Array, added: Sequence[Array | float]) -> Array:
         mean, covariance = self.joint(Z)
-        scores, log_scale = whitened(covariance, self.y - mean)
+        each = [whitened(covariance + padding, self.y - mean) for padding in added]
+        scores, log_scale = map(np.array, zip(*each, strict=True))
         if self.is_open_minded:
-            own = self.discrepancy_covariance(Z, self.probes) + self.error_covariance(Z)
-            least = whitened(own, mean)[1]
+            least = whitened(self.own_covariance(Z), mean)[1]
             log_scale = least + min(len(self.space.names) / len(self.y), 1) * (log_scale - least)
-        logs = -(scores**2).sum(axis=1) / 2 - log_scale - len(self.y) / 2 * np.log(2 * np.pi)
+        logs = -(scores**2).sum(axis=2) / 2 - log_scale - len(self.y) / 2 * np.log(2 * np.pi)
         if (df := self._df * self._unknown).any():
             share = self.other(Z, "correlated share")
             variance = self.error_sds(Z) ** 2 * (1 if share is None else 1 - share * self.on_curve)
             logs -= (df * np.log(variance) + (df > 0) * self._squares / variance).sum(axis=1) / 2
-        if self.emulator.space.constraints:
-            allowed = self.emulator.space.obeys(self.probes.points(self.parameters(Z)))
-            logs[~allowed.reshape(len(Z), -1).all(axis=1)] = -np.inf
-        return logs
-
-
-def whitened(covariance: Array, residuals: Array) -> tuple[Array, Array]:
-    """L^-1 r and log |L| for each L L' = covariance: a last row makes Cholesky do the solving."""
-    n, size = residuals.shape
-    sd = np.sqrt(np.einsum("...jj->...j", covariance))
-    bordered = np.empty((n, size + 1, size + 1))
-    bordered[:, :size, :size] = covariance / sd[..., None] / sd[..., None, :] + 1e-11 * np.eye(size)
-    bordered[:, size, :size] = np.clip(np.nan_to_num(residuals / sd, nan=1e30), -1e30, 1e30)
-    bordered[:, size, size] = 1e100
-    factor = np.linalg.cholesky(bordered)
-    return factor[:, size, :size], np.log(np.einsum("njj->nj", factor)[:, :size] * sd).sum(axis=1)
+        return np.where(self.prior.allows(Z), logs, -np.inf) if self.prior.is_conditioned else logs
 
 
 def _checked(name: str, value: Any, default: bool) -> Any:
@@ -296,43 +329,3 @@ def _checked(name: str, value: Any, default: bool) -> Any:
     if name == "discrepancy" and callable(value):
         return value
     raise InputError(f"{name} must be True, False or a number of at least 0, not {value!r}.")
-
-
-def checked_prior(space: Space, priors: Distributions, observed: Observed) -> InputDistribution:
-    """The prior, over the inputs that the observations lack."""
-    space = space.part(space.inputs.keys() - observed.settings.keys())
-    for factor in read_factors(priors, space.inputs).values():
-        for name in set(factor.names) & set(observed.settings):
-            raise InputError(
-                f"{name!r} has a prior, but the observed data give its value. Drop one of them."
-            )
-    return InputDistribution(space, priors)
-
-
-def check_reach(model: Model) -> list[str]:
-    """Refuse a prior that mostly lies beyond the runs, and warn of lesser extrapolation."""
-    emulator, notes, scores = model.emulator, [], special.ndtri((np.arange(400) + 0.5) / 400)
-    for name, input_ in emulator.space.inputs.items():
-        is_prior = name in model.space.names
-        if isinstance(input_, Choice) or (is_prior and name not in model.prior.given):
-            continue
-        values = (
-            model.prior.marginals[name].at_scores(scores) if is_prior else model.each.settings[name]
-        )
-        seen, coded = input_.encode(emulator.runs[name]), input_.encode(values)
-        # A design stops short of its bounds, and a campaign's may keep well within them.
-        low, high = min(seen.min(), 0.0), max(seen.max(), 1.0)
-        rim = max(0.05, 1 / len(seen)) * (high - low)
-        beyond = float(((coded < low - rim) | (coded > high + rim)).mean())
-        text = (
-            f"{beyond:.0%} of the {'prior' if is_prior else 'observed settings'} of {name!r} "
-            f"lies outside the range of the runs, {emulator.runs[name].min():.6g} to "
-            f"{emulator.runs[name].max():.6g}, where the emulator only extrapolates. "
-            f"{'Narrow the prior' if is_prior else 'Check their units'}, or add runs there."
-        )
-        if beyond >= 0.5 and (is_prior or beyond == 1):
-            raise InputError(text)
-        if beyond > 0.05 * is_prior:
-            warnings.warn(text, stacklevel=3)
-            notes.append(text)
-    return notes

@@ -2,8 +2,9 @@
 
 import dataclasses
 import difflib
-import warnings
+from collections.abc import Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,18 @@ from bayesego._types import Array
 from bayesego.analysis.calibration.observed import Observed, refuse_other_unit
 from bayesego.analysis.words import listing
 from bayesego.emulator.curves.blocks import Block
+from bayesego.emulator.curves.coupled import Coupled
 from bayesego.emulator.curves.outputs import Outputs
 from bayesego.errors import InputError, unknown
 from bayesego.space import Space
+from bayesego.space.penalties import are_unmistakable
 from bayesego.surrogates.columns import checked
 from bayesego.surrogates.joint import total_covariance
 from bayesego.surrogates.posterior import Posterior
-from bayesego.tables.names import match
+from bayesego.tables.names import match, stem
 
 _COVARIED = 96  # points in one call for covariances, most of which are thrown away
+_Block = TypeVar("_Block", bound=Block | Coupled)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -89,7 +93,9 @@ class Probes:
         U[..., self.is_setting], U[..., ~self.is_setting] = sites, parameters[:, None]
         return self.space.settled(U.reshape(-1, self.space.dim))
 
-    def slopes(self, block: Block, parameters: Array) -> tuple[Array, Array, Array, Array]:
+    def slopes(
+        self, block: Block | Coupled, parameters: Array
+    ) -> tuple[Array, Array, Array, Array]:
         """`block.linearised` for the quantities that depend on the block, and which those are."""
         (weights, which), (sites, site) = self._distinct, self.sites
         used = np.flatnonzero(weights[:, block.columns].any(axis=1))
@@ -100,10 +106,10 @@ class Probes:
         slopes = found.slopes.mT.reshape(*shape, len(used), -1)[:, site[rows], probe]
         return mean, slopes, found.leftover[:, probe], rows
 
-    def depending_on(self, blocks: list[Block]) -> list[Block]:
+    def depending_on(self, blocks: Sequence[_Block]) -> list[_Block]:
         return [block for block in blocks if self.weights[:, block.columns].any()]
 
-    def emulated(self, blocks: list[Block], parameters: Array) -> tuple[Array, Array]:
+    def emulated(self, blocks: Sequence[Block | Coupled], parameters: Array) -> tuple[Array, Array]:
         """The simulator's mean and full covariance, for each row of parameters."""
         n, (sites, site) = len(parameters), self.sites
         mean, covariance = np.empty((n, len(self))), np.zeros((n, len(self), len(self)))
@@ -137,17 +143,14 @@ def _correlations(fit: Posterior, U: Array, size: int) -> Array:
     return covariance / sd[:, :, None] / sd[:, None]
 
 
-def locate(observed: Observed, space: Space, outputs: Outputs) -> tuple[Probes, Array]:
-    """The observed values as sums of the emulator's outputs, and which of them it has."""
+def locate(observed: Observed, space: Space, outputs: Outputs) -> tuple[Probes, Array, list[str]]:
+    """The observed values as sums of the emulator's outputs, which of them it has, and sentences
+    on the rest.
+    """
     names, groups = np.array(observed.outputs), np.array(outputs.groups, dtype=object)
     weights = np.zeros((len(names), len(outputs.names)))
     positions, places = np.array(observed.positions, float), np.array(observed.places, float)
     distinct, strangers = list(dict.fromkeys(observed.outputs)), []
-    if observed.axis is not None and match(observed.axis, outputs.names) and not outputs.curves:
-        raise InputError(
-            f"{observed.axis!r} is in order, so it was taken for positions along a curve, and the "
-            "emulator has no curve. Shuffle the rows, or give the outputs as a dict."
-        )
     for name in distinct:
         rows, lone = np.flatnonzero(names == name), len(distinct) == 1
         if curve := _curve_meant(
@@ -173,9 +176,23 @@ def locate(observed: Observed, space: Space, outputs: Outputs) -> tuple[Probes, 
         for n in [*space.names, *dict.fromkeys(groups)]
         if n not in (*observed.settings, *own[kept])
     ]
-    _explain(strangers, unmatched, outputs, observed.is_table and len(kept) > 0)
+    remarks = _explain(strangers, unmatched, outputs, observed.is_table and len(kept) > 0)
     settings = pd.DataFrame(observed.settings, index=range(len(names)))
-    return Probes(space, settings, own, positions, weights)[kept], kept
+    values = np.array(observed.values)[kept]
+    if (codes := _are_codes(values, weights[kept], outputs)).any() and not codes.all():
+        remarks.append(
+            f"Left out {codes.sum()} observed value(s) of {listing(pd.unique(own[kept][codes]))}: "
+            f"{values[codes][0]:.10g} is a code for a missing value, far from every run."
+        )
+        kept = kept[~codes]
+    probes = Probes(space, settings, own, positions, weights)[kept]
+    return probes, kept, [*observed.unused, *remarks]
+
+
+def _are_codes(values: Array, weights: Array, outputs: Outputs) -> Array:
+    """Which values are such as -999, and over ten times as large as the output is in any run."""
+    largest = weights @ np.abs(np.nan_to_num(outputs.Y)).max(axis=0)
+    return are_unmistakable(values) & (np.abs(values) > 10 * largest)
 
 
 def _curve_meant(name: str, outputs: Outputs, is_lone_curve: bool) -> str | None:
@@ -212,16 +229,15 @@ def _on_curve(name: str, positions: Array, places: Array, grid: Array) -> Array:
     return positions
 
 
-def _explain(strangers: list[str], unmatched: list[str], outputs: Outputs, may_pass: bool) -> None:
+def _explain(
+    strangers: list[str], unmatched: list[str], outputs: Outputs, may_pass: bool
+) -> list[str]:
     """A table may have more columns than are emulated. A misspelt setting would be calibrated."""
     known = list(dict.fromkeys([*outputs.groups[:1000], *unmatched]))
     for name in strangers:
         refuse_other_unit(name, known)
-        if not may_pass or difflib.get_close_matches(name, unmatched, cutoff=0.75):
+        spellings = (name, unmatched), (stem(name), [stem(other) for other in unmatched])
+        if not may_pass or any(difflib.get_close_matches(*s, cutoff=0.75) for s in spellings):
             raise unknown("observed name", name, [*known[:40], *["..."] * (len(known) > 40)])
-    if strangers:
-        warnings.warn(
-            f"The observed column(s) {listing(strangers)} match no input or output of the "
-            "emulator, and were not used.",
-            stacklevel=2,
-        )
+    text = f"The observed column(s) {listing(strangers)} match no input or output of the emulator"
+    return [f"{text}, and were not used."] if strangers else []

@@ -1,5 +1,6 @@
 """`calibrate`, and the posterior that it gives."""
 
+import itertools
 import warnings
 from functools import cached_property
 from typing import Any
@@ -12,16 +13,18 @@ from bayesego._numerics.blas import blas_threads_for
 from bayesego._progress import progress
 from bayesego._types import Array, Seed
 from bayesego.analysis.calibration import findings
-from bayesego.analysis.calibration.model import Model, check_reach, whitened
-from bayesego.analysis.calibration.observed import Observed, read_observed
+from bayesego.analysis.calibration.model import Model
+from bayesego.analysis.calibration.normal import whitened
+from bayesego.analysis.calibration.observed import Simulated
 from bayesego.analysis.calibration.probes import Probes
+from bayesego.analysis.calibration.reading import read_observed
 from bayesego.analysis.scores import LEVEL, TAILS
 from bayesego.emulator import VectorEmulator
 from bayesego.emulator.emulator import COLUMNS, beside, emulator_of, is_campaign
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError, check_count
 from bayesego.sampling.convergence import as_arviz
-from bayesego.sampling.particles import Particles, temper
+from bayesego.sampling.particles import Particles
 from bayesego.space import Choice
 from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.predictive import Predictive
@@ -49,10 +52,13 @@ def calibrate(
         emulator: An emulator, a saved one or a campaign. A campaign with the goal `Calibrate`
             needs nothing more.
         observed: A dict of outputs, in which a curve is an array or (positions, values); or a file
-            or DataFrame of settings and outputs. The parameters are the inputs that it lacks.
+            or DataFrame of settings and outputs. The parameters are the inputs that it lacks
+            and that are not fixed.
         error: The measurements' standard deviation: a number, an array, a dict by output, a
             column's name, or a covariance matrix. By default it is inferred.
-        priors: Distributions by parameter, or a `Joint`. The others are uniform over their ranges.
+        priors: Distributions by parameter, or a `Joint`. They replace those of a campaign's goal,
+            and free a fixed input. The others are uniform over their ranges. All are conditioned on
+            the constraints.
         discrepancy: Whether reality may differ from the simulator; by default so where there are
             settings or a curve to spread that over. A number is its known size. A function gives
             its covariance matrix, for a table of the settings, `output` and `position`.
@@ -63,7 +69,7 @@ def calibrate(
         rng: A seed or a Generator.
     """
     model = model_of(emulator, observed, error, priors, discrepancy, error_length, along)
-    notes, generator = check_reach(model), np.random.default_rng(rng)
+    notes, generator = findings.check_data(model), np.random.default_rng(rng)
     n = (
         (1000 if model.is_dear else 2000)
         if n_draws is None
@@ -92,31 +98,45 @@ def model_of(
     discrepancy: Any,
     error_length: Any,
     along: str | None,
+    **options: Any,
 ) -> Model:
     """The model for the arguments of `calibrate`. A campaign's goal supplies those not given."""
-    goal = getattr(
-        source if is_campaign(source) else getattr(source, "campaign", None), "goal", None
-    )
-    if observed is None and not hasattr(goal, "measurements"):
+    goal = goal_of(source)
+    if observed is None and goal is None:
         raise InputError("Give the observed data, as a dict of outputs or as a table.")
     if observed is None:
-        observed, priors = goal.measurements, priors or goal.priors  # type: ignore[union-attr]
-        discrepancy = goal.discrepancy if discrepancy is None else discrepancy  # type: ignore[union-attr]
-        error_length = goal.error_length if error_length is None else error_length  # type: ignore[union-attr]
-    emulator = source if is_campaign(source) else emulator_of(source)
-    measured: Observed = read_observed(observed, emulator.space, error, along)
+        if error is not None or along is not None:
+            raise InputError(
+                "The goal's measurements have their own errors and positions. To change those, "
+                "give the observed data again."
+            )
+        observed = goal.measurements
+        discrepancy = goal.discrepancy if discrepancy is None else discrepancy
+        error_length = goal.error_length if error_length is None else error_length
     if is_campaign(source):
-        given = list({name: 0 for run in source.runs for name in run.outputs})
-        wanted = [own for name in dict.fromkeys(measured.outputs) if (own := match(name, given))]
-        emulator = source.emulator(wanted or None)
-    return Model(VectorEmulator.of(emulator), measured, priors, discrepancy, error_length)
+        given = {n: v for run in source.runs for n, v in run.outputs.items() if v is not None}
+        measured = read_observed(observed, source.space, error, along, Simulated.of_results(given))
+        names = (match(name, list(given)) for name in dict.fromkeys(measured.outputs))
+        emulator = VectorEmulator.of(source.emulator(list(filter(None, names)) or None))
+    else:
+        emulator = VectorEmulator.of(emulator_of(source))
+        simulated = Simulated.of_outputs(emulator.table)
+        measured = read_observed(observed, emulator.space, error, along, simulated)
+    return Model(emulator, measured, priors, discrepancy, error_length, **options)
+
+
+def goal_of(source: Any) -> Any:
+    """The goal `Calibrate` of a campaign or of its emulator; None if there is no such goal."""
+    campaign = source if is_campaign(source) else getattr(source, "campaign", None)
+    goal = getattr(campaign, "goal", None)
+    return goal if hasattr(goal, "measurements") else None
 
 
 class Calibration:
     """What `calibrate` found. Print it for the findings.
 
     Attributes:
-        draws: The posterior, with a column for each parameter.
+        draws: The posterior, with a column for each parameter. One that is inactive is NaN.
         nuisance: The same draws' errors, discrepancies and their lengths, where those are inferred.
         log_evidence: The log of the likelihood's mean over the prior.
     """
@@ -124,45 +144,30 @@ class Calibration:
     def __init__(self, model: Model, n: int, rng: np.random.Generator, notes: list[str]) -> None:
         self.model, self.notes, self._seed = model, notes, int(rng.integers(2**63))
         with progress("Calibrating") as update, blas_threads_for(0):
-            calls: list[None] = []
-
-            def log_likelihood(Z: Array) -> Array:
-                update(len(calls))
-                calls.append(None)
-                return model.log_likelihood(Z)
-
-            moves = (
-                {"rounds": 3, "last_rounds": 10}
-                if model.is_dear
-                else {"rounds": 5, "last_rounds": 15}
-            )
+            calls = itertools.count()
+            rounds = (3, 10) if model.is_dear else (5, 15)
             self.chains: list[Particles] = [
-                temper(log_likelihood, model.dim, -(-n // _CHAINS), stream, **moves)
+                model.particles(-(-n // _CHAINS), stream, rounds, lambda: update(next(calls)))
                 for stream in rng.spawn(_CHAINS)
             ]
         evidences = [chain.log_evidence for chain in self.chains]
         if not np.isfinite(evidences).all():
             raise InputError(
-                "No parameters that the priors allow obey the constraints. Widen them."
+                "The emulator has no finite prediction for the parameters that the priors allow. "
+                "Narrow the priors to the range of the runs."
             )
         self.Z = np.vstack([chain.Z for chain in self.chains])
         self.log_evidence = float(special.logsumexp(evidences) - np.log(_CHAINS))
-        self.draws = self.frame(self.Z)
+        self.draws = model.prior.frame(self.Z)
 
-    def frame(self, Z: Array) -> pd.DataFrame:
-        """The parameters in the user's units, for rows of normal scores."""
-        prior = self.model.prior
-        scores = prior.correlated(Z[:, : len(prior.marginals)])
-        if prior.has_rows:
-            return pd.DataFrame(self.model.space.decode(self.model.parameters(Z)))
-        return pd.DataFrame(
-            {n: m.at_scores(z) for (n, m), z in zip(prior.marginals.items(), scores.T, strict=True)}
-        )
+    @cached_property
+    def _prior_scores(self) -> Array:
+        return self.model.prior.sample(4096, np.random.default_rng(self._seed))
 
     @cached_property
     def prior_draws(self) -> pd.DataFrame:
         """Draws of the parameters before the measurements."""
-        return self.frame(np.random.default_rng(self._seed).standard_normal((4000, self.model.dim)))
+        return self.model.prior.frame(self._prior_scores)
 
     @cached_property
     def nuisance(self) -> pd.DataFrame:
@@ -178,11 +183,16 @@ class Calibration:
         """A row for each parameter: `mean`, `sd`, `median`, and a 90% interval, `low` to `high`.
 
         `narrowing` is the share of the prior's spread that the data removed, and `determined` is
-        false where that is under a fifth. A choice has its `likeliest` value.
+        false where that is under a fifth. A choice has its `likeliest` value. A conditional
+        parameter is described by the draws in which it is active.
         """
-        rows, scores = {}, self.model.prior.correlated(self.Z[:, : self.draws.shape[1]])
+        rows, chances = {}, self.model.prior.chances(self.Z, self._prior_scores)
         for j, (name, values) in enumerate(self.draws.items()):
             row: dict[str, Any]
+            active = values.notna().to_numpy()
+            if not active.any():
+                rows[name] = {"likeliest": "inactive", "narrowing": 0.0, "determined": False}
+                continue
             if isinstance(self.model.space.inputs[str(name)], Choice):
                 row = {"likeliest": values.mode().iloc[0]}
             else:
@@ -194,7 +204,7 @@ class Calibration:
                     "low": low,
                     "high": high,
                 }
-            row["narrowing"] = narrowing = findings.narrowing(special.ndtr(scores[:, j]))
+            row["narrowing"] = narrowing = findings.narrowing(chances[active, j])
             rows[name] = row | {"determined": narrowing >= findings.LEAST_NARROWING}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
@@ -241,8 +251,9 @@ class Calibration:
         """Each draw's normal for these quantities, given the observations."""
         model, n = self.model, len(self.model.y)
         both = model.probes + probes
-        thinned = {tuple(block.columns): block for block in model.blocks}
-        blocks = [thinned.get(tuple(b.columns)) or b.thinned(8) for b in model.emulator.blocks]
+        observed = {block.columns[0] for block in model.blocks}
+        others = [b.thinned(8) for b in model.emulator.blocks if b.columns[0] not in observed]
+        blocks = [*model.joint_blocks, *others]
         parts = []
         for Z in np.array_split(self.some, -(-len(self.some) * len(both) ** 2 // 2**22)):
             mean, S = model.emulated(Z, both, blocks)
@@ -294,8 +305,16 @@ class Calibration:
         return findings.doubts(self)
 
     def to_arviz(self) -> Any:
-        """The draws for ArviZ. Each chain is an independent run of the particles."""
-        table = pd.concat([self.draws.select_dtypes("number"), self.nuisance], axis=1)
+        """The draws for ArviZ. Each chain is an independent run of the particles.
+
+        A choice among texts is given as its place in the list. In names, `/` becomes `_`, and
+        `chain`, `draw` and `sample` get a trailing `_`.
+        """
+        draws, inputs = self.draws.copy(), self.model.space.inputs
+        for name in draws.select_dtypes(exclude="number"):
+            draws[name] = draws[name].map({v: k for k, v in enumerate(inputs[name].values)})  # type: ignore[union-attr]
+        others = self.nuisance.rename(columns={name: f"{name} (inferred)" for name in draws})
+        table = pd.concat([draws, others], axis=1)
         posterior = {str(name): v.to_numpy().reshape(_CHAINS, -1) for name, v in table.items()}
         stats = {"log_likelihood_total": np.stack([chain.log_likelihood for chain in self.chains])}
         return as_arviz(

@@ -1,6 +1,8 @@
 """The goal of learning which parameters match measurements."""
 
+import copy
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,8 +14,10 @@ from bayesego._settings import NonNegative, admits
 from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
 from bayesego.acquisition.variance import log_variance_reduction
-from bayesego.analysis.calibration.model import Model, checked_prior
-from bayesego.analysis.calibration.observed import Observed, read_observed
+from bayesego.analysis.calibration.model import Model
+from bayesego.analysis.calibration.observed import Observed, Simulated
+from bayesego.analysis.calibration.priors import Prior
+from bayesego.analysis.calibration.reading import read_observed
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
 from bayesego.campaign.streams import REPORT
 from bayesego.errors import InputError
@@ -38,7 +42,8 @@ class Calibrate(Goal):
     root mean square of its differences from the measurements, over their errors if those are known.
 
     Args:
-        observed: The measurements. The parameters are the inputs that they lack.
+        observed: The measurements. The parameters are the inputs that they lack and that are not
+            fixed.
         error: Their standard deviation; by default it is inferred.
         priors: Distributions by parameter. The others are uniform over their ranges.
         discrepancy: Whether reality may differ from the simulator, or the size of that.
@@ -69,7 +74,9 @@ class Calibrate(Goal):
         found = read_observed(
             self.measurements if is_read else self.observed, space, self.error, self.along
         )
-        prior = checked_prior(space, self.priors, found)
+        for text in () if is_read else found.unused:
+            warnings.warn(text, stacklevel=2)
+        prior = Prior(space, found, self.priors).distribution
         for name in prior.given:
             values = prior.marginals[name].at_scores(np.array([-1.64, 0.0, 1.64]))
             if not all(map(space.inputs[name].contains, values)):
@@ -81,6 +88,9 @@ class Calibrate(Goal):
         observed = {_BOUND: dataclasses.asdict(found)}
         return dataclasses.replace(self, observed=observed, error=None, priors=priors)
 
+    def input_distributions(self) -> dict[str, Any]:
+        return self.priors or {}
+
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         return {"misfit": 1}
 
@@ -89,7 +99,7 @@ class Calibrate(Goal):
 
     def derive(self, x: Point, outputs: Mapping[str, Any], space: Space) -> float:
         """The misfit, against the measurements whose settings are nearest the run's."""
-        seen, squares = self.measurements, list[Array]()
+        seen, squares = self._suited_to(outputs), list[Array]()
         near = np.ones(len(seen.values), dtype=bool)
         if seen.settings:
             settings = space.part(seen.settings)
@@ -117,10 +127,15 @@ class Calibrate(Goal):
         known = np.concatenate(squares)[np.isfinite(np.concatenate(squares))]
         return float(np.sqrt(known.mean())) if len(known) else np.nan
 
+    def _suited_to(self, outputs: Mapping[str, Any]) -> Observed:
+        seen = self.measurements
+        return seen.given(Simulated.of_results(outputs)) if seen.alternatives else seen
+
     def given_by(self, outputs: Mapping[str, Any]) -> dict[str, str]:
         """The run's own name for each observed output that it gave."""
         usable = [name for name, value in outputs.items() if isinstance(value, float | tuple)]
-        found = {name: own for name in self.sources() if (own := match(name, usable, "output"))}
+        names = dict.fromkeys(self._suited_to(outputs).outputs)
+        found = {name: own for name in names if (own := match(name, usable, "output"))}
         if not found:
             raise InputError(
                 f"The result has none of the observed outputs, {', '.join(self.sources()[:20])}, "
@@ -130,12 +145,14 @@ class Calibrate(Goal):
         return found
 
     def emulated(self, evidence: "Evidence") -> list[str]:
-        given = {name: value for run in evidence.done for name, value in run.outputs.items()}
-        return list(self.given_by(given).values())
+        return list(self.given_by(_results(evidence)).values())
 
     def _model(self, evidence: "Evidence", careful: bool) -> Model:
-        emulator = evidence.emulator(self.emulated(evidence), careful)
-        return Model(emulator, self.measurements, self.priors, self.discrepancy, self.error_length)
+        emulator = copy.copy(evidence.emulator(self.emulated(evidence), careful))
+        emulator.fixed = evidence.plan.open_space.held
+        emulator.distributions = self.input_distributions()
+        measured = self._suited_to(_results(evidence))
+        return Model(emulator, measured, None, self.discrepancy, self.error_length)
 
     def choose(self, step: "Step") -> tuple[Array, None]:
         """The run that removes most of the emulator's share in the likelihood's covariance.
@@ -187,11 +204,21 @@ class Calibrate(Goal):
 
         if len(evidence.done) < 3:
             return no_result(evidence)
-        found = sampled(self._model(evidence, True), 1000, evidence.plan.rng(REPORT), [])
+        model = self._model(evidence, True)
+        found = sampled(model, 1000, evidence.plan.rng(REPORT), [*model.unused, *model.notes])
         table = found.summary()
         parts = [f"{name} = {in_words(row)}" for name, row in table.iterrows()]
         text = f"The calibrated parameters, with {LEVEL:.0%} intervals: {listing(parts, 20)}."
         if idle := table.index[~table.determined].tolist():
             text += f" The data do not determine {listing(idle)}."
         rows = table.reset_index().to_dict("records")
-        return Summary(" ".join([text, *found.doubts]), rows, {"log_evidence": found.log_evidence})
+        return Summary(
+            " ".join([text, *found.doubts, *found.notes]),
+            rows,
+            {"log_evidence": found.log_evidence},
+        )
+
+
+def _results(evidence: "Evidence") -> dict[str, Any]:
+    """A value of each output that a finished run gave."""
+    return {n: v for run in evidence.done for n, v in run.outputs.items() if v is not None}
