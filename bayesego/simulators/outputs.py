@@ -1,9 +1,8 @@
-"""Reading a number, or a curve, from what a program wrote."""
+"""Reading an output from what a program wrote."""
 
 import codecs
 import math
 import re
-import warnings
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from bayesego.errors import InputError, RunFailed
-from bayesego.space.outputs import MAX_VALUES
+from bayesego.simulators import fields
 
 STDOUT = "stdout.txt"
 STDERR = "stderr.txt"
@@ -19,18 +18,19 @@ STDERR = "stderr.txt"
 _BLOCK = 1 << 20
 _OVERLAP = 1 << 16  # the longest match that is sure to be found across two blocks
 
-# Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
-_NUMBER = re.compile(
-    r"(?P<digits>[+-]?(?:\d+(?:\.\d*)?|\.\d+))"
-    r"(?:[edq](?P<power>[+-]?\d+)|(?P<bare>[+-]\d{3})(?![\d.]))?",
-    re.IGNORECASE,
-)
+_NUMBER = re.compile(fields.NUMBER, re.IGNORECASE)
 _NOT_FINITE = r"[+-]?(?:1\.\#[a-z]+\d*|(?:nan[qs]?|inf(?:inity)?)(?!\w))"
 # A NaN, or the stars of a Fortran field that overflowed, must not uncover the number before it.
 _OVERFLOW = r"(?<=[=:])[ \t]*\*{3,}"
+# A number starts a word, or fills a Fortran field that touches another number or a label.
+_START = r"(?<![\w.])|(?<=\d)(?=[+-]|inf|nan)|(?<=[a-z])(?=-\d*\.\d|\d\.\d+[edq][+-]\d\d)"
 _ANY_NUMBER = re.compile(
-    rf"({_OVERFLOW}|(?:(?<![\w.])|(?<=\d)(?=-))(?:{_NOT_FINITE}|{_NUMBER.pattern}))", re.IGNORECASE
+    rf"({_OVERFLOW}|(?:{_START})(?:{_NOT_FINITE}|{fields.NUMBER}(?:\.{fields.NUMBER})*))",
+    re.IGNORECASE,
 )
+# Stars that end a line are a field, unless they frame a heading or are long enough for a rule.
+_STARS = re.compile(r"^(?![ \t]*\*+[^*\n]+\*)(?:.*[^*\n])?(\*{3,20}) *$", re.MULTILINE)
+_EXPONENT = re.compile(r"[edq][+-]\d+|[+-]\d{3}(?![\d.])", re.IGNORECASE)
 _ERROR = re.compile(r"\W*(fatal|error)\b", re.IGNORECASE)
 _STACK_FRAME = re.compile(r"#\d+ 0x|at \S+:\d+$|Backtrace for")
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
@@ -72,49 +72,44 @@ class Output:
         if not path.is_file():
             raise RunFailed(f"the program did not write {where}")
         if self.column is not None:
-            return self._curve(name, path)
+            from bayesego.simulators.curves import read_curve  # tables are slow to import
+
+            return read_curve(name, path, self.column, self.along)
         pattern = _ANY_NUMBER if self.pattern is None else compile_pattern(self.pattern)
         match = last_match(pattern, path)
         if match is None:
             raise RunFailed(f"no number for {name} in {where}")
-        text = (match[1 if pattern.groups else 0] or "").strip()
+        text = _last_field(match) if self.pattern is None else _captured(match)
         value = parse_number(text)
         if not math.isfinite(value):
             raise RunFailed(f"{name} is {text[:40]!r}, not a finite number")
         return value
 
-    def _curve(self, name: str, path: Path) -> Any:
-        from bayesego.tables.names import find
-        from bayesego.tables.table import open_table
 
-        def numbers(column: str | int) -> Any:
-            if isinstance(column, int) and column > len(table.names):
-                raise InputError(f"It has only {len(table.names)} column(s).")
-            named = (
-                table.names[column - 1] if isinstance(column, int) else find(column, table.names)
-            )
-            return table.numbers(named)
+def _captured(match: re.Match[str]) -> str:
+    """What a user's pattern found, with an exponent that its notation did not foresee."""
+    group = min(match.re.groups, 1)
+    text = (match[group] or "").strip()
+    is_mantissa = re.fullmatch(r"[+-]?\d*\.\d+", text) and match[group].endswith(text)
+    exponent = _EXPONENT.match(match.string, match.end(group)) if is_mantissa else None
+    return text + exponent[0] if exponent else text
 
-        assert self.column is not None
-        try:
-            table = open_table(path, expected=self.column if isinstance(self.column, str) else None)
-            values = numbers(self.column)
-            positions = None if self.along is None else numbers(self.along)
-        except InputError as error:
-            raise RunFailed(f"no curve for {name}: {error}") from None
-        if (values == values).sum() < 2 or (
-            positions is not None and (positions != positions).any()
-        ):
-            raise RunFailed(f"{name} has under 2 values, or lacks a position, in {path.name}")
-        # An adaptive solver's steps are far more than a curve needs.
-        rows = (
-            slice(None)
-            if len(values) <= MAX_VALUES
-            else [*range(0, len(values) - 1, -(-len(values) // (MAX_VALUES - 1))), -1]
-        )
-        if not isinstance(rows, slice):
-            warnings.warn(f"{name} has over {MAX_VALUES:,} values, and was thinned.", stacklevel=1)
-        return values[rows] if positions is None else (positions[rows], values[rows])
+
+def _last_field(match: re.Match[str]) -> str:
+    """The last number, or the stars of a later field that overflowed."""
+    text = match.string
+    start = text.rfind("\n", 0, match.start()) + 1
+    for stars in _STARS.finditer(text, start):
+        # A line of stars that appears twice frames some text.
+        if stars.start(1) >= match.end() and text.splitlines().count(stars[0]) == 1:
+            return stars[1]
+    if match[1].count(".") > 1:  # fields that touch
+        row = text[start : match.end()]
+        for touching in (row, match[1]):
+            if fields.is_row(touching) and (edges := fields.column_edges([touching])):
+                last = fields.cut(touching, edges)[-1]
+                return last if len(last) > 4 else match[1]  # 1.2.3 is a version
+    return match[1].strip()
 
 
 def is_inside(name: str) -> bool:
@@ -136,10 +131,9 @@ def parse_number(text: str) -> float:
     A suffix is not dropped: SPICE's `1.5m` is not 1.5.
     """
     bare = text.replace("\N{MINUS SIGN}", "-").lstrip(" \t([{\"'").rstrip(" \t.,;)]}\"'")
-    match = _NUMBER.fullmatch(bare)
-    if match is None or (match["bare"] and "." not in match["digits"]):
+    if not _NUMBER.fullmatch(bare):
         return math.nan
-    return float(f"{match['digits']}e{match['power'] or match['bare'] or 0}")
+    return float(re.sub(r"[dDqQ]|(?<=[\d.])(?=[+-])", "e", bare))
 
 
 def last_match(pattern: re.Pattern[str], path: Path) -> re.Match[str] | None:

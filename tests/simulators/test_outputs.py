@@ -25,6 +25,15 @@ def read(tmp_path, printed, pattern=None):
         ("0.25d-1", 0.025),
         ("  0.1234-100", 0.1234e-100),
         (" 1.000E+00-2.500E+00", -2.5),
+        (" 1.000E+00+2.500E+00", 2.5),
+        ("1.0000E+002.5000E-01", 0.25),
+        ("y = 1.000-100-2.500-101", -2.5e-101),
+        ("1234.5678765.432", 8765.432),
+        ("ENERGY-1.5000D+02", -150.0),
+        ("ENERGY1.5000E+02", 150.0),
+        ("*** step 3 ***", 3.0),
+        ("cost 7\n*******\n done\n*******\n", 7.0),
+        ("cost 7\n" + "*" * 60, 7.0),
         ("cost 7 from solver_v2 on x86", 7.0),
         ("cost 7 for information", 7.0),
         ("cost 7\n******** done ********", 7.0),
@@ -47,6 +56,29 @@ def test_default_is_the_last_number(tmp_path, printed, value):
 def test_a_final_non_number_never_uncovers_an_earlier_number(tmp_path, word, pattern):
     with pytest.raises(RunFailed, match="not a finite number"):
         read(tmp_path, f"y = 1.0\ny = {word}\n", pattern)
+
+
+@pytest.mark.parametrize(
+    "last",
+    [
+        "   2.000********",
+        "   2.000  ******",
+        "drag ******",
+        "********",
+        "2.000Infinity",
+        "12.5123.4567",
+    ],
+)
+def test_a_last_field_that_cannot_be_read_fails_the_run(tmp_path, last):
+    with pytest.raises(RunFailed, match="not a finite number"):
+        read(tmp_path, f"   1.000\n{last}\n")
+
+
+@pytest.mark.parametrize(
+    ("printed", "value"), [("1.5D+03", 1500), ("1.5-100", 1.5e-100), ("1.5-2.5", 1.5)]
+)
+def test_a_pattern_does_not_cut_off_an_exponent(tmp_path, printed, value):
+    assert read(tmp_path, f"y = {printed}", r"y = ([\d.]+)") == value
 
 
 @pytest.mark.parametrize("text", ["1.5m", "3,14", "1_000", "0x10", "12-100", ""])
