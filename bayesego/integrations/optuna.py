@@ -5,10 +5,11 @@ import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
@@ -16,7 +17,8 @@ from optuna.trial import FrozenTrial, TrialState
 from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.store import unpack_state
 from bayesego.errors import Exhausted, InputError, RunFailed
-from bayesego.space import Choice, Integer, Real
+from bayesego.integrations.optuna_parameters import as_inputs, from_input, to_input
+from bayesego.space import Choice, Integer
 from bayesego.space.inputs import Input, resting_value
 from bayesego.surrogates.registry import SurrogateLike
 
@@ -36,6 +38,7 @@ class Sampler(BaseSampler):
         n_init: The trials that fill the space before any model; by default as for `Campaign`.
         noise: Whether repeating a trial gives another value.
         constraints_func: Gives a finished trial's constraints, which hold at or under zero.
+            Infinity and NaN count as violations.
     """
 
     def __init__(
@@ -104,7 +107,8 @@ class Sampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         if self._constraints is not None and state == TrialState.COMPLETE:
-            found = [float(value) for value in self._constraints(trial)]
+            # Optuna would take a trial with NaN for feasible, and might call it the best.
+            found = [math.inf if math.isnan(v) else float(v) for v in self._constraints(trial)]
             study._storage.set_trial_system_attr(trial._trial_id, _CONSTRAINTS, found)
 
     def _propose(
@@ -116,18 +120,22 @@ class Sampler(BaseSampler):
     ) -> dict[str, float]:
         """In Optuna's internal form, where a category is its place in the list."""
         keys = {name: f"x{j}" for j, name in enumerate(distributions)}  # safe in any rule
-        rows = [{keys[n]: v for n, v in _values(trial, distributions).items()} for trial in trials]
+        rows = [
+            {
+                keys[n]: to_input(distributions[n], v)
+                for n, v in _values(trial, distributions).items()
+            }
+            for trial in trials
+        ]
         ended = [
             row
             for row, trial in zip(rows, trials, strict=True)
             if trial.state == TrialState.COMPLETE
         ]
-        plain = {
-            keys[name]: _input(distribution, None) for name, distribution in distributions.items()
-        }
+        plain = as_inputs({keys[name]: d for name, d in distributions.items()})
         when = _conditions(plain, ended)
-        inputs = {keys[name]: _input(d, when.get(keys[name])) for name, d in distributions.items()}
-        known = [(row, _outcome(trial)) for row, trial in zip(rows, trials, strict=True) if row]
+        inputs = {key: replace(input_, when=when.get(key)) for key, input_ in plain.items()}
+        known = [(row, y) for row, y in zip(rows, _outcomes(trials), strict=True) if row]
         limits = dict.fromkeys(n for _, y in known if isinstance(y, dict) for n in y if n[0] == "c")
         ways = {
             f"y{k}": "maximize" if d == StudyDirection.MAXIMIZE else "minimize"
@@ -142,7 +150,8 @@ class Sampler(BaseSampler):
             campaign.extend([resting | row for row, _ in known], [y for _, y in known])
         for name in limits:  # after the trials, since some may lack it
             campaign.add_output(name, high=0.0)
-        signature, store = (study.study_name, campaign.settings["inputs"]), campaign._ledger.store
+        signature = study.study_name, dict(distributions), when
+        store = campaign._ledger.store
         with store.transaction(write=True) as records:
             for key, npz in (
                 self._warm_starts[1].items() if signature == self._warm_starts[0] else ()
@@ -154,7 +163,7 @@ class Sampler(BaseSampler):
             return {}
         with store.transaction() as records:
             self._warm_starts = signature, records.warm_starts()
-        return {name: float(run.x[key]) for name, key in keys.items()}
+        return {name: from_input(distributions[name], run.x[key]) for name, key in keys.items()}
 
 
 _CHOOSING = threading.Lock()
@@ -179,15 +188,6 @@ def _values(trial: FrozenTrial, distributions: Mapping[str, BaseDistribution]) -
     return {name: value for name, value in values.items() if name in distributions}
 
 
-def _input(distribution: Any, when: str | None) -> Input:
-    if isinstance(distribution, CategoricalDistribution):
-        return Choice(list(range(len(distribution.choices))), when=when)
-    kind = Integer if isinstance(distribution, IntDistribution) else Real
-    return kind(
-        distribution.low, distribution.high, distribution.log, step=distribution.step, when=when
-    )
-
-
 def _conditions(inputs: Mapping[str, Input], rows: list[dict[str, Any]]) -> dict[str, str]:
     """For parameters that only some trials have: a rule on another that tells which trials."""
     rules, counts = {}, {name: sum(name in row for row in rows) for name in inputs}
@@ -206,13 +206,27 @@ def _conditions(inputs: Mapping[str, Input], rows: list[dict[str, Any]]) -> dict
     return rules
 
 
-def _outcome(trial: FrozenTrial) -> Any:
-    """As `Campaign.extend` takes it. A pruned trial has no final value, and counts as failed."""
-    if trial.state == TrialState.RUNNING:
-        return None
-    if trial.state != TrialState.COMPLETE:
-        return RunFailed(trial.state.name)
+def _outcomes(trials: list[FrozenTrial]) -> list[Any]:
+    """As `Campaign.extend` takes them. A pruned trial has no final value, and counts as failed."""
+    constraints = [_constraints(trial) for trial in trials]
+    for name in {name for own in constraints for name in own}:
+        holders = [own for own in constraints if name in own]
+        values = np.array([own[name] for own in holders], dtype=float)
+        # An infinite value says only which side it is on.
+        size = np.abs(values[np.isfinite(values)]).max(initial=0.0) or 1.0
+        finite = np.nan_to_num(values, nan=size, posinf=size, neginf=-size)
+        for own, value in zip(holders, finite.tolist(), strict=True):
+            own[name] = value
+
+    def outcome(trial: FrozenTrial, own: dict[str, float]) -> Any:
+        if trial.state == TrialState.COMPLETE:
+            return {f"y{k}": value for k, value in enumerate(trial.values)} | own
+        return None if trial.state == TrialState.RUNNING else RunFailed(trial.state.name)
+
+    return list(map(outcome, trials, constraints))
+
+
+def _constraints(trial: FrozenTrial) -> dict[str, float]:
     given = getattr(trial, "constraints", None) or trial.system_attrs.get(_CONSTRAINTS) or ()
     named = given.items() if isinstance(given, Mapping) else enumerate(given)
-    constraints = {f"c{name}": value for name, value in named if math.isfinite(value)}
-    return {f"y{k}": value for k, value in enumerate(trial.values)} | constraints
+    return {f"c{name}": value for name, value in named}

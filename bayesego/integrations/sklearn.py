@@ -31,6 +31,7 @@ class Regressor(RegressorMixin, BaseEstimator):
         noise: Allow for noise. That is also done if rows with the same inputs differ.
         target_transform: "log", "neglog" or "reciprocal". Predictions stay in the units of y.
         bounds: The inputs, by name or in order, as `emulate` takes them.
+        keep_penalties: Fit values such as 99999 or 1e30, which otherwise count as failed runs.
         random_state: A seed, a `RandomState` or a `Generator`.
 
     Attributes:
@@ -44,12 +45,14 @@ class Regressor(RegressorMixin, BaseEstimator):
         noise: bool = False,
         target_transform: str | None = None,  # scikit-learn takes `transform` for a method
         bounds: Any = None,
+        keep_penalties: bool = False,
         random_state: Any = None,
     ) -> None:
         self.surrogate = surrogate
         self.noise = noise
         self.target_transform = target_transform
         self.bounds = bounds
+        self.keep_penalties = keep_penalties
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -66,6 +69,7 @@ class Regressor(RegressorMixin, BaseEstimator):
         if rng is None or isinstance(rng, np.random.RandomState):
             rng = check_random_state(rng).randint(2**31 - 1)
         options = {"bounds": self.bounds, "noise": self.noise, "transform": self.target_transform}
+        options["keep_penalties"] = self.keep_penalties
         self.emulator_ = emulate(runs, y, self.surrogate, **options, rng=rng)
         return self
 

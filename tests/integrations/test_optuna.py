@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -41,6 +42,50 @@ def test_mixed_and_conditional_parameters_with_failures():
 def test_constraints():
     study = study_of(lambda t: t.suggest_float("a", 0, 1), 14, lambda t: [0.4 - t.params["a"]])
     assert study.best_value == pytest.approx(0.41, abs=0.01)
+
+
+@pytest.mark.parametrize(("violated", "met"), [(math.inf, -1.0), (math.nan, -math.inf)])
+def test_constraints_that_are_not_finite(violated, met):
+    def constraints(trial):
+        return [violated if trial.params["a"] < 0.4 else met]
+
+    study = study_of(lambda t: t.suggest_float("a", 0, 1), 14, constraints)
+    assert 0.4 <= study.best_value < 0.45
+
+
+FLOAT, INT = optuna.distributions.FloatDistribution, optuna.distributions.IntDistribution
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        FLOAT(0.1, 0.3, step=0.2),
+        FLOAT(0, 1, step=1e-13),
+        FLOAT(1e18, 1e18 + 1024),
+        FLOAT(-8e307, 8e307),
+        FLOAT(1e-300, 1e300, log=True),
+        INT(0, 2**63 - 1),
+        INT(-(2**63), 2**63 - 2, step=7),
+        INT(1, 2**63 - 1, log=True),
+        INT(3, 40, log=True),
+    ],
+    ids=str,
+)
+def test_any_range_is_searched_to_its_end(distribution):
+    scale = math.log if distribution.log else float
+    low, high = scale(distribution.low), scale(distribution.high)
+    sampler = Sampler(0, surrogate=FixedGP(), n_init=3)
+    study = optuna.create_study(sampler=sampler, direction="maximize")
+    for _ in range(6):
+        trial = study.ask({"a": distribution})
+        study.tell(trial, (scale(trial.params["a"]) - low) / (high - low))
+    assert study.best_value == pytest.approx(1, abs=1e-9)
+    assert distribution._contains(study.best_params["a"])
+
+
+def test_more_categories_than_a_campaign_has_columns():
+    study = study_of(lambda t: (t.suggest_categorical("a", range(150)) - 100) ** 2, 12)
+    assert abs(study.best_params["a"] - 100) <= 2
 
 
 def test_several_objectives():

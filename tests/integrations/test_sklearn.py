@@ -74,3 +74,18 @@ def test_a_missing_library_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, Regressor.__module__)
     with pytest.raises(ImportError, match=r"bayesego\[sklearn\]"):
         importlib.import_module(Regressor.__module__)
+
+
+@pytest.mark.parametrize(
+    "levels", [["2024", "6061", "7075"], ["6061", "316L", "1.0"], [30, 10, 20]]
+)
+@pytest.mark.parametrize("as_category", [True, False])
+def test_pandas_categories_are_choices_with_all_their_levels(levels, as_category):
+    a, k, unused = np.linspace(0, 1, 24), np.arange(24) % 3, levels[0] * 2
+    X = pd.DataFrame({"a": a, "alloy": pd.Categorical.from_codes(k, [*levels, unused])})
+    model = Regressor("kriging", random_state=0).fit(X, a + 5 * (k == 1))
+    assert set(model.emulator_.space.inputs["alloy"].values) == {*levels, unused}
+    new = pd.DataFrame({"a": 0.5, "alloy": [*levels, unused]})
+    mean, sd = model.predict(new.astype({"alloy": "category"}) if as_category else new, True)
+    assert_allclose(mean[:3], [0.5, 5.5, 0.5], atol=0.01)
+    assert sd[3] > 10 * sd[:3].max()
