@@ -101,7 +101,7 @@ def effects_figure(table: pd.DataFrame) -> Figure:
 
 @styled
 def interaction_figure(table: pd.DataFrame) -> Figure:
-    """The mean response, the interaction, and cuts through it with bands.
+    """The mean response, the interaction, and cuts through the interaction with bands.
 
     Args:
         table: The result of `interaction`.
@@ -111,19 +111,14 @@ def interaction_figure(table: pd.DataFrame) -> Figure:
     across, up = (inputs_of(table)[name] for name in (first, second))
     places = table.assign(x=positions(across, table["first"]), y=positions(up, table["second"]))
     reach, is_log = table.effect.abs().max() or 1.0, bool(table.attrs.get("in_decades"))
-    for axes, column, title, look in (
-        (
-            whole,
-            "mean",
-            f"{'Typical' if is_log else 'Mean'} {response_of(table, 22)}",
-            {"cmap": SEQUENTIAL},
-        ),
-        (
-            excess,
-            "effect",
-            "Interaction" + ", as a factor" * is_log,
-            {"cmap": DIVERGING, "vmin": -reach, "vmax": reach},
-        ),
+    response = response_of(table, 22)
+    # The colour bar and the cuts show one quantity, and so have one label.
+    beyond = f"{'Factor on' if is_log else 'Change in'} {response}\nbeyond the main effects"
+    mean = "Geometric mean" if is_log else "Mean"
+    diverging = {"cmap": DIVERGING, "vmin": -reach, "vmax": reach}
+    for axes, column, title, label, look in (
+        (whole, "mean", "Response", f"{mean} of {response}", {"cmap": SEQUENTIAL}),
+        (excess, "effect", "Interaction", beyond, diverging),
     ):
         grid = places.pivot(index="y", columns="x", values=column)
         cells = axes.pcolormesh(grid.columns, grid.index, grid, rasterized=True, **look)
@@ -131,7 +126,7 @@ def interaction_figure(table: pd.DataFrame) -> Figure:
             # Dashed below zero, the lines keep the sign when printed in grey.
             axes.contour(grid.columns, grid.index, grid, 7, colors=INK, linewidths=0.4)
             axes.set(xlim=grid.columns[[0, -1]], ylim=grid.index[[0, -1]])
-        bar = figure.colorbar(cells, ax=axes, pad=0.02, aspect=25)
+        bar = figure.colorbar(cells, ax=axes, pad=0.02, aspect=25, label=label)
         bar.outline.set_visible(False)
         if is_log:
             _in_decades(bar.ax.yaxis)
@@ -141,7 +136,7 @@ def interaction_figure(table: pd.DataFrame) -> Figure:
         label_input(axes, second, up, "y")
 
     # The two cuts that differ most show the interaction at its strongest.
-    profiles = places.pivot(index="y", columns="x", values="effect")
+    profiles = places.pivot(index="y", columns="x", values="effect").dropna(how="all")
     strongest = profiles.loc[(profiles**2).sum(axis=1).idxmax()]
     levels = sorted({strongest.name, ((profiles - strongest) ** 2).sum(axis=1).idxmax()})
     for level, colour, dashes in zip(levels, (BLUE, ORANGE), ("-", "--"), strict=False):
@@ -153,7 +148,8 @@ def interaction_figure(table: pd.DataFrame) -> Figure:
     label_input(cuts, first, across)
     if is_log:
         _in_decades(cuts.yaxis)
-    cuts.set_title("Cuts through it")
+    cuts.axhline(0, color=GREY, linewidth=0.8)
+    cuts.set(title="Interaction, in cuts", ylabel=beyond)
     cuts.legend(title=plain(second, 20), fontsize=7.5, title_fontsize=7.5)
     return figure
 
@@ -170,7 +166,9 @@ def splits_figure(table: pd.DataFrame) -> Figure:
     inputs, groups = inputs_of(table), table.groupby("input", sort=False)
     figure, grid = one_per_input(groups.ngroups, sharey=True)
     for axes, (name, bands) in zip(grid, groups, strict=True):
-        axes.set_title(f"{bands.splits.sum():.1f} in all", fontweight="normal", fontsize=8.5)
+        axes.set_title(
+            f"{bands.splits.sum():.1f} per draw in all", fontweight="normal", fontsize=8.5
+        )
         if isinstance(inputs[name], Choice):
             axes.set(xticks=[], xlabel=plain(name, 24))
             axes.text(0.5, 0.5, "between choices", ha="center", transform=axes.transAxes)
@@ -178,5 +176,5 @@ def splits_figure(table: pd.DataFrame) -> Figure:
         axes.fill_between(bands.value, bands.splits, step="mid", color=BLUE, linewidth=0)
         label_input(axes, name, inputs[name])
     grid[0].set_ylim(bottom=0)
-    figure.supylabel("Splits per draw")
+    figure.supylabel("Splits per draw, in each bin")
     return figure

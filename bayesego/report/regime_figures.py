@@ -9,66 +9,77 @@ from matplotlib.figure import Figure
 from bayesego._types import Array
 from bayesego.analysis.fitting import spans_decades
 from bayesego.analysis.regimes import Front
-from bayesego.analysis.words import count, listing, number, span
+from bayesego.analysis.words import count, digits_between, listing, number, percent, span
 from bayesego.emulator import Emulator
 from bayesego.report.axes import across, dots, label_input, positions
 from bayesego.report.finding import named
 from bayesego.report.style import BLUE, INK, RED, panels, plain, styled
-from bayesego.space import Choice
 
-_PART = 0.2  # an input with a smaller part in a plane's normal goes unmentioned
+_EVEN = 1.3  # a height that varies along its front by more than this factor is given as a range
 
 
 def _inputs_of(emulator: Emulator, front: Front) -> list[str]:
     """Those that the front crosses: the two that it crosses most in their order, then the rest."""
-    parts = {name: abs(front.normal[c.start]) for name, c in emulator.space.columns.items()}
-    crossed = sorted(
-        (name for name in parts if parts[name] >= _PART), key=lambda name: -parts[name]
-    )
+    names = {columns.start: name for name, columns in emulator.space.columns.items()}
+    crossed = [names[column] for column in front.columns]
     return [*sorted(crossed[:2], key=emulator.space.names.index), *crossed[2:]]
 
 
-def _crossing(emulator: Emulator, front: Front, name: str, other: str | None, at: float) -> float:
-    """Where along an input the front lies, with one other at `at` and the rest in the middle."""
-    u, columns = np.full(emulator.space.dim, 0.5), emulator.space.columns
-    if other is not None:
-        u[columns[other].start] = at
-    j = columns[name].start
-    return float(0.5 + (front.offset - u @ front.normal) / front.normal[j])
+def _value(emulator: Emulator, name: str, point: Array) -> float:
+    """An input's value at a coded point, which may lie between two of its allowed values."""
+    input_: Any = emulator.space.inputs[name]
+    start, end = input_.scaled_ends()
+    scaled = start + point[emulator.space.columns[name].start] * (end - start)
+    return float(np.exp(scaled) if input_.log else scaled)
+
+
+def _place(emulator: Emulator, front: Front) -> str:
+    names, side = _inputs_of(emulator, front), front.side(emulator.data.U)
+    if len(names) == 1:
+        name, values = names[0], emulator.runs[names[0]].to_numpy(float)
+        lower, upper = sorted([values[side], values[~side]], key=np.min)
+        ends = lower.max(), upper.min()
+        digits = digits_between(*ends)
+        place = number(_value(emulator, name, front.points[0]), digits)
+        return f"at {named(name)} = {place}, in the gap between the runs from {span(*ends)}"
+
+    def point(row: np.intp) -> str:
+        def value(name: str) -> str:
+            digits = digits_between(emulator.runs[name].min(), emulator.runs[name].max())
+            return number(_value(emulator, name, front.points[row]), digits)
+
+        return ", ".join(f"{named(name)} = {value(name)}" for name in names)
+
+    along = front.points[:, emulator.space.columns[names[1]].start]
+    shape = "curved, slanted" if front.is_curved else "slanted"
+    return (
+        f"along a {shape} {'line' if len(names) == 2 else 'surface'} in "
+        f"{listing(map(named, names))}, through ({point(along.argmin())}) and "
+        f"({point(along.argmax())})"
+    )
+
+
+def _change(emulator: Emulator, front: Front) -> str:
+    ends = np.array([front.below, front.above])
+    is_factor = spans_decades(emulator.y) and bool(ends.min() > 0)
+    sizes = ends.max(axis=0) / ends.min(axis=0) if is_factor else np.ptp(ends, axis=0)
+    low, middle, high = np.quantile(sizes, [0.1, 0.5, 0.9])
+    text = f"by {'a factor of ' * is_factor}about {number(middle, 2 + (is_factor and middle < 2))}"
+    if high > _EVEN * low:
+        text += f" ({number(low, 2)} to {number(high, 2)}, depending on the other inputs)"
+    if front.width:
+        return f"changes {text} within {percent(front.width)} of the range"
+    return f"steps {text}"
 
 
 def in_words(emulator: Emulator, front: Front) -> str:
-    inputs: dict[str, Any] = emulator.space.inputs
-    first, *others = _inputs_of(emulator, front)
-
-    def value(name: str, u: float) -> str:
-        return (
-            f"{named(name)} = {number(inputs[name].value_at(np.array(np.clip(u, 0, 1))).item(), 3)}"
-        )
-
-    where = f"at {value(first, _crossing(emulator, front, first, None, 0.5))}"
-    if others:
-        along = np.linspace(0, 1, 101)
-        places = np.array([_crossing(emulator, front, first, others[0], at) for at in along])
-        inside = np.flatnonzero(np.abs(places - 0.5) <= 0.5)
-        ends = [
-            f"{value(first, places[k])} at {value(others[0], along[k])}"
-            for k in inside[[0, -1] if len(inside) else []]
-        ]
-        where = f"along a slanted line in {listing(map(named, [first, *others]))}"
-        where += f", from {ends[0]} to {ends[1]}" if ends else ""
-    side, y, response = front.side(emulator.data.U), emulator.y, named(emulator.response)
+    """Where the front is, how high it is, and what the runs on its two sides gave."""
+    side, y, first = front.side(emulator.data.U), emulator.y, _inputs_of(emulator, front)[0]
     higher = "higher" if front.normal[emulator.space.columns[first].start] > 0 else "lower"
-    change = (
-        f"by a factor of about {number(np.exp(front.jump), 2)}"
-        if front.is_log
-        else f"by about {number(front.jump, 2)}"
-    )
-    is_step = front.jump > 0.1 * np.std(np.log(y) if front.is_log else y)
+    which = "its upper side" if front.curvature.any() else f"the side of {higher} {named(first)}"
     return (
-        f"{response} changes regime {where}. There it "
-        f"{f'steps {change}' if is_step else 'changes its slope'}. "
-        f"On the side of {higher} {named(first)}, {count(int(side.sum()), 'run')} gave "
+        f"{named(emulator.response)} changes regime {_place(emulator, front)}. There it "
+        f"{_change(emulator, front)}. On {which}, {count(int(side.sum()), 'run')} gave "
         f"{span(y[side].min(), y[side].max())}; the other {(~side).sum():,} gave "
         f"{span(y[~side].min(), y[~side].max())}."
     )
@@ -83,30 +94,21 @@ def regimes_figure(emulator: Emulator, fronts: list[Front], ranked: list[str]) -
     for k, front in enumerate(fronts):
         side, cut = front.side(emulator.data.U), grid[k * (1 + has_map) + has_map]
         first, *others = _inputs_of(emulator, front)
-        x = (
-            emulator.data.U @ front.normal - front.offset
-            if others
-            else emulator.runs[first].to_numpy()
-        )
+        x = front.distance(emulator.data.U) if others else emulator.runs[first].to_numpy()
         dots(cut, x[side], y[side], RED, marker="^")
         dots(cut, x[~side], y[~side], BLUE)
-        input_: Any = space.inputs[first]
-        place = (
-            0.0
-            if others
-            else input_.value_at(np.array(_crossing(emulator, front, first, None, 0.5)))
-        )
+        place = 0.0 if others else _value(emulator, first, front.points[0])
         cut.axvline(place, color=INK, linestyle="--", linewidth=1)
         cut.set(
             title="The runs across the front",
             ylabel=plain(emulator.response, 30),
             yscale="log" if is_log else "linear",
         )
-        cut.set_xlabel("Distance from it, as a share of the ranges")
+        cut.set_xlabel("Distance from the front, as a share of the ranges")
         if not others:
-            label_input(cut, first, input_)
+            label_input(cut, first, space.inputs[first])
         if has_map:
-            second = next(name for name in [*others, *ranked] if name != first)
+            second = next(name for name in [*others, *ranked, *space.names] if name != first)
             _map(
                 grid[2 * k],
                 emulator,
@@ -137,8 +139,8 @@ def _map(
     grid = positions(across_, x), positions(up, y)
     heights = np.clip(heights, norm.vmin, norm.vmax).reshape(len(y), -1)
     cells = axes.pcolormesh(*grid, heights, norm=norm, rasterized=True)
-    if min(heights.shape) > 1 and not isinstance(up, Choice):
-        distance = (U @ front.normal - front.offset).reshape(heights.shape)
+    if min(heights.shape) > 1:
+        distance = front.distance(U).reshape(heights.shape)
         axes.contour(*grid, distance, [0.0], colors="white", linestyles="--", linewidths=1.5)
     side = front.side(emulator.data.U)
     for rows, marker in ((side, "^"), (~side, "o")):
@@ -153,7 +155,7 @@ def _map(
         }
         axes.scatter(*runs, c=emulator.y[rows], norm=norm, rasterized=len(side) > 400, **look)
     axes.figure.colorbar(cells, ax=axes, pad=0.02, aspect=25).outline.set_visible(False)
-    axes.set_title(f"{plain(emulator.response, 22)}, with the runs")
+    axes.set_title(f"Predicted {plain(emulator.response, 22)}, with the runs")
     axes.grid(False)
     label_input(axes, first, across_)
     label_input(axes, second, up, "y")

@@ -1,13 +1,15 @@
-"""What the draws say about the response, in a sentence."""
+"""What the draws and the runs say about the response, in a sentence."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.auto import planes, summaries
 from bayesego.surrogates.auto.layout import unpack
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.fronts import Front, detect_fronts, fronts_of
 from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -21,12 +23,9 @@ def describe(posterior: "AutoPosterior", whole: Posterior, floors: Sequence[str]
     """`whole` is the posterior with its `floors`, if it has any."""
     if not np.ptp(posterior.data.y):
         return "The response is the same in every run."
-    found = [
-        *floors,
-        *_boxes(posterior),
-        *_planes(posterior, "steps"),
-        *_planes(posterior, "ridges"),
-    ]
+    fronts = fronts_of(whole)
+    jumps = [_in_words(whole.data, front) for front in fronts]
+    found = [*floors, *_boxes(posterior, bool(fronts)), *jumps, *_ridges(posterior)]
     warps = unpack(posterior.models, posterior.dim).warp
     for sign, word in ((1, "high"), (-1, "low")):
         if np.mean(sign * warps > 1.5) > _CONSENSUS:
@@ -61,32 +60,45 @@ def _noise(posterior: "AutoPosterior") -> list[str]:
     return [f"noise of standard deviation about {np.median(sds):.2g}"]
 
 
-def _boxes(posterior: "AutoPosterior") -> list[str]:
+def _boxes(posterior: "AutoPosterior", has_front: bool) -> list[str]:
+    """Boxes may only be imitating a steep slope, so the runs must show a jump too."""
     counts = summaries.count_boxes(posterior)
-    if not counts.any():
+    if np.mean(counts > 0) <= _CONSENSUS or not (has_front or _has_sharp_face(posterior)):
         return []
-    if (share := np.mean(counts > 0)) <= _CONSENSUS:
-        return [f"perhaps jumps, by {share:.0%} of the draws"]
     count = round(np.median(counts[counts > 0]))
     return [f"jumps at the edges of about {count} box{'es' * (count > 1)}"]
 
 
-def _planes(posterior: "AutoPosterior", part: str) -> list[str]:
-    """The steps, or narrow ridges, on which most draws agree, judged by the runs they hold."""
-    stride, ridges = -(-posterior.n_draws // 100), part == "ridges"
+def _has_sharp_face(posterior: "AutoPosterior") -> bool:
+    """Whether the runs jump at a face of the box that explains the most, within its other faces."""
+    assert posterior.boxes is not None
+    U, y = posterior.data.U, posterior.data.y
+    boxes = posterior.boxes.take(np.flatnonzero(summaries.count_boxes(posterior))[-1])
+    box = boxes.take((boxes.heights**2 * boxes.hold(U - 0.5).var(axis=1)).argmax())
+    within = box.normals[box.faces] @ (U - 0.5).T > box.offsets[box.faces, None]
+    subsets = (np.delete(within, face, axis=0).all(axis=0) for face in range(len(within)))
+    return any(detect_fronts(U[rows], y[rows]) for rows in subsets)
+
+
+def _in_words(data: Data, front: Front) -> str:
+    what, axes = "a steep transition" if front.width else "a jump", np.sort(front.columns)
+    if front.is_curved:
+        return f"{what} along a curve across {_listing([data.names[j] for j in axes])}"
+    return f"{what} {_where(data, axes, front.points[0, axes[0]])}"
+
+
+def _ridges(posterior: "AutoPosterior") -> list[str]:
+    """The narrow ridges on which most draws agree, judged by the runs they hold."""
+    stride = -(-posterior.n_draws // 100)
     models = unpack(posterior.models[::stride], posterior.dim)
-    broad = (models[part].width > summaries.NARROW) & ridges
-    draws, numbers = np.nonzero((models[part].on > 0) & ~broad)
-    features, active = models[part][draws, numbers], models.inputs.active[draws]
+    draws, numbers = np.nonzero((models.ridges.on > 0) & (models.ridges.width <= summaries.NARROW))
+    features, active = models.ridges[draws, numbers], models.inputs.active[draws]
     heights = np.zeros((len(draws), len(posterior.runs.X)))
     for row, feature, own in zip(heights, features, active, strict=True):
         row[:] = planes.heights(feature, own, posterior.runs.X)
-    inside = np.abs(heights) < 0.06 if ridges else heights > 0
-    if not ridges:
-        # Take the smaller side and, of equal sides, the one without the best run.
-        inside ^= 2 * inside.sum(axis=1, keepdims=True) + inside[:, :1] > inside.shape[1]
+    inside = np.abs(heights) < 0.06
     shared, sizes = inside @ inside.T.astype(float), inside.sum(axis=1)
-    alike = shared >= (0.6 if ridges else 0.85) * np.maximum(sizes + sizes[:, None] - shared, 1)
+    alike = shared >= 0.6 * np.maximum(sizes + sizes[:, None] - shared, 1)
     found = []
     while alike.any():
         leader = alike.sum(axis=1).argmax()
@@ -94,36 +106,20 @@ def _planes(posterior: "AutoPosterior", part: str) -> list[str]:
         if len(set(draws[group])) <= _CONSENSUS * len(models):
             break
         alike[group] = alike[:, group] = False
-        draw = draws[leader] * stride
-        if not ridges:
-            jumps = _jumps(posterior, draw, features[[leader]], active[[leader]])
-            what = "a jump" if jumps else "a change of regime"
-        elif summaries.is_visible(posterior, part)[draw, numbers[leader]]:
-            what = "a narrow ridge or trench"
-        else:
-            continue
-        found.append(f"{what} {_where(posterior, features[group])}")
+        if summaries.is_visible(posterior, "ridges")[draws[leader] * stride, numbers[leader]]:
+            directions = features[group].direction
+            leans = np.median(np.abs(directions), axis=0)
+            axes = np.flatnonzero(leans >= 0.25 * leans.max())
+            share = 0.5 + np.median(features[group].offset * np.sign(directions[:, axes[0]]))
+            found.append(f"a narrow ridge or trench {_where(posterior.data, axes, share)}")
     return found
 
 
-def _jumps(posterior: "AutoPosterior", draw: int, step: Any, active: Array) -> bool:
-    """Whether a draw's surface leaps visibly where its plane passes the nearest runs."""
-    X = posterior.runs.X
-    X = X[np.argsort(np.abs(planes.heights(step, active, X)))[:10]]
-    X = planes.project(step[None], active, np.ones((1, 1)), X, 8)
-    slope = planes.gradients(step, active, X)
-    gap = 1e-6 * slope / np.maximum((slope**2).sum(axis=1, keepdims=True), 1e-6)
-    above, below = (summaries.surfaces(posterior, X + 0.5 + side)[draw] for side in (gap, -gap))
-    return bool(np.median(np.abs(above - below)) > 0.1 * posterior.data.y.std())
-
-
-def _where(posterior: "AutoPosterior", features: Any) -> str:
-    names, leans = posterior.data.names, np.median(np.abs(features.direction), axis=0)
-    axes = np.flatnonzero(leans >= 0.25 * leans.max())
+def _where(data: Data, axes: Array, share: float) -> str:
+    """`share` is the place in the range of the input, if there is only one."""
     if len(axes) > 1:
-        return f"at a slant across {_listing([names[j] for j in axes])}"
-    side = np.sign(features.direction[:, axes[0]])
-    share = np.clip(0.5 + np.median(features.offset * side), 0.0, 1.0)
-    low, high = posterior.data.bounds[axes[0]]
+        return f"at a slant across {_listing([data.names[j] for j in axes])}"
+    low, high = data.bounds[axes[0]]
     digits = 2 - int(np.floor(np.log10(high - low)))  # to a hundredth of the range, or finer
-    return f"near {names[axes[0]]} = {round(low + (high - low) * share, digits):.12g}"
+    place = round(low + (high - low) * np.clip(share, 0.0, 1.0), digits)
+    return f"near {data.names[axes[0]]} = {place:.12g}"
