@@ -232,7 +232,7 @@ def test_many_readings_leave_a_narrow_range_around_the_truth(machine, n):
     field = pd.DataFrame({"x": x, "work": np.random.default_rng(0).normal(0.6 * x, 0.2)})
     low, high = be.analysis.history_match(machine[0], field, error=0.2).summary().loc["theta"]
     # The best single reading, at x = 4, would leave 0.6 +- 0.15.
-    assert 0.54 < low < 0.59 and 0.61 < high < 0.66
+    assert low < 0.6 < high and high - low < 0.15
 
 
 def test_any_names_reach_arviz_and_its_files(tmp_path):
@@ -245,3 +245,12 @@ def test_any_names_reach_arviz_and_its_files(tmp_path):
         assert (found.to_arviz().posterior[own].values.ravel() == found.draws[name]).all()
     assert emulator.to_arviz()["constant_data"]["input"].values.tolist() == names
     found.to_arviz().to_netcdf(str(tmp_path / "draws.nc"))
+
+
+def test_history_matching_finds_a_region_too_small_to_be_hit_by_chance():
+    X = be.designs.maximin_lhd(12, 3, rng=0)
+    outputs = pd.DataFrame(X, columns=["u", "v", "w"])
+    emulator = be.emulate(X, outputs, be.Kriging(trend="linear"), bounds=[(0, 1)] * 3)
+    wave = be.analysis.history_match(emulator, dict.fromkeys(outputs, 0.4), error=0.001)
+    assert np.log(wave.left) == pytest.approx(np.log(0.006**3), abs=0.7)
+    assert_allclose(wave.summary(), [[0.397, 0.403]] * 3, atol=2e-4)

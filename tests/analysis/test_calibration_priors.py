@@ -34,9 +34,8 @@ def test_a_fixed_input_is_known_to_the_goal_and_to_a_saved_emulator(tmp_path):
     assert ends.tolist() == pytest.approx([0.07, 0.13], abs=0.002)
     freed = be.calibrate(campaign, priors={"a": stats.norm(0.5, 0.01)}, n_draws=400).draws
     assert freed.b.mean() == pytest.approx(0.5, abs=0.005)
-    campaign.fix("b", 0.1)
     with pytest.raises(be.InputError, match="No parameter is left"):
-        be.calibrate(campaign)
+        be.calibrate(campaign, {"b": 0.1, "y": 1.0}, error=0.01)
 
 
 def test_a_saved_emulator_keeps_the_goals_priors(tmp_path):

@@ -21,10 +21,13 @@ from bayesego.analysis.words import listing, percent
 from bayesego.designs.augmenting import represent
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError, check_count
+from bayesego.sampling.particles import anneal
 from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.columns import encode
 from bayesego.surrogates.posterior import BLOCK_CELLS
 
+_RARE, _PARTICLES = 6, 600  # with fewer survivors in a round, so many particles search for them
+_STEEPNESS = 30.0  # the fall in their log density for each standard deviation over the cutoff
 _SCREENED = 32  # values that rule out most points before all the values are predicted
 _POINTS, _ROUNDS, _ENOUGH = 2**13, 16, 400
 
@@ -109,16 +112,36 @@ class Wave:
         self.notes = notes
         sizes = np.array([discrepancy.get(group, 0.0) for group in model.probes.groups])
         self._measure = Implausibility(model, sizes, cutoff)
-        start, kept = self.first.model, list[pd.DataFrame]()
+        prior, kept = self.first.model.prior, list[pd.DataFrame]()
         while len(kept) < _ROUNDS and sum(map(len, kept)) < _ENOUGH:
-            U = start.prior.coded(start.prior.sample(_POINTS, rng))
-            kept.append(self._surviving(pd.DataFrame(start.space.decode(U))))
+            kept.append(self._surviving(self._at(prior.sample(_POINTS, rng))))
+            if is_rare := sum(map(len, kept)) < _RARE * len(kept):
+                break
         self.points = pd.concat(kept, ignore_index=True)
-        self.n_tried = _POINTS * len(kept)
-        self.left = len(self.points) / self.n_tried
+        self.left = len(self.points) / (_POINTS * len(kept))
+        if is_rare:
+            self.points, self.left = self._searched(rng)
         own = self._measure.own_variance
         shares = self._reduced(self.points[:500], lambda _, v: (v / (v + own)).max(axis=1))
         self.emulator_share = float(np.median(shares)) if self.left else np.nan
+
+    def _at(self, Z: Array) -> pd.DataFrame:
+        prior = self.first.model.prior
+        return pd.DataFrame(prior.space.decode(prior.coded(Z)))
+
+    def _searched(self, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
+        """`points` and `left` by tempering, for a region that few independent draws would hit."""
+        prior = self.first.model.prior
+
+        def ends(Z: Array, leg: int) -> Array:
+            excess = np.maximum(self.implausibility(self._at(Z)) - self.cutoff, 0.0)
+            logs = np.where(prior.allows(Z), -_STEEPNESS * excess, -np.inf)
+            return np.stack([np.zeros(len(Z)), logs])
+
+        found = anneal(ends, 1, prior.sample(_PARTICLES, rng), rng, 3, 6)
+        inside = found.log_likelihood == 0
+        points = self._at(found.Z)[inside].drop_duplicates(ignore_index=True)
+        return points, float(np.exp(found.log_evidence) * inside.mean())
 
     def _surviving(self, points: pd.DataFrame) -> pd.DataFrame:
         points = self.previous._surviving(points) if self.previous else points
@@ -172,8 +195,8 @@ class Wave:
         check_count("n", n)
         if len(self.points) < n:
             raise InputError(
-                f"Only {len(self.points)} of {self.n_tried:,} trials are left, too few for {n} "
-                "runs. Ask for fewer, or allow for a discrepancy."
+                f"Only {len(self.points)} points were found that are not ruled out, too few for "
+                f"{n} runs. Ask for fewer, or allow for a discrepancy."
             )
         settings, space = self.model.each.settings, self.model.emulator.space
         rows = np.random.default_rng(rng).integers(len(settings), size=len(self.points))
@@ -192,9 +215,8 @@ class Wave:
         found = []
         if not self.left:
             found.append(
-                f"No setting of the parameters can match the data: all {self.n_tried:,} trials are "
-                "ruled out. The simulator, the ranges or the stated errors are wrong, or what is "
-                "left is too small to be met."
+                "No setting of the parameters can match the data: even the best that a search "
+                "found is ruled out. The simulator, the ranges or the stated errors are wrong."
             )
         for name, fit in self.model.emulator.parts.items():
             if (left_out := fit.leave_one_out()) is not None:

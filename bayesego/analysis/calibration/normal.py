@@ -5,7 +5,7 @@ import numpy as np
 from bayesego._types import Array
 
 _UNEVEN = 3.0  # the range of log |covariance| / 2 over the prior that calls for padding
-_MOST_PADDINGS = 4
+_MOST_PADDINGS = 12
 
 
 def whitened(covariance: Array, residuals: Array) -> tuple[Array, Array]:
