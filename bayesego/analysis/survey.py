@@ -150,23 +150,25 @@ def survey(
     sobol, pairs = sobol_with_pairs(emulator, inputs, N_PATHS, None, next(streams))
     shown = _ranked(sobol, inputs)[:MOST_PANELS]
     tied = dependence(emulator, inputs)
-    effect = shapley(emulator, inputs, rng=spare) if tied else None
+    effect = shapley(emulator, distributions, rng=spare) if tied else None
     progress("Looking for regimes")
     fronts = find_fronts(emulator, shown)
     progress("Computing main effects")
     log = spans_decades(emulator.y)
-    effects = main_effects(emulator, inputs, inputs=shown, log=log, rng=next(streams))
+    effects = main_effects(emulator, distributions, inputs=shown, log=log, rng=next(streams))
     progress("Computing interactions")
     pairs, n_points = pairs[pairs > _LEAST_PAIR_SHARE][:_MOST_PAIRS], budget_for(emulator) // 3
     interactions = [
-        interaction(emulator, first, second, inputs, n_points=n_points, log=log, rng=next(streams))
+        interaction(
+            emulator, first, second, distributions, n_points=n_points, log=log, rng=next(streams)
+        )
         for first, second in pairs.index
     ]
 
     progress("Propagating the inputs' uncertainty")
     levels = np.arange(1, 100) / 100
     limits: dict[str, Any] = {"above": above, "below": below}
-    spread = propagate(emulator, inputs, quantiles=list(levels), rng=next(streams), **limits)
+    spread = propagate(emulator, distributions, quantiles=list(levels), rng=next(streams), **limits)
     has_threshold = above is not None or below is not None
     limits |= {"crash_fails": False}  # the map is of the response; `spread` counts crashes
     risky = exceedance(emulator, rng=next(streams), **limits) if has_threshold else None

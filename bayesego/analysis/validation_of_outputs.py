@@ -24,7 +24,7 @@ def held_out_outputs(emulator: VectorEmulator, rng: np.random.Generator) -> pd.D
             continue
         if isinstance(block, Reduced):
             summary = refit_curves(block, U, table, train, rng).summary(U[test], LEVEL, True)
-            found[np.ix_(range(3), test, block.columns)] = summary[[0, 2, 3]]
+            found[np.ix_(np.arange(3), test, block.columns)] = summary[[0, 2, 3]]
         else:
             fit, own = block.fits[0], known[:, 0]
             posterior = fit_again(fit, fit.data, train[own], rng)
@@ -32,7 +32,7 @@ def held_out_outputs(emulator: VectorEmulator, rng: np.random.Generator) -> pd.D
             found[:, test & own, block.columns[0]] = runs.mean(), *runs.interval(LEVEL)
     n = int(test.sum())
     labels = {"output": table.names, "curve": table.groups, "position": table.positions}
-    columns = {name: np.tile(each, n) for name, each in labels.items()}
+    columns = {name: np.tile(np.asarray(each), n) for name, each in labels.items()}
     columns |= dict(zip(("mean", "low", "high"), found[:, test].reshape(3, -1), strict=True))
     frame = pd.DataFrame(columns).assign(
         run=np.arange(n).repeat(len(table.names)), actual=table.Y[test].ravel()

@@ -43,6 +43,8 @@ class Support:
         self._is_category = np.array([isinstance(each, Choice) for each in self._inputs])
         self._coded = self._by_input(U)
         low, high = np.fmin.reduce(self._coded), np.fmax.reduce(self._coded)
+        # Constraints bound the runs only if the runs keep to them.
+        self._constraints = space.constraints if space.constraints and space.obeys(U).all() else []
         self._ranges = np.array([low, high])
         self._origin = np.where(self._is_category, 0.0, np.nan_to_num(low))
         self._unit = np.where(self._is_category | ~(high > low), 1.0, high - low)
@@ -60,6 +62,8 @@ class Support:
         """Each way in which points extrapolate: which of them do, and a clause that says how."""
         coded = self._by_input(U)
         found = {cause: rows for rows, cause in self._outside_ranges(coded)}
+        if self._constraints and (rows := ~self._space.obeys(U)).any():
+            found[f"no run breaks {' or '.join(self._constraints)}"] = rows
         left = ~np.any([np.zeros(len(U), dtype=bool), *found.values()], axis=0)
         positions = self._positions(coded)
         for gap in self._gaps:
@@ -157,7 +161,7 @@ class Support:
             return []
         levels = [np.unique(column[~np.isnan(column)]) for column in runs.T]
         # An even design keeps to the constraints, and else to the runs' ranges and levels.
-        space = Space(self._space.inputs, self._space.constraints)
+        space = Space(self._space.inputs, self._constraints)
         even = self._positions(self._by_input(space.sample(_EVEN_POINTS, rng)))
         for j, values in enumerate(levels):
             used = ~np.isnan(even[:, j])

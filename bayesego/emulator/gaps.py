@@ -118,7 +118,8 @@ class GapSearch:
         """The largest first. Each adds to the region that those before it cover."""
         found: list[Gap] = []
         covered = np.zeros(len(self.even), dtype=bool)
-        candidates = [(gap, gap.holds(self.even)) for gap in [*self._boxes(), *self._slopes()]]
+        empty: list[Gap] = [*self._boxes(), *self._slopes()]
+        candidates = [(gap, gap.holds(self.even)) for gap in empty]
         candidates.sort(key=lambda each: -self._excess(each[0], each[1].mean()))
         for gap, inside in candidates:
             new = inside[~covered].mean() if not covered.all() else 0.0

@@ -145,9 +145,9 @@ def _optima(survey: Survey) -> Iterator[Finding]:
             text += f" It probably lies at {listing(filter(None, ranges))}."
         else:
             text += " The runs do not yet tell where it lies."
-        if (values * np.sign(seen)).min() < 0 < (emulator.y * np.sign(seen)).min():
-            sign = "negative" if seen > 0 else "positive"
-            text += f" No run is {sign}; the model does not know if that is possible."
+        for side, sign in ((1, "negative"), (-1, "positive")):
+            if (side * values).min() < 0 <= (side * emulator.y).min():
+                text += f" No run is {sign}; the model does not know if that is possible."
         caveat = extrapolated(table.attrs, "the likely locations")
         if not caveat and emulator.support.beyond_responses(values.iloc[0]):
             text += " No run comes near that value, so confirm it with one."

@@ -104,6 +104,12 @@ def test_constraints_conditions_and_fidelities_make_no_gaps():
     assert Support(space, U).beyond(space.at_top().sample(500, 1)).mean() < 0.01
 
 
+def test_a_point_that_breaks_a_constraint_of_the_runs_is_beyond_them():
+    space = Space({"a": (0.0, 1.0), "b": (0.0, 1.0)}, "a + b <= 1")
+    ((rows, cause),) = Support(space, space.sample(40, 0)).causes(np.array([[0.3] * 2, [0.7] * 2]))
+    assert rows.tolist() == [False, True] and cause == "no run breaks a + b <= 1"
+
+
 def test_analyses_say_how_much_of_their_result_is_extrapolated():
     U = np.array([u for u in itertools.product(np.linspace(0, 1, 11), repeat=2) if min(u) < 0.51])
     emulator = be.emulate(U, U.sum(axis=1), "kriging")
