@@ -34,6 +34,7 @@ _HOMES = {
     "Joint": "tables.joint",
     "Campaign": "campaign.campaign",
     "minimize": "campaign.minimize",
+    "suggest": "campaign.suggest",
     "load_spec": "campaign.spec",
     "Calibrate": "campaign.goals.calibrate",
     "Functional": "campaign.goals.functional",

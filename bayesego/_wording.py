@@ -11,7 +11,11 @@ def argument(name: str, value: str | bool | None = None, option: str | None = No
     `option` is the command's name for it, if that is another.
     """
     if not IN_COMMAND.get():
-        shown = f'"{value}"' if isinstance(value, str) else value
-        return f"{name}={'' if value is None else shown}"
+        return f"`{name}`" if value is None else f"{name}={value!r}"
     flag = f"--{option or name.replace('_', '-')}"
     return f'{flag} "{value}"' if isinstance(value, str) else flag
+
+
+def either(python: str, command: str) -> str:
+    """The one of two remedies that the reader can follow."""
+    return command if IN_COMMAND.get() else python

@@ -8,6 +8,7 @@ from bayesego.analysis.comparison import compare
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
 from bayesego.analysis.fitting import FlatResponseWarning
+from bayesego.analysis.lengthscales import lengthscales
 from bayesego.analysis.region import DependenceWarning
 from bayesego.analysis.risk import exceedance, propagate
 from bayesego.analysis.sensitivity import sobol, splits
@@ -25,6 +26,7 @@ __all__ = [
     "exceedance",
     "history_match",
     "interaction",
+    "lengthscales",
     "main_effects",
     "optimum",
     "propagate",

@@ -37,6 +37,7 @@ def command(
     from bayesego.campaign.campaign import Campaign
     from bayesego.campaign.planning.library import with_labels
     from bayesego.campaign.spec import load_spec
+    from bayesego.tables.names import read_assignments
     from bayesego.tables.points import frame_of
 
     output.check_output(out, path, spec)
@@ -55,7 +56,7 @@ def command(
     label = "id"
     while label in campaign.space.names:
         label = f"run_{label}"
-    held = campaigns.read_given(given, campaign.space.names)
+    held = read_assignments(given, campaign.space.names)
     runs = campaign.ask(n, budget=budget, max_cost=max_cost, given=held)
     rows = [{label: run.id} | run.x for run in runs]
     frame = frame_of(rows, [label, *campaign.space.names])

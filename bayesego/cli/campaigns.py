@@ -10,6 +10,8 @@ from bayesego.cli import output
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from bayesego.campaign.campaign import Campaign
     from bayesego.campaign.goals.base import Summary
 
@@ -22,16 +24,6 @@ def counts(campaign: "Campaign") -> dict[str, int]:
     found = Counter(run.status for run in campaign.runs)
     statuses = ["done", "failed", "pending", *found.keys() & {"discarded"}]
     return {"runs": found.total(), **{key: found[key] for key in statuses}}
-
-
-def read_given(texts: list[str] | None, names: list[str]) -> dict[str, str]:
-    """Each NAME=VALUE of `--given`."""
-    from bayesego.space.distribution_forms import split_texts
-    from bayesego.tables.names import find
-
-    if bare := [text for text in texts or () if not text.partition("=")[2].strip()]:
-        raise InputError(f"Cannot read {bare[0]!r}. Write NAME=VALUE.")
-    return {find(name, names, "input"): value for name, value in split_texts(texts or (), names)}
 
 
 def describe_counts(campaign: "Campaign") -> str:
@@ -58,10 +50,16 @@ def check_picture(path: Path | None, *sources: Path | None) -> None:
     output.check_output(path, *sources)
 
 
-def save_picture(campaign: "Campaign", path: Path) -> None:
+def save_figure(figure: "Figure", path: Path) -> None:
     from bayesego._files import replacing
-    from bayesego.report.progress import progress_figure
+    from bayesego.report.style import styled
 
     with replacing(path) as stream:
-        progress_figure(campaign).savefig(stream, format=path.suffix[1:].lower(), dpi=130)
+        styled(figure.savefig)(stream, format=path.suffix[1:].lower(), dpi=130)
+
+
+def save_picture(campaign: "Campaign", path: Path) -> None:
+    from bayesego.report.progress import progress_figure
+
+    save_figure(progress_figure(campaign), path)
     output.say(f"Picture of the progress: {path}")

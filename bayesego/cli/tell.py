@@ -59,7 +59,6 @@ def command(
       bayesego tell wing.db span=2 sweep=15 drag=0.03     (a run made elsewhere)
     """
     from bayesego.campaign.campaign import Campaign
-    from bayesego.cli.tell_table import tell_table
 
     campaign = Campaign.open(path)
     if discard is not None:
@@ -77,7 +76,7 @@ def command(
     elif words or failed is not None or correct is not None:
         raise InputError("Give either --table or one run, not both.")
     else:
-        runs, notes = tell_table(campaign, table, error)
+        runs, notes = campaign.tell_table(table, error=error)
         output.say("\n".join([*notes, f"Recorded {len(runs)} run(s) from {table}."]))
     if as_json:
         fields = ("id", "status", "x", "y", "outputs", "reason")
@@ -132,7 +131,7 @@ def _as_made(
     campaign: "Campaign", number: int, inputs: dict[str, str], correcting: bool
 ) -> dict[str, Any]:
     """The inputs of a run as they were made. Only a correction may move them far."""
-    from bayesego.cli.tell_subjects import subject_of
+    from bayesego.campaign.observations.table_rows import subject_of
 
     made = campaign.space.check_some(inputs, "made")
     run = next((run for run in campaign.runs if run.id == number), None)

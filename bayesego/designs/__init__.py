@@ -1,6 +1,7 @@
-"""Space-filling designs. Each function gives an (n, dim) array of points in the unit cube.
+"""Space-filling designs. `plan` gives a table for named inputs and constraints.
 
-SciPy and the compiled code load on first use.
+Each kind is also a function that gives an (n, dim) array of points in the unit cube. SciPy, pandas
+and the compiled code load on first use.
 """
 
 from bayesego.designs.augmenting import augment
@@ -15,6 +16,7 @@ from bayesego.designs.hypercubes import (
     uniform_lhd,
 )
 from bayesego.designs.measures import quality
+from bayesego.designs.named import plan
 from bayesego.designs.sequences import halton, sobol
 from bayesego.designs.variance import imspe, mmspe
 
@@ -28,6 +30,7 @@ __all__ = [
     "midpoint_lhd",
     "mmspe",
     "orthogonal_array_lhd",
+    "plan",
     "quality",
     "random_lhd",
     "sobol",

@@ -14,7 +14,7 @@ from bayesego.space.fidelity import Fidelity
 from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real
 from bayesego.space.numerals import read_number, read_numeral
 
-Bounds = Sequence[str] | Mapping[str, Any] | None
+Bounds = str | Sequence[str] | Mapping[str, Any] | None
 
 _KINDS = {"int": Integer, "integer": Integer, "real": Real, "float": Real, "choice": Choice}
 _FORMS = "NAME=LOW:HIGH, perhaps followed by :log, :int or :real, or NAME=A,B,C for categories"

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 from bayesego.errors import InputError, unknown
 from bayesego.space.outputs import MAX_VALUES
@@ -59,6 +60,20 @@ def find_all(texts: str | Sequence[str], names: Sequence[str]) -> list[str]:
         whole = fold(text) in map(fold, names)
         found += [find(part, names) for part in ([text.strip()] if whole else split_list(text))]
     return list(dict.fromkeys(found))
+
+
+def read_assignments(
+    given: Mapping[str, Any] | Sequence[str] | None, names: Sequence[str]
+) -> dict[str, Any]:
+    """Values under their inputs' exact names, from a dict or from texts NAME=VALUE."""
+    from bayesego.space.distribution_forms import split_texts  # it loads SciPy
+
+    if not isinstance(given, Mapping):
+        texts = [given] if isinstance(given, str) else given or ()
+        if bare := [text for text in texts if not text.partition("=")[2].strip()]:
+            raise InputError(f"Cannot read {bare[0]!r}. Write NAME=VALUE.")
+        given = dict(split_texts(texts, names))
+    return {find(name, names, "input"): value for name, value in given.items()}
 
 
 def split_list(text: str) -> list[str]:

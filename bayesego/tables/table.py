@@ -283,6 +283,14 @@ def table_of(frame: pd.DataFrame) -> Table:
     return Table(source, columns, row_numbers(frame), levels=levels)
 
 
+def with_named_index(source: Source) -> Source:
+    """A DataFrame whose index has a name or holds texts, with that index as its first column."""
+    if not isinstance(source, pd.DataFrame):
+        return source
+    name = source.index.name or (None if source.index.dtype.kind in "iu" else "candidate")
+    return source if name is None or name in source else source.reset_index(names=name)
+
+
 def _level(value: Any) -> Any:
     """A category as a `Choice` can hold it. An interval or a date becomes its text."""
     return value if isinstance(value, str | int | float) else as_cell(value)

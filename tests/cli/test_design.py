@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from bayesego import designs
-from bayesego.cli.design import KINDS
+from bayesego.designs.named import KINDS
 from bayesego.tables import read_table
 from tests.cli.running import bayesego
 
@@ -13,7 +13,7 @@ MIXED = ["-b", "r=1:1e6:log", "-b", "n=1:3:int", "-b", "$kind=a,b"]
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_is_the_librarys(kind):
     result = bayesego("design", "-d", 2, "-n", 9, "--kind", kind, "--seed", 4)
-    expected = getattr(designs, KINDS[kind])(9, 2, rng=4)
+    expected = KINDS[kind](9, 2, rng=4)
     np.testing.assert_allclose(result.rows, expected, atol=1e-10)
     assert f"{pdist(expected).min():.4g}" in result.err
 

@@ -1,16 +1,18 @@
 """Telling a campaign the results in a table."""
 
-import os
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bayesego.campaign.campaign import Campaign
+from bayesego._wording import either
+from bayesego.campaign.goals.base import Goal
+from bayesego.campaign.observations.table_rows import Subject, subjects_of
 from bayesego.campaign.run import Run
-from bayesego.cli.tell_subjects import Subject, subjects_of
 from bayesego.errors import RunFailed
+from bayesego.space import Space
 from bayesego.space.derivatives import is_derivative
 from bayesego.space.outputs import as_curve, error_name
 from bayesego.tables.families import family_of, is_pattern, several_columns
@@ -19,22 +21,47 @@ from bayesego.tables.names import find, match
 from bayesego.tables.outcomes import discarded, read_outcomes
 from bayesego.tables.points import refuse_misspelt
 from bayesego.tables.standard_errors import error_source, read_errors
-from bayesego.tables.table import Table, open_table
+from bayesego.tables.table import Source, Table, open_table, with_named_index
 
 Outcome = dict[str, Any] | RunFailed
 Measured = frozenset[tuple[str, tuple[float, ...]]]
 
 _WAITING, _TOLD, _DISCARDED = "with no result yet", "told before", "of discarded runs"
+_MEANWHILE = {"pending": "stays pending", "done": "cannot be best", "failed": "counts as failed"}
+
+
+class Recipient(Protocol):
+    """The part of `Campaign` that takes a table's results."""
+
+    @property
+    def space(self) -> Space: ...
+    @property
+    def goal(self) -> Goal: ...
+    @property
+    def outputs(self) -> list[str]: ...
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    @property
+    def runs(self) -> list[Run]: ...
+    @property
+    def pending(self) -> list[Run]: ...
+    def extend(self, points: Any, outcomes: Any) -> None: ...
+    def tell_many(self, results: Iterable[tuple[Any, ...]]) -> list[Run]: ...
+    def correct(self, run: Run, y: Any, reason: str, *, made: Mapping[str, Any]) -> Run: ...
+
+
+class Told(NamedTuple):
+    """The `runs` that a table added or completed, and `notes` on its other rows and columns."""
+
+    runs: list[Run]
+    notes: list[str]
 
 
 def tell_table(
-    campaign: Campaign, path: str | os.PathLike[str], error: str | None = None
-) -> tuple[list[Run], list[str]]:
-    """Record the rows that are news, so that a growing table can be told again and again.
-
-    Returns their runs, and notes for the user. Nothing is recorded unless every row is sound.
-    """
-    table = open_table(path)
+    campaign: Recipient, source: Source, error: str | float | None, encoding: str | None
+) -> Told:
+    """See `Campaign.tell_table`."""
+    table = open_table(with_named_index(source), encoding=encoding)
     named = _columns(table, campaign)
     _account_for_columns(table, campaign, named, error)
     outcomes, unfinished = _outcomes(table, campaign, named)
@@ -57,11 +84,13 @@ def tell_table(
         run = subject.run or campaign.pending[-1]
         runs.append(campaign.correct(run, outputs, f"from {table.source}", made=subject.made))
     remarks = _remarks(table, news, left_out, runs, [] if campaign.goal.sources() else list(named))
-    return runs, [*table.notes, *table.warnings, *remarks]
+    for text in table.warnings:
+        warnings.warn(text, stacklevel=3)
+    return Told(runs, [*table.notes, *remarks])
 
 
 def _news(
-    table: Table, campaign: Campaign, named: dict[str, list[str]], outcomes: dict[int, Outcome]
+    table: Table, campaign: Recipient, named: dict[str, list[str]], outcomes: dict[int, Outcome]
 ) -> tuple[dict[int, Subject], dict[str, list[int]]]:
     """By their places, the rows that tell something new, and the others under their reasons."""
     runs, id_column = campaign.runs, _own_column(table, campaign, "id")
@@ -90,7 +119,7 @@ def _news(
         if run and (run.id in taken or (run.status == "done" and not _agree(run, new, named))):
             problem = (
                 f"run {run.id} already has another result. Mend or delete the row, or use "
-                "`tell --correct`."
+                f"`{either('Campaign.correct', 'tell --correct')}`."
             )
             raise table.error(place, next(iter(named.values()))[0], problem)
         taken |= {run.id} if run else set()
@@ -116,21 +145,20 @@ def _remarks(
         remarks.append(
             f"The inputs in {rows_text(table.rows[far])} are far from those asked for under the "
             "same id, so they are new runs, and those ids stay pending. To end one, use "
-            "`tell ID --discard`."
+            f"`{either('Campaign.discard', 'tell ID --discard')}`."
         )
     for run in runs:
         missing = [name for name in needed if name not in run.outputs]
         if missing and len(missing) < len(needed):
             remarks.append(
                 f"Run {run.id} has no {' or '.join(missing)}. Its other results are fitted, but it "
-                f"{'counts as failed' if run.status == 'failed' else 'cannot be best'} until a "
-                "table gives the rest."
+                f"{_MEANWHILE[run.status]} until a table gives the rest."
             )
     return remarks
 
 
 def _account_for_columns(
-    table: Table, campaign: Campaign, named: dict[str, list[str]], error: str | None
+    table: Table, campaign: Recipient, named: dict[str, list[str]], error: str | float | None
 ) -> None:
     """Name the columns that are not used, and refuse one that looks like a misspelt one."""
     errors = [*map(error_name, campaign.outputs), *campaign.settings.get("error", {}).values()]
@@ -149,19 +177,16 @@ def _account_for_columns(
 
 
 def _outcomes(
-    table: Table, campaign: Campaign, named: dict[str, list[str]]
+    table: Table, campaign: Recipient, named: dict[str, list[str]]
 ) -> tuple[dict[int, Outcome], set[int]]:
     """By its place, the outcome of each row that has one; and the rows with more to come."""
     columns = [column for own in named.values() for column in own]
     inputs = [column for name in campaign.space.names if (column := match(name, table.names))]
     values, status = read_outcomes(table, columns, inputs)
-    gave = np.isfinite(list(values.values()))
-    unfinished = np.zeros(len(status), bool)
-    if campaign.goal.sources() or len(columns) > len(named):  # then some may be missing
-        status[gave.any(axis=0)] = "done"
-    else:
-        unfinished = (status == "pending") & gave[0]
-        status[unfinished | ((status == "failed") & gave.any(axis=0))] = "done"
+    gave = np.isfinite(list(values.values())).any(axis=0)
+    may_have_gaps = bool(campaign.goal.sources()) or len(columns) > len(named)
+    unfinished = (status == "pending") & gave & (not may_have_gaps)
+    status[gave] = "done"
     status[discarded(table, inputs)] = "pending"
 
     def result(place: int, own: list[str]) -> Any:
@@ -181,7 +206,7 @@ def _outcomes(
     return outcomes, set(np.flatnonzero(unfinished).tolist())
 
 
-def _columns(table: Table, campaign: Campaign) -> dict[str, list[str]]:
+def _columns(table: Table, campaign: Recipient) -> dict[str, list[str]]:
     """The column of each output that runs must give, or the columns of its curve."""
     sources = campaign.goal.sources()
     found: dict[str, list[str]] = {}
@@ -201,10 +226,10 @@ def _columns(table: Table, campaign: Campaign) -> dict[str, list[str]]:
 
 def _extras(
     table: Table,
-    campaign: Campaign,
+    campaign: Recipient,
     results: dict[str, list[str]],
     outcomes: dict[int, Outcome],
-    error: str | None,
+    error: str | float | None,
 ) -> dict[int, Any]:
     """The standard errors and derivatives of each row that has a result, as further outputs."""
     done = np.array([isinstance(outcomes.get(k), dict) for k in range(len(table.rows))], bool)
@@ -232,14 +257,14 @@ def _extras(
     return found
 
 
-def _own_name(campaign: Campaign, name: str) -> str:
+def _own_name(campaign: Recipient, name: str) -> str:
     """A column as `export` names it, which steps aside for an input or output of that name."""
     while name in (*campaign.space.names, *campaign.outputs):
         name = f"run_{name}"
     return name
 
 
-def _own_column(table: Table, campaign: Campaign, name: str) -> str | None:
+def _own_column(table: Table, campaign: Recipient, name: str) -> str | None:
     return match(_own_name(campaign, name), table.names)
 
 
@@ -258,10 +283,10 @@ def _measured(outcome: Outcome, names: Iterable[str]) -> Measured:
 
 
 def _has_all(run: Run, new: Measured, names: Iterable[str]) -> bool:
-    """Whether the run has ended as a row says, or has since been completed."""
+    """Whether the run has what a row says, or has since been completed."""
     if not new:
         return run.status == "failed"
-    return run.status in ("done", "failed") and new <= _measured(run.outputs, names)
+    return run.status != "discarded" and new <= _measured(run.outputs, names)
 
 
 def _agree(run: Run, new: Measured, names: Iterable[str]) -> bool:
@@ -271,4 +296,5 @@ def _agree(run: Run, new: Measured, names: Iterable[str]) -> bool:
 
 def _lacks(run: Run, new: Measured, names: Iterable[str]) -> bool:
     """Whether the run awaits what a row with its inputs gives."""
-    return run.status == "pending" or frozenset() < _measured(run.outputs, names) < new
+    known = _measured(run.outputs, names)
+    return known < new if known else run.status == "pending"

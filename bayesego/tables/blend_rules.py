@@ -1,4 +1,4 @@
-"""Keeping the proposals of `suggest` on the totals that the shares of its runs have."""
+"""Keeping the proposed runs on the totals that the shares of a table's runs have."""
 
 from collections.abc import Sequence
 
@@ -6,24 +6,25 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
-from bayesego.cli import output
+from bayesego._wording import argument
 from bayesego.errors import InputError
 from bayesego.space import Choice, Space
 from bayesego.space.constraints import Constraint
 from bayesego.space.rules import is_rule
-from bayesego.tables import Runs
 from bayesego.tables.blends import Blend, blends
+from bayesego.tables.runs import Runs
 from bayesego.tables.table import Table
 
 
 def blend_rules(
     runs: Runs, rules: Sequence[str], table: Table | None
-) -> tuple[list[Blend], list[str]]:
-    """The blends whose totals are to be kept, and the constraints to add to the user's `rules`.
+) -> tuple[list[Blend], dict[str, str]]:
+    """The blends whose totals are kept, and the constraints to add to `rules`, each with a note.
 
     A share that is in the `table` but is no input makes up the balance, so it sets a limit.
     """
-    space, kept, added = runs.space, [], []
+    space, kept, added = runs.space, [], {}
+    lift = argument("free_sum", True)
     numeric = [name for name, i in space.inputs.items() if not isinstance(i, Choice)]
     shares = runs.frame[[name for name in numeric if name not in space.conditions]]
     found = blends(shares)
@@ -37,18 +38,18 @@ def blend_rules(
         whole = own.names == blend.names
         if not whole and _bounds(space, own)[1].sum() <= own.total:
             continue
-        added.append(own.rule("==" if whole else "<="))
+        rule = own.rule("==" if whole else "<=")
         kept += [blend] * whole
-        output.say(
+        added[rule] = (
             f"In the runs {', '.join(blend.names)} sum to {blend.total:g}, so the proposals obey "
-            f"{added[-1]}. --free-sum lifts that."
+            f"{rule}. {lift} lifts that."
         )
     if added:
         Space(space.inputs, rules).sample(1, 0)  # the user's own rules are blamed first
         try:
             Space(space.inputs, [*rules, *added]).sample(1, 0)
         except InputError as error:
-            raise InputError(f"{error} If the sum need not be kept, pass --free-sum.") from None
+            raise InputError(f"{error} If the sum need not be kept, pass {lift}.") from None
     return kept, added
 
 

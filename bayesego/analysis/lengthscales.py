@@ -1,0 +1,34 @@
+"""The length scales of a response, for a design that adds to its runs."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayesego._types import Seed
+from bayesego.designs.placing import Axes
+from bayesego.surrogates.kriging import Kriging
+from bayesego.tables import Runs, read_runs
+
+_LONGEST = 5.0  # a few runs can make an input look inactive; the cap keeps it in the design
+
+
+def lengthscales(
+    runs: Any, response: str | None = None, *, bounds: Any = None, rng: Seed = 0
+) -> "pd.Series[float]":
+    """Each input's length scale as a share of its range, by kriging with a Matérn 5/2 kernel.
+
+    Args:
+        runs: A file or a DataFrame with one row per run, or what `read_runs` returns.
+        response: The column of results; by default the last with numbers.
+        bounds: The inputs' ranges, as for `read_runs`. Give those of the design.
+        rng: A seed or a generator.
+
+    Returns:
+        The length scales by input, at most 5, as `designs.plan` takes them.
+    """
+    runs = runs if isinstance(runs, Runs) else read_runs(runs, response, bounds=bounds)
+    U = Axes(runs.space).encode(runs.space.check_all(runs.X))
+    model = Kriging(correlation="matern52", noise=runs.has_replicates)
+    fit = model.fit(U, runs.y, bounds=[(0.0, 1.0)] * U.shape[1], rng=rng)
+    scales = fit.parameters()["theta"].ravel().clip(_LONGEST**-2, None) ** -0.5
+    return pd.Series(scales, runs.space.names, name="lengthscale")
