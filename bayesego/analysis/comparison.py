@@ -1,6 +1,5 @@
 """Surrogates scored on the same folds."""
 
-import dataclasses
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -23,16 +22,15 @@ from bayesego.analysis.validation import (
 )
 from bayesego.analysis.words import listing, number, percent
 from bayesego.emulator import Emulator
+from bayesego.emulator.dataset import Dataset
 from bayesego.emulator.emulator import emulator_of, is_campaign
-from bayesego.emulator.fitting import read, with_noise
+from bayesego.emulator.fitting import dataset_of
 from bayesego.emulator.flatness import flatness
+from bayesego.emulator.reading import read
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.data import Data, prepare
-from bayesego.surrogates.fidelities import for_space
 from bayesego.surrogates.posterior import Posterior
-from bayesego.surrogates.registry import SurrogateLike
-from bayesego.tables import Runs
+from bayesego.surrogates.registry import SurrogateLike, resolve
 
 DEFAULTS = ("auto", "bart", "gp", "treed_gp", "kriging")
 _LEAST_COVERAGE = 0.85
@@ -80,32 +78,28 @@ def compare(
             raise InputError(
                 "A fit has its own inputs, bounds and errors. Drop those, or give its table."
             )
-        emulator = emulator_of(runs, response)
-        U, y, error, name = emulator.data.U, emulator.y, emulator.data.error, emulator.response
-        noise |= emulator.posterior.surrogate.noise
-        space, slopes = emulator.space, emulator.data.slopes
+        data = dataset_of(emulator_of(runs, response))
     else:
-        table = read(runs, response, inputs, bounds, error, keep_penalties=keep_penalties)
-        if not isinstance(table, Runs):
+        data = read(runs, response, inputs, bounds, error, keep_penalties=keep_penalties)
+        if data.several:
             raise InputError("Surrogates are compared on one output. Name one column.")
-        U, y, error, name = table.U, table.y, table.error, table.response
-        noise |= table.has_replicates
-        space, slopes = table.space, table.slopes
-    data, entrants = prepare(U, y, [(0, 1)] * U.shape[1], error), _labelled(surrogates, noise)
-    data = dataclasses.replace(data, slopes=slopes if error is None or not np.any(error) else None)
-    _, flat = flatness(U, y, name)
+    if len(data.y) < 2:
+        raise InputError(
+            f"A fit needs at least 2 runs, and there are {len(data.y)}. Add more runs."
+        )
+    data, entrants = data.allowing_noise(noise), _labelled(surrogates)
+    _, flat = flatness(data.U, data.y, data.response)
     if flat:
         warnings.warn(flat, FlatResponseWarning, stacklevel=2)
     generator = np.random.default_rng(rng)
-    dealt = Folds.of(space, data.U, folds, generator)
-    groups = replicate_groups(data.X[dealt.scored])
+    dealt = Folds.of(data.space, data.U, folds, generator)
+    groups = replicate_groups(data.U[dealt.scored])
     seed = int(generator.integers(2**63))  # a surrogate's scores do not depend on its rivals
 
     results, seconds, refused = {}, {}, {}
     for label, surrogate in entrants.items():
         try:
-            model = for_space(surrogate, space)
-            results[label], seconds[label] = _timed(model, data, dealt, seed, progress)
+            results[label], seconds[label] = _timed(surrogate, data, dealt, seed, progress)
         except InputError as why:  # too many runs for one surrogate must not stop the others
             refused[label] = str(why)
     if not results:
@@ -151,7 +145,7 @@ def too_confident(coverage: float, n: int) -> bool:
 
 
 def _timed(
-    surrogate: Surrogate, data: Data, folds: Folds, seed: int, progress: Progress | None
+    surrogate: Surrogate, data: Dataset, folds: Folds, seed: int, progress: Progress | None
 ) -> tuple[pd.DataFrame, float]:
     """Cross-validate, and time the median fold: the first may include compiling."""
     starts = []
@@ -175,13 +169,13 @@ def _losses(table: pd.DataFrame, rmse: float) -> dict[str, Array]:
     }
 
 
-def _labelled(surrogates: Entrants, noise: bool) -> dict[str, Surrogate]:
+def _labelled(surrogates: Entrants) -> dict[str, Surrogate]:
     if isinstance(surrogates, Mapping):
-        entrants = {str(label): with_noise(each, noise) for label, each in surrogates.items()}
+        entrants = {str(label): resolve(each) for label, each in surrogates.items()}
     else:
         entrants = {}
         for each in [surrogates] if isinstance(surrogates, str | Surrogate) else surrogates:
-            surrogate = with_noise(each, noise)
+            surrogate = resolve(each)
             label = Path(each).name if isinstance(each, str | Path) else name_of(surrogate)
             entrants[f"{label} #{len(entrants) + 1}" if label in entrants else label] = surrogate
     if not entrants:

@@ -13,8 +13,8 @@ from bayesego.analysis.validation import (
     summarise,
 )
 from bayesego.emulator import Emulator
-from bayesego.emulator.fitting import with_noise
-from bayesego.surrogates.registry import SurrogateLike
+from bayesego.emulator.fitting import dataset_of
+from bayesego.surrogates.registry import SurrogateLike, resolve
 from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import TRANSFORMS, applicable
 
@@ -48,14 +48,14 @@ def judge_transforms(
     emulator: Emulator, surrogate: SurrogateLike, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`compare_transforms`, and the log scores: a column for each scale, by each run's place."""
-    data, space = emulator.data, emulator.space
+    data, space = dataset_of(emulator), emulator.space
     is_scored = Folds.of(space, data.U, None, rng).scored
     parts = (np.flatnonzero(part) for part in (is_scored, ~is_scored) if part.any())
-    rows = np.concatenate([own[_some_designs(replicate_groups(data.X[own]), rng)] for own in parts])
+    rows = np.concatenate([own[_some_designs(replicate_groups(data.U[own]), rng)] for own in parts])
     some = data.subset(rows)
     folds = Folds.of(space, some.U, None, rng)
-    groups = replicate_groups(some.X[folds.scored])
-    judge = with_noise(surrogate or _JUDGE, emulator.posterior.surrogate.noise)
+    groups = replicate_groups(some.U[folds.scored])
+    judge = resolve(surrogate or _JUDGE)
     seed = int(rng.integers(2**63))
 
     records, losses = {}, {}

@@ -13,6 +13,7 @@ from bayesego.analysis.fitting import Fitted, as_emulator
 from bayesego.analysis.scores import TAILS, score
 from bayesego.analysis.validation import cross_validate, fit_again, predict_runs, replicate_groups
 from bayesego.emulator import Emulator
+from bayesego.emulator.fitting import dataset_of
 from bayesego.space.inputs import Choice
 
 _LEAST_RUNS, _MOST_SUSPECTS, _NEIGHBOURS = 10, 8, 300
@@ -65,7 +66,7 @@ def _odd_responses(
     emulator: Emulator, validation: pd.DataFrame, rng: Seed
 ) -> Iterator[tuple[int, Any]]:
     """Refit without the worst runs: a wrong value spoils its neighbours and hides in the noise."""
-    data, y = emulator.data, emulator.y
+    data, y = dataset_of(emulator), emulator.y
     if len(validation) < len(y):
         validation = validation.reindex(emulator.runs.index)
     errors = (validation.actual - validation.predicted).abs().to_numpy()

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +13,13 @@ from bayesego.analysis.scores import improvement, score
 from bayesego.emulator import Emulator
 from bayesego.emulator.curves.blocks import Block, Reduced
 from bayesego.emulator.curves.features import FeaturePosterior
-from bayesego.emulator.curves.outputs import Outputs
-from bayesego.emulator.vector_fitting import fit_in_cube, fitted_blocks
+from bayesego.emulator.dataset import Dataset, Outputs
+from bayesego.emulator.fit import fit as fit_dataset
+from bayesego.emulator.fitting import dataset_of, fit_outputs
 from bayesego.errors import InputError, check_count
 from bayesego.space import Space
-from bayesego.surrogates.base import Surrogate, refit
-from bayesego.surrogates.data import Data, InCube
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.data import InCube
 from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transformed import with_transform
@@ -85,7 +85,7 @@ def validate(
 ) -> pd.DataFrame:
     """`cross_validate` on the given folds."""
     maximize, n_folds = bool(emulator.maximize), folds.fold.max() + 1
-    table = held_out(emulator.posterior, emulator.data, folds, rng, maximize, progress)
+    table = held_out(emulator.posterior, dataset_of(emulator), folds, rng, maximize, progress)
     table.index = emulator.runs.index[table.index]
     method = f"{n_folds}-fold" if n_folds > 1 else "hold-out"
     table.attrs = {"response": emulator.response, "method": method, "fidelity": folds.level}
@@ -137,7 +137,7 @@ def _deal(n_groups: int, folds: int | None, rng: np.random.Generator) -> Array:
 
 def held_out(
     model: Surrogate | Posterior,
-    data: Data,
+    data: Dataset,
     folds: Folds,
     rng: np.random.Generator,
     maximize: bool = False,
@@ -162,18 +162,19 @@ def held_out(
 
 
 def fit_again(
-    model: Surrogate | Posterior, data: Data, rows: Array, rng: np.random.Generator
+    model: Surrogate | Posterior, data: Dataset, rows: Array, rng: np.random.Generator
 ) -> Posterior:
     """The same model, fitted to some of the runs. A warm start would have seen the others."""
     if isinstance(model, FeaturePosterior) and model.table is not None:
         assert isinstance(model.block, Reduced)
-        block = refit_curves(model.block, data.U, model.table, rows, rng)
-        return FeaturePosterior(block, model.feature, data.subset(rows))
-    return refit(model if isinstance(model, Surrogate) else model.surrogate, data.subset(rows), rng)
+        block = refit_curves(model.block, data.space, data.U, model.table, rows, rng)
+        return FeaturePosterior(block, model.feature, model.data.subset(rows))
+    surrogate = model if isinstance(model, Surrogate) else model.surrogate
+    return fit_dataset(data.subset(rows), surrogate, rng=rng)
 
 
 def refit_curves(
-    block: Reduced, U: Array, table: Outputs, rows: Array, rng: np.random.Generator
+    block: Reduced, space: Space, U: Array, table: Outputs, rows: Array, rng: np.random.Generator
 ) -> Block:
     """The outputs of a block, with a basis and weights that come from these runs alone."""
     curves = {
@@ -183,10 +184,10 @@ def refit_curves(
     }
     own = Outputs([table.names[j] for j in block.columns], table.Y[rows][:, block.columns], curves)
     model = with_transform(block.fits[0].surrogate, block.basis.transform)
-    return fitted_blocks(U[rows], own, None, model, partial(fit_in_cube, rng=rng), rng)[0]
+    return fit_outputs(Dataset(space, U[rows], own), model, rng)[0]
 
 
-def predict_runs(posterior: Posterior, runs: Data) -> Predictive:
+def predict_runs(posterior: Posterior, runs: Dataset) -> Predictive:
     """The distribution of runs that a fit has not seen. One with a known error has that noise."""
     if runs.error is None:
         return posterior.predictive(InCube(runs.U), noise=True)

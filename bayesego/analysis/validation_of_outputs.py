@@ -7,6 +7,7 @@ from bayesego.analysis.scores import LEVEL
 from bayesego.analysis.validation import Folds, fit_again, predict_runs, refit_curves
 from bayesego.emulator import VectorEmulator
 from bayesego.emulator.curves.blocks import Reduced
+from bayesego.emulator.fitting import dataset_of
 
 
 def held_out_outputs(emulator: VectorEmulator, rng: np.random.Generator) -> pd.DataFrame:
@@ -23,12 +24,13 @@ def held_out_outputs(emulator: VectorEmulator, rng: np.random.Generator) -> pd.D
         if known[train].sum(axis=0).min() < 2 or not known[test].any():
             continue
         if isinstance(block, Reduced):
-            summary = refit_curves(block, U, table, train, rng).summary(U[test], LEVEL, True)
+            again = refit_curves(block, emulator.space, U, table, train, rng)
+            summary = again.summary(U[test], LEVEL, True)
             found[np.ix_(np.arange(3), test, block.columns)] = summary[[0, 2, 3]]
         else:
             fit, own = block.fits[0], known[:, 0]
-            posterior = fit_again(fit, fit.data, train[own], rng)
-            runs = predict_runs(posterior, fit.data.subset(test[own]))
+            data = dataset_of(emulator[table.names[block.columns[0]]])
+            runs = predict_runs(fit_again(fit, data, train[own], rng), data.subset(test[own]))
             found[:, test & own, block.columns[0]] = runs.mean(), *runs.interval(LEVEL)
     n = int(test.sum())
     labels = {"output": table.names, "curve": table.groups, "position": table.positions}

@@ -1,10 +1,8 @@
 """`bayesego analyze`: the engineering report on a table of runs or a campaign."""
 
-import dataclasses
 import itertools
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -15,7 +13,6 @@ from bayesego.errors import InputError
 
 if TYPE_CHECKING:
     from bayesego.emulator import Emulator
-    from bayesego.tables import Runs
 
 _FIXED = {
     "campaign": "A campaign has its own inputs, bounds, errors and direction. Drop those "
@@ -62,7 +59,11 @@ def command(
     ] = None,
     transform: Annotated[
         str | None,
-        Option(metavar="NAME", help="Analyse log (ln y), reciprocal (-1/y) or neglog (-ln(-y))."),
+        Option(
+            metavar="NAME",
+            help="Model log (ln y), reciprocal (-1/y) or neglog (-ln(-y)). Thresholds and "
+            "answers stay in the units of y.",
+        ),
     ] = None,
     inputs: options.Inputs = None,
     bounds: options.Bounds = None,
@@ -78,7 +79,6 @@ def command(
     from bayesego.cli.distributions import read_joint
     from bayesego.emulator import emulate
     from bayesego.report.analysis import analyze
-    from bayesego.tables import Runs
 
     output.check_page(out, path, surrogate, vary_as)
     check_thresholds(above, below)
@@ -95,9 +95,6 @@ def command(
             path, response, inputs, bounds, error=error, keep_penalties=keep_penalties
         )
         distributions = read_joint(vary or [], correlate or [], vary_as, runs.space)
-        if transform and isinstance(runs, Runs):
-            runs, (above, below) = _on_scale(runs, transform, [above, below])
-            transform = None
         with progress("Fitting"):
             emulator = emulate(
                 runs,
@@ -136,12 +133,8 @@ def _stored(
     seed: int | None,
 ) -> "Emulator":
     from bayesego.campaign.campaign import Campaign
-    from bayesego.emulator.coding import with_data
     from bayesego.emulator.emulator import emulator_of
-    from bayesego.emulator.fitting import with_noise
-    from bayesego.surrogates.base import refit
-    from bayesego.surrogates.fidelities import for_space
-    from bayesego.surrogates.transformed import Transformed, with_transform
+    from bayesego.emulator.fitting import refit
 
     if response and response[1:]:
         if kind != "campaign":
@@ -150,39 +143,4 @@ def _stored(
     else:
         source = Campaign.open(path) if kind == "campaign" else path
         emulator = emulator_of(source, response[0] if response else None)
-    if surrogate or noise:
-        own, data = emulator.posterior.surrogate, emulator.data
-        model = with_noise(surrogate or own, noise or own.noise)
-        if isinstance(own, Transformed):
-            model = with_transform(model, own.transform)
-        posterior = refit(for_space(model, emulator.space), data, seed)
-        emulator.posterior = with_data(posterior, names=data.names, space=emulator.space)
-    return emulator
-
-
-def _on_scale(
-    runs: "Runs", transform: str, thresholds: list[float | None]
-) -> tuple["Runs", list[float | None]]:
-    """Put a table's response, and thresholds on it, on another scale."""
-    import numpy as np
-
-    from bayesego.space.derivatives import derivative_name
-    from bayesego.space.outputs import error_name
-    from bayesego.surrogates.transforms import TRANSFORMS, warp_for
-
-    values = np.append(runs.y, [limit for limit in thresholds if limit is not None])
-    what = runs.response + " and its threshold" * (len(values) > len(runs.y))
-    if not len(values) or (warp := warp_for(transform, values, what)) is None:
-        return runs, thresholds
-    formula = TRANSFORMS[transform].format(runs.response)
-    y = runs.frame[runs.response].to_numpy()
-    frame = runs.frame.assign(**{formula: warp.forward(y)})
-    names: list[Any] = [
-        error_name,
-        *(partial(derivative_name, input_=name) for name in runs.space.names),
-    ]
-    for name_of in names:  # both follow the transform's slope
-        if name_of(runs.response) in frame:
-            frame[name_of(formula)] = frame[name_of(runs.response)] * np.exp(warp.log_slope(y))
-    moved = [None if t is None else float(warp.forward(np.array(t))) for t in thresholds]
-    return dataclasses.replace(runs, frame=frame, response=formula), moved
+    return refit(emulator, surrogate, noise=noise, rng=seed) if surrogate or noise else emulator

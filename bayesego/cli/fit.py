@@ -14,8 +14,6 @@ from bayesego.errors import InputError
 if TYPE_CHECKING:
     from bayesego.surrogates.base import Surrogate
 
-CHAINS = 4
-
 
 def command(
     path: options.RunsFile,
@@ -38,7 +36,8 @@ def command(
         ),
     ] = None,
     chains: Annotated[
-        int | None, Option(min=1, max=64, metavar="N", help=f"MCMC chains. Default: {CHAINS}.")
+        int | None,
+        Option(min=1, max=64, metavar="N", help="MCMC chains. Default: the surrogate's, 1."),
     ] = None,
     settings: Annotated[
         list[str] | None,
@@ -48,7 +47,7 @@ def command(
             help="A setting of the surrogate, such as effort=thorough.",
         ),
     ] = None,
-    seed: options.Seed = None,
+    seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
     """Fit a surrogate to a table of runs, and check its chains."""
@@ -59,7 +58,7 @@ def command(
     _protect_tables(out)
     model = _configure(surrogate, chains, settings or [])
     runs = load_outputs(path, response, inputs, bounds, error, keep_penalties)
-    if runs.has_replicates and not (noise or model.noise or error):
+    if runs.noisy and runs.errors is None and not (noise or model.noise):
         output.say("Runs with the same inputs differ, so the fit allows for noise.")
 
     with progress("Fitting"):
@@ -96,10 +95,7 @@ def _configure(name: str | None, chains: int | None, settings: list[str]) -> "Su
             raise InputError(f"--set gives {setting} {count} values. Keep one.")
     if settings:
         model = registry.from_record(model.to_record() | dict(map(_setting, settings)))
-    if not hasattr(model, "n_chains"):
-        return model
-    stated = model.n_chains > 1 or "n_chains" in dict(map(_setting, settings))
-    return model.replace(n_chains=chains or (model.n_chains if stated else CHAINS))
+    return model.replace(n_chains=chains) if chains and hasattr(model, "n_chains") else model
 
 
 def _setting(text: str) -> tuple[str, Any]:

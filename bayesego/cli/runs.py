@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bayesego.cli import output
 
 if TYPE_CHECKING:
-    from bayesego.emulator.vector_fitting import VectorRuns
+    from bayesego.emulator.dataset import Dataset
     from bayesego.tables import Runs
     from bayesego.tables.bounds import Bounds
     from bayesego.tables.penalties import Screening
@@ -46,13 +46,13 @@ def load_outputs(
     bounds: Sequence[str] | None = None,
     error: str | None = None,
     keep_penalties: bool = False,
-) -> "Runs | VectorRuns":
+) -> "Dataset":
     """`load_runs`, where the response may be several columns or a pattern."""
-    from bayesego.emulator.fitting import read
+    from bayesego.emulator.reading import read
 
     lone = response[0] if isinstance(response, list) and len(response) == 1 else response
     runs = read(path, lone or None, inputs, bounds, error, keep_penalties=keep_penalties)
-    output.say(runs.describe())
+    output.say(runs.description)
     return runs
 
 

@@ -1,8 +1,26 @@
-"""The emulator: a posterior together with the user's names, units and runs."""
+"""From runs to an emulator: a posterior together with the user's names, units and runs."""
 
-from bayesego.emulator.emulator import Emulator
-from bayesego.emulator.extrapolation import ExtrapolationWarning
-from bayesego.emulator.fitting import emulate
-from bayesego.emulator.vector import VectorEmulator
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesego.emulator.emulator import Emulator
+    from bayesego.emulator.extrapolation import ExtrapolationWarning
+    from bayesego.emulator.fitting import emulate
+    from bayesego.emulator.vector import VectorEmulator
+
+# Loaded on first use, so that a campaign's step imports `dataset` and `fit` without pandas.
+_HOMES = {
+    "Emulator": "emulator",
+    "ExtrapolationWarning": "extrapolation",
+    "VectorEmulator": "vector",
+    "emulate": "fitting",
+}
 
 __all__ = ["Emulator", "ExtrapolationWarning", "VectorEmulator", "emulate"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesego.emulator' has no attribute {name!r}")
+    return getattr(import_module(f"bayesego.emulator.{_HOMES[name]}"), name)

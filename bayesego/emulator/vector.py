@@ -13,8 +13,8 @@ from bayesego.emulator import coding
 from bayesego.emulator.context import Context
 from bayesego.emulator.curves.blocks import Block, Reduced, Single
 from bayesego.emulator.curves.features import FeaturePosterior
-from bayesego.emulator.curves.outputs import Curve, Outputs
 from bayesego.emulator.curves.storage import pack_blocks, unpack_blocks
+from bayesego.emulator.dataset import Curve, Outputs
 from bayesego.emulator.emulator import COLUMNS, Emulator, beside
 from bayesego.emulator.flatness import flatness
 from bayesego.errors import InputError, check_count, unknown

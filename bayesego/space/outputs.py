@@ -37,6 +37,19 @@ def filled(stated: Array) -> Array | None:
     return np.nan_to_num(stated, nan=np.sqrt(np.mean(known**2))) if known.any() else None
 
 
+def replicates_differ(U: Array, Y: Array) -> bool:
+    """Whether runs with the same inputs differ, in any column of Y, by more than rounding."""
+    order = np.lexsort(U.T)
+    is_repeat = np.append(False, (U[order[1:]] == U[order[:-1]]).all(axis=1))
+    if not is_repeat.any():
+        return False
+    values, starts = Y[order], np.flatnonzero(~is_repeat)
+    # These reductions pass over missing values.
+    highs, lows = np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
+    high, low = np.fmax.reduce(highs), np.fmin.reduce(lows)
+    return bool((highs - lows > 1e-9 * (high - low) + 1e-13 * np.abs(high)).any())
+
+
 def column_name(curve: str, position: float) -> str:
     """The column of a table that holds a curve at one position."""
     return f"{curve}@{position:.12g}"

@@ -17,7 +17,7 @@ from bayesego.errors import MAX_INPUTS, InputError, unknown
 from bayesego.space import Space
 from bayesego.space.derivatives import derivative_name, is_derivative, unit_slopes
 from bayesego.space.inputs import Choice
-from bayesego.space.outputs import error_name
+from bayesego.space.outputs import error_name, replicates_differ
 from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
 from bayesego.tables.columns import default_inputs, inferred_conditions, input_of, response_of
 from bayesego.tables.families import with_curves_shortened
@@ -90,9 +90,7 @@ class Runs:
     @property
     def has_replicates(self) -> bool:
         """Whether runs with the same inputs gave different responses."""
-        _, first, twins = np.unique(self.U, axis=0, return_index=True, return_inverse=True)
-        y = self.y
-        return bool(len(y) and np.abs(y - y[first][twins]).max() > 1e-9 * np.ptp(y))
+        return replicates_differ(self.U, self.y)
 
     def rows(self, status: str) -> list[int]:
         """The numbers, in the file, of the rows with a status."""

@@ -6,6 +6,7 @@ Each finished pair of data set and surrogate is kept in the cache, so a stopped 
 delete a file there to redo it. The scores go to compare.csv, and the tables to the screen.
 """
 
+import dataclasses
 import sys
 import time
 from pathlib import Path
@@ -16,10 +17,11 @@ from peers import SklearnForest, SklearnGP
 
 from bayesego.analysis.comparison import rank
 from bayesego.analysis.validation import Folds, assign_folds, held_out, replicate_groups
-from bayesego.emulator.fitting import with_noise
-from bayesego.surrogates.data import Data, prepare
+from bayesego.emulator.dataset import Dataset
+from bayesego.emulator.reading import read
 from bayesego.surrogates.effort import hurried
-from bayesego.tables import read_runs, write_csv
+from bayesego.surrogates.registry import resolve
+from bayesego.tables import write_csv
 
 # Whether the response is a measurement, for which a user would pass --noise.
 NOISY = {
@@ -37,20 +39,20 @@ PEERS = {"sklearn_gp": SklearnGP(), "sklearn_forest": SklearnForest()}
 QUIET_BART = "bart_without_noise"  # the paper's small noise prior, on noisy data
 
 
-def load(path: Path) -> tuple[Data, np.ndarray]:
+def load(path: Path) -> tuple[Dataset, np.ndarray]:
     """The runs and their folds. Of a large set, a random choice of designs is kept."""
-    runs, rng = read_runs(path), np.random.default_rng(0)
+    runs, rng = read(path), np.random.default_rng(0)
     groups = replicate_groups(runs.U)
     n_groups = groups.max() + 1
     kept = rng.permutation(n_groups)[groups] < MOST_RUNS * n_groups / len(groups)
-    data = prepare(runs.U[kept], runs.y[kept], [(0, 1)] * runs.space.dim)
-    return data, assign_folds(replicate_groups(data.X), FOLDS, rng)
+    data = runs.subset(kept)
+    return data, assign_folds(replicate_groups(data.U), FOLDS, rng)
 
 
-def cross_validate(name: str, noisy: bool, data: Data, fold: np.ndarray) -> pd.DataFrame:
+def cross_validate(name: str, noisy: bool, data: Dataset, fold: np.ndarray) -> pd.DataFrame:
     if name == QUIET_BART:
         name, noisy = "bart", False
-    surrogate = with_noise(PEERS.get(name, name), noisy)
+    surrogate, data = resolve(PEERS.get(name, name)), dataclasses.replace(data, noisy=noisy)
     start = time.process_time()
     table = held_out(hurried(surrogate), data, Folds(fold, fold >= 0), np.random.default_rng(1))
     return table.assign(seconds=(time.process_time() - start) / FOLDS)
@@ -66,7 +68,7 @@ def score_set(folder: Path, cache: Path, dataset: str, wanted: list[str]) -> pd.
             write_csv(cross_validate(name, NOISY[dataset], data, fold), file)
         if file.exists():
             results[name] = pd.read_csv(file)
-    scores = rank(results, replicate_groups(data.X))
+    scores = rank(results, replicate_groups(data.U))
     scores["cpu_seconds"] = [results[name].seconds[0] for name in scores.index]
     return scores.reset_index().assign(data=dataset, runs=len(data.y))
 

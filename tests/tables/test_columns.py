@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesego as be
-from bayesego.emulator.fitting import read
+from bayesego.emulator.reading import read
 from bayesego.errors import InputError
 from bayesego.tables import read_runs
 from bayesego.tables.units import difference_factor

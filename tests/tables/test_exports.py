@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import bayesego as be
 from bayesego.cli import main
-from bayesego.emulator.fitting import read
+from bayesego.emulator.reading import read
 from bayesego.tables import read_runs
 
 NAMES = [
@@ -121,7 +121,7 @@ def test_curves_on_their_own_grids_and_errors_with_gaps(tmp_path):
         campaign.tell(run, {"y": 1.5, "v": (t, run.x["a"] * t)}, error=[0.3, 0.4, None][k % 3])
     file = exported(campaign, ".csv")
     runs = read(file, "v", None, None, None)
-    np.testing.assert_allclose(runs.outputs.Y, np.outer(runs.runs.X, runs.outputs.positions))
+    np.testing.assert_allclose(runs.outputs.Y, np.outer(runs.runs, runs.outputs.positions))
     np.testing.assert_allclose(read_runs(file).error, [0.3, 0.4, np.sqrt(0.125)] * 8)
 
 

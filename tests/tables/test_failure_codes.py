@@ -4,7 +4,7 @@ import pytest
 
 import bayesego as be
 from bayesego.cli import main
-from bayesego.emulator.fitting import read
+from bayesego.emulator.reading import read
 from bayesego.space.penalties import least_penalty
 from bayesego.tables import read_runs
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesego._types import Array
 from bayesego.campaign.observations.standard_errors import filled, stated_errors
 from bayesego.campaign.run import Run
 from bayesego.campaign.settings.streams import REPORT
 from bayesego.emulator import Emulator, VectorEmulator
 from bayesego.emulator.context import Context
 from bayesego.emulator.curves.outputs import of_runs
-from bayesego.emulator.vector_fitting import fitted_blocks
+from bayesego.emulator.dataset import Dataset
+from bayesego.emulator.fitting import fit_outputs
 from bayesego.errors import InputError, unknown
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.posterior import Posterior
@@ -110,13 +110,16 @@ def vector_emulator(evidence: "Evidence", names: Sequence[str], careful: bool) -
         ):
             errors[:, j] = known
 
-    def fit(name: str, surrogate: Surrogate, U: Array, y: Array, error: Array | None) -> Posterior:
+    def fit(part: Dataset, surrogate: Surrogate) -> Posterior:
+        name, U, y, error = part.response, part.U, part.y, part.error
         if careful:
             return evidence.fit_at(surrogate, U, y, error, rng)
         return evidence.step_fit(f"{name}, among several", surrogate, U, y, error)
 
     U = plan.space.encode([run.x for run in runs])
-    blocks = fitted_blocks(U, outputs, errors, evidence.surrogate_for(names), fit, rng)
+    blocks = fit_outputs(
+        Dataset(plan.space, U, outputs, errors), evidence.surrogate_for(names), rng, fit
+    )
     emulator = VectorEmulator(blocks, plan.space, _inputs(runs, evidence), outputs)
     emulator.notes, emulator.sequential = list(evidence.notes.values()), True
     return emulator

@@ -12,8 +12,8 @@ from scipy.stats import qmc
 from bayesego._types import Array
 from bayesego.emulator.curves.bases import Basis
 from bayesego.emulator.curves.gaps import completed
-from bayesego.emulator.curves.outputs import Outputs
 from bayesego.emulator.curves.remainder import MOST_RUNS, Remainder, shared_rates
+from bayesego.emulator.dataset import Outputs
 from bayesego.errors import InputError
 from bayesego.surrogates.posterior import BLOCK_CELLS, Posterior
 from bayesego.surrogates.predictive import Predictive

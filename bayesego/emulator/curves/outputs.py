@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.emulator.dataset import Curve, Outputs
 from bayesego.errors import InputError
 from bayesego.space.outputs import MAX_VALUES, as_curve, column_name, curve_and_position
 from bayesego.tables.families import LEAST_FAMILY, families_of
@@ -14,36 +15,6 @@ from bayesego.tables.families import LEAST_FAMILY, families_of
 _ALIKE = 0.8  # the usual correlation between neighbours on a curve
 _MOST_POSITIONS = 400  # on a grid that is made up, unless every run has more
 _BRIDGED = 4  # a gap of up to so many of a run's usual steps is interpolated
-
-
-class Curve(NamedTuple):
-    columns: Array
-    positions: Array  # rising
-    is_named: bool = True  # or else its name is only what the columns' names share
-
-
-class Outputs(NamedTuple):
-    """`Y` has a row for each run and a column for each name, with NaN where a value is missing."""
-
-    names: list[str]
-    Y: Array
-    curves: dict[str, Curve]
-
-    @property
-    def positions(self) -> Array:
-        """Of each column, or NaN."""
-        found = np.full(len(self.names), np.nan)
-        for curve in self.curves.values():
-            found[curve.columns] = curve.positions
-        return found
-
-    @property
-    def groups(self) -> list[str]:
-        """For each column, its curve's name or else its own."""
-        found = np.array(self.names, dtype=object)
-        for name, curve in self.curves.items():
-            found[curve.columns] = name
-        return found.tolist()
 
 
 def of_columns(

@@ -1,0 +1,156 @@
+"""The runs that a fit is made from, whether they come from a table, arrays or a campaign."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.space import Space
+from bayesego.space.outputs import filled, replicates_differ
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Curve(NamedTuple):
+    columns: Array
+    positions: Array  # rising
+    is_named: bool = True  # or else its name is only what the columns' names share
+
+
+class Outputs(NamedTuple):
+    """`Y` has a row for each run and a column for each name, with NaN where a value is missing."""
+
+    names: list[str]
+    Y: Array
+    curves: dict[str, Curve]
+
+    @classmethod
+    def of_one(cls, name: str, y: Array) -> "Outputs":
+        return cls([name], y[:, None], {})
+
+    @property
+    def positions(self) -> Array:
+        """Of each column, or NaN."""
+        found = np.full(len(self.names), np.nan)
+        for curve in self.curves.values():
+            found[curve.columns] = curve.positions
+        return found
+
+    @property
+    def groups(self) -> list[str]:
+        """For each column, its curve's name or else its own."""
+        found = np.array(self.names, dtype=object)
+        for name, curve in self.curves.items():
+            found[curve.columns] = name
+        return found.tolist()
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Dataset:
+    """Runs that are ready to be fitted. `Dataset.of` makes one from runs as they were reported.
+
+    Attributes:
+        space: The inputs.
+        U: The runs in the unit cube.
+        outputs: What they gave. Each run has at least one value.
+        errors: The known standard errors, shaped like `outputs.Y`, with 0 for an exact value.
+        slopes: The derivatives of a lone output by the columns of `U`, with NaN where unknown.
+        noisy: Whether repeating a run gives another value.
+        runs: The runs in the user's units, with an index that names them. Without them, the unit
+            cube serves as the units.
+        failed: The inputs of the runs that failed, in the user's units.
+        several: Whether the outputs are a list, even if it has only one.
+        source: The file that the runs came from.
+        notes: What the user of a fit should know of how the runs were read.
+        description: The rows, columns and bounds that were read, in words.
+    """
+
+    space: Space
+    U: Array
+    outputs: Outputs
+    errors: Array | None = None
+    slopes: Array | None = None
+    noisy: bool = False
+    runs: "pd.DataFrame | None" = None
+    failed: "pd.DataFrame | None" = None
+    several: bool = False
+    source: str = ""
+    notes: Sequence[str] = ()
+    description: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        space: Space,
+        U: Array,
+        outputs: Outputs,
+        status: Array,
+        *,
+        errors: Array | None = None,
+        slopes: Array | None = None,
+        noise: bool = False,
+        runs: "pd.DataFrame | None" = None,
+        **labels: Any,
+    ) -> "Dataset":
+        """Apply the rules for failures, missing errors and noise.
+
+        A run's `status` is "done"; "partial", if it failed but its values count; "failed", if they
+        do not, as with a penalty; or "pending". An error that was not stated is NaN, and becomes
+        typical of that output's others. The runs are noisy if `noise` says so, if any has an
+        error, or if two with the same inputs differ.
+        """
+        failed = None if runs is None else runs[np.isin(status, ["failed", "partial"])]
+        counted = np.isin(status, ["done", "partial"]) & np.isfinite(outputs.Y).any(axis=1)
+        given = cls(space, U, outputs, errors, slopes, runs=runs, failed=failed, **labels)
+        kept = given.subset(counted)
+        errors = None if kept.errors is None else _completed(kept.errors, kept.outputs.Y)
+        noisy = noise or errors is not None or replicates_differ(kept.U, kept.outputs.Y)
+        return dataclasses.replace(kept, errors=errors, noisy=noisy)
+
+    @property
+    def response(self) -> str:
+        """The name of a lone output."""
+        (name,) = self.outputs.names
+        return name
+
+    @property
+    def y(self) -> Array:
+        """The values of a lone output."""
+        return self.outputs.Y.squeeze(axis=1)
+
+    @property
+    def error(self) -> Array | None:
+        """The known standard errors of `y`."""
+        return None if self.errors is None else self.errors.squeeze(axis=1)
+
+    def subset(self, rows: Array) -> "Dataset":
+        """Some of the runs. They are as noisy as all are, even without the replicates."""
+        errors, slopes = (None if a is None else a[rows] for a in (self.errors, self.slopes))
+        return dataclasses.replace(
+            self,
+            U=self.U[rows],
+            outputs=self.outputs._replace(Y=self.outputs.Y[rows]),
+            errors=errors,
+            slopes=slopes if slopes is not None and np.isfinite(slopes).any() else None,
+            runs=None if self.runs is None else self.runs.iloc[rows],
+        )
+
+    def surface(self, name: str, U: Array, y: Array, error: Array | None = None) -> "Dataset":
+        """Values that are derived from these runs, such as a weight on a basis, in the cube."""
+        errors = None if error is None else error[:, None]
+        return Dataset(self.space, U, Outputs.of_one(name, y), errors, noisy=self.noisy)
+
+    def allowing_noise(self, noise: bool) -> "Dataset":
+        """The same runs, noisy if they were or if `noise` says so."""
+        return dataclasses.replace(self, noisy=self.noisy or bool(noise))
+
+
+def _completed(stated: Array, Y: Array) -> Array | None:
+    """The errors with their gaps filled, or None if every value is exact."""
+    errors, measured = np.zeros_like(Y), ~np.isnan(Y)
+    for j in np.flatnonzero(((stated > 0) & measured).any(axis=0)):
+        errors[measured[:, j], j] = filled(stated[measured[:, j], j])
+    return errors if errors.any() else None

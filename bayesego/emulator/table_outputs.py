@@ -1,0 +1,98 @@
+"""A table's outputs, and their errors, as a dataset."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesego.emulator.curves.outputs import of_columns
+from bayesego.emulator.dataset import Dataset, Outputs
+from bayesego.errors import InputError
+from bayesego.tables import Runs
+from bayesego.tables.bounds import read_wishes
+from bayesego.tables.families import siblings, with_curves_shortened
+from bayesego.tables.layout import rows_text
+from bayesego.tables.names import find, find_all
+from bayesego.tables.penalties import Screening
+from bayesego.tables.runs import runs_in
+from bayesego.tables.standard_errors import (
+    error_source,
+    exported_error,
+    read_errors,
+    read_exported_errors,
+)
+from bayesego.tables.table import Table
+
+
+def dataset_of_table(table: Runs, outputs: Outputs, **parts: Any) -> Dataset:
+    """`outputs`, and the errors and slopes among `parts`, have a row for each row of the table."""
+    space, runs = table.space, table.frame[table.space.names]
+    U = space.encode_columns({name: runs[name].to_numpy() for name in space.names})
+    labels = {"runs": runs, "source": table.file, "notes": table.remarks}
+    return Dataset.of(space, U, outputs, table.status, **labels | parts)
+
+
+def read_vector(
+    table: Table,
+    names: list[str],
+    inputs: Any,
+    bounds: Any,
+    error: Any,
+    positions: Any = None,
+    screening: Screening = "all",
+) -> Dataset:
+    """The runs of a table with the outputs `names`."""
+    whole, keep = table, named_inputs(table, inputs, bounds)
+    sources = _error_sources(table, names, error, keep)
+    spent = {*siblings(names, table.names), *(s for s in sources.values() if isinstance(s, str))}
+    if (spent := spent - set(keep)) and len(spent) + len(names) < len(table.names):
+        shown = with_curves_shortened([name for name in table.names if name in spent])
+        table.note(f"Results or their errors, and so not inputs: {', '.join(shown)}.")
+        table = dataclasses.replace(
+            table, columns={n: c for n, c in table.columns.items() if n not in spent}
+        )
+    # A row is skipped if it lacks an input and the response, so that should be the fullest column.
+    fullest = min(names, key=lambda name: table.is_blank(name).sum())
+    runs = runs_in(table, fullest, inputs, bounds, names, None, None, True, screening)
+    done, rows = runs.status == "done", runs.frame.index
+    if (n := int(done.sum())) < 2:
+        raise InputError(f"A fit needs at least 2 runs, and there are {n}. Add more runs.")
+    Y = np.where(done[:, None], runs.frame[names].to_numpy(), np.nan)
+    outputs = of_columns(names, Y, positions, table.decimal_mark)
+    if (gaps := done & np.isnan(outputs.Y).any(axis=1)).any():
+        runs.notes.append(
+            f"Some outputs are missing in {rows_text(rows[gaps])}; the rest are used."
+        )
+    errors, kept = np.zeros_like(Y), whole.subset(np.isin(whole.rows, rows))
+    for j, name in ((j, name) for j, name in enumerate(names) if name in sources):
+        source, measured = sources[name], ~np.isnan(Y[:, j])
+        if error is None:
+            found = read_exported_errors(kept, name, measured)
+        else:
+            each = np.asarray(source)[:, j] if np.ndim(source) == 2 else source
+            found = read_errors(kept, each, measured, whole.rows, name)
+        errors[:, j] = 0.0 if found is None else np.nan_to_num(found)
+    groups = list(dict.fromkeys(outputs.groups))
+    shown = ", ".join(groups[:6]) + ", ..." * (len(groups) > 6)
+    description = runs.describe(f"{shown} ({len(names):,} values)")
+    return dataset_of_table(runs, outputs, errors=errors, several=True, description=description)
+
+
+def _error_sources(table: Table, names: list[str], error: Any, inputs: list[str]) -> dict[str, Any]:
+    """Where each output's errors are. By default, in the columns that an export has for them."""
+    if error is None:
+        columns = {name: exported_error(name) for name in names}
+        free = set(table.names) - {*names, *inputs}
+        return {name: column for name, column in columns.items() if column in free}
+    if isinstance(error, Mapping):
+        return {find(name, names, "output"): error_source(table, e) for name, e in error.items()}
+    return dict.fromkeys(names, error_source(table, error))
+
+
+def named_inputs(table: Table, inputs: Any, bounds: Any) -> list[str]:
+    """The columns that the user has called inputs, by listing them or giving their bounds."""
+    return [
+        *find_all(inputs or (), table.names),
+        *(find(n, table.names) for n in read_wishes(bounds)),
+    ]
