@@ -1,5 +1,7 @@
 """The model in plain NumPy, from the formula in the docs, and draws from its prior."""
 
+from functools import cache
+
 import numpy as np
 
 from bayesego.surrogates.adaptive.decoding import decode
@@ -11,48 +13,70 @@ def matern(distance, square=1 / 3):
     return (1 + h + square * h**2) * np.exp(-h)
 
 
-def envelope(model, m, X):
-    """A feature's envelope at the centred points X, and their heights above its plane."""
-    parts = unpack(model, X.shape[1])
-    feature, inputs = parts.features[m], parts.inputs
-    t = X @ feature.direction + feature.curve * (X**2 - 1 / 12) @ inputs.active - feature.offset
+class Parts:
+    """A model's parameters by name, as `unpack` gives them but many times quicker."""
+
+    def __init__(self, model, dim):
+        self.model, self.places = model, _places(dim)
+
+    def __getitem__(self, name):
+        return self.model[self.places[name]]
+
+
+@cache
+def _places(dim):
+    slot = slots(dim)
+    places = {name: np.array(slot[name]) for name in slot.dtype.names}
+    return places | {n: places[k][n] for k in ("features", "inputs") for n in places[k].dtype.names}
+
+
+def heights(p, X):
+    """(feature, point): of the centred points X above each feature's plane."""
+    bowl = (X**2 - 1 / 12) @ p["active"]
+    return p["direction"] @ X.T + p["curve"][:, None] * bowl - p["offset"][:, None]
+
+
+def envelope(p, m, X, t):
+    """Feature m's, at points with the heights t."""
     if m < RIDGES:
-        return 1.0 * (t > 0), t
-    away = np.linalg.norm((X - feature.centre) * inputs.rate, axis=1)
-    return np.exp(-0.5 * ((t if m < PATCHES else away) / feature.width) ** 2), t
+        return 1.0 * (t > 0)
+    away = t if m < PATCHES else np.linalg.norm((X - p["centre"][m]) * p["rate"], axis=1)
+    return np.exp(-0.5 * (away / p["width"][m]) ** 2)
 
 
 def covariance(model, X):
     """K without the nugget, and the nugget, at the centred points X."""
-    p = unpack(model, X.shape[1])
-    active, rate, additive_rate, stretch = np.array(p.inputs.tolist()).T
-    features = p.features
-    on = np.flatnonzero(features.on)
+    p = Parts(model, X.shape[1])
+    active, rate, additive_rate, stretch = p["active"], p["rate"], p["additive_rate"], p["stretch"]
+    on, T = np.flatnonzero(p["on"]), heights(p, X)
     bent = np.abs(stretch) > 1e-3
     W = X.copy()
     W[:, bent] = np.expm1(stretch[bent] * X[:, bent]) / (2 * np.sinh(stretch[bent] / 2))
     gaps = W[:, None] - W
     squares = ((gaps * rate) ** 2).sum(axis=2)
     for m in on[on >= SLANTS]:
-        t = envelope(model, m, X)[1] / features[m].width
-        squares += (t[:, None] - t) ** 2
+        squares += ((T[m, :, None] - T[m]) / p["width"][m]) ** 2
     r, q = np.sqrt(squares), 12 * (X * active) @ X.T / active.sum()
-    surface = p.rough_weight * matern(r / p.rough_length, p.rough_matern52)
-    surface += p.additive_weight * matern(gaps * additive_rate) @ active / active.sum()
-    surface += p.trend_weight * ((1 + q) ** 2 - 1)
-    if p.smooth_weight:
-        surface += p.smooth_weight * np.exp(-0.5 * squares / p.smooth_length**2)
-    K, nugget = surface.copy(), np.full(len(X), p.nugget)
+    surface = p["rough_weight"] * matern(r / p["rough_length"], p["rough_matern52"])
+    surface += p["additive_weight"] * matern(gaps * additive_rate) @ active / active.sum()
+    surface += p["trend_weight"] * ((1 + q) ** 2 - 1)
+    if p["smooth_weight"]:
+        surface += p["smooth_weight"] * np.exp(-0.5 * squares / p["smooth_length"] ** 2)
+    K, nugget = surface.copy(), np.full(len(X), p["nugget"])
     for m in on[on < SLANTS]:
-        (e, t), f = envelope(model, m, X), features[m]
+        e = envelope(p, m, X, T[m])
         if m < RIDGES:
-            K += np.outer(e, e) * (
-                f.weight * (matern(r / f.length) if f.length else 1) + f.share * surface
-            )
+            own = matern(r / p["length"][m]) if p["length"][m] else 1
+            K += e[:, None] * e * (p["weight"][m] * own + p["share"][m] * surface)
         else:
-            distance = t[:, None] - t if m < PATCHES else r
-            K += np.outer(e, e) * f.weight * matern(distance / (f.width * f.detail))
-        nugget *= np.exp(f.noise * e)
+            distance = T[m, :, None] - T[m] if m < PATCHES else r
+            K += (
+                e[:, None]
+                * e
+                * p["weight"][m]
+                * matern(distance / (p["width"][m] * p["detail"][m]))
+            )
+        nugget *= np.exp(p["noise"][m] * e)
     return K, nugget
 
 
@@ -63,7 +87,7 @@ def noisy_covariance(model, runs):
 
 def log_likelihood(model, runs):
     """By another route than the sampler's: the density of the differences between runs."""
-    n, bend = len(runs.u), np.expm1(unpack(model, runs.X.shape[1]).warp)
+    n, bend = len(runs.u), np.expm1(Parts(model, runs.X.shape[1])["warp"])
     z = np.log1p(bend * runs.u) / bend if bend else runs.u
     differences = np.diff(np.eye(n), axis=0)
     K, d = differences @ noisy_covariance(model, runs) @ differences.T, differences @ z
@@ -78,8 +102,10 @@ def model_of(prior, theta, X):
 
 
 def is_supported(model, X):
-    for m in np.flatnonzero(unpack(model, X.shape[1]).features.on[:PATCHES]):
-        inside = (envelope(model, m, X)[0] ** 2).sum()
+    p = Parts(model, X.shape[1])
+    T = heights(p, X)
+    for m in np.flatnonzero(p["on"][:PATCHES]):
+        inside = (envelope(p, m, X, T[m]) ** 2).sum()
         if inside < 1.5 or (m < RIDGES and inside > len(X) - 1.5):
             return False
     return True
@@ -87,11 +113,11 @@ def is_supported(model, X):
 
 def draw_theta(prior, X, rng):
     """An exact draw from the prior, by rejection."""
-    active = slots(X.shape[1]).inputs.active
+    active = _places(X.shape[1])["active"]
+    chances = np.exp(prior.log_active - prior.log_active.max())
     while True:
         theta = rng.standard_normal(len(prior.cutoff))
-        count = (theta[active] >= 0).sum()
-        kept = rng.random() < np.exp(prior.log_active[count] - prior.log_active.max())
+        kept = rng.random() < chances[np.count_nonzero(theta[active] >= 0)]
         if kept and is_supported(model_of(prior, theta, X), X):
             return theta
 
