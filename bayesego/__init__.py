@@ -14,7 +14,7 @@ _HOMES = {
     "PyMCSurrogate": "surrogates.pymc_bridge",
     "TreedGP": "surrogates.treed_gp",
     "Surrogate": "surrogates.base",
-    "Posterior": "surrogates.posterior",
+    "Posterior": "surrogates.base",
     "Predictive": "surrogates.predictive",
     "load": "surrogates.storage",
     "load_model": "surrogates.model_files",

@@ -14,7 +14,7 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import SAME, Region, around, distance_to
 from bayesego.acquisition.criteria import Score, in_blocks
 from bayesego.acquisition.improvement import log_improvement, log_mean
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 
 # The best basin is polished once a run there would gain this share of its lead over the next.
 _POLISHED = 4e-3

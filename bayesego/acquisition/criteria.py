@@ -9,7 +9,7 @@ from bayesego._types import Array
 from bayesego.acquisition.improvement import MAX_POWER, log_improvement, log_mean
 from bayesego.acquisition.pending import Fantasies
 from bayesego.errors import unknown
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 
 Score = Callable[[Array], Array]
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.improvement import log_improvement
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.abilities import Encloses
+from bayesego.surrogates.base import Posterior, provided
 from bayesego.surrogates.predictive import Enclosure, Predictive
 
 GAP = 1e-3  # the share by which the bound may pass the largest improvement found
@@ -38,11 +39,7 @@ def branch_and_bound(
         level, spread = warp.forward(np.array([best])).item(), np.ptp(warp.forward(y))
         units = math.exp(-warp.log_slope(np.array([best])).item())
 
-    def enclose(centres: Array, radii: Array) -> Enclosure:
-        found = posterior.enclose(centres, radii)
-        assert found is not None
-        return found
-
+    enclose = provided(posterior, Encloses).enclose
     at_start = enclose(start[None], 0 * start)
     point, top = start, _improvement(at_start.loc, at_start.scale, level)[0]
     centres, radii = (low + high)[None] / 2, (high - low) / 2

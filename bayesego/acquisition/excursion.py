@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from bayesego._types import Array
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.joint import total_covariance, whitener
-from bayesego.surrogates.posterior import Posterior
 
 
 def doubt_left(scores: Array, explained: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesego._types import Array
 from bayesego.errors import InputError, check_count
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import LogWarp, TaperedWarp
 

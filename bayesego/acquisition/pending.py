@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.joint import whitener
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
 # With fewer imagined futures than this, one unlucky value would steer the batch.

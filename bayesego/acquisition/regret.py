@@ -10,7 +10,7 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import Region, along_axes, around
 from bayesego.acquisition.criteria import Score, in_blocks
 from bayesego.acquisition.improvement import log_improvement
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 
 N_PATHS = 400
 _POINTS, _ROUNDS = 300, 3

@@ -4,8 +4,8 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.criteria import Score, in_blocks
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.joint import total_covariance, whitener
-from bayesego.surrogates.posterior import Posterior
 
 
 def log_variance_reduction(

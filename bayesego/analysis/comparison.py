@@ -16,7 +16,6 @@ from bayesego.analysis.validation import (
     Progress,
     clustered_error,
     held_out,
-    name_of,
     replicate_groups,
     summarise,
 )
@@ -28,8 +27,7 @@ from bayesego.emulator.fitting import dataset_of
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.reading import read
 from bayesego.errors import InputError
-from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior, Surrogate, name_of
 from bayesego.surrogates.registry import SurrogateLike, resolve
 
 DEFAULTS = ("auto", "bart", "gp", "treed_gp", "kriging")

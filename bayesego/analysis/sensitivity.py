@@ -28,6 +28,7 @@ from bayesego.emulator.extrapolation import flag_extrapolation
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.inputs import Choice
+from bayesego.surrogates.abilities import Splits
 
 _PAIRED_INPUTS, _PAIRED_POINTS = 8, 128
 _SPLIT_BINS = 40
@@ -107,8 +108,8 @@ def splits(fit: Fitted) -> pd.DataFrame:
         of `splits` that one draw makes there.
     """
     emulator = as_emulator(fit)
-    found = emulator.posterior.splits() if emulator.varies else None
-    axis, position = found or (np.empty(0), np.empty(0))
+    trees = emulator.posterior.ability(Splits) if emulator.varies else None
+    axis, position = trees.splits() if trees else (np.empty(0), np.empty(0))
     rows = []
     for name, input_ in emulator.space.inputs.items() if len(axis) else ():
         columns = emulator.space.columns[name]

@@ -33,6 +33,7 @@ from bayesego.emulator.extrapolation import ExtrapolationWarning
 from bayesego.errors import InputError
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
+from bayesego.surrogates.compose.transformed import transform_of
 from bayesego.surrogates.diagnostics import Diagnosis, diagnose
 
 MOST_PANELS = 20
@@ -198,7 +199,7 @@ def survey(
 
 def _is_better(emulator: Emulator, validation: pd.DataFrame, losses: pd.Series) -> bool:
     """Whether the model uses a transform, or kriging with it clearly beats it on the same runs."""
-    if losses.name in ("none", getattr(emulator.posterior.surrogate, "transform", None)):
+    if losses.name in ("none", transform_of(emulator.posterior.surrogate)):
         return bool(losses.name != "none")
     own = validation.log_score
     own = (own if len(own) == len(emulator.y) else own.reindex(emulator.runs.index)).to_numpy()

@@ -14,8 +14,8 @@ from bayesego.analysis.validation import (
 )
 from bayesego.emulator import Emulator
 from bayesego.emulator.fitting import dataset_of
+from bayesego.surrogates.compose.transformed import with_transform
 from bayesego.surrogates.registry import SurrogateLike, resolve
-from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import TRANSFORMS, applicable
 
 _JUDGE = {"kind": "kriging", "correlation": "matern52"}

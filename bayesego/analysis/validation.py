@@ -18,12 +18,10 @@ from bayesego.emulator.fit import fit as fit_dataset
 from bayesego.emulator.fitting import dataset_of, fit_outputs
 from bayesego.errors import InputError, check_count
 from bayesego.space import Space
-from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.base import Posterior, Surrogate, name_of
+from bayesego.surrogates.compose.transformed import with_transform
 from bayesego.surrogates.data import InCube
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
-from bayesego.surrogates.transformed import with_transform
-from bayesego.surrogates.wrapper import Wrapper
 
 Progress = Callable[[str], object]
 
@@ -91,13 +89,6 @@ def validate(
     table.attrs = {"response": emulator.response, "method": method, "fidelity": folds.level}
     table.attrs |= scale(emulator)
     return table
-
-
-def name_of(surrogate: Surrogate) -> str:
-    """The surrogate's class, under any transform and fidelities."""
-    while isinstance(surrogate, Wrapper):
-        surrogate = surrogate.surrogate
-    return type(surrogate).__name__
 
 
 def summarise(table: pd.DataFrame) -> dict[str, float]:

@@ -95,7 +95,7 @@ def _configure(name: str | None, chains: int | None, settings: list[str]) -> "Su
             raise InputError(f"--set gives {setting} {count} values. Keep one.")
     if settings:
         model = registry.from_record(model.to_record() | dict(map(_setting, settings)))
-    return model.replace(n_chains=chains) if chains and hasattr(model, "n_chains") else model
+    return model.replace(n_chains=chains) if chains and model.has_setting("n_chains") else model
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Integer, Real
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.columns import model_box
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.posterior import Posterior
 
 
 def space_of(data: Data) -> Space:

@@ -10,7 +10,7 @@ from bayesego._types import Array
 from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import Distributions, distributions_record
 from bayesego.surrogates import archive, storage
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 
 _PLAIN = ("source", "notes", "sequential", "candidates", "fixed", "limits", "crash_fails")
 

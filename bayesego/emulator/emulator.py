@@ -22,9 +22,9 @@ from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution, names_in
 from bayesego.surrogates import archive, storage
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.columns import model_box, model_columns, model_names
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
 COLUMNS = ("mean", "sd", "low", "high")

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from bayesego._types import Array, Seed
 from bayesego.emulator.dataset import Dataset
 from bayesego.space import Space
-from bayesego.surrogates.base import Surrogate, fit_with
+from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.columns import model_box, model_columns, model_names
-from bayesego.surrogates.fidelities import for_space
-from bayesego.surrogates.gradients import obstacle
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.compose.fitting import fit_composed
+from bayesego.surrogates.compose.gradients import obstacle
+from bayesego.surrogates.data import prepare
 
 
 def fit(
@@ -27,18 +27,17 @@ def fit(
     """
     space, y, error = dataset.space, dataset.y, dataset.error
     slopes = None if why_no_gradients(surrogate, space, dataset.noisy) else dataset.slopes
-    model = for_space(surrogate, space)
-    if dataset.noisy and not model.noise:
-        model = model.replace(noise=True)
-    options = {"rng": rng, "warm_start": warm_start}
+    model = surrogate.replace(noise=True) if dataset.noisy and not surrogate.noise else surrogate
     if dataset.runs is None:
         cube = [(0.0, 1.0)] * dataset.U.shape[1]
-        return fit_with(model, dataset.U, y, error, slopes, bounds=cube, **options)
+        data = prepare(dataset.U, y, cube, error, slopes)
+        return fit_composed(model, data, space, rng, warm_start)
     X = type(dataset.runs)(model_columns(space, dataset.runs), columns=model_names(space))
-    posterior = fit_with(model, X, y, error, slopes, bounds=model_box(space), **options)
+    data = prepare(X, y, model_box(space), error, slopes)
+    posterior = fit_composed(model, data, space, rng, warm_start)
     return posterior.with_data(dataclasses.replace(posterior.data, space=space))
 
 
 def why_no_gradients(surrogate: Surrogate, space: Space, noisy: bool) -> str | None:
     """Why `fit` would leave out the gradients of such runs; None if it would use them."""
-    return obstacle(for_space(surrogate, space), noisy)
+    return obstacle(surrogate, noisy)

@@ -16,11 +16,10 @@ from bayesego.emulator.fit import fit, why_no_gradients
 from bayesego.emulator.reading import read
 from bayesego.emulator.vector import VectorEmulator
 from bayesego.errors import InputError
-from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.base import Posterior, Surrogate
+from bayesego.surrogates.compose.transformed import split_transform, with_transform
 from bayesego.surrogates.effort import hurried, simplified
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.registry import SurrogateLike, resolve
-from bayesego.surrogates.transformed import split_transform, with_transform
 from bayesego.surrogates.transforms import warp_for
 
 # Fits one of several outputs, or one weight on a basis, in place of a cold `fit`.

@@ -21,9 +21,9 @@ from bayesego.errors import InputError, check_count, unknown
 from bayesego.space import Space
 from bayesego.space.outputs import READINGS
 from bayesego.surrogates import archive
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.columns import encode, model_box, model_columns, model_names
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.posterior import Posterior
 from bayesego.tables.names import find
 
 _PATHS = 100

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesego._types import Seed
 from bayesego.analysis.fitting import Fitted
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
-from bayesego.analysis.validation import Progress, name_of, summarise
+from bayesego.analysis.validation import Progress, summarise
 from bayesego.emulator import VectorEmulator
 from bayesego.emulator.emulator import emulator_of
 from bayesego.errors import InputError
@@ -25,6 +25,7 @@ from bayesego.report.regime_figures import regimes_figure
 from bayesego.report.variation import steady_inputs
 from bayesego.report.what_if import script, what_if
 from bayesego.space.distribution_forms import Distributions
+from bayesego.surrogates.base import name_of
 
 _LEAST_SPLITS = 0.5  # per draw; an input that most draws never cut shows only chance
 
@@ -129,7 +130,7 @@ def analyze(
             raise InputError("A threshold is for one output. Choose one, or drop the threshold.")
         return CurvesReport(emulator, distributions, rng, progress or str)
     directions = [False, True] if emulator.maximize is None else [emulator.maximize]
-    if emulator.campaign is not None and emulator.campaign.settings["goal"]["kind"] != "minimum":
+    if emulator.campaign is not None and not emulator.campaign.goal.seeks_extremum:
         directions = []  # the campaign's own result takes their place
     return Report(survey(emulator, distributions, above, below, directions, rng, progress or str))
 

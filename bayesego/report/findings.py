@@ -23,6 +23,7 @@ from bayesego.report.regime_figures import in_words
 from bayesego.report.risk_findings import risk_findings
 from bayesego.report.variation import extrapolated, hidden_runs, steady_inputs
 from bayesego.space.inputs import Choice
+from bayesego.surrogates.compose.transformed import transform_of
 
 _POOR_FIT = 0.5  # of the variance explained
 _SLIGHT = 0.01
@@ -123,7 +124,7 @@ def _scale(survey: Survey) -> Iterator[Finding]:
     """One verdict: a transform is named only if the model on the page uses it or would gain."""
     if (best := survey.better_scale) is not None:
         text = f"The recommended transform is {named(best.formula)}: "
-        if getattr(survey.emulator.posterior.surrogate, "transform", None) == best.name:
+        if transform_of(survey.emulator.posterior.surrogate) == best.name:
             text += "kriging predicts clearly better on that scale. The model on this page uses it."
         else:
             text += "kriging on that scale predicts clearly better than the model on this page."

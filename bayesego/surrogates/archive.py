@@ -11,12 +11,13 @@ import numpy as np
 from bayesego._files import replacing
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.surrogates.data import Data, stored_space
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.migration import stored_space
 
 FORMAT = "bayesego fit"
 # 2 added known errors, and samples that weigh runs, ask for tiles or hold floors; 3 added
 # gradients and boxes; 4 added an emulator's fixed inputs, whole distributions, failed runs and
-# fits to limited outputs.
+# fits to limited outputs, and names every wrapper. `migration` reads the older ones.
 VERSION = 4
 # The entry of a fit's metadata that holds arrays by name. They are stored outside the header.
 ARRAYS = "bayesego.arrays"

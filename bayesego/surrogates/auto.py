@@ -29,13 +29,13 @@ from bayesego.surrogates.adaptive.prior import (
 from bayesego.surrogates.adaptive.schedule import Schedule, cold_schedule, warm_schedule
 from bayesego.surrogates.adaptive.starts import cold_chains, warm_chain
 from bayesego.surrogates.adaptive.unseen import Seen, mend_steps
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.boxes import contest, shapes
 from bayesego.surrogates.boxes.chain import BoxChain
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.effort import Effort, effort_of
 from bayesego.surrogates.gaussian.surrogate import GaussianSurrogate
 from bayesego.surrogates.noise import Noise
-from bayesego.surrogates.posterior import Posterior
 
 # With fewer runs than this a warp is a guess, and one with very heavy tails.
 _MIN_WARP_ROWS = 8
@@ -45,7 +45,7 @@ _Draw = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auto(GaussianSurrogate):
+class Auto(GaussianSurrogate, kind="auto"):
     """A Gaussian process whose form is sampled too: smooth or rough, with steps, ridges and warps.
 
     Args:
@@ -144,10 +144,10 @@ class Auto(GaussianSurrogate):
         noise = self._noise_of(rest, rng, None)
         return self._with_noise(self.sample_given(data, noise, rng, None, boxes=True), noise)
 
-    def _posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:
+    def posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:
         if floors.LEVELS in samples:
             return floors.FloorPosterior(self, data, samples, seed)
-        return super()._posterior_of(data, samples, seed)
+        return super().posterior_of(data, samples, seed)
 
     def sample_given(
         self,

@@ -41,7 +41,7 @@ class BartPyPosterior(ForestPosterior):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BartPy(Surrogate):
+class BartPy(Surrogate, kind="bartpy"):
     """BART as sampled by the optional package bartpy2, for comparison with `BART`.
 
     It is pure Python and its leaf draws are too narrow, so prefer `BART` for real work. The

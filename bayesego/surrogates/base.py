@@ -1,9 +1,10 @@
-"""What every surrogate is: frozen settings that can be fitted."""
+"""A surrogate, which is frozen settings, and the posterior that fitting it gives."""
 
 import dataclasses
-import inspect
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,23 +12,16 @@ from numpy.typing import ArrayLike
 
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array, Seed
-from bayesego.errors import MAX_ROWS, InputError
-from bayesego.surrogates.data import Data, prepare
-from bayesego.surrogates.gradients import fit_gradients, obstacle
-from bayesego.surrogates.posterior import Posterior
+from bayesego.errors import MAX_ROWS, InputError, check_count
+from bayesego.surrogates import archive, inference_data
+from bayesego.surrogates.abilities import Linked, PredictsRuns, RunLikelihood, SamplerStats
+from bayesego.surrogates.data import Data, check_enough, prepare
+from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.predictor import Ability, Predictor
 
-# The `kind` of each built-in surrogate in stored files, and its place in this package.
-KINDS = {
-    "auto": "auto.Auto",
-    "bart": "bart.BART",
-    "gp": "gp.GP",
-    "treed_gp": "treed_gp.TreedGP",
-    "kriging": "kriging.Kriging",
-    "bartpy": "bartpy_bridge.BartPy",
-    "pymc": "pymc_bridge.PyMCSurrogate",
-    "fidelities": "fidelities.Fidelities",
-    "transformed": "transformed.Transformed",
-}
+TAKEN = "bayesego.draws"  # the key of `samples` that lists the draws of a `Selection`
+# The built-in surrogates that have been imported, and the `kind` of each in stored files.
+KINDS: dict[type["Surrogate"], str] = {}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -40,11 +34,16 @@ class Surrogate(ABC):
 
     noise: bool = False
 
-    posterior_class: ClassVar[type[Posterior]]
+    posterior_class: ClassVar[type["Posterior"]]
     max_rows: ClassVar[int] = MAX_ROWS
     takes_error: ClassVar[bool] = False  # whether `sample` uses `data.error`
-    polished: ClassVar[bool] = False  # whether a model of the best valley shares a search's runs
+    polished: ClassVar[bool] = False  # whether a search for a minimum adds local refinement
     takes_gradients: ClassVar[bool] = False  # whether it resolves runs that are a short step apart
+
+    def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if kind:
+            KINDS[cls] = kind
 
     @property
     def encloses(self) -> bool:
@@ -59,8 +58,8 @@ class Surrogate(ABC):
         bounds: ArrayLike | None = None,
         error: ArrayLike | None = None,
         rng: Seed = None,
-        warm_start: Posterior | Mapping[str, Array] | None = None,
-    ) -> Posterior:
+        warm_start: "WarmStart" = None,
+    ) -> "Posterior":
         """Sample the posterior given some runs.
 
         Args:
@@ -72,18 +71,39 @@ class Surrogate(ABC):
             warm_start: An earlier posterior of this surrogate, or its `state()`, to shorten
                 burn-in.
         """
-        data = prepare(X, y, bounds, error)
-        _check(self, data)
+        return self.fit_data(prepare(X, y, bounds, error), rng, warm_start)
+
+    def fit_data(self, data: Data, rng: Seed = None, warm_start: "WarmStart" = None) -> "Posterior":
+        """`fit`, for runs that `prepare` has checked, or a subset of them."""
+        if data.error is not None and not data.error.any():
+            data = dataclasses.replace(data, error=None)
+        self.check(data)
         model = self if data.error is None or self.noise else self.replace(noise=True)
         if isinstance(warm_start, Posterior):
-            same_kind = type(warm_start.surrogate) is type(self)
-            warm_start = warm_start.state() if same_kind else None
+            kinds = [list(map(type, each.layers())) for each in (self, warm_start.surrogate)]
+            warm_start = warm_start.state() if kinds[0] == kinds[1] else None
         generator = np.random.default_rng(rng)
         with blas_threads_for(len(data.y)):
             samples = model.sample(data, generator, warm_start or None)
-        return model._posterior_of(data, samples, int(generator.integers(2**63)))
+        return model.posterior_of(data, samples, int(generator.integers(2**63)))
 
-    def _posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:
+    def check(self, data: Data) -> None:
+        """Refuse runs that the surrogate cannot take."""
+        check_enough(len(data.y))
+        name, most = name_of(self), self.max_rows
+        if len(data.y) > most:
+            remedy = "Use a subset" + (", or Auto, GP or BART." if most < MAX_ROWS else ".")
+            raise InputError(
+                f"{len(data.y):,} rows are over the limit of {most:,} for {name}. {remedy}"
+            )
+        if data.error is not None and not self.takes_error:
+            raise InputError(
+                f"{name} cannot use known errors. Leave them out, or use auto, gp, treed_gp, "
+                "kriging or bart."
+            )
+
+    def posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> "Posterior":
+        """The fit that `sample` gave these arrays for."""
         return self.posterior_class(self, data, samples, seed=seed)
 
     @abstractmethod
@@ -105,13 +125,21 @@ class Surrogate(ABC):
         names = [name for name in ("n_burn", "n_draws", "thin") if hasattr(self, name)]
         return {name: getattr(self, name) for name in names}
 
+    def layers(self) -> tuple["Surrogate", ...]:
+        """The surrogate itself and any that it wraps, from the outermost in."""
+        return (self,)
+
+    def has_setting(self, name: str) -> bool:
+        """Whether `replace` takes this name."""
+        return any(name in layer.__dataclass_fields__ for layer in self.layers())
+
     def replace(self, **changes: Any) -> Self:
         """Copy the surrogate with some settings changed."""
         return dataclasses.replace(self, **changes)
 
     def settings(self) -> dict[str, Any]:
         """The settings as JSON values, from which `from_settings` rebuilds the surrogate."""
-        return dataclasses.asdict(self)
+        return {f.name: _plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
@@ -120,51 +148,207 @@ class Surrogate(ABC):
 
     def to_record(self) -> dict[str, Any]:
         """The surrogate as JSON values: its `kind` and its settings."""
-        cls = type(self)
-        for kind, place in KINDS.items():
-            module, name = place.split(".")
-            if cls.__name__ == name and cls.__module__.startswith(f"bayesego.surrogates.{module}"):
-                return {"kind": kind, **self.settings()}
-        return {"kind": full_name(cls), **self.settings()}
+        return {"kind": KINDS.get(type(self)) or full_name(type(self)), **self.settings()}
 
 
-def _check(surrogate: Surrogate, data: Data) -> None:
-    name, most = type(surrogate).__name__, surrogate.max_rows
-    if len(data.y) > most:
-        remedy = "Use a subset" + (", or Auto, GP or BART." if most < MAX_ROWS else ".")
-        raise InputError(
-            f"{len(data.y):,} rows are over the limit of {most:,} for {name}. {remedy}"
-        )
-    if data.error is not None and not surrogate.takes_error:
-        raise InputError(
-            f"{name} cannot use known errors. Leave them out, or use auto, gp, treed_gp, kriging "
-            "or bart."
-        )
+class Posterior(Predictor):
+    """A fitted surrogate. Methods take points in the units of the fit, and answer in those of y.
+
+    A subclass gives `n_draws` and `predict_unit`, and `covariance_unit` unless each draw is
+    a plain function. It keeps nothing that `samples` and `data` cannot rebuild, so saving and
+    pickling need no code of its own.
+    """
+
+    def __init__(
+        self, surrogate: Surrogate, data: Data, samples: dict[str, Array], seed: int = 0
+    ) -> None:
+        super().__init__(data, seed)
+        self.surrogate = surrogate
+        self.samples = samples
+        self.metadata: dict[str, Any] = {}  # JSON values that are saved with the fit
+
+    # What a fit may report of itself.
+
+    def state(self) -> dict[str, Array]:
+        """Where the chains ended, for a warm start. Empty if the surrogate has none."""
+        return {}
+
+    def parameters(self) -> dict[str, Array]:
+        """Draws of the quantities to diagnose: (chain, draw), or (chain, draw, input)."""
+        return {}
+
+    def leave_one_out(self) -> Predictive | None:
+        """Each run given the others, noise included, or None where that has no closed form."""
+        return None
+
+    def describe(self) -> str:
+        """Say in a sentence what the fit found."""
+        n, dim = self.data.X.shape
+        return f"{type(self.surrogate).__name__} fitted to {n} runs of {dim} input(s)."
+
+    # What follows from those.
+
+    @property
+    def n_chains(self) -> int:
+        """The number of chains among which the draws are divided."""
+        return next((len(values) for values in self.parameters().values()), 1)
+
+    def take(self, index: Array) -> "Posterior":
+        """The same fit with these draws only, as one chain.
+
+        Args:
+            index: The numbers of the draws. They may repeat.
+        """
+        return Selection(self, np.asarray(index))
+
+    def thinned(self, n_draws: int) -> "Posterior":
+        """The same fit with evenly spaced draws, which predicts more quickly.
+
+        Args:
+            n_draws: The most draws to keep.
+        """
+        if check_count("n_draws", n_draws) >= self.n_draws:
+            return self
+        return self.take((2 * np.arange(n_draws) + 1) * self.n_draws // (2 * n_draws))
+
+    def with_data(self, data: Data) -> "Posterior":
+        """The same draws under other labels. `data.U` must stay as it is."""
+        copy = type(self)(self.surrogate, data, self.samples, seed=self.seed)
+        copy.metadata = dict(self.metadata)
+        return copy
+
+    def to_arviz(self) -> Any:
+        """The fit as ArviZ's `InferenceData` (0.x) or `DataTree` (1.x).
+
+        `posterior` holds the parameters, and `surface`, the noise-free response at the runs.
+        `log_likelihood` and `posterior_predictive` describe each run given a draw and the other
+        runs, in the units of y. A single estimate, such as kriging's, is repeated as 400 draws.
+        """
+        with blas_threads_for(len(self.data.y)):
+            found = self.n_chains, self.parameters(), self.leave_one_out()
+            return inference_data.to_arviz(self, *found)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to a file that `bayesego.load` reads.
+
+        Args:
+            path: The file, by custom `.npz`. An older one there survives a failure.
+        """
+        header = {"surrogate": self.surrogate.to_record(), "seed": self.seed}
+        archive.write(path, self.data, self.samples, **header, metadata=self.metadata)
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = ("surrogate", "data", "samples", "seed", "metadata")
+        return {name: self.__dict__[name] for name in kept}
+
+    def __repr__(self) -> str:
+        n, dim = self.data.X.shape
+        name = name_of(self.surrogate)
+        return f"<{name} posterior: {self.n_draws} draws, {n} runs, {dim} inputs>"
 
 
-def fit_with(
-    surrogate: Surrogate,
-    X: ArrayLike,
-    y: ArrayLike,
-    error: Array | None,
-    slopes: Array | None = None,
-    **options: Any,
-) -> Posterior:
-    """`fit`, naming `error` only if there is one: a user's own `fit` need not know of it."""
-    if slopes is not None:
-        data = prepare(X, y, options.pop("bounds", None), error)
-        return fit_gradients(surrogate, dataclasses.replace(data, slopes=slopes), **options)
-    if error is None:
-        return surrogate.fit(X, y, **options)
-    if "error" not in inspect.signature(surrogate.fit).parameters:
-        raise InputError(f"{type(surrogate).__name__}.fit takes no known errors. Leave them out.")
-    return surrogate.fit(X, y, error=error, **options)
+WarmStart = Posterior | Mapping[str, Array] | None
 
 
-def refit(surrogate: Surrogate, data: Data, rng: Seed) -> Posterior:
-    """Fit to the runs of another fit, or to a subset of them."""
-    slopes = None if obstacle(surrogate, False) else data.slopes
-    return fit_with(surrogate, data.X, data.y, data.error, slopes, bounds=data.bounds, rng=rng)
+class Selection(Posterior):
+    """Some draws of a fit. It has that fit's abilities."""
+
+    def __init__(self, whole: Posterior, index: Array) -> None:
+        super().__init__(whole.surrogate, whole.data, whole.samples | {TAKEN: index}, whole.seed)
+        self.whole, self.index, self.metadata = whole, index, dict(whole.metadata)
+
+    @cached_property
+    def _few(self) -> Predictor:
+        return self.whole.restricted(self.index)
+
+    @property
+    def n_draws(self) -> int:
+        return len(self.index)
+
+    def predict_unit(self, U: Array, noise: bool) -> Predictive:
+        return self._few.predict_unit(U, noise)
+
+    def covariance_unit(self, U: Array, V: Array) -> Array | None:
+        return self._few.covariance_unit(U, V)
+
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        return self._few.paths_unit(U, index, rng)
+
+    def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+        return self._few.functions_unit(index, rng)
+
+    def blocks(self, n_points: int) -> Iterator[slice]:
+        return self._few.blocks(n_points)
+
+    def mean(self, X: ArrayLike) -> Array:
+        return self._few.mean(X)
+
+    def take(self, index: Array) -> Posterior:
+        return self.whole.take(self.index[index])
+
+    def restricted(self, index: Array) -> Predictor:
+        return self.take(index)
+
+    def with_data(self, data: Data) -> Posterior:
+        return self.whole.with_data(data).take(self.index)
+
+    def state(self) -> dict[str, Array]:
+        return self.whole.state()
+
+    def describe(self) -> str:
+        return self.whole.describe()
+
+    def parameters(self) -> dict[str, Array]:
+        return self._as_one_chain(self.whole.parameters())
+
+    def leave_one_out(self) -> Predictive | None:
+        return (each_run := self.whole.leave_one_out()) and each_run.take(self.index)
+
+    def ability(self, kind: Callable[..., Ability]) -> Ability | None:
+        return (found := self.whole.ability(kind)) and (super().ability(kind) or found)
+
+    def sample_stats(self) -> dict[str, Array]:
+        return self._as_one_chain(provided(self.whole, SamplerStats).sample_stats())
+
+    def predict_runs(self) -> Predictive:
+        return provided(self.whole, PredictsRuns).predict_runs().take(self.index)
+
+    def pointwise_log_likelihood(self) -> Array:
+        return provided(self.whole, RunLikelihood).pointwise_log_likelihood()[self.index]
+
+    def linked(self) -> Posterior:
+        linked: Posterior = provided(self.whole, Linked).linked()
+        return self if linked is self.whole else linked.thinned(self.n_draws)
+
+    def _as_one_chain(self, group: dict[str, Array]) -> dict[str, Array]:
+        return {name: np.concatenate(values)[None, self.index] for name, values in group.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"whole": self.whole, "index": self.index}
+
+
+def _plain(setting: Any) -> Any:
+    """A setting as `dataclasses.asdict` gives it, but with a surrogate as its record."""
+    if isinstance(setting, Surrogate):
+        return setting.to_record()
+    if isinstance(setting, Mapping):
+        return {key: _plain(value) for key, value in setting.items()}
+    if isinstance(setting, list | tuple):
+        return (list if isinstance(setting, list) else tuple)(map(_plain, setting))
+    is_instance = dataclasses.is_dataclass(setting) and not isinstance(setting, type)
+    return dataclasses.asdict(setting) if is_instance else setting
+
+
+def provided(posterior: Predictor, kind: Callable[..., Ability]) -> Ability:
+    """An ability that a posterior is known to have."""
+    if (found := posterior.ability(kind)) is None:
+        raise AttributeError(f"{posterior!r} lacks the ability {kind.__name__}.")
+    return found
+
+
+def name_of(surrogate: Surrogate) -> str:
+    """The surrogate's class, under any wrappers."""
+    return type(surrogate.layers()[-1]).__name__
 
 
 def full_name(named: Any) -> str:

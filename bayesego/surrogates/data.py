@@ -1,6 +1,5 @@
 """Checking a surrogate's training data and mapping it to the unit cube."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +16,6 @@ from bayesego.surrogates.columns import (
     encode,
     in_order,
     lone_choices,
-    model_names,
     named_columns,
 )
 from bayesego.surrogates.transforms import Warp
@@ -101,8 +99,14 @@ class Data:
 
     def warped(self, warp: Warp) -> "Data":
         """The runs on another scale of y. Errors follow to first order."""
-        error = None if self.error is None else self.error * np.exp(warp.log_slope(self.y))
-        return replace(self, y=warp.forward(self.y), error=error)
+        z, slope, extent = warp.forward(self.y), np.exp(warp.log_slope(self.y)), None
+        error = None if self.error is None else self.error * slope
+        slopes = None if self.slopes is None else self.slopes * slope[:, None]
+        if self.extent:  # it may end where the warp does, as at a floor of zero under a logarithm
+            ends = warp.forward(np.array(self.extent))
+            low, high = np.where(np.isfinite(ends), ends, [z.min(), z.max()]).tolist()
+            extent = low, high
+        return replace(self, y=z, error=error, slopes=slopes, extent=extent)
 
     def from_unit(self, U: Array) -> Array:
         """Points of the unit cube, scaled like `X`."""
@@ -110,20 +114,12 @@ class Data:
         return low + U * (high - low)
 
 
-def stored_space(header: Mapping[str, Any]) -> Space | None:
-    """The user's inputs in the header of a saved fit, if it records them."""
-    if header.get("space"):
-        return Space(header["space"])
-    try:  # The first `bayesego fit` kept them among the metadata, and coded whole numbers as reals
-        records = header["metadata"]["space"].items()
-        space = Space({n: r | {"integer": False} if "low" in r else r for n, r in records})
-    except (KeyError, AttributeError, TypeError, InputError):  # the user's own metadata
-        return None
-    return space if model_names(space) == list(header["names"]) else None
-
-
 def prepare(
-    X: ArrayLike, y: ArrayLike, bounds: ArrayLike | None, error: ArrayLike | None = None
+    X: ArrayLike,
+    y: ArrayLike,
+    bounds: ArrayLike | None,
+    error: ArrayLike | None = None,
+    slopes: Array | None = None,
 ) -> Data:
     """Check the arguments of `fit`. Without bounds, the extremes of the runs serve."""
     points, values = _finite("X", X).copy(), _finite("y", y).copy()
@@ -137,15 +133,21 @@ def prepare(
             "Give one row of X and one value of y per run."
         )
     n, dim = points.shape
-    if n < 2:
-        raise InputError(f"A fit needs at least 2 runs, and there are {n}. Add more runs.")
+    check_enough(n)
     if dim > MAX_INPUTS:
         raise InputError(f"X has {dim} inputs, over the limit of {MAX_INPUTS}. Use fewer.")
     names = tuple(map(str, getattr(X, "columns", (f"x{j + 1}" for j in range(dim)))))
     if len(set(names)) < dim:
         raise InputError("Two columns of X have the same name. Rename one.")
     box = _extremes(points) if bounds is None else _box(bounds, dim)
-    return Data(points, np.ascontiguousarray(values), box, names, error=_errors(error, n))
+    return Data(
+        points, np.ascontiguousarray(values), box, names, error=_errors(error, n), slopes=slopes
+    )
+
+
+def check_enough(n_runs: int) -> None:
+    if n_runs < 2:
+        raise InputError(f"A fit needs at least 2 runs, and there are {n_runs}. Add more runs.")
 
 
 def _errors(error: ArrayLike | None, n: int) -> Array | None:

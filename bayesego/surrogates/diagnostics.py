@@ -8,9 +8,10 @@ import numpy as np
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.sampling.convergence import MIN_DRAWS, summarise
+from bayesego.surrogates.abilities import SamplerStats
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.effort import more_effort
 from bayesego.surrogates.inference_data import per_input
-from bayesego.surrogates.posterior import Posterior
 
 # Looser than the 1.01 and 400 usual for publishing estimates: a surrogate has a few hundred
 # draws, and on so few R-hat strays past 1.01 by chance alone.
@@ -133,9 +134,14 @@ def _predictions(posterior: Posterior) -> dict[str, Array]:
     return {str(k): draws.reshape(posterior.n_chains, -1) for k, draws in enumerate(centres.T)}
 
 
+def _stats(posterior: Posterior) -> dict[str, Array]:
+    sampler = posterior.ability(SamplerStats)
+    return sampler.sample_stats() if sampler else {}
+
+
 def _log_density(posterior: Posterior) -> dict[str, Array]:
     """The sampler's own if it keeps one, and else that of the runs under each draw."""
-    stats, data = posterior.sample_stats(), posterior.data
+    stats, data = _stats(posterior), posterior.data
     for name in ("lp", "log_marginal_likelihood"):
         if name in stats:
             return {_DENSITY: stats[name]}
@@ -170,7 +176,7 @@ def _mixing_warnings(posterior: Posterior, rows: list[Row], decisive: list[Row])
     if worst["r_hat"] > MAX_R_HAT:
         who = "The chains" if posterior.n_chains > 1 else "The two halves of the chain"
         remedy = _raise(posterior, 10 if grave else 4, "n_burn", "thin")
-        if grave and worst["r_hat"] > _STUCK_R_HAT and hasattr(posterior.surrogate, "n_chains"):
+        if grave and worst["r_hat"] > _STUCK_R_HAT and posterior.surrogate.has_setting("n_chains"):
             remedy += (
                 " Chains so far apart may keep to separate modes however long they run: raise "
                 f"n_chains from {posterior.n_chains} to {4 * posterior.n_chains} to pool more."
@@ -196,10 +202,10 @@ def _mixing_warnings(posterior: Posterior, rows: list[Row], decisive: list[Row])
 
 
 def _divergence_warnings(posterior: Posterior) -> list[str]:
-    count = int(np.sum(posterior.sample_stats().get("diverging", 0)))
+    count = int(np.sum(_stats(posterior).get("diverging", 0)))
     if not count:
         return []
-    adjustable = hasattr(posterior.surrogate, "target_accept")
+    adjustable = posterior.surrogate.has_setting("target_accept")
     remedy = "Raise target_accept towards 0.99, or narrow" if adjustable else "Narrow"
     return [
         f"{count} of {posterior.n_draws} NUTS steps diverged, so part of the posterior may have "

@@ -1,18 +1,31 @@
 """Joint sample paths and whole functions from a posterior's covariance, for any surrogate."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from bayesego._types import Array
+from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
 
-if TYPE_CHECKING:
-    from bayesego.surrogates.posterior import Posterior
-
 _ANCHORS = 200
+
+
+class Moments(Protocol):
+    """The part of a `Predictor` that its paths follow from."""
+
+    data: Data
+
+    @property
+    def n_draws(self) -> int: ...
+
+    def predict_unit(self, U: Array, noise: bool) -> Predictive: ...
+
+    def covariance_unit(self, U: Array, V: Array) -> Array | None: ...
+
+    def blocks(self, n_points: int) -> Iterator[slice]: ...
 
 
 def matrix_root(covariance: Array) -> Array:
@@ -45,7 +58,7 @@ def whitener(covariance: Array) -> Array:
     return weights[..., None] * vectors.mT * inverse_sd
 
 
-def total_covariance(posterior: "Posterior", U: Array, V: Array) -> Array:
+def total_covariance(posterior: Moments, U: Array, V: Array) -> Array:
     """cov(f(U), f(V)) in the units of y: that within draws plus that of their means."""
     mean_u, stretch_u = of_u = mean_and_stretch(posterior, U)
     mean_v, stretch_v = of_u if V is U else mean_and_stretch(posterior, V)
@@ -56,7 +69,7 @@ def total_covariance(posterior: "Posterior", U: Array, V: Array) -> Array:
     return between / posterior.n_draws
 
 
-def mean_and_stretch(posterior: "Posterior", U: Array) -> tuple[Array, Array]:
+def mean_and_stretch(posterior: Moments, U: Array) -> tuple[Array, Array]:
     """Each draw's mean, and its sd per unit of scale, which heavy tails and warps set."""
     predictive = posterior.predict_unit(U, False)
     mean, sd = predictive.draw_moments()
@@ -64,7 +77,7 @@ def mean_and_stretch(posterior: "Posterior", U: Array) -> tuple[Array, Array]:
     return mean, np.divide(sd, scale, out=np.zeros_like(mean), where=sd > 0)
 
 
-def joint_paths(posterior: "Posterior", U: Array, index: Array, rng: np.random.Generator) -> Array:
+def joint_paths(posterior: Moments, U: Array, index: Array, rng: np.random.Generator) -> Array:
     """Exact paths at few points. At many, functions that are anchored at some of them."""
     if len(U) > 2 * _ANCHORS:
         anchors = U[rng.choice(len(U), _ANCHORS, replace=False)]
@@ -79,7 +92,7 @@ def joint_paths(posterior: "Posterior", U: Array, index: Array, rng: np.random.G
 
 
 def anchored_functions(
-    posterior: "Posterior", index: Array, rng: np.random.Generator, anchors: Array | None = None
+    posterior: Moments, index: Array, rng: np.random.Generator, anchors: Array | None = None
 ) -> Callable[[Array], Array]:
     """A whole function for each draw in `index`, from the posterior's moments alone.
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.surrogates.transforms import ChainedWarp, Logarithm, TaperedWarp, Warp
+from bayesego.surrogates.transforms import ChainedWarp, Logarithm, TaperedWarp, Warp, of_draws
 
 
 class Enclosure(NamedTuple):
@@ -40,6 +40,11 @@ class Predictive:
     scale: Array | None = None
     df: Array | None = None
     warp: Warp | None = None
+
+    def take(self, index: Array) -> "Predictive":
+        """The draws in `index`."""
+        scale, df = (of_draws(values, index) for values in (self.scale, self.df))
+        return Predictive(self.loc[index], scale, df, self.warp and self.warp.take(index))
 
     def to_latent(self, y: Array | float) -> Array:
         """Responses on the scale of `loc`."""

@@ -2,40 +2,36 @@
 
 import dataclasses
 from collections.abc import Mapping
-from importlib import import_module
 from typing import Any
 
 from bayesego.errors import InputError, unknown
 from bayesego.surrogates.base import KINDS, Surrogate, full_name
+from bayesego.surrogates.compose.transformed import with_transform
+from bayesego.surrogates.compose.wrapper import Wrapper
 from bayesego.surrogates.model_code import recall
-from bayesego.surrogates.transformed import with_transform
 
 DEFAULT = "auto"
-# The others need a user's model, or a surrogate to wrap.
-NAMES = tuple(kind for kind in KINDS if kind not in ("pymc", "transformed", "fidelities"))
+# The other kinds need a user's model or a surrogate to wrap, or are parts of the default.
+NAMES = ("auto", "bart", "gp", "treed_gp", "kriging", "bartpy")
 
 
 def from_record(record: Mapping[str, Any]) -> Surrogate:
     """Rebuild a surrogate from its `to_record()`, or from a TOML table of the same form.
 
-    Any kind takes the key `transform`.
+    Any kind takes the key `transform`, and a wrapper takes the settings of the surrogate in it.
     """
     settings = dict(record)
     kind = str(settings.pop("kind", DEFAULT))
-    if kind == "transformed":
-        inner, transform = settings.pop("surrogate", None), settings.pop("transform", None)
-        if not isinstance(inner, Mapping):
-            raise InputError("Give the kind of the surrogate itself, and its transform beside it.")
-        return with_transform(from_record({**inner, **settings}), transform)
-    if kind == "fidelities":
-        inner, own = (
-            settings.pop("surrogate"),
-            {key: settings.pop(key) for key in ("levels", "start")},
-        )
-        return _built_in(kind).from_settings({"surrogate": from_record(inner | settings), **own})
     cls = _users_own(kind) if ":" in kind else _built_in(kind)
     fields = [field.name for field in dataclasses.fields(cls)]
     transform = None if "transform" in fields else settings.pop("transform", None)
+    if issubclass(cls, Wrapper):
+        if not isinstance(inner := settings.pop("surrogate", None), Mapping):
+            raise InputError(f"{kind} wraps a surrogate. Give the kind of that surrogate itself.")
+        passed_on = {key: settings.pop(key) for key in settings.keys() - fields}
+        settings["surrogate"] = {"kind": DEFAULT, **inner, **passed_on}
+    if cls in KINDS:
+        settings = {name: _with_surrogates(value) for name, value in settings.items()}
     try:
         return with_transform(cls.from_settings(settings), transform)
     except TypeError as error:
@@ -44,11 +40,59 @@ def from_record(record: Mapping[str, Any]) -> Surrogate:
         raise InputError(f"The settings of {kind} are wrong: {error}.") from None
 
 
+def _with_surrogates(value: Any) -> Any:
+    """A setting, with each record in it rebuilt."""
+    if isinstance(value, Mapping) and "kind" in value:
+        return from_record(value)
+    if isinstance(value, list | tuple) and any(isinstance(item, Mapping) for item in value):
+        return tuple(map(_with_surrogates, value))
+    return value
+
+
 def _built_in(kind: str) -> type[Surrogate]:
-    if kind not in KINDS:
-        raise unknown("kind of surrogate", kind, [*NAMES, "pymc"])
-    module, name = KINDS[kind].split(".")
-    return getattr(import_module(f"bayesego.surrogates.{module}"), name)
+    """Only the module of this kind is imported, since most of them load compiled code."""
+    match kind:
+        case "auto":
+            from bayesego.surrogates.auto import Auto
+
+            return Auto
+        case "bart":
+            from bayesego.surrogates.bart import BART
+
+            return BART
+        case "gp":
+            from bayesego.surrogates.gp import GP
+
+            return GP
+        case "treed_gp":
+            from bayesego.surrogates.treed_gp import TreedGP
+
+            return TreedGP
+        case "kriging":
+            from bayesego.surrogates.kriging import Kriging
+
+            return Kriging
+        case "bartpy":
+            from bayesego.surrogates.bartpy_bridge import BartPy
+
+            return BartPy
+        case "pymc":
+            from bayesego.surrogates.pymc_bridge import PyMCSurrogate
+
+            return PyMCSurrogate
+        case "transformed":
+            from bayesego.surrogates.compose.transformed import Transformed
+
+            return Transformed
+        case "gradients":
+            from bayesego.surrogates.compose.gradients import Gradients
+
+            return Gradients
+        case "fidelities":
+            from bayesego.surrogates.compose.fidelities import Fidelities
+
+            return Fidelities
+    raise unknown("kind of surrogate", kind, [*NAMES, "pymc"])
 
 
 def _users_own(name: str) -> type[Surrogate]:

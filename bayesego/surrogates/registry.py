@@ -9,10 +9,9 @@ from bayesego.errors import InputError, unknown
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.records import DEFAULT, NAMES, from_record
 
-__all__ = ["DEFAULT", "NAMES", "SurrogateLike", "from_record", "resolve", "to_record"]
+__all__ = ["DEFAULT", "NAMES", "SurrogateLike", "from_record", "resolve"]
 
 SurrogateLike = str | os.PathLike[str] | Mapping[str, Any] | Surrogate | None
-to_record = Surrogate.to_record
 
 
 def resolve(surrogate: SurrogateLike) -> Surrogate:

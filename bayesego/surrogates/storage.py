@@ -1,17 +1,15 @@
 """Opening a saved fit, and keeping one fit within another."""
 
-import dataclasses
 import os
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.surrogates.archive import reading, with_prefix
+from bayesego.surrogates.archive import VERSION, reading, with_prefix
+from bayesego.surrogates.base import TAKEN, Posterior
 from bayesego.surrogates.data import Data, prepare
-from bayesego.surrogates.gradients import GradientPosterior
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.migration import upgraded
 from bayesego.surrogates.records import from_record
 
 
@@ -29,11 +27,10 @@ def load(path: str | os.PathLike[str]) -> Posterior:
 
 def restored(data: Data, samples: dict[str, Array], header: Mapping[str, Any]) -> Posterior:
     """The posterior of what `archive.reading` gives."""
-    surrogate = from_record(header["surrogate"])
-    build = (
-        surrogate._posterior_of if data.slopes is None else partial(GradientPosterior, surrogate)
-    )
-    posterior = build(data, samples, header["seed"])
+    record, samples = upgraded(header, data, samples)
+    taken = samples.pop(TAKEN, None)
+    posterior = from_record(record).posterior_of(data, samples, header["seed"])
+    posterior = posterior if taken is None else posterior.take(taken)
     posterior.metadata = header.get("metadata", {})
     return posterior
 
@@ -45,11 +42,13 @@ def pack(posterior: Posterior) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays |= {"X": data.X, "y": data.y, "bounds": data.bounds}
     arrays |= {} if data.error is None else {"error": data.error}
     arrays |= {} if data.slopes is None else {"slopes": data.slopes}
-    return {"surrogate": posterior.surrogate.to_record(), "seed": posterior.seed}, arrays
+    header = {"surrogate": posterior.surrogate.to_record(), "seed": posterior.seed}
+    return header | {"version": VERSION}, arrays
 
 
 def unpack(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Posterior:
     """Undo `pack`."""
-    data = prepare(arrays["X"], arrays["y"], arrays["bounds"], arrays.get("error"))
-    data = dataclasses.replace(data, slopes=arrays.get("slopes"))
+    data = prepare(
+        arrays["X"], arrays["y"], arrays["bounds"], *map(arrays.get, ("error", "slopes"))
+    )
     return restored(data, with_prefix(arrays, "sample."), header)

@@ -7,6 +7,7 @@ Jones, Schonlau and Welch (1998).
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -14,7 +15,7 @@ from scipy import special
 from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 
-# Each transform's formula. A saved kriging fit holds a position here, so only add to the end.
+# Each transform's formula. A saved fit may hold a position here, so only add to the end.
 TRANSFORMS = {"none": "{}", "log": "ln({})", "neglog": "-ln(-{})", "reciprocal": "-1/{}"}
 _NEEDS = {"log": "above 0", "neglog": "below 0", "reciprocal": "on one side of 0"}
 
@@ -22,6 +23,12 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
+def of_draws(values: Any, index: Array) -> Any:
+    """Some rows of what broadcasts to (n_draws, n_points), if it has a row for each draw."""
+    return values[index] if np.ndim(values) == 2 and len(values) > 1 else values
+
+
+@dataclass(frozen=True, eq=False)
 class Warp(ABC):
     """Arrays are (n_draws, n_points), or broadcast to that; each draw may have its own map."""
 
@@ -36,6 +43,14 @@ class Warp(ABC):
     @abstractmethod
     def log_slope(self, y: Array) -> Array:
         """log dz/dy; -inf where the warp cannot give y."""
+
+    def take(self, index: Array) -> Self:
+        """The maps of the draws in `index`."""
+        parts: dict[str, Any] = {
+            name: part.take(index) if isinstance(part, Warp) else of_draws(part, index)
+            for name, part in vars(self).items()
+        }
+        return replace(self, **parts)
 
     def moments(self, loc: Array, scale: Array) -> tuple[Array, Array]:
         """The mean and standard deviation of y for z ~ N(loc, scale^2)."""
@@ -262,12 +277,11 @@ def warp_for(transform: str | None, y: Array, response: str = "y") -> Warp | Non
     return Logarithm(sign, 1.0, sign, largest)
 
 
-def standardise(y: Array, warp: Warp | None = None) -> tuple[Array, float, float]:
-    """The transformed response with mean 0 and variance 1, and the centre and spread removed."""
-    latent = y if warp is None else warp.forward(y)
-    if latent.min() == latent.max():  # a little spread keeps a search exploring
-        return np.zeros(len(y)), float(latent[0]), 1e-6 * (abs(float(latent[0])) or 1.0)
-    centre = float(latent.mean())
-    reach = np.abs(latent - centre).max()  # dividing first keeps the squares from overflowing
-    spread = float(reach * np.std((latent - centre) / reach))
-    return (latent - centre) / spread, centre, spread
+def standardise(y: Array) -> tuple[Array, float, float]:
+    """The response with mean 0 and variance 1, and the centre and spread removed."""
+    if y.min() == y.max():  # a little spread keeps a search exploring
+        return np.zeros(len(y)), float(y[0]), 1e-6 * (abs(float(y[0])) or 1.0)
+    centre = float(y.mean())
+    reach = np.abs(y - centre).max()  # dividing first keeps the squares from overflowing
+    spread = float(reach * np.std((y - centre) / reach))
+    return (y - centre) / spread, centre, spread

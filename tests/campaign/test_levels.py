@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import bayesego as be
 from bayesego.acquisition.basins import _unvisited
-from bayesego.surrogates.fidelities.link import _factors
+from bayesego.surrogates.compose.fidelities.link import _factors
 from tests.cli.running import bayesego
 
 INPUTS = {"x": (0.0, 1.0), "level": be.Fidelity({"low": 0.1, "high": 1})}
@@ -108,7 +108,9 @@ def test_a_draw_that_rounding_has_spoilt_costs_neither_the_fit_nor_the_other_dra
 
 @pytest.mark.parametrize("transform", [None, "log"])
 def test_a_level_with_its_own_fit_can_still_lean_on_the_rough_one(transform, monkeypatch):
-    monkeypatch.setattr("bayesego.surrogates.fidelities.levels._is_better", lambda own, link: True)
+    monkeypatch.setattr(
+        "bayesego.surrogates.compose.fidelities.levels._is_better", lambda own, link: True
+    )
     table = runs(lambda x: forrester(x) + x + 10, lambda x: forrester(x) + 10, 15, 8)
     fit = be.emulate(table, "y", bounds=INPUTS, surrogate=GP, transform=transform, rng=0).posterior
     both = np.array([[0.51, 0.0], [0.51, 1.0]])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesego as be
-from bayesego.surrogates.transformed import with_transform
+from bayesego.surrogates.compose.transformed import with_transform
 from tests.campaign.fakes import FixedGP
 
 LINE = {"a": (0.0, 1.0)}

@@ -6,9 +6,9 @@ from numpy.testing import assert_array_equal
 
 import bayesego as be
 from bayesego import parallel
+from bayesego.surrogates.compose.transformed import with_transform
 from bayesego.surrogates.data import prepare
 from bayesego.surrogates.effort import effort_of, hurried, more_effort, unstuck
-from bayesego.surrogates.transformed import with_transform
 
 U = be.designs.random_lhd(14, 2, rng=0)
 Y = np.sin(4 * U).sum(axis=1)

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesego as be
+from bayesego.surrogates.compose.transformed import with_transform
 from bayesego.surrogates.pymc_bridge import model as bridge
-from bayesego.surrogates.transformed import with_transform
 
 pytestmark = pytest.mark.usefixtures("uncompiled")
 

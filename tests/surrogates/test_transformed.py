@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import bayesego as be
+from bayesego.surrogates.compose.transformed import with_transform
 from bayesego.surrogates.registry import from_record, resolve
-from bayesego.surrogates.transformed import with_transform
 from bayesego.surrogates.transforms import ChainedWarp, warp_for
 
 X, NEW = np.split(np.random.default_rng(0).random((30, 2)), [22])

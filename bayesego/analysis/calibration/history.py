@@ -24,7 +24,7 @@ from bayesego.errors import InputError, check_count
 from bayesego.sampling.particles import anneal
 from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.columns import encode
-from bayesego.surrogates.posterior import BLOCK_CELLS
+from bayesego.surrogates.predictor import BLOCK_CELLS
 
 _RARE, _PARTICLES = 6, 600  # with fewer survivors in a round, so many particles search for them
 _STEEPNESS = 30.0  # the fall in their log density for each standard deviation over the cutoff

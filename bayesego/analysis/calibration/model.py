@@ -31,7 +31,7 @@ from bayesego.emulator.curves.coupled import Coupled, couple
 from bayesego.errors import InputError
 from bayesego.sampling.particles import Particles, anneal
 from bayesego.space.distribution_forms import Distributions
-from bayesego.surrogates.posterior import BLOCK_CELLS
+from bayesego.surrogates.predictor import BLOCK_CELLS
 
 _MOST_VALUES, _LEAST_BINS = 100, 12  # longer curves are averaged in bins
 _LIMIT = 1000  # values, after that

@@ -18,9 +18,9 @@ from bayesego.emulator.curves.outputs import Outputs
 from bayesego.errors import InputError, unknown
 from bayesego.space import Space
 from bayesego.space.penalties import are_unmistakable
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.columns import checked
 from bayesego.surrogates.joint import total_covariance
-from bayesego.surrogates.posterior import Posterior
 from bayesego.tables.names import match, stem
 
 _COVARIED = 96  # points in one call for covariances, most of which are thrown away

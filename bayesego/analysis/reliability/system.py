@@ -10,7 +10,7 @@ from scipy import special
 from bayesego._types import Array
 from bayesego.acquisition.improvement import log_mean
 from bayesego.space.distributions import InputDistribution
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 
 _SURE = 40.0  # the most that a log chance falls by as a normal's does
 

@@ -15,8 +15,9 @@ from bayesego.emulator.curves.gaps import completed
 from bayesego.emulator.curves.remainder import MOST_RUNS, Remainder, shared_rates
 from bayesego.emulator.dataset import Outputs
 from bayesego.errors import InputError
-from bayesego.surrogates.posterior import BLOCK_CELLS, Posterior
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.predictor import BLOCK_CELLS
 
 _MOST_SEPARATE = 16  # more outputs than this share a basis, even if they are no curve
 _MOST_FITTED, _MAJOR = 8, 3  # weights that get a surrogate, and those at its full effort

@@ -20,7 +20,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.emulator.curves.blocks import Block, Linearised, Single
 from bayesego.emulator.curves.remainder import Remainder, shared_rates
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 
 _FOLDS, _LEAST_RUNS, _MOST_RUNS = 5, 10, 400
 _SHRINKAGES = (1.0, 0.5, 0.2, 0.05, 0.01)  # of R towards the identity

@@ -8,9 +8,10 @@ from bayesego._types import Array
 from bayesego.emulator.curves.blocks import Block
 from bayesego.emulator.curves.outputs import Outputs
 from bayesego.errors import InputError
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.posterior import BLOCK_CELLS, Posterior
 from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.predictor import BLOCK_CELLS
 
 _DRAWS = 32
 _SMOOTHING = 0.4  # the share of the sd that each draw keeps, so that there are tails to search

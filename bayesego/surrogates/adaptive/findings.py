@@ -8,9 +8,9 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.surrogates.adaptive import planes, summaries
 from bayesego.surrogates.adaptive.layout import unpack
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.fronts import Front, detect_fronts, fronts_of
-from bayesego.surrogates.posterior import Posterior
 
 if TYPE_CHECKING:
     from bayesego.surrogates.adaptive.posterior import AutoPosterior

@@ -16,9 +16,9 @@ from bayesego._types import Array
 from bayesego.surrogates.adaptive import findings, summaries
 from bayesego.surrogates.adaptive.posterior import AutoPosterior
 from bayesego.surrogates.archive import with_prefix
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.boxes import shapes
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
 LEVELS = "floor.levels"  # a key of `samples`

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.adaptive.layout import unpack
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 
 if TYPE_CHECKING:
     from bayesego.surrogates.adaptive.posterior import AutoPosterior

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from bayesego._types import Array
 from bayesego.surrogates.bart.forests import Forests, as_nodes
 from bayesego.surrogates.bart.scaling import Grid, middle_and_range
 from bayesego.surrogates.bart.trees import LEAF
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.noise import Noise
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
 
@@ -48,7 +49,7 @@ class ForestPosterior(Posterior):
 
     def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
         draws, which = np.unique(index, return_inverse=True)
-        forests = self._forests if len(draws) == self.n_draws else self._forests_of(draws)
+        forests = (self if len(draws) == self.n_draws else self.restricted(draws))._forests
 
         def evaluate(U: Array) -> Array:
             values = np.empty((len(index), len(U)))
@@ -57,6 +58,15 @@ class ForestPosterior(Posterior):
             return values
 
         return evaluate
+
+    def restricted(self, index: Array) -> Self:
+        """The same kind of fit, with these draws as one chain."""
+        n_nodes = self.samples["n_nodes"].ravel()
+        ends = n_nodes.cumsum(dtype=int)
+        nodes = np.concatenate([np.arange(ends[k] - n_nodes[k], ends[k]) for k in index])
+        few = {name: self.samples[name][nodes] for name in ("axis", "cut", "value")}
+        few |= {name: self.samples[name].ravel()[None, index] for name in ("n_nodes", "sigma")}
+        return type(self)(self.surrogate, self.data, self.samples | few, self.seed)
 
     def parameters(self) -> dict[str, Array]:
         """The noise sd, also by the paper's name. Single trees are not identified."""
@@ -95,13 +105,8 @@ class ForestPosterior(Posterior):
 
     @cached_property
     def _forests(self) -> Forests:
-        return self._forests_of(np.arange(self.n_draws))
-
-    def _forests_of(self, draws: Array) -> Forests:
-        n_nodes = self.samples["n_nodes"].ravel()
-        kept = np.repeat(np.isin(np.arange(self.n_draws), draws), n_nodes)
-        nodes = as_nodes(*(self.samples[name][kept] for name in ("axis", "cut", "value")))
-        return Forests(nodes, n_nodes[draws])
+        nodes = as_nodes(*(self.samples[name] for name in ("axis", "cut", "value")))
+        return Forests(nodes, self.samples["n_nodes"].ravel())
 
 
 class BARTPosterior(ForestPosterior):

@@ -32,7 +32,7 @@ _FLAT_SD = 0.25  # stands in for sd(z) when all responses are equal
 
 
 @dataclass(frozen=True, kw_only=True)
-class BART(Surrogate):
+class BART(Surrogate, kind="bart"):
     """Bayesian additive regression trees, with the settings of Chipman, Ranjan and Wang (2012).
 
     Canadian J. Statistics 40, 663-678. A quick chain makes `n_burn + n_draws * thin` sweeps.

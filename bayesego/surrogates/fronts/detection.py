@@ -13,12 +13,12 @@ import numpy as np
 from scipy import spatial
 
 from bayesego._types import Array, Seed
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.fronts import search
 from bayesego.surrogates.fronts.evidence import OVER_NO_JUMP, confirmed_fronts
 from bayesego.surrogates.fronts.front import Front, Stretch
 from bayesego.surrogates.fronts.model import Model, Parameters, sigmoid
 from bayesego.surrogates.fronts.search import LEAST_RUNS, distances
-from bayesego.surrogates.posterior import Posterior
 
 _MOST_FRONTS, _MOST_SITES, _MOST_INPUTS = 3, 160, 8
 # Further starts of the search: a purely additive surface, and a purely Gaussian one.

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.parallel import spread_over_cores
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.kernel import Functions
 from bayesego.surrogates.gaussian.tiles import Tiled
 from bayesego.surrogates.noise import Noise
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.transforms import Warp
 
 TILED = "tiled"  # a key of `samples`, since a fit of the first release is dense at any size
@@ -105,8 +106,8 @@ class GaussianPosterior(Posterior):
                 self._cache[leaf] = fit
         return fit
 
-    def thinned(self, n_draws: int) -> Posterior:
-        return self if n_draws >= self.n_draws else _Thinned(self, n_draws)
+    def restricted(self, index: Array) -> Predictor:
+        return _Restricted(self, index)
 
     def _visit(self, draw: int, U: Array) -> Iterator[tuple[int, Array]]:
         """The leaves of a draw that hold any of U, each with those rows."""
@@ -258,13 +259,12 @@ class GaussianPosterior(Posterior):
         return paths
 
 
-class _Thinned(GaussianPosterior):
-    """Evenly spaced draws of another posterior, whose factors it shares."""
+class _Restricted(GaussianPosterior):
+    """Some draws of another posterior, whose factors it shares."""
 
-    def __init__(self, whole: GaussianPosterior, n_draws: int) -> None:
+    def __init__(self, whole: GaussianPosterior, index: Array) -> None:
         super().__init__(whole.surrogate, whole.data, whole.samples, whole.seed)
-        self._whole = whole
-        self._index = (2 * np.arange(n_draws) + 1) * whole.n_draws // (2 * n_draws)
+        self._whole, self._index = whole, index
 
     @property
     def n_draws(self) -> int:

@@ -1,7 +1,7 @@
 """The GP's model written in PyMC and sampled by NUTS. It shares no algebra with the kernels."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -11,17 +11,18 @@ from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gp.priors import Prior
+from bayesego.surrogates.gp.settings import LeafSurrogate
 from bayesego.surrogates.pymc_bridge.program import Program
 from bayesego.surrogates.pymc_bridge.sampling import Schedule, sample_model
-
-if TYPE_CHECKING:
-    from bayesego.surrogates.gp.surrogate import GP
 
 _NAMES = ("range", "nugget", "a", "b")
 
 
 def sample_nuts(
-    surrogate: "GP", data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    surrogate: LeafSurrogate,
+    data: Data,
+    rng: np.random.Generator,
+    state: Mapping[str, Array] | None,
 ) -> dict[str, Array]:
     """Draws of the ranges, the nugget, a and b, with NUTS's statistics and its warm start."""
     n_burn = 300 if surrogate.n_burn is None else surrogate.n_burn
@@ -33,7 +34,7 @@ def sample_nuts(
     return own | {name: samples[f"draw.{name}"] for name in _NAMES}
 
 
-def _program(surrogate: "GP", data: Data) -> Program:
+def _program(surrogate: LeafSurrogate, data: Data) -> Program:
     model, priors = surrogate.model(data), surrogate.priors(data.U.shape[1])
     if not any(isinstance(prior, tuple) for prior in priors):
         raise InputError("Every prior is a fixed value, so NUTS has nothing to sample. Free one.")

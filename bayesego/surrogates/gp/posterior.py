@@ -15,6 +15,7 @@ from bayesego.surrogates.gaussian.trend import Trend
 from bayesego.surrogates.gp.leaf import Model
 from bayesego.surrogates.gp.settings import LeafSurrogate, standard_scale
 from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.predictor import Predictor
 
 
 class _LikeTgp(Conditional):
@@ -104,6 +105,11 @@ class GPPosterior(GaussianPosterior):
 
     def covariance_unit(self, U: Array, V: Array) -> Array | None:
         return None if self.surrogate.improvement == "sampled" else super().covariance_unit(U, V)
+
+    def restricted(self, index: Array) -> Predictor:
+        if self.surrogate.improvement == "sampled":  # its values are drawn for all draws at once
+            return Predictor.restricted(self, index)
+        return super().restricted(index)
 
     def state(self) -> dict[str, Array]:
         return with_prefix(self.samples, "state.")

@@ -18,7 +18,7 @@ from bayesego.surrogates.noise import Noise
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class GP(LeafSurrogate):
+class GP(LeafSurrogate, kind="gp"):
     """A stationary Gaussian process whose length scales and nugget are sampled, not estimated.
 
     A setting of None is chosen to suit the runs. A prior is `("gamma", shape, rate)`,

@@ -2,23 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, get_args
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal, cast, get_args
 
 import numpy as np
 from msgspec import Meta
 from scipy.spatial import KDTree
 
-from bayesego._numerics.correlation import Family
 from bayesego._settings import Count, check, check_fields
 from bayesego._types import Array
 from bayesego.errors import MAX_GP_ROWS, InputError, unknown
-from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.compose.transformed import Transformed, TransformedPosterior
+from bayesego.surrogates.compose.wrapper import WrappedPosterior
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gaussian.trend import estimable_terms
 from bayesego.surrogates.kriging.likelihood import Likelihood, Parameters, centred_trend, maximise
-from bayesego.surrogates.kriging.posterior import KrigingPosterior
+from bayesego.surrogates.kriging.posterior import KrigingPosterior, KrigingSettings
 from bayesego.surrogates.noise import Noise
-from bayesego.surrogates.transforms import TRANSFORMS, applicable, standardise, warp_for
+from bayesego.surrogates.transforms import TRANSFORMS, standardise
 
 _Trend = Literal["constant", "linear", "quadratic"]  # in order of degree
 _Size = Annotated[float, Meta(ge=0, le=1e12, description="a number from 0 to 1e+12")]
@@ -26,12 +28,10 @@ _Power = Annotated[float, Meta(ge=1, le=2, description="a number from 1 to 2")]
 
 # The likelihood is searched on at most this many runs; predictions use them all.
 SEARCH_ROWS = 1000
-# The gain in cross-validated log density that a transform must show to be chosen.
-_TRANSFORM_MARGIN = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Kriging(Surrogate):
+class Kriging(KrigingSettings, kind="kriging"):
     """y(x) = f(x)'beta + Z(x), with the parameters of Z estimated and then taken as known.
 
     Jones, Schonlau and Welch (1998).
@@ -50,16 +50,13 @@ class Kriging(Surrogate):
         n_starts: Local searches of the likelihood.
     """
 
-    correlation: Family = "gaussian"
     trend: _Trend = "constant"
-    method: Literal["ml", "reml"] = "ml"
     transform: str | None = None
     theta: float | Sequence[float] | None = None
     power: float | Sequence[float] | None = None
     nugget: _Size | None = None
     n_starts: Count = 4
 
-    posterior_class: ClassVar = KrigingPosterior
     max_rows: ClassVar = MAX_GP_ROWS
     takes_error: ClassVar = True
     takes_gradients: ClassVar = True
@@ -83,32 +80,27 @@ class Kriging(Surrogate):
                 "power applies only with correlation='power_exponential'. Set that too."
             )
 
+    def wrapped(self) -> Transformed:
+        """What `transform` stands for. A normal draw has lognormal moments, so needs no taper."""
+        plain = self.replace(transform=None)
+        return Transformed(surrogate=plain, transform=str(self.transform), tapered=False)
+
+    def posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:
+        kind = TransformedKriging if self.transform else KrigingPosterior
+        return kind(self, data, samples, seed)
+
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
         if data.error is not None and self.nugget is not None:
             raise InputError("Known errors decide the nugget. Leave out nugget, or them.")
-        transforms = applicable(data.y) if self.transform == "auto" else [self.transform or "none"]
-        fits = [self._estimate(data, transform, rng, state) for transform in transforms]
-        if len(fits) == 1:
-            return fits[0]
-        scores = np.array([self._cross_validate(data, fit) for fit in fits])
-        scores[0] += _TRANSFORM_MARGIN
-        return fits[int(np.argmax(scores))]
-
-    def _estimate(
-        self,
-        data: Data,
-        transform: str,
-        rng: np.random.Generator,
-        state: Mapping[str, Array] | None,
-    ) -> dict[str, Array]:
-        warp = warp_for(transform, data.y)
-        z, _, spread = standardise(data.y, warp)
-        pattern, number = self._pattern(data.U, z), list(TRANSFORMS).index(transform)
+        if self.transform:
+            return self.wrapped().sample(data, rng, state)
+        z, _, spread = standardise(data.y)
+        pattern = self._pattern(data.U, z)
         noise = Noise.plain(len(z))
         if np.isnan(pattern.nugget):  # without noise, replicates have no scatter to pool
-            noise = Noise.of(data.warped(warp) if warp else data)
+            noise = Noise.of(data)
         z, scatter = noise.sites.pool(z, spread)
         sites, rows = data.U[noise.sites.first], np.arange(len(z))
         if len(z) > SEARCH_ROWS:
@@ -120,8 +112,8 @@ class Kriging(Surrogate):
             F = centred_trend(estimable_terms(U, degree)).matrix(U)
             model = self.correlation, pattern, self.method == "reml"
             likelihood = Likelihood(U, F, z[rows], *model, scatter[:, rows])
-            found = maximise(likelihood, self.n_starts, rng, _warm(state, pattern, number))
-        named = {"terms": estimable_terms(sites, degree), "transform": number, **found._asdict()}
+            found = maximise(likelihood, self.n_starts, rng, _warm(state, pattern))
+        named = {"terms": estimable_terms(sites, degree), **found._asdict()}
         return {name: np.asarray(value) for name, value in named.items()} | noise.to_samples()
 
     def _pattern(self, U: Array, z: Array) -> Parameters:
@@ -133,8 +125,28 @@ class Kriging(Surrogate):
         theta = _per_input("theta", self.theta, dim)
         return Parameters(theta, _per_input("power", power, dim), nugget)
 
-    def _cross_validate(self, data: Data, fit: dict[str, Array]) -> float:
-        return float(KrigingPosterior(self, data, fit).leave_one_out().logpdf(data.y).sum())
+
+class TransformedKriging(WrappedPosterior):
+    """The fit of `Kriging.wrapped`, with the attributes of a plain one."""
+
+    surrogate: Kriging
+
+    @cached_property
+    def inner(self) -> TransformedPosterior:
+        return TransformedPosterior(self.surrogate.wrapped(), self.data, self.samples, self.seed)
+
+    @property
+    def transform(self) -> str | None:
+        """The transform in use, which `transform="auto"` chose if that was asked for."""
+        return self.inner.transform
+
+    @property
+    def jitter(self) -> float:
+        return cast(KrigingPosterior, self.inner.inner).jitter
+
+    @property
+    def log_likelihood(self) -> float:
+        return cast(KrigingPosterior, self.inner.inner).log_likelihood
 
 
 def _numbers(name: str, value: Any, kind: Any) -> float | tuple[float, ...] | None:
@@ -166,9 +178,9 @@ def _plain_guess(pattern: Parameters) -> Parameters:
     return Parameters(theta, np.nan_to_num(pattern.power, nan=2.0), nugget)
 
 
-def _warm(state: Mapping[str, Array] | None, pattern: Parameters, number: int) -> Parameters | None:
-    if state is None or not {*Parameters._fields, "transform"} <= state.keys():
+def _warm(state: Mapping[str, Array] | None, pattern: Parameters) -> Parameters | None:
+    if state is None or not set(Parameters._fields) <= state.keys():
         return None
-    if state["theta"].shape != pattern.theta.shape or state["transform"] != number:
+    if state["theta"].shape != pattern.theta.shape:
         return None
     return Parameters(state["theta"], state["power"], float(state["nugget"]))

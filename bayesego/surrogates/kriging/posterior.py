@@ -1,12 +1,16 @@
 """A fitted kriging model: a posterior with one normal draw."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Literal
 
 import numpy as np
 
-from bayesego._numerics.correlation import FAMILIES
+from bayesego._numerics.correlation import FAMILIES, Family
 from bayesego._types import Array
+from bayesego.surrogates.abilities import Encloses
+from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.posterior import GaussianPosterior
 from bayesego.surrogates.gaussian.solution import Solution
@@ -14,27 +18,28 @@ from bayesego.surrogates.gaussian.stationary import Stationary
 from bayesego.surrogates.kriging import bounds
 from bayesego.surrogates.kriging.likelihood import JITTER_PER_RUN, centred_trend, profile
 from bayesego.surrogates.predictive import Enclosure
+from bayesego.surrogates.predictor import Ability
 from bayesego.surrogates.replicates import SQUARES
-from bayesego.surrogates.transforms import TRANSFORMS, Warp, standardise, warp_for
+from bayesego.surrogates.transforms import standardise
 
-if TYPE_CHECKING:
-    from bayesego.surrogates.kriging.model import Kriging
+
+@dataclass(frozen=True, kw_only=True)
+class KrigingSettings(Surrogate):
+    """Those settings of `Kriging` that prediction depends on."""
+
+    correlation: Family = "gaussian"
+    method: Literal["ml", "reml"] = "ml"
 
 
 class KrigingPosterior(GaussianPosterior):
-    """`samples` holds theta, power and nugget, the regression terms and the transform's number."""
+    """`samples` holds theta, power and nugget, and the regression terms."""
 
-    surrogate: "Kriging"
+    surrogate: KrigingSettings
+    transform = None
 
     @property
     def n_draws(self) -> int:
         return 1
-
-    @property
-    def transform(self) -> str | None:
-        """The transform in use, which `transform="auto"` chose if that was asked for."""
-        number = int(self.samples["transform"])
-        return list(TRANSFORMS)[number] if number else None
 
     @property
     def jitter(self) -> float:
@@ -50,7 +55,7 @@ class KrigingPosterior(GaussianPosterior):
         return self._profile(solution)[1] + pooling / 2 - n * np.log(self._units[1])
 
     def _latent(self, draw: int) -> Array:
-        return standardise(self.data.y, self._warp)[0]
+        return standardise(self.data.y)[0]
 
     @cached_property
     def _pooled(self) -> tuple[Array, Array]:
@@ -61,15 +66,8 @@ class KrigingPosterior(GaussianPosterior):
         return profile(solution, restricted, self._pooled[1], nugget)
 
     @cached_property
-    def _warp(self) -> Warp | None:
-        return warp_for(self.transform, self.data.y)
-
-    def _warp_of(self, draws: Array | slice) -> Warp | None:
-        return self._warp
-
-    @cached_property
     def _units(self) -> tuple[float, float]:
-        return standardise(self.data.y, self._warp)[1:]
+        return standardise(self.data.y)[1:]
 
     @property
     def _inverse_scales(self) -> Array:
@@ -87,31 +85,27 @@ class KrigingPosterior(GaussianPosterior):
             fit.sigma2 = self._profile(fit.solution)[0]
         return fit
 
-    def enclose(self, centres: Array, radii: Array) -> Enclosure | None:
-        if not self.surrogate.encloses:
-            return None
+    def ability(self, kind: Callable[..., Ability]) -> Ability | None:
+        return None if kind is Encloses and not self.surrogate.encloses else super().ability(kind)
+
+    def enclose(self, centres: Array, radii: Array) -> Enclosure:
         centre, spread = self._units
         found = bounds.enclose(self.conditional(0), self._inverse_scales, centres, radii)
         found = Enclosure(*(spread * part for part in found))
         return found._replace(loc=centre + found.loc, least_loc=centre + found.least_loc)
 
     def parameters(self) -> dict[str, Array]:
-        """`lengthscale` is in the units of X, `noise_sd` in those of y, and `sigma` as transformed.
-
-        Under a transform the noise grows with y, and is given at the median run.
-        """
+        """`lengthscale` is in the units of X, and `sigma` and `noise_sd` in those of y."""
         sigma = self._units[1] * np.sqrt(self.conditional(0).sigma2)
-        median = np.quantile(self.data.y, 0.5, method="lower", keepdims=True)
-        slope = 1.0 if self._warp is None else np.exp(self._warp.log_slope(median)).item()
         found = {name: self.samples[name] for name in ("theta", "power", "nugget")} | {
             "sigma": sigma,
             "lengthscale": np.ptp(self.data.bounds, axis=1) / self._inverse_scales,
-            "noise_sd": sigma * np.sqrt(self.samples["nugget"] * self.noise.typical) / slope,
+            "noise_sd": sigma * np.sqrt(self.samples["nugget"] * self.noise.typical),
         }
         return {name: np.array([[value]]) for name, value in found.items()}
 
     def state(self) -> dict[str, Array]:
-        return {name: self.samples[name] for name in ("theta", "power", "nugget", "transform")}
+        return {name: self.samples[name] for name in ("theta", "power", "nugget")}
 
     def describe(self) -> str:
         nugget = float(self.samples["nugget"])
@@ -119,10 +113,8 @@ class KrigingPosterior(GaussianPosterior):
         if (self.samples["power"] != 2).any():
             found.append(f"power = {_listed(self.samples['power'])}")
         found.append(f"nugget {nugget:.2g}" if nugget else f"jitter {self.jitter:.0e}")
-        return (
-            f"Kriging of {TRANSFORMS[self.transform or 'none'].format('y')} on {len(self.data.y)} "
-            f"runs by {self.surrogate.method.upper()}: {', '.join(found)}."
-        )
+        method = self.surrogate.method.upper()
+        return f"Kriging on {len(self.data.y)} runs by {method}: {', '.join(found)}."
 
 
 def _listed(values: Array) -> str:

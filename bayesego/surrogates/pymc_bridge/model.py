@@ -9,10 +9,10 @@ import numpy as np
 from bayesego._settings import Count, Fraction, Whole, check_fields
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.surrogates.base import Surrogate, full_name
+from bayesego.surrogates.base import full_name
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.model_code import recall
-from bayesego.surrogates.pymc_bridge.posterior import PyMCPosterior
+from bayesego.surrogates.pymc_bridge.posterior import ProgramSurrogate, PyMCPosterior
 from bayesego.surrogates.transforms import standardise
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _WRAPPED: dict[str, Callable[..., Any]] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
-class PyMCSurrogate(Surrogate):
+class PyMCSurrogate(ProgramSurrogate, kind="pymc"):
     """A surrogate from `model(X, y)`, a function that is called inside a `pm.Model`.
 
     X is `pm.Data` in the unit cube and y is `pm.Data` with mean 0 and variance 1. The function
@@ -74,7 +74,6 @@ class PyMCSurrogate(Surrogate):
         return samples | surface.keep(samples)
 
     def program(self, data: Data) -> "Program":
-        """Build the PyMC model for these runs."""
         from bayesego.surrogates.pymc_bridge.program import Program
 
         return Program(self._function(), data.U, standardise(data.y)[0], noise=self.noise)

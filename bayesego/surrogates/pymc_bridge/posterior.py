@@ -1,5 +1,7 @@
 """A fitted PyMC model."""
 
+from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -7,19 +9,30 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.abilities import RunLikelihood
+from bayesego.surrogates.base import Posterior, Surrogate
+from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.predictor import Ability
 from bayesego.surrogates.transforms import standardise
 
 if TYPE_CHECKING:
-    from bayesego.surrogates.pymc_bridge.model import PyMCSurrogate
+    from bayesego.surrogates.pymc_bridge.program import Program
     from bayesego.surrogates.pymc_bridge.surfaces import Surface
+
+
+class ProgramSurrogate(Surrogate):
+    """What a fit needs of its settings."""
+
+    @abstractmethod
+    def program(self, data: Data) -> "Program":
+        """Build the PyMC model for these runs."""
 
 
 class PyMCPosterior(Posterior):
     """The draws are plain arrays; the model's function is run again to predict from them."""
 
-    surrogate: "PyMCSurrogate"
+    surrogate: ProgramSurrogate
 
     @property
     def n_draws(self) -> int:
@@ -43,11 +56,17 @@ class PyMCPosterior(Posterior):
         own = self._group("draw.")
         return own | {name: sd for name, sd in noise.items() if name not in own}
 
-    def pointwise_log_likelihood(self, each_run: Predictive) -> Array:
-        own = self._surface.log_likelihood(self.samples)
-        if own is None:
-            return super().pointwise_log_likelihood(each_run)
-        return own - np.log(self._scaling[1])
+    def ability(self, kind: Callable[..., Ability]) -> Ability | None:
+        lacking = kind is RunLikelihood and self._log_likelihood is None
+        return None if lacking else super().ability(kind)
+
+    @cached_property
+    def _log_likelihood(self) -> Array | None:
+        return self._surface.log_likelihood(self.samples)
+
+    def pointwise_log_likelihood(self) -> Array:
+        assert self._log_likelihood is not None
+        return self._log_likelihood - np.log(self._scaling[1])
 
     def sample_stats(self) -> dict[str, Array]:
         return self._group("stat.")

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.gp.posterior import GPPosterior
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.treed_gp.tree import AXIS, CUT, boxes, inside
 
 

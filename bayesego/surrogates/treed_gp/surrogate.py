@@ -24,7 +24,7 @@ _LeafSize = Annotated[int, Meta(ge=2, description="a whole number of at least 2"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class TreedGP(LeafSurrogate):
+class TreedGP(LeafSurrogate, kind="treed_gp"):
     """A sampled tree cuts the inputs into boxes, and each box has a GP of its own.
 
     Gramacy and Lee (2008). It takes the settings of `GP` except `sampler`, and these.

@@ -17,15 +17,16 @@ from scipy import special
 from bayesego._numerics.correlation import MATERN52, correlation_and_slope
 from bayesego._types import Array
 from bayesego.sampling.particles import temper
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gaussian.solution import jitters
 from bayesego.surrogates.joint import total_covariance
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.predictive import Predictive
 
 RELATIONS = ("useless", "linear", "nonlinear")
 _CUTS = special.ndtri([0.25, 0.75])  # so that their prior chances are 1/4, 1/2 and 1/4
 _N_SCALARS, _DRAWS, _MOST_RUNS = 11, 16, 80
+_FEW_DRAWS = 12  # of the level below
 _CONSTANT_SD = 10.0
 _STRAIGHT = 0.05  # of the level's spread
 
@@ -75,7 +76,7 @@ class LinkPosterior(Posterior):
 
     def __init__(self, parent: Posterior, data: Data, samples: dict[str, Array]) -> None:
         super().__init__(parent.surrogate, data, samples, parent.seed)
-        self.parent, self._below = parent, parent.thinned(12)
+        self.parent, self._below = parent, parent.thinned(int(samples["n_below"]))
         rough, y = parent.data.y if len(parent.data.y) > 1 else np.array([0.0, 1.0]), data.y
         self._usual, self._spread = rough.mean(), rough.std() or 1.0
         self._centre = y.mean() if len(y) else self._usual
@@ -93,8 +94,12 @@ class LinkPosterior(Posterior):
         cls, parent: Posterior, data: Data, careful: bool, rng: np.random.Generator
     ) -> tuple[dict[str, Array], float]:
         """The samples, and the log evidence."""
-        some = cls(parent, data.subset(np.sort(rng.permutation(len(data.y))[:_MOST_RUNS])), {})
-        whole = cls(parent, data, {})
+        # Draws that are plain functions show their covariance only in numbers.
+        point = parent.data.U[:1]
+        plain = isinstance(parent, cls) or parent.covariance_unit(point, point) is None
+        known = {"n_below": np.array(parent.n_draws if plain else _FEW_DRAWS)}
+        some = cls(parent, data.subset(np.sort(rng.permutation(len(data.y))[:_MOST_RUNS])), known)
+        whole = cls(parent, data, known)
         some._unit, some._centre = whole._unit, whole._centre
         dim, n = _N_SCALARS + data.U.shape[1], 600 if careful else 150
         found = temper(
@@ -110,7 +115,8 @@ class LinkPosterior(Posterior):
         shared = np.hypot(drawn.rho * whole._spread, drawn.bend_sd) > 0.15 * whole._unit
         relation = drawn.relation - (drawn.relation == 2) * some._is_straight(drawn)
         chances = np.bincount(relation * shared, minlength=len(RELATIONS)) / n
-        return {"Z": found.Z[: _DRAWS * (1 + careful)], "chances": chances}, found.log_evidence
+        kept = {"Z": found.Z[: _DRAWS * (1 + careful)], "chances": chances}
+        return known | kept, found.log_evidence
 
     def _is_straight(self, p: Parameters) -> Array:
         """Where the nonlinear term has come out all but linear in x and m, as a smooth one can."""
@@ -249,6 +255,14 @@ class LinkPosterior(Posterior):
             return np.zeros((self.n_draws, len(U), len(V)))
         learnt = self._explained(self._at(U)[0]).mT @ (whiten @ rough[len(U) :])
         return p.gain[:, None, None] * (rough[: len(U)] - learnt)
+
+    def restricted(self, index: Array) -> "LinkPosterior":
+        return LinkPosterior(self.parent, self.data, self.samples | {"Z": self.samples["Z"][index]})
+
+    def parameters(self) -> dict[str, Array]:
+        """rho, the sd of delta and that of the noise, in the units of this level's response."""
+        p = self._parameters(self.samples["Z"])
+        return {"rho": p.rho[None], "discrepancy_sd": p.sd[None], "noise_sd": p.noise_sd[None]}
 
     def leave_one_out(self) -> Predictive:
         _, whiten, residuals = self._fitted

@@ -6,7 +6,7 @@ rough level that misleads costs little.
 
 import dataclasses
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -14,26 +14,38 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.space import Space
+from bayesego.surrogates.abilities import (
+    Encloses,
+    Landmarks,
+    Linked,
+    PredictsRuns,
+    RunLikelihood,
+    Splits,
+)
 from bayesego.surrogates.archive import with_prefix
-from bayesego.surrogates.base import Surrogate, fit_with
+from bayesego.surrogates.base import Posterior, provided
+from bayesego.surrogates.compose.fidelities.link import RELATIONS, LinkPosterior
+from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.fidelities.link import RELATIONS, LinkPosterior
-from bayesego.surrogates.joint import mean_and_stretch
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.joint import anchored_functions, joint_paths, mean_and_stretch
 from bayesego.surrogates.predictive import Predictive
-from bayesego.surrogates.transformed import Transformed, split_transform
-from bayesego.surrogates.wrapper import Wrapper
+from bayesego.surrogates.predictor import Predictor
 
 _MOST_LINKED = 1000  # runs at a level; with more it needs no help
 _USELESS = 0.9  # the chance of no relation, above which a link is not used
 _LEAD = 2.0  # in log density, that a level's own fit must have over its link
 
 
-class FidelityPosterior(Posterior):
-    """Level k's samples are `k.own.*`, or `k.link.*` with the number of its `parent`."""
+class FidelityPosterior(WrappedPosterior):
+    """Level k's samples are `k.own.*`, or `k.link.*` with the number of its `parent`.
+
+    The draws are those of the top level. `inner` is the fit of the surrogate itself that the top
+    level has or is linked to, with a draw to match each of them.
+    """
 
     surrogate: "Fidelities"
+    adds = (Linked,)
+    lacks = (Encloses,)  # a link has no bounds
 
     @cached_property
     def fits(self) -> dict[int, Posterior]:
@@ -41,7 +53,7 @@ class FidelityPosterior(Posterior):
         for k in model.order(self.data):
             data = model.runs_at(self.data, k)
             if own := with_prefix(self.samples, f"{k}.own."):
-                fits[k] = model.surrogate._posterior_of(data, own, self.seed)
+                fits[k] = model.surrogate.posterior_of(data, own, self.seed)
             else:
                 link = with_prefix(self.samples, f"{k}.link.")
                 fits[k] = LinkPosterior(fits[int(link["parent"])], data, link)
@@ -51,9 +63,38 @@ class FidelityPosterior(Posterior):
     def top(self) -> Posterior:
         return self.fits[len(self.surrogate.levels) - 1]
 
+    @cached_property
+    def _root(self) -> Posterior:
+        fit = self.top
+        while isinstance(fit, LinkPosterior):
+            fit = fit.parent
+        return fit
+
+    @cached_property
+    def inner(self) -> Posterior:
+        return self.top if self._root is self.top else self._root.take(self._matching(self._root))
+
+    @cached_property
+    def _kept(self) -> Array:
+        """Which of the top level's draws these are."""
+        return np.arange(self.top.n_draws)
+
+    @cached_property
+    def _top(self) -> Predictor:
+        return self.top
+
+    def _matching(self, fit: Posterior) -> Array:
+        """The draws of a level's fit that stand for ours."""
+        return self._kept * fit.n_draws // self.top.n_draws
+
+    def restricted(self, index: Array) -> Predictor:
+        few = FidelityPosterior(self.surrogate, self.data, self.samples, self.seed)
+        few.fits, few._kept, few._top = self.fits, index, self.top.restricted(index)
+        return few
+
     @property
     def n_draws(self) -> int:
-        return self.top.n_draws
+        return len(self._kept)
 
     @cached_property
     def _linked(self) -> Posterior:
@@ -73,15 +114,12 @@ class FidelityPosterior(Posterior):
         found = [(self.fits[k], np.flatnonzero(level == k)) for k in np.unique(level)] or [
             (self.top, level)
         ]
-        return [
-            (f, np.arange(self.n_draws) * f.n_draws // self.n_draws, rows, X[rows])
-            for f, rows in found
-        ]
+        return [(fit, self._matching(fit), rows, X[rows]) for fit, rows in found]
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         parts = self._by_level(U)
         if self._is_top(parts):
-            return self.top.predict_unit(parts[0][3], noise)
+            return self._top.predict_unit(parts[0][3], noise)
         loc, scale = np.empty((2, self.n_draws, len(U)))
         for fit, draws, rows, X in parts:
             loc[:, rows], scale[:, rows] = (
@@ -104,7 +142,7 @@ class FidelityPosterior(Posterior):
     def covariance_unit(self, U: Array, V: Array) -> Array | None:
         left, right = self._by_level(U), self._by_level(V)
         if self._is_top(left) and self._is_top(right):
-            return self.top.covariance_unit(left[0][3], right[0][3])
+            return self._top.covariance_unit(left[0][3], right[0][3])
         matrices = np.zeros((self.n_draws, len(U), len(V)))
         for (one, draws, rows, X), (other, theirs, columns, Y) in itertools.product(left, right):
             block = np.zeros((1, len(X), len(Y)))
@@ -124,16 +162,52 @@ class FidelityPosterior(Posterior):
 
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
         if self._is_top(parts := self._by_level(U)):
-            return self.top.paths_unit(parts[0][3], index, rng)
-        return super().paths_unit(U, index, rng)
+            return self._top.paths_unit(parts[0][3], index, rng)
+        return joint_paths(self, U, index, rng)
+
+    def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+        return anchored_functions(self, index, rng)
 
     def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
-        source = self.top
-        while isinstance(source, LinkPosterior):
-            source = source.parent
-        X = source.landmarks(self.surrogate.split(U)[1], rng)
+        X = provided(self._root, Landmarks).landmarks(self.surrogate.split(U)[1], rng)
         found = np.repeat(U[:1], len(X), axis=0)
-        found[:, ~self.surrogate.is_level(U.shape[1])] = X
+        found[:, self._inputs] = X
+        return found
+
+    def splits(self) -> tuple[Array, Array]:
+        axes, positions = provided(self._root, Splits).splits()
+        return self._inputs[axes], positions
+
+    def predict_runs(self) -> Predictive:
+        loc, scale = np.empty((2, self.n_draws, len(self.data.y)))
+        for fit, draws, rows, X in self._by_level(self.data.U):
+            own = fit.ability(PredictsRuns)
+            runs = own.predict_runs() if own else fit.leave_one_out() or fit.predict_unit(X, True)
+            loc[:, rows], scale[:, rows] = runs.take(draws).draw_moments()
+        return Predictive(loc, scale)
+
+    def pointwise_log_likelihood(self) -> Array:
+        logs = np.empty((self.n_draws, len(self.data.y)))
+        for fit, draws, rows, X in self._by_level(self.data.U):
+            if own := fit.ability(RunLikelihood):
+                logs[:, rows] = own.pointwise_log_likelihood()[draws]
+            else:
+                runs = fit.leave_one_out() or fit.predict_unit(X, True)
+                logs[:, rows] = runs.draw_logpdf(fit.data.y)[draws]
+        return logs
+
+    @property
+    def _inputs(self) -> Array:
+        """The columns that are not the level's."""
+        return np.flatnonzero(~self.surrogate.is_level(len(self.data.names)))
+
+    def parameters(self) -> dict[str, Array]:
+        """Those of `inner` and of any link to the top. The level has NaN for a value per input."""
+        found = self.inner.parameters() | ({} if self.inner is self.top else self.top.parameters())
+        for name, values in found.items():
+            if values.shape[2:] == self._inputs.shape:
+                found[name] = np.full((*values.shape[:2], len(self.data.names)), np.nan)
+                found[name][..., self._inputs] = values
         return found
 
     def state(self) -> dict[str, Array]:
@@ -173,14 +247,26 @@ class FidelityPosterior(Posterior):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Fidelities(Wrapper):
+class Fidelities(Wrapper, kind="fidelities"):
     """`levels` are coded as a choice is, from the column `start` on."""
 
     levels: tuple[Any, ...]
     start: int
 
     posterior_class: ClassVar[type[Posterior]] = FidelityPosterior
-    takes_error: ClassVar[bool] = True
+
+    @property
+    def encloses(self) -> bool:
+        return False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "levels", tuple(self.levels))
+        super().__post_init__()
+
+    def check(self, data: Data) -> None:
+        """Each level's runs are checked when they are fitted."""
+        if data.error is not None:
+            super().check(self.runs_at(data, self.order(data)[0]))
 
     def is_level(self, dim: int) -> Array:
         width = len(self.levels) if len(self.levels) > 2 else 1
@@ -196,7 +282,9 @@ class Fidelities(Wrapper):
     def runs_at(self, data: Data, k: int) -> Data:
         some, kept = data.subset(self.split(data.U)[0] == k), ~self.is_level(len(data.names))
         names = tuple(itertools.compress(data.names, kept))
-        return Data(some.X[:, kept], some.y, data.bounds[kept], names, error=some.error)
+        slopes = None if some.slopes is None else some.slopes[:, kept]
+        X = np.ascontiguousarray(some.X[:, kept])
+        return Data(X, some.y, data.bounds[kept], names, error=some.error, slopes=slopes)
 
     def order(self, data: Data) -> list[int]:
         """The levels from the roughest that can be fitted up, and then any below it."""
@@ -225,15 +313,7 @@ class Fidelities(Wrapper):
                 samples |= {f"{k}.link.{name}": values for name, values in link.samples.items()}
             if link is None or len(runs.y) >= min(runs.U.shape[1], 10) + 5:
                 warm = with_prefix(state or {}, f"{k}.") or None
-                own = fit_with(
-                    self.surrogate,
-                    runs.X,
-                    runs.y,
-                    runs.error,
-                    bounds=runs.bounds,
-                    rng=rng,
-                    warm_start=warm,
-                )
+                own = self.surrogate.fit_data(runs, rng, warm)
                 if link is None or _is_better(own, link):
                     fits[k] = own
                     samples |= {f"{k}.own.{name}": values for name, values in own.samples.items()}
@@ -247,16 +327,3 @@ def _is_better(own: Posterior, link: LinkPosterior) -> bool:
         return False
     gains = left_out.logpdf(own.data.y) - link.leave_one_out().logpdf(own.data.y)
     return bool(np.nan_to_num(gains).clip(-5, 5).sum() > _LEAD)
-
-
-def for_space(surrogate: Surrogate, space: Space) -> Surrogate:
-    """The surrogate itself, unless the inputs have a `Fidelity`."""
-    if space.fidelity is None or isinstance(surrogate, Fidelities):
-        return surrogate
-    inner, transform = split_transform(surrogate)
-    if transform is not None:  # the levels are linked on the transformed scale
-        return Transformed(surrogate=for_space(inner, space), transform=transform)
-    name, fidelity = space.fidelity
-    return Fidelities(
-        surrogate=surrogate, levels=tuple(fidelity.values), start=space.columns[name].start
-    )

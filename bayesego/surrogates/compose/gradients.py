@@ -7,55 +7,64 @@ kernel, so every Gaussian surrogate keeps its own steps, warps and trees.
 
 import dataclasses
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from bayesego.errors import InputError
+from bayesego.surrogates.abilities import PredictsRuns, RunLikelihood
+from bayesego.surrogates.base import Posterior, Surrogate, name_of
+from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.outer import Outer
-from bayesego.surrogates.posterior import Posterior
-
-if TYPE_CHECKING:
-    from bayesego.surrogates.base import Surrogate
 
 # In the unit cube. Curvature spoils a longer step, and the jitter a shorter one.
 STEP = 1e-3
 _LEAST_PAIRS, _MOST_FACTOR = 8, 4.0
 
 
-class GradientPosterior(Outer):
+class GradientPosterior(WrappedPosterior):
     """`data` holds the runs that were made, and `inner` is the fit to those and their steps."""
 
-    def _make_inner(self) -> Posterior:
-        return self.surrogate._posterior_of(with_steps(self.data), self.samples, self.seed)
+    # A run that is left out would still be known from its steps.
+    lacks = (PredictsRuns, RunLikelihood)
+
+    def leave_one_out(self) -> None:
+        return None
 
     def describe(self) -> str:
         n = int(np.isfinite(self.data.slopes).any(axis=1).sum())  # type: ignore[arg-type]
         return f"With the gradients of {n} runs, each derivative as a run: {self.inner.describe()}"
 
 
-def obstacle(surrogate: "Surrogate", noisy: bool) -> str | None:
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Gradients(Wrapper, kind="gradients"):
+    """A surrogate that is fitted to the runs and to their `slopes`."""
+
+    posterior_class: ClassVar[type[Posterior]] = GradientPosterior
+
+    def inner_data(self, data: Data) -> Data:
+        return with_steps(data)
+
+    def check(self, data: Data) -> None:
+        super().check(data)
+        if data.slopes is None:
+            raise InputError("None of these runs has a gradient. Fit the surrogate itself.")
+        if reason := obstacle(self.surrogate, data.error is not None):
+            raise InputError(f"{reason} Change that, or leave them out.")
+        if (n := len(with_steps(data).y)) > self.max_rows:
+            raise InputError(
+                f"With their derivatives the runs count as {n:,}, over the limit of "
+                f"{self.max_rows:,} for {name_of(self)}. Use fewer, or auto."
+            )
+        _check_against_runs(data)
+
+
+def obstacle(surrogate: Surrogate, noisy: bool) -> str | None:
     """Why gradients cannot be used, if they cannot."""
     if not surrogate.takes_gradients:
-        return "Gradients need the surrogate auto, gp, treed_gp or kriging, and one fidelity."
+        return "Gradients need the surrogate auto, gp, treed_gp or kriging."
     return "Gradients need a response without noise." if noisy or surrogate.noise else None
-
-
-def fit_gradients(surrogate: "Surrogate", data: Data, **options: Any) -> Posterior:
-    """`Surrogate.fit`, for runs with `slopes`."""
-    if reason := obstacle(surrogate, data.error is not None):
-        raise InputError(f"{reason} Change that, or leave them out.")
-    steps = with_steps(data)
-    if len(steps.y) > surrogate.max_rows:
-        raise InputError(
-            f"With their derivatives the runs count as {len(steps.y):,}, over the limit of "
-            f"{surrogate.max_rows:,} for {type(surrogate).__name__}. Use fewer, or auto."
-        )
-    _check_against_runs(data)
-    inner = surrogate.fit(steps.X, steps.y, bounds=data.bounds, **options)
-    return GradientPosterior(inner.surrogate, data, inner.samples, inner.seed)
 
 
 def with_steps(data: Data) -> Data:
@@ -67,7 +76,9 @@ def with_steps(data: Data) -> Data:
     U = data.U[:, None] + np.vstack([np.zeros(dim), np.eye(dim)]) * steps[:, None]
     y = data.y[:, None] + np.column_stack([np.zeros(n), steps * data.slopes])
     known = np.isfinite(y)
-    return dataclasses.replace(data, X=data.from_unit(U[known]), y=y[known], slopes=None)
+    return dataclasses.replace(
+        data, X=data.from_unit(U[known]), y=y[known], slopes=None, extent=None
+    )
 
 
 def _check_against_runs(data: Data) -> None:
@@ -88,5 +99,5 @@ def _check_against_runs(data: Data) -> None:
         warnings.warn(
             f"The gradients are about {middle:.2g} times what the changes between runs imply. "
             "Check their sign and units: each is the response's change per unit of its input.",
-            stacklevel=5,
+            stacklevel=6,
         )

@@ -1,0 +1,70 @@
+"""What only some posteriors can do. Ask with `posterior.ability(Splits)`, which may give None.
+
+A posterior has an ability by defining its method. Points are in the unit cube.
+"""
+
+from typing import Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.predictive import Enclosure, Predictive
+
+_Fit_co = TypeVar("_Fit_co", covariant=True)
+
+
+@runtime_checkable
+class Encloses(Protocol):
+    def enclose(self, centres: Array, radii: Array) -> Enclosure:
+        """Bounds on the prediction over boxes of one size, for an exact search."""
+
+
+@runtime_checkable
+class Splits(Protocol):
+    def splits(self) -> tuple[Array, Array]:
+        """The input and the position of every split in every kept draw."""
+
+
+@runtime_checkable
+class Landmarks(Protocol):
+    def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
+        """Points near U that a search would miss by chance, such as those on a discontinuity."""
+
+
+@runtime_checkable
+class SamplerStats(Protocol):
+    def sample_stats(self) -> dict[str, Array]:
+        """The sampler's own statistics, each (chain, draw)."""
+
+
+@runtime_checkable
+class PredictsRuns(Protocol):
+    def predict_runs(self) -> Predictive:
+        """Each draw's distribution of the runs themselves, whose known errors a new run lacks."""
+
+
+@runtime_checkable
+class RunLikelihood(Protocol):
+    def pointwise_log_likelihood(self) -> Array:
+        """The log density of each run given a draw and the other runs: (n_draws, n_runs).
+
+        It is for a model whose likelihood `Predictive` cannot describe.
+        """
+
+
+@runtime_checkable
+class Linked(Protocol[_Fit_co]):
+    def linked(self) -> _Fit_co:
+        """The fit that draws on the lower fidelities, even where the top one has its own."""
+
+
+# Each by the name of its method.
+ABILITIES: dict[str, type] = {
+    "enclose": Encloses,
+    "splits": Splits,
+    "landmarks": Landmarks,
+    "sample_stats": SamplerStats,
+    "predict_runs": PredictsRuns,
+    "pointwise_log_likelihood": RunLikelihood,
+    "linked": Linked,
+}

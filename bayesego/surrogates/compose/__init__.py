@@ -1,0 +1,8 @@
+"""Surrogates that are built round other surrogates.
+
+wrapper        what they share: passing on settings, traits and abilities
+transformed    a model of ln y, -ln(-y) or -1/y
+gradients      derivatives as further runs
+fidelities     several levels of fidelity
+fitting        the wrappers that some runs call for, in their order
+"""

@@ -1,0 +1,189 @@
+"""Any surrogate, fitted to a transform of the response and answering in the units of y."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.errors import InputError, unknown
+from bayesego.surrogates.abilities import PredictsRuns, RunLikelihood
+from bayesego.surrogates.base import Posterior, Surrogate, name_of, provided
+from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.transforms import TRANSFORMS, ChainedWarp, Warp, applicable, warp_for
+
+_NAMES = list(TRANSFORMS)
+_CHOSEN = "transform"  # under "auto", the key of the choice's number in `samples` and in a state
+# The gain in leave-one-out log density that a transform must show to be chosen.
+_MARGIN = 2.0
+
+
+class TransformedPosterior(WrappedPosterior):
+    """Quantiles, draws and densities are exact; expectations may be by `Predictive.tapered`.
+
+    `inner` is the posterior of the transformed response. Of `parameters()`, only `noise_sd`
+    is brought back from its scale.
+    """
+
+    surrogate: "Transformed"
+
+    @property
+    def transform(self) -> str | None:
+        """The transform in use, which "auto" chose if that was asked for."""
+        if self.surrogate.transform != "auto":
+            return self.surrogate.transform
+        return _NAMES[number] if (number := int(self.samples[_CHOSEN])) else None
+
+    @cached_property
+    def _warp(self) -> Warp:
+        return _warp_of(self.transform, self.data)
+
+    @cached_property
+    def inner(self) -> Posterior:
+        data = self.data.warped(self._warp)
+        return self.surrogate.surrogate.posterior_of(data, self.samples, self.seed)
+
+    def _in_units_of_y(self, predictive: Predictive) -> Predictive:
+        if self.transform is None:
+            return predictive
+        exact = not self.surrogate.tapered and predictive.warp is None and predictive.df is None
+        warp = self._warp if exact else ChainedWarp(self._warp, predictive.warp)
+        return dataclasses.replace(predictive, warp=warp)
+
+    def predict_unit(self, U: Array, noise: bool) -> Predictive:
+        return self._in_units_of_y(self.inner.predict_unit(U, noise))
+
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        return self._warp.inverse(self.inner.paths_unit(U, index, rng))
+
+    def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+        functions = self.inner.functions_unit(index, rng)
+        return lambda U: self._warp.inverse(functions(U))
+
+    def leave_one_out(self) -> Predictive | None:
+        return (each_run := self.inner.leave_one_out()) and self._in_units_of_y(each_run)
+
+    def predict_runs(self) -> Predictive:
+        return self._in_units_of_y(provided(self.inner, PredictsRuns).predict_runs())
+
+    def pointwise_log_likelihood(self) -> Array:
+        logs = provided(self.inner, RunLikelihood).pointwise_log_likelihood()
+        return logs + self._warp.log_slope(self.data.y)
+
+    def parameters(self) -> dict[str, Array]:
+        parameters = dict(self.inner.parameters())
+        if "noise_sd" in parameters:  # it varies with y, so give it at the median run
+            slope = np.exp(self._warp.log_slope(np.median(self.data.y)))
+            parameters["transformed_noise_sd"] = parameters["noise_sd"]
+            parameters["noise_sd"] = parameters["noise_sd"] / slope
+        return parameters
+
+    def state(self) -> dict[str, Array]:
+        chosen = {_CHOSEN: self.samples[_CHOSEN]} if self.surrogate.transform == "auto" else {}
+        return self.inner.state() | chosen
+
+    def describe(self) -> str:
+        formula = TRANSFORMS[self.transform or "none"].format("y")
+        return f"On the scale of {formula}: {self.inner.describe()}"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Transformed(Wrapper, kind="transformed"):
+    """A surrogate of ln y, -ln(-y) or -1/y. Its settings are read and replaced as the inner one's.
+
+    Args:
+        surrogate: The model of the transformed response.
+        transform: "log", "neglog" or "reciprocal", or "auto" to choose one or none by the
+            leave-one-out density.
+        tapered: False gives a normal draw its exact lognormal moments. Any other draw is tapered.
+    """
+
+    transform: str
+    tapered: bool = True
+
+    posterior_class: ClassVar[type[Posterior]] = TransformedPosterior
+
+    def __post_init__(self) -> None:
+        if self.transform not in (*_NAMES[1:], "auto"):
+            raise unknown("transform", self.transform, TRANSFORMS)
+        super().__post_init__()
+
+    def settings(self) -> dict[str, Any]:
+        # A study knows its stored results by this record.
+        return {key: v for key, v in super().settings().items() if key != "tapered" or not v}
+
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        if self.transform != "auto":
+            return self.surrogate.sample(data.warped(_warp_of(self.transform, data)), rng, state)
+        fits, state = [], dict(state or {})
+        last = state.pop(_CHOSEN, None)
+        for name in applicable(data.y):
+            number, runs = np.array(_NAMES.index(name)), data.warped(_warp_of(name, data))
+            samples = self.surrogate.sample(runs, rng, state if last == number else None)
+            fits.append(samples | {_CHOSEN: number})
+        if len(fits) == 1:
+            return fits[0]
+        scores = np.array([self._score(data, samples) for samples in fits])
+        scores[0] += _MARGIN
+        return fits[int(np.argmax(scores))]
+
+    def _score(self, data: Data, samples: dict[str, Array]) -> float:
+        if (each_run := self.posterior_of(data, samples, 0).leave_one_out()) is None:
+            raise InputError(
+                f"{name_of(self)} has no leave_one_out() to choose a transform by. Name one."
+            )
+        return float(each_run.logpdf(data.y).sum())
+
+
+class _Identity(Warp):
+    def forward(self, y: Array) -> Array:
+        return y
+
+    def inverse(self, z: Array) -> Array:
+        return z
+
+    def log_slope(self, y: Array) -> Array:
+        return np.zeros_like(y)
+
+
+def _warp_of(transform: str | None, data: Data) -> Warp:
+    return warp_for(transform, data.y) or _Identity()
+
+
+def transform_of(surrogate: Surrogate) -> str | None:
+    """The transform that a surrogate is set to, under any wrappers. It may be "auto"."""
+    return getattr(surrogate, "transform", None)
+
+
+def split_transform(surrogate: Surrogate) -> tuple[Surrogate, str | None]:
+    """The surrogate without its named transform, and that transform. Undoes `with_transform`."""
+    if (named := transform_of(surrogate)) not in _NAMES[1:]:
+        return surrogate, None
+    if isinstance(surrogate, Transformed):
+        return surrogate.surrogate, named
+    if isinstance(surrogate, Wrapper):
+        return surrogate.replace(surrogate=split_transform(surrogate.surrogate)[0]), named
+    return surrogate.replace(transform=None), named
+
+
+def with_transform(surrogate: Surrogate, transform: str | None) -> Surrogate:
+    """The surrogate on the scale that `transform` names; unchanged for None or "none"."""
+    own = transform_of(surrogate)
+    if transform in (None, "none", own):
+        return surrogate
+    if own in ("auto", *_NAMES[1:]):
+        raise InputError(
+            f"The surrogate already has transform={own!r}, so it cannot take {transform!r} too. "
+            "Give only one."
+        )
+    if transform not in _NAMES:
+        raise unknown("transform", transform, TRANSFORMS)
+    if "transform" in surrogate.__dataclass_fields__:  # its own spelling of this wrapper
+        return surrogate.replace(transform=transform)
+    return Transformed(surrogate=surrogate, transform=str(transform))

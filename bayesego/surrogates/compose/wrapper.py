@@ -1,0 +1,157 @@
+"""The one way to build a surrogate round another, and a posterior round another."""
+
+import copy
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesego._types import Array
+from bayesego.surrogates.abilities import ABILITIES, Linked
+from bayesego.surrogates.base import Posterior, Surrogate, provided
+from bayesego.surrogates.data import Data, InCube
+from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.predictor import Ability, Predictor
+
+
+def _passed_on(trait: str) -> Any:
+    return property(lambda wrapper: getattr(wrapper.surrogate, trait))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Wrapper(Surrogate):
+    """It has the traits of `surrogate`, whose settings are read and replaced as its own.
+
+    A subclass adds fields and a `WrappedPosterior`, and gives `inner_data` or its own `sample`.
+    """
+
+    surrogate: Surrogate
+
+    max_rows = _passed_on("max_rows")
+    takes_error = _passed_on("takes_error")
+    takes_gradients = _passed_on("takes_gradients")
+    polished = _passed_on("polished")
+    encloses = _passed_on("encloses")
+
+    def __post_init__(self) -> None:
+        if self.noise and not self.surrogate.noise:
+            object.__setattr__(self, "surrogate", self.surrogate.replace(noise=True))
+        object.__setattr__(self, "noise", self.surrogate.noise)
+
+    def inner_data(self, data: Data) -> Data:
+        """The runs as the inner surrogate sees them."""
+        return data
+
+    def check(self, data: Data) -> None:
+        self.surrogate.check(data)
+
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        return self.surrogate.sample(self.inner_data(data), rng, state)
+
+    def layers(self) -> tuple[Surrogate, ...]:
+        return (self, *self.surrogate.layers())
+
+    def chain_lengths(self, data: Data) -> dict[str, int | None]:
+        return self.surrogate.chain_lengths(data)
+
+    def replace(self, **changes: Any) -> Self:
+        names = {field.name for field in dataclasses.fields(self)} - {"noise"}
+        own = {name: changes.pop(name, getattr(self, name)) for name in names}
+        return type(self)(**own | {"surrogate": own["surrogate"].replace(**changes)})
+
+    def settings(self) -> dict[str, Any]:
+        return {name: value for name, value in super().settings().items() if name != "noise"}
+
+    def __getattr__(self, name: str) -> Any:
+        inner = self.__dict__.get("surrogate")  # absent while unpickling
+        if inner is None or not inner.has_setting(name):
+            raise AttributeError(name)
+        return getattr(inner, name)
+
+
+class WrappedPosterior(Posterior):
+    """It answers as `inner` does, and has every ability that `inner` has.
+
+    A subclass overrides what it changes. If that includes an ability's method, the override is
+    used wherever `inner` has the ability.
+    """
+
+    adds: ClassVar[tuple[type, ...]] = ()  # abilities that it has whatever `inner` is
+    lacks: ClassVar[tuple[type, ...]] = ()  # abilities of `inner` that cannot hold for it
+
+    @cached_property
+    def inner(self) -> Posterior:
+        """By default, the wrapped surrogate's posterior from the same samples."""
+        wrapper = cast(Wrapper, self.surrogate)
+        data = wrapper.inner_data(self.data)
+        return wrapper.surrogate.posterior_of(data, self.samples, self.seed)
+
+    def around(self, inner: Posterior) -> Self:
+        """A copy with another inner fit, and with none of this one's cached values."""
+        other = copy.copy(self)
+        vars(other)["inner"] = inner
+        return other
+
+    @property
+    def n_draws(self) -> int:
+        return self.inner.n_draws
+
+    @property
+    def n_chains(self) -> int:
+        return self.inner.n_chains
+
+    def predict_unit(self, U: Array, noise: bool) -> Predictive:
+        return self.inner.predict_unit(U, noise)
+
+    def covariance_unit(self, U: Array, V: Array) -> Array | None:
+        return self.inner.covariance_unit(U, V)
+
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        return self.inner.paths_unit(U, index, rng)
+
+    def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+        return self.inner.functions_unit(index, rng)
+
+    def restricted(self, index: Array) -> Predictor:
+        return self.around(self.inner.take(index))
+
+    def mean(self, X: ArrayLike) -> Array:
+        """An inner fit may have a quick way to its mean, which serves if predictions are its."""
+        if type(self).predict_unit is not WrappedPosterior.predict_unit:
+            return super().mean(X)
+        return self.inner.mean(InCube(self.data.to_unit(X)))
+
+    def state(self) -> dict[str, Array]:
+        return self.inner.state()
+
+    def parameters(self) -> dict[str, Array]:
+        return self.inner.parameters()
+
+    def leave_one_out(self) -> Predictive | None:
+        return self.inner.leave_one_out()
+
+    def describe(self) -> str:
+        return self.inner.describe()
+
+    def linked(self) -> Posterior:
+        linked = provided(self.inner, Linked).linked()
+        return self if linked is self.inner else self.around(linked)
+
+    def ability(self, kind: Callable[..., Ability]) -> Ability | None:
+        if kind in self.adds:
+            return super().ability(kind)
+        found = None if kind in self.lacks else self.inner.ability(kind)
+        return found and (super().ability(kind) or found)
+
+    def __getattr__(self, name: str) -> Any:
+        """An ability's method, such as `splits`, can also be called directly."""
+        if name not in ABILITIES:
+            return object.__getattribute__(
+                self, name
+            )  # to raise what went wrong in the first place
+        return getattr(provided(self, ABILITIES[name]), name)

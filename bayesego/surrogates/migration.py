@@ -1,0 +1,65 @@
+"""Saved fits of formats 1 to 3, rewritten as they are read. No other module knows those formats."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.errors import InputError
+from bayesego.space import Space
+from bayesego.surrogates.columns import model_names
+from bayesego.surrogates.data import Data
+
+Record, Samples = Mapping[str, Any], dict[str, Array]
+
+_GAUSSIAN = ("auto", "gp", "treed_gp", "kriging")
+
+
+def upgraded(header: Record, data: Data, samples: Samples) -> tuple[Record, Samples]:
+    """The surrogate's record and a copy of the samples, as the present format has them."""
+    record = header["surrogate"]
+    if header.get("version", 3) > 3:  # a fit within another had no version of its own
+        return record, dict(samples)
+    samples = _samples(record, dict(samples))
+    # Gradients were not named as a wrapper.
+    return record if data.slopes is None else {"kind": "gradients", "surrogate": record}, samples
+
+
+def _samples(record: Record, samples: Samples) -> Samples:
+    if record["kind"] == "transformed":
+        return _samples(record["surrogate"], samples)
+    if record["kind"] == "fidelities":
+        return _levels(record, samples)
+    return samples
+
+
+def _levels(record: Record, samples: Samples) -> Samples:
+    """A link saw 12 draws of a Gaussian process below it, and every draw of anything else."""
+    found = {}
+    for k in range(len(record["levels"])):
+        own, link = _part(samples, f"{k}.own."), _part(samples, f"{k}.link.")
+        if link:
+            below = _part(samples, f"{link['parent']}.own.")
+            few = record["surrogate"]["kind"] in _GAUSSIAN and below and "floor.levels" not in below
+            link["n_below"] = np.array(12 if few else 2**31)
+        own = own and _samples(record["surrogate"], own)
+        found |= {f"{k}.own.{name}": values for name, values in own.items()}
+        found |= {f"{k}.link.{name}": values for name, values in link.items()}
+    return found
+
+
+def _part(samples: Samples, prefix: str) -> Samples:
+    return {k.removeprefix(prefix): v for k, v in samples.items() if k.startswith(prefix)}
+
+
+def stored_space(header: Record) -> Space | None:
+    """The user's inputs in the header of a saved fit, if it records them."""
+    if header.get("space"):
+        return Space(header["space"])
+    try:  # The first `bayesego fit` kept them among the metadata, and coded whole numbers as reals
+        records = header["metadata"]["space"].items()
+        space = Space({n: r | {"integer": False} if "low" in r else r for n, r in records})
+    except (KeyError, AttributeError, TypeError, InputError):  # the user's own metadata
+        return None
+    return space if model_names(space) == list(header["names"]) else None
