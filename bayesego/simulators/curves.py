@@ -15,7 +15,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import MAX_FILE_BYTES, MAX_ROWS, InputError, RunFailed
-from bayesego.simulators import fields
+from bayesego.space import fields
 from bayesego.space.outputs import MAX_VALUES
 from bayesego.tables.layout import HEAD_ROWS
 from bayesego.tables.names import find
@@ -23,7 +23,6 @@ from bayesego.tables.table import Table, open_table
 from bayesego.tables.workbook import is_workbook
 
 _NOT_LETTERS = re.compile(r"nan|inf(?:inity)?|[^a-cf-pr-z]+", re.IGNORECASE)
-_SEPARATOR = re.compile(r"[\t,;|]")
 
 
 def read_curve(name: str, path: Path, column: str | int, along: str | int | None) -> Any:
@@ -73,7 +72,7 @@ def _open(path: Path, expected: str | None) -> tuple[Table, bool]:
     count = sum(1 for _ in read())
     is_long = count > MAX_ROWS or path.stat().st_size > MAX_FILE_BYTES
     lines = _thinned(read) if is_long else list(read())
-    repaired = [fields.with_exponent_letters(line) for line in _separated(lines, path.name)]
+    repaired = map(fields.with_exponent_letters, fields.separated(lines, path.name))
     with tempfile.TemporaryDirectory() as folder:
         (copy := Path(folder, path.name)).write_text("\n".join(repaired), encoding=encoding)
         try:
@@ -101,39 +100,3 @@ def _thinned(read: Callable[[], Iterator[str]]) -> list[str]:
         if row in chosen if is_common else line.strip():
             kept.append(line)
     return kept
-
-
-def _separated(lines: list[str], source: str) -> list[str]:
-    """The lines with spaces between their fields, and NaN in those that are blank or stars."""
-    counts = {k: fields.count_fields(line) for k, line in enumerate(lines) if fields.is_row(line)}
-    result = [line if _SEPARATOR.search(line) else _split_words(line) for line in lines]
-    if not counts:
-        return result
-    # A count above the table, or a last line that was cut short, is no part of its layout.
-    usual = Counter(counts.values()).most_common(1)[0][0]
-    length = Counter(len(lines[k].rstrip()) for k in counts).most_common(1)[0][0]
-    whole = [k for k in counts if counts[k] >= usual or len(lines[k].rstrip()) == length]
-    rows = [k for k in counts if whole[0] <= k <= whole[-1]]
-    edges = fields.column_edges([lines[k] for k in rows])
-    if edges is None:
-        for k in rows:
-            words = result[k].split()
-            if len(words) < counts[k] or ("*" in lines[k] and len(words) < usual):
-                raise InputError(
-                    f"In {source}, the fields of {lines[k].strip()[:60]!r} run together, and their "
-                    "widths cannot be told. Have the program write wider fields."
-                )
-            result[k] = "  ".join(words)  # one space might be read as a separator of thousands
-        return result
-    for k in rows:
-        result[k] = "  ".join(c if c.strip("*") else "nan" for c in fields.cut(lines[k], edges))
-    for k in [k for k in range(rows[0]) if re.search(r"\w", lines[k])][-2:]:  # names and units
-        names = fields.cut(lines[k].replace("#", " ", 1), edges)
-        is_short = len(lines[k].lstrip("# ").split()) < len(names)
-        if is_short and all(len(name.split()) == 1 for name in names) and k not in counts:
-            result[k] = "  ".join(names)
-    return result
-
-
-def _split_words(line: str) -> str:
-    return re.sub(r"\S+", lambda word: "  ".join(fields.split_at_signs(word[0])), line)

@@ -10,7 +10,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from bayesego.errors import InputError, RunFailed
-from bayesego.simulators import fields
+from bayesego.space import fields
 
 STDOUT = "stdout.txt"
 STDERR = "stderr.txt"

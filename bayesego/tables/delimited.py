@@ -8,7 +8,8 @@ from contextlib import suppress
 from itertools import islice
 
 from bayesego.errors import MAX_ROWS, InputError
-from bayesego.tables.cells import Row, is_export, is_number, too_many_rows
+from bayesego.space.fields import is_row, separated
+from bayesego.tables.cells import Row, is_date, is_export, is_number, too_many_rows
 from bayesego.tables.comment_headers import with_plain_header
 from bayesego.tables.layout import (
     HEAD_ROWS,
@@ -29,6 +30,7 @@ _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _FILLED_LINE = re.compile(r"^[ \t,;|]*+[^\n]", re.MULTILINE)
 # A spreadsheet that opened a table as one column saves each line in quotation marks.
 _QUOTED_LINES = re.compile(r'"[^"\n,;]+[,;][^"\n]+"\n"(?:[^"\n]|"")*+"$', re.MULTILINE)
+_JOINT = re.compile(r"[\d.][+*-][\d.*NnIi]|\*[\d.+-]|\.\d*+(?:[EeDd][+-]\d++)?\.")
 _LONGEST_LINE = 100 * MAX_COLUMNS
 
 
@@ -50,6 +52,8 @@ def read_delimited(text: str, source: str) -> tuple[Iterator[Row], str]:
         filled = (line for line in _lines(text, source) if line.strip())
         head = first_rows(filled, lambda line: len(line) // 10)
         separator = max(_SEPARATORS, key=lambda candidate: _score(head, candidate))
+        if separator in (*_WORD, _ONE_COLUMN) and _have_touching_fields(text):
+            text, separator = "\n".join(separated(text.split("\n"), source)), _SPACES
     return _split(_lines(text, source), separator, source), separator
 
 
@@ -61,6 +65,25 @@ def _export_separator(text: str) -> str | None:
         if is_export(next(csv.reader(_lines(text, ""), delimiter=found[1]))):
             return found[1]
     return None
+
+
+def _have_touching_fields(text: str) -> bool:
+    """Whether some row of a table without separators holds numbers that run together.
+
+    A row with a word for each name above it holds none: its 0.5-1.0 is a label.
+    """
+    if not _JOINT.search(text):
+        return False
+    width = None
+    for line in text.split("\n"):
+        words = line.lstrip("#% ").split()
+        joined = [word for word in words if _JOINT.search(word) and is_row(word)]
+        joined = [word for word in joined if not (is_number(word) or is_date(word))]
+        if words and not joined and not any(map(is_number, words)):
+            width = len(words)
+        elif joined and len(words) != width and not line.lstrip().startswith(("#", "%", "!")):
+            return True
+    return False
 
 
 def _check_length(text: str, source: str) -> None:

@@ -1,5 +1,6 @@
 """Reading files as bytes, as text and as TOML."""
 
+import codecs
 import os
 import re
 import tomllib
@@ -10,6 +11,7 @@ from bayesego._wording import argument
 from bayesego.errors import MAX_FILE_BYTES, InputError
 from bayesego.tables.own_files import Kind, refuse_other_kind
 
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _CONTROL = re.compile(r"[\x01-\x06\x0e-\x19]")
 
 
@@ -68,22 +70,15 @@ def decode(
     content: bytes, path: str | os.PathLike[str], encoding: str | None = None
 ) -> tuple[str, str]:
     """The text of a file's content, and the name of its encoding."""
+    is_named = encoding is not None
     if encoding is None:
-        from charset_normalizer import from_bytes
+        import chardet
 
-        # With no sample to score, the first encoding that fits is taken. Scores would turn a
-        # UTF-8 "Δp" into cp1252, and would refuse a short file that is mostly signs.
-        found = from_bytes(
-            content,
-            cp_isolation=["utf_8", "utf_16", "utf_32", "cp1252"],
-            steps=1,
-            chunk_size=1,
-            threshold=100.0,
-            preemptive_behaviour=False,
-        ).best()
-        if found is None:
-            raise _not_text(path)
-        encoding = found.encoding
+        # It takes DOS's closing Ctrl-Z for a sign of binary data, and names no encoding for
+        # ASCII that is padded with zero bytes.
+        whole = content.rstrip(b"\x1a")
+        found = chardet.detect(whole, include_encodings=_ENCODINGS, max_bytes=MAX_FILE_BYTES)
+        encoding = codecs.lookup(found["encoding"] or "utf-8").name
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -91,13 +86,15 @@ def decode(
             f"{encoding!r} is no text encoding. Give one such as cp1250, cp1251 or shift_jis."
         ) from None
     except UnicodeError:
+        if not is_named:
+            raise _not_text(path) from None
         raise InputError(
             f"{path} is not in the encoding {encoding}. Give the one that it was saved in."
         ) from None
     if len(_CONTROL.findall(text[:4096])) > (0 if "\0" in text[:4096] else 8):
         raise _not_text(path)
     # Fixed-width exports pad with zero bytes, and DOS ends a file with Ctrl-Z.
-    text = re.sub("\0{2,}", " ", text.rstrip("\0\x1a")).replace("\0", "")
+    text = text.rstrip("\0\x1a").replace("\0", " ")
     # Files that were joined together have byte-order marks in the middle too.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), encoding
 

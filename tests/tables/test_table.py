@@ -77,20 +77,44 @@ def test_a_file_as_saved_equals_the_clean_one(read, form):
     assert read(SAVED[form]).to_dict("list") == CLEAN
 
 
-@pytest.mark.parametrize("name", ["T (°C)", "Größe", "épaisseur (µm)", "Δp", "€/kg", "x"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["T (°C)", "Größe", "épaisseur (µm)", "Δp", "€/kg", "温度", "x"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_usual_encodings_need_no_option(read, name, encoding):
     name = name.encode(encoding, "replace").decode(encoding)
     for ending in ("", "\n"):  # an even and an odd number of bytes
         frame = read((CSV + ending).replace("x", name).replace("\n", "\r\n"), encoding)
         assert frame[name].tolist() == CLEAN["x"]
+        assert read(f"{name},y\n1,2{ending}", encoding).to_dict("list") == {name: [1], "y": [2]}
 
 
-@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
-def test_utf16_without_its_mark(read, encoding):
-    assert read(CSV.replace("x", "T (°C)"), encoding)["T (°C)"].tolist() == CLEAN["x"]
-    with pytest.raises(InputError, match="--encoding"):
-        read(CSV.replace("x", "Δp"), encoding)
+def test_padding_and_the_end_of_a_dos_file_are_no_text(read):
+    assert read("°C,y\r\n1,2\r\n\x1a", "cp1252").to_dict("list") == {"°C": [1], "y": [2]}
+    assert read("Δp\0\0\0y\n1\0\0\0\0\0002\n\0\0").to_dict("list") == {"Δp": [1], "y": [2]}
+
+
+@pytest.mark.parametrize("form", ["{:10.3E}", "{:8.3f}"])
+@pytest.mark.parametrize("header", ["", "       a       b       y\n"])
+def test_fortran_fields_that_touch_are_split(read, form, header):
+    rows = [[1.5, -200.25, 3.0], [1000.5, 2000.0, -100.5], [-0.5, 4.0, 1234.0]]
+    text = header + "".join("".join(map(form.format, row)) + "\n" for row in rows)
+    expected = [[float(form.format(value)) for value in row] for row in rows]
+    assert read(text).to_numpy().tolist() == expected
+
+
+def test_fortran_stars_are_a_failed_run_and_a_blank_field_a_pending_one(tmp_path):
+    lines = ["       a       b       y", "   1.500-200.250   3.000", "   2.500-100.250********"]
+    lines += ["   3.500-300.250", "   4.500   2.000-100.500", "   5.500   3.000   7.000"]
+    (path := tmp_path / "runs.dat").write_text("\n".join(lines))
+    runs = read_runs(path)
+    assert (runs.rows("failed"), runs.rows("pending")) == ([3], [4])
+    assert (runs.y.tolist(), runs.X.b.tolist()) == ([3, -100.5, 7], [-200.25, 2, 3])
+
+
+def test_ranges_versions_and_dates_are_not_fields_that_touch(read):
+    frame = read("size code day y\n0.5-1.0 1.2.3 01.02.2024 3\n1.0-2.5 1.2.4 02.02.2024 4\n")
+    assert frame.iloc[0].tolist() == ["0.5-1.0", "1.2.3", "01.02.2024", 3]
 
 
 @pytest.mark.parametrize(

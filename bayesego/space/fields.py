@@ -10,6 +10,8 @@ from collections.abc import Collection, Sequence
 from functools import cache
 from itertools import pairwise
 
+from bayesego.errors import InputError
+
 # Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
 NUMBER = r"[+-]?(?:(?:\d+\.\d*|\.\d+)(?:[edq][+-]?\d+|[+-]\d{3}(?![\d.]))?|\d+(?:[edq][+-]?\d+)?)"
 _PIECE = re.compile(rf"{NUMBER}|\*+|[+-]?(?:nan|inf(?:inity)?)", re.IGNORECASE)
@@ -18,6 +20,7 @@ _ROW = re.compile(rf"(?=.*\d)(?: *+(?>{_PIECE.pattern}))++ *", re.IGNORECASE)
 _UNUSUAL = re.compile(r"^ *[+-]?\.|\.$|\d[+-]\d|[edq](?![+-]\d\d$)", re.IGNORECASE)
 _BARE_EXPONENT = re.compile(r"(?<![\w.])([+-]?\d*\.\d+)([+-]\d{3})(?![\w.])")
 _DATE = re.compile(r"(?<![\d.])(?:\d{4}-\d\d-\d\d|\d\d-\d\d-\d{4})(?![\d.])")
+_SEPARATOR = re.compile(r"[\t,;|]")
 _SHAPE = str.maketrans("0123456789", "1" * 10)
 
 
@@ -62,6 +65,42 @@ def column_edges(rows: Collection[str]) -> list[int] | None:
 def cut(line: str, edges: Sequence[int]) -> list[str]:
     """A line's fields. The last takes the rest of the line."""
     return [line[a:b].strip() for a, b in pairwise([*edges[:-1], len(line)])]
+
+
+def separated(lines: list[str], source: str) -> list[str]:
+    """The lines with spaces between their fields, quotes in blank ones, and NaN for stars."""
+    counts = {k: count_fields(line) for k, line in enumerate(lines) if is_row(line)}
+    result = [line if _SEPARATOR.search(line) else _split_words(line) for line in lines]
+    if not counts:
+        return result
+    # A count above the table, or a last line that was cut short, is no part of its layout.
+    usual = Counter(counts.values()).most_common(1)[0][0]
+    length = Counter(len(lines[k].rstrip()) for k in counts).most_common(1)[0][0]
+    whole = [k for k in counts if counts[k] >= usual or len(lines[k].rstrip()) == length]
+    rows = [k for k in counts if whole[0] <= k <= whole[-1]]
+    edges = column_edges([lines[k] for k in rows])
+    if edges is None:
+        for k in rows:
+            words = result[k].split()
+            if len(words) < counts[k] or ("*" in lines[k] and len(words) < usual):
+                raise InputError(
+                    f"In {source}, the fields of {lines[k].strip()[:60]!r} run together, and their "
+                    "widths cannot be told. Have the program write wider fields."
+                )
+            result[k] = "  ".join(words)  # one space might be read as a separator of thousands
+        return result
+    for k in rows:
+        result[k] = "  ".join(re.sub(r"\*+", "nan", c) or '""' for c in cut(lines[k], edges))
+    for k in [k for k in range(rows[0]) if re.search(r"\w", lines[k])][-2:]:  # names and units
+        names = cut(lines[k].replace("#", " ", 1), edges)
+        is_short = len(lines[k].lstrip("# ").split()) < len(names)
+        if is_short and all(len(name.split()) == 1 for name in names) and k not in counts:
+            result[k] = "  ".join(names)
+    return result
+
+
+def _split_words(line: str) -> str:
+    return re.sub(r"\S+", lambda word: "  ".join(split_at_signs(word[0])), line)
 
 
 def _divide(texts: set[str]) -> tuple[int, ...] | None:
