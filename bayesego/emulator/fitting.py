@@ -12,11 +12,12 @@ from bayesego._types import Array, Seed
 from bayesego.emulator.curves.blocks import Block, Fitter, fit_blocks
 from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.emulator.emulator import Emulator
-from bayesego.emulator.fit import fit, why_no_gradients
+from bayesego.emulator.fit import fit
 from bayesego.emulator.reading import read
 from bayesego.emulator.vector import VectorEmulator
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Posterior, Surrogate
+from bayesego.surrogates.compose.gradients import obstacle
 from bayesego.surrogates.compose.transformed import split_transform, with_transform
 from bayesego.surrogates.effort import hurried, simplified
 from bayesego.surrogates.registry import SurrogateLike, resolve
@@ -85,7 +86,7 @@ def emulate(
     if len(Y):  # refuses by the response's own name
         warp_for(transform, Y[~np.isnan(Y)], "output" if dataset.several else dataset.response)
     model = with_transform(model, transform)
-    if gradients is not None and (reason := why_no_gradients(model, dataset.space, dataset.noisy)):
+    if gradients is not None and (reason := obstacle(model, dataset.noisy)):
         raise InputError(f"{reason} Change that, or leave them out.")
     emulator = fit_emulator(dataset, model, rng)
     emulator.maximize = None if dataset.several else maximize
@@ -98,7 +99,7 @@ def fit_emulator(
     """The emulator of a dataset that has the user's units."""
     space, runs, notes = dataset.space, dataset.runs, list(dataset.notes)
     assert runs is not None
-    if dataset.slopes is not None and (reason := why_no_gradients(surrogate, space, dataset.noisy)):
+    if dataset.slopes is not None and (reason := obstacle(surrogate, dataset.noisy)):
         notes.append(f"{reason} The table's derivatives were not used.")
         warnings.warn(notes[-1], stacklevel=3)
     emulator: Emulator

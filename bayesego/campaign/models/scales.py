@@ -9,49 +9,63 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.campaign.run import Run
-from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.observations.penalties import n_first
+from bayesego.campaign.observations.runs import Observations, levels
 from bayesego.space.outputs import as_curve
 from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.transformed import Transformed, split_transform
+from bayesego.surrogates.compose.transformed import split_transform, with_transform
 from bayesego.surrogates.transforms import applicable, warp_for
 
 _MIRRORED = {"log": "neglog", "neglog": "log", "reciprocal": "reciprocal"}
 
 
 def for_outputs(
-    surrogate: Surrogate, plan: Plan, runs: Sequence[Run], outputs: Sequence[str], sign: int
+    surrogate: Surrogate,
+    seen: Observations,
+    sources: Sequence[str],
+    outputs: Sequence[str],
+    sign: int,
 ) -> Surrogate:
     """The surrogate with its transform as it applies to these outputs times `sign`.
 
     One transform serves all outputs. Any at which it is undefined, such as a margin that crosses
-    zero, is fitted as it is. It is refused only if it suits none that the goal is about.
+    zero, is fitted as it is. It is refused only if it suits no response or, where the response
+    is derived, none of its `sources`.
     """
     bare, named = split_transform(surrogate)
     if named is None:
         return surrogate
-    suited = {_suited(named, plan, runs, output) for output in outputs}
-    own = plan.goal.sources() or plan.responses
-    if None in suited and not any(_suited(named, plan, runs, output) for output in own):
+    suited = {_suited(named, seen, output) for output in outputs}
+    own = sources or seen.responses
+    if None in suited and not any(_suited(named, seen, output) for output in own):
         for output in filter(own.__contains__, outputs):
-            warp_for(named, _values(runs, output), output)
+            warp_for(named, _values(seen, output), output)
     if len(suited) > 1 or (transform := suited.pop()) is None:
         return bare
-    transform = transform if sign > 0 else _MIRRORED[transform]
-    if isinstance(surrogate, Transformed):
-        return Transformed(surrogate=bare, transform=transform)
-    return surrogate.replace(transform=transform)
+    return with_transform(bare, transform if sign > 0 else _MIRRORED[transform])
 
 
-def _suited(named: str, plan: Plan, runs: Sequence[Run], output: str) -> str | None:
+def falls_by_decades(seen: Observations, output: str) -> bool:
+    """Whether a response's minimum lies at the small end of a range of many decades.
+
+    On the response's own scale, the good runs would be lost in the rounding of the worst.
+    """
+    if output not in seen.signs or not len(y := seen.observed(output)):
+        return False
+    low, high = np.quantile(y[: n_first(seen.n_init)], [0.25, 0.75], method="nearest")
+    least = (seen.signs[output] * levels(seen.measured(output), output)).min()
+    return bool(least > 0 and high / 1e3 > low)
+
+
+def _suited(named: str, seen: Observations, output: str) -> str | None:
     """For a maximised output, the transform may also have been named for its negative."""
-    defined = applicable(_values(runs, output))
-    readings = [named, _MIRRORED[named]] if plan.signs.get(output, 1) < 0 else [named]
+    defined = applicable(_values(seen, output))
+    readings = [named, _MIRRORED[named]] if seen.signs.get(output, 1) < 0 else [named]
     return next((transform for transform in readings if transform in defined), None)
 
 
-def _values(runs: Sequence[Run], output: str) -> Array:
-    given = [run.outputs.get(output) for run in runs]
+def _values(seen: Observations, output: str) -> Array:
+    given = [run.outputs.get(output) for run in [*seen.done, *seen.partial]]
     curves = [as_curve(output, value)[1] for value in given if isinstance(value, tuple)]
     values = np.concatenate([[value for value in given if isinstance(value, float)], *curves])
     return values[np.isfinite(values)]

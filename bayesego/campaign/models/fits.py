@@ -1,0 +1,213 @@
+"""The fits to a campaign's observations: quick ones for its steps, and its emulators."""
+
+import copy
+import dataclasses
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.acquisition.feasibility import log_within
+from bayesego.campaign.models.scales import falls_by_decades, for_outputs
+from bayesego.campaign.observations.as_made import counts_as_inside
+from bayesego.campaign.observations.runs import Observations
+from bayesego.campaign.settings.streams import FIT, REPORT, stream
+from bayesego.campaign.warm_starts import unpack_state
+from bayesego.emulator.dataset import Dataset, Outputs
+from bayesego.emulator.fit import fit
+from bayesego.surrogates.base import Posterior, Surrogate
+from bayesego.surrogates.compose.gradients import obstacle
+from bayesego.surrogates.compose.transformed import transform_of, with_transform
+from bayesego.surrogates.effort import hurried, simplified
+
+if TYPE_CHECKING:
+    from bayesego.emulator import Emulator
+
+
+class Models:
+    """Fits to the observations, each made when it is first needed.
+
+    A fit's random stream depends only on the seed and the number of runs, so looking at a
+    posterior never changes what is proposed next.
+
+    Args:
+        observations: The runs.
+        surrogate: Gives the campaign's surrogate. It is not called until something is fitted.
+        seed: The campaign's.
+        warm_starts: Where the chains of the last step's `fits` ended.
+        simplify: Whether steps fit the surrogate's cheaper model.
+        log_if_decades: Whether steps model the log of a response that falls by many decades.
+        no_gradients: The goal's reason not to use gradients, if it has one.
+        sources: The outputs from which the goal derives its response.
+        derived: The posterior of such a response, given these models and its sign; or None.
+    """
+
+    def __init__(
+        self,
+        observations: Observations,
+        surrogate: Callable[[], Surrogate],
+        seed: int,
+        warm_starts: Mapping[str, bytes],
+        *,
+        simplify: bool = True,
+        log_if_decades: bool = False,
+        no_gradients: str | None = None,
+        sources: Sequence[str] = (),
+        derived: Callable[["Models", int], Posterior | None] = lambda *_: None,
+    ) -> None:
+        self.observations = observations
+        self.fits: dict[str, Posterior] = {}  # a step's, from which the next step goes on
+        self.careful_fits: dict[str, Posterior] = {}
+        self._surrogate, self._seed, self._warm_starts = surrogate, seed, warm_starts
+        self._simplify, self._log_if_decades = simplify, log_if_decades
+        self._no_gradients, self._sources, self._derived = no_gradients, sources, derived
+        self._emulators: dict[tuple[object, ...], Emulator] = {}
+
+    def holding(self, values: Mapping[str, Any]) -> "Models":
+        """The same fits and `eligible` runs, for a next run with some inputs held."""
+        other = copy.copy(self)
+        other.eligible, other.observations = self.eligible, self.observations.holding(values)
+        return other
+
+    @property
+    def surrogate(self) -> Surrogate:
+        return self._surrogate()
+
+    @cached_property
+    def _why_no_gradients(self) -> str | None:
+        return self._no_gradients or obstacle(self.surrogate, self.observations.noisy)
+
+    @property
+    def notes(self) -> dict[tuple[str, int], str]:
+        """Those of the observations, and any on gradients that cannot be used."""
+        notes = self.observations.notes
+        if self.observations.slopes and self._why_no_gradients:
+            notes["", 0] = f"{self._why_no_gradients} They are kept, but not used."
+        return notes
+
+    # The fits.
+
+    def posterior(self, output: str) -> Posterior:
+        """A step's fit to `observed(output)`, which takes points in the unit cube."""
+        seen, sign = self.observations, self.observations.signs.get(output, 1)
+        if output not in self.fits and output in seen.signs:
+            derived = self._derived(self, sign)
+            self.fits |= {} if derived is None else {output: derived}
+        if output not in self.fits:
+            surrogate = self.surrogate
+            is_plain = self._log_if_decades and transform_of(surrogate) is None
+            if is_plain and falls_by_decades(seen, output):
+                surrogate = with_transform(surrogate, "log" if sign > 0 else "neglog")
+            surrogate = for_outputs(surrogate, seen, self._sources, [output], sign)
+            dataset = seen.signed_dataset(output, gradients=not self._no_gradients)
+            self._step_fit(output, seen.outputs.index(output), dataset, surrogate)
+        return self.fits[output]
+
+    def surface(
+        self,
+        key: str,
+        surrogate: Surrogate,
+        U: Array,
+        y: Array,
+        error: Array | None,
+        rng: np.random.Generator | None = None,
+    ) -> Posterior:
+        """A fit to values that a goal derives from the runs: a step's or, given `rng`, in full."""
+        seen, errors = self.observations, None if error is None else error[:, None]
+        dataset = Dataset(seen.space, U, Outputs.of_one(key, y), errors, noisy=seen.noisy)
+        if rng is None:
+            return self._named_step_fit(key, dataset, surrogate)
+        if key not in self.careful_fits:
+            self.careful_fits[key] = fit(dataset, surrogate, rng=rng)
+        return self.careful_fits[key]
+
+    def emulator(self, names: Sequence[str], careful: bool, several: bool = True) -> "Emulator":
+        """Of some outputs as they were told. It is shared, so copy it to change it.
+
+        A `careful` one is what `emulate` makes of the same runs with the campaign's seed. Any other
+        is made of a step's fits. Without `several`, `names` is one output that is no curve.
+        """
+        # Late, as they load pandas.
+        from bayesego.campaign.observations.datasets import dataset_of
+        from bayesego.emulator.fitting import fit_emulator
+
+        if (key := (*names, careful, several)) in self._emulators:
+            return self._emulators[key]
+        seen = self.observations
+        dataset = dataset_of(seen, names, several, [*seen.outputs, *self._sources])
+        surrogate = for_outputs(self.surrogate, seen, self._sources, names, 1)
+        if self._no_gradients or obstacle(surrogate, dataset.noisy):  # which `notes` tell
+            dataset = dataclasses.replace(dataset, slopes=None)
+        if careful:
+            emulator = fit_emulator(dataset, surrogate, self._seed)
+        else:
+            rng = stream(self._seed, REPORT, len(seen.runs))
+            emulator = fit_emulator(dataset.allowing_noise(seen.noisy), surrogate, rng, self._part)
+        emulator.notes, emulator.sequential = [*self.notes.values(), *emulator.notes], True
+        return self._emulators.setdefault(key, emulator)
+
+    def _part(self, dataset: Dataset, surrogate: Surrogate) -> Posterior:
+        return self._named_step_fit(f"{dataset.response}, among several", dataset, surrogate)
+
+    def _named_step_fit(self, key: str, dataset: Dataset, surrogate: Surrogate) -> Posterior:
+        return self._step_fit(key, zlib.crc32(key.encode(errors="replace")), dataset, surrogate)
+
+    def _step_fit(self, key: str, number: int, dataset: Dataset, surrogate: Surrogate) -> Posterior:
+        """A quick fit on the stream of that `number`, which goes on from the last step's."""
+        if key not in self.fits:
+            model = simplified(hurried(surrogate)) if self._simplify else hurried(surrogate)
+            rng = stream(self._seed, FIT, len(self.observations.runs), number)
+            state = unpack_state(self._warm_starts[key]) if key in self._warm_starts else None
+            self.fits[key] = fit(dataset, model, rng=rng, warm_start=state)
+        return self.fits[key]
+
+    # What they say of the runs, and of new points.
+
+    @property
+    def estimated(self) -> bool:
+        """Whether `values` come from the posterior."""
+        return len(self.observations.done) >= 2 and self.observations.noisy
+
+    def values(self, output: str) -> Array:
+        """The observations or, under noise, the posterior means that stand in for them."""
+        seen = self.observations
+        estimated = self.estimated and seen.can_fit(output)
+        return self.posterior(output).mean(seen.U) if estimated else seen.observed(output)
+
+    def log_feasible(self, U: Array) -> Array:
+        """The log probability that the outputs at U lie within their limits."""
+        seen, total = self.observations, np.zeros(len(U))
+        for output in filter(seen.can_fit, seen.limits):
+            within = partial(log_within, limits=seen.signed_limits(output))
+            total += self.posterior(output).reduce(U, within)
+        return total
+
+    @cached_property
+    def excess(self) -> Array:
+        """How far each run that is done lies outside the limits, in ranges of each output."""
+        seen = self.observations
+        excess = np.zeros(len(seen.done))
+        for output in seen.limits if seen.done else ():
+            values = self.values(output)
+            outside = np.abs(values - np.clip(values, *seen.signed_limits(output)))
+            known = values[~np.isnan(values)]
+            spread = (np.ptp(known) if len(known) else 0.0) or 1.0
+            excess += np.nan_to_num(outside / spread, nan=np.inf)
+        return excess
+
+    @cached_property
+    def eligible(self) -> Array:
+        """Which runs that are done may be named best: those within bounds and limits."""
+        seen = self.observations
+        whole = ~np.isnan([seen.observed(output) for output in seen.outputs]).any(axis=0)
+        return counts_as_inside(seen.space, seen.done) & (self.excess == 0) & whole
+
+    def ranked(self, output: str) -> tuple[Array, Array]:
+        """The positions in `done` and the values of the eligible runs, best first."""
+        index = np.flatnonzero(self.eligible)
+        values = self.values(output)[index]
+        order = np.argsort(values, kind="stable")
+        return index[order], values[order]

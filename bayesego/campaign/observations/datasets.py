@@ -1,0 +1,62 @@
+"""A campaign's runs as the dataset of an emulator, like that of a table with the same runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesego.campaign.observations.gradients import stated_slopes
+from bayesego.campaign.observations.runs import Observations, levels
+from bayesego.campaign.run import Run
+from bayesego.emulator.curves.outputs import of_runs
+from bayesego.emulator.dataset import Dataset
+from bayesego.errors import InputError
+from bayesego.space.penalties import penalties_among
+from bayesego.tables.points import frame_of
+
+
+def dataset_of(
+    observations: Observations, names: Sequence[str], several: bool, judged: Sequence[str]
+) -> Dataset:
+    """Some outputs as they were told, from every run that gave any of them.
+
+    The goal has `judged` some outputs for penalties. The others are judged as a table's are.
+    """
+    check_enough(observations)
+    space, runs, notes = observations.space, observations.live, []
+    status = np.array([_status(observations, run) for run in runs], dtype=object)
+    for name in [n for n in names if n not in judged] if observations.penalty_rule else ():
+        counted = np.isin(status, ["done", "partial"])
+        found = penalties_among(np.where(counted, levels(runs, name), np.nan))
+        if found.any():
+            status[found] = "failed"
+            notes.append(f"Left out {found.sum():,} run(s) whose {name} looks like a penalty.")
+    counted = np.isin(status, ["done", "partial"])
+    outputs = of_runs([r.outputs if ok else {} for r, ok in zip(runs, counted, strict=True)], names)
+    errors = np.full_like(outputs.Y, np.nan)
+    for j in np.flatnonzero(np.isnan(outputs.positions)):
+        errors[:, j] = observations.errors_of(outputs.names[j], runs)
+    return Dataset.of(
+        space,
+        observations.taken,
+        outputs,
+        status,
+        errors=errors,
+        slopes=None if several else stated_slopes(runs, names[0], space),
+        noise=observations.noise_is_stated,
+        runs=frame_of([run.x for run in runs], space.names).set_axis([run.id for run in runs]),
+        several=several,
+        notes=notes,
+    )
+
+
+def check_enough(observations: Observations) -> None:
+    if len(observations.done) + len(observations.partial) < 2:
+        n = len(observations.done)
+        raise InputError(f"A fit needs 2 finished runs, and there are {n}. Run more.")
+
+
+def _status(observations: Observations, run: Run) -> str:
+    """In the terms of `Dataset.of`. What a failed or pending run has measured is fitted."""
+    if observations.is_penalised(run):
+        return "pending" if run.status == "pending" else "failed"
+    return "partial" if run.status == "failed" else "done"

@@ -1,0 +1,190 @@
+"""A campaign's runs as arrays and datasets."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.campaign.observations.gradients import stated_slopes
+from bayesego.campaign.observations.outcomes import is_finite
+from bayesego.campaign.observations.penalties import Penalty, PenaltyRule
+from bayesego.campaign.observations.standard_errors import Source, note_on_gaps, stated_errors
+from bayesego.campaign.run import Run
+from bayesego.emulator.dataset import Dataset, Outputs
+from bayesego.space import Space
+from bayesego.space.outputs import level_of, replicates_differ
+
+
+class Observations:
+    """What the runs show at one moment. Inputs are in the unit cube, and responses are minimised.
+
+    Args:
+        space: The inputs, held wherever the next run cannot choose them.
+        runs: Every run, in order.
+        signs: The responses, each with -1 if it is maximised and 1 otherwise.
+        limits: The (low, high) of each limited output.
+        errors: Where the standard errors of each output are, unless a run states its own.
+        noise: Whether the user said that repeating a run gives another value.
+        n_init: The size of the first design.
+        penalty_rule: How to tell penalties from results. With None, every result is real.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        runs: list[Run],
+        *,
+        signs: Mapping[str, int],
+        limits: Mapping[str, Sequence[float | None]],
+        errors: Mapping[str, Source],
+        noise: bool,
+        n_init: int,
+        penalty_rule: PenaltyRule | None,
+    ) -> None:
+        self.space, self.runs, self.signs, self.limits = space, runs, signs, limits
+        self.n_init, self.penalty_rule = n_init, penalty_rule
+        self.responses, self.outputs = list(signs), list(dict.fromkeys([*signs, *limits]))
+        self.live = [run for run in runs if run.status != "discarded"]
+        self._sources, self._noise = errors, noise
+        self._measured: dict[str, list[Run]] = {}
+
+    def holding(self, values: Mapping[str, Any]) -> "Observations":
+        """The same runs, for a next run with some inputs held."""
+        other = copy.copy(self)
+        other.space = self.space.holding(values)
+        return other
+
+    # Which runs count.
+
+    @cached_property
+    def penalties(self) -> list[Penalty]:
+        if self.penalty_rule is None:
+            return []
+        ended = [r for r in self.runs if r.status == "done" or is_partial(r, self.outputs)]
+        results = {output: levels(ended, output) for output in self.outputs}
+        return self.penalty_rule.find(results, self.signs, self.limits, self.n_init)
+
+    def is_penalised(self, run: Run) -> bool:
+        return any(penalty.covers(_level(run, penalty.output)) for penalty in self.penalties)
+
+    def status(self, run: Run) -> str:
+        """A run's status for the model, to which a penalty is a failure."""
+        return "failed" if run.status == "done" and self.is_penalised(run) else run.status
+
+    @cached_property
+    def done(self) -> list[Run]:
+        return [run for run in self.runs if self.status(run) == "done"]
+
+    @cached_property
+    def partial(self) -> list[Run]:
+        """The runs that gave only some outputs. Their values are fitted, but never best."""
+        return [r for r in self.runs if is_partial(r, self.outputs) and not self.is_penalised(r)]
+
+    def measured(self, output: str) -> list[Run]:
+        """The runs that an output is fitted to: those done that have it, then partial ones."""
+        if output not in self._measured:
+            runs = [*self.done, *self.partial]
+            self._measured[output] = [run for run in runs if not math.isnan(_level(run, output))]
+        return self._measured[output]
+
+    def can_fit(self, output: str) -> bool:
+        """Whether two runs at one fidelity have the output."""
+        fidelity = self.space.fidelity
+        used = [run.x[fidelity[0]] if fidelity else 0 for run in self.measured(output)]
+        return bool(self.done) and len(set(used)) < len(used)
+
+    # Their inputs and outputs.
+
+    @cached_property
+    def taken(self) -> Array:
+        """Every run but those discarded."""
+        return self.space.encode([run.x for run in self.live])
+
+    def rows(self, status: str) -> Array:
+        return self.taken[np.array([self.status(run) == status for run in self.live], dtype=bool)]
+
+    @cached_property
+    def U(self) -> Array:
+        """The runs that are done."""
+        return self.rows("done")
+
+    def observed(self, output: str) -> Array:
+        """An output of the runs that are done, negated if it is maximised."""
+        return self.signs.get(output, 1) * levels(self.done, output)
+
+    def signed_limits(self, output: str) -> tuple[float | None, float | None]:
+        """An output's limits on the scale of `observed`."""
+        low, high = self.limits[output]
+        if self.signs.get(output, 1) > 0:
+            return low, high
+        return (None if high is None else -high), (None if low is None else -low)
+
+    def is_curve(self, output: str) -> bool:
+        return any(isinstance(run.outputs.get(output), tuple) for run in self.runs)
+
+    def errors_of(self, output: str, runs: Sequence[Run]) -> Array:
+        """The standard error that each of these runs has for an output, or NaN."""
+        return stated_errors(runs, output, self._sources.get(output))
+
+    @cached_property
+    def _errors(self) -> dict[str, Array]:
+        return {name: self.errors_of(name, self.measured(name)) for name in self.outputs}
+
+    @cached_property
+    def slopes(self) -> dict[str, Array]:
+        """Those of the `measured` runs, for each output that has any."""
+        found = {n: stated_slopes(self.measured(n), n, self.space) for n in self.outputs}
+        return {name: slopes for name, slopes in found.items() if slopes is not None}
+
+    @cached_property
+    def noise_is_stated(self) -> bool:
+        """Whether the user said that there is noise, or gave errors."""
+        return self._noise or any((stated > 0).any() for stated in self._errors.values())
+
+    @cached_property
+    def noisy(self) -> bool:
+        """Whether noise is stated, or shows in the replicates of a response."""
+        responses = (self.observed(name) for name in self.responses)
+        return self.noise_is_stated or any(replicates_differ(self.U, y) for y in responses)
+
+    @property
+    def notes(self) -> dict[tuple[str, int], str]:
+        """What was assumed of each output: of its penalties on side 1 or -1, or at 0 its errors."""
+        notes = {(penalty.output, penalty.side): penalty.note for penalty in self.penalties}
+        for output, stated in self._errors.items():
+            if note := note_on_gaps(stated, output, self._sources.get(output)):
+                notes[output, 0] = note
+        return notes
+
+    def signed_dataset(self, output: str, gradients: bool) -> Dataset:
+        """What a step fits: the `measured` runs, in the unit cube and on the scale of `observed`."""
+        runs, sign = self.measured(output), self.signs.get(output, 1)
+        slopes = self.slopes.get(output) if gradients else None
+        return Dataset.of(
+            self.space,
+            self.U if runs == self.done else self.space.encode([run.x for run in runs]),
+            Outputs.of_one(output, sign * levels(runs, output)),
+            np.full(len(runs), "done"),
+            errors=self._errors[output][:, None],
+            slopes=None if slopes is None else sign * slopes,
+            noise=self.noisy,
+        )
+
+
+def is_partial(run: Run, outputs: Sequence[str]) -> bool:
+    """Whether a run that failed, or is pending, has some of these outputs all the same."""
+    unfinished = run.status in ("failed", "pending")
+    return unfinished and any(is_finite(run.outputs.get(name)) for name in outputs)
+
+
+def levels(runs: Sequence[Run], output: str) -> Array:
+    """Each run's value, or the mean of its curve; NaN if it has none."""
+    return np.array([_level(run, output) for run in runs], dtype=float)
+
+
+def _level(run: Run, output: str) -> float:
+    return level_of(output, run.outputs.get(output))
