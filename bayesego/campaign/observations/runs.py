@@ -161,7 +161,7 @@ class Observations:
         return notes
 
     def signed_dataset(self, output: str, gradients: bool) -> Dataset:
-        """What a step fits: the `measured` runs, in the unit cube and on the scale of `observed`."""
+        """What a step fits: the `measured` runs in the unit cube, signed as `observed` is."""
         runs, sign = self.measured(output), self.signs.get(output, 1)
         slopes = self.slopes.get(output) if gradients else None
         return Dataset.of(
