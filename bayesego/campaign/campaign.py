@@ -11,27 +11,27 @@ from typing import TYPE_CHECKING, Any, Self, overload
 from bayesego._settings import Positive, check
 from bayesego._types import Array, Seed
 from bayesego.campaign.goals.base import Goal, Summary
-from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.planning import edits, library
+from bayesego.campaign.planning.setup import Setup
 from bayesego.campaign.run import Run
 from bayesego.campaign.running import telling
 from bayesego.campaign.running.evaluator import Evaluator, check_function
 from bayesego.campaign.running.ledger import Ledger
 from bayesego.campaign.running.loop import Loop
-from bayesego.campaign.running.stopping import Stopping, regrets
+from bayesego.campaign.running.snapshot import Snapshot
+from bayesego.campaign.running.stopping import Stopping, regret_of
 from bayesego.campaign.settings.costs import cost_of
-from bayesego.campaign.settings.plan import Plan
-from bayesego.campaign.strategies.step import Step
-from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed, check_count
+from bayesego.campaign.settings.options import Options, RunOptions, StepModel
+from bayesego.errors import MAX_ROWS, InputError, RunFailed, check_count
 from bayesego.parallel import Pool
 from bayesego.simulators.retrying import Retrying
 from bayesego.space import Space
-from bayesego.surrogates.posterior import Posterior
 from bayesego.surrogates.registry import SurrogateLike
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayesego.campaign.running.table_results import Told
     from bayesego.emulator import Emulator
 
 
@@ -42,9 +42,12 @@ class Campaign:
         inputs: A dict of `Real`, `Integer`, `Choice` or (low, high) by name, or a list of them.
             The goal `Failure` needs none.
         path: The file to keep it in; by default it is in memory. An existing one is resumed, with
-            its edits, and with the stored `noise`, `limits`, `constraints`, `fixed` and
-            `candidates` unless they are given.
+            its edits, and with the stored models, `noise`, `keep_penalties`, `limits`,
+            `constraints`, `fixed` and `candidates` unless they are given.
         surrogate: A name, an object or a model file; "auto" by default.
+        step_model: The model that chooses the runs. "simplified", the default, spares each step
+            the surrogate's search for floors, boxes and heteroscedastic noise. "full" is the model
+            of `emulator()`.
         goal: Such as `Contour`, `Pareto` or `Calibrate`; by default the minimum.
         rng: A seed or a NumPy generator. By default a new seed is drawn, and stored.
         n_init: The size of the first design; for d inputs 3d + 3, but at most 2d + 10.
@@ -55,13 +58,14 @@ class Campaign:
         noise: Whether repeating a run gives another value.
         error: The response's known standard error: the name of the output that holds it, or one
             number for all runs; or a dict of those by output. It implies `noise`.
+        keep_penalties: Fit values such as 99999, which otherwise count as failed runs.
         response: The output that the goal is about.
         limits: (low, high) for other outputs by name, with None for an open end.
         constraints: Rules on the inputs, such as "a + b <= 1".
         fixed: Inputs that are held at one value for now, by name.
         was: For inputs that are new to a stored campaign, the value that its runs had.
         candidates: The only designs allowed, as rows, dicts or a DataFrame; False for none.
-        criterion: "ei" is expected improvement, with detours once the best basin is polished.
+        criterion: "ei" is expected improvement, with local refinement and restarts.
             "ei1" is the textbook criterion. Also "ei2" (or another power), "pi", "lcb", "thompson".
         search: How the criterion is maximised: "local", "lhd", or for kriging "exact", which is
             branch and bound.
@@ -75,6 +79,7 @@ class Campaign:
         *,
         path: str | os.PathLike[str] | None = None,
         surrogate: SurrogateLike = None,
+        step_model: StepModel | None = None,
         goal: Goal | Mapping[str, Any] | None = None,
         rng: Seed = None,
         n_init: int | None = None,
@@ -83,6 +88,7 @@ class Campaign:
         maximize: bool = False,
         noise: bool | None = None,
         error: str | float | Mapping[str, str | float] | None = None,
+        keep_penalties: bool | None = None,
         response: str = "y",
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         constraints: Sequence[str] | None = None,
@@ -94,7 +100,32 @@ class Campaign:
         n_candidates: int | None = None,
         warm_start: bool = True,
     ) -> None:
-        self._ledger = Ledger.create(dict(locals()))
+        options = Options(
+            inputs=inputs,
+            path=path,
+            surrogate=surrogate,
+            step_model=step_model,
+            goal=goal,
+            rng=rng,
+            n_init=n_init,
+            design=design,
+            corners=corners,
+            maximize=maximize,
+            noise=noise,
+            error=error,
+            keep_penalties=keep_penalties,
+            response=response,
+            limits=limits,
+            constraints=constraints,
+            fixed=fixed,
+            was=was,
+            candidates=candidates,
+            criterion=criterion,
+            search=search,
+            n_candidates=n_candidates,
+            warm_start=warm_start,
+        )
+        self._ledger = Ledger.create(options)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
@@ -131,7 +162,7 @@ class Campaign:
     @property
     def settings(self) -> dict[str, Any]:
         """The options in force, as JSON values."""
-        return {key: value for key, value in self._plan.record.items() if key != "declared"}
+        return self._plan.settings.in_force()
 
     @property
     def runs(self) -> list[Run]:
@@ -148,8 +179,7 @@ class Campaign:
     @property
     def best(self) -> Run | None:
         """The best run within the bounds and limits; None if there is none, or no single one."""
-        evidence = self._look()
-        return evidence.plan.goal.best(evidence)
+        return self._look().best
 
     def summary(self) -> Summary:
         """The goal's result: a sentence, a table and the figures in it."""
@@ -223,6 +253,28 @@ class Campaign:
                 A `RunFailed` records a failure with its reason.
         """
         return telling.tell(self._ledger, results)
+
+    def tell_table(
+        self, table: Any, *, error: str | float | None = None, encoding: str | None = None
+    ) -> "Told":
+        """Record the results in a table, as `bayesego tell --table` does.
+
+        Rows that were told before are passed over, so a growing table can be told again and
+        again. Nothing is recorded unless every row is sound.
+
+        Args:
+            table: A file or a DataFrame, with a column for each output, and `id`, the inputs or
+                both. Inputs beside an id are recorded as they were made. An empty cell is a
+                result to come, and NaN a failure, unless a column `status` says "pending".
+            error: The column of the response's standard errors, or one number for all.
+            encoding: That of a text file, unless it is UTF-8, UTF-16 or cp1252.
+
+        Returns:
+            `runs`, those that were recorded, and `notes` on the other rows and columns.
+        """
+        from bayesego.campaign.running.table_results import tell_table
+
+        return tell_table(self, table, error, encoding)
 
     def fail(self, run: Run | int | Any, reason: str = "failed") -> Run:
         """Record that a run gave no answer. Later proposals keep away from such runs.
@@ -407,10 +459,24 @@ class Campaign:
                 kept, and calling again repeats the runs that were affected.
         """
         check_function(f, executor)
-        if (budget, max_cost, max_time, target, tolerance, within) == (None,) * 6:
-            raise InputError("Say when to stop: give a budget of runs, or max_cost.")
-        rules = max_time, target, tolerance, patience, failure_streak, max_cost, within, confidence
-        stopping = Stopping(self.goal, MAX_ROWS if budget is None else budget, *rules)
+        options = RunOptions(
+            budget=budget,
+            max_cost=max_cost,
+            workers=workers,
+            executor=executor,
+            max_time=max_time,
+            target=target,
+            tolerance=tolerance,
+            within=within,
+            confidence=confidence,
+            patience=patience,
+            retry_on=retry_on,
+            retries=retries,
+            retry_wait=retry_wait,
+            failure_streak=failure_streak,
+            callback=callback,
+        )
+        stopping = Stopping(self.goal, options)
         retrying = Retrying(retry_on, retries, retry_wait)
         with self._ledger.store.sole_runner(), Pool(executor, workers) as pool:
             evaluator = Evaluator(f, self._ledger, pool, retrying)
@@ -427,20 +493,12 @@ class Campaign:
 
         return emulator_for(self, self._look(), output)
 
-    def posterior(self, output: str | None = None) -> Posterior:
-        """The posterior of `emulator(output)`. It takes arrays coded by `space.encode`."""
-        return self.emulator(output).posterior
-
     def max_improvement(self) -> float | None:
         """The largest expected improvement in the units of y, or None while there is no model.
 
         Reading it changes nothing.
         """
-        evidence = self._look()
-        try:
-            return Step(evidence, evidence.taken[:0], only_looking=True).choose()[1]
-        except Exhausted:
-            return 0.0
+        return self._look().max_improvement()
 
     def regret_draws(self) -> Array | None:
         """Posterior draws of how far the best design beats the best run, in the units of y.
@@ -448,7 +506,19 @@ class Campaign:
         The share that is at most 0.01 is the probability that nothing is over 0.01 better. It is
         None while there is no model, and reading it changes nothing.
         """
-        return regrets(self._look())
+        return self._look().regret_draws()
+
+    def regret(self, within: float | None = None) -> dict[str, Any] | None:
+        """The `probability` that no design beats the best run by over `within`, and that as `text`.
+
+        It is None while there is no model. Reading it changes nothing.
+
+        Args:
+            within: A margin in the units of y. By default it is the one that `run` was last given,
+                or else the margin whose probability is 0.9.
+        """
+        check("within", within, Positive | None)
+        return regret_of(self._look(), within)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row per run: id, status, inputs, numeric outputs and the reason for a failure.
@@ -460,14 +530,14 @@ class Campaign:
         with self._ledger.transaction() as records:
             plan, runs = self._ledger.plan, records.runs()
         frame = runs_frame(runs, plan.space.names, plan.outputs)
-        return library.with_labels(frame, plan.record, [run.x for run in runs])
+        return library.with_labels(frame, plan.settings.in_force(), [run.x for run in runs])
 
     def __repr__(self) -> str:
         return f"<Campaign of {len(self.runs)} runs in {self.path or 'memory'}>"
 
     @property
-    def _plan(self) -> Plan:
+    def _plan(self) -> Setup:
         return self._ledger.current()
 
-    def _look(self) -> Evidence:
+    def _look(self) -> Snapshot:
         return self._ledger.look()

@@ -1,6 +1,5 @@
 """`minimize`: a whole campaign in one call."""
 
-import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.running.loop import Outage
+from bayesego.campaign.settings.options import Options, RunOptions
 from bayesego.errors import unknown
 from bayesego.parallel import ClusterLost
 from bayesego.space.inputs import Choice
@@ -62,7 +62,8 @@ def run_campaign(
     f: Callable[[Any], Any], bounds: Any, budget: int | None, options: dict[str, Any]
 ) -> tuple[Campaign, str, bool]:
     """The campaign, why it stopped, and whether that was by a rule and not an outage."""
-    for_campaign, for_run = _keywords(Campaign.__init__), _keywords(Campaign.run)
+    for_campaign = [name for name in Options.__struct_fields__ if name != "inputs"]
+    for_run = RunOptions.__struct_fields__
     for name in options.keys() - {*for_campaign, *for_run}:
         raise unknown("option", name, [*for_campaign, *for_run])
     campaign = Campaign(bounds, **{k: v for k, v in options.items() if k in for_campaign})
@@ -73,8 +74,3 @@ def run_campaign(
         finished, message = False, str(error)
         warnings.warn(message, stacklevel=3)
     return campaign, message, finished
-
-
-def _keywords(function: Callable[..., Any]) -> list[str]:
-    parameters = inspect.signature(function).parameters.values()
-    return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bayesego._settings import check_not_misplaced, check_table, within
-from bayesego.campaign import goals
 from bayesego.campaign import spec_keys as keys
+from bayesego.campaign.goals import registry as goals
 from bayesego.campaign.planning import library
 from bayesego.campaign.planning.resuming import SpecInputs
 from bayesego.errors import InputError, unknown
@@ -79,11 +79,10 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
 
 
 def _space(table: Table) -> Space:
-    if "inputs" not in table and table.get("goal", {}).get("kind") == "failure":
+    if "inputs" not in table and "kind" in (record := table.get("goal", {})):
         with within("[goal]"):
-            return Space(
-                goals.from_record(table["goal"]).own_inputs(), table.get("constraints", ())
-            )
+            if not goals.class_of(record["kind"]).needs_inputs:
+                return Space(goals.from_record(record).own_inputs(), table.get("constraints", ()))
     if "inputs" not in table:
         raise InputError("There is no [inputs] table. Add one, with x = { low = 0, high = 1 }.")
     with within("[inputs]"):
@@ -148,13 +147,15 @@ def _outputs(table: Table, space: Space) -> dict[str, Table]:
 
 def _goal(table: Table, folder: Path) -> Table | None:
     """The table [goal], with its files found beside the spec."""
-    if (goal := table.get("goal")) is None:
-        return None
-    files = {key for key in ("observed", "target") if isinstance(goal.get(key), str)}
+    if (goal := table.get("goal")) is None or "kind" not in goal:
+        return goal
+    with within("[goal]"):
+        arguments = goals.class_of(goal["kind"]).file_arguments
+    files = [key for key in arguments if isinstance(goal.get(key), str)]
     return {**goal, **{key: beside(folder, goal[key]) for key in files}}
 
 
-def _aim(outputs: Mapping[str, Table], goal: Table | None) -> dict[str, Any]:
+def _aim(outputs: Mapping[str, Table], record: Table | None) -> dict[str, Any]:
     """The options that say what is sought: response, direction, limits and goal."""
     limits = {
         name: (output.get("low"), output.get("high"))
@@ -170,24 +171,14 @@ def _aim(outputs: Mapping[str, Table], goal: Table | None) -> dict[str, Any]:
     if errors := {name: output["error"] for name, output in outputs.items() if "error" in output}:
         aim["error"] = errors
         outputs = {name: output for name, output in outputs.items() if name not in errors.values()}
-    record = dict(goal or {})
-    if len(directions) > 1 or record.get("kind") == "pareto":
-        if record.setdefault("kind", "pareto") != "pareto":
-            raise InputError(
-                f"Several outputs have a goal, which asks for a Pareto front, but [goal] is "
-                f"{record['kind']!r}. Keep the goal of one output only."
-            )
-        record.setdefault("objectives", directions)
-    elif record.get("kind") in ("calibrate", "functional") or any(
-        isinstance(record.get(side), dict) for side in ("below", "above")
-    ):  # these name their own responses
-        aim["maximize"] = "maximize" in directions.values()
-    else:
-        aim["response"] = _response(outputs, directions, limits)
-        aim["maximize"] = directions.get(aim["response"]) == "maximize"
-    if record or goal is not None:
+    if (record := goals.with_directions(record, directions)) is not None:
         with within("[goal]"):
             aim["goal"] = goals.from_record(record)
+    goal = goals.resolve(aim.get("goal"))
+    if not goal.names_responses:
+        aim["response"] = _response(outputs, directions, limits)
+    if not goal.names_directions:
+        aim["maximize"] = "maximize" in directions.values()
     return aim
 
 

@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from bayesego._settings import HUGE, Count, Finite, NonNegative, Positive, Table, Text, Texts, Whole
+from bayesego._settings import HUGE, Count, Finite, NonNegative, Table, Text, Texts, Whole
+from bayesego.campaign.settings.options import Method, RunOptions, StepModel, typed_fields
 
 _Seconds = Annotated[float, Meta(gt=0, lt=HUGE, description="a positive number of seconds")]
 _Column = Annotated[Text | Count, Meta(description="a column's name, or its number from 1")]
@@ -16,35 +17,22 @@ _Points = Annotated[
 # Passed to Campaign under the same names.
 CAMPAIGN = {
     "surrogate": Annotated[Text | Table, Meta(description="a name, a file or a table")],
+    "step_model": StepModel,
     "n_init": Whole,
     "design": _Points,
-    "corners": bool,
     "noise": bool,
+    "keep_penalties": bool,
     "constraints": Texts,
     "candidates": _Points,
-    "criterion": Text,
-    "search": Text,
-    "n_candidates": Count,
-    "warm_start": bool,
+    **typed_fields(Method),
 }
 # Passed to Campaign.run.
-RUN = {
-    "budget": Count,
-    "max_cost": Positive,
-    "workers": Count,
-    "max_time": _Seconds,
+RUN = typed_fields(RunOptions) | {
     "target": Finite,
-    "tolerance": Positive,
-    "within": Positive,
-    "confidence": Positive,
-    "patience": Count,
     "retry_on": Annotated[
         Text | Count | list[Text | Count],
         Meta(description="a list of patterns and exit statuses, such as ['no licen[cs]e', 75]"),
     ],
-    "retries": Whole,
-    "retry_wait": NonNegative,
-    "failure_streak": Count,
 }
 TOP = {
     **RUN,

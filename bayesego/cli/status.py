@@ -11,9 +11,7 @@ if TYPE_CHECKING:
     from bayesego.campaign.campaign import Campaign
 
 _MOST_LISTED = 10
-_CONFIDENCE = 0.9
-# These need none of the user's code, and fit so many runs in a few seconds.
-_QUICK, _MOST_RUNS = ("auto", "gp", "treed_gp", "kriging", "bart"), 300
+_MOST_RUNS = 300  # which a built-in surrogate fits in a few seconds
 
 
 def command(
@@ -59,20 +57,11 @@ def command(
 
 
 def _regret(campaign: "Campaign", within: float | None) -> dict[str, Any] | None:
-    """How far the best run may be from the best design; unasked, only if that is quick to say."""
-    import numpy as np
-
+    """Unasked, it is given only if that is quick, and runs none of the user's code."""
     from bayesego._settings import Positive, check
-    from bayesego.campaign.running.stopping import describe_chance, has_regret, last_within
+    from bayesego.surrogates.registry import NAMES
 
     check("--within", within, Positive | None)
-    quick = campaign.settings["surrogate"]["kind"] in _QUICK and len(campaign.runs) <= _MOST_RUNS
-    if within is None and not (quick and has_regret(campaign.goal)):
-        return None
-    if (draws := campaign.regret_draws()) is None:
-        return None
-    bound = float(np.quantile(draws, _CONFIDENCE, method="inverted_cdf"))
-    within = within or last_within(campaign._look())
-    chance = _CONFIDENCE if within is None else float(np.mean(draws <= within))
-    within = within or bound
-    return {"within": within, "probability": chance, "text": describe_chance(chance, within)}
+    is_built_in = campaign.settings["surrogate"]["kind"] in NAMES
+    is_cheap = is_built_in and campaign.goal.has_regret and len(campaign.runs) <= _MOST_RUNS
+    return campaign.regret(within) if is_cheap or within is not None else None

@@ -15,7 +15,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from bayesego.campaign.campaign import Campaign
-from bayesego.campaign.store.database import unpack_state
+from bayesego.campaign.warm_starts import unpack_state
 from bayesego.errors import Exhausted, InputError, RunFailed
 from bayesego.integrations.optuna_parameters import as_inputs, from_input, to_input
 from bayesego.space import Choice, Integer

@@ -9,11 +9,7 @@ from matplotlib.figure import Figure
 
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
-from bayesego.campaign.goals.contour import Contour
-from bayesego.campaign.goals.explore import Explore
-from bayesego.campaign.goals.objective import Objective
-from bayesego.campaign.goals.pareto import Pareto
-from bayesego.campaign.goals.robust import Robust
+from bayesego.campaign.goals.pictures import Field, Front, Profiles
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.report.axes import across, band, dots, label_input, one_per_input, positions
 from bayesego.report.style import BLUE, GREY, INK, RED, WIDTH, panels, plain, styled
@@ -25,24 +21,19 @@ def goal_figure(campaign: Campaign) -> Figure | None:
     evidence, goal = campaign._look(), campaign.goal
     if len(evidence.done) < 2 or not evidence.eligible.any():
         return None
-    response = campaign.outputs[0]
-    if isinstance(goal, Pareto):
-        return _front(goal, evidence)
-    if isinstance(goal, Robust):
-        return _robust(goal, evidence)
-    if isinstance(goal, Contour):
-        level, posterior = goal.current_level(evidence), evidence.posterior(response)
-        label = f"P({plain(response)} > {level:.4g})"
-        return _map(evidence, lambda U: 1 - posterior.reduce(U, lambda p: p.cdf(level)), label)
-    if isinstance(goal, Explore):
-        return _map(evidence, evidence.posterior(response).sd, f"sd of {plain(response)}")
+    match goal.picture(evidence):
+        case Front(values, members):
+            return _front(evidence, values, members)
+        case Profiles() as profiles:
+            return _profiles(profiles)
+        case Field(label, value):
+            return _map(evidence, value, plain(label))
     return None
 
 
-def _front(goal: Pareto, evidence: Evidence) -> Figure:
-    members, front, _ = goal.front(evidence)
-    names, signs = list(goal.objectives), np.array(list(evidence.plan.signs.values()))
-    Y = np.column_stack([evidence.values(name) for name in names])
+def _front(evidence: Evidence, Y: Array, members: Array) -> Figure:
+    front, names = Y[members], evidence.plan.responses
+    signs = np.array(list(evidence.plan.signs.values()))
     # Runs far behind the front would squeeze it into a corner.
     reach = np.maximum(front.max(axis=0) + np.ptp(front, axis=0), np.median(Y, axis=0))
     shown = (reach >= Y).all(axis=1)
@@ -68,24 +59,21 @@ def _front(goal: Pareto, evidence: Evidence) -> Figure:
     return figure
 
 
-def _robust(goal: Robust, evidence: Evidence) -> Figure | None:
+def _profiles(profiles: Profiles) -> Figure:
     """The objective along each control, with the others at their recommended values."""
-    if (best := goal.best(evidence)) is None:
-        return None
-    objective, rng = Objective(goal, evidence), np.random.default_rng(0)
-    controls = objective.environment.controls
+    label, controls, best, draws = profiles
     figure, axes = one_per_input(len(controls.names))
     for (name, input_), panel in zip(controls.inputs.items(), axes, strict=True):
         values = across(input_, 21)
         C = controls.encode([best.x]).repeat(len(values), axis=0)
         C[:, controls.columns[name]] = input_.encode(values)
-        low, middle, high = np.quantile(objective.draws(C, rng), [0.05, 0.5, 0.95], axis=0)
+        low, middle, high = np.quantile(draws(C), [0.05, 0.5, 0.95], axis=0)
         band(panel, input_, values, middle, low, high)
         x = positions(input_, [best.x[name]])
         panel.plot(x, np.array([best.y]), "D", color=RED, label="recommended")
         label_input(panel, name, input_)
     axes[0].legend()
-    figure.supylabel(f"{plain(goal.describe(evidence))}, 90% band")
+    figure.supylabel(f"{plain(label)}, 90% band")
     return figure
 
 

@@ -59,7 +59,7 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
         axes.plot(failed, [0.0] * len(failed), "x", color=INK, transform=at_foot, label="failed")
         axes.lines[-1].set_clip_on(False)
     # Under the other goals, a low response is not progress.
-    if allowed.any() and campaign.settings["goal"]["kind"] in ("minimum", "functional", "pareto"):
+    if allowed.any() and campaign.goal.ranks_runs:
         sign = campaign.signs[response]
         best = sign * np.fmin.accumulate(sign * y[allowed])
         steps = np.append(ids[allowed], runs[-1].id), np.append(best, best[-1])

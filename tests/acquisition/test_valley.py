@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import bayesego as be
 from bayesego.acquisition.valley import Shape, Valley, negative_log_posterior
 from bayesego.campaign.run import Run
-from bayesego.campaign.strategies.local_refinement import _can_wait, were_polish
+from bayesego.campaign.strategies.local_refinement import _can_wait, were_refinements
 
 TURN = stats.special_ortho_group.rvs(3, random_state=1)
 
@@ -43,7 +43,7 @@ def test_it_learns_the_valley_and_reaches_its_floor():
 
 def polished(campaign):
     evidence = campaign._look()
-    return were_polish(evidence, evidence.taken)
+    return were_refinements(evidence, evidence.taken)
 
 
 def test_it_shares_a_default_campaign_and_resumes_alike(tmp_path):

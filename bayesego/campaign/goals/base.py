@@ -3,18 +3,17 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from bayesego._types import Array
+from bayesego.campaign.goals.pictures import Picture
+from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.run import Run
+from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.strategies.step import Choice, Step
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.settings.plan import Plan
-    from bayesego.campaign.strategies.step import Step
-    from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 
 # The probability that a reported interval holds the truth.
 LEVEL = 0.9
@@ -43,24 +42,56 @@ class Summary:
 class Goal(ABC):
     """A subclass's fields are JSON values, from which its constructor rebuilds it."""
 
-    has_best: ClassVar[bool] = False
-    takes_curves: ClassVar[bool] = False  # whether the response itself may be one
+    # Code outside this package reads these traits, and never asks which goal it has.
+    has_best: ClassVar[bool] = False  # `best` names a design
+    has_regret: ClassVar[bool] = False  # that design is a run, and `regret_draws` judges it
+    ranks_runs: ClassVar[bool] = False  # a run with a better response is progress
+    seeks_extremum: ClassVar[bool] = False  # of an output as the runs give it, and nothing else
+    takes_curves: ClassVar[bool] = False  # the response itself may be one
+    takes_gradients: ClassVar[bool] = True  # its fits are to the outputs' own surfaces
+    needs_inputs: ClassVar[bool] = True  # or else `own_inputs` will do
+    names_directions: ClassVar[bool] = False  # so that `maximize` does not apply
+    file_arguments: ClassVar[tuple[str, ...]] = ()  # those that may name a file
+    distributions_argument: ClassVar[str] = "distributions"
+
+    @property
+    def kind(self) -> str:
+        """Its name in a spec or a stored file. That of a user's own class includes its module."""
+        cls = type(self)
+        own = not cls.__module__.startswith("bayesego.")
+        return f"{cls.__module__}:{cls.__qualname__}" if own else cls.__name__.lower()
+
+    @property
+    def names_responses(self) -> bool:
+        """Whether it says itself which outputs it is about, so that `response` does not apply."""
+        return False
 
     @abstractmethod
-    def choose(self, step: "Step") -> tuple[Array, float | None]:
-        """The next point in the unit cube and, if the goal has a best value, the largest EI."""
+    def choose(self, step: Step) -> Choice:
+        """The next run."""
 
     @abstractmethod
-    def summarise(self, evidence: "Evidence") -> Summary:
+    def summarise(self, evidence: Evidence) -> Summary:
         """The result so far."""
 
-    def best(self, evidence: "Evidence") -> Run | None:
+    def best(self, evidence: Evidence) -> Run | None:
         """The single best design, for goals that have one."""
         return None
 
-    def regret_draws(self, step: "Step") -> Array:
+    def regret_draws(self, step: Step) -> Array:
         """Draws of how far the best design beats the best run, for goals that have such a run."""
         raise NotImplementedError
+
+    def check_has_regret(self) -> None:
+        if not self.has_regret:
+            raise InputError(
+                f"The goal {self.kind} seeks no single best run, so within does not apply. Stop "
+                "it by budget or max_time."
+            )
+
+    def picture(self, evidence: Evidence) -> Picture | None:
+        """What a figure of the result should show, if there is more to it than the best run."""
+        return None
 
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         """The outputs that the goal is about, each with the sign that makes it one to minimise."""
@@ -78,11 +109,11 @@ class Goal(ABC):
         """What `derive` depends on, if a change to it would make stored responses wrong."""
         return None
 
-    def emulated(self, evidence: "Evidence") -> list[str]:
+    def emulated(self, evidence: Evidence) -> list[str]:
         """The outputs of `Campaign.emulator()`."""
         return evidence.plan.responses[:1]
 
-    def posterior(self, evidence: "Evidence", sign: int, careful: bool) -> "Posterior | None":
+    def posterior(self, evidence: Evidence, sign: int, careful: bool) -> Posterior | None:
         """That of the response times `sign`, if it follows from other outputs' posteriors."""
         return None
 
@@ -94,17 +125,15 @@ class Goal(ABC):
         """The inputs of a campaign that was given none."""
         return {}
 
-    def first_points(self, plan: "Plan") -> Array | None:
-        """`n_init` rows for the first design, if they should not just fill the space."""
+    def first_points(self, plan: Plan, n: int) -> Array | None:
+        """`n` rows for the first design, if they should not just fill the space."""
         return None
 
-    def fill(self, step: "Step") -> Array:
+    def fill(self, step: Step) -> Array:
         """The next point while there is no model."""
         return step.fill_space()
 
-    def sets_aside(
-        self, plan: "Plan", output: str, side: int, least: float, y: Array
-    ) -> bool | None:
+    def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool | None:
         """Whether outlying results from `least` up are penalties; None if as for any goal.
 
         Both `least` and y are times `side`.
@@ -115,7 +144,7 @@ class Goal(ABC):
     def learns_from_crashes(self) -> bool:
         return False
 
-    def why_stop(self, evidence: "Evidence") -> str | None:
+    def why_stop(self, evidence: Evidence) -> str | None:
         """The reason to stop, if the goal is met."""
         return None
 
@@ -127,26 +156,23 @@ class Goal(ABC):
         """The space, with any inputs that the goal itself brings."""
         return space
 
-    def check(self, plan: "Plan") -> None:
+    def check(self, plan: Plan) -> None:
         """Refuse options that the goal cannot honour."""
-        if plan.criterion != "ei":
+        if plan.settings.criterion != "ei":
             raise InputError(
-                f"The criterion {plan.criterion!r} is for a minimum or maximum; the goal "
-                f"{plan.record['goal']['kind']} has its own. Leave it out."
+                f"The criterion {plan.settings.criterion!r} is for a minimum or maximum; the goal "
+                f"{self.kind} has its own. Leave it out."
             )
 
     def to_record(self) -> dict[str, Any]:
-        cls = type(self)
-        own = not cls.__module__.startswith("bayesego.")
-        kind = f"{cls.__module__}:{cls.__qualname__}" if own else cls.__name__.lower()
-        return {"kind": kind, **dataclasses.asdict(self)}
+        return {"kind": self.kind, **dataclasses.asdict(self)}
 
 
 def describe_point(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{k} = {f'{v:.6g}' if isinstance(v, float) else v}" for k, v in point.items())
 
 
-def no_result(evidence: "Evidence") -> Summary:
+def no_result(evidence: Evidence) -> Summary:
     """Say why there is nothing to report."""
     if not evidence.done:
         return Summary("No run has succeeded yet.")
@@ -155,7 +181,7 @@ def no_result(evidence: "Evidence") -> Summary:
     return Summary("Too few runs have finished to tell.")
 
 
-def rows_of(runs: list[Run], evidence: "Evidence") -> list[dict[str, Any]]:
+def rows_of(runs: list[Run], evidence: Evidence) -> list[dict[str, Any]]:
     """The id, inputs and outputs of some runs, named as in `Campaign.to_frame`."""
     from bayesego.campaign.observations.frames import runs_frame
 

@@ -59,6 +59,10 @@ class Calibrate(Goal):
     error_length: Any = None
     along: str | None = None
 
+    takes_gradients = False
+    file_arguments = ("observed",)
+    distributions_argument = "priors"
+
     def __post_init__(self) -> None:
         for name in ("discrepancy", "error_length"):
             value = getattr(self, name)
@@ -90,6 +94,10 @@ class Calibrate(Goal):
 
     def input_distributions(self) -> dict[str, Any]:
         return self.priors or {}
+
+    @property
+    def names_responses(self) -> bool:
+        return True
 
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         return {"misfit": 1}

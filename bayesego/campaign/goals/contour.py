@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +15,17 @@ from bayesego.analysis.reliability.crashes import NUDGE, UNIT_CUBE
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
 from bayesego.campaign.goals.crash_runs import crash_model, retry_crash
 from bayesego.campaign.goals.environment import factors_within, spread_of
+from bayesego.campaign.goals.pictures import Field
 from bayesego.campaign.goals.probabilities import Probability, both_figures
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.settings.streams import REPORT
+from bayesego.campaign.strategies.step import Step
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.inputs import Choice
-from bayesego.surrogates.posterior import Posterior
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.settings.plan import Plan
-    from bayesego.campaign.strategies.step import Step
+from bayesego.surrogates.base import Posterior
 
 _TARGETS = 150  # doubtful points, about which a run should teach
 _POINTS = 20_000  # over which a probability is averaged
@@ -68,25 +67,23 @@ class Contour(Goal):
     def input_distributions(self) -> dict[str, Any]:
         return dict(self.distributions)
 
-    def sets_aside(
-        self, plan: "Plan", output: str, side: int, least: float, y: Array
-    ) -> bool | None:
+    def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool | None:
         """Unless the contour is their very edge."""
         return None if self.level is None else bool(side * self.level <= y[y < least].max())
 
-    def check(self, plan: "Plan") -> None:
+    def check(self, plan: Plan) -> None:
         super().check(plan)
         factors_within(self.distributions, plan.open_space, _VALUES)
         spread_of(plan).sample(1, 0)  # refuses constraints that no draw obeys
 
-    def choose(self, step: "Step") -> tuple[Array, None]:
+    def choose(self, step: Step) -> tuple[Array, None]:
         """Of the candidates with a high contour improvement, the one that most settles the others.
 
         That improvement alone grows with the variance, so it sends most runs to the edges of the
         space, where they teach the least.
         """
         evidence, rng = step.evidence, step.rng
-        posterior, level = evidence.posterior(step.plan.responses[0]), self.current_level(evidence)
+        posterior, level = evidence.posterior(step.plan.responses[0]), self._current_level(evidence)
         points = spread_of(step.plan).sample(5000, rng)
         below = posterior.reduce(points, lambda predictive: predictive.cdf(level))
         may_study_crashes = self.crash_fails and len(step.region.taken) % 2
@@ -102,7 +99,7 @@ class Contour(Goal):
                 return U[values.argmax()], None
         return step.fill_space(), None
 
-    def current_level(self, evidence: "Evidence") -> float:
+    def _current_level(self, evidence: Evidence) -> float:
         """The level, or today's estimate of the quantile."""
         if self.level is not None:
             return float(self.level)
@@ -113,12 +110,17 @@ class Contour(Goal):
         )
         return float(np.quantile(values, self.quantile))  # type: ignore[arg-type]
 
-    def summarise(self, evidence: "Evidence") -> Summary:
+    def picture(self, evidence: Evidence) -> Field:
+        (response,), level = evidence.plan.responses, self._current_level(evidence)
+        posterior, label = evidence.posterior(response), f"P({response} > {level:.4g})"
+        return Field(label, lambda U: 1 - posterior.reduce(U, lambda p: p.cdf(level)))
+
+    def summarise(self, evidence: Evidence) -> Summary:
         if len(evidence.done) < 2:
             return no_result(evidence)
         (response,) = evidence.plan.responses
         posterior, rng = evidence.posterior(response), evidence.plan.rng(REPORT)
-        level, U = self.current_level(evidence), spread_of(evidence.plan).sample(_POINTS, rng)
+        level, U = self._current_level(evidence), spread_of(evidence.plan).sample(_POINTS, rng)
         above = 1 - posterior.reduce(U, lambda predictive: predictive.cdf(level))
         doubtful = np.flatnonzero(np.minimum(above, 1 - above) > 1e-4)
         some = rng.permutation(doubtful)[:_JOINT_POINTS]
@@ -162,7 +164,7 @@ def _targets(points: Array, misclassified: Array, rng: np.random.Generator) -> A
     return points[rng.choice(len(points), _TARGETS, p=weights / weights.sum())]
 
 
-def _log_lessons(posterior: Posterior, targets: Array, U: Array, step: "Step") -> Array:
+def _log_lessons(posterior: Posterior, targets: Array, U: Array, step: Step) -> Array:
     """How far a run at each row of U would lower the relative variances at the targets."""
     variance = posterior.sd(targets) ** 2
     weights = 1 / np.maximum(variance / (variance.max() or 1.0), 1e-12)
@@ -170,10 +172,10 @@ def _log_lessons(posterior: Posterior, targets: Array, U: Array, step: "Step") -
     return np.where(np.isnan(lessons), -np.inf, lessons)
 
 
-def _study_crashes(step: "Step", points: Array, below: Array) -> Array | None:
+def _study_crashes(step: Step, points: Array, below: Array) -> Array | None:
     """A run that shows where runs crash, if that leaves more points in doubt than the level."""
     crashes, rng = crash_model(step.evidence, step.rng), step.rng
-    if step.plan.record["candidates"] is None:
+    if step.plan.settings.candidates is None:
         movable = step.region.space.continuous
         size = NUDGE / UNIT_CUBE / np.sqrt(len(movable))
         retry = retry_crash(
@@ -199,7 +201,7 @@ def _study_crashes(step: "Step", points: Array, below: Array) -> Array | None:
     return U[np.argmax(lessons + np.log(inside * (1 - inside) + 1e-300))]
 
 
-def _candidates(targets: Array, step: "Step") -> Array:
+def _candidates(targets: Array, step: Step) -> Array:
     """New points at and about the doubtful ones, and a few anywhere."""
     region, rng = step.region, step.rng
     if region.pool is not None:
@@ -217,7 +219,7 @@ def _probability(counts: Array, n: int, rng: np.random.Generator) -> Probability
     return Probability(estimate, (min(low, estimate), max(high, estimate)))
 
 
-def _extent(evidence: "Evidence", region: Array) -> list[dict[str, Any]]:
+def _extent(evidence: Evidence, region: Array) -> list[dict[str, Any]]:
     """What each input spans within the region above the level."""
     rows: list[dict[str, Any]] = []
     for name, input_ in evidence.space.inputs.items() if len(region) else ():

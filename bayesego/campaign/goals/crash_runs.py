@@ -1,18 +1,15 @@
 """What a campaign's runs say of where it crashes, and further runs that would say more."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import SAME, distance_to, is_among
 from bayesego.analysis.reliability.crashes import NUDGE, CrashModel, Diagnosis, fit_crashes
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.strategies.step import Step
 from bayesego.space import Space
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.strategies.step import Step
 
 
 def at_held_values(U: Array, space: Space) -> Array:
@@ -23,7 +20,7 @@ def at_held_values(U: Array, space: Space) -> Array:
     return (np.abs(space.settled(moved) - U) <= SAME).all(axis=1)
 
 
-def crash_model(evidence: "Evidence", rng: np.random.Generator) -> CrashModel:
+def crash_model(evidence: Evidence, rng: np.random.Generator) -> CrashModel:
     """Where runs crash, at the fixed values and the top fidelity."""
     U = np.vstack([evidence.U, evidence.rows("failed")])
     crashed = np.arange(len(U)) >= len(evidence.U)
@@ -32,7 +29,7 @@ def crash_model(evidence: "Evidence", rng: np.random.Generator) -> CrashModel:
 
 
 def retry_crash(
-    step: "Step",
+    step: Step,
     runs: Array,
     found: Diagnosis,
     positions: Callable[[Array], Array],

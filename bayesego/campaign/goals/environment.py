@@ -4,20 +4,18 @@ import dataclasses
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.campaign.settings.plan import Plan
 from bayesego.errors import InputError, unknown
 from bayesego.space import Space
 from bayesego.space.distribution_forms import Distributions, read_factors
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.factors import Copula, Discrete, Law
 from bayesego.space.inputs import Choice, Input, Integer, Real
-
-if TYPE_CHECKING:
-    from bayesego.campaign.settings.plan import Plan
 
 MAX_POINTS = 500
 _CONDITIONED_POINTS = 64  # that stand for a continuous environment under constraints
@@ -28,10 +26,10 @@ Records = dict[str, dict[str, Any]]
 
 
 @lru_cache(maxsize=8)
-def spread_of(plan: "Plan") -> InputDistribution:
+def spread_of(plan: Plan) -> InputDistribution:
     """How the inputs vary for a campaign's goal."""
-    listed = plan.record["candidates"] or ()
-    return InputDistribution(plan.open_space, plan.goal.input_distributions(), candidates=listed)
+    listed = plan.settings.candidates or ()
+    return InputDistribution(plan.open_space, plan.distributions, candidates=listed)
 
 
 def discretise(given: Distributions, inputs: Mapping[str, Input], n: int | None = None) -> Records:
@@ -89,8 +87,8 @@ class Environment:
     sample of that size stands for any distribution that is not a finite list.
     """
 
-    def __init__(self, plan: "Plan", space: Space, n_points: int | None = None) -> None:
-        given, self._space = plan.goal.input_distributions(), space
+    def __init__(self, plan: Plan, space: Space, n_points: int | None = None) -> None:
+        given, self._space = plan.distributions, space
         names = [name for f in read_factors(given, space.inputs).values() for name in f.names]
         for name in set(names) - space.inputs.keys():
             raise unknown("input", name, space.names)

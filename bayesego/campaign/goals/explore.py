@@ -1,7 +1,6 @@
 """The goal of learning the whole surface."""
 
 import dataclasses
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +9,11 @@ from bayesego.acquisition.search import Search
 from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.campaign.goals.base import Goal, Summary, no_result
 from bayesego.campaign.goals.environment import spread_of
+from bayesego.campaign.goals.pictures import Field
+from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.settings.streams import REPORT
-from bayesego.surrogates.posterior import Posterior
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.strategies.step import Step
+from bayesego.surrogates.base import Posterior
 
 _TARGETS = 200  # over which the variance is averaged at each step
 
@@ -29,7 +27,7 @@ class Explore(Goal):
 
     takes_curves = True
 
-    def choose(self, step: "Step") -> tuple[Array, None]:
+    def choose(self, step: Step) -> tuple[Array, None]:
         evidence = step.evidence
         fits = _fits(evidence)
         # Few targets would miss a small rough patch, so they are drawn where the variance is.
@@ -47,7 +45,11 @@ class Explore(Goal):
         search = Search("lhd", step.plan.search.n_candidates or 300)
         return step.maximise(score, evidence.U[:0], search=search)[0], None
 
-    def summarise(self, evidence: "Evidence") -> Summary:
+    def picture(self, evidence: Evidence) -> Field:
+        (response,) = evidence.plan.responses
+        return Field(f"sd of {response}", evidence.posterior(response).sd)
+
+    def summarise(self, evidence: Evidence) -> Summary:
         if len(evidence.done) < 2:
             return no_result(evidence)
         (response,) = evidence.plan.responses
@@ -70,7 +72,7 @@ class Explore(Goal):
         return Summary(text, rows, {"rmse": error, "spread": spread})
 
 
-def _fits(evidence: "Evidence") -> list[Posterior]:
+def _fits(evidence: Evidence) -> list[Posterior]:
     """That of the response or, for a curve, those of its weights, whose variances add up."""
     (response,) = evidence.plan.responses
     if evidence.is_curve(response):

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
@@ -20,7 +20,10 @@ from bayesego.campaign.goals.failure_model import FailureModel
 from bayesego.campaign.goals.failure_summary import summarise
 from bayesego.campaign.goals.probing import follow_up, probe_anywhere, probe_outside
 from bayesego.campaign.goals.scores import holding_inputs, scores_of
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.settings.streams import DESIGN
+from bayesego.campaign.strategies.step import Step
 from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.errors import InputError
 from bayesego.sampling.particles import resample
@@ -28,11 +31,6 @@ from bayesego.space import Space
 from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.inputs import Input
 from bayesego.space.joint import Dependence
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.settings.plan import Plan
-    from bayesego.campaign.strategies.step import Step
 
 _NOTEBOOK = "the interval's width"
 _PARTICLES, _POINTS, _TARGETS = 500, 2048, 120
@@ -66,6 +64,8 @@ class Failure(Goal):
     crash_fails: bool = True
     precision: NonNegative = 0.05
 
+    takes_gradients = needs_inputs = False
+
     def __post_init__(self) -> None:
         if self.crash_fails is None:  # as files store it when the user has not said
             object.__setattr__(self, "crash_fails", True)
@@ -93,12 +93,16 @@ class Failure(Goal):
         )
         return {name: (below.get(name), above.get(name)) for name in {**below, **above}}
 
+    @property
+    def names_responses(self) -> bool:
+        return isinstance(self.below, Mapping) or isinstance(self.above, Mapping)
+
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         return dict.fromkeys(self.limits(response), 1)
 
-    def sets_aside(self, plan: "Plan", output: str, side: int, least: float, y: Array) -> bool:
+    def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool:
         """Unless they pass the limit: then they are failures, as told."""
-        beyond = self.limits(plan.record["response"])[output][side > 0]
+        beyond = self.limits(plan.settings.response)[output][side > 0]
         return beyond is None or side * beyond >= least
 
     @property
@@ -125,19 +129,19 @@ class Failure(Goal):
     def input_distributions(self) -> dict[str, Any]:
         return dict(self.distributions)
 
-    def check(self, plan: "Plan") -> None:
+    def check(self, plan: Plan) -> None:
         super().check(plan)
-        if plan.record["candidates"] is not None or plan.limits:
+        if plan.settings.candidates is not None or plan.limits:
             raise InputError(
                 "A failure's runs go wherever its inputs may. Drop candidates and limits."
             )
         scores_of(plan).check()
 
-    def first_points(self, plan: "Plan") -> Array:
+    def first_points(self, plan: Plan, n: int) -> Array:
         """Out to about 5 sds, since a design of likely inputs would never see a failure."""
         dim = len(plan.space.names)
         reach = min(5.0, np.sqrt(3 + 90 / dim))
-        cube = maximin_lhd(plan.n_init, dim, rng=plan.rng(DESIGN))
+        cube = maximin_lhd(n, dim, rng=plan.rng(DESIGN))
         scores = scores_of(plan)
         # Scores would put a bounded input at its very ends.
         Z = np.where(
@@ -145,15 +149,15 @@ class Failure(Goal):
         )
         return scores.unit(scores.allowed(Z, plan.rng(DESIGN, 1)))
 
-    def fill(self, step: "Step") -> Array:
+    def fill(self, step: Step) -> Array:
         probe = probe_outside(step, None, 4.0, always=True)
         return probe_anywhere(step) if probe is None else probe
 
-    def model(self, evidence: "Evidence") -> FailureModel:
-        limits = self.limits(evidence.plan.record["response"])
+    def model(self, evidence: Evidence) -> FailureModel:
+        limits = self.limits(evidence.plan.settings.response)
         return FailureModel(evidence, limits, self.system == "parallel")
 
-    def choose(self, step: "Step") -> tuple[Array, None]:
+    def choose(self, step: Step) -> tuple[Array, None]:
         """The run that most settles which side the doubtful points are on; now and then a probe."""
         evidence, rng, scores = step.evidence, step.rng, scores_of(step.plan)
         model = self.model(evidence)
@@ -226,13 +230,13 @@ class Failure(Goal):
                 return u[0], None
         return self.fill(step), None
 
-    def _looks_settled(self, evidence: "Evidence") -> bool:
+    def _looks_settled(self, evidence: Evidence) -> bool:
         notes = evidence.recall(_NOTEBOOK)
         return bool(
             self.precision and notes.get("streak", 0) >= 2 and notes["runs"] >= len(evidence.runs)
         )
 
-    def why_stop(self, evidence: "Evidence") -> str | None:
+    def why_stop(self, evidence: Evidence) -> str | None:
         if not self._looks_settled(evidence):
             return None
         values = evidence.summary.values
@@ -243,5 +247,5 @@ class Failure(Goal):
             return None
         return "The interval is narrow enough."
 
-    def summarise(self, evidence: "Evidence") -> Summary:
+    def summarise(self, evidence: Evidence) -> Summary:
         return summarise(self.model(evidence), self.crash_fails)

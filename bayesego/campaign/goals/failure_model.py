@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,12 @@ from bayesego.analysis.reliability.distractions import tolerances
 from bayesego.analysis.reliability.system import LimitState, System, passes
 from bayesego.campaign.goals.crash_runs import at_held_values
 from bayesego.campaign.goals.scores import scores_of
+from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.observations.standard_errors import filled, stated_errors
 from bayesego.campaign.settings.streams import REPORT
 from bayesego.errors import InputError
-from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.posterior import Posterior
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
+from bayesego.surrogates.base import Posterior, Surrogate
+from bayesego.surrogates.compose.transformed import transform_of
 
 _FAR = 10.0  # times the first runs' lower quartile of distances from the limit
 
@@ -42,7 +40,7 @@ class FailureModel:
 
     def __init__(
         self,
-        evidence: "Evidence",
+        evidence: Evidence,
         limits: dict[str, tuple[float | None, float | None]],
         parallel: bool,
     ) -> None:
@@ -72,9 +70,7 @@ class FailureModel:
         states, inside = [], np.zeros(len(X), dtype=bool)
         for name, (below, above) in self.limits.items():
             y, kept = evidence.observed(name), np.ones(len(X), dtype=bool)
-            if scores.has_heavy_tail and not (
-                evidence.noisy or getattr(surrogate, "transform", None)
-            ):
+            if scores.has_heavy_tail and not (evidence.noisy or transform_of(surrogate)):
                 y, below, above = _compressed(y, below, above, evidence.plan.n_init)
             margins = np.minimum(
                 np.inf if below is None else y - below, np.inf if above is None else above - y

@@ -9,13 +9,13 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.campaign.goals.minimum import Minimum
+from bayesego.campaign.models.evidence import Evidence
 from bayesego.errors import InputError, unknown
 from bayesego.space import Point, Space
 from bayesego.space.outputs import READINGS, as_curve
-from bayesego.surrogates.posterior import Posterior
+from bayesego.surrogates.base import Posterior
 
 if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
     from bayesego.emulator import Emulator, VectorEmulator
 
 _OWN = "your own function"  # what a file keeps in its place
@@ -38,6 +38,9 @@ class Functional(Minimum):
     _: dataclasses.KW_ONLY
     target: Any = None
 
+    seeks_extremum = takes_gradients = False
+    file_arguments = ("target",)
+
     def __post_init__(self) -> None:
         if (self.of is None) == (self.target is None):
             raise InputError('A functional needs a target curve or a function, such as of="max".')
@@ -59,6 +62,10 @@ class Functional(Minimum):
     def to_record(self) -> dict[str, Any]:
         return super().to_record() | ({"of": _OWN} if callable(self.of) else {})
 
+    @property
+    def names_responses(self) -> bool:
+        return True
+
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         name = "distance" if self.of is None else self.of if self.of in list(READINGS) else "f"
         return {f"{name}({self.curve})": -1 if maximize else 1}
@@ -69,7 +76,7 @@ class Functional(Minimum):
     def derivation(self) -> Any:
         return self.target
 
-    def emulated(self, evidence: "Evidence") -> list[str]:
+    def emulated(self, evidence: Evidence) -> list[str]:
         return [self.curve]
 
     def derive(self, x: Point, outputs: Mapping[str, Any], space: Space) -> float:
@@ -110,5 +117,5 @@ class Functional(Minimum):
         positions = emulator.table.curves[self.curve].positions
         return emulator.feature(lambda curves: sign * self._apply(positions, curves), self.curve)
 
-    def posterior(self, evidence: "Evidence", sign: int, careful: bool) -> Posterior:
+    def posterior(self, evidence: Evidence, sign: int, careful: bool) -> Posterior:
         return self.feature(evidence.emulator([self.curve], careful), sign).posterior

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +11,9 @@ from bayesego.acquisition.improvement import log_improvement
 from bayesego.acquisition.search import Search
 from bayesego.campaign.goals.crash_runs import crash_model
 from bayesego.campaign.goals.environment import Environment
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.strategies.step import Step
 from bayesego.surrogates.predictive import Predictive
-
-if TYPE_CHECKING:
-    from bayesego.campaign.goals.robust import Robust
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.strategies.step import Step
 
 _PATHS = 256
 _INCUMBENTS = 3
@@ -30,9 +26,9 @@ _COHERENCES = (1.0, 0.5, 0.2, 0.05)
 class Objective:
     """A robust goal's statistic as a function of the controls, signed so as to be minimised."""
 
-    def __init__(self, goal: "Robust", evidence: "Evidence") -> None:
+    def __init__(self, evidence: Evidence, quantile: float | None, k: float) -> None:
         ((response, self.sign),) = evidence.plan.signs.items()
-        self.goal, self.evidence = goal, evidence
+        self.evidence, self.quantile, self.k = evidence, quantile, k
         self.posterior = evidence.posterior(response)
         self.environment = Environment(evidence.plan, evidence.space)
         self._search = Search(evidence.plan.search.kind, evidence.plan.search.n_candidates or 200)
@@ -40,14 +36,14 @@ class Objective:
     def of(self, values: Array, environment: Environment | None = None) -> Array:
         """The statistic over the last axis, which runs through the environments."""
         weights = (environment or self.environment).weights
-        if self.goal.quantile is not None:
+        if self.quantile is not None:
             order = np.argsort(self.sign * values, axis=-1)
-            rank = (weights[order].cumsum(axis=-1) < self.goal.quantile - 1e-12).sum(axis=-1)
+            rank = (weights[order].cumsum(axis=-1) < self.quantile - 1e-12).sum(axis=-1)
             return np.take_along_axis(values, np.take_along_axis(order, rank[..., None], -1), -1)[
                 ..., 0
             ]
         mean = values @ weights
-        return mean + self.goal.k * np.sqrt((values - mean[..., None]) ** 2 @ weights)
+        return mean + self.k * np.sqrt((values - mean[..., None]) ** 2 @ weights)
 
     def sketch(self, C: Array) -> tuple[Array, Array]:
         """The statistic of the posterior mean, and the response's mean sd. Neither needs paths."""
@@ -135,7 +131,7 @@ class Objective:
         values = score(C)
         return C[[values.argmax()]] if values.max() > -np.inf else None
 
-    def shortlist(self, step: "Step") -> tuple[Array, Array, Array]:
+    def shortlist(self, step: Step) -> tuple[Array, Array, Array]:
         """A few controls worth joint paths, their log weights, and the likely best so far.
 
         Joint paths at every candidate would cost too much. The search ranks them by a normal EI

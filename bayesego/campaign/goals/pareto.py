@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +14,12 @@ from bayesego.acquisition.criteria import in_blocks
 from bayesego.acquisition.hypervolume import expected_gain, hypervolume, non_dominated
 from bayesego.acquisition.improvement import log_improvement
 from bayesego.campaign.goals.base import Goal, Summary, describe_point, no_result, rows_of
+from bayesego.campaign.goals.pictures import Front
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.strategies.step import Step
 from bayesego.errors import InputError, unknown
 from bayesego.surrogates.predictive import Predictive
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.settings.plan import Plan
-    from bayesego.campaign.strategies.step import Step
 
 _SIGNS = {"minimize": 1, "maximize": -1}
 
@@ -38,6 +37,8 @@ class Pareto(Goal):
     objectives: Any
     _: dataclasses.KW_ONLY
     reference: Any = None
+
+    ranks_runs = names_directions = True
 
     def __post_init__(self) -> None:
         objectives = self.objectives
@@ -64,17 +65,21 @@ class Pareto(Goal):
         object.__setattr__(self, "objectives", dict(objectives))
         object.__setattr__(self, "reference", {n: float(v) for n, v in reference.items()})
 
+    @property
+    def names_responses(self) -> bool:
+        return True
+
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
         return {name: _SIGNS[direction] for name, direction in self.objectives.items()}
 
-    def check(self, plan: "Plan") -> None:
+    def check(self, plan: Plan) -> None:
         super().check(plan)
-        if plan.record["maximize"]:
+        if plan.settings.maximize:
             raise InputError(
                 "Each objective has its own direction. Give it there, not in maximize."
             )
 
-    def choose(self, step: "Step") -> tuple[Array, None]:
+    def choose(self, step: Step) -> tuple[Array, None]:
         evidence = step.evidence
         if not evidence.eligible.any():
             return step.fill_space(), None
@@ -96,14 +101,18 @@ class Pareto(Goal):
         anchors = evidence.U[step.rng.permutation(members)]
         return step.maximise(in_blocks(score, posteriors[0]), anchors, apart=True)[0], None
 
-    def front(self, evidence: "Evidence") -> tuple[Array, Array, Array]:
+    def front(self, evidence: Evidence) -> tuple[Array, Array, Array]:
         """The Pareto set's positions among the runs done, its signed values, and the reference."""
         index = np.flatnonzero(evidence.eligible)
         Y = np.column_stack([evidence.values(name) for name in self.objectives])
         members = index[non_dominated(Y[index])]
         return members, Y[members], self._reference(Y[members], evidence)
 
-    def _foreseen(self, front: Array, step: "Step") -> Array:
+    def picture(self, evidence: Evidence) -> Front:
+        values = np.column_stack([evidence.values(name) for name in self.objectives])
+        return Front(values, self.front(evidence)[0])
+
+    def _foreseen(self, front: Array, step: Step) -> Array:
         """The front with the ends that the posteriors expect it to grow, short of the worst runs.
 
         A reference set by the runs alone would let the front lengthen only by small steps.
@@ -118,21 +127,21 @@ class Pareto(Goal):
         worst = [np.nanmax(evidence.observed(name)) for name in self.objectives]
         return np.vstack([front, np.minimum(both[non_dominated(both)], worst)])
 
-    def _reference(self, front: Array, evidence: "Evidence") -> Array:
+    def _reference(self, front: Array, evidence: Evidence) -> Array:
         reference = self._beyond(front, evidence)
         for j, (name, sign) in enumerate(evidence.plan.signs.items()):
             if name in self.reference:
                 reference[j] = sign * self.reference[name]
         return reference
 
-    def _beyond(self, front: Array, evidence: "Evidence") -> Array:
+    def _beyond(self, front: Array, evidence: Evidence) -> Array:
         """A little past the front's worst values, so that extending its ends counts as a gain."""
         Y = np.column_stack([evidence.observed(name) for name in self.objectives])
         Y = Y[~np.isnan(Y).any(axis=1)]
         spread = np.maximum(np.ptp(front, axis=0), np.median(Y, axis=0) - Y.min(axis=0))
         return front.max(axis=0) + 0.1 * np.where(spread > 0, spread, np.ptp(Y, axis=0) + 1e-300)
 
-    def summarise(self, evidence: "Evidence") -> Summary:
+    def summarise(self, evidence: Evidence) -> Summary:
         if not evidence.eligible.any():
             return no_result(evidence)
         members, front, reference = self.front(evidence)

@@ -1,7 +1,6 @@
 """Runs that look for failures which the surrogate does not expect."""
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -10,10 +9,8 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
 from bayesego.analysis.reliability.system import System
 from bayesego.campaign.goals.scores import scores_of
+from bayesego.campaign.strategies.step import Step
 from bayesego.errors import Exhausted
-
-if TYPE_CHECKING:
-    from bayesego.campaign.strategies.step import Step
 
 _BEYOND = 1.5  # a probe lies this many sds beyond the likeliest failure
 _WIDEST_GAP = np.cos(np.radians(14))
@@ -21,7 +18,7 @@ _BRACKET, _MATTERS = 0.5, 0.03  # in sds; and as a share of the probability
 
 
 def probe_outside(
-    step: "Step", system: System | None, beta: float, always: bool = False
+    step: Step, system: System | None, beta: float, always: bool = False
 ) -> Array | None:
     """A run beyond the known failures, in the direction that is least tried; None if enough are.
 
@@ -53,7 +50,7 @@ def _unit_rows(Z: Array) -> Array:
     return Z / (np.linalg.norm(Z, axis=1, keepdims=True) + 1e-300)
 
 
-def probe_anywhere(step: "Step") -> Array:
+def probe_anywhere(step: Step) -> Array:
     """A new run at values that the distributions can give, likely or not."""
     scores, rng = scores_of(step.plan), step.rng
     Z = np.linspace(1, 5, 2000)[:, None] * rng.standard_normal((2000, len(scores.is_scored)))
@@ -64,7 +61,7 @@ def probe_anywhere(step: "Step") -> Array:
 
 
 def follow_up(
-    step: "Step", system: System, failed: Array, known: Array, probability: float
+    step: Step, system: System, failed: Array, known: Array, probability: float
 ) -> Array | None:
     """Bisect towards the origin from a failure that safe ground parts from the `known` ones.
 

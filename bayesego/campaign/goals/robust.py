@@ -4,7 +4,8 @@ Williams, Santner and Notz (2000), Statistica Sinica 10, 1133-1152.
 """
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +15,15 @@ from bayesego.acquisition.candidates import is_among
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result
 from bayesego.campaign.goals.environment import Environment, implied_inputs
 from bayesego.campaign.goals.objective import Objective
+from bayesego.campaign.goals.pictures import Profiles
+from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.run import Run
+from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.settings.streams import REPORT
+from bayesego.campaign.strategies.step import Step
 from bayesego.errors import Exhausted, InputError
 from bayesego.space import Space
 from bayesego.space.distribution_forms import distributions_record
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.settings.plan import Plan
-    from bayesego.campaign.strategies.step import Step
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Robust(Goal):
     k: Finite = 0.0
 
     has_best = True
+    distributions_argument = "environment"
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -67,18 +68,18 @@ class Robust(Goal):
     def input_distributions(self) -> dict[str, Any]:
         return dict(self.environment)
 
-    def check(self, plan: "Plan") -> None:
+    def check(self, plan: Plan) -> None:
         super().check(plan)
         Environment(plan, plan.open_space)
-        if plan.record["candidates"] is not None:
+        if plan.settings.candidates is not None:
             raise InputError("A robust goal runs any control in any environment. Drop candidates.")
 
-    def choose(self, step: "Step") -> tuple[Array, float]:
+    def choose(self, step: Step) -> tuple[Array, float]:
         """Choose the controls by EI on the objective, then the environment that says most about it.
 
         The objective is never observed, so the best so far is random too, and is taken per path.
         """
-        objective = Objective(self, step.evidence)
+        objective = Objective(step.evidence, self.quantile, self.k)
         environment, rng = objective.environment, step.rng
         finalists, log_weights, incumbents = objective.shortlist(step)
         U = environment.cross(np.vstack([finalists, incumbents]))
@@ -94,11 +95,11 @@ class Robust(Goal):
                 return rows[new[lesson.argmax()]], float(gains.max())
         raise Exhausted("Every allowed design has been run.")
 
-    def best(self, evidence: "Evidence") -> Run | None:
+    def best(self, evidence: Evidence) -> Run | None:
         """The recommended controls, with the objective's estimate. It is no run, so its id is 0."""
         if len(evidence.done) < 2:
             return None
-        objective, rng = Objective(self, evidence), evidence.plan.rng(REPORT)
+        objective, rng = Objective(evidence, self.quantile, self.k), evidence.plan.rng(REPORT)
         if (controls := objective.optimum(rng)) is None:
             return None
         values = objective.draws(controls, rng)[:, 0]
@@ -106,7 +107,14 @@ class Robust(Goal):
         x = objective.environment.controls.decode(controls)[0]
         return Run(0, x, float(values.mean()), "done", interval=(low, high), origin="model")
 
-    def describe(self, evidence: "Evidence") -> str:
+    def picture(self, evidence: Evidence) -> Profiles | None:
+        if (best := self.best(evidence)) is None:
+            return None
+        objective = Objective(evidence, self.quantile, self.k)
+        draws = partial(objective.draws, rng=np.random.default_rng(0))
+        return Profiles(self._describe(evidence), objective.environment.controls, best, draws)
+
+    def _describe(self, evidence: Evidence) -> str:
         """The objective in words."""
         ((response, sign),) = evidence.plan.signs.items()
         if self.quantile is not None:
@@ -114,10 +122,10 @@ class Robust(Goal):
         penalty = f" {'+' if sign * self.k > 0 else '-'} {abs(self.k):g} sd" if self.k else ""
         return f"mean{penalty} of {response}"
 
-    def summarise(self, evidence: "Evidence") -> Summary:
+    def summarise(self, evidence: Evidence) -> Summary:
         if (run := self.best(evidence)) is None or run.interval is None:
             return no_result(evidence)
-        name, (low, high) = self.describe(evidence), run.interval
+        name, (low, high) = self._describe(evidence), run.interval
         text = (
             f"The recommended controls are {describe_point(run.x)}. There the {name} over the "
             f"environment is estimated at {run.y:.6g} "

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import interpolate, special
 
 from bayesego._types import Array
 from bayesego.campaign.goals.environment import spread_of
+from bayesego.campaign.settings.plan import Plan
 from bayesego.errors import InputError
 from bayesego.space import Choice
 from bayesego.space.distribution_forms import read_factors
@@ -18,9 +19,6 @@ from bayesego.space.factors import Copula
 from bayesego.space.inputs import Input
 from bayesego.space.sampling import sobol_sequence
 from bayesego.space.tabulated import FARTHEST
-
-if TYPE_CHECKING:
-    from bayesego.campaign.settings.plan import Plan
 
 _GRID = np.linspace(-FARTHEST, FARTHEST, 681)
 _SPAN = 10.0  # of the scores that a fit sees as its unit cube
@@ -183,5 +181,5 @@ def holding_inputs(distributions: Any, known: Mapping[str, Input]) -> dict[str, 
 
 
 @lru_cache(maxsize=8)
-def scores_of(plan: "Plan") -> Scores:
+def scores_of(plan: Plan) -> Scores:
     return Scores(spread_of(plan))

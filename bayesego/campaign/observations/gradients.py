@@ -12,28 +12,24 @@ from bayesego.campaign.run import Run
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.derivatives import by_input, derivative_name, unit_slopes
-from bayesego.surrogates.fidelities import for_space
-from bayesego.surrogates.gradients import obstacle
+from bayesego.surrogates.compose.gradients import obstacle
 
 if TYPE_CHECKING:
     from bayesego.campaign.settings.plan import Plan
 
-# The others fit other surfaces than the outputs' own.
-_GOALS = ("minimum", "pareto", "contour", "robust", "explore")
-
 
 def obstacle_in(plan: "Plan", noisy: bool) -> str | None:
     """Why a campaign cannot use gradients, if it cannot."""
-    if (kind := plan.record["goal"]["kind"]) not in _GOALS and ":" not in kind:
-        return f"Gradients do not serve the goal {kind}."
-    return obstacle(for_space(plan.surrogate, plan.space), noisy)
+    if not plan.goal.takes_gradients:
+        return f"Gradients do not serve the goal {plan.goal.kind}."
+    return obstacle(plan.surrogate, noisy)
 
 
 def with_gradient(result: Result, gradient: Any, plan: "Plan", noisy: bool) -> Result:
     """A result with the gradient that `tell` was given. A failure needs none."""
     if gradient is None or result.outputs.keys().isdisjoint(plan.outputs):
         return result
-    if reason := obstacle_in(plan, noisy or plan.record["noise"] or bool(plan.errors)):
+    if reason := obstacle_in(plan, noisy or plan.settings.noise or bool(plan.errors)):
         raise InputError(f"{reason} Nothing was recorded; tell the result alone.")
     if not (isinstance(gradient, Mapping) and gradient.keys() <= set(plan.outputs)):
         if len(plan.responses) > 1:

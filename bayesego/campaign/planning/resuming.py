@@ -8,90 +8,86 @@ and whatever is declared differently takes effect.
 from collections.abc import Mapping
 from typing import Any
 
-from bayesego.campaign import goals
+from msgspec.structs import replace
+
+from bayesego.campaign.goals import registry as goals
 from bayesego.campaign.observations.standard_errors import sources_of
-from bayesego.campaign.planning.changes import objective_options
-from bayesego.campaign.settings.plan import Plan, checked_limits, inputs_in, make_plan
+from bayesego.campaign.planning.setup import Setup, checked_limits, inputs_in, set_up
+from bayesego.campaign.settings.options import Options
+from bayesego.campaign.settings.stored import Declaration, Settings
 from bayesego.space import Space
 
-Options = dict[str, Any]
-
 # The options that describe the problem, each with the value that turns it off.
-_OFF = {"fixed": {}, "limits": {}, "constraints": (), "candidates": False, "noise": False}
+_OFF = {
+    "fixed": {},
+    "limits": {},
+    "constraints": (),
+    "candidates": False,
+    "noise": False,
+    "keep_penalties": False,
+}
 
 
 class SpecInputs(dict[str, Any]):
     """The inputs of a spec. A spec states the whole problem, so what it leaves out is off."""
 
 
-def plan_for(options: Mapping[str, Any], stored: Mapping[str, Any] | None) -> Plan:
-    """The plan for the arguments of `Campaign`, and for the settings in its file if it has any."""
-    is_spec = isinstance(options["inputs"], SpecInputs)
-    options = dict(options)
-    omitted = [key for key in _OFF if options[key] is None]
-    for key in omitted:
-        options[key] = _OFF[key] if is_spec or not stored else stored.get(key, _OFF[key])
-    declared = declaration(stored) if stored else {}
-    if stored:
-        options |= _with_added_inputs(options, stored, declared)
+def start_or_resume(options: Options, stored: Settings | None) -> Setup:
+    """The setup for the arguments of `Campaign`, and for the settings in its file if it has any."""
+    keeps_omitted = stored is not None and not isinstance(options.inputs, SpecInputs)
+    omitted = [key for key in _OFF if getattr(options, key) is None]
+    options = replace(
+        options, **{key: getattr(stored, key) if keeps_omitted else _OFF[key] for key in omitted}
+    )
+    declared, is_vector = stored.declared if stored else Declaration(), False
+    if stored and declared.added:
+        given = Space(inputs_in(options))
+        # An input that the caller has come to name is no longer an edit.
+        declared = replace(declared, added=[n for n in declared.added if n not in given.inputs])
+        options = _with_added_inputs(options, given, declared.added, stored)
+        is_vector = given.is_vector
     for key in ("fixed", "limits"):
-        if key in omitted and not is_spec:
+        if key in omitted and keeps_omitted:
             continue
-        given = _checked(key, options)
+        before, now = getattr(declared, key), _checked(key, options)
         # In a call, unlike in a spec, a newly given empty dict clears the edits too.
-        clears = given == {} and key not in omitted and declared.get(key) != {}
+        clears = now == {} and key not in omitted and before != {}
         if stored and not clears:
-            options[key] = _merged(declared[key] or {}, given, stored.get(key, {}))
-        declared[key] = given or (None if key in omitted else {})
-    if stored and "objectives" in declared:
-        options |= _with_edited_objectives(options, stored, declared)
-    if stored and options["error"] is not None:
-        options["error"] = _errors_still_needed(options, declared)
-    plan = make_plan(options, stored)
-    keep_declaration(plan, declared)
-    return plan
+            options = replace(options, **{key: _merged(before or {}, now, getattr(stored, key))})
+        declared = replace(declared, **{key: now or (None if key in omitted else {})})
+    if stored:
+        options, declared = _with_edited_objectives(options, declared, stored)
+        options = replace(options, error=_errors_still_needed(options, declared))
+    return set_up(options, declared, stored, is_vector=is_vector)
 
 
-def declaration(record: Mapping[str, Any]) -> Options:
-    """What was last declared. `added` names the inputs that only `add_input` has brought."""
-    plain: Options = {key: record.get(key) or None for key in ("fixed", "limits")} | {"added": []}
-    return plain | record.get("declared", {})
-
-
-def keep_declaration(plan: Plan, declared: Mapping[str, Any]) -> None:
-    """Note in the plan's record where it differs from what was declared."""
-    plain = declaration(plan.record) | {"objectives": plan.signs}
-    if differences := {key: value for key, value in declared.items() if value != plain[key]}:
-        plan.record["declared"] = differences
-
-
-def _merged(before: Mapping[str, Any], given: Mapping[str, Any], stored: Any) -> Options:
+def _merged(before: Mapping[str, Any], given: Mapping[str, Any], stored: Any) -> dict[str, Any]:
     changed = {name for name in {*before, *given} if before.get(name) != given.get(name)}
     merged = dict(stored) | {name: value for name, value in given.items() if name in changed}
     return {name: value for name, value in merged.items() if name in given or name not in changed}
 
 
-def _checked(key: str, options: Options) -> Options:
+def _checked(key: str, options: Options) -> dict[str, Any]:
     if key == "limits":
-        return checked_limits(options[key] or {})
-    if not options[key]:
+        return checked_limits(options.limits or {})
+    if not options.fixed:
         return {}
-    goal, given = goals.resolve(options["goal"]), Space(inputs_in(options))
-    return goal.bind(given).complete(given).check_some(options[key], key)
+    goal, given = goals.resolve(options.goal), Space(inputs_in(options))
+    return goal.bind(given).complete(given).check_some(options.fixed, key)
 
 
-def _with_added_inputs(options: Options, stored: Mapping[str, Any], declared: Options) -> Options:
-    """Put back the inputs that `add_input` brought, unless the caller has come to name them."""
-    if not declared["added"]:
-        return {}
-    given = Space(inputs_in(options))
-    declared["added"] = [name for name in declared["added"] if name not in given.inputs]
-    inputs = given.inputs | {name: stored["inputs"][name] for name in declared["added"]}
-    was = {name: stored["was"][name] for name in declared["added"]}
-    completed = {
-        key: _completed(options[key], was, len(inputs)) for key in ("design", "candidates")
-    }
-    return {"inputs": inputs, "is_vector": given.is_vector} | completed
+def _with_added_inputs(
+    options: Options, given: Space, added: list[str], stored: Settings
+) -> Options:
+    """Put back the inputs that `add_input` brought."""
+    inputs = given.inputs | {name: stored.inputs[name] for name in added}
+    was = {name: stored.was[name] for name in added}
+    return replace(
+        options,
+        inputs=inputs,
+        design=_completed(options.design, was, len(inputs)),
+        candidates=_completed(options.candidates, was, len(inputs)),
+    )
 
 
 def _completed(points: Any, values: Mapping[str, Any], n_inputs: int) -> Any:
@@ -109,24 +105,25 @@ def _completed(points: Any, values: Mapping[str, Any], n_inputs: int) -> Any:
 
 
 def _with_edited_objectives(
-    options: Options, stored: Mapping[str, Any], declared: Options
-) -> Options:
-    goal = goals.resolve(options["goal"])
-    if (record := goal.to_record())["kind"] not in ("minimum", "pareto"):
-        return {}
-    given = goal.signs(options["response"], options["maximize"])
-    signs = _merged(declared["objectives"], given, Plan(dict(stored)).signs)
-    declared["objectives"] = given
-    reference = stored["goal"].get("reference", {}) | record.get("reference", {})
-    return {} if signs == given or not signs else objective_options(signs, reference)
+    options: Options, declared: Declaration, stored: Settings
+) -> tuple[Options, Declaration]:
+    if declared.objectives is None:
+        return options, declared
+    if not goals.has_editable_objectives(goal := goals.resolve(options.goal)):
+        return options, declared
+    given, edited = goal.signs(options.response, options.maximize), Setup(stored)
+    signs = _merged(declared.objectives, given, edited.signs)
+    if signs and signs != given:
+        options = replace(options, **goals.for_objectives(signs, edited.goal, goal))
+    return options, replace(declared, objectives=given)
 
 
-def _errors_still_needed(options: Options, declared: Options) -> Any:
+def _errors_still_needed(options: Options, declared: Declaration) -> Any:
     """`error` describes the outputs as they were declared, some of which may have been dropped."""
-    if not declared.get("objectives") and (declared["limits"] or {}).keys() <= {*options["limits"]}:
-        return options["error"]
-    signs = goals.resolve(options["goal"]).signs(options["response"], options["maximize"])
-    responses, needed = list(declared.get("objectives", signs)), [*signs, *options["limits"]]
-    known = [*responses, *(declared["limits"] or ()), *needed]
-    sources = sources_of(options["error"], responses, known)
+    limits = declared.limits or {}
+    if options.error is None or (not declared.objectives and limits.keys() <= {*options.limits}):
+        return options.error
+    signs = goals.resolve(options.goal).signs(options.response, options.maximize)
+    responses, needed = list(declared.objectives or signs), [*signs, *options.limits]
+    sources = sources_of(options.error, responses, [*responses, *limits, *needed])
     return {output: source for output, source in sources.items() if output in needed}

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from bayesego.acquisition.candidates import SAME
 from bayesego.campaign.observations.outcomes import Result
 from bayesego.campaign.run import Run
-from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.settings.stored import Settings
 from bayesego.campaign.store.records import Records
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
@@ -17,17 +17,17 @@ from bayesego.space import Point, Space
 Subject = Run | int | Point  # what a result is for: a run, its id, or checked inputs
 
 
-def adopt(records: Records, plan: Plan) -> None:
+def adopt(records: Records, settings: Settings) -> None:
     """Store settings that have been checked against the old ones."""
-    old, new = records.settings() or {}, plan.record
-    keys = sorted({*old, *new} - {"declared", "was"})
-    changed = {key: old.get(key) for key in keys if old.get(key) != new.get(key)}
-    if old and changed and records.count():
-        records.add_inputs(plan.added)
-        records.remember("change", None, changed, None)
-    records.put_settings(new)
-    if changed:
-        records.forget_fits()
+    if stored := records.settings():
+        old, new = stored.in_force(), settings.in_force()
+        keys = sorted({*old, *new} - {"was"})
+        if changed := {key: old.get(key) for key in keys if old.get(key) != new.get(key)}:
+            records.forget_fits()
+        if changed and records.count():
+            records.add_inputs({n: v for n, v in settings.was.items() if n not in stored.inputs})
+            records.remember("change", None, changed, None)
+    records.put_settings(settings)
 
 
 def stored(records: Records, subject: Run | int) -> Run:

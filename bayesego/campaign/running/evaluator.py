@@ -83,7 +83,7 @@ class Evaluator:
         if getattr(self.f, "takes_run", False):
             return run
         plan = self.ledger.plan
-        space, x = plan.space, plan.record.get("was", {}) | run.x
+        space, x = plan.space, plan.settings.was | run.x
         values = [x[name] for name in space.names]
         if not space.is_vector:
             return dict(zip(space.names, values, strict=True))

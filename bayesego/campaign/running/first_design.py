@@ -1,12 +1,11 @@
 """The runs that come before any model."""
 
-import copy
-
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to, is_among
-from bayesego.campaign.settings.plan import Plan, usual_sizes
+from bayesego.campaign.planning.setup import Setup
+from bayesego.campaign.settings.costs import usual_sizes
 from bayesego.campaign.settings.streams import DESIGN
 from bayesego.designs.augmenting import represent
 from bayesego.designs.hypercubes import maximin_lhd
@@ -16,45 +15,44 @@ from bayesego.space import Point
 _OPTIMISED = 1000
 
 
-def first_design(plan: Plan) -> list[Point]:
+def first_design(plan: Setup) -> list[Point]:
     """The user's own design, or `n_init` allowed points that are spread out."""
-    if plan.record["design"] is not None:
-        return plan.space.check_all(plan.record["design"])
+    if plan.settings.design is not None:
+        return plan.space.check_all(plan.settings.design)
     space = plan.space
     if space.fidelity is None:
-        return _at_top(plan)
-    (cheapest, _), *dearer = usual_sizes(space).items()
-    sizes = {level: min(n, max(plan.n_init // (len(dearer) + 1), 1)) for level, n in dearer}
-    sizes = {cheapest: plan.n_init - sum(sizes.values())} | sizes
-    cheap = copy.copy(plan)
-    cheap.n_init = max(sizes.values())
-    U, found = space.encode(_at_top(cheap)), []  # each dearer level repeats some of these
+        return _at_top(plan, plan.n_init)
+    (lowest, _), *higher = usual_sizes(space).items()
+    sizes = {level: min(n, max(plan.n_init // (len(higher) + 1), 1)) for level, n in higher}
+    sizes = {lowest: plan.n_init - sum(sizes.values())} | sizes
+    # Each higher fidelity repeats some of these points.
+    U, found = space.encode(_at_top(plan, max(sizes.values()))), []
     for level, n in sizes.items():
         U = U if n >= len(U) or n < 1 else represent(U, n, U[:0])
         found += [plan.point_at(u) | {space.fidelity[0]: level} for u in U[: max(n, 0)]]
     return found
 
 
-def _at_top(plan: Plan) -> list[Point]:
-    space, n, rng = plan.open_space, plan.n_init, plan.rng(DESIGN)
+def _at_top(plan: Setup, n: int) -> list[Point]:
+    space, rng = plan.open_space, plan.rng(DESIGN)
     corners = np.array([[0.0], [1.0]]).repeat(space.dim, axis=1)
     if not 2 <= n <= _OPTIMISED:
-        U = space.sample(n, rng) if plan.pool is None else _spread(plan, corners[:0])
-    elif (own := plan.goal.first_points(plan)) is not None:
+        U = space.sample(n, rng) if plan.pool is None else _spread(plan, n, corners[:0])
+    elif (own := plan.goal.first_points(plan, n)) is not None:
         U = np.unique(space.admit(own), axis=0)
-    elif plan.record["candidates"] is not None:
-        U = _spread(plan, corners[:0])
+    elif plan.settings.candidates is not None:
+        U = _spread(plan, n, corners[:0])
     elif space.constraints:
-        U = space.admit(corners if plan.record["corners"] else corners[:0])
+        U = space.admit(corners if plan.settings.corners else corners[:0])
         U = np.vstack([U, represent(_pool(plan, max(20 * n, 500)), n - len(U), U)])
     else:
-        U = space.admit(maximin_lhd(n, space.dim, rng=rng, corners=plan.record["corners"]))
+        U = space.admit(maximin_lhd(n, space.dim, rng=rng, corners=plan.settings.corners))
         # Rounding to whole numbers and choices can merge points.
-        U = _spread(plan, U[np.sort(np.unique(U, axis=0, return_index=True)[1])])
+        U = _spread(plan, n, U[np.sort(np.unique(U, axis=0, return_index=True)[1])])
     return [plan.point_at(u) for u in U]
 
 
-def _pool(plan: Plan, n: int) -> Array:
+def _pool(plan: Setup, n: int) -> Array:
     """Every allowed point in a random order, if they can be listed, and else `n` of them."""
     rng = plan.rng(DESIGN, 1)
     return (
@@ -64,17 +62,17 @@ def _pool(plan: Plan, n: int) -> Array:
     )
 
 
-def _spread(plan: Plan, U: Array) -> Array:
-    """Add the farthest of some allowed points, one at a time, until there are `n_init`."""
-    if len(U) >= plan.n_init:
+def _spread(plan: Setup, n: int, U: Array) -> Array:
+    """Add the farthest of some allowed points, one at a time, until there are `n`."""
+    if len(U) >= n:
         return U
     # Among few points the farthest is not always on the boundary.
-    n = min(10 * plan.n_init, 20_000)
-    pool = _pool(plan, n)
-    pool = pool[~is_among(pool, U)][: max(n, plan.n_init)]
+    size = min(10 * n, 20_000)
+    pool = _pool(plan, size)
+    pool = pool[~is_among(pool, U)][: max(size, n)]
     gaps = distance_to(U, pool) if len(U) else np.full(len(pool), np.inf)
     rows = list(U)
-    while len(rows) < plan.n_init and len(pool) and gaps.max() > 0:
+    while len(rows) < n and len(pool) and gaps.max() > 0:
         rows.append(pool[gaps.argmax()])
         gaps = np.minimum(gaps, np.linalg.norm(pool - rows[-1], axis=1))
     return np.array(rows)

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import time
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -13,21 +13,23 @@ import numpy as np
 
 from bayesego._settings import within
 from bayesego.acquisition.candidates import is_among
-from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.observations.as_made import counts_as_inside
 from bayesego.campaign.observations.outcomes import PENDING, Result, read_result, read_sources
 from bayesego.campaign.planning.edits import edited
-from bayesego.campaign.planning.resuming import plan_for
+from bayesego.campaign.planning.resuming import start_or_resume
+from bayesego.campaign.planning.setup import Setup
 from bayesego.campaign.run import Run
 from bayesego.campaign.running import entries
 from bayesego.campaign.running.entries import Subject
 from bayesego.campaign.running.first_design import first_design
+from bayesego.campaign.running.proposals import propose
+from bayesego.campaign.running.snapshot import Snapshot
 from bayesego.campaign.settings.costs import n_borrowed
-from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.settings.options import Options
+from bayesego.campaign.settings.stored import Settings
 from bayesego.campaign.store.database import Store
 from bayesego.campaign.store.records import Records
 from bayesego.campaign.store.rows import Damaged
-from bayesego.campaign.strategies.step import propose
 from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed
 from bayesego.space import Point
 
@@ -38,27 +40,27 @@ class Ledger:
     The file decides: each transaction first takes up any settings that another has stored.
     """
 
-    def __init__(self, store: Store, plan: Plan) -> None:
+    def __init__(self, store: Store, plan: Setup) -> None:
         self.store, self.plan = store, plan
         self._seen: str | None = None  # the stored settings that `plan` is known to match
-        self._evidence: Evidence | None = None
-        self._designed: tuple[Plan, list[Point]] | None = None
+        self._evidence: Snapshot | None = None
+        self._designed: tuple[Setup, list[Point]] | None = None
         self._noted: set[tuple[str, int]] = set()  # the evidence's notes that the user has heard of
 
     @classmethod
-    def create(cls, options: Mapping[str, Any]) -> Self:
+    def create(cls, options: Options) -> Self:
         """Start or resume a campaign, from the arguments of `Campaign`."""
-        store = Store(options["path"])
+        store = Store(options.path)
         stored = store.settings()
-        plan = plan_for(options, stored)  # wrong options must not leave a new file behind
-        if plan.record == stored:
+        plan = start_or_resume(options, stored)  # wrong options must not leave a new file behind
+        if plan.settings == stored:
             return cls(store, plan)
         if store.path is not None:
             store.path.parent.mkdir(parents=True, exist_ok=True)
         with store.transaction(write=True) as records:
             if (now := records.settings()) != stored:  # another process came first
-                plan = plan_for(options, now)
-            entries.adopt(records, plan)
+                plan = start_or_resume(options, now)
+            entries.adopt(records, plan.settings)
         return cls(store, plan)
 
     @classmethod
@@ -77,12 +79,12 @@ class Ledger:
             if records.settings_text != self._seen:
                 if (stored := records.settings()) is None:
                     raise self.store.not_a_campaign()
-                if stored != self.plan.record:
+                if stored != self.plan.settings:
                     self.plan = _stored_plan(self.store, stored, self.plan)
                 self._seen = records.settings_text
             yield records
 
-    def current(self) -> Plan:
+    def current(self) -> Setup:
         """The plan as the file has it now, or as it was last seen if the file is gone."""
         if self.store.path is None or not self.store.path.exists():
             return self.plan
@@ -93,7 +95,7 @@ class Ledger:
         """Replace the options of `Campaign` that `edit(plan, *arguments)` gives, all or none."""
         with self.transaction(write=True) as records:
             plan = edited(self.plan, self.store.path, edit, *arguments)
-            entries.adopt(records, plan)
+            entries.adopt(records, plan.settings)
             self.plan, self._seen = plan, records.settings_text
 
     def amend(
@@ -115,7 +117,7 @@ class Ledger:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_evidence": None}
 
-    def look(self) -> Evidence:
+    def look(self) -> Snapshot:
         """The current evidence, whose fits are kept for as long as nothing changes."""
         with self.transaction() as records:
             plan, runs, revision = self.plan, records.runs(), records.revision()
@@ -129,7 +131,7 @@ class Ledger:
             for run in runs:
                 if run.status == "done" and run.outputs.keys().isdisjoint(plan.responses):
                     raise Damaged(f"run {run.id}")
-            evidence = self._evidence = Evidence(plan, runs, records.warm_starts(), revision)
+            evidence = self._evidence = Snapshot(plan, runs, records.warm_starts(), revision)
         return evidence
 
     def ask(
@@ -219,7 +221,7 @@ class Ledger:
                 return entries.put(records, run.id, result)
             if old is not None and (result.status != "done" or result.outputs == old.outputs):
                 return old
-            x = self.plan.record.get("was", {}) | run.x
+            x = self.plan.settings.was | run.x
             new = Run(records.count() + 1, x, origin=run.origin, **result._asdict())
             records.add(new, managed=True)  # a replicate, so that neither result is lost
             return new
@@ -243,12 +245,12 @@ class Ledger:
             message = f"Outside the bounds or constraints, and used for the fit only: {named}."
             warnings.warn(message, stacklevel=4)
 
-    def _design(self, plan: Plan) -> list[Point]:
+    def _design(self, plan: Setup) -> list[Point]:
         if self._designed is None or self._designed[0] is not plan:
             self._designed = plan, first_design(plan)
         return self._designed[1]
 
-    def _choose(self, evidence: Evidence, n: int, max_cost: float | None = None) -> list[Run]:
+    def _choose(self, evidence: Snapshot, n: int, max_cost: float | None = None) -> list[Run]:
         for topic, note in evidence.notes.items():
             if topic not in self._noted:
                 self._noted.add(topic)
@@ -267,18 +269,18 @@ class Ledger:
         ours, theirs = ([run.x for run in group] for group in (runs, newcomers))
         return bool(theirs) and bool(is_among(*map(self.plan.space.encode, (ours, theirs))).any())
 
-    def _with_newcomers(self, old: Evidence) -> Evidence:
+    def _with_newcomers(self, old: Snapshot) -> Snapshot:
         """Runs added since `old` count as pending, so that its fits still serve."""
         with self.transaction() as records:
             if self.plan is not old.plan:
-                return Evidence(self.plan, records.runs(), {}, records.revision())
+                return Snapshot(self.plan, records.runs(), {}, records.revision())
             new = [Run(run.id, run.x) for run in records.runs(after=len(old.runs))]
-            evidence = Evidence(self.plan, [*old.runs, *new], records.warm_starts(), old.revision)
+            evidence = Snapshot(self.plan, [*old.runs, *new], records.warm_starts(), old.revision)
         evidence.fits = dict(old.fits)
         return evidence
 
     def _hand_out(
-        self, records: Records, evidence: Evidence, runs: list[Run], budget: int, managed: bool
+        self, records: Records, evidence: Snapshot, runs: list[Run], budget: int, managed: bool
     ) -> list[Run]:
         count = records.count()
         runs = runs[: _room(len(runs), budget, count)]
@@ -286,7 +288,7 @@ class Ledger:
         for run in runs:
             records.add(run, managed)
         # The samplers' states are committed with the runs, so that a kill cannot part them.
-        if self.plan.record["warm_start"] and runs[-1].origin == "model":
+        if self.plan.settings.warm_start and runs[-1].origin == "model":
             for output, posterior in evidence.fits.items():
                 records.put_warm_start(output, posterior.state())
         for key, notebook in evidence.notebooks.items():
@@ -294,13 +296,10 @@ class Ledger:
         return runs
 
 
-def _stored_plan(store: Store, record: dict[str, Any], old: Plan | None = None) -> Plan:
-    """The plan for stored settings. It keeps the `old` plan's objects, which may hold code."""
-    surrogate = old._surrogate if old and old.record["surrogate"] == record["surrogate"] else None
-    goal = old.goal if old and old.record["goal"] == record["goal"] else None
+def _stored_plan(store: Store, settings: Settings, old: Setup | None = None) -> Setup:
     try:
         with within(f"The settings in {store.path}"):
-            return Plan(record, surrogate, goal)
+            return old.updated(settings) if old else Setup(settings)
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError) as error:

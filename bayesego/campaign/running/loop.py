@@ -63,7 +63,7 @@ class Loop:
         self.any_success = any(run.status == "done" for run in runs)
         self.n_checks = sum(run.origin == "check" for run in runs)
         failed = self._last_failures()
-        if self.any_success and len(failed) < self.stopping.failure_streak:
+        if self.any_success and len(failed) < self.stopping.rules.failure_streak:
             self.streak, failed = failed, set()
         self.ledger.reopen(failed)
         # If nothing has ever worked and these fail anew, new points get their turn.
@@ -76,7 +76,10 @@ class Loop:
         if self.reason is not None or self.outage is not None or checking:
             return None
         # Each check that passes doubles the streak that calls for the next.
-        if len(self.streak) >= (self.stopping.failure_streak << self.n_checks) + self.n_excused:
+        if (
+            len(self.streak)
+            >= (self.stopping.rules.failure_streak << self.n_checks) + self.n_excused
+        ):
             if not self.any_success:
                 return None
             if check := self._check():
@@ -87,9 +90,8 @@ class Loop:
         if self.reason is not None:
             return None
         try:
-            return self.ledger.ask(1, self.stopping.budget, True, max_cost=self.stopping.max_cost)[
-                0
-            ]
+            budget, max_cost = self.stopping.budget, self.stopping.rules.max_cost
+            return self.ledger.ask(1, budget, managed=True, max_cost=max_cost)[0]
         except Exhausted as error:
             self.reason = str(error)
             return None
@@ -140,7 +142,7 @@ class Loop:
                 "again; these runs will be repeated. If most designs are bound to fail, give a "
                 f"longer failure_streak. The last one said:\n{self.last_failure}"
             ) from self.last_failure.__cause__
-        if len(self._last_failures()) >= self.stopping.failure_streak:
+        if len(self._last_failures()) >= self.stopping.rules.failure_streak:
             warnings.warn(
                 "The last runs all failed. If the simulator was at fault, mend it and run again: "
                 "they will be repeated.",

@@ -9,25 +9,30 @@ import numpy as np
 
 from bayesego._settings import Text, check
 from bayesego.campaign.observations.gradients import with_gradient
-from bayesego.campaign.observations.outcomes import PENDING, Result
+from bayesego.campaign.observations.outcomes import PENDING, Result, read_sources
 from bayesego.campaign.observations.standard_errors import with_errors
+from bayesego.campaign.planning.setup import Setup
 from bayesego.campaign.run import Run
 from bayesego.campaign.running.entries import Subject
 from bayesego.campaign.running.ledger import Ledger
-from bayesego.campaign.settings.plan import Plan
 from bayesego.errors import MAX_ROWS, InputError, RunFailed, check_count
 from bayesego.space import Point
 
 
 def tell(ledger: Ledger, results: Iterable[tuple[Any, ...]]) -> list[Run]:
     """Each result holds a run and its y, and may go on with `made`, `error` and `gradient`."""
-    plan = ledger.current()
+    with ledger.transaction() as records:
+        plan, half_told = ledger.plan, records.half_told()
 
     def read(
         run: Any, y: Any, made: Any = None, error: Any = None, gradient: Any = None
     ) -> tuple[Subject, Result, Point]:
         subject, made = _subject(plan, run), _made(plan, made)
-        return subject, _with_extras(plan, ledger.read(y, subject, made), error, gradient), made
+        known = next((old.outputs for old in half_told if _is_run(subject, old)), {})
+        result = ledger.read(_over(known, y, plan) if known else y, subject, made)
+        if isinstance(y, RunFailed):
+            result = result._replace(outputs=known)
+        return subject, _with_extras(plan, result, error, gradient), made
 
     runs = ledger.tell([read(*result) for result in results])
     ledger.note_outsiders(runs)
@@ -40,15 +45,17 @@ def correct(
     """See `Campaign.correct`."""
     plan = ledger.current()
     old, made = ledger.stored(_numbered(plan, run)), _made(plan, made)
-    if isinstance(y, Mapping):
-        y = {**old.outputs, **y}
-    elif len(plan.responses) == 1 and not plan.goal.sources() and not isinstance(y, RunFailed):
-        y = {**old.outputs, plan.responses[0]: y}
+    y = _over(old.outputs, y, plan)
     spared = plan.outputs[1:] if isinstance(y, Mapping) else []  # it may be older than they are
-    if isinstance(y, Mapping) and plan.is_partial(old) and not plan.goal.sources():
+    by_name = isinstance(y, Mapping) and not plan.goal.sources()
+    if by_name and old.status == "failed" and plan.is_partial(old):
         y = {**y, **{name: None for name in plan.outputs if name not in y}}
-    result = _with_extras(plan, ledger.read(y, old, made, spared), error, gradient)
-    return ledger.amend(old, result, "correct", reason, made)
+    if by_name and old.status == "pending" and plan.responses[0] not in y:
+        measured = {name: v for name, v in read_sources(y, []).items() if v is not None}
+        result = Result("pending", None, measured)
+    else:
+        result = ledger.read(y, old, made, spared)
+    return ledger.amend(old, _with_extras(plan, result, error, gradient), "correct", reason, made)
 
 
 def discard(ledger: Ledger, run: Any, reason: str) -> Run:
@@ -70,23 +77,36 @@ def extend(ledger: Ledger, points: Any, outcomes: Any) -> None:
     ledger.note_outsiders(runs, points.index if hasattr(points, "columns") else None)
 
 
-def _with_extras(plan: Plan, result: Result, error: Any, gradient: Any) -> Result:
+def _over(known: Mapping[str, Any], y: Any, plan: Setup) -> Any:
+    """A result, with the `known` outputs that it does not name."""
+    if isinstance(y, Mapping):
+        return {**known, **y}
+    if len(plan.responses) == 1 and not plan.goal.sources() and not isinstance(y, RunFailed):
+        return {**known, plan.responses[0]: y}
+    return y
+
+
+def _is_run(subject: Subject, run: Run) -> bool:
+    return subject == run.x or getattr(subject, "id", subject) == run.id
+
+
+def _with_extras(plan: Setup, result: Result, error: Any, gradient: Any) -> Result:
     result = with_errors(result, error, plan.responses, plan.outputs)
     is_noisy = error is not None and bool(np.any(error))
     return with_gradient(result, gradient, plan, noisy=is_noisy)
 
 
-def _made(plan: Plan, made: Any) -> Point:
+def _made(plan: Setup, made: Any) -> Point:
     return {} if made is None else plan.space.check_some(made, "made")
 
 
-def _numbered(plan: Plan, run: Any) -> Run | int:
+def _numbered(plan: Setup, run: Any) -> Run | int:
     if isinstance(subject := _subject(plan, run), dict):
         raise InputError("Name the run itself, or its id.")
     return subject
 
 
-def _subject(plan: Plan, run: Any) -> Subject:
+def _subject(plan: Setup, run: Any) -> Subject:
     if isinstance(run, numbers.Integral):
         return int(run)
     return run if isinstance(run, Run) else plan.space.check(run)

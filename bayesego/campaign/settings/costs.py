@@ -1,23 +1,14 @@
-"""Which level of fidelity a run is made at, and what runs cost."""
+"""What runs cost, and how the first design is shared among fidelities."""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from bayesego._types import Array
-from bayesego.acquisition.candidates import is_among
 from bayesego.campaign.run import Run
 from bayesego.errors import Exhausted
 from bayesego.space import Fidelity, Space
-from bayesego.surrogates.joint import total_covariance
 
-if TYPE_CHECKING:
-    from bayesego.campaign.strategies.step import Step
-
-_MOST_IN_A_ROW = 15  # cheap runs, however little they cost
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 def cost_of(space: Space, runs: Sequence[Run]) -> float:
@@ -39,11 +30,18 @@ def n_borrowed(space: Space, runs: Sequence[Run]) -> int:
 
 def check_affordable(space: Space, left: float, max_cost: float) -> None:
     """The last run is at the top level, since no other can be named best."""
-    if left < top_cost(space) - _ROUNDING:
+    if left < top_cost(space) - ROUNDING:
         raise Exhausted(f"Used the cost of {max_cost:g}.")
 
 
-def design_sizes(fidelity: Fidelity, dim: int, usual: int) -> dict[Any, int]:
+def usual_sizes(space: Space) -> dict[Any, int]:
+    """The size of the first design at each level; under None if there are no levels."""
+    dim = len(space.names) - bool(space.fidelity)
+    usual = min(3 * dim + 3, 2 * dim + 10)
+    return _design_sizes(space.fidelity[1], dim, usual) if space.fidelity else {None: usual}
+
+
+def _design_sizes(fidelity: Fidelity, dim: int, usual: int) -> dict[Any, int]:
     """The first design's runs at each level, where one level alone has the `usual` number."""
     *lower, top = [
         (level, c) for level, c in zip(fidelity.values, fidelity.costs, strict=True) if c < math.inf
@@ -54,37 +52,3 @@ def design_sizes(fidelity: Fidelity, dim: int, usual: int) -> dict[Any, int]:
     few = min(3 + dim // 3, 5)
     many = round(min(max(usual / 4 * top[1] / lower[0][1], dim + 2, few), 2 * usual))
     return {lower[0][0]: many, **{level: few + 1 for level, _ in lower[1:]}, top[0]: few}
-
-
-def choose_level(step: "Step", u: Array, left: float) -> Any:
-    """The level that removes most of the top level's variance at `u`, for its cost.
-
-    Meliani et al. (2019) choose in these two steps. Cheap runs in a row may cost as much as one at
-    the top, which tests what they have led to.
-    """
-    evidence, space = step.evidence, step.plan.space
-    assert space.fidelity is not None
-    name, fidelity = space.fidelity
-    costs, since = np.array(fidelity.costs), list[float]()
-    for level in fidelity.decode(step.region.taken[::-1, space.columns[name]]):
-        if level == fidelity.top:
-            break
-        since += filter(None, [fidelity.cost(level)])
-    U = np.repeat(u[None], len(costs), axis=0)
-    U[:, space.columns[name]] = fidelity.encode(fidelity.values)
-    allowed = (costs + costs[-1] <= left + _ROUNDING) & (
-        sum(since) + costs <= costs[-1] + _ROUNDING
-    )
-    allowed &= ~is_among(U, step.region.taken) & space.obeys(U) & (len(since) < _MOST_IN_A_ROW)
-    if not allowed[:-1].any() or not step.has_model:
-        return fidelity.top
-    shares = []
-    for response in step.plan.responses:
-        posterior = evidence.posterior(response).linked()
-        covariance = total_covariance(posterior, U, U)
-        variances = np.maximum(posterior.predict_unit(U, True).sd() ** 2, 1e-300)
-        taught = covariance[-1] ** 2 / variances
-        shares.append(taught / (taught[-1] + 1e-300))
-    merit = np.where(allowed, np.mean(shares, axis=0) / costs, 0.0)
-    merit[-1] = 1 / costs[-1]
-    return fidelity.values[int(merit.argmax())]

@@ -1,7 +1,6 @@
 """Transactions on a campaign's SQLite file, among any number of processes."""
 
 import errno
-import io
 import os
 import sqlite3
 import subprocess
@@ -12,12 +11,9 @@ import weakref
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path, PurePath
-from typing import Any
 from urllib.parse import quote
 
-import numpy as np
-
-from bayesego._types import Array
+from bayesego.campaign.settings.stored import Settings
 from bayesego.campaign.store.records import Records
 from bayesego.campaign.store.rows import Damaged
 from bayesego.campaign.store.schema import APPLICATION_ID, VERSION, migrate
@@ -35,16 +31,6 @@ with open(sys.argv[1]) as file:
     except OSError as error:
         sys.exit(error.errno)
 """
-
-
-def unpack_state(npz: bytes) -> dict[str, Array]:
-    """A warm start. It only saves time, so a damaged one is empty and the next fit starts cold."""
-    try:
-        with np.load(io.BytesIO(npz), allow_pickle=False) as archive:
-            # A damaged name of a member would leave the state without one of its arrays.
-            return {} if archive.zip.testzip() else dict(archive)
-    except Exception:  # zipfile and NumPy's header parser raise a dozen kinds
-        return {}
 
 
 class Store:
@@ -74,7 +60,7 @@ class Store:
         if isinstance(state, bytes):
             self._memory.deserialize(state)
 
-    def settings(self) -> dict[str, Any] | None:
+    def settings(self) -> Settings | None:
         if self.path is not None and not self.path.exists():
             return None
         with self.transaction() as records:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import io
 import sqlite3
 from collections import defaultdict
 from collections.abc import Mapping
@@ -10,12 +9,13 @@ from functools import cached_property
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from bayesego._types import Array
 from bayesego.campaign.observations.outcomes import is_finite
 from bayesego.campaign.run import Run
+from bayesego.campaign.settings.stored import Settings
 from bayesego.campaign.store import rows, schema
+from bayesego.campaign.warm_starts import pack_state
 from bayesego.space import Space
 from bayesego.space.inputs import resting_value
 from bayesego.surrogates.archive import to_json
@@ -37,13 +37,13 @@ class Records:
             ((text,),) = self._execute("SELECT json FROM settings")
             return msgspec.convert(text, str)
 
-    def settings(self) -> dict[str, Any] | None:
+    def settings(self) -> Settings | None:
         return None if self.settings_text is None else rows.settings_in(self.settings_text)
 
-    def put_settings(self, settings: Mapping[str, Any]) -> None:
+    def put_settings(self, settings: Settings) -> None:
         if not self._tables:
             schema.create(self._connection)
-        self.settings_text = to_json(settings)
+        self.settings_text = to_json(settings.to_record())
         self._execute("DELETE FROM settings")
         self._execute("INSERT INTO settings VALUES (?)", [self.settings_text])
 
@@ -98,6 +98,10 @@ class Records:
     def pending(self) -> list[Run]:
         return self._select("status = 'pending'")
 
+    def half_told(self) -> list[Run]:
+        """The pending runs that already have some outputs."""
+        return self._select("status = 'pending' AND outputs != '{}'")
+
     def managed(self) -> list[Run]:
         """The runs that `Campaign.run` started, and so may start again."""
         return self._select("managed")
@@ -117,9 +121,7 @@ class Records:
         return dict(self._execute("SELECT output, npz FROM warm_starts"))
 
     def put_warm_start(self, output: str, state: Mapping[str, Array]) -> None:
-        buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, **state)
-        self._execute("REPLACE INTO warm_starts VALUES (?, ?)", (output, buffer.getvalue()))
+        self._execute("REPLACE INTO warm_starts VALUES (?, ?)", (output, pack_state(state)))
 
     def _select(self, condition: str, *values: int) -> list[Run]:
         others: dict[int, dict[str, Any]] = defaultdict(dict)
@@ -160,7 +162,7 @@ class Records:
         Its maker had not heard of them, so it has the values of the runs before it. Where those
         are unknown it is discarded.
         """
-        inputs = (self.settings() or {})["inputs"]
+        inputs = rows.settings_in(self.settings_text or "").inputs
         if not run.x.keys() < inputs.keys():
             raise rows.Damaged(f"run {run.id}")
         lacking = [name for name in inputs if name not in run.x]

@@ -5,49 +5,15 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import msgspec
 
-_Value = str | int | float | bool
-_Table = dict[str, Any]
-_Natural = Annotated[int, msgspec.Meta(ge=0)]
+from bayesego.campaign.settings.stored import Settings, Value
 
 
 class Damaged(Exception):
     """Its message names the part of the file that cannot be read."""
-
-
-class _Declared(msgspec.Struct, forbid_unknown_fields=True):
-    fixed: dict[str, _Value] | None = None
-    limits: _Table | None = None
-    objectives: dict[str, Literal[-1, 1]] = {}
-    added: list[str] = []
-
-
-class _Settings(msgspec.Struct, kw_only=True):
-    inputs: dict[str, _Table]
-    constraints: list[str]
-    is_vector: bool
-    goal: _Table
-    limits: dict[str, tuple[float | None, float | None]]
-    seed: _Natural
-    candidates: list[_Table] | None
-    design: list[_Table] | None
-    n_init: _Natural
-    surrogate: _Table | None
-    maximize: bool
-    noise: bool
-    corners: bool
-    warm_start: bool
-    response: str
-    criterion: str
-    search: str
-    n_candidates: int | None
-    error: dict[str, str | float] = {}
-    fixed: dict[str, _Value] = {}
-    was: dict[str, _Value] = {}
-    declared: _Declared = msgspec.field(default_factory=_Declared)
 
 
 _Row = tuple[
@@ -72,21 +38,14 @@ def reading(part: str) -> Iterator[None]:
         raise Damaged(part) from error
 
 
-def settings_in(text: str) -> dict[str, Any]:
+def settings_in(text: str) -> Settings:
     with reading("its settings"):
-        record = json.loads(text)
-        known = msgspec.convert(record, _Settings)
-        msgspec.convert([known.goal["kind"], (known.surrogate or {"kind": ""})["kind"]], list[str])
-        if not {*known.fixed, *known.was} <= known.inputs.keys():
-            raise KeyError
-        if not {*known.declared.added} <= known.was.keys():
-            raise KeyError
-    return record
+        return Settings.from_json(text)
 
 
 @lru_cache(maxsize=8)
 def input_names(settings: str) -> frozenset[str]:
-    return frozenset(settings_in(settings)["inputs"])
+    return frozenset(settings_in(settings).inputs)
 
 
 # Every step reads every run again. Callers get copies, so they cannot spoil the cache.
@@ -96,7 +55,7 @@ def run_fields(row: tuple[Any, ...]) -> tuple[Any, ...]:
     with reading(f"run {row[0]}"):
         number, x, y, status, outputs, *rest = msgspec.convert(row, _Row)
         x, outputs = json.loads(x), json.loads(outputs)
-        msgspec.convert((x, outputs), tuple[dict[str, _Value], dict[str, float]])
+        msgspec.convert((x, outputs), tuple[dict[str, Value], dict[str, float]])
         if not all(map(math.isfinite, [y or 0.0, *outputs.values()])):
             raise ValueError
     return number, x, y, status, outputs, *rest
@@ -107,5 +66,5 @@ def history_entry(row: tuple[Any, ...]) -> dict[str, Any]:
         time, action, run, text, reason = msgspec.convert(
             row, tuple[str, str, int | None, str, str | None]
         )
-        before = msgspec.convert(json.loads(text), _Table)
+        before = msgspec.convert(json.loads(text), dict[str, Any])
     return {"time": time, "action": action, "run": run, "before": before, "reason": reason}

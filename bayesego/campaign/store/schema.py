@@ -9,7 +9,9 @@ import numpy as np
 
 from bayesego.campaign.store.rows import reading
 
-VERSION = 2
+# Version 3 has the tables of version 2. It adds settings, and a kind of history entry, whose loss
+# would change the meaning of the runs.
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"bEGO")
 
 _FIRST = (
@@ -30,24 +32,26 @@ _SECOND = (
     """CREATE TABLE history (
         time TEXT NOT NULL, action TEXT NOT NULL, run INTEGER, before TEXT NOT NULL,
         reason TEXT)""",
-    f"PRAGMA user_version = {VERSION}",
 )
+_STAMP = f"PRAGMA user_version = {VERSION}"
 
 
 def create(connection: sqlite3.Connection) -> None:
-    for statement in (*_FIRST, *_SECOND):
+    for statement in (*_FIRST, *_SECOND, _STAMP):
         connection.execute(statement)
 
 
 def migrate(connection: sqlite3.Connection) -> None:
     """Bring a file up to date, within the transaction that first writes to it."""
-    if connection.execute("PRAGMA user_version").fetchone()[0] != 1:
-        return
-    for statement in _SECOND:
-        connection.execute(statement)
-    for number, text in connection.execute("SELECT id, json FROM extras").fetchall():
-        with reading(f"run {number}"):
-            put_extras(connection, number, json.loads(text))
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if version == 1:
+        for statement in _SECOND:
+            connection.execute(statement)
+        for number, text in connection.execute("SELECT id, json FROM extras").fetchall():
+            with reading(f"run {number}"):
+                put_extras(connection, number, json.loads(text))
+    if 0 < version < VERSION:  # 0 is an empty file
+        connection.execute(_STAMP)
 
 
 def put_extras(connection: sqlite3.Connection, number: int, extras: dict[str, Any]) -> None:

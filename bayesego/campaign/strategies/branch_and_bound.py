@@ -2,20 +2,16 @@
 
 import math
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesego._types import Array
-from bayesego.acquisition.criteria import Score
+from bayesego.acquisition.criteria import build_score
 from bayesego.acquisition.exact import GAP, branch_and_bound
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.strategies.improvement import maximise_acquisition
+from bayesego.campaign.strategies.step import Choice, Step
 from bayesego.errors import InputError
-from bayesego.surrogates.posterior import Posterior
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.settings.plan import Plan
-    from bayesego.campaign.strategies.step import Step
 
 _NOTEBOOK = "the bound on improvement"
 _TOO_MANY = "so many inputs need more boxes than are kept"
@@ -24,7 +20,7 @@ _NOT_A_BOX = (
 )
 
 
-def check_exact(plan: "Plan") -> None:
+def check_exact(plan: Plan, seeks_extremum: bool) -> None:
     """Refuse what branch and bound has no bounds for."""
     surrogate = plan.surrogate
     if not surrogate.encloses:
@@ -32,18 +28,19 @@ def check_exact(plan: "Plan") -> None:
             f"search='exact' has no bounds for this {type(surrogate).__name__}. Use the surrogate "
             "kriging with its Gaussian correlation, or another search."
         )
-    plain = plan.record["goal"]["kind"] == "minimum" and not plan.space.fidelity
-    if not plain or plan.criterion not in ("ei", "ei1"):
+    plain = seeks_extremum and not plan.space.fidelity
+    if not plain or plan.settings.criterion not in ("ei", "ei1"):
         raise InputError(
             "search='exact' maximises the expected improvement of a minimum or maximum, at one "
             "fidelity. Use another search."
         )
 
 
-def certify(
-    step: "Step", posterior: Posterior, best: float, score: Score, u: Array, gain: float
-) -> tuple[Array, float]:
-    """Better the local search's point `u`, whose `score` is log `gain`, and bound all others."""
+def with_certificate(step: Step) -> Choice:
+    """Better the local search's point, and bound the expected improvement at all others."""
+    start = maximise_acquisition(step)
+    u, gain, best, posterior = start.point, start.gain, start.best, start.fantasies.posterior
+    score = build_score("ei", start.fantasies, best, step.rng)
     if step.region.pool is not None:  # every design was scored
         return u, gain
     space = step.region.space
@@ -69,6 +66,6 @@ def certify(
     return u, max(float(found.bound), gain) if is_tight else gain
 
 
-def is_unproven(evidence: "Evidence") -> bool:
+def is_unproven(evidence: Evidence) -> bool:
     """Whether the last step sought a bound, and could not prove it."""
     return not evidence.recall(_NOTEBOOK).get("proven", True)

@@ -1,23 +1,21 @@
-"""Sharing a minimum's runs between the surrogate and a model of the best valley.
+"""Local refinement: sharing a minimum's runs between the surrogate and a model of the best basin.
 
-The valley's model takes part while it predicts the best runs better than the surrogate does, each
+The local model takes part while it predicts the best runs better than the surrogate does, each
 left out in turn. The two then get runs in proportion to what their own recent runs have gained.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import is_among
 from bayesego.acquisition.valley import Shape, Valley
-from bayesego.surrogates.posterior import Posterior
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.surrogates.base import Posterior
 
 _NOTEBOOK = "the best valley"  # its key among the warm starts
 _HISTORY = 40  # the runs that are looked back on
@@ -30,10 +28,28 @@ _LEAD = np.log(2.0)  # of the surrogate's errors over the valley's, since its ow
 _LEAST_CHANCE = 0.3  # that a run succeeds within the limits, of which the valley knows nothing
 
 
-class Polishing:
-    """The valley's part in one step. It moves the continuous inputs of the best run."""
+def with_local_refinement(step: Step, otherwise: Callable[[Step], Choice]) -> Choice:
+    """The local model's run if it is that model's turn, and else another strategy's."""
+    if not _suits(step):
+        return otherwise(step)
+    local = _LocalModel(step)
+    if choice := local.choice():
+        return choice
+    if not len(step.chosen):
+        local.judge(step.evidence.posterior(step.plan.responses[0]))
+    return otherwise(step)
 
-    def __init__(self, step: "Step") -> None:
+
+def _suits(step: Step) -> bool:
+    free = bool(step.region.space.continuous.any()) and step.region.pool is None
+    free = free and step.region.space.held == step.plan.open_space.held
+    return free and step.plan.surrogate.polished and not step.evidence.noisy
+
+
+class _LocalModel:
+    """A model of the best valley, for one step. It moves the continuous inputs of the best run."""
+
+    def __init__(self, step: Step) -> None:
         self._step, evidence = step, step.evidence
         self._free, self._notes = step.region.space.continuous, evidence.recall(_NOTEBOOK)
         self._dim = int(self._free.sum())
@@ -43,16 +59,10 @@ class Polishing:
         alike = alike[:, ~self._free].all(axis=1)
         self._order, self._y = order[alike], y[alike]
 
-    @staticmethod
-    def suits(step: "Step") -> bool:
-        free = bool(step.region.space.continuous.any()) and step.region.pool is None
-        free = free and step.region.space.held == step.plan.open_space.held
-        return free and step.plan.surrogate.polished and not step.evidence.noisy
-
     def choice(self) -> tuple[Array, float] | None:
         """The valley's run and its expected improvement, if this is its turn and it has one."""
         step, evidence, y = self._step, self._step.evidence, self._y
-        if self._notes.get("lead", 0.0) < _LEAD or were_polish(evidence, step.pending).any():
+        if self._notes.get("lead", 0.0) < _LEAD or were_refinements(evidence, step.pending).any():
             return None
         if not _is_due(evidence, self._dim) or self._valley is None:
             return None
@@ -95,25 +105,25 @@ class Polishing:
         self._step.evidence.notebooks[_NOTEBOOK] = self._notes
 
 
-def were_polish(evidence: "Evidence", U: Array) -> Array:
+def were_refinements(evidence: Evidence, U: Array) -> Array:
     """Which of these recent runs the valley's model chose."""
     return is_among(U, _chosen(evidence))
 
 
-def _chosen(evidence: "Evidence") -> Array:
+def _chosen(evidence: Evidence) -> Array:
     return evidence.recall(_NOTEBOOK).get("chosen", evidence.U[:0])
 
 
-def _can_wait(evidence: "Evidence", gain: float) -> bool:
+def _can_wait(evidence: Evidence, gain: float) -> bool:
     """More digits of a known minimum can, while the surrogate expects far more elsewhere."""
-    runs, local = evidence.done[-_WAIT:], were_polish(evidence, evidence.U[-_WAIT:])
+    runs, local = evidence.done[-_WAIT:], were_refinements(evidence, evidence.U[-_WAIT:])
     hopes = [run.improvement or 0.0 for run, own in zip(runs, local, strict=True) if not own]
     return bool(local.any() and hopes and gain < _SLIGHT * hopes[-1])
 
 
-def _is_due(evidence: "Evidence", dim: int) -> bool:
+def _is_due(evidence: Evidence, dim: int) -> bool:
     proposed = np.flatnonzero([run.origin == "model" for run in evidence.done])[-_HISTORY:]
-    local = were_polish(evidence, evidence.U[proposed])
+    local = were_refinements(evidence, evidence.U[proposed])
     if local[-_RECENT:].sum() == _RECENT:
         return False
     y = np.where(evidence.eligible, evidence.observed(evidence.plan.responses[0]), np.inf)

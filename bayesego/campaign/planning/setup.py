@@ -1,0 +1,230 @@
+"""Checking the arguments of `Campaign`, and making a plan with a goal of them."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from bayesego._settings import Finite, admits, check
+from bayesego._types import Seed
+from bayesego.acquisition.criteria import improvement_power
+from bayesego.acquisition.search import Search
+from bayesego.campaign.goals import registry as goals
+from bayesego.campaign.goals.base import Goal
+from bayesego.campaign.observations.standard_errors import sources_of
+from bayesego.campaign.planning import library
+from bayesego.campaign.planning.changes import added_values, check_resumable, is_same_kind
+from bayesego.campaign.settings.costs import usual_sizes
+from bayesego.campaign.settings.options import Options, StepModel
+from bayesego.campaign.settings.plan import Plan
+from bayesego.campaign.settings.stored import Declaration, Limits, Settings
+from bayesego.campaign.strategies.branch_and_bound import check_exact
+from bayesego.errors import MAX_ROWS, InputError, check_count
+from bayesego.space import Point, Space
+from bayesego.surrogates import registry as surrogates
+from bayesego.surrogates.archive import to_json
+from bayesego.surrogates.base import Surrogate
+
+
+class Setup(Plan):
+    """A plan with its goal, which the layers below the goals never see.
+
+    `surrogate` and `goal` are given where the objects exist, since they may hold the user's code.
+    """
+
+    def __init__(
+        self, settings: Settings, surrogate: Surrogate | None = None, goal: Goal | None = None
+    ) -> None:
+        self.goal = goal or goals.from_record(settings.goal)
+        signs = self.goal.signs(settings.response, settings.maximize)
+        super().__init__(settings, signs, self.goal.input_distributions(), surrogate)
+
+    def updated(self, settings: Settings) -> "Setup":
+        """The setup for settings that another process stored, with the objects that still apply."""
+        surrogate = self.given_surrogate if settings.surrogate == self.settings.surrogate else None
+        return Setup(
+            settings, surrogate, self.goal if settings.goal == self.settings.goal else None
+        )
+
+
+def set_up(
+    options: Options,
+    declared: Declaration,
+    stored: Settings | None,
+    surrogate: Surrogate | None = None,
+    is_vector: bool = False,
+) -> Setup:
+    """Check the options, and that the `stored` campaign allows them. `surrogate` is the stored one.
+
+    The seed, the models, the errors and the first design default to the stored ones, so that
+    resuming need not repeat them. `is_vector` keeps inputs unnamed that are given back by name.
+    """
+    goal = goals.resolve(options.goal)
+    given = Space(inputs_in(options), options.constraints or ())
+    goal = goal.bind(given)
+    space = _as_first_stored(goal.complete(given), given, goal, stored)
+    _check_plain(options)
+    signs = goal.signs(options.response, options.maximize)
+    limits = checked_limits(options.limits or {})
+    listed = None if options.candidates is False else options.candidates
+    candidates = _candidates(space, listed)
+    # Those from a spec's file keep its table.
+    table = getattr(listed, "table", listed) if isinstance(listed, list) else listed
+    added = added_values(space, options.was, stored)
+    n_init, design = _first_design(space, options, stored)
+    if stored and options.surrogate is None:
+        record = stored.surrogate
+    else:
+        surrogate = surrogates.resolve(options.surrogate)
+        record = None if options.path is None else surrogate.to_record()
+    if declared.objectives == signs:
+        declared = msgspec.structs.replace(declared, objectives=None)
+    settings = Settings(
+        **options.method(),
+        inputs=space.to_record(),
+        constraints=list(space.constraints),
+        is_vector=space.is_vector or is_vector,
+        goal=goal.to_record(),
+        response=options.response,
+        maximize=options.maximize,
+        limits=limits,
+        noise=options.noise or False,
+        keep_penalties=options.keep_penalties or False,
+        surrogate=record,
+        step_model=options.step_model or (stored.step_model if stored else "simplified"),
+        seed=stored.seed if stored and options.rng is None else _seed(options.rng),
+        n_init=n_init,
+        design=design and [added | point for point in design],
+        candidates=candidates,
+        labels=library.labels_record(space, table, stored.labels if stored else None),
+        error=_errors(options.error, list(signs), list(signs | limits), stored),
+        fixed=_fixed(space, options.fixed),
+        was=(stored.was if stored else {}) | added,
+        declared=declared,
+    )
+    # By way of JSON, so that they equal those that are read back from the file.
+    setup = Setup(Settings.from_json(to_json(settings.to_record())), surrogate, goal)
+    goal.check(setup)
+    if setup.search.kind == "exact":
+        check_exact(setup, goal.seeks_extremum)
+    setup.check_room(setup.open_space)
+    if stored:
+        check_resumable(setup, goal, stored, added, options.path)
+    return setup
+
+
+def inputs_in(options: Options) -> Any:
+    """The inputs that were given or, for lack of any, the goal's own."""
+    lacking = options.inputs is None or (isinstance(options.inputs, Mapping) and not options.inputs)
+    return goals.resolve(options.goal).own_inputs() if lacking else options.inputs
+
+
+def _check_plain(options: Options) -> None:
+    improvement_power(options.criterion)
+    Search(options.search, options.n_candidates)
+    for name in ("maximize", "noise", "keep_penalties", "corners", "warm_start"):
+        check(name, getattr(options, name), bool)
+    if options.step_model is not None:
+        check("step_model", options.step_model, StepModel)
+    if not isinstance(options.response, str):
+        raise InputError(f"response must be an output's name, not {options.response!r}.")
+
+
+def _as_first_stored(space: Space, given: Space, goal: Goal, old: Settings | None) -> Space:
+    """An input that a goal brings keeps its stored kind and scale, which its runs depend on."""
+    stored, own = Space(old.inputs).inputs if old else {}, goal.own_inputs()
+    kept = {
+        name: stored[name]
+        for name, input_ in space.inputs.items()
+        if name in stored
+        and (name not in given.inputs or own.get(name) == input_)
+        and not is_same_kind(stored[name], input_)
+    }
+    return Space(space.inputs | kept, space.constraints) if kept else space
+
+
+def _errors(
+    error: Any, responses: list[str], outputs: list[str], stored: Settings | None
+) -> dict[str, str | float]:
+    if error is not None:
+        return sources_of(error, responses, outputs)
+    return {name: e for name, e in stored.error.items() if name in outputs} if stored else {}
+
+
+def _fixed(space: Space, given: Any) -> Point:
+    fixed = space.check_some(given or {}, "fixed", within=True)
+    if fixed and (len(fixed) == len(space.names) or fixed.keys() & space.at_top().held.keys()):
+        raise InputError("Leave at least one input free, and the fidelity too.")
+    return fixed
+
+
+def _first_design(
+    space: Space, options: Options, stored: Settings | None
+) -> tuple[int, list[Point] | None]:
+    """Its size, and its points if they are the user's."""
+    n_init = options.n_init
+    if options.design is not None:
+        points = space.check_all(options.design)
+        if not (inside := space.contains(points)).all():
+            raise InputError(
+                f"The design's point {points[inside.argmin()]} is outside the bounds or breaks a "
+                "constraint. Mend it, or tell it as a run made elsewhere."
+            )
+        if n_init not in (None, len(points)):
+            raise InputError(f"n_init is {n_init}, but design has {len(points)} points. Drop one.")
+        return len(points), _rows(points)
+    if n_init is not None:
+        return check_count("n_init", n_init, 0, MAX_ROWS), None
+    return (stored.n_init, stored.design) if stored else (sum(usual_sizes(space).values()), None)
+
+
+def _seed(rng: Seed) -> int:
+    if isinstance(rng, np.random.Generator | np.random.SeedSequence | None):
+        return int(np.random.default_rng(rng).integers(2**53))
+    return check_count("The seed", rng, 0)
+
+
+def _candidates(space: Space, candidates: Any) -> list[dict[str, Any]] | None:
+    if candidates is None:
+        return None
+    check_count("The number of candidates", len(candidates), 1, MAX_ROWS)
+    if top := space.at_top().held:  # any candidate can be run at any level
+        others = space.part(space.inputs.keys() - top.keys())
+        named = hasattr(candidates, "columns") or not hasattr(candidates[0], "keys")
+        rows = (
+            candidates
+            if named
+            else [{k: v for k, v in p.items() if k not in top} for p in candidates]
+        )
+        candidates = [point | top for point in others.check_all(rows)]
+    points = space.check_all(candidates)
+    allowed = [p for p, inside in zip(points, space.contains(points), strict=True) if inside]
+    if not allowed:
+        raise InputError("No candidate is within the bounds and constraints. Widen them.")
+    return _rows(allowed)
+
+
+def _rows(points: list[Point]) -> list[Point]:
+    return list({tuple(point.values()): point for point in points}.values())
+
+
+def checked_limits(limits: Any) -> Limits:
+    try:
+        ends = {str(name): [_end(low), _end(high)] for name, (low, high) in limits.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"limits must map an output's name to (low, high), with None for an open end, "
+            f"not {limits!r}."
+        ) from None
+    for name, (low, high) in ends.items():
+        if (low, high) == (None, None) or (low is not None and high is not None and low >= high):
+            raise InputError(f"The limits of {name!r} need a low, a high, or low below high.")
+    return ends
+
+
+def _end(value: Any) -> float | None:
+    if not isinstance(value, numbers.Real | None) or value != value:
+        raise TypeError
+    return None if value is None or not admits(Finite, value) else float(value)

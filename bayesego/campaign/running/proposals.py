@@ -1,0 +1,68 @@
+"""Choosing the next runs: the first design, then whatever the goal asks for."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from bayesego.acquisition.candidates import distance_to, is_among
+from bayesego.campaign.run import Run
+from bayesego.campaign.running.snapshot import Snapshot
+from bayesego.campaign.settings.costs import check_affordable, cost_of
+from bayesego.campaign.strategies.fidelity import choose_fidelity
+from bayesego.campaign.strategies.step import Step
+from bayesego.space import Point
+
+
+def propose(
+    evidence: Snapshot, design: Callable[[], list[Point]], max_cost: float = np.inf
+) -> Iterator[Run]:
+    """The next runs, for as long as they are asked for. Raises `Exhausted` when none is left."""
+    plan, space = evidence.plan, evidence.space
+    chosen, left = np.empty((0, space.dim)), max_cost - cost_of(space, evidence.runs)
+    while True:
+        check_affordable(space, left, max_cost)
+        started = time.perf_counter()
+        step = Step(evidence, chosen)
+        number = len(step.region.taken) + 1
+        wanted = number <= plan.n_init or plan.settings.design is not None
+        if wanted and (point := _from_design(design(), step, left)) is not None:
+            run = Run(number, point, origin="design")
+        else:
+            u, improvement = evidence.choose(step)
+            point = space.check(plan.point_at(u) | space.held)
+            if space.fidelity and evidence.has_model:
+                point[space.fidelity[0]] = choose_fidelity(step, space.encode([point])[0], left)
+            seconds = time.perf_counter() - started
+            run = Run(number, point, origin="model", improvement=improvement, seconds=seconds)
+        chosen, left = (
+            np.vstack([chosen, space.encode([run.x])]),
+            left - cost_of(space, [run]),
+        )
+        yield run
+
+
+def _from_design(points: list[Point], step: Step, affordable: float) -> Point | None:
+    """The design's next point or, after runs made elsewhere, the one that adds most to them."""
+    space, taken = step.plan.space, step.region.taken
+    held = {n: v for n, v in step.region.space.held.items() if n not in space.at_top().held}
+    if step.plan.settings.candidates is None:
+        points = [point | held for point in points]
+    U, seen = space.encode(points), np.vstack([taken, step.spent])
+    if held:  # a point of the design is spent, whatever those inputs were when it was run
+        seen = (
+            space.encode([(run.asked or run.x) | held for run in step.evidence.live])
+            if step.evidence.live
+            else taken[:0]
+        )
+        seen = np.vstack([seen, step.chosen])
+    allowed = space.holding(held).contains(points)
+    if space.fidelity:  # keep the price of one run at the top
+        name, fidelity = space.fidelity
+        prices = [fidelity.cost(p[name]) * (p[name] != fidelity.top) for p in points]
+        allowed &= np.array(prices) + fidelity.costs[-1] <= affordable + 1e-9
+    left = np.flatnonzero(~is_among(U, seen) & allowed)
+    if not len(left):
+        return None
+    in_order = len(U) - len(left) == len(taken)
+    return dict(points[left[0 if in_order else distance_to(taken, U[left]).argmax()]])

@@ -1,0 +1,47 @@
+"""The choice of a run's fidelity, once its other inputs are chosen."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.acquisition.candidates import is_among
+from bayesego.campaign.settings.costs import ROUNDING
+from bayesego.campaign.strategies.step import Step
+from bayesego.surrogates.abilities import Linked
+from bayesego.surrogates.joint import total_covariance
+
+_MOST_IN_A_ROW = 15  # low-fidelity runs, however little they cost
+
+
+def choose_fidelity(step: Step, u: Array, left: float) -> Any:
+    """The level that removes most of the top level's variance at `u`, for its cost.
+
+    Meliani et al. (2019) choose in these two steps. Low-fidelity runs in a row may cost as much as
+    one at the top, which tests what they have led to. `left` is the cost that may still be spent.
+    """
+    evidence, space = step.evidence, step.plan.space
+    assert space.fidelity is not None
+    name, fidelity = space.fidelity
+    costs, since = np.array(fidelity.costs), list[float]()
+    for level in fidelity.decode(step.region.taken[::-1, space.columns[name]]):
+        if level == fidelity.top:
+            break
+        since += filter(None, [fidelity.cost(level)])
+    U = np.repeat(u[None], len(costs), axis=0)
+    U[:, space.columns[name]] = fidelity.encode(fidelity.values)
+    allowed = (costs + costs[-1] <= left + ROUNDING) & (sum(since) + costs <= costs[-1] + ROUNDING)
+    allowed &= ~is_among(U, step.region.taken) & space.obeys(U) & (len(since) < _MOST_IN_A_ROW)
+    if not allowed[:-1].any():
+        return fidelity.top
+    shares = []
+    for response in step.plan.responses:
+        posterior = evidence.posterior(response)
+        posterior = levels.linked() if (levels := posterior.ability(Linked)) else posterior
+        covariance = total_covariance(posterior, U, U)
+        variances = np.maximum(posterior.predict_unit(U, True).sd() ** 2, 1e-300)
+        taught = covariance[-1] ** 2 / variances
+        shares.append(taught / (taught[-1] + 1e-300))
+    merit = np.where(allowed, np.mean(shares, axis=0) / costs, 0.0)
+    merit[-1] = 1 / costs[-1]
+    return fidelity.values[int(merit.argmax())]

@@ -1,0 +1,38 @@
+"""Restarts: once the best basin has little left to give, search another, or an unvisited place."""
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.acquisition.basins import find_detour
+from bayesego.acquisition.candidates import is_among
+from bayesego.campaign.strategies.improvement import maximise_acquisition
+from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.surrogates.abilities import Linked
+from bayesego.surrogates.base import Posterior
+
+
+def with_restarts(step: Step) -> Choice:
+    """The acquisition function's maximum, unless a restart is a better use of the run."""
+    found, has_fidelities = maximise_acquisition(step), step.region.space.fidelity is not None
+    if not len(found.runs):
+        return found.choice
+    runs, values, guide = found.runs, found.values, found.fantasies.posterior
+    guide = levels.linked() if (levels := guide.ability(Linked)) else guide
+    if has_fidelities:
+        runs, values = _with_low_fidelity_runs(guide, runs, values, found.anchors)
+    restart = find_detour(guide, runs, values, found.point, found.gain, step.region, step.rng)
+    if restart is None:
+        return found.choice
+    u, merit = step.maximise(restart.score, restart.anchors, apart=True)
+    return (u, found.gain) if merit > -np.inf or not has_fidelities else found.choice
+
+
+def _with_low_fidelity_runs(
+    posterior: Posterior, U: Array, values: Array, places: Array
+) -> tuple[Array, Array]:
+    """The top level's runs and its guesses at the other `places`, which may show other basins."""
+    if not len(others := places[~is_among(places, U)]):
+        return U, values
+    values = np.append(values, np.maximum(posterior.mean(others), values[0]))
+    order = np.argsort(values, kind="stable")
+    return np.vstack([U, others])[order], values[order]
