@@ -132,6 +132,7 @@ def suggest(
         n_init=0 if len(read.y) > max(len(names), 2) else len(read.frame) + n,
         maximize=list(aims.values()) == ["maximize"],
         noise=noise,
+        keep_penalties=keep_penalties,
         response=read.response,
         limits=limits,
         constraints=[*rules, *sums],

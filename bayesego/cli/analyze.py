@@ -57,14 +57,7 @@ def command(
         bool | None,
         Option("--maximize/--minimize", help="Which optimum to locate. Default: both."),
     ] = None,
-    transform: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="Model log (ln y), reciprocal (-1/y) or neglog (-ln(-y)). Thresholds and "
-            "answers stay in the units of y.",
-        ),
-    ] = None,
+    transform: options.Transform = None,
     inputs: options.Inputs = None,
     bounds: options.Bounds = None,
     noise: options.Noise = False,

@@ -83,6 +83,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Find the parameters that make a simulator match measurements."""
+    from bayesego.analysis.calibration.from_table import check_observed, observed_outputs
     from bayesego.analysis.calibration.history import history_match
     from bayesego.analysis.calibration.result import calibrate
     from bayesego.cli.distributions import read_vary
@@ -100,22 +101,18 @@ def command(
     source = _stored(
         path, bool(response or inputs or bounds or noise or keep_penalties or surrogate)
     )
-    if source is None and observed is None:
-        raise InputError("Give the measurements, with --observed FILE.")
-    runs = source or load_outputs(
-        path,
-        response or _observed_outputs(path, observed, error),
-        inputs,
-        bounds,
-        keep_penalties=keep_penalties,
-    )
+    if (runs := source) is None:
+        if observed is None:
+            raise InputError("Give the measurements, with --observed FILE.")
+        outputs = response or observed_outputs(path, observed, error)
+        runs = load_outputs(path, outputs, inputs, bounds, keep_penalties=keep_penalties)
     given: dict[str, Any] = {
         "error": error,
         "priors": read_vary(prior or [], runs.space) or None,
         "along": along,
     }
     if source is None and observed is not None:
-        _check_observed(runs, observed, **given)
+        check_observed(runs, observed, **given)
     with progress("Fitting and calibrating"):
         source = source or emulate(runs, surrogate=surrogate, noise=noise, rng=seed)
         if wave is not None:
@@ -138,20 +135,6 @@ def command(
     output.say(f"Wrote {out}." if out else "For the page with its figures, add -o page.html.")
 
 
-def _check_observed(runs: Any, observed: Path, error: Any, priors: Any, along: Any) -> None:
-    """Find mistakes in the measurements before the wait for the fit."""
-    from bayesego.analysis.calibration.observed import Simulated
-    from bayesego.analysis.calibration.priors import Prior
-    from bayesego.analysis.calibration.probes import locate
-    from bayesego.analysis.calibration.reading import read_observed
-    from bayesego.emulator.curves.outputs import Outputs
-
-    outputs = getattr(runs, "outputs", None) or Outputs([runs.response], runs.y[:, None], {})
-    measured = read_observed(observed, runs.space, error, along, Simulated.of_outputs(outputs))
-    Prior(runs.space, measured, priors)
-    locate(measured, runs.space, outputs)
-
-
 def _stored(path: Path, has_table_options: bool) -> Any:
     """The campaign or the emulator; None for a table."""
     from bayesego.campaign.campaign import Campaign
@@ -166,44 +149,6 @@ def _stored(path: Path, has_table_options: bool) -> Any:
             optimize.command(path)
         path = path.parent / f"{path.stem}.db"
     return kind and (Emulator.load(path) if kind == "fit" else Campaign.open(path))
-
-
-def _observed_outputs(path: Path, observed: Any, error: str | None) -> list[str]:
-    """Of the columns that both tables have, the last and those that earlier columns predict."""
-    import numpy as np
-
-    from bayesego.analysis.calibration.observed import refuse_other_unit
-    from bayesego.emulator.ties import is_explained
-    from bayesego.tables.families import longest_family
-    from bayesego.tables.names import match
-    from bayesego.tables.outcomes import unfinished_rows
-    from bayesego.tables.roles import why_not_input
-    from bayesego.tables.standard_errors import looks_like_error
-    from bayesego.tables.table import open_table
-
-    runs, seen = open_table(path), open_table(observed)
-    runs = runs.subset(~unfinished_rows(runs) | unfinished_rows(runs).all())
-    numeric = [name for name in runs.names if runs.is_numeric(name)]
-    measured = [n for n in seen.names if n != error and not looks_like_error(n, seen.names)]
-    shared = {column for name in measured if (column := match(name, numeric))}
-    shared = {name for name in shared if why_not_input(runs, name) not in ("an index", "notes")}
-    for name in seen.names:
-        refuse_other_unit(name, [column for column in numeric if column not in shared])
-    if (curve := longest_family(numeric)) and not shared & set(curve) and numeric[-1] in curve:
-        return curve
-    if not shared:
-        raise InputError(
-            f"No column of {seen.source} ({', '.join(seen.names[:20])}) is among those of "
-            f"{runs.source} ({', '.join(runs.names[:20])}). Name the outputs alike in both."
-        )
-    for k, name in enumerate(numeric):
-        later = [column for column in numeric[k:] if column in shared]
-        if name in shared and k:
-            known = np.column_stack([runs.numbers(column) for column in numeric[: k + 1]])
-            known = known[np.isfinite(known).all(axis=1)]
-            if len(later) == 1 or is_explained(known[:, -1:], known[:, :-1], 1e-3):
-                return later
-    return list(shared)
 
 
 def _show_wave(wave: "Wave", n: int, seed: int | None, as_json: bool) -> None:

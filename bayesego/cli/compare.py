@@ -1,5 +1,6 @@
 """`bayesego compare`: cross-validate surrogates on the same folds."""
 
+import itertools
 import sys
 import warnings
 from typing import Annotated
@@ -8,7 +9,6 @@ from typer import Option
 
 from bayesego._progress import progress
 from bayesego.cli import options, output
-from bayesego.cli.runs import load_runs
 
 
 def command(
@@ -36,15 +36,19 @@ def command(
     """Score surrogates on the same folds, and say which predicts best."""
     from bayesego.analysis.comparison import DEFAULTS, compare
     from bayesego.analysis.fitting import FlatResponseWarning
+    from bayesego.tables import read_runs
 
     names = [name.strip() for text in surrogates or DEFAULTS for name in text.split(",")]
     names = list(dict.fromkeys(filter(None, names)))
-    runs = load_runs(path, response, inputs, bounds, error=error, keep_penalties=keep_penalties)
+    runs = read_runs(
+        path, response, inputs, bounds=bounds, error=error, keep_penalties=keep_penalties
+    )
+    output.say(runs.describe())
     if runs.has_replicates and not (noise or error):
         output.say("Runs with the same inputs differ, so the fits allow for noise.")
     with progress("Comparing", len(names) * folds) as update, warnings.catch_warnings():
         warnings.simplefilter("ignore", FlatResponseWarning)  # the verdict says it
-        steps = iter(range(sys.maxsize))
+        steps = itertools.count()
         table = compare(
             runs,
             surrogates=names,

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from bayesego.cli import campaigns, options, output
-from bayesego.errors import MAX_FILE_BYTES, MAX_ROWS, InputError
+from bayesego.errors import InputError
 
 
 def command(
@@ -22,7 +22,7 @@ def command(
     """Write every run of a campaign: id, status, inputs, outputs and the reason for a failure."""
     from bayesego.campaign.campaign import Campaign
     from bayesego.campaign.observations.frames import curves_frame, history_frame
-    from bayesego.tables.layout import MAX_CELLS, MAX_COLUMNS
+    from bayesego.tables.write import can_be_read_back
 
     output.check_output(out, path)
     campaign = Campaign.open(path)
@@ -33,8 +33,7 @@ def command(
     else:
         frame = curves_frame(campaign.runs) if curves else campaign.to_frame()
     output.deliver_rows(frame, out, as_json)
-    is_large = out is not None and out.is_file() and out.stat().st_size > MAX_FILE_BYTES
-    if is_large or len(frame) > MAX_ROWS or frame.shape[1] > MAX_COLUMNS or frame.size > MAX_CELLS:
+    if not can_be_read_back(frame, out):
         output.warn(
             "The table is complete, but over the limits of the tables that bayesego reads. "
             f"Give {path} itself to `analyze` or `calibrate`."

@@ -27,14 +27,7 @@ def command(
     error: options.Error = None,
     keep_penalties: options.KeepPenalties = False,
     surrogate: options.Surrogate = None,
-    transform: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="Model log (ln y), reciprocal (-1/y) or neglog (-ln(-y)). Predictions stay in "
-            "the units of y.",
-        ),
-    ] = None,
+    transform: options.Transform = None,
     chains: Annotated[
         int | None,
         Option(min=1, max=64, metavar="N", help="MCMC chains. Default: the surrogate's, 1."),

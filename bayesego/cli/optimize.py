@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from bayesego.campaign.campaign import Campaign
     from bayesego.campaign.run import Run
     from bayesego.campaign.spec import Spec
-    from bayesego.problems import Problem
 
 
 def _option(metavar: str, text: str, *names: str, **settings: Any) -> Any:
@@ -138,32 +137,14 @@ def _from_spec(file: Path, path: Path, installed: bool) -> "tuple[Spec, Callable
 
 def _from_problem(name: str, path: Path | None) -> "tuple[Spec, Callable[..., Any]]":
     from bayesego import problems
-    from bayesego.campaign.spec import Spec
+    from bayesego.campaign.problem_spec import problem_spec
 
     problem = problems.get(name)
-    if path is not None:
-        _check_same_problem(problem, path)
+    spec = problem_spec(problem, path)
     finite = math.isfinite(problem.minimum)
     minimum = f"known minimum {problem.minimum:.6g}" if finite else "no finite minimum"
     output.say(f"{problem.name}: {problem.dim} input(s), {minimum}.")
-    return Spec(problem.bounds, {}, {"budget": min(20 + 15 * problem.dim, 300)}, None), problem
-
-
-def _check_same_problem(problem: "Problem", path: Path) -> None:
-    """Problems share their inputs' names, so another one would pass for a change of bounds."""
-    from bayesego.campaign.campaign import Campaign
-
-    try:
-        runs = Campaign.open(path).runs
-    except InputError:  # a new file, or one that Campaign will refuse in its own words
-        return
-    names = [f"x{j + 1}" for j in range(problem.dim)]
-    run = next((run for run in runs if run.y is not None and list(run.x) == names), None)
-    if run and not math.isclose(problem(list(run.x.values())), run.y or 0.0, abs_tol=1e-9):
-        raise InputError(
-            f"{path} holds runs of another function than {problem.name}. It was left as it is. "
-            "Name a new file."
-        )
+    return spec, problem
 
 
 def _beside(path: Path, what: str) -> Path:

@@ -77,8 +77,9 @@ Criterion = Annotated[
     Option(
         "--criterion",
         metavar="NAME",
-        help="ei (the default): expected improvement, with detours once the best basin is "
-        "polished. ei1: the textbook criterion. Also ei2 or ei5 (bolder), pi, lcb or thompson.",
+        help="The acquisition function. ei (the default): expected improvement, with local "
+        "refinement and restarts. ei1: without them. Also ei2 or ei5 (bolder), pi, lcb or "
+        "thompson.",
     ),
 ]
 Seed = Annotated[
@@ -91,6 +92,15 @@ Error = Annotated[
         "--error",
         metavar="COLUMN",
         help="The response's known standard errors, or one number for all. Implies --noise.",
+    ),
+]
+Transform = Annotated[
+    str | None,
+    Option(
+        "--transform",
+        metavar="NAME",
+        help="Model log (ln y), reciprocal (-1/y) or neglog (-ln(-y)). Answers and thresholds stay "
+        "in the units of y.",
     ),
 ]
 Maximize = Annotated[bool, Option("--maximize", help="Seek the largest response.")]

@@ -8,35 +8,6 @@ from bayesego.cli import output
 
 if TYPE_CHECKING:
     from bayesego.emulator.dataset import Dataset
-    from bayesego.tables import Runs
-    from bayesego.tables.bounds import Bounds
-    from bayesego.tables.penalties import Screening
-
-
-def load_runs(
-    path: Path,
-    response: str | None,
-    inputs: Sequence[str] | None = None,
-    bounds: "Bounds" = None,
-    *,
-    outputs: Sequence[str] = (),
-    candidates: Path | None = None,
-    error: str | None = None,
-    keep_penalties: bool = False,
-    for_search: bool = False,
-) -> "Runs":
-    """Read the runs, and report the columns, bounds and rows that were used.
-
-    `for_search` leaves the doubtful penalties to a campaign, which knows which results are poor.
-    """
-    from bayesego.tables.runs import runs_in
-    from bayesego.tables.table import open_table
-
-    table = open_table(path, expected=response, all_inputs=not inputs and candidates is None)
-    screening: Screening = "none" if keep_penalties else "codes" if for_search else "all"
-    runs = runs_in(table, response, inputs, bounds, outputs, candidates, error, screening=screening)
-    output.say(runs.describe())
-    return runs
 
 
 def load_outputs(
@@ -47,7 +18,7 @@ def load_outputs(
     error: str | None = None,
     keep_penalties: bool = False,
 ) -> "Dataset":
-    """`load_runs`, where the response may be several columns or a pattern."""
+    """Read the runs, and report the columns, bounds and rows that were used."""
     from bayesego.emulator.reading import read
 
     lone = response[0] if isinstance(response, list) and len(response) == 1 else response

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bayesego._files import replacing
-from bayesego.errors import InputError
+from bayesego.errors import MAX_FILE_BYTES, MAX_ROWS, InputError
 from bayesego.space.inputs import plain_value
+from bayesego.tables.layout import MAX_CELLS, MAX_COLUMNS
 from bayesego.tables.workbook import LAST_ROW, escape
 
 _SHEET_COLUMNS = 2**14
@@ -52,6 +53,13 @@ def write_exact(frame: pd.DataFrame, stream: TextIO) -> None:
 def holds_formulas(frame: pd.DataFrame) -> bool:
     """Whether a spreadsheet would run some of a frame's text."""
     return any(isinstance(c, str) and guard(c) != c for row in _rows(frame) for c in row)
+
+
+def can_be_read_back(frame: pd.DataFrame, path: Path | None) -> bool:
+    """Whether a frame, and the file that it was written to, are within the reader's limits."""
+    size = path.stat().st_size if path is not None and path.is_file() else 0
+    fits = len(frame) <= MAX_ROWS and frame.shape[1] <= MAX_COLUMNS and frame.size <= MAX_CELLS
+    return fits and size <= MAX_FILE_BYTES
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:

@@ -29,12 +29,14 @@ def test_the_page_is_written_and_a_typing_error_is_named_by_its_row_in_the_file(
     assert "Values to check" in table.with_suffix(".html").read_text(encoding="utf-8")
 
 
-def test_a_transform_moves_the_threshold_too(table):
+def test_with_a_transform_thresholds_and_answers_are_in_the_units_of_y(table):
     options = ["--vary", "a=uniform(1.2, 0.5)", "--vary", "b=1.5", "--json", "--minimize"]
     record = analyze(table, *options, "--above", 5 + 3 * 1.6**2 + np.sin(6), "--transform", "log")
     spread = {row["statistic"]: row["estimate"] for row in record.json["spread"]}
-    assert record.json["response"] == "ln(y)" and "maximum" not in record.json
+    assert record.json["response"] == "y" and "maximum" not in record.json
+    assert "ln(y)" in record.json["model"]
     assert spread["probability"] == pytest.approx(0.2, abs=0.02)
+    assert spread["mean"] == pytest.approx(5 + 3 * (1.45**2 + 0.5**2 / 12) + np.sin(6), rel=0.01)
 
 
 def test_a_saved_fit_with_a_transform_is_analysed_in_the_units_of_y(table):
@@ -68,7 +70,6 @@ def test_a_campaign_is_read_and_left_unchanged(table):
         (["--vary", "a"], "Cannot read"),
         (["--vary", "z=1"], "'z'"),
         (["--transform", "neglog"], "needs every"),
-        (["--transform", "log", "--below", "-1"], "needs every"),
         (["--transform", "sqrt"], "Unknown transform"),
         (["--above", "nan"], "finite"),
     ],
@@ -93,4 +94,6 @@ def test_compare_prints_plain_rows_and_a_verdict(table):
     assert "kriging predicts best" in result.err
     record = bayesego("compare", table, "-s", "kriging", "--folds", 3, "--json").json
     assert record["scores"][0]["crps"] == result.rows.crps[0]
+    scores = be.analysis.compare(table, surrogates=["kriging"], folds=3)
+    assert scores.crps["kriging"] == record["scores"][0]["crps"]
     assert bayesego("compare", table, "-s", "krigin").status == 2

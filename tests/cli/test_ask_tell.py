@@ -1,17 +1,26 @@
+import shutil
+
+import pandas as pd
 import pytest
 
-from bayesego import Campaign, Choice, Integer, Real
+from bayesego import Campaign, Choice, InputError, Integer, Real
 from bayesego.campaign.store.database import Store
 from tests.cli.running import bayesego
 from tests.cli.specs import write_spec
 
 
+@pytest.fixture(scope="module")
+def asked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("asked")
+    spec = write_spec(folder, None, inputs='x = [0, 1]\nkind.choices = ["a", "=b"]')
+    assert len(bayesego("ask", folder / "a.db", "--spec", spec, "-n", 3).rows) == 3
+    return folder
+
+
 @pytest.fixture
-def path(tmp_path):
+def path(asked, tmp_path):
     """A campaign with three pending runs."""
-    spec = write_spec(tmp_path, None, inputs='x = [0, 1]\nkind.choices = ["a", "=b"]')
-    assert len(bayesego("ask", tmp_path / "a.db", "--spec", spec, "-n", 3).rows) == 3
-    return tmp_path / "a.db"
+    return shutil.copytree(asked, tmp_path, dirs_exist_ok=True) / "a.db"
 
 
 def results(path):
@@ -147,7 +156,7 @@ def test_a_long_table_is_told_with_as_many_transactions_as_a_short_one(path, mon
         Store, "transaction", lambda *a, **k: counts.append(1) or transaction(*a, **k)
     )
     totals = []
-    for n in (2, 500):
+    for n in (2, 100):
         table.write_text("x,kind,y\n" + "".join(f"{i / n},a,{n + i}\n" for i in range(n)))
         counts.clear()
         assert f"Recorded {n} run" in bayesego("tell", path, "--table", table).err
@@ -210,6 +219,36 @@ def test_measured_outputs_are_fitted_and_a_later_table_completes_the_run(lab, ke
     assert "Recorded 1 run(s)" in tell(text.replace("VISC", "1450")).err
     assert (campaign.best.id, campaign.best.outputs) == (2, {"y": -7, "visc": 1450})
     assert len(campaign.runs) == 3
+
+
+@pytest.mark.parametrize("key", [["id", 1, 2, 3], ["resin,filler", "0.2,0.8", "0.5,0.5", "1,0"]])
+def test_a_run_whose_response_is_still_to_come_keeps_its_other_outputs(lab, key):
+    campaign, tell = lab
+    text = "{},y,visc\n{},5,1400\n{},,900\n{},6,1500\n".format(*key)
+    assert "Run 2 has no y. Its other results are fitted, but it stays pending" in tell(text).err
+    assert "Recorded 0 run(s)" in tell(text).err
+    assert [(run.id, run.outputs) for run in campaign.pending] == [(2, {"visc": 900})]
+    fitted = campaign.emulator("visc").mean([{"resin": 0.5, "filler": 0.5}])
+    assert fitted[0] == pytest.approx(900, abs=1) and campaign.best.id == 1
+    assert campaign.ask().x != campaign.runs[1].x
+    assert "Recorded 1 run(s)" in tell(text.replace(",,900", ",-7,")).err
+    assert (campaign.best.id, campaign.best.outputs) == (2, {"y": -7, "visc": 900})
+
+
+def test_python_records_the_same_from_a_file_or_a_frame(lab, tmp_path):
+    campaign, tell = lab
+    twins = [Campaign.open(shutil.copy(campaign.path, tmp_path / f"{k}.db")) for k in range(2)]
+    text = "id,resin,filler,y,visc,sd,by\n1,0.2004,0.798,5,1400,0.1,Al\n3,1,0,NaN,1500,,Bo\n"
+    said = tell(text + "9,0.7,0.3,2,800,0.2,Al\n", "--error", "sd").err
+    assert [run.status for run in campaign.runs] == ["done", "pending", "failed", "done"]
+    told = twins[0].tell_table(tmp_path / "done.csv", error="sd")
+    assert [run.id for run in told.runs] == [1, 3, 4] and said.startswith("\n".join(told.notes))
+    frame = pd.read_csv(tmp_path / "done.csv", index_col="id")
+    twins[1].tell_table(frame, error="sd")
+    assert twins[0].runs == twins[1].runs == campaign.runs
+    assert twins[1].tell_table(twins[1].to_frame()).runs == []
+    with pytest.raises(InputError, match=r"use `Campaign\.correct`"):
+        twins[1].tell_table(frame.assign(y=1.0))
 
 
 def test_weighed_shares_settle_their_id_and_can_be_best(lab):

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesego import __version__, cli, designs
+from bayesego import __version__, cli
 from bayesego._progress import progress
 from bayesego.cli import output
+from bayesego.designs.named import KINDS
 from bayesego.errors import InputError
 from tests.cli.running import bayesego
 
@@ -68,7 +69,7 @@ def test_errors_become_statuses(monkeypatch, error, status, message):
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr(designs, "random_lhd", fail)
+    monkeypatch.setitem(KINDS, "random", fail)
     result = bayesego(*DESIGN)
     assert (result.status, result.out) == (status, "")
     assert message in result.err
@@ -80,7 +81,7 @@ def test_a_warning_is_one_plain_line(monkeypatch):
         warnings.warn("Careful.", stacklevel=1)
         return rng.random((n, dim))
 
-    monkeypatch.setattr(designs, "random_lhd", warn)
+    monkeypatch.setitem(KINDS, "random", warn)
     assert bayesego(*DESIGN).err.startswith("Warning: Careful.\n20 points")
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
+import bayesego as be
 from bayesego import designs
 from bayesego.designs.named import KINDS
 from bayesego.tables import read_table
@@ -16,6 +17,21 @@ def test_each_kind_is_the_librarys(kind):
     expected = KINDS[kind](9, 2, rng=4)
     np.testing.assert_allclose(result.rows, expected, atol=1e-10)
     assert f"{pdist(expected).min():.4g}" in result.err
+
+
+def test_the_help_names_every_kind():
+    assert ",".join(KINDS) in "".join(bayesego("design", "--help").out.split())
+
+
+def test_python_gives_the_same_design_and_the_same_additions(tmp_path):
+    inputs = {"r": be.Real(1, 1e6, log=True), "n": be.Integer(1, 3), "$kind": be.Choice(["a", "b"])}
+    command = ["design", *MIXED, "--constraint", "R * n < 1000", "-n", 5, "--seed", 1, "--json"]
+    first = designs.plan(inputs, 5, constraints="R * n < 1000", rng=1)
+    assert first.to_dict("records") == bayesego(*command, "-o", old := tmp_path / "old.csv").json
+    added = bayesego(*command, "--augment", old).json
+    for earlier in (old, first):
+        more = designs.plan(inputs, 5, constraints=["R * n < 1000"], augment=earlier, rng=1)
+        assert more.to_dict("records") == added
 
 
 def test_named_inputs_are_covered_evenly(tmp_path):
@@ -51,7 +67,11 @@ def test_results_give_the_length_scales(tmp_path):
     result = bayesego("design", "--augment", runs, "-r", "y", "-k", "imspe", "-n", 2, "--seed", 0)
     rough, smooth = map(float, result.err.split("scales: ")[1].splitlines()[0].split(","))
     assert rough < smooth / 3
-    assert result.rows.shape == (2, 2)
+    rng = np.random.default_rng(0)
+    scales = be.analysis.lengthscales(runs, "y", rng=rng)
+    inputs = be.tables.read_runs(runs).space.inputs
+    same = designs.plan(inputs, 2, kind="imspe", augment=runs, lengthscale=scales[::-1], rng=rng)
+    np.testing.assert_allclose(result.rows, same)
 
 
 def test_a_spec_gives_the_inputs_and_constraints(tmp_path):

@@ -45,12 +45,21 @@ def test_columns_are_matched_by_name_and_the_users_are_kept(predict):
 
 def test_predictions_are_those_of_the_library(predict, folder):
     [row] = predict("r,n,kind\n100,2,c\n", "--level", 0.5, "--json").json
-    posterior, point = be.load(folder / "fit.npz"), [2, 2, 0, 0, 1]
-    assert posterior.data.names == ("log10(r)", "n", "kind=a", "kind=b", "kind=c")
-    expected = [posterior.mean(point), posterior.sd(point), *posterior.interval(point, 0.5)]
-    assert [row[name] for name in ("mean", "sd", "low", "high")] == pytest.approx(
-        np.ravel(expected)
-    )
+    expected = be.load(folder / "fit.npz").predict({"r": [100], "n": [2], "kind": ["c"]}, 0.5)
+    assert [row] == expected.to_dict("records")
+
+
+@pytest.mark.parametrize("surrogate", ["kriging", "bart"])
+def test_the_fit_is_that_of_emulate(folder, tmp_path, surrogate):
+    runs, fit = folder / "runs.csv", tmp_path / "fit.npz"
+    options = ["-s", surrogate, "--transform", "log", "-o", fit]
+    if surrogate == "bart":
+        options += ["--set", "n_trees=5", "--set", "effort=quick", "--chains", 2]
+        surrogate = be.BART(n_trees=5, effort="quick", n_chains=2)
+    assert bayesego("fit", runs, *options).status == 0
+    expected = be.emulate(runs, surrogate=surrogate, transform="log").predict(runs)
+    predicted = pd.DataFrame(bayesego("predict", fit, runs, "--json").json)
+    pd.testing.assert_frame_equal(predicted[list(expected)], expected, check_dtype=False, rtol=1e-9)
 
 
 def test_extrapolation_is_named_by_row_and_input(predict):
@@ -86,18 +95,8 @@ def test_a_fit_saved_from_python_predicts(tmp_path):
 
 
 def test_short_chains_are_reported_with_a_remedy(folder):
-    short = [
-        "--set",
-        "effort=quick",
-        "--set",
-        "n_draws=10",
-        "--set",
-        "n_burn=1",
-        "--set",
-        "thin=1",
-        "--seed",
-        0,
-    ]
+    settings = ("effort=quick", "n_trees=5", "n_draws=10", "n_burn=1", "thin=1")
+    short = ["--chains", 4, *(f"--set={setting}" for setting in settings)]
     result = bayesego("fit", folder / "runs.csv", "-s", "bart", *short, "--json")
     assert (result.json["n_chains"], result.json["n_draws"]) == (4, 10)
     assert result.json["ess"] < 100

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesego.tables import read_runs
-from bayesego.tables.blends import blends
+import bayesego as be
 from tests.cli.running import bayesego
+from tests.tables.mixtures import mixtures
 
 X = np.linspace(0, 1, 9)
 BOWL = pd.DataFrame({"x": X, "y": (X - 0.3) ** 2})
@@ -107,17 +107,6 @@ def test_no_results_are_overwritten(suggest, path, tmp_path):
     assert older.read_text() == "x,y\n0.5,1.5\n"
 
 
-@pytest.mark.parametrize(("name", "total"), [("p3ht", 100), ("perovskite", 1), ("oer_plate", 1)])
-def test_real_blends_are_found(shared, name, total):
-    X = read_runs(shared(f"data/{name}.csv")).X
-    assert [blend[:2] for blend in blends(X)] == [(list(X), total)]
-
-
-def mixtures(n, total, digits, names="abc", seed=0):
-    shares = total * np.random.default_rng(seed).dirichlet([3] * len(names), n)
-    return pd.DataFrame(shares.round(digits), columns=list(names))
-
-
 @pytest.mark.parametrize(
     ("n", "total", "digits", "options"),
     [
@@ -160,24 +149,6 @@ def test_a_share_that_is_no_input_cannot_be_driven_below_zero(suggest):
     assert 99 < suggest(table, "--inputs", "a,b").rows.sum(axis=1)[0] <= 100 + 1e-9
 
 
-@pytest.mark.parametrize("n_others", [2, 12])
-def test_several_blends_are_told_from_other_columns(n_others):
-    rng = np.random.default_rng(1)
-    others = pd.DataFrame(rng.random((30, n_others)) * np.geomspace(1e-3, 100, n_others))
-    table = pd.concat([mixtures(30, 100, 1), others, mixtures(30, 1, 2, "uv", 1)], axis=1)
-    table = table.rename(columns=str).assign(rare=0.0)
-    table.loc[4, ["a", "rare"]] += [-5, 5]
-    table.loc[7, "b"] *= 10  # a typing error
-    found = [blend[:2] for blend in blends(table.drop(columns="rare" if n_others > 2 else []))]
-    assert found == [(["a", "b", "c", *["rare"] * (n_others == 2)], 100), (["u", "v"], 1)]
-
-
-def test_independent_inputs_are_no_blend():
-    rng = np.random.default_rng(0)
-    for n, d in [(3, 3), (5, 4), (8, 6), (12, 10), (30, 20)] * 8:
-        assert blends(pd.DataFrame(rng.random((n, d)).round(3)).rename(columns=str)) == []
-
-
 def test_several_responses_are_traded_off(path):
     BOWL.assign(gain=-((X - 0.7) ** 2)).to_csv(path, index=False)
     command = ["suggest", path, "-s", "kriging", "--seed", 0, "-n", 2]
@@ -207,3 +178,55 @@ def test_candidates_keep_their_names_and_misspelt_columns_are_refused(suggest, t
     result = suggest(BOWL, "--candidates", pool)
     assert result.out == "Sample,x\nPV-2,0.31\n" and "not used: 'price'" in result.err
     assert "no 'prices'" in suggest(BOWL.assign(prices=X**2), "--candidates", pool).err
+
+
+@pytest.mark.parametrize("code", [99999, 1e7])
+def test_a_value_like_a_penalty_can_be_kept(suggest, code):
+    table = BOWL.assign(y=[*BOWL.y[:-1], code])
+    assert "for a penalty" in suggest(table).err
+    assert "penalty" not in (kept := suggest(table, "--keep-penalties")).err and kept.status == 0
+    assert f"Best so far: {code:g}" in suggest(table, "--keep-penalties", "--maximize").err
+
+
+def test_a_limited_output_is_fitted_though_the_response_is_still_to_come(suggest):
+    table = BOWL.assign(mass=X).astype(object)
+    table.loc[2, ["y", "mass"]] = ["", 0.25]
+    light = suggest(table, "--limit", "mass<0.9")
+    table.loc[2, "mass"] = 30
+    heavy = suggest(table, "--limit", "mass<0.9")
+    assert "1 pending (row 4)" in heavy.err and "missing in row 4" in heavy.err
+    assert light.rows.x[0] != heavy.rows.x[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "arguments"),
+    [
+        (
+            ["--limit", "Cost<=150", "--given", "heat=30", "-ba=5:60", "--constraint", "b<50"],
+            {
+                "limits": {"Cost": (None, 150)},
+                "given": {"Heat": 30},
+                "bounds": {"a": be.Real(5, 60)},
+                "constraints": "b<50",
+            },
+        ),
+        (
+            ["-r", "y:max", "-r", "cost:min", "--free-sum"],
+            {"response": {"y": "maximize", "cost": "minimize"}, "free_sum": True},
+        ),
+    ],
+)
+def test_python_gives_the_same_proposals_and_notes(path, options, arguments):
+    table = mixtures(12, 100, 2).assign(heat=np.geomspace(20, 500, 12).round(1))
+    table = table.assign(y=table.a - table.heat / 50, cost=100 + table.b)
+    table.to_csv(path, index=False)
+    response = [] if "response" in arguments else ["-r", "y"]
+    result = bayesego(
+        "suggest", path, *response, *options, "-n", 2, "-s", "kriging", "--seed", 0, "--json"
+    )
+    arguments = {"response": "y", "n": 2, "surrogate": "kriging", "rng": 0} | arguments
+    for runs in (table, path):
+        proposals = be.suggest(runs, **arguments)
+        assert proposals.to_dict("records") == result.json
+    notes = "\n".join(proposals.attrs["notes"]).replace("free_sum=True", "--free-sum")
+    assert all(line in result.err for line in notes.splitlines())

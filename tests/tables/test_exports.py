@@ -111,7 +111,7 @@ def test_long_curves_are_read_back(tmp_path, size, suffix):
     np.testing.assert_array_equal(runs.outputs.Y, np.hstack([np.outer(a, t), a[:, None] + t]))
     np.testing.assert_array_equal(runs.errors[0], np.append(t / 9, 0 * t))
     np.testing.assert_array_equal(read_runs(file).y, np.sin(a))
-    assert len(runs.describe()) < 1000
+    assert len(runs.description) < 1000
 
 
 def test_curves_on_their_own_grids_and_errors_with_gaps(tmp_path):

@@ -1,0 +1,31 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from bayesego.tables import read_runs
+from bayesego.tables.blends import blends
+from tests.tables.mixtures import mixtures
+
+
+@pytest.mark.parametrize(("name", "total"), [("p3ht", 100), ("perovskite", 1), ("oer_plate", 1)])
+def test_real_blends_are_found(shared, name, total):
+    X = read_runs(shared(f"data/{name}.csv")).X
+    assert [blend[:2] for blend in blends(X)] == [(list(X), total)]
+
+
+@pytest.mark.parametrize("n_others", [2, 12])
+def test_several_blends_are_told_from_other_columns(n_others):
+    rng = np.random.default_rng(1)
+    others = pd.DataFrame(rng.random((30, n_others)) * np.geomspace(1e-3, 100, n_others))
+    table = pd.concat([mixtures(30, 100, 1), others, mixtures(30, 1, 2, "uv", 1)], axis=1)
+    table = table.rename(columns=str).assign(rare=0.0)
+    table.loc[4, ["a", "rare"]] += [-5, 5]
+    table.loc[7, "b"] *= 10  # a typing error
+    found = [blend[:2] for blend in blends(table.drop(columns="rare" if n_others > 2 else []))]
+    assert found == [(["a", "b", "c", *["rare"] * (n_others == 2)], 100), (["u", "v"], 1)]
+
+
+def test_independent_inputs_are_no_blend():
+    rng = np.random.default_rng(0)
+    for n, d in [(3, 3), (5, 4), (8, 6), (12, 10), (30, 20)] * 3:
+        assert blends(pd.DataFrame(rng.random((n, d)).round(3)).rename(columns=str)) == []
