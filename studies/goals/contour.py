@@ -21,14 +21,13 @@ CASES = {
 def misclassified(name: str, seed: int) -> dict[str, float]:
     problem, (level, first, budget) = be.problems.get(name), CASES[name]
     U = qmc.Sobol(len(problem.bounds), rng=0).random(2**14)
-    above = np.array([problem(x) > level for x in qmc.scale(U, *np.transpose(problem.bounds))])
+    X = qmc.scale(U, *np.transpose(problem.bounds))
+    above = np.array([problem(x) > level for x in X])
     scores = {}
     for method, n_init in (("sequential", first), ("one-shot", budget)):
         campaign = be.Campaign(problem.bounds, goal=be.Contour(level), n_init=n_init, rng=seed)
         campaign.run(problem, budget)
-        guess = (
-            campaign.emulator().posterior.reduce(U, lambda predictive: predictive.cdf(level)) < 0.5
-        )
+        guess = campaign.emulator().posterior.reduce(X, lambda each: each.cdf(level)) < 0.5
         scores[method] = 100 * np.mean(guess != above)
         if method == "sequential":
             low, high = campaign.summary().values["interval"]

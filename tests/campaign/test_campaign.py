@@ -91,7 +91,7 @@ def test_the_largest_improvement_is_that_of_the_next_run():
     c.run(bowl, 8)
     largest, posterior, run = c.max_improvement(), c.emulator().posterior, c.ask()
     assert run.improvement == largest
-    assert be.expected_improvement(posterior, c.space.encode([run.x]))[0] == pytest.approx(largest)
+    assert be.expected_improvement(posterior, [run.x])[0] == pytest.approx(largest)
 
 
 @pytest.mark.parametrize(

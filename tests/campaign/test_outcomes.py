@@ -151,6 +151,4 @@ def test_the_emulator_speaks_the_users_units_and_the_posterior_coded_points():
     c = campaign({"P": be.Real(1, 30, log=True)}, maximize=True, n_init=8)
     c.run(lambda x: np.log(x["P"]), 8)
     assert c.emulator().mean({"P": [10.0]}) == pytest.approx([np.log(10)], abs=0.01)
-    assert c.emulator().posterior.mean(c.space.encode([[10.0]])) == pytest.approx(
-        [np.log(10)], abs=0.01
-    )
+    assert c.emulator().posterior.mean([[10.0]]) == pytest.approx([np.log(10)], abs=0.01)
