@@ -16,13 +16,13 @@ _HOMES = {
     "Surrogate": "surrogates.base",
     "Posterior": "surrogates.base",
     "Predictive": "surrogates.predictive",
-    "load": "surrogates.storage",
+    "load": "emulator.sources",
     "load_model": "surrogates.model_files",
     "diagnose": "surrogates.diagnostics",
-    "expected_improvement": "acquisition.improvement",
+    "expected_improvement": "analysis.improvement",
     "emulate": "emulator",
     "Emulator": "emulator",
-    "VectorEmulator": "emulator",
+    "VectorEmulator": "emulator:Emulator",
     "ExtrapolationWarning": "emulator",
     "calibrate": "analysis.calibration.result",
     "Calibration": "analysis.calibration.result",
@@ -55,7 +55,8 @@ __all__ = [*_HOMES, *_MODULES]
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(import_module(f"bayesego.{_HOMES[name]}"), name)
+        module, _, own_name = _HOMES[name].partition(":")
+        return getattr(import_module(f"bayesego.{module}"), own_name or name)
     if name in _MODULES:
         return import_module(f"bayesego.{name}")
     raise AttributeError(f"module 'bayesego' has no attribute {name!r}")

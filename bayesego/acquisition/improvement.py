@@ -4,12 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesego._types import Array
-from bayesego.errors import InputError, check_count
-from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import LogWarp, TaperedWarp
 
@@ -17,28 +14,6 @@ MAX_POWER = 20
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-
-
-def expected_improvement(
-    posterior: Posterior, X: ArrayLike, best: float | None = None, *, g: int = 1, log: bool = False
-) -> Array:
-    """E[max(best - f(x), 0)^g] at each row of X, for minimisation, in the units of y.
-
-    Jones, Schonlau and Welch (1998), J. Global Optim. 13, 455-492; Schonlau (1997).
-
-    Args:
-        posterior: Any surrogate's fit.
-        X: The points, in the form that the fit was given.
-        best: The value to improve on; by default the smallest y of the fit.
-        g: The power of the improvement. 0 gives the probability of improvement.
-        log: Return the logarithm, which still ranks points where the value would underflow.
-    """
-    check_count("g", g, 0, MAX_POWER)
-    threshold = float(posterior.data.y.min() if best is None else best)
-    if not math.isfinite(threshold):
-        raise InputError(f"best must be a finite number, not {best!r}.")
-    logs = posterior.reduce(X, lambda predictive: log_improvement(predictive, threshold, g))
-    return logs if log else np.exp(logs)
 
 
 def log_improvement(predictive: Predictive, best: Array | float, g: int = 1) -> Array:

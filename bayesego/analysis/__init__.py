@@ -8,6 +8,7 @@ from bayesego.analysis.comparison import compare
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
 from bayesego.analysis.fitting import FlatResponseWarning
+from bayesego.analysis.improvement import expected_improvement
 from bayesego.analysis.lengthscales import lengthscales
 from bayesego.analysis.region import DependenceWarning
 from bayesego.analysis.risk import exceedance, propagate
@@ -24,6 +25,7 @@ __all__ = [
     "compare_transforms",
     "cross_validate",
     "exceedance",
+    "expected_improvement",
     "history_match",
     "interaction",
     "lengthscales",

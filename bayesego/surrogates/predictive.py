@@ -8,7 +8,14 @@ from scipy import special
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.surrogates.transforms import ChainedWarp, Logarithm, TaperedWarp, Warp, of_draws
+from bayesego.surrogates.transforms import (
+    ChainedWarp,
+    Logarithm,
+    NegatedWarp,
+    TaperedWarp,
+    Warp,
+    of_draws,
+)
 
 
 class Enclosure(NamedTuple):
@@ -45,6 +52,10 @@ class Predictive:
         """The draws in `index`."""
         scale, df = (of_draws(values, index) for values in (self.scale, self.df))
         return Predictive(self.loc[index], scale, df, self.warp and self.warp.take(index))
+
+    def negated(self) -> "Predictive":
+        """The distribution of -y."""
+        return replace(self, loc=-self.loc, warp=self.warp and NegatedWarp(self.warp))
 
     def to_latent(self, y: Array | float) -> Array:
         """Responses on the scale of `loc`."""

@@ -252,6 +252,22 @@ class ChainedWarp(Warp):
         return slope + self.own.log_slope(np.where(np.isfinite(z), z, 0.0))
 
 
+@dataclass(frozen=True, eq=False)
+class NegatedWarp(Warp):
+    """The map from -y to -z."""
+
+    warp: Warp
+
+    def forward(self, y: Array) -> Array:
+        return -self.warp.forward(-y)
+
+    def inverse(self, z: Array) -> Array:
+        return -self.warp.inverse(-z)
+
+    def log_slope(self, y: Array) -> Array:
+        return self.warp.log_slope(-y)
+
+
 def applicable(y: Array) -> list[str]:
     """The transforms that are defined at every y."""
     if (y > 0).all():

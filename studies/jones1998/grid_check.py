@@ -26,8 +26,8 @@ fits = []
 class WatchedKriging(be.Kriging):
     """Keeps the very fit from which the campaign chose."""
 
-    def fit(self, *args: Any, **kwargs: Any) -> be.Posterior:
-        fits.append(super().fit(*args, **kwargs))
+    def fit_data(self, *args: Any, **kwargs: Any) -> be.Posterior:
+        fits.append(super().fit_data(*args, **kwargs))
         return fits[-1]
 
 

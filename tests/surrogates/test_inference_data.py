@@ -69,13 +69,17 @@ def test_a_process_that_cannot_forget_a_run_says_so():
         Process(admitted=False).fit(X, Y, rng=0).to_arviz()
 
 
+# A noise field is fitted once, before the draws, so no weighting of draws takes a run out of it.
+PLAIN = {"effort": "quick", "heteroscedastic": False}
+
+
 @pytest.mark.parametrize("transform", [None, "log"])
 @pytest.mark.parametrize(
     "settings",
     [
-        {"kind": "gp", "effort": "quick", "n_draws": 200, "thin": 5},
+        {"kind": "gp", **PLAIN, "n_draws": 200, "thin": 5},
         pytest.param(
-            {"kind": "treed_gp", "effort": "quick", "n_draws": 500, "thin": 10},
+            {"kind": "treed_gp", **PLAIN, "n_draws": 500, "thin": 10},
             marks=pytest.mark.slow,
         ),
         pytest.param({"kind": "auto", "n_draws": 500}, marks=pytest.mark.slow),

@@ -196,7 +196,7 @@ def test_opening_a_stored_file_imports_no_module_that_it_names(kind, tmp_path, m
         campaign.extend([{"x": x} for x in X], Y + 2)
     reopened = be.Campaign.open("runs.db")
     assert len(reopened.runs) == len(X)
-    for use in (lambda: be.load("fit.npz").mean(X), reopened.posterior):
+    for use in (lambda: be.load("fit.npz").mean(X), reopened.emulator):
         with pytest.raises(be.InputError):
             use()
     assert module not in sys.modules
