@@ -19,7 +19,7 @@ from bayesego.campaign.running.evaluator import Evaluator, check_function
 from bayesego.campaign.running.ledger import Ledger
 from bayesego.campaign.running.loop import Loop
 from bayesego.campaign.running.snapshot import Snapshot
-from bayesego.campaign.running.stopping import Stopping, regret_of
+from bayesego.campaign.running.stopping import Stopping, is_regret_quick, regret_of
 from bayesego.campaign.settings.costs import cost_of
 from bayesego.campaign.settings.options import Options, RunOptions, StepModel
 from bayesego.errors import MAX_ROWS, InputError, RunFailed, check_count
@@ -184,8 +184,8 @@ class Campaign:
     def summary(self) -> Summary:
         """The goal's result: a sentence, a table and the figures in it."""
         evidence = self._look()
-        summary = evidence.summary
-        return dataclasses.replace(summary, text=" ".join([summary.text, *evidence.notes.values()]))
+        summary, notes = evidence.summary, evidence.models.notes.values()
+        return dataclasses.replace(summary, text=" ".join([summary.text, *notes]))
 
     @overload
     def ask(self, **options: Any) -> Run: ...
@@ -396,7 +396,8 @@ class Campaign:
             {self.space.fidelity[0]: level},
         )
         known, space, response = [run.x for run in self.runs], self.space, self.outputs[0]
-        runs = [run for run in earlier._look().done if space.check(run.x | at) not in known]
+        done = earlier._look().observations.done
+        runs = [run for run in done if space.check(run.x | at) not in known]
         self.extend([run.x | at for run in runs], [run.outputs | {response: run.y} for run in runs])
 
     def extend(self, points: Any, outcomes: Any) -> None:
@@ -487,9 +488,9 @@ class Campaign:
 
         Args:
             output: Any output that runs gave; by default the goal's. A curve, or a list of
-                outputs, gives a `VectorEmulator`.
+                outputs, gives one emulator of them all.
         """
-        from bayesego.campaign.models.emulators import emulator_for
+        from bayesego.campaign.running.emulators import emulator_for
 
         return emulator_for(self, self._look(), output)
 
@@ -508,7 +509,9 @@ class Campaign:
         """
         return self._look().regret_draws()
 
-    def regret(self, within: float | None = None) -> dict[str, Any] | None:
+    def regret(
+        self, within: float | None = None, *, if_quick: bool = False
+    ) -> dict[str, Any] | None:
         """The `probability` that no design beats the best run by over `within`, and that as `text`.
 
         It is None while there is no model. Reading it changes nothing.
@@ -516,8 +519,12 @@ class Campaign:
         Args:
             within: A margin in the units of y. By default it is the one that `run` was last given,
                 or else the margin whose probability is 0.9.
+            if_quick: Give None unless the goal has a best run, and the fit takes a few seconds at
+                most and needs none of the user's code.
         """
         check("within", within, Positive | None)
+        if if_quick and not is_regret_quick(self._look()):
+            return None
         return regret_of(self._look(), within)
 
     def to_frame(self) -> "pd.DataFrame":

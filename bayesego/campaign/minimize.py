@@ -43,7 +43,7 @@ def minimize(
     if best is None or best.interval is not None:
         message += f" {campaign.summary().text}"
     else:
-        message = " ".join([message, *campaign._look().notes.values()])
+        message = " ".join([message, *campaign._look().models.notes.values()])
     x: Any = None if best is None else {n: best.x[n] for n in space.names if n in best.x}
     return OptimizeResult(
         x=np.array(list(x.values()), dtype) if space.is_vector and x else x,

@@ -1,17 +1,13 @@
 """`bayesego status`: where a campaign stands."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from bayesego.cli import campaigns, options, output
 
-if TYPE_CHECKING:
-    from bayesego.campaign.campaign import Campaign
-
 _MOST_LISTED = 10
-_MOST_RUNS = 300  # which a built-in surrogate fits in a few seconds
 
 
 def command(
@@ -30,7 +26,7 @@ def command(
     campaign = Campaign.open(path)
     summary = campaign.summary()
     pending = [run.id for run in campaign.pending]
-    regret = _regret(campaign, within)
+    regret = campaign.regret(within, if_quick=within is None)
     if as_json:
         record = campaigns.result_record(campaign, summary)
         output.show_json(record | {"pending_ids": pending, "regret": regret})
@@ -54,14 +50,3 @@ def command(
             output.show_table(summary.table)
     if plot is not None:
         campaigns.save_picture(campaign, plot)
-
-
-def _regret(campaign: "Campaign", within: float | None) -> dict[str, Any] | None:
-    """Unasked, it is given only if that is quick, and runs none of the user's code."""
-    from bayesego._settings import Positive, check
-    from bayesego.surrogates.registry import NAMES
-
-    check("--within", within, Positive | None)
-    is_built_in = campaign.settings["surrogate"]["kind"] in NAMES
-    is_cheap = is_built_in and campaign.goal.has_regret and len(campaign.runs) <= _MOST_RUNS
-    return campaign.regret(within) if is_cheap or within is not None else None

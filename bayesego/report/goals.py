@@ -19,7 +19,7 @@ from bayesego.report.style import BLUE, GREY, INK, RED, WIDTH, panels, plain, st
 def goal_figure(campaign: Campaign) -> Figure | None:
     """The front, the region, the robust objective or what is left to learn; else None."""
     evidence, goal = campaign._look(), campaign.goal
-    if len(evidence.done) < 2 or not evidence.eligible.any():
+    if len(evidence.observations.done) < 2 or not evidence.models.eligible.any():
         return None
     match goal.picture(evidence):
         case Front(values, members):
@@ -41,9 +41,9 @@ def _front(evidence: Evidence, Y: Array, members: Array) -> Figure:
     figure, axes = panels(len(pairs), columns=3, width=WIDTH * (1 if len(pairs) > 1 else 0.7))
     Y = Y * signs
     for (i, j), panel in zip(pairs, axes, strict=True):
-        others = Y[shown & evidence.eligible]
+        others = Y[shown & evidence.models.eligible]
         dots(panel, others[:, i], others[:, j], GREY, label="other runs")
-        if (barred := shown & ~evidence.eligible).any():
+        if (barred := shown & ~evidence.models.eligible).any():
             panel.plot(*Y[barred][:, [i, j]].T, "x", color=GREY, label="outside the limits")
         style = "o-" if len(pairs) == 1 else "o"
         panel.plot(*Y[members][:, [i, j]].T, style, color=RED, ds="steps-post", label="Pareto set")
@@ -79,7 +79,7 @@ def _profiles(profiles: Profiles) -> Figure:
 
 def _map(evidence: Evidence, value: Callable[[Array], Array], label: str) -> Figure:
     """A function of the inputs with the runs: whole in 1-D and 2-D, else against each input."""
-    space = evidence.space
+    space = evidence.observations.space
     if len(space.names) == 2:
         figure, (panel,) = panels(height=4.4, width=0.7 * WIDTH)
         _plane(panel, evidence, value, label)
@@ -89,7 +89,7 @@ def _map(evidence: Evidence, value: Callable[[Array], Array], label: str) -> Fig
     figure, axes = one_per_input(len(space.names), sharey=True)
     for (name, input_), panel in zip(space.inputs.items(), axes, strict=True):
         dots(panel, positions(input_, input_.decode(U[:, space.columns[name]])), heights, BLUE)
-        runs = positions(input_, [run.x[name] for run in evidence.done])
+        runs = positions(input_, [run.x[name] for run in evidence.observations.done])
         panel.plot(runs, 0 * runs + 0.03, "|", color=INK, transform=panel.get_xaxis_transform())
         label_input(panel, name, input_)
     figure.supylabel(f"{label} at random inputs")
@@ -97,7 +97,7 @@ def _map(evidence: Evidence, value: Callable[[Array], Array], label: str) -> Fig
 
 
 def _plane(panel: Axes, evidence: Evidence, value: Callable[[Array], Array], label: str) -> None:
-    space = evidence.space
+    space = evidence.observations.space
     first, second = space.inputs.values()
     x, y = across(first, 70), across(second, 70)
     U = np.hstack([first.encode(np.tile(x, len(y))), second.encode(y.repeat(len(x)))])
@@ -105,7 +105,8 @@ def _plane(panel: Axes, evidence: Evidence, value: Callable[[Array], Array], lab
     mesh = panel.pcolormesh(positions(first, x), positions(second, y), heights, rasterized=True)
     panel.figure.colorbar(mesh, ax=panel, label=label)
     runs = [
-        positions(i, [run.x[name] for run in evidence.done]) for name, i in space.inputs.items()
+        positions(i, [run.x[name] for run in evidence.observations.done])
+        for name, i in space.inputs.items()
     ]
     panel.plot(*runs, "o", color="white", mec=INK, mew=0.6)
     panel.grid(False)

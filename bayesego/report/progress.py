@@ -36,10 +36,11 @@ def progress_figure(campaign: Campaign) -> Figure:
 
 def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
     evidence = campaign._look()
-    runs, done = evidence.runs, evidence.done
+    seen = evidence.observations
+    runs, done = evidence.runs, seen.done
     ids = np.array([run.id for run in done])
     y = np.array([level_of(response, run.outputs.get(response)) for run in done])
-    allowed = evidence.eligible if done else np.zeros(0, dtype=bool)
+    allowed = evidence.models.eligible if done else np.zeros(0, dtype=bool)
     chosen = np.array([run.origin == "model" for run in done], dtype=bool)
     for which, colour, face, marker, label in (
         (allowed & ~chosen, GREY, GREY, "s", "first runs"),
@@ -49,12 +50,12 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
             GREY,
             "none",
             "o",
-            "not eligible" if evidence.space.held else "outside the limits",
+            "not eligible" if seen.space.held else "outside the limits",
         ),
     ):
         if which.any():
             axes.plot(ids[which], y[which], marker, color=colour, mfc=face, label=label)
-    if failed := [run.id for run in runs if evidence.status(run) == "failed"]:
+    if failed := [run.id for run in runs if seen.status(run) == "failed"]:
         at_foot = axes.get_xaxis_transform()
         axes.plot(failed, [0.0] * len(failed), "x", color=INK, transform=at_foot, label="failed")
         axes.lines[-1].set_clip_on(False)
@@ -66,7 +67,7 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
         axes.step(*steps, where="post", color=RED, label="best observed")
         # Under noise the best observation may be luck, and the campaign names another run.
         if (
-            evidence.estimated
+            evidence.models.estimated
             and (named := campaign.best)
             and named.y is not None
             and named.interval
@@ -81,10 +82,8 @@ def _draw_curves(axes: Axes, campaign: Campaign, name: str) -> None:
     shown = list(traces(campaign.runs, name).values())[-_MOST_CURVES:]
     for k, trace in enumerate(shown, 1):
         axes.plot(*trace, color=BLUE, alpha=0.1 + 0.5 * (k / len(shown)) ** 2, linewidth=0.8)
-    if seen := getattr(campaign.goal, "measurements", None):
-        rows = zip(seen.outputs, seen.positions, seen.places, seen.values, strict=True)
-        points = [(k if t is None else t, y) for output, t, k, y in rows if output == name]
-        axes.plot(*np.array(points, dtype=float).reshape(-1, 2).T, "o", color=RED, ms=2.5)
+    if points := campaign.goal.measured_points(name):
+        axes.plot(*np.array(points, dtype=float).T, "o", color=RED, ms=2.5)
     axes.set(xlabel="position", ylabel=plain(name), title="Later runs are darker")
 
 

@@ -64,7 +64,7 @@ def test_from_a_poor_start_it_finds_the_maximum_and_bounds_it_closely(n):
 def test_a_campaign_runs_the_point_and_stores_the_bound(maximize):
     campaign = be.Campaign(BRANIN.bounds, n_init=21, maximize=maximize, **EXACT)
     campaign.run(lambda x: (1 - 2 * maximize) * BRANIN(x), 25)
-    posterior, bound = campaign._look().posterior("y"), campaign.max_improvement()
+    posterior, bound = campaign._look().models.posterior("y"), campaign.max_improvement()
     run = campaign.ask()
     own = be.expected_improvement(posterior, campaign.space.encode([run.x]))[0]
     assert be.expected_improvement(posterior, GRID).max() <= run.improvement == bound
@@ -74,7 +74,7 @@ def test_a_campaign_runs_the_point_and_stores_the_bound(maximize):
 def test_under_a_logarithm_the_bound_still_holds():
     options = EXACT | {"surrogate": be.Kriging(transform="log")}
     campaign = be.minimize(BRANIN, BRANIN.bounds, n_init=15, budget=16, **options).campaign
-    gains = be.expected_improvement(campaign._look().posterior("y"), GRID)
+    gains = be.expected_improvement(campaign._look().models.posterior("y"), GRID)
     assert gains.max() <= campaign.max_improvement() < 2 * gains.max()
 
 

@@ -43,7 +43,7 @@ def test_it_learns_the_valley_and_reaches_its_floor():
 
 def polished(campaign):
     evidence = campaign._look()
-    return were_refinements(evidence, evidence.taken)
+    return were_refinements(evidence, evidence.observations.taken)
 
 
 def test_it_shares_a_default_campaign_and_resumes_alike(tmp_path):

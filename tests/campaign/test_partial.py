@@ -17,7 +17,9 @@ def test_each_model_uses_every_run_that_measured_its_output(maximize):
     c.tell([0.75], {"y": None, "g": 4.0})
     assert c.emulator("y").posterior.mean([[0.25]]) == pytest.approx(-3.0, abs=1e-3)
     assert c.emulator("g").posterior.mean([[0.75]]) == pytest.approx(4.0, abs=1e-3)
-    assert c._look().posterior("y").mean([[0.25]]) * c.signs["y"] == pytest.approx(-3.0, abs=1e-3)
+    assert c._look().models.posterior("y").mean([[0.25]]) * c.signs["y"] == pytest.approx(
+        -3.0, abs=1e-3
+    )
     assert c.best.id == (3 if maximize else 1)
 
 

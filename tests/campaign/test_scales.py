@@ -56,7 +56,9 @@ def test_each_output_is_transformed_where_it_can_be():
     assert 0.128 < c.ask().x["a"] < 0.3
     for name, f in truth.items():
         sign = c.signs.get(name, 1)
-        np.testing.assert_allclose(sign * c._look().posterior(name).mean(NEW), f(NEW[:, 0]), 1e-5)
+        np.testing.assert_allclose(
+            sign * c._look().models.posterior(name).mean(NEW), f(NEW[:, 0]), 1e-5
+        )
         np.testing.assert_allclose(c.emulator(name).posterior.mean(NEW), f(NEW[:, 0]), 1e-5)
 
 
@@ -81,4 +83,4 @@ def test_krigings_own_transform_applies_to_a_curve_and_not_to_its_weights(maximi
     c = be.Campaign(LINE, goal=goal, maximize=maximize, surrogate=exact("log"), n_init=0, rng=0)
     c.extend(RUNS, [{"v": (t, hill(a) * (1 + t))} for a in RUNS[:, 0]])
     expected = (1 - 2 * maximize) * 2 * hill(NEW[:, 0])
-    np.testing.assert_allclose(c._look().posterior("max(v)").mean(NEW), expected, rtol=1e-3)
+    np.testing.assert_allclose(c._look().models.posterior("max(v)").mean(NEW), expected, rtol=1e-3)

@@ -119,7 +119,9 @@ def test_a_campaign_keeps_and_uses_them(maximize, tmp_path):
         campaign.tell(point, Y[k], gradient=G.loc[k].to_dict() if k % 2 else G.loc[k].tolist())
     campaign, expected = be.Campaign.open(tmp_path / "a.db"), rmse(kriged(X, Y, gradients=G))
     assert rmse(campaign.emulator()) == pytest.approx(expected, rel=0.02)
-    step = (1 - 2 * maximize) * campaign._look().posterior("y").mean(campaign.space.encode(NEW))
+    step = (1 - 2 * maximize) * campaign._look().models.posterior("y").mean(
+        campaign.space.encode(NEW)
+    )
     assert_allclose(step, campaign.emulator().mean(NEW), atol=0.01)
 
     assert bayesego("export", tmp_path / "a.db", "-o", tmp_path / "runs.csv").status == 0

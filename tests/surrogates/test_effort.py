@@ -39,7 +39,7 @@ def test_a_campaign_steps_quickly_and_gives_a_standard_emulator():
     campaign = be.Campaign([(0, 1)] * 2, surrogate="gp", n_init=0, rng=0)
     campaign.extend(U, Y)
     campaign.max_improvement()
-    assert campaign._look().fits["y"].surrogate.effort == "quick"
+    assert campaign._look().models.fits["y"].surrogate.effort == "quick"
     assert campaign.emulator().posterior.surrogate.effort is None
 
 

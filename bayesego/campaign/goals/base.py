@@ -2,12 +2,13 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from bayesego._types import Array
 from bayesego.campaign.goals.pictures import Picture
 from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.models.fits import Models
 from bayesego.campaign.run import Run
 from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.strategies.step import Choice, Step
@@ -113,7 +114,7 @@ class Goal(ABC):
         """The outputs of `Campaign.emulator()`."""
         return evidence.plan.responses[:1]
 
-    def posterior(self, evidence: Evidence, sign: int, careful: bool) -> Posterior | None:
+    def posterior(self, models: Models, sign: int, careful: bool) -> Posterior | None:
         """That of the response times `sign`, if it follows from other outputs' posteriors."""
         return None
 
@@ -144,9 +145,21 @@ class Goal(ABC):
     def learns_from_crashes(self) -> bool:
         return False
 
-    def why_stop(self, evidence: Evidence) -> str | None:
-        """The reason to stop, if the goal is met."""
+    @property
+    def counts_crashes(self) -> bool:
+        """Whether inputs that give no answer count as failures, in an analysis of its emulator."""
+        return True
+
+    def why_no_gradients(self) -> str | None:
+        return None if self.takes_gradients else f"Gradients do not serve the goal {self.kind}."
+
+    def why_stop(self, evidence: Evidence, summary: Callable[[], Summary]) -> str | None:
+        """The reason to stop, if the goal is met. The first call of `summary` is costly."""
         return None
+
+    def measured_points(self, curve: str) -> list[tuple[float, float]]:
+        """The (position, value) of any measurements that a curve is compared with."""
+        return []
 
     def bind(self, space: Space) -> "Goal":
         """The goal for these inputs, whose kinds and scales decide what a range means."""
@@ -174,9 +187,9 @@ def describe_point(point: Mapping[str, Any]) -> str:
 
 def no_result(evidence: Evidence) -> Summary:
     """Say why there is nothing to report."""
-    if not evidence.done:
+    if not evidence.observations.done:
         return Summary("No run has succeeded yet.")
-    if not evidence.eligible.any():
+    if not evidence.models.eligible.any():
         return Summary("No run is within the bounds and limits yet.")
     return Summary("Too few runs have finished to tell.")
 
@@ -185,5 +198,5 @@ def rows_of(runs: list[Run], evidence: Evidence) -> list[dict[str, Any]]:
     """The id, inputs and outputs of some runs, named as in `Campaign.to_frame`."""
     from bayesego.campaign.observations.frames import runs_frame
 
-    frame = runs_frame(runs, evidence.space.names, evidence.plan.outputs, with_curves=False)
+    frame = runs_frame(runs, evidence.plan.space.names, evidence.plan.outputs, with_curves=False)
     return frame.drop(columns=frame.columns[[1, -1]]).to_dict("records")

@@ -5,7 +5,7 @@ import dataclasses
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,16 +19,14 @@ from bayesego.analysis.calibration.observed import Observed, Simulated
 from bayesego.analysis.calibration.priors import Prior
 from bayesego.analysis.calibration.reading import read_observed
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
+from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.settings.streams import REPORT
+from bayesego.campaign.strategies.step import Step
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.outputs import as_curve
 from bayesego.tables.names import match
-
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
-    from bayesego.campaign.strategies.step import Step
 
 _TARGETS = 160
 _BOUND = "measurements"  # the one key of `observed`, once it has been read
@@ -152,17 +150,22 @@ class Calibrate(Goal):
             )
         return found
 
-    def emulated(self, evidence: "Evidence") -> list[str]:
+    def measured_points(self, curve: str) -> list[tuple[float, float]]:
+        seen = self.measurements
+        rows = zip(seen.outputs, seen.positions, seen.places, seen.values, strict=True)
+        return [((k or 0) if t is None else t, y) for output, t, k, y in rows if output == curve]
+
+    def emulated(self, evidence: Evidence) -> list[str]:
         return list(self.given_by(_results(evidence)).values())
 
-    def _model(self, evidence: "Evidence", careful: bool) -> Model:
-        emulator = copy.copy(evidence.emulator(self.emulated(evidence), careful))
+    def _model(self, evidence: Evidence, careful: bool) -> Model:
+        emulator = copy.copy(evidence.models.emulator(self.emulated(evidence), careful))
         emulator.fixed = evidence.plan.open_space.held
         emulator.distributions = self.input_distributions()
         measured = self._suited_to(_results(evidence))
         return Model(emulator, measured, None, self.discrepancy, self.error_length)
 
-    def choose(self, step: "Step") -> tuple[Array, None]:
+    def choose(self, step: Step) -> tuple[Array, None]:
         """The run that removes most of the emulator's share in the likelihood's covariance.
 
         That is tr(C^-1 D) for the fall D in the covariance C, averaged over the posterior: to
@@ -205,12 +208,12 @@ class Calibrate(Goal):
                 return candidates[values.argmax()], None
         return step.fill_space(), None
 
-    def summarise(self, evidence: "Evidence") -> Summary:
+    def summarise(self, evidence: Evidence) -> Summary:
         from bayesego.analysis.calibration.findings import in_words
         from bayesego.analysis.calibration.result import sampled
         from bayesego.analysis.words import listing
 
-        if len(evidence.done) < 3:
+        if len(evidence.observations.done) < 3:
             return no_result(evidence)
         model = self._model(evidence, True)
         found = sampled(model, 1000, evidence.plan.rng(REPORT), [*model.unused, *model.notes])
@@ -227,6 +230,7 @@ class Calibrate(Goal):
         )
 
 
-def _results(evidence: "Evidence") -> dict[str, Any]:
+def _results(evidence: Evidence) -> dict[str, Any]:
     """A value of each output that a finished run gave."""
-    return {n: v for run in evidence.done for n, v in run.outputs.items() if v is not None}
+    done = evidence.observations.done
+    return {n: v for run in done for n, v in run.outputs.items() if v is not None}

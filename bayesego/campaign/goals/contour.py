@@ -67,6 +67,10 @@ class Contour(Goal):
     def input_distributions(self) -> dict[str, Any]:
         return dict(self.distributions)
 
+    @property
+    def counts_crashes(self) -> bool:
+        return self.crash_fails
+
     def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool | None:
         """Unless the contour is their very edge."""
         return None if self.level is None else bool(side * self.level <= y[y < least].max())
@@ -82,8 +86,8 @@ class Contour(Goal):
         That improvement alone grows with the variance, so it sends most runs to the edges of the
         space, where they teach the least.
         """
-        evidence, rng = step.evidence, step.rng
-        posterior, level = evidence.posterior(step.plan.responses[0]), self._current_level(evidence)
+        posterior, rng = step.models.posterior(step.plan.responses[0]), step.rng
+        level = self._current_level(step.evidence)
         points = spread_of(step.plan).sample(5000, rng)
         below = posterior.reduce(points, lambda predictive: predictive.cdf(level))
         may_study_crashes = self.crash_fails and len(step.region.taken) % 2
@@ -104,7 +108,7 @@ class Contour(Goal):
         if self.level is not None:
             return float(self.level)
         rng = evidence.plan.rng(REPORT)
-        posterior = evidence.posterior(evidence.plan.responses[0])
+        posterior = evidence.models.posterior(evidence.plan.responses[0])
         values = posterior.reduce(
             spread_of(evidence.plan).sample(4000, rng), lambda p: p.sample(rng)
         )
@@ -112,14 +116,14 @@ class Contour(Goal):
 
     def picture(self, evidence: Evidence) -> Field:
         (response,), level = evidence.plan.responses, self._current_level(evidence)
-        posterior, label = evidence.posterior(response), f"P({response} > {level:.4g})"
+        posterior, label = evidence.models.posterior(response), f"P({response} > {level:.4g})"
         return Field(label, lambda U: 1 - posterior.reduce(U, lambda p: p.cdf(level)))
 
     def summarise(self, evidence: Evidence) -> Summary:
-        if len(evidence.done) < 2:
+        if len(evidence.observations.done) < 2:
             return no_result(evidence)
         (response,) = evidence.plan.responses
-        posterior, rng = evidence.posterior(response), evidence.plan.rng(REPORT)
+        posterior, rng = evidence.models.posterior(response), evidence.plan.rng(REPORT)
         level, U = self._current_level(evidence), spread_of(evidence.plan).sample(_POINTS, rng)
         above = 1 - posterior.reduce(U, lambda predictive: predictive.cdf(level))
         doubtful = np.flatnonzero(np.minimum(above, 1 - above) > 1e-4)
@@ -222,8 +226,8 @@ def _probability(counts: Array, n: int, rng: np.random.Generator) -> Probability
 def _extent(evidence: Evidence, region: Array) -> list[dict[str, Any]]:
     """What each input spans within the region above the level."""
     rows: list[dict[str, Any]] = []
-    for name, input_ in evidence.space.inputs.items() if len(region) else ():
-        values = input_.decode(region[:, evidence.space.columns[name]])
+    for name, input_ in evidence.plan.space.inputs.items() if len(region) else ():
+        values = input_.decode(region[:, evidence.plan.space.columns[name]])
         if isinstance(input_, Choice):
             rows.append({"input": name, "values": ", ".join(map(str, dict.fromkeys(values)))})
         else:

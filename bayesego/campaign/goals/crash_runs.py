@@ -22,8 +22,9 @@ def at_held_values(U: Array, space: Space) -> Array:
 
 def crash_model(evidence: Evidence, rng: np.random.Generator) -> CrashModel:
     """Where runs crash, at the fixed values and the top fidelity."""
-    U = np.vstack([evidence.U, evidence.rows("failed")])
-    crashed = np.arange(len(U)) >= len(evidence.U)
+    seen = evidence.observations
+    U = np.vstack([seen.U, seen.rows("failed")])
+    crashed = np.arange(len(U)) >= len(seen.U)
     kept = at_held_values(U, evidence.plan.open_space)
     return fit_crashes(U[kept], crashed[kept], rng)
 

@@ -43,31 +43,32 @@ class Explore(Goal):
             return np.logaddexp.reduce([each(U) for each in scores])
 
         search = Search("lhd", step.plan.search.n_candidates or 300)
-        return step.maximise(score, evidence.U[:0], search=search)[0], None
+        return step.maximise(score, evidence.observations.U[:0], search=search)[0], None
 
     def picture(self, evidence: Evidence) -> Field:
         (response,) = evidence.plan.responses
-        return Field(f"sd of {response}", evidence.posterior(response).sd)
+        return Field(f"sd of {response}", evidence.models.posterior(response).sd)
 
     def summarise(self, evidence: Evidence) -> Summary:
-        if len(evidence.done) < 2:
+        seen = evidence.observations
+        if len(seen.done) < 2:
             return no_result(evidence)
         (response,) = evidence.plan.responses
         U = spread_of(evidence.plan).sample(2000, evidence.plan.rng(REPORT))
-        if evidence.is_curve(response):
-            (block,) = evidence.emulator([response], False).blocks
+        if seen.is_curve(response):
+            (block,) = evidence.models.emulator([response], False).blocks
             means, sds = block.summary(U := U[:200], None, False)
             sd, spread = np.sqrt((sds**2).mean(axis=1)), float(np.sqrt(means.var(axis=0).mean()))
         else:
-            posterior = evidence.posterior(response)
+            posterior = evidence.models.posterior(response)
             sd, spread = posterior.sd(U), float(posterior.mean(U).std())
         error = float(np.sqrt(np.mean(sd**2)))
         text = (
-            f"After {len(evidence.done)} runs the model expects a root-mean-square error of "
+            f"After {len(seen.done)} runs the model expects a root-mean-square error of "
             f"{error:.3g} in {response}, whose standard deviation over the space is {spread:.3g}."
         )
         worst = np.argsort(-sd)[:5]
-        pairs = zip(evidence.space.decode(U[worst]), sd[worst].tolist(), strict=True)
+        pairs = zip(seen.space.decode(U[worst]), sd[worst].tolist(), strict=True)
         rows = [point | {f"sd of {response}": value} for point, value in pairs]
         return Summary(text, rows, {"rmse": error, "spread": spread})
 
@@ -75,9 +76,9 @@ class Explore(Goal):
 def _fits(evidence: Evidence) -> list[Posterior]:
     """That of the response or, for a curve, those of its weights, whose variances add up."""
     (response,) = evidence.plan.responses
-    if evidence.is_curve(response):
-        return list(evidence.emulator([response], False).parts.values())
-    return [evidence.posterior(response)]
+    if evidence.observations.is_curve(response):
+        return list(evidence.models.emulator([response], False).parts.values())
+    return [evidence.models.posterior(response)]
 
 
 def _sd(fits: list[Posterior], U: Array) -> Array:

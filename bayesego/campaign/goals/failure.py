@@ -1,7 +1,7 @@
 """The goal of learning a small probability of failure."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Literal
 
@@ -109,6 +109,10 @@ class Failure(Goal):
     def learns_from_crashes(self) -> bool:
         return self.crash_fails
 
+    @property
+    def counts_crashes(self) -> bool:
+        return self.crash_fails
+
     def own_inputs(self) -> dict[str, Input] | list[Input]:
         inputs = holding_inputs(self.distributions, {})
         return list(inputs.values()) if getattr(self.distributions, "is_vector", False) else inputs
@@ -170,7 +174,7 @@ class Failure(Goal):
         refused = self._looks_settled(evidence) and not step.only_looking
         system = model.system(refused, self.crash_fails).thinned(12)
         if refused:
-            evidence.fits |= evidence.careful_fits
+            evidence.models.fits |= evidence.models.careful_fits
         failed, safe = model.outcomes(self.crash_fails)
         # Where most inputs fail, the limit is found by looking for the rare safe ones.
         if safe.any() and system.chance(scores.spread.sample_scores(256, 0)).mean() > 0.5:
@@ -207,7 +211,7 @@ class Failure(Goal):
         )
         notes = {
             "streak": streak * (is_narrow and probe is None),
-            "runs": len(evidence.runs) + len(step.chosen) + 1,
+            "runs": len(evidence.observations.runs) + len(step.chosen) + 1,
         }
         evidence.notebooks[_NOTEBOOK] = {name: np.array(value) for name, value in notes.items()}
         if lead is not None:
@@ -232,14 +236,13 @@ class Failure(Goal):
 
     def _looks_settled(self, evidence: Evidence) -> bool:
         notes = evidence.recall(_NOTEBOOK)
-        return bool(
-            self.precision and notes.get("streak", 0) >= 2 and notes["runs"] >= len(evidence.runs)
-        )
+        n_runs = len(evidence.observations.runs)
+        return bool(self.precision and notes.get("streak", 0) >= 2 and notes["runs"] >= n_runs)
 
-    def why_stop(self, evidence: Evidence) -> str | None:
+    def why_stop(self, evidence: Evidence, summary: Callable[[], Summary]) -> str | None:
         if not self._looks_settled(evidence):
             return None
-        values = evidence.summary.values
+        values = summary().values
         size = values["probability"]
         if self.model(evidence).outcomes(self.crash_fails)[1].any():
             size = min(size, 1 - size)

@@ -14,9 +14,9 @@ from bayesego.analysis.reliability.system import LimitState, System, passes
 from bayesego.campaign.goals.crash_runs import at_held_values
 from bayesego.campaign.goals.scores import scores_of
 from bayesego.campaign.models.evidence import Evidence
-from bayesego.campaign.observations.standard_errors import filled, stated_errors
 from bayesego.campaign.settings.streams import REPORT
 from bayesego.errors import InputError
+from bayesego.space.outputs import filled
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.transformed import transform_of
 
@@ -46,19 +46,21 @@ class FailureModel:
     ) -> None:
         self.evidence, self.limits, self.parallel = evidence, limits, parallel
         self.scores = scores_of(evidence.plan)
-        self._status = np.array([evidence.status(run) for run in evidence.live])
-        self._counts = at_held_values(evidence.taken, self.scores.space)
-        self._rng = evidence.plan.rng(REPORT, len(evidence.runs))
+        seen = evidence.observations
+        self._status = np.array([seen.status(run) for run in seen.live])
+        self._counts = at_held_values(seen.taken, self.scores.space)
+        self._rng = evidence.plan.rng(REPORT, len(seen.runs))
 
     @cached_property
     def crashes(self) -> Crashes:
         index = np.flatnonzero(self._counts & np.isin(self._status, ["done", "failed"]))
-        U, crashed = self.evidence.taken[index], self._status[index] == "failed"
+        U, crashed = self.evidence.observations.taken[index], self._status[index] == "failed"
         return Crashes(U, index, diagnose(self.scores.positions(U), crashed))
 
     def outcomes(self, crash_fails: bool) -> tuple[Array, Array]:
-        """Which of `evidence.taken` fail, by a limit or in a region of crashes; which are safe."""
-        passed = [passes(self.evidence.observed(name), *ends) for name, ends in self.limits.items()]
+        """Which of the runs `taken` fail, by a limit or in a region of crashes; which are safe."""
+        seen = self.evidence.observations
+        passed = [passes(seen.observed(name), *ends) for name, ends in self.limits.items()]
         done, failed = self._status == "done", np.zeros(len(self._status), dtype=bool)
         failed[done] = (np.all if self.parallel else np.any)(passed, axis=0)
         failed[self.crashes.places[self.crashes.diagnosis.regional]] = crash_fails
@@ -66,11 +68,12 @@ class FailureModel:
 
     def system(self, careful: bool, with_crashes: bool) -> System:
         evidence, scores, surrogate = self.evidence, self.scores, self.evidence.plan.surrogate
-        counts, X = self._counts[self._status == "done"], scores.positions(evidence.U)
+        seen = evidence.observations
+        counts, X = self._counts[self._status == "done"], scores.positions(seen.U)
         states, inside = [], np.zeros(len(X), dtype=bool)
         for name, (below, above) in self.limits.items():
-            y, kept = evidence.observed(name), np.ones(len(X), dtype=bool)
-            if scores.has_heavy_tail and not (evidence.noisy or transform_of(surrogate)):
+            y, kept = seen.observed(name), np.ones(len(X), dtype=bool)
+            if scores.has_heavy_tail and not (seen.noisy or transform_of(surrogate)):
                 y, below, above = _compressed(y, below, above, evidence.plan.n_init)
             margins = np.minimum(
                 np.inf if below is None else y - below, np.inf if above is None else above - y
@@ -78,9 +81,9 @@ class FailureModel:
             if not self.parallel or len(self.limits) == 1:
                 kept[counts] = ~beyond_cliffs(X[counts], margins[counts])
                 inside |= ~kept
-            runs = name, surrogate, careful, evidence.U[kept], y[kept]
-            if evidence.noisy:
-                stated = stated_errors(evidence.done, name, evidence.plan.errors.get(name))
+            runs = name, surrogate, careful, seen.U[kept], y[kept]
+            if seen.noisy:
+                stated = seen.errors_of(name, seen.done)
                 posterior = self._fit(*runs, filled(stated[kept]))
             else:
                 errors = tolerances(X[kept], margins[kept], evidence.plan.n_init)
@@ -89,7 +92,7 @@ class FailureModel:
 
         found, edge = self.crashes.diagnosis, None
         crashed = self.crashes.U[found.regional & with_crashes]
-        U = np.vstack([evidence.U[counts], crashed])
+        U = np.vstack([seen.U[counts], crashed])
         inside = np.append(inside[counts], np.ones(len(crashed), dtype=bool))
         if inside.any() and not inside.all():
             edge = LimitState(self._fit_edge(U, inside, bool(len(crashed)), careful), 0.0, None)
@@ -120,12 +123,8 @@ class FailureModel:
             with suppress(InputError):
                 return self._fit(name, surrogate, careful, U, y, error)
             error = None
-        evidence, key, V = self.evidence, f"{name}, in scores", self.scores.coded_runs(U)
-        if not careful:
-            return evidence.step_fit(key, surrogate, V, y, error)
-        if key not in evidence.careful_fits:
-            evidence.careful_fits[key] = evidence.fit_at(surrogate, V, y, error, self._rng)
-        return evidence.careful_fits[key]
+        V, rng = self.scores.coded_runs(U), self._rng if careful else None
+        return self.evidence.models.surface(f"{name}, in scores", surrogate, V, y, error, rng)
 
 
 def _compressed(

@@ -17,8 +17,8 @@ _WIDE = 2.0  # the ratio of an interval's ends
 
 
 def summarise(model: FailureModel, crash_fails: bool) -> Summary:
-    evidence, scores = model.evidence, model.scores
-    if len(evidence.done) < 2 or not all(map(evidence.can_fit, model.limits)):
+    evidence, scores, seen = model.evidence, model.scores, model.evidence.observations
+    if len(seen.done) < 2 or not all(map(seen.can_fit, model.limits)):
         return no_result(evidence)
     rng, crashes = evidence.plan.rng(REPORT), model.crashes.diagnosis
     system = model.system(True, crash_fails)
@@ -27,7 +27,7 @@ def summarise(model: FailureModel, crash_fails: bool) -> Summary:
     if n_crashes := int((crashes.regional | crashes.scattered).sum()):
         second = estimate(model.system(True, not crash_fails), rng)
         other = _probability(model, second, not crash_fails, rng)
-    seen = _failures_seen(model, crash_fails)
+    n_seen = _failures_seen(model, crash_fails)
 
     event = (" and " if model.parallel else " or ").join(
         f"{name} {threshold(above, below, 6)}" for name, (below, above) in model.limits.items()
@@ -42,13 +42,13 @@ def summarise(model: FailureModel, crash_fails: bool) -> Summary:
         zip(names, importance(system.thinned(4), found.boundary, rng).tolist(), strict=True)
     )
     rows = _regions(scores, found)
-    if rows and seen:
+    if rows and n_seen:
         leading = sorted(names, key=lambda name: -shares[name])[:4]
         causes = listing(f"{name} ({shares[name]:.0%})" for name in leading if shares[name] >= 0.05)
         due = f", due most to {causes or 'many inputs alike'}" * (shares[names[0]] >= 0)
         text += f" It fails in {count(len(rows), 'region')}{due}."
     doubts = _doubts(model, main, crash_fails)
-    values |= {"mean": found.mean, "failures_seen": seen, "importance": shares, "doubts": doubts}
+    values |= {"mean": found.mean, "failures_seen": n_seen, "importance": shares, "doubts": doubts}
     return Summary(" ".join([text, *on_crashes, *doubts]), rows, values)
 
 
@@ -64,21 +64,21 @@ def _probability(
     if _failures_seen(model, crash_fails):
         return Probability(found.probability, found.interval)
     scores = model.scores
-    Z = scores.of_runs(model.evidence.U)[:, scores.is_scored]
+    Z = scores.of_runs(model.evidence.observations.U)[:, scores.is_scored]
     unseen = min(unseen_bound(Z, rng) / scores.spread.share, 1.0) if Z.size else 0.0
     high = max(found.interval[1], unseen)
     return Probability(min(found.probability, high), (0.0, high), is_bound=True)
 
 
 def _doubts(model: FailureModel, found: Probability, crash_fails: bool) -> list[str]:
-    evidence, (low, high), doubts = model.evidence, found.interval, []
+    runs, (low, high), doubts = model.evidence.observations, found.interval, []
     spans = listing(
-        f"{n} from {evidence.observed(n).min():.4g} to {evidence.observed(n).max():.4g}"
+        f"{n} from {runs.observed(n).min():.4g} to {runs.observed(n).max():.4g}"
         for n in model.limits
     )
     if found.is_bound:
         doubts.append(
-            f"No failure has been seen in {count(len(evidence.done), 'run')}, which gave {spans}. "
+            f"No failure has been seen in {count(len(runs.done), 'run')}, which gave {spans}. "
             "So that is only a bound. Check the threshold and its side, or allow more runs."
         )
     elif not model.outcomes(crash_fails)[1].any():

@@ -10,13 +10,14 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.campaign.goals.minimum import Minimum
 from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.models.fits import Models
 from bayesego.errors import InputError, unknown
 from bayesego.space import Point, Space
 from bayesego.space.outputs import READINGS, as_curve
 from bayesego.surrogates.base import Posterior
 
 if TYPE_CHECKING:
-    from bayesego.emulator import Emulator, VectorEmulator
+    from bayesego.emulator import Emulator
 
 _OWN = "your own function"  # what a file keeps in its place
 
@@ -113,9 +114,9 @@ class Functional(Minimum):
             curves = curves[..., left] * (left + 1 - at) + curves[..., left + 1] * (at - left)
         return np.sqrt(((curves - target) ** 2).mean(axis=-1))
 
-    def feature(self, emulator: "VectorEmulator", sign: int) -> "Emulator":
+    def feature(self, emulator: "Emulator", sign: int) -> "Emulator":
         positions = emulator.table.curves[self.curve].positions
         return emulator.feature(lambda curves: sign * self._apply(positions, curves), self.curve)
 
-    def posterior(self, evidence: Evidence, sign: int, careful: bool) -> Posterior:
-        return self.feature(evidence.emulator([self.curve], careful), sign).posterior
+    def posterior(self, models: Models, sign: int, careful: bool) -> Posterior:
+        return self.feature(models.emulator([self.curve], careful), sign).posterior

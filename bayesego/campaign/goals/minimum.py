@@ -32,21 +32,22 @@ class Minimum(Goal):
         return with_local_refinement(step, otherwise=with_restarts)
 
     def regret_draws(self, step: Step) -> Array:
-        evidence, (response,) = step.evidence, step.plan.responses
-        order, values = evidence.ranked(response)
-        runs = evidence.U[order], float(values[0]), evidence.estimated
-        posterior = evidence.posterior(response)
+        models, (response,) = step.models, step.plan.responses
+        order, values = models.ranked(response)
+        runs = step.observations.U[order], float(values[0]), models.estimated
+        posterior = models.posterior(response)
         return regret_draws(posterior, step.region, *runs, step.log_weight, step.rng)
 
     def best(self, evidence: Evidence) -> Run | None:
         ((response, sign),) = evidence.plan.signs.items()
-        order, values = evidence.ranked(response)
+        seen, models = evidence.observations, evidence.models
+        order, values = models.ranked(response)
         if not len(order):
             return None
-        run = evidence.done[order[0]]
-        if not evidence.estimated:
+        run = seen.done[order[0]]
+        if not models.estimated:
             return run
-        ends = evidence.posterior(response).interval(evidence.U[order[:1]], LEVEL)
+        ends = models.posterior(response).interval(seen.U[order[:1]], LEVEL)
         low, high = sorted(sign * float(end[0]) for end in ends)
         return dataclasses.replace(run, y=sign * float(values[0]), interval=(low, high))
 

@@ -29,8 +29,8 @@ class Objective:
     def __init__(self, evidence: Evidence, quantile: float | None, k: float) -> None:
         ((response, self.sign),) = evidence.plan.signs.items()
         self.evidence, self.quantile, self.k = evidence, quantile, k
-        self.posterior = evidence.posterior(response)
-        self.environment = Environment(evidence.plan, evidence.space)
+        self.posterior = evidence.models.posterior(response)
+        self.environment = Environment(evidence.plan, evidence.observations.space)
         self._search = Search(evidence.plan.search.kind, evidence.plan.search.n_candidates or 200)
 
     def of(self, values: Array, environment: Environment | None = None) -> Array:
@@ -56,7 +56,7 @@ class Objective:
         """The statistic of the posterior mean over the whole distribution, tails included."""
         if self.environment.is_exact:
             return lambda C: self.sketch(C)[0]
-        whole = Environment(self.evidence.plan, self.evidence.space, n_points)
+        whole = Environment(self.evidence.plan, self.evidence.observations.space, n_points)
         posterior = self.posterior.thinned(4) if n_points == _SEARCHED else self.posterior
         return lambda C: self.of(whole.by_control(posterior.mean(whole.cross(C))), whole)
 
@@ -72,7 +72,7 @@ class Objective:
 
     def log_feasible(self, C: Array) -> Array:
         """Limits on other outputs must hold in every environment."""
-        logs = self.evidence.log_feasible(self.environment.cross(C))
+        logs = self.evidence.models.log_feasible(self.environment.cross(C))
         return self.environment.by_control(logs).min(axis=-1)
 
     def paths(self, U: Array, pending: Array, rng: np.random.Generator) -> Array:
@@ -96,9 +96,9 @@ class Objective:
         covariance = (values - values.mean()) @ (responses - responses.mean(axis=0)) / len(values)
         return covariance**2 / (responses.var(axis=0) + np.maximum(noise, 0) + 1e-300)
 
-    def tried(self, U: Array) -> tuple[Array, Array]:
-        """The allowed controls among some runs with their estimates, best and feasible first."""
-        controls = self.environment.controls
+    def tried(self) -> tuple[Array, Array]:
+        """The allowed controls among the runs with their estimates, best and feasible first."""
+        controls, U = self.environment.controls, self.evidence.observations.U
         C = np.unique(controls.admit(U[:, self.environment.columns]), axis=0)
         C = C if len(C) else controls.sample(1, 0)
         estimates = self.sketch(C)[0]
@@ -123,7 +123,7 @@ class Objective:
                 barred |= crashing @ environment.weights > 0.5
             return np.where(barred, -np.inf, gain)
 
-        anchors, statistic = self.tried(self.evidence.U)[0], self._over_whole(_SEARCHED)
+        anchors, statistic = self.tried()[0], self._over_whole(_SEARCHED)
         start = statistic(anchors[:1])[0]
         unit = 1e-9 * np.ptp(self.posterior.data.y) or 1.0
         found, _ = self._search.maximise(score, self._region(anchors[:0]), anchors, rng)
@@ -138,7 +138,7 @@ class Objective:
         from `sketch`, and the winner under each guess at the objective's sd goes forward.
         """
         environment = self.environment
-        anchors, estimates = self.tried(self.evidence.U)
+        anchors, estimates = self.tried()
         seen: list[Array] = []
 
         def rough(mean: Array, sd: Array) -> Array:

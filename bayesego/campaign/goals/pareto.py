@@ -81,9 +81,9 @@ class Pareto(Goal):
 
     def choose(self, step: Step) -> tuple[Array, None]:
         evidence = step.evidence
-        if not evidence.eligible.any():
+        if not evidence.models.eligible.any():
             return step.fill_space(), None
-        posteriors = [evidence.posterior(name) for name in self.objectives]
+        posteriors = [evidence.models.posterior(name) for name in self.objectives]
         members, front, _ = self.front(evidence)
         reference = self._reference(self._foreseen(front, step), evidence)
         # Until a run betters the user's reference there is no volume to add to, nor any gradient.
@@ -98,18 +98,18 @@ class Pareto(Goal):
             with np.errstate(divide="ignore"):
                 return np.log(expected_gain(front, reference, improvements))
 
-        anchors = evidence.U[step.rng.permutation(members)]
+        anchors = evidence.observations.U[step.rng.permutation(members)]
         return step.maximise(in_blocks(score, posteriors[0]), anchors, apart=True)[0], None
 
     def front(self, evidence: Evidence) -> tuple[Array, Array, Array]:
         """The Pareto set's positions among the runs done, its signed values, and the reference."""
-        index = np.flatnonzero(evidence.eligible)
-        Y = np.column_stack([evidence.values(name) for name in self.objectives])
+        index = np.flatnonzero(evidence.models.eligible)
+        Y = np.column_stack([evidence.models.values(name) for name in self.objectives])
         members = index[non_dominated(Y[index])]
         return members, Y[members], self._reference(Y[members], evidence)
 
     def picture(self, evidence: Evidence) -> Front:
-        values = np.column_stack([evidence.values(name) for name in self.objectives])
+        values = np.column_stack([evidence.models.values(name) for name in self.objectives])
         return Front(values, self.front(evidence)[0])
 
     def _foreseen(self, front: Array, step: Step) -> Array:
@@ -117,14 +117,13 @@ class Pareto(Goal):
 
         A reference set by the runs alone would let the front lengthen only by small steps.
         """
-        evidence = step.evidence
-        U = evidence.space.sample(500, step.rng)
+        U = step.observations.space.sample(500, step.rng)
         U = U[step.log_weight(U) > math.log(0.5)]
         if not len(U):
             return front
-        means = np.column_stack([evidence.posterior(name).mean(U) for name in self.objectives])
+        means = np.column_stack([step.models.posterior(name).mean(U) for name in self.objectives])
         both = np.vstack([front, means])
-        worst = [np.nanmax(evidence.observed(name)) for name in self.objectives]
+        worst = [np.nanmax(step.observations.observed(name)) for name in self.objectives]
         return np.vstack([front, np.minimum(both[non_dominated(both)], worst)])
 
     def _reference(self, front: Array, evidence: Evidence) -> Array:
@@ -136,18 +135,19 @@ class Pareto(Goal):
 
     def _beyond(self, front: Array, evidence: Evidence) -> Array:
         """A little past the front's worst values, so that extending its ends counts as a gain."""
-        Y = np.column_stack([evidence.observed(name) for name in self.objectives])
+        Y = np.column_stack([evidence.observations.observed(name) for name in self.objectives])
         Y = Y[~np.isnan(Y).any(axis=1)]
         spread = np.maximum(np.ptp(front, axis=0), np.median(Y, axis=0) - Y.min(axis=0))
         return front.max(axis=0) + 0.1 * np.where(spread > 0, spread, np.ptp(Y, axis=0) + 1e-300)
 
     def summarise(self, evidence: Evidence) -> Summary:
-        if not evidence.eligible.any():
+        done, models = evidence.observations.done, evidence.models
+        if not models.eligible.any():
             return no_result(evidence)
         members, front, reference = self.front(evidence)
         signs = np.array(list(evidence.plan.signs.values()))
-        runs = [evidence.done[i] for i in members]
-        if evidence.estimated:
+        runs = [done[i] for i in members]
+        if models.estimated:
             means = [
                 dict(zip(self.objectives, row, strict=True)) for row in (front * signs).tolist()
             ]
@@ -156,10 +156,10 @@ class Pareto(Goal):
         corner = dict(zip(self.objectives, (reference * signs).tolist(), strict=True))
         volume = hypervolume(front, reference)
         text = (
-            f"The Pareto set holds {len(runs)} of {len(evidence.done)} runs. Its hypervolume is "
+            f"The Pareto set holds {len(runs)} of {len(done)} runs. Its hypervolume is "
             f"{volume:.6g}, measured from {describe_point(corner)}."
         )
-        if evidence.estimated:
+        if models.estimated:
             text += " The objectives are noisy, so its values are posterior estimates."
         values = {"ids": [run.id for run in runs], "hypervolume": volume, "reference": corner}
         return Summary(text, rows_of(runs, evidence), values)

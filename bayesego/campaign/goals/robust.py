@@ -97,7 +97,7 @@ class Robust(Goal):
 
     def best(self, evidence: Evidence) -> Run | None:
         """The recommended controls, with the objective's estimate. It is no run, so its id is 0."""
-        if len(evidence.done) < 2:
+        if len(evidence.observations.done) < 2:
             return None
         objective, rng = Objective(evidence, self.quantile, self.k), evidence.plan.rng(REPORT)
         if (controls := objective.optimum(rng)) is None:

@@ -1,35 +1,30 @@
 """The gradients of a campaign's results. Each derivative is kept as one more output."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.campaign.observations.outcomes import Result, is_finite
 from bayesego.campaign.run import Run
+from bayesego.campaign.settings.plan import Plan
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.derivatives import by_input, derivative_name, unit_slopes
-from bayesego.surrogates.compose.gradients import obstacle
-
-if TYPE_CHECKING:
-    from bayesego.campaign.settings.plan import Plan
 
 
-def obstacle_in(plan: "Plan", noisy: bool) -> str | None:
-    """Why a campaign cannot use gradients, if it cannot."""
-    if not plan.goal.takes_gradients:
-        return f"Gradients do not serve the goal {plan.goal.kind}."
-    return obstacle(plan.surrogate, noisy)
+def with_gradient(
+    result: Result, gradient: Any, plan: Plan, obstacle: Callable[[], str | None]
+) -> Result:
+    """A result with the gradient that `tell` was given, unless there is an `obstacle` to its use.
 
-
-def with_gradient(result: Result, gradient: Any, plan: "Plan", noisy: bool) -> Result:
-    """A result with the gradient that `tell` was given. A failure needs none."""
+    A failure needs none.
+    """
     if gradient is None or result.outputs.keys().isdisjoint(plan.outputs):
         return result
-    if reason := obstacle_in(plan, noisy or plan.settings.noise or bool(plan.errors)):
+    if reason := obstacle():
         raise InputError(f"{reason} Nothing was recorded; tell the result alone.")
     if not (isinstance(gradient, Mapping) and gradient.keys() <= set(plan.outputs)):
         if len(plan.responses) > 1:

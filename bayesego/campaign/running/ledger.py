@@ -144,7 +144,7 @@ class Ledger:
     ) -> list[Run]:
         """Choose up to `n` runs and store them, choosing again if another asker came first."""
         evidence, n_lost = self.look(), 0
-        budget = min(budget + n_borrowed(evidence.space, evidence.runs), MAX_ROWS)
+        budget = min(budget + n_borrowed(evidence.observations.space, evidence.runs), MAX_ROWS)
         while True:
             started = time.monotonic()
             runs = self._choose(
@@ -251,7 +251,7 @@ class Ledger:
         return self._designed[1]
 
     def _choose(self, evidence: Snapshot, n: int, max_cost: float | None = None) -> list[Run]:
-        for topic, note in evidence.notes.items():
+        for topic, note in evidence.models.notes.items():
             if topic not in self._noted:
                 self._noted.add(topic)
                 warnings.warn(note, stacklevel=1)
@@ -276,7 +276,7 @@ class Ledger:
                 return Snapshot(self.plan, records.runs(), {}, records.revision())
             new = [Run(run.id, run.x) for run in records.runs(after=len(old.runs))]
             evidence = Snapshot(self.plan, [*old.runs, *new], records.warm_starts(), old.revision)
-        evidence.fits = dict(old.fits)
+        evidence.models.fits = dict(old.models.fits)
         return evidence
 
     def _hand_out(
@@ -289,7 +289,7 @@ class Ledger:
             records.add(run, managed)
         # The samplers' states are committed with the runs, so that a kill cannot part them.
         if self.plan.settings.warm_start and runs[-1].origin == "model":
-            for output, posterior in evidence.fits.items():
+            for output, posterior in evidence.models.fits.items():
                 records.put_warm_start(output, posterior.state())
         for key, notebook in evidence.notebooks.items():
             records.put_warm_start(key, notebook)

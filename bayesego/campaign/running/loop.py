@@ -101,7 +101,7 @@ class Loop:
         evidence = self.ledger.look()
         if self.stopping.reason(evidence) is None and self.stopping.can_pay(evidence):
             for run in reversed(evidence.runs):
-                if run.status == "done" and evidence.space.contains([run.x])[0]:
+                if run.status == "done" and evidence.observations.space.contains([run.x])[0]:
                     return Run(len(evidence.runs) + 1, run.x, origin="check")
         return None
 

@@ -18,7 +18,7 @@ def propose(
     evidence: Snapshot, design: Callable[[], list[Point]], max_cost: float = np.inf
 ) -> Iterator[Run]:
     """The next runs, for as long as they are asked for. Raises `Exhausted` when none is left."""
-    plan, space = evidence.plan, evidence.space
+    plan, space = evidence.plan, evidence.observations.space
     chosen, left = np.empty((0, space.dim)), max_cost - cost_of(space, evidence.runs)
     while True:
         check_affordable(space, left, max_cost)
@@ -50,12 +50,8 @@ def _from_design(points: list[Point], step: Step, affordable: float) -> Point | 
         points = [point | held for point in points]
     U, seen = space.encode(points), np.vstack([taken, step.spent])
     if held:  # a point of the design is spent, whatever those inputs were when it was run
-        seen = (
-            space.encode([(run.asked or run.x) | held for run in step.evidence.live])
-            if step.evidence.live
-            else taken[:0]
-        )
-        seen = np.vstack([seen, step.chosen])
+        asked = [(run.asked or run.x) | held for run in step.observations.live]
+        seen = np.vstack([space.encode(asked), step.chosen])
     allowed = space.holding(held).contains(points)
     if space.fidelity:  # keep the price of one run at the top
         name, fidelity = space.fidelity

@@ -1,13 +1,18 @@
 """A campaign at one moment: its goal, applied to its runs and their models."""
 
 import dataclasses
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cached_property, partial
 
 import numpy as np
 
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
+from bayesego.campaign.goals.base import Summary
 from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.models.fits import Models
+from bayesego.campaign.observations.penalties import PenaltyRule
+from bayesego.campaign.observations.runs import Observations
 from bayesego.campaign.planning.setup import Setup
 from bayesego.campaign.run import Run
 from bayesego.campaign.strategies.step import Choice, Step
@@ -15,9 +20,34 @@ from bayesego.errors import Exhausted
 
 
 class Snapshot(Evidence):
-    """Nothing that is read from it changes what is proposed next."""
+    """Nothing that is read from it changes what is proposed next.
+
+    `revision` is the length of the campaign's history.
+    """
 
     plan: Setup
+
+    def __init__(
+        self, plan: Setup, runs: list[Run], warm_starts: Mapping[str, bytes], revision: int
+    ) -> None:
+        goal, settings = plan.goal, plan.settings
+        models = Models(
+            _observations(plan, runs),
+            lambda: plan.surrogate,
+            settings.seed,
+            warm_starts,
+            simplify=settings.step_model == "simplified",
+            log_if_decades=goal.seeks_extremum,
+            no_gradients=goal.why_no_gradients(),
+            sources=goal.sources(),
+            derived=partial(goal.posterior, careful=False),
+        )
+        super().__init__(plan, models, warm_starts)
+        self.runs, self.revision = runs, revision
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.plan.goal.summarise(self)
 
     @property
     def best(self) -> Run | None:
@@ -26,36 +56,55 @@ class Snapshot(Evidence):
     @cached_property
     def has_model(self) -> bool:
         """Whether the runs differ enough for a fit to say anything."""
-        responses = self.plan.responses
-        if not all(map(self.can_fit, responses)):
+        seen, responses = self.observations, self.plan.responses
+        if not all(map(seen.can_fit, responses)):
             return False
-        crashes = self.plan.goal.learns_from_crashes and len(self.rows("failed"))
-        return bool(crashes or any(np.ptp(self.observed(name)) for name in responses))
+        crashes = self.plan.goal.learns_from_crashes and len(seen.rows("failed"))
+        return bool(crashes or any(np.ptp(seen.observed(name)) for name in responses))
 
     def choose(self, step: Step) -> Choice:
         """The goal's choice, once there is a model and a run within the limits."""
         goal = self.plan.goal
-        if not all(map(self.can_fit, self.plan.responses)):
+        if not all(map(self.observations.can_fit, self.plan.responses)):
             return goal.fill(step), None
-        with blas_threads_for(len(self.done)):
-            if self.plan.limits and not (self.excess == 0).any():
+        with blas_threads_for(len(self.observations.done)):
+            if self.plan.limits and not (self.models.excess == 0).any():
                 return step.seek_feasibility(), None
             return goal.choose(step) if self.has_model else (goal.fill(step), None)
 
     def max_improvement(self) -> float | None:
         """See `Campaign.max_improvement`."""
         try:
-            return self.choose(Step(self, self.taken[:0], only_looking=True))[1]
+            return self.choose(Step(self, self.observations.taken[:0], only_looking=True))[1]
         except Exhausted:
             return 0.0
 
     def regret_draws(self) -> Array | None:
         """See `Campaign.regret_draws`."""
         self.plan.goal.check_has_regret()
-        if not self.has_model or not self.eligible.any():
+        if not self.has_model or not self.models.eligible.any():
             return None
-        step = Step(self, self.taken[:0], only_looking=True)
+        step = Step(self, self.observations.taken[:0], only_looking=True)
         # A pending run may be the better design.
-        step.region = dataclasses.replace(step.region, taken=self.U)
-        with blas_threads_for(len(self.done)):
+        step.region = dataclasses.replace(step.region, taken=self.observations.U)
+        with blas_threads_for(len(self.observations.done)):
             return self.plan.goal.regret_draws(step)
+
+
+def _observations(plan: Setup, runs: list[Run]) -> Observations:
+    goal, settings = plan.goal, plan.settings
+    rule = PenaltyRule(
+        optimises=goal.has_best or len(plan.responses) > 1,
+        small_codes=goal.learns_from_crashes,
+        sets_aside=partial(goal.sets_aside, plan),
+    )
+    return Observations(
+        plan.open_space,
+        runs,
+        signs=plan.signs,
+        limits=plan.limits,
+        errors=plan.errors,
+        noise=plan.declares_noise,
+        n_init=plan.n_init,
+        penalty_rule=None if settings.keep_penalties else rule,
+    )

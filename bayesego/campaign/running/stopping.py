@@ -13,8 +13,10 @@ from bayesego.campaign.settings.options import RunOptions
 from bayesego.campaign.strategies.branch_and_bound import is_unproven
 from bayesego.campaign.strategies.local_refinement import were_refinements
 from bayesego.errors import MAX_ROWS, InputError
+from bayesego.surrogates import registry
 
 _NOTEBOOK = "the chance of a better design"
+_QUICK_RUNS = 300  # which a built-in surrogate fits in a few seconds
 _MOST_FLAT = 5  # first designs' worth of equal results
 
 
@@ -40,9 +42,9 @@ class Stopping:
             (sign,) = evidence.plan.signs.values()
             if sign * best.y <= sign * rules.target:
                 return f"Reached the target of {rules.target:g}."
-        if len(evidence.runs) - n_borrowed(evidence.space, evidence.runs) >= self.budget:
+        if len(evidence.runs) - n_borrowed(evidence.plan.space, evidence.runs) >= self.budget:
             return f"Used the budget of {self.budget} runs."
-        if met := goal.why_stop(evidence):
+        if met := goal.why_stop(evidence, lambda: evidence.summary):
             return met
         if rules.tolerance is not None and self._has_converged(evidence, rules.tolerance):
             return (
@@ -55,8 +57,9 @@ class Stopping:
             return _describe_chance(chance, rules.within)
         if self._would_never_end(evidence):
             return (
-                f"All {len(evidence.done)} runs gave the same value, so no model can judge within. "
-                "Check that the inputs reach the simulator, or give a budget to search on."
+                f"All {len(evidence.observations.done)} runs gave the same value, so no model can "
+                "judge within. Check that the inputs reach the simulator, or give a budget to "
+                "search on."
             )
         if self.time_left() <= 0:
             return f"Reached the time limit of {rules.max_time:g} s."
@@ -64,7 +67,7 @@ class Stopping:
 
     def can_pay(self, evidence: Snapshot) -> bool:
         """Whether `max_cost` leaves room for a run at the top level."""
-        space = evidence.space
+        space = evidence.observations.space
         return cost_of(space, evidence.runs) + top_cost(space) <= (self.rules.max_cost or math.inf)
 
     def time_left(self) -> float:
@@ -72,15 +75,15 @@ class Stopping:
 
     def _would_never_end(self, evidence: Snapshot) -> bool:
         limited = self.budget < MAX_ROWS or self.rules.max_time or self.rules.max_cost
-        enough = len(evidence.done) >= _MOST_FLAT * max(evidence.plan.n_init, 4)
+        enough = len(evidence.observations.done) >= _MOST_FLAT * max(evidence.plan.n_init, 4)
         if self.rules.within is None or limited or not enough:
             return False
-        return not np.ptp(evidence.observed(evidence.plan.responses[0]))
+        return not np.ptp(evidence.observations.observed(evidence.plan.responses[0]))
 
     def _confidence_reached(self, evidence: Snapshot, within: float) -> float | None:
         """The present probability, if it has been high enough for `patience` steps."""
         draws = evidence.regret_draws() if evidence.plan.goal.has_regret else None
-        n_done = len(evidence.done)
+        n_done = len(evidence.observations.done)
         if draws is None or n_done < evidence.plan.n_init // 2:
             return None
         notes = evidence.recall(_NOTEBOOK)
@@ -98,13 +101,14 @@ class Stopping:
     def _has_converged(self, evidence: Snapshot, tolerance: float) -> bool:
         """The spread, from the first design's median to the best value, ignores y's origin and
         unit. Unlike the range, one wild run cannot inflate it."""
+        seen = evidence.observations
         # Local refinement says nothing of what lies beyond its basin.
-        runs = zip(evidence.live, were_refinements(evidence, evidence.taken), strict=True)
+        runs = zip(seen.live, were_refinements(evidence, seen.taken), strict=True)
         recent = [run.improvement for run, local in runs if run.origin == "model" and not local]
         recent = recent[-self.rules.patience :]
         if len(recent) < self.rules.patience or None in recent:
             return False
-        y = evidence.observed(evidence.plan.responses[0])
+        y = seen.observed(evidence.plan.responses[0])
         spread = np.median(y[: max(evidence.plan.n_init, 3)]) - y.min() or np.ptp(y)
         return all(improvement < tolerance * spread for improvement in recent)
 
@@ -119,6 +123,12 @@ def regret_of(evidence: Snapshot, within: float | None) -> dict[str, Any] | None
         chance = float(np.mean(draws <= margin))
     text = _describe_chance(chance, float(margin))
     return {"within": float(margin), "probability": chance, "text": text}
+
+
+def is_regret_quick(evidence: Snapshot) -> bool:
+    record = evidence.plan.settings.surrogate  # without one, the model is at hand
+    is_built_in = record is None or record["kind"] in registry.NAMES
+    return evidence.plan.goal.has_regret and is_built_in and len(evidence.runs) <= _QUICK_RUNS
 
 
 def _describe_chance(chance: float, within: float) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from bayesego._settings import Text, check
 from bayesego.campaign.observations.gradients import with_gradient
 from bayesego.campaign.observations.outcomes import PENDING, Result, read_sources
+from bayesego.campaign.observations.runs import is_partial
 from bayesego.campaign.observations.standard_errors import with_errors
 from bayesego.campaign.planning.setup import Setup
 from bayesego.campaign.run import Run
@@ -17,6 +18,7 @@ from bayesego.campaign.running.entries import Subject
 from bayesego.campaign.running.ledger import Ledger
 from bayesego.errors import MAX_ROWS, InputError, RunFailed, check_count
 from bayesego.space import Point
+from bayesego.surrogates.compose.gradients import obstacle
 
 
 def tell(ledger: Ledger, results: Iterable[tuple[Any, ...]]) -> list[Run]:
@@ -48,7 +50,7 @@ def correct(
     y = _over(old.outputs, y, plan)
     spared = plan.outputs[1:] if isinstance(y, Mapping) else []  # it may be older than they are
     by_name = isinstance(y, Mapping) and not plan.goal.sources()
-    if by_name and old.status == "failed" and plan.is_partial(old):
+    if by_name and old.status == "failed" and is_partial(old, plan.outputs):
         y = {**y, **{name: None for name in plan.outputs if name not in y}}
     if by_name and old.status == "pending" and plan.responses[0] not in y:
         measured = {name: v for name, v in read_sources(y, []).items() if v is not None}
@@ -92,8 +94,12 @@ def _is_run(subject: Subject, run: Run) -> bool:
 
 def _with_extras(plan: Setup, result: Result, error: Any, gradient: Any) -> Result:
     result = with_errors(result, error, plan.responses, plan.outputs)
-    is_noisy = error is not None and bool(np.any(error))
-    return with_gradient(result, gradient, plan, noisy=is_noisy)
+    is_noisy = plan.settings.noise or bool(plan.errors) or bool(np.any(error))
+
+    def why_not() -> str | None:
+        return plan.goal.why_no_gradients() or obstacle(plan.surrogate, is_noisy)
+
+    return with_gradient(result, gradient, plan, why_not)
 
 
 def _made(plan: Setup, made: Any) -> Point:

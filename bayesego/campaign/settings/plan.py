@@ -8,8 +8,6 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.search import Search
-from bayesego.campaign.observations.outcomes import is_finite
-from bayesego.campaign.run import Run
 from bayesego.campaign.settings.stored import Settings
 from bayesego.campaign.settings.streams import stream
 from bayesego.errors import InputError
@@ -68,10 +66,11 @@ class Plan:
     def pool_rows(self) -> Array | None:
         return None if self.pool is None else self.space.encode(self.pool)
 
-    def is_partial(self, run: Run) -> bool:
-        """Whether a run has given some of its outputs, and the others failed or are to come."""
-        has_some = any(is_finite(run.outputs.get(name)) for name in self.outputs)
-        return run.status in ("failed", "pending") and has_some
+    @property
+    def declares_noise(self) -> bool:
+        """Whether the campaign or its surrogate says so. A stored surrogate is left unbuilt."""
+        record = self.settings.surrogate
+        return self.settings.noise or bool(record.get("noise") if record else self.surrogate.noise)
 
     def check_given(self, given: Any) -> Point:
         """The values of inputs that cannot be chosen for the next run."""

@@ -9,6 +9,7 @@ from bayesego.acquisition.candidates import is_among
 from bayesego.campaign.settings.costs import ROUNDING
 from bayesego.campaign.strategies.step import Step
 from bayesego.surrogates.abilities import Linked
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.joint import total_covariance
 
 _MOST_IN_A_ROW = 15  # low-fidelity runs, however little they cost
@@ -20,7 +21,7 @@ def choose_fidelity(step: Step, u: Array, left: float) -> Any:
     Meliani et al. (2019) choose in these two steps. Low-fidelity runs in a row may cost as much as
     one at the top, which tests what they have led to. `left` is the cost that may still be spent.
     """
-    evidence, space = step.evidence, step.plan.space
+    space = step.plan.space
     assert space.fidelity is not None
     name, fidelity = space.fidelity
     costs, since = np.array(fidelity.costs), list[float]()
@@ -36,8 +37,7 @@ def choose_fidelity(step: Step, u: Array, left: float) -> Any:
         return fidelity.top
     shares = []
     for response in step.plan.responses:
-        posterior = evidence.posterior(response)
-        posterior = levels.linked() if (levels := posterior.ability(Linked)) else posterior
+        posterior = across_fidelities(step.models.posterior(response))
         covariance = total_covariance(posterior, U, U)
         variances = np.maximum(posterior.predict_unit(U, True).sd() ** 2, 1e-300)
         taught = covariance[-1] ** 2 / variances
@@ -45,3 +45,9 @@ def choose_fidelity(step: Step, u: Array, left: float) -> Any:
     merit = np.where(allowed, np.mean(shares, axis=0) / costs, 0.0)
     merit[-1] = 1 / costs[-1]
     return fidelity.values[int(merit.argmax())]
+
+
+def across_fidelities(posterior: Posterior) -> Posterior:
+    """The fit that draws on the lower fidelities, if there are any."""
+    levels: Linked[Posterior] | None = posterior.ability(Linked)
+    return levels.linked() if levels else posterior

@@ -40,21 +40,21 @@ class Proposal:
 
 
 def maximise_acquisition(step: Step) -> Proposal:
-    evidence, criterion = step.evidence, step.plan.settings.criterion
+    seen, models, criterion = step.observations, step.models, step.plan.settings.criterion
     (response,) = step.plan.responses
-    order, values = evidence.ranked(response)
+    order, values = models.ranked(response)
     # If all runs lie outside the bounds, any value better than their worst is progress.
-    best = float(values[0] if len(values) else evidence.values(response).max())
-    fantasies = Fantasies(evidence.posterior(response), step.pending, step.rng)
-    anchors, space = evidence.U[order], evidence.space
+    best = float(values[0] if len(values) else models.values(response).max())
+    fantasies = Fantasies(models.posterior(response), step.pending, step.rng)
+    anchors, space = seen.U[order], seen.space
     if space.held:
         # Runs at other values of the held inputs are the best guide to where to look.
-        anchors = space.admit(evidence.U)
+        anchors = space.admit(seen.U)
         if not len(anchors):  # at these values, a constraint forbids them all
             anchors = space.sample(_STAND_INS, step.rng)
         guesses = fantasies.posterior.mean(anchors)
         anchors = anchors[np.argsort(guesses, kind="stable")]
-        own = counts_as_inside(space, [evidence.done[i] for i in order])
+        own = counts_as_inside(space, [seen.done[i] for i in order])
         if not space.fidelity or not own.any():
             best = float(min(values[own].min(initial=np.inf), guesses.min()))
         order, values = order[own], values[own]
@@ -73,4 +73,4 @@ def maximise_acquisition(step: Step) -> Proposal:
     if improvement_power(criterion) != 1:
         # Without a margin, the likeliest improvement is the tiniest step from the best run.
         u, _ = search(criterion, best - gain if criterion == "pi" else best)
-    return Proposal(u, gain, best, fantasies, evidence.U[order], values, anchors)
+    return Proposal(u, gain, best, fantasies, seen.U[order], values, anchors)

@@ -36,14 +36,14 @@ def with_local_refinement(step: Step, otherwise: Callable[[Step], Choice]) -> Ch
     if choice := local.choice():
         return choice
     if not len(step.chosen):
-        local.judge(step.evidence.posterior(step.plan.responses[0]))
+        local.judge(step.models.posterior(step.plan.responses[0]))
     return otherwise(step)
 
 
 def _suits(step: Step) -> bool:
     free = bool(step.region.space.continuous.any()) and step.region.pool is None
     free = free and step.region.space.held == step.plan.open_space.held
-    return free and step.plan.surrogate.polished and not step.evidence.noisy
+    return free and step.plan.surrogate.polished and not step.observations.noisy
 
 
 class _LocalModel:
@@ -53,8 +53,8 @@ class _LocalModel:
         self._step, evidence = step, step.evidence
         self._free, self._notes = step.region.space.continuous, evidence.recall(_NOTEBOOK)
         self._dim = int(self._free.sum())
-        order, y = evidence.ranked(step.plan.responses[0])
-        U = evidence.U[order]
+        order, y = evidence.models.ranked(step.plan.responses[0])
+        U = evidence.observations.U[order]
         alike = U[:1] == U
         alike = alike[:, ~self._free].all(axis=1)
         self._order, self._y = order[alike], y[alike]
@@ -66,12 +66,13 @@ class _LocalModel:
             return None
         if not _is_due(evidence, self._dim) or self._valley is None:
             return None
-        u = evidence.U[self._order[:1]]
+        best = evidence.observations.U[self._order[:1]]
+        u = best.copy()
         with np.errstate(all="ignore"):
             u[0, self._free], gain = self._valley.propose(step.rng)
         if not gain > 1e-11 * max(abs(y[0]), np.median(y) - y[0]):  # rounding would hide it
             return None
-        if np.abs(u - evidence.U[self._order[0]]).max() < _PINNED and _can_wait(evidence, gain):
+        if np.abs(u - best).max() < _PINNED and _can_wait(evidence, gain):
             return None
         if not len(u := step.region.admit(u)) or step.log_weight(u)[0] < np.log(_LEAST_CHANCE):
             return None
@@ -95,7 +96,7 @@ class _LocalModel:
             shape = Shape(notes["metric"], notes["log_weights"])
         if len(self._y) >= self._dim + 3:
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ValueError):
-                return Valley(self._step.evidence.U[self._order][:, self._free], self._y, shape)
+                return Valley(self._step.observations.U[self._order][:, self._free], self._y, shape)
             self._step.evidence.notebooks[_NOTEBOOK] = {"chosen": _chosen(self._step.evidence)}
         return None
 
@@ -111,22 +112,24 @@ def were_refinements(evidence: Evidence, U: Array) -> Array:
 
 
 def _chosen(evidence: Evidence) -> Array:
-    return evidence.recall(_NOTEBOOK).get("chosen", evidence.U[:0])
+    return evidence.recall(_NOTEBOOK).get("chosen", evidence.observations.U[:0])
 
 
 def _can_wait(evidence: Evidence, gain: float) -> bool:
     """More digits of a known minimum can, while the surrogate expects far more elsewhere."""
-    runs, local = evidence.done[-_WAIT:], were_refinements(evidence, evidence.U[-_WAIT:])
+    seen = evidence.observations
+    runs, local = seen.done[-_WAIT:], were_refinements(evidence, seen.U[-_WAIT:])
     hopes = [run.improvement or 0.0 for run, own in zip(runs, local, strict=True) if not own]
     return bool(local.any() and hopes and gain < _SLIGHT * hopes[-1])
 
 
 def _is_due(evidence: Evidence, dim: int) -> bool:
-    proposed = np.flatnonzero([run.origin == "model" for run in evidence.done])[-_HISTORY:]
-    local = were_refinements(evidence, evidence.U[proposed])
+    seen = evidence.observations
+    proposed = np.flatnonzero([run.origin == "model" for run in seen.done])[-_HISTORY:]
+    local = were_refinements(evidence, seen.U[proposed])
     if local[-_RECENT:].sum() == _RECENT:
         return False
-    y = np.where(evidence.eligible, evidence.observed(evidence.plan.responses[0]), np.inf)
+    y = np.where(evidence.models.eligible, seen.observed(evidence.plan.responses[0]), np.inf)
     payoffs = np.full(2, _FIRST_PAYOFF)
     for place, model in zip(proposed, local.astype(int), strict=True):
         payoffs[model] += _FORGETTING * (_payoff(y[:place], y[place], dim) - payoffs[model])

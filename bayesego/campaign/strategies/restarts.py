@@ -5,9 +5,9 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.acquisition.basins import find_detour
 from bayesego.acquisition.candidates import is_among
+from bayesego.campaign.strategies.fidelity import across_fidelities
 from bayesego.campaign.strategies.improvement import maximise_acquisition
 from bayesego.campaign.strategies.step import Choice, Step
-from bayesego.surrogates.abilities import Linked
 from bayesego.surrogates.base import Posterior
 
 
@@ -16,8 +16,7 @@ def with_restarts(step: Step) -> Choice:
     found, has_fidelities = maximise_acquisition(step), step.region.space.fidelity is not None
     if not len(found.runs):
         return found.choice
-    runs, values, guide = found.runs, found.values, found.fantasies.posterior
-    guide = levels.linked() if (levels := guide.ability(Linked)) else guide
+    runs, values, guide = found.runs, found.values, across_fidelities(found.fantasies.posterior)
     if has_fidelities:
         runs, values = _with_low_fidelity_runs(guide, runs, values, found.anchors)
     restart = find_detour(guide, runs, values, found.point, found.gain, step.region, step.rng)

@@ -21,17 +21,18 @@ class Step:
 
     def __init__(self, evidence: Evidence, chosen: Array, *, only_looking: bool = False) -> None:
         self.evidence, self.plan, self.only_looking = evidence, evidence.plan, only_looking
-        self.chosen = chosen
-        self.pending = np.vstack([evidence.rows("pending"), chosen])
-        taken = np.vstack([evidence.taken, chosen])
+        seen = self.observations = evidence.observations
+        self.models, self.chosen = evidence.models, chosen
+        self.pending = np.vstack([seen.rows("pending"), chosen])
+        taken = np.vstack([seen.taken, chosen])
         pool = self.plan.pool_rows
-        if pool is not None and evidence.space.held != self.plan.open_space.held:
-            pool = pool[evidence.space.contains(self.plan.pool or [])]
+        if pool is not None and seen.space.held != self.plan.open_space.held:
+            pool = pool[seen.space.contains(self.plan.pool or [])]
         # A design that was made with slightly other values is spent too.
-        self.spent = self.plan.space.encode([run.asked for run in evidence.live if run.asked])
+        self.spent = self.plan.space.encode([run.asked for run in seen.live if run.asked])
         if pool is not None:
             pool = pool[~is_among(pool, self.spent)]
-        self.region = Region(evidence.space, taken, pool)
+        self.region = Region(seen.space, taken, pool)
         self.rng = self.plan.rng(CHOOSE, len(taken))
 
     def maximise(
@@ -49,7 +50,7 @@ class Step:
         """
         weights: list[Score] = [self.log_weight]
         if apart and len(self.pending):
-            weights.append(log_apart(self.pending, self.evidence.U))
+            weights.append(log_apart(self.pending, self.observations.U))
         return (search or self.plan.search).maximise(
             score,
             self.region,
@@ -61,18 +62,18 @@ class Step:
 
     def log_weight(self, U: Array) -> Array:
         """The log probability that a run succeeds and keeps its outputs within their limits."""
-        return self.log_success(U) + self.evidence.log_feasible(U)
+        return self.log_success(U) + self.models.log_feasible(U)
 
     @cached_property
     def log_success(self) -> Score:
-        evidence = self.evidence
-        failed = evidence.rows("failed")
-        if not len(failed) or not evidence.done:
+        seen = self.observations
+        failed = seen.rows("failed")
+        if not len(failed) or not seen.done:
             return lambda U: np.zeros(len(U))
-        proposed = [run for run in evidence.runs if run.origin == "model"]
+        proposed = [run for run in seen.runs if run.origin == "model"]
         # One imagined success keeps a single early failure from deciding the rate.
-        rate = sum(evidence.status(run) == "failed" for run in proposed) / (len(proposed) + 1)
-        return log_success(evidence.U, failed, rate, self.rng)
+        rate = sum(seen.status(run) == "failed" for run in proposed) / (len(proposed) + 1)
+        return log_success(seen.U, failed, rate, self.rng)
 
     def fill_space(self) -> Array:
         """The point farthest from every run: the choice when a model has nothing to say."""
@@ -80,7 +81,7 @@ class Step:
 
     def seek_feasibility(self) -> Array:
         """The point most likely to meet the limits: the choice while no run has met them."""
-        anchors = self.evidence.U[np.argsort(self.evidence.excess, kind="stable")]
+        anchors = self.observations.U[np.argsort(self.models.excess, kind="stable")]
         taken = self.region.taken
         # The distance term stops it from creeping along beside the nearest miss.
         return self.maximise(lambda U: np.log(distance_to(taken, U)), anchors, apart=True)[0]

@@ -2,19 +2,15 @@
 
 import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bayesego.campaign.observations.datasets import check_enough
+from bayesego.campaign.running.snapshot import Snapshot
 from bayesego.emulator import Emulator
 from bayesego.errors import unknown
 
-if TYPE_CHECKING:
-    from bayesego.campaign.models.evidence import Evidence
 
-
-def emulator_for(
-    campaign: Any, evidence: "Evidence", output: str | Sequence[str] | None
-) -> Emulator:
+def emulator_for(campaign: Any, evidence: Snapshot, output: str | Sequence[str] | None) -> Emulator:
     """See `Campaign.emulator`."""
     plan, seen, models = evidence.plan, evidence.observations, evidence.models
     check_enough(seen)
@@ -26,7 +22,7 @@ def emulator_for(
     name, directions = names[0], {name: sign < 0 for name, sign in plan.signs.items()}
     if is_list or len(names) > 1 or seen.is_curve(name):
         emulator = copy.copy(models.emulator(names, True))
-        emulator.directions = directions  # type: ignore[attr-defined]
+        emulator.directions = {**directions}
     else:
         emulator = copy.copy(_of_output(evidence, name))
         emulator.maximize = directions.get(name)
@@ -37,14 +33,14 @@ def emulator_for(
     emulator.distributions = plan.goal.input_distributions()
     emulator.limit_fits = {}
     emulator.fit_output = lambda name: models.emulator([name], True, several=False).posterior
-    emulator.crash_fails = getattr(plan.goal, "crash_fails", True) is not False
+    emulator.crash_fails = plan.goal.counts_crashes
     return emulator
 
 
-def _of_output(evidence: "Evidence", name: str) -> Emulator:
+def _of_output(evidence: Snapshot, name: str) -> Emulator:
     """A response that the goal derives from other outputs follows from their fits."""
     goal, models = evidence.plan.goal, evidence.models
-    derived = goal.posterior(evidence, 1, True) if name in evidence.plan.signs else None
+    derived = goal.posterior(models, 1, True) if name in evidence.plan.signs else None
     if derived is None:
         return models.emulator([name], True, several=False)
     whole = models.emulator(goal.sources(), True)
