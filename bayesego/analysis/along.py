@@ -14,16 +14,19 @@ from bayesego.analysis.estimators import (
     table_of_indices,
 )
 from bayesego.analysis.sampling import budget_for, integrate
-from bayesego.emulator import VectorEmulator
+from bayesego.emulator import Emulator
+from bayesego.emulator.curves.blocks import Reduced
 from bayesego.emulator.extrapolation import flag_extrapolation
+from bayesego.emulator.flatness import flatness
 from bayesego.errors import check_count
 from bayesego.space.distributions import InputDistribution
 
 _MOST_POSITIONS, _MOST_PATHS = 48, 40
+_RESOLVED = 1e-12  # of a curve's range
 
 
-def sobol_of_vector(
-    emulator: VectorEmulator,
+def sobol_of_outputs(
+    emulator: Emulator,
     spread: InputDistribution,
     n_paths: int,
     n_points: int | None,
@@ -41,13 +44,14 @@ def sobol_of_vector(
     shown, groups = _shown(emulator), np.array(emulator.table.groups, dtype=object)
     members = groups[shown, None] == np.array(list(dict.fromkeys(groups)), dtype=object)
     n_paths = min(check_count("n_paths", n_paths, 2), _MOST_PATHS)
-    varies = np.array([emulator.varies_at(j) for j in shown])
+    varies = np.array([_varies(emulator, j) for j in shown])
     estimator = coupled_indices if is_coupled else partial(indices, other_trends=0.0)
     size, estimates = n // 8, []
     # Part of a curve's error is drawn anew at each point, so repeats of a point would differ.
     distinct, repeats = np.unique(U, axis=0, return_inverse=True)
     for path in emulator.paths(distinct, n_paths, generator):
-        values = np.where(varies, path[:, shown], 0.0)[repeats].T.reshape(len(shown), -1, n)
+        outputs = path.reshape(len(distinct), -1)[:, shown]
+        values = np.where(varies, outputs, 0.0)[repeats].T.reshape(len(shown), -1, n)
         variance = values[:, :2].var(axis=(1, 2))[:, None] * members
         shares = (variance / np.maximum(variance.sum(axis=0), 1e-300)).sum(axis=1)
         values = standardised(values)
@@ -76,7 +80,19 @@ def sobol_of_vector(
     return whole, along[[*first, *along.columns.drop(first)]].reset_index(drop=True)
 
 
-def _shown(emulator: VectorEmulator) -> Array:
+def _varies(emulator: Emulator, j: int) -> bool:
+    """Whether the output in column `j` differs between runs, as `Emulator.varies` judges one."""
+    block, Y = emulator.block_of(j), emulator.table.Y
+    rows, is_on_curve = ~np.isnan(Y[:, j]), not np.isnan(emulator.positions[j])
+    if isinstance(block, Reduced) and is_on_curve and not block.basis.transform:
+        # A basis keeps no more digits of any value than of the whole curve.
+        curve = Y[:, block.columns]
+        if np.ptp(Y[rows, j]) <= _RESOLVED * (np.nanmax(curve) - np.nanmin(curve)):
+            return False
+    return flatness(emulator.data.U[rows], Y[rows, j], emulator.outputs[j])[0]
+
+
+def _shown(emulator: Emulator) -> Array:
     """Every output off a curve, and evenly spaced ones on each."""
     kept = np.isnan(emulator.positions)
     for curve in emulator.table.curves.values():

@@ -20,14 +20,13 @@ from bayesego.analysis.validation import (
     summarise,
 )
 from bayesego.analysis.words import listing, number, percent
-from bayesego.emulator import Emulator
 from bayesego.emulator.dataset import Dataset
-from bayesego.emulator.emulator import emulator_of, is_campaign
 from bayesego.emulator.fitting import dataset_of
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.reading import read
+from bayesego.emulator.sources import emulator_of, is_fitted
 from bayesego.errors import InputError
-from bayesego.surrogates.base import Posterior, Surrogate, name_of
+from bayesego.surrogates.base import Surrogate, name_of
 from bayesego.surrogates.registry import SurrogateLike, resolve
 
 DEFAULTS = ("auto", "bart", "gp", "treed_gp", "kriging")
@@ -71,12 +70,12 @@ def compare(
         90% intervals, and `seconds` the time for a fold. `attrs["verdict"]` says the result in a
         sentence.
     """
-    if isinstance(runs, Emulator | Posterior) or is_campaign(runs):
+    if is_fitted(runs):
         if inputs or bounds or error is not None:
             raise InputError(
                 "A fit has its own inputs, bounds and errors. Drop those, or give its table."
             )
-        data = dataset_of(emulator_of(runs, response))
+        data = dataset_of(emulator_of(runs, response).alone())
     else:
         data = read(runs, response, inputs, bounds, error, keep_penalties=keep_penalties)
         if data.several:

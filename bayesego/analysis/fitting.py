@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.emulator import Emulator
-from bayesego.emulator.emulator import emulator_of
+from bayesego.emulator.sources import emulator_of
 
-# An emulator, or whatever `Emulator.of` makes one from: a posterior, a campaign or a saved fit.
+# An emulator, or whatever `emulator_of` makes one from: a posterior, a campaign or a saved fit.
 Fitted: TypeAlias = Emulator | Any
 
 _CLEAR_SIGNAL = 9.0  # the variance of the posterior mean, over that of its error
@@ -20,9 +20,12 @@ class FlatResponseWarning(UserWarning):
     """The response does not vary, or barely does, so an analysis has little to find."""
 
 
-def as_emulator(fit: Fitted) -> Emulator:
-    """The emulator for an analysis, with a warning if there is nothing to analyse."""
-    emulator = emulator_of(fit)
+def as_emulator(fit: Fitted, *, several: bool = False) -> Emulator:
+    """The emulator for an analysis, with a warning if there is nothing to analyse.
+
+    It must have one output, unless the analysis takes `several`.
+    """
+    emulator = emulator_of(fit) if several else emulator_of(fit).alone()
     if emulator.flatness:
         warnings.warn(emulator.flatness, FlatResponseWarning, stacklevel=3)
     return emulator

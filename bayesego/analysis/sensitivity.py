@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.polynomial.legendre import legvander
 
 from bayesego._types import Array, Seed
-from bayesego.analysis.along import sobol_of_vector
+from bayesego.analysis.along import sobol_of_outputs
 from bayesego.analysis.estimators import (
     coupled_indices,
     indices,
@@ -23,7 +23,7 @@ from bayesego.analysis.sampling import (
     draw_paths,
     integrate,
 )
-from bayesego.emulator import Emulator, VectorEmulator
+from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import flag_extrapolation
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
@@ -60,10 +60,10 @@ def sobol(
         interactions. Each has a 90% interval, `_low` to `_high`. With `along`, there is a row
         for each `output` and `input`, with its `curve` and `position`, at up to 48 on a curve.
     """
-    emulator = as_emulator(fit)
+    emulator = as_emulator(fit, several=True)
     spread = taken_alone(emulator, distributions)
-    if along or isinstance(emulator, VectorEmulator):
-        return sobol_of_vector(VectorEmulator.of(emulator), spread, n_paths, n_points, rng)[along]
+    if along or emulator.several:
+        return sobol_of_outputs(emulator, spread, n_paths, n_points, rng)[along]
     return sobol_with_pairs(emulator, spread, n_paths, n_points, rng)[0]
 
 

@@ -136,7 +136,7 @@ def survey(
     screened = screening(emulator) if is_large else None
     validation = validate(emulator, folds if screened is None else folds.first(), stream, progress)
     progress("Checking the chains, the scale and the rows")
-    diagnosis = diagnose(emulator.posterior)
+    diagnosis = diagnose(emulator)
     stream, reaches_zero = next(streams), emulator.y.min() <= 0 <= emulator.y.max()
     transforms, better_scale = None, None
     if not reaches_zero:

@@ -12,8 +12,8 @@ from bayesego.analysis.fitting import Fitted, as_emulator, scale
 from bayesego.analysis.scores import improvement, score
 from bayesego.emulator import Emulator
 from bayesego.emulator.curves.blocks import Block, Reduced
-from bayesego.emulator.curves.features import FeaturePosterior
 from bayesego.emulator.dataset import Dataset, Outputs
+from bayesego.emulator.features import FeaturePosterior
 from bayesego.emulator.fit import fit as fit_dataset
 from bayesego.emulator.fitting import dataset_of, fit_outputs
 from bayesego.errors import InputError, check_count
@@ -156,10 +156,11 @@ def fit_again(
     model: Surrogate | Posterior, data: Dataset, rows: Array, rng: np.random.Generator
 ) -> Posterior:
     """The same model, fitted to some of the runs. A warm start would have seen the others."""
-    if isinstance(model, FeaturePosterior) and model.table is not None:
+    if isinstance(model, FeaturePosterior):
         assert isinstance(model.block, Reduced)
         block = refit_curves(model.block, data.space, data.U, model.table, rows, rng)
-        return FeaturePosterior(block, model.feature, model.data.subset(rows))
+        table = _outputs_of(model.block, model.table, rows)
+        return FeaturePosterior(block, table, model.data.subset(rows), model.reading)
     surrogate = model if isinstance(model, Surrogate) else model.surrogate
     return fit_dataset(data.subset(rows), surrogate, rng=rng)
 
@@ -168,14 +169,17 @@ def refit_curves(
     block: Reduced, space: Space, U: Array, table: Outputs, rows: Array, rng: np.random.Generator
 ) -> Block:
     """The outputs of a block, with a basis and weights that come from these runs alone."""
+    model = with_transform(block.fits[0].surrogate, block.basis.transform)
+    return fit_outputs(Dataset(space, U[rows], _outputs_of(block, table, rows)), model, rng)[0]
+
+
+def _outputs_of(block: Block, table: Outputs, rows: Array) -> Outputs:
     curves = {
         name: curve._replace(columns=np.arange(len(block.columns)))
         for name, curve in table.curves.items()
         if curve.columns[0] in block.columns
     }
-    own = Outputs([table.names[j] for j in block.columns], table.Y[rows][:, block.columns], curves)
-    model = with_transform(block.fits[0].surrogate, block.basis.transform)
-    return fit_outputs(Dataset(space, U[rows], own), model, rng)[0]
+    return Outputs([table.names[j] for j in block.columns], table.Y[rows][:, block.columns], curves)
 
 
 def predict_runs(posterior: Posterior, runs: Dataset) -> Predictive:

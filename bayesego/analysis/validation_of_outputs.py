@@ -5,12 +5,12 @@ import pandas as pd
 
 from bayesego.analysis.scores import LEVEL
 from bayesego.analysis.validation import Folds, fit_again, predict_runs, refit_curves
-from bayesego.emulator import VectorEmulator
+from bayesego.emulator import Emulator
 from bayesego.emulator.curves.blocks import Reduced
 from bayesego.emulator.fitting import dataset_of
 
 
-def held_out_outputs(emulator: VectorEmulator, rng: np.random.Generator) -> pd.DataFrame:
+def held_out_outputs(emulator: Emulator, rng: np.random.Generator) -> pd.DataFrame:
     """A fifth of the runs, as the same model fitted to the others predicts them.
 
     There is a row for each value. An output that too few of the other runs have is not predicted.

@@ -126,7 +126,7 @@ def _stored(
     seed: int | None,
 ) -> "Emulator":
     from bayesego.campaign.campaign import Campaign
-    from bayesego.emulator.emulator import emulator_of
+    from bayesego.emulator.sources import emulator_of
     from bayesego.emulator.fitting import refit
 
     if response and response[1:]:

@@ -7,17 +7,15 @@ if TYPE_CHECKING:
     from bayesego.emulator.emulator import Emulator
     from bayesego.emulator.extrapolation import ExtrapolationWarning
     from bayesego.emulator.fitting import emulate
-    from bayesego.emulator.vector import VectorEmulator
 
 # Loaded on first use, so that a campaign's step imports `dataset` and `fit` without pandas.
 _HOMES = {
     "Emulator": "emulator",
     "ExtrapolationWarning": "extrapolation",
-    "VectorEmulator": "vector",
     "emulate": "fitting",
 }
 
-__all__ = ["Emulator", "ExtrapolationWarning", "VectorEmulator", "emulate"]
+__all__ = ["Emulator", "ExtrapolationWarning", "emulate"]
 
 
 def __getattr__(name: str) -> Any:

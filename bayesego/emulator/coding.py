@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesego._types import Array
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Integer, Real
 from bayesego.surrogates.base import Posterior
-from bayesego.surrogates.columns import model_box
+from bayesego.surrogates.columns import model_box, model_columns, model_names
 from bayesego.surrogates.data import Data
 
 
@@ -38,3 +39,32 @@ def runs_of(data: Data, space: Space) -> pd.DataFrame:
 def with_data(posterior: Posterior, **changes: Any) -> Posterior:
     """`Posterior.with_data`, with these fields changed."""
     return posterior.with_data(dataclasses.replace(posterior.data, **changes))
+
+
+def data_of(space: Space, runs: pd.DataFrame, y: Array) -> Data:
+    """Runs in the user's units, over `model_columns`."""
+    return Data(model_columns(space, runs), y, model_box(space), tuple(model_names(space)), space)
+
+
+def labelled(data: Data, space: Space, runs: pd.DataFrame) -> Data:
+    """The same runs over `model_columns`; their own columns may be those of the unit cube."""
+    own = data_of(space, runs, data.y)
+    return dataclasses.replace(data, X=own.X, bounds=own.bounds, names=own.names, space=space)
+
+
+def in_user_units(posterior: Posterior, space: Space) -> Posterior:
+    """A copy whose words and parameters are in the user's units."""
+    return posterior.with_data(labelled(posterior.data, space, runs_of(posterior.data, space)))
+
+
+def to_arviz(posterior: Posterior, space: Space) -> Any:
+    """See `Emulator.to_arviz`."""
+    runs = runs_of(posterior.data, space)
+    names, X = model_names(space), model_columns(space, runs)
+    for name, input_ in space.inputs.items():
+        if getattr(input_, "log", False):
+            column = space.columns[name].start
+            names[column], X[:, column] = name, runs[name]
+    found = with_data(in_user_units(posterior, space), names=tuple(names)).to_arviz()
+    found["constant_data"]["X"].values[:] = X
+    return found

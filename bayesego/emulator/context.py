@@ -7,12 +7,22 @@ from typing import Any
 import pandas as pd
 
 from bayesego._types import Array
+from bayesego.emulator.storage import CONTEXT
 from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import Distributions, distributions_record
 from bayesego.surrogates import archive, storage
 from bayesego.surrogates.base import Posterior
 
-_PLAIN = ("source", "notes", "sequential", "candidates", "fixed", "limits", "crash_fails")
+_PLAIN = (
+    "source",
+    "notes",
+    "sequential",
+    "directions",
+    "candidates",
+    "fixed",
+    "limits",
+    "crash_fails",
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -25,6 +35,7 @@ class Context:
         notes: What the user should know of how the runs were read.
         sequential: Whether runs were chosen in the light of others.
         campaign: The campaign that chose them. It is not saved.
+        directions: For each output, whether more is better; None or absent if neither direction is.
         candidates: The only designs that can be made, if they are listed.
         fixed: The inputs that analyses hold at one value.
         distributions: How inputs vary in an analysis that is not told otherwise.
@@ -40,6 +51,7 @@ class Context:
     notes: list[str] = field(default_factory=list)
     sequential: bool = False
     campaign: Any = None
+    directions: dict[str, bool | None] = field(default_factory=dict)
     candidates: list[Point] = field(default_factory=list)
     fixed: Point = field(default_factory=dict)
     distributions: Distributions = field(default_factory=dict)
@@ -59,8 +71,8 @@ class Context:
             self.limit_fits[output] = self.fit_output(output)
         return self.limit_fits.get(output)
 
-    def _record(self, own_output: str | None) -> tuple[dict[str, Any], dict[str, Array]]:
-        """JSON values, and the arrays of the fits to limited outputs other than its own."""
+    def _metadata(self, own_output: str) -> dict[str, Any]:
+        """The context as a fit's metadata, with the fits to limited outputs other than its own."""
         headers, arrays = dict[str, Any](), dict[str, Array]()
         for name in self.limits:
             if name != own_output and (fit := self.limit_fit(name)) is not None:
@@ -73,20 +85,22 @@ class Context:
             "failed": self.space.check_all(self.failed) if len(self.failed) else [],
             "limit_fits": headers,
         }
-        return record, arrays
+        return {CONTEXT: record, archive.ARRAYS: arrays}
 
-    def _restore(self, record: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
-        """Undo `_record`. Earlier formats lack some entries, and list each value's weight."""
-        vars(self).update({name: record[name] for name in _PLAIN if name in record})
-        self.distributions = {
-            label: dict(stored) if isinstance(stored, list) else stored
-            for label, stored in record.get("distributions", {}).items()
-        }
-        self.failed = pd.DataFrame(record.get("failed", []), columns=self.space.names)
-        self.limit_fits = {
-            name: storage.unpack(header, archive.with_prefix(arrays, _prefix(k)))
-            for k, (name, header) in enumerate(record.get("limit_fits", {}).items())
-        }
+    @staticmethod
+    def of_metadata(metadata: Mapping[str, Any], space: Space) -> "Context":
+        """Undo `_metadata`. What a file of an earlier format lacks keeps its default."""
+        record, arrays = metadata[CONTEXT], metadata.get(archive.ARRAYS, {})
+        return Context(
+            Space(space.inputs, record["constraints"]),
+            distributions=record["distributions"],
+            failed=pd.DataFrame(record["failed"], columns=space.names),
+            limit_fits={
+                name: storage.unpack(header, archive.with_prefix(arrays, _prefix(k)))
+                for k, (name, header) in enumerate(record["limit_fits"].items())
+            },
+            **{name: record[name] for name in _PLAIN if name in record},
+        )
 
 
 def _prefix(k: int) -> str:

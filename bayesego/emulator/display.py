@@ -1,50 +1,55 @@
 """An emulator as a terminal and a notebook show it."""
 
 import html
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import NamedTuple
 
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.space import Space
 from bayesego.tables.bounds import describe_input
-
-if TYPE_CHECKING:
-    from bayesego.emulator.emulator import Emulator
 
 _MOST_INPUTS, _MOST_CHARACTERS = 20, 70
 
 
-def as_text(emulator: "Emulator") -> str:
-    heading, rows, remarks = _parts(emulator)
-    width = max(len(name) for name, _ in rows)
-    lines = [heading, *(f"  {name:{width}}  {values}" for name, values in rows), *remarks]
-    # A name must not steer the terminal.
-    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+class Card(NamedTuple):
+    """A heading, a row for each input, and some sentences."""
 
+    heading: str
+    rows: list[tuple[str, str]]
+    remarks: list[str]
 
-def as_html(emulator: "Emulator") -> str:
-    heading, rows, remarks = _parts(emulator)
-    left = 'style="text-align: left"'
-    table = "".join(
-        f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(values)}</td></tr>"
-        for name, values in rows
-    )
-    # These classes stop a notebook from setting the text between two "$" as a formula.
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><strong>{html.escape(heading)}</strong></p><table>{table}</table>"
-        f"{''.join(f'<p>{html.escape(remark)}</p>' for remark in remarks)}</div>"
-    )
+    @classmethod
+    def of(cls, response: str, space: Space, y: Array, remarks: Iterable[str | None]) -> "Card":
+        low, high, inputs = np.nanmin(y), np.nanmax(y), list(space.inputs.items())
+        digits = next((d for d in range(4, 15) if f"{low:.{d - 2}g}" != f"{high:.{d - 2}g}"), 15)
+        ends = " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in (low, high)))
+        rows = [(name, _shortened(describe_input(i))) for name, i in inputs[:_MOST_INPUTS]]
+        if len(inputs) > _MOST_INPUTS:
+            rows.append(("...", f"and {len(inputs) - _MOST_INPUTS} more inputs"))
+        heading = f"Emulator of {response}: {len(y):,} runs, giving {ends}"
+        return cls(heading, rows, list(filter(None, remarks)))
 
+    def as_text(self) -> str:
+        width = max(len(name) for name, _ in self.rows)
+        rows = (f"  {name:{width}}  {values}" for name, values in self.rows)
+        lines = [self.heading, *rows, *self.remarks]
+        # A name must not steer the terminal.
+        return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
-def _parts(emulator: "Emulator") -> tuple[str, list[tuple[str, str]], list[str]]:
-    y, inputs = emulator.y, list(emulator.space.inputs.items())
-    y = y[y == y] if y.ndim > 1 else y  # some of several outputs may be missing
-    digits = next((d for d in range(4, 15) if f"{y.min():.{d - 2}g}" != f"{y.max():.{d - 2}g}"), 15)
-    ends = " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in (y.min(), y.max())))
-    heading = f"Emulator of {emulator.response}: {len(emulator.runs):,} runs, giving {ends}"
-    rows = [(name, _shortened(describe_input(i))) for name, i in inputs[:_MOST_INPUTS]]
-    if len(inputs) > _MOST_INPUTS:
-        rows.append(("...", f"and {len(inputs) - _MOST_INPUTS} more inputs"))
-    found = emulator.describe() if emulator.varies else None
-    return heading, rows, [text for text in (found, emulator.flatness, *emulator.notes) if text]
+    def as_html(self) -> str:
+        left = 'style="text-align: left"'
+        table = "".join(
+            f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(values)}</td></tr>"
+            for name, values in self.rows
+        )
+        # These classes stop a notebook from setting the text between two "$" as a formula.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{html.escape(self.heading)}</strong></p><table>{table}</table>"
+            f"{''.join(f'<p>{html.escape(remark)}</p>' for remark in self.remarks)}</div>"
+        )
 
 
 def _shortened(text: str) -> str:

@@ -2,32 +2,36 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
-from bayesego.emulator import coding, display
+from bayesego.emulator import coding, storage
 from bayesego.emulator.context import Context
+from bayesego.emulator.curves.blocks import Block, Single
+from bayesego.emulator.dataset import Outputs
+from bayesego.emulator.display import Card
 from bayesego.emulator.extrapolation import ExtrapolationWarning, Support
+from bayesego.emulator.features import FeaturePosterior, Reading, lone_posterior, read_off
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
-from bayesego.errors import InputError
-from bayesego.space import Point, Space
+from bayesego.errors import InputError, check_count, unknown
+from bayesego.space import Space
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution, names_in
-from bayesego.surrogates import archive, storage
+from bayesego.space.outputs import READINGS
 from bayesego.surrogates.base import Posterior
-from bayesego.surrogates.columns import model_box, model_columns, model_names
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
+from bayesego.tables.names import find
 
 COLUMNS = ("mean", "sd", "low", "high")
+_PATHS = 100  # of several outputs, unless a number is given
 
 
 class Emulator(Context):
@@ -38,20 +42,23 @@ class Emulator(Context):
     or an array in the inputs' order. Columns are found by name, and a missing one is an error.
     Points beyond the runs raise an `ExtrapolationWarning`.
 
+    With `several` outputs, arrays have a last axis that runs through `outputs`. `emulator["lift"]`
+    is the emulator of one of them, and `feature` that of a number read off a curve.
+
     Args:
         posterior: A fit whose unit cube is that of `space`.
         space: The inputs. By default, those that the posterior knows.
         runs: The inputs of the posterior's runs, in their order. Its index names them.
         response: The name of the output.
-        maximize: Whether more is better; None if neither direction is.
-        source: The file that the runs came from.
-        notes: What the user should know of how the runs were read.
-        candidates: The only designs that can be made, if they are listed.
-        limits: The (low, high) that each output of a good design keeps to.
-        distributions: How inputs vary in an analysis that is not told otherwise.
-        fixed: The inputs that analyses hold at one value.
-        campaign: The campaign that chose the runs, and that emulates its other outputs.
+
+    Attributes:
+        outputs: The name of each output.
+        positions: Where each lies along its curve; NaN for one that is not on a curve.
+        curves: The names of the curves.
+        several: Whether the outputs are a list, even if it has only one.
     """
+
+    __iter__ = None  # or else `__getitem__` would make it look like a sequence
 
     def __init__(
         self,
@@ -59,39 +66,48 @@ class Emulator(Context):
         space: Space | None = None,
         runs: pd.DataFrame | None = None,
         response: str | None = None,
-        *,
-        maximize: bool | None = None,
-        source: str = "",
-        notes: Sequence[str] = (),
-        candidates: Sequence[Point] | None = None,
-        limits: Mapping[str, Sequence[float | None]] | None = None,
-        distributions: Distributions = None,
-        fixed: Mapping[str, Any] | None = None,
-        campaign: Any = None,
     ) -> None:
         if not isinstance(posterior, Posterior):
             raise InputError(
                 f"Expected an emulator, a posterior or a campaign, not {type(posterior).__name__}. "
                 "For a table, call bayesego.emulate first."
             )
-        own_space = space or coding.space_of(posterior.data)
-        super().__init__(own_space, source, list(notes), campaign is not None, campaign)
-        self.posterior = coding.with_data(posterior, space=space) if space else posterior
-        self.runs = coding.runs_of(posterior.data, self.space) if runs is None else runs
-        self.output = response or str(posterior.metadata.get("response", "y"))
+        data, name = posterior.data, response or str(posterior.metadata.get("response", "y"))
+        block = Single(
+            np.array([0]), [coding.with_data(posterior, space=space) if space else posterior]
+        )
+        own_space = space or coding.space_of(data)
+        own_runs = coding.runs_of(data, own_space) if runs is None else runs
+        self._hold([block], own_space, own_runs, Outputs.of_one(name, data.y), several=False)
+        if space is None and data.space is not None:
+            self._restore(posterior.metadata)
+
+    @classmethod
+    def of_blocks(
+        cls, blocks: list[Block], space: Space, runs: pd.DataFrame, table: Outputs
+    ) -> "Emulator":
+        """The emulator of several outputs, from fits that each cover some columns of `table`."""
+        emulator = cls.__new__(cls)
+        emulator._hold(blocks, space, runs, table, several=True)
+        return emulator
+
+    def _hold(
+        self, blocks: list[Block], space: Space, runs: pd.DataFrame, table: Outputs, several: bool
+    ) -> None:
+        super().__init__(space)
+        self.blocks, self.runs, self.table, self.several = blocks, runs, table, several
+        self.outputs, self.positions, self.curves = table.names, table.positions, list(table.curves)
+        groups = list(dict.fromkeys(table.groups))
+        self.output = ", ".join(groups[:4]) + ", ..." * (len(groups) > 4)
         self.response = self.output  # as a column beside the inputs
-        while self.response in self.space.names:
+        while self.response in space.names:
             self.response += " (response)"
-        self.maximize, self.distributions = maximize, distributions or {}
-        self.candidates, self.limits = list(candidates or ()), dict(limits or {})
-        self.fixed = self.space.check_some(fixed or {}, "fixed")
-        if campaign is not None:
-            self.fit_output = lambda output: campaign.emulator(output).posterior
 
     def predict(self, new: Any, level: float = 0.9, *, noise: bool = False) -> pd.DataFrame:
         """Predict as a table: the inputs, then `mean`, `sd`, `low` and `high`.
 
-        If an input has one of those names, the four are prefixed with `predicted_`.
+        Several outputs have a row each, named by `output` and, on a curve, `position`. If an input
+        has one of those names, the added columns are prefixed with `predicted_`.
 
         Args:
             new: The points.
@@ -99,31 +115,34 @@ class Emulator(Context):
             noise: Predict a new run, noise included, and not the surface.
         """
         points = self._points(new)
-        return beside(points, self.summary_at(points, level, noise))
+        rows = points.iloc[np.arange(len(points)).repeat(len(self.outputs))]
+        return beside(rows, self.summary_at(points, level, noise))
 
     def summary_at(self, points: pd.DataFrame, level: float, noise: bool) -> pd.DataFrame:
         """The columns that `predict` adds, for checked points."""
-        rows = self.posterior.reduce(
-            points, lambda p: np.vstack([p.moments(), p.interval(level)]), noise=noise
-        )
-        return pd.DataFrame(rows.T, columns=COLUMNS)
+        labels: dict[str, Any] = {"output": self.outputs} if self.several else {}
+        labels |= {"position": self.positions} if self.curves else {}
+        columns = {name: np.tile(each, len(points)) for name, each in labels.items()}
+        values = self._summary(points, level, noise).reshape(len(COLUMNS), -1)
+        return pd.DataFrame(columns | dict(zip(COLUMNS, values, strict=True)))
 
     def mean(self, new: Any) -> Array:
-        """The posterior mean of the response at each point.
+        """The posterior mean at each point.
 
         Args:
             new: The points.
         """
-        return self.posterior.mean(self._points(new))
+        U = self.data.to_unit(self._points(new))
+        return self._joined([block.mean(U) for block in self.blocks])
 
     def sd(self, new: Any, *, noise: bool = False) -> Array:
-        """The posterior standard deviation of the response at each point.
+        """The posterior standard deviation at each point.
 
         Args:
             new: The points.
             noise: That of a new run, noise included, and not of the surface.
         """
-        return self.posterior.sd(self._points(new), noise=noise)
+        return self._summary(self._points(new), None, noise)[1]
 
     def interval(self, new: Any, level: float = 0.9, *, noise: bool = False) -> tuple[Array, Array]:
         """The central credible interval at each point, as the arrays (low, high).
@@ -133,17 +152,26 @@ class Emulator(Context):
             level: The probability that it holds.
             noise: That of a new run, noise included, and not of the surface.
         """
-        return self.posterior.interval(self._points(new), level, noise=noise)
+        low, high = self._summary(self._points(new), level, noise)[2:]
+        return low, high
 
     def draws(self, new: Any, n: int | None = None, *, rng: Seed = None) -> Array:
-        """Joint noise-free paths of the response, of shape (n, n_points).
+        """Joint noise-free paths, of shape (n, n_points), or (n, n_points, n_outputs).
 
         Args:
             new: The points.
-            n: The number of paths. By default, one for each kept draw.
+            n: The number of paths. By default one for each kept draw, or 100 of several outputs.
             rng: A seed or a Generator. Without it, the same call gives the same paths.
         """
-        return self.posterior.draws(self._points(new), n, rng=rng)
+        U, first = self.data.to_unit(self._points(new)), self.blocks[0].fits[0]
+        n = check_count("n", (_PATHS if self.several else first.n_draws) if n is None else n)
+        generator = np.random.default_rng(first.seed if rng is None else rng)
+        return np.array(list(self.paths(U, n, generator)))
+
+    def paths(self, U: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
+        """`draws` at coded points, one at a time."""
+        each = [block.paths(U, n, rng) for block in self.blocks]
+        return map(self._joined, zip(*each, strict=True))
 
     def reduce(
         self, new: Any, summary: Callable[[Predictive], Array], *, noise: bool = False
@@ -153,10 +181,57 @@ class Emulator(Context):
         Args:
             new: The points.
             summary: A function of a `Predictive`, such as `lambda p: p.cdf(3.0)`, that keeps the
-                points on its last axis.
+                points on its last axis. It is applied to each output.
             noise: Describe a new run, noise included, and not the surface.
         """
-        return self.posterior.reduce(self._points(new), summary, noise=noise)
+        U = self.data.to_unit(self._points(new))
+        return self._joined([block.reduce(U, summary, noise) for block in self.blocks])
+
+    def __getitem__(self, output: str) -> "Emulator":
+        """The emulator of one output."""
+        j = self.outputs.index(find(output, self.outputs, "output"))
+        if not self.several:
+            return self
+        block = self.block_of(j)
+        return self._read_off(block, block.columns.tolist().index(j), self.outputs[j])
+
+    def feature(
+        self, function: Callable[[Array], Array] | str, curve: str | None = None
+    ) -> "Emulator":
+        """The emulator of a number that is read off a curve.
+
+        Args:
+            function: Takes curves along the last axis, as `lambda y: y.max(axis=-1)` does. Or a
+                name that `Functional` takes, such as "max"; only such a feature can be saved.
+            curve: Its name, if there are several.
+        """
+        if not self.curves:
+            raise InputError(
+                f"A feature is read off a curve, and the emulator of {self.output} has none. "
+                "Emulate all the curve's columns, with their positions."
+            )
+        if curve is None and len(self.curves) > 1:
+            raise InputError(f"Name the curve. This emulator has: {', '.join(self.curves)}.")
+        if isinstance(function, str) and function not in READINGS:
+            raise unknown("function of a curve", function, READINGS)
+        name = self.curves[0] if curve is None else find(curve, self.curves, "curve")
+        label = function if isinstance(function, str) else getattr(function, "__name__", "")
+        label = label.replace("<lambda>", "") or "feature"
+        block = self.block_of(self.table.curves[name].columns[0])
+        return self._read_off(block, function, f"{label}({name})")
+
+    def alone(self) -> "Emulator":
+        """The emulator of the only output, for work that needs just one."""
+        if len(self.outputs) > 1:
+            feature = " or emulator.feature('max')" * bool(self.curves)
+            raise InputError(
+                f"This needs one output, and the emulator has {len(self.outputs)}. Choose one, as "
+                f"emulator[{self.outputs[0]!r}]{feature}; on the command line, with --response."
+            )
+        return self[self.outputs[0]] if self.several else self
+
+    def block_of(self, column: int) -> Block:
+        return next(block for block in self.blocks if column in block.columns)
 
     def input_distribution(
         self, distributions: Distributions | InputDistribution = None
@@ -194,22 +269,28 @@ class Emulator(Context):
         return found
 
     def describe(self) -> str:
-        """Say in a sentence what the fit found."""
-        return self._in_user_units().describe()
+        """Say what the fit of each output found, and how each curve is represented."""
+        sentences, groups = [], self.table.groups
+        for block in self.blocks:
+            name = groups[block.columns[0]]
+            if isinstance(block, Single):
+                found = coding.in_user_units(block.fits[0], self.space).describe()
+                sentences.append(f"{name}: " * self.several + found)
+            else:
+                sentences.append(
+                    block.describe(f"values of {name}" if name in self.curves else "outputs")
+                )
+        return " ".join(sentences)
 
     def to_arviz(self) -> Any:
         """`Posterior.to_arviz`, with the user's names as `input` and their values as `X`.
 
         A category has an entry such as `alloy=zinc`. A length along a log input is in decades.
+        Several outputs give a dict, with that for each of `parts`.
         """
-        names, X = model_names(self.space), model_columns(self.space, self.runs)
-        for name, input_ in self.space.inputs.items():
-            if getattr(input_, "log", False):
-                column = self.space.columns[name].start
-                names[column], X[:, column] = name, self.runs[name]
-        found = coding.with_data(self._in_user_units(), names=tuple(names)).to_arviz()
-        found["constant_data"]["X"].values[:] = X
-        return found
+        if self.several:
+            return {name: coding.to_arviz(fit, self.space) for name, fit in self.parts.items()}
+        return coding.to_arviz(self.posterior, self.space)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an `.npz` file for `Emulator.load`, `bayesego.load` and `bayesego predict`.
@@ -217,38 +298,75 @@ class Emulator(Context):
         Args:
             path: The file. An older one there survives a failure.
         """
-        posterior = self._in_user_units()
-        kept, arrays = self._record(self.output)
-        rows = self.runs.index.tolist() if self.runs.index.dtype.kind in "iu" else None
-        posterior.metadata |= {
-            "response": self.output,
-            "emulator": kept | {"maximize": self.maximize, "rows": rows},
-            archive.ARRAYS: arrays,
-        }
-        posterior.save(path)
+        first = self.blocks[0].fits[0]
+        if isinstance(first, FeaturePosterior):
+            stored = first.stored()
+        else:
+            stored = storage.Stored(self.data, self.table, self.blocks, first.metadata)
+        data = coding.labelled(self.data, self.space, self.runs)
+        metadata = stored.metadata | {"response": self.output} | self._metadata(self.output)
+        index = self.runs.index
+        rows = index if index.dtype.kind in "iu" else index.map(str)
+        metadata[storage.CONTEXT]["rows"] = rows.tolist()
+        storage.write(path, stored._replace(data=data, metadata=metadata))
 
-    @staticmethod
-    def load(path: str | os.PathLike[str]) -> "Emulator":
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Emulator":
         """Open any saved fit: an emulator's, a posterior's, or that of `bayesego fit`.
 
         Args:
             path: The `.npz` file.
         """
-        with archive.reading(path) as (data, arrays, header):
-            if "outputs" in header:  # by name, since that class is built on this one
-                vector = import_module("bayesego.emulator.vector")
-                return vector.VectorEmulator.restored(data, arrays, header)
-            return _restored(storage.restored(data, arrays, header))
+        return cls.restored(storage.read(path))
+
+    @classmethod
+    def restored(cls, stored: storage.Stored) -> "Emulator":
+        """The emulator of what a file holds."""
+        if stored.data.y.ndim == 1:
+            return cls(lone_posterior(stored))
+        space = coding.space_of(stored.data)
+        runs = coding.runs_of(stored.data, space)
+        emulator = cls.of_blocks(stored.blocks, space, runs, stored.table)
+        emulator._restore(stored.metadata)
+        return emulator
 
     @property
+    def posterior(self) -> Posterior:
+        """The fit of the only output. Of several, choose one first: `emulator[name].posterior`."""
+        return self.alone().blocks[0].fits[0]
+
+    @property
+    def parts(self) -> dict[str, Posterior]:
+        """Each fit that a surrogate made, of an output or of a weight on a basis, by name."""
+        first, blocks, groups = self.blocks[0].fits[0], self.blocks, self.table.groups
+        if isinstance(first, FeaturePosterior):
+            blocks, groups = [first.block], first.table.groups
+        return {
+            groups[block.columns[0]] + f", weight {k + 1}" * (not isinstance(block, Single)): fit
+            for block in blocks
+            for k, fit in enumerate(block.fits)
+        }
+
+    @cached_property
     def data(self) -> Data:
-        """The runs as the posterior has them. `data.U` holds them coded by `space`."""
+        """The runs as a posterior has them. `data.U` holds them coded by `space`."""
+        if self.several:
+            return coding.data_of(self.space, self.runs, self.table.Y)
         return self.posterior.data
 
     @property
     def y(self) -> Array:
-        """The response of each run."""
+        """The response of each run. Several outputs have a column each, with NaN where missing."""
         return self.data.y
+
+    @property
+    def maximize(self) -> bool | None:
+        """Whether more of the output is better; None if neither direction is."""
+        return self.directions.get(self.output)
+
+    @maximize.setter
+    def maximize(self, more_is_better: bool | None) -> None:
+        self.directions = {**self.directions, self.output: more_is_better}
 
     @property
     def varies(self) -> bool:
@@ -271,14 +389,21 @@ class Emulator(Context):
         return Support(self.space, self.data.U, self.y)
 
     def __repr__(self) -> str:
-        return display.as_text(self)
+        return self._card().as_text()
 
     def _repr_html_(self) -> str:
-        return display.as_html(self)
+        return self._card().as_html()
+
+    def _card(self) -> Card:
+        found = self.describe() if self.varies else None
+        return Card.of(self.response, self.space, self.y, [found, self.flatness, *self.notes])
 
     @cached_property
     def _flatness(self) -> tuple[bool, str | None]:
-        return flatness(self.data.U, self.y, self.response)
+        if not self.several:
+            return flatness(self.data.U, self.y, self.response)
+        varies = bool((np.nanmax(self.y, axis=0) > np.nanmin(self.y, axis=0)).any())
+        return varies, None if varies else "Nothing varies: every run has the same outputs."
 
     def _points(self, new: Any) -> pd.DataFrame:
         points = as_points(new, self.space)
@@ -286,29 +411,35 @@ class Emulator(Context):
             warnings.warn(message, ExtrapolationWarning, stacklevel=3)
         return points
 
-    def _in_user_units(self) -> Posterior:
-        """A copy of the posterior over `model_columns`; its own may be the unit cube."""
-        X, names = model_columns(self.space, self.runs), tuple(model_names(self.space))
-        box = model_box(self.space)
-        return coding.with_data(self.posterior, X=X, bounds=box, names=names, space=self.space)
+    def _summary(self, points: pd.DataFrame, level: float | None, noise: bool) -> Array:
+        if level is not None and not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
+        U = self.data.to_unit(points)
+        return self._joined([block.summary(U, level, noise) for block in self.blocks])
 
+    def _joined(self, answers: Sequence[Array]) -> Array:
+        """The blocks' answers as one array. Its last axis, that of the outputs, needs several."""
+        if not self.several:
+            return answers[0][..., 0]
+        order = np.argsort(np.concatenate([block.columns for block in self.blocks]))
+        return np.concatenate(answers, axis=-1)[..., order]
 
-def emulator_of(source: Any, output: str | None = None) -> Emulator:
-    """The emulator of a campaign's `output`, of a posterior or of a saved fit; or itself."""
-    if is_campaign(source):
-        return source.emulator(output)
-    if isinstance(source, str | os.PathLike):
-        source = Emulator.load(source)
-    emulator = source if isinstance(source, Emulator) else _restored(source)
-    if output not in (None, emulator.output) and hasattr(emulator, "outputs"):
-        return emulator[output]  # type: ignore[index]
-    if output not in (None, emulator.output):
-        raise InputError(f"This is an emulator of {emulator.output!r}, not of {output!r}.")
-    return emulator
+    def _read_off(self, block: Block, reading: Reading, name: str) -> "Emulator":
+        y = read_off(reading, self.positions[block.columns], self.y[:, block.columns])
+        rows, posterior = ~np.isnan(y), block.fits[0]
+        if not isinstance(block, Single):
+            data = Data(self.data.U[rows], y[rows], posterior.data.bounds, posterior.data.names)
+            posterior = FeaturePosterior(block, self.table._replace(Y=self.y[rows]), data, reading)
+        emulator = Emulator(posterior, self.space, self.runs[rows], name)
+        emulator.adopt(self)
+        return emulator
 
-
-def is_campaign(source: object) -> bool:
-    return hasattr(type(source), "emulator")  # of the type, since a table may have such a column
+    def _restore(self, metadata: Mapping[str, Any]) -> None:
+        """Take on the context that `save` kept, if there is any."""
+        record = metadata.get(storage.CONTEXT)
+        if isinstance(record, dict) and "constraints" in record:  # it may be the user's own entry
+            self.adopt(Context.of_metadata(metadata, self.space))
+            self.runs = self.runs.set_axis(record["rows"] or self.runs.index)
 
 
 def beside(given: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
@@ -316,16 +447,3 @@ def beside(given: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
     while set(predictions) & set(given):
         predictions = predictions.add_prefix("predicted_")
     return given.assign(**{str(name): column.to_numpy() for name, column in predictions.items()})
-
-
-def _restored(posterior: Any) -> Emulator:
-    """The emulator of a posterior, with whatever `save` kept in its metadata."""
-    space = posterior.data.space if isinstance(posterior, Posterior) else None
-    if space is None or not isinstance(kept := posterior.metadata.get("emulator"), dict):
-        return Emulator(posterior)
-    emulator = Emulator(posterior, Space(space.inputs, kept["constraints"]))
-    emulator._restore(kept, posterior.metadata.get(archive.ARRAYS, {}))
-    emulator.maximize = kept["maximize"]
-    if kept["rows"]:
-        emulator.runs.index = pd.Index(kept["rows"])
-    return emulator

@@ -14,7 +14,6 @@ from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.emulator.emulator import Emulator
 from bayesego.emulator.fit import fit
 from bayesego.emulator.reading import read
-from bayesego.emulator.vector import VectorEmulator
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.gradients import obstacle
@@ -50,7 +49,7 @@ def emulate(
         runs: A file or a DataFrame with one row per run; or X, the inputs alone.
         response: The column to emulate, by default the last with numbers; or y, its values.
             A run whose response is missing is left out, with a note. A list of columns, a pattern
-            such as "t0.*" or a 2-D y gives a `VectorEmulator` of them all.
+            such as "t0.*" or a 2-D y gives one emulator of them all.
         surrogate: A name, a model file or an object.
         inputs: The columns to use. By default, those that look like inputs, or all of X.
         bounds: Inputs by name, as `Campaign` takes them, or a list of them in X's order. By
@@ -89,7 +88,7 @@ def emulate(
     if gradients is not None and (reason := obstacle(model, dataset.noisy)):
         raise InputError(f"{reason} Change that, or leave them out.")
     emulator = fit_emulator(dataset, model, rng)
-    emulator.maximize = None if dataset.several else maximize
+    emulator.directions = dict.fromkeys(emulator.outputs, maximize)
     return emulator
 
 
@@ -102,10 +101,9 @@ def fit_emulator(
     if dataset.slopes is not None and (reason := obstacle(surrogate, dataset.noisy)):
         notes.append(f"{reason} The table's derivatives were not used.")
         warnings.warn(notes[-1], stacklevel=3)
-    emulator: Emulator
     if dataset.several:
         blocks = fit_outputs(dataset, surrogate, np.random.default_rng(rng), fit_part)
-        emulator = VectorEmulator(blocks, space, runs, dataset.outputs)
+        emulator = Emulator.of_blocks(blocks, space, runs, dataset.outputs)
     else:
         emulator = Emulator(fit(dataset, surrogate, rng=rng), space, runs, dataset.response)
     emulator.source, emulator.notes = dataset.source, notes
@@ -163,5 +161,4 @@ def refit(
     model = with_transform(resolve(surrogate or own), split_transform(own)[1])
     other = fit_emulator(dataset_of(emulator).allowing_noise(noise), model, rng)
     other.adopt(emulator)
-    other.maximize = emulator.maximize
     return other

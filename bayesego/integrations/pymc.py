@@ -10,8 +10,8 @@ from pytensor.graph import Apply, Op, Variable
 
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
-from bayesego.emulator import Emulator, VectorEmulator
-from bayesego.emulator.emulator import emulator_of
+from bayesego.emulator import Emulator
+from bayesego.emulator.sources import emulator_of
 from bayesego.errors import InputError, check_count, unknown
 from bayesego.space import Choice, Space
 from bayesego.space.inputs import resting_value
@@ -35,7 +35,7 @@ def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tu
     Returns:
         The mean and the sd, with the inputs' shape and, for several outputs, a last axis of those.
     """
-    fitted: Emulator = emulator_of(emulator)
+    fitted = emulator_of(emulator)
     space = fitted.space
     for name in set(inputs) - set(space.names):
         raise unknown("input", name, space.names)
@@ -54,10 +54,10 @@ def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tu
         start, end = input_.scaled_ends()
         columns.append(((pt.log(value) if input_.log else value) - start) / (end - start))
     U = pt.stack(pt.broadcast_arrays(*columns), axis=-1)
-    op = _Moments(VectorEmulator.of(fitted), check_count("n_draws", n_draws))
+    op = _Moments(fitted, check_count("n_draws", n_draws))
     both: Any = op(U.reshape((-1, space.dim)))
     shape = [U.shape[k] for k in range(U.ndim - 1)]
-    shape += [len(fitted.outputs)] if isinstance(fitted, VectorEmulator) else []
+    shape += [len(fitted.outputs)] if fitted.several else []
     return both[0].reshape(shape), both[1].reshape(shape)
 
 
@@ -78,7 +78,7 @@ def _inactive(space: Space, inputs: Mapping[str, Any]) -> dict[str, Any]:
 class _Moments(Op):
     """From coded points to (2, point, output)."""
 
-    def __init__(self, emulator: VectorEmulator, n_draws: int) -> None:
+    def __init__(self, emulator: Emulator, n_draws: int) -> None:
         self.emulator, self.n_draws = emulator, n_draws
         self._blocks = [block.thinned(n_draws) for block in emulator.blocks]
 

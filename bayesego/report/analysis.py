@@ -13,8 +13,7 @@ from bayesego._types import Seed
 from bayesego.analysis.fitting import Fitted
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
 from bayesego.analysis.validation import Progress, summarise
-from bayesego.emulator import VectorEmulator
-from bayesego.emulator.emulator import emulator_of
+from bayesego.emulator.sources import emulator_of
 from bayesego.errors import InputError
 from bayesego.report import analysis_tables, effect_figures, risk_figures, validation_figures
 from bayesego.report.curves import CurvesReport
@@ -125,7 +124,7 @@ def analyze(
         A report with `findings`, `to_record()` and `save(path)`, which writes the page.
     """
     emulator = emulator_of(fit)
-    if isinstance(emulator, VectorEmulator):
+    if emulator.several:
         if (above, below) != (None, None):
             raise InputError("A threshold is for one output. Choose one, or drop the threshold.")
         return CurvesReport(emulator, distributions, rng, progress or str)

@@ -128,7 +128,8 @@ def _discrepancy(calibration: Calibration) -> Iterator[Finding]:
         )
         yield Finding("Discrepancy", text, "method")
         return
-    table = checks.shifts(calibration)
+    without = calibration.without_discrepancy
+    table = checks.shifts(calibration.summary(), without.summary())
     moved = table[table["shift"].abs() > _MOVED]
     parts = [
         f"{named(name)} from {number(row.without, 3)} to {number(row['with'], 3)}"
@@ -145,13 +146,13 @@ def _discrepancy(calibration: Calibration) -> Iterator[Finding]:
             f"{span(*table.widening.round(1).agg(['min', 'max']))}"
         )
     text += "."
-    if refuted := checks.cannot_match(calibration.without_discrepancy):
+    if refuted := checks.cannot_match(without.model, without.scores):
         text += f" The simulator alone fails. {refuted.partition('. The simulator')[0]}."
     yield Finding("Discrepancy", text, "parameters", bool(parts or refuted))
 
 
 def _errors(calibration: Calibration) -> Iterator[Finding]:
-    share = checks.emulator_share(calibration)
+    share = checks.emulator_share(calibration.model, calibration.some)
     text = f"The emulator's uncertainty is {percent(share)} of the likelihood's variance."
     advice = " More runs near the posterior would sharpen it; the goal Calibrate chooses them."
     yield Finding("Emulator", text + advice * (share > 0.2), "method", share > 0.5)

@@ -11,14 +11,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesego._types import Seed
-from bayesego.analysis.along import sobol_of_vector
+from bayesego.analysis.along import sobol_of_outputs
 from bayesego.analysis.region import dependence
 from bayesego.analysis.sampling import N_PATHS
 from bayesego.analysis.survey import said_once
 from bayesego.analysis.validation import Progress
 from bayesego.analysis.validation_of_outputs import held_out_outputs
 from bayesego.analysis.words import listing, percent
-from bayesego.emulator import VectorEmulator
+from bayesego.emulator import Emulator
 from bayesego.report.effect_figures import sobol_figure
 from bayesego.report.finding import Finding, findings_frame, named
 from bayesego.report.page import render, write_page
@@ -34,12 +34,12 @@ class CurvesReport:
 
     @said_once()
     def __init__(
-        self, emulator: VectorEmulator, distributions: Distributions, rng: Seed, progress: Progress
+        self, emulator: Emulator, distributions: Distributions, rng: Seed, progress: Progress
     ) -> None:
         self._emulator, generator = emulator, np.random.default_rng(rng)
         self._inputs = spread = emulator.input_distribution(distributions)
         progress("Computing Sobol indices")
-        self._overall, self._along = sobol_of_vector(emulator, spread, N_PATHS, None, generator)
+        self._overall, self._along = sobol_of_outputs(emulator, spread, N_PATHS, None, generator)
         progress("Predicting runs that are held out")
         self._held_out = held_out_outputs(emulator, generator)
 
@@ -155,7 +155,7 @@ class CurvesReport:
 
 @styled
 def _curve_figure(
-    emulator: VectorEmulator,
+    emulator: Emulator,
     name: str,
     along: pd.DataFrame,
     held_out: pd.DataFrame,

@@ -83,12 +83,13 @@ def diagnose(posterior: Any) -> Diagnosis:
     Args:
         posterior: A posterior or an emulator. Of several outputs' fits, the worst is judged.
     """
-    if parts := getattr(posterior, "parts", None):
-        found = {name: diagnose(fit) for name, fit in parts.items()}
-        name = max(found, key=lambda name: found[name].r_hat or 0.0)
-        said = tuple(f"For {name}: {warning}" for warning in found[name].warnings)
+    if not isinstance(fit := posterior, Posterior):
+        found = {name: diagnose(part) for name, part in posterior.parts.items()}
+        name = max(found, key=lambda name: (found[name].verdict == "poor", found[name].r_hat or 0))
+        said = tuple(
+            f"For {name}: " * (len(found) > 1) + warning for warning in found[name].warnings
+        )
         return dataclasses.replace(found[name], warnings=said)
-    fit: Posterior = posterior if isinstance(posterior, Posterior) else posterior.posterior
     n_chains = fit.n_chains
     n_draws = fit.n_draws // n_chains
     if fit.n_draws == 1:

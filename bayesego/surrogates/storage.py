@@ -1,28 +1,14 @@
-"""Opening a saved fit, and keeping one fit within another."""
+"""Rebuilding a saved posterior, and keeping one fit within another."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
 from bayesego._types import Array
-from bayesego.errors import InputError
-from bayesego.surrogates.archive import VERSION, reading, with_prefix
+from bayesego.surrogates.archive import VERSION, with_prefix
 from bayesego.surrogates.base import TAKEN, Posterior
 from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.migration import upgraded
 from bayesego.surrogates.records import from_record
-
-
-def load(path: str | os.PathLike[str]) -> Posterior:
-    """Read a fit that `Posterior.save` or `bayesego fit` wrote.
-
-    Args:
-        path: The `.npz` file. It holds no code; a surrogate of your own must be defined first.
-    """
-    with reading(path) as (data, samples, header):
-        if "outputs" in header:
-            raise InputError(f"{path} has several outputs. Open it with bayesego.Emulator.load.")
-        return restored(data, samples, header)
 
 
 def restored(data: Data, samples: dict[str, Array], header: Mapping[str, Any]) -> Posterior:

@@ -9,7 +9,7 @@ from scipy import stats
 import bayesego as be
 from bayesego.analysis.calibration import probes
 from bayesego.analysis.calibration.implausibility import Implausibility
-from bayesego.analysis.calibration.result import model_of
+from bayesego.analysis.calibration.arguments import model_of
 from studies.calibration.problems import PROBLEMS
 from tests.campaign.fakes import FixedGP
 from tests.cli.running import bayesego

@@ -7,8 +7,9 @@ priors          which inputs are parameters, and their prior
 probes          what the emulator says of each
 model           the modular model of Kennedy and O'Hagan (2001), as a likelihood
 normal          its densities, and the sampler's path to them
-result          its posterior, and what follows from it
-findings        that, in words
+arguments       that model, from what a user gives
+findings        checks of its posterior, in words
+result          that posterior, and what follows from it
 history         history matching, which only rules parameters out
 implausibility  the measure by which it does
 """

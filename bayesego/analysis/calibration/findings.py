@@ -1,22 +1,18 @@
-"""Checks of a calibration: what the data determine, and whether anything can match them."""
+"""Checks of a calibration: what the data determine, and whether anything can match them.
+
+`scores` are `Calibration.scores`, and `Z` holds draws of the unknowns.
+"""
 
 import itertools
-import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage, signal, special
 
 from bayesego._types import Array
+from bayesego.analysis.calibration.model import Model
 from bayesego.analysis.words import estimate, listing, number
-from bayesego.errors import InputError
 from bayesego.sampling.convergence import disagreement
-from bayesego.space import Choice
-
-if TYPE_CHECKING:
-    from bayesego.analysis.calibration.model import Model
-    from bayesego.analysis.calibration.result import Calibration
 
 LEAST_NARROWING = 0.2
 _RARE = 1e-3  # a misfit this unlikely refutes the model
@@ -61,17 +57,17 @@ def modes(draws: pd.Series) -> list[tuple[float, float]]:
     return [peak for peak in each if peak[1] > 0.05]
 
 
-def misfit(calibration: "Calibration") -> tuple[float, float]:
+def misfit(scores: Array) -> tuple[float, float]:
     """The best draw's root mean square of standardised residuals, and its chance."""
-    squares, n = (calibration.scores**2).sum(axis=1).min(), calibration.scores.shape[1]
+    squares, n = (scores**2).sum(axis=1).min(), scores.shape[1]
     return float(np.sqrt(squares / n)), float(special.chdtrc(n, squares))
 
 
-def cannot_match(calibration: "Calibration") -> str | None:
-    size, chance = misfit(calibration)
+def cannot_match(model: Model, scores: Array) -> str | None:
+    size, chance = misfit(scores)
     if chance >= _RARE:
         return None
-    allowance = "its discrepancy" if calibration.model.discrepancy else "no discrepancy"
+    allowance = "its discrepancy" if model.discrepancy else "no discrepancy"
     return (
         f"No setting of the parameters can match the data: with {allowance}, the best fit misses "
         f"by {number(size, 2)} times the error. The simulator, the priors or the stated errors are "
@@ -79,10 +75,10 @@ def cannot_match(calibration: "Calibration") -> str | None:
     )
 
 
-def beyond_runs(model: "Model") -> list[str]:
+def beyond_runs(model: Model) -> list[str]:
     """Observed outputs that lie far from every run, as those in other units do."""
-    found, Y = [], np.nan_to_num(model.emulator.y, nan=np.nanmean(model.emulator.y, axis=0))
-    simulated = Y @ model.probes.weights.T
+    found, Y = [], model.emulator.table.Y
+    simulated = np.nan_to_num(Y, nan=np.nanmean(Y, axis=0)) @ model.probes.weights.T
     for group in model.groups:
         own = model.probes.groups == group
         seen, runs = model.y[own], simulated[:, own]
@@ -98,29 +94,27 @@ def beyond_runs(model: "Model") -> list[str]:
     return found
 
 
-def held_by_runs(calibration: "Calibration") -> str | None:
+def held_by_runs(model: Model, Z: Array, names: list[str]) -> str | None:
     """Whether the posterior keeps near some runs only because the emulator is vague elsewhere."""
-    model, dim = calibration.model, calibration.draws.shape[1]
+    dim = len(names)
     if len(model.y) < 4 * dim:
         return None
     wider = model.open_minded_draws(np.random.default_rng(0))[1][:, :dim]
-    ratios = wider.std(axis=0) / (calibration.Z[:, :dim].std(axis=0) + 1e-300)
+    ratios = wider.std(axis=0) / (Z[:, :dim].std(axis=0) + 1e-300)
     if ratios.max() < _HELD:
         return None
     return (
-        f"The intervals of {listing(calibration.draws.columns[ratios >= _HELD])} may be too "
-        "narrow: "
+        f"The intervals of {listing(np.compress(ratios >= _HELD, names))} may be too narrow: "
         f"the emulator is too vague to rule out a range up to {ratios.max():.0f} times as wide. "
-        "Add "
-        "runs, as the goal Calibrate or a wave of history matching chooses them."
+        "Add runs, as the goal Calibrate or a wave of history matching chooses them."
     )
 
 
-def doubts(calibration: "Calibration") -> list[str]:
-    found = beyond_runs(calibration.model)[:3] or list(filter(None, [cannot_match(calibration)]))
-    found += filter(None, [held_by_runs(calibration)])
-    names = list(calibration.draws)
-    gaps = disagreement(np.stack([chain.Z[:, : len(names)] for chain in calibration.chains]))
+def doubts(model: Model, chains: Array, scores: Array, names: list[str]) -> list[str]:
+    """`chains` is (chain, draw, unknown), with the parameters `names` first."""
+    found = beyond_runs(model)[:3] or list(filter(None, [cannot_match(model, scores)]))
+    found += filter(None, [held_by_runs(model, np.vstack(list(chains)), names)])
+    gaps = disagreement(chains[..., : len(names)])
     if (gaps > _APART).any():
         found.append(
             f"Two runs of the sampler disagree about {listing(np.compress(gaps > _APART, names))}, "
@@ -129,20 +123,18 @@ def doubts(calibration: "Calibration") -> list[str]:
     return found
 
 
-def has_correlated_residuals(calibration: "Calibration") -> bool:
+def has_correlated_residuals(model: Model, scores: Array) -> bool:
     """Whether errors that were taken as independent along a curve are clearly not."""
-    model = calibration.model
     if not model.assumes_independence or model.on_curve.sum() < 12:
         return False
-    best = calibration.scores[(calibration.scores**2).sum(axis=1).argmin()][model.on_curve]
+    best = scores[(scores**2).sum(axis=1).argmin()][model.on_curve]
     lag_one = best[1:] @ best[:-1] / (best @ best + 1e-300)
     # Data without any noise leave smooth residuals too, but tiny ones.
     return bool(np.mean(best**2) > 0.3 and lag_one > 3 / np.sqrt(len(best)))
 
 
-def shifts(calibration: "Calibration") -> pd.DataFrame:
+def shifts(with_it: pd.DataFrame, without: pd.DataFrame) -> pd.DataFrame:
     """How the discrepancy changes each numeric parameter's mean, in sds without it, and its sd."""
-    with_it, without = calibration.summary(), calibration.without_discrepancy.summary()
     if "mean" not in with_it:
         return pd.DataFrame(columns=["without", "with", "shift", "widening"])
     table = pd.DataFrame({"without": without["mean"], "with": with_it["mean"]})
@@ -150,47 +142,9 @@ def shifts(calibration: "Calibration") -> pd.DataFrame:
     return table.assign(widening=with_it.sd / without.sd).dropna()
 
 
-def emulator_share(calibration: "Calibration") -> float:
+def emulator_share(model: Model, Z: Array) -> float:
     """The share of the likelihood's variance that is the emulator's own uncertainty."""
-    model, Z = calibration.model, calibration.some
     own = model.emulated(Z, model.probes, model.joint_blocks)[1]
     return float(
         np.median(np.einsum("pjj->p", np.linalg.solve(model.joint(Z)[1], own))) / len(model.y)
     )
-
-
-def check_data(model: "Model") -> list[str]:
-    """Warn of unused measurements and of extrapolation, and return the notes on the data.
-
-    A prior that lies mostly beyond the runs is refused.
-    """
-    emulator, scores = model.emulator, special.ndtri((np.arange(400) + 0.5) / 400)
-    notes = [*model.unused, *model.notes]
-    for text in model.unused:
-        warnings.warn(text, stacklevel=3)
-    for name, input_ in emulator.space.inputs.items():
-        is_prior = name in model.space.names
-        if isinstance(input_, Choice) or (is_prior and name not in model.prior.distribution.given):
-            continue
-        values = (
-            model.prior.distribution.marginals[name].at_scores(scores)
-            if is_prior
-            else model.each.settings[name]
-        )
-        seen, coded = input_.encode(emulator.runs[name]), input_.encode(values)
-        # A design stops short of its bounds, and a campaign's may keep well within them.
-        low, high = min(seen.min(), 0.0), max(seen.max(), 1.0)
-        rim = max(0.05, 1 / len(seen)) * (high - low)
-        beyond = float(((coded < low - rim) | (coded > high + rim)).mean())
-        text = (
-            f"{beyond:.0%} of the {'prior' if is_prior else 'observed settings'} of {name!r} "
-            f"lies outside the range of the runs, {emulator.runs[name].min():.6g} to "
-            f"{emulator.runs[name].max():.6g}, where the emulator only extrapolates. "
-            f"{'Narrow the prior' if is_prior else 'Check their units'}, or add runs there."
-        )
-        if beyond >= 0.5 and (is_prior or beyond == 1):
-            raise InputError(text)
-        if beyond > 0.05 * is_prior:
-            warnings.warn(text, stacklevel=3)
-            notes.append(text)
-    return notes

@@ -13,13 +13,13 @@ import pandas as pd
 
 from bayesego._settings import NonNegative, Positive, check
 from bayesego._types import Array, Seed
-from bayesego.analysis.calibration.findings import check_data
+from bayesego.analysis.calibration.arguments import check_data, model_of
 from bayesego.analysis.calibration.implausibility import Implausibility
 from bayesego.analysis.calibration.model import Model
-from bayesego.analysis.calibration.result import goal_of, model_of
 from bayesego.analysis.words import listing, percent
 from bayesego.designs.augmenting import represent
 from bayesego.emulator.points import as_points
+from bayesego.emulator.sources import calibration_goal
 from bayesego.errors import InputError, check_count
 from bayesego.sampling.particles import anneal
 from bayesego.space.distribution_forms import Distributions
@@ -63,7 +63,7 @@ def history_match(
     check("cutoff", cutoff, Positive)
     model = model_of(emulator, observed, error, priors, False, False, along, limit=np.inf)
     if discrepancy is None:
-        stated = getattr(goal_of(emulator), "discrepancy", None) if observed is None else None
+        stated = calibration_goal(emulator).discrepancy if observed is None else None
         discrepancy = 0.0 if isinstance(stated, bool | None) else stated
     if np.isnan(model.errors).any():
         raise InputError("History matching needs error, the measurements' standard deviation.")

@@ -25,7 +25,7 @@ from bayesego.analysis.calibration.normal import paddings, whitened
 from bayesego.analysis.calibration.observed import Observed
 from bayesego.analysis.calibration.priors import Prior, with_known
 from bayesego.analysis.calibration.probes import Probes, locate
-from bayesego.emulator import VectorEmulator
+from bayesego.emulator import Emulator
 from bayesego.emulator.curves.blocks import Block
 from bayesego.emulator.curves.coupled import Coupled, couple
 from bayesego.errors import InputError
@@ -66,7 +66,7 @@ class Model:
 
     def __init__(
         self,
-        emulator: VectorEmulator,
+        emulator: Emulator,
         observed: Observed,
         priors: Distributions,
         discrepancy: Any,
@@ -143,7 +143,7 @@ class Model:
     @cached_property
     def joint_blocks(self) -> list[Block | Coupled]:
         """`blocks`, with the dependence among the errors of separately fitted outputs."""
-        return couple(self.blocks, self.emulator.y)
+        return couple(self.blocks, self.emulator.table.Y)
 
     def _average(self, observed: Observed, kept: Array, limit: float) -> None:
         each, site = self.each, self.each.sites[1]

@@ -13,14 +13,12 @@ from bayesego._numerics.blas import blas_threads_for
 from bayesego._progress import progress
 from bayesego._types import Array, Seed
 from bayesego.analysis.calibration import findings
+from bayesego.analysis.calibration.arguments import check_data, model_of
 from bayesego.analysis.calibration.model import Model
 from bayesego.analysis.calibration.normal import whitened
-from bayesego.analysis.calibration.observed import Simulated
 from bayesego.analysis.calibration.probes import Probes
-from bayesego.analysis.calibration.reading import read_observed
 from bayesego.analysis.scores import LEVEL, TAILS
-from bayesego.emulator import VectorEmulator
-from bayesego.emulator.emulator import COLUMNS, beside, emulator_of, is_campaign
+from bayesego.emulator.emulator import COLUMNS, beside
 from bayesego.emulator.points import as_points
 from bayesego.errors import InputError, check_count
 from bayesego.sampling.convergence import as_arviz
@@ -28,7 +26,6 @@ from bayesego.sampling.particles import Particles
 from bayesego.space import Choice
 from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.predictive import Predictive
-from bayesego.tables.names import match
 
 _CHAINS = 2  # independent runs of the sampler, which check each other
 _PREDICTED_DRAWS, _PREDICTED_AT_ONCE = 200, 100
@@ -69,7 +66,7 @@ def calibrate(
         rng: A seed or a Generator.
     """
     model = model_of(emulator, observed, error, priors, discrepancy, error_length, along)
-    notes, generator = findings.check_data(model), np.random.default_rng(rng)
+    notes, generator = check_data(model), np.random.default_rng(rng)
     n = (
         (1000 if model.is_dear else 2000)
         if n_draws is None
@@ -84,52 +81,10 @@ def calibrate(
 def sampled(model: Model, n: int, rng: np.random.Generator, notes: list[str]) -> "Calibration":
     """The posterior; a second time, with correlated errors, if the first shows that they are."""
     calibration = Calibration(model, n, rng, notes)
-    if not findings.has_correlated_residuals(calibration):
+    if not findings.has_correlated_residuals(model, calibration.scores):
         return calibration
     note = "Neighbouring residuals were alike, so a correlation of the errors was inferred."
     return Calibration(model.changed(error_length=True), n, rng, [*notes, note])
-
-
-def model_of(
-    source: Any,
-    observed: Any,
-    error: Any,
-    priors: Distributions,
-    discrepancy: Any,
-    error_length: Any,
-    along: str | None,
-    **options: Any,
-) -> Model:
-    """The model for the arguments of `calibrate`. A campaign's goal supplies those not given."""
-    goal = goal_of(source)
-    if observed is None and goal is None:
-        raise InputError("Give the observed data, as a dict of outputs or as a table.")
-    if observed is None:
-        if error is not None or along is not None:
-            raise InputError(
-                "The goal's measurements have their own errors and positions. To change those, "
-                "give the observed data again."
-            )
-        observed = goal.measurements
-        discrepancy = goal.discrepancy if discrepancy is None else discrepancy
-        error_length = goal.error_length if error_length is None else error_length
-    if is_campaign(source):
-        given = {n: v for run in source.runs for n, v in run.outputs.items() if v is not None}
-        measured = read_observed(observed, source.space, error, along, Simulated.of_results(given))
-        names = (match(name, list(given)) for name in dict.fromkeys(measured.outputs))
-        emulator = VectorEmulator.of(source.emulator(list(filter(None, names)) or None))
-    else:
-        emulator = VectorEmulator.of(emulator_of(source))
-        simulated = Simulated.of_outputs(emulator.table)
-        measured = read_observed(observed, emulator.space, error, along, simulated)
-    return Model(emulator, measured, priors, discrepancy, error_length, **options)
-
-
-def goal_of(source: Any) -> Any:
-    """The goal `Calibrate` of a campaign or of its emulator; None if there is no such goal."""
-    campaign = source if is_campaign(source) else getattr(source, "campaign", None)
-    goal = getattr(campaign, "goal", None)
-    return goal if hasattr(goal, "measurements") else None
 
 
 class Calibration:
@@ -302,7 +257,8 @@ class Calibration:
     @cached_property
     def doubts(self) -> list[str]:
         """What may make the posterior wrong. `calibrate` warns of each."""
-        return findings.doubts(self)
+        chains = np.stack([chain.Z for chain in self.chains])
+        return findings.doubts(self.model, chains, self.scores, list(map(str, self.draws)))
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ. Each chain is an independent run of the particles.

@@ -5,6 +5,5 @@ gaps         what an incomplete run says about its weights
 bases        from curves to weights and back, with moving fronts aligned
 remainder    a quick process for the weights that get no surrogate
 blocks       one output, or one basis, fitted
-features     a number that is read off a curve, as a posterior
-storage      blocks as arrays
+coupled      the joint error of outputs that were fitted separately
 """

@@ -1,7 +1,7 @@
-"""The parts of an emulator of several outputs. Each fits some columns, and knows no other part."""
+"""The parts of an emulator. Each fits some of its outputs, and knows no other part."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
@@ -16,6 +16,7 @@ from bayesego.emulator.curves.remainder import MOST_RUNS, Remainder, shared_rate
 from bayesego.emulator.dataset import Outputs
 from bayesego.errors import InputError
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.data import InCube
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import BLOCK_CELLS
 
@@ -62,13 +63,20 @@ class Single:
         def of(p: Predictive) -> Array:
             return np.vstack([p.moments(), *([] if level is None else [p.interval(level)])])
 
-        return self.fits[0].reduce(U, of, noise=noise)[..., None]
+        return self.reduce(U, of, noise)
+
+    def mean(self, U: Array) -> Array:
+        return self.fits[0].mean(InCube(U))[:, None]
+
+    def reduce(self, U: Array, summary: Callable[[Predictive], Array], noise: bool) -> Array:
+        """A summary of each output's distribution: (..., point, output)."""
+        return self.fits[0].reduce(InCube(U), summary, noise=noise)[..., None]
 
     def paths(self, U: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
-        return iter(self.fits[0].draws(U, n, rng=rng)[..., None])
+        return iter(self.fits[0].draws(InCube(U), n, rng=rng)[..., None])
 
-    def samples(self, U: Array, n: int) -> Array:
-        mean, sd = self.summary(U, None, False)
+    def samples(self, U: Array, n: int, noise: bool = False) -> Array:
+        mean, sd = self.summary(U, None, noise)
         return mean + _scores(n, 1)[..., None] * sd
 
     def linearised(self, U: Array, probes: Array) -> Linearised:
@@ -104,10 +112,15 @@ class Reduced:
         return noise or not self.fits[0].surrogate.noise
 
     def _weights(self, U: Array, noise: bool) -> tuple[Array, Array]:
-        major = [fit.reduce(U, lambda p: np.stack(p.moments()), noise=noise) for fit in self.fits]
-        minor = self._remainder.moments(U, self._is_rough(noise))
-        mean, sd = np.concatenate([np.stack(major, axis=-1), minor], axis=-1)
+        major = [
+            fit.reduce(InCube(U), lambda p: np.stack(p.moments()), noise=noise) for fit in self.fits
+        ]
+        mean, sd = np.concatenate([np.stack(major, axis=-1), self._minor(U, noise)], axis=-1)
         return mean, sd
+
+    def _minor(self, U: Array, noise: bool) -> Array:
+        rough, pieces = self._is_rough(noise), np.array_split(U, len(U) // 2000 + 1)
+        return np.hstack([self._remainder.moments(V, rough) for V in pieces])
 
     def _around(self, mean: Array, sd: Array, n: int, noise: bool) -> Array:
         """The same `n` well spread draws at every point: (n, point, output)."""
@@ -116,8 +129,31 @@ class Reduced:
         extra = self.bias + self._is_rough(noise) * rest @ self.leftover
         return self.basis.decode(mean + scores[:, None] * sd) + extra[:, None]
 
-    def samples(self, U: Array, n: int) -> Array:
-        return self._around(*self._weights(U, False), n, False)
+    def samples(self, U: Array, n: int, noise: bool = False) -> Array:
+        return self._around(*self._weights(U, noise), n, noise)
+
+    def mean(self, U: Array) -> Array:
+        return self.summary(U, None, False)[0]
+
+    def reduce(self, U: Array, summary: Callable[[Predictive], Array], noise: bool) -> Array:
+        """An output is normal on a linear basis, and else is given by the draws of `summary`."""
+        cells = len(U) * len(self.basis.centre) * (1 if self.basis.is_linear else _SAMPLES)
+        parts = []
+        for V in np.array_split(U, max(min(cells // BLOCK_CELLS + 1, len(U)), 1)):
+            if self.basis.is_linear:
+                moments = np.moveaxis(self.summary(V, None, noise), -1, 0)
+                each = [Predictive(mean[None], sd[None]) for mean, sd in moments]
+            else:
+                each = list(map(Predictive, np.moveaxis(self.samples(V, _SAMPLES, noise), -1, 0)))
+            parts.append(np.stack([summary(predictive) for predictive in each], axis=-1))
+        return np.concatenate(parts, axis=-2)
+
+    def describe(self, what: str) -> str:
+        aligned = ", after moving fronts are aligned" * bool(self.basis.alignment)
+        return (
+            f"The {len(self.columns)} {what} are {len(self.basis.vectors)} weight(s) on a basis"
+            f"{aligned}; {len(self.fits)} have a surrogate."
+        )
 
     def summary(self, U: Array, level: float | None, noise: bool) -> Array:
         means, sds = self._weights(U, noise)
@@ -135,9 +171,8 @@ class Reduced:
 
     def paths(self, U: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
         """One at a time. The remainder's errors, which are small, are taken to be independent."""
-        major = np.stack([fit.draws(U, n, rng=rng) for fit in self.fits], axis=-1)
-        rough, pieces = self._is_rough(False), np.array_split(U, len(U) // 2000 + 1)
-        mean, sd = np.hstack([self._remainder.moments(V, rough) for V in pieces])
+        major = np.stack([fit.draws(InCube(U), n, rng=rng) for fit in self.fits], axis=-1)
+        rough, (mean, sd) = self._is_rough(False), self._minor(U, False)
         for weights in major:
             minor = mean + sd * rng.standard_normal(sd.shape)
             rest = rough * rng.standard_normal((len(U), len(self.leftover))) @ self.leftover

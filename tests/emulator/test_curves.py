@@ -102,8 +102,6 @@ def test_every_surrogate_fits_saves_and_opens(surrogate, tmp_path):
     fitted.save(tmp_path / "fit.npz")
     assert_array_equal(be.Emulator.load(tmp_path / "fit.npz").interval(NEW), fitted.interval(NEW))
     assert np.abs(fitted.mean(X) - Y).max() < 0.15
-    with pytest.raises(be.InputError, match=r"Emulator\.load"):
-        be.load(tmp_path / "fit.npz")
 
 
 def test_a_transform_keeps_curves_positive():
@@ -135,8 +133,6 @@ def test_one_output_or_a_feature_serves_any_analysis(emulator):
     area = emulator.feature(lambda y: y.mean(axis=-1))
     assert_allclose(area.mean(NEW), decay(NEW).mean(axis=1), atol=0.01)
     assert be.analysis.sobol(emulator["t0.000"], n_points=1024).total["theta"] > 0.98
-    with pytest.raises(be.InputError, match="needs one output"):
-        be.analysis.main_effects(emulator)
 
 
 def test_runs_on_their_own_grids_share_one():
