@@ -41,7 +41,7 @@ def log_success(done: Array, failed: Array, failure_rate: float, rng: np.random.
 
     U = np.vstack([done, failed])
     outcome = np.concatenate([np.ones(len(done)), np.zeros(len(failed))])
-    model = BART(n_trees=30, n_burn=300, n_draws=100, thin=5)
+    model = BART(n_trees=30, n_burn=300, n_draws=100, thin=5, effort="quick")
     posterior = model.fit(U, outcome, bounds=[(0, 1)] * U.shape[1], rng=rng)
 
     def probability(V: Array) -> Array:
