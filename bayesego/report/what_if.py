@@ -51,7 +51,7 @@ def what_if(survey: Survey) -> dict[str, Any]:
     U = np.repeat(space.middle()[None], cells.shape[1], axis=0)
     for (name, values), index in zip(stops.items(), cells, strict=True):
         U[:, space.columns[name]] = space.inputs[name].encode(values)[index]
-    values = emulator.posterior.thinned(32).reduce(
+    values = emulator.posterior.condensed(32).reduce(
         InCube(space.settled(U)),
         lambda p: np.vstack([p.mean(), p.interval(LEVEL)]),
     )

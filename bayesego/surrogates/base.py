@@ -211,6 +211,17 @@ class Posterior(Predictor):
             return self
         return self.take((2 * np.arange(n_draws) + 1) * self.n_draws // (2 * n_draws))
 
+    def condensed(self, n_draws: int) -> "Posterior":
+        """`thinned`, if each draw is a process, so that a few give the fit's mean and spread.
+
+        Draws that are plain functions show the spread only in numbers, and are all kept.
+
+        Args:
+            n_draws: The most processes to keep.
+        """
+        few, point = self.thinned(n_draws), self.data.U[:1]
+        return self if few is self or few.covariance_unit(point, point) is None else few
+
     def with_data(self, data: Data) -> "Posterior":
         """The same draws under other labels. `data.U` must stay as it is."""
         copy = type(self)(self.surrogate, data, self.samples, seed=self.seed)

@@ -131,6 +131,6 @@ class System:
         return dataclasses.replace(self, complement=not self.complement)
 
     def thinned(self, n_draws: int) -> "System":
-        few = [part._replace(posterior=part.posterior.thinned(n_draws)) for part in self.parts]
+        few = [part._replace(posterior=part.posterior.condensed(n_draws)) for part in self.parts]
         n = len(self.states)
         return dataclasses.replace(self, states=few[:n], edge=few[n] if self.edge else None)

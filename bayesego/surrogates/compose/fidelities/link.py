@@ -94,10 +94,8 @@ class LinkPosterior(Posterior):
         cls, parent: Posterior, data: Data, careful: bool, rng: np.random.Generator
     ) -> tuple[dict[str, Array], float]:
         """The samples, and the log evidence."""
-        # Draws that are plain functions show their covariance only in numbers.
-        point = parent.data.U[:1]
-        plain = isinstance(parent, cls) or parent.covariance_unit(point, point) is None
-        known = {"n_below": np.array(parent.n_draws if plain else _FEW_DRAWS)}
+        below = parent if isinstance(parent, cls) else parent.condensed(_FEW_DRAWS)
+        known = {"n_below": np.array(below.n_draws)}
         some = cls(parent, data.subset(np.sort(rng.permutation(len(data.y))[:_MOST_RUNS])), known)
         whole = cls(parent, data, known)
         some._unit, some._centre = whole._unit, whole._centre
