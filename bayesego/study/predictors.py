@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.emulator.dataset import Dataset, Outputs
+from bayesego.emulator.fit import fit
 from bayesego.errors import InputError
+from bayesego.space import Space
 from bayesego.study.code import accepted
 from bayesego.study.methods import Method
 from bayesego.surrogates.base import Surrogate
@@ -20,11 +23,12 @@ class WrongShape(InputError):
 
 class SurrogatePredictor:
     def __init__(self, surrogate: Surrogate, seed: int, noise: bool) -> None:
-        self.surrogate = surrogate.replace(noise=True) if noise else surrogate
-        self._seed = seed
+        self.surrogate, self._seed, self._noise = surrogate, seed, noise
 
     def fit(self, U: Array, y: Array) -> None:
-        self._posterior = self.surrogate.fit(U, y, bounds=[(0, 1)] * U.shape[1], rng=self._seed)
+        cube, outputs = Space([(0.0, 1.0)] * U.shape[1]), Outputs.of_one("y", y)
+        dataset = Dataset.of(cube, U, outputs, np.full(len(y), "done"), noise=self._noise)
+        self._posterior = fit(dataset, self.surrogate, rng=self._seed)
 
     def blocks(self, n_points: int) -> list[slice]:
         return list(self._posterior.blocks(n_points))
