@@ -74,8 +74,8 @@ def read_vector(
             found = read_errors(kept, each, measured, whole.rows, name)
         errors[:, j] = 0.0 if found is None else np.nan_to_num(found)
     groups = list(dict.fromkeys(outputs.groups))
-    shown = ", ".join(groups[:6]) + ", ..." * (len(groups) > 6)
-    description = runs.describe(f"{shown} ({len(names):,} values)")
+    listed = ", ".join(groups[:6]) + ", ..." * (len(groups) > 6)
+    description = runs.describe(f"{listed} ({len(names):,} values)")
     return dataset_of_table(runs, outputs, errors=errors, several=True, description=description)
 
 

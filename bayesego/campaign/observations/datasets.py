@@ -25,8 +25,9 @@ def dataset_of(
     space, runs, notes = observations.space, observations.live, []
     status = np.array([_status(observations, run) for run in runs], dtype=object)
     for name in [n for n in names if n not in judged] if observations.penalty_rule else ():
-        counted = np.isin(status, ["done", "partial"])
-        found = penalties_among(np.where(counted, levels(runs, name), np.nan))
+        y = levels(runs, name)
+        counted = np.isin(status, ["done", "partial"]) & np.isfinite(y)
+        found = penalties_among(np.where(counted, y, np.nan))
         if found.any():
             status[found] = "failed"
             notes.append(f"Left out {found.sum():,} run(s) whose {name} looks like a penalty.")

@@ -9,32 +9,36 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.campaign.observations.outcomes import Result, is_finite
 from bayesego.campaign.run import Run
-from bayesego.campaign.settings.plan import Plan
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.derivatives import by_input, derivative_name, unit_slopes
 
 
 def with_gradient(
-    result: Result, gradient: Any, plan: Plan, obstacle: Callable[[], str | None]
+    result: Result,
+    gradient: Any,
+    space: Space,
+    responses: Sequence[str],
+    outputs: Sequence[str],
+    obstacle: Callable[[], str | None],
 ) -> Result:
     """A result with the gradient that `tell` was given, unless there is an `obstacle` to its use.
 
     A failure needs none.
     """
-    if gradient is None or result.outputs.keys().isdisjoint(plan.outputs):
+    if gradient is None or result.outputs.keys().isdisjoint(outputs):
         return result
     if reason := obstacle():
         raise InputError(f"{reason} Nothing was recorded; tell the result alone.")
-    if not (isinstance(gradient, Mapping) and gradient.keys() <= set(plan.outputs)):
-        if len(plan.responses) > 1:
-            raise InputError(f"Give gradients as a dict by output: {', '.join(plan.responses)}.")
-        gradient = {plan.responses[0]: gradient}
+    if not (isinstance(gradient, Mapping) and gradient.keys() <= set(outputs)):
+        if len(responses) > 1:
+            raise InputError(f"Give gradients as a dict by output: {', '.join(responses)}.")
+        gradient = {responses[0]: gradient}
     stated = {
         derivative_name(output, name): float(values[0])
         for output, own in gradient.items()
         if output in result.outputs
-        for name, values in by_input(own, plan.space, 1).items()
+        for name, values in by_input(own, space, 1).items()
         if not math.isnan(values[0])
     }
     return result._replace(outputs=result.outputs | stated)
@@ -44,7 +48,8 @@ def stated_slopes(runs: Sequence[Run], output: str, space: Space) -> Array | Non
     """`unit_slopes` of an output, or None if no run has any."""
     derivatives = {}
     for name in space.names:
-        values = [run.outputs.get(derivative_name(output, name)) for run in runs]
+        key = derivative_name(output, name)
+        values = [run.outputs.get(key) for run in runs]
         if any(map(is_finite, values)):
             derivatives[name] = np.array([v if is_finite(v) else math.nan for v in values])
     return unit_slopes(space, {n: [run.x[n] for run in runs] for n in derivatives}, derivatives)

@@ -99,7 +99,7 @@ def _with_extras(plan: Setup, result: Result, error: Any, gradient: Any) -> Resu
     def why_not() -> str | None:
         return plan.goal.why_no_gradients() or obstacle(plan.surrogate, is_noisy)
 
-    return with_gradient(result, gradient, plan, why_not)
+    return with_gradient(result, gradient, plan.space, plan.responses, plan.outputs, why_not)
 
 
 def _made(plan: Setup, made: Any) -> Point:
