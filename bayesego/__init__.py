@@ -8,6 +8,10 @@ __version__ = "0.1.0"
 # Names load on first use, so that `bayesego --help` pays for neither NumPy nor Numba.
 _HOMES = {
     "Auto": "surrogates.auto",
+    "AdaptiveGP": "surrogates.adaptive.surrogate",
+    "SumOfBoxes": "surrogates.boxes.surrogate",
+    "Hurdle": "surrogates.compose.hurdle",
+    "Stack": "surrogates.compose.stack",
     "BART": "surrogates.bart",
     "GP": "surrogates.gp",
     "Kriging": "surrogates.kriging",

@@ -31,7 +31,23 @@ def _samples(record: Record, samples: Samples) -> Samples:
         return _samples(record["surrogate"], samples)
     if record["kind"] == "fidelities":
         return _levels(record, samples)
+    if record["kind"] == "auto":
+        return _auto(samples)
     return samples
+
+
+def _auto(samples: Samples) -> Samples:
+    """Floors and boxes were parts of one model, and only a floor's samples had a prefix."""
+    hurdle, boxes = "floor.levels" in samples, "boxes.heights" in samples
+    found = {name: values for name, values in samples.items() if not name.startswith("floor.")}
+    if boxes:  # the draws without boxes are among those with them, so they are all one member's
+        found = {f"1.{name}": values for name, values in found.items()}
+        found |= {"weights": np.eye(2)[1], "held_out": np.empty(0, int), "n_weighed": np.array(0)}
+    if hurdle:
+        found = {f"rest.{name}": values for name, values in found.items()}
+        found |= _part(samples, "floor.") | {"repeated": np.array(False)}
+    choice = {"hurdle": hurdle, "plateau": False, "boxes": boxes, "n_searched": 0}
+    return found | {f"choice.{name}": np.array(value) for name, value in choice.items()}
 
 
 def _levels(record: Record, samples: Samples) -> Samples:

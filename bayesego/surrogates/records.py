@@ -56,6 +56,22 @@ def _built_in(kind: str) -> type[Surrogate]:
             from bayesego.surrogates.auto import Auto
 
             return Auto
+        case "adaptive_gp":
+            from bayesego.surrogates.adaptive.surrogate import AdaptiveGP
+
+            return AdaptiveGP
+        case "boxes":
+            from bayesego.surrogates.boxes.surrogate import SumOfBoxes
+
+            return SumOfBoxes
+        case "hurdle":
+            from bayesego.surrogates.compose.hurdle import Hurdle
+
+            return Hurdle
+        case "stack":
+            from bayesego.surrogates.compose.stack import Stack
+
+            return Stack
         case "bart":
             from bayesego.surrogates.bart import BART
 

@@ -5,19 +5,23 @@ from functools import cached_property
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.surrogates.adaptive import findings, planes, summaries
+from bayesego.surrogates import description
+from bayesego.surrogates.adaptive import planes
 from bayesego.surrogates.adaptive.kernel import AutoKernel
 from bayesego.surrogates.adaptive.layout import unpack
 from bayesego.surrogates.adaptive.likelihood import Runs, jitter_for, make_runs
-from bayesego.surrogates.boxes import shapes
-from bayesego.surrogates.boxes.shapes import Boxes
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.posterior import GaussianPosterior
 from bayesego.surrogates.gaussian.tiles import DENSE_SITES
 from bayesego.surrogates.noise import Noise
-from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.relevance import relevance
 from bayesego.surrogates.transforms import LogWarp, TaperedWarp
+
+EVERY_START = "every_start"  # a key of the state that `starts` gives
+VISIBLE = 0.01  # of the warped response's variance
+_NARROW = 0.1  # a wider ridge is only a bend in the surface
+_ROUNDING = 1e-5  # of the response's sd: the jitter alone can pass for less noise than this
 
 
 def spread_of(data: Data, noise: Noise) -> float:
@@ -39,7 +43,7 @@ def ranked_runs(data: Data, noise: Noise) -> tuple[Runs, Array]:
     return runs._replace(pooled=pooled, each=each[rows]), order
 
 
-class AutoPosterior(GaussianPosterior):
+class AdaptivePosterior(GaussianPosterior):
     """Each draw is a model with its variance, and so a Gaussian process on its own warped scale."""
 
     @property
@@ -57,11 +61,6 @@ class AutoPosterior(GaussianPosterior):
     @cached_property
     def models(self) -> Array:
         return np.concatenate(self.samples["model"])
-
-    @cached_property
-    def boxes(self) -> Boxes | None:
-        """Those of each draw, if any draw has some."""
-        return shapes.from_samples(self.samples)
 
     @cached_property
     def runs(self) -> Runs:
@@ -90,9 +89,6 @@ class AutoPosterior(GaussianPosterior):
         u = (self.data.y - self.warp.low) / self.warp.spread
         return LogWarp(0.0, 1.0, self._bends[draw]).forward(u)
 
-    def _offset(self, draw: int, U: Array) -> Array | float:
-        return self.boxes.take(draw).at(U - 0.5) if self.boxes else 0.0
-
     def _condition(self, leaf: int) -> Conditional:
         kernel = AutoKernel(self.models[leaf], self.dim)
         z, scatter = self.noise.sites.pool(self._latent(leaf), self.warp.spread)
@@ -103,18 +99,16 @@ class AutoPosterior(GaussianPosterior):
             fit.sigma2 = fit.squares / float(self.samples["chi_square"].flat[leaf])
         return fit
 
-    def leave_one_out(self) -> Predictive:
-        each_run = super().leave_one_out()
-        for draw, loc in enumerate(each_run.loc):
-            loc += self.boxes.take(draw).change_if_left_out(self.data.U - 0.5) if self.boxes else 0
-        return each_run
-
     def state(self) -> dict[str, Array]:
-        if self.boxes:  # a warm chain has none
-            return {}
         # A few draws from all over, for the next fit to choose among.
         count = min(12, max(2400 // len(self.data.y), 1), self.n_draws)
-        rows = self.n_draws - 1 - np.arange(count) * self.n_draws // count
+        return self._state_of(self.n_draws - 1 - np.arange(count) * self.n_draws // count)
+
+    def starts(self) -> dict[str, Array]:
+        """A state from which every start goes on, for a fit to these runs and then some more."""
+        return self._state_of(np.arange(self.n_draws)) | {EVERY_START: np.array(True)}
+
+    def _state_of(self, rows: Array) -> dict[str, Array]:
         kept = {k: np.concatenate(self.samples[k])[rows] for k in ("theta", "density", "model")}
         return {
             "theta": kept["theta"],
@@ -123,22 +117,88 @@ class AutoPosterior(GaussianPosterior):
             "n_runs": np.array(len(self.data.y)),
         }
 
-    def parameters(self) -> dict[str, Array]:
-        return summaries.parameters(self, self)
+    def log_evidence(self) -> float:
+        """A rough log mass of the best start's mode. Only a cold fit has one."""
+        return float(np.max(self.samples.get("evidence", -np.inf)))
 
     def splits(self) -> tuple[Array, Array]:
-        steps = planes.axis_cuts(self.models, self.dim)
-        if not self.boxes:
-            return steps
-        axes, cuts = map(np.concatenate, zip(steps, self.boxes.axis_cuts(), strict=True))
-        return axes, cuts
+        return planes.axis_cuts(self.models, self.dim)
 
     def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
         """Points near U on the edges and crests that the draws know of, for a search to try."""
         return 0.5 + planes.onto_planes(self.models, U - 0.5, rng)
 
-    def describe(self) -> str:
-        return findings.describe(self, self)
-
     def sample_stats(self) -> dict[str, Array]:
         return {"lp": self.samples["density"], "acceptance_rate": self.samples["acceptance"]}
+
+    # What the draws say about the response.
+
+    def parameters(self) -> dict[str, Array]:
+        """Those that `docs/auto.md` defines, which mean the same whichever parts are on."""
+        noise = self._noise_sd().reshape(self.n_chains, -1)
+        found = {"warp": unpack(self.models, self.dim).warp.copy()}
+        for part in ("steps", "ridges", "patches"):
+            found[f"n_{part}"] = self._is_visible(part).sum(axis=1, dtype=float)
+        by_chain = {name: values.reshape(noise.shape) for name, values in found.items()}
+        return {"noise_sd": noise, "relevance": relevance(self, noise), **by_chain}
+
+    def describe(self) -> str:
+        return description.describe(self)
+
+    def findings(self, jumps: list[str]) -> list[str]:
+        found, warps = [*jumps, *self._ridges()], unpack(self.models, self.dim).warp
+        for sign, word in ((1, "high"), (-1, "low")):
+            if np.mean(sign * warps > 1.5) > description.CONSENSUS:
+                found.append(f"a long tail of {word} values")
+        if np.mean((sds := self._noise_sd()) > 0.003 * self.data.y.std()) > description.CONSENSUS:
+            found.append(f"noise of standard deviation about {np.median(sds):.2g}")
+        return found
+
+    def _noise_sd(self) -> Array:
+        """Each draw's scatter of repeated runs in the units of y, as a root mean square."""
+        if not np.ptp(self.data.y):
+            return np.zeros(self.n_draws)
+        U = self.data.U[:: -(-len(self.data.y) // 128)]
+        noisy, surface = (self.predict_unit(U, noise) for noise in (True, False))
+        assert noisy.scale is not None
+        assert surface.scale is not None
+        scale = np.sqrt(np.maximum(noisy.scale**2 - surface.scale**2, 0.0))
+        rms = np.sqrt((self.warp.moments(noisy.loc, scale)[1] ** 2).mean(axis=1))
+        return np.where(rms > _ROUNDING * self.data.y.std(), rms, 0.0)
+
+    def _is_visible(self, part: str) -> Array:
+        """(draw, feature): whether a step, ridge or patch is on, and strong enough to see."""
+        features = unpack(self.models, self.dim)[part]
+        spread = self.warp.forward(self.data.y).var(axis=1)
+        weight = features.weight + (features.share if part == "steps" else 0.0)
+        visible = (features.on > 0) & (weight > (VISIBLE * spread / self.variances)[:, None])
+        return visible & (features.width <= _NARROW) if part == "ridges" else visible
+
+    def _ridges(self) -> list[str]:
+        """The narrow ridges on which most draws agree, judged by the runs they hold."""
+        stride = -(-self.n_draws // 100)
+        models = unpack(self.models[::stride], self.dim)
+        draws, numbers = np.nonzero((models.ridges.on > 0) & (models.ridges.width <= _NARROW))
+        features, active = models.ridges[draws, numbers], models.inputs.active[draws]
+        heights = np.zeros((len(draws), len(self.runs.X)))
+        for row, feature, own in zip(heights, features, active, strict=True):
+            row[:] = planes.heights(feature, own, self.runs.X)
+        inside = np.abs(heights) < 0.06
+        shared, sizes = inside @ inside.T.astype(float), inside.sum(axis=1)
+        alike = shared >= 0.6 * np.maximum(sizes + sizes[:, None] - shared, 1)
+        found = []
+        while alike.any():
+            leader = alike.sum(axis=1).argmax()
+            group = alike[leader].copy()
+            if len(set(draws[group])) <= description.CONSENSUS * len(models):
+                break
+            alike[group] = alike[:, group] = False
+            if self._is_visible("ridges")[draws[leader] * stride, numbers[leader]]:
+                directions = features[group].direction
+                leans = np.median(np.abs(directions), axis=0)
+                axes = np.flatnonzero(leans >= 0.25 * leans.max())
+                share = 0.5 + np.median(features[group].offset * np.sign(directions[:, axes[0]]))
+                found.append(
+                    f"a narrow ridge or trench {description.where(self.data, axes, share)}"
+                )
+        return found

@@ -6,6 +6,7 @@ and a draw that still misplaces some gets a nugget.
 """
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -17,14 +18,19 @@ from bayesego.surrogates.adaptive.layout import slots, unpack
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.sides import placed_steps
 from bayesego.surrogates.adaptive.starts import moved_to
-from bayesego.surrogates.boxes.chain import less_boxes
-from bayesego.surrogates.boxes.shapes import Boxes
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.subsets import chain_sites
 
 _JOINING = 60
 _WRONG, _NOISY = 0.2, 0.025  # an error, and a median error, over the response's sd
 _SURPRISE = 30.0  # a ratio of mean squared errors
+
+
+class Offset(Protocol):
+    """A known part of the response, which the process is fitted without."""
+
+    def at(self, X: Array) -> Array:
+        """Its value at centred points."""
 
 
 @dataclass(frozen=True)
@@ -53,21 +59,21 @@ class Seen:
     def others(self) -> Array:
         return np.setdiff1d(np.arange(len(self.every_run.u)), self.rows)
 
-    def _errors(self, model: Array, boxes: Boxes | None) -> tuple[Conditional, Array, float]:
+    def _errors(self, model: Array, offset: Offset | None) -> tuple[Conditional, Array, float]:
         """The fit to the seen runs, its errors on the others, and the sd of all on its scale."""
-        every = less_boxes(self.every_run, boxes) if boxes else self.every_run
+        every = self.every_run.less(offset.at(self.every_run.X)) if offset else self.every_run
         fit, warp = condition(model, every.subset(self.rows)), model[slots(every.X.shape[1]).warp]
         errors = every.pool(warp)[0][self.others] - fit.mean()(every.X[self.others] + 0.5)[0]
         return fit, errors, self.every_run.pool(warp)[0].std()
 
-    def with_misfits(self, chain: Chain, boxes: Boxes) -> "Seen | None":
+    def with_misfits(self, chain: Chain, offset: Offset) -> "Seen | None":
         """With some runs that the chain gets wrong. None if there are none.
 
         Noise absorbs such runs, and choosing the worst of it would overstate it.
         """
         if self.is_all:
             return None
-        _, errors, sd = self._errors(chain.model(), boxes)
+        _, errors, sd = self._errors(chain.model(), offset)
         wrong = self.others[np.abs(errors) > _WRONG * sd]
         if not len(wrong) or np.median(np.abs(errors)) > _NOISY * sd:
             return None
@@ -79,12 +85,12 @@ class Seen:
         nearest = self.others[np.argsort(distances[self.others])[: 2 * _JOINING]]
         return Seen(self.every_run, np.union1d(self.rows, nearest))
 
-    def widen(self, model: Array, boxes: Boxes | None) -> None:
+    def widen(self, model: Array, offset: Offset | None) -> None:
         """Give a kept model a nugget for its errors, if they are far greater on the unseen runs."""
         slot = slots(self.every_run.X.shape[1])
-        if self.is_all or not (boxes or model[slot.steps.on].any()):
+        if self.is_all or not (offset or model[slot.steps.on].any()):
             return
-        fit, errors, _ = self._errors(model, boxes)
+        fit, errors, _ = self._errors(model, offset)
         squares = np.mean(errors**2)
         if squares > _SURPRISE * np.mean(fit.solution.leave_one_out()[0] ** 2):
             model[slot.nugget] += squares * fit.n_free / max(fit.squares, 1e-200)

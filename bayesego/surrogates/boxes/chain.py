@@ -10,6 +10,7 @@ from bayesego._types import Array
 from bayesego.surrogates.adaptive.chain import Chain
 from bayesego.surrogates.adaptive.curvature import condition
 from bayesego.surrogates.adaptive.likelihood import Runs
+from bayesego.surrogates.adaptive.pursuit import occam_cost
 from bayesego.surrogates.adaptive.schedule import Schedule
 from bayesego.surrogates.boxes.faces import HEIGHT_SD, Evidence, Slot, random_normal, turned
 from bayesego.surrogates.boxes.shapes import Boxes
@@ -17,12 +18,17 @@ from bayesego.surrogates.boxes.shapes import Boxes
 # Boxes can fit the runs exactly, and sigma would then fall until rounding rules. So no run is taken
 # to be predicted better than this share of the response's range.
 RESOLUTION = 1e-6
+_CHARGE = 0.7  # of a step's cost, since a face has few runs to part
 
 
 def less_boxes(runs: Runs, boxes: Boxes) -> Runs:
-    values = boxes.at(runs.X)
-    each = runs.each - values[runs.pooled.of_run] if len(runs.each) else runs.each
-    return runs._replace(u=runs.u - values, each=each)
+    return runs.less(boxes.at(runs.X))
+
+
+def box_cost(normals: Array, n_held: int) -> float:
+    """The charge for the freedom of a box with these faces, in log evidence."""
+    slanted = (np.count_nonzero(normals, axis=1) > 1).tolist()
+    return _CHARGE * sum([occam_cost(n_held, normals.shape[1], own) for own in slanted])
 
 
 class BoxSampler:
@@ -129,8 +135,17 @@ class BoxChain:
     def draw(self, n_sweeps: int) -> dict[str, Any]:
         self._move_boxes(self.runs)
         return self.surface.draw(n_sweeps) | {
-            "boxes": self.boxes.take(self.boxes.faces.any(axis=1))
+            "offset": self.boxes.take(self.boxes.faces.any(axis=1))
         }
+
+    def log_evidence(self) -> float:
+        """A rough log mass of its mode, as `Chain.log_evidence` gives for a process alone."""
+        boxes, surface = self.boxes, replace(self.surface, runs=less_boxes(self.runs, self.boxes))
+        sampler = BoxSampler(self.runs, boxes, surface.model(), surface.rng)
+        sizes = np.maximum((sampler.solved * sampler.held).sum(axis=1), 0.0) / sampler.variance
+        each = zip(boxes.normals, boxes.faces, sampler.held.sum(axis=1), strict=True)
+        costs = [box_cost(normals[used], n_held) for normals, used, n_held in each]
+        return surface.log_evidence() - sum(costs) - np.log1p(HEIGHT_SD**2 * sizes).sum() / 2
 
     def _move_boxes(self, next_runs: Runs) -> None:
         BoxSampler(self.runs, self.boxes, self.surface.model(), self.surface.rng).sweep()

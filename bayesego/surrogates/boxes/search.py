@@ -10,16 +10,14 @@ from bayesego.surrogates.adaptive.chain import Chain
 from bayesego.surrogates.adaptive.curvature import condition
 from bayesego.surrogates.adaptive.decoding import Prior
 from bayesego.surrogates.adaptive.likelihood import Runs
-from bayesego.surrogates.adaptive.pursuit import occam_cost
 from bayesego.surrogates.adaptive.schedule import WHOLE_RUNS
-from bayesego.surrogates.boxes.chain import BoxChain, BoxSampler, less_boxes
-from bayesego.surrogates.boxes.faces import HEIGHT_SD, Evidence, Proposal, Slot, turned, unit
+from bayesego.surrogates.boxes.chain import BoxChain, BoxSampler, box_cost, less_boxes
+from bayesego.surrogates.boxes.faces import Evidence, Proposal, Slot, turned, unit
 from bayesego.surrogates.boxes.shapes import ABSENT, Boxes
 
 _MOST_BOXES = 128
 _ROUNDS, _SWEEPS = 10, 6  # of births, and of the process after each
 _PATIENCE = 6  # births that may fail in a row
-_CHARGE = 0.7  # of a step's cost, since a face has few runs to part
 # Jitters. A process that follows noisy runs can hide every edge, so where it predicts poorly the
 # first round all but ignores it.
 _LOOSE, _CLOSE = 3.0, 1e-3
@@ -98,7 +96,7 @@ class Search(BoxSampler):
         rows = evidence.inside(normals, offsets)
         if not len(offsets) or not len(rows):
             return -1.0
-        return evidence.log_gain(rows) / _cost(normals, len(rows)) - 1
+        return evidence.log_gain(rows) / box_cost(normals, len(rows)) - 1
 
     def _tries(self, n_axes: int, n_slanted: int, n_turns: int) -> list[Proposal]:
         """Slanted faces are often parallel, so the normals of those already found are tried too."""
@@ -116,12 +114,6 @@ def _instead(normal: Array, _: Array) -> Array:
     return normal
 
 
-def _cost(normals: Array, n_held: int) -> float:
-    """Of a box with these faces."""
-    slanted = (np.count_nonzero(normals, axis=1) > 1).tolist()
-    return _CHARGE * sum([occam_cost(n_held, normals.shape[1], own) for own in slanted])
-
-
 def start_on_few(prior: Prior, runs: Runs, rng: np.random.Generator) -> Chain:
     chain = Chain.start(prior, runs.subset(np.sort(rng.permutation(len(runs.u))[:WHOLE_RUNS])), rng)
     chain.advance(_SWEEPS)
@@ -137,14 +129,10 @@ def find_boxes(surface: Chain, runs: Runs) -> BoxChain:
     return go_on(BoxChain(surface, runs, Boxes.blank(0, surface.dim), few), jitter)
 
 
-def log_evidence(chain: BoxChain) -> float:
-    """A rough log mass of its mode, as `Chain.log_evidence` gives for a process alone."""
-    boxes, surface = chain.boxes, replace(chain.surface, runs=less_boxes(chain.runs, chain.boxes))
-    sampler = BoxSampler(chain.runs, boxes, surface.model(), surface.rng)
-    sizes = np.maximum((sampler.solved * sampler.held).sum(axis=1), 0.0) / sampler.variance
-    each = zip(boxes.normals, boxes.faces, sampler.held.sum(axis=1), strict=True)
-    costs = [_cost(normals[used], n_held) for normals, used, n_held in each]
-    return surface.log_evidence() - sum(costs) - np.log1p(HEIGHT_SD**2 * sizes).sum() / 2
+def resume(surface: Chain, runs: Runs, boxes: Boxes) -> BoxChain:
+    """From an earlier fit's boxes, and its process, which is given a few of the runs."""
+    few = surface.runs
+    return go_on(BoxChain(replace(surface, runs=less_boxes(few, boxes)), runs, boxes, few))
 
 
 def go_on(chain: BoxChain, jitter: float = _CLOSE) -> BoxChain:

@@ -1,6 +1,6 @@
 """Boxes as plain arrays, and their values at points. Points are centred."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,19 +87,12 @@ KEYS = tuple(f"boxes.{name}" for name in Boxes._fields)  # of `samples`
 
 
 def to_samples(chains: Sequence[Sequence[Boxes | None]], dim: int) -> dict[str, Array]:
-    """Arrays by chain and draw, with as many boxes in each. None, if no draw has a box."""
+    """Arrays by chain and draw, with as many boxes in each."""
     counts = [len(boxes.heights) for chain in chains for boxes in chain if boxes]
-    if not any(counts):
-        return {}
-    blank = Boxes.blank(max(counts), dim)
+    blank = Boxes.blank(max(counts, default=0), dim)
     stored = [np.array([[values] * len(chains[0])] * len(chains)) for values in blank]
     for c, chain in enumerate(chains):
         for k, boxes in enumerate(chain):
             for target, values in zip(stored, boxes or (), strict=False):
                 target[c, k, : len(values)] = values
     return dict(zip(KEYS, stored, strict=True))
-
-
-def from_samples(samples: Mapping[str, Array]) -> Boxes | None:
-    """With the draws of all chains on a first axis."""
-    return Boxes(*(np.concatenate(samples[key]) for key in KEYS)) if KEYS[0] in samples else None

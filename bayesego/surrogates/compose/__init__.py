@@ -4,5 +4,7 @@ wrapper        what they share: passing on settings, traits and abilities
 transformed    a model of ln y, -ln(-y) or -1/y
 gradients      derivatives as further runs
 fidelities     several levels of fidelity
+hurdle         a floor or a ceiling, which `floors` finds
+stack          several surrogates, weighted by held-out runs; `stacked` and `mixture` predict
 fitting        the wrappers that some runs call for, in their order
 """

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import spatial
 
 from bayesego._types import Array, Seed
+from bayesego.surrogates.abilities import Landmarks
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.fronts import search
 from bayesego.surrogates.fronts.evidence import OVER_NO_JUMP, confirmed_fronts
@@ -30,7 +31,8 @@ def fronts_of(posterior: Posterior, allowed: Array | None = None, rng: Seed = 0)
     """Those of a fit's runs. The fit only suggests where to look."""
     U, rng = posterior.data.U, np.random.default_rng(rng)
     (own,) = rng.spawn(1)  # so that the search is the same whatever the fit draws
-    hints = posterior.landmarks(U[own.integers(len(U), size=400)], own)
+    able = posterior.ability(Landmarks)
+    hints = able.landmarks(U[own.integers(len(U), size=400)], own) if able else None
     return detect_fronts(U, posterior.data.y, allowed, rng, hints)
 
 

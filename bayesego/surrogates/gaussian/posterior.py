@@ -296,6 +296,13 @@ class _Restricted(GaussianPosterior):
         return self._whole._inside(leaf, U)
 
 
+def share_cache(posterior: Posterior, n_fits: int) -> Posterior:
+    """The posterior, with the room for its factors shared among so many fits."""
+    if isinstance(posterior, GaussianPosterior):
+        posterior.cache_bytes //= n_fits
+    return posterior
+
+
 def _compilable(U: Array) -> Array:
     """Each other kind of array would be compiled for anew."""
     return np.require(U, float, ["C", "W"])

@@ -62,11 +62,15 @@ class GaussianSurrogate(Surrogate):
         noise = self._noise_of(data, rng, state)
         return self._with_noise(self.sample_given(data, noise, rng, state), noise)
 
+    def _learns_noise(self, data: Data) -> bool:
+        enough = len(data.y) >= _LEAST_RUNS and bool(np.ptp(data.y))
+        return self.noise and enough and self.heteroscedastic and self.has_free_nugget
+
     def _noise_of(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> Noise:
-        noise, enough = Noise.of(data), len(data.y) >= _LEAST_RUNS and np.ptp(data.y) > 0
-        if self.noise and enough and self.heteroscedastic and self.has_free_nugget:
+        noise = Noise.of(data)
+        if self._learns_noise(data):
             n_draws = min(max(8000 // len(noise.sites.first), 8), 40)
             pilot = self.replace(
                 effort="quick", n_chains=1, n_draws=n_draws, n_burn=None, thin=None

@@ -1,0 +1,133 @@
+"""The fit of a sum of boxes, and the short search that says whether one is worth trying."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from threading import Event
+from typing import ClassVar
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.parallel import side_by_side
+from bayesego.surrogates.adaptive.chain import Chain
+from bayesego.surrogates.adaptive.layout import FEATURES
+from bayesego.surrogates.adaptive.likelihood import Runs
+from bayesego.surrogates.adaptive.posterior import EVERY_START, ranked_runs, spread_of
+from bayesego.surrogates.adaptive.schedule import Schedule
+from bayesego.surrogates.adaptive.starts import moved_to
+from bayesego.surrogates.adaptive.surrogate import AdaptiveGP, Draw, Start, Task
+from bayesego.surrogates.adaptive.unseen import Seen
+from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.boxes.chain import BoxChain
+from bayesego.surrogates.boxes.posterior import BoxesPosterior
+from bayesego.surrogates.boxes.search import find_boxes, go_on, resume, start_on_few
+from bayesego.surrogates.boxes.shapes import KEYS, Boxes, to_samples
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.noise import Noise
+
+_PLAIN_SWEEPS, _LEAD = 20, 5.0  # of a start without boxes, and the log evidence to beat it by
+_RESUMED, _WARM = 4, 2  # starts that go on from an earlier fit: among fresh ones, or alone
+_ROUNDS = 4  # of adding runs that the chain has not seen
+_SPARE = 2  # empty boxes, which the exact sampler may fill
+
+
+@dataclass(frozen=True, kw_only=True)
+class SumOfBoxes(AdaptiveGP, kind="boxes"):
+    """Up to 128 boxes, which each add a constant, plus an adaptive GP without features or a warp.
+
+    It is for a response with many discontinuities, and takes the settings of `AdaptiveGP`.
+    """
+
+    posterior_class: ClassVar[type[Posterior]] = BoxesPosterior
+    never: ClassVar[tuple[str, ...]] = ("warp", *FEATURES)
+
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        if state is not None and (key := "boxes.heights") in state:
+            state = {**state, key: state[key] / spread_of(data, Noise.of(data))}
+        return super().sample(data, rng, state)
+
+    def is_promising(self, data: Data, rng: np.random.Generator) -> bool:
+        """Whether a short search finds boxes that steps cannot stand for, and that beat a plain GP.
+
+        A process adapts to the boxes that it is given, so even on a smooth response some survive.
+        """
+        noise = Noise.of(data)
+        found, few = self._search(data, noise, rng)
+        counts = found.boxes.faces.sum(axis=1)
+        if len(counts) <= len(FEATURES["steps"]) and (counts == 1).all():
+            return False
+        plain = Chain.start(self.recast(AdaptiveGP).prior_for(data, noise, found.runs), few, rng)
+        plain.burn(_PLAIN_SWEEPS)
+        return found.log_evidence() - moved_to(found.runs, plain).log_evidence() > _LEAD
+
+    def _search(self, data: Data, noise: Noise, rng: np.random.Generator) -> tuple[BoxChain, Runs]:
+        """The best boxes that a short search finds, and the few runs that its process saw."""
+        runs, order = ranked_runs(data, noise)
+        runs = Seen.first(runs, self._schedule(len(runs.u), False).most_sites, order).runs
+        surface = start_on_few(self.prior_for(data, noise, runs), runs, rng)
+        found = find_boxes(surface, runs)
+        if len(found.boxes.heights):  # with noise, a search often stops half way
+            found = max(found, find_boxes(surface, runs), key=BoxChain.log_evidence)
+        return found, surface.runs
+
+    def _noise_of(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> Noise:
+        """That of the runs less some boxes, whose edges would pass for heteroscedastic noise."""
+        noise = Noise.of(data)
+        if not self._learns_noise(data):
+            return noise
+        if state is not None and self._suits(state, data):
+            boxes = _boxes_of(state, 0)
+        else:
+            boxes, state = self._search(data, noise, rng)[0].boxes, None
+        rest = data.y - spread_of(data, noise) * boxes.at(data.U - 0.5)
+        return self.recast(AdaptiveGP)._noise_of(replace(data, y=rest, extent=None), rng, state)
+
+    def _suits(self, state: Mapping[str, Array], data: Data) -> bool:
+        return set(KEYS) <= state.keys() and super()._suits(state, data)
+
+    def _burn_in(self, task: Task) -> Iterator[tuple[Sequence[Start], int]]:
+        prior, seen, plan, state, rng, stop = task
+        # A start costs far more than a draw, so a fit of few draws makes do with four.
+        count = min(plan.n_apart * plan.n_starts, max(plan.n_draws // 2, min(plan.n_draws, 4)))
+        if state is not None and EVERY_START not in state:
+            count = min(_WARM, plan.n_draws)
+        runs, streams, n_resumed = seen.runs, rng.spawn(count), min(count, _RESUMED)
+
+        def start(k: int, _: Event) -> BoxChain:
+            if stop.is_set():
+                raise InterruptedError
+            surface = start_on_few(prior, runs, streams[k])
+            if state is None or k >= n_resumed:
+                return _ready(find_boxes(surface, runs), seen, plan)
+            row = k * len(state["theta"]) // n_resumed
+            surface.theta = np.array(state["theta"][row], dtype=float)
+            return _ready(resume(surface, runs, _boxes_of(state, row)), seen, plan)
+
+        yield side_by_side(start, range(count)), plan.n_draws
+
+    def _to_samples(self, chains: list[list[Draw]], dim: int) -> dict[str, Array]:
+        boxes = to_samples([[draw.pop("offset", None) for draw in c] for c in chains], dim)
+        return boxes | super()._to_samples(chains, dim)
+
+
+def _boxes_of(state: Mapping[str, Array], row: int) -> Boxes:
+    boxes = Boxes(*(state[key] for key in KEYS)).take(row)
+    return boxes.take(boxes.faces.any(axis=1))
+
+
+def _ready(chain: BoxChain, seen: Seen, plan: Schedule) -> BoxChain:
+    """The end of a start's burn-in."""
+    for k in range(_ROUNDS + 1):
+        if not (more := seen.with_misfits(chain.surface, chain.boxes)):
+            break
+        seen, chain = more, replace(chain, runs=more.runs)
+        if k < _ROUNDS:  # the process must allow for those that are left
+            chain = go_on(chain)
+    runs = seen.with_nearest(chain.boxes.distances(seen.every_run.X)).runs
+    chain = replace(chain, runs=runs, boxes=chain.boxes.join(Boxes.blank(_SPARE, runs.X.shape[1])))
+    chain.settle(plan)
+    return chain

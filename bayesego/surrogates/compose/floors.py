@@ -1,0 +1,131 @@
+"""Finding a floor or a ceiling in some runs, and the chance that the response is on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, special
+
+from bayesego._types import Array
+from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.predictive import Predictive
+
+EDGE_DRAWS = 16  # enough of a fit's draws to give a chance
+_LEAST_TIES, _LEAST_SHARE = 5, 0.05
+_LEAST_VALUES = 15  # distinct ones, off the bounds; with fewer the response is one of steps
+_SUREST = np.array([[4.0], [8.0]])  # caps on the signs; the first is often surer than it should be
+_USUAL, _PULL = np.array([0.8, 0.8]), 1.0  # a prior on the signs' weights
+
+
+def find_levels(data: Data) -> Array:
+    """Those of the least and the greatest y at which many more runs tie than anywhere else."""
+    values, counts = np.unique(data.y, return_counts=True)
+    if len(values) < _LEAST_VALUES + 2 or data.error is not None:
+        return np.empty(0)
+    least = max(_LEAST_TIES, _LEAST_SHARE * len(data.y), 3 * counts[1:-1].max())
+    levels = values[[0, -1]]
+    return levels[[len(np.unique(data.U[data.y == level], axis=0)) >= least for level in levels]]
+
+
+def has_plateau(data: Data) -> bool:
+    """Whether many sites share some value, as they do where the response is piecewise constant."""
+    sites = np.unique(data.U, axis=0, return_index=True)[1]
+    most = np.unique(data.y[sites], return_counts=True)[1].max()
+    return bool(most >= max(_LEAST_TIES, 2 * _LEAST_SHARE * len(sites)))
+
+
+def split(data: Data, levels: Array) -> tuple[list[Data], Data]:
+    """For each level, whether a run is on it, of those on no earlier level; and the other runs."""
+    rest, sides = replace(data, extent=data.y_range) if len(levels) else data, []
+    for level in levels:
+        sides.append(replace(rest, y=1.0 * (rest.y == level), extent=None, slopes=None))
+        rest = rest.subset(rest.y != level)
+    return sides, rest
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The chance of being on each level, from the fits to the runs that `split` gives."""
+
+    data: Data
+    levels: Array
+    sides: Sequence[Posterior]
+    rest: Posterior
+
+    def chances(self, U: Array, noise: bool) -> Array:
+        """(level, point): the chance of being on that level or on an earlier one."""
+        if not self.sides:
+            return np.empty((0, len(U)))
+        sides = [side.predict_unit(U, noise) for side in self.sides]
+        return self._chances_from(sides, self._few.predict_unit(U, noise))
+
+    def chances_left_out(self) -> Array:
+        """The same for each run, without that run."""
+        return self._chances_from(self._sides_left_out, self.rest_left_out)
+
+    @cached_property
+    def rest_left_out(self) -> Predictive:
+        return self._each_run(self.rest, len(self.levels))
+
+    @cached_property
+    def _sides_left_out(self) -> list[Predictive]:
+        return [self._each_run(side, k) for k, side in enumerate(self.sides)]
+
+    def _each_run(self, fit: Posterior, n_before: int) -> Predictive:
+        """A fit's prediction of every run, without that run if the fit can leave it out."""
+        whole = fit.predict_unit(self.data.U, True)
+        if (left_out := fit.leave_one_out()) is None:
+            return whole
+        seen = ~np.isin(self.data.y, self.levels[:n_before])
+
+        def merged(name: str) -> Array | None:
+            if (values := getattr(whole, name)) is None:
+                return None
+            values = np.broadcast_to(values, whole.loc.shape).copy()
+            values[:, seen] = getattr(left_out, name)
+            return values
+
+        return replace(whole, **{name: merged(name) for name in ("loc", "scale", "df")})
+
+    @cached_property
+    def _few(self) -> Posterior:
+        """Enough draws of the rest to give a chance, which paths need at very many points."""
+        n_draws = self.rest.n_draws
+        by_chain = np.arange(n_draws).reshape(self.rest.n_chains, -1)
+        return self.rest.take(by_chain[:, :: -(-n_draws // EDGE_DRAWS)].ravel())
+
+    def _chances_from(self, sides: list[Predictive], rest: Predictive) -> Array:
+        totals = np.zeros((len(sides) + 1, rest.loc.shape[1]))
+        for k, (side, weights) in enumerate(zip(sides, self._weights, strict=True)):
+            own = special.ndtr(weights @ self._signs(self.levels[k], side, rest))
+            totals[k + 1] = totals[k] + (1 - totals[k]) * own
+        return totals[1:]
+
+    def _signs(self, level: float, side: Predictive, rest: Predictive) -> Array:
+        """Two normal scores for being on a level: its own fit's, and that the rest passes it.
+
+        The second is the sharper where the response is clipped, and says nothing where it jumps.
+        """
+        under = rest.cdf(level)
+        chances = [1 - side.cdf(0.5), under if level == self.data.y.min() else 1 - under]
+        return special.ndtri(chances).clip(-_SUREST, _SUREST)
+
+    @cached_property
+    def _weights(self) -> list[Array]:
+        """Of each level's signs, by a probit regression on the runs left out."""
+        y, levels = self.data.y, self.levels
+
+        def fitted(k: int) -> Array:
+            signs = self._signs(levels[k], self._sides_left_out[k], self.rest_left_out)
+            signs = signs * np.where(y == levels[k], 1, -1)
+            clipped = np.median(signs[1, y == levels[k]]) > 0  # else that sign is only a bias
+            signs = signs[:, ~np.isin(y, levels[:k])]
+
+            def loss(w: Array) -> float:
+                return _PULL * ((w - _USUAL) ** 2).sum() - special.log_ndtr(w @ signs).sum()
+
+            return optimize.minimize(loss, _USUAL, bounds=[(0, 9), (0, 9 * clipped)]).x
+
+        return [fitted(k) for k in range(len(levels))]

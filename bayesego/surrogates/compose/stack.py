@@ -1,0 +1,150 @@
+"""Several surrogates, each with a share of the draws that held-out runs decide.
+
+The evidence alone would not do. It rewards digits far from any discontinuity, which a model can
+buy by fencing in runs. So the shares minimise the CRPS (Yao, Vehtari, Simpson and Gelman 2018).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.errors import InputError
+from bayesego.surrogates.archive import prefixed, with_prefix
+from bayesego.surrogates.base import Posterior, Surrogate
+from bayesego.surrogates.compose.mixture import mix
+from bayesego.surrogates.compose.stacked import Members, StackPosterior, with_last
+from bayesego.surrogates.crps import crps
+from bayesego.surrogates.data import Data
+from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.replicates import site_of_each
+
+MOST_GROWTH = 1.25  # a warm start keeps an earlier choice until the runs have grown by this factor
+_MOST_MEMBERS, _QUARTERS = 8, 4
+_HELD_OUT, _LEAST_SITES = 0.2, 10
+_FEW = 60  # held-out sites, which can miss every discontinuity
+_MOST_SCORED, _SCORED_DRAWS, _TRIAL_DRAWS = 1000, 32, 8
+
+
+@runtime_checkable
+class Resumes(Protocol):
+    """A posterior whose draws come from many starts."""
+
+    def starts(self) -> dict[str, Array]:
+        """A state from which every start goes on, for a fit to these runs and then some more."""
+
+    def log_evidence(self) -> float:
+        """A rough log mass of the best start's mode, up to a constant that all such fits share."""
+
+
+def _of_all(trait: str, join: Any = all) -> Any:
+    return property(lambda stack: join(getattr(member, trait) for member in stack.members))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stack(Members, kind="stack"):
+    """A mixture of surrogates, with weights in quarters that a held-out fifth of the sites decides.
+
+    Args:
+        members: From 2 to 8 surrogates. The first has all the weight unless a mixture beats it by
+            half a standard error. Below 10 sites the weights are equal.
+        noise: Whether repeating a run gives another value. It is passed to every member.
+    """
+
+    posterior_class: ClassVar[type[Posterior]] = StackPosterior
+    max_rows = _of_all("max_rows", min)
+    takes_error = _of_all("takes_error")
+    takes_gradients = _of_all("takes_gradients")
+    polished = _of_all("polished")
+
+    def __post_init__(self) -> None:
+        members = self.members if isinstance(self.members, list | tuple) else ()
+        are_models = all(isinstance(member, Surrogate) for member in members)
+        if not (are_models and 2 <= len(members) <= _MOST_MEMBERS):
+            raise InputError(
+                f"members must be a list of 2 to {_MOST_MEMBERS} surrogates, such as "
+                f"[be.GP(), be.BART()], not {self.members!r}."
+            )
+        members = [m.replace(noise=True) if self.noise and not m.noise else m for m in members]
+        object.__setattr__(self, "members", tuple(members))
+        object.__setattr__(self, "noise", all(member.noise for member in members))
+
+    def check(self, data: Data) -> None:
+        for member in self.members:
+            member.check(data)
+
+    def sample(
+        self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
+    ) -> dict[str, Array]:
+        n, state, count = len(data.y), state or {}, len(self.members)
+        if warm := len(state.get("weights", ())) == count and is_recent(state["n_weighed"], n):
+            weights, held, n = state["weights"], np.empty(0, int), int(state["n_weighed"])
+            states = [with_prefix(state, f"{k}.") for k in range(count)]
+        else:
+            weights, held, states = self._weigh(data, rng)
+        samples = {"weights": weights, "held_out": held, "n_weighed": np.array(n)}
+        ordered = data.subset(with_last(len(data.y), held))
+        for k in np.flatnonzero(weights):
+            member = self.members[k]
+            if not warm and (n_draws := _n_draws(member, data)):
+                member = member.replace(n_draws=max(round(n_draws * weights[k]), 1))
+            samples |= prefixed(member.sample(ordered, rng, states[k] or None), f"{k}.")
+        return samples
+
+    def _weigh(
+        self, data: Data, rng: np.random.Generator
+    ) -> tuple[Array, Array, list[dict[str, Array]]]:
+        """The weights, the rows that were held out, and each member's state without those."""
+        site, count = site_of_each(data.U), len(self.members)
+        if (n_sites := site.max() + 1) < _LEAST_SITES:
+            return np.full(count, 1 / count), np.empty(0, int), [{}] * count
+        held = rng.permutation(n_sites)[: int(_HELD_OUT * n_sites)]
+        train, test = (np.flatnonzero(np.isin(site, held, invert=k)) for k in (True, False))
+        trials = [_trial(member, data.subset(train), rng) for member in self.members]
+        scored = test[:: -(-len(test) // _MOST_SCORED)]
+        forecasts = [
+            fit.thinned(_SCORED_DRAWS).predict_unit(data.U[scored], True) for fit in trials
+        ]
+        weights = best_weights(forecasts, data.y[scored])
+        resumable = [fit for fit in trials if isinstance(fit, Resumes)]
+        if len(held) < _FEW and len(resumable) == count:
+            best = np.argmax([fit.log_evidence() for fit in resumable])
+            if best and weights[best] < 0.5:  # so few runs cannot overrule the evidence
+                weights *= 0.5 / (1 - weights[best])
+                weights[best] = 0.5
+        states = [fit.starts() if isinstance(fit, Resumes) else {} for fit in trials]
+        return weights, test, states
+
+
+def is_recent(n_then: Array | int, n_now: int) -> bool:
+    """Whether a choice that was made on so many runs still stands."""
+    return bool(n_then <= n_now < MOST_GROWTH * n_then)
+
+
+def best_weights(forecasts: Sequence[Predictive], y: Array) -> Array:
+    """Others than the first must gain half a standard error, so that they seldom win by luck."""
+    size, scores = max(len(forecast.loc) for forecast in forecasts), []
+    even = [each.take(np.arange(size) * len(each.loc) // size) for each in forecasts]
+    choices = list(combinations_with_replacement(range(len(even)), _QUARTERS))
+    for choice in choices:
+        # By the root, since the few runs beside an edge would else outweigh all the others.
+        scores.append(np.sqrt(np.maximum(crps(mix([even[k] for k in choice]), y), 0.0)))
+    changes = np.array(scores) - scores[0]
+    means, errors = changes.mean(axis=1), changes.std(axis=1) / np.sqrt(len(y))
+    best = choices[np.argmin(np.where(means + errors / 2 <= 0, means, np.inf))]
+    return np.bincount(best, minlength=len(even)) / _QUARTERS
+
+
+def _n_draws(member: Surrogate, data: Data) -> int | None:
+    """The draws in each chain of a cold fit, if they can be set."""
+    return member.chain_lengths(data).get("n_draws") if member.has_setting("n_draws") else None
+
+
+def _trial(member: Surrogate, train: Data, rng: np.random.Generator) -> Posterior:
+    """A fit whose starts can go on needs little more than a draw from each."""
+    if issubclass(member.posterior_class, Resumes) and (n_draws := _n_draws(member, train)):
+        member = member.replace(n_draws=min(n_draws, _TRIAL_DRAWS))
+    return member.fit_data(train, rng)
