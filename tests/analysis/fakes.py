@@ -58,10 +58,10 @@ MIXED = {"r": be.Real(1, 1000, log=True), "n": be.Integer(1, 4), "kind": be.Choi
 def mixed_fit():
     """log10(r) + n + (0, 0, 3 by kind), whose parts have the variances 3/4, 5/4 and 2."""
 
-    def formula(U, _):
-        return 3 * U[:, 0] + (4 * U[:, 1] + 0.5) + 3 * U[:, 4]
+    def formula(X, _):  # the columns are log10(r), n, and one for each kind
+        return X[:, 0] + X[:, 1] + 3 * X[:, 4]
 
     space = be.Campaign(MIXED).space
-    U = space.sample(40, 0)
-    frame = pd.DataFrame(space.decode(U)).assign(y=formula(U, 0))
+    frame = pd.DataFrame(space.decode(space.sample(40, 0)))
+    frame["y"] = np.log10(frame.r) + frame.n + 3 * (frame.kind == "s")
     return be.emulate(frame, "y", Formula(formula=formula), bounds=MIXED)

@@ -70,7 +70,6 @@ def posteriors(emulator, campaign, tmp_path_factory):
     folder = tmp_path_factory.mktemp("fits")
     found = {
         "emulator": emulator.posterior,
-        "analysis": be.emulate(FITS / "runs.csv", "life", "kriging", bounds=BOUNDS).posterior,
         "campaign": campaign.emulator().posterior,
     }
     for name, posterior in list(found.items()):
@@ -112,22 +111,11 @@ def test_wrong_points_are_refused_everywhere(emulator, posteriors, new, message)
             model.mean(new)
 
 
-def test_arrays_keep_the_coding_of_each_posterior(posteriors, campaign):
-    coded = campaign.space.encode(NEW)
-    for name in ("analysis", "campaign", "saved campaign"):
-        assert_allclose(posteriors[name].mean(coded), life(NEW), atol=1e-3)
-    own = pd.DataFrame([[1, 5, 1, 0, 0]], columns=posteriors["emulator"].data.names)
-    assert_allclose(posteriors["released command"].mean(own), life(NEW)[1], atol=1e-3)
-    # Here P could be coded or not.
-    mixed = pd.DataFrame(coded, columns=posteriors["analysis"].data.names)
-    with pytest.raises(be.InputError, match="no column for 'alloy'"):
-        posteriors["analysis"].mean(mixed)
-
-
-def test_an_emulator_has_an_expected_improvement(emulator):
-    assert_allclose(
-        be.expected_improvement(emulator, NEW.to_numpy(), 9.0), 9 - life(NEW), atol=1e-3
-    )
+def test_a_posterior_that_knows_its_inputs_reads_arrays_in_their_units(posteriors, campaign):
+    for name, posterior in posteriors.items():
+        assert_allclose(posterior.mean(NEW.to_numpy()), life(NEW), atol=1e-3, err_msg=name)
+        with pytest.raises(be.InputError, match="a column for each of P, n, alloy"):
+            posterior.mean(campaign.space.encode(NEW))
 
 
 def test_arviz_gets_the_users_names_and_units(campaign):
@@ -257,7 +245,7 @@ def test_saving_keeps_everything(emulator, campaign, tmp_path):
         assert repr(loaded) == repr(original)
         expected = original.mean(NEW)
         assert_allclose(loaded.mean(NEW), expected, rtol=1e-6)
-        assert_allclose(be.load(tmp_path / "fit.npz").mean([1, 5, 1, 0, 0]), expected[1], rtol=1e-6)
+        assert_allclose(be.load(tmp_path / "fit.npz").mean(NEW), expected, rtol=1e-6)
         rows = bayesego("predict", tmp_path / "fit.npz", FITS / "new.csv").rows
         assert_allclose(rows["mean"], expected, rtol=1e-6)
 

@@ -84,7 +84,7 @@ class Single:
         return Linearised(mean, sd[:, None], np.empty((0, len(probes))))
 
     def thinned(self, n_draws: int) -> Self:
-        return dataclasses.replace(self, fits=[self.fits[0].thinned(n_draws)])
+        return dataclasses.replace(self, fits=[self.fits[0].condensed(n_draws)])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -194,7 +194,7 @@ class Reduced:
         return Linearised(both[:, 0], both[:, 1:], leftover)
 
     def thinned(self, n_draws: int) -> Self:
-        few = dataclasses.replace(self, fits=[fit.thinned(n_draws) for fit in self.fits])
+        few = dataclasses.replace(self, fits=[fit.condensed(n_draws) for fit in self.fits])
         vars(few)["_remainder"] = self._remainder
         return few
 
