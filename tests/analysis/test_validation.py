@@ -142,7 +142,7 @@ def test_too_few_runs_are_refused():
 
 
 def test_a_table_is_not_a_fit():
-    with pytest.raises(be.InputError, match="call bayesego.emulate"):
+    with pytest.raises(be.InputError, match=r"call bayesego\.emulate"):
         be.analysis.cross_validate(smooth_runs())
 
 
