@@ -13,21 +13,36 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 import bayesego
 from bayesego._wording import IN_COMMAND
-from bayesego.cli import output
+from bayesego.cli import (
+    analyze,
+    ask,
+    calibrate,
+    compare,
+    design,
+    export,
+    fit,
+    optimize,
+    output,
+    predict,
+    status,
+    study,
+    suggest,
+    tell,
+)
 from bayesego.cli.parsing import Command
 from bayesego.errors import InputError
 
-COMMANDS = (
-    *("optimize", "suggest", "ask", "tell", "status", "export"),
-    *("design", "fit", "predict", "compare", "analyze", "calibrate", "study"),
+_MODULES = (
+    *(optimize, suggest, ask, tell, status, export),
+    *(design, fit, predict, compare, analyze, calibrate, study),
 )
+COMMANDS = {module.__name__.rpartition(".")[2]: module for module in _MODULES}
 DONE, FAILED, WRONG_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 _WRONG_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
@@ -44,19 +59,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
-            status = contextvars.copy_context().run(_run, arguments)
+            code = contextvars.copy_context().run(_run, arguments)
         sys.stdout.flush()  # a full disk shows only now
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception as error:
         if os.environ.get("BAYESEGO_DEBUG"):
             raise
-        status, message = _explain(error)
+        code, message = _explain(error)
         if message:
             with suppress(OSError):
                 output.say(f"Error: {message}")
         _abandon_unwritable_streams()
-    return status
+    return code
 
 
 def _run(arguments: list[str]) -> int:
@@ -69,7 +84,7 @@ def _run(arguments: list[str]) -> int:
     )
     app.callback(help=bayesego.__doc__)(_root)
     for name in arguments[:1] if arguments[0] in COMMANDS else COMMANDS:
-        module = import_module(f"bayesego.cli.{name}")
+        module = COMMANDS[name]
         settings = getattr(module, "CONTEXT", None)
         app.command(name, cls=Command, context_settings=settings)(module.command)
     try:

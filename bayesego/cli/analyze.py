@@ -126,8 +126,8 @@ def _stored(
     seed: int | None,
 ) -> "Emulator":
     from bayesego.campaign.campaign import Campaign
-    from bayesego.emulator.sources import emulator_of
     from bayesego.emulator.fitting import refit
+    from bayesego.emulator.sources import emulator_of
 
     if response and response[1:]:
         if kind != "campaign":

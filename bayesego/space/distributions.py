@@ -193,7 +193,7 @@ class InputDistribution:
         if not self.constrained:
             return np.ones(len(Z), dtype=bool)
         values = self._values_at(self.correlated(Z))
-        return ~self._constraints.violations(values, special.ndtr(Z)).any(axis=0)
+        return np.asarray(~self._constraints.violations(values, special.ndtr(Z)).any(axis=0))
 
     def obeys(self, U: Array) -> Array:
         """Which coded points obey the inequalities. They may lie beyond the bounds."""

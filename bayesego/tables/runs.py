@@ -15,7 +15,7 @@ from bayesego._types import Array
 from bayesego._wording import argument
 from bayesego.errors import MAX_INPUTS, InputError, unknown
 from bayesego.space import Space
-from bayesego.space.derivatives import derivative_name, is_derivative, unit_slopes
+from bayesego.space.derivatives import derivative_name, is_derivative
 from bayesego.space.inputs import Choice
 from bayesego.space.outputs import error_name, replicates_differ
 from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
@@ -78,16 +78,6 @@ class Runs:
         return None if column is None else column.to_numpy()[self.status == "done"]
 
     @property
-    def slopes(self) -> Array | None:
-        """Those of `y` on the unit cube, from the columns `d(response)/d(input)` of `frame`."""
-        columns = {name: derivative_name(self.response, name) for name in self.space.names}
-        done = self.frame[self.status == "done"]
-        known = {
-            name: done[column].to_numpy() for name, column in columns.items() if column in done
-        }
-        return unit_slopes(self.space, done, known)
-
-    @property
     def has_replicates(self) -> bool:
         """Whether runs with the same inputs gave different responses."""
         return replicates_differ(self.U, self.y)
@@ -95,11 +85,6 @@ class Runs:
     def rows(self, status: str) -> list[int]:
         """The numbers, in the file, of the rows with a status."""
         return self.frame.index[self.status == status].tolist()
-
-    @property
-    def failed(self) -> pd.DataFrame:
-        """The inputs of the runs that failed."""
-        return self.frame.loc[self.status == "failed", self.space.names]
 
     @property
     def file(self) -> str:

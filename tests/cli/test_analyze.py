@@ -2,15 +2,12 @@ import numpy as np
 import pytest
 
 import bayesego as be
-from bayesego.analysis import sampling
 from tests.analysis.fakes import smooth_runs
 from tests.cli.running import bayesego
 
 
 @pytest.fixture
-def table(tmp_path, monkeypatch):
-    monkeypatch.setattr(sampling, "_FEWEST_POINTS", 1024)
-    monkeypatch.setattr(sampling, "_MOST_POINTS", 1024)
+def table(tmp_path, brief_analysis):
     smooth_runs(30).to_csv(tmp_path / "runs.csv", index=False)
     return tmp_path / "runs.csv"
 

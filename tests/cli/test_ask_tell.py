@@ -235,6 +235,13 @@ def test_a_run_whose_response_is_still_to_come_keeps_its_other_outputs(lab, key)
     assert (campaign.best.id, campaign.best.outputs) == (2, {"y": -7, "visc": 900})
 
 
+def test_outputs_may_come_in_separate_tables_but_not_contradict_each_other(lab):
+    campaign, tell = lab
+    assert tell("id,y,visc\n1,5,\n").status == tell("id,y,visc\n1,,1400\n").status == 0
+    assert campaign.best.outputs == {"y": 5, "visc": 1400}
+    assert "already has another result" in tell("id,y,visc\n1,,1500\n").err
+
+
 def test_python_records_the_same_from_a_file_or_a_frame(lab, tmp_path):
     campaign, tell = lab
     twins = [Campaign.open(shutil.copy(campaign.path, tmp_path / f"{k}.db")) for k in range(2)]

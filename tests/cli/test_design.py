@@ -26,8 +26,9 @@ def test_the_help_names_every_kind():
 def test_python_gives_the_same_design_and_the_same_additions(tmp_path):
     inputs = {"r": be.Real(1, 1e6, log=True), "n": be.Integer(1, 3), "$kind": be.Choice(["a", "b"])}
     command = ["design", *MIXED, "--constraint", "R * n < 1000", "-n", 5, "--seed", 1, "--json"]
+    old = tmp_path / "old.csv"
     first = designs.plan(inputs, 5, constraints="R * n < 1000", rng=1)
-    assert first.to_dict("records") == bayesego(*command, "-o", old := tmp_path / "old.csv").json
+    assert first.to_dict("records") == bayesego(*command, "-o", old).json
     added = bayesego(*command, "--augment", old).json
     for earlier in (old, first):
         more = designs.plan(inputs, 5, constraints=["R * n < 1000"], augment=earlier, rng=1)

@@ -45,7 +45,9 @@ def test_columns_are_matched_by_name_and_the_users_are_kept(predict):
 
 def test_predictions_are_those_of_the_library(predict, folder):
     [row] = predict("r,n,kind\n100,2,c\n", "--level", 0.5, "--json").json
-    expected = be.load(folder / "fit.npz").predict({"r": [100], "n": [2], "kind": ["c"]}, 0.5)
+    expected = be.Emulator.load(folder / "fit.npz").predict(
+        {"r": [100], "n": [2], "kind": ["c"]}, 0.5
+    )
     assert [row] == expected.to_dict("records")
 
 

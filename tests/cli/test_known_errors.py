@@ -62,6 +62,7 @@ def test_a_column_of_errors_is_neither_input_nor_response_and_is_pointed_out(tab
     assert "--error" in done.err
 
 
+@pytest.mark.usefixtures("brief_analysis")
 def test_the_commands_take_a_column_or_a_number(table, tmp_path):
     for error, expected in [("keff_se", RUNS.keff_se), ("0.03", 0.03)]:
         options = ("-s", "kriging", "--error", error)

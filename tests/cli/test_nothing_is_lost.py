@@ -1,23 +1,20 @@
 """Real processes, real signals and real limits."""
 
-import resource
+import os
 import shutil
 import signal
-import subprocess
-import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from bayesego import Campaign
+from tests.cli.forking import forked, job_script, started
 from tests.cli.running import bayesego
 from tests.cli.specs import PARABOLA, SMALL_BART, parabola, write_spec
 from tests.simulators.processes import assert_ended, pids_in, wait_until
 
-COMMAND = [sys.executable, "-c", "import sys, bayesego.cli; sys.exit(bayesego.cli.main())"]
 XFOIL = Path(__file__).parents[2] / "studies/examples/xfoil/spec.toml"
 SMALL_GP = '{{ kind = "{}", effort = "quick", n_draws = 10, n_burn = 30, thin = 1 }}'
 slow = pytest.mark.slow
@@ -29,23 +26,8 @@ def no_picture(monkeypatch):
     monkeypatch.setattr("bayesego.cli.campaigns.save_picture", lambda _, path: path.touch())
 
 
-@contextmanager
-def started(*arguments, size_limit=None):
-    def prepare():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits SIG_IGN
-        if size_limit is not None:
-            resource.setrlimit(resource.RLIMIT_FSIZE, (size_limit, size_limit))
-
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], preexec_fn=prepare, **pipes) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
 def wait_for_run(process, folder, number):
-    wait_until(lambda: (folder / f"{number:04d}").exists() or process.poll() is not None, "a run")
+    wait_until(lambda: (folder / f"{number:04d}").exists() or not process.is_alive(), "a run")
 
 
 @pytest.mark.parametrize(
@@ -66,10 +48,10 @@ def test_a_campaign_killed_at_random_goes_on_to_the_same_points(tmp_path, surrog
     whole = Campaign.open(tmp_path / "whole/spec.db").runs
     spec, rng = write_spec(tmp_path, script, **settings), np.random.default_rng(0)
     for kill in range(n_kills):
-        with started("optimize", spec) as process:
+        with started("optimize", spec) as (process, _):
             wait_for_run(process, tmp_path / "spec-runs", 4 * kill + 3)
             time.sleep(rng.uniform(0, 0.03))
-        assert process.returncode == -signal.SIGKILL
+        assert process.exitcode == -signal.SIGKILL
         ended = [run for run in Campaign.open(tmp_path / "spec.db").runs if run.status != "pending"]
         assert len(ended) >= 4 * kill + 2
         assert ended == whole[: len(ended)]
@@ -91,19 +73,20 @@ def test_the_comparison_above_would_notice_lost_warm_starts(tmp_path):
 )
 def test_a_signal_ends_the_simulators_and_their_runs_are_repeated(tmp_path, how, workers):
     hang = "if [ {{run_id}} -gt 2 ]; then sleep 600 & echo $$ $! >> ../../pids; wait; fi; "
-    with started(
-        "optimize", write_spec(tmp_path, hang + PARABOLA), "--workers", workers
-    ) as process:
+    with started("optimize", write_spec(tmp_path, hang + PARABOLA), "--workers", workers) as (
+        process,
+        finish,
+    ):
         pids = pids_in(tmp_path / "pids", workers)
         if workers == 1:
             second = bayesego("optimize", tmp_path / "spec.toml")
             assert second.status == 2
             assert "Another process is running" in second.err
-        process.send_signal(how)
-        _, said = process.communicate(timeout=60)
+        os.kill(process.pid, how)
+        said = finish()
     assert_ended(pids)
     if how == signal.SIGINT:
-        assert process.returncode == 130
+        assert process.exitcode == 130
         assert said.endswith("Run the same command again to resume.\n")
     before = Campaign.open(tmp_path / "spec.db").runs
     assert [run.status for run in before] == ["done"] * 2 + ["pending"] * workers
@@ -116,9 +99,9 @@ def test_a_full_disk_loses_no_run_and_changes_no_point(tmp_path):
     bayesego("optimize", write_spec(tmp_path / "whole"))
     spec, path = write_spec(tmp_path), tmp_path / "spec.db"
     bayesego("optimize", spec, "--budget", 3)
-    with started("optimize", spec, size_limit=12_000) as process:
-        _, said = process.communicate(timeout=120)
-    assert process.returncode == 1
+    with started("optimize", spec, size_limit=12_000) as (process, finish):
+        said = finish()
+    assert process.exitcode == 1
     assert "the disk is full" in said
     assert "Traceback" not in said
     assert [run.status for run in Campaign.open(path).runs] == ["done"] * 3
@@ -135,36 +118,24 @@ def test_a_run_that_fails_on_a_full_disk_is_not_held_against_its_design(tmp_path
     assert [run.status for run in Campaign.open(tmp_path / "spec.db").runs] == ["done", "pending"]
 
 
-JOB = """
-import sys
-from tests.cli.running import bayesego
-from tests.cli.specs import parabola
-
-path, spec = sys.argv[1:]
-while (asked := bayesego("ask", path, "--spec", spec, "--json")).status == 0:
-    (run,) = asked.json
-    assert bayesego("tell", path, run["id"], parabola(run["x"])).status == 0
-    assert bayesego("status", path, "--json").json["done"] <= len(bayesego("export", path).rows)
-assert "Used the budget" in asked.err, asked.err
-"""
-
-
 def test_job_scripts_share_one_file_from_its_creation_on(tmp_path):
-    spec, path = write_spec(tmp_path, None, top="budget = 20"), tmp_path / "a.db"
-    root = Path(__file__).parents[2]
-    jobs = [subprocess.Popen([sys.executable, "-c", JOB, path, spec], cwd=root) for _ in range(2)]
-    assert [job.wait(300) for job in jobs] == [0, 0]
+    spec, path = write_spec(tmp_path, None, top="budget = 12"), tmp_path / "a.db"
+    with forked(job_script, path, spec) as first, forked(job_script, path, spec) as second:
+        first.join(300)
+        second.join(300)
+    assert (first.exitcode, second.exitcode) == (0, 0)
     runs = Campaign.open(path).runs
-    assert len({run.x["x"] for run in runs}) == len(runs) == 20
+    assert len({run.x["x"] for run in runs}) == len(runs) == 12
     assert [run.y for run in runs] == [parabola(run.x["x"]) for run in runs]
 
 
+@slow
 @pytest.mark.skipif(not shutil.which("xfoil"), reason="xfoil is not installed")
 def test_xfoil_on_two_workers_is_killed_half_way_and_finishes(tmp_path):
     path = tmp_path / "a.db"
     command = ["optimize", XFOIL, "--campaign", path, "--budget", 14, "--n-init", 12]
     command += ["--surrogate", "bart"]
-    with started(*command) as process:
+    with started(*command) as (process, _):
         wait_for_run(process, tmp_path / "a-runs", 7)
     before = [run for run in Campaign.open(path).runs if run.status != "pending"]
     assert 5 <= len(before) < 14

@@ -11,13 +11,14 @@ from tests.cli.running import bayesego
 from tests.study.cases import BOWL, LINE, RANDOM, optimizer, regressor, write_prediction, write_spec
 
 
-def test_the_command_runs_prints_a_summary_and_writes_the_files(tmp_path):
+def test_the_command_runs_what_is_chosen_and_prints_a_summary(tmp_path):
     spec = write_spec(tmp_path, BOWL, RANDOM, optimizer("walk"))
-    result = bayesego("study", spec, "--workers", 1, "--methods", "walk", "--replicates", 2)
+    options = ["--workers", 1, "--methods", "walk", "--replicates", 2, "--no-report"]
+    result = bayesego("study", spec, *options)
     assert result.status == 0
     assert result.rows[["method", "replicates"]].values.tolist() == [["walk", 2]]
     assert "random on bowl has 0 of 2 replicates" in result.err
-    assert len(pd.read_csv(tmp_path / "study.results" / "runs.csv")) == 2 * 8
+    assert not (tmp_path / "study.results" / "runs.csv").exists()
 
 
 def test_the_page_comes_from_the_store_alone_and_keeps_text_as_text(tmp_path, recwarn):
@@ -39,6 +40,8 @@ def test_the_page_comes_from_the_store_alone_and_keeps_text_as_text(tmp_path, re
     assert len(pictures) == 4 and "Mean rank" in pictures[0] and "Targets met" in pictures[1]
     for words in ("Mean running", "Median running", "regret", "target", "Paired", "per step"):
         assert words in pictures[2]
+    runs = pd.read_csv(tmp_path / "study.results" / "runs.csv")
+    assert set(runs[runs.method == "touchy"].groupby(["problem", "replicate"]).size()) == {8}
     assert ",=1+1," not in (tmp_path / "study.results" / "runs.csv").read_text("utf-8")
 
 

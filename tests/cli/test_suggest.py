@@ -184,18 +184,19 @@ def test_candidates_keep_their_names_and_misspelt_columns_are_refused(suggest, t
 def test_a_value_like_a_penalty_can_be_kept(suggest, code):
     table = BOWL.assign(y=[*BOWL.y[:-1], code])
     assert "for a penalty" in suggest(table).err
-    assert "penalty" not in (kept := suggest(table, "--keep-penalties")).err and kept.status == 0
+    assert (
+        "for a penalty" not in (kept := suggest(table, "--keep-penalties")).err and kept.status == 0
+    )
     assert f"Best so far: {code:g}" in suggest(table, "--keep-penalties", "--maximize").err
 
 
-def test_a_limited_output_is_fitted_though_the_response_is_still_to_come(suggest):
-    table = BOWL.assign(mass=X).astype(object)
-    table.loc[2, ["y", "mass"]] = ["", 0.25]
-    light = suggest(table, "--limit", "mass<0.9")
-    table.loc[2, "mass"] = 30
-    heavy = suggest(table, "--limit", "mass<0.9")
-    assert "1 pending (row 4)" in heavy.err and "missing in row 4" in heavy.err
-    assert light.rows.x[0] != heavy.rows.x[0]
+def test_a_limited_output_is_fitted_though_the_response_is_still_to_come(suggest, monkeypatch):
+    asked, ask = [], be.Campaign.ask
+    monkeypatch.setattr(be.Campaign, "ask", lambda c, *a, **k: asked.append(c) or ask(c, *a, **k))
+    table = BOWL.assign(y=[*BOWL.y[:6], "", *BOWL.y[7:]], mass=np.where(X == 0.75, 3, X))
+    said = suggest(table, "--limit", "mass<0.9").err
+    assert "1 pending (row 8)" in said and "missing in row 8" in said
+    assert asked[0].emulator("mass").mean([[0.75]])[0] == pytest.approx(3, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,7 @@ def test_suggest_takes_them_all(tmp_path):
     pd.DataFrame(table).to_csv(tmp_path / "runs.csv", index=False)
     options = ["-b", "depth=1:5:0.5", "-b", "r=1,2.2,4.7,10:ordered", "--given", "rh=44"]
     options += ["--when", "depth=coated == 'yes'", "--constraint", "coated == 'yes' or r < 3"]
+    options += ["-s", "kriging", "--seed", 0]
     rows = bayesego("suggest", tmp_path / "runs.csv", "-r", "y", "-n", 4, *options).rows
     assert set(rows.rh) == {44}
     assert set(rows.r) <= {1, 2.2, 4.7, 10}

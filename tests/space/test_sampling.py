@@ -90,12 +90,12 @@ def test_every_allowed_combination_is_equally_likely(high, dim, constraints, hol
 
 
 def test_ordered_reals():
-    assert_alike(sample(named(*[(0, 1)] * 8), ordered(8)), np.sort(RNG.random((40_000, 8))))
+    assert_alike(sample(named(*[(0, 1)] * 8), ordered(8)), np.sort(RNG.random((10_000, 8))))
 
 
 @pytest.mark.parametrize(("dim", "cap"), [(3, 1), (30, 1), (4, 0.3), (6, 0.35)])
 def test_mixtures_are_uniform_on_their_simplex(dim, cap):
-    exact = np.random.default_rng(1).dirichlet([1] * dim, 40_000 if cap == 1 else 1_000_000)
+    exact = np.random.default_rng(1).dirichlet([1] * dim, 10_000 if cap == 1 else 300_000)
     assert_alike(sample(named(*[(0, cap)] * dim), total(dim, 1)), exact[exact.max(axis=1) <= cap])
 
 

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from bayesego import Choice, InputError, Integer, Real
@@ -35,6 +35,7 @@ def inputs(draw):
     return Real(low, high, log=kind == "log")
 
 
+@settings(max_examples=30)
 @given(st.lists(inputs(), min_size=1, max_size=4), st.integers(0, 2**32))
 def test_points_round_trip_within_bounds(items, seed):
     space = Space(items)

@@ -137,7 +137,7 @@ def test_columns_that_are_not_used_are_named():
 
 def test_derivatives_find_names_with_units_and_a_misspelt_one_is_refused():
     frame = pd.DataFrame({"angle (deg)": P, "Lift (N)": P**2})
-    slopes = read_runs(frame.assign(**{"d(lift)/d(angle)": 2 * P})).slopes
+    slopes = read(frame.assign(**{"d(lift)/d(angle)": 2 * P})).slopes
     np.testing.assert_allclose(slopes[:, 0], 2 * P * np.ptp(P))
     frame.columns = ["angle", "lift"]
     for column in ("d(lift)/d(angel)", "d(lfit)/d(angle)"):

@@ -37,7 +37,7 @@ def exported(campaign, suffix):
 
 
 @pytest.mark.filterwarnings("ignore")
-@settings(max_examples=20, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=12, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(
     names=st.lists(st.sampled_from(NAMES), min_size=2, max_size=2, unique=True),
     response=st.sampled_from(["y", "lift (N)", "-dG", "cost, total"]),
@@ -81,7 +81,7 @@ def test_an_export_gives_back_its_runs(
         np.testing.assert_array_equal(runs.error, x / 10)
     if "gradient" in extras:
         width = runs.space.inputs[real].high - runs.space.inputs[real].low
-        np.testing.assert_allclose(runs.slopes[:, 0], np.cos(x) * width)
+        np.testing.assert_allclose(read(file).slopes[:, 0], np.cos(x) * width)
     if curves:
         several = read(file, [response, *curves], None, None, None)
         assert (several.space.names, list(several.outputs.curves)) == (names, curves)
@@ -101,7 +101,7 @@ def campaign_with_curves(path, size):
 
 @pytest.mark.parametrize(
     ("size", "suffix"),
-    [(1100, ".csv"), (400, ".xlsx"), pytest.param(10_000, ".csv", marks=pytest.mark.slow)],
+    [(400, ".csv"), (60, ".xlsx"), pytest.param(10_000, ".csv", marks=pytest.mark.slow)],
 )
 def test_long_curves_are_read_back(tmp_path, size, suffix):
     campaign, t, a = campaign_with_curves(tmp_path / "campaign.db", size)

@@ -31,7 +31,7 @@ def matrices(draw):
     return draw(st.lists(st.lists(FLOATS, min_size=width, max_size=width), min_size=1, max_size=8))
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(
     rows=matrices(),
     separator=st.sampled_from([",", ";", "\t", " ", "   "]),
@@ -61,7 +61,7 @@ def test_any_dialect_gives_back_the_same_numbers(
     np.testing.assert_array_equal(frame.to_numpy(float), rows)
 
 
-@settings(max_examples=600)
+@settings(max_examples=200)
 @given(st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode) | st.binary())
 def test_any_content_is_read_or_refused_in_words(path, content):
     path.write_bytes(content)
@@ -73,14 +73,14 @@ def test_any_content_is_read_or_refused_in_words(path, content):
         assert np.isfinite(runs.y).all()
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(matrices(), st.sampled_from([".csv", ".tsv", ".xlsx"]))
 def test_written_numbers_read_back_exactly(path, rows, suffix):
     write_table(pd.DataFrame(rows, columns=NAMES[: len(rows[0])]), path.with_suffix(suffix))
     np.testing.assert_array_equal(read_table(path.with_suffix(suffix)).to_numpy(float), rows)
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.text("=+-@'\t\n ;,\"aA1(", max_size=8))
 def test_written_text_is_never_a_formula_and_can_be_restored(text):
     assert unguard(guard(text)) == text

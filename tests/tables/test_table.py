@@ -221,9 +221,12 @@ def test_a_workbooks_numbers_are_never_taken_for_thousands(read):
     assert read(content)["a"].tolist() == [1.234, 2.345]
 
 
-def test_the_row_limit_is_exact(read):
-    assert len(read("x,y\n" + "1,2\n" * MAX_ROWS)) == MAX_ROWS
-    for n in (MAX_ROWS + 1, 30 * MAX_ROWS):
+@pytest.mark.parametrize("limit", [500, pytest.param(MAX_ROWS, marks=pytest.mark.slow)])
+def test_the_row_limit_is_exact(read, monkeypatch, limit):
+    for module in ("table", "delimited"):
+        monkeypatch.setattr(f"bayesego.tables.{module}.MAX_ROWS", limit)
+    assert len(read("x,y\n" + "1,2\n" * limit)) == limit
+    for n in (limit + 1, 30 * limit):
         with pytest.raises(InputError, match="100,000 rows"):
             read("x,y\n" + "1,2\n" * n)
 

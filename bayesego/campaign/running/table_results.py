@@ -290,11 +290,13 @@ def _has_all(run: Run, new: Measured, names: Iterable[str]) -> bool:
 
 
 def _agree(run: Run, new: Measured, names: Iterable[str]) -> bool:
-    """Whether a row repeats all that the run has, and perhaps adds to it."""
-    return _measured(run.outputs, names) <= new
+    """Whether a row repeats or adds to what the run has, and contradicts none of it."""
+    known = _measured(run.outputs, names)
+    return len(dict(known | new)) == len(known | new) if new else not known
 
 
 def _lacks(run: Run, new: Measured, names: Iterable[str]) -> bool:
     """Whether the run awaits what a row with its inputs gives."""
-    known = _measured(run.outputs, names)
-    return known < new if known else run.status == "pending"
+    if not (known := _measured(run.outputs, names)) or not new:
+        return run.status == "pending"
+    return run.status != "discarded" and _agree(run, new, names) and not new <= known
