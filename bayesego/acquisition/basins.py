@@ -1,4 +1,4 @@
-"""What to do once the best basin is polished: descend into another, or look where no run has.
+"""What to do once the best basin is refined: descend into another, or look where no run has.
 
 Expected improvement takes one step at a time. It sees no worth in a basin that would beat the
 best run only after ten more, nor in testing a model that is sure of itself and wrong.
@@ -16,8 +16,8 @@ from bayesego.acquisition.criteria import Score, in_blocks
 from bayesego.acquisition.improvement import log_improvement, log_mean
 from bayesego.surrogates.base import Posterior
 
-# The best basin is polished once a run there would gain this share of its lead over the next.
-_POLISHED = 4e-3
+# The best basin is refined once a run there would gain this share of its lead over the next.
+_REFINED = 4e-3
 _LIKELY = 0.3  # the chance of improving, below which a gain counts for less
 # A basin is worth a run that is expected to close this share of its gap to the best.
 _PROMISING = 0.02
@@ -30,14 +30,14 @@ _ALONG = np.array([0.25, 0.5, 0.75])[:, None, None]
 
 
 @dataclass(frozen=True)
-class Detour:
+class Restart:
     """A score to maximise in place of the criterion, and the runs to search around."""
 
     score: Score
     anchors: Array
 
 
-def find_detour(
+def find_restart(
     posterior: Posterior,
     U: Array,
     values: Array,
@@ -45,7 +45,7 @@ def find_detour(
     gain: float,
     region: Region,
     rng: np.random.Generator,
-) -> Detour | None:
+) -> Restart | None:
     """A better use for this run than the `proposal`, whose expected improvement is `gain`.
 
     U and `values` are the runs, best first.
@@ -56,7 +56,7 @@ def find_detour(
     # A long shot elsewhere is no sign that the best basin has more to give.
     chance = posterior.predict_unit(proposal[None], False).cdf(values[0])[0]
     progress = gain * min(chance / _LIKELY, 1.0)
-    if progress > _POLISHED * (values[-1] - values[0]):
+    if progress > _REFINED * (values[-1] - values[0]):
         return None
 
     def surface(V: Array) -> Array:
@@ -66,7 +66,7 @@ def find_detour(
     height = in_blocks(surface, posterior)
     floors = basin_floors(U[:_MAX_RUNS], values[:_MAX_RUNS], height)
     gaps = values[floors] - values[0]
-    if len(floors) and progress < _POLISHED * gaps[0]:
+    if len(floors) and progress < _REFINED * gaps[0]:
         options = [_descent(posterior, U, values, i, region, rng) for i in floors[:_RIVALS]]
         gains = np.exp([log_gain for _, log_gain in options])
         # A basin as deep as the best is no better for closing a gap of next to nothing.
@@ -78,7 +78,7 @@ def find_detour(
     good = np.quantile(height(rng.random((100, U.shape[1]))), 0.25)
     if gain < (_SPENT if len(visited) % 2 else _EXHAUSTED) * (good - values[0]):
         level = values[0] + rng.uniform(0.2, 1.0) * (good - values[0])
-        return Detour(in_blocks(_unvisited(posterior, visited, level), posterior), U)
+        return Restart(in_blocks(_unvisited(posterior, visited, level), posterior), U)
     return None
 
 
@@ -126,7 +126,7 @@ def _descent(
     floor: int,
     region: Region,
     rng: np.random.Generator,
-) -> tuple[Detour, float]:
+) -> tuple[Restart, float]:
     """Improvement on a basin's best run, less than half way to any better; and a first estimate."""
     centre = U[[floor]]
     radius = 0.4 * distance_to(U[:floor], centre)[0]
@@ -139,7 +139,7 @@ def _descent(
 
     steps = radius / np.sqrt(U.shape[1]) * np.array([0.1, 1.0])
     trial = region.admit(around(centre, steps, 96, rng))
-    return Detour(in_blocks(score, posterior), centre), score(trial).max(initial=-np.inf)
+    return Restart(in_blocks(score, posterior), centre), score(trial).max(initial=-np.inf)
 
 
 def _unvisited(posterior: Posterior, taken: Array, good: float) -> Score:

@@ -37,7 +37,7 @@ class Surrogate(ABC):
     posterior_class: ClassVar[type["Posterior"]]
     max_rows: ClassVar[int] = MAX_ROWS
     takes_error: ClassVar[bool] = False  # whether `sample` uses `data.error`
-    polished: ClassVar[bool] = False  # whether a search for a minimum adds local refinement
+    local_refinement: ClassVar[bool] = False  # whether a search for a minimum adds it
     takes_gradients: ClassVar[bool] = False  # whether it resolves runs that are a short step apart
 
     def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:

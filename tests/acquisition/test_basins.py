@@ -1,9 +1,9 @@
-"""Leaving a basin that is polished."""
+"""Leaving a basin that is refined."""
 
 import numpy as np
 from numpy.testing import assert_array_equal
 
-from bayesego.acquisition.basins import basin_floors, find_detour
+from bayesego.acquisition.basins import basin_floors, find_restart
 from bayesego.acquisition.candidates import Region
 from bayesego.acquisition.search import Search
 from bayesego.space import Fidelity, Space
@@ -28,8 +28,8 @@ def next_run(f, places, gain):
     U, y = ranked(f, places)
     posterior = FixedGP(scale=0.2).fit(U, y, bounds=[(0, 1)])
     region, rng = Region(Space({"x": (0.0, 1.0)}), np.c_[places]), np.random.default_rng(0)
-    detour = find_detour(posterior, U, y, U[0] + 1e-3, gain, region, rng)
-    return detour and Search().maximise(detour.score, region, detour.anchors, rng)[0][0]
+    restart = find_restart(posterior, U, y, U[0] + 1e-3, gain, region, rng)
+    return restart and Search().maximise(restart.score, region, restart.anchors, rng)[0][0]
 
 
 RUNS = [0.0, 0.1, 0.3, 0.45, 0.6, 0.73, 0.9, 1.0, 0.19, 0.2, 0.21]
@@ -74,6 +74,6 @@ def test_cheap_runs_do_not_count_as_waiting():
     def leaves(level):
         since = np.c_[np.linspace(0.4, 0.55, 9), np.full(9, level)]
         region, rng = Region(space, np.vstack([places, since])), np.random.default_rng(0)
-        return find_detour(posterior, U, y, U[0] + 1e-3, 1e-5, region, rng) is not None
+        return find_restart(posterior, U, y, U[0] + 1e-3, 1e-5, region, rng) is not None
 
     assert leaves(level=0.0) and not leaves(level=1.0)

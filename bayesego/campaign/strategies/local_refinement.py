@@ -43,7 +43,7 @@ def with_local_refinement(step: Step, otherwise: Callable[[Step], Choice]) -> Ch
 def _suits(step: Step) -> bool:
     free = bool(step.region.space.continuous.any()) and step.region.pool is None
     free = free and step.region.space.held == step.plan.open_space.held
-    return free and step.plan.surrogate.polished and not step.observations.noisy
+    return free and step.plan.surrogate.local_refinement and not step.observations.noisy
 
 
 class _LocalModel:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.acquisition.basins import find_detour
+from bayesego.acquisition.basins import find_restart
 from bayesego.acquisition.candidates import is_among
 from bayesego.campaign.strategies.fidelity import across_fidelities
 from bayesego.campaign.strategies.improvement import maximise_acquisition
@@ -19,7 +19,7 @@ def with_restarts(step: Step) -> Choice:
     runs, values, guide = found.runs, found.values, across_fidelities(found.fantasies.posterior)
     if has_fidelities:
         runs, values = _with_low_fidelity_runs(guide, runs, values, found.anchors)
-    restart = find_detour(guide, runs, values, found.point, found.gain, step.region, step.rng)
+    restart = find_restart(guide, runs, values, found.point, found.gain, step.region, step.rng)
     if restart is None:
         return found.choice
     u, merit = step.maximise(restart.score, restart.anchors, apart=True)

@@ -33,7 +33,7 @@ class AdaptiveSettings(Surrogate):
 
     takes_error: ClassVar[bool] = True
     takes_gradients: ClassVar[bool] = True
-    polished: ClassVar[bool] = True
+    local_refinement: ClassVar[bool] = True
     optional: ClassVar[tuple[str, ...]] = OPTIONAL  # what `without` may name
     never: ClassVar[tuple[str, ...]] = ()  # the parts that this kind of model always lacks
 

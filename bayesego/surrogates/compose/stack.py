@@ -58,7 +58,7 @@ class Stack(Members, kind="stack"):
     max_rows = _of_all("max_rows", min)
     takes_error = _of_all("takes_error")
     takes_gradients = _of_all("takes_gradients")
-    polished = _of_all("polished")
+    local_refinement = _of_all("local_refinement")
 
     def __post_init__(self) -> None:
         members = self.members if isinstance(self.members, list | tuple) else ()
@@ -103,7 +103,7 @@ class Stack(Members, kind="stack"):
             return np.full(count, 1 / count), np.empty(0, int), [{}] * count
         held = rng.permutation(n_sites)[: int(_HELD_OUT * n_sites)]
         train, test = (np.flatnonzero(np.isin(site, held, invert=k)) for k in (True, False))
-        trials = [_trial(member, data.subset(train), rng) for member in self.members]
+        trials = [_trial(member, data, train, rng) for member in self.members]
         scored = test[:: -(-len(test) // _MOST_SCORED)]
         forecasts = [
             fit.thinned(_SCORED_DRAWS).predict_unit(data.U[scored], True) for fit in trials
@@ -143,8 +143,9 @@ def _n_draws(member: Surrogate, data: Data) -> int | None:
     return member.chain_lengths(data).get("n_draws") if member.has_setting("n_draws") else None
 
 
-def _trial(member: Surrogate, train: Data, rng: np.random.Generator) -> Posterior:
-    """A fit whose starts can go on needs little more than a draw from each."""
-    if issubclass(member.posterior_class, Resumes) and (n_draws := _n_draws(member, train)):
-        member = member.replace(n_draws=min(n_draws, _TRIAL_DRAWS))
-    return member.fit_data(train, rng)
+def _trial(member: Surrogate, data: Data, train: Array, rng: np.random.Generator) -> Posterior:
+    """Starts that can go on get the burn-in of a fit to all the runs, and about one draw each."""
+    if issubclass(member.posterior_class, Resumes):
+        lengths = member.chain_lengths(data)
+        member = member.replace(**lengths | {"n_draws": min(lengths["n_draws"] or 1, _TRIAL_DRAWS)})
+    return member.fit_data(data.subset(train), rng)

@@ -33,7 +33,7 @@ class Wrapper(Surrogate):
     max_rows = _passed_on("max_rows")
     takes_error = _passed_on("takes_error")
     takes_gradients = _passed_on("takes_gradients")
-    polished = _passed_on("polished")
+    local_refinement = _passed_on("local_refinement")
     encloses = _passed_on("encloses")
 
     def __post_init__(self) -> None:
