@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, overload
 
 from bayesego._settings import Positive, check
 from bayesego._types import Array, Seed
+from bayesego._wording import either
 from bayesego.campaign.goals.base import Goal, Summary
 from bayesego.campaign.planning import edits, library
 from bayesego.campaign.planning.setup import Setup
@@ -522,7 +523,7 @@ class Campaign:
             if_quick: Give None unless the goal has a best run, and the fit takes a few seconds at
                 most and needs none of the user's code.
         """
-        check("within", within, Positive | None)
+        check(either("within", "--within"), within, Positive | None)
         if if_quick and not is_regret_quick(self._look()):
             return None
         return regret_of(self._look(), within)
