@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 # The tests start many processes, and each would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint docs clean
+.PHONY: demo test test-long test-slow lint docs clean
 
 demo: $(VENV)/installed
 	@if command -v ngspice >/dev/null; then \
@@ -23,6 +23,9 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 \
 	    --dist loadfile --no-loadscope-reorder $(ARGS)
+
+test-long: $(VENV)/installed-test
+	$(MAKE) test ARGS="-m '(example or proof) and not slow' --dist load $(ARGS)"
 
 test-slow: $(VENV)/installed-test
 	$(MAKE) test ARGS="-m slow $(ARGS)"

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+from bayesego._version import __version__ as __version__
 
 # Names load on first use, so that `bayesego --help` pays for neither NumPy nor Numba.
 _HOMES = {

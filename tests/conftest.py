@@ -9,11 +9,6 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
-def pytest_collection_modifyitems(items):
-    """The docs take longest. Run last, they would leave the other workers idle."""
-    items.sort(key=lambda item: item.path.name != "test_docs.py")
-
-
 @pytest.fixture(scope="session", autouse=True)
 def _own_state_folder(tmp_path_factory):
     """Loading a model file keeps a copy in the user's state folder; tests must not."""

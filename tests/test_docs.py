@@ -24,6 +24,7 @@ EXAMPLES = [
 ]
 
 
+@pytest.mark.example
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run(page, tmp_path):
     if page.name == "optimise.md" and not shutil.which("ngspice"):

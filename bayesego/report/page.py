@@ -11,8 +11,8 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayesego import __version__
 from bayesego._files import replacing
+from bayesego._version import __version__
 from bayesego.analysis.words import number
 from bayesego.report.style import styled
 

@@ -9,8 +9,8 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from bayesego import __version__
 from bayesego._user_code import module_file
+from bayesego._version import __version__
 from bayesego.errors import InputError
 
 
