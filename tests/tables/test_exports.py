@@ -37,7 +37,7 @@ def exported(campaign, suffix):
 
 
 @pytest.mark.filterwarnings("ignore")
-@settings(max_examples=12, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=16, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(
     names=st.lists(st.sampled_from(NAMES), min_size=2, max_size=2, unique=True),
     response=st.sampled_from(["y", "lift (N)", "-dG", "cost, total"]),
@@ -51,6 +51,9 @@ def test_an_export_gives_back_its_runs(
     tmp_path_factory, names, response, choices, fates, reason, extras, suffix
 ):
     real, choice = names
+    if extras and extras <= {"v", "w"}:
+        # Before a curve, only an unfinished run tells a response from one more typed input.
+        fates = [*fates, "pending"]
     path = tmp_path_factory.mktemp("export") / "campaign.db"
     inputs = {real: (0.0, 1.0), choice: be.Choice(choices)}
     campaign = be.Campaign(inputs, response=response, path=path, n_init=20, rng=0)
