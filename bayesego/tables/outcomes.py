@@ -37,7 +37,7 @@ def read_outcomes(
         waiting = _where(table.columns[name], is_pending, gaps) | (gaps & announced)
         pending, lost = pending | waiting, lost | (gaps & ~waiting)
     # "pending" beside a number is our own export, filled in. "running" is a value on the way.
-    gave = np.isfinite(list(values.values())).any(axis=0)
+    gave = np.isfinite(list(values.values())).any(axis=0) if values else True
     early = _stated(table, taken, is_under_way) & gave & ~lost
     if early.any():
         table.warn(

@@ -115,6 +115,8 @@ class Functional(Minimum):
         return np.sqrt(((curves - target) ** 2).mean(axis=-1))
 
     def feature(self, emulator: "Emulator", sign: int) -> "Emulator":
+        if sign > 0 and self.of in list(READINGS):  # by name, so that it can be saved
+            return emulator.feature(self.of, self.curve)
         positions = emulator.table.curves[self.curve].positions
         return emulator.feature(lambda curves: sign * self._apply(positions, curves), self.curve)
 
