@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import bayesego as be
+from bayesego.analysis import sampling, survey, transforms, validation
 
 
 class _FormulaPosterior(be.Posterior):
@@ -40,6 +42,19 @@ def exactly(formula, bounds, parameters=(0.0,), n=40):
     X = low + (high - low) * be.designs.random_lhd(n, len(bounds), rng=0)
     surrogate = Formula(formula=formula, parameters=tuple(parameters))
     return surrogate.fit(X, formula(X, parameters[0]), bounds=bounds, rng=0)
+
+
+def lighten_reports(patch, n_points):
+    """Few points, paths and folds, and no search for regimes: each has tests of its own."""
+    deal = validation._deal
+    patch.setattr(sampling, "_FEWEST_POINTS", n_points)
+    patch.setattr(sampling, "_MOST_POINTS", n_points)
+    patch.setattr(validation, "_deal", lambda n, folds, rng: deal(n, folds or 2, rng))
+    patch.setitem(transforms._JUDGE, "n_starts", 1)
+    patch.setattr(survey, "find_fronts", lambda emulator, leading: [])
+    for name in ("main_effects", "interaction", "propagate", "shapley", "optimum"):
+        patch.setattr(survey, name, partial(getattr(survey, name), n_paths=16))
+    patch.setattr(survey, "N_PATHS", 16)
 
 
 def ishigami(X, _=None):

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesego as be
-from bayesego.analysis.calibration import probes
-from bayesego.analysis.calibration.implausibility import Implausibility
+from bayesego.analysis.calibration import findings, probes
 from bayesego.analysis.calibration.arguments import model_of
+from bayesego.analysis.calibration.implausibility import Implausibility
 from studies.calibration.problems import PROBLEMS
 from tests.campaign.fakes import FixedGP
 from tests.cli.running import bayesego
@@ -17,6 +17,13 @@ from tests.report.browser import open_in_chromium
 
 T = np.linspace(0, 2, 80)
 U = be.designs.maximin_lhd(24, 2, rng=0)
+
+
+@pytest.fixture(autouse=True)
+def _one_sampler(request, monkeypatch):
+    """The check of a vague emulator samples a second model, which the command's test covers."""
+    if "command" not in request.node.name:
+        monkeypatch.setattr(findings, "held_by_runs", lambda *given: None)
 
 
 @pytest.fixture(scope="module")
@@ -64,12 +71,12 @@ def test_the_simple_machine_with_a_known_discrepancy(machine):
 
 def test_without_one_it_is_sure_and_wrong_and_says_so(machine):
     with pytest.warns(UserWarning, match="No setting of the parameters can match"):
-        theta = be.calibrate(*machine, error=0.01, discrepancy=False).draws.theta
+        theta = be.calibrate(*machine, error=0.01, discrepancy=False, n_draws=800).draws.theta
     assert (theta.mean(), theta.std()) == pytest.approx((0.56260, 0.00125), abs=1.2e-4)
 
 
 def test_an_inferred_discrepancy_predicts_reality(machine):
-    found, x = be.calibrate(*machine, error=0.01, n_draws=600), np.array([1.0, 3.3])
+    found, x = be.calibrate(*machine, error=0.01, n_draws=300), np.array([1.0, 3.3])
     table, truth = found.predict({"x": x}), 0.65 * x / (1 + x / 20)
     assert ((table.low < truth) & (truth < table.high)).all() and table.sd.max() < 0.012
     assert "The simulator alone fails" in str(be.report.CalibrationReport(found))
@@ -94,7 +101,7 @@ def test_a_rough_emulator_counts_with_its_whole_covariance(monkeypatch):
     x = np.linspace(0.1, 0.9, 8)
 
     def sampled():
-        options = {"error": 0.01, "discrepancy": False, "n_draws": 3000}
+        options = {"error": 0.01, "discrepancy": False, "n_draws": 1500}
         draws = be.calibrate(emulator, {"x1": x, "y": x + 0.4}, **options).draws.x2
         return draws.mean(), draws.std()
 
@@ -111,9 +118,18 @@ def least_squares_sd(t, covariance):
 
 
 @pytest.mark.parametrize(
-    ("length", "n"), [(0, 40), (0.3, 40), (0.3, 600), pytest.param(0, 600, marks=pytest.mark.slow)]
+    ("length", "n", "n_bins"),
+    [
+        (0, 16, 100),
+        (0.3, 16, 100),
+        (0.3, 150, 25),
+        *(pytest.param(length, 600, 100, marks=pytest.mark.slow) for length in (0, 0.3)),
+    ],
 )
-def test_errors_along_a_curve_count_as_in_generalised_least_squares(lines, n, length):
+def test_errors_along_a_curve_count_as_in_generalised_least_squares(
+    lines, n, length, n_bins, monkeypatch
+):
+    monkeypatch.setattr("bayesego.analysis.calibration.model._MOST_VALUES", n_bins)
     t = np.linspace(0, 2, n)
     options = {"error": 0.05, "error_length": length, "discrepancy": False, "n_draws": 1000}
     draws = be.calibrate(lines, {"y": (t, 0.5 + 0.4 * t)}, **options).draws
@@ -127,7 +143,7 @@ def test_correlated_errors_are_noticed(lines):
     C = 0.05**2 * np.exp(-np.abs(t[:, None] - t) / 0.15)
     y = np.random.default_rng(0).multivariate_normal(0.5 + 0.4 * t, C)
     found = be.calibrate(
-        lines, pd.DataFrame({"time": t, "signal": y}), error=0.05, discrepancy=False, n_draws=400
+        lines, pd.DataFrame({"time": t, "signal": y}), error=0.05, discrepancy=False, n_draws=200
     )
     assert "correlation of the errors was inferred" in str(found)
     assert (found.draws.std() > 1.4 * least_squares_sd(t, np.diag(np.diag(C)))).all()

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bayesego as be
-from bayesego.analysis import FlatResponseWarning, sampling
-from tests.analysis.fakes import smooth_runs
+from bayesego.analysis import FlatResponseWarning
+from tests.analysis.fakes import lighten_reports, smooth_runs
 from tests.campaign.fakes import FixedGP
 from tests.cli.running import bayesego
 
@@ -32,9 +32,8 @@ ANALYSES = {
 
 
 @pytest.fixture(autouse=True)
-def _few_points(monkeypatch):
-    monkeypatch.setattr(sampling, "_FEWEST_POINTS", 1024)
-    monkeypatch.setattr(sampling, "_MOST_POINTS", 1024)
+def _light(monkeypatch):
+    lighten_reports(monkeypatch, 1024)
 
 
 @pytest.mark.parametrize("kind", FLAT)

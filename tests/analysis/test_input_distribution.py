@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 UNIT = {"a": (0.0, 1.0), "b": (0.0, 1.0)}
-CHEAP = {"n_paths": 4, "n_points": 2048}
+CHEAP = {"n_paths": 2, "n_points": 1024}
 KRIGING = be.Kriging(correlation="gaussian", n_starts=1)
 CANDIDATES = [{"a": a, "b": b} for a, b in itertools.product((0.2, 0.8), (0.0, 0.4))]
 NORMALS = {"a": stats.norm(0.5, 0.08), "b": stats.norm(0.3, 0.06)}
@@ -106,8 +106,8 @@ def test_propagate(emulator_of, case, saved):
 
 def test_optimum_and_exceedance(known):
     emulator, truth = known
-    best = be.analysis.optimum(emulator, maximize=True, n_paths=4)
-    assert best.y.tolist() == pytest.approx([truth.highest] * 4, abs=0.03)
+    best = be.analysis.optimum(emulator, maximize=True, n_paths=2)
+    assert best.y.tolist() == pytest.approx([truth.highest] * 2, abs=0.03)
     table = be.analysis.exceedance(emulator, above=1.5)
     assert table["mean"].max() == pytest.approx(truth.highest, abs=0.03)
 

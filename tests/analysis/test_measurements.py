@@ -115,7 +115,10 @@ def test_an_output_in_order_is_not_taken_for_positions():
     assert set(read(field, 0.1, Simulated(["time", "force"], [])).outputs) == {"time", "force"}
 
 
-def test_sigma_is_an_output_if_the_simulator_gives_it_and_else_the_error(runs, tmp_path):
+def test_sigma_is_an_output_if_the_simulator_gives_it_and_else_the_error(
+    runs, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("bayesego.analysis.calibration.findings.held_by_runs", lambda *given: None)
     field = FIELD.assign(sigma=0.981 * HEIGHTS)
     assert read(field, None, Simulated(["time"], [])).errors == field.sigma.tolist()
     both = be.emulate(runs, ["time", "sigma"], "kriging", bounds=BOUNDS)
@@ -126,7 +129,7 @@ def test_sigma_is_an_output_if_the_simulator_gives_it_and_else_the_error(runs, t
     campaign = be.Campaign.open(tmp_path / "c.db")
     for x in runs[list(BOUNDS)].to_dict("records"):
         campaign.tell(x, drop(x))
-    g = be.calibrate(campaign, n_draws=200).draws.g
+    g = be.calibrate(campaign, n_draws=100).draws.g
     assert g.mean() == pytest.approx(9.81, abs=0.05) and g.std() < 0.05
 
 

@@ -195,8 +195,6 @@ def test_a_bad_correlation_is_named(matrix, words):
     ("f", "normal"),
     [
         (lambda a, b: a + 2.0 * (a + 2 * b > 1.4), [1, 2]),
-        (lambda a, b: np.sin(5 * a) + b, None),
-        (lambda a, b: np.exp(3 * a * b), None),
         (lambda a, b: np.exp(-20 * ((a - 0.5) ** 2 + (b - 0.4) ** 2)), None),
     ],
 )

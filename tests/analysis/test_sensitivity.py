@@ -8,6 +8,7 @@ from scipy import stats
 import bayesego as be
 from bayesego.analysis.sensitivity import sobol_with_pairs
 from bayesego.emulator import Emulator
+from bayesego.emulator.extrapolation import Support
 from bayesego.space.distributions import InputDistribution
 from tests.analysis.fakes import Formula, exactly, ishigami, mixed_fit, smooth_runs
 from tests.campaign.fakes import FixedGP
@@ -141,7 +142,8 @@ def test_unknown_names_get_a_hint():
 
 
 @pytest.mark.parametrize(("dim", "tolerance"), [(20, 0.01), (100, 0.03)])
-def test_many_inputs_that_add_up_show_no_interactions(dim, tolerance):
+def test_many_inputs_that_add_up_show_no_interactions(dim, tolerance, monkeypatch):
+    monkeypatch.setattr(Support, "_gaps", [])  # their search takes longer than the indices
     slopes = np.arange(1.0, dim + 1)
     posterior = exactly(lambda X, _: X @ slopes, [(0, 1)] * dim)
     table = be.analysis.sobol(posterior, n_paths=2, n_points=8192)

@@ -11,7 +11,7 @@ def transforms_of(f, bounds, n, seed=0):
     return be.analysis.compare_transforms(FixedGP().fit(X, [f(x) for x in X], bounds=bounds))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
 @pytest.mark.parametrize(("name", "expected"), [("goldstein_price", "log"), ("branin", "none")])
 def test_the_transforms_of_jones_1998_are_recommended(name, expected, seed):
     problem = be.problems.get(name)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bayesego as be
 from bayesego.emulator.curves.outputs import of_runs
 from bayesego.tables.families import several_columns
+from tests.analysis.fakes import lighten_reports
 from tests.cli.running import bayesego
 
 T = np.linspace(0, 1, 60)
@@ -148,7 +149,8 @@ def test_ragged_curves_are_named():
         be.emulate(X[:3], [[1, 2, 3], [1, 2], [1, 2, 3]])
 
 
-def test_from_the_command_line(tmp_path, emulator):
+def test_from_the_command_line(tmp_path, monkeypatch):
+    lighten_reports(monkeypatch, 1024)
     wide(decay).to_csv(runs := tmp_path / "runs.csv", index=False)
     assert bayesego("fit", runs, "-r", "t*", "-s", "kriging", "-o", tmp_path / "f.npz").status == 0
     rows = bayesego("predict", tmp_path / "f.npz", runs).rows

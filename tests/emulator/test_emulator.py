@@ -255,7 +255,9 @@ def test_it_opens_every_released_fit(name):
     emulator, then = Emulator.load(FITS / f"{name}.npz"), RELEASED[name]
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
         assert_allclose(emulator.mean(then["points"]), then["mean"], atol=1e-5)
-    assert repr(emulator).startswith("Emulator of y: 48 runs")
+    assert (emulator.outputs, len(emulator.runs)) == (["y"], 48)
+    if not name.startswith("auto_"):  # Auto searches for jumps to describe itself; once is enough
+        assert repr(emulator).startswith("Emulator of y: 48 runs")
 
 
 @pytest.mark.parametrize("kind", ["auto", "bart", "gp", "kriging"])

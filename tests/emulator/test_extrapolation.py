@@ -24,7 +24,9 @@ def cube(dim):
     return Space([(0.0, 1.0)] * dim)
 
 
-@pytest.mark.parametrize(("dim", "n"), [(2, 60), (6, 90), (20, 200)])
+@pytest.mark.parametrize(
+    ("dim", "n"), [(2, 60), pytest.param(6, 90, marks=pytest.mark.slow), (20, 200)]
+)
 @pytest.mark.parametrize("shape", GAPS)
 def test_a_gap_in_two_inputs_is_found_among_any_number_of_others(shape, dim, n):
     is_empty, middle = GAPS[shape]

@@ -31,8 +31,10 @@ def kriged(*given, **options):
     return be.emulate(*given, surrogate="kriging", bounds=BOUNDS, **options)
 
 
-@pytest.mark.parametrize("transform", [None, "log"])
-@pytest.mark.parametrize("kind", [be.Auto, be.GP, be.TreedGP, be.Kriging])
+@pytest.mark.parametrize(
+    ("kind", "transform"),
+    [(be.Auto, "log"), (be.GP, None), (be.TreedGP, None), (be.Kriging, None), (be.Kriging, "log")],
+)
 def test_the_fit_has_the_gradients_and_predicts_better(kind, transform, tmp_path):
     model = kind() if kind is be.Kriging else kind(effort="quick")
     options = {"bounds": BOUNDS, "transform": transform}

@@ -122,6 +122,14 @@ def test_a_feature_that_is_a_function_cannot_be_saved(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_the_functional_of_a_campaign_is_saved(tmp_path):
+    campaign = be.Campaign(BOUNDS, goal=be.Functional("v", "min"), surrogate=KRIGING, rng=0)
+    curves = simulate(X).filter(like="v@").to_numpy()
+    campaign.extend(X, [{"v": (T, curve)} for curve in curves])
+    campaign.emulator("min(v)").save(tmp_path / "fit.npz")
+    assert_allclose(be.load(tmp_path / "fit.npz").mean(NEW), TRUTH["v@1.000"], atol=0.02)
+
+
 def test_some_draws_of_a_feature_are_saved_as_they_are(tmp_path):
     few = whole().feature("mean").posterior.thinned(4)
     few.save(tmp_path / "fit.npz")

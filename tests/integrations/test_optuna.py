@@ -15,7 +15,11 @@ import sys, optuna
 from bayesego.integrations.optuna import Sampler
 sampler = Sampler(0, surrogate="kriging")
 study = optuna.load_study(study_name="s", storage=sys.argv[1], sampler=sampler)
-study.optimize(lambda t: sum((t.suggest_float(n, 0, 1) - 0.3) ** 2 for n in "ab"), n_trials=10)
+study.optimize(
+    lambda t: sum((t.suggest_float(n, 0, 1) - 0.3) ** 2 for n in "ab"),
+    n_trials=10,
+    callbacks=[lambda study, trial: print(trial.number, flush=True)],
+)
 """
 
 
@@ -97,10 +101,14 @@ def test_several_objectives():
     assert sum(trial.params["b"] < 0.02 for trial in study.best_trials) >= 5
 
 
-def test_processes_share_a_storage_and_repeat_no_trial(tmp_path):
+def test_processes_share_a_storage_and_repeat_no_trial(tmp_path, monkeypatch):
     url = f"sqlite:///{tmp_path / 'study.db'}"
     study = optuna.create_study(study_name="s", storage=url)
-    workers = [subprocess.Popen([sys.executable, "-c", WORKER, url]) for _ in range(2)]
-    assert [worker.wait() for worker in workers] == [0, 0]
+    monkeypatch.setattr(sys, "argv", ["worker", url])
+    with subprocess.Popen([sys.executable, "-c", WORKER, url], stdout=subprocess.PIPE) as other:
+        other.stdout.readline()  # it is under way, and this process is the second worker
+        exec(WORKER, {})
+        other.communicate()
+    assert other.returncode == 0
     assert len({tuple(trial.params.values()) for trial in study.trials}) == 20
     assert study.best_value < 1e-3

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import bayesego as be
-from bayesego.analysis import sampling
+from bayesego.analysis import regimes, survey
 from bayesego.report.what_if import what_if
-from tests.analysis.fakes import Formula, smooth_runs
+from tests.analysis.fakes import Formula, lighten_reports, smooth_runs
 from tests.campaign.fakes import FixedGP
 from tests.report.browser import figure_texts, open_in_chromium
 
@@ -18,12 +18,10 @@ AWKWARD = ["<b>bold</b>", "cost in $ per $m^2$", "kind & <i>"]
 RESPONSE = "</title><u>y</u> $"
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _few_points():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sampling, "_FEWEST_POINTS", 2048)
-        patch.setattr(sampling, "_MOST_POINTS", 2048)
-        yield
+@pytest.fixture(autouse=True)
+def _light(request, monkeypatch):
+    if not request.node.get_closest_marker("slow"):
+        lighten_reports(monkeypatch, 2048)
 
 
 def said(report):
@@ -41,7 +39,9 @@ def awkward(tmp_path_factory):
     )
     bounds = {AWKWARD[1]: be.Real(10, 100, log=True)}
     bart = be.BART(effort="quick", n_trees=20, n_draws=40, n_burn=100)
-    report = be.report.analyze(be.emulate(frame, RESPONSE, bart, bounds=bounds), above=15)
+    with pytest.MonkeyPatch.context() as patch:
+        lighten_reports(patch, 2048)
+        report = be.report.analyze(be.emulate(frame, RESPONSE, bart, bounds=bounds), above=15)
     page = tmp_path_factory.mktemp("page") / "report.html"
     report.save(page)
     return report, page
@@ -68,9 +68,9 @@ def test_sliders_give_the_emulators_prediction_and_the_page_reads_without_them(a
     assert live["live"] and not still["live"] and after != before
     assert still["answers"] == [still["answers"][0]] * 2
     assert float(still["answers"][0][0]) == pytest.approx(float(before[0]), rel=1e-3)
-    survey = report._survey
-    point = dict(zip(survey.ranked, after[3:], strict=True))
-    shown = survey.emulator.predict(pd.DataFrame([point]))[["mean", "low", "high"]].iloc[0]
+    found = report._survey
+    point = dict(zip(found.ranked, after[3:], strict=True))
+    shown = found.emulator.predict(pd.DataFrame([point]))[["mean", "low", "high"]].iloc[0]
     assert list(map(float, after[:3])) == pytest.approx(shown.tolist(), rel=2e-3)
 
 
@@ -97,13 +97,14 @@ def test_the_record_is_json(awkward):
     assert record["maximum"][1]["estimate"] == "$on$"
 
 
-def test_findings_state_the_known_truth():
+def test_findings_state_the_known_truth(monkeypatch):
+    monkeypatch.setattr(survey, "find_fronts", regimes.find_fronts)
     runs = smooth_runs().assign(y=lambda t: 2 * t.a - t.b + 10)
     fit = be.emulate(runs, "y", "kriging", bounds=dict.fromkeys("abc", (1.0, 2.0)))
     text = said(be.report.analyze(fit, above=14))
     assert "a matters most, with a part in 80%" in text["Drivers"]
     assert "y rises by 2 as a goes from 1 to 2. Under 1% is due to c." in text["Drivers"]
-    assert "add up" in text["Interactions"]
+    assert "add up" in text["Interactions"] and "Regimes" not in text
     assert "about 10" in text["Lowest"] and "a = 1 and b = 2" in text["Lowest"]
     assert "extrapolation" in text["Where"] and "a = 2, b = 1" in text["Where"]
 
