@@ -270,17 +270,7 @@ class Emulator(Context):
 
     def describe(self) -> str:
         """Say what the fit of each output found, and how each curve is represented."""
-        sentences, groups = [], self.table.groups
-        for block in self.blocks:
-            name = groups[block.columns[0]]
-            if isinstance(block, Single):
-                found = coding.in_user_units(block.fits[0], self.space).describe()
-                sentences.append(f"{name}: " * self.several + found)
-            else:
-                sentences.append(
-                    block.describe(f"values of {name}" if name in self.curves else "outputs")
-                )
-        return " ".join(sentences)
+        return self._description
 
     def to_arviz(self) -> Any:
         """`Posterior.to_arviz`, with the user's names as `input` and their values as `X`.
@@ -397,6 +387,20 @@ class Emulator(Context):
     def _card(self) -> Card:
         found = self.describe() if self.varies else None
         return Card.of(self.response, self.space, self.y, [found, self.flatness, *self.notes])
+
+    @cached_property
+    def _description(self) -> str:
+        """Kept, since a surrogate may search for discontinuities to describe itself."""
+        sentences, groups = [], self.table.groups
+        for block in self.blocks:
+            name = groups[block.columns[0]]
+            if isinstance(block, Single):
+                found = coding.in_user_units(block.fits[0], self.space).describe()
+                sentences.append(f"{name}: " * self.several + found)
+            else:
+                what = f"values of {name}" if name in self.curves else "outputs"
+                sentences.append(block.describe(what))
+        return " ".join(sentences)
 
     @cached_property
     def _flatness(self) -> tuple[bool, str | None]:
