@@ -17,11 +17,19 @@ class Fantasies:
     """A posterior in which each draw has seen its own imagined result at each pending point.
 
     Near a pending point a draw then has nothing left to learn or to gain, so the next point
-    goes elsewhere. A fit with few draws imagines several futures for each.
+    goes elsewhere. A fit with few draws imagines several futures for each. Only the pending
+    points that are marked `feasible`, by default all, can better the best value.
     """
 
-    def __init__(self, posterior: Posterior, pending: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        posterior: Posterior,
+        pending: Array,
+        rng: np.random.Generator,
+        feasible: Array | None = None,
+    ) -> None:
         self.posterior, self.pending = posterior, pending
+        self.feasible = np.ones(len(pending), dtype=bool) if feasible is None else feasible
         self.values = [np.empty((posterior.n_draws, 0))]  # per future: (n_draws, n_pending)
         self._whiten: Array | None = None
         # Set where a result would teach nothing about its neighbours: uncertain, yet independent.
@@ -50,7 +58,7 @@ class Fantasies:
         """The best value that each draw would know of in each future."""
         if not len(self.pending):
             return [best]
-        return [np.minimum(values.min(axis=1, keepdims=True), best) for values in self.values]
+        return [v[:, self.feasible].min(axis=1, keepdims=True, initial=best) for v in self.values]
 
     def _condition(self, surface: Predictive, U: Array) -> list[Predictive]:
         assert surface.scale is not None

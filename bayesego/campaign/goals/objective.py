@@ -57,7 +57,7 @@ class Objective:
         if self.environment.is_exact:
             return lambda C: self.sketch(C)[0]
         whole = Environment(self.evidence.plan, self.evidence.observations.space, n_points)
-        posterior = self.posterior.thinned(4) if n_points == _SEARCHED else self.posterior
+        posterior = self.posterior.condensed(4) if n_points == _SEARCHED else self.posterior
         return lambda C: self.of(whole.by_control(posterior.mean(whole.cross(C))), whole)
 
     def draws(self, C: Array, rng: np.random.Generator) -> Array:

@@ -13,6 +13,8 @@ from bayesego.campaign.strategies.step import Choice, Step
 from bayesego.surrogates.abilities import Landmarks
 
 _STAND_INS = 20  # random points that guide a search when no run can
+# A pending run that is any likelier to be feasible must count, or a batch would crowd about it.
+_HOPELESS = math.log(0.05)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +47,9 @@ def maximise_acquisition(step: Step) -> Proposal:
     order, values = models.ranked(response)
     # If all runs lie outside the bounds, any value better than their worst is progress.
     best = float(values[0] if len(values) else models.values(response).max())
-    fantasies = Fantasies(models.posterior(response), step.pending, step.rng)
+    # A pending run that will break a limit is no improvement, however good its response.
+    feasible = models.log_feasible(step.pending) > _HOPELESS if len(step.pending) else None
+    fantasies = Fantasies(models.posterior(response), step.pending, step.rng, feasible)
     anchors, space = seen.U[order], seen.space
     if space.held:
         # Runs at other values of the held inputs are the best guide to where to look.
