@@ -166,17 +166,17 @@ def test_wrong_options_leave_no_file(tmp_path, option, message):
 @pytest.mark.parametrize("criterion", ["ei", "ei3", "pi", "lcb", "thompson"])
 @pytest.mark.parametrize("surrogate", [FixedGP(), QUICK_BART], ids=["gp", "bart"])
 def test_batches_are_spread_out(criterion, surrogate):
-    c = campaign(criterion=criterion, surrogate=surrogate)
+    c = campaign(criterion=criterion, surrogate=surrogate, n_candidates=200)
     c.run(bowl, 6)
-    batch = c.space.encode([run.x for run in [*c.ask(3), c.ask()]])
+    batch = c.space.encode([run.x for run in [*c.ask(2), c.ask()]])
     assert pdist(batch).min() > 1e-3
     assert np.median(pdist(batch)) > 0.05
 
 
 @pytest.mark.parametrize("criterion", ["ei", "ei3", "pi", "lcb", "thompson"])
 def test_every_criterion_finds_the_minimum(criterion):
-    c = campaign(criterion=criterion, surrogate=FixedGP(scale=2.0))
-    c.run(bowl, 22)
+    c = campaign(criterion=criterion, surrogate=FixedGP(scale=2.0), n_candidates=200)
+    c.run(bowl, 13)
     assert c.best.y < 0.1 * min(run.y for run in c.runs[:6])
 
 

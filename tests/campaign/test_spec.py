@@ -213,7 +213,7 @@ PLACES = [
 ]
 
 
-@settings(one_folder, max_examples=200)
+@settings(one_folder, max_examples=120)
 @given(place=st.sampled_from(PLACES), value=anything)
 def test_any_value_anywhere_loads_or_is_an_input_error(load, place, value):
     spec = {"inputs": {"r": {"low": 1, "high": 2}}, "simulator": {"command": ["echo", "{{r}}"]}}

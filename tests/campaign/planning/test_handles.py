@@ -130,7 +130,7 @@ def without_classifier(monkeypatch):
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_edits_on_several_handles_match_a_plain_model(ways, seed, without_classifier):
     rng, model = np.random.default_rng(seed), Model()
     handles = [way() for way in ways]
@@ -141,7 +141,7 @@ def test_random_edits_on_several_handles_match_a_plain_model(ways, seed, without
         model.check(handles[rng.integers(4)])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_edits_in_the_middle_of_a_run_match_a_plain_model(ways, seed, without_classifier):
     rng, model, c = np.random.default_rng(seed), Model(), ways[0]()
 

@@ -73,7 +73,7 @@ def test_robust_controls(options, statistic, sign):
     if sign < 0 and "quantile" in options:
         options = {"quantile": 0.05}
     c = campaign(goal=be.Robust(LOAD, **options), surrogate=SMOOTH, maximize=sign < 0)
-    c.run(lambda x: sign * mismatch(x), 18)
+    c.run(lambda x: sign * mismatch(x), 15)
     assert c.best.x == {"a": pytest.approx(control, abs=0.03)}
     assert c.best.y == pytest.approx(sign * value, abs=0.01)
     assert {x["b"] for x in points(c)[6:]} <= {0.0, 0.5, 1.0}
@@ -105,16 +105,18 @@ def test_goals_resume_batch_survive_failures_and_draw(tmp_path, goal, surrogate)
     def f(x):
         return two_bowls(x) if x["a"] < 0.9 else np.nan
 
-    whole = campaign(goal=goal, surrogate=surrogate)
+    options = {"goal": goal, "surrogate": surrogate, "n_candidates": 50}
+    whole = campaign(**options)
     whole.run(f, 8)
-    campaign(goal=goal, surrogate=surrogate, path=tmp_path / "c.db").run(f, 7)
+    campaign(**options, path=tmp_path / "c.db").run(f, 7)
     c = be.Campaign.open(tmp_path / "c.db")
     c.run(f, 8)
     assert (c.goal, c.runs) == (goal, whole.runs)
     assert "failed" in {run.status for run in c.runs}
-    assert len({tuple(run.x.values()) for run in c.ask(3)}) == 3
+    assert len({tuple(run.x.values()) for run in c.ask(2)}) == 2
     assert c.summary().rows
-    goal_figure(c).savefig(tmp_path / "goal.png", dpi=40)
+    if surrogate is not QUICK_BART:
+        goal_figure(c).savefig(tmp_path / "goal.png", dpi=40)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from studies.calibration.problems import PROBLEMS
 from tests.cli.running import bayesego
 
 INPUTS = {"a": (0.0, 1.0), "b": (0.5, 2.0)}
-QUICK = {"surrogate": be.Kriging(n_starts=1), "rng": 0}
+QUICK = {"surrogate": be.Kriging(n_starts=1), "n_candidates": 100, "rng": 0}
 
 
 def pulse(x):
@@ -30,7 +30,7 @@ def test_curves_on_their_own_grids_are_kept_exported_and_told_again(tmp_path):
     long = bayesego("export", tmp_path / "a.db", "--curves").rows
     assert_allclose(long[long.id == 3].value, campaign.runs[2].outputs["v"][1])
     bayesego("export", tmp_path / "a.db", "-o", tmp_path / "wide.csv")
-    assert be.emulate(tmp_path / "wide.csv", "v", **QUICK).space.names == ["a", "b"]
+    assert be.emulate(tmp_path / "wide.csv", "v", QUICK["surrogate"]).space.names == ["a", "b"]
     be.Campaign(INPUTS, goal=be.Explore(), response="v", path=tmp_path / "b.db")
     for told in ("Recorded 11", "Recorded 0"):
         assert told in bayesego("tell", tmp_path / "b.db", "--table", tmp_path / "wide.csv").err
@@ -64,7 +64,9 @@ def test_a_plain_minimum_says_what_to_do_with_a_curve():
 def test_calibrating_runs_gather_at_both_modes(tmp_path):
     problem = PROBLEMS["narrow modes"]
     goal = be.Calibrate(problem.named(problem.y), error=0.2)
-    be.Campaign(problem.bounds, goal=goal, path=tmp_path / "a.db", surrogate="gp", rng=0)
+    be.Campaign(
+        problem.bounds, goal=goal, path=tmp_path / "a.db", surrogate=be.GP(n_draws=10), rng=0
+    )
     campaign = be.Campaign.open(tmp_path / "a.db")
     campaign.run(lambda x: problem.f(**x), 18)
     chosen = campaign.to_frame()[9:]
@@ -119,4 +121,4 @@ def test_a_first_version_is_read_as_it_is_and_migrated_whole_or_not_at_all(tmp_p
         campaign.ask()
     assert path.read_bytes() == before
     campaign.ask()
-    assert campaign.runs[0].outputs == outputs and path.read_bytes()[60:64] == b"\0\0\0\2"
+    assert campaign.runs[0].outputs == outputs and path.read_bytes()[60:64] == b"\0\0\0\3"

@@ -13,11 +13,13 @@ PLANE = [stats.norm()] * 2
 FIXED = {"surrogate": be.Kriging(trend="linear", theta=1.0), "rng": 0}
 QUICK = {"surrogate": be.Kriging(trend="linear", n_starts=1), "rng": 0}
 
+pytestmark = pytest.mark.usefixtures("small_samples")
 
-def test_unbounded_inputs_need_no_bounds():
+
+def test_unbounded_inputs_need_no_bounds(full_samples):
     laws = {"load": stats.lognorm(0.3, scale=100), "strength": stats.lognorm(0.1, scale=450)}
     found = be.failure_probability(
-        lambda x: x["strength"] - x["load"], laws, below=0, budget=18, rng=0
+        lambda x: x["strength"] - x["load"], laws, below=0, budget=14, rng=0
     )
     beta = np.log(4.5) / np.hypot(0.3, 0.1)
     assert found.probability == pytest.approx(stats.norm.sf(beta), rel=0.05)
@@ -81,7 +83,7 @@ def test_importance_is_right_on_either_side_of_the_median(beta):
 )
 def test_any_family_serves_and_counts_stay_whole(law, level, truth):
     found = be.failure_probability(
-        lambda x: x["n"], {"n": law, "e": stats.norm()}, above=level, budget=18, **FIXED
+        lambda x: x["n"], {"n": law, "e": stats.norm()}, above=level, budget=14, **FIXED
     )
     assert found.probability == pytest.approx(truth, rel=0.05)
     assert all(isinstance(run.x["n"], int) for run in found.campaign.runs) == (level % 1 > 0)

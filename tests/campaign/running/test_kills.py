@@ -17,7 +17,7 @@ from tests.cli.specs import PARABOLA, write_spec
 from tests.cli.test_nothing_is_lost import started
 from tests.simulators.processes import assert_ended, pids_in, wait_until
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 # A result needs a moment to travel and be written. This is a quarter of one of the victim's fits.
 IN_TRANSIT = 0.5
 slow = pytest.mark.slow

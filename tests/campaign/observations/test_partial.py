@@ -32,6 +32,20 @@ def test_a_partial_run_keeps_its_errors_and_is_completed_one_output_at_a_time():
     assert c.best.id == 1
 
 
+@pytest.mark.parametrize("name", [lambda run: run, lambda run: run.id, lambda run: run.x])
+def test_a_pending_run_holds_the_outputs_that_come_first(name):
+    c = be.Campaign(LINE, limits={"g": (None, 9)}, surrogate=FixedGP(), rng=0)
+    c.extend([[0.0], [1.0]], [{"y": 1.0, "g": 0.0}, {"y": 2.0, "g": 1.0}])
+    run, other = c.ask(2)
+    assert c.correct(run, {"g": 7.0}).status == "pending"
+    assert c.emulator("g").mean([run.x]) == pytest.approx([7.0], abs=1e-3)
+    assert c.best.id == 1
+    assert c.tell(name(run), 0.5).outputs == {"y": 0.5, "g": 7.0}
+    assert c.best.id == run.id
+    c.correct(other, {"g": 3.0})
+    assert c.fail(name(other)).outputs == {"g": 3.0}
+
+
 def test_a_penalty_in_a_partial_run_is_not_fitted():
     c, a = be.Campaign(LINE, limits={"g": (None, 9)}, surrogate=FixedGP()), np.linspace(0, 1, 9)
     c.extend(a[:, None], [{"y": v, "g": v} for v in a[:-1]] + [{"y": 1e30, "g": NAN}])

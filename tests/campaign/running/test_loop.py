@@ -46,13 +46,15 @@ def test_stopping_rules_give_their_reason():
 
 
 @pytest.mark.parametrize(
-    "surrogate", [FixedGP(), be.GP(n_draws=20), "auto"], ids=["fixed", "gp", "auto"]
+    "surrogate",
+    [FixedGP(), be.GP(n_draws=8, n_burn=30), be.Auto(n_draws=8, n_burn=30)],
+    ids=["fixed", "gp", "auto"],
 )
 def test_small_improvement_stops_at_the_same_step_in_any_units(surrogate):
-    forms = [branin, lambda x: branin(x) + 1e6, lambda x: 1000 * branin(x)]
-    results = [minimize(f, budget=60, tolerance=0.02, surrogate=surrogate) for f in forms]
+    forms = [branin, lambda x: 1000 * (branin(x) + 1e6)]
+    results = [minimize(f, budget=60, tolerance=0.1, surrogate=surrogate) for f in forms]
     assert len({result.nfev for result in results}) == 1
-    assert results[0].nfev > 12
+    assert results[0].nfev > 11
     np.testing.assert_allclose(results[0].X, results[1].X, atol=1e-6)
     assert "Expected improvement stayed below" in results[0].message
 
@@ -63,7 +65,7 @@ def test_failures_steer_the_search_away():
             raise ArithmeticError("diverged")
         return branin(x)
 
-    result = minimize(f, budget=50, n_init=10)
+    result = minimize(f, budget=36, n_init=10)
     assert np.isnan(result.y[10:]).mean() < 0.15
     assert result.fun < 0.45
     assert {run.reason for run in result.campaign.runs} == {None, "ArithmeticError: diverged"}

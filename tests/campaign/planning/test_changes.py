@@ -1,5 +1,7 @@
 """Mistakes that are mended, and settings that change half way."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -9,10 +11,16 @@ from tests.campaign.test_campaign import SQUARE, bowl, campaign
 from tests.cli.running import bayesego
 
 
+@pytest.fixture(scope="module")
+def eight_runs(tmp_path_factory):
+    c = campaign(path=tmp_path_factory.mktemp("changes") / "c.db")
+    c.run(bowl, 8)
+    return c.path
+
+
 @pytest.fixture
-def path(tmp_path):
-    campaign(path=tmp_path / "c.db").run(bowl, 8)
-    return tmp_path / "c.db"
+def path(eight_runs, tmp_path):
+    return shutil.copy(eight_runs, tmp_path / "c.db")
 
 
 def test_no_warm_start_remembers_a_corrected_result():

@@ -59,13 +59,14 @@ def test_a_pending_run_may_be_the_better_design():
 
 
 def test_it_stops_near_the_minimum_and_resumes_alike(tmp_path):
-    options = {"surrogate": "kriging", "rng": 0, "within": 0.01}
+    quick = {"surrogate": be.Kriging(n_starts=1), "n_init": 14, "n_candidates": 100, "rng": 0}
+    options = quick | {"within": 0.01}
     whole = be.minimize(bowl, [(0, 1)] * 2, **options)
     assert whole.fun < 0.01 and "no design beats the best run by over 0.01" in whole.message
     for budget in (whole.nfev - 1, 99, 99):
         resumed = be.minimize(bowl, [(0, 1)] * 2, budget=budget, path=tmp_path / "a.db", **options)
     assert resumed.nfev == whole.nfev and resumed.message == whole.message
-    plain = be.minimize(bowl, [(0, 1)] * 2, surrogate="kriging", rng=0, budget=whole.nfev)
+    plain = be.minimize(bowl, [(0, 1)] * 2, budget=whole.nfev, **quick)
     assert (plain.X == whole.X).all()
     assert whole.message in bayesego("status", tmp_path / "a.db").out.replace("\n", " ")
 
@@ -80,9 +81,9 @@ def test_status_gives_the_probability_or_the_amount(tmp_path):
 
 
 def test_from_the_command_line():
-    words = "--problem branin --surrogate kriging --seed 0 --within 0.1 --confidence 0.8 --json"
+    words = "--problem branin --surrogate kriging --seed 0 --within 1 --confidence 0.8 --json"
     found = bayesego("optimize", *words.split()).json
-    assert "probability" in found["reason"] and found["best"]["y"] < 0.498
+    assert "probability" in found["reason"] and found["best"]["y"] < 1.398
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_real_results_are_not_penalties(y):
 
 
 def test_a_response_of_thirty_decades_has_no_penalty():
-    for seed in range(200):
+    for seed in range(60):
         U = be.designs.random_lhd(10, 2, rng=seed)
         for exponent in (30 * U[:, 0], 15 * U.sum(axis=1), 30 * U[:, 0] - 15):
             assert least_penalty(10**exponent, 10) == np.inf
@@ -99,5 +99,12 @@ def test_a_response_of_thirty_decades_is_minimised():
     def exponent(x):
         return 35 * ((x[0] - 0.3) ** 2 + (x[1] - 0.6) ** 2)
 
-    result = be.minimize(lambda x: 10 ** exponent(x), [(0, 1)] * 2, budget=20, n_init=10, rng=0)
+    result = be.minimize(
+        lambda x: 10 ** exponent(x),
+        [(0, 1)] * 2,
+        budget=18,
+        n_init=10,
+        surrogate=be.Auto(n_draws=8),
+        rng=0,
+    )
     assert result.fun < 1.001

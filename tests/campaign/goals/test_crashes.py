@@ -14,7 +14,10 @@ PLANE = [stats.norm()] * 2
 LINEAR = {"surrogate": be.Kriging(trend="linear", theta=1.0), "rng": 0}
 LIMIT, CRASH = stats.norm.sf([3, 2])
 
-pytestmark = pytest.mark.filterwarnings("ignore:That interval is still wide")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:That interval is still wide"),
+    pytest.mark.usefixtures("small_samples"),
+]
 
 
 def unlucky(x, rate):
@@ -26,7 +29,7 @@ def crashes_beyond_two(x):
     return np.nan if x[1] > 2 else 3 - x[0]
 
 
-def test_a_crash_is_a_failure_by_default_and_both_figures_are_given():
+def test_a_crash_is_a_failure_by_default_and_both_figures_are_given(full_samples):
     found = be.failure_probability(crashes_beyond_two, PLANE, below=0, budget=26, **LINEAR)
     assert found.probability == pytest.approx(LIMIT + CRASH, rel=0.25)
     assert found.probability_with_crashes == found.probability

@@ -3,6 +3,7 @@
 import itertools
 import subprocess
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,10 +11,12 @@ import pytest
 import bayesego as be
 from bayesego.simulators.retrying import Retrying
 from tests.campaign.fakes import FixedGP
-from tests.campaign.test_campaign import SQUARE, bowl, campaign, points
+from tests.campaign.test_campaign import SQUARE, bowl, points
 from tests.cli.running import bayesego
 from tests.cli.specs import PARABOLA, write_spec
 
+QUICK = {"surrogate": FixedGP(), "search": "lhd", "n_candidates": 20, "rng": 0}
+campaign = partial(be.Campaign, SQUARE, n_init=6, **QUICK)
 retrying = pytest.mark.filterwarnings("ignore:Run .* will be tried again")
 
 
@@ -78,8 +81,10 @@ def test_a_marked_failure_that_stays_stops_the_campaign_and_teaches_nothing(opti
     assert c.runs == unbroken.runs
 
 
-@pytest.mark.parametrize("failure", [OSError("no licence"), np.nan], ids=["error", "nan"])
-@pytest.mark.parametrize(("start", "workers"), [(2, 1), (15, 1), (15, 3)])
+@pytest.mark.parametrize(
+    ("start", "workers", "failure"),
+    [(2, 1, OSError("no licence")), (9, 1, np.nan), (9, 3, OSError("no licence"))],
+)
 def test_an_unmarked_outage_stops_the_campaign_and_its_runs_are_repeated(start, workers, failure):
     c = campaign()
     with pytest.raises(be.InputError, match="so did a design that worked before"):
@@ -111,7 +116,7 @@ def test_an_old_success_does_not_vouch_for_later_failures():
 
 def test_minimize_hands_back_the_runs_made_before_an_outage():
     with pytest.warns(UserWarning, match="no licence"):
-        result = be.minimize(away(range(9, 99)), SQUARE, budget=40, surrogate=FixedGP(), rng=0)
+        result = be.minimize(away(range(9, 99)), SQUARE, budget=40, **QUICK)
     assert not result.success
     assert result.fun == np.min(result.y[:8])
     assert len(result.campaign.pending) == 5

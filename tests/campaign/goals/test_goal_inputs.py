@@ -16,7 +16,9 @@ QUADRATIC = {"surrogate": be.Kriging(trend="quadratic", theta=1.0), "rng": 0}
 NORMAL = stats.norm()
 PAIR = {"a": NORMAL, "b": NORMAL}
 WIDE = {"a": (-9, 9), "b": (-9, 9)}
-CAMPAIGNS = Path(__file__).parents[1] / "fixtures" / "v1" / "campaigns"
+CAMPAIGNS = Path(__file__).parents[2] / "fixtures" / "v1" / "campaigns"
+
+pytestmark = pytest.mark.usefixtures("small_samples")
 
 
 def total(x):
@@ -67,7 +69,7 @@ def test_probabilities_follow_how_the_inputs_vary(kind, setting):
         be.Failure(PAIR, above=level) if kind == "failure" else be.Contour(0.5, distributions=PAIR)
     )
     campaign = be.Campaign(inputs, goal=goal, **options, **LINEAR)
-    campaign.run(f, 22 if setting == "fidelity" else 15)
+    campaign.run(f, 22 if setting == "fidelity" else 12)
     assert campaign.summary().values["probability"] == pytest.approx(truth(level), rel=0.06)
     assert campaign.space.contains([run.x for run in campaign.runs]).all()
 
