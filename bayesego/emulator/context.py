@@ -85,7 +85,7 @@ class Context:
             "failed": self.space.check_all(self.failed) if len(self.failed) else [],
             "limit_fits": headers,
         }
-        return {CONTEXT: record, archive.ARRAYS: arrays}
+        return {"response": own_output, CONTEXT: record, archive.ARRAYS: arrays}
 
     @staticmethod
     def of_metadata(metadata: Mapping[str, Any], space: Space) -> "Context":

@@ -294,7 +294,7 @@ class Emulator(Context):
         else:
             stored = storage.Stored(self.data, self.table, self.blocks, first.metadata)
         data = coding.labelled(self.data, self.space, self.runs)
-        metadata = stored.metadata | {"response": self.output} | self._metadata(self.output)
+        metadata = stored.metadata | self._metadata(self.output)
         index = self.runs.index
         rows = index if index.dtype.kind in "iu" else index.map(str)
         metadata[storage.CONTEXT]["rows"] = rows.tolist()

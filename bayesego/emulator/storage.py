@@ -80,7 +80,7 @@ def _upgraded_metadata(header: Mapping[str, Any]) -> dict[str, Any]:
         metadata = {CONTEXT: metadata | {"rows": rows}}
     if not isinstance(old := metadata.get(CONTEXT), dict) or "constraints" not in old:
         return dict(metadata)
-    context = {"distributions": {}, "failed": [], "limit_fits": {}} | old
+    context: dict[str, Any] = {"distributions": {}, "failed": [], "limit_fits": {}} | old
     if (maximize := context.pop("maximize", None)) is not None:
         context["directions"] = {metadata["response"]: maximize}
     context["distributions"] = {  # the values of a discrete one were listed with their weights
