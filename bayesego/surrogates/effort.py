@@ -47,18 +47,13 @@ def more_effort(surrogate: Surrogate) -> Effort | None:
     return "standard" if own.effort == "quick" else "thorough"
 
 
-def at_effort(surrogate: _Surrogate, effort: Effort) -> _Surrogate:
-    """The same model with this sampling budget, wherever the user has chosen none."""
+def hurried(surrogate: _Surrogate) -> _Surrogate:
+    """The same model at quick effort, as for a campaign's step. A chosen effort stands."""
 
     def change(own: Any) -> Any:
-        return own.replace(effort=effort) if _takes_effort(own) and own.effort is None else own
+        return own.replace(effort="quick") if _takes_effort(own) and own.effort is None else own
 
     return _throughout(surrogate, change)
-
-
-def hurried(surrogate: _Surrogate) -> _Surrogate:
-    """The same model with the budget of one fit among many, such as a fold or a campaign's step."""
-    return at_effort(surrogate, "quick")
 
 
 def simplified(surrogate: _Surrogate) -> _Surrogate:

@@ -69,7 +69,8 @@ class AdaptiveSettings(Surrogate):
     def recast(self, kind: type[_Model]) -> _Model:
         """Another model with those of these settings that apply to it."""
         settings = {own.name: getattr(self, own.name) for own in fields(AdaptiveSettings)}
-        return kind(**settings | {"without": tuple(set(self.without) & set(kind.optional))})
+        settings["without"] = tuple(set(self.without) & set(kind.optional))
+        return kind(**settings)
 
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
         plan = self._schedule(len(Noise.of(data).sites.first), warm=False)

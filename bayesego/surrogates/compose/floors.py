@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -80,14 +81,14 @@ class Edges:
             return whole
         seen = ~np.isin(self.data.y, self.levels[:n_before])
 
-        def merged(name: str) -> Array | None:
+        def merged(name: str) -> Any:
             if (values := getattr(whole, name)) is None:
                 return None
             values = np.broadcast_to(values, whole.loc.shape).copy()
             values[:, seen] = getattr(left_out, name)
             return values
 
-        return replace(whole, **{name: merged(name) for name in ("loc", "scale", "df")})
+        return Predictive(merged("loc"), merged("scale"), merged("df"), whole.warp)
 
     @cached_property
     def _few(self) -> Posterior:

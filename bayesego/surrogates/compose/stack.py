@@ -68,8 +68,8 @@ class Stack(Members, kind="stack"):
                 f"members must be a list of 2 to {_MOST_MEMBERS} surrogates, such as "
                 f"[be.GP(), be.BART()], not {self.members!r}."
             )
-        members = [m.replace(noise=True) if self.noise and not m.noise else m for m in members]
-        object.__setattr__(self, "members", tuple(members))
+        members = tuple(m.replace(noise=True) if self.noise else m for m in members)
+        object.__setattr__(self, "members", members)
         object.__setattr__(self, "noise", all(member.noise for member in members))
 
     def check(self, data: Data) -> None:

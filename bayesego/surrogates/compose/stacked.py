@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,11 +40,11 @@ def with_last(n_runs: int, held_out: Array) -> Array:
 
 
 class _Part(NamedTuple):
-    """The stack's draws `rows` are the draws `index` of `fit`."""
+    """The stack's draws `rows` are the `draws` of `fit`."""
 
     fit: Posterior
     rows: Array
-    index: Array
+    draws: Array
 
 
 class StackPosterior(Posterior):
@@ -109,19 +109,19 @@ class StackPosterior(Posterior):
 
     def _mixed(self, predictives: Iterable[Predictive]) -> Predictive:
         """From a predictive for each part."""
-        each = [own.take(part.index) for own, part in zip(predictives, self._parts, strict=True)]
+        each = [own.take(part.draws) for own, part in zip(predictives, self._parts, strict=True)]
         return mix(each).take(np.argsort(np.concatenate([part.rows for part in self._parts])))
 
     def _by_draw(self, arrays: Iterable[Array]) -> Array:
         """From an array for each part, with its draws on the first axis."""
-        each = [own[part.index] for own, part in zip(arrays, self._parts, strict=True)]
+        each = [own[part.draws] for own, part in zip(arrays, self._parts, strict=True)]
         return np.concatenate(each)[np.argsort(np.concatenate([p.rows for p in self._parts]))]
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         return self._mixed(part.fit.predict_unit(U, noise) for part in self._parts)
 
     def mean(self, X: ArrayLike) -> Array:
-        if any(np.ptp(np.bincount(part.index)) for part in self._parts):
+        if any(np.ptp(np.bincount(part.draws)) for part in self._parts):
             return super().mean(X)
         points = InCube(self.data.to_unit(X))  # a member may have a quick way to its mean
         means = [part.fit.mean(points) for part in self._parts]
@@ -142,7 +142,7 @@ class StackPosterior(Posterior):
         """The parts, for paths from the draws in `index`."""
         wanted = [(part, np.flatnonzero(np.isin(index, part.rows))) for part in self._parts]
         return [
-            _Part(part.fit, rows, part.index[part.rows.searchsorted(index[rows])])
+            _Part(part.fit, rows, part.draws[part.rows.searchsorted(index[rows])])
             for part, rows in wanted
             if len(rows)
         ]
@@ -150,21 +150,23 @@ class StackPosterior(Posterior):
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
         paths = np.empty((len(index), len(U)))
         for part in self._asked(index):
-            paths[part.rows] = part.fit.paths_unit(U, part.index, rng)
+            paths[part.rows] = part.fit.paths_unit(U, part.draws, rng)
         return paths
 
     def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
         parts = self._asked(index)
-        functions = [part.fit.functions_unit(part.index, rng) for part in parts]
+        functions = [part.fit.functions_unit(part.draws, rng) for part in parts]
         order = np.argsort(np.concatenate([part.rows for part in parts]))
         return lambda U: np.vstack([function(U) for function in functions])[order]
 
     def _of_runs(self, predictives: Iterable[Predictive]) -> Predictive:
         """From each part's predictive of the runs, which members have in another order."""
         mixed, runs = self._mixed(predictives), np.argsort(self._order)
-        arrays = {name: getattr(mixed, name) for name in ("loc", "scale", "df")}
-        given = {k: np.broadcast_to(v, mixed.loc.shape) for k, v in arrays.items() if v is not None}
-        return replace(mixed, **{name: values[:, runs] for name, values in given.items()})
+        scale, df = (
+            None if values is None else np.broadcast_to(values, mixed.loc.shape)[:, runs]
+            for values in (mixed.scale, mixed.df)
+        )
+        return Predictive(mixed.loc[:, runs], scale, df, mixed.warp)
 
     def leave_one_out(self) -> Predictive | None:
         found = [own for part in self._parts if (own := part.fit.leave_one_out())]

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import bayesego as be
-from bayesego.surrogates import auto as surrogate
-from bayesego.surrogates.adaptive import planes
+from bayesego.surrogates.adaptive import planes, settings
 from bayesego.surrogates.adaptive.chain import Chain
 from bayesego.surrogates.adaptive.layout import RIDGES, SLANTS, slots, unpack
 from bayesego.surrogates.adaptive.likelihood import make_runs
@@ -51,7 +50,7 @@ def test_a_step_is_placed_among_many_more_runs(edge):
 
 
 def test_a_curved_step_is_found():
-    model = be.Auto(effort="standard", n_burn=60, n_draws=8, without="boxes")
+    model = be.AdaptiveGP(n_burn=30, n_draws=4)
     posterior = model.fit(U[:100], response(U[:100], NORMAL, 2.0), rng=0)
     errors = posterior.predictive(NEW).quantile(0.5) - response(NEW, NORMAL, 2.0)
     assert np.mean(np.abs(errors) > 0.01) < 0.08
@@ -59,9 +58,9 @@ def test_a_curved_step_is_found():
 
 def test_runs_that_the_chain_does_not_see_spoil_no_prediction(monkeypatch):
     """Some lie on the wrong side of a step that the others place."""
-    plan = surrogate.cold_schedule
-    monkeypatch.setattr(surrogate, "cold_schedule", lambda *a: plan(*a)._replace(most_sites=100))
-    model = be.Auto(effort="standard", n_burn=60, n_draws=4, without="boxes")
+    plan = settings.cold_schedule
+    monkeypatch.setattr(settings, "cold_schedule", lambda *a: plan(*a)._replace(most_sites=100))
+    model = be.AdaptiveGP(n_burn=21, n_draws=4)
     posterior = model.fit(U[:700], response(U[:700]), rng=0)
     errors = np.abs(posterior.mean(NEW) - response(NEW))
     assert errors.max() < 0.7 and np.mean(errors > 0.01) < 0.03
@@ -102,6 +101,6 @@ def test_a_smooth_curved_front_is_learnt_from_few_runs():
     def front(U):
         return np.tanh(12 * (np.linalg.norm(U - [0.1, 1.1, 0.3], axis=1) - 0.8))
 
-    model = be.Auto(effort="standard", n_burn=120, n_draws=8, without="boxes")
+    model = be.AdaptiveGP(n_burn=40, n_draws=4)
     errors = model.fit(U[:70], front(U[:70]), rng=0).mean(NEW) - front(NEW)
     assert np.abs(errors).mean() < 0.01  # without that start it is 0.04

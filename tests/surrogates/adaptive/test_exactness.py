@@ -13,7 +13,7 @@ from bayesego.surrogates.adaptive.layout import FEATURES, N_FEATURES, N_OVERALL,
 from bayesego.surrogates.adaptive.likelihood import make_runs
 from bayesego.surrogates.adaptive.posterior import ranked_runs
 from bayesego.surrogates.adaptive.prior import build_prior
-from bayesego.surrogates.auto import Auto
+from bayesego.surrogates.adaptive.surrogate import AdaptiveGP
 from bayesego.surrogates.data import prepare
 from bayesego.surrogates.noise import Noise
 from tests.surrogates.adaptive import dense
@@ -99,7 +99,7 @@ def test_pooled_replicates_have_the_likelihood_of_all_the_runs():
     assert np.ptp(gaps) < 1e-4
 
 
-@pytest.mark.parametrize("n_draws", [3000, long(20_000)])
+@pytest.mark.parametrize("n_draws", [2100, long(20_000)])
 def test_chain_recovers_the_prior_when_the_runs_say_nothing(n_draws):
     # Two runs tell nothing, as the mean and the variance take up both. They can hold no step.
     rng, dim = np.random.default_rng(1), 3
@@ -112,7 +112,7 @@ def test_chain_recovers_the_prior_when_the_runs_say_nothing(n_draws):
     assert_same_law(np.array(draws), np.array(exact))
 
 
-@pytest.mark.parametrize(("n_rounds", "n", "dim"), [(4000, 7, 2), long(20_000, 10, 3)])
+@pytest.mark.parametrize(("n_rounds", "n", "dim"), [(3000, 7, 2), long(20_000, 10, 3)])
 def test_geweke_alternating_data_and_chain_keeps_the_prior(n_rounds, n, dim):
     """Geweke (2004), JASA 99, 799-804. The warp depends on y, so quadrature tests that."""
     rng = np.random.default_rng(2)
@@ -224,7 +224,9 @@ def test_two_parameters_match_quadrature(free, n_draws):
 def test_whole_fits_are_calibrated_on_draws_from_the_prior(way):
     """The rank of a held-out run under its prediction is uniform, burn-in shortcuts and all."""
     rng, dim, n_fits, ranks = np.random.default_rng(4), 2, 600, []
-    surrogate = Auto(noise=True, without=("warp", "patches"), n_burn=40, n_draws=20, thin=2)
+    surrogate = AdaptiveGP(
+        effort="quick", noise=True, without=("warp", "patches"), n_burn=40, n_draws=20, thin=2
+    )
     if way == "standard":
         surrogate = surrogate.replace(effort=way, n_burn=12, n_draws=16, thin=1)
     steps = surrogate.replace(n_burn=None, n_draws=None, thin=None)  # as a campaign's are

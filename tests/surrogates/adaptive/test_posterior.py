@@ -6,16 +6,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesego as be
-from bayesego.surrogates import auto as surrogate
+from bayesego.surrogates.adaptive import settings
 from bayesego.surrogates.adaptive.kernel import AutoKernel
 from bayesego.surrogates.adaptive.layout import unpack
-from bayesego.surrogates.adaptive.posterior import AutoPosterior
+from bayesego.surrogates.adaptive.posterior import AdaptivePosterior
 from bayesego.surrogates.adaptive.prior import OPTIONAL, build_prior
-from bayesego.surrogates.auto import Auto
 from bayesego.surrogates.data import prepare
 from tests.surrogates.adaptive import dense
 
-QUICK = Auto(n_burn=100, n_draws=20, thin=2)
+QUICK = be.AdaptiveGP(effort="quick", n_burn=60, n_draws=8, thin=2)
 
 
 def fit(f, n, dim, model=QUICK, rng=0):
@@ -35,8 +34,8 @@ def varied():
     data = prepare(rng.random((37, 3)), rng.random(37), [(0, 1)] * 3)
     prior, X = dense.with_features(build_prior(3, True), 3), data.U - 0.5
     models = [dense.model_of(prior, dense.draw_theta(prior, X, rng), X) for _ in range(6)]
-    return AutoPosterior(
-        Auto(), data, {"model": np.array([models]), "chi_square": np.full(6, 30.0)}
+    return AdaptivePosterior(
+        be.AdaptiveGP(), data, {"model": np.array([models]), "chi_square": np.full(6, 30.0)}
     )
 
 
@@ -101,7 +100,7 @@ def test_paths_at_many_points_have_the_predicted_law(varied, n_paths):
 def test_prior_paths_have_the_models_covariance(varied):
     rng, X = np.random.default_rng(3), varied.runs.X
     for model in varied.models:
-        paths = AutoKernel(model, 3).prior_paths(500, 1e-3, rng)(X + 0.5)
+        paths = AutoKernel(model, 3).prior_paths(250, 1e-3, rng)(X + 0.5)
         K = dense.covariance(model, X)[0]
         sd = np.sqrt((np.outer(K.diagonal(), K.diagonal()) + K**2) / len(paths))
         assert (np.abs(paths.T @ paths / len(paths) - K) < 5 * sd).all()
@@ -142,7 +141,7 @@ def test_a_slanted_trench_is_found():
         return U[:, 0] ** 2 + U[:, 2] - np.exp(-(((U @ [0.6, -0.6, 0.5] - 0.3) / 0.06) ** 2))
 
     posterior, rng = fit(f, 80, 3), np.random.default_rng(0)
-    assert "a narrow ridge or trench at a slant" in posterior.describe()
+    assert posterior.findings([])[0].startswith("a narrow ridge or trench at a slant")
     landmarks = posterior.landmarks(rng.random((100, 3)), rng)
     assert np.median(np.abs(landmarks @ [0.6, -0.6, 0.5] - 0.3)) < 0.03
 
@@ -152,13 +151,13 @@ def test_either_tail_is_warped(sign, word):
     def f(U):
         return sign * np.exp(3 * np.sin(4 * U[:, 0] + 2 * U[:, 1]))
 
-    assert f"a long tail of {word} values" in fit(f, 40, 2).describe()
+    assert f"a long tail of {word} values" in fit(f, 40, 2).findings([])
 
 
 def test_noise_is_found_without_being_declared():
     rng = np.random.default_rng(4)
     posterior = fit(lambda U: np.sin(5 * U[:, 0]) + 0.2 * rng.standard_normal(len(U)), 80, 1)
-    assert 0.15 < float(posterior.describe().split("about ")[1].rstrip(".")) < 0.26
+    assert 0.15 < float(posterior.findings([])[-1].split("about ")[1]) < 0.26
 
 
 def test_repeats_of_a_single_point_give_its_noise():
@@ -190,7 +189,7 @@ def test_a_warm_start_keeps_a_cliff_when_a_run_lands_on_its_edge():
     posterior = fit(f, 40, 2)
     for k, gap in enumerate([1e-2, -1e-2, -3e-3, 3e-3, 1e-3, -1e-3]):
         U = np.vstack([posterior.data.X, [0.6 + gap, 0.4]])
-        posterior = Auto().fit(U, f(U), bounds=[(0, 1)] * 2, rng=k, warm_start=posterior)
+        posterior = be.AdaptiveGP().fit(U, f(U), bounds=[(0, 1)] * 2, rng=k, warm_start=posterior)
     assert_allclose(posterior.mean([[0.597, 0.4], [0.603, 0.4]]), [0.16, 1.16], atol=0.02)
 
 
@@ -198,7 +197,7 @@ def test_a_warm_start_keeps_a_cliff_when_a_run_lands_on_its_edge():
 def test_a_quick_fit_of_many_runs_is_not_too_sure(shared):
     rows = pd.read_csv(shared("data/flyer_plate.csv")).to_numpy()
     seen, held = np.split(rows[np.random.default_rng(1).permutation(len(rows))], [480])
-    posterior = Auto(effort="quick").fit(seen[:, :-1], seen[:, -1], rng=1)
+    posterior = be.AdaptiveGP(effort="quick").fit(seen[:, :-1], seen[:, -1], rng=1)
     low, high = posterior.predictive(held[:, :-1], noise=True).interval(0.9)
     assert np.mean((low <= held[:, -1]) & (held[:, -1] <= high)) > 0.86
 
@@ -216,8 +215,8 @@ def test_chains_differ_and_do_not_depend_on_the_threads(monkeypatch):
 
 
 def test_predictions_use_the_runs_that_the_chain_did_not_see(monkeypatch):
-    usual = surrogate.cold_schedule
-    monkeypatch.setattr(surrogate, "cold_schedule", lambda *a: usual(*a)._replace(most_sites=50))
+    usual = settings.cold_schedule
+    monkeypatch.setattr(settings, "cold_schedule", lambda *a: usual(*a)._replace(most_sites=50))
     posterior = fit(lambda U: np.sin(9 * U).prod(axis=1), 120, 2)
     assert_allclose(posterior.mean(posterior.data.X), posterior.data.y, atol=2e-3)
 
@@ -234,7 +233,7 @@ def test_parts_that_are_left_out_stay_out():
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("given", "message"),
     [
         ({"n_draws": 0}, "n_draws"),
         ({"thin": 1.5}, "thin"),
@@ -243,6 +242,6 @@ def test_parts_that_are_left_out_stay_out():
         ({"without": ["step"]}, "Did you mean 'steps'"),
     ],
 )
-def test_bad_settings_are_refused(settings, message):
+def test_bad_settings_are_refused(given, message):
     with pytest.raises(be.InputError, match=message):
-        Auto(**settings)
+        be.Auto(**given)

@@ -16,7 +16,7 @@ from tests.surrogates.adaptive import dense
 from tests.surrogates.adaptive.test_exactness import batch_error
 
 CHANGED = {"steps": {"chance": 0.5}, "smooth": {"length": ["lognormal", 0.2, 0.5]}}
-SHORT = Auto(n_burn=20, n_draws=4, thin=1, priors=CHANGED)
+SHORT = Auto(effort="quick", n_burn=20, n_draws=4, thin=1, priors=CHANGED)
 U = np.random.default_rng(0).random((20, 2))
 Y = np.sin(3 * U[:, 1]) + (U[:, 0] > 0.5)
 SLOT = slots(2)
@@ -106,7 +106,9 @@ def test_a_fit_to_runs_that_say_nothing_draws_from_the_changed_priors():
         "patches": {"chance": 0.75, "width": ["uniform", 1, 2]},
         "selection": {"chance": 0.8},
     }
-    fit = Auto(priors=priors, n_draws=3000, thin=2).fit(U[:2], Y[:2], bounds=[(0, 1)] * 2, rng=0)
+    fit = Auto(effort="quick", priors=priors, n_draws=3000, thin=2).fit(
+        U[:2], Y[:2], bounds=[(0, 1)] * 2, rng=0
+    )
     m = unpack(np.concatenate(fit.samples["model"]), 2)
     statistics = [
         (m.smooth_weight > 0, 0.3),
@@ -124,7 +126,7 @@ def test_a_fit_to_runs_that_say_nothing_draws_from_the_changed_priors():
 
 def test_features_that_are_nearly_always_on_still_let_a_chain_start():
     priors = {"steps": {"chance": 0.99, "slanted": 0}, "ridges": {"chance": 0.9}}
-    fit = Auto(priors=priors, n_burn=40, n_draws=8).fit(U, Y, rng=0)
+    fit = Auto(effort="quick", priors=priors, n_burn=40, n_draws=8).fit(U, Y, rng=0)
     steps = unpack(np.concatenate(fit.samples["model"]), 2).steps
     assert steps.on.any(axis=1).all()
     assert not steps.slanted.any()
@@ -161,7 +163,7 @@ def test_unchanged_priors_are_not_in_the_record():
 
 def test_priors_survive_files_and_campaigns(tmp_path):
     (tmp_path / "model.toml").write_text(
-        'kind = "auto"\nn_burn = 20\nn_draws = 4\nthin = 1\n'
+        'kind = "auto"\neffort = "quick"\nn_burn = 20\nn_draws = 4\nthin = 1\n'
         '[priors]\nsteps.chance = 0.5\nsmooth.length = ["lognormal", 0.2, 0.5]\n'
     )
     assert be.load_model(tmp_path / "model.toml") == SHORT == pickle.loads(pickle.dumps(SHORT))
@@ -181,7 +183,7 @@ def test_priors_survive_files_and_campaigns(tmp_path):
 
 
 def test_priors_that_nothing_can_be_fitted_under_are_refused():
-    model = Auto(n_burn=4, n_draws=2, priors={"anisotropy": {"spread": 1e20}})
+    model = Auto(effort="quick", n_burn=4, n_draws=2, priors={"anisotropy": {"spread": 1e20}})
     with pytest.raises(be.InputError, match="Widen the priors of anisotropy"):
         model.fit(np.random.default_rng(0).random((20, 30)), Y, rng=0)
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import bayesego as be
 
-QUICK = be.Auto(n_burn=80, n_draws=8, thin=2)
+QUICK = be.AdaptiveGP(effort="quick", heteroscedastic=False, n_burn=60, n_draws=4, thin=2)
 
 
 def means(f, n, bounds, model=QUICK):

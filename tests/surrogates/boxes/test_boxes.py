@@ -8,20 +8,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, special, stats
 
 import bayesego as be
-from bayesego.surrogates import auto as surrogate
+from bayesego.surrogates.adaptive import settings
 from bayesego.surrogates.adaptive.chain import Chain
 from bayesego.surrogates.adaptive.likelihood import make_runs
 from bayesego.surrogates.adaptive.prior import build_prior
-from bayesego.surrogates.adaptive.summaries import surfaces
-from bayesego.surrogates.boxes import faces, shapes
+from bayesego.surrogates.boxes import faces, surrogate
 from bayesego.surrogates.boxes.chain import BoxSampler
 from bayesego.surrogates.boxes.shapes import ABSENT, Boxes
-from bayesego.surrogates.data import prepare
-from bayesego.surrogates.noise import Noise
+from bayesego.surrogates.relevance import surfaces
 from tests.surrogates.adaptive import dense
 
 N_SLOTS, N_BOXES = 3, 2
-MODEL = be.Auto(effort="standard", n_burn=20, n_draws=8, thin=1)
+MODEL = be.SumOfBoxes(n_burn=20, n_draws=8, thin=1)
 U, NEW = be.designs.random_lhd(150, 2, rng=0), np.random.default_rng(0).random((500, 2))
 
 
@@ -120,27 +118,25 @@ def terraces(U):
 
 
 @pytest.fixture(scope="module")
-def emulator():
-    return be.emulate(U, terraces(U), MODEL, bounds=[(0, 1)] * 2)
+def posterior():
+    return MODEL.fit(U, terraces(U), bounds=[(0, 1)] * 2, rng=0)
 
 
-def test_more_edges_than_steps_are_found_and_named(emulator):
-    plain = MODEL.replace(without="boxes").fit(U, terraces(U), rng=0)
-    assert plain.boxes is None
-    errors = [np.abs(fit.mean(NEW) - terraces(NEW)) for fit in (emulator.posterior, plain)]
-    assert errors[0].mean() < errors[1].mean() / 2
-    assert (
-        np.median(np.abs(emulator.posterior.predictive(NEW).quantile(0.5) - terraces(NEW))) < 1e-3
-    )
-    assert "jumps at the edges of about" in emulator.describe()
-    assert np.median(emulator.posterior.parameters()["n_boxes"]) >= 2
-    axes, cuts = emulator.posterior.splits()
+def test_more_edges_than_steps_are_found_and_named(posterior):
+    assert np.median(np.abs(posterior.predictive(NEW).quantile(0.5) - terraces(NEW))) < 1e-3
+    assert posterior.findings(["a jump"])[0].startswith("jumps at the edges of about")
+    assert np.median(posterior.parameters()["n_boxes"]) >= 2
+    axes, cuts = posterior.splits()
     for axis, edge in [(0, 0.15), (0, 0.4), (0, 0.55), (1, 0.3), (1, 0.6)]:
         assert np.count_nonzero((axes == axis) & (np.abs(cuts - edge) < 0.04)) >= 4
 
 
-def test_means_paths_and_thinned_draws_all_hold_the_boxes(emulator):
-    posterior = emulator.posterior
+@pytest.mark.slow
+def test_boxes_are_named_if_the_runs_jump_at_one_of_their_faces(posterior):
+    assert posterior.findings([])[0].startswith("jumps at the edges of about")
+
+
+def test_means_paths_and_thinned_draws_all_hold_the_boxes(posterior):
     assert_allclose(posterior.mean(NEW), posterior.predictive(NEW).mean(), atol=1e-7)
     assert_allclose(posterior.predictive(U).quantile(0.5), terraces(U), atol=1e-3)
     for values in (
@@ -151,35 +147,33 @@ def test_means_paths_and_thinned_draws_all_hold_the_boxes(emulator):
         assert np.quantile(np.abs(values - terraces(NEW[:200])), 0.8) < 0.05
 
 
-def test_leaving_a_run_out_frees_the_faces_that_it_held(emulator):
+def test_leaving_a_run_out_frees_the_faces_that_it_held(posterior):
     """Else an exact fit would claim never to put a new run on the wrong side."""
-    posterior = emulator.posterior
     left_out = np.mean(np.abs(posterior.leave_one_out().loc - terraces(U)) > 1)
     new = np.mean(np.abs(posterior.predictive(NEW).loc - terraces(NEW)) > 1)
     assert new / 4 < left_out < 4 * new
 
 
-def test_it_survives_files_and_pickles_and_starts_the_next_fit_cold(emulator, tmp_path):
-    emulator.save(tmp_path / "fit.npz")
-    for again in (be.load(tmp_path / "fit.npz"), pickle.loads(pickle.dumps(emulator.posterior))):
-        assert_array_equal(again.mean(NEW), emulator.posterior.mean(NEW))
-    assert emulator.posterior.state() == {}
-    assert "n_boxes" in emulator.to_arviz()["posterior"]
+def test_it_survives_files_and_pickles(posterior, tmp_path):
+    posterior.save(tmp_path / "fit.npz")
+    for again in (be.load(tmp_path / "fit.npz"), pickle.loads(pickle.dumps(posterior))):
+        assert_array_equal(again.mean(NEW), posterior.mean(NEW))
 
 
-def test_a_smooth_response_is_fitted_as_if_there_were_no_boxes():
-    y = np.sin(4 * U[:90, 0]) * U[:90, 1]
-    fits = [model.fit(U[:90], y, rng=0) for model in (MODEL, MODEL.replace(without="boxes"))]
-    assert_array_equal(*(fit.mean(NEW) for fit in fits))
+def test_a_warm_start_keeps_the_boxes_when_the_range_of_the_runs_changes(posterior, monkeypatch):
+    monkeypatch.delattr(surrogate, "find_boxes")  # so that it cannot search afresh
+    X = np.vstack([U, [[0.39, 0.79], [0.99, 0.29], [1.5, 0.29]]])
+    warm = MODEL.fit(X, terraces(X), bounds=[(0, 1)] * 2, rng=1, warm_start=posterior)
+    assert np.ptp(terraces(X)) > np.ptp(terraces(U))
+    assert np.median(np.abs(warm.predictive(NEW).quantile(0.5) - terraces(NEW))) < 1e-3
 
 
-def test_boxes_lose_a_contest_with_a_step_that_they_could_only_fence_in():
-    data = prepare(
-        U[:100], np.sin(4 * U[:100, 0]) + (U[:100] @ [1, 2] > 1.4) * (1 + U[:100, 1]), None
-    )
-    model = MODEL.replace(n_burn=60)
-    samples = model.sample_given(data, Noise.of(data), np.random.default_rng(0), None, boxes=True)
-    assert shapes.from_samples(samples) is None
+@pytest.mark.parametrize("y", [[1.0, 2.0], [3.0] * 5, [0.0, 1.0, 4.0, 9.0]])
+def test_runs_that_can_hold_no_box_are_still_fitted(y):
+    x = np.arange(len(y))
+    fit = MODEL.replace(n_draws=2).fit(x, y, rng=0)
+    assert_allclose(fit.mean(x), y, atol=0.3)
+    assert fit.parameters()["n_boxes"].shape == (1, 2)
 
 
 @pytest.mark.slow
@@ -196,10 +190,8 @@ def test_replicates_with_known_errors_get_boxes_too():
 
 @pytest.mark.slow
 def test_runs_that_the_chain_does_not_see_still_place_the_faces(monkeypatch):
-    schedule = surrogate.cold_schedule
-    monkeypatch.setattr(
-        surrogate, "cold_schedule", lambda *a: schedule(*a)._replace(most_sites=150)
-    )
+    schedule = settings.cold_schedule
+    monkeypatch.setattr(settings, "cold_schedule", lambda *a: schedule(*a)._replace(most_sites=150))
     many = be.designs.random_lhd(700, 2, rng=1)
     posterior = MODEL.replace(n_draws=4).fit(many, terraces(many), rng=0)
     assert np.mean(np.abs(posterior.predictive(NEW).quantile(0.5) - terraces(NEW)) > 0.05) < 0.02
