@@ -11,7 +11,8 @@ from bayesego.space import Space
 from bayesego.surrogates.columns import model_names
 from bayesego.surrogates.data import Data
 
-Record, Samples = Mapping[str, Any], dict[str, Array]
+Record = Mapping[str, Any]
+Samples = dict[str, Array]
 
 _GAUSSIAN = ("auto", "gp", "treed_gp", "kriging")
 

@@ -16,6 +16,7 @@ _SHORT = {"effort": "quick", "n_draws": 16}
 # Settings for the tests that need a fit each. The contract also runs with no setting at all.
 CHEAP = {
     "auto": _SHORT,
+    "boxes": _SHORT,
     "bart": _SHORT | {"n_trees": 30, "n_draws": 40, "n_burn": 100, "thin": 2},
     "bartpy": {"n_trees": 10, "n_draws": 10, "n_burn": 25},
     "gp": _SHORT | {"n_burn": 100, "thin": 2},
@@ -40,7 +41,7 @@ Y = truth(X)
 def cheap(kind):
     if kind == "bartpy":
         pytest.importorskip("bartpy2")
-    return resolve(PYMC if kind == "pymc" else kind).replace(**CHEAP[kind])
+    return resolve(PYMC if kind == "pymc" else {"kind": kind}).replace(**CHEAP[kind])
 
 
 def case(kind, *others):

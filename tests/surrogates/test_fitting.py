@@ -44,6 +44,11 @@ def test_the_seed_decides_the_fit(surrogate, posterior):
     assert not np.array_equal(other.draws(NEW), posterior.draws(NEW))
 
 
+def test_a_saved_fit_is_described_as_it_was(posterior, tmp_path):
+    posterior.save(tmp_path / "fit.npz")
+    assert be.load(tmp_path / "fit.npz").describe() == posterior.describe()
+
+
 def test_units_do_not_matter(surrogate, posterior):
     # Powers of two rescale without rounding, so the same seed must give the same chain.
     stretch = np.array([1024.0, 1 / 64])

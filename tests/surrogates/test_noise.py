@@ -13,7 +13,7 @@ from bayesego.surrogates.noise_field import fit_field
 from bayesego.surrogates.replicates import Sites
 
 GAUSSIAN = [
-    be.Auto(effort="quick"),
+    be.AdaptiveGP(effort="quick"),
     be.GP(effort="quick"),
     be.TreedGP(effort="quick"),
     be.Kriging(),
@@ -86,7 +86,7 @@ def test_known_errors_set_the_noise_that_few_runs_could_not_show(model):
     assert posterior.sd(NEW).min() > 0.05 / 4
 
 
-@each([be.Auto(), be.GP()])
+@each([be.AdaptiveGP(), be.GP()])
 def test_understated_errors_are_widened_with_a_warning(model):
     rng = np.random.default_rng(2)
     U = np.repeat(rng.random((30, 1)), 2, axis=0)
@@ -106,7 +106,7 @@ def test_errors_follow_a_transform():
     assert_allclose(noise_sd(posterior, NEW) / posterior.mean(NEW), 0.05, rtol=0.2)
 
 
-@each([be.Auto(noise=True), be.GP(noise=True)])
+@each([be.AdaptiveGP(noise=True), be.GP(noise=True)])
 def test_noise_that_varies_is_found_and_constant_noise_is_left(model):
     rng = np.random.default_rng(4)
     U, shocks = np.repeat(rng.random((40, 1)), 6, axis=0), rng.standard_normal(240)

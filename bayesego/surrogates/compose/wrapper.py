@@ -139,7 +139,7 @@ class WrappedPosterior(Posterior):
         return self.inner.describe()
 
     def linked(self) -> Posterior:
-        linked = provided(self.inner, Linked).linked()
+        linked: Posterior = provided(self.inner, Linked).linked()
         return self if linked is self.inner else self.around(linked)
 
     def ability(self, kind: Callable[..., Ability]) -> Ability | None:

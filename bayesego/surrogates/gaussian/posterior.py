@@ -274,6 +274,13 @@ class _Restricted(GaussianPosterior):
     def _units(self) -> tuple[float, float]:
         return self._whole._units
 
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        return self._whole.paths_unit(U, self._index[index], rng)
+
+    def functions_unit(self, index: Array, rng: np.random.Generator) -> Functions:
+        """A draw that was taken twice has one set of leaves, so the whole fit counts its paths."""
+        return self._whole.functions_unit(self._index[index], rng)
+
     def _condition(self, leaf: int) -> Conditional:
         return self._whole.conditional(leaf)
 

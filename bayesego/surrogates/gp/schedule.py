@@ -52,7 +52,7 @@ def default_schedule(n: int, dim: int, warm: bool, n_draws: int | None, weight: 
 
 
 def with_effort(
-    quick: Schedule, effort: Effort, warm: bool, n_starts: int, seconds: float
+    quick: Schedule, effort: Effort, warm: bool, n_starts: int, seconds: float, n_chains: int
 ) -> Schedule:
     """More effort buys up to `n_starts` starts, at `seconds` a round, and then longer chains."""
     factor = length_factor(effort, warm)
@@ -62,6 +62,6 @@ def with_effort(
     share = _START_BUDGET / (seconds * (quick.n_burn + kept))
     n_starts = max(min(n_starts, int(n_starts * share)), 1)
     n_starts *= 2 if effort == "thorough" else 1
-    n_draws = quick.n_draws * min(n_starts, 2)
+    n_draws = quick.n_draws * min(n_starts, 4 if n_chains == 1 else 2)
     thin = max(round(kept * n_starts / n_draws), quick.thin)
     return Schedule(factor * quick.n_burn, n_draws, factor * thin, quick.stages, n_starts)

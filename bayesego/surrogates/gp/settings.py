@@ -175,7 +175,8 @@ class LeafSurrogate(GaussianSurrogate):
         n, dim = model.U.shape
         quick, n_starts = default_schedule(n, dim, warm, None, self._weight), self._starts
         n_starts = -(-n_starts // self.n_chains)
-        plan = with_effort(quick, effort_of(self, warm), warm, n_starts, round_cost(n, dim))
+        effort, seconds = effort_of(self, warm), round_cost(n, dim)
+        plan = with_effort(quick, effort, warm, n_starts, seconds, self.n_chains)
         if self.n_draws is not None:
             plan = plan._replace(n_draws=int(self.n_draws))
         elif is_tiled:

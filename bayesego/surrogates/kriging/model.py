@@ -57,6 +57,7 @@ class Kriging(KrigingSettings, kind="kriging"):
     nugget: _Size | None = None
     n_starts: Count = 4
 
+    posterior_class: ClassVar = KrigingPosterior
     max_rows: ClassVar = MAX_GP_ROWS
     takes_error: ClassVar = True
     takes_gradients: ClassVar = True
@@ -86,7 +87,7 @@ class Kriging(KrigingSettings, kind="kriging"):
         return Transformed(surrogate=plain, transform=str(self.transform), tapered=False)
 
     def posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> Posterior:
-        kind = TransformedKriging if self.transform else KrigingPosterior
+        kind = TransformedKriging if self.transform else self.posterior_class
         return kind(self, data, samples, seed)
 
     def sample(

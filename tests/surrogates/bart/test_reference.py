@@ -10,8 +10,15 @@ import bayesego as be
 N_CHAINS = 16  # as in the reference, so that both have the same Monte Carlo error
 
 
-@pytest.mark.parametrize(("package", "factor"), [("dbarts", 1.0), ("BayesTree", 0.001)])
-@pytest.mark.parametrize("problem", ["gramacy_lee", "ronkkonen"])
+@pytest.mark.parametrize(
+    ("problem", "package", "factor"),
+    [
+        ("gramacy_lee", "BayesTree", 0.001),
+        ("ronkkonen", "dbarts", 1.0),
+        pytest.param("gramacy_lee", "dbarts", 1.0, marks=pytest.mark.slow),
+        pytest.param("ronkkonen", "BayesTree", 0.001, marks=pytest.mark.slow),
+    ],
+)
 def test_means_spreads_and_improvement(shared, problem, package, factor):
     record = json.loads(shared(f"reference/bart_{problem}.json").read_text())
     theirs = {name: np.array(values) for name, values in record[package].items()}
