@@ -94,7 +94,8 @@ def resumed_chain(
     prior: Prior, runs: Runs, theta: Array, centres: Array, plan: Schedule, rng: np.random.Generator
 ) -> Chain:
     """Go on from a start that was burnt in on the runs that are not new."""
-    earlier = Chain(prior, runs.subset(np.flatnonzero(~runs.is_new)), theta.copy(), rng)
+    old = np.flatnonzero(~runs.is_new)  # of very many runs, a chain may see hardly any of those
+    earlier = Chain(prior, runs.subset(old) if len(old) >= 8 else runs, theta.copy(), rng)
     earlier.centre_patches(centres)
     chain = moved_to(runs._replace(is_new=np.zeros_like(runs.is_new)), earlier)
     chain.settle(plan.n_burn // 3, plan.tuned)

@@ -131,7 +131,7 @@ class AdaptiveGP(AdaptiveSettings, GaussianSurrogate, kind="adaptive_gp"):
             {"theta", "centres", "density", "n_runs"} <= state.keys()
             and np.shape(state["theta"])[1:] == (size(dim),)
             and bool(np.isfinite(state["density"]).all())
-            and n / 2 <= state["n_runs"] <= 2 * n
+            and (EVERY_START in state or n / 2 <= state["n_runs"] <= 2 * n)
         )
 
     def _burn_in(self, task: Task) -> Iterator[tuple[Sequence[Start], int]]:

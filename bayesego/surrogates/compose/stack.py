@@ -26,6 +26,7 @@ MOST_GROWTH = 1.25  # a warm start keeps an earlier choice until the runs have g
 _MOST_MEMBERS, _QUARTERS = 8, 4
 _HELD_OUT, _LEAST_SITES = 0.2, 10
 _FEW = 60  # held-out sites, which can miss every discontinuity
+_MOST_TRAINED = 800  # sites, for members whose chains would see only 1,000 in any case
 _MOST_SCORED, _SCORED_DRAWS, _TRIAL_DRAWS = 1000, 32, 8
 
 
@@ -101,7 +102,9 @@ class Stack(Members, kind="stack"):
         site, count = site_of_each(data.U), len(self.members)
         if (n_sites := site.max() + 1) < _LEAST_SITES:
             return np.full(count, 1 / count), np.empty(0, int), [{}] * count
-        held = rng.permutation(n_sites)[: int(_HELD_OUT * n_sites)]
+        all_resume = all(issubclass(member.posterior_class, Resumes) for member in self.members)
+        n_held = max(int(_HELD_OUT * n_sites), n_sites - _MOST_TRAINED if all_resume else 0)
+        held = rng.permutation(n_sites)[:n_held]
         train, test = (np.flatnonzero(np.isin(site, held, invert=k)) for k in (True, False))
         trials = [_trial(member, data, train, rng) for member in self.members]
         scored = test[:: -(-len(test) // _MOST_SCORED)]
@@ -109,9 +112,8 @@ class Stack(Members, kind="stack"):
             fit.thinned(_SCORED_DRAWS).predict_unit(data.U[scored], True) for fit in trials
         ]
         weights = best_weights(forecasts, data.y[scored])
-        resumable = [fit for fit in trials if isinstance(fit, Resumes)]
-        if len(held) < _FEW and len(resumable) == count:
-            best = np.argmax([fit.log_evidence() for fit in resumable])
+        if n_held < _FEW and all_resume:
+            best = np.argmax([fit.log_evidence() for fit in trials if isinstance(fit, Resumes)])
             if best and weights[best] < 0.5:  # so few runs cannot overrule the evidence
                 weights *= 0.5 / (1 - weights[best])
                 weights[best] = 0.5

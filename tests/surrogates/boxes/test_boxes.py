@@ -184,7 +184,7 @@ def test_replicates_with_known_errors_get_boxes_too():
     errors = np.median(
         np.abs(surfaces(posterior, posterior.data.to_unit(NEW)) - terraces(NEW)), axis=1
     )
-    assert errors[posterior.boxes.faces.any(axis=(1, 2))].max() < 0.05
+    assert errors.max() < 0.1 / np.sqrt(2)  # the error of a site's mean
     assert np.median(posterior.parameters()["noise_sd"]) == pytest.approx(0.1, rel=0.1)
 
 
