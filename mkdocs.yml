@@ -73,3 +73,4 @@ nav:
       - cli.md
       - bibliography.md
       - development.md
+      - CHANGELOG.md

@@ -1,4 +1,4 @@
-"""A MkDocs hook for the pages that nobody writes: the home page and the reference."""
+"""A MkDocs hook for the pages that nobody writes: the home page, the changelog and the reference."""
 
 import re
 from pathlib import Path
@@ -30,8 +30,9 @@ def on_config(config: MkDocsConfig) -> None:
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
-    readme = (DOCS.parent / "README.md").read_text("utf-8")
-    files.append(File.generated(config, "index.md", content=re.sub(r"\]\(docs/", "](", readme)))
+    for source, page in (("README.md", "index.md"), ("CHANGELOG.md", "CHANGELOG.md")):
+        text = (DOCS.parent / source).read_text("utf-8")
+        files.append(File.generated(config, page, content=re.sub(r"\]\(docs/", "](", text)))
     for module, names in reference().items():
         blocks = [f"::: {o.__module__}.{o.__qualname__}" for o in names.values() if callable(o)]
         text = "\n\n".join([f"# {module}", *blocks])

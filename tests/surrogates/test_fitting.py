@@ -136,3 +136,13 @@ def test_bad_points_are_refused(posterior):
         posterior.mean(np.zeros((4, 3)))
     with pytest.raises(be.InputError, match="NaN"):
         posterior.mean([[0.0, np.nan]])
+
+
+def test_an_emulator_calls_a_users_own_fit_and_keeps_its_units():
+    class Doubling(be.Kriging):
+        def fit(self, X, y, *, bounds=None, rng=None, warm_start=None):
+            return super().fit(X, 2 * y, bounds=bounds, rng=rng, warm_start=warm_start)
+
+    runs = pd.DataFrame({"r": np.logspace(0, 3, 8), "y": np.linspace(0, 3, 8)})
+    emulator = be.emulate(runs, "y", Doubling(), bounds={"r": be.Real(1, 1000, log=True)})
+    assert_allclose(emulator.mean({"r": [10, 100]}), [2, 4], atol=1e-3)

@@ -30,7 +30,12 @@ def fit_composed(
         data = dataclasses.replace(data, slopes=None)
     if data.slopes is not None:
         model = Gradients(surrogate=model)
-    return model.fit_data(data, rng, warm_start)
+    if type(model).fit is Surrogate.fit:
+        return model.fit_data(data, rng, warm_start)
+    # `fit` is public, so a user's surrogate may have its own.
+    known = {} if data.error is None else {"error": data.error}
+    own = model.fit(data.X, data.y, bounds=data.bounds, rng=rng, warm_start=warm_start, **known)
+    return own.with_data(dataclasses.replace(own.data, names=data.names, space=data.space))
 
 
 def _over_levels(surrogate: Surrogate, space: Space) -> Surrogate:
