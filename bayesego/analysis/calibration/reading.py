@@ -144,8 +144,8 @@ def _of_dict(
             continue
         positions, values = as_curve(name, value, sort=False)
         for k, each in enumerate(values.tolist()):
-            where = (None, k) if positions is None else (positions[k], None)
-            rows.append((name, name, each, *where))
+            position, place = (None, k) if positions is None else (positions[k], None)
+            rows.append((name, name, each, position, place))
     entries = pd.DataFrame(rows, columns=_ENTRY[:5]).reindex(columns=_ENTRY)
     entries["value"] = entries.value.where(np.isfinite(entries.value.astype(float)))
     n = int(entries.value.notna().sum())
