@@ -15,14 +15,10 @@ from scipy import stats
 import bayesego as be
 from bayesego.analysis.calibration.findings import in_words
 from studies.calibration.curves import DATA
+from studies.calibration.mocks import AL_OUTPUTS, RUNS, aluminium_emulator
 from studies.pages import fill_page, markdown
 
 PAGES = Path(__file__).with_name("pages")
-AL_OUTPUTS = [f"s{shot}_V{k}" for shot in (104, 105, 106) for k in (4, 6, 8, 10)]
-RUNS, MOCKS = (
-    300,
-    6,
-)  # of the aluminium's and the copper's 1,000; and runs that stand for experiments
 
 
 def row(name: str, calibration: be.Calibration) -> list[str]:
@@ -43,29 +39,11 @@ def ball_drop() -> be.Calibration:
     return be.calibrate(emulator, DATA / "ball_drop_field.csv")
 
 
-def aluminium() -> tuple[be.Calibration, str]:
-    """The errors are those of SEPIA's example. The mock experiments get noise of that size."""
-    runs, rng = (
-        pd.read_csv(DATA / "al5083_runs.csv").sample(frac=1, random_state=0),
-        np.random.default_rng(0),
-    )
-    emulator, tables = be.emulate(runs[:RUNS], AL_OUTPUTS), []
-    for _, run in runs[-MOCKS:].iterrows():
-        error = 0.1 * np.sqrt(run[AL_OUTPUTS])
-        observed = dict(zip(AL_OUTPUTS, rng.normal(run[AL_OUTPUTS], error), strict=True))
-        table = be.calibrate(emulator, observed, error=error.to_dict(), n_draws=600).summary()
-        tables.append(table.assign(truth=run[table.index], prior=runs[table.index].std()))
-    found = pd.concat(tables)
-    found["held"] = found.truth.between(found.low, found.high)
-    found["miss"] = ((found["mean"] - found.truth) / found.prior) ** 2
-    each = found.groupby("parameter", sort=False)
-    rows = [
-        ["Intervals that hold the input", *(f"{k} of {MOCKS}" for k in each.held.sum())],
-        ["RMS error over the prior's sd", *(f"{v:.2f}" for v in each.miss.mean() ** 0.5)],
-    ]
+def aluminium() -> be.Calibration:
+    """The errors are those of SEPIA's example."""
     observed = pd.read_csv(DATA / "al5083_observed.csv").loc[0, AL_OUTPUTS]
-    real = be.calibrate(emulator, observed.to_dict(), error=(0.1 * observed**0.5).to_dict())
-    return real, markdown(["", *(f"`{name}`" for name in each.groups)], rows)
+    error = (0.1 * observed**0.5).to_dict()
+    return be.calibrate(aluminium_emulator(), observed.to_dict(), error=error)
 
 
 def main() -> None:
@@ -77,13 +55,12 @@ def main() -> None:
     )
     rows = [row("Spot weld", be.calibrate(weld, DATA / "spotweld_field.csv", priors=priors))]
     rows.append(row("Ball drop", ball_drop()))
-    plate, mocks = aluminium()
-    rows.append(row("Al-5083", plate))
+    rows.append(row("Al-5083", aluminium()))
     runs = pd.read_csv(DATA / "cu_flyer_curves.csv").sample(RUNS, random_state=0)
     copper = be.emulate(runs, "t*", be.Auto(effort="quick"))
     rows.append(row("Copper plate", be.calibrate(copper, DATA / "cu_flyer_observed.csv")))
     header = ["Case", "Determined, with 90% intervals", "Not determined", "Can match"]
-    fill_page("results/calibration.md", {"real": markdown(header, rows), "mocks": mocks})
+    fill_page("results/calibration.md", {"real": markdown(header, rows)})
 
 
 if __name__ == "__main__":
