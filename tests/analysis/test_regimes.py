@@ -120,6 +120,6 @@ def test_each_panel_of_an_interaction_says_what_it_shows(log):
 
 @pytest.mark.slow
 def test_the_engines_idle_throttle_is_no_regime(shared):
-    runs = pd.read_csv(shared("b777_engine.csv"))
+    runs = pd.read_csv(shared("data/b777_engine.csv"))
     X = runs[["mach", "altitude", "throttle"]].to_numpy()
     assert detect_fronts(X / X.max(axis=0), runs.sfc.to_numpy()) == []

@@ -84,7 +84,7 @@ def test_dependent_inputs_get_shapley_effects_and_no_warning():
 
 @pytest.mark.slow
 def test_the_page_of_the_ignition_delay(shared, tmp_path):
-    report = be.report.analyze(be.emulate(shared("ignition_delay.csv"), "tau"))
+    report = be.report.analyze(be.emulate(shared("data/ignition_delay.csv"), "tau"))
     report.save(tmp_path / "page.html")
     assert report.findings.topic[0] == "Regimes"
     assert "slanted line in T and P" in report.findings.text[0]
