@@ -53,7 +53,7 @@ def _auto(samples: Samples) -> Samples:
 
 def _levels(record: Record, samples: Samples) -> Samples:
     """A link saw 12 draws of a Gaussian process below it, and every draw of anything else."""
-    found = {}
+    found: Samples = {}
     for k in range(len(record["levels"])):
         own, link = _part(samples, f"{k}.own."), _part(samples, f"{k}.link.")
         if link:
