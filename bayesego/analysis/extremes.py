@@ -1,15 +1,17 @@
 """The posterior of the optimum: its value, and where it lies."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
+from bayesego.analysis.averaging import Average
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import cover, nearby
-from bayesego.analysis.risk import passes
+from bayesego.analysis.reliability.crashes import CrashModel
+from bayesego.analysis.risk import crashes_of, passes
 from bayesego.analysis.sampling import N_PATHS, budget_for, draw_paths
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import flag_extrapolation
@@ -23,38 +25,64 @@ _SCOUTS, _ROUNDS, _LINE_POINTS = 20, 4, 17
 
 
 def optimum(
-    fit: Fitted, *, maximize: bool | None = None, n_paths: int = N_PATHS, rng: Seed = 0
+    fit: Fitted,
+    *,
+    maximize: bool | None = None,
+    environment: Sequence[str] | None = None,
+    n_paths: int = N_PATHS,
+    rng: Seed = 0,
 ) -> pd.DataFrame:
     """The posterior of the optimum: for each path, where it is best and the response there.
 
     The search keeps to the constraints, candidates, fixed inputs and limits, at the top fidelity.
-    A path on which no design keeps the limits gives no row.
+    It leaves out the designs that crash. A path on which no design is left gives no row.
 
     Args:
         fit: An emulator, a posterior or a campaign.
         maximize: The direction; by default that of the fit, or else the minimum.
+        environment: Inputs that cannot be chosen. They get no column, and the response is its mean
+            over them. By default they are those with a distribution, as in a `Robust` campaign,
+            if that leaves others to choose.
         n_paths: The number of surfaces drawn from the posterior.
         rng: A seed or a Generator.
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     maximize = bool(emulator.maximize if maximize is None else maximize)
     sign = -1 if maximize else 1
-    loss, n = _loss(emulator, sign, generator), budget_for(emulator) // 8
-    spread = emulator.input_distribution()
+    average = Average(whole := emulator.input_distribution(), environment, generator)
+    crashes, n_crashes = crashes_of(emulator, whole, generator)
+    loss, spread = _loss(emulator, sign, average, crashes, generator), average.controls
+    n = budget_for(emulator) // max(8, 2 * len(average.weights))
     U = cover(emulator, spread, n, generator)
     if spread.candidates is None:
         U = np.vstack([U, spread.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])])
         U = np.unique(np.vstack([U, _scout(emulator, spread, loss, U, n // 2, generator)]), axis=0)
     places, losses = _best(loss, U, n_paths)
     table = pd.DataFrame(emulator.space.decode(places), columns=emulator.space.names)
+    table = table.drop(columns=average.names)
     table.insert(len(table.columns), emulator.response, sign * losses)
     table.attrs = labels(emulator) | {"maximize": maximize}
-    table.attrs |= flag_extrapolation(emulator.support, places, "the posterior of the optimum")
+    table.attrs |= {"environment": average.names, "crashes": n_crashes}
+    table.attrs |= flag_extrapolation(
+        emulator.support,
+        average.cross(places),
+        "the posterior of the optimum",
+        np.tile(average.shares, len(places)),
+    )
     return table
 
 
-def _loss(emulator: Emulator, sign: int, rng: np.random.Generator) -> Loss:
-    """The signed response, and infinity wherever a path breaks one of a campaign's limits."""
+def _loss(
+    emulator: Emulator,
+    sign: int,
+    average: Average,
+    crashes: CrashModel | None,
+    rng: np.random.Generator,
+) -> Loss:
+    """The signed mean response, or infinity for a design that is barred on a path.
+
+    As for a robust goal, it must keep the limits in every environment, and run in most.
+    """
     limited = emulator.limited()
     for name in emulator.limits.keys() - limited.keys():
         warnings.warn(
@@ -63,13 +91,15 @@ def _loss(emulator: Emulator, sign: int, rng: np.random.Generator) -> Loss:
             stacklevel=3,
         )
 
-    def loss(U: Array, n_paths: int) -> Array:
-        paths = draw_paths(emulator, U, n_paths, rng)
-        losses = sign * paths
+    def loss(designs: Array, n_paths: int) -> Array:
+        paths = draw_paths(emulator, U := average.cross(designs), n_paths, rng)
+        losses = sign * average.by_row(paths) @ average.weights
         for name, other in limited.items():
             low, high = emulator.limits[name]
             output = paths if other is emulator else draw_paths(other, U, n_paths, rng)
-            losses[passes(output, high, low)] = np.inf
+            losses[average.by_row(passes(output, high, low)).any(axis=-1)] = np.inf
+        if crashes is not None:
+            losses[average.by_row(crashes.bars(U, n_paths, rng)) @ average.shares > 0.5] = np.inf
         return losses
 
     return loss

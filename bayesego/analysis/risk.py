@@ -106,7 +106,7 @@ def propagate(
             emulator.support, points, "the probability", weights, prefix="risk_"
         )
         table.loc["probability"] = without
-        crashes, attrs["crashes"] = _crashes(emulator, spread, generator)
+        crashes, attrs["crashes"] = crashes_of(emulator, spread, generator)
         if crashes is not None:
             either = np.maximum(event.probability(U, exceeds, crashes, generator)[0], without)
             for name, figures in _both(emulator, crash_fails, either, without).items():
@@ -177,7 +177,7 @@ class _Event(NamedTuple):
         warnings.warn(message, RareEventWarning, stacklevel=3)
 
 
-def _crashes(
+def crashes_of(
     emulator: Emulator, spread: InputDistribution, rng: np.random.Generator
 ) -> tuple[CrashModel | None, int]:
     """The model of where runs crash at the top fidelity, and the number that did."""
@@ -232,7 +232,7 @@ def exceedance(
     if above is None and below is None:
         raise InputError("Give a threshold, as above=... or below=....")
     generator, spread = np.random.default_rng(rng), emulator.input_distribution()
-    crashes, n_crashes = _crashes(emulator, spread, generator)
+    crashes, n_crashes = crashes_of(emulator, spread, generator)
 
     def chances(U: Array) -> pd.DataFrame:
         table = _chances(emulator, U, above, below)

@@ -141,7 +141,10 @@ def _figures(s: Survey) -> Mapping[str, Any]:
         "validation": validation_figures.validation_figure(s.validation),
         "interactions": [effect_figures.interaction_figure(table) for table in s.interactions],
         "spread": risk_figures.propagation_figure(s.spread),
-        "optima": [risk_figures.optimum_figure(t[[*shown, s.emulator.response]]) for t in s.optima],
+        "optima": [
+            risk_figures.optimum_figure(table.filter([*shown, s.emulator.response]))
+            for table in s.optima
+        ],
     }
     steady = steady_inputs(s.inputs)
     varying = [name for name in shown if name not in steady] or shown

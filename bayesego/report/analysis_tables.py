@@ -107,15 +107,15 @@ def spread(s: Survey) -> pd.DataFrame:
 
 def where_active(s: Survey, designs: pd.DataFrame) -> pd.DataFrame:
     """The designs, with no value for an input where it is inactive."""
-    inactive = s.emulator.space.idle(designs)
-    return designs.assign(**{name: designs[name].mask(rows) for name, rows in inactive.items()})
+    inactive = s.emulator.space.idle(designs.reindex(columns=s.emulator.space.names))
+    return designs.assign(**{n: designs[n].mask(inactive[n]) for n in inactive if n in designs})
 
 
 def optimum(s: Survey, table: pd.DataFrame) -> pd.DataFrame:
     """The median and 90% interval of the optimum's value and of each of its inputs."""
     rows: list[tuple[Any, ...]] = []
     table = where_active(s, table)
-    for name in [s.emulator.response, *s.ranked]:
+    for name in [s.emulator.response, *(name for name in s.ranked if name in table)]:
         if table[name].isna().all():
             rows.append((name, None, None, None))
         elif isinstance(s.emulator.space.inputs.get(name), Choice):

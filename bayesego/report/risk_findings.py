@@ -133,18 +133,25 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         word, seen = ("highest", survey.seen.max()) if highest else ("lowest", survey.seen.min())
         values = table[emulator.response].quantile([0.5, *TAILS])
         best = _response(survey, *values)
-        text = f"The {word} {named(emulator.response)} {_searched(survey)} is about {best}"
-        if emulator.campaign is None:
+        what, environment = named(emulator.response), table.attrs["environment"]
+        if environment:
+            what = f"mean of {what} over {listing(map(named, environment))},"
+        text = f"The {word} {what} {_searched(survey)}{',' * bool(environment)} is about {best}"
+        if emulator.campaign is None and not environment:
             text += f"; the {word} {_run(survey)} gave {number(seen, digits)}"
         text += "."
         places = where_active(survey, table)
         ranges = [
-            _narrowed(places[n], emulator.space.inputs[n], TAILS[0], 0.5) for n in survey.ranked
+            _narrowed(places[n], emulator.space.inputs[n], TAILS[0], 0.5)
+            for n in survey.ranked
+            if n in places
         ]
         if any(ranges):
             text += f" It probably lies at {listing(filter(None, ranges))}."
         else:
             text += " The runs do not yet tell where it lies."
+        if crashes := table.attrs["crashes"]:
+            text += f" Designs that crash, as {count(crashes, 'run')} did, are left out."
         for side, sign in ((1, "negative"), (-1, "positive")):
             if (side * values).min() < 0 <= (side * emulator.y).min():
                 text += f" No run is {sign}; the model does not know if that is possible."

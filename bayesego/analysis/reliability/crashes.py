@@ -150,6 +150,17 @@ class CrashModel(NamedTuple):
 
     def draws(self, U: Array, n: int, rng: np.random.Generator) -> Array:
         """That probability under each of `n` draws from the posterior: (draw, point)."""
+        inside = self._inside(U, n, rng)
+        return inside + (1 - inside) * (self.scatter.draws(n, rng)[:, None] if self.scatter else 0)
+
+    def bars(self, U: Array, n: int, rng: np.random.Generator) -> Array:
+        """Which rows cannot be recommended, under each of `n` draws. A run is as it went."""
+        gaps, nearest = KDTree(self.U).query(U, distance_upper_bound=_SAME)
+        barred, is_run = self._inside(U, n, rng) > 0, np.isfinite(gaps)
+        barred[:, is_run] = (self.diagnosis.regional | self.diagnosis.scattered)[nearest[is_run]]
+        return barred
+
+    def _inside(self, U: Array, n: int, rng: np.random.Generator) -> Array:
         inside = np.zeros((n, len(U)), dtype=np.float32)
         if self.edge is not None:
             posterior, chance = self.edge.posterior, self.edge.chances(U).mean(axis=0)
@@ -161,7 +172,7 @@ class CrashModel(NamedTuple):
                 errors = (posterior.draws(U[unsure[some]], n, rng=rng) - mean[some]) / sd[some]
                 nearest = KDTree(U[unsure[some]]).query(U[unsure])[1]
                 inside[:, unsure] = errors[:, nearest] <= -mean / sd
-        return inside + (1 - inside) * (self.scatter.draws(n, rng)[:, None] if self.scatter else 0)
+        return inside
 
 
 def fit_crashes(U: Array, crashed: Array, rng: np.random.Generator) -> CrashModel:
