@@ -92,6 +92,8 @@ def shapley(
 
 def _as_copula(spread: InputDistribution, rng: np.random.Generator) -> InputDistribution:
     """The distribution itself if inputs can be drawn given others; else a copula fitted to it."""
+    if spread.constrained and not (spread.coupling or spread.dependent or spread.has_rows):
+        return spread.separated
     if not spread.has_rows and spread.can_redraw:
         return spread
     values, free = spread.sample_values(2048, rng), Space(spread.space.inputs)

@@ -97,13 +97,11 @@ class InputDistribution:
 
     def _follow(self, listed: Values, names: list[str]) -> None:
         """Let these inputs take their values together, from a row of `listed`."""
-        columns, inputs = {name: listed[name] for name in names}, self.space.inputs
+        columns = {name: listed[name] for name in names}
         rows = [list(row) for row in zip(*columns.values(), strict=True)]
         self._rows.append((Discrete(names, rows, [1.0] * len(rows)), columns))
-        idle = self.space.idle(listed)
-        for name, column in columns.items() if self.candidates is not None else ():
-            active = column[~idle[name]] if name in idle and not idle[name].all() else column
-            self.marginals[name] = Marginal.weighted(inputs[name], Counter(active.tolist()))
+        if self.candidates is not None:
+            self.marginals |= self._where_active(listed, names)
 
     @property
     def held(self) -> Point:
@@ -229,12 +227,22 @@ class InputDistribution:
         if not self.constrained:
             return []
         space, varying = self.space, set(self.varying)
-        alone = [
-            each.text
-            for each in space.inequalities
-            if len(varying & set(each.names)) < 2 and not space.conditions.keys() & each.names
-        ]
+
+        def ties(names: Collection[str]) -> bool:
+            """Where it is waived, an input's value means nothing, so it is tied to no other."""
+            own, deciding = varying & set(names), varying & self._deciding(names)
+            is_mixed = bool(deciding and own - space.conditions.keys())
+            return is_mixed or len(own) > 1 or len(deciding) > 1
+
+        alone = [each.text for each in space.inequalities if not ties(each.names)]
         return [text for text in space.constraints if text not in alone]
+
+    def _deciding(self, names: Collection[str]) -> set[str]:
+        """The inputs that decide whether these are active."""
+        found: set[str] = set()
+        for name, rule in reversed(self.space.conditions.items()):
+            found |= set(rule.names) if name in {*names, *found} else set()
+        return found
 
     @property
     def can_redraw(self) -> bool:
@@ -250,12 +258,16 @@ class InputDistribution:
             return self.marginals
         space, values = self.space, self.sample_values(_MARGINAL_DRAWS, 0)
         named = space.constrained_names | set(self.dependent)
-        for name, rule in reversed(space.conditions.items()):
-            named |= set(rule.names) if name in named else set()
-        return self.marginals | {
-            name: Marginal.weighted(space.inputs[name], Counter(values[name].tolist()))
-            for name in named
-        }
+        return self.marginals | self._where_active(values, named | self._deciding(named))
+
+    def _where_active(self, values: Values, names: Iterable[str]) -> dict[str, Marginal]:
+        """The distribution of each of these inputs over the rows in which it is active."""
+        idle, found = self.space.idle(values), {}
+        for name in names:
+            rows = ~idle[name] if name in idle and not idle[name].all() else slice(None)
+            counts = Counter(values[name][rows].tolist())
+            found[name] = Marginal.weighted(self.space.inputs[name], counts)
+        return found
 
     @cached_property
     def separated(self) -> Self:

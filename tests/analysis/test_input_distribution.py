@@ -261,3 +261,23 @@ def test_a_response_that_is_constant_once_an_input_is_fixed_is_told_from_a_tight
         analysis(posterior, {"x1": 0.5}, **CHEAP)
     tight = analysis(posterior, {"x1": (0.5, 0.501), "x2": (0.5, 0.501)}, **CHEAP)
     assert "flatness" not in tight.attrs and tight.iloc[0, 0] == pytest.approx(1, abs=0.01)
+
+
+def test_a_constraint_gives_no_share_to_a_conditional_input_without_effect():
+    campaign = be.Campaign(OPTIONS["when"]["inputs"], constraints=["b <= 0.25"], surrogate=KRIGING)
+    points = campaign.space.decode(campaign.space.sample(24, 0))
+    campaign.extend(points, [x["a"] + (x["k"] == "on") for x in points])
+    share = 0.16 / (0.16 + 1 / 12)  # a fifth of the allowed designs are on
+    truth = pytest.approx([1 - share, 0, share], abs=0.02)
+    assert be.analysis.sobol(campaign, n_paths=2, n_points=4096)["first"].tolist() == truth
+    assert be.analysis.shapley(campaign, n_paths=2, n_points=4096).effect.tolist() == truth
+
+
+@pytest.mark.filterwarnings("ignore:No run is above")
+def test_a_tail_is_right_under_constraints_that_few_draws_obey():
+    emulator = be.Emulator(exactly(lambda X, _: X[:, 0] + X[:, 1], [(-7, 7)] * 2))
+    a, b = emulator.space.names
+    emulator.space = type(emulator.space)(emulator.space.inputs, [f"{a} + {b} >= 6"])
+    table = be.analysis.propagate(emulator, {a: stats.norm(), b: stats.norm()}, above=8, **CHEAP)
+    total = stats.norm(0, np.sqrt(2))
+    assert table.estimate["probability"] == pytest.approx(total.sf(8) / total.sf(6), rel=0.08)

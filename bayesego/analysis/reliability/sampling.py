@@ -12,6 +12,7 @@ from scipy import special
 
 from bayesego._types import Array
 from bayesego.analysis.reliability.system import System
+from bayesego.analysis.sampling import BLOCKS
 from bayesego.sampling.mixtures import Mixture, fit_mixture, pooled
 from bayesego.sampling.particles import temper
 from bayesego.space.distributions import InputDistribution
@@ -20,6 +21,7 @@ from bayesego.space.sampling import sobol_sequence
 DOUBT = 1.5  # on the posterior's sd, while looking for failures
 _WIDE = 3.0
 _LEAST_ALLOWED = 0.1  # the share of the first particles that must obey the constraints
+_COUNTED = 4e-3  # the least probability of the constraints that counting finds to about 1%
 
 
 class Weighted(NamedTuple):
@@ -73,4 +75,10 @@ def weighted_points(system: System, fitted: Mixture, n: int, rng: np.random.Gene
     Z = mixture.place(uniform[:, 0], special.ndtri(uniform[:, 1:]))
     log_density = -((Z**2).sum(axis=1) + dim * np.log(2 * np.pi)) / 2
     proposed = np.concatenate([mixture.logpdf(part) for part in np.array_split(Z, n // 4096 + 1)])
-    return Weighted(Z, system.density_ratio(Z) * np.exp(log_density - proposed) / n, fitted)
+    weights = system.density_ratio(Z) * np.exp(log_density - proposed) / n
+    if system.spread is not None and system.spread.share < _COUNTED:
+        # The constraints' probability is rough. The proposal covers them, so each block finds its
+        # own, and the blocks' scatter shows that error too.
+        blocks = np.array_split(weights, BLOCKS)
+        weights = np.concatenate([block / (BLOCKS * block.sum() or 1.0) for block in blocks])
+    return Weighted(Z, weights, fitted)
