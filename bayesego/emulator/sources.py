@@ -53,7 +53,7 @@ def calibration_goal(source: Any) -> Any:
     """The goal `Calibrate` of a campaign or of its emulator; None if there is no such goal."""
     campaign = source.campaign if isinstance(source, Emulator) else source
     goal = campaign.goal if _is_campaign(campaign) else None
-    return goal if hasattr(goal, "measurements") else None
+    return goal if goal is not None and goal.calibrates else None
 
 
 def _is_campaign(source: object) -> bool:

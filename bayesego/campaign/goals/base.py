@@ -48,6 +48,7 @@ class Goal(ABC):
     has_regret: ClassVar[bool] = False  # that design is a run, and `regret_draws` judges it
     ranks_runs: ClassVar[bool] = False  # a run with a better response is progress
     seeks_extremum: ClassVar[bool] = False  # of an output as the runs give it, and nothing else
+    calibrates: ClassVar[bool] = False  # it has `measurements`, and the options of `calibrate`
     takes_curves: ClassVar[bool] = False  # the response itself may be one
     takes_gradients: ClassVar[bool] = True  # its fits are to the outputs' own surfaces
     needs_inputs: ClassVar[bool] = True  # or else `own_inputs` will do

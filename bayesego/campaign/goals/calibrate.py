@@ -57,6 +57,7 @@ class Calibrate(Goal):
     error_length: Any = None
     along: str | None = None
 
+    calibrates = True
     takes_gradients = False
     file_arguments = ("observed",)
     distributions_argument = "priors"
