@@ -29,6 +29,7 @@ _CENTRES, _DIRECTIONS, _REACHES = 4000, 24, (0.3, 1.0, 3.0, 100.0)
 _PERMUTATIONS, _SIGNIFICANCE = 100, 0.03
 _REPEATS = 3  # exact repeats that must all crash, to show that scattered crashes are not transient
 _JOINT_POINTS = 400
+_SHARED = 1.0  # the error that a whole edge shares, as a multiple of the error of its fit
 
 
 class Diagnosis(NamedTuple):
@@ -170,6 +171,8 @@ class CrashModel(NamedTuple):
                 mean, sd = posterior.mean(U[unsure]), posterior.sd(U[unsure]) + 1e-300
                 some = rng.permutation(len(unsure))[:_JOINT_POINTS]
                 errors = (posterior.draws(U[unsure[some]], n, rng=rng) - mean[some]) / sd[some]
+                # Neighbours measure their distance from the same crossing, so they err together.
+                errors += _SHARED * rng.standard_normal((n, 1))
                 nearest = KDTree(U[unsure[some]]).query(U[unsure])[1]
                 inside[:, unsure] = errors[:, nearest] <= -mean / sd
         return inside

@@ -140,3 +140,14 @@ def test_a_code_in_place_of_an_answer_counts_as_a_crash():
     values = campaign.summary().values
     assert values["probability"] == pytest.approx(0.28, abs=0.05)
     assert values["probability_without_crashes"] == pytest.approx(0.1, abs=0.003)
+
+
+def test_the_interval_holds_the_size_of_a_region_that_a_design_barely_resolves():
+    Z = stats.norm.ppf(be.designs.random_lhd(2000, 2, rng=0))
+    held = 0
+    for seed in range(10):
+        rng, U = np.random.default_rng(seed), be.designs.random_lhd(50, 2, rng=seed)
+        model = fit_crashes(U, ((7 * U - 3.5) ** 2).sum(axis=1) > 6, rng)
+        low, high = np.quantile(model.draws(Z / 7 + 0.5, 60, rng).mean(axis=1), [0.05, 0.95])
+        held += low < stats.chi2.sf(6, 2) < high
+    assert held >= 8
