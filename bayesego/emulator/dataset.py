@@ -59,6 +59,8 @@ class Dataset:
         errors: The known standard errors, shaped like `outputs.Y`, with 0 for an exact value.
         slopes: The derivatives of a lone output by the columns of `U`, with NaN where unknown.
         noisy: Whether repeating a run gives another value.
+        noise_is_inferred: Whether that is known only from errors or replicates, which tell nothing
+            of the outputs that have neither.
         runs: The runs in the user's units, with an index that names them. Without them, the unit
             cube serves as the units.
         failed: The inputs of the runs that failed, in the user's units.
@@ -80,6 +82,7 @@ class Dataset:
     source: str = ""
     notes: Sequence[str] = ()
     description: str = ""
+    noise_is_inferred: bool = False
 
     @classmethod
     def of(
@@ -108,7 +111,7 @@ class Dataset:
         kept = given.subset(counted)
         errors = None if kept.errors is None else _completed(kept.errors, kept.outputs.Y)
         noisy = noise or errors is not None or replicates_differ(kept.U, kept.outputs.Y)
-        return dataclasses.replace(kept, errors=errors, noisy=noisy)
+        return dataclasses.replace(kept, errors=errors, noisy=noisy, noise_is_inferred=not noise)
 
     @property
     def response(self) -> str:
@@ -141,11 +144,13 @@ class Dataset:
     def surface(self, name: str, U: Array, y: Array, error: Array | None = None) -> "Dataset":
         """Values that are derived from these runs, such as a weight on a basis, in the cube."""
         errors = None if error is None else error[:, None]
-        return Dataset(self.space, U, Outputs.of_one(name, y), errors, noisy=self.noisy)
+        is_exact = self.noise_is_inferred and error is None and not replicates_differ(U, y)
+        noisy = self.noisy and not is_exact
+        return Dataset(self.space, U, Outputs.of_one(name, y), errors, noisy=noisy)
 
     def allowing_noise(self, noise: bool) -> "Dataset":
         """The same runs, noisy if they were or if `noise` says so."""
-        return dataclasses.replace(self, noisy=self.noisy or bool(noise))
+        return dataclasses.replace(self, noisy=True, noise_is_inferred=False) if noise else self
 
 
 def _completed(stated: Array, Y: Array) -> Array | None:

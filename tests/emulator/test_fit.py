@@ -265,3 +265,17 @@ def test_a_campaigns_steps_load_no_pandas():
         "assert 'pandas' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_errors_of_one_output_leave_another_exact():
+    runs = pd.DataFrame({"a": np.linspace(0, 1, 9)})
+    runs = runs.assign(y=runs.a + np.resize([0.03, -0.04], 9), mass=np.sin(11 * runs.a))
+    options = {"limits": {"mass": (None, 0.5)}, "error": 0.05, "surrogate": "kriging"}
+    campaign = be.Campaign({"a": (0, 1)}, **options)
+    campaign.extend(runs[["a"]], runs[["y", "mass"]])
+    table = be.emulate(runs, ["y", "mass"], "kriging", error={"y": 0.05})
+    for emulator in (table, campaign.emulator(["y", "mass"])):
+        assert [emulator[name].posterior.surrogate.noise for name in ("y", "mass")] == [True, False]
+        assert_allclose(emulator["mass"].mean(runs[["a"]]), runs.mass, atol=1e-7)
+    stated = be.emulate(runs, ["y", "mass"], "kriging", error={"y": 0.05}, noise=True)
+    assert stated["mass"].posterior.surrogate.noise

@@ -78,7 +78,9 @@ class Models:
 
     @cached_property
     def _why_no_gradients(self) -> str | None:
-        return self._no_gradients or obstacle(self.surrogate, self.observations.noisy)
+        seen = self.observations
+        noisy = any(seen.signed_dataset(output, False).noisy for output in seen.slopes)
+        return self._no_gradients or obstacle(self.surrogate, noisy)
 
     @property
     def notes(self) -> dict[tuple[str, int], str]:
@@ -138,6 +140,8 @@ class Models:
             return self._emulators[key]
         seen = self.observations
         dataset = dataset_of(seen, names, several, [*seen.outputs, *self._sources])
+        # The errors of a derived response are those of the outputs that it is derived from.
+        dataset = dataset.allowing_noise(seen.noise_is_stated and bool({*names} & {*self._sources}))
         surrogate = for_outputs(self.surrogate, seen, self._sources, names, 1)
         if self._no_gradients or obstacle(surrogate, dataset.noisy):  # which `notes` tell
             dataset = dataclasses.replace(dataset, slopes=None)
@@ -145,7 +149,7 @@ class Models:
             emulator = fit_emulator(dataset, surrogate, self._seed)
         else:
             rng = stream(self._seed, REPORT, len(seen.runs))
-            emulator = fit_emulator(dataset.allowing_noise(seen.noisy), surrogate, rng, self._part)
+            emulator = fit_emulator(dataset, surrogate, rng, self._part)
         emulator.notes, emulator.sequential = [*self.notes.values(), *emulator.notes], True
         return self._emulators.setdefault(key, emulator)
 

@@ -43,7 +43,7 @@ def dataset_of(
         status,
         errors=errors,
         slopes=None if several else stated_slopes(runs, names[0], space),
-        noise=observations.noise_is_stated,
+        noise=observations.noise,
         runs=frame_of([run.x for run in runs], space.names).set_axis([run.id for run in runs]),
         several=several,
         notes=notes,

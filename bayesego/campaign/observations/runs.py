@@ -49,7 +49,7 @@ class Observations:
         self.n_init, self.penalty_rule = n_init, penalty_rule
         self.responses, self.outputs = list(signs), list(dict.fromkeys([*signs, *limits]))
         self.live = [run for run in runs if run.status != "discarded"]
-        self._sources, self._noise = errors, noise
+        self._sources, self.noise = errors, noise
         self._measured: dict[str, list[Run]] = {}
 
     def holding(self, values: Mapping[str, Any]) -> "Observations":
@@ -143,7 +143,7 @@ class Observations:
     @cached_property
     def noise_is_stated(self) -> bool:
         """Whether the user said that there is noise, or gave errors."""
-        return self._noise or any((stated > 0).any() for stated in self._errors.values())
+        return self.noise or any((stated > 0).any() for stated in self._errors.values())
 
     @cached_property
     def noisy(self) -> bool:
@@ -171,7 +171,7 @@ class Observations:
             np.full(len(runs), "done"),
             errors=self._errors[output][:, None],
             slopes=None if slopes is None else sign * slopes,
-            noise=self.noisy,
+            noise=self.noise,
         )
 
 
