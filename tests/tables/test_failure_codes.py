@@ -137,3 +137,17 @@ def test_the_command_line_sets_codes_aside_unless_told(tmp_path, options, n_runs
     assert main(["fit", str(runs), "-s", "kriging", "-o", str(fit), *options]) == 0
     emulator = be.Emulator.load(fit)
     assert (len(emulator.y), len(emulator.failed)) == (n_runs, 16 - n_runs)
+
+
+@pytest.mark.parametrize("code", [999, -9999, 1e30])
+@pytest.mark.parametrize("options", [{}, {"maximize": True}, {"goal": be.Explore()}])
+def test_a_campaign_sets_aside_the_codes_that_a_table_does(code, options):
+    campaign = be.Campaign([(0, 1)], surrogate="kriging", **options)
+    campaign.extend(X[:, None], np.where(CRASHED, code, SMOOTH))
+    assert campaign.emulator().y.tolist() == SMOOTH[~CRASHED].tolist()
+    assert campaign.best is None or campaign.best.y != code
+
+
+def test_a_round_number_among_round_numbers_is_a_result():
+    assert failed_rows(np.resize([1e4, 2e4, 1e4, 1e7, 5e4], 16)) == []
+    assert failed_rows(np.where(CRASHED, 1e6, np.resize([1, 2, 5], 16))) == [4, 14, 15]

@@ -9,7 +9,6 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.space.penalties import are_unmistakable, least_penalty, penalties_among
 
-_ABOVE_PLATEAUS = 99_999  # a smaller code, such as 9999, may be a cap that a goal is to map
 _FEWEST_FIRST = 10  # the runs that show a response's usual size, whatever the first design
 
 
@@ -38,13 +37,11 @@ class PenaltyRule:
 
     Attributes:
         optimises: Whether one side of each response is sought, so that only the other is poor.
-        small_codes: Whether a code such as 9999 is set aside even where a plateau may be sought.
         sets_aside: The goal's own verdict, or None for the usual one. It is given a response, the
             side, the mildest outlier and all the results, the last two times that side.
     """
 
     optimises: bool = True
-    small_codes: bool = False
     sets_aside: Callable[[str, int, float, Array], bool | None] = lambda *_: None
 
     def find(
@@ -59,26 +56,28 @@ class PenaltyRule:
         for output, values in results.items():
             for side in (1, -1):
                 y = side * values[~np.isnan(values)]
-                if (least := self._least_outlier(y, side, n_first(n_init))) == np.inf:
+                least = _least_code(y, side)
+                if not (self.optimises and signs.get(output) == -side):  # or else it is sought
+                    plain_only = not self.optimises
+                    least = min(least, least_penalty(y, n_first(n_init), plain_only=plain_only))
+                if least == np.inf:
                     continue
-                poor: bool | None
                 if output not in signs:
                     limit = limits[output][side > 0]
                     poor = limit is not None and side * limit < least
-                elif (poor := self.sets_aside(output, side, least, y)) is None:
-                    poor = side == signs[output] or not self.optimises
+                else:
+                    poor = self.sets_aside(output, side, least, y) is not False
                 if poor:
                     found.append(Penalty(output, side, side * least))
         return found
 
-    def _least_outlier(self, y: Array, side: int, n_first: int) -> float:
-        least = least_penalty(y, n_first, plain_only=not self.optimises)
-        if self.optimises:
-            return least
-        # A smaller code is set aside too, if a table's would be.
-        codes = are_unmistakable(side * y) & penalties_among(side * y)
-        codes &= self.small_codes | (np.abs(y) >= _ABOVE_PLATEAUS)
-        return least if codes.all() else float(y[y > y[~codes].max()].min(initial=least))
+
+def _least_code(y: Array, side: int) -> float:
+    """The value from which y holds only codes, such as 9999, that a table sets aside too."""
+    codes = are_unmistakable(side * y)
+    if codes.any():
+        codes &= penalties_among(side * y)
+    return np.inf if codes.all() else float(y[y > y[~codes].max()].min(initial=np.inf))
 
 
 def n_first(n_init: int) -> int:

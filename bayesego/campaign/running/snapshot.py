@@ -95,7 +95,6 @@ def _observations(plan: Setup, runs: list[Run]) -> Observations:
     goal, settings = plan.goal, plan.settings
     rule = PenaltyRule(
         optimises=goal.has_best or len(plan.responses) > 1,
-        small_codes=goal.learns_from_crashes,
         sets_aside=partial(goal.sets_aside, plan),
     )
     return Observations(

@@ -82,10 +82,10 @@ def test_a_penalty_in_a_limited_output_is_a_failure_unless_the_limit_allows_it()
     ("goal", "last", "n_fitted"),
     [
         (be.Explore(), -1e30, 7),
-        (be.Explore(), 9999, 8),
+        (be.Explore(), 5000, 8),
         (be.Contour(50.0), 1e10, 7),
         (be.Contour(1e5), 1e10, 8),
-        (None, -1e30, 8),
+        (None, -1e10, 8),
     ],
 )
 def test_what_a_goal_may_be_looking_for_is_not_a_penalty(goal, last, n_fitted):
