@@ -148,6 +148,9 @@ def suggest(
         say(_outlook(proposals))
     points = [run.x for run in proposals]
     frame = with_labels(frame_of(points, names), {"labels": labels}, points)
+    if isinstance(runs, pd.DataFrame):  # a table holds truth values as text, and "FALSE" is true
+        for name in frame.columns.intersection(runs.select_dtypes("bool").columns):
+            frame[name] = frame[name].astype(str).str.upper() == "TRUE"
     frame.attrs["notes"] = notes
     return frame
 

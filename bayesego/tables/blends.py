@@ -19,6 +19,7 @@ _STRAYS = 1 / 8  # the share of runs that may miss the total, such as blanks and
 # deviation of the second most varied share. The second is wider for a usual total.
 _OF_TOTAL, _OF_SPREAD, _OF_SPREAD_IF_USUAL = 0.025, 0.12, 0.5
 _EXACT = 1e-9
+_FEWEST_OF_DESIGN = 8  # in fewer runs on common levels, some columns have a constant sum by chance
 
 
 class Blend(NamedTuple):
@@ -43,6 +44,8 @@ def blends(X: pd.DataFrame) -> list[Blend]:
     scored = []
     for places in _candidates(varied):
         adjacent = places[-1] - places[0] < len(places)
+        if len(X) < _FEWEST_OF_DESIGN and _have_levels_of_others(values, places):
+            continue
         if blend := _as_blend([names[j] for j in places], values[:, places], adjacent, len(names)):
             scored.append((_misfit(values[:, places], blend.total), blend))
     found: list[Blend] = []
@@ -70,6 +73,13 @@ def _candidates(X: pd.DataFrame) -> Iterator[list[int]]:
     middles = np.median(sums, axis=1, keepdims=True)
     steady = np.median(np.abs(sums - middles), axis=1) <= _OF_TOTAL * middles[:, 0]
     yield from (np.flatnonzero(mask).tolist() for mask in masks[steady])
+
+
+def _have_levels_of_others(values: Array, places: list[int]) -> bool:
+    """Whether a further column takes the same values, as in a Latin hypercube or a factorial."""
+    levels = [frozenset(column) for column in values.T.tolist()]
+    others = {each for j, each in enumerate(levels) if j not in places}
+    return any(levels[j] in others for j in places)
 
 
 def _as_blend(names: list[str], shares: Array, adjacent: bool, n_columns: int) -> Blend | None:

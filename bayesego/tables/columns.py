@@ -1,10 +1,8 @@
 """Which columns of a table are the response and the inputs, and what kind each input is."""
 
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
-import pandas as pd
 
 from bayesego._types import Array
 from bayesego._wording import argument
@@ -13,11 +11,10 @@ from bayesego.space.derivatives import is_derivative
 from bayesego.space.inputs import Choice, Input
 from bayesego.tables.bounds import Wish
 from bayesego.tables.families import with_curves_shortened
-from bayesego.tables.formats import RESULT, Format
+from bayesego.tables.formats import RESULT, Format, leading_results
 from bayesego.tables.names import find, match
 from bayesego.tables.outcomes import unfinished_rows
 from bayesego.tables.points import match_columns, refuse
-from bayesego.tables.relations import likely_results
 from bayesego.tables.roles import (
     COUNTS_UP,
     categories,
@@ -59,7 +56,7 @@ def default_inputs(
     roles |= {name: "a derivative" for name in others if is_derivative(name)}
     if known.results_first:
         free = [name for name in others if name not in roles]
-        roles |= dict.fromkeys(_leading_results(table, free), f"{RESULT}: the inputs predict it")
+        roles |= dict.fromkeys(leading_results(table, free), f"{RESULT}: the inputs predict it")
     reasons = {
         n: None if n in wishes else roles.get(n) or _why_left_out(table, n, known, pool)
         for n in others
@@ -84,14 +81,6 @@ def default_inputs(
             f"If they are results, name the true inputs with {argument('inputs')}."
         )
     return names
-
-
-def _leading_results(table: Table, names: list[str]) -> list[str]:
-    """The first columns, for as long as the others predict them."""
-    finished = table.subset(~unfinished_rows(table), names)
-    X = pd.DataFrame({name: finished.as_given(name) for name in names}).dropna()
-    predicted = likely_results(X, 0)
-    return list(takewhile(predicted.__contains__, names[:-1]))
 
 
 def _why_left_out(table: Table, name: str, known: Format, pool: Table | None) -> str | None:

@@ -125,7 +125,9 @@ def _score(head: list[str], separator: str) -> float:
     headed = any(width <= len(cells) <= width + (cells[0] == "#") + 1 for cells in words)
     if separator not in _WORD and headed:
         count = sum(widths.values())  # typed by hand, rows may well end early
-    return count / len(body) + headed
+    # 220 110,5 is two numbers. A file with commas between its cells groups no digits by spaces.
+    is_grouped = separator == "," and any(re.fullmatch(r"-?\d+( \d+)+", c) for c in numeric[0])
+    return count / len(body) + headed - 0.01 * is_grouped
 
 
 def _split(lines: Iterable[str], separator: str, source: str) -> Iterator[Row]:

@@ -3,16 +3,21 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 import numpy as np
+import pandas as pd
 
 from bayesego._types import Array
+from bayesego.errors import MAX_INPUTS
 from bayesego.space.derivatives import is_derivative
 from bayesego.space.outputs import curve_and_position, error_name
 from bayesego.tables.cells import is_export
 from bayesego.tables.layout import HEAD_ROWS
 from bayesego.tables.names import fold
 from bayesego.tables.outcomes import unfinished_rows
+from bayesego.tables.relations import likely_results
+from bayesego.tables.roles import names_samples
 from bayesego.tables.table import Table
 
 RESULT = "a result"
@@ -133,7 +138,7 @@ def _study(table: Table) -> Format | None:
 
 
 def _export(table: Table) -> Format | None:
-    """A campaign's export: id, status, the inputs, the outputs, and reason."""
+    """A campaign's export: id, status, any sample names, the inputs, the outputs, and reason."""
     names = table.names
     if not is_export(names):
         return None
@@ -142,21 +147,45 @@ def _export(table: Table) -> Format | None:
     unfinished = unfinished_rows(table.subset(np.ones(len(table.rows), dtype=bool), names[1:2]))
     derived = {name.partition(")/d(")[0][2:] for name in names if is_derivative(name)}
     curves = Counter(found[0] for name in names if (found := curve_and_position(name)))
-    proposed = None
-    for j, name in enumerate(names[2:end], start=2):
+    labels = list(takewhile(lambda name: names_samples(table, name), names[2 : end - 2]))
+    others |= dict.fromkeys(labels, "it names the samples")
+    proposed, start, first, is_marked = None, 2 + len(labels), end - 1, False
+    for j, name in enumerate(names[start:end], start=start):
         cells, curve = table.columns[name], curve_and_position(name)
         is_result = error_name(name) in table.columns or name in derived
         is_result |= curve is not None and curves[curve[0]] > 1
         # A run has all its inputs before it has any result.
-        if j > 2 and (
+        if j > start and (
             is_result or table.is_blank(name)[unfinished].any() or _computed(cells, proposed)
         ):
-            results = dict.fromkeys(names[j:end], RESULT)
-            return Format(others | results, name, True, is_complete=True)
+            first, is_marked = j, True
+            break
         digits = _digits(cells[:HEAD_ROWS])
         if proposed is None and (rounded := (digits >= 10) & (digits <= 13)).mean() > 0.3:
             proposed = np.flatnonzero(rounded)
-    return Format(others, None, True, is_complete=True)
+    if not (is_marked and unfinished.any()) and proposed is None:  # the inputs were typed by hand
+        # A response is called y by default. Beside x or z, that is rather a coordinate.
+        usual = ("run_y",) if {"x", "z", "run_y"} & {*names} else ("y",)
+        outputs = [name for name in names[start + 1 : first + 1] if name in usual]
+        if not outputs:
+            outputs = leading_results(table, names[start:first][::-1])
+            others |= dict.fromkeys(outputs, f"{RESULT}: the inputs predict it")
+        if outputs:
+            first, is_marked = min(map(names.index, outputs)), True
+    if not is_marked:
+        return Format(others, None, True, is_complete=True)
+    results = dict.fromkeys(names[first:end], RESULT)
+    return Format(results | others, names[first], True, is_complete=True)
+
+
+def leading_results(table: Table, names: list[str]) -> list[str]:
+    """The first columns, for as long as the others predict them."""
+    if not 1 < len(names) <= 2 * MAX_INPUTS:
+        return []
+    finished = table.subset(~unfinished_rows(table), names)
+    X = pd.DataFrame({name: finished.as_given(name) for name in names}).dropna()
+    predicted = likely_results(X, 0)
+    return list(takewhile(predicted.__contains__, names[:-1]))
 
 
 def _computed(cells: Array, proposed: Array | None) -> bool:

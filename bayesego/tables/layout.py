@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, product
 from typing import TypeVar
 
 from bayesego.errors import MAX_FILE_BYTES, MAX_INPUTS, InputError
@@ -167,11 +167,12 @@ class Layout:
     ) -> list[str] | None:
         if better_than and _extent(better_than) >= self._width:
             return None
-        for row in reversed(rows):
+        # Names such as T and V look like units. They serve if there are no others.
+        for may_be_units, row in product((False, not better_than), reversed(rows)):
             first, *others = row.cells
             name = first if re.match(r"%|# ?of ", first) else first.lstrip("#/! ") or first
             for cells in ([name, *others], others if name == comment_mark(name) else []):
-                named = not any(map(is_number, cells)) and not _are_units(cells)
+                named = not any(map(is_number, cells)) and (may_be_units or not _are_units(cells))
                 if comment_mark(first) and named and _extent(cells) == self._width:
                     return cells
         return None

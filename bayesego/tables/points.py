@@ -105,6 +105,7 @@ def refuse_misspelt(unused: Iterable[str], absent: Iterable[str], source: str) -
     meant = {fold(name): name for name in absent}
     for name in unused:
         close = difflib.get_close_matches(fold(name), meant, cutoff=0.8)
+        close += [key for key in meant if sorted(key) == sorted(fold(name))]
         for near in (meant[key] for key in close if _could_be_typo(name, meant[key])):
             raise InputError(
                 f"{source} has {name!r}, which is not used, but no {near!r}. If that is what it "
@@ -113,9 +114,12 @@ def refuse_misspelt(unused: Iterable[str], absent: Iterable[str], source: str) -
 
 
 def _could_be_typo(name: str, near: str) -> bool:
-    """Unlike the next number of a series, or a name with a further word."""
+    """Unlike a name with a further word, or with another number or symbol: T_a beside T_b."""
+    words, others = (re.findall(r"\d+|[^\W\d_]+", fold(each)) for each in (name, near))
+    changed = [pair for pair in zip(words, others, strict=False) if pair[0] != pair[1]]
+    is_sibling = len(words) == len(others) and any(len(word) <= 2 for _, word in changed)
     same_numbers = re.findall(r"\d+", name) == re.findall(r"\d+", near)
-    return same_numbers and abs(len(stem(name)) - len(stem(near))) <= 1
+    return same_numbers and not is_sibling and abs(len(stem(name)) - len(stem(near))) <= 1
 
 
 def values_of(table: Table, name: str, input_: Input) -> Array:

@@ -23,6 +23,8 @@ _IDENTIFIER = re.compile(
     rf"#|id|uuid|idx|unnamed:\d+|serial|seed|rep|replicate|{_THING}(id|no|nr|num|number|index|#)"
 )
 _COUNTER = re.compile(rf"{_THING}|index|no|nr|number|obs|iter|iteration|(run|std)order")
+_SERIAL = re.compile(r"candidate.*|(sample|specimen)(id|no|nr|number)?")
+_SAMPLE = re.compile(rf"{_SERIAL.pattern}|{_THING}(id)?|.*(name|label|code|smiles)")
 _DATE = re.compile(r"(run|start|end|test)?(date|datum|datetime|timestamp)|created|started|finished")
 _NOTES = re.compile(
     r"notes?|comments?|remarks?|description|reason|status|name|label|file(name)?|path|folder"
@@ -51,6 +53,17 @@ def why_not_input(table: Table, name: str) -> str | None:
     if levels > MAX_CATEGORIES or levels > max(len(cells) / 2, min(len(cells) - 1, 4)):
         return "text that seldom repeats"
     return "notes" if len(filled) < 0.8 * len(cells) else None
+
+
+def names_samples(table: Table, name: str) -> bool:
+    """Whether a column has a label for nearly each run, unlike a category with many values."""
+    labels = [label for label in table.labels(name) if label]
+    if len(set(labels)) < 0.8 * len(labels):
+        return False
+    if table.is_numeric(name):
+        is_whole = all(label.isdecimal() for label in labels)
+        return is_whole and bool(_SERIAL.fullmatch(stem(name)))
+    return len(set(labels)) > MAX_CATEGORIES or bool(_SAMPLE.fullmatch(stem(name)))
 
 
 def could_be_response(table: Table, name: str) -> bool:

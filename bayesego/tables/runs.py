@@ -24,7 +24,7 @@ from bayesego.tables.families import with_curves_shortened
 from bayesego.tables.formats import recognise
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, find_all, match
-from bayesego.tables.outcomes import discarded, is_status, read_outcomes
+from bayesego.tables.outcomes import discarded, is_status, read_outcomes, unfinished_rows
 from bayesego.tables.penalties import Screening, set_aside_penalties
 from bayesego.tables.points import (
     choices_in,
@@ -184,6 +184,8 @@ def runs_in(
             f"{table.source} has {len(names)} inputs, over the limit of {MAX_INPUTS}. "
             f"Choose some with {argument('inputs')}."
         )
+    if known.is_complete:
+        table = _with_none(table, [name for name in names if not wishes.get(name, Wish()).when])
     for name, rule in inferred_conditions(table, names).items() if known.is_complete else ():
         wish = wishes.get(name, Wish())
         wishes[name] = replace(wish, when=wish.when or rule)
@@ -255,6 +257,19 @@ def _look_for_results(runs: Runs, table: Table, wishes: dict[str, Wish]) -> None
             f"{name!r} is taken for an input, but the other inputs predict it, as they would a "
             f"result. Name the true inputs with {argument('inputs')}."
         )
+
+
+def _with_none(table: Table, names: list[str]) -> Table:
+    """A program writes the choice None as an empty cell, as it does an idle conditional input."""
+    finished, conditional = ~unfinished_rows(table), inferred_conditions(table, names)
+    filled = {
+        name: np.where(table.is_blank(name), "None", table.columns[name])
+        for name in names
+        if name not in conditional
+        and table.is_blank(name)[finished].any()
+        and not table.is_numeric(name)
+    }
+    return replace(table, columns=table.columns | filled) if filled else table
 
 
 def _without_strays(

@@ -29,3 +29,11 @@ def test_independent_inputs_are_no_blend():
     rng = np.random.default_rng(0)
     for n, d in [(3, 3), (5, 4), (8, 6), (12, 10), (30, 20)] * 3:
         assert blends(pd.DataFrame(rng.random((n, d)).round(3)).rename(columns=str)) == []
+
+
+@pytest.mark.parametrize("n", [3, 4, 5])
+def test_a_small_latin_hypercube_is_no_blend(n):
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        levels = np.argsort(rng.random((n, 6)), axis=0) / (n - 1)
+        assert blends(pd.DataFrame(levels).rename(columns=str)) == []

@@ -8,6 +8,7 @@ import bayesego as be
 from bayesego.emulator.reading import read
 from bayesego.errors import InputError
 from bayesego.tables import read_runs
+from bayesego.tables.points import refuse_misspelt
 from bayesego.tables.units import difference_factor
 
 P = np.linspace(0.5, 2, 6)
@@ -150,3 +151,11 @@ def test_a_misspelt_status_is_not_taken_for_done(word):
     frame = pd.DataFrame({"p": P, "y": P, "status": ["ok"] * 5 + [word]})
     with pytest.raises(InputError, match=r"row 5.*Did you mean"):
         read_runs(frame)
+
+
+def test_a_sibling_of_an_absent_column_is_no_misspelling():
+    refuse_misspelt(
+        ["idx", "stress_y", "sd(y)", "cd_max"], ["id", "stress_x", "se(y)", "cl_max"], ""
+    )
+    with pytest.raises(InputError, match="but no 'lift'"):
+        refuse_misspelt(["lfit"], ["lift"], "")

@@ -147,3 +147,37 @@ def test_a_number_beside_a_run_that_has_not_ended_is_no_result():
         runs = read_runs(frame, "y")
     assert list(runs.status) == ["done", "pending", "pending", "done", "failed"]
     assert runs.y.tolist() == [3, 2]
+
+
+@pytest.mark.parametrize(("first", "n"), [("y", 4), ("lift", 14)])
+def test_an_export_of_typed_inputs_keeps_its_outputs_apart(first, n):
+    X = np.random.default_rng(0).random((n, 2)).round(2)
+    campaign = be.Campaign({"a": (0, 1), "b": (0, 1)}, response=first)
+    campaign.extend(X, [{first: a + b * b, "mass": 3 * a + b, "v": [a, b, a * b]} for a, b in X])
+    runs = read_runs(campaign.to_frame())
+    assert (runs.space.names, runs.response) == (["a", "b"], first)
+    assert read_runs(campaign.to_frame(), "v@1").space.names == ["a", "b"]
+
+
+@pytest.mark.parametrize("empty", ["", None])
+def test_optunas_choice_none_is_a_category_and_can_be_a_condition(empty):
+    frame = pd.DataFrame({"value": np.arange(6) / 7, "params_k": ["sqrt", empty, "log"] * 2})
+    frame["params_rate"] = [0.1, None, None, 0.3, None, None]
+    runs = read_runs(frame)
+    assert runs.X.params_k.tolist() == ["sqrt", "None", "log"] * 2
+    assert list(runs.space.conditions) == ["params_rate"]
+
+
+@pytest.mark.parametrize(("label", "prefix"), [("sample", "S-"), ("Sample no", ""), ("name", "n")])
+def test_the_names_of_a_librarys_samples_are_no_input_of_its_export(label, prefix):
+    library = pd.DataFrame({label: [f"{prefix}{k}" for k in range(6)], "a": np.arange(6) / 8})
+    campaign = be.Campaign({"a": (0, 1)}, candidates=library, n_init=4, rng=0)
+    campaign.tell_many((run, run.x["a"] ** 2) for run in campaign.ask(4)[1:])
+    assert label in campaign.to_frame()
+    assert read_runs(campaign.to_frame()).space.names == ["a"]
+
+
+def test_truth_values_are_proposed_as_truth_values():
+    runs = pd.DataFrame({"cooled": [True, False] * 4, "a": np.arange(8) / 8})
+    runs["y"] = 3 * runs.cooled + (runs.a - 0.5) ** 2
+    assert be.suggest(runs, "y", surrogate="kriging", rng=0).cooled.tolist() == [False]

@@ -250,3 +250,10 @@ def test_a_file_that_is_too_large_is_refused(tmp_path, read):
         zip_.writestr("xl/sharedStrings.xml", bytes(MAX_FILE_BYTES + 1))
     with pytest.raises(InputError, match="unpacks"):
         read(packed.getvalue())
+
+
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize(("header", "names"), [("", ["x1", "x2"]), ("# T V\n", ["T", "V"])])
+def test_a_space_between_two_columns_groups_no_digits(tmp_path, header, names, mark):
+    (path := tmp_path / "runs").write_text(header + "220 110.5\n230 115.5\n".replace(".", mark))
+    assert read_table(path).to_dict("list") == {names[0]: [220, 230], names[1]: [110.5, 115.5]}

@@ -171,7 +171,7 @@ def _account_for_columns(
     used |= {*labels, *(f"candidate_{name}" for name in labels)}
     unused = [name for name in table.names if name not in used and not is_derivative(name)]
     absent = [name for name, column in found.items() if column is None and name not in named]
-    refuse_misspelt(unused, absent, table.source)
+    refuse_misspelt(unused, set(absent) - {"reason"}, table.source)  # it only ever holds remarks
     if unused:
         table.note(f"Not recorded: the column(s) {', '.join(map(repr, unused))}.")
 
