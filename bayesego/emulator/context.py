@@ -12,6 +12,7 @@ from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import Distributions, distributions_record
 from bayesego.surrogates import archive, storage
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.prefixes import with_prefix
 
 _PLAIN = (
     "source",
@@ -96,7 +97,7 @@ class Context:
             distributions=record["distributions"],
             failed=pd.DataFrame(record["failed"], columns=space.names),
             limit_fits={
-                name: storage.unpack(header, archive.with_prefix(arrays, _prefix(k)))
+                name: storage.unpack(header, with_prefix(arrays, _prefix(k)))
                 for k, (name, header) in enumerate(record["limit_fits"].items())
             },
             **{name: record[name] for name in _PLAIN if name in record},

@@ -12,8 +12,8 @@ from bayesego.emulator.curves.bases import Basis
 from bayesego.emulator.curves.blocks import Block, Reduced, Single
 from bayesego.emulator.dataset import Curve, Outputs
 from bayesego.surrogates import archive
-from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.prefixes import prefixed, with_prefix
 from bayesego.surrogates.storage import pack, restored, unpack
 
 CONTEXT = "emulator"  # the entry of the metadata that holds an emulator's `Context`
@@ -97,13 +97,13 @@ def _pack_blocks(blocks: list[Block]) -> tuple[list[dict[str, Any]], dict[str, A
         for k, fit in enumerate(own.pop("fits")):
             header, samples = pack(fit)
             record["fits"].append(header)
-            own |= {f"fit{k}.{name}": values for name, values in samples.items()}
+            own |= prefixed(samples, f"fit{k}.")
         if basis := own.pop("basis", None):
             parts = _fields(basis)
             record["basis"] = {k: parts.pop(k) for k in ("n_outputs", "alignment", "transform")}
-            own |= {f"basis.{name}": values for name, values in parts.items()}
+            own |= prefixed(parts, "basis.")
         records.append(record)
-        arrays |= {f"block{b}.{name}": values for name, values in own.items()}
+        arrays |= prefixed(own, f"block{b}.")
     return records, arrays
 
 

@@ -13,6 +13,7 @@ from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.migration import stored_space
+from bayesego.surrogates.prefixes import prefixed
 
 FORMAT = "bayesego fit"
 # 2 added known errors, and samples that weigh runs, ask for tiles or hold floors; 3 added
@@ -21,7 +22,7 @@ FORMAT = "bayesego fit"
 VERSION = 4
 # The entry of a fit's metadata that holds arrays by name. They are stored outside the header.
 ARRAYS = "bayesego.arrays"
-_SAMPLE, _EXTRA = "sample.", "extra."
+SAMPLE, _EXTRA = "sample.", "extra."
 
 
 def write(
@@ -40,13 +41,17 @@ def write(
         "samples": list(samples),  # a damaged archive can lose a member unnoticed
         "extras": list(extras),
     }
-    arrays = {_SAMPLE + name: values for name, values in samples.items()}
-    arrays |= {_EXTRA + name: values for name, values in extras.items()}
-    arrays |= {"X": data.X, "y": data.y, "bounds": data.bounds}
-    arrays |= {} if data.error is None else {"error": data.error}
-    arrays |= {} if data.slopes is None else {"slopes": data.slopes}
+    arrays = arrays_of(data, samples) | prefixed(extras, _EXTRA)
     with replacing(path) as stream:
         np.savez_compressed(stream, allow_pickle=False, header=to_json(header), **arrays)
+
+
+def arrays_of(data: Data, samples: Mapping[str, Array]) -> dict[str, Array]:
+    """The samples and runs of a fit, under the names that they have in a file."""
+    runs = {name: getattr(data, name) for name in ("X", "y", "bounds", "error", "slopes")}
+    return prefixed(samples, SAMPLE) | {
+        k: values for k, values in runs.items() if values is not None
+    }
 
 
 @contextmanager
@@ -70,7 +75,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[tuple[Data, dict[str, Arra
             data = Data(*runs, tuple(header["names"]), stored_space(header), error, slopes=slopes)
             if extras := header.get("extras"):
                 header["metadata"][ARRAYS] = {name: arrays[_EXTRA + name] for name in extras}
-            yield data, {name: arrays[_SAMPLE + name] for name in header["samples"]}, header
+            yield data, {name: arrays[SAMPLE + name] for name in header["samples"]}, header
     except (InputError, PermissionError, MemoryError, ImportError):
         raise
     except Exception as cause:  # damage surfaces from zipfile and NumPy as errors of many kinds
@@ -93,13 +98,3 @@ def _plain(value: object) -> object:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     raise InputError(f"{value!r} cannot be stored. Use numbers, text, lists and dicts.")
-
-
-def with_prefix(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
-    """The arrays whose names start with `prefix`, named without it."""
-    return {k.removeprefix(prefix): np.asarray(arrays[k]) for k in arrays if k.startswith(prefix)}
-
-
-def prefixed(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
-    """The arrays under longer names, from which `with_prefix` gets them back."""
-    return {prefix + name: values for name, values in arrays.items()}

@@ -10,6 +10,7 @@ from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.surrogates.columns import model_names
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.prefixes import prefixed, with_prefix
 
 Record = Mapping[str, Any]
 Samples = dict[str, Array]
@@ -42,11 +43,11 @@ def _auto(samples: Samples) -> Samples:
     hurdle, boxes = "floor.levels" in samples, "boxes.heights" in samples
     found = {name: values for name, values in samples.items() if not name.startswith("floor.")}
     if boxes:  # the draws without boxes are among those with them, so they are all one member's
-        found = {f"1.{name}": values for name, values in found.items()}
+        found = prefixed(found, "1.")
         found |= {"weights": np.eye(2)[1], "held_out": np.empty(0, int), "n_weighed": np.array(0)}
     if hurdle:
-        found = {f"rest.{name}": values for name, values in found.items()}
-        found |= _part(samples, "floor.") | {"repeated": np.array(False)}
+        found = prefixed(found, "rest.")
+        found |= with_prefix(samples, "floor.") | {"repeated": np.array(False)}
     choice = {"hurdle": hurdle, "plateau": False, "boxes": boxes, "n_searched": 0}
     return found | {f"choice.{name}": np.array(value) for name, value in choice.items()}
 
@@ -55,19 +56,15 @@ def _levels(record: Record, samples: Samples) -> Samples:
     """A link saw 12 draws of a Gaussian process below it, and every draw of anything else."""
     found: Samples = {}
     for k in range(len(record["levels"])):
-        own, link = _part(samples, f"{k}.own."), _part(samples, f"{k}.link.")
+        own, link = with_prefix(samples, f"{k}.own."), with_prefix(samples, f"{k}.link.")
         if link:
-            below = _part(samples, f"{link['parent']}.own.")
+            below = with_prefix(samples, f"{link['parent']}.own.")
             few = record["surrogate"]["kind"] in _GAUSSIAN and below and "floor.levels" not in below
             link["n_below"] = np.array(12 if few else 2**31)
         own = own and _samples(record["surrogate"], own)
-        found |= {f"{k}.own.{name}": values for name, values in own.items()}
-        found |= {f"{k}.link.{name}": values for name, values in link.items()}
+        found |= prefixed(own, f"{k}.own.")
+        found |= prefixed(link, f"{k}.link.")
     return found
-
-
-def _part(samples: Samples, prefix: str) -> Samples:
-    return {k.removeprefix(prefix): v for k, v in samples.items() if k.startswith(prefix)}
 
 
 def stored_space(header: Record) -> Space | None:

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.noise_field import Field, fit_field
+from bayesego.surrogates.prefixes import with_prefix
 from bayesego.surrogates.replicates import Sites, site_of_each
 
 _PREFIX = "noise."

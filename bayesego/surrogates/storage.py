@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesego._types import Array
-from bayesego.surrogates.archive import VERSION, with_prefix
+from bayesego.surrogates.archive import SAMPLE, VERSION, arrays_of
 from bayesego.surrogates.base import TAKEN, Posterior
 from bayesego.surrogates.data import Data, prepare
 from bayesego.surrogates.migration import upgraded
+from bayesego.surrogates.prefixes import with_prefix
 from bayesego.surrogates.records import from_record
 
 
@@ -23,13 +24,8 @@ def restored(data: Data, samples: dict[str, Array], header: Mapping[str, Any]) -
 
 def pack(posterior: Posterior) -> tuple[dict[str, Any], dict[str, Array]]:
     """A posterior as JSON values and arrays."""
-    data = posterior.data
-    arrays = {f"sample.{name}": values for name, values in posterior.samples.items()}
-    arrays |= {"X": data.X, "y": data.y, "bounds": data.bounds}
-    arrays |= {} if data.error is None else {"error": data.error}
-    arrays |= {} if data.slopes is None else {"slopes": data.slopes}
     header = {"surrogate": posterior.surrogate.to_record(), "seed": posterior.seed}
-    return header | {"version": VERSION}, arrays
+    return header | {"version": VERSION}, arrays_of(posterior.data, posterior.samples)
 
 
 def unpack(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Posterior:
@@ -37,4 +33,4 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Posterior:
     data = prepare(
         arrays["X"], arrays["y"], arrays["bounds"], *map(arrays.get, ("error", "slopes"))
     )
-    return restored(data, with_prefix(arrays, "sample."), header)
+    return restored(data, with_prefix(arrays, SAMPLE), header)

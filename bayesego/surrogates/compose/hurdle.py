@@ -17,7 +17,6 @@ from bayesego.errors import InputError
 from bayesego.surrogates import description
 from bayesego.surrogates.abilities import Encloses, Linked, PredictsRuns, RunLikelihood
 from bayesego.surrogates.adaptive.surrogate import AdaptiveGP
-from bayesego.surrogates.archive import prefixed, with_prefix
 from bayesego.surrogates.base import Posterior, Surrogate, name_of
 from bayesego.surrogates.compose.floors import EDGE_DRAWS, Edges, find_levels, split
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
@@ -25,6 +24,7 @@ from bayesego.surrogates.data import Data
 from bayesego.surrogates.gaussian.posterior import share_cache
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
+from bayesego.surrogates.prefixes import prefixed, with_prefix
 from bayesego.surrogates.relevance import relevance
 
 # As shares of the response's range: the width of a level, so that it has a density, and how far it

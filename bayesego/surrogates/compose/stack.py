@@ -13,13 +13,13 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.surrogates.archive import prefixed, with_prefix
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.mixture import mix
 from bayesego.surrogates.compose.stacked import Members, StackPosterior, with_last
 from bayesego.surrogates.crps import crps
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
+from bayesego.surrogates.prefixes import prefixed, with_prefix
 from bayesego.surrogates.replicates import site_of_each
 
 MOST_GROWTH = 1.25  # a warm start keeps an earlier choice until the runs have grown by this factor

@@ -18,13 +18,13 @@ from bayesego.surrogates.abilities import (
     SamplerStats,
     Splits,
 )
-from bayesego.surrogates.archive import prefixed, with_prefix
 from bayesego.surrogates.base import Posterior, Surrogate, name_of, provided
 from bayesego.surrogates.compose.mixture import mix
 from bayesego.surrogates.data import InCube
 from bayesego.surrogates.gaussian.posterior import share_cache
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Ability, Predictor
+from bayesego.surrogates.prefixes import prefixed, with_prefix
 
 
 @dataclass(frozen=True, kw_only=True)

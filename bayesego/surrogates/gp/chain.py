@@ -8,13 +8,13 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.parallel import side_by_side
-from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.effort import unstuck
 from bayesego.surrogates.gp import updates
 from bayesego.surrogates.gp.leaf import Model
 from bayesego.surrogates.gp.priors import draw_prior, is_fixed, log_prior
 from bayesego.surrogates.gp.schedule import Schedule, round_cost
 from bayesego.surrogates.gp.updates import NUGGET, RANGE, SCALE, SHAPE, THETA, State
+from bayesego.surrogates.prefixes import prefixed, with_prefix
 
 _TUNING = 0.15  # the gain with which burn-in tunes the steps
 _SLICE_SECONDS = 0.2  # kernels cannot be interrupted, so none runs much longer than this
@@ -191,5 +191,5 @@ def run_chains(
         if name in ("a", "b", "n_leaves") or name.startswith("stat."):
             samples[name] = samples[name].reshape(len(chains), -1)
     for k, chain in enumerate(chains):
-        samples |= {f"state.chain{k}.{name}": array for name, array in chain.save().items()}
+        samples |= prefixed(chain.save(), f"state.chain{k}.")
     return samples

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.posterior import GaussianPosterior
 from bayesego.surrogates.gaussian.stationary import Stationary
@@ -16,6 +15,7 @@ from bayesego.surrogates.gp.leaf import Model
 from bayesego.surrogates.gp.settings import LeafSurrogate, standard_scale
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
+from bayesego.surrogates.prefixes import with_prefix
 
 
 class _LikeTgp(Conditional):

@@ -14,6 +14,7 @@ from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Ability
+from bayesego.surrogates.prefixes import with_prefix
 from bayesego.surrogates.transforms import standardise
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ class PyMCPosterior(Posterior):
         return surface
 
     def _group(self, prefix: str) -> dict[str, Array]:
-        return {k.removeprefix(prefix): v for k, v in self.samples.items() if k.startswith(prefix)}
+        return with_prefix(self.samples, prefix)
 
     def _predictive(self, mean: Array, variance: Array | None) -> Predictive:
         centre, spread = self._scaling

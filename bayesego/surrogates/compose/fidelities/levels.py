@@ -22,7 +22,6 @@ from bayesego.surrogates.abilities import (
     RunLikelihood,
     Splits,
 )
-from bayesego.surrogates.archive import with_prefix
 from bayesego.surrogates.base import Posterior, provided
 from bayesego.surrogates.compose.fidelities.link import RELATIONS, LinkPosterior
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
@@ -30,6 +29,7 @@ from bayesego.surrogates.data import Data
 from bayesego.surrogates.joint import anchored_functions, joint_paths, mean_and_stretch
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
+from bayesego.surrogates.prefixes import prefixed, with_prefix
 
 _MOST_LINKED = 1000  # runs at a level; with more it needs no help
 _USELESS = 0.9  # the chance of no relation, above which a link is not used
@@ -310,13 +310,13 @@ class Fidelities(Wrapper, kind="fidelities"):
                 fits[k] = link = LinkPosterior(
                     fits[parent], runs, options[parent][0] | {"parent": np.array(parent)}
                 )
-                samples |= {f"{k}.link.{name}": values for name, values in link.samples.items()}
+                samples |= prefixed(link.samples, f"{k}.link.")
             if link is None or len(runs.y) >= min(runs.U.shape[1], 10) + 5:
                 warm = with_prefix(state or {}, f"{k}.") or None
                 own = self.surrogate.fit_data(runs, rng, warm)
                 if link is None or _is_better(own, link):
                     fits[k] = own
-                    samples |= {f"{k}.own.{name}": values for name, values in own.samples.items()}
+                    samples |= prefixed(own.samples, f"{k}.own.")
         return samples
 
 
