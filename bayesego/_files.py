@@ -10,14 +10,19 @@ from typing import BinaryIO
 from bayesego.errors import InputError
 
 
-@contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Open a scratch file that takes the place of `path` once it is complete."""
-    target = Path(path)
+def check_place(target: Path) -> None:
+    """Refuse a path at which no file can be made."""
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give the name of a file.")
     if not target.parent.is_dir():
         raise InputError(f"The folder {target.parent} does not exist. Create it first.")
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Open a scratch file that takes the place of `path` once it is complete."""
+    target = Path(path)
+    check_place(target)
     if target.exists() and not target.is_file():  # a pipe or a device must not be replaced
         with target.open("wb") as stream:
             yield stream

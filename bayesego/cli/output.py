@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayesego._files import check_place
 from bayesego._progress import printable, say
 from bayesego.errors import InputError
 
@@ -57,24 +58,23 @@ def show_rows(frame: "pd.DataFrame", as_json: bool = False, *, digits: int = 6) 
             warn("A spreadsheet would run some of this text. For a file to open in one, use -o.")
 
 
-def show_table(frame: "pd.DataFrame", *, digits: int = 6, stderr: bool = False) -> None:
+def show_table(frame: "pd.DataFrame", *, digits: int = 6) -> None:
     """Print aligned columns, wherever the stream leads. No cell is ever cut short."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    stream = sys.stderr if stderr else sys.stdout
     cells = frame.astype(object).map(lambda value: _cell(value, digits))
     if len(frame) > _MOST_DRAWN_ROWS:
-        print(cells.rename(columns=printable).to_string(index=False), file=stream)
+        print(cells.rename(columns=printable).to_string(index=False))
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, dtype in frame.dtypes.items():
         table.add_column(Text(printable(name)), justify="right" if dtype.kind in "iuf" else "left")
     for row in cells.itertuples(index=False):
         table.add_row(*map(Text, row))
-    Console(file=stream, width=100_000).print(table)
+    Console(file=sys.stdout, width=100_000).print(table)
 
 
 def deliver_rows(
@@ -96,10 +96,7 @@ def check_output(path: Path | None, *sources: str | os.PathLike[str] | None) -> 
 
     if path is None:
         return
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file.")
-    if not path.parent.is_dir():
-        raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+    check_place(path)
     files = (split_sheet(source)[0] for source in sources if source is not None)
     if path.is_file() and any(file.is_file() and path.samefile(file) for file in files):
         raise InputError(f"{path} is read by this command, and would be lost. Name another file.")
