@@ -18,6 +18,7 @@ from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real
 from bayesego.space.joint import Dependence
 from bayesego.space.quantiles import Quantiles
 from bayesego.space.rank_correlation import SCORES, Ranks
+from bayesego.space.sampling import sobol_sequence
 from bayesego.space.space import Space
 from bayesego.space.tabulated import FARTHEST, Tabulated
 
@@ -293,11 +294,9 @@ class Copula:
 
     def discretise(self, n: int) -> Discrete:
         """Evenly spread points whose scores have exactly the right means and covariances."""
-        from scipy.stats import qmc
-
         dim = len(self.parts)
         size = 2 ** int(np.ceil(np.log2(max(min(n**2, 512) if n > 15 else 32, 4 * dim))))
-        Z = special.ndtri(qmc.Sobol(dim, rng=0).random(size // 2) + 2.0**-31)
+        Z = special.ndtri(sobol_sequence(size // 2, dim, 0))
         Z = np.vstack([Z, -Z])
         Z = np.linalg.solve(np.linalg.cholesky(Z.T @ Z / size), Z.T)
         Z = np.linalg.cholesky(self.normal_correlation) @ Z

@@ -25,7 +25,7 @@ def latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:
     return points
 
 
-def sobol_sequence(n: int, dim: int, rng: np.random.Generator) -> Array:
+def sobol_sequence(n: int, dim: int, rng: np.random.Generator | int) -> Array:
     """The first `n` points of a scrambled Sobol sequence, clear of 0 and 1."""
     from scipy.stats import qmc
 

@@ -7,7 +7,6 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from bayesego._types import Array
 from bayesego.emulator.curves.bases import Basis
@@ -15,6 +14,7 @@ from bayesego.emulator.curves.gaps import completed
 from bayesego.emulator.curves.remainder import MOST_RUNS, Remainder, shared_rates
 from bayesego.emulator.dataset import Outputs
 from bayesego.errors import InputError
+from bayesego.space.sampling import sobol_sequence
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.data import InCube
 from bayesego.surrogates.predictive import Predictive
@@ -316,5 +316,5 @@ def _best_basis(plain: Basis, U: Array, Y: Array, rates: Array, rng: np.random.G
 
 def _scores(n: int, dim: int) -> Array:
     """Fixed, well spread standard normal numbers, each column with mean 0 and variance 1."""
-    half = special.ndtri(qmc.Sobol(dim, rng=0).random(n // 2) + 2.0**-31)
+    half = special.ndtri(sobol_sequence(n // 2, dim, 0))
     return np.vstack([half, -half]) / np.sqrt((half**2).mean(axis=0))
