@@ -51,7 +51,7 @@ def test_stuck_starts_give_way_to_good_ones_and_fair_ones_stay():
 def test_the_number_of_cores_changes_nothing(kind, monkeypatch):
     points, found = np.random.default_rng(0).random((3000, 2)), []
     for cores in (1, 3):
-        monkeypatch.setattr(parallel, "available_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(parallel.cores, "available_cores", lambda cores=cores: cores)
         posterior = kind(effort="standard", n_burn=12, n_draws=16, thin=1).fit(U, Y, rng=0)
         found.append([posterior.mean(points), *posterior.interval(points)])
     assert_array_equal(*found)

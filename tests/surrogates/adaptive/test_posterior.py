@@ -209,7 +209,7 @@ def test_chains_differ_and_do_not_depend_on_the_threads(monkeypatch):
         ]
 
     threaded = thetas()
-    monkeypatch.setattr("bayesego.parallel.available_cores", lambda: 1)
+    monkeypatch.setattr("bayesego.parallel.cores.available_cores", lambda: 1)
     assert_array_equal(thetas(), threaded)
     assert not np.array_equal(threaded[0], threaded[1])
 

@@ -1,30 +1,19 @@
 """The one worker pool: calls in line, on threads, on processes, or on any executor or cluster."""
 
 import logging
-import multiprocessing
-import os
-import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from itertools import islice
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
-from bayesego import _watchdog
-from bayesego._numerics.blas import blas_threads_for
 from bayesego.errors import InputError, check_count
+from bayesego.parallel.processes import Processes, WorkerDied
 
 _CONNECT_SECONDS = 10
-_beside = threading.local()  # on a thread of `side_by_side`, its `stop`
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
-
-
-class WorkerDied(Exception):
-    """A call took its worker down with it, as by a segfault."""
 
 
 class ClusterLost(ConnectionError):
@@ -51,7 +40,7 @@ class Pool:
                 f"not {executor!r}."
             )
         self.size = self._own_size() if size is None else check_count("workers", size)
-        self._processes = _Processes() if executor == "processes" else None
+        self._processes = Processes() if executor == "processes" else None
         self._threads = (
             None if (executor, self.size) == (None, 1) else ThreadPoolExecutor(self.size)
         )
@@ -212,55 +201,6 @@ def finished(running: Iterable[Future[Any]]) -> list[Future[Any]]:
     return done
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def side_by_side(
-    f: Callable[[_Item, threading.Event], _Result], items: Sequence[_Item]
-) -> list[_Result]:
-    """`f(item, stop)` for each item, on a thread per core. It is for code that releases the GIL.
-
-    A thread cannot be interrupted, so `f` should give up once `stop` is set, as after Ctrl-C.
-    BLAS is held to one thread meanwhile.
-    """
-    if outer := getattr(_beside, "stop", None):  # the cores are taken already
-        return [f(item, outer) for item in items]
-    stop, size = threading.Event(), min(len(items), available_cores())
-    if size <= 1:
-        return [f(item, stop) for item in items]
-
-    def call(item: _Item) -> _Result:
-        _beside.stop = stop
-        return f(item, stop)
-
-    with Pool(size=size) as pool, blas_threads_for(0):
-        try:
-            return [task.result() for task in [pool.start(call, item) for item in items]]
-        finally:
-            stop.set()
-
-
-def spread_over_cores(
-    work: Callable[[_Item], object], items: Iterable[_Item], threads: bool = True
-) -> None:
-    """`work(item)` for each item, in any order. Each core takes the next as it comes free."""
-    waiting = deque(items)
-
-    def take(_: int, stop: threading.Event) -> None:
-        while not stop.is_set():
-            try:
-                item = waiting.popleft()
-            except IndexError:
-                return
-            work(item)
-
-    if not threads or len(waiting) < 2:
-        take(0, threading.Event())
-        return
-    side_by_side(take, range(min(len(waiting), available_cores())))
-
-
 @contextmanager
 def connect(address: str) -> Iterator[Any]:
     """A client of the Dask scheduler at `address`."""
@@ -280,111 +220,3 @@ def connect(address: str) -> Iterator[Any]:
                 f"Cannot reach a Dask scheduler at {address}: {error}. Check the address."
             ) from None
         yield stack.enter_context(client)
-
-
-def abandonment_test() -> Callable[[], bool]:
-    """On a worker, a test of whether whoever asked for the present call has given it up or died.
-
-    Other pools' workers outlive their callers, and cannot interrupt a call.
-    """
-    try:
-        worker = sys.modules["distributed"].get_worker()
-        key = worker.get_current_task()
-    except (KeyError, ValueError, AttributeError):
-        parent, parent_id = multiprocessing.parent_process(), os.getppid()
-        return lambda: parent is not None and (os.getppid() != parent_id or not parent.is_alive())
-    return lambda: (
-        worker.status.name in ("closing", "closed", "failed")
-        or getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled"
-    )
-
-
-class _Processes:
-    """Each worker is a pool of its own, so that a crash costs only the call that caused it."""
-
-    def __init__(self) -> None:
-        self._idle: list[_Process] = []
-        self._busy: set[_Process] = set()
-        self._lock = threading.Lock()
-        self._closed = False
-
-    def call(self, f: Callable[..., Any], *arguments: Any) -> Any:
-        process = self._take()
-        try:
-            return process.executor.submit(f, *arguments).result()
-        except futures.BrokenExecutor:
-            raise WorkerDied("the worker's process died") from None
-        finally:
-            with self._lock:
-                self._busy.discard(process)
-                if kept := not self._closed:
-                    self._idle.append(process)
-            if not kept:
-                process.close()
-
-    def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            idle, busy = self._idle, [process.id for process in self._busy]
-        _watchdog.end(busy)
-        for process in idle:
-            process.close()
-
-    def _take(self) -> "_Process":
-        with self._lock:
-            process = self._idle.pop() if self._idle and not self._closed else None
-        if process is not None and not process.answers():
-            process.close()
-            process = None
-        process = process or _Process()
-        with self._lock:
-            if not self._closed:
-                self._busy.add(process)
-                return process
-        process.close()
-        raise futures.CancelledError
-
-
-class _Process:
-    """A worker with a session of its own, so that all that it starts can be ended with it."""
-
-    def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.executor = ProcessPoolExecutor(1, context, initializer=_start_worker)
-        try:
-            self.id = self.executor.submit(os.getpid).result()
-        except futures.BrokenExecutor:
-            raise WorkerDied(
-                "the worker's process died as it started. A script must keep its work under "
-                'if __name__ == "__main__":'
-            ) from None
-        self._watch = ExitStack()
-        self._watch.enter_context(_watchdog.watching())(self.id)
-
-    def answers(self) -> bool:
-        try:
-            return self.executor.submit(os.getpid).result() == self.id
-        except futures.BrokenExecutor:
-            return False
-
-    def close(self) -> None:
-        """Let it flush its files and leave, unless some thread of the user's holds it up."""
-        deadline = threading.Timer(_watchdog.GRACE, _watchdog.end, [[self.id]])
-        deadline.start()
-        with self._watch:
-            self.executor.shutdown()
-            deadline.cancel()
-            if os.name == "posix":
-                _watchdog.end([self.id])
-
-
-def _start_worker() -> None:
-    def end_with_parent(parent: Any) -> None:
-        parent.join()
-        os._exit(0)
-
-    if hasattr(os, "setsid"):
-        os.setsid()
-    # For where there is no watchdog, or it has not yet heard of this process.
-    parent = multiprocessing.parent_process()
-    threading.Thread(target=end_with_parent, args=[parent], daemon=True).start()
