@@ -23,7 +23,7 @@ from bayesego.campaign.running.snapshot import Snapshot
 from bayesego.campaign.running.stopping import Stopping, is_regret_quick, regret_of
 from bayesego.campaign.settings.costs import cost_of
 from bayesego.campaign.settings.options import Options, RunOptions, StepModel
-from bayesego.errors import MAX_ROWS, InputError, RunFailed, check_count
+from bayesego.errors import MAX_ROWS, RunFailed, check_count
 from bayesego.parallel import Pool
 from bayesego.simulators.retrying import Retrying
 from bayesego.space import Space
@@ -388,18 +388,7 @@ class Campaign:
             other: That campaign or its file. It has the same inputs, but for the fidelity.
             level: Their level here, which should be one that cannot be run.
         """
-        if self.space.fidelity is None:
-            raise InputError(
-                "Give this campaign an input such as Fidelity({'earlier': None, 'now': 1})."
-            )
-        earlier, at = (
-            other if isinstance(other, Campaign) else Campaign.open(other),
-            {self.space.fidelity[0]: level},
-        )
-        known, space, response = [run.x for run in self.runs], self.space, self.outputs[0]
-        done = earlier._look().observations.done
-        runs = [run for run in done if space.check(run.x | at) not in known]
-        self.extend([run.x | at for run in runs], [run.outputs | {response: run.y} for run in runs])
+        telling.borrow(self._ledger, other._ledger if isinstance(other, Campaign) else other, level)
 
     def extend(self, points: Any, outcomes: Any) -> None:
         """Add many runs made elsewhere, all or none.

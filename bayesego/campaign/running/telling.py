@@ -2,6 +2,7 @@
 
 import numbers
 import operator
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -65,6 +66,22 @@ def discard(ledger: Ledger, run: Any, reason: str) -> Run:
     check("reason", reason, Text)
     result = Result("discarded", None, {}, reason.encode(errors="replace").decode())
     return ledger.amend(_numbered(ledger.current(), run), result, "discard", reason)
+
+
+def borrow(ledger: Ledger, other: Ledger | str | os.PathLike[str], level: Any) -> None:
+    """See `Campaign.borrow`."""
+    plan = ledger.current()
+    if plan.space.fidelity is None:
+        raise InputError(
+            "Give this campaign an input such as Fidelity({'earlier': None, 'now': 1})."
+        )
+    earlier = other if isinstance(other, Ledger) else Ledger.open(other)
+    at, response = {plan.space.fidelity[0]: level}, plan.outputs[0]
+    with ledger.store.transaction() as records:
+        known = [run.x for run in records.runs()]
+    done = earlier.look().observations.done
+    runs = [run for run in done if plan.space.check(run.x | at) not in known]
+    extend(ledger, [run.x | at for run in runs], [run.outputs | {response: run.y} for run in runs])
 
 
 def extend(ledger: Ledger, points: Any, outcomes: Any) -> None:
