@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.emulator import coding
+from bayesego.emulator.curves.blocks import Block, Single
+from bayesego.emulator.dataset import Outputs
 from bayesego.space import Space
 from bayesego.tables.bounds import describe_input
 
@@ -50,6 +53,20 @@ class Card(NamedTuple):
             f"<p><strong>{html.escape(self.heading)}</strong></p><table>{table}</table>"
             f"{''.join(f'<p>{html.escape(remark)}</p>' for remark in self.remarks)}</div>"
         )
+
+
+def describe_blocks(blocks: list[Block], table: Outputs, space: Space, several: bool) -> str:
+    """What the fit of each output found, and how each curve is represented."""
+    sentences, groups = [], table.groups
+    for block in blocks:
+        name = groups[block.columns[0]]
+        if isinstance(block, Single):
+            found = coding.in_user_units(block.fits[0], space).describe()
+            sentences.append(f"{name}: " * several + found)
+        else:
+            what = f"values of {name}" if name in table.curves else "outputs"
+            sentences.append(block.describe(what))
+    return " ".join(sentences)
 
 
 def _shortened(text: str) -> str:

@@ -14,17 +14,22 @@ from bayesego.emulator import coding, storage
 from bayesego.emulator.context import Context
 from bayesego.emulator.curves.blocks import Block, Single
 from bayesego.emulator.dataset import Outputs
-from bayesego.emulator.display import Card
+from bayesego.emulator.display import Card, describe_blocks
 from bayesego.emulator.extrapolation import ExtrapolationWarning, Support
-from bayesego.emulator.features import FeaturePosterior, Reading, lone_posterior, read_off
+from bayesego.emulator.features import (
+    FeaturePosterior,
+    Reading,
+    feature_names,
+    lone_posterior,
+    read_off,
+)
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
-from bayesego.errors import InputError, check_count, unknown
+from bayesego.errors import InputError, check_count
 from bayesego.space import Space
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution, names_in
-from bayesego.space.outputs import READINGS
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
@@ -205,20 +210,9 @@ class Emulator(Context):
                 name that `Functional` takes, such as "max"; only such a feature can be saved.
             curve: Its name, if there are several.
         """
-        if not self.curves:
-            raise InputError(
-                f"A feature is read off a curve, and the emulator of {self.output} has none. "
-                "Emulate all the curve's columns, with their positions."
-            )
-        if curve is None and len(self.curves) > 1:
-            raise InputError(f"Name the curve. This emulator has: {', '.join(self.curves)}.")
-        if isinstance(function, str) and function not in READINGS:
-            raise unknown("function of a curve", function, READINGS)
-        name = self.curves[0] if curve is None else find(curve, self.curves, "curve")
-        label = function if isinstance(function, str) else getattr(function, "__name__", "")
-        label = label.replace("<lambda>", "") or "feature"
+        name, label = feature_names(function, curve, self.curves, self.output)
         block = self.block_of(self.table.curves[name].columns[0])
-        return self._read_off(block, function, f"{label}({name})")
+        return self._read_off(block, function, label)
 
     def alone(self) -> "Emulator":
         """The emulator of the only output, for work that needs just one."""
@@ -391,16 +385,7 @@ class Emulator(Context):
     @cached_property
     def _description(self) -> str:
         """Kept, since a surrogate may search for discontinuities to describe itself."""
-        sentences, groups = [], self.table.groups
-        for block in self.blocks:
-            name = groups[block.columns[0]]
-            if isinstance(block, Single):
-                found = coding.in_user_units(block.fits[0], self.space).describe()
-                sentences.append(f"{name}: " * self.several + found)
-            else:
-                what = f"values of {name}" if name in self.curves else "outputs"
-                sentences.append(block.describe(what))
-        return " ".join(sentences)
+        return describe_blocks(self.blocks, self.table, self.space, self.several)
 
     @cached_property
     def _flatness(self) -> tuple[bool, str | None]:

@@ -11,12 +11,13 @@ from bayesego._types import Array
 from bayesego.emulator import storage
 from bayesego.emulator.curves.blocks import Block
 from bayesego.emulator.dataset import Outputs
-from bayesego.errors import InputError
+from bayesego.errors import InputError, unknown
 from bayesego.space.outputs import READINGS
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import BLOCK_CELLS
+from bayesego.tables.names import find
 
 # One output's place in a block, a name in `READINGS`, or a function of curves along the last axis.
 Reading = int | str | Callable[[Array], Array]
@@ -105,3 +106,22 @@ def lone_posterior(stored: storage.Stored) -> Posterior:
         posterior = block.fits[0].with_data(stored.data)
     posterior.metadata = stored.metadata
     return posterior
+
+
+def feature_names(
+    function: Callable[[Array], Array] | str, curve: str | None, curves: list[str], output: str
+) -> tuple[str, str]:
+    """The curve that is meant, and a name such as "max(velocity)" for what is read off it."""
+    if not curves:
+        raise InputError(
+            f"A feature is read off a curve, and the emulator of {output} has none. "
+            "Emulate all the curve's columns, with their positions."
+        )
+    if curve is None and len(curves) > 1:
+        raise InputError(f"Name the curve. This emulator has: {', '.join(curves)}.")
+    if isinstance(function, str) and function not in READINGS:
+        raise unknown("function of a curve", function, READINGS)
+    name = curves[0] if curve is None else find(curve, curves, "curve")
+    label = function if isinstance(function, str) else getattr(function, "__name__", "")
+    label = label.replace("<lambda>", "") or "feature"
+    return name, f"{label}({name})"
