@@ -49,9 +49,7 @@ def write(
 def arrays_of(data: Data, samples: Mapping[str, Array]) -> dict[str, Array]:
     """The samples and runs of a fit, under the names that they have in a file."""
     runs = {name: getattr(data, name) for name in ("X", "y", "bounds", "error", "slopes")}
-    return prefixed(samples, SAMPLE) | {
-        k: values for k, values in runs.items() if values is not None
-    }
+    return prefixed(samples, SAMPLE) | {k: v for k, v in runs.items() if v is not None}
 
 
 @contextmanager
