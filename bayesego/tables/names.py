@@ -45,6 +45,14 @@ def match(name: str, names: Sequence[str], what: str = "column") -> str | None:
     return None
 
 
+def match_each(names: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
+    """The column of each name that has one."""
+    found = {name: column for name in names if (column := match(name, columns))}
+    # Beside an input "t", a lone column "t" must not also serve for the input "T".
+    taken = list(found.values())
+    return {name: c for name, c in found.items() if name == c or taken.count(c) == 1}
+
+
 def find(name: str, names: Sequence[str], what: str = "column") -> str:
     """Like `match`, but a name that is absent is an error."""
     found = match(name, names, what)

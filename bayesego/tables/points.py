@@ -16,7 +16,7 @@ from bayesego.space import Point, Space
 from bayesego.space.inputs import Choice, Input, Integer, resting_value
 from bayesego.space.numerals import read_numeral
 from bayesego.tables.layout import rows_text
-from bayesego.tables.names import fold, match, stem
+from bayesego.tables.names import fold, match, match_each, stem
 from bayesego.tables.outcomes import is_status, said_to_fail
 from bayesego.tables.roles import COUNTS_UP, categories, why_not_input
 from bayesego.tables.table import Source, Table, open_table
@@ -88,10 +88,7 @@ def frame_of(points: Sequence[Point], names: Sequence[str]) -> pd.DataFrame:
 
 def match_columns(table: Table, names: list[str]) -> dict[str, str]:
     """The table's column for each input."""
-    columns = {name: column for name in names if (column := match(name, table.names))}
-    # Beside an input "t", a lone column "t" must not also serve for the input "T".
-    taken = list(columns.values())
-    columns = {n: c for n, c in columns.items() if n == c or taken.count(c) == 1}
+    columns = match_each(names, table.names)
     if missing := [name for name in names if name not in columns]:
         raise InputError(
             f"{table.source} has no column for {', '.join(map(repr, missing))}. Its columns are "

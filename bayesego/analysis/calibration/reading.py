@@ -20,7 +20,7 @@ from bayesego.space import Space
 from bayesego.space.numerals import Numeral
 from bayesego.space.outputs import as_curve, curve_and_position, error_name
 from bayesego.tables.layout import rows_text
-from bayesego.tables.names import find, match, stem
+from bayesego.tables.names import find, match, match_each, stem
 from bayesego.tables.outcomes import discarded, read_outcomes
 from bayesego.tables.points import refuse_misspelt, values_of
 from bayesego.tables.roles import could_be_response, why_not_input
@@ -93,9 +93,7 @@ def _refuse_swapped_letters(observed: Observed, space: Space) -> None:
 
 def _settings_among(columns: list[str], space: Space) -> dict[str, str]:
     """The column of each input that has one."""
-    found = {name: column for name in space.names if (column := match(name, columns))}
-    taken = list(found.values())
-    found = {name: c for name, c in found.items() if name == c or taken.count(c) == 1}
+    found = match_each(space.names, columns)
     for column in set(columns) - set(found.values()):
         refuse_other_unit(column, [name for name in space.names if name not in found])
     return found
