@@ -18,6 +18,8 @@ from bayesego.surrogates.data import prepare
 from bayesego.surrogates.noise import Noise
 from tests.surrogates.adaptive import dense
 
+pytestmark = pytest.mark.proof
+
 
 def long(*values):
     return pytest.param(*values, marks=pytest.mark.slow)

@@ -8,6 +8,8 @@ from bayesego.surrogates.bart.chain import Chain
 from bayesego.surrogates.bart.model import Prior
 from tests.surrogates.bart import twins
 
+pytestmark = pytest.mark.proof
+
 SIGMA, TAU = 0.3, 0.5
 CASES = {
     "A": ([2], [[0], [0], [1], [1], [1], [2]], [-0.5, -0.3, 0, 0.1, 0.2, 0.5]),

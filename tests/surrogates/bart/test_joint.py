@@ -8,6 +8,8 @@ from bayesego.surrogates.bart.chain import Chain, Draws
 from bayesego.surrogates.bart.model import Prior
 from tests.surrogates.bart import twins
 
+pytestmark = pytest.mark.proof
+
 N_CUTS, NEW_POINT = np.array([12, 2]), [5, 1]
 
 

@@ -8,6 +8,8 @@ from bayesego.surrogates.bart.forests import tree_sizes
 from bayesego.surrogates.bart.model import Prior
 from tests.surrogates.bart import twins
 
+pytestmark = pytest.mark.proof
+
 SIGMA, N_TREES = 1e30, 20
 LENGTHS = [5_000, pytest.param(100_000, marks=pytest.mark.slow)]
 

@@ -7,6 +7,8 @@ import pytest
 
 import bayesego as be
 
+pytestmark = pytest.mark.proof
+
 N_CHAINS = 16  # as in the reference, so that both have the same Monte Carlo error
 
 

@@ -12,6 +12,8 @@ from bayesego.surrogates.gp.chain import Chain
 from tests.surrogates.gp import reference
 from tests.surrogates.gp.reference import X12, Y12, assert_mean
 
+pytestmark = pytest.mark.proof
+
 Z12, SPREAD = reference.standardised(Y12), np.ptp(Y12)
 GIVEN_A_B = be.GP.like_tgp(shape_prior=5, scale_prior=0.1, variance="full", proposals="adaptive")
 FIXED = GIVEN_A_B.replace(

@@ -16,6 +16,8 @@ from bayesego.surrogates.treed_gp.tree import DEPTH, build
 from tests.surrogates.gp import reference
 from tests.surrogates.gp.reference import assert_mean
 
+pytestmark = pytest.mark.proof
+
 LENGTHS = pytest.mark.parametrize("length", [1, pytest.param(8, marks=pytest.mark.slow)])
 PROPOSALS = pytest.mark.parametrize("proposals", ["adaptive", "tgp"])
 
