@@ -72,6 +72,7 @@ def test_a_boxs_gain_is_the_ratio_of_two_normal_densities(n_held):
 
 
 @pytest.mark.parametrize("n_sweeps", [2400, pytest.param(30_000, marks=pytest.mark.slow)])
+@pytest.mark.proof
 def test_the_sampler_agrees_with_importance_sampling_from_the_prior(n_sweeps, monkeypatch):
     monkeypatch.setattr(faces, "FIRST_ODDS", 0.3)
     monkeypatch.setattr(faces, "FURTHER_ODDS", 0.4)
