@@ -15,6 +15,7 @@ from bayesego.analysis.risk import crashes_of, passes
 from bayesego.analysis.sampling import N_PATHS, budget_for, draw_paths
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import flag_extrapolation
+from bayesego.emulator.sources import calibration_goal
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.factors import Marginal
 
@@ -49,6 +50,8 @@ def optimum(
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     maximize = bool(emulator.maximize if maximize is None else maximize)
     sign = -1 if maximize else 1
+    if environment is None and calibration_goal(emulator):
+        environment = ()  # a prior is of what is to be found
     average = Average(whole := emulator.input_distribution(), environment, generator)
     crashes, n_crashes = crashes_of(emulator, whole, generator)
     loss, spread = _loss(emulator, sign, average, crashes, generator), average.controls

@@ -134,7 +134,9 @@ class _Event(NamedTuple):
         fails = np.where(exceeds, 1.0, crashes.draws(U, len(exceeds), rng) if crashes else 0.0)
         mean, low, high = np.clip(integrate(lambda rows: fails[:, rows].mean(axis=1), n), 0.0, 1.0)
         # The rule of three: n points cannot rule out a probability of 3/n.
-        counted = np.array([mean, min(low, 1 - 3 / n), max(high, 3 / n)]), U, fails.mean(axis=0)
+        # A few paths can also put the mean outside the interval of the rest.
+        figures = np.array([mean, min(low, 1 - 3 / n, mean), max(high, 3 / n, mean)])
+        counted = figures, U, fails.mean(axis=0)
         is_listed = spread.has_rows and not spread.given  # then the sample has visited the rows
         if mean * n >= _FEW_HITS or is_listed or not emulator.varies or self._is_always_seen:
             return counted

@@ -21,6 +21,7 @@ from bayesego.analysis.words import listing, percent
 from bayesego.emulator import Emulator
 from bayesego.report.effect_figures import sobol_figure
 from bayesego.report.finding import Finding, findings_frame, named
+from bayesego.report.findings import campaign_findings
 from bayesego.report.page import render, write_page
 from bayesego.report.style import BLUE, COLOURS, DASHES, INK, panels, plain, styled
 from bayesego.report.variation import extrapolated, hidden_runs, how_they_vary
@@ -40,6 +41,7 @@ class CurvesReport:
         self._inputs = spread = emulator.input_distribution(distributions)
         progress("Computing Sobol indices")
         self._overall, self._along = sobol_of_outputs(emulator, spread, N_PATHS, None, generator)
+        self._result = list(campaign_findings(emulator.campaign, "drivers"))
         progress("Predicting runs that are held out")
         self._held_out = held_out_outputs(emulator, generator)
 
@@ -76,6 +78,7 @@ class CurvesReport:
         yield Finding("Accuracy", text, "validity", bool(explained.min() < 0.5 or coverage < 0.75))
 
     def _each_finding(self) -> Iterator[Finding]:
+        yield from self._result
         yield from self._accuracy()
         top = self._overall.total.nlargest(4)
         parts = [f"{named(name)} ({percent(share)})" for name, share in top.items() if share > 0.02]

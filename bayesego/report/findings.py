@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def findings(survey: Survey) -> list[Finding]:
     """As a reader needs them: the result and the regimes, how far to trust them, and why."""
     parts = (
         _flatness,
-        _campaign,
+        lambda survey: campaign_findings(survey.emulator.campaign, "campaign"),
         _regimes,
         _sampler,
         _accuracy,
@@ -53,11 +54,11 @@ def _flatness(survey: Survey) -> Iterator[Finding]:
         yield Finding("Flat response", text, "drivers", True)
 
 
-def _campaign(survey: Survey) -> Iterator[Finding]:
-    campaign = survey.emulator.campaign
+def campaign_findings(campaign: Any, section: str) -> Iterator[Finding]:
+    """The result and the failures of the campaign behind an emulator, if there is one."""
     if campaign is None:
         return
-    yield Finding("Result", campaign.summary().text, "campaign")
+    yield Finding("Result", campaign.summary().text, section)
     runs = campaign.runs
     if reasons := Counter(run.reason for run in runs if run.status == "failed"):
         commonest = str(reasons.most_common(1)[0][0]).strip().partition("\n")[0][:160]
@@ -66,7 +67,7 @@ def _campaign(survey: Survey) -> Iterator[Finding]:
             f"{', most often with' if len(reasons) > 1 else ', with'} “{commonest}”. The model "
             "knows only the runs that succeeded, so a design that it favours may fail too."
         )
-        yield Finding("Failures", text, "campaign", True)
+        yield Finding("Failures", text, section, True)
 
 
 def _regimes(survey: Survey) -> Iterator[Finding]:

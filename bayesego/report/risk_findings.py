@@ -26,6 +26,7 @@ from bayesego.report.risk_figures import PLAUSIBLE
 from bayesego.report.variation import extrapolated, how_they_vary, settings
 from bayesego.space.inputs import Choice, Input
 from bayesego.surrogates.columns import encode
+from bayesego.surrogates.data import InCube
 
 
 def risk_findings(survey: Survey) -> Iterator[Finding]:
@@ -104,7 +105,7 @@ def _where(survey: Survey) -> Iterator[Finding]:
         region = f"with {listing(filter(None, ranges))}"
         if not any(ranges):
             region = f"over much of the ranges{_worst_side(designs, chances, survey)}"
-        start = f"For designs{_held(survey)}, the" if survey.inputs.held else "The"
+        start = f"For designs{_held(survey)}, the" if _held(survey) else "The"
         text = (
             f"{start} model gives {name} {event} a chance of 5% or more {region}. It is highest, "
             f"{percent(min(top.probability, 0.9999))}, at {place}, where the prediction is "
@@ -130,15 +131,17 @@ def _optima(survey: Survey) -> Iterator[Finding]:
     digits = digits_between(emulator.y.min(), emulator.y.max()) + 1
     for table in survey.optima:
         highest = table.attrs["maximize"]
-        word, seen = ("highest", survey.seen.max()) if highest else ("lowest", survey.seen.min())
+        word, seen = "highest" if highest else "lowest", _rivals(survey)
         values = table[emulator.response].quantile([0.5, *TAILS])
         best = _response(survey, *values)
         what, environment = named(emulator.response), table.attrs["environment"]
         if environment:
             what = f"mean of {what} over {listing(map(named, environment))},"
         text = f"The {word} {what} {_searched(survey)}{',' * bool(environment)} is about {best}"
-        if emulator.campaign is None and not environment:
-            text += f"; the {word} {_run(survey)} gave {number(seen, digits)}"
+        if emulator.campaign is None and not environment and len(seen):
+            run = _run(survey) if np.array_equal(seen, survey.seen) else "such run"
+            record = number(seen.max() if highest else seen.min(), digits)
+            text += f"; the {word} {run} gave {record}"
         text += "."
         places = where_active(survey, table)
         ranges = [
@@ -161,9 +164,20 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         yield Finding(word.capitalize(), text + caveat, "optimum", bool(caveat))
 
 
+def _rivals(survey: Survey) -> Array:
+    """The responses of the runs that keep to the same terms as an optimum."""
+    emulator = survey.emulator
+    space, U = emulator.input_distribution().space, emulator.data.U
+    kept = space.contains(space.check_all(emulator.runs))
+    for name, other in emulator.limited().items():
+        low, high = emulator.limits[name]
+        kept &= ~passes(other.posterior.mean(InCube(U)), high, low)
+    return emulator.y[kept]
+
+
 def _searched(survey: Survey) -> str:
     """Where an optimum is sought."""
-    emulator, inputs = survey.emulator, survey.inputs
+    emulator, inputs = survey.emulator, survey.emulator.input_distribution()
     kept = ["constraints"] * inputs.constrained + ["limits"] * bool(emulator.limited())
     if inputs.candidates is None and not emulator.dependent:
         return f"within the {listing(['ranges', *kept])}{_held(survey)}"
@@ -172,7 +186,9 @@ def _searched(survey: Survey) -> str:
 
 
 def _held(survey: Survey) -> str:
-    return f" with {settings(survey.inputs.held)}" if survey.inputs.held else ""
+    """A search keeps a fixed input at its value, even if the report was told to vary it."""
+    held = survey.emulator.input_distribution().held
+    return f" with {settings(held)}" if held else ""
 
 
 def _narrowed(values: pd.Series, input_: Input, tail: float, at_most: float) -> str | None:
@@ -186,7 +202,7 @@ def _narrowed(values: pd.Series, input_: Input, tail: float, at_most: float) -> 
         narrow = len(kept) <= at_most * len(input_.values)
         return f"{named(values.name)} = {' or '.join(map(str, kept))}" if narrow else None
     low, high = values.quantile([tail, 1 - tail], interpolation="nearest").tolist()
-    if np.ptp(input_.encode([low, high])) > at_most:
+    if np.ptp(input_.encode([low, high])) > at_most * np.ptp(input_.encode(input_.bounds)):
         return None
     ends = span(low, high)
     return f"{named(values.name)} {'from' if ' to ' in ends else '='} {ends}"

@@ -72,3 +72,27 @@ def test_a_limit_holds_in_every_environment():
     )
     best = be.analysis.optimum(campaign, n_paths=10)
     assert best.median().tolist() == pytest.approx([0.6, 0.8], abs=0.01)
+
+
+def test_the_optimum_is_compared_with_the_runs_that_keep_the_same_terms():
+    campaign = campaign_of(
+        {"a": (0.0, 1.0), "n": be.Integer(1, 2), "k": be.Choice(["p", "q"])},
+        lambda a, n, k: a + 5 * (k == "q"),
+        20,
+        maximize=True,
+    )
+    campaign.fix("k", "p")
+    emulator = campaign.emulator()
+    emulator.campaign = None
+    text = be.report.analyze(emulator).findings.set_index("topic").text["Highest"]
+    record = float(text.partition("the highest such run gave ")[2].partition(". ")[0])
+    assert record == pytest.approx(emulator.y[emulator.y < 5].max(), abs=0.01)
+    assert "n from 1 to 2" not in text
+
+
+def test_a_calibration_searches_its_parameters_and_leads_its_report_with_them():
+    goal = be.Calibrate({"y": 0.9, "z": 0.1}, error=0.05, priors={"a": stats.norm(0.4, 0.2)})
+    campaign = campaign_of(UNIT, lambda a, b: {"y": a + b, "z": a - b}, 16, goal=goal)
+    best = be.analysis.optimum(campaign.emulator("misfit"), n_paths=10)
+    assert best[["a", "b"]].median().tolist() == pytest.approx([0.5, 0.4], abs=0.1)
+    assert be.report.analyze(campaign).findings.text[0] == campaign.summary().text

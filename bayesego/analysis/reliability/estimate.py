@@ -104,8 +104,10 @@ def _regions(
         best = lengths.argmin(axis=1)
         points = np.where(np.isfinite(lengths[each, best, None]), trials[each, best], points)
 
-    def fail_between(point: Array, other: Array) -> bool:
+    def fail_between(point: Array, other: Array, bulge: float | None = None) -> bool:
         line = np.linspace(point, other, 8)
+        if bulge:  # a chord leaves a limit state that curves about the origin, and an arc does not
+            line *= bulge * np.linalg.norm(point) / (np.linalg.norm(line, axis=1)[:, None] + 1e-9)
         return bool((system.log_chance(line, 1.0, True) > np.log(0.5)).all())
 
     # The walk only nears the median inputs. If they fail, they stand for all that they adjoin.
@@ -115,6 +117,7 @@ def _regions(
         if not any(
             np.linalg.norm(point - other) <= max(1.0, 0.4 * np.linalg.norm(other))
             or fail_between(point, other)
+            or (point @ other > 0 and fail_between(point, other, 1.02))
             for other in kept
         ):
             kept.append(point)

@@ -157,3 +157,13 @@ def test_kinks_on_safe_ground_do_not_hide_a_rare_failure(seed):
     decoy = PROBLEMS["decoy"]
     found = be.failure_probability(decoy.g, decoy.distributions, below=0, budget=100, rng=seed)
     assert found.probability == pytest.approx(decoy.probability, rel=0.2)
+
+
+def test_a_limit_that_curves_about_the_median_inputs_is_one_region():
+    def margin(x):
+        return 3.1 - x[1] - 0.4 * x[0] - 0.1 * x[0] ** 2
+
+    found = be.failure_probability(
+        margin, [stats.norm()] * 2, below=0, budget=18, surrogate="kriging", rng=0
+    )
+    assert found.regions.beta.tolist() == pytest.approx([2.72], abs=0.05)
