@@ -7,8 +7,8 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.analysis.words import listing
 from bayesego.emulator import Emulator
-from bayesego.emulator.extrapolation import thinned
 from bayesego.emulator.ties import dependent_inputs
+from bayesego.sampling.thinning import thinned
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.inputs import Choice

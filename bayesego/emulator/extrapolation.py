@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesego._types import Array
 from bayesego.emulator.gaps import RIM, Box, Gap, GapSearch, Side, influential
+from bayesego.sampling.thinning import thinned
 from bayesego.space import Space
 from bayesego.space.inputs import Choice
 from bayesego.surrogates.columns import encode
@@ -19,7 +20,7 @@ from bayesego.tables.layout import rows_text
 # An analysis says so if more than this share of a result is extrapolated.
 NOTABLE_SHARE = 0.05
 
-_MOST_ROWS, _EVEN_POINTS, _MOST_CHECKED = 2000, 2048, 4096
+_EVEN_POINTS, _MOST_CHECKED = 2048, 4096
 _RESPONSE_REACH = 0.25  # of the span of the runs' responses
 _MOST_CAUSES = 4  # that get a message of their own
 
@@ -240,8 +241,3 @@ def flag_extrapolation(
             stacklevel=3,
         )
     return {f"{prefix}beyond_runs": share, f"{prefix}beyond_cause": cause}
-
-
-def thinned(U: Array, most: int = _MOST_ROWS) -> Array:
-    """At most so many rows, evenly spaced."""
-    return U[:: -(-len(U) // max(most, 1))]

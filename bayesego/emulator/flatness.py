@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.emulator.extrapolation import thinned
+from bayesego.sampling.thinning import thinned
 from bayesego.surrogates.registry import resolve
 from bayesego.surrogates.replicates import site_of_each
 

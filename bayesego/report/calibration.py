@@ -15,6 +15,7 @@ from bayesego.analysis.words import count, listing, number, percent, span
 from bayesego.report import calibration_figures as figures
 from bayesego.report.finding import Finding, findings_frame, named
 from bayesego.report.page import render, write_page
+from bayesego.sampling.thinning import thinned
 
 _TRADE_OFF, _MOVED = 0.85, 1.0
 _MOST_ROWS = 24
@@ -189,5 +190,5 @@ def _nuisance(calibration: Calibration) -> pd.DataFrame:
 def _reality(calibration: Calibration) -> pd.DataFrame:
     settings = calibration.model.each.settings.drop_duplicates()
     few = max(_MOST_ROWS // len(calibration.model.emulator.outputs), 2)
-    table = calibration.predict(settings[:: -(-len(settings) // few)] if settings.size else None)
-    return table[:: -(-len(table) // _MOST_ROWS)]
+    table = calibration.predict(thinned(settings, few) if settings.size else None)
+    return thinned(table, _MOST_ROWS)

@@ -13,6 +13,7 @@ from bayesego.analysis.calibration.result import Calibration
 from bayesego.analysis.scores import LEVEL
 from bayesego.report.axes import across, dots, label_input, one_per_input, positions
 from bayesego.report.style import BLUE, GREY, INK, ORANGE, WIDTH, panels, plain, styled
+from bayesego.sampling.thinning import thinned
 from bayesego.space import Choice
 
 _MOST_PAIRED, _MOST_PANELS = 5, 6
@@ -144,10 +145,10 @@ def _cuts(calibration: Calibration) -> list[tuple[Probes, Array, str, str]]:
                 )
             else:
                 columns = table.curves[group].columns
-                columns = columns[:: -(-len(columns) // 200)]
+                columns = thinned(columns, 200)
             title = ", ".join(f"{k} = {v}" for k, v in held.iloc[rows[0]].items())
             cuts.append((Probes.of_outputs(space, table, settings, columns), rows, name, title))
-    return cuts[:: -(-len(cuts) // _MOST_PANELS) or 1]
+    return thinned(cuts, _MOST_PANELS)
 
 
 def _by_output(calibration: Calibration) -> Figure:

@@ -25,6 +25,7 @@ from bayesego.report.findings import campaign_findings
 from bayesego.report.page import render, write_page
 from bayesego.report.style import BLUE, COLOURS, DASHES, INK, panels, plain, styled
 from bayesego.report.variation import extrapolated, hidden_runs, how_they_vary
+from bayesego.sampling.thinning import thinned
 from bayesego.space.distribution_forms import Distributions
 
 _MOST_CURVES, _MOST_INPUTS = 60, 6
@@ -166,7 +167,7 @@ def _curve_figure(
 ) -> Figure:
     figure, (runs, shares, check) = panels(3, columns=1, height=2.5, sharex=True)
     columns, places, _ = emulator.table.curves[name]
-    some = emulator.y[:: -(-len(emulator.y) // _MOST_CURVES), columns]
+    some = thinned(emulator.y, _MOST_CURVES)[:, columns]
     runs.plot(places, some.T, color=BLUE, alpha=0.35, linewidth=0.7, rasterized=True)
     runs.set(title="Some of the runs", ylabel=plain(name, 24))
     for input_, colour, dashes in zip(leading, COLOURS, DASHES, strict=False):

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 from bayesego.analysis.scores import LEVEL
 from bayesego.report.study_figures import Looks, legend
 from bayesego.report.style import INK, MARKERS, RED, panels, plain, styled
+from bayesego.sampling.thinning import thinned
 
 _WORST_SHADE = 10  # times the best of a row; beyond it, colour tells nothing more
 _TINY = 1e-12
@@ -55,7 +56,7 @@ def learning_figure(
         if sizes:
             margin = np.exp(step * len(methods))
             axes.set(xscale="log", xlim=(sizes[0] / margin, sizes[-1] * margin))
-            axes.set_xticks(sizes[:: -(-len(sizes) // 8)], map(str, sizes[:: -(-len(sizes) // 8)]))
+            axes.set_xticks(thinned(sizes, 8), map(str, thinned(sizes, 8)))
             axes.xaxis.set_minor_locator(NullLocator())
     for axes, values in ((crps, done.crps), (rmse, done.rmse), (ratio, done.replicates)):
         if len(values) and (values > 0).all():

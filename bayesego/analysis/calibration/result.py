@@ -23,6 +23,7 @@ from bayesego.emulator.points import as_points
 from bayesego.errors import InputError, check_count
 from bayesego.sampling.convergence import as_arviz
 from bayesego.sampling.particles import Particles
+from bayesego.sampling.thinning import thinned
 from bayesego.space import Choice
 from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.predictive import Predictive
@@ -200,7 +201,7 @@ class Calibration:
     @cached_property
     def some(self) -> Array:
         """Enough of the draws to predict from."""
-        return self.Z[:: -(-len(self.Z) // _PREDICTED_DRAWS)]
+        return thinned(self.Z, _PREDICTED_DRAWS)
 
     def predictive(self, probes: Probes, discrepancy: bool) -> Predictive:
         """Each draw's normal for these quantities, given the observations."""

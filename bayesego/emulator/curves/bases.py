@@ -14,6 +14,7 @@ import numpy as np
 from scipy import interpolate, ndimage
 
 from bayesego._types import Array
+from bayesego.sampling.thinning import thinned
 from bayesego.surrogates.transforms import Warp, warp_for
 
 MOST_WEIGHTS = 40
@@ -46,7 +47,7 @@ class Basis:
         features = bare._features(Y)
         importance = _importance(features) if alignment else 1 / scale
         centre = features.mean(axis=0)
-        some = (features[:: -(-len(Y) // 2000)] - centre) * importance
+        some = (thinned(features, 2000) - centre) * importance
         _, sizes, vectors = np.linalg.svd(some, full_matrices=False)
         # A fixed sign lets one fit's chains start from another's.
         first = vectors[0] * (-1 if vectors[0].sum() < 0 else 1)

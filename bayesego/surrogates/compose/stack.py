@@ -13,6 +13,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
+from bayesego.sampling.thinning import thinned
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.mixture import mix
 from bayesego.surrogates.compose.stacked import Members, StackPosterior, with_last
@@ -107,7 +108,7 @@ class Stack(Members, kind="stack"):
         held = rng.permutation(n_sites)[:n_held]
         train, test = (np.flatnonzero(np.isin(site, held, invert=k)) for k in (True, False))
         trials = [_trial(member, data, train, rng) for member in self.members]
-        scored = test[:: -(-len(test) // _MOST_SCORED)]
+        scored = thinned(test, _MOST_SCORED)
         forecasts = [
             fit.thinned(_SCORED_DRAWS).predict_unit(data.U[scored], True) for fit in trials
         ]

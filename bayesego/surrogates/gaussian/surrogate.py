@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.sampling.thinning import thinned
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gaussian.posterior import TILED
@@ -134,7 +135,7 @@ def _checked_errors(
     some = dataclasses.replace(some, error=None)
     draws = pilot.sample_given(some, relative, rng, None) | relative.to_samples()
     fit = pilot.posterior_class(pilot, some, draws)
-    U = some.U[:: -(-len(some.y) // 64)]
+    U = thinned(some.U, 64)
     noisy, surface = (fit.predict_unit(U, noise).draw_moments()[1] for noise in (True, False))
     ratios = np.median(noisy**2 - surface**2, axis=1) * typical / noise.variance
     if np.quantile(ratios, 0.05) < _UNDERSTATED:
