@@ -185,8 +185,7 @@ def crashes_of(
     """The model of where runs crash at the top fidelity, and the number that did."""
     if not len(emulator.failed):
         return None, 0
-    space = spread.space
-    U = np.vstack([emulator.data.U, encode(space, as_points(emulator.failed, space))])
+    space, U = spread.space, emulator.attempted
     crashed, kept = np.arange(len(U)) >= len(emulator.y), np.ones(len(U), dtype=bool)
     if space.fidelity and (name := space.fidelity[0]) in spread.held:
         level = space.inputs[name].encode([spread.held[name]])

@@ -31,6 +31,7 @@ from bayesego.space import Space
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution, names_in
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.columns import encode
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
 from bayesego.tables.names import find
@@ -249,7 +250,7 @@ class Emulator(Context):
             distributions,
             defaults=self.distributions,
             candidates=self.candidates,
-            runs=self.data.U if is_tied else None,
+            runs=self.attempted if is_tied else None,
         )
 
     def limited(self) -> dict[str, "Emulator"]:
@@ -362,10 +363,17 @@ class Emulator(Context):
         """A warning if the response does not vary, or barely does."""
         return self._flatness[1]
 
+    @property
+    def attempted(self) -> Array:
+        """The coded runs, then those that crashed. Only together do they show the design."""
+        if not len(self.failed):
+            return self.data.U
+        return np.vstack([self.data.U, encode(self.space, as_points(self.failed, self.space))])
+
     @cached_property
     def dependent(self) -> list[str]:
         """Inputs that the others predict. A campaign has none: its runs cluster by choice."""
-        return [] if self.sequential else dependent_inputs(self.space, self.data.U)
+        return [] if self.sequential else dependent_inputs(self.space, self.attempted)
 
     @cached_property
     def support(self) -> Support:

@@ -235,6 +235,18 @@ def test_the_failed_rows_of_a_table_count_too():
     assert found == pytest.approx(0.4, abs=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:No run is above")
+@pytest.mark.parametrize("is_blend", [False, True])
+def test_the_runs_that_survive_do_not_stand_for_the_design(is_blend):
+    runs = pd.DataFrame(be.designs.random_lhd(80, 2, rng=0), columns=["a", "b"])
+    runs = runs.assign(b=1 - runs.a) if is_blend else runs
+    runs["y"] = np.where(runs.a > (0.6 if is_blend else 1.1 - runs.b), np.nan, runs.b)
+    emulator = be.emulate(runs, "y", KRIGING, bounds=UNIT)
+    assert bool(emulator.dependent) == is_blend
+    found = be.analysis.propagate(emulator, above=5, **CHEAP).estimate["probability"]
+    assert found == pytest.approx(0.4, abs=0.05)
+
+
 def test_a_constant_output_has_no_indices_and_leaves_the_others_alone():
     runs = pd.DataFrame(be.designs.random_lhd(16, 2, rng=0), columns=["a", "b"])
     noise = 1e-12 * np.random.default_rng(0).standard_normal(16)
