@@ -189,7 +189,7 @@ def crashes_of(
     crashed, kept = np.arange(len(U)) >= len(emulator.y), np.ones(len(U), dtype=bool)
     if space.fidelity and (name := space.fidelity[0]) in spread.held:
         level = space.inputs[name].encode([spread.held[name]])
-        kept = np.isclose(U[:, space.columns[name]], level).all(axis=1)
+        kept &= np.isclose(U[:, space.columns[name]], level).all(axis=1)
     n = int(crashed[kept].sum())
     return fit_crashes(U[kept], crashed[kept], rng) if n else None, n
 
