@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.analysis.words import listing
+from bayesego._wording import listing
 from bayesego.errors import InputError, unknown
 from bayesego.space.distributions import InputDistribution
 

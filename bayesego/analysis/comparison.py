@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
+from bayesego._wording import listing, number, percent
 from bayesego.analysis.fitting import FlatResponseWarning
 from bayesego.analysis.validation import (
     Folds,
@@ -19,7 +20,6 @@ from bayesego.analysis.validation import (
     replicate_groups,
     summarise,
 )
-from bayesego.analysis.words import listing, number, percent
 from bayesego.emulator.dataset import Dataset
 from bayesego.emulator.fitting import dataset_of
 from bayesego.emulator.flatness import flatness

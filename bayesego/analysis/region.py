@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.analysis.words import listing
+from bayesego._wording import listing
 from bayesego.emulator import Emulator
 from bayesego.emulator.ties import dependent_inputs
 from bayesego.sampling.thinning import thinned

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
+from bayesego._wording import span, threshold
 from bayesego.analysis.fitting import Fitted, as_emulator, labels, scale
 from bayesego.analysis.region import cover, nearby
 from bayesego.analysis.reliability import estimate as rare
@@ -23,7 +24,6 @@ from bayesego.analysis.sampling import (
     power_of_two,
 )
 from bayesego.analysis.scores import LEVEL
-from bayesego.analysis.words import span, threshold
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import flag_extrapolation
 from bayesego.emulator.points import as_points

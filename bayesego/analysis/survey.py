@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
+from bayesego._wording import digits_between
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
 from bayesego.analysis.fitting import FlatResponseWarning, spans_decades
@@ -27,7 +28,6 @@ from bayesego.analysis.validation import (
     replicate_groups,
     validate,
 )
-from bayesego.analysis.words import digits_between
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import ExtrapolationWarning
 from bayesego.errors import InputError

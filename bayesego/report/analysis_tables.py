@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from bayesego._wording import digits_between, number, percent, share, span, threshold
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.validation import summarise
-from bayesego.analysis.words import digits_between, number, percent, share, span, threshold
 from bayesego.report.variation import varied_as
 from bayesego.space.inputs import Choice
 from bayesego.tables.bounds import describe_input

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesego._wording import count, listing, number, percent, span
 from bayesego.analysis.calibration import findings as checks
 from bayesego.analysis.calibration.result import Calibration
-from bayesego.analysis.words import count, listing, number, percent, span
 from bayesego.report import calibration_figures as figures
 from bayesego.report.finding import Finding, findings_frame, named
 from bayesego.report.page import render, write_page

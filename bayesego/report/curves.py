@@ -11,13 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesego._types import Seed
+from bayesego._wording import listing, percent
 from bayesego.analysis.along import sobol_of_outputs
 from bayesego.analysis.region import dependence
 from bayesego.analysis.sampling import N_PATHS
 from bayesego.analysis.survey import said_once
 from bayesego.analysis.validation import Progress
 from bayesego.analysis.validation_of_outputs import held_out_outputs
-from bayesego.analysis.words import listing, percent
 from bayesego.emulator import Emulator
 from bayesego.report.effect_figures import sobol_figure
 from bayesego.report.finding import Finding, findings_frame, named

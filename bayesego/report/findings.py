@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesego.analysis.comparison import too_confident
-from bayesego.analysis.survey import Survey
-from bayesego.analysis.validation import summarise
-from bayesego.analysis.words import (
+from bayesego._wording import (
     count,
     listing,
     number,
@@ -19,6 +16,9 @@ from bayesego.analysis.words import (
     share,
     span,
 )
+from bayesego.analysis.comparison import too_confident
+from bayesego.analysis.survey import Survey
+from bayesego.analysis.validation import summarise
 from bayesego.report.finding import Finding, named
 from bayesego.report.regime_figures import in_words
 from bayesego.report.risk_findings import risk_findings

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from bayesego._files import replacing
 from bayesego._version import __version__
-from bayesego.analysis.words import number
+from bayesego._wording import number
 from bayesego.report.style import styled
 
 

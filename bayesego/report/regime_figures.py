@@ -7,9 +7,9 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from bayesego._types import Array
+from bayesego._wording import count, digits_between, listing, number, percent, span
 from bayesego.analysis.fitting import spans_decades
 from bayesego.analysis.regimes import Front
-from bayesego.analysis.words import count, digits_between, listing, number, percent, span
 from bayesego.emulator import Emulator
 from bayesego.report.axes import across, dots, label_input, positions
 from bayesego.report.finding import named

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayesego._types import Array
-from bayesego.analysis.words import digits_between, number
+from bayesego._wording import digits_between, number
 from bayesego.report.axes import (
     dots,
     inputs_of,

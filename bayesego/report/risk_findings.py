@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
-from bayesego.analysis.risk import passes
-from bayesego.analysis.scores import TAILS
-from bayesego.analysis.survey import Survey
-from bayesego.analysis.words import (
+from bayesego._wording import (
     chance,
     count,
     digits_between,
@@ -20,6 +17,9 @@ from bayesego.analysis.words import (
     span,
     threshold,
 )
+from bayesego.analysis.risk import passes
+from bayesego.analysis.scores import TAILS
+from bayesego.analysis.survey import Survey
 from bayesego.report.analysis_tables import crash_rows, where_active
 from bayesego.report.finding import Finding, named
 from bayesego.report.risk_figures import PLAUSIBLE

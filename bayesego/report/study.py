@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesego.analysis.words import count, listing
+from bayesego._wording import count, listing
 from bayesego.report import study_optimization, study_prediction
 from bayesego.report.page import render, write_page
 from bayesego.report.study_export import export_sections

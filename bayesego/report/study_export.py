@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesego._files import replacing
-from bayesego.analysis.words import number
+from bayesego._wording import number
 from bayesego.report.study_parts import Section
 from bayesego.report.style import styled
 

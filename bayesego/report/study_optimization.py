@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesego.analysis.words import count, number, percent
+from bayesego._wording import count, number, percent
 from bayesego.report.study_figures import Looks, contest_figure, runtime_figure
 from bayesego.report.study_parts import Exhibit, Section, lead, with_interval
 from bayesego.study.curves import Contest

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayesego.analysis.words import listing, number
+from bayesego._wording import listing, number
 
 
 class Exhibit(NamedTuple):

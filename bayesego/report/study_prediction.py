@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesego.analysis.words import count, listing, number
+from bayesego._wording import count, listing, number
 from bayesego.report.study_accuracy_figures import heat_map, learning_figure, time_figure
 from bayesego.report.study_figures import Looks
 from bayesego.report.study_parts import Exhibit, Section, lead, with_interval

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesego.analysis.words import count, listing, number, percent, span
+from bayesego._wording import count, listing, number, percent, span
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import NOTABLE_SHARE
 from bayesego.report.finding import named

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesego._wording import digits_between, number
 from bayesego.analysis.sampling import budget_for
 from bayesego.analysis.scores import LEVEL
 from bayesego.analysis.survey import Survey
-from bayesego.analysis.words import digits_between, number
 from bayesego.report.axes import across
 from bayesego.space import Choice
 from bayesego.surrogates.data import InCube

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayesego.analysis.words import listing
+from bayesego._wording import listing
 from bayesego.study.methods import Method
 from bayesego.study.objectives import StudyProblem
 from bayesego.study.ranking import Ranking

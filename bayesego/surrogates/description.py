@@ -1,11 +1,11 @@
 """What a fit and its runs say about the response, in a sentence."""
 
-from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego._wording import listing
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.fronts import Front, fronts_of
@@ -33,11 +33,6 @@ def describe(posterior: Posterior) -> str:
     found = findings_of(posterior, jumps)
     rest = f"has {listing(found)}" if found else "shows no clear jump, skew or noise"
     return f"The response {_dependence(posterior)}, and {rest}."
-
-
-def listing(words: Sequence[str], most: int = 6) -> str:
-    words = words if len(words) <= most else [*words[: most - 1], f"{len(words) - most + 1} more"]
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def where(data: Data, axes: Array, share: float) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
-from bayesego._wording import argument
+from bayesego._wording import argument, count
 from bayesego.errors import MAX_INPUTS, InputError, unknown
 from bayesego.space import Space
 from bayesego.space.derivatives import derivative_name, is_derivative
@@ -100,7 +100,7 @@ class Runs:
 
     def describe(self, outputs: str = "") -> str:
         """Say which rows, columns and bounds are used, and what was passed over."""
-        counts = [f"{len(self.y):,} finished run{'s' * (len(self.y) != 1)}"]
+        counts = [count(len(self.y), "finished run")]
         for status in ("failed", "pending"):
             if rows := self.rows(status):
                 counts.append(f"{len(rows):,} {status} ({rows_text(rows)})")

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import bayesego as be
-from bayesego.analysis.words import estimate, percent
+from bayesego._wording import estimate, percent
 from bayesego.tables import read_table
 
 LIMIT = 0.95

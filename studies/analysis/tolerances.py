@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import stats
 
 import bayesego as be
-from bayesego.analysis.words import estimate, share
+from bayesego._wording import estimate, share
 from bayesego.campaign.spec import load_spec
 
 SPEC = Path(__file__).parents[1] / "examples" / "settling" / "spec.toml"

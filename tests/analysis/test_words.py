@@ -1,6 +1,6 @@
 import pytest
 
-from bayesego.analysis.words import estimate, listing, number, percent, share, span
+from bayesego._wording import estimate, listing, number, percent, share, span
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import ndimage, signal, special
 
 from bayesego._types import Array
+from bayesego._wording import estimate, listing, number
 from bayesego.analysis.calibration.model import Model
-from bayesego.analysis.words import estimate, listing, number
 from bayesego.sampling.convergence import disagreement
 
 LEAST_NARROWING = 0.2

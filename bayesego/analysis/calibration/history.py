@@ -13,10 +13,10 @@ import pandas as pd
 
 from bayesego._settings import NonNegative, Positive, check
 from bayesego._types import Array, Seed
+from bayesego._wording import listing, percent
 from bayesego.analysis.calibration.arguments import check_data, model_of
 from bayesego.analysis.calibration.implausibility import Implausibility
 from bayesego.analysis.calibration.model import Model
-from bayesego.analysis.words import listing, percent
 from bayesego.designs.augmenting import represent
 from bayesego.emulator.points import as_points
 from bayesego.emulator.sources import calibration_goal

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
+from bayesego._wording import listing
 from bayesego.analysis.calibration.observed import Observed, refuse_other_unit
-from bayesego.analysis.words import listing
 from bayesego.emulator.curves.blocks import Block
 from bayesego.emulator.curves.coupled import Coupled
 from bayesego.emulator.curves.outputs import Outputs

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
+from bayesego._wording import listing
 from bayesego.analysis.calibration.observed import Observed, Simulated, refuse_other_unit
 from bayesego.analysis.calibration.stated_errors import stated_errors
-from bayesego.analysis.words import listing
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.numerals import Numeral

@@ -210,9 +210,9 @@ class Calibrate(Goal):
         return step.fill_space(), None
 
     def summarise(self, evidence: Evidence) -> Summary:
+        from bayesego._wording import listing
         from bayesego.analysis.calibration.findings import in_words
         from bayesego.analysis.calibration.result import sampled
-        from bayesego.analysis.words import listing
 
         if len(evidence.observations.done) < 3:
             return no_result(evidence)

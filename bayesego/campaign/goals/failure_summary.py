@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesego._wording import count, listing, threshold
 from bayesego.analysis.reliability.estimate import Estimate, estimate, unseen_bound
 from bayesego.analysis.reliability.importance import importance
-from bayesego.analysis.words import count, listing, threshold
 from bayesego.campaign.goals.base import Summary, no_result
 from bayesego.campaign.goals.failure_model import FailureModel
 from bayesego.campaign.goals.probabilities import Probability, both_figures

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesego._wording import count
 from bayesego.analysis.reliability.crashes import Diagnosis
-from bayesego.analysis.words import count
 from bayesego.campaign.goals.base import LEVEL
 
 

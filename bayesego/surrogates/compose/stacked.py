@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesego._types import Array
+from bayesego._wording import listing
 from bayesego.surrogates import description
 from bayesego.surrogates.abilities import (
     Landmarks,
@@ -205,7 +206,7 @@ class StackPosterior(Posterior):
     def describe(self) -> str:
         each = zip(self.surrogate.members, self.weights, strict=True)
         shares = [f"{name_of(member)} ({weight:.0%})" for member, weight in each]
-        return f"A stack of {description.listing(shares, 8)}. {self._leader.describe()}"
+        return f"A stack of {listing(shares, 8)}. {self._leader.describe()}"
 
     # A stack has the first two abilities if any member does, and the others if all do.
 
