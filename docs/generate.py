@@ -1,4 +1,4 @@
-"""A MkDocs hook for the pages that nobody writes: the home page, the changelog and the reference."""
+"""A MkDocs hook for the pages that nobody writes: the home page, changelog and reference."""
 
 import re
 from pathlib import Path
