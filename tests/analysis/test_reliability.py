@@ -201,7 +201,7 @@ def test_a_bad_correlation_is_named(matrix, words):
 def test_a_slanted_front_is_found_and_smooth_surfaces_have_none(f, normal):
     X = be.designs.maximin_lhd(50, 2, rng=0)
     emulator = be.emulate(X, f(*X.T), be.Auto(effort="quick"), bounds=[(0, 1)] * 2)
-    fronts = find_fronts(emulator, ["x1", "x2"], np.random.default_rng(0))
+    fronts = find_fronts(emulator, ["x1", "x2"])
     assert len(fronts) == (normal is not None)
     if fronts:
         assert_allclose(fronts[0].normal, normal / np.linalg.norm(normal), atol=0.08)

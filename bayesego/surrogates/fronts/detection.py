@@ -5,6 +5,7 @@ runs. So a front is reported only if a Gaussian process with a jump there explai
 better than the same process without the jump, and than one with a steep but smooth transition.
 """
 
+import hashlib
 from dataclasses import replace
 from functools import reduce
 from operator import attrgetter
@@ -25,24 +26,26 @@ _MOST_FRONTS, _MOST_SITES, _MOST_INPUTS = 3, 160, 8
 # Further starts of the search: a purely additive surface, and a purely Gaussian one.
 _OTHER_WEIGHTS = np.array([[-8.0, 0, -8, -3, -3], [0, -8, -8, -8, -3]])
 _net = attrgetter("net_score")
+# A report asks for the fronts of one fit twice, to describe it and to draw it.
+_latest: dict[bytes, list[Front]] = {}
 
 
-def fronts_of(posterior: Posterior, allowed: Array | None = None, rng: Seed = 0) -> list[Front]:
+def fronts_of(posterior: Posterior) -> list[Front]:
     """Those of a fit's runs. The fit only suggests where to look."""
-    U, rng = posterior.data.U, np.random.default_rng(rng)
+    U, y, rng = posterior.data.U, posterior.data.y, np.random.default_rng(0)
     (own,) = rng.spawn(1)  # so that the search is the same whatever the fit draws
     able = posterior.ability(Landmarks)
-    hints = able.landmarks(U[own.integers(len(U), size=400)], own) if able else None
-    return detect_fronts(U, posterior.data.y, allowed, rng, hints)
+    hints = able.landmarks(U[own.integers(len(U), size=400)], own) if able else U[:0]
+    key = hashlib.sha256(U.tobytes() + y.tobytes() + hints.tobytes()).digest()
+    if (found := _latest.get(key)) is None:
+        found = detect_fronts(U, y, rng, hints)
+        _latest.clear()
+        _latest[key] = found
+    return list(found)
 
 
-def detect_fronts(
-    U: Array, y: Array, allowed: Array | None = None, rng: Seed = 0, hints: Array | None = None
-) -> list[Front]:
-    """The fronts that the runs show.
-
-    `allowed` lists the columns that a front may cross. `hints` are points that may lie on one.
-    """
+def detect_fronts(U: Array, y: Array, rng: Seed = 0, hints: Array | None = None) -> list[Front]:
+    """The fronts that the runs show. `hints` are points that may lie on one."""
     rng = np.random.default_rng(rng)
     if len(y) < 2 * LEAST_RUNS:
         return []
@@ -67,7 +70,6 @@ def detect_fronts(
         X, columns = X[:, kept], columns[kept]
         model = _without_jumps(X, y)
     crossable = np.array([len(np.unique(x)) >= 2 * LEAST_RUNS for x in model.X.T])
-    crossable &= allowed is None or np.isin(columns, allowed)
     hints = X[:0] if hints is None else centred(hints)
     hints = hints[np.abs(hints).max(axis=1) <= 0.5]
     for _ in range((_MOST_FRONTS + 1) * int(crossable.any())):
