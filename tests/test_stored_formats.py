@@ -2,14 +2,18 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import bayesego as be
 from bayesego.campaign.store import database as store
+from bayesego.study import store as study_store
 from bayesego.surrogates import archive
 from tests.cli.running import bayesego
 from tests.fixtures.ac77e6e import make as second
@@ -18,7 +22,8 @@ from tests.fixtures.v2.make_campaigns import contents, predictions
 FIXTURES = Path(__file__).parent / "fixtures"
 V1 = FIXTURES / "v1"
 V2_MADE = json.loads((FIXTURES / "v2" / "campaigns.json").read_text())
-SECOND = json.loads((FIXTURES / "ac77e6e" / "expected.json").read_text())
+MADE = {p: json.loads((FIXTURES / p / "expected.json").read_text()) for p in ("ac77e6e", "v4")}
+NEWEST = FIXTURES / "v4"
 
 
 @pytest.fixture
@@ -31,8 +36,12 @@ def expected(folder):
 
 
 def test_the_current_versions_have_fixtures():
-    assert (FIXTURES / f"v{store.VERSION}" / "campaign.db").exists()
-    assert (FIXTURES / f"v{archive.VERSION}" / "auto.npz").exists()
+    with closing(sqlite3.connect(f"file:{NEWEST}/edited.db?immutable=1", uri=True)) as campaign:
+        assert campaign.execute("PRAGMA user_version").fetchone() == (store.VERSION,)
+    with np.load(NEWEST / "floor.npz") as fit:
+        assert json.loads(str(fit["header"]))["version"] == archive.VERSION
+    (designs,) = NEWEST.glob("study/**/designs.jsonl")
+    assert json.loads(designs.read_text().splitlines()[0])["format"] == study_store.FORMAT
 
 
 def test_saved_fits_predict_as_they_did(folder):
@@ -115,15 +124,21 @@ def test_a_study_with_files_of_its_own_opens_whole_and_up_to_date(folder):
     pd.testing.assert_frame_equal(now, then, check_dtype=False)
 
 
-@pytest.mark.parametrize("name", SECOND["fits"])
-def test_an_emulator_of_the_second_release_predicts_as_it_did(name):
-    emulator, then = be.Emulator.load(FIXTURES / "ac77e6e" / f"{name}.npz"), SECOND["fits"][name]
+@pytest.mark.parametrize(("place", "name"), [(p, name) for p in MADE for name in MADE[p]["fits"]])
+def test_a_saved_emulator_predicts_as_it_did(place, name):
+    emulator, then = be.Emulator.load(FIXTURES / place / f"{name}.npz"), MADE[place]["fits"][name]
     assert_allclose(second.predictions(emulator, then["points"]), then["values"], atol=1e-5)
 
 
-@pytest.mark.parametrize("name", SECOND["campaigns"])
-def test_a_campaign_of_the_second_release_opens_whole_and_goes_on(tmp_path, name):
-    campaign = be.Campaign.open(shutil.copy(FIXTURES / "ac77e6e" / f"{name}.db", tmp_path))
-    then = SECOND["campaigns"][name]
+@pytest.mark.parametrize(("place", "name"), [(p, n) for p in MADE for n in MADE[p]["campaigns"]])
+def test_a_campaign_of_version_2_or_3_opens_whole_and_goes_on(tmp_path, place, name):
+    campaign = be.Campaign.open(shutil.copy(FIXTURES / place / f"{name}.db", tmp_path))
+    then = MADE[place]["campaigns"][name]
     assert contents(campaign) == then
     assert campaign.ask().id == len(then["runs"]) + 1
+
+
+def test_a_study_of_version_2_opens_whole():
+    results = be.study.load(NEWEST / "study" / "study.toml")
+    assert_allclose(results.to_frame()["best"], MADE["v4"]["study"])
+    assert results.notes == []
