@@ -161,6 +161,13 @@ def _log_active(dim: int, chance: float) -> Array:
         return np.log(of_count / special.comb(dim, np.arange(dim + 1)))
 
 
+def mirror_warp(prior: Prior) -> Prior:
+    """Give a long tail of low values the prior that one of high values had, and the reverse."""
+    knots, warp = prior.knots.copy(), slots(len(prior.log_active) - 1).warp
+    knots[warp] = -prior.knots[warp, ::-1]
+    return prior._replace(knots=knots)
+
+
 def allow_for_ties(prior: Prior, u: Array) -> Prior:
     """Keep the warp's pole as far from a tied extreme of u as the next value is.
 

@@ -10,12 +10,13 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.parallel import side_by_side
+from bayesego.surrogates.adaptive.asymptotes import asymptotes
 from bayesego.surrogates.adaptive.chain import Chain
 from bayesego.surrogates.adaptive.decoding import Prior
 from bayesego.surrogates.adaptive.layout import size, slots
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.posterior import EVERY_START, AdaptivePosterior, ranked_runs
-from bayesego.surrogates.adaptive.prior import allow_for_ties, build_prior
+from bayesego.surrogates.adaptive.prior import allow_for_ties, build_prior, mirror_warp
 from bayesego.surrogates.adaptive.schedule import Schedule
 from bayesego.surrogates.adaptive.settings import AdaptiveSettings
 from bayesego.surrogates.adaptive.starts import cold_chains, resumed_chain, warm_chain
@@ -121,7 +122,11 @@ class AdaptiveGP(AdaptiveSettings, GaussianSurrogate, kind="adaptive_gp"):
         # Known errors are on the scale of y, and the noise is the same everywhere on that of z.
         few = len(data.y) < _MIN_WARP_ROWS and "warp" not in self.priors
         left_out = self.without + (("warp",) if few or noise.variance else ()) + self.never
+        if levels := asymptotes(runs.X, runs.u):
+            left_out += tuple(part for part in ("ridges", "patches") if part not in self.priors)
         prior = build_prior(data.U.shape[1], bool(self.noise), left_out, self.priors)
+        if levels == ["greatest"] and "warp" not in self.priors:
+            prior = mirror_warp(prior)
         return allow_for_ties(prior, runs.each if len(runs.each) else runs.u)
 
     def _suits(self, state: Mapping[str, Array], data: Data) -> bool:
