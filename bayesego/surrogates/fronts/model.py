@@ -9,6 +9,8 @@ boundary and 1/2 on the other. A `Profile` puts a continuous s in its place.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -63,7 +65,9 @@ class Parameters(NamedTuple):
         )
 
     def like(self, vector: Array) -> "Parameters":
-        return Parameters(*np.split(vector, np.cumsum([len(part) for part in self])[:-1]))
+        return Parameters(
+            *(vector[a:b] for a, b in pairwise(accumulate(map(len, self), initial=0)))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,14 +197,25 @@ class Model:
         )
         return lower, upper, jump / np.sqrt(np.maximum(variance, _JITTER))
 
+    @cached_property
+    def _low_and_range(self) -> tuple[float, float]:
+        return self.y.min(), np.ptp(self.y)
+
+    @cached_property
+    def _fixed_parts(self) -> list[Array]:
+        """What no parameter changes: the quadratic term, and the covariance of each switch."""
+        switches = map(self._switch, self.boundaries)
+        return [(1 + self.X @ self.X.T) ** 2, *(np.outer(switch, switch) for switch in switches)]
+
     def _warp(self, strength: float) -> LogWarp:
-        return LogWarp(self.y.min(), np.ptp(self.y), np.expm1(strength))
+        return LogWarp(*self._low_and_range, np.expm1(strength))
 
     def _warped(self, strength: float) -> tuple[Array, float]:
         """The standardised response, and the log Jacobian of the map from y over its range."""
-        z = self._warp(strength).forward(self.y)
-        log_jacobian = -np.expm1(strength) * z.sum() - len(z) * np.log(z.std())
-        return (z - z.mean()) / z.std(), float(log_jacobian)
+        z, n = self._warp(strength).forward(self.y), len(self.y)
+        centred = z - (total := z.sum()) / n
+        sd = np.sqrt((centred**2).sum() / n)
+        return centred / sd, float(-np.expm1(strength) * total - n * np.log(sd))
 
     def _switch(self, boundary: Array) -> Array:
         return (features(self.X) @ boundary > 0) - 0.5
@@ -210,28 +225,33 @@ class Model:
         boundary = self.boundaries[-1]
         scaled = boundary * np.exp(-transition[0])
         # The boundary moves in units of the width, and cannot sharpen the profile by growing.
-        unit = np.r_[0.0, boundary[1:]] / np.linalg.norm(boundary[1:])
+        unit = np.append(0.0, boundary[1:]) / np.linalg.norm(boundary[1:])
         moves = np.eye(len(unit)) - np.outer(unit, unit)
         return scaled + moves @ transition[1:], np.column_stack([-scaled, moves])
 
     def _covariance(self, p: Parameters) -> "_Covariance":
         V = _stretched(self.X, p.stretches) / np.exp(p.lengthscales)
-        gaps = V.T[:, :, None] - V.T[:, None]
-        squares = gaps**2
-        each, square = np.exp(-0.5 * squares), squares.sum(axis=0)
+        # A search evaluates this thousands of times, so the matrices are contiguous and reused.
+        n, columns = len(V), np.ascontiguousarray(V.T)
+        gaps = columns[:, :, None] - columns[:, None]
+        each = gaps**2
+        square = each.sum(axis=0)
+        np.exp(np.multiply(each, -0.5, out=each), out=each)
         distance = np.sqrt(3 * square)
         decay, gaussian = np.exp(-distance), np.exp(-0.5 * square)
-        parts = [gaussian, each.sum(axis=0), (1 + distance) * decay, (1 + self.X @ self.X.T) ** 2]
-        parts.append(np.diag(np.exp(self.X @ p.noise_slopes)))
-        for switch in map(self._switch, self.boundaries):
-            parts += [outer := np.outer(switch, switch), outer * gaussian]
+        quadratic, *switches = self._fixed_parts
+        profile_slopes = np.empty((0, 0))
         if self.profile:
-            outer = self.profile(features(self.X) @ self._scaled_boundary(p.transition)[0])[0]
-            parts[-2:] = outer, outer * gaussian
-        stack, weights = np.array(parts), np.exp(np.r_[p.weights, p.switched])
-        total = np.tensordot(weights, stack, 1) + _MEAN_VARIANCE
-        total += np.diag(_JITTER + 1e-12 * total.diagonal().max() * np.ones(len(V)))
-        return _Covariance(total, stack, weights, V, gaps, each, decay)
+            t = features(self.X) @ self._scaled_boundary(p.transition)[0]
+            switches[-1], profile_slopes = self.profile(t)
+        parts = [gaussian, each.sum(axis=0), (1 + distance) * decay, quadratic]
+        parts.append(np.diag(np.exp(self.X @ p.noise_slopes)))
+        for switch in switches:
+            parts += [switch, switch * gaussian]
+        stack, weights = np.array(parts), np.exp(np.concatenate([p.weights, p.switched]))
+        total = _weighted_sum(weights, stack) + _MEAN_VARIANCE
+        total.flat[:: n + 1] += _JITTER + 1e-12 * total.diagonal().max()
+        return _Covariance(total, stack, weights, V, gaps, each, decay, profile_slopes)
 
     def _loss(self, p: Parameters) -> tuple[float, Array]:
         """The negative log posterior density and its gradient.
@@ -243,33 +263,34 @@ class Model:
         alpha = precision @ z
         W = 0.5 * (np.outer(alpha, alpha) - precision)  # the derivative by the covariance
         w = K.weights
-        by_weight = w * np.tensordot(K.parts, W, 2)
-        radial = w[0] * K.parts[0] + 3 * w[2] * K.decay + np.tensordot(w[6::2], K.parts[6::2], 1)
-        by_input = -2 * np.einsum("jab,jab,ab->aj", K.gaps, radial + w[1] * K.each, W)
+        by_weight = w * (K.parts.reshape(len(w), -1) @ W.ravel())
+        radial = w[0] * K.parts[0] + 3 * w[2] * K.decay + _weighted_sum(w[6::2], K.parts[6::2])
+        by_pair = np.multiply(K.each, w[1], out=K.each)
+        by_pair += radial
+        by_pair *= K.gaps
+        by_pair *= W
+        by_input = 2 * np.ascontiguousarray(by_pair.sum(axis=1).T)
         moved = _stretched(self.X, p.stretches + _DELTA) / np.exp(p.lengthscales) - K.V
         z_moved, jacobian_moved = self._warped(p.warp[0] + _DELTA)
         by_transition = np.empty(0)
         if self.profile:
-            t, by_parameter = (features(self.X) @ b for b in self._scaled_boundary(p.transition))
-            by_t = 2 * (W * (w[-2] + w[-1] * K.parts[0]) * self.profile(t)[1]).sum(axis=1)
+            by_parameter = features(self.X) @ self._scaled_boundary(p.transition)[1]
+            by_t = 2 * (W * (w[-2] + w[-1] * K.parts[0]) * K.profile_slopes).sum(axis=1)
             by_transition = by_t @ by_parameter
-        gradient = np.r_[
+        gradient = [
             -(by_input * K.V).sum(axis=0),
             (by_input * moved).sum(axis=0) / _DELTA,
-            (jacobian_moved - log_jacobian - alpha @ (z_moved - z)) / _DELTA,
+            [(jacobian_moved - log_jacobian - alpha @ (z_moved - z)) / _DELTA],
             w[4] * (W.diagonal() * K.parts[4].diagonal()) @ self.X,
             by_weight,
             by_transition,
         ]
-        # Weak normal priors on the length scales, the stretches, the warp and the noise slopes.
-        dim, vector = len(p.stretches), np.concatenate(p)
-        shifted = vector - np.r_[Parameters.initial(dim).lengthscales, np.zeros(len(vector) - dim)]
-        pull = np.r_[
-            np.full(dim, 1 / 1.5**2), np.full(dim, 1 / 2.0**2), 1 / 5.0**2, np.full(dim, 1 / 5.0**2)
-        ]
-        pull = np.r_[pull, np.zeros(len(vector) - len(pull))] * shifted
+        vector = np.concatenate(p)
+        centres, precisions = _prior(len(p.stretches), len(vector))
+        shifted = vector - centres
+        pull = precisions * shifted
         value = log_jacobian - 0.5 * (z @ alpha + log_det + pull @ shifted)
-        return -value, pull - gradient
+        return -value, pull - np.concatenate(gradient)
 
 
 class _Covariance(NamedTuple):
@@ -282,6 +303,20 @@ class _Covariance(NamedTuple):
     gaps: Array
     each: Array
     decay: Array
+    profile_slopes: Array  # empty without a profile
+
+
+@cache
+def _prior(dim: int, size: int) -> tuple[Array, Array]:
+    """Means and precisions of weak normal priors on length scales, stretches, warp and noise."""
+    counts = [dim, dim, 1 + dim, size - 3 * dim - 1]
+    centres = np.r_[Parameters.initial(dim).lengthscales, np.zeros(size - dim)]
+    return centres, np.repeat([1 / 1.5**2, 1 / 2.0**2, 1 / 5.0**2, 0.0], counts)
+
+
+def _weighted_sum(weights: Array, matrices: Array) -> Array:
+    n = matrices.shape[1]
+    return (weights @ matrices.reshape(-1, n * n)).reshape(n, n)
 
 
 def _stretched(X: Array, strengths: Array) -> Array:
