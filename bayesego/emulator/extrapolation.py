@@ -67,7 +67,8 @@ class Support:
             found[f"no run breaks {' or '.join(self._constraints)}"] = rows
         left = ~np.any([np.zeros(len(U), dtype=bool), *found.values()], axis=0)
         positions = self._positions(coded)
-        for gap in self._gaps:
+        # The search for gaps is costly, and none of them holds a run.
+        for gap in self._gaps if left.any() and not self._are_runs(coded) else []:
             if (rows := left & gap.holds(positions, RIM)).any():
                 cause = self._describe(gap)
                 found[cause], left = found.get(cause, False) | rows, left & ~rows
@@ -83,6 +84,14 @@ class Support:
             "Trust those predictions less."
             for rows, cause in found
         ]
+
+    def _are_runs(self, coded: Array) -> bool:
+        runs = self._run_keys
+        return all(point.tobytes() in runs for point in coded)
+
+    @cached_property
+    def _run_keys(self) -> set[bytes]:
+        return {run.tobytes() for run in self._coded}
 
     def _by_input(self, U: Array) -> Array:
         """A column for each input: its code, or its category's index; NaN where it is inactive."""

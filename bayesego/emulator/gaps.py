@@ -13,6 +13,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class Box:
         return tuple(side.input for side in self.sides)
 
     def holds(self, positions: Array, rim: float = 0.0) -> Array:
-        return np.all([side.holds(positions, rim) for side in self.sides], axis=0)
+        return reduce(np.logical_and, (side.holds(positions, rim) for side in self.sides))
 
     def needed(self, n_runs: float) -> float:
         """Minus the log of the chance of being empty, above which it is a gap in its inputs."""
@@ -117,22 +118,24 @@ class GapSearch:
     def gaps(self) -> list[Gap]:
         """The largest first. Each adds to the region that those before it cover."""
         found: list[Gap] = []
-        covered = np.zeros(len(self.even), dtype=bool)
+        uncovered = np.ones(len(self.even), dtype=bool)
         empty: list[Gap] = [*self._boxes(), *self._slopes()]
         candidates = [(gap, gap.holds(self.even)) for gap in empty]
-        candidates.sort(key=lambda each: -self._excess(each[0], each[1].mean()))
+        candidates.sort(key=lambda each: -self._excess(each[0], _share(each[1])))
         for gap, inside in candidates:
-            new = inside[~covered].mean() if not covered.all() else 0.0
+            if not found and self._excess(gap, _share(inside)) <= 0:
+                break  # the rest are smaller still
+            new = np.count_nonzero(inside & uncovered) / max(np.count_nonzero(uncovered), 1)
             if new < _LEAST_VOLUME or (
                 found and new * len(self._some) < _LEAST_ADDED and not self._is_categorical(gap)
             ):
                 continue
             # A real gap lends its volume to any region that overlaps it, in whatever other inputs.
             extends = any(set(gap.inputs) == set(other.inputs) for other in found)
-            volume = inside.mean() if extends else new
+            volume = _share(inside) if extends else new
             if self._is_significant(gap, volume) and not gap.holds(self.runs).any():
                 found.append(gap)
-                covered |= inside
+                uncovered &= ~inside
         return found
 
     @property
@@ -140,7 +143,7 @@ class GapSearch:
         return self.runs[:_MOST_SEARCHED]
 
     def _is_categorical(self, gap: Gap) -> bool:
-        return bool(self.is_category[list(gap.inputs)].all())
+        return all(self.is_category[j] for j in gap.inputs)
 
     def _excess(self, gap: Gap, volume: float, declustered: bool = False) -> float:
         """By how much, in minus the log of the chance, an empty region passes as a gap."""
@@ -151,13 +154,13 @@ class GapSearch:
 
     def _log_choices(self, inputs: tuple[int, ...]) -> float:
         """Of such sets of inputs. Those that matter to the response get the closest look."""
-        kinds = (self.is_category, self.matters, np.ones_like(self.matters))
-        among = next(kind for kind in kinds if kind[list(inputs)].all())
-        return math.log(math.comb(int(among.sum()), len(inputs)))
+        kinds = (kind for kind in (self.is_category, self.matters) if all(kind[j] for j in inputs))
+        among = next(map(np.count_nonzero, kinds), len(self.matters))
+        return math.log(math.comb(int(among), len(inputs)))
 
     def _is_significant(self, gap: Gap, volume: float) -> bool:
         if isinstance(gap, Box) and len(gap.sides) > 1 and not self._is_categorical(gap):
-            share = math.prod(side.holds(self._some).mean() for side in gap.sides)
+            share = math.prod(_share(side.holds(self._some)) for side in gap.sides)
             if self._is_explained_by_marginals(gap.inputs, share):
                 return False
         return self._excess(gap, volume) > 0 and self._excess(gap, volume, declustered=True) > 0
@@ -198,17 +201,18 @@ class GapSearch:
 
     def _boxes(self) -> list[Box]:
         """A beam search, which adds a side at a time to the boxes that most lack runs."""
-        sides = [side for side in self._sides() if side.holds(self.even).mean() > _LEAST_VOLUME]
+        measured = [(side, _share(side.holds(self.even))) for side in self._sides()]
+        sides = [side for side, share in measured if share > _LEAST_VOLUME]
         if not sides:
             return []
         n, dim = self._some.shape
         within = np.array([side.holds(self._some) for side in sides], dtype=np.float32)
-        shares = np.array([side.holds(self.even).mean() for side in sides], dtype=np.float32)
+        shares = np.array([share for _, share in measured if share > _LEAST_VOLUME], np.float32)
         prices = np.array([_PER_FACE * side.n_faces for side in sides], dtype=np.float32)
         owners, own_shares = np.array([side.input for side in sides]), within.mean(axis=1)
         numeric_shares = np.where(prices > 0, shares, 1)
         beam, found = np.empty((1, 0), dtype=int), []
-        for size in range(1, min(dim, _MOST_INPUTS) + 1):
+        for size in range(1, (largest := min(dim, _MOST_INPUTS)) + 1):
             counts = within[beam].prod(axis=1) @ within.T
             volumes = np.outer(shares[beam].prod(axis=1), shares)
             scores = _deficit(counts, volumes, n) - prices[beam].sum(axis=1)[:, None] - prices
@@ -224,7 +228,8 @@ class GapSearch:
             found += [
                 Box(tuple(sides[k] for k in row)) for row in _best(beam, empty, _MOST_CANDIDATES)
             ]
-            beam = _best(beam, np.where(counts > 0, scores, -np.inf), _BEAM)
+            if size < largest:
+                beam = _best(beam, np.where(counts > 0, scores, -np.inf), _BEAM)
         return found
 
     def _slopes(self) -> Iterator[Slope]:
@@ -263,6 +268,10 @@ class GapSearch:
                 yield tuple(usable[order[:k]].tolist()), np.hstack([normals, -normals])
 
 
+def _share(chosen: Array) -> float:
+    return int(np.count_nonzero(chosen)) / len(chosen)
+
+
 def _deficit(counts: Array, volumes: Array, n: int) -> Array:
     """The binomial log likelihood ratio of so few runs in a volume; 0 if they are not too few."""
     volumes = volumes.clip(1e-6, 1 - 1e-6)
@@ -277,7 +286,9 @@ def _best(beam: Array, scores: Array, most: int) -> Array:
     if len(kept) > 2 * most:  # most boxes are reached in more than one order
         kept = kept[np.argpartition(-flat[kept], 2 * most)[: 2 * most]]
     rows, sides = np.unravel_index(kept, scores.shape)
-    return np.unique(np.sort(np.column_stack([beam[rows], sides]), axis=1), axis=0)
+    boxes = np.sort(np.column_stack([beam[rows], sides]), axis=1)
+    boxes = boxes[np.lexsort(boxes.T[::-1])]  # far faster than np.unique along an axis
+    return boxes[np.diff(boxes, axis=0, prepend=-1).any(axis=1)]
 
 
 def influential(positions: Array, y: Array, is_category: Array) -> Array:

@@ -36,6 +36,7 @@ def test_a_gap_in_two_inputs_is_found_among_any_number_of_others(shape, dim, n):
     inside[:, [0, -1]] = middle
     assert support.beyond(inside).all()
     assert not support.beyond(allowed[:n]).any()
+    assert support.beyond(np.vstack([allowed[:n], inside])).tolist() == [False] * n + [True] * 50
     assert support.beyond(allowed[n:]).mean() < 0.08
 
 
