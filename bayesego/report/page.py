@@ -9,6 +9,7 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from bayesego._files import replacing
@@ -24,7 +25,9 @@ def inline_image(figure: Figure) -> str:
     with warnings.catch_warnings():
         # The browser sets the text, with fonts that Matplotlib may lack.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(buffer, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+        # `savefig` would draw the figure twice, the first time only to lay it out.
+        figure.set_dpi(160)
+        FigureCanvasSVG(figure).print_svg(buffer, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")
 
 
