@@ -22,9 +22,12 @@ class Mixture(NamedTuple):
 
     def log_parts(self, Z: Array) -> Array:
         """Each component's weighted log density: (n_components, n_points)."""
-        scores = (Z - self.means[:, None]) @ np.linalg.inv(self.roots).mT
+        # With the points on the last axis, NumPy's inner loops are long.
+        scores = np.linalg.inv(self.roots) @ (np.ascontiguousarray(Z.T) - self.means[..., None])
         log_scale = np.linalg.slogdet(self.roots)[1] + Z.shape[1] / 2 * np.log(2 * np.pi)
-        return (np.log(self.shares) - log_scale)[:, None] - (scores**2).sum(axis=2) / 2
+        return (np.log(self.shares) - log_scale)[:, None] - np.square(scores, out=scores).sum(
+            axis=1
+        ) / 2
 
     def place(self, chances: Array, steps: Array) -> Array:
         """Draws, from a uniform number and a row of standard normal ones for each."""

@@ -105,7 +105,8 @@ def anchored_functions(
         anchors = qmc.Halton(posterior.data.U.shape[1], rng=rng).random(_ANCHORS)
     keys = rng.integers(2**63, size=(len(index), 1)).astype(np.uint64)
     covariance = posterior.covariance_unit(anchors, anchors) if len(anchors) else None
-    whiten = None if covariance is None else whitener(covariance)
+    draws, own = np.unique(index, return_inverse=True)
+    whiten = None if covariance is None else whitener(covariance[draws])
     shocks, chance = rng.standard_normal((len(index), len(anchors))), rng.random((len(index), 1))
 
     def at_block(U: Array) -> Array:
@@ -117,10 +118,10 @@ def anchored_functions(
         if whiten is None:  # independent points each have their own chi-square
             steps = np.sqrt(variance[index]) * noise
             return _take_steps(predictive, steps, index, _hashed_uniforms(~keys, U))
-        gain = whiten @ posterior.covariance_unit(anchors, U)  # type: ignore[operator]
-        left = np.sqrt(np.maximum(variance - (gain**2).sum(axis=1), 0.0))
-        steps = np.array([shock @ gain[draw] for shock, draw in zip(shocks, index, strict=True)])
-        return _take_steps(predictive, steps + left[index] * noise, index, chance)
+        gain = whiten @ posterior.covariance_unit(anchors, U)[draws]  # type: ignore[index]
+        left = np.sqrt(np.maximum(variance[draws] - (gain**2).sum(axis=1), 0.0))
+        steps = np.array([shock @ gain[k] for shock, k in zip(shocks, own, strict=True)])
+        return _take_steps(predictive, steps + left[own] * noise, index, chance)
 
     def functions(U: Array) -> Array:
         if whiten is None:

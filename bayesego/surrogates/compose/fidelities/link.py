@@ -20,7 +20,7 @@ from bayesego.sampling.particles import temper
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gaussian.solution import jitters
-from bayesego.surrogates.joint import total_covariance
+from bayesego.surrogates.joint import joint_paths, total_covariance
 from bayesego.surrogates.predictive import Predictive
 
 RELATIONS = ("useless", "linear", "nonlinear")
@@ -253,6 +253,12 @@ class LinkPosterior(Posterior):
             return np.zeros((self.n_draws, len(U), len(V)))
         learnt = self._explained(self._at(U)[0]).mT @ (whiten @ rough[len(U) :])
         return p.gain[:, None, None] * (rough[: len(U)] - learnt)
+
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        draws, own = np.unique(index, return_inverse=True)
+        return joint_paths(
+            self if len(draws) == self.n_draws else self.restricted(draws), U, own, rng
+        )
 
     def restricted(self, index: Array) -> "LinkPosterior":
         return LinkPosterior(self.parent, self.data, self.samples | {"Z": self.samples["Z"][index]})
