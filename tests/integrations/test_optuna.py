@@ -14,7 +14,9 @@ WORKER = """
 import sys, optuna
 from bayesego.integrations.optuna import Sampler
 sampler = Sampler(0, surrogate="kriging")
-study = optuna.load_study(study_name="s", storage=sys.argv[1], sampler=sampler)
+journal = optuna.storages.journal.JournalFileBackend(sys.argv[1])
+storage = optuna.storages.JournalStorage(journal)
+study = optuna.create_study(study_name="s", storage=storage, sampler=sampler, load_if_exists=True)
 study.optimize(
     lambda t: sum((t.suggest_float(n, 0, 1) - 0.3) ** 2 for n in "ab"),
     n_trials=10,
@@ -102,13 +104,13 @@ def test_several_objectives():
 
 
 def test_processes_share_a_storage_and_repeat_no_trial(tmp_path, monkeypatch):
-    url = f"sqlite:///{tmp_path / 'study.db'}"
-    study = optuna.create_study(study_name="s", storage=url)
-    monkeypatch.setattr(sys, "argv", ["worker", url])
-    with subprocess.Popen([sys.executable, "-c", WORKER, url], stdout=subprocess.PIPE) as other:
+    path, worker = str(tmp_path / "study.log"), {}
+    monkeypatch.setattr(sys, "argv", ["worker", path])
+    with subprocess.Popen([sys.executable, "-c", WORKER, path], stdout=subprocess.PIPE) as other:
         other.stdout.readline()  # it is under way, and this process is the second worker
-        exec(WORKER, {})
+        exec(WORKER, worker)
         other.communicate()
     assert other.returncode == 0
+    study = worker["study"]
     assert len({tuple(trial.params.values()) for trial in study.trials}) == 20
     assert study.best_value < 1e-3

@@ -47,13 +47,17 @@ def awkward(tmp_path_factory):
     return report, page
 
 
+@pytest.fixture(scope="module")
+def seen(awkward):
+    return open_in_chromium(awkward[1], width=420)
+
+
 def test_names_stay_text_in_the_figures(awkward):
     assert {*AWKWARD, "$on$", "<off>"} <= figure_texts(awkward[1].read_text(encoding="utf-8"))
 
 
-def test_chromium_shows_the_whole_page_offline_with_names_as_text(awkward):
-    report, page = awkward
-    seen = open_in_chromium(page, width=420)
+def test_chromium_shows_the_whole_page_offline_with_names_as_text(awkward, seen):
+    report = awkward[0]
     assert seen["title"] == f"Analysis of {RESPONSE}"
     assert all(text in seen["text"] for text in [*AWKWARD, *report.findings.text])
     assert not {"b", "i", "u", "off"} & set(seen["tags"]) and seen["n_scripts"] == 1
@@ -61,9 +65,9 @@ def test_chromium_shows_the_whole_page_offline_with_names_as_text(awkward):
     assert (seen["overflow"], seen["dead_links"], seen["fetched"]) == (0, [], [])
 
 
-def test_sliders_give_the_emulators_prediction_and_the_page_reads_without_them(awkward):
+def test_sliders_give_the_emulators_prediction_and_the_page_reads_without_them(awkward, seen):
     report, page = awkward
-    live, still = open_in_chromium(page), open_in_chromium(page, scripts=False)
+    live, still = seen, open_in_chromium(page, scripts=False)
     before, after = live["answers"]
     assert live["live"] and not still["live"] and after != before
     assert still["answers"] == [still["answers"][0]] * 2
