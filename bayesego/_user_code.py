@@ -78,9 +78,12 @@ def import_from(folder: Path, name: str) -> ModuleType:
 
 
 def _remember(folder: Path) -> None:
-    local = {path.stem for path in folder.iterdir()} - {"bayesego"}
-    for name, module in list(sys.modules.items()):
-        if name.split(".")[0] in local and name not in _local_modules:
+    paths = [path for path in folder.iterdir() if path.stem != "bayesego"]
+    names = {path.stem for path in paths}
+    if packages := tuple(f"{path.name}." for path in paths if not path.suffix and path.is_dir()):
+        names.update(name for name in list(sys.modules) if name.startswith(packages))
+    for name in names - _local_modules.keys():
+        if module := sys.modules.get(name):
             file = module_file(folder, name)
             if file and str(file.absolute()) == getattr(module, "__file__", None):
                 _local_modules[name] = (folder, file, file.read_bytes())

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from bayesego.errors import InputError
@@ -41,6 +42,7 @@ _UNIT = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def read_numeral(text: str) -> Numeral | None:
     """Read 1.5, 1,5, 1 234,5, 1.0D+03, 45%, (3.2), $12 or 12 mm. None if it is no number."""
     text = text.translate(_PLAIN_SIGNS)

@@ -4,7 +4,7 @@ import ast
 import hashlib
 import json
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -62,13 +62,20 @@ def imported_packages(file: Path) -> set[str]:
 def _imports(file: Path, root: Path) -> Iterator[tuple[Path, str]]:
     """Each name that may be an imported module, with the folder that it starts from."""
     try:
-        tree = ast.parse(file.read_bytes(), filename=str(file))
+        statements = _import_statements(file.read_bytes(), file.name)
     except (SyntaxError, ValueError) as error:
         raise InputError(f"{file} is not valid Python: {error}.") from None
-    for node in ast.walk(tree):
+    for node in statements:
         if isinstance(node, ast.Import):
             yield from ((root, alias.name) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        else:
             folder = file.parents[node.level - 1] if node.level else root
             prefix = f"{node.module}." if node.module else ""
             yield from ((folder, prefix + alias.name) for alias in node.names)
+
+
+@lru_cache(maxsize=64)
+def _import_statements(source: bytes, name: str) -> tuple[ast.Import | ast.ImportFrom, ...]:
+    """Cached, since a spec may name one file for each of hundreds of problems."""
+    nodes = ast.walk(ast.parse(source, filename=name))
+    return tuple(node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom))

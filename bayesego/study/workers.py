@@ -1,8 +1,10 @@
 """Where replicates run: in this process, on a pool of processes, or on a Dask cluster."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Generator, Iterable
+from functools import lru_cache
 from typing import Any
 
 from bayesego.parallel import Pool, WorkerDied, connect
@@ -61,6 +63,13 @@ def _run_on_worker(job: Job) -> Report:
 def _one_blas_thread() -> Any:
     """Threads would fight the other workers, and their sums depend on how many there are."""
     import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be found)
-    from threadpoolctl import threadpool_limits
 
-    return threadpool_limits(1)
+    return _thread_pools(frozenset(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: frozenset[str]) -> Any:
+    """The search outlasts a quick replicate, so it is repeated only once `modules` have changed."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -115,12 +115,21 @@ def _scan(X: Array, crashed: Array) -> tuple[Array, Array]:
         for _ in range(_PERMUTATIONS):
             shuffled = np.zeros(n, dtype=bool)
             shuffled[rng.choice(others, left.sum(), replace=False)] = True
-            by_chance.append(np.logical_and.accumulate(shuffled[nearest], axis=1).sum(axis=1).max())
+            by_chance.append(_longest_lead(shuffled, nearest))
         if not (full := sizes > np.quantile(by_chance, 1 - _SIGNIFICANCE)).any():
             break
         clustered |= balls[full].any(axis=0)
     # A crash at the rim of a region has only small balls, but they reach into the cluster.
     return balls, balls[balls[:, clustered].sum(axis=1) > 1].any(axis=0) | clustered
+
+
+def _longest_lead(marked: Array, orders: Array) -> int:
+    """The most marked runs with which any row of `orders` begins."""
+    rows = np.arange(len(orders))
+    for length, column in enumerate(orders.T):
+        if not len(rows := rows[marked[column[rows]]]):
+            return length
+    return orders.shape[1]
 
 
 def _are_enclosed(crashes: Array, successes: Array) -> bool:
