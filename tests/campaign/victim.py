@@ -7,12 +7,8 @@ import signal
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
-
-with suppress(ImportError):
-    from distributed import Client
 
 import bayesego as be
 from bayesego.simulators import Program
@@ -43,6 +39,8 @@ def run(folder, function, executor):
     if executor == "own pool":
         executor = ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
     elif executor.startswith("tcp://"):
+        from distributed import Client
+
         executor = Client(executor)
     campaign(Path(folder, "c.db")).run(f, 99, workers=2, executor=executor)
 

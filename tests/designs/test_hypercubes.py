@@ -26,7 +26,7 @@ def every_hypercube(n):
 
 
 @pytest.mark.parametrize("name", LATIN)
-@pytest.mark.parametrize(("n", "dim"), [(1, 1), (1, 3), (2, 2), (3, 5), (7, 1), (12, 3)])
+@pytest.mark.parametrize(("n", "dim"), [(1, 1), (1, 3), (2, 2), (4, 6), (7, 1), (12, 3)])
 def test_each_kind_is_latin_and_repeatable(name, n, dim):
     points = getattr(designs, name)(n, dim, rng=3)
     assert points.shape == (n, dim)

@@ -26,13 +26,18 @@ FILES = {
         "@compiled\n"
         "def f(x):\n"
         "    return scaled(x) + 1\n"
+        "@compiled\n"
+        "def g(x):\n"
+        "    return scaled(x) + 1\n"
     ),
 }
+# Numba would spend much of each process on importing SciPy's BLAS.
+WITHOUT_SCIPY = "import sys; sys.modules['scipy'] = None"
+CALLS = "from bayesego.outer import f, g\nassert f(10.0) == g(10.0)\nprint(f(10.0))"
 
 
-@pytest.fixture
-def package(tmp_path):
-    package = tmp_path / "bayesego"
+def write_package(folder):
+    package = folder / "bayesego"
     (package / "_numerics").mkdir(parents=True)
     for name in ("compiling.py", "disk_cache.py"):
         shutil.copy(Path(_numerics.__file__).with_name(name), package / "_numerics")
@@ -41,9 +46,25 @@ def package(tmp_path):
     return package
 
 
+@pytest.fixture
+def package(tmp_path):
+    return write_package(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def first_use(tmp_path_factory):
+    package = write_package(tmp_path_factory.mktemp("first"))
+    return package, call(package)[1]
+
+
+@pytest.fixture
+def cached(first_use, tmp_path):
+    return shutil.copytree(first_use[0], tmp_path / "bayesego")
+
+
 def call(package, before=""):
-    """The value of f(10), and what was said on the way."""
-    code = f"{before}\nfrom bayesego.outer import f\nprint(f(10.0))"
+    """The value of f(10), which is that of g(10), and what was said on the way."""
+    code = f"{WITHOUT_SCIPY}\n{before}\n{CALLS}"
     env = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA")}
     done = subprocess.run(
         [sys.executable, "-B", "-c", code], cwd=package.parent, env=env, capture_output=True
@@ -52,21 +73,21 @@ def call(package, before=""):
     return float(done.stdout), done.stderr.decode()
 
 
-def test_the_cache_serves_until_anything_compiled_into_it_changes(package):
-    assert "Compiling" in call(package)[1]
-    assert call(package) == (21, "")
-    (package / "constants.py").write_text("GAIN = 3.0\n")
-    assert call(package)[0] == 31
-    assert len(list(package.rglob("*.nbi"))) == 1
+def test_the_cache_serves_until_anything_compiled_into_it_changes(first_use, cached):
+    assert "Compiling" in first_use[1]
+    assert call(cached) == (21, "")
+    (cached / "constants.py").write_text("GAIN = 3.0\n")
+    assert call(cached)[0] == 31
+    assert len(list(cached.rglob("*.nbi"))) == 2  # one for each function
 
 
-def test_a_truncated_cache_is_made_again(package):
-    call(package)
-    for suffix in ("nbi", "nbc"):
-        (file,) = package.rglob(f"*.{suffix}")
+def test_a_truncated_cache_is_made_again(cached):
+    for pattern in ("outer.f-*.nbi", "outer.g-*.nbc"):
+        (file,) = cached.rglob(pattern)
         file.write_bytes(file.read_bytes()[:-20])
-        assert call(package)[0] == 21
-    assert call(package) == (21, "")
+    value, said = call(cached)
+    assert value == 21 and "Compiling" in said
+    assert call(cached) == (21, "")
 
 
 def test_a_full_disk_costs_only_time(package):

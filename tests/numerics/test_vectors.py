@@ -26,14 +26,18 @@ from unittest import mock
 with mock.patch.object(numba.config, "CPU_FEATURES", sys.argv[2]):
     from bayesego._numerics import simd
 assert simd.LANES == int(sys.argv[1])
-sys.exit(pytest.main([sys.argv[3], "-qx", "-p", "no:cacheprovider", "-k", "numpy"]))
+sys.exit(pytest.main([sys.argv[3], "-qx", "--noconftest", "-p", "no:cacheprovider", "-k", "numpy"]))
 """
 
 
-def test_the_other_width(tmp_path):
+def test_the_other_width(pytestconfig, tmp_path):
     other = ["32", "+avx512f"] if LANES == 8 else ["8", ""]
-    # Code of the other width must stay out of the cache that real use reads.
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
+    # Code of the other width must stay out of the cache that real use reads. Like that one, its
+    # own cache serves until the source changes. Numba cannot cache this code unoptimised.
+    cache = getattr(pytestconfig, "cache", None)
+    folder = cache.mkdir(f"width-{other[0]}") if cache else tmp_path
+    env = os.environ | {"NUMBA_CACHE_DIR": str(folder), "NUMBA_OPT": "1"}
+    env["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     command = [sys.executable, "-c", AT_WIDTH, *other, __file__]
     done = subprocess.run(command, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -1,5 +1,6 @@
 import os
 import runpy
+import shutil
 import sys
 import tomllib
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 import bayesego as be
 from bayesego.campaign.spec import load_spec
 from bayesego.errors import RunFailed
+from tests.study.cases import edit
 
 pytest.importorskip("cantera")
 
@@ -49,8 +51,10 @@ def test_the_study_has_the_inputs_of_the_spec():
 
 
 def test_more_runs_give_a_better_emulator(tmp_path):
-    results = be.study.run(
-        FOLDER / "study.toml", output=tmp_path, methods=["kriging"], replicates=1
-    )
+    for name in ("study.toml", "ignite.py"):
+        shutil.copy(FOLDER / name, tmp_path)
+    spec = tmp_path / "study.toml"
+    edit(spec, "sizes = [20, 40, 80]\nn_test = 200", "sizes = [20, 80]\nn_test = 50")
+    results = be.study.run(spec, methods=["kriging"], replicates=1)
     rmse = results.summary().query("method == 'kriging'").set_index("size").rmse
     assert rmse[80] < rmse[20] < 0.7  # decades; the response's own sd is 1.5

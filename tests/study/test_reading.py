@@ -1,12 +1,11 @@
 """Reading results runs no code, and finds what a run stored."""
 
 import json
-import subprocess
 import sys
 
 import pytest
 
-from bayesego import study
+from bayesego import load_model, study
 from bayesego.study.fingerprint import own_version
 from tests.cli.running import bayesego
 from tests.study.cases import BOWL, RANDOM, edit, write_spec
@@ -21,7 +20,10 @@ def write_model(folder, program=MODEL):
     (folder / "model.toml").write_text('model = "model.py"\ntrend = "linear"\n')
 
 
-def test_nothing_that_a_spec_names_is_run(tmp_path):
+@pytest.fixture(scope="module")
+def reported(tmp_path_factory):
+    """The folder of a study whose page was written after traps had been added to its spec."""
+    folder, seed = tmp_path_factory.mktemp("reported"), f"seed = {2**70}"
     every_kind = """
         [problems.f]
         function = "trap:f"
@@ -37,21 +39,25 @@ def test_nothing_that_a_spec_names_is_run(tmp_path):
         [methods.outside]
         optimizer = "trap:optimise"
     """
-    spec = write_spec(tmp_path, BOWL, RANDOM, replicates=1)
+    spec = write_spec(folder, seed, BOWL, RANDOM, replicates=1)
     study.run(spec)
-    write_spec(tmp_path, BOWL, RANDOM, NAMED, every_kind, replicates=1)
-    write_model(tmp_path, TRAP + MODEL)
-    (tmp_path / "trap.py").write_text(TRAP)
-    (tmp_path / "sim.toml").write_text(
+    write_spec(folder, seed, BOWL, RANDOM, NAMED, every_kind, replicates=1)
+    write_model(folder, TRAP + MODEL)
+    (folder / "trap.py").write_text(TRAP)
+    (folder / "sim.toml").write_text(
         'surrogate = "model.toml"\ninputs.x = [0, 1]\nsimulator.command = ["./trap.py", "{{x}}"]'
     )
     assert bayesego("study", spec, "--report-only").status == 0
-    (tmp_path / "p.toml").write_text(
+    return folder
+
+
+def test_nothing_that_a_spec_names_is_run(reported):
+    (reported / "p.toml").write_text(
         'measure = "prediction"\nsizes = 9\nproblems.sim.simulator = "sim.toml"\n'
         f'methods.adapter.regressor = "trap:Adapter"\n{NAMED}'
     )
-    assert study.load(tmp_path / "p.toml").summary().empty
-    assert not (tmp_path / "ran").exists()
+    assert study.load(reported / "p.toml").summary().empty
+    assert not (reported / "ran").exists()
 
 
 def test_a_class_from_a_model_file_is_not_called_up_by_its_name(tmp_path):
@@ -61,9 +67,11 @@ def test_a_class_from_a_model_file_is_not_called_up_by_its_name(tmp_path):
     kind = study.run(spec).entries[0].settings["surrogate"]["kind"]
     (tmp_path / "ran").unlink()
     (tmp_path / "model.toml").write_text(f'kind = "{kind}"')
-    script = f"import bayesego as be; assert be.study.load({str(spec)!r}).notes"
-    subprocess.run([sys.executable, "-c", script], check=True)
+    del sys.modules[kind.partition(":")[0]]  # as in a new process
+    assert study.load(spec).notes
     assert not (tmp_path / "ran").exists()
+    load_model(tmp_path / "model.toml")  # the name alone would have run it
+    assert (tmp_path / "ran").exists()
 
 
 @pytest.mark.parametrize(
@@ -96,12 +104,10 @@ def test_records_without_the_digests_of_a_models_files_still_count(tmp_path):
     assert study.run(spec).n_run == 1
 
 
-def test_a_record_says_which_source_made_it_and_a_huge_seed_serves(tmp_path):
-    spec = write_spec(tmp_path, f"seed = {2**70}", BOWL, RANDOM, replicates=1)
+def test_a_record_says_which_source_made_it_and_a_huge_seed_serves(reported):
     source = own_version()["bayesego source"]
-    assert study.run(spec).versions["bayesego source"] == [source]
-    assert bayesego("study", spec, "--report-only").status == 0
-    page = (tmp_path / "study.results" / "report.html").read_text("utf-8")
+    assert study.load(reported / "study.toml").versions["bayesego source"] == [source]
+    page = (reported / "study.results" / "report.html").read_text("utf-8")
     assert source in page and str(2**70) in page
 
 

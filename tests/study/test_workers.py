@@ -4,9 +4,11 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import pytest
 from pandas.testing import assert_frame_equal
+from threadpoolctl import threadpool_limits
 
 from bayesego import study
 from tests.study.cases import BOWL, RANDOM, optimizer, runs, write_spec
@@ -45,7 +47,9 @@ def test_a_worker_that_crashes_costs_only_its_replicate(tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.parametrize(
+    ("name", "status"), [("SIGINT", 130), pytest.param("SIGKILL", -9, marks=pytest.mark.slow)]
+)
 def test_a_stopped_command_takes_its_workers_along_and_resumes(tmp_path, name, status):
     spec = write_spec(tmp_path, BOWL, RANDOM, optimizer("gated"), replicates=2)
     (tmp_path / "gate").touch()
@@ -66,6 +70,22 @@ def test_a_stopped_command_takes_its_workers_along_and_resumes(tmp_path, name, s
     assert study.run(spec).n_run == 3
 
 
+def test_dask_gives_the_same_results(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    spec = write_spec(tmp_path, BOWL, RANDOM, optimizer("walk"), replicates=2)
+    local = {"processes": False, "dashboard_address": None, "protocol": "inproc"}
+    with (
+        # The worker is in this process, so its limits on threads must be undone.
+        mock.patch.dict(os.environ),
+        threadpool_limits(1),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
+    ):
+        results = study.run(spec, scheduler=cluster.scheduler_address)
+    assert results.summary().replicates.tolist() == [2, 2]
+    assert_frame_equal(runs(results), runs(study.run(spec, output=tmp_path / "here")))
+
+
+@pytest.mark.slow
 @posix_only
 def test_dask_survives_a_killed_worker_and_gives_the_same_results(tmp_path):
     distributed = pytest.importorskip("distributed")

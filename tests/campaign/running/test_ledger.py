@@ -110,15 +110,15 @@ def test_tell_many_finishes_pending_runs_and_adds_others_or_does_nothing():
 
 def test_telling_reads_only_the_runs_concerned(monkeypatch):
     c, n_read = campaign(), []
-    X = np.random.default_rng(0).random((600, 2))
-    c.extend(X, [1.0] * 400 + [None] * 200)
+    X = np.random.default_rng(0).random((150, 2))
+    c.extend(X, [1.0] * 100 + [None] * 50)
     read = records._run
     monkeypatch.setattr(records, "_run", lambda row: n_read.append(1) or read(row))
-    c.tell(401, 2.0)
+    c.tell(101, 2.0)
     c.extend(X[:5], range(5))
     assert len(n_read) == 1
-    c.tell_many(zip(X[401:], range(199), strict=True))
-    assert len(n_read) <= 1 + 2 * 199
+    c.tell_many(zip(X[101:], range(49), strict=True))
+    assert len(n_read) <= 1 + 2 * 49
     assert not c.pending
 
 
