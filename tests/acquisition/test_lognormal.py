@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate
 
 from bayesego.acquisition.improvement import log_improvement
 from bayesego.surrogates.predictive import Predictive
@@ -18,7 +18,11 @@ def expectation(warp, loc, scale, f, end=np.inf):
     bottom = min(top, 0.0) - 12
 
     def integrand(t):
-        return f(warp.inverse(np.array(loc + scale * t)).item()) * stats.norm.pdf(t)
+        return (
+            f(warp.inverse(np.array(loc + scale * t)).item())
+            * np.exp(-t * t / 2)
+            / np.sqrt(2 * np.pi)
+        )
 
     points = [knee] if bottom < knee < top else None
     return integrate.quad(integrand, bottom, top, points=points, epsabs=0, epsrel=1e-9)[0]

@@ -5,6 +5,7 @@ import pytest
 def uncompiled():
     """Evaluate PyMC's graphs with NumPy: for a short chain, quicker than compiling them."""
     import pytensor
+    from pytensor.compile.mode import Mode
 
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+    with pytensor.config.change_flags(mode=Mode(linker="py", optimizer="None")):
         yield

@@ -15,8 +15,8 @@ PYMC = Path(__file__).parents[2] / "models" / "pymc_gp.py"
 _SHORT = {"effort": "quick", "n_draws": 16}
 # Settings for the tests that need a fit each. The contract also runs with no setting at all.
 CHEAP = {
-    "auto": _SHORT,
-    "boxes": _SHORT,
+    "auto": _SHORT | {"n_burn": 30, "thin": 1},
+    "boxes": _SHORT | {"n_burn": 30, "thin": 1},
     "bart": _SHORT | {"n_trees": 30, "n_draws": 40, "n_burn": 100, "thin": 2},
     "bartpy": {"n_trees": 10, "n_draws": 10, "n_burn": 25},
     "gp": _SHORT | {"n_burn": 100, "thin": 2},

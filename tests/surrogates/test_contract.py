@@ -87,6 +87,11 @@ def fitted(kind, *names):
     return surrogate.fit_data(runs_for(names), rng=0)
 
 
+@cache
+def parameters(*names):
+    return fitted(*names).parameters()
+
+
 @pytest.fixture(scope="module", params=CASES)
 def names(request):
     return request.param
@@ -222,7 +227,7 @@ def test_leave_one_out_predicts_the_runs(posterior, names):
         assert np.isfinite(left_out.logpdf(y)).all()
 
 
-def test_taken_draws_are_those_of_the_whole_fit(posterior, new):
+def test_taken_draws_are_those_of_the_whole_fit(posterior, new, names):
     index = np.array([posterior.n_draws - 1, 0, posterior.n_draws // 2, 0])
     few, U = posterior.take(index), posterior.data.to_unit(new[:5])
     own, whole = (fit.predictive(new, noise=True) for fit in (few, posterior))
@@ -233,8 +238,9 @@ def test_taken_draws_are_those_of_the_whole_fit(posterior, new):
         close = 1e-3 * np.abs(covariance).max()
         assert_allclose(few.covariance_unit(U, U), covariance[index], atol=close)
         assert len(np.unique(few.functions(rng=0)(new[:5]), axis=0)) == len(index)
-    for name, values in posterior.parameters().items():
-        assert_array_equal(few.parameters()[name][0], np.concatenate(values)[index])
+    taken = few.parameters()
+    for name, values in parameters(*names).items():
+        assert_array_equal(taken[name][0], np.concatenate(values)[index])
 
 
 def test_thinned_has_fewer_draws_and_the_same_abilities(posterior, new):
@@ -292,10 +298,10 @@ def test_a_warm_start_is_used_and_survives_storage(posterior, new, names, monkey
     assert_array_equal(posterior.mean(new), before)
 
 
-def test_reaches_arviz(posterior):
+def test_reaches_arviz(posterior, names):
     sampler = posterior.ability(SamplerStats)
     shape = posterior.n_chains, posterior.n_draws // posterior.n_chains
-    for values in (posterior.parameters() | (sampler.sample_stats() if sampler else {})).values():
+    for values in (parameters(*names) | (sampler.sample_stats() if sampler else {})).values():
         assert values.shape[:2] == shape
     idata, y = posterior.to_arviz(), posterior.data.y
     assert idata.posterior["surface"].dims == ("chain", "draw", "run")
@@ -316,7 +322,7 @@ def test_a_wrapper_passes_on_traits_and_abilities(posterior, new, names):
     for trait in traits - {"posterior_class"}:
         assert getattr(posterior.surrogate, trait) == getattr(bare.surrogate, trait), trait
     assert posterior.surrogate.encloses == (posterior.ability(Encloses) is not None)
-    assert posterior.parameters().keys() >= bare.parameters().keys()
+    assert parameters(*names).keys() >= parameters(names[0]).keys()
     lost = {
         "fidelities": {"enclose"},  # a link has no bounds, nor has a floor's edge or a mixture
         "hurdle": {"enclose", "predict_runs"},  # known errors rule a floor out

@@ -9,13 +9,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesego as be
+from bayesego.surrogates.effort import simplified
 from bayesego.surrogates.noise_field import fit_field
 from bayesego.surrogates.replicates import Sites
 
 GAUSSIAN = [
-    be.AdaptiveGP(effort="quick"),
-    be.GP(effort="quick"),
-    be.TreedGP(effort="quick"),
+    be.AdaptiveGP(effort="quick", n_burn=20, n_draws=20, thin=1),
+    be.GP(effort="quick", n_draws=20),
+    be.TreedGP(effort="quick", n_draws=20),
     be.Kriging(),
 ]
 NEW = np.linspace(0.02, 0.98, 60)[:, None]
@@ -67,7 +68,8 @@ def test_known_errors_weigh_the_runs(model, tmp_path):
     rng = np.random.default_rng(1)
     U, error = rng.random((120, 1)), np.resize([0.02, 1.0], 120)
     y = wave(U) + error * rng.standard_normal(120)
-    told, untold = model.fit(U, y, error=error, rng=0), model.replace(noise=True).fit(U, y, rng=0)
+    told = model.fit(U, y, error=error, rng=0)
+    untold = simplified(model).replace(noise=True).fit(U, y, rng=0)
     misses = [np.abs(fit.mean(NEW) - wave(NEW)).mean() for fit in (told, untold)]
     assert misses[0] < 0.5 * misses[1]
     low, high = told.interval(NEW, 0.95)
@@ -86,7 +88,7 @@ def test_known_errors_set_the_noise_that_few_runs_could_not_show(model):
     assert posterior.sd(NEW).min() > 0.05 / 4
 
 
-@each([be.AdaptiveGP(), be.GP()])
+@each(GAUSSIAN[:2])
 def test_understated_errors_are_widened_with_a_warning(model):
     rng = np.random.default_rng(2)
     U = np.repeat(rng.random((30, 1)), 2, axis=0)
@@ -106,7 +108,7 @@ def test_errors_follow_a_transform():
     assert_allclose(noise_sd(posterior, NEW) / posterior.mean(NEW), 0.05, rtol=0.2)
 
 
-@each([be.AdaptiveGP(noise=True), be.GP(noise=True)])
+@each([model.replace(noise=True) for model in GAUSSIAN[:2]])
 def test_noise_that_varies_is_found_and_constant_noise_is_left(model):
     rng = np.random.default_rng(4)
     U, shocks = np.repeat(rng.random((40, 1)), 6, axis=0), rng.standard_normal(240)

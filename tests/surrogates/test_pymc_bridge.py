@@ -1,5 +1,6 @@
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -49,8 +50,9 @@ def compilations(monkeypatch):
 
 def test_a_linear_model_has_its_conjugate_posterior():
     surrogate = be.PyMCSurrogate(model=line, n_draws=400, n_burn=120)
-    surrogate.replace(**SHORT).fit(X[:5], -Y[:5], rng=0)  # the compiled model must forget these
-    fit = surrogate.fit(X, Y, rng=0)
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):  # a long chain repays the rewrites
+        surrogate.replace(**SHORT).fit(X[:5], -Y[:5], rng=0)  # the compiled model must forget these
+        fit = surrogate.fit(X, Y, rng=0)
     F, f = (np.column_stack([np.ones_like(x), x - 0.5]) for x in (X, NEW))
     covariance = np.linalg.inv(np.eye(2) + F.T @ F / 0.25)
     mean = Y.mean() + Y.std() * f @ covariance @ F.T @ Z / 0.25

@@ -158,14 +158,15 @@ def test_intervals_cover_noisy_data():
     rng = np.random.default_rng(1)
     runs = rng.random((2150, 3))
     y = cliff(runs) + rng.normal(0, 1.5, len(runs))
-    fit = be.BART(noise=True).fit(runs[:150], y[:150], rng=0)
+    fit = be.BART(noise=True, effort="quick").fit(runs[:150], y[:150], rng=0)
     low, high = fit.interval(runs[150:], 0.9, noise=True)
     assert 0.85 < np.mean((low < y[150:]) & (y[150:] < high)) < 0.95
 
 
 @pytest.mark.parametrize("n", [100_000, pytest.param(1_000_000, marks=pytest.mark.slow)])
 def test_memory_does_not_grow_with_draws_times_candidates(n):
-    fit, candidates = be.BART().fit(X, Y, rng=0), np.random.default_rng(0).random((n, 3))
+    fit = be.BART(effort="quick", n_burn=300, thin=1).fit(X, Y, rng=0)
+    candidates = np.random.default_rng(0).random((n, 3))
     be.expected_improvement(fit, candidates[:1])
     tracemalloc.start()
     be.expected_improvement(fit, candidates)

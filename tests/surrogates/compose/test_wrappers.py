@@ -44,7 +44,7 @@ def test_heteroscedastic_noise_is_learned(name):
     rng = np.random.default_rng(0)
     x = rng.random(200)
     y = wave(x) + (0.02 + 0.3 * x) * rng.standard_normal(200)
-    fit = WRAPPERS[name](GP.replace(noise=True)).fit(at_top(x), y, bounds=SQUARE, rng=0)
+    fit = WRAPPERS[name](GP.replace(noise=True, n_burn=100)).fit(at_top(x), y, bounds=SQUARE, rng=0)
     for each in (fit, fit.thinned(3)):
         new = at_top([0.1, 0.9])
         noise = np.sqrt(each.sd(new, noise=True) ** 2 - each.sd(new) ** 2)

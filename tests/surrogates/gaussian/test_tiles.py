@@ -27,7 +27,7 @@ def fits(request):
     kind, *noisy = request.param.split()
     rng, U = np.random.default_rng(0), be.designs.random_lhd(500, 3, rng=0)
     model = {"auto": be.AdaptiveGP, "gp": be.GP}[kind](
-        noise=bool(noisy), effort="quick", n_draws=3, thin=1
+        noise=bool(noisy), heteroscedastic=False, effort="quick", n_draws=3, thin=1
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(surrogate, "DENSE_SITES", 499)

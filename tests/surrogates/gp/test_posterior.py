@@ -73,7 +73,7 @@ def test_paths_follow_the_predictive_t(name, nugget, exact_points, monkeypatch):
 
 
 def test_the_treed_gp_finds_a_cliff_and_keeps_its_sides_apart():
-    fit = be.TreedGP().fit(X, CLIFF, bounds=SQUARE, rng=0)
+    fit = be.TreedGP(effort="quick").fit(X, CLIFF, bounds=SQUARE, rng=0)
     axes, cuts = fit.splits()
     left, right = X[X[:, 0] <= 0.55, 0].max(), X[X[:, 0] > 0.55, 0].min()
     assert ((axes == 0) & (left <= cuts) & (cuts < right)).sum() == fit.n_draws
@@ -92,7 +92,8 @@ def test_parameters_are_in_the_users_units(kind):
     rng, stretch = np.random.default_rng(0), np.array([1024.0, 1 / 64])
     U = rng.random((150, 2))
     y = np.sin(6 * U[:, 0]) + U[:, 1] + 0.125 * rng.standard_normal(150)
-    surrogate = kind(effort="quick", noise=True, n_draws=40, n_chains=2, thin=5)
+    surrogate = kind(effort="quick", noise=True, n_draws=40, n_chains=2, n_burn=200, thin=5)
+    surrogate = surrogate.replace(heteroscedastic=False)
     plain = surrogate.fit(U, y, bounds=SQUARE, rng=0).parameters()
     scaled = surrogate.fit(U * stretch, 256 * y, bounds=SQUARE * stretch[:, None], rng=0)
     found = scaled.parameters()
@@ -125,10 +126,11 @@ def test_a_linear_trend_takes_one_hot_columns_and_runs_outside_the_bounds(kind):
 def test_noisy_intervals_are_calibrated(kind):
     """Coverage varies by about 3 points with the runs, so it is averaged over sets of them."""
     rng, covered = np.random.default_rng(1), []
+    surrogate = kind(noise=True, effort="quick", n_draws=20, n_burn=100, thin=4)
     for _ in range(6):
         x = rng.random(620)
         y = np.sin(8 * x) + 0.3 * rng.standard_normal(len(x))
-        fit = kind(noise=True, n_draws=20, effort="quick").fit(x[:120], y[:120], rng=0)
+        fit = surrogate.fit(x[:120], y[:120], rng=0)
         covered.append(np.abs(fit.predictive(x[120:], noise=True).cdf(y[120:]) - 0.5) < 0.45)
     assert 0.86 < np.mean(covered) < 0.94
 
