@@ -154,14 +154,17 @@ class Support:
     @cached_property
     def _is_continuous(self) -> Array:
         """Which inputs are neither categories nor the levels of a grid."""
-        runs = pd.DataFrame(self._distinct)
-        return ~self._is_category & (3 * runs.nunique() > runs.count()).to_numpy()
+        return ~self._is_category & (3 * _n_values(self._distinct) > self._n_active)
+
+    @cached_property
+    def _n_active(self) -> Array:
+        return np.count_nonzero(~np.isnan(self._distinct), axis=0)
 
     @cached_property
     def _spread_counts(self) -> Array:
         """The number of runs along each input, where a cluster counts as one."""
-        runs = pd.DataFrame(self._distinct)
-        return np.where(self._is_continuous, (runs * runs.count()).round().nunique(), runs.count())
+        n = self._n_active
+        return np.where(self._is_continuous, _n_values((self._distinct * n).round()), n)
 
     @cached_property
     def _gaps(self) -> list[Gap]:
@@ -178,6 +181,7 @@ class Support:
             if not space.constraints and space.names[j] not in self._switches and len(values):
                 drawn = rng.random(len(even)) if is_continuous[j] else rng.choice(values, len(even))
                 even[used, j] = drawn[used]
+        even = np.asfortranarray(even)  # the search reads it by column
         matters = influential(
             thinned(self._positions(self._coded), 500), thinned(self._y, 500), self._is_category
         )
@@ -221,6 +225,11 @@ class Support:
         scaled = start + code * (end - start)
         scaled = 0.0 if abs(scaled) < 1e-12 * (end - start) else scaled
         return f"{math.exp(scaled) if input_.log else scaled:.6g}"
+
+
+def _n_values(runs: Array) -> Array:
+    """The number of distinct values in each column, NaN aside."""
+    return np.array([len(np.unique(column[~np.isnan(column)])) for column in runs.T])
 
 
 def extrapolated_share(

@@ -125,7 +125,7 @@ class GapSearch:
         for gap, inside in candidates:
             if not found and self._excess(gap, _share(inside)) <= 0:
                 break  # the rest are smaller still
-            new = np.count_nonzero(inside & uncovered) / max(np.count_nonzero(uncovered), 1)
+            new = _share(inside[uncovered]) if found else _share(inside)
             if new < _LEAST_VOLUME or (
                 found and new * len(self._some) < _LEAST_ADDED and not self._is_categorical(gap)
             ):
@@ -269,7 +269,7 @@ class GapSearch:
 
 
 def _share(chosen: Array) -> float:
-    return int(np.count_nonzero(chosen)) / len(chosen)
+    return int(np.count_nonzero(chosen)) / max(len(chosen), 1)
 
 
 def _deficit(counts: Array, volumes: Array, n: int) -> Array:
