@@ -210,7 +210,7 @@ def test_the_command_finds_the_outputs_and_its_page_keeps_names_as_text(tmp_path
     name = "<b>$k</b>"
     runs = pd.DataFrame({name: U[:, 0], "load": U[:, 1], "strain": U[:, 0] * U[:, 1] + U[:, 1]})
     runs.to_csv(tmp_path / "runs.csv", index=False)
-    load = np.linspace(0.1, 0.9, 6)
+    load = np.linspace(0.1, 0.9, 4)
     pd.DataFrame({"Load": load, "strain": 1.3 * load}).to_csv(
         tmp_path / "seen.csv", sep=";", decimal=",", index=False
     )

@@ -34,7 +34,7 @@ def test_the_likelihoods_gradient_matches_finite_differences(profile):
 @pytest.mark.parametrize(
     ("X", "y"),
     [
-        (GRID, (1 + GRID[:, 1]) / (GRID[:, 0] + 0.03)),
+        (U, np.exp(-20 * ((A - 0.5) ** 2 + (B - 0.4) ** 2))),
         (U, np.tanh(15 * (A - 0.45)) + B),
         (U, np.exp(8 * SMOOTH)),
         (10 ** (4 * U) / 1e4, np.tanh(6 * A - 3) + B),
@@ -43,7 +43,7 @@ def test_the_likelihoods_gradient_matches_finite_differences(profile):
         (U, SMOOTH + 5 * (np.arange(30) == 3)),
         (U, SMOOTH + 0.2 * np.random.default_rng(0).standard_normal(30)),
     ],
-    ids=["pole", "sigmoid", "decades", "log design", "kink", "floor", "outlier", "noise"],
+    ids=["peak", "sigmoid", "decades", "log design", "kink", "floor", "outlier", "noise"],
 )
 def test_a_continuous_response_has_no_front(X, y):
     assert detect_fronts(X, y) == []

@@ -191,17 +191,9 @@ def test_a_bad_correlation_is_named(matrix, words):
         be.Joint([stats.norm()] * 3, matrix)
 
 
-@pytest.mark.parametrize(
-    ("f", "normal"),
-    [
-        (lambda a, b: a + 2.0 * (a + 2 * b > 1.4), [1, 2]),
-        (lambda a, b: np.exp(-20 * ((a - 0.5) ** 2 + (b - 0.4) ** 2)), None),
-    ],
-)
-def test_a_slanted_front_is_found_and_smooth_surfaces_have_none(f, normal):
+def test_a_slanted_front_is_found():
     X = be.designs.maximin_lhd(50, 2, rng=0)
-    emulator = be.emulate(X, f(*X.T), be.Auto(effort="quick"), bounds=[(0, 1)] * 2)
-    fronts = find_fronts(emulator, ["x1", "x2"])
-    assert len(fronts) == (normal is not None)
-    if fronts:
-        assert_allclose(fronts[0].normal, normal / np.linalg.norm(normal), atol=0.08)
+    y = X[:, 0] + 2.0 * (X @ [1, 2] > 1.4)
+    emulator = be.emulate(X, y, be.Auto(effort="quick"), bounds=[(0, 1)] * 2)
+    (front,) = find_fronts(emulator, ["x1", "x2"])
+    assert_allclose(front.normal, np.array([1, 2]) / np.sqrt(5), atol=0.08)

@@ -251,12 +251,15 @@ def test_saving_keeps_everything(emulator, campaign, tmp_path):
 
 
 @pytest.mark.parametrize("name", [name for name in RELEASED if name != "pymc"])
-def test_it_opens_every_released_fit(name):
+def test_it_opens_every_released_fit(name, monkeypatch):
+    # The search for jumps reads only the runs and the hints, and has tests of its own.
+    monkeypatch.setattr("bayesego.surrogates.fronts.detection.detect_fronts", lambda *given: [])
+    monkeypatch.setattr("bayesego.surrogates.fronts.detection._latest", {})
     emulator, then = Emulator.load(FITS / f"{name}.npz"), RELEASED[name]
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
         assert_allclose(emulator.mean(then["points"]), then["mean"], atol=1e-5)
     assert (emulator.outputs, len(emulator.runs)) == (["y"], 48)
-    if not name.startswith("auto_"):  # Auto searches for jumps to describe itself; once is enough
+    if not name.startswith("auto_"):  # one description of Auto is enough
         assert repr(emulator).startswith("Emulator of y: 48 runs")
 
 
