@@ -26,7 +26,7 @@ from bayesego.surrogates.base import Posterior, provided
 from bayesego.surrogates.compose.fidelities.link import RELATIONS, LinkPosterior
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.joint import anchored_functions, joint_paths, mean_and_stretch
+from bayesego.surrogates.joint import joint_paths, mean_and_stretch
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.prefixes import prefixed, with_prefix
@@ -166,7 +166,19 @@ class FidelityPosterior(WrappedPosterior):
         return joint_paths(self, U, index, rng)
 
     def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
-        return anchored_functions(self, index, rng)
+        """Each level has its own. A link sees the level below with its draws pooled, so no one
+        covariance holds for a draw over many points of both."""
+        own = {
+            fit: fit.functions_unit(self._matching(fit)[index], rng) for fit in self.fits.values()
+        }
+
+        def evaluate(U: Array) -> Array:
+            values = np.empty((len(index), len(U)))
+            for fit, _, rows, X in self._by_level(U):
+                values[:, rows] = own[fit](X)
+            return values
+
+        return evaluate
 
     def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
         X = provided(self._root, Landmarks).landmarks(self.surrogate.split(U)[1], rng)
