@@ -73,7 +73,7 @@ def test_a_parameter_that_a_setting_leaves_idle_is_calibrated():
     field = pd.DataFrame({"coated": ["no", "yes"], "y": [4.5, 3.0]})
     goal = be.Calibrate(field, error=0.03, discrepancy=False)
     c = be.Campaign(COATING | {"load": (1, 2)}, goal=goal, surrogate="kriging", rng=0)
-    c.run(lambda x: {"y": sag(x)}, 12)
+    c.run(lambda x: {"y": sag(x)}, 18)
     found = be.calibrate(c).summary()["mean"].to_dict()
     assert found == pytest.approx({"load": 1.5, "depth": 2.0}, abs=0.06)
 
