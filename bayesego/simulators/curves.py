@@ -1,11 +1,9 @@
 """Reading a curve from a table that a program wrote, however long and however tightly packed."""
 
 import codecs
-import re
 import tempfile
 import warnings
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -22,23 +20,23 @@ from bayesego.tables.names import find
 from bayesego.tables.table import Table, open_table
 from bayesego.tables.workbook import is_workbook
 
-_NOT_LETTERS = re.compile(r"nan|inf(?:inity)?|[^a-cf-pr-z]+", re.IGNORECASE)
+_NEGLIGIBLE = 1e-4  # the share of a curve's range that thinning may take off its peak
 
 
 def read_curve(name: str, path: Path, column: str | int, along: str | int | None) -> Any:
     """A column's values, or with `along` their positions and values."""
+    columns = [column] if along is None else [along, column]
     try:
-        table, was_thinned = _open(path, column if isinstance(column, str) else None)
-        values = _numbers(table, column)
-        positions = None if along is None else _numbers(table, along)
+        tables = _tables(path, column if isinstance(column, str) else None)
+        curve = np.hstack([[_numbers(table, each) for each in columns] for table in tables])
     except InputError as error:
         raise RunFailed(f"no curve for {name}: {error}") from None
-    if (~np.isnan(values)).sum() < 2 or (positions is not None and np.isnan(positions).any()):
+    if (~np.isnan(curve[-1])).sum() < 2 or np.isnan(curve[:-1]).any():
         raise RunFailed(f"{name} has under 2 values, or lacks a position, in {path.name}")
-    rows = sorted(_evenly(len(values), MAX_VALUES))
-    if was_thinned or len(rows) < len(values):
+    if len(curve[-1]) > MAX_VALUES:
         warnings.warn(f"{name} has over {MAX_VALUES:,} values, and was thinned.", stacklevel=1)
-    return values[rows] if positions is None else (positions[rows], values[rows])
+        curve = curve[:, _thinned(curve[-1])]
+    return curve[0] if along is None else tuple(curve)
 
 
 def _numbers(table: Table, column: str | int) -> Array:
@@ -49,29 +47,47 @@ def _numbers(table: Table, column: str | int) -> Array:
     return table.numbers(table.names[column - 1])
 
 
-def _evenly(count: int, most: int) -> set[int]:
-    """Evenly spaced rows and the last. An adaptive solver takes more steps than a curve needs."""
-    stride = 1 if count <= most else -(-count // (most - 1))
-    return {*range(0, count, stride), count - 1}
+def _thinned(values: Array) -> Array:
+    """Evenly spaced rows, the last, and the peaks that those would miss.
+
+    An adaptive solver takes more steps than a curve needs. Runs with equally many rows keep the
+    same ones where they can, so that they share a grid.
+    """
+    stride = -(-len(values) // (MAX_VALUES - 3))
+    rows = np.append(np.arange(0, len(values), stride), len(values) - 1)
+    negligible = _NEGLIGIBLE * (np.nanmax(values) - np.nanmin(values))
+    for signed in (values, -values):
+        peak = np.nanargmax(signed)
+        if not (signed[rows] >= signed[peak] - negligible).any():
+            rows = np.append(rows, peak)
+    return np.unique(rows)
 
 
-def _open(path: Path, expected: str | None) -> tuple[Table, bool]:
-    """The table, from a copy whose fields are apart, and whether rows were left out."""
+def _tables(path: Path, expected: str | None) -> Iterator[Table]:
+    """The table, in as many pieces as the limits on a table call for."""
     with path.open("rb") as stream:
         start = stream.read(4096)
     if is_workbook(start, str(path)):
-        return open_table(path, expected=expected), False
+        yield open_table(path, expected=expected)
+        return
     # Latin-1 keeps each byte as it is, and leaves the true encoding to the table reader.
     is_wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     encoding = "utf-16" if is_wide else "latin-1"
+    with path.open(encoding=encoding, errors="replace") as stream:
+        lines = (line.rstrip("\n") for line in stream)
+        head = list(islice(lines, HEAD_ROWS))
+        # Half the limit leaves room for the spaces that part the fields.
+        most = min(MAX_ROWS, MAX_FILE_BYTES // 2 // max([1, *map(len, head)]))
+        n_lines = max(most - len(head), HEAD_ROWS)
+        yield _parsed(head + list(islice(lines, n_lines)), path, encoding, expected)
+        # Each later piece is read below the same head, and so with the same layout.
+        while piece := list(islice(lines, n_lines)):
+            table = _parsed(head + piece, path, encoding, expected)
+            yield table.subset(table.rows > len(head))
 
-    def read() -> Iterator[str]:
-        with path.open(encoding=encoding, errors="replace") as stream:
-            yield from (line.rstrip("\n") for line in stream)
 
-    count = sum(1 for _ in read())
-    is_long = count > MAX_ROWS or path.stat().st_size > MAX_FILE_BYTES
-    lines = _thinned(read) if is_long else list(read())
+def _parsed(lines: list[str], path: Path, encoding: str, expected: str | None) -> Table:
+    """The table in some lines of a file, from a copy whose fields are apart."""
     repaired = map(fields.with_exponent_letters, fields.separated(lines, path.name))
     with tempfile.TemporaryDirectory() as folder:
         (copy := Path(folder, path.name)).write_text("\n".join(repaired), encoding=encoding)
@@ -79,24 +95,4 @@ def _open(path: Path, expected: str | None) -> tuple[Table, bool]:
             table = open_table(copy, expected=expected)
         except InputError as error:
             raise InputError(str(error).replace(str(copy), str(path))) from None
-    return replace(table, source=str(path)), len(lines) < count
-
-
-def _thinned(read: Callable[[], Iterator[str]]) -> list[str]:
-    """Thin the rows, which are the lines with the commonest words, and keep the header."""
-    counts = [fields.count_fields(line) for line in islice(read(), HEAD_ROWS)]
-    n_fields = Counter(filter(None, counts)).most_common(1)[0][0] if any(counts) else 0
-    first = counts.index(n_fields)
-
-    def words(line: str) -> str | None:
-        return _NOT_LETTERS.sub("", line) if re.search(r"\d", line) else None
-
-    seen = Counter(map(words, islice(read(), first, None)))
-    common = {key for key, n in seen.items() if n > MAX_VALUES and key is not None}
-    chosen, row, kept = _evenly(sum(seen[key] for key in common), MAX_VALUES), -1, []
-    for number, line in enumerate(read()):
-        is_common = number >= first and words(line) in common
-        row += is_common
-        if row in chosen if is_common else line.strip():
-            kept.append(line)
-    return kept
+    return replace(table, source=str(path))

@@ -87,7 +87,7 @@ def test_fields_whose_widths_cannot_be_told_are_refused(tmp_path):
 @pytest.mark.parametrize("form", ["{:11.4E}{:11.4E}", "{},{}", "step {} {}"])
 def test_a_long_curve_is_thinned_evenly_and_keeps_its_ends(tmp_path, monkeypatch, form):
     monkeypatch.setattr(curves, "MAX_ROWS", 500)
-    monkeypatch.setattr(curves, "MAX_VALUES", 101)
+    monkeypatch.setattr(curves, "MAX_VALUES", 103)
     header = {"{},{}": "t,v", "step {} {}": "kind t v"}.get(form, "t v")
     with pytest.warns(UserWarning, match="thinned"):
         at, values = read(
@@ -100,3 +100,17 @@ def test_a_long_curve_is_thinned_evenly_and_keeps_its_ends(tmp_path, monkeypatch
 def test_two_plain_columns_are_not_taken_for_thousands(tmp_path):
     at, values = read(tmp_path, [f"{k} {k / 2}" for k in range(0, 900, 11)], 2)
     assert_array_equal([at, values], [np.arange(0, 900, 11), np.arange(0, 900, 11) / 2])
+
+
+@pytest.mark.parametrize("n_rows", [450, 1500])
+def test_thinning_keeps_a_spike_and_a_dip(tmp_path, monkeypatch, n_rows):
+    monkeypatch.setattr(curves, "MAX_ROWS", 500)
+    monkeypatch.setattr(curves, "MAX_VALUES", 50)
+    true = np.sin(np.arange(n_rows) / 99).round(3)
+    true[[n_rows - 7, 333]] = 9, -8
+    with pytest.warns(UserWarning, match="thinned"):
+        at, values = read(tmp_path, ["t v", *(f"{k} {v}" for k, v in enumerate(true))], "v", "t")
+    assert (values.max(), values.min()) == (9, -8)
+    assert len(at) <= 50
+    assert (np.diff(at) > 0).all()
+    assert_array_equal(values, true[at.astype(int)])
