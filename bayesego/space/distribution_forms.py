@@ -16,7 +16,7 @@ from bayesego.space.counts import Counts
 from bayesego.space.factors import Copula, Discrete, Factor, Law
 from bayesego.space.families import as_classic, family_by_name, parameters_of
 from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real, plain_value
-from bayesego.space.joint import Dependence
+from bayesego.space.joint import Dependence, are_positions
 from bayesego.space.numerals import read_number, read_numeral
 from bayesego.space.tabulated import Tabulated
 
@@ -84,6 +84,9 @@ def _factor(names: list[str], given: Any, inputs: Mapping[str, Input]) -> Factor
         return _copula(names if given.is_vector else given.names, given, inputs)
     if isinstance(given, Mapping):
         return _from_table(names, given, inputs)
+    if _are_weights(given):
+        values = _in_order(given.index.to_frame(), names).to_numpy(object)
+        return _discrete(names, values, given.to_numpy(), inputs)
     if hasattr(given, "ppf") or hasattr(given, "icdf"):
         return _law(names, given, inputs)
     if isinstance(given, Real | Integer):
@@ -100,6 +103,22 @@ def _factor(names: list[str], given: Any, inputs: Mapping[str, Input]) -> Factor
         kind, log = (Real, False) if input_ is None else (type(input_), input_.log)
         return _law(names, _uniform(kind(items[0], items[1], log)), inputs)
     return _discrete(names, items, None, inputs)
+
+
+def _are_weights(given: Any) -> bool:
+    """Whether this is a Series of weights by value, as from `value_counts`, and not of values."""
+    if (
+        not hasattr(given, "to_frame")
+        or not hasattr(given, "index")
+        or given.dtype.kind not in "iuf"
+    ):
+        return False
+    is_named, are_shares = any(given.index.names), given.min() >= 0 and abs(given.sum() - 1) < 1e-9
+    if given.name in ("count", "proportion") and is_named:
+        return True
+    # A column's values may sum to 1 by chance, so its labels must not look like those of rows.
+    is_labelled = given.name is None and not are_positions(given.index)
+    return bool(are_shares and len(given) > 1 and (is_labelled or given.name == "proportion"))
 
 
 def _in_order(rows: Any, names: list[str]) -> Any:

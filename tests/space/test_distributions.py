@@ -138,3 +138,19 @@ def test_options_that_tie_inputs_lose_nothing_in_silence(tmp_path):
     (seen := tmp_path / "seen.csv").write_text("wind,heigth\n" + "1,2\n3,4\n" * 3)
     with pytest.raises(be.InputError, match="no 'height'"):
         read_joint([], [], seen, space)
+
+
+@pytest.mark.parametrize(
+    ("given", "mean"),
+    [
+        (pd.Series([1, 5, 5, 5], name="a").value_counts(), 4),
+        (pd.Series([1, 5, 5, 5]).value_counts(normalize=True), 4),
+        (pd.Series({1: 0.25, 5: 0.75}), 4),
+        (pd.Series([0.25, 0.75]), 0.5),
+        (pd.Series([0.25, 0.75], index=[1, 5], name="a"), 0.5),
+        (pd.Series([2, 4], index=[1, 5], name="count"), 3),
+    ],
+)
+def test_a_series_of_weights_is_told_from_a_column_of_values(given, mean):
+    values = InputDistribution(SPACE, {"a": given}).sample_values(4096, np.random.default_rng(0))
+    assert np.mean(values["a"]) == pytest.approx(mean, rel=0.03)
