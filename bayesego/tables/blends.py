@@ -19,6 +19,7 @@ _STRAYS = 1 / 8  # the share of runs that may miss the total, such as blanks and
 # deviation of the second most varied share. The second is wider for a usual total.
 _OF_TOTAL, _OF_SPREAD, _OF_SPREAD_IF_USUAL = 0.025, 0.12, 0.5
 _EXACT = 1e-9
+_BIAS = 0.005  # weighed shares may all miss a usual total on one side, by this share of it
 _FEWEST_OF_DESIGN = 8  # in fewer runs on common levels, some columns have a constant sum by chance
 
 
@@ -92,7 +93,7 @@ def _as_blend(names: list[str], shares: Array, adjacent: bool, n_columns: int) -
     # The roundest number that the sums allow.
     total = next(t for k in range(13) if abs((t := float(f"{middle:.{k}e}")) - middle) <= miss)
     regular = shares[misses <= miss]
-    usual, exact = total in _USUAL_TOTALS, bool(miss <= 2 * _EXACT * middle)
+    usual, exact = _nominal(total) in _USUAL_TOTALS, bool(miss <= 2 * _EXACT * middle)
     if miss > (_OF_SPREAD_IF_USUAL if usual else _OF_SPREAD) * np.sort(regular.std(axis=0))[-2]:
         return None
     # A few runs have some constant sum by chance, so the less telling it is, the more it takes.
@@ -101,6 +102,11 @@ def _as_blend(names: list[str], shares: Array, adjacent: bool, n_columns: int) -
     if len(np.unique(regular, axis=0)) < needed:
         return None
     return Blend(names, total, max(3 * miss, _OF_TOTAL * total))
+
+
+def _nominal(total: float) -> float:
+    """The usual total that a sum of weighed shares stands for, or else the sum."""
+    return next((usual for usual in _USUAL_TOTALS if abs(total / usual - 1) < _BIAS), total)
 
 
 def _misfit(shares: Array, total: float) -> float:
@@ -123,4 +129,6 @@ def _with_constants(blend: Blend, X: pd.DataFrame) -> Blend:
         completes = total not in _USUAL_TOTALS and round(total + value, 9) in _USUAL_TOTALS
         if completes or (alike and value == 0):
             names, total = names | {name}, round(total + value, 9) if completes else total
-    return blend._replace(names=[name for name in columns if name in names], total=total)
+    shares = [name for name in columns if name in names]
+    is_exact = np.ptp(X[shares].sum(axis=1).to_numpy()) <= _EXACT * total
+    return blend._replace(names=shares, total=total if is_exact else _nominal(total))

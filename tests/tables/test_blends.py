@@ -37,3 +37,10 @@ def test_a_small_latin_hypercube_is_no_blend(n):
     for _ in range(10):
         levels = np.argsort(rng.random((n, 6)), axis=0) / (n - 1)
         assert blends(pd.DataFrame(levels).rename(columns=str)) == []
+
+
+@pytest.mark.parametrize("scale", [1, 0.01])
+def test_a_few_blends_that_are_all_a_little_over_have_the_usual_total(scale):
+    rows = [[20.1, 30.1, 50.1], [40.2, 10.1, 50], [10.1, 60.1, 30.1], [33.4, 33.5, 33.5]]
+    X = scale * pd.DataFrame([*rows, [60.1, 20.1, 20.1]], columns=list("abc"))
+    assert [blend[:2] for blend in blends(X)] == [(list("abc"), 100 * scale)]
