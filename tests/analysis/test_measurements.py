@@ -146,3 +146,21 @@ def test_the_command_names_what_it_leaves_out_and_refuses_a_misspelling(runs, tm
     assert "row 6" in said["notes"][0]
     field.rename(columns={"height": "hieght"}).to_csv(tmp_path / "seen.csv", index=False)
     assert "hieght" in bayesego(*given, "--error", 0.01).err
+
+
+def test_a_column_of_positions_may_be_out_of_order():
+    t = np.random.default_rng(0).permutation(np.linspace(0, 3, 12))
+    observed = pd.DataFrame({"room": 20 + np.arange(12) % 5, "t": t, "c": np.exp(-t)})
+    found = read(observed, 0.1, Simulated([], ["c"]))
+    assert_allclose(np.compress(np.equal(found.outputs, "c"), found.positions), t)
+    in_order = observed.sort_values("t").drop(columns="t")
+    assert read(in_order, 0.1, Simulated([], ["c"])).axis is None
+
+
+@pytest.mark.parametrize("name", ["time_err", "Time error", "sigma_time"])
+def test_an_error_column_that_names_its_output(name):
+    observed = FIELD.assign(**{name: HEIGHTS / 100, "status": ["done"] * 4 + ["failed"]})
+    found = read(observed, None, Simulated(["time"], []))
+    assert_allclose(found.errors, HEIGHTS[:4] / 100)
+    assert not any("not used" in note for note in found.notes)
+    assert set(read(observed, 0.1, Simulated(["time", name], [])).outputs) == {"time", name}

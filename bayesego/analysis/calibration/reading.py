@@ -21,7 +21,7 @@ from bayesego.space.numerals import Numeral
 from bayesego.space.outputs import as_curve, curve_and_position, error_name
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, match, match_each, stem
-from bayesego.tables.outcomes import discarded, read_outcomes
+from bayesego.tables.outcomes import discarded, is_status, read_outcomes
 from bayesego.tables.points import refuse_misspelt, values_of
 from bayesego.tables.roles import could_be_response, why_not_input
 from bayesego.tables.standard_errors import (
@@ -33,6 +33,7 @@ from bayesego.tables.standard_errors import (
 from bayesego.tables.table import Table, open_table, table_of
 
 _LEAST_ALONG = 5  # rows at one setting, before their first column is taken for positions
+_SMOOTHER = 0.75  # sorting by the positions leaves at most this share of a curve's total variation
 _ERROR_WORDS = {"error", "err", "se", "sd", "std", "sigma", "stderr", "uncertainty"}
 _ENTRY = ["output", "label", "value", "position", "place", "row", "error"]
 
@@ -177,8 +178,8 @@ def _of_table(
     others = [name for name in table.names if name not in (*columns.values(), common, axis)]
     outputs = {name for name in others if simulated is not None and simulated.has(name)}
     names = [name for name in others if name in outputs or _could_be_measured(table, name)]
-    ignored = [name for name in others if name not in names]
-    own = _error_columns(names, outputs)
+    ignored = [name for name in others if name not in names and not is_status(whole, name)]
+    own = _error_columns(table, names, outputs)
     names = [name for name in names if name not in own.values()]
     guessed = next((n for n in names if len(names) > 1 and _is_error(table, n, simulated)), None)
     names = [name for name in names if name != guessed]
@@ -186,7 +187,8 @@ def _of_table(
     absent = [name for name in space.names if name not in columns]
     refuse_misspelt(ignored, absent, table.source)
     if axis is None and (simulated is None or simulated.curves):
-        axis = _axis_among(table, names, list(columns.values()), outputs)
+        curves = [n for n in names if simulated and match(n, simulated.curves, "output")]
+        axis = _axis_among(table, names, list(columns.values()), outputs, curves)
         names = [name for name in names if name != axis]
         if axis is not None:
             table.note(f"Took {axis!r} for the positions along the curve.")
@@ -244,11 +246,17 @@ def _could_be_measured(table: Table, name: str) -> bool:
     return could_be_response(table, name) and why_not_input(table, name) != "an index"
 
 
-def _error_columns(names: list[str], outputs: set[str]) -> dict[str, str]:
+def _error_columns(table: Table, names: list[str], outputs: set[str]) -> dict[str, str]:
     """For each column that has one, the column that is named as its error."""
     free = [name for name in names if name not in outputs]
     own = {n: c for n in names for c in {error_name(n), exported_error(n)}.intersection(free)}
     if len(names) < 50:
+        # Until the outputs are known, time_error may be one of them. With signs, it is a residual.
+        sizes = [c for c in free if not (table.numbers(c) <= 0).any()]
+        spellings = {
+            k: n for n in outputs for w in _ERROR_WORDS for k in (stem(n) + w, w + stem(n))
+        }
+        own = {spellings[stem(c)]: c for c in sizes if stem(c) in spellings} | own
         own |= {n: c for c in free for n in names if looks_like_error(c, [n])}
     return own
 
@@ -279,9 +287,12 @@ def _errors_in(table: Table, error: str | Numeral, name: str) -> Array:
 
 
 def _axis_among(
-    table: Table, names: list[str], settings: list[str], outputs: set[str]
+    table: Table, names: list[str], settings: list[str], outputs: set[str], curves: list[str]
 ) -> str | None:
-    """The first column that only rises or only falls at each setting, as positions do."""
+    """The first column that only rises or only falls at each setting, as positions do.
+
+    Failing that, the rows may be out of order: then it is the one by which the curves are smooth.
+    """
     if len(names) < 2 or len(table.rows) < _LEAST_ALONG or any(map(curve_and_position, names)):
         return None
     keys = [np.zeros(len(table.rows)), *(np.array(table.labels(name)) for name in settings)]
@@ -295,4 +306,18 @@ def _axis_among(
         ordered = (t.is_monotonic_increasing or t.is_monotonic_decreasing for t in traces)
         if all(ordered) and min((t.nunique() for t in traces), default=0) >= _LEAST_ALONG:
             return name
-    return None
+    if not curves:
+        return None
+    rows = pd.DataFrame({name: table.numbers(name) for name in curves})
+
+    def variation(order: Array) -> Array:
+        steps = rows.iloc[order].groupby([k[order] for k in keys]).diff()
+        return steps.abs().sum().to_numpy() + np.finfo(float).tiny
+
+    as_given = variation(np.arange(len(rows)))
+    shares = {
+        name: (variation(np.argsort(table.numbers(name), kind="stable")) / as_given).max()
+        for name in names
+        if name not in outputs
+    }
+    return min((n for n in shares if shares[n] < _SMOOTHER), key=shares.__getitem__, default=None)
