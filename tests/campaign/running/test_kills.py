@@ -133,13 +133,13 @@ def test_a_lost_scheduler_is_explained_and_its_runs_stay_pending(tmp_path, how):
     spec = write_spec(tmp_path, HANG_LATER + PARABOLA)
     with (
         dask_cluster(tmp_path) as (address, scheduler, _),
-        started("optimize", spec, "--scheduler", address, "--workers", 2) as process,
+        started("optimize", spec, "--scheduler", address, "--workers", 2) as (process, finish),
     ):
         pids = pids_in(tmp_path / "pids", 2)
         scheduler.send_signal(how)
-        _, said = process.communicate(timeout=120)
+        said = finish()
         assert_ended(pids)
-    assert process.returncode == 1
+    assert process.exitcode == 1
     assert "Traceback" not in said, said
     assert "Error: Lost the Dask scheduler" in said
     statuses = [run.status for run in be.Campaign.open(tmp_path / "spec.db").runs]
