@@ -27,7 +27,7 @@ from bayesego.emulator.flatness import flatness
 from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
 from bayesego.errors import InputError, check_count
-from bayesego.space import Space
+from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution, names_in
 from bayesego.surrogates.base import Posterior
@@ -56,6 +56,13 @@ class Emulator(Context):
         space: The inputs. By default, those that the posterior knows.
         runs: The inputs of the posterior's runs, in their order. Its index names them.
         response: The name of the output.
+        maximize: Whether more is better; None if neither direction is.
+        source: The file that the runs came from.
+        notes: What the user should know of how the runs were read.
+        candidates: The only designs that can be made, if they are listed.
+        limits: The (low, high) that each output of a good design keeps to.
+        distributions: How inputs vary in an analysis that is not told otherwise.
+        campaign: The campaign that chose the runs, and that emulates its other outputs.
 
     Attributes:
         outputs: The name of each output.
@@ -72,6 +79,14 @@ class Emulator(Context):
         space: Space | None = None,
         runs: pd.DataFrame | None = None,
         response: str | None = None,
+        *,
+        maximize: bool | None = None,
+        source: str = "",
+        notes: Sequence[str] = (),
+        candidates: Sequence[Point] | None = None,
+        limits: Mapping[str, Sequence[float | None]] | None = None,
+        distributions: Distributions = None,
+        campaign: Any = None,
     ) -> None:
         if not isinstance(posterior, Posterior):
             raise InputError(
@@ -87,6 +102,15 @@ class Emulator(Context):
         self._hold([block], own_space, own_runs, Outputs.of_one(name, data.y), several=False)
         if space is None and data.space is not None:
             self._restore(posterior.metadata)
+        if maximize is not None:
+            self.maximize = maximize
+        self.source, self.notes = source or self.source, list(notes or self.notes)
+        self.candidates = list(candidates or self.candidates)
+        self.limits = dict(limits or self.limits)
+        self.distributions = distributions or self.distributions
+        if campaign is not None:
+            self.campaign, self.sequential = campaign, True
+            self.fit_output = lambda output: campaign.emulator(output).posterior
 
     @classmethod
     def of_blocks(

@@ -292,6 +292,17 @@ def test_a_users_own_metadata_is_not_taken_for_ours(tmp_path):
     assert Emulator.load(tmp_path / "fit.npz").mean({"x1": 1.5}) == pytest.approx(3, abs=0.01)
 
 
+def test_a_bare_posterior_takes_its_circumstances_as_keywords(tmp_path):
+    posterior = be.Kriging().fit([0, 1, 2, 3], [0, 2, 4, 6], rng=0)
+    allowed = [{"x1": 0.5}, {"x1": 1.5}, {"x1": 2.5}]
+    given = {"maximize": True, "source": "lab", "notes": ["Read twice."], "candidates": allowed}
+    made = Emulator(posterior, limits={"y": (None, 4)}, distributions={"x1": {1: 3, 2: 1}}, **given)
+    made.save(tmp_path / "fit.npz")
+    for emulator in (made, Emulator(be.load(tmp_path / "fit.npz"))):
+        assert {name: getattr(emulator, name) for name in given} == given
+        assert_allclose(be.analysis.optimum(emulator, n_paths=4).x1, 1.5)
+
+
 def test_it_prints_the_users_words_as_text():
     runs = pd.DataFrame({"<b>a</b>\x1b[2J": np.linspace(100, 200, 9), "k": ["<i>", "&", "q"] * 3})
     emulator = emulate(
