@@ -30,6 +30,9 @@ def describe(posterior: Posterior) -> str:
     if not np.ptp(posterior.data.y):
         return "The response is the same in every run."
     jumps = [_in_words(posterior.data, front) for front in fronts_of(posterior)]
+    jumps = [
+        f"another {j.removeprefix('a ')}" if j in jumps[:k] else j for k, j in enumerate(jumps)
+    ]
     found = findings_of(posterior, jumps)
     rest = f"has {listing(found)}" if found else "shows no clear jump, skew or noise"
     return f"The response {_dependence(posterior)}, and {rest}."
