@@ -118,7 +118,7 @@ def fit_outputs(
     fit_part: PartFitter | None = None,
 ) -> list[Block]:
     """A block for each curve and each other output. A transform precedes any basis."""
-    inner, transform = split_transform(surrogate)
+    inner, transform = split_transform(surrogate, past_hurdles=True)
     made: list[str] = []
 
     def fitter(model: Surrogate, of_weights: bool) -> Fitter:

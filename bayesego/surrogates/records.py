@@ -27,7 +27,9 @@ def from_record(record: Mapping[str, Any]) -> Surrogate:
     transform = None if "transform" in fields else settings.pop("transform", None)
     if issubclass(cls, Wrapper):
         if not isinstance(inner := settings.pop("surrogate", None), Mapping):
-            raise InputError(f"{kind} wraps a surrogate. Give the kind of that surrogate itself.")
+            raise InputError(
+                f'{kind} wraps a surrogate. Give one, as surrogate = {{ kind = "gp" }}.'
+            )
         passed_on = {key: settings.pop(key) for key in settings.keys() - fields}
         settings["surrogate"] = {"kind": DEFAULT, **inner, **passed_on}
     if cls in KINDS:

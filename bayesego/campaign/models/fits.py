@@ -20,7 +20,7 @@ from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.emulator.fit import fit
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.gradients import obstacle
-from bayesego.surrogates.compose.transformed import transform_of, with_transform
+from bayesego.surrogates.compose.transformed import transforms_in, with_transform
 from bayesego.surrogates.effort import hurried, simplified
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ class Models:
             self.fits |= {} if derived is None else {output: derived}
         if output not in self.fits:
             surrogate = self.surrogate
-            is_plain = self._log_if_decades and transform_of(surrogate) is None
+            is_plain = self._log_if_decades and not transforms_in(surrogate)
             if is_plain and falls_by_decades(seen, output):
                 surrogate = with_transform(surrogate, "log" if sign > 0 else "neglog")
             surrogate = for_outputs(surrogate, seen, self._sources, [output], sign)

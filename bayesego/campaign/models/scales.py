@@ -5,6 +5,7 @@ is fitted, and the same model of ln y is then one of -ln(-y).
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from bayesego.campaign.observations.penalties import n_first
 from bayesego.campaign.observations.runs import Observations, levels
 from bayesego.space.outputs import as_curve
 from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.compose.hurdle import Hurdle
+from bayesego.surrogates.compose.stack import Stack
 from bayesego.surrogates.compose.transformed import split_transform, with_transform
 from bayesego.surrogates.transforms import applicable, warp_for
 
@@ -25,21 +28,27 @@ def for_outputs(
     sources: Sequence[str],
     outputs: Sequence[str],
     sign: int,
+    zeros: bool = True,
 ) -> Surrogate:
     """The surrogate with its transform as it applies to these outputs times `sign`.
 
     One transform serves all outputs. Any at which it is undefined, such as a margin that crosses
     zero, is fitted as it is. It is refused only if it suits no response or, where the response
-    is derived, none of its `sources`.
+    is derived, none of its `sources`. `zeros` says whether it sees the runs that gave zero.
     """
     bare, named = split_transform(surrogate)
     if named is None:
+        fitted = partial(for_outputs, seen=seen, sources=sources, outputs=outputs, sign=sign)
+        if isinstance(surrogate, Stack):  # each member may name a transform of its own
+            return surrogate.replace(members=[fitted(m, zeros=zeros) for m in surrogate.members])
+        if isinstance(surrogate, Hurdle):
+            return surrogate.replace(surrogate=fitted(surrogate.surrogate, zeros=False))
         return surrogate
-    suited = {_suited(named, seen, output) for output in outputs}
+    suited = {_suited(named, seen, output, zeros) for output in outputs}
     own = sources or seen.responses
-    if None in suited and not any(_suited(named, seen, output) for output in own):
+    if None in suited and not any(_suited(named, seen, output, zeros) for output in own):
         for output in filter(own.__contains__, outputs):
-            warp_for(named, _values(seen, output), output)
+            warp_for(named, _values(seen, output, zeros), output)
     if len(suited) > 1 or (transform := suited.pop()) is None:
         return bare
     return with_transform(bare, transform if sign > 0 else _MIRRORED[transform])
@@ -57,15 +66,15 @@ def falls_by_decades(seen: Observations, output: str) -> bool:
     return bool(least > 0 and high / 1e3 > low)
 
 
-def _suited(named: str, seen: Observations, output: str) -> str | None:
+def _suited(named: str, seen: Observations, output: str, zeros: bool) -> str | None:
     """For a maximised output, the transform may also have been named for its negative."""
-    defined = applicable(_values(seen, output))
+    defined = applicable(_values(seen, output, zeros))
     readings = [named, _MIRRORED[named]] if seen.signs.get(output, 1) < 0 else [named]
     return next((transform for transform in readings if transform in defined), None)
 
 
-def _values(seen: Observations, output: str) -> Array:
+def _values(seen: Observations, output: str, zeros: bool) -> Array:
     given = [run.outputs.get(output) for run in [*seen.done, *seen.partial]]
     curves = [as_curve(output, value)[1] for value in given if isinstance(value, tuple)]
     values = np.concatenate([[value for value in given if isinstance(value, float)], *curves])
-    return values[np.isfinite(values)]
+    return values[np.isfinite(values) & (zeros | (values != 0))]

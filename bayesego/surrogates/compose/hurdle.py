@@ -19,6 +19,7 @@ from bayesego.surrogates.abilities import Encloses, Linked, PredictsRuns, RunLik
 from bayesego.surrogates.adaptive.surrogate import AdaptiveGP
 from bayesego.surrogates.base import Posterior, Surrogate, name_of
 from bayesego.surrogates.compose.floors import EDGE_DRAWS, Edges, find_levels, split
+from bayesego.surrogates.compose.transformed import transforms_in
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.gaussian.posterior import share_cache
@@ -26,6 +27,7 @@ from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.prefixes import prefixed, with_prefix
 from bayesego.surrogates.relevance import relevance
+from bayesego.surrogates.transforms import applicable
 
 # As shares of the response's range: the width of a level, so that it has a density, and how far it
 # is moved in where the inner scale cannot reach it, as a logarithm cannot reach zero.
@@ -172,15 +174,24 @@ class Hurdle(Wrapper, kind="hurdle"):
     classifier: Surrogate = _CLASSIFIER
 
     posterior_class: ClassVar[type[Posterior]] = HurdlePosterior
+    withholds_runs: ClassVar[bool] = True
 
     @property
     def encloses(self) -> bool:
         return False
 
+    def _levels(self, data: Data) -> Array:
+        """A transform cannot take zeros, so they are a level however few they are."""
+        levels, rest = find_levels(data), data.y[data.y != 0]
+        is_split = 2 <= len(rest) < len(data.y) and data.error is None
+        if is_split and transforms_in(self.surrogate).intersection(applicable(rest)[1:]):
+            return np.union1d(levels, [0.0])
+        return levels
+
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        sides, rest = split(data, levels := find_levels(data))
+        sides, rest = split(data, levels := self._levels(data))
         samples, state = {"levels": levels}, state or {}
         for k, (level, side) in enumerate(zip(levels, sides, strict=True)):
             warm = with_prefix(state, f"{_name(level, data)}.") or None

@@ -11,6 +11,7 @@ from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 from bayesego.surrogates.abilities import PredictsRuns, RunLikelihood
 from bayesego.surrogates.base import Posterior, Surrogate, name_of, provided
+from bayesego.surrogates.compose.stacked import Members
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
@@ -161,14 +162,28 @@ def transform_of(surrogate: Surrogate) -> str | None:
     return getattr(surrogate, "transform", None)
 
 
-def split_transform(surrogate: Surrogate) -> tuple[Surrogate, str | None]:
-    """The surrogate without its named transform, and that transform. Undoes `with_transform`."""
+def transforms_in(surrogate: Surrogate) -> set[str]:
+    """Its transform, and those of the members of any stack in it."""
+    members = core.members if isinstance(core := surrogate.layers()[-1], Members) else ()
+    return set(filter(None, [transform_of(surrogate)])).union(*map(transforms_in, members))
+
+
+def split_transform(
+    surrogate: Surrogate, *, past_hurdles: bool = False
+) -> tuple[Surrogate, str | None]:
+    """The surrogate without its named transform, and that transform. Undoes `with_transform`.
+
+    One inside a hurdle model is for the runs off its floor alone, so by default it stays there.
+    """
     if (named := transform_of(surrogate)) not in _NAMES[1:]:
         return surrogate, None
     if isinstance(surrogate, Transformed):
         return surrogate.surrogate, named
     if isinstance(surrogate, Wrapper):
-        return surrogate.replace(surrogate=split_transform(surrogate.surrogate)[0]), named
+        if surrogate.withholds_runs and not past_hurdles:
+            return surrogate, None
+        inner, named = split_transform(surrogate.surrogate, past_hurdles=past_hurdles)
+        return surrogate.replace(surrogate=inner), named
     return surrogate.replace(transform=None), named
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesego._types import Array
+from bayesego.errors import InputError
 from bayesego.surrogates.abilities import ABILITIES, Linked
 from bayesego.surrogates.base import Posterior, Surrogate, provided
 from bayesego.surrogates.data import Data, InCube
@@ -30,6 +31,7 @@ class Wrapper(Surrogate):
 
     surrogate: Surrogate
 
+    withholds_runs: ClassVar[bool] = False  # so an inner transform need not be defined at them all
     max_rows = _passed_on("max_rows")
     takes_error = _passed_on("takes_error")
     takes_gradients = _passed_on("takes_gradients")
@@ -37,6 +39,11 @@ class Wrapper(Surrogate):
     encloses = _passed_on("encloses")
 
     def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            if field.type is Surrogate and not isinstance(
+                v := getattr(self, field.name), Surrogate
+            ):
+                raise InputError(f"{field.name} must be an object such as be.GP(), not {v!r}.")
         if self.noise and not self.surrogate.noise:
             object.__setattr__(self, "surrogate", self.surrogate.replace(noise=True))
         object.__setattr__(self, "noise", self.surrogate.noise)

@@ -24,7 +24,15 @@ def wrapped(transform):
     return with_transform(be.Kriging(trend="quadratic"), transform)
 
 
-@pytest.mark.parametrize("build", [exact, wrapped])
+def stacked(transform):
+    return be.Stack(members=[exact(transform), wrapped(transform)])
+
+
+def hurdle(transform):
+    return be.Hurdle(surrogate=exact(transform), classifier=be.Kriging())
+
+
+@pytest.mark.parametrize("build", [exact, wrapped, stacked, hurdle])
 @pytest.mark.parametrize(
     ("transform", "f"),
     [
@@ -40,6 +48,21 @@ def test_a_maximised_response_is_transformed_as_it_was_told(build, transform, f)
     c.extend(RUNS, f(RUNS[:, 0]))
     assert c.ask().x["a"] == pytest.approx(0.3, abs=2e-3)
     np.testing.assert_allclose(c.emulator().posterior.mean(NEW), f(NEW[:, 0]), rtol=1e-5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_hurdles_transform_is_spared_the_zeros(sign):
+    model = hurdle("log" if sign > 0 else "neglog")
+    c = be.Campaign(LINE, maximize=sign > 0, surrogate=model, n_init=0, rng=0)
+    c.extend(RUNS, sign * hill(RUNS[:, 0]) * (RUNS[:, 0] < 0.8))
+    assert c.ask().x["a"] == pytest.approx(0.3, abs=2e-3)
+    np.testing.assert_allclose(c.emulator().mean(NEW[:1]), sign * hill(NEW[0]), rtol=1e-4)
+
+
+def test_a_stack_with_transforms_gets_no_second_one_for_a_response_of_many_decades():
+    c = be.Campaign(LINE, surrogate=stacked("log"), n_init=7, rng=0)
+    c.extend(RUNS, np.exp(90 * (RUNS[:, 0] - 0.3) ** 2 - 9))
+    assert c.ask().x["a"] == pytest.approx(0.3, abs=2e-3)
 
 
 def test_an_exact_search_maximises_under_a_logarithm():

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -117,3 +118,21 @@ def test_steps_rounding_and_replicates_make_no_floor():
     assert not len(levels(np.floor(4 * U[:, 0])))
     assert not len(levels(np.round(19 * U[:, 0])))
     assert not len(levels(np.append(U[:, 0], [-1] * 8), np.vstack([U, np.zeros((8, 3))])))
+
+
+@pytest.mark.parametrize("with_fidelities", [False, True])
+def test_zeros_are_a_floor_under_an_inner_logarithm_however_few_they_are(with_fidelities):
+    model = be.Hurdle(surrogate=be.Kriging(transform="log"), classifier=be.Kriging())
+    a = np.linspace(0, 1, 21)
+    runs, bounds = pd.DataFrame({"a": a, "y": np.exp(2 * a) * (a > 0.12)}), None
+    if with_fidelities:
+        runs = pd.concat([runs.assign(mesh="coarse", y=runs.y / 2), runs[::2].assign(mesh="fine")])
+        bounds = {"mesh": be.Fidelity({"coarse": 0.1, "fine": 1})}
+    emulator = be.emulate(runs, "y", model, bounds=bounds)
+    assert_allclose(emulator.mean({"a": [0.0, 0.75]}), [0, np.exp(1.5)], atol=0.02)
+
+
+@pytest.mark.parametrize("field", ["surrogate", "classifier"])
+def test_a_name_in_place_of_a_surrogate_is_refused(field):
+    with pytest.raises(be.InputError, match=f"{field} must be an object"):
+        be.Hurdle(**{"surrogate": INNER, field: "gp"})
