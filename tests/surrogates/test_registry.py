@@ -22,7 +22,7 @@ def test_every_way_to_name_a_surrogate(tmp_path):
         (be.Kriging, r"Kriging\(\)"),
         ("absent.toml", "absent.toml"),
         ({"kind": "bart", "transform": "sqrt"}, "Unknown transform"),
-        ({"kind": "transformed", "surrogate": "model.py"}, "kind of that surrogate itself"),
+        ({"kind": "transformed", "surrogate": "model.py"}, "wraps a surrogate. Give one"),
         ({"kind": "forest"}, "Unknown kind"),
         ({"kind": "kriging", "nuget": 1}, "Did you mean 'nugget'"),
         ({"kind": "kriging", "noise": "false"}, "noise"),
