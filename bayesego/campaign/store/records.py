@@ -53,7 +53,8 @@ class Records:
     def history(self) -> list[dict[str, Any]]:
         """Every correction, discarded run and change of settings, with what stood before."""
         query = "SELECT time, action, run, before, reason FROM history ORDER BY rowid"
-        found = self._execute(query) if "history" in self._tables else ()
+        # Rows are fetched before they are checked: a cursor left half read would lock the file.
+        found = self._execute(query).fetchall() if "history" in self._tables else ()
         return [rows.history_entry(row) for row in found]
 
     def revision(self) -> int:
@@ -127,12 +128,13 @@ class Records:
         others: dict[int, dict[str, Any]] = defaultdict(dict)
         joined = f"JOIN runs USING (id) WHERE {condition}"
         if "extras" in self._tables:  # a file of version 1 is read as it is
-            for number, text in self._execute(f"SELECT id, json FROM extras {joined}", values):
+            query = f"SELECT id, json FROM extras {joined}"
+            for number, text in self._execute(query, values).fetchall():
                 with rows.reading(f"run {number}"):
                     others[number] |= schema.parse_extras(text).items()
         if "curves" in self._tables:
             query = f"SELECT id, name, shape, data FROM curves {joined}"
-            for number, name, shape, data in self._execute(query, values):
+            for number, name, shape, data in self._execute(query, values).fetchall():
                 with rows.reading(f"run {number}"):
                     others[number][msgspec.convert(name, str)] = schema.parse_curve(shape, data)
         found = self._execute(
@@ -152,7 +154,7 @@ class Records:
             "SELECT time, action, run, before, history.reason FROM history JOIN runs ON run = id "
             f"WHERE action = 'made' AND {condition} ORDER BY history.rowid DESC",
             values,
-        )
+        ).fetchall()
         with rows.reading("its history"):
             return {e["run"]: dict(e["before"]["x"]) for e in map(rows.history_entry, found)}
 
