@@ -1,5 +1,6 @@
-"""R-hat and effective sample sizes, in the rank-normalised, split-chain forms that ArviZ computes.
+"""The Monte Carlo error of pooled draws, and R-hat and effective sample sizes.
 
+The last two are the rank-normalised, split-chain forms that ArviZ computes.
 Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16, 667-718.
 """
 
@@ -54,6 +55,29 @@ def _storable(names: list[str], reserved: set[str]) -> dict[str, str]:
             new += "_"
         found[name] = new
     return found
+
+
+def seed_difference(means: Array, variances: Array, groups: Array) -> float:
+    """How far two seeds' pooled means would differ, in posterior standard deviations.
+
+    It estimates sqrt(mean over points of 2 (m1 - m2)^2 / (s1^2 + s2^2)), where m and s are a fit's
+    pooled mean and standard deviation. The jackknife leaves out each group in turn, and takes the
+    rest for the other fit's s, since another seed may lack a mode that only one group found.
+
+    Args:
+        means: Each draw's predictive mean, (draws, points).
+        variances: Each draw's predictive variance, likewise.
+        groups: The label of each draw's independent group. One group alone gives infinity.
+    """
+    others = groups != np.unique(groups)[:, None]
+    if (count := len(others)) < 2:
+        return np.inf
+    weights, centred = others / others.sum(axis=1, keepdims=True), means - means[0]
+    centred -= centred.mean(axis=0)
+    shifts, squares = weights @ centred, centred**2 + variances
+    spreads = (squares.mean(axis=0) + weights @ squares - shifts**2) / 2
+    ratios = np.divide(shifts**2, spreads, out=np.zeros_like(shifts), where=spreads > 0)
+    return float(np.sqrt(2 * (count - 1) * ratios.mean()))
 
 
 def disagreement(chains: Array) -> Array:

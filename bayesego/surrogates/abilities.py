@@ -38,6 +38,12 @@ class SamplerStats(Protocol):
 
 
 @runtime_checkable
+class Grouped(Protocol):
+    def groups(self) -> Array:
+        """For each draw, the integer label of the independent group of starts that it came from."""
+
+
+@runtime_checkable
 class PredictsRuns(Protocol):
     def predict_runs(self) -> Predictive:
         """Each draw's distribution of the runs themselves, whose known errors a new run lacks."""
@@ -64,6 +70,7 @@ ABILITIES: dict[str, type] = {
     "splits": Splits,
     "landmarks": Landmarks,
     "sample_stats": SamplerStats,
+    "groups": Grouped,
     "predict_runs": PredictsRuns,
     "pointwise_log_likelihood": RunLikelihood,
     "linked": Linked,

@@ -14,7 +14,7 @@ from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array, Seed
 from bayesego.errors import MAX_ROWS, InputError, check_count
 from bayesego.surrogates import archive, inference_data
-from bayesego.surrogates.abilities import Linked, PredictsRuns, RunLikelihood, SamplerStats
+from bayesego.surrogates.abilities import Grouped, Linked, PredictsRuns, RunLikelihood, SamplerStats
 from bayesego.surrogates.data import Data, check_enough, prepare
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Ability, Predictor
@@ -320,6 +320,9 @@ class Selection(Posterior):
 
     def sample_stats(self) -> dict[str, Array]:
         return self._as_one_chain(provided(self.whole, SamplerStats).sample_stats())
+
+    def groups(self) -> Array:
+        return provided(self.whole, Grouped).groups()[self.index]
 
     def predict_runs(self) -> Predictive:
         return provided(self.whole, PredictsRuns).predict_runs().take(self.index)
