@@ -1,16 +1,21 @@
-"""Progress on standard error: a live bar on a terminal, and an occasional line in a log."""
+"""Progress on standard error: a live bar on a terminal, and an occasional line in a log.
 
+Quick work shows nothing. A thread watches the clock, so work that never reports still shows life.
+"""
+
+import multiprocessing
 import re
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
+from typing import Any, Protocol
 
 # Control characters, which start terminal escapes, and those that reverse the text's direction.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_SECONDS_BETWEEN_LINES = 10.0
+# In seconds.
+_BEFORE_BAR, _BEFORE_LINES, _BETWEEN_LINES, _BETWEEN_LOOKS = 1.5, 5.0, 10.0, 0.25
 _SHOWING = threading.Lock()
 
 
@@ -24,6 +29,38 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+class Sweeps:
+    """The work of the samplers under way. Any thread may report to it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._done = self._planned = 0
+
+    @contextmanager
+    def counted(self) -> Iterator[None]:
+        """Count for as long as the block runs."""
+        try:
+            yield
+        finally:
+            self._done = self._planned = 0
+
+    def plan(self, count: int) -> None:
+        """Announce so many more sweeps. Without that, only those that are done are shown."""
+        with self._lock:
+            self._planned += count
+
+    def done(self, count: int = 1) -> None:
+        with self._lock:
+            self._done += count
+
+    def __str__(self) -> str:
+        done, planned = self._done, self._planned
+        return f"{done:,}{f' of {planned:,}' * (planned >= done)} sweeps" if done else ""
+
+
+sweeps = Sweeps()
+
+
 class Update(Protocol):
     """Report how much is done in all, with a remark such as the best value so far."""
 
@@ -34,24 +71,82 @@ class Update(Protocol):
 def progress(label: str, total: int | None = None, done: int = 0) -> Iterator[Update]:
     """Show progress while the block runs. Without a total the bar only shows life.
 
-    Within another such block, it shows nothing.
+    Within another such block, or in a worker process, it shows nothing.
     """
-    if not _SHOWING.acquire(blocking=False):
+    if multiprocessing.parent_process() or not _SHOWING.acquire(blocking=False):
         yield lambda *_, **__: None
         return
     try:
-        with _shown(label, total, done) as update:
+        is_terminal = sys.stderr is not None and sys.stderr.isatty()
+        with (_Bar if is_terminal else _Log)(label, total, done).watched() as update:
             yield update
     finally:
         _SHOWING.release()
 
 
-@contextmanager
-def _shown(label: str, total: int | None, done: int) -> Iterator[Update]:
-    if not sys.stderr.isatty():
-        yield _Log(label, total)
-        return
+class _Log:
+    """A line when there is news, and otherwise each time that the wait has doubled."""
 
+    def __init__(self, label: str, total: int | None, done: int) -> None:
+        self.label, self.total, self.done, self.note = label, total, done, ""
+        self._started, self._lock = time.monotonic(), threading.Lock()
+        self._last_line, self._last_time = "", 0.0
+
+    @contextmanager
+    def watched(self) -> Iterator[Update]:
+        ended = threading.Event()
+
+        def watch() -> None:
+            while not ended.wait(_BETWEEN_LOOKS):
+                self._look()
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield self._update
+        finally:
+            ended.set()
+            watcher.join()
+            self.close()
+
+    def _update(self, done: int, note: str = "", total: int | None = None) -> None:
+        self.done, self.note, self.total = done, note, total or self.total
+        self._look()
+
+    def _look(self) -> None:
+        count = f"{self.done}/{self.total}" if self.total else str(self.done or "")
+        note = ", ".join(filter(None, [self.note, str(sweeps)]))
+        with self._lock:
+            self.show(count, note, time.monotonic() - self._started)
+
+    def show(self, count: str, note: str, seconds: float) -> None:
+        line = " ".join(filter(None, [self.label + ":" * bool(count or note), count, note]))
+        wait = _BETWEEN_LINES if self._last_line else _BEFORE_LINES
+        wait = max(wait, self._last_time) if line == self._last_line else wait
+        if seconds - self._last_time >= wait:
+            self._last_line, self._last_time = line, seconds
+            say(f"{line} ({seconds:.0f} s)")
+
+    def close(self) -> None:
+        pass
+
+
+class _Bar(_Log):
+    _bar: Any = None
+
+    def show(self, count: str, note: str, seconds: float) -> None:
+        if seconds < _BEFORE_BAR:
+            return
+        self._bar = self._bar or _started_bar(self.label, self._started)
+        fields = {"count": count, "note": printable(note)}
+        self._bar.update(self._bar.task_ids[0], completed=self.done, total=self.total, **fields)
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+
+
+def _started_bar(label: str, since: float) -> Any:
     from rich import progress as bars
     from rich.console import Console
 
@@ -63,28 +158,8 @@ def _shown(label: str, total: int | None, done: int) -> Iterator[Update]:
         bars.TextColumn("{task.fields[note]}", markup=False),
     ]
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
-    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(printable(label), total=total, count="", note="")
-
-        def update(done: int, note: str = "", total: int | None = None) -> None:
-            bar.update(task, completed=done, total=total, note=printable(note))
-            bar.update(task, count=_count(done, bar.tasks[0].total))
-
-        update(done)
-        yield update
-
-
-class _Log:
-    def __init__(self, label: str, total: int | None) -> None:
-        self.label, self.total = label, total
-        self.last_line = time.monotonic()
-
-    def __call__(self, done: int, note: str = "", total: int | None = None) -> None:
-        self.total = total or self.total
-        if time.monotonic() - self.last_line >= _SECONDS_BETWEEN_LINES:
-            self.last_line = time.monotonic()
-            say(f"{self.label} {_count(done, self.total)} {note}".rstrip())
-
-
-def _count(done: int, total: float | None) -> str:
-    return f"{done}/{total:.0f}" if total else str(done or "")
+    bar = bars.Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    bar.add_task(printable(label), total=None, count="", note="")
+    bar.tasks[0].start_time = since
+    bar.start()
+    return bar

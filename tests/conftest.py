@@ -24,6 +24,12 @@ def _own_state_folder(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def _no_lines_of_progress(monkeypatch):
+    """What a test reads from standard error must not depend on the machine's speed."""
+    monkeypatch.setattr("bayesego._progress._BEFORE_LINES", float("inf"))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Give the path of a file in `../shared`, or skip the test."""

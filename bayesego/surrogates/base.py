@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesego._numerics.blas import blas_threads_for
+from bayesego._progress import progress, sweeps
 from bayesego._types import Array, Seed
 from bayesego.errors import MAX_ROWS, InputError, check_count
 from bayesego.surrogates import archive, inference_data
@@ -83,7 +84,8 @@ class Surrogate(ABC):
             kinds = [list(map(type, each.layers())) for each in (self, warm_start.surrogate)]
             warm_start = warm_start.state() if kinds[0] == kinds[1] else None
         generator = np.random.default_rng(rng)
-        with blas_threads_for(len(data.y)):
+        label = f"Fitting {name_of(self)} to {len(data.y):,} runs"
+        with progress(label), sweeps.counted(), blas_threads_for(len(data.y)):
             samples = model.sample(data, generator, warm_start or None)
         return model.posterior_of(data, samples, int(generator.integers(2**63)))
 

@@ -109,6 +109,7 @@ def test_a_terminal_shows_users_text_as_typed(monkeypatch, n_rows):
 def test_a_progress_bar_shows_users_text_as_typed(monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setenv("COLUMNS", "200")
+    monkeypatch.setattr("bayesego._progress._BEFORE_BAR", 0.0)
     monkeypatch.setattr(sys, "stderr", screen := Terminal())
     with progress("Running", 4) as update:
         update(3, HOSTILE)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesego import _progress
 from bayesego._types import Array
 from bayesego.surrogates.bart.bitsets import all_rows, n_words
 from bayesego.surrogates.bart.forests import KEPT, tree_sizes
@@ -67,6 +68,7 @@ class Chain:
                 raise InterruptedError
             made, nodes = self._advance(sweeps[done : done + per_call])
             done += made
+            _progress.sweeps.done(made)
             parts.append(nodes)
         accepted = sweeps["accepted"][n_burn:].reshape(n_draws, thin).mean(axis=1)
         kept = sweeps[keep]

@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Meta
 from scipy import special
 
+from bayesego._progress import sweeps
 from bayesego._settings import Count, Fraction, NonNegative, Positive, Whole, check_fields
 from bayesego._types import Array
 from bayesego.parallel import side_by_side
@@ -95,6 +96,7 @@ class BART(Surrogate, kind="bart"):
         n_starts, n_burn, thin = self._schedule(len(z), bool(earlier))
         seeds = rng.integers(2**63, size=self.n_chains * n_starts)
         counts = [len(part) for part in np.array_split(range(self.n_draws), n_starts)]
+        sweeps.plan(len(seeds) * n_burn + self.n_chains * self.n_draws * thin)
 
         def run(k: int, stop: Event) -> Draws:
             trees, first_sigma = earlier[k // n_starts % len(earlier)] if earlier else (None, sigma)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from bayesego._progress import sweeps
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.parallel import side_by_side
@@ -120,7 +121,8 @@ class _Runner:
         for done in range(0, rounds, most):
             if self.stop.is_set():
                 raise InterruptedError
-            self.chain.advance(min(most, rounds - done), tuning)
+            self.chain.advance(count := min(most, rounds - done), tuning)
+            sweeps.done(count)
 
     def start_cold(self, stages: tuple[tuple[int, int], ...]) -> None:
         """Find the posterior's neighbourhood on growing subsets of the runs, which is cheap."""
@@ -180,9 +182,12 @@ def run_chains(
         chain.resume(with_prefix(state, f"chain{k}.")) for k, chain in enumerate(chains)
     )
     schedule = plan(warm)
+    n_starts = min(schedule.n_starts, schedule.n_draws)
+    n_burn = schedule.n_burn + sum(rounds for _, rounds in schedule.stages if not warm)
+    sweeps.plan(n_chains * (n_starts * n_burn + schedule.n_draws * schedule.thin))
 
     def run(chain: Chain, _: threading.Event) -> list[dict[str, Array]]:
-        others = chain.state.rng.spawn(min(schedule.n_starts, schedule.n_draws) - 1)
+        others = chain.state.rng.spawn(n_starts - 1)
         return _run_starts([chain, *map(new_chain, others)], schedule, warm)
 
     draws = [draw for part in side_by_side(run, chains) for draw in part]

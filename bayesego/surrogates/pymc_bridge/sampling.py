@@ -16,6 +16,7 @@ from pymc.blocking import DictToArrayBijection, RaveledVars
 from pymc.initial_point import make_initial_point_fn
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
+from bayesego._progress import sweeps
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.pymc_bridge.forests import is_forest
@@ -57,6 +58,7 @@ def sample_model(
 ) -> dict[str, Array]:
     """Sample by NUTS or, if some variable has no gradient, by the methods that PyMC chooses."""
     model = program.model
+    sweeps.plan(schedule.n_chains * (schedule.n_burn + schedule.n_draws * schedule.thin))
     if model.discrete_value_vars or any(map(is_forest, model.free_RVs)):
         return _sample_compound(model, schedule, rng)
     with LOCK, np.errstate(all="ignore"), warnings.catch_warnings():
@@ -122,6 +124,7 @@ class _Compiled:
         step, point = self._nuts(start, schedule.target_accept, rng), self._point(start.position)
         for _ in range(start.n_burn):
             point, _ = step.step(point)
+            sweeps.done()
         step.stop_tuning()
         points, statistics = [], []
         for _ in range(schedule.n_draws):
@@ -129,6 +132,7 @@ class _Compiled:
             for _ in range(schedule.thin):
                 point, (latest,) = step.step(point)
                 diverging |= bool(latest["diverging"])
+                sweeps.done()
             points.append(point)
             statistics.append(latest | {"diverging": diverging})
         values = zip(*map(self.untransform, points), strict=True)
@@ -177,6 +181,7 @@ def _sample_compound(model: Any, schedule: Schedule, rng: np.random.Generator) -
                 model=model,
                 random_seed=stream,
                 progressbar=False,
+                callback=lambda **_: sweeps.done(),
                 compute_convergence_checks=False,
             )
             for stream in rng.spawn(schedule.n_chains)
