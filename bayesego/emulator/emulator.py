@@ -24,6 +24,7 @@ from bayesego.emulator.features import (
     read_off,
 )
 from bayesego.emulator.flatness import flatness
+from bayesego.emulator.gradient import Gradient, check_differentiable
 from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
 from bayesego.errors import InputError, check_count
@@ -184,6 +185,23 @@ class Emulator(Context):
         """
         low, high = self._summary(self._points(new), level, noise)[2:]
         return low, high
+
+    def gradient(self, new: Any, *, sd: bool = False) -> Any:
+        """The derivative of the mean in the user's units, of shape (n_points, n_inputs).
+
+        Several outputs add a last axis. A category has no derivative, so its column is NaN. Near
+        a discontinuity there is a warning, and a surrogate of step functions is refused.
+
+        Args:
+            new: The points.
+            sd: Return a pair: the gradient, and the posterior standard deviation of each entry.
+        """
+        check_differentiable(self.parts.values())
+        points = self._points(new)
+        gradient = Gradient(self.space, self.blocks, points, self.data.to_unit(points))
+        outputs = slice(None) if self.several else 0
+        mean = gradient.mean(self.y)[..., outputs]
+        return (mean, gradient.sd()[..., outputs]) if sd else mean
 
     def draws(self, new: Any, n: int | None = None, *, rng: Seed = None) -> Array:
         """Joint noise-free paths, of shape (n, n_points), or (n, n_points, n_outputs).

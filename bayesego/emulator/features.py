@@ -56,13 +56,13 @@ class FeaturePosterior(Posterior):
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         size = max(BLOCK_CELLS // (_DRAWS * len(self.block.columns)), 1)
         pieces = np.array_split(U, len(U) // size + 1)
-        values = np.hstack([self._read(self.block.samples(V, _DRAWS, noise)) for V in pieces])
+        values = np.hstack([self.read(self.block.samples(V, _DRAWS, noise)) for V in pieces])
         mean, scale = values.mean(axis=0), _SMOOTHING * values.std(axis=0)
         loc = mean + np.sqrt(1 - _SMOOTHING**2) * (values[self.kept] - mean)
         return Predictive(loc, np.broadcast_to(scale + 1e-12 * np.ptp(self.data.y), loc.shape))
 
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
-        return np.array([self._read(path) for path in self.block.paths(U, len(index), rng)])
+        return np.array([self.read(path) for path in self.block.paths(U, len(index), rng)])
 
     def take(self, index: Array) -> Self:
         return self._changed(kept=np.take(self.kept, index).tolist())
@@ -88,7 +88,8 @@ class FeaturePosterior(Posterior):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
 
-    def _read(self, Y: Array) -> Array:
+    def read(self, Y: Array) -> Array:
+        """The feature of curves that lie along the last axis."""
         return read_off(self.reading, self.table.positions[self.block.columns], Y)
 
     def _changed(self, **changes: Any) -> Self:

@@ -17,6 +17,7 @@ from bayesego.errors import InputError
 from bayesego.space.sampling import sobol_sequence
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.data import InCube
+from bayesego.surrogates.differences import differentiate, slope_sd
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import BLOCK_CELLS
 
@@ -29,6 +30,7 @@ _CLEARLY = 0.97  # of the plain basis's error
 _JUDGED_RUNS, _FOLDS = 250, 4
 _LEFTOVER_RANK = 24
 _SAMPLES = 256
+_STEP = 1e-5  # of a difference, in the unit cube
 
 
 class Fitter(Protocol):
@@ -192,6 +194,29 @@ class Reduced:
             parts.append(np.concatenate([(centre + self.bias)[:, None], slopes], axis=1) @ probes.T)
         both = np.concatenate(parts)
         return Linearised(both[:, 0], both[:, 1:], leftover)
+
+    def slope_sd(self, U: Array, columns: Array, read: Callable[[Array], Array]) -> Array:
+        """The sd of the derivative of what `read` takes from the outputs: (point, column, ...).
+
+        Each weight is drawn together with its slope, and the slopes are carried through the basis.
+        """
+        mean, sd = self._weights(U, False)
+        both = differentiate(lambda V: np.hstack(self._weights(V, False)), U, columns).local
+        slopes, sd_slopes = np.split(both, 2, axis=2)
+        major = np.stack([slope_sd(fit, U, columns) for fit in self.fits], axis=2)
+        total = np.concatenate([major, self._remainder.slope_sd(U, columns)], axis=2)
+        is_finite = np.isfinite(total).all(axis=2)
+        shared = np.clip(sd_slopes, -total, total)  # the part that goes with the weight's own error
+        own = np.sqrt(np.where(is_finite[..., None], total**2 - shared**2, 0.0))
+        scores = _scores(_SAMPLES, 2 * mean.shape[1])
+        first, second = scores[:, ::2], scores[:, 1::2]
+        found = []
+        for i, j in np.ndindex(is_finite.shape):
+            weights = mean[i] + sd[i] * first
+            move = _STEP * (slopes[i, j] + shared[i, j] * first + own[i, j] * second)
+            up, down = (read(self.basis.decode(weights + k * move) + self.bias) for k in (1, -1))
+            found.append(np.where(is_finite[i, j], (up - down).std(axis=0) / (2 * _STEP), np.inf))
+        return np.reshape(found, is_finite.shape + found[0].shape)
 
     def thinned(self, n_draws: int) -> Self:
         few = dataclasses.replace(self, fits=[fit.condensed(n_draws) for fit in self.fits])

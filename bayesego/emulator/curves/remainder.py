@@ -48,5 +48,16 @@ class Remainder:
         left = np.maximum(1 - projected**2 @ self._inverses, 0.0) + nugget * self._nuggets
         return projected @ self._rotated, np.sqrt(self._variances * left)
 
+    def slope_sd(self, U: Array, columns: Array) -> Array:
+        """The sd of each weight's derivative along some columns: (point, column, weight)."""
+        rates, squares = (
+            self._rates[columns, None],
+            cdist(U * self._rates, self._runs, "sqeuclidean"),
+        )
+        gaps = U[:, columns, None] * rates - self._runs.T[columns]
+        projected = 2 * correlation_and_slope(MATERN52, squares)[1][:, None] * gaps @ self._vectors
+        left = np.maximum(5 / 3 - projected**2 @ self._inverses, 0.0)
+        return rates * np.sqrt(self._variances * left)
+
     def _correlation(self, U: Array) -> Array:
         return correlation_and_slope(MATERN52, cdist(U * self._rates, self._runs, "sqeuclidean"))[0]
