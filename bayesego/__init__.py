@@ -23,6 +23,7 @@ _HOMES = {
     "load": "emulator.sources",
     "load_model": "surrogates.model_files",
     "diagnose": "surrogates.diagnostics",
+    "ConvergenceWarning": "surrogates.diagnostics",
     "expected_improvement": "analysis.improvement",
     "emulate": "emulator",
     "Emulator": "emulator",

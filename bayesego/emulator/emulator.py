@@ -365,14 +365,19 @@ class Emulator(Context):
     @property
     def parts(self) -> dict[str, Posterior]:
         """Each fit that a surrogate made, of an output or of a weight on a basis, by name."""
+        return {
+            name + f", weight {k + 1}" * (not isinstance(block, Single)): fit
+            for name, block in self.fitted_blocks.items()
+            for k, fit in enumerate(block.fits)
+        }
+
+    @property
+    def fitted_blocks(self) -> dict[str, Block]:
+        """The blocks that hold `parts`, by the name of their output or curve."""
         first, blocks, groups = self.blocks[0].fits[0], self.blocks, self.table.groups
         if isinstance(first, FeaturePosterior):
             blocks, groups = [first.block], first.table.groups
-        return {
-            groups[block.columns[0]] + f", weight {k + 1}" * (not isinstance(block, Single)): fit
-            for block in blocks
-            for k, fit in enumerate(block.fits)
-        }
+        return {groups[block.columns[0]]: block for block in blocks}
 
     @cached_property
     def data(self) -> Data:

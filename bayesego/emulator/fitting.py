@@ -18,6 +18,7 @@ from bayesego.errors import InputError
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.gradients import obstacle
 from bayesego.surrogates.compose.transformed import split_transform, with_transform
+from bayesego.surrogates.diagnostics import warn_if_poor
 from bayesego.surrogates.effort import hurried, simplified
 from bayesego.surrogates.registry import SurrogateLike, resolve
 from bayesego.surrogates.transforms import warp_for
@@ -89,6 +90,7 @@ def emulate(
         raise InputError(f"{reason} Change that, or leave them out.")
     emulator = fit_emulator(dataset, model, rng)
     emulator.directions = dict.fromkeys(emulator.outputs, maximize)
+    warn_if_poor(emulator)
     return emulator
 
 

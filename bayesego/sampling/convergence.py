@@ -69,15 +69,31 @@ def seed_difference(means: Array, variances: Array, groups: Array) -> float:
         variances: Each draw's predictive variance, likewise.
         groups: The label of each draw's independent group. One group alone gives infinity.
     """
-    others = groups != np.unique(groups)[:, None]
-    if (count := len(others)) < 2:
+    weights, centred = _without_each(groups), means - means[0]
+    if (count := len(weights)) < 2:
         return np.inf
-    weights, centred = others / others.sum(axis=1, keepdims=True), means - means[0]
     centred -= centred.mean(axis=0)
     shifts, squares = weights @ centred, centred**2 + variances
     spreads = (squares.mean(axis=0) + weights @ squares - shifts**2) / 2
     ratios = np.divide(shifts**2, spreads, out=np.zeros_like(shifts), where=spreads > 0)
     return float(np.sqrt(2 * (count - 1) * ratios.mean()))
+
+
+def error_of_mean(values: Array, groups: Array) -> Array:
+    """The Monte Carlo standard error of a mean along the first axis, given independent groups.
+
+    It is the jackknife's, or that of independent values if so few groups agree better by chance.
+    """
+    centred, weights = values - values.mean(axis=0), _without_each(groups)
+    squares = (np.tensordot(weights, centred, 1) ** 2).mean(axis=0)
+    independent = centred.var(axis=0) / max(len(values) - 1, 1)
+    return np.sqrt(np.maximum((len(weights) - 1) * squares, independent))
+
+
+def _without_each(groups: Array) -> Array:
+    """(group, draw): the weights of the draws that remain when a group is left out."""
+    others = groups != np.unique(groups)[:, None]
+    return others / others.sum(axis=1, keepdims=True).clip(1)
 
 
 def disagreement(chains: Array) -> Array:
@@ -100,8 +116,8 @@ def summarise(chains: Array) -> dict[str, float]:
     return {
         "mean": float(chains.mean()),
         "sd": float(chains.std(ddof=1)),
-        # Chains stuck at different values give infinity, which JSON cannot hold.
-        "r_hat": min(float(np.nan_to_num(r_hat, nan=1.0)), 99.0),
+        # Chains stuck at different values give infinity, or what rounding makes of it.
+        "r_hat": np.inf if r_hat > 1e6 else float(np.nan_to_num(r_hat, nan=1.0)),
         "ess_bulk": float(np.nan_to_num(bulk)),
         "ess_tail": float(np.nan_to_num(tail)),
     }

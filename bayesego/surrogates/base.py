@@ -195,6 +195,10 @@ class Posterior(Predictor):
         """The number of chains among which the draws are divided."""
         return next((len(values) for values in self.parameters().values()), 1)
 
+    def chain_of_draws(self) -> Array:
+        """The number of the chain that each draw came from."""
+        return np.arange(self.n_draws) * self.n_chains // self.n_draws
+
     def take(self, index: Array) -> "Posterior":
         """The same fit with these draws only, as one chain.
 

@@ -1,227 +1,184 @@
-"""Whether a fit's chains can be trusted."""
+"""Whether another seed would give other answers, and what to change if it would."""
 
 import dataclasses
+import math
+import warnings
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from bayesego._numerics.blas import blas_threads_for
-from bayesego._types import Array
-from bayesego.sampling.convergence import MIN_DRAWS, summarise
-from bayesego.surrogates.abilities import SamplerStats
+from bayesego.surrogates.advice import in_words, more_sampling
 from bayesego.surrogates.base import Posterior
-from bayesego.surrogates.effort import more_effort
-from bayesego.surrogates.inference_data import per_input
+from bayesego.surrogates.mixing import Row, mixing_rows, stats_of
+from bayesego.surrogates.monte_carlo import seed_difference_of, starts_of
 
-# Looser than the 1.01 and 400 usual for publishing estimates: a surrogate has a few hundred
-# draws, and on so few R-hat strays past 1.01 by chance alone.
-MAX_R_HAT = 1.05
-POOR_R_HAT = 1.1
-MIN_ESS = 100
-_STUCK_R_HAT = 1.5
-_NEW_POINTS = 50
-_PREDICTIONS, _DENSITY = "predictions at new points", "the log density"
+# The most that the estimated difference between seeds may be, in posterior standard deviations.
+GOOD, ROUGH = 0.16, 0.25
+_LEAST_DRAWS = 4
+_HIGH_R_HAT, _STUCK_R_HAT = 1.1, 2.0
 
-Row = dict[str, Any]
 Verdict = Literal["good", "rough", "poor", "unchecked"]
 _IN_WORDS = {
-    "good": "The chains have converged.",
-    "rough": "The chains agree roughly on their predictions.",
-    "poor": "The chains have not converged, so another seed may give other predictions.",
-    "unchecked": "The chains cannot be checked.",
+    "good": "Another seed would give nearly the same predictions",
+    "rough": "Another seed would give roughly the same predictions",
+    "poor": "Another seed would give other predictions",
 }
 
 
-@dataclasses.dataclass(frozen=True)
+class ConvergenceWarning(UserWarning):
+    """Another seed would give noticeably different predictions."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class Diagnosis:
     """What `diagnose` found.
 
     Attributes:
-        n_chains: The number of chains.
-        n_draws: The draws in each.
-        r_hat: The largest R-hat in `rows`; None if there are no chains to judge.
-        ess: The least bulk effective sample size in `rows`, or None likewise.
-        rows: The name, mean, sd, r_hat, ess_bulk and ess_tail of each quantity examined.
+        verdict: "good" if `seed_difference` is small, "poor" if it is large, and "rough" if it lies
+            between or NUTS steps diverged; "unchecked" if there is nothing to judge by.
+        seed_difference: The estimated root mean square difference between two seeds' predictive
+            means at new points, in posterior standard deviations; None if unchecked.
         warnings: What is wrong, and which setting to change.
-        verdict: "poor" if the chains disagree about predictions or the log density, "rough" if
-            there is a lesser warning, else "good"; "unchecked" if there is nothing to judge by.
+        remedy: The change of a setting that would lower the Monte Carlo error.
     """
 
-    n_chains: int
-    n_draws: int
-    r_hat: float | None = None
-    ess: float | None = None
-    rows: tuple[Row, ...] = ()
-    warnings: tuple[str, ...] = ()
+    _fit: Posterior = dataclasses.field(repr=False)
     verdict: Verdict = "unchecked"
+    seed_difference: float | None = None
+    warnings: tuple[str, ...] = ()
+    remedy: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @property
+    def n_chains(self) -> int:
+        """The number of chains."""
+        return self._fit.n_chains
+
+    @property
+    def n_draws(self) -> int:
+        """The draws in each chain."""
+        return self._fit.n_draws // self.n_chains
+
+    @cached_property
+    def rows(self) -> tuple[Row, ...]:
+        """The name, mean, sd, r_hat, ess_bulk and ess_tail of each quantity examined."""
+        return tuple(mixing_rows(self._fit))
+
+    @property
+    def r_hat(self) -> float | None:
+        """The largest R-hat in `rows`, which is infinite if chains never meet; or None."""
+        return max((row["r_hat"] for row in self.rows), default=None)
+
+    @property
+    def ess(self) -> float | None:
+        """The least bulk effective sample size in `rows`, or None."""
+        return min((row["ess_bulk"] for row in self.rows), default=None)
 
     @property
     def summary(self) -> str:
-        """The verdict and its figures in one line."""
-        if self.n_chains * self.n_draws == 1:
+        """The verdict and its figure in one line."""
+        if self._fit.n_draws == 1:
             return "The fit is a single estimate, so it has no chains to check."
-        size = f"{self.n_chains} chain{'s' * (self.n_chains > 1)} of {self.n_draws} draws"
-        figures = "R-hat and effective sample size cannot be estimated"
-        if self.r_hat is not None:
-            figures = f"R-hat at most {self.r_hat:.2f}, effective sample size {self.ess:.0f}"
-        words = _IN_WORDS[self.verdict]
-        if self.n_chains == 1 and self.verdict == "good":
-            words = "The chain is steady, though it takes several to show a missed mode."
-        return f"{words} {size}: {figures}."
+        if self.seed_difference is None:
+            return "The Monte Carlo error of the fit cannot be estimated."
+        size = f"about {self.seed_difference:.2f}" if self.seed_difference >= 0.01 else "under 0.01"
+        return (
+            f"{_IN_WORDS[_verdict(self.seed_difference)]}: they would differ by {size} posterior "
+            "standard deviations."
+        )
+
+    @property
+    def details(self) -> str:
+        """What R-hat shows, on which the verdict does not rest."""
+        if not self.rows:
+            return ""
+        worst = max(self.rows, key=lambda row: row["r_hat"])
+        text = f"The largest R-hat is {r_hat_in_words(worst['r_hat'])}, for {worst['name']}."
+        if worst["r_hat"] <= _HIGH_R_HAT:
+            return text
+        if not (n_others := starts_of(self._fit).max()):
+            return f"{text} The two halves of the only chain differ, so it mixes slowly."
+        return (
+            f"{text} The starts keep to separate modes, so R-hat stays high however long they run. "
+            f"The fit pools {n_others + 1} groups of them, and the verdict is on what that gives."
+        )
 
     def to_record(self) -> dict[str, Any]:
-        """The diagnosis as JSON values."""
-        return dataclasses.asdict(self)
+        """The diagnosis as JSON values, in which an infinite R-hat is null."""
+        names = ("verdict", "seed_difference", "warnings", "remedy", "n_chains", "n_draws", "ess")
+        rows = [row | {"r_hat": _finite(row["r_hat"])} for row in self.rows]
+        record = {name: getattr(self, name) for name in names}
+        return record | {"r_hat": _finite(self.r_hat), "rows": rows}
 
     def __str__(self) -> str:
-        return "\n".join([self.summary, *self.warnings])
+        return "\n".join(filter(None, [self.summary, *self.warnings, self.details]))
 
 
 def diagnose(posterior: Any) -> Diagnosis:
-    """Judge the chains by their parameters, their log density and their predictions at new points.
+    """Judge a fit by the Monte Carlo error of its pooled predictions at new points.
 
     Args:
-        posterior: A posterior or an emulator. Of several outputs' fits, the worst is judged.
+        posterior: A posterior or an emulator. Of several outputs or curves, the worst is judged.
     """
-    if not isinstance(fit := posterior, Posterior):
-        found = {name: diagnose(part) for name, part in posterior.parts.items()}
-        name = max(found, key=lambda name: (found[name].verdict == "poor", found[name].r_hat or 0))
-        said = tuple(
-            f"For {name}: " * (len(found) > 1) + warning for warning in found[name].warnings
-        )
-        return dataclasses.replace(found[name], warnings=said)
-    n_chains = fit.n_chains
-    n_draws = fit.n_draws // n_chains
-    if fit.n_draws == 1:
-        return Diagnosis(1, 1)
-    if n_draws < MIN_DRAWS:
-        short = f"{n_draws} draws a chain are too few to check. Raise n_draws to 100 or more."
-        return Diagnosis(n_chains, n_draws, warnings=(short,))
-    with blas_threads_for(len(fit.data.y)):
-        at_points, density = _rows(_predictions(fit)), _rows(_log_density(fit))
-    # The worst of many points is poor by chance, so one in ten of them is excused.
-    decisive = _across_points(at_points, _PREDICTIONS, 0.9) + density
-    judged = _rows(_scalars(fit)) + decisive
-    if not judged:
-        return Diagnosis(n_chains, n_draws)
-    notes = _mixing_warnings(fit, judged, decisive) + _divergence_warnings(fit)
-    poor = any(row["r_hat"] > POOR_R_HAT for row in decisive)
-    rows = judged + _across_points(at_points, "the worst prediction", 1.0)
-    r_hat, ess = max(row["r_hat"] for row in rows), min(row["ess_bulk"] for row in rows)
-    verdict: Verdict = "poor" if poor else "rough" if notes else "good"
-    return Diagnosis(n_chains, n_draws, r_hat, ess, tuple(rows), tuple(notes), verdict)
-
-
-def _scalars(posterior: Posterior) -> dict[str, Array]:
-    """Each element of each parameter."""
-    scalars = {}
-    for name, values in posterior.parameters().items():
-        for index in np.ndindex(values.shape[2:]):
-            named = per_input(posterior, values)
-            label = posterior.data.names[index[0]] if named else ", ".join(map(str, index))
-            scalars[f"{name}[{label}]" if index else name] = values[:, :, *index]
-    return scalars
-
-
-def _predictions(posterior: Posterior) -> dict[str, Array]:
-    """Each draw's centre at points among the runs. At the runs themselves it would be pinned."""
-    runs, rng = posterior.data.U, np.random.default_rng(0)
-    low, high = runs.min(axis=0), runs.max(axis=0)
-    two_levels = ((runs == low) | (runs == high)).all(axis=0)  # as a category's columns have
-    anywhere = rng.uniform(low, high, (_NEW_POINTS, len(low)))
-    points = np.where(two_levels, rng.choice(runs, _NEW_POINTS), anywhere)
-    predictive = posterior.predict_unit(points, False)
-    centres = predictive.to_response(predictive.loc)
-    return {str(k): draws.reshape(posterior.n_chains, -1) for k, draws in enumerate(centres.T)}
-
-
-def _stats(posterior: Posterior) -> dict[str, Array]:
-    sampler = posterior.ability(SamplerStats)
-    return sampler.sample_stats() if sampler else {}
-
-
-def _log_density(posterior: Posterior) -> dict[str, Array]:
-    """The sampler's own if it keeps one, and else that of the runs under each draw."""
-    stats, data = _stats(posterior), posterior.data
-    for name in ("lp", "log_marginal_likelihood"):
-        if name in stats:
-            return {_DENSITY: stats[name]}
-    if posterior.predict_unit(data.U[:1], True).scale is None:
-        return {}
-    total = sum(
-        posterior.predict_unit(data.U[rows], True).draw_logpdf(data.y[rows]).sum(axis=1)
-        for rows in posterior.blocks(len(data.y))
+    if isinstance(posterior, Posterior):
+        return _judged([posterior])
+    found = {name: _judged(block.fits) for name, block in posterior.fitted_blocks.items()}
+    name = max(found, key=lambda name: found[name].seed_difference or 0.0)
+    said = (
+        f"For {n}: " * (len(found) > 1) + w for n in {name: 0} | found for w in found[n].warnings
     )
-    return {_DENSITY: np.reshape(total, (posterior.n_chains, -1))}
+    return dataclasses.replace(found[name], warnings=tuple(said))
 
 
-def _rows(scalars: dict[str, Array]) -> list[Row]:
-    # A quantity that never varies, such as a fixed nugget, has nothing to diagnose.
-    varying = {k: v for k, v in scalars.items() if np.isfinite(v).all() and v.min() < v.max()}
-    return [{"name": name, **summarise(chains.astype(float))} for name, chains in varying.items()]
+def warn_if_poor(posterior: Any) -> None:
+    """Tell the caller's caller if another seed would give other predictions."""
+    if (found := diagnose(posterior)).verdict == "poor":
+        warnings.warn(f"{found.summary} {found.warnings[0]}", ConvergenceWarning, stacklevel=3)
 
 
-def _across_points(rows: list[Row], name: str, share: float) -> list[Row]:
-    """The figures that this share of the points match or better, with one such point's moments."""
-    if not rows:
+def r_hat_in_words(r_hat: float) -> str:
+    """Once chains do not overlap, the figure means nothing."""
+    return f"{r_hat:.2f}" if r_hat < _STUCK_R_HAT else f"over {_STUCK_R_HAT:g}"
+
+
+def _judged(fits: list[Posterior]) -> Diagnosis:
+    """One output's fit, or those of a curve's weights, which count by their variances."""
+    if (fit := fits[0]).n_draws == 1 or not np.ptp(fit.data.y):
+        return Diagnosis(fit)
+    if fit.n_draws < _LEAST_DRAWS:
+        remedy = more_sampling(fit, too_few_draws=True)
+        few = f"{fit.n_draws} draws are too few to check. {in_words(remedy)}"
+        return Diagnosis(fit, warnings=(few,), remedy=remedy)
+    totals, scatters, variances = np.transpose([seed_difference_of(each) for each in fits])
+    ranges = np.array([np.ptp(each.data.y) for each in fits])
+    weights = variances * (ranges / ranges.max()) ** 2 + 1e-300
+    worst = np.argmax(weights * totals**2)
+    difference, fit = float(np.sqrt(np.average(totals**2, weights=weights))), fits[worst]
+    if not math.isfinite(difference):
+        return Diagnosis(fit)
+    verdict, notes = _verdict(difference), _divergences(fit)
+    remedy = more_sampling(fit, too_few_draws=scatters[worst] > max(GOOD, 0.7 * totals[worst]))
+    if verdict == "poor":
+        notes.insert(0, f"The sampler's own error is large. {in_words(remedy)}")
+    verdict = "rough" if notes and verdict == "good" else verdict
+    return Diagnosis(fit, verdict, difference, tuple(notes), remedy)
+
+
+def _verdict(seed_difference: float) -> Verdict:
+    return "good" if seed_difference <= GOOD else "rough" if seed_difference <= ROUGH else "poor"
+
+
+def _finite(value: float | None) -> float | None:
+    return None if value == math.inf else value
+
+
+def _divergences(posterior: Posterior) -> list[str]:
+    if not (count := int(np.sum(stats_of(posterior).get("diverging", 0)))):
         return []
-    rank = round(share * (len(rows) - 1))
-    sizes = {key: sorted(row[key] for row in rows)[-1 - rank] for key in ("ess_bulk", "ess_tail")}
-    return [sorted(rows, key=lambda row: row["r_hat"])[rank] | sizes | {"name": name}]
-
-
-def _mixing_warnings(posterior: Posterior, rows: list[Row], decisive: list[Row]) -> list[str]:
-    notes = []
-    grave = [row for row in decisive if row["r_hat"] > POOR_R_HAT]
-    worst = max(grave or rows, key=lambda row: row["r_hat"])
-    if worst["r_hat"] > MAX_R_HAT:
-        who = "The chains" if posterior.n_chains > 1 else "The two halves of the chain"
-        remedy = _raise(posterior, 10 if grave else 4, "n_burn", "thin")
-        if grave and worst["r_hat"] > _STUCK_R_HAT and posterior.surrogate.has_setting("n_chains"):
-            remedy += (
-                " Chains so far apart may keep to separate modes however long they run: raise "
-                f"n_chains from {posterior.n_chains} to {4 * posterior.n_chains} to pool more."
-            )
-        notes.append(
-            f"{who} disagree about {worst['name']} (R-hat {worst['r_hat']:.2f}; under "
-            f"{MAX_R_HAT} is good). {remedy}"
-        )
-    scarcest = min(rows, key=lambda row: row["ess_bulk"])
-    if scarcest["ess_bulk"] < MIN_ESS:
-        factor = int(np.clip(np.ceil(1.5 * MIN_ESS / max(scarcest["ess_bulk"], 1)), 2, 10))
-        # No thinning makes few draws many; after advice on thin, other advice would clash.
-        few = posterior.n_draws < 2 * MIN_ESS
-        if few:
-            factor = -(-2 * MIN_ESS // posterior.n_draws)
-        remedy = _raise(posterior, factor, "n_draws" if few else "thin") if few or not notes else ""
-        notes.append(
-            f"The {posterior.n_draws} draws of {scarcest['name']} are worth about "
-            f"{scarcest['ess_bulk']:.0f} independent ones ({MIN_ESS} is enough), so intervals "
-            f"are rough. {remedy}".strip()
-        )
-    return notes
-
-
-def _divergence_warnings(posterior: Posterior) -> list[str]:
-    count = int(np.sum(_stats(posterior).get("diverging", 0)))
-    if not count:
-        return []
-    adjustable = posterior.surrogate.has_setting("target_accept")
-    remedy = "Raise target_accept towards 0.99, or narrow" if adjustable else "Narrow"
+    surrogate: Any = posterior.surrogate
+    adjustable = surrogate.has_setting("target_accept") and surrogate.target_accept < 0.99
+    remedy = in_words({"target_accept": 0.99}) if adjustable else "Narrow the priors."
     return [
         f"{count} of {posterior.n_draws} NUTS steps diverged, so part of the posterior may have "
-        f"been missed. {remedy} the priors."
+        f"been missed. {remedy}"
     ]
-
-
-def _raise(posterior: Posterior, factor: int, *names: str) -> str:
-    """Advise larger values for those of the settings that the surrogate has."""
-    if "thin" in names and (effort := more_effort(posterior.surrogate)):
-        return f'Set effort to "{effort}".'
-    lengths = posterior.surrogate.chain_lengths(posterior.data)
-    changes = [
-        f"{name} from {value} to {max(value, 1) * factor}" if isinstance(value, int) else name
-        for name, value in lengths.items()
-        if name in names
-    ]
-    return f"Raise {' and '.join(changes)}." if changes else "Run longer chains."

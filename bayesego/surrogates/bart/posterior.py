@@ -39,6 +39,9 @@ class ForestPosterior(Posterior):
     def n_chains(self) -> int:
         return len(self.samples["sigma"])
 
+    def groups(self) -> Array:
+        return self.samples.get("group", self.chain_of_draws())
+
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         middle, spread = self._scaling
         surface = self._forests(self.bins(U), middle, spread)
@@ -66,6 +69,7 @@ class ForestPosterior(Posterior):
         nodes = np.concatenate([np.arange(ends[k] - n_nodes[k], ends[k]) for k in index])
         few = {name: self.samples[name][nodes] for name in ("axis", "cut", "value")}
         few |= {name: self.samples[name].ravel()[None, index] for name in ("n_nodes", "sigma")}
+        few["group"] = self.groups()[index]
         return type(self)(self.surrogate, self.data, self.samples | few, self.seed)
 
     def parameters(self) -> dict[str, Array]:

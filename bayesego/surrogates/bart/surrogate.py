@@ -130,7 +130,8 @@ class BART(Surrogate, kind="bart"):
             name: np.concatenate([getattr(s, name) for s in starts]).reshape(self.n_chains, -1)
             for name in ("n_nodes", "sigma", "acceptance")
         }
-        return {**nodes, **by_draw, "n_cuts": np.array(self.n_cuts)}
+        group = np.repeat(np.arange(len(starts)), [len(start.sigma) for start in starts])
+        return {**nodes, **by_draw, "group": group, "n_cuts": np.array(self.n_cuts)}
 
 
 def calibrate(settings: BART, U: Array, z: Array) -> tuple[Prior, float]:

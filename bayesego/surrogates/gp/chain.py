@@ -20,6 +20,8 @@ from bayesego.surrogates.prefixes import prefixed, with_prefix
 _TUNING = 0.15  # the gain with which burn-in tunes the steps
 _SLICE_SECONDS = 0.2  # kernels cannot be interrupted, so none runs much longer than this
 
+_Draws = list[dict[str, Array]]
+
 
 class Chain:
     """A Markov chain on one leaf. The treed GP's chain adds the tree."""
@@ -142,7 +144,7 @@ class _Runner:
             self.start_cold(schedule.stages)
         self.advance(schedule.n_burn, _TUNING)
 
-    def keep(self, n_draws: int, thin: int) -> list[dict[str, Array]]:
+    def keep(self, n_draws: int, thin: int) -> _Draws:
         draws = []
         for _ in range(n_draws):
             self.chain.state.tally[:] = 0
@@ -151,8 +153,8 @@ class _Runner:
         return draws
 
 
-def _run_starts(starts: list[Chain], schedule: Schedule, warm: bool) -> list[dict[str, Array]]:
-    """The draws of one chain, which its starts share. A stuck one goes on from a good one."""
+def _run_starts(starts: list[Chain], schedule: Schedule, warm: bool) -> list[_Draws]:
+    """The draws of one chain, start by start. A stuck start goes on from a good one."""
     side_by_side(lambda start, stop: _Runner(start, stop).burn(schedule, warm), starts)
     ends, scores = [s.save() for s in starts], np.array([s.log_likelihood() for s in starts])
     ranked = unstuck(scores, len(starts[0].model.z))
@@ -160,10 +162,9 @@ def _run_starts(starts: list[Chain], schedule: Schedule, warm: bool) -> list[dic
     for k, good in zip(stuck, ranked, strict=False):
         starts[k].resume(ends[good])
     counts = [len(part) for part in np.array_split(range(schedule.n_draws), len(starts))]
-    parts = side_by_side(
+    return side_by_side(
         lambda k, stop: _Runner(starts[k], stop).keep(counts[k], schedule.thin), range(len(starts))
     )
-    return [draw for part in parts for draw in part]
 
 
 def run_chains(
@@ -186,11 +187,12 @@ def run_chains(
     n_burn = schedule.n_burn + sum(rounds for _, rounds in schedule.stages if not warm)
     sweeps.plan(n_chains * (n_starts * n_burn + schedule.n_draws * schedule.thin))
 
-    def run(chain: Chain, _: threading.Event) -> list[dict[str, Array]]:
+    def run(chain: Chain, _: threading.Event) -> list[_Draws]:
         others = chain.state.rng.spawn(n_starts - 1)
         return _run_starts([chain, *map(new_chain, others)], schedule, warm)
 
-    draws = [draw for part in side_by_side(run, chains) for draw in part]
+    starts = [start for chain in side_by_side(run, chains) for start in chain]
+    draws = [draw | {"group": np.array([k])} for k, start in enumerate(starts) for draw in start]
     samples = {name: np.concatenate([draw[name] for draw in draws]) for name in draws[0]}
     for name in samples:
         if name in ("a", "b", "n_leaves") or name.startswith("stat."):

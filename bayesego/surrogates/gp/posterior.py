@@ -114,6 +114,9 @@ class GPPosterior(GaussianPosterior):
     def state(self) -> dict[str, Array]:
         return with_prefix(self.samples, "state.")
 
+    def groups(self) -> Array:
+        return self.samples.get("group", self.chain_of_draws())
+
     def sample_stats(self) -> dict[str, Array]:
         return with_prefix(self.samples, "stat.")
 

@@ -1,0 +1,42 @@
+"""Which setting to change for a steadier fit, in words that suit Python or a command."""
+
+from typing import Any
+
+from bayesego._wording import either
+from bayesego.surrogates.base import Posterior, Surrogate
+from bayesego.surrogates.effort import _takes_effort, _throughout, more_effort
+
+_MORE = 4  # times the draws, which halves the Monte Carlo error
+
+
+def with_settings(surrogate: Surrogate, **settings: Any) -> Surrogate:
+    """Change these settings in every model, under any wrappers, that has them."""
+
+    def change(own: Surrogate) -> Surrogate:
+        known = {name: value for name, value in settings.items() if own.has_setting(name)}
+        if not _takes_effort(own):
+            known.pop("effort", None)
+        return own.replace(**known) if known else own
+
+    return _throughout(surrogate, change)
+
+
+def more_sampling(posterior: Posterior, too_few_draws: bool = False) -> dict[str, Any]:
+    """The change of one setting that would lower the Monte Carlo error, if there is any."""
+    surrogate = posterior.surrogate
+    if not too_few_draws and (effort := more_effort(surrogate)):
+        return {"effort": effort}
+    sizes = {"n_chains": posterior.n_chains, "n_draws": posterior.n_draws // posterior.n_chains}
+    for name in reversed(sizes) if too_few_draws else sizes:
+        if with_settings(surrogate, **(change := {name: _MORE * sizes[name]})) != surrogate:
+            return change
+    return {}
+
+
+def in_words(change: dict[str, Any]) -> str:
+    """A sentence that tells the reader how to make a change of one setting."""
+    if not change:
+        return "Run more or longer chains."
+    ((name, value),) = change.items()
+    option = f"--effort {value}" if name == "effort" else f"--set {name}={value}"
+    return either(f"Give the surrogate the setting {name}={value!r}.", f"Use {option}.")

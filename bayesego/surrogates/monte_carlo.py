@@ -1,0 +1,62 @@
+"""How far another seed would move a fit's predictions, judged from its independent groups."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesego._numerics.blas import blas_threads_for
+from bayesego._types import Array
+from bayesego.sampling.convergence import seed_difference
+from bayesego.surrogates.abilities import Grouped
+from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.predictive import Predictive
+
+_LEAST_GROUPS, _NEW_POINTS, _INTERLEAVED = 4, 128, 16
+
+
+class SeedDifference(NamedTuple):
+    """`total` is in posterior standard deviations, as `seed_difference` defines it."""
+
+    total: float
+    scatter: float  # what would remain if every draw were independent
+    variance: float  # the posterior's at a typical point
+
+
+def starts_of(posterior: Posterior) -> Array:
+    """The label, from 0, of each draw's group of starts, or failing that of its chain."""
+    if grouped := posterior.ability(Grouped):
+        return np.unique(grouped.groups(), return_inverse=True)[1]
+    return posterior.chain_of_draws()
+
+
+def groups_of(posterior: Posterior) -> Array:
+    """`starts_of`, with each cut into consecutive batches where they are too few to compare."""
+    labels = starts_of(posterior)
+    n_batches, batch = -(-_LEAST_GROUPS // (labels.max() + 1)), np.zeros_like(labels)
+    for label in range(labels.max() + 1):
+        count = np.count_nonzero(rows := labels == label)
+        batch[rows] = np.arange(count) * n_batches // count
+    return np.unique(labels * n_batches + batch, return_inverse=True)[1]
+
+
+def at_new_points(posterior: Posterior) -> Predictive:
+    """The surface at fixed points among the runs. At the runs themselves it would be pinned."""
+    runs, rng = posterior.data.U, np.random.default_rng(0)
+    low, high = runs.min(axis=0), runs.max(axis=0)
+    two_levels = ((runs == low) | (runs == high)).all(axis=0)  # as a category's columns have
+    anywhere = rng.uniform(low, high, (_NEW_POINTS, len(low)))
+    points = np.where(two_levels, rng.choice(runs, _NEW_POINTS), anywhere)
+    with blas_threads_for(len(runs)):
+        return posterior.predict_unit(points, False)
+
+
+def seed_difference_of(posterior: Posterior) -> SeedDifference:
+    """That of the predictions at new points, for a fit with several draws."""
+    means, sds = at_new_points(posterior).draw_moments()
+    unit = np.ptp(posterior.data.y) or 1.0  # which keeps the squares in range
+    means, variances = (means - means[0]) / unit, (sds / unit) ** 2
+    interleaved = np.arange(len(means)) % _INTERLEAVED
+    total, scatter = (
+        seed_difference(means, variances, groups) for groups in (groups_of(posterior), interleaved)
+    )
+    return SeedDifference(total, scatter, np.median(means.var(axis=0) + variances.mean(axis=0)))
