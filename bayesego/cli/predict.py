@@ -18,6 +18,9 @@ def command(
     noise: Annotated[
         bool, Option("--noise", help="Predict a new run, noise included, not the surface.")
     ] = False,
+    gradient: Annotated[
+        bool, Option("--gradient", help="Add the derivative by each numeric input, and its sd.")
+    ] = False,
     out: options.RowsOutput = None,
     as_json: options.Json = False,
 ) -> None:
@@ -34,7 +37,7 @@ def command(
     if not 0 < level < 1:
         raise InputError(f"--level must lie between 0 and 1, such as 0.9, not {level:g}.")
     emulator, table = Emulator.load(fit), open_table(path)
-    rows = predict_table(emulator, table, level, noise)
+    rows = predict_table(emulator, table, level, noise, gradient)
     names = ", ".join(emulator.space.names)
     heading = f"Predicted {emulator.output} at {len(table.rows):,} point(s) from {names}."
     output.say("\n".join([heading, *table.notes]))

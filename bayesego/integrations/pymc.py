@@ -15,14 +15,16 @@ from bayesego.emulator.sources import emulator_of
 from bayesego.errors import InputError, check_count, unknown
 from bayesego.space import Choice, Space
 from bayesego.space.inputs import resting_value
+from bayesego.surrogates.differences import differentiate, is_stepwise
 
-_STEP = 1e-4  # of central differences, as a share of an input's range
 
-
-def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tuple[Any, Any]:
+def predict(
+    emulator: Any, inputs: Mapping[str, Any], *, n_draws: int | None = None
+) -> tuple[Any, Any]:
     """The emulator's mean and standard deviation, as PyTensor variables.
 
-    They have gradients if the surrogate is of the Gaussian family, so that NUTS can be used.
+    They have gradients, so that NUTS can be used, unless the surrogate is made of step functions.
+    That of the mean is `Emulator.gradient`.
 
     Args:
         emulator: An emulator, a saved one or a campaign.
@@ -30,7 +32,8 @@ def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tu
             broadcast together. A choice takes values, and no variable. A fidelity is by default at
             its top, a fixed input at its value, and a conditional input may be left out where it
             is inactive.
-        n_draws: How many of the surrogate's draws are used. Fewer are quicker.
+        n_draws: How many of the surrogate's draws are used; by default all. A few are much
+            quicker, and their values and gradients can be several per cent from the emulator's.
 
     Returns:
         The mean and the sd, with the inputs' shape and, for several outputs, a last axis of those.
@@ -54,7 +57,8 @@ def predict(emulator: Any, inputs: Mapping[str, Any], *, n_draws: int = 8) -> tu
         start, end = input_.scaled_ends()
         columns.append(((pt.log(value) if input_.log else value) - start) / (end - start))
     U = pt.stack(pt.broadcast_arrays(*columns), axis=-1)
-    op = _Moments(fitted, check_count("n_draws", n_draws))
+    varying = [space.columns[n].start for n in space.names if isinstance(inputs[n], Variable)]
+    op = _Moments(fitted, None if n_draws is None else check_count("n_draws", n_draws), varying)
     both: Any = op(U.reshape((-1, space.dim)))
     shape = [U.shape[k] for k in range(U.ndim - 1)]
     shape += [len(fitted.outputs)] if fitted.several else []
@@ -76,14 +80,14 @@ def _inactive(space: Space, inputs: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class _Moments(Op):
-    """From coded points to (2, point, output)."""
+    """From coded points to (2, point, output). Only the columns in `varying` hold variables."""
 
-    def __init__(self, emulator: Emulator, n_draws: int) -> None:
-        self.emulator, self.n_draws = emulator, n_draws
-        self._blocks = [block.thinned(n_draws) for block in emulator.blocks]
+    def __init__(self, emulator: Emulator, n_draws: int | None, varying: list[int]) -> None:
+        self.emulator, self.n_draws, self.varying = emulator, n_draws, varying
+        self._blocks = [block.thinned(n_draws) if n_draws else block for block in emulator.blocks]
 
     def __reduce__(self) -> tuple[Any, ...]:  # chains may run in other processes
-        return type(self), (self.emulator, self.n_draws)
+        return type(self), (self.emulator, self.n_draws, self.varying)
 
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, list(inputs), [pt.dtensor3()])
@@ -101,8 +105,7 @@ class _Moments(Op):
         output_storage[0][0] = self.moments(inputs[0])
 
     def grad(self, inputs: Any, output_grads: Any) -> list[Any]:
-        first = self.emulator.blocks[0].fits[0]
-        if first.covariance_unit(first.data.U[:1], first.data.U[:1]) is None:
+        if any(map(is_stepwise, self.emulator.parts.values())):
             return [grad_not_implemented(self, 0, inputs[0], "Its draws are step functions.")]
         if isinstance(output_grads[0].type, DisconnectedType):
             return [pt.zeros_like(inputs[0])]
@@ -119,8 +122,8 @@ class _Pullback(Op):
         return Apply(self, list(inputs), [inputs[0].type()])
 
     def perform(self, node: Apply, inputs: Any, output_storage: Any) -> None:
-        U, weights = inputs
-        steps = _STEP * np.stack([np.eye(U.shape[1]), -np.eye(U.shape[1])])[:, :, None]
-        values = self.forward.moments((U + steps).reshape(-1, U.shape[1]))
-        up, down = np.moveaxis(values.reshape(2, 2, U.shape[1], len(U), -1), 1, 0)
-        output_storage[0][0] = np.einsum("mjpo,mpo->pj", up - down, weights) / (2 * _STEP)
+        (U, weights), forward = inputs, self.forward
+        slopes = differentiate(lambda V: np.hstack(list(forward.moments(V))), U, forward.varying)
+        found = np.zeros_like(U)
+        found[:, forward.varying] = np.einsum("pjo,po->pj", slopes.local, np.hstack(weights))
+        output_storage[0][0] = found

@@ -9,6 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesego._types import Array
 from bayesego.errors import InputError
@@ -16,10 +17,10 @@ from bayesego.surrogates.base import Posterior, name_of
 from bayesego.surrogates.data import InCube
 from bayesego.surrogates.joint import mean_and_stretch
 
-# Five-point stencils in the order in which they are tried: the step in the unit cube, and the
-# offsets. The first of each step is central, and the others are one-sided.
-_STENCILS = list(product([1e-3, 1e-2, 3e-5, 1e-6, 3e-8], np.arange(5) - np.array([[2], [0], [4]])))
-_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])
+# Five-point stencils, in the order in which they are tried: for each step in the unit cube, a
+# central one and two one-sided ones. They are uneven, so that jumps of equal height cannot cancel.
+_NODES = np.array([0.0, 1.13, 2.0, 2.91, 3.97])
+_STENCILS = list(product([1e-3, 1e-2, 3e-5, 1e-6, 3e-8], _NODES - _NODES[[2, 0, 4], None]))
 _TOLERANCE = 1e-5  # of a point's steepest slope
 _TINY = 1e-11  # a step over which a function is straight, but is rounded differently
 
@@ -36,13 +37,13 @@ class Slopes(NamedTuple):
     coarse: Array  # a central difference, which includes any jump within 0.002 of the point
 
 
-def differentiate(function: Callable[[Array], Array], U: Array, columns: Array) -> Slopes:
+def differentiate(function: Callable[[Array], Array], U: Array, columns: ArrayLike) -> Slopes:
     """Differentiate a map from points to (point, output) along some columns of U.
 
     Each derivative comes from the stencil with the least error, as judged by the fourth difference
     and by the function's rounding error (Moré and Wild 2011, SIAM J. Sci. Comput. 33, 1292-1314).
     """
-    axes = np.eye(U.shape[1])[columns]
+    axes = np.eye(U.shape[1])[np.asarray(columns, int)]
 
     def along(points: Array, directions: Array, offsets: Array) -> Array:
         moved = points + offsets[:, None, None] * directions
@@ -51,19 +52,20 @@ def differentiate(function: Callable[[Array], Array], U: Array, columns: Array) 
 
     near = along(U, axes.sum(axis=0), _TINY * np.arange(1, 7))
     rounding = np.abs(np.diff(near, 2, axis=0)).max(axis=0) + np.spacing(np.abs(near[0]))
-    slopes = np.zeros((len(U), len(columns), near.shape[2]))
+    slopes = np.zeros((len(U), len(axes), near.shape[2]))
     errors, coarse = np.full_like(slopes, np.inf), None
     for step, offsets in _STENCILS:
-        weights = np.linalg.inv(np.vander(offsets, increasing=True))[1] / step
-        gain = np.linalg.norm(weights)
+        # From the values to the slope, and to the quartic term, of the polynomial through them.
+        weights = np.linalg.inv(np.vander(offsets, increasing=True))[[1, 4]]
+        gain = np.linalg.norm(weights[0]) / step
         enough = np.maximum(_TOLERANCE * np.abs(slopes).max(axis=1), 3 * gain * rounding)
         i, j = np.nonzero((errors > enough[:, None]).any(axis=2))
         if len(i):
             values = along(U[i], axes[j], step * offsets)
-            values -= values[2].copy()
-            error = gain * (np.abs(np.tensordot(_FOURTH_DIFFERENCE, values, 1)) / 4 + rounding[i])
+            slope, quartic = np.tensordot(weights, values - values[2], 1)
+            error = gain * (6 * np.abs(quartic) + rounding[i])
             better = error < errors[i, j]
-            slopes[i, j] = np.where(better, np.tensordot(weights, values, 1), slopes[i, j])
+            slopes[i, j] = np.where(better, slope / step, slopes[i, j])
             errors[i, j] = np.where(better, error, errors[i, j])
         coarse = slopes.copy() if coarse is None else coarse
     return Slopes(slopes, slopes if coarse is None else coarse)
@@ -126,7 +128,7 @@ def _process_variance(posterior: Posterior, U: Array, directions: Array) -> Arra
     lesser = np.minimum(up, down)
     both = np.where(up + down > 20 * lesser, lesser, (up + down) / 2)
     is_clear = (both > _CLEAR * rounding[..., None]) | (_VARIANCE_STEPS.max() == _VARIANCE_STEPS)
-    variances = both / _VARIANCE_STEPS**2
+    variances = np.maximum(both, rounding[..., None]) / _VARIANCE_STEPS**2
     shortest = np.take_along_axis(variances, is_clear.argmax(axis=2)[..., None], axis=2)[..., 0]
     is_rough = is_clear[..., 0] & (variances[..., 0] > _ROUGH * variances[..., 1])
     return np.where(is_rough.mean(axis=0) > 0.5, np.inf, shortest.mean(axis=0))

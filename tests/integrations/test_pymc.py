@@ -24,6 +24,15 @@ def test_values_and_gradients_are_the_emulators():
     assert found[2] == pytest.approx(np.sin([0.6, 1.2]).sum() + 2 * 3.0, rel=0.01)
 
 
+def test_the_gradient_of_a_sampled_fit_is_the_emulators():
+    surrogate, k = be.GP(effort="quick"), pt.dscalar()
+    emulator = be.emulate(X, np.sin(9 * X[:, 0] * X[:, 1]), surrogate, bounds=BOUNDS, rng=0)
+    mean, sd = predict(emulator, {"x1": 0.3, "x2": k})
+    f = pytensor.function([k], [pt.grad(mean, k), pt.grad(sd, k)], mode="FAST_COMPILE")
+    down, up = emulator.sd([[0.3, 1.4999], [0.3, 1.5001]])
+    assert_allclose(f(1.5), [emulator.gradient([[0.3, 1.5]])[0, 1], (up - down) / 2e-4], rtol=1e-4)
+
+
 def test_trees_have_no_gradient():
     emulator, k = be.emulate(X, X[:, 0], be.BART(effort="quick")), pt.dscalar()
     with pytest.raises(NullTypeGradError):
