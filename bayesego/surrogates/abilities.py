@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar, runtime_checkable
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.predictive import Enclosure, Predictive
 
 _Fit_co = TypeVar("_Fit_co", covariant=True)
@@ -64,6 +65,12 @@ class Linked(Protocol[_Fit_co]):
         """The fit that draws on the lower fidelities, even where the top one has its own."""
 
 
+@runtime_checkable
+class Described(Protocol):
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        """The surface at the point u, as the mixture of the draws in `index` with these weights."""
+
+
 # Each by the name of its method.
 ABILITIES: dict[str, type] = {
     "enclose": Encloses,
@@ -74,4 +81,5 @@ ABILITIES: dict[str, type] = {
     "predict_runs": PredictsRuns,
     "pointwise_log_likelihood": RunLikelihood,
     "linked": Linked,
+    "formula": Described,
 }

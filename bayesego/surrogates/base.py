@@ -15,8 +15,16 @@ from bayesego._progress import progress, sweeps
 from bayesego._types import Array, Seed
 from bayesego.errors import MAX_ROWS, InputError, check_count
 from bayesego.surrogates import archive, inference_data
-from bayesego.surrogates.abilities import Grouped, Linked, PredictsRuns, RunLikelihood, SamplerStats
+from bayesego.surrogates.abilities import (
+    Described,
+    Grouped,
+    Linked,
+    PredictsRuns,
+    RunLikelihood,
+    SamplerStats,
+)
 from bayesego.surrogates.data import Data, check_enough, prepare
+from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Ability, Predictor
 
@@ -340,6 +348,9 @@ class Selection(Posterior):
         linked: Posterior = provided(self.whole, Linked).linked()
         return self if linked is self.whole else linked.thinned(self.n_draws)
 
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        return components(self.whole, u, self.index[index], weights)
+
     def _as_one_chain(self, group: dict[str, Array]) -> dict[str, Array]:
         return {name: np.concatenate(values)[None, self.index] for name, values in group.items()}
 
@@ -364,6 +375,21 @@ def provided(posterior: Predictor, kind: Callable[..., Ability]) -> Ability:
     if (found := posterior.ability(kind)) is None:
         raise AttributeError(f"{posterior!r} lacks the ability {kind.__name__}.")
     return found
+
+
+def components(
+    posterior: Posterior, u: Point, index: Array | None = None, weights: Array | None = None
+) -> list[Components]:
+    """A posterior's `formula`, by default for all its draws with equal weights."""
+    if (described := posterior.ability(Described)) is None:
+        raise InputError(
+            f"A fit of {name_of(posterior.surrogate)} has no formula, so it cannot be compiled or "
+            "exported. Use auto, gp, treed_gp, kriging or bart."
+        )
+    index = np.arange(posterior.n_draws) if index is None else index
+    return described.formula(
+        u, index, np.full(len(index), 1 / len(index)) if weights is None else weights
+    )
 
 
 def name_of(surrogate: Surrogate) -> str:

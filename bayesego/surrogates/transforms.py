@@ -19,8 +19,8 @@ from bayesego.errors import InputError, unknown
 TRANSFORMS = {"none": "{}", "log": "ln({})", "neglog": "-ln(-{})", "reciprocal": "-1/{}"}
 _NEEDS = {"log": "above 0", "neglog": "below 0", "reciprocal": "on one side of 0"}
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+WEIGHTS = WEIGHTS / WEIGHTS.sum()
 
 
 def of_draws(values: Any, index: Array) -> Any:
@@ -60,14 +60,14 @@ class Warp(ABC):
         """The same by Gauss-Hermite quadrature, for a Student t too."""
         centre = self.inverse(loc)
         first, second = np.zeros_like(centre), np.zeros_like(centre)
-        for node, weight in zip(_nodes(df), _WEIGHTS, strict=True):
+        for node, weight in zip(quadrature_nodes(df), WEIGHTS, strict=True):
             step = self.inverse(loc + node * scale) - centre
             first += weight * step
             second += weight * step**2
         return centre + first, np.sqrt(np.maximum(second - first**2, 0.0))
 
 
-def _nodes(df: Array | None) -> Iterator[Array]:
+def quadrature_nodes(df: Array | None) -> Iterator[Array]:
     """The normal nodes, or the quantiles of Student's t at the same probabilities."""
     if df is None:
         return iter(_NODES)
@@ -126,7 +126,7 @@ class TaperedWarp(Warp):
     bend: Array  # above -1; (n_draws, 1) if the draws differ
 
     @property
-    def _log(self) -> LogWarp:
+    def untapered(self) -> LogWarp:
         return LogWarp(self.low, self.spread, self.bend)
 
     @property
@@ -146,24 +146,27 @@ class TaperedWarp(Warp):
 
     def forward(self, y: Array) -> Array:
         curved = self._curved_y(y)
-        return self._log.forward(curved) + (y - curved) / self._tail_slope
+        return self.untapered.forward(curved) + (y - curved) / self._tail_slope
 
     def inverse(self, z: Array) -> Array:
         curved = self._curved(z, self.knee)
         with np.errstate(invalid="ignore"):
             beyond = np.where(z == curved, 0.0, z - curved)
-        return self._log.inverse(curved) + beyond * self._tail_slope
+        return self.untapered.inverse(curved) + beyond * self._tail_slope
 
     def log_slope(self, y: Array) -> Array:
-        return self._log.log_slope(self._curved_y(y))
+        return self.untapered.log_slope(self._curved_y(y))
+
+    def reaches_knee(self, loc: Array, scale: Array) -> Array:
+        """Where the straight tail matters to the moments of y, for z ~ N(loc, scale^2)."""
+        reach = np.abs(self.bend) * scale
+        return (self.bend * (loc - self.knee) + reach * (6 + 2 * reach) > 0) & (self.bend != 0)
 
     def moments(self, loc: Array, scale: Array) -> tuple[Array, Array]:
         """The lognormal's where the knee is out of reach, and by quadrature elsewhere."""
         with np.errstate(over="ignore"):
-            mean, sd = self._log.moments(loc, scale)
-        reach = np.abs(self.bend) * scale
-        near = (self.bend * (loc - self.knee) + reach * (6 + 2 * reach) > 0) & (self.bend != 0)
-        if near.any():
+            mean, sd = self.untapered.moments(loc, scale)
+        if (near := self.reaches_knee(loc, scale)).any():
             bend = np.broadcast_to(self.bend, near.shape)[near]
             part = TaperedWarp(self.low, self.spread, bend)
             mean[near], sd[near] = part.quadrature(loc[near], scale[near])

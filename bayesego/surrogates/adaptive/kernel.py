@@ -1,9 +1,9 @@
 """A draw's covariance function as the Gaussian core takes it, with paths of its prior."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -22,7 +22,9 @@ from bayesego.surrogates.adaptive.covariance import (
     site_width,
     unpack_sites,
 )
+from bayesego.surrogates.adaptive.formula import Covariance
 from bayesego.surrogates.adaptive.layout import PATCHES, RIDGES, SLANTS, unpack
+from bayesego.surrogates.formula.expression import Axis
 from bayesego.surrogates.gaussian import kernel
 from bayesego.surrogates.gaussian.kernel import Functions, Kernel
 from bayesego.surrogates.gaussian.spectra import prior_paths
@@ -107,6 +109,10 @@ class AutoKernel(Kernel):
         model = unpack(self.model, self.dim)
         active, slants = np.flatnonzero(model.inputs.active), np.flatnonzero(model.slants.on)
         return np.vstack([_in_metric(s, active, SLANTS + slants) for s in self._sites_by_block(U)])
+
+    @classmethod
+    def formula(cls, kernels: Sequence[Self], axis: Axis) -> Covariance:
+        return Covariance(np.array([each.model for each in kernels]), kernels[0].dim, axis)
 
     def _sites_by_block(self, U: Array) -> Iterator[Any]:
         for V in np.array_split(U, len(U) // _BLOCK + 1):

@@ -9,9 +9,12 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.bart.forests import Forests, as_nodes
+from bayesego.surrogates.bart.formula import sums_of_trees
 from bayesego.surrogates.bart.scaling import Grid, middle_and_range
 from bayesego.surrogates.bart.trees import LEAF
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.formula.expression import Axis, constant
+from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.predictive import Predictive
 
@@ -134,6 +137,15 @@ class BARTPosterior(ForestPosterior):
         if predictive.scale is None or self.data.error is None:
             return predictive
         return Predictive(predictive.loc, np.hypot(predictive.scale, self.data.error))
+
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        samples, axis = self.restricted(index).samples, Axis(len(index))
+        nodes = as_nodes(*(samples[name] for name in ("axis", "cut", "value")))
+        forests = np.split(nodes, samples["n_nodes"].cumsum(dtype=int)[:-1])
+        places = [Grid(*own).place(x) for x, *own in zip(u, *self._grid, strict=True)]
+        middle, spread = self._scaling
+        loc = middle + spread * sums_of_trees(forests, places, axis)
+        return [Components(axis, np.arange(len(index)), constant(weights, axis), loc)]
 
     @cached_property
     def _noise(self) -> Noise:

@@ -24,12 +24,16 @@ class Grid(NamedTuple):
         width = np.ptp(U, axis=0)
         return cls(U.min(axis=0), np.where(width > 0, width, 1.0), np.where(width > 0, n_cuts, 0))
 
+    def place(self, U: Array) -> Array:
+        """Coordinates on the scale on which cut c lies at c."""
+        return (U - self.low) / self.width * (self.n_cuts + 1.0)
+
     def bins(self, U: Array) -> Array:
         """How many cuts lie below each coordinate: (n, d)."""
-        low, width, n_cuts = (field[:, None] for field in self)
+        columns = Grid(*(field[:, None] for field in self))
         with np.errstate(over="ignore"):
-            place = (np.ascontiguousarray(U.T) - low) / width * (n_cuts + 1.0)
-        return np.clip(np.ceil(place) - 1, 0, n_cuts).astype(np.int16).T
+            place = columns.place(np.ascontiguousarray(U.T))
+        return np.clip(np.ceil(place) - 1, 0, columns.n_cuts).astype(np.int16).T
 
     def position(self, axis: Array, cut: Array) -> Array:
         """Where the cuts lie."""

@@ -1,13 +1,17 @@
 """Predictions from draws that are each some boxes and a Gaussian process."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.adaptive.posterior import VISIBLE, AdaptivePosterior
+from bayesego.surrogates.boxes.formula import sums_of_boxes
 from bayesego.surrogates.boxes.shapes import KEYS, Boxes
 from bayesego.surrogates.description import CONSENSUS
+from bayesego.surrogates.formula.expression import Axis
+from bayesego.surrogates.formula.mixture import Point
 from bayesego.surrogates.fronts import detect_fronts
 from bayesego.surrogates.predictive import Predictive
 
@@ -20,6 +24,9 @@ class BoxesPosterior(AdaptivePosterior):
 
     def _offset(self, draw: int, U: Array) -> Array:
         return self.boxes.take(draw).at(U - 0.5)
+
+    def _offset_formula(self, draws: Array, u: Point, axis: Axis) -> Any:
+        return sums_of_boxes(self.boxes.take(draws), [own - 0.5 for own in u], axis)
 
     def leave_one_out(self) -> Predictive:
         each_run = super().leave_one_out()

@@ -44,6 +44,7 @@ class Conditional:
     sigma2 = 1.0
     df: float | None = None
     trend_error = True  # whether `predict` allows for not knowing beta
+    always_noisy = False  # whether it counts the noise as part of the surface
 
     def __init__(
         self,
@@ -82,6 +83,11 @@ class Conditional:
     def nbytes(self) -> int:
         return self.solution.factor.nbytes
 
+    @property
+    def least_variance(self) -> float:
+        """At a run, rounding is all that is left of the variance over sigma2."""
+        return 1e-17 * self._level
+
     def run_noise(self, U: Array) -> Array:
         """The noise variance, over sigma2, of a run of weight 1 at each point."""
         own = self.kernel.own(U)
@@ -89,9 +95,9 @@ class Conditional:
 
     def predict(self, U: Array, rows: Array, noise: bool, mean: Array, scale: Array) -> None:
         """Write the mean and the scale at U[rows] to those places of the outputs."""
-        # At a run, rounding is all that is left of the variance. Under a large enough sigma2 the
-        # jitter passes for noise, and so counts as some.
-        least, jitter = 1e-17 * self._level, self.jitter * self._level
+        # Under a large enough sigma2 the jitter passes for noise, and so counts as some.
+        least, jitter = self.least_variance, self.jitter * self._level
+        noise = noise or self.always_noisy
         fit = self.solution, self.trend, self.sigma2, least, jitter, bool(noise), self.trend_error
         self.kernel.krige(self.runs, fit, U, rows, mean, scale)
 

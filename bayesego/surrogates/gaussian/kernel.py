@@ -10,8 +10,8 @@ compiles them for its own `fill`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from bayesego._numerics.cholesky import (
 from bayesego._numerics.compiling import compiled, inlined
 from bayesego._numerics.simd import LANES, Lanes, load, maximum, splat, sqrt, store
 from bayesego._types import Array
+from bayesego.surrogates.formula.expression import Axis
+from bayesego.surrogates.formula.mixture import Point
 from bayesego.surrogates.gaussian.solution import Solution
 from bayesego.surrogates.gaussian.trend import Trend
 
@@ -57,6 +59,11 @@ class Kernel(ABC):
     @abstractmethod
     def embed(self, U: Array) -> Array:
         """Coordinates in which near points are the most correlated."""
+
+    @classmethod
+    @abstractmethod
+    def formula(cls, kernels: Sequence[Self], axis: Axis) -> Callable[[Point, Point], Any]:
+        """The covariance of two points as a formula, with these kernels along an axis."""
 
     def matrix(self, U: Array, V: Array) -> Array:
         """The covariance of each row of U with each row of V, without noise."""

@@ -4,17 +4,22 @@ import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
+from bayesego.errors import InputError
 from bayesego.parallel import spread_over_cores
-from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.base import Posterior, name_of
+from bayesego.surrogates.formula.expression import Axis, constant, together
+from bayesego.surrogates.formula.mixture import Components, Point, warp_along
 from bayesego.surrogates.gaussian.conditional import Conditional
+from bayesego.surrogates.gaussian.formula import Processes, check_size
 from bayesego.surrogates.gaussian.kernel import Functions
-from bayesego.surrogates.gaussian.tiles import Tiled
+from bayesego.surrogates.gaussian.tiles import DENSE_SITES, Tiled
 from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
@@ -61,12 +66,18 @@ class GaussianPosterior(Posterior):
         """A known part of z at U, which the draw's process was conditioned without."""
         return 0.0
 
+    def _offset_formula(self, draws: Array, u: Point, axis: Axis) -> Any:
+        return 0.0
+
     def _leaves_of(self, draw: int) -> range:
         return range(draw, draw + 1)
 
     def _inside(self, leaf: int, U: Array) -> Array:
         """The rows of U that fall in a leaf."""
         return np.arange(len(U))
+
+    def _inside_formula(self, leaves: list[int], u: Point, axis: Axis) -> Any:
+        return 1.0
 
     # What follows from those.
 
@@ -226,6 +237,30 @@ class GaussianPosterior(Posterior):
         matrices *= self._units[1] ** 2
         return matrices
 
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        if self.is_tiled:
+            raise InputError(
+                f"A fit of {name_of(self.surrogate)} to {len(self._sites):,} distinct runs is too "
+                f"large to compile or export. Fit at most {DENSE_SITES:,}, or use bart."
+            )
+        each = [self._leaves_of(int(draw)) for draw in index]
+        rows = np.repeat(np.arange(len(index)), [len(own) for own in each])
+        leaves, axis = [leaf for own in each for leaf in own], Axis(len(rows))
+        check_size(len(index), len(self._sites))
+        fits, (centre, spread) = [self.conditional(leaf) for leaf in leaves], self._units
+        found, warp = Processes(fits, u, axis), self._warp_of(index[rows])
+        loc, scale = together(found.loc, found.scale)
+        loc = centre + spread * (loc + self._offset_formula(index[rows], u, axis))
+        weight = constant(weights[rows], axis) * self._inside_formula(leaves, u, axis)
+        df = None if fits[0].df is None else np.array([fit.df for fit in fits])
+
+        def covariance(V: Array, along: Axis) -> Any:
+            inside = self._inside_formula(leaves, [constant(own, along) for own in V.T], axis)
+            return spread**2 * inside * found.covariance(_compilable(V), along)
+
+        warp = warp and warp_along(warp, axis)
+        return [Components(axis, rows, weight, loc, spread * scale, df, warp, covariance)]
+
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
         def paths_in(leaf: int, count: int, V: Array) -> Array:
             return self.conditional(leaf).paths(V, count, rng)
@@ -280,6 +315,9 @@ class _Restricted(GaussianPosterior):
     def functions_unit(self, index: Array, rng: np.random.Generator) -> Functions:
         """A draw that was taken twice has one set of leaves, so the whole fit counts its paths."""
         return self._whole.functions_unit(self._index[index], rng)
+
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        return self._whole.formula(u, self._index[index], weights)
 
     def _condition(self, leaf: int) -> Conditional:
         return self._whole.conditional(leaf)

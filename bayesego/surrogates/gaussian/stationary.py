@@ -1,7 +1,8 @@
 """A stationary correlation with a length scale for each input, and a nugget."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from bayesego._numerics.correlation import of_distance
 from bayesego._numerics.elementary import INNER, exp, log
 from bayesego._numerics.simd import LANES, absolute, load, maximum, splat, store
 from bayesego._types import Array
+from bayesego.surrogates.formula import correlation
+from bayesego.surrogates.formula.expression import Axis, constant
+from bayesego.surrogates.formula.mixture import Point
 from bayesego.surrogates.gaussian import kernel
 from bayesego.surrogates.gaussian.kernel import NOISE, VARIANCE, Functions, Kernel
 from bayesego.surrogates.gaussian.spectra import prior_paths
@@ -103,3 +107,15 @@ class Stationary(Kernel):
 
     def prior_paths(self, count: int, resolved: float, rng: np.random.Generator) -> Functions:
         return prior_paths(self.family, self.inverse_scales, 1.0, count, resolved, rng, self.powers)
+
+    @classmethod
+    def formula(cls, kernels: Sequence[Self], axis: Axis) -> Callable[[Point, Point], Any]:
+        rates = [constant(own, axis) for own in np.transpose([k.inverse_scales for k in kernels])]
+
+        def covariance(u: Point, v: Point) -> Any:
+            gaps = (rate * a - rate * b for rate, a, b in zip(rates, u, v, strict=True))
+            each = zip(gaps, kernels[0].powers, strict=True)
+            s = sum((gap if power == 2 else abs(gap)) ** power for gap, power in each)
+            return 1.0 if u is v else correlation.of_distance(kernels[0].family, s)
+
+        return covariance

@@ -182,7 +182,7 @@ class Tiled(Conditional):
             for at in np.array_split(rows[inside], -(-len(inside) // _BLOCK)):
                 mean[at], v, t = self._explain(tile, U[at])
                 rest = self.kernel.own(U[at])[VARIANCE] - np.einsum("ij,ij->i", v, v)
-                variance = np.maximum(rest, 1e-17 * self._level) + np.einsum("ij,ij->i", t, t)
+                variance = np.maximum(rest, self.least_variance) + np.einsum("ij,ij->i", t, t)
                 scale[at] = np.sqrt(self.sigma2 * (variance + noise * self.run_noise(U[at])))
 
     def covariance(self, U: Array, V: Array) -> Array:

@@ -22,9 +22,7 @@ class _LikeTgp(Conditional):
     """tgp's variance has the nugget in place of the trend's uncertainty."""
 
     trend_error = False
-
-    def predict(self, U: Array, rows: Array, noise: bool, mean: Array, scale: Array) -> None:
-        super().predict(U, rows, True, mean, scale)
+    always_noisy = True
 
     def covariance(self, U: Array, V: Array) -> Array:
         same = np.ones((len(U), len(V)), dtype=bool)

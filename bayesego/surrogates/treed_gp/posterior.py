@@ -1,11 +1,14 @@
 """The posterior of a treed GP."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.formula.expression import Axis, constant
+from bayesego.surrogates.formula.mixture import Point
 from bayesego.surrogates.gp.posterior import GPPosterior
 from bayesego.surrogates.treed_gp.tree import AXIS, CUT, boxes, inside
 
@@ -26,6 +29,13 @@ class TreedGPPosterior(GPPosterior):
 
     def _inside(self, leaf: int, U: Array) -> Array:
         return inside(self._boxes[leaf], np.ascontiguousarray(U))
+
+    def _inside_formula(self, leaves: list[int], u: Point, axis: Axis) -> Any:
+        ends, held = np.array([self._boxes[leaf] for leaf in leaves]).T, 1.0
+        for own, (low, high) in zip(u, ends, strict=True):
+            if np.isfinite([low, high]).any():
+                held = held * (constant(low, axis) < own) * (own <= constant(high, axis))
+        return held
 
     def _draw_of(self, leaf: int) -> int:
         return int(self._first_leaf.searchsorted(leaf, side="right")) - 1
