@@ -3,12 +3,13 @@
 Quick work shows nothing. A thread watches the clock, so work that never reports still shows life.
 """
 
+import itertools
 import multiprocessing
 import re
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -82,6 +83,22 @@ def progress(label: str, total: int | None = None, done: int = 0) -> Iterator[Up
             yield update
     finally:
         _SHOWING.release()
+
+
+@contextmanager
+def stages(
+    label: str, listener: Callable[[str], object] | None, total: int | None = None
+) -> Iterator[Callable[[str], None]]:
+    """`progress` for work that names each stage as it begins, also to a caller's `listener`."""
+    with progress(label, total) as update:
+        count = itertools.count()
+
+        def announce(stage: str) -> None:
+            update(next(count) if total else 0, stage)
+            if listener:
+                listener(stage)
+
+        yield announce
 
 
 class _Log:

@@ -13,6 +13,7 @@ from bayesego.analysis.estimators import (
     standardised,
     table_of_indices,
 )
+from bayesego.analysis.monte_carlo import mc_error
 from bayesego.analysis.sampling import budget_for, integrate
 from bayesego.emulator import Emulator
 from bayesego.emulator.curves.blocks import Reduced
@@ -67,6 +68,7 @@ def sobol_of_outputs(
     whole, *tables = (
         table_of_indices(e, names, is_coupled) for e in np.swapaxes(integrate(statistic, n), 0, 1)
     )
+    of_whole, *errors = mc_error(emulator, statistic, n)[:, 1]
     along = pd.concat(
         table.reset_index().assign(
             output=emulator.outputs[j], curve=groups[j], position=emulator.positions[j]
@@ -76,6 +78,8 @@ def sobol_of_outputs(
     flags = flag_extrapolation(emulator.support, U[:n], "the input distribution")
     constant = [emulator.outputs[j] for j in shown[~varies]]
     whole.attrs = along.attrs = {"response": emulator.response, "constant": constant} | flags
+    whole.attrs["mc_error"] = dict(zip(names, of_whole.tolist(), strict=True))
+    along.attrs["mc_error"] = np.ravel(errors).tolist()  # of each row's total
     first = ["output", "curve", "position"]
     return whole, along[[*first, *along.columns.drop(first)]].reset_index(drop=True)
 

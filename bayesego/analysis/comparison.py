@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesego._progress import stages
 from bayesego._types import Array, Seed
 from bayesego._wording import listing, number, percent
 from bayesego.analysis.fitting import FlatResponseWarning
@@ -26,7 +27,9 @@ from bayesego.emulator.flatness import flatness
 from bayesego.emulator.reading import read
 from bayesego.emulator.sources import emulator_of, is_fitted
 from bayesego.errors import InputError
+from bayesego.surrogates.advice import at_effort
 from bayesego.surrogates.base import Surrogate, name_of
+from bayesego.surrogates.effort import Effort
 from bayesego.surrogates.registry import SurrogateLike, resolve
 
 DEFAULTS = ("auto", "bart", "gp", "treed_gp", "kriging")
@@ -46,6 +49,7 @@ def compare(
     error: Any = None,
     keep_penalties: bool = False,
     folds: int = 5,
+    effort: Effort | None = None,
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
@@ -61,6 +65,7 @@ def compare(
         error: Known standard errors, as for `emulate`.
         keep_penalties: Fit values such as 99999, as for `emulate`.
         folds: The number of folds.
+        effort: The sampling budget of every surrogate that has one; by default its own.
         rng: A seed or a Generator.
         progress: Called with a few words before each stage.
 
@@ -94,11 +99,13 @@ def compare(
     seed = int(generator.integers(2**63))  # a surrogate's scores do not depend on its rivals
 
     results, seconds, refused = {}, {}, {}
-    for label, surrogate in entrants.items():
-        try:
-            results[label], seconds[label] = _timed(surrogate, data, dealt, seed, progress)
-        except InputError as why:  # too many runs for one surrogate must not stop the others
-            refused[label] = str(why)
+    with stages("Comparing", progress, len(entrants) * folds) as announce:
+        for label, surrogate in entrants.items():
+            model = at_effort(surrogate, effort)
+            try:
+                results[label], seconds[label] = _timed(model, data, dealt, seed, announce)
+            except InputError as why:  # too many runs for one surrogate must not stop the others
+                refused[label] = str(why)
     if not results:
         raise InputError(" ".join(f"{label}: {why}" for label, why in refused.items()))
     scores = rank(results, groups)
@@ -142,15 +149,14 @@ def too_confident(coverage: float, n: int) -> bool:
 
 
 def _timed(
-    surrogate: Surrogate, data: Dataset, folds: Folds, seed: int, progress: Progress | None
+    surrogate: Surrogate, data: Dataset, folds: Folds, seed: int, progress: Progress
 ) -> tuple[pd.DataFrame, float]:
     """Cross-validate, and time the median fold: the first may include compiling."""
     starts = []
 
     def next_fold(note: str) -> None:
         starts.append(time.perf_counter())
-        if progress:
-            progress(note)
+        progress(note)
 
     table = held_out(surrogate, data, folds, np.random.default_rng(seed), progress=next_fold)
     return table, float(np.median(np.diff([*starts, time.perf_counter()])))

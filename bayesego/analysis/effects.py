@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
+from bayesego.analysis.monte_carlo import mc_error
 from bayesego.analysis.region import taken_alone
 from bayesego.analysis.sampling import (
     N_PATHS,
@@ -63,14 +64,15 @@ def main_effects(
     allowed = spread.obeys(U)
     paths = _paths(emulator, U, allowed, n_paths, log, generator)
 
-    parts, start = [], 0
+    parts, errors, start = [], {}, 0
     for name, (values, weights) in grids.items():
         own = slice(start, start := start + len(values) * len(others))
-        band = _effect(paths[:, own], allowed[own].reshape(len(values), -1), [weights])
+        kept = allowed[own].reshape(len(values), -1)
+        band, errors[name] = _effect(emulator, paths[:, own], kept, [weights])
         part = pd.DataFrame({"input": name, "value": values, **band})
         parts.append(part.drop(columns="mean").dropna(subset="effect"))
     table = pd.concat(parts, ignore_index=True)
-    table.attrs = labels(emulator) | {"in_decades": log}
+    table.attrs = labels(emulator) | {"in_decades": log, "mc_error": errors}
     table.attrs |= flag_extrapolation(emulator.support, others, "the input distribution")
     return table
 
@@ -116,7 +118,8 @@ def interaction(
     values = {first: np.repeat(rows, len(columns)), second: np.tile(columns, len(rows))}
     allowed = spread.obeys(U := _overlay(emulator, others, values))
     paths = _paths(emulator, U, allowed, n_paths, log, generator)
-    band = _effect(paths, allowed.reshape(-1, len(others)), [row_weights, column_weights])
+    kept = allowed.reshape(-1, len(others))
+    band, _ = _effect(emulator, paths, kept, [row_weights, column_weights])
     table = pd.DataFrame({"first": values[first], "second": values[second], **band})
     table.attrs = labels(emulator) | {"pair": (first, second), "in_decades": log}
     weights = np.outer(row_weights, column_weights).repeat(len(others)) * allowed
@@ -161,8 +164,10 @@ def _overlay(emulator: Emulator, others: Array, held: Mapping[str, Array]) -> Ar
     return points.reshape(-1, emulator.space.dim)
 
 
-def _effect(paths: Array, allowed: Array, weights: Sequence[Array]) -> dict[str, Array]:
-    """The `mean` on a grid, and what it has beyond the effects of fewer inputs.
+def _effect(
+    emulator: Emulator, paths: Array, allowed: Array, weights: Sequence[Array]
+) -> tuple[dict[str, Array], float]:
+    """The `mean` on a grid, its `effect` beyond that of fewer inputs, and the error of its range.
 
     `allowed` is (grid point, background point), and `paths` has a column for each entry of it.
     """
@@ -182,7 +187,12 @@ def _effect(paths: Array, allowed: Array, weights: Sequence[Array]) -> dict[str,
 
     estimates = [*integrate(centred, paths.shape[-1]), level + whole.mean(axis=0)]
     names = ("effect", "low", "high", "mean")
-    return {name: np.where(seen, each, np.nan) for name, each in zip(names, estimates, strict=True)}
+    band = {name: np.where(seen, each, np.nan) for name, each in zip(names, estimates, strict=True)}
+    order = np.flatnonzero(seen)[np.argsort(estimates[0][seen])]
+    error = mc_error(
+        emulator, lambda rows: centred(rows)[:, order[[0, -1]]] @ [-1, 1], paths.shape[-1]
+    )
+    return band, float(error)
 
 
 def _averaged(paths: Array, allowed: Array) -> Array:

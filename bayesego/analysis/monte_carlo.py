@@ -18,7 +18,8 @@ def error_of_points(statistic: Callable[[slice], Array], n: int) -> Array:
 
     `statistic(points)` gives its value on each path, along the first axis.
     """
-    size = n // BLOCKS
+    if not (size := n // BLOCKS):
+        return np.zeros(())
     blocks = [statistic(slice(k * size, (k + 1) * size)).mean(axis=0) for k in range(BLOCKS)]
     return np.std(blocks, axis=0, ddof=1) / np.sqrt(BLOCKS)
 

@@ -1,6 +1,9 @@
 """Sobol indices of each posterior draw, and where a tree model splits."""
 
 import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +19,7 @@ from bayesego.analysis.estimators import (
     table_of_indices,
 )
 from bayesego.analysis.fitting import Fitted, as_emulator, flag_flatness, labels
+from bayesego.analysis.monte_carlo import mc_error
 from bayesego.analysis.region import taken_alone
 from bayesego.analysis.sampling import (
     N_PATHS,
@@ -77,12 +81,14 @@ def sobol_with_pairs(
     )
     drawn = draw_paths(emulator, U, n_paths, generator)
     paths = standardised(drawn.reshape(n_paths, -1, n))
-    if is_coupled:
-        estimates = integrate(lambda rows: coupled_indices(paths[..., rows]), n)
-    else:
-        rest = _other_trends(paths[:, 0], probabilities[:, ::2], probabilities[:, 1::2])
-        estimates = integrate(lambda rows: indices(paths[..., rows], rest[..., rows]), n)
-    table = table_of_indices(estimates, names, is_coupled)
+    at_a, at_b = probabilities[:, ::2], probabilities[:, 1::2]
+    rest = None if is_coupled else _other_trends(paths[:, 0], at_a, at_b)
+
+    def statistic(rows: slice) -> Array:
+        own = paths[..., rows]
+        return coupled_indices(own) if rest is None else indices(own, rest[..., rows])
+
+    table = table_of_indices(integrate(statistic, n), names, is_coupled)
     order = -table.total if is_coupled else table["first"] - table.total
     leading = list(
         itertools.combinations(np.sort(np.argsort(order.to_numpy())[:_PAIRED_INPUTS]), 2)
@@ -90,11 +96,27 @@ def sobol_with_pairs(
     if is_coupled:
         shares = _shared_among_allowed(emulator, spread.separated, leading, generator)
     else:
-        shares = [_shared(paths[:, 0], paths[:, 2 + j], paths[:, 2 + k]) for j, k in leading]
-    pairs = {(names[j], names[k]): share for (j, k), share in zip(leading, shares, strict=True)}
-    table.attrs = {"response": emulator.response} | flag_flatness(emulator, drawn[:, :n])
+        shares = [
+            partial(_shared, paths[:, 0], paths[:, 2 + j], paths[:, 2 + k]) for j, k in leading
+        ]
+    by_pair = {(names[j], names[k]): share for (j, k), share in zip(leading, shares, strict=True)}
+    pairs = pd.Series(
+        {pair: each(slice(None)).mean() for pair, each in by_pair.items()}, dtype=float
+    )
+    pairs = pairs.sort_values(ascending=False)
+    errors: dict[str, Any] = {
+        "total": dict(zip(names, mc_error(emulator, statistic, n)[1].tolist(), strict=True)),
+        "interactions": float(
+            mc_error(emulator, lambda rows: statistic(rows)[:, 0].sum(axis=1), n)
+        ),
+    }
+    if by_pair:
+        n_paired = _PAIRED_POINTS if is_coupled else n
+        errors["pair"] = float(mc_error(emulator, by_pair[pairs.index[0]], n_paired))
+    table.attrs = {"response": emulator.response, "mc_error": errors}
+    table.attrs |= flag_flatness(emulator, drawn[:, :n])
     table.attrs |= flag_extrapolation(emulator.support, U[:n], "the input distribution")
-    return table, pd.Series(pairs, dtype=float).sort_values(ascending=False)
+    return table, pairs
 
 
 def splits(fit: Fitted) -> pd.DataFrame:
@@ -142,9 +164,10 @@ def _other_trends(a: Array, at_a: Array, at_b: Array) -> Array:
     return trends.sum(axis=1, keepdims=True) - trends
 
 
-def _shared(a: Array, mixed_j: Array, mixed_k: Array) -> float:
+def _shared(a: Array, mixed_j: Array, mixed_k: Array, rows: slice) -> Array:
     """T_j + T_k - T_jk, which reduces to the covariance of the two changes."""
-    return float(((mixed_j - a) * (mixed_k - a)).mean())
+    a = a[:, rows]
+    return ((mixed_j[:, rows] - a) * (mixed_k[:, rows] - a)).mean(axis=1)
 
 
 def _shared_among_allowed(
@@ -152,7 +175,7 @@ def _shared_among_allowed(
     spread: InputDistribution,
     pairs: list[tuple[int, int]],
     rng: np.random.Generator,
-) -> list[float]:
+) -> list[Callable[[slice], Array]]:
     """`_shared` as a quarter of the mean square of a mixed difference (Liu and Owen 2006).
 
     Only rectangles whose corners are all allowed count. The covariance would take the dependence
@@ -166,10 +189,11 @@ def _shared_among_allowed(
     Z = np.where(allowed[:, None], Z, Z[0])
     paths = draw_paths(emulator, spread.at_scores(Z), N_PATHS // 5, rng)
     paths, allowed = standardised(paths.reshape(len(paths), -1, n)), allowed.reshape(-1, n)
-    shares = []
-    for j, k in pairs:
+
+    def share(j: int, k: int, rows: slice) -> Array:
         corners = [1 + changed.index(each) for each in ((), (j,), (k,), (j, k))]
-        rows = allowed[corners].all(axis=0)
+        counts = allowed[corners].all(axis=0)
         mixed = np.array([1, -1, -1, 1]) @ paths[:, corners][..., rows]
-        shares.append(float((mixed**2).mean() / 4) if rows.any() else 0.0)
-    return shares
+        return (counts[rows] * mixed**2).mean(axis=1) / (4 * counts.mean() or 1.0)
+
+    return [partial(share, j, k) for j, k in pairs]

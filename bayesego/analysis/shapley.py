@@ -9,6 +9,7 @@ from scipy import special
 from bayesego._types import Array, Seed
 from bayesego.analysis.estimators import standardised
 from bayesego.analysis.fitting import Fitted, as_emulator, flag_flatness
+from bayesego.analysis.monte_carlo import mc_error
 from bayesego.analysis.sampling import (
     N_PATHS,
     budget_for,
@@ -86,6 +87,7 @@ def shapley(
     columns = {"effect": mean / (mean.sum() or 1.0), "low": low, "high": high}
     table = pd.DataFrame(columns, pd.Index(emulator.space.names, name="input"))
     table.attrs = {"response": emulator.response} | flag_flatness(emulator, drawn[:, :n])
+    table.attrs["mc_error"] = pd.Series(mc_error(emulator, effects, n), table.index).to_dict()
     table.attrs |= flag_extrapolation(emulator.support, A, "the input distribution")
     return table
 

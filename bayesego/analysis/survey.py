@@ -11,13 +11,15 @@ import pandas as pd
 
 from bayesego._types import Array, Seed
 from bayesego._wording import digits_between
+from bayesego.analysis.budget import Budget
+from bayesego.analysis.comparison import too_confident
 from bayesego.analysis.effects import interaction, main_effects
 from bayesego.analysis.extremes import optimum
 from bayesego.analysis.fitting import FlatResponseWarning, spans_decades
 from bayesego.analysis.regimes import Front, find_fronts
 from bayesego.analysis.region import DependenceWarning, dependence
 from bayesego.analysis.risk import RareEventWarning, check_thresholds, exceedance, propagate
-from bayesego.analysis.sampling import N_PATHS, budget_for
+from bayesego.analysis.sampling import budget_for
 from bayesego.analysis.sensitivity import sobol_with_pairs, splits
 from bayesego.analysis.shapley import shapley
 from bayesego.analysis.transforms import judge_transforms, mean_gain
@@ -26,6 +28,7 @@ from bayesego.analysis.validation import (
     Folds,
     Progress,
     replicate_groups,
+    summarise,
     validate,
 )
 from bayesego.emulator import Emulator
@@ -50,6 +53,7 @@ class Survey:
 
     emulator: Emulator
     inputs: InputDistribution
+    budget: Budget
     diagnosis: Diagnosis
     validation: pd.DataFrame
     transforms: pd.DataFrame | None
@@ -114,6 +118,7 @@ def survey(
     above: float | None,
     below: float | None,
     directions: Sequence[bool],
+    budget: Budget,
     rng: Seed,
     progress: Progress,
 ) -> Survey:
@@ -126,15 +131,19 @@ def survey(
     if not emulator.varies:
         raise InputError(f"{emulator.flatness} Choose another response.")
     *own, spare = np.random.default_rng(rng).spawn(21)
-    streams = iter(own)
+    streams, n_paths = iter(own), budget.n_paths
+    sizes = {"n_paths": n_paths, "n_points": budget.n_points}
 
     progress("Cross-validating")
     stream = next(streams)
-    folds = Folds.of(emulator.space, emulator.data.U, None, stream)
+    folds = Folds.of(emulator.space, emulator.data.U, budget.n_folds, stream)
     # Every run is checked for typing errors, which without a closed form takes every fold.
     is_large = replicate_groups(emulator.data.U[folds.scored]).max() >= _MANY_RUNS
     screened = screening(emulator) if is_large else None
-    validation = validate(emulator, folds if screened is None else folds.first(), stream, progress)
+    folds = folds if screened is None else folds.first()
+    validation = validate(emulator, folds, stream, progress, budget.of_validation)
+    if too_confident(summarise(validation)["coverage"], len(validation)):
+        validation = validate(emulator, folds, stream, progress)  # the haste may be to blame
     progress("Checking the chains, the scale and the rows")
     diagnosis = diagnose(emulator)
     stream, reaches_zero = next(streams), emulator.y.min() <= 0 <= emulator.y.max()
@@ -148,20 +157,29 @@ def survey(
     )
 
     progress("Computing Sobol indices")
-    sobol, pairs = sobol_with_pairs(emulator, inputs, N_PATHS, None, next(streams))
+    sobol, pairs = sobol_with_pairs(emulator, inputs, n_paths, budget.n_points, next(streams))
     shown = _ranked(sobol, inputs)[:MOST_PANELS]
     tied = dependence(emulator, inputs)
-    effect = shapley(emulator, distributions, rng=spare) if tied else None
+    effect = shapley(emulator, distributions, rng=spare, **sizes) if tied else None
     progress("Looking for regimes")
     fronts = find_fronts(emulator, shown)
     progress("Computing main effects")
     log = spans_decades(emulator.y)
-    effects = main_effects(emulator, distributions, inputs=shown, log=log, rng=next(streams))
+    effects = main_effects(
+        emulator, distributions, inputs=shown, log=log, rng=next(streams), **sizes
+    )
     progress("Computing interactions")
     pairs, n_points = pairs[pairs > _LEAST_PAIR_SHARE][:_MOST_PAIRS], budget_for(emulator) // 3
     interactions = [
         interaction(
-            emulator, first, second, distributions, n_points=n_points, log=log, rng=next(streams)
+            emulator,
+            first,
+            second,
+            distributions,
+            n_paths=n_paths,
+            n_points=n_points,
+            log=log,
+            rng=next(streams),
         )
         for first, second in pairs.index
     ]
@@ -169,15 +187,28 @@ def survey(
     progress("Propagating the inputs' uncertainty")
     levels = np.arange(1, 100) / 100
     limits: dict[str, Any] = {"above": above, "below": below}
-    spread = propagate(emulator, distributions, quantiles=list(levels), rng=next(streams), **limits)
     has_threshold = above is not None or below is not None
+    # A small probability needs more points than an average does.
+    n_points = max(budget.n_points, budget_for(emulator) * has_threshold) // 2
+    spread = propagate(
+        emulator,
+        distributions,
+        quantiles=list(levels),
+        n_paths=n_paths,
+        n_points=n_points,
+        rng=next(streams),
+        **limits,
+    )
     limits |= {"crash_fails": False}  # the map is of the response; `spread` counts crashes
     risky = exceedance(emulator, rng=next(streams), **limits) if has_threshold else None
     progress("Locating the optimum")
-    optima = [optimum(emulator, maximize=side, rng=next(streams)) for side in directions]
+    optima = [
+        optimum(emulator, maximize=side, n_paths=n_paths, rng=next(streams)) for side in directions
+    ]
     return Survey(
         emulator=emulator,
         inputs=inputs,
+        budget=budget,
         diagnosis=diagnosis,
         validation=validation,
         transforms=transforms,

@@ -15,6 +15,7 @@ from bayesego.analysis.validation import cross_validate, fit_again, predict_runs
 from bayesego.emulator import Emulator
 from bayesego.emulator.fitting import dataset_of
 from bayesego.space.inputs import Choice
+from bayesego.surrogates.effort import Effort
 
 _LEAST_RUNS, _MOST_SUSPECTS, _NEIGHBOURS = 10, 8, 300
 # In standard errors: how far off a run must be if a slip of the hand explains it, and if none does.
@@ -43,7 +44,10 @@ def suspect_rows(
         if emulator.varies:
             validation = screening(emulator) if validation is None else validation
             validation = cross_validate(emulator, rng=rng) if validation is None else validation
-            found = dict(_odd_responses(emulator, validation, rng))
+            # A quick fit clears most tables. What it suspects, one like the original must confirm.
+            if len(worst := _worst_runs(emulator, validation)):
+                found = dict(_odd_responses(emulator, worst, rng, "quick"))
+                found = found and dict(_odd_responses(emulator, worst, rng, None))
         # A stray input also spoils its run's prediction, so it is the better explanation.
         found |= _stray_inputs(emulator)
     rows = sorted(found)
@@ -62,29 +66,34 @@ def screening(emulator: Emulator) -> pd.DataFrame | None:
     return None if closed is None else pd.DataFrame(score(closed, emulator.y), emulator.runs.index)
 
 
-def _odd_responses(
-    emulator: Emulator, validation: pd.DataFrame, rng: Seed
-) -> Iterator[tuple[int, Any]]:
-    """Refit without the worst runs: a wrong value spoils its neighbours and hides in the noise."""
+def _least_miss(y: Array) -> float:
+    """Where a surrogate is nearly exact, a miss of many standard errors can still be tiny."""
+    return 0.1 * float(np.subtract(*np.quantile(y, [0.9, 0.1])))
+
+
+def _worst_runs(emulator: Emulator, validation: pd.DataFrame) -> Array:
     data, y = dataset_of(emulator), emulator.y
     if len(validation) < len(y):
         validation = validation.reindex(emulator.runs.index)
     errors = (validation.actual - validation.predicted).abs().to_numpy()
     usual = max(np.nanquantile(errors, 0.75), 1e-9 * np.ptp(y), 1e-300)
     oddness = np.maximum(validation.residual.abs().to_numpy() / 3, errors / (4 * usual))
-    # Where a surrogate is nearly exact, a miss of many standard errors can still be tiny.
-    material = 0.1 * np.subtract(*np.quantile(y, [0.9, 0.1]))
-    oddness[~(errors > material)] = 0.0
+    oddness[~(errors > _least_miss(y))] = 0.0
     if data.error is not None:
         oddness[errors <= _FAR * data.error] = 0.0
     suspects = np.argsort(-oddness)[: min(_MOST_SUSPECTS, len(y) // 8)]
-    suspects = suspects[oddness[suspects] > 1]
-    if not len(suspects):
-        return
+    return suspects[oddness[suspects] > 1]
+
+
+def _odd_responses(
+    emulator: Emulator, suspects: Array, rng: Seed, effort: Effort | None
+) -> Iterator[tuple[int, Any]]:
+    """Refit without the suspects: a wrong value spoils its neighbours and hides in the noise."""
+    data, y = dataset_of(emulator), emulator.y
     others = np.delete(np.arange(len(y)), suspects)
     closeness = cdist(data.U[suspects], data.U[others]).argsort(axis=1).argsort(axis=1).min(axis=0)
     others = others[np.argsort(closeness, kind="stable")[:_NEIGHBOURS]]
-    clean = fit_again(emulator.posterior, data, others, np.random.default_rng(rng))
+    clean = fit_again(emulator.posterior, data, others, np.random.default_rng(rng), effort)
     predictive = predict_runs(clean, data.subset(suspects))
     lows, middles, highs = (predictive.quantile(p) for p in (TAILS[0], 0.5, TAILS[1]))
     for row, low, middle, high in zip(suspects, lows, middles, highs, strict=True):
@@ -96,7 +105,7 @@ def _odd_responses(
             np.argsort(cdist(data.U[[row]], data.U[others])[0])[: 3 * emulator.space.dim]
         ]
         alone = np.abs(y[around] - y[row]).min() > miss / 4
-        if (hint or alone) and miss > max((_FAR if hint else _VERY_FAR) * error, material):
+        if (hint or alone) and miss > max((_FAR if hint else _VERY_FAR) * error, _least_miss(y)):
             yield row, (emulator.response, y[row], low, high, hint or "far from the runs around it")
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesego._progress import stages
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, scale
 from bayesego.analysis.scores import improvement, score
@@ -18,9 +19,11 @@ from bayesego.emulator.fit import fit as fit_dataset
 from bayesego.emulator.fitting import dataset_of, fit_outputs
 from bayesego.errors import InputError, check_count
 from bayesego.space import Space
+from bayesego.surrogates.advice import at_effort
 from bayesego.surrogates.base import Posterior, Surrogate, name_of
 from bayesego.surrogates.compose.transformed import with_transform
 from bayesego.surrogates.data import InCube
+from bayesego.surrogates.effort import Effort
 from bayesego.surrogates.predictive import Predictive
 
 Progress = Callable[[str], object]
@@ -75,15 +78,21 @@ def cross_validate(
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     dealt = Folds.of(emulator.space, emulator.data.U, folds, generator)
-    return validate(emulator, dealt, generator, progress)
+    with stages("Validating", progress) as announce:
+        return validate(emulator, dealt, generator, announce)
 
 
 def validate(
-    emulator: Emulator, folds: Folds, rng: np.random.Generator, progress: Progress | None = None
+    emulator: Emulator,
+    folds: Folds,
+    rng: np.random.Generator,
+    progress: Progress,
+    effort: Effort | None = None,
 ) -> pd.DataFrame:
-    """`cross_validate` on the given folds."""
+    """`cross_validate` on the given folds, by fits at this effort or else at the original's."""
     maximize, n_folds = bool(emulator.maximize), folds.fold.max() + 1
-    table = held_out(emulator.posterior, dataset_of(emulator), folds, rng, maximize, progress)
+    data = dataset_of(emulator)
+    table = held_out(emulator.posterior, data, folds, rng, maximize, progress, effort)
     table.index = emulator.runs.index[table.index]
     method = f"{n_folds}-fold" if n_folds > 1 else "hold-out"
     table.attrs = {"response": emulator.response, "method": method, "fidelity": folds.level}
@@ -133,6 +142,7 @@ def held_out(
     rng: np.random.Generator,
     maximize: bool = False,
     progress: Progress | None = None,
+    effort: Effort | None = None,
 ) -> pd.DataFrame:
     """Score each fold by a fit to the others. The index is each run's place in `data`."""
     n_folds, parts = int(folds.fold.max()) + 1, []
@@ -141,7 +151,8 @@ def held_out(
         if progress:
             progress(f"Cross-validating {name}: fold {k + 1} of {n_folds}")
         test, train = np.flatnonzero((folds.fold == k) & folds.scored), folds.fold != k
-        posterior, seen = fit_again(model, data, train, stream), data.y[train & folds.scored]
+        posterior = fit_again(model, data, train, stream, effort)
+        seen = data.y[train & folds.scored]
         for block in posterior.blocks(len(test)):
             rows = test[block]
             predictive = predict_runs(posterior, data.subset(rows))
@@ -153,23 +164,33 @@ def held_out(
 
 
 def fit_again(
-    model: Surrogate | Posterior, data: Dataset, rows: Array, rng: np.random.Generator
+    model: Surrogate | Posterior,
+    data: Dataset,
+    rows: Array,
+    rng: np.random.Generator,
+    effort: Effort | None = None,
 ) -> Posterior:
     """The same model, fitted to some of the runs. A warm start would have seen the others."""
     if isinstance(model, FeaturePosterior):
         assert isinstance(model.block, Reduced)
-        block = refit_curves(model.block, data.space, data.U, model.table, rows, rng)
+        block = refit_curves(model.block, data.space, data.U, model.table, rows, rng, effort)
         table = _outputs_of(model.block, model.table, rows)
         return FeaturePosterior(block, table, model.data.subset(rows), model.reading)
     surrogate = model if isinstance(model, Surrogate) else model.surrogate
-    return fit_dataset(data.subset(rows), surrogate, rng=rng)
+    return fit_dataset(data.subset(rows), at_effort(surrogate, effort), rng=rng)
 
 
 def refit_curves(
-    block: Reduced, space: Space, U: Array, table: Outputs, rows: Array, rng: np.random.Generator
+    block: Reduced,
+    space: Space,
+    U: Array,
+    table: Outputs,
+    rows: Array,
+    rng: np.random.Generator,
+    effort: Effort | None,
 ) -> Block:
     """The outputs of a block, with a basis and weights that come from these runs alone."""
-    model = with_transform(block.fits[0].surrogate, block.basis.transform)
+    model = with_transform(at_effort(block.fits[0].surrogate, effort), block.basis.transform)
     return fit_outputs(Dataset(space, U[rows], _outputs_of(block, table, rows)), model, rng)[0]
 
 

@@ -8,9 +8,12 @@ from bayesego.analysis.validation import Folds, fit_again, predict_runs, refit_c
 from bayesego.emulator import Emulator
 from bayesego.emulator.curves.blocks import Reduced
 from bayesego.emulator.fitting import dataset_of
+from bayesego.surrogates.effort import Effort
 
 
-def held_out_outputs(emulator: Emulator, rng: np.random.Generator) -> pd.DataFrame:
+def held_out_outputs(
+    emulator: Emulator, rng: np.random.Generator, effort: Effort | None = None
+) -> pd.DataFrame:
     """A fifth of the runs, as the same model fitted to the others predicts them.
 
     There is a row for each value. An output that too few of the other runs have is not predicted.
@@ -24,13 +27,14 @@ def held_out_outputs(emulator: Emulator, rng: np.random.Generator) -> pd.DataFra
         if known[train].sum(axis=0).min() < 2 or not known[test].any():
             continue
         if isinstance(block, Reduced):
-            again = refit_curves(block, emulator.space, U, table, train, rng)
+            again = refit_curves(block, emulator.space, U, table, train, rng, effort)
             summary = again.summary(U[test], LEVEL, True)
             found[np.ix_(np.arange(3), test, block.columns)] = summary[[0, 2, 3]]
         else:
             fit, own = block.fits[0], known[:, 0]
             data = dataset_of(emulator[table.names[block.columns[0]]])
-            runs = predict_runs(fit_again(fit, data, train[own], rng), data.subset(test[own]))
+            refitted = fit_again(fit, data, train[own], rng, effort)
+            runs = predict_runs(refitted, data.subset(test[own]))
             found[:, test & own, block.columns[0]] = runs.mean(), *runs.interval(LEVEL)
     n = int(test.sum())
     labels = {"output": table.names, "curve": table.groups, "position": table.positions}

@@ -1,14 +1,14 @@
 """`bayesego analyze`: the engineering report on a table of runs or a campaign."""
 
-import itertools
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from bayesego._progress import progress
 from bayesego.cli import options, output
 from bayesego.cli.runs import load_outputs, stored_kind
+from bayesego.cli.settings import Effort, Settings, configured, sampled_again
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,6 +64,8 @@ def command(
     error: options.Error = None,
     keep_penalties: options.KeepPenalties = False,
     surrogate: options.Surrogate = None,
+    effort: Effort = None,
+    settings: Settings = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -72,6 +74,7 @@ def command(
     from bayesego.cli.distributions import read_joint
     from bayesego.emulator import emulate
     from bayesego.report.analysis import analyze
+    from bayesego.surrogates.diagnostics import ConvergenceWarning
 
     output.check_page(out, path, surrogate, vary_as)
     check_thresholds(above, below)
@@ -79,37 +82,29 @@ def command(
         is_directed = kind == "campaign" and maximize is not None
         if inputs or bounds or transform or error or keep_penalties or is_directed:
             raise InputError(_FIXED[kind])
-        with progress("Fitting"):
-            emulator = _stored(path, kind, response, surrogate, noise, seed)
+        emulator = _stored(path, kind, response, surrogate, noise, seed)
+        emulator = sampled_again(emulator, settings, seed)
         emulator.maximize = emulator.maximize if maximize is None else maximize
         distributions = read_joint(vary or [], correlate or [], vary_as, emulator.space)
     else:
+        model = configured(surrogate, effort, settings)
         runs = load_outputs(
             path, response, inputs, bounds, error=error, keep_penalties=keep_penalties
         )
         distributions = read_joint(vary or [], correlate or [], vary_as, runs.space)
-        with progress("Fitting"):
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # a finding
             emulator = emulate(
                 runs,
-                surrogate=surrogate,
+                surrogate=model,
                 noise=noise,
                 maximize=maximize,
                 transform=transform,
                 rng=seed,
             )
 
-    with progress("Analysing") as update:
-        steps = itertools.count(1)
-
-        def announce(note: str) -> None:
-            update(next(steps), note)
-
-        report = analyze(
-            emulator, distributions, above=above, below=below, rng=seed, progress=announce
-        )
-        if out is not None:
-            announce("Drawing the page")
-            report.save(out)
+    report = analyze(emulator, distributions, above=above, below=below, effort=effort, rng=seed)
+    if out is not None:
+        report.save(out)
     if as_json:
         output.show_json(report.to_record() | {"file": out})
     else:

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from bayesego._progress import progress
 from bayesego.cli import options, output
 from bayesego.cli.runs import load_outputs, stored_kind
+from bayesego.cli.settings import Effort, Settings, configured
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
@@ -68,6 +69,10 @@ def command(
     draws: Annotated[
         Path | None, Option(metavar="FILE", help="Write the posterior's draws.")
     ] = None,
+    n_draws: Annotated[
+        int | None,
+        Option(min=100, metavar="N", help="The number of draws. Default: 2,000 or less."),
+    ] = None,
     wave: Annotated[
         int | None,
         Option(
@@ -79,6 +84,8 @@ def command(
     noise: options.Noise = False,
     keep_penalties: options.KeepPenalties = False,
     surrogate: options.Surrogate = None,
+    effort: Effort = None,
+    settings: Settings = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -98,9 +105,8 @@ def command(
             "--wave cannot be combined with -o, --draws, --discrepancy or --error-length, which "
             "concern the posterior."
         )
-    source = _stored(
-        path, bool(response or inputs or bounds or noise or keep_penalties or surrogate)
-    )
+    of_table = response, inputs, bounds, noise, keep_penalties, surrogate, effort, settings
+    source, model = _stored(path, any(of_table)), configured(surrogate, effort, settings)
     if (runs := source) is None:
         if observed is None:
             raise InputError("Give the measurements, with --observed FILE.")
@@ -114,12 +120,12 @@ def command(
     if source is None and observed is not None:
         check_observed(runs, observed, **given)
     with progress("Fitting and calibrating"):
-        source = source or emulate(runs, surrogate=surrogate, noise=noise, rng=seed)
+        source = source or emulate(runs, surrogate=model, noise=noise, rng=seed)
         if wave is not None:
             return _show_wave(
                 history_match(source, observed, **given, rng=seed), wave, seed, as_json
             )
-        given |= {"discrepancy": discrepancy, "error_length": error_length}
+        given |= {"discrepancy": discrepancy, "error_length": error_length, "n_draws": n_draws}
         report = CalibrationReport(calibrate(source, observed, **given, rng=seed))
         if draws is not None:
             write_table(report.calibration.draws, draws)

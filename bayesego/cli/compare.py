@@ -1,14 +1,13 @@
 """`bayesego compare`: cross-validate surrogates on the same folds."""
 
-import itertools
 import sys
 import warnings
 from typing import Annotated
 
 from typer import Option
 
-from bayesego._progress import progress
 from bayesego.cli import options, output
+from bayesego.cli.settings import Effort
 
 
 def command(
@@ -30,6 +29,7 @@ def command(
     noise: options.Noise = False,
     error: options.Error = None,
     keep_penalties: options.KeepPenalties = False,
+    effort: Effort = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -46,16 +46,15 @@ def command(
     output.say(runs.describe())
     if runs.has_replicates and not (noise or error):
         output.say("Runs with the same inputs differ, so the fits allow for noise.")
-    with progress("Comparing", len(names) * folds) as update, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", FlatResponseWarning)  # the verdict says it
-        steps = itertools.count()
         table = compare(
             runs,
             surrogates=names,
             noise=noise,
             folds=folds,
+            effort=effort,
             rng=seed,
-            progress=lambda note: update(next(steps), note),
         )
 
     for name, why in table.attrs["refused"].items():

@@ -9,10 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from bayesego._progress import progress, stages
 from bayesego._types import Seed
+from bayesego.analysis.budget import Budget
 from bayesego.analysis.fitting import Fitted
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
 from bayesego.analysis.validation import Progress, summarise
+from bayesego.emulator.resampling import resampled
 from bayesego.emulator.sources import emulator_of
 from bayesego.errors import InputError
 from bayesego.report import analysis_tables, effect_figures, risk_figures, validation_figures
@@ -25,6 +28,7 @@ from bayesego.report.variation import steady_inputs
 from bayesego.report.what_if import script, what_if
 from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.base import name_of
+from bayesego.surrogates.effort import Effort
 
 _LEAST_SPLITS = 0.5  # per draw; an input that most draws never cut shows only chance
 
@@ -41,9 +45,10 @@ class Report:
 
     @property
     def findings(self) -> pd.DataFrame:
-        """One row each: the `topic`, the `text`, and whether it is a `warning`."""
+        """A row each: `topic`, `text`, `warning`, `mc_error` and whether it is `seed_dependent`."""
         return findings_frame(self._findings)
 
+    @progress("Drawing the page")
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML file that needs nothing else."""
         emulator = self._survey.emulator
@@ -107,6 +112,7 @@ def analyze(
     *,
     above: float | None = None,
     below: float | None = None,
+    effort: Effort | None = None,
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Report | CurvesReport:
@@ -117,6 +123,8 @@ def analyze(
         distributions: How the inputs vary, as for `bayesego.analysis.propagate`.
         above: A response above this is a risk.
         below: A response below this is a risk.
+        effort: Sample the fit again at this effort, unless it has it already. "thorough" also
+            gives the analyses more paths and points, and so lowers every Monte Carlo error.
         rng: A seed or a Generator.
         progress: Called with a few words before each stage.
 
@@ -124,14 +132,18 @@ def analyze(
         A report with `findings`, `to_record()` and `save(path)`, which writes the page.
     """
     emulator = emulator_of(fit)
-    if emulator.several:
-        if (above, below) != (None, None):
-            raise InputError("A threshold is for one output. Choose one, or drop the threshold.")
-        return CurvesReport(emulator, distributions, rng, progress or str)
+    if emulator.several and (above, below) != (None, None):
+        raise InputError("A threshold is for one output. Choose one, or drop the threshold.")
+    budget = Budget.of(emulator, effort)
+    emulator = resampled(emulator, rng, effort=effort) if effort else emulator
     directions = [False, True] if emulator.maximize is None else [emulator.maximize]
     if emulator.campaign is not None and not emulator.campaign.goal.seeks_extremum:
         directions = []  # the campaign's own result takes their place
-    return Report(survey(emulator, distributions, above, below, directions, rng, progress or str))
+    with stages("Analysing", progress) as announce:
+        if emulator.several:
+            return CurvesReport(emulator, distributions, budget, rng, announce)
+        found = survey(emulator, distributions, above, below, directions, budget, rng, announce)
+    return Report(found)
 
 
 def _figures(s: Survey) -> Mapping[str, Any]:

@@ -10,6 +10,7 @@ from bayesego.analysis.survey import Survey
 from bayesego.analysis.validation import summarise
 from bayesego.report.variation import varied_as
 from bayesego.space.inputs import Choice
+from bayesego.surrogates.diagnostics import r_hat_in_words
 from bayesego.tables.bounds import describe_input
 
 _MOST_ROWS = 12
@@ -131,6 +132,7 @@ def chains(s: Survey) -> pd.DataFrame:
     """The quantities that mix worst."""
     headings = {"name": "Quantity", "mean": "Mean", "sd": "SD", "r_hat": "R-hat"}
     table = pd.DataFrame(s.diagnosis.rows).nlargest(_MOST_ROWS // 2, "r_hat")
+    table["r_hat"] = table.r_hat.map(r_hat_in_words)
     effective = table.ess_bulk.round().astype(int)
     return table[list(headings)].rename(columns=headings).assign(**{"Effective draws": effective})
 

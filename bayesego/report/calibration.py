@@ -14,6 +14,7 @@ from bayesego.analysis.calibration import findings as checks
 from bayesego.analysis.calibration.result import Calibration
 from bayesego.report import calibration_figures as figures
 from bayesego.report.finding import Finding, findings_frame, named
+from bayesego.report.monte_carlo import of_parameters, with_errors
 from bayesego.report.page import render, write_page
 from bayesego.sampling.thinning import thinned
 
@@ -34,11 +35,13 @@ class CalibrationReport:
     @cached_property
     def _findings(self) -> list[Finding]:
         parts = (_doubts, _estimates, _undetermined, _discrepancy, _errors)
-        return [finding for part in parts for finding in part(self.calibration)]
+        found = (finding for part in parts for finding in part(self.calibration))
+        errors = {"Parameters": of_parameters(self.calibration)}
+        return list(with_errors(found, errors.get, ""))  # a "Caution" gives the remedy
 
     @property
     def findings(self) -> pd.DataFrame:
-        """One row each: the `topic`, the `text`, and whether it is a `warning`."""
+        """A row each: `topic`, `text`, `warning`, `mc_error` and whether it is `seed_dependent`."""
         return findings_frame(self._findings)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -10,23 +10,33 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayesego import _progress
 from bayesego._types import Seed
 from bayesego._wording import listing, percent
 from bayesego.analysis.along import sobol_of_outputs
+from bayesego.analysis.budget import Budget
 from bayesego.analysis.region import dependence
-from bayesego.analysis.sampling import N_PATHS
 from bayesego.analysis.survey import said_once
 from bayesego.analysis.validation import Progress
 from bayesego.analysis.validation_of_outputs import held_out_outputs
 from bayesego.emulator import Emulator
 from bayesego.report.effect_figures import sobol_figure
 from bayesego.report.finding import Finding, findings_frame, named
-from bayesego.report.findings import campaign_findings
+from bayesego.report.findings import campaign_findings, sampler_findings
+from bayesego.report.monte_carlo import (
+    Error,
+    of_explained,
+    of_leaders,
+    of_ranking,
+    remedy_for,
+    with_errors,
+)
 from bayesego.report.page import render, write_page
 from bayesego.report.style import BLUE, COLOURS, DASHES, INK, panels, plain, styled
 from bayesego.report.variation import extrapolated, hidden_runs, how_they_vary
 from bayesego.sampling.thinning import thinned
 from bayesego.space.distribution_forms import Distributions
+from bayesego.surrogates.diagnostics import diagnose
 
 _MOST_CURVES, _MOST_INPUTS = 60, 6
 
@@ -36,30 +46,44 @@ class CurvesReport:
 
     @said_once()
     def __init__(
-        self, emulator: Emulator, distributions: Distributions, rng: Seed, progress: Progress
+        self,
+        emulator: Emulator,
+        distributions: Distributions,
+        budget: Budget,
+        rng: Seed,
+        progress: Progress,
     ) -> None:
         self._emulator, generator = emulator, np.random.default_rng(rng)
         self._inputs = spread = emulator.input_distribution(distributions)
         progress("Computing Sobol indices")
-        self._overall, self._along = sobol_of_outputs(emulator, spread, N_PATHS, None, generator)
+        sizes = budget.n_paths, budget.n_points
+        self._overall, self._along = sobol_of_outputs(emulator, spread, *sizes, generator)
         self._result = list(campaign_findings(emulator.campaign, "drivers"))
         progress("Predicting runs that are held out")
-        self._held_out = held_out_outputs(emulator, generator)
+        self._held_out = held_out_outputs(emulator, generator, budget.of_validation)
+        self._diagnosis = diagnose(emulator)
+        self._remedy = remedy_for(budget, self._diagnosis)
 
     @cached_property
-    def _scores(self) -> pd.DataFrame:
-        """A row for each curve or other output. `explained` is NaN for one that is constant."""
+    def _misses(self) -> pd.DataFrame:
+        """A row for each value that was held out."""
         emulator, table = self._emulator, self._held_out.dropna(subset=["actual", "mean"])
         Y = pd.DataFrame(emulator.y, columns=emulator.outputs)
         if emulator.space.fidelity:
             levels = emulator.runs[emulator.space.fidelity[0]].to_numpy()
             Y = Y[levels == self._held_out.attrs["fidelity"]]
-        table = table.assign(
+        return table.assign(
             squares=(table.actual - table["mean"]) ** 2,
             variance=table.output.map(Y.var(ddof=0).where(Y.max() > Y.min(), 0.0)),
             coverage=table.actual.between(table.low, table.high),
         )
-        means = table.groupby("curve", sort=False)[["squares", "variance", "coverage"]].mean()
+
+    @cached_property
+    def _scores(self) -> pd.DataFrame:
+        """A row for each curve or other output. `explained` is NaN for one that is constant."""
+        means = self._misses.groupby("curve", sort=False)[
+            ["squares", "variance", "coverage"]
+        ].mean()
         explained = (1 - means.squares / means.variance.where(means.variance > 0)).clip(lower=0)
         return pd.DataFrame(
             {"rmse": means.squares**0.5, "explained": explained, "coverage": means.coverage}
@@ -78,8 +102,27 @@ class CurvesReport:
         text += f". Its 90% intervals held {percent(coverage)} of the values."
         yield Finding("Accuracy", text, "validity", bool(explained.min() < 0.5 or coverage < 0.75))
 
+    def _error_in(self, topic: str) -> Error | None:
+        if topic == "Accuracy":
+            misses = self._misses
+            variance = misses.groupby("curve").variance.transform("mean")
+            shares = (
+                (misses.squares / variance.where(variance > 0))
+                .groupby([misses.run, misses.curve])
+                .mean()
+            )
+            return of_explained(shares.groupby("run").mean().dropna(), 1.0, True)
+        if topic == "Drivers":
+            return of_ranking(self._overall.total, self._overall.attrs["mc_error"])
+        return of_leaders(self._along) if topic == "Along the curve" else None
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        return list(with_errors(self._each_finding(), self._error_in, self._remedy))
+
     def _each_finding(self) -> Iterator[Finding]:
         yield from self._result
+        yield from sampler_findings(self._diagnosis)
         yield from self._accuracy()
         top = self._overall.total.nlargest(4)
         parts = [f"{named(name)} ({percent(share)})" for name, share in top.items() if share > 0.02]
@@ -111,9 +154,10 @@ class CurvesReport:
 
     @property
     def findings(self) -> pd.DataFrame:
-        """One row each: the `topic`, the `text`, and whether it is a `warning`."""
-        return findings_frame(list(self._each_finding()))
+        """A row each: `topic`, `text`, `warning`, `mc_error` and whether it is `seed_dependent`."""
+        return findings_frame(self._findings)
 
+    @_progress.progress("Drawing the page")
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML file that needs nothing else."""
         emulator, lone = self._emulator, self._along[self._along.position.isna()]
@@ -129,7 +173,8 @@ class CurvesReport:
             title=f"Analysis of {emulator.response}",
             source=Path(emulator.source).name,
             emulator=emulator,
-            findings=list(self._each_finding()),
+            findings=self._findings,
+            diagnosis=self._diagnosis,
             overall=sobol_figure(self._overall.nlargest(20, "total")),
             curves={
                 name: _curve_figure(emulator, name, self._along, self._held_out, leading)
@@ -150,11 +195,15 @@ class CurvesReport:
             "sobol_along": self._along,
         }
         frames["validation"] = self._scores.reset_index()
-        facts = {"outputs": self._emulator.outputs, "n_runs": len(self._emulator.runs)}
+        facts = {
+            "outputs": self._emulator.outputs,
+            "n_runs": len(self._emulator.runs),
+            "diagnostics": self._diagnosis.to_record(),
+        }
         return facts | {name: frame.to_dict("records") for name, frame in frames.items()}
 
     def __repr__(self) -> str:
-        return "\n".join(f"{row.topic}: {row.text}" for row in self._each_finding())
+        return "\n".join(f"{row.topic}: {row.text}" for row in self._findings)
 
 
 @styled

@@ -1,5 +1,6 @@
 """One thing that an analysis found."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
@@ -14,6 +15,8 @@ class Finding(NamedTuple):
     marked: str  # with `_MARK` on both sides of each of the user's names
     section: str
     warning: bool = False
+    mc_error: float = math.nan  # the standard deviation between seeds of its leading figure
+    seed_dependent: bool = False
 
     @property
     def text(self) -> str:
@@ -26,8 +29,8 @@ class Finding(NamedTuple):
 
 
 def findings_frame(findings: list[Finding]) -> pd.DataFrame:
-    rows = [(each.topic, each.text, each.warning) for each in findings]
-    return pd.DataFrame(rows, columns=["topic", "text", "warning"])
+    columns = ["topic", "text", "warning", "mc_error", "seed_dependent"]
+    return pd.DataFrame([[getattr(each, c) for c in columns] for each in findings], columns=columns)
 
 
 def named(name: object) -> str:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ import pandas as pd
 from scipy import special
 
 from bayesego._wording import (
+    argument,
     count,
+    either,
     listing,
     number,
     percent,
@@ -20,13 +23,14 @@ from bayesego.analysis.comparison import too_confident
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.validation import summarise
 from bayesego.report.finding import Finding, named
+from bayesego.report.monte_carlo import WEAK_FIT, error_in, remedy_for, with_errors
 from bayesego.report.regime_figures import in_words
 from bayesego.report.risk_findings import risk_findings
 from bayesego.report.variation import extrapolated, hidden_runs, steady_inputs
 from bayesego.space.inputs import Choice
 from bayesego.surrogates.compose.transformed import transform_of
+from bayesego.surrogates.diagnostics import Diagnosis
 
-_POOR_FIT = 0.5  # of the variance explained
 _SLIGHT = 0.01
 
 
@@ -36,7 +40,7 @@ def findings(survey: Survey) -> list[Finding]:
         _flatness,
         lambda survey: campaign_findings(survey.emulator.campaign, "campaign"),
         _regimes,
-        _sampler,
+        lambda survey: sampler_findings(survey.diagnosis),
         _accuracy,
         _rows,
         _scale,
@@ -44,7 +48,9 @@ def findings(survey: Survey) -> list[Finding]:
         _interactions,
         risk_findings,
     )
-    return [finding for part in parts for finding in part(survey)]
+    found = (finding for part in parts for finding in part(survey))
+    remedy = remedy_for(survey.budget, survey.diagnosis)
+    return list(with_errors(found, partial(error_in, survey), remedy))
 
 
 def _flatness(survey: Survey) -> Iterator[Finding]:
@@ -88,22 +94,24 @@ def _accuracy(survey: Survey) -> Iterator[Finding]:
         "those runs."
     )
     doubts = []
-    if explained < _POOR_FIT:
+    if explained < WEAK_FIT:
         doubts.append("That is a weak fit: read all below as rough, and add runs if you can.")
     if too_confident(scores["coverage"], len(table)):
-        remedy = "" if survey.emulator.posterior.surrogate.noise else " allow for noise, or"
-        doubts.append(f"So the intervals below are too narrow:{remedy} try another surrogate.")
+        remedy = f"try another surrogate{either('', ' with --surrogate')}"
+        if not survey.emulator.posterior.surrogate.noise:
+            remedy = f"allow for noise with {argument('noise', True)}, or {remedy}"
+        doubts.append(f"So the intervals below are too narrow: {remedy}.")
     far = int((table.residual.abs() > 3).sum())
     if far > 0.01 * len(table) and special.bdtrc(far - 1, len(table), 0.0027) < 0.01:
         doubts.append(f"It missed {count(far, 'run')} by more than three standard errors.")
     yield Finding("Accuracy", " ".join([text, *doubts]), "validity", bool(doubts))
 
 
-def _sampler(survey: Survey) -> Iterator[Finding]:
-    if (diagnosis := survey.diagnosis).verdict == "poor":  # milder doubts stay in their section
-        yield Finding(
-            "Sampler", " ".join([diagnosis.summary, *diagnosis.warnings[:1]]), "chains", True
-        )
+def sampler_findings(diagnosis: Diagnosis) -> Iterator[Finding]:
+    """A poor verdict. Milder doubts stay in their section."""
+    if diagnosis.verdict == "poor":
+        text = f"{diagnosis.summary} {diagnosis.warnings[0]}"
+        yield Finding("Sampler", text, "chains", True, seed_dependent=True)
 
 
 def _rows(survey: Survey) -> Iterator[Finding]:
@@ -129,9 +137,9 @@ def _scale(survey: Survey) -> Iterator[Finding]:
             text += "kriging predicts clearly better on that scale. The model on this page uses it."
         else:
             text += "kriging on that scale predicts clearly better than the model on this page."
-            text += f" To use it, fit the table with --transform {best.name}." * (
-                survey.emulator.campaign is None
-            )
+            if survey.emulator.campaign is None:
+                option = either(f"transform={best.name!r}", f"--transform {best.name}")
+                text += f" To use it, fit the table with {option}."
         yield Finding("Scale", text, "scale")
 
 

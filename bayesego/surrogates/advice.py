@@ -4,7 +4,7 @@ from typing import Any
 
 from bayesego._wording import either
 from bayesego.surrogates.base import Posterior, Surrogate
-from bayesego.surrogates.effort import _takes_effort, _throughout, more_effort
+from bayesego.surrogates.effort import Effort, _takes_effort, _throughout, more_effort
 
 _MORE = 4  # times the draws, which halves the Monte Carlo error
 
@@ -21,16 +21,26 @@ def with_settings(surrogate: Surrogate, **settings: Any) -> Surrogate:
     return _throughout(surrogate, change)
 
 
+def at_effort(surrogate: Surrogate, effort: Effort | None) -> Surrogate:
+    """The surrogate itself, unless an effort is given."""
+    return with_settings(surrogate, effort=effort) if effort else surrogate
+
+
+def takes(surrogate: Surrogate, name: str) -> bool:
+    """Whether any model under the wrappers has a setting."""
+    models: list[Surrogate] = []
+    _throughout(surrogate, lambda own: models.append(own) or own)  # type: ignore[func-returns-value]
+    return any(own.has_setting(name) for own in models)
+
+
 def more_sampling(posterior: Posterior, too_few_draws: bool = False) -> dict[str, Any]:
     """The change of one setting that would lower the Monte Carlo error, if there is any."""
     surrogate = posterior.surrogate
     if not too_few_draws and (effort := more_effort(surrogate)):
         return {"effort": effort}
     sizes = {"n_chains": posterior.n_chains, "n_draws": posterior.n_draws // posterior.n_chains}
-    for name in reversed(sizes) if too_few_draws else sizes:
-        if with_settings(surrogate, **(change := {name: _MORE * sizes[name]})) != surrogate:
-            return change
-    return {}
+    names = [name for name in sizes if takes(surrogate, name)]
+    return {name: _MORE * sizes[name] for name in (names[-1:] if too_few_draws else names[:1])}
 
 
 def in_words(change: dict[str, Any]) -> str:

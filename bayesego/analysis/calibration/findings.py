@@ -7,10 +7,10 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, signal, special
+from scipy import special
 
 from bayesego._types import Array
-from bayesego._wording import estimate, listing, number
+from bayesego._wording import either, estimate, listing, number
 from bayesego.analysis.calibration.model import Model
 from bayesego.sampling.convergence import disagreement
 
@@ -18,7 +18,7 @@ LEAST_NARROWING = 0.2
 _RARE = 1e-3  # a misfit this unlikely refutes the model
 _BINS = 12
 _HELD = 5.0
-_APART = 0.35  # in posterior standard deviations, between two runs of the sampler
+APART = 0.35  # in posterior standard deviations, between two runs of the sampler
 
 
 def narrowing(chances: Array) -> float:
@@ -42,6 +42,8 @@ def in_words(row: pd.Series) -> str:
 
 def modes(draws: pd.Series) -> list[tuple[float, float]]:
     """The median and the mass of each peak of the draws that a deep valley parts from the next."""
+    from scipy import ndimage, signal  # slow to import
+
     if draws.dtype.kind != "f" or draws.nunique() < 2:
         return []
     values = draws.dropna().to_numpy()
@@ -115,10 +117,12 @@ def doubts(model: Model, chains: Array, scores: Array, names: list[str]) -> list
     found = beyond_runs(model)[:3] or list(filter(None, [cannot_match(model, scores)]))
     found += filter(None, [held_by_runs(model, np.vstack(list(chains)), names)])
     gaps = disagreement(chains[..., : len(names)])
-    if (gaps > _APART).any():
+    if (gaps > APART).any():
         found.append(
-            f"Two runs of the sampler disagree about {listing(np.compress(gaps > _APART, names))}, "
-            f"by up to {gaps.max():.2g} standard deviations. Raise n_draws."
+            f"Two runs of the sampler disagree about {listing(np.compress(gaps > APART, names))}, "
+            f"by up to {gaps.max():.2g} standard deviations. "
+            + either("Raise n_draws", "Raise --n-draws")
+            + f" to {4 * chains[..., 0].size}."
         )
     return found
 

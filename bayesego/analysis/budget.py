@@ -1,0 +1,34 @@
+"""How much work a report does at each effort."""
+
+from typing import NamedTuple, get_args
+
+from bayesego.analysis.sampling import budget_for
+from bayesego.emulator import Emulator
+from bayesego.errors import unknown
+from bayesego.surrogates.effort import Effort
+
+_FEW_RUNS = 20  # so few need ten folds, or each fit would lose too much
+
+
+class Budget(NamedTuple):
+    effort: Effort
+    n_paths: int
+    n_points: int
+    n_folds: int | None  # None is the default of `cross_validate`
+
+    @classmethod
+    def of(cls, emulator: Emulator, effort: Effort | None) -> "Budget":
+        """Unless an effort is chosen, a report on a thorough fit is thorough too."""
+        if effort is not None and effort not in get_args(Effort):
+            raise unknown("effort", str(effort), get_args(Effort))
+        fitted = getattr(emulator.blocks[0].fits[0].surrogate, "effort", None)
+        if (effort or fitted) == "thorough":
+            return cls("thorough", 200, 2**15, None)
+        # Sobol indices share the points among two more sets than there are inputs.
+        n_points = min(1024 * max(len(emulator.space.names) + 2, 8), budget_for(emulator))
+        return cls("standard", 48, n_points, 5 if len(emulator.y) > _FEW_RUNS else None)
+
+    @property
+    def of_validation(self) -> Effort:
+        """The fits that are validated are many, so they get the next effort down."""
+        return "standard" if self.effort == "thorough" else "quick"
