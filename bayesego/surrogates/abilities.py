@@ -71,6 +71,12 @@ class Described(Protocol):
         """The surface at the point u, as the mixture of the draws in `index` with these weights."""
 
 
+@runtime_checkable
+class Unconstrained(Protocol[_Fit_co]):
+    def unconstrained(self) -> _Fit_co:
+        """The fit that was sampled, before it was made monotone. It is on the scale of `loc`."""
+
+
 # Each by the name of its method.
 ABILITIES: dict[str, type] = {
     "enclose": Encloses,
@@ -81,5 +87,6 @@ ABILITIES: dict[str, type] = {
     "predict_runs": PredictsRuns,
     "pointwise_log_likelihood": RunLikelihood,
     "linked": Linked,
+    "unconstrained": Unconstrained,
     "formula": Described,
 }
