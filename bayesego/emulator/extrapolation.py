@@ -2,19 +2,21 @@
 
 import math
 import warnings
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
+from bayesego.emulator import conditions
 from bayesego.emulator.gaps import RIM, Box, Gap, GapSearch, Side, influential
 from bayesego.sampling.thinning import thinned
 from bayesego.space import Space
 from bayesego.space.inputs import Choice
 from bayesego.surrogates.columns import encode
+from bayesego.surrogates.formula.expression import Expr, lift
 from bayesego.tables.layout import rows_text
 
 # An analysis says so if more than this share of a result is extrapolated.
@@ -85,6 +87,31 @@ class Support:
             for rows, cause in found
         ]
 
+    def formula(self, x: Sequence[Expr]) -> Expr:
+        """`beyond` for one point in the user's units, where a category is its index."""
+        space, coded = self._space, np.empty(len(x), dtype=object)
+        allowed = conditions.nearest(space, x)
+        inactive = conditions.inactive(space, allowed)
+        for j, (name, input_) in enumerate(space.inputs.items()):
+            code = x[j]
+            if not isinstance(input_, Choice):
+                start, end = input_.scaled_ends()
+                code = ((np.log(code) if input_.log else code) - start) / (end - start)
+            coded[j] = np.where(inactive.get(name, False), np.nan, code)
+        found = [self._is_outside(j, code) for j, code in enumerate(coded)]
+        found += [~conditions.obeys(space, allowed)] if self._constraints else []
+        positions = self._positions(coded)
+        found += [gap.holds(positions, RIM) for gap in self._gaps]
+        return reduce(np.logical_or, map(lift, found))
+
+    def covered_range(self, name: str) -> tuple[float, float]:
+        """A numeric input's bounds, cut back to the runs where those stop well short of one."""
+        j, input_ = self._space.names.index(name), self._space.inputs[name]
+        assert not isinstance(input_, Choice)
+        (low, high), (first, last) = input_.bounds, (self._value(j, u) for u in self._ranges[:, j])
+        is_short = self._is_outside(j, input_.encode([low, high])[:, 0]) & ~np.isnan(first)
+        return first if is_short[0] else min(low, first), last if is_short[1] else max(high, last)
+
     def _are_runs(self, coded: Array) -> bool:
         runs = self._run_keys
         return all(point.tobytes() in runs for point in coded)
@@ -113,30 +140,35 @@ class Support:
         """See `gaps`. Runs of every fidelity inform the top one, so the fidelity bounds no gap."""
         positions = (coded - self._origin) / self._unit
         if self._space.fidelity:
-            positions[:, self._space.names.index(self._space.fidelity[0])] = 0.0
+            positions[..., self._space.names.index(self._space.fidelity[0])] = 0.0
         return positions
 
     def _outside_ranges(self, coded: Array) -> Iterator[tuple[Array, str]]:
         for j, (name, input_) in enumerate(self._space.inputs.items()):
-            seen, new = self._coded[:, j], coded[:, j]
+            if not np.any(rows := self._is_outside(j, coded[:, j])):
+                continue
             if isinstance(input_, Choice):
-                rows = ~np.isin(new, seen) & ~np.isnan(new)
-                unseen = (str(input_.values[int(k)]) for k in np.unique(new[rows]))
-                cause = f"no run has {name} = {' or '.join(unseen)}"
-            elif np.isnan(seen).all():
-                rows, cause = ~np.isnan(new), f"no run uses {name}"
+                unseen = (str(input_.values[int(k)]) for k in np.unique(coded[rows, j]))
+                yield rows, f"no run has {name} = {' or '.join(unseen)}"
+            elif np.isnan(self._coded[:, j]).all():
+                yield rows, f"no run uses {name}"
             else:
-                low, high = self._ranges[:, j]
-                below, above = np.where((new >= 0) & (new <= 1), self._rims(j)[:, None], RIM)
-                rows = (new < low - below * (high - low) - 1e-9) | (
-                    new > high + above * (high - low) + 1e-9
-                )
-                cause = (
-                    f"{name} is outside the range of the fitted runs, "
-                    f"{self._value(j, low)} to {self._value(j, high)}"
-                )
-            if rows.any():
-                yield rows, cause
+                low, high = (f"{self._value(j, end):.6g}" for end in self._ranges[:, j])
+                yield rows, f"{name} is outside the range of the fitted runs, {low} to {high}"
+
+    def _is_outside(self, j: int, new: Any) -> Any:
+        """Which codes of an input lie beyond its runs. They are an array or a formula."""
+        input_, seen = self._inputs[j], self._coded[:, j]
+        if isinstance(input_, Choice):
+            unseen = np.setdiff1d(range(len(input_.values)), seen)
+            return reduce(np.logical_or, (new == k for k in unseen), False)
+        if np.isnan(seen).all():
+            return ~np.isnan(new)
+        low, high = self._ranges[:, j]
+        below, above = (np.where((new >= 0) & (new <= 1), rim, RIM) for rim in self._rims(j))
+        return (new < low - below * (high - low) - 1e-9) | (
+            new > high + above * (high - low) + 1e-9
+        )
 
     def _rims(self, j: int) -> Array:
         """How far below and above an input's runs they still cover its bounds, in their range."""
@@ -215,16 +247,16 @@ class Support:
             for word, end in (("above", side.low), ("below", side.high))
             if math.isfinite(end)
         }
-        return f"{name} " + " and ".join(f"{word} {end}" for word, end in ends.items())
+        return f"{name} " + " and ".join(f"{word} {end:.6g}" for word, end in ends.items())
 
-    def _value(self, j: int, code: float) -> str:
+    def _value(self, j: int, code: float) -> float:
         """A run's value of a numeric input, which may lie off its bounds and steps."""
         input_ = self._inputs[j]
         assert not isinstance(input_, Choice)
         start, end = input_.scaled_ends()
         scaled = start + code * (end - start)
         scaled = 0.0 if abs(scaled) < 1e-12 * (end - start) else scaled
-        return f"{math.exp(scaled) if input_.log else scaled:.6g}"
+        return float(f"{math.exp(scaled) if input_.log else scaled:.14g}")
 
 
 def _n_values(runs: Array) -> Array:

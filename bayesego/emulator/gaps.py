@@ -6,7 +6,8 @@ its kind (a scan statistic: Glaz, Naus and Wallenstein 2001). Each gap is define
 that bound it, so that other inputs cannot hide it.
 
 Points are *positions*: a column for each input, with a number scaled so that the runs span 0 to 1,
-the index of a category, or NaN where the input is inactive.
+the index of a category, or NaN where the input is inactive. `holds` also takes one point, whose
+entries may be formulas.
 """
 
 import itertools
@@ -51,7 +52,7 @@ class Side(NamedTuple):
     is_category: bool = False
 
     def holds(self, positions: Array, rim: float = 0.0) -> Array:
-        values = positions[:, self.input]
+        values = positions.T[self.input]
         rim = min(rim, (self.high - self.low) / 4)
         return (self.low + rim < values) & (values < self.high - rim)
 
@@ -91,7 +92,7 @@ class Slope:
 
     def holds(self, positions: Array, rim: float = 0.0) -> Array:
         margin = max(rim, self.tail) if rim else 1e-9
-        return positions[:, self.inputs] @ self.normal > self.edge + margin
+        return positions[..., self.inputs] @ self.normal > self.edge + margin
 
     def needed(self, n_runs: float) -> float:
         k = len(self.inputs)

@@ -105,24 +105,26 @@ class Constraint:
         terms = [self._term(argument) for argument in arguments]
         return lambda columns: function(*(term(columns) for term in terms))
 
-    def _evaluate(self, columns: Columns) -> list[Array]:
-        with np.errstate(all="ignore"):
-            return list(np.broadcast_arrays(*(side(columns) for side in self._sides)))
-
     def holds(self, columns: Columns) -> Array:
         """Where it holds. `<=`, `>=` and `==` forgive rounding, as in 0.1 + 0.2 <= 0.3."""
-        if self.is_equality:
-            return np.isclose(*self._evaluate(columns)[:2], rtol=1e-12, atol=0)  # type: ignore[call-overload]
-        held = []
-        for test, (a, b) in zip(self._tests, pairwise(self._evaluate(columns)), strict=True):
-            touching = test(0, 0) & np.isclose(a, b, rtol=1e-15, atol=0)
-            held.append(test(a, b) | touching)
-        return np.logical_and.reduce(held)
+        with np.errstate(all="ignore"):
+            sides = [side(columns) for side in self._sides]
+            if self.is_equality:
+                return _is_close(sides[0], sides[1], 1e-12)
+            pairs = zip(self._tests, pairwise(sides), strict=True)
+            held = (test(a, b) | (test(0, 0) & _is_close(a, b, 1e-15)) for test, (a, b) in pairs)
+            return reduce(np.logical_and, held)
 
     def gap(self, columns: Columns) -> Array:
         """The left side less the right side."""
-        left, right = self._evaluate(columns)[:2]
-        return left - right
+        with np.errstate(all="ignore"):
+            return self._sides[0](columns) - self._sides[1](columns)
+
+    def slacks(self, columns: Columns) -> list[Array]:
+        """By how much each comparison of an inequality holds; below zero where it does not."""
+        with np.errstate(all="ignore"):
+            pairs = zip(self._tests, pairwise(side(columns) for side in self._sides), strict=True)
+            return [np.where(test(a, b), 1, -1) * np.abs(a - b) for test, (a, b) in pairs]
 
     def violation(self, columns: Columns) -> Array:
         """How far an inequality is from holding; NaN where it is undefined."""
@@ -132,6 +134,11 @@ class Constraint:
             tie = 0.0 if test(0, 0) else a == b  # which breaks a strict inequality
             total = total + np.where(test(a, b), 0.0, np.abs(a - b) + tie)
         return total
+
+
+def _is_close(a: Any, b: Any, tolerance: float) -> Any:
+    """As `np.isclose`, in operations that a formula has too."""
+    return (a == b) | (np.abs(a - b) <= tolerance * np.abs(b)) & np.isfinite(b)
 
 
 class Equalities:
@@ -215,11 +222,16 @@ class Equalities:
         return (values - self.low) / (self.high - self.low)
 
     def hold(self, columns: Columns, tolerance: float) -> Array:
-        return self.error(columns) <= tolerance
+        """Where none is missed by more than this share of its inputs' ranges."""
+        ends = zip(self.names, self.low, self.high, strict=True)
+        fractions = [(columns[name] - low) / (high - low) for name, low, high in ends]
+        sums = (sum(map(operator.mul, fractions, row)) for row in self._A)
+        misses = map(operator.sub, sums, self._b)
+        return reduce(np.logical_and, (np.abs(miss) <= tolerance for miss in misses))
 
-    def error(self, columns: Columns) -> Array:
-        """The most by which an equality is missed, as a share of its inputs' ranges."""
-        return np.abs(self._fractions(columns) @ self._A.T - self._b).max(axis=1)
+    def gaps(self, columns: Columns) -> Array:
+        """By how much each equality is missed, as a share of its inputs' ranges, in a column."""
+        return self._fractions(columns) @ self._A.T - self._b
 
     def project(self, columns: Columns, fixed: Sequence[str] = ()) -> dict[str, Array]:
         """Move to a near solution within the bounds; a value that reaches its bound stays there."""

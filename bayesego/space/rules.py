@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -57,11 +58,9 @@ class Rule:
     def _test(self, node: ast.expr) -> _Test:
         match node:
             case ast.BoolOp(op=op, values=values):
-                tests, join = (
-                    list(map(self._test, values)),
-                    np.all if isinstance(op, ast.And) else np.any,
-                )
-                return lambda columns: join([test(columns) for test in tests], axis=0)
+                tests = list(map(self._test, values))
+                join = np.logical_and if isinstance(op, ast.And) else np.logical_or
+                return lambda columns: reduce(join, (test(columns) for test in tests))
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 inner = self._test(operand)
                 return lambda columns: ~inner(columns)
@@ -94,8 +93,11 @@ class Rule:
 
         def test(columns: Columns) -> Array:
             column = columns[name]
-            found = np.any([column == value for value in values], axis=0)
-            return (found == wanted) & (column == column) & np.not_equal(column, np.array(None))
+            if isinstance(input_ := self._inputs[name], Choice):
+                each = ((column == v) & ((v in values) == wanted) for v in input_.values)
+                return reduce(np.logical_or, each)
+            found = reduce(np.logical_or, (column == value for value in values), False)
+            return (found == wanted) & (column == column)
 
         return test
 
@@ -118,8 +120,8 @@ class Rule:
         self.names += constraint.names
 
         def test(columns: Columns) -> Array:
-            is_live = ~np.isnan([columns[name] for name in constraint.names]).any(axis=0)
-            return constraint.holds(columns) & is_live
+            are_live = (~np.isnan(columns[name]) for name in constraint.names)
+            return reduce(np.logical_and, are_live, constraint.holds(columns))
 
         return test
 

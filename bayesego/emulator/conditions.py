@@ -1,0 +1,74 @@
+"""A space's conditions and constraints as formulas of one point x, whose categories are indices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bayesego.space import Space
+from bayesego.space.inputs import Choice, Input, Ordinal
+from bayesego.space.space import MEASURED
+from bayesego.surrogates.formula.expression import Expr, lift
+
+
+@dataclass(frozen=True, eq=False)
+class _Category:
+    """An index that a rule can compare with the categories themselves."""
+
+    index: Expr
+    choice: Choice
+
+    def __eq__(self, value: object) -> Any:
+        return self.index == self.choice.values.index(value)
+
+
+def inactive(space: Space, x: Sequence[Expr]) -> dict[str, Expr]:
+    """`Space.idle`: for each input with a condition, whether it is inactive."""
+    live, found = dict(zip(space.names, x, strict=True)), {}
+    for name, rule in space.conditions.items():
+        found[name] = ~lift(rule.holds(_columns(space, list(live.values()))))
+        live[name] = lift(np.where(found[name], np.nan, live[name]))
+    return found
+
+
+def obeys(space: Space, x: Sequence[Expr]) -> Expr:
+    """`Space.obeys`. A constraint on an inactive input is waived."""
+    columns, waived = _columns(space, x), inactive(space, x)
+    kept = [
+        reduce(np.logical_or, (waived[n] for n in each.names if n in waived), each.holds(columns))
+        for each in space.inequalities
+    ]
+    kept += [space.equalities.hold(columns, MEASURED)] if space.equalities else []
+    return reduce(np.logical_and, map(lift, kept))
+
+
+def nearest(space: Space, x: Sequence[Expr]) -> list[Expr]:
+    """The nearest values that the inputs can take, at which `Space.obeys` judges a point."""
+    return list(map(_nearest, space.inputs.values(), x))
+
+
+def _nearest(input_: Input, value: Any) -> Expr:
+    if isinstance(input_, Choice):
+        return value
+    allowed = value = np.clip(value, *input_.bounds)
+    if isinstance(input_, Ordinal):
+        allowed = input_.low
+        for below, above in pairwise(input_.values):
+            middle = np.sqrt(below * above) if input_.log else (below + above) / 2
+            allowed = np.where(value > middle, above, allowed)
+    elif input_.n_values < np.inf:
+        step = input_.step or 1
+        count = np.minimum(np.floor((value - input_.low) / step + 0.5), input_.n_values - 1)
+        exact = input_.low + count * step  # which may be 0.35000000000000003 for 0.35
+        allowed = np.where(abs(exact - value) < 1e-9 * step, value, exact)
+    return allowed
+
+
+def _columns(space: Space, x: Sequence[Expr]) -> dict[str, Any]:
+    return {
+        name: _Category(value, input_) if isinstance(input_, Choice) else value
+        for (name, input_), value in zip(space.inputs.items(), x, strict=True)
+    }
