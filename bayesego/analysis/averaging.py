@@ -1,6 +1,7 @@
-"""The inputs that a design cannot choose, and the weighted points that average over them."""
+"""What a design cannot choose, and the weighted points that average over it."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -8,28 +9,42 @@ from bayesego._types import Array
 from bayesego._wording import listing
 from bayesego.errors import InputError, unknown
 from bayesego.space.distributions import InputDistribution
+from bayesego.space.factors import Discrete
+from bayesego.space.inputs import Real
 
-_POINTS, _SAMPLE = 64, 2**14
-_QUADRATIC = 6  # the most columns whose second moments so few points can match
+_SAMPLE = 2**14
+_MOST_LISTED = 2**16  # a longer list of environments is sampled
+# The most columns whose products, and whose squares, 64 points can match.
+_PRODUCTS, _SQUARES = 6, 16
 
 
 class Average:
-    """A mean over the environment. Without such inputs, it is over one point and changes nothing.
+    """A mean over the environment and the tolerances. Without them it is over one point.
 
     Args:
         spread: How the inputs vary.
         names: The environment. By default it is the inputs that have a distribution, if the others
             can be chosen apart from them.
         rng: For the sample of the environment.
+        n_points: The most points of the mean. A quantile needs many more than the default.
 
     Attributes:
         controls: The inputs for a search, with the environment held at an arbitrary value.
+        scatter: The distribution of the environment and of the errors; None if there are none.
+        dim: The number of those random inputs.
+        listed: Every coded point of `scatter` with its probability, if they are few enough.
+        is_finite: Whether `scatter` consists of finite lists.
+        points: The few coded points of `scatter` that stand for it in a mean.
         weights: Those of the points. They sum to 1, and some may be negative.
         shares: The probability that each point stands for.
     """
 
     def __init__(
-        self, spread: InputDistribution, names: Sequence[str] | None, rng: np.random.Generator
+        self,
+        spread: InputDistribution,
+        names: Sequence[str] | None,
+        rng: np.random.Generator,
+        n_points: int = 64,
     ) -> None:
         space = spread.space
         if names is None:
@@ -41,22 +56,47 @@ class Average:
             raise InputError(
                 f"Cannot average over {listing(names)}: {obstacle}. Name fewer inputs."
             )
-        self.names, self.controls = names, spread
-        self._columns, self._points = np.empty(0, int), np.empty((1, 0))
-        self.weights = self.shares = np.ones(1)
+        for name in spread.tolerances.keys() & set(names):
+            raise InputError(f"{name!r} is in the environment, so it cannot have a tolerance.")
+        self.names, self.controls, self.tolerances = names, spread, spread.tolerances
+        self.dim = len(names) + len(self.tolerances)
+        self.scatter = scatter = spread.scatter(names) if self.dim else None
+        ordered = [name for name in space.names if name in names]
+        self._columns = np.r_[np.empty(0, int), *(space.columns[name] for name in ordered)]
+        self.listed = scatter.listed(_MOST_LISTED) if scatter else (np.empty((1, 0)), np.ones(1))
+        self.is_finite = self.listed is not None or _are_lists(scatter)
+        if self.listed and len(self.listed[0]) <= n_points:
+            self.points, self.shares, self.weights = *self.listed, self.listed[1]
+        elif scatter:
+            sample = scatter.sample(_SAMPLE, rng)
+            self.points, self.shares, self.weights = _condensed(sample, n_points)
         if names:
-            values = spread.sample_values(_SAMPLE, rng)
+            values = spread.sample_values(1, rng)
             held = {name: space.inputs[name].plain(values[name][0]) for name in names}
             self.controls = InputDistribution(space.holding(held))
-            self._columns = np.r_[*(space.columns[name] for name in names)]
-            sample = space.encode_columns(values)[:, self._columns]
-            self._points, self.shares, self.weights = _condensed(sample)
 
-    def cross(self, U: Array) -> Array:
-        """Each row in every environment."""
-        crossed = U.repeat(len(self.weights), axis=0)
-        crossed[:, self._columns] = np.tile(self._points, (len(U), 1))
-        return self.controls.space.settled(crossed)
+    def built(self, designs: Array, points: Array) -> Array:
+        """Each coded design as built and in its environment, from a point of `scatter` for each."""
+        space, U, n = self.controls.space, designs.copy(), len(self._columns)
+        U[:, self._columns] = points[:, :n]
+        for (name, tolerance), errors in zip(self.tolerances.items(), points.T[n:], strict=True):
+            input_, columns = cast(Real, space.inputs[name]), space.columns[name]
+            nominal = input_.number_at(U[:, columns.start])
+            U[:, columns] = input_.encode(tolerance.built(input_, nominal, errors))
+        return space.settled(U)
+
+    def cross(self, designs: Array, points: Array | None = None) -> Array:
+        """Each design at every one of these points of `scatter`; by default those of the mean."""
+        points = self.points if points is None else points
+        return self.built(designs.repeat(len(points), axis=0), np.tile(points, (len(designs), 1)))
+
+    def coded(self, Z: Array) -> Array:
+        """Points of `scatter`, from rows of `dim` independent standard normal numbers."""
+        return self.scatter.at_scores(Z) if self.scatter else Z
+
+    def at(self, designs: Array, Z: Array) -> Array:
+        """Each design at every one of those rows."""
+        return self.cross(designs, self.coded(Z))
 
     def by_row(self, values: Array) -> Array:
         """Values at `cross(U)`, with the last axis split into (row, environment)."""
@@ -77,15 +117,25 @@ def _obstacle(spread: InputDistribution, names: Sequence[str]) -> str | None:
     return None
 
 
-def _condensed(sample: Array) -> tuple[Array, Array, Array]:
-    """A few of the rows, their probabilities, and weights that also match the sample's moments."""
+def _are_lists(scatter: InputDistribution | None) -> bool:
+    factors = (
+        scatter.factors.values() if scatter and {*scatter.varying} <= {*scatter.given} else [None]
+    )
+    return all(isinstance(factor, Discrete) for factor in factors)
+
+
+def _condensed(sample: Array, n: int) -> tuple[Array, Array, Array]:
+    """`n` of the rows, their probabilities, and weights that also match the sample's moments."""
     points, counts = np.unique(sample, axis=0, return_counts=True)
-    if len(points) <= _POINTS:
+    if len(points) <= n:
         return points, counts / len(sample), counts / len(sample)
-    terms = (sample - sample.mean(axis=0)) / np.maximum(sample.std(axis=0), 1e-9)
+    size = np.abs(sample).max(axis=0) + 1e-200
+    terms = (sample - sample.mean(axis=0)) / np.maximum(sample.std(axis=0), 1e-9 * size)
     terms = np.column_stack([np.ones(len(sample)), terms])
-    if sample.shape[1] <= _QUADRATIC:
+    if sample.shape[1] <= _PRODUCTS:
         terms = np.einsum("pi,pj->pij", terms, terms).reshape(len(sample), -1)
-    shares, few = np.full(_POINTS, 1 / _POINTS), terms[:_POINTS].T
+    elif sample.shape[1] <= _SQUARES:
+        terms = np.hstack([terms, terms**2])
+    shares, few = np.full(n, 1 / n), terms[:n].T
     weights = shares + np.linalg.lstsq(few, terms.mean(axis=0) - few @ shares, rcond=1e-6)[0]
-    return sample[:_POINTS], shares, weights / weights.sum()
+    return sample[:n], shares, weights / weights.sum()

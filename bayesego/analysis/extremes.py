@@ -31,6 +31,7 @@ def optimum(
     maximize: bool | None = None,
     environment: Sequence[str] | None = None,
     n_paths: int = N_PATHS,
+    n_points: int | None = None,
     rng: Seed = 0,
 ) -> pd.DataFrame:
     """The posterior of the optimum: for each path, where it is best and the response there.
@@ -45,6 +46,7 @@ def optimum(
             over them. By default they are those with a distribution, as in a `Robust` campaign,
             if that leaves others to choose.
         n_paths: The number of surfaces drawn from the posterior.
+        n_points: The number of points on each; by default at most 32,768.
         rng: A seed or a Generator.
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
@@ -55,7 +57,7 @@ def optimum(
     average = Average(whole := emulator.input_distribution(), environment, generator)
     crashes, n_crashes = crashes_of(emulator, whole, generator)
     loss, spread = _loss(emulator, sign, average, crashes, generator), average.controls
-    n = budget_for(emulator) // max(8, 2 * len(average.weights))
+    n = budget_for(emulator, n_points) // max(8, 2 * len(average.weights))
     U = cover(emulator, spread, n, generator)
     if spread.candidates is None:
         U = np.vstack([U, spread.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])])

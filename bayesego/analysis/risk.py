@@ -12,6 +12,7 @@ import pandas as pd
 from bayesego._types import Array, Seed
 from bayesego._wording import span, threshold
 from bayesego.analysis.fitting import Fitted, as_emulator, labels, scale
+from bayesego.analysis.monte_carlo import mc_error
 from bayesego.analysis.region import cover, nearby
 from bayesego.analysis.reliability import estimate as rare
 from bayesego.analysis.reliability.crashes import CrashModel, fit_crashes
@@ -75,7 +76,8 @@ def propagate(
         other figure follows, as `probability without crashes` or `probability with crashes`.
         Each `estimate` has a 90%
         interval, `low` to `high`, for what the surrogate does not know. `attrs["beyond_runs"]` is
-        the share of the inputs' probability that is extrapolation.
+        the share of the inputs' probability that is extrapolation, and `attrs["mc_error"]` the
+        Monte Carlo standard error of the `mean` and of the `probability`.
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     check_thresholds(above, below)
@@ -98,9 +100,12 @@ def propagate(
     table.loc["sd"] = table.loc["sd"].clip(lower=0.0)
     attrs = {"response": emulator.response, "above": above, "below": below} | scale(emulator)
     attrs |= flag_extrapolation(emulator.support, U, "the input distribution")
+    errors = attrs["mc_error"] = {"mean": float(mc_error(emulator, statistics, n)[0])}
     if above is not None or below is not None:
         event, exceeds = _Event(emulator, spread, above, below), passes(paths, above, below)
-        without, points, weights = event.probability(U, exceeds, None, generator)
+        without, points, weights, errors["probability"] = event.probability(
+            U, exceeds, None, generator
+        )
         event.check_side(without[0] * n < _FEW_HITS)
         attrs |= flag_extrapolation(
             emulator.support, points, "the probability", weights, prefix="risk_"
@@ -125,8 +130,9 @@ class _Event(NamedTuple):
 
     def probability(
         self, U: Array, exceeds: Array, crashes: CrashModel | None, rng: np.random.Generator
-    ) -> tuple[Array, Array, Array]:
-        """That of the event or a crash, with its interval; and weighted points where it happens.
+    ) -> tuple[Array, Array, Array, float]:
+        """That of the event or a crash, with its interval; weighted points where it happens; and
+        its Monte Carlo error.
 
         `exceeds` tells for each path where it does so among the sample U.
         """
@@ -136,7 +142,8 @@ class _Event(NamedTuple):
         # The rule of three: n points cannot rule out a probability of 3/n.
         # A few paths can also put the mean outside the interval of the rest.
         figures = np.array([mean, min(low, 1 - 3 / n, mean), max(high, 3 / n, mean)])
-        counted = figures, U, fails.mean(axis=0)
+        error = float(mc_error(emulator, lambda rows: fails[:, rows].mean(axis=1), n))
+        counted = figures, U, fails.mean(axis=0), error
         is_listed = spread.has_rows and not spread.given  # then the sample has visited the rows
         if mean * n >= _FEW_HITS or is_listed or not emulator.varies or self._is_always_seen:
             return counted
@@ -154,7 +161,7 @@ class _Event(NamedTuple):
         if not found.interval[1]:  # what no draw ever reaches is still not known to be impossible
             return counted
         points = spread.at_scores(found.points) if len(found.points) else U[:0]
-        return np.array([found.probability, *found.interval]), points, found.shares
+        return np.array([found.probability, *found.interval]), points, found.shares, found.error
 
     @property
     def _is_always_seen(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayesego._types import Array
+from bayesego.analysis.monte_carlo import BLOCKS, error_of_points
 from bayesego.analysis.scores import TAILS
 from bayesego.emulator import Emulator
 from bayesego.errors import check_count
@@ -13,8 +14,6 @@ from bayesego.space.distributions import InputDistribution
 from bayesego.surrogates.data import InCube
 
 N_PATHS = 100
-# Consecutive eighths of a Sobol sequence are each well spread, so they show its error.
-BLOCKS = 8
 # A path costs about runs x points, so larger fits are drawn at fewer points.
 _WORK, _FEWEST_POINTS, _MOST_POINTS = 2**22, 2**13, 2**15
 _MOST_ATTEMPTS = 300
@@ -49,12 +48,10 @@ def integrate(statistic: Callable[[slice], Array], n: int) -> tuple[Array, Array
     values = statistic(slice(None))
     spread = values
     if n >= BLOCKS:
-        size = n // BLOCKS
-        blocks = [statistic(slice(k * size, (k + 1) * size)).mean(axis=0) for k in range(BLOCKS)]
-        error = np.std(blocks, axis=0, ddof=1) / np.sqrt(BLOCKS)
+        error = error_of_points(statistic, n)
         levels = (np.random.default_rng(0).permutation(len(values)) + 0.5) / len(values)
         spread = values + np.multiply.outer(special.stdtrit(BLOCKS - 1, levels), error)
-    low, high = np.quantile(spread, TAILS, axis=0)
+    low, high = np.quantile(spread, TAILS, axis=0, method="weibull")
     return values.mean(axis=0), low, high
 
 

@@ -37,6 +37,13 @@ class Mixture(NamedTuple):
             Z[which == k] += steps[which == k] @ root.T
         return Z
 
+    def aligned(self) -> "Mixture":
+        """The same mixture, with roots by which only the first step moves along each mean."""
+        along = np.einsum("kij,ki->kj", self.roots, self.means)
+        axes = np.broadcast_to(np.eye(along.shape[1]), self.roots.shape)
+        turns = np.linalg.qr(np.concatenate([along[..., None], axes], axis=2))[0]
+        return self._replace(roots=self.roots @ turns)
+
     def with_tails(self, share: float, factor: float) -> "Mixture":
         """Move a share of each component to a wider twin, so that no weight is unbounded."""
         return Mixture(

@@ -62,7 +62,8 @@ class Constraints:
         """A row for each condition on solved draws, which is 0 exactly where it is met."""
         rows = self.of_inequalities(values)
         if self._equalities is not None:
-            rows.append(np.maximum(self._equalities.error(values) - self._slack, 0))
+            missed = np.abs(self._equalities.gaps(values)).max(axis=1)
+            rows.append(np.maximum(missed - self._slack, 0))
         for name, density in self._densities.items():
             spare = probabilities[:, self._space.names.index(name)]
             rows.append(np.log(np.maximum(spare / density.relative(values[name]), 1)))

@@ -2,8 +2,10 @@
 
 import copy
 import itertools
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,10 +18,11 @@ from bayesego.space.conditioning import Allowed, Constraints, Values
 from bayesego.space.distribution_forms import Distributions, read_factors
 from bayesego.space.factors import Copula, Discrete, Factor, Marginal
 from bayesego.space.fidelity import Fidelity
-from bayesego.space.inputs import Choice
+from bayesego.space.inputs import Choice, Real
 from bayesego.space.joint import Dependence
 from bayesego.space.sampling import sobol_sequence
 from bayesego.space.space import Point, Space
+from bayesego.space.tolerances import Tolerances, read_tolerances
 
 _LEAST_REDRAWN = 0.02  # the share of allowed draws below which drawing again is too slow
 _MARGINAL_DRAWS = 2**13
@@ -38,6 +41,8 @@ class InputDistribution:
         defaults: Distributions for the inputs that `distributions` leaves out.
         candidates: The only designs that can be made, if they are listed.
         runs: Coded runs whose inputs depend on each other. A sample keeps to their combinations.
+        tolerances: The errors of some inputs as built. Samples are of nominal values, and
+            `scatter` gives the errors.
 
     Attributes:
         space: The space, holding the fixed inputs and the top fidelity.
@@ -49,6 +54,7 @@ class InputDistribution:
         candidates: The coded candidates that agree with the held values; None without a list.
         follows_list: Whether some inputs take their values from the candidates or the runs.
         constrained: Whether the constraints can forbid a draw.
+        tolerances: The `Tolerance` of each input that has one.
     """
 
     def __init__(
@@ -59,12 +65,19 @@ class InputDistribution:
         defaults: Distributions = None,
         candidates: Sequence[Point] = (),
         runs: Array | None = None,
+        tolerances: Tolerances = None,
     ) -> None:
         self.factors = _without(space.held, _read(distributions, space), space)
         stated = [*space.held, *_names(self.factors.values())]
         self.factors = _without(stated, _read(defaults, space), space) | self.factors
         owners = {name: factor for factor in self.factors.values() for name in factor.names}
         self.given = list(owners)
+        self.tolerances = read_tolerances(tolerances, space)
+        for name in self.tolerances.keys() & owners.keys():
+            raise InputError(
+                f"{name!r} has both a distribution and a tolerance. Keep the tolerance if its "
+                "nominal value is to be chosen, and otherwise the distribution."
+            )
         top = {name: level for name, level in space.at_top().held.items() if name not in owners}
         self.space = space = space.holding(top | space.held)
         self.marginals = {
@@ -122,6 +135,42 @@ class InputDistribution:
     def record(self) -> dict[str, Any]:
         """The given distributions as JSON values."""
         return {label: factor.to_record() for label, factor in self.factors.items()}
+
+    def scatter(self, environment: Collection[str]) -> "InputDistribution":
+        """The distribution of all that is random once a design is chosen.
+
+        Its inputs are those of the environment, coded as here, and then the error of each
+        tolerance, whose code is the error itself. Only constraints within the environment apply.
+        """
+        space = self.space
+        others = [name for name in space.names if name not in environment]
+        inputs = space.part(environment).inputs if environment else {}
+        own = [text for text in space.constraints if _involves_only(text, environment, space)]
+        factors = self.factors | {", ".join(rows.names): rows for rows, _ in self._rows}
+        factors = _without(others, factors, space)
+        factors |= {name: tolerance.error for name, tolerance in self.tolerances.items()}
+        inner = Space(inputs | dict.fromkeys(self.tolerances, Real(0.0, 1.0)), own)
+        held = {name: value for name, value in self.held.items() if name in environment}
+        record = {label: factor.to_record() for label, factor in factors.items()}
+        return InputDistribution(inner.holding(held), record)
+
+    def listed(self, most: int) -> tuple[Array, Array] | None:
+        """Every allowed point, coded, with its probability; None if there are over `most`."""
+        factors = list(self.factors.values())
+        for name in self.varying:
+            if name not in self.given and self.space.inputs[name].n_values <= most:
+                values = [[value] for value in self.space.inputs[name].listed()]
+                factors.append(Discrete([name], values, [1.0] * len(values)))
+        lists = [factor for factor in factors if isinstance(factor, Discrete)]
+        sizes = [len(factor.weights) for factor in lists]
+        if len(_names(lists)) < len(self.varying) or (size := math.prod(sizes)) > most:
+            return None
+        U, weights = self.sample(1, 0).repeat(size, axis=0), np.ones(size)
+        for factor, index in zip(lists, np.indices(sizes).reshape(-1, size), strict=True):
+            factor.place(U, self.space, index)
+            weights *= np.array(factor.weights)[index]
+        allowed = self.space.obeys(U) if self.constrained else np.ones(size, dtype=bool)
+        return U[allowed], weights[allowed] / weights[allowed].sum()
 
     # Draws that obey the constraints.
 
@@ -318,6 +367,12 @@ def _without(names: Collection[str], factors: dict[str, Factor], space: Space) -
             correlation = factor.joint.correlation[np.ix_(places, places)]
             rest |= _read(Dependence(parts, correlation) if len(kept) > 1 else parts, space)
     return rest
+
+
+def _involves_only(constraint: str, names: Collection[str], space: Space) -> bool:
+    with suppress(InputError):
+        return bool(space.part(names, [constraint]))
+    return False
 
 
 def _is_one_value(factor: Factor | None) -> bool:

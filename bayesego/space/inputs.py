@@ -84,11 +84,15 @@ class _Range:
     def scaled_ends(self) -> tuple[float, float]:
         return self._scaled(self.bounds[0]), self._scaled(self.bounds[1])
 
-    def value_at(self, u: Array) -> Array:
-        """The values at these fractions of the range, with every digit."""
+    def number_at(self, u: Array) -> Array:
+        """The numbers at these fractions of the range, whether or not it can take them."""
         start, end = self.scaled_ends()
         scaled = start + u * (end - start)
-        return self.nearest(np.exp(scaled) if self.log else scaled)
+        return np.exp(scaled) if self.log else scaled
+
+    def value_at(self, u: Array) -> Array:
+        """The values at these fractions of the range, with every digit."""
+        return self.nearest(self.number_at(u))
 
     def encode(self, values: Any) -> Array:
         """Values as a column; those outside the bounds fall outside [0, 1]."""

@@ -7,9 +7,9 @@ from scipy import special
 
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
+from bayesego.analysis.monte_carlo import BLOCKS
 from bayesego.analysis.reliability.sampling import DOUBT, Weighted, failure_mixture, weighted_points
 from bayesego.analysis.reliability.system import System, passes
-from bayesego.analysis.sampling import BLOCKS
 from bayesego.analysis.scores import TAILS
 from bayesego.sampling.mixtures import pooled
 from bayesego.sampling.particles import resample
@@ -24,6 +24,7 @@ class Estimate(NamedTuple):
     """`probability` is the posterior's median. `points` are normal scores, with their `shares`.
 
     `boundary` holds equally weighted scores on the rarer side of the limit, most of them near it.
+    `error` is the standard error of `probability` from the sampling alone.
     """
 
     probability: float
@@ -32,25 +33,29 @@ class Estimate(NamedTuple):
     points: Array
     shares: Array
     boundary: Array
+    error: float
 
 
 def estimate(system: System, rng: np.random.Generator) -> Estimate:
     """The interval holds what the posteriors do not know, and the error of the sampling."""
     with blas_threads_for(len(system.states[0].posterior.data.y)):
-        values, sample, typical = _draws(system, rng)
+        values, sample, typical, error = _draws(system, rng)
         regions = _regions(system.thinned(12), sample, typical, rng)
         if np.median(values) > 0.5:  # the sampling error is in proportion to what is sampled
-            values, sample, typical = _draws(system.complemented(), rng)
+            values, sample, typical, error = _draws(system.complemented(), rng)
             values = 1 - values
     if system.scatter is not None:
         values = values + (1 - values) * system.scatter.draws(_PATHS, rng)
     low, middle, high = np.quantile(values, [TAILS[0], 0.5, TAILS[1]]).tolist()
     boundary = sample.Z[resample(sample.weights * typical + 1e-300, _BOUNDARY_POINTS, rng)]
-    return Estimate(middle, (low, high), float(values.mean()), *regions, boundary)
+    return Estimate(middle, (low, high), float(values.mean()), *regions, boundary, error)
 
 
-def _draws(system: System, rng: np.random.Generator) -> tuple[Array, Weighted, Array]:
-    """Posterior draws of the probability; the sample, and the median chance at each point of it."""
+def _draws(system: System, rng: np.random.Generator) -> tuple[Array, Weighted, Array, float]:
+    """Posterior draws of the probability, and what they came from.
+
+    That is the sample, the median chance at each point of it, and the error of the draws' median.
+    """
     few, system = system.thinned(12), system.thinned(_DRAWS)
     # One wild draw can hold most of the mean chance, and would leave the others few points.
     mixtures = [failure_mixture(few, n, median, rng) for n, median in ((1200, True), (500, False))]
@@ -80,7 +85,9 @@ def _draws(system: System, rng: np.random.Generator) -> tuple[Array, Weighted, A
     ratios = np.maximum(values, 0) / (np.median(values) or 1.0)
     values = values * np.clip(ratios, 0.5, 2.0) ** (DOUBT - 1)
     values = values * np.exp(error * rng.standard_t(BLOCKS - 1, _PATHS))
-    return np.clip(values, 0.0, 1.0), sample, typical
+    values = np.clip(values, 0.0, 1.0)
+    of_draws = np.ptp(np.quantile(values, 0.5 + np.array([-0.5, 0.5]) / np.sqrt(_DRAWS))) / 2
+    return values, sample, typical, float(np.hypot(error * np.median(values), of_draws))
 
 
 def _regions(

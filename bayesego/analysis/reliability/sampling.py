@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from bayesego._types import Array
+from bayesego.analysis.monte_carlo import BLOCKS
 from bayesego.analysis.reliability.system import System
-from bayesego.analysis.sampling import BLOCKS
 from bayesego.sampling.mixtures import Mixture, fit_mixture, pooled
 from bayesego.sampling.particles import temper
 from bayesego.space.distributions import InputDistribution
@@ -66,13 +66,18 @@ def _widest_start(
     return centre, width * root
 
 
-def weighted_points(system: System, fitted: Mixture, n: int, rng: np.random.Generator) -> Weighted:
+def weighted_points(
+    system: System, fitted: Mixture, n: int, rng: np.random.Generator, aligned: bool = False
+) -> Weighted:
+    """With `aligned`, the points are spread most evenly along the way to each component."""
     dim = system.dim
     # Beyond a limit state the inputs' own tails go on, and a narrower proposal would miss them.
     plain = fitted._replace(roots=np.broadcast_to(np.eye(dim), fitted.roots.shape))
     mixture = pooled([fitted, plain], [0.6, 0.4])
     uniform = sobol_sequence(n, dim + 1, rng)
-    Z = mixture.place(uniform[:, 0], special.ndtri(uniform[:, 1:]))
+    Z = (mixture.aligned() if aligned else mixture).place(
+        uniform[:, 0], special.ndtri(uniform[:, 1:])
+    )
     log_density = -((Z**2).sum(axis=1) + dim * np.log(2 * np.pi)) / 2
     proposed = np.concatenate([mixture.logpdf(part) for part in np.array_split(Z, n // 4096 + 1)])
     weights = system.density_ratio(Z) * np.exp(log_density - proposed) / n

@@ -48,7 +48,8 @@ class LimitState(NamedTuple):
                 scores.append(sign * each.standardise(limit))
             elif limit is not None:  # point masses have no tails of their own
                 mean, sd = each.moments()
-                scores.append((sign * (limit - mean) / (sd + 1e-300))[None])
+                with np.errstate(over="ignore"):
+                    scores.append((sign * (limit - mean) / (sd + 1e-300))[None])
         score = np.max(scores, axis=0) * (-1 if safe else 1)
         logs = special.log_ndtr(np.clip(score / doubt, -1e8, 1e8))
         logs = np.maximum(logs, -_SURE) - 4 * np.log1p(np.maximum(-logs - _SURE, 0) / 4)

@@ -1,0 +1,149 @@
+"""Minimise a cost while some margins stay above zero, by linear programs in a trust region.
+
+Slopes are differences over a share of the region. So they are of use for trees and beside cliffs,
+where derivatives are not. Nocedal and Wright (2006), Numerical Optimization, section 18.5.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from bayesego._types import Array
+from bayesego.space import Space
+from bayesego.space.constraints import Constraint
+from bayesego.space.inputs import Choice
+
+# From coded designs to a row of costs, and below it a row of margins for each limit.
+Measure = Callable[[Array], Array]
+
+AIM = 0.004  # the margin that steps aim for, so that rounding leaves it above zero
+_PER_RANGE = 1e4  # the margin of a design that is a whole range inside a constraint on the inputs
+_LEAST_RADIUS, _MOST_RADIUS = 1e-6, 0.4
+_PENALTY = 1e4  # on a broken limit, where the cost's slope is 1
+_RESTORING_STEPS = 5
+
+
+def descend(
+    measure: Measure, space: Space, names: list[str], design: Array, radius: float, n_steps: int
+) -> Array:
+    """The design with the numeric inputs `names` at a local optimum, or nearest to safety.
+
+    Integers and other listed values are treated as continuous.
+    """
+    if not names:
+        return design
+    model = _Model(measure, space, names)
+    here, slopes = model.linearised(design, radius)
+    start, weights = here[0], np.zeros(len(here) - 1)
+    for count in range(n_steps + _RESTORING_STEPS):
+        is_safe = here[1:].min(initial=0.0) >= 0
+        if count >= n_steps and is_safe:
+            break
+        step, prices = model.step(design, here, slopes, radius, restoring=count >= n_steps)
+        weights = np.maximum(1.5 * prices, 0.3 * np.minimum(weights, 10 * prices.max(initial=0)))
+        merit = _merit(here, weights, count < n_steps)
+        promised = merit - _merit(here + slopes @ step, weights, count < n_steps)
+        worthwhile = 1e-5 * abs(start - here[0]) + 1e-4 * radius * np.abs(slopes[0]).sum()
+        if promised <= (worthwhile if is_safe else 0.0) or radius < _LEAST_RADIUS:
+            break
+        trial, length = model.moved(design, step), np.abs(step).max()
+        there, new_slopes = model.linearised(trial, length)
+        kept = (merit - _merit(there, weights, count < n_steps)) / promised
+        if kept > 0:
+            design, here, slopes = trial, there, new_slopes
+        if kept < 0.2:
+            radius = 0.4 * length
+            if kept <= 0 and count % 2:  # the differences may have been too long
+                here, slopes = model.linearised(design, radius)
+        elif kept > 0.7:
+            radius = min(max(2 * length, 0.5 * radius), _MOST_RADIUS)
+    return design
+
+
+def _merit(values: Array, weights: Array, with_cost: bool) -> float:
+    return float(with_cost * values[0] + weights @ np.maximum(AIM - values[1:], 0))
+
+
+class _Model:
+    """The cost and the margins as linear functions, with those of the constraints on the inputs."""
+
+    def __init__(self, measure: Measure, space: Space, names: list[str]) -> None:
+        self._measure, self._space = measure, space
+        self._columns = [space.columns[name].start for name in names]
+        inputs: list[Any] = [space.inputs[name] for name in names]
+        self._low, self._high = np.hstack([each.encode(each.bounds) for each in inputs])
+        self._scales: Array | None = None
+
+    def moved(self, design: Array, step: Array) -> Array:
+        moved = design.copy()
+        moved[self._columns] = np.clip(design[self._columns] + step, self._low, self._high)
+        return moved
+
+    def linearised(self, design: Array, radius: float) -> tuple[Array, Array]:
+        """The values at a design, and their slopes along each free input."""
+        size = max(radius / 4, _LEAST_RADIUS)
+        steps = np.where(design[self._columns] + size > self._high, -size, size)
+        designs = np.tile(design, (len(steps) + 1, 1))
+        designs[1:, self._columns] += np.diag(steps)
+        slacks = self._input_slacks(designs)
+        if self._scales is None:
+            rises = np.abs(slacks[:, 1:] - slacks[:, :1]).max(axis=1, keepdims=True) / size
+            self._scales = _PER_RANGE / np.where(rises > 0, rises, 1e-4)
+        values = np.vstack([self._measure(designs), self._scales * slacks])
+        return values[:, 0], (values[:, 1:] - values[:, :1]) / steps
+
+    def _values(self, designs: Array) -> dict[str, Array]:
+        return {
+            name: input_.decode(designs[:, columns])
+            if isinstance(input_ := self._space.inputs[name], Choice)
+            else input_.number_at(designs[:, columns.start])
+            for name, columns in self._space.columns.items()
+        }
+
+    def _input_slacks(self, designs: Array) -> Array:
+        """A rule is only kept or broken, and an inequality on an inactive input is waived."""
+        if not self._space.inequalities:
+            return np.empty((0, len(designs)))
+        values, rows = self._values(designs), list[Array]()
+        for each, kept in zip(self._space.inequalities, self._space.kept(values), strict=True):
+            slacks = each.slacks(values) if isinstance(each, Constraint) else [2.0 * kept - 1]
+            rows += [np.where(kept, np.abs(slack), slack) for slack in slacks]
+        return np.nan_to_num(rows, nan=-1.0, posinf=1.0, neginf=-1.0)
+
+    def _equalities(self, design: Array) -> tuple[Array, Array]:
+        """By how much each is missed, and the slopes of that."""
+        if self._space.equalities is None:
+            return np.empty(0), np.empty((0, len(self._columns)))
+        designs = np.tile(design, (len(self._columns) + 1, 1))
+        designs[1:, self._columns] += 1e-6 * np.eye(len(self._columns))
+        gaps = self._space.equalities.gaps(self._values(designs)).T
+        return gaps[:, 0], (gaps[:, 1:] - gaps[:, :1]) / 1e-6
+
+    def step(
+        self, design: Array, values: Array, slopes: Array, radius: float, restoring: bool
+    ) -> tuple[Array, Array]:
+        """The best step, or the shortest one to safety; and the price of each margin."""
+        n, x = len(values) - 1, design[self._columns]
+        unit = np.abs(slopes[0]).max() or 1.0
+        gains = slopes[0] / unit * (not restoring)
+        # The variables are the steps up and down over the radius, and each margin's shortfall.
+        sizes = np.maximum(radius * np.abs(slopes[1:]).max(axis=1), 1e-9)
+        rows, room = radius * slopes[1:] / sizes[:, None], np.r_[self._high - x, x - self._low]
+        gaps, tied = self._equalities(design)
+        friction = 1.0 if restoring else 1e-5
+        found = optimize.linprog(
+            np.r_[
+                friction + gains, friction - gains, _PENALTY * sizes / sizes.max(initial=1e-9) + 100
+            ],
+            np.hstack([-rows, rows, -np.eye(n)]),
+            np.clip((values[1:] - AIM) / sizes, -1e3, 1e3),
+            np.hstack([tied, -tied, np.zeros((len(tied), n))]),
+            -gaps / radius,
+            [(0, most) for most in np.clip(room / radius, 0, 1)] + [(0, None)] * n,
+        )
+        if not found.success:
+            return np.zeros(len(x)), np.zeros(n)
+        up, down = found.x[: 2 * len(x)].reshape(2, -1)
+        return radius * (up - down), -found.ineqlin.marginals * unit * radius / sizes

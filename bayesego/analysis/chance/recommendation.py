@@ -1,0 +1,155 @@
+"""The cheapest design that is known to be safe, with its probabilities of failure."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesego._numerics.blas import blas_threads_for
+from bayesego._types import Array
+from bayesego._wording import listing
+from bayesego.analysis.chance.descent import AIM
+from bayesego.analysis.chance.limits import CONFIDENCE, Problem
+from bayesego.analysis.chance.paths import Paths
+from bayesego.analysis.chance.search import Found, Search
+from bayesego.analysis.chance.tails import FAR, Tail
+from bayesego.analysis.sampling import integrate
+from bayesego.analysis.scores import TAILS
+from bayesego.space import Point
+
+# The search is on few paths and points, and its margins are corrected on many.
+_SEARCHED = {"n_paths": 32, "n_draws": 8}
+_CHECKED = {"n_paths": 200, "n_draws": 40}
+_SEARCHED_POINTS, _CHECKED_POINTS = 256, 2048
+_SCREENED, _STARTS, _CORRECTIONS = 1024, 3, 6
+_ACTIVE = 0.15  # the margin under which a limit holds the design back
+
+
+@dataclass(frozen=True, eq=False)
+class Recommendation:
+    """If no design is known to be safe, `x` is None, and the rest is of the nearest to safety.
+
+    Attributes:
+        found: The coded design, with the margins that hold with 90% posterior probability.
+        x: The nominal design.
+        y: The posterior mean of the objective.
+        interval: Its 90% interval.
+        limits: For each `limit`: its allowed `risk`; the posterior median of the `probability` of
+            breaking it, with the 90% interval `low` to `high`; the `confidence` that the risk is
+            met; and whether it is `active`.
+    """
+
+    found: Found
+    x: Point | None
+    y: float
+    interval: tuple[float, float]
+    limits: list[dict[str, Any]]
+
+    @property
+    def design(self) -> Array | None:
+        """The coded design, if it is recommended."""
+        return None if self.x is None else self.found.design
+
+    def text(self) -> str:
+        """What is known of the risks, in sentences."""
+        if self.x is None:
+            unmet = [_in_words(row) for row in self.limits if row["confidence"] < CONFIDENCE]
+            return (
+                f"No design is known to be safe with {CONFIDENCE:.0%} posterior probability, so "
+                f"none is recommended. At the nearest to that, {'; '.join(unmet)}. Make more runs, "
+                "or loosen a limit, a risk or the bounds."
+            )
+        if not self.limits:
+            return ""
+        active = [row["limit"] for row in self.limits if row["active"]]
+        which = f"The limit on {active[0]} is" if len(active) == 1 else "No limit is"
+        which = f"The limits on {listing(active, 12)} are" if len(active) > 1 else which
+        return (
+            f"The design meets each risk with {CONFIDENCE:.0%} posterior probability: "
+            f"{'; '.join(map(_in_words, self.limits))}. {which} active."
+        )
+
+
+def _in_words(row: dict[str, Any]) -> str:
+    name, risk = row["limit"], row["risk"]
+    if not risk:
+        return (
+            f"{name} holds in every environment with posterior probability {row['confidence']:.0%}"
+        )
+    figure = f"{row['probability']:.2g} (90% interval {row['low']:.2g} to {row['high']:.2g})"
+    figure = f"under {row['high']:.1g}" if row["high"] < risk / 100 else figure
+    figure = figure if row["high"] else "0"
+    return f"{name} fails with probability {figure}, where {risk:.3g} is allowed"
+
+
+def recommend(
+    problem: Problem, rng: np.random.Generator, starts: Array | None = None
+) -> Recommendation:
+    """The cheapest design that meets each risk with 90% posterior probability."""
+    with blas_threads_for(len(problem.posterior.data.y)):
+        search = Search(Paths(problem, rng=rng, **_SEARCHED), rng, n_points=_SEARCHED_POINTS)
+        paths = Paths(problem, rng=rng, **_CHECKED)
+        first, *others = search.optima(starts, _SCREENED, _STARTS)
+        best = _corrected(search, paths, first.design)
+        for other in others:  # a correction may have cost the first its lead
+            is_apart = np.abs(other.design - first.design).max() > 0.02
+            if is_apart and other.is_safe and other.rank < best.rank:
+                best = min(best, _corrected(search, paths, other.design), key=lambda f: f.rank)
+        return describe(paths, best)
+
+
+def _corrected(search: Search, paths: Paths, design: Array) -> Found:
+    """The optimum near a design by the many `paths`, found by correcting the search's margins."""
+    judge, checked = Search(paths, search.rng), list[Found]()
+    anchor, tails, coarse = np.full_like(design, np.inf), list[Tail](), list[Tail]()
+    for count in range(_CORRECTIONS):
+        if np.abs(design - anchor).max() > 0.02:
+            anchor, seed = design, int(search.rng.integers(2**63))
+            tails = paths.tails(design, _CHECKED_POINTS, seed, thorough=True)
+            coarse = [tail.thinned(_SEARCHED_POINTS) for tail in tails]
+        checked.append(judge.assess(design, tails))
+        search.offsets[:] = 0.0
+        rough = search.assess(design, coarse).margins
+        binding = np.minimum(checked[-1].margins, rough) < 3 * AIM
+        if count and checked[-1].is_safe and (checked[-1].margins[binding] < 4 * AIM * count).all():
+            break
+        # Each further correction leaves more room, so that one of them is safe.
+        search.offsets[:] = checked[-1].margins - rough - AIM * (2.0**count - 1) / 2
+        design = search.local(design, 0.02, coarse).design
+        if np.array_equal(design, checked[-1].design):
+            break
+    return min(checked, key=lambda each: each.rank)
+
+
+def describe(paths: Paths, found: Found) -> Recommendation:
+    """The objective and the probabilities of failure at a design."""
+    problem, design = paths.problem, found.design[None]
+    average, rows = problem.average, []
+    margins = paths.margins(design, found.tails)[..., 0]
+    for k, ((name, limit), tail) in enumerate(
+        zip(problem.limits.items(), found.tails, strict=True)
+    ):
+        failing = (paths.slack(k, average.cross(design, tail.points)) < 0) * tail.weights
+        middle, low, high = _probability(failing, tail.Z is not None)
+        if tail.Z is not None:  # the sample cannot tell what lies far beyond it
+            high = max(high, special.ndtr(-limit.beta - FAR))
+        row = {"limit": name, "risk": limit.risk, "probability": middle, "low": low, "high": high}
+        row["confidence"] = float((margins[k] >= 0).mean())
+        rows.append(row | {"active": bool(found.margins[k] < _ACTIVE)})
+    values = problem.sign * paths.cost(design)[:, 0]
+    low, high = np.quantile(values, TAILS).tolist()
+    x = average.controls.space.decode(design)[0]
+    x = {name: value for name, value in x.items() if name not in average.names}
+    return Recommendation(
+        found, x if found.is_safe else None, float(values.mean()), (low, high), rows
+    )
+
+
+def _probability(failing: Array, is_sampled: bool) -> list[float]:
+    """The median and the interval, from the weight of each failing point on each path."""
+    totals, n = failing.sum(axis=1), failing.shape[1]
+    ends = np.quantile(totals, TAILS)
+    if is_sampled:
+        ends = np.array(integrate(lambda rows: n * failing[:, rows].mean(axis=1), n)[1:])
+    return np.clip([np.median(totals), *ends], 0, 1).tolist()

@@ -1,0 +1,223 @@
+"""The cheapest design that meets each risk with a given posterior probability."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesego._numerics.blas import blas_threads_for
+from bayesego._types import Array
+from bayesego.analysis.chance.descent import descend
+from bayesego.analysis.chance.limits import CONFIDENCE
+from bayesego.analysis.chance.paths import Paths
+from bayesego.analysis.chance.tails import Tail
+from bayesego.space import Space
+from bayesego.space.inputs import Choice
+
+_ROUNDS = 4  # of sampling the tails and descending
+_SETTLED = 0.15  # the most by which a new sample may change a margin that matters
+_APART = 0.2  # the least distance between starts, in any one coded input
+_ROUNDINGS, _NEIGHBOURS = 64, 3
+
+
+class Found(NamedTuple):
+    """A coded design with its cost and each limit's margin, and the samples that gave those."""
+
+    design: Array
+    cost: float
+    margins: Array
+    tails: list[Tail]
+
+    @property
+    def is_safe(self) -> bool:
+        return bool(self.margins.min(initial=0.0) >= 0)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Safe designs come first, by their cost, and then the others by how unsafe they are."""
+        return float(np.maximum(-self.margins, 0).sum()), self.cost
+
+
+def cheapest(
+    paths: Paths,
+    rng: np.random.Generator,
+    confidence: float = CONFIDENCE,
+    starts: Array | None = None,
+    n_screened: int = 256,
+    n_starts: int = 2,
+) -> list[Found]:
+    """Local optima, best first, from `starts` and the best `n_starts` of some screened designs."""
+    return Search(paths, rng, confidence).optima(starts, n_screened, n_starts)
+
+
+class Search:
+    """A search on fixed paths, with the same random numbers for every design.
+
+    Args:
+        paths: The functions that stand for the posteriors.
+        rng: For the samples.
+        confidence: The share of the paths on which each risk must be met. Under a half it is
+            optimistic, and the cost too is then that quantile of the paths' and not their mean.
+        n_points: The size of the sample for a limit that is near.
+        n_steps: The most steps of one descent.
+
+    Attributes:
+        offsets: What is added to each limit's margin, to correct it by a finer estimate.
+    """
+
+    def __init__(
+        self,
+        paths: Paths,
+        rng: np.random.Generator,
+        confidence: float = CONFIDENCE,
+        n_points: int = 64,
+        n_steps: int = 12,
+    ) -> None:
+        self.paths, self.rng, self.confidence = paths, rng, confidence
+        self.n_points, self.n_steps = n_points, n_steps
+        self.offsets, self._seed = np.zeros(len(paths.limits)), int(rng.integers(2**63))
+        self.space, self.listed = paths.average.controls.space, paths.average.controls.candidates
+        free = {n: i for n, i in self.space.inputs.items() if n not in self.space.held}
+        free = free if self.listed is None else {}
+        self._choices = [name for name, input_ in free.items() if isinstance(input_, Choice)]
+        self._numeric = [name for name in free if name not in self._choices]
+        self._real = [name for name in self._numeric if free[name].n_values == np.inf]
+
+    def optima(self, starts: Array | None, n_screened: int, n_starts: int) -> list[Found]:
+        with blas_threads_for(len(self.paths.problem.posterior.data.y)):
+            given = [] if starts is None else self.space.admit(np.atleast_2d(starts))
+            found = [self.local(design, 0.03) for design in given]
+            found += [
+                self.local(design, 0.15) for design in self._starts(n_screened, n_starts, found)
+            ]
+        return sorted(found, key=lambda each: each.rank)
+
+    def measure(self, designs: Array, tails: list[Tail] | None) -> Array:
+        """A row of costs, and one of margins for each limit. Without tails those are rough."""
+        paths, level = self.paths, self.confidence
+        costs = paths.cost(designs)
+        margins = paths.screen(designs) if tails is None else paths.margins(designs, tails)
+        margins = np.quantile(margins, 1 - level, axis=1) if len(margins) else margins[:, 0]
+        costs = costs.mean(axis=0) if level >= 0.5 else np.quantile(costs, level, axis=0)
+        return np.vstack([costs, margins + self.offsets[:, None]])
+
+    def assess(self, design: Array, tails: list[Tail] | None = None) -> Found:
+        """The design as it stands; by default with new samples of its own tails."""
+        tails = self.paths.tails(design, self.n_points, self._seed) if tails is None else tails
+        values = self.measure(design[None], tails)[:, 0]
+        return Found(design, float(values[0]), values[1:], tails)
+
+    def local(self, design: Array, radius: float, tails: list[Tail] | None = None) -> Found:
+        """The optimum near an allowed design. If `tails` are given, they serve throughout."""
+        best = self._numbers(self.assess(design, tails), radius, tails is None)
+        for _ in self._choices if tails is None else ():
+            others = self._most_promising(self._swaps(best.design), None)
+            tried = [self._numbers(self.assess(other), 0.15, True) for other in others]
+            if best is (best := min([best, *tried], key=lambda each: each.rank)):
+                break
+        return best
+
+    def _numbers(self, start: Found, radius: float, resample: bool) -> Found:
+        """The optimum of the numeric inputs."""
+        relaxed = self._descend(start, self._numeric, radius, resample)
+        if self._real == self._numeric:
+            return self._admitted(relaxed, start)
+        return self._rounded(relaxed, start, resample)
+
+    def _descend(self, found: Found, names: list[str], radius: float, resample: bool) -> Found:
+        """Descend and sample the tails again, until the new samples agree with the old."""
+        for _ in range(_ROUNDS if names else 0):
+            measure = partial(self.measure, tails=found.tails)
+            design = descend(measure, self.space, names, found.design, radius, self.n_steps)
+            old, moved = self.assess(design, found.tails), np.abs(design - found.design).max()
+            if not resample or moved < 0.01:
+                return old
+            found, radius = self.assess(design), float(np.clip(moved / 4, 0.01, 0.1))
+            change = np.abs(found.margins.clip(max=0.3) - old.margins.clip(max=0.3))
+            if change.max(initial=0.0) < _SETTLED and moved < 0.1:
+                return old
+        return found if found.is_safe or not names else self._descend(found, names, 0.01, False)
+
+    def _admitted(self, found: Found, start: Found) -> Found:
+        """The result as the inputs can take it, unless it is forbidden or worse than the start."""
+        for design in self.space.admit(found.design[None]):
+            is_same = np.allclose(design, found.design, rtol=0, atol=1e-9)
+            found = found._replace(design=design) if is_same else self.assess(design, found.tails)
+            return min(found, start, key=lambda each: each.rank)
+        return start
+
+    def _rounded(self, relaxed: Found, best: Found, resample: bool) -> Found:
+        """Try the listed values about a relaxed optimum, with the real inputs adjusted to each."""
+        centre, tails = relaxed.design, relaxed.tails
+        for round_ in range(_ROUNDS):
+            before, near = best, _roundings(self.space, centre, self.rng)
+            for design in self._most_promising(near, tails):
+                start = self.assess(design, None if resample else tails)
+                found = self._admitted(self._descend(start, self._real, 0.05, resample), start)
+                best = min(best, found, key=lambda each: each.rank)
+            if round_ and best is before:
+                break
+            centre, tails = best.design, best.tails
+        return best
+
+    def _swaps(self, design: Array) -> Array:
+        """The allowed designs that differ from this one in one choice."""
+        swaps = []
+        for name in self._choices:
+            input_ = self.space.inputs[name]
+            swaps.append(np.tile(design, (len(input_.listed()), 1)))
+            swaps[-1][:, self.space.columns[name]] = input_.encode(input_.listed())
+        U = self.space.admit(np.vstack(swaps))
+        return U[(design != U).any(axis=1)]
+
+    def _most_promising(self, designs: Array, tails: list[Tail] | None) -> Array:
+        """The best few, and if real inputs could make up for a lack of margin, the cheapest too."""
+        if not len(designs):
+            return designs
+        values = self.measure(designs, tails)
+        order = _order(values)[:_NEIGHBOURS]
+        if self._real:
+            cheaper = np.flatnonzero(values[0] < values[0, order[0]])
+            shortfall = np.maximum(-values[1:, cheaper], 0).sum(axis=0)
+            order = np.union1d(order[:2], cheaper[shortfall.argsort()[:_NEIGHBOURS]])
+        return designs[order]
+
+    def _starts(self, n_screened: int, n_starts: int, found: list[Found]) -> list[Array]:
+        """The best screened designs that lie apart from each other and from the optima so far."""
+        if not n_starts:
+            return []
+        space, apart = self.space, _APART
+        if self.listed is not None:
+            designs, n_starts, apart = self.listed, 8 * n_starts, 1e-12
+        else:
+            runs = space.admit(self.paths.problem.posterior.data.U[-n_screened // 4 :])
+            designs = np.unique(np.vstack([runs, space.sample(n_screened, self.rng)]), axis=0)
+        values = self.measure(designs, None)
+        # The screen is rough, so designs that it finds a little unsafe take turns with the safe.
+        lenient = values + np.r_[0, np.ones(len(self.offsets))][:, None]
+        taken = [each.design for each in found]
+        for design in designs[np.column_stack([_order(values), _order(lenient)]).ravel()]:
+            if all(np.abs(design - other).max() > apart for other in taken):
+                taken.append(design)
+            if len(taken) == len(found) + n_starts:
+                break
+        return taken[len(found) :]
+
+
+def _order(values: Array) -> Array:
+    """The columns of `Search.measure` in the order of `Found.rank`."""
+    return np.lexsort([values[0], np.maximum(-values[1:], 0).sum(axis=0)])
+
+
+def _roundings(space: Space, design: Array, rng: np.random.Generator) -> Array:
+    """Allowed designs with each integer or other listed number at a value next to this one's."""
+    designs = np.tile(design, (_ROUNDINGS, 1))
+    for name, columns in space.columns.items():
+        input_: Any = space.inputs[name]
+        if not isinstance(input_, Choice) and input_.n_values < np.inf:
+            # The least step that changes the value is about half the way to its neighbour.
+            steps = np.geomspace(1e-9, 1, 120)
+            values = input_.decode(np.r_[0, steps, -steps][:, None] + design[columns])
+            spacing = 2 * steps[(values[1:] != values[0]).reshape(2, -1).argmax(axis=1).max()]
+            designs[1:, columns] += 0.6 * spacing * rng.standard_normal((_ROUNDINGS - 1, 1))
+    return np.unique(space.admit(designs), axis=0)
