@@ -7,6 +7,7 @@ from bayesego.emulator import Emulator
 from bayesego.errors import unknown
 from bayesego.surrogates.effort import Effort
 
+_N_PATHS = 48
 _FEW_RUNS = 20  # so few need ten folds, or each fit would lose too much
 
 
@@ -26,7 +27,7 @@ class Budget(NamedTuple):
             return cls("thorough", 200, 2**15, None)
         # Sobol indices share the points among two more sets than there are inputs.
         n_points = min(1024 * max(len(emulator.space.names) + 2, 8), budget_for(emulator))
-        return cls("standard", 48, n_points, 5 if len(emulator.y) > _FEW_RUNS else None)
+        return cls("standard", _N_PATHS, n_points, 5 if len(emulator.y) > _FEW_RUNS else None)
 
     @property
     def of_validation(self) -> Effort:

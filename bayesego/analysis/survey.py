@@ -202,9 +202,7 @@ def survey(
     limits |= {"crash_fails": False}  # the map is of the response; `spread` counts crashes
     risky = exceedance(emulator, rng=next(streams), **limits) if has_threshold else None
     progress("Locating the optimum")
-    optima = [
-        optimum(emulator, maximize=side, n_paths=n_paths, rng=next(streams)) for side in directions
-    ]
+    optima = [optimum(emulator, maximize=side, rng=next(streams), **sizes) for side in directions]
     return Survey(
         emulator=emulator,
         inputs=inputs,

@@ -100,7 +100,7 @@ def of_leaders(along: pd.DataFrame) -> Error:
     by_place = ranked[ranked.total > 0].dropna(subset="position").groupby("output")
     first, second = (by_place.nth(k).set_index("output") for k in (0, 1))
     error = _of_share("the leader's share", first.error.median())
-    is_close = first.total.sub(second.total) < 2 * first.error
+    is_close = first.total - second.total.reindex(first.index) < 2 * first.error
     return error._replace(change="change these positions" * bool(is_close.mean() > _CLOSE))
 
 
@@ -166,9 +166,7 @@ def _of_interactions(survey: Survey) -> Error:
     return _of_share("the strongest pair's share", survey.sobol.attrs["mc_error"]["pair"])
 
 
-def _of_spread(survey: Survey) -> Error | None:
-    if "mc_error" not in survey.spread.attrs:
-        return None
+def _of_spread(survey: Survey) -> Error:
     table, sizes = survey.spread, survey.spread.attrs["mc_error"]
     if "probability" not in sizes:
         return _of_response(survey, "the average", sizes["mean"], *table.loc["mean"].iloc[1:])

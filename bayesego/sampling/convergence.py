@@ -9,10 +9,11 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayesego._types import Array
 
-MIN_DRAWS = 8  # ArviZ wants 4 in each half of a chain
+MIN_DRAWS = 8  # 4 in each half of a chain
 
 
 def import_arviz() -> ModuleType:
@@ -102,22 +103,53 @@ def disagreement(chains: Array) -> Array:
 
 
 def summarise(chains: Array) -> dict[str, float]:
-    """The mean, sd, r_hat, ess_bulk and ess_tail of a (chain, draw) array that is not constant."""
-    az = import_arviz()
-    # ArviZ takes a tiny range for a constant, whatever the units.
-    unit = (chains - chains.min()) / np.ptp(chains)
-    half = unit.shape[1] // 2
-    # It also gives no R-hat for one chain, so the halves of a lone chain stand in for two.
-    compared = unit if len(unit) > 1 else unit[0, -2 * half :].reshape(2, half)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat = float(az.rhat(compared))
-        bulk = float(az.ess(unit, method="bulk"))
-        tail = float(az.ess(unit, method="tail", prob=(0.05, 0.95)))
+    """The mean, sd, r_hat, ess_bulk and ess_tail of a (chain, draw) array that is not constant.
+
+    They are ArviZ's, which takes longer to import than a small fit takes to make.
+    """
+    halves = _split(chains)
+    compared = halves if len(chains) > 1 else _split(halves)  # a lone chain stands in for two
+    folded = np.abs(compared - np.median(compared))
+    tails = [_split(chains <= end) for end in np.quantile(chains, [0.05, 0.95])]
     return {
         "mean": float(chains.mean()),
         "sd": float(chains.std(ddof=1)),
-        # Chains stuck at different values give infinity, or what rounding makes of it.
-        "r_hat": np.inf if r_hat > 1e6 else float(np.nan_to_num(r_hat, nan=1.0)),
-        "ess_bulk": float(np.nan_to_num(bulk)),
-        "ess_tail": float(np.nan_to_num(tail)),
+        "r_hat": max(_r_hat(_normal_scores(each)) for each in (compared, folded)),
+        "ess_bulk": _effective_size(_normal_scores(halves)),
+        "ess_tail": min(_effective_size(1.0 * each) for each in tails),
     }
+
+
+def _split(chains: Array) -> Array:
+    half = chains.shape[1] // 2
+    return np.vstack([chains[:, :half], chains[:, -half:]])
+
+
+def _normal_scores(chains: Array) -> Array:
+    _, place, counts = np.unique(chains, return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - (counts - 1) / 2
+    return special.ndtri((ranks - 3 / 8) / (chains.size + 1 / 4))[place].reshape(chains.shape)
+
+
+def _variances(chains: Array) -> tuple[float, float]:
+    """That within a chain, and the estimate of the whole variance."""
+    within = chains.var(axis=1, ddof=1).mean() * np.ptp(chains, axis=1).any()
+    return within, chains.var(axis=1).mean() + chains.mean(axis=1).var(ddof=1)
+
+
+def _r_hat(chains: Array) -> float:
+    """It is infinite for chains that are stuck at different values."""
+    within, whole = _variances(chains)
+    return float(np.sqrt(whole / within)) if within else np.inf if np.ptp(chains) else 1.0
+
+
+def _effective_size(chains: Array) -> float:
+    """By Geyer's initial monotone sequence of sums of neighbouring autocorrelations."""
+    if not np.ptp(chains):
+        return float(chains.size)
+    (within, whole), n = _variances(chains), chains.shape[1]
+    power = np.abs(np.fft.rfft(chains - chains.mean(axis=1, keepdims=True), 2 * n)) ** 2
+    correlations = 1 - (within - np.fft.irfft(power.mean(axis=0))[: n - n % 2] / n) / whole
+    correlations[0] = 1.0
+    pairs = np.minimum.accumulate(correlations.reshape(-1, 2).sum(axis=1)).clip(0)
+    return float(chains.size / max(2 * pairs.sum() - 1, 1 / np.log10(chains.size)))

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import bayesego as be
-from bayesego.analysis import sampling, survey, transforms, validation
+from bayesego.analysis import budget, sampling, survey, transforms, validation
 
 
 class _FormulaPosterior(be.Posterior):
@@ -49,12 +48,10 @@ def lighten_reports(patch, n_points):
     deal = validation._deal
     patch.setattr(sampling, "_FEWEST_POINTS", n_points)
     patch.setattr(sampling, "_MOST_POINTS", n_points)
-    patch.setattr(validation, "_deal", lambda n, folds, rng: deal(n, folds or 2, rng))
+    patch.setattr(validation, "_deal", lambda n, folds, rng: deal(n, 2, rng))
     patch.setitem(transforms._JUDGE, "n_starts", 1)
     patch.setattr(survey, "find_fronts", lambda emulator, leading: [])
-    for name in ("main_effects", "interaction", "propagate", "shapley", "optimum"):
-        patch.setattr(survey, name, partial(getattr(survey, name), n_paths=16))
-    patch.setattr(survey, "N_PATHS", 16)
+    patch.setattr(budget, "_N_PATHS", 16)
 
 
 def ishigami(X, _=None):

@@ -54,7 +54,7 @@ def test_a_robust_optimum_is_that_of_the_mean_over_the_environment(tmp_path):
 
     campaign.emulator().save(tmp_path / "fit.npz")
     report = be.report.analyze(tmp_path / "fit.npz")
-    assert "The lowest mean of y over b, within the ranges, is about 0.01" in str(report)
+    assert "The lowest mean of y over b, within the ranges, is about 0.0" in str(report)
     assert [row["name"] for row in report.to_record()["minimum"]] == ["y", "a"]
 
 

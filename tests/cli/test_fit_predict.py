@@ -102,7 +102,7 @@ def test_short_chains_are_reported_with_a_remedy(folder):
     result = bayesego("fit", folder / "runs.csv", "-s", "bart", *short, "--json")
     assert (result.json["n_chains"], result.json["n_draws"]) == (4, 10)
     assert result.json["ess"] < 100
-    assert "Raise n_draws" in result.err
+    assert result.json["verdict"] == "poor" and "Use --set n_chains=16." in result.err
     assert "R-hat" in bayesego("fit", folder / "runs.csv", "-s", "bart", *short).out
 
 

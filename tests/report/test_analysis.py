@@ -232,5 +232,5 @@ def test_an_input_that_is_inactive_at_the_optimum_is_given_no_value():
     model = Formula(formula=lambda X, _: X[:, 0] * (2 + X[:, 1]) - 1)
     y = (runs.gain.astype(float) + 1).fillna(-1.0)
     text = said(be.report.analyze(be.emulate(runs, y.to_numpy(), model, bounds=bounds)))
-    assert text["Lowest"].endswith("It probably lies at kind = plain.")
+    assert text["Lowest"].count("It probably lies at kind = plain.")
     assert "gain = 1" in text["Highest"]

@@ -1,5 +1,5 @@
+import itertools
 import json
-import re
 from dataclasses import dataclass
 
 import arviz as az
@@ -10,7 +10,11 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import bayesego as be
+from bayesego.emulator.resampling import resampled
+from bayesego.sampling.convergence import summarise
+from bayesego.surrogates.advice import takes, with_settings
 from bayesego.surrogates.data import prepare
+from bayesego.surrogates.monte_carlo import groups_of
 
 RUNS = pd.DataFrame({"angle": [0.0, 0.5, 1.0], "load": [1.0, 3.0, 2.0]})
 STATS = ("diverging", "lp")
@@ -48,31 +52,88 @@ def chains(level, **others):
     return Chains(Settings(), prepare(RUNS, [1, 2, 3], None), {"level": level, **others})
 
 
+class Starts(Chains):
+    """Each start keeps to a random wave of its own, within a posterior sd of about 1."""
+
+    def groups(self):
+        return self.samples["group"]
+
+    def parameters(self):
+        return {}
+
+    def predict_unit(self, U, noise):
+        waves = np.sin(U @ self.samples["level"][:, 0].T + self.samples["level"][:, 1, 0]).T
+        return be.Predictive(self.samples["size"] * waves[self.groups()], np.ones((1, 1)))
+
+    @property
+    def n_draws(self):
+        return len(self.groups())
+
+
+def starts(sizes, size, seed):
+    waves = 30 * np.random.default_rng(seed).standard_normal((len(sizes), 2, 2))
+    samples = {"level": waves, "size": size, "group": np.repeat(np.arange(len(sizes)), sizes)}
+    return Starts(Settings(), prepare(RUNS, [1, 2, 3], None), samples)
+
+
+def between(one, other, new):
+    (m1, s1), (m2, s2) = (fit.predictive(new).moments() for fit in (one, other))
+    return np.sqrt(np.mean(2 * (m1 - m2) ** 2 / (s1**2 + s2**2)))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "size", "verdict"),
+    [([10] * 16, 0.3, "good"), ([10] * 4, 2.0, "poor"), ([40, 10, 5, 5], 1.0, "poor")],
+)
+def test_the_estimate_is_the_difference_between_real_seeds(sizes, size, verdict):
+    fits, new = [starts(sizes, size, seed) for seed in range(6)], 1 + NOISE[:2].T / 4
+    real = np.mean([between(*pair, new) for pair in itertools.combinations(fits, 2)])
+    found = [be.diagnose(fit) for fit in fits]
+    assert np.mean([each.seed_difference for each in found]) == pytest.approx(real, rel=0.15)
+    assert {each.verdict for each in found} == {verdict}
+
+
+def test_separate_modes_do_not_spoil_a_verdict_on_the_pooled_answers():
+    found = be.diagnose(starts([10] * 16, 0.3, 0))
+    assert (found.verdict, found.warnings) == ("good", ())
+    assert found.r_hat > 1.1 and "starts keep to separate modes" in str(found)
+
+
+def test_some_draws_of_a_fit_keep_their_groups():
+    fit = starts([10] * 16, 0.3, 0)
+    assert groups_of(fit.take([0, 1, 15, 25, 159])).tolist() == [0, 0, 1, 2, 3]
+    assert be.diagnose(fit.take(np.arange(40))).seed_difference > 1.5 * (
+        be.diagnose(fit).seed_difference
+    )
+
+
 @pytest.mark.parametrize("scale", [1.0, 1e-20])
 @pytest.mark.parametrize("n_chains", [1, 4])
 def test_independent_draws_pass(n_chains, scale):
     found = be.diagnose(chains(scale * NOISE[:n_chains], fixed=np.ones((n_chains, 500))))
     assert found.r_hat < 1.02
     assert found.ess == pytest.approx(500 * n_chains, rel=0.25)
-    assert not found.warnings
-    assert found.verdict == "good"
+    assert (found.verdict, found.warnings) == ("good", ())
     names = ["level", "predictions at new points", "the worst prediction"]
     assert [row["name"] for row in found.rows] == names
 
 
-def test_slow_chains_have_the_theoretical_sample_size_and_a_remedy():
-    found = be.diagnose(chains(1e-20 * signal.lfilter([1], [1, -0.95], NOISE)))
-    assert found.ess == pytest.approx(2000 * 0.05 / 1.95, rel=0.5)
-    assert str(found).count("thin from 2 to") == 1
+@pytest.mark.parametrize("memory", [0.0, 0.5, 0.95])
+@pytest.mark.parametrize("digits", [0, 9])
+def test_r_hat_and_sample_sizes_are_those_of_arviz(memory, digits):
+    draws = signal.lfilter([1], [1, -memory], NOISE).round(digits)[:, :499]
+    found = summarise(draws)
+    assert found["r_hat"] == pytest.approx(float(az.rhat(draws)), abs=1e-3)
+    assert found["ess_bulk"] == pytest.approx(float(az.ess(draws)), rel=0.05)
+    tail = float(az.ess(draws, method="tail", prob=(0.05, 0.95)))
+    assert found["ess_tail"] == pytest.approx(tail, rel=0.05)
 
 
-def test_chains_that_disagree_are_named():
+def test_a_parameter_that_mixes_badly_is_named_in_the_details():
     ranges = np.stack([NOISE, NOISE + np.arange(4)[:, None]], axis=-1)
     found = be.diagnose(chains(NOISE, range=ranges))
-    assert found.verdict == "rough"  # the predictions do not depend on it
-    warning = found.warnings[0]
-    assert "chains disagree about range[load]" in warning
-    assert "n_burn from 100 to 400" in warning
+    assert found.verdict == "good"  # the predictions do not depend on it
+    assert "for range[load]" in found.details
 
 
 def test_a_surface_pinned_at_the_runs_is_judged_between_them():
@@ -83,35 +144,29 @@ def test_a_surface_pinned_at_the_runs_is_judged_between_them():
 
     found = be.diagnose(Pinned(Settings(), prepare(RUNS, [1, 2, 3], None), {"level": NOISE}))
     assert found.verdict == "poor"
-    assert "have not converged" in found.summary
-    assert "disagree about predictions at new points" in found.warnings[0]
-
-
-def test_a_chain_in_a_lesser_mode_shows_in_the_log_density():
-    found = be.diagnose(chains(NOISE, lp=NOISE - np.array([[0], [0], [0], [9]])))
-    assert found.verdict == "poor"
-    assert "disagree about the log density" in found.warnings[0]
+    assert "other predictions" in found.summary
 
 
 def test_a_lone_chain_that_drifts_is_caught():
-    assert "halves" in be.diagnose(chains(NOISE[:1] + np.linspace(0, 3, 500))).warnings[0]
+    found = be.diagnose(chains(NOISE[:1] + np.linspace(0, 3, 500)))
+    assert found.verdict == "poor" and "halves" in found.details
 
 
-def test_stuck_chains_give_valid_json():
+def test_stuck_chains_give_valid_json_and_no_meaningless_figure():
     found = be.diagnose(chains(np.repeat([[0.0], [1.0]], 50, axis=1)))
-    assert found.r_hat > 2
+    assert found.r_hat == np.inf and "R-hat is over 2," in str(found)
     json.dumps(found.to_record(), allow_nan=False)
 
 
 def test_divergences_are_counted():
     found = be.diagnose(chains(NOISE, diverging=np.arange(2000).reshape(4, 500) < 7))
-    assert "7 of 2000 NUTS steps diverged" in str(found)
+    assert "7 of 2000 NUTS steps diverged" in str(found) and found.verdict == "rough"
 
 
 def test_fits_with_nothing_to_check_say_so():
     single = be.diagnose(be.Kriging().fit(RUNS, [1, 2, 4], rng=0))
     assert (single.r_hat, single.warnings, single.verdict) == (None, (), "unchecked")
-    assert "too few" in str(be.diagnose(chains(NOISE[:, :3])))
+    assert "too few" in str(be.diagnose(chains(NOISE[:1, :3])))
 
 
 def test_arviz_summarises_and_plots():
@@ -125,7 +180,7 @@ def test_arviz_summarises_and_plots():
     summary = az.summary(idata, round_to="none")
     row = be.diagnose(fit).rows[2]
     assert summary.loc["range[load]", "r_hat"] == pytest.approx(row["r_hat"], abs=1e-3)
-    assert summary.loc["range[load]", "ess_bulk"] == pytest.approx(row["ess_bulk"])
+    assert summary.loc["range[load]", "ess_bulk"] == pytest.approx(row["ess_bulk"], rel=0.05)
 
     import matplotlib.pyplot as plt
 
@@ -134,16 +189,30 @@ def test_arviz_summarises_and_plots():
     plt.close("all")
 
 
-@pytest.mark.parametrize(
-    ("surrogate", "advice"),
-    [
-        (be.Auto(effort="quick", n_burn=0), r"thin from 3 to \d+"),
-        (be.GP(effort="quick", n_burn=0, thin=1), r"thin from 1 to \d+"),
-    ],
-)
-def test_advice_gives_the_lengths_that_were_used(surrogate, advice):
-    X = be.designs.random_lhd(25, 3, rng=0)
-    fit = surrogate.replace(n_chains=2, n_draws=10).fit(X, np.sin(4 * X[:, 0]) + X[:, 1], rng=0)
-    assert re.search(advice, str(be.diagnose(fit)))
-    defaults = type(surrogate)().chain_lengths(fit.data)
-    assert defaults.keys() == {"n_burn", "n_draws", "thin"} and all(defaults.values())
+X = be.designs.random_lhd(20, 2, rng=0)
+Y = np.exp(np.sin(4 * X[:, 0]) + X[:, 1])
+SHORT = be.BART(n_trees=10, n_draws=8, n_burn=100, thin=10, effort="quick")
+
+
+@pytest.mark.parametrize("transform", [None, "log"])
+@pytest.mark.parametrize("several", [False, True])
+def test_emulate_warns_of_a_poor_fit_and_its_advice_helps(transform, several):
+    y = np.column_stack([Y, 1 + Y**2]) if several else Y
+    with pytest.warns(be.ConvergenceWarning, match=r"the setting n_\w+=\d+"):
+        emulator = be.emulate(X, y, SHORT, transform=transform)
+    before = be.diagnose(emulator)
+    after = be.diagnose(resampled(emulator, 0, **before.remedy))
+    assert after.seed_difference < 0.8 * before.seed_difference
+
+
+@pytest.mark.parametrize("kind", [be.GP, be.TreedGP, be.BART])
+def test_each_start_is_a_group_in_a_saved_fit_too(kind, tmp_path):
+    kind(n_burn=5, n_draws=24, thin=1).fit(X, Y, rng=0).save(tmp_path / "fit.npz")
+    fit = be.load(tmp_path / "fit.npz")
+    assert len(fit.groups()) == 24 and fit.groups().max() >= 3
+
+
+def test_advice_names_a_setting_that_reaches_the_models_in_a_stack():
+    stack = be.Stack(members=[be.Kriging(), SHORT])
+    assert takes(stack, "n_chains") and not takes(stack, "target_accept")
+    assert with_settings(stack, n_chains=4).members[1].n_chains == 4

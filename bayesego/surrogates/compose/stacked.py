@@ -13,6 +13,7 @@ from bayesego._types import Array
 from bayesego._wording import listing
 from bayesego.surrogates import description
 from bayesego.surrogates.abilities import (
+    Grouped,
     Landmarks,
     PredictsRuns,
     RunLikelihood,
@@ -23,6 +24,7 @@ from bayesego.surrogates.base import Posterior, Surrogate, name_of, provided
 from bayesego.surrogates.compose.mixture import mix
 from bayesego.surrogates.data import InCube
 from bayesego.surrogates.gaussian.posterior import share_cache
+from bayesego.surrogates.monte_carlo import groups_of
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Ability, Predictor
 from bayesego.surrogates.prefixes import prefixed, with_prefix
@@ -208,12 +210,18 @@ class StackPosterior(Posterior):
         shares = [f"{name_of(member)} ({weight:.0%})" for member, weight in each]
         return f"A stack of {listing(shares, 8)}. {self._leader.describe()}"
 
-    # A stack has the first two abilities if any member does, and the others if all do.
+    # A stack always has groups, the next two abilities if any member does, and the rest if all do.
 
     def ability(self, kind: Callable[..., Ability]) -> Ability | None:
         enough = any if kind in (Splits, Landmarks) else all
-        is_able = enough(fit.ability(kind) for fit in self.fits.values())
+        is_able = kind is Grouped or enough(fit.ability(kind) for fit in self.fits.values())
         return super().ability(kind) if is_able else None
+
+    def groups(self) -> Array:
+        """Each holds some of every member's draws, since the members differ by more than chance."""
+        labels = [groups_of(part.fit) for part in self._parts]
+        count = min((own.max() + 1 for own in labels if own.any()), default=1)
+        return self._by_draw(own % count for own in labels)
 
     def splits(self) -> tuple[Array, Array]:
         found = [own.splits() for fit in self.fits.values() if (own := fit.ability(Splits))]
