@@ -3,6 +3,7 @@
 A posterior has an ability by defining its method. Points are in the unit cube.
 """
 
+from collections.abc import Callable
 from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -45,6 +46,15 @@ class Grouped(Protocol):
 
 
 @runtime_checkable
+class SharesFits(Protocol):
+    def with_shared(self, change: Callable[[Any], Any]) -> Any:
+        """The posterior with each fit changed that all its draws rely on alike.
+
+        The Monte Carlo error of those fits does not show in how the draws differ.
+        """
+
+
+@runtime_checkable
 class PredictsRuns(Protocol):
     def predict_runs(self) -> Predictive:
         """Each draw's distribution of the runs themselves, whose known errors a new run lacks."""
@@ -84,6 +94,7 @@ ABILITIES: dict[str, type] = {
     "landmarks": Landmarks,
     "sample_stats": SamplerStats,
     "groups": Grouped,
+    "with_shared": SharesFits,
     "predict_runs": PredictsRuns,
     "pointwise_log_likelihood": RunLikelihood,
     "linked": Linked,

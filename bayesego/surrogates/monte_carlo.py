@@ -1,5 +1,6 @@
 """How far another seed would move a fit's predictions, judged from its independent groups."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.sampling.convergence import seed_difference
-from bayesego.surrogates.abilities import Grouped
+from bayesego.surrogates.abilities import Grouped, SharesFits
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.predictive import Predictive
 
@@ -52,11 +53,31 @@ def at_new_points(posterior: Posterior) -> Predictive:
 
 def seed_difference_of(posterior: Posterior) -> SeedDifference:
     """That of the predictions at new points, for a fit with several draws."""
-    means, sds = at_new_points(posterior).draw_moments()
-    unit = np.ptp(posterior.data.y) or 1.0  # which keeps the squares in range
-    means, variances = (means - means[0]) / unit, (sds / unit) ** 2
+    means, variances = _scaled(posterior, *at_new_points(posterior).draw_moments())
     interleaved = np.arange(len(means)) % _INTERLEAVED
     total, scatter = (
         seed_difference(means, variances, groups) for groups in (groups_of(posterior), interleaved)
     )
+    if sharing := posterior.ability(SharesFits):
+        total = float(np.hypot(total, _through_shared_fits(sharing)))
     return SeedDifference(total, scatter, np.median(means.var(axis=0) + variances.mean(axis=0)))
+
+
+def _scaled(posterior: Posterior, means: Array, sds: Array) -> tuple[Array, Array]:
+    """Means and variances on a scale that keeps their squares in range."""
+    unit = np.ptp(posterior.data.y) or 1.0
+    return (means - means[0]) / unit, (sds / unit) ** 2
+
+
+def _through_shared_fits(sharing: SharesFits) -> float:
+    """A jackknife that leaves a quarter of their groups out in turn."""
+
+    def without(k: int, fit: Posterior) -> Posterior:
+        kept = np.flatnonzero(groups_of(fit) % _LEAST_GROUPS != k)
+        return fit.take(kept) if len(kept) else fit
+
+    fits = [sharing.with_shared(partial(without, k)) for k in range(_LEAST_GROUPS)]
+    moments = np.swapaxes([at_new_points(fit).moments() for fit in fits], 0, 1)
+    # These differ less than the quarters themselves would, since they have much in common.
+    quarters = np.arange(_LEAST_GROUPS)
+    return (_LEAST_GROUPS - 1) * seed_difference(*_scaled(fits[0], *moments), quarters)

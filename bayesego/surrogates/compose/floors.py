@@ -1,6 +1,6 @@
 """Finding a floor or a ceiling in some runs, and the chance that the response is on it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -61,6 +61,10 @@ class Edges:
             return np.empty((0, len(U)))
         sides = [side.predict_unit(U, noise) for side in self.sides]
         return self._chances_from(sides, self._few.predict_unit(U, noise))
+
+    def changed(self, change: Callable[[Posterior], Posterior]) -> "Edges":
+        """With each fit that gives the chances changed."""
+        return replace(self, sides=list(map(change, self.sides)), rest=change(self._few))
 
     def chances_left_out(self) -> Array:
         """The same for each run, without that run."""

@@ -15,7 +15,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates import description
-from bayesego.surrogates.abilities import Encloses, Linked, PredictsRuns, RunLikelihood
+from bayesego.surrogates.abilities import Encloses, Linked, PredictsRuns, RunLikelihood, SharesFits
 from bayesego.surrogates.adaptive.surrogate import AdaptiveGP
 from bayesego.surrogates.base import Posterior, Surrogate, name_of
 from bayesego.surrogates.compose.floors import EDGE_DRAWS, Edges, find_levels, split
@@ -45,7 +45,10 @@ class HurdlePosterior(WrappedPosterior):
 
     surrogate: "Hurdle"
 
-    adds = (RunLikelihood,)
+    adds = (
+        SharesFits,
+        RunLikelihood,
+    )
     lacks = (Encloses, PredictsRuns, Linked)
 
     @property
@@ -79,6 +82,11 @@ class HurdlePosterior(WrappedPosterior):
         few = self.around(self.inner.take(index))
         vars(few).update(_edges=self._edges, _thresholds=self._thresholds[index])
         return few
+
+    def with_shared(self, change: Callable[[Posterior], Posterior]) -> Posterior:
+        other = self.around(self.inner)
+        vars(other)["_edges"] = self._edges.changed(change)
+        return other
 
     def _levels_of(self, chances: Array) -> Array:
         """(draw, point): the level that the draw is on there, or NaN."""
