@@ -4,7 +4,7 @@ A posterior has an ability by defining its method. Points are in the unit cube.
 """
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar, runtime_checkable
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bayesego.surrogates.abilities import Unconstrained
 from bayesego.surrogates.advice import in_words, more_sampling
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.mixing import Row, mixing_rows, stats_of
@@ -143,6 +144,7 @@ def r_hat_in_words(r_hat: float) -> str:
 
 def _judged(fits: list[Posterior]) -> Diagnosis:
     """One output's fit, or those of a curve's weights, which count by their variances."""
+    fits = [own.unconstrained() if (own := fit.ability(Unconstrained)) else fit for fit in fits]
     if (fit := fits[0]).n_draws == 1 or not np.ptp(fit.data.y):
         return Diagnosis(fit)
     if fit.n_draws < _LEAST_DRAWS:
