@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from bayesego.cli import options, output
-from bayesego.cli.runs import load_outputs, stored_kind
+from bayesego.cli.runs import load_outputs, stored_emulator, stored_kind
 from bayesego.cli.settings import Effort, Settings, configured, sampled_again
 from bayesego.errors import InputError
 
@@ -120,15 +120,7 @@ def _stored(
     noise: bool,
     seed: int | None,
 ) -> "Emulator":
-    from bayesego.campaign.campaign import Campaign
     from bayesego.emulator.fitting import refit
-    from bayesego.emulator.sources import emulator_of
 
-    if response and response[1:]:
-        if kind != "campaign":
-            raise InputError("For a saved fit, give one --response, or none for all its outputs.")
-        emulator = Campaign.open(path).emulator(response)
-    else:
-        source = Campaign.open(path) if kind == "campaign" else path
-        emulator = emulator_of(source, response[0] if response else None)
+    emulator = stored_emulator(path, kind, response)
     return refit(emulator, surrogate, noise=noise, rng=seed) if surrogate or noise else emulator

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesego.cli import output
+from bayesego.errors import InputError
 
 if TYPE_CHECKING:
+    from bayesego.emulator import Emulator
     from bayesego.emulator.dataset import Dataset
 
 
@@ -34,3 +36,16 @@ def stored_kind(path: Path) -> str | None:
     if kind := kind_of(path):
         return kind if kind in ("campaign", "fit") else None
     return {".db": "campaign", ".npz": "fit"}.get(path.suffix.lower())
+
+
+def stored_emulator(path: Path, kind: str, response: list[str] | None) -> "Emulator":
+    """The emulator of a campaign or a saved fit, for the outputs that `--response` names."""
+    from bayesego.campaign.campaign import Campaign
+    from bayesego.emulator.sources import emulator_of
+
+    if response and response[1:]:
+        if kind != "campaign":
+            raise InputError("For a saved fit, give one --response, or none for all its outputs.")
+        return Campaign.open(path).emulator(response)
+    source = Campaign.open(path) if kind == "campaign" else path
+    return emulator_of(source, response[0] if response else None)
