@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from bayesego.emulator.features import (
     read_off,
 )
 from bayesego.emulator.flatness import flatness
+from bayesego.emulator.formula import TOLERANCE, formula_of
 from bayesego.emulator.gradient import Gradient, check_differentiable
 from bayesego.emulator.points import as_points
 from bayesego.emulator.ties import dependent_inputs
@@ -36,6 +37,9 @@ from bayesego.surrogates.columns import encode
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.predictive import Predictive
 from bayesego.tables.names import find
+
+if TYPE_CHECKING:
+    from bayesego.emulator.compiled import Compiled
 
 COLUMNS = ("mean", "sd", "low", "high")
 _PATHS = 100  # of several outputs, unless a number is given
@@ -202,6 +206,17 @@ class Emulator(Context):
         outputs = slice(None) if self.several else 0
         mean = gradient.mean(self.y)[..., outputs]
         return (mean, gradient.sd()[..., outputs]) if sd else mean
+
+    def compile(self, tolerance: float = TOLERANCE) -> "Compiled":
+        """The mean as a fast function of an array, which Numba's functions can also call.
+
+        Args:
+            tolerance: How far it may be from `mean`, as a root mean square in posterior standard
+                deviations. A larger one keeps fewer draws, and 0 keeps them all.
+        """
+        from bayesego.emulator.compiled import Compiled
+
+        return Compiled(formula_of(self, tolerance), self.space, self.several)
 
     def draws(self, new: Any, n: int | None = None, *, rng: Seed = None) -> Array:
         """Joint noise-free paths, of shape (n, n_points), or (n, n_points, n_outputs).

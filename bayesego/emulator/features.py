@@ -22,7 +22,7 @@ from bayesego.tables.names import find
 # One output's place in a block, a name in `READINGS`, or a function of curves along the last axis.
 Reading = int | str | Callable[[Array], Array]
 
-_DRAWS = 32
+DRAWS = 32
 _SMOOTHING = 0.4  # the share of the sd that each draw keeps, so that there are tails to search
 
 
@@ -44,7 +44,7 @@ class FeaturePosterior(Posterior):
         table: Outputs,
         data: Data,
         reading: Reading,
-        kept: Sequence[int] = range(_DRAWS),
+        kept: Sequence[int] = range(DRAWS),
     ) -> None:
         super().__init__(block.fits[0].surrogate, data, {}, block.fits[0].seed)
         self.block, self.table, self.reading, self.kept = block, table, reading, list(kept)
@@ -54,9 +54,9 @@ class FeaturePosterior(Posterior):
         return len(self.kept)
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
-        size = max(BLOCK_CELLS // (_DRAWS * len(self.block.columns)), 1)
+        size = max(BLOCK_CELLS // (DRAWS * len(self.block.columns)), 1)
         pieces = np.array_split(U, len(U) // size + 1)
-        values = np.hstack([self.read(self.block.samples(V, _DRAWS, noise)) for V in pieces])
+        values = np.hstack([self.read(self.block.samples(V, DRAWS, noise)) for V in pieces])
         mean, scale = values.mean(axis=0), _SMOOTHING * values.std(axis=0)
         loc = mean + np.sqrt(1 - _SMOOTHING**2) * (values[self.kept] - mean)
         return Predictive(loc, np.broadcast_to(scale + 1e-12 * np.ptp(self.data.y), loc.shape))

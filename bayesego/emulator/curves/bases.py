@@ -67,10 +67,10 @@ class Basis:
 
     @property
     def is_linear(self) -> bool:
-        return not self.alignment and not len(self.knots) and self._warp is None
+        return not self.alignment and not len(self.knots) and self.warp is None
 
     @property
-    def _warp(self) -> Warp | None:
+    def warp(self) -> Warp | None:
         return warp_for(self.transform, self.extremes)
 
     def encode(self, Y: Array) -> Array:
@@ -85,7 +85,7 @@ class Basis:
         flat = self._features_at(weights.reshape(-1, weights.shape[-1]))
         if self.alignment:
             flat = _interpolate_rows(np.arange(self.n_outputs), *self._places_and_heights(flat))
-        flat = flat if self._warp is None else self._warp.inverse(flat)
+        flat = flat if self.warp is None else self.warp.inverse(flat)
         return flat.reshape(*weights.shape[:-1], self.n_outputs)
 
     def linearise(self, weights: Array, sds: Array) -> tuple[Array, Array]:
@@ -95,7 +95,7 @@ class Basis:
         about its place. The others get tangents.
         """
         centre, n = self.decode(weights), min(_SECANTS, weights.shape[1])
-        latent = centre if self._warp is None else self._warp.forward(centre)
+        latent = centre if self.warp is None else self.warp.forward(centre)
         vectors: Array = self.vectors[None]
         if self.alignment:
             places, _ = self._places_and_heights(self._features_at(weights))
@@ -104,8 +104,8 @@ class Basis:
             heights, shifts = np.split(self.vectors.T, 2)
             vectors = (heights[at] - np.gradient(latent, axis=1)[..., None] * shifts[at]).mT
         slopes = sds[..., None] * vectors
-        if self._warp is not None:
-            slopes *= np.exp(-self._warp.log_slope(centre))[:, None]
+        if self.warp is not None:
+            slopes *= np.exp(-self.warp.log_slope(centre))[:, None]
         moves = sds[:, None] * np.eye(n, weights.shape[1])
         slopes[:, :n] = self.decode(weights[:, None] + moves) - centre[:, None]
         return centre, slopes
@@ -120,7 +120,7 @@ class Basis:
         return places, heights
 
     def _features(self, Y: Array) -> Array:
-        Y = Y if self._warp is None else self._warp.forward(np.clip(Y, *self.extremes))
+        Y = Y if self.warp is None else self.warp.forward(np.clip(Y, *self.extremes))
         if not self.alignment:
             return Y
         n = self.n_outputs
@@ -136,10 +136,14 @@ class Basis:
         return np.hstack([_interpolate_rows(steps, along, each) for each in (Y, places)])
 
 
+def cardinal_splines(knots: Array) -> interpolate.CubicSpline:
+    """For each knot, the natural spline that is 1 there and 0 at the others."""
+    return interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+
+
 def _splines(knots: Array, at: Array) -> Array:
-    """For each knot, the natural spline that is 1 there and 0 at the others. It ends level."""
-    spline = interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-    return spline(np.clip(at, knots[0], knots[-1]))
+    """Their values, which stay level beyond the knots."""
+    return cardinal_splines(knots)(np.clip(at, knots[0], knots[-1]))
 
 
 def _importance(features: Array) -> Array:

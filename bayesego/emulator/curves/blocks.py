@@ -29,7 +29,7 @@ _ALIGNABLE = (16, 2000)  # the fewest and the most values in a curve
 _CLEARLY = 0.97  # of the plain basis's error
 _JUDGED_RUNS, _FOLDS = 250, 4
 _LEFTOVER_RANK = 24
-_SAMPLES = 256
+SAMPLES = 256
 _STEP = 1e-5  # of a difference, in the unit cube
 
 
@@ -79,7 +79,7 @@ class Single:
 
     def samples(self, U: Array, n: int, noise: bool = False) -> Array:
         mean, sd = self.summary(U, None, noise)
-        return mean + _scores(n, 1)[..., None] * sd
+        return mean + normal_scores(n, 1)[..., None] * sd
 
     def linearised(self, U: Array, probes: Array) -> Linearised:
         mean, sd = self.summary(U, None, False) @ probes.T
@@ -106,10 +106,10 @@ class Reduced:
     leftover: Array
 
     @cached_property
-    def _remainder(self) -> Remainder:
+    def remainder(self) -> Remainder:
         return Remainder(self.runs, self.minor, self.rates)
 
-    def _is_rough(self, noise: bool) -> bool:
+    def is_rough(self, noise: bool) -> bool:
         """What cannot be explained belongs to the surface, unless runs are noisy."""
         return noise or not self.fits[0].surrogate.noise
 
@@ -121,14 +121,14 @@ class Reduced:
         return mean, sd
 
     def _minor(self, U: Array, noise: bool) -> Array:
-        rough, pieces = self._is_rough(noise), np.array_split(U, len(U) // 2000 + 1)
-        return np.hstack([self._remainder.moments(V, rough) for V in pieces])
+        rough, pieces = self.is_rough(noise), np.array_split(U, len(U) // 2000 + 1)
+        return np.hstack([self.remainder.moments(V, rough) for V in pieces])
 
     def _around(self, mean: Array, sd: Array, n: int, noise: bool) -> Array:
         """The same `n` well spread draws at every point: (n, point, output)."""
-        scores = _scores(n, mean.shape[1] + len(self.leftover))
+        scores = normal_scores(n, mean.shape[1] + len(self.leftover))
         scores, rest = np.split(scores, [mean.shape[1]], axis=1)
-        extra = self.bias + self._is_rough(noise) * rest @ self.leftover
+        extra = self.bias + self.is_rough(noise) * rest @ self.leftover
         return self.basis.decode(mean + scores[:, None] * sd) + extra[:, None]
 
     def samples(self, U: Array, n: int, noise: bool = False) -> Array:
@@ -139,14 +139,14 @@ class Reduced:
 
     def reduce(self, U: Array, summary: Callable[[Predictive], Array], noise: bool) -> Array:
         """An output is normal on a linear basis, and else is given by the draws of `summary`."""
-        cells = len(U) * len(self.basis.centre) * (1 if self.basis.is_linear else _SAMPLES)
+        cells = len(U) * len(self.basis.centre) * (1 if self.basis.is_linear else SAMPLES)
         parts = []
         for V in np.array_split(U, max(min(cells // BLOCK_CELLS + 1, len(U)), 1)):
             if self.basis.is_linear:
                 moments = np.moveaxis(self.summary(V, None, noise), -1, 0)
                 each = [Predictive(mean[None], sd[None]) for mean, sd in moments]
             else:
-                each = list(map(Predictive, np.moveaxis(self.samples(V, _SAMPLES, noise), -1, 0)))
+                each = list(map(Predictive, np.moveaxis(self.samples(V, SAMPLES, noise), -1, 0)))
             parts.append(np.stack([summary(predictive) for predictive in each], axis=-1))
         return np.concatenate(parts, axis=-2)
 
@@ -162,19 +162,19 @@ class Reduced:
         tails = np.empty(0) if level is None else np.array([1 - level, 1 + level]) / 2
         if self.basis.is_linear:
             mean = self.basis.decode(means) + self.bias
-            rest = self._is_rough(noise) * (self.leftover**2).sum(axis=0)
+            rest = self.is_rough(noise) * (self.leftover**2).sum(axis=0)
             sd = np.sqrt(sds**2 @ self.basis.vectors**2 + rest)
             return np.stack([mean, sd, *(mean + z * sd for z in special.ndtri(tails))])
-        size, parts = max(BLOCK_CELLS // (_SAMPLES * len(self.basis.centre)), 1), []
+        size, parts = max(BLOCK_CELLS // (SAMPLES * len(self.basis.centre)), 1), []
         for i in range(0, max(len(U), 1), size):
-            Y = self._around(means[i : i + size], sds[i : i + size], _SAMPLES, noise)
+            Y = self._around(means[i : i + size], sds[i : i + size], SAMPLES, noise)
             parts.append(np.stack([Y.mean(axis=0), Y.std(axis=0), *np.quantile(Y, tails, axis=0)]))
         return np.concatenate(parts, axis=1)
 
     def paths(self, U: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
         """One at a time. The remainder's errors, which are small, are taken to be independent."""
         major = np.stack([fit.draws(InCube(U), n, rng=rng) for fit in self.fits], axis=-1)
-        rough, (mean, sd) = self._is_rough(False), self._minor(U, False)
+        rough, (mean, sd) = self.is_rough(False), self._minor(U, False)
         for weights in major:
             minor = mean + sd * rng.standard_normal(sd.shape)
             rest = rough * rng.standard_normal((len(U), len(self.leftover))) @ self.leftover
@@ -183,7 +183,7 @@ class Reduced:
     def linearised(self, U: Array, probes: Array) -> Linearised:
         """`probes` has a row of coefficients on these outputs for each quantity that is wanted."""
         mean, sd = self._weights(U, False)
-        leftover = self._is_rough(False) * self.leftover @ probes.T
+        leftover = self.is_rough(False) * self.leftover @ probes.T
         if self.basis.is_linear:
             vectors = self.basis.vectors @ probes.T
             centre = mean @ vectors + (self.basis.centre + self.bias) @ probes.T
@@ -204,11 +204,11 @@ class Reduced:
         both = differentiate(lambda V: np.hstack(self._weights(V, False)), U, columns).local
         slopes, sd_slopes = np.split(both, 2, axis=2)
         major = np.stack([slope_sd(fit, U, columns) for fit in self.fits], axis=2)
-        total = np.concatenate([major, self._remainder.slope_sd(U, columns)], axis=2)
+        total = np.concatenate([major, self.remainder.slope_sd(U, columns)], axis=2)
         is_finite = np.isfinite(total).all(axis=2)
         shared = np.clip(sd_slopes, -total, total)  # the part that goes with the weight's own error
         own = np.sqrt(np.where(is_finite[..., None], total**2 - shared**2, 0.0))
-        scores = _scores(_SAMPLES, 2 * mean.shape[1])
+        scores = normal_scores(SAMPLES, 2 * mean.shape[1])
         first, second = scores[:, ::2], scores[:, 1::2]
         found = []
         for i, j in np.ndindex(is_finite.shape):
@@ -220,7 +220,7 @@ class Reduced:
 
     def thinned(self, n_draws: int) -> Self:
         few = dataclasses.replace(self, fits=[fit.condensed(n_draws) for fit in self.fits])
-        vars(few)["_remainder"] = self._remainder
+        vars(few)["remainder"] = self.remainder
         return few
 
 
@@ -339,7 +339,7 @@ def _best_basis(plain: Basis, U: Array, Y: Array, rates: Array, rng: np.random.G
     return [plain, *others][np.argmin([_CLEARLY * error(plain), *map(error, others)])]
 
 
-def _scores(n: int, dim: int) -> Array:
+def normal_scores(n: int, dim: int) -> Array:
     """Fixed, well spread standard normal numbers, each column with mean 0 and variance 1."""
     half = special.ndtri(sobol_sequence(n // 2, dim, 0))
     return np.vstack([half, -half]) / np.sqrt((half**2).mean(axis=0))

@@ -4,11 +4,16 @@ Gu and Berger (2016) share a correlation so. It takes the minor weights of a bas
 basis to use. Each weight has its own nugget and variance, chosen by leaving runs out.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from bayesego._numerics.correlation import MATERN52, correlation_and_slope
 from bayesego._types import Array
+from bayesego.surrogates.formula.correlation import of_distance
+from bayesego.surrogates.formula.expression import Axis, constant, dot
+from bayesego.surrogates.formula.mixture import Point
 
 MOST_RUNS = 1000
 _SEARCHED_RUNS = 150
@@ -47,6 +52,23 @@ class Remainder:
         projected = self._correlation(U) @ self._vectors
         left = np.maximum(1 - projected**2 @ self._inverses, 0.0) + nugget * self._nuggets
         return projected @ self._rotated, np.sqrt(self._variances * left)
+
+    def formula(self, u: Point, nugget: bool, weight: Axis) -> tuple[Any, Any]:
+        """`moments` at one point, as the last entries of an axis. Those before them are zero."""
+
+        def last(values: Array, *axes: Axis) -> Any:
+            before = np.zeros((*values.shape[:-1], weight.size - values.shape[-1]))
+            return constant(np.concatenate([before, values], axis=-1), *axes, weight)
+
+        run, vector = Axis(len(self._runs)), Axis(len(self._runs))
+        each = zip(u, self._rates, self._runs.T, strict=True)
+        k = of_distance(
+            MATERN52, sum((x * rate - constant(own, run)) ** 2 for x, rate, own in each)
+        )
+        projected = dot(constant(self._vectors.T, vector, run), k, run)
+        left = np.maximum(1 - dot(projected**2, last(self._inverses, vector), vector), 0.0)
+        sd = np.sqrt(last(self._variances) * (left + last(nugget * self._nuggets)))
+        return dot(k, last(self._vectors @ self._rotated, run), run), sd
 
     def slope_sd(self, U: Array, columns: Array) -> Array:
         """The sd of each weight's derivative along some columns: (point, column, weight)."""

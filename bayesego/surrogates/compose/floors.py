@@ -9,8 +9,10 @@ import numpy as np
 from scipy import optimize, special
 
 from bayesego._types import Array
-from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.base import Posterior, components
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.formula.mixture import Point, cdf
+from bayesego.surrogates.formula.special import normal_cdf, normal_quantile
 from bayesego.surrogates.predictive import Predictive
 
 EDGE_DRAWS = 16  # enough of a fit's draws to give a chance
@@ -65,6 +67,17 @@ class Edges:
     def changed(self, change: Callable[[Posterior], Posterior]) -> "Edges":
         """With each fit that gives the chances changed."""
         return replace(self, sides=list(map(change, self.sides)), rest=change(self._few))
+
+    def formula(self, u: Point) -> list[Any]:
+        """`chances` of the surface at one point."""
+        totals, rest = [0.0], components(self._few, u) if self.sides else []
+        for level, side, weights in zip(self.levels, self.sides, self._weights, strict=True):
+            under, is_floor = cdf(rest, level), level == self.data.y.min()
+            chances = 1 - cdf(components(side, u), 0.5), under if is_floor else 1 - under
+            each = zip(weights, chances, _SUREST[:, 0], strict=True)
+            score = sum(w * np.clip(normal_quantile(p), -cap, cap) for w, p, cap in each)
+            totals.append(totals[-1] + (1 - totals[-1]) * normal_cdf(score))
+        return totals[1:]
 
     def chances_left_out(self) -> Array:
         """The same for each run, without that run."""

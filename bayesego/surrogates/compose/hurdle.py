@@ -8,7 +8,7 @@ where the response is at its bound, and another, to the other runs, what it is e
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,11 +17,13 @@ from bayesego.errors import InputError
 from bayesego.surrogates import description
 from bayesego.surrogates.abilities import Encloses, Linked, PredictsRuns, RunLikelihood, SharesFits
 from bayesego.surrogates.adaptive.surrogate import AdaptiveGP
-from bayesego.surrogates.base import Posterior, Surrogate, name_of
+from bayesego.surrogates.base import Posterior, Surrogate, components, name_of
 from bayesego.surrogates.compose.floors import EDGE_DRAWS, Edges, find_levels, split
 from bayesego.surrogates.compose.transformed import transforms_in
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.formula.expression import Axis
+from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.gaussian.posterior import share_cache
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
@@ -129,6 +131,30 @@ class HurdlePosterior(WrappedPosterior):
     def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
         functions = self.inner.functions_unit(index, rng)
         return lambda U: self._with_levels(functions(U), index, U)
+
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        chances, anywhere = self._edges.formula(u), self.inner.predict_unit(self.data.U[:1], False)
+        on = [
+            self._on(np.full((self.n_draws, 1), own), anywhere).take(index) for own in self.levels
+        ]
+
+        def with_levels(rest: Components) -> Components:
+            threshold, off = rest.of_draws(self._thresholds[index, 0]), 1.0
+            loc: Any = rest.loc
+            scale: Any = rest.scale
+            for chance, level in zip(chances[::-1], on[::-1], strict=True):
+                off = off * ~(is_on := threshold < chance)
+                loc = np.where(is_on, rest.of_draws(level.loc[:, 0]), loc)
+                if scale is not None and level.scale is not None:
+                    scale = np.where(is_on, rest.of_draws(level.scale[:, 0]), scale)
+
+            def covariance(V: Array, along: Axis) -> Any:
+                there = rest.of_draws(np.isnan(self._levels_at(V)[index]), along)
+                return off * there * rest.covariance(V, along) if rest.covariance else 0.0
+
+            return replace(rest, loc=loc, scale=scale, covariance=rest.covariance and covariance)
+
+        return list(map(with_levels, components(self.inner, u, index, weights)))
 
     def _each_run(self) -> Predictive:
         return self._on(self._levels_of(self._edges.chances_left_out()), self._edges.rest_left_out)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,9 +20,10 @@ from bayesego.surrogates.abilities import (
     SamplerStats,
     Splits,
 )
-from bayesego.surrogates.base import Posterior, Surrogate, name_of, provided
+from bayesego.surrogates.base import Posterior, Surrogate, components, name_of, provided
 from bayesego.surrogates.compose.mixture import mix
 from bayesego.surrogates.data import InCube
+from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.gaussian.posterior import share_cache
 from bayesego.surrogates.monte_carlo import groups_of
 from bayesego.surrogates.predictive import Predictive
@@ -161,6 +162,14 @@ class StackPosterior(Posterior):
         functions = [part.fit.functions_unit(part.draws, rng) for part in parts]
         order = np.argsort(np.concatenate([part.rows for part in parts]))
         return lambda U: np.vstack([function(U) for function in functions])[order]
+
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        (member, draw), found = self._origins[:, index], []
+        for k in np.unique(member).tolist():
+            rows = np.flatnonzero(member == k)
+            groups = components(self.fits[k], u, draw[rows], weights[rows])
+            found += [replace(group, rows=rows[group.rows]) for group in groups]
+        return found
 
     def _of_runs(self, predictives: Iterable[Predictive]) -> Predictive:
         """From each part's predictive of the runs, which members have in another order."""

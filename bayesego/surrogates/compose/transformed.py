@@ -3,17 +3,18 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 from bayesego.surrogates.abilities import PredictsRuns, RunLikelihood
-from bayesego.surrogates.base import Posterior, Surrogate, name_of, provided
+from bayesego.surrogates.base import Posterior, Surrogate, components, name_of, provided
 from bayesego.surrogates.compose.stacked import Members
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import TRANSFORMS, ChainedWarp, Warp, applicable, warp_for
 
@@ -21,6 +22,7 @@ _NAMES = list(TRANSFORMS)
 _CHOSEN = "transform"  # under "auto", the key of the choice's number in `samples` and in a state
 # The gain in leave-one-out log density that a transform must show to be chosen.
 _MARGIN = 2.0
+_Prediction = TypeVar("_Prediction", Predictive, Components)
 
 
 class TransformedPosterior(WrappedPosterior):
@@ -48,7 +50,7 @@ class TransformedPosterior(WrappedPosterior):
         data = self.data.warped(self._warp)
         return self.surrogate.surrogate.posterior_of(data, self.samples, self.seed)
 
-    def _in_units_of_y(self, predictive: Predictive) -> Predictive:
+    def _in_units_of_y(self, predictive: _Prediction) -> _Prediction:
         if self.transform is None:
             return predictive
         exact = not self.surrogate.tapered and predictive.warp is None and predictive.df is None
@@ -64,6 +66,9 @@ class TransformedPosterior(WrappedPosterior):
     def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
         functions = self.inner.functions_unit(index, rng)
         return lambda U: self._warp.inverse(functions(U))
+
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        return [self._in_units_of_y(own) for own in components(self.inner, u, index, weights)]
 
     def leave_one_out(self) -> Predictive | None:
         return (each_run := self.inner.leave_one_out()) and self._in_units_of_y(each_run)

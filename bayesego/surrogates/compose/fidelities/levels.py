@@ -22,10 +22,11 @@ from bayesego.surrogates.abilities import (
     RunLikelihood,
     Splits,
 )
-from bayesego.surrogates.base import Posterior, provided
+from bayesego.surrogates.base import Posterior, components, provided
 from bayesego.surrogates.compose.fidelities.link import RELATIONS, LinkPosterior
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.formula.mixture import Components, Point, draw_moments
 from bayesego.surrogates.joint import joint_paths, mean_and_stretch
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
@@ -179,6 +180,19 @@ class FidelityPosterior(WrappedPosterior):
             return values
 
         return evaluate
+
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        is_level = self.surrogate.is_level(len(u))
+        x, coded = ([*itertools.compress(u, which)] for which in (~is_level, is_level))
+        chosen = [own > 0.5 for own in coded]
+        chosen, found = chosen if len(chosen) > 1 else [~chosen[0], chosen[0]], []
+        for k, fit in self.fits.items():
+            groups = components(fit, x, self._matching(fit)[index], weights)
+            if fit is not self.top:  # normal in the units of y, as in `predict_unit`
+                each = zip(groups, draw_moments(groups), strict=True)
+                groups = [Components(own.axis, own.rows, own.weight, *pair) for own, pair in each]
+            found += [dataclasses.replace(own, weight=own.weight * chosen[k]) for own in groups]
+        return found
 
     def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
         X = provided(self._root, Landmarks).landmarks(self.surrogate.split(U)[1], rng)

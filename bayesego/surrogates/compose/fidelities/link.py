@@ -9,7 +9,7 @@ is useless. Which of the three holds is sampled, with the parameters, by tempere
 
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,7 +18,10 @@ from bayesego._numerics.correlation import MATERN52, correlation_and_slope
 from bayesego._types import Array
 from bayesego.sampling.particles import temper
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.compose.fidelities.formula import LinkFormula
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.formula.expression import Axis, constant, dot, together, total
+from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.gaussian.solution import jitters
 from bayesego.surrogates.joint import joint_paths, total_covariance
 from bayesego.surrogates.predictive import Predictive
@@ -241,6 +244,35 @@ class LinkPosterior(Posterior):
         prior = self._prior(self._fitted[0], a, b, self._rough(U, V))
         prior -= (_CONSTANT_SD * self._unit) ** 2 * (not len(self.data.y))
         return prior - self._explained(a).mT @ self._explained(b)
+
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        """`predict_unit` and `covariance_unit` at one point."""
+        (p, whiten, residuals), runs, axis = self._fitted, self._runs[0], Axis(len(index))
+        link = LinkFormula(
+            self._below, self._usual, u, Parameters(*(own[index] for own in p)), axis
+        )
+        n, loc = (
+            len(runs.m),
+            self._centre + link.rho * (link.m - (runs.m.mean() if len(runs.m) else 0.0)),
+        )
+        flat, run, row = (_CONSTANT_SD * self._unit) ** 2 * bool(n), Axis(n), Axis(n)
+        variance = prior = flat + link.variance()
+        if n:
+            inverse = constant(whiten[index], axis, row, run)
+            explained = dot(inverse, flat + link.covariance(*runs, run), run)
+            loc = loc + dot(constant(residuals[index], axis, row), explained, row)
+            variance = np.maximum(prior - total(explained**2, row), 1e-15 * prior)
+
+        def covariance(V: Array, along: Axis) -> Any:
+            found = flat + link.covariance(*(points := self._at(V)[0]), along)
+            if not n:
+                return found
+            there = constant(self._explained(points)[index], axis, row, along)
+            return found - dot(there, explained, row)
+
+        loc, scale = together(loc, np.sqrt(variance))
+        weight = constant(weights, axis)
+        return [Components(axis, np.arange(len(index)), weight, loc, scale, covariance=covariance)]
 
     def covariance_with(self, U: Array, other: Posterior, V: Array) -> Array:
         """With a level further down the chain; zero with any other."""

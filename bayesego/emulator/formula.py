@@ -1,0 +1,186 @@
+"""An emulator at one point, in the user's units, as a formula with few draws."""
+
+import numbers
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from bayesego._numerics.blas import blas_threads_for
+from bayesego._progress import progress
+from bayesego._types import Array
+from bayesego.emulator.conditions import inactive
+from bayesego.emulator.curves.blocks import SAMPLES, Block, Single
+from bayesego.emulator.curves.formula import Curves, read_off, sample_moments
+from bayesego.emulator.features import DRAWS, FeaturePosterior
+from bayesego.errors import InputError
+from bayesego.space import Space
+from bayesego.space.inputs import Choice, Input, resting_value
+from bayesego.surrogates.base import Posterior, components, name_of
+from bayesego.surrogates.columns import lone_choices
+from bayesego.surrogates.data import Data, InCube
+from bayesego.surrogates.formula.expression import Axis, Expr, evaluate, lift, variable
+from bayesego.surrogates.formula.mixture import Point, moments
+from bayesego.surrogates.formula.reduction import choose_draws, distances
+
+TOLERANCE = 0.2
+_CHOOSING, _CHECKING = 2048, 1024  # points
+_MOST_CHECKED = 2**20  # values on a basis, over all the points and samples
+# Shares of the tolerance to aim at, in turn. The margin allows for points other than those checked.
+_AIMS = (0.75, 0.5, 0.25, 0.0)
+_GROSS = 1e-3  # an error, as a share of the response's range, that rounding cannot explain
+
+
+class Emulated(Protocol):
+    """What a formula needs of an `Emulator`."""
+
+    space: Space
+    blocks: list[Block]
+
+    @property
+    def data(self) -> Data: ...
+
+
+class Formula(NamedTuple):
+    """`mean` and `sd` have an expression for each block, with an axis if it has several outputs.
+
+    Those are the emulator's outputs `columns`. They are NaN where `x` is not valid.
+
+    The distances are the root mean square errors of the mean and of the sd, in standard deviations
+    of the full posterior, for the worst output. `n_draws` counts the draws of all the fits.
+    """
+
+    x: list[Expr]
+    is_valid: Expr
+    mean: list[Expr]
+    sd: list[Expr]
+    columns: list[Array]
+    distance: float
+    sd_distance: float
+    n_draws: int
+
+
+class _Part(NamedTuple):
+    """The formula of one block."""
+
+    mean: Expr
+    sd: Expr
+    distances: Array
+    n_draws: int
+
+
+def formula_of(emulator: Emulated, tolerance: float = TOLERANCE) -> Formula:
+    """The formula with the fewest draws that stay within the tolerance. Zero keeps them all."""
+    if not isinstance(tolerance, numbers.Real) or not 0 <= tolerance < np.inf:
+        raise InputError(
+            f"tolerance must be a number of posterior standard deviations, such as {TOLERANCE}, or "
+            f"0 to keep every draw; not {tolerance!r}."
+        )
+    space, blocks = emulator.space, emulator.blocks
+    x = [variable(j) for j in range(len(space.names))]
+    u, is_valid = _encoded(space, x, emulator.data.U[0])
+    X = _trial_points(space)
+    U = np.column_stack(evaluate(u, X))
+    parts = []
+    with progress("Reducing the posterior", len(blocks)) as update:
+        for block in blocks:
+            with blas_threads_for(len(emulator.data.y)):
+                parts.append(_reduced(block, u, X, U, tolerance))
+            update(len(parts))
+    mean, sd = ([lift(np.where(is_valid, part[k], np.nan)) for part in parts] for k in (0, 1))
+    distance, sd_distance = np.max([part.distances for part in parts], axis=0).tolist()
+    columns, n_draws = [block.columns for block in blocks], sum(part.n_draws for part in parts)
+    return Formula(x, is_valid, mean, sd, columns, distance, sd_distance, n_draws)
+
+
+def _encoded(space: Space, x: Sequence[Expr], run: Array) -> tuple[list[Expr], Expr]:
+    """The point as `Data.to_unit` codes it, and whether it is valid."""
+    unused, u, all_valid = inactive(space, x), [], lift(1.0)
+    for (name, input_), given in zip(space.inputs.items(), x, strict=True):
+        rest = resting_value(input_)
+        rest = input_.values.index(rest) if isinstance(input_, Choice) else rest
+        value = np.where(unused.get(name, False), rest, given) if name in unused else given
+        all_valid = all_valid * (is_valid := _is_valid(input_, value))
+        value = np.where(is_valid, value, rest)  # so that no index is ever out of range
+        if isinstance(input_, Choice):
+            u += [value == k for k in range(len(input_.values))[-input_.width :]]
+        else:
+            start, end = input_.scaled_ends()
+            u.append(((np.log(value) if input_.log else value) - start) / (end - start))
+    return [
+        lift(np.where(*each)) for each in zip(lone_choices(space), run, u, strict=True)
+    ], all_valid
+
+
+def _is_valid(input_: Input, value: Any) -> Any:
+    if isinstance(input_, Choice):
+        return (value == np.floor(value)) & (value >= 0) & (value < len(input_.values))
+    return (value > (0 if input_.log else -np.inf)) & (value < np.inf)
+
+
+def as_numbers(space: Space, points: Any) -> Array:
+    """Named columns as rows in the order of the inputs, with each category as its index."""
+    return np.column_stack(
+        [
+            [i.values.index(own) for own in points[name]] if isinstance(i, Choice) else points[name]
+            for name, i in space.inputs.items()
+        ]
+    ).astype(float)
+
+
+def _trial_points(space: Space) -> Array:
+    """Spread evenly over what the space allows, in a random order."""
+    rng = np.random.default_rng(0)
+    U = rng.permutation(space.sample(_CHOOSING + _CHECKING, rng))
+    return as_numbers(space, space.at_rest(space.values_at(U)))
+
+
+def _reduced(block: Block, u: Point, X: Array, U: Array, tolerance: float) -> _Part:
+    """The first points choose the draws, and the formula itself is checked at the last."""
+    fit = block.fits[0]
+    source = fit.block if isinstance(fit, FeaturePosterior) else block
+    cells = 1 if isinstance(source, Single) or source.basis.is_linear else SAMPLES // 8
+    count = int(np.clip(_MOST_CHECKED // (cells * len(source.columns)), 32, _CHECKING))
+    _traced(block, u, dict.fromkeys(source.fits, (np.zeros(1, int), np.ones(1))), 2)  # to refuse
+
+    @cache
+    def draw_moments(fit: Posterior) -> Array:
+        return fit.reduce(InCube(U[:_CHOOSING]), lambda each: np.array(each.draw_moments()))
+
+    full = block.summary(U[-count:], None, False)
+    for aim in tolerance * np.array(_AIMS):
+        kept = {
+            fit: choose_draws(*draw_moments(fit), aim) if aim and fit.n_draws > 1 else (None, None)
+            for fit in source.fits
+        }
+        # The error of a sample's sd falls as the square root of its size.
+        n_samples = next(n for n in (32, 64, 128, SAMPLES) if n * aim**2 > 0.7 or n == SAMPLES)
+        mean, sd = _traced(block, u, kept, n_samples)
+        pieces = (evaluate([mean, sd], rows) for rows in np.array_split(X[-count:], count // 32))
+        found = np.concatenate(list(map(np.array, pieces)), axis=1).reshape(full.shape)
+        if (errors := distances(found, full)).max() <= tolerance or not aim:
+            break
+    is_gross = np.abs(found - full)[0].mean() > _GROSS * np.ptp(full[0])
+    if not errors[0] <= max(tolerance, TOLERANCE) and is_gross:
+        raise InputError(
+            f"This fit of {name_of(fit.surrogate)} predicts otherwise than the model that it "
+            "extends, so it cannot be compiled or exported. Use a built-in surrogate."
+        )
+    n_draws = sum(fit.n_draws if index is None else len(index) for fit, (index, _) in kept.items())
+    return _Part(mean, sd, errors, n_draws)
+
+
+def _traced(block: Block, u: Point, kept: dict[Posterior, Any], n_samples: int) -> list[Expr]:
+    """The mean and the sd of a block, given the index and the weights of each fit's draws."""
+    fitted = [moments(components(fit, u, *draws)) for fit, draws in kept.items()]
+    if isinstance(fit := block.fits[0], FeaturePosterior) and not isinstance(fit.block, Single):
+        curves, sample = Curves(fit.block, u, fitted), Axis(DRAWS)
+        positions = fit.table.positions[fit.block.columns]
+        values = read_off(fit.reading, positions, curves.samples(sample), curves.output)
+        found = sample_moments(values, sample)
+    else:
+        found = (
+            fitted[0] if isinstance(block, Single) else Curves(block, u, fitted).moments(n_samples)
+        )
+    return list(map(lift, found))

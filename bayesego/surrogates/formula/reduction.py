@@ -1,0 +1,68 @@
+"""A few weighted draws whose mixture has nearly the mean and standard deviation of them all.
+
+Draws are added greedily, and their weights are fitted again at each step, as in the fully
+corrective Frank-Wolfe form of kernel herding (Bach, Lacoste-Julien and Obozinski 2012, ICML 29).
+"""
+
+import numpy as np
+from scipy import optimize
+
+from bayesego._types import Array
+
+_MOST_CHOSEN = 300  # if so many do not suffice, all are kept
+_FIRMNESS = 1e3  # of the equation that makes the weights add up to 1
+# Relative to the response, what rounding leaves of a mean and, by its square root, of an sd.
+_ROUNDING = np.array([1e-12, 1e-6])
+
+
+def distances(found: Array, full: Array) -> Array:
+    """The root mean square errors of a mean and an sd, in units of the full posterior's sd.
+
+    Each argument holds the mean and then the sd, with a row for each point. With a column for each
+    output, the worst one counts.
+    """
+    errors = np.sqrt(np.mean(((found - full) / _units(full)) ** 2, axis=1))
+    return errors.reshape(2, -1).max(axis=1)
+
+
+def choose_draws(means: Array, sds: Array, tolerance: float) -> tuple[Array, Array]:
+    """The numbers of the draws to keep, and their weights, from arrays (draw, point).
+
+    The first half of the points choose the draws. The others decide when there are enough.
+    """
+    n_draws, half = len(means), means.shape[1] // 2
+    every = np.arange(n_draws), np.full(n_draws, 1 / n_draws)
+    full = _mixed(means, sds, every[1])
+    (mean, sd), units = full, _units(full)
+    # To first order, a mixture's errors are the weighted means of these.
+    excess = ((means - mean) / units[1]) ** 2 + (sds / units[1]) ** 2 - (sd / units[1]) ** 2
+    of_sd = excess * units[1] / (2 * np.maximum(sd, units[1] / 2))
+    errors = np.hstack([((means - mean) / units[0])[:, :half], of_sd[:, :half]]) / np.sqrt(half)
+    squares = (errors**2).sum(axis=1)
+    index, weights = squares.argmin(keepdims=True), np.ones(1)
+    for _ in range(min(n_draws - 1, _MOST_CHOSEN) if tolerance else 0):
+        found = _mixed(means[index, half:], sds[index, half:], weights)
+        if distances(found, full[:, half:]).max() <= tolerance:
+            return index, weights
+        error = weights @ errors[index]
+        overlap, size = errors @ error, error @ error
+        # The fall in the squared error, if a draw got its best share and the others kept theirs.
+        gain = np.maximum(size - overlap, 0) ** 2 / np.maximum(size - 2 * overlap + squares, 1e-300)
+        gain[index] = -1
+        index = np.append(index, gain.argmax())
+        equations = np.vstack([errors[index].T, np.full(len(index), _FIRMNESS)])
+        weights = optimize.nnls(equations, np.append(0 * error, _FIRMNESS))[0]
+        index, weights = index[weights > 0], weights[weights > 0] / weights.sum()
+    return every
+
+
+def _mixed(means: Array, sds: Array, weights: Array) -> Array:
+    mean = weights @ means
+    return np.array([mean, np.sqrt(weights @ ((means - mean) ** 2 + sds**2))])
+
+
+def _units(full: Array) -> Array:
+    """The sd, unless it is so small that rounding decides it."""
+    mean, sd = full
+    sizes = np.array([np.abs(mean), np.minimum(np.abs(mean), np.ptp(mean, axis=0))])
+    return np.maximum(sd + 1e-150, (sizes.T * _ROUNDING).T).clip(min=_ROUNDING[0] * sizes[0])
