@@ -179,12 +179,13 @@ class _Commentary:
         """Another process may have corrected or discarded the best run, or fixed an input."""
         best, last = campaign.best, self.best
         self.best = best
+        if not campaign.goal.ranks_runs:
+            # A recommendation costs a search of its own, which must not slow quick runs down.
+            self.next_look = started + 10 * (time.monotonic() - started)
         if best is None:
             self.note = ""
         elif not best.id:
-            # A recommendation costs a search of its own, which must not slow quick runs down.
             self.note = f"best {best.y:.6g} (estimated from {_n_ended(campaign)} runs)"
-            self.next_look = started + 10 * (time.monotonic() - started)
         elif best.interval is not None:  # its fit serves the next step too
             self.note = f"best {best.y:.6g} (estimated)"
         else:

@@ -19,10 +19,10 @@ from bayesego.report.style import BLUE, GREY, INK, RED, WIDTH, panels, plain, st
 def goal_figure(campaign: Campaign) -> Figure | None:
     """The front, the region, the robust objective or what is left to learn; else None."""
     evidence, goal = campaign._look(), campaign.goal
-    if len(evidence.observations.done) < 2 or not evidence.models.eligible.any():
+    if len(evidence.observations.done) < 2:
         return None
     match goal.picture(evidence):
-        case Front(values, members):
+        case Front(values, members) if evidence.models.eligible.any():
             return _front(evidence, values, members)
         case Profiles() as profiles:
             return _profiles(profiles)
@@ -61,18 +61,20 @@ def _front(evidence: Evidence, Y: Array, members: Array) -> Figure:
 
 def _profiles(profiles: Profiles) -> Figure:
     """The objective along each control, with the others at their recommended values."""
-    label, controls, best, draws = profiles
-    figure, axes = one_per_input(len(controls.names))
-    for (name, input_), panel in zip(controls.inputs.items(), axes, strict=True):
+    label, controls, best, along = profiles
+    figure, axes = one_per_input(len(controls))
+    for (name, input_), panel in zip(controls.items(), axes, strict=True):
         values = across(input_, 21)
-        C = controls.encode([best.x]).repeat(len(values), axis=0)
-        C[:, controls.columns[name]] = input_.encode(values)
-        low, middle, high = np.quantile(draws(C), [0.05, 0.5, 0.95], axis=0)
+        draws, unsafe = along(name, values)
+        low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
         band(panel, input_, values, middle, low, high)
+        if unsafe.any():
+            x = positions(input_, values)[unsafe]
+            panel.plot(x, middle[unsafe], "x", color=INK, label="not known to be safe")
         x = positions(input_, [best.x[name]])
         panel.plot(x, np.array([best.y]), "D", color=RED, label="recommended")
         label_input(panel, name, input_)
-    axes[0].legend()
+    max(axes, key=lambda panel: len(panel.lines)).legend()
     figure.supylabel(f"{plain(label)}, 90% band")
     return figure
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesego.errors import InputError, check_count, unknown
+from bayesego.errors import InputError, unknown
 from bayesego.space.counts import Counts
 from bayesego.space.factors import Copula, Discrete, Factor, Law
 from bayesego.space.families import as_classic, family_by_name, parameters_of
@@ -138,16 +138,15 @@ def _from_table(names: list[str], table: Mapping[Any, Any], inputs: Mapping[str,
     if table.keys() == {"marginals", "correlation"}:
         joint = Dependence.nearest(table["marginals"], table["correlation"])
         return _copula(joint.names, joint, inputs)
-    settings = dict(table)
-    points = check_count("points", settings.pop("points"), 2) if "points" in table else None
+    settings = {key: value for key, value in table.items() if key != "points"}  # it has no effect
     if settings.keys() - {"whole"} == {"scores", "quantiles"}:
         whole = bool(settings.pop("whole", False))
-        return _law(names, Tabulated(**settings), inputs, points, whole)
+        return _law(names, Tabulated(**settings), inputs, whole)
     if settings.keys() == {"counts", "probabilities"}:
-        return _law(names, Counts(**settings), inputs, points)
+        return _law(names, Counts(**settings), inputs)
     if "distribution" in table:
         family = str(settings.pop("distribution"))
-        return _law(names, family_by_name(family, [], settings), inputs, points)
+        return _law(names, family_by_name(family, [], settings), inputs)
     for key in table.keys() - {"names", "values", "weights"}:
         raise unknown("key", key, ["values", "weights", "names", "distribution"])
     names = list(table.get("names", names))
@@ -205,7 +204,6 @@ def _law(
     names: list[str],
     scipy: Any,
     inputs: Mapping[str, Input],
-    points: int | None = None,
     whole: bool = False,
 ) -> Factor:
     if len(names) > 1:
@@ -214,7 +212,7 @@ def _law(
     if hasattr(getattr(scipy, "dist", None), "xk"):  # rv_discrete(values=...)
         values = scipy.dist.xk + parameters_of(scipy).get("loc", 0)
         return _discrete(names, values.tolist(), scipy.dist.pk, inputs)
-    law = Law(names, scipy, whole or isinstance(input_, Integer), points)
+    law = Law(names, scipy, whole or isinstance(input_, Integer))
     if not isinstance(input_, Choice):
         return law
     if not law.is_discrete:

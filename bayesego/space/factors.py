@@ -13,12 +13,11 @@ from scipy import special
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space.counts import Counts
-from bayesego.space.families import family_by_name, family_record, is_discrete, uses_default
+from bayesego.space.families import family_by_name, family_record, is_discrete
 from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real
 from bayesego.space.joint import Dependence
 from bayesego.space.quantiles import Quantiles
 from bayesego.space.rank_correlation import SCORES, Ranks
-from bayesego.space.sampling import sobol_sequence
 from bayesego.space.space import Space
 from bayesego.space.tabulated import FARTHEST, Tabulated
 
@@ -98,9 +97,6 @@ class Discrete:
     def marginal(self, name: str, input_: Input) -> Marginal:
         return Marginal.weighted(input_, self.shares(name))
 
-    def discretise(self, n: int) -> "Discrete":
-        return self
-
     def at_scores(self, scores: Array) -> Array:
         """For one input, as `Marginal.at_scores`."""
         ranked = self.ranked()
@@ -136,7 +132,7 @@ class Discrete:
 
 @dataclass(frozen=True)
 class Law:
-    """A distribution of one input, rounded if `whole`. `points` fixes its discrete size.
+    """A distribution of one input, rounded if `whole`.
 
     `scipy` is a distribution of either of SciPy's interfaces, a `Tabulated` or a `Counts`.
     """
@@ -144,7 +140,6 @@ class Law:
     names: list[str]
     scipy: Any
     whole: bool = False
-    points: int | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -200,9 +195,9 @@ class Law:
         kept = table.probabilities > _TAIL
         return table.counts[kept].tolist(), table.probabilities[kept].tolist()
 
-    def holding(self, name: str) -> Input:
-        """An input that holds all of the distribution that could matter."""
-        low, under, over, high = self.at_scores(np.array([-_REACH, -1.0, 1.0, _REACH])).tolist()
+    def holding(self, name: str, reach: float = _REACH) -> Input:
+        """An input that holds the distribution out to this normal score."""
+        low, under, over, high = self.at_scores(np.array([-reach, -1.0, 1.0, reach])).tolist()
         if low == high:
             return Choice([int(low) if self.is_count else low])
         log = low > 0 and high > 1e3 * over
@@ -217,40 +212,8 @@ class Law:
     def to_record(self) -> dict[str, Any]:
         """One of SciPy's families by its name and parameters, and any other as a table."""
         record = family_record(self.scipy) or self._curve.to_record()
-        rounded = self.whole and isinstance(self.scipy, Tabulated)
-        extras = {"points": self.points, "whole": rounded}
-        return record | {key: value for key, value in extras.items() if value}
-
-    def discretise(self, n: int) -> Discrete:
-        """The middles of `n` equally likely slices, stretched to keep the mean and the variance."""
-        n = self.points or n
-        values, counts = self.quantile(_middles(n)), np.ones(n, dtype=int)
-        if self.is_discrete:
-            values, counts = np.unique(self.quantile(_middles(1000)), return_counts=True)
-        elif self.whole:
-            fine = self.quantile(_middles(_FINE))
-            values, counts = np.unique(fine if len(set(fine)) <= n else values, return_counts=True)
-        else:
-            values = np.array([float(f"{value:.10g}") for value in self._stretch(values)])
-        return Discrete(self.names, values[:, None].tolist(), (counts / counts.sum()).tolist())
-
-    def _stretch(self, values: Array) -> Array:
-        law = self.scipy
-        has_formulas = family_record(law) and not uses_default(law, "_ppf")
-        mean, sd = (law.mean(), law.std()) if has_formulas else self._moments()
-        if not (np.isfinite(sd) and values.std() > 0):
-            return values
-        stretched = mean + (values - values.mean()) * sd / values.std()
-        low, high = self._curve.support()
-        return stretched if low <= stretched[0] and stretched[-1] <= high else values
-
-    def _moments(self) -> tuple[float, float]:
-        """The mean and the standard deviation, which is infinite if the far tails decide it."""
-        scores = np.linspace(-_REACH, _REACH, 1601)
-        values, weights = self.at_scores(scores), special.softmax(-(scores**2) / 2)
-        squares = weights * (values - weights @ values) ** 2
-        converges = squares[np.abs(scores) > _REACH - 1].sum() <= 0.01 * squares.sum()
-        return weights @ values, np.sqrt(squares.sum()) if converges else np.inf
+        is_rounded = self.whole and isinstance(self.scipy, Tabulated)
+        return record | {"whole": True} if is_rounded else record
 
 
 def _curve_of(law: Any) -> Counts | Quantiles | Tabulated:
@@ -291,18 +254,6 @@ class Copula:
 
     def marginal(self, name: str, input_: Input) -> Marginal:
         return self.parts[self.names.index(name)].marginal(name, input_)
-
-    def discretise(self, n: int) -> Discrete:
-        """Evenly spread points whose scores have exactly the right means and covariances."""
-        dim = len(self.parts)
-        size = 2 ** int(np.ceil(np.log2(max(min(n**2, 512) if n > 15 else 32, 4 * dim))))
-        Z = special.ndtri(sobol_sequence(size // 2, dim, 0))
-        Z = np.vstack([Z, -Z])
-        Z = np.linalg.solve(np.linalg.cholesky(Z.T @ Z / size), Z.T)
-        Z = np.linalg.cholesky(self.normal_correlation) @ Z
-        columns = [part.at_scores(z).tolist() for part, z in zip(self.parts, Z, strict=True)]
-        rows = [list(row) for row in zip(*columns, strict=True)]
-        return Discrete(self.names, rows, [1 / size] * size)
 
     def to_record(self) -> dict[str, Any]:
         marginals = {part.names[0]: part.to_record() for part in self.parts}

@@ -4,7 +4,6 @@ import pytest
 from scipy import stats
 
 import bayesego as be
-from bayesego.campaign.goals.environment import discretise, weights_by_input
 from bayesego.cli.distributions import read_joint, read_vary
 from bayesego.space import Space
 from bayesego.space.distributions import InputDistribution
@@ -57,12 +56,8 @@ def test_every_form_means_the_same_everywhere(name, given, mean, sd):
     values = sample({name: given})[name].astype(float)
     assert (values.mean(), values.std()) == pytest.approx((mean, sd), rel=0.005, abs=0.005)
     for goal in (be.Robust({name: given}), be.Contour(0, distributions={name: given})):
-        record = goal.bind(SPACE).input_distributions()
-        shares = weights_by_input(discretise(record, SPACE.inputs))[name]
-        law = stats.rv_discrete(values=(range(len(shares)), list(shares.values())))
-        points = np.array(list(shares))
-        found = points @ law.pk, np.sqrt((points - mean) ** 2 @ law.pk)
-        assert found == pytest.approx((mean, sd), rel=0.02, abs=0.005)
+        stored = sample(goal.bind(SPACE).input_distributions())[name].astype(float)
+        np.testing.assert_allclose(stored, values, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +72,7 @@ def test_every_form_means_the_same_everywhere(name, given, mean, sd):
 def test_labels_are_not_mistaken_for_syntax(given, shares):
     assert sample({"kind": given}).kind.value_counts(normalize=True).to_dict() == shares
     record = be.Robust({"kind": given}).bind(SPACE).input_distributions()
-    assert weights_by_input(discretise(record, SPACE.inputs)) == {"kind": shares}
+    assert sample(record).kind.value_counts(normalize=True).to_dict() == shares
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,6 @@ def test_the_newer_interface_means_the_same_as_the_classic(name):
         values = stored(law).at_scores(SCORES)
         assert (classic.at_scores(SCORES - 2e-3) - 1e-12 <= values)[1:].all()
         assert (values <= classic.at_scores(SCORES + 2e-3) + 1e-12)[:-1].all()
-    np.testing.assert_allclose(newer.discretise(7).values, classic.discretise(7).values, rtol=1e-3)
 
 
 def test_a_stored_mixture_keeps_the_gap_between_its_modes():

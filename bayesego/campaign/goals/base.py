@@ -13,7 +13,7 @@ from bayesego.campaign.run import Run
 from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.strategies.step import Choice, Step
 from bayesego.errors import InputError
-from bayesego.space import Point, Space
+from bayesego.space import Point, Real, Space
 from bayesego.surrogates.base import Posterior
 
 # The probability that a reported interval holds the truth.
@@ -48,6 +48,7 @@ class Goal(ABC):
     has_regret: ClassVar[bool] = False  # that design is a run, and `regret_draws` judges it
     ranks_runs: ClassVar[bool] = False  # a run with a better response is progress
     seeks_extremum: ClassVar[bool] = False  # of an output as the runs give it, and nothing else
+    seeks_feasibility: ClassVar[bool] = False  # `choose` serves while no run meets the limits
     calibrates: ClassVar[bool] = False  # it has `measurements`, and the options of `calibrate`
     takes_curves: ClassVar[bool] = False  # the response itself may be one
     takes_gradients: ClassVar[bool] = True  # its fits are to the outputs' own surfaces
@@ -121,6 +122,14 @@ class Goal(ABC):
 
     def input_distributions(self) -> dict[str, Any]:
         """The distributions that the goal gives to inputs, in the form that files store."""
+        return {}
+
+    def as_built(self, space: Space) -> dict[str, Real]:
+        """The range in a run of each input that scatters about its nominal value."""
+        return {}
+
+    def reliability_options(self) -> dict[str, Any]:
+        """Any `tolerances` and `risk`, for the analyses of its emulator."""
         return {}
 
     def own_inputs(self) -> Any:

@@ -14,7 +14,7 @@ from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.analysis.reliability.crashes import NUDGE, UNIT_CUBE
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
 from bayesego.campaign.goals.crash_runs import crash_model, retry_crash
-from bayesego.campaign.goals.environment import factors_within, spread_of
+from bayesego.campaign.goals.environment import check_within, spread_of
 from bayesego.campaign.goals.pictures import Field
 from bayesego.campaign.goals.probabilities import Probability, both_figures
 from bayesego.campaign.models.evidence import Evidence
@@ -31,7 +31,7 @@ _TARGETS = 150  # doubtful points, about which a run should teach
 _POINTS = 20_000  # over which a probability is averaged
 _JOINT_POINTS = 1_500  # of the doubtful ones, at which joint paths are drawn
 _PATHS = 100
-_VALUES = 400  # quantiles of a distribution, which must lie within its input's bounds
+_HELD = 3.0  # the normal score out to which a distribution must lie within its input's bounds
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Contour(Goal):
 
     def check(self, plan: Plan) -> None:
         super().check(plan)
-        factors_within(self.distributions, plan.open_space, _VALUES)
+        check_within(self.distributions, plan.open_space, _HELD)
         spread_of(plan).sample(1, 0)  # refuses constraints that no draw obeys
 
     def choose(self, step: Step) -> tuple[Array, None]:

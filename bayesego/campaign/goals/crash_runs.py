@@ -25,7 +25,7 @@ def crash_model(evidence: Evidence, rng: np.random.Generator) -> CrashModel:
     seen = evidence.observations
     U = np.vstack([seen.U, seen.rows("failed")])
     crashed = np.arange(len(U)) >= len(seen.U)
-    kept = at_held_values(U, evidence.plan.open_space)
+    kept = at_held_values(U, evidence.plan.space.holding(evidence.plan.run_space.held))
     return fit_crashes(U[kept], crashed[kept], rng)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bayesego._types import Array
 from bayesego.campaign.run import Run
-from bayesego.space import Space
+from bayesego.space.inputs import Input
 
 
 class Front(NamedTuple):
@@ -18,13 +18,14 @@ class Front(NamedTuple):
 class Profiles(NamedTuple):
     """An estimated objective along each of the `controls`, through the recommended design.
 
-    `draws` takes rows in their unit cube, and gives an array (draw, row).
+    `along` takes a control's name and some values. It gives draws of the objective, (draw, value),
+    and which of those designs are not known to be safe.
     """
 
     label: str
-    controls: Space
+    controls: dict[str, Input]
     best: Run
-    draws: Callable[[Array], Array]
+    along: Callable[[str, Array], tuple[Array, Array]]
 
 
 class Field(NamedTuple):

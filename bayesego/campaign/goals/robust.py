@@ -1,65 +1,109 @@
-"""The goal of the best controls in an uncertain environment.
-
-Williams, Santner and Notz (2000), Statistica Sinica 10, 1133-1152.
-"""
+"""The goal of the best nominal design under tolerances and an uncertain environment."""
 
 import dataclasses
+import warnings
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import special
 
 from bayesego._settings import Finite, Fraction, check_fields
 from bayesego._types import Array
-from bayesego.acquisition.candidates import is_among
-from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result
-from bayesego.campaign.goals.environment import Environment, implied_inputs
-from bayesego.campaign.goals.objective import Objective
+from bayesego.analysis.averaging import Average
+from bayesego.analysis.chance.limits import DEFAULT_RISK, Problem, check_risk, limits_for
+from bayesego.analysis.chance.recommendation import Recommendation, recommend
+from bayesego.campaign.goals.base import Goal, Summary, no_result
+from bayesego.campaign.goals.crash_runs import crash_model
+from bayesego.campaign.goals.environment import (
+    check_within,
+    implied_inputs,
+    spread_of,
+    value_outside,
+)
 from bayesego.campaign.goals.pictures import Profiles
+from bayesego.campaign.goals.robust_result import profiles, summarise
+from bayesego.campaign.goals.robust_runs import last_designs, next_run
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.run import Run
 from bayesego.campaign.settings.plan import Plan
-from bayesego.campaign.settings.streams import REPORT
-from bayesego.campaign.strategies.step import Step
-from bayesego.errors import Exhausted, InputError
-from bayesego.space import Space
+from bayesego.campaign.settings.streams import DESIGN, REPORT
+from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.designs.augmenting import represent
+from bayesego.designs.hypercubes import maximin_lhd
+from bayesego.errors import InputError
+from bayesego.space import Real, Space
 from bayesego.space.distribution_forms import distributions_record
+from bayesego.space.distributions import InputDistribution, names_in
+from bayesego.space.tolerances import read_tolerances, tolerances_record
+
+# Normal scores: how far the first design goes; how far runs go beyond the least risk's; and the
+# least that an environmental input's bounds must hold.
+_LIKELY, _BEYOND, _HELD = 2.33, 0.5, 1.2
+# The points over which the mean is taken; and a quantile, in an iteration and in the result.
+_MEAN_POINTS, _STEP_POINTS, _RESULT_POINTS = 64, 256, 2048
+
+# A recommendation takes a search of its own, and both `best` and the summary need it.
+_RECOMMENDED: WeakKeyDictionary[Evidence, Recommendation] = WeakKeyDictionary()
 
 
 @dataclasses.dataclass(frozen=True)
 class Robust(Goal):
-    """Optimise the mean response over an uncertain environment, at one run a step.
+    """Find the nominal design with the best mean response, among those that seldom break a limit.
 
     Args:
         environment: Distributions by input name, such as `(values, weights)` or one of SciPy's.
-            The other inputs are the controls.
-        quantile: Optimise this quantile over the environment in place of the mean.
-        k: Worsen the mean by this many standard deviations over the environment.
+            The other inputs are the design. It may be empty.
+        tolerances: How design inputs scatter as built, by name: the standard deviation of a normal
+            error, as a number or as a share such as "2%"; or the distribution of an added error.
+        risk: The largest probability with which each limit may be broken, from 1e-6 to 0.1: one
+            number, or a dict by output. It is 0.001 by default, but where all that varies is a
+            finite list, the limits hold throughout it.
+        quantile: Optimise this quantile of the response in place of its mean.
+        k: Worsen the mean by this many standard deviations of the response.
     """
 
-    environment: Any
+    environment: Any = None
     _: dataclasses.KW_ONLY
+    tolerances: Any = None
+    risk: Any = None
     quantile: Fraction | None = None
     k: Finite = 0.0
 
-    has_best = True
+    has_best = seeks_feasibility = True
     distributions_argument = "environment"
 
     def __post_init__(self) -> None:
         check_fields(self)
         if self.k and self.quantile is not None:
             raise InputError("Give a quantile or k, not both.")
-        if not self.environment:
-            raise InputError("The environment is empty. Give at least one input's distribution.")
         object.__setattr__(self, "_given", self.environment)
         object.__setattr__(self, "environment", distributions_record(self.environment, {}))
+        object.__setattr__(self, "tolerances", tolerances_record(self.tolerances))
+        object.__setattr__(self, "risk", check_risk(self.risk))
+        if not self.environment and not self.tolerances:
+            raise InputError(
+                "The environment is empty, and there are no tolerances. Give at least one input's "
+                "distribution or tolerance."
+            )
+
+    # The inputs.
+
+    @property
+    def _reach(self) -> float:
+        """The normal score out to which runs may go."""
+        named = isinstance(self.risk, Mapping)
+        risks = [*self.risk.values(), DEFAULT_RISK] if named else [self.risk or DEFAULT_RISK]
+        return max(_BEYOND - float(special.ndtri(min(risks))), _LIKELY)
 
     def bind(self, space: Space) -> "Robust":
         given = vars(self)["_given"]
         return dataclasses.replace(self, environment=distributions_record(given, space.inputs))
 
     def complete(self, space: Space) -> Space:
-        implied = implied_inputs(self.environment)
+        implied = implied_inputs(self.environment, self._reach)
         missing = {name: input_ for name, input_ in implied.items() if name not in space.inputs}
         if space.is_vector or not missing:
             return space
@@ -68,51 +112,114 @@ class Robust(Goal):
     def input_distributions(self) -> dict[str, Any]:
         return dict(self.environment)
 
+    def reliability_options(self) -> dict[str, Any]:
+        return {"tolerances": dict(self.tolerances), "risk": self.risk}
+
+    def as_built(self, space: Space) -> dict[str, Real]:
+        built = {}
+        for name, tolerance in read_tolerances(self.tolerances, space).items():
+            nominal: Any = space.inputs[name]
+            low, high = tolerance.reach(nominal, self._reach)
+            ends = min(low, nominal.low), max(high, nominal.high)
+            built[name] = Real(*ends, nominal.log, when=nominal.when)
+        return built
+
     def check(self, plan: Plan) -> None:
         super().check(plan)
-        Environment(plan, plan.open_space)
         if plan.settings.candidates is not None:
-            raise InputError("A robust goal runs any control in any environment. Drop candidates.")
+            raise InputError("A robust goal runs any design in any environment. Drop candidates.")
+        check_risk(self.risk, plan.limits)
+        check_within(self.environment, plan.open_space, _HELD)
+        self._average(plan, plan.open_space, _MEAN_POINTS)
+        cut_off = value_outside(self.environment, plan.open_space, self._reach - _BEYOND)
+        if plan.limits and cut_off:
+            warnings.warn(
+                f"The risk depends on {cut_off[0]!r} as far out as {cut_off[1]:.4g}, but no run "
+                "can go beyond that input's bounds, so the surrogate must extrapolate. Widen "
+                "them, or truncate the distribution.",
+                stacklevel=2,
+            )
+        if note := _note_on_bounds(plan):
+            warnings.warn(note, stacklevel=2)
 
-    def choose(self, step: Step) -> tuple[Array, float]:
-        """Choose the controls by EI on the objective, then the environment that says most about it.
+    def first_points(self, plan: Plan, n: int) -> Array | None:
+        """Within the likely values of each distribution, whose bounds may lie far out."""
+        space, rng = plan.open_space, plan.rng(DESIGN)
+        laws = {name: each for name, each in spread_of(plan).marginals.items() if each.law}
+        if not laws or plan.pool is not None:
+            return None
+        if space.constraints:
+            U = represent(space.sample(max(20 * n, 500), rng), n, np.empty((0, space.dim)))
+        else:
+            U = maximin_lhd(n, space.dim, rng=rng, corners=plan.settings.corners)
+        for name in laws.keys() - space.constrained_names:
+            ends = laws[name].at_scores(np.array([-_LIKELY, _LIKELY]))
+            low, high = space.inputs[name].encode(ends).clip(0, 1)
+            U[:, space.columns[name]] = low + (high - low) * U[:, space.columns[name]]
+        return U
 
-        The objective is never observed, so the best so far is random too, and is taken per path.
-        """
-        objective = Objective(step.evidence, self.quantile, self.k)
-        environment, rng = objective.environment, step.rng
-        finalists, log_weights, incumbents = objective.shortlist(step)
-        U = environment.cross(np.vstack([finalists, incumbents]))
-        paths = environment.by_control(objective.paths(U, step.pending, rng))
-        values = objective.of(paths)
-        best = values[:, len(finalists) :].min(axis=1, keepdims=True)
-        gains = np.maximum(best - values[:, : len(finalists)], 0).mean(axis=0) * np.exp(log_weights)
-        for i in np.argsort(-gains, kind="stable"):
-            rows = environment.cross(finalists[[i]])
-            if (new := np.flatnonzero(~is_among(rows, step.region.taken))).size:
-                lesson = objective.lessons(rows[new], paths[:, i, new], values[:, i])
-                lesson *= np.exp(step.log_success(rows[new])) + 1e-9
-                return rows[new[lesson.argmax()]], float(gains.max())
-        raise Exhausted("Every allowed design has been run.")
+    # The problem, as the runs so far pose it.
+
+    def _average(self, plan: Plan, space: Space, n_points: int) -> Average:
+        """`space` may hold further inputs for one run. The environment varies all the same."""
+        names = names_in(self.environment, space)
+        if len(names) == len(space.names):
+            raise InputError("Every input is environmental. Leave at least one as a control.")
+        given = {name: value for name, value in space.held.items() if name not in names}
+        held = plan.open_space.holding(given)
+        spread = InputDistribution(held, self.environment, tolerances=self.tolerances)
+        return Average(spread, names, np.random.default_rng(0), n_points)
+
+    def _problem(self, evidence: Evidence, n_points: int, rng: np.random.Generator) -> Problem:
+        """The objective is signed so as to be minimised. Only a quantile needs `n_points`."""
+        plan, seen, models = evidence.plan, evidence.observations, evidence.models
+        ((response, sign),) = plan.signs.items()
+        average = self._average(plan, seen.space, n_points if self.quantile else _MEAN_POINTS)
+        fits = {name: models.posterior(name) for name in filter(seen.can_fit, plan.limits)}
+        bounds = {name: seen.signed_limits(name) for name in plan.limits}
+        limits = limits_for(fits, bounds, self.risk, average, crash_model(evidence, rng).edge)
+        statistic = partial(self._statistic, average, sign) if self.quantile or self.k else None
+        return Problem(average, models.posterior(response), 1, limits, statistic)
+
+    def _statistic(self, average: Average, sign: int, values: Array) -> Array:
+        """The objective over the last axis, whose values are the response times `sign`."""
+        if self.quantile is not None:
+            return sign * np.quantile(
+                sign * values, self.quantile, -1, method="inverted_cdf", weights=average.shares
+            )
+        mean = values @ average.weights
+        variance = (values - mean[..., None]) ** 2 @ average.weights
+        return mean + self.k * np.sqrt(np.maximum(variance, 0))
+
+    def choose(self, step: Step) -> Choice:
+        return next_run(step, self._problem(step.evidence, _STEP_POINTS, step.rng))
+
+    # The result.
+
+    def _recommendation(self, evidence: Evidence) -> Recommendation | None:
+        """None while there are too few runs to fit every output."""
+        if not all(map(evidence.observations.can_fit, evidence.plan.outputs)):
+            return None
+        if evidence not in _RECOMMENDED:
+            rng = evidence.plan.rng(REPORT)
+            problem = self._problem(evidence, _RESULT_POINTS, rng)
+            _RECOMMENDED[evidence] = recommend(problem, rng, last_designs(evidence))
+        return _RECOMMENDED[evidence]
 
     def best(self, evidence: Evidence) -> Run | None:
-        """The recommended controls, with the objective's estimate. It is no run, so its id is 0."""
-        if len(evidence.observations.done) < 2:
+        """The nominal design, with the objective's estimate. It is no run, so its id is 0."""
+        if (found := self._recommendation(evidence)) is None or found.x is None:
             return None
-        objective, rng = Objective(evidence, self.quantile, self.k), evidence.plan.rng(REPORT)
-        if (controls := objective.optimum(rng)) is None:
-            return None
-        values = objective.draws(controls, rng)[:, 0]
-        low, high = np.quantile(values, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
-        x = objective.environment.controls.decode(controls)[0]
-        return Run(0, x, float(values.mean()), "done", interval=(low, high), origin="model")
+        (sign,) = evidence.plan.signs.values()
+        low, high = sorted(sign * end for end in found.interval)
+        return Run(0, found.x, sign * found.y, "done", interval=(low, high), origin="model")
 
     def picture(self, evidence: Evidence) -> Profiles | None:
         if (best := self.best(evidence)) is None:
             return None
-        objective = Objective(evidence, self.quantile, self.k)
-        draws = partial(objective.draws, rng=np.random.default_rng(0))
-        return Profiles(self._describe(evidence), objective.environment.controls, best, draws)
+        rng = evidence.plan.rng(REPORT)
+        problem, (sign,) = self._problem(evidence, _STEP_POINTS, rng), evidence.plan.signs.values()
+        return profiles(problem, self._describe(evidence), sign, best, rng)
 
     def _describe(self, evidence: Evidence) -> str:
         """The objective in words."""
@@ -123,13 +230,18 @@ class Robust(Goal):
         return f"mean{penalty} of {response}"
 
     def summarise(self, evidence: Evidence) -> Summary:
-        if (run := self.best(evidence)) is None or run.interval is None:
-            return no_result(evidence)
-        name, (low, high) = self._describe(evidence), run.interval
-        text = (
-            f"The recommended controls are {describe_point(run.x)}. There the {name} over the "
-            f"environment is estimated at {run.y:.6g} "
-            f"({LEVEL:.0%} interval {low:.6g} to {high:.6g})."
-        )
-        values = {"x": run.x, "y": run.y, "interval": run.interval}
-        return Summary(text, [run.x | {name: run.y}], values)
+        if (found := self._recommendation(evidence)) is None:
+            return Summary(f"{no_result(evidence)} {_note_on_bounds(evidence.plan)}".strip())
+        varied = {"the tolerances": self.tolerances, "the environment": self.environment}
+        over = " and ".join(words for words, given in varied.items() if given)
+        stated = self.risk or {}
+        defaults = [n for n in evidence.plan.limits if isinstance(stated, dict) and n not in stated]
+        return summarise(found, self.best(evidence), self._describe(evidence), over, defaults)
+
+
+def _note_on_bounds(plan: Plan) -> str:
+    spans = [f"{name} from {each.low:.4g} to {each.high:.4g}" for name, each in plan.built.items()]
+    return (
+        "Bounds and constraints apply to the nominal design. Runs are made with the values as "
+        f"built, so they may have {', '.join(spans)}."
+    ) * bool(spans)

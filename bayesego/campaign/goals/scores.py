@@ -9,13 +9,11 @@ import numpy as np
 from scipy import interpolate, special
 
 from bayesego._types import Array
-from bayesego.campaign.goals.environment import spread_of
+from bayesego.campaign.goals.environment import marginals_of, spread_of
 from bayesego.campaign.settings.plan import Plan
 from bayesego.errors import InputError
 from bayesego.space import Choice
-from bayesego.space.distribution_forms import read_factors
 from bayesego.space.distributions import InputDistribution
-from bayesego.space.factors import Copula
 from bayesego.space.inputs import Input
 from bayesego.space.sampling import sobol_sequence
 from bayesego.space.tabulated import FARTHEST
@@ -173,11 +171,7 @@ class Scores:
 
 def holding_inputs(distributions: Any, known: Mapping[str, Input]) -> dict[str, Input]:
     """For each distribution, an input that holds all of it that could matter."""
-    inputs: dict[str, Input] = {}
-    for factor in read_factors(distributions, known).values():
-        for part in factor.parts if isinstance(factor, Copula) else [factor]:
-            inputs |= {name: part.holding(name) for name in part.names}
-    return inputs
+    return {name: part.holding(name) for name, part in marginals_of(distributions, known)}
 
 
 @lru_cache(maxsize=8)

@@ -18,6 +18,7 @@ from bayesego.campaign.settings.streams import FIT, REPORT, stream
 from bayesego.campaign.warm_starts import unpack_state
 from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.emulator.fit import fit
+from bayesego.space import Space
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.gradients import obstacle
 from bayesego.surrogates.compose.transformed import transforms_in, with_transform
@@ -38,6 +39,7 @@ class Models:
         surrogate: Gives the campaign's surrogate. It is not called until something is fitted.
         seed: The campaign's.
         warm_starts: Where the chains of the last step's `fits` ended.
+        run_space: Where a run that counts may lie, if not just within the observations' space.
         simplify: Whether steps fit the surrogate's cheaper model.
         log_if_decades: Whether steps model the log of a response that falls by many decades.
         no_gradients: The goal's reason not to use gradients, if it has one.
@@ -52,13 +54,14 @@ class Models:
         seed: int,
         warm_starts: Mapping[str, bytes],
         *,
+        run_space: Space | None = None,
         simplify: bool = True,
         log_if_decades: bool = False,
         no_gradients: str | None = None,
         sources: Sequence[str] = (),
         derived: Callable[["Models", int], Posterior | None] = lambda *_: None,
     ) -> None:
-        self.observations = observations
+        self.observations, self._run_space = observations, run_space or observations.space
         self.fits: dict[str, Posterior] = {}  # a step's, from which the next step goes on
         self.careful_fits: dict[str, Posterior] = {}
         self._surrogate, self._seed, self._warm_starts = surrogate, seed, warm_starts
@@ -207,7 +210,7 @@ class Models:
         """Which runs that are done may be named best: those within bounds and limits."""
         seen = self.observations
         whole = ~np.isnan([seen.observed(output) for output in seen.outputs]).any(axis=0)
-        return counts_as_inside(seen.space, seen.done) & (self.excess == 0) & whole
+        return counts_as_inside(self._run_space, seen.done) & (self.excess == 0) & whole
 
     def ranked(self, output: str) -> tuple[Array, Array]:
         """The positions in `done` and the values of the eligible runs, best first."""

@@ -39,7 +39,8 @@ class Setup(Plan):
     ) -> None:
         self.goal = goal or goals.from_record(settings.goal)
         signs = self.goal.signs(settings.response, settings.maximize)
-        super().__init__(settings, signs, self.goal.input_distributions(), surrogate)
+        distributions = self.goal.input_distributions()
+        super().__init__(settings, signs, distributions, surrogate, self.goal.as_built)
 
     def updated(self, settings: Settings) -> "Setup":
         """The setup for settings that another process stored, with the objects that still apply."""

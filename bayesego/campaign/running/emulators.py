@@ -31,6 +31,7 @@ def emulator_for(campaign: Any, evidence: Snapshot, output: str | Sequence[str] 
     emulator.candidates = list(plan.settings.candidates or ())
     emulator.fixed, emulator.limits = dict(plan.settings.fixed), dict(plan.limits)
     emulator.distributions = plan.goal.input_distributions()
+    vars(emulator).update(plan.goal.reliability_options())
     emulator.limit_fits = {}
     emulator.fit_output = lambda name: models.emulator([name], True, several=False).posterior
     emulator.crash_fails = plan.goal.counts_crashes

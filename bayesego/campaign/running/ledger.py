@@ -235,7 +235,8 @@ class Ledger:
 
     def note_outsiders(self, runs: Sequence[Run], rows: Sequence[Any] | None = None) -> None:
         """Warn of results that cannot be named best, by their ids or else by their `rows`."""
-        inside = counts_as_inside(self.plan.space, runs) if runs else ()
+        space = self.plan.run_space if self.plan.built else self.plan.space
+        inside = counts_as_inside(space, runs) if runs else ()
         places = [i for i, run in enumerate(runs) if run.status == "done" and not inside[i]]
         if places:
             from bayesego.tables.layout import rows_text

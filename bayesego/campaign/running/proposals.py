@@ -30,7 +30,7 @@ def propose(
             run = Run(number, point, origin="design")
         else:
             u, improvement = evidence.choose(step)
-            point = space.check(plan.point_at(u) | space.held)
+            point = space.check(plan.point_at(u) | plan.exactly_held(space))
             if space.fidelity and evidence.has_model:
                 point[space.fidelity[0]] = choose_fidelity(step, space.encode([point])[0], left)
             seconds = time.perf_counter() - started

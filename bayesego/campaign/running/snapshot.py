@@ -36,6 +36,7 @@ class Snapshot(Evidence):
             lambda: plan.surrogate,
             settings.seed,
             warm_starts,
+            run_space=plan.run_space,
             simplify=settings.step_model == "simplified",
             log_if_decades=goal.seeks_extremum,
             no_gradients=goal.why_no_gradients(),
@@ -68,7 +69,8 @@ class Snapshot(Evidence):
         if not all(map(self.observations.can_fit, self.plan.responses)):
             return goal.fill(step), None
         with blas_threads_for(len(self.observations.done)):
-            if self.plan.limits and not (self.models.excess == 0).any():
+            is_needed = self.plan.limits and not goal.seeks_feasibility
+            if is_needed and not (self.models.excess == 0).any():
                 return step.seek_feasibility(), None
             return goal.choose(step) if self.has_model else (goal.fill(step), None)
 

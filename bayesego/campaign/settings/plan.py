@@ -1,6 +1,7 @@
 """The spaces, candidates and surrogate that a campaign's settings describe."""
 
 import itertools
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from bayesego.acquisition.search import Search
 from bayesego.campaign.settings.stored import Settings
 from bayesego.campaign.settings.streams import stream
 from bayesego.errors import InputError
-from bayesego.space import Point, Space
+from bayesego.space import Point, Real, Space
 from bayesego.surrogates import registry
 from bayesego.surrogates.base import Surrogate
 
@@ -26,6 +27,7 @@ class Plan:
         signs: The goal's responses, each with the sign that makes it one to minimise.
         distributions: Those that the goal gives to inputs.
         surrogate: The object, if it exists, which spares rebuilding it from its record.
+        as_built: Gives the range in a run of each input that scatters about its nominal value.
     """
 
     def __init__(
@@ -34,12 +36,14 @@ class Plan:
         signs: dict[str, int],
         distributions: dict[str, Any],
         surrogate: Surrogate | None = None,
+        as_built: Callable[[Space], dict[str, Real]] = lambda _: {},
     ) -> None:
         self.settings, self.signs, self.distributions = settings, signs, distributions
         self.space = Space(settings.inputs, settings.constraints)
         self.space.is_vector = settings.is_vector
         # Where the runs that count may go.
         self.open_space = self.space.at_top().holding(settings.fixed)
+        self.built = as_built(self.open_space)
         self.search = Search(settings.search, settings.n_candidates)
         self.n_init, self.limits, self.errors = settings.n_init, settings.limits, settings.error
         self.responses = list(signs)
@@ -50,6 +54,22 @@ class Plan:
     def surrogate(self) -> Surrogate:
         """Built on first use, so that a campaign can be read where its model cannot be loaded."""
         return self.given_surrogate or registry.from_record(self.settings.surrogate or {})
+
+    @cached_property
+    def run_space(self) -> Space:
+        """`open_space` as runs may fill it: bounds and constraints are on nominal values only."""
+        space = self.open_space
+        if not self.built:
+            return space
+        kept = [
+            each.text for each in space.inequalities if self.built.keys().isdisjoint(each.names)
+        ]
+        return Space(space.inputs | self.built, kept).holding(self.exactly_held(space))
+
+    def exactly_held(self, space: Space) -> Point:
+        """The held values of `space` that a run has. A fixed input with a tolerance scatters."""
+        fixed = self.open_space.held
+        return {n: v for n, v in space.held.items() if n not in self.built or fixed.get(n) != v}
 
     def rng(self, *key: int) -> np.random.Generator:
         return stream(self.settings.seed, *key)
@@ -97,5 +117,11 @@ class Plan:
     def point_at(self, u: Array) -> Point:
         """The point for a row of the unit cube; from a pool, exactly as the user wrote it."""
         if self.settings.candidates is None or self.pool is None:
-            return self.space.decode(u)[0]
+            return self.space.decode(u)[0] | {name: self._as_built(name, u) for name in self.built}
         return dict(self.pool[np.abs(self.pool_rows - u).max(axis=1).argmin()])
+
+    def _as_built(self, name: str, u: Array) -> float:
+        """An input's value, which may lie beyond its nominal bounds or between its steps."""
+        nominal: Any = self.space.inputs[name]
+        built, numbers = self.built[name], nominal.number_at(u[self.space.columns[name]])
+        return built.plain(built.decode(built.encode(numbers))[0])

@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import bayesego as be
-from bayesego.campaign.goals.environment import discretise
 from bayesego.report.goals import goal_figure
 from tests.campaign.fakes import FixedGP
 from tests.campaign.test_campaign import QUICK_BART, SQUARE, bowl, campaign, points
@@ -79,9 +78,7 @@ def test_robust_controls(options, statistic, sign):
     assert {x["b"] for x in points(c)[6:]} <= {0.0, 0.5, 1.0}
 
 
-def test_environments_from_scipy_and_joint_points():
-    (factor,) = discretise(be.Robust({"b": stats.norm(3, 2)}).environment, {}).values()
-    np.testing.assert_allclose([np.mean(factor["values"]), np.std(factor["values"])], [3, 2])
+def test_an_environment_of_joint_points():
     joint = be.Robust({("wind", "road"): ([(1.0, "dry"), (4.0, "wet")], [3, 1])})
     c = campaign({"a": (0, 1)}, goal=joint)
     assert c.space.inputs["wind"] == be.Real(1, 4)

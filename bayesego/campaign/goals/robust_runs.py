@@ -1,0 +1,143 @@
+"""A robust campaign's next run: first a nominal design, then how it is built and its environment.
+
+The two stages are those of Williams, Santner and Notz (2000), Statistica Sinica 10, 1133-1152, and
+of El Amri, Le Riche, Helbert, Blanchet-Scalliet and Da Veiga (2023), arXiv:2103.05706.
+"""
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.acquisition.candidates import distance_to
+from bayesego.acquisition.variance import log_variance_reduction
+from bayesego.analysis.chance.limits import CONFIDENCE, Problem
+from bayesego.analysis.chance.paths import Paths
+from bayesego.analysis.chance.search import Found, Search
+from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.surrogates.base import Posterior
+
+_NOTEBOOK = "the last designs"
+_PATHS, _DRAWS, _SCREENED = 16, 6, 128
+_OPTIMISM = 0.1  # the share of the paths on which a design that is worth a run is safe
+_TARGETS = 32
+_NEAR, _SETTLED = 1.0, 0.1  # a margin, and its posterior sd; both are in sds of the scatter
+_PROBES, _PROBE_BEYOND = 256, 0.5
+
+
+def last_designs(evidence: Evidence) -> Array | None:
+    """The last iteration's safe design and its optimistic one, from which a search can start."""
+    designs = evidence.recall(_NOTEBOOK).get("designs")
+    return designs if np.shape(designs)[1:] == (evidence.plan.space.dim,) else None
+
+
+def next_run(step: Step, problem: Problem) -> Choice:
+    """A run about the design that is best if the uncertainty turns out well.
+
+    The improvement is the expected fall in the objective, from the best design that is known to be
+    safe to that one.
+    """
+    rng, last = step.rng, last_designs(step.evidence)
+    paths = Paths(problem, _PATHS, rng, _DRAWS)
+    # Pending runs are not in the posterior, so each member of a batch follows a path of its own.
+    own = Paths(problem, 1, rng) if len(step.pending) else paths
+    starts = None if last is None else last[1:]
+    hopeful, *others = Search(own, rng, _OPTIMISM).optima(starts, _SCREENED, 1)
+    careful = Search(paths, rng, CONFIDENCE)
+    known = careful.space.admit(hopeful.design[None] if last is None else last)
+    known = np.vstack([known[:1], hopeful.design])
+    start = min(map(careful.assess, known), key=lambda each: each.rank)
+    safe = careful.local(start.design, 0.05)
+    if not step.only_looking:
+        step.evidence.notebooks[_NOTEBOOK] = {"designs": np.array([safe.design, hopeful.design])}
+
+    costs = paths.cost(np.array([safe.design, hopeful.design]))
+    savings = costs[:, 0] - costs[:, 1]
+    improvement = float(np.maximum(savings, 0).mean()) if safe.is_safe else None
+    price = max(savings.mean(), 0.0) if safe.is_safe else np.inf
+    for found in [hopeful, *others]:
+        if (u := _run_about(found, price, paths, step)) is not None:
+            return u, improvement
+    U = _fresh(problem.average.cross(careful.space.sample(_SCREENED, rng)), step)
+    return U[distance_to(step.region.taken, U).argmax()] if len(U) else step.fill_space(), 0.0
+
+
+def _run_about(found: Found, price: float, paths: Paths, step: Step) -> Array | None:
+    """The run that most lowers the uncertainty of a design's objective and of its margins.
+
+    Each is weighted by what its uncertainty costs. For the margins together that is `price`, by
+    which a design that is known to be safe costs more.
+    """
+    problem, average, design = paths.problem, paths.average, found.design[None]
+    margins = paths.margins(design, found.tails)[..., 0]
+    near = np.flatnonzero(margins.min(axis=1) < _NEAR)
+    doubts = margins[near].std(axis=1)
+    is_settled = len(margins) and doubts.max(initial=0.0) < _SETTLED
+    if is_settled and len(step.region.taken) % 2 and (u := _probe(found, paths, step)) is not None:
+        return u
+    # Each aim is a posterior, the points at which it matters, and their weights.
+    aims = [(problem.posterior, *_heaviest(average.cross(design), average.shares, 2 * _TARGETS))]
+    fits = [limit.posterior for limit in problem.limits.values()]
+    aims += [(fits[k], *_deciding_points(paths, k, found)) for k in near]
+    U = _fresh(np.vstack([targets for _, targets, _ in aims]), step)
+    if not len(U):
+        return None
+    spread = float(np.ptp(np.quantile(paths.cost(design), [_OPTIMISM, CONFIDENCE])))
+    share = spread / (spread + price + 1e-300) if len(near) else 1.0
+    weights = np.r_[share, (1 - share) * doubts / (doubts.sum() or 1.0)]
+    gains = weights @ [_explained(*aim, U, step.pending) for aim in aims]
+    return U[np.argmax((gains + 1e-12) * (np.exp(step.log_success(U)) + 1e-3))]
+
+
+def _deciding_points(paths: Paths, k: int, found: Found) -> tuple[Array, Array]:
+    """The points at which the slack of limit `k` is near its quantile at the risk, with weights."""
+    tail, risk = found.tails[k], paths.limits[k].risk
+    U = paths.average.cross(found.design[None], tail.points)
+    order = paths.slack(k, U).argsort(axis=1)
+    ranks = np.clip(tail.weights[order].cumsum(axis=1), risk / 2, 2 * risk or 1e-300)
+    shares = np.diff(ranks, prepend=risk / 2)
+    return _heaviest(U, np.bincount(order.ravel(), shares.ravel()) + 1e-305, _TARGETS)
+
+
+def _heaviest(U: Array, weights: Array, n: int) -> tuple[Array, Array]:
+    kept = np.argsort(-weights, kind="stable")[:n]
+    kept = kept[weights[kept] >= 1e-4 * weights.max()]
+    return U[kept], weights[kept] / weights[kept].sum()
+
+
+def _explained(
+    posterior: Posterior, targets: Array, weights: Array, U: Array, pending: Array
+) -> Array:
+    """The share of the variance at the targets that a run at each row of U would remove."""
+    posterior = posterior.condensed(_DRAWS)
+    variance = weights @ posterior.predict_unit(targets, False).sd() ** 2
+    falls = np.exp(log_variance_reduction(posterior, targets, weights, pending)(U))
+    return np.nan_to_num(falls / (variance + 1e-300)).clip(0, 1)
+
+
+def _probe(found: Found, paths: Paths, step: Step) -> Array | None:
+    """A run just beyond the required reliability index, in the direction that is least tried.
+
+    No slope leads to a cliff, so the posterior can be sure of a design that stands beside one.
+    """
+    average = paths.average
+    assert average.scatter is not None
+    Z = step.rng.standard_normal((_PROBES, average.dim))
+    radius = max(limit.beta for limit in paths.limits) + _PROBE_BEYOND
+    Z *= radius / np.linalg.norm(Z, axis=1, keepdims=True)
+    U = _fresh(average.at(found.design[None], Z[average.scatter.allows(Z)]), step)
+    if not len(U):
+        return None
+    scale = np.where(np.ptp(U, axis=0) > 1e-9, U.std(axis=0), 0.1)
+    return U[distance_to(step.region.taken / scale, U / scale).argmax()]
+
+
+def _fresh(U: Array, step: Step) -> Array:
+    """Rows as they would be run, without those that have been."""
+    plan, space = step.plan, step.region.space
+    U = U.copy()
+    for name, value in plan.exactly_held(space).items():
+        U[:, space.columns[name]] = space.inputs[name].encode([value])
+    for name, input_ in plan.run_space.inputs.items():
+        ends = space.inputs[name].encode(input_.bounds) if name in plan.built else (0, 1)
+        U[:, space.columns[name]] = U[:, space.columns[name]].clip(*ends)
+    return step.region.fresh(space.settled(U))
