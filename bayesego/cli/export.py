@@ -1,30 +1,79 @@
-"""`bayesego export`: a campaign's runs as a table."""
+"""`bayesego export`: a campaign's runs as a table, or an emulator as C, ONNX or an FMU."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from bayesego.cli import campaigns, options, output
+from bayesego.cli import options, output
+from bayesego.cli.runs import stored_emulator, stored_kind
+from bayesego.emulator.export import SUFFIXES
 from bayesego.errors import InputError
 
 
 def command(
-    path: campaigns.CampaignFile,
-    out: options.RowsOutput = None,
+    path: Annotated[Path, Argument(metavar="FILE", help="A campaign's .db, or a saved fit.")],
+    out: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="For the runs: .csv, .tsv or .xlsx. For the emulator: .c, .onnx or .fmu.",
+        ),
+    ] = None,
     curves: Annotated[
         bool, Option("--curves", help="Write the curves alone: id, curve, position and value.")
     ] = False,
     history: Annotated[
         bool, Option("--history", help="Write its corrections, discarded runs and changes.")
     ] = False,
+    response: Annotated[
+        list[str] | None,
+        Option("--response", "-r", metavar="NAME", help="An output for the emulator to give."),
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        Option(
+            metavar="SDS",
+            help="How far the emulator may be from the full posterior, in its standard "
+            "deviations: 0.2 by default, and 0 keeps every draw.",
+        ),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write every run of a campaign: id, status, inputs, outputs and the reason for a failure."""
+    """Write a campaign's runs as a table, or an emulator as C, ONNX or an FMU.
+
+    The suffix of -o chooses. The table has every run: id, status, inputs, outputs and the reason
+    for a failure. The emulator gives the mean and the standard deviation.
+    """
+    output.check_output(out, path)
+    if out is not None and out.suffix.lower() in SUFFIXES:
+        if curves or history or as_json:
+            raise InputError(f"--curves, --history and --json are for tables, not for {out}.")
+        _export_emulator(path, out, response, tolerance)
+    elif response or tolerance is not None or stored_kind(path) == "fit":
+        raise InputError("To export an emulator, give -o a name that ends in .c, .onnx or .fmu.")
+    else:
+        _export_table(path, out, curves, history, as_json)
+
+
+def _export_emulator(
+    path: Path, out: Path, response: list[str] | None, tolerance: float | None
+) -> None:
+    from bayesego.emulator.export.writing import writer_for
+
+    writer_for(out)  # before a campaign is fitted
+    emulator = stored_emulator(path, stored_kind(path) or "fit", response)
+    given = {} if tolerance is None else {"tolerance": tolerance}
+    output.say(emulator.export(out, **given))
+
+
+def _export_table(path: Path, out: Path | None, curves: bool, history: bool, as_json: bool) -> None:
     from bayesego.campaign.campaign import Campaign
     from bayesego.campaign.observations.frames import curves_frame, history_frame
     from bayesego.tables.write import can_be_read_back
 
-    output.check_output(out, path)
     campaign = Campaign.open(path)
     if curves and history:
         raise InputError("Give either --curves or --history, not both.")

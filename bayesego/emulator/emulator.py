@@ -218,6 +218,21 @@ class Emulator(Context):
 
         return Compiled(formula_of(self, tolerance), self.space, self.several)
 
+    def export(self, path: str | os.PathLike[str], tolerance: float = TOLERANCE) -> str:
+        """Write the mean and the standard deviation as C99, an ONNX model or an FMU.
+
+        Args:
+            path: The file, whose suffix chooses the form: `.c`, `.onnx` or `.fmu`. An older one
+                there survives a failure.
+            tolerance: As for `compile`.
+
+        Returns:
+            A sentence that names the function, and says how far it is from the full posterior.
+        """
+        from bayesego.emulator.export.writing import export
+
+        return export(self, path, tolerance)
+
     def draws(self, new: Any, n: int | None = None, *, rng: Seed = None) -> Array:
         """Joint noise-free paths, of shape (n, n_points), or (n, n_points, n_outputs).
 
