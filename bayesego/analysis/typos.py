@@ -1,7 +1,7 @@
 """Cells that look like typing errors."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,27 @@ from bayesego.analysis.scores import TAILS, score
 from bayesego.analysis.validation import cross_validate, fit_again, predict_runs, replicate_groups
 from bayesego.emulator import Emulator
 from bayesego.emulator.fitting import dataset_of
+from bayesego.sampling.convergence import error_of_mean
 from bayesego.space.inputs import Choice
 from bayesego.surrogates.effort import Effort
+from bayesego.surrogates.monte_carlo import groups_of
 
 _LEAST_RUNS, _MOST_SUSPECTS, _NEIGHBOURS = 10, 8, 300
 # In standard errors: how far off a run must be if a slip of the hand explains it, and if none does.
 _FAR, _VERY_FAR = 4.0, 7.0
 # Leaving one run out lets its replicates give the answer away. A few do no harm.
 _FEW_REPLICATES = 0.05
+_CLEAR = 1.3  # times the least miss that counts; another seed may not list a lesser one
+
+
+class _Suspect(NamedTuple):
+    column: str
+    value: float
+    low: float
+    high: float
+    hint: str
+    mc_error: float = 0.0
+    marginal: bool = False
 
 
 def suspect_rows(
@@ -36,7 +49,8 @@ def suspect_rows(
 
     Returns:
         Indexed like the runs: the `column`, its `value`, the range `low` to `high` that the other
-        runs suggest, and a `hint` at the slip.
+        runs suggest, and a `hint` at the slip. `attrs["mc_error"]` is the largest Monte Carlo error
+        of a range's middle, and `attrs["marginal"]` says whether some value only just counts.
     """
     emulator = as_emulator(fit)
     found = {}
@@ -51,8 +65,10 @@ def suspect_rows(
         # A stray input also spoils its run's prediction, so it is the better explanation.
         found |= _stray_inputs(emulator)
     rows = sorted(found)
-    columns = ["column", "value", "low", "high", "hint"]
-    return pd.DataFrame([found[row] for row in rows], emulator.runs.index[rows], columns)
+    table = pd.DataFrame([found[row] for row in rows], emulator.runs.index[rows], _Suspect._fields)
+    errors, marginal = table.pop("mc_error"), table.pop("marginal")
+    table.attrs = {"mc_error": max(errors, default=0.0), "marginal": bool(marginal.any())}
+    return table
 
 
 def screening(emulator: Emulator) -> pd.DataFrame | None:
@@ -87,7 +103,7 @@ def _worst_runs(emulator: Emulator, validation: pd.DataFrame) -> Array:
 
 def _odd_responses(
     emulator: Emulator, suspects: Array, rng: Seed, effort: Effort | None
-) -> Iterator[tuple[int, Any]]:
+) -> Iterator[tuple[int, _Suspect]]:
     """Refit without the suspects: a wrong value spoils its neighbours and hides in the noise."""
     data, y = dataset_of(emulator), emulator.y
     others = np.delete(np.arange(len(y)), suspects)
@@ -96,7 +112,8 @@ def _odd_responses(
     clean = fit_again(emulator.posterior, data, others, np.random.default_rng(rng), effort)
     predictive = predict_runs(clean, data.subset(suspects))
     lows, middles, highs = (predictive.quantile(p) for p in (TAILS[0], 0.5, TAILS[1]))
-    for row, low, middle, high in zip(suspects, lows, middles, highs, strict=True):
+    mc_errors = error_of_mean(predictive.draw_quantile(0.5), groups_of(clean))
+    for row, low, middle, high, own in zip(suspects, lows, middles, highs, mc_errors, strict=True):
         miss = abs(y[row] - middle)
         error = (high - middle if y[row] > middle else middle - low) / special.ndtri(TAILS[1])
         hint = _slip(y[row], middle, 1.5 * low - 0.5 * middle, 1.5 * high - 0.5 * middle)
@@ -105,11 +122,13 @@ def _odd_responses(
             np.argsort(cdist(data.U[[row]], data.U[others])[0])[: 3 * emulator.space.dim]
         ]
         alone = np.abs(y[around] - y[row]).min() > miss / 4
-        if (hint or alone) and miss > max((_FAR if hint else _VERY_FAR) * error, _least_miss(y)):
-            yield row, (emulator.response, y[row], low, high, hint or "far from the runs around it")
+        least = max((_FAR if hint else _VERY_FAR) * error, _least_miss(y))
+        if (hint or alone) and miss > least:
+            hint, marginal = hint or "far from the runs around it", miss < _CLEAR * least
+            yield row, _Suspect(emulator.response, y[row], low, high, hint, own, marginal)
 
 
-def _stray_inputs(emulator: Emulator) -> Iterator[tuple[int, Any]]:
+def _stray_inputs(emulator: Emulator) -> Iterator[tuple[int, _Suspect]]:
     """Find a lone value that lies more than twice its column's range away from the rest."""
     for name, input_ in emulator.space.inputs.items():
         if isinstance(input_, Choice) or emulator.sequential:  # nobody typed a proposal
@@ -120,7 +139,7 @@ def _stray_inputs(emulator: Emulator) -> Iterator[tuple[int, Any]]:
             low, middle, high = np.quantile(rest, [0, 0.5, 1])
             if low < high and _is_stray(values[row], rest):
                 hint = _slip(values[row], middle, low, high) or "far outside the column's range"
-                yield row, (name, values[row], low, high, hint)
+                yield row, _Suspect(name, values[row], low, high, hint)
 
 
 def _is_stray(value: float, rest: Array) -> bool:

@@ -80,6 +80,8 @@ def error_in(survey: Survey, topic: str) -> Error | None:
             return _of_likeliest_design(survey)
         case "Lowest" | "Highest":
             return _of_optimum(survey, topic == "Highest")
+        case "Rows to check" | "Runs to check":
+            return _of_suspects(survey)
         case "Scale":
             return _of_scale(survey)
     return None
@@ -189,6 +191,12 @@ def _of_optimum(survey: Survey, maximize: bool) -> Error:
     values = table[survey.emulator.response].to_numpy()
     size = error_of_median(survey.emulator, values)
     return _of_response(survey, "that value", size, *np.quantile(values, TAILS))
+
+
+def _of_suspects(survey: Survey) -> Error:
+    attrs = survey.suspects.attrs
+    error = _of_response(survey, "what was expected", attrs["mc_error"], 0.0, np.inf)
+    return error._replace(change="list other values" * attrs["marginal"])
 
 
 def _of_scale(survey: Survey) -> Error:
