@@ -50,8 +50,8 @@ def c_source(model: Model, name: str) -> str:
     }
     if printer.stack > MAX_STACK_BYTES:
         raise InputError(
-            f"This fit is too large for C: a call would take {printer.stack:,} bytes of stack, over "
-            f"the limit of {MAX_STACK_BYTES:,}. Export fewer outputs, or export to .onnx."
+            f"This fit is too large for C: a call would take {printer.stack:,} bytes of stack, "
+            f"over the limit of {MAX_STACK_BYTES:,}. Export fewer outputs, or export to .onnx."
         )
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), trim_blocks=True)
     environment.filters |= {"numbers": _numbers, "strings": _strings}
@@ -95,7 +95,8 @@ class _Printer:
                 target, args = self._operand(each.target), list(map(self._operand, each.args))
                 kind = "double " if isinstance(each.target, str) and target not in declared else ""
                 declared.add(target)
-                yield f"{kind}{target} = {_SPELLINGS.get(each.op, each.op + '({0})').format(*args)};"
+                spelling = _SPELLINGS.get(each.op, each.op + "({0})")
+                yield f"{kind}{target} = {spelling.format(*args)};"
             elif isinstance(each, Loop):
                 i = self._index(each.axis)
                 yield f"for (int {i} = 0; {i} < {self._index(each.stop)}; ++{i}) {{"

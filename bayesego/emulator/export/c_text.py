@@ -48,7 +48,7 @@ def number(value: float) -> str:
 
 
 def string(text: str) -> str:
-    """A literal that holds the text as UTF-8. Octal escapes cannot run on, as hexadecimal ones do."""
+    """A literal that holds the text as UTF-8. Unlike hexadecimal escapes, octal ones end."""
     encoded = text[:_LONGEST_TEXT].encode(errors="replace").decode("latin-1")
     return '"' + re.sub(r'[^ -~]|["\\?]', lambda found: f"\\{ord(found[0]):03o}", encoded) + '"'
 

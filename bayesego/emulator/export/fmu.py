@@ -82,7 +82,8 @@ def _binary(source: str, name: str) -> dict[str, bytes]:
                 reason = f"the compiler {compiler[0]} failed" + f" ({said})" * bool(said)
     warnings.warn(
         f"The FMU holds its C source and no binary, because {reason}. Build one where it will "
-        "run, in the importing tool or with `fmpy compile`; or set CC to a compiler, and export again.",
+        "run, in the importing tool or with `fmpy compile`; or set CC to a compiler, and "
+        "export again.",
         stacklevel=5,
     )
     return {}
