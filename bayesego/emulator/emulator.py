@@ -26,7 +26,7 @@ from bayesego.emulator.features import (
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.formula import TOLERANCE, formula_of
 from bayesego.emulator.gradient import Gradient, check_differentiable
-from bayesego.emulator.points import as_points
+from bayesego.emulator.points import as_columns, as_points
 from bayesego.emulator.ties import dependent_inputs
 from bayesego.errors import InputError, check_count
 from bayesego.space import Point, Space
@@ -167,7 +167,7 @@ class Emulator(Context):
         Args:
             new: The points.
         """
-        U = self.data.to_unit(self._points(new))
+        U = self._coded(new)
         return self._joined([block.mean(U) for block in self.blocks])
 
     def sd(self, new: Any, *, noise: bool = False) -> Array:
@@ -241,7 +241,7 @@ class Emulator(Context):
             n: The number of paths. By default one for each kept draw, or 100 of several outputs.
             rng: A seed or a Generator. Without it, the same call gives the same paths.
         """
-        U, first = self.data.to_unit(self._points(new)), self.blocks[0].fits[0]
+        U, first = self._coded(new), self.blocks[0].fits[0]
         n = check_count("n", (_PATHS if self.several else first.n_draws) if n is None else n)
         generator = np.random.default_rng(first.seed if rng is None else rng)
         return np.array(list(self.paths(U, n, generator)))
@@ -262,7 +262,7 @@ class Emulator(Context):
                 points on its last axis. It is applied to each output.
             noise: Describe a new run, noise included, and not the surface.
         """
-        U = self.data.to_unit(self._points(new))
+        U = self._coded(new)
         return self._joined([block.reduce(U, summary, noise) for block in self.blocks])
 
     def __getitem__(self, output: str) -> "Emulator":
@@ -479,10 +479,18 @@ class Emulator(Context):
         varies = bool((np.nanmax(self.y, axis=0) > np.nanmin(self.y, axis=0)).any())
         return varies, None if varies else "Nothing varies: every run has the same outputs."
 
-    def _points(self, new: Any) -> pd.DataFrame:
+    def _coded(self, new: Any) -> Array:
+        """`_points` in the unit cube. Their table is made only for a file, or for a warning."""
+        if not isinstance(new, str | os.PathLike):
+            U = self.data.to_unit(as_columns(new, self.space))
+            if not self.support.causes(U):
+                return U
+        return self.data.to_unit(self._points(new, stacklevel=4))
+
+    def _points(self, new: Any, stacklevel: int = 3) -> pd.DataFrame:
         points = as_points(new, self.space)
         for message in self.support.messages(points):
-            warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+            warnings.warn(message, ExtrapolationWarning, stacklevel=stacklevel)
         return points
 
     def _summary(self, points: pd.DataFrame, level: float | None, noise: bool) -> Array:

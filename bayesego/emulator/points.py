@@ -21,6 +21,12 @@ def as_points(new: Any, space: Space) -> pd.DataFrame:
     """One checked column per input, in their order. A data frame keeps its index."""
     if isinstance(new, str | os.PathLike):
         return points_of_table(open_table(new), space).reset_index(drop=True)
+    index = new.index if isinstance(new, pd.DataFrame) else None
+    return pd.DataFrame(as_columns(new, space), index)
+
+
+def as_columns(new: Any, space: Space) -> dict[str, Array]:
+    """The same without the cost of a data frame, for points that are not in a file."""
     columns = named_columns(new, space.names)
     if columns is None:
         columns = in_order(new, space.names)
@@ -28,8 +34,7 @@ def as_points(new: Any, space: Space) -> pd.DataFrame:
     if not set(space.names) <= set(columns):  # spelt otherwise, as a file may spell them
         found = match_columns(table_of(pd.DataFrame(columns=list(columns))), space.names)
         columns = {name: columns[column] for name, column in found.items()}
-    index = new.index if isinstance(new, pd.DataFrame) else None
-    points = pd.DataFrame({n: _values(n, i, columns[n]) for n, i in space.inputs.items()}, index)
+    points = {name: _values(name, input_, columns[name]) for name, input_ in space.inputs.items()}
     space.at_rest(points, gaps)
     return points
 
