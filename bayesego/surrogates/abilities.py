@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.surrogates.data import Data
 from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.predictive import Enclosure, Predictive
 
@@ -87,6 +88,15 @@ class Unconstrained(Protocol[_Fit_co]):
         """The fit that was sampled, before it was made monotone. It is on the scale of `loc`."""
 
 
+@runtime_checkable
+class Extends(Protocol):
+    def extended(self, data: Data, rng: np.random.Generator) -> dict[str, Array] | None:
+        """The `samples` of the same draws, conditioned on `data`: the fit's runs and then others.
+
+        None says that those runs need a new fit.
+        """
+
+
 # Each by the name of its method.
 ABILITIES: dict[str, type] = {
     "enclose": Encloses,
@@ -98,6 +108,7 @@ ABILITIES: dict[str, type] = {
     "predict_runs": PredictsRuns,
     "pointwise_log_likelihood": RunLikelihood,
     "linked": Linked,
+    "extended": Extends,
     "unconstrained": Unconstrained,
     "formula": Described,
 }

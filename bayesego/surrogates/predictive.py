@@ -77,8 +77,9 @@ class Predictive:
         warp = self.warp
         if self.scale is None or not isinstance(warp, ChainedWarp):
             return self
-        if not isinstance(warp.transform, Logarithm):
-            return self
+        if not isinstance(warp.transform, Logarithm):  # as a range is, which may hold a logarithm
+            own = replace(self, warp=warp.own).tapered().warp
+            return replace(self, warp=ChainedWarp(warp.transform, own))
         df = None if self.df is None else np.maximum(self.df, 3.0)  # so that there is an sd
         logs = Predictive(self.loc, self.scale, df, warp.own)
         return replace(self, warp=ChainedWarp(warp.transform.tapered(*logs.moments()), warp.own))

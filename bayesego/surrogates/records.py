@@ -106,6 +106,14 @@ def _built_in(kind: str) -> type[Surrogate]:
             from bayesego.surrogates.compose.gradients import Gradients
 
             return Gradients
+        case "bounded":
+            from bayesego.surrogates.compose.bounded import Bounded
+
+            return Bounded
+        case "monotone":
+            from bayesego.surrogates.compose.monotone import Monotone
+
+            return Monotone
         case "fidelities":
             from bayesego.surrogates.compose.fidelities import Fidelities
 

@@ -5,9 +5,13 @@ import dataclasses
 from bayesego._types import Seed
 from bayesego.space import Space
 from bayesego.surrogates.base import Posterior, Surrogate, WarmStart
+from bayesego.surrogates.compose.bounded import Bounded
 from bayesego.surrogates.compose.fidelities import Fidelities
 from bayesego.surrogates.compose.gradients import Gradients, obstacle
+from bayesego.surrogates.compose.monotone import Monotone
+from bayesego.surrogates.compose.shape import Shape
 from bayesego.surrogates.compose.transformed import split_transform, with_transform
+from bayesego.surrogates.compose.wrapper import Wrapper
 from bayesego.surrogates.data import Data
 
 
@@ -17,15 +21,20 @@ def fit_composed(
     space: Space,
     rng: Seed = None,
     warm_start: WarmStart = None,
+    shape: Shape | None = None,
 ) -> Posterior:
-    """Fit with the runs' gradients, and over the levels of any `Fidelity` in `space`.
+    """Fit with the runs' gradients and known shape, and over the levels of any `Fidelity`.
 
-    From the outside in, the wrappers are gradients, a transform and fidelities, so that levels are
-    linked on the transformed scale. `surrogate` may be that of an earlier fit, and have them
-    already. Gradients are left out if there is an `obstacle`, so ask for that first to tell a user.
+    From the outside in, the wrappers are gradients, a range, a transform, monotonicity and
+    fidelities, so that the last two work on the transformed scale. `surrogate` may be that of an
+    earlier fit, and have them already. Gradients are left out if there is an `obstacle`, so ask for
+    that first to tell a user.
     """
     model = surrogate.surrogate if isinstance(surrogate, Gradients) else surrogate
-    model = _over_levels(model, space)
+    if shape is None:
+        model = _over_levels(model, space)
+    else:
+        model = _with_shape(_over_levels(_without(model, Bounded, Monotone), space), shape, space)
     if data.slopes is not None and obstacle(model, data.error is not None):
         data = dataclasses.replace(data, slopes=None)
     if data.slopes is not None:
@@ -36,6 +45,28 @@ def fit_composed(
     known = {} if data.error is None else {"error": data.error}
     own = model.fit(data.X, data.y, bounds=data.bounds, rng=rng, warm_start=warm_start, **known)
     return own.with_data(dataclasses.replace(own.data, names=data.names, space=data.space))
+
+
+def as_given(surrogate: Surrogate) -> Surrogate:
+    """A fit's surrogate without the wrappers that its runs and their space called for."""
+    return _without(surrogate, Gradients, Bounded, Monotone, Fidelities)
+
+
+def _without(surrogate: Surrogate, *kinds: type[Wrapper]) -> Surrogate:
+    if not isinstance(surrogate, Wrapper):
+        return surrogate
+    inner = _without(surrogate.surrogate, *kinds)
+    return inner if isinstance(surrogate, kinds) else surrogate.replace(surrogate=inner)
+
+
+def _with_shape(surrogate: Surrogate, shape: Shape, space: Space) -> Surrogate:
+    if shape.monotone:
+        bare, transform = split_transform(surrogate)
+        monotone = Monotone(surrogate=bare, signs=tuple(shape.signs(space)))
+        surrogate = with_transform(monotone, transform)
+    if shape.is_bounded:
+        surrogate = Bounded(surrogate=surrogate, low=shape.low, high=shape.high)
+    return surrogate
 
 
 def _over_levels(surrogate: Surrogate, space: Space) -> Surrogate:

@@ -15,7 +15,14 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates import description
-from bayesego.surrogates.abilities import Encloses, Linked, PredictsRuns, RunLikelihood, SharesFits
+from bayesego.surrogates.abilities import (
+    Encloses,
+    Extends,
+    Linked,
+    PredictsRuns,
+    RunLikelihood,
+    SharesFits,
+)
 from bayesego.surrogates.adaptive.surrogate import AdaptiveGP
 from bayesego.surrogates.base import Posterior, Surrogate, components, name_of
 from bayesego.surrogates.compose.floors import EDGE_DRAWS, Edges, find_levels, split
@@ -51,7 +58,7 @@ class HurdlePosterior(WrappedPosterior):
         SharesFits,
         RunLikelihood,
     )
-    lacks = (Encloses, PredictsRuns, Linked)
+    lacks = (Extends, Encloses, PredictsRuns, Linked)
 
     @property
     def levels(self) -> Array:

@@ -1,6 +1,7 @@
 """Any surrogate, fitted to a transform of the response and answering in the units of y."""
 
 import dataclasses
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
@@ -25,12 +26,59 @@ _MARGIN = 2.0
 _Prediction = TypeVar("_Prediction", Predictive, Components)
 
 
-class TransformedPosterior(WrappedPosterior):
-    """Quantiles, draws and densities are exact; expectations may be by `Predictive.tapered`.
+class WarpedPosterior(WrappedPosterior):
+    """`inner` is the posterior of the response on the scale of `_warp`.
 
-    `inner` is the posterior of the transformed response. Of `parameters()`, only `noise_sd`
-    is brought back from its scale.
+    Quantiles, draws and densities are exact; expectations may be by `Predictive.tapered`. Of
+    `parameters()`, only `noise_sd` is brought back from its scale.
     """
+
+    @property
+    @abstractmethod
+    def _warp(self) -> Warp: ...
+
+    def _in_units_of_y(self, predictive: _Prediction) -> _Prediction:
+        return dataclasses.replace(predictive, warp=ChainedWarp(self._warp, predictive.warp))
+
+    def _of_runs(self, predictive: Predictive) -> Predictive:
+        """`_in_units_of_y`, for runs and not the surface."""
+        return self._in_units_of_y(predictive)
+
+    def predict_unit(self, U: Array, noise: bool) -> Predictive:
+        found = self.inner.predict_unit(U, noise)
+        return self._of_runs(found) if noise else self._in_units_of_y(found)
+
+    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
+        return self._warp.inverse(self.inner.paths_unit(U, index, rng))
+
+    def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+        functions = self.inner.functions_unit(index, rng)
+        return lambda U: self._warp.inverse(functions(U))
+
+    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
+        return [self._in_units_of_y(own) for own in components(self.inner, u, index, weights)]
+
+    def leave_one_out(self) -> Predictive | None:
+        return (each_run := self.inner.leave_one_out()) and self._of_runs(each_run)
+
+    def predict_runs(self) -> Predictive:
+        return self._of_runs(provided(self.inner, PredictsRuns).predict_runs())
+
+    def pointwise_log_likelihood(self) -> Array:
+        logs = provided(self.inner, RunLikelihood).pointwise_log_likelihood()
+        return logs + self._warp.log_slope(self.data.y)
+
+    def parameters(self) -> dict[str, Array]:
+        parameters = dict(self.inner.parameters())
+        if "noise_sd" in parameters:  # it varies with y, so give it at the median run
+            slope = np.exp(self._warp.log_slope(np.median(self.data.y)))
+            parameters["transformed_noise_sd"] = parameters["noise_sd"]
+            parameters["noise_sd"] = parameters["noise_sd"] / slope
+        return parameters
+
+
+class TransformedPosterior(WarpedPosterior):
+    """The posterior of a transformed response, in the units of y."""
 
     surrogate: "Transformed"
 
@@ -57,36 +105,10 @@ class TransformedPosterior(WrappedPosterior):
         warp = self._warp if exact else ChainedWarp(self._warp, predictive.warp)
         return dataclasses.replace(predictive, warp=warp)
 
-    def predict_unit(self, U: Array, noise: bool) -> Predictive:
-        return self._in_units_of_y(self.inner.predict_unit(U, noise))
-
-    def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
-        return self._warp.inverse(self.inner.paths_unit(U, index, rng))
-
-    def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
-        functions = self.inner.functions_unit(index, rng)
-        return lambda U: self._warp.inverse(functions(U))
-
-    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
-        return [self._in_units_of_y(own) for own in components(self.inner, u, index, weights)]
-
-    def leave_one_out(self) -> Predictive | None:
-        return (each_run := self.inner.leave_one_out()) and self._in_units_of_y(each_run)
-
-    def predict_runs(self) -> Predictive:
-        return self._in_units_of_y(provided(self.inner, PredictsRuns).predict_runs())
-
-    def pointwise_log_likelihood(self) -> Array:
-        logs = provided(self.inner, RunLikelihood).pointwise_log_likelihood()
-        return logs + self._warp.log_slope(self.data.y)
-
-    def parameters(self) -> dict[str, Array]:
-        parameters = dict(self.inner.parameters())
-        if "noise_sd" in parameters:  # it varies with y, so give it at the median run
-            slope = np.exp(self._warp.log_slope(np.median(self.data.y)))
-            parameters["transformed_noise_sd"] = parameters["noise_sd"]
-            parameters["noise_sd"] = parameters["noise_sd"] / slope
-        return parameters
+    def extended(self, data: Data, rng: np.random.Generator) -> dict[str, Array] | None:
+        if (self.transform or "none") not in applicable(data.y):
+            return None
+        return self._extended_within(data.warped(_warp_of(self.transform, data)), rng)
 
     def state(self) -> dict[str, Array]:
         chosen = {_CHOSEN: self.samples[_CHOSEN]} if self.surrogate.transform == "auto" else {}
@@ -204,6 +226,8 @@ def with_transform(surrogate: Surrogate, transform: str | None) -> Surrogate:
         )
     if transform not in _NAMES:
         raise unknown("transform", transform, TRANSFORMS)
+    if any(isinstance(layer, Wrapper) and layer.in_units_of_y for layer in surrogate.layers()):
+        return surrogate.replace(surrogate=with_transform(surrogate.layers()[1], transform))
     if "transform" in surrogate.__dataclass_fields__:  # its own spelling of this wrapper
         return surrogate.replace(transform=transform)
     return Transformed(surrogate=surrogate, transform=str(transform))

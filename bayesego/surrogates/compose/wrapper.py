@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.surrogates.abilities import ABILITIES, Linked
+from bayesego.surrogates.abilities import ABILITIES, Extends, Linked
 from bayesego.surrogates.base import Posterior, Surrogate, provided
 from bayesego.surrogates.data import Data, InCube
 from bayesego.surrogates.predictive import Predictive
@@ -32,6 +32,7 @@ class Wrapper(Surrogate):
     surrogate: Surrogate
 
     withholds_runs: ClassVar[bool] = False  # so an inner transform need not be defined at them all
+    in_units_of_y: ClassVar[bool] = False  # whether its settings are, so a transform goes inside
     max_rows = _passed_on("max_rows")
     takes_error = _passed_on("takes_error")
     takes_gradients = _passed_on("takes_gradients")
@@ -144,6 +145,17 @@ class WrappedPosterior(Posterior):
 
     def describe(self) -> str:
         return self.inner.describe()
+
+    def extended(self, data: Data, rng: np.random.Generator) -> dict[str, Array] | None:
+        model = self.surrogate
+        return self._extended_within(
+            model.inner_data(data) if isinstance(model, Wrapper) else data, rng
+        )
+
+    def _extended_within(self, data: Data, rng: np.random.Generator) -> dict[str, Array] | None:
+        """`extended`, given the runs as `inner` is to see them."""
+        samples = provided(self.inner, Extends).extended(data, rng)
+        return samples and self.samples | samples
 
     def linked(self) -> Posterior:
         linked: Posterior = provided(self.inner, Linked).linked()

@@ -54,7 +54,13 @@ class Components:
         if self.scale is None or not isinstance(warp, ChainedWarp):
             return self
         if not isinstance(warp.transform, Logarithm):
-            return self
+            within = [
+                replace(own, warp=own.warp.own)
+                for own in groups
+                if isinstance(own.warp, ChainedWarp) and own.warp.transform is warp.transform
+            ]
+            inner = replace(self, warp=warp.own).tapered(within).warp
+            return replace(self, warp=ChainedWarp(warp.transform, inner))
         logs = [
             replace(own, warp=own.warp.own, df=None if own.df is None else np.maximum(own.df, 3.0))
             for own in groups

@@ -1,0 +1,149 @@
+"""Sample paths of any posterior that lean towards a monotone shape, kept as smooth functions.
+
+Of many paths, those that break the shape least are kept. A path is stored as its standard scores
+under a reference mean and sd, interpolated between some anchors. So it is cheap to evaluate on a
+grid, and it follows the reference to the runs and across any discontinuity.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from bayesego._types import Array
+from bayesego.surrogates.base import Posterior, components
+from bayesego.surrogates.compose.grid import Grid
+from bayesego.surrogates.formula.expression import Axis, Expr, constant, dot
+from bayesego.surrogates.formula.mixture import Moments, Point, moments
+
+N_PATHS = 128
+_DRAWN, _PROCESSES = 1024, 64
+_KEPT = 0.5  # the share of the paths. Keeping fewer costs coverage where the response levels off
+_ANCHORS, _PROBES = 160, 8
+_STEP = 0.1
+_NUGGET, _CONSTANT, _REACH = 0.03, 0.05, 0.35
+_MOST_SCORE = 5.0
+
+
+class Scores(NamedTuple):
+    """Functions sum_m w[m] exp(-|rates (u - anchors[m])|^2) + w[-1], one for each column of w.
+
+    The columns are the mean score, the log of the scores' sd, and each path's deviation.
+    """
+
+    anchors: Array
+    rates: Array
+    weights: Array
+
+    def closeness(self, column: int, values: Array) -> Array:
+        """The factor of one input in the kernel: (value, anchor)."""
+        return np.exp(-((self.rates[column] * (values[:, None] - self.anchors[:, column])) ** 2))
+
+    def on_grid(self, grid: Grid, slices: Array) -> Array:
+        """(slice, *nodes, function)."""
+        rates = np.delete(self.rates, grid.columns)
+        free = (np.delete(each, grid.columns, axis=1) * rates for each in (slices, self.anchors))
+        across = np.exp(-cdist(*free, "sqeuclidean"))
+        along = np.ones((1, len(self.anchors)))
+        for column, nodes in zip(grid.columns, grid.nodes, strict=True):
+            along = (along[:, None] * self.closeness(column, nodes)).reshape(-1, along.shape[1])
+        values = along @ (across[:, :, None] * self.weights[:-1]) + self.weights[-1]
+        return values.reshape(len(slices), *grid.shape, -1)
+
+    def formula(self, nodes: Sequence[Any], columns: Array | int, *axis: Axis) -> Expr:
+        """The functions in these columns, where `nodes` has an expression for each coordinate."""
+        anchor = Axis(len(self.anchors))
+        factors = [
+            np.exp(-((rate * (u - constant(at, anchor))) ** 2))
+            for u, rate, at in zip(nodes, self.rates, self.anchors.T, strict=True)
+        ]
+        # The product of three grids' factors would be a large constant, so one is kept apart.
+        fixed = [each for each in factors if each.op == "constant"][:2]
+        others = [each for each in factors if all(each is not own for own in fixed)]
+        weights = math.prod(others) * constant(self.weights[:-1, columns], anchor, *axis)
+        return dot(weights, math.prod(fixed), anchor) + constant(self.weights[-1, columns], *axis)
+
+
+def reference_moments(reference: Posterior, U: Array) -> Array:
+    """About the mean and the sd at U, from the two points of each draw that lie one scale out."""
+    parts = []
+    for rows in reference.blocks(len(U)):
+        each = reference.predict_unit(U[rows], False)
+        scale = 0.0 if each.scale is None else each.scale
+        values = np.vstack([each.to_response(each.loc + side * scale) for side in (-1, 1)])
+        parts.append([values.mean(axis=0), values.std(axis=0)])
+    return np.hstack(parts)
+
+
+def reference_formula(reference: Posterior, u: Point) -> Moments:
+    """`reference_moments` at one point."""
+    groups = components(reference, u)
+    return moments(
+        [
+            replace(
+                own,
+                loc=own.loc + side * (0.0 if own.scale is None else own.scale),
+                scale=None,
+                weight=own.weight / 2,
+            )
+            for own in groups
+            for side in (-1, 1)
+        ]
+    )
+
+
+def sample_scores(
+    posterior: Posterior, reference: Posterior, grid: Grid, rng: np.random.Generator
+) -> Scores:
+    anchors, dim = _anchors(posterior.data.U, grid, rng), posterior.data.U.shape[1]
+    # Each input is moved at a few anchors, to see how much it matters, and a monotone one at more.
+    counts = np.where(np.isin(range(dim), grid.columns), _ANCHORS // len(grid.columns), _PROBES)
+    moved, start = np.repeat(np.arange(dim), counts), np.arange(counts.sum()) % _ANCHORS
+    steps = np.where(anchors[start, moved] < 0.5, _STEP, -_STEP)
+    U = np.vstack([anchors, anchors[start] + steps[:, None] * np.eye(dim)[moved]])
+    few = posterior.condensed(_PROCESSES)
+    paths = few.paths_unit(U, np.arange(_DRAWN) * few.n_draws // _DRAWN, rng)
+
+    signs = np.zeros(dim)
+    signs[grid.columns] = np.sign(grid.nodes[:, 1] - grid.nodes[:, 0])
+    rises = (paths[:, _ANCHORS:] - paths[:, start]) * np.sign(steps) * signs[moved]
+    falls = np.maximum(-rises, 0.0).sum(axis=1)
+    paths = paths[falls <= np.quantile(falls, _KEPT)]
+
+    mean, sd = reference_moments(reference, U)
+    scores = (paths - mean) / np.maximum(sd, 1e-12 * (np.ptp(mean) or 1.0))
+    scores = scores.clip(-_MOST_SCORE, _MOST_SCORE)
+    changes = (scores[:, _ANCHORS:] - scores[:, start]).var(axis=0)
+    rates = np.sqrt([np.median(changes[moved == j]) + 1e-3 * changes.mean() for j in range(dim)])
+    scores = scores[:, :_ANCHORS]
+    mean, sd = scores.mean(axis=0), np.maximum(scores.std(axis=0), 0.2)
+    some = scores[np.arange(N_PATHS) * len(scores) // N_PATHS]
+    # A single estimate is too sure of itself, the more so where the shape has to correct it.
+    spread = sd if posterior.n_draws > 1 else np.hypot(1.0, 2 * mean)
+    values = np.vstack([mean, np.log(spread), (some - some.mean(axis=0)) / sd])
+    return _interpolated(anchors, rates + 1e-9, values.T)
+
+
+def _anchors(runs: Array, grid: Grid, rng: np.random.Generator) -> Array:
+    """Points that fill the space. Columns with two values, as a category's have, copy a run's."""
+    from scipy.stats import qmc
+
+    low, high = runs.min(axis=0), runs.max(axis=0)
+    is_binary = ((runs == low) | (runs == high)).all(axis=0)
+    is_binary[grid.columns] = False
+    low, high = np.minimum(low, 0.0), np.maximum(high, 1.0)
+    spread = low + (high - low) * qmc.Halton(len(low), rng=rng).random(_ANCHORS)
+    return np.where(is_binary, rng.choice(runs, _ANCHORS), spread)
+
+
+def _interpolated(anchors: Array, rates: Array, values: Array) -> Scores:
+    """Kernel ridge regression, with a kernel so wide that it reaches from anchor to anchor."""
+    squares = cdist(anchors * rates, anchors * rates, "sqeuclidean")
+    stretch = _REACH / np.median(np.sort(squares, axis=1)[:, 2])
+    kernel = np.exp(-stretch * squares) + _CONSTANT + _NUGGET * np.eye(len(anchors))
+    weights = np.linalg.solve(kernel, values)
+    weights = np.vstack([weights, _CONSTANT * weights.sum(axis=0)])
+    return Scores(anchors, rates * np.sqrt(stretch), weights)
