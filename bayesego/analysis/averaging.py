@@ -1,7 +1,9 @@
 """What a design cannot choose, and the weighted points that average over it."""
 
+import copy
 from collections.abc import Sequence
-from typing import cast
+from dataclasses import replace
+from typing import Self, cast
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from bayesego.errors import InputError, unknown
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.factors import Discrete
 from bayesego.space.inputs import Real
+from bayesego.space.tolerances import clash
 
 _SAMPLE = 2**14
 _MOST_LISTED = 2**16  # a longer list of environments is sampled
@@ -57,7 +60,7 @@ class Average:
                 f"Cannot average over {listing(names)}: {obstacle}. Name fewer inputs."
             )
         for name in spread.tolerances.keys() & set(names):
-            raise InputError(f"{name!r} is in the environment, so it cannot have a tolerance.")
+            raise clash(name)
         self.names, self.controls, self.tolerances = names, spread, spread.tolerances
         self.dim = len(names) + len(self.tolerances)
         self.scatter = scatter = spread.scatter(names) if self.dim else None
@@ -74,6 +77,21 @@ class Average:
             values = spread.sample_values(1, rng)
             held = {name: space.inputs[name].plain(values[name][0]) for name in names}
             self.controls = InputDistribution(space.holding(held))
+
+    def scaled(self, name: str, factor: float) -> Self:
+        """The same, with the error of one tolerance times a factor."""
+        other = copy.copy(self)
+        other.tolerances = self.tolerances | {name: replace(self.tolerances[name], factor=factor)}
+        return other
+
+    def nominal(self) -> Self:
+        """The same without scatter: every error is zero, and the environment is at its medians."""
+        other = copy.copy(self)
+        other.points, other.is_finite = self.coded(np.zeros((1, self.dim))), True
+        other.points[:, len(self._columns) :] = 0.0
+        other.weights = other.shares = np.ones(1)
+        other.listed = other.points, other.shares
+        return other
 
     def built(self, designs: Array, points: Array) -> Array:
         """Each coded design as built and in its environment, from a point of `scatter` for each."""

@@ -1,13 +1,20 @@
 """The posterior of the optimum: its value, and where it lies."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayesego._progress import progress
 from bayesego._types import Array, Seed
+from bayesego._wording import estimate, number
 from bayesego.analysis.averaging import Average
+from bayesego.analysis.chance.draws import optima_by_path
+from bayesego.analysis.chance.limits import DEFAULT_RISK, Problem, Risk
+from bayesego.analysis.chance.posing import Limits, limited_fits, pose, problem_of
+from bayesego.analysis.chance.recommendation import Recommendation, recommend
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import cover, nearby
 from bayesego.analysis.reliability.crashes import CrashModel
@@ -15,9 +22,12 @@ from bayesego.analysis.risk import crashes_of, passes
 from bayesego.analysis.sampling import N_PATHS, budget_for, draw_paths
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import flag_extrapolation
-from bayesego.emulator.sources import calibration_goal
+from bayesego.emulator.sources import emulator_of
+from bayesego.errors import check_count
+from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.factors import Marginal
+from bayesego.space.tolerances import Tolerances
 
 # From coded points and a number of paths to each path's values there, to be minimised.
 Loss = Callable[[Array, int], Array]
@@ -28,6 +38,10 @@ _SCOUTS, _ROUNDS, _LINE_POINTS = 20, 4, 17
 def optimum(
     fit: Fitted,
     *,
+    distributions: Distributions = None,
+    tolerances: Tolerances = None,
+    limits: Limits = None,
+    risk: Risk = None,
     maximize: bool | None = None,
     environment: Sequence[str] | None = None,
     n_paths: int = N_PATHS,
@@ -37,64 +51,129 @@ def optimum(
     """The posterior of the optimum: for each path, where it is best and the response there.
 
     The search keeps to the constraints, candidates, fixed inputs and limits, at the top fidelity.
-    It leaves out the designs that crash. A path on which no design is left gives no row.
+    It leaves out the designs that crash. A path on which no design is left gives no row. With
+    distributions or tolerances, a design is nominal and the response is its mean over them.
 
     Args:
-        fit: An emulator, a posterior or a campaign.
+        fit: An emulator, a posterior or a campaign. Of several outputs, the one without a limit is
+            optimised; `emulator["mass"]` chooses one, and can still have limits on the others.
+        distributions: Those of the inputs that cannot be chosen, as for `propagate`.
+        tolerances: By design variable, the standard deviation of a normal error, such as 0.04 or
+            "2%"; or any distribution of an added error.
+        limits: The (low, high) of outputs by name, with None for an open end.
+        risk: The largest probability with which each limit may be broken, from 1e-6 to 0.1: one
+            number, or a dict by output. The default is 0.001, but if only finite lists vary, a
+            limit must hold throughout them. These four replace the fit's own for what they name.
         maximize: The direction; by default that of the fit, or else the minimum.
-        environment: Inputs that cannot be chosen. They get no column, and the response is its mean
-            over them. By default they are those with a distribution, as in a `Robust` campaign,
-            if that leaves others to choose.
+        environment: Inputs that cannot be chosen. They get no column. By default they are those
+            with a distribution, as in a `Robust` campaign, if that leaves others to choose.
         n_paths: The number of surfaces drawn from the posterior.
         n_points: The number of points on each; by default at most 32,768.
         rng: A seed or a Generator.
+
+    Returns:
+        A row for each path. If anything is random or `limits` are given, `attrs["recommended"]` is
+        the best design that meets each risk with 90% posterior probability, or None if no design
+        is known to. `attrs["objective"]` then holds its `mean` with the 90% interval `low` to
+        `high`. `attrs["limits"]` has a dict for each `limit`: its `risk`, the `probability` of
+        breaking it with `low` and `high`, the `confidence` that the risk is met, and whether it
+        is `active`. `attrs["summary"]` says all that in words.
     """
-    emulator, generator = as_emulator(fit), np.random.default_rng(rng)
+    generator = np.random.default_rng(rng)
+    terms = distributions, tolerances, limits, risk, environment
+    emulator, average = pose(emulator_of(fit), *terms, generator)
+    found = locate(
+        as_emulator(emulator), average, maximize, n_paths, n_points, generator, bool(limits)
+    )
+    if found.best is not None and found.best.x is None:
+        warnings.warn(found.best.text(), stacklevel=2)
+    return found.table
+
+
+class Located(NamedTuple):
+    """The result of `optimum`; and if a design was to be recommended, that and its problem."""
+
+    table: pd.DataFrame
+    problem: Problem | None
+    best: Recommendation | None
+
+
+def locate(
+    emulator: Emulator,
+    average: Average,
+    maximize: bool | None,
+    n_paths: int,
+    n_points: int | None,
+    rng: np.random.Generator,
+    must_recommend: bool = False,
+) -> Located:
+    """`optimum`, for an emulator that holds its limits and their risk."""
+    check_count("n_paths", n_paths, 2)
     maximize = bool(emulator.maximize if maximize is None else maximize)
-    sign = -1 if maximize else 1
-    if environment is None and calibration_goal(emulator):
-        environment = ()  # a prior is of what is to be found
-    average = Average(whole := emulator.input_distribution(), environment, generator)
-    crashes, n_crashes = crashes_of(emulator, whole, generator)
-    loss, spread = _loss(emulator, sign, average, crashes, generator), average.controls
+    sign, limited = -1 if maximize else 1, limited_fits(emulator)
+    crashes, n_crashes = crashes_of(emulator, emulator.input_distribution(), rng)
     n = budget_for(emulator, n_points) // max(8, 2 * len(average.weights))
-    U = cover(emulator, spread, n, generator)
-    if spread.candidates is None:
-        U = np.vstack([U, spread.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])])
-        U = np.unique(np.vstack([U, _scout(emulator, spread, loss, U, n // 2, generator)]), axis=0)
-    places, losses = _best(loss, U, n_paths)
+    places = losses = problem = best = None
+    if not (limited and average.dim):
+        loss = _loss(emulator, limited, sign, average, crashes, rng)
+        places, losses = _best(loss, _designs(emulator, average, sign, loss, n, rng), n_paths)
+    if average.dim or must_recommend:
+        problem = problem_of(emulator, sign, average, crashes, rng)
+        with progress("Finding the design to recommend"):
+            best = recommend(problem, rng, None if places is None else places[:2])
+        if places is None:
+            places, losses = optima_by_path(problem, best, n_paths, rng)
+    assert places is not None
+    assert losses is not None
     table = pd.DataFrame(emulator.space.decode(places), columns=emulator.space.names)
     table = table.drop(columns=average.names)
     table.insert(len(table.columns), emulator.response, sign * losses)
-    table.attrs = labels(emulator) | {"maximize": maximize}
-    table.attrs |= {"environment": average.names, "crashes": n_crashes}
+    table.attrs = labels(emulator) | {"maximize": maximize, "crashes": n_crashes}
+    table.attrs |= {"environment": average.names, "tolerances": list(average.tolerances)}
     table.attrs |= flag_extrapolation(
         emulator.support,
         average.cross(places),
         "the posterior of the optimum",
         np.tile(average.shares, len(places)),
     )
-    return table
+    if best is not None:
+        table.attrs |= _recommended(emulator, average, best)
+    return Located(table, problem, best)
+
+
+def _recommended(emulator: Emulator, average: Average, best: Recommendation) -> dict[str, Any]:
+    """What the table's `attrs` say of the recommendation."""
+    text = best.text()
+    if best.x is not None:
+        design = ", ".join(f"{name} = {number(value, 6)}" for name, value in best.x.items())
+        text = (
+            f"The recommended design is {design}. There {emulator.response} averages "
+            f"{estimate(best.y, *best.interval)}. {text}"
+        )
+    stated = emulator.risk if isinstance(emulator.risk, Mapping) else {}
+    has_default = emulator.risk is None or (stated and emulator.limits.keys() - stated.keys())
+    if emulator.limits and has_default and not average.is_finite:
+        text += f" Where no risk was given, it is the default of {DEFAULT_RISK:g}."
+    objective = dict(zip(("mean", "low", "high"), (best.y, *best.interval), strict=True))
+    return {
+        "recommended": best.x,
+        "objective": None if best.x is None else objective,
+        "limits": best.limits,
+        "summary": text.strip(),
+    } | flag_extrapolation(
+        emulator.support, best.failures, "the recommended design's failures", prefix="risk_"
+    )
 
 
 def _loss(
     emulator: Emulator,
+    limited: Mapping[str, Emulator],
     sign: int,
     average: Average,
     crashes: CrashModel | None,
     rng: np.random.Generator,
 ) -> Loss:
-    """The signed mean response, or infinity for a design that is barred on a path.
-
-    As for a robust goal, it must keep the limits in every environment, and run in most.
-    """
-    limited = emulator.limited()
-    for name in emulator.limits.keys() - limited.keys():
-        warnings.warn(
-            f"This emulator has no fit to {name}, so the optimum may break the limit on it. Take "
-            "the emulator from its campaign again, and save that.",
-            stacklevel=3,
-        )
+    """The signed mean response, or infinity for a design that breaks a limit or mostly crashes."""
 
     def loss(designs: Array, n_paths: int) -> Array:
         paths = draw_paths(emulator, U := average.cross(designs), n_paths, rng)
@@ -108,6 +187,18 @@ def _loss(
         return losses
 
     return loss
+
+
+def _designs(
+    emulator: Emulator, average: Average, sign: int, loss: Loss, n: int, rng: np.random.Generator
+) -> Array:
+    """About `n` designs among which every path's optimum is sought."""
+    spread = average.controls
+    U = cover(emulator, spread, n, rng)
+    if spread.candidates is not None:
+        return U
+    U = np.vstack([U, spread.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])])
+    return np.unique(np.vstack([U, _scout(emulator, spread, loss, U, n // 2, rng)]), axis=0)
 
 
 def _best(loss: Loss, U: Array, n_paths: int) -> tuple[Array, Array]:

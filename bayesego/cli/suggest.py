@@ -1,15 +1,11 @@
 """`bayesego suggest`: the next runs for a table of finished ones."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from bayesego.cli import options, output
-from bayesego.errors import InputError
-
-Limits = dict[str, tuple[float | None, float | None]]
 
 
 def command(
@@ -65,6 +61,7 @@ def command(
     The proposals keep away from both. Inputs that have the same sum in every run keep it.
     """
     from bayesego.campaign.suggest import suggest
+    from bayesego.cli.distributions import read_limits
     from bayesego.tables.bounds import read_wishes, with_conditions, with_fidelity
 
     output.check_output(out, path, candidates, surrogate)
@@ -77,7 +74,7 @@ def command(
         bounds=with_fidelity(with_conditions(read_wishes(bounds), when or []), fidelity),
         constraints=constraints or (),
         free_sum=free_sum,
-        limits=_read_limits(limit or []),
+        limits=read_limits(limit or []),
         candidates=candidates,
         given=given,
         noise=noise,
@@ -90,24 +87,3 @@ def command(
     )
     output.check_no_results(out, list(proposals))
     output.deliver_rows(proposals, out, as_json, digits=12)
-
-
-def _read_limits(texts: list[str]) -> Limits:
-    """Read "cm=-0.1:0.2", "cm>=-0.1" or "stress<250"."""
-    from bayesego.space.numerals import read_number
-
-    forms = "NAME=LOW:HIGH, NAME<=HIGH or NAME>=LOW"
-    limits: Limits = {}
-    for text in texts:
-        if found := re.fullmatch(r"(.+)=([^:]*):([^:]*)", text):
-            name, low, high = found.groups()
-        elif found := re.fullmatch(r"([^<>]+)(?:>=?([^<>]+)|<=?([^<>]+))", text):
-            name, low, high = found.groups("")
-        else:
-            raise InputError(f"Cannot read the limit {text!r}. Write {forms}.")
-        old_low, old_high = limits.get(name.strip(), (None, None))
-        limits[name.strip()] = (
-            read_number(low, text, forms) if low.strip() else old_low,
-            read_number(high, text, forms) if high.strip() else old_high,
-        )
-    return limits

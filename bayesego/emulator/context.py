@@ -23,6 +23,9 @@ _PLAIN = (
     "fixed",
     "limits",
     "crash_fails",
+    "tolerances",
+    "risk",
+    "environment",
 )
 
 
@@ -45,6 +48,9 @@ class Context:
         fit_output: Makes such a fit, from the output's name.
         failed: The inputs of the runs that crashed.
         crash_fails: Whether a crash counts as a failure in a probability of failure.
+        tolerances: How the design variables scatter as built, as JSON values.
+        risk: The probability with which the limits may be broken; None for the default.
+        environment: The inputs that a design cannot choose; None for those with a distribution.
     """
 
     space: Space
@@ -58,9 +64,12 @@ class Context:
     distributions: Distributions = field(default_factory=dict)
     limits: dict[str, Any] = field(default_factory=dict)
     limit_fits: dict[str, Posterior] = field(default_factory=dict)
-    fit_output: Callable[[str], Posterior] | None = None
+    fit_output: Callable[[str], Posterior | None] | None = None
     failed: pd.DataFrame = field(default_factory=pd.DataFrame)
     crash_fails: bool = True
+    tolerances: dict[str, Any] = field(default_factory=dict)
+    risk: float | Mapping[str, float] | None = None
+    environment: list[str] | None = None
 
     def adopt(self, other: "Context") -> None:
         """Take over the circumstances of another emulator of the same runs."""
@@ -68,8 +77,9 @@ class Context:
 
     def limit_fit(self, output: str) -> Posterior | None:
         """The fit to a limited output. Files of format 3 and earlier hold none."""
-        if output not in self.limit_fits and self.fit_output is not None:
-            self.limit_fits[output] = self.fit_output(output)
+        is_new = output not in self.limit_fits
+        if is_new and self.fit_output and (fit := self.fit_output(output)) is not None:
+            self.limit_fits[output] = fit
         return self.limit_fits.get(output)
 
     def _metadata(self, own_output: str) -> dict[str, Any]:

@@ -323,6 +323,7 @@ class Emulator(Context):
             defaults=self.distributions,
             candidates=self.candidates,
             runs=self.attempted if is_tied else None,
+            tolerances={name: each for name, each in self.tolerances.items() if name not in freed},
         )
 
     def limited(self) -> dict[str, "Emulator"]:
@@ -514,7 +515,11 @@ class Emulator(Context):
             posterior = FeaturePosterior(block, self.table._replace(Y=self.y[rows]), data, reading)
         emulator = Emulator(posterior, self.space, self.runs[rows], name)
         emulator.adopt(self)
+        emulator.fit_output = self.fit_output or self._fit_of
         return emulator
+
+    def _fit_of(self, output: str) -> Posterior | None:
+        return self[output].posterior if output in self.outputs else None
 
     def _restore(self, metadata: Mapping[str, Any]) -> None:
         """Take on the context that `save` kept, if there is any."""

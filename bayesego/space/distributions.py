@@ -22,7 +22,7 @@ from bayesego.space.inputs import Choice, Real
 from bayesego.space.joint import Dependence
 from bayesego.space.sampling import sobol_sequence
 from bayesego.space.space import Point, Space
-from bayesego.space.tolerances import Tolerances, read_tolerances
+from bayesego.space.tolerances import Tolerances, clash, read_tolerances
 
 _LEAST_REDRAWN = 0.02  # the share of allowed draws below which drawing again is too slow
 _MARGINAL_DRAWS = 2**13
@@ -74,10 +74,7 @@ class InputDistribution:
         self.given = list(owners)
         self.tolerances = read_tolerances(tolerances, space)
         for name in self.tolerances.keys() & owners.keys():
-            raise InputError(
-                f"{name!r} has both a distribution and a tolerance. Keep the tolerance if its "
-                "nominal value is to be chosen, and otherwise the distribution."
-            )
+            raise clash(name)
         top = {name: level for name, level in space.at_top().held.items() if name not in owners}
         self.space = space = space.holding(top | space.held)
         self.marginals = {

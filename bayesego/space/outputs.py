@@ -1,12 +1,14 @@
-"""What a run gives, as tables and campaigns share it: standard errors and curves."""
+"""What a run gives, as tables and campaigns share it: standard errors, limits and curves."""
 
 import math
+import numbers
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from bayesego._settings import Finite, admits
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.space.numerals import read_numeral
@@ -35,6 +37,27 @@ def filled(stated: Array) -> Array | None:
     """Runs that lack an error get the root mean square of the others. None if all are exact."""
     known = stated[~np.isnan(stated)]
     return np.nan_to_num(stated, nan=np.sqrt(np.mean(known**2))) if known.any() else None
+
+
+def checked_limits(limits: Any) -> dict[str, list[float | None]]:
+    """The [low, high] of each output, with None for an open end."""
+    try:
+        ends = {str(name): [_end(low), _end(high)] for name, (low, high) in limits.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"limits must map an output's name to (low, high), with None for an open end, "
+            f"not {limits!r}."
+        ) from None
+    for name, (low, high) in ends.items():
+        if (low, high) == (None, None) or (low is not None and high is not None and low >= high):
+            raise InputError(f"The limits of {name!r} need a low, a high, or low below high.")
+    return ends
+
+
+def _end(value: Any) -> float | None:
+    if not isinstance(value, numbers.Real | None) or value != value:
+        raise TypeError
+    return None if value is None or not admits(Finite, value) else float(value)
 
 
 def replicates_differ(U: Array, Y: Array) -> bool:

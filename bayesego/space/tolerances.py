@@ -29,16 +29,18 @@ _LEAST_SHARE = 1e-6  # of its nominal value, to which a logarithmic input can fa
 class Tolerance:
     """An error that is added to the nominal value. If `relative`, it is a share of that value.
 
-    `sd` is the standard deviation of a normal error, if that is how it was given.
+    `sd` is the standard deviation of a normal error, if that is how it was given. The `factor`
+    on the error is for asking what another tolerance would do, and is not stored.
     """
 
     error: Discrete | Law
     relative: bool = False
     sd: float | None = None
+    factor: float = 1.0
 
     def built(self, input_: Real, nominal: Array, errors: Array) -> Array:
         """The values as built. They need not lie within the bounds, nor on the input's grid."""
-        values = nominal + errors * (np.abs(nominal) if self.relative else 1.0)
+        values = nominal + self.factor * errors * (np.abs(nominal) if self.relative else 1.0)
         return np.maximum(values, _LEAST_SHARE * nominal) if input_.log else values
 
     def reach(self, input_: Real, score: float) -> tuple[float, float]:
@@ -78,6 +80,13 @@ def read_tolerances(tolerances: Tolerances, space: Space) -> dict[str, Tolerance
                 "a bounded distribution or a linear scale."
             )
     return found
+
+
+def clash(name: str) -> InputError:
+    return InputError(
+        f"{name!r} is in the environment, and has a tolerance too. Keep the tolerance if its "
+        "nominal value is to be chosen, and otherwise its distribution."
+    )
 
 
 def _read(tolerances: Any, names: list[str]) -> dict[str, Tolerance]:

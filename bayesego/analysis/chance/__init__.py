@@ -6,5 +6,7 @@ paths            the cost and the margins of designs, under sample paths of the 
 descent          the local search, by linear programs in a trust region
 search           the global search, with integer and categorical design variables
 recommendation   the design that is known to be safe, with its probabilities of failure
+draws            the optimum of each sample path
+posing           from an emulator and a user's arguments to a problem
 tradeoffs        what other risks and tighter tolerances would cost
 """

@@ -20,9 +20,12 @@ Measure = Callable[[Array], Array]
 
 AIM = 0.004  # the margin that steps aim for, so that rounding leaves it above zero
 _PER_RANGE = 1e4  # the margin of a design that is a whole range inside a constraint on the inputs
-_LEAST_RADIUS, _MOST_RADIUS = 1e-6, 0.4
+_MOST_RADIUS = 0.4
 _PENALTY = 1e4  # on a broken limit, where the cost's slope is 1
 _RESTORING_STEPS = 5
+# A difference is long enough to change a margin by this much, so that its noise does not matter.
+_RESOLVED = 0.15
+_SHORTEST_DIFFERENCE, _LONGEST_DIFFERENCE = 1e-6, 0.01
 
 
 def descend(
@@ -36,34 +39,46 @@ def descend(
         return design
     model = _Model(measure, space, names)
     here, slopes = model.linearised(design, radius)
-    start, weights = here[0], np.zeros(len(here) - 1)
-    for count in range(n_steps + _RESTORING_STEPS):
-        is_safe = here[1:].min(initial=0.0) >= 0
-        if count >= n_steps and is_safe:
-            break
-        step, prices = model.step(design, here, slopes, radius, restoring=count >= n_steps)
-        weights = np.maximum(1.5 * prices, 0.3 * np.minimum(weights, 10 * prices.max(initial=0)))
-        merit = _merit(here, weights, count < n_steps)
-        promised = merit - _merit(here + slopes @ step, weights, count < n_steps)
-        worthwhile = 1e-5 * abs(start - here[0]) + 1e-4 * radius * np.abs(slopes[0]).sum()
-        if promised <= (worthwhile if is_safe else 0.0) or radius < _LEAST_RADIUS:
+    start = here[0]
+    for count in range(n_steps):
+        step, prices = model.step(design, here, slopes, radius)
+        # However slack a limit seemed, breaking it by one sd must outweigh all that a step gains.
+        most_gain = radius * np.abs(slopes[0]).sum() or radius
+        weights = np.maximum(1.5 * prices, most_gain)
+        merit = _merit(here, weights)
+        promised = merit - _merit(here + slopes @ step, weights)
+        if promised <= 1e-5 * abs(start - here[0]) + 1e-4 * most_gain:
             break
         trial, length = model.moved(design, step), np.abs(step).max()
         there, new_slopes = model.linearised(trial, length)
-        kept = (merit - _merit(there, weights, count < n_steps)) / promised
-        if kept > 0:
+        if (kept := (merit - _merit(there, weights)) / promised) > 0:
             design, here, slopes = trial, there, new_slopes
-        if kept < 0.2:
-            radius = 0.4 * length
-            if kept <= 0 and count % 2:  # the differences may have been too long
-                here, slopes = model.linearised(design, radius)
-        elif kept > 0.7:
+        if kept > 0.7:
             radius = min(max(2 * length, 0.5 * radius), _MOST_RADIUS)
+        elif kept < 0.2 and (radius := 0.4 * length) < model.least_step / 10:
+            break
+        elif kept <= 0 and count % 2:  # the differences may have been too long
+            here, slopes = model.linearised(design, radius)
+    return _restored(model, design, here, slopes, max(radius, 4 * model.least_step))
+
+
+def _restored(model: "_Model", design: Array, here: Array, slopes: Array, radius: float) -> Array:
+    """The nearest safe design. Each step aims farther, since a sampled margin may rise by jumps."""
+    for count in range(_RESTORING_STEPS):
+        if not (shortfall := np.maximum(-here[1:], 0).sum()):
+            break
+        step, _ = model.step(design, here - AIM * (2**count - 1), slopes, radius, shortest=True)
+        trial = model.moved(design, step)
+        there, new_slopes = model.linearised(trial, np.abs(step).max())
+        if np.maximum(-there[1:], 0).sum() <= shortfall:
+            design, here, slopes, radius = trial, there, new_slopes, min(2 * radius, _MOST_RADIUS)
+        else:
+            radius = 0.4 * np.abs(step).max() or radius
     return design
 
 
-def _merit(values: Array, weights: Array, with_cost: bool) -> float:
-    return float(with_cost * values[0] + weights @ np.maximum(AIM - values[1:], 0))
+def _merit(values: Array, weights: Array) -> float:
+    return float(values[0] + weights @ np.maximum(AIM - values[1:], 0))
 
 
 class _Model:
@@ -75,6 +90,7 @@ class _Model:
         inputs: list[Any] = [space.inputs[name] for name in names]
         self._low, self._high = np.hstack([each.encode(each.bounds) for each in inputs])
         self._scales: Array | None = None
+        self.least_step = _SHORTEST_DIFFERENCE
 
     def moved(self, design: Array, step: Array) -> Array:
         moved = design.copy()
@@ -83,7 +99,7 @@ class _Model:
 
     def linearised(self, design: Array, radius: float) -> tuple[Array, Array]:
         """The values at a design, and their slopes along each free input."""
-        size = max(radius / 4, _LEAST_RADIUS)
+        size = max(radius / 4, self.least_step)
         steps = np.where(design[self._columns] + size > self._high, -size, size)
         designs = np.tile(design, (len(steps) + 1, 1))
         designs[1:, self._columns] += np.diag(steps)
@@ -92,7 +108,11 @@ class _Model:
             rises = np.abs(slacks[:, 1:] - slacks[:, :1]).max(axis=1, keepdims=True) / size
             self._scales = _PER_RANGE / np.where(rises > 0, rises, 1e-4)
         values = np.vstack([self._measure(designs), self._scales * slacks])
-        return values[:, 0], (values[:, 1:] - values[:, :1]) / steps
+        slopes = (values[:, 1:] - values[:, :1]) / steps
+        near = np.abs(slopes[1:][np.abs(values[1:, 0]) < 1]).max(axis=1)
+        if len(near):
+            self.least_step = _RESOLVED / max(near.min(), _RESOLVED / _LONGEST_DIFFERENCE)
+        return values[:, 0], slopes
 
     def _values(self, designs: Array) -> dict[str, Array]:
         return {
@@ -122,17 +142,17 @@ class _Model:
         return gaps[:, 0], (gaps[:, 1:] - gaps[:, :1]) / 1e-6
 
     def step(
-        self, design: Array, values: Array, slopes: Array, radius: float, restoring: bool
+        self, design: Array, values: Array, slopes: Array, radius: float, shortest: bool = False
     ) -> tuple[Array, Array]:
         """The best step, or the shortest one to safety; and the price of each margin."""
         n, x = len(values) - 1, design[self._columns]
         unit = np.abs(slopes[0]).max() or 1.0
-        gains = slopes[0] / unit * (not restoring)
+        gains = slopes[0] / unit * (not shortest)
         # The variables are the steps up and down over the radius, and each margin's shortfall.
         sizes = np.maximum(radius * np.abs(slopes[1:]).max(axis=1), 1e-9)
         rows, room = radius * slopes[1:] / sizes[:, None], np.r_[self._high - x, x - self._low]
         gaps, tied = self._equalities(design)
-        friction = 1.0 if restoring else 1e-5
+        friction = 1.0 if shortest else 1e-5
         found = optimize.linprog(
             np.r_[
                 friction + gains, friction - gains, _PENALTY * sizes / sizes.max(initial=1e-9) + 100

@@ -51,6 +51,7 @@ class Problem(NamedTuple):
     """Minimise the mean of `sign` times a response, within the limits' risks.
 
     A `statistic` replaces the mean. Its last axis runs through the points of `average`.
+    Coded `candidates` are the only designs to consider, in place of any that its controls list.
     """
 
     average: Average
@@ -58,6 +59,7 @@ class Problem(NamedTuple):
     sign: int
     limits: dict[str, Limit]
     statistic: Callable[[Array], Array] | None = None
+    candidates: Array | None = None
 
 
 def check_risk(risk: Any, limits: Collection[str] | None = None) -> Risk:

@@ -22,20 +22,27 @@ class Paths:
         n_paths: The number of functions for each output.
         rng: The source of the functions.
         n_draws: The most Gaussian processes among which they are shared, since each costs time.
+        phase: Where those evenly spaced draws start, as a share of their spacing.
     """
 
     def __init__(
-        self, problem: Problem, n_paths: int, rng: np.random.Generator, n_draws: int = 4
+        self,
+        problem: Problem,
+        n_paths: int,
+        rng: np.random.Generator,
+        n_draws: int = 4,
+        phase: float | None = None,
     ) -> None:
         self.problem, self.average, self.n_paths = problem, problem.average, n_paths
         self.limits = [
             limit._replace(posterior=limit.posterior.condensed(_GUIDING_DRAWS).thinned(16))
             for limit in problem.limits.values()
         ]
+        phase = rng.random() if phase is None else phase
         made: dict[int, Callable[[Array], Array]] = {}  # an output may be the objective too
         fits = [problem.posterior, *(limit.posterior for limit in problem.limits.values())]
         for fit in fits:
-            made[id(fit)] = made.get(id(fit)) or _functions(fit, n_paths, n_draws, rng)
+            made[id(fit)] = made.get(id(fit)) or _functions(fit, n_paths, n_draws, phase, rng)
         self._response, *self._outputs = (made[id(fit)] for fit in fits)
 
     def cost(self, designs: Array) -> Array:
@@ -97,11 +104,11 @@ class Paths:
 
 
 def _functions(
-    posterior: Posterior, n_paths: int, n_draws: int, rng: np.random.Generator
+    posterior: Posterior, n_paths: int, n_draws: int, phase: float, rng: np.random.Generator
 ) -> Callable[[Array], Array]:
     """Draws that are plain functions cannot be shared, so each path then has its own."""
     if not np.ptp(y := posterior.data.y):
         return lambda U: np.full((n_paths, len(U)), y[0])
     n = min(posterior.condensed(n_draws).n_draws, n_paths)
-    draws = (np.arange(n) * posterior.n_draws + rng.integers(posterior.n_draws)) // n
+    draws = ((np.arange(n) + phase) * posterior.n_draws / n).astype(int)
     return posterior.functions_unit(draws[np.arange(n_paths) * n // n_paths], rng)

@@ -1,6 +1,6 @@
 """The cheapest design that is known to be safe, with its probabilities of failure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,16 @@ from bayesego.analysis.chance.search import Found, Search
 from bayesego.analysis.chance.tails import FAR, Tail
 from bayesego.analysis.sampling import integrate
 from bayesego.analysis.scores import TAILS
+from bayesego.sampling.particles import resample
 from bayesego.space import Point
 
 # The search is on few paths and points, and its margins are corrected on many.
 _SEARCHED = {"n_paths": 32, "n_draws": 8}
 _CHECKED = {"n_paths": 200, "n_draws": 40}
-_SEARCHED_POINTS, _CHECKED_POINTS = 256, 2048
+_SEARCHED_POINTS, CHECKED_POINTS = 256, 2048
 _SCREENED, _STARTS, _CORRECTIONS = 1024, 3, 6
+_SAMPLING_ERROR = 0.008  # of a checked margin, which the design must have to spare
+NEAR = 0.02  # in any one coded input: designs so close share their samples
 _ACTIVE = 0.15  # the margin under which a limit holds the design back
 
 
@@ -38,6 +41,8 @@ class Recommendation:
         limits: For each `limit`: its allowed `risk`; the posterior median of the `probability` of
             breaking it, with the 90% interval `low` to `high`; the `confidence` that the risk is
             met; and whether it is `active`.
+        failures: Coded points, as built, that are typical of how the active limits are broken.
+        others: The coded designs of any other local optima.
     """
 
     found: Found
@@ -45,6 +50,8 @@ class Recommendation:
     y: float
     interval: tuple[float, float]
     limits: list[dict[str, Any]]
+    failures: Array
+    others: tuple[Array, ...] = ()
 
     @property
     def design(self) -> Array | None:
@@ -54,7 +61,7 @@ class Recommendation:
     def text(self) -> str:
         """What is known of the risks, in sentences."""
         if self.x is None:
-            unmet = [_in_words(row) for row in self.limits if row["confidence"] < CONFIDENCE]
+            unmet = [_in_words(row) for row in self.limits if row["active"]]
             return (
                 f"No design is known to be safe with {CONFIDENCE:.0%} posterior probability, so "
                 f"none is recommended. At the nearest to that, {'; '.join(unmet)}. Make more runs, "
@@ -65,10 +72,20 @@ class Recommendation:
         active = [row["limit"] for row in self.limits if row["active"]]
         which = f"The limit on {active[0]} is" if len(active) == 1 else "No limit is"
         which = f"The limits on {listing(active, 12)} are" if len(active) > 1 else which
+        slight = [row for row in self.limits if _is_slight(row)]
+        parts = [_in_words(row) for row in self.limits if not _is_slight(row)]
+        if slight:
+            names, most = [row["limit"] for row in slight], max(row["high"] for row in slight)
+            verb = "fails" if len(names) == 1 else "each fail"
+            parts.append(f"{listing(names, 12)} {verb} with probability under {most:.2g}")
         return (
             f"The design meets each risk with {CONFIDENCE:.0%} posterior probability: "
-            f"{'; '.join(map(_in_words, self.limits))}. {which} active."
+            f"{'; '.join(parts)}. {which} active."
         )
+
+
+def _is_slight(row: dict[str, Any]) -> bool:
+    return bool(0 < row["high"] < row["risk"] / 100)
 
 
 def _in_words(row: dict[str, Any]) -> str:
@@ -77,9 +94,8 @@ def _in_words(row: dict[str, Any]) -> str:
         return (
             f"{name} holds in every environment with posterior probability {row['confidence']:.0%}"
         )
-    figure = f"{row['probability']:.2g} (90% interval {row['low']:.2g} to {row['high']:.2g})"
-    figure = f"under {row['high']:.1g}" if row["high"] < risk / 100 else figure
-    figure = figure if row["high"] else "0"
+    middle, low, high = row["probability"], row["low"], row["high"]
+    figure = f"{middle:.3g}" + f" (90% interval {low:.3g} to {high:.3g})" * (low < high)
     return f"{name} fails with probability {figure}, where {risk:.3g} is allowed"
 
 
@@ -88,27 +104,33 @@ def recommend(
 ) -> Recommendation:
     """The cheapest design that meets each risk with 90% posterior probability."""
     with blas_threads_for(len(problem.posterior.data.y)):
-        search = Search(Paths(problem, rng=rng, **_SEARCHED), rng, n_points=_SEARCHED_POINTS)
+        search = Search(
+            Paths(problem, rng=rng, **_SEARCHED), rng, n_points=_SEARCHED_POINTS, n_steps=20
+        )
         paths = Paths(problem, rng=rng, **_CHECKED)
         first, *others = search.optima(starts, _SCREENED, _STARTS)
         best = _corrected(search, paths, first.design)
         for other in others:  # a correction may have cost the first its lead
-            is_apart = np.abs(other.design - first.design).max() > 0.02
-            if is_apart and other.is_safe and other.rank < best.rank:
+            is_apart = np.abs(other.design - first.design).max() > NEAR
+            if (is_apart or not best.is_safe) and other.is_safe and other.rank < best.rank:
                 best = min(best, _corrected(search, paths, other.design), key=lambda f: f.rank)
-        return describe(paths, best)
+        apart = [f.design for f in (first, *others) if np.abs(f.design - best.design).max() > NEAR]
+        return replace(describe(paths, best), others=tuple(apart))
 
 
 def _corrected(search: Search, paths: Paths, design: Array) -> Found:
     """The optimum near a design by the many `paths`, found by correcting the search's margins."""
     judge, checked = Search(paths, search.rng), list[Found]()
+    judge.offsets[:] = -_SAMPLING_ERROR * (paths.average.listed is None)
     anchor, tails, coarse = np.full_like(design, np.inf), list[Tail](), list[Tail]()
     for count in range(_CORRECTIONS):
-        if np.abs(design - anchor).max() > 0.02:
+        if np.abs(design - anchor).max() > NEAR:
             anchor, seed = design, int(search.rng.integers(2**63))
-            tails = paths.tails(design, _CHECKED_POINTS, seed, thorough=True)
+            tails = paths.tails(design, CHECKED_POINTS, seed, thorough=True)
             coarse = [tail.thinned(_SEARCHED_POINTS) for tail in tails]
         checked.append(judge.assess(design, tails))
+        if search.listed is not None:
+            break
         search.offsets[:] = 0.0
         rough = search.assess(design, coarse).margins
         binding = np.minimum(checked[-1].margins, rough) < 3 * AIM
@@ -117,20 +139,21 @@ def _corrected(search: Search, paths: Paths, design: Array) -> Found:
         # Each further correction leaves more room, so that one of them is safe.
         search.offsets[:] = checked[-1].margins - rough - AIM * (2.0**count - 1) / 2
         design = search.local(design, 0.02, coarse).design
-        if np.array_equal(design, checked[-1].design):
-            break
     return min(checked, key=lambda each: each.rank)
 
 
 def describe(paths: Paths, found: Found) -> Recommendation:
     """The objective and the probabilities of failure at a design."""
     problem, design = paths.problem, found.design[None]
-    average, rows = problem.average, []
+    average, rows, failures = problem.average, [], [design[:0]]
     margins = paths.margins(design, found.tails)[..., 0]
     for k, ((name, limit), tail) in enumerate(
         zip(problem.limits.items(), found.tails, strict=True)
     ):
-        failing = (paths.slack(k, average.cross(design, tail.points)) < 0) * tail.weights
+        U = average.cross(design, tail.points)
+        failing = (paths.slack(k, U) < 0) * tail.weights
+        if found.margins[k] < _ACTIVE and failing.any():
+            failures.append(U[resample(failing.sum(axis=0), 64, np.random.default_rng(0))])
         middle, low, high = _probability(failing, tail.Z is not None)
         if tail.Z is not None:  # the sample cannot tell what lies far beyond it
             high = max(high, special.ndtr(-limit.beta - FAR))
@@ -142,7 +165,12 @@ def describe(paths: Paths, found: Found) -> Recommendation:
     x = average.controls.space.decode(design)[0]
     x = {name: value for name, value in x.items() if name not in average.names}
     return Recommendation(
-        found, x if found.is_safe else None, float(values.mean()), (low, high), rows
+        found,
+        x if found.is_safe else None,
+        float(values.mean()),
+        (low, high),
+        rows,
+        np.vstack(failures),
     )
 
 

@@ -76,7 +76,9 @@ class Search:
         self.paths, self.rng, self.confidence = paths, rng, confidence
         self.n_points, self.n_steps = n_points, n_steps
         self.offsets, self._seed = np.zeros(len(paths.limits)), int(rng.integers(2**63))
-        self.space, self.listed = paths.average.controls.space, paths.average.controls.candidates
+        controls, candidates = paths.average.controls, paths.problem.candidates
+        self.space = controls.space
+        self.listed = controls.candidates if candidates is None else candidates
         free = {n: i for n, i in self.space.inputs.items() if n not in self.space.held}
         free = free if self.listed is None else {}
         self._choices = [name for name, input_ in free.items() if isinstance(input_, Choice)]
@@ -85,7 +87,8 @@ class Search:
 
     def optima(self, starts: Array | None, n_screened: int, n_starts: int) -> list[Found]:
         with blas_threads_for(len(self.paths.problem.posterior.data.y)):
-            given = [] if starts is None else self.space.admit(np.atleast_2d(starts))
+            given = np.empty((0, self.space.dim)) if starts is None else np.atleast_2d(starts)
+            given = self.space.admit(given) if self.listed is None else given
             found = [self.local(design, 0.03) for design in given]
             found += [
                 self.local(design, 0.15) for design in self._starts(n_screened, n_starts, found)
@@ -186,17 +189,19 @@ class Search:
         """The best screened designs that lie apart from each other and from the optima so far."""
         if not n_starts:
             return []
-        space, apart = self.space, _APART
+        # The screen is rough, so the best designs under several errors in its margins take turns.
+        space, apart, errors = self.space, _APART, [0.0, 1.0]
         if self.listed is not None:
             designs, n_starts, apart = self.listed, 8 * n_starts, 1e-12
+            errors = [0.0, 0.2, -0.2, 0.5, -0.5, 1.0, -1.0, -2.0]
         else:
             runs = space.admit(self.paths.problem.posterior.data.U[-n_screened // 4 :])
             designs = np.unique(np.vstack([runs, space.sample(n_screened, self.rng)]), axis=0)
         values = self.measure(designs, None)
-        # The screen is rough, so designs that it finds a little unsafe take turns with the safe.
-        lenient = values + np.r_[0, np.ones(len(self.offsets))][:, None]
+        is_margin = np.arange(len(values))[:, None] > 0
+        orders = [_order(values + error * is_margin) for error in errors]
         taken = [each.design for each in found]
-        for design in designs[np.column_stack([_order(values), _order(lenient)]).ravel()]:
+        for design in designs[np.column_stack(orders).ravel()]:
             if all(np.abs(design - other).max() > apart for other in taken):
                 taken.append(design)
             if len(taken) == len(found) + n_starts:

@@ -57,16 +57,17 @@ class Tail(NamedTuple):
         if self.Z is None:
             rank = (total[..., :-1] <= limit.risk * (1 + 1e-9)).sum(axis=-1)
             return _at(ranked, rank) / (_LIST_UNIT * _unit(limit))
-        middles, levels = total - weights / 2, special.ndtr(-limit.beta + _BAND * np.r_[-1:2])
-        low, quantile, high = (_interpolated(level, middles, ranked) for level in levels)
+        indices = -special.ndtri(total.clip(1e-300, 1 - 1e-9)) - limit.beta
+        # A mean of neighbouring quantiles has a slope that does not depend on single points.
+        width = min(2 / np.sqrt(len(self.weights)), _BAND / 2)
+        low, quantile, high = (_mean_near(k * _BAND, width, indices, ranked) for k in (1, 0, -1))
         margins = quantile / np.maximum((high - low) / (2 * _BAND), _LEAST_SLOPE * _unit(limit))
         # At a cliff the quantile jumps, and only the probability says how near the limit is.
         n_failing = (slack < 0).sum(axis=-1)
         inner = n_failing.clip(1, len(self.weights) - 1)
-        counted = -special.ndtri(_at(total, inner - 1).clip(1e-300, 1 - 1e-9)) - limit.beta
         gap = _at(ranked, inner) - _at(ranked, inner - 1)
-        jumps = (n_failing == inner) & (gap > _JUMP * (high - low)) & (np.abs(counted) < FAR)
-        return np.where(jumps, counted, margins)
+        jumps = (n_failing == inner) & (gap > _JUMP * (high - low))
+        return np.where(jumps, _at(indices, inner - 1), margins)
 
 
 def _unit(limit: Limit) -> float:
@@ -78,11 +79,11 @@ def _at(values: Array, index: Array) -> Array:
     return np.take_along_axis(values, index[..., None], -1)[..., 0]
 
 
-def _interpolated(x: float, xs: Array, ys: Array) -> Array:
-    """`np.interp` along the last axis."""
-    after = np.clip((xs < x).sum(axis=-1), 1, xs.shape[-1] - 1)
-    x0, x1, y0, y1 = (_at(values, after - k) for values in (xs, ys) for k in (1, 0))
-    return y0 + (y1 - y0) * np.clip((x - x0) / np.maximum(x1 - x0, 1e-300), 0, 1)
+def _mean_near(centre: float, width: float, ends: Array, values: Array) -> Array:
+    """The mean about `centre` of a step function, whose steps end at the falling `ends`."""
+    inner = ends[..., :-1].clip(centre - width, centre + width)
+    lengths = -np.diff(inner, prepend=centre + width, append=centre - width)
+    return np.einsum("...k,...k->...", lengths, values) / (2 * width)
 
 
 def first_order(

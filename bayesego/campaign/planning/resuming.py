@@ -12,10 +12,11 @@ from msgspec.structs import replace
 
 from bayesego.campaign.goals import registry as goals
 from bayesego.campaign.observations.standard_errors import sources_of
-from bayesego.campaign.planning.setup import Setup, checked_limits, inputs_in, set_up
+from bayesego.campaign.planning.setup import Setup, inputs_in, set_up
 from bayesego.campaign.settings.options import Options
 from bayesego.campaign.settings.stored import Declaration, Settings
 from bayesego.space import Space
+from bayesego.space.outputs import checked_limits
 
 # The options that describe the problem, each with the value that turns it off.
 _OFF = {

@@ -1,13 +1,12 @@
 """Checking the arguments of `Campaign`, and making a plan with a goal of them."""
 
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from bayesego._settings import Finite, admits, check
+from bayesego._settings import check
 from bayesego._types import Seed
 from bayesego.acquisition.criteria import improvement_power
 from bayesego.acquisition.search import Search
@@ -19,10 +18,11 @@ from bayesego.campaign.planning.changes import added_values, check_resumable, is
 from bayesego.campaign.settings.costs import usual_sizes
 from bayesego.campaign.settings.options import Options, StepModel
 from bayesego.campaign.settings.plan import Plan
-from bayesego.campaign.settings.stored import Declaration, Limits, Settings
+from bayesego.campaign.settings.stored import Declaration, Settings
 from bayesego.campaign.strategies.branch_and_bound import check_exact
 from bayesego.errors import MAX_ROWS, InputError, check_count
 from bayesego.space import Point, Space
+from bayesego.space.outputs import checked_limits
 from bayesego.surrogates import registry as surrogates
 from bayesego.surrogates.archive import to_json
 from bayesego.surrogates.base import Surrogate
@@ -209,23 +209,3 @@ def _candidates(space: Space, candidates: Any) -> list[dict[str, Any]] | None:
 
 def _rows(points: list[Point]) -> list[Point]:
     return list({tuple(point.values()): point for point in points}.values())
-
-
-def checked_limits(limits: Any) -> Limits:
-    try:
-        ends = {str(name): [_end(low), _end(high)] for name, (low, high) in limits.items()}
-    except (AttributeError, TypeError, ValueError):
-        raise InputError(
-            f"limits must map an output's name to (low, high), with None for an open end, "
-            f"not {limits!r}."
-        ) from None
-    for name, (low, high) in ends.items():
-        if (low, high) == (None, None) or (low is not None and high is not None and low >= high):
-            raise InputError(f"The limits of {name!r} need a low, a high, or low below high.")
-    return ends
-
-
-def _end(value: Any) -> float | None:
-    if not isinstance(value, numbers.Real | None) or value != value:
-        raise TypeError
-    return None if value is None or not admits(Finite, value) else float(value)

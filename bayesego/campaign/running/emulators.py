@@ -32,6 +32,7 @@ def emulator_for(campaign: Any, evidence: Snapshot, output: str | Sequence[str] 
     emulator.fixed, emulator.limits = dict(plan.settings.fixed), dict(plan.limits)
     emulator.distributions = plan.goal.input_distributions()
     vars(emulator).update(plan.goal.reliability_options())
+    emulator.environment = [] if plan.goal.calibrates else None  # a prior is of what is sought
     emulator.limit_fits = {}
     emulator.fit_output = lambda name: models.emulator([name], True, several=False).posterior
     emulator.crash_fails = plan.goal.counts_crashes
