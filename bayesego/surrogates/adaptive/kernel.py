@@ -89,6 +89,17 @@ def _multiply(runs: Placed, weights: Array | None, U: Array) -> Array:
     return kernel.multiply(_fill, runs, _work(runs), weights, U)
 
 
+@compiled
+def _at_one_point(models: Array, runs: Array, U: Array) -> Array:
+    found = np.empty((len(runs) + 1, len(models)))
+    for q in range(len(models)):
+        point = Placed(models[q], U.shape[1], _sites(models[q], U), len(U))
+        row, found[-1, q] = _multiply(point, None, runs)[0], point.sites[kernel.VARIANCE * LANES]
+        for i in range(len(runs)):
+            found[i, q] = row[i]
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class AutoKernel(Kernel):
     """The sum of parts that `covariance.py` defines."""
@@ -109,6 +120,11 @@ class AutoKernel(Kernel):
         model = unpack(self.model, self.dim)
         active, slants = np.flatnonzero(model.inputs.active), np.flatnonzero(model.slants.on)
         return np.vstack([_in_metric(s, active, SLANTS + slants) for s in self._sites_by_block(U)])
+
+    @classmethod
+    def at_one_point(cls, kernels: Sequence[Self], runs: Array) -> Callable[[Array, Any], Array]:
+        models = np.array([each.model for each in kernels])
+        return lambda U, which: _at_one_point(models[which], runs, U)
 
     @classmethod
     def formula(cls, kernels: Sequence[Self], axis: Axis) -> Covariance:

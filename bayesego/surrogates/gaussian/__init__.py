@@ -7,7 +7,8 @@ A surrogate samples or estimates the parameters of a `Kernel`. The rest is here:
     stationary         the kernel of `GP`, `TreedGP` and `Kriging`
     spectra            paths of the prior
     conditional        one kernel conditioned on runs: moments, covariance and paths
-    formula            its moments at one point, for compiled and exported emulators
+    one_point          many of them at a lone point
+    formula            their moments as a formula, for compiled and exported emulators
     tiles, tiling      the same for many runs, in linear time
     subsets            the runs that a chain sees, when it cannot see all
     surrogate          learning the noise, before the surface

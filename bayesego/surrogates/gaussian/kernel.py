@@ -65,6 +65,14 @@ class Kernel(ABC):
     def formula(cls, kernels: Sequence[Self], axis: Axis) -> Callable[[Point, Point], Any]:
         """The covariance of two points as a formula, with these kernels along an axis."""
 
+    @classmethod
+    @abstractmethod
+    def at_one_point(cls, kernels: Sequence[Self], runs: Array) -> Callable[[Array, Any], Array]:
+        """A function of a lone row of points, and of an index into the kernels.
+
+        It gives a column for each of those: the covariances with the runs, and then the variance.
+        """
+
     def matrix(self, U: Array, V: Array) -> Array:
         """The covariance of each row of U with each row of V, without noise."""
         return self.multiply(self.bind(U), None, V)

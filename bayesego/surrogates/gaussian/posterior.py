@@ -14,11 +14,19 @@ from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.parallel import spread_over_cores
 from bayesego.surrogates.base import Posterior, name_of
-from bayesego.surrogates.formula.expression import Axis, constant, together
+from bayesego.surrogates.formula.expression import (
+    Axis,
+    constant,
+    evaluate,
+    lift,
+    together,
+    variable,
+)
 from bayesego.surrogates.formula.mixture import Components, Point, warp_along
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.formula import Processes, check_size
 from bayesego.surrogates.gaussian.kernel import Functions
+from bayesego.surrogates.gaussian.one_point import AtOnePoint
 from bayesego.surrogates.gaussian.tiles import DENSE_SITES, Tiled
 from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.predictive import Predictive
@@ -29,6 +37,7 @@ TILED = "tiled"  # a key of `samples`, since a fit of the first release is dense
 _CACHING = threading.Lock()
 # Threads pay once a draw takes about a millisecond: about so many multiplications.
 _THREADED_WORK, _THREADED_POINTS = 1e7, 1000
+_MOST_STACKED = 2**24  # draws times sites squared, for which `AtOnePoint` may copy the factors
 
 
 class GaussianPosterior(Posterior):
@@ -210,6 +219,8 @@ class GaussianPosterior(Posterior):
 
     def _mean_unit(self, U: Array) -> Array:
         """Only under a warp does the mean of y depend on the variance, which costs far more."""
+        if len(U) == 1 and self._at_one_point:
+            return self._in_units(*self._at_one_point(U), None).mean()
         loc, scale = np.zeros((2, self.n_draws, len(U)))
 
         def work(draw: int) -> None:
@@ -224,6 +235,33 @@ class GaussianPosterior(Posterior):
 
         self._for_draws(work, range(self.n_draws), len(U))
         return self._in_units(loc, scale, None).mean()
+
+    @cached_property
+    def _at_one_point(self) -> Callable[[Array], Any] | None:
+        """What gives `_mean_unit` its loc and scale at a lone point, if the fit is small enough."""
+        draws, sites = np.arange(self.n_draws), self._sites
+        if self.is_tiled or not 1 < len(draws) <= _MOST_STACKED / len(sites) ** 2:
+            return None
+        leaves = [leaf for draw in draws.tolist() for leaf in self._leaves_of(draw)]
+        fits, rows = map(self.conditional, leaves), [self._inside(leaf, sites) for leaf in leaves]
+        is_warped = np.array([self._is_warped(draw) for draw in draws.tolist()])
+        processes, leaf, draw = (
+            AtOnePoint(list(fits), rows, sites, is_warped),
+            Axis(len(leaves)),
+            Axis(len(draws)),
+        )
+        x = [variable(j) for j in range(sites.shape[1])]
+        hooks = [
+            lift(self._inside_formula(leaves, x, leaf)),
+            lift(self._offset_formula(draws, x, draw)),
+        ]
+
+        def at(U: Array) -> tuple[Array, Array]:
+            (inside,), (offset,) = evaluate(hooks, U)
+            loc, scale = processes(U, np.flatnonzero(inside) if inside.ndim else slice(None))
+            return (loc + offset)[:, None], scale[:, None]
+
+        return at
 
     def covariance_unit(self, U: Array, V: Array) -> Array | None:
         same, U, V = V is U, _compilable(U), _compilable(V)
@@ -316,9 +354,6 @@ class _Restricted(GaussianPosterior):
         """A draw that was taken twice has one set of leaves, so the whole fit counts its paths."""
         return self._whole.functions_unit(self._index[index], rng)
 
-    def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
-        return self._whole.formula(u, self._index[index], weights)
-
     def _condition(self, leaf: int) -> Conditional:
         return self._whole.conditional(leaf)
 
@@ -339,6 +374,12 @@ class _Restricted(GaussianPosterior):
 
     def _inside(self, leaf: int, U: Array) -> Array:
         return self._whole._inside(leaf, U)
+
+    def _offset_formula(self, draws: Array, u: Point, axis: Axis) -> Any:
+        return self._whole._offset_formula(self._index[draws], u, axis)
+
+    def _inside_formula(self, leaves: list[int], u: Point, axis: Axis) -> Any:
+        return self._whole._inside_formula(leaves, u, axis)
 
 
 def share_cache(posterior: Posterior, n_fits: int) -> Posterior:

@@ -84,6 +84,18 @@ def _multiply(runs: Scaled, weights: Array | None, U: Array) -> Array:
     return kernel.multiply(_fill, runs, new_panel(NOISE + 1), weights, U)
 
 
+@compiled
+def _at_one_point(
+    family: int, powers: Array, inverse_scales: Array, runs: Array, U: Array
+) -> Array:
+    found, first = np.ones((len(runs) + 1, len(inverse_scales))), np.arange(1)
+    for q in range(len(inverse_scales)):
+        row = _multiply(scaled(family, powers, inverse_scales[q], 0.0, U, first), None, runs)[0]
+        for i in range(len(runs)):
+            found[i, q] = row[i]
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Stationary(Kernel):
     """`family` is a position in `correlation.FAMILIES`."""
@@ -107,6 +119,11 @@ class Stationary(Kernel):
 
     def prior_paths(self, count: int, resolved: float, rng: np.random.Generator) -> Functions:
         return prior_paths(self.family, self.inverse_scales, 1.0, count, resolved, rng, self.powers)
+
+    @classmethod
+    def at_one_point(cls, kernels: Sequence[Self], runs: Array) -> Callable[[Array, Any], Array]:
+        first, rates = kernels[0], np.array([each.inverse_scales for each in kernels])
+        return lambda U, which: _at_one_point(first.family, first.powers, rates[which], runs, U)
 
     @classmethod
     def formula(cls, kernels: Sequence[Self], axis: Axis) -> Callable[[Point, Point], Any]:

@@ -1,0 +1,82 @@
+"""Many Gaussian processes at one point.
+
+`Conditional` gives each point a lane of the processor's vectors, so a lone point wastes the rest,
+and pays for a call in every draw. Here the runs or the draws fill the lanes. The sums that lose
+digits run in the same order as there, so that a point gets the same answer alone as among others.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesego._numerics.cholesky import band_start
+from bayesego._numerics.compiling import compiled
+from bayesego._types import Array
+from bayesego.surrogates.gaussian.conditional import Conditional
+
+
+class AtOnePoint:
+    """Process q is conditioned on the `rows[q]` of the sites. Arrays have a column for each.
+
+    Only the processes that `need_scale` get one. Then all must have every site, and a flat trend.
+    """
+
+    def __init__(
+        self, fits: Sequence[Conditional], rows: Sequence[Array], sites: Array, need_scale: Array
+    ) -> None:
+        self._need_scale, self._trend = need_scale, fits[0].trend
+        self._covariances = fits[0].kernel.at_one_point([fit.kernel for fit in fits], sites)
+        self._alpha = np.zeros((len(sites), len(fits)))
+        self._beta = np.empty((len(self._trend.terms), len(fits)))
+        for q, fit in enumerate(fits):
+            (self._alpha[rows[q], q],), (self._beta[:, q],) = fit.solution.weights()
+        if need_scale.any():
+            each = [
+                (
+                    fit.solution.factor,
+                    fit.solution.basis,
+                    fit.solution.triangle[0],
+                    fit.sigma2,
+                    fit.least_variance,
+                )
+                for fit in fits
+            ]
+            self._solved = [np.stack(own, axis=-1) for own in zip(*each, strict=True)]
+
+    def __call__(self, U: Array, which: Array | slice) -> tuple[Array, Array]:
+        """The means and the scales of some of the processes, at the only row of U."""
+        covariances = self._covariances(U, which)
+        k, own = covariances[:-1], covariances[-1]
+        loc = _sum_of_products(np.ascontiguousarray(self._alpha[:, which]), k)
+        for beta, term in zip(self._beta[:, which], self._trend.matrix(U)[0], strict=True):
+            loc += beta * term
+        if not self._need_scale.any():
+            return loc, np.zeros_like(loc)
+        factors, basis, (pivot, along), sigma2, least = self._solved
+        _solve(factors, k)
+        overlap, kriged = np.einsum("kiq,iq->kq", basis, k)
+        variance = np.maximum(own - _sum_of_products(k, k), least) + (1 / pivot - overlap) ** 2
+        loc = np.where(self._need_scale, kriged + along / pivot, loc)
+        return loc, self._need_scale * np.sqrt(sigma2 * variance)
+
+
+@compiled(fastmath={"contract"})
+def _sum_of_products(a: Array, b: Array) -> Array:
+    total = np.zeros(a.shape[1])
+    for i in range(len(a)):
+        for q in range(len(total)):
+            total[q] += a[i, q] * b[i, q]
+    return total
+
+
+@compiled(fastmath={"contract"})
+def _solve(factors: Array, k: Array) -> None:
+    """Multiply each column of k by the inverse of its own factor."""
+    for i in range(len(k)):
+        row, first = k[i], band_start(i & -4) + (i & 3)
+        for j in range(i):
+            entries, solved = factors[first + 4 * j], k[j]
+            for q in range(len(row)):
+                row[q] -= entries[q] * solved[q]
+        for q in range(len(row)):
+            row[q] *= factors[first + 4 * i, q]
