@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
 
 import bayesego as be
+from bayesego.surrogates.base import components
+from bayesego.surrogates.formula.expression import evaluate, variable
+from bayesego.surrogates.formula.mixture import moments
 from bayesego.surrogates.registry import resolve
 
 PYMC = Path(__file__).parents[2] / "models" / "pymc_gp.py"
@@ -67,6 +70,15 @@ def assert_sound(posterior, points=NEW):
 def assert_learned(mean, points=NEW):
     """Better than a constant by a wide margin, which even a few short trees manage."""
     assert np.sqrt(np.mean((mean - truth(points)) ** 2)) < 0.55 * truth(points).std()
+
+
+def assert_described(posterior, points=NEW):
+    """Its formula is a NumPy twin of its compiled code, and a lone point gets the same mean."""
+    U, mean, sd = posterior.data.to_unit(points), posterior.mean(points), posterior.sd(points)
+    found = evaluate(moments(components(posterior, [*map(variable, range(U.shape[1]))])), U)
+    rounding = 1e-5 * posterior.data.y.std()  # of a fit without noise
+    assert_allclose(found, [mean, sd], rtol=1e-5, atol=rounding)
+    assert_allclose([posterior.mean(x[None])[0] for x in points[:3]], mean[:3], rtol=1e-8)
 
 
 def assert_same_fit(one, other, points=NEW):

@@ -19,7 +19,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesego as be
 from bayesego.surrogates import storage
-from bayesego.surrogates.abilities import ABILITIES, Encloses, Landmarks, SamplerStats, Splits
+from bayesego.surrogates.abilities import (
+    ABILITIES,
+    Described,
+    Encloses,
+    Landmarks,
+    SamplerStats,
+    Splits,
+)
 from bayesego.surrogates.archive import to_json
 from bayesego.surrogates.compose.fidelities import Fidelities
 from bayesego.surrogates.compose.gradients import Gradients
@@ -32,6 +39,7 @@ from tests.surrogates.contract import (
     NEW,
     X,
     Y,
+    assert_described,
     assert_learned,
     assert_same_fit,
     assert_sound,
@@ -254,6 +262,14 @@ def test_thinned_has_fewer_draws_and_the_same_abilities(posterior, new):
     is_plain = posterior.predictive(new).scale is None
     assert posterior.condensed(5).n_draws == (posterior if is_plain else few).n_draws
     assert few.state().keys() == posterior.state().keys()
+
+
+def test_a_built_in_model_has_a_formula(posterior, new, names):
+    if names[0] in ("bartpy", "pymc"):
+        assert posterior.ability(Described) is None
+    else:
+        assert_described(posterior, new)
+        assert_described(posterior.take(np.array([-1, 0, 0]) % posterior.n_draws), new)
 
 
 def test_save_and_load(posterior, new, tmp_path):
