@@ -10,6 +10,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego._wording import listing
 from bayesego.errors import InputError, unknown
+from bayesego.space import Space
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.factors import Discrete
 from bayesego.space.inputs import Real
@@ -62,6 +63,7 @@ class Average:
         for name in spread.tolerances.keys() & set(names):
             raise clash(name)
         self.names, self.controls, self.tolerances = names, spread, spread.tolerances
+        self._space = space
         self.dim = len(names) + len(self.tolerances)
         self.scatter = scatter = spread.scatter(names) if self.dim else None
         ordered = [name for name in space.names if name in names]
@@ -76,7 +78,9 @@ class Average:
         if names:
             values = spread.sample_values(1, rng)
             held = {name: space.inputs[name].plain(values[name][0]) for name in names}
-            self.controls = InputDistribution(space.holding(held))
+            controls, decided = space.holding(held), _conditional(space, names)
+            controls.conditions = {n: r for n, r in space.conditions.items() if n not in decided}
+            self.controls = InputDistribution(controls)
 
     def scaled(self, name: str, factor: float) -> Self:
         """The same, with the error of one tolerance times a factor."""
@@ -95,7 +99,7 @@ class Average:
 
     def built(self, designs: Array, points: Array) -> Array:
         """Each coded design as built and in its environment, from a point of `scatter` for each."""
-        space, U, n = self.controls.space, designs.copy(), len(self._columns)
+        space, U, n = self._space, designs.copy(), len(self._columns)
         U[:, self._columns] = points[:, :n]
         for (name, tolerance), errors in zip(self.tolerances.items(), points.T[n:], strict=True):
             input_, columns = cast(Real, space.inputs[name]), space.columns[name]
@@ -129,10 +133,15 @@ def _obstacle(spread: InputDistribution, names: Sequence[str]) -> str | None:
     if spread.candidates is not None:
         return "the candidates list whole designs"
     groups = [set(each.names) for each in [*space.inequalities, space.equalities] if each]
-    groups += [{name, *rule.names} for name, rule in space.conditions.items() if name in controls]
     if any(group & environment and group & controls for group in groups):
-        return "a constraint or a condition ties the other inputs to that choice"
+        return "a constraint ties the other inputs to that choice"
     return None
+
+
+def _conditional(space: Space, names: Sequence[str]) -> set[str]:
+    """The design variables that are active in only some environments. They are always chosen."""
+    rules = space.conditions.items()
+    return {name for name, rule in rules if name not in names and set(rule.names) & set(names)}
 
 
 def _are_lists(scatter: InputDistribution | None) -> bool:

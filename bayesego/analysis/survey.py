@@ -4,17 +4,20 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesego._types import Array, Seed
 from bayesego._wording import digits_between
+from bayesego.analysis.averaging import Average
 from bayesego.analysis.budget import Budget
+from bayesego.analysis.chance.recommendation import Recommendation
+from bayesego.analysis.chance.tradeoffs import Tradeoffs, tradeoffs
 from bayesego.analysis.comparison import too_confident
 from bayesego.analysis.effects import interaction, main_effects
-from bayesego.analysis.extremes import optimum
+from bayesego.analysis.extremes import locate, optimum
 from bayesego.analysis.fitting import FlatResponseWarning, spans_decades
 from bayesego.analysis.regimes import Front, find_fronts
 from bayesego.analysis.region import DependenceWarning, dependence
@@ -44,6 +47,18 @@ _MANY_RUNS = 200  # above which one fifth of them is enough to validate on
 _MOST_PAIRS, _LEAST_PAIR_SHARE = 2, 0.02
 
 
+class Reliable(NamedTuple):
+    """The design under uncertainty. `attrs` are those of `optimum`.
+
+    If it `is_campaigns`, it answers the question that a campaign's own result does.
+    """
+
+    best: Recommendation
+    attrs: dict[Any, Any]
+    tradeoffs: Tradeoffs
+    is_campaigns: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     """The results of the functions of this package. `pairs` holds the strong interactions.
@@ -70,6 +85,7 @@ class Survey:
     spread: pd.DataFrame
     exceedance: pd.DataFrame | None
     optima: list[pd.DataFrame]
+    reliable: Reliable | None
 
     @property
     def ranked(self) -> list[str]:
@@ -121,10 +137,12 @@ def survey(
     budget: Budget,
     rng: Seed,
     progress: Progress,
+    average: Average | None = None,
 ) -> Survey:
     """Run them all, each on its own random stream, and say what is under way.
 
-    `directions` lists the optima to locate: True for the highest.
+    `directions` lists the optima to locate: True for the highest. With an `average`, the one
+    optimum is instead that of the mean over it, in the emulator's direction.
     """
     check_thresholds(above, below)
     inputs = emulator.input_distribution(distributions)  # a mistake must not cost the wait
@@ -202,7 +220,17 @@ def survey(
     limits |= {"crash_fails": False}  # the map is of the response; `spread` counts crashes
     risky = exceedance(emulator, rng=next(streams), **limits) if has_threshold else None
     progress("Locating the optimum")
-    optima = [optimum(emulator, maximize=side, rng=next(streams), **sizes) for side in directions]
+    if average is None:
+        optima = [optimum(emulator, maximize=up, rng=next(streams), **sizes) for up in directions]
+        reliable = None
+    else:
+        stream = next(streams)
+        table, problem, best = locate(emulator, average, None, n_paths, budget.n_points, stream)
+        optima, reliable = [table], None
+        if problem and best and emulator.limited():
+            progress("Finding the price of safety")
+            prices = tradeoffs(problem, best, stream)
+            reliable = Reliable(best, table.attrs, prices, not directions)
     return Survey(
         emulator=emulator,
         inputs=inputs,
@@ -223,6 +251,7 @@ def survey(
         spread=spread,
         exceedance=risky,
         optima=[table for table in optima if len(table)],
+        reliable=reliable,
     )
 
 

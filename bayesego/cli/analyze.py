@@ -53,6 +53,30 @@ def command(
             metavar="FILE", help="A table of observed inputs, which then vary together as there."
         ),
     ] = None,
+    tolerance: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=HOW",
+            help='How a design variable scatters as built: a standard deviation such as "t=0.04" '
+            'or "R1=2%", or the distribution of an added error. Repeat it.',
+        ),
+    ] = None,
+    limit: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=LO:HI",
+            help='The range allowed to an output, or as "stress<=250". Repeat it. The inputs in '
+            "--vary are then the environment, and the others are chosen.",
+        ),
+    ] = None,
+    risk: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[NAME=]P",
+            help="The probability with which every limit, or the one named, may be broken. "
+            "Default: 0.001.",
+        ),
+    ] = None,
     maximize: Annotated[
         bool | None,
         Option("--maximize/--minimize", help="Which optimum to locate. Default: both."),
@@ -71,27 +95,35 @@ def command(
 ) -> None:
     """Report how far the model can be trusted, what drives the response, and what is at risk."""
     from bayesego.analysis.risk import check_thresholds
-    from bayesego.cli.distributions import read_joint
+    from bayesego.cli.distributions import DesignOptions, read_joint, read_limits
     from bayesego.emulator import emulate
     from bayesego.report.analysis import analyze
     from bayesego.surrogates.diagnostics import ConvergenceWarning
+    from bayesego.tables.names import find
 
     output.check_page(out, path, surrogate, vary_as)
     check_thresholds(above, below)
+    design = DesignOptions(tolerance or [], read_limits(limit or []), risk or [])
     if kind := stored_kind(path):
         is_directed = kind == "campaign" and maximize is not None
         if inputs or bounds or transform or error or keep_penalties or is_directed:
             raise InputError(_FIXED[kind])
         emulator = _stored(path, kind, response, surrogate, noise, seed)
         emulator = sampled_again(emulator, settings, seed)
-        emulator.maximize = emulator.maximize if maximize is None else maximize
+        if maximize is not None:
+            emulator.directions = dict.fromkeys([emulator.output, *emulator.outputs], maximize)
         distributions = read_joint(vary or [], correlate or [], vary_as, emulator.space)
+        terms = design.arguments(emulator.space, emulator.outputs, emulator.limits)
     else:
         model = configured(surrogate, effort, settings)
+        if limit and not response:
+            raise InputError("With --limit, say which output to optimise, with --response.")
+        outputs = response and list(dict.fromkeys([*response, *design.limits]))
         runs = load_outputs(
-            path, response, inputs, bounds, error=error, keep_penalties=keep_penalties
+            path, outputs, inputs, bounds, error=error, keep_penalties=keep_penalties
         )
         distributions = read_joint(vary or [], correlate or [], vary_as, runs.space)
+        terms = design.arguments(runs.space, runs.outputs.names, [])
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # a finding
             emulator = emulate(
                 runs,
@@ -101,8 +133,12 @@ def command(
                 transform=transform,
                 rng=seed,
             )
+        if limit and response and not response[1:]:
+            emulator = emulator[find(response[0], emulator.outputs, "output")]
 
-    report = analyze(emulator, distributions, above=above, below=below, effort=effort, rng=seed)
+    report = analyze(
+        emulator, distributions, above=above, below=below, effort=effort, rng=seed, **terms
+    )
     if out is not None:
         report.save(out)
     if as_json:

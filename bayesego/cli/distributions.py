@@ -1,9 +1,9 @@
 """Reading the options that say how inputs vary, and what outputs must keep to."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayesego.cli import output
 from bayesego.errors import InputError
@@ -11,7 +11,7 @@ from bayesego.space import Space
 from bayesego.space.distribution_forms import split_texts
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.numerals import read_number
-from bayesego.space.tolerances import tolerances_record
+from bayesego.space.outputs import checked_limits
 from bayesego.tables.joint import Joint, observed_inputs
 from bayesego.tables.names import find_all, match
 from bayesego.tables.table import open_table
@@ -21,11 +21,7 @@ Limits = dict[str, tuple[float | None, float | None]]
 
 def read_vary(texts: Sequence[str], space: Space) -> dict[str, str]:
     """Each distribution under its input's exact name, checked before any time is spent."""
-    found = {}
-    for typed, how in split_texts(texts, space.names):
-        if (name := match(typed, space.names, "input") or typed) in found:
-            raise InputError(f"The distribution of {name!r} is given twice. Keep one.")
-        found[name] = how
+    found = _by_name(split_texts(texts, space.names), space.names, "distribution")
     InputDistribution(space, found)
     return found
 
@@ -76,23 +72,34 @@ def read_limits(texts: Sequence[str]) -> Limits:
     return limits
 
 
-def read_tolerances(texts: Sequence[str], space: Space) -> dict[str, Any]:
-    """Each tolerance under its input's exact name, checked before any time is spent."""
-    pairs = split_texts(texts, space.names)
-    found = {match(typed, space.names, "input") or typed: how for typed, how in pairs}
-    if len(found) < len(texts):
-        raise InputError("An input's tolerance is given twice. Keep one.")
-    InputDistribution(space, tolerances=found)
-    return tolerances_record(found)
+class DesignOptions(NamedTuple):
+    """`--tolerance`, `--limit` and `--risk`. A bare risk is for the limits that no other names."""
+
+    tolerances: Sequence[str]
+    limits: Limits
+    risks: Sequence[str]
+
+    def arguments(self, space: Space, outputs: list[str], own: Collection[str]) -> dict[str, Any]:
+        """Those of `analyze`, checked and by exact names. A fit may have limits of its `own`."""
+        from bayesego.analysis.chance.limits import check_risk
+
+        tolerances = _by_name(split_texts(self.tolerances, space.names), space.names, "tolerance")
+        InputDistribution(space, tolerances=tolerances)
+        limits = checked_limits(_by_name(self.limits.items(), outputs, "limit"))
+        limited, pairs = [*own, *limits], (text.rpartition("=")[::2] for text in self.risks)
+        typed = _by_name(((name.strip(), p) for name, p in pairs), limited, "risk")
+        risks: Any = {name: read_number(p, p, "P or NAME=P") for name, p in typed.items()}
+        if (common := risks.pop("", None)) is not None:
+            risks = dict.fromkeys(limited, common) | risks if risks else common
+        risk = check_risk(risks if self.risks else None, limited)
+        return {"tolerances": tolerances, "limits": limits, "risk": risk}
 
 
-def read_risk(texts: Sequence[str], limits: Collection[str]) -> float | dict[str, float] | None:
-    """Read "0.001", "0.1%" or "stress=1e-4". A bare number is for the limits that are not named."""
-    pairs = [(name.strip(), number) for name, _, number in (t.rpartition("=") for t in texts)]
-    risks = {name: read_number(number, number, "P or NAME=P") for name, number in pairs}
-    if len(risks) < len(texts):
-        raise InputError("A risk is given twice. Keep one.")
-    common = risks.pop("", None)
-    if not risks:
-        return common
-    return risks if common is None else dict.fromkeys(limits, common) | risks
+def _by_name(pairs: Iterable[tuple[str, Any]], names: Sequence[str], what: str) -> dict[str, Any]:
+    """The values under the exact names that were meant."""
+    found = {}
+    for typed, value in pairs:
+        if (name := match(typed, list(dict.fromkeys(names)), "name") or typed) in found:
+            raise InputError(f"The {what}{f' of {name!r}' * bool(name)} is given twice. Keep one.")
+        found[name] = value
+    return found

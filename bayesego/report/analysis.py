@@ -7,18 +7,27 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesego._progress import progress, stages
 from bayesego._types import Seed
 from bayesego.analysis.budget import Budget
+from bayesego.analysis.chance.limits import Risk
+from bayesego.analysis.chance.posing import Limits, pose
 from bayesego.analysis.fitting import Fitted
 from bayesego.analysis.survey import MOST_PANELS, Survey, survey
 from bayesego.analysis.validation import Progress, summarise
 from bayesego.emulator.resampling import resampled
 from bayesego.emulator.sources import emulator_of
 from bayesego.errors import InputError
-from bayesego.report import analysis_tables, effect_figures, risk_figures, validation_figures
+from bayesego.report import (
+    analysis_tables,
+    effect_figures,
+    risk_design,
+    risk_figures,
+    validation_figures,
+)
 from bayesego.report.curves import CurvesReport
 from bayesego.report.finding import findings_frame
 from bayesego.report.findings import Finding, findings
@@ -27,6 +36,7 @@ from bayesego.report.regime_figures import regimes_figure
 from bayesego.report.variation import steady_inputs
 from bayesego.report.what_if import script, what_if
 from bayesego.space.distribution_forms import Distributions
+from bayesego.space.tolerances import Tolerances
 from bayesego.surrogates.base import name_of
 from bayesego.surrogates.effort import Effort
 
@@ -62,6 +72,7 @@ class Report:
             findings=self._findings,
             figures=_figures(self._survey),
             tables=analysis_tables,
+            design=risk_design,
             what_if=what_if(self._survey),
             script=script(),
         )
@@ -97,6 +108,7 @@ class Report:
                 **summarise(s.validation),
             },
             "extrapolated": {name: share for name, share in beyond.items() if share is not None},
+            "reliable": s.reliable and risk_design.design_record(s.reliable),
             "diagnostics": s.diagnosis.to_record(),
             **{n: None if f is None else f.to_dict("records") for n, f in frames.items()},
             **{n: f.rename(columns=str.lower).to_dict("records") for n, f in extremes.items()},
@@ -112,6 +124,9 @@ def analyze(
     *,
     above: float | None = None,
     below: float | None = None,
+    tolerances: Tolerances = None,
+    limits: Limits = None,
+    risk: Risk = None,
     effort: Effort | None = None,
     rng: Seed = 0,
     progress: Progress | None = None,
@@ -123,6 +138,10 @@ def analyze(
         distributions: How the inputs vary, as for `bayesego.analysis.propagate`.
         above: A response above this is a risk.
         below: A response below this is a risk.
+        tolerances: As for `bayesego.analysis.optimum`.
+        limits: Likewise. With tolerances or distributions, the report recommends a design, and
+            shows what its safety costs.
+        risk: Likewise.
         effort: Sample the fit again at this effort, unless it has it already. "thorough" also
             gives the analyses more paths and points, and so lowers every Monte Carlo error.
         rng: A seed or a Generator.
@@ -131,18 +150,26 @@ def analyze(
     Returns:
         A report with `findings`, `to_record()` and `save(path)`, which writes the page.
     """
-    emulator = emulator_of(fit)
+    emulator, average = emulator_of(fit), None
+    is_posed = bool(tolerances or limits) or risk is not None
+    if is_posed or (emulator.limits and not emulator.several):
+        # Distributions that come alone say how all the inputs vary, and not which can be chosen.
+        terms = distributions if is_posed else None, tolerances, limits, risk, None
+        emulator, average = pose(emulator, *terms, np.random.default_rng(rng))
+        average = average if average.dim else None
     if emulator.several and (above, below) != (None, None):
         raise InputError("A threshold is for one output. Choose one, or drop the threshold.")
     budget = Budget.of(emulator, effort)
     emulator = resampled(emulator, rng, effort=effort) if effort else emulator
     directions = [False, True] if emulator.maximize is None else [emulator.maximize]
-    if emulator.campaign is not None and not emulator.campaign.goal.seeks_extremum:
+    if emulator.campaign is not None and not (is_posed or emulator.campaign.goal.seeks_extremum):
         directions = []  # the campaign's own result takes their place
     with stages("Analysing", progress) as announce:
         if emulator.several:
             return CurvesReport(emulator, distributions, budget, rng, announce)
-        found = survey(emulator, distributions, above, below, directions, budget, rng, announce)
+        found = survey(
+            emulator, distributions, above, below, directions, budget, rng, announce, average
+        )
     return Report(found)
 
 
@@ -176,6 +203,8 @@ def _figures(s: Survey) -> Mapping[str, Any]:
     if cut := [name for name in shown if totals.get(name, 0) >= _LEAST_SPLITS]:
         ordered = s.splits.set_index("input").loc[cut].reset_index()
         figures["splits"] = effect_figures.splits_figure(ordered)
+    if s.reliable and (prices := risk_design.tradeoffs_figure(s, s.reliable)):
+        figures["tradeoffs"] = prices
     if s.exceedance is not None:
         figures["exceedance"] = risk_figures.exceedance_figure(s.exceedance, shown[:8])
     if s.emulator.campaign is not None:

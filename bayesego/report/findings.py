@@ -25,6 +25,7 @@ from bayesego.analysis.validation import summarise
 from bayesego.report.finding import Finding, named
 from bayesego.report.monte_carlo import WEAK_FIT, error_in, remedy_for, with_errors
 from bayesego.report.regime_figures import in_words
+from bayesego.report.risk_design import design_findings
 from bayesego.report.risk_findings import risk_findings
 from bayesego.report.variation import extrapolated, hidden_runs, steady_inputs
 from bayesego.space.inputs import Choice
@@ -39,6 +40,7 @@ def findings(survey: Survey) -> list[Finding]:
     parts = (
         _flatness,
         lambda survey: campaign_findings(survey.emulator.campaign, "campaign"),
+        design_findings,
         _regimes,
         lambda survey: sampler_findings(survey.diagnosis),
         _accuracy,

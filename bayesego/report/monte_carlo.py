@@ -82,6 +82,10 @@ def error_in(survey: Survey, topic: str) -> Error | None:
             return _of_optimum(survey, topic == "Highest")
         case "Rows to check" | "Runs to check":
             return _of_suspects(survey)
+        case "Reliable design":
+            return _of_design(survey, "its mean", 1.0)
+        case "Price of safety" | "Tolerances":
+            return _of_design(survey, "these figures", 3.0)  # they have fewer paths and points
         case "Scale":
             return _of_scale(survey)
     return None
@@ -197,6 +201,16 @@ def _of_suspects(survey: Survey) -> Error:
     attrs = survey.suspects.attrs
     error = _of_response(survey, "what was expected", attrs["mc_error"], 0.0, np.inf)
     return error._replace(change="list other values" * attrs["marginal"])
+
+
+def _of_design(survey: Survey, what: str, factor: float) -> Error | None:
+    """The errors of a quantile over the paths, and of a margin at its price in the objective."""
+    if not (found := survey.reliable) or found.best.x is None or not survey.optima:
+        return None
+    values, nominal = survey.optima[0][survey.emulator.response], found.tradeoffs.nominal
+    price = abs(found.best.y - nominal.y) if nominal else 0.0
+    size = factor * np.hypot(0.2 * values.std(ddof=0), 0.004 * price)
+    return _of_response(survey, what, size, *(factor * np.quantile(values, TAILS)))
 
 
 def _of_scale(survey: Survey) -> Error:

@@ -135,8 +135,12 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         values = table[emulator.response].quantile([0.5, *TAILS])
         best = _response(survey, *values)
         what, environment = named(emulator.response), table.attrs["environment"]
+        environment = [
+            *map(named, environment),
+            *["the tolerances"] * bool(table.attrs["tolerances"]),
+        ]
         if environment:
-            what = f"mean of {what} over {listing(map(named, environment))},"
+            what = f"mean of {what} over {listing(environment)},"
         text = f"The {word} {what} {_searched(survey)}{',' * bool(environment)} is about {best}"
         if emulator.campaign is None and not environment and len(seen):
             run = _run(survey) if np.array_equal(seen, survey.seen) else "such run"
@@ -158,7 +162,7 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         for side, sign in ((1, "negative"), (-1, "positive")):
             if (side * values).min() < 0 <= (side * emulator.y).min():
                 text += f" No run is {sign}; the model does not know if that is possible."
-        caveat = extrapolated(table.attrs, "the likely locations")
+        caveat = extrapolated(table.attrs | {"risk_beyond_runs": 0.0}, "the likely locations")
         if not caveat and emulator.support.beyond_responses(values.iloc[0]):
             text += " No run comes near that value, so confirm it with one."
         yield Finding(word.capitalize(), text + caveat, "optimum", bool(caveat))
@@ -178,7 +182,8 @@ def _rivals(survey: Survey) -> Array:
 def _searched(survey: Survey) -> str:
     """Where an optimum is sought."""
     emulator, inputs = survey.emulator, survey.emulator.input_distribution()
-    kept = ["constraints"] * inputs.constrained + ["limits"] * bool(emulator.limited())
+    kept = ["constraints"] * inputs.constrained
+    kept += ["allowed risks" if survey.reliable else "limits"] * bool(emulator.limited())
     if inputs.candidates is None and not emulator.dependent:
         return f"within the {listing(['ranges', *kept])}{_held(survey)}"
     among = "the candidates" if inputs.candidates is not None else "the runs and mixtures of them"
