@@ -52,6 +52,7 @@ nav:
   - Emulate and analyse:
       - emulator.md
       - curves.md
+      - embedding.md
       - analysis.md
       - calibration.md
       - reliability.md
