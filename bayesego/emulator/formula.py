@@ -52,7 +52,6 @@ class Formula(NamedTuple):
     """
 
     x: list[Expr]
-    is_valid: Expr
     mean: list[Expr]
     sd: list[Expr]
     columns: list[Array]
@@ -91,7 +90,7 @@ def formula_of(emulator: Emulated, tolerance: float = TOLERANCE) -> Formula:
     mean, sd = ([lift(np.where(is_valid, part[k], np.nan)) for part in parts] for k in (0, 1))
     distance, sd_distance = np.max([part.distances for part in parts], axis=0).tolist()
     columns, n_draws = [block.columns for block in blocks], sum(part.n_draws for part in parts)
-    return Formula(x, is_valid, mean, sd, columns, distance, sd_distance, n_draws)
+    return Formula(x, mean, sd, columns, distance, sd_distance, n_draws)
 
 
 def _encoded(space: Space, x: Sequence[Expr], run: Array) -> tuple[list[Expr], Expr]:

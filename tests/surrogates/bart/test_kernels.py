@@ -134,21 +134,21 @@ def deep():
 def test_trees_have_no_cap_and_the_running_residual_stays_true(deep):
     bins, z, chain, draws = deep
     assert twins.leaf_counts(draws).max() > 20  # the first memory holds 8
-    fit = twins.sum_by_walking(draws.nodes[-draws.n_nodes[-1] :], bins)
+    fit = twins.sum_by_formula(draws.nodes[-draws.n_nodes[-1] :], bins)
     assert_allclose(chain.model.residual[: len(z)], z - fit, atol=1e-11)
 
 
 @pytest.mark.parametrize("n_points", [1, 64, 333])
-def test_prediction_matches_walking_the_trees(deep, n_points):
+def test_prediction_matches_the_formula(deep, n_points):
     draws = deep[-1]
     points = np.random.default_rng(1).integers(101, size=(n_points, 3))
     forests = np.split(draws.nodes, np.cumsum(draws.n_nodes)[:-1])
-    expected = [3 + 2 * twins.sum_by_walking(nodes, points) for nodes in forests]
+    expected = [3 + 2 * twins.sum_by_formula(nodes, points) for nodes in forests]
     assert_allclose(Forests(draws.nodes, draws.n_nodes)(points, 3.0, 2.0), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize(("dim", "n_staircases"), [(1, 1), (3, 3), (30, 1)])
-def test_staircases_of_roots_match_walking_the_trees(dim, n_staircases):
+def test_staircases_of_roots_match_the_formula(dim, n_staircases):
     rng = np.random.default_rng(dim)
     X = rng.random((40, dim))
     samples = (
@@ -159,7 +159,7 @@ def test_staircases_of_roots_match_walking_the_trees(dim, n_staircases):
     nodes = as_nodes(samples["axis"], samples["cut"], samples["value"])
     sizes = samples["n_nodes"].ravel()
     points = rng.integers(110, size=(333, dim))  # some lie beyond the last cut
-    expected = [twins.sum_by_walking(own, points) for own in np.split(nodes, np.cumsum(sizes)[:-1])]
+    expected = [twins.sum_by_formula(own, points) for own in np.split(nodes, np.cumsum(sizes)[:-1])]
     forests = Forests(nodes, sizes)
     assert len(forests.axes) == n_staircases
     assert_allclose(forests(points, 0.0, 1.0), expected, atol=1e-12)

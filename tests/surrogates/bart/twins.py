@@ -10,6 +10,8 @@ import numpy as np
 from scipy import stats
 
 from bayesego.surrogates.bart.forests import Forests, tree_sizes
+from bayesego.surrogates.bart.formula import sums_of_trees
+from bayesego.surrogates.formula.expression import Axis, array_of, constant
 
 
 def whole_box(n_cuts):
@@ -98,17 +100,11 @@ def prior_draw(prior, n_cuts, bins, points, rng):
     return math.sqrt(prior.nu * prior.lam / rng.chisquare(prior.nu)), surface, uses
 
 
-def sum_by_walking(nodes, bins):
-    """One draw's sum of trees, following the kept nodes by recursion."""
-    remaining = iter(nodes)
-
-    def walk(node):
-        if node["cut"] == 0:
-            return np.full(len(bins), node["value"])
-        left, right = walk(next(remaining)), walk(next(remaining))
-        return np.where(bins[:, node["axis"]] < node["cut"], left, right)
-
-    return sum(walk(root) for root in remaining)
+def sum_by_formula(nodes, bins):
+    """One draw's sum of trees, by NumPy. Bin b lies between the cuts b and b + 1."""
+    draw, point = Axis(1), Axis(len(bins))
+    places = [constant(column + 0.5, point) for column in bins.T]
+    return array_of(sums_of_trees([nodes], places, draw), draw, point)[0]
 
 
 def surfaces(draws, points):

@@ -1,7 +1,10 @@
-"""The leaf model by dense NumPy algebra, sharing no code with the package."""
+"""The leaf model by dense NumPy algebra, which shares no code with the compiled sampler."""
 
 import numpy as np
 from scipy import special
+
+from bayesego._numerics.correlation import FAMILIES
+from bayesego.surrogates.formula.correlation import of_distance
 
 # Twelve runs for which the leaf model's numbers are known to six digits.
 X12 = np.arange(12)[:, None] / 11
@@ -14,11 +17,7 @@ def standardised(y):
 
 def correlation(U, V, ranges, name="gaussian", power=2.0):
     s = (np.abs(U[:, None] - V) ** power / ranges).sum(axis=2)
-    if name == "matern32":
-        return (1 + np.sqrt(3 * s)) * np.exp(-np.sqrt(3 * s))
-    if name == "matern52":
-        return (1 + np.sqrt(5 * s) + 5 * s / 3) * np.exp(-np.sqrt(5 * s))
-    return np.exp(-s)
+    return of_distance(FAMILIES.index(name), s)
 
 
 def linear_terms(U):

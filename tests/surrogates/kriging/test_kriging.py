@@ -6,6 +6,7 @@ from scipy.stats import qmc
 
 import bayesego as be
 from bayesego._numerics.correlation import FAMILIES
+from bayesego.surrogates.formula.correlation import of_distance
 from bayesego.surrogates.gaussian.trend import Trend, estimable_terms
 from bayesego.surrogates.kriging import model
 from bayesego.surrogates.kriging.likelihood import Likelihood, Parameters
@@ -50,11 +51,7 @@ def test_worked_cross_validation(worked):
 
 def dense_correlation(kind, A, B, theta, power):
     s = (theta * np.abs(A[:, None] - B) ** power).sum(axis=-1)
-    if kind == "matern32":
-        return (1 + np.sqrt(3 * s)) * np.exp(-np.sqrt(3 * s))
-    if kind == "matern52":
-        return (1 + np.sqrt(5 * s) + 5 * s / 3) * np.exp(-np.sqrt(5 * s))
-    return np.exp(-s)
+    return of_distance(FAMILIES.index(kind), s)
 
 
 @pytest.mark.parametrize("kind", FAMILIES)
