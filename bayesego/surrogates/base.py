@@ -78,9 +78,19 @@ class Surrogate(ABC):
             error: The known standard error of each y, or one for all. It implies `noise`.
             rng: A seed or a generator.
             warm_start: An earlier posterior of this surrogate, or its `state()`, to shorten
-                burn-in.
+                burn-in. An emulator, or its posterior, also gives the fit its inputs' bounds, log
+                scales and categories, its transform and its known shape.
         """
-        return self.fit_data(prepare(X, y, bounds, error), rng, warm_start)
+        earlier = getattr(warm_start, "posterior", warm_start)
+        if not isinstance(earlier, Posterior | Mapping | None):
+            raise InputError(
+                "warm_start must be an emulator, a posterior or its state(), not "
+                f"{type(warm_start).__name__}."
+            )
+        if isinstance(earlier, Posterior) and (data := earlier.data.like(X, y, bounds, error)):
+            model = earlier.surrogate.around(self) if len(self.layers()) == 1 else self
+            return model.fit_data(data, rng, earlier)
+        return self.fit_data(prepare(X, y, bounds, error), rng, earlier)
 
     def fit_data(self, data: Data, rng: Seed = None, warm_start: "WarmStart" = None) -> "Posterior":
         """`fit`, for runs that `prepare` has checked, or a subset of them."""
@@ -138,6 +148,12 @@ class Surrogate(ABC):
     def layers(self) -> tuple["Surrogate", ...]:
         """The surrogate itself and any that it wraps, from the outermost in."""
         return (self,)
+
+    def around(self, core: "Surrogate") -> "Surrogate":
+        """The same wrappers and transform around another base model."""
+        transform = getattr(self, "transform", None)
+        is_open = transform and type(core) is type(self) and not getattr(core, "transform", None)
+        return core.replace(transform=transform) if is_open else core
 
     def has_setting(self, name: str) -> bool:
         """Whether `replace` takes this name."""

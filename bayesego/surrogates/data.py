@@ -97,6 +97,29 @@ class Data:
         error, slopes = (None if a is None else a[rows] for a in (self.error, self.slopes))
         return replace(self, X=self.X[rows], y=self.y[rows], error=error, slopes=slopes)
 
+    def like(
+        self, X: Any, y: ArrayLike, bounds: ArrayLike | None, error: ArrayLike | None
+    ) -> "Data | None":
+        """Other runs in the user's units, coded as these are; None if these have no `space`."""
+        if self.space is None:
+            return None
+        # `X` of these very runs is coded already, and so are others that follow it.
+        is_coded = isinstance(X, np.ndarray) and np.array_equal(X[:2], self.X[:2])
+        if is_coded or list(self.names) == self.space.names:
+            columns = None if is_coded else named_columns(X, self.names)
+            X = X if columns is None else np.column_stack([*by_name(columns, self.names).values()])
+        elif bounds is None:
+            X = self.from_unit(self.to_unit(X))
+        else:
+            raise InputError(
+                "The warm start has log scales or categories, and so its own bounds. Leave out "
+                "bounds, or use emulator.update."
+            )
+        data = prepare(X, y, self.bounds if bounds is None else bounds, error)
+        if not np.array_equal(data.bounds, self.bounds):
+            return data
+        return replace(data, names=self.names, space=self.space)
+
     def warped(self, warp: Warp) -> "Data":
         """The runs on another scale of y. Errors follow to first order."""
         z, slope, extent = warp.forward(self.y), np.exp(warp.log_slope(self.y)), None

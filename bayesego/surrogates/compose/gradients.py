@@ -46,6 +46,10 @@ class Gradients(Wrapper, kind="gradients"):
     def inner_data(self, data: Data) -> Data:
         return with_steps(data)
 
+    def around(self, core: Surrogate) -> Surrogate:
+        """Without the gradients, which belong to the runs."""
+        return self.surrogate.around(core)
+
     def check(self, data: Data) -> None:
         super().check(data)
         if data.slopes is None:

@@ -58,7 +58,7 @@ class HurdlePosterior(WrappedPosterior):
         SharesFits,
         RunLikelihood,
     )
-    lacks = (Extends, Encloses, PredictsRuns, Linked)
+    lacks = (Encloses, PredictsRuns, Linked)
 
     @property
     def levels(self) -> Array:
@@ -187,6 +187,17 @@ class HurdlePosterior(WrappedPosterior):
         if len(self.levels) and "relevance" in found:
             return found | {"relevance": relevance(self, found["noise_sd"])}
         return found
+
+    def extended(self, data: Data, rng: np.random.Generator) -> dict[str, Array] | None:
+        if data.y_range != self.data.y_range:
+            return None
+        (sides, rest), samples = split(data, self.levels), dict(self.samples)
+        fits, prefixes = [*self._edges.sides, self.inner], [*range(len(sides)), "rest"]
+        for prefix, fit, runs in zip(prefixes, fits, [*sides, rest], strict=True):
+            if not (able := fit.ability(Extends)) or not (own := able.extended(runs, rng)):
+                return None
+            samples |= prefixed(own, f"{prefix}.")
+        return samples
 
     def findings(self, jumps: list[str]) -> list[str]:
         levels = [

@@ -109,7 +109,7 @@ class MonotonePosterior(WrappedPosterior):
         return Predictive(values, self._noise_sd(U) if noise else None)
 
     def _noise_sd(self, U: Array) -> Array:
-        """One for all points of a slice, or else the intervals of new runs could not be monotone."""
+        """One for all points of a slice, so that the intervals of new runs are monotone too."""
         slices, which = self._grid.slices(U)
         points = np.repeat(slices[:, None], len(runs := thinned(self.data.U, 8)), axis=1)
         points[..., self._grid.columns] = runs[:, self._grid.columns]
@@ -161,7 +161,7 @@ def _projected(
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Monotone(Wrapper, kind="monotone"):
-    """A surrogate whose every draw is monotone. Its settings are read and replaced as the inner one's.
+    """A surrogate with monotone draws. Its settings are read and replaced as the inner one's.
 
     Args:
         surrogate: The model of the response.

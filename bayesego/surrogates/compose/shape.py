@@ -117,7 +117,7 @@ def _directions(given: Any, space: Space) -> dict[str, str]:
         if isinstance(space.inputs[name], Choice):
             raise InputError(
                 f"{name!r} is a category, whose values have no order, so the response cannot be "
-                f"{direction} in it. Give it as a number, or leave it out of {argument('monotone')}."
+                f"{direction} in it. Give it as a number, or drop it from {argument('monotone')}."
             )
         if switched := [other for other, rule in space.conditions.items() if name in rule.names]:
             raise InputError(

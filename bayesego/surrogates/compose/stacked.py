@@ -13,6 +13,7 @@ from bayesego._types import Array
 from bayesego._wording import listing
 from bayesego.surrogates import description
 from bayesego.surrogates.abilities import (
+    Extends,
     Grouped,
     Landmarks,
     PredictsRuns,
@@ -22,7 +23,7 @@ from bayesego.surrogates.abilities import (
 )
 from bayesego.surrogates.base import Posterior, Surrogate, components, name_of, provided
 from bayesego.surrogates.compose.mixture import mix
-from bayesego.surrogates.data import InCube
+from bayesego.surrogates.data import Data, InCube
 from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.gaussian.posterior import share_cache
 from bayesego.surrogates.monte_carlo import groups_of
@@ -225,6 +226,18 @@ class StackPosterior(Posterior):
         enough = any if kind in (Splits, Landmarks) else all
         is_able = kind is Grouped or enough(fit.ability(kind) for fit in self.fits.values())
         return super().ability(kind) if is_able else None
+
+    def extended(self, data: Data, rng: np.random.Generator) -> dict[str, Array] | None:
+        last = np.append(self.samples["held_out"], np.arange(len(self.data.y), len(data.y)))
+        samples, ordered = (
+            self.samples | {"held_out": last},
+            data.subset(with_last(len(data.y), last)),
+        )
+        for k, fit in self.fits.items():
+            if (own := provided(fit, Extends).extended(ordered, rng)) is None:
+                return None
+            samples |= prefixed(own, f"{k}.")
+        return samples
 
     def groups(self) -> Array:
         """Each holds some of every member's draws, since the members differ by more than chance."""

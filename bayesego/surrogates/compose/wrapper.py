@@ -72,6 +72,9 @@ class Wrapper(Surrogate):
         own = {name: changes.pop(name, getattr(self, name)) for name in names}
         return type(self)(**own | {"surrogate": own["surrogate"].replace(**changes)})
 
+    def around(self, core: Surrogate) -> Surrogate:
+        return dataclasses.replace(self, noise=False, surrogate=self.surrogate.around(core))
+
     def settings(self) -> dict[str, Any]:
         return {name: value for name, value in super().settings().items() if name != "noise"}
 

@@ -14,6 +14,7 @@ from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.parallel import spread_over_cores
 from bayesego.surrogates.base import Posterior, name_of
+from bayesego.surrogates.data import Data
 from bayesego.surrogates.formula.expression import (
     Axis,
     constant,
@@ -24,6 +25,7 @@ from bayesego.surrogates.formula.expression import (
 )
 from bayesego.surrogates.formula.mixture import Components, Point, warp_along
 from bayesego.surrogates.gaussian.conditional import Conditional
+from bayesego.surrogates.gaussian.extension import extended_noise, is_surprise
 from bayesego.surrogates.gaussian.formula import Processes, check_size
 from bayesego.surrogates.gaussian.kernel import Functions
 from bayesego.surrogates.gaussian.one_point import AtOnePoint
@@ -178,7 +180,10 @@ class GaussianPosterior(Posterior):
         U = _compilable(U)
         if not (noise and self.noise.field):
             return self._predictive(U, lambda fit, rows, *out: fit.predict(U, rows, noise, *out))
-        factor = self.noise.field(U)
+        return self._of_new_runs(U, self.noise.field(U))
+
+    def _of_new_runs(self, U: Array, factor: Array) -> Predictive:
+        """Runs whose noise variances are `factor` times that of a run of weight 1."""
 
         def write(fit: Conditional, rows: Array, loc: Array, scale: Array) -> None:
             fit.predict(U, rows, False, loc, scale)
@@ -211,6 +216,24 @@ class GaussianPosterior(Posterior):
             )
         df = None if by_site.df is None else by_site.df[:, sites.of_run]
         return Predictive(loc, scale, df, by_site.warp)
+
+    def extended(self, data: Data, rng: np.random.Generator) -> dict[str, Array] | None:
+        n, noise = len(self.data.y), extended_noise(self.noise, data)
+        if n == len(data.y):
+            return self.samples
+        if data.y_range != self.data.y_range and self._warp_of(slice(None)) is not None:
+            return None  # a warp is defined on the range of the runs
+        new = self._of_new_runs(_compilable(data.U[n:]), 1 / noise.weight[n:])
+        few = _Restricted(self, np.array([0, self.n_draws - 1]))
+        if not np.ptp(self.data.y) or is_surprise(
+            new.standardise(data.y[n:]), lambda: few.leave_one_out().standardise(self.data.y)
+        ):
+            return None
+        return self._carried(len(data.y)) | noise.to_samples()
+
+    def _carried(self, n_runs: int) -> dict[str, Array]:
+        """The samples, for the same draws given so many runs."""
+        return self.samples
 
     def mean(self, X: ArrayLike) -> Array:
         U = _compilable(self.data.to_unit(X))

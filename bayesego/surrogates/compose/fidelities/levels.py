@@ -46,7 +46,7 @@ class FidelityPosterior(WrappedPosterior):
 
     surrogate: "Fidelities"
     adds = (Linked,)
-    lacks = (Encloses,)  # a link has no bounds
+    lacks = (Encloses, Extends)  # a link has no bounds, and is sampled given every level's runs
 
     @cached_property
     def fits(self) -> dict[int, Posterior]:
