@@ -50,22 +50,19 @@ class Components:
 
     def tapered(self, groups: Sequence[Self]) -> Self:
         """As `Predictive.tapered`. Those of the groups that share its transform set the knee."""
-        warp = self.warp
-        if self.scale is None or not isinstance(warp, ChainedWarp):
+        if not isinstance(warp := self.warp, ChainedWarp):
             return self
-        if not isinstance(warp.transform, Logarithm):
-            within = [
-                replace(own, warp=own.warp.own)
-                for own in groups
-                if isinstance(own.warp, ChainedWarp) and own.warp.transform is warp.transform
-            ]
-            inner = replace(self, warp=warp.own).tapered(within).warp
-            return replace(self, warp=ChainedWarp(warp.transform, inner))
-        logs = [
-            replace(own, warp=own.warp.own, df=None if own.df is None else np.maximum(own.df, 3.0))
+        within = [
+            replace(own, warp=own.warp.own)
             for own in groups
             if isinstance(own.warp, ChainedWarp) and own.warp.transform is warp.transform
         ]
+        if all(own.scale is None for own in within):
+            return self
+        if not isinstance(warp.transform, Logarithm):
+            inner = replace(self, warp=warp.own).tapered(within).warp
+            return replace(self, warp=ChainedWarp(warp.transform, inner))
+        logs = [own if own.df is None else replace(own, df=own.df.clip(3.0)) for own in within]
         share = np.maximum(average(logs, [1.0] * len(logs)), 1e-300)
         found: Any = moments([replace(own, weight=own.weight / share) for own in logs])
         return replace(self, warp=ChainedWarp(warp.transform.tapered(*found), warp.own))
