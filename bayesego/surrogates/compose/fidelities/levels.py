@@ -16,6 +16,7 @@ from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.surrogates.abilities import (
     Encloses,
+    Extends,
     Landmarks,
     Linked,
     PredictsRuns,
