@@ -58,6 +58,7 @@ class Runs:
     notes: list[str]
     candidates: pd.DataFrame | None = None
     warnings: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)  # those that the names do not state
 
     @property
     def X(self) -> pd.DataFrame:
@@ -209,7 +210,8 @@ def runs_in(
     frame = pd.DataFrame(columns | outcomes, index=table.rows)
     allowed = None if pool is None else without_failures(points_in(pool, space), pool)
     notes = table.notes + [f"{pool.source}: {note}" for note in pool.notes] if pool else table.notes
-    runs = Runs(table.source, space, response, frame, status, notes, allowed, table.warnings)
+    units = table.units_apart(frame.columns)
+    runs = Runs(table.source, space, response, frame, status, notes, allowed, table.warnings, units)
     if not named and pool is None:
         _look_for_results(runs, table, wishes)
     for text in table.warnings:

@@ -74,6 +74,16 @@ class Table:
             return stated
         return self.unit_of_cells(name)
 
+    def units_apart(self, names: Iterable[str]) -> dict[str, str]:
+        """The units that the row of units or the cells give. Percentages are read as fractions."""
+        found = {}
+        for name in filter(self.columns.__contains__, names):
+            is_plain = self._plain_numbers(self.columns[name][:HEAD_ROWS]) is not None
+            in_cells = "" if is_plain else self.unit_of_cells(name)
+            if in_cells != "%" and (unit := self.units.get(name) or in_cells):
+                found[name] = unit
+        return found
+
     def unit_of_cells(self, name: str) -> str:
         """The unit that most of a column's numbers are written with, as in "12 mm"."""
         numerals = map(read_numeral, self.columns[name][:HEAD_ROWS].tolist())
