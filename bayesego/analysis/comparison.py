@@ -22,7 +22,6 @@ from bayesego.analysis.validation import (
     summarise,
 )
 from bayesego.emulator.dataset import Dataset
-from bayesego.emulator.fitting import dataset_of
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.reading import read
 from bayesego.emulator.sources import emulator_of, is_fitted
@@ -80,7 +79,7 @@ def compare(
             raise InputError(
                 "A fit has its own inputs, bounds and errors. Drop those, or give its table."
             )
-        data = dataset_of(emulator_of(runs, response).alone())
+        data = emulator_of(runs, response).alone().dataset
     else:
         data = read(runs, response, inputs, bounds, error, keep_penalties=keep_penalties)
         if data.several:

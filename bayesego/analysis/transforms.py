@@ -13,7 +13,6 @@ from bayesego.analysis.validation import (
     summarise,
 )
 from bayesego.emulator import Emulator
-from bayesego.emulator.fitting import dataset_of
 from bayesego.surrogates.compose.transformed import with_transform
 from bayesego.surrogates.registry import SurrogateLike, resolve
 from bayesego.surrogates.transforms import TRANSFORMS, applicable
@@ -48,7 +47,7 @@ def judge_transforms(
     emulator: Emulator, surrogate: SurrogateLike, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`compare_transforms`, and the log scores: a column for each scale, by each run's place."""
-    data, space = dataset_of(emulator), emulator.space
+    data, space = emulator.dataset, emulator.space
     is_scored = Folds.of(space, data.U, None, rng).scored
     parts = (np.flatnonzero(part) for part in (is_scored, ~is_scored) if part.any())
     rows = np.concatenate([own[_some_designs(replicate_groups(data.U[own]), rng)] for own in parts])

@@ -13,7 +13,6 @@ from bayesego.analysis.fitting import Fitted, as_emulator
 from bayesego.analysis.scores import TAILS, score
 from bayesego.analysis.validation import cross_validate, fit_again, predict_runs, replicate_groups
 from bayesego.emulator import Emulator
-from bayesego.emulator.fitting import dataset_of
 from bayesego.sampling.convergence import error_of_mean
 from bayesego.space.inputs import Choice
 from bayesego.surrogates.effort import Effort
@@ -88,7 +87,7 @@ def _least_miss(y: Array) -> float:
 
 
 def _worst_runs(emulator: Emulator, validation: pd.DataFrame) -> Array:
-    data, y = dataset_of(emulator), emulator.y
+    data, y = emulator.dataset, emulator.y
     if len(validation) < len(y):
         validation = validation.reindex(emulator.runs.index)
     errors = (validation.actual - validation.predicted).abs().to_numpy()
@@ -105,7 +104,7 @@ def _odd_responses(
     emulator: Emulator, suspects: Array, rng: Seed, effort: Effort | None
 ) -> Iterator[tuple[int, _Suspect]]:
     """Refit without the suspects: a wrong value spoils its neighbours and hides in the noise."""
-    data, y = dataset_of(emulator), emulator.y
+    data, y = emulator.dataset, emulator.y
     others = np.delete(np.arange(len(y)), suspects)
     closeness = cdist(data.U[suspects], data.U[others]).argsort(axis=1).argsort(axis=1).min(axis=0)
     others = others[np.argsort(closeness, kind="stable")[:_NEIGHBOURS]]

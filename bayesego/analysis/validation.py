@@ -16,7 +16,7 @@ from bayesego.emulator.curves.blocks import Block, Reduced
 from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.emulator.features import FeaturePosterior
 from bayesego.emulator.fit import fit as fit_dataset
-from bayesego.emulator.fitting import dataset_of, fit_outputs
+from bayesego.emulator.fitted import fit_outputs
 from bayesego.errors import InputError, check_count
 from bayesego.space import Space
 from bayesego.surrogates.advice import at_effort
@@ -91,7 +91,7 @@ def validate(
 ) -> pd.DataFrame:
     """`cross_validate` on the given folds, by fits at this effort or else at the original's."""
     maximize, n_folds = bool(emulator.maximize), folds.fold.max() + 1
-    data = dataset_of(emulator)
+    data = emulator.dataset
     table = held_out(emulator.posterior, data, folds, rng, maximize, progress, effort)
     table.index = emulator.runs.index[table.index]
     method = f"{n_folds}-fold" if n_folds > 1 else "hold-out"

@@ -7,7 +7,6 @@ from bayesego.analysis.scores import LEVEL
 from bayesego.analysis.validation import Folds, fit_again, predict_runs, refit_curves
 from bayesego.emulator import Emulator
 from bayesego.emulator.curves.blocks import Reduced
-from bayesego.emulator.fitting import dataset_of
 from bayesego.surrogates.effort import Effort
 
 
@@ -32,7 +31,7 @@ def held_out_outputs(
             found[np.ix_(np.arange(3), test, block.columns)] = summary[[0, 2, 3]]
         else:
             fit, own = block.fits[0], known[:, 0]
-            data = dataset_of(emulator[table.names[block.columns[0]]])
+            data = emulator[table.names[block.columns[0]]].dataset
             refitted = fit_again(fit, data, train[own], rng, effort)
             runs = predict_runs(refitted, data.subset(test[own]))
             found[:, test & own, block.columns[0]] = runs.mean(), *runs.interval(LEVEL)

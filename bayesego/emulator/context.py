@@ -12,17 +12,22 @@ from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import Distributions, distributions_record
 from bayesego.surrogates import archive, storage
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.compose.shape import Shape
 from bayesego.surrogates.prefixes import with_prefix
 
 _PLAIN = (
     "source",
     "notes",
+    "units",
     "sequential",
     "directions",
     "candidates",
     "fixed",
     "limits",
     "crash_fails",
+    "reading",
+    "contradictions",
+    "n_sampled",
     "tolerances",
     "risk",
     "environment",
@@ -37,6 +42,7 @@ class Context:
         space: The inputs, with their constraints.
         source: The file that the runs came from.
         notes: What the user should know of how the runs were read.
+        units: Those that the table stated for inputs and outputs, other than in their names.
         sequential: Whether runs were chosen in the light of others.
         campaign: The campaign that chose them. It is not saved.
         directions: For each output, whether more is better; None or absent if neither direction is.
@@ -48,6 +54,10 @@ class Context:
         fit_output: Makes such a fit, from the output's name.
         failed: The inputs of the runs that crashed.
         crash_fails: Whether a crash counts as a failure in a probability of failure.
+        reading: The options that further runs are to be read with.
+        shapes: The known shape of each output or curve that has one.
+        contradictions: Sentences that name the runs which contradict those.
+        n_sampled: How many runs there were at the last new fit, if `update` has been called.
         tolerances: How the design variables scatter as built, as JSON values.
         risk: The probability with which the limits may be broken; None for the default.
         environment: The inputs that a design cannot choose; None for those with a distribution.
@@ -56,6 +66,7 @@ class Context:
     space: Space
     source: str = ""
     notes: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
     sequential: bool = False
     campaign: Any = None
     directions: dict[str, bool | None] = field(default_factory=dict)
@@ -67,6 +78,10 @@ class Context:
     fit_output: Callable[[str], Posterior | None] | None = None
     failed: pd.DataFrame = field(default_factory=pd.DataFrame)
     crash_fails: bool = True
+    reading: dict[str, Any] = field(default_factory=dict)
+    shapes: dict[str, Shape] = field(default_factory=dict)
+    contradictions: list[str] = field(default_factory=list)
+    n_sampled: int | None = None
     tolerances: dict[str, Any] = field(default_factory=dict)
     risk: float | Mapping[str, float] | None = None
     environment: list[str] | None = None
@@ -74,6 +89,15 @@ class Context:
     def adopt(self, other: "Context") -> None:
         """Take over the circumstances of another emulator of the same runs."""
         vars(self).update({each.name: getattr(other, each.name) for each in fields(Context)})
+
+    def follow(self, earlier: "Context") -> None:
+        """Take over those circumstances of an emulator of fewer runs that more runs leave true."""
+        own = {name: getattr(self, name) for name in ("space", "failed", "contradictions")}
+        own["notes"] = list(dict.fromkeys([*earlier.notes, *self.notes]))
+        if self.space is not earlier.space:  # the fits to other outputs are coded by that
+            own |= {"limit_fits": {}, "fit_output": None}
+        self.adopt(earlier)
+        vars(self).update(own, campaign=None)
 
     def limit_fit(self, output: str) -> Posterior | None:
         """The fit to a limited output. Files of format 3 and earlier hold none."""
@@ -95,6 +119,7 @@ class Context:
             "distributions": distributions_record(self.distributions, self.space.inputs),
             "failed": self.space.check_all(self.failed) if len(self.failed) else [],
             "limit_fits": headers,
+            "shapes": {name: shape._asdict() for name, shape in self.shapes.items()},
         }
         return {"response": own_output, CONTEXT: record, archive.ARRAYS: arrays}
 
@@ -106,6 +131,7 @@ class Context:
             Space(space.inputs, record["constraints"]),
             distributions=record["distributions"],
             failed=pd.DataFrame(record["failed"], columns=space.names),
+            shapes={name: Shape(**own) for name, own in record.get("shapes", {}).items()},
             limit_fits={
                 name: storage.unpack(header, with_prefix(arrays, _prefix(k)))
                 for k, (name, header) in enumerate(record["limit_fits"].items())

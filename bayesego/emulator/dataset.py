@@ -1,7 +1,7 @@
 """The runs that a fit is made from, whether they come from a table, arrays or a campaign."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.space import Space
 from bayesego.space.outputs import filled, replicates_differ
+from bayesego.surrogates.compose.shape import Shape, read_shapes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +68,10 @@ class Dataset:
         several: Whether the outputs are a list, even if it has only one.
         source: The file that the runs came from.
         notes: What the user of a fit should know of how the runs were read.
+        units: Those that a table states for its columns, other than in their names.
         description: The rows, columns and bounds that were read, in words.
+        reading: The options that further runs are to be read with, as JSON values.
+        shapes: The known shape of each output or curve that has one.
     """
 
     space: Space
@@ -83,6 +87,9 @@ class Dataset:
     notes: Sequence[str] = ()
     description: str = ""
     noise_is_inferred: bool = False
+    units: dict[str, str] = dataclasses.field(default_factory=dict)
+    reading: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    shapes: Mapping[str, Shape] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(
@@ -146,7 +153,15 @@ class Dataset:
         errors = None if error is None else error[:, None]
         is_exact = self.noise_is_inferred and error is None and not replicates_differ(U, y)
         noisy = self.noisy and not is_exact
-        return Dataset(self.space, U, Outputs.of_one(name, y), errors, noisy=noisy)
+        return Dataset(
+            self.space, U, Outputs.of_one(name, y), errors, noisy=noisy, shapes=self.shapes
+        )
+
+    def with_shapes(self, monotone: Any, response_range: Any) -> "Dataset":
+        """The same runs, with what `emulate` takes under these names."""
+        outputs = list(dict.fromkeys(self.outputs.groups))
+        shapes = read_shapes(monotone, response_range, self.space, outputs)
+        return dataclasses.replace(self, shapes={**self.shapes, **shapes})
 
     def allowing_noise(self, noise: bool) -> "Dataset":
         """The same runs, noisy if they were or if `noise` says so."""

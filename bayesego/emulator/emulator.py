@@ -1,5 +1,6 @@
 """`Emulator`: what a user holds after a fit."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,8 +13,9 @@ import pandas as pd
 from bayesego._types import Array, Seed
 from bayesego.emulator import coding, storage
 from bayesego.emulator.context import Context
+from bayesego.emulator.contradictions import ShapeWarning, contradictions
 from bayesego.emulator.curves.blocks import Block, Single
-from bayesego.emulator.dataset import Outputs
+from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.emulator.display import Card, describe_blocks
 from bayesego.emulator.extrapolation import ExtrapolationWarning, Support
 from bayesego.emulator.features import (
@@ -26,8 +28,10 @@ from bayesego.emulator.features import (
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.formula import TOLERANCE, formula_of
 from bayesego.emulator.gradient import Gradient, check_differentiable
+from bayesego.emulator.more_runs import read_more
 from bayesego.emulator.points import as_columns, as_points
 from bayesego.emulator.ties import dependent_inputs
+from bayesego.emulator.updating import check_updatable, updated
 from bayesego.errors import InputError, check_count
 from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import Distributions
@@ -35,6 +39,7 @@ from bayesego.space.distributions import InputDistribution, names_in
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.columns import encode
 from bayesego.surrogates.data import Data
+from bayesego.surrogates.diagnostics import warn_if_poor
 from bayesego.surrogates.predictive import Predictive
 from bayesego.tables.names import find
 
@@ -124,6 +129,26 @@ class Emulator(Context):
         """The emulator of several outputs, from fits that each cover some columns of `table`."""
         emulator = cls.__new__(cls)
         emulator._hold(blocks, space, runs, table, several=True)
+        return emulator
+
+    @classmethod
+    def of_dataset(cls, dataset: Dataset, blocks: list[Block]) -> "Emulator":
+        """The emulator of a dataset's fits. It warns of runs that contradict a known shape."""
+        space, runs = dataset.space, dataset.runs
+        assert runs is not None
+        if dataset.several:
+            emulator = cls.of_blocks(blocks, space, runs, dataset.outputs)
+        else:
+            emulator = cls(blocks[0].fits[0], space, runs, dataset.response)
+        emulator.source, emulator.notes = dataset.source, list(dataset.notes)
+        emulator.reading = dict(dataset.reading)
+        emulator.shapes = {
+            o: own for o, own in dataset.shapes.items() if o in dataset.outputs.groups
+        }
+        emulator.contradictions = list(contradictions(dataset, blocks))
+        for text in emulator.contradictions:
+            warnings.warn(text, ShapeWarning, stacklevel=4)
+        emulator.failed = pd.DataFrame() if dataset.failed is None else dataset.failed
         return emulator
 
     def _hold(
@@ -264,6 +289,38 @@ class Emulator(Context):
         """
         U = self._coded(new)
         return self._joined([block.reduce(U, summary, noise) for block in self.blocks])
+
+    def update(
+        self,
+        runs: Any,
+        response: Any = None,
+        *,
+        error: Any = None,
+        gradients: Any = None,
+        rng: Seed = 0,
+    ) -> "Emulator":
+        """A new emulator with these runs too, and with every setting of this one.
+
+        A few runs among many are added without sampling again, unless they surprise the fit.
+
+        Args:
+            runs: A file or a table with the emulator's inputs and outputs; or X, the inputs alone.
+                Runs that the emulator has already are passed over.
+            response: y, if `runs` is X.
+            error: As for `emulate`. By default the column, or the number, that it was given.
+            gradients: As for `emulate`.
+            rng: A seed or a Generator.
+        """
+        old = dataclasses.replace(self.dataset, shapes=self.shapes)
+        check_updatable(self.blocks, self.output)
+        new = read_more(old, self, runs, response, error, gradients)
+        dataset, blocks, n_sampled = updated(self, self.blocks, old, new, rng)
+        other = Emulator.of_dataset(dataset, blocks)
+        other.follow(self)
+        other.n_sampled = n_sampled
+        if n_sampled == len(dataset.U):
+            warn_if_poor(other)
+        return other
 
     def __getitem__(self, output: str) -> "Emulator":
         """The emulator of one output."""
@@ -418,6 +475,27 @@ class Emulator(Context):
         return self.posterior.data
 
     @property
+    def dataset(self) -> Dataset:
+        """The runs, to be fitted again in whole or in part. It leaves out their known shape."""
+        errors = np.zeros(self.table.Y.shape)
+        for block in (own for own in self.blocks if isinstance(own, Single)):
+            if (error := block.fits[0].data.error) is not None:
+                errors[~np.isnan(self.table.Y[:, block.columns[0]]), block.columns[0]] = error
+        noisy = [block.fits[0].surrogate.noise for block in self.blocks]
+        return Dataset(
+            self.space,
+            self.data.U,
+            self.table,
+            errors if errors.any() else None,
+            self.data.slopes,
+            any(noisy),
+            self.runs,
+            self.failed,
+            self.several,
+            noise_is_inferred=not all(noisy),
+        )
+
+    @property
     def y(self) -> Array:
         """The response of each run. Several outputs have a column each, with NaN where missing."""
         return self.data.y
@@ -435,6 +513,15 @@ class Emulator(Context):
     def varies(self) -> bool:
         """Whether the response differs between runs by more than noise in its last digits."""
         return self._flatness[0]
+
+    @property
+    def known_shape(self) -> str:
+        """The declared `monotone` and `response_range` of its outputs in words, or ""."""
+        return " ".join(
+            f"{name} is held to be {self.shapes[name].in_words()}."
+            for name in self.fitted_blocks
+            if name in self.shapes
+        )
 
     @property
     def flatness(self) -> str | None:
@@ -466,12 +553,18 @@ class Emulator(Context):
 
     def _card(self) -> Card:
         found = self.describe() if self.varies else None
-        return Card.of(self.response, self.space, self.y, [found, self.flatness, *self.notes])
+        return Card.of(
+            self.response,
+            self.space,
+            self.y,
+            [found, self.flatness, *self.contradictions, *self.notes],
+        )
 
     @cached_property
     def _description(self) -> str:
         """Kept, since a surrogate may search for discontinuities to describe itself."""
-        return describe_blocks(self.blocks, self.table, self.space, self.several)
+        found = describe_blocks(self.blocks, self.table, self.space, self.several)
+        return " ".join(filter(None, [found, self.known_shape]))
 
     @cached_property
     def _flatness(self) -> tuple[bool, str | None]:

@@ -13,7 +13,7 @@ from bayesego.surrogates.data import prepare
 def fit(
     dataset: Dataset, surrogate: Surrogate, *, rng: Seed, warm_start: WarmStart = None
 ) -> Posterior:
-    """Fit one output, with the noise, errors, gradients and fidelities that its runs have.
+    """Fit one output, with the noise, errors, gradients, fidelities and shape that its runs have.
 
     The posterior takes points in the user's units or, if the dataset has none, in the unit cube.
     No setting of the surrogate is changed but `noise`. Gradients that it cannot use are left out.
@@ -25,4 +25,4 @@ def fit(
         data = prepare(model_columns(space, dataset.runs), dataset.y, model_box(space), *known)
         data = dataclasses.replace(data, names=tuple(model_names(space)), space=space)
     model = surrogate.replace(noise=True) if dataset.noisy and not surrogate.noise else surrogate
-    return fit_composed(model, data, space, rng, warm_start)
+    return fit_composed(model, data, space, rng, warm_start, dataset.shapes.get(dataset.response))

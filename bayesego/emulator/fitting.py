@@ -1,30 +1,23 @@
 """From runs to an emulator, of one output or many."""
 
-import warnings
-from collections.abc import Callable, Sequence
+import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayesego._progress import progress
-from bayesego._types import Array, Seed
-from bayesego.emulator.curves.blocks import Block, Fitter, fit_blocks
-from bayesego.emulator.dataset import Dataset, Outputs
+from bayesego._types import Seed
+from bayesego.emulator.dataset import Dataset
 from bayesego.emulator.emulator import Emulator
-from bayesego.emulator.fit import fit
+from bayesego.emulator.fitted import PartFitter, fitted_blocks, noting_gradients
 from bayesego.emulator.reading import read
 from bayesego.errors import InputError
-from bayesego.surrogates.base import Posterior, Surrogate
+from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.compose.gradients import obstacle
 from bayesego.surrogates.compose.transformed import split_transform, with_transform
 from bayesego.surrogates.diagnostics import warn_if_poor
-from bayesego.surrogates.effort import hurried, simplified
 from bayesego.surrogates.registry import SurrogateLike, resolve
 from bayesego.surrogates.transforms import warp_for
-
-# Fits one of several outputs, or one weight on a basis, in place of a cold `fit`.
-PartFitter = Callable[[Dataset, Surrogate], Posterior]
 
 
 def emulate(
@@ -39,6 +32,8 @@ def emulate(
     gradients: Any = None,
     maximize: bool | None = None,
     transform: str | None = None,
+    monotone: Any = None,
+    response_range: Any = None,
     positions: Any = None,
     keep_penalties: bool = False,
     encoding: str | None = None,
@@ -65,6 +60,10 @@ def emulate(
         maximize: Whether more is better, for the analyses. None if neither direction is.
         transform: Model "log" (ln y), "reciprocal" (-1/y) or "neglog" (-ln(-y)). Answers stay
             in the units of y.
+        monotone: For up to three inputs, whether the response is "increasing" or "decreasing" in
+            it, as `{"T": "decreasing"}`. For several outputs, also a dict of those by output.
+        response_range: The (low, high) that the response never leaves, with None for an open end.
+            For several outputs, also a dict of those by output.
         positions: Where several outputs lie along their curve. By default, numbered columns are
             a curve if neighbours are alike.
         keep_penalties: Fit values such as 99999 or 1e30, which otherwise count as failed runs.
@@ -81,7 +80,8 @@ def emulate(
         gradients=gradients,
         keep_penalties=keep_penalties,
         encoding=encoding,
-    ).allowing_noise(noise)
+    )
+    dataset = dataset.allowing_noise(noise).with_shapes(monotone, response_range)
     model, Y = resolve(surrogate), dataset.outputs.Y
     if len(Y):  # refuses by the response's own name
         warp_for(transform, Y[~np.isnan(Y)], "output" if dataset.several else dataset.response)
@@ -98,61 +98,8 @@ def fit_emulator(
     dataset: Dataset, surrogate: Surrogate, rng: Seed, fit_part: PartFitter | None = None
 ) -> Emulator:
     """The emulator of a dataset that has the user's units."""
-    space, runs, notes = dataset.space, dataset.runs, list(dataset.notes)
-    assert runs is not None
-    if dataset.slopes is not None and (reason := obstacle(surrogate, dataset.noisy)):
-        notes.append(f"{reason} The table's derivatives were not used.")
-        warnings.warn(notes[-1], stacklevel=3)
-    if dataset.several:
-        blocks = fit_outputs(dataset, surrogate, np.random.default_rng(rng), fit_part)
-        emulator = Emulator.of_blocks(blocks, space, runs, dataset.outputs)
-    else:
-        emulator = Emulator(fit(dataset, surrogate, rng=rng), space, runs, dataset.response)
-    emulator.source, emulator.notes = dataset.source, notes
-    emulator.failed = pd.DataFrame() if dataset.failed is None else dataset.failed
-    return emulator
-
-
-def fit_outputs(
-    dataset: Dataset,
-    surrogate: Surrogate,
-    rng: np.random.Generator,
-    fit_part: PartFitter | None = None,
-) -> list[Block]:
-    """A block for each curve and each other output. A transform precedes any basis."""
-    inner, transform = split_transform(surrogate, past_hurdles=True)
-    made: list[str] = []
-
-    def fitter(model: Surrogate, of_weights: bool) -> Fitter:
-        def one(name: str, U: Array, y: Array, error: Array | None, minor: bool) -> Posterior:
-            update(len(made), name)
-            made.append(name)
-            if of_weights and error is not None and not model.takes_error:
-                sure = error <= max(0.02 * y.std(), np.median(error))
-                U, y, error = U[sure], y[sure], None
-            part = dataset.surface(name, U, y, error)
-            own = simplified(hurried(model)) if minor else model
-            return fit_part(part, own) if fit_part else fit(part, own, rng=rng)
-
-        return one
-
-    fitters = fitter(surrogate, False), fitter(inner, True)
-    with progress("Fitting the outputs") as update:
-        return fit_blocks(dataset.U, dataset.outputs, dataset.errors, *fitters, transform, rng)
-
-
-def dataset_of(emulator: Emulator) -> Dataset:
-    """The runs of an emulator of one output, to be fitted again in whole or in part."""
-    posterior, data = emulator.posterior, emulator.data
-    return Dataset(
-        emulator.space,
-        data.U,
-        Outputs.of_one(emulator.output, data.y),
-        None if data.error is None else data.error[:, None],
-        data.slopes,
-        posterior.surrogate.noise,
-        emulator.runs,
-    )
+    dataset = noting_gradients(dataset, surrogate)
+    return Emulator.of_dataset(dataset, fitted_blocks(dataset, surrogate, rng, fit_part))
 
 
 def refit(
@@ -161,6 +108,7 @@ def refit(
     """An emulator's runs under another surrogate, or with noise. Its transform and context stay."""
     own = emulator.posterior.surrogate
     model = with_transform(resolve(surrogate or own), split_transform(own)[1])
-    other = fit_emulator(dataset_of(emulator).allowing_noise(noise), model, rng)
+    dataset = dataclasses.replace(emulator.alone().dataset, shapes=emulator.shapes)
+    other = fit_emulator(dataset.allowing_noise(noise), model, rng)
     other.adopt(emulator)
     return other

@@ -12,7 +12,7 @@ from bayesego._progress import progress
 from bayesego._types import Array
 from bayesego.emulator.conditions import inactive
 from bayesego.emulator.curves.blocks import SAMPLES, Block, Single
-from bayesego.emulator.curves.formula import Curves, read_off, sample_moments
+from bayesego.emulator.curves.formula import curves_of, read_off, sample_moments
 from bayesego.emulator.features import DRAWS, FeaturePosterior
 from bayesego.errors import InputError
 from bayesego.space import Space
@@ -21,7 +21,7 @@ from bayesego.surrogates.base import Posterior, components, name_of
 from bayesego.surrogates.columns import lone_choices
 from bayesego.surrogates.data import Data, InCube
 from bayesego.surrogates.formula.expression import Axis, Expr, evaluate, lift, variable
-from bayesego.surrogates.formula.mixture import Point, moments
+from bayesego.surrogates.formula.mixture import Moments, Point, moments
 from bayesego.surrogates.formula.reduction import choose_draws, distances
 
 TOLERANCE = 0.2
@@ -172,14 +172,19 @@ def _reduced(block: Block, u: Point, X: Array, U: Array, tolerance: float) -> _P
 
 def _traced(block: Block, u: Point, kept: dict[Posterior, Any], n_samples: int) -> list[Expr]:
     """The mean and the sd of a block, given the index and the weights of each fit's draws."""
-    fitted = [moments(components(fit, u, *draws)) for fit, draws in kept.items()]
+
+    def fitted(at: Point) -> list[Moments]:
+        return [moments(components(fit, at, *draws)) for fit, draws in kept.items()]
+
     if isinstance(fit := block.fits[0], FeaturePosterior) and not isinstance(fit.block, Single):
-        curves, sample = Curves(fit.block, u, fitted), Axis(DRAWS)
+        curves, sample = curves_of(fit.block, u, fitted), Axis(DRAWS)
         positions = fit.table.positions[fit.block.columns]
         values = read_off(fit.reading, positions, curves.samples(sample), curves.output)
         found = sample_moments(values, sample)
     else:
         found = (
-            fitted[0] if isinstance(block, Single) else Curves(block, u, fitted).moments(n_samples)
+            fitted(u)[0]
+            if isinstance(block, Single)
+            else curves_of(block, u, fitted).moments(n_samples)
         )
     return list(map(lift, found))

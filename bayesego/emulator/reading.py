@@ -1,7 +1,9 @@
 """From a table or arrays, in any form that `emulate` takes, to a dataset."""
 
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from bayesego.errors import InputError
 from bayesego.space.derivatives import by_input, derivative_name, is_derivative, unit_slopes
 from bayesego.space.outputs import error_name
 from bayesego.tables import Runs
+from bayesego.tables.bounds import read_wishes
 from bayesego.tables.families import is_pattern, several_columns
 from bayesego.tables.names import match
 from bayesego.tables.penalties import Screening
@@ -46,10 +49,37 @@ def read(
         screening: Screening = "none" if keep_penalties else "all"
         found = _read(runs, response, inputs, bounds, error, positions, screening, encoding)
     if isinstance(found, Runs):
-        return _of_one_output(found, _derivatives(found, gradients, runs))
-    if gradients is not None:
+        found = _of_one_output(found, _derivatives(found, gradients, runs))
+    elif gradients is not None:
         raise InputError("Gradients are for one output. Emulate each output on its own.")
-    return found
+    if found.reading:
+        return found
+    reading = {
+        "declared": _declared(bounds, found.space.names),
+        "error": _reusable(error),
+        "keep_penalties": bool(keep_penalties),
+        "encoding": encoding,
+    }
+    return dataclasses.replace(found, reading=reading)
+
+
+def _declared(bounds: Any, names: list[str]) -> list[str]:
+    """The inputs whose whole range, or list of values, the user gave."""
+    if _in_order(bounds):
+        return names
+    return [
+        own
+        for name, wish in read_wishes(bounds).items()
+        if (wish.choices or wish.values or None not in (wish.low, wish.high))
+        and (own := match(name, names))
+    ]
+
+
+def _reusable(error: Any) -> Any:
+    """Errors as a column's name or one number, which hold for other runs too; else None."""
+    if isinstance(error, Mapping):
+        return {name: own for name, e in error.items() if (own := _reusable(e)) is not None}
+    return float(error) if isinstance(error, Real) else error if isinstance(error, str) else None
 
 
 def _read(

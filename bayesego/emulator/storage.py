@@ -10,6 +10,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.emulator.curves.bases import Basis
 from bayesego.emulator.curves.blocks import Block, Reduced, Single
+from bayesego.emulator.curves.shaped import Shaped
 from bayesego.emulator.dataset import Curve, Outputs
 from bayesego.surrogates import archive
 from bayesego.surrogates.data import Data
@@ -115,7 +116,9 @@ def _unpack_blocks(records: list[dict[str, Any]], arrays: Mapping[str, Array]) -
         plain = {name: values for name, values in own.items() if "." not in name}
         if "basis" in record:
             basis = Basis(**record["basis"] | with_prefix(own, "basis."))
-            blocks.append(Reduced(fits=fits, basis=basis, **plain))
+            blocks.append(
+                (Shaped if "signs" in plain else Reduced)(fits=fits, basis=basis, **plain)
+            )
         else:
             blocks.append(Single(fits=fits, **plain))
     return blocks

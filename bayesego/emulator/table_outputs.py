@@ -8,7 +8,6 @@ import numpy as np
 
 from bayesego.emulator.curves.outputs import of_columns
 from bayesego.emulator.dataset import Dataset, Outputs
-from bayesego.errors import InputError
 from bayesego.tables import Runs
 from bayesego.tables.bounds import read_wishes
 from bayesego.tables.families import siblings, with_curves_shortened
@@ -56,8 +55,6 @@ def read_vector(
     fullest = min(names, key=lambda name: table.is_blank(name).sum())
     runs = runs_in(table, fullest, inputs, bounds, names, None, None, True, screening)
     done, rows = runs.status == "done", runs.frame.index
-    if (n := int(done.sum())) < 2:
-        raise InputError(f"A fit needs at least 2 runs, and there are {n}. Add more runs.")
     Y = np.where(done[:, None], runs.frame[names].to_numpy(), np.nan)
     outputs = of_columns(names, Y, positions, table.decimal_mark)
     if (gaps := done & np.isnan(outputs.Y).any(axis=1)).any():

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bayesego as be
 from bayesego.analysis.validation import Folds, fit_again
 from bayesego.emulator.dataset import Dataset, Outputs
-from bayesego.emulator.fitting import dataset_of, refit
+from bayesego.emulator.fitting import refit
 from bayesego.space import Space
 from bayesego.space.outputs import replicates_differ
 from bayesego.surrogates.compose.transformed import with_transform
@@ -207,7 +207,7 @@ def test_a_fold_and_a_refit_are_the_fit_to_those_runs(feature):
     runs = case.runs.fillna({"se(y)": 6.0})
     whole = be.emulate(runs, "y", surrogate, rng=SEED, **case.options)
     train = Folds.of(whole.space, whole.data.U, 5, np.random.default_rng(0)).fold != 0
-    fold = fit_again(whole.posterior, dataset_of(whole), train, np.random.default_rng(1))
+    fold = fit_again(whole.posterior, whole.dataset, train, np.random.default_rng(1))
     direct = be.emulate(runs[train], "y", surrogate, rng=1, **case.options)
     assert_array_equal(fold.mean(case.new), direct.mean(case.new))
     other = be.emulate(runs, "y", "kriging", rng=1, **case.options)

@@ -1,7 +1,7 @@
 """The parts of an emulator. Each fits some of its outputs, and knows no other part."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
@@ -227,10 +227,10 @@ class Reduced:
 Block = Single | Reduced
 
 
-def lone_columns(outputs: Outputs) -> list[int]:
-    """The outputs that get fits of their own."""
+def lone_columns(outputs: Outputs, apart: Collection[str]) -> list[int]:
+    """The outputs that get fits of their own: those off a curve, or of very many those `apart`."""
     lone = np.flatnonzero(np.isnan(outputs.positions)).tolist()
-    return lone if len(lone) <= _MOST_SEPARATE else []
+    return lone if len(lone) <= _MOST_SEPARATE else [j for j in lone if outputs.names[j] in apart]
 
 
 def fit_blocks(
@@ -241,6 +241,7 @@ def fit_blocks(
     fit_weight: Fitter,
     transform: str | None,
     rng: np.random.Generator,
+    apart: Collection[str] = (),
 ) -> list[Block]:
     """A block for each curve and each other output; or one for all those, if they are many."""
     seen = ~np.isnan(outputs.Y)
@@ -249,7 +250,7 @@ def fit_blocks(
             f"A fit needs at least 2 runs with a value of {outputs.names[counts.argmin()]}, and "
             f"there are {counts.min()}. Add runs, or leave that output out."
         )
-    lone, blocks = lone_columns(outputs), list[Block]()
+    lone, blocks = lone_columns(outputs, apart), list[Block]()
     for j in lone:
         rows, error = seen[:, j], None if errors is None else errors[seen[:, j], j]
         known = error if error is not None and error.any() else None

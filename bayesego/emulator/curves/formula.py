@@ -1,6 +1,6 @@
 """Outputs that share a basis, at one point, as formulas."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.emulator.curves.bases import Basis, cardinal_splines
 from bayesego.emulator.curves.blocks import Reduced, normal_scores
+from bayesego.emulator.curves.shaped import SHAPED_SAMPLES, Shaped, projected
 from bayesego.errors import InputError
 from bayesego.space.outputs import READINGS
 from bayesego.surrogates.formula.expression import (
@@ -54,6 +55,35 @@ class Curves:
         weights = self._mean + constant(scores, sample, self._weight) * self._sd
         extra = constant(self._block.bias + rest @ self._leftover, sample, self.output)
         return _decoded(self._basis, weights, self._weight, self.output) + extra
+
+
+class ShapedCurves:
+    """As `Curves`, for a block with a known shape. `fitted` gives the weights' moments anywhere."""
+
+    def __init__(self, block: Shaped, u: Point, fitted: Callable[[Point], list[Moments]]) -> None:
+        self._block, self._u = block, u
+        self._axes, nodes = block.grid.traced(u) if block.signs.any() else ([], u)
+        self._free = Curves(block, nodes, fitted(nodes))
+        self.output = self._free.output
+
+    def moments(self, n_samples: int) -> Moments:
+        """As `Shaped.summary`, whose few samples are all needed."""
+        mean, sd = sample_moments(self.samples(sample := Axis(SHAPED_SAMPLES)), sample)
+        return np.clip(mean, *self._block.limits), sd
+
+    def samples(self, sample: Axis) -> Any:
+        values = self._free.samples(sample)
+        if self._axes:
+            values = self._block.grid.at(projected(values, self._axes), self._axes, self._u)
+        return np.clip(values, *self._block.limits)
+
+
+def curves_of(
+    block: Reduced, u: Point, fitted: Callable[[Point], list[Moments]]
+) -> Curves | ShapedCurves:
+    return (
+        ShapedCurves(block, u, fitted) if isinstance(block, Shaped) else Curves(block, u, fitted(u))
+    )
 
 
 def sample_moments(values: Any, sample: Axis) -> tuple[Any, Any]:
