@@ -29,6 +29,7 @@ _HOMES = {
     "Emulator": "emulator",
     "VectorEmulator": "emulator:Emulator",
     "ExtrapolationWarning": "emulator",
+    "ShapeWarning": "emulator.contradictions",
     "calibrate": "analysis.calibration.result",
     "Calibration": "analysis.calibration.result",
     "Choice": "space",

@@ -1,5 +1,6 @@
 """Surrogates scored on the same folds."""
 
+import dataclasses
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -47,6 +48,8 @@ def compare(
     noise: bool = False,
     error: Any = None,
     keep_penalties: bool = False,
+    monotone: Any = None,
+    response_range: Any = None,
     folds: int = 5,
     effort: Effort | None = None,
     rng: Seed = 0,
@@ -63,6 +66,8 @@ def compare(
         noise: Allow for noise.
         error: Known standard errors, as for `emulate`.
         keep_penalties: Fit values such as 99999, as for `emulate`.
+        monotone: The known directions of the response, as for `emulate`.
+        response_range: Its known range, as for `emulate`.
         folds: The number of folds.
         effort: The sampling budget of every surrogate that has one; by default its own.
         rng: A seed or a Generator.
@@ -79,11 +84,13 @@ def compare(
             raise InputError(
                 "A fit has its own inputs, bounds and errors. Drop those, or give its table."
             )
-        data = emulator_of(runs, response).alone().dataset
+        emulator = emulator_of(runs, response).alone()
+        data = dataclasses.replace(emulator.dataset, shapes=emulator.shapes)
     else:
         data = read(runs, response, inputs, bounds, error, keep_penalties=keep_penalties)
         if data.several:
             raise InputError("Surrogates are compared on one output. Name one column.")
+    data = data.with_shapes(monotone, response_range)
     if len(data.y) < 2:
         raise InputError(
             f"A fit needs at least 2 runs, and there are {len(data.y)}. Add more runs."

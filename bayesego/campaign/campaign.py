@@ -44,7 +44,7 @@ class Campaign:
             The goal `Failure` needs none.
         path: The file to keep it in; by default it is in memory. An existing one is resumed, with
             its edits, and with the stored models, `noise`, `keep_penalties`, `limits`,
-            `constraints`, `fixed` and `candidates` unless they are given.
+            `constraints`, `fixed`, `candidates` and known shapes unless they are given.
         surrogate: A name, an object or a model file; "auto" by default.
         step_model: The model that chooses the runs. "simplified", the default, spares each step
             the surrogate's search for floors, boxes and heteroscedastic noise. "full" is the model
@@ -60,6 +60,10 @@ class Campaign:
         error: The response's known standard error: the name of the output that holds it, or one
             number for all runs; or a dict of those by output. It implies `noise`.
         keep_penalties: Fit values such as 99999, which otherwise count as failed runs.
+        monotone: For up to three inputs, whether the response is "increasing" or "decreasing" in
+            it; or a dict of those by output.
+        response_range: The (low, high) that the response never leaves, with None for an open end;
+            or a dict of those by output.
         response: The output that the goal is about.
         limits: (low, high) for other outputs by name, with None for an open end.
         constraints: Rules on the inputs, such as "a + b <= 1".
@@ -90,6 +94,8 @@ class Campaign:
         noise: bool | None = None,
         error: str | float | Mapping[str, str | float] | None = None,
         keep_penalties: bool | None = None,
+        monotone: Mapping[str, Any] | None = None,
+        response_range: Any = None,
         response: str = "y",
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         constraints: Sequence[str] | None = None,
@@ -115,6 +121,8 @@ class Campaign:
             noise=noise,
             error=error,
             keep_penalties=keep_penalties,
+            monotone=monotone,
+            response_range=response_range,
             response=response,
             limits=limits,
             constraints=constraints,

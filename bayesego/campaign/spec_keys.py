@@ -14,6 +14,13 @@ _Points = Annotated[
     Meta(description="the name of a file, or a list of points such as [{ a = 1.0, b = 2.0 }]"),
 ]
 
+# At the top they are for the response, and in an output's table for that output.
+SHAPE = {
+    "monotone": Annotated[Table, Meta(description='a table such as { T = "decreasing" }')],
+    "response_range": Annotated[
+        tuple[float, float], Meta(description="a low and a high end, such as [0, 1] or [0, inf]")
+    ],
+}
 # Passed to Campaign under the same names.
 CAMPAIGN = {
     "surrogate": Annotated[Text | Table, Meta(description="a name, a file or a table")],
@@ -23,6 +30,7 @@ CAMPAIGN = {
     "noise": bool,
     "keep_penalties": bool,
     "constraints": Texts,
+    **SHAPE,
     "candidates": _Points,
     **typed_fields(Method),
 }
@@ -74,6 +82,7 @@ OUTPUT = {
     ],
     "low": Finite,
     "high": Finite,
+    **SHAPE,
 }
 ELSEWHERE = {
     "at the top of the spec. Move it above the first [table].": TOP,

@@ -47,6 +47,8 @@ def suggest(
     noise: bool = False,
     error: Any = None,
     keep_penalties: bool = False,
+    monotone: Any = None,
+    response_range: Any = None,
     criterion: str = "ei",
     surrogate: SurrogateLike = None,
     encoding: str | None = None,
@@ -76,6 +78,8 @@ def suggest(
         noise: Whether repeating a run gives another value.
         error: The response's standard errors: a column's name, a number for all, or an array.
         keep_penalties: Fit values such as 99999, which otherwise count as failed runs.
+        monotone: The known directions of the response, as for `emulate`.
+        response_range: Its known range, as for `emulate`.
         criterion: The acquisition function, as for `Campaign`.
         surrogate: A name, an object or a model file; "auto" by default.
         encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
@@ -133,6 +137,8 @@ def suggest(
         maximize=list(aims.values()) == ["maximize"],
         noise=noise,
         keep_penalties=keep_penalties,
+        monotone=monotone,
+        response_range=response_range,
         response=read.response,
         limits=limits,
         constraints=[*rules, *sums],

@@ -34,13 +34,14 @@ from bayesego.cli import (
     study,
     suggest,
     tell,
+    update,
 )
 from bayesego.cli.parsing import Command
 from bayesego.errors import InputError
 
 _MODULES = (
     *(optimize, suggest, ask, tell, status, export),
-    *(design, fit, predict, compare, analyze, calibrate, study),
+    *(design, fit, update, predict, compare, analyze, calibrate, study),
 )
 COMMANDS = {module.__name__.rpartition(".")[2]: module for module in _MODULES}
 DONE, FAILED, WRONG_INPUT, INTERRUPTED = 0, 1, 2, 130

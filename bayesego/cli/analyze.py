@@ -9,15 +9,16 @@ from typer import Argument, Option
 from bayesego.cli import options, output
 from bayesego.cli.runs import load_outputs, stored_emulator, stored_kind
 from bayesego.cli.settings import Effort, Settings, configured, sampled_again
+from bayesego.cli.shapes import Monotone, ResponseRange, read_shape
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
     from bayesego.emulator import Emulator
 
 _FIXED = {
-    "campaign": "A campaign has its own inputs, bounds, errors and direction. Drop those "
+    "campaign": "A campaign has its own inputs, bounds, errors, shape and direction. Drop those "
     "options, or write its runs to a table with `bayesego export` and analyse that.",
-    "fit": "A saved fit has its own inputs, bounds, errors and transform. Drop those options, "
+    "fit": "A saved fit has its own inputs, bounds, errors, shape and transform. Drop those options, "
     "or give them to `bayesego fit`.",
 }
 
@@ -87,6 +88,8 @@ def command(
     noise: options.Noise = False,
     error: options.Error = None,
     keep_penalties: options.KeepPenalties = False,
+    monotone: Monotone = None,
+    response_range: ResponseRange = None,
     surrogate: options.Surrogate = None,
     effort: Effort = None,
     settings: Settings = None,
@@ -104,9 +107,10 @@ def command(
     output.check_page(out, path, surrogate, vary_as)
     check_thresholds(above, below)
     design = DesignOptions(tolerance or [], read_limits(limit or []), risk or [])
+    shape = read_shape(monotone, response_range)
     if kind := stored_kind(path):
         is_directed = kind == "campaign" and maximize is not None
-        if inputs or bounds or transform or error or keep_penalties or is_directed:
+        if any([inputs, bounds, transform, error, keep_penalties, is_directed, *shape.values()]):
             raise InputError(_FIXED[kind])
         emulator = _stored(path, kind, response, surrogate, noise, seed)
         emulator = sampled_again(emulator, settings, seed)
@@ -131,6 +135,7 @@ def command(
                 noise=noise,
                 maximize=maximize,
                 transform=transform,
+                **shape,
                 rng=seed,
             )
         if limit and response and not response[1:]:

@@ -11,6 +11,7 @@ from bayesego._progress import progress
 from bayesego.cli import options, output
 from bayesego.cli.runs import load_outputs, stored_kind
 from bayesego.cli.settings import Effort, Settings, configured
+from bayesego.cli.shapes import Monotone, ResponseRange, read_shape
 from bayesego.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,6 +84,8 @@ def command(
     bounds: options.Bounds = None,
     noise: options.Noise = False,
     keep_penalties: options.KeepPenalties = False,
+    monotone: Monotone = None,
+    response_range: ResponseRange = None,
     surrogate: options.Surrogate = None,
     effort: Effort = None,
     settings: Settings = None,
@@ -106,7 +109,11 @@ def command(
             "concern the posterior."
         )
     of_table = response, inputs, bounds, noise, keep_penalties, surrogate, effort, settings
-    source, model = _stored(path, any(of_table)), configured(surrogate, effort, settings)
+    shape = read_shape(monotone, response_range)
+    source, model = (
+        _stored(path, any([*of_table, *shape.values()])),
+        configured(surrogate, effort, settings),
+    )
     if (runs := source) is None:
         if observed is None:
             raise InputError("Give the measurements, with --observed FILE.")
@@ -120,7 +127,7 @@ def command(
     if source is None and observed is not None:
         check_observed(runs, observed, **given)
     with progress("Fitting and calibrating"):
-        source = source or emulate(runs, surrogate=model, noise=noise, rng=seed)
+        source = source or emulate(runs, surrogate=model, noise=noise, **shape, rng=seed)
         if wave is not None:
             return _show_wave(
                 history_match(source, observed, **given, rng=seed), wave, seed, as_json

@@ -8,6 +8,7 @@ from typer import Option
 
 from bayesego.cli import options, output
 from bayesego.cli.settings import Effort
+from bayesego.cli.shapes import Monotone, ResponseRange, read_shape
 
 
 def command(
@@ -29,6 +30,8 @@ def command(
     noise: options.Noise = False,
     error: options.Error = None,
     keep_penalties: options.KeepPenalties = False,
+    monotone: Monotone = None,
+    response_range: ResponseRange = None,
     effort: Effort = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -52,6 +55,7 @@ def command(
             runs,
             surrogates=names,
             noise=noise,
+            **read_shape(monotone, response_range),
             folds=folds,
             effort=effort,
             rng=seed,

@@ -9,6 +9,7 @@ from typer import Option
 from bayesego.cli import options, output
 from bayesego.cli.runs import load_outputs
 from bayesego.cli.settings import Effort, Settings, configured
+from bayesego.cli.shapes import Monotone, ResponseRange, read_shape
 from bayesego.errors import InputError
 
 
@@ -23,6 +24,8 @@ def command(
     noise: options.Noise = False,
     error: options.Error = None,
     keep_penalties: options.KeepPenalties = False,
+    monotone: Monotone = None,
+    response_range: ResponseRange = None,
     surrogate: options.Surrogate = None,
     transform: options.Transform = None,
     chains: Annotated[
@@ -40,10 +43,11 @@ def command(
     from bayesego.surrogates.diagnostics import ConvergenceWarning, diagnose
 
     output.check_output(out, path, surrogate)
-    _protect_tables(out)
+    protect_tables(out)
+    shape = read_shape(monotone, response_range)
     model = configured(surrogate, effort, settings)
     model = with_settings(model, n_chains=chains) if chains else model
-    runs = load_outputs(path, response, inputs, bounds, error, keep_penalties)
+    runs = load_outputs(path, response, inputs, bounds, error, keep_penalties).with_shapes(**shape)
     if runs.noisy and runs.errors is None and not (noise or model.noise):
         output.say("Runs with the same inputs differ, so the fit allows for noise.")
 
@@ -65,7 +69,7 @@ def command(
     output.say(f"Saved {out}." if out else "Nothing was saved. To keep the fit, add -o FIT.npz.")
 
 
-def _protect_tables(out: Path | None) -> None:
+def protect_tables(out: Path | None) -> None:
     if out and out.is_file() and out.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".db"):
         raise InputError(f"{out} holds data, which a fit would replace. Name it like fit.npz.")
 

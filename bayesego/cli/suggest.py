@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from bayesego.cli import options, output
+from bayesego.cli.shapes import Monotone, ResponseRange, read_shape
 
 
 def command(
@@ -49,6 +50,8 @@ def command(
     noise: options.Noise = False,
     error: options.Error = None,
     keep_penalties: options.KeepPenalties = False,
+    monotone: Monotone = None,
+    response_range: ResponseRange = None,
     criterion: options.Criterion = None,
     surrogate: options.Surrogate = None,
     seed: options.Seed = None,
@@ -80,6 +83,7 @@ def command(
         noise=noise,
         error=error,
         keep_penalties=keep_penalties,
+        **read_shape(monotone, response_range),
         criterion=criterion or "ei",
         surrogate=surrogate,
         rng=seed,

@@ -36,9 +36,9 @@ def contradictions(dataset: Dataset, blocks: list[Block]) -> Iterator[str]:
             if is_wrong.any():
                 rows = dataset.runs.index[is_wrong]
                 yield (
-                    f"{name} is declared to be {claim}, but {len(rows):,} of {len(is_wrong):,} runs "
-                    f"contradict that: row{'s' * (len(rows) > 1)} {listing(rows, 12)}. The fit "
-                    "obeys the declaration and misses them, so check both."
+                    f"{name} is declared to be {claim}, but {len(rows):,} of {len(is_wrong):,} "
+                    f"runs contradict that: row{'s' * (len(rows) > 1)} {listing(rows, 12)}. "
+                    "The fit obeys the declaration and misses them, so check both."
                 )
 
 
@@ -98,7 +98,8 @@ def _on_reversed_lines(free: Block, U: Array, column: int, sign: int) -> Array:
     """The runs from which the unconstrained fit surely moves the wrong way along one input."""
     lines = np.repeat(U[:, None], _LINE + 1, axis=1)
     lines[:, 1:, column] = np.linspace(U[:, column].min(), U[:, column].max(), _LINE)
-    mean, sd = free.summary(lines.reshape(-1, U.shape[1]), None, False).reshape(2, *lines.shape[:2], -1)
+    V = lines.reshape(-1, U.shape[1])
+    mean, sd = free.summary(V, None, False).reshape(2, *lines.shape[:2], -1)
     ahead = sign * np.sign(lines[:, 1:, column] - U[:, None, column])[..., None]
     fall = ahead * (mean[:, :1] - mean[:, 1:]) - _SURE * (sd[:, :1] + sd[:, 1:])
     return (fall > _VISIBLE * np.ptp(mean[:, 0])).any(axis=(1, 2))

@@ -41,7 +41,7 @@ def read_more(
     table = open_table(runs, expected=outputs[0], encoding=reading.get("encoding"))
     if not len(table.rows):
         raise InputError(f"{table.source} has a header but no rows. Add one row per run.")
-    columns = _columns(table, names, outputs, getattr(context, "units", {}))
+    columns = _columns(table, names, outputs, context.units)
     wishes = read_wishes({columns[name]: old.space.inputs[name] for name in names})
     for name in set(names) - _declared(context):
         wish = wishes[columns[name]]
@@ -106,7 +106,7 @@ def _columns(
     for name in outputs:
         if (column := name if name in table.columns else match(name, others)) is None:
             raise InputError(
-                f"{table.source} has no column for the output {name!r}. Add one, which may be empty."
+                f"{table.source} has no column for the output {name!r}. Add it, even if empty."
             )
         columns[name] = column
     for name, column in columns.items():

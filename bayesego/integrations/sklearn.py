@@ -32,6 +32,8 @@ class Regressor(RegressorMixin, BaseEstimator):
         target_transform: "log", "neglog" or "reciprocal". Predictions stay in the units of y.
         bounds: The inputs, by name or in order, as `emulate` takes them.
         keep_penalties: Fit values such as 99999 or 1e30, which otherwise count as failed runs.
+        monotone: The known directions of the response, as for `emulate`.
+        response_range: Its known range, as for `emulate`.
         random_state: A seed, a `RandomState` or a `Generator`.
 
     Attributes:
@@ -46,6 +48,8 @@ class Regressor(RegressorMixin, BaseEstimator):
         target_transform: str | None = None,  # scikit-learn takes `transform` for a method
         bounds: Any = None,
         keep_penalties: bool = False,
+        monotone: Any = None,
+        response_range: Any = None,
         random_state: Any = None,
     ) -> None:
         self.surrogate = surrogate
@@ -53,6 +57,8 @@ class Regressor(RegressorMixin, BaseEstimator):
         self.target_transform = target_transform
         self.bounds = bounds
         self.keep_penalties = keep_penalties
+        self.monotone = monotone
+        self.response_range = response_range
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -69,7 +75,9 @@ class Regressor(RegressorMixin, BaseEstimator):
         if rng is None or isinstance(rng, np.random.RandomState):
             rng = check_random_state(rng).randint(2**31 - 1)
         options = {"bounds": self.bounds, "noise": self.noise, "transform": self.target_transform}
-        options["keep_penalties"] = self.keep_penalties
+        options |= {
+            name: getattr(self, name) for name in ("keep_penalties", "monotone", "response_range")
+        }
         self.emulator_ = emulate(runs, y, self.surrogate, **options, rng=rng)
         return self
 

@@ -22,6 +22,7 @@ from bayesego._wording import (
 from bayesego.analysis.comparison import too_confident
 from bayesego.analysis.survey import Survey
 from bayesego.analysis.validation import summarise
+from bayesego.emulator import Emulator
 from bayesego.report.finding import Finding, named
 from bayesego.report.monte_carlo import WEAK_FIT, error_in, remedy_for, with_errors
 from bayesego.report.regime_figures import in_words
@@ -39,6 +40,7 @@ def findings(survey: Survey) -> list[Finding]:
     """As a reader needs them: the result and the regimes, how far to trust them, and why."""
     parts = (
         _flatness,
+        lambda survey: shape_findings(survey.emulator),
         lambda survey: campaign_findings(survey.emulator.campaign, "campaign"),
         design_findings,
         _regimes,
@@ -60,6 +62,12 @@ def _flatness(survey: Survey) -> Iterator[Finding]:
         yield Finding("Flat response", survey.emulator.flatness, "validity", True)
     elif text := survey.sobol.attrs.get("flatness"):
         yield Finding("Flat response", text, "drivers", True)
+
+
+def shape_findings(emulator: Emulator) -> Iterator[Finding]:
+    if emulator.known_shape:
+        text = " ".join([emulator.known_shape, *emulator.contradictions])
+        yield Finding("Known shape", text, "validity", bool(emulator.contradictions))
 
 
 def campaign_findings(campaign: Any, section: str) -> Iterator[Finding]:

@@ -124,7 +124,11 @@ class FailureModel:
                 return self._fit(name, surrogate, careful, U, y, error)
             error = None
         V, rng = self.scores.coded_runs(U), self._rng if careful else None
-        return self.evidence.models.surface(f"{name}, in scores", surrogate, V, y, error, rng)
+        models = self.evidence.models
+        shape = models.shapes.get(name)
+        if shape and self.scores.has_heavy_tail:  # y may have been compressed, but keeps its order
+            shape = shape._replace(low=None, high=None)
+        return models.surface(f"{name}, in scores", surrogate, V, y, error, rng, shape)
 
 
 def _compressed(

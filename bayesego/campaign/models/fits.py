@@ -21,6 +21,7 @@ from bayesego.emulator.fit import fit
 from bayesego.space import Space
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.gradients import obstacle
+from bayesego.surrogates.compose.shape import Shape
 from bayesego.surrogates.compose.transformed import transforms_in, with_transform
 from bayesego.surrogates.effort import hurried, simplified
 
@@ -44,6 +45,7 @@ class Models:
         log_if_decades: Whether steps model the log of a response that falls by many decades.
         no_gradients: The goal's reason not to use gradients, if it has one.
         sources: The outputs from which the goal derives its response.
+        shapes: The known shape of each output that has one.
         derived: The posterior of such a response, given these models and its sign; or None.
     """
 
@@ -59,6 +61,7 @@ class Models:
         log_if_decades: bool = False,
         no_gradients: str | None = None,
         sources: Sequence[str] = (),
+        shapes: Mapping[str, Shape] | None = None,
         derived: Callable[["Models", int], Posterior | None] = lambda *_: None,
     ) -> None:
         self.observations, self._run_space = observations, run_space or observations.space
@@ -67,6 +70,7 @@ class Models:
         self._surrogate, self._seed, self._warm_starts = surrogate, seed, warm_starts
         self._simplify, self._log_if_decades = simplify, log_if_decades
         self._no_gradients, self._sources, self._derived = no_gradients, sources, derived
+        self.shapes = shapes or {}
         self._emulators: dict[tuple[object, ...], Emulator] = {}
 
     def holding(self, values: Mapping[str, Any]) -> "Models":
@@ -108,6 +112,9 @@ class Models:
                 surrogate = with_transform(surrogate, "log" if sign > 0 else "neglog")
             surrogate = for_outputs(surrogate, seen, self._sources, [output], sign)
             dataset = seen.signed_dataset(output, gradients=not self._no_gradients)
+            if shape := self.shapes.get(output):
+                signed = shape if sign > 0 else shape.negated()
+                dataset = dataclasses.replace(dataset, shapes={output: signed})
             self._step_fit(output, seen.outputs.index(output), dataset, surrogate)
         return self.fits[output]
 
@@ -119,10 +126,12 @@ class Models:
         y: Array,
         error: Array | None,
         rng: np.random.Generator | None = None,
+        shape: Shape | None = None,
     ) -> Posterior:
         """A fit to values that a goal derives from the runs: a step's or, given `rng`, in full."""
         seen, errors = self.observations, None if error is None else error[:, None]
         dataset = Dataset(seen.space, U, Outputs.of_one(key, y), errors, noisy=seen.noisy)
+        dataset = dataclasses.replace(dataset, shapes={key: shape} if shape else {})
         if rng is None:
             return self._named_step_fit(key, dataset, surrogate)
         if key not in self.careful_fits:
@@ -145,6 +154,7 @@ class Models:
         dataset = dataset_of(seen, names, several, [*seen.outputs, *self._sources])
         # The errors of a derived response are those of the outputs that it is derived from.
         dataset = dataset.allowing_noise(seen.noise_is_stated and bool({*names} & {*self._sources}))
+        dataset = dataclasses.replace(dataset, shapes=self.shapes)
         surrogate = for_outputs(self.surrogate, seen, self._sources, names, 1)
         if self._no_gradients or obstacle(surrogate, dataset.noisy):  # which `notes` tell
             dataset = dataclasses.replace(dataset, slopes=None)

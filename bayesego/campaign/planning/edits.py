@@ -30,6 +30,8 @@ def edited(old: Setup, path: Any, edit: Callable[..., Changes], *arguments: Any)
         maximize=stored.maximize,
         noise=stored.noise,
         keep_penalties=stored.keep_penalties,
+        monotone=stored.monotone,
+        response_range=stored.response_range,
         limits=stored.limits,
         constraints=stored.constraints,
         fixed=stored.fixed,

@@ -26,6 +26,8 @@ _OFF = {
     "candidates": False,
     "noise": False,
     "keep_penalties": False,
+    "monotone": {},
+    "response_range": {},
 }
 
 

@@ -26,6 +26,7 @@ from bayesego.space.outputs import checked_limits
 from bayesego.surrogates import registry as surrogates
 from bayesego.surrogates.archive import to_json
 from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.compose.shape import read_shapes
 
 
 class Setup(Plan):
@@ -74,7 +75,7 @@ def set_up(
     # Those from a spec's file keep its table.
     table = getattr(listed, "table", listed) if isinstance(listed, list) else listed
     added = added_values(space, options.was, stored)
-    n_init, design = _first_design(space, options, stored)
+    n_init, design = _first_design(space, options, stored, goal.first_size(space, bool(limits)))
     if stored and options.surrogate is None:
         record = stored.surrogate
     else:
@@ -82,6 +83,12 @@ def set_up(
         record = None if options.path is None else surrogate.to_record()
     if declared.objectives == signs:
         declared = msgspec.structs.replace(declared, objectives=None)
+    # An output that an edit has dropped keeps its shape, as its runs keep their values.
+    responses = list(goal.sources() or signs)
+    outputs = [*responses, *signs, *limits, *(stored.shapes if stored else ())]
+    shapes = read_shapes(
+        options.monotone, options.response_range, space, list(dict.fromkeys(outputs)), responses
+    )
     settings = Settings(
         **options.method(),
         inputs=space.to_record(),
@@ -103,6 +110,10 @@ def set_up(
         error=_errors(options.error, list(signs), list(signs | limits), stored),
         fixed=_fixed(space, options.fixed),
         was=(stored.was if stored else {}) | added,
+        monotone={name: own.monotone for name, own in shapes.items() if own.monotone},  # type: ignore[misc]
+        response_range={
+            name: [own.low, own.high] for name, own in shapes.items() if own.is_bounded
+        },
         declared=declared,
     )
     # By way of JSON, so that they equal those that are read back from the file.
@@ -162,9 +173,9 @@ def _fixed(space: Space, given: Any) -> Point:
 
 
 def _first_design(
-    space: Space, options: Options, stored: Settings | None
+    space: Space, options: Options, stored: Settings | None, size: int | None
 ) -> tuple[int, list[Point] | None]:
-    """Its size, and its points if they are the user's."""
+    """Its size, and its points if they are the user's. `size` is the goal's own default."""
     n_init = options.n_init
     if options.design is not None:
         points = space.check_all(options.design)
@@ -178,7 +189,9 @@ def _first_design(
         return len(points), _rows(points)
     if n_init is not None:
         return check_count("n_init", n_init, 0, MAX_ROWS), None
-    return (stored.n_init, stored.design) if stored else (sum(usual_sizes(space).values()), None)
+    if stored:
+        return stored.n_init, stored.design
+    return size or sum(usual_sizes(space).values()), None
 
 
 def _seed(rng: Seed) -> int:

@@ -41,6 +41,7 @@ class Snapshot(Evidence):
             log_if_decades=goal.seeks_extremum,
             no_gradients=goal.why_no_gradients(),
             sources=goal.sources(),
+            shapes=settings.shapes,
             derived=partial(goal.posterior, careful=False),
         )
         super().__init__(plan, models, warm_starts)

@@ -52,6 +52,8 @@ class Options(Method, kw_only=True, frozen=True):
     design: Any = None
     noise: bool | None = None
     keep_penalties: bool | None = None
+    monotone: Any = None
+    response_range: Any = None
     error: Any = None
     limits: Any = None
     constraints: Any = None

@@ -9,11 +9,20 @@ from msgspec import field
 
 from bayesego._settings import Table, Whole
 from bayesego.campaign.settings.options import Method, StepModel
+from bayesego.surrogates.compose.shape import Shape
 
 Value = str | int | float | bool
 Limits = dict[str, Annotated[list[float | None], msgspec.Meta(min_length=2, max_length=2)]]
 
-_OMITTED_IF_EMPTY = ("error", "fixed", "was", "labels", "keep_penalties")
+_OMITTED_IF_EMPTY = (
+    "error",
+    "fixed",
+    "was",
+    "labels",
+    "keep_penalties",
+    "monotone",
+    "response_range",
+)
 
 
 class Declaration(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -39,6 +48,7 @@ class Settings(Method, kw_only=True, frozen=True):
         surrogate: Its record; None in memory, where its settings need not suit JSON.
         was: For each input that was added, its value in the earlier runs.
         labels: The names of the candidates.
+        monotone: By output, as is `response_range`.
     """
 
     inputs: dict[str, Table]
@@ -61,6 +71,10 @@ class Settings(Method, kw_only=True, frozen=True):
     fixed: dict[str, Value] = field(default_factory=dict)
     was: dict[str, Value] = field(default_factory=dict)
     labels: Table | None = None
+    monotone: dict[str, dict[str, Literal["increasing", "decreasing"]]] = field(
+        default_factory=dict
+    )
+    response_range: Limits = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -72,11 +86,20 @@ class Settings(Method, kw_only=True, frozen=True):
         )
         for part in (settings.goal, settings.surrogate or {"kind": ""}):
             msgspec.convert(part["kind"], str)
-        if not {*settings.fixed, *settings.was} <= settings.inputs.keys():
+        monotone = {name for own in settings.monotone.values() for name in own}
+        if not {*settings.fixed, *settings.was, *monotone} <= settings.inputs.keys():
             raise ValueError("A value is given for an unknown input.")
         if not {*settings.declared.added} <= settings.was.keys():
             raise ValueError("An added input has no earlier value.")
         return settings
+
+    @property
+    def shapes(self) -> dict[str, Shape]:
+        """The known shape of each output that has one."""
+        return {
+            name: Shape({**self.monotone.get(name, {})}, *self.response_range.get(name, ()))
+            for name in {**self.monotone, **self.response_range}
+        }
 
     def in_force(self) -> dict[str, Any]:
         """The options by name, without the declaration."""

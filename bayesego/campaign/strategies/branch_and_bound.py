@@ -28,6 +28,8 @@ def check_exact(plan: Plan, seeks_extremum: bool) -> None:
             f"search='exact' has no bounds for this {type(surrogate).__name__}. Use the surrogate "
             "kriging with its Gaussian correlation, or another search."
         )
+    if plan.settings.shapes:
+        raise InputError("search='exact' has no bounds for a known shape. Use another search.")
     plain = seeks_extremum and not plan.space.fidelity
     if not plain or plan.settings.criterion not in ("ei", "ei1"):
         raise InputError(

@@ -33,6 +33,10 @@ class Shaped(Reduced):
             **_reduced_fields(block), signs=shape.signs(space), limits=np.array(shape.limits)
         )
 
+    def around(self, block: Any) -> "Shaped":
+        """Another fit of the same curve, with this shape."""
+        return dataclasses.replace(self, **_reduced_fields(block))
+
     def unconstrained(self) -> Reduced:
         return Reduced(**_reduced_fields(self))
 

@@ -1,0 +1,65 @@
+"""`--monotone` and `--response-range`: a known shape on the command line."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from bayesego.errors import InputError
+
+Monotone = Annotated[
+    list[str] | None,
+    Option(
+        "--monotone",
+        metavar="NAME=HOW",
+        help="The response is known to be increasing or decreasing in an input. Repeat it for up "
+        "to three. For one of several outputs, write OUTPUT:NAME=HOW.",
+    ),
+]
+ResponseRange = Annotated[
+    list[str] | None,
+    Option(
+        "--response-range",
+        metavar="LO:HI",
+        help="The range that the response never leaves; an end may be open. For one of several "
+        "outputs, write OUTPUT=LO:HI.",
+    ),
+]
+
+
+def read_shape(monotone: list[str] | None, ranges: list[str] | None) -> dict[str, Any]:
+    """The arguments `monotone` and `response_range`."""
+    directions: dict[str, dict[str, str]] = {}
+    for text in monotone or ():
+        name, _, direction = (part.strip() for part in text.rpartition("="))
+        output, _, name = (part.strip() for part in name.rpartition(":"))
+        if not name or not direction:
+            raise InputError(
+                f"Cannot read --monotone {text!r}. Write NAME=increasing or NAME=decreasing."
+            )
+        if directions.setdefault(output, {}).setdefault(name, direction) != direction:
+            raise InputError(f"--monotone gives {name} two directions. Keep one.")
+    ends: dict[str, Any] = {}
+    for text in ranges or ():
+        output, _, given = (part.strip() for part in text.rpartition("="))
+        if ends.setdefault(output, own := _ends(given, text)) != own:
+            raise InputError("--response-range gives one output two ranges. Keep one.")
+    return {
+        "monotone": _for_outputs(directions, "--monotone"),
+        "response_range": _for_outputs(ends, "--response-range"),
+    }
+
+
+def _ends(given: str, text: str) -> list[float | None]:
+    from bayesego.space.numerals import read_number
+
+    form = "LOW:HIGH, LOW: or :HIGH"
+    if len(parts := given.split(":")) != 2 or not given.strip(": "):
+        raise InputError(f"Cannot read --response-range {text!r}. Write {form}.")
+    return [read_number(part, text, form) if part.strip() else None for part in parts]
+
+
+def _for_outputs(found: dict[str, Any], option: str) -> Any:
+    """What names no output stands under ""."""
+    if "" in found and len(found) > 1:
+        raise InputError(f"Name the output in every {option}, or in none.")
+    return found.get("", found or None)
