@@ -13,6 +13,7 @@ from bayesego.analysis.fitting import Fitted, as_emulator, scale
 from bayesego.analysis.scores import improvement, score
 from bayesego.emulator import Emulator
 from bayesego.emulator.curves.blocks import Block, Reduced
+from bayesego.emulator.curves.shaped import Shaped
 from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.emulator.features import FeaturePosterior
 from bayesego.emulator.fit import fit as fit_dataset
@@ -191,7 +192,8 @@ def refit_curves(
 ) -> Block:
     """The outputs of a block, with a basis and weights that come from these runs alone."""
     model = with_transform(at_effort(block.fits[0].surrogate, effort), block.basis.transform)
-    return fit_outputs(Dataset(space, U[rows], _outputs_of(block, table, rows)), model, rng)[0]
+    (found,) = fit_outputs(Dataset(space, U[rows], _outputs_of(block, table, rows)), model, rng)
+    return block.around(found) if isinstance(block, Shaped) else found
 
 
 def _outputs_of(block: Block, table: Outputs, rows: Array) -> Outputs:

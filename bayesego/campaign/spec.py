@@ -67,7 +67,7 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
         inputs = SpecInputs(space.inputs)
         if "goal" in aim:  # a robust goal brings its environmental inputs
             space = aim["goal"].bind(space).complete(space)
-        options = _campaign_options(table, space, folder) | aim
+        options = _campaign_options(table, space, folder) | aim | _shapes(table, outputs)
         simulator = None
         if "simulator" in table:
             simulator = _simulator(table, outputs, space, folder)
@@ -143,6 +143,19 @@ def _outputs(table: Table, space: Space) -> dict[str, Table]:
             if isinstance(source := output.get("error"), str) and source not in outputs:
                 raise unknown("output for the error", source, list(outputs))
     return outputs
+
+
+def _shapes(table: Table, outputs: Mapping[str, Table]) -> dict[str, Table]:
+    """The known shapes that stand in the outputs' own tables."""
+    found = {}
+    for key in keys.SHAPE:
+        if by_output := {name: output[key] for name, output in outputs.items() if key in output}:
+            if key in table:
+                raise InputError(
+                    f"{key} stands at the top and under an output. Move it under each."
+                )
+            found[key] = by_output
+    return found
 
 
 def _goal(table: Table, folder: Path) -> Table | None:

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 _FIXED = {
     "campaign": "A campaign has its own inputs, bounds, errors, shape and direction. Drop those "
     "options, or write its runs to a table with `bayesego export` and analyse that.",
-    "fit": "A saved fit has its own inputs, bounds, errors, shape and transform. Drop those options, "
-    "or give them to `bayesego fit`.",
+    "fit": "A saved fit has its own inputs, bounds, errors, shape and transform. Drop those "
+    "options, or give them to `bayesego fit`.",
 }
 
 

@@ -141,7 +141,7 @@ class Emulator(Context):
         else:
             emulator = cls(blocks[0].fits[0], space, runs, dataset.response)
         emulator.source, emulator.notes = dataset.source, list(dataset.notes)
-        emulator.reading = dict(dataset.reading)
+        emulator.reading, emulator.units = dict(dataset.reading), dataset.units
         emulator.shapes = {
             o: own for o, own in dataset.shapes.items() if o in dataset.outputs.groups
         }

@@ -22,7 +22,7 @@ from bayesego.analysis.validation_of_outputs import held_out_outputs
 from bayesego.emulator import Emulator
 from bayesego.report.effect_figures import sobol_figure
 from bayesego.report.finding import Finding, findings_frame, named
-from bayesego.report.findings import campaign_findings, sampler_findings
+from bayesego.report.findings import campaign_findings, sampler_findings, shape_findings
 from bayesego.report.monte_carlo import (
     Error,
     of_explained,
@@ -122,6 +122,7 @@ class CurvesReport:
 
     def _each_finding(self) -> Iterator[Finding]:
         yield from self._result
+        yield from shape_findings(self._emulator)
         yield from sampler_findings(self._diagnosis)
         yield from self._accuracy()
         top = self._overall.total.nlargest(4)
