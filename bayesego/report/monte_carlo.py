@@ -36,6 +36,7 @@ class Error(NamedTuple):
     size: float
     sentence: str
     change: str = ""  # the words that follow "Another seed may"
+    needs_runs: bool = False  # whether more runs would steady it, and more sampling would not
 
 
 def with_errors(
@@ -45,7 +46,9 @@ def with_errors(
     for finding in findings:
         if error := errors(finding.topic):
             words = [finding.marked, error.sentence]
-            if error.change:
+            if error.change and error.needs_runs:
+                words.append(f"Another seed may {error.change}, until there are more runs.")
+            elif error.change:
                 words, remedy = [*words, f"Another seed may {error.change}.", remedy], ""
             text, changes = " ".join(filter(None, words)), bool(error.change)
             finding = finding._replace(marked=text, mc_error=error.size, seed_dependent=changes)
@@ -119,7 +122,7 @@ def of_explained(squares: pd.Series, variance: float, is_fifth: bool) -> Error:
     size = clustered_error(shares, np.arange(len(shares))) if len(shares) > 1 else 1.0
     error = _of_share("the share explained", min(size * (0.9 if is_fifth else 0.5), 0.5))
     is_hopeless = 1 - shares.mean() + 2 * error.size < WEAK_FIT
-    return error._replace(change="") if is_hopeless else error
+    return error._replace(change=error.change * (not is_hopeless), needs_runs=True)
 
 
 def of_parameters(calibration: Calibration) -> Error:
@@ -200,7 +203,7 @@ def _of_optimum(survey: Survey, maximize: bool) -> Error:
 def _of_suspects(survey: Survey) -> Error:
     attrs = survey.suspects.attrs
     error = _of_response(survey, "what was expected", attrs["mc_error"], 0.0, np.inf)
-    return error._replace(change="list other values" * attrs["marginal"])
+    return error._replace(change="list other values" * attrs["marginal"], needs_runs=True)
 
 
 def _of_design(survey: Survey, what: str, factor: float) -> Error | None:
@@ -217,4 +220,4 @@ def _of_scale(survey: Survey) -> Error:
     assert survey.better_scale is not None
     gain, size = survey.better_scale[["gain", "gain_se"]]
     error = _of("its gain in the log score", size / 2, False)  # as for all the folds together
-    return error._replace(change="recommend none" * bool(gain < 3 * size))
+    return error._replace(change="recommend none" * bool(gain < 3 * size), needs_runs=True)
