@@ -72,7 +72,7 @@ class Model:
     @classmethod
     def of(cls, emulator: Any, formula: Formula) -> Self:
         def unit(name: str, group: str) -> str:
-            return unit_in(group)
+            return emulator.units.get(name) or unit_in(group)
 
         inputs = []
         for name, each in emulator.space.inputs.items():

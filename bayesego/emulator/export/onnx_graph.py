@@ -104,6 +104,8 @@ class Translation:
 
     def _elementwise(self, node: Expr) -> str:
         add, op = self._add, node.op
+        if kept := self._nearly_neutral(node):
+            return kept
         args = [self._aligned(arg, node.axes) for arg in node.args]
         if op in _DIRECT:
             return add(_DIRECT[op], *args)
@@ -117,6 +119,25 @@ class Translation:
             return add("Where", add("Less", *args, 1.0), small, add("Sub", add("Exp", *args), 1.0))
         cosine = add("Sin", add("Add", *args, math.pi / 2))
         return cosine if op == "cos" else add("Div", add("Sin", *args), cosine)
+
+    def _nearly_neutral(self, node: Expr) -> str | None:
+        """Arithmetic with a number such as 1e-60 or 1 + 1e-9, in a form that is not optimised away.
+
+        ONNX Runtime drops an operator whose constant is neutral when rounded to single precision.
+        """
+        for k, arg in enumerate(node.args):
+            if arg.op != "constant" or arg.detail.size > 1:
+                continue
+            value, other = arg.detail.item(), node.args[1 - k]
+            if abs(value) < 1e-37 and (node.op == "add" or (node.op == "subtract" and k == 1)):
+                term = value if node.op == "add" else -value
+                return self._add("Sum", self._aligned(other, node.axes), term)
+            if abs(value - 1) < 1e-6 and node.op in ("multiply", "divide"):
+                operands: list[Any] = [self._aligned(other, node.axes)]
+                operands.insert(k, 2 * value)
+                factor = 2.0 if node.op == "divide" and k == 1 else 0.5
+                return self._add("Mul", self._add(_DIRECT[node.op], *operands), factor)
+        return None
 
     def _dot(self, node: Expr) -> str:
         letters = dict(

@@ -12,8 +12,12 @@ from bayesego.emulator.export.c_source import c_source
 from bayesego.emulator.export.c_text import identifier
 from bayesego.emulator.export.fmu import fmu
 from bayesego.emulator.export.model import Model, accuracy
-from bayesego.emulator.formula import formula_of
+from bayesego.emulator.formula import Formula, formula_of
 from bayesego.errors import InputError
+from bayesego.surrogates.formula.expression import walk
+
+# A compiler needs over a gigabyte for the first, and the second nearly fills an ONNX file.
+MAX_NUMBERS_IN_C, MAX_NUMBERS_IN_ONNX = 5_000_000, 200_000_000
 
 
 def export(emulator: Any, path: str | os.PathLike[str], tolerance: float) -> str:
@@ -22,6 +26,7 @@ def export(emulator: Any, path: str | os.PathLike[str], tolerance: float) -> str
     contents_of, name = writer_for(target), identifier(target.stem)
     with progress(f"Exporting {target.name}"):
         formula = formula_of(emulator, tolerance)
+        _check_size(formula, target)
         contents = contents_of(Model.of(emulator, formula), name)
     with replacing(target) as stream:
         stream.write(contents)
@@ -44,3 +49,15 @@ def writer_for(path: Path) -> Callable[[Model, str], bytes]:
             "`pip install 'bayesego[onnx]'`, or export to .c or .fmu."
         ) from None
     return onnx_model
+
+
+def _check_size(formula: Formula, path: Path) -> None:
+    is_c = path.suffix.lower() != ".onnx"
+    size = sum(e.detail.size for e in walk([*formula.mean, *formula.sd]) if e.op == "constant")
+    if size > (most := MAX_NUMBERS_IN_C if is_c else MAX_NUMBERS_IN_ONNX):
+        raise InputError(
+            f"This fit is too large for {path.name}: it has {size:,} numbers, over the limit of "
+            f"{most:,}. Allow a larger tolerance, which keeps fewer draws, or fit fewer runs."
+            + " An .onnx file holds more."
+            * is_c
+        )
