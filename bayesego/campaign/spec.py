@@ -151,9 +151,7 @@ def _shapes(table: Table, outputs: Mapping[str, Table]) -> dict[str, Table]:
     for key in keys.SHAPE:
         if by_output := {name: output[key] for name, output in outputs.items() if key in output}:
             if key in table:
-                raise InputError(
-                    f"{key} stands at the top and under an output. Move it under each."
-                )
+                raise InputError(f"{key} is at the top and under an output. Put it under each.")
             found[key] = by_output
     return found
 
