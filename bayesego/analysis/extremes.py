@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesego._progress import progress
 from bayesego._types import Array, Seed
-from bayesego._wording import estimate, number
+from bayesego._wording import number
 from bayesego.analysis.averaging import Average
 from bayesego.analysis.chance.draws import optima_by_path
 from bayesego.analysis.chance.limits import DEFAULT_RISK, Problem, Risk
@@ -148,7 +148,7 @@ def _recommended(emulator: Emulator, average: Average, best: Recommendation) -> 
         design = ", ".join(f"{name} = {number(value, 6)}" for name, value in best.x.items())
         text = (
             f"The recommended design is {design}. There {emulator.response} averages "
-            f"{estimate(best.y, *best.interval)}. {text}"
+            f"{best.objective}. {text}"
         )
     stated = emulator.risk if isinstance(emulator.risk, Mapping) else {}
     has_default = emulator.risk is None or (stated and emulator.limits.keys() - stated.keys())

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesego._wording import digits_between, estimate, listing, number
+from bayesego._wording import digits_between, listing, number
 from bayesego.analysis.chance.recommendation import Recommendation
 from bayesego.analysis.survey import Reliable, Survey
 from bayesego.report.finding import Finding, named
@@ -97,7 +97,7 @@ def designs_table(survey: Survey, found: Reliable) -> pd.DataFrame:
 
 def _column(survey: Survey, best: Recommendation) -> dict[str, str]:
     rows = {name: number(value, 5) for name, value in (best.x or {}).items()}
-    rows[f"Mean of {survey.emulator.response}"] = estimate(best.y, *best.interval)
+    rows[f"Mean of {survey.emulator.response}"] = best.objective
     return rows | {f"Probability that {row['limit']} fails": _chance(row) for row in best.limits}
 
 

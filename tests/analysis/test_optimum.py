@@ -96,3 +96,11 @@ def test_a_calibration_searches_its_parameters_and_leads_its_report_with_them():
     best = be.analysis.optimum(campaign.emulator("misfit"), n_paths=10)
     assert best[["a", "b"]].median().tolist() == pytest.approx([0.5, 0.4], abs=0.1)
     assert be.report.analyze(campaign).findings.text[0] == campaign.summary().text
+
+
+def test_a_saved_calibration_does_not_average_over_its_priors(tmp_path):
+    goal = be.Calibrate({"y": 0.9}, error=0.05, priors={"a": stats.norm(0.4, 0.2)})
+    campaign = campaign_of(UNIT, lambda a, b: {"y": (a - 0.8) ** 2 + b}, 16, goal=goal)
+    campaign.emulator("y").save(tmp_path / "fit.npz")
+    best = be.analysis.optimum(tmp_path / "fit.npz", n_paths=10)
+    assert best.median().tolist() == pytest.approx([0.8, 0.0, 0.0], abs=0.03)

@@ -7,7 +7,7 @@ from bayesego._progress import progress
 from bayesego._types import Array
 from bayesego.analysis.chance.limits import Problem
 from bayesego.analysis.chance.paths import Paths
-from bayesego.analysis.chance.recommendation import NEAR, Recommendation
+from bayesego.analysis.chance.recommendation import NEAR, SAMPLING_ERROR, Recommendation
 from bayesego.analysis.chance.search import Found, Search
 
 _POINTS, _STEPS, _SCREENED = 256, 8, 32
@@ -38,6 +38,8 @@ def _optimum(search: Search, best: Recommendation) -> Found:
     # Every path would otherwise share the error of the smaller sample.
     whole = search.assess(start, best.found.tails).margins
     search.offsets[:] = whole - search.assess(start, tails).margins
+    if search.paths.average.listed is None:  # the rows show the error of the larger one
+        search.offsets += SAMPLING_ERROR * search.rng.standard_normal(len(tails))
     found = search.local(start, NEAR, tails)
     search.offsets[:] = 0.0
     if np.abs(found.design - start).max() > 3 * NEAR:

@@ -8,13 +8,13 @@ from scipy import special
 
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
-from bayesego._wording import listing
+from bayesego._wording import estimate, listing
 from bayesego.analysis.chance.descent import AIM
 from bayesego.analysis.chance.limits import CONFIDENCE, Problem
 from bayesego.analysis.chance.paths import Paths
 from bayesego.analysis.chance.search import Found, Search
 from bayesego.analysis.chance.tails import FAR, Tail
-from bayesego.analysis.sampling import integrate
+from bayesego.analysis.monte_carlo import error_of_points
 from bayesego.analysis.scores import TAILS
 from bayesego.sampling.particles import resample
 from bayesego.space import Point
@@ -24,7 +24,7 @@ _SEARCHED = {"n_paths": 32, "n_draws": 8}
 _CHECKED = {"n_paths": 200, "n_draws": 40}
 _SEARCHED_POINTS, CHECKED_POINTS = 256, 2048
 _SCREENED, _STARTS, _CORRECTIONS = 1024, 3, 6
-_SAMPLING_ERROR = 0.008  # of a checked margin, which the design must have to spare
+SAMPLING_ERROR = 0.008  # of a checked margin, which the design must have to spare
 NEAR = 0.02  # in any one coded input: designs so close share their samples
 _ACTIVE = 0.15  # the margin under which a limit holds the design back
 
@@ -57,6 +57,11 @@ class Recommendation:
     def design(self) -> Array | None:
         """The coded design, if it is recommended."""
         return None if self.x is None else self.found.design
+
+    @property
+    def objective(self) -> str:
+        """The objective with its interval, to a useful number of digits."""
+        return estimate(self.y, *self.interval, resolution=1e-3 * abs(self.y))
 
     def text(self) -> str:
         """What is known of the risks, in sentences."""
@@ -120,8 +125,8 @@ def recommend(
 
 def _corrected(search: Search, paths: Paths, design: Array) -> Found:
     """The optimum near a design by the many `paths`, found by correcting the search's margins."""
-    judge, checked = Search(paths, search.rng), list[Found]()
-    judge.offsets[:] = -_SAMPLING_ERROR * (paths.average.listed is None)
+    judge, checked = Search(paths, search.rng, n_points=CHECKED_POINTS), list[Found]()
+    judge.offsets[:] = -SAMPLING_ERROR * (paths.average.listed is None)
     anchor, tails, coarse = np.full_like(design, np.inf), list[Tail](), list[Tail]()
     for count in range(_CORRECTIONS):
         if np.abs(design - anchor).max() > NEAR:
@@ -139,7 +144,8 @@ def _corrected(search: Search, paths: Paths, design: Array) -> Found:
         # Each further correction leaves more room, so that one of them is safe.
         search.offsets[:] = checked[-1].margins - rough - AIM * (2.0**count - 1) / 2
         design = search.local(design, 0.02, coarse).design
-    return min(checked, key=lambda each: each.rank)
+    best = min(checked, key=lambda each: each.rank)
+    return best if best.is_safe else judge.retreat(best, search.refuges)
 
 
 def describe(paths: Paths, found: Found) -> Recommendation:
@@ -177,7 +183,9 @@ def describe(paths: Paths, found: Found) -> Recommendation:
 def _probability(failing: Array, is_sampled: bool) -> list[float]:
     """The median and the interval, from the weight of each failing point on each path."""
     totals, n = failing.sum(axis=1), failing.shape[1]
-    ends = np.quantile(totals, TAILS)
-    if is_sampled:
-        ends = np.array(integrate(lambda rows: n * failing[:, rows].mean(axis=1), n)[1:])
-    return np.clip([np.median(totals), *ends], 0, 1).tolist()
+    spread = totals
+    if is_sampled and totals.any():
+        error = error_of_points(lambda rows: n * failing[:, rows].mean(axis=1), n) / totals.mean()
+        levels = (np.random.default_rng(0).permutation(len(totals)) + 0.5) / len(totals)
+        spread = totals * np.exp(error * special.ndtri(levels))
+    return np.clip([np.median(totals), *np.quantile(spread, TAILS)], 0, 1).tolist()

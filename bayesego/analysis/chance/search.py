@@ -17,7 +17,7 @@ from bayesego.space.inputs import Choice
 _ROUNDS = 4  # of sampling the tails and descending
 _SETTLED = 0.15  # the most by which a new sample may change a margin that matters
 _APART = 0.2  # the least distance between starts, in any one coded input
-_ROUNDINGS, _NEIGHBOURS = 64, 3
+_ROUNDINGS, _NEIGHBOURS, _BISECTIONS = 64, 3, 5
 
 
 class Found(NamedTuple):
@@ -63,6 +63,7 @@ class Search:
 
     Attributes:
         offsets: What is added to each limit's margin, to correct it by a finer estimate.
+        refuges: Screened designs that seem ever safer, once `optima` has screened some.
     """
 
     def __init__(
@@ -79,6 +80,7 @@ class Search:
         controls, candidates = paths.average.controls, paths.problem.candidates
         self.space = controls.space
         self.listed = controls.candidates if candidates is None else candidates
+        self.refuges = np.empty((0, self.space.dim))
         free = {n: i for n, i in self.space.inputs.items() if n not in self.space.held}
         free = free if self.listed is None else {}
         self._choices = [name for name, input_ in free.items() if isinstance(input_, Choice)]
@@ -86,14 +88,33 @@ class Search:
         self._real = [name for name in self._numeric if free[name].n_values == np.inf]
 
     def optima(self, starts: Array | None, n_screened: int, n_starts: int) -> list[Found]:
+        """See `cheapest`."""
         with blas_threads_for(len(self.paths.problem.posterior.data.y)):
             given = np.empty((0, self.space.dim)) if starts is None else np.atleast_2d(starts)
             given = self.space.admit(given) if self.listed is None else given
             found = [self.local(design, 0.03) for design in given]
-            found += [
-                self.local(design, 0.15) for design in self._starts(n_screened, n_starts, found)
-            ]
+            if n_starts:
+                designs, values = self._screen(n_screened)
+                self.refuges = _refuges(designs, values)
+                new = self._starts(designs, values, n_starts, [each.design for each in found])
+                found += [self.local(design, 0.15) for design in new]
+            if not any(each.is_safe for each in found):
+                found.append(self.retreat(min(found, key=lambda each: each.rank), self.refuges))
         return sorted(found, key=lambda each: each.rank)
+
+    def retreat(self, unsafe: Found, refuges: Array) -> Found:
+        """A safe design on the way to the first refuge that is safe; or else the same design.
+
+        A descent can stall on rough paths, such as those of trees, while safe designs abound.
+        """
+        safe = next((found for found in map(self.assess, refuges) if found.is_safe), unsafe)
+        for _ in range(_BISECTIONS if safe.is_safe and self.listed is None else 0):
+            for design in self.space.admit((safe.design + unsafe.design)[None] / 2):
+                if not (middle := self.assess(design)).is_safe:
+                    unsafe = middle
+                elif middle.cost < safe.cost:
+                    safe = middle
+        return safe
 
     def measure(self, designs: Array, tails: list[Tail] | None) -> Array:
         """A row of costs, and one of margins for each limit. Without tails those are rough."""
@@ -185,33 +206,36 @@ class Search:
             order = np.union1d(order[:2], cheaper[shortfall.argsort()[:_NEIGHBOURS]])
         return designs[order]
 
-    def _starts(self, n_screened: int, n_starts: int, found: list[Found]) -> list[Array]:
+    def _screen(self, n: int) -> tuple[Array, Array]:
+        """Designs from all over, the latest runs among them, and their rough measures."""
+        if (designs := self.listed) is None:
+            runs = self.space.admit(self.paths.problem.posterior.data.U[-n // 4 :])
+            designs = np.unique(np.vstack([runs, self.space.sample(n, self.rng)]), axis=0)
+        return designs, self.measure(designs, None)
+
+    def _starts(self, designs: Array, values: Array, n: int, optima: list[Array]) -> list[Array]:
         """The best screened designs that lie apart from each other and from the optima so far."""
-        if not n_starts:
-            return []
         # The screen is rough, so the best designs under several errors in its margins take turns.
-        space, apart, errors = self.space, _APART, [0.0, 1.0]
-        if self.listed is not None:
-            designs, n_starts, apart = self.listed, 8 * n_starts, 1e-12
-            errors = [0.0, 0.2, -0.2, 0.5, -0.5, 1.0, -1.0, -2.0]
-        else:
-            runs = space.admit(self.paths.problem.posterior.data.U[-n_screened // 4 :])
-            designs = np.unique(np.vstack([runs, space.sample(n_screened, self.rng)]), axis=0)
-        values = self.measure(designs, None)
-        is_margin = np.arange(len(values))[:, None] > 0
-        orders = [_order(values + error * is_margin) for error in errors]
-        taken = [each.design for each in found]
-        for design in designs[np.column_stack(orders).ravel()]:
+        apart, errors, taken = _APART, [0.0, 1.0], list(optima)
+        if self.listed is not None:  # no descent will mend a start
+            n, apart, errors = 8 * n, 0.0, [0.0, 0.2, -0.2, 0.5, -0.5, 1.0, -1.0, -2.0]
+        for design in designs[np.column_stack([_order(values, e) for e in errors]).ravel()]:
             if all(np.abs(design - other).max() > apart for other in taken):
                 taken.append(design)
-            if len(taken) == len(found) + n_starts:
+            if len(taken) == len(optima) + n:
                 break
-        return taken[len(found) :]
+        return taken[len(optima) :]
 
 
-def _order(values: Array) -> Array:
-    """The columns of `Search.measure` in the order of `Found.rank`."""
-    return np.lexsort([values[0], np.maximum(-values[1:], 0).sum(axis=0)])
+def _refuges(designs: Array, values: Array) -> Array:
+    """The cheapest screened designs that have more and more margin to spare."""
+    rows = dict.fromkeys(_order(values, -spare)[0] for spare in (0.5, 1.5, 3.0, 8.0))
+    return designs[list(rows)]
+
+
+def _order(values: Array, error: float = 0.0) -> Array:
+    """The columns of `Search.measure` in the order of `Found.rank`, with `error` on each margin."""
+    return np.lexsort([values[0], np.maximum(-values[1:] - error, 0).sum(axis=0)])
 
 
 def _roundings(space: Space, design: Array, rng: np.random.Generator) -> Array:
