@@ -144,7 +144,9 @@ class Support:
         return positions
 
     def _outside_ranges(self, coded: Array) -> Iterator[tuple[Array, str]]:
-        for j, (name, input_) in enumerate(self._space.inputs.items()):
+        least, most = self._surely_covered
+        for j in np.flatnonzero(~((coded >= least) & (coded <= most)).all(axis=0)).tolist():
+            name, input_ = self._space.names[j], self._inputs[j]
             if not np.any(rows := self._is_outside(j, coded[:, j])):
                 continue
             if isinstance(input_, Choice):
@@ -156,6 +158,16 @@ class Support:
                 low, high = (f"{self._value(j, end):.6g}" for end in self._ranges[:, j])
                 yield rows, f"{name} is outside the range of the fitted runs, {low} to {high}"
 
+    @cached_property
+    def _surely_covered(self) -> Array:
+        """The codes between which an input needs no closer look; NaN if it always does."""
+        ends = self._ranges + np.outer([-RIM, RIM], np.ptp(self._ranges, axis=0))
+        for j, input_ in enumerate(self._inputs):
+            if isinstance(input_, Choice):
+                has_unseen = np.any(self._is_outside(j, np.arange(len(input_.values))))
+                ends[:, j] = np.nan if has_unseen else self._ranges[:, j]
+        return ends
+
     def _is_outside(self, j: int, new: Any) -> Any:
         """Which codes of an input lie beyond its runs. They are an array or a formula."""
         input_, seen = self._inputs[j], self._coded[:, j]
@@ -166,9 +178,8 @@ class Support:
             return ~np.isnan(new)
         low, high = self._ranges[:, j]
         below, above = (np.where((new >= 0) & (new <= 1), rim, RIM) for rim in self._rims(j))
-        return (new < low - below * (high - low) - 1e-9) | (
-            new > high + above * (high - low) + 1e-9
-        )
+        width = high - low
+        return (new < low - below * width - 1e-9) | (new > high + above * width + 1e-9)
 
     def _rims(self, j: int) -> Array:
         """How far below and above an input's runs they still cover its bounds, in their range."""

@@ -28,7 +28,7 @@ def dataset_of_table(table: Runs, outputs: Outputs, **parts: Any) -> Dataset:
     """`outputs`, and the errors and slopes among `parts`, have a row for each row of the table."""
     space, runs = table.space, table.frame[table.space.names]
     U = space.encode_columns({name: runs[name].to_numpy() for name in space.names})
-    labels = {"runs": runs, "source": table.file, "notes": table.remarks}
+    labels = {"runs": runs, "source": table.file, "notes": table.remarks, "units": table.units}
     return Dataset.of(space, U, outputs, table.status, **labels | parts)
 
 

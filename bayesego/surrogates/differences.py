@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from bayesego._types import Array
 from bayesego.errors import InputError
+from bayesego.surrogates.abilities import Unconstrained
 from bayesego.surrogates.base import Posterior, name_of
 from bayesego.surrogates.data import InCube
 from bayesego.surrogates.joint import mean_and_stretch
@@ -73,6 +74,8 @@ def differentiate(function: Callable[[Array], Array], U: Array, columns: ArrayLi
 
 def is_stepwise(posterior: Posterior) -> bool:
     """Whether the draws are step functions, as trees are: they vary, but are level everywhere."""
+    if shaped := posterior.ability(Unconstrained):  # a known shape only blurs some of the steps
+        return is_stepwise(shaped.unconstrained())
     U = np.random.default_rng(0).random((8, posterior.data.U.shape[1]))
     if posterior.covariance_unit(U[:1], U[:1]) is not None:
         return False

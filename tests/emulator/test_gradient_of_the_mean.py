@@ -9,6 +9,8 @@ import bayesego as be
 from bayesego.cli import main
 from bayesego.surrogates.differences import differentiate
 
+pytestmark = pytest.mark.filterwarnings("ignore::bayesego.ConvergenceWarning")
+
 X = be.designs.maximin_lhd(30, 2, rng=0)
 NEW = 0.1 + 0.8 * np.random.default_rng(0).random((12, 2))
 RUNS = pd.DataFrame(
@@ -90,6 +92,20 @@ def test_a_floor_is_level():
     emulator = be.emulate(X, y, be.Hurdle(surrogate=be.Kriging()), rng=0)
     found = emulator.gradient([[0.15, 0.15], [0.8, 0.8]])
     assert_allclose(found, [[0, 0], [1, np.cos(0.8)]], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "shape", [{"monotone": {"x1": "increasing"}}, {"response_range": (0, None)}], ids=str
+)
+def test_a_known_shape_has_the_slope_of_its_own_mean(shape):
+    emulator = be.emulate(X, X[:, 0] ** 2 * (1 + X[:, 1]), be.GP(**QUICK), rng=0, **shape)
+    points = pd.DataFrame(NEW, columns=["x1", "x2"])
+    found, sd = emulator.gradient(points, sd=True)
+    assert_allclose(found[:, 0], differences(emulator.mean, points, "x1"), atol=1e-3)
+    assert_allclose(found[:, 0], 2 * NEW[:, 0] * (1 + NEW[:, 1]), atol=0.2)
+    assert ((sd > 0) & (sd < 0.3)).all()
+    with pytest.raises(be.InputError, match="BART"):
+        be.emulate(X, X[:, 0], be.BART(**QUICK), **shape).gradient(NEW)
 
 
 def test_curves_and_their_features():

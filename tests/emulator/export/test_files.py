@@ -116,7 +116,8 @@ def test_users_names_stay_text(tmp_path):
 )
 def test_the_function_is_named_after_the_file(plane, stem, name, tmp_path):
     assert identifier(stem) == name
-    assert f"Wrote {name} " in plane.export(path := tmp_path / f"{stem}.c")
+    path = tmp_path / f"{stem}.c"
+    assert f"Wrote {name} " in plane.export(path)
     assert_allclose(run_c(path, NEW, name)[0][:, 0], NEW @ [2, 3], atol=0.01)
 
 

@@ -15,7 +15,9 @@ from bayesego.emulator.formula import as_numbers
 from bayesego.surrogates.formula import expression as fx
 from tests.emulator.export.runners import RUNNERS, run_c, run_onnx
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesego.ExtrapolationWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::bayesego.ExtrapolationWarning", "ignore::bayesego.ConvergenceWarning"
+)
 
 U = be.designs.maximin_lhd(30, 2, rng=0)
 RUNS = pd.DataFrame(
@@ -69,10 +71,11 @@ def new_points(emulator, n=20):
 
 
 def cases():
-    """An FMU wraps the C file, and takes longer to build, so most of its cases are slow."""
+    """The longest are marked slow, and so are most of the FMU's, since it wraps the C file."""
     for name in FITS:
         for suffix in RUNNERS:
-            is_slow = suffix == ".fmu" and name not in ("auto", "outputs")
+            is_slow = name in ("floor", "monotone") and suffix == ".onnx"
+            is_slow |= name not in ("auto", "outputs") and suffix == ".fmu"
             yield pytest.param(name, suffix, marks=[pytest.mark.slow] * is_slow)
 
 
