@@ -192,7 +192,7 @@ def _shared_among_allowed(
 
     def share(j: int, k: int, rows: slice) -> Array:
         corners = [1 + changed.index(each) for each in ((), (j,), (k,), (j, k))]
-        counts = allowed[corners].all(axis=0)
+        counts = np.asarray(allowed[corners].all(axis=0))
         mixed = np.array([1, -1, -1, 1]) @ paths[:, corners][..., rows]
         return (counts[rows] * mixed**2).mean(axis=1) / (4 * counts.mean() or 1.0)
 

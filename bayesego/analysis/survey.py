@@ -150,7 +150,7 @@ def survey(
         raise InputError(f"{emulator.flatness} Choose another response.")
     *own, spare = np.random.default_rng(rng).spawn(21)
     streams, n_paths = iter(own), budget.n_paths
-    sizes = {"n_paths": n_paths, "n_points": budget.n_points}
+    sizes: dict[str, Any] = {"n_paths": n_paths, "n_points": budget.n_points}
 
     progress("Cross-validating")
     stream = next(streams)

@@ -119,7 +119,7 @@ def command(
         distributions = read_joint(vary or [], correlate or [], vary_as, emulator.space)
         terms = design.arguments(emulator.space, emulator.outputs, emulator.limits)
     else:
-        model = configured(surrogate, effort, settings)
+        model = configured(surrogate, settings, effort=effort)
         if limit and not response:
             raise InputError("With --limit, say which output to optimise, with --response.")
         outputs = response and list(dict.fromkeys([*response, *design.limits]))

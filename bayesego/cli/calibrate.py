@@ -112,7 +112,7 @@ def command(
     shape = read_shape(monotone, response_range)
     source, model = (
         _stored(path, any([*of_table, *shape.values()])),
-        configured(surrogate, effort, settings),
+        configured(surrogate, settings, effort=effort),
     )
     if (runs := source) is None:
         if observed is None:

@@ -39,14 +39,12 @@ def command(
 ) -> None:
     """Fit a surrogate to a table of runs, and check its chains."""
     from bayesego.emulator import emulate
-    from bayesego.surrogates.advice import with_settings
     from bayesego.surrogates.diagnostics import ConvergenceWarning, diagnose
 
     output.check_output(out, path, surrogate)
     protect_tables(out)
     shape = read_shape(monotone, response_range)
-    model = configured(surrogate, effort, settings)
-    model = with_settings(model, n_chains=chains) if chains else model
+    model = configured(surrogate, settings, effort=effort, n_chains=chains)
     runs = load_outputs(path, response, inputs, bounds, error, keep_penalties).with_shapes(**shape)
     if runs.noisy and runs.errors is None and not (noise or model.noise):
         output.say("Runs with the same inputs differ, so the fit allows for noise.")

@@ -24,22 +24,28 @@ Settings = Annotated[
 ]
 
 
-def configured(name: str | None, effort: str | None, settings: list[str] | None) -> "Surrogate":
-    """The surrogate that the options describe. One that takes no effort ignores it."""
+def configured(name: str | None, settings: list[str] | None, **shortcuts: Any) -> "Surrogate":
+    """The surrogate that the options describe.
+
+    `shortcuts` are settings with options of their own. A surrogate that lacks one ignores it.
+    """
     from bayesego.surrogates import registry
     from bayesego.surrogates.advice import with_settings
 
-    model, changes = registry.resolve(name), _read(effort, settings)
+    model, changes = registry.resolve(name), _read(settings)
+    given = {key: value for key, value in shortcuts.items() if value}
+    if both := [key for key in given if changes.get(key, given[key]) != given[key]]:
+        raise InputError(f"--set and another option give {both[0]} different values. Keep one.")
     if own := {key: value for key, value in changes.items() if not _holds(model, key)}:
         model = registry.from_record(model.to_record() | own)
-    return with_settings(model, **{key: changes[key] for key in changes.keys() - own})
+    return with_settings(model, **given | {key: changes[key] for key in changes.keys() - own})
 
 
 def sampled_again(emulator: "Emulator", settings: list[str] | None, seed: int | None) -> "Emulator":
     """A stored emulator, fitted again if the options change its surrogate."""
     from bayesego.emulator.resampling import resampled
 
-    changes = _read(None, settings)
+    changes = _read(settings)
     for name in changes:
         if not any(_holds(fit.surrogate, name) for fit in emulator.parts.values()):
             raise InputError(
@@ -52,11 +58,11 @@ def sampled_again(emulator: "Emulator", settings: list[str] | None, seed: int | 
 def _holds(model: "Surrogate", name: str) -> bool:
     from bayesego.surrogates.advice import takes
 
-    return name == "effort" or (name in _SAMPLING and takes(model, name))
+    return name in _SAMPLING and takes(model, name)
 
 
-def _read(effort: str | None, settings: list[str] | None) -> dict[str, Any]:
-    texts = [*(settings or []), *([f"effort={effort}"] if effort else [])]
+def _read(settings: list[str] | None) -> dict[str, Any]:
+    texts = settings or []
     for name, count in Counter(name for name, _ in map(_setting, set(texts))).items():
         if count > 1:
             raise InputError(f"--set gives {name} {count} values. Keep one.")

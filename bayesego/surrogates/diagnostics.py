@@ -144,7 +144,7 @@ def r_hat_in_words(r_hat: float) -> str:
 
 def _judged(fits: list[Posterior]) -> Diagnosis:
     """One output's fit, or those of a curve's weights, which count by their variances."""
-    fits = [own.unconstrained() if (own := fit.ability(Unconstrained)) else fit for fit in fits]
+    fits = list(map(_as_sampled, fits))
     if (fit := fits[0]).n_draws == 1 or not np.ptp(fit.data.y):
         return Diagnosis(fit)
     if fit.n_draws < _LEAST_DRAWS:
@@ -164,6 +164,11 @@ def _judged(fits: list[Posterior]) -> Diagnosis:
         notes.insert(0, f"The sampler's own error is large. {in_words(remedy)}")
     verdict = "rough" if notes and verdict == "good" else verdict
     return Diagnosis(fit, verdict, difference, tuple(notes), remedy)
+
+
+def _as_sampled(fit: Posterior) -> Posterior:
+    shaped: Unconstrained[Posterior] | None = fit.ability(Unconstrained)
+    return shaped.unconstrained() if shaped else fit
 
 
 def _verdict(seed_difference: float) -> Verdict:
