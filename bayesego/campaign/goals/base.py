@@ -136,6 +136,10 @@ class Goal(ABC):
         """The inputs of a campaign that was given none."""
         return {}
 
+    def first_size(self, space: Space, has_limits: bool) -> int | None:
+        """The default size of the first design, if it is not the usual one."""
+        return None
+
     def first_points(self, plan: Plan, n: int) -> Array | None:
         """`n` rows for the first design, if they should not just fill the space."""
         return None

@@ -142,6 +142,10 @@ class Robust(Goal):
         if note := _note_on_bounds(plan):
             warnings.warn(note, stacklevel=2)
 
+    def first_size(self, space: Space, has_limits: bool) -> int | None:
+        """Runs that fill the space say little about the tail of a limit, so few are made."""
+        return space.dim + 4 if has_limits and not space.fidelity else None
+
     def first_points(self, plan: Plan, n: int) -> Array | None:
         """Within the likely values of each distribution, whose bounds may lie far out."""
         space, rng = plan.open_space, plan.rng(DESIGN)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
+from bayesego.acquisition.search import farthest
 from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.analysis.chance.limits import CONFIDENCE, Problem
 from bayesego.analysis.chance.paths import Paths
@@ -17,10 +18,11 @@ from bayesego.campaign.strategies.step import Choice, Step
 from bayesego.surrogates.base import Posterior
 
 _NOTEBOOK = "the last designs"
-_PATHS, _DRAWS, _SCREENED = 16, 6, 128
+_PATHS, _DRAWS, _SCREENED, _SAFE_STEPS = 16, 4, 128, 4
 _OPTIMISM = 0.1  # the share of the paths on which a design that is worth a run is safe
 _TARGETS = 32
 _NEAR, _SETTLED = 1.0, 0.1  # a margin, and its posterior sd; both are in sds of the scatter
+_KNOWN = 0.002  # the width of the objective's interval, as a share of the response's sd
 _PROBES, _PROBE_BEYOND = 256, 0.5
 
 
@@ -40,50 +42,55 @@ def next_run(step: Step, problem: Problem) -> Choice:
     paths = Paths(problem, _PATHS, rng, _DRAWS)
     # Pending runs are not in the posterior, so each member of a batch follows a path of its own.
     own = Paths(problem, 1, rng) if len(step.pending) else paths
-    starts = None if last is None else last[1:]
-    hopeful, *others = Search(own, rng, _OPTIMISM).optima(starts, _SCREENED, 1)
-    careful = Search(paths, rng, CONFIDENCE)
-    known = careful.space.admit(hopeful.design[None] if last is None else last)
-    known = np.vstack([known[:1], hopeful.design])
-    start = min(map(careful.assess, known), key=lambda each: each.rank)
-    safe = careful.local(start.design, 0.05)
+    hopeful = Search(own, rng, _OPTIMISM).optima(None if last is None else last[1:], _SCREENED, 1)
+    safe = _safe_design(paths, hopeful[0].design, last, rng)
+    designs = np.array([safe.design, hopeful[0].design])
     if not step.only_looking:
-        step.evidence.notebooks[_NOTEBOOK] = {"designs": np.array([safe.design, hopeful.design])}
-
-    costs = paths.cost(np.array([safe.design, hopeful.design]))
-    savings = costs[:, 0] - costs[:, 1]
+        step.evidence.notebooks[_NOTEBOOK] = {"designs": designs}
+    savings = np.subtract(*paths.cost(designs).T)
     improvement = float(np.maximum(savings, 0).mean()) if safe.is_safe else None
     price = max(savings.mean(), 0.0) if safe.is_safe else np.inf
-    for found in [hopeful, *others]:
+    for found in hopeful:
         if (u := _run_about(found, price, paths, step)) is not None:
             return u, improvement
-    U = _fresh(problem.average.cross(careful.space.sample(_SCREENED, rng)), step)
-    return U[distance_to(step.region.taken, U).argmax()] if len(U) else step.fill_space(), 0.0
+    return _explore(paths, np.inf, step), improvement
+
+
+def _safe_design(
+    paths: Paths, hopeful: Array, last: Array | None, rng: np.random.Generator
+) -> Found:
+    """A few steps towards the best design that is known to be safe. Each iteration goes on."""
+    search = Search(paths, rng, CONFIDENCE, n_steps=_SAFE_STEPS)
+    starts = [hopeful] if last is None else [hopeful, *search.space.admit(last[:1])]
+    start = min(map(search.assess, starts), key=lambda each: each.rank)
+    return search.local(start.design, 0.05, start.tails)
 
 
 def _run_about(found: Found, price: float, paths: Paths, step: Step) -> Array | None:
     """The run that most lowers the uncertainty of a design's objective and of its margins.
 
     Each is weighted by what its uncertainty costs. For the margins together that is `price`, by
-    which a design that is known to be safe costs more.
+    which a design that is known to be safe costs more. Once little is left to learn there, some
+    runs test the posterior instead.
     """
     problem, average, design = paths.problem, paths.average, found.design[None]
     margins = paths.margins(design, found.tails)[..., 0]
     near = np.flatnonzero(margins.min(axis=1) < _NEAR)
-    doubts = margins[near].std(axis=1)
-    is_settled = len(margins) and doubts.max(initial=0.0) < _SETTLED
-    if is_settled and len(step.region.taken) % 2 and (u := _probe(found, paths, step)) is not None:
-        return u
+    sds, turn = margins[near].std(axis=1), len(step.region.taken) % 3
+    width = float(np.ptp(np.quantile(paths.cost(design), [_OPTIMISM, CONFIDENCE])))
+    if sds.max(initial=0.0) < _SETTLED:
+        if turn == 0 and paths.limits and len(U := _probes(found, paths, step)):
+            return _least_tried(U, step)
+        if turn == 1 and width <= _KNOWN * problem.posterior.data.y.std():
+            return _explore(paths, found.cost, step)
     # Each aim is a posterior, the points at which it matters, and their weights.
     aims = [(problem.posterior, *_heaviest(average.cross(design), average.shares, 2 * _TARGETS))]
     fits = [limit.posterior for limit in problem.limits.values()]
     aims += [(fits[k], *_deciding_points(paths, k, found)) for k in near]
-    U = _fresh(np.vstack([targets for _, targets, _ in aims]), step)
-    if not len(U):
+    if not len(U := _fresh(np.vstack([targets for _, targets, _ in aims]), step)):
         return None
-    spread = float(np.ptp(np.quantile(paths.cost(design), [_OPTIMISM, CONFIDENCE])))
-    share = spread / (spread + price + 1e-300) if len(near) else 1.0
-    weights = np.r_[share, (1 - share) * doubts / (doubts.sum() or 1.0)]
+    share = width / (width + price + 1e-300) if len(near) else 1.0
+    weights = np.r_[share, (1 - share) * sds / (sds.sum() or 1.0)]
     gains = weights @ [_explained(*aim, U, step.pending) for aim in aims]
     return U[np.argmax((gains + 1e-12) * (np.exp(step.log_success(U)) + 1e-3))]
 
@@ -114,8 +121,8 @@ def _explained(
     return np.nan_to_num(falls / (variance + 1e-300)).clip(0, 1)
 
 
-def _probe(found: Found, paths: Paths, step: Step) -> Array | None:
-    """A run just beyond the required reliability index, in the direction that is least tried.
+def _probes(found: Found, paths: Paths, step: Step) -> Array:
+    """Runs in all directions from a design, just beyond the required reliability index.
 
     No slope leads to a cliff, so the posterior can be sure of a design that stands beside one.
     """
@@ -124,11 +131,22 @@ def _probe(found: Found, paths: Paths, step: Step) -> Array | None:
     Z = step.rng.standard_normal((_PROBES, average.dim))
     radius = max(limit.beta for limit in paths.limits) + _PROBE_BEYOND
     Z *= radius / np.linalg.norm(Z, axis=1, keepdims=True)
-    U = _fresh(average.at(found.design[None], Z[average.scatter.allows(Z)]), step)
-    if not len(U):
-        return None
+    return _fresh(average.at(found.design[None], Z[average.scatter.allows(Z)]), step)
+
+
+def _least_tried(U: Array, step: Step) -> Array:
+    """The row that is farthest from every run, with each input in units of its spread in U."""
     scale = np.where(np.ptp(U, axis=0) > 1e-9, U.std(axis=0), 0.1)
     return U[distance_to(step.region.taken / scale, U / scale).argmax()]
+
+
+def _explore(paths: Paths, cost: float, step: Step) -> Array:
+    """A run far from all others; if possible, of a design that may cost less than this."""
+    designs = paths.average.controls.space.sample(_SCREENED, step.rng)
+    cheaper = paths.cost(designs).min(axis=0) < cost
+    U = paths.average.cross(designs[cheaper] if cheaper.any() else designs)
+    U = _fresh(step.rng.permutation(U)[:_PROBES], step)
+    return farthest(U, step.region.taken, step.log_success) if len(U) else step.fill_space()
 
 
 def _fresh(U: Array, step: Step) -> Array:
