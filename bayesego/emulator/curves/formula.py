@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.emulator.curves.bases import Basis, cardinal_splines
+from bayesego.emulator.curves.bases import cardinal_splines
 from bayesego.emulator.curves.blocks import Reduced, normal_scores
 from bayesego.emulator.curves.shaped import SHAPED_SAMPLES, Shaped, projected
 from bayesego.errors import InputError
@@ -29,7 +29,9 @@ class Curves:
 
     def __init__(self, block: Reduced, u: Point, fitted: Sequence[Moments]) -> None:
         self._block, self._basis = block, block.basis
-        self._weight, self.output = Axis(len(block.basis.vectors)), Axis(len(block.columns))
+        # The weights' axis is made last, so that a sum over them reads adjacent numbers.
+        self.output, self._step = Axis(len(block.columns)), Axis(len(block.basis.centre) // 2)
+        self._weight = Axis(len(block.basis.vectors))
         self._leftover = block.is_rough(False) * block.leftover
         self._mean, self._sd = block.remainder.formula(u, block.is_rough(False), self._weight)
         for (mean, sd), place in zip(fitted, np.eye(self._weight.size), strict=False):
@@ -42,9 +44,7 @@ class Curves:
             sample = Axis(n_samples)
             return sample_moments(self.samples(sample), sample)
         weight, output = self._weight, self.output
-        mean = _decoded(self._basis, self._mean, weight, output) + constant(
-            self._block.bias, output
-        )
+        mean = self._decoded(self._mean) + constant(self._block.bias, output)
         variance = dot(self._sd**2, constant(self._basis.vectors**2, weight, output), weight)
         return mean, np.sqrt(variance + constant((self._leftover**2).sum(axis=0), output))
 
@@ -54,7 +54,30 @@ class Curves:
         scores, rest = np.split(scores, [self._weight.size], axis=1)
         weights = self._mean + constant(scores, sample, self._weight) * self._sd
         extra = constant(self._block.bias + rest @ self._leftover, sample, self.output)
-        return _decoded(self._basis, weights, self._weight, self.output) + extra
+        return self._decoded(weights) + extra
+
+    def _decoded(self, weights: Any) -> Any:
+        """As `Basis.decode`."""
+        basis, weight, step, output = self._basis, self._weight, self._step, self.output
+        knot = Axis(len(basis.knots))
+        shapes = _splines(basis.knots, take(weights, weight, 0), knot) if knot.size else None
+
+        def features(columns: slice, along: Axis) -> Any:
+            found = dot(weights, constant(basis.vectors[:, columns], weight, along), weight)
+            if shapes is not None:
+                found += dot(shapes, constant(basis.bend[:, columns], knot, along), knot)
+            return found + constant(basis.centre[columns], along)
+
+        if basis.alignment:
+            last = output.size - 1
+            places = sort(np.clip(features(slice(step.size, None), step), 0, last), step)
+            number = constant(range(step.size), step)
+            places = np.where(number == 0, 0, np.where(number == step.size - 1, last, places))
+            at = constant(range(output.size), output)
+            values = _interpolated(at, places, features(slice(step.size), step), step)
+        else:
+            values = features(slice(None), output)
+        return values if basis.warp is None else basis.warp.inverse(values)
 
 
 class ShapedCurves:
@@ -107,29 +130,6 @@ def read_off(reading: Any, positions: Array, Y: Any, output: Axis) -> Any:
     if reading in ("argmax", "argmin"):
         return least(np.where(ends[reading[3:]] == Y, constant(positions, output), np.inf), output)
     return (ends | {"range": ends["max"] - ends["min"]})[reading]
-
-
-def _decoded(basis: Basis, weights: Any, weight: Axis, output: Axis) -> Any:
-    """As `Basis.decode`."""
-    knot = Axis(len(basis.knots))
-    shapes = _splines(basis.knots, take(weights, weight, 0), knot) if knot.size else None
-
-    def features(columns: slice, along: Axis) -> Any:
-        found = dot(weights, constant(basis.vectors[:, columns], weight, along), weight)
-        if shapes is not None:
-            found += dot(shapes, constant(basis.bend[:, columns], knot, along), knot)
-        return found + constant(basis.centre[columns], along)
-
-    if basis.alignment:
-        step, last = Axis(len(basis.centre) // 2), output.size - 1
-        places = sort(np.clip(features(slice(step.size, None), step), 0, last), step)
-        number = constant(range(step.size), step)
-        places = np.where(number == 0, 0, np.where(number == step.size - 1, last, places))
-        at = constant(range(output.size), output)
-        values = _interpolated(at, places, features(slice(step.size), step), step)
-    else:
-        values = features(slice(None), output)
-    return values if basis.warp is None else basis.warp.inverse(values)
 
 
 def _splines(knots: Array, at: Any, knot: Axis) -> Any:

@@ -15,6 +15,7 @@ from numba.core import cgutils
 
 from bayesego._numerics.elementary import _LOG2_HEAD, _LOG2_TAIL
 from bayesego._numerics.simd import LANES
+from bayesego._progress import progress
 from bayesego.surrogates.formula.expression import Axis
 from bayesego.surrogates.formula.loops import Assign, Entry, Loop, Operand, Program, Sort, Statement
 
@@ -62,6 +63,7 @@ class Native:
     def _one_by_one(self) -> Any:
         return self._engine(1)
 
+    @progress("Compiling the emulator")
     def _engine(self, width: int) -> Any:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
@@ -78,6 +80,7 @@ class Native:
         module = binding.parse_assembly(str(source))
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.loop_unrolling = width == 1
+        tuning.loop_interleaving = False  # loops over runs are too short to gain by it
         passes = binding.create_pass_builder(machine, tuning)
         passes.getModulePassManager().run(module, passes)
         self._engines.append(engine := binding.create_mcjit_compiler(module, machine))
@@ -264,10 +267,16 @@ class _Writer:
         return f("divide", grown, f("add", grown, 2.0))
 
     def _sort(self, first: Any, size: int) -> None:
-        compare = self._function("compare", _INT, _POINTER, _POINTER)
-        if compare.is_declaration:
-            b = ir.IRBuilder(compare.append_basic_block())
-            above, below = (b.fcmp_ordered(op, *map(b.load, compare.args)) for op in "><")
-            b.ret(b.sub(b.zext(above, _INT), b.zext(below, _INT)))
-        qsort = self._function("qsort", ir.VoidType(), _POINTER, _WHOLE, _WHOLE, compare.type)
-        self._builder.call(qsort, [first, _WHOLE(size), _WHOLE(8), compare])
+        """By insertion, since what formulas sort is nearly in order."""
+        b = self._builder
+        with cgutils.for_range(b, _WHOLE(size), _WHOLE(1)) as loop:
+            done, steps = b.append_basic_block(), (loop.index, _WHOLE(0), _WHOLE(-1))
+            with cgutils.for_range_slice(b, *steps, inc=False) as (k, _):
+                places = b.gep(first, [b.sub(k, _WHOLE(1))]), b.gep(first, [k])
+                left, right = map(b.load, places)
+                with b.if_then(b.fcmp_ordered("<=", left, right)):
+                    b.branch(done)
+                b.store(right, places[0])
+                b.store(left, places[1])
+            b.branch(done)
+            b.position_at_end(done)

@@ -12,17 +12,17 @@ from bayesego._types import Array
 _MOST_CHOSEN = 300  # if so many do not suffice, all are kept
 _FIRMNESS = 1e3  # of the equation that makes the weights add up to 1
 # Relative to the response, what rounding leaves of a mean and, by its square root, of an sd.
-_ROUNDING = np.array([1e-12, 1e-6])
+_ROUNDING = np.array([1e-15, 1e-6])
 
 
 def distances(found: Array, full: Array) -> Array:
     """The root mean square errors of a mean and an sd, in units of the full posterior's sd.
 
     Each argument holds the mean and then the sd, with a row for each point. With a column for each
-    output, the worst one counts.
+    value of a curve, the mean's error is that of the worst value.
     """
-    errors = np.sqrt(np.mean(((found - full) / _units(full)) ** 2, axis=1))
-    return errors.reshape(2, -1).max(axis=1)
+    of_mean, of_sd = np.mean(((found - full) / _units(full)) ** 2, axis=1)
+    return np.sqrt([of_mean.max(), of_sd.mean()])
 
 
 def choose_draws(means: Array, sds: Array, tolerance: float) -> tuple[Array, Array]:
