@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from bayesego._types import Array
 from bayesego.errors import InputError
+from bayesego.sampling.thinning import thinned
 from bayesego.surrogates.abilities import Encloses
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.shape import Shape
@@ -28,7 +29,7 @@ from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import ChainedWarp, Warp
 
 _LINKED, _N_COMPARED = "range.linked", "range.n_compared"  # keys of `samples` and of a state
-_SCORED_DRAWS = 32
+_SCORED_DRAWS, _JUDGED_RUNS = 32, 150
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -183,9 +184,17 @@ class Bounded(Wrapper, kind="bounded"):
         if is_recent(n_compared, n):
             return fit(bool(last), n_compared)
         if (score := self._score(data, linked := fit(True, n))) is None:
-            return linked
+            return linked if self._kriging_links(data, rng) else fit(False, n)
         plain = fit(False, n)
         return plain if (self._score(data, plain) or 0.0) < score else linked
+
+    def _kriging_links(self, data: Data, rng: np.random.Generator) -> bool:
+        """The choice for a surrogate that cannot leave runs out, which is that of kriging."""
+        from bayesego.surrogates.kriging import Kriging
+
+        judge = self.replace(surrogate=Kriging(noise=self.noise, n_starts=2))
+        some = data.subset(thinned(np.arange(len(data.y)), _JUDGED_RUNS))
+        return bool(judge.sample(some, rng, None)[_LINKED])
 
     def _score(self, data: Data, samples: dict[str, Array]) -> float | None:
         """How badly each run is predicted from the others, if that has a closed form."""
