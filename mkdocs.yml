@@ -52,6 +52,7 @@ nav:
   - Emulate and analyse:
       - emulator.md
       - curves.md
+      - known_shape.md
       - embedding.md
       - analysis.md
       - calibration.md
