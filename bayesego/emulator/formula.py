@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._progress import progress
@@ -17,7 +18,7 @@ from bayesego.emulator.features import DRAWS, FeaturePosterior
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Input, resting_value
-from bayesego.surrogates.base import Posterior, components, name_of
+from bayesego.surrogates.base import Posterior, components
 from bayesego.surrogates.columns import lone_choices
 from bayesego.surrogates.data import Data, InCube
 from bayesego.surrogates.formula.expression import Axis, Expr, evaluate, lift, variable
@@ -29,7 +30,7 @@ _CHOOSING, _CHECKING = 2048, 1024  # points
 _MOST_CHECKED = 2**20  # values on a basis, over all the points and samples
 # Shares of the tolerance to aim at, in turn. The margin allows for points other than those checked.
 _AIMS = (0.75, 0.5, 0.25, 0.0)
-_GROSS = 1e-3  # an error, as a share of the response's range, that rounding cannot explain
+_NEIGHBOURS = 6  # the nearest runs, towards one of which a point is moved from a run
 
 
 class Emulated(Protocol):
@@ -79,7 +80,7 @@ def formula_of(emulator: Emulated, tolerance: float = TOLERANCE) -> Formula:
     space, blocks = emulator.space, emulator.blocks
     x = [variable(j) for j in range(len(space.names))]
     u, is_valid = _encoded(space, x, emulator.data.U[0])
-    X = _trial_points(space)
+    X = _trial_points(space, emulator.data.U)
     U = np.column_stack(evaluate(u, X))
     parts = []
     with progress("Reducing the posterior", len(blocks)) as update:
@@ -128,10 +129,15 @@ def as_numbers(space: Space, points: Any) -> Array:
     ).astype(float)
 
 
-def _trial_points(space: Space) -> Array:
-    """Spread evenly over what the space allows, in a random order."""
-    rng = np.random.default_rng(0)
-    U = rng.permutation(space.sample(_CHOOSING + _CHECKING, rng))
+def _trial_points(space: Space, runs: Array) -> Array:
+    """In turn, one from anywhere in the space and one among the runs, which may fill little of it."""
+    rng, n = np.random.default_rng(0), (_CHOOSING + _CHECKING) // 2
+    even = np.resize(rng.permutation(space.sample(n, rng)), (n, space.dim))
+    first = runs[rng.integers(len(runs), size=n)]
+    runs = np.unique(runs, axis=0)
+    near = KDTree(runs).query(first, k=range(1, min(_NEIGHBOURS, len(runs)) + 1))[1]
+    second = runs[near[range(n), rng.integers(min(near.shape[1] - 1, 1), near.shape[1], size=n)]]
+    U = np.hstack([even, first + rng.random((n, 1)) * (second - first)]).reshape(2 * n, -1)
     return as_numbers(space, space.at_rest(space.values_at(U)))
 
 
@@ -140,7 +146,7 @@ def _reduced(block: Block, u: Point, X: Array, U: Array, tolerance: float) -> _P
     fit = block.fits[0]
     source = fit.block if isinstance(fit, FeaturePosterior) else block
     cells = 1 if isinstance(source, Single) or source.basis.is_linear else SAMPLES // 8
-    count = int(np.clip(_MOST_CHECKED // (cells * len(source.columns)), 32, _CHECKING))
+    count = int(np.clip(_MOST_CHECKED // (cells * len(source.columns)), 64, _CHECKING)) // 2 * 2
     _traced(block, u, dict.fromkeys(source.fits, (np.zeros(1, int), np.ones(1))), 2)  # to refuse
 
     @cache
@@ -160,12 +166,6 @@ def _reduced(block: Block, u: Point, X: Array, U: Array, tolerance: float) -> _P
         found = np.concatenate(list(map(np.array, pieces)), axis=1).reshape(full.shape)
         if (errors := distances(found, full)).max() <= tolerance or not aim:
             break
-    is_gross = np.abs(found - full)[0].mean() > _GROSS * np.ptp(full[0])
-    if not errors[0] <= max(tolerance, TOLERANCE) and is_gross:
-        raise InputError(
-            f"This fit of {name_of(fit.surrogate)} predicts otherwise than the model that it "
-            "extends, so it cannot be compiled or exported. Use a built-in surrogate."
-        )
     n_draws = sum(fit.n_draws if index is None else len(index) for fit, (index, _) in kept.items())
     return _Part(mean, sd, errors, n_draws)
 

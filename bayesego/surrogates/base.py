@@ -397,9 +397,12 @@ def components(
     posterior: Posterior, u: Point, index: Array | None = None, weights: Array | None = None
 ) -> list[Components]:
     """A posterior's `formula`, by default for all its draws with equal weights."""
-    if (described := posterior.ability(Described)) is None:
+    # A user's subclass of a built-in model may predict otherwise than the formula that it inherits.
+    own = [layer for layer in posterior.surrogate.layers() if type(layer) not in KINDS]
+    if own or (described := posterior.ability(Described)) is None:
+        name = type(own[0]).__name__ if own else name_of(posterior.surrogate)
         raise InputError(
-            f"A fit of {name_of(posterior.surrogate)} has no formula, so it cannot be compiled or "
+            f"A fit of {name} has no formula, so it cannot be compiled or "
             "exported. Use auto, gp, treed_gp, kriging or bart."
         )
     index = np.arange(posterior.n_draws) if index is None else index

@@ -1,6 +1,5 @@
 """`Emulator.compile`, against the emulator and against known functions."""
 
-import dataclasses
 import gc
 import pickle
 from functools import cache
@@ -16,13 +15,15 @@ from bayesego.emulator.curves import blocks
 from bayesego.emulator.curves.bases import Basis
 from bayesego.emulator.formula import formula_of
 from bayesego.space.outputs import READINGS
+from bayesego.surrogates.compose.transformed import Transformed
 from bayesego.surrogates.formula.expression import evaluate
 from bayesego.surrogates.gaussian import formula
 from bayesego.surrogates.gaussian.posterior import TILED
-from bayesego.surrogates.kriging.posterior import KrigingPosterior
 from tests.surrogates.contract import X, Y, cheap
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesego.ExtrapolationWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::bayesego.ExtrapolationWarning", "ignore::bayesego.ConvergenceWarning"
+)
 
 ALLOYS = ["zinc", "brass", "steel"]
 INPUTS = {
@@ -74,11 +75,18 @@ def test_it_keeps_to_the_distance_that_it_reports(kind):
     mean, sd = emulator.mean(named(NEW)), emulator.sd(named(NEW))
     distance = rms((quick(NEW) - mean) / sd)
     assert max(distance, quick.distance) < 0.2
-    assert distance == pytest.approx(quick.distance, abs=0.03)
+    assert quick.distance / 2 - 0.01 < distance < quick.distance + 0.03
     assert quick.n_draws <= max(emulator.posterior.n_draws // 2, 1)
     assert rms(quick(NEW) - truth(NEW)) < (0.5 if kind == "bart" else 0.1) * truth(NEW).std()
     assert_allclose([quick(x) for x in NEW[:5]], quick(NEW)[:5], rtol=1e-6)
     assert rms(evaluate(formula_of(emulator).sd, NEW)[0] / sd - 1) < 0.2
+
+
+def test_it_holds_among_runs_that_fill_little_of_the_space():
+    U, new = np.split(np.random.default_rng(0).uniform(0.4, 0.6, (330, 2)), [30])
+    y = np.sin(30 * U[:, 0]) * np.abs(U[:, 1] - 0.5)
+    emulator = be.emulate(U, y, cheap("auto"), bounds=[(0, 1)] * 2)
+    assert rms((emulator.compile()(new) - emulator.mean(new)) / emulator.sd(new)) < 0.2
 
 
 def test_a_tolerance_of_zero_keeps_every_draw():
@@ -196,17 +204,18 @@ def test_what_has_no_formula_is_refused_by_name():
         def predict_unit(self, U, noise):
             return be.Predictive(np.zeros((1, len(U))))
 
-    class Shifted(KrigingPosterior):
-        def predict_unit(self, U, noise):
-            found = super().predict_unit(U, noise)
-            return dataclasses.replace(found, loc=found.loc + 1)
+    class Flat(be.Surrogate):
+        posterior_class = Level
 
-    fit = be.Kriging().fit(X, Y, rng=0)
-    parts = fit.surrogate, fit.data, fit.samples
-    with pytest.raises(be.InputError, match="Kriging has no formula"):
-        be.Emulator(Level(*parts)).compile()
-    with pytest.raises(be.InputError, match="Kriging predicts otherwise"):
-        be.Emulator(Shifted(*parts)).compile()
+        def sample(self, data, rng, state):
+            return {}
+
+    class Tuned(be.Kriging):
+        pass
+
+    for model in (Flat, Tuned):
+        with pytest.raises(be.InputError, match=f"{model.__name__} has no formula"):
+            be.Emulator(Transformed(surrogate=model(), transform="log").fit(X, Y, rng=0)).compile()
     with pytest.raises(be.InputError, match="Python function"):
         curves().feature(lambda y: y.max(axis=-1)).compile()
 

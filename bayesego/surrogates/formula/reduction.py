@@ -18,11 +18,12 @@ _ROUNDING = np.array([1e-15, 1e-6])
 def distances(found: Array, full: Array) -> Array:
     """The root mean square errors of a mean and an sd, in units of the full posterior's sd.
 
-    Each argument holds the mean and then the sd, with a row for each point. With a column for each
-    value of a curve, the mean's error is that of the worst value.
+    Each argument holds the mean and then the sd, with a row for each point. The even and the odd rows
+    are two sets of points, of which the worse counts. So does the worst column of a curve's mean.
     """
-    of_mean, of_sd = np.mean(((found - full) / _units(full)) ** 2, axis=1)
-    return np.sqrt([of_mean.max(), of_sd.mean()])
+    squares = ((found - full) / _units(full)) ** 2
+    of_mean, of_sd = squares.reshape(2, squares.shape[1] // 2, 2, -1).mean(axis=1)
+    return np.sqrt([of_mean.max(), of_sd.mean(axis=1).max()])
 
 
 def choose_draws(means: Array, sds: Array, tolerance: float) -> tuple[Array, Array]:
