@@ -74,7 +74,7 @@ def _noise(dataset: Dataset, block: Block) -> Array:
     if block.fits[0].surrogate.noise and not sd.any():
         few, U = block.thinned(_DRAWS), thinned(dataset.U, _LINE)
         noisy, surface = (few.summary(U, None, noise)[1] for noise in (True, False))
-        sd = sd + np.sqrt(np.maximum(noisy**2 - surface**2, 0.0).mean(axis=0))
+        sd = sd + np.sqrt(np.maximum(noisy**2 - surface**2, 0.0).max(axis=0))
     return -special.ndtri(_CHANCE / sd.size) * sd
 
 

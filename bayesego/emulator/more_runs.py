@@ -47,13 +47,15 @@ def read_more(
         wish = wishes[columns[name]]
         is_choice = wish.kind is Choice
         wishes[columns[name]] = Wish(Choice, when=wish.when) if is_choice else _as_real(wish)
-    wanted = [columns[name] for name in outputs]
+    wanted, source = [columns[name] for name in outputs], _usable(reading.get("error"), table)
+    if isinstance(source, Mapping) and not old.several:  # one output was taken from several
+        source = source.get(outputs[0])
     new = read(
         runs,
         wanted if old.several else wanted[0],
         [columns[name] for name in names],
         wishes,
-        _usable(reading.get("error"), table) if error is None else error,
+        source if error is None else error,
         gradients=gradients,
         keep_penalties=True,
         encoding=reading.get("encoding"),

@@ -73,7 +73,7 @@ def test_updates_in_a_row_sample_again_once_enough_have_accumulated():
 
 
 def test_a_surprise_is_fitted_anew():
-    more = MORE.assign(y=MORE.y + [0, 0, 1])
+    more = MORE.assign(y=np.add(MORE.y, [0, 0, 1]))
     new = be.emulate(OLD, "y", KRIGING, bounds=BOUNDS).update(more)
     whole = be.emulate(pd.concat([OLD, more]), "y", KRIGING, bounds=BOUNDS)
     assert_allclose(new.sd(NEW), whole.sd(NEW))
@@ -117,7 +117,7 @@ def test_several_outputs_and_a_curve_are_extended():
 def test_errors_keep_their_column_and_weigh_the_new_runs():
     noisy = OLD.assign(y=OLD.y + np.random.default_rng(0).normal(0, 0.05, 160), sigma=0.05)
     old = be.emulate(noisy, "y", KRIGING, bounds=BOUNDS, error="sigma")
-    new = old.update(MORE.assign(sigma=[1e-4, 1e-4, 5.0], y=MORE.y + [0, 0, 3]))
+    new = old.update(MORE.assign(sigma=[1e-4, 1e-4, 5.0], y=np.add(MORE.y, [0, 0, 3])))
     assert_extends(old, new, rtol=0.03)
     assert_allclose(new.mean(MORE)[:2], MORE.y[:2], atol=3e-4)
     unstated = old.update(MORE)

@@ -1,7 +1,7 @@
 """Splines on a grid over the monotone inputs, which are monotone everywhere and not just at nodes.
 
-A tensor product of B-splines is monotone if its coefficients are (de Boor 2001, A Practical Guide
-to Splines, ch. 11). These are quadratic, so that they have a gradient.
+A tensor product of B-splines is monotone if its coefficients are. These are quadratic, so that
+they have a gradient.
 
 A table has an axis for each monotone input, along which the response is to rise. It is an array,
 whose axes are numbers, or a formula, whose axes are `Axis` objects. The same code serves both.

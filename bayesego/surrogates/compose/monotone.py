@@ -1,7 +1,7 @@
 """Any surrogate, for a response that is known to rise or fall with some of its inputs.
 
 Sample paths that lean towards that shape (see `paths`) are projected onto it, after Lin and Dunson
-(2014), Biometrika 101, 303-317. The projection is on a fixed grid (see `grid`), so each draw is one
+(2014), arXiv:1306.4041. The projection is on a fixed grid (see `grid`), so each draw is one
 monotone function, whichever points are asked for.
 """
 
