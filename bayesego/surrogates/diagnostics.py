@@ -25,6 +25,7 @@ _IN_WORDS = {
     "rough": "Another seed would give roughly the same predictions",
     "poor": "Another seed would give other predictions",
 }
+_LONE_START = " But all its draws come from one start, which cannot show another mode."
 
 
 class ConvergenceWarning(UserWarning):
@@ -86,7 +87,7 @@ class Diagnosis:
         return (
             f"{_IN_WORDS[_verdict(self.seed_difference)]}: they would differ by {size} posterior "
             "standard deviations."
-        )
+        ) + _LONE_START * (self.verdict != "poor" and not starts_of(self._fit).any())
 
     @property
     def details(self) -> str:

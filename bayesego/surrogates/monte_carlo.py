@@ -58,6 +58,8 @@ def seed_difference_of(posterior: Posterior) -> SeedDifference:
     total, scatter = (
         seed_difference(means, variances, groups) for groups in (groups_of(posterior), interleaved)
     )
+    if (starts := starts_of(posterior)).any():  # batches of a few starts would hide their modes
+        total = max(total, seed_difference(means, variances, starts))
     if sharing := posterior.ability(SharesFits):
         total = float(np.hypot(total, _through_shared_fits(sharing)))
     return SeedDifference(total, scatter, np.median(means.var(axis=0) + variances.mean(axis=0)))

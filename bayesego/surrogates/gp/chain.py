@@ -154,17 +154,21 @@ class _Runner:
 
 
 def _run_starts(starts: list[Chain], schedule: Schedule, warm: bool) -> list[_Draws]:
-    """The draws of one chain, start by start. A stuck start goes on from a good one."""
+    """One chain's draws in independent groups. A stuck start goes on as part of a good one."""
     side_by_side(lambda start, stop: _Runner(start, stop).burn(schedule, warm), starts)
     ends, scores = [s.save() for s in starts], np.array([s.log_likelihood() for s in starts])
     ranked = unstuck(scores, len(starts[0].model.z))
     stuck = [k for k in range(len(starts)) if k not in ranked]
-    for k, good in zip(stuck, ranked, strict=False):
+    sources = dict(zip(stuck, ranked, strict=False))
+    for k, good in sources.items():
         starts[k].resume(ends[good])
     counts = [len(part) for part in np.array_split(range(schedule.n_draws), len(starts))]
-    return side_by_side(
+    parts = side_by_side(
         lambda k, stop: _Runner(starts[k], stop).keep(counts[k], schedule.thin), range(len(starts))
     )
+    for k, good in sources.items():
+        parts[good] += parts[k]
+    return [part for k, part in enumerate(parts) if k not in sources]
 
 
 def run_chains(
@@ -191,8 +195,8 @@ def run_chains(
         others = chain.state.rng.spawn(n_starts - 1)
         return _run_starts([chain, *map(new_chain, others)], schedule, warm)
 
-    starts = [start for chain in side_by_side(run, chains) for start in chain]
-    draws = [draw | {"group": np.array([k])} for k, start in enumerate(starts) for draw in start]
+    groups = [group for chain in side_by_side(run, chains) for group in chain]
+    draws = [draw | {"group": np.array([k])} for k, group in enumerate(groups) for draw in group]
     samples = {name: np.concatenate([draw[name] for draw in draws]) for name in draws[0]}
     for name in samples:
         if name in ("a", "b", "n_leaves") or name.startswith("stat."):
