@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple, Protocol
 
@@ -130,7 +131,7 @@ def as_numbers(space: Space, points: Any) -> Array:
 
 
 def _trial_points(space: Space, runs: Array) -> Array:
-    """In turn, one from anywhere in the space and one among the runs, which may fill little of it."""
+    """In turn, one from all the space and one among the runs, which may fill little of it."""
     rng, n = np.random.default_rng(0), (_CHOOSING + _CHECKING) // 2
     even = np.resize(rng.permutation(space.sample(n, rng)), (n, space.dim))
     first = runs[rng.integers(len(runs), size=n)]
@@ -161,30 +162,34 @@ def _reduced(block: Block, u: Point, X: Array, U: Array, tolerance: float) -> _P
         }
         # The error of a sample's sd falls as the square root of its size.
         n_samples = next(n for n in (32, 64, 128, SAMPLES) if n * aim**2 > 0.7 or n == SAMPLES)
-        mean, sd = _traced(block, u, kept, n_samples)
-        pieces = (evaluate([mean, sd], rows) for rows in np.array_split(X[-count:], count // 32))
-        found = np.concatenate(list(map(np.array, pieces)), axis=1).reshape(full.shape)
-        if (errors := distances(found, full)).max() <= tolerance or not aim:
+        sd, *means = traced = _traced(block, u, kept, n_samples)
+        pieces = (evaluate(traced, rows) for rows in np.array_split(X[-count:], count // 32))
+        found = np.concatenate(list(map(np.array, pieces)), axis=1).reshape(-1, *full.shape[1:])
+        each = [distances(np.array([own, found[0]]), full) for own in found[1:]]
+        best = -1 if each[-1][0] <= aim else 0
+        if each[best].max() <= tolerance or not aim:
             break
     n_draws = sum(fit.n_draws if index is None else len(index) for fit, (index, _) in kept.items())
-    return _Part(mean, sd, errors, n_draws)
+    return _Part(means[best], sd, each[best], n_draws)
 
 
 def _traced(block: Block, u: Point, kept: dict[Posterior, Any], n_samples: int) -> list[Expr]:
-    """The mean and the sd of a block, given the index and the weights of each fit's draws."""
+    """A block's sd, its mean, and perhaps a cheaper mean, given each fit's draws and weights."""
 
     def fitted(at: Point) -> list[Moments]:
         return [moments(components(fit, at, *draws)) for fit, draws in kept.items()]
 
-    if isinstance(fit := block.fits[0], FeaturePosterior) and not isinstance(fit.block, Single):
+    fit, cheaper = block.fits[0], []
+    if isinstance(fit, FeaturePosterior) and not isinstance(fit.block, Single):
         curves, sample = curves_of(fit.block, u, fitted), Axis(DRAWS)
         positions = fit.table.positions[fit.block.columns]
         values = read_off(fit.reading, positions, curves.samples(sample), curves.output)
-        found = sample_moments(values, sample)
+        mean, sd = sample_moments(values, sample)
+    elif isinstance(block, Single):
+        mean, sd = moments(groups := components(fit, u, *kept[fit]))
+        # Under a warp a draw's mean needs its variance, which costs far more than its median.
+        if fit.n_draws > 1 and any(group.warp for group in groups):
+            cheaper.append(moments([replace(group, scale=None) for group in groups])[0])
     else:
-        found = (
-            fitted(u)[0]
-            if isinstance(block, Single)
-            else curves_of(block, u, fitted).moments(n_samples)
-        )
-    return list(map(lift, found))
+        mean, sd = curves_of(block, u, fitted).moments(n_samples)
+    return [lift(own) for own in (sd, mean, *cheaper)]
