@@ -18,7 +18,8 @@ def batches_model(emulator: be.Emulator, field: pd.DataFrame, error: float) -> p
         typical = pm.Normal("typical", 2.0, 0.4)
         spread = pm.HalfNormal("spread", 0.3)
         stiffness = pm.Normal("stiffness", typical, spread, dims="batch")
-        mean, sd = predict(emulator, {"load": field.load, "stiffness": stiffness[batch]})
+        inputs = {"load": field.load, "stiffness": stiffness[batch]}
+        mean, sd = predict(emulator, inputs, n_draws=8)  # quicker than all the draws
         pm.Normal("strain", mean, pm.math.sqrt(sd**2 + error**2), observed=field.strain)
     return model
 

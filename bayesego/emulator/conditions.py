@@ -1,5 +1,6 @@
 """A space's conditions and constraints as formulas of one point x, whose categories are indices."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -27,22 +28,24 @@ class _Category:
 
 def inactive(space: Space, x: Sequence[Expr]) -> dict[str, Expr]:
     """`Space.idle`: for each input with a condition, whether it is inactive."""
-    live, found = dict(zip(space.names, x, strict=True)), {}
+    live, found = dict[str, Any](zip(space.names, x, strict=True)), dict[str, Any]()
     for name, rule in space.conditions.items():
         found[name] = ~lift(rule.holds(_columns(space, list(live.values()))))
-        live[name] = lift(np.where(found[name], np.nan, live[name]))
+        live[name] = np.where(found[name], np.nan, live[name])
     return found
 
 
 def obeys(space: Space, x: Sequence[Expr]) -> Expr:
     """`Space.obeys`. A constraint on an inactive input is waived."""
     columns, waived = _columns(space, x), inactive(space, x)
-    kept = [
-        reduce(np.logical_or, (waived[n] for n in each.names if n in waived), each.holds(columns))
+    kept: list[Any] = [
+        reduce(
+            operator.or_, (waived[n] for n in each.names if n in waived), lift(each.holds(columns))
+        )
         for each in space.inequalities
     ]
     kept += [space.equalities.hold(columns, MEASURED)] if space.equalities else []
-    return reduce(np.logical_and, map(lift, kept))
+    return reduce(operator.and_, map(lift, kept))
 
 
 def nearest(space: Space, x: Sequence[Expr]) -> list[Expr]:

@@ -1,6 +1,7 @@
 """Which points lie outside the region that the runs cover, and why."""
 
 import math
+import operator
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
@@ -91,9 +92,9 @@ class Support:
         """`beyond` for one point in the user's units, where a category is its index."""
         space, coded = self._space, np.empty(len(x), dtype=object)
         allowed = conditions.nearest(space, x)
-        inactive = conditions.inactive(space, allowed)
+        inactive: dict[str, Any] = conditions.inactive(space, allowed)
         for j, (name, input_) in enumerate(space.inputs.items()):
-            code = x[j]
+            code: Any = x[j]
             if not isinstance(input_, Choice):
                 start, end = input_.scaled_ends()
                 code = ((np.log(code) if input_.log else code) - start) / (end - start)
@@ -102,7 +103,7 @@ class Support:
         found += [~conditions.obeys(space, allowed)] if self._constraints else []
         positions = self._positions(coded)
         found += [gap.holds(positions, RIM) for gap in self._gaps]
-        return reduce(np.logical_or, map(lift, found))
+        return reduce(operator.or_, map(lift, found))
 
     def covered_range(self, name: str) -> tuple[float, float]:
         """A numeric input's bounds, cut back to the runs where those stop well short of one."""

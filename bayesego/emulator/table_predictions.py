@@ -47,7 +47,7 @@ def _gradient_columns(emulator: Emulator, points: pd.DataFrame) -> dict[str, Arr
     """Such as "d(mean)/d(T)" and "sd of d(mean)/d(T)", with a row for each point and output."""
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
         slopes, sds = emulator.gradient(points, sd=True)
-    columns, categories = {}, []
+    columns, categories = dict[str, Array](), []
     for j, (name, input_) in enumerate(emulator.space.inputs.items()):
         if isinstance(input_, Choice):
             categories.append(name)

@@ -74,7 +74,8 @@ def differentiate(function: Callable[[Array], Array], U: Array, columns: ArrayLi
 
 def is_stepwise(posterior: Posterior) -> bool:
     """Whether the draws are step functions, as trees are: they vary, but are level everywhere."""
-    if shaped := posterior.ability(Unconstrained):  # a known shape only blurs some of the steps
+    shaped: Unconstrained[Posterior] | None = posterior.ability(Unconstrained)
+    if shaped:  # a known shape only blurs some of the steps
         return is_stepwise(shaped.unconstrained())
     U = np.random.default_rng(0).random((8, posterior.data.U.shape[1]))
     if posterior.covariance_unit(U[:1], U[:1]) is not None:

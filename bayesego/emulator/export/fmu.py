@@ -72,9 +72,9 @@ def _binary(source: str, name: str) -> dict[str, bytes]:
         with tempfile.TemporaryDirectory() as folder:
             code, library = Path(folder, "model.c"), Path(folder, "model.library")
             code.write_text(source, "utf-8")
-            options = ["-std=c99", "-O2", "-shared", "-fPIC", f"-I{_HERE}", "-o", library, code]
+            options = ["-std=c99", "-O2", "-shared", "-fPIC", f"-I{_HERE}", "-o", str(library)]
             try:
-                subprocess.run([*compiler, *options, "-lm"], capture_output=True, check=True)
+                subprocess.run([*compiler, *options, code, "-lm"], capture_output=True, check=True)
                 path = _LIBRARY[sys.platform].format(64 if sys.maxsize > 2**32 else 32, name)
                 return {f"binaries/{path}": library.read_bytes()}
             except (OSError, subprocess.CalledProcessError) as error:
@@ -103,11 +103,12 @@ def _model_description(model: Model, name: str, guid: str) -> bytes:
     steps = {"canHandleVariableCommunicationStepSize": "true"}
     for kind, own in [("ModelExchange", abilities), ("CoSimulation", abilities | steps)]:
         SubElement(SubElement(SubElement(root, kind, own), "SourceFiles"), "File", name=f"{name}.c")
-    if units := sorted({one_line(each.unit) for each in [*model.inputs, *model.outputs]} - {""}):
+    variables = _variables(model)
+    if units := sorted({variable[0].get("unit", "") for variable in variables} - {""}):
         SubElement(root, "UnitDefinitions").extend(Element("Unit", name=unit) for unit in units)
     categories = ("logStatusWarning", "logStatusError")
     SubElement(root, "LogCategories").extend(Element("Category", name=each) for each in categories)
-    SubElement(root, "ModelVariables").extend(variables := _variables(model))
+    SubElement(root, "ModelVariables").extend(variables)
     structure, n = SubElement(root, "ModelStructure"), len(model.inputs)
     for kind in ("Outputs", "InitialUnknowns"):  # with no dependencies listed, all are assumed
         unknowns = (Element("Unknown", index=str(k + 1)) for k in range(n, len(variables)))

@@ -13,7 +13,7 @@ from bayesego._version import __version__
 from bayesego._wording import count, listing
 from bayesego.emulator.formula import Formula, as_numbers
 from bayesego.space.inputs import Choice
-from bayesego.surrogates.formula.expression import Axis, Expr, constant, evaluate, lift, stack, take
+from bayesego.surrogates.formula.expression import Axis, Expr, constant, evaluate, stack, take
 from bayesego.tables.units import unit_in
 
 _N_CHECKS = 3  # among the runs; one more lies beyond them
@@ -76,21 +76,23 @@ class Model:
 
         inputs = []
         for name, each in emulator.space.inputs.items():
-            values = list(each.values) if isinstance(each, Choice) else []
-            ends = (0, len(values) - 1) if values else emulator.support.covered_range(name)
-            inputs.append(Input(name, "" if values else unit(name, name), *ends, values, each.when))
+            if isinstance(each, Choice):
+                inputs.append(Input(name, "", 0, len(each.values) - 1, [*each.values], each.when))
+            else:
+                low, high = emulator.support.covered_range(name)
+                inputs.append(Input(name, unit(name, name), low, high, [], each.when))
         labels = zip(emulator.outputs, emulator.table.groups, emulator.positions, strict=True)
         outputs = [Output(n, unit(n, g), None if math.isnan(p) else p) for n, g, p in labels]
         mean, sd = (_joined(blocks, formula.columns) for blocks in (formula.mean, formula.sd))
-        values = mean, sd, emulator.support.formula(formula.x)
+        flag = emulator.support.formula(formula.x)
         summary = [
             f"An emulator of {emulator.output}, fitted to {count(len(emulator.runs), 'run')} by "
             f"bayesego {__version__}.",
             "It gives the posterior mean and standard deviation of the noise-free response.",
             accuracy(formula),
         ]
-        checks = _checks(_check_points(emulator, inputs), values, emulator.table.Y)
-        return cls(summary, inputs, outputs, *values, checks)
+        checks = _checks(_check_points(emulator, inputs), [mean, sd, flag], emulator.table.Y)
+        return cls(summary, inputs, outputs, mean, sd, flag, checks)
 
     def description(self) -> list[str]:
         """Lines of plain text."""
@@ -134,13 +136,14 @@ def one_line(text: str) -> str:
 def _joined(blocks: list[Expr], columns: list[Array]) -> Expr:
     """The values of the blocks along one axis, that of the emulator's outputs."""
     output = Axis(sum(map(len, columns)))
-    joined = constant(np.nan, output)
+    joined: Any = constant(np.nan, output)
     for values, own in zip(blocks, columns, strict=True):
         places = np.full(output.size, -1)
         places[own] = range(len(own))
         index = constant(places.clip(0), output)
-        values = take(values, values.axes[0], index) if values.axes else values
-        joined = lift(np.where(constant(places >= 0, output), values, joined))
+        spread: Any = take(values, values.axes[0], index) if values.axes else values
+        is_own: Any = constant(places >= 0, output)
+        joined = np.where(is_own, spread, joined)
     return joined if joined.axes else stack([joined], output)
 
 

@@ -86,8 +86,8 @@ class Translation:
             case "sum":
                 return add("ReduceSum", self._tensors[id(first)], [_place(axis, first)], keepdims=0)
             case "min" | "max":
-                place = [_place(axis, first)]
-                return add(f"Reduce{op.title()}", self._tensors[id(first)], axes=place, keepdims=0)
+                axes = [_place(axis, first)]
+                return add(f"Reduce{op.title()}", self._tensors[id(first)], axes=axes, keepdims=0)
             case "sort":
                 tensor, place = self._tensors[id(first)], _place(axis, first)
                 return add("TopK", tensor, [axis.size], n_outputs=2, axis=place, largest=0)
