@@ -157,7 +157,9 @@ def test_standard_values_scatter_off_their_list():
     values = [1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 3.9, 4.7, 5.6, 6.8, 8.2]
     inputs = dict.fromkeys("ab", be.Ordinal(values, log=True))
     fit = exact(inputs, lambda a, b: a**2 + 2 * b**2, g=lambda a, b: a + b - 6)
-    x = best(fit, tolerances={"a": "5%", "b": "5%"})["recommended"]
+    found = best(fit, tolerances={"a": "5%", "b": "5%"})
+    x = found["recommended"]
+    assert found["limits"][0]["active"]
     safe = [(a, b) for a in values for b in values if a + b - 6 > 0.05 * BETA * np.hypot(a, b)]
     assert (x["a"], x["b"]) == min(safe, key=lambda x: x[0] ** 2 + 2 * x[1] ** 2)
 
@@ -194,6 +196,27 @@ def test_a_limit_holds_throughout_a_long_list_unless_it_has_a_risk():
     found = best(fit, distributions=lists, risk=0.01)
     assert found["recommended"]["d"] == pytest.approx(13, abs=0.01)
     assert found["limits"][0]["probability"] == pytest.approx(45 / 6561)
+
+
+def test_an_output_may_sit_on_its_limit():
+    fit = exact(SQUARE, lambda a, b: a**2 + 2 * b**2, g=lambda a, b: np.maximum(6 - a - b, 0))
+    x = best(fit, tolerances={"a": 0.3, "b": 0.4}, limits={"g": (None, 0)})["recommended"]
+    assert x["a"] + x["b"] == pytest.approx(6 + 0.5 * BETA, abs=0.04)
+
+
+def test_an_input_that_is_a_count():
+    fit = exact(SQUARE, lambda a, b: a, g=lambda a, b: a - b)
+    found = best(fit, distributions={"b": stats.poisson(2)})
+    assert 0 <= found["recommended"]["a"] - stats.poisson(2).isf(1e-3) < 0.1
+    assert found["limits"][0]["active"]
+
+
+def test_twenty_separate_regions_of_failure():
+    names = [f"w{j}" for j in range(10)]
+    inputs = {"d": (0.0, 20.0)} | dict.fromkeys(names, (-6.0, 6.0))
+    fit = exact(inputs, lambda d, **_: d, g=lambda d, **w: d - np.abs([*w.values()]).max(axis=0))
+    found = best(fit, distributions=dict.fromkeys(names, stats.norm()), risk=1e-4)
+    assert 20 * stats.norm.sf(found["recommended"]["d"]) == pytest.approx(0.95e-4, rel=0.12)
 
 
 def test_no_design_is_recommended_if_none_is_safe():

@@ -35,16 +35,28 @@ class Limit(NamedTuple):
         return float(-special.ndtri(self.risk or LEAST_RISK))
 
     @property
+    def scale(self) -> float:
+        """The output's standard deviation over the runs."""
+        y = self.posterior.data.y
+        return float(y.std() or abs(y[0]) or 1.0)
+
+    @property
     def state(self) -> LimitState:
         """A response that sits on its lower limit keeps it."""
         below = None if self.low is None else float(np.nextafter(self.low, -np.inf))
         return LimitState(self.posterior, below, self.high)
 
     def slack(self, y: Array) -> Array:
-        """How far each value lies within the limit. It is below zero where the limit is broken."""
-        if self.low is not None and self.high is not None:
-            return np.minimum(y - self.low, self.high - y)
-        return self.high - y if self.low is None else y - self.low
+        """How far each value lies within the limit. It is below zero where the limit is broken.
+
+        A value exactly on the limit, as an output's floor may be, counts as well within it.
+        """
+        low, high = (
+            -np.inf if self.low is None else self.low,
+            np.inf if self.high is None else self.high,
+        )
+        slack = np.minimum(y - low, high - y)
+        return np.where(slack == 0, self.scale, slack)
 
 
 class Problem(NamedTuple):

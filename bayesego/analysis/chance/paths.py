@@ -65,7 +65,7 @@ class Paths:
                 designs, [Tail(None, average.shares, average.points)] * len(self.limits)
             )
         margins = [
-            first_order(average, limit, partial(self.slack, k), designs)[0].min(axis=0)
+            first_order(average, limit, partial(self.slack, k), designs)
             for k, limit in enumerate(self.limits)
         ]
         return np.reshape(margins, (-1, self.n_paths, len(designs)))

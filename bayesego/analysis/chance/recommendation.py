@@ -38,6 +38,7 @@ class Recommendation:
         x: The nominal design.
         y: The posterior mean of the objective.
         interval: Its 90% interval.
+        objective: Those two in words.
         limits: For each `limit`: its allowed `risk`; the posterior median of the `probability` of
             breaking it, with the 90% interval `low` to `high`; the `confidence` that the risk is
             met; and whether it is `active`.
@@ -49,6 +50,7 @@ class Recommendation:
     x: Point | None
     y: float
     interval: tuple[float, float]
+    objective: str
     limits: list[dict[str, Any]]
     failures: Array
     others: tuple[Array, ...] = ()
@@ -57,11 +59,6 @@ class Recommendation:
     def design(self) -> Array | None:
         """The coded design, if it is recommended."""
         return None if self.x is None else self.found.design
-
-    @property
-    def objective(self) -> str:
-        """The objective with its interval, to a useful number of digits."""
-        return estimate(self.y, *self.interval, resolution=1e-3 * abs(self.y))
 
     def text(self) -> str:
         """What is known of the risks, in sentences."""
@@ -96,9 +93,7 @@ def _is_slight(row: dict[str, Any]) -> bool:
 def _in_words(row: dict[str, Any]) -> str:
     name, risk = row["limit"], row["risk"]
     if not risk:
-        return (
-            f"{name} holds in every environment with posterior probability {row['confidence']:.0%}"
-        )
+        return f"{name} always holds, with posterior probability {row['confidence']:.0%}"
     middle, low, high = row["probability"], row["low"], row["high"]
     figure = f"{middle:.3g}" + f" (90% interval {low:.3g} to {high:.3g})" * (low < high)
     return f"{name} fails with probability {figure}, where {risk:.3g} is allowed"
@@ -120,7 +115,11 @@ def recommend(
             if (is_apart or not best.is_safe) and other.is_safe and other.rank < best.rank:
                 best = min(best, _corrected(search, paths, other.design), key=lambda f: f.rank)
         apart = [f.design for f in (first, *others) if np.abs(f.design - best.design).max() > NEAR]
-        return replace(describe(paths, best), others=tuple(apart))
+        result = replace(describe(paths, best), others=tuple(apart))
+        if not any(row["active"] for row in result.limits):
+            for row, blocks in zip(result.limits, search.blocking(best), strict=True):
+                row["active"] = bool(blocks)
+        return result
 
 
 def _corrected(search: Search, paths: Paths, design: Array) -> Found:
@@ -170,11 +169,16 @@ def describe(paths: Paths, found: Found) -> Recommendation:
     low, high = np.quantile(values, TAILS).tolist()
     x = average.controls.space.decode(design)[0]
     x = {name: value for name, value in x.items() if name not in average.names}
+    y, resolution = (
+        float(values.mean()),
+        1e-3 * min(abs(values.mean()), problem.posterior.data.y.std()),
+    )
     return Recommendation(
         found,
         x if found.is_safe else None,
-        float(values.mean()),
+        y,
         (low, high),
+        estimate(y, low, high, resolution=resolution),
         rows,
         np.vstack(failures),
     )

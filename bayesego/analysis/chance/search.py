@@ -16,6 +16,7 @@ from bayesego.space.inputs import Choice
 
 _ROUNDS = 4  # of sampling the tails and descending
 _SETTLED = 0.15  # the most by which a new sample may change a margin that matters
+_NUDGE = 0.005  # of each real input's range, to a neighbour
 _APART = 0.2  # the least distance between starts, in any one coded input
 _ROUNDINGS, _NEIGHBOURS, _BISECTIONS = 64, 3, 5
 
@@ -115,6 +116,22 @@ class Search:
                 elif middle.cost < safe.cost:
                     safe = middle
         return safe
+
+    def blocking(self, found: Found) -> Array:
+        """Which limits many cheaper neighbours break. A margin may jump past zero."""
+        if self.listed is None:
+            jitter = _NUDGE * self.space.continuous * self.rng.standard_normal(found.design.shape)
+            near = np.vstack(
+                [_roundings(self.space, found.design + s * jitter, self.rng) for s in (1, -1)]
+            )
+        else:
+            near = self.listed[np.abs(self.listed - found.design).sum(axis=1).argsort()[:16]]
+        designs = np.vstack([found.design, near])
+        costs, *margins = self.measure(
+            designs, [tail.thinned(self.n_points) for tail in found.tails]
+        )
+        broken = np.reshape(margins, (-1, len(designs)))[:, costs < costs[0]] < 0
+        return np.asarray(broken.sum(axis=1) > broken.shape[1] / 4)
 
     def measure(self, designs: Array, tails: list[Tail] | None) -> Array:
         """A row of costs, and one of margins for each limit. Without tails those are rough."""
