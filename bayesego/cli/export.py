@@ -10,6 +10,8 @@ from bayesego.cli.runs import stored_emulator, stored_kind
 from bayesego.emulator.export import SUFFIXES
 from bayesego.errors import InputError
 
+_REMEDY = "To export the emulator, give -o a name that ends in .c, .onnx or .fmu."
+
 
 def command(
     path: Annotated[Path, Argument(metavar="FILE", help="A campaign's .db, or a saved fit.")],
@@ -52,8 +54,10 @@ def command(
         if curves or history or as_json:
             raise InputError(f"--curves, --history and --json are for tables, not for {out}.")
         _export_emulator(path, out, response, tolerance)
-    elif response or tolerance is not None or stored_kind(path) == "fit":
-        raise InputError("To export an emulator, give -o a name that ends in .c, .onnx or .fmu.")
+    elif stored_kind(path) == "fit":
+        raise InputError(f"{path} is a saved fit, not a campaign with runs to list. {_REMEDY}")
+    elif response or tolerance is not None:
+        raise InputError(f"--response and --tolerance are not for tables. {_REMEDY}")
     else:
         _export_table(path, out, curves, history, as_json)
 

@@ -4,6 +4,7 @@ No single step serves. A noise-free fit may lose half of its digits to rounding,
 step. Draws that each put a discontinuity in another place make a staircase, and need a short one.
 """
 
+import math
 from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from bayesego.surrogates.abilities import Unconstrained
 from bayesego.surrogates.base import Posterior, name_of
 from bayesego.surrogates.data import InCube
 from bayesego.surrogates.joint import mean_and_stretch
+from bayesego.surrogates.predictor import BLOCK_CELLS
 
 # Five-point stencils, in the order in which they are tried: for each step in the unit cube, a
 # central one and two one-sided ones. They are uneven, so that jumps of equal height cannot cancel.
@@ -28,7 +30,7 @@ _TINY = 1e-11  # a step over which a function is straight, but is rounded differ
 _VARIANCE_STEPS = np.array([1e-4, 1e-3, 1e-2])
 _CLEAR = 30  # times its rounding error, above which a variance is trusted
 _ROUGH = 1.5  # growth of a difference's variance, for a step ten times shorter
-_PROCESSES, _GROUP = 64, 12  # draws whose covariance is used, and stencils in one matrix
+_GROUP = 12  # the most stencils in one covariance matrix
 
 
 class Slopes(NamedTuple):
@@ -80,7 +82,7 @@ def is_stepwise(posterior: Posterior) -> bool:
     U = np.random.default_rng(0).random((8, posterior.data.U.shape[1]))
     if posterior.covariance_unit(U[:1], U[:1]) is not None:
         return False
-    few = posterior.thinned(_PROCESSES)
+    few = posterior.thinned(64)
     for j in range(U.shape[1]):
         nudged, moved = U.copy(), U.copy()
         nudged[:, j], moved[:, j] = U[:, j] + 1e-8, 1 - U[:, j]
@@ -108,11 +110,12 @@ def slope_sd(posterior: Posterior, U: Array, columns: Array) -> Array:
                 f"{name_of(posterior.surrogate)} does not give. Ask for the gradient alone."
             )
         return np.sqrt(variance)
-    few, (i, j) = posterior.thinned(_PROCESSES), np.indices(variance.shape).reshape(2, -1)
-    axes = np.eye(U.shape[1])[columns]
-    for start in range(0, len(i), _GROUP):
-        rows = slice(start, start + _GROUP)
-        variance[i[rows], j[rows]] += _process_variance(few, U[i[rows]], axes[j[rows]])
+    # Every draw counts here, since a few rough ones may hold most of the variance.
+    (i, j), axes = np.indices(variance.shape).reshape(2, -1), np.eye(U.shape[1])[columns]
+    size = np.clip(math.isqrt(BLOCK_CELLS // posterior.n_draws) // 4, 1, _GROUP)
+    for start in range(0, len(i), size):
+        rows = slice(start, start + size)
+        variance[i[rows], j[rows]] += _process_variance(posterior, U[i[rows]], axes[j[rows]])
     return np.sqrt(variance)
 
 
