@@ -71,7 +71,8 @@ class Average:
         self.listed = scatter.listed(_MOST_LISTED) if scatter else (np.empty((1, 0)), np.ones(1))
         self.is_finite = self.listed is not None or _are_lists(scatter)
         if self.listed and len(self.listed[0]) <= n_points:
-            self.points, self.shares, self.weights = *self.listed, self.listed[1]
+            self.points, self.shares = self.listed
+            self.weights = self.shares
         elif scatter:
             sample = scatter.sample(_SAMPLE, rng)
             self.points, self.shares, self.weights = _condensed(sample, n_points)
@@ -91,7 +92,9 @@ class Average:
     def nominal(self) -> Self:
         """The same without scatter: every error is zero, and the environment is at its medians."""
         other = copy.copy(self)
-        other.points, other.is_finite = self.coded(np.zeros((1, self.dim))), True
+        below, above = self.coded(np.outer([-1e-9, 1e-9], np.ones(self.dim)))
+        is_real = self.scatter.space.continuous if self.scatter else False
+        other.points, other.is_finite = np.where(is_real, (below + above) / 2, below)[None], True
         other.points[:, len(self._columns) :] = 0.0
         other.weights = other.shares = np.ones(1)
         other.listed = other.points, other.shares

@@ -51,9 +51,11 @@ def _against_nominal(survey: Survey, found: Reliable) -> str:
 
 
 def _other_risks(survey: Survey, found: Reliable) -> str:
-    """The objective at the next risk of the curve to each side."""
+    """The objective at the next risk of the curve to each side, or at the least that is met."""
     table, own = found.tradeoffs.by_risk, _own_risk(found)
     rows = pd.concat([table[table.risk > own].head(1), table[table.risk < own].tail(1)])
+    if found.best.x is None:
+        rows = table.dropna().head(1)
     best = f"the best mean of {named(survey.emulator.response)}"
     parts = [
         f"At a risk of {risk:g}, "

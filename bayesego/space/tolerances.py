@@ -104,7 +104,7 @@ def _tolerance(name: str, given: Any) -> Tolerance:
     numeral = read_numeral(given.strip()) if isinstance(given, str) else None
     sd = given if numeral is None else numeral.value
     if isinstance(sd, numbers.Real):
-        if isinstance(sd, bool) or not 0 < sd < math.inf:
+        if isinstance(sd, bool) or not 0 < float(sd) < math.inf:
             raise InputError(
                 f"The tolerance of {name!r} must be a finite number above 0, not {given!r}. "
                 "Leave out an input that does not scatter."

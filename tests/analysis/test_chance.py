@@ -132,6 +132,7 @@ def test_each_limit_has_its_own_risk_and_only_some_are_active():
     assert found["objective"]["mean"] == pytest.approx(truth["a"] - truth["b"] - 0.1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_integers_choices_log_scales_and_conditions():
     inputs = {
         "n": be.Integer(1, 12),
@@ -211,6 +212,7 @@ def test_an_input_that_is_a_count():
     assert found["limits"][0]["active"]
 
 
+@pytest.mark.slow
 def test_twenty_separate_regions_of_failure():
     names = [f"w{j}" for j in range(10)]
     inputs = {"d": (0.0, 20.0)} | dict.fromkeys(names, (-6.0, 6.0))
