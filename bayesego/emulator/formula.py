@@ -101,7 +101,7 @@ def _encoded(space: Space, x: Sequence[Expr], run: Array) -> tuple[list[Expr], E
     for (name, input_), given in zip(space.inputs.items(), x, strict=True):
         rest = resting_value(input_)
         rest = input_.values.index(rest) if isinstance(input_, Choice) else rest
-        value = np.where(unused.get(name, False), rest, given) if name in unused else given
+        value: Any = np.where(unused[name], rest, given) if name in unused else given
         all_valid = all_valid * (is_valid := _is_valid(input_, value))
         value = np.where(is_valid, value, rest)  # so that no index is ever out of range
         if isinstance(input_, Choice):
@@ -151,8 +151,9 @@ def _reduced(block: Block, u: Point, X: Array, U: Array, tolerance: float) -> _P
     _traced(block, u, dict.fromkeys(source.fits, (np.zeros(1, int), np.ones(1))), 2)  # to refuse
 
     @cache
-    def draw_moments(fit: Posterior) -> Array:
-        return fit.reduce(InCube(U[:_CHOOSING]), lambda each: np.array(each.draw_moments()))
+    def draw_moments(fit: Posterior) -> tuple[Array, Array]:
+        means, sds = fit.reduce(InCube(U[:_CHOOSING]), lambda each: np.array(each.draw_moments()))
+        return means, sds
 
     full = block.summary(U[-count:], None, False)
     for aim in tolerance * np.array(_AIMS):

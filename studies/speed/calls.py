@@ -78,7 +78,7 @@ def peers(U: Any, y: Any) -> Iterator[tuple[str, dict[str, float]]]:
     smt.train()
     kernel = kernels.ConstantKernel() * kernels.RBF(np.ones(dim))
     learn = GaussianProcessRegressor(kernel, alpha=1e-8, normalize_y=True).fit(U, y)
-    predictors = smt.predict_values, Gpx.builder(n_start=1).fit(U, y).predict, learn.predict
+    predictors = smt.predict_values, Gpx.builder().fit(U, y).predict, learn.predict
     for name, predict in zip(PEERS, predictors, strict=True):
         yield name, timed(predict, dim, [1000, 20_000])
 

@@ -70,7 +70,7 @@ class Curves:
 
         if basis.alignment:
             last = output.size - 1
-            places = sort(np.clip(features(slice(step.size, None), step), 0, last), step)
+            places: Any = sort(np.clip(features(slice(step.size, None), step), 0, last), step)
             number = constant(range(step.size), step)
             places = np.where(number == 0, 0, np.where(number == step.size - 1, last, places))
             at = constant(range(output.size), output)

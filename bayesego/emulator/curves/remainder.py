@@ -60,7 +60,7 @@ class Remainder:
             before = np.zeros((*values.shape[:-1], weight.size - values.shape[-1]))
             return constant(np.concatenate([before, values], axis=-1), *axes, weight)
 
-        run, vector = Axis(len(self._runs)), Axis(len(self._runs))
+        vector, run = Axis(len(self._runs)), Axis(len(self._runs))
         each = zip(u, self._rates, self._runs.T, strict=True)
         k = of_distance(
             MATERN52, sum((x * rate - constant(own, run)) ** 2 for x, rate, own in each)

@@ -33,6 +33,8 @@ ELEMENTWISE = (
     *("absolute", "sqrt", "exp", "expm1", "log", "floor", "sin", "cos", "tan", "tanh"),
 )
 REDUCTIONS = ("sum", "min", "max", "dot")
+# NumPy's annotations do not know that its functions take any object with `__array_ufunc__`.
+_Operators: Any = NDArrayOperatorsMixin
 _DERIVED: dict[str, Callable[..., Any]] = {
     "negative": lambda a: -1.0 * a,
     "positive": lambda a: a,
@@ -61,7 +63,7 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Expr(NDArrayOperatorsMixin):
+class Expr(_Operators):
     """One operation. `==` makes another expression, so collections go by `id`."""
 
     op: str
@@ -114,7 +116,7 @@ def lift(value: Any) -> Expr:
 
 
 def total(a: Any, axis: Axis) -> Expr:
-    return _node("sum", [a], axis) if axis in lift(a).axes else lift(a) * axis.size
+    return _node("sum", [a], axis) if axis in lift(a).axes else lift(a * axis.size)
 
 
 def least(a: Any, axis: Axis) -> Expr:

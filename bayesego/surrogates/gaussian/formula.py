@@ -34,10 +34,13 @@ class Processes:
     def __init__(self, fits: Sequence[Conditional], u: Point, axis: Axis) -> None:
         self._fits, self._u, self._axis = fits, u, axis
         n = max(len(fit.U) for fit in fits)
-        run, row = Axis(n), Axis(n)
-        term, column = self._term, _ = [Axis(len(fits[0].trend.terms)) for _ in range(2)]
-        self._row, self._kernel = row, fits[0].kernel.formula([fit.kernel for fit in fits], axis)
-        runs = [self._table(lambda fit, j=j: fit.U[:, j], run) for j in range(len(u))]  # type: ignore[misc]
+        # Axes that are summed over come last, so that a sum reads adjacent numbers.
+        m = len(fits[0].trend.terms)
+        row, term, column, run, coordinate = map(Axis, (n, m, m, n, len(u)))
+        self._row, self._term = row, term
+        self._kernel = fits[0].kernel.formula([fit.kernel for fit in fits], axis)
+        U = self._table(lambda fit: fit.U, run, coordinate)
+        runs = [take(U, coordinate, j) for j in range(len(u))]
         k, f = self._kernel(u, runs), self._terms(column)
         # A process with fewer runs than n has zeros for the others, which loops can skip.
         count = self._table(lambda fit: len(fit.U))
@@ -50,7 +53,7 @@ class Processes:
         whiten = {fit: _inverse(to_dense(fit.solution.factor, len(fit.U))) for fit in fits}
         rows = constant(np.arange(1, n + 1), row)
         stop = np.where(rows <= count, rows, 0.0)
-        self._v = dot(self._table(whiten.__getitem__, row, run), k, run, stop)  # type: ignore[arg-type]
+        self._v = dot(self._table(whiten.__getitem__, row, run), k, run, stop)
         of_f = self._table(lambda fit: _inverse(fit.solution.triangle[:, :-1]), term, column)
         of_k = self._table(
             lambda fit: fit.solution.basis[:-1, : len(fit.U)] @ whiten[fit], term, run
@@ -82,7 +85,8 @@ class Processes:
         """Each process's array, padded with zeros."""
         table = np.zeros([len(self._fits), *(axis.size for axis in axes)])
         for k, values in enumerate(map(values_of, self._fits)):
-            table[(k, *map(slice, np.shape(values)))] = values
+            corner: Any = (k, *map(slice, np.shape(values)))
+            table[corner] = values
         return constant(table, self._axis, *axes)
 
 

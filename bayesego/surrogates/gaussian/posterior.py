@@ -243,7 +243,8 @@ class GaussianPosterior(Posterior):
     def _mean_unit(self, U: Array) -> Array:
         """Only under a warp does the mean of y depend on the variance, which costs far more."""
         if len(U) == 1 and self._at_one_point:
-            return self._in_units(*self._at_one_point(U), None).mean()
+            loc, scale = self._at_one_point(U)
+            return self._in_units(loc, scale, None).mean()
         loc, scale = np.zeros((2, self.n_draws, len(U)))
 
         def work(draw: int) -> None:
@@ -320,7 +321,7 @@ class GaussianPosterior(Posterior):
             return spread**2 * inside * found.covariance(_compilable(V), along)
 
         warp = warp and warp_along(warp, axis)
-        return [Components(axis, rows, weight, loc, spread * scale, df, warp, covariance)]
+        return [Components(axis, rows, weight, loc, lift(spread * scale), df, warp, covariance)]
 
     def paths_unit(self, U: Array, index: Array, rng: np.random.Generator) -> Array:
         def paths_in(leaf: int, count: int, V: Array) -> Array:

@@ -247,15 +247,12 @@ class LinkPosterior(Posterior):
 
     def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
         """`predict_unit` and `covariance_unit` at one point."""
-        (p, whiten, residuals), runs, axis = self._fitted, self._runs[0], Axis(len(index))
-        link = LinkFormula(
-            self._below, self._usual, u, Parameters(*(own[index] for own in p)), axis
-        )
-        n, loc = (
-            len(runs.m),
-            self._centre + link.rho * (link.m - (runs.m.mean() if len(runs.m) else 0.0)),
-        )
-        flat, run, row = (_CONSTANT_SD * self._unit) ** 2 * bool(n), Axis(n), Axis(n)
+        (p, whiten, residuals), runs = self._fitted, self._runs[0]
+        n, p = len(runs.m), Parameters(*(own[index] for own in p))
+        axis, row, run = Axis(len(index)), Axis(n), Axis(n)
+        link = LinkFormula(self._below, self._usual, u, p, axis)
+        loc = self._centre + link.rho * (link.m - (runs.m.mean() if n else 0.0))
+        flat = (_CONSTANT_SD * self._unit) ** 2 * bool(n)
         variance = prior = flat + link.variance()
         if n:
             inverse = constant(whiten[index], axis, row, run)
