@@ -33,6 +33,8 @@ class Quantiles:
         from_top = getattr(law, "isf", None) or getattr(law, "iccdf", None)
         self._isf = from_top or (lambda p: self._ppf(1 - p))
         self._is_slow = uses_default(law, "_ppf")
+        is_normal = getattr(getattr(law, "dist", None), "name", None) == "norm"
+        self._normal = (law.mean(), law.std()) if is_normal else None
         self._tails: dict[int, tuple[float, Curve]] = {}
 
     def support(self) -> tuple[float, float]:
@@ -40,6 +42,8 @@ class Quantiles:
         return float(ends[0]), float(ends[1])
 
     def at_scores(self, scores: Array) -> Array:
+        if self._normal:  # the commonest case, for which SciPy takes a hundred times as long
+            return self._normal[0] + self._normal[1] * scores
         values, body = np.empty(scores.shape), np.ones(scores.shape, bool)
         for side in (-1, 1):
             if (side * scores > _BODY).any():

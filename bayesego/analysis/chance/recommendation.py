@@ -55,11 +55,6 @@ class Recommendation:
     failures: Array
     others: tuple[Array, ...] = ()
 
-    @property
-    def design(self) -> Array | None:
-        """The coded design, if it is recommended."""
-        return None if self.x is None else self.found.design
-
     def text(self) -> str:
         """What is known of the risks, in sentences."""
         if self.x is None:
@@ -127,8 +122,10 @@ def _corrected(search: Search, paths: Paths, design: Array) -> Found:
     judge, checked = Search(paths, search.rng, n_points=CHECKED_POINTS), list[Found]()
     judge.offsets[:] = -SAMPLING_ERROR * (paths.average.listed is None)
     anchor, tails, coarse = np.full_like(design, np.inf), list[Tail](), list[Tail]()
+    scatter = paths.average.cross(design[None]).std(axis=0)
+    reach = np.where(scatter > 1e-12, np.minimum(scatter, NEAR), NEAR)
     for count in range(_CORRECTIONS):
-        if np.abs(design - anchor).max() > NEAR:
+        if (np.abs(design - anchor) > reach).any():
             anchor, seed = design, int(search.rng.integers(2**63))
             tails = paths.tails(design, CHECKED_POINTS, seed, thorough=True)
             coarse = [tail.thinned(_SEARCHED_POINTS) for tail in tails]
@@ -152,9 +149,8 @@ def describe(paths: Paths, found: Found) -> Recommendation:
     problem, design = paths.problem, found.design[None]
     average, rows, failures = problem.average, [], [design[:0]]
     margins = paths.margins(design, found.tails)[..., 0]
-    for k, ((name, limit), tail) in enumerate(
-        zip(problem.limits.items(), found.tails, strict=True)
-    ):
+    for k, (name, limit) in enumerate(problem.limits.items()):
+        tail = found.tails[k]
         U = average.cross(design, tail.points)
         failing = (paths.slack(k, U) < 0) * tail.weights
         if found.margins[k] < _ACTIVE and failing.any():
@@ -169,10 +165,8 @@ def describe(paths: Paths, found: Found) -> Recommendation:
     low, high = np.quantile(values, TAILS).tolist()
     x = average.controls.space.decode(design)[0]
     x = {name: value for name, value in x.items() if name not in average.names}
-    y, resolution = (
-        float(values.mean()),
-        1e-3 * min(abs(values.mean()), problem.posterior.data.y.std()),
-    )
+    y = float(values.mean())
+    resolution = 1e-3 * min(abs(y), problem.posterior.data.y.std())
     return Recommendation(
         found,
         x if found.is_safe else None,

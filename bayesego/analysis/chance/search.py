@@ -39,18 +39,6 @@ class Found(NamedTuple):
         return float(np.maximum(-self.margins, 0).sum()), self.cost
 
 
-def cheapest(
-    paths: Paths,
-    rng: np.random.Generator,
-    confidence: float = CONFIDENCE,
-    starts: Array | None = None,
-    n_screened: int = 256,
-    n_starts: int = 2,
-) -> list[Found]:
-    """Local optima, best first, from `starts` and the best `n_starts` of some screened designs."""
-    return Search(paths, rng, confidence).optima(starts, n_screened, n_starts)
-
-
 class Search:
     """A search on fixed paths, with the same random numbers for every design.
 
@@ -89,7 +77,7 @@ class Search:
         self._real = [name for name in self._numeric if free[name].n_values == np.inf]
 
     def optima(self, starts: Array | None, n_screened: int, n_starts: int) -> list[Found]:
-        """See `cheapest`."""
+        """Local optima, best first, from `starts` and the `n_starts` best screened designs."""
         with blas_threads_for(len(self.paths.problem.posterior.data.y)):
             given = np.empty((0, self.space.dim)) if starts is None else np.atleast_2d(starts)
             given = self.space.admit(given) if self.listed is None else given
