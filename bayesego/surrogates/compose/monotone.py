@@ -42,7 +42,6 @@ from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.prefixes import prefixed
 
 _PREFIX = "monotone."
-_REFERENCE_DRAWS = 8
 
 
 class MonotonePosterior(WrappedPosterior):
@@ -70,7 +69,7 @@ class MonotonePosterior(WrappedPosterior):
 
     @cached_property
     def _reference(self) -> Posterior:
-        return self._whole.thinned(_REFERENCE_DRAWS)
+        return self._whole.take(self.samples[_PREFIX + "reference"])
 
     @cached_property
     def _grid(self) -> Grid:
@@ -180,8 +179,8 @@ class Monotone(Wrapper, kind="monotone"):
             or not 0 < np.count_nonzero(signs) <= MOST_MONOTONE
         ):
             raise InputError(
-                f"signs must list 1, -1 or 0 for each input, with 1 to {MOST_MONOTONE} that are not "
-                f"0. It is {self.signs!r}."
+                f"signs must list 1, -1 or 0 for each input, with 1 to {MOST_MONOTONE} that are "
+                f"not 0. It is {self.signs!r}."
             )
         object.__setattr__(self, "signs", tuple(map(int, self.signs)))
         super().__post_init__()
@@ -208,5 +207,6 @@ class Monotone(Wrapper, kind="monotone"):
             self.surrogate.posterior_of(data, samples, 0),
             Grid.around(data.U, np.array(self.signs)),
         )
-        scores = sample_scores(fit, fit.thinned(_REFERENCE_DRAWS), grid, rng)
-        return samples | prefixed(grid._asdict() | scores._asdict(), _PREFIX)
+        reference, scores = sample_scores(fit, grid, rng)
+        own = {"reference": reference, **grid._asdict(), **scores._asdict()}
+        return samples | prefixed(own, _PREFIX)

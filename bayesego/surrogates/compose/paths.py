@@ -20,12 +20,12 @@ from bayesego.surrogates.formula.expression import Axis, Expr, constant, dot
 from bayesego.surrogates.formula.mixture import Moments, Point, moments
 
 N_PATHS = 128
-_DRAWN, _PROCESSES = 1024, 64
+_DRAWN, _PROCESSES, _REFERENCE_DRAWS = 1024, 64, 8
 _KEPT = 0.5  # the share of the paths. Keeping fewer costs coverage where the response levels off
 _ANCHORS, _PROBES = 160, 8
 _STEP = 0.1
 _NUGGET, _CONSTANT, _REACH = 0.03, 0.05, 0.35
-_MOST_SCORE = 5.0
+_MOST_SCORE, _LEAST_SPREAD = 5.0, 0.2
 
 
 class Scores(NamedTuple):
@@ -96,35 +96,44 @@ def reference_formula(reference: Posterior, u: Point) -> Moments:
 
 
 def sample_scores(
-    posterior: Posterior, reference: Posterior, grid: Grid, rng: np.random.Generator
-) -> Scores:
+    posterior: Posterior, grid: Grid, rng: np.random.Generator
+) -> tuple[Array, Scores]:
+    """The draws that make up the reference, and the paths' scores under it."""
     anchors, dim = _anchors(posterior.data.U, grid, rng), posterior.data.U.shape[1]
     # Each input is moved at a few anchors, to see how much it matters, and a monotone one at more.
     counts = np.where(np.isin(range(dim), grid.columns), _ANCHORS // len(grid.columns), _PROBES)
     moved, start = np.repeat(np.arange(dim), counts), np.arange(counts.sum()) % _ANCHORS
     steps = np.where(anchors[start, moved] < 0.5, _STEP, -_STEP)
     U = np.vstack([anchors, anchors[start] + steps[:, None] * np.eye(dim)[moved]])
-    few = posterior.condensed(_PROCESSES)
-    paths = few.paths_unit(U, np.arange(_DRAWN) * few.n_draws // _DRAWN, rng)
+    draws = _spread(
+        _spread(np.arange(posterior.n_draws), posterior.condensed(_PROCESSES).n_draws), _DRAWN
+    )
+    paths = posterior.paths_unit(U, draws, rng)
 
     signs = np.zeros(dim)
     signs[grid.columns] = np.sign(grid.nodes[:, 1] - grid.nodes[:, 0])
     rises = (paths[:, _ANCHORS:] - paths[:, start]) * np.sign(steps) * signs[moved]
     falls = np.maximum(-rises, 0.0).sum(axis=1)
-    paths = paths[falls <= np.quantile(falls, _KEPT)]
+    is_kept = falls <= np.quantile(falls, _KEPT)
+    paths, reference = paths[is_kept], np.unique(_spread(draws[is_kept], _REFERENCE_DRAWS))
 
-    mean, sd = reference_moments(reference, U)
+    mean, sd = reference_moments(posterior.take(reference), U)
     scores = (paths - mean) / np.maximum(sd, 1e-12 * (np.ptp(mean) or 1.0))
     scores = scores.clip(-_MOST_SCORE, _MOST_SCORE)
     changes = (scores[:, _ANCHORS:] - scores[:, start]).var(axis=0)
     rates = np.sqrt([np.median(changes[moved == j]) + 1e-3 * changes.mean() for j in range(dim)])
     scores = scores[:, :_ANCHORS]
-    mean, sd = scores.mean(axis=0), np.maximum(scores.std(axis=0), 0.2)
-    some = scores[np.arange(N_PATHS) * len(scores) // N_PATHS]
+    mean, sd = scores.mean(axis=0), np.maximum(scores.std(axis=0), _LEAST_SPREAD)
+    some = _spread(scores, N_PATHS)
     # A single estimate is too sure of itself, the more so where the shape has to correct it.
     spread = sd if posterior.n_draws > 1 else np.hypot(1.0, 2 * mean)
     values = np.vstack([mean, np.log(spread), (some - some.mean(axis=0)) / sd])
-    return _interpolated(anchors, rates + 1e-9, values.T)
+    return reference, _interpolated(anchors, rates + 1e-9, values.T)
+
+
+def _spread(rows: Array, count: int) -> Array:
+    """Just so many rows, evenly spaced, with repeats if there are too few."""
+    return rows[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]
 
 
 def _anchors(runs: Array, grid: Grid, rng: np.random.Generator) -> Array:
