@@ -79,6 +79,8 @@ class Compiled:
     def _as_array(self, x: Any) -> Array:
         if named_columns(x, self.names) is not None:
             return as_numbers(self._space, as_points(x, self._space))
+        if isinstance(x, np.ndarray) and x.dtype.kind in "cmM":
+            raise self._refusal(x)
         try:
             return as_floats(x)
         except (TypeError, ValueError):
@@ -137,4 +139,4 @@ def _joined(formula: Formula, output: Axis) -> Expr:
 def _need(input_: Input) -> str:
     if isinstance(input_, Choice):
         return f"an index from 0 to {len(input_.values) - 1}"
-    return "a number above 0" if input_.log else "a finite number"
+    return "a number above 0" if input_.log else "a finite real number"

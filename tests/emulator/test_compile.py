@@ -151,9 +151,11 @@ def test_an_invalid_point_is_refused(point):
             quick_of("bart")(x)
 
 
-def test_a_wrong_shape_or_tolerance_is_refused():
+def test_a_wrong_shape_type_or_tolerance_is_refused():
     with pytest.raises(be.InputError, match="shape"):
         quick_of("kriging")(NEW.T)
+    with pytest.raises(be.InputError, match="real number"):
+        quick_of("kriging")(NEW + 1e-20j)
     for tolerance in (-1, np.nan, "tight"):
         with pytest.raises(be.InputError, match="tolerance must be"):
             emulator_of("kriging").compile(tolerance)

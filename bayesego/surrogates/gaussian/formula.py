@@ -52,7 +52,7 @@ class Processes:
         # v and t are those of `Solution.explain`.
         whiten = {fit: _inverse(to_dense(fit.solution.factor, len(fit.U))) for fit in fits}
         rows = constant(np.arange(1, n + 1), row)
-        stop = np.where(rows <= count, rows, 0.0)
+        stop: Any = np.where(rows <= count, rows, 0.0)
         self._v = dot(self._table(whiten.__getitem__, row, run), k, run, stop)
         of_f = self._table(lambda fit: _inverse(fit.solution.triangle[:, :-1]), term, column)
         of_k = self._table(

@@ -12,19 +12,27 @@ import numpy as np
 from bayesego._numerics.cholesky import band_start
 from bayesego._numerics.compiling import compiled
 from bayesego._types import Array
+from bayesego.surrogates.formula.expression import Expr, evaluate
 from bayesego.surrogates.gaussian.conditional import Conditional
 
 
 class AtOnePoint:
     """Process q is conditioned on the `rows[q]` of the sites. Arrays have a column for each.
 
-    Only the processes that `need_scale` get one. Then all must have every site, and a flat trend.
+    `inside` says which processes hold a point, one for each draw, and `offset` is added to those.
+    Only draws that `need_scale` get one. Then each must be one process, with a constant trend.
     """
 
     def __init__(
-        self, fits: Sequence[Conditional], rows: Sequence[Array], sites: Array, need_scale: Array
+        self,
+        fits: Sequence[Conditional],
+        rows: Sequence[Array],
+        sites: Array,
+        need_scale: Array,
+        inside: Expr,
+        offset: Expr,
     ) -> None:
-        self._need_scale, self._trend = need_scale, fits[0].trend
+        self._need_scale, self._trend, self._formulas = need_scale, fits[0].trend, (inside, offset)
         self._covariances = fits[0].kernel.at_one_point([fit.kernel for fit in fits], sites)
         self._alpha = np.zeros((len(sites), len(fits)))
         self._beta = np.empty((len(self._trend.terms), len(fits)))
@@ -43,21 +51,23 @@ class AtOnePoint:
             ]
             self._solved = [np.stack(own, axis=-1) for own in zip(*each, strict=True)]
 
-    def __call__(self, U: Array, which: Array | slice) -> tuple[Array, Array]:
-        """The means and the scales of some of the processes, at the only row of U."""
+    def __call__(self, U: Array) -> tuple[Array, Array]:
+        """The mean and the scale of each draw, at the only row of U."""
+        (inside,), (offset,) = evaluate(self._formulas, U)
+        which = np.flatnonzero(inside) if inside.ndim else slice(None)
         covariances = self._covariances(U, which)
         k, own = covariances[:-1], covariances[-1]
         loc = _sum_of_products(np.ascontiguousarray(self._alpha[:, which]), k)
         for beta, term in zip(self._beta[:, which], self._trend.matrix(U)[0], strict=True):
             loc += beta * term
         if not self._need_scale.any():
-            return loc, np.zeros_like(loc)
+            return loc + offset, np.zeros_like(loc)
         factors, basis, (pivot, along), sigma2, least = self._solved
         _solve(factors, k)
         overlap, kriged = np.einsum("kiq,iq->kq", basis, k)
         variance = np.maximum(own - _sum_of_products(k, k), least) + (1 / pivot - overlap) ** 2
         loc = np.where(self._need_scale, kriged + along / pivot, loc)
-        return loc, self._need_scale * np.sqrt(sigma2 * variance)
+        return loc + offset, self._need_scale * np.sqrt(sigma2 * variance)
 
 
 @compiled(fastmath={"contract"})

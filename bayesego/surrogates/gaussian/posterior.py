@@ -15,14 +15,7 @@ from bayesego.errors import InputError
 from bayesego.parallel import spread_over_cores
 from bayesego.surrogates.base import Posterior, name_of
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.formula.expression import (
-    Axis,
-    constant,
-    evaluate,
-    lift,
-    together,
-    variable,
-)
+from bayesego.surrogates.formula.expression import Axis, constant, lift, together, variable
 from bayesego.surrogates.formula.mixture import Components, Point, warp_along
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.extension import extended_noise, is_surprise
@@ -244,7 +237,7 @@ class GaussianPosterior(Posterior):
         """Only under a warp does the mean of y depend on the variance, which costs far more."""
         if len(U) == 1 and self._at_one_point:
             loc, scale = self._at_one_point(U)
-            return self._in_units(loc, scale, None).mean()
+            return self._in_units(loc[:, None], scale[:, None], None).mean()
         loc, scale = np.zeros((2, self.n_draws, len(U)))
 
         def work(draw: int) -> None:
@@ -261,31 +254,19 @@ class GaussianPosterior(Posterior):
         return self._in_units(loc, scale, None).mean()
 
     @cached_property
-    def _at_one_point(self) -> Callable[[Array], Any] | None:
+    def _at_one_point(self) -> AtOnePoint | None:
         """What gives `_mean_unit` its loc and scale at a lone point, if the fit is small enough."""
         draws, sites = np.arange(self.n_draws), self._sites
         if self.is_tiled or not 1 < len(draws) <= _MOST_STACKED / len(sites) ** 2:
             return None
         leaves = [leaf for draw in draws.tolist() for leaf in self._leaves_of(draw)]
-        fits, rows = map(self.conditional, leaves), [self._inside(leaf, sites) for leaf in leaves]
+        fits = [self.conditional(leaf) for leaf in leaves]
+        rows = [self._inside(leaf, sites) for leaf in leaves]
         is_warped = np.array([self._is_warped(draw) for draw in draws.tolist()])
-        processes, leaf, draw = (
-            AtOnePoint(list(fits), rows, sites, is_warped),
-            Axis(len(leaves)),
-            Axis(len(draws)),
-        )
         x = [variable(j) for j in range(sites.shape[1])]
-        hooks = [
-            lift(self._inside_formula(leaves, x, leaf)),
-            lift(self._offset_formula(draws, x, draw)),
-        ]
-
-        def at(U: Array) -> tuple[Array, Array]:
-            (inside,), (offset,) = evaluate(hooks, U)
-            loc, scale = processes(U, np.flatnonzero(inside) if inside.ndim else slice(None))
-            return (loc + offset)[:, None], scale[:, None]
-
-        return at
+        inside = lift(self._inside_formula(leaves, x, Axis(len(leaves))))
+        offset = lift(self._offset_formula(draws, x, Axis(len(draws))))
+        return AtOnePoint(fits, rows, sites, is_warped, inside, offset)
 
     def covariance_unit(self, U: Array, V: Array) -> Array | None:
         same, U, V = V is U, _compilable(U), _compilable(V)
