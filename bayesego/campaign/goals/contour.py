@@ -11,9 +11,8 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
 from bayesego.acquisition.contour import contour_improvement
 from bayesego.acquisition.variance import log_variance_reduction
-from bayesego.analysis.reliability.crashes import NUDGE, UNIT_CUBE
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
-from bayesego.campaign.goals.crash_runs import crash_model, retry_crash
+from bayesego.campaign.goals.crash_runs import crash_model, retry_in_cube
 from bayesego.campaign.goals.environment import check_within, spread_of
 from bayesego.campaign.goals.pictures import Field
 from bayesego.campaign.goals.probabilities import Probability, both_figures
@@ -180,15 +179,7 @@ def _study_crashes(step: Step, points: Array, below: Array) -> Array | None:
     """A run that shows where runs crash, if that leaves more points in doubt than the level."""
     crashes, rng = crash_model(step.evidence, step.rng), step.rng
     if step.plan.settings.candidates is None:
-        movable = step.region.space.continuous
-        size = NUDGE / UNIT_CUBE / np.sqrt(len(movable))
-        retry = retry_crash(
-            step,
-            crashes.U,
-            crashes.diagnosis,
-            lambda U: UNIT_CUBE * (U - points.mean(axis=0)),
-            lambda U: U + size * movable * rng.choice([-1, 1], U.shape),
-        )
+        retry = retry_in_cube(step, crashes, points.mean(axis=0))
         if retry is not None:
             return retry
     if crashes.edge is None:

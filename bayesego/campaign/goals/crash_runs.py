@@ -6,7 +6,13 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import SAME, distance_to, is_among
-from bayesego.analysis.reliability.crashes import NUDGE, CrashModel, Diagnosis, fit_crashes
+from bayesego.analysis.reliability.crashes import (
+    NUDGE,
+    UNIT_CUBE,
+    CrashModel,
+    Diagnosis,
+    fit_crashes,
+)
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.strategies.step import Step
 from bayesego.space import Space
@@ -52,3 +58,16 @@ def retry_crash(
     u = U[[np.linalg.norm(positions(U), axis=1).argmin()]]
     beside = u[:0] if found.repeat_exactly else step.region.admit(nudged(u))
     return np.vstack([beside, u])[0]
+
+
+def retry_in_cube(step: Step, crashes: CrashModel, centre: Array) -> Array | None:
+    """`retry_crash` for a `crash_model`. The crash that is nearest to `centre` comes first."""
+    movable = step.region.space.continuous
+    size = NUDGE / UNIT_CUBE / np.sqrt(len(movable))
+    return retry_crash(
+        step,
+        crashes.U,
+        crashes.diagnosis,
+        lambda U: UNIT_CUBE * (U - centre),
+        lambda U: U + size * movable * step.rng.choice([-1, 1], U.shape),
+    )

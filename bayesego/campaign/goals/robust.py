@@ -15,6 +15,7 @@ from bayesego._types import Array
 from bayesego.analysis.averaging import Average
 from bayesego.analysis.chance.limits import DEFAULT_RISK, Problem, check_risk, limits_for
 from bayesego.analysis.chance.recommendation import Recommendation, recommend
+from bayesego.analysis.reliability.crashes import CrashModel
 from bayesego.campaign.goals.base import Goal, Summary, no_result
 from bayesego.campaign.goals.crash_runs import crash_model
 from bayesego.campaign.goals.environment import (
@@ -174,14 +175,14 @@ class Robust(Goal):
         spread = InputDistribution(held, self.environment, tolerances=self.tolerances)
         return Average(spread, names, np.random.default_rng(0), n_points)
 
-    def _problem(self, evidence: Evidence, n_points: int, rng: np.random.Generator) -> Problem:
+    def _problem(self, evidence: Evidence, n_points: int, crashes: CrashModel) -> Problem:
         """The objective is signed so as to be minimised. Only a quantile needs `n_points`."""
         plan, seen, models = evidence.plan, evidence.observations, evidence.models
         ((response, sign),) = plan.signs.items()
         average = self._average(plan, seen.space, n_points if self.quantile else _MEAN_POINTS)
         fits = {name: models.posterior(name) for name in filter(seen.can_fit, plan.limits)}
         bounds = {name: seen.signed_limits(name) for name in plan.limits}
-        limits = limits_for(fits, bounds, self.risk, average, crash_model(evidence, rng).edge)
+        limits = limits_for(fits, bounds, self.risk, average, crashes.edge)
         statistic = partial(self._statistic, average, sign) if self.quantile or self.k else None
         return Problem(average, models.posterior(response), 1, limits, statistic)
 
@@ -196,7 +197,8 @@ class Robust(Goal):
         return mean + self.k * np.sqrt(np.maximum(variance, 0))
 
     def choose(self, step: Step) -> Choice:
-        return next_run(step, self._problem(step.evidence, _STEP_POINTS, step.rng))
+        crashes = crash_model(step.evidence, step.rng)
+        return next_run(step, self._problem(step.evidence, _STEP_POINTS, crashes), crashes)
 
     # The result.
 
@@ -206,7 +208,7 @@ class Robust(Goal):
             return None
         if evidence not in _RECOMMENDED:
             rng = evidence.plan.rng(REPORT)
-            problem = self._problem(evidence, _RESULT_POINTS, rng)
+            problem = self._problem(evidence, _RESULT_POINTS, crash_model(evidence, rng))
             _RECOMMENDED[evidence] = recommend(problem, rng, last_designs(evidence))
         return _RECOMMENDED[evidence]
 
@@ -222,7 +224,8 @@ class Robust(Goal):
         if (best := self.best(evidence)) is None:
             return None
         rng = evidence.plan.rng(REPORT)
-        problem, (sign,) = self._problem(evidence, _STEP_POINTS, rng), evidence.plan.signs.values()
+        problem = self._problem(evidence, _STEP_POINTS, crash_model(evidence, rng))
+        (sign,) = evidence.plan.signs.values()
         return profiles(problem, self._describe(evidence), sign, best, rng)
 
     def _describe(self, evidence: Evidence) -> str:

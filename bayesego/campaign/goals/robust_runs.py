@@ -5,6 +5,7 @@ of El Amri, Le Riche, Helbert, Blanchet-Scalliet and Da Veiga (2023), arXiv:2103
 """
 
 import numpy as np
+from scipy import special
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
@@ -13,6 +14,8 @@ from bayesego.acquisition.variance import log_variance_reduction
 from bayesego.analysis.chance.limits import CONFIDENCE, Problem
 from bayesego.analysis.chance.paths import Paths
 from bayesego.analysis.chance.search import Found, Search
+from bayesego.analysis.reliability.crashes import CrashModel
+from bayesego.campaign.goals.crash_runs import retry_in_cube
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.strategies.step import Choice, Step
 from bayesego.surrogates.base import Posterior
@@ -20,7 +23,7 @@ from bayesego.surrogates.base import Posterior
 _NOTEBOOK = "the last designs"
 _PATHS, _DRAWS, _SCREENED, _SAFE_STEPS = 16, 4, 128, 4
 _OPTIMISM = 0.1  # the share of the paths on which a design that is worth a run is safe
-_TARGETS = 32
+_TARGETS, _BAND = 32, 0.3  # the band lies about the required reliability index
 _NEAR, _SETTLED = 1.0, 0.1  # a margin, and its posterior sd; both are in sds of the scatter
 _KNOWN = 0.002  # the width of the objective's interval, as a share of the response's sd
 _PROBES, _PROBE_BEYOND = 256, 0.5
@@ -32,7 +35,7 @@ def last_designs(evidence: Evidence) -> Array | None:
     return designs if np.shape(designs)[1:] == (evidence.plan.space.dim,) else None
 
 
-def next_run(step: Step, problem: Problem) -> Choice:
+def next_run(step: Step, problem: Problem, crashes: CrashModel) -> Choice:
     """A run about the design that is best if the uncertainty turns out well.
 
     The improvement is the expected fall in the objective, from the best design that is known to be
@@ -50,6 +53,11 @@ def next_run(step: Step, problem: Problem) -> Choice:
     savings = np.subtract(*paths.cost(designs).T)
     improvement = float(np.maximum(savings, 0).mean()) if safe.is_safe else None
     price = max(savings.mean(), 0.0) if safe.is_safe else np.inf
+    # One crash at random would bar its surroundings for good, unless it is tried again.
+    is_barred = crashes.edge and min(safe.margins[-1], hopeful[0].margins[-1]) < _NEAR
+    centre = problem.average.cross(designs).mean(axis=0)
+    if is_barred and (u := retry_in_cube(step, crashes, centre)) is not None:
+        return u, improvement
     for found in hopeful:
         if (u := _run_about(found, price, paths, step)) is not None:
             return u, improvement
@@ -91,18 +99,23 @@ def _run_about(found: Found, price: float, paths: Paths, step: Step) -> Array | 
         return None
     share = width / (width + price + 1e-300) if len(near) else 1.0
     weights = np.r_[share, (1 - share) * sds / (sds.sum() or 1.0)]
-    gains = weights @ [_explained(*aim, U, step.pending) for aim in aims]
-    return U[np.argmax((gains + 1e-12) * (np.exp(step.log_success(U)) + 1e-3))]
+    gains = weights[:, None] * [_explained(*aim, U, step.pending) + 1e-12 for aim in aims]
+    # A run that crashes says nothing of an output, but it does show where the crashes begin.
+    is_output = np.r_[True, np.isin(list(problem.limits), step.plan.outputs)[near]]
+    gains[is_output] *= np.exp(step.log_success(U)) + 1e-3
+    return U[gains.sum(axis=0).argmax()]
 
 
 def _deciding_points(paths: Paths, k: int, found: Found) -> tuple[Array, Array]:
     """The points at which the slack of limit `k` is near its quantile at the risk, with weights."""
-    tail, risk = found.tails[k], paths.limits[k].risk
+    tail, limit = found.tails[k], paths.limits[k]
     U = paths.average.cross(found.design[None], tail.points)
     order = paths.slack(k, U).argsort(axis=1)
-    ranks = np.clip(tail.weights[order].cumsum(axis=1), risk / 2, 2 * risk or 1e-300)
-    shares = np.diff(ranks, prepend=risk / 2)
-    return _heaviest(U, np.bincount(order.ravel(), shares.ravel()) + 1e-305, _TARGETS)
+    low, high = (
+        special.ndtr([-limit.beta - _BAND, _BAND - limit.beta]) if limit.risk else (0, 1e-99)
+    )
+    shares = np.diff(tail.weights[order].cumsum(axis=1).clip(low, high), prepend=low)
+    return _heaviest(U, np.bincount(order.ravel(), shares.ravel()) + 1e-300, _TARGETS)
 
 
 def _heaviest(U: Array, weights: Array, n: int) -> tuple[Array, Array]:
