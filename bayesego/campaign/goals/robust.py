@@ -44,7 +44,7 @@ from bayesego.space.tolerances import read_tolerances, tolerances_record
 # least that an environmental input's bounds must hold.
 _LIKELY, _BEYOND, _HELD = 2.33, 0.5, 1.2
 # The points over which the mean is taken; and a quantile, in an iteration and in the result.
-_MEAN_POINTS, _STEP_POINTS, _RESULT_POINTS = 64, 256, 2048
+_MEAN_POINTS, _QUANTILE_POINTS = 64, (256, 2048)
 
 # A recommendation takes a search of its own, and both `best` and the summary need it.
 _RECOMMENDED: WeakKeyDictionary[Evidence, Recommendation] = WeakKeyDictionary()
@@ -175,13 +175,24 @@ class Robust(Goal):
         spread = InputDistribution(held, self.environment, tolerances=self.tolerances)
         return Average(spread, names, np.random.default_rng(0), n_points)
 
-    def _problem(self, evidence: Evidence, n_points: int, crashes: CrashModel) -> Problem:
-        """The objective is signed so as to be minimised. Only a quantile needs `n_points`."""
+    def _problem(self, evidence: Evidence, crashes: CrashModel, careful: bool) -> Problem:
+        """The objective is signed so as to be minimised.
+
+        A `careful` problem has the limits' full fits. The quick chains of an iteration can be too
+        sure of themselves, as of where a cliff lies, to vouch for a design.
+        """
         plan, seen, models = evidence.plan, evidence.observations, evidence.models
         ((response, sign),) = plan.signs.items()
-        average = self._average(plan, seen.space, n_points if self.quantile else _MEAN_POINTS)
-        fits = {name: models.posterior(name) for name in filter(seen.can_fit, plan.limits)}
-        bounds = {name: seen.signed_limits(name) for name in plan.limits}
+        n_points = _QUANTILE_POINTS[careful] if self.quantile else _MEAN_POINTS
+        average = self._average(plan, seen.space, n_points)
+        names = filter(seen.can_fit, plan.limits)
+        if careful:
+            fits = {name: models.emulator([name], True, several=False).posterior for name in names}
+        else:
+            fits = {name: models.posterior(name) for name in names}
+        bounds = (
+            plan.limits if careful else {name: seen.signed_limits(name) for name in plan.limits}
+        )
         limits = limits_for(fits, bounds, self.risk, average, crashes.edge)
         statistic = partial(self._statistic, average, sign) if self.quantile or self.k else None
         return Problem(average, models.posterior(response), 1, limits, statistic)
@@ -198,7 +209,7 @@ class Robust(Goal):
 
     def choose(self, step: Step) -> Choice:
         crashes = crash_model(step.evidence, step.rng)
-        return next_run(step, self._problem(step.evidence, _STEP_POINTS, crashes), crashes)
+        return next_run(step, self._problem(step.evidence, crashes, False), crashes)
 
     # The result.
 
@@ -208,7 +219,7 @@ class Robust(Goal):
             return None
         if evidence not in _RECOMMENDED:
             rng = evidence.plan.rng(REPORT)
-            problem = self._problem(evidence, _RESULT_POINTS, crash_model(evidence, rng))
+            problem = self._problem(evidence, crash_model(evidence, rng), True)
             _RECOMMENDED[evidence] = recommend(problem, rng, last_designs(evidence))
         return _RECOMMENDED[evidence]
 
@@ -224,7 +235,7 @@ class Robust(Goal):
         if (best := self.best(evidence)) is None:
             return None
         rng = evidence.plan.rng(REPORT)
-        problem = self._problem(evidence, _STEP_POINTS, crash_model(evidence, rng))
+        problem = self._problem(evidence, crash_model(evidence, rng), True)
         (sign,) = evidence.plan.signs.values()
         return profiles(problem, self._describe(evidence), sign, best, rng)
 
