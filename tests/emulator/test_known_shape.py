@@ -116,6 +116,15 @@ def test_three_inputs_under_a_transform_lose_little_accuracy_with_many_runs():
         assert (emulator.draws(new + step, 8) >= emulator.draws(new, 8)).all()
 
 
+@pytest.mark.slow
+def test_three_inputs_among_others_fit_on_the_stack_of_a_c_program(tmp_path):
+    X = be.designs.maximin_lhd(100, 4, rng=0)
+    y = np.tanh(X[:, :3].sum(axis=1) - 1) * (2 + np.sin(3 * X[:, 3]))
+    emulator = be.emulate(X, y, "kriging", monotone=dict.fromkeys(["x1", "x2", "x3"], "increasing"))
+    emulator.export(tmp_path / "three.c", tolerance=0.5)
+    assert_allclose(emulator.mean(X), y, atol=0.01)
+
+
 def test_a_floor_stays_and_nothing_falls_below_it():
     x = np.linspace(0, 1, 30)
     y, line = np.maximum(0.7 - x, 0.0), np.linspace(0, 1, 200)

@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesego._types import Array
-from bayesego.surrogates.formula.expression import Axis, constant, take, total
+from bayesego.surrogates.formula.expression import Axis, constant, greatest, least, take, total
 from bayesego.surrogates.predictor import BLOCK_CELLS
 
 _SIZES = {1: (48, 256), 2: (16, 48), 3: (9, 16)}  # the fewest and the most nodes along an input
+_MOST_IN_SLICES = 12  # for three inputs among others, where each point needs a grid of its own
 _SURE = 2.5  # standard deviations
 
 
@@ -32,6 +33,8 @@ class Grid(NamedTuple):
         """Over the unit cube and a little beyond the runs, with more nodes for more runs."""
         (n, dim), columns = runs.shape, np.flatnonzero(signs)
         size = int(np.clip(4 * n ** (1 / dim) + 1, *_SIZES[len(columns)]))
+        if len(columns) == 3 < dim:
+            size = min(size, _MOST_IN_SLICES)
         low = np.minimum(runs[:, columns].min(axis=0) - 1.5 / n, 0.0)
         high = np.maximum(runs[:, columns].max(axis=0) + 1.5 / n, 1.0)
         nodes = low[:, None] + np.outer(high - low, (np.arange(size) - 0.5) / (size - 2))
@@ -151,10 +154,11 @@ def _shifted(table: Any, axis: Any, step: int, margin: int = 0) -> Any:
 
 def _running(extreme: np.ufunc, table: Any, axes: Sequence[Any], side: int) -> Any:
     """The extreme over each node and all those before it (`side` -1) or after it (1)."""
-    if isinstance(axes[0], Axis):  # a formula has no loop that carries a value, so double the reach
+    if isinstance(axes[0], Axis):  # a formula has no loop that carries a value
         for axis in axes:
-            for power in range((axis.size - 1).bit_length()):
-                table = extreme(table, _shifted(table, axis, side * 2**power))
+            other, nodes = Axis(axis.size), np.arange(axis.size)
+            index = constant((nodes[:, None] + side * nodes).clip(0, nodes[-1]), axis, other)
+            table = (greatest if extreme is np.maximum else least)(take(table, axis, index), other)
         return table
     table = table.copy()
     for axis in axes:  # `accumulate` takes several times as long
