@@ -14,7 +14,6 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
-from bayesego.sampling.thinning import thinned
 from bayesego.surrogates.abilities import (
     Encloses,
     Extends,
@@ -35,13 +34,14 @@ from bayesego.surrogates.compose.paths import (
 from bayesego.surrogates.compose.shape import MOST_MONOTONE
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data, InCube
-from bayesego.surrogates.formula.expression import Axis, constant, total
+from bayesego.surrogates.formula.expression import Axis, constant
 from bayesego.surrogates.formula.mixture import Components, Point
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.prefixes import prefixed
 
 _PREFIX = "monotone."
+_NOISE_POINTS, _BANDWIDTH = 8, 0.4  # the latter in posterior sds: Silverman's rule for the paths
 
 
 class MonotonePosterior(WrappedPosterior):
@@ -89,7 +89,7 @@ class MonotonePosterior(WrappedPosterior):
         mean, sd = reference_moments(self._reference, grid.points(slices)).reshape(shape)
         shift, log_spread, each = np.split(self._scores.on_grid(grid, slices), [1, 2], axis=-1)
         squares = np.einsum("...s,...s->...", each, each)[..., None] / N_PATHS
-        return _projected(mean, sd, shift, log_spread, each[..., paths], squares, grid.axes)
+        return _projected(grid.axes, mean, sd, shift, log_spread, each[..., paths], squares)
 
     @cached_property
     def _only_table(self) -> Array:
@@ -108,14 +108,20 @@ class MonotonePosterior(WrappedPosterior):
         return Predictive(values, self._noise_sd(U) if noise else None)
 
     def _noise_sd(self, U: Array) -> Array:
-        """One for all points of a slice, so that the intervals of new runs are monotone too."""
-        slices, which = self._grid.slices(U)
-        points = np.repeat(slices[:, None], len(runs := thinned(self.data.U, 8)), axis=1)
-        points[..., self._grid.columns] = runs[:, self._grid.columns]
-        V = points.reshape(-1, U.shape[1])
-        noisy, surface = (self._reference.sd(InCube(V), noise=noise) for noise in (True, False))
-        variance = np.maximum(noisy**2 - surface**2, 0.0).reshape(len(slices), -1).mean(axis=1)
-        return np.hypot(np.sqrt(variance[which]), 1e-7 * (np.ptp(self.data.y) or 1.0))[None]
+        """One for all points of a slice, so that the intervals of new runs are monotone too.
+
+        It is at least wide enough to join the draws into a density, as scores of runs need.
+        """
+        (slices, which), columns = self._grid.slices(U), self._grid.columns
+        points = np.repeat(slices[:, None], _NOISE_POINTS, axis=1)
+        points[..., columns] = self._scores.anchors[:_NOISE_POINTS, columns]
+        V = InCube(points.reshape(-1, U.shape[1]))
+        noisy, surface = (
+            self._reference.sd(V, noise=noise).reshape(points.shape[:2]) for noise in (True, False)
+        )
+        sd = np.sqrt(np.maximum(noisy**2 - surface**2, 0.0).mean(axis=1))
+        least = _BANDWIDTH * np.median(surface, axis=1) + 1e-7 * (np.ptp(self.data.y) or 1.0)
+        return np.maximum(sd, least)[None, which]
 
     def covariance_unit(self, U: Array, V: Array) -> None:
         return None
@@ -127,13 +133,12 @@ class MonotonePosterior(WrappedPosterior):
         return lambda U: self._values(U, index)
 
     def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
-        draw, path, scores = Axis(len(index)), Axis(N_PATHS), self._scores
+        draw = Axis(len(index))
         axes, nodes = self._grid.traced(u)
-        shift, log_spread = (scores.formula(nodes, column) for column in (0, 1))
-        squares = total(scores.formula(nodes, 2 + np.arange(N_PATHS), path) ** 2, path) / N_PATHS
-        deviations = scores.formula(nodes, 2 + self._paths[index], draw)
-        mean, sd = reference_formula(self._reference, nodes)
-        tables = _projected(mean, sd, shift, log_spread, deviations, squares, axes)
+        scores = self._scores.formula(nodes, self._paths[index], draw)
+        if len(axes) < len(u):  # the reference's terms at the nodes would be very large constants
+            nodes = [node + (own - own) for node, own in zip(nodes, u, strict=True)]
+        tables = _projected(axes, *reference_formula(self._reference, nodes), *scores)
         loc = self._grid.at(tables, axes, u)
         return [Components(draw, np.arange(len(index)), constant(weights, draw), loc)]
 
@@ -148,7 +153,7 @@ class MonotonePosterior(WrappedPosterior):
 
 
 def _projected(
-    mean: Any, sd: Any, shift: Any, log_spread: Any, deviations: Any, squares: Any, axes: Any
+    axes: Any, mean: Any, sd: Any, shift: Any, log_spread: Any, deviations: Any, squares: Any
 ) -> Any:
     """The paths' spline coefficients, from the reference's moments and the scores at the nodes."""
     centre, missed = coefficients(mean, axes)
