@@ -147,7 +147,7 @@ def _outputs(table: Table, space: Space) -> dict[str, Table]:
 
 def _shapes(table: Table, outputs: Mapping[str, Table]) -> dict[str, Table]:
     """The known shapes that stand in the outputs' own tables."""
-    found = {}
+    found: dict[str, Table] = {}
     for key in keys.SHAPE:
         if by_output := {name: output[key] for name, output in outputs.items() if key in output}:
             if key in table:

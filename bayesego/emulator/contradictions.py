@@ -12,6 +12,7 @@ from bayesego.emulator.curves.shaped import Shaped
 from bayesego.emulator.dataset import Dataset
 from bayesego.sampling.thinning import thinned
 from bayesego.surrogates.abilities import Unconstrained
+from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.compose.shape import Shape
 
 _MOST_PAIRED, _MOST_FOLLOWED, _MOST_OUTPUTS = 2000, 200, 12
@@ -108,5 +109,5 @@ def _on_reversed_lines(free: Block, U: Array, column: int, sign: int) -> Array:
 def _unconstrained(block: Block) -> Block:
     if isinstance(block, Shaped):
         return block.unconstrained()
-    found = block.fits[0].ability(Unconstrained)
+    found: Unconstrained[Posterior] | None = block.fits[0].ability(Unconstrained)
     return block if found is None else Single(block.columns, [found.unconstrained()])

@@ -82,7 +82,7 @@ def _extended_blocks(
         return None
     new, found = dataset.subset(np.arange(len(old.U), len(dataset.U))), list[Block]()
     for block in blocks:
-        own = new.subset(~np.isnan(new.outputs.Y[:, block.columns]).all(axis=1))
+        own = new.subset(np.flatnonzero(~np.isnan(new.outputs.Y[:, block.columns]).all(axis=1)))
         extend: Any = _extended_single if isinstance(block, Single) else _extended_curves
         if (extended := extend(block, own, rng) if len(own.U) else block) is None:
             return None
@@ -94,7 +94,7 @@ def _extended_single(block: Single, new: Dataset, rng: np.random.Generator) -> S
     (j,), (fit,) = block.columns, block.fits
     error = None if new.errors is None else new.errors[:, j]
     other = _extended(fit, new.U, new.outputs.Y[:, j], error, new.slopes, rng)
-    return other and Single(block.columns, [other])
+    return None if other is None else Single(block.columns, [other])
 
 
 def _extended_curves(block: Reduced, new: Dataset, rng: np.random.Generator) -> Reduced | None:

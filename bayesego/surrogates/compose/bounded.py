@@ -184,19 +184,21 @@ class Bounded(Wrapper, kind="bounded"):
         if is_recent(n_compared, n):
             return fit(bool(last), n_compared)
         if (score := self._score(data, linked := fit(True, n))) is None:
-            return linked if self._kriging_links(data, rng) else fit(False, n)
+            return linked if self._links_for_gp(data, rng) else fit(False, n)
         plain = fit(False, n)
         return plain if (self._score(data, plain) or 0.0) < score else linked
 
-    def _kriging_links(self, data: Data, rng: np.random.Generator) -> bool:
-        """The choice for a surrogate that cannot leave runs out, which is that of kriging."""
-        from bayesego.surrogates.kriging import Kriging
+    def _links_for_gp(self, data: Data, rng: np.random.Generator) -> bool:
+        """The choice for a surrogate that cannot leave runs out, which is that of a quick GP."""
+        from bayesego.surrogates.adaptive.surrogate import AdaptiveGP  # it loads Numba
 
-        judge = self.replace(surrogate=Kriging(noise=self.noise, n_starts=2))
+        judge = self.replace(
+            surrogate=AdaptiveGP(noise=self.noise, effort="quick", without=("warp",))
+        )
         some = data.subset(thinned(np.arange(len(data.y)), _JUDGED_RUNS))
         return bool(judge.sample(some, rng, None)[_LINKED])
 
     def _score(self, data: Data, samples: dict[str, Array]) -> float | None:
         """How badly each run is predicted from the others, if that has a closed form."""
         each_run = self.posterior_of(data, samples, 0).thinned(_SCORED_DRAWS).leave_one_out()
-        return each_run and float(crps(each_run, data.y).mean())
+        return None if each_run is None else float(crps(each_run, data.y).mean())

@@ -41,7 +41,9 @@ from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.prefixes import prefixed
 
 _PREFIX = "monotone."
-_NOISE_POINTS, _BANDWIDTH = 8, 0.4  # the latter in posterior sds: Silverman's rule for the paths
+_NOISE_POINTS = 8
+_BANDWIDTH = 0.25  # in posterior standard deviations
+_DF = 3.0, 1e3  # of the kernel of that width, and of noise, which is all but normal
 
 
 class MonotonePosterior(WrappedPosterior):
@@ -105,12 +107,13 @@ class MonotonePosterior(WrappedPosterior):
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         values = self._values(U, np.arange(self.n_draws))
-        return Predictive(values, self._noise_sd(U) if noise else None)
+        return Predictive(values, *self._noise(U)) if noise else Predictive(values)
 
-    def _noise_sd(self, U: Array) -> Array:
-        """One for all points of a slice, so that the intervals of new runs are monotone too.
+    def _noise(self, U: Array) -> tuple[Array, Array]:
+        """A scale and a df. They are the same along a slice, so that intervals stay monotone.
 
-        It is at least wide enough to join the draws into a density, as scores of runs need.
+        Where the noise is too small for it, a Student t joins the draws into a density, as the
+        scores of new runs need.
         """
         (slices, which), columns = self._grid.slices(U), self._grid.columns
         points = np.repeat(slices[:, None], _NOISE_POINTS, axis=1)
@@ -121,7 +124,7 @@ class MonotonePosterior(WrappedPosterior):
         )
         sd = np.sqrt(np.maximum(noisy**2 - surface**2, 0.0).mean(axis=1))
         least = _BANDWIDTH * np.median(surface, axis=1) + 1e-7 * (np.ptp(self.data.y) or 1.0)
-        return np.maximum(sd, least)[None, which]
+        return np.maximum(sd, least)[None, which], np.where(sd < least, *_DF)[None, which]
 
     def covariance_unit(self, U: Array, V: Array) -> None:
         return None

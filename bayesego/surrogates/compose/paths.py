@@ -6,7 +6,6 @@ grid, and it follows the reference to the runs and across any discontinuity.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,8 +15,8 @@ from scipy.spatial.distance import cdist
 from bayesego._types import Array
 from bayesego.surrogates.base import Posterior, components
 from bayesego.surrogates.compose.grid import Grid
-from bayesego.surrogates.formula.expression import Axis, Expr, constant, dot
-from bayesego.surrogates.formula.mixture import Moments, Point, moments
+from bayesego.surrogates.formula.expression import Axis, Expr, constant, dot, lift, together, total
+from bayesego.surrogates.formula.mixture import Point, moments
 
 N_PATHS = 128
 _DRAWN, _PROCESSES, _REFERENCE_DRAWS = 1024, 64, 8
@@ -53,18 +52,28 @@ class Scores(NamedTuple):
         values = along @ (across[:, :, None] * self.weights[:-1]) + self.weights[-1]
         return values.reshape(len(slices), *grid.shape, -1)
 
-    def formula(self, nodes: Sequence[Any], columns: Array | int, *axis: Axis) -> Expr:
-        """The functions in these columns, where `nodes` has an expression for each coordinate."""
-        anchor = Axis(len(self.anchors))
+    def formula(self, nodes: Point, paths: Array, draw: Axis) -> list[Expr]:
+        """The mean score, its log sd, some paths' deviations, and the mean square of all those.
+
+        The products are grouped so that a program stores no array over all nodes and anchors.
+        """
+        anchor, path = Axis(len(self.anchors)), Axis(N_PATHS)
         factors = [
             np.exp(-((rate * (u - constant(at, anchor))) ** 2))
             for u, rate, at in zip(nodes, self.rates, self.anchors.T, strict=True)
         ]
-        # The product of three grids' factors would be a large constant, so one is kept apart.
-        fixed = [each for each in factors if each.op == "constant"][:2]
-        others = [each for each in factors if all(each is not own for own in fixed)]
-        weights = math.prod(others) * constant(self.weights[:-1, columns], anchor, *axis)
-        return dot(weights, math.prod(fixed), anchor) + constant(self.weights[-1, columns], *axis)
+        factors.sort(key=lambda each: each.axes[:-1])  # the free inputs, and then the grid's
+        n_inner = min(sum(len(each.axes) > 1 for each in factors), 2)
+        inner, outer = math.prod(factors[-n_inner:]), math.prod(factors[:-n_inner])
+        kernel = outer * inner
+
+        def function(kernel: Any, factor: Any, columns: Any, *axis: Axis) -> Expr:
+            weights = factor * constant(self.weights[:-1, columns], anchor, *axis)
+            return dot(weights, kernel, anchor) + constant(self.weights[-1, columns], *axis)
+
+        squares = total(function(kernel, 1.0, slice(2, None), path) ** 2, path) / N_PATHS
+        shift, log_spread, squares = together(*(function(kernel, 1.0, k) for k in (0, 1)), squares)
+        return [shift, log_spread, function(inner, outer, 2 + paths, draw), squares]
 
 
 def reference_moments(reference: Posterior, U: Array) -> Array:
@@ -78,21 +87,14 @@ def reference_moments(reference: Posterior, U: Array) -> Array:
     return np.hstack(parts)
 
 
-def reference_formula(reference: Posterior, u: Point) -> Moments:
+def reference_formula(reference: Posterior, u: Point) -> list[Expr]:
     """`reference_moments` at one point."""
-    groups = components(reference, u)
-    return moments(
-        [
-            replace(
-                own,
-                loc=own.loc + side * (0.0 if own.scale is None else own.scale),
-                scale=None,
-                weight=own.weight / 2,
-            )
-            for own in groups
-            for side in (-1, 1)
-        ]
-    )
+    sides = []
+    for own in components(reference, u):
+        scale = 0.0 if own.scale is None else own.scale
+        half = replace(own, scale=None, weight=lift(own.weight / 2))
+        sides += [replace(half, loc=lift(own.loc + side * scale)) for side in (-1, 1)]
+    return together(*moments(sides))
 
 
 def sample_scores(
