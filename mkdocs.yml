@@ -41,6 +41,7 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/optimise.md
+      - tutorials/yield.md
       - tutorials/emulate.md
       - tutorials/compare.md
   - Optimise:

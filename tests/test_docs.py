@@ -27,7 +27,7 @@ EXAMPLES = [
 @pytest.mark.example
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run(page, tmp_path):
-    if page.name == "optimise.md" and not shutil.which("ngspice"):
+    if page.name in ("optimise.md", "yield.md") and not shutil.which("ngspice"):
         pytest.skip("ngspice is not installed")
     run_page(page, tmp_path)
     if page.parent.name == "tutorials":
