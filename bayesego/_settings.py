@@ -7,6 +7,7 @@ import dataclasses
 import numbers
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -41,10 +42,14 @@ def check(name: str, value: Any, kind: Any) -> None:
 
 def check_fields(settings: Any) -> None:
     """Check each field of a dataclass whose type has words: `bool`, a `Literal`, or `Annotated`."""
-    kinds = get_type_hints(type(settings), include_extras=True)
-    for field in dataclasses.fields(settings):
-        if _wording(kinds[field.name]):
-            check(field.name, getattr(settings, field.name), kinds[field.name])
+    for name, kind in _worded_fields(type(settings)).items():  # type: ignore[arg-type]
+        check(name, getattr(settings, name), kind)
+
+
+@cache
+def _worded_fields(dataclass: type) -> Keys:
+    kinds = get_type_hints(dataclass, include_extras=True)
+    return {f.name: kinds[f.name] for f in dataclasses.fields(dataclass) if _wording(kinds[f.name])}
 
 
 def check_table(table: Any, keys: Keys, elsewhere: Mapping[str, Keys] | None = None) -> None:

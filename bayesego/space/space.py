@@ -4,6 +4,7 @@ import copy
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -154,7 +155,14 @@ class Space:
 
     def encode(self, points: Any) -> Array:
         """Points as rows in the unit cube."""
-        return self.encode_columns(self.at_rest(self._by_name(self.check_all(points))))
+        return self._encode(self.check_all(points))
+
+    def encode_stored(self, points: Sequence[Point]) -> Array:
+        """`encode`, for points that were checked once. Only damage has them checked again."""
+        with suppress(KeyError, ValueError, OverflowError), np.errstate(all="ignore"):
+            if np.isfinite(U := self._encode(points)).all():
+                return U
+        return self.encode(points)
 
     def decode(self, U: Array) -> list[Point]:
         """Rows of the unit cube as points within the bounds."""
@@ -167,10 +175,12 @@ class Space:
         values, inside = self._by_name(points), np.ones(len(points), dtype=bool)
         idle = self.idle(values)
         for name, input_ in self.inputs.items():
-            allowed = [
-                p[name] == self.held[name] if name in self.held else input_.contains(p[name])
-                for p in points
-            ]
+            if name in self.held:
+                allowed: Any = [p[name] == self.held[name] for p in points]
+            elif isinstance(input_, Real) and input_.n_values == math.inf:
+                allowed = values[name] == np.clip(values[name], *input_.bounds)
+            else:
+                allowed = [input_.contains(p[name]) for p in points]
             inside &= np.array(allowed, dtype=bool) | idle.get(name, False)
         return inside & self._obey(values, MEASURED)
 
@@ -309,6 +319,9 @@ class Space:
             name: np.array([p[name] for p in points], object if isinstance(i, Choice) else float)
             for name, i in self.inputs.items()
         }
+
+    def _encode(self, points: Sequence[Point]) -> Array:
+        return self.encode_columns(self.at_rest(self._by_name(points)))
 
     def encode_columns(self, values: Mapping[str, Array]) -> Array:
         """Checked values, in a column for each input, as rows in the unit cube."""

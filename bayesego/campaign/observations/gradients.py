@@ -46,10 +46,10 @@ def with_gradient(
 
 def stated_slopes(runs: Sequence[Run], output: str, space: Space) -> Array | None:
     """`unit_slopes` of an output, or None if no run has any."""
-    derivatives = {}
+    derivatives, told = {}, {key for run in runs for key in run.outputs}
     for name in space.names:
         key = derivative_name(output, name)
-        values = [run.outputs.get(key) for run in runs]
+        values = [run.outputs.get(key) for run in runs] if key in told else []
         if any(map(is_finite, values)):
             derivatives[name] = np.array([v if is_finite(v) else math.nan for v in values])
     return unit_slopes(space, {n: [run.x[n] for run in runs] for n in derivatives}, derivatives)

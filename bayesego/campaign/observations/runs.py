@@ -1,9 +1,9 @@
 """A campaign's runs as arrays and datasets."""
 
 import copy
-import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,7 @@ class Observations:
         self.live = [run for run in runs if run.status != "discarded"]
         self._sources, self.noise = errors, noise
         self._measured: dict[str, list[Run]] = {}
+        self._observed: dict[str, Array] = {}
 
     def holding(self, values: Mapping[str, Any]) -> "Observations":
         """The same runs, for a next run with some inputs held."""
@@ -69,15 +70,16 @@ class Observations:
         return self.penalty_rule.find(results, self.signs, self.limits, self.n_init)
 
     def is_penalised(self, run: Run) -> bool:
-        return any(penalty.covers(_level(run, penalty.output)) for penalty in self.penalties)
+        return any(p.covers(level_of(p.output, run.outputs.get(p.output))) for p in self.penalties)
 
     def status(self, run: Run) -> str:
         """A run's status for the model, to which a penalty is a failure."""
-        return "failed" if run.status == "done" and self.is_penalised(run) else run.status
+        is_penalty = self.penalties and run.status == "done" and self.is_penalised(run)
+        return "failed" if is_penalty else run.status
 
     @cached_property
     def done(self) -> list[Run]:
-        return [run for run in self.runs if self.status(run) == "done"]
+        return list(compress(self.live, self._statuses == "done"))
 
     @cached_property
     def partial(self) -> list[Run]:
@@ -88,7 +90,7 @@ class Observations:
         """The runs that an output is fitted to: those done that have it, then partial ones."""
         if output not in self._measured:
             runs = [*self.done, *self.partial]
-            self._measured[output] = [run for run in runs if not math.isnan(_level(run, output))]
+            self._measured[output] = list(compress(runs, ~np.isnan(levels(runs, output))))
         return self._measured[output]
 
     def can_fit(self, output: str) -> bool:
@@ -102,10 +104,14 @@ class Observations:
     @cached_property
     def taken(self) -> Array:
         """Every run but those discarded."""
-        return self.space.encode([run.x for run in self.live])
+        return self.space.encode_stored([run.x for run in self.live])
 
     def rows(self, status: str) -> Array:
-        return self.taken[np.array([self.status(run) == status for run in self.live], dtype=bool)]
+        return self.taken[self._statuses == status]
+
+    @cached_property
+    def _statuses(self) -> Array:
+        return np.array([self.status(run) for run in self.live], dtype=object)
 
     @cached_property
     def U(self) -> Array:
@@ -114,7 +120,9 @@ class Observations:
 
     def observed(self, output: str) -> Array:
         """An output of the runs that are done, negated if it is maximised."""
-        return self.signs.get(output, 1) * levels(self.done, output)
+        if output not in self._observed:
+            self._observed[output] = levels(self.done, output)
+        return self.signs.get(output, 1) * self._observed[output]
 
     def signed_limits(self, output: str) -> tuple[float | None, float | None]:
         """An output's limits on the scale of `observed`."""
@@ -166,7 +174,7 @@ class Observations:
         slopes = self.slopes.get(output) if gradients else None
         return Dataset.of(
             self.space,
-            self.U if runs == self.done else self.space.encode([run.x for run in runs]),
+            self.U if runs == self.done else self.space.encode_stored([run.x for run in runs]),
             Outputs.of_one(output, sign * levels(runs, output)),
             np.full(len(runs), "done"),
             errors=self._errors[output][:, None],
@@ -183,8 +191,4 @@ def is_partial(run: Run, outputs: Sequence[str]) -> bool:
 
 def levels(runs: Sequence[Run], output: str) -> Array:
     """Each run's value, or the mean of its curve; NaN if it has none."""
-    return np.array([_level(run, output) for run in runs], dtype=float)
-
-
-def _level(run: Run, output: str) -> float:
-    return level_of(output, run.outputs.get(output))
+    return np.array([level_of(output, run.outputs.get(output)) for run in runs], dtype=float)

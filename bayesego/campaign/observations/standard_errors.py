@@ -51,10 +51,10 @@ def with_errors(
 
 def stated_errors(runs: Sequence[Run], output: str, source: Source | None) -> Array:
     """Each run's error, or NaN. One that was told with the run overrides the campaign's."""
-    found = np.full(len(runs), math.nan)
+    found, key = np.full(len(runs), math.nan), error_name(output)
     for i, run in enumerate(runs):
         usual = run.outputs.get(source) if isinstance(source, str) else source
-        value: Any = run.outputs.get(error_name(output), usual)
+        value: Any = run.outputs.get(key, usual)
         if is_finite(value) and value >= 0:
             found[i] = value
     return found
