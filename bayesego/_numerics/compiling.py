@@ -11,6 +11,9 @@ from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 
 from bayesego._numerics.disk_cache import keep_on_disk
+from bayesego._numerics.pipeline import Pipeline
+
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
 
 
 class _Interruptible(CPUDispatcher):
@@ -35,10 +38,11 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     """
     if function is None:
         return partial(compiled, **options)
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS | options)(function)
     if dispatcher is not function:  # it is under NUMBA_DISABLE_JIT
         dispatcher.__class__ = _Interruptible
-        keep_on_disk(dispatcher, _say_once)
+        if not options.get("no_cpython_wrapper"):  # an inner function is kept inside its callers
+            keep_on_disk(dispatcher, _say_once)
     return dispatcher
 
 
@@ -53,9 +57,7 @@ def _without_reference_counts() -> dict[str, bool]:
 # For a function that takes well under a microsecond, a call that passes a dozen arrays and counts
 # references to each would cost more than the work. It is merged into its caller, and cannot
 # allocate.
-inlined: Any = register_jitable(
-    forceinline=True, error_model="numpy", **_without_reference_counts()
-)
+inlined: Any = register_jitable(forceinline=True, **_OPTIONS, **_without_reference_counts())
 
 
 @cache

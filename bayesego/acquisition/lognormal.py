@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
 from bayesego._types import Array
 from bayesego.surrogates.transforms import TaperedWarp
 
@@ -16,7 +17,7 @@ _LOG_ROOT_TAU = 0.5 * math.log(math.tau)
 _SERIES_FROM = -25.0
 
 
-@compiled
+@compiled(**INNER)
 def _log_mills(t: float) -> float:
     """log of Phi(t) / phi(t)."""
     if t < _SERIES_FROM:
@@ -25,7 +26,7 @@ def _log_mills(t: float) -> float:
     return math.log(0.5 * math.erfc(-t / math.sqrt(2))) + 0.5 * t * t + _LOG_ROOT_TAU
 
 
-@compiled
+@compiled(**INNER)
 def _log_straight(t: float) -> float:
     """log(phi(t) + t Phi(t))."""
     log_density = -0.5 * t * t - _LOG_ROOT_TAU
@@ -35,7 +36,7 @@ def _log_straight(t: float) -> float:
     return math.log(math.exp(log_density) + 0.5 * t * math.erfc(-t / math.sqrt(2)))
 
 
-@compiled
+@compiled(**INNER)
 def _log_curved(t: float, s: float) -> float:
     """log E[(1 - exp(s (Z - t))) / s; Z < t], from a difference of two Mills ratios."""
     if abs(s) * max(t, 1 / (1 + abs(t))) < 1e-4:
@@ -48,12 +49,12 @@ def _log_curved(t: float, s: float) -> float:
     return log_chance + max(drop, 0.0) + math.log(-math.expm1(-abs(drop)) / abs(s))
 
 
-@compiled
+@compiled(**INNER)
 def _log_less(larger: float, smaller: float) -> float:
     return larger + math.log(-math.expm1(min(smaller - larger, 0.0)))
 
 
-@compiled
+@compiled(**INNER)
 def _log_integral(t: float, knee: float, s: float) -> float:
     """The integral up to t for a standard normal, in units of the slope at the knee."""
     if t <= knee:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesego._numerics.compiling import compiled
+from bayesego._numerics.elementary import INNER
 from bayesego._types import Array
 
 _VECTORISE = {"reassoc", "contract"}
@@ -94,7 +95,7 @@ def _separate(layout: Layout, product: bool) -> None:
                 row[k] = np.inf
 
 
-@compiled(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE, **INNER)
 def _pair_energy(separation: float, unit: float, squarings: int) -> float:
     energy = unit / separation
     for i in range(5):  # a fixed count unrolls, which lets the caller's loop vectorise
@@ -102,12 +103,12 @@ def _pair_energy(separation: float, unit: float, squarings: int) -> float:
     return energy
 
 
-@compiled(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE, **INNER)
 def _moved(separation: float, old_gap: float, new_gap: float, product: bool) -> float:
     return separation * new_gap / old_gap if product else separation + (new_gap - old_gap)
 
 
-@compiled(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE, **INNER)
 def _change(layout: Layout, criterion: Criterion, unit: float, j: int, a: int, b: int) -> float:
     """How the energy would change if points a and b exchanged their entries in column j."""
     x, separation = layout.columns, layout.separation
@@ -122,7 +123,7 @@ def _change(layout: Layout, criterion: Criterion, unit: float, j: int, a: int, b
     return after + 2 * between - layout.energy[a] - layout.energy[b]
 
 
-@compiled(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE, **INNER)
 def _exchange(layout: Layout, criterion: Criterion, unit: float, j: int, a: int, b: int) -> None:
     x, separation, rank = layout.columns, layout.separation, layout.rank
     product, squarings = criterion
@@ -144,7 +145,7 @@ def _exchange(layout: Layout, criterion: Criterion, unit: float, j: int, a: int,
     layout.holder[j, rank[j, a]], layout.holder[j, rank[j, b]] = a, b
 
 
-@compiled(fastmath=_VECTORISE)
+@compiled(fastmath=_VECTORISE, **INNER)
 def _refresh(layout: Layout, criterion: Criterion) -> tuple[float, float]:
     """Recompute the energies in units of the closest pair's. Return that unit and their total."""
     n = len(layout.energy)

@@ -39,7 +39,7 @@ CALLS = "from bayesego.outer import f, g\nassert f(10.0) == g(10.0)\nprint(f(10.
 def write_package(folder):
     package = folder / "bayesego"
     (package / "_numerics").mkdir(parents=True)
-    for name in ("compiling.py", "disk_cache.py"):
+    for name in ("compiling.py", "disk_cache.py", "pipeline.py"):
         shutil.copy(Path(_numerics.__file__).with_name(name), package / "_numerics")
     for name, text in {"__init__.py": "", **FILES}.items():
         (package / name).write_text(text)
