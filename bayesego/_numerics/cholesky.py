@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesego._numerics.compiling import compiled, inlined
 from bayesego._numerics.elementary import INLINE, INNER
-from bayesego._numerics.simd import LANES, load, store
+from bayesego._numerics.simd import LANES, load, splat, store
 from bayesego._types import Array
 
 _CACHED_ROWS = 1200  # a factor of more rows may not stay in the processor's cache
@@ -39,12 +39,12 @@ def new_panel(n: int) -> Array:
 
 
 @compiled(**INLINE)
-def _eliminate(factor: Array, panel: Array, row: int) -> None:
-    """Subtract from four rows of the panel what the solved rows above them explain."""
+def _eliminate(factor: Array, panel: Array, row: int, top: int) -> None:
+    """Subtract from four rows of the panel what the solved rows from `top` to them explain."""
     at, band = row * LANES, band_start(row)
     x0, x1 = load(panel, at), load(panel, at + LANES)
     x2, x3 = load(panel, at + 2 * LANES), load(panel, at + 3 * LANES)
-    for k in range(row):
+    for k in range(top, row):
         solved = load(panel, k * LANES)
         entry = band + 4 * k  # unsigned below, to spare the test for a negative index
         x0 -= factor[np.uint64(entry)] * solved
@@ -72,8 +72,37 @@ def _substitute(factor: Array, panel: Array, row: int) -> None:
 def solve_between(factor: Array, panel: Array, first: int, last: int) -> None:
     """Go on from row `first` to row `last` with multiplying the panel by the inverse of C."""
     for row in range(first, last, 4):
-        _eliminate(factor, panel, row)
+        _eliminate(factor, panel, row, np.int64(0))
         _substitute(factor, panel, row)
+
+
+@compiled(**INNER)
+def solve_from(factor: Array, panel: Array, top: int, n: int) -> None:
+    """Multiply by the inverse of C a panel whose rows above `top` are zeros."""
+    for row in range(top, n, 4):
+        _eliminate(factor, panel, row, top)
+        _substitute(factor, panel, row)
+
+
+@compiled(**INNER)
+def solve_panel_backward(factor: Array, panel: Array, top: int, n: int) -> None:
+    """Multiply the panel by the inverse of C', as far up as row `top`."""
+    for row in range(n, padded(n)):
+        store(panel, row * LANES, splat(0.0))
+    for row in range(padded(n) - 4, top - 1, -4):
+        at, band = row * LANES, band_start(row)
+        for i in range(3, -1, -1):
+            x, column = load(panel, at + i * LANES), band + 4 * (row + i)
+            for k in range(i + 1, 4):
+                x -= factor[np.uint64(column + k)] * load(panel, at + k * LANES)
+            store(panel, at + i * LANES, x * factor[np.uint64(column + i)])
+        x0, x1 = load(panel, at), load(panel, at + LANES)
+        x2, x3 = load(panel, at + 2 * LANES), load(panel, at + 3 * LANES)
+        for k in range(top, row):
+            x, entry = load(panel, k * LANES), band + 4 * k
+            x = x - factor[np.uint64(entry)] * x0 - factor[np.uint64(entry + 1)] * x1
+            x = x - factor[np.uint64(entry + 2)] * x2 - factor[np.uint64(entry + 3)] * x3
+            store(panel, k * LANES, x)
 
 
 @compiled(**INLINE)
@@ -137,7 +166,7 @@ def append_rows(factor: Array, panel: Array, start: int, n: int) -> float:
         for k in range(row):
             for i in range(4):
                 factor[np.uint64(band + 4 * k + i)] = panel[np.uint64(k * LANES + lane + i)]
-        _eliminate(factor, panel, row)
+        _eliminate(factor, panel, row, np.int64(0))
         log_determinant += math.log(_factor_corner(factor, panel, row, lane, n))
         _substitute(factor, panel, row)
     return log_determinant / 2

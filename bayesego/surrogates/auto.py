@@ -1,6 +1,5 @@
 """The default surrogate, which chooses a composition of other surrogates to suit the runs."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates import description
-from bayesego.surrogates.adaptive.prior import OPTIONAL
+from bayesego.surrogates.adaptive.prior import LOW_TAIL, OPTIONAL
 from bayesego.surrogates.adaptive.settings import AdaptiveSettings
 from bayesego.surrogates.adaptive.surrogate import AdaptiveGP
 from bayesego.surrogates.base import Posterior, Surrogate
@@ -52,7 +51,13 @@ class _Choice(NamedTuple):
         model: Surrogate = auto.recast(AdaptiveGP)
         if self.boxes:
             model = Stack(members=(model, auto.recast(SumOfBoxes)))
-        return Hurdle(surrogate=model) if self.hurdle else model
+        if not self.hurdle:
+            return model
+        hurdle, effort = (
+            Hurdle(surrogate=model),
+            "standard" if auto.effort == "thorough" else "quick",
+        )
+        return hurdle.replace(classifier=hurdle.classifier.replace(effort=effort))
 
 
 class AutoPosterior(WrappedPosterior):
@@ -106,15 +111,16 @@ class Auto(AdaptiveSettings, kind="auto"):
     optional: ClassVar[tuple[str, ...]] = (*OPTIONAL, "floor", "boxes")
 
     def simplified(self) -> "Auto":
-        return self.replace(heteroscedastic=False, without=(*self.without, "floor", "boxes"))
+        without = (*self.without, "floor", "boxes", LOW_TAIL)
+        return self.replace(heteroscedastic=False, without=without)
 
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        choice = self._choose(data, rng, state or {})
+        choice = self._choose(data, state or {})
         return choice.composed(self).sample(data, rng, state) | choice.to_samples()
 
-    def _choose(self, data: Data, rng: np.random.Generator, state: Mapping[str, Array]) -> _Choice:
+    def _choose(self, data: Data, state: Mapping[str, Array]) -> _Choice:
         choice, rest, n = _Choice(False, False, False, 0), data, len(data.y)
         if "floor" not in self.without:
             sides, rest = split(data, find_levels(data))
@@ -128,8 +134,8 @@ class Auto(AdaptiveSettings, kind="auto"):
         if is_recent(state.get("choice.n_searched", 0), n):
             last = _Choice.from_samples(state)
             return choice._replace(boxes=last.boxes, n_searched=last.n_searched)
-        # A stream apart, so that a fit without boxes is the same whether or not they are off.
-        stream = np.random.default_rng(copy.deepcopy(rng).integers(2**63, size=2))
+        # A fixed stream, so that the runs alone decide which model is fitted.
+        stream = np.random.default_rng(0)
         boxes = choice.with_priors(self).recast(SumOfBoxes).is_promising(rest, stream)
         return choice._replace(boxes=boxes, n_searched=n)
 

@@ -8,7 +8,8 @@
 
 M is a Matérn correlation, r the distance with a rate for each input and each slant, t the height
 above a feature's plane, and e its envelope: [t > 0], or a Gaussian of t or of the distance from
-a run. Points are centred, so the cube is [-1/2, 1/2]^d.
+a run. A slant may be taken along the stretched inputs. Points are centred, so the cube is
+[-1/2, 1/2]^d.
 
 *Sites* hold all that K needs of single points: a panel of the columns below per `LANES` points.
 """
@@ -50,7 +51,7 @@ VARIANCE, NUGGET = 0, 1
 ENVELOPE = 2  # one column per feature
 HEIGHT = ENVELOPE + N_FEATURES  # one per feature, over its length scale
 _INPUTS = HEIGHT + N_FEATURES
-LINEAR, METRIC, ADDITIVE, _RISE, _FALL = range(_INPUTS, _INPUTS + 5)  # for input j, 5 j further
+LINEAR, METRIC, ADDITIVE, RISE, FALL = range(_INPUTS, _INPUTS + 5)  # for input j, 5 j further
 
 ROOT5 = math.sqrt(5.0)
 
@@ -111,6 +112,13 @@ def count_active(model: Array, dim: int) -> int:
     return count
 
 
+@compiled(**INLINE)
+def _stretched(x: Lanes, stretch: float) -> Lanes:
+    if abs(stretch) > 1e-3:
+        return (exp(minimum(stretch * x, 30.0)) - 1.0) * (0.5 / math.sinh(stretch / 2))
+    return x
+
+
 @compiled(**INNER)
 def _place_inputs(model: Array, dim: int, X: Array, block: int, sites: Array, site: int) -> None:
     """Fill the inputs' columns, and the variance of the surface."""
@@ -120,19 +128,18 @@ def _place_inputs(model: Array, dim: int, X: Array, block: int, sites: Array, si
         own, to = of_input(model, j), site + 5 * j * LANES
         if not own.active:
             continue
-        x, stretch = load(X, block + j * LANES), own.stretch
+        x = load(X, block + j * LANES)
         store(sites, to + LINEAR * LANES, unit * x)
         q += (unit * x) * (unit * x)
-        if abs(stretch) > 1e-3:
-            x = (exp(minimum(stretch * x, 30.0)) - 1.0) * (0.5 / math.sinh(stretch / 2))
+        x = _stretched(x, own.stretch)
         store(sites, to + METRIC * LANES, own.rate * x)
         if common.additive_weight:
             # exp(-|h - h'|) is the lesser of rise * fall' and fall * rise': no exp per pair.
             h = maximum(minimum(ROOT5 * own.additive_rate * x, 340.0), -340.0)
             rise = exp(h)
             store(sites, to + ADDITIVE * LANES, h)
-            store(sites, to + _RISE * LANES, rise)
-            store(sites, to + _FALL * LANES, 1.0 / rise)
+            store(sites, to + RISE * LANES, rise)
+            store(sites, to + FALL * LANES, 1.0 / rise)
     weights = common.smooth_weight + common.rough_weight + common.additive_weight
     store(sites, site + VARIANCE * LANES, weights + common.trend_weight * q * (q + 2.0))
 
@@ -162,6 +169,9 @@ def _place_features(model: Array, dim: int, X: Array, block: int, sites: Array, 
         t = height(model, m, dim, X, block)
         squares = t * t
         if m >= SLANTS:
+            for j in range(dim if feature.stretched else 0):
+                x = load(X, block + j * LANES)
+                t += feature.direction[j] * (_stretched(x, of_input(model, j).stretch) - x)
             store(sites, site + (HEIGHT + m) * LANES, t * (1 / width))
             continue
         if m >= PATCHES:
@@ -190,7 +200,7 @@ def place(model: Array, dim: int, X: Array, first: int, sites: Array, site: int)
 
 
 @compiled(**INNER)
-def _sum_over_inputs(
+def sum_over_inputs(
     model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
 ) -> None:
     """Put the trend and the additive part in the panel, and the squared distances in r."""
@@ -209,8 +219,8 @@ def _sum_over_inputs(
                 q += load(sites, many + LINEAR * LANES) * entry(rows, one, LINEAR)
             if additive:
                 h = absolute(load(sites, many + ADDITIVE * LANES) - entry(rows, one, ADDITIVE))
-                up = load(sites, many + _RISE * LANES) * entry(rows, one, _FALL)
-                down = load(sites, many + _FALL * LANES) * entry(rows, one, _RISE)
+                up = load(sites, many + RISE * LANES) * entry(rows, one, FALL)
+                down = load(sites, many + FALL * LANES) * entry(rows, one, RISE)
                 total += (1.0 + h * (1.0 + h * (1 / 3))) * minimum(up, down)
         store(r, i * LANES, squares)
         store(panel, i * LANES, trend * q * (q + 2.0) + additive * total)
@@ -255,7 +265,7 @@ def fill(
     model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
 ) -> None:
     """Fill the panel with K between the first n of `rows` and the block of `sites` at `site`."""
-    _sum_over_inputs(model, dim, rows, n, sites, site, panel, r)
+    sum_over_inputs(model, dim, rows, n, sites, site, panel, r)
     for m in range(SLANTS, N_FEATURES):
         for i in range(n if of_feature(model, m, dim).on else 0):
             own = entry(rows, site_of(i, dim), HEIGHT + m)

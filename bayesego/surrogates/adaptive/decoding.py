@@ -16,12 +16,16 @@ from bayesego.surrogates.adaptive.layout import (
     N_FEATURES,
     N_OVERALL,
     PATCHES,
+    RIDGES,
     SLANTS,
     SLOTS,
     of_feature,
     of_input,
     overall,
 )
+
+# An input is active if its score is positive, and also in the distance if that is above this.
+JOINT = 0.6744897501960817  # the normal's upper quartile, so that both are as likely
 
 
 class Prior(NamedTuple):
@@ -31,11 +35,25 @@ class Prior(NamedTuple):
     is_log: Array
     cutoff: Array
     log_active: Array  # the log prior of any one set of 0, 1, ..., dim active inputs
+    additive_only: float  # the chance that some active inputs are left out of the distance
+    log_odds: Array  # what each parameter adds to the log prior of a form by not being 0
+    limits: Array  # the least and greatest theta at which each parameter changes
+    zeros: Array  # the thetas between which a parameter with a sign is 0; or else both are 0
 
     def theta_for(self, k: int, value: float) -> float:
         """The theta that gives parameter k about this value."""
         knots, wanted = self.knots[k], math.log(value) if self.is_log[k] else value
         return float(np.interp(wanted, knots, np.linspace(-4.0, 4.0, len(knots))))
+
+    def smooth_range(self, slots: Array, theta: Array) -> tuple[Array, Array]:
+        """How far each theta can go before its parameter is cut off, or ceases to change."""
+        is_flat = self.knots[slots, 1:] == self.knots[slots, :-1]
+        edges, here = np.arange(self.knots.shape[1]) * 8 / is_flat.shape[1] - 4, theta[slots, None]
+        low = np.where(is_flat & (edges[1:] <= here), edges[1:], -4.0).max(axis=1)
+        high = np.where(is_flat & (edges[:-1] >= here), edges[:-1], 4.0).min(axis=1)
+        plain = is_flat.all(axis=1)  # a score that is used as it is
+        low = np.maximum(low, self.cutoff[slots])
+        return np.where(plain, -np.inf, low), np.where(plain, np.inf, high)
 
     def theta_beyond(self, k: int, margin: float) -> float:
         """A theta so far above both 0 and parameter k's cutoff or, if negative, so far below."""
@@ -43,14 +61,20 @@ class Prior(NamedTuple):
 
 
 @compiled(**INNER)
+def knot_value(prior: Prior, score: float, k: int) -> float:
+    """Parameter k at this theta, or a positive one's logarithm, whatever its cutoff."""
+    cells = prior.knots.shape[1] - 1
+    place = (min(max(score, -4.0), 4.0) + 4.0) * (cells / 8)
+    left = min(int(place), cells - 1)
+    low, high = prior.knots[k, left], prior.knots[k, left + 1]
+    return low + (place - left) * (high - low)
+
+
+@compiled(**INNER)
 def value_of(prior: Prior, theta: Array, k: int) -> float:
     if theta[k] < prior.cutoff[k]:
         return 0.0
-    cells = prior.knots.shape[1] - 1
-    place = (min(max(theta[k], -4.0), 4.0) + 4.0) * (cells / 8)
-    left = min(int(place), cells - 1)
-    low, high = prior.knots[k, left], prior.knots[k, left + 1]
-    value = low + (place - left) * (high - low)
+    value = knot_value(prior, theta[k], k)
     return math.exp(value) if prior.is_log[k] else value
 
 
@@ -82,7 +106,8 @@ def _decode_inputs(prior: Prior, theta: Array, dim: int, model: Array) -> None:
         if scores.active < 0:
             continue
         own.active = 1.0
-        own.rate = math.exp(common.anisotropy_spread * scores.rate)
+        if scores.active >= JOINT:
+            own.rate = math.exp(common.anisotropy_spread * scores.rate)
         own.stretch = value_of(prior, theta, of_input(SLOTS, j).stretch)
         if common.additive_weight:
             relative = math.exp(common.additive_spread * scores.additive_rate)
@@ -114,3 +139,53 @@ def decode(prior: Prior, theta: Array, X: Array, model: Array) -> None:
                 feature.centre[j] = X[run, j]
         else:
             decode_plane(prior, theta, m, dim, model)
+
+
+@compiled(**INNER)
+def log_prior_of_inputs(prior: Prior, model: Array, dim: int) -> float:
+    """Of the inputs' roles, relative to the scores' own odds. Any number may be additive only."""
+    active, joint = 0, 0
+    for j in range(dim):
+        active += of_input(model, j).active > 0
+        joint += of_input(model, j).rate > 0
+    chance = prior.additive_only if active > 1 else 0.0
+    share = 1 - chance
+    if joint < active:
+        ways = math.lgamma(active + 1) - math.lgamma(joint + 1) - math.lgamma(active - joint + 1)
+        share = chance / (active - 1) / math.exp(ways) if joint else 0.0
+    return prior.log_active[active] + active * math.log(2.0) + math.log(share)
+
+
+@compiled(**INNER)
+def _slope(prior: Prior, theta: Array, k: int) -> float:
+    if theta[k] < prior.cutoff[k] or abs(theta[k]) >= 4:
+        return 0.0
+    per_unit = (prior.knots.shape[1] - 1) / 8
+    left = int((theta[k] + 4.0) * per_unit)
+    return (prior.knots[k, left + 1] - prior.knots[k, left]) * per_unit
+
+
+@compiled(**INNER)
+def slopes_of(prior: Prior, theta: Array, model: Array, dim: int) -> Array:
+    """The derivative in its theta of each parameter, or of a positive one's logarithm.
+
+    It is 0 for those without a smooth effect on the likelihood, and for the two spreads.
+    """
+    slopes, slot = np.zeros(len(theta)), overall(SLOTS)
+    for k in range(len(theta)):
+        slopes[k] = _slope(prior, theta, k) if model[k] else 0.0
+    if overall(model).additive_weight:
+        overall(slopes).additive_length = _slope(prior, theta, slot.additive_length)
+    for j in range(dim):
+        own, slope = of_input(model, j), of_input(slopes, j)
+        slope.rate = (own.rate > 0) * value_of(prior, theta, slot.anisotropy_spread)
+        slope.additive_rate = (own.additive_rate > 0) * value_of(prior, theta, slot.additive_spread)
+    for m in range(N_FEATURES):
+        own, slope, length = of_feature(model, m, dim), of_feature(slopes, m, dim), 1e-300
+        if m < RIDGES:
+            slope.offset = slope.curve = 0.0
+        for j in range(dim):
+            length += own.direction[j] * of_feature(theta, m, dim).direction[j]
+        for j in range(dim if m >= RIDGES and own.slanted else 0):
+            slope.direction[j] = (own.direction[j] != 0) / length
+    return slopes

@@ -35,7 +35,7 @@ class Covariance:
             weight = own.active * common.additive_weight / count
             additive = additive + weight * _matern_on_line(_ROOT5 * own.additive_rate, x, y)
         for slant in self._features("slants"):
-            s, t = (self._height(slant, each) * _over(slant.width) for each in (a, b))
+            s, t = (self._along(slant, each) * _over(slant.width) for each in (a, b))
             squares = squares + (s - t) ** 2
         r = np.sqrt(squares)
         surface = (
@@ -63,6 +63,13 @@ class Covariance:
         return -feature.offset + sum(
             slope * own + feature.curve * input_.active * (own * own - 1 / 12)
             for slope, own, input_ in zip(feature.direction, x, self._inputs, strict=True)
+        )
+
+    def _along(self, slant: Any, x: Point) -> Any:
+        each = zip(slant.direction, x, self._inputs, strict=True)
+        return self._height(slant, x) + sum(
+            slant.stretched * slope * (_stretched(own, input_.stretch) - own)
+            for slope, own, input_ in each
         )
 
     def _from_centre(self, patch: Any, x: Point) -> Any:

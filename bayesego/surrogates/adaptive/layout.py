@@ -45,7 +45,7 @@ _FEATURE = (
     "on",
     "weight",
     "width length",
-    "detail share",
+    "detail share stretched",
     "noise",
     "slanted",
     "curve",

@@ -29,9 +29,11 @@ from bayesego.surrogates.adaptive.covariance import (
     VARIANCE,
     entry,
     fill,
+    place,
     site_of,
     to_blocks,
 )
+from bayesego.surrogates.adaptive.decoding import Prior, log_prior_of_inputs
 from bayesego.surrogates.adaptive.layout import PATCHES, RIDGES, of_feature
 from bayesego.surrogates.replicates import Sites
 
@@ -121,35 +123,55 @@ def factorise(
 
 
 @compiled(**INNER)
-def _pool(bend: float, runs: Runs, noise: Array, panel: Array) -> tuple[float, float, float]:
-    """Put the sites' means of z in a lane. Return what their scatter adds to the log likelihood
-    beside S, to S, and to its degrees of freedom."""
-    pooled, z = runs.pooled, np.empty(len(runs.each))
-    log_terms, squares, df = 0.0, 0.0, 0.0
+def log_weight(
+    prior: Prior, model: Array, runs: Runs, sites: Array, factor: Array, panel: Array, r: Array
+) -> float:
+    """Factorise K, and return the terms of the log target that the warp does not touch."""
+    n, dim = runs.X.shape
+    for first in range(0, n, LANES):
+        place(model, dim, runs.blocks, first, sites, site_of(first, dim))
+    log_prior = log_prior_of_inputs(prior, model, dim)
+    if log_prior == -np.inf or not is_supported(model, dim, sites, n):
+        return np.nan
+    return log_prior - factorise(model, runs, sites, factor, panel, r)
+
+
+@compiled(**INNER)
+def _pool(bend: float, runs: Runs, noise: Array, panel: Array, scatter: Array) -> float:
+    """Put the sites' means of z in a lane, and what each site adds to S in `scatter`.
+
+    Return what the replicates add to the log likelihood beside S.
+    """
+    pooled, z, log_terms = runs.pooled, np.empty(len(runs.each)), 0.0
+    for i in range(len(noise)):
+        panel[i * LANES + 1], scatter[i] = 1.0, pooled.stated[i] / noise[i]
+        log_terms -= 0.5 * pooled.df[i] * math.log(noise[i])
     for k in range(len(z)):
         z[k] = math.log1p(bend * runs.each[k]) / bend if bend else runs.each[k]
         log_terms -= bend * z[k]
         panel[pooled.of_run[k] * LANES] += pooled.share[pooled.of_run[k]] * pooled.weight[k] * z[k]
     for k in range(len(z)):
         i = pooled.of_run[k]
-        squares += pooled.weight[k] * (z[k] - panel[i * LANES]) ** 2 / noise[i]
-    for i in range(len(noise)):
-        panel[i * LANES + 1] = 1.0
-        log_terms -= 0.5 * pooled.df[i] * math.log(noise[i])
-        squares += pooled.stated[i] / noise[i]
-        df += pooled.df[i]
-    return log_terms, squares, df
+        scatter[i] += pooled.weight[k] * (z[k] - panel[i * LANES]) ** 2 / noise[i]
+    return log_terms
 
 
 @compiled(**INNER)
-def log_fit(warp: float, runs: Runs, factor: Array, panel: Array) -> float:
-    """The log likelihood without its term -log|C|, from C^-1 z and C^-1 1 in two lanes."""
+def log_fit(
+    warp: float, runs: Runs, factor: Array, panel: Array, scatter: Array
+) -> tuple[float, float]:
+    """The log likelihood without its term -log|C|, and the estimate of sigma^2.
+
+    It leaves the whitened residuals and C^-1 1 in the first two lanes of the panel.
+    """
     u, n, bend = runs.u, len(runs.u), math.expm1(warp)
-    log_terms, squares, df = 0.0, 1e-300, 0.0
+    log_terms, squares, df = 0.0, 1e-300, n - 1.0
     for i in range(padded(n)):
         store(panel, i * LANES, splat(0.0))
     if len(runs.each):
-        log_terms, squares, df = _pool(bend, runs, factor[len(factor) - n :], panel)
+        log_terms = _pool(bend, runs, factor[len(factor) - n :], panel, scatter)
+        for i in range(n):
+            squares, df = squares + scatter[i], df + runs.pooled.df[i]
     else:
         for i in range(n):
             z = math.log1p(bend * u[i]) / bend if bend else u[i]
@@ -164,4 +186,4 @@ def log_fit(warp: float, runs: Runs, factor: Array, panel: Array) -> float:
     for i in range(0, n * LANES, LANES):
         panel[i] -= mean * panel[i + 1]
         squares += panel[i] ** 2
-    return log_terms - 0.5 * (math.log(precision) + (n - 1 + df) * math.log(squares))
+    return log_terms - 0.5 * (math.log(precision) + df * math.log(squares)), squares / df

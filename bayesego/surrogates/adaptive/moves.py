@@ -1,4 +1,6 @@
-"""Proposals. Each changes theta in place and returns the log of its ratio, prior included.
+"""Metropolis proposals, which change the model's form, its planes, or one hyperparameter.
+
+Each changes theta in place and returns the log of its ratio, prior included.
 
 Most are Crank-Nicolson steps, theta' = sqrt(1 - b^2) theta + b noise, which leave the normal
 prior unchanged (Cotter, Roberts, Stuart and White 2013, Statistical Science 28, 424-446). Their
@@ -19,11 +21,10 @@ from bayesego._numerics.elementary import INNER
 from bayesego._numerics.simd import LANES, store
 from bayesego._types import Array
 from bayesego.surrogates.adaptive.covariance import height
-from bayesego.surrogates.adaptive.decoding import Prior, decode_plane, value_of
+from bayesego.surrogates.adaptive.decoding import JOINT, Prior, decode_plane, value_of
 from bayesego.surrogates.adaptive.layout import (
     FEATURES,
     N_FEATURES,
-    N_OVERALL,
     SLOTS,
     feature_start,
     of_feature,
@@ -33,45 +34,41 @@ from bayesego.surrogates.adaptive.layout import (
 )
 from bayesego.surrogates.adaptive.likelihood import Runs
 
-# The target of ALONG is an axis, of WAKE an input, and of the next four a slot. That of the rest
+# The target of ISOLATE and WAKE is an input, and of the next four a slot. That of the rest
 # is a feature, and the last three are made only while it is on.
-ALONG, WAKE, SINGLE, BLOCK, FLIP, RESCALE, BIRTH_DEATH, UPDATE, ROTATE, WALK = range(10)
+ISOLATE, WAKE, SINGLE, GATE, FLIP, RESCALE, BIRTH_DEATH, UPDATE, ROTATE, WALK = range(10)
 
 OFFSET_SD = 0.3  # of a plane's offset: about that of a uniform point's projection on any direction
 _WALK_STEPS = 40
-_MANY_INPUTS = 20
+_FEW_INPUTS = 6  # with more, a sweep makes no more moves of inputs
 _WEAK = -1.5  # the score about which the rate of a woken input is drawn
 
 
-@lru_cache(maxsize=16)
-def sweep(dim: int) -> Array:
-    """One round of moves, as rows of (move, target, probability that it is made)."""
+@lru_cache(maxsize=64)
+def sweep(dim: int, share: float = 1.0) -> Array:
+    """One round of moves, as rows of (move, target, probability that it is made).
+
+    Those that need a likelihood are made with this `share` of their usual probability.
+    """
     rows, slot = [], slots(dim)
     for m in range(N_FEATURES):
-        rows += [(BIRTH_DEATH, m, 0.3), (UPDATE, m, 1.0), (UPDATE, m, 1.0)]
+        rows += [(BIRTH_DEATH, m, 0.3), (UPDATE, m, 1.0)]
         if m in FEATURES["steps"]:
-            rows.append((WALK, m, 1.0))
+            rows += [(WALK, m, 1.0), (ROTATE, m, 1.0)]
         if m not in FEATURES["patches"]:
-            rows += [(ROTATE, m, 1.0)] * 2
-    rows += [(SINGLE, k, 0.4 if k == slot.rough_matern52 else 1.0) for k in range(N_OVERALL)]
-    rows += [(SINGLE, slot.warp, 1.0), (BLOCK, 0, 1.0), (BLOCK, 0, 1.0)]
+            rows.append((ROTATE, m, 1.0))
+    gates = ["warp", "nugget", *(f"{p}_weight" for p in ("smooth", "rough", "additive", "trend"))]
+    rows += [(GATE, slot[name], 0.7) for name in gates] + [(GATE, slot.rough_matern52, 0.4)]
+    # While its part is absent, a length is drawn from its prior at no cost.
+    rows += [(SINGLE, slot[f"{part}_length"], 0.3) for part in ("smooth", "rough", "additive")]
     rows += [(RESCALE, slot.anisotropy_spread, 1.0), (RESCALE, slot.additive_spread, 0.5)]
-    often = min(1.0, math.sqrt(4 / dim))
-    for own in slot.inputs:
-        rows += [(FLIP, own.active, 0.4), (SINGLE, own.rate, often)]
-        rows += [(SINGLE, own.additive_rate, often / 2), (SINGLE, own.stretch, often / 2)]
-    return np.array(rows)
-
-
-def tuned_sweep(dim: int, n_axes: int) -> Array:
-    """`sweep`, with moves along the posterior's axes in place of half its moves of one slot."""
-    rows = sweep(dim).copy()
-    rows[np.isin(rows[:, 0], (SINGLE, BLOCK)), 2] *= 0.5
-    wakes = [(WAKE, j, 0.3) for j in range(dim)]
-    rows = np.vstack([rows, *wakes, *((ALONG, k, 1.0) for k in range(n_axes))])
-    # With many inputs a likelihood costs more, so a sweep makes no more of these.
-    rows[np.isin(rows[:, 0], (FLIP, WAKE, ALONG)), 2] *= min(1.0, _MANY_INPUTS / dim)
-    return rows
+    often = min(1.0, _FEW_INPUTS / dim)
+    for j, own in enumerate(slot.inputs):
+        rows += [(FLIP, own.active, 0.2 * often), (WAKE, j, 0.3 * often), (ISOLATE, j, 0.2 * often)]
+        rows += [(GATE, own.stretch, 0.5 * often), (SINGLE, own.rate, 0.2 * often)]
+    return np.array(
+        [(move, m, chance * (1 if move == WALK else share)) for move, m, chance in rows]
+    )
 
 
 @lru_cache(maxsize=128)
@@ -93,17 +90,6 @@ def _crank_nicolson(theta: Array, k: int, size: float, rng: Generator) -> None:
 
 
 @compiled(**INNER)
-def _along(theta: Array, axis: Array, rng: Generator) -> float:
-    """A random walk along one of the posterior's axes, whose length is about its sd."""
-    step, log_ratio = _log_uniform(0.7, 4.0, rng) * rng.standard_normal(), 0.0
-    for k in range(len(theta)):
-        shift = step * axis[k]
-        log_ratio -= shift * (theta[k] + shift / 2)
-        theta[k] += shift
-    return log_ratio
-
-
-@compiled(**INNER)
 def _wake(theta: Array, j: int, rng: Generator) -> float:
     """Switch an input on with low rates, or off. One that had a usual rate would be on already."""
     slot, log_ratio = of_input(SLOTS, j), 0.0
@@ -117,6 +103,15 @@ def _wake(theta: Array, j: int, rng: Generator) -> float:
             theta[k] = fresh
             log_ratio -= _WEAK * (_WEAK / 2 - was)
     return log_ratio
+
+
+@compiled(**INNER)
+def _isolate(theta: Array, j: int, rng: Generator) -> None:
+    """Take an input out of the distance, so that it is additive only, or put it back."""
+    own = of_input(theta, j)
+    was_joint = abs(own.active) >= JOINT
+    while (abs(own.active) >= JOINT) == was_joint:
+        own.active = math.copysign(rng.standard_normal(), own.active)
 
 
 @compiled(**INNER)
@@ -237,7 +232,6 @@ def propose(
     theta: Array,
     model: Array,
     runs: Runs,
-    axes: Array,
     rng: Generator,
 ) -> float:
     """Make a move on theta. `model` comes as theta's own, and is left spoilt."""
@@ -245,14 +239,12 @@ def propose(
     size = _log_uniform(0.3 / math.sqrt(n), 2.0, rng)
     if move == SINGLE:
         _crank_nicolson(theta, target, size, rng)
-    elif move == BLOCK:
-        for k in range(N_OVERALL):
-            if rng.random() < 0.35:
-                _crank_nicolson(theta, k, size / 3, rng)
+    elif move == GATE:
+        _crank_nicolson(theta, target, _log_uniform(0.2, 2.0, rng), rng)
     elif move == FLIP:
         theta[target] = -theta[target]
-    elif move == ALONG:
-        return _along(theta, axes[target], rng)
+    elif move == ISOLATE:
+        _isolate(theta, target, rng)
     elif move == WAKE:
         return _wake(theta, target, rng)
     elif move == RESCALE:

@@ -33,8 +33,20 @@ def _often_zero(largest: float) -> Distribution:
     return Distribution({-4: -largest, -1: 0, 1: 0, 4: largest})
 
 
-def default_parts(dim: int, noise: bool) -> dict[str, Part]:
-    """The parts for `dim` inputs. `noise` says that repeated runs are known to differ."""
+def _often_long(median: float, sigma: float) -> Distribution:
+    """A lognormal with a wider upper half: a nearly polynomial response needs very long lengths."""
+    centre = math.log(median)
+    return _log({-4: centre - 4 * sigma, 0: centre, 4: centre + 6.4 * sigma})
+
+
+def default_parts(dim: int, noise: bool, low_tail: bool = True) -> dict[str, Part]:
+    """The parts for `dim` inputs.
+
+    `noise` says that repeated runs are known to differ. Without `low_tail`, the warp for a long
+    tail of low values is kept mild.
+    """
+    high: dict[float, float] = {0.5: 0, 1: 1.5, 2: 6.5, 4: 18}
+    low = {-z: -high[z] for z in reversed(high)} if low_tail else {-3: -2.5, -1: -0.7, -0.5: 0}
     reach = math.sqrt(min(dim, 20))  # distances grow so, until most inputs must be idle
     weight = _log({-4: -26, -2: -13, -1: -6, 0: -2, 1: 0, 2: 1.5, 4: 5})
     local_noise = _often_zero(8.0)  # log of the factor on the nugget inside a feature
@@ -48,7 +60,7 @@ def default_parts(dim: int, noise: bool) -> dict[str, Part]:
             chance=None,
             parameters={
                 "weight": _log({-4: -38, -2: -30, -1: -8, -0.5: -3, 0: -1, 1: 0, 4: 2}),
-                "length": lognormal(0.3 * reach, 1.0),
+                "length": _often_long(0.3 * reach, 1.0),
                 "matern52": 0.75,  # or else of order 3/2
             },
         ),
@@ -56,7 +68,7 @@ def default_parts(dim: int, noise: bool) -> dict[str, Part]:
             chance=ndtr(0.5),
             parameters={
                 "weight": _log({-0.5: -6, 0: -1, 0.5: 0, 1.5: 1.5, 4: 6}, zero_below=-0.5),
-                "length": lognormal(0.3 * reach, 0.8),
+                "length": _often_long(0.3 * reach, 0.8),
             },
             gate="weight",
         ),
@@ -64,7 +76,7 @@ def default_parts(dim: int, noise: bool) -> dict[str, Part]:
             chance=0.5,
             parameters={
                 "weight": _log({0: -10, 0.5: -3, 1: -0.5, 2: 1.5, 4: 8}, zero_below=0.0),
-                "length": lognormal(0.2, 1.0),
+                "length": _often_long(0.2, 1.0),
                 "spread": lognormal(0.4, 0.7),  # the sd of the curves' log length scales
             },
             gate="weight",
@@ -111,7 +123,12 @@ def default_parts(dim: int, noise: bool) -> dict[str, Part]:
         ),
         "slants": Part(  # a further direction in the distance, for a valley across the axes
             chance=0.15 if dim > 1 else 0.0,
-            parameters={"width": lognormal(0.6, 1.0)},
+            parameters={
+                "width": lognormal(0.6, 1.0),
+                # If so it is linear in the stretched inputs, as the logarithm of a power law is.
+                "stretched": 0.6,
+                "curve": plane["curve"],
+            },
             placement={"slanted": constant(1.0)},
         ),
         "anisotropy": Part(  # a length scale for each input
@@ -126,22 +143,23 @@ def default_parts(dim: int, noise: bool) -> dict[str, Part]:
         "selection": Part(  # some inputs are switched off, any number as likely as another
             chance=(dim - 1) / (dim + 2),
         ),
+        "additive_only": Part(  # some active inputs are left out of the distance, any number alike
+            chance=0.3 if dim > 1 else 0.0,
+        ),
         "warp": Part(  # a shifted logarithm of the response
             chance=2 * ndtr(-0.5),
             parameters={
                 # Log of the ratio of its slopes at the least and the greatest y.
-                "strength": Distribution(
-                    {-3: -2.5, -1: -0.7, -0.5: 0, 0.5: 0, 1: 1.5, 2: 6.5, 4: 18}
-                )
+                "strength": Distribution(low | high)
             },
             gate="strength",
         ),
         "nugget": Part(  # noise
-            chance=1.0 if noise else ndtr(-0.5),
+            chance=1.0 if noise else 0.5,
             parameters={
                 "weight": _log({-4: -22, -2: -11, -1: -6.5, 0: -4, 1: -2, 4: 4})
                 if noise
-                else _log({0.5: -32, 1: -21, 1.5: -12, 2: -6, 2.5: -3, 4: 3}, zero_below=0.5)
+                else _log({0: -30, 0.5: -16, 1: -9, 1.5: -6, 2.5: -2.5, 4: 3}, zero_below=0.0)
             },
             gate="weight",
         ),

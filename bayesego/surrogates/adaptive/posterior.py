@@ -99,6 +99,11 @@ class AdaptivePosterior(GaussianPosterior):
             fit.sigma2 = fit.squares / float(self.samples["chi_square"].flat[leaf])
         return fit
 
+    def _carried(self, n_runs: int) -> dict[str, Array]:
+        """sigma^2 is a sum of squares over a chi-square, and both grow with the runs."""
+        growth = (n_runs - 1) / (len(self.data.y) - 1)
+        return self.samples | {"chi_square": growth * self.samples["chi_square"]}
+
     def state(self) -> dict[str, Array]:
         # A few draws from all over, for the next fit to choose among.
         count = min(12, max(2400 // len(self.data.y), 1), self.n_draws)
@@ -118,8 +123,12 @@ class AdaptivePosterior(GaussianPosterior):
         }
 
     def log_evidence(self) -> float:
-        """A rough log mass of the best start's mode. Only a cold fit has one."""
+        """A rough log mass of the best start's mode."""
         return float(np.max(self.samples.get("evidence", -np.inf)))
+
+    def groups(self) -> Array:
+        starts = self.samples.get("start", np.zeros(self.samples["density"].shape, int))
+        return (starts * self.n_chains + np.arange(self.n_chains)[:, None]).ravel()
 
     def splits(self) -> tuple[Array, Array]:
         return planes.axis_cuts(self.models, self.dim)

@@ -24,7 +24,8 @@ Changes = Mapping[str, Mapping[str, Any]]  # part -> "chance" or a parameter -> 
 _Probability = Annotated[float, Meta(ge=0, le=1, description="a probability, from 0 to 1")]
 # With two inputs every part is possible, and what may be changed is the same for any number.
 _PARTS = default_parts(2, noise=False)
-OPTIONAL = tuple(name for name, part in _PARTS.items() if part.chance is not None)
+LOW_TAIL = "low_tail"  # not a part, but half of the warp's prior
+OPTIONAL = (*(name for name, part in _PARTS.items() if part.chance is not None), LOW_TAIL)
 # A model keeps the Matérn's order as its factor on h^2, and a step's log rate as a log length.
 _STORED_AS = {("rough", "matern52"): ("matern52", 1 / 3), ("steps", "rate"): ("length", -1.0)}
 
@@ -79,8 +80,9 @@ def _change(name: str, part: Part, key: str, value: Any) -> Part:
 def changed_parts(
     dim: int, noise: bool, without: Collection[str], changes: Changes
 ) -> dict[str, Part]:
-    parts = default_parts(dim, noise)
-    for name, own in {**changes, **{name: {"chance": 0.0} for name in without}}.items():
+    parts = default_parts(dim, noise, LOW_TAIL not in without)
+    absent = {name: {"chance": 0.0} for name in without if name != LOW_TAIL}
+    for name, own in {**changes, **absent}.items():
         for key, value in own.items():
             parts[name] = _change(name, parts[name], key, value)
     return parts
@@ -137,7 +139,12 @@ def _build_prior(dim: int, noise: bool, without: tuple[str, ...], changes_json: 
         is_log=np.zeros(size(dim), dtype=bool),
         cutoff=np.full(size(dim), -np.inf),
         log_active=_log_active(dim, parts["selection"].chance or 0.0),
+        additive_only=float(parts["additive_only"].chance or 0.0),
+        limits=np.zeros((2, size(dim))),
+        zeros=np.zeros((2, size(dim))),
+        log_odds=np.zeros(size(dim)),
     )
+    prior.log_odds[slots(dim).inputs.active] = -math.log(2)  # its two roles share half the scores
     for name, part in parts.items():
         chance = part.chance or 0.0
         switch = {"on": chance} if name in FEATURES else {}
@@ -148,24 +155,37 @@ def _build_prior(dim: int, noise: bool, without: tuple[str, ...], changes_json: 
             k = slots_of(name, slot, dim)
             prior.knots[k] = factor * law.knots(scores)
             prior.is_log[k], prior.cutoff[k] = law.log, law.cutoff
-    return prior
+            prior.log_odds[k] = _log_odds(law)
+    return _with_limits(prior)
+
+
+def _log_odds(law: Distribution) -> float:
+    """Against a parameter's being 0. Laplace's method finds the mass of a range of values."""
+    is_switch = len(law.points) == 1
+    present = special.ndtr(-law.cutoff) if is_switch else law.chance
+    return math.log((present if is_switch else 1) / (1 - present)) if 0 < present < 1 else 0.0
+
+
+def _with_limits(prior: Prior) -> Prior:
+    """With the `limits` and `zeros` that its knots have."""
+    changes, scores = np.diff(prior.knots) != 0, np.linspace(-4.0, 4.0, prior.knots.shape[1])
+    low = np.maximum(scores[changes.argmax(axis=1)], prior.cutoff)
+    high = scores[-1 - changes[:, ::-1].argmax(axis=1)]
+    varies, is_zero = changes.any(axis=1), prior.knots == 0
+    zeros = scores[[is_zero.argmax(axis=1), -1 - is_zero[:, ::-1].argmax(axis=1)]]
+    return prior._replace(
+        limits=np.where(varies, [low, high], [[-np.inf], [np.inf]]),
+        zeros=np.where(varies & ~prior.is_log & (is_zero.sum(axis=1) > 1), zeros, 0.0),
+    )
 
 
 def _log_active(dim: int, chance: float) -> Array:
     """The log prior, up to a constant, of any one set of 0, 1, ..., dim active inputs."""
     of_count = np.full(dim + 1, 1.0 if chance else 0.0)
-    # Rounded, so that the default's weight is exactly the 3 that stored densities hold.
-    of_all = round((dim - 1) * (1 - chance) / chance, 9) if chance and dim > 1 else 3.0
+    of_all = (dim - 1) * (1 - chance) / chance if chance and dim > 1 else 3.0
     of_count[[0, dim]] = 0.0, of_all
     with np.errstate(divide="ignore"):
         return np.log(of_count / special.comb(dim, np.arange(dim + 1)))
-
-
-def mirror_warp(prior: Prior) -> Prior:
-    """Give a long tail of low values the prior that one of high values had, and the reverse."""
-    knots, warp = prior.knots.copy(), slots(len(prior.log_active) - 1).warp
-    knots[warp] = -prior.knots[warp, ::-1]
-    return prior._replace(knots=knots)
 
 
 def allow_for_ties(prior: Prior, u: Array) -> Prior:
@@ -178,4 +198,4 @@ def allow_for_ties(prior: Prior, u: Array) -> Prior:
         if np.count_nonzero(gaps == 0) > 2 and gaps.any():
             steepest = math.log1p(1 / gaps[gaps > 0].min())
             knots[warp] = sign * np.minimum(sign * knots[warp], steepest)
-    return prior._replace(knots=knots)
+    return _with_limits(prior._replace(knots=knots))

@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayesego._types import Array
 from bayesego.surrogates.adaptive.kernel import AutoKernel
@@ -106,25 +105,6 @@ def _sphere(residuals: Residuals, X: Array, active: Array, rng: np.random.Genera
     normal, size = np.zeros(len(active)), float(np.linalg.norm(flat.normal[:-1]))
     normal[active] = flat.normal[:-1] / size
     return flat._replace(normal=normal, offset=flat.offset / size, curve=flat.normal[-1] / size)
-
-
-def index_sphere(runs: Runs) -> Plane | None:
-    """The sphere across which the runs' ranks rise, if it fits them clearly better than a plane.
-
-    Normal scores of the ranks are nearly linear in the height, however steep the response is.
-    """
-    n, dim = runs.X.shape
-    if dim < 2 or n < 2 * (dim + 2):
-        return None
-    _, tie, counts = np.unique(runs.u, return_inverse=True, return_counts=True)
-    scores = ndtri((counts.cumsum() - counts / 2) / n)[tie]
-    terms = np.column_stack([np.ones(n), runs.X, (runs.X**2 - 1 / 12).sum(axis=1)])
-    flat, bent = (np.linalg.lstsq(part, scores)[0] for part in (terms[:, :-1], terms))
-    size = float(np.linalg.norm(bent[1:-1]))
-    left = np.var(scores - terms @ bent), np.var(scores - terms[:, :-1] @ flat)
-    if not size or left[0] >= (1 - max(0.1, 10 / n)) * left[1]:
-        return None
-    return Plane(bent[1:-1] / size, 0.0, True, 1.0, 0.0, 0.0, bent[-1] / size)
 
 
 def _pursue(points: Array, residuals: Residuals, ridge: bool, rng: np.random.Generator) -> Array:

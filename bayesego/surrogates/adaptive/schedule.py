@@ -4,42 +4,38 @@ from typing import NamedTuple
 
 from bayesego.surrogates.effort import Effort, length_factor
 
-# Above this many runs a cold chain burns in on half of them first.
-WHOLE_RUNS = 225
+# Above this many runs a start is first made on half of them.
+WHOLE_RUNS = 200
+# The starts that a fit begins with, and the most that it makes to cut its Monte Carlo error.
+_STARTS = {"quick": (4, 4), "standard": (8, 18), "thorough": (16, 81)}
 
 
 class Schedule(NamedTuple):
     n_burn: int
     n_draws: int
     thin: int
-    tuned: bool  # whether proposals follow the posterior's curvature
-    n_apart: int = 1  # groups of starts that are pooled whatever their evidence
-    n_starts: int = 1  # rivals in a group
-    n_kept: int = 1  # those of them that go on to many runs
+    n_searches: int = 1  # rounds of hops in each start
+    n_starts: int = 1
+    most_starts: int = 1
     most_sites: int = 1000  # that the chain sees
 
 
 def warm_schedule(n: int, effort: Effort) -> Schedule:
-    share, factor = min(1.0, (100 / n) ** 1.5), length_factor(effort, warm=True)
-    n_burn, n_draws = round(max(16 * share, 2)), round(max(12 * share**0.3, 4))
-    thin = round(max(3 * share**0.7, 1))
-    return Schedule(factor * n_burn, factor * n_draws, thin, tuned=effort != "quick")
+    share, factor = min(1.0, 100 / n), length_factor(effort, warm=True)
+    return Schedule(
+        factor * round(2 * share**0.7), factor * round(max(8 * share**0.5, 3)), 1, factor
+    )
 
 
 def cold_schedule(n: int, effort: Effort, n_chains: int) -> Schedule:
     """A sweep costs about n^3, and tells more, so there are fewer as the runs grow in number."""
-    share, factor = min(1.0, (120 / n) ** 1.5), length_factor(effort, warm=False)
-    n_burn, per_start = round(max(120 * share, 4)), round(max(20 * share**0.5, 2))
-    thin = round(max(3 * share**0.5, 1))
+    share, factor = min(1.0, (120 / n) ** 0.75), length_factor(effort, warm=False)
+    n_burn, n_draws = max(14 * share**1.5, 1), max(64 * share, 12)
+    first, most = _STARTS[effort]
+    if n > WHOLE_RUNS:
+        first, most = first // 2, max(round(most * share / 2), first // 2)
+    starts = (max(-(-count // n_chains), 2) for count in (first, most))
     if effort == "quick":
-        starts = -(-4 // n_chains)
-        if n <= WHOLE_RUNS:
-            return Schedule(n_burn, 4 * per_start, thin, False, n_apart=starts)
-        # Draws from one mode are too sure of themselves, so two pairs of rivals are pooled.
-        n_draws = min(max(4000 // n, 4), 12)
-        pairs = -(-starts // 2)
-        return Schedule(n_burn, n_draws, thin, False, n_apart=pairs, n_starts=min(starts, 2))
-    starts = max(8 // n_chains, 4) * (2 if effort == "thorough" else 1)
-    kept = starts if n <= WHOLE_RUNS else starts // 2
-    n_draws = max(kept * per_start, 8)
-    return Schedule(factor * n_burn, n_draws, factor * thin, True, 1, starts, kept)
+        return Schedule(round(max(n_burn / 2, 1)), round(n_draws / 2), 1, 1, *starts)
+    twice = 1 + (effort == "thorough")
+    return Schedule(round(factor * n_burn), round(factor * n_draws), twice, twice, *starts)

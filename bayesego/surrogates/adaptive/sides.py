@@ -14,7 +14,7 @@ from scipy import optimize, sparse
 from bayesego._types import Array
 from bayesego.surrogates.adaptive import planes
 from bayesego.surrogates.adaptive.chain import Chain
-from bayesego.surrogates.adaptive.curvature import condition
+from bayesego.surrogates.adaptive.conditioning import condition
 from bayesego.surrogates.adaptive.layout import slots, unpack
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.moves import OFFSET_SD

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from threading import Event
 
 import numpy as np
@@ -10,95 +11,97 @@ from bayesego._types import Array
 from bayesego.parallel import side_by_side
 from bayesego.surrogates.adaptive.chain import Chain
 from bayesego.surrogates.adaptive.decoding import Prior
-from bayesego.surrogates.adaptive.layout import unpack
+from bayesego.surrogates.adaptive.layout import slots
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.schedule import WHOLE_RUNS, Schedule
+from bayesego.surrogates.adaptive.search import prune, search, start_along_index
 from bayesego.surrogates.adaptive.sides import placed_steps
-from bayesego.surrogates.effort import unstuck
+from bayesego.surrogates.adaptive.weights import held_out_score
 
-_RESTARTED = 0.3  # the share of warm starts that must beat a restart
+_LEAST_HALVED = 150  # a half of more runs than this is halved again
+_ANNEALING = 8  # sweeps' worth of Metropolis moves, which find forms that a climb would pass by
+_CLIMB, _SHORT_CLIMB = 20, 6  # iterations: from nothing, and from near a mode
+_RESTARTED = 0.15  # the share of warm starts that must beat a restart
+# After the runs are doubled, and in a warm start, the hops number these over the runs.
+_DOUBLED_HOPS, _WARM_HOPS = 1000, 300
 
 
 def cold_chains(
-    prior: Prior,
-    runs: Runs,
-    plan: Schedule,
-    rng: np.random.Generator,
-    stop: Event,
-    last: bool = True,
+    prior: Prior, runs: Runs, plan: Schedule, count: int, rng: np.random.Generator, stop: Event
 ) -> list[Chain]:
-    """Burn in rival starts on ever larger subsets, where a sweep costs a fraction as much."""
-    n = len(runs.u)
-    if n <= WHOLE_RUNS:
-        streams = rng.spawn(plan.n_starts) if plan.n_starts > 1 else [rng]
-        chains = [_start(k, prior, runs, plan, stream) for k, stream in enumerate(streams)]
-    else:
-        half = runs.subset(np.sort(rng.permutation(n)[: n // 2]))
-        longer = plan._replace(n_burn=min(3 * plan.n_burn, max(plan.n_burn, 70)))
-        chains = cold_chains(prior, half, longer, rng, stop, last=False)[: plan.n_kept]
-        chains = side_by_side(lambda chain, _: moved_to(runs, chain, plan.tuned), chains)
-    if len(chains) == 1:
-        chains[0].burn(plan.n_burn, plan.tuned)
-        return chains
+    """So many starts, each at a mode.
 
-    def first_part(k: int, _: Event) -> None:
-        chain, sweeps = chains[k], plan.n_burn - plan.n_burn // 3
-        # Only all the runs may show a weak input, so some starts wait for those.
-        waits = not last and plan.tuned and (n > WHOLE_RUNS or k % 2)
-        if chain.prior is not prior and not waits:
-            chain.burn(sweeps - sweeps // 4, plan.tuned)
-            chain.prior, sweeps = prior, sweeps // 4
-        chain.burn(sweeps, plan.tuned)
+    Of many runs they first see a subset, where a likelihood costs a fraction as much, and which is
+    then doubled. Twice as many start there, and those go on that best predict the other runs.
+    """
+    order, sizes = rng.permutation(len(runs.u)), [len(runs.u)]
+    while sizes[0] > (_LEAST_HALVED if len(sizes) > 1 else WHOLE_RUNS):
+        sizes.insert(0, sizes[0] // 2)
+    streams = rng.spawn(count * min(len(sizes), 2))
+    seen = runs.subset(np.sort(order[: sizes[0]])) if len(sizes) > 1 else runs
 
-    if stop.is_set():
-        raise InterruptedError
-    side_by_side(first_part, range(len(chains)))
-    chains = _fittest(chains)
-    side_by_side(lambda chain, _: chain.settle(plan.n_burn // 3, plan.tuned), chains)
-    return _fittest(chains)
+    def begin(k: int, _: Event) -> Chain:
+        if stop.is_set():
+            raise InterruptedError
+        return fresh_chain(prior, seen, plan.n_searches, streams[k], along_index=k % 4 == 2)
+
+    def go_on(chain: Chain, _: Event) -> Chain:
+        if stop.is_set():
+            raise InterruptedError
+        chain = moved_to(seen, chain)
+        chain.climb(_SHORT_CLIMB, release=True)
+        search(chain, round(plan.n_searches * _DOUBLED_HOPS / len(seen.u)))
+        return chain
+
+    chains = side_by_side(begin, range(len(streams)))
+    for before, size in pairwise(sizes):
+        if len(chains) > count and (size == sizes[-1] or size > 1.5 * WHOLE_RUNS):
+            unseen = runs.subset(np.sort(order[before:]))
+            chains = sorted(chains, key=lambda chain: -held_out_score(chain, unseen))[:count]
+        seen = runs.subset(np.sort(order[:size])) if size < sizes[-1] else runs
+        chains = side_by_side(go_on, chains)
+    return chains
 
 
-def _start(k: int, prior: Prior, runs: Runs, plan: Schedule, rng: np.random.Generator) -> Chain:
-    """Rival k. A weak input is lost while the fit is rough, so most keep all inputs on at first."""
+def fresh_chain(
+    prior: Prior, runs: Runs, n_searches: int, rng: np.random.Generator, along_index: bool = False
+) -> Chain:
     chain = Chain.start(prior, runs, rng)
-    if k % 4:
-        all_on = np.where(np.arange(chain.dim + 1) == chain.dim, prior.log_active, -np.inf)
-        chain.prior = prior._replace(log_active=all_on)
-    if k % 4 == 2 and plan.tuned:
-        chain.start_along_index()
+    if along_index:
+        start_along_index(chain)
+    chain.advance(_ANNEALING * chain.rounds)
+    chain.climb(_CLIMB, release=True)
+    prune(chain)
+    for k in range(n_searches):
+        if k:
+            chain.advance(3 * chain.rounds)
+            chain.climb(_SHORT_CLIMB)
+        search(chain)
     return chain
 
 
 def moved_to(runs: Runs, earlier: Chain, place_steps: bool = True) -> Chain:
-    chain = Chain(earlier.prior, runs, earlier.theta.copy(), earlier.rng, earlier.axes)
-    chain.centre_patches(unpack(earlier.model(), chain.dim).patches.centre)
+    chain = replace(earlier, runs=runs, theta=earlier.theta.copy())
+    centres = earlier.model()[slots(chain.dim).patches.centre]
+    chain.centre_patches(centres)
     if place_steps and earlier.log_density() > -np.inf:
         placed = replace(chain, theta=placed_steps(earlier, runs))
         if (placed.theta != earlier.theta).any():
-            placed.centre_patches(unpack(earlier.model(), chain.dim).patches.centre)
+            placed.centre_patches(centres)
             chain = max(chain, placed, key=Chain.log_density)
     chain.refit_steps()
     return chain if chain.log_density() > -np.inf else Chain.start(chain.prior, runs, chain.rng)
 
 
-def _fittest(chains: list[Chain]) -> list[Chain]:
-    """The chains from best to worst, with copies of the good in place of those that are stuck."""
-    ranked = unstuck(np.array([chain.log_evidence() for chain in chains]), len(chains[0].runs.u))
-    return [
-        replace(chains[k], theta=chains[k].theta.copy(), rng=chain.rng)
-        for k, chain in zip(ranked, chains, strict=True)
-    ]
-
-
 def resumed_chain(
-    prior: Prior, runs: Runs, theta: Array, centres: Array, plan: Schedule, rng: np.random.Generator
+    prior: Prior, runs: Runs, theta: Array, centres: Array, rng: np.random.Generator
 ) -> Chain:
     """Go on from a start that was burnt in on the runs that are not new."""
     old = np.flatnonzero(~runs.is_new)  # of very many runs, a chain may see hardly any of those
     earlier = Chain(prior, runs.subset(old) if len(old) >= 8 else runs, theta.copy(), rng)
     earlier.centre_patches(centres)
     chain = moved_to(runs._replace(is_new=np.zeros_like(runs.is_new)), earlier)
-    chain.settle(plan.n_burn // 3, plan.tuned)
+    chain.climb(_SHORT_CLIMB)
     return chain
 
 
@@ -114,7 +117,11 @@ def warm_chain(
     if log_weights.max() == -np.inf:
         chain = Chain.start(prior, runs, rng)
     chain.refit_steps()
-    if rng.random() < _RESTARTED:
-        chain.restart(2 * plan.n_burn)
-    chain.burn(plan.n_burn, plan.tuned)
+    chain.advance(chain.rounds)
+    chain.climb(3)
+    hops = _WARM_HOPS / max(len(runs.u), _WARM_HOPS / 2)
+    for _ in range(plan.n_searches):
+        if rng.random() < _RESTARTED * hops / 2:
+            chain.take_if_better(fresh_chain(prior, runs, 0, rng))
+        search(chain, int(hops + rng.random()))
     return chain

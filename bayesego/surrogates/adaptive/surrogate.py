@@ -1,9 +1,9 @@
 """The fit of the adaptive Gaussian process."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from threading import Event
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from bayesego.surrogates.adaptive.chain import Chain
 from bayesego.surrogates.adaptive.decoding import Prior
 from bayesego.surrogates.adaptive.layout import size, slots
 from bayesego.surrogates.adaptive.likelihood import Runs
+from bayesego.surrogates.adaptive.pooling import Draw, equal_draws, pooled_draws
 from bayesego.surrogates.adaptive.posterior import EVERY_START, AdaptivePosterior, ranked_runs
-from bayesego.surrogates.adaptive.prior import allow_for_ties, build_prior, mirror_warp
+from bayesego.surrogates.adaptive.prior import LOW_TAIL, allow_for_ties, build_prior
 from bayesego.surrogates.adaptive.schedule import Schedule
 from bayesego.surrogates.adaptive.settings import AdaptiveSettings
 from bayesego.surrogates.adaptive.starts import cold_chains, resumed_chain, warm_chain
@@ -28,21 +29,6 @@ from bayesego.surrogates.noise import Noise
 
 # With fewer runs than this a warp is a guess, and one with very heavy tails.
 _MIN_WARP_ROWS = 8
-
-Draw = dict[str, Any]
-
-
-class Start(Protocol):
-    """A chain that has been burnt in."""
-
-    @property
-    def rng(self) -> np.random.Generator: ...
-
-    def draw(self, n_sweeps: int) -> Draw:
-        """Advance, and return what a fit keeps. An `offset` is a known part of the response."""
-
-    def log_evidence(self) -> float:
-        """A rough log mass of the mode that it is in."""
 
 
 class Task(NamedTuple):
@@ -70,6 +56,9 @@ class AdaptiveGP(AdaptiveSettings, GaussianSurrogate, kind="adaptive_gp"):
     def has_free_nugget(self) -> bool:
         return "nugget" not in self.without
 
+    def simplified(self) -> Self:
+        return super().simplified().replace(without=(*self.without, LOW_TAIL))
+
     def sample_given(
         self, data: Data, noise: Noise, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
@@ -86,23 +75,18 @@ class AdaptiveGP(AdaptiveSettings, GaussianSurrogate, kind="adaptive_gp"):
         prior = self.prior_for(data, noise, seen.runs)
         seeds = rng.integers(2**63, size=self.n_chains)
 
-        def keep(starts: Sequence[Start], n_draws: int) -> list[Draw]:
-            counts = [len(part) for part in np.array_split(range(n_draws), len(starts))]
-            parts = side_by_side(
-                lambda k, _: _keep(starts[k], seen, counts[k], plan.thin, n_free, state is None),
-                np.flatnonzero(counts).tolist(),
-            )
-            return [draw for part in parts for draw in part]
-
         def run(k: int, stop: Event) -> list[Draw]:
             stream = np.random.default_rng(seeds[k])
             if not np.ptp(data.y) and not noise.variance:  # a constant response has no likelihood
                 chain = Chain.start(prior, seen.runs, stream)
                 chain.theta[[slots(dim).warp, slots(dim).nugget]] = 0.0
-                return _keep(chain, seen, plan.n_draws, 0, n_free, False)
-            own = state if is_warm or state is None else _share_of(state, k, self.n_chains)
-            groups = self._burn_in(Task(prior, seen, plan, own, stream, stop))
-            return [draw for group in groups for draw in keep(*group)]
+                draws = equal_draws([chain], plan._replace(n_burn=0, thin=0))
+            else:
+                own = state if is_warm or state is None else _share_of(state, k, self.n_chains)
+                draws = self._draws(Task(prior, seen, plan, own, stream, stop))
+            side_by_side(lambda draw, _: seen.widen(draw["model"], draw.get("offset")), draws)
+            # sigma^2 is S over this. Given sigma a draw is normal, and can be unwarped.
+            return [draw | {"chi_square": stream.chisquare(n_free)} for draw in draws]
 
         samples = self._to_samples(side_by_side(run, range(self.n_chains)), dim)
         if self.priors and not np.isfinite(samples["density"]).all():
@@ -122,11 +106,9 @@ class AdaptiveGP(AdaptiveSettings, GaussianSurrogate, kind="adaptive_gp"):
         # Known errors are on the scale of y, and the noise is the same everywhere on that of z.
         few = len(data.y) < _MIN_WARP_ROWS and "warp" not in self.priors
         left_out = self.without + (("warp",) if few or noise.variance else ()) + self.never
-        if levels := asymptotes(runs.X, runs.u):
+        if asymptotes(runs.X, runs.u):
             left_out += tuple(part for part in ("ridges", "patches") if part not in self.priors)
         prior = build_prior(data.U.shape[1], bool(self.noise), left_out, self.priors)
-        if levels == ["greatest"] and "warp" not in self.priors:
-            prior = mirror_warp(prior)
         return allow_for_ties(prior, runs.each if len(runs.each) else runs.u)
 
     def _suits(self, state: Mapping[str, Array], data: Data) -> bool:
@@ -139,26 +121,27 @@ class AdaptiveGP(AdaptiveSettings, GaussianSurrogate, kind="adaptive_gp"):
             and (EVERY_START in state or n / 2 <= state["n_runs"] <= 2 * n)
         )
 
-    def _burn_in(self, task: Task) -> Iterator[tuple[Sequence[Start], int]]:
-        """Groups of starts, each with the number of draws that it is to give."""
+    def _draws(self, task: Task) -> list[Draw]:
+        """Burn in one chain's starts, and draw from them."""
         prior, seen, plan, state, rng, stop = task
         runs = seen.runs
         if state is None:
-            for draws in np.array_split(range(plan.n_draws), plan.n_apart):
-                if len(draws) and not stop.is_set():
-                    chains = cold_chains(prior, runs, plan, rng, stop)
-                    yield side_by_side(lambda chain, _: mend_steps(chain, seen), chains), len(draws)
-        elif EVERY_START in state:
-            count = min(plan.n_apart * plan.n_kept, plan.n_draws)
-            rows, streams = np.arange(count) * len(state["theta"]) // count, rng.spawn(count)
 
-            def resume(k: int, _: Event) -> Chain:
-                draw = state["theta"][rows[k]], state["centres"][rows[k]]
-                return mend_steps(resumed_chain(prior, runs, *draw, plan, streams[k]), seen)
+            def more_chains(count: int) -> list[Chain]:
+                chains = cold_chains(prior, runs, plan, count, rng, stop)
+                return side_by_side(lambda chain, _: mend_steps(chain, seen), chains)
 
-            yield side_by_side(resume, range(count)), plan.n_draws
-        else:
-            yield [mend_steps(warm_chain(prior, runs, state, plan, rng), seen)], plan.n_draws
+            return pooled_draws(more_chains, plan, rng)
+        if EVERY_START not in state:
+            return equal_draws([mend_steps(warm_chain(prior, runs, state, plan, rng), seen)], plan)
+        count = min(plan.n_starts, plan.n_draws)
+        rows, streams = np.arange(count) * len(state["theta"]) // count, rng.spawn(count)
+
+        def resume(k: int, _: Event) -> Chain:
+            draw = state["theta"][rows[k]], state["centres"][rows[k]]
+            return mend_steps(resumed_chain(prior, runs, *draw, streams[k]), seen)
+
+        return equal_draws(side_by_side(resume, range(count)), plan)
 
     def _to_samples(self, chains: list[list[Draw]], dim: int) -> dict[str, Array]:
         return {name: np.array([[d[name] for d in c] for c in chains]) for name in chains[0][0]}
@@ -169,15 +152,3 @@ def _share_of(state: Mapping[str, Array], chain: int, n_chains: int) -> dict[str
     count = max(len(state["theta"]) // n_chains, 1)
     rows = (chain * count + np.arange(count)) % len(state["theta"])
     return {name: values[rows] if np.ndim(values) else values for name, values in state.items()}
-
-
-def _keep(
-    start: Start, seen: Seen, n_draws: int, thin: int, n_free: float, with_evidence: bool
-) -> list[Draw]:
-    draws = [start.draw(thin) for _ in range(n_draws)]
-    for draw in draws:
-        seen.widen(draw["model"], draw.get("offset"))
-    # sigma^2 is S over this. Given sigma a draw is normal, and can be unwarped.
-    chi_squares = start.rng.chisquare(n_free, n_draws)
-    evidence = {"evidence": start.log_evidence()} if with_evidence else {}
-    return [draw | {"chi_square": c} | evidence for draw, c in zip(draws, chi_squares, strict=True)]

@@ -13,7 +13,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.surrogates.adaptive import planes
 from bayesego.surrogates.adaptive.chain import Chain
-from bayesego.surrogates.adaptive.curvature import condition
+from bayesego.surrogates.adaptive.conditioning import condition
 from bayesego.surrogates.adaptive.layout import slots, unpack
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.sides import placed_steps
@@ -105,5 +105,5 @@ def mend_steps(chain: Chain, seen: Seen) -> Chain:
     above = planes.heights(model.steps[model.steps.on > 0], model.inputs.active, X[:, None])
     runs = seen.with_nearest(np.abs(above).min(axis=1)).runs
     chain = max((moved_to(runs, own, False) for own in (chain, placed)), key=Chain.log_density)
-    chain.advance(1)
+    chain.climb(2)
     return chain

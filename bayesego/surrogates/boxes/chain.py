@@ -8,10 +8,9 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.adaptive.chain import Chain
-from bayesego.surrogates.adaptive.curvature import condition
+from bayesego.surrogates.adaptive.conditioning import condition
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.pursuit import occam_cost
-from bayesego.surrogates.adaptive.schedule import Schedule
 from bayesego.surrogates.boxes.faces import HEIGHT_SD, Evidence, Slot, random_normal, turned
 from bayesego.surrogates.boxes.shapes import Boxes
 
@@ -119,33 +118,37 @@ class BoxChain:
     runs: Runs
     boxes: Boxes
     few: Runs
+    log_mass: float = -math.inf  # at the end of burn-in
 
-    @property
-    def rng(self) -> np.random.Generator:
-        return self.surface.rng
-
-    def settle(self, plan: Schedule) -> None:
+    def adapt(self, n_sweeps: int) -> None:
         """The end of burn-in."""
-        for n_sweeps in (10, 20):
+        for _ in range(2):
             self._move_boxes(self.few)
-            self.surface.settle(n_sweeps, plan.tuned)
+            self.surface.climb(8, release=True)
+            self.surface.adapt(4)
         self._move_boxes(self.runs)
-        self.surface.advance(max(plan.n_burn // 6, 1))
+        self.surface.climb(3)
+        self.log_mass = self.surface.log_mass - self._charge(self.surface)
+        self.surface.adapt(n_sweeps)
 
     def draw(self, n_sweeps: int) -> dict[str, Any]:
         self._move_boxes(self.runs)
-        return self.surface.draw(n_sweeps) | {
-            "offset": self.boxes.take(self.boxes.faces.any(axis=1))
-        }
+        boxes = self.boxes.take(self.boxes.faces.any(axis=1))
+        return self.surface.draw(n_sweeps) | {"offset": boxes, "evidence": self.log_mass}
 
     def log_evidence(self) -> float:
-        """A rough log mass of its mode, as `Chain.log_evidence` gives for a process alone."""
-        boxes, surface = self.boxes, replace(self.surface, runs=less_boxes(self.runs, self.boxes))
-        sampler = BoxSampler(self.runs, boxes, surface.model(), surface.rng)
+        """A rough log mass of its mode, as a chain's `log_mass` is for a process alone."""
+        surface = replace(self.surface.copy(), runs=less_boxes(self.runs, self.boxes))
+        surface.climb(0)
+        return surface.log_mass - self._charge(surface)
+
+    def _charge(self, surface: Chain) -> float:
+        """For the freedom of the boxes' faces and heights."""
+        sampler = BoxSampler(self.runs, self.boxes, surface.model(), surface.rng)
         sizes = np.maximum((sampler.solved * sampler.held).sum(axis=1), 0.0) / sampler.variance
-        each = zip(boxes.normals, boxes.faces, sampler.held.sum(axis=1), strict=True)
+        each = zip(self.boxes.normals, self.boxes.faces, sampler.held.sum(axis=1), strict=True)
         costs = [box_cost(normals[used], n_held) for normals, used, n_held in each]
-        return surface.log_evidence() - sum(costs) - np.log1p(HEIGHT_SD**2 * sizes).sum() / 2
+        return sum(costs) + np.log1p(HEIGHT_SD**2 * sizes).sum() / 2
 
     def _move_boxes(self, next_runs: Runs) -> None:
         BoxSampler(self.runs, self.boxes, self.surface.model(), self.surface.rng).sweep()

@@ -7,8 +7,9 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.surrogates.adaptive.chain import Chain
-from bayesego.surrogates.adaptive.curvature import condition
+from bayesego.surrogates.adaptive.conditioning import condition
 from bayesego.surrogates.adaptive.decoding import Prior
+from bayesego.surrogates.adaptive.layout import slots
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.schedule import WHOLE_RUNS
 from bayesego.surrogates.boxes.chain import BoxChain, BoxSampler, box_cost, less_boxes
@@ -16,7 +17,7 @@ from bayesego.surrogates.boxes.faces import Evidence, Proposal, Slot, turned, un
 from bayesego.surrogates.boxes.shapes import ABSENT, Boxes
 
 _MOST_BOXES = 128
-_ROUNDS, _SWEEPS = 10, 6  # of births, and of the process after each
+_ROUNDS, _ITERATIONS = 10, 3  # of births, and of the process's climb after each
 _PATIENCE = 6  # births that may fail in a row
 # Jitters. A process that follows noisy runs can hide every edge, so where it predicts poorly the
 # first round all but ignores it.
@@ -116,7 +117,7 @@ def _instead(normal: Array, _: Array) -> Array:
 
 def start_on_few(prior: Prior, runs: Runs, rng: np.random.Generator) -> Chain:
     chain = Chain.start(prior, runs.subset(np.sort(rng.permutation(len(runs.u))[:WHOLE_RUNS])), rng)
-    chain.advance(_SWEEPS)
+    chain.climb(_ITERATIONS)
     return chain
 
 
@@ -125,8 +126,23 @@ def find_boxes(surface: Chain, runs: Runs) -> BoxChain:
     few = surface.runs
     errors = condition(surface.model(), few).solution.leave_one_out()[0]
     jitter = _LOOSE if np.median(np.abs(errors)) > _POOR * few.u.std() else _CLOSE
-    surface = replace(surface, theta=surface.theta.copy())
-    return go_on(BoxChain(surface, runs, Boxes.blank(0, surface.dim), few), jitter)
+    return go_on(BoxChain(surface.copy(), runs, Boxes.blank(0, surface.dim), few), jitter)
+
+
+def best_boxes(surface: Chain, runs: Runs) -> BoxChain:
+    """The better of two searches, since with noise one often stops half way."""
+    found = find_boxes(surface, runs)
+    if not len(found.boxes.heights):
+        return found
+    return max(found, find_boxes(surface, runs), key=BoxChain.log_evidence)
+
+
+def has_misfits(chain: Chain) -> bool:
+    """Whether a process's errors are large enough for a search to find boxes in them."""
+    model = chain.model()
+    fit, bend = condition(model, chain.runs), np.expm1(model[slots(chain.dim).warp])
+    errors = fit.solution.leave_one_out()[0] * (1 + bend * chain.runs.u)
+    return not np.sqrt(np.mean(errors**2)) < _RESOLUTION * chain.runs.u.std()
 
 
 def resume(surface: Chain, runs: Runs, boxes: Boxes) -> BoxChain:
@@ -146,7 +162,7 @@ def go_on(chain: BoxChain, jitter: float = _CLOSE) -> BoxChain:
         if not len(search.held) and jitter == _CLOSE:
             break
         chain.surface = replace(surface, runs=less_boxes(chain.few, chain.boxes))
-        chain.surface.advance(_SWEEPS)
+        chain.surface.climb(_ITERATIONS)
         if len(search.held) <= count and k:
             break
         jitter = _CLOSE

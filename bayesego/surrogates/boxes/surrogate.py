@@ -1,6 +1,6 @@
 """The fit of a sum of boxes, and the short search that says whether one is worth trying."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from threading import Event
 from typing import ClassVar
@@ -9,23 +9,29 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.parallel import side_by_side
-from bayesego.surrogates.adaptive.chain import Chain
 from bayesego.surrogates.adaptive.layout import FEATURES
 from bayesego.surrogates.adaptive.likelihood import Runs
+from bayesego.surrogates.adaptive.pooling import Draw, equal_draws
 from bayesego.surrogates.adaptive.posterior import EVERY_START, ranked_runs, spread_of
-from bayesego.surrogates.adaptive.schedule import Schedule
-from bayesego.surrogates.adaptive.starts import moved_to
-from bayesego.surrogates.adaptive.surrogate import AdaptiveGP, Draw, Start, Task
+from bayesego.surrogates.adaptive.starts import fresh_chain, moved_to
+from bayesego.surrogates.adaptive.surrogate import AdaptiveGP, Task
 from bayesego.surrogates.adaptive.unseen import Seen
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.boxes.chain import BoxChain
 from bayesego.surrogates.boxes.posterior import BoxesPosterior
-from bayesego.surrogates.boxes.search import find_boxes, go_on, resume, start_on_few
+from bayesego.surrogates.boxes.search import (
+    best_boxes,
+    find_boxes,
+    go_on,
+    has_misfits,
+    resume,
+    start_on_few,
+)
 from bayesego.surrogates.boxes.shapes import KEYS, Boxes, to_samples
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.noise import Noise
 
-_PLAIN_SWEEPS, _LEAD = 20, 5.0  # of a start without boxes, and the log evidence to beat it by
+_LEAD = 5.0  # the log evidence by which boxes must beat a start without them
 _RESUMED, _WARM = 4, 2  # starts that go on from an earlier fit: among fresh ones, or alone
 _ROUNDS = 4  # of adding runs that the chain has not seen
 _SPARE = 2  # empty boxes, which the exact sampler may fill
@@ -54,23 +60,22 @@ class SumOfBoxes(AdaptiveGP, kind="boxes"):
         A process adapts to the boxes that it is given, so even on a smooth response some survive.
         """
         noise = Noise.of(data)
-        found, few = self._search(data, noise, rng)
+        runs = self._seen(data, noise)
+        prior = self.recast(AdaptiveGP).prior_for(data, noise, runs)
+        surface = start_on_few(self.prior_for(data, noise, runs), runs, rng)
+        plain = moved_to(runs, fresh_chain(prior, surface.runs, 1, rng))
+        if not has_misfits(plain):
+            return False
+        found = best_boxes(surface, runs)
         counts = found.boxes.faces.sum(axis=1)
         if len(counts) <= len(FEATURES["steps"]) and (counts == 1).all():
             return False
-        plain = Chain.start(self.recast(AdaptiveGP).prior_for(data, noise, found.runs), few, rng)
-        plain.burn(_PLAIN_SWEEPS)
-        return found.log_evidence() - moved_to(found.runs, plain).log_evidence() > _LEAD
+        plain.climb(0)
+        return found.log_evidence() - plain.log_mass > _LEAD
 
-    def _search(self, data: Data, noise: Noise, rng: np.random.Generator) -> tuple[BoxChain, Runs]:
-        """The best boxes that a short search finds, and the few runs that its process saw."""
+    def _seen(self, data: Data, noise: Noise) -> Runs:
         runs, order = ranked_runs(data, noise)
-        runs = Seen.first(runs, self._schedule(len(runs.u), False).most_sites, order).runs
-        surface = start_on_few(self.prior_for(data, noise, runs), runs, rng)
-        found = find_boxes(surface, runs)
-        if len(found.boxes.heights):  # with noise, a search often stops half way
-            found = max(found, find_boxes(surface, runs), key=BoxChain.log_evidence)
-        return found, surface.runs
+        return Seen.first(runs, self._schedule(len(runs.u), False).most_sites, order).runs
 
     def _noise_of(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
@@ -82,17 +87,20 @@ class SumOfBoxes(AdaptiveGP, kind="boxes"):
         if state is not None and self._suits(state, data):
             boxes = _boxes_of(state, 0)
         else:
-            boxes, state = self._search(data, noise, rng)[0].boxes, None
+            runs, state = self._seen(data, noise), None
+            boxes = best_boxes(
+                start_on_few(self.prior_for(data, noise, runs), runs, rng), runs
+            ).boxes
         rest = data.y - spread_of(data, noise) * boxes.at(data.U - 0.5)
         return self.recast(AdaptiveGP)._noise_of(replace(data, y=rest, extent=None), rng, state)
 
     def _suits(self, state: Mapping[str, Array], data: Data) -> bool:
         return set(KEYS) <= state.keys() and super()._suits(state, data)
 
-    def _burn_in(self, task: Task) -> Iterator[tuple[Sequence[Start], int]]:
+    def _draws(self, task: Task) -> list[Draw]:
         prior, seen, plan, state, rng, stop = task
         # A start costs far more than a draw, so a fit of few draws makes do with four.
-        count = min(plan.n_apart * plan.n_starts, max(plan.n_draws // 2, min(plan.n_draws, 4)))
+        count = min(plan.n_starts, max(plan.n_draws // 2, min(plan.n_draws, 4)))
         if state is not None and EVERY_START not in state:
             count = min(_WARM, plan.n_draws)
         runs, streams, n_resumed = seen.runs, rng.spawn(count), min(count, _RESUMED)
@@ -102,12 +110,12 @@ class SumOfBoxes(AdaptiveGP, kind="boxes"):
                 raise InterruptedError
             surface = start_on_few(prior, runs, streams[k])
             if state is None or k >= n_resumed:
-                return _ready(find_boxes(surface, runs), seen, plan)
+                return _ready(find_boxes(surface, runs), seen)
             row = k * len(state["theta"]) // n_resumed
             surface.theta = np.array(state["theta"][row], dtype=float)
-            return _ready(resume(surface, runs, _boxes_of(state, row)), seen, plan)
+            return _ready(resume(surface, runs, _boxes_of(state, row)), seen)
 
-        yield side_by_side(start, range(count)), plan.n_draws
+        return equal_draws(side_by_side(start, range(count)), plan)
 
     def _to_samples(self, chains: list[list[Draw]], dim: int) -> dict[str, Array]:
         boxes = to_samples([[draw.pop("offset", None) for draw in c] for c in chains], dim)
@@ -119,8 +127,8 @@ def _boxes_of(state: Mapping[str, Array], row: int) -> Boxes:
     return boxes.take(boxes.faces.any(axis=1))
 
 
-def _ready(chain: BoxChain, seen: Seen, plan: Schedule) -> BoxChain:
-    """The end of a start's burn-in."""
+def _ready(chain: BoxChain, seen: Seen) -> BoxChain:
+    """The start, once it has also seen the runs that it gets wrong and those beside its faces."""
     for k in range(_ROUNDS + 1):
         if not (more := seen.with_misfits(chain.surface, chain.boxes)):
             break
@@ -128,6 +136,4 @@ def _ready(chain: BoxChain, seen: Seen, plan: Schedule) -> BoxChain:
         if k < _ROUNDS:  # the process must allow for those that are left
             chain = go_on(chain)
     runs = seen.with_nearest(chain.boxes.distances(seen.every_run.X)).runs
-    chain = replace(chain, runs=runs, boxes=chain.boxes.join(Boxes.blank(_SPARE, runs.X.shape[1])))
-    chain.settle(plan)
-    return chain
+    return replace(chain, runs=runs, boxes=chain.boxes.join(Boxes.blank(_SPARE, runs.X.shape[1])))

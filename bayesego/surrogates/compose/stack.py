@@ -105,7 +105,7 @@ class Stack(Members, kind="stack"):
             return np.full(count, 1 / count), np.empty(0, int), [{}] * count
         all_resume = all(issubclass(member.posterior_class, Resumes) for member in self.members)
         n_held = max(int(_HELD_OUT * n_sites), n_sites - _MOST_TRAINED if all_resume else 0)
-        held = rng.permutation(n_sites)[:n_held]
+        held = np.random.default_rng(0).permutation(n_sites)[:n_held]  # the same for every seed
         train, test = (np.flatnonzero(np.isin(site, held, invert=k)) for k in (True, False))
         trials = [_trial(member, data, train, rng) for member in self.members]
         scored = thinned(test, _MOST_SCORED)

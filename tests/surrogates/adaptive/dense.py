@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy import special
 
 from bayesego.surrogates.adaptive.decoding import decode
 from bayesego.surrogates.adaptive.layout import PATCHES, RIDGES, SLANTS, slots, unpack
@@ -55,6 +56,7 @@ def covariance(model, X):
     gaps = W[:, None] - W
     squares = ((gaps * rate) ** 2).sum(axis=2)
     for m in on[on >= SLANTS]:
+        T[m] += p["stretched"][m] * (W - X) @ p["direction"][m]
         squares += ((T[m, :, None] - T[m]) / p["width"][m]) ** 2
     r, q = np.sqrt(squares), 12 * (X * active) @ X.T / active.sum()
     surface = p["rough_weight"] * matern(r / p["rough_length"], p["rough_matern52"])
@@ -111,13 +113,24 @@ def is_supported(model, X):
     return True
 
 
+def log_prior_of_roles(prior, scores):
+    """Which inputs are active and which additive only, against the odds of their scores."""
+    active, joint = np.count_nonzero(scores >= 0), np.count_nonzero(special.ndtr(scores) >= 0.75)
+    chance = prior.additive_only if active > 1 else 0.0
+    share = 1 - chance
+    if joint < active:
+        share = joint and chance / (active - 1) / special.comb(active, joint)
+    return prior.log_active[active] + active * np.log(2) + (np.log(share) if share else -np.inf)
+
+
 def draw_theta(prior, X, rng):
     """An exact draw from the prior, by rejection."""
     active = _places(X.shape[1])["active"]
-    chances = np.exp(prior.log_active - prior.log_active.max())
+    most = log_prior_of_roles(prior, np.ones(len(active)))
+    most = max(most, *(log_prior_of_roles(prior, s) for s in 2 * np.tri(len(active)) - 1))
     while True:
         theta = rng.standard_normal(len(prior.cutoff))
-        kept = rng.random() < chances[np.count_nonzero(theta[active] >= 0)]
+        kept = np.log(rng.random()) < log_prior_of_roles(prior, theta[active]) - most
         if kept and is_supported(model_of(prior, theta, X), X):
             return theta
 

@@ -6,10 +6,11 @@ import pytest
 import bayesego as be
 from bayesego.surrogates.adaptive import planes, settings
 from bayesego.surrogates.adaptive.chain import Chain
-from bayesego.surrogates.adaptive.layout import RIDGES, SLANTS, slots, unpack
+from bayesego.surrogates.adaptive.layout import SLANTS, slots, unpack
 from bayesego.surrogates.adaptive.likelihood import make_runs
 from bayesego.surrogates.adaptive.prior import build_prior
 from bayesego.surrogates.adaptive.pursuit import Plane
+from bayesego.surrogates.adaptive.search import insert, start_along_index
 from bayesego.surrogates.adaptive.sides import placed_steps
 from bayesego.surrogates.adaptive.unseen import Seen
 
@@ -29,7 +30,7 @@ def stepped_chain(n, normal, curve, offset):
     """A smooth model of the first n runs, whose step parts them rightly at an offset of 0.1."""
     runs = make_runs(U[:n], response(U[:n], normal, curve))
     chain = Chain.start(build_prior(3, False, ("warp",)), runs, np.random.default_rng(0))
-    chain.insert(0, Plane(normal, offset, np.count_nonzero(normal) > 1, 1.0, 0.0, 0.0, curve))
+    insert(chain, 0, Plane(normal, offset, np.count_nonzero(normal) > 1, 1.0, 0.0, 0.0, curve))
     chain.theta[slots(3).nugget] = -1.0
     return chain
 
@@ -76,31 +77,21 @@ def test_a_draw_that_misplaces_unseen_runs_gets_a_nugget_of_their_size():
     assert unpack(right, 3).nugget == 0 < unpack(wrong, 3).nugget
 
 
-def started_on_front(curve):
-    heights = (U[:200] - 0.5) @ NORMAL + curve * ((U[:200] - 0.5) ** 2).sum(axis=1)
-    runs = make_runs(U[:200], np.tanh(5 * (heights - 0.2)))
-    chain = Chain.start(build_prior(3, False), runs, np.random.default_rng(0))
-    chain.start_along_index()
-    return unpack(chain.model(), 3).features
-
-
 def test_a_start_lies_along_the_index_of_a_flat_front():
-    slant = started_on_front(0.0)[SLANTS]
+    runs = make_runs(U[:200], np.tanh(5 * ((U[:200] - 0.5) @ NORMAL - 0.2)))
+    chain = Chain.start(build_prior(3, False), runs, np.random.default_rng(0))
+    start_along_index(chain)
+    slant = unpack(chain.model(), 3).features[SLANTS]
     assert slant.on and slant.direction @ NORMAL > 0.99
 
 
-@pytest.mark.parametrize("curve", [0.8, -1.5])
-def test_a_start_lies_across_the_sphere_of_a_curved_front(curve):
-    ridge = started_on_front(curve)[RIDGES]
-    side = ridge.direction @ NORMAL
-    assert ridge.on and abs(side) > 0.99
-    assert side * ridge.curve == pytest.approx(curve, rel=0.3)
-
-
-def test_a_smooth_curved_front_is_learnt_from_few_runs():
+@pytest.mark.parametrize("axes", [(1, 1, 1), (1.3, 0.7, 1)], ids=["sphere", "ellipsoid"])
+def test_slants_follow_a_curved_front(axes):
     def front(U):
-        return np.tanh(12 * (np.linalg.norm(U - [0.1, 1.1, 0.3], axis=1) - 0.8))
+        return np.tanh(6 * (np.linalg.norm((U - [-0.1, 1.1, -0.2]) * axes, axis=1) - 1.1))
 
-    model = be.AdaptiveGP(n_burn=40, n_draws=4)
-    errors = model.fit(U[:70], front(U[:70]), rng=0).mean(NEW) - front(NEW)
-    assert np.abs(errors).mean() < 0.01  # without that start it is 0.04
+    errors = [
+        np.abs(model.fit(U[:70], front(U[:70]), rng=0).mean(NEW) - front(NEW)).mean()
+        for model in (be.AdaptiveGP(), be.AdaptiveGP(without=("slants", "ridges")))
+    ]
+    assert errors[0] < errors[1] / 2

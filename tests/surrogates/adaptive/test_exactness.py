@@ -9,7 +9,9 @@ from scipy import special, stats
 
 from bayesego.surrogates.adaptive import moves as mv
 from bayesego.surrogates.adaptive.chain import Chain
-from bayesego.surrogates.adaptive.layout import FEATURES, N_FEATURES, N_OVERALL, slots, unpack
+from bayesego.surrogates.adaptive.gradient import Metric
+from bayesego.surrogates.adaptive.hamiltonian import move_together
+from bayesego.surrogates.adaptive.layout import FEATURES, N_FEATURES, N_OVERALL, slots
 from bayesego.surrogates.adaptive.likelihood import make_runs
 from bayesego.surrogates.adaptive.posterior import ranked_runs
 from bayesego.surrogates.adaptive.prior import build_prior
@@ -30,7 +32,7 @@ def indices(dim):
     slot = slots(dim)
     fields = ("on", "weight", "width", "detail", "noise", "slanted", "curve", "offset")
     return (
-        np.array([slot.inputs[name] for name in ("active", "rate", "additive_rate")]),
+        np.array([slot.inputs[name] for name in ("active", "rate", "additive_rate", "stretch")]),
         np.array([slot.features[name] for name in fields]),
         np.array(slot.features.direction),
     )
@@ -42,7 +44,7 @@ KINDS = np.array([[m in numbers for numbers in FEATURES.values()] for m in range
 def summaries(theta, dim):
     """Statistics of theta that between them feel every move."""
     (active, *rates), (on, *fields), directions = (theta[k] for k in indices(dim))
-    by_input = np.array([np.ones(dim), *np.square(rates)]) @ (active >= 0)
+    by_input = np.array([np.ones(dim), active > 0.6745, *rates, *np.square(rates)]) @ (active >= 0)
     by_feature = np.array([np.ones(len(on)), *fields, fields[-1] ** 2, (directions**2).sum(axis=1)])
     by_kind = (by_feature * (on > 0.3)) @ KINDS
     return np.concatenate([theta[:N_OVERALL], theta[:N_OVERALL] ** 2, by_input, by_kind.ravel()])
@@ -63,6 +65,13 @@ def assert_same_law(chain, independent):
     assert np.abs((chain.mean(axis=0) - independent.mean(axis=0)) / error).max() < 4.8
 
 
+def any_metric(prior, rng):
+    """Any metric is valid, so long as it does not depend on the chain's state."""
+    free = np.arange(len(prior.cutoff))
+    root = 0.1 * rng.standard_normal((len(free), 20))
+    return Metric(free, np.ones(len(free)), root @ root.T)
+
+
 def simulate(model, runs, rng):
     """Any mean and scale will do, as the likelihood is that of what they leave unchanged."""
     root = np.linalg.cholesky(dense.noisy_covariance(model, runs))
@@ -78,9 +87,8 @@ def test_likelihood_matches_the_density_of_differences(n, dim):
         theta = dense.draw_theta(prior, runs.X, rng)
         model = dense.model_of(prior, theta, runs.X)
         expected = dense.log_likelihood(model, runs)
-        count = int(unpack(model, dim).inputs.active.sum())
-        density = Chain(prior, runs, theta, rng).log_density()
-        assert_allclose(density, expected + prior.log_active[count], atol=1e-4)
+        expected += dense.log_prior_of_roles(prior, theta[slots(dim).inputs.active])
+        assert_allclose(Chain(prior, runs, theta, rng).log_density(), expected, atol=1e-4)
 
 
 def test_pooled_replicates_have_the_likelihood_of_all_the_runs():
@@ -95,8 +103,8 @@ def test_pooled_replicates_have_the_likelihood_of_all_the_runs():
     for _ in range(15):
         theta = dense.draw_theta(prior, pooled.X, rng)
         model = dense.model_of(prior, theta, pooled.X)
-        count = int(unpack(model, dim).inputs.active.sum())
-        density = Chain(prior, pooled, theta, rng).log_density() - prior.log_active[count]
+        density = Chain(prior, pooled, theta, rng).log_density()
+        density -= dense.log_prior_of_roles(prior, theta[slots(dim).inputs.active])
         gaps.append(density - dense.log_likelihood(model, each))
     assert np.ptp(gaps) < 1e-4
 
@@ -107,9 +115,9 @@ def test_chain_recovers_the_prior_when_the_runs_say_nothing(n_draws):
     rng, dim = np.random.default_rng(1), 3
     runs = make_runs(rng.random((2, dim)), np.array([0.0, 1.0]))
     prior = dense.with_features(build_prior(dim, False, ("warp",)), dim)
-    chain = Chain(prior, runs, dense.draw_theta(prior, runs.X, rng), rng)
+    chain = Chain(prior, runs, dense.draw_theta(prior, runs.X, rng), rng, any_metric(prior, rng))
     assert chain.log_density() > -np.inf
-    draws = [(chain.advance(2), summaries(chain.theta, dim))[1] for _ in range(n_draws)]
+    draws = [(chain.sweep(), summaries(chain.theta, dim))[1] for _ in range(n_draws)]
     exact = [summaries(dense.draw_theta(prior, runs.X, rng), dim) for _ in range(n_draws // 3)]
     assert_same_law(np.array(draws), np.array(exact))
 
@@ -120,10 +128,11 @@ def test_geweke_alternating_data_and_chain_keeps_the_prior(n_rounds, n, dim):
     rng = np.random.default_rng(2)
     runs = make_runs(rng.random((n, dim)), np.zeros(n), np.arange(n) == 2)._replace(jitter=1e-3)
     prior = dense.with_features(build_prior(dim, True, ("warp",)), dim)
-    chain, draws = Chain(prior, runs, dense.draw_theta(prior, runs.X, rng), rng), []
+    chain = Chain(prior, runs, dense.draw_theta(prior, runs.X, rng), rng, any_metric(prior, rng))
+    draws = []
     for _ in range(n_rounds):
         chain.runs = runs._replace(u=simulate(chain.model(), runs, rng))
-        chain.advance(3)
+        chain.sweep()
         draws.append(summaries(chain.theta, dim))
     exact = [summaries(dense.draw_theta(prior, runs.X, rng), dim) for _ in range(n_rounds // 3)]
     assert_same_law(np.array(draws), np.array(exact))
@@ -143,10 +152,10 @@ def joint_draws(request):
 @pytest.mark.parametrize(
     "name",
     [
-        "ALONG",
+        "ISOLATE",
         "WAKE",
         "SINGLE",
-        "BLOCK",
+        "GATE",
         "FLIP",
         "RESCALE",
         "BIRTH_DEATH",
@@ -159,15 +168,9 @@ def test_each_move_alone_keeps_the_posterior(joint_draws, name):
     """In a whole sweep the sound moves would wash out the bias of a faulty one."""
     prior, runs, thetas, responses, before = joint_draws
     rng, dim = np.random.default_rng(6), runs.X.shape[1]
-    # Any axes are valid, so long as they do not depend on the chain's state.
-    axes = np.zeros((6, len(thetas[0])))
-    axes[:, :N_OVERALL] = 0.2 * rng.standard_normal((6, N_OVERALL))
-    moves, after = mv.tuned_sweep(dim, len(axes)), []
-    moves = moves[moves[:, 0] == getattr(mv, name)]
-    if name not in ("ALONG", "WAKE"):
-        moves = mv.sweep(dim)[mv.sweep(dim)[:, 0] == getattr(mv, name)]
+    moves, after = mv.sweep(dim)[mv.sweep(dim)[:, 0] == getattr(mv, name)], []
     for theta, u in zip(thetas, responses, strict=True):
-        chain = Chain(prior, runs._replace(u=u), theta.copy(), rng, axes)
+        chain = Chain(prior, runs._replace(u=u), theta.copy(), rng)
         chain.advance(10, moves)
         after.append(summaries(chain.theta, dim))
     changes = np.array(after) - before
@@ -175,16 +178,31 @@ def test_each_move_alone_keeps_the_posterior(joint_draws, name):
     assert np.abs(stats.ttest_1samp(changes, 0.0).statistic).max() < 4.2
 
 
+@pytest.mark.parametrize("step", [0.2, 0.6])
+def test_the_hamiltonian_move_alone_keeps_the_posterior(joint_draws, step):
+    prior, runs, thetas, responses, before = joint_draws
+    rng, after, chances = np.random.default_rng(7), [], []
+    metric = any_metric(prior, rng)
+    for theta, u in zip(thetas, responses, strict=True):
+        theta, own = theta.copy(), runs._replace(u=u)
+        chances += [move_together(prior, own, theta, metric, step, rng)[1] for _ in range(3)]
+        after.append(summaries(theta, runs.X.shape[1]))
+    changes = np.array(after) - before
+    changes = changes[:, changes.any(axis=0)]
+    assert np.mean(chances) > 0.2 and changes.shape[1] > 30
+    assert np.abs(stats.ttest_1samp(changes, 0.0).statistic).max() < 4.2
+
+
 @pytest.mark.parametrize("n_draws", [6000, long(50_000)])
-@pytest.mark.parametrize("free", ["warp", "cut"])
+@pytest.mark.parametrize("free", ["warp", "warp by gradients", "cut"])
 def test_two_parameters_match_quadrature(free, n_draws):
-    rng = np.random.default_rng(3)
+    rng, free, by_gradients = np.random.default_rng(3), free[:4], free.endswith("gradients")
     U = (np.arange(12) + rng.random(12))[:, None] / 12
     y = np.exp(np.sin(5 * U[:, 0])) + 0.5 * (U[:, 0] > 0.45)
     runs, prior = make_runs(U, (y - y.min()) / np.ptp(y)), build_prior(1, False)
     theta, slot = np.full(len(prior.cutoff), 0.1), slots(1)
     step, length = slot.steps[0], int(slot.rough_length)
-    theta[[slot.smooth_weight, step.on]] = -1.0, 2.0
+    theta[[slot.smooth_weight, slot.nugget, step.on, *slot.inputs.active]] = -1.0, -1.0, 2.0, 1.0
     k, move = (
         (slot.warp, (mv.SINGLE, slot.warp)) if free == "warp" else (step.offset, (mv.ROTATE, 0))
     )
@@ -211,8 +229,12 @@ def test_two_parameters_match_quadrature(free, n_draws):
     expected = [mass[:middle].sum(), mass[middle + 1 :].sum(), mass.sum(axis=0) @ lengths]
 
     chain, draws = Chain(prior, runs, theta, rng), []
+    metric = Metric(np.array([k, length]), np.ones(2), 4 * np.eye(2))
     for _ in range(n_draws):
-        chain.advance(3, moves)
+        # A trajectory cannot bring in the warp, or take it out.
+        chain.advance(1 if by_gradients else 3, moves[int(by_gradients) :])
+        if by_gradients:
+            move_together(prior, runs, chain.theta, metric, 0.6, rng)
         place = theta[k] * (1.0 if free == "warp" else np.sign(theta[step.direction[0]]))
         draws.append([place < edges[middle], place > edges[middle + 1], theta[length]])
     draws = np.array(draws, dtype=float)

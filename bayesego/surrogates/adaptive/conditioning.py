@@ -1,0 +1,14 @@
+"""A model's Gaussian process, given the runs that a chain sees."""
+
+from bayesego._types import Array
+from bayesego.surrogates.adaptive.kernel import AutoKernel
+from bayesego.surrogates.adaptive.layout import slots
+from bayesego.surrogates.adaptive.likelihood import Runs
+from bayesego.surrogates.gaussian.conditional import Conditional
+
+
+def condition(model: Array, runs: Runs, jitter: float = 0.0) -> Conditional:
+    """A model's process given the runs, on its warped scale, with at least this much jitter."""
+    dim = runs.X.shape[1]
+    (z, scatter), jitter = runs.pool(model[slots(dim).warp]), max(jitter, runs.jitter)
+    return Conditional(AutoKernel(model, dim), runs.X + 0.5, z, scatter=scatter, jitter=jitter)

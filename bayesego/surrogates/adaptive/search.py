@@ -1,0 +1,192 @@
+"""The search for a good form of the model, by basin hopping. For burn-in only.
+
+A Metropolis move seldom changes the form, since the other hyperparameters have bent to the present
+one. So a *hop* changes a copy of the chain, climbs from there, and is kept if its mode has more
+mass. Each hop below makes the change in place, and returns whether there was one to make.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bayesego._types import Array
+from bayesego.surrogates.adaptive.chain import Chain
+from bayesego.surrogates.adaptive.conditioning import condition
+from bayesego.surrogates.adaptive.layout import FEATURES, RIDGES, SLANTS, slots
+from bayesego.surrogates.adaptive.moves import OFFSET_SD, ROTATE, UPDATE, WALK, moves_of
+from bayesego.surrogates.adaptive.pursuit import RIDGE_WIDTH, Plane, find_plane
+
+Hop = Callable[[Chain], bool]
+
+_HOP_ITERATIONS, _FEW_ITERATIONS = 12, 5
+_NEARLY = 10.0  # in log mass: what pruning may yet make up
+_SIGNIFICANT = 3.0  # a parameter's square over its posterior variance
+_SLOPE_POINTS = 40
+PURSUED = ("steps", "ridges")
+
+
+def search(chain: Chain, n_hops: int | None = None) -> None:
+    """Make each kind of hop once from the chain's mode, or only so many kinds."""
+    others = [HOPS[k] for k in chain.rng.permutation(len(HOPS))]
+    order = [*(partial(add_plane, part=part) for part in PURSUED), *others]
+    for k in np.sort(chain.rng.permutation(len(order))[:n_hops]):
+        if chain.log_mass > -np.inf:
+            try_hop(chain, order[k])
+
+
+def try_hop(chain: Chain, hop: Hop) -> None:
+    trial, release = chain.copy(), hop is add_slant
+    if hop(trial):
+        trial.climb(_HOP_ITERATIONS, release, chain.log_density() - _NEARLY)
+        if release and trial.log_mass > chain.log_mass - _NEARLY:
+            prune(trial)
+        chain.take_if_better(trial)
+
+
+def prune(chain: Chain) -> None:
+    """Set to 0 the stretches, warp and curves that the runs do not call for."""
+    assert chain.metric is not None
+    free, slopes, information = chain.metric
+    variances = np.linalg.pinv(information + np.diag(slopes**-2.0), hermitian=True).diagonal()
+    low, high = chain.prior.zeros[:, free]
+    weak = (low < high) & (chain.model()[free] ** 2 < _SIGNIFICANT * variances)
+    if weak.any():
+        trial = chain.copy()
+        trial.theta[free[weak]] = (low + high)[weak] / 2
+        trial.climb(_FEW_ITERATIONS)
+        chain.take_if_better(trial)
+
+
+def switch(chain: Chain, m: int, on: bool) -> None:
+    k = slots(chain.dim).features[m].on
+    chain.theta[k] = chain.prior.theta_beyond(k, 0.4 if on else -1.0)
+
+
+def add_plane(chain: Chain, part: str) -> bool:
+    """Add or replace a step or ridge, on the plane that projection pursuit finds."""
+    switches, rng = slots(chain.dim)[part].on, chain.rng
+    if chain.prior.cutoff[switches[0]] == np.inf or len(chain.runs.u) < 8:
+        return False
+    on, before = chain.model()[switches] > 0, chain.log_density()
+    swap = on.all() or (on.any() and rng.random() < 0.3)
+    m = int(rng.choice(np.array(FEATURES[part])[on == swap]))
+    switch(chain, m, False)
+    curved = part == "steps" and rng.random() < 0.5
+    plane = find_plane(chain.model(), chain.runs, part == "ridges", rng, curved)
+    if not plane.gain > 0.35 * plane.cost:
+        return False
+    insert(chain, m, plane)
+    return chain.advance(4, moves_of(chain.dim, (m,), (UPDATE, ROTATE, WALK))) > before - 3
+
+
+def insert(chain: Chain, m: int, plane: Plane) -> None:
+    """Make feature m a step or ridge on the plane."""
+    side, ridge = chain.rng.choice([-1.0, 1.0]), m >= RIDGES
+    prior, slot, theta = chain.prior, slots(chain.dim).features[m], chain.theta
+    switch(chain, m, True)
+    theta[slot.weight] = prior.theta_for(slot.weight, plane.weight)
+    theta[slot.width] = prior.theta_for(slot.width, RIDGE_WIDTH) if ridge else 0.0
+    theta[[slot.detail, slot.noise]] = float(ridge), 0.0
+    theta[slot.curve] = prior.theta_for(slot.curve, side * plane.curve) if plane.curve else 0.0
+    theta[slot.slanted] = prior.theta_beyond(slot.slanted, 0.5 if plane.slanted else -0.5)
+    theta[slot.offset] = side * plane.offset / OFFSET_SD
+    theta[slot.direction] = side * plane.normal * math.sqrt(chain.dim)
+
+
+def add_slant(chain: Chain) -> bool:
+    """Add a slant in the direction in which the fit changes most, apart from those that it has."""
+    slot, model, rng = slots(chain.dim), chain.model(), chain.rng
+    on, active = model[slot.slants.on] > 0, np.flatnonzero(model[slot.inputs.active])
+    if on.all() or len(active) < 2 or chain.prior.cutoff[slot.slants.on[0]] == np.inf:
+        return False
+    U = chain.runs.X[rng.permutation(len(chain.runs.u))[:_SLOPE_POINTS]] + 0.5
+    moved = np.vstack([U, *(U + step for step in 0.02 * np.eye(chain.dim)[active])])
+    values = condition(model, chain.runs).mean()(moved)[0].reshape(-1, len(U))
+    slopes = values[1:] - values[0]
+    for taken in model[slot.slants.direction][on][:, active]:
+        slopes -= np.outer(taken, taken @ slopes)
+    if not np.isfinite(slopes).all():
+        return False
+    direction = np.zeros(chain.dim)
+    direction[active] = np.linalg.eigh(slopes @ slopes.T)[1][:, -1]
+    _put_slant(chain, SLANTS + int(on.argmin()), direction, 0.0)
+    return True
+
+
+def start_along_index(chain: Chain) -> None:
+    """Take the response for a function of one direction, which least squares comes near."""
+    X, slot = chain.runs.X, slots(chain.dim)
+    if chain.prior.cutoff[slot.slants.on[0]] == np.inf or len(X) < 2 * (chain.dim + 1):
+        return
+    terms = np.column_stack([X, np.ones(len(X))])
+    slopes = np.linalg.lstsq(terms, chain.runs.u)[0][:-1].round(6)  # y's unit must not show
+    if slopes.any():
+        _put_slant(chain, SLANTS, slopes / np.linalg.norm(slopes), -1.0)
+        chain.theta[slot.inputs.rate], chain.theta[slot.anisotropy_spread] = -1.0, 1.5
+
+
+def _put_slant(chain: Chain, m: int, direction: Array, width: float) -> None:
+    slot, theta = slots(chain.dim).features[m], chain.theta
+    switch(chain, m, True)
+    theta[slot.stretched] = 1.0 if chain.rng.random() < 0.7 else -1.0
+    theta[[slot.width, slot.curve]] = width, 0.0
+    theta[slot.direction] = direction * math.sqrt(chain.dim)
+
+
+def drop_feature(chain: Chain) -> bool:
+    on = np.flatnonzero(chain.model()[slots(chain.dim).features.on])
+    if len(on):
+        switch(chain, chain.rng.choice(on), False)
+    return bool(len(on))
+
+
+def make_smooth(chain: Chain) -> bool:
+    """Let the Gaussian part lead. A long Matérn part can stand in for it, but less well."""
+    slot, model, theta, rng = slots(chain.dim), chain.model(), chain.theta, chain.rng
+    theta[slot.smooth_weight] = max(theta[slot.smooth_weight], 1.0)
+    theta[slot.smooth_length] = min(theta[slot.rough_length], 2.0) * rng.uniform(0.3, 1)
+    theta[slot.rough_length] = min(theta[slot.rough_length], 1.0)
+    theta[[slot.rough_weight, slot.rough_matern52]] = rng.uniform(-1.5, -1), 1.0
+    return model[slot.smooth_weight] < 1e4 * model[slot.rough_weight]
+
+
+def make_additive(chain: Chain) -> bool:
+    """Let the additive part lead, so that the others need only describe interactions."""
+    slot, model, theta = slots(chain.dim), chain.model(), chain.theta
+    theta[[slot.additive_weight, slot.additive_length]] = 2.5, 1.5
+    theta[slot.inputs.additive_rate] = 0.0
+    theta[[slot.smooth_weight, slot.rough_weight]] = -0.3, -1.0
+    others = model[slot.smooth_weight] + model[slot.rough_weight]
+    return chain.dim > 1 and model[slot.additive_weight] < others
+
+
+def toggle_noise(chain: Chain) -> bool:
+    """Noise and a rough surface can stand in for each other. Try the one that the model lacks."""
+    slot, model = slots(chain.dim), chain.model()
+    if model[slot.nugget] > 1e-6 * (model[slot.rough_weight] + model[slot.smooth_weight]):
+        chain.theta[slot.nugget] = -4.0
+        return True
+    chain.theta[slot.nugget] = chain.prior.theta_for(slot.nugget, 1e-3)
+    chain.theta[slot.rough_matern52] = 1.0
+    chain.theta[slot.rough_length] = max(chain.theta[slot.rough_length], 0.0)
+    return True
+
+
+def wake_inputs(chain: Chain) -> bool:
+    """A weak input is lost while the fit is rough. Put all back, with long length scales."""
+    slot = slots(chain.dim).inputs
+    lost = chain.model()[slot.rate] == 0
+    chain.theta[slot.active[lost]], chain.theta[slot.rate[lost]] = 0.7, -1.5
+    return bool(lost.any())
+
+
+HOPS: tuple[Hop, ...] = (
+    add_slant,
+    drop_feature,
+    make_smooth,
+    make_additive,
+    toggle_noise,
+    wake_inputs,
+)
