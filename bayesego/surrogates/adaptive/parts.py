@@ -155,11 +155,11 @@ def default_parts(dim: int, noise: bool, low_tail: bool = True) -> dict[str, Par
             gate="strength",
         ),
         "nugget": Part(  # noise
-            chance=1.0 if noise else 0.5,
+            chance=1.0 if noise else ndtr(0.5),
             parameters={
                 "weight": _log({-4: -22, -2: -11, -1: -6.5, 0: -4, 1: -2, 4: 4})
                 if noise
-                else _log({0: -30, 0.5: -16, 1: -9, 1.5: -6, 2.5: -2.5, 4: 3}, zero_below=0.0)
+                else _log({-0.5: -30, 0: -14, 0.5: -8.5, 1: -6, 2: -3, 4: 3}, zero_below=-0.5)
             },
             gate="weight",
         ),

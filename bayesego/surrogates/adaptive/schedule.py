@@ -7,7 +7,7 @@ from bayesego.surrogates.effort import Effort, length_factor
 # Above this many runs a start is first made on half of them.
 WHOLE_RUNS = 200
 # The starts that a fit begins with, and the most that it makes to cut its Monte Carlo error.
-_STARTS = {"quick": (4, 4), "standard": (8, 18), "thorough": (16, 81)}
+_STARTS = {"quick": (4, 4), "standard": (8, 16), "thorough": (16, 81)}
 
 
 class Schedule(NamedTuple):

@@ -32,11 +32,18 @@ def search(chain: Chain, n_hops: int | None = None) -> None:
     others = [HOPS[k] for k in chain.rng.permutation(len(HOPS))]
     order = [*(partial(add_plane, part=part) for part in PURSUED), *others]
     for k in np.sort(chain.rng.permutation(len(order))[:n_hops]):
-        if chain.log_mass > -np.inf:
-            try_hop(chain, order[k])
+        try_hop(chain, order[k])
+
+
+def pursue(chain: Chain) -> None:
+    """Look once more for a step and a ridge, which a better surface may have brought to light."""
+    for part in PURSUED:
+        try_hop(chain, partial(add_plane, part=part))
 
 
 def try_hop(chain: Chain, hop: Hop) -> None:
+    if chain.log_mass == -np.inf:
+        return
     trial, release = chain.copy(), hop is add_slant
     if hop(trial):
         trial.climb(_HOP_ITERATIONS, release, chain.log_density() - _NEARLY)

@@ -14,7 +14,7 @@ from bayesego.surrogates.adaptive.decoding import Prior
 from bayesego.surrogates.adaptive.layout import slots
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.schedule import WHOLE_RUNS, Schedule
-from bayesego.surrogates.adaptive.search import prune, search, start_along_index
+from bayesego.surrogates.adaptive.search import prune, pursue, search, start_along_index
 from bayesego.surrogates.adaptive.sides import placed_steps
 from bayesego.surrogates.adaptive.weights import held_out_score
 
@@ -72,11 +72,11 @@ def fresh_chain(
     chain.advance(_ANNEALING * chain.rounds)
     chain.climb(_CLIMB, release=True)
     prune(chain)
-    for k in range(n_searches):
-        if k:
-            chain.advance(3 * chain.rounds)
-            chain.climb(_SHORT_CLIMB)
+    for _ in range(n_searches):
         search(chain)
+        chain.advance(3 * chain.rounds)
+        chain.climb(_SHORT_CLIMB)
+        pursue(chain)
     return chain
 
 
