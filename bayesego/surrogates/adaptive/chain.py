@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -130,6 +131,7 @@ class Chain:
         self.advance(6, moves_of(self.dim, FEATURES["steps"], (ROTATE, WALK)))
 
 
+@cache
 def _slots_of_steps(dim: int) -> tuple[Array, Array, Array]:
     slot = slots(dim)
     return slot.steps.on, slot.steps.slanted, slot.inputs.active

@@ -24,6 +24,7 @@ _HOP_ITERATIONS, _FEW_ITERATIONS = 12, 5
 _NEARLY = 10.0  # in log mass: what pruning may yet make up
 _SIGNIFICANT = 3.0  # a parameter's square over its posterior variance
 _SLOPE_POINTS = 40
+_CURVED = 0.5  # the share of searches for a step that try curved ones too
 PURSUED = ("steps", "ridges")
 
 
@@ -80,7 +81,7 @@ def add_plane(chain: Chain, part: str) -> bool:
     swap = on.all() or (on.any() and rng.random() < 0.3)
     m = int(rng.choice(np.array(FEATURES[part])[on == swap]))
     switch(chain, m, False)
-    curved = part == "steps" and rng.random() < 0.5
+    curved = part == "steps" and rng.random() < _CURVED
     plane = find_plane(chain.model(), chain.runs, part == "ridges", rng, curved)
     if not plane.gain > 0.35 * plane.cost:
         return False

@@ -17,6 +17,7 @@ from bayesego.surrogates.adaptive.layout import slots
 from bayesego.surrogates.adaptive.likelihood import Runs
 
 _DF = 4  # of the score's Student t, so that one run across a discontinuity does not decide it
+_OF_SCORE, _OF_MASS = 2.0, 5.0  # the evidence that each stands for, in runs
 
 
 def held_out_score(chain: Chain, others: Runs | None = None) -> float:
@@ -37,7 +38,7 @@ def held_out_score(chain: Chain, others: Runs | None = None) -> float:
 
 
 def log_weight(chain: Chain) -> float:
-    return 2 * held_out_score(chain) + chain.log_mass / (2 + 0.2 * len(chain.runs.u))
+    return _OF_SCORE * held_out_score(chain) + _OF_MASS * chain.log_mass / (10 + len(chain.runs.u))
 
 
 def shares_of(log_weights: Sequence[float], n_draws: int) -> Array:
