@@ -45,6 +45,7 @@ from bayesego.space.tolerances import read_tolerances, tolerances_record
 _LIKELY, _BEYOND, _HELD = 2.33, 0.5, 1.2
 # The points over which the mean is taken; and a quantile, in an iteration and in the result.
 _MEAN_POINTS, _QUANTILE_POINTS = 64, (256, 2048)
+_TOO_FEW = "Too few runs have given every output to tell."
 
 # A recommendation takes a search of its own, and both `best` and the summary need it.
 _RECOMMENDED: WeakKeyDictionary[Evidence, Recommendation] = WeakKeyDictionary()
@@ -249,7 +250,8 @@ class Robust(Goal):
 
     def summarise(self, evidence: Evidence) -> Summary:
         if (found := self._recommendation(evidence)) is None:
-            return Summary(f"{no_result(evidence)} {_note_on_bounds(evidence.plan)}".strip())
+            why = _TOO_FEW if evidence.observations.done else no_result(evidence)
+            return Summary(f"{why} {_note_on_bounds(evidence.plan)}".strip())
         varied = {"the tolerances": self.tolerances, "the environment": self.environment}
         over = " and ".join(words for words, given in varied.items() if given)
         stated = self.risk or {}

@@ -44,6 +44,8 @@ def summarise(
         sentences.append(
             f"No risk was given for {listing(defaults)}, so it is the default, {DEFAULT_RISK:g}."
         )
+    if not all(row["risk"] for row in found.limits):
+        sentences.append("All that varies is a finite list, and no value beyond it is allowed for.")
     values["limits"] = {
         name: {key: row[key] for key in ("risk", "probability", "confidence", "active")}
         | {"interval": (row["low"], row["high"])}
