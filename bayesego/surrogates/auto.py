@@ -99,10 +99,11 @@ class Auto(AdaptiveSettings, kind="auto"):
             standard, and a campaign's step or a warm start is quick.
         n_draws: Draws kept per chain. Like `n_burn` and `thin`, it shrinks by default as the runs
             grow in number, and after a warm start.
-        n_burn: Sweeps before the first draw of each start.
+        n_burn: Sweeps of each start between the search for a mode and its first draw.
         thin: Sweeps per kept draw.
         n_chains: Chains, which run on threads.
-        without: Names of parts to leave out, and "floor" or "boxes" not to look for those.
+        without: Names of parts to leave out; "floor" or "boxes" not to look for those; and
+            "low_tail" to keep the warp for low values mild.
         priors: Changes to what `prior_table` shows, by part and parameter, such as
             `{"steps": {"chance": 0.5}, "smooth": {"length": ["lognormal", 0.2, 0.5]}}`.
     """
