@@ -11,11 +11,12 @@ import numpy as np
 from scipy import special
 
 from bayesego._settings import Finite, Fraction, check_fields
-from bayesego._types import Array
+from bayesego._types import Array, Seed
 from bayesego.analysis.averaging import Average
 from bayesego.analysis.chance.limits import DEFAULT_RISK, Problem, check_risk, limits_for
 from bayesego.analysis.chance.recommendation import Recommendation, recommend
 from bayesego.analysis.reliability.crashes import CrashModel
+from bayesego.analysis.scores import TAILS
 from bayesego.campaign.goals.base import Goal, Summary, no_result
 from bayesego.campaign.goals.crash_runs import crash_model
 from bayesego.campaign.goals.environment import (
@@ -43,12 +44,12 @@ from bayesego.space.tolerances import read_tolerances, tolerances_record
 # Normal scores: how far the first design goes; how far runs go beyond the least risk's; and the
 # least that an environmental input's bounds must hold.
 _LIKELY, _BEYOND, _HELD = 2.33, 0.5, 1.2
-# The points over which the mean is taken; and a quantile, in an iteration and in the result.
-_MEAN_POINTS, _QUANTILE_POINTS = 64, (256, 2048)
+_MEAN_POINTS, _QUANTILE_POINTS = 64, 256  # over which a search takes the objective
+_SAMPLES, _SAMPLE_POINTS, _SAMPLE_PATHS = 6, 2048, 36  # for that of the recommended design
 _TOO_FEW = "Too few runs have given every output to tell."
 
 # A recommendation takes a search of its own, and both `best` and the summary need it.
-_RECOMMENDED: WeakKeyDictionary[Evidence, Recommendation] = WeakKeyDictionary()
+_RESULTS: WeakKeyDictionary[Evidence, tuple[Recommendation, Run | None]] = WeakKeyDictionary()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -166,7 +167,7 @@ class Robust(Goal):
 
     # The problem, as the runs so far pose it.
 
-    def _average(self, plan: Plan, space: Space, n_points: int) -> Average:
+    def _average(self, plan: Plan, space: Space, n_points: int, rng: Seed = 0) -> Average:
         """`space` may hold further inputs for one run. The environment varies all the same."""
         names = names_in(self.environment, space)
         if len(names) == len(space.names):
@@ -174,7 +175,7 @@ class Robust(Goal):
         given = {name: value for name, value in space.held.items() if name not in names}
         held = plan.open_space.holding(given)
         spread = InputDistribution(held, self.environment, tolerances=self.tolerances)
-        return Average(spread, names, np.random.default_rng(0), n_points)
+        return Average(spread, names, np.random.default_rng(rng), n_points)
 
     def _problem(self, evidence: Evidence, crashes: CrashModel, careful: bool) -> Problem:
         """The objective is signed so as to be minimised.
@@ -184,8 +185,9 @@ class Robust(Goal):
         """
         plan, seen, models = evidence.plan, evidence.observations, evidence.models
         ((response, sign),) = plan.signs.items()
-        n_points = _QUANTILE_POINTS[careful] if self.quantile else _MEAN_POINTS
-        average = self._average(plan, seen.space, n_points)
+        average = self._average(
+            plan, seen.space, _QUANTILE_POINTS if self.quantile else _MEAN_POINTS
+        )
         names = filter(seen.can_fit, plan.limits)
         if careful:
             fits = {name: models.emulator([name], True, several=False).posterior for name in names}
@@ -214,23 +216,37 @@ class Robust(Goal):
 
     # The result.
 
-    def _recommendation(self, evidence: Evidence) -> Recommendation | None:
-        """None while there are too few runs to fit every output."""
+    def _result(self, evidence: Evidence) -> tuple[Recommendation | None, Run | None]:
+        """The first is None while there are too few runs, and the second if no design is safe."""
         if not all(map(evidence.observations.can_fit, evidence.plan.outputs)):
-            return None
-        if evidence not in _RECOMMENDED:
+            return None, None
+        if evidence not in _RESULTS:
             rng = evidence.plan.rng(REPORT)
             problem = self._problem(evidence, crash_model(evidence, rng), True)
-            _RECOMMENDED[evidence] = recommend(problem, rng, last_designs(evidence))
-        return _RECOMMENDED[evidence]
+            found, best = recommend(problem, rng, last_designs(evidence)), None
+            if found.x is not None:
+                values = self._objective_draws(evidence, found.found.design, rng)
+                low, high = np.quantile(values, TAILS).tolist()
+                y = float(values.mean())
+                best = Run(0, found.x, y, "done", interval=(low, high), origin="model")
+            _RESULTS[evidence] = found, best
+        return _RESULTS[evidence]
+
+    def _objective_draws(
+        self, evidence: Evidence, design: Array, rng: np.random.Generator
+    ) -> Array:
+        """In the user's sign. Several large samples of the scatter show their own error too."""
+        plan, draws = evidence.plan, []
+        ((response, sign),) = plan.signs.items()
+        for _ in range(_SAMPLES):
+            average = self._average(plan, plan.open_space, _SAMPLE_POINTS, rng)
+            functions = evidence.models.posterior(response).functions(_SAMPLE_PATHS, rng=rng)
+            draws.append(self._statistic(average, sign, functions(average.cross(design[None]))))
+        return sign * np.concatenate(draws)
 
     def best(self, evidence: Evidence) -> Run | None:
         """The nominal design, with the objective's estimate. It is no run, so its id is 0."""
-        if (found := self._recommendation(evidence)) is None or found.x is None:
-            return None
-        (sign,) = evidence.plan.signs.values()
-        low, high = sorted(sign * end for end in found.interval)
-        return Run(0, found.x, sign * found.y, "done", interval=(low, high), origin="model")
+        return self._result(evidence)[1]
 
     def picture(self, evidence: Evidence) -> Profiles | None:
         if (best := self.best(evidence)) is None:
@@ -249,14 +265,15 @@ class Robust(Goal):
         return f"mean{penalty} of {response}"
 
     def summarise(self, evidence: Evidence) -> Summary:
-        if (found := self._recommendation(evidence)) is None:
+        found, best = self._result(evidence)
+        if found is None:
             why = _TOO_FEW if evidence.observations.done else no_result(evidence)
             return Summary(f"{why} {_note_on_bounds(evidence.plan)}".strip())
         varied = {"the tolerances": self.tolerances, "the environment": self.environment}
         over = " and ".join(words for words, given in varied.items() if given)
         stated = self.risk or {}
         defaults = [n for n in evidence.plan.limits if isinstance(stated, dict) and n not in stated]
-        return summarise(found, self.best(evidence), self._describe(evidence), over, defaults)
+        return summarise(found, best, self._describe(evidence), over, defaults)
 
 
 def _note_on_bounds(plan: Plan) -> str:

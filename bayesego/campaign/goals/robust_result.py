@@ -67,6 +67,6 @@ def profiles(
         designs = centre.repeat(len(values), axis=0)
         designs[:, space.columns[name]] = space.inputs[name].encode(values)
         margins = np.quantile(paths.screen(designs), 1 - CONFIDENCE, axis=1)
-        return sign * paths.cost(designs), (margins < 0).any(axis=0)
+        return sign * paths.cost(designs), margins.min(axis=0, initial=0.0) < 0
 
     return Profiles(objective, {name: space.inputs[name] for name in best.x}, best, along)

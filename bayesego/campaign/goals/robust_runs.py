@@ -31,8 +31,8 @@ _PROBES, _PROBE_BEYOND = 256, 0.5
 
 def last_designs(evidence: Evidence) -> Array | None:
     """The last iteration's safe design and its optimistic one, from which a search can start."""
-    designs = evidence.recall(_NOTEBOOK).get("designs")
-    return designs if np.shape(designs)[1:] == (evidence.plan.space.dim,) else None
+    designs = evidence.recall(_NOTEBOOK).get("designs", np.empty(0))
+    return designs if designs.shape[1:] == (evidence.plan.space.dim,) else None
 
 
 def next_run(step: Step, problem: Problem, crashes: CrashModel) -> Choice:
@@ -94,7 +94,7 @@ def _run_about(found: Found, price: float, paths: Paths, step: Step) -> Array | 
     # Each aim is a posterior, the points at which it matters, and their weights.
     aims = [(problem.posterior, *_heaviest(average.cross(design), average.shares, 2 * _TARGETS))]
     fits = [limit.posterior for limit in problem.limits.values()]
-    aims += [(fits[k], *_deciding_points(paths, k, found)) for k in near]
+    aims += [(fits[k], *_deciding_points(paths, k, found)) for k in near.tolist()]
     if not len(U := _fresh(np.vstack([targets for _, targets, _ in aims]), step)):
         return None
     share = width / (width + price + 1e-300) if len(near) else 1.0
@@ -168,7 +168,7 @@ def _fresh(U: Array, step: Step) -> Array:
     U = U.copy()
     for name, value in plan.exactly_held(space).items():
         U[:, space.columns[name]] = space.inputs[name].encode([value])
-    for name, input_ in plan.run_space.inputs.items():
-        ends = space.inputs[name].encode(input_.bounds) if name in plan.built else (0, 1)
-        U[:, space.columns[name]] = U[:, space.columns[name]].clip(*ends)
+    for name, columns in space.columns.items():
+        ends = space.inputs[name].encode(plan.built[name].bounds) if name in plan.built else (0, 1)
+        U[:, columns] = U[:, columns].clip(*ends)
     return step.region.fresh(space.settled(U))
