@@ -18,6 +18,7 @@ from bayesego.surrogates.adaptive.likelihood import Runs
 
 _DF = 4  # of the score's Student t, so that one run across a discontinuity does not decide it
 _OF_SCORE, _OF_MASS = 2.0, 5.0  # the evidence that each stands for, in runs
+_HOPELESS = 10.0  # a lag in log weight, which errors four times as large would give
 
 
 def held_out_score(chain: Chain, others: Runs | None = None) -> float:
@@ -42,9 +43,17 @@ def log_weight(chain: Chain) -> float:
 
 
 def shares_of(log_weights: Sequence[float], n_draws: int) -> Array:
-    """Whole numbers of draws in proportion to the weights, by the largest remainders."""
+    """Whole numbers of draws in proportion to the weights, by the largest remainders.
+
+    The weights are tempered until they leave half the contending starts' worth. A start that leads
+    by little is often only the luckiest, and another seed would give its draws to another mode.
+    """
     logs = np.nan_to_num(log_weights, neginf=-1e300)
-    wanted = n_draws * (weights := np.exp(logs - logs.max())) / weights.sum()
+    logs -= logs.max()
+    contends = logs > -_HOPELESS
+    while (weights := contends * np.exp(logs)).sum() ** 2 < contends.sum() / 2 * weights @ weights:
+        logs *= 0.85
+    wanted = n_draws * weights / weights.sum()
     counts = wanted.astype(int)
     counts[np.argsort(counts - wanted, kind="stable")[: n_draws - counts.sum()]] += 1
     return counts
