@@ -143,6 +143,23 @@ def _put_slant(chain: Chain, m: int, direction: Array, width: float) -> None:
     theta[slot.direction] = direction * math.sqrt(chain.dim)
 
 
+def split_off_slant(chain: Chain) -> bool:
+    """Give a slant's direction a curve of its own, which a ridge as wide as the cube can be."""
+    slot, model, prior = slots(chain.dim), chain.model(), chain.prior
+    slants, free = (
+        np.flatnonzero(on) for on in (model[slot.slants.on], model[slot.ridges.on] == 0)
+    )
+    if not (len(slants) and len(free)) or prior.cutoff[slot.ridges.on[0]] == np.inf:
+        return False
+    m, ridge = SLANTS + int(chain.rng.choice(slants)), RIDGES + int(free[0])
+    weight = model[slot.smooth_weight] + model[slot.rough_weight] + model[slot.additive_weight]
+    insert(chain, ridge, Plane(model[slot.features[m].direction], 0.0, True, weight, 0.0, 0.0))
+    own = slot.features[ridge]
+    chain.theta[[own.width, own.detail]] = prior.theta_for(own.width, 1.0), 0.0
+    switch(chain, m, False)
+    return True
+
+
 def drop_feature(chain: Chain) -> bool:
     on = np.flatnonzero(chain.model()[slots(chain.dim).features.on])
     if len(on):
@@ -192,6 +209,7 @@ def wake_inputs(chain: Chain) -> bool:
 
 HOPS: tuple[Hop, ...] = (
     add_slant,
+    split_off_slant,
     drop_feature,
     make_smooth,
     make_additive,
