@@ -11,6 +11,7 @@ from scipy.special import expit
 import bayesego as be
 from bayesego.campaign.spec import load_spec
 from bayesego.cli import main
+from bayesego.report.analysis import analyze
 from bayesego.surrogates.compose.grid import Grid, coefficients, rising
 from bayesego.surrogates.crps import crps
 
@@ -306,5 +307,5 @@ def test_ignition_delays_fall_with_temperature_and_the_report_says_so(shared):
     for _, run in runs.iterrows():
         line = pd.DataFrame({"T": np.linspace(850, 1400, 100), "P": run.P, "phi": run.phi})
         assert_obeys(emulator, line, (0, np.inf))
-    findings = be.analyze(emulator, effort="quick").findings.set_index("topic").text
+    findings = analyze(emulator, effort="quick").findings.set_index("topic").text
     assert_array_equal(findings["Known shape"], emulator.known_shape)
