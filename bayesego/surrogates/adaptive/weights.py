@@ -18,7 +18,7 @@ from bayesego.surrogates.adaptive.likelihood import Runs
 
 _DF = 4  # of the score's Student t, so that one run across a discontinuity does not decide it
 _OF_SCORE, _OF_MASS = 2.0, 5.0  # the evidence that each stands for, in runs
-_HOPELESS = 10.0  # a lag in log weight, which errors four times as large would give
+_HOPELESS = 100.0  # a lag in log weight. A lucky start can lead by 30, and predict no better.
 
 
 def held_out_score(chain: Chain, others: Runs | None = None) -> float:
