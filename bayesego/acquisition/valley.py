@@ -27,7 +27,7 @@ _N_WEIGHTS = len(_LOG_WEIGHTS)
 # logarithm that B is expected to undo, so that a shape which the runs stop showing fades.
 _TURN, _FADING = 0.15, 0.1
 _NARROWEST = 1e-5
-_ITERATIONS = 15
+_ITERATIONS = 5
 _REACH = 1.5  # of the trust region, over the distance to the 2d-th nearest run
 _DOUBT = 1.5  # on the sd, for what the fitted parameters hide
 _JITTER = 1e-13
@@ -107,16 +107,18 @@ class Valley:
         sizes = np.exp(rng.uniform(-4.0, 0.3, (200, 1))) / np.sqrt(dim)
         T = sizes * rng.standard_normal((len(sizes), dim))
         start = T[np.argmin(loss(T))]
-        h = 1e-3 * np.linalg.norm(start)
+        size, h = 0.3 * np.linalg.norm(start), 3e-3  # the optimiser's unit, and a step in it
         stencil = h * np.vstack([np.zeros(dim), np.eye(dim), -np.eye(dim)])
 
         def with_slope(t: Array) -> tuple[float, Array]:
-            values = loss(t + stencil)
+            values = loss(start + size * (t + stencil))
             return values[0], (values[1 : dim + 1] - values[dim + 1 :]) / (2 * h)
 
-        limits = {"maxfun": 20, "maxiter": 20}
-        found = optimize.minimize(with_slope, start, jac=True, method="L-BFGS-B", options=limits)
-        return inside(found.x[None])[0], float(self._unit * np.exp(-found.fun))
+        limits = {"maxfun": 20, "maxiter": 20, "gtol": 3e-3}
+        found = optimize.minimize(
+            with_slope, np.zeros(dim), jac=True, method="L-BFGS-B", options=limits
+        )
+        return inside(start + size * found.x[None])[0], float(self._unit * np.exp(-found.fun))
 
 
 def _terms(Z: Array, Z2: Array, w: Array) -> tuple[Array, list[Array], Array, Array]:
@@ -137,16 +139,23 @@ def _most_probable(Z: Array, heights: Array, errors: Array, shape: Shape) -> tup
     dim = Z.shape[1]
     values, vectors = np.linalg.eigh(shape.metric)
     expected = -_FADING * (vectors * np.log(values)) @ vectors.T
+    # In these units the curvature is much alike in all directions, so few steps are needed.
+    units = np.concatenate([_LOG_WEIGHT_SDS, np.full(dim**2, _TURN)]) / 3
+    ends = np.repeat([[-30, -2], [12, 2]], [_N_WEIGHTS, dim**2], axis=1)
+
+    def with_slope(scaled: Array) -> tuple[float, Array]:
+        value, slope = negative_log_posterior(scaled * units, Z, heights, errors, expected)
+        return value, slope * units
+
     found = optimize.minimize(
-        negative_log_posterior,
-        np.concatenate([shape.log_weights, np.zeros(dim**2)]),
-        args=(Z, heights, errors, expected),
+        with_slope,
+        np.concatenate([shape.log_weights, np.zeros(dim**2)]) / units,
         jac=True,
         method="L-BFGS-B",
-        bounds=optimize.Bounds(*np.repeat([[-30, -2], [12, 2]], [_N_WEIGHTS, dim**2], axis=1)),
+        bounds=optimize.Bounds(*ends / units),
         options={"maxfun": _ITERATIONS, "maxiter": _ITERATIONS},
     )
-    return _unpack(found.x, dim)
+    return _unpack(found.x * units, dim)
 
 
 def _unpack(parameters: Array, dim: int) -> tuple[Array, Array]:
