@@ -15,7 +15,7 @@ from bayesego.surrogates.mixing import Row, mixing_rows, stats_of
 from bayesego.surrogates.monte_carlo import seed_difference_of, starts_of
 
 # The most that the estimated difference between seeds may be, in posterior standard deviations.
-GOOD, ROUGH = 0.16, 0.25
+GOOD, ROUGH = 0.15, 0.35
 _LEAST_DRAWS = 4
 _HIGH_R_HAT, _STUCK_R_HAT = 1.1, 2.0
 
