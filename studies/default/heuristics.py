@@ -73,13 +73,10 @@ SUITES = {
         None,
         {
             "Metropolis moves before the first climb": setting(starts, "_ANNEALING", 0),
-            "A start along the least-squares direction": setting(
-                starts, "start_along_index", lambda _: None
-            ),
             "Pursuit of steps": setting(search, "PURSUED", ("ridges",)),
             "Pursuit of curved steps": setting(search, "_CURVED", 0.0),
             "Pursuit of ridges": setting(search, "PURSUED", ("steps",)),
-            "Pruning": setting(search, "_SIGNIFICANT", 0.0),
+            "Repeating a search that gains much": setting(starts, "_MOST_REPEATS", 1),
             **{f"The hop `{hop.__name__}`": without_hop(hop) for hop in search.HOPS},
             "Weighting by left-out runs": setting(weights, "_OF_SCORE", 0.0),
             "Weighting by mass": setting(weights, "_OF_MASS", 0.0),
@@ -145,7 +142,7 @@ def main() -> None:
         for name, switch in {"all": nullcontext, **switches}.items()
     }
     with patch.object(os, "sched_getaffinity", lambda _: {0}, create=True):
-        table = replicate(__file__, cases, 3)
+        table = replicate(__file__, cases, 2)
     rows = []
     for suite, (*_, switches) in SUITES.items():
         for name in switches:

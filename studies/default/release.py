@@ -41,7 +41,7 @@ _TIMED = [
 ]
 TABLES = {
     "accuracy": [
-        *cases("30 to 200 runs", [None] * 64, 0),
+        *cases("30 to 200 runs", [None] * 64, 128),
         *cases("300 runs", [300] * 8, 72),
         ("`onehundred`, 1,000 runs", "onehundred", "plain", 1, 1000),
     ],

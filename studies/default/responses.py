@@ -175,7 +175,7 @@ GUIDING: dict[str, Family] = {name: built_in(name) for name in _BUILT_IN.split()
     "power law": _power_law,
 }
 _PISTON = [(30, 60), (0.005, 0.02), (0.002, 0.01), (1e3, 5e3), (9e4, 11e4), (290, 296), (340, 360)]
-# These were first run once the design was settled.
+# These are for judging it.
 FRESH: dict[str, Family] = {
     "piston": _scaled(_piston, _PISTON),
     "oscillator": _scaled(_oscillator, [(0.8, 1.2), (0.8, 1.5), (0.2, 0.6), (0.3, 1.8)]),

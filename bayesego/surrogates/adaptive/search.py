@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from bayesego._types import Array
 from bayesego.surrogates.adaptive.chain import Chain
 from bayesego.surrogates.adaptive.conditioning import condition
 from bayesego.surrogates.adaptive.layout import FEATURES, RIDGES, SLANTS, slots
@@ -20,9 +19,8 @@ from bayesego.surrogates.adaptive.pursuit import RIDGE_WIDTH, Plane, find_plane
 
 Hop = Callable[[Chain], bool]
 
-_HOP_ITERATIONS, _FEW_ITERATIONS = 12, 5
-_NEARLY = 10.0  # in log mass: what pruning may yet make up
-_SIGNIFICANT = 3.0  # a parameter's square over its posterior variance
+_HOP_ITERATIONS = 12
+_NEARLY = 10.0  # a lag in log density that a simpler form may make up in mass
 _SLOPE_POINTS = 40
 _CURVED = 0.5  # the share of searches for a step that try curved ones too
 PURSUED = ("steps", "ridges")
@@ -36,34 +34,12 @@ def search(chain: Chain, n_hops: int | None = None) -> None:
         try_hop(chain, order[k])
 
 
-def pursue(chain: Chain) -> None:
-    """Look once more for a step and a ridge, which a better surface may have brought to light."""
-    for part in PURSUED:
-        try_hop(chain, partial(add_plane, part=part))
-
-
 def try_hop(chain: Chain, hop: Hop) -> None:
     if chain.log_mass == -np.inf:
         return
-    trial, release = chain.copy(), hop is add_slant
+    trial = chain.copy()
     if hop(trial):
-        trial.climb(_HOP_ITERATIONS, release, chain.log_density() - _NEARLY)
-        if release and trial.log_mass > chain.log_mass - _NEARLY:
-            prune(trial)
-        chain.take_if_better(trial)
-
-
-def prune(chain: Chain) -> None:
-    """Set to 0 the stretches, warp and curves that the runs do not call for."""
-    assert chain.metric is not None
-    free, slopes, information = chain.metric
-    variances = np.linalg.pinv(information + np.diag(slopes**-2.0), hermitian=True).diagonal()
-    low, high = chain.prior.zeros[:, free]
-    weak = (low < high) & (chain.model()[free] ** 2 < _SIGNIFICANT * variances)
-    if weak.any():
-        trial = chain.copy()
-        trial.theta[free[weak]] = (low + high)[weak] / 2
-        trial.climb(_FEW_ITERATIONS)
+        trial.climb(_HOP_ITERATIONS, hop is add_slant, chain.log_density() - _NEARLY)
         chain.take_if_better(trial)
 
 
@@ -119,28 +95,12 @@ def add_slant(chain: Chain) -> bool:
         return False
     direction = np.zeros(chain.dim)
     direction[active] = np.linalg.eigh(slopes @ slopes.T)[1][:, -1]
-    _put_slant(chain, SLANTS + int(on.argmin()), direction, 0.0)
-    return True
-
-
-def start_along_index(chain: Chain) -> None:
-    """Take the response for a function of one direction, which least squares comes near."""
-    X, slot = chain.runs.X, slots(chain.dim)
-    if chain.prior.cutoff[slot.slants.on[0]] == np.inf or len(X) < 2 * (chain.dim + 1):
-        return
-    terms = np.column_stack([X, np.ones(len(X))])
-    slopes = np.linalg.lstsq(terms, chain.runs.u)[0][:-1].round(6)  # y's unit must not show
-    if slopes.any():
-        _put_slant(chain, SLANTS, slopes / np.linalg.norm(slopes), -1.0)
-        chain.theta[slot.inputs.rate], chain.theta[slot.anisotropy_spread] = -1.0, 1.5
-
-
-def _put_slant(chain: Chain, m: int, direction: Array, width: float) -> None:
-    slot, theta = slots(chain.dim).features[m], chain.theta
+    m, theta = SLANTS + int(on.argmin()), chain.theta
     switch(chain, m, True)
-    theta[slot.stretched] = 1.0 if chain.rng.random() < 0.7 else -1.0
-    theta[[slot.width, slot.curve]] = width, 0.0
-    theta[slot.direction] = direction * math.sqrt(chain.dim)
+    own = slot.features[m]
+    theta[own.stretched] = 1.0 if rng.random() < 0.7 else -1.0
+    theta[[own.width, own.curve]], theta[own.direction] = 0.0, direction * math.sqrt(chain.dim)
+    return True
 
 
 def split_off_slant(chain: Chain) -> bool:
@@ -180,7 +140,7 @@ def make_smooth(chain: Chain) -> bool:
 def make_additive(chain: Chain) -> bool:
     """Let the additive part lead, so that the others need only describe interactions."""
     slot, model, theta = slots(chain.dim), chain.model(), chain.theta
-    theta[[slot.additive_weight, slot.additive_length]] = 2.5, 1.5
+    theta[[slot.additive_weight, slot.additive_length]] = 2.5, chain.rng.uniform(0, 2)
     theta[slot.inputs.additive_rate] = 0.0
     theta[[slot.smooth_weight, slot.rough_weight]] = -0.3, -1.0
     others = model[slot.smooth_weight] + model[slot.rough_weight]

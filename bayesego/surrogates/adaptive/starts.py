@@ -14,13 +14,14 @@ from bayesego.surrogates.adaptive.decoding import Prior
 from bayesego.surrogates.adaptive.layout import slots
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.schedule import WHOLE_RUNS, Schedule
-from bayesego.surrogates.adaptive.search import prune, pursue, search, start_along_index
+from bayesego.surrogates.adaptive.search import search
 from bayesego.surrogates.adaptive.sides import placed_steps
 from bayesego.surrogates.adaptive.weights import held_out_score
 
 _LEAST_HALVED = 150  # a half of more runs than this is halved again
 _ANNEALING = 8  # sweeps' worth of Metropolis moves, which find forms that a climb would pass by
 _CLIMB, _SHORT_CLIMB = 20, 6  # iterations: from nothing, and from near a mode
+_MOST_REPEATS, _MUCH = 4, 20.0  # of a search, and the gain in log mass that calls for another
 _RESTARTED = 0.15  # the share of warm starts that must beat a restart
 # After the runs are doubled, and in a warm start, the hops number these over the runs.
 _DOUBLED_HOPS, _WARM_HOPS = 1000, 300
@@ -43,7 +44,7 @@ def cold_chains(
     def begin(k: int, _: Event) -> Chain:
         if stop.is_set():
             raise InterruptedError
-        return fresh_chain(prior, seen, plan.n_searches, streams[k], along_index=k % 4 == 2)
+        return fresh_chain(prior, seen, plan.n_searches, streams[k])
 
     def go_on(chain: Chain, _: Event) -> Chain:
         if stop.is_set():
@@ -63,20 +64,19 @@ def cold_chains(
     return chains
 
 
-def fresh_chain(
-    prior: Prior, runs: Runs, n_searches: int, rng: np.random.Generator, along_index: bool = False
-) -> Chain:
+def fresh_chain(prior: Prior, runs: Runs, n_searches: int, rng: np.random.Generator) -> Chain:
+    """A search that gains much is repeated, as each feature found brings others to light."""
     chain = Chain.start(prior, runs, rng)
-    if along_index:
-        start_along_index(chain)
     chain.advance(_ANNEALING * chain.rounds)
     chain.climb(_CLIMB, release=True)
-    prune(chain)
-    for _ in range(n_searches):
+    for k in range(_MOST_REPEATS * n_searches):
+        if k:
+            chain.advance(3 * chain.rounds)
+            chain.climb(_SHORT_CLIMB)
+        before = chain.log_mass
         search(chain)
-        chain.advance(3 * chain.rounds)
-        chain.climb(_SHORT_CLIMB)
-        pursue(chain)
+        if k + 1 >= n_searches and not chain.log_mass - before > _MUCH:
+            break
     return chain
 
 

@@ -18,7 +18,8 @@ from bayesego.surrogates.adaptive.likelihood import Runs
 
 _DF = 4  # of the score's Student t, so that one run across a discontinuity does not decide it
 _OF_SCORE, _OF_MASS = 2.0, 5.0  # the evidence that each stands for, in runs
-_HOPELESS = 100.0  # a lag in log weight. A lucky start can lead by 30, and predict no better.
+_QUORUM = 3
+_HOPELESS = 12.0  # a lag in log weight, which errors five times as large would give
 
 
 def held_out_score(chain: Chain, others: Runs | None = None) -> float:
@@ -45,12 +46,13 @@ def log_weight(chain: Chain) -> float:
 def shares_of(log_weights: Sequence[float], n_draws: int) -> Array:
     """Whole numbers of draws in proportion to the weights, by the largest remainders.
 
-    The weights are tempered until they leave half the contending starts' worth. A start that leads
-    by little is often only the luckiest, and another seed would give its draws to another mode.
+    One or two starts that lead may only be the luckiest, and another seed would find other modes.
+    So those contend that are not far behind the third best, and their weights are tempered until
+    their effective number is half their count.
     """
     logs = np.nan_to_num(log_weights, neginf=-1e300)
     logs -= logs.max()
-    contends = logs > -_HOPELESS
+    contends = logs >= np.sort(logs)[-min(_QUORUM, len(logs) // 2)] - _HOPELESS
     while (weights := contends * np.exp(logs)).sum() ** 2 < contends.sum() / 2 * weights @ weights:
         logs *= 0.85
     wanted = n_draws * weights / weights.sum()

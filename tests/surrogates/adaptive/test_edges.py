@@ -6,11 +6,11 @@ import pytest
 import bayesego as be
 from bayesego.surrogates.adaptive import planes, settings
 from bayesego.surrogates.adaptive.chain import Chain
-from bayesego.surrogates.adaptive.layout import SLANTS, slots, unpack
+from bayesego.surrogates.adaptive.layout import slots, unpack
 from bayesego.surrogates.adaptive.likelihood import make_runs
 from bayesego.surrogates.adaptive.prior import build_prior
 from bayesego.surrogates.adaptive.pursuit import Plane
-from bayesego.surrogates.adaptive.search import insert, start_along_index
+from bayesego.surrogates.adaptive.search import insert
 from bayesego.surrogates.adaptive.sides import placed_steps
 from bayesego.surrogates.adaptive.unseen import Seen
 
@@ -75,14 +75,6 @@ def test_a_draw_that_misplaces_unseen_runs_gets_a_nugget_of_their_size():
     for model in (right, wrong):
         seen.widen(model, None)
     assert unpack(right, 3).nugget == 0 < unpack(wrong, 3).nugget
-
-
-def test_a_start_lies_along_the_index_of_a_flat_front():
-    runs = make_runs(U[:200], np.tanh(5 * ((U[:200] - 0.5) @ NORMAL - 0.2)))
-    chain = Chain.start(build_prior(3, False), runs, np.random.default_rng(0))
-    start_along_index(chain)
-    slant = unpack(chain.model(), 3).features[SLANTS]
-    assert slant.on and slant.direction @ NORMAL > 0.99
 
 
 @pytest.mark.parametrize("axes", [(1, 1, 1), (1.3, 0.7, 1)], ids=["sphere", "ellipsoid"])
