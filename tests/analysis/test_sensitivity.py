@@ -95,7 +95,10 @@ def test_ishigami_effects_match_their_formulas():
 def test_bands_are_the_quantiles_of_the_draws_effects():
     posterior = exactly(lambda X, c: c * X[:, 0] + X[:, 1], [(0, 2)] * 2, np.linspace(1, 2, 100))
     end = be.analysis.main_effects(posterior, inputs=["x1"]).iloc[-1]
-    assert [end.value, end.effect, end.low, end.high] == pytest.approx([2, 1.5, 1.05, 1.95])
+    inset = 4.05 / 99  # a further draw has a chance of 5% to lie below rank 5.05 of 100
+    assert [end.value, end.effect, end.low, end.high] == pytest.approx(
+        [2, 1.5, 1 + inset, 2 - inset]
+    )
 
 
 def test_dependent_inputs_are_warned_of_and_independent_ones_are_not():

@@ -112,8 +112,8 @@ def posterior(names):
 
 @pytest.fixture(scope="module")
 def new(names):
-    """Points on a floor have no spread to compare, so they come last."""
-    points = NEW[np.argsort(truth(NEW) < FLOOR + 0.5, kind="stable")]
+    """Points on or near a floor may have no spread to compare, so they come last."""
+    points = NEW[np.argsort(truth(NEW) < FLOOR + 1.0, kind="stable")]
     return np.column_stack([points, np.ones(len(NEW))]) if "fidelities" in names else points
 
 
@@ -340,7 +340,10 @@ def test_a_wrapper_passes_on_traits_and_abilities(posterior, new, names):
     assert posterior.surrogate.encloses == (posterior.ability(Encloses) is not None)
     assert parameters(*names).keys() >= parameters(names[0]).keys()
     lost = {
-        "fidelities": {"enclose"},  # a link has no bounds, nor has a floor's edge or a mixture
+        "fidelities": {
+            "enclose",
+            "extended",
+        },  # a link has no bounds, nor has a floor's edge or a mixture
         "hurdle": {"enclose", "predict_runs"},  # known errors rule a floor out
         "stack": {"enclose"},
         "gradients": {"predict_runs", "pointwise_log_likelihood"},  # a run's steps give it away

@@ -53,9 +53,7 @@ class Residuals:
         totals = inverse.sum(axis=0)
         self.precision = inverse - np.outer(totals, totals) / totals.sum()
         z = runs.pool(unpack(model, dim).warp)[0]
-        # The ascent magnifies any difference, so y's last digits, which its origin and unit
-        # change, must not reach it. The jitter is far coarser than this rounding.
-        z = np.rint(z / (np.abs(z).max() or 1.0) * 2**15)
+        z = z / (np.abs(z).max() or 1.0)
         weights = self.precision @ z
         rounding = 1e-10 * (z * z) @ inverse.diagonal()  # all that is left of a perfect fit
         self.weights = weights / math.sqrt(max(z @ weights, abs(rounding), 1e-300))

@@ -17,7 +17,8 @@ NEW[1], NEW[2] = NEW[0] + 0.03, X[0] + 0.01
 Y = np.exp(np.sin(4 * X[:, 0]) + X[:, 1] ** 2 + (X[:, 0] > 0.55))
 FEW = {"effort": "quick", "n_draws": 2, "n_burn": 600, "thin": 5}
 SURROGATES = {
-    "auto": be.Auto(effort="quick", n_draws=2, n_burn=20),
+    # With the warp it would fit Y exactly, and leave only rounding to compare.
+    "auto": be.Auto(effort="quick", n_draws=2, without="warp"),
     "gp": be.GP(trend="linear", trend_variance=0.01, noise=True, **FEW),
     "treed_gp": be.TreedGP(**FEW),
     "smooth": be.Kriging(theta=3, trend="quadratic"),
