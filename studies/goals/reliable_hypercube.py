@@ -52,9 +52,11 @@ def passes(name: str, n: int) -> bool:
 
 
 def runs_needed(name: str) -> int | None:
-    """None if the largest size is too small."""
-    sizes = (n for n in SIZES if n > PROBLEMS[name].n_inputs)
-    return next((n for n in sizes if passes(name, n)), None)
+    """None if the largest size is too small. It starts from three runs for each input."""
+    first = next(k for k, n in enumerate(SIZES) if n >= 3 * PROBLEMS[name].n_inputs)
+    while first and passes(name, SIZES[first]):
+        first -= 1
+    return next((n for n in SIZES[first:] if passes(name, n)), None)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ _SEARCHED_POINTS, CHECKED_POINTS = 256, 2048
 _SCREENED, _STARTS, _CORRECTIONS = 1024, 3, 6
 SAMPLING_ERROR = 0.008  # of a checked margin, which the design must have to spare
 NEAR = 0.02  # in any one coded input: designs so close share their samples
+_HOPELESS = 0.5  # a lack of margin, on the few paths and the many, that no correction makes up
 _ACTIVE = 0.15  # the margin under which a limit holds the design back
 
 
@@ -134,6 +135,8 @@ def _corrected(search: Search, paths: Paths, design: Array) -> Found:
             break
         search.offsets[:] = 0.0
         rough = search.assess(design, coarse).margins
+        if count and np.maximum(checked[-1].margins, rough).min(initial=0.0) < -_HOPELESS:
+            break
         binding = np.minimum(checked[-1].margins, rough) < 3 * AIM
         if count and checked[-1].is_safe and (checked[-1].margins[binding] < 4 * AIM * count).all():
             break
