@@ -31,7 +31,7 @@ from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.formula.expression import Axis
 from bayesego.surrogates.formula.mixture import Components, Point
-from bayesego.surrogates.gaussian.posterior import share_cache
+from bayesego.surrogates.gaussian.leaves import share_cache
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.prefixes import prefixed, with_prefix

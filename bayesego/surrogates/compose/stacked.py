@@ -25,7 +25,7 @@ from bayesego.surrogates.base import Posterior, Surrogate, components, name_of, 
 from bayesego.surrogates.compose.mixture import mix
 from bayesego.surrogates.data import Data, InCube
 from bayesego.surrogates.formula.mixture import Components, Point
-from bayesego.surrogates.gaussian.posterior import share_cache
+from bayesego.surrogates.gaussian.leaves import share_cache
 from bayesego.surrogates.monte_carlo import groups_of
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Ability, Predictor

@@ -12,5 +12,6 @@ A surrogate samples or estimates the parameters of a `Kernel`. The rest is here:
     tiles, tiling      the same for many runs, in linear time
     subsets            the runs that a chain sees, when it cannot see all
     surrogate          learning the noise, before the surface
+    leaves             the processes of each draw, and the cache of their factors
     posterior          the draws together, in the units of y
 """

@@ -1,9 +1,7 @@
 """A posterior whose draws are Gaussian processes."""
 
-import threading
-from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.parallel import spread_over_cores
-from bayesego.surrogates.base import Posterior, name_of
+from bayesego.surrogates.base import name_of
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.formula.expression import Axis, constant, lift, together, variable
 from bayesego.surrogates.formula.mixture import Components, Point, warp_along
@@ -21,123 +19,22 @@ from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.extension import extended_noise, is_surprise
 from bayesego.surrogates.gaussian.formula import Processes, check_size
 from bayesego.surrogates.gaussian.kernel import Functions
+from bayesego.surrogates.gaussian.leaves import Leaves
 from bayesego.surrogates.gaussian.one_point import AtOnePoint
-from bayesego.surrogates.gaussian.tiles import DENSE_SITES, Tiled
-from bayesego.surrogates.noise import Noise
+from bayesego.surrogates.gaussian.tiles import DENSE_SITES
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.transforms import Warp
 
-TILED = "tiled"  # a key of `samples`, since a fit of the first release is dense at any size
-_CACHING = threading.Lock()
-# Threads pay once a draw takes about a millisecond: about so many multiplications.
-_THREADED_WORK, _THREADED_POINTS = 1e7, 1000
+_THREADED_POINTS = 1000  # from which paths are drawn on every core
 _MOST_STACKED = 2**24  # draws times sites squared, for which `AtOnePoint` may copy the factors
 
 
-class GaussianPosterior(Posterior):
-    """Each draw is a `Conditional` or, under a tree, an independent one in each leaf.
-
-    Leaves are numbered through all the draws. y = warp.inverse(centre + spread * z).
-    """
-
-    # Factors are kept until they fill this much, and the rest are redone at each use. Draws are
-    # visited in turn, so evicting old ones for new would keep none that is needed next.
-    cache_bytes = 3 * 2**29
-    _cached_bytes = 0
-
-    @abstractmethod
-    def _condition(self, leaf: int) -> Conditional:
-        """Do the cubic work for a leaf."""
-
-    @abstractmethod
-    def _latent(self, draw: int) -> Array:
-        """The z of each run."""
-
-    @property
-    def _units(self) -> tuple[float, float]:
-        """The centre and the spread."""
-        return 0.0, 1.0
-
-    def _warp_of(self, draws: Array | slice) -> Warp | None:
-        """The warp, with a row for each of these draws if they differ."""
-        return None
-
-    def _is_warped(self, draw: int) -> bool:
-        return self._warp_of(slice(None)) is not None
-
-    def _offset(self, draw: int, U: Array) -> Array | float:
-        """A known part of z at U, which the draw's process was conditioned without."""
-        return 0.0
-
-    def _offset_formula(self, draws: Array, u: Point, axis: Axis) -> Any:
-        return 0.0
-
-    def _leaves_of(self, draw: int) -> range:
-        return range(draw, draw + 1)
-
-    def _inside(self, leaf: int, U: Array) -> Array:
-        """The rows of U that fall in a leaf."""
-        return np.arange(len(U))
-
-    def _inside_formula(self, leaves: list[int], u: Point, axis: Axis) -> Any:
-        return 1.0
-
-    # What follows from those.
-
-    @cached_property
-    def noise(self) -> Noise:
-        return Noise.from_samples(self.samples, len(self.data.y))
-
-    @cached_property
-    def _sites(self) -> Array:
-        return self.data.U[self.noise.sites.first]
-
-    @property
-    def is_tiled(self) -> bool:
-        return TILED in self.samples
-
-    @property
-    def _kind(self) -> Callable[..., Conditional]:
-        room = self.cache_bytes // self.n_draws
-        return partial(Tiled, nbytes=room) if self.is_tiled else Conditional
-
-    @cached_property
-    def _cache(self) -> dict[int, Conditional]:
-        return {}
-
-    @cached_property
-    def _means(self) -> dict[int, Functions]:
-        return {}
-
-    def conditional(self, leaf: int) -> Conditional:
-        """A leaf's process, given the runs."""
-        if leaf in self._cache:
-            return self._cache[leaf]
-        fit = self._condition(leaf)
-        with _CACHING:
-            if self._cached_bytes + fit.nbytes <= self.cache_bytes:
-                self._cached_bytes += fit.nbytes
-                self._cache[leaf] = fit
-        return fit
+class GaussianPosterior(Leaves):
+    """Predictions, paths and a formula, gathered from the leaves of each draw."""
 
     def restricted(self, index: Array) -> Predictor:
         return _Restricted(self, index)
-
-    def _visit(self, draw: int, U: Array) -> Iterator[tuple[int, Array]]:
-        """The leaves of a draw that hold any of U, each with those rows."""
-        for leaf in self._leaves_of(draw):
-            rows = self._inside(leaf, U)
-            if len(rows):
-                yield leaf, rows
-
-    def _for_draws(
-        self, work: Callable[[int], object], draws: Iterable[int], n_points: int
-    ) -> None:
-        """Do the work of each draw, on every core if there is enough of it."""
-        n = len(self._sites)
-        unmade = n if len(self._cache) < self.n_draws else 0
-        spread_over_cores(work, draws, (n_points + unmade / 3) * n * (n + 100) > _THREADED_WORK)
 
     def _predictive(self, U: Array, write: Callable[..., None], lost_df: int = 0) -> Predictive:
         """Gather what `write(conditional, rows, loc, scale)` gives for each leaf."""
@@ -156,18 +53,6 @@ class GaussianPosterior(Posterior):
 
         self._for_draws(work, range(self.n_draws), len(U))
         return self._in_units(loc, scale, df if students else None)
-
-    def _in_units(self, loc: Array, scale: Array, df: Array | None) -> Predictive:
-        centre, spread = self._units
-        if (centre, spread) != (0.0, 1.0):
-            loc *= spread
-            loc += centre
-            scale *= spread
-        return Predictive(loc, scale, df, self._warp_of(slice(None)))
-
-    def _to_response(self, z: Array, draws: Array) -> Array:
-        (centre, spread), warp = self._units, self._warp_of(draws)
-        return centre + spread * z if warp is None else warp.inverse(centre + spread * z)
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
         U = _compilable(U)
@@ -385,13 +270,6 @@ class _Restricted(GaussianPosterior):
 
     def _inside_formula(self, leaves: list[int], u: Point, axis: Axis) -> Any:
         return self._whole._inside_formula(leaves, u, axis)
-
-
-def share_cache(posterior: Posterior, n_fits: int) -> Posterior:
-    """The posterior, with the room for its factors shared among so many fits."""
-    if isinstance(posterior, GaussianPosterior):
-        posterior.cache_bytes //= n_fits
-    return posterior
 
 
 def _compilable(U: Array) -> Array:

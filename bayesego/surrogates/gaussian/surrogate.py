@@ -12,7 +12,7 @@ from bayesego._types import Array
 from bayesego.sampling.thinning import thinned
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
-from bayesego.surrogates.gaussian.posterior import TILED
+from bayesego.surrogates.gaussian.leaves import TILED
 from bayesego.surrogates.gaussian.tiles import DENSE_SITES
 from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.noise_field import fit_field
