@@ -1,5 +1,6 @@
 """An emulator's mean as machine code, for Python and Numba to call."""
 
+import contextlib
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +15,6 @@ from bayesego.parallel import spread_over_cores
 from bayesego.space import Space
 from bayesego.space.inputs import Choice, Input
 from bayesego.surrogates.columns import as_floats, named_columns
-from bayesego.surrogates.formula.expression import Axis, Expr, constant, take
 from bayesego.surrogates.formula.loops import lower
 from bayesego.surrogates.formula.native import Native
 
@@ -41,10 +41,8 @@ class Compiled:
     def __init__(self, formula: Formula, space: Space, several: bool) -> None:
         self.names, self.distance, self.n_draws = space.names, formula.distance, formula.n_draws
         self._space, self._several, self._point = space, several, (len(space.names),)
-        self._n_outputs = sum(map(len, formula.columns))
-        self._native = Native(
-            lower([_joined(formula, Axis(self._n_outputs))]), len(self.names), self._n_outputs
-        )
+        self._n_outputs = formula.mean.axes[0].size
+        self._native = Native(lower([formula.mean]), len(self.names), self._n_outputs)
         self._native.rows  # noqa: B018 (so that the first call is as quick as the others)
 
     def __call__(self, x: Any) -> Any:
@@ -79,12 +77,10 @@ class Compiled:
     def _as_array(self, x: Any) -> Array:
         if named_columns(x, self.names) is not None:
             return as_numbers(self._space, as_points(x, self._space))
-        if isinstance(x, np.ndarray) and x.dtype.kind in "cmM":
-            raise self._refusal(x)
-        try:
-            return as_floats(x)
-        except (TypeError, ValueError):
-            raise self._refusal(x) from None
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if (values := np.asanyarray(x)).dtype.kind not in "cmM":
+                return as_floats(values)
+        raise self._refusal(x)
 
     def _refusal(self, point: Any) -> InputError:
         needs = (f"{name} ({_need(input_)})" for name, input_ in self._space.inputs.items())
@@ -99,8 +95,11 @@ class Compiled:
 
         @numba.njit(nogil=True)
         def mean(x: Array) -> Any:
-            if x.shape[-1] != dim:
-                raise ValueError("A compiled emulator needs one value for each of its inputs.")
+            if x.ndim > 2 or x.shape[-1] != dim:
+                raise ValueError(
+                    "A compiled emulator takes one point or rows of points, with one value for "
+                    "each of its inputs."
+                )
             X = np.ascontiguousarray(np.asarray(x, np.float64))
             n = X.size // dim
             Y = np.empty((n, n_outputs))
@@ -123,17 +122,6 @@ class Compiled:
             f"<Compiled mean of ({', '.join(self.names)}): {self.n_draws} draw(s), "
             f"{self.distance:.2g} posterior sd from the full posterior>"
         )
-
-
-def _joined(formula: Formula, output: Axis) -> Expr:
-    """The means of all the blocks along one axis."""
-    joined: Any = constant(np.nan, output)
-    for mean, columns in zip(formula.mean, formula.columns, strict=True):
-        place = np.full(output.size, -1)
-        place[columns] = range(len(columns))
-        own = take(mean, mean.axes[0], constant(place.clip(0), output)) if mean.axes else mean
-        joined = np.where(constant(place >= 0, output), own, joined)
-    return joined
 
 
 def _need(input_: Input) -> str:

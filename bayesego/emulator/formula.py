@@ -1,5 +1,6 @@
 """An emulator at one point, in the user's units, as a formula with few draws."""
 
+import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from bayesego._types import Array
 from bayesego.emulator.conditions import inactive
 from bayesego.emulator.curves.blocks import SAMPLES, Block, Single
 from bayesego.emulator.curves.formula import curves_of, read_off, sample_moments
+from bayesego.emulator.curves.shaped import SHAPED_SAMPLES, Shaped
 from bayesego.emulator.features import DRAWS, FeaturePosterior
 from bayesego.errors import InputError
 from bayesego.space import Space
@@ -22,7 +24,16 @@ from bayesego.space.inputs import Choice, Input, resting_value
 from bayesego.surrogates.base import Posterior, components
 from bayesego.surrogates.columns import lone_choices
 from bayesego.surrogates.data import Data, InCube
-from bayesego.surrogates.formula.expression import Axis, Expr, evaluate, lift, variable
+from bayesego.surrogates.formula.expression import (
+    Axis,
+    Expr,
+    constant,
+    evaluate,
+    lift,
+    stack,
+    take,
+    variable,
+)
 from bayesego.surrogates.formula.mixture import Moments, Point, moments
 from bayesego.surrogates.formula.reduction import choose_draws, distances
 
@@ -45,18 +56,15 @@ class Emulated(Protocol):
 
 
 class Formula(NamedTuple):
-    """`mean` and `sd` have an expression for each block, with an axis if it has several outputs.
-
-    Those are the emulator's outputs `columns`. They are NaN where `x` is not valid.
+    """`mean` and `sd` each have one axis, the outputs. They are NaN where `x` is not valid.
 
     The distances are the root mean square errors of the mean and of the sd, in standard deviations
     of the full posterior, for the worst output. `n_draws` counts the draws of all the fits.
     """
 
     x: list[Expr]
-    mean: list[Expr]
-    sd: list[Expr]
-    columns: list[Array]
+    mean: Expr
+    sd: Expr
     distance: float
     sd_distance: float
     n_draws: int
@@ -89,10 +97,25 @@ def formula_of(emulator: Emulated, tolerance: float = TOLERANCE) -> Formula:
             with blas_threads_for(len(emulator.data.y)):
                 parts.append(_reduced(block, u, X, U, tolerance))
             update(len(parts))
-    mean, sd = ([lift(np.where(is_valid, part[k], np.nan)) for part in parts] for k in (0, 1))
+    columns = [block.columns for block in blocks]
+    mean = _joined([lift(np.where(is_valid, part.mean, np.nan)) for part in parts], columns)
+    sd = _joined([lift(np.where(is_valid, part.sd, np.nan)) for part in parts], columns)
     distance, sd_distance = np.max([part.distances for part in parts], axis=0).tolist()
-    columns, n_draws = [block.columns for block in blocks], sum(part.n_draws for part in parts)
-    return Formula(x, mean, sd, columns, distance, sd_distance, n_draws)
+    return Formula(x, mean, sd, distance, sd_distance, sum(part.n_draws for part in parts))
+
+
+def _joined(blocks: list[Expr], columns: list[Array]) -> Expr:
+    """The values of the blocks along one axis, that of the emulator's outputs."""
+    output = Axis(sum(map(len, columns)))
+    joined: Any = constant(np.nan, output)
+    for values, own in zip(blocks, columns, strict=True):
+        places = np.full(output.size, -1)
+        places[own] = range(len(own))
+        index = constant(places.clip(0), output)
+        spread: Any = take(values, values.axes[0], index) if values.axes else values
+        is_own: Any = constant(places >= 0, output)
+        joined = np.where(is_own, spread, joined)
+    return joined if joined.axes else stack([joined], output)
 
 
 def _encoded(space: Space, x: Sequence[Expr], run: Array) -> tuple[list[Expr], Expr]:
@@ -147,6 +170,8 @@ def _reduced(block: Block, u: Point, X: Array, U: Array, tolerance: float) -> _P
     fit = block.fits[0]
     source = fit.block if isinstance(fit, FeaturePosterior) else block
     cells = 1 if isinstance(source, Single) or source.basis.is_linear else SAMPLES // 8
+    if isinstance(source, Shaped) and source.signs.any():  # a point needs a grid of samples
+        cells = math.prod(source.grid.shape) * SHAPED_SAMPLES // 8
     count = int(np.clip(_MOST_CHECKED // (cells * len(source.columns)), 64, _CHECKING)) // 2 * 2
     _traced(block, u, dict.fromkeys(source.fits, (np.zeros(1, int), np.ones(1))), 2)  # to refuse
 
@@ -164,8 +189,7 @@ def _reduced(block: Block, u: Point, X: Array, U: Array, tolerance: float) -> _P
         # The error of a sample's sd falls as the square root of its size.
         n_samples = next(n for n in (32, 64, 128, SAMPLES) if n * aim**2 > 0.7 or n == SAMPLES)
         sd, *means = traced = _traced(block, u, kept, n_samples)
-        pieces = (evaluate(traced, rows) for rows in np.array_split(X[-count:], count // 32))
-        found = np.concatenate(list(map(np.array, pieces)), axis=1).reshape(-1, *full.shape[1:])
+        found = np.array(evaluate(traced, X[-count:])).reshape(-1, *full.shape[1:])
         each = [distances(np.array([own, found[0]]), full) for own in found[1:]]
         best = -1 if each[-1][0] <= aim else 0
         if each[best].max() <= tolerance or not aim:

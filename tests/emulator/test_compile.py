@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
 
 import bayesego as be
 from bayesego.emulator.curves import blocks
@@ -18,7 +19,7 @@ from bayesego.space.outputs import READINGS
 from bayesego.surrogates.compose.transformed import Transformed
 from bayesego.surrogates.formula.expression import evaluate
 from bayesego.surrogates.gaussian import formula
-from bayesego.surrogates.gaussian.posterior import TILED
+from bayesego.surrogates.gaussian.leaves import TILED
 from tests.surrogates.contract import X, Y, cheap
 
 pytestmark = pytest.mark.filterwarnings(
@@ -49,7 +50,8 @@ def named(x):
 
 def truth(x):
     rate, alloy, plies, coat, _ = x.T
-    return np.exp(0.5 * np.log10(rate) + 0.3 * alloy + 0.1 * plies + (alloy == 2) * coat)
+    wave = 0.05 * np.sin(plies + np.log10(rate))  # a fit to a plane is certain down to rounding
+    return np.exp(0.5 * np.log10(rate) + 0.3 * alloy + 0.1 * plies + (alloy == 2) * coat + wave)
 
 
 RUNS, NEW = numbers(50, 0), numbers(500, 1)
@@ -79,7 +81,7 @@ def test_it_keeps_to_the_distance_that_it_reports(kind):
     assert quick.n_draws <= max(emulator.posterior.n_draws // 2, 1)
     assert rms(quick(NEW) - truth(NEW)) < (0.5 if kind == "bart" else 0.1) * truth(NEW).std()
     assert_allclose([quick(x) for x in NEW[:5]], quick(NEW)[:5], rtol=1e-6)
-    assert rms(evaluate(formula_of(emulator).sd, NEW)[0] / sd - 1) < 0.2
+    assert rms(evaluate([formula_of(emulator).sd], NEW)[0][:, 0] / sd - 1) < 0.2
 
 
 def test_it_holds_among_runs_that_fill_little_of_the_space():
@@ -108,6 +110,13 @@ def test_it_takes_points_in_any_form():
     assert_allclose(pickle.loads(pickle.dumps(quick))(NEW), expected)
 
 
+def test_an_ode_solver_calls_it():
+    x = np.linspace(0, 1, 9)
+    quick = be.emulate(x, -(x**2), "kriging").compile()
+    solved = solve_ivp(lambda t, y: quick(y), (0, 3), [1.0], rtol=1e-6)
+    assert_allclose(solved.y[0], 1 / (1 + solved.t), atol=1e-3)
+
+
 def test_one_input_may_be_a_number_or_a_column():
     x = np.linspace(0, 3, 12)
     quick = be.emulate(x, np.sin(x), "kriging").compile()
@@ -130,8 +139,9 @@ def test_numba_calls_it_even_after_it_is_deleted():
     one, many = function(NEW)
     assert_allclose([one - 1, *many], [expected[1], *expected], rtol=1e-6)
     assert np.isnan(function(-NEW)[0])
-    with pytest.raises(ValueError, match="one value for each"):
-        function(NEW[:, :3].copy())
+    for wrong in (NEW[:, :3].copy(), np.array([NEW, NEW])):
+        with pytest.raises(ValueError, match="one value for each"):
+            function(wrong)
 
 
 @pytest.mark.parametrize(
@@ -154,8 +164,9 @@ def test_an_invalid_point_is_refused(point):
 def test_a_wrong_shape_type_or_tolerance_is_refused():
     with pytest.raises(be.InputError, match="shape"):
         quick_of("kriging")(NEW.T)
-    with pytest.raises(be.InputError, match="real number"):
-        quick_of("kriging")(NEW + 1e-20j)
+    for wrong in (NEW + 1e-20j, list(NEW[0] + 1j), [10**400, 0, 1, 0, 0]):
+        with pytest.raises(be.InputError, match="real number"):
+            quick_of("kriging")(wrong)
     for tolerance in (-1, np.nan, "tight"):
         with pytest.raises(be.InputError, match="tolerance must be"):
             emulator_of("kriging").compile(tolerance)
@@ -187,7 +198,7 @@ def test_a_curve_beside_another_output(form):
     assert_allclose(quick(U[0]), quick(U)[0], rtol=1e-6)
     exact = formula_of(emulator, 0)
     assert exact.distance < 0.01
-    assert_allclose(evaluate(exact.sd, U)[1], sd[:, :-1], rtol=1e-3)
+    assert_allclose(evaluate([exact.sd], U)[0][:, :-1], sd[:, :-1], rtol=1e-3)
 
 
 @pytest.mark.parametrize("reading", [*READINGS, 7])
@@ -195,7 +206,7 @@ def test_a_feature_of_a_curve(reading):
     emulator, U = curves(), np.random.default_rng(1).random((40, 2))
     feature = emulator[emulator.outputs[7]] if reading == 7 else emulator.feature(reading)
     found = formula_of(feature)
-    mean, sd = evaluate([*found.mean, *found.sd], U)
+    mean, sd = np.squeeze(evaluate([found.mean, found.sd], U))
     assert_allclose([mean, sd], [feature.mean(U), feature.sd(U)], atol=1e-5)
 
 

@@ -84,14 +84,18 @@ class ShapedCurves:
     """As `Curves`, for a block with a known shape. `fitted` gives the weights' moments anywhere."""
 
     def __init__(self, block: Shaped, u: Point, fitted: Callable[[Point], list[Moments]]) -> None:
-        self._block, self._u = block, u
+        self._block, self._u, self._sample = block, u, Axis(SHAPED_SAMPLES)
         self._axes, nodes = block.grid.traced(u) if block.signs.any() else ([], u)
         self._free = Curves(block, nodes, fitted(nodes))
         self.output = self._free.output
 
     def moments(self, n_samples: int) -> Moments:
         """As `Shaped.summary`, whose few samples are all needed."""
-        mean, sd = sample_moments(self.samples(sample := Axis(SHAPED_SAMPLES)), sample)
+        # A `take` makes a program finish one sample's curve before it starts the next. Otherwise it
+        # would keep every sample's grid, which is too much for the stack of a C function.
+        each = constant(range(self.output.size), self.output)
+        values = take(self.samples(self._sample), self.output, each)
+        mean, sd = sample_moments(values, self._sample)
         return np.clip(mean, *self._block.limits), sd
 
     def samples(self, sample: Axis) -> Any:

@@ -13,7 +13,7 @@ from bayesego._version import __version__
 from bayesego._wording import count, listing
 from bayesego.emulator.formula import Formula, as_numbers
 from bayesego.space.inputs import Choice
-from bayesego.surrogates.formula.expression import Axis, Expr, constant, evaluate, stack, take
+from bayesego.surrogates.formula.expression import Expr, evaluate
 from bayesego.tables.units import unit_in
 
 _N_CHECKS = 3  # among the runs; one more lies beyond them
@@ -83,8 +83,7 @@ class Model:
                 inputs.append(Input(name, unit(name, name), low, high, [], each.when))
         labels = zip(emulator.outputs, emulator.table.groups, emulator.positions, strict=True)
         outputs = [Output(n, unit(n, g), None if math.isnan(p) else p) for n, g, p in labels]
-        mean, sd = (_joined(blocks, formula.columns) for blocks in (formula.mean, formula.sd))
-        flag = emulator.support.formula(formula.x)
+        mean, sd, flag = formula.mean, formula.sd, emulator.support.formula(formula.x)
         summary = [
             f"An emulator of {emulator.output}, fitted to {count(len(emulator.runs), 'run')} by "
             f"bayesego {__version__}.",
@@ -131,20 +130,6 @@ def accuracy(formula: Formula) -> str:
 def one_line(text: str) -> str:
     """The text, with line breaks and other unprintable characters spelt out as escapes."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-
-
-def _joined(blocks: list[Expr], columns: list[Array]) -> Expr:
-    """The values of the blocks along one axis, that of the emulator's outputs."""
-    output = Axis(sum(map(len, columns)))
-    joined: Any = constant(np.nan, output)
-    for values, own in zip(blocks, columns, strict=True):
-        places = np.full(output.size, -1)
-        places[own] = range(len(own))
-        index = constant(places.clip(0), output)
-        spread: Any = take(values, values.axes[0], index) if values.axes else values
-        is_own: Any = constant(places >= 0, output)
-        joined = np.where(is_own, spread, joined)
-    return joined if joined.axes else stack([joined], output)
 
 
 def _check_points(emulator: Any, inputs: list[Input]) -> Array:

@@ -53,7 +53,7 @@ def writer_for(path: Path) -> Callable[[Model, str], bytes]:
 
 def _check_size(formula: Formula, path: Path) -> None:
     is_c = path.suffix.lower() != ".onnx"
-    size = sum(e.detail.size for e in walk([*formula.mean, *formula.sd]) if e.op == "constant")
+    size = sum(e.detail.size for e in walk([formula.mean, formula.sd]) if e.op == "constant")
     if size > (most := MAX_NUMBERS_IN_C if is_c else MAX_NUMBERS_IN_ONNX):
         raise InputError(
             f"This fit is too large for {path.name}: it has {size:,} numbers, over the limit of "

@@ -154,7 +154,13 @@ def _shifted(table: Any, axis: Any, step: int, margin: int = 0) -> Any:
 
 def _running(extreme: np.ufunc, table: Any, axes: Sequence[Any], side: int) -> Any:
     """The extreme over each node and all those before it (`side` -1) or after it (1)."""
-    if isinstance(axes[0], Axis):  # a formula has no loop that carries a value
+    # A formula has no loop that carries a value. Along one long axis, it doubles its reach at each
+    # stage. Several axes are shorter, and their stages would take too much of a C program's stack.
+    if isinstance(axes[0], Axis) and len(axes) == 1:
+        for stage in range((axes[0].size - 1).bit_length()):
+            table = extreme(table, _shifted(table, axes[0], side * 2**stage))
+        return table
+    if isinstance(axes[0], Axis):
         for axis in axes:
             other, nodes = Axis(axis.size), np.arange(axis.size)
             index = constant((nodes[:, None] + side * nodes).clip(0, nodes[-1]), axis, other)

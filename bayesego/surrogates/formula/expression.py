@@ -17,6 +17,7 @@ expressions, so code that was written for arrays can be traced. Constants are fo
 """
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -27,6 +28,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from bayesego._types import Array
 
+_MOST_EVALUATED = 2**20  # numbers in one array, unless a single point needs more
 ELEMENTWISE = (
     *("add", "subtract", "multiply", "divide", "power", "minimum", "maximum"),
     *("less", "less_equal", "equal", "where"),
@@ -175,7 +177,17 @@ def walk(
 
 def evaluate(outputs: Sequence[Expr], X: Array) -> list[Array]:
     """Each output at the rows of X, by NumPy: (points, *its axes)."""
-    points, nodes = Axis(len(X), -1), walk(outputs)
+    nodes = walk(outputs)
+    if len(X) > 1:
+        sizes = (math.prod(axis.size for axis in e.axes) for e in nodes if e.op != "constant")
+        if len(X) > (step := max(_MOST_EVALUATED // max(sizes, default=1), 1)):
+            parts = (_evaluated(outputs, nodes, X[k : k + step]) for k in range(0, len(X), step))
+            return [np.concatenate(own) for own in zip(*parts, strict=True)]
+    return _evaluated(outputs, nodes, X)
+
+
+def _evaluated(outputs: Sequence[Expr], nodes: Sequence[Expr], X: Array) -> list[Array]:
+    points = Axis(len(X), -1)
     uses = Counter(id(arg) for node in nodes for arg in node.args) + Counter(map(id, outputs))
     values: dict[int, Expr] = {}
     for node in nodes:
