@@ -17,7 +17,7 @@ from bayesego.space import Space
 from bayesego.space.derivatives import unit_slopes
 from bayesego.space.inputs import Choice
 from bayesego.surrogates.base import Posterior, name_of
-from bayesego.surrogates.differences import differentiate, is_stepwise, slope_sd
+from bayesego.surrogates.differences import differentiate, slope_sd, why_no_derivative
 from bayesego.surrogates.predictor import BLOCK_CELLS
 from bayesego.tables.layout import rows_text
 
@@ -28,13 +28,14 @@ _MOST_DERIVATIVES = 1000  # in one block of work
 
 
 def check_differentiable(fits: Iterable[Posterior]) -> None:
-    """Refuse fits whose mean has a slope of zero wherever it has one."""
-    for fit in filter(is_stepwise, fits):
-        remedy = either("surrogate='gp'", "--surrogate gp")
-        raise InputError(
-            f"{name_of(fit.surrogate)} predicts with step functions, so its mean has no "
-            f"derivative. Fit a smooth surrogate, such as with {remedy}."
-        )
+    """Refuse fits whose mean has no derivative, or one that is zero wherever it exists."""
+    for fit in fits:
+        if how := why_no_derivative(fit):
+            remedy = either("surrogate='gp'", "--surrogate gp")
+            raise InputError(
+                f"{name_of(fit.surrogate)} predicts {how}, so its mean has no derivative. Fit a "
+                f"smooth surrogate, such as with {remedy}."
+            )
 
 
 @dataclass(frozen=True, eq=False)

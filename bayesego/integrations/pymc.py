@@ -15,7 +15,7 @@ from bayesego.emulator.sources import emulator_of
 from bayesego.errors import InputError, check_count, unknown
 from bayesego.space import Choice, Space
 from bayesego.space.inputs import resting_value
-from bayesego.surrogates.differences import differentiate, is_stepwise
+from bayesego.surrogates.differences import differentiate, why_no_derivative
 
 
 def predict(
@@ -105,8 +105,8 @@ class _Moments(Op):
         output_storage[0][0] = self.moments(inputs[0])
 
     def grad(self, inputs: Any, output_grads: Any) -> list[Any]:
-        if any(map(is_stepwise, self.emulator.parts.values())):
-            return [grad_not_implemented(self, 0, inputs[0], "Its draws are step functions.")]
+        if any(map(why_no_derivative, self.emulator.parts.values())):
+            return [grad_not_implemented(self, 0, inputs[0], "Its mean has no derivative.")]
         if isinstance(output_grads[0].type, DisconnectedType):
             return [pt.zeros_like(inputs[0])]
         return [_Pullback(self)(inputs[0], output_grads[0])]

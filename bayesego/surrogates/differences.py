@@ -74,22 +74,27 @@ def differentiate(function: Callable[[Array], Array], U: Array, columns: ArrayLi
     return Slopes(slopes, slopes if coarse is None else coarse)
 
 
-def is_stepwise(posterior: Posterior) -> bool:
-    """Whether the draws are step functions, as trees are: they vary, but are level everywhere."""
+def why_no_derivative(posterior: Posterior) -> str | None:
+    """How a fit predicts, if its mean has no derivative of any use. Otherwise None.
+
+    Step functions, as trees are, vary but are level everywhere. Random values jump everywhere.
+    """
     shaped: Unconstrained[Posterior] | None = posterior.ability(Unconstrained)
     if shaped:  # a known shape only blurs some of the steps
-        return is_stepwise(shaped.unconstrained())
+        return why_no_derivative(shaped.unconstrained())
     U = np.random.default_rng(0).random((8, posterior.data.U.shape[1]))
     if posterior.covariance_unit(U[:1], U[:1]) is not None:
-        return False
+        return None
     few = posterior.thinned(64)
     for j in range(U.shape[1]):
         nudged, moved = U.copy(), U.copy()
         nudged[:, j], moved[:, j] = U[:, j] + 1e-8, 1 - U[:, j]
         here, near, far = few.mean(InCube(np.vstack([U, nudged, moved]))).reshape(3, -1)
         if np.abs(near - here).max() < 1e-13 * np.abs(far - here).max():
-            return True
-    return False
+            return "with step functions"
+        if np.median(np.abs(near - here)) > 1e-4 * np.ptp(posterior.data.y) > 0:
+            return "by drawing random values"
+    return None
 
 
 def slope_sd(posterior: Posterior, U: Array, columns: Array) -> Array:

@@ -45,7 +45,8 @@ def test_it_is_the_slope_of_the_mean_in_the_users_units(surrogate):
         size = np.abs(true).max()
         assert_allclose(found[:, j], differences(emulator.mean, POINTS, name), atol=3e-4 * size)
         assert_allclose(found[:, j], true, atol=0.1 * size)
-        assert np.mean(np.abs(found[:, j] - true) < 3 * sd[:, j]) > 0.8
+        # A fit can be more certain than the finite differences are accurate.
+        assert np.mean(np.abs(found[:, j] - true) < 3 * sd[:, j] + 1e-5 * size) > 0.8
 
 
 @pytest.mark.parametrize("transform", [None, "log"])
@@ -136,6 +137,10 @@ def test_an_inactive_input_has_no_slope():
 def test_what_has_no_derivative_says_so():
     with pytest.raises(be.InputError, match="BART predicts with step functions"):
         be.emulate(X, X[:, 0], be.BART(**QUICK)).gradient(NEW)
+    with pytest.raises(be.InputError, match="GP predicts by drawing random values"):
+        be.emulate(
+            X, np.sin(9 * X[:, 0]), be.GP(improvement="sampled", variance="tgp", **QUICK)
+        ).gradient(NEW)
     rough = be.emulate(X, X[:, 0] ** 2, be.Kriging(correlation="power_exponential", power=1.5))
     with pytest.warns(UserWarning, match="too rough"):
         assert np.isinf(rough.gradient(NEW, sd=True)[1][:, 0]).all()
