@@ -28,7 +28,7 @@ from bayesego.emulator.features import (
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.formula import TOLERANCE, formula_of
 from bayesego.emulator.gradient import Gradient, check_differentiable
-from bayesego.emulator.more_runs import read_more
+from bayesego.emulator.more_runs import as_table, has_results, read_more
 from bayesego.emulator.points import as_columns, as_points
 from bayesego.emulator.ties import dependent_inputs
 from bayesego.emulator.updating import check_updatable, updated
@@ -313,11 +313,16 @@ class Emulator(Context):
         """
         old = dataclasses.replace(self.dataset, shapes=self.shapes)
         check_updatable(self.blocks, self.output)
-        new = read_more(old, self, runs, response, error, gradients)
+        runs = as_table(runs, response, self.space.names, self.outputs)
+        new = read_more(old, self, runs, error, gradients)
         dataset, blocks, n_sampled = updated(self, self.blocks, old, new, rng)
         other = Emulator.of_dataset(dataset, blocks)
         other.follow(self)
-        other.n_sampled = n_sampled
+        other.n_sampled, other.limit_fits = n_sampled, dict(other.limit_fits)
+        for name, limited in self.limited().items():
+            if limited is not self and other.space is self.space and has_results(runs, name, self):
+                limited.sequential = True  # so that the ranges of its inputs stay as they are
+                other.limit_fits[name] = limited.update(runs, rng=rng).posterior
         if n_sampled == len(dataset.U):
             warn_if_poor(other)
         return other

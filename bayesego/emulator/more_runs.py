@@ -27,17 +27,9 @@ from bayesego.tables.table import Table, open_table
 from bayesego.tables.units import unit_in
 
 
-def read_more(
-    old: Dataset, context: Context, runs: Any, response: Any, error: Any, gradients: Any
-) -> Dataset:
+def read_more(old: Dataset, context: Context, runs: Any, error: Any, gradients: Any) -> Dataset:
     """The new runs alone, under the old ones' names. Their `space` serves only to read them."""
     reading, names, outputs = context.reading, old.space.names, old.outputs.names
-    if isinstance(runs, tuple) and len(runs) == 2 and response is None:
-        runs, response = runs
-    if not isinstance(runs, str | os.PathLike):
-        runs = _as_frame(runs, response, names, outputs)
-    elif response is not None:
-        raise InputError("A file must hold the outputs too, under the emulator's names for them.")
     table = open_table(runs, expected=outputs[0], encoding=reading.get("encoding"))
     if not len(table.rows):
         raise InputError(f"{table.source} has a header but no rows. Add one row per run.")
@@ -72,6 +64,24 @@ def read_more(
         failed=new.failed.set_axis(names, axis=1),
     )
     return new if reading.get("keep_penalties") else _without_penalties(old, new)
+
+
+def as_table(runs: Any, response: Any, names: list[str], outputs: list[str]) -> Any:
+    """What `update` was given, as one file or data frame."""
+    if isinstance(runs, tuple) and len(runs) == 2 and response is None:
+        runs, response = runs
+    if not isinstance(runs, str | os.PathLike):
+        return _as_frame(runs, response, names, outputs)
+    if response is not None:
+        raise InputError("A file must hold the outputs too, under the emulator's names for them.")
+    return runs
+
+
+def has_results(runs: Any, output: str, context: Context) -> bool:
+    """Whether a file or a data frame has a column for this output."""
+    table = open_table(runs, expected=output, encoding=context.reading.get("encoding"))
+    others = [name for name in table.names if name not in context.space.names]
+    return match(output, others) is not None
 
 
 def _as_frame(X: Any, y: Any, names: list[str], outputs: list[str]) -> pd.DataFrame:

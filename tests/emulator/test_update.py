@@ -72,6 +72,16 @@ def test_updates_in_a_row_sample_again_once_enough_have_accumulated():
     assert emulator.runs.index.is_unique
 
 
+def test_the_fits_to_a_campaigns_limited_outputs_get_the_runs_too():
+    campaign = be.Campaign({"a": (0, 1)}, response="y", limits={"m": (None, 1)}, surrogate=KRIGING)
+    runs = pd.DataFrame({"a": [0, 0.1, 0.2, 0.3, 0.4, 0.9]}).eval("y = a**2").eval("m = sin(9 * a)")
+    campaign.extend(runs[["a"]][:5], runs[["y", "m"]][:5].to_dict("records"))
+    old = campaign.emulator()
+    assert old.update(runs[5:]).limited()["m"].mean([0.9]) == pytest.approx(np.sin(8.1), abs=1e-3)
+    for without in (old, old.update(runs[5:].drop(columns="m"))):
+        assert len(without.limited()["m"].runs) == 5
+
+
 def test_a_surprise_is_fitted_anew():
     more = MORE.assign(y=np.add(MORE.y, [0, 0, 1]))
     new = be.emulate(OLD, "y", KRIGING, bounds=BOUNDS).update(more)
