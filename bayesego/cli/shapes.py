@@ -28,25 +28,23 @@ ResponseRange = Annotated[
 
 def read_shape(monotone: list[str] | None, ranges: list[str] | None) -> dict[str, Any]:
     """The arguments `monotone` and `response_range`."""
-    directions: dict[str, dict[str, str]] = {}
+    directions: dict[str, str] = {}
     for text in monotone or ():
         name, _, direction = (part.strip() for part in text.rpartition("="))
-        output, _, name = (part.strip() for part in name.rpartition(":"))
         if not name or not direction:
             raise InputError(
                 f"Cannot read --monotone {text!r}. Write NAME=increasing or NAME=decreasing."
             )
-        if directions.setdefault(output, {}).setdefault(name, direction) != direction:
+        if directions.setdefault(name, direction) != direction:
             raise InputError(f"--monotone gives {name} two directions. Keep one.")
     ends: dict[str, Any] = {}
     for text in ranges or ():
         output, _, given = (part.strip() for part in text.rpartition("="))
         if ends.setdefault(output, own := _ends(given, text)) != own:
             raise InputError("--response-range gives one output two ranges. Keep one.")
-    return {
-        "monotone": _for_outputs(directions, "--monotone"),
-        "response_range": _for_outputs(ends, "--response-range"),
-    }
+    if "" in ends and len(ends) > 1:
+        raise InputError("Name the output in every --response-range, or in none.")
+    return {"monotone": directions or None, "response_range": ends.get("", ends or None)}
 
 
 def _ends(given: str, text: str) -> list[float | None]:
@@ -56,10 +54,3 @@ def _ends(given: str, text: str) -> list[float | None]:
     if len(parts := given.split(":")) != 2 or not given.strip(": "):
         raise InputError(f"Cannot read --response-range {text!r}. Write {form}.")
     return [read_number(part, text, form) if part.strip() else None for part in parts]
-
-
-def _for_outputs(found: dict[str, Any], option: str) -> Any:
-    """What names no output stands under ""."""
-    if "" in found and len(found) > 1:
-        raise InputError(f"Name the output in every {option}, or in none.")
-    return found.get("", found or None)

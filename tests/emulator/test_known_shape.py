@@ -11,9 +11,13 @@ from scipy.special import expit
 import bayesego as be
 from bayesego.campaign.spec import load_spec
 from bayesego.cli import main
+from bayesego.cli.shapes import read_shape
 from bayesego.report.analysis import analyze
+from bayesego.space import Space
 from bayesego.surrogates.compose.grid import Grid, coefficients, rising
+from bayesego.surrogates.compose.shape import read_shapes
 from bayesego.surrogates.crps import crps
+from tests.emulator.export.runners import run_c
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::bayesego.ExtrapolationWarning"),
@@ -196,6 +200,15 @@ def test_a_curve_obeys_at_every_position(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_monotone_curve_fits_on_the_stack_of_a_c_program(tmp_path):
+    t, X = np.linspace(0, 1, 60), be.designs.random_lhd(20, 2, rng=0)
+    Y = (1 - np.exp(-3 * X[:, :1])) * np.exp(-t * X[:, 1:])
+    emulator = be.emulate(X, Y, "kriging", positions=t, monotone={"x1": "increasing"})
+    emulator.export(tmp_path / "trace.c")
+    assert_allclose(run_c(tmp_path / "trace.c", X[:3])[0], Y[:3], atol=2e-3)
+
+
+@pytest.mark.slow
 def test_analyses_obey():
     emulator = be.emulate(
         RUNS, "y", "kriging", bounds=BOUNDS, monotone=FALLS, response_range=(0, 1)
@@ -287,6 +300,16 @@ def test_a_spec_declares_shapes_for_the_response_or_by_output(tmp_path):
     settings = be.Campaign(spec.inputs, **spec.options).settings
     assert settings["monotone"] == {"y": {"a": "increasing"}}
     assert settings["response_range"] == {"mass": [0, None]}
+
+
+@pytest.mark.parametrize("key", ["air:fuel", "y:air:fuel", "CO:NO:air:fuel"])
+def test_a_name_may_hold_a_colon(key):
+    output = key.removesuffix("air:fuel").rstrip(":") or "y"
+    given = read_shape([f"{key}=increasing"], None)
+    found = read_shapes(
+        **given, space=Space({"air:fuel": (0, 1), "fuel": (0, 1)}), outputs=[output]
+    )
+    assert found[output].monotone == {"air:fuel": "increasing"}
 
 
 def test_the_command_line_takes_a_shape(tmp_path, capsys):

@@ -72,6 +72,7 @@ def read_shapes(
 ) -> dict[str, Shape]:
     """The shape of each output that has one. What names no output is for all the `responses`."""
     responses = outputs if responses is None else responses
+    monotone = _grouped(monotone, space.names)
     is_nested = isinstance(monotone, Mapping) and all(
         isinstance(each, Mapping) for each in monotone.values()
     )
@@ -83,6 +84,22 @@ def read_shapes(
     ranges = _by_output(response_range, is_nested, outputs, responses)
     found = {o: Shape(directions.get(o, {}), *_ends(ranges.get(o))) for o in directions | ranges}
     return {output: own for output, own in found.items() if own.monotone or own.is_bounded}
+
+
+def _grouped(monotone: Any, inputs: Sequence[str]) -> Any:
+    """Directions under keys such as "lift:angle", by output. Either name may hold a colon too."""
+    if not isinstance(monotone, Mapping) or any(isinstance(v, Mapping) for v in monotone.values()):
+        return monotone
+    found: dict[str, dict[str, Any]] = {}
+    for key, direction in monotone.items():
+        parts = str(key).split(":")
+        cut = next((k for k in range(len(parts)) if ":".join(parts[k:]).strip() in inputs), -1)
+        output, name = (":".join(own).strip() for own in (parts[:cut], parts[cut:]))
+        if found.setdefault(output, {}).setdefault(name, direction) != direction:
+            raise InputError(f"{argument('monotone')} gives {name} two directions. Keep one.")
+    if "" in found and len(found) > 1:
+        raise InputError(f"Name the output for every input in {argument('monotone')}, or for none.")
+    return monotone if "" in found else found
 
 
 def _by_output(
