@@ -69,6 +69,8 @@ class Average:
         ordered = [name for name in space.names if name in names]
         self._columns = np.r_[np.empty(0, int), *(space.columns[name] for name in ordered)]
         self.listed = scatter.listed(_MOST_LISTED) if scatter else (np.empty((1, 0)), np.ones(1))
+        self.points: Array
+        self.shares: Array
         self.is_finite = self.listed is not None or _are_lists(scatter)
         if self.listed and len(self.listed[0]) <= n_points:
             self.points, self.shares = self.listed

@@ -53,7 +53,7 @@ def hamiltonian_move(
         # The range is the same along the reversed trajectory, so stopping keeps detailed balance.
         if not (math.isfinite(energies[-1]) and max(energies) - min(energies) < _DIVERGENT):
             return x, 0.0
-    chance = math.exp(min(energies[0] - energies[-1], 0.0))
+    chance = math.exp(min(float(energies[0] - energies[-1]), 0.0))
     return end if rng.random() < chance else x, chance
 
 

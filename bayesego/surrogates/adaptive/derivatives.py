@@ -58,7 +58,7 @@ class Pairs(NamedTuple):
     sites: Array
     low: int  # a multiple of `LANES`, as is `first`
     first: int
-    count: int
+    n_rows: int
     work: Array
     out: Array
 
@@ -102,7 +102,7 @@ def _radial(
     weight, length, square = form
     rate = 1 / length**2 if length else 0.0
     by_weight, by_length = splat(0.0), splat(0.0)
-    for i in range(0, pairs.count * LANES, LANES):
+    for i in range(0, pairs.n_rows * LANES, LANES):
         s = load(squares, i)
         h = 0.5 * rate * s if square == _GAUSSIAN else sqrt(5.0 * rate * s)
         value = weight * decay(h)
@@ -122,7 +122,7 @@ def _radial(
 @compiled(**INNER)
 def _contract(pairs: Pairs, one: Array, other: Array, factor: float, slot: int) -> None:
     total = splat(0.0)
-    for i in range(0, pairs.count * LANES, LANES):
+    for i in range(0, pairs.n_rows * LANES, LANES):
         total += load(one, i) * load(other, i)
     add(pairs.out, slot, factor * total)
 
@@ -132,7 +132,7 @@ def _by_ends(pairs: Pairs, panel: Array, sign: float, slot: int) -> None:
     """A pair's derivative is its entry of the panel times t(x) + sign t(x_i), for tangent t."""
     tangent, total = pairs.work[_TANGENT], splat(0.0)
     own = load(tangent, pairs.first)
-    for i in range(pairs.count):
+    for i in range(pairs.n_rows):
         total += load(panel, i * LANES) * (own + sign * tangent[np.uint64(pairs.low + i)])
     add(pairs.out, slot, total)
 
@@ -142,7 +142,7 @@ def _mask(pairs: Pairs, m: int) -> None:
     """Multiply the weights by feature m's envelope at both ends, and clear the feature's panels."""
     work, own = pairs.work, _of_lanes(pairs, ENVELOPE + m)
     weights, masked, term, slope = work[WEIGHTS], work[_MASKED], work[_TERM], work[_OWN_SLOPE]
-    for i in range(pairs.count):
+    for i in range(pairs.n_rows):
         store(masked, i * LANES, load(weights, i * LANES) * own * _of_row(pairs, i, ENVELOPE + m))
         store(term, i * LANES, splat(0.0))
         store(slope, i * LANES, splat(0.0))
@@ -152,7 +152,7 @@ def _mask(pairs: Pairs, m: int) -> None:
 def _gaps(pairs: Pairs, m: int, squares: Array, kept: float) -> None:
     """Store the differences of feature m's heights, and add their squares to what is `kept`."""
     gaps, own = pairs.work[_GAPS], _of_lanes(pairs, HEIGHT + m)
-    for i in range(pairs.count):
+    for i in range(pairs.n_rows):
         gap = own - _of_row(pairs, i, HEIGHT + m)
         store(gaps, i * LANES, gap)
         store(squares, i * LANES, kept * load(squares, i * LANES) + gap * gap)
@@ -160,7 +160,7 @@ def _gaps(pairs: Pairs, m: int, squares: Array, kept: float) -> None:
 
 @compiled(**INNER)
 def _multiply(pairs: Pairs, panel: Array, by: Array) -> None:
-    for i in range(0, pairs.count * LANES, LANES):
+    for i in range(0, pairs.n_rows * LANES, LANES):
         store(panel, i, load(panel, i) * load(by, i))
 
 
@@ -242,7 +242,7 @@ def _input(pairs: Pairs, j: int, additive: float) -> None:
     slope, scaled, tangent, column = work[_SLOPE], work[_SCALED], work[_TANGENT], 5 * j
     _fill_stretched(pairs, j, 0.0, 1.0)
     by_rate, by_stretch = splat(0.0), splat(0.0)
-    for i in range(pairs.count if own.rate else 0):
+    for i in range(pairs.n_rows if own.rate else 0):
         gap = _of_lanes(pairs, column + METRIC) - _of_row(pairs, i, column + METRIC)
         change = load(slope, i * LANES) * gap
         by_rate += change * gap
@@ -250,7 +250,7 @@ def _input(pairs: Pairs, j: int, additive: float) -> None:
     add(pairs.out, slot.rate, 2.0 * by_rate)
     add(pairs.out, slot.stretch, (2.0 * own.rate) * by_stretch)
     by_weight, by_rate, by_stretch = splat(0.0), splat(0.0), splat(0.0)
-    for i in range(pairs.count if additive else 0):
+    for i in range(pairs.n_rows if additive else 0):
         gap = _of_lanes(pairs, column + ADDITIVE) - _of_row(pairs, i, column + ADDITIVE)
         up = _of_lanes(pairs, column + RISE) * _of_row(pairs, i, column + FALL)
         down = _of_lanes(pairs, column + FALL) * _of_row(pairs, i, column + RISE)
@@ -273,8 +273,8 @@ def _surface(pairs: Pairs) -> None:
     model, work, dim = pairs.model, pairs.work, pairs.X.shape[1]
     scaled, surface, squares, slope = work[_SCALED], work[_SURFACE], work[_SQUARES], work[_SLOPE]
     rows, site = pairs.sites[site_of(pairs.low, dim) :], site_of(pairs.first, dim)
-    sum_over_inputs(model, dim, rows, pairs.count, pairs.sites, site, surface, squares)
-    for i in range(0, pairs.count * LANES, LANES):
+    sum_over_inputs(model, dim, rows, pairs.n_rows, pairs.sites, site, surface, squares)
+    for i in range(0, pairs.n_rows * LANES, LANES):
         store(scaled, i, load(work[WEIGHTS], i))
         store(slope, i, splat(0.0))
     for m in range(N_FEATURES):
@@ -283,7 +283,7 @@ def _surface(pairs: Pairs) -> None:
             _gaps(pairs, m, squares, 1.0)
         if feature.on and m < RIDGES:
             _mask(pairs, m)
-            for i in range(0, pairs.count * LANES, LANES):
+            for i in range(0, pairs.n_rows * LANES, LANES):
                 store(scaled, i, load(scaled, i) + feature.share * load(work[_MASKED], i))
     common, slot = overall(model), overall(SLOTS)
     _contract(pairs, scaled, surface, 1.0, slot.trend_weight)

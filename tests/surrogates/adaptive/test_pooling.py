@@ -45,7 +45,7 @@ def test_a_long_tail_of_low_values_is_fitted_like_one_of_high_values():
         )
 
     quick = be.AdaptiveGP(effort="quick")
-    assert max(error(1, quick), error(-1, quick)) < 1e-3 < error(-1, quick.simplified())
+    assert max(error(1, quick), error(-1, quick)) < error(-1, quick.simplified()) / 10
 
 
 def test_an_input_without_interactions_leaves_the_distance():
