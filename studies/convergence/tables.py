@@ -7,7 +7,7 @@ from studies.pages import markdown
 
 KEY, SEEDS = ["set", "case", "surrogate", "effort"], (0, 1, 2)
 AIM = 0.2  # the most that seeds should differ, in posterior standard deviations
-_MOST_ADVISED = 10
+_MOST_ADVISED = 3
 
 
 def by_fit(results: pd.DataFrame) -> pd.DataFrame:
@@ -19,7 +19,7 @@ def by_fit(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def poor_fits(results: pd.DataFrame) -> list[tuple[str, str, str]]:
-    """The first few random cases in which a standard fit of the first seed was not good."""
+    """The random cases in which a standard fit of the first seed was judged worst."""
     poor = results.query("effort == 'standard' and set != 'named' and estimate0 > @GOOD")
     return list(poor.nlargest(_MOST_ADVISED, "estimate0")[KEY[:3]].itertuples(index=False))
 
