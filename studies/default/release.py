@@ -18,10 +18,10 @@ import numpy as np
 import pandas as pd
 
 import bayesego as be
-from studies.default.responses import FRESH, VARIANTS, built_in, make_case, scores
+from studies.default.responses import FRESH, VARIANTS, make_case, scores
 
 ROOT, RECORDS = Path(__file__).resolve().parents[2], Path(__file__).with_suffix(".csv")
-FAMILIES, NAMES = FRESH | {"onehundred": built_in("onehundred")}, list(FRESH)
+NAMES = list(FRESH)
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _FIRST_EXAMPLE = (ROOT / "README.md").read_text("utf-8").split("```python")[1].split("```")[0]
 
@@ -43,7 +43,6 @@ TABLES = {
     "accuracy": [
         *cases("30 to 200 runs", [None] * 64, 128),
         *cases("300 runs", [300] * 8, 72),
-        ("`onehundred`, 1,000 runs", "onehundred", "plain", 1, 1000),
     ],
     "speed": _TIMED,
 }
@@ -57,7 +56,7 @@ def measure() -> None:
     be.Auto(n_draws=8).fit(first.X, first.y + (first.X[:, 0] > 0.5), rng=0)  # loads compiled code
     for line in sys.stdin:
         _, name, variant, seed, n_runs = json.loads(line)
-        case, start = make_case(FAMILIES[name], variant, seed, n_runs), time.process_time()
+        case, start = make_case(FRESH[name], variant, seed, n_runs), time.process_time()
         fit = be.Auto().fit(case.X, case.y, bounds=[(0, 1)] * case.X.shape[1], rng=seed)
         found = {"seconds": time.process_time() - start, **scores(fit, case)}
         noise = fit.parameters()["noise_sd"].mean() / case.noise_sd if case.noise_sd else np.nan
