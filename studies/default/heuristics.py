@@ -142,7 +142,7 @@ def main() -> None:
         for name, switch in {"all": nullcontext, **switches}.items()
     }
     with patch.object(os, "sched_getaffinity", lambda _: {0}, create=True):
-        table = replicate(__file__, cases, 2)
+        table = replicate(__file__, cases, 1)
     rows = []
     for suite, (*_, switches) in SUITES.items():
         for name in switches:

@@ -41,7 +41,7 @@ _TIMED = [
 ]
 TABLES = {
     "accuracy": [
-        *cases("30 to 200 runs", [None] * 64, 128),
+        *cases("30 to 200 runs", [None] * 64, 256),
         *cases("300 runs", [300] * 8, 72),
     ],
     "speed": _TIMED,

@@ -66,6 +66,7 @@ def sweep(dim: int, share: float = 1.0) -> Array:
     for j, own in enumerate(slot.inputs):
         rows += [(FLIP, own.active, 0.2 * often), (WAKE, j, 0.3 * often), (ISOLATE, j, 0.2 * often)]
         rows += [(GATE, own.stretch, 0.5 * often), (SINGLE, own.rate, 0.2 * often)]
+        rows.append((GATE, own.additive_rate, 0.2 * often))
     return np.array(
         [(move, m, chance * (1 if move == WALK else share)) for move, m, chance in rows]
     )

@@ -21,6 +21,7 @@ Hop = Callable[[Chain], bool]
 
 _HOP_ITERATIONS = 12
 _NEARLY = 10.0  # a lag in log density that a simpler form may make up in mass
+_MOST_IN_A_ROW, _CLEAR = 4, 2.0  # planes, and the gain in log mass that calls for another
 _SLOPE_POINTS = 40
 _CURVED = 0.5  # the share of searches for a step that try curved ones too
 PURSUED = ("steps", "ridges")
@@ -31,16 +32,20 @@ def search(chain: Chain, n_hops: int | None = None) -> None:
     others = [HOPS[k] for k in chain.rng.permutation(len(HOPS))]
     order = [*(partial(add_plane, part=part) for part in PURSUED), *others]
     for k in np.sort(chain.rng.permutation(len(order))[:n_hops]):
-        try_hop(chain, order[k])
+        # Where there is one step or ridge there may be more, which it hid.
+        for _ in range(_MOST_IN_A_ROW if k < len(PURSUED) else 1):
+            if not try_hop(chain, order[k]) > _CLEAR:
+                break
 
 
-def try_hop(chain: Chain, hop: Hop) -> None:
-    if chain.log_mass == -np.inf:
-        return
-    trial = chain.copy()
-    if hop(trial):
-        trial.climb(_HOP_ITERATIONS, hop is add_slant, chain.log_density() - _NEARLY)
-        chain.take_if_better(trial)
+def try_hop(chain: Chain, hop: Hop) -> float:
+    """Return the gain in log mass."""
+    trial, before = chain.copy(), chain.log_mass
+    if before == -np.inf or not hop(trial):
+        return 0.0
+    trial.climb(_HOP_ITERATIONS, hop is add_slant, chain.log_density() - _NEARLY)
+    chain.take_if_better(trial)
+    return chain.log_mass - before
 
 
 def switch(chain: Chain, m: int, on: bool) -> None:
@@ -127,6 +132,14 @@ def drop_feature(chain: Chain) -> bool:
     return bool(len(on))
 
 
+def straighten(chain: Chain) -> bool:
+    """Take out the stretches and the warp, which may have bent to a feature that was missing."""
+    bends = [slots(chain.dim).warp, *slots(chain.dim).inputs.stretch]
+    were_bent = chain.model()[bends].any()
+    chain.theta[bends] = chain.prior.zeros[:, bends].mean(axis=0)
+    return bool(were_bent)
+
+
 def make_smooth(chain: Chain) -> bool:
     """Let the Gaussian part lead. A long Matérn part can stand in for it, but less well."""
     slot, model, theta, rng = slots(chain.dim), chain.model(), chain.theta, chain.rng
@@ -171,6 +184,7 @@ HOPS: tuple[Hop, ...] = (
     add_slant,
     split_off_slant,
     drop_feature,
+    straighten,
     make_smooth,
     make_additive,
     toggle_noise,

@@ -21,7 +21,7 @@ from bayesego.surrogates.adaptive.weights import held_out_score
 _LEAST_HALVED = 150  # a half of more runs than this is halved again
 _ANNEALING = 8  # sweeps' worth of Metropolis moves, which find forms that a climb would pass by
 _CLIMB, _SHORT_CLIMB = 20, 6  # iterations: from nothing, and from near a mode
-_MOST_REPEATS, _MUCH = 4, 20.0  # of a search, and the gain in log mass that calls for another
+_MOST_REPEATS, _MUCH = 4, 15.0  # of a search, and the gain in log mass that calls for another
 _RESTARTED = 0.15  # the share of warm starts that must beat a restart
 # After the runs are doubled, and in a warm start, the hops number these over the runs.
 _DOUBLED_HOPS, _WARM_HOPS = 1000, 300
@@ -70,11 +70,10 @@ def fresh_chain(prior: Prior, runs: Runs, n_searches: int, rng: np.random.Genera
     chain.advance(_ANNEALING * chain.rounds)
     chain.climb(_CLIMB, release=True)
     for k in range(_MOST_REPEATS * n_searches):
-        if k:
-            chain.advance(3 * chain.rounds)
-            chain.climb(_SHORT_CLIMB)
         before = chain.log_mass
         search(chain)
+        chain.advance(_ANNEALING // 2 * chain.rounds)
+        chain.climb(_SHORT_CLIMB)
         if k + 1 >= n_searches and not chain.log_mass - before > _MUCH:
             break
     return chain

@@ -72,3 +72,15 @@ def test_intervals_cover_with_a_hundred_inputs():
     fit = be.Auto().fit(runs, problem(runs), bounds=problem.bounds, rng=0)
     assert np.mean(np.abs(fit.predictive(new, noise=True).cdf(problem(new)) - 0.5) < 0.45) > 0.8
     assert np.abs(fit.mean(new) - problem(new)).mean() < 0.02 * problem(new).std()
+
+
+@pytest.mark.slow
+def test_several_narrow_trenches_are_all_found():
+    def function(X):
+        return np.cos(3 * X).sum(axis=1) - 2 * np.exp(-400 * (X - [0.3, 0.5, 0.6, 0.7]) ** 2).sum(
+            axis=1
+        )
+
+    runs = be.designs.random_lhd(90, 4, rng=2)
+    mean = be.Auto().fit(runs, function(runs), bounds=[(0, 1)] * 4, rng=0).mean(NEW)
+    assert np.abs(mean - function(NEW)).mean() < 0.005 * function(NEW).std()
