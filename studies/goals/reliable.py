@@ -14,17 +14,17 @@ from studies.goals.reliable_problems import COST_EXCESS, OTHERS, PROBLEMS, RISK_
 from studies.replicates import fill_table, replicate
 
 CHECKPOINTS = {
-    "Youn-Choi": (7, 10, 14),
-    "Lee-Jung": (14, 20, 28),
-    "Short column": (28, 40, 56),
-    "Bracket": (28, 40, 56),
-    "Buckling": (10, 14, 20),
+    "Youn-Choi": (10, 14),
+    "Lee-Jung": (20, 28),
+    "Short column": (40, 56),
+    "Bracket": (28, 40),
+    "Buckling": (14, 20),
     "Speed reducer": (14, 20),
     "Cliff": (20, 30, 40),
     "Dike": (20, 28, 40),
     "Tie rod": (14, 20, 28),
 }
-OTHER_SEEDS = 3
+OTHER_SEEDS = 2
 
 
 def campaign_for(problem: Problem, seed: int, **options: object) -> be.Campaign:

@@ -69,7 +69,7 @@ EXAMPLES = {
 }
 
 if __name__ == "__main__":
-    results = replicate(__file__, EXAMPLES, 10)
+    results = replicate(__file__, EXAMPLES, 5)
     rows = []
     for name, example in EXAMPLES.items():
         runs = results.loc[name]
