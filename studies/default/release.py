@@ -98,7 +98,7 @@ def run(table: str, folders: dict[str, Path]) -> pd.DataFrame:
             pd.DataFrame(records).to_csv(RECORDS, index=False, float_format="%.4g")
     for worker in workers.values():
         worker.communicate()
-    return pd.DataFrame(records).query("table == @table").set_index(["group", "code", "seed"])
+    return pd.DataFrame(records).query("table == @table").set_index(["code", "seed"])
 
 
 def row_of(table: str, now: pd.DataFrame, then: pd.DataFrame) -> dict[str, object]:
@@ -134,9 +134,8 @@ def main() -> None:
     table, folder = vars(parser.parse_args()).values()
     records = run(table, {"earlier": folder.resolve(), "present": ROOT})
     rows = [
-        {"Work": group}
-        | row_of(table, records.loc[group, "present"], records.loc[group, "earlier"])
-        for group in records.index.unique("group")
+        {"Work": group} | row_of(table, *(own.loc[code] for code in ("present", "earlier")))
+        for group, own in records.groupby("group", sort=False)
     ]
     fill_page("results/default.md", {table: markdown(list(rows[0]), [r.values() for r in rows])})
 
