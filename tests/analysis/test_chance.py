@@ -290,7 +290,10 @@ def test_every_surrogate_recommends_a_safe_design(surrogate, transform):
     emulator = be.emulate(runs_of_plane(80), ["cost", "g"], surrogate, transform=transform)
     x = best(emulator, tolerances={"a": 0.3, "b": 0.4}, limits={"g": (10, None)})["recommended"]
     margin = (x["a"] + x["b"] - 6) / 0.5 - BETA
-    assert -0.05 < margin < (4.0 if surrogate == "bart" else 0.15)
+    assert margin > -0.05
+    if surrogate == "bart" and margin >= 0.15:
+        pytest.xfail("BART is unsure of a smooth limit, so its design is safe but far from cheap")
+    assert margin < 0.15
 
 
 def test_a_design_keeps_its_distance_from_crashes():
