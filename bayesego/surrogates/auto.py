@@ -53,10 +53,8 @@ class _Choice(NamedTuple):
             model = Stack(members=(model, auto.recast(SumOfBoxes)))
         if not self.hurdle:
             return model
-        hurdle, effort = (
-            Hurdle(surrogate=model),
-            "standard" if auto.effort == "thorough" else "quick",
-        )
+        hurdle = Hurdle(surrogate=model)
+        effort = "standard" if auto.effort == "thorough" else "quick"
         return hurdle.replace(classifier=hurdle.classifier.replace(effort=effort))
 
 

@@ -11,4 +11,6 @@ def condition(model: Array, runs: Runs, jitter: float = 0.0) -> Conditional:
     """A model's process given the runs, on its warped scale, with at least this much jitter."""
     dim = runs.X.shape[1]
     (z, scatter), jitter = runs.pool(model[slots(dim).warp]), max(jitter, runs.jitter)
-    return Conditional(AutoKernel(model, dim), runs.X + 0.5, z, scatter=scatter, jitter=jitter)
+    fit = Conditional(AutoKernel(model, dim), runs.X + 0.5, z, scatter=scatter, jitter=jitter)
+    fit.sigma2 = fit.squares / fit.n_free
+    return fit

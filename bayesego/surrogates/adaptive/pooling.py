@@ -58,7 +58,6 @@ class _Start:
         """Rough means and variances on the scale of the response, by the delta method."""
         for draw in self.draws[len(self.moments) :]:
             fit, (centre, scale) = condition(draw["model"], self.chain.runs), np.empty((2, len(U)))
-            fit.sigma2 = fit.squares / fit.n_free
             fit.predict(U, np.arange(len(U)), False, centre, scale)
             warp = TaperedWarp(0.0, 1.0, np.expm1(draw["model"][None, [slots(U.shape[1]).warp]]))
             low, high = warp.inverse(np.array([centre - scale, centre + scale]))

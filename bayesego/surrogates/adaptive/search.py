@@ -111,9 +111,8 @@ def add_slant(chain: Chain) -> bool:
 def split_off_slant(chain: Chain) -> bool:
     """Give a slant's direction a curve of its own, which a ridge as wide as the cube can be."""
     slot, model, prior = slots(chain.dim), chain.model(), chain.prior
-    slants, free = (
-        np.flatnonzero(on) for on in (model[slot.slants.on], model[slot.ridges.on] == 0)
-    )
+    slants = np.flatnonzero(model[slot.slants.on])
+    free = np.flatnonzero(model[slot.ridges.on] == 0)
     if not (len(slants) and len(free)) or prior.cutoff[slot.ridges.on[0]] == np.inf:
         return False
     m, ridge = SLANTS + int(chain.rng.choice(slants)), RIDGES + int(free[0])

@@ -28,7 +28,7 @@ def held_out_score(chain: Chain, others: Runs | None = None) -> float:
         return -np.inf
     model, runs = chain.model(), chain.runs if others is None else others
     fit, warp = condition(model, chain.runs), model[slots(chain.dim).warp]
-    fit.sigma2, z = fit.squares / fit.n_free, runs.pool(warp)[0]
+    z = runs.pool(warp)[0]
     if others is None:
         centre, scale = fit.leave_one_out()
     else:

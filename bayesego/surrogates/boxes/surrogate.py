@@ -88,9 +88,8 @@ class SumOfBoxes(AdaptiveGP, kind="boxes"):
             boxes = _boxes_of(state, 0)
         else:
             runs, state = self._seen(data, noise), None
-            boxes = best_boxes(
-                start_on_few(self.prior_for(data, noise, runs), runs, rng), runs
-            ).boxes
+            surface = start_on_few(self.prior_for(data, noise, runs), runs, rng)
+            boxes = best_boxes(surface, runs).boxes
         rest = data.y - spread_of(data, noise) * boxes.at(data.U - 0.5)
         return self.recast(AdaptiveGP)._noise_of(replace(data, y=rest, extent=None), rng, state)
 
