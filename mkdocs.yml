@@ -72,6 +72,7 @@ nav:
       - models.md
   - Results: []  # docs/generate.py lists docs/results/ here
   - Reference:
+      - glossary.md
       - api.md
       - cli.md
       - bibliography.md
