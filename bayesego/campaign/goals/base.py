@@ -11,7 +11,7 @@ from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.models.fits import Models
 from bayesego.campaign.run import Run
 from bayesego.campaign.settings.plan import Plan
-from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.errors import InputError
 from bayesego.space import Point, Real, Space
 from bayesego.surrogates.base import Posterior
@@ -70,7 +70,7 @@ class Goal(ABC):
         return False
 
     @abstractmethod
-    def choose(self, step: Step) -> Choice:
+    def choose(self, iteration: Iteration) -> Choice:
         """The next run."""
 
     @abstractmethod
@@ -81,7 +81,7 @@ class Goal(ABC):
         """The single best design, for goals that have one."""
         return None
 
-    def regret_draws(self, step: Step) -> Array:
+    def regret_draws(self, iteration: Iteration) -> Array:
         """Draws of how far the best design beats the best run, for goals that have such a run."""
         raise NotImplementedError
 
@@ -144,9 +144,9 @@ class Goal(ABC):
         """`n` rows for the first design, if they should not just fill the space."""
         return None
 
-    def fill(self, step: Step) -> Array:
+    def fill(self, iteration: Iteration) -> Array:
         """The next point while there is no model."""
-        return step.fill_space()
+        return iteration.fill_space()
 
     def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool | None:
         """Whether outlying results from `least` up are penalties; None if as for any goal.

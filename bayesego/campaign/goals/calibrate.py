@@ -21,7 +21,7 @@ from bayesego.analysis.calibration.reading import read_observed
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, no_result
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.settings.streams import REPORT
-from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.errors import InputError
 from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import distributions_record
@@ -166,14 +166,14 @@ class Calibrate(Goal):
         measured = self._suited_to(_results(evidence))
         return Model(emulator, measured, None, self.discrepancy, self.error_length)
 
-    def choose(self, step: Step) -> tuple[Array, None]:
+    def choose(self, iteration: Iteration) -> tuple[Array, None]:
         """The run that removes most of the emulator's share in the likelihood's covariance.
 
         That is tr(C^-1 D) for the fall D in the covariance C, averaged over the posterior: to
         second order, how far the run is expected to move it.
         """
-        rng = step.rng
-        model, Z = self._model(step.evidence, False).open_minded_draws(rng)
+        rng = iteration.rng
+        model, Z = self._model(iteration.evidence, False).open_minded_draws(rng)
         probes, site = model.probes, model.probes.sites[1]
         n_sites = len(probes.sites[0])
         U = probes.points(model.parameters(Z)).reshape(len(Z), n_sites, -1)
@@ -181,7 +181,7 @@ class Calibrate(Goal):
         U = U[np.arange(len(Z)), at]
         Z, targets, own = Z[:_TARGETS], U[:_TARGETS], site == at[:_TARGETS, None]
         precision = np.linalg.inv(model.joint(Z)[1])
-        region = step.region
+        region = iteration.region
         if region.pool is None:
             wider = U + 0.3 * (U - rng.permutation(U))
             candidates = np.vstack(
@@ -199,15 +199,15 @@ class Calibrate(Goal):
             )
             for fit, share in zip(block.fits, shares, strict=False):
                 weights = share / (fit.sd(targets) ** 2 + 1e-300) + 1e-300
-                gain = log_variance_reduction(fit, targets, weights, step.pending)(candidates)
+                gain = log_variance_reduction(fit, targets, weights, iteration.pending)(candidates)
                 gains.append(
                     np.nan_to_num(gain, nan=-np.inf, neginf=-np.inf) + np.log(weights.sum())
                 )
         if gains:
-            values = special.logsumexp(gains, axis=0) + step.log_weight(candidates)
+            values = special.logsumexp(gains, axis=0) + iteration.log_weight(candidates)
             if values.max() > -np.inf:
                 return candidates[values.argmax()], None
-        return step.fill_space(), None
+        return iteration.fill_space(), None
 
     def summarise(self, evidence: Evidence) -> Summary:
         from bayesego._wording import listing

@@ -19,7 +19,7 @@ from bayesego.campaign.goals.probabilities import Probability, both_figures
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.settings.streams import REPORT
-from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.space.distribution_forms import distributions_record
@@ -79,28 +79,28 @@ class Contour(Goal):
         check_within(self.distributions, plan.open_space, _HELD)
         spread_of(plan).sample(1, 0)  # refuses constraints that no draw obeys
 
-    def choose(self, step: Step) -> tuple[Array, None]:
+    def choose(self, iteration: Iteration) -> tuple[Array, None]:
         """Of the candidates with a high contour improvement, the one that most settles the others.
 
         That improvement alone grows with the variance, so it sends most runs to the edges of the
         space, where they teach the least.
         """
-        posterior, rng = step.models.posterior(step.plan.responses[0]), step.rng
-        level = self._current_level(step.evidence)
-        points = spread_of(step.plan).sample(5000, rng)
+        posterior, rng = iteration.models.posterior(iteration.plan.responses[0]), iteration.rng
+        level = self._current_level(iteration.evidence)
+        points = spread_of(iteration.plan).sample(5000, rng)
         below = posterior.reduce(points, lambda predictive: predictive.cdf(level))
-        may_study_crashes = self.crash_fails and len(step.region.taken) % 2
-        if may_study_crashes and (u := _study_crashes(step, points, below)) is not None:
+        may_study_crashes = self.crash_fails and len(iteration.region.taken) % 2
+        if may_study_crashes and (u := _study_crashes(iteration, points, below)) is not None:
             return u, None
         targets = _targets(points, np.minimum(below, 1 - below), rng)
-        U = _candidates(targets, step)
+        U = _candidates(targets, iteration)
         if len(U):
             improvement = posterior.reduce(U, partial(contour_improvement, level=level))
             U = U[improvement >= np.median(improvement)]
-            values = _log_lessons(posterior, targets, U, step) + step.log_weight(U)
+            values = _log_lessons(posterior, targets, U, iteration) + iteration.log_weight(U)
             if values.max() > -np.inf:
                 return U[values.argmax()], None
-        return step.fill_space(), None
+        return iteration.fill_space(), None
 
     def _current_level(self, evidence: Evidence) -> float:
         """The level, or today's estimate of the quantile."""
@@ -167,19 +167,19 @@ def _targets(points: Array, misclassified: Array, rng: np.random.Generator) -> A
     return points[rng.choice(len(points), _TARGETS, p=weights / weights.sum())]
 
 
-def _log_lessons(posterior: Posterior, targets: Array, U: Array, step: Step) -> Array:
+def _log_lessons(posterior: Posterior, targets: Array, U: Array, iteration: Iteration) -> Array:
     """How far a run at each row of U would lower the relative variances at the targets."""
     variance = posterior.sd(targets) ** 2
     weights = 1 / np.maximum(variance / (variance.max() or 1.0), 1e-12)
-    lessons = log_variance_reduction(posterior, targets, weights, step.pending)(U)
+    lessons = log_variance_reduction(posterior, targets, weights, iteration.pending)(U)
     return np.where(np.isnan(lessons), -np.inf, lessons)
 
 
-def _study_crashes(step: Step, points: Array, below: Array) -> Array | None:
+def _study_crashes(iteration: Iteration, points: Array, below: Array) -> Array | None:
     """A run that shows where runs crash, if that leaves more points in doubt than the level."""
-    crashes, rng = crash_model(step.evidence, step.rng), step.rng
-    if step.plan.settings.candidates is None:
-        retry = retry_in_cube(step, crashes, points.mean(axis=0))
+    crashes, rng = crash_model(iteration.evidence, iteration.rng), iteration.rng
+    if iteration.plan.settings.candidates is None:
+        retry = retry_in_cube(iteration, crashes, points.mean(axis=0))
         if retry is not None:
             return retry
     if crashes.edge is None:
@@ -189,16 +189,16 @@ def _study_crashes(step: Step, points: Array, below: Array) -> Array | None:
     if misclassified.sum() <= np.minimum(below, 1 - below) @ (1 - inside):
         return None
     targets = _targets(points, misclassified, rng)
-    if not len(U := _candidates(targets, step)):
+    if not len(U := _candidates(targets, iteration)):
         return None
     inside = crashes.edge.chances(U).mean(axis=0)
-    lessons = _log_lessons(crashes.edge.posterior, targets, U, step)
+    lessons = _log_lessons(crashes.edge.posterior, targets, U, iteration)
     return U[np.argmax(lessons + np.log(inside * (1 - inside) + 1e-300))]
 
 
-def _candidates(targets: Array, step: Step) -> Array:
+def _candidates(targets: Array, iteration: Iteration) -> Array:
     """New points at and about the doubtful ones, and a few anywhere."""
-    region, rng = step.region, step.rng
+    region, rng = iteration.region, iteration.rng
     if region.pool is not None:
         left = region.fresh(region.pool)
         return left[np.argsort(distance_to(targets, left), kind="stable")[: 2 * len(targets)]]

@@ -14,7 +14,7 @@ from bayesego.analysis.reliability.crashes import (
     fit_crashes,
 )
 from bayesego.campaign.models.evidence import Evidence
-from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.space import Space
 
 
@@ -36,7 +36,7 @@ def crash_model(evidence: Evidence, rng: np.random.Generator) -> CrashModel:
 
 
 def retry_crash(
-    step: Step,
+    iteration: Iteration,
     runs: Array,
     found: Diagnosis,
     positions: Callable[[Array], Array],
@@ -49,25 +49,25 @@ def retry_crash(
     """
     if not found.untested.any():
         return None
-    U = step.region.space.admit(runs[found.untested])
+    U = iteration.region.space.admit(runs[found.untested])
     U = U[is_among(U, runs)]  # any other is out of bounds, or lacks this step's given values
-    if len(step.pending) and len(U):
-        U = U[distance_to(positions(step.pending), positions(U)) > 4 * NUDGE]
+    if len(iteration.pending) and len(U):
+        U = U[distance_to(positions(iteration.pending), positions(U)) > 4 * NUDGE]
     if not len(U):
         return None
     u = U[[np.linalg.norm(positions(U), axis=1).argmin()]]
-    beside = u[:0] if found.repeat_exactly else step.region.admit(nudged(u))
+    beside = u[:0] if found.repeat_exactly else iteration.region.admit(nudged(u))
     return np.vstack([beside, u])[0]
 
 
-def retry_in_cube(step: Step, crashes: CrashModel, centre: Array) -> Array | None:
+def retry_in_cube(iteration: Iteration, crashes: CrashModel, centre: Array) -> Array | None:
     """`retry_crash` for a `crash_model`. The crash that is nearest to `centre` comes first."""
-    movable = step.region.space.continuous
+    movable = iteration.region.space.continuous
     size = NUDGE / UNIT_CUBE / np.sqrt(len(movable))
     return retry_crash(
-        step,
+        iteration,
         crashes.U,
         crashes.diagnosis,
         lambda U: UNIT_CUBE * (U - centre),
-        lambda U: U + size * movable * step.rng.choice([-1, 1], U.shape),
+        lambda U: U + size * movable * iteration.rng.choice([-1, 1], U.shape),
     )

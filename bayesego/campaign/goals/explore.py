@@ -12,7 +12,7 @@ from bayesego.campaign.goals.environment import spread_of
 from bayesego.campaign.goals.pictures import Field
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.settings.streams import REPORT
-from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.surrogates.base import Posterior
 
 _TARGETS = 200  # over which the variance is averaged at each step
@@ -27,23 +27,23 @@ class Explore(Goal):
 
     takes_curves = True
 
-    def choose(self, step: Step) -> tuple[Array, None]:
-        evidence = step.evidence
+    def choose(self, iteration: Iteration) -> tuple[Array, None]:
+        evidence = iteration.evidence
         fits = _fits(evidence)
         # Few targets would miss a small rough patch, so they are drawn where the variance is.
-        points = spread_of(step.plan).sample(10 * _TARGETS, step.rng)
+        points = spread_of(iteration.plan).sample(10 * _TARGETS, iteration.rng)
         sd = _sd(fits, points)
         if not sd.any():
-            return step.fill_space(), None
-        index = step.rng.choice(len(points), _TARGETS, p=sd**2 / (sd**2).sum())
-        targets = points[index], sd[index] ** -2.0, step.pending
+            return iteration.fill_space(), None
+        index = iteration.rng.choice(len(points), _TARGETS, p=sd**2 / (sd**2).sum())
+        targets = points[index], sd[index] ** -2.0, iteration.pending
         scores = [log_variance_reduction(fit, *targets) for fit in fits]
 
         def score(U: Array) -> Array:
             return np.logaddexp.reduce([each(U) for each in scores])
 
-        search = Search("lhd", step.plan.search.n_candidates or 300)
-        return step.maximise(score, evidence.observations.U[:0], search=search)[0], None
+        search = Search("lhd", iteration.plan.search.n_candidates or 300)
+        return iteration.maximise(score, evidence.observations.U[:0], search=search)[0], None
 
     def picture(self, evidence: Evidence) -> Field:
         (response,) = evidence.plan.responses

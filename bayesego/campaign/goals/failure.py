@@ -23,7 +23,7 @@ from bayesego.campaign.goals.scores import holding_inputs, scores_of
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.settings.streams import DESIGN
-from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.errors import InputError
 from bayesego.sampling.particles import resample
@@ -153,25 +153,25 @@ class Failure(Goal):
         )
         return scores.unit(scores.allowed(Z, plan.rng(DESIGN, 1)))
 
-    def fill(self, step: Step) -> Array:
-        probe = probe_outside(step, None, 4.0, always=True)
-        return probe_anywhere(step) if probe is None else probe
+    def fill(self, iteration: Iteration) -> Array:
+        probe = probe_outside(iteration, None, 4.0, always=True)
+        return probe_anywhere(iteration) if probe is None else probe
 
     def model(self, evidence: Evidence) -> FailureModel:
         limits = self.limits(evidence.plan.settings.response)
         return FailureModel(evidence, limits, self.system == "parallel")
 
-    def choose(self, step: Step) -> tuple[Array, None]:
+    def choose(self, iteration: Iteration) -> tuple[Array, None]:
         """The run that most settles which side the doubtful points are on; now and then a probe."""
-        evidence, rng, scores = step.evidence, step.rng, scores_of(step.plan)
+        evidence, rng, scores = iteration.evidence, iteration.rng, scores_of(iteration.plan)
         model = self.model(evidence)
         if self.crash_fails:
             runs, _, found = model.crashes
             nudged = partial(scores.nudged, distance=NUDGE, rng=rng)
-            if (retry := retry_crash(step, runs, found, scores.positions, nudged)) is not None:
+            if (retry := retry_crash(iteration, runs, found, scores.positions, nudged)) is not None:
                 return retry, None
         # If a careful fit has just refused to stop, the quick chains go on from its draws.
-        refused = self._looks_settled(evidence) and not step.only_looking
+        refused = self._looks_settled(evidence) and not iteration.only_looking
         system = model.system(refused, self.crash_fails).thinned(12)
         if refused:
             evidence.models.fits |= evidence.models.careful_fits
@@ -188,7 +188,7 @@ class Failure(Goal):
         probability, spread = weights @ chance, np.sqrt((chance * (1 - chance)).clip(1e-300))
         rows, counts = np.unique(resample(weights * spread, _TARGETS, rng), return_counts=True)
         shares = counts / _TARGETS * (weights @ spread) / spread[rows]
-        gains, variance, pending = np.zeros(len(rows)), 0.0, scores.coded_runs(step.pending)
+        gains, variance, pending = np.zeros(len(rows)), 0.0, scores.coded_runs(iteration.pending)
         for k, part in enumerate(system.parts):
             own, others = chances[k, rows], list(chances[:, rows])
             sides = [
@@ -199,40 +199,40 @@ class Failure(Goal):
             sds = shares * (sides[1] - sides[0]) * np.sqrt(own * (1 - own).clip(0))
             variance += sds @ np.arcsin(correlation) @ sds * 2 / np.pi
         width = 1.645 * np.sqrt(max(variance, 0.0)) / (probability + 1e-300)
-        failed = np.pad(failed, (0, len(step.chosen)))
+        failed = np.pad(failed, (0, len(iteration.chosen)))
         known = Z[resample(weights * chance, 50, rng)]
         unconditioned = float(probability) * scores.spread.share
-        lead = follow_up(step, system, failed, known, unconditioned)
+        lead = follow_up(iteration, system, failed, known, unconditioned)
         is_narrow = lead is None and width <= self.precision and failed.any()
         is_narrow &= system.scatter is None  # that rate is learnt only slowly
-        probe = probe_outside(step, system, -special.ndtri(np.clip(unconditioned, 1e-9, 0.5)))
+        probe = probe_outside(iteration, system, -special.ndtri(np.clip(unconditioned, 1e-9, 0.5)))
         streak = evidence.recall(_NOTEBOOK).get("streak", 0) * (not refused) + (
-            not len(step.chosen)
+            not len(iteration.chosen)
         )
         notes = {
             "streak": streak * (is_narrow and probe is None),
-            "runs": len(evidence.observations.runs) + len(step.chosen) + 1,
+            "runs": len(evidence.observations.runs) + len(iteration.chosen) + 1,
         }
         evidence.notebooks[_NOTEBOOK] = {name: np.array(value) for name, value in notes.items()}
         if lead is not None:
             return lead, None
-        if not failed.any() and len(failed) >= step.plan.n_init + _PATIENCE:
+        if not failed.any() and len(failed) >= iteration.plan.n_init + _PATIENCE:
             # A model that is sure of its failures would never run one, and so never see one.
             sure = Z[resample(weights * chance * (chance > 0.99) + 1e-300, 20, rng)]
             sure = sure[system.chance(sure) > 0.99]
             if (
                 len(sure)
-                and len(u := step.region.admit(scores.unit(sure)))
-                and not len(step.pending)
+                and len(u := iteration.region.admit(scores.unit(sure)))
+                and not len(iteration.pending)
             ):
                 return u[0], None
-        if probe is not None and (is_narrow or len(step.region.taken) % _PROBE_EVERY == 0):
+        if probe is not None and (is_narrow or len(iteration.region.taken) % _PROBE_EVERY == 0):
             return probe, None
         for i in np.argsort(-gains):
-            u = step.region.admit(scores.unit(Z[rows[[i]]]))
-            if len(u) and (self.crash_fails or step.log_success(u)[0] > -np.inf):
+            u = iteration.region.admit(scores.unit(Z[rows[[i]]]))
+            if len(u) and (self.crash_fails or iteration.log_success(u)[0] > -np.inf):
                 return u[0], None
-        return self.fill(step), None
+        return self.fill(iteration), None
 
     def _looks_settled(self, evidence: Evidence) -> bool:
         notes = evidence.recall(_NOTEBOOK)

@@ -10,9 +10,9 @@ from bayesego.campaign.run import Run
 from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.strategies.branch_and_bound import with_certificate
 from bayesego.campaign.strategies.improvement import maximise_acquisition
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.campaign.strategies.local_refinement import with_local_refinement
 from bayesego.campaign.strategies.restarts import with_restarts
-from bayesego.campaign.strategies.step import Choice, Step
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,21 +22,21 @@ class Minimum(Goal):
     def check(self, plan: Plan) -> None:
         """Every option suits a minimum."""
 
-    def choose(self, step: Step) -> Choice:
-        settings = step.plan.settings
+    def choose(self, iteration: Iteration) -> Choice:
+        settings = iteration.plan.settings
         if settings.search == "exact":
-            return with_certificate(step)
+            return with_certificate(iteration)
         # Any other criterion or search is the textbook method, with nothing added.
-        if (settings.criterion, settings.search) != ("ei", "local") or step.only_looking:
-            return maximise_acquisition(step).choice
-        return with_local_refinement(step, otherwise=with_restarts)
+        if (settings.criterion, settings.search) != ("ei", "local") or iteration.only_looking:
+            return maximise_acquisition(iteration).choice
+        return with_local_refinement(iteration, otherwise=with_restarts)
 
-    def regret_draws(self, step: Step) -> Array:
-        models, (response,) = step.models, step.plan.responses
+    def regret_draws(self, iteration: Iteration) -> Array:
+        models, (response,) = iteration.models, iteration.plan.responses
         order, values = models.ranked(response)
-        runs = step.observations.U[order], float(values[0]), models.estimated
+        runs = iteration.observations.U[order], float(values[0]), models.estimated
         posterior = models.posterior(response)
-        return regret_draws(posterior, step.region, *runs, step.log_weight, step.rng)
+        return regret_draws(posterior, iteration.region, *runs, iteration.log_weight, iteration.rng)
 
     def best(self, evidence: Evidence) -> Run | None:
         ((response, sign),) = evidence.plan.signs.items()

@@ -17,7 +17,7 @@ from bayesego.campaign.goals.base import Goal, Summary, describe_point, no_resul
 from bayesego.campaign.goals.pictures import Front
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.settings.plan import Plan
-from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.errors import InputError, unknown
 from bayesego.surrogates.predictive import Predictive
 
@@ -79,18 +79,20 @@ class Pareto(Goal):
                 "Each objective has its own direction. Give it there, not in maximize."
             )
 
-    def choose(self, step: Step) -> tuple[Array, None]:
-        evidence = step.evidence
+    def choose(self, iteration: Iteration) -> tuple[Array, None]:
+        evidence = iteration.evidence
         if not evidence.models.eligible.any():
-            return step.fill_space(), None
+            return iteration.fill_space(), None
         posteriors = [evidence.models.posterior(name) for name in self.objectives]
         members, front, _ = self.front(evidence)
-        reference = self._reference(self._foreseen(front, step), evidence)
+        reference = self._reference(self._foreseen(front, iteration), evidence)
         # Until a run betters the user's reference there is no volume to add to, nor any gradient.
         if not (front < reference).all(axis=1).any():
             reference = np.maximum(reference, self._beyond(front, evidence))
-        if len(step.pending):  # believe the posterior's means
-            front = np.vstack([front, np.column_stack([p.mean(step.pending) for p in posteriors])])
+        if len(iteration.pending):  # believe the posterior's means
+            front = np.vstack(
+                [front, np.column_stack([p.mean(iteration.pending) for p in posteriors])]
+            )
             front = front[non_dominated(front)]
 
         def score(U: Array) -> Array:
@@ -98,8 +100,8 @@ class Pareto(Goal):
             with np.errstate(divide="ignore"):
                 return np.log(expected_gain(front, reference, improvements))
 
-        anchors = evidence.observations.U[step.rng.permutation(members)]
-        return step.maximise(in_blocks(score, posteriors[0]), anchors, apart=True)[0], None
+        anchors = evidence.observations.U[iteration.rng.permutation(members)]
+        return iteration.maximise(in_blocks(score, posteriors[0]), anchors, apart=True)[0], None
 
     def front(self, evidence: Evidence) -> tuple[Array, Array, Array]:
         """The Pareto set's positions among the runs done, its signed values, and the reference."""
@@ -112,18 +114,20 @@ class Pareto(Goal):
         values = np.column_stack([evidence.models.values(name) for name in self.objectives])
         return Front(values, self.front(evidence)[0])
 
-    def _foreseen(self, front: Array, step: Step) -> Array:
+    def _foreseen(self, front: Array, iteration: Iteration) -> Array:
         """The front with the ends that the posteriors expect it to grow, short of the worst runs.
 
         A reference set by the runs alone would let the front lengthen only by small steps.
         """
-        U = step.observations.space.sample(500, step.rng)
-        U = U[step.log_weight(U) > math.log(0.5)]
+        U = iteration.observations.space.sample(500, iteration.rng)
+        U = U[iteration.log_weight(U) > math.log(0.5)]
         if not len(U):
             return front
-        means = np.column_stack([step.models.posterior(name).mean(U) for name in self.objectives])
+        means = np.column_stack(
+            [iteration.models.posterior(name).mean(U) for name in self.objectives]
+        )
         both = np.vstack([front, means])
-        worst = [np.nanmax(step.observations.observed(name)) for name in self.objectives]
+        worst = [np.nanmax(iteration.observations.observed(name)) for name in self.objectives]
         return np.vstack([front, np.minimum(both[non_dominated(both)], worst)])
 
     def _reference(self, front: Array, evidence: Evidence) -> Array:

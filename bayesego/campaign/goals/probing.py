@@ -9,7 +9,7 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
 from bayesego.analysis.reliability.system import System
 from bayesego.campaign.goals.scores import scores_of
-from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.errors import Exhausted
 
 _BEYOND = 1.5  # a probe lies this many sds beyond the likeliest failure
@@ -18,20 +18,20 @@ _BRACKET, _MATTERS = 0.5, 0.03  # in sds; and as a share of the probability
 
 
 def probe_outside(
-    step: Step, system: System | None, beta: float, always: bool = False
+    iteration: Iteration, system: System | None, beta: float, always: bool = False
 ) -> Array | None:
     """A run beyond the known failures, in the direction that is least tried; None if enough are.
 
     No slope leads to a cliff. But a region of failure that matters is wide at that distance.
     """
-    scores = scores_of(step.plan)
-    runs = scores.of_runs(step.region.taken)
+    scores = scores_of(iteration.plan)
+    runs = scores.of_runs(iteration.region.taken)
     radii, dim = np.linalg.norm(runs, axis=1), runs.shape[1]
     outer = runs[radii > beta + 0.3] / radii[radii > beta + 0.3, None]
     n_directions = (np.triu(outer @ outer.T, 1).max(axis=0, initial=0.0) < _WIDEST_GAP).sum()
     if n_directions >= 4 * dim + 12 and not always:
         return None
-    directions = step.rng.standard_normal((400, dim))
+    directions = iteration.rng.standard_normal((400, dim))
     unscored = directions * ~scores.is_scored  # these choose the categories
     Z = unscored + (beta + _BEYOND) * _unit_rows(directions - unscored)
     # A probe counts where it lands, which for a count or an inactive input is not where it aims.
@@ -42,7 +42,7 @@ def probe_outside(
         nearness[system.log_chance(Z, 1.0) > np.log(0.5)] = 1.0
     order = np.argsort(nearness)[: len(Z) if always else (nearness < _WIDEST_GAP).sum()]
     order = order[scores.spread.allows(Z[order])]
-    U = step.region.admit(scores.unit(Z[order[:20]])) if len(order) else Z[:0]
+    U = iteration.region.admit(scores.unit(Z[order[:20]])) if len(order) else Z[:0]
     return U[0] if len(U) else None
 
 
@@ -50,28 +50,30 @@ def _unit_rows(Z: Array) -> Array:
     return Z / (np.linalg.norm(Z, axis=1, keepdims=True) + 1e-300)
 
 
-def probe_anywhere(step: Step) -> Array:
+def probe_anywhere(iteration: Iteration) -> Array:
     """A new run at values that the distributions can give, likely or not."""
-    scores, rng = scores_of(step.plan), step.rng
+    scores, rng = scores_of(iteration.plan), iteration.rng
     Z = np.linspace(1, 5, 2000)[:, None] * rng.standard_normal((2000, len(scores.is_scored)))
-    U = step.region.admit(scores.unit(scores.allowed(Z, rng)))
+    U = iteration.region.admit(scores.unit(scores.allowed(Z, rng)))
     if not len(U):
         raise Exhausted("Every allowed design has been run.")
-    return U[distance_to(scores.positions(step.region.taken), scores.positions(U[:200])).argmax()]
+    return U[
+        distance_to(scores.positions(iteration.region.taken), scores.positions(U[:200])).argmax()
+    ]
 
 
 def follow_up(
-    step: Step, system: System, failed: Array, known: Array, probability: float
+    iteration: Iteration, system: System, failed: Array, known: Array, probability: float
 ) -> Array | None:
     """Bisect towards the origin from a failure that safe ground parts from the `known` ones.
 
     A surrogate explains a lone failure by the smallest region that it can. `failed` marks the runs
     that were, and `known` holds likely failures.
     """
-    scores = scores_of(step.plan)
-    runs = scores.of_runs(step.region.taken)
+    scores = scores_of(iteration.plan)
+    runs = scores.of_runs(iteration.region.taken)
     radii = np.linalg.norm(runs, axis=1) + 1e-9
-    directions, pending = runs / radii[:, None], scores.of_runs(step.pending)
+    directions, pending = runs / radii[:, None], scores.of_runs(iteration.pending)
     towards = known / (np.linalg.norm(known, axis=1, keepdims=True) + 1e-9)
     for i in np.flatnonzero(failed)[np.argsort(radii[failed])]:
         alike = (directions @ directions[i] > _WIDEST_GAP) & (radii < radii[i])
@@ -90,7 +92,9 @@ def follow_up(
         if is_apart:
             u = scores.unit(directions[[i]] * (safe + radii[i]) / 2)
             for name in itertools.compress(scores.space.names, ~scores.is_scored):
-                u[:, scores.space.columns[name]] = step.region.taken[i, scores.space.columns[name]]
-            if len(u := step.region.admit(u)):
+                u[:, scores.space.columns[name]] = iteration.region.taken[
+                    i, scores.space.columns[name]
+                ]
+            if len(u := iteration.region.admit(u)):
                 return u[0]
     return None

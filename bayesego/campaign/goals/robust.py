@@ -32,7 +32,7 @@ from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.run import Run
 from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.settings.streams import DESIGN, REPORT
-from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.designs.augmenting import represent
 from bayesego.designs.hypercubes import maximin_lhd
 from bayesego.errors import InputError
@@ -210,9 +210,9 @@ class Robust(Goal):
         variance = (values - mean[..., None]) ** 2 @ average.weights
         return mean + self.k * np.sqrt(np.maximum(variance, 0))
 
-    def choose(self, step: Step) -> Choice:
-        crashes = crash_model(step.evidence, step.rng)
-        return next_run(step, self._problem(step.evidence, crashes, False), crashes)
+    def choose(self, iteration: Iteration) -> Choice:
+        crashes = crash_model(iteration.evidence, iteration.rng)
+        return next_run(iteration, self._problem(iteration.evidence, crashes, False), crashes)
 
     # The result.
 

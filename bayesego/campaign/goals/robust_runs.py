@@ -17,7 +17,7 @@ from bayesego.analysis.chance.search import Found, Search
 from bayesego.analysis.reliability.crashes import CrashModel
 from bayesego.campaign.goals.crash_runs import retry_in_cube
 from bayesego.campaign.models.evidence import Evidence
-from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.surrogates.base import Posterior
 
 _NOTEBOOK = "the last designs"
@@ -35,33 +35,33 @@ def last_designs(evidence: Evidence) -> Array | None:
     return designs if designs.shape[1:] == (evidence.plan.space.dim,) else None
 
 
-def next_run(step: Step, problem: Problem, crashes: CrashModel) -> Choice:
+def next_run(iteration: Iteration, problem: Problem, crashes: CrashModel) -> Choice:
     """A run about the design that is best if the uncertainty turns out well.
 
     The improvement is the expected fall in the objective, from the best design that is known to be
     safe to that one.
     """
-    rng, last = step.rng, last_designs(step.evidence)
+    rng, last = iteration.rng, last_designs(iteration.evidence)
     paths = Paths(problem, _PATHS, rng, _DRAWS)
     # Pending runs are not in the posterior, so each member of a batch follows a path of its own.
-    own = Paths(problem, 1, rng) if len(step.pending) else paths
+    own = Paths(problem, 1, rng) if len(iteration.pending) else paths
     hopeful = Search(own, rng, _OPTIMISM).optima(None if last is None else last[1:], _SCREENED, 1)
     safe = _safe_design(paths, hopeful[0].design, last, rng)
     designs = np.array([safe.design, hopeful[0].design])
-    if not step.only_looking:
-        step.evidence.notebooks[_NOTEBOOK] = {"designs": designs}
+    if not iteration.only_looking:
+        iteration.evidence.notebooks[_NOTEBOOK] = {"designs": designs}
     savings = np.subtract(*paths.cost(designs).T)
     improvement = float(np.maximum(savings, 0).mean()) if safe.is_safe else None
     price = max(savings.mean(), 0.0) if safe.is_safe else np.inf
     # One crash at random would bar its surroundings for good, unless it is tried again.
     is_barred = crashes.edge and min(safe.margins[-1], hopeful[0].margins[-1]) < _NEAR
     centre = problem.average.cross(designs).mean(axis=0)
-    if is_barred and (u := retry_in_cube(step, crashes, centre)) is not None:
+    if is_barred and (u := retry_in_cube(iteration, crashes, centre)) is not None:
         return u, improvement
     for found in hopeful:
-        if (u := _run_about(found, price, paths, step)) is not None:
+        if (u := _run_about(found, price, paths, iteration)) is not None:
             return u, improvement
-    return _explore(paths, np.inf, step), improvement
+    return _explore(paths, np.inf, iteration), improvement
 
 
 def _safe_design(
@@ -74,7 +74,7 @@ def _safe_design(
     return search.local(start.design, 0.05, start.tails)
 
 
-def _run_about(found: Found, price: float, paths: Paths, step: Step) -> Array | None:
+def _run_about(found: Found, price: float, paths: Paths, iteration: Iteration) -> Array | None:
     """The run that most lowers the uncertainty of a design's objective and of its margins.
 
     Each is weighted by what its uncertainty costs. For the margins together that is `price`, by
@@ -84,25 +84,25 @@ def _run_about(found: Found, price: float, paths: Paths, step: Step) -> Array | 
     problem, average, design = paths.problem, paths.average, found.design[None]
     margins = paths.margins(design, found.tails)[..., 0]
     near = np.flatnonzero(margins.min(axis=1) < _NEAR)
-    sds, turn = margins[near].std(axis=1), len(step.region.taken) % 3
+    sds, turn = margins[near].std(axis=1), len(iteration.region.taken) % 3
     width = float(np.ptp(np.quantile(paths.cost(design), [_OPTIMISM, CONFIDENCE])))
     if sds.max(initial=0.0) < _SETTLED:
-        if turn == 0 and paths.limits and len(U := _probes(found, paths, step)):
-            return _least_tried(U, step)
+        if turn == 0 and paths.limits and len(U := _probes(found, paths, iteration)):
+            return _least_tried(U, iteration)
         if turn == 1 and width <= _KNOWN * problem.posterior.data.y.std():
-            return _explore(paths, found.cost, step)
+            return _explore(paths, found.cost, iteration)
     # Each aim is a posterior, the points at which it matters, and their weights.
     aims = [(problem.posterior, *_heaviest(average.cross(design), average.shares, 2 * _TARGETS))]
     fits = [limit.posterior for limit in problem.limits.values()]
     aims += [(fits[k], *_deciding_points(paths, k, found)) for k in near.tolist()]
-    if not len(U := _fresh(np.vstack([targets for _, targets, _ in aims]), step)):
+    if not len(U := _fresh(np.vstack([targets for _, targets, _ in aims]), iteration)):
         return None
     share = width / (width + price + 1e-300) if len(near) else 1.0
     weights = np.r_[share, (1 - share) * sds / (sds.sum() or 1.0)]
-    gains = weights[:, None] * [_explained(*aim, U, step.pending) + 1e-12 for aim in aims]
+    gains = weights[:, None] * [_explained(*aim, U, iteration.pending) + 1e-12 for aim in aims]
     # A run that crashes says nothing of an output, but it does show where the crashes begin.
-    is_output = np.r_[True, np.isin(list(problem.limits), step.plan.outputs)[near]]
-    gains[is_output] *= np.exp(step.log_success(U)) + 1e-3
+    is_output = np.r_[True, np.isin(list(problem.limits), iteration.plan.outputs)[near]]
+    gains[is_output] *= np.exp(iteration.log_success(U)) + 1e-3
     return U[gains.sum(axis=0).argmax()]
 
 
@@ -134,41 +134,45 @@ def _explained(
     return np.nan_to_num(falls / (variance + 1e-300)).clip(0, 1)
 
 
-def _probes(found: Found, paths: Paths, step: Step) -> Array:
+def _probes(found: Found, paths: Paths, iteration: Iteration) -> Array:
     """Runs in all directions from a design, just beyond the required reliability index.
 
     No slope leads to a cliff, so the posterior can be sure of a design that stands beside one.
     """
     average = paths.average
     assert average.scatter is not None
-    Z = step.rng.standard_normal((_PROBES, average.dim))
+    Z = iteration.rng.standard_normal((_PROBES, average.dim))
     radius = max(limit.beta for limit in paths.limits) + _PROBE_BEYOND
     Z *= radius / np.linalg.norm(Z, axis=1, keepdims=True)
-    return _fresh(average.at(found.design[None], Z[average.scatter.allows(Z)]), step)
+    return _fresh(average.at(found.design[None], Z[average.scatter.allows(Z)]), iteration)
 
 
-def _least_tried(U: Array, step: Step) -> Array:
+def _least_tried(U: Array, iteration: Iteration) -> Array:
     """The row that is farthest from every run, with each input in units of its spread in U."""
     scale = np.where(np.ptp(U, axis=0) > 1e-9, U.std(axis=0), 0.1)
-    return U[distance_to(step.region.taken / scale, U / scale).argmax()]
+    return U[distance_to(iteration.region.taken / scale, U / scale).argmax()]
 
 
-def _explore(paths: Paths, cost: float, step: Step) -> Array:
+def _explore(paths: Paths, cost: float, iteration: Iteration) -> Array:
     """A run far from all others; if possible, of a design that may cost less than this."""
-    designs = paths.average.controls.space.sample(_SCREENED, step.rng)
+    designs = paths.average.controls.space.sample(_SCREENED, iteration.rng)
     cheaper = paths.cost(designs).min(axis=0) < cost
     U = paths.average.cross(designs[cheaper] if cheaper.any() else designs)
-    U = _fresh(step.rng.permutation(U)[:_PROBES], step)
-    return farthest(U, step.region.taken, step.log_success) if len(U) else step.fill_space()
+    U = _fresh(iteration.rng.permutation(U)[:_PROBES], iteration)
+    return (
+        farthest(U, iteration.region.taken, iteration.log_success)
+        if len(U)
+        else iteration.fill_space()
+    )
 
 
-def _fresh(U: Array, step: Step) -> Array:
+def _fresh(U: Array, iteration: Iteration) -> Array:
     """Rows as they would be run, without those that have been."""
-    plan, space = step.plan, step.region.space
+    plan, space = iteration.plan, iteration.region.space
     U = U.copy()
     for name, value in plan.exactly_held(space).items():
         U[:, space.columns[name]] = space.inputs[name].encode([value])
     for name, columns in space.columns.items():
         ends = space.inputs[name].encode(plan.built[name].bounds) if name in plan.built else (0, 1)
         U[:, columns] = U[:, columns].clip(*ends)
-    return step.region.fresh(space.settled(U))
+    return iteration.region.fresh(space.settled(U))

@@ -10,7 +10,7 @@ from bayesego.campaign.run import Run
 from bayesego.campaign.running.snapshot import Snapshot
 from bayesego.campaign.settings.costs import check_affordable, cost_of
 from bayesego.campaign.strategies.fidelity import choose_fidelity
-from bayesego.campaign.strategies.step import Step
+from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.space import Point
 
 
@@ -23,16 +23,18 @@ def propose(
     while True:
         check_affordable(space, left, max_cost)
         started = time.perf_counter()
-        step = Step(evidence, chosen)
-        number = len(step.region.taken) + 1
+        iteration = Iteration(evidence, chosen)
+        number = len(iteration.region.taken) + 1
         wanted = number <= plan.n_init or plan.settings.design is not None
-        if wanted and (point := _from_design(design(), step, left)) is not None:
+        if wanted and (point := _from_design(design(), iteration, left)) is not None:
             run = Run(number, point, origin="design")
         else:
-            u, improvement = evidence.choose(step)
+            u, improvement = evidence.choose(iteration)
             point = space.check(plan.point_at(u) | plan.exactly_held(space))
             if space.fidelity and evidence.has_model:
-                point[space.fidelity[0]] = choose_fidelity(step, space.encode([point])[0], left)
+                point[space.fidelity[0]] = choose_fidelity(
+                    iteration, space.encode([point])[0], left
+                )
             seconds = time.perf_counter() - started
             run = Run(number, point, origin="model", improvement=improvement, seconds=seconds)
         chosen, left = (
@@ -42,16 +44,16 @@ def propose(
         yield run
 
 
-def _from_design(points: list[Point], step: Step, affordable: float) -> Point | None:
+def _from_design(points: list[Point], iteration: Iteration, affordable: float) -> Point | None:
     """The design's next point or, after runs made elsewhere, the one that adds most to them."""
-    space, taken = step.plan.space, step.region.taken
-    held = {n: v for n, v in step.region.space.held.items() if n not in space.at_top().held}
-    if step.plan.settings.candidates is None:
+    space, taken = iteration.plan.space, iteration.region.taken
+    held = {n: v for n, v in iteration.region.space.held.items() if n not in space.at_top().held}
+    if iteration.plan.settings.candidates is None:
         points = [point | held for point in points]
-    U, seen = space.encode(points), np.vstack([taken, step.spent])
+    U, seen = space.encode(points), np.vstack([taken, iteration.spent])
     if held:  # a point of the design is spent, whatever those inputs were when it was run
-        asked = [(run.asked or run.x) | held for run in step.observations.live]
-        seen = np.vstack([space.encode(asked), step.chosen])
+        asked = [(run.asked or run.x) | held for run in iteration.observations.live]
+        seen = np.vstack([space.encode(asked), iteration.chosen])
     allowed = space.holding(held).contains(points)
     if space.fidelity:  # keep the price of one run at the top
         name, fidelity = space.fidelity

@@ -15,7 +15,7 @@ from bayesego.campaign.observations.penalties import PenaltyRule
 from bayesego.campaign.observations.runs import Observations
 from bayesego.campaign.planning.setup import Setup
 from bayesego.campaign.run import Run
-from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.errors import Exhausted
 
 
@@ -64,21 +64,21 @@ class Snapshot(Evidence):
         crashes = self.plan.goal.learns_from_crashes and len(seen.rows("failed"))
         return bool(crashes or any(np.ptp(seen.observed(name)) for name in responses))
 
-    def choose(self, step: Step) -> Choice:
+    def choose(self, iteration: Iteration) -> Choice:
         """The goal's choice, once there is a model and a run within the limits."""
         goal = self.plan.goal
         if not all(map(self.observations.can_fit, self.plan.responses)):
-            return goal.fill(step), None
+            return goal.fill(iteration), None
         with blas_threads_for(len(self.observations.done)):
             is_needed = self.plan.limits and not goal.seeks_feasibility
             if is_needed and not (self.models.excess == 0).any():
-                return step.seek_feasibility(), None
-            return goal.choose(step) if self.has_model else (goal.fill(step), None)
+                return iteration.seek_feasibility(), None
+            return goal.choose(iteration) if self.has_model else (goal.fill(iteration), None)
 
     def max_improvement(self) -> float | None:
         """See `Campaign.max_improvement`."""
         try:
-            return self.choose(Step(self, self.observations.taken[:0], only_looking=True))[1]
+            return self.choose(Iteration(self, self.observations.taken[:0], only_looking=True))[1]
         except Exhausted:
             return 0.0
 
@@ -87,11 +87,11 @@ class Snapshot(Evidence):
         self.plan.goal.check_has_regret()
         if not self.has_model or not self.models.eligible.any():
             return None
-        step = Step(self, self.observations.taken[:0], only_looking=True)
+        iteration = Iteration(self, self.observations.taken[:0], only_looking=True)
         # A pending run may be the better design.
-        step.region = dataclasses.replace(step.region, taken=self.observations.U)
+        iteration.region = dataclasses.replace(iteration.region, taken=self.observations.U)
         with blas_threads_for(len(self.observations.done)):
-            return self.plan.goal.regret_draws(step)
+            return self.plan.goal.regret_draws(iteration)
 
 
 def _observations(plan: Setup, runs: list[Run]) -> Observations:

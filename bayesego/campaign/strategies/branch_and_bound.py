@@ -10,7 +10,7 @@ from bayesego.acquisition.exact import GAP, branch_and_bound
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.strategies.improvement import maximise_acquisition
-from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.errors import InputError
 
 _NOTEBOOK = "the bound on improvement"
@@ -38,30 +38,30 @@ def check_exact(plan: Plan, seeks_extremum: bool) -> None:
         )
 
 
-def with_certificate(step: Step) -> Choice:
+def with_certificate(iteration: Iteration) -> Choice:
     """Better the local search's point, and bound the expected improvement at all others."""
-    start = maximise_acquisition(step)
+    start = maximise_acquisition(iteration)
     u, gain, best, posterior = start.point, start.gain, start.best, start.fantasies.posterior
-    score = build_score("ei", start.fantasies, best, step.rng)
-    if step.region.pool is not None:  # every design was scored
+    score = build_score("ei", start.fantasies, best, iteration.rng)
+    if iteration.region.pool is not None:  # every design was scored
         return u, gain
-    space = step.region.space
+    space = iteration.region.space
     low, high = np.zeros(space.dim), np.ones(space.dim)
     for name in space.held:
         low[space.columns[name]] = high[space.columns[name]] = u[space.columns[name]]
     found = branch_and_bound(posterior, best, u, low, high)
-    is_box = not len(step.pending) and not step.log_weight(found.point[None]).any()
+    is_box = not len(iteration.pending) and not iteration.log_weight(found.point[None]).any()
     allowed = space.admit(found.point[None])
     is_box = is_box and len(allowed) == 1 and np.allclose(allowed[0], found.point, 0, 1e-12)
     # Rounding leaves some EI at the best run, and at last that is the largest.
-    if len(allowed := step.region.fresh(allowed)):
-        own = math.exp(min((score(allowed) + step.log_weight(allowed))[0], 700.0))
+    if len(allowed := iteration.region.fresh(allowed)):
+        own = math.exp(min((score(allowed) + iteration.log_weight(allowed))[0], 700.0))
         if is_box or own > gain:
             u, gain = allowed[0], own
     # The bound holds whatever is forbidden, but may then be too loose ever to stop by.
     is_tight = is_box or found.bound <= gain * (1 + 10 * GAP)
     proven = found.proven and is_tight
-    step.evidence.notebooks[_NOTEBOOK] = {"proven": np.array(proven)}
+    iteration.evidence.notebooks[_NOTEBOOK] = {"proven": np.array(proven)}
     if not proven:
         why = _TOO_MANY if is_tight else _NOT_A_BOX
         warnings.warn(f"The bound on expected improvement is unproven: {why}.", stacklevel=1)

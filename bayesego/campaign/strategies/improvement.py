@@ -9,7 +9,7 @@ from bayesego._types import Array
 from bayesego.acquisition.criteria import build_score, improvement_power
 from bayesego.acquisition.pending import Fantasies
 from bayesego.campaign.observations.as_made import counts_as_inside
-from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.surrogates.abilities import Landmarks
 
 _STAND_INS = 20  # random points that guide a search when no run can
@@ -41,21 +41,27 @@ class Proposal:
         return self.point, self.gain
 
 
-def maximise_acquisition(step: Step) -> Proposal:
-    seen, models, criterion = step.observations, step.models, step.plan.settings.criterion
-    (response,) = step.plan.responses
+def maximise_acquisition(iteration: Iteration) -> Proposal:
+    seen, models, criterion = (
+        iteration.observations,
+        iteration.models,
+        iteration.plan.settings.criterion,
+    )
+    (response,) = iteration.plan.responses
     order, values = models.ranked(response)
     # If all runs lie outside the bounds, any value better than their worst is progress.
     best = float(values[0] if len(values) else models.values(response).max())
     # A pending run that will break a limit is no improvement, however good its response.
-    feasible = models.log_feasible(step.pending) > _HOPELESS if len(step.pending) else None
-    fantasies = Fantasies(models.posterior(response), step.pending, step.rng, feasible)
+    feasible = (
+        models.log_feasible(iteration.pending) > _HOPELESS if len(iteration.pending) else None
+    )
+    fantasies = Fantasies(models.posterior(response), iteration.pending, iteration.rng, feasible)
     anchors, space = seen.U[order], seen.space
     if space.held:
         # Runs at other values of the held inputs are the best guide to where to look.
         anchors = space.admit(seen.U)
         if not len(anchors):  # at these values, a constraint forbids them all
-            anchors = space.sample(_STAND_INS, step.rng)
+            anchors = space.sample(_STAND_INS, iteration.rng)
         guesses = fantasies.posterior.mean(anchors)
         anchors = anchors[np.argsort(guesses, kind="stable")]
         own = counts_as_inside(space, [seen.done[i] for i in order])
@@ -63,13 +69,13 @@ def maximise_acquisition(step: Step) -> Proposal:
             best = float(min(values[own].min(initial=np.inf), guesses.min()))
         order, values = order[own], values[own]
     marked = fantasies.posterior.ability(Landmarks)
-    how = dataclasses.replace(step.plan.search, landmarks=marked.landmarks if marked else None)
+    how = dataclasses.replace(iteration.plan.search, landmarks=marked.landmarks if marked else None)
 
     def search(name: str, threshold: float) -> tuple[Array, float]:
-        score = build_score(name, fantasies, threshold, step.rng)
+        score = build_score(name, fantasies, threshold, iteration.rng)
         one_path = name == "thompson"
         apart = one_path or fantasies.is_local or name == "pi"
-        return step.maximise(score, anchors, apart=apart, refine=not one_path, search=how)
+        return iteration.maximise(score, anchors, apart=apart, refine=not one_path, search=how)
 
     # Whatever the criterion, the stopping rule reads the largest EI.
     u, log_gain = search("ei", best)

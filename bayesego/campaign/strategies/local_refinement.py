@@ -14,7 +14,7 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import is_among
 from bayesego.acquisition.valley import Shape, Valley
 from bayesego.campaign.models.evidence import Evidence
-from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.surrogates.base import Posterior
 
 _NOTEBOOK = "the best valley"  # its key among the warm starts
@@ -28,32 +28,32 @@ _LEAD = np.log(2.0)  # of the surrogate's errors over the valley's, since its ow
 _LEAST_CHANCE = 0.3  # that a run succeeds within the limits, of which the valley knows nothing
 
 
-def with_local_refinement(step: Step, otherwise: Callable[[Step], Choice]) -> Choice:
+def with_local_refinement(iteration: Iteration, otherwise: Callable[[Iteration], Choice]) -> Choice:
     """The local model's run if it is that model's turn, and else another strategy's."""
-    if not _suits(step):
-        return otherwise(step)
-    local = _LocalModel(step)
+    if not _suits(iteration):
+        return otherwise(iteration)
+    local = _LocalModel(iteration)
     if choice := local.choice():
         return choice
-    if not len(step.chosen):
-        local.judge(step.models.posterior(step.plan.responses[0]))
-    return otherwise(step)
+    if not len(iteration.chosen):
+        local.judge(iteration.models.posterior(iteration.plan.responses[0]))
+    return otherwise(iteration)
 
 
-def _suits(step: Step) -> bool:
-    free = bool(step.region.space.continuous.any()) and step.region.pool is None
-    free = free and step.region.space.held == step.plan.open_space.held
-    return free and step.plan.surrogate.local_refinement and not step.observations.noisy
+def _suits(iteration: Iteration) -> bool:
+    free = bool(iteration.region.space.continuous.any()) and iteration.region.pool is None
+    free = free and iteration.region.space.held == iteration.plan.open_space.held
+    return free and iteration.plan.surrogate.local_refinement and not iteration.observations.noisy
 
 
 class _LocalModel:
     """A model of the best valley, for one step. It moves the continuous inputs of the best run."""
 
-    def __init__(self, step: Step) -> None:
-        self._step, evidence = step, step.evidence
-        self._free, self._notes = step.region.space.continuous, evidence.recall(_NOTEBOOK)
+    def __init__(self, iteration: Iteration) -> None:
+        self._iteration, evidence = iteration, iteration.evidence
+        self._free, self._notes = iteration.region.space.continuous, evidence.recall(_NOTEBOOK)
         self._dim = int(self._free.sum())
-        order, y = evidence.models.ranked(step.plan.responses[0])
+        order, y = evidence.models.ranked(iteration.plan.responses[0])
         U = evidence.observations.U[order]
         alike = U[:1] == U
         alike = alike[:, ~self._free].all(axis=1)
@@ -61,20 +61,25 @@ class _LocalModel:
 
     def choice(self) -> tuple[Array, float] | None:
         """The valley's run and its expected improvement, if this is its turn and it has one."""
-        step, evidence, y = self._step, self._step.evidence, self._y
-        if self._notes.get("lead", 0.0) < _LEAD or were_refinements(evidence, step.pending).any():
+        iteration, evidence, y = self._iteration, self._iteration.evidence, self._y
+        if (
+            self._notes.get("lead", 0.0) < _LEAD
+            or were_refinements(evidence, iteration.pending).any()
+        ):
             return None
         if not _is_due(evidence, self._dim) or self._valley is None:
             return None
         best = evidence.observations.U[self._order[:1]]
         u = best.copy()
         with np.errstate(all="ignore"):
-            u[0, self._free], gain = self._valley.propose(step.rng)
+            u[0, self._free], gain = self._valley.propose(iteration.rng)
         if not gain > 1e-11 * max(abs(y[0]), np.median(y) - y[0]):  # rounding would hide it
             return None
         if np.abs(u - best).max() < _PINNED and _can_wait(evidence, gain):
             return None
-        if not len(u := step.region.admit(u)) or step.log_weight(u)[0] < np.log(_LEAST_CHANCE):
+        if not len(u := iteration.region.admit(u)) or iteration.log_weight(u)[0] < np.log(
+            _LEAST_CHANCE
+        ):
             return None
         self._note(chosen=np.vstack([_chosen(evidence), u])[-_HISTORY:])
         return u[0], gain
@@ -96,14 +101,18 @@ class _LocalModel:
             shape = Shape(notes["metric"], notes["log_weights"])
         if len(self._y) >= self._dim + 3:
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ValueError):
-                return Valley(self._step.observations.U[self._order][:, self._free], self._y, shape)
-            self._step.evidence.notebooks[_NOTEBOOK] = {"chosen": _chosen(self._step.evidence)}
+                return Valley(
+                    self._iteration.observations.U[self._order][:, self._free], self._y, shape
+                )
+            self._iteration.evidence.notebooks[_NOTEBOOK] = {
+                "chosen": _chosen(self._iteration.evidence)
+            }
         return None
 
     def _note(self, **arrays: Array) -> None:
         assert self._valley is not None
         self._notes = self._notes | self._valley.shape._asdict() | arrays
-        self._step.evidence.notebooks[_NOTEBOOK] = self._notes
+        self._iteration.evidence.notebooks[_NOTEBOOK] = self._notes
 
 
 def were_refinements(evidence: Evidence, U: Array) -> Array:

@@ -7,22 +7,27 @@ from bayesego.acquisition.basins import find_restart
 from bayesego.acquisition.candidates import is_among
 from bayesego.campaign.strategies.fidelity import across_fidelities
 from bayesego.campaign.strategies.improvement import maximise_acquisition
-from bayesego.campaign.strategies.step import Choice, Step
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.surrogates.base import Posterior
 
 
-def with_restarts(step: Step) -> Choice:
+def with_restarts(iteration: Iteration) -> Choice:
     """The acquisition function's maximum, unless a restart is a better use of the run."""
-    found, has_fidelities = maximise_acquisition(step), step.region.space.fidelity is not None
+    found, has_fidelities = (
+        maximise_acquisition(iteration),
+        iteration.region.space.fidelity is not None,
+    )
     if not len(found.runs):
         return found.choice
     runs, values, guide = found.runs, found.values, across_fidelities(found.fantasies.posterior)
     if has_fidelities:
         runs, values = _with_low_fidelity_runs(guide, runs, values, found.anchors)
-    restart = find_restart(guide, runs, values, found.point, found.gain, step.region, step.rng)
+    restart = find_restart(
+        guide, runs, values, found.point, found.gain, iteration.region, iteration.rng
+    )
     if restart is None:
         return found.choice
-    u, merit = step.maximise(restart.score, restart.anchors, apart=True)
+    u, merit = iteration.maximise(restart.score, restart.anchors, apart=True)
     return (u, found.gain) if merit > -np.inf or not has_fidelities else found.choice
 
 

@@ -126,7 +126,7 @@ def ways(tmp_path):
 def without_classifier(monkeypatch):
     """Keeping away from failures takes a BART fit, which says nothing about the file."""
     monkeypatch.setattr(
-        "bayesego.campaign.strategies.step.log_success", lambda *_: lambda U: 0 * U[:, 0]
+        "bayesego.campaign.strategies.iteration.log_success", lambda *_: lambda U: 0 * U[:, 0]
     )
 
 

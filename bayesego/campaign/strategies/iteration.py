@@ -16,7 +16,7 @@ from bayesego.campaign.settings.streams import CHOOSE
 Choice = tuple[Array, float | None]
 
 
-class Step:
+class Iteration:
     """The choice of one run. `chosen` holds the earlier members of its batch."""
 
     def __init__(self, evidence: Evidence, chosen: Array, *, only_looking: bool = False) -> None:
