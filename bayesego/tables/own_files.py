@@ -32,7 +32,8 @@ _USES: dict[Kind, str] = {
     "spec and --campaign to `bayesego optimize`.",
     "spec": "Give it to `bayesego optimize`, or to `bayesego ask --spec`.",
     "study": "Give it to `bayesego study`.",
-    "results": "Give the study's spec to `bayesego study`, which reads them and writes tables.",
+    "results": "To write their report and tables, give `bayesego study` the study's spec or its "
+    "records file, records/study.zip. Running more replicates needs the spec.",
     "page": "Open it in a browser, and give the command the file that the page was made from.",
 }
 _HEAD_BYTES = 2**16
@@ -69,6 +70,8 @@ def _kind_of_archive(file: Path) -> Kind | None:
         with zipfile.ZipFile(file) as archive:
             if "xl/workbook.xml" in archive.namelist():
                 return "table"
+            if "study.json" in archive.namelist():
+                return "results"
             with archive.open("header.npy") as stream:
                 header = json.loads(str(np.lib.format.read_array(stream, allow_pickle=False)))
         return "fit" if header["format"] == "bayesego fit" else None
