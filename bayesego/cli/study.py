@@ -20,7 +20,13 @@ _SHOWN |= {"step_seconds", "size", "failed", "rmse", "crps", "coverage", "fit_se
 
 
 def command(
-    spec: Annotated[Path, Argument(metavar="SPEC", help="The study, as a TOML file.")],
+    spec: Annotated[
+        Path,
+        Argument(
+            metavar="SPEC",
+            help="The study's TOML file. Or its records file (study.zip), to remake the report.",
+        ),
+    ],
     workers: Annotated[
         int | None, Option(min=1, metavar="N", help="Worker processes. Default: one per core.")
     ] = None,
@@ -49,6 +55,10 @@ def command(
     export: Annotated[
         bool, Option("--export", help="Also write the figures as PDF and SVG, and tables as LaTeX.")
     ] = False,
+    pack: Annotated[
+        bool,
+        Option("--pack", help="Only pack the stored records into one file, and print its path."),
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Compare methods on problems over many replicates.
@@ -57,11 +67,29 @@ def command(
     """
     from bayesego import study
     from bayesego.parallel import available_cores
+    from bayesego.study.manifest import is_records_file
 
+    runs_replicates = workers or scheduler or problems or methods
+    if pack:
+        if runs_replicates or report_only or export:
+            raise InputError("--pack runs nothing and writes no report. Use it on its own.")
+        path = str(study.pack(spec, output=folder, replicates=replicates))
+        if as_json:
+            output.show_json({"records": path})
+        else:
+            output.show_text(path)
+        return
     if report_only and no_report:
         raise InputError("--report-only with --no-report leaves nothing to do. Drop one.")
     if export and no_report:
         raise InputError("--export writes the report's figures and tables. Drop --no-report.")
+    if is_records_file(spec):
+        if runs_replicates:
+            raise InputError(
+                f"{spec} holds a study's records but not its code, so nothing can be run from it. "
+                "Remove --workers, --scheduler, --problems and --methods, or give the spec."
+            )
+        report_only = True
     with redirect_stdout(sys.stderr):  # users' modules may print as they load
         if report_only:
             results = study.load(spec, output=folder, replicates=replicates)
@@ -77,7 +105,8 @@ def command(
             )
     _explain(results)
     if not any(entry.records for entry in results.entries):
-        output.say(f"Error: {results.folder} holds no finished replicate of this study.")
+        source = spec if is_records_file(spec) else results.folder
+        output.say(f"Error: {source} holds no finished replicate of this study.")
         raise Exit(2 if report_only else 1)
     if not no_report:
         from bayesego.report.study import write_study

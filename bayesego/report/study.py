@@ -35,6 +35,7 @@ def write_study(results: Results, *, export: bool = False) -> list[Path]:
         "summary.csv": results.summary(),
         "differences.csv": results.differences(),
     }
+    results.folder.mkdir(parents=True, exist_ok=True)
     for name, frame in tables.items():
         write_csv(frame, results.folder / name)
     sections = _sections(results)

@@ -4,7 +4,13 @@ from importlib import import_module
 from typing import Any
 
 # Loaded on first use, so that a worker imports only what runs a replicate.
-_HOMES = {"run": "runner", "load": "runner", "Results": "results", "Trial": "trial"}
+_HOMES = {
+    "run": "runner",
+    "load": "runner",
+    "pack": "runner",
+    "Results": "results",
+    "Trial": "trial",
+}
 
 __all__ = list(_HOMES)
 

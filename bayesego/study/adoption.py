@@ -7,8 +7,8 @@ edit of the code starts afresh as usual.
 
 import json
 import re
+from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from bayesego.study.cases import Case
@@ -20,23 +20,23 @@ from bayesego.study.store import DESIGNS, Log, Record, Store
 _CODE = re.compile(r'"([\w.]+:[\w.]+) [0-9a-f]+"')  # as in "mine:loss 0123456789"
 
 
-def open_store(study: Study, *, to_run: bool) -> tuple[Store, list[str]]:
-    """A study's store with its records of format 1 adopted, and notices of that.
+def adopt_old_records(study: Study, store: Store, *, to_run: bool) -> list[str]:
+    """Match the store's records of format 1 to the study, and return notices for the user.
 
-    Only `to_run` lets it write to the store, and call the user's functions.
+    It writes to the store and calls the user's functions only if `to_run` is true.
     """
-    store, notices = Store(study.output), []
+    notices = []
     taken, unsure = set(store.adopted.values()), set()
 
-    def adopt(new: Path, matches: list[Path]) -> None:
+    def adopt(new: str, matches: list[str]) -> None:
         """Take the first match, unless one of them was taken for the code as it was then."""
         if matches and not taken.intersection(matches):
             store.adopted[new] = matches[0]
 
     for pairing in study.pairings:
         problem, method, _ = pairing
-        if (problem.code or problem.stop) and not store.home(problem).exists():
-            homes: list[Path] | None = _homes_by_header(store, problem)
+        if (problem.code or problem.stop) and store.home(problem) not in store:
+            homes: list[str] | None = _homes_by_header(store, problem)
             if isinstance(problem, Case) and not problem.keeps_runs:
                 is_done = taken.intersection(store.homes(problem))
                 homes = [] if is_done else _homes_by_records(store, study, pairing, to_run)
@@ -44,11 +44,11 @@ def open_store(study: Study, *, to_run: bool) -> tuple[Store, list[str]]:
             adopt(store.home(problem), homes or [])
         if problem.code and isinstance(problem, Case) and problem.keeps_runs:
             for sample in problem.samples(method).values():
-                if not store.home(sample).exists():
+                if store.home(sample) not in store:
                     adopt(store.home(sample), _homes_by_header(store, sample))
-        new = store.log_file(problem, method)
-        if (method.code or "model" in method.defaults) and not new.exists():
-            adopt(new, [log.path for log in store.variants(problem, method) if _is_of(method, log)])
+        new = store.log_name(problem, method)
+        if (method.code or "model" in method.defaults) and new not in store:
+            adopt(new, [log.name for log in store.variants(problem, method) if _is_of(method, log)])
     if len(store.adopted) > len(taken):
         notices.append(
             "Results from an earlier bayesego were matched to this spec by name and settings. If "
@@ -62,18 +62,20 @@ def open_store(study: Study, *, to_run: bool) -> tuple[Store, list[str]]:
         "Run the study once: that finds out by calling the function, and repeats no fit."
         for name in sorted(unsure)
     ]
-    return store, notices
+    return notices
 
 
-def _first_logs(folder: Path) -> list[Log]:
-    """The files of a folder that format 1 began, the most recently run first."""
-    logs = [Log.read(path) for path in sorted(folder.glob("*.jsonl"))]
-    old = [log for log in logs if log.headers and log.headers[0]["format"] == 1]
+def _format_1_logs(store: Store, folder: str) -> list[Log]:
+    """The logs of a folder that were started in format 1, the most recently run first."""
+    old = [log for log in store.logs(folder) if log.headers and log.headers[0]["format"] == 1]
     return sorted(old, key=lambda log: log.headers[-1]["date"], reverse=True)
 
 
-def _last_run(folder: Path) -> str:
-    return max((log.headers[-1]["date"] for log in _first_logs(folder)), default="")
+def _newest_first(store: Store, folders: Iterable[str]) -> list[str]:
+    def last_run(folder: str) -> str:
+        return max((log.headers[-1]["date"] for log in _format_1_logs(store, folder)), default="")
+
+    return sorted((folder for folder in folders if folder in store), key=last_run, reverse=True)
 
 
 def _without_digests(identity: Any) -> str:
@@ -86,21 +88,21 @@ def _is_of(method: Method, log: Log) -> bool:
     return same and header["format"] == 1
 
 
-def _homes_by_header(store: Store, problem: StudyProblem) -> list[Path]:
+def _homes_by_header(store: Store, problem: StudyProblem) -> list[str]:
     """Stored designs name the digest that the code had, which gives the folder's exact name."""
     identity, homes = problem.identity(), set()
     for folder in store.homes(problem, kept_runs=isinstance(problem, Case)):
-        for header in Log.read(folder / DESIGNS).headers[:1]:
+        for header in store.read(f"{folder}/{DESIGNS}").headers[:1]:
             source = header["problem"]["source"]
             same = _without_digests(source) == _without_digests(identity["source"])
             if same and header["format"] == 1:
                 homes.add(store.home(problem, identity | {"source": source}))
-    return sorted(filter(Path.exists, homes), key=_last_run, reverse=True)
+    return _newest_first(store, homes)
 
 
 def _homes_by_records(
     store: Store, study: Study, pairing: Pairing, to_run: bool
-) -> list[Path] | None:
+) -> list[str] | None:
     """A study of prediction that keeps no runs has only the size and a digest of the responses.
 
     None says that the size alone does not tell which folder it is.
@@ -109,8 +111,8 @@ def _homes_by_records(
     assert isinstance(case, Case)
     records = {
         folder: record
-        for folder in sorted(store.homes(case), key=_last_run, reverse=True)
-        for log in _first_logs(folder)
+        for folder in _newest_first(store, store.homes(case))
+        for log in _format_1_logs(store, folder)
         if log.headers[0]["name"] == method.name
         for record in list(log.done.values())[:1]
     }

@@ -73,7 +73,7 @@ class Method:
         built = self.model().to_record() if run_code else {"unbuilt": record}
         return replace(self, defaults=built | known)
 
-    def made(self, header: Mapping[str, Any]) -> bool:
+    def matches(self, header: Mapping[str, Any]) -> bool:
         """Whether a header of the store is this method's.
 
         A setting that only one version of a surrogate has does not make it another method.

@@ -113,7 +113,7 @@ class Results(ABC):
                 log = older
             elif older:
                 remarks.append("has changed, so its earlier results are left out.")
-            elif self._store.has_other_form(problem, (p.problem for p in self._study.pairings)):
+            elif self._store.has_other_version(problem, (p.problem for p in self._study.pairings)):
                 remarks.append("has no results since the problem or the seed changed.")
         elif all(map(method.is_unverified, log.headers)):
             remarks.append("is shown as it ran; a run would check its model's program.")

@@ -9,9 +9,10 @@ from typing import Any
 from bayesego.errors import InputError, check_count
 from bayesego.study import workers as places
 from bayesego.study.accuracy import PredictionResults
-from bayesego.study.adoption import open_store
+from bayesego.study.adoption import adopt_old_records
 from bayesego.study.cases import Case
 from bayesego.study.checks import runnable
+from bayesego.study.manifest import is_records_file, manifest_of, read_records_file
 from bayesego.study.objectives import StudyProblem
 from bayesego.study.regret import OptimizationResults
 from bayesego.study.replicate import REHEARSAL, Job, Report
@@ -58,8 +59,8 @@ def run(
             return places.on_dask(ready, scheduler)
         return places.on_pool(ready, workers) if jobs and workers else places.in_process(ready)
 
-    store, notices = open_store(study, to_run=True)
-    for notice in notices:
+    store = Store(study.output)
+    for notice in adopt_old_records(study, store, to_run=True):
         warnings.warn(notice, stacklevel=2)
     backlog = Backlog(study, store)
     unfinished = [p for p in study.select(problems, methods) if backlog.missing(p)]
@@ -68,14 +69,26 @@ def run(
     done, total = 0, len(shared_runs) + len(jobs)
     if progress:
         progress(done, total)
-    for stage in (shared_runs, jobs):
-        with closing(execute(stage)) as finished:
-            for job, report in finished:
-                backlog.store(job, report)
-                done += 1
-                if progress:
-                    progress(done, total)
-    return _results(study, store, n_run=len(jobs))
+    try:
+        for stage in (shared_runs, jobs):
+            with closing(execute(stage)) as finished:
+                for job, report in finished:
+                    backlog.store(job, report)
+                    done += 1
+                    if progress:
+                        progress(done, total)
+    finally:
+        try:
+            store.records.pack(manifest_of(study))
+        except OSError as error:
+            warnings.warn(
+                f"The records in {store.records.path} are safe, but could not be packed into one "
+                f"file: {error.strerror}. The next run will try again.",
+                stacklevel=2,
+            )
+    latest = Store(study.output)
+    latest.adopted |= store.adopted  # a read-only store could not save these
+    return _results(study, latest, n_run=len(jobs))
 
 
 def load(
@@ -85,19 +98,51 @@ def load(
     replicates: int | None = None,
     outdated: bool = False,
 ) -> Results:
-    """Read a study's stored results. No code that the spec or a model file names is run.
+    """Read a study's stored results, without running any code that the study names.
 
     Args:
-        spec: The study's TOML file.
-        output: The folder of results, in place of `NAME.results` beside `NAME.toml`.
-        replicates: In place of the spec's count.
-        outdated: Show a method that has changed, and not run since, as it last ran.
+        spec: The study's TOML file, or its records file (`study.zip`, under any name). The
+            records file needs no spec, code or data beside it.
+        output: The results folder. The default is `NAME.results` beside `NAME.toml`. For a
+            records file, this is only the folder that a report would be written to.
+        replicates: The number of replicates to read, overriding the spec's.
+        outdated: If a method has changed and has not run since, use its last results instead
+            of leaving it out.
+
+    Returns:
+        The stored results.
     """
-    study = read_study(spec, output=output, replicates=replicates)
-    store, notices = open_store(study, to_run=False)
+    if is_records_file(spec):
+        study, contents = read_records_file(Path(spec), output=output, replicates=replicates)
+    else:
+        study, contents = read_study(spec, output=output, replicates=replicates), None
+    store = Store(study.output, contents)
+    notices = adopt_old_records(study, store, to_run=False)
     results = _results(study, store, outdated=outdated)
     results.notes[:0] = notices
     return results
+
+
+def pack(spec: PathLike, *, output: PathLike | None = None, replicates: int | None = None) -> Path:
+    """Pack a study's records into one file, without running any replicate or any of its code.
+
+    `run` does this when it ends. Call `pack` for a study that was killed, for a folder from an
+    earlier release, or to store edited labels in the file.
+
+    Args:
+        spec: The study's TOML file.
+        output: The results folder. The default is `NAME.results` beside `NAME.toml`.
+        replicates: The number of replicates, overriding the spec's.
+
+    Returns:
+        The path of the records file, which `load` opens without the spec, its code or its data.
+    """
+    study = read_study(spec, output=output, replicates=replicates)
+    records = Store(study.output).records
+    records.pack(manifest_of(study))
+    if not records.archive.exists():
+        raise InputError(f"{study.output} holds no records to pack. Run the study first.")
+    return records.archive
 
 
 def _results(study: Study, store: Store, **options: Any) -> Results:
@@ -111,7 +156,7 @@ class Backlog:
     def __init__(self, study: Study, store: Store) -> None:
         self._store, self._keep = store, study.keep
         self._logs: dict[tuple[Any, str], Log] = {}
-        self._designs: dict[Path, Log] = {}
+        self._designs: dict[str, Log] = {}
         self._reported: set[tuple[str, str]] = set()
 
     def missing(self, pairing: Pairing) -> list[int]:
@@ -130,7 +175,7 @@ class Backlog:
     def shared_runs(self, jobs: list[Job]) -> list[Job]:
         """The runs to keep that are not yet made. They come first, so that each is made once."""
         needed = {
-            (self._designs_of(sample).path, job.replicate): Job(sample, None, job.replicate)
+            (self._designs_of(sample).name, job.replicate): Job(sample, None, job.replicate)
             for job in jobs
             for sample in _kept_samples(job).values()
             if self._stored(sample, job.replicate) is None
@@ -151,7 +196,7 @@ class Backlog:
         if report.design and self._stored(problem, job.replicate) is None:
             header = {"name": problem.name, "problem": problem.identity()}
             record = {"replicate": job.replicate, "design": report.design}
-            self._designs_of(problem).append(record, header)
+            self._store.append(self._designs_of(problem), record, header)
         if method is None:  # if these runs failed, each method tries them again and says why
             return
         header = {
@@ -160,7 +205,7 @@ class Backlog:
             "defaults": method.defaults,
             "versions": report.versions or {},
         }
-        self._logs[problem.key, method.name].append(report.record, header)
+        self._store.append(self._logs[problem.key, method.name], report.record, header)
         if "error" in report.record and (problem.name, method.name) not in self._reported:
             self._reported.add((problem.name, method.name))
             warnings.warn(
@@ -170,9 +215,9 @@ class Backlog:
             )
 
     def _designs_of(self, problem: StudyProblem) -> Log:
-        if (path := self._store.designs(problem)) not in self._designs:
-            self._designs[path] = Log.read(path)
-        return self._designs[path]
+        if (name := self._store.designs(problem)) not in self._designs:
+            self._designs[name] = self._store.read(name)
+        return self._designs[name]
 
     def _stored(self, problem: StudyProblem, replicate: int) -> Any:
         return self._designs_of(problem).done.get(replicate, {}).get("design")

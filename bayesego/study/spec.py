@@ -83,7 +83,7 @@ def read_study(
                 }
     most = replicates or spec.get("replicates", 10)
     pairings = [
-        Pairing(case, method, _capped(most, case.settings, method.settings))
+        Pairing(case, method, capped(most, case.settings, method.settings))
         for case in cases
         for by_problem in methods.values()
         if (method := by_problem.get(case.name))
@@ -236,7 +236,8 @@ def _method(name: str, settings: dict[str, Any], grammar: keys.Grammar, folder: 
     return Method(name, settings, folder, Code.find(reference, folder) if reference else None)
 
 
-def _capped(replicates: int, *tables: Table) -> int:
+def capped(replicates: int, *tables: Table) -> int:
+    """The number of replicates, which a problem or a method may lower."""
     return min(replicates, *(table.get("replicates", replicates) for table in tables))
 
 

@@ -1,14 +1,14 @@
-"""Finished replicates on disk, as lines of JSON that are only ever appended.
+"""A study's finished replicates, as logs of JSON lines that are only ever appended to.
 
-    records/PROBLEM-DIGEST/designs.jsonl          each replicate's first design
-    records/PROBLEM-DIGEST/METHOD-DIGEST.jsonl    one line for each replicate
-    records/adopted.json                          where format 1 put what now has another name
+    PROBLEM-DIGEST/designs.jsonl          each replicate's initial design
+    PROBLEM-DIGEST/METHOD-DIGEST.jsonl    one line for each replicate
+    adopted.json                          the names that format 1 gave to some of these
 
-A study of prediction has a folder for each size, noise and design of a problem. That of a table
-ends in a second digest, of the file. Kept runs have folders of their own, under records/runs/.
+A prediction study has a folder for each size, noise level and design of a problem. The folder of a
+table ends in a second digest, that of the file. Stored training and test runs have folders of
+their own, under runs/. `archive.py` keeps all of these on disk.
 
-A line with the key "format" is a header, and describes the lines that follow it. Each method has
-files of its own, so processes that run different methods can share a store.
+A line with the key "format" is a header, and describes the lines that follow it.
 """
 
 import errno
@@ -21,8 +21,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from bayesego._files import replacing
 from bayesego.errors import InputError
+from bayesego.study.archive import ADOPTED, MANIFEST, Contents, RecordsFolder
 from bayesego.study.fingerprint import digest
 from bayesego.study.methods import Method
 from bayesego.study.objectives import StudyProblem
@@ -35,48 +35,16 @@ Record = dict[str, Any]
 
 @dataclass
 class Log:
-    """What one file holds. A replicate that failed and later finished counts as finished."""
+    """The content of one log. A replicate that failed and later finished counts as finished."""
 
-    path: Path
+    name: str
     headers: list[Record] = field(default_factory=list)
     done: dict[int, Record] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
-    _last_header: Record | None = None
+    last_written_header: Record | None = None
 
-    @classmethod
-    def read(cls, path: Path) -> "Log":
-        log = cls(path)
-        for line in _lines(path):
-            log._take(line)
-        return log
-
-    def append(self, record: Record, header: Record) -> None:
-        """Store a record durably, after its header unless that was the last one written."""
-        lines = [record]
-        if header != self._last_header:
-            now = datetime.now(UTC).isoformat(timespec="seconds")
-            lines.insert(0, {"format": FORMAT, "date": now, **header})
-        text = "".join(
-            json.dumps(line, separators=(",", ":"), default=str) + "\n" for line in lines
-        )
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with self.path.open("a+b") as stream:
-                if stream.tell():
-                    stream.seek(-1, os.SEEK_END)
-                    text = text if stream.read(1) == b"\n" else "\n" + text  # after a torn line
-                stream.write(text.encode())
-                stream.flush()
-                os.fsync(stream.fileno())
-        except OSError as error:  # a failed write does not name its file
-            raise OSError(error.errno, error.strerror, str(self.path)) from error
-        self._last_header = header
-        for line in lines:
-            self._take(line)
-
-    def _take(self, line: Record) -> None:
+    def add(self, line: Record) -> None:
         if "format" in line:
-            _check_format(line, self.path)
             self.headers.append(line)
         elif isinstance(number := line.get("replicate"), int) and number not in self.done:
             if "error" in line:
@@ -87,102 +55,148 @@ class Log:
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
+    """The logs in a study's results folder, as they were when the store was opened.
+
+    Args:
+        folder: The results folder.
+        contents: The logs, if they were read from a records file instead.
+    """
+
+    def __init__(self, folder: Path, contents: Contents | None = None) -> None:
         if any(path.is_file() for path in (folder, *folder.parents)):
-            raise InputError(f"{folder} cannot be a folder, as a file is in the way. Name another.")
-        self.folder, self._records = folder, folder / "records"
-        self.adopted: dict[Path, Path] = {}  # by the path that it would have, where a part is
-        for line in _lines(file := self._records / "adopted.json"):
-            _check_format(line, file)
-            for pair in line["paths"].items():
-                new, old = (self._records.joinpath(*_parts(name)) for name in pair)
-                self.adopted[new] = old
+            raise InputError(
+                f"{folder} cannot be a folder, because a file is in the way. Name another folder."
+            )
+        self.folder, self.records = folder, RecordsFolder(folder)
+        contents = self.records.read() if contents is None else contents
+        check_format(contents.get(MANIFEST, b""), self.records.archive)
+        self._folders: dict[str, Contents] = {}
+        for name, content in sorted(contents.items()):
+            self._folders.setdefault(name.rpartition("/")[0], {})[name] = content
+        self.adopted: dict[str, str] = {}  # from the name that a log or folder would have today
+        for line in self._lines(ADOPTED):
+            self.adopted |= line["paths"]
+
+    def __contains__(self, name: str) -> bool:
+        """Whether there is a folder or a log of this name."""
+        return name in self._folders or bool(self._content(name))
+
+    def read(self, name: str) -> Log:
+        log = Log(name)
+        for line in self._lines(name):
+            log.add(line)
+        return log
+
+    def logs(self, home: str, prefix: str = "") -> list[Log]:
+        """The logs in a problem's folder whose file names start with `prefix`."""
+        names = self._folders.get(home, ())
+        return [self.read(name) for name in names if name.startswith(f"{home}/{prefix}")]
+
+    def append(self, log: Log, record: Record, header: Record) -> None:
+        """Store a record durably, after its header unless that was the last one written."""
+        lines = [record]
+        if header != log.last_written_header:
+            now = datetime.now(UTC).isoformat(timespec="seconds")
+            lines.insert(0, {"format": FORMAT, "date": now, **header})
+        self.records.append(log.name, _encoded(lines))
+        log.last_written_header = header
+        for line in lines:
+            log.add(line)
 
     def save_adopted(self) -> None:
-        pairs = [[p.relative_to(self._records).as_posix() for p in e] for e in self.adopted.items()]
-        with replacing(self._records / "adopted.json") as stream:
-            stream.write(json.dumps({"format": FORMAT, "paths": dict(pairs)}).encode() + b"\n")
+        self.records.append(ADOPTED, _encoded([{"format": FORMAT, "paths": self.adopted}]))
 
     def create(self) -> None:
         """Make the folder now, so that no replicate runs only to find it read-only."""
         try:
-            self._records.mkdir(parents=True, exist_ok=True)
-            if not os.access(self._records, os.W_OK):
+            self.records.path.mkdir(parents=True, exist_ok=True)
+            if not all(os.access(path, os.W_OK) for path in (self.folder, self.records.path)):
                 raise PermissionError(errno.EACCES, "Permission denied")
         except OSError as error:
             raise InputError(
                 f"Cannot write to {self.folder}: {error.strerror}. Name another output folder."
             ) from None
 
-    def designs(self, problem: StudyProblem) -> Path:
-        return self.home(problem) / DESIGNS
+    def designs(self, problem: StudyProblem) -> str:
+        return f"{self.home(problem)}/{DESIGNS}"
 
-    def log_file(self, problem: StudyProblem, method: Method) -> Path:
-        name = _file_name(method.name, [method.identity(), method.defaults])
-        path = self.home(problem) / f"{name}.jsonl"
-        return self.adopted.get(path, path)
+    def log_name(self, problem: StudyProblem, method: Method) -> str:
+        stem = _file_name(method.name, [method.identity(), method.defaults])
+        name = f"{self.home(problem)}/{stem}.jsonl"
+        return self.adopted.get(name, name)
 
     def log(self, problem: StudyProblem, method: Method) -> Log:
-        """The replicates of this very method on this very problem."""
-        exact = self.log_file(problem, method)
-        if not exact.exists():
+        """The replicates of this method on this problem, both with their present settings."""
+        exact = self.log_name(problem, method)
+        if exact not in self:
             for log in self.variants(problem, method):
-                if all(map(method.made, log.headers)):
+                if all(map(method.matches, log.headers)):
                     return log
-        return Log.read(exact)
+        return self.read(exact)
 
     def variants(self, problem: StudyProblem, method: Method) -> list[Log]:
-        """Every stored form of the method on this problem, the most recently run first."""
-        logs = map(Log.read, sorted(self.home(problem).glob(f"{_slug(method.name)}-*.jsonl")))
+        """Every stored version of the method on this problem, the most recently run first."""
+        logs = self.logs(self.home(problem), f"{_slug(method.name)}-")
         own = [log for log in logs if log.headers and log.headers[0].get("name") == method.name]
         return sorted(own, key=lambda log: log.headers[-1]["date"], reverse=True)
 
-    def has_other_form(self, problem: StudyProblem, current: Iterable[StudyProblem]) -> bool:
+    def has_other_version(self, problem: StudyProblem, current: Iterable[StudyProblem]) -> bool:
         """Whether there are results for the problem as it was before some change."""
         own = {self.home(other) for other in current if other.name == problem.name}
         return bool(set(self.homes(problem)) - own)
 
-    def homes(self, problem: StudyProblem, *, kept_runs: bool = False) -> list[Path]:
-        """The folders of every stored form of the problem, or of its kept runs."""
-        parent = self._records / "runs" if kept_runs else self._records
-        return sorted(parent.glob(f"{_slug(problem.name)}-*"))
+    def homes(self, problem: StudyProblem, *, kept_runs: bool = False) -> list[str]:
+        """The folders of every stored version of the problem, or of its stored runs."""
+        prefix = "runs/" * kept_runs + f"{_slug(problem.name)}-"
+        return [home for home in self._folders if home.startswith(prefix)]
 
-    def home(self, problem: StudyProblem, identity: Any = None) -> Path:
+    def home(self, problem: StudyProblem, identity: Any = None) -> str:
         """The folder of a problem, or the one that it had under another `identity`."""
-        records, name = self._records, _file_name(problem.name, identity or problem.identity())
+        name = _file_name(problem.name, identity or problem.identity())
         if "role" in problem.settings:
-            records /= "runs"
+            name = f"runs/{name}"
         if "table" not in problem.settings:
-            return self.adopted.get(records / name, records / name)
+            return self.adopted.get(name, name)
         if problem.files_digest:
-            return records / f"{name}-{problem.files_digest}"
-        # Results may be read where their table is not.
-        logs = [Log.read(path) for path in records.glob(f"{name}-*/*.jsonl")]
-        dated = [(header["date"], log.path.parent) for log in logs for header in log.headers]
-        return max(dated)[1] if dated else records / name
+            return f"{name}-{problem.files_digest}"
+        # The table is absent, so use the results of the version of it that ran last.
+        homes = [home for home in self._folders if home.startswith(f"{name}-")]
+        dated = [
+            (h["date"], home) for home in homes for log in self.logs(home) for h in log.headers
+        ]
+        return max(dated)[1] if dated else name
+
+    def _content(self, name: str) -> bytes:
+        return self._folders.get(name.rpartition("/")[0], {}).get(name, b"")
+
+    def _lines(self, name: str) -> Iterator[Record]:
+        return _decoded(self._content(name), f"The log {name} of {self.folder}")
 
 
-def _check_format(header: Record, path: Path) -> None:
-    if not isinstance(header["format"], int) or header["format"] > FORMAT:
-        raise InputError(
-            f"{path} has study format {header['format']}, and this bayesego reads up to {FORMAT}. "
-            "Upgrade bayesego."
-        )
+def check_format(content: bytes, source: Path) -> None:
+    """Refuse a manifest that a newer release wrote."""
+    next(_decoded(content, str(source)), None)
 
 
-def _lines(path: Path) -> Iterator[Record]:
-    for text in path.read_bytes().splitlines() if path.exists() else ():
+def _encoded(lines: list[Record]) -> bytes:
+    texts = (json.dumps(line, separators=(",", ":"), default=str) + "\n" for line in lines)
+    return "".join(texts).encode()
+
+
+def _decoded(content: bytes, source: str) -> Iterator[Record]:
+    for text in content.splitlines():
         try:
             line = json.loads(text)
-        except ValueError:  # torn by a crash, so that replicate runs again
+        except (ValueError, RecursionError):  # cut short by a crash, so the replicate runs again
             continue
-        if isinstance(line, dict):
-            yield line
-
-
-def _parts(name: str) -> list[str]:
-    """A stored path, which cannot lead out of the store."""
-    return re.findall(r"\w[\w.-]*", name)
+        if not isinstance(line, dict):
+            continue
+        if not isinstance(version := line.get("format", FORMAT), int) or version > FORMAT:
+            raise InputError(
+                f"{source} has study format {version}, but this version of bayesego reads formats "
+                f"up to {FORMAT}. Upgrade bayesego."
+            )
+        yield line
 
 
 def _slug(name: str) -> str:

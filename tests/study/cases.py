@@ -1,5 +1,6 @@
 """Small studies for the tests, with users' code beside them."""
 
+import shutil
 import textwrap
 
 USER_CODE = '''
@@ -118,6 +119,15 @@ def edit(path, old, new):
     text = path.read_text()
     assert old in text
     path.write_text(text.replace(old, new))
+
+
+def unpack(folder):
+    """Turn a study's records back into log files, as a kill or an earlier release leaves them."""
+    archive = folder / "study.results/records/study.zip"
+    shutil.unpack_archive(archive, archive.parent)
+    archive.with_suffix(".json").unlink()
+    archive.unlink()
+    return archive.parent
 
 
 def runs(results):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from bayesego import study
-from tests.study.cases import edit
+from tests.study.cases import edit, unpack
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 NOTICE = "matched to this spec by name and settings"
@@ -57,7 +57,7 @@ def test_a_study_of_prediction_with_one_noise_level_loads_by_size(tmp_path):
         exact = study.run(spec).to_frame().query("noise_ratio == 0")
     edit(spec, "[0, 0.1]", "0")
     kept = {entry.records[0]["data"] for entry in study.load(spec).entries}
-    (spec.parent / "study.results/records/adopted.json").unlink()
+    (unpack(spec.parent) / "adopted.json").unlink()
     for log in spec.parent.glob("study.results/records/own-*/kriging*"):
         if json.loads(log.read_text().splitlines()[1])["data"] not in kept:
             shutil.rmtree(log.parent)

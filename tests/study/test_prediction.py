@@ -12,7 +12,7 @@ from scipy import stats
 import bayesego as be
 from bayesego import study
 from bayesego.errors import InputError
-from tests.study.cases import LINE, edit, regressor, write_prediction
+from tests.study.cases import LINE, edit, regressor, unpack, write_prediction
 
 LINEAR = '[methods.linear]\nregressor = "sklearn.linear_model:LinearRegression"\n'
 TABLE = '[problems.rows]\ntable = "rows.csv"\nresponse = "y"\n'
@@ -256,7 +256,7 @@ def test_a_worker_in_another_folder_gives_the_same_scores(tmp_path):
     clone = shutil.copytree(tmp_path / "a", tmp_path / "b") / "study.toml"
     here, there = study.run(spec).to_frame(), study.run(clone, workers=1).to_frame()
     assert_frame_equal(here.drop(columns=TIMES), there.drop(columns=TIMES))
-    (log,) = tmp_path.glob("a/study.results/records/*/*")
+    (log,) = unpack(tmp_path / "a").glob("*/*")
     assert len(log.read_text().splitlines()[-1]) < 300
 
 

@@ -8,7 +8,7 @@ import pytest
 from bayesego import load_model, study
 from bayesego.study.fingerprint import own_version
 from tests.cli.running import bayesego
-from tests.study.cases import BOWL, RANDOM, edit, write_spec
+from tests.study.cases import BOWL, RANDOM, edit, unpack, write_spec
 
 TRAP = "import pathlib\npathlib.Path(__file__).with_name('ran').touch()\n"
 MODEL = "import bayesego as be\nsurrogate = be.Kriging(n_starts=1)\n"
@@ -91,7 +91,7 @@ def test_records_without_the_digests_of_a_models_files_still_count(tmp_path):
     spec = write_spec(tmp_path, BOWL, NAMED, replicates=1, budget=5)
     write_model(tmp_path)
     study.run(spec)
-    (path,) = tmp_path.glob("study.results/records/*/named-*")
+    (path,) = unpack(tmp_path).glob("*/named-*")
     header, record = map(json.loads, path.read_text().splitlines())
     header["defaults"] = {k: v for k, v in header["defaults"].items() if "digest" not in k}
     path.rename(path.with_name("named-0.jsonl")).write_text(

@@ -5,11 +5,11 @@ from pandas.testing import assert_frame_equal
 
 from bayesego import study
 from bayesego.errors import InputError
-from tests.study.cases import BOWL, RANDOM, edit, optimizer, runs, write_spec
+from tests.study.cases import BOWL, RANDOM, edit, optimizer, runs, unpack, write_spec
 
 
 def stored(folder, stem):
-    (path,) = folder.glob(f"study.results/records/*/{stem}*.jsonl")
+    (path,) = unpack(folder).glob(f"*/{stem}*.jsonl")
     return path
 
 
@@ -63,4 +63,4 @@ def test_names_cannot_lead_out_of_the_store_or_collide(tmp_path):
     methods = [f'[methods."{name}"]\ndesign = "random"' for name in names]
     results = study.run(write_spec(tmp_path, BOWL, *methods, replicates=1))
     assert results.summary().method.tolist() == names
-    assert len(list(tmp_path.glob("study.results/records/*/*.jsonl"))) == len(names) + 1
+    assert len(list(unpack(tmp_path).glob("*/*.jsonl"))) == len(names) + 1
