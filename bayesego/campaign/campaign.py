@@ -41,7 +41,7 @@ class Campaign:
 
     Args:
         inputs: A dict of `Real`, `Integer`, `Choice` or (low, high) by name, or a list of them.
-            The goal `Failure` needs none.
+            If they are omitted, they are inferred from `candidates`. `Failure` needs none.
         path: The file to keep it in; by default it is in memory. An existing one is resumed, with
             its edits, and with the stored models, `noise`, `keep_penalties`, `limits`,
             `constraints`, `fixed`, `candidates` and known shapes unless they are given.
@@ -69,7 +69,7 @@ class Campaign:
         constraints: Rules on the inputs, such as "a + b <= 1".
         fixed: Inputs that are held at one value for now, by name.
         was: For inputs that are new to a stored campaign, the value that its runs had.
-        candidates: The only designs allowed, as rows, dicts or a DataFrame; False for none.
+        candidates: The only designs allowed, as rows, dicts, a DataFrame or a file; False for none.
         criterion: "ei" is expected improvement, with local refinement and restarts.
             "ei1" is the textbook criterion. Also "ei2" (or another power), "pi", "lcb", "thompson".
         search: How the criterion is maximised: "local", "lhd", or for kriging "exact", which is

@@ -12,6 +12,7 @@ from bayesego._settings import check_not_misplaced, check_table, within
 from bayesego.campaign import spec_keys as keys
 from bayesego.campaign.goals import registry as goals
 from bayesego.campaign.planning import library
+from bayesego.campaign.planning.inferring import infer_inputs
 from bayesego.campaign.planning.resuming import SpecInputs
 from bayesego.errors import InputError, unknown
 from bayesego.simulators import Formula, Output, Program
@@ -61,10 +62,11 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
     folder = Path(path).absolute().parent
     with within(str(path)):
         check_table(table, keys.TOP, keys.ELSEWHERE)
-        space = _space(table)
+        space = _space(table, folder)
         outputs = _outputs(table, space)
         aim = _aim(outputs, _goal(table, folder))
         inputs = SpecInputs(space.inputs)
+        inputs.are_inferred = "inputs" not in table and isinstance(table.get("candidates"), str)
         if "goal" in aim:  # a robust goal brings its environmental inputs
             space = aim["goal"].bind(space).complete(space)
         options = _campaign_options(table, space, folder) | aim | _shapes(table, outputs)
@@ -78,11 +80,17 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
     return Spec(inputs, options, run_options, simulator)
 
 
-def _space(table: Table) -> Space:
+def _space(table: Table, folder: Path) -> Space:
     if "inputs" not in table and "kind" in (record := table.get("goal", {})):
         with within("[goal]"):
             if not goals.class_of(record["kind"]).needs_inputs:
                 return Space(goals.from_record(record).own_inputs(), table.get("constraints", ()))
+    if "inputs" not in table and "candidates" in table:
+        with within("candidates"):
+            rows = table["candidates"]
+            source = beside(folder, rows) if isinstance(rows, str) else library.frame_of(rows)
+            inputs = infer_inputs(source, list(table.get("outputs") or ["y"]))
+        return Space(inputs, table.get("constraints", ()))
     if "inputs" not in table:
         raise InputError("There is no [inputs] table. Add one, with x = { low = 0, high = 1 }.")
     with within("[inputs]"):
@@ -113,7 +121,9 @@ def _campaign_options(table: Table, space: Space, folder: Path) -> dict[str, Any
         with within(key):
             points = options[key]
             if isinstance(points, str) and key == "candidates":
-                options[key] = _Library(library.read_library(beside(folder, points), space), space)
+                options[key] = file = beside(folder, points)
+                if "inputs" in table:  # or else the campaign reads it, with its stored inputs
+                    options[key] = _Library(library.read_library(file, space), space)
                 continue
             if isinstance(points, str):
                 points = read_points(beside(folder, points), space, failed=False)

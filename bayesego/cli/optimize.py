@@ -78,9 +78,7 @@ def command(
     from bayesego._settings import check_table
     from bayesego.campaign import spec_keys
     from bayesego.campaign.campaign import Campaign
-    from bayesego.campaign.planning.library import read_library
     from bayesego.parallel import connect
-    from bayesego.space import Space
 
     if spec is None:
         setup, f = _from_problem(str(problem), path)
@@ -91,9 +89,7 @@ def command(
     settings = setup.options | _given(
         n_init=n_init, surrogate=surrogate, rng=seed, noise=noise or None, criterion=criterion
     )
-    settings |= _given(search=search)
-    if candidates is not None:
-        settings["candidates"] = read_library(candidates, Space(setup.inputs))
+    settings |= _given(search=search, candidates=candidates)
     rules = setup.run_options | _given(
         budget=budget,
         max_cost=max_cost,

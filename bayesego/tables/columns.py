@@ -10,6 +10,7 @@ from bayesego.errors import MAX_INPUTS, InputError
 from bayesego.space.derivatives import is_derivative
 from bayesego.space.inputs import Choice, Input
 from bayesego.tables.bounds import Wish
+from bayesego.tables.candidates import candidate_roles, spans_decades
 from bayesego.tables.families import with_curves_shortened
 from bayesego.tables.formats import RESULT, Format, leading_results
 from bayesego.tables.names import find, match
@@ -57,8 +58,9 @@ def default_inputs(
     if known.results_first:
         free = [name for name in others if name not in roles]
         roles |= dict.fromkeys(leading_results(table, free), f"{RESULT}: the inputs predict it")
+    offered = None if pool is None else candidate_roles(pool, results)
     reasons = {
-        n: None if n in wishes else roles.get(n) or _why_left_out(table, n, known, pool)
+        n: None if n in wishes else roles.get(n) or _why_left_out(table, n, known, offered)
         for n in others
     }
     if None not in reasons.values():  # a sweep of one input may well go in steps of 1
@@ -83,12 +85,12 @@ def default_inputs(
     return names
 
 
-def _why_left_out(table: Table, name: str, known: Format, pool: Table | None) -> str | None:
-    if pool is not None:
-        column = match(name, pool.names)
-        if column is None:
-            return "not among the candidates"
-        return why_not_input(pool, column) or _why_constant(pool, column)
+def _why_left_out(
+    table: Table, name: str, known: Format, offered: dict[str, str | None] | None
+) -> str | None:
+    if offered is not None:
+        column = match(name, list(offered))
+        return "not among the candidates" if column is None else offered[column]
     if known.is_complete and not table.is_blank(name).all() and name not in table.unnamed:
         return _why_constant(table, name)
     return why_not_input(table, name) or _why_constant(table, name)
@@ -113,6 +115,8 @@ def input_of(table: Table, name: str, wish: Wish, pool: Table | None) -> Input:
         refuse(table, name, gaps, "is no category. Fill it in.")
         note_near_misses(table, name, labels)
     seen = np.concatenate([_seen(t, n, numeric) for t, n in sources])
+    if pool is not None and numeric and not wish.is_numeric:
+        wish = replace(wish, log=spans_decades(seen))
     if wish.log:
         refuse(
             table, name, table.numbers(name) <= 0, "cannot lie on a log scale. Use a linear one."

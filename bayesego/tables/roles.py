@@ -17,6 +17,7 @@ from bayesego.tables.table import Table
 
 MAX_CATEGORIES = 20
 COUNTS_UP = "it counts up like an index"
+SELDOM_REPEATS = "text that seldom repeats"
 
 _THING = r"(run|row|case|trial|sample|test|exp|experiment|sim|simulation|job|specimen|design|point)"
 _IDENTIFIER = re.compile(
@@ -51,7 +52,7 @@ def why_not_input(table: Table, name: str) -> str | None:
         return _why_not_numeric_input(table.numbers(name, typo_remedy(name)), stem(name))
     levels = len(set(categories(table, name)))
     if levels > MAX_CATEGORIES or levels > max(len(cells) / 2, min(len(cells) - 1, 4)):
-        return "text that seldom repeats"
+        return SELDOM_REPEATS
     return "notes" if len(filled) < 0.8 * len(cells) else None
 
 

@@ -4,10 +4,28 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from bayesego.errors import InputError
 from bayesego.space import Point, Space
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def is_file(candidates: Any) -> bool:
+    return isinstance(candidates, str | os.PathLike)
+
+
+def frame_of(candidates: Any) -> "pd.DataFrame":
+    """Dicts, rows or a dict of columns as a DataFrame."""
+    import pandas as pd
+
+    try:
+        frame = pd.DataFrame(candidates).infer_objects()
+    except (ValueError, TypeError):
+        raise InputError(
+            "Give the candidates as a DataFrame, a file, or a list of dicts or rows."
+        ) from None
+    return frame if isinstance(frame.columns, pd.RangeIndex) else frame.rename(columns=str)
 
 
 def read_library(path: str | os.PathLike[str], space: Space) -> "pd.DataFrame":

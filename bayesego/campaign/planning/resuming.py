@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from bayesego.campaign.goals import registry as goals
 from bayesego.campaign.observations.standard_errors import sources_of
+from bayesego.campaign.planning import library
 from bayesego.campaign.planning.setup import Setup, inputs_in, set_up
 from bayesego.campaign.settings.options import Options
 from bayesego.campaign.settings.stored import Declaration, Settings
@@ -32,12 +33,19 @@ _OFF = {
 
 
 class SpecInputs(dict[str, Any]):
-    """The inputs of a spec. A spec states the whole problem, so what it leaves out is off."""
+    """The inputs of a spec. A spec states the whole problem, so what it leaves out is off.
+
+    Attributes:
+        are_inferred: Whether the spec has only candidates, from which the inputs were inferred.
+    """
+
+    are_inferred = False
 
 
 def start_or_resume(options: Options, stored: Settings | None) -> Setup:
     """The setup for the arguments of `Campaign`, and for the settings in its file if it has any."""
     keeps_omitted = stored is not None and not isinstance(options.inputs, SpecInputs)
+    options = _with_candidates_read(options, stored)
     omitted = [key for key in _OFF if getattr(options, key) is None]
     options = replace(
         options, **{key: getattr(stored, key) if keeps_omitted else _OFF[key] for key in omitted}
@@ -62,6 +70,41 @@ def start_or_resume(options: Options, stored: Settings | None) -> Setup:
         options, declared = _with_edited_objectives(options, declared, stored)
         options = replace(options, error=_errors_still_needed(options, declared))
     return set_up(options, declared, stored, is_vector=is_vector)
+
+
+def _with_candidates_read(options: Options, stored: Settings | None) -> Options:
+    """Infer the inputs from the candidates if none are stated, and read candidates from a file."""
+    inputs, candidates = inputs_in(options), options.candidates
+    if candidates is None or candidates is False:
+        return options
+    if isinstance(candidates, Mapping):
+        candidates = library.frame_of(candidates)
+    if getattr(inputs, "are_inferred", isinstance(inputs, Mapping) and not inputs):
+        from bayesego.campaign.planning.inferring import infer_inputs  # it loads pandas
+
+        if not library.is_file(candidates):
+            candidates = library.frame_of(candidates)
+        known = stored.inputs if stored else inputs
+        if stored:  # `_with_added_inputs` restores these, with their earlier values
+            known = {n: i for n, i in known.items() if n not in stored.declared.added}
+        inputs = infer_inputs(candidates, _output_names(options), known)
+        options = replace(options, inputs=inputs)
+        if isinstance(inputs, list):
+            candidates = candidates.astype(object).to_numpy().tolist()
+    if library.is_file(candidates):
+        candidates = library.read_library(candidates, Space(inputs))
+    return replace(options, candidates=candidates)
+
+
+def _output_names(options: Options) -> list[str]:
+    goal, error, limits = goals.resolve(options.goal), options.error, options.limits
+    named = [
+        *goal.signs(options.response, False),
+        *goal.sources(),
+        *(limits if isinstance(limits, Mapping) else ()),
+        *(error.values() if isinstance(error, Mapping) else [error]),
+    ]
+    return [name for name in named if isinstance(name, str)]
 
 
 def _merged(before: Mapping[str, Any], given: Mapping[str, Any], stored: Any) -> dict[str, Any]:
