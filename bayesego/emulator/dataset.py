@@ -72,6 +72,8 @@ class Dataset:
         description: The rows, columns and bounds that were read, in words.
         reading: The options that further runs are to be read with, as JSON values.
         shapes: The known shape of each output or curve that has one.
+        censored: An array shaped like `outputs.Y`, with 1 where the true result is above the value,
+            -1 where it is below, and 0 where the value is exact. None if every value is exact.
     """
 
     space: Space
@@ -90,6 +92,7 @@ class Dataset:
     units: dict[str, str] = dataclasses.field(default_factory=dict)
     reading: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     shapes: Mapping[str, Shape] = dataclasses.field(default_factory=dict)
+    censored: Array | None = None
 
     @classmethod
     def of(
@@ -117,7 +120,8 @@ class Dataset:
         given = cls(space, U, outputs, errors, slopes, runs=runs, failed=failed, **labels)
         kept = given.subset(counted)
         errors = None if kept.errors is None else _completed(kept.errors, kept.outputs.Y)
-        noisy = noise or errors is not None or replicates_differ(kept.U, kept.outputs.Y)
+        differ = replicates_differ(kept.U, kept.outputs.Y, kept.censored)
+        noisy = noise or errors is not None or differ
         return dataclasses.replace(kept, errors=errors, noisy=noisy, noise_is_inferred=not noise)
 
     @property
@@ -136,26 +140,45 @@ class Dataset:
         """The known standard errors of `y`."""
         return None if self.errors is None else self.errors.squeeze(axis=1)
 
+    @property
+    def sides(self) -> Array:
+        """The side on which each `y` is censored, or 0 for an exact one."""
+        return (
+            np.zeros(len(self.U), int) if self.censored is None else self.censored.squeeze(axis=1)
+        )
+
     def subset(self, rows: Array) -> "Dataset":
         """Some of the runs. They are as noisy as all are, even without the replicates."""
-        errors, slopes = (None if a is None else a[rows] for a in (self.errors, self.slopes))
+        parts = self.errors, self.slopes, self.censored
+        errors, slopes, censored = (None if part is None else part[rows] for part in parts)
         return dataclasses.replace(
             self,
             U=self.U[rows],
             outputs=self.outputs._replace(Y=self.outputs.Y[rows]),
             errors=errors,
+            censored=censored if censored is not None and censored.any() else None,
             slopes=slopes if slopes is not None and np.isfinite(slopes).any() else None,
             runs=None if self.runs is None else self.runs.iloc[rows],
         )
 
     def surface(self, name: str, U: Array, y: Array, error: Array | None = None) -> "Dataset":
         """Values that are derived from these runs, such as a weight on a basis, in the cube."""
-        errors = None if error is None else error[:, None]
-        is_exact = self.noise_is_inferred and error is None and not replicates_differ(U, y)
-        noisy = self.noisy and not is_exact
+        errors, outputs = None if error is None else error[:, None], Outputs.of_one(name, y)
+        censored = None
+        if self.censored is not None and name in self.censored_outputs:
+            j = self.outputs.names.index(name)
+            censored = self.censored[~np.isnan(self.outputs.Y[:, j]), j, None]
+        shows_noise = error is not None or replicates_differ(U, outputs.Y, censored)
+        noisy = self.noisy and (shows_noise or not self.noise_is_inferred)
         return Dataset(
-            self.space, U, Outputs.of_one(name, y), errors, noisy=noisy, shapes=self.shapes
+            self.space, U, outputs, errors, noisy=noisy, shapes=self.shapes, censored=censored
         )
+
+    @property
+    def censored_outputs(self) -> list[str]:
+        """The names of the outputs that have any censored result."""
+        columns = [] if self.censored is None else np.flatnonzero(self.censored.any(axis=0))
+        return [self.outputs.names[j] for j in columns]
 
     def with_shapes(self, monotone: Any, response_range: Any) -> "Dataset":
         """The same runs, with what `emulate` takes under these names."""

@@ -11,12 +11,18 @@ from bayesego.surrogates.data import prepare
 
 
 def fit(
-    dataset: Dataset, surrogate: Surrogate, *, rng: Seed, warm_start: WarmStart = None
+    dataset: Dataset,
+    surrogate: Surrogate,
+    *,
+    rng: Seed,
+    warm_start: WarmStart = None,
+    pooled: bool = True,
 ) -> Posterior:
     """Fit one output, with the noise, errors, gradients, fidelities and shape that its runs have.
 
     The posterior takes points in the user's units or, if the dataset has none, in the unit cube.
     No setting of the surrogate is changed but `noise`. Gradients that it cannot use are left out.
+    Censored results are imputed several times and the fits are pooled, unless `pooled` is False.
     """
     space, known = dataset.space, (dataset.error, dataset.slopes)
     if dataset.runs is None:
@@ -25,4 +31,5 @@ def fit(
         data = prepare(model_columns(space, dataset.runs), dataset.y, model_box(space), *known)
         data = dataclasses.replace(data, names=tuple(model_names(space)), space=space)
     model = surrogate.replace(noise=True) if dataset.noisy and not surrogate.noise else surrogate
-    return fit_composed(model, data, space, rng, warm_start, dataset.shapes.get(dataset.response))
+    shape = dataset.shapes.get(dataset.response)
+    return fit_composed(model, data, space, rng, warm_start, shape, dataset.sides, pooled)

@@ -11,6 +11,7 @@ import numpy as np
 from bayesego._settings import Finite, admits
 from bayesego._types import Array
 from bayesego.errors import InputError
+from bayesego.space.censoring import as_bound
 from bayesego.space.numerals import read_numeral
 
 MAX_VALUES = 10_000  # in one curve
@@ -60,15 +61,17 @@ def _end(value: Any) -> float | None:
     return None if value is None or not admits(Finite, value) else float(value)
 
 
-def replicates_differ(U: Array, Y: Array) -> bool:
+def replicates_differ(U: Array, Y: Array, censored: Array | None = None) -> bool:
     """Whether runs with the same inputs differ, in any column of Y, by more than rounding."""
     order = np.lexsort(U.T)
     is_repeat = np.append(False, (U[order[1:]] == U[order[:-1]]).all(axis=1))
     if not is_repeat.any():
         return False
-    values, starts = Y[order], np.flatnonzero(~is_repeat)
+    # A censored value contradicts only the values on the wrong side of its bound.
+    sides, starts = 0 if censored is None else censored, np.flatnonzero(~is_repeat)
+    at_least, at_most = (np.where(sides == side, np.nan, Y)[order] for side in (-1, 1))
     # These reductions pass over missing values.
-    highs, lows = np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
+    highs, lows = np.fmax.reduceat(at_least, starts), np.fmin.reduceat(at_most, starts)
     high, low = np.fmax.reduce(highs), np.fmin.reduce(lows)
     return bool((highs - lows > 1e-9 * (high - low) + 1e-13 * np.abs(high)).any())
 
@@ -111,9 +114,11 @@ def as_curve(name: str, value: Any, *, sort: bool = True) -> tuple[Array | None,
 
 
 def level_of(name: str, value: Any) -> float:
-    """A number itself, and a curve's mean. NaN if there is none."""
+    """A number itself, a censored result's bound, or a curve's mean. NaN for anything else."""
     if isinstance(value, float):
         return value
+    if (bound := as_bound(value)) is not None:
+        return float(bound)
     values = as_curve(name, value)[1] if isinstance(value, tuple) else np.empty(0)
     return float(np.nanmean(values)) if np.isfinite(values).any() else math.nan
 

@@ -106,6 +106,10 @@ def _built_in(kind: str) -> type[Surrogate]:
             from bayesego.surrogates.compose.gradients import Gradients
 
             return Gradients
+        case "censored":
+            from bayesego.surrogates.compose.censored import Censored
+
+            return Censored
         case "bounded":
             from bayesego.surrogates.compose.bounded import Bounded
 

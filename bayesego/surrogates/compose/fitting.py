@@ -2,10 +2,11 @@
 
 import dataclasses
 
-from bayesego._types import Seed
+from bayesego._types import Array, Seed
 from bayesego.space import Space
 from bayesego.surrogates.base import Posterior, Surrogate, WarmStart
 from bayesego.surrogates.compose.bounded import Bounded
+from bayesego.surrogates.compose.censored import Censored
 from bayesego.surrogates.compose.fidelities import Fidelities
 from bayesego.surrogates.compose.gradients import Gradients, obstacle
 from bayesego.surrogates.compose.monotone import Monotone
@@ -22,15 +23,18 @@ def fit_composed(
     rng: Seed = None,
     warm_start: WarmStart = None,
     shape: Shape | None = None,
+    censored: Array | None = None,
+    pooled: bool = True,
 ) -> Posterior:
     """Fit with the runs' gradients and known shape, and over the levels of any `Fidelity`.
 
     From the outside in, the wrappers are gradients, a range, a transform, monotonicity and
     fidelities, so that the last two work on the transformed scale. `surrogate` may be that of an
     earlier fit, and have them already. Gradients are left out if there is an `obstacle`, so ask for
-    that first to tell a user.
+    that first to tell a user. If any runs are `censored`, the wrapper `Censored` goes outside all
+    the others, with these sides and with `pooled`.
     """
-    model = surrogate.surrogate if isinstance(surrogate, Gradients) else surrogate
+    model = _without(surrogate, Censored, Gradients)
     if shape is None:
         model = _over_levels(model, space)
     else:
@@ -39,6 +43,8 @@ def fit_composed(
         data = dataclasses.replace(data, slopes=None)
     if data.slopes is not None:
         model = Gradients(surrogate=model)
+    if censored is not None and censored.any():
+        model = Censored(surrogate=model, sides=tuple(censored), pooled=pooled)
     if type(model).fit is Surrogate.fit:
         return model.fit_data(data, rng, warm_start)
     # `fit` is public, so a user's surrogate may have its own.
@@ -49,7 +55,7 @@ def fit_composed(
 
 def as_given(surrogate: Surrogate) -> Surrogate:
     """A fit's surrogate without the wrappers that its runs and their space called for."""
-    return _without(surrogate, Gradients, Bounded, Monotone, Fidelities)
+    return _without(surrogate, Censored, Gradients, Bounded, Monotone, Fidelities)
 
 
 def _without(surrogate: Surrogate, *kinds: type[Wrapper]) -> Surrogate:
