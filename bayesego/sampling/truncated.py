@@ -1,14 +1,16 @@
-"""Sampling a multivariate normal distribution that is truncated to a box."""
+"""A multivariate normal distribution that is truncated to a box."""
 
 import numpy as np
+from scipy import special
 
 from bayesego._types import Array
 
 _BOUNCES, _BOUNCES_PER_WALL = 100, 10
+_PARTICLES = 128
 
 
 def truncated_normal(
-    mean: Array | float,
+    mean: Array,
     root: Array,
     low: Array,
     high: Array,
@@ -44,3 +46,25 @@ def truncated_normal(
             velocity -= 2 * velocity[j] / covariance[j, j] * covariance[j]
         states.append(x)
     return np.clip(np.add(states, mean), low, high)
+
+
+def log_probability_of_box(
+    mean: Array, root: Array, low: Array, high: Array, rng: np.random.Generator
+) -> float:
+    """Estimate the log probability of [low, high] under N(mean, root root'), for a lower root.
+
+    The coordinates are drawn one after another, each within its interval, as in the GHK simulator.
+    The particles are resampled at each coordinate, which keeps very small probabilities accurate.
+    """
+    shocks, total = np.zeros((_PARTICLES, len(mean))), 0.0
+    for j, row in enumerate(root):
+        ends = (np.array([[low[j]], [high[j]]]) - mean[j] - shocks @ row) / row[j]
+        # The normal cdf keeps its digits only in the lower tail, so mirror an upper interval.
+        mirror = np.where(ends[0] > -ends[1], -1.0, 1.0)
+        below, above = special.log_ndtr(np.sort(mirror * ends, axis=0))
+        share = np.minimum(np.expm1(below - above), -1e-300)
+        shocks[:, j] = mirror * special.ndtri_exp(above + np.log1p(share * rng.random(_PARTICLES)))
+        weights = above + np.log(-share)
+        total += special.logsumexp(weights) - np.log(_PARTICLES)
+        shocks = shocks[rng.choice(_PARTICLES, _PARTICLES, p=special.softmax(weights))]
+    return total

@@ -1,127 +1,163 @@
 """Drawing the unknown values of censored runs from a Tobit model.
 
-The model is a Gaussian process with a Matérn 5/2 kernel and a nugget, on the scale of the response
-or of its logarithm. Its hyperparameters are estimated by stochastic EM, which alternates between
-two moves: draw the censored values given the exact ones and the bounds, and then refit kriging to
-the completed runs.
+The model is a Gaussian process with a nugget. Its hyperparameters are estimated by stochastic EM,
+which alternates between drawing the censored values, given the exact ones and the bounds, and
+refitting kriging to the completed runs. The Tobit likelihood then chooses between a Gaussian and a
+Matérn 5/2 kernel, and between the scale of the response and that of its logarithm.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from bayesego._numerics.correlation import MATERN52, correlation_and_slope
+from bayesego._numerics.correlation import FAMILIES, GAUSSIAN, MATERN52, correlation_and_slope
 from bayesego._types import Array
-from bayesego.sampling.truncated import truncated_normal
+from bayesego.sampling.truncated import log_probability_of_box, truncated_normal
 from bayesego.surrogates.compose.stack import is_recent
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.kriging import Kriging
-from bayesego.surrogates.transforms import applicable, standardise, warp_for
+from bayesego.surrogates.transforms import Warp, applicable, standardise, warp_for
 
-_MODEL = Kriging(correlation="matern52", method="reml", noise=True, n_starts=2)
-_COLD_ITERATIONS, _WARM_ITERATIONS = 10, 1
+Model = dict[str, Array]  # `family`, `is_log`, `sigma`, and the state of a kriging fit
+
+_ITERATIONS = 6  # of EM in a cold start; a warm start makes one
 _ESTIMATED_ON, _DRAWN_TOGETHER = 150, 1500  # the most runs in each of the two tasks
-_BURN_IN, _JITTER = 3, 1e-9
+_BURN_IN, _JITTER = 3, 1e-10
+_LEAST_EXACT = 8  # distinct exact values, from which the first hyperparameters can be estimated
 _LEAST_RATIO = 3.0  # over a narrower range of responses, a logarithm is nearly linear
 
 
 class Intervals(NamedTuple):
-    """Runs whose responses lie between `low` and `high`, which are equal for an exact run."""
+    """Runs whose responses lie between `low` and `high`, which are equal for an exact run.
+
+    `data.y` holds a value within each interval.
+    """
 
     data: Data
     low: Array
     high: Array
 
+    @property
+    def is_exact(self) -> Array:
+        return self.low == self.high
+
     def subset(self, rows: Array) -> "Intervals":
         return Intervals(self.data.subset(rows), self.low[rows], self.high[rows])
 
-    def completed(self, y: Array) -> "Intervals":
-        return self._replace(data=replace(self.data, y=y))
+    def warped(self, warp: Warp | None) -> "Intervals":
+        if warp is None:
+            return self
+        return Intervals(self.data.warped(warp), warp.forward(self.low), warp.forward(self.high))
 
 
 def impute(
     runs: Intervals, n: int, must_log: bool, rng: np.random.Generator, state: Mapping[str, Array]
-) -> tuple[Array, dict[str, Array]]:
+) -> tuple[Array, Model]:
     """Draw `n` completions of the responses, as (n, n_runs), and give a state for a warm start.
 
     Args:
-        runs: Their `data.y` holds the bound of each censored run.
+        runs: The runs, with the bound of each censored one in `data.y`.
         n: The number of completions.
-        must_log: Whether to use the log scale wherever it is defined. Otherwise the scale that
-            predicts the exact runs better is used.
+        must_log: Whether to use the log scale wherever it is defined.
         rng: The source of randomness.
         state: What an earlier call returned, or an empty mapping.
     """
     y, n_runs = runs.data.y, len(runs.low)
     if not np.ptp(y):  # nothing shows how far beyond its bound a result might be
         return np.tile(y, (n, 1)), {}
-    scales = [False]
-    if len(applicable(y)) > 1 and (must_log or np.ptp(np.log(np.abs(y))) > np.log(_LEAST_RATIO)):
-        scales = [True] if must_log else [False, True]
-    is_warm = (
-        is_recent(state.get("n_runs", 0), n_runs)
-        and state["is_log"] in scales
-        and state["theta"].shape == runs.data.U.shape[1:]
-    )
+    warps = _scales(y, must_log)
     some = runs.subset(rng.permutation(n_runs)[:_ESTIMATED_ON])
-    if is_warm:
-        model = _estimate(some, bool(state["is_log"]), rng, state)[1]
+    if (
+        is_recent(state.get("n_runs", 0), n_runs)
+        and bool(state["is_log"]) in warps
+        and state["theta"].shape == runs.data.U.shape[1:]
+    ):
+        model = _improved(some.warped(warps[bool(state["is_log"])]), dict(state), 1, rng)
     else:
-        fits = [_estimate(some, is_log, rng, None) for is_log in scales]
-        model = max(fits, key=lambda fit: fit[0])[1] | {"n_runs": np.array(n_runs)}
-    latent, draws = _on_scale(runs, bool(model["is_log"])), np.empty((n, n_runs))
+        model = _likeliest(some, warps, rng) | {"n_runs": np.array(n_runs)}
+    warp, draws = warps[bool(model["is_log"])], np.empty((n, n_runs))
     for rows in _tiles(runs.data.U, np.arange(n_runs)):
-        draws[:, rows] = _draw(latent.subset(rows), model, n, rng)
-    warp = warp_for(applicable(y)[1], y) if model["is_log"] else None
-    return np.clip(warp.inverse(draws) if warp else draws, runs.low, runs.high), model
+        draws[:, rows] = _Conditional(runs.subset(rows).warped(warp), model).draw(n, rng)
+    draws = np.clip(warp.inverse(draws) if warp else draws, runs.low, runs.high)
+    return draws, model
 
 
-def _on_scale(runs: Intervals, is_log: bool) -> Intervals:
-    y = runs.data.y
-    if (warp := warp_for(applicable(y)[1], y) if is_log else None) is None:
-        return runs
-    return Intervals(runs.data.warped(warp), warp.forward(runs.low), warp.forward(runs.high))
+def _scales(y: Array, must_log: bool) -> dict[bool, Warp | None]:
+    """The scales that are worth trying, by whether each is the logarithm."""
+    if len(applicable(y)) == 1:
+        return {False: None}
+    log = warp_for(applicable(y)[1], y)
+    if must_log:
+        return {True: log}
+    is_wide = np.abs(y).max() > _LEAST_RATIO * np.abs(y).min()
+    return {False: None, True: log} if is_wide else {False: None}
 
 
-def _estimate(
-    runs: Intervals, is_log: bool, rng: np.random.Generator, state: Mapping[str, Array] | None
-) -> tuple[float, dict[str, Array]]:
-    """The leave-one-out log density of the exact responses, and the hyperparameters."""
-    latent, model = _on_scale(runs, is_log), dict(state or {"is_log": np.array(is_log)})
-    for _ in range(_WARM_ITERATIONS if state else _COLD_ITERATIONS):
-        if "sigma" in model:
-            latent = latent.completed(_draw(latent, model, 1, rng)[0])
-        fit = _MODEL.fit_data(latent.data, rng, model)
-        model |= fit.state() | {"sigma": fit.parameters()["sigma"][0, 0]}
-    each_run = fit.leave_one_out()
-    assert each_run is not None
-    densities = each_run.logpdf(latent.data.y) - is_log * np.log(np.abs(runs.data.y) + (not is_log))
-    return float(densities[runs.low == runs.high].sum()), model
+def _likeliest(runs: Intervals, warps: dict[bool, Warp | None], rng: np.random.Generator) -> Model:
+    models, scores, exact = [], [], runs.data.y[runs.is_exact]
+    for (is_log, warp), family in product(warps.items(), (MATERN52, GAUSSIAN)):
+        latent, model = runs.warped(warp), {"is_log": np.array(is_log), "family": np.array(family)}
+        # Bounds that are taken as values put a crease in the surface, which EM is slow to forget.
+        are_enough = len(np.unique(exact)) >= _LEAST_EXACT
+        first = _fitted(latent.data.subset(runs.is_exact | (not are_enough)), model, rng)
+        for model in (first, _improved(latent, first, _ITERATIONS, rng)):
+            jacobian = warp.log_slope(exact).sum() if warp else 0.0
+            scores.append(_Conditional(latent, model).log_likelihood(rng) + jacobian)
+            models.append(model)
+    return models[np.argmax(np.nan_to_num(scores, nan=-np.inf))]
 
 
-def _draw(runs: Intervals, model: Mapping[str, Array], n: int, rng: np.random.Generator) -> Array:
-    """Completions for fixed hyperparameters, from a Markov chain that starts at `data.y`."""
-    data, free = runs.data, runs.low < runs.high
-    draws, sigma = np.tile(data.y, (n, 1)), float(model["sigma"])
-    if not free.any():
+def _improved(runs: Intervals, model: Model, n_iterations: int, rng: np.random.Generator) -> Model:
+    """Iterations of stochastic EM."""
+    for _ in range(n_iterations):
+        completed = replace(runs.data, y=_Conditional(runs, model).draw(1, rng)[0])
+        runs, model = runs._replace(data=completed), _fitted(completed, model, rng)
+    return model
+
+
+def _fitted(data: Data, model: Model, rng: np.random.Generator) -> Model:
+    kriging = Kriging(correlation=FAMILIES[model["family"]], method="reml", noise=True, n_starts=2)
+    fit = kriging.fit_data(data, rng, model)
+    return model | fit.state() | {"sigma": np.array(fit.parameters()["sigma"].item())}
+
+
+class _Conditional:
+    """The normal distribution of the censored responses given the exact ones, in sigmas."""
+
+    def __init__(self, runs: Intervals, model: Model) -> None:
+        data, self._runs, self._free = runs.data, runs, ~runs.is_exact
+        self._centre, self._sigma = standardise(data.y)[1], float(model["sigma"])
+        scaled = data.U * np.sqrt(model["theta"])
+        distances = cdist(scaled, scaled, "sqeuclidean")
+        # The added constant is a vague prior on the mean.
+        covariance = correlation_and_slope(int(model["family"]), distances)[0] + 1.0
+        noise = model["nugget"] if data.error is None else (data.error / self._sigma) ** 2
+        covariance[np.diag_indices(len(scaled))] += noise + _JITTER
+        # With the exact runs first, the Cholesky factor holds the conditional law of the others.
+        order, k = np.argsort(self._free, kind="stable"), np.count_nonzero(runs.is_exact)
+        root = linalg.cholesky(covariance[np.ix_(order, order)], lower=True)
+        z, low, high = ((v - self._centre) / self._sigma for v in (data.y, runs.low, runs.high))
+        white = linalg.solve_triangular(root, z[order], lower=True)[:k]
+        self._log_density = -white @ white / 2 - np.log(self._sigma * root.diagonal()[:k]).sum()
+        self._box = root[k:, :k] @ white, root[k:, k:], low[self._free], high[self._free]
+        self._start = z[self._free]
+
+    def log_likelihood(self, rng: np.random.Generator) -> float:
+        """The density of the exact responses, times the probability that all the bounds hold."""
+        return float(self._log_density) + log_probability_of_box(*self._box, rng)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Completions of the responses, from a Markov chain that starts at `data.y`."""
+        draws = np.tile(self._runs.data.y, (n, 1))
+        if self._free.any():
+            chain = truncated_normal(*self._box, self._start, _BURN_IN + n, rng)
+            draws[:, self._free] = self._centre + self._sigma * chain[_BURN_IN:]
         return draws
-    scaled, centre = data.U * np.sqrt(model["theta"]), standardise(data.y)[1]
-    covariance = correlation_and_slope(MATERN52, cdist(scaled, scaled, "sqeuclidean"))[0]
-    noise = model["nugget"] if data.error is None else (data.error / sigma) ** 2
-    covariance[np.diag_indices(len(free))] += noise + _JITTER
-    covariance += 1.0  # a vague prior on the constant mean
-    z, low, high = ((values - centre) / sigma for values in (data.y, runs.low, runs.high))
-    # With the exact runs first, the Cholesky factor holds the conditional law of the others.
-    order, k = np.argsort(free, kind="stable"), np.count_nonzero(~free)
-    root = linalg.cholesky(covariance[np.ix_(order, order)], lower=True)
-    mean = root[k:, :k] @ linalg.solve_triangular(root[:k, :k], z[~free], lower=True) if k else 0.0
-    chain = truncated_normal(mean, root[k:, k:], low[free], high[free], z[free], _BURN_IN + n, rng)
-    draws[:, free] = centre + sigma * chain[_BURN_IN:]
-    return draws
 
 
 def _tiles(U: Array, rows: Array) -> Iterator[Array]:
