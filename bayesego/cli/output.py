@@ -116,6 +116,7 @@ def check_no_results(path: Path | None, columns: Sequence[str]) -> None:
         return
     try:
         table = open_table(path)
+        table, _ = table.without_signs(table.names)
     except InputError:
         return
     added = [name for name in table.names if name not in columns and table.is_numeric(name)]
@@ -149,6 +150,8 @@ def _json_value(value: Any) -> Any:
         return {str(key): _json_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_json_value(item) for item in value]
+    if isinstance(value, float) and getattr(value, "side", 0):  # a censored result keeps its sign
+        return str(value)
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if value is None or type(value).__name__ in ("NAType", "NaTType"):

@@ -1,6 +1,7 @@
 """`bayesego tell`: record results in a campaign."""
 
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,6 +51,8 @@ def command(
       bayesego tell wing.db 7 -1.5
       bayesego tell wing.db 7 -1.5 --error 0.02
       bayesego tell wing.db 7 drag=0.02 moment=-0.1
+      bayesego tell wing.db 7 ">5000"                     (censored; the shell needs the quotes)
+      bayesego tell wing.db 7 drag=0.02 "moment<0.01"
       bayesego tell wing.db 7 -1.5 "d(y)/d(span)=0.3"     (a derivative)
       bayesego tell wing.db 7 pressure=cp.csv             (a curve: positions and values)
       bayesego tell wing.db 7 -1.5 span=2.03              (an input as it was made)
@@ -148,9 +151,14 @@ def _as_made(
 
 
 def _by_name(words: list[str], default: str | None) -> dict[str, str]:
+    """Read NAME=VALUE, NAME>VALUE or NAME<VALUE, or a bare value of the `default` output."""
+    from bayesego.space.censoring import SIGN, split_sign
+
     named: dict[str, str] = {}
     for word in words:
         name, value = word.split("=", 1) if "=" in word else (default, word)
+        if (sign := re.search(SIGN, word)) and split_sign(word[sign.start() :])[0]:
+            name, value = word[: sign.start()].rstrip("= ") or default, word[sign.start() :]
         if not name or name in named:
             raise InputError(f"Cannot tell what {word!r} stands for. {_FORMS}")
         named[name] = value
@@ -159,8 +167,11 @@ def _by_name(words: list[str], default: str | None) -> dict[str, str]:
 
 def _value(name: str, text: str) -> Any:
     """A number, or the curve in a file."""
+    from bayesego.space.censoring import read_bound
     from bayesego.tables import read_table
 
+    if (bound := read_bound(name, text)) is not None:
+        return bound
     if not Path(text).suffix[1:].isalpha() or not Path(text).is_file():
         return _number(name, text)
     columns = read_table(text).select_dtypes("number").to_numpy().T

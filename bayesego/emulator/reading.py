@@ -13,6 +13,7 @@ from bayesego._types import Array
 from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.emulator.table_outputs import dataset_of_table, named_inputs, read_vector
 from bayesego.errors import InputError
+from bayesego.space.censoring import split_sign
 from bayesego.space.derivatives import by_input, derivative_name, is_derivative, unit_slopes
 from bayesego.space.outputs import error_name
 from bayesego.tables import Runs
@@ -124,6 +125,7 @@ def _of_one_output(table: Runs, derivatives: dict[str, Array]) -> Dataset:
         errors=frame[[error_name(name)]].to_numpy() if error_name(name) in frame else None,
         slopes=unit_slopes(table.space, frame, derivatives),
         description=table.describe(),
+        censored=table.sides([name]),
     )
 
 
@@ -144,7 +146,8 @@ def _are_names(response: Any) -> bool:
     listed = (
         isinstance(response, list | tuple | pd.Index | np.ndarray) and np.ndim(response[:1]) == 1
     )
-    return listed and any(isinstance(name, str) for name in response)
+    texts = [name for name in response if isinstance(name, str)] if listed else []
+    return bool(texts) and not any(split_sign(text)[0] for text in texts)  # as in [3.2, ">5000"]
 
 
 def _in_order(bounds: Any) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayesego.errors import InputError, RunFailed
+from bayesego.space.censoring import side_of
 from bayesego.space.constraints import Constraint
 
 
@@ -23,6 +24,8 @@ class Formula:
         self.names = self._above_zero.names
 
     def evaluate(self, name: str, values: Mapping[str, Any]) -> float:
+        for used in (used for used in self.names if side_of(values[used])):
+            raise RunFailed(f"{name} = {self.text} is unknown, because {used} is {values[used]}")
         numbers: dict[str, Any] = {used: float(values[used]) for used in self.names}
         value = float(self._above_zero.gap(numbers))
         if not math.isfinite(value):

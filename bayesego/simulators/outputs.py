@@ -11,6 +11,7 @@ from typing import Any
 
 from bayesego.errors import InputError, RunFailed
 from bayesego.space import fields
+from bayesego.space.censoring import SIGN, as_reported, split_sign
 
 STDOUT = "stdout.txt"
 STDERR = "stderr.txt"
@@ -31,6 +32,9 @@ _ANY_NUMBER = re.compile(
 # Stars that end a line are a field, unless they frame a heading or are long enough for a rule.
 _STARS = re.compile(r"^(?![ \t]*\*+[^*\n]+\*)(?:.*[^*\n])?(\*{3,20}) *$", re.MULTILINE)
 _EXPONENT = re.compile(r"[edq][+-]\d+|[+-]\d{3}(?![\d.])", re.IGNORECASE)
+# The sign of a censored result starts a word, or joins a name to the number. So it is not the end
+# of an arrow ("-> 5" or "=> 5"), of a prompt ("c> 5") or of a tag ("<y>5").
+_SIGN_BEFORE = re.compile(rf"(?<![^\s:(,;\"'])(?!=)({SIGN})[ \t]*$|^[^<]*[\w)=](?!=)({SIGN})$")
 _ERROR = re.compile(r"\W*(fatal|error)\b", re.IGNORECASE)
 _STACK_FRAME = re.compile(r"#\d+ 0x|at \S+:\d+$|Backtrace for")
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
@@ -80,10 +84,22 @@ class Output:
         if match is None:
             raise RunFailed(f"no number for {name} in {where}")
         text = _last_field(match) if self.pattern is None else _captured(match)
-        value = parse_number(text)
+        side, digits = split_sign(text)
+        value = parse_number(digits)
         if not math.isfinite(value):
             raise RunFailed(f"{name} is {text[:40]!r}, not a finite number")
-        return value
+        return as_reported(value, side or _side_before(match, self.pattern or ""))
+
+
+def _side_before(match: re.Match[str], pattern: str) -> int:
+    """The side of a sign such as ">" just before the number, unless the pattern expects it."""
+    text, group = match.string, min(match.re.groups, 1)
+    before = text[text.rfind("\n", 0, match.start(group)) + 1 : match.start(group)]
+    found = _SIGN_BEFORE.search(before[-200:])
+    sign, after = found and (found[1] or found[2]), text[match.end(group) :].partition("\n")[0]
+    if not sign or sign[0] in pattern or (sign == "<" and ">" in after):
+        return 0
+    return split_sign(f"{sign}0")[0]
 
 
 def _captured(match: re.Match[str]) -> str:

@@ -13,7 +13,10 @@ from bayesego.tables.table import Table
 
 _STATUS = re.compile(r"(run|job|trial|case|sim|simulation|solver|exit)*(status|state)")
 _STATUS_WORDS = ("failed", "crashed", "aborted", "discarded", "running")
-_REMEDY = "Mend the cell: leave it empty for a pending run, or write NaN for a failed one."
+_REMEDY = (
+    "Mend the cell: leave it empty for a pending run, or write NaN for a failed one. Write a "
+    "censored result with its bound, as in <0.01."
+)
 
 
 def read_outcomes(
@@ -49,6 +52,13 @@ def read_outcomes(
             column[early] = np.nan
     status = np.where(lost, "failed", np.where(pending, "pending", "done"))
     return values, status.astype(object)
+
+
+def needs_error(table: Table, source: object, sides: Array | None) -> Array:
+    """Which rows must have a standard error in `source`. A censored one may leave it empty."""
+    if sides is None or not isinstance(source, str):
+        return np.ones(len(table.rows), dtype=bool)
+    return (sides == 0) | ~table.is_blank(source)
 
 
 def said_to_fail(table: Table, taken: Collection[str] = ()) -> Array:

@@ -70,7 +70,8 @@ def names_samples(table: Table, name: str) -> bool:
 def could_be_response(table: Table, name: str) -> bool:
     """Whether a column holds numbers, or waits for them."""
     waiting = all(map(is_missing, table.columns[name][:HEAD_ROWS].tolist()))
-    return not _told_by_name(table, name) and (waiting or table.is_numeric(name))
+    bare = table.without_signs([name])[0]
+    return not _told_by_name(table, name) and (waiting or bare.is_numeric(name))
 
 
 def typo_remedy(name: str) -> str:

@@ -15,6 +15,7 @@ from bayesego._types import Array
 from bayesego._wording import argument, count
 from bayesego.errors import MAX_INPUTS, InputError, unknown
 from bayesego.space import Space
+from bayesego.space.censoring import as_reported
 from bayesego.space.derivatives import derivative_name, is_derivative
 from bayesego.space.inputs import Choice
 from bayesego.space.outputs import error_name, replicates_differ
@@ -24,7 +25,13 @@ from bayesego.tables.families import with_curves_shortened
 from bayesego.tables.formats import recognise
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, find_all, match
-from bayesego.tables.outcomes import discarded, is_status, read_outcomes, unfinished_rows
+from bayesego.tables.outcomes import (
+    discarded,
+    is_status,
+    needs_error,
+    read_outcomes,
+    unfinished_rows,
+)
 from bayesego.tables.penalties import Screening, set_aside_penalties
 from bayesego.tables.points import (
     choices_in,
@@ -59,6 +66,21 @@ class Runs:
     candidates: pd.DataFrame | None = None
     warnings: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)  # those that the names do not state
+    censored: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def reported(self) -> pd.DataFrame:
+        """`frame`, with each censored result as text such as ">5000"."""
+        texts = {
+            name: np.array(list(map(as_reported, self.frame[name], sides)), dtype=object)
+            for name, sides in self.censored.items()
+        }
+        return self.frame.assign(**texts)
+
+    def sides(self, outputs: Sequence[str]) -> Array:
+        """The side on which each row is censored, or 0, with a column for each of these outputs."""
+        exact = np.zeros(len(self.frame), dtype=int)
+        return np.column_stack([self.censored.get(name, exact) for name in outputs])
 
     @property
     def X(self) -> pd.DataFrame:
@@ -81,7 +103,8 @@ class Runs:
     @property
     def has_replicates(self) -> bool:
         """Whether runs with the same inputs gave different responses."""
-        return replicates_differ(self.U, self.y)
+        sides = self.sides([self.response])[self.status == "done", 0]
+        return replicates_differ(self.U, self.y, sides)
 
     def rows(self, status: str) -> list[int]:
         """The numbers, in the file, of the rows with a status."""
@@ -194,13 +217,26 @@ def runs_in(
     space = Space({name: input_of(table, name, wishes.get(name, Wish()), pool) for name in names})
     columns = {name: values_of(table, name, input_) for name, input_ in space.inputs.items()}
     columns = space.at_rest(columns, {name: table.is_blank(name) for name in space.conditions})
+    table, censored = table.without_signs(results)
     outcomes, status = read_outcomes(table, results, names)
     if partial:
         status[np.isfinite(list(outcomes.values())).any(axis=0)] = "done"
-    set_aside_penalties(table, outcomes, status, names, screening)
+    # A bound such as ">9999" is never a penalty, so it is hidden while penalties are looked for.
+    exact = outcomes | {n: np.where(own, np.nan, outcomes[n]) for n, own in censored.items()}
+    was_done = status == "done"
+    set_aside_penalties(table, exact, status, names, screening)
+    for name, own in censored.items():
+        own[np.isnan(outcomes[name]) | (was_done & (status == "failed"))] = 0
+        outcomes[name] = np.where(own, outcomes[name], exact[name])
+        if own.any():
+            table.note(
+                f"{name!r} is censored in {rows_text(table.rows[own != 0])}, so the number there "
+                "is used as a bound."
+            )
     used = {*names, *results, *errors}
     if not partial:  # several outputs have their errors read one by one, and use no gradients
-        outcomes |= _errors(table, response, error, names, status == "done", all_rows)
+        stated = (status == "done") & needs_error(table, error, censored.get(response))
+        outcomes |= _errors(table, response, error, names, stated, all_rows)
         derivatives = _derivative_columns(table, response, names)
         outcomes |= {name: table.numbers(column) for name, column in derivatives.items()}
         used |= {*outcomes, *derivatives.values()}
@@ -211,7 +247,8 @@ def runs_in(
     allowed = None if pool is None else without_failures(points_in(pool, space), pool)
     notes = table.notes + [f"{pool.source}: {note}" for note in pool.notes] if pool else table.notes
     units = table.units_apart(frame.columns)
-    runs = Runs(table.source, space, response, frame, status, notes, allowed, table.warnings, units)
+    parts = notes, allowed, table.warnings, units, censored
+    runs = Runs(table.source, space, response, frame, status, *parts)
     if not named and pool is None:
         _look_for_results(runs, table, wishes)
     for text in table.warnings:

@@ -18,6 +18,7 @@ from numpy.dtypes import StringDType
 from bayesego._types import Array
 from bayesego._wording import argument
 from bayesego.errors import MAX_INPUTS, MAX_ROWS, InputError
+from bayesego.space.censoring import SIGN, as_reported, split_sign
 from bayesego.space.inputs import plain_value
 from bayesego.space.numerals import Numeral, read_numeral
 from bayesego.tables.cells import as_cell, is_export, is_missing, is_number, too_many_rows
@@ -59,6 +60,19 @@ class Table:
         """The same table with fewer rows, and perhaps with only some columns."""
         columns = {name: self.columns[name][keep] for name in names or self.columns}
         return replace(self, columns=columns, rows=self.rows[keep])
+
+    def without_signs(self, names: Iterable[str]) -> tuple["Table", dict[str, Array]]:
+        """Replace censored cells such as ">5000" by their bounds, in the named columns.
+
+        Also return the side of every cell, for each of those columns that has a censored one.
+        """
+        columns, sides = {}, {}
+        for name in names:
+            if re.search(SIGN, "".join(cells := self.columns[name].tolist())):
+                own, numbers = zip(*map(split_sign, cells), strict=True)
+                if any(own):
+                    columns[name], sides[name] = np.array(numbers, StringDType()), np.array(own)
+        return replace(self, columns=self.columns | columns) if sides else self, sides
 
     def error(self, place: int, name: str, problem: str) -> InputError:
         """The error for one cell."""
@@ -123,7 +137,16 @@ class Table:
 
     def to_frame(self) -> pd.DataFrame:
         """Numeric columns as numbers, and the others as text."""
-        columns = {n: self._typed(n) if self.is_numeric(n) else self.labels(n) for n in self.names}
+        columns: dict[str, Any] = {}
+        bare, sides = self.without_signs(self.names)
+        for name in self.names:
+            if not self.is_numeric(name):
+                columns[name] = self.labels(name)
+            elif name in sides:
+                values = map(as_reported, bare.numbers(name).tolist(), sides[name])
+                columns[name] = np.array(list(values), dtype=object)
+            else:
+                columns[name] = self._typed(name)
         return pd.DataFrame(columns)
 
     def as_given(self, name: str) -> Array | list[str]:
@@ -174,6 +197,12 @@ class Table:
         for cell, numeral in numerals.items():
             if numeral is None and is_missing(cell):
                 values[cell] = np.nan
+            elif split_sign(cell)[0]:
+                problem = (
+                    f"{cell[:40]!r} is censored, which only a single-valued result can be. If this "
+                    f"column is a result, list the real inputs with {argument('inputs')}."
+                )
+                raise self.error(cells.index(cell), name, problem)
             elif numeral is None or numeral.unit not in ("", "%", unit):
                 raise self.error(
                     cells.index(cell), name, f"{cell[:40]!r} is not a number. {remedy}"

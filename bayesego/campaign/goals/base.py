@@ -52,6 +52,7 @@ class Goal(ABC):
     calibrates: ClassVar[bool] = False  # it has `measurements`, and the options of `calibrate`
     takes_curves: ClassVar[bool] = False  # the response itself may be one
     takes_gradients: ClassVar[bool] = True  # its fits are to the outputs' own surfaces
+    takes_censored: ClassVar[bool] = True  # its fits can use a result such as ">5000"
     needs_inputs: ClassVar[bool] = True  # or else `own_inputs` will do
     names_directions: ClassVar[bool] = False  # so that `maximize` does not apply
     file_arguments: ClassVar[tuple[str, ...]] = ()  # those that may name a file

@@ -64,7 +64,7 @@ class Failure(Goal):
     crash_fails: bool = True
     precision: NonNegative = 0.05
 
-    takes_gradients = needs_inputs = False
+    takes_gradients = takes_censored = needs_inputs = False
 
     def __post_init__(self) -> None:
         if self.crash_fails is None:  # as files store it when the user has not said

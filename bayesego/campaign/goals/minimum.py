@@ -13,6 +13,7 @@ from bayesego.campaign.strategies.improvement import maximise_acquisition
 from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.campaign.strategies.local_refinement import with_local_refinement
 from bayesego.campaign.strategies.restarts import with_restarts
+from bayesego.space.censoring import Bound
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,25 +43,38 @@ class Minimum(Goal):
         ((response, sign),) = evidence.plan.signs.items()
         seen, models = evidence.observations, evidence.models
         order, values = models.ranked(response)
+        # A result that is censored on the poor side might be worse than any other.
+        is_known = seen.censored(response)[order] <= 0
+        order, values = order[is_known], values[is_known]
         if not len(order):
             return None
+        if not models.estimated:  # a bound counts as itself, and the model only breaks ties
+            return seen.done[order[seen.observed(response)[order].argmin()]]
         run = seen.done[order[0]]
-        if not models.estimated:
-            return run
         ends = models.posterior(response).interval(seen.U[order[:1]], LEVEL)
         low, high = sorted(sign * float(end[0]) for end in ends)
         return dataclasses.replace(run, y=sign * float(values[0]), interval=(low, high))
 
     def summarise(self, evidence: Evidence) -> Summary:
-        if (run := self.best(evidence)) is None:
-            return no_result(evidence)
         (response,) = evidence.plan.responses
-        text = f"The best is run {run.id}, at {describe_point(run.x)}: {response} = {run.y:.6g}"
+        if (run := self.best(evidence)) is None:
+            if not evidence.models.eligible.any():
+                return no_result(evidence)
+            return Summary(
+                f"No run can be named best yet, because every feasible result of {response} is "
+                "censored on the poor side."
+            )
+        equals = "" if isinstance(run.y, Bound) else "= "
+        text = (
+            f"The best is run {run.id}, at {describe_point(run.x)}: {response} {equals}{run.y:.6g}"
+        )
         values = {"id": run.id, "x": run.x, "y": run.y, "interval": run.interval}
         if run.interval is not None:
-            low, high = run.interval
+            (low, high), gave = run.interval, evidence.observations.runs[run.id - 1].y
             text += (
                 f", a posterior estimate because the response is noisy ({LEVEL:.0%} interval "
-                f"{low:.6g} to {high:.6g}; that run gave {run.outputs[response]:.6g})"
+                f"{low:.6g} to {high:.6g}; that run gave {gave:.6g})"
             )
+        elif isinstance(run.y, Bound):
+            text += ", a censored result, so its exact value is unknown"
         return Summary(text + ".", rows_of([run], evidence), values)

@@ -178,7 +178,7 @@ class Models:
             model = simplified(hurried(surrogate)) if self._simplify else hurried(surrogate)
             rng = stream(self._seed, FIT, len(self.observations.runs), number)
             state = unpack_state(self._warm_starts[key]) if key in self._warm_starts else None
-            self.fits[key] = fit(dataset, model, rng=rng, warm_start=state)
+            self.fits[key] = fit(dataset, model, rng=rng, warm_start=state, pooled=False)
         return self.fits[key]
 
     # What they say of the runs, and of new points.
@@ -189,10 +189,13 @@ class Models:
         return len(self.observations.done) >= 2 and self.observations.noisy
 
     def values(self, output: str) -> Array:
-        """The observations or, under noise, the posterior means that stand in for them."""
+        """The observations, or the posterior means that stand in for noisy or censored ones."""
         seen = self.observations
-        estimated = self.estimated and seen.can_fit(output)
-        return self.posterior(output).mean(seen.U) if estimated else seen.observed(output)
+        y, censored = seen.observed(output), seen.censored(output)
+        if not (self.estimated or censored.any()) or not seen.can_fit(output):
+            return y
+        means = self.posterior(output).mean(seen.U)
+        return means if self.estimated else np.where(censored * (means - y) > 0, means, y)
 
     def log_feasible(self, U: Array) -> Array:
         """The log probability that the outputs at U lie within their limits."""
@@ -213,6 +216,7 @@ class Models:
             known = values[~np.isnan(values)]
             spread = (np.ptp(known) if len(known) else 0.0) or 1.0
             excess += np.nan_to_num(outside / spread, nan=np.inf)
+            excess += np.finfo(float).tiny * seen.is_unverified(output)
         return excess
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.campaign.observations.penalties import n_first
 from bayesego.campaign.observations.runs import Observations, levels
-from bayesego.space.outputs import as_curve
+from bayesego.space.outputs import as_curve, level_of
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.compose.hurdle import Hurdle
 from bayesego.surrogates.compose.stack import Stack
@@ -76,5 +76,7 @@ def _suited(named: str, seen: Observations, output: str, zeros: bool) -> str | N
 def _values(seen: Observations, output: str, zeros: bool) -> Array:
     given = [run.outputs.get(output) for run in [*seen.done, *seen.partial]]
     curves = [as_curve(output, value)[1] for value in given if isinstance(value, tuple)]
-    values = np.concatenate([[value for value in given if isinstance(value, float)], *curves])
+    values = np.concatenate(
+        [[level_of(output, v) for v in given if not isinstance(v, tuple)], *curves]
+    )
     return values[np.isfinite(values) & (zeros | (values != 0))]

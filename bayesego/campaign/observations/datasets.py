@@ -1,15 +1,17 @@
 """A campaign's runs as the dataset of an emulator, like that of a table with the same runs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from bayesego.campaign.observations.gradients import stated_slopes
-from bayesego.campaign.observations.runs import Observations, levels
+from bayesego.campaign.observations.runs import Observations, exact_levels, sides
 from bayesego.campaign.run import Run
 from bayesego.emulator.curves.outputs import of_runs
 from bayesego.emulator.dataset import Dataset
 from bayesego.errors import InputError
+from bayesego.space.censoring import as_bound
 from bayesego.space.penalties import penalties_among
 from bayesego.tables.points import frame_of
 
@@ -25,17 +27,19 @@ def dataset_of(
     space, runs, notes = observations.space, observations.live, []
     status = np.array([_status(observations, run) for run in runs], dtype=object)
     for name in [n for n in names if n not in judged] if observations.penalty_rule else ():
-        y = levels(runs, name)
+        y = exact_levels(runs, name)
         counted = np.isin(status, ["done", "partial"]) & np.isfinite(y)
         found = penalties_among(np.where(counted, y, np.nan))
         if found.any():
             status[found] = "failed"
             notes.append(f"Left out {found.sum():,} run(s) whose {name} looks like a penalty.")
     counted = np.isin(status, ["done", "partial"])
-    outputs = of_runs([r.outputs if ok else {} for r, ok in zip(runs, counted, strict=True)], names)
-    errors = np.full_like(outputs.Y, np.nan)
+    results = [run.outputs if ok else {} for run, ok in zip(runs, counted, strict=True)]
+    outputs = of_runs([own | _bounds_in(own, names) for own in results], names)
+    errors, censored = np.full_like(outputs.Y, np.nan), np.zeros(outputs.Y.shape, int)
     for j in np.flatnonzero(np.isnan(outputs.positions)):
         errors[:, j] = observations.errors_of(outputs.names[j], runs)
+        censored[:, j] = sides(runs, outputs.names[j])
     return Dataset.of(
         space,
         observations.taken,
@@ -47,7 +51,12 @@ def dataset_of(
         runs=frame_of([run.x for run in runs], space.names).set_axis([run.id for run in runs]),
         several=several,
         notes=notes,
+        censored=censored,
     )
+
+
+def _bounds_in(outputs: dict[str, Any], names: Sequence[str]) -> dict[str, float]:
+    return {name: bound for name in names if (bound := as_bound(outputs.get(name))) is not None}
 
 
 def check_enough(observations: Observations) -> None:

@@ -12,6 +12,7 @@ from bayesego._types import Array
 from bayesego.campaign.run import Run
 from bayesego.emulator.curves.outputs import of_runs
 from bayesego.errors import InputError
+from bayesego.space.censoring import side_of
 from bayesego.space.outputs import MAX_VALUES, as_curve, column_name
 from bayesego.tables.points import frame_of
 
@@ -20,7 +21,9 @@ def runs_frame(
     runs: Sequence[Run], inputs: Sequence[str], outputs: Sequence[str], with_curves: bool = True
 ) -> pd.DataFrame:
     """The inputs keep their names; another column that would share one is marked `run_`."""
-    numbers = [{k: v for k, v in run.outputs.items() if isinstance(v, float)} for run in runs]
+    numbers = [
+        {k: v for k, v in run.outputs.items() if isinstance(v, float) or side_of(v)} for run in runs
+    ]
     curves = curve_names(runs)
     names = dict.fromkeys(
         [*(n for n in outputs if n not in curves), *(n for row in numbers for n in row)]
@@ -31,7 +34,8 @@ def runs_frame(
         return free(f"run_{name}") if name in columns else name
 
     for name in names:
-        columns[free(name)] = pd.Series([row.get(name) for row in numbers], dtype=float)
+        cells = [row.get(name, np.nan) for row in numbers]
+        columns[free(name)] = pd.Series(cells, dtype=object if str in map(type, cells) else float)
     for name in curves if with_curves else ():
         columns |= {free(column): values for column, values in _wide(runs, name).items()}
     head = {free(name): [getattr(run, name) for run in runs] for name in ("id", "status")}

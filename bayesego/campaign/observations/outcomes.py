@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from bayesego.errors import InputError, RunFailed
+from bayesego.space.censoring import Bound, read_bound
 from bayesego.space.outputs import MAX_VALUES, as_curve, level_of
 
 
@@ -50,15 +51,17 @@ def read_result(
         for name, value in named.items()
     }
     outputs = {name: value for name, value in outputs.items() if value is not None}
+    # As text, a censored output keeps its sign in any table or JSON that it is copied to.
+    kept = {name: str(v) if isinstance(v, Bound) else v for name, v in outputs.items()}
     for name in needed:
         if not math.isfinite(value := outputs.get(name, 0.0)):
-            extras = {key: v for key, v in outputs.items() if key not in needed or is_finite(v)}
+            extras = {k: v for k, v in kept.items() if k not in needed or is_finite(outputs[k])}
             return _failure(f"{name} is {None if named[name] is None else value}", extras)
     if missing := [name for name in needed if name not in outputs]:
         raise InputError(
             f"The result lacks {', '.join(missing)}. Give a dict with: {', '.join(needed)}."
         )
-    return Result("done", outputs[responses[0]], outputs)
+    return Result("done", outputs[responses[0]], kept)
 
 
 def read_sources(outcome: Any, sources: Sequence[str]) -> dict[str, Any]:
@@ -150,6 +153,8 @@ def _as_float(value: Any) -> float | None:
 
 def _number(name: str, value: Any) -> float:
     elements = _elements(value)
+    if elements.size == 1 and (bound := read_bound(name, elements.item())) is not None:
+        return bound
     if elements.size != 1 or (number := _as_float(elements.item())) is None:
         hint = " For a curve, give the goal Functional, Calibrate or Explore." * (elements.size > 2)
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.{hint}")
@@ -176,6 +181,8 @@ def _extra(name: str, value: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     """JSON values, with tuples for lists so that a run cannot change, and None for NaN."""
+    if isinstance(value, Bound):
+        return str(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

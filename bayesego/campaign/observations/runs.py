@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesego._types import Array
+from bayesego._wording import count
 from bayesego.campaign.observations.gradients import stated_slopes
 from bayesego.campaign.observations.outcomes import is_finite
 from bayesego.campaign.observations.penalties import Penalty, PenaltyRule
@@ -16,7 +17,10 @@ from bayesego.campaign.observations.standard_errors import Source, note_on_gaps,
 from bayesego.campaign.run import Run
 from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.space import Space
+from bayesego.space.censoring import side_of
 from bayesego.space.outputs import level_of, replicates_differ
+
+_UNDECIDED = 2  # the topic of a note on bounds that do not decide a constraint
 
 
 class Observations:
@@ -52,6 +56,7 @@ class Observations:
         self._sources, self.noise = errors, noise
         self._measured: dict[str, list[Run]] = {}
         self._observed: dict[str, Array] = {}
+        self._censored: dict[str, Array] = {}
 
     def holding(self, values: Mapping[str, Any]) -> "Observations":
         """The same runs, for a next run with some inputs held."""
@@ -66,11 +71,11 @@ class Observations:
         if self.penalty_rule is None:
             return []
         ended = [r for r in self.runs if r.status == "done" or is_partial(r, self.outputs)]
-        results = {output: levels(ended, output) for output in self.outputs}
+        results = {output: exact_levels(ended, output) for output in self.outputs}
         return self.penalty_rule.find(results, self.signs, self.limits, self.n_init)
 
     def is_penalised(self, run: Run) -> bool:
-        return any(p.covers(level_of(p.output, run.outputs.get(p.output))) for p in self.penalties)
+        return any(p.covers(exact_levels([run], p.output)[0]) for p in self.penalties)
 
     def status(self, run: Run) -> str:
         """A run's status for the model, to which a penalty is a failure."""
@@ -119,17 +124,46 @@ class Observations:
         return self.rows("done")
 
     def observed(self, output: str) -> Array:
-        """An output of the runs that are done, negated if it is maximised."""
+        """An output of the runs that are done, negated if it is maximised.
+
+        A censored result is represented by its bound.
+        """
         if output not in self._observed:
             self._observed[output] = levels(self.done, output)
         return self.signs.get(output, 1) * self._observed[output]
 
+    def censored(self, output: str) -> Array:
+        """For each run that is done: 1 if the truth is above `observed`, -1 if below, or else 0."""
+        if output not in self._censored:
+            self._censored[output] = sides(self.done, output)
+        return self.signs.get(output, 1) * self._censored[output]
+
     def signed_limits(self, output: str) -> tuple[float | None, float | None]:
-        """An output's limits on the scale of `observed`."""
+        """An output's constraint on the scale of `observed`, as far as it can be verified.
+
+        If every result above 5000 is censored, no run there can be shown to stay below 8000. The
+        search would return there for ever, so such a limit is moved in to 5000.
+        """
+        low, high = self._signed_ends(output)
+        y, censored = self.observed(output), self.censored(output)
+        if censored.any():
+            least, most = np.nanmin(y), np.nanmax(y)
+            high = most if low < most < high < np.inf and (censored[y == most] > 0).any() else high
+            low = (
+                least if -np.inf < low < least < high and (censored[y == least] < 0).any() else low
+            )
+        return (None if low == -np.inf else low), (None if high == np.inf else high)
+
+    def is_unverified(self, output: str) -> Array:
+        """Which runs that are done have a bound that does not prove the output feasible."""
+        (low, high), y = self._signed_ends(output), self.observed(output)
+        above, below = self.censored(output) > 0, self.censored(output) < 0
+        return above & ((y < low) | (high < np.inf)) | below & ((y > high) | (low > -np.inf))
+
+    def _signed_ends(self, output: str) -> tuple[float, float]:
         low, high = self.limits[output]
-        if self.signs.get(output, 1) > 0:
-            return low, high
-        return (None if high is None else -high), (None if low is None else -low)
+        low, high = -np.inf if low is None else low, np.inf if high is None else high
+        return (low, high) if self.signs.get(output, 1) > 0 else (-high, -low)
 
     def is_curve(self, output: str) -> bool:
         return any(isinstance(run.outputs.get(output), tuple) for run in self.runs)
@@ -156,8 +190,8 @@ class Observations:
     @cached_property
     def noisy(self) -> bool:
         """Whether noise is stated, or shows in the replicates of a response."""
-        responses = (self.observed(name) for name in self.responses)
-        return self.noise_is_stated or any(replicates_differ(self.U, y) for y in responses)
+        responses = ((self.observed(name), self.censored(name)) for name in self.responses)
+        return self.noise_is_stated or any(replicates_differ(self.U, *each) for each in responses)
 
     @property
     def notes(self) -> dict[tuple[str, int], str]:
@@ -166,6 +200,15 @@ class Observations:
         for output, stated in self._errors.items():
             if note := note_on_gaps(stated, output, self._sources.get(output)):
                 notes[output, 0] = note
+        for output in self.limits:
+            (low, high), y = self._signed_ends(output), self.observed(output)
+            may_be_feasible = np.where(self.censored(output) > 0, y < high, y > low)
+            if n := np.count_nonzero(self.is_unverified(output) & may_be_feasible):
+                notes[output, _UNDECIDED] = (
+                    f"In {count(n, 'run')}, {output} is censored at a bound that does not show "
+                    "whether it meets its constraint. Such a run is fitted, but it does not count "
+                    "as feasible."
+                )
         return notes
 
     def signed_dataset(self, output: str, gradients: bool) -> Dataset:
@@ -180,15 +223,27 @@ class Observations:
             errors=self._errors[output][:, None],
             slopes=None if slopes is None else sign * slopes,
             noise=self.noise,
+            censored=sign * sides(runs, output)[:, None],
         )
 
 
 def is_partial(run: Run, outputs: Sequence[str]) -> bool:
     """Whether a run that failed, or is pending, has some of these outputs all the same."""
     unfinished = run.status in ("failed", "pending")
-    return unfinished and any(is_finite(run.outputs.get(name)) for name in outputs)
+    given = (run.outputs.get(name) for name in outputs)
+    return unfinished and any(is_finite(value) or side_of(value) for value in given)
 
 
 def levels(runs: Sequence[Run], output: str) -> Array:
     """Each run's value, or the mean of its curve; NaN if it has none."""
     return np.array([level_of(output, run.outputs.get(output)) for run in runs], dtype=float)
+
+
+def sides(runs: Sequence[Run], output: str) -> Array:
+    """The side on which each run's value is censored, or 0."""
+    return np.array([side_of(run.outputs.get(output)) for run in runs], dtype=int)
+
+
+def exact_levels(runs: Sequence[Run], output: str) -> Array:
+    """`levels` with NaN for a censored result, which is never a penalty whatever its bound."""
+    return np.where(sides(runs, output), np.nan, levels(runs, output))

@@ -8,6 +8,7 @@ from bayesego.campaign.observations.datasets import check_enough
 from bayesego.campaign.running.snapshot import Snapshot
 from bayesego.emulator import Emulator
 from bayesego.errors import unknown
+from bayesego.space.censoring import side_of
 
 
 def emulator_for(campaign: Any, evidence: Snapshot, output: str | Sequence[str] | None) -> Emulator:
@@ -16,7 +17,8 @@ def emulator_for(campaign: Any, evidence: Snapshot, output: str | Sequence[str] 
     check_enough(seen)
     is_list = not isinstance(output, str | None)
     names = [output] if isinstance(output, str) else list(output or plan.goal.emulated(evidence))
-    told = [n for r in seen.runs for n, v in r.outputs.items() if isinstance(v, float | tuple)]
+    given = (pair for run in seen.runs for pair in run.outputs.items())
+    told = [name for name, value in given if isinstance(value, float | tuple) or side_of(value)]
     for name in set(names) - {*told, *plan.outputs}:
         raise unknown("output", name, dict.fromkeys([*plan.outputs, *told]))
     name, directions = names[0], {name: sign < 0 for name, sign in plan.signs.items()}

@@ -32,6 +32,9 @@ from bayesego.campaign.store.records import Records
 from bayesego.campaign.store.rows import Damaged
 from bayesego.errors import MAX_ROWS, Exhausted, InputError, RunFailed
 from bayesego.space import Point
+from bayesego.space.censoring import side_of
+
+_UNCENSORED = "Nothing was recorded. Give an exact value, or record the run as failed."
 
 
 class Ledger:
@@ -131,6 +134,8 @@ class Ledger:
             for run in runs:
                 if run.status == "done" and run.outputs.keys().isdisjoint(plan.responses):
                     raise Damaged(f"run {run.id}")
+                if run.status != "discarded" and not plan.goal.takes_censored:
+                    _refuse_censored(run.outputs, plan.outputs, plan, f"Correct run {run.id}.")
             evidence = self._evidence = Snapshot(plan, runs, records.warm_starts(), revision)
         return evidence
 
@@ -173,6 +178,7 @@ class Ledger:
         plan = self.plan
         if (sources := plan.goal.sources()) and not isinstance(outcome, RunFailed):
             outputs = read_sources(outcome, sources)
+            _refuse_censored(outputs, sources, plan, _UNCENSORED)
             subject = self.stored(subject) if isinstance(subject, int) else subject
             x = (subject.x if isinstance(subject, Run) else subject) | (made or {})
             gave = any(value is not None for value in outputs.values())
@@ -183,7 +189,10 @@ class Ledger:
         given = {*map(str, outcome.keys())} if hasattr(outcome, "keys") else set()
         needed = [name for name in plan.outputs if name in given or name not in spared]
         responses = [name for name in plan.responses if name in needed]
-        return read_result(outcome, responses, needed, plan.goal.takes_curves)
+        result = read_result(outcome, responses, needed, plan.goal.takes_curves)
+        if not plan.goal.takes_censored:
+            _refuse_censored(result.outputs, needed, plan, _UNCENSORED)
+        return result
 
     def stored(self, subject: Run | int) -> Run:
         with self.transaction() as records:
@@ -305,6 +314,15 @@ def _stored_plan(store: Store, settings: Settings, old: Setup | None = None) -> 
         raise
     except (ValueError, TypeError, LookupError, AttributeError) as error:
         raise store.damaged("its settings") from error
+
+
+def _refuse_censored(outputs: dict[str, Any], names: list[str], plan: Setup, remedy: str) -> None:
+    for name in names:
+        if side_of(outputs.get(name)):
+            raise InputError(
+                f"{name} is {outputs[name]}, but the goal {plan.goal.kind} cannot use a censored "
+                f"result. {remedy}"
+            )
 
 
 def _check_limit(n_runs: int) -> None:

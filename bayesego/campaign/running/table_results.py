@@ -7,18 +7,20 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bayesego._types import Array
 from bayesego._wording import either
 from bayesego.campaign.goals.base import Goal
 from bayesego.campaign.observations.table_rows import Subject, subjects_of
 from bayesego.campaign.run import Run
 from bayesego.errors import RunFailed
 from bayesego.space import Space
+from bayesego.space.censoring import Bound, side_of
 from bayesego.space.derivatives import is_derivative
-from bayesego.space.outputs import as_curve, error_name
+from bayesego.space.outputs import as_curve, error_name, level_of
 from bayesego.tables.families import family_of, is_pattern, several_columns
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, match
-from bayesego.tables.outcomes import discarded, read_outcomes
+from bayesego.tables.outcomes import discarded, needs_error, read_outcomes
 from bayesego.tables.points import refuse_misspelt
 from bayesego.tables.standard_errors import error_source, read_errors
 from bayesego.tables.table import Source, Table, open_table, with_named_index
@@ -64,8 +66,9 @@ def tell_table(
     table = open_table(with_named_index(source), encoding=encoding)
     named = _columns(table, campaign)
     _account_for_columns(table, campaign, named, error)
-    outcomes, unfinished = _outcomes(table, campaign, named)
-    extras = _extras(table, campaign, named, outcomes, error)
+    table, censored = table.without_signs([own[0] for own in named.values() if len(own) == 1])
+    outcomes, unfinished = _outcomes(table, campaign, named, censored)
+    extras = _extras(table, campaign, named, outcomes, error, censored)
     news, left_out = _news(table, campaign, named, outcomes)
     results, amendments = [], []
     for place, subject in news.items():
@@ -177,7 +180,7 @@ def _account_for_columns(
 
 
 def _outcomes(
-    table: Table, campaign: Recipient, named: dict[str, list[str]]
+    table: Table, campaign: Recipient, named: dict[str, list[str]], censored: dict[str, Array]
 ) -> tuple[dict[int, Outcome], set[int]]:
     """By its place, the outcome of each row that has one; and the rows with more to come."""
     columns = [column for own in named.values() for column in own]
@@ -191,7 +194,9 @@ def _outcomes(
 
     def result(place: int, own: list[str]) -> Any:
         if len(own) == 1:
-            return float(values[own[0]][place])
+            value = float(values[own[0]][place])
+            side = censored[own[0]][place] if own[0] in censored and np.isfinite(value) else 0
+            return Bound(value, side) if side else value
         pairs = [(family_of(column)[1], float(values[column][place])) for column in own]  # type: ignore[index]
         return tuple(zip(*(pair for pair in pairs if not np.isnan(pair[1])), strict=True)) or np.nan
 
@@ -230,6 +235,7 @@ def _extras(
     results: dict[str, list[str]],
     outcomes: dict[int, Outcome],
     error: str | float | None,
+    censored: dict[str, Array],
 ) -> dict[int, Any]:
     """The standard errors and derivatives of each row that has a result, as further outputs."""
     done = np.array([isinstance(outcomes.get(k), dict) for k in range(len(table.rows))], bool)
@@ -246,7 +252,8 @@ def _extras(
             gave[done] = [np.isfinite(outcomes[place][output]) for place in found]  # type: ignore[index]
         sources = [(column, gave & ~table.is_blank(column)) for column in reversed(columns)]
         if error is not None and output == campaign.outputs[0]:
-            sources.append((error_source(table, error), gave))
+            given = error_source(table, error)
+            sources.append((given, gave & needs_error(table, given, censored.get(of or ""))))
         for source, rows in sources:
             values = read_errors(table, source, rows, table.rows, of=of)
             for place in np.flatnonzero(rows).tolist():
@@ -277,7 +284,8 @@ def _measured(outcome: Outcome, names: Iterable[str]) -> Measured:
     outputs, found = {} if isinstance(outcome, RunFailed) else _present(outcome), []
     for name in outputs.keys() & set(names):
         value = outputs[name]
-        values = as_curve(name, value)[1] if isinstance(value, tuple) else np.array([value], float)
+        number = level_of(name, value), side_of(value)
+        values = as_curve(name, value)[1] if isinstance(value, tuple) else np.array(number)
         found.append((name, tuple(values[~np.isnan(values)])))
     return frozenset(found)
 

@@ -17,6 +17,7 @@ from bayesego.campaign.settings.stored import Settings
 from bayesego.campaign.store import rows, schema
 from bayesego.campaign.warm_starts import pack_state
 from bayesego.space import Space
+from bayesego.space.censoring import Bound
 from bayesego.space.inputs import resting_value
 from bayesego.surrogates.archive import to_json
 
@@ -101,14 +102,15 @@ class Records:
 
     def half_told(self) -> list[Run]:
         """The pending runs that already have some outputs."""
-        return self._select("status = 'pending' AND outputs != '{}'")
+        extras = " OR id IN (SELECT id FROM extras)" * ("extras" in self._tables)
+        return self._select(f"status = 'pending' AND (outputs != '{{}}'{extras})")
 
     def managed(self) -> list[Run]:
         """The runs that `Campaign.run` started, and so may start again."""
         return self._select("managed")
 
     def add(self, run: Run, managed: bool = False) -> None:
-        head = (run.id, to_json(run.x), run.y, run.status, self._put_outputs(run), run.reason)
+        head = (run.id, to_json(run.x), _y(run), run.status, self._put_outputs(run), run.reason)
         self._execute(
             "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (*head, run.origin, run.improvement, run.seconds, managed),
@@ -179,7 +181,7 @@ class Records:
     def _rewrite(self, run: Run) -> None:
         self._execute(
             "UPDATE runs SET x = ?, y = ?, status = ?, reason = ? WHERE id = ?",
-            (to_json(run.x), run.y, run.status, run.reason, run.id),
+            (to_json(run.x), _y(run), run.status, run.reason, run.id),
         )
 
     def _put_outputs(self, run: Run) -> str:
@@ -187,6 +189,10 @@ class Records:
         extras = {name: value for name, value in run.outputs.items() if not is_finite(value)}
         schema.put_extras(self._connection, run.id, extras)
         return to_json({name: v for name, v in run.outputs.items() if name not in extras})
+
+
+def _y(run: Run) -> float | str | None:
+    return str(run.y) if isinstance(run.y, Bound) else run.y
 
 
 def _run(parts: tuple[Any, ...]) -> Run:

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import msgspec
 
 from bayesego.campaign.settings.stored import Settings, Value
+from bayesego.space.censoring import as_bound
 
 
 class Damaged(Exception):
@@ -19,7 +20,7 @@ class Damaged(Exception):
 _Row = tuple[
     int,
     str,
-    float | None,
+    float | str | None,  # a censored response is stored as its text
     Literal["pending", "done", "failed", "discarded"],
     str,
     str | None,
@@ -55,6 +56,8 @@ def run_fields(row: tuple[Any, ...]) -> tuple[Any, ...]:
     with reading(f"run {row[0]}"):
         number, x, y, status, outputs, *rest = msgspec.convert(row, _Row)
         x, outputs = json.loads(x), json.loads(outputs)
+        if isinstance(y, str) and (y := as_bound(y)) is None:
+            raise ValueError
         msgspec.convert((x, outputs), tuple[dict[str, Value], dict[str, float]])
         if not all(map(math.isfinite, [y or 0.0, *outputs.values()])):
             raise ValueError
