@@ -44,6 +44,7 @@ nav:
       - tutorials/yield.md
       - tutorials/emulate.md
       - tutorials/compare.md
+      - coming_from.md
   - Optimise:
       - campaigns.md
       - simulators.md
