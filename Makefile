@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 # The tests start many processes, and each would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long test-slow lint docs clean
+.PHONY: demo test test-long test-slow lint docs figures clean
 
 demo: $(VENV)/installed
 	@if command -v ngspice >/dev/null; then \
@@ -39,6 +39,11 @@ lint: $(VENV)/installed-test
 docs: $(VENV)/installed-test
 	$(BIN)/mkdocs build --strict
 
+# studies/README.md explains it. PEERS names an interpreter that already has the peers' packages.
+PEERS ?= $(VENV)-figures/bin/python
+figures: $(if $(filter file,$(origin PEERS)),$(VENV)-figures/installed)
+	$(PEERS) -m studies.figures $(STUDY) $(if $(ROUNDS),--rounds $(ROUNDS)) $(ARGS)
+
 clean:
 	rm -rf .venv-* demo site
 
@@ -55,3 +60,10 @@ $(VENV)/installed-test: pyproject.toml
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test]' \
 	    || $(BIN)/pip install --quiet --editable '.[test]'
 	touch $(VENV)/installed $@
+
+$(VENV)-figures/installed: pyproject.toml studies/requirements.txt
+	$(PYTHON) -m venv $(@D)
+	@echo "Installing bayesego and its peers into $(@D); with PyTorch, this takes several minutes."
+	$(@D)/bin/pip install --quiet --editable . --requirement studies/requirements.txt
+	$(@D)/bin/pip install --quiet --no-deps otbenchmark==0.2.1
+	touch $@

@@ -25,7 +25,8 @@ def reference() -> dict[str, dict[str, object]]:
 
 def on_config(config: MkDocsConfig) -> None:
     sections = {name: pages for item in config.nav[1:] for name, pages in item.items()}
-    sections["Results"] += [f"results/{page.name}" for page in sorted(DOCS.glob("results/*.md"))]
+    results = sorted(DOCS.glob("results/*.md"), key=lambda page: (page.stem != "index", page))
+    sections["Results"] += [f"results/{page.name}" for page in results]
     sections["Reference"][1:1] = [f"reference/{module}.md" for module in reference()]
 
 
