@@ -100,7 +100,7 @@ def compare(
     if flat:
         warnings.warn(flat, FlatResponseWarning, stacklevel=2)
     generator = np.random.default_rng(rng)
-    dealt = Folds.of(data.space, data.U, folds, generator)
+    dealt = Folds.of(data.space, data.U, folds, generator, data.sides)
     groups = replicate_groups(data.U[dealt.scored])
     seed = int(generator.integers(2**63))  # a surrogate's scores do not depend on its rivals
 

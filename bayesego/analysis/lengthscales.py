@@ -6,6 +6,8 @@ import pandas as pd
 
 from bayesego._types import Seed
 from bayesego.designs.placing import Axes
+from bayesego.surrogates.base import Surrogate
+from bayesego.surrogates.compose.censored import Censored
 from bayesego.surrogates.kriging import Kriging
 from bayesego.tables import Runs, read_runs
 
@@ -28,7 +30,9 @@ def lengthscales(
     """
     runs = runs if isinstance(runs, Runs) else read_runs(runs, response, bounds=bounds)
     U = Axes(runs.space).encode(runs.space.check_all(runs.X))
-    model = Kriging(correlation="matern52", noise=runs.has_replicates)
+    model: Surrogate = Kriging(correlation="matern52", noise=runs.has_replicates)
+    if (sides := runs.sides([runs.response])[runs.status == "done", 0]).any():
+        model = Censored(surrogate=model, sides=tuple(sides), pooled=False)
     fit = model.fit(U, runs.y, bounds=[(0.0, 1.0)] * U.shape[1], rng=rng)
     scales = fit.parameters()["theta"].ravel().clip(_LONGEST**-2, None) ** -0.5
     return pd.Series(scales, runs.space.names, name="lengthscale")

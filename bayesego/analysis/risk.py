@@ -165,20 +165,22 @@ class _Event(NamedTuple):
 
     @property
     def _is_always_seen(self) -> bool:
-        return bool(passes(self.emulator.y, self.above, self.below).all())
+        return bool(passes(within_bounds(self.emulator), self.above, self.below).all())
 
     def check_side(self, is_rare: bool) -> None:
         """Warn if the runs lie all on one side of the threshold."""
-        y, words = self.emulator.y, threshold(self.above, self.below, 6)
+        y, words = within_bounds(self.emulator), threshold(self.above, self.below, 6)
+        exact = self.emulator.dataset.sides == 0
+        run, own = ("run", y) if exact.all() or not exact.any() else ("uncensored run", y[exact])
         if self._is_always_seen:
             message = (
-                f"Every run is {words}. The threshold may be on the wrong side: check above "
+                f"Every {run} is {words}. The threshold may be on the wrong side: check above "
                 "against below."
             )
         elif is_rare and self.emulator.varies and not passes(y, self.above, self.below).any():
             message = (
-                f"No run is {words}: they span {span(y.min(), y.max())}. So that probability is "
-                "extrapolated. Check the threshold and its side, or let the goal Failure choose "
+                f"No {run} is {words}: they span {span(own.min(), own.max())}. So that probability "
+                "is extrapolated. Check the threshold and its side, or let the goal Failure choose "
                 "runs there."
             )
         else:
@@ -271,6 +273,12 @@ def exceedance(
 def passes(y: Array, above: float | None, below: float | None) -> Array:
     """Which responses lie past either threshold."""
     return (y > (np.inf if above is None else above)) | (y < (-np.inf if below is None else below))
+
+
+def within_bounds(emulator: Emulator) -> Array:
+    """The responses, with each censored one just past its bound, so that ">5" exceeds 5."""
+    y, sides = emulator.y, emulator.dataset.sides
+    return np.where(sides, np.nextafter(y, np.copysign(np.inf, sides)), y)
 
 
 def check_thresholds(above: float | None, below: float | None) -> None:

@@ -21,7 +21,14 @@ from bayesego.analysis.extremes import locate, optimum
 from bayesego.analysis.fitting import FlatResponseWarning, spans_decades
 from bayesego.analysis.regimes import Front, find_fronts
 from bayesego.analysis.region import DependenceWarning, dependence
-from bayesego.analysis.risk import RareEventWarning, check_thresholds, exceedance, propagate
+from bayesego.analysis.risk import (
+    RareEventWarning,
+    check_thresholds,
+    exceedance,
+    passes,
+    propagate,
+    within_bounds,
+)
 from bayesego.analysis.sampling import budget_for
 from bayesego.analysis.sensitivity import sobol_with_pairs, splits
 from bayesego.analysis.shapley import shapley
@@ -105,10 +112,19 @@ class Survey:
 
     @property
     def seen(self) -> Array:
-        """The responses of the runs, at the fidelity that was validated."""
-        emulator, level = self.emulator, self.validation.attrs["fidelity"]
-        fidelity = emulator.space.fidelity
-        return emulator.y[emulator.runs[fidelity[0]] == level] if fidelity else emulator.y
+        """The exact responses of the runs, at the fidelity that was validated."""
+        return self.emulator.y[self._is_validated_level & (self.emulator.dataset.sides == 0)]
+
+    def crossings(self, above: float | None, below: float | None) -> Array:
+        """Which runs at that fidelity, censored ones included, lie beyond a threshold."""
+        return passes(within_bounds(self.emulator), above, below)[self._is_validated_level]
+
+    @property
+    def _is_validated_level(self) -> Array:
+        runs, fidelity = self.emulator.runs, self.emulator.space.fidelity
+        if fidelity is None:
+            return np.ones(len(runs), dtype=bool)
+        return (runs[fidelity[0]] == self.validation.attrs["fidelity"]).to_numpy()
 
     @property
     def digits(self) -> int:
@@ -154,7 +170,9 @@ def survey(
 
     progress("Cross-validating")
     stream = next(streams)
-    folds = Folds.of(emulator.space, emulator.data.U, budget.n_folds, stream)
+    folds = Folds.of(
+        emulator.space, emulator.data.U, budget.n_folds, stream, emulator.dataset.sides
+    )
     # Every run is checked for typing errors, which without a closed form takes every fold.
     is_large = replicate_groups(emulator.data.U[folds.scored]).max() >= _MANY_RUNS
     screened = screening(emulator) if is_large else None

@@ -48,11 +48,11 @@ def judge_transforms(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`compare_transforms`, and the log scores: a column for each scale, by each run's place."""
     data, space = emulator.dataset, emulator.space
-    is_scored = Folds.of(space, data.U, None, rng).scored
+    is_scored = Folds.of(space, data.U, None, rng, data.sides).scored
     parts = (np.flatnonzero(part) for part in (is_scored, ~is_scored) if part.any())
     rows = np.concatenate([own[_some_designs(replicate_groups(data.U[own]), rng)] for own in parts])
     some = data.subset(rows)
-    folds = Folds.of(space, some.U, None, rng)
+    folds = Folds.of(space, some.U, None, rng, some.sides)
     groups = replicate_groups(some.U[folds.scored])
     judge = resolve(surrogate or _JUDGE)
     seed = int(rng.integers(2**63))

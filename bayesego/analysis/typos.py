@@ -77,8 +77,9 @@ def screening(emulator: Emulator) -> pd.DataFrame | None:
     """
     if replicate_groups(emulator.data.X).max() + 1 < (1 - _FEW_REPLICATES) * len(emulator.y):
         return None
-    closed = emulator.posterior.leave_one_out()
-    return None if closed is None else pd.DataFrame(score(closed, emulator.y), emulator.runs.index)
+    if (closed := emulator.posterior.leave_one_out()) is None:
+        return None
+    return pd.DataFrame(score(closed, emulator.y), emulator.runs.index)[emulator.dataset.sides == 0]
 
 
 def _least_miss(y: Array) -> float:

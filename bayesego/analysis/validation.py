@@ -41,8 +41,22 @@ class Folds(NamedTuple):
     level: Any = None  # the fidelity of those runs
 
     @classmethod
-    def of(cls, space: Space, U: Array, n_folds: int | None, rng: np.random.Generator) -> "Folds":
-        """Deal coded runs into folds. Those at the highest fidelity with two designs are scored."""
+    def of(
+        cls,
+        space: Space,
+        U: Array,
+        n_folds: int | None,
+        rng: np.random.Generator,
+        censored: Array | None = None,
+    ) -> "Folds":
+        """Deal coded runs into folds. Those at the highest fidelity with two designs are scored.
+
+        A censored run has no value to score a prediction by, so it is never held out.
+        """
+        if censored is not None and censored.any():
+            exact, fold, scored = censored == 0, np.full(len(U), -1), np.zeros(len(U), dtype=bool)
+            fold[exact], scored[exact], level = cls.of(space, U[exact], n_folds, rng)
+            return cls(fold, scored, level)
         if space.fidelity is None:
             return cls(assign_folds(replicate_groups(U), n_folds, rng), np.ones(len(U), dtype=bool))
         name, fidelity = space.fidelity
@@ -76,9 +90,10 @@ def cross_validate(
         A row per run, or with a fidelity per run at the top one: `actual`, `predicted`, `sd`, `low`
         and `high` (a 90% interval), the standardised `residual`, `crps`, `log_score` (minus the log
         density) and `improvement`, the expected improvement on the best of the other runs.
+        A censored run informs every fit, but it has no row.
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
-    dealt = Folds.of(emulator.space, emulator.data.U, folds, generator)
+    dealt = Folds.of(emulator.space, emulator.data.U, folds, generator, emulator.dataset.sides)
     with stages("Validating", progress) as announce:
         return validate(emulator, dealt, generator, announce)
 
@@ -126,7 +141,7 @@ def _check_enough(groups: Array) -> None:
     if (n_groups := int(groups.max()) + 1) < MIN_DESIGNS:
         raise InputError(
             f"Cross-validation needs at least {MIN_DESIGNS} runs with different inputs, and "
-            f"there are {n_groups}. Add more runs."
+            f"there are {n_groups} with an exact result. Add more runs."
         )
 
 

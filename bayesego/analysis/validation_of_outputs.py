@@ -35,12 +35,13 @@ def held_out_outputs(
             refitted = fit_again(fit, data, train[own], rng, effort)
             runs = predict_runs(refitted, data.subset(test[own]))
             found[:, test & own, block.columns[0]] = runs.mean(), *runs.interval(LEVEL)
-    n = int(test.sum())
+    n, censored = int(test.sum()), emulator.dataset.censored
+    actual = table.Y if censored is None else np.where(censored, np.nan, table.Y)
     labels = {"output": table.names, "curve": table.groups, "position": table.positions}
     columns = {name: np.tile(np.asarray(each), n) for name, each in labels.items()}
     columns |= dict(zip(("mean", "low", "high"), found[:, test].reshape(3, -1), strict=True))
     frame = pd.DataFrame(columns).assign(
-        run=np.arange(n).repeat(len(table.names)), actual=table.Y[test].ravel()
+        run=np.arange(n).repeat(len(table.names)), actual=actual[test].ravel()
     )
     frame.attrs = {"fidelity": folds.level}
     return frame

@@ -8,6 +8,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 from bayesego._types import Array
 from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.observations.frames import curve_names, traces
+from bayesego.campaign.observations.runs import sides
 from bayesego.report.style import BLUE, GREY, INK, RED, panels, plain, styled
 from bayesego.space.outputs import level_of
 
@@ -55,11 +56,18 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
     ):
         if which.any():
             axes.plot(ids[which], y[which], marker, color=colour, mfc=face, label=label)
+    censored = sides(done, response)
+    for side, marker in ((1, "$\\uparrow$"), (-1, "$\\downarrow$")):
+        if (which := censored == side).any():
+            axes.plot(
+                ids[which], y[which], ls="", marker=marker, color=INK, ms=12, label="censored"
+            )
     if failed := [run.id for run in runs if seen.status(run) == "failed"]:
         at_foot = axes.get_xaxis_transform()
         axes.plot(failed, [0.0] * len(failed), "x", color=INK, transform=at_foot, label="failed")
         axes.lines[-1].set_clip_on(False)
     # Under the other goals, a low response is not progress.
+    allowed = allowed & (seen.censored(response) <= 0)
     if allowed.any() and campaign.goal.ranks_runs:
         sign = campaign.signs[response]
         best = sign * np.fmin.accumulate(sign * y[allowed])

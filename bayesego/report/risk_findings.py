@@ -66,7 +66,7 @@ def _probability(survey: Survey) -> str:
 def _one_sided(survey: Survey) -> str:
     """A further sentence, if the runs all lie on one side of the threshold."""
     above, below = survey.spread.attrs["above"], survey.spread.attrs["below"]
-    crosses, event = passes(survey.seen, above, below), threshold(above, below, survey.digits)
+    crosses, event = survey.crossings(above, below), threshold(above, below, survey.digits)
     if crosses.all():
         return f" Every {_run(survey)} is {event}, so the threshold may be on the wrong side."
     return f" No {_run(survey)} was {event}, so none tests that figure." * (not crosses.any())
@@ -75,7 +75,8 @@ def _one_sided(survey: Survey) -> str:
 def _run(survey: Survey) -> str:
     """What one of `Survey.seen` is called."""
     level = survey.validation.attrs["fidelity"]
-    return "run" if level is None else f"{named(level)} run"
+    run = "run" if level is None else f"{named(level)} run"
+    return f"uncensored {run}" if survey.emulator.dataset.sides.any() else run
 
 
 def _where(survey: Survey) -> Iterator[Finding]:
@@ -112,7 +113,7 @@ def _where(survey: Survey) -> Iterator[Finding]:
             f"{prediction}."
         )
     y = survey.seen
-    unseen = not passes(y, above, below).any()
+    unseen = not survey.crossings(above, below).any()
     if unseen:
         text += (
             f" No {_run(survey)} was {event} (they span {span(y.min(), y.max())}), so this is "
@@ -160,7 +161,8 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         if crashes := table.attrs["crashes"]:
             text += f" Designs that crash, as {count(crashes, 'run')} did, are left out."
         for side, sign in ((1, "negative"), (-1, "positive")):
-            if (side * values).min() < 0 <= (side * emulator.y).min():
+            may_be = (side * emulator.dataset.sides < 0).any()  # as a result of "<0.01" may
+            if (side * values).min() < 0 <= (side * emulator.y).min() and not may_be:
                 text += f" No run is {sign}; the model does not know if that is possible."
         caveat = extrapolated(table.attrs | {"risk_beyond_runs": 0.0}, "the likely locations")
         if not caveat and emulator.support.beyond_responses(values.iloc[0]):
@@ -172,7 +174,7 @@ def _rivals(survey: Survey) -> Array:
     """The responses of the runs that keep to the same terms as an optimum."""
     emulator = survey.emulator
     space, U = emulator.input_distribution().space, emulator.data.U
-    kept = space.contains(space.check_all(emulator.runs))
+    kept = space.contains(space.check_all(emulator.runs)) & (emulator.dataset.sides == 0)
     for name, other in emulator.limited().items():
         low, high = emulator.limits[name]
         kept &= ~passes(other.posterior.mean(InCube(U)), high, low)

@@ -68,7 +68,10 @@ def curve_figure(emulator: Emulator) -> Figure:
     band = posterior.interval(new)
     axes.fill_between(x, *band, color=BLUE, alpha=0.25, lw=0, label="90% for the surface")
     axes.plot(x, posterior.mean(new), color=BLUE, label="Mean")
-    dots(axes, positions(input_, emulator.runs[name]), emulator.y, INK, label="Runs")
+    at, sides = positions(input_, emulator.runs[name]), emulator.dataset.sides
+    for side, marker, label in ((0, "o", "Runs"), (1, "^", "Above this"), (-1, "v", "Below this")):
+        if (rows := sides == side).any():
+            dots(axes, at[rows], emulator.y[rows], INK, marker=marker, label=label)
     label_input(axes, name, input_)
     axes.set_ylabel(plain(emulator.response))
     if spans_decades(emulator.y):

@@ -154,6 +154,8 @@ def _export(table: Table) -> Format | None:
         cells, curve = table.columns[name], curve_and_position(name)
         is_result = error_name(name) in table.columns or name in derived
         is_result |= curve is not None and curves[curve[0]] > 1
+        bare, censored = table.without_signs([name])
+        is_result |= bool(censored) and bare.is_numeric(name) and not censored[name].all()
         # A run has all its inputs before it has any result.
         if j > start and (
             is_result or table.is_blank(name)[unfinished].any() or _computed(cells, proposed)
