@@ -21,10 +21,13 @@ def command(
             "--surrogates",
             "-s",
             metavar="A,B,...",
-            help="Names or model files. Default: auto, bart, gp, treed_gp and kriging.",
+            help="The surrogates to compare, as names or model files. "
+            "Default: auto, bart, gp, treed_gp and kriging.",
         ),
     ] = None,
-    folds: Annotated[int, Option(min=2, metavar="N", help="The number of folds.")] = 5,
+    folds: Annotated[
+        int, Option(min=2, metavar="N", help="The number of cross-validation folds.")
+    ] = 5,
     inputs: options.Inputs = None,
     bounds: options.Bounds = None,
     noise: options.Noise = False,
@@ -36,7 +39,7 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Score surrogates on the same folds, and say which predicts best."""
+    """Cross-validate surrogates on the same folds of a table, and report which predicts best."""
     from bayesego.analysis.comparison import DEFAULTS, compare
     from bayesego.analysis.fitting import FlatResponseWarning
     from bayesego.tables import read_runs
@@ -48,9 +51,9 @@ def command(
     )
     output.say(runs.describe())
     if runs.has_replicates and not (noise or error):
-        output.say("Runs with the same inputs differ, so the fits allow for noise.")
+        output.say("Runs with the same inputs have different results, so the fits allow for noise.")
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FlatResponseWarning)  # the verdict says it
+        warnings.simplefilter("ignore", FlatResponseWarning)  # the verdict reports this
         table = compare(
             runs,
             surrogates=names,
@@ -67,6 +70,9 @@ def command(
         output.show_json({"response": runs.response, "scores": table.reset_index(), **table.attrs})
         return
     output.show_rows(table.reset_index(), digits=3)
-    output.say("Lower scores are better. Each _se is that of the difference from the first row.")
-    # Piped rows stay plain CSV.
+    output.say(
+        "Lower scores are better. Each _se column is the standard error of the difference from "
+        "the first row."
+    )
+    # When the output is piped, the verdict goes to stderr so that the rows remain valid CSV.
     (output.show_text if sys.stdout.isatty() else output.say)(table.attrs["verdict"])

@@ -14,7 +14,7 @@ from bayesego.errors import InputError
 if TYPE_CHECKING:
     from bayesego.study.results import Results
 
-# The columns of either kind of summary that fit a terminal.
+# The columns of the summary that are shown in a terminal, where not all of them fit.
 _SHOWN = {"problem", "method", "replicates", "mean", "median", "log_regret", "reached"}
 _SHOWN |= {"step_seconds", "size", "failed", "rmse", "crps", "coverage", "fit_seconds"}
 
@@ -28,10 +28,11 @@ def command(
         ),
     ],
     workers: Annotated[
-        int | None, Option(min=1, metavar="N", help="Worker processes. Default: one per core.")
+        int | None,
+        Option(min=1, metavar="N", help="The number of worker processes. Default: one per core."),
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
     ] = None,
     problems: Annotated[
         list[str] | None, Option(metavar="A,B,...", help="Run only these problems or groups.")
@@ -40,17 +41,23 @@ def command(
         list[str] | None, Option(metavar="A,B,...", help="Run only these methods.")
     ] = None,
     replicates: Annotated[
-        int | None, Option(min=1, metavar="N", help="In place of the spec's count.")
+        int | None, Option(min=1, metavar="N", help="Override the spec's number of replicates.")
     ] = None,
     folder: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FOLDER", help="Default: NAME.results for NAME.toml."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FOLDER",
+            help="The results folder. Default: NAME.results for NAME.toml.",
+        ),
     ] = None,
     report_only: Annotated[
-        bool, Option("--report-only", help="Run nothing; write the page from what is stored.")
+        bool,
+        Option("--report-only", help="Write the report from the stored records, and run nothing."),
     ] = False,
     no_report: Annotated[
-        bool, Option("--no-report", help="Store the replicates, and write no page or CSV.")
+        bool, Option("--no-report", help="Run the replicates, but write no report or CSV files.")
     ] = False,
     export: Annotated[
         bool, Option("--export", help="Also write the figures as PDF and SVG, and tables as LaTeX.")
@@ -61,9 +68,10 @@ def command(
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Compare methods on problems over many replicates.
+    """Compare optimisers or surrogates on problems, over many replicates.
 
-    Each replicate is stored as it ends, and the same command runs only those still missing.
+    Each replicate is stored as soon as it ends, so repeating the command runs only those that are
+    missing. The records end up in one file, NAME.results/records/study.zip, which you can share.
     """
     from bayesego import study
     from bayesego.parallel import available_cores
@@ -80,9 +88,9 @@ def command(
             output.show_text(path)
         return
     if report_only and no_report:
-        raise InputError("--report-only with --no-report leaves nothing to do. Drop one.")
+        raise InputError("--report-only cannot be combined with --no-report. Remove one of them.")
     if export and no_report:
-        raise InputError("--export writes the report's figures and tables. Drop --no-report.")
+        raise InputError("--export cannot be combined with --no-report. Remove one of them.")
     if is_records_file(spec):
         if runs_replicates:
             raise InputError(
@@ -126,7 +134,7 @@ def _run(spec: Path, **settings: Any) -> "Results":
         with progress("Replicates") as update:
             results = study.run(spec, progress=lambda n, total: update(n, total=total), **settings)
     except KeyboardInterrupt:
-        output.say("Interrupted. Finished replicates are stored, and the same command resumes.")
+        output.say("Interrupted. The finished replicates are stored. Repeat the command to resume.")
         raise
     output.say(
         f"Ran {results.n_run:,} replicate(s)." if results.n_run else "Nothing was left to run."

@@ -1,4 +1,4 @@
-"""Test functions with known optima, by name or by character."""
+"""Test functions with known optima, by name or by tag."""
 
 from copy import deepcopy
 
@@ -13,16 +13,16 @@ TAGS = tuple(sorted({tag for problem in PROBLEMS.values() for tag in problem.tag
 
 
 def get(name: str) -> Problem:
-    """The test problem of that name.
+    """Return the built-in test problem with this name.
 
     Args:
-        name: One of `NAMES`, in any case.
+        name: One of `NAMES`, in upper or lower case.
     """
     return deepcopy(PROBLEMS[_known("problem", name, NAMES)])
 
 
 def tagged(tag: str) -> tuple[str, ...]:
-    """The names of the problems that have some character.
+    """Return the names of the built-in problems that have this tag.
 
     Args:
         tag: One of `TAGS`, such as `"jumps"`.

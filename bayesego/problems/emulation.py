@@ -18,7 +18,7 @@ def _between(low: float, x: Array, high: float) -> Array:
 
 
 def foursquare(x: Array) -> Array:
-    """A tilted plane with a bump in one quarter, a hinge in another and steps on one side."""
+    """A tilted plane with a bump in one quarter, a hinge in another and jumps on one side."""
     a, b = _columns(x)
     bump = np.exp(-30 * ((a - 0.75) ** 2 + (b - 0.75) ** 2))
     hinge = 8.16 * np.maximum(0.35 - a, 0) * np.maximum(0.35 - b, 0)
@@ -44,7 +44,7 @@ def ripples(x: Array) -> Array:
 
 
 def sharkfin(x: Array) -> Array:
-    """27 steps on each axis, whose heights come from the digits of the step's number in base 3."""
+    """27 constant pieces along each input, with heights from each piece's number in base 3."""
     step = np.maximum(np.ceil(27 * x) - 1, 0)
     digits = step[..., None] // [1, 3, 9] % 3
     signs = (digits + 1) % 3 - 1  # 0, 1 and 2 stand for 0, +1 and -1
@@ -69,7 +69,7 @@ def gfunction6(x: Array) -> Array:
 
 
 def crater(x: Array) -> Array:
-    """The depth of an impact in a tile, which is zero under a threshold of speed."""
+    """The depth of an impact in a tile, which is zero below a threshold speed."""
     length, diameter, density, speed, threshold, strength, tile_density = _columns(x)
     debris = length**0.45 * diameter**0.55 * density**0.27
     tile = strength ** (1 / 4) * tile_density ** (1 / 6)
@@ -101,7 +101,7 @@ def sulfur(x: Array) -> Array:
 
 
 def ignition(x: Array) -> Array:
-    """A steep front on the sphere of radius 2. It falls without limit towards the origin."""
+    """A steep front on the sphere of radius 2. It is unbounded below at the origin."""
     radius = np.linalg.norm(x, axis=-1)
     with np.errstate(divide="ignore"):
         return 5 * np.log10(radius) + np.log10(1 + 1e5 * erfc(10 * (2 - radius)))

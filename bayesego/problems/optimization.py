@@ -1,4 +1,4 @@
-"""Formulas from the literature of optimisation, and a cliff of our own.
+"""Formulas from the literature of optimisation, and a discontinuous one of our own.
 
 Each takes points along the last axis and gives one value per point.
 """
@@ -11,7 +11,7 @@ from bayesego._types import Array
 
 
 def gramacy_lee(x: Array) -> Array:
-    """A ripple that fades, on a quartic. Gramacy and Lee (2012), Stat. Comput. 22, 713-722."""
+    """A decaying wave on a quartic. Gramacy and Lee (2012), Stat. Comput. 22, 713-722."""
     t = x[..., 0]
     return np.sin(10 * np.pi * t) / (2 * t) + (t - 1) ** 4
 
@@ -26,7 +26,7 @@ def ronkkonen(x: Array) -> Array:
 
 
 def spike4(x: Array) -> Array:
-    """A narrow well and a broad decoy on each axis. Example 4 of the same paper."""
+    """A narrow and a broad minimum along each input. Example 4 of the same paper."""
     return -(np.sin(x) + 2 * np.exp(-30 * x**2)).sum(axis=-1)
 
 
@@ -101,7 +101,7 @@ def shekel10(x: Array) -> Array:
 
 
 def cliff(x: Array) -> Array:
-    """A bowl whose bottom is cut off by a jump, so that the minimum lies on the edge."""
+    """A bowl whose bottom is cut off by a discontinuity, so that the minimum is at its edge."""
     a, b, c = x[..., 0], x[..., 1], x[..., 2]
     bowl = (a - 0.7) ** 2 + (b - 0.35) ** 2 + 0.5 * (c - 0.6) ** 2 + 0.6 * (a - 0.7) * (b - 0.35)
     return bowl + (a > 0.62) * (1.5 + 0.5 * np.sin(9 * b)) + 0.8 * (b < 0.2)

@@ -1,4 +1,4 @@
-"""A function with its bounds and what is known of its optimum."""
+"""A test function with its bounds and its known minimum."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,15 +13,16 @@ from bayesego.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A test function. Call it with one point for a number, or with rows for an array.
+    """A test function. Call it with one point to get a number, or with rows to get an array.
 
     Args:
-        name: What `get` and a study's spec call it.
-        formula: The function, of points along the last axis.
+        name: The name by which `get` and a study's spec refer to it.
+        formula: The function. It takes an array whose last axis holds the inputs.
         bounds: The lower and upper bound of each input.
-        minimum: The least value within the bounds; minus infinity if it falls without limit.
-        minimizers: A row for each point at the minimum. Of a whole region there, it gives one.
-        tags: Words for its character, from `TAGS`.
+        minimum: The lowest value within the bounds, or minus infinity if it is unbounded below.
+        minimizers: One row for each point that attains the minimum. If a whole region attains
+            it, one point of that region.
+        tags: The properties of the function, from `TAGS`.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""A study's page and CSV files, made from its stored results."""
+"""A study's HTML report and CSV files, made from its stored results."""
 
 import json
 from pathlib import Path
@@ -19,12 +19,12 @@ from bayesego.tables import write_csv
 
 
 def write_study(results: Results, *, export: bool = False) -> list[Path]:
-    """Write a study's page and CSV files beside its records.
+    """Write a study's HTML report and CSV files to `results.folder`.
 
     Args:
-        results: From `study.run` or `study.load`.
-        export: Also fill the folder `export` with every figure, as PDF and SVG, and every table,
-            as LaTeX.
+        results: The results that `study.run` or `study.load` returned.
+        export: Also write every figure as PDF and SVG, and every table as LaTeX, to the subfolder
+            `export`.
 
     Returns:
         The paths written.
@@ -90,15 +90,15 @@ def _ranks(ranking: Ranking, loss: str, labels: dict[str, str], looks: Looks) ->
         f"{labels[table.method[0]]} has the best mean rank by {loss}, {table['rank'][0]:.2f} of "
         f"{len(table)}. {_verdict(ranking, table, labels)}"
     )
-    unit = "problem" if ranking.by_problem else "replicate, so it speaks of these problems only"
+    unit = "problem" if ranking.by_problem else "replicate, so it applies to these problems only"
     setting = (
         f"Methods are ranked in each replicate of the {count(ranking.n_problems, 'problem')} that "
-        "they all ran, and a failure ranks last. Each pair gets Wilcoxon's signed-rank test, at 5% "
-        "over all pairs by Holm's method. The test weighs the size of each gap, which a rank does "
-        f"not. It has one observation for each {unit}."
+        "they all ran, and a failure ranks last. Each pair is compared by Wilcoxon's signed-rank "
+        "test at the 5% level, with Holm's correction. Unlike the ranks, the test takes account of "
+        f"the size of each difference. It has one observation for each {unit}."
     )
-    if ranking.left_out:
-        setting += f" Too seldom run to be ranked: {listing(map(labels.get, ranking.left_out))}."
+    if left_out := listing(map(labels.get, ranking.left_out)):
+        setting += f" These methods ran on too few problems to be ranked: {left_out}."
     shown = table.assign(
         method=table.method.map(labels),
         beats=["; ".join(labels[name] for name in own) for own in table.beats],
@@ -119,17 +119,17 @@ def _ranks(ranking: Ranking, loss: str, labels: dict[str, str], looks: Looks) ->
             "Adjusted p": pairs.p,
         }
     )
-    caption = f"Mean ranks by {loss}. A bar joins methods of which the test tells no two apart."
+    caption = f"Mean ranks by {loss}. A bar joins methods that do not differ significantly."
     exhibits = [
         Exhibit("ranks", rank_figure(ranking, labels, looks), caption),
         Exhibit("ranks", shown.round(2), f"Mean ranks by {loss}; 1 is best."),
-        Exhibit("tests", pairs, "Wilcoxon's test with Holm's adjustment.", "The test of each pair"),
+        Exhibit("tests", pairs, "Wilcoxon's test with Holm's correction.", "The test of each pair"),
     ]
     return Section("all", "All problems", setting, finding, exhibits)
 
 
 def _verdict(ranking: Ranking, table: pd.DataFrame, labels: dict[str, str]) -> str:
-    """Whom the first method of the table beats, and where it is behind."""
+    """Which methods the best one beats, and where it loses."""
     best, beaten, mixed = table.method[0], table.beats[0], table.mixed[0]
     if len(beaten) == len(table) - 1:
         return "It clearly beats all others."

@@ -14,7 +14,7 @@ from bayesego.report.study_figures import Looks, legend
 from bayesego.report.style import INK, MARKERS, RED, panels, plain, styled
 from bayesego.sampling.thinning import thinned
 
-_WORST_SHADE = 10  # times the best of a row; beyond it, colour tells nothing more
+_WORST_SHADE = 10  # times the best of a row; all worse scores get the same colour
 _TINY = 1e-12
 
 
@@ -91,7 +91,7 @@ def heat_map(scores: pd.DataFrame, cells: pd.DataFrame) -> Figure:
     axes.grid(False)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-    bar = figure.colorbar(mesh, label="Times the best", aspect=6 + len(scores), fraction=0.03)
+    bar = figure.colorbar(mesh, label="Ratio to the best", aspect=6 + len(scores), fraction=0.03)
     bar.set_ticks([1, 2, 5, _WORST_SHADE], labels=["1", "2", "5", f"{_WORST_SHADE}+"])
     bar.minorticks_off()
     bar.ax.invert_yaxis()
@@ -115,7 +115,7 @@ def time_figure(rows: pd.DataFrame, labels: Mapping[str, str], looks: Looks) -> 
         axes.set_xlabel(f"CPU seconds to {verb}")
         if len(done):
             _log_scale(axes, "x")
-    both[0].set_ylabel("CRPS over the response's sd")
+    both[0].set_ylabel("CRPS / sd of the response")
     if len(done):
         _log_scale(both[0], "y")
         bare = {name: look | {"linestyle": "", "markersize": 7} for name, look in looks.items()}

@@ -54,7 +54,7 @@ def legend(figure: Figure, labels: Mapping[str, str], looks: Looks) -> None:
 
 @styled
 def rank_figure(ranking: Ranking, labels: Mapping[str, str], looks: Looks) -> Figure:
-    """Mean ranks. A bar spans methods of which the test can tell no two apart."""
+    """Mean ranks. A bar spans methods that do not differ significantly."""
     table, ties = ranking.table(), ranking.ties()
     n = len(table)
     figure, (axes,) = panels(height=0.7 + 0.3 * n)
@@ -123,18 +123,18 @@ def draw_differences(axes: Axes, contest: Contest, looks: Looks) -> None:
 
 
 def draw_times(axes: Axes, contest: Contest, looks: Looks) -> None:
-    """The median, which a worker's first step, with its imports and compilation, cannot move."""
+    """Plot the median time, which is robust to the imports and compilation in a first call."""
     for name, curves in contest.entries.items():
-        steps = [record["cpu_ms"] for record in curves.records]
+        replicates = [record["cpu_ms"] for record in curves.records]
         medians = [
-            np.median([times[k] for times in steps if k < len(times)])
-            for k in range(max(map(len, steps)))
+            np.median([times[k] for times in replicates if k < len(times)])
+            for k in range(max(map(len, replicates)))
         ]
         runs = curves.n_init + 1 + np.arange(len(medians))
         axes.plot(runs, np.maximum(medians, 1e-3) / 1000, **looks[name])
     if any(len(curves.step_seconds) for curves in contest.entries.values()):
         axes.set_yscale("log")
-    _label(axes, "Median CPU seconds per step")
+    _label(axes, "Median CPU seconds per iteration")
 
 
 def _band(

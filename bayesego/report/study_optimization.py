@@ -1,4 +1,4 @@
-"""What the page of a study of optimisation shows."""
+"""The sections of an optimisation study's report."""
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,10 @@ def overview(
     if not contests or not methods:
         return []
     caption = (
-        f"Runtime distribution over {count(len(contests), 'problem')}: the share of targets met, "
-        "over all replicates. Each problem has 41 targets, from the median regret of its first "
-        "designs down to eight decades below. Past a problem's budget, its share stays as it was."
+        f"Runtime distribution over {count(len(contests), 'problem')}: the fraction of targets "
+        "reached, over all replicates. Each problem has 41 targets, from the median regret after "
+        "the initial design down to eight orders of magnitude below it. Beyond a problem's budget, "
+        "its fraction is held constant."
     )
     figure = runtime_figure(contests, {name: labels[name] for name in ranking.methods}, looks)
     return [Exhibit("runtime", figure, caption)]
@@ -37,14 +38,15 @@ def sections(results: OptimizationResults, labels: dict[str, str], looks: Looks)
             Exhibit(
                 "progress",
                 contest_figure(contest, looks),
-                "Progress against the number of runs. Bands are bootstrap intervals; Wilson's for "
-                "the share, and Student's for the differences. A step's time leaves out the run.",
+                "Progress against the number of runs. Bands are Wilson's intervals for the "
+                "replicates at the target, Student's for the differences, and bootstrap intervals "
+                "elsewhere. The time of an iteration excludes the run itself.",
             ),
             Exhibit("summary", _summary_table(own, labels), "At the end of the budget."),
             Exhibit(
                 "differences",
                 _difference_table(pairs, labels),
-                "Mean differences between replicates with the same first design. A negative "
+                "Mean differences between replicates with the same initial design. A negative "
                 "difference in log regret favours the first method.",
                 heading="Paired differences",
             ),
@@ -61,22 +63,22 @@ def _setting(contest: Contest) -> str:
     aim = f"a regret of {number(contest.target_regret, 3)}" if target is None else number(target, 6)
     return (
         f"{'Maximised' if problem.maximize else 'Minimised'} in {count(problem.budget, 'run')}, "
-        f"of which the shared first design takes {contest.n_init}. "
-        f"Regret is the gap to {reference}. The target is {aim}."
+        f"of which the shared initial design takes {contest.n_init}. "
+        f"Regret is the distance to {reference}. The target is {aim}."
     )
 
 
 def _finding(contest: Contest, own: pd.DataFrame, pairs: pd.DataFrame, labels: dict) -> str:
-    """Name the leader, and the methods that the paired intervals cannot tell from it."""
+    """Name the leader, and the methods that the paired intervals cannot separate from it."""
     ranked = own.dropna(subset="log_regret").sort_values("log_regret")
     if ranked.empty:
-        return "Every method has replicates with no valid run."
+        return "Every method has replicates with no feasible run."
     leader = ranked.iloc[0]
     median = f"a median best of {number(leader['median'], 5)}"
     if len(own) == 1:
         return f"{labels[leader.method]} reaches {median}."
     rest = lead(leader.method, own.method, pairs, "log_regret", labels)
-    return f"{labels[leader.method]} has the least log regret, with {median}. It is {rest}."
+    return f"{labels[leader.method]} has the lowest log regret, with {median}. It is {rest}."
 
 
 def _summary_table(own: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
@@ -89,7 +91,7 @@ def _summary_table(own: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
             "Log10 regret": own.log_regret.round(2),
             "At target": own.reached.map(percent),
             "Median runs to target": own.runs_to_target.replace(np.inf, np.nan),
-            "CPU ms per step": 1000 * own.step_seconds,
+            "CPU ms per iteration": 1000 * own.step_seconds,
         }
     )
 

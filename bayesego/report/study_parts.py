@@ -1,4 +1,4 @@
-"""The parts of a study's page, which are also what it exports."""
+"""The parts of a study's report, which are also what it exports."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class Section(NamedTuple):
 def lead(
     leader: str, methods: Iterable[str], pairs: pd.DataFrame, score: str, labels: dict[str, str]
 ) -> str:
-    """Say which methods the paired intervals of `score` cannot tell from the leader."""
+    """Say which methods the paired intervals of `score` cannot separate from the leader."""
     beaten = {
         *pairs[(pairs.method == leader) & (pairs[f"{score}_high"] < 0)].other,
         *pairs[(pairs.other == leader) & (pairs[f"{score}_low"] > 0)].method,

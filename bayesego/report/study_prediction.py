@@ -1,4 +1,4 @@
-"""What the page of a study of prediction shows."""
+"""The sections of a prediction study's report."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ _DESIGNS = {
     "random": "a random Latin hypercube",
     "sobol": "a Sobol sequence",
     "halton": "a Halton sequence",
-    "sequential": "runs that each method adds to a shared first design",
+    "sequential": "runs that each method adds to a shared initial design",
 }
 
 
@@ -40,19 +40,22 @@ def overview(
     cells = scores.map(lambda value: "" if np.isnan(value) else number(value, 2))
     cells = cells.mask(failed.to_numpy() > 0, (cells + "*").replace("*", "failed"))
     caption = (
-        "Mean CRPS over the sd of the response, at each problem's largest size (in brackets). "
-        "The response's mean and sd alone would score about 0.56."
-    ) + " A star says that some replicates failed, and are left out." * bool(failed.any(axis=None))
+        "Mean CRPS divided by the standard deviation of the response, at each problem's largest "
+        "size (in brackets). A model that ignores the inputs would score about 0.56."
+    )
+    if failed.any(axis=None):
+        caption += " A star means that some replicates failed and are left out."
     table = cells.copy()
     table.insert(0, "Problem", cells.index, allow_duplicates=True)
     return [
-        Exhibit("scores", heat_map(scores, cells), f"{caption} The best of a row is bold."),
+        Exhibit("scores", heat_map(scores, cells), f"{caption} The best in each row is bold."),
         Exhibit("scores", table, caption, "The same as a table"),
         Exhibit(
             "time",
             time_figure(rows, labels, looks),
-            "Accuracy against time, at each problem's largest size. Small marks are problems, and "
-            "a large one is their geometric mean over the problems that all of these finished.",
+            "Accuracy against time, at each problem's largest size. Each small marker is one "
+            "problem. A large marker is a method's geometric mean over the problems that every "
+            "method finished.",
         ),
     ]
 
@@ -82,8 +85,8 @@ def sections(results: PredictionResults, labels: dict[str, str], looks: Looks) -
             Exhibit(
                 "differences",
                 _difference_table(pairs, labels),
-                "Mean differences between replicates with the same runs. A negative one favours "
-                "the first method, and wins are by CRPS.",
+                "Mean differences between replicates with the same runs. A negative difference "
+                "favours the first method. Wins and losses are counted by CRPS.",
                 heading="Paired differences",
             ),
         ]
@@ -94,12 +97,12 @@ def sections(results: PredictionResults, labels: dict[str, str], looks: Looks) -
 
 
 def _by_case(results: PredictionResults) -> pd.DataFrame:
-    """The summary, with a method that has a design of its own set beside its rivals."""
+    """The summary, with each method under its problem's design even if it sets its own."""
     return results.summary().assign(design=[e.problem.settings["design"] for e in results.entries])
 
 
 def _titles(results: PredictionResults) -> dict[tuple, str]:
-    """Each variant's title, which names what tells it from the problem's others."""
+    """Each variant's title, which names what distinguishes it from the problem's others."""
     labels = {entry.problem.key[:3]: entry.problem.label for entry in results.entries}
     titles = {}
     for (name, ratio, design), label in labels.items():
@@ -115,8 +118,9 @@ def _setting(case: StudyProblem) -> str:
         return f"Fitted to rows of {settings['table']}, and scored on {settings['test']}."
     if "table" in settings:
         return (
-            f"Each replicate deals {settings['table']} into {settings['folds']} new folds, and "
-            "predicts each from the others. Intervals show the luck of the deal, not of the table."
+            f"Each replicate splits {settings['table']} into {settings['folds']} new folds, and "
+            "predicts each fold from the others. The intervals show the variation between splits "
+            "of this table, not between data sets."
         )
     text = f"Fitted to {_DESIGNS[settings['design']]}"
     if ratio := settings["noise_ratio"]:
@@ -139,7 +143,7 @@ def _finding(own: pd.DataFrame, pairs: pd.DataFrame, labels: dict[str, str]) -> 
     if len(ranked) == 1:
         return f"{text}a CRPS of {number(best.crps, 3)}.{failures}"
     rest = lead(best.method, ranked.method, pairs[pairs["size"] == size], "log_crps", labels)
-    return f"{text}the least CRPS, {number(best.crps, 3)}. It is {rest}.{failures}"
+    return f"{text}the lowest CRPS, {number(best.crps, 3)}. It is {rest}.{failures}"
 
 
 def _summary_table(own: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:

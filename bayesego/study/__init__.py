@@ -1,4 +1,4 @@
-"""Replicated comparisons of methods on problems."""
+"""Replicated comparisons of optimisers or of surrogates on test problems."""
 
 from importlib import import_module
 from typing import Any

@@ -17,14 +17,14 @@ _PLACE = ["problem", "method", "size", "noise_ratio", "design", "group"]
 _SCORES = ["rmse", "crps", "median_crps", "log_score", "coverage", "width", "scale"]
 _TIMES = {"fit_s": "fit_seconds", "predict_s": "predict_seconds", "design_s": "design_seconds"}
 _PAIRED = ["rmse", "crps", "log_crps", "log_score"]
-_RESOLUTION = 1e-12  # of the response's sd; a perfect score would rule a log scale
+_RESOLUTION = 1e-12  # times the response's sd. A perfect score would dominate a log scale.
 
 
 class PredictionResults(Results):
     def __init__(self, study: Study, store: Store, **options: Any) -> None:
         super().__init__(study, store, **options)
         self._cases = [list(own) for _, own in groupby(self.entries, lambda e: e.problem.key)]
-        self.notes += [note for entries in self._cases for note in _doubts(entries)]
+        self.notes += [note for entries in self._cases for note in _caveats(entries)]
 
     def to_frame(self) -> pd.DataFrame:
         rows = [
@@ -76,7 +76,7 @@ class PredictionResults(Results):
 
 
 def _size(entries: list[Entry]) -> int:
-    """For all of a table, the mean number of rows in a fit; 0 if no fit has finished."""
+    """The training size. For "all" it is the mean number of rows, or 0 if no fit has finished."""
     size = entries[0].problem.budget
     return next((r["n"] for e in entries for r in e.records), 0) if size == "all" else size
 
@@ -120,19 +120,21 @@ def _difference_row(mine: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, Any]:
     return row | {"pairs": len(gaps)}
 
 
-def _doubts(entries: list[Entry]) -> list[str]:
-    """What a reader should know of the runs behind one case's scores."""
+def _caveats(entries: list[Entry]) -> list[str]:
+    """Notes on anything unusual about the runs behind one case's scores."""
     case, notes = entries[0].problem, []
     records = [(e.method.design_on(case), record) for e in entries for record in e.records]
     met = {(design, record["replicate"], record["data"]) for design, record in records}
     if len(met) > len({each[:2] for each in met}):
         notes.append(
-            f"The methods on {case} did not all get the same runs: the problem is random, or has "
-            "changed. Set noise = true or a new revision."
+            f"The methods on {case} did not all get the same runs, so the problem is random or "
+            "has changed. Set noise = true if it is random, or a new revision if it has changed."
         )
     if "table" in case.settings:
         if not case.files_digest:
-            notes.append(f"{case} is shown as it last ran, as its table is not here.")
+            notes.append(f"{case} is shown as it last ran, because its table is not here.")
     elif any(r["n"] < case.budget or r["n_test"] < case.settings["n_test"] for _, r in records):
-        notes.append(f"Some runs of {case} gave no value, and are neither fitted nor predicted.")
+        notes.append(
+            f"Some runs of {case} gave no value, so they were left out of training and testing."
+        )
     return notes

@@ -1,8 +1,8 @@
-"""The migration of a store from format 1, which filed results under digests of parts of files.
+"""Reading records of format 1, which were named by digests of parts of the user's files.
 
-Those digests cannot be computed from the user's code any more. So the records are matched to the
-spec by name and settings, and the first run of the study writes the matches down. From then on, an
-edit of the code starts afresh as usual.
+This version cannot compute those digests. It therefore matches the records to the spec by name and
+settings, and the first run of the study stores the matches. After that, an edit to the code causes
+a rerun as usual.
 """
 
 import json
@@ -29,7 +29,7 @@ def adopt_old_records(study: Study, store: Store, *, to_run: bool) -> list[str]:
     taken, unsure = set(store.adopted.values()), set()
 
     def adopt(new: str, matches: list[str]) -> None:
-        """Take the first match, unless one of them was taken for the code as it was then."""
+        """Adopt the first match, unless one already belongs to an earlier version of the code."""
         if matches and not taken.intersection(matches):
             store.adopted[new] = matches[0]
 
@@ -52,14 +52,14 @@ def adopt_old_records(study: Study, store: Store, *, to_run: bool) -> list[str]:
     if len(store.adopted) > len(taken):
         notices.append(
             "Results from an earlier bayesego were matched to this spec by name and settings. If "
-            "you have edited a function since they ran, put revision = 2 in its table."
+            "you have edited a function since they ran, add revision = 2 to its table to rerun it."
         )
         if to_run:
             with suppress(PermissionError):  # a finished study may be read-only
                 store.save_adopted()
     notices += [
         f"{name} has results from an earlier bayesego that do not name their noise or design. "
-        "Run the study once: that finds out by calling the function, and repeats no fit."
+        "Run the study once to identify them. That calls the function, but repeats no fit."
         for name in sorted(unsure)
     ]
     return notices
@@ -103,9 +103,9 @@ def _homes_by_header(store: Store, problem: StudyProblem) -> list[str]:
 def _homes_by_records(
     store: Store, study: Study, pairing: Pairing, to_run: bool
 ) -> list[str] | None:
-    """A study of prediction that keeps no runs has only the size and a digest of the responses.
+    """Find a case's folder by its size and the digest of its responses, if no runs were stored.
 
-    None says that the size alone does not tell which folder it is.
+    Returns None if the function may not be called and the size alone does not identify the folder.
     """
     case, method, _ = pairing
     assert isinstance(case, Case)
@@ -125,7 +125,7 @@ def _homes_by_records(
 
 def _has_runs(record: Record, case: Case, method: Method) -> bool:
     """Whether the record was made from the runs that the case gives."""
-    from bayesego.study.scoring import runs_digest  # spares workers pandas
+    from bayesego.study.scoring import runs_digest  # late, so workers need not import pandas
 
     try:
         return runs_digest(case, method, record["replicate"]) == record["data"]

@@ -1,4 +1,4 @@
-"""A problem of prediction at one size, noise and design, and the runs of each replicate."""
+"""A prediction problem at one size, noise level and design, and each replicate's runs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -24,11 +24,11 @@ _DESIGNS: dict[str, Any] = {
 }
 _SAMPLING = ("size", "design", "noise_ratio", "noisy_test", "n_test", "n_init")
 
-_recent: dict[str, dict[str, Any]] = {}  # methods take turns on the same runs
+_recent: dict[str, dict[str, Any]] = {}  # a cache, since successive methods need the same runs
 
 
 class Split(NamedTuple):
-    """Runs to fit and runs to predict. Inputs are in the unit cube."""
+    """Training runs and test runs. Inputs are in the unit cube."""
 
     U: Array
     y: Array
@@ -38,11 +38,11 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True)
 class Case(StudyProblem):
-    """Its `settings` hold one `size`, one `noise_ratio` and one `design`."""
+    """A prediction problem whose `settings` hold one `size`, one `noise_ratio` and one `design`."""
 
-    _NEEDS = "one output to predict, which response = 'NAME' in the study can choose"
+    _NEEDS = "one output to predict, which you can select with response = 'NAME' in the study"
 
-    session: str = ""  # a worker may outlive a study, and the files that a function reads change
+    session: str = ""  # part of the cache key, since a worker may outlive a study and its data
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -65,12 +65,12 @@ class Case(StudyProblem):
 
     @property
     def keeps_runs(self) -> bool:
-        """By default, those that are slow to make again or that would come out otherwise."""
+        """Whether runs are stored. By default they are if they are slow to repeat, or random."""
         by_default = "simulator" in self.settings or self.settings.get("noise", False)
         return not self.is_table and self.settings.get("keep_runs", by_default)
 
     def identity(self) -> dict[str, Any]:
-        # A table may move. The store files its results by its content.
+        # A table may be moved, so the store identifies it by its content instead.
         unused = ("table", "test", "source") if self.is_table else ()
         return {key: value for key, value in super().identity().items() if key not in unused}
 
@@ -78,7 +78,7 @@ class Case(StudyProblem):
         return replace(super().objective(replicate), limits={})
 
     def samples(self, method: Method) -> dict[str, "Case"]:
-        """The sets of runs that methods share, each as a case that holds only what fixes it."""
+        """The shared training and test sets, as cases with only the settings that define them."""
         common = {key: value for key, value in self.settings.items() if key not in _SAMPLING}
         train = {"design": method.design_on(self), "size": self.budget}
         if train["design"] == "sequential":
@@ -90,7 +90,7 @@ class Case(StudyProblem):
         }
 
     def runs(self, replicate: int) -> dict[str, Any]:
-        """Make one of the `samples`: its points `U` and responses `y`, less the runs that fail."""
+        """Make one of the `samples`: the points `U` and responses `y` of its successful runs."""
         key = digest([self.session, self.name, self.identity(), replicate])
         _recent[key] = runs = _recent.pop(key, None) or self._make_runs(replicate)
         for old in list(_recent)[:-4]:
@@ -106,13 +106,13 @@ class Case(StudyProblem):
         if design == "maximin":
             U = objective.design(n, rng)
         else:
-            U = space.admit(_DESIGNS[design](n, space.dim, rng=rng).round(6))  # short, to store
+            U = space.admit(_DESIGNS[design](n, space.dim, rng=rng).round(6))  # to save space
             U = np.vstack([U, space.sample(n - len(U), rng)]) if len(U) < n else U
         outcomes = [objective.evaluate(x) for x in space.decode(U)]
         y = np.array([outcome.score if role == "test" else outcome.y for outcome in outcomes])
         if (done := np.isfinite(y)).sum() < 2:
             reason = next((o.reason for o in outcomes if o.reason), "there are no other points")
-            raise InputError(f"Under 2 of the problem's {n} runs gave a value: {reason}")
+            raise InputError(f"Fewer than 2 of the problem's {n} runs gave a value: {reason}")
         return {"U": U[done].tolist(), "y": y[done].tolist()}
 
     def _response(self, spec: Any) -> str | None:
@@ -152,7 +152,7 @@ class Case(StudyProblem):
                 f"{runs.source} {spare} only {fewest} runs, too few for a size of {size}. "
                 'Give this problem smaller sizes, or sizes = ["all"].'
             )
-        order = self.rng(replicate, "rows").permutation(len(y))  # a size holds those below it
+        order = self.rng(replicate, "rows").permutation(len(y))  # the sizes are nested
         rows = [order[part[0][order]][: None if size == "all" else size] for part in parts]
         return [Split(U[own], y[own], *part[1:]) for own, part in zip(rows, parts, strict=True)]
 
@@ -164,6 +164,6 @@ class Case(StudyProblem):
 
 
 def table_digest(settings: Mapping[str, Any], folder: Path) -> str | None:
-    """Of a problem's table and test table; None if one is absent."""
+    """The digest of a problem's table and test table, or None if either is missing."""
     files = [folder / settings[key] for key in ("table", "test") if key in settings]
     return digest(list(map(files_digest, files))) if all(map(Path.is_file, files)) else None

@@ -1,4 +1,4 @@
-"""Finding a spec's mistakes before hours are spent."""
+"""Checks that find a spec's mistakes before any replicate runs."""
 
 import re
 import warnings
@@ -11,18 +11,18 @@ from bayesego.errors import InputError
 from bayesego.study.cases import Case
 from bayesego.study.fingerprint import digest
 from bayesego.study.objectives import Objective, StudyProblem
-from bayesego.study.replicate import REHEARSAL, Job, Report
+from bayesego.study.replicate import DRY_RUN, Job, Report
 from bayesego.study.spec import Pairing
 
 Execute = Callable[[list[Job]], Iterable[tuple[Job, Report]]]
 
 
 def runnable(pairings: list[Pairing], execute: Execute, *, runs_here: bool) -> list[Pairing]:
-    """Raise what every replicate would raise later, and drop optional problems that cannot run.
+    """Raise any error that all replicates would hit, and drop optional problems that cannot run.
 
-    Regressors are tried out by `execute`, on the workers, as one may crash its process.
+    Regressors are tried out by `execute`, on the workers, because one may crash its process.
     """
-    kept, rehearsals = [], {}
+    kept, dry_runs = [], {}
     for name, group in groupby(pairings, lambda pairing: pairing.problem.name):
         own = list(group)
         problem = own[0].problem
@@ -39,11 +39,11 @@ def runnable(pairings: list[Pairing], execute: Execute, *, runs_here: bool) -> l
         for case, method, _ in own:
             if isinstance(case, Case) and method.code:
                 key = digest([method.identity(), method.design_on(case), dim])
-                rehearsals[key] = Job(case, method, REHEARSAL, design=dim)
+                dry_runs[key] = Job(case, method, DRY_RUN, design=dim)
             elif objective and not isinstance(case, Case):
                 with within(f"[methods.{method.name}]"):
                     method.check(objective, objective.space.sample(1, 0))
-    for _, report in list(execute(list(rehearsals.values()))):
+    for _, report in list(execute(list(dry_runs.values()))):
         if "refusal" in report.record:
             raise InputError(report.record["refusal"])
     return kept
@@ -60,14 +60,14 @@ def _objective(problem: StudyProblem, runs_here: bool) -> Objective | None:
         return problem.objective(0)
     except InputError:
         raise
-    except Exception as error:  # a factory may fail for this seed only; its replicates will tell
+    except Exception as error:  # a factory may fail for this seed only; its replicates will show
         if problem.settings.get("optional") and isinstance(error, OSError | ImportError):
             raise InputError(str(error)) from None
         return None
 
 
 def _check_table(pairings: list[Pairing]) -> int | None:
-    """Deal every replicate's folds, and return the number of inputs. None if it is no table."""
+    """Check every replicate's folds. Returns the number of inputs, or None if there is no table."""
     cases = {c.key: c for c, _, _ in pairings if isinstance(c, Case) and c.is_table}
     if not cases:
         return None

@@ -27,7 +27,7 @@ class Code:
 
     @classmethod
     def find(cls, reference: str, folder: Path) -> "Code":
-        """Read the source, but import nothing: a study's page needs none of its optimisers."""
+        """Hash the source without importing it, so that a report needs none of the packages."""
         module, _, name = reference.partition(":")
         module = module.removesuffix(".py").replace("/", ".")
         if not all(part.isidentifier() for part in f"{module}.{name}".split(".")):
@@ -54,7 +54,7 @@ class Code:
 
 
 def accepted(function: Any, **offered: Any) -> dict[str, Any]:
-    """Those of the offered keywords that a user's function or class has a parameter for."""
+    """The subset of the offered keyword arguments that a user's function or class accepts."""
     try:
         names = inspect.signature(function).parameters
     except (TypeError, ValueError):  # compiled code may have no signature

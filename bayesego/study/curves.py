@@ -10,8 +10,8 @@ from bayesego.study.methods import Method
 from bayesego.study.objectives import StudyProblem
 from bayesego.study.store import Record
 
-_DEFAULT_TARGET = 0.01  # of the regret that a first design typically leaves
-_RESOLUTION = 1e-8  # of the same; regrets under it are rounding error, and would rule a log scale
+_DEFAULT_TARGET = 0.01  # times the median regret after the initial design
+_RESOLUTION = 1e-8  # times the same. Smaller regrets are rounding error, and would dominate a log.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Curves:
     problem: StudyProblem
     method: Method
     records: list[Record]
-    settings: Record  # the method's, as stored with the records
+    settings: Record  # the method's settings, as stored with the records
 
     @cached_property
     def replicates(self) -> Array:
@@ -33,7 +33,7 @@ class Curves:
 
     @cached_property
     def best(self) -> Array:
-        """NaN before the first valid run, and between the sizes of one-shot designs."""
+        """The best value so far. NaN before a feasible run, and between one-shot designs' sizes."""
         best = np.full((len(self.records), self.problem.budget), np.nan)
         for row, record in zip(best, self.records, strict=True):
             for run, value in record["best"]:
@@ -45,18 +45,20 @@ class Curves:
     @cached_property
     def optimum(self) -> Array:
         """Each replicate's true optimum, as a column; NaN where it is not known."""
-        said = self.problem.settings.get("minimum", self.problem.settings.get("maximum"))
-        values = [record.get("optimum") if said is None else said for record in self.records]
+        declared = self.problem.settings.get("minimum", self.problem.settings.get("maximum"))
+        values = [
+            record.get("optimum") if declared is None else declared for record in self.records
+        ]
         return np.array(values, dtype=float)[:, None]
 
     @cached_property
     def step_seconds(self) -> Array:
-        """The CPU time of every step after the first design, over all replicates."""
+        """The CPU time of every iteration after the initial design, over all replicates."""
         return np.concatenate([record["cpu_ms"] for record in self.records]) / 1000
 
 
 class Contest:
-    """All methods on one problem, and the yardsticks that they share.
+    """All methods on one problem, and the optimum and targets by which they are compared.
 
     Where the optimum is not known, the best value that any method found stands in for it.
     """
@@ -96,7 +98,7 @@ class Contest:
         return np.where(reached.any(axis=1), reached.argmax(axis=1) + 1, np.inf)
 
     def runtime_distribution(self, method: str, runs: Array) -> Array:
-        """The share of pairs of a replicate and a target that are met within each of `runs`.
+        """The fraction of (replicate, target) pairs that are reached within each of `runs`.
 
         The targets are regrets spread evenly over the decades that `log_regret` resolves
         (Hansen et al. 2021, Optim. Methods Softw. 36, 114-144).

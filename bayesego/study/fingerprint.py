@@ -35,7 +35,7 @@ def files_digest(path: Path) -> str:
 
 @cache
 def own_version() -> dict[str, str]:
-    """Which bayesego this is. Its version number stays the same from one commit to the next."""
+    """The version of bayesego, and a digest of its source to distinguish between commits."""
     package = Path(__file__).parents[1]
     sources = {file.relative_to(package).as_posix(): file for file in package.rglob("*.py")}
     source = digest({name: files_digest(file) for name, file in sources.items()})

@@ -45,22 +45,22 @@ class Method:
         return self.settings.get("design", case.settings["design"])
 
     def identity(self) -> dict[str, Any]:
-        """All that the spec says of how the method runs."""
+        """The settings in the spec that affect the method's results."""
         own = {key: value for key, value in self.settings.items() if key not in _COSMETIC}
         return {**own, "source": self.code.identity()} if self.code else own
 
     def resolved(self, *, run_code: bool) -> "Method":
         """The method with its `defaults` filled in, which checks the surrogate's settings.
 
-        Without `run_code`, a surrogate that needs a user's code is known by its files alone.
+        Without `run_code`, a surrogate that needs a user's code is identified by its files alone.
         """
-        from bayesego.tables import read_text, read_toml  # spares workers pandas
+        from bayesego.tables import read_text, read_toml  # late: workers need no pandas
 
         if "surrogate" not in self.settings or self.code:
             return self
         file, record = self._model_file(), self.settings["surrogate"]
         if file and file.suffix.lower() == ".py":
-            read_text(file)  # says why, if it cannot be read
+            read_text(file)  # raises a helpful error if it cannot be read
             return replace(self, defaults={"model": code_digest(file, file.parent)})
         record = read_toml(file) if file else record
         program = record.get("model") if file else None
@@ -74,7 +74,7 @@ class Method:
         return replace(self, defaults=built | known)
 
     def matches(self, header: Mapping[str, Any]) -> bool:
-        """Whether a header of the store is this method's.
+        """Whether a stored header describes this method.
 
         A setting that only one version of a surrogate has does not make it another method.
         """
@@ -92,7 +92,7 @@ class Method:
         return {"unbuilt", "program_digest"} <= self.defaults.keys() - old.keys()
 
     def model(self, **offered: Any) -> Any:
-        """A new surrogate or regressor. A user's class gets what it names of `offered`."""
+        """A new surrogate or regressor. A user's class receives what it accepts of `offered`."""
         if not self.code:
             return resolve(self._model_file() or self.settings["surrogate"])
         table = self.settings.get("surrogate", self.settings.get("options", {}))
@@ -100,7 +100,9 @@ class Method:
         maker = self.code.load(or_with="fit")
         if hasattr(maker, "fit") and not isinstance(maker, type):
             if options:
-                raise InputError(f"{self.code} is an object. Name its class, or drop the options.")
+                raise InputError(
+                    f"{self.code} is an object. Name its class, or remove the options."
+                )
             return copy.deepcopy(maker)
         try:
             return maker(**(accepted(maker, **offered) | options))
@@ -113,7 +115,7 @@ class Method:
             raise InputError(f"{file} was edited while the study ran. Run it again.")
 
     def check(self, objective: Objective, design: Array) -> None:
-        """Raise now what every replicate would raise later."""
+        """Raise any error that every replicate would otherwise hit later."""
         if "surrogate" in self.settings:
             self._campaign(objective, design, seed=0)
         elif self.code:
@@ -125,7 +127,7 @@ class Method:
         return [*range(n_init + every, budget, every), budget] if budget > n_init else []
 
     def run(self, trial: Trial, objective: Objective, design: Array) -> None:
-        """Spend the trial's budget, starting with the shared first design."""
+        """Spend the trial's budget, starting with the shared initial design."""
         if "surrogate" in self.settings:
             _follow(self._campaign(objective, design, trial.seed), trial)
             return

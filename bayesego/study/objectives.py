@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     x: Point
     outputs: dict[str, float]  # empty if the run failed
     y: float
-    valid_y: float  # NaN if a limit is broken
+    valid_y: float  # NaN if an output constraint is violated
     score: float  # the same without noise, where that is known
     reason: str = ""
 
@@ -55,13 +55,13 @@ class Objective:
         return -1.0 if self.maximize else 1.0
 
     def evaluate(self, x: Table) -> Outcome:
-        """Only `RunFailed` or a missing value is a failed run; other errors pass on."""
+        """Only `RunFailed` or a missing value is a failed run; other errors propagate."""
         point, needed = dict(x), [self.response, *self.limits]
         try:
             if self.space.constraints and not self.space.contains([point])[0]:
-                raise RunFailed("the inputs break a constraint")
+                raise RunFailed("the inputs violate a constraint")
             answer = self.function(self._argument(point))
-        except PassingFailure:  # it says nothing of the point, so the replicate must run again
+        except PassingFailure:  # the point is not at fault, so the replicate must run again
             raise
         except RunFailed as error:
             answer = error
@@ -71,15 +71,17 @@ class Objective:
         if y is None:
             return Outcome(point, {}, math.nan, math.nan, math.nan, reason or "failed")
         if not self._within_limits(outputs):
-            return Outcome(point, outputs, y, math.nan, math.nan, "an output broke its limit")
+            return Outcome(
+                point, outputs, y, math.nan, math.nan, "an output constraint is violated"
+            )
         score = float(np.asarray(self.truth(self._argument(point))).item()) if self.truth else y
         return Outcome(point, outputs, y, y, score)
 
     def design(self, n: int, rng: np.random.Generator, *, corners: bool = False) -> Array:
-        """The first design that a campaign would make: maximin, allowed and without repeats."""
+        """The initial design that a campaign would make: maximin, feasible and without repeats."""
         space = self.space
         if not space.constraints and all(isinstance(i, Real) for i in space.inputs.values()):
-            return maximin_lhd(n, space.dim, rng=rng, corners=corners).round(6)  # short, to store
+            return maximin_lhd(n, space.dim, rng=rng, corners=corners).round(6)  # to save space
         campaign = self.campaign(n_init=n, corners=corners, rng=rng)
         return space.encode([run.x for run in campaign.ask(n)])
 
@@ -109,7 +111,7 @@ class Objective:
 class StudyProblem:
     """A table of [problems], with the study's defaults filled in."""
 
-    _NEEDS = "one output to optimise, and takes no [goal] or candidates"
+    _NEEDS = "one output to optimise, and cannot use a [goal] or candidates"
 
     name: str
     settings: Table
@@ -120,7 +122,7 @@ class StudyProblem:
 
     @property
     def key(self) -> tuple[Any, ...]:
-        """What tells it from the study's other problems."""
+        """What distinguishes it from the study's other problems."""
         return (self.name,)
 
     def __str__(self) -> str:
@@ -143,7 +145,7 @@ class StudyProblem:
         return self.settings.get("maximize", False)
 
     def identity(self) -> dict[str, Any]:
-        """All that its results depend on."""
+        """The settings and code that affect the problem's results."""
         own = {key: value for key, value in self.settings.items() if key not in _COSMETIC}
         sources = [code.identity() for code in (self.code, self.stop) if code]
         return {**own, "source": [*sources, *filter(None, [self.files_digest])]}
@@ -157,7 +159,7 @@ class StudyProblem:
         return np.random.default_rng(self.seed(replicate, stream))
 
     def n_init(self, objective: Objective) -> int:
-        """By default a campaign's own, but at most half of the budget."""
+        """The initial design's size: by default a campaign's, but at most half of the budget."""
         return self.settings.get("n_init") or max(
             1, min(objective.campaign().settings["n_init"], self.budget // 2)
         )
@@ -173,7 +175,9 @@ class StudyProblem:
             made, f = function, lambda x: function(x, **options)
         inputs = self.settings.get("inputs", self.settings.get("bounds"))
         if inputs is None and (inputs := getattr(made, "bounds", None)) is None:
-            raise InputError("It has no bounds. Add them, as in bounds = [[0, 1], [-5, 5]].")
+            raise InputError(
+                "The problem has no bounds. Add them, as in bounds = [[0, 1], [-5, 5]]."
+            )
         whole = "builtin" not in self.settings or not self.settings.keys() & {"bounds", "inputs"}
         optimum = getattr(made, "maximum" if self.maximize else "minimum", None) if whole else None
         return Objective(
@@ -187,7 +191,7 @@ class StudyProblem:
         )
 
     def _simulator(self) -> Objective:
-        from bayesego.campaign.spec import load_spec  # these spare other workers pandas
+        from bayesego.campaign.spec import load_spec  # late: other workers need no pandas
         from bayesego.study.simulator import simulator_digest
 
         path = self.folder / self.settings["simulator"]

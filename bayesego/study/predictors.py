@@ -1,4 +1,4 @@
-"""Surrogates and outside regressors behind one face: fit, then predict with uncertainty."""
+"""Surrogates and outside regressors behind one interface: fit, then predict with uncertainty."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ _FEWEST_DRAWS = 10  # fewer rows are more likely a mean and an sd, or quantiles,
 
 
 class WrongShape(InputError):
-    """A regressor's answer is none of the forms that can be scored."""
+    """A regressor's prediction is not in any of the forms that can be scored."""
 
 
 class SurrogatePredictor:
@@ -43,10 +43,10 @@ class RegressorPredictor:
     def __init__(self, regressor: Any, seed: int) -> None:
         if not all(callable(getattr(regressor, name, None)) for name in ("fit", "predict")):
             raise InputError(
-                f"A {type(regressor).__name__} is no regressor. Name a class or an object with "
-                "the methods fit(X, y) and predict(X)."
+                f"A {type(regressor).__name__} is not a regressor. Name a class or an object "
+                "with the methods fit(X, y) and predict(X)."
             )
-        if hasattr(regressor, "get_params"):  # scikit-learn's, the steps of a pipeline included
+        if hasattr(regressor, "get_params"):  # a scikit-learn estimator or pipeline
             unset = [name for name, value in regressor.get_params().items() if value is None]
             if seeds := {name: seed for name in unset if name.endswith("random_state")}:
                 regressor.set_params(**seeds)

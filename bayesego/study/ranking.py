@@ -1,4 +1,4 @@
-"""Mean ranks over problems, with a test of every pair that allows for their number.
+"""Mean ranks over problems, with a test of every pair that is corrected for multiplicity.
 
 Pairs get Wilcoxon's signed-rank test and Holm's (1979) correction. Unlike a test on the mean ranks,
 its raw p-value does not depend on the other methods (Benavoli, Corani and Mangili 2016).
@@ -19,7 +19,7 @@ from bayesego.study.statistics import student
 LOSS_COLUMNS = ["problem", "group", "case", "replicate", "method", "loss"]
 LEVEL = 0.05
 # From this many problems on, each is one observation. With fewer, no pair of five methods could
-# pass the test, so each replicate is one, and the verdict holds only for the problems at hand.
+# reach significance, so each replicate is one, and the result holds only for these problems.
 _MANY_PROBLEMS = 10
 
 
@@ -36,7 +36,7 @@ class Defeat(NamedTuple):
 class Ranking:
     """Methods on the problems that they all ran. A failure loses to any result.
 
-    A rank is one plus the number of rivals that do better. Its mean is therefore a sum over pairs,
+    A rank is one plus the number of methods that do better. Its mean is therefore a sum over pairs,
     and each pair can use every replicate that both have.
     """
 
@@ -80,7 +80,7 @@ class Ranking:
         return table.rename_axis("method").reset_index()
 
     def ties(self) -> list[tuple[int, int]]:
-        """The longest stretches of the table's rows, first and last, that hold no clear pair."""
+        """The first and last row of each longest stretch that has no significant difference."""
         table = self.table()
         row = {name: k for k, name in enumerate(table.method)}
         clear = [sorted((row[better], row[worse])) for better, worse in self._clear]
@@ -94,8 +94,8 @@ class Ranking:
 def _defeats(loser: str, winner: str, gaps: pd.Series) -> Iterator[Defeat]:
     """The cases in which `loser`, whose loss is greater by `gaps`, is behind.
 
-    A defeat only withholds a claim, so any of three signs is enough, with no allowance for the
-    number of cases: every replicate is lost, or Student's or Wilcoxon's test is passed.
+    A defeat only withholds a claim, so there is no correction for the number of cases. It is
+    enough that every replicate is lost, or that Student's or Wilcoxon's test is significant.
     """
     for (_, case), own in gaps.groupby(["problem", "case"], sort=False):
         lead, p = signed_rank(own.to_numpy())
@@ -114,7 +114,7 @@ def signed_rank(gaps: Array) -> tuple[float, float]:
 
 
 def holm(p: Array) -> Array:
-    """Adjusted p-values, which bound the chance of any false verdict among them."""
+    """Adjusted p-values, which bound the probability of any false positive among them."""
     order = np.argsort(p)
     adjusted = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
     return np.minimum(adjusted, 1.0)[np.argsort(order)]

@@ -33,7 +33,7 @@ class OptimizationResults(Results):
         self.contests = {name: Contest(entries) for name, entries in by_problem.items()}
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each run of each replicate. Inputs that were kept are columns `x.NAME`."""
+        """One row for each run of each replicate. Stored inputs are in the columns `x.NAME`."""
         frames = [
             pd.DataFrame(_run_rows(contest, name, row))
             for contest in self.contests.values()
@@ -53,7 +53,7 @@ class OptimizationResults(Results):
         )
 
     def differences(self, run: int | None = None) -> pd.DataFrame:
-        """Each pair of methods on the replicates that both have: `method` minus `other`.
+        """Paired differences, `method` minus `other`, over the replicates that both finished.
 
         A negative `log_regret` favours `method`, whether the problem is minimised or maximised.
         """

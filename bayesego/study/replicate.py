@@ -23,7 +23,7 @@ from bayesego.study.trial import Trial, TrialOver
 if TYPE_CHECKING:
     from bayesego.study.cases import Case
 
-REHEARSAL = -1  # in place of a replicate's number: only try the method out
+DRY_RUN = -1  # in place of a replicate's number: only try the method out
 
 
 class Job(NamedTuple):
@@ -31,7 +31,7 @@ class Job(NamedTuple):
     method: Method | None  # None only makes the runs that the methods will share
     replicate: int
     keep: tuple[str, ...] = ()  # which of x, y and improvement to store for every run
-    design: Any = None  # the stored shared runs, or a rehearsal's dimension
+    design: Any = None  # the stored shared runs, or the number of inputs of a dry run
 
 
 class Report(NamedTuple):
@@ -41,17 +41,17 @@ class Report(NamedTuple):
 
 
 def run_replicate(job: Job) -> Report:
-    """Never raises for a fault of the method or the problem: the report then holds the error."""
+    """Run a job. An error in the method or the problem is returned in the report, not raised."""
     try:
         own_version()  # now, while the files are those that were imported
         if job.method and "size" not in job.problem.settings:
             return _optimise(job, job.method)
-        from bayesego.study.scoring import refusal, score_replicate  # spares other workers pandas
+        from bayesego.study.scoring import refusal, score_replicate  # late: it imports pandas
 
         case = cast("Case", job.problem)
         if job.method is None:
             return Report({}, case.runs(job.replicate))
-        if job.replicate == REHEARSAL:
+        if job.replicate == DRY_RUN:
             reason = refusal(case, job.method, dim=job.design)
             return Report({"refusal": f"[methods.{job.method.name}]: {reason}"} if reason else {})
         record = score_replicate(case, job.method, job.replicate, job.design)
@@ -80,7 +80,7 @@ def _optimise(job: Job, method: Method) -> Report:
         method.run(trial, objective, design)
     outcomes = trial._outcomes
     if not any(outcome.outputs for outcome in outcomes):
-        return failure(job, f"Every run failed. The last: {outcomes[-1].reason}")
+        return failure(job, f"Every run failed. The last reason was: {outcomes[-1].reason}")
 
     record: Record = {"replicate": job.replicate, "n_init": len(design), "n_runs": len(outcomes)}
     record["best"] = _improvements(outcomes, objective.sign)
@@ -97,7 +97,7 @@ def _optimise(job: Job, method: Method) -> Report:
 
 
 def _improvements(outcomes: list[Outcome], sign: float) -> list[tuple[int, float]]:
-    """The running best as the runs, counted from 1, at which it changes."""
+    """The runs, counted from 1, at which the best value so far changes, with its new value."""
     changes, best = [], math.inf
     for run, outcome in enumerate(outcomes, 1):
         if sign * outcome.score < best:
@@ -141,7 +141,7 @@ def _describe(error: BaseException) -> str:
 
 
 def _versions(problem: StudyProblem, method: Method) -> dict[str, str]:
-    """Of Python, the numerical libraries, and whatever the user's code imports."""
+    """The versions of Python, the numerical libraries, and whatever the user's code imports."""
     codes = filter(None, (problem.code, method.code))
     names = {"numpy", "scipy", "numba"}.union(*(code.imports() for code in codes))
     found = {name: _version(name) for name in sorted(names - sys.stdlib_module_names)}

@@ -1,4 +1,4 @@
-"""What a study's store holds, whatever the study measures."""
+"""The results of a study: the part that optimisation and prediction have in common."""
 
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -21,16 +21,18 @@ class Entry(NamedTuple):
     method: Method
     records: list[Record]
     errors: dict[int, str]  # by replicate
-    settings: Record  # the method's, as stored with the records
+    settings: Record  # the method's settings, as stored with the records
 
 
 class Results(ABC):
-    """The replicates that a spec asks for and its store holds. Intervals are at 95%.
+    """The stored results of a study, as `run` and `load` return them.
+
+    All intervals are 95% confidence intervals over the replicates.
 
     Attributes:
-        notes: Sentences on what is missing or has changed.
-        n_run: How many replicates the call that made this object ran.
-        folder: Where the results are.
+        notes: Messages about results that are missing, or that are out of date with the spec.
+        n_run: The number of replicates that were run by the call that returned this object.
+        folder: The results folder, to which the report is written.
     """
 
     def __init__(
@@ -39,7 +41,7 @@ class Results(ABC):
         self._study, self._store = study, store
         self.title, self.seed, self.n_run = study.title, study.seed, n_run
         self.folder: Path = study.output
-        self._remarks: dict[tuple[str, str], list[str]] = {}  # the problems that each holds for
+        self._remarks: dict[tuple[str, str], list[str]] = {}  # the problems that each applies to
         self._versions: dict[str, set[str]] = {}
         entries = [self._read(pairing, outdated) for pairing in study.pairings]
         self.entries = [entry for entry in entries if entry.records or entry.errors]
@@ -53,26 +55,28 @@ class Results(ABC):
     def versions(self) -> dict[str, list[str]]:
         """The versions of each package with which replicates were run.
 
-        "bayesego source" is a digest of this package's source, which changes with every edit.
+        "bayesego source" is a hash of this package's source code, which changes with every edit.
         """
         return {name: sorted(found) for name, found in sorted(self._versions.items())}
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
-        """One row for each run of each replicate; for prediction, one for each replicate."""
+        """A table with one row for each run or, in a prediction study, for each replicate."""
 
     @abstractmethod
     def summary(self, run: int | None = None) -> pd.DataFrame:
-        """One row for each problem and method; for prediction, also each size, noise and design.
+        """A table of statistics over the replicates, with one row for each problem and method.
+
+        A prediction study has a separate row for each size, noise level and design.
 
         Args:
-            run: The state after this many runs. By default, at the end of the budget, or at
-                every size.
+            run: Summarise the results after this many runs. The default is the end of the
+                budget for optimisation, and every training size for prediction.
         """
 
     @abstractmethod
     def differences(self, run: int | None = None) -> pd.DataFrame:
-        """Each pair of methods on the replicates that both have: `method` minus `other`.
+        """Paired differences, `method` minus `other`, over the replicates that both finished.
 
         A negative `log_regret` or `crps` favours `method`, even if the problem is maximised.
 
@@ -81,17 +85,17 @@ class Results(ABC):
         """
 
     def ranks(self) -> pd.DataFrame:
-        """Each method's mean rank by final regret or by CRPS, the best first.
+        """Each method's mean rank by final regret or by CRPS, with the best method first.
 
         Returns:
             A row for each `method`, with its `rank` and the methods that it `beats` at the 5%
-            level, by Wilcoxon's test with Holm's allowance for all pairs. A method that it beats
-            overall, but is behind on some problem or at some size, is under `mixed` instead.
+            level, by Wilcoxon's test with Holm's correction. A method that it beats overall, but
+            loses to on some problem or at some size, is listed under `mixed` instead.
         """
         return Ranking(self._losses()).table()
 
     def failures(self) -> pd.DataFrame:
-        """The replicates that raised. Running the study again tries them again."""
+        """A table of the failed replicates and their errors. The next run retries them."""
         rows = [
             (entry.problem.name, entry.method.name, *error)
             for entry in self.entries
@@ -109,14 +113,16 @@ class Results(ABC):
         if not log.headers:
             older = next((old for old in self._store.variants(problem, method) if old.done), None)
             if older and outdated:
-                remarks.append("is shown as it last ran; it has changed since.")
+                remarks.append("has changed since it last ran, and its earlier results are shown.")
                 log = older
             elif older:
                 remarks.append("has changed, so its earlier results are left out.")
             elif self._store.has_other_version(problem, (p.problem for p in self._study.pairings)):
                 remarks.append("has no results since the problem or the seed changed.")
         elif all(map(method.is_unverified, log.headers)):
-            remarks.append("is shown as it ran; a run would check its model's program.")
+            remarks.append(
+                "is shown as it last ran. Only a run would check its model file for edits."
+            )
         records = [log.done[k] for k in wanted if k in log.done]
         errors = {k: log.errors[k] for k in wanted if k in log.errors}
         if len(records) + len(errors) < len(wanted):

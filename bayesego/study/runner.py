@@ -1,4 +1,4 @@
-"""Running the replicates that a study's store does not yet hold, and reading those that it does."""
+"""Running a study's missing replicates, and reading and packing the stored ones."""
 
 import warnings
 from collections.abc import Callable, Iterable
@@ -15,7 +15,7 @@ from bayesego.study.checks import runnable
 from bayesego.study.manifest import is_records_file, manifest_of, read_records_file
 from bayesego.study.objectives import StudyProblem
 from bayesego.study.regret import OptimizationResults
-from bayesego.study.replicate import REHEARSAL, Job, Report
+from bayesego.study.replicate import DRY_RUN, Job, Report
 from bayesego.study.results import Results
 from bayesego.study.spec import Pairing, PathLike, Study, read_study
 from bayesego.study.store import Log, Store
@@ -36,25 +36,27 @@ def run(
 
     Args:
         spec: The study's TOML file.
-        output: The folder of results, in place of `NAME.results` beside `NAME.toml`.
+        output: The results folder. The default is `NAME.results` beside `NAME.toml`.
         workers: The number of processes to run replicates on.
-        scheduler: The address of a Dask scheduler to run them on.
-        problems: Run only these problems or groups now.
-        methods: Run only these methods now.
-        replicates: In place of the spec's count.
+        scheduler: The address of a Dask scheduler, to run the replicates on its cluster.
+        problems: The names of the problems or groups to run. The default is all of them.
+        methods: The names of the methods to run. The default is all of them.
+        replicates: The number of replicates, overriding the spec's.
         progress: Called as `progress(done, total)` as replicates finish.
 
     Returns:
-        All that is stored of the study, earlier results included.
+        All the study's stored results, including those of earlier calls.
     """
     if workers is not None:
         check_count("workers", workers)
     if workers and scheduler:
-        raise InputError("A Dask cluster has workers of its own. Give workers or a scheduler.")
+        raise InputError(
+            "Give workers or a scheduler, not both. A Dask cluster has its own workers."
+        )
     study = read_study(spec, output=output, replicates=replicates, to_run=True)
 
     def execute(jobs: list[Job]) -> places.Finished:
-        ready = map(backlog.supplied, jobs)  # as each starts, so that it gets the latest designs
+        ready = map(backlog.supplied, jobs)  # lazily, so that each job gets the latest designs
         if jobs and scheduler:
             return places.on_dask(ready, scheduler)
         return places.on_pool(ready, workers) if jobs and workers else places.in_process(ready)
@@ -151,7 +153,7 @@ def _results(study: Study, store: Store, **options: Any) -> Results:
 
 
 class Backlog:
-    """What a study's store lacks, and the place for each report."""
+    """Works out which replicates a study's store lacks, and stores each one when it finishes."""
 
     def __init__(self, study: Study, store: Store) -> None:
         self._store, self._keep = store, study.keep
@@ -166,14 +168,14 @@ class Backlog:
         return [k for k in range(replicates) if k not in self._logs[key].done]
 
     def jobs(self, pairings: list[Pairing]) -> list[Job]:
-        """First replicates come first, so that a study cut short is still balanced."""
+        """The missing replicates in order of number, so that an interrupted study is balanced."""
         jobs = [Job(p.problem, p.method, k, self._keep) for p in pairings for k in self.missing(p)]
         if jobs:
             self._store.create()
         return sorted(jobs, key=lambda job: job.replicate)
 
     def shared_runs(self, jobs: list[Job]) -> list[Job]:
-        """The runs to keep that are not yet made. They come first, so that each is made once."""
+        """Jobs for the missing training and test runs. They run first, so each is made once."""
         needed = {
             (self._designs_of(sample).name, job.replicate): Job(sample, None, job.replicate)
             for job in jobs
@@ -183,8 +185,8 @@ class Backlog:
         return list(needed.values())
 
     def supplied(self, job: Job) -> Job:
-        """A stored design is used again: another machine or version might make a different one."""
-        if job.replicate == REHEARSAL:
+        """The job with its stored design, since another machine might generate a different one."""
+        if job.replicate == DRY_RUN:
             return job
         if not isinstance(job.problem, Case):
             return job._replace(design=self._stored(job.problem, job.replicate))
@@ -197,7 +199,7 @@ class Backlog:
             header = {"name": problem.name, "problem": problem.identity()}
             record = {"replicate": job.replicate, "design": report.design}
             self._store.append(self._designs_of(problem), record, header)
-        if method is None:  # if these runs failed, each method tries them again and says why
+        if method is None:  # if these runs failed, each method retries them and reports why
             return
         header = {
             "name": method.name,

@@ -25,11 +25,11 @@ from bayesego.surrogates.predictive import Predictive
 
 _CANDIDATES = 300  # among which a regressor's next run is chosen
 
-_rehearsed: set[str] = set()
+_warmed_up: set[str] = set()
 
 
 def score_replicate(case: Case, method: Method, replicate: int, kept: Mapping[str, Any]) -> Record:
-    """`kept` is what the store holds of the case's samples."""
+    """Fit and score one replicate. `kept` holds the stored training and test runs, if any."""
     method.check_unedited()
     seed, added = case.seed(replicate), bool(case.settings["noise_ratio"])
     noisy = added or case.settings.get("noise", False)
@@ -87,7 +87,7 @@ def refusal(case: Case, method: Method, dim: int) -> str | None:
                 return str(error)
             continue  # it may need more runs, or else its replicates will show it as failed
         if is_point and method.design_on(case) == "sequential":
-            return 'A sequential design needs an sd or draws. Give the method design = "maximin".'
+            return 'A sequential design needs an sd or draws. Set design = "maximin" for it.'
         break
     return None
 
@@ -102,8 +102,8 @@ def _trial_fit(method: Method, n: int, dim: int) -> Predictive:
 
 def _warm_up(method: Method, dim: int) -> None:
     """Keep imports and compilation out of the times of a process's first fit."""
-    if (key := digest([method.identity(), method.defaults])) not in _rehearsed:
-        _rehearsed.add(key)
+    if (key := digest([method.identity(), method.defaults])) not in _warmed_up:
+        _warmed_up.add(key)
         with suppress(Exception):
             _trial_fit(method, 10, min(dim, 2))
 
@@ -115,7 +115,7 @@ def _sampled(
     design = method.design_on(case)
     samples = [kept.get(role) or s.runs(replicate) for role, s in case.samples(method).items()]
     U, y, test_U, test_y = (np.array(sample[key]) for sample in samples for key in ("U", "y"))
-    spread = (test_y if design == "sequential" else y).var(ddof=1)  # a first design is too small
+    spread = (test_y if design == "sequential" else y).var(ddof=1)  # n_init runs are too few
     sd = float(np.sqrt(case.settings["noise_ratio"] * spread))
     y = y + case.rng(replicate, "noise").normal(0, sd, len(y))
     if case.settings.get("noisy_test"):
@@ -128,7 +128,7 @@ def _extend(
 ) -> tuple[float, Split]:
     """Let the method choose the other runs, and count the CPU seconds that it takes to.
 
-    A surrogate follows the goal `Explore`. A regressor runs the candidate it is least sure of.
+    A surrogate follows the goal `Explore`. A regressor runs its most uncertain candidate.
     """
     space, seed, noisy = objective.space, case.seed(replicate), objective.noise or sd > 0
     noise, rng = case.rng(replicate, "later noise"), np.random.default_rng(seed)
@@ -179,7 +179,7 @@ def _mean_scores(table: pd.DataFrame) -> dict[str, float]:
         "scale": table.actual.std(),
     }
     if not np.isfinite([scores["rmse"], scores["crps"]]).all():
-        raise InputError("Its predictions are NaN or infinite.")
+        raise InputError("The method's predictions are NaN or infinite.")
     if table.low.isna().all():
         del scores["coverage"]
     return scores
@@ -192,5 +192,5 @@ def _short(values: Mapping[str, float], digits: int) -> Record:
 
 
 def _data_digest(splits: list[Split]) -> str:
-    """Shows whether two methods met the same runs, but for the last digits."""
+    """A digest that shows whether two methods got the same runs, to five significant figures."""
     return digest([[f"{v:.5g}" for v in (*split.y, *split.test_y)] for split in splits])[:6]

@@ -27,7 +27,7 @@ _NAMING = {
 
 
 def simulator_settings(path: Path) -> dict[str, Any]:
-    """What its spec says, for where the study is silent. `load_spec` would run its model file."""
+    """Defaults from a simulator's spec. It avoids `load_spec`, which would run a model file."""
     spec = read_toml(path, "spec")
     with within(str(path)):
         for key, kind in _READ.items():

@@ -61,7 +61,7 @@ def read_study(
     replicates: int | None = None,
     to_run: bool = False,
 ) -> Study:
-    """Read and check a spec. No code that it names runs, but for model files if it is `to_run`."""
+    """Read and check a spec. Of the code that it names, only model files run, if `to_run`."""
     if replicates is not None:
         check_count("replicates", replicates)
     spec, folder = read_toml(path, "study"), Path(path).resolve().parent
@@ -125,7 +125,7 @@ def _problem_tables(spec: Table, grammar: keys.Grammar) -> dict[str, Table]:
                 first = tables.setdefault(member, {"group": name, **shared})
                 if {**first, "group": ""} != {**shared, "group": ""}:
                     raise InputError(
-                        f"{member} also has an earlier table's tag, with other settings. "
+                        f"{member} also matches the tag of an earlier table with other settings. "
                         f"Give it a table of its own: [problems.{member}]."
                     )
     return tables
@@ -142,9 +142,9 @@ def _problems(
     if kind == "builtin":
         settings[kind] = problems.get(settings[kind]).name
     elif kind == "simulator":
-        said = simulator_settings(folder / settings[kind])
-        usable = grammar.problem.common if grammar is keys.PREDICTION else said
-        settings = {key: said[key] for key in said if key in usable} | settings
+        declared = simulator_settings(folder / settings[kind])
+        usable = grammar.problem.common if grammar is keys.PREDICTION else declared
+        settings = {key: declared[key] for key in declared if key in usable} | settings
         digest = simulator_digest(folder / settings[kind])
     elif kind == "table":
         _check_one_of(table, "folds", "test")
@@ -171,29 +171,37 @@ def _varied(settings: dict[str, Any]) -> Iterator[Table]:
         n_test = 200 if "simulator" in settings else 1000
         settings = {"design": "maximin", "n_test": n_test} | settings
     if "sizes" not in settings:
-        raise InputError("It has no sizes. Add sizes = [20, 40], here or at the top of the spec.")
+        raise InputError(
+            "The problem has no sizes. Add sizes = [20, 40] to it or at the top of the spec."
+        )
     check_count("n_test", settings.get("n_test", 1), high=MAX_ROWS)
     lists: list[Any] = [settings.pop(key, 0) for key in ("noise_ratio", "design", "sizes")]
     levels = [dict.fromkeys(each if isinstance(each, list) else [each]) for each in lists]
     for ratio, design, size in product(*levels):
         if size == "all" and "table" not in settings:
-            raise InputError('Only a table has "all" among its sizes. Give numbers of runs.')
+            raise InputError('Only a table can have the size "all". Give numbers of runs.')
         most = MAX_OPTIMISED if design in ("maximin", "maxpro") else MAX_ROWS
         if size != "all" and size > most:
             raise InputError(f"A size of {size:,} is over {most:,}, the limit for {design}.")
         if "n_init" in settings and settings["n_init"] > size:
-            raise InputError(f"n_init is over the size {size}, which counts it too. Lower it.")
+            raise InputError(
+                f"n_init is over the size {size}, which includes the initial design. Lower n_init."
+            )
         yield {**settings, "noise_ratio": float(ratio), "design": design, "size": size}
 
 
 def _check_budget(settings: Table) -> None:
     if "budget" not in settings:
-        raise InputError("It has no budget. Add budget = 50, here or at the top of the spec.")
+        raise InputError(
+            "The problem has no budget. Add budget = 50 to it or at the top of the spec."
+        )
     if settings.get("n_init", 1) > settings["budget"]:
-        raise InputError("n_init is over the budget, which counts the first design too. Lower it.")
+        raise InputError(
+            "n_init is over the budget, which includes the initial design. Lower n_init."
+        )
     right, wrong = ("maximum", "minimum") if settings.get("maximize") else ("minimum", "maximum")
     if wrong in settings:
-        raise InputError(f"The {right} is sought, so give that in place of {wrong}.")
+        raise InputError(f"This problem seeks a {right}, so give {right} instead of {wrong}.")
     _check_one_of(settings, "target", "target_regret")
 
 
@@ -226,7 +234,7 @@ def _method(name: str, settings: dict[str, Any], grammar: keys.Grammar, folder: 
         settings["design" if is_design else "surrogate"] = name
     grammar.method.kind_of(settings)
     if "every" in settings and settings["design"] != "maximin":
-        raise InputError('every goes with design = "maximin" only. Remove it.')
+        raise InputError('The key every applies only to design = "maximin". Remove it.')
     reference = settings.get("optimizer", settings.get("regressor"))
     if isinstance(named := settings.get("surrogate"), str):
         is_file = Path(named).suffix.lower() in (".py", ".toml")

@@ -39,8 +39,8 @@ class Form(NamedTuple):
         for key in table:
             if key in self.keys and key not in self.keys_of(kind):
                 raise InputError(
-                    f"{key} does not go with {kind}. Give one of {', '.join(self.kinds)} and "
-                    "only its own keys."
+                    f"{key} does not go with {kind}. Give just one of {', '.join(self.kinds)}, "
+                    "with the keys that belong to it."
                 )
         return kind
 
@@ -49,7 +49,7 @@ class Form(NamedTuple):
 
 
 class Grammar(NamedTuple):
-    """The spec of one measure. `defaults` may stand at the top, for all problems that take them."""
+    """The keys of one kind of study. `defaults` may be set at the top, for all problems."""
 
     top: Keys
     defaults: Keys
@@ -66,17 +66,19 @@ class Grammar(NamedTuple):
         check_table(table, keys, elsewhere)
 
 
-def _said(kind: Any, words: str) -> Any:
+def _described(kind: Any, words: str) -> Any:
     return Annotated[kind, Meta(description=words)]
 
 
 def _one_or_more(kind: Any, words: str) -> Any:
-    return _said(kind | Annotated[list[kind], Meta(min_length=1)], f"{words}, or a list of those")
+    return _described(
+        kind | Annotated[list[kind], Meta(min_length=1)], f"{words}, or a list of those"
+    )
 
 
 Measure = Literal["optimization", "optimisation", "prediction"]
 
-_TABLES = _said(Table | Texts, "tables, or a list of names")
+_TABLES = _described(Table | Texts, "tables, or a list of names")
 _TOP = {
     "title": Text,
     "measure": Measure,
@@ -89,10 +91,10 @@ _ANY_TABLE = {"label": Text, "replicates": Count, "revision": Any}
 _ANY_PROBLEM = {**_ANY_TABLE, "group": Text, "noise": bool, "optional": bool}
 _ANY_METHOD = {**_ANY_TABLE, "problems": Texts, "on": Table}
 _REGION = {
-    "bounds": _said(list, "a list of pairs, such as [[0, 1], [-5, 5]]"),
+    "bounds": _described(list, "a list of pairs, such as [[0, 1], [-5, 5]]"),
     "constraints": Texts,
 }
-_SURROGATE = _said(Text | Table, "a name, a file or a table")
+_SURROGATE = _described(Text | Table, "a name, a file or a table")
 
 
 def _sources(of_functions: Keys, of_all: Keys) -> dict[str, Keys]:
@@ -104,7 +106,9 @@ def _sources(of_functions: Keys, of_all: Keys) -> dict[str, Keys]:
 
 
 _BUDGET = {"budget": Count, "n_init": Count, "corners": bool}
-_KEEP = _said(bool | list[Literal[COLUMNS]], f"true, false or a list among {', '.join(COLUMNS)}")  # type: ignore[valid-type]
+_KEEP = _described(
+    bool | list[Literal[COLUMNS]], f"true, false or a list among {', '.join(COLUMNS)}"
+)  # type: ignore[valid-type]
 OPTIMIZATION = Grammar(
     top={**_TOP, **_BUDGET, "keep_runs": _KEEP},
     defaults=_BUDGET,
@@ -145,7 +149,7 @@ PREDICTION = Grammar(
             **_ANY_PROBLEM,
             **_SIZES,
             "response": Text,
-            "noise": _said(bool, "true or false (noise_ratio adds noise)"),
+            "noise": _described(bool, "true or false (noise_ratio adds noise)"),
         },
         {**_sources({}, _SAMPLING), "table": _OF_TABLES},
     ),

@@ -18,16 +18,17 @@ class TrialOver(BaseException):
 
 
 class Trial:
-    """What an outside optimiser gets: a function to minimise on the unit cube, and its runs so far.
+    """A problem as an outside optimiser sees it: a function to minimise on the unit cube.
 
-    `X` and `y` start as the first design. `trial(x)` makes one more run and returns its value,
-    which is NaN if the run failed or broke a limit. A call past the budget ends the optimiser.
+    `X` and `y` hold the runs so far, starting with the initial design. `trial(x)` makes one more
+    run and returns its value, which is NaN if the run failed or violated an output constraint.
+    A call beyond the budget stops the optimiser.
 
     Attributes:
-        dim: The number of coordinates. A choice has one for each value.
+        dim: The number of coordinates. A categorical input is one-hot encoded.
         bounds: A pair (0, 1) for each coordinate.
-        budget: The number of runs allowed, the first design included.
-        seed: For the optimiser's own randomness.
+        budget: The number of runs allowed, including the initial design.
+        seed: A seed for the optimiser's own random numbers.
         noise: Whether a repeated run gives another value.
     """
 
@@ -49,12 +50,12 @@ class Trial:
 
     @property
     def X(self) -> Array:
-        """The runs so far, one in each row."""
+        """The inputs of the runs so far, one run in each row."""
         return self._objective.space.encode([outcome.x for outcome in self._outcomes])
 
     @property
     def y(self) -> Array:
-        """Their values, negated if the problem is maximised."""
+        """The values of the runs so far, negated if the problem is maximised."""
         return self._objective.sign * np.array([outcome.valid_y for outcome in self._outcomes])
 
     @property
@@ -91,6 +92,6 @@ class Trial:
 
 
 def cpu_time() -> float:
-    """Seconds used by this process and its finished children; a busy machine adds none."""
+    """The CPU seconds used by this process and its finished children."""
     times = os.times()
     return time.process_time() + times.children_user + times.children_system

@@ -31,8 +31,8 @@ def on_dask(jobs: Iterable[Job], address: str) -> Finished:
     with connect(address) as client:
         if any(n > 1 for n in client.nthreads().values()):
             warnings.warn(
-                "Some Dask workers have several threads, so a step's time includes that of its "
-                "neighbours. Start workers with one thread each.",
+                "Some Dask workers have several threads, so the measured times include other "
+                "replicates' work. Start the workers with one thread each.",
                 stacklevel=2,
             )
         yield from _reports(Pool(client), _run_on_worker, jobs)
@@ -61,7 +61,7 @@ def _run_on_worker(job: Job) -> Report:
 
 
 def _one_blas_thread() -> Any:
-    """Threads would fight the other workers, and their sums depend on how many there are."""
+    """BLAS threads would compete with other workers, and their number affects rounding."""
     import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be found)
 
     return _thread_pools(frozenset(sys.modules)).limit(limits=1)
@@ -69,7 +69,7 @@ def _one_blas_thread() -> Any:
 
 @lru_cache(maxsize=1)
 def _thread_pools(modules: frozenset[str]) -> Any:
-    """The search outlasts a quick replicate, so it is repeated only once `modules` have changed."""
+    """Finding the pools takes longer than a quick replicate, so it is cached by `modules`."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -38,7 +38,7 @@ def test_the_page_comes_from_the_store_alone_and_keeps_text_as_text(tmp_path, re
     assert "numpy" in page and "seed is 0" in page
     pictures = [base64.b64decode(text).decode() for text in re.findall(r'base64,([^"]+)', page)]
     assert len(pictures) == 4 and "Mean rank" in pictures[0] and "Targets met" in pictures[1]
-    for words in ("Mean running", "Median running", "regret", "target", "Paired", "per step"):
+    for words in ("Mean running", "Median running", "regret", "target", "Paired", "per iteration"):
         assert words in pictures[2]
     runs = pd.read_csv(tmp_path / "study.results" / "runs.csv")
     assert set(runs[runs.method == "touchy"].groupby(["problem", "replicate"]).size()) == {8}

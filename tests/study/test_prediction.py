@@ -235,7 +235,7 @@ def test_a_tag_stands_for_its_problems(tmp_path):
         ([LINE, "[methods.random]"], "Unknown kind of surrogate"),
         ([LINE, LINEAR + "options = { depth = 1 }"], "does not take these settings"),
         ([LINE, LINEAR + "options = { positive = 'yes' }"], "'positive' parameter"),
-        ([LINE, '[methods.m]\nregressor = "fractions:Fraction"'], "is no regressor"),
+        ([LINE, '[methods.m]\nregressor = "fractions:Fraction"'], "is not a regressor"),
         *(
             ([LINE, LINEAR, regressor("Off", "m", f"form = '{form}'")], "For 7 points, predict")
             for form in ("short", "transposed", "stacked", "one_sd", "none")
