@@ -1,4 +1,4 @@
-"""Draw the README's picture from a campaign on spec.toml.
+"""Plot the progress of a campaign on spec.toml, and the step responses of its best runs.
 
 Usage: python studies/examples/settling/picture.py CAMPAIGN.db docs/images/demo.png
 """
