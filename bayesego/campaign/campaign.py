@@ -369,7 +369,7 @@ class Campaign:
         *,
         low: float | None = None,
         high: float | None = None,
-        goal: str | None = None,
+        goal: str | float | None = None,
     ) -> None:
         """Ask one more output of every run. Earlier runs without it are not named best.
 
@@ -377,7 +377,7 @@ class Campaign:
             name: Its name.
             low: The least value that it may have.
             high: The greatest.
-            goal: "minimize" or "maximize" makes it an objective, and the goal `Pareto`.
+            goal: "minimize", "maximize" or a wanted value makes it an objective of `Pareto`.
         """
         self._ledger.change(edits.add_output, name, low, high, goal)
 

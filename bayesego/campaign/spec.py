@@ -31,10 +31,10 @@ class Spec:
 
     Attributes:
         inputs: The inputs by name.
-        options: For `Campaign`.
-        run_options: For `Campaign.run`.
-        simulator: The program as a function, or None without a [simulator] table. It throws its
-            run folders away; `simulator.keeping(folder)` keeps them.
+        options: The keyword arguments for `Campaign`.
+        run_options: The keyword arguments for `Campaign.run`.
+        simulator: The program as a function, or None if there is no [simulator] table. It deletes
+            each run's folder afterwards; `simulator.keeping(folder)` is one that keeps them.
     """
 
     inputs: Any
@@ -56,7 +56,7 @@ def load_spec(path: str | os.PathLike[str], *, installed: bool = True) -> Spec:
 
     Args:
         path: The TOML file.
-        installed: Insist that its program exists on this machine.
+        installed: Whether to check that the spec's program exists on this machine.
     """
     table = read_toml(path, "spec")
     folder = Path(path).absolute().parent
@@ -156,12 +156,15 @@ def _outputs(table: Table, space: Space) -> dict[str, Table]:
 
 
 def _shapes(table: Table, outputs: Mapping[str, Table]) -> dict[str, Table]:
-    """The known shapes that stand in the outputs' own tables."""
+    """The known shapes that are given in the outputs' own tables."""
     found: dict[str, Table] = {}
     for key in keys.SHAPE:
         if by_output := {name: output[key] for name, output in outputs.items() if key in output}:
             if key in table:
-                raise InputError(f"{key} is at the top and under an output. Put it under each.")
+                raise InputError(
+                    f"{key} is given both at the top of the spec and under an output. "
+                    "Move it under each output that it applies to."
+                )
             found[key] = by_output
     return found
 
@@ -184,16 +187,17 @@ def _aim(outputs: Mapping[str, Table], record: Table | None) -> dict[str, Any]:
         if output.keys() & {"low", "high"}
     }
     directions = {
-        name: output["goal"].replace("ise", "ize")
+        name: own.replace("ise", "ize") if isinstance(own, str) else own
         for name, output in outputs.items()
-        if "goal" in output
+        if (own := output.get("goal")) is not None
     }
     aim: dict[str, Any] = {"limits": limits} if limits else {}
     if errors := {name: output["error"] for name, output in outputs.items() if "error" in output}:
         aim["error"] = errors
         outputs = {name: output for name, output in outputs.items() if name not in errors.values()}
+    has_table = record is not None
     if (record := goals.with_directions(record, directions)) is not None:
-        with within("[goal]"):
+        with within("[goal]" if has_table else "[outputs]"):
             aim["goal"] = goals.from_record(record)
     goal = goals.resolve(aim.get("goal"))
     if not goal.names_responses:
@@ -208,7 +212,7 @@ def _response(outputs: Table, directions: Table, limits: Table) -> str:
     if len(names) > 1:
         raise InputError(
             f"None of the outputs {', '.join(names)} has a goal. "
-            'Give one of them goal = "minimize" or "maximize".'
+            'Give one of them goal = "minimize", "maximize" or a wanted value.'
         )
     return names[0]
 
@@ -223,7 +227,9 @@ def _simulator(spec: Table, outputs: Mapping[str, Table], space: Space, folder: 
             if "formula" not in output:
                 reader = Output(*map(output.get, ("pattern", "file", "column", "along")))
                 if reader in readers.values():
-                    raise InputError("It would read the same number as another. Give it a pattern.")
+                    raise InputError(
+                        "This output would read the same number as another. Give it a pattern."
+                    )
                 readers[name] = reader
             elif output.keys() & {"pattern", "file", "column"}:
                 raise InputError("A formula takes no pattern or file. Keep one or the other.")

@@ -14,7 +14,7 @@ _Points = Annotated[
     Meta(description="the name of a file, or a list of points such as [{ a = 1.0, b = 2.0 }]"),
 ]
 
-# At the top they are for the response, and in an output's table for that output.
+# At the top of a spec these apply to the response, and in an output's table to that output.
 SHAPE = {
     "monotone": Annotated[Table, Meta(description='a table such as { T = "decreasing" }')],
     "response_range": Annotated[
@@ -77,8 +77,8 @@ OUTPUT = {
         Text | NonNegative, Meta(description="the name of another output, or a number of 0 or more")
     ],
     "goal": Annotated[
-        Literal["minimize", "maximize", "minimise", "maximise"],
-        Meta(description='"minimize" or "maximize"'),
+        Literal["minimize", "maximize", "minimise", "maximise"] | Finite,
+        Meta(description='"minimize", "maximize", or a wanted value as a number without quotes'),
     ],
     "low": Finite,
     "high": Finite,

@@ -9,14 +9,14 @@ from bayesego._progress import progress
 from bayesego._types import Seed
 from bayesego._wording import argument
 from bayesego.campaign.campaign import Campaign
-from bayesego.campaign.goals.pareto import Pareto
+from bayesego.campaign.goals import registry as goals
 from bayesego.campaign.observations.as_made import on_near_steps
 from bayesego.campaign.planning.library import labels_record, with_labels
 from bayesego.campaign.run import Run
 from bayesego.errors import Exhausted, InputError, check_count
 from bayesego.space import Integer
 from bayesego.surrogates.registry import SurrogateLike
-from bayesego.tables.aims import likely_names, read_aims
+from bayesego.tables.aims import Aim, Responses, likely_names, read_aims
 from bayesego.tables.blend_rules import blend_rules, on_their_totals
 from bayesego.tables.bounds import Bounds
 from bayesego.tables.layout import rows_text
@@ -33,7 +33,7 @@ Say = Callable[[str], None]
 
 def suggest(
     runs: Source,
-    response: str | Sequence[str] | Mapping[str, str] | None = None,
+    response: Responses = None,
     n: int = 1,
     *,
     maximize: bool = False,
@@ -57,38 +57,42 @@ def suggest(
 ) -> pd.DataFrame:
     """Propose the next runs for a table of finished ones, as `bayesego suggest` does.
 
-    The proposals keep away from pending and failed runs. In a file, an empty response is pending.
-    NaN is a failure, unless a column `status` says "pending".
+    The proposals keep away from pending and failed runs. In a file, a row whose response is empty
+    is pending. NaN marks a failed run, unless a column named `status` says "pending".
 
     Args:
         runs: A file or a DataFrame with one row per run.
-        response: The column to optimise; by default the last with numbers. For the best
-            trade-offs, two or three, as `{"strength": "maximize", "cost": "minimize"}` or
-            `["strength:max", "cost:min"]`.
+        response: The column to optimise; by default the last column of numbers. Up to eight
+            objectives are given as `{"strength": "maximize", "viscosity": 1400}` or as
+            `["strength:max", "viscosity:1400"]`. A number is a wanted value, which that column
+            should be as near as possible.
         n: How many runs to propose, up to 1,000.
-        maximize: Seek the greatest response.
+        maximize: Whether to maximise the response.
         inputs: The columns of the inputs. By default, those that look like inputs.
         bounds: Inputs by name, as `Campaign` takes them, or texts such as "r=1:1000:log".
-            By default each spans its runs.
-        constraints: Rules on the inputs, such as "a + b <= 1".
-        free_sum: Let the inputs leave a sum that they have in the runs, such as a blend's 100.
-        limits: (low, high) for other outputs by name, with None for an open end.
-        candidates: A file or a DataFrame of the only designs allowed.
-        given: Inputs that cannot be chosen this time, by name or as texts such as "humidity=40".
-        noise: Whether repeating a run gives another value.
-        error: The response's standard errors: a column's name, a number for all, or an array.
-        keep_penalties: Fit values such as 99999, which otherwise count as failed runs.
-        monotone: The known directions of the response, as for `emulate`.
-        response_range: Its known range, as for `emulate`.
+            By default, each input has the range that the runs cover.
+        constraints: Input constraints, such as "a + b <= 1".
+        free_sum: Whether the proposals may change a sum of inputs that is the same in all the
+            runs, such as a mixture's total of 100.
+        limits: Output constraints, as (low, high) by name, with None for an open end.
+        candidates: A file or a DataFrame that lists the only designs allowed.
+        given: The values of inputs that cannot be chosen this time, by name or as texts such as
+            "humidity=40".
+        noise: Whether repeating a run gives a different result.
+        error: The standard errors of the first response: a column's name, one number for all the
+            runs, or an array.
+        keep_penalties: Whether to fit values such as 99999, which otherwise count as failed runs.
+        monotone: The inputs in which the response is known to be monotone, as for `emulate`.
+        response_range: The known range of the response, as for `emulate`.
         criterion: The acquisition function, as for `Campaign`.
         surrogate: A name, an object or a model file; "auto" by default.
-        encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
+        encoding: A text file's encoding, such as "cp1251". UTF-8, UTF-16 and cp1252 are detected.
         rng: A seed or a NumPy generator.
-        on_note: Called with each note as it arises, such as `print`.
+        on_note: A function, such as `print`, that is called with each note as it arises.
 
     Returns:
-        A row for each proposal: the inputs, after any columns that name the candidates.
-        `attrs["notes"]` tells how the table was read, and which run is best so far.
+        A row for each proposal, with any columns that identify the candidates and then the inputs.
+        `attrs["notes"]` says how the table was read, and which runs are best so far.
     """
     notes = []
 
@@ -107,8 +111,9 @@ def suggest(
         runs, expected=likely_names(response), all_inputs=not (inputs or pool), encoding=encoding
     )
     aims = read_aims(response, maximize, table.names)
+    goal = goals.resolve(goals.with_directions(None, aims))
     limits = {find(name, table.names): ends for name, ends in limits.items()}
-    # The doubtful penalties are left to the campaign, which knows which results are poor.
+    # Values that may or may not be penalties are left to the campaign, which knows what is poor.
     read = runs_in(
         table,
         next(iter(aims), None),
@@ -119,7 +124,7 @@ def suggest(
         error,
         screening="none" if keep_penalties else "codes",
     )
-    say(read.describe())
+    say(read.describe(", ".join(aims)))
     aims, names = aims or {read.response: "maximize" if maximize else "minimize"}, read.space.names
     labels = pool and _library_labels(pool, table, read, say)
     rules = spell_constraints([constraints] if isinstance(constraints, str) else constraints, names)
@@ -130,7 +135,7 @@ def suggest(
     campaign = Campaign(
         read.space.inputs,
         surrogate=surrogate,
-        goal=Pareto(aims) if len(aims) > 1 else None,
+        goal=goal,
         rng=rng,
         # Fill space until there is one finished run more than inputs, and at least three.
         n_init=0 if len(read.y) > max(len(names), 2) else len(read.frame) + n,
@@ -178,7 +183,8 @@ def _tell(campaign: Campaign, runs: Runs, X: pd.DataFrame, say: Say) -> None:
     """Give the campaign every row, with whichever of its outputs were measured."""
     rows = runs.frame.drop(columns=runs.space.names).to_dict("records")
     waiting = runs.status == "pending"
-    # A weighed value lies beside its step. Told as what was made of that step, it can be best.
+    # A weighed amount is slightly off its grid. Recorded as made for the nearest grid value, the
+    # run can still be the best.
     meant = X.assign(**{n: on_near_steps(i, X[n].to_numpy()) for n, i in runs.space.inputs.items()})
     weighed = ~waiting & (meant != X).any(axis=1).to_numpy()
     later = waiting | weighed
@@ -204,9 +210,13 @@ def _ask(campaign: Campaign, n: int, given: dict[str, Any]) -> list[Run]:
         raise
 
 
-def _verdict(campaign: Campaign, runs: Runs, aims: dict[str, str]) -> str:
-    verbs = [f"{direction[:3]}imising {name}" for name, direction in aims.items()]
-    aim, best = f"M{' and '.join(verbs)[1:]}.", campaign.best
+def _verdict(campaign: Campaign, runs: Runs, aims: dict[str, Aim]) -> str:
+    *most, last = (
+        f"{aim[:3]}imising {name}" if isinstance(aim, str) else f"aiming for {name} = {aim:g}"
+        for name, aim in aims.items()
+    )
+    listed = " and ".join([", ".join(most), last] if most else [last])
+    aim, best = f"{listed[0].upper()}{listed[1:]}.", campaign.best
     if len(aims) > 1 and (ids := campaign.summary().values.get("ids")):
         rows = runs.frame.index[sorted(number - 1 for number in ids)]
         return f"{aim} Best trade-offs so far: {rows_text(rows)}."

@@ -1,12 +1,15 @@
 """`bayesego ask`: the next runs of a campaign, for a shell or a job script."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from bayesego.cli import campaigns, options, output
-from bayesego.errors import MAX_ROWS
+from bayesego.errors import MAX_ROWS, InputError
+
+if TYPE_CHECKING:
+    from bayesego.campaign.campaign import Campaign
 
 
 def command(
@@ -23,7 +26,7 @@ def command(
     ] = None,
     budget: Annotated[
         int | None,
-        Option(min=1, metavar="N", help="Hand out no run beyond this many. Default: the spec's."),
+        Option(min=1, metavar="N", help="The most runs in all; by default the spec's budget."),
     ] = None,
     max_cost: options.MaxCost = None,
     given: options.Given = None,
@@ -31,6 +34,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Choose the next runs, record them as pending, and print their ids and inputs.
+
+    With -o FILE.xlsx, the workbook also has an empty column for each result. Fill those in, and
+    record them with `bayesego tell CAMPAIGN --table FILE.xlsx`.
 
     When the budget or the allowed designs are used up, the exit status is 2.
     """
@@ -54,10 +60,45 @@ def command(
             output.show_json([])
         return
     label = "id"
-    while label in campaign.space.names:
+    while label in (*campaign.space.names, *campaign.outputs):
         label = f"run_{label}"
+    _check_recorded(out, campaign, label)
     held = read_assignments(given, campaign.space.names)
     runs = campaign.ask(n, budget=budget, max_cost=max_cost, given=held)
     rows = [{label: run.id} | run.x for run in runs]
     frame = frame_of(rows, [label, *campaign.space.names])
-    output.deliver_rows(with_labels(frame, campaign.settings, [r.x for r in runs]), out, as_json)
+    frame = with_labels(frame, campaign.settings, [run.x for run in runs])
+    if out is not None:
+        blank = _result_columns(campaign) if out.suffix.lower() == ".xlsx" else []
+        output.deliver_rows(frame.reindex(columns=list(dict.fromkeys([*frame, *blank]))), out)
+    if out is None or as_json:
+        output.show_rows(frame, as_json)
+
+
+def _result_columns(campaign: "Campaign") -> list[str]:
+    """The outputs, and the columns that hold their standard errors."""
+    errors = [name for name in campaign.settings.get("error", {}).values() if isinstance(name, str)]
+    # A derived response is not entered, and the curves behind it need a column for each position.
+    return [*campaign.outputs[bool(campaign.goal.sources()) :], *errors]
+
+
+def _check_recorded(path: Path | None, campaign: "Campaign", label: str) -> None:
+    """Refuse to replace a table in which results have been entered but not yet recorded."""
+    from bayesego.tables.names import match_each
+    from bayesego.tables.table import open_table
+
+    if path is None or not path.is_file():
+        return
+    try:
+        table = open_table(path)
+        ids = table.numbers(label) if label in table.names else []
+    except InputError:
+        return
+    pending = {run.id: run for run in campaign.pending}
+    for name, column in match_each(_result_columns(campaign), table.names).items():
+        for number, is_blank in zip(ids, table.is_blank(column), strict=False):
+            if number in pending and not is_blank and name not in pending[number].outputs:
+                raise InputError(
+                    f"{path} has a result for run {number:.0f} that would be lost. Record it first "
+                    "with `bayesego tell CAMPAIGN --table FILE`, or name another file."
+                )

@@ -17,8 +17,9 @@ def command(
             "--response",
             "-r",
             metavar="COLUMN",
-            help="The response. Default: the last numbers. For trade-offs repeat it, as in "
-            "-r strength:max -r cost:min.",
+            help="The column to optimise; by default the last column of numbers. Repeat it for up "
+            "to eight objectives, each with a direction or a wanted value, as in "
+            "-r strength:max -r cost:min -r viscosity:1400.",
         ),
     ] = None,
     n: Annotated[int, Option("-n", min=1, metavar="N", help="How many runs to propose.")] = 1,
@@ -27,24 +28,22 @@ def command(
     bounds: options.Bounds = None,
     constraints: options.Constraints = None,
     free_sum: Annotated[
-        bool, Option("--free-sum", help="Let inputs leave a sum that they have in every run.")
+        bool, Option("--free-sum", help="Do not keep a sum of inputs that all the runs share.")
     ] = False,
     limit: Annotated[
         list[str] | None,
-        Option(
-            metavar="NAME=LO:HI", help="The range allowed to another output; an end may be open."
-        ),
+        Option(metavar="NAME=LO:HI", help="An output constraint; either end may be left out."),
     ] = None,
     candidates: Annotated[
         Path | None, Option(metavar="FILE", help="A table of the only designs allowed.")
     ] = None,
     when: Annotated[
         list[str] | None,
-        Option(metavar="NAME=RULE", help="An input that matters only where a rule holds."),
+        Option(metavar="NAME=RULE", help="An input that is active only where a rule holds."),
     ] = None,
     fidelity: Annotated[
         str | None,
-        Option(metavar="NAME=A:COST,B:COST", help="The fidelity's column, lowest level first."),
+        Option(metavar="NAME=A:COST,B:COST", help="The fidelity's column and costs, lowest first."),
     ] = None,
     given: options.Given = None,
     noise: options.Noise = False,
@@ -61,7 +60,8 @@ def command(
     """Propose the next runs for a table of finished ones.
 
     A row with an empty response is a pending run, and one with NaN or #N/A a failed run.
-    The proposals keep away from both. Inputs that have the same sum in every run keep it.
+    The proposals keep away from both. If some inputs have the same sum in every run, as in a
+    mixture, the proposals have that sum too.
     """
     from bayesego.campaign.suggest import suggest
     from bayesego.cli.distributions import read_limits

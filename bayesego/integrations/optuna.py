@@ -12,33 +12,55 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study, StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial, Trial, TrialState
 
+from bayesego._settings import Finite, check
 from bayesego.campaign.campaign import Campaign
+from bayesego.campaign.goals import registry as goals
 from bayesego.campaign.warm_starts import unpack_state
-from bayesego.errors import Exhausted, InputError, RunFailed
+from bayesego.errors import Exhausted, RunFailed
 from bayesego.integrations.optuna_parameters import as_inputs, from_input, to_input
 from bayesego.space import Choice, Integer
 from bayesego.space.inputs import Input, resting_value
 from bayesego.surrogates.registry import SurrogateLike
 
 _PROPOSAL, _CONSTRAINTS = "bayesego:proposal", "constraints"  # the second is Optuna's own key
+_DISTANCES = "bayesego:distances"
 _TRIES = 3
 
 
-class Sampler(BaseSampler):
-    """Use it as `optuna.create_study(sampler=Sampler(seed=0))`.
+def distance(trial: Trial, value: float, wanted: float) -> float:
+    """An objective for an output that should be as near as possible to a wanted value.
 
-    Each trial is chosen from all that the study's storage holds, so any number of processes can
-    share it. The first trial is random, since only it shows what the parameters are.
+    Return the result from the objective function as it is, with the direction "minimize". Optuna
+    then ranks the trials by the distance, while `Sampler` models the output itself.
 
     Args:
-        seed: Makes a study with one worker repeatable.
+        trial: The trial that is being evaluated.
+        value: Its output.
+        wanted: The wanted value.
+    """
+    check("wanted", wanted, Finite)
+    pair = [float(value), float(wanted)]
+    if math.isfinite(value):
+        trial.set_user_attr(_DISTANCES, [*trial.user_attrs.get(_DISTANCES, ()), pair])
+    return abs(pair[0] - pair[1])
+
+
+class Sampler(BaseSampler):
+    """Bayesian optimisation for an Optuna study: `optuna.create_study(sampler=Sampler(seed=0))`.
+
+    Each trial is chosen from all the trials in the study's storage, so any number of processes can
+    share a study. The first trial is random, because the parameters are unknown until it has run.
+    A study may have up to eight objectives. For one with a wanted value, see `distance`.
+
+    Args:
+        seed: The seed, which makes a study with one worker repeatable.
         surrogate: As for `Campaign`.
-        n_init: The trials that fill the space before any model; by default as for `Campaign`.
-        noise: Whether repeating a trial gives another value.
-        constraints_func: Gives a finished trial's constraints, which hold at or under zero.
-            Infinity and NaN count as violations.
+        n_init: The size of the initial design; by default as for `Campaign`.
+        noise: Whether repeating a trial gives a different result.
+        constraints_func: A function that returns a finished trial's constraints. A trial is
+            feasible if none is positive. Infinity and NaN count as violations.
     """
 
     def __init__(
@@ -62,6 +84,7 @@ class Sampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         """Every parameter that any trial has had, as the latest of them defined it."""
+        goals.resolve(goals.with_directions(None, _directions(study)))  # refuses too many at once
         found = {
             n: d for each in study.get_trials(deepcopy=False) for n, d in each.distributions.items()
         }
@@ -74,8 +97,6 @@ class Sampler(BaseSampler):
     ) -> dict[str, Any]:
         if not search_space:
             return {}
-        if len(study.directions) > 3:
-            raise InputError("bayesego takes up to three objectives. Make the others constraints.")
         with _CHOOSING:
             for attempt in range(_TRIES):
                 others = _others(study, trial)
@@ -135,15 +156,13 @@ class Sampler(BaseSampler):
         plain = as_inputs({keys[name]: d for name, d in distributions.items()})
         when = _conditions(plain, ended)
         inputs = {key: replace(input_, when=when.get(key)) for key, input_ in plain.items()}
-        known = [(row, y) for row, y in zip(rows, _outcomes(trials), strict=True) if row]
+        ways = _directions(study)
+        wanted = _wanted_values(trials, ways)
+        known = [(row, y) for row, y in zip(rows, _outcomes(trials, wanted), strict=True) if row]
         limits = dict.fromkeys(n for _, y in known if isinstance(y, dict) for n in y if n[0] == "c")
-        ways = {
-            f"y{k}": "maximize" if d == StudyDirection.MAXIMIZE else "minimize"
-            for k, d in enumerate(study.directions)
-        }
         aim: dict[str, Any] = {"response": "y0", "maximize": ways["y0"] == "maximize"}
-        if len(ways) > 1:
-            aim = {"goal": {"kind": "pareto", "objectives": ways}}
+        if goal := goals.with_directions(None, {**ways, **wanted}):
+            aim = {"goal": goal}
         campaign = Campaign(inputs, **aim, **self._options | {"rng": self._options["rng"] + salt})
         resting = {name: resting_value(input_) for name, input_ in inputs.items()}
         with warnings.catch_warnings(action="ignore"):  # of trials outside today's ranges
@@ -189,7 +208,7 @@ def _values(trial: FrozenTrial, distributions: Mapping[str, BaseDistribution]) -
 
 
 def _conditions(inputs: Mapping[str, Input], rows: list[dict[str, Any]]) -> dict[str, str]:
-    """For parameters that only some trials have: a rule on another that tells which trials."""
+    """For parameters that only some trials have: a rule on another that says which trials."""
     rules, counts = {}, {name: sum(name in row for row in rows) for name in inputs}
     for name in (name for name in inputs if 0 < counts[name] < len(rows)):
         for parent in (parent for parent in inputs if counts[parent] > counts[name]):
@@ -206,7 +225,35 @@ def _conditions(inputs: Mapping[str, Input], rows: list[dict[str, Any]]) -> dict
     return rules
 
 
-def _outcomes(trials: list[FrozenTrial]) -> list[Any]:
+def _directions(study: Study) -> dict[str, str]:
+    return {
+        f"y{k}": "maximize" if direction == StudyDirection.MAXIMIZE else "minimize"
+        for k, direction in enumerate(study.directions)
+    }
+
+
+def _measured(trial: FrozenTrial) -> dict[str, tuple[float, float]]:
+    """The output and its wanted value, for each objective that `distance` gave this trial."""
+    unclaimed, found = list(trial.user_attrs.get(_DISTANCES, ())), {}
+    for k, returned in enumerate(trial.values):
+        if pair := next((pair for pair in unclaimed if abs(pair[0] - pair[1]) == returned), None):
+            unclaimed.remove(pair)
+            found[f"y{k}"] = pair
+    return found
+
+
+def _wanted_values(trials: list[FrozenTrial], directions: Mapping[str, str]) -> dict[str, float]:
+    """For each minimised objective that is a `distance` from one value in every trial."""
+    measured = [_measured(trial) for trial in trials if trial.state == TrialState.COMPLETE]
+    return {
+        name: wanted
+        for name, (_, wanted) in (measured[0].items() if measured else ())
+        if directions[name] == "minimize"
+        and all(name in own and own[name][1] == wanted for own in measured)
+    }
+
+
+def _outcomes(trials: list[FrozenTrial], wanted: Mapping[str, float]) -> list[Any]:
     """As `Campaign.extend` takes them. A pruned trial has no final value, and counts as failed."""
     constraints = [_constraints(trial) for trial in trials]
     for name in {name for own in constraints for name in own}:
@@ -220,7 +267,8 @@ def _outcomes(trials: list[FrozenTrial]) -> list[Any]:
 
     def outcome(trial: FrozenTrial, own: dict[str, float]) -> Any:
         if trial.state == TrialState.COMPLETE:
-            return {f"y{k}": value for k, value in enumerate(trial.values)} | own
+            outputs = {name: pair[0] for name, pair in _measured(trial).items() if name in wanted}
+            return {f"y{k}": value for k, value in enumerate(trial.values)} | outputs | own
         return None if trial.state == TrialState.RUNNING else RunFailed(trial.state.name)
 
     return list(map(outcome, trials, constraints))

@@ -1,6 +1,7 @@
 """A picture of a campaign's result, for the goals that are more than one minimum."""
 
 import itertools
+import textwrap
 from collections.abc import Callable
 
 import numpy as np
@@ -17,13 +18,13 @@ from bayesego.report.style import BLUE, GREY, INK, RED, WIDTH, panels, plain, st
 
 @styled
 def goal_figure(campaign: Campaign) -> Figure | None:
-    """The front, the region, the robust objective or what is left to learn; else None."""
+    """The figure of the goal's result, or None if the goal has none."""
     evidence, goal = campaign._look(), campaign.goal
     if len(evidence.observations.done) < 2:
         return None
     match goal.picture(evidence):
-        case Front(values, members) if evidence.models.eligible.any():
-            return _front(evidence, values, members)
+        case Front(values, members) if len(members) and len(campaign.signs) > 1:
+            return _front(campaign, evidence.models.eligible, values, members)
         case Profiles() as profiles:
             return _profiles(profiles)
         case Field(label, value):
@@ -31,32 +32,60 @@ def goal_figure(campaign: Campaign) -> Figure | None:
     return None
 
 
-def _front(evidence: Evidence, Y: Array, members: Array) -> Figure:
-    front, names = Y[members], evidence.plan.responses
-    signs = np.array(list(evidence.plan.signs.values()))
+def _front(campaign: Campaign, eligible: Array, losses: Array, members: Array) -> Figure:
+    """Each pair of up to three objectives, or parallel coordinates for more."""
+    front, wanted = losses[members], campaign.goal.wanted_values()
     # Runs far behind the front would squeeze it into a corner.
-    reach = np.maximum(front.max(axis=0) + np.ptp(front, axis=0), np.median(Y, axis=0))
-    shown = (reach >= Y).all(axis=1)
-    pairs = list(itertools.combinations(range(len(names)), 2))
-    figure, axes = panels(len(pairs), columns=3, width=WIDTH * (1 if len(pairs) > 1 else 0.7))
-    Y = Y * signs
-    for (i, j), panel in zip(pairs, axes, strict=True):
-        others = Y[shown & evidence.models.eligible]
-        dots(panel, others[:, i], others[:, j], GREY, label="other runs")
-        if (barred := shown & ~evidence.models.eligible).any():
-            panel.plot(*Y[barred][:, [i, j]].T, "x", color=GREY, label="outside the limits")
-        style = "o-" if len(pairs) == 1 else "o"
-        panel.plot(*Y[members][:, [i, j]].T, style, color=RED, ds="steps-post", label="Pareto set")
-        better = [
-            f"{plain(n)} ({'less' if s > 0 else 'more'} is better)"
-            for n, s in zip(names, signs, strict=True)
+    reach = np.maximum(front.max(axis=0) + np.ptp(front, axis=0), np.median(losses, axis=0))
+    shown = (reach >= losses).all(axis=1)
+    Y = losses * list(campaign.signs.values())
+    names = [
+        f"{plain(name)}, distance from {wanted[name]:g}" if name in wanted else plain(name)
+        for name in campaign.signs
+    ]
+    if len(names) > 3:
+        figure, axes = panels(height=4.2)
+        _parallel(axes[0], Y, shown & eligible, members, names, list(campaign.signs.values()))
+    else:
+        pairs = list(itertools.combinations(range(len(names)), 2))
+        figure, axes = panels(len(pairs), columns=3, width=WIDTH * (1 if len(pairs) > 1 else 0.7))
+        labels = [
+            name if output in wanted else f"{name} ({'less' if sign > 0 else 'more'} is better)"
+            for name, (output, sign) in zip(names, campaign.signs.items(), strict=True)
         ]
-        panel.set(xlabel=better[i], ylabel=better[j])
-    title = None if shown.all() else f"{(~shown).sum()} runs lie beyond the frame"
+        for (i, j), panel in zip(pairs, axes, strict=True):
+            dots(panel, Y[shown & eligible, i], Y[shown & eligible, j], GREY, label="other runs")
+            if (barred := shown & ~eligible).any():
+                panel.plot(Y[barred, i], Y[barred, j], "x", color=GREY, label="infeasible")
+            style = "o-" if len(pairs) == 1 else "o"
+            panel.plot(*Y[members].T[[i, j]], style, color=RED, ds="steps-post", label="Pareto set")
+            panel.set(xlabel=labels[i], ylabel=labels[j])
+    title = None if shown.all() else f"{(~shown).sum()} run(s) far behind the front are not shown"
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, title=title
     )
     return figure
+
+
+def _parallel(
+    panel: Axes, Y: Array, shown: Array, members: Array, names: list[str], signs: list[int]
+) -> None:
+    """A line for each run, across one axis for each objective, whose best value is at the top."""
+    ends = np.sort(Y[shown] * signs, axis=0)[[0, -1]] * signs
+    best, worst = ends
+    heights = 1 - (Y - best) / np.where(best == worst, 1.0, worst - best)
+    others = np.setdiff1d(np.flatnonzero(shown), members)
+    for rows, colour, label in ((others, GREY, "other runs"), (members, RED, "Pareto set")):
+        if len(rows):
+            lines = panel.plot(heights[rows].T, color=colour, linewidth=0.8, alpha=0.6)
+            lines[0].set_label(label)
+    for j, (top, bottom) in enumerate(ends.T):
+        panel.axvline(j, color=INK, linewidth=0.6)
+        for height, value in ((1.06, top), (-0.06, bottom)):
+            panel.text(j, height, f"{value:.3g}", ha="center", va="center", backgroundcolor="white")
+    panel.set_xticks(range(len(names)), [textwrap.fill(name, 12) for name in names])
+    panel.set(ylim=(-0.12, 1.12), yticks=[0, 1], yticklabels=["worst", "best"])
+    panel.grid(False)
 
 
 def _profiles(profiles: Profiles) -> Figure:

@@ -24,14 +24,15 @@ def progress_figure(campaign: Campaign) -> Figure:
         campaign: The campaign to draw.
     """
     curves = curve_names(campaign.runs)[:3]
-    figure, axes = panels(len(campaign.signs) + len(curves), columns=1, height=3.2)
+    n_panels = len(campaign.signs) + len(curves)
+    figure, axes = panels(n_panels, columns=1 if n_panels <= 4 else 2, height=3.2)
     for name, panel in zip(campaign.signs, axes, strict=False):
         draw_progress(panel, campaign, name)
     for name, panel in zip(curves, axes[len(campaign.signs) :], strict=True):
         _draw_curves(panel, campaign, name)
-    handles, labels = axes[0].get_legend_handles_labels()
-    if handles:
-        figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
+    lines = {line.get_label(): line for panel in axes for line in panel.get_lines()}
+    if labelled := [line for label, line in lines.items() if not str(label).startswith("_")]:
+        figure.legend(handles=labelled, loc="outside upper center", ncols=min(len(labelled), 5))
     return figure
 
 
@@ -69,8 +70,9 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
     # Under the other goals, a low response is not progress.
     allowed = allowed & (seen.censored(response) <= 0)
     if allowed.any() and campaign.goal.ranks_runs:
-        sign = campaign.signs[response]
-        best = sign * np.fmin.accumulate(sign * y[allowed])
+        losses = campaign.goal.loss(response, campaign.signs[response] * y[allowed])
+        records = np.where(losses == np.fmin.accumulate(losses), np.arange(len(losses)), 0)
+        best = y[allowed][np.maximum.accumulate(records)]
         steps = np.append(ids[allowed], runs[-1].id), np.append(best, best[-1])
         axes.step(*steps, where="post", color=RED, label="best observed")
         # Under noise the best observation may be luck, and the campaign names another run.
@@ -82,6 +84,8 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
         ):
             axes.plot([named.id] * 2, named.interval, color=RED)
             axes.plot([named.id], [named.y], "*", color=RED, ms=10, label="best estimate")
+    if (wanted := campaign.goal.wanted_values().get(response)) is not None:
+        axes.axhline(wanted, color=INK, linestyle=":", label="wanted")
     _label(axes, response, y)
 
 

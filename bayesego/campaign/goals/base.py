@@ -101,6 +101,15 @@ class Goal(ABC):
         """The outputs that the goal is about, each with the sign that makes it one to minimise."""
         return {response: -1 if maximize and self.has_best else 1}
 
+    def wanted_values(self) -> dict[str, float]:
+        """The responses that should be as near as possible to a value, each with that value."""
+        return {}
+
+    def loss(self, response: str, signed: Any) -> Any:
+        """What is minimised, given values of a response that have been multiplied by its sign."""
+        wanted = self.wanted_values().get(response)
+        return signed if wanted is None else abs(signed - wanted)
+
     def sources(self) -> list[str]:
         """The outputs from which `derive` works out the response; none if runs give it."""
         return []

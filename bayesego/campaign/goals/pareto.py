@@ -1,37 +1,40 @@
-"""The goal of finding the best trade-offs among two or three outputs."""
+"""The goal of finding the best trade-offs among several outputs, or of reaching a wanted value."""
 
 import dataclasses
 import math
 from collections.abc import Mapping
-from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from bayesego._settings import Finite, check
 from bayesego._types import Array
-from bayesego.acquisition.criteria import in_blocks
-from bayesego.acquisition.hypervolume import expected_gain, hypervolume, non_dominated
-from bayesego.acquisition.improvement import log_improvement
-from bayesego.campaign.goals.base import Goal, Summary, describe_point, no_result, rows_of
+from bayesego.acquisition.hypervolume import hypervolume, non_dominated
+from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
+from bayesego.campaign.goals.objectives import Objective
+from bayesego.campaign.goals.pareto_search import choose_trade_off, reference_point
 from bayesego.campaign.goals.pictures import Front
 from bayesego.campaign.models.evidence import Evidence
+from bayesego.campaign.run import Run
 from bayesego.campaign.settings.plan import Plan
-from bayesego.campaign.strategies.iteration import Iteration
+from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.errors import InputError, unknown
-from bayesego.surrogates.predictive import Predictive
+from bayesego.space import Space
 
-_SIGNS = {"minimize": 1, "maximize": -1}
+MAX_OBJECTIVES = 8
 
 
 @dataclasses.dataclass(frozen=True)
 class Pareto(Goal):
-    """Find the best trade-offs, by the expected gain in hypervolume.
+    """Multi-objective optimisation, by expected hypervolume improvement.
 
     Args:
-        objectives: Two or three outputs, each with "minimize" or "maximize". A list of names
-            minimises each.
-        reference: The worst value of interest of some or all of them.
+        objectives: Up to eight outputs by name, each with "minimize", "maximize" or a number. A
+            number is a wanted value, which the output should be as near as possible; it may be the
+            only objective. A list of names minimises each of them.
+        reference: The worst value of interest for some or all of the objectives. For one with a
+            wanted value, outputs as far away on the other side are of no interest either.
     """
 
     objectives: Any
@@ -45,14 +48,22 @@ class Pareto(Goal):
         if isinstance(objectives, list | tuple):
             objectives = dict.fromkeys(objectives, "minimize")
         named = isinstance(objectives, Mapping) and all(isinstance(n, str) for n in objectives)
-        if not named or len(objectives) not in (2, 3):
+        if not named or not objectives:
             raise InputError(
-                "Pareto needs two or three objectives by name, such as "
+                "Pareto needs its objectives by name, such as "
                 f"{{'lift': 'maximize', 'drag': 'minimize'}}, not {self.objectives!r}."
             )
-        for direction in objectives.values():
-            if str(direction) not in _SIGNS:
-                raise unknown("direction", direction, _SIGNS)
+        if len(objectives) > MAX_OBJECTIVES:
+            raise InputError(
+                f"There are {len(objectives)} objectives, and the limit is {MAX_OBJECTIVES}. "
+                "Turn the less important ones into output constraints."
+            )
+        object.__setattr__(self, "objectives", {n: aim_of(n, a) for n, a in objectives.items()})
+        if len(objectives) == 1 and not self.wanted_values():
+            raise InputError(
+                "Pareto needs at least two objectives, or one with a wanted value. To minimise or "
+                "maximise one output, leave out the goal and name that output as the response."
+            )
         reference = {} if self.reference is None else self.reference
         if not isinstance(reference, Mapping):
             if np.shape(reference) != (len(objectives),):
@@ -62,15 +73,23 @@ class Pareto(Goal):
             if name not in objectives:
                 raise unknown("objective", name, objectives)
             check(f"The reference of {name!r}", value, Finite)
-        object.__setattr__(self, "objectives", dict(objectives))
+            if value == self.objectives[name]:
+                raise InputError(
+                    f"The reference of {name!r} is its wanted value. Give the farthest value that "
+                    "is still of interest."
+                )
         object.__setattr__(self, "reference", {n: float(v) for n, v in reference.items()})
+        object.__setattr__(self, "has_best", len(objectives) == 1)
 
     @property
     def names_responses(self) -> bool:
         return True
 
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
-        return {name: _SIGNS[direction] for name, direction in self.objectives.items()}
+        return {name: -1 if aim == "maximize" else 1 for name, aim in self.objectives.items()}
+
+    def wanted_values(self) -> dict[str, float]:
+        return {name: aim for name, aim in self.objectives.items() if not isinstance(aim, str)}
 
     def check(self, plan: Plan) -> None:
         super().check(plan)
@@ -79,95 +98,101 @@ class Pareto(Goal):
                 "Each objective has its own direction. Give it there, not in maximize."
             )
 
-    def choose(self, iteration: Iteration) -> tuple[Array, None]:
+    def first_size(self, space: Space, has_limits: bool) -> int | None:
+        """A front needs many runs, and the search for its ends explores the space anyway."""
+        return None if space.fidelity or self.has_best else len(space.names) + 3
+
+    def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool | None:
+        """Outlying results are no penalties if the wanted value is among them."""
+        wanted = self.wanted_values().get(output)
+        return None if wanted is None else side * wanted < least
+
+    def choose(self, iteration: Iteration) -> Choice:
         evidence = iteration.evidence
         if not evidence.models.eligible.any():
             return iteration.fill_space(), None
-        posteriors = [evidence.models.posterior(name) for name in self.objectives]
-        members, front, _ = self.front(evidence)
-        reference = self._reference(self._foreseen(front, iteration), evidence)
-        # Until a run betters the user's reference there is no volume to add to, nor any gradient.
-        if not (front < reference).all(axis=1).any():
-            reference = np.maximum(reference, self._beyond(front, evidence))
-        if len(iteration.pending):  # believe the posterior's means
-            front = np.vstack(
-                [front, np.column_stack([p.mean(iteration.pending) for p in posteriors])]
-            )
-            front = front[non_dominated(front)]
-
-        def score(U: Array) -> Array:
-            improvements = [partial(_improvement, p.predict_unit(U, False)) for p in posteriors]
-            with np.errstate(divide="ignore"):
-                return np.log(expected_gain(front, reference, improvements))
-
-        anchors = evidence.observations.U[iteration.rng.permutation(members)]
-        return iteration.maximise(in_blocks(score, posteriors[0]), anchors, apart=True)[0], None
-
-    def front(self, evidence: Evidence) -> tuple[Array, Array, Array]:
-        """The Pareto set's positions among the runs done, its signed values, and the reference."""
-        index = np.flatnonzero(evidence.models.eligible)
-        Y = np.column_stack([evidence.models.values(name) for name in self.objectives])
-        members = index[non_dominated(Y[index])]
-        return members, Y[members], self._reference(Y[members], evidence)
+        objectives, members = self._objectives(evidence), self.picture(evidence).members
+        return choose_trade_off(iteration, objectives, members, self._stated(evidence))
 
     def picture(self, evidence: Evidence) -> Front:
-        values = np.column_stack([evidence.models.values(name) for name in self.objectives])
-        return Front(values, self.front(evidence)[0])
+        losses = np.column_stack([each.values for each in self._objectives(evidence)])
+        index = np.flatnonzero(evidence.models.eligible)
+        return Front(losses, index[non_dominated(losses[index])])
 
-    def _foreseen(self, front: Array, iteration: Iteration) -> Array:
-        """The front with the ends that the posteriors expect it to grow, short of the worst runs.
-
-        A reference set by the runs alone would let the front lengthen only by small steps.
-        """
-        U = iteration.observations.space.sample(500, iteration.rng)
-        U = U[iteration.log_weight(U) > math.log(0.5)]
-        if not len(U):
-            return front
-        means = np.column_stack(
-            [iteration.models.posterior(name).mean(U) for name in self.objectives]
-        )
-        both = np.vstack([front, means])
-        worst = [np.nanmax(iteration.observations.observed(name)) for name in self.objectives]
-        return np.vstack([front, np.minimum(both[non_dominated(both)], worst)])
-
-    def _reference(self, front: Array, evidence: Evidence) -> Array:
-        reference = self._beyond(front, evidence)
-        for j, (name, sign) in enumerate(evidence.plan.signs.items()):
-            if name in self.reference:
-                reference[j] = sign * self.reference[name]
-        return reference
-
-    def _beyond(self, front: Array, evidence: Evidence) -> Array:
-        """A little past the front's worst values, so that extending its ends counts as a gain."""
-        Y = np.column_stack([evidence.observations.observed(name) for name in self.objectives])
-        Y = Y[~np.isnan(Y).any(axis=1)]
-        spread = np.maximum(np.ptp(front, axis=0), np.median(Y, axis=0) - Y.min(axis=0))
-        return front.max(axis=0) + 0.1 * np.where(spread > 0, spread, np.ptp(Y, axis=0) + 1e-300)
+    def best(self, evidence: Evidence) -> Run | None:
+        if not self.has_best or not evidence.models.eligible.any():
+            return None
+        seen, models, (name,) = evidence.observations, evidence.models, self.objectives
+        (place,) = self.picture(evidence).members
+        if not models.estimated:
+            return seen.done[place]
+        low, high = models.posterior(name).interval(seen.U[[place]], LEVEL)
+        estimate, interval = float(models.values(name)[place]), (float(low[0]), float(high[0]))
+        return dataclasses.replace(seen.done[place], y=estimate, interval=interval)
 
     def summarise(self, evidence: Evidence) -> Summary:
         done, models = evidence.observations.done, evidence.models
         if not models.eligible.any():
             return no_result(evidence)
-        members, front, reference = self.front(evidence)
-        signs = np.array(list(evidence.plan.signs.values()))
+        if (run := self.best(evidence)) is not None:
+            return self._nearest(run, evidence)
+        losses, members = self.picture(evidence)
+        signs, wanted = evidence.plan.signs, self.wanted_values()
         runs = [done[i] for i in members]
         if models.estimated:
-            means = [
-                dict(zip(self.objectives, row, strict=True)) for row in (front * signs).tolist()
+            means = np.column_stack([s * models.values(n)[members] for n, s in signs.items()])
+            runs = [
+                dataclasses.replace(run, outputs=run.outputs | dict(zip(signs, row, strict=True)))
+                for run, row in zip(runs, means.tolist(), strict=True)
             ]
-            pairs = zip(runs, means, strict=True)
-            runs = [dataclasses.replace(run, outputs=run.outputs | mean) for run, mean in pairs]
-        corner = dict(zip(self.objectives, (reference * signs).tolist(), strict=True))
-        volume = hypervolume(front, reference)
+        front = losses[members]
+        reference = reference_point(front, self._objectives(evidence), self._stated(evidence))
+        corner = {
+            name: self.reference.get(name, wanted.get(name, 0.0) + sign * loss)
+            for (name, sign), loss in zip(signs.items(), reference.tolist(), strict=True)
+        }
+        volume, exact = hypervolume(front, reference)
         text = (
             f"The Pareto set holds {len(runs)} of {len(done)} runs. Its hypervolume is "
-            f"{volume:.6g}, measured from {describe_point(corner)}."
+            f"{f'{volume:.6g}' if exact else f'about {volume:.3g}'}, measured from "
+            f"{describe_point(corner)}."
         )
+        for name, value in wanted.items():
+            text += f" The objective for {name} is its distance from {value:g}."
         if models.estimated:
-            text += " The objectives are noisy, so its values are posterior estimates."
+            text += " The objectives are noisy, so the set's values are posterior estimates."
         values = {"ids": [run.id for run in runs], "hypervolume": volume, "reference": corner}
         return Summary(text, rows_of(runs, evidence), values)
 
+    def _nearest(self, run: Run, evidence: Evidence) -> Summary:
+        ((name, wanted),) = self.objectives.items()
+        text = (
+            f"The nearest to {name} = {wanted:g} is run {run.id}, at {describe_point(run.x)}: "
+            f"{name} = {run.y:.6g}"
+        )
+        if run.interval is not None:
+            low, high = run.interval
+            text += f", estimated from noisy runs ({LEVEL:.0%} interval {low:.6g} to {high:.6g})"
+        values = {"id": run.id, "x": run.x, "y": run.y, "interval": run.interval}
+        return Summary(text + ".", rows_of([run], evidence), values | {"wanted": wanted})
 
-def _improvement(predictive: Predictive, threshold: float) -> Array:
-    return np.exp(log_improvement(predictive, threshold))
+    def _objectives(self, evidence: Evidence) -> list[Objective]:
+        wanted = self.wanted_values()
+        return [Objective(evidence.models, name, wanted.get(name)) for name in self.objectives]
+
+    def _stated(self, evidence: Evidence) -> Array:
+        """The user's reference point as losses, with NaN where there is none."""
+        signs = evidence.plan.signs.items()
+        return np.array([self.loss(n, s * self.reference.get(n, np.nan)) for n, s in signs])
+
+
+def aim_of(name: str, aim: Any) -> str | float:
+    """An objective's direction or its wanted value, checked."""
+    if isinstance(aim, str) and aim in ("minimize", "maximize"):
+        return aim
+    if isinstance(aim, Real) and not isinstance(aim, bool) and math.isfinite(aim):
+        return float(aim)
+    raise InputError(
+        f'Unknown direction {aim!r} for {name!r}. Give "minimize", "maximize", or the wanted '
+        "value as a finite number without quotes."
+    )

@@ -9,7 +9,7 @@ from bayesego.space.inputs import Input
 
 
 class Front(NamedTuple):
-    """Trade-offs: each finished run's objectives, to be minimised, and the rows on the front."""
+    """Trade-offs: each finished run's objectives as losses to minimise, and the front's rows."""
 
     values: Array
     members: Array

@@ -80,16 +80,20 @@ def as_stored(record: Mapping[str, Any], given: Goal) -> Goal | None:
 
 
 def with_directions(
-    record: Mapping[str, Any] | None, directions: Mapping[str, str]
+    record: Mapping[str, Any] | None, aims: Mapping[str, str | float]
 ) -> Mapping[str, Any] | None:
-    """A spec's [goal], given its outputs' directions. Several of those ask for a Pareto front."""
-    if len(directions) < 2 and (record or {}).get("kind") != "pareto":
+    """A goal's record, given each objective's direction or wanted value.
+
+    Several objectives, or a wanted value, need the goal `Pareto`.
+    """
+    is_plain = len(aims) < 2 and all(isinstance(aim, str) for aim in aims.values())
+    if is_plain and (record or {}).get("kind") != "pareto":
         return record
-    record = {"kind": "pareto", "objectives": directions, **(record or {})}
+    record = {"kind": "pareto", "objectives": aims, **(record or {})}
     if record["kind"] != "pareto":
         raise InputError(
-            f"Several outputs have a goal, which asks for a Pareto front, but [goal] is "
-            f"{record['kind']!r}. Keep the goal of one output only."
+            f"[goal] is {record['kind']!r}, which cannot be combined with several objectives or "
+            'with a wanted value. Give one output goal = "minimize" or "maximize", or drop [goal].'
         )
     return record
 
@@ -99,16 +103,21 @@ def has_editable_objectives(goal: Goal) -> bool:
     return type(goal) in (Minimum, Pareto)
 
 
-def for_objectives(signs: Mapping[str, int], *earlier: Goal) -> dict[str, Any]:
-    """The options of `Campaign` that seek the minimum of each output times its sign.
+def for_objectives(
+    signs: Mapping[str, int], *earlier: Goal, aims: Mapping[str, str | float] | None = None
+) -> dict[str, Any]:
+    """The options of `Campaign` that optimise these outputs, in the directions of their signs.
 
-    They keep any reference values of the `earlier` goals, the last of which prevails.
+    They keep the wanted values and reference values of the `earlier` goals. Where those disagree
+    the last prevails, and new `aims` prevail over all.
     """
-    if len(signs) == 1:
+    fronts = [goal for goal in earlier if isinstance(goal, Pareto)]
+    known = {n: aim for goal in fronts for n, aim in goal.objectives.items()} | dict(aims or {})
+    wanted = {n: aim for n, aim in known.items() if not isinstance(aim, str)}
+    objectives = {n: wanted.get(n, "minimize" if s > 0 else "maximize") for n, s in signs.items()}
+    if with_directions(None, objectives) is None:
         ((response, sign),) = signs.items()
         return {"goal": None, "response": response, "maximize": sign < 0}
-    objectives = {name: "minimize" if sign > 0 else "maximize" for name, sign in signs.items()}
-    fronts = [goal for goal in earlier if isinstance(goal, Pareto)]
     reference = {n: value for goal in fronts for n, value in goal.reference.items() if n in signs}
     return {"goal": Pareto(objectives, reference=reference), "maximize": False}
 

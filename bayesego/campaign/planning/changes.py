@@ -62,7 +62,7 @@ def _change_of_goal(plan: Plan, goal: Goal, stored: Settings) -> str | None:
     if before.kind != goal.kind:
         return other_kind
     if signs != plan.signs:
-        return f"it {_aims(signs)}, whereas this one {_aims(plan.signs)}"
+        return f"it {_aims(before, signs)}, whereas this one {_aims(goal, plan.signs)}"
     if goal.derivation() != before.derivation():
         return f"its runs' {plan.responses[0]} was worked out from another target"
     return None
@@ -74,5 +74,7 @@ def _extends(old: Mapping[str, int], new: Mapping[str, int]) -> bool:
     return fewer[0] == more[0] and set(fewer) < set(more)
 
 
-def _aims(signs: Mapping[str, int]) -> str:
-    return " and ".join(f"{'min' if s > 0 else 'max'}imises {name}" for name, s in signs.items())
+def _aims(goal: Goal, signs: Mapping[str, int]) -> str:
+    aims = {name: f"{'min' if s > 0 else 'max'}imises {name}" for name, s in signs.items()}
+    aims |= {name: f"aims for {name} = {value:g}" for name, value in goal.wanted_values().items()}
+    return " and ".join(aims.values())

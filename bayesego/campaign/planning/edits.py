@@ -10,6 +10,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from bayesego.campaign.goals import registry as goals
+from bayesego.campaign.goals.pareto import aim_of
 from bayesego.campaign.planning.setup import Setup, set_up
 from bayesego.campaign.settings.options import Options
 from bayesego.errors import InputError, unknown
@@ -67,18 +68,19 @@ def free(plan: Setup, name: str) -> Changes:
 
 
 def add_output(
-    plan: Setup, name: str, low: float | None, high: float | None, goal: str | None
+    plan: Setup, name: str, low: float | None, high: float | None, goal: str | float | None
 ) -> Changes:
-    limits = {} if goal and (low, high) == (None, None) else {name: (low, high)}
-    signs = plan.signs | ({name: _sign_of(goal)} if goal else {})
-    return {"limits": plan.limits | limits} | _with_objectives(plan, signs)
+    aims = {} if goal is None else {name: aim_of(name, goal)}
+    limits = {} if aims and (low, high) == (None, None) else {name: (low, high)}
+    signs = plan.signs | dict.fromkeys(aims, -1 if goal == "maximize" else 1)
+    return {"limits": plan.limits | limits} | _with_objectives(plan, signs, aims)
 
 
 def drop_output(plan: Setup, name: str) -> Changes:
     declared = plan.settings.declared
     if name not in (*plan.outputs, *(declared.limits or ()), *(declared.objectives or ())):
         raise unknown("output", name, plan.outputs)
-    objectives = _with_objectives(plan, _without(plan.signs, name))
+    objectives = _with_objectives(plan, _without(plan.signs, name), {})
     return {"limits": _without(plan.limits, name)} | objectives
 
 
@@ -86,18 +88,13 @@ def _without(table: Mapping[str, Any], name: str) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key != name}
 
 
-def _with_objectives(plan: Setup, signs: Mapping[str, int]) -> Changes:
+def _with_objectives(plan: Setup, signs: Mapping[str, int], aims: Mapping[str, Any]) -> Changes:
     """The options that make these the campaign's objectives."""
-    if signs == plan.signs:
+    wanted = {name: None if isinstance(aim, str) else aim for name, aim in aims.items()}
+    if signs == plan.signs and all(plan.goal.wanted_values().get(n) == wanted[n] for n in aims):
         return {}
     if not goals.has_editable_objectives(plan.goal) or not signs:
         raise InputError(
             "The goal needs its outputs as they are. Only objectives can be added or dropped."
         )
-    return goals.for_objectives(signs, plan.goal)
-
-
-def _sign_of(goal: str) -> int:
-    if goal not in ("minimize", "maximize"):
-        raise unknown("direction", goal, ["minimize", "maximize"])
-    return 1 if goal == "minimize" else -1
+    return goals.for_objectives(signs, plan.goal, aims=aims)

@@ -21,7 +21,8 @@ def emulator_for(campaign: Any, evidence: Snapshot, output: str | Sequence[str] 
     told = [name for name, value in given if isinstance(value, float | tuple) or side_of(value)]
     for name in set(names) - {*told, *plan.outputs}:
         raise unknown("output", name, dict.fromkeys([*plan.outputs, *told]))
-    name, directions = names[0], {name: sign < 0 for name, sign in plan.signs.items()}
+    name, wanted = names[0], plan.goal.wanted_values()
+    directions = {name: sign < 0 for name, sign in plan.signs.items() if name not in wanted}
     if is_list or len(names) > 1 or seen.is_curve(name):
         emulator = copy.copy(models.emulator(names, True))
         emulator.directions = {**directions}

@@ -39,8 +39,8 @@ class Stopping:
         # An objective may have been added since the start, so the goal is read again.
         goal, rules = evidence.plan.goal, self.rules
         if rules.target is not None and (best := goal.best(evidence)) and best.y is not None:
-            (sign,) = evidence.plan.signs.values()
-            if sign * best.y <= sign * rules.target:
+            ((response, sign),) = evidence.plan.signs.items()
+            if goal.loss(response, sign * best.y) <= goal.loss(response, sign * rules.target):
                 return f"Reached the target of {rules.target:g}."
         if len(evidence.runs) - n_borrowed(evidence.plan.space, evidence.runs) >= self.budget:
             return f"Used the budget of {self.budget} runs."
@@ -108,7 +108,8 @@ class Stopping:
         recent = recent[-self.rules.patience :]
         if len(recent) < self.rules.patience or None in recent:
             return False
-        y = seen.observed(evidence.plan.responses[0])
+        response = evidence.plan.responses[0]
+        y = evidence.plan.goal.loss(response, seen.observed(response))
         spread = np.median(y[: max(evidence.plan.n_init, 3)]) - y.min() or np.ptp(y)
         return all(improvement < tolerance * spread for improvement in recent)
 
