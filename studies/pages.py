@@ -2,9 +2,11 @@
 
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -17,6 +19,27 @@ IMAGES = DOCS / "images"
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = (header, ["---"] * len(header), *rows)
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def number(value: float, digits: int = 2) -> str:
+    if value == 0 or 0.001 <= abs(value) < 1e5:
+        return f"{float(f'{value:.{digits}g}'):,g}"
+    return f"{value:.1e}".replace("e-0", "e-").replace("e+0", "e")
+
+
+def quartiles(values: pd.Series, show: Callable[[float], str] = number) -> str:
+    """The median and, from four values on, the quartiles in brackets."""
+    low, middle, high = map(show, np.quantile(values.dropna(), [0.25, 0.5, 0.75]))
+    return f"{middle} ({low} to {high})" if values.count() >= 4 else middle
+
+
+def share(flags: pd.Series) -> str:
+    return f"{flags.sum():.0f} of {len(flags)}"
+
+
+def least_in_bold(values: pd.Series, show: Callable[[float], str] = number) -> list[str]:
+    """Values that tie with the least, as they are shown, are bold too."""
+    return [f"**{text}**" if text == show(values.min()) else text for text in map(show, values)]
 
 
 def fill_page(name: str, blocks: Mapping[str, str]) -> None:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesego import study
-from bayesego.tables import write_csv
 from studies.chipman2012 import claims
 from studies.chipman2012.illustration import illustration
 from studies.jones1998 import table as jones
@@ -24,11 +23,8 @@ CHIPMAN, JONES = HERE / "chipman2012", HERE / "jones1998"
 
 
 def load(folder: Path) -> Results:
-    results = study.load(folder / "study.toml")
-    write_csv(results.summary(), results.folder / "summary.csv")
-    for note in (*results.notes, *results.failures().error):
-        print(f"{folder.name}: {note}")
-    return results
+    """The runs stand as they were made, even if a later version has other defaults."""
+    return study.load(folder / "study.toml", outdated=True)
 
 
 def chipman_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
@@ -39,7 +35,6 @@ def chipman_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
     tables = {"claims": claims.claims_table(results), "tgp": claims.tgp_table(results, checks)}
     for name, contest in results.contests.items():
         save(claims.example_figure(contest, methods), IMAGES / f"chipman_{name}.png")
-        tables[name] = claims.methods_table(contest)
     return tables
 
 
@@ -50,7 +45,6 @@ def jones_tables() -> dict[str, tuple[list[str], Iterable[Sequence[Any]]]]:
     return {
         "reach": jones.reach_table(results),
         "stop": jones.stop_table(results),
-        "grid": jones.grid_table(),
     }
 
 

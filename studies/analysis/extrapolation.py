@@ -1,15 +1,13 @@
 """How often the extrapolation warning is raised where it should be, and where it should not.
 
-python studies/analysis/extrapolation.py [N_CASES]
-
 A case has 2 to 20 inputs. A region without runs is bounded by two or three of them, chosen at
-random, and the response depends on those alone. Probes lie in the middle of that region, or
+random, and the response depends on those alone. The test points lie well inside that region, or
 anywhere that a run could have been.
 """
 
 import itertools
-import sys
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.stats import qmc
@@ -17,8 +15,10 @@ from scipy.stats import qmc
 import bayesego as be
 from bayesego.emulator.extrapolation import Support
 from bayesego.space import Space
+from studies.experiment import Experiment, Scores
+from studies.records import Results
 
-N_PROBES = 500
+N_CASES, N_PROBES = 60, 500
 # For each shape: its number of inputs, and the depth of a point within the empty region.
 SHAPES: dict[str, tuple[int, Callable]] = {
     "Corner cut off": (2, lambda V: (V.sum(axis=1) - 1.3) / 2**0.5),
@@ -66,25 +66,17 @@ def grid(n: int, dim: int, rng: np.random.Generator) -> np.ndarray:
     return np.array(list(itertools.product(*levels)))
 
 
-def campaign(n: int, dim: int, rng: np.random.Generator) -> np.ndarray:
-    centre, weights = rng.uniform(0.1, 0.9, dim), 10 ** rng.uniform(-2, 0, dim)
-    search = be.Campaign([(0.0, 1.0)] * dim, surrogate="kriging", rng=int(rng.integers(1000)))
-    search.run(lambda x: weights @ ((x - centre) ** 2 + 0.1 * np.sin(9 * x)), min(n, 60))
-    return np.array([list(run.x.values()) for run in search.runs])
-
-
 DESIGNS: dict[str, Callable] = {
     "Uniform at random": lambda n, dim, rng: rng.random((n, dim)),
     "Latin hypercube": lambda n, dim, rng: be.designs.random_lhd(n, dim, rng=rng),
     "Maximin Latin hypercube": lambda n, dim, rng: be.designs.maximin_lhd(min(n, 80), dim, rng=rng),
     "Sobol sequence": lambda n, dim, rng: qmc.Sobol(dim, rng=rng).random(512)[:n],
     "Grid": grid,
-    "Campaign": campaign,
 }
 
 
 def ordinary(name: str, rng: np.random.Generator) -> float:
-    dim = min(size(rng)[1], {"Grid": 4, "Campaign": 10}.get(name, 20))
+    dim = min(size(rng)[1], 4 if name == "Grid" else 20)
     U = DESIGNS[name](dim * int(rng.integers(10, 21)), dim, rng)
     return (
         Support(cube(dim), U, np.exp(U[:, :3]).sum(axis=1))
@@ -93,18 +85,24 @@ def ordinary(name: str, rng: np.random.Generator) -> float:
     )
 
 
-def main(n_cases: int) -> None:
-    print("| Runs | Flagged in the gap | Flagged among the runs |\n|---|---|---|")
-    for name in [*SHAPES, "Two categories never combined"]:
-        rngs = np.random.default_rng(1).spawn(n_cases)
-        rates = [shaped(name, rng) if name in SHAPES else categories(rng) for rng in rngs]
-        print("| {} | {:.0%} | {:.1%} |".format(name, *np.mean(rates, axis=0)), flush=True)
-    print("\n| Design | Points flagged | Designs with any |\n|---|---|---|")
-    for name in DESIGNS:
-        rngs = np.random.default_rng(2).spawn(n_cases // (3 if name == "Campaign" else 1))
-        shares = np.array([ordinary(name, rng) for rng in rngs])
-        print(f"| {name} | {shares.mean():.1%} | {(shares > 0).sum()} of {len(rngs)} |", flush=True)
+def flagged(name: str, seed: int) -> Scores:
+    """Mean shares of flagged points over random cases: in the gap, if any, and among the runs."""
+    if name in DESIGNS:
+        rngs = np.random.default_rng(2 * seed + 2).spawn(N_CASES)
+        return {"among": np.mean([ordinary(name, rng) for rng in rngs])}
+    rngs = np.random.default_rng(2 * seed + 1).spawn(N_CASES)
+    rates = [shaped(name, rng) if name in SHAPES else categories(rng) for rng in rngs]
+    return dict(zip(("gap", "among"), np.mean(rates, axis=0), strict=True))
 
 
-if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 60)
+CASES = {k: partial(flagged, k) for k in (*SHAPES, "Two categories never combined", *DESIGNS)}
+EXPERIMENTS = [Experiment("analysis/extrapolation", CASES, range(1))]
+
+
+def tables(results: Results) -> dict[str, str]:
+    means = results.ours.groupby("case").mean().loc[list(CASES)]
+    rows = [
+        [name, "no gap" if name in DESIGNS else f"{own.gap:.0%}", f"{own.among:.1%}"]
+        for name, own in means.iterrows()
+    ]
+    return {"extrapolation": results.table(["Runs", "Flagged in the gap", "False alarms"], rows)}

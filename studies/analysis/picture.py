@@ -1,15 +1,18 @@
-"""Photograph the top of a report, in two columns, for the README. Needs Chromium.
+"""Photograph the top of the amplifier's report, in two columns, for the README.
 
-python studies/analysis/picture.py PAGE.html docs/images/report.png
+`python -m studies.analysis.picture` needs ngspice and Chromium.
 """
 
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageOps
+
+import bayesego as be
+from studies.analysis.tolerances import LIMIT, PARTS, fit
+from studies.pages import IMAGES
 
 WIDTH, COLUMN = 930, 1120
 
@@ -30,8 +33,10 @@ def last_gap(image: Image.Image, before: int) -> int:
     return int(np.flatnonzero(np.convolve(blank, np.ones(24), "valid") == 24)[-1]) + 12
 
 
-def main(page: str, picture: str) -> None:
-    image = screenshot(Path(page))
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        be.report.analyze(fit("auto", 0), PARTS, above=LIMIT).save(page := Path(folder, "r.html"))
+        image = screenshot(page)
     first = last_gap(image, COLUMN)
     second = last_gap(image, first + COLUMN - 20)
     sheet = Image.new("RGB", (2 * WIDTH, max(first, second - first + 20) + 10), "white")
@@ -39,11 +44,9 @@ def main(page: str, picture: str) -> None:
     sheet.paste(image.crop((0, first, WIDTH, second)), (WIDTH, 20))
     framed = ImageOps.expand(sheet, 1, "#d9dee3")
     framed.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        picture, optimize=True
+        IMAGES / "report.png", optimize=True
     )
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3:
-        sys.exit(__doc__)
-    main(*sys.argv[1:])
+    main()

@@ -1,15 +1,11 @@
 """How many runs an accurate posterior takes: chosen by the goal, in one design, and by PyVBMC.
 
-    python -m studies.calibration.exact [--replicates N]
-
-Accurate means every mean within 0.2 exact sds, every sd within 20%, and two modes each 40% to 60%,
-at two checks in a row. PyVBMC is run where it is installed.
+A posterior is accurate if, at two checks in a row, every mean is within 0.2 exact standard
+deviations, every standard deviation is within 20%, and each of two modes holds 40% to 60%.
 """
 
 import contextlib
-import importlib.util
 import io
-import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -18,8 +14,9 @@ import pandas as pd
 
 import bayesego as be
 from studies.calibration.problems import PROBLEMS, Problem
-from studies.pages import fill_page, markdown
-from studies.replicates import quartiles, replicate
+from studies.experiment import Cases, Experiment, Scores
+from studies.pages import share
+from studies.records import Results
 
 SIZES = (9, 12, 15, 20, 25, 30, 40, 50, 60)
 VBMC_RUNS = 120
@@ -74,7 +71,7 @@ def vbmc(problem: Problem, seed: int) -> Checks:
         yield int(n), pd.DataFrame(posterior.sample(4000)[0])
 
 
-def runs_needed(method: str, name: str, seed: int) -> dict[str, float]:
+def runs_needed(method: str, name: str, seed: int) -> Scores:
     problem, since = PROBLEMS[name], None
     for n, draws in METHODS[method](problem, seed):
         score = problem.score(draws)
@@ -85,30 +82,27 @@ def runs_needed(method: str, name: str, seed: int) -> dict[str, float]:
             break
         else:
             since = n
-    return {"runs": since or np.inf, **score}
+    return {"runs": since}
 
 
 METHODS = {"goal": chosen, "one design": one_shot, "PyVBMC": vbmc}
 
 
-def main() -> None:
-    warnings.simplefilter("ignore")
-    methods = ["PyVBMC"] if importlib.util.find_spec("pyvbmc") else ["goal", "one design"]
-    cases = {f"{name}/{m}": partial(runs_needed, m, name) for name in PROBLEMS for m in methods}
-    table, rows = replicate(__file__, cases, 10), []
-    for name in PROBLEMS:
-        row = [name]
-        for method in METHODS:
-            runs = table.runs.get(f"{name}/{method}", pd.Series(dtype=float))
-            met = runs[np.isfinite(runs)]
-            row.append(
-                f"{quartiles(met, '.0f') + ', ' if len(met) else ''}{len(met)} of {len(runs)}"
-            )
-        own = table.loc[f"{name}/goal"]
-        rows.append([*row, f"{own['mean'].max():.2f}", f"{own.sd.max():.0%}"])
-    header = ["Problem", "The goal", "One design", "PyVBMC", "The goal's worst mean", "and sd"]
-    fill_page("results/calibration.md", {"exact": markdown(header, rows)})
+def cases(*methods: str) -> Cases:
+    return {f"{name}/{m}": partial(runs_needed, m, name) for name in PROBLEMS for m in methods}
 
 
-if __name__ == "__main__":
-    main()
+EXPERIMENTS = [
+    Experiment("calibration/exact", cases("goal", "one design"), range(5), cases("PyVBMC"))
+]
+
+
+def tables(results: Results) -> dict[str, str]:
+    def cell(runs: pd.Series) -> str:
+        median = f"{runs.dropna().median():.0f}" if runs.count() else "never"
+        return f"{median} ({share(runs.notna())})"
+
+    runs = pd.concat([results.ours, results.rivals]).runs.sort_index()
+    rows = [[name, *(cell(runs[f"{name}/{method}"]) for method in METHODS)] for name in PROBLEMS]
+    header = ["Problem", "A `Calibrate` campaign", "One space-filling design", "PyVBMC"]
+    return {"exact": results.table(header, rows)}

@@ -49,24 +49,6 @@ def spill(M: Any, D: Any, L: Any, T: Any) -> Array:
     return np.array([plume(s, t) + (t > T) * plume(s - L, t - T) for s, t in places])
 
 
-def shared_response(rng: np.random.Generator) -> Callable[[Array], pd.DataFrame]:
-    """A random simulator of four parameters, whose eight outputs share a term that is hard to fit.
-
-    x1 is strong, x2 is moderate, and x3 and x4 act mostly through that term.
-    """
-    loadings, slopes = (
-        rng.uniform(0.5, 1.5, 8),
-        rng.normal(0, [[0.3], [0.1], [0.02], [0.02]], (4, 8)),
-    )
-    waves, phases = rng.normal(0, 5, (4, 6)), rng.uniform(0, 2 * np.pi, 6)
-
-    def simulate(X: Array) -> pd.DataFrame:
-        shared = X[:, 0] + 0.1 * np.sin(X @ waves + phases).sum(axis=1)
-        return pd.DataFrame(shared[:, None] * loadings + X @ slopes, columns=list("abcdefgh"))
-
-    return simulate
-
-
 def _two_modes(error: list[float], mean: tuple[float, ...], sd: tuple[float, ...]) -> Problem:
     box = {"a": (-6.0, 6.0), "b": (-4.0, 8.0)}
     y = np.array([0.0, 2.0])

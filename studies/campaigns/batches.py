@@ -1,15 +1,17 @@
-"""Rounds to reach a regret, singly and in batches of 4: python -m studies.campaigns.batches"""
+"""The batches that a campaign needs to reach a small regret, with 1 run in each and with 4."""
 
 from functools import partial
 
 import bayesego as be
-from studies.replicates import fill_table, quartiles, replicate
+from studies.experiment import Experiment, Scores
+from studies.pages import quartiles
+from studies.records import Results
 
 REGRET, MOST_ROUNDS = 1e-3, 80
 PROBLEMS = ("branin", "hartman3", "cliff", "ronkkonen")
 
 
-def rounds(name: str, seed: int) -> dict[str, float]:
+def rounds(name: str, seed: int) -> Scores:
     problem, counts = be.problems.get(name), {}
     for size in (1, 4):
         campaign = be.Campaign(problem.bounds, rng=seed)
@@ -23,11 +25,13 @@ def rounds(name: str, seed: int) -> dict[str, float]:
     return counts
 
 
-if __name__ == "__main__":
-    results = replicate(__file__, {name: partial(rounds, name) for name in PROBLEMS}, 10)
-    rows = []
-    for name in PROBLEMS:
-        single, batch = (results.loc[name][f"rounds of {size}"] for size in (1, 4))
-        ratio = f"{batch.median() / single.median():.2f}"
-        rows.append([f"`{name}`", quartiles(single, ".0f"), quartiles(batch, ".0f"), ratio])
-    fill_table(__file__, ["Problem", "Rounds of 1 run", "Rounds of 4", "Ratio"], rows)
+CASES = {name: partial(rounds, name) for name in PROBLEMS}
+EXPERIMENTS = [Experiment("campaigns/batches", CASES, range(10))]
+
+
+def tables(results: Results) -> dict[str, str]:
+    rows = [
+        [f"`{name}`", *(quartiles(results.ours.loc[name][f"rounds of {k}"]) for k in (1, 4))]
+        for name in PROBLEMS
+    ]
+    return {"batches": results.table(["Problem", "Batches of 1 run", "Batches of 4"], rows)}

@@ -114,36 +114,12 @@ def near_optimum(contest: Contest) -> tuple[str, int, str, str]:
 
 
 def claims_table(results: Results) -> tuple[list[str], Iterator[tuple[str, str, int, str, str]]]:
-    return ["Example", "Claim", "Replicates", "Our figure", "Verdict"], claim_rows(results)
-
-
-def methods_table(contest: Contest) -> tuple[list[str], list[list[Any]]]:
-    header = ["Method", "Replicates", "Start", "Mean regret halfway", "Mean regret at the end"]
-    halfway = (contest.n_init + contest.problem.budget) // 2
-    rows = []
-    for name, curves in contest.entries.items():
-        regret = contest.regret(name)
-        known = np.flatnonzero(np.isfinite(regret[0, :halfway]))[-1]  # one-shot sizes have gaps
-        is_fitted = "surrogate" in curves.settings
-        start = "warm" if curves.settings.get("warm_start", True) else "cold"
-        rows.append(
-            [
-                curves.method.label,
-                len(regret),
-                start if is_fitted else "",
-                f"{regret[:, known].mean():.3g}",
-                bracketed(bootstrap(regret[:, -1])),
-                f"{np.median(regret[:, -1]):.3g}",
-                f"{contest.reached(name)[:, -1].mean():.0%}",
-                f"{1000 * np.median(curves.step_seconds):.0f}" if is_fitted else "",
-            ]
-        )
-    return [*header, "Median", f"Within {contest.target_regret:g}", "CPU ms per step"], rows
+    return ["Example", "Claim", "Replicates", "Gap", "Verdict"], claim_rows(results)
 
 
 def tgp_table(results: Results, checks: Results) -> tuple[list[str], list[list[Any]]]:
-    """The R package's own runs, against ours from the same first designs."""
-    header = ["Example", "Model", "Starts", "Regret: R", "Regret: ours", "Regret: BART"]
+    """The R package's own runs, against ours from the same initial designs."""
+    header = ["Example", "Model", "Replicates", "Regret: R", "Regret: ours"]
     rows = []
     for example, contest in checks.contests.items():
         for name, theirs in contest.entries.items():
@@ -151,7 +127,7 @@ def tgp_table(results: Results, checks: Results) -> tuple[list[str], list[list[A
             ours = entries[name.removeprefix("r_")]
             regrets = [
                 (c.best - c.optimum)[np.isin(c.replicates, theirs.replicates), c.n_init :].mean()
-                for c in (theirs, ours, entries["bart"])
+                for c in (theirs, ours)
             ]
             pairs, gap = lead(ours, theirs)
             figures = [f"{regret:.3g}" for regret in regrets]

@@ -1,4 +1,4 @@
-"""Example 1 step by step: BART's fit, its 95% band and the EI, as 15 points are added."""
+"""Example 1 run by run: BART's fit, its 95% band and the EI, as 15 points are added."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def illustration() -> Figure:
         panel.plot(x, posterior.mean(grid), color=BLUE, linewidth=1.1, label="Mean and 95% band")
         panel.fill_between(x, *band, color=BLUE, alpha=0.18, linewidth=0)
         panel.fill_between(x, -5, -5 + 1.8 * gain / gain.max(), color=GREEN, label="EI, scaled")
-        panel.plot(X[:N_INIT], y[:N_INIT], "o", color=INK, markersize=3, label="First design")
+        panel.plot(X[:N_INIT], y[:N_INIT], "o", color=INK, markersize=3, label="Initial design")
         panel.plot(X[N_INIT:], y[N_INIT:], "D", color=RED, markersize=3, label="Added")
         panel.axvline(chosen[0], color=RED, linewidth=0.7, linestyle=":", label="Next")
         panel.set(title=f"{len(X) - N_INIT} added, best {y.min():.3f}", ylim=(-5, 6))

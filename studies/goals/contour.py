@@ -1,4 +1,4 @@
-"""The volume that a contour's model puts on the wrong side: python -m studies.goals.contour"""
+"""The share of the space that a `Contour` campaign puts on the wrong side of the level."""
 
 from functools import partial
 
@@ -6,10 +6,12 @@ import numpy as np
 from scipy.stats import qmc
 
 import bayesego as be
-from studies.replicates import fill_table, quartiles, replicate
+from studies.experiment import Experiment, Scores
+from studies.pages import quartiles, share
+from studies.records import Results
 
-# problem: level, first design, budget
-CASES = {
+# problem: level, initial design, budget
+REGIONS = {
     "branin": (20.0, 10, 30),
     "goldstein_price": (1000.0, 10, 40),
     "hartman3": (-2.0, 15, 50),
@@ -18,8 +20,8 @@ CASES = {
 }
 
 
-def misclassified(name: str, seed: int) -> dict[str, float]:
-    problem, (level, first, budget) = be.problems.get(name), CASES[name]
+def misclassified(name: str, seed: int) -> Scores:
+    problem, (level, first, budget) = be.problems.get(name), REGIONS[name]
     U = qmc.Sobol(len(problem.bounds), rng=0).random(2**14)
     X = qmc.scale(U, *np.transpose(problem.bounds))
     above = np.array([problem(x) > level for x in X])
@@ -35,15 +37,15 @@ def misclassified(name: str, seed: int) -> dict[str, float]:
     return scores
 
 
-if __name__ == "__main__":
-    results = replicate(__file__, {name: partial(misclassified, name) for name in CASES}, 10)
+CASES = {name: partial(misclassified, name) for name in REGIONS}
+EXPERIMENTS = [Experiment("goals/contour", CASES, range(10))]
+
+
+def tables(results: Results) -> dict[str, str]:
     rows = []
-    for name, (level, first, budget) in CASES.items():
-        runs = results.loc[name]
-        both = [runs["sequential"], runs["one-shot"]]
-        ratio = f"{both[0].median() / both[1].median():.2f}"
-        covered = f"{runs['covered'].sum():.0f} of {len(runs)}"
-        cells = [quartiles(values, ".2f") for values in both]
-        rows.append([f"`{name}` > {level:g}", f"{first}, {budget}", *cells, ratio, covered])
-    header = ["Misclassified, %", "One-shot, %", "Ratio", "90% interval covers"]
-    fill_table(__file__, ["Region", "First design, all runs", *header], rows)
+    for name, (level, first, budget) in REGIONS.items():
+        own = results.ours.loc[name]
+        cells = [quartiles(own[method], "{:.2f}".format) for method in ("sequential", "one-shot")]
+        rows.append([f"`{name}` > {level:g}", f"{first}, {budget}", *cells, share(own.covered)])
+    header = ["Region", "Runs: initial, all", "Misclassified, %", "By one design, %"]
+    return {"contour": results.table([*header, "Intervals that hold the true volume"], rows)}

@@ -1,4 +1,4 @@
-"""Learning a surface that is rough in one part: python -m studies.goals.explore"""
+"""The error of an `Explore` campaign, on surfaces that are rough in one part."""
 
 from functools import partial
 
@@ -6,7 +6,9 @@ import numpy as np
 from scipy.stats import qmc
 
 import bayesego as be
-from studies.replicates import fill_table, quartiles, replicate
+from studies.experiment import Experiment, Scores
+from studies.pages import quartiles
+from studies.records import Results
 
 
 def ripples(x: np.ndarray) -> float:
@@ -20,17 +22,17 @@ def bump(x: np.ndarray) -> float:
     return a * np.exp(-(a**2) - b**2)
 
 
-# function, inputs, the rough part is below this on every axis, first design, budget
+# function, inputs, the rough part is below this on every axis, initial design, budget
 SURFACES = {"ripples": (ripples, 1, 1 / 3, 24, 44), "bump": (bump, 2, 0.5, 30, 60)}
 
 
-def errors(surface: str, surrogate: str, seed: int) -> dict[str, float]:
+def errors(surface: str, seed: int) -> Scores:
     f, dim, edge, first, budget = SURFACES[surface]
     U = qmc.Sobol(dim, rng=0).random(2**11)
     truth = np.array([f(u) for u in U])
     scores = {}
     for method, n_init in (("sequential", first), ("one-shot", budget)):
-        options = {"goal": be.Explore(), "surrogate": surrogate, "n_init": n_init, "rng": seed}
+        options = {"goal": be.Explore(), "n_init": n_init, "rng": seed}
         result = be.minimize(f, [(0, 1)] * dim, budget=budget, **options)
         error = result.campaign.emulator().posterior.mean(U) - truth
         scores[method] = np.sqrt(np.mean(error**2)) / truth.std()
@@ -39,17 +41,16 @@ def errors(surface: str, surrogate: str, seed: int) -> dict[str, float]:
     return scores
 
 
-if __name__ == "__main__":
-    pairs = [(surface, surrogate) for surface in SURFACES for surrogate in ("treed_gp", "auto")]
-    results = replicate(__file__, {" ".join(pair): partial(errors, *pair) for pair in pairs}, 10)
+CASES = {name: partial(errors, name) for name in SURFACES}
+EXPERIMENTS = [Experiment("goals/explore", CASES, range(10))]
+
+
+def tables(results: Results) -> dict[str, str]:
     rows = []
-    for surface, surrogate in pairs:
-        runs, (_, dim, edge, first, budget) = (
-            results.loc[f"{surface} {surrogate}"],
-            SURFACES[surface],
-        )
-        share = f"{runs['rough'].mean():.0f}% in {edge**dim:.0%} of the space"
-        cells = [quartiles(runs[method], ".2g") for method in ("sequential", "one-shot")]
-        rows.append([surface, f"`{surrogate}`", f"{first}, {budget}", *cells, share])
-    header = ["RMSE / sd", "One-shot", "Added runs in the rough part"]
-    fill_table(__file__, ["Surface", "Surrogate", "First design, all runs", *header], rows)
+    for name, (_, dim, edge, first, budget) in SURFACES.items():
+        own = results.ours.loc[name]
+        cells = [quartiles(own[method]) for method in ("sequential", "one-shot")]
+        rough = f"{own.rough.mean():.0f}%, in {edge**dim:.0%} of the space"
+        rows.append([name, f"{first}, {budget}", *cells, rough])
+    header = ["Surface", "Runs: initial, all", "RMSE", "By one design"]
+    return {"explore": results.table([*header, "Added runs in the rough part"], rows)}

@@ -1,4 +1,4 @@
-"""The examples of Williams, Santner and Notz (2000): python -m studies.goals.robust"""
+"""Robust designs on the examples of Williams, Santner and Notz (2000)."""
 
 import itertools
 from collections.abc import Callable
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 import bayesego as be
-from studies.replicates import fill_table, quartiles, replicate
+from studies.experiment import Experiment, Scores
+from studies.pages import quartiles, share
+from studies.records import Results
 
 branin, hartman6 = be.problems.get("branin"), be.problems.get("hartman6")
 
@@ -39,7 +41,7 @@ class Example:
             total += np.prod(weights) * self.f(np.array([point[name] for name in sorted(point)]))
         return total
 
-    def __call__(self, seed: int) -> dict[str, float]:
+    def __call__(self, seed: int) -> Scores:
         errors = {}
         for name, n_init in (("sequential", self.n_init), ("one-shot", self.budget)):
             best = be.minimize(
@@ -68,17 +70,14 @@ EXAMPLES = {
     "Hartman 6": Example(log_hartman, 6, {"x3": EIGHTHS, "x5": EIGHTHS}, -1.136299, 50, 80),
 }
 
-if __name__ == "__main__":
-    results = replicate(__file__, EXAMPLES, 5)
+EXPERIMENTS = [Experiment("goals/robust", EXAMPLES, range(5))]
+
+
+def tables(results: Results) -> dict[str, str]:
     rows = []
     for name, example in EXAMPLES.items():
-        runs = results.loc[name]
-        cells = [
-            cell
-            for errors in (runs["sequential"], runs["one-shot"])
-            for cell in (quartiles(errors, ".2f"), f"{(errors < 1).sum()} of {len(errors)}")
-        ]
-        covered = f"{runs['sequential covered'].sum():.0f} of {len(runs)}"
-        rows.append([name, f"{example.n_init}, {example.budget}", *cells, covered])
-    header = ["Error, %", "Within 1%", "One-shot error, %", "Within 1%", "90% interval covers"]
-    fill_table(__file__, ["Example", "First design, all runs", *header], rows)
+        own, runs = results.ours.loc[name], f"{example.n_init}, {example.budget}"
+        cells = [quartiles(own[method], "{:.2f}".format) for method in ("sequential", "one-shot")]
+        rows.append([name, runs, *cells, share(own["sequential covered"])])
+    header = ["Example", "Runs: initial, all", "Error, %", "By one design, %"]
+    return {"robust": results.table([*header, "Intervals that hold the true mean"], rows)}

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from bayesego._types import Array
 from bayesego.report.study_figures import add_legend, draw_reached, looks_of
@@ -41,8 +39,7 @@ def verdict(published: int, interval: tuple[float, float, float], runs: Array) -
 def entries(results: Results) -> Iterator[tuple[str, Contest, str, list[str | int]]]:
     for name, contest in results.contests.items():
         for method, curves in contest.entries.items():
-            label = curves.method.label
-            yield name, contest, method, [contest.problem.label, label, len(curves.records)]
+            yield name, contest, method, [contest.problem.label, len(curves.records)]
 
 
 def spell(runs: float, budget: int) -> str:
@@ -62,10 +59,10 @@ def reach_table(results: Results) -> tuple[list[str], list[list[Any]]]:
                 "{} ({} to {})".format(*(spell(round(end, 1), budget) for end in interval)),
                 spell(runs.min(), budget),
                 f"{np.isfinite(runs).sum()} in {budget} runs",
-                verdict(paper, interval, runs) if paper and method == "kriging" else "",
+                verdict(paper, interval, runs) if paper else "",
             ]
         )
-    header = ["Problem", "Surrogate", "Replicates", "Paper", "Our median", "Fewest", "Got there"]
+    header = ["Problem", "Replicates", "Paper", "Our median", "Fewest", "Within 1%"]
     return [*header, "Verdict"], rows
 
 
@@ -88,31 +85,14 @@ def stop_table(results: Results) -> tuple[list[str], list[list[Any]]]:
                 sum(error <= 0.01 for error in errors),
             ]
         )
-    header = ["Problem", "Surrogate", "Replicates", "Paper: runs, error", "Median runs"]
+    header = ["Problem", "Replicates", "Paper: runs, error", "Median runs"]
     return [*header, "Median error", "Stopped within 1%"], rows
-
-
-def grid_table() -> tuple[list[str], list[list[Any]]]:
-    steps = pd.read_csv(Path(__file__).with_name("grid_check.csv"))
-    rows = [
-        [
-            f"`{name}`",
-            f"{own.grid.iloc[0]:,}",
-            len(own),
-            (own.ratio >= 0.99).sum(),
-            f"{own.ratio.min():.3f}",
-            f"{own.bound.min():.3f}",
-        ]
-        for name, own in steps.groupby("problem")
-    ]
-    header = ["Problem", "Grid points", "Steps", "Ratio at least 0.99", "Least ratio"]
-    return [*header, "Least bound over the grid's"], rows
 
 
 @styled
 def reach_figure(results: Results) -> Figure:
     contests = list(results.contests.items())
-    looks = looks_of(["kriging", "gp"])
+    looks = looks_of(["kriging"])
     figure, axes = panels(len(contests), columns=3, height=2.4, sharey=True)
     for panel, (name, contest) in zip(axes, contests, strict=True):
         draw_reached(panel, contest, looks)

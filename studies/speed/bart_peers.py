@@ -3,13 +3,10 @@
 Each function returns the seconds taken and the noise-free draws at the candidates.
 """
 
-import logging
-import shutil
 import subprocess
 import tempfile
 import time
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -38,23 +35,12 @@ class Task:
         return time.perf_counter() - started, draws
 
 
-def _through_bayesego(task: Task, kind: type) -> Result:
-    surrogate = hurried(kind(n_trees=TREES, n_burn=task.n_burn, n_draws=task.n_draws, thin=THIN))
+def bayesego(task: Task) -> Result:
+    surrogate = hurried(be.BART(n_trees=TREES, n_burn=task.n_burn, n_draws=task.n_draws, thin=THIN))
     started = time.perf_counter()
     posterior = surrogate.fit(task.X, task.y, rng=task.seed)
     be.expected_improvement(posterior, task.candidates)
     return time.perf_counter() - started, posterior.draws(task.candidates)
-
-
-def bayesego(task: Task) -> Result:
-    return _through_bayesego(task, be.BART)
-
-
-def bartpy(task: Task) -> Result:
-    """Its sampler with our prediction, which flatters it."""
-    from bayesego.surrogates.bartpy_bridge import BartPy
-
-    return _through_bayesego(task, BartPy)
 
 
 def stochtree(task: Task) -> Result:
@@ -111,36 +97,6 @@ def bartz(task: Task) -> Result:
     return task.finish(started, np.asarray(model.yhat_test))
 
 
-def pymc_bart(task: Task) -> Result:
-    """Particle Gibbs with its own leaf prior, made to update every tree in each sweep."""
-    import pymc as pm
-    import pymc_bart as pmb
-    from bartrs import PGBART
-    from pymc_bart.utils import _get_posterior_sampler  # the public route shuffles the draws
-
-    logging.getLogger("pymc").setLevel(logging.ERROR)
-    with pm.Model() as model:
-        surface = pmb.BART("surface", task.X, task.y, m=TREES)
-        variance = pm.InverseGamma("variance", NU / 2, NU * LAMBDA * task.y.var() / 2)
-        pm.Normal("y", surface, pm.math.sqrt(variance), observed=task.y)
-        steps = [PGBART([surface], batch=(1.0, 1.0)), pm.Slice([variance])]
-        steps[1].step(model.initial_point())  # compiles its log density
-        trace = pm.sample(
-            task.n_draws * THIN,
-            tune=task.n_burn,
-            step=steps,
-            chains=1,
-            cores=1,
-            random_seed=task.seed,
-            progressbar=False,
-            compute_convergence_checks=False,
-        )
-    started = time.perf_counter() - trace.posterior.attrs["sampling_time"]  # without compilation
-    kept = range(THIN - 1, task.n_draws * THIN, THIN)
-    draws = _get_posterior_sampler(surface.owner.op).sample_posterior(task.candidates, kept, None)
-    return task.finish(started, draws[:, 0])
-
-
 def dbarts(task: Task) -> Result:
     """Timed inside R."""
     program = f"""
@@ -161,12 +117,3 @@ def dbarts(task: Task) -> Result:
         subprocess.run(["Rscript", "fit.R"], cwd=folder, check=True, capture_output=True)
         out = np.fromfile(Path(folder, "out"))
     return float(out[0]), out[1:].reshape(task.n_draws, -1)
-
-
-def installed(name: str) -> bool:
-    if name != "dbarts":
-        return find_spec("bartpy2" if name == "bartpy" else name) is not None
-    check = ["Rscript", "-e", "library(dbarts)"]
-    return (
-        bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
-    )
