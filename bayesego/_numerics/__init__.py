@@ -1,1 +1,1 @@
-"""Compilation, vector arithmetic and Cholesky factors, under everything else."""
+"""Numerical foundations: Numba compilation, SIMD arithmetic and Cholesky factorisation."""

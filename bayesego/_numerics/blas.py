@@ -1,4 +1,4 @@
-"""One BLAS thread for small matrices."""
+"""Limit BLAS to one thread when the matrices are small."""
 
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
@@ -17,7 +17,7 @@ def _controller() -> Any:
 
 
 def blas_threads_for(n_rows: int) -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread while working on a fit of few rows."""
+    """Return a context that limits BLAS to one thread if the fit has few rows."""
     if n_rows >= _THREADED_ROWS:
         return nullcontext()
     return _controller().limit(limits=1, user_api="blas")

@@ -20,7 +20,7 @@ _CACHED_ROWS = 1200  # a factor of more rows may not stay in the processor's cac
 
 @compiled(**INLINE)
 def padded(n: int) -> int:
-    """The number of rows, with the last band filled."""
+    """Round a number of rows up to a whole number of four-row bands."""
     return (n + 3) & -4
 
 
@@ -31,7 +31,7 @@ def band_start(row: int) -> int:
 
 @compiled(**INNER)
 def new_panel(n: int) -> Array:
-    """Zeros that start on a cache line: a load across two lines takes twice as long."""
+    """Allocate a zeroed panel aligned to a cache line, since unaligned loads take twice as long."""
     size = padded(n) * LANES
     memory = np.zeros(size + 8)
     start = -(np.int64(memory.ctypes.data) >> 3) & 7
@@ -40,13 +40,13 @@ def new_panel(n: int) -> Array:
 
 @compiled(**INLINE)
 def _eliminate(factor: Array, panel: Array, row: int, top: int) -> None:
-    """Subtract from four rows of the panel what the solved rows from `top` to them explain."""
+    """Subtract the contribution of the solved rows `top` to `row` from the next four rows."""
     at, band = row * LANES, band_start(row)
     x0, x1 = load(panel, at), load(panel, at + LANES)
     x2, x3 = load(panel, at + 2 * LANES), load(panel, at + 3 * LANES)
     for k in range(top, row):
         solved = load(panel, k * LANES)
-        entry = band + 4 * k  # unsigned below, to spare the test for a negative index
+        entry = band + 4 * k  # cast to unsigned below, to skip Numba's negative-index check
         x0 -= factor[np.uint64(entry)] * solved
         x1 -= factor[np.uint64(entry + 1)] * solved
         x2 -= factor[np.uint64(entry + 2)] * solved
@@ -59,7 +59,7 @@ def _eliminate(factor: Array, panel: Array, row: int, top: int) -> None:
 
 @compiled(**INLINE)
 def _substitute(factor: Array, panel: Array, row: int) -> None:
-    """Finish those four rows, with the band's own triangle."""
+    """Finish solving four rows, by forward substitution with the band's diagonal block."""
     at, corner = row * LANES, band_start(row) + 4 * row
     for i in range(4):
         x = load(panel, at + i * LANES)
@@ -70,7 +70,7 @@ def _substitute(factor: Array, panel: Array, row: int) -> None:
 
 @compiled(**INNER)
 def solve_between(factor: Array, panel: Array, first: int, last: int) -> None:
-    """Go on from row `first` to row `last` with multiplying the panel by the inverse of C."""
+    """Continue the forward solve with C, from row `first` to row `last` of the panel."""
     for row in range(first, last, 4):
         _eliminate(factor, panel, row, np.int64(0))
         _substitute(factor, panel, row)
@@ -78,7 +78,7 @@ def solve_between(factor: Array, panel: Array, first: int, last: int) -> None:
 
 @compiled(**INNER)
 def solve_from(factor: Array, panel: Array, top: int, n: int) -> None:
-    """Multiply by the inverse of C a panel whose rows above `top` are zeros."""
+    """Solve with C for a panel whose rows above `top` are zero."""
     for row in range(top, n, 4):
         _eliminate(factor, panel, row, top)
         _substitute(factor, panel, row)
@@ -113,14 +113,14 @@ def solve_panel(factor: Array, panel: Array, n: int) -> None:
 
 @compiled(**INNER)
 def new_panels(n: int, extra: int) -> Array:
-    """As many panels of n rows, and `extra` after the last band, as are best solved together."""
+    """Allocate the panels that are best solved together, with n rows and `extra` spare ones."""
     count, rows = 1 if n < _CACHED_ROWS else 64 // LANES, padded(n) + padded(extra)
     return new_panel(count * rows).reshape(count, rows * LANES)
 
 
 @inlined
 def solve_panels(factor: Array, panels: Array, n: int) -> None:
-    """`solve_panel` for each. A large factor is read from memory once for all of them."""
+    """Apply `solve_panel` to each panel, reading a large factor from memory only once."""
     step = max(n, 4) if len(panels) == 1 else 16
     for first in range(0, n, step):
         for k in range(len(panels)):
@@ -129,7 +129,7 @@ def solve_panels(factor: Array, panels: Array, n: int) -> None:
 
 @compiled(**INLINE)
 def _factor_corner(factor: Array, panel: Array, row: int, lane: int, n: int) -> float:
-    """Factor the 4 x 4 block on the diagonal. Return its determinant, or NaN if it has none."""
+    """Factorise a 4 x 4 diagonal block. Return its determinant, or NaN if it is not positive."""
     corner = band_start(row) + 4 * row
     determinant = 1.0
     for k in range(4):
@@ -149,9 +149,9 @@ def _factor_corner(factor: Array, panel: Array, row: int, lane: int, n: int) -> 
 
 @compiled(**INLINE)
 def extend_factor(factor: Array, panel: Array, start: int, n: int) -> float:
-    """Add the rows from `start` to a factor, given those columns of K in the panel.
+    """Append the rows from `start` onwards to a factor, given those columns of K in the panel.
 
-    Return their share of log|C|, which is NaN if K is not positive definite.
+    Return their contribution to log|C|, which is NaN if K is not positive definite.
     """
     solve_panel(factor, panel, start)
     return append_rows(factor, panel, start, n)
@@ -159,7 +159,7 @@ def extend_factor(factor: Array, panel: Array, start: int, n: int) -> float:
 
 @compiled(**INNER)
 def append_rows(factor: Array, panel: Array, start: int, n: int) -> float:
-    """`extend_factor` for a panel whose rows above `start` are solved."""
+    """Like `extend_factor`, for a panel whose rows above `start` are already solved."""
     log_determinant = 0.0
     for row in range(start, min(start + LANES, n), 4):
         lane, band = row - start, band_start(row)
@@ -174,7 +174,7 @@ def append_rows(factor: Array, panel: Array, start: int, n: int) -> float:
 
 @compiled(**INNER)
 def fill_panel(panel: Array, B: Array, start: int, n: int) -> None:
-    """Put the first n entries of the rows of B from `start` on in the lanes, and zeros beside."""
+    """Copy the first n entries of B's rows, from `start` onwards, into the lanes. Zero the rest."""
     for at in range(len(panel)):
         panel[at] = 0.0
     for lane in range(min(LANES, len(B) - start)):
@@ -184,7 +184,7 @@ def fill_panel(panel: Array, B: Array, start: int, n: int) -> None:
 
 @compiled
 def cholesky(K: Array) -> tuple[Array, float]:
-    """The factor of a symmetric matrix, and log|C|: NaN if K is not positive definite."""
+    """Return the factor C of a symmetric K, and log|C| (NaN if K is not positive definite)."""
     n = len(K)
     factor, panel = np.empty(band_start(padded(n))), new_panel(n)
     log_determinant = 0.0
@@ -231,7 +231,7 @@ def solve_rows_backward(factor: Array, B: Array) -> None:
 
 @compiled
 def to_dense(factor: Array, n: int) -> Array:
-    """C', in the order in which LAPACK takes an upper triangle."""
+    """Unpack a factor to the dense upper triangle C', in the memory order that LAPACK expects."""
     C = np.zeros((n, n))
     for row in range(n):
         entries = band_start(row & -4) + (row & 3)

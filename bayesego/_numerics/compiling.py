@@ -1,4 +1,4 @@
-"""The one way in which the package compiles a function."""
+"""The decorators with which the package compiles its functions."""
 
 import sys
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_cla
 
 
 class _Interruptible(CPUDispatcher):
-    """Numba calls Python to wrap a result, and reports a Ctrl-C met there as a SystemError."""
+    """A dispatcher that restores a KeyboardInterrupt which Numba has wrapped in a SystemError."""
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         try:
@@ -32,31 +32,34 @@ class _Interruptible(CPUDispatcher):
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """Compile with Numba, without the GIL and cached on disk: `@compiled`, `@compiled(inline=...)`.
 
-    Division by zero gives inf or NaN as in NumPy, which also spares a test per division.
-    A function that Python calls must not return a named tuple: Numba crashes if Ctrl-C comes as it
-    builds one.
+    Division by zero gives inf or NaN, as in NumPy, which also saves a check on each division. A
+    function that is called from Python must not return a named tuple, because Numba crashes if
+    Ctrl-C arrives while it is building one.
     """
     if function is None:
         return partial(compiled, **options)
     dispatcher = numba.njit(nogil=True, **_OPTIONS | options)(function)
-    if dispatcher is not function:  # it is under NUMBA_DISABLE_JIT
+    if dispatcher is not function:  # under NUMBA_DISABLE_JIT, njit returns the function itself
         dispatcher.__class__ = _Interruptible
-        if not options.get("no_cpython_wrapper"):  # an inner function is kept inside its callers
+        if not options.get("no_cpython_wrapper"):  # an inner function is cached with its callers
             keep_on_disk(dispatcher, _say_once)
     return dispatcher
 
 
 def _without_reference_counts() -> dict[str, bool]:
-    """Numba's option for this is private. Without it the code is slower, and otherwise the same."""
+    """Return Numba's private option to skip reference counting, if it exists.
+
+    It affects speed only.
+    """
     try:
         return {"_nrt": False} if hasattr(numba.core.cpu.CPUTargetOptions, "_nrt") else {}
     except AttributeError:
         return {}
 
 
-# For a function that takes well under a microsecond, a call that passes a dozen arrays and counts
-# references to each would cost more than the work. It is merged into its caller, and cannot
-# allocate.
+# For a function that takes well under a microsecond, passing a dozen arrays and counting references
+# to each would cost more than the work itself. A function with this decorator is inlined into its
+# caller, and cannot allocate memory.
 inlined: Any = register_jitable(forceinline=True, **_OPTIONS, **_without_reference_counts())
 
 
@@ -66,7 +69,7 @@ def _say_once(notice: str) -> None:
 
 
 class _CompileNotice(event.Listener):
-    """Say why the first use is slow. Code read from the cache raises no event."""
+    """Tell the user why the first call is slow. Code loaded from the cache raises no event."""
 
     def on_start(self, started: event.Event) -> None:
         module = started.data["dispatcher"].__module__ or ""  # generated functions have none

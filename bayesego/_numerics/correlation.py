@@ -20,7 +20,7 @@ Family = Literal["gaussian", "matern32", "matern52", "power_exponential"]
 FAMILIES: tuple[Family, ...] = get_args(Family)
 GAUSSIAN, MATERN32, MATERN52, POWER_EXPONENTIAL = range(4)
 
-# Correlations stop falling at exp(-_FAR), so that their products do not turn subnormal and slow.
+# Correlations are floored at exp(-_FAR), because subnormal products would be slow.
 _FAR = 80.0
 
 
@@ -31,7 +31,7 @@ def decay(s: Lanes) -> Lanes:
 
 @compiled(**INLINE)
 def matern(h: Lanes, square: float) -> Lanes:
-    """Of order 5/2 if `square`, the factor of h^2, is 1/3, and of order 3/2 if it is 0."""
+    """The Matérn correlation. `square` multiplies h^2: it is 1/3 for order 5/2, and 0 for 3/2."""
     h = minimum(h, _FAR)
     return (1.0 + h + square * h * h) * exp(-h)
 
@@ -40,7 +40,7 @@ def matern(h: Lanes, square: float) -> Lanes:
 def of_distance(family: int, s: Lanes) -> Lanes:
     if family == MATERN32:
         return matern(sqrt(3.0 * s), 0.0)
-    if family == MATERN52:  # `matern` rounds otherwise, which would change the GP's seeded chains
+    if family == MATERN52:  # `matern` rounds differently, which would change seeded GP fits
         h = minimum(sqrt(5.0 * s), _FAR)
         return (1.0 + h + h * h * (1 / 3)) * exp(-h)
     return decay(s)

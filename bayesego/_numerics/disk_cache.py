@@ -1,8 +1,9 @@
-"""Compiled code on disk, never stale and never fatal.
+"""A disk cache for compiled code, which is never out of date and never stops a program.
 
-Numba watches only a function's own file, though it compiles in the functions and constants of
-others, and it raises on a damaged or unwritable cache. It has no public way to change either. So
-this file uses private hooks, and where those are gone the code is compiled afresh in each process.
+Numba checks only a function's own file for changes, although it also compiles in functions and
+constants from other files, and it raises an error if the cache is damaged or unwritable. Neither
+behaviour has a public setting, so this module uses Numba's private hooks. If a version of Numba
+lacks them, each process compiles the code again.
 """
 
 import ast
@@ -29,7 +30,7 @@ _UNKNOWN_NUMBA = (
 
 
 def keep_on_disk(dispatcher: Any, say: Callable[[str], None]) -> None:
-    """Give a Numba function a cache, or `say` why it has none."""
+    """Attach a disk cache to a Numba function, or call `say` with the reason why that failed."""
     try:
         if not hasattr(dispatcher._cache, "load_overload"):
             raise AttributeError("load_overload")
@@ -41,7 +42,7 @@ def keep_on_disk(dispatcher: Any, say: Callable[[str], None]) -> None:
 
 
 class _Cache:
-    """Numba's cache, in files named after all the source that went into them."""
+    """Numba's cache, with a hash of all the source code that was compiled in each file name."""
 
     def __init__(self, function: Callable[..., Any], say: Callable[[str], None]) -> None:
         from numba.core.caching import IndexDataCacheFile
@@ -92,7 +93,7 @@ def _in_writable_folder(function: Callable[..., Any]) -> Any:
 
 @cache
 def _private_temporary_folder() -> str:
-    """The cache is loaded as code, so nobody else may be able to write to its folder."""
+    """Return a folder that only this user can write to, because the cache is loaded as code."""
     if hasattr(os, "getuid"):
         folder = Path(tempfile.gettempdir(), f"bayesego-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)

@@ -1,4 +1,4 @@
-"""exp and log on vectors, within a few units in the last place, and a quick cosine."""
+"""Vectorised exp and log, accurate to a few units in the last place, and a fast cosine."""
 
 import math
 
@@ -7,11 +7,11 @@ import numpy as np
 from bayesego._numerics.compiling import compiled
 from bayesego._numerics.simd import Lanes, exponent, maximum, nearest, polynomial, power_of_two
 
-# For kernels that only other kernels call. Without wrappers they compile much sooner.
+# Options for functions that only compiled code calls. They compile faster without Python wrappers.
 INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 INLINE = {**INNER, "forceinline": True}
 
-# log 2 in two parts, of which the first times a whole number is exact.
+# log 2, split in two so that the first part times an integer is exact.
 _LOG2_HEAD = 0.693145751953125
 _LOG2_TAIL = 1.42860682030941723212e-6
 
@@ -25,7 +25,7 @@ _ODD, _EVEN = (tuple(_COSINE.convert(kind=np.polynomial.Polynomial).coef[k::-2])
 
 @compiled(**INLINE)
 def exp(x: Lanes) -> Lanes:
-    """For x below 709. It stops falling at -700, short of the slow subnormal numbers."""
+    """exp(x) for x below 709. Arguments are clipped at -700 to avoid slow subnormal numbers."""
     x = maximum(x, -700.0)
     k = nearest(x * (1 / math.log(2.0)))
     return polynomial(x - k * _LOG2_HEAD - k * _LOG2_TAIL, _EXP) * power_of_two(k)
@@ -33,7 +33,7 @@ def exp(x: Lanes) -> Lanes:
 
 @compiled(**INLINE)
 def log(x: Lanes) -> Lanes:
-    """For x between 1e-300 and 1e300."""
+    """log(x) for x between 1e-300 and 1e300."""
     k = exponent(x * math.sqrt(2.0))
     mantissa = x * power_of_two(-k)
     s = (mantissa - 1.0) / (mantissa + 1.0)
@@ -42,8 +42,8 @@ def log(x: Lanes) -> Lanes:
 
 @compiled(**INLINE)
 def cosine_of_turns(x: Lanes) -> Lanes:
-    """cos(2 pi x) within 2e-10, which is far below the least error of a Gaussian process."""
+    """cos(2 pi x) to within 2e-10, which is far below the smallest error of a Gaussian process."""
     r = x - nearest(x)
     s = r * r
-    # Two short chains of products run side by side, where one long one would wait on itself.
+    # The processor overlaps two short polynomials, whereas one long one would run serially.
     return polynomial(s * s, _ODD) * s + polynomial(s * s, _EVEN)

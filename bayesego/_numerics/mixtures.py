@@ -1,7 +1,8 @@
-"""Quantiles of equal mixtures of normal or Student t draws, each under its own tapered logarithm.
+"""Quantiles of an equally weighted mixture of normal or Student t draws, each with its own warp.
 
-Halley's method on the logarithm of the nearer tail, which is close to a parabola, takes three or
-four passes over the draws. A bracket catches the steps that a lumpy mixture sends astray.
+The solver applies Halley's method to the logarithm of the nearer tail probability. That is close to
+a parabola, so three or four passes over the draws usually suffice. Bisection takes over whenever a
+multimodal mixture sends an iterate outside the bracket.
 """
 
 import numpy as np
@@ -22,8 +23,8 @@ from bayesego._numerics.simd import (
 from bayesego._numerics.tails import MAX_DF, normal_tail, student_height, student_tail
 from bayesego._types import Array
 
-_TOLERANCE = 1e-8  # of the tail's probability, relative
-# A step this small beside every draw's scale leaves an error of about its cube.
+_TOLERANCE = 1e-8  # relative tolerance on the tail probability
+# An update this small, relative to every draw's scale, leaves an error of about its cube.
 _LAST_STEP = 2e-3
 _MOST_PASSES = 120
 _LOC, _RATE, _DF, _HEIGHT = range(4)
@@ -47,7 +48,7 @@ def mixture_quantile(
 
 @compiled(**INLINE)
 def _warp(u: Lanes, bend: float) -> tuple[Lanes, Lanes, Lanes]:
-    """z, its slope, and its second derivative over the square of the slope."""
+    """Return z(u), its slope, and its second derivative divided by the squared slope."""
     curved = minimum(u, 1.0) if bend > 0 else maximum(u, 0.0)
     x = bend * curved
     inside = maximum(1.0 + x, 1e-200)
@@ -65,7 +66,10 @@ def _warp(u: Lanes, bend: float) -> tuple[Lanes, Lanes, Lanes]:
 def _one_pass(
     u: Lanes, width: Lanes, sign: float, table: Array, bend: Array, student: bool
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Sums over draws of the tail and its two derivatives by sign u / width; the fastest rate."""
+    """Sum the draws' tail probabilities and their first two derivatives in sign * u / width.
+
+    The fourth result is the largest rate at which any draw's standardised value changes.
+    """
     total, first, second, fastest = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for draw in range(len(bend)):
         at = 4 * LANES * draw
@@ -91,7 +95,7 @@ def _one_pass(
 
 @compiled(**INNER)
 def _gather(source: Array, start: int, table: Array, part: int) -> None:
-    """Copy a group of points from an array that may have one row, or one column, for all."""
+    """Copy a group of points from an array whose single row or column may be broadcast."""
     last = source.shape[1] - 1
     for draw in range(len(table) // (4 * LANES)):
         row, at = source[min(draw, len(source) - 1)], (4 * draw + part) * LANES
@@ -119,7 +123,7 @@ def _solve(
                 store(table, at + _DF * LANES, nu)
                 store(table, at + _HEIGHT * LANES, student_height(nu))
         _gather(bracket, start, ends, 0)
-        # The search is in sign * u, with which the tail grows.
+        # The search variable is sign * u, so that the tail probability increases with it.
         one, w, other = (
             sign * load(ends, 0),
             sign * load(ends, 4 * LANES),
@@ -137,7 +141,7 @@ def _solve(
             halley, middle = w - width * step, 0.5 * (low + high)
             last = where_less(absolute(step) * fastest, _LAST_STEP, 0.0, splat(1.0))
             inside = where_less(low, halley, where_less(halley, high, halley, middle), middle)
-            if count > 8 and count % 2:  # the steps may be going to and fro
+            if count > 8 and count % 2:  # the iterates may be oscillating
                 inside = middle
             active = where_less(absolute(excess), _TOLERANCE, 0.0, active)
             active = where_less(1e-15 * absolute(w), high - low, active, 0.0)

@@ -1,8 +1,8 @@
-"""Numba's compiler, less the work that the package's functions do not need.
+"""Numba's compiler pipeline, without the work that this package's functions do not need.
 
-Numba optimises each function and makes machine code of it, and does both again inside every caller.
-Here an inner function, which only compiled code calls, stays as LLVM instructions until it is
-linked into a function that Python calls. That takes private hooks, and where those are gone Numba
+Numba optimises each function and generates machine code for it, and then does both again inside
+every caller. Here an inner function (one that only compiled code calls) stays as LLVM IR until it
+is linked into a function that Python calls. This relies on private hooks; without them, Numba
 compiles as usual. Functions of other packages, and Numba's own, are not affected.
 """
 
@@ -14,14 +14,15 @@ from llvmlite import binding, ir
 from numba.core import codegen, compiler
 
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
-_ENVIRONMENT = "_ZN08NumbaEnv"  # starts the name of a function's pointer to its Python objects
+_ENVIRONMENT = "_ZN08NumbaEnv"  # prefix of the pointer to a function's Python objects
 
 
 class Pipeline(compiler.Compiler):
     """For the `pipeline_class` option of `numba.njit`."""
 
     def compile_extra(self, function: Any) -> Any:
-        # Compiling makes millions of objects, which the collector would search again and again.
+        # Compilation creates millions of objects, which the garbage collector would scan
+        # repeatedly.
         was_collecting = gc.isenabled()
         try:
             gc.disable()
@@ -38,20 +39,20 @@ class Pipeline(compiler.Compiler):
 
 
 class _InnerLibrary(_Library):
-    """The instructions of an inner function and of those that it calls, for linking only."""
+    """The LLVM IR of an inner function and its callees, kept only for linking."""
 
     _final_module: Any
 
     def __init__(self, generator: Any, name: str) -> None:
         super().__init__(generator, name)
-        # If one of these is gone, it raises now, while Numba's own library can still take over.
+        # A missing hook raises here, while it is still possible to fall back to Numba's library.
         self.instructions, self.keep_for_linking = self._final_module, self._get_module_for_linking
 
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
-        """Keep the instructions, and load only the environments, which Numba goes on to set."""
+        """Keep the IR, and load only the environment pointers, which Numba sets afterwards."""
         stub = self.create_ir_module(self.name)
         for variable in self.instructions.global_variables:
             if variable.name.startswith(_ENVIRONMENT):

@@ -1,9 +1,9 @@
-"""A vector of `LANES` floats that kernels can compute with as if it were one number.
+"""A SIMD vector of `LANES` floats, which compiled code can treat as a single number.
 
-Numba does not keep a tile of a matrix product in registers, nor vectorise `exp`, and at a
-hundred rows a call to LAPACK is mostly overhead. With this type each lane holds one point, and
-the kernels read like scalar code. The Python body of each function says what it does, and runs
-when compilation is switched off; the decorator holds the LLVM instructions for the same.
+Numba does not keep a tile of a matrix product in registers or vectorise `exp`, and at a hundred
+rows a call to LAPACK is mostly overhead. With this type, each lane holds one point and the compiled
+functions read like scalar code. The Python body of each function documents it, and runs when
+compilation is switched off. Its decorator supplies the equivalent LLVM instructions.
 """
 
 import itertools
@@ -32,18 +32,18 @@ def _has_avx512() -> bool:
         return False
 
 
-# The triangular solve keeps four vectors in registers, and they should fill half of those.
+# The triangular solve keeps four vectors in registers, which should fill half of the register file.
 LANES = 32 if _has_avx512() else 8
 
 _FLOATS = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(64), LANES)
 _FUSE = ("contract",)  # allows fused multiply-add, and nothing else of fast-math
-# Added to a small whole number, this leaves it in the last bits, biased like an exponent.
+# Adding this to a small integer leaves the integer in the low bits, biased like an exponent.
 _BIAS = 2.0**52 + 1023
 
 
 class LanesType(types.Type):
-    """Numba's name for the vector."""
+    """The Numba type of the vector."""
 
 
 _TYPE = LanesType("lanes")
@@ -56,7 +56,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _declare(function: Any, result: Any, forms: list[tuple[Any, ...]], lower: Emitter) -> None:
-    """Teach Numba `function` for arguments of the classes in any of `forms`."""
+    """Register `function` with Numba, for arguments whose types match any of `forms`."""
 
     def result_for(*args: Any) -> Any:
         return result if any(all(map(isinstance, args, form)) for form in forms) else None
@@ -73,8 +73,8 @@ def _declare(function: Any, result: Any, forms: list[tuple[Any, ...]], lower: Em
         lower_builtin(function, *form)(lower)
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """A vector as it is, and a number copied to every lane."""
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """Return a vector unchanged, or broadcast a scalar to every lane."""
     if kind == _TYPE:
         return value
     number = context.cast(builder, value, kind, types.float64)
@@ -83,11 +83,14 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _lanewise(arity: int, emit: Emitter, *, numbers: bool = False) -> Callable[[Any], Any]:
-    """Declare a function of vectors. Numbers may stand for some or, with `numbers`, for all."""
+    """Declare a function of vectors.
+
+    Some arguments may be scalars, or all of them with `numbers`.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(args, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, *pair) for pair in pairs))
+        return emit(builder, *(_broadcast(context, builder, *pair) for pair in pairs))
 
     def decorate(function: Any) -> Any:
         forms = itertools.product((LanesType, types.Number), repeat=arity)
@@ -159,7 +162,7 @@ def _emit_power_of_two(builder: Any, k: Any) -> Any:
 
 @_lanewise(1, _emit_power_of_two)
 def power_of_two(k: Lanes) -> Lanes:
-    """For whole k between -1022 and 1023."""
+    """2^k, for integer k between -1022 and 1023."""
     return 2.0**k
 
 
@@ -191,7 +194,7 @@ def store(flat: Array, start: int, x: Lanes) -> None:
 
 def _lower_polynomial(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     numbers = cgutils.unpack_tuple(builder, args[1])
-    total, *others = (_spread(context, builder, number, types.float64) for number in numbers)
+    total, *others = (_broadcast(context, builder, number, types.float64) for number in numbers)
     for coefficient in others:
         total = builder.fadd(builder.fmul(total, args[0], flags=_FUSE), coefficient, flags=_FUSE)
     return total

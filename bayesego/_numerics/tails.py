@@ -10,7 +10,7 @@ from bayesego._numerics.compiling import compiled
 from bayesego._numerics.elementary import INLINE, exp, log
 from bayesego._numerics.simd import Lanes, polynomial, splat, sqrt, where_less
 
-MAX_DF = 1e7  # a t is normal by then, and df / (df + s^2) would lose the digits of s
+MAX_DF = 1e7  # beyond this a t is normal, and df / (df + s^2) would lose the digits of s
 _DEPTH = 12  # pairs of terms of the continued fraction, enough for eight digits
 # log(Gamma(a + 1/2) / Gamma(a)) - log(a) / 2 is this series in 1 / a^2, over a.
 _STIRLING = (-31 / 18432, 17 / 14336, -1 / 640, 1 / 192, -1 / 8)
@@ -40,7 +40,7 @@ def normal_tail(s: Lanes) -> tuple[Lanes, Lanes]:
 
 @compiled(**INLINE)
 def student_height(df: Lanes) -> Lanes:
-    """sqrt(df) / B(df / 2, 1 / 2), from Stirling's series eight steps further out."""
+    """sqrt(df) / B(df / 2, 1 / 2), by Stirling's series after shifting its argument up by eight."""
     a, above, below = 0.5 * df, splat(1.0), splat(1.0)
     for _ in range(8):
         above *= a
@@ -68,7 +68,8 @@ def student_tail(s: Lanes, df: Lanes, height: Lanes) -> tuple[Lanes, Lanes]:
     inverse = 1.0 / (df + squared)
     x, y = df * inverse, squared * inverse
     density = height / df * exp(0.5 * (df + 1.0) * log(x))
-    # The fraction converges quickly for the tail when s is large, and else for the centre.
+    # The continued fraction converges quickly for the tail if s is large, and otherwise for the
+    # centre.
     edge = 9.0 * df / (df + 7.0)
     a = where_less(squared, edge, 0.5, 0.5 * df)
     fraction = beta_fraction(a, 0.5 * (df + 1.0) - a, where_less(squared, edge, y, x))

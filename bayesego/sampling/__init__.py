@@ -1,1 +1,1 @@
-"""Samplers and convergence checks for any target, on plain arrays."""
+"""Samplers and convergence diagnostics for any target distribution, on plain arrays."""

@@ -17,7 +17,7 @@ MIN_DRAWS = 8  # 4 in each half of a chain
 
 
 def import_arviz() -> ModuleType:
-    """ArviZ takes seconds to import, so it waits until it is needed."""
+    """Import ArviZ on first use, because importing it takes seconds."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
         import arviz
@@ -44,10 +44,10 @@ def as_arviz(groups: dict[str, dict[str, Array]], **labels: Any) -> Any:
 
 
 def _storable(names: list[str], reserved: set[str]) -> dict[str, str]:
-    """A name for each variable that xarray's trees and netCDF files accept.
+    """Map each variable's name to one that xarray's trees and netCDF files accept.
 
-    They read `/` as a path, so it becomes `_`. A name that is a dimension's, or that is taken by
-    then, gets a trailing `_`.
+    They read `/` as a path separator, so it becomes `_`. A name that clashes with a dimension or
+    another variable gets a trailing `_`.
     """
     found = {name: name for name in names if "/" not in name and name not in {*reserved, ".", ".."}}
     for name in (name for name in names if name not in found):
@@ -59,11 +59,12 @@ def _storable(names: list[str], reserved: set[str]) -> dict[str, str]:
 
 
 def seed_difference(means: Array, variances: Array, groups: Array) -> float:
-    """How far two seeds' pooled means would differ, in posterior standard deviations.
+    """Estimate how much the pooled means of two seeds would differ, in posterior sds.
 
-    It estimates sqrt(mean over points of 2 (m1 - m2)^2 / (s1^2 + s2^2)), where m and s are a fit's
-    pooled mean and standard deviation. The jackknife leaves out each group in turn, and takes the
-    rest for the other fit's s, since another seed may lack a mode that only one group found.
+    The quantity is sqrt(mean over points of 2 (m1 - m2)^2 / (s1^2 + s2^2)), where m and s are a
+    fit's pooled mean and standard deviation. A jackknife leaves out each group in turn. The
+    remaining groups give the second fit's s, because another seed may miss a mode that only one
+    group found.
 
     Args:
         means: Each draw's predictive mean, (draws, points).
@@ -83,7 +84,8 @@ def seed_difference(means: Array, variances: Array, groups: Array) -> float:
 def error_of_mean(values: Array, groups: Array) -> Array:
     """The Monte Carlo standard error of a mean along the first axis, given independent groups.
 
-    It is the jackknife's, or that of independent values if so few groups agree better by chance.
+    This is the jackknife estimate. A few groups can agree by chance, so it is never allowed to fall
+    below the standard error for independent values.
     """
     centred, weights = values - values.mean(axis=0), _without_each(groups)
     squares = (np.tensordot(weights, centred, 1) ** 2).mean(axis=0)
@@ -105,10 +107,12 @@ def disagreement(chains: Array) -> Array:
 def summarise(chains: Array) -> dict[str, float]:
     """The mean, sd, r_hat, ess_bulk and ess_tail of a (chain, draw) array that is not constant.
 
-    They are ArviZ's, which takes longer to import than a small fit takes to make.
+    These follow ArviZ's definitions. ArviZ is not used, because importing it takes longer than a
+    small fit.
     """
     halves = _split(chains)
-    compared = halves if len(chains) > 1 else _split(halves)  # a lone chain stands in for two
+    # A single chain is compared half against half.
+    compared = halves if len(chains) > 1 else _split(halves)
     folded = np.abs(compared - np.median(compared))
     tails = [_split(chains <= end) for end in np.quantile(chains, [0.05, 0.95])]
     return {
@@ -132,19 +136,19 @@ def _normal_scores(chains: Array) -> Array:
 
 
 def _variances(chains: Array) -> tuple[float, float]:
-    """That within a chain, and the estimate of the whole variance."""
+    """Return the within-chain variance, and the estimate of the total variance."""
     within = chains.var(axis=1, ddof=1).mean() * np.ptp(chains, axis=1).any()
     return within, chains.var(axis=1).mean() + chains.mean(axis=1).var(ddof=1)
 
 
 def _r_hat(chains: Array) -> float:
-    """It is infinite for chains that are stuck at different values."""
+    """R-hat, which is infinite for chains that are stuck at different values."""
     within, whole = _variances(chains)
     return float(np.sqrt(whole / within)) if within else np.inf if np.ptp(chains) else 1.0
 
 
 def _effective_size(chains: Array) -> float:
-    """By Geyer's initial monotone sequence of sums of neighbouring autocorrelations."""
+    """The effective sample size, by Geyer's initial monotone sequence estimator."""
     if not np.ptp(chains):
         return float(chains.size)
     (within, whole), n = _variances(chains), chains.shape[1]

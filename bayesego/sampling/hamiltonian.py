@@ -13,7 +13,7 @@ from bayesego._types import Array
 
 Target = Callable[[Array], tuple[float, Array]]  # the log density at a point, and its gradient
 
-_DIVERGENT = 12.0  # a range of the energy along a trajectory, past which it is abandoned
+_DIVERGENT = 12.0  # a trajectory is abandoned once its energy varies by more than this
 _MOST_BOUNCES = 200
 
 
@@ -27,17 +27,17 @@ def hamiltonian_move(
     rng: np.random.Generator,
     at_start: tuple[float, Array] | None = None,
 ) -> tuple[Array, float]:
-    """The next state of the chain, and the probability with which its trajectory was accepted.
+    """Make one HMC transition. Return the next state and the acceptance probability.
 
     Args:
-        target: The log density and its gradient. An error in the gradient costs only speed.
-        x: The state, within the bounds.
-        mass: The mass matrix, at best the posterior's precision. It must not depend on x.
-        bounds: The lower and upper bounds, from which the trajectory is reflected.
-        step: The size of a leapfrog step.
-        n_steps: Their number.
-        rng: The source of the momentum.
-        at_start: `target(x)`, if it is known.
+        target: The log density and its gradient. An inexact gradient only lowers the efficiency.
+        x: The current state, within the bounds.
+        mass: The mass matrix, ideally the posterior precision. It must not depend on x.
+        bounds: The lower and upper bounds, at which the trajectory is reflected.
+        step: The leapfrog step size.
+        n_steps: The number of leapfrog steps.
+        rng: The generator for the momentum and the acceptance test.
+        at_start: `target(x)`, if it is already known.
     """
     # With mass = L L', the momentum in coordinates L' x is standard normal, and is the velocity.
     axes = lapack.dtrtri(lapack.dpotrf(mass, lower=1)[0], lower=1)[0].T
@@ -61,7 +61,7 @@ def hamiltonian_move(
 def _drift(
     x: Array, momentum: Array, axes: Array, bounds: tuple[Array, Array], time: float
 ) -> tuple[Array, Array] | None:
-    """Move in a straight line, and bounce off the bounds. None if that does not end."""
+    """Move in a straight line, reflecting at the bounds. Return None after too many reflections."""
     for _ in range(_MOST_BOUNCES):
         velocity = axes @ momentum
         times = np.abs((np.where(velocity > 0, bounds[1], bounds[0]) - x) / velocity)

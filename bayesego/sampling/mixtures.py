@@ -1,4 +1,4 @@
-"""A mixture of normals fitted to points, as a proposal that covers each of their modes."""
+"""A Gaussian mixture fitted to points, for use as a proposal that covers all their modes."""
 
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ class Mixture(NamedTuple):
         ) / 2
 
     def place(self, chances: Array, steps: Array) -> Array:
-        """Draws, from a uniform number and a row of standard normal ones for each."""
+        """Draw points, given one uniform number and one row of standard normal numbers for each."""
         which = np.searchsorted(np.cumsum(self.shares)[:-1], chances)
         Z = self.means[which]
         for k, root in enumerate(self.roots):
@@ -38,14 +38,14 @@ class Mixture(NamedTuple):
         return Z
 
     def aligned(self) -> "Mixture":
-        """The same mixture, with roots by which only the first step moves along each mean."""
+        """Rotate the roots so that only the first normal number moves along a component's mean."""
         along = np.einsum("kij,ki->kj", self.roots, self.means)
         axes = np.broadcast_to(np.eye(along.shape[1]), self.roots.shape)
         turns = np.linalg.qr(np.concatenate([along[..., None], axes], axis=2))[0]
         return self._replace(roots=self.roots @ turns)
 
     def with_tails(self, share: float, factor: float) -> "Mixture":
-        """Move a share of each component to a wider twin, so that no weight is unbounded."""
+        """Give part of each component's weight to a wider copy, to bound importance weights."""
         return Mixture(
             np.concatenate([(1 - share) * self.shares, share * self.shares]),
             np.tile(self.means, (2, 1)),
@@ -60,27 +60,31 @@ def pooled(mixtures: list[Mixture], weights: list[float]) -> Mixture:
 
 
 def fit_mixture(Z: Array, most: int, rng: np.random.Generator) -> Mixture:
-    """Up to `most` components, by a few rounds of EM from centres that lie far apart.
+    """Fit up to `most` components by a few iterations of EM, from widely separated centres.
 
-    A component of few points has its correlations shrunk, since it cannot estimate them.
+    A component with few points cannot estimate its correlations, so they are shrunk towards zero.
     """
     n, dim = Z.shape
     spread = Z.std(axis=0) + 1e-9
-    gaps, distances = np.ones(n), list[Array]()
-    while len(distances) < min(most, max(n // (8 * dim + 16), 1)) and gaps.any():
-        centre = Z[rng.choice(n, p=gaps / gaps.sum())]
+    nearest, distances = np.ones(n), list[Array]()
+    while len(distances) < min(most, max(n // (8 * dim + 16), 1)) and nearest.any():
+        centre = Z[rng.choice(n, p=nearest / nearest.sum())]
         distances.append((((Z - centre) / spread) ** 2).sum(axis=1))
-        gaps = np.min(distances, axis=0)
-    owned = 1.0 * (np.argmin(distances, axis=0) == np.arange(len(distances))[:, None])
+        nearest = np.min(distances, axis=0)
+    responsibility = 1.0 * (np.argmin(distances, axis=0) == np.arange(len(distances))[:, None])
     for _ in range(_ROUNDS):
-        owned = owned[owned.sum(axis=1) >= min(3.0, owned.sum(axis=1).max())]
-        counts = owned.sum(axis=1)
-        means = owned @ Z / counts[:, None]
+        responsibility = responsibility[
+            responsibility.sum(axis=1) >= min(3.0, responsibility.sum(axis=1).max())
+        ]
+        counts = responsibility.sum(axis=1)
+        means = responsibility @ Z / counts[:, None]
         steps = Z - means[:, None]
-        scatter = (steps * owned[..., None]).mT @ steps / counts[:, None, None]
+        scatter = (steps * responsibility[..., None]).mT @ steps / counts[:, None, None]
         variances = np.einsum("kjj->kj", scatter)
-        pull = (dim / (dim + counts))[:, None] ** 2 * (variances + 0.05 * counts @ variances / n)
-        scatter += (pull + (1e-4 * spread) ** 2)[:, None] * np.eye(dim)
+        shrinkage = (dim / (dim + counts))[:, None] ** 2 * (
+            variances + 0.05 * counts @ variances / n
+        )
+        scatter += (shrinkage + (1e-4 * spread) ** 2)[:, None] * np.eye(dim)
         mixture = Mixture(counts / counts.sum(), means, np.linalg.cholesky(scatter))
-        owned = special.softmax(mixture.log_parts(Z), axis=0)
+        responsibility = special.softmax(mixture.log_parts(Z), axis=0)
     return mixture

@@ -1,7 +1,8 @@
 """Tempered sequential Monte Carlo, for a standard normal prior and any likelihood.
 
-Del Moral, Doucet and Jasra (2006), J. R. Statist. Soc. B 68, 411-436. The likelihood's power rises
-in stages that each halve the effective number of particles. They are then resampled and moved.
+Del Moral, Doucet and Jasra (2006), J. R. Statist. Soc. B 68, 411-436. The likelihood is raised to a
+power that grows in stages, each of which halves the effective sample size. After each stage the
+particles are resampled and then moved by MCMC.
 """
 
 from collections.abc import Callable
@@ -15,11 +16,11 @@ from bayesego.sampling.mixtures import Mixture, fit_mixture, pooled
 
 _MOST_STAGES = 80
 _COMPONENTS = 8
-_STAYING = 0.15  # moves go on until no more than this share of the particles have yet to jump
+_MOST_UNMOVED = 0.15  # moves continue until at most this fraction of the particles has not jumped
 
 
 class Particles(NamedTuple):
-    """Equally weighted draws. `log_evidence` is -inf if none had any likelihood."""
+    """Equally weighted draws. `log_evidence` is -inf if every particle had zero likelihood."""
 
     Z: Array
     log_likelihood: Array
@@ -35,7 +36,7 @@ def temper(
     rounds: int = 6,
     last_rounds: int | None = None,
 ) -> Particles:
-    """Draw from the prior times the likelihood, which takes many rows at once.
+    """Sample from the prior times the likelihood. `log_likelihood` must be vectorised over rows.
 
     Each stage makes at most `rounds` pairs of moves, and the last stage `last_rounds`.
     """
@@ -57,7 +58,7 @@ def anneal(
     rounds: int,
     last_rounds: int,
 ) -> Particles:
-    """Temper along a path of likelihoods, from none through `n_legs` legs to the one wanted.
+    """Temper along a path of likelihoods, from a flat one through `n_legs` legs to the target.
 
     `ends(Z, leg)` gives the log likelihoods at which a leg starts and ends, as two rows. `Z` holds
     draws of the prior. If the likelihoods are zero outside a region and `Z` lies within it, the
@@ -75,13 +76,13 @@ def anneal(
             return Particles(Z, logs[1], -np.inf)
         for stage in range(1, _MOST_STAGES + 1):
             gains = logs[1] - logs[0]
-            rise = 1 - power if stage == _MOST_STAGES else _halving(gains, 1 - power)
+            rise = 1 - power if stage == _MOST_STAGES else _next_increment(gains, 1 - power)
             power, has_arrived = power + rise, rise == 1 - power
             log_evidence += special.logsumexp(rise * gains) - np.log(n)
             kept = resample(special.softmax(rise * gains), n, rng)
             is_last = has_arrived and leg == n_legs - 1
             fitted.append((1.0 if leg else power, fit_mixture(Z[kept], _COMPONENTS, rng)))
-            limits = (last_rounds, _STAYING / 10) if is_last else (rounds, _STAYING)
+            limits = (last_rounds, _MOST_UNMOVED / 10) if is_last else (rounds, _MOST_UNMOVED)
             Z, logs = _moved(
                 Z[kept], logs[:, kept], power, _proposal(fitted), evaluate, *limits, rng
             )
@@ -91,35 +92,36 @@ def anneal(
 
 
 def resample(weights: Array, n: int, rng: np.random.Generator) -> Array:
-    """`n` rows in a random order, each about as often as its weight deserves."""
+    """Systematic resampling: return `n` row indices, in a random order."""
     ends = np.cumsum(weights)
     places = (rng.random() + rng.permutation(n)) / n * ends[-1]
     return np.minimum(np.searchsorted(ends, places, side="right"), len(weights) - 1)
 
 
-def _halving(logs: Array, most: float) -> float:
-    """The rise in power that leaves half of the possible particles effective, or else `most`."""
+def _next_increment(logs: Array, most: float) -> float:
+    """The increase in power, up to `most`, that halves the effective sample size."""
     logs = logs[np.isfinite(logs)]
     logs = logs - logs.max()
 
-    def is_gentle(rise: float) -> bool:
+    def keeps_half(rise: float) -> bool:
         weights = np.exp(rise * logs)
         return bool(weights.sum() ** 2 >= len(logs) / 2 * (weights @ weights))
 
-    if is_gentle(most):
+    if keeps_half(most):
         return most
     low, high = -700.0, np.log(most)
     for _ in range(20):
         middle = (low + high) / 2
-        low, high = (middle, high) if is_gentle(np.exp(middle)) else (low, middle)
+        low, high = (middle, high) if keeps_half(np.exp(middle)) else (low, middle)
     return float(np.exp(low))
 
 
 def _proposal(fitted: list[tuple[float, Mixture]]) -> Mixture:
-    """A narrow mode has few particles while the power is low, and could lose them all by chance.
+    """Build the independence proposal from the mixtures fitted at recent stages.
 
-    So small components are proposed more than their due, and earlier stages' are kept, narrowed
-    as a normal mode would be by now.
+    A narrow mode has few particles while the power is low, and could lose them all by chance. So
+    small components get extra weight, and the components of earlier stages are kept, narrowed as a
+    normal mode would be at the current power.
     """
     power, latest = fitted[-1]
     earlier = [m._replace(roots=m.roots * np.sqrt(then / power)) for then, m in fitted[-4:-1]]
@@ -140,9 +142,10 @@ def _moved(
     staying: float,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Jumps to a mixture fitted to the particles, and steps by the differences between them.
+    """Move the particles by independence proposals and differential-evolution proposals.
 
-    Jumps carry mass between modes. Steps (ter Braak 2006) follow what a mixture fits badly.
+    The first kind, drawn from the mixture, carries mass between modes. The second (ter Braak 2006)
+    follows shapes that the mixture fits badly.
     """
     n, dim, others = len(Z), Z.shape[1], Z.copy()
     stayed, size = np.ones(n, dtype=bool), 1.7 / np.sqrt(dim)

@@ -1,4 +1,4 @@
-"""Keeping a few of many draws or rows."""
+"""Thinning of draws or rows."""
 
 from typing import Any, TypeVar
 
@@ -6,5 +6,5 @@ _Rows = TypeVar("_Rows", bound=Any)
 
 
 def thinned(rows: _Rows, most: int) -> _Rows:
-    """At most so many rows of an array, a list or a table, evenly spaced from the first."""
+    """Keep at most `most` rows of an array, list or table, evenly spaced from the first."""
     return rows[:: -(-len(rows) // max(most, 1)) or 1]

@@ -1,1 +1,1 @@
-"""Interchangeable surrogates: settings in, a posterior out."""
+"""Interchangeable surrogate models. Each holds settings, and fitting it returns a posterior."""

@@ -1,6 +1,7 @@
-"""What only some posteriors can do. Ask with `posterior.ability(Splits)`, which may give None.
+"""Optional capabilities of a posterior, each defined as a protocol.
 
-A posterior has an ability by defining its method. Points are in the unit cube.
+`posterior.ability(Splits)` returns an object with that protocol's method, or None. A posterior has
+an ability if it defines the method. All points are in the unit cube.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,7 @@ _Fit_co = TypeVar("_Fit_co", covariant=True)
 @runtime_checkable
 class Encloses(Protocol):
     def enclose(self, centres: Array, radii: Array) -> Enclosure:
-        """Bounds on the prediction over boxes of one size, for an exact search."""
+        """Bound the prediction over boxes of equal size, for a branch-and-bound search."""
 
 
 @runtime_checkable
@@ -31,7 +32,7 @@ class Splits(Protocol):
 @runtime_checkable
 class Landmarks(Protocol):
     def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
-        """Points near U that a search would miss by chance, such as those on a discontinuity."""
+        """Points near U that a random search would miss, such as those on a discontinuity."""
 
 
 @runtime_checkable
@@ -43,22 +44,23 @@ class SamplerStats(Protocol):
 @runtime_checkable
 class Grouped(Protocol):
     def groups(self) -> Array:
-        """For each draw, the integer label of the independent group of starts that it came from."""
+        """Label each draw with the independent chain, or group of chains, that it came from."""
 
 
 @runtime_checkable
 class SharesFits(Protocol):
     def with_shared(self, change: Callable[[Any], Any]) -> Any:
-        """The posterior with each fit changed that all its draws rely on alike.
+        """Return the posterior with `change` applied to each inner fit that all its draws share.
 
-        The Monte Carlo error of those fits does not show in how the draws differ.
+        The Monte Carlo error of such fits does not show in the differences between draws, so
+        diagnostics perturb them through this method.
         """
 
 
 @runtime_checkable
 class PredictsRuns(Protocol):
     def predict_runs(self) -> Predictive:
-        """Each draw's distribution of the runs themselves, whose known errors a new run lacks."""
+        """Each draw's distribution of the fitted runs, including their known errors."""
 
 
 @runtime_checkable
@@ -66,20 +68,20 @@ class RunLikelihood(Protocol):
     def pointwise_log_likelihood(self) -> Array:
         """The log density of each run given a draw and the other runs: (n_draws, n_runs).
 
-        It is for a model whose likelihood `Predictive` cannot describe.
+        A model needs this only if `Predictive` cannot describe its likelihood.
         """
 
 
 @runtime_checkable
 class Linked(Protocol[_Fit_co]):
     def linked(self) -> _Fit_co:
-        """The fit that draws on the lower fidelities, even where the top one has its own."""
+        """The fit that uses the low-fidelity runs, even if the top fidelity has its own fit."""
 
 
 @runtime_checkable
 class Described(Protocol):
     def formula(self, u: Point, index: Array, weights: Array) -> list[Components]:
-        """The surface at the point u, as the mixture of the draws in `index` with these weights."""
+        """The response at u, as a formula for the weighted mixture of the draws `index`."""
 
 
 @runtime_checkable
@@ -91,13 +93,13 @@ class Unconstrained(Protocol[_Fit_co]):
 @runtime_checkable
 class Extends(Protocol):
     def extended(self, data: Data, rng: np.random.Generator) -> dict[str, Array] | None:
-        """The `samples` of the same draws, conditioned on `data`: the fit's runs and then others.
+        """Condition the same draws on `data`, which holds the fit's runs followed by new ones.
 
-        None says that those runs need a new fit.
+        Return the new `samples`, or None if the new runs need a new fit.
         """
 
 
-# Each by the name of its method.
+# Each protocol, keyed by the name of its method.
 ABILITIES: dict[str, type] = {
     "enclose": Encloses,
     "splits": Splits,

@@ -1,4 +1,4 @@
-"""Which setting to change for a steadier fit, in words that suit Python or a command."""
+"""Advice on which setting would reduce a fit's Monte Carlo error."""
 
 from typing import Any
 
@@ -6,11 +6,11 @@ from bayesego._wording import either
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.effort import Effort, _takes_effort, _throughout, more_effort
 
-_MORE = 4  # times the draws, which halves the Monte Carlo error
+_MORE = 4  # four times as many draws halve the Monte Carlo error
 
 
 def with_settings(surrogate: Surrogate, **settings: Any) -> Surrogate:
-    """Change these settings in every model, under any wrappers, that has them."""
+    """Change these settings in every base model that has them, under any wrappers."""
 
     def change(own: Surrogate) -> Surrogate:
         known = {name: value for name, value in settings.items() if own.has_setting(name)}
@@ -22,7 +22,7 @@ def with_settings(surrogate: Surrogate, **settings: Any) -> Surrogate:
 
 
 def at_effort(surrogate: Surrogate, effort: Effort | None) -> Surrogate:
-    """The surrogate itself, unless an effort is given."""
+    """Set the surrogate's effort, or return it unchanged if `effort` is None."""
     return with_settings(surrogate, effort=effort) if effort else surrogate
 
 
@@ -34,7 +34,7 @@ def takes(surrogate: Surrogate, name: str) -> bool:
 
 
 def more_sampling(posterior: Posterior, too_few_draws: bool = False) -> dict[str, Any]:
-    """The change of one setting that would lower the Monte Carlo error, if there is any."""
+    """Suggest one change of setting that would lower the Monte Carlo error, if there is one."""
     surrogate = posterior.surrogate
     if not too_few_draws and (effort := more_effort(surrogate)):
         return {"effort": effort}

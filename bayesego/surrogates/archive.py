@@ -16,9 +16,10 @@ from bayesego.surrogates.migration import stored_space
 from bayesego.surrogates.prefixes import prefixed
 
 FORMAT = "bayesego fit"
-# 2 added known errors, and samples that weigh runs, ask for tiles or hold floors; 3 added
-# gradients and boxes; 4 added an emulator's fixed inputs, whole distributions, failed runs and
-# fits to limited outputs, and names every wrapper. `migration` reads the older ones.
+# Version 2 added known errors, and samples for weighted runs, tiled prediction and floors. Version
+# 3 added gradients and boxes. Version 4 added an emulator's fixed inputs, input distributions,
+# failed runs and fits to constrained outputs, and names every wrapper. `migration` reads the older
+# ones.
 VERSION = 4
 # The entry of a fit's metadata that holds arrays by name. They are stored outside the header.
 ARRAYS = "bayesego.arrays"
@@ -28,7 +29,7 @@ SAMPLE, _EXTRA = "sample.", "extra."
 def write(
     path: str | os.PathLike[str], data: Data, samples: Mapping[str, Array], **header: Any
 ) -> None:
-    """Write to exactly `path`; an older file there survives a failure."""
+    """Write atomically to exactly `path`, so that a failure leaves any older file intact."""
     header["metadata"] = dict(header.get("metadata", {}))
     extras = header["metadata"].pop(ARRAYS, {})
     header |= {
@@ -38,7 +39,7 @@ def write(
         "space": data.space and data.space.to_record(),
         "has_error": data.error is not None,
         "has_slopes": data.slopes is not None,
-        "samples": list(samples),  # a damaged archive can lose a member unnoticed
+        "samples": list(samples),  # listed so that a missing member is noticed
         "extras": list(extras),
     }
     arrays = arrays_of(data, samples) | prefixed(extras, _EXTRA)
@@ -54,7 +55,7 @@ def arrays_of(data: Data, samples: Mapping[str, Array]) -> dict[str, Array]:
 
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[tuple[Data, dict[str, Array], Any]]:
-    """The runs, samples and header of a file. A part found missing in the block is damage too."""
+    """Yield a file's runs, samples and header. A key missing inside the block counts as damage."""
     if not os.path.exists(path):
         raise InputError(f"There is no file {path}. Check the path.")
     try:
@@ -76,7 +77,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[tuple[Data, dict[str, Arra
             yield data, {name: arrays[SAMPLE + name] for name in header["samples"]}, header
     except (InputError, PermissionError, MemoryError, ImportError):
         raise
-    except Exception as cause:  # damage surfaces from zipfile and NumPy as errors of many kinds
+    except Exception as cause:  # zipfile and NumPy raise many kinds of error for a damaged file
         from bayesego.tables.own_files import refuse_other_kind  # late, as it imports pandas
 
         refuse_other_kind(path, "fit")
@@ -86,7 +87,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[tuple[Data, dict[str, Arra
 
 
 def to_json(value: object) -> str:
-    """JSON text, with NumPy's numbers and arrays as plain ones."""
+    """Serialise to JSON, converting NumPy's numbers and arrays to plain ones."""
     return json.dumps(value, default=_plain)
 
 

@@ -1,4 +1,4 @@
-"""The default surrogate, which chooses a composition of other surrogates to suit the runs."""
+"""The default surrogate, which combines other surrogates to suit the runs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,9 +22,9 @@ from bayesego.surrogates.compose.wrapper import WrappedPosterior
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.noise import Noise
 
-_LEAST_SITES = 80  # for boxes; fewer leave too few to hold out
-# On a plateau, a surface that may vanish explains each tied run to the last digit. Steps would
-# then be spent on fencing in ties, and not on finding edges.
+_LEAST_SITES = 80  # boxes need this many sites, so that enough can be held out to weigh them
+# On a plateau, a kernel whose weight can vanish explains each tied run to the last digit. The model
+# would then use its discontinuities to enclose tied runs rather than to find real edges.
 _PLATEAU_PRIORS = {"rough": {"weight": ["loguniform", 0.05, 3.0]}}
 
 
@@ -34,7 +34,7 @@ class _Choice(NamedTuple):
     hurdle: bool
     plateau: bool
     boxes: bool
-    n_searched: int  # the runs in which boxes were last looked for, or 0
+    n_searched: int  # the number of runs at the last search for boxes, or 0
 
     def to_samples(self) -> dict[str, Array]:
         return {f"choice.{name}": np.array(value) for name, value in self._asdict().items()}
@@ -59,7 +59,7 @@ class _Choice(NamedTuple):
 
 
 class AutoPosterior(WrappedPosterior):
-    """It answers as `inner`, the posterior of `choice`."""
+    """The posterior of `Auto`. It delegates to `inner`, the posterior of the surrogate `choice`."""
 
     surrogate: "Auto"
 
@@ -77,7 +77,7 @@ class AutoPosterior(WrappedPosterior):
         return self.inner.state() | (choice.to_samples() if choice.n_searched else {})
 
     def describe(self) -> str:
-        """What the fit found, and the model if that is more than an adaptive GP."""
+        """Summarise what the fit found, and name the model if it is more than an adaptive GP."""
         found, fit = description.describe(self.inner), self.inner
         if not isinstance(fit, HurdlePosterior | StackPosterior):
             return found
@@ -86,24 +86,38 @@ class AutoPosterior(WrappedPosterior):
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(AdaptiveSettings, kind="auto"):
-    """An adaptive GP, with a hurdle model and a sum of boxes where the runs call for them.
+    """The default surrogate: a fully Bayesian Gaussian process that adapts to the response.
 
-    A posterior's `choice` is the surrogate that was chosen.
+    It fits an `AdaptiveGP`, which samples its kernel structure (smooth or rough, with or without
+    discontinuities and ridges) together with the hyperparameters. It adds a `Hurdle` model if many
+    runs tie at a floor or ceiling, and a `SumOfBoxes` if the response has many discontinuities. The
+    posterior's `choice` attribute is the surrogate that was chosen.
 
     Args:
-        noise: Whether repeating a run gives another value. Clear noise is found without it.
-        heteroscedastic: Whether a noisy fit learns how the noise varies, and checks known errors.
-        effort: The sampling budget: "quick", "standard" or "thorough". By default a fit is
-            standard, and a campaign's step or a warm start is quick.
-        n_draws: Draws kept per chain. Like `n_burn` and `thin`, it shrinks by default as the runs
-            grow in number, and after a warm start.
-        n_burn: Sweeps of each start between the search for a mode and its first draw.
-        thin: Sweeps per kept draw.
-        n_chains: Chains, which run on threads.
-        without: Names of parts to leave out; "floor" or "boxes" not to look for those; and
-            "low_tail" to keep the warp for low values mild.
-        priors: Changes to what `prior_table` shows, by part and parameter, such as
+        noise: Whether repeating a run gives a different value. Strong noise is detected even if
+            this is False.
+        heteroscedastic: Whether a noisy fit learns how the noise variance depends on the inputs,
+            and checks known errors against the scatter of the runs.
+        effort: The sampling budget: "quick", "standard" or "thorough". The default is "standard",
+            or "quick" for a warm start and for the iterations of a campaign.
+        n_draws: The number of draws kept for each of the `n_chains`. The defaults of this, `n_burn`
+            and `thin` shrink as the number of runs grows, and after a warm start.
+        n_burn: The sweeps that each chain makes between finding a mode and its first draw.
+        thin: The number of sweeps per kept draw.
+        n_chains: The number of pooled chains, which run on separate threads. Each pools the draws
+            of several independently initialised chains.
+        without: The names of kernel parts to leave out. It may also name "floor" or "boxes", to
+            skip the search for those, and "low_tail", to allow only a mild warp of low values.
+        priors: Changes to the priors that `prior_table` shows, by part and parameter, such as
             `{"steps": {"chance": 0.5}, "smooth": {"length": ["lognormal", 0.2, 0.5]}}`.
+
+    Examples:
+        >>> import bayesego as be
+        >>> X = be.designs.random_lhd(40, 2, rng=0)
+        >>> y = X[:, 1] + 2.0 * (X[:, 0] > 0.6)
+        >>> posterior = be.Auto().fit(X, y, rng=0)
+        >>> posterior.mean([[0.3, 0.5], [0.9, 0.5]]).round(1)
+        array([0.5, 2.5])
     """
 
     posterior_class: ClassVar[type[Posterior]] = AutoPosterior
@@ -133,7 +147,7 @@ class Auto(AdaptiveSettings, kind="auto"):
         if is_recent(state.get("choice.n_searched", 0), n):
             last = _Choice.from_samples(state)
             return choice._replace(boxes=last.boxes, n_searched=last.n_searched)
-        # A fixed stream, so that the runs alone decide which model is fitted.
+        # Use a fixed seed, so that the choice of model depends only on the runs.
         stream = np.random.default_rng(0)
         boxes = choice.with_priors(self).recast(SumOfBoxes).is_promising(rest, stream)
         return choice._replace(boxes=boxes, n_searched=n)

@@ -44,8 +44,16 @@ class BartPyPosterior(ForestPosterior):
 class BartPy(Surrogate, kind="bartpy"):
     """BART as sampled by the optional package bartpy2, for comparison with `BART`.
 
-    It is pure Python and its leaf draws are too narrow, so prefer `BART` for real work. The
-    priors on leaves and noise are those of `BART`; the chain is shorter, and chains run in turn.
+    That package is pure Python, and its draws of the leaf values are too narrow, so use `BART` for
+    real work. The priors on the leaves and the noise are those of `BART`.
+
+    Args:
+        noise: Whether repeating a run gives a different value.
+        n_trees: The number of trees in the sum.
+        n_draws: The number of draws kept per chain.
+        n_burn: The number of burn-in sweeps.
+        thin: The number of sweeps per kept draw.
+        n_chains: The number of chains, which run one after another.
     """
 
     n_trees: Count = 50
@@ -93,7 +101,7 @@ class BartPy(Surrogate, kind="bartpy"):
         sigma = parts.Sigma(prior.nu / 2, prior.nu * prior.lam / 2, 1.0)
         k = 0.5 / (prior.tau * np.sqrt(self.n_trees))
         model = parts.Model(parts.Data(U.copy(), z.copy()), sigma, n_trees=self.n_trees, k=k)
-        chances = [0.5, 0.5]  # of birth and death, its only moves
+        chances = [0.5, 0.5]  # the probabilities of birth and death, its only moves
         moves = parts.TreeMutationSampler(
             parts.UniformMutationProposer(chances), parts.UniformTreeMutationLikihoodRatio(chances)
         )

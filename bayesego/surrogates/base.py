@@ -1,4 +1,4 @@
-"""A surrogate, which is frozen settings, and the posterior that fitting it gives."""
+"""The base classes: `Surrogate`, a model's immutable settings, and `Posterior`, its fit."""
 
 import dataclasses
 import os
@@ -35,10 +35,14 @@ KINDS: dict[type["Surrogate"], str] = {}
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Surrogate(ABC):
-    """Settings of a model. A subclass adds fields, `sample` and its `posterior_class`.
+    """The base class of all surrogates: the immutable settings of a model.
+
+    `fit` returns a new `Posterior`, and leaves the surrogate unchanged. To write your own
+    surrogate, subclass this as a frozen dataclass, add fields for its settings, implement `sample`,
+    and set `posterior_class`.
 
     Args:
-        noise: Whether repeating a run gives another value. It widens the prior of the noise.
+        noise: Whether repeating a run gives a different value. It widens the noise's prior.
     """
 
     noise: bool = False
@@ -46,8 +50,8 @@ class Surrogate(ABC):
     posterior_class: ClassVar[type["Posterior"]]
     max_rows: ClassVar[int] = MAX_ROWS
     takes_error: ClassVar[bool] = False  # whether `sample` uses `data.error`
-    local_refinement: ClassVar[bool] = False  # whether a search for a minimum adds it
-    takes_gradients: ClassVar[bool] = False  # whether it resolves runs that are a short step apart
+    local_refinement: ClassVar[bool] = False  # whether an optimisation adds local refinement
+    takes_gradients: ClassVar[bool] = False  # whether it can fit runs a finite difference apart
 
     def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -69,17 +73,32 @@ class Surrogate(ABC):
         rng: Seed = None,
         warm_start: "WarmStart" = None,
     ) -> "Posterior":
-        """Sample the posterior given some runs.
+        """Fit the surrogate to some runs.
 
         Args:
-            X: The inputs, (n, d). A DataFrame's columns name them.
-            y: The responses, (n,).
-            bounds: A pair (low, high) for each input; by default the extremes of the runs.
-            error: The known standard error of each y, or one for all. It implies `noise`.
-            rng: A seed or a generator.
-            warm_start: An earlier posterior of this surrogate, or its `state()`, to shorten
-                burn-in. An emulator, or its posterior, also gives the fit its inputs' bounds, log
-                scales and categories, its transform and its known shape.
+            X: The inputs, of shape (n, d). If it is a DataFrame, its columns name the inputs.
+            y: The responses, of shape (n,).
+            bounds: A pair (low, high) for each input. The default is the range of the runs.
+            error: The known standard error of each y, or one value for all. It implies `noise`.
+            rng: A seed or a NumPy generator.
+            warm_start: An earlier posterior of this surrogate, or its `state()`, from which to
+                resume sampling with a shorter burn-in. If it is an emulator or an emulator's
+                posterior, the new fit also keeps its bounds, log scales, categories, transform and
+                known shape.
+
+        Returns:
+            The posterior.
+
+        Raises:
+            InputError: If there are fewer than two runs, a value is not finite, or the shapes of
+                the arguments do not match.
+
+        Examples:
+            >>> import bayesego as be
+            >>> X = be.designs.random_lhd(12, 1, rng=0)
+            >>> posterior = be.Kriging().fit(X, X[:, 0] ** 2, bounds=[(0, 1)], rng=0)
+            >>> posterior.mean([[0.5]]).round(2)
+            array([0.25])
         """
         earlier = getattr(warm_start, "posterior", warm_start)
         if not isinstance(earlier, Posterior | Mapping | None):
@@ -93,7 +112,7 @@ class Surrogate(ABC):
         return self.fit_data(prepare(X, y, bounds, error), rng, earlier)
 
     def fit_data(self, data: Data, rng: Seed = None, warm_start: "WarmStart" = None) -> "Posterior":
-        """`fit`, for runs that `prepare` has checked, or a subset of them."""
+        """Like `fit`, for a `Data` object that has already been validated."""
         if data.error is not None and not data.error.any():
             data = dataclasses.replace(data, error=None)
         self.check(data)
@@ -108,7 +127,7 @@ class Surrogate(ABC):
         return model.posterior_of(data, samples, int(generator.integers(2**63)))
 
     def check(self, data: Data) -> None:
-        """Refuse runs that the surrogate cannot take."""
+        """Raise an `InputError` if the surrogate cannot be fitted to these runs."""
         check_enough(len(data.y))
         name, most = name_of(self), self.max_rows
         if len(data.y) > most:
@@ -123,44 +142,51 @@ class Surrogate(ABC):
             )
 
     def posterior_of(self, data: Data, samples: dict[str, Array], seed: int) -> "Posterior":
-        """The fit that `sample` gave these arrays for."""
+        """Build the posterior from the arrays that `sample` returned."""
         return self.posterior_class(self, data, samples, seed=seed)
 
     @abstractmethod
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        """Fit to `data.U` and `data.y`, and return all that prediction needs as plain arrays.
+        """Fit to `data.U` and `data.y`. This is the method that a subclass implements.
 
         Args:
-            data: The runs: `X`, `y`, `bounds`, `names`, `error`, and `U`, the inputs in the
+            data: The runs: `X`, `y`, `bounds`, `names`, `error`, and `U`, which is X scaled to the
                 unit cube.
-            rng: The only source of randomness.
-            state: An earlier `Posterior.state()`. The runs may have changed in any way since,
-                so start cold where it does not suit them.
+            rng: The only source of randomness that the fit may use.
+            state: An earlier `Posterior.state()`, or None. The runs may have changed in any way
+                since then, so ignore a state that does not suit them.
+
+        Returns:
+            Everything that prediction needs, as plain arrays by name.
         """
 
     def chain_lengths(self, data: Data) -> dict[str, int | None]:
-        """The `n_burn`, `n_draws` and `thin` of a cold fit to these runs, for `diagnose`."""
+        """The `n_burn`, `n_draws` and `thin` that a fit to these runs uses without a warm start."""
         names = [name for name in ("n_burn", "n_draws", "thin") if hasattr(self, name)]
         return {name: getattr(self, name) for name in names}
 
     def layers(self) -> tuple["Surrogate", ...]:
-        """The surrogate itself and any that it wraps, from the outermost in."""
+        """The surrogate and all the surrogates that it wraps, from the outside in."""
         return (self,)
 
     def around(self, core: "Surrogate") -> "Surrogate":
-        """The same wrappers and transform around another base model."""
+        """Apply this surrogate's wrappers and transform to another base model, `core`."""
         transform = getattr(self, "transform", None)
         is_open = transform and type(core) is type(self) and not getattr(core, "transform", None)
         return core.replace(transform=transform) if is_open else core
 
     def has_setting(self, name: str) -> bool:
-        """Whether `replace` takes this name."""
+        """Whether the surrogate, or one that it wraps, has a setting of this name."""
         return any(name in layer.__dataclass_fields__ for layer in self.layers())
 
     def replace(self, **changes: Any) -> Self:
-        """Copy the surrogate with some settings changed."""
+        """Return a copy of the surrogate with some settings changed.
+
+        Args:
+            **changes: The new settings, by name, such as `noise=True`.
+        """
         return dataclasses.replace(self, **changes)
 
     def settings(self) -> dict[str, Any]:
@@ -178,11 +204,20 @@ class Surrogate(ABC):
 
 
 class Posterior(Predictor):
-    """A fitted surrogate. Methods take points in the units of the fit, and answer in those of y.
+    """A fitted surrogate: a probability distribution over the response at every point.
 
-    A subclass gives `n_draws` and `predict_unit`, and `covariance_unit` unless each draw is
-    a plain function. It keeps nothing that `samples` and `data` cannot rebuild, so saving and
-    pickling need no code of its own.
+    The posterior is an equally weighted mixture of its draws. Its methods take points in the units
+    of the X that it was fitted to, and return results in the units of y.
+
+    A subclass implements `n_draws` and `predict_unit`. It also implements `covariance_unit`, unless
+    each draw is a deterministic function. It must keep nothing that cannot be rebuilt from
+    `samples` and `data`, so that saving and pickling need no further code.
+
+    Args:
+        surrogate: The surrogate that was fitted.
+        data: The runs that it was fitted to.
+        samples: The arrays that `Surrogate.sample` returned.
+        seed: The seed of the sample paths, used when a call gives no `rng`.
     """
 
     def __init__(
@@ -193,26 +228,26 @@ class Posterior(Predictor):
         self.samples = samples
         self.metadata: dict[str, Any] = {}  # JSON values that are saved with the fit
 
-    # What a fit may report of itself.
+    # Optional methods that a subclass may override.
 
     def state(self) -> dict[str, Array]:
-        """Where the chains ended, for a warm start. Empty if the surrogate has none."""
+        """The chains' final state, for a warm start. It is empty if the surrogate has none."""
         return {}
 
     def parameters(self) -> dict[str, Array]:
-        """Draws of the quantities to diagnose: (chain, draw), or (chain, draw, input)."""
+        """Draws of the parameters by name, each of shape (chain, draw) or (chain, draw, input)."""
         return {}
 
     def leave_one_out(self) -> Predictive | None:
-        """Each run given the others, noise included, or None where that has no closed form."""
+        """Each run's distribution given the others, with noise; None if there is no closed form."""
         return None
 
     def describe(self) -> str:
-        """Say in a sentence what the fit found."""
+        """Summarise the fit in a sentence or two."""
         n, dim = self.data.X.shape
         return f"{type(self.surrogate).__name__} fitted to {n} runs of {dim} input(s)."
 
-    # What follows from those.
+    # Methods that are derived from those above.
 
     @property
     def n_chains(self) -> int:
@@ -220,50 +255,62 @@ class Posterior(Predictor):
         return next((len(values) for values in self.parameters().values()), 1)
 
     def chain_of_draws(self) -> Array:
-        """The number of the chain that each draw came from."""
+        """The index of the chain that each draw came from."""
         return np.arange(self.n_draws) * self.n_chains // self.n_draws
 
     def take(self, index: Array) -> "Posterior":
-        """The same fit with these draws only, as one chain.
+        """Select some of the draws.
 
         Args:
-            index: The numbers of the draws. They may repeat.
+            index: The indices of the draws to keep. They may repeat.
+
+        Returns:
+            A posterior with those draws, as one chain.
         """
         return Selection(self, np.asarray(index))
 
     def thinned(self, n_draws: int) -> "Posterior":
-        """The same fit with evenly spaced draws, which predicts more quickly.
+        """Keep evenly spaced draws, so that prediction is faster.
 
         Args:
-            n_draws: The most draws to keep.
+            n_draws: The largest number of draws to keep.
+
+        Returns:
+            A posterior with at most that many draws.
         """
         if check_count("n_draws", n_draws) >= self.n_draws:
             return self
         return self.take((2 * np.arange(n_draws) + 1) * self.n_draws // (2 * n_draws))
 
     def condensed(self, n_draws: int) -> "Posterior":
-        """`thinned`, if each draw is a process, so that a few give the fit's mean and spread.
+        """Thin the draws only if a few are enough to give the posterior's mean and variance.
 
-        Draws that are plain functions show the spread only in numbers, and are all kept.
+        That holds if each draw is a stochastic process, as a GP's is. Draws that are deterministic
+        functions, such as sums of trees, show the variance only through their number, so they are
+        all kept.
 
         Args:
-            n_draws: The most processes to keep.
+            n_draws: The largest number of processes to keep.
+
+        Returns:
+            `thinned(n_draws)`, or this posterior.
         """
         few, point = self.thinned(n_draws), self.data.U[:1]
         return self if few is self or few.covariance_unit(point, point) is None else few
 
     def with_data(self, data: Data) -> "Posterior":
-        """The same draws under other labels. `data.U` must stay as it is."""
+        """Attach the same draws to relabelled data. `data.U` must be unchanged."""
         copy = type(self)(self.surrogate, data, self.samples, seed=self.seed)
         copy.metadata = dict(self.metadata)
         return copy
 
     def to_arviz(self) -> Any:
-        """The fit as ArviZ's `InferenceData` (0.x) or `DataTree` (1.x).
+        """Convert the fit to ArviZ's `InferenceData` (ArviZ 0.x) or `DataTree` (1.x).
 
-        `posterior` holds the parameters, and `surface`, the noise-free response at the runs.
-        `log_likelihood` and `posterior_predictive` describe each run given a draw and the other
-        runs, in the units of y. A single estimate, such as kriging's, is repeated as 400 draws.
+        The group `posterior` holds the parameters and `surface`, the noise-free response at the
+        runs. `log_likelihood` and `posterior_predictive` describe each run given a draw and the
+        other runs, in the units of y. A single estimate, such as kriging's, is repeated as 400
+        draws.
         """
         with blas_threads_for(len(self.data.y)):
             found = self.n_chains, self.parameters(), self.leave_one_out()
@@ -273,7 +320,8 @@ class Posterior(Predictor):
         """Write the fit to a file that `bayesego.load` reads.
 
         Args:
-            path: The file, by custom `.npz`. An older one there survives a failure.
+            path: The file, whose name usually ends in `.npz`. If writing fails, any existing file
+                is left intact.
         """
         header = {"surrogate": self.surrogate.to_record(), "seed": self.seed}
         archive.write(path, self.data, self.samples, **header, metadata=self.metadata)
@@ -292,7 +340,7 @@ WarmStart = Posterior | Mapping[str, Array] | None
 
 
 class Selection(Posterior):
-    """Some draws of a fit. It has that fit's abilities."""
+    """A subset of the draws of a fit, with all of that fit's abilities."""
 
     def __init__(self, whole: Posterior, index: Array) -> None:
         super().__init__(whole.surrogate, whole.data, whole.samples | {TAKEN: index}, whole.seed)
@@ -387,7 +435,7 @@ def _plain(setting: Any) -> Any:
 
 
 def provided(posterior: Predictor, kind: Callable[..., Ability]) -> Ability:
-    """An ability that a posterior is known to have."""
+    """Return an ability that the posterior is known to have, or raise AttributeError."""
     if (found := posterior.ability(kind)) is None:
         raise AttributeError(f"{posterior!r} lacks the ability {kind.__name__}.")
     return found
@@ -397,7 +445,8 @@ def components(
     posterior: Posterior, u: Point, index: Array | None = None, weights: Array | None = None
 ) -> list[Components]:
     """A posterior's `formula`, by default for all its draws with equal weights."""
-    # A user's subclass of a built-in model may predict otherwise than the formula that it inherits.
+    # A user's subclass of a built-in model may predict differently from the formula that it
+    # inherits.
     own = [layer for layer in posterior.surrogate.layers() if type(layer) not in KINDS]
     if own or (described := posterior.ability(Described)) is None:
         name = type(own[0]).__name__ if own else name_of(posterior.surrogate)
@@ -412,10 +461,10 @@ def components(
 
 
 def name_of(surrogate: Surrogate) -> str:
-    """The surrogate's class, under any wrappers."""
+    """The name of the base model's class, under any wrappers."""
     return type(surrogate.layers()[-1]).__name__
 
 
 def full_name(named: Any) -> str:
-    """How a stored file names a user's class or function."""
+    """The name by which a stored file refers to a user's class or function."""
     return f"{named.__module__}:{getattr(named, '__qualname__', type(named).__qualname__)}"

@@ -1,4 +1,4 @@
-"""Named columns: telling them from arrays, finding them by name, and coding them."""
+"""Points given as named columns: recognising them, validating them and encoding them."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from bayesego.space.inputs import Choice, Input, Integer
 def named_columns(points: Any, names: Sequence[str]) -> dict[str, Any] | None:
     """The columns of a data frame, a dict, a list of dicts, a Series or a record array.
 
-    None says that `points` carries no names, and so is in the order of the inputs, `names`.
+    Return None if `points` has no names, in which case it is taken to be in the order of `names`.
     """
     if isinstance(points, np.ndarray):
         fields = points.dtype.names
@@ -37,8 +37,8 @@ def named_columns(points: Any, names: Sequence[str]) -> dict[str, Any] | None:
 
 
 def in_order(new: Any, names: list[str]) -> dict[str, Array]:
-    """The columns of points that carry no names, and so are in the order of the inputs."""
-    # Objects keep the numbers that stand beside texts from becoming texts.
+    """Name the columns of unnamed points, by the order of the inputs."""
+    # An object array stops NumPy from converting numbers to text when the row also holds text.
     rows = new if isinstance(new, np.ndarray) else np.array(new, dtype=object)
     if rows.ndim < 2:
         rows = rows.reshape(
@@ -64,13 +64,13 @@ def by_name(columns: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
 
 
 def encode(space: Space, columns: Mapping[str, Any]) -> Array:
-    """Columns in the user's units as rows of the unit cube. They may lie outside it."""
+    """Encode columns in the user's units as rows of the unit cube. The rows may lie outside it."""
     values = space.at_rest({n: checked(n, i, columns[n]) for n, i in space.inputs.items()})
     return np.hstack([i.encode(values[n]) for n, i in space.inputs.items()])
 
 
 def checked(name: str, input_: Input, values: Any) -> Array:
-    """A column as values of an input. A prediction between two whole numbers is defined."""
+    """Validate a column of an input's values. An integer input may take fractional values here."""
     try:
         if isinstance(input_, Choice):
             meant = {
@@ -83,7 +83,7 @@ def checked(name: str, input_: Input, values: Any) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(f"Input {name!r}: {error}") from None
     if numbers.ndim != 1:
-        raise InputError(f"Input {name!r} has the shape {numbers.shape}. Give one value a point.")
+        raise InputError(f"Input {name!r} has shape {numbers.shape}. Give one value per point.")
     wrong = ~np.isfinite(numbers) | (input_.log & (numbers <= 0))
     if wrong.any():
         raise InputError(
@@ -100,9 +100,9 @@ def as_floats(values: Any) -> Array:
     return np.asarray(values, dtype=float)
 
 
-# An emulator gives its surrogate columns that keep the user's units as far as they can, so that
-# the surrogate's own words and parameters do too: `log10(r)` for a log input, `kind=a` for a
-# category. Within `model_box` they scale to the same unit cube as `Space.encode`.
+# An emulator passes its surrogate columns that keep the user's units where possible, so that the
+# surrogate's descriptions and parameters do too. A log input becomes `log10(r)`, and a category
+# becomes `kind=a`. Scaled by `model_box`, these columns give the same unit cube as `Space.encode`.
 
 
 def model_names(space: Space) -> list[str]:
@@ -140,7 +140,7 @@ def model_columns(space: Space, points: Any) -> Array:
 
 
 def lone_choices(space: Space) -> Array:
-    """Which columns are choices of one value. Their indicator is 1, where the cube has 0."""
+    """Mark the columns of categories with one value. Their indicator is 1, but the cube has 0."""
     inputs = space.inputs.values()
     lone = [isinstance(input_, Choice) and len(input_.values) == 1 for input_ in inputs]
     return np.repeat(lone, [input_.width for input_ in inputs])
@@ -153,7 +153,7 @@ def coded_range(input_: Any) -> tuple[float, float]:
 
 
 def _as_read(value: Any, choice: Choice) -> Any:
-    """A table's column of truth values has the categories TRUE and FALSE."""
+    """Match a boolean to the categories "TRUE" and "FALSE" that a table's column is read as."""
     text = str(value).upper()
     return text if isinstance(value, bool | np.bool_) and text in choice.values else value
 
@@ -177,7 +177,7 @@ def _distinct(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
 
 
 def _broadcast(columns: dict[str, Any]) -> dict[str, Any]:
-    """Repeat the lone values, so that a dict can sweep one input and hold the others."""
+    """Repeat scalar values, so that a dict can vary one input and hold the others fixed."""
     lone = {n for n, v in columns.items() if isinstance(v, str) or not np.iterable(v)}
     orders = [tuple(values.keys()) for values in columns.values() if hasattr(values, "keys")]
     if len(set(orders)) > len(set(map(frozenset, orders))):

@@ -23,7 +23,7 @@ from bayesego.surrogates.transforms import Warp
 
 @dataclass(frozen=True, eq=False)
 class InCube:
-    """Points that are in the unit cube already. A plain array is always in the user's units."""
+    """Points that are already in the unit cube. A plain array is always in the user's units."""
 
     U: Array
 
@@ -35,10 +35,10 @@ class InCube:
 class Data:
     """The runs that a posterior was fitted to: `X` and `y` as they were given to `fit`.
 
-    `space`, if known, holds the user's inputs, of which `X` is a coding: `U` is `space.encode`
-    of the runs. All new points are then read in the user's units, with one column for each input.
-    `error`, if known, is the standard error of each y. `slopes`, if any are known, are the
-    derivatives of each y by the columns of `U`, with NaN for the others.
+    If `space` is known, it holds the user's inputs and `X` is their encoding, so that `U` equals
+    `space.encode` of the runs. New points are then read in the user's units, with one column for
+    each input. `error` is the known standard error of each y. `slopes` holds the known derivatives
+    of each y in the columns of `U`, with NaN where they are unknown.
     """
 
     X: Array
@@ -47,7 +47,8 @@ class Data:
     names: tuple[str, ...]
     space: Space | None = None
     error: Array | None = None
-    extent: tuple[float, float] | None = None  # of y, if these are part of a wider set of runs
+    # The range of y in a larger set of runs, if these are a subset.
+    extent: tuple[float, float] | None = None
     slopes: Array | None = None
 
     @property
@@ -60,7 +61,7 @@ class Data:
         return self._scaled(self.X)
 
     def to_unit(self, X: Any) -> Array:
-        """Check points, an array or named columns, and scale them."""
+        """Validate points, given as an array or named columns, and scale them to the unit cube."""
         if isinstance(X, InCube):
             return np.ascontiguousarray(X.U, dtype=float)
         if self.space:
@@ -100,10 +101,13 @@ class Data:
     def like(
         self, X: Any, y: ArrayLike, bounds: ArrayLike | None, error: ArrayLike | None
     ) -> "Data | None":
-        """Other runs in the user's units, coded as these are; None if these have no `space`."""
+        """Encode other runs, given in the user's units, as these are.
+
+        None if there is no `space`.
+        """
         if self.space is None:
             return None
-        # `X` of these very runs is coded already, and so are others that follow it.
+        # An X that starts with the same rows as `self.X` is already encoded.
         is_coded = isinstance(X, np.ndarray) and np.array_equal(X[:2], self.X[:2])
         if is_coded or list(self.names) == self.space.names:
             columns = None if is_coded else named_columns(X, self.names)
@@ -121,11 +125,12 @@ class Data:
         return replace(data, names=self.names, space=self.space)
 
     def warped(self, warp: Warp) -> "Data":
-        """The runs on another scale of y. Errors follow to first order."""
+        """The runs with y warped. Errors are propagated to first order."""
         z, slope, extent = warp.forward(self.y), np.exp(warp.log_slope(self.y)), None
         error = None if self.error is None else self.error * slope
         slopes = None if self.slopes is None else self.slopes * slope[:, None]
-        if self.extent:  # it may end where the warp does, as at a floor of zero under a logarithm
+        # It may end at the warp's singularity, as a floor of zero does under a logarithm.
+        if self.extent:
             ends = warp.forward(np.array(self.extent))
             low, high = np.where(np.isfinite(ends), ends, [z.min(), z.max()]).tolist()
             extent = low, high
@@ -144,7 +149,7 @@ def prepare(
     error: ArrayLike | None = None,
     slopes: Array | None = None,
 ) -> Data:
-    """Check the arguments of `fit`. Without bounds, the extremes of the runs serve."""
+    """Validate the arguments of `fit`. The default bounds are the range of the runs."""
     points, values = _finite("X", X).copy(), _finite("y", y).copy()
     if points.ndim == 1:
         points = points[:, None]
@@ -196,7 +201,7 @@ def _finite(name: str, values: Any) -> Array:
         rows = np.unique(np.nonzero(~np.isfinite(np.atleast_1d(array)))[0])
         more = " and more" if len(rows) > 10 else ""
         raise InputError(
-            f"{name} is NaN or infinite in rows {rows[:10].tolist()}{more}. Remove or mend them."
+            f"{name} is NaN or infinite in rows {rows[:10].tolist()}{more}. Remove or correct them."
         )
     return array
 

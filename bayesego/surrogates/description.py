@@ -1,4 +1,4 @@
-"""What a fit and its runs say about the response, in a sentence."""
+"""A one-sentence description of what a fit and its runs show about the response."""
 
 from typing import Protocol, runtime_checkable
 
@@ -11,14 +11,14 @@ from bayesego.surrogates.data import Data
 from bayesego.surrogates.fronts import Front, fronts_of
 from bayesego.surrogates.relevance import total_effects
 
-CONSENSUS = 0.7  # the share of the draws that must agree before something is said
-_MATTERS = 0.01  # of the response's variance
+CONSENSUS = 0.7  # the fraction of the draws that must agree before a finding is reported
+_LEAST_EFFECT = 0.01  # an input is reported if it explains this fraction of the variance
 
 
 @runtime_checkable
 class Finds(Protocol):
     def findings(self, jumps: list[str]) -> list[str]:
-        """What the response has, as phrases, with the `jumps` that the runs show among them."""
+        """Phrases that describe the response, including the `jumps` that the runs show."""
 
 
 def findings_of(posterior: Posterior, jumps: list[str]) -> list[str]:
@@ -26,7 +26,7 @@ def findings_of(posterior: Posterior, jumps: list[str]) -> list[str]:
 
 
 def describe(posterior: Posterior) -> str:
-    """The inputs that matter, and the posterior's findings."""
+    """Describe which inputs matter, and list the posterior's findings."""
     if not np.ptp(posterior.data.y):
         return "The response is the same in every run."
     jumps = [_in_words(posterior.data, front) for front in fronts_of(posterior)]
@@ -39,7 +39,7 @@ def describe(posterior: Posterior) -> str:
 
 
 def where(data: Data, axes: Array, share: float) -> str:
-    """`share` is the place in the range of the input, if there is only one."""
+    """Describe a plane's position. If it crosses one input, `share` is its place in that range."""
     if len(axes) > 1:
         return f"at a slant across {listing([data.names[j] for j in axes])}"
     low, high = data.bounds[axes[0]]
@@ -51,14 +51,14 @@ def where(data: Data, axes: Array, share: float) -> str:
 def _dependence(posterior: Posterior) -> str:
     names = np.array(posterior.data.names)
     effects = total_effects(posterior, 128, pooled=True)[0][0]
-    if effects.sum() < _MATTERS:
+    if effects.sum() < _LEAST_EFFECT:
         return "does not clearly depend on any input"
     order = np.argsort(-effects)
-    matters = effects[order] > _MATTERS * effects.sum() / max(len(names) / 10, 1)
+    matters = effects[order] > _LEAST_EFFECT * effects.sum() / max(len(names) / 10, 1)
     text = f"depends on {listing(list(names[order[matters]]))}"
     text += " (in that order)" if matters.sum() > 1 else ""
-    idle = list(names[np.sort(order[~matters])])
-    return text + (f", hardly on {listing(idle)}" if idle else "")
+    inactive = list(names[np.sort(order[~matters])])
+    return text + (f", hardly on {listing(inactive)}" if inactive else "")
 
 
 def _in_words(data: Data, front: Front) -> str:

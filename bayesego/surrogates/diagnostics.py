@@ -1,4 +1,4 @@
-"""Whether another seed would give other answers, and what to change if it would."""
+"""Convergence diagnostics: whether another seed would change the predictions, and what to do."""
 
 import dataclasses
 import math
@@ -12,9 +12,9 @@ from bayesego.surrogates.abilities import Unconstrained
 from bayesego.surrogates.advice import in_words, more_sampling
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.mixing import Row, mixing_rows, stats_of
-from bayesego.surrogates.monte_carlo import seed_difference_of, starts_of
+from bayesego.surrogates.monte_carlo import independent_labels, seed_difference_of
 
-# The most that the estimated difference between seeds may be, in posterior standard deviations.
+# The largest estimated difference between seeds for each verdict, in posterior standard deviations.
 GOOD, ROUGH = 0.15, 0.35
 _LEAST_DRAWS = 4
 _HIGH_R_HAT, _STUCK_R_HAT = 1.1, 2.0
@@ -23,26 +23,28 @@ Verdict = Literal["good", "rough", "poor", "unchecked"]
 _IN_WORDS = {
     "good": "Another seed would give nearly the same predictions",
     "rough": "Another seed would give roughly the same predictions",
-    "poor": "Another seed would give other predictions",
+    "poor": "Another seed would give different predictions",
 }
-_LONE_START = " But all its draws come from one start, which cannot show another mode."
+_ONE_CHAIN = " However, all the draws come from one chain, which may have missed other modes."
 
 
 class ConvergenceWarning(UserWarning):
-    """Another seed would give noticeably different predictions."""
+    """The Monte Carlo error is large: another seed would give noticeably different predictions."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """What `diagnose` found.
+    """The result of `diagnose`. Printing it gives the verdict, any warnings and the details.
 
     Attributes:
-        verdict: "good" if `seed_difference` is small, "poor" if it is large, and "rough" if it lies
-            between or NUTS steps diverged; "unchecked" if there is nothing to judge by.
-        seed_difference: The estimated root mean square difference between two seeds' predictive
-            means at new points, in posterior standard deviations; None if unchecked.
-        warnings: What is wrong, and which setting to change.
-        remedy: The change of a setting that would lower the Monte Carlo error.
+        verdict: "good" if `seed_difference` is at most 0.15, "rough" if it is at most 0.35, and
+            "poor" if it is larger. Divergent NUTS transitions turn "good" into "rough". It is
+            "unchecked" if the error cannot be estimated, as for a single plug-in estimate.
+        seed_difference: The estimated root mean square difference between the predictive means of
+            two seeds at new points, in posterior standard deviations. It is None if unchecked.
+        warnings: Sentences that say what is wrong and which setting to change.
+        remedy: A change of setting that would lower the Monte Carlo error, such as `{"effort":
+            "thorough"}`.
     """
 
     _fit: Posterior = dataclasses.field(repr=False)
@@ -58,7 +60,7 @@ class Diagnosis:
 
     @property
     def n_draws(self) -> int:
-        """The draws in each chain."""
+        """The number of draws in each chain."""
         return self._fit.n_draws // self.n_chains
 
     @cached_property
@@ -68,17 +70,20 @@ class Diagnosis:
 
     @property
     def r_hat(self) -> float | None:
-        """The largest R-hat in `rows`, which is infinite if chains never meet; or None."""
+        """The largest R-hat in `rows`, or None.
+
+        It is infinite if chains are stuck at different values.
+        """
         return max((row["r_hat"] for row in self.rows), default=None)
 
     @property
     def ess(self) -> float | None:
-        """The least bulk effective sample size in `rows`, or None."""
+        """The smallest bulk effective sample size in `rows`, or None."""
         return min((row["ess_bulk"] for row in self.rows), default=None)
 
     @property
     def summary(self) -> str:
-        """The verdict and its figure in one line."""
+        """The verdict and `seed_difference`, in words."""
         if self._fit.n_draws == 1:
             return "The fit is a single estimate, so it has no chains to check."
         if self.seed_difference is None:
@@ -87,22 +92,23 @@ class Diagnosis:
         return (
             f"{_IN_WORDS[_verdict(self.seed_difference)]}: they would differ by {size} posterior "
             "standard deviations."
-        ) + _LONE_START * (self.verdict != "poor" and not starts_of(self._fit).any())
+        ) + _ONE_CHAIN * (self.verdict != "poor" and not independent_labels(self._fit).any())
 
     @property
     def details(self) -> str:
-        """What R-hat shows, on which the verdict does not rest."""
+        """What R-hat shows, in words. The verdict does not depend on R-hat."""
         if not self.rows:
             return ""
         worst = max(self.rows, key=lambda row: row["r_hat"])
         text = f"The largest R-hat is {r_hat_in_words(worst['r_hat'])}, for {worst['name']}."
         if worst["r_hat"] <= _HIGH_R_HAT:
             return text
-        if not (n_others := starts_of(self._fit).max()):
+        if not (n_others := independent_labels(self._fit).max()):
             return f"{text} The two halves of the only chain differ, so it mixes slowly."
         return (
-            f"{text} The starts keep to separate modes, so R-hat stays high however long they run. "
-            f"The fit pools {n_others + 1} groups of them, and the verdict is on what that gives."
+            f"{text} The chains stay in separate modes, so R-hat stays high however long they run. "
+            f"The fit pools {n_others + 1} groups of chains, and the verdict judges the pooled "
+            "predictions."
         )
 
     def to_record(self) -> dict[str, Any]:
@@ -117,14 +123,26 @@ class Diagnosis:
 
 
 def diagnose(posterior: Any) -> Diagnosis:
-    """Judge a fit by the Monte Carlo error of its pooled predictions at new points.
+    """Check the convergence of a fit, by the Monte Carlo error of its predictions at new points.
 
     Args:
-        posterior: A posterior or an emulator. Of several outputs or curves, the worst is judged.
+        posterior: A posterior or an emulator. If there are several outputs or curves, the one with
+            the largest error is reported.
+
+    Returns:
+        A `Diagnosis`, with the `verdict` ("good", "rough", "poor" or "unchecked"), the
+        `seed_difference` behind it, a `remedy`, and `r_hat` and `ess`.
+
+    Examples:
+        >>> import bayesego as be
+        >>> X = be.designs.random_lhd(20, 2, rng=0)
+        >>> posterior = be.GP().fit(X, X[:, 0] ** 2 + X[:, 1], rng=0)
+        >>> be.diagnose(posterior).verdict
+        'good'
     """
     if isinstance(posterior, Posterior):
-        return _judged([posterior])
-    found = {name: _judged(block.fits) for name, block in posterior.fitted_blocks.items()}
+        return _diagnosed([posterior])
+    found = {name: _diagnosed(block.fits) for name, block in posterior.fitted_blocks.items()}
     name = max(found, key=lambda name: found[name].seed_difference or 0.0)
     said = (
         f"For {n}: " * (len(found) > 1) + w for n in {name: 0} | found for w in found[n].warnings
@@ -133,18 +151,18 @@ def diagnose(posterior: Any) -> Diagnosis:
 
 
 def warn_if_poor(posterior: Any) -> None:
-    """Tell the caller's caller if another seed would give other predictions."""
+    """Issue a `ConvergenceWarning`, attributed to the caller's caller, if the verdict is poor."""
     if (found := diagnose(posterior)).verdict == "poor":
         warnings.warn(f"{found.summary} {found.warnings[0]}", ConvergenceWarning, stacklevel=3)
 
 
 def r_hat_in_words(r_hat: float) -> str:
-    """Once chains do not overlap, the figure means nothing."""
+    """Format R-hat. Its exact value means nothing once the chains do not overlap."""
     return f"{r_hat:.2f}" if r_hat < _STUCK_R_HAT else f"over {_STUCK_R_HAT:g}"
 
 
-def _judged(fits: list[Posterior]) -> Diagnosis:
-    """One output's fit, or those of a curve's weights, which count by their variances."""
+def _diagnosed(fits: list[Posterior]) -> Diagnosis:
+    """Diagnose one output's fit, or the fits of a curve's basis weights, weighted by variance."""
     fits = list(map(_as_sampled, fits))
     if (fit := fits[0]).n_draws == 1 or not np.ptp(fit.data.y):
         return Diagnosis(fit)
@@ -162,7 +180,7 @@ def _judged(fits: list[Posterior]) -> Diagnosis:
     verdict, notes = _verdict(difference), _divergences(fit)
     remedy = more_sampling(fit, too_few_draws=scatters[worst] > max(GOOD, 0.7 * totals[worst]))
     if verdict == "poor":
-        notes.insert(0, f"The sampler's own error is large. {in_words(remedy)}")
+        notes.insert(0, f"The Monte Carlo error is large. {in_words(remedy)}")
     verdict = "rough" if notes and verdict == "good" else verdict
     return Diagnosis(fit, verdict, difference, tuple(notes), remedy)
 
@@ -187,6 +205,6 @@ def _divergences(posterior: Posterior) -> list[str]:
     adjustable = surrogate.has_setting("target_accept") and surrogate.target_accept < 0.99
     remedy = in_words({"target_accept": 0.99}) if adjustable else "Narrow the priors."
     return [
-        f"{count} of {posterior.n_draws} NUTS steps diverged, so part of the posterior may have "
-        f"been missed. {remedy}"
+        f"{count} of {posterior.n_draws} NUTS transitions diverged, so part of the posterior may "
+        f"have been missed. {remedy}"
     ]

@@ -1,7 +1,8 @@
-"""Derivatives of any posterior, by finite differences that adapt to rounding and to jumps.
+"""Derivatives of any posterior, by finite differences that adapt to rounding and discontinuities.
 
-No single step serves. A noise-free fit may lose half of its digits to rounding, and needs a long
-step. Draws that each put a discontinuity in another place make a staircase, and need a short one.
+No single spacing works everywhere. A noise-free fit may lose half of its digits to rounding, and
+needs a large spacing. Draws that each put a discontinuity in a different place average to a
+staircase, which needs a small one.
 """
 
 import math
@@ -20,23 +21,24 @@ from bayesego.surrogates.data import InCube
 from bayesego.surrogates.joint import mean_and_stretch
 from bayesego.surrogates.predictor import BLOCK_CELLS
 
-# Five-point stencils, in the order in which they are tried: for each step in the unit cube, a
-# central one and two one-sided ones. They are uneven, so that jumps of equal height cannot cancel.
+# Five-point stencils, in the order in which they are tried: a central one and two one-sided ones
+# for each spacing in the unit cube. The nodes are uneven, so that jumps of equal height cannot
+# cancel.
 _NODES = np.array([0.0, 1.13, 2.0, 2.91, 3.97])
 _STENCILS = list(product([1e-3, 1e-2, 3e-5, 1e-6, 3e-8], _NODES - _NODES[[2, 0, 4], None]))
-_TOLERANCE = 1e-5  # of a point's steepest slope
-_TINY = 1e-11  # a step over which a function is straight, but is rounded differently
+_TOLERANCE = 1e-5  # relative to a point's steepest slope
+_TINY = 1e-11  # a spacing at which differences show only rounding error
 
 _VARIANCE_STEPS = np.array([1e-4, 1e-3, 1e-2])
-_CLEAR = 30  # times its rounding error, above which a variance is trusted
-_ROUGH = 1.5  # growth of a difference's variance, for a step ten times shorter
+_CLEAR = 30  # a variance is trusted if it exceeds this multiple of its rounding error
+_ROUGH = 1.5  # a path is rough if a tenth of the spacing raises a slope's variance by this factor
 _GROUP = 12  # the most stencils in one covariance matrix
 
 
 class Slopes(NamedTuple):
     """Derivatives in the unit cube: (point, column, output)."""
 
-    local: Array  # of the smooth piece that holds the point
+    local: Array  # the derivative of the smooth piece that contains the point
     coarse: Array  # a central difference, which includes any jump within 0.002 of the point
 
 
@@ -58,7 +60,8 @@ def differentiate(function: Callable[[Array], Array], U: Array, columns: ArrayLi
     slopes = np.zeros((len(U), len(axes), near.shape[2]))
     errors, coarse = np.full_like(slopes, np.inf), None
     for step, offsets in _STENCILS:
-        # From the values to the slope, and to the quartic term, of the polynomial through them.
+        # The weights that give the slope and the quartic coefficient of the interpolating
+        # polynomial.
         weights = np.linalg.inv(np.vander(offsets, increasing=True))[[1, 4]]
         gain = np.linalg.norm(weights[0]) / step
         enough = np.maximum(_TOLERANCE * np.abs(slopes).max(axis=1), 3 * gain * rounding)
@@ -75,12 +78,13 @@ def differentiate(function: Callable[[Array], Array], U: Array, columns: ArrayLi
 
 
 def why_no_derivative(posterior: Posterior) -> str | None:
-    """How a fit predicts, if its mean has no derivative of any use. Otherwise None.
+    """Return a phrase that says why the fit's mean has no useful derivative, or None if it has one.
 
-    Step functions, as trees are, vary but are level everywhere. Random values jump everywhere.
+    Step functions, such as trees, have zero slope almost everywhere. A mean of freshly drawn random
+    values is discontinuous everywhere.
     """
     shaped: Unconstrained[Posterior] | None = posterior.ability(Unconstrained)
-    if shaped:  # a known shape only blurs some of the steps
+    if shaped:  # monotone smoothing removes only some of a tree's jumps
         return why_no_derivative(shaped.unconstrained())
     U = np.random.default_rng(0).random((8, posterior.data.U.shape[1]))
     if posterior.covariance_unit(U[:1], U[:1]) is not None:
@@ -115,7 +119,7 @@ def slope_sd(posterior: Posterior, U: Array, columns: Array) -> Array:
                 f"{name_of(posterior.surrogate)} does not give. Ask for the gradient alone."
             )
         return np.sqrt(variance)
-    # Every draw counts here, since a few rough ones may hold most of the variance.
+    # Use every draw here, because a few rough ones may hold most of the variance.
     (i, j), axes = np.indices(variance.shape).reshape(2, -1), np.eye(U.shape[1])[columns]
     size = np.clip(math.isqrt(BLOCK_CELLS // posterior.n_draws) // 4, 1, _GROUP)
     for start in range(0, len(i), size):
@@ -136,7 +140,7 @@ def _process_variance(posterior: Posterior, U: Array, directions: Array) -> Arra
     C = C * stretch[:, each[:, :, None]] * stretch[:, each[:, None]]
     increments = C.diagonal(axis1=2, axis2=3) - 2 * C[..., 0] + C[..., :1, 0]
     up, down = np.split(np.maximum(increments[..., 3:], 0.0), 2, axis=2)
-    # The far greater of the two sides has crossed a discontinuity.
+    # If one side is far larger than the other, it has crossed a discontinuity.
     lesser = np.minimum(up, down)
     both = np.where(up + down > 20 * lesser, lesser, (up + down) / 2)
     is_clear = (both > _CLEAR * rounding[..., None]) | (_VARIANCE_STEPS.max() == _VARIANCE_STEPS)

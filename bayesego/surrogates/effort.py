@@ -1,4 +1,4 @@
-"""What a fit costs: `effort` sets the sampling budget, and `simplified` gives a cheaper model."""
+"""The cost of a fit: `effort` sets the sampling budget, and `simplified` gives a cheaper model."""
 
 import dataclasses
 from collections.abc import Callable
@@ -16,7 +16,7 @@ _Surrogate = TypeVar("_Surrogate", bound=Surrogate)
 
 @runtime_checkable
 class Simplifiable(Protocol):
-    """A surrogate that looks for structure which a cheaper fit can do without."""
+    """A surrogate with an optional search for structure, which a cheaper fit can skip."""
 
     def simplified(self) -> Self:
         """The surrogate without that search."""
@@ -28,14 +28,14 @@ def effort_of(surrogate: Any, warm: bool) -> Effort:
 
 
 def length_factor(effort: Effort, warm: bool) -> int:
-    """How many times as long as a quick one a start runs. A cold standard fit adds starts."""
+    """The length of a chain relative to a quick one. A standard cold fit adds chains instead."""
     if warm:
         return {"quick": 1, "standard": 4, "thorough": 16}[effort]
     return 4 if effort == "thorough" else 1
 
 
 def more_effort(surrogate: Surrogate) -> Effort | None:
-    """The next effort up, if there is one and it would set the chains' lengths."""
+    """The next higher effort, or None if there is none or the user has set the chains' lengths."""
     while inner := _inner_of(surrogate):
         surrogate = next(iter(inner.values()))
         surrogate = surrogate[0] if isinstance(surrogate, tuple) else surrogate
@@ -48,7 +48,7 @@ def more_effort(surrogate: Surrogate) -> Effort | None:
 
 
 def hurried(surrogate: _Surrogate) -> _Surrogate:
-    """The same model at quick effort, as for a campaign's step. A chosen effort stands."""
+    """The same model at quick effort, as in a campaign's iterations, unless effort is set."""
 
     def change(own: Any) -> Any:
         return own.replace(effort="quick") if _takes_effort(own) and own.effort is None else own
@@ -86,12 +86,12 @@ def _throughout(surrogate: Any, change: Callable[[Any], Any]) -> Any:
     return dataclasses.replace(surrogate, **{k: _throughout(v, change) for k, v in inner.items()})
 
 
-def unstuck(scores: Array, n_runs: int) -> list[int]:
-    """Starts from best to worst by their log density, with good ones again in place of the stuck.
+def replace_stuck_chains(scores: Array, n_runs: int) -> list[int]:
+    """Rank chains by log density, replacing those stuck in poor modes with repeats of good ones.
 
-    A start's share of the draws cannot show its mode's mass, but one that is far behind has none.
-    The margin allows for the roughness of the scores, and grows with the runs: a mode that predicts
-    nearly as well adds more to the intervals than it takes from the mean.
+    A chain's share of the draws cannot show its mode's mass, but a chain that is far behind has
+    almost none. The margin allows for noise in the scores. It grows with the number of runs,
+    because a mode that predicts nearly as well improves the intervals more than it harms the mean.
     """
     n_good = max(np.count_nonzero(scores >= scores.max() - 8.0 - 0.35 * n_runs), 1)
     return np.resize(np.argsort(-scores, kind="stable")[:n_good], len(scores)).tolist()

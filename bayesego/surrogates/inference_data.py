@@ -12,7 +12,7 @@ from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
 
 SURFACE = "surface"
-_REPEATS = 400  # of a single estimate: ArviZ works on samples
+_REPEATS = 400  # copies of a single estimate, because ArviZ needs samples
 
 
 def to_arviz(
@@ -60,12 +60,13 @@ def _without_each_run(posterior: Predictor) -> Predictive:
     surface = posterior.predict_unit(U, False)
     if noisy.scale is None or surface.scale is None or not surface.scale.any():
         return noisy
-    # A draw that is a process has seen the run, so take that observation out of it again.
+    # A draw that is a process was conditioned on the run, so remove that observation again.
     noise = noisy.scale**2 - surface.scale**2
     if noisy.df is not None or not (noise > surface.scale**2).all():
         warnings.warn(
-            f"{type(posterior).__name__} has no leave_one_out(), so its log likelihood has seen "
-            "each run, and az.loo will flatter it. Define that method, or cross-validate.",
+            f"{type(posterior).__name__} has no leave_one_out(), so each run is predicted by a fit "
+            "that includes it, and az.loo will be too optimistic. Define that method, or "
+            "cross-validate.",
             stacklevel=4,
         )
         return noisy
@@ -74,7 +75,7 @@ def _without_each_run(posterior: Predictor) -> Predictive:
 
 
 def _without_ties(densities: Array, rng: np.random.Generator) -> Array:
-    """ArviZ cannot fit a Pareto tail to equal weights, so part them in the eleventh digit."""
+    """Break ties in the eleventh digit, because ArviZ cannot fit a Pareto tail to equal weights."""
     tied = (np.diff(np.sort(densities, axis=0), axis=0) == 0).any(axis=0)
     return densities - 1e-11 * tied * (1 + np.abs(densities)) * rng.random(densities.shape)
 

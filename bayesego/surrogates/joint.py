@@ -14,7 +14,7 @@ _ANCHORS = 200
 
 
 class Moments(Protocol):
-    """The part of a `Predictor` that its paths follow from."""
+    """The methods of a `Predictor` that are needed to draw its sample paths."""
 
     data: Data
 
@@ -40,7 +40,7 @@ def paths_to_response(predictive: Predictive, latent: Array, index: Array) -> Ar
         return latent
     paths = np.empty_like(latent)
     todo = np.arange(len(index))
-    while len(todo):  # a warp takes one row per draw, so go through the paths in such layers
+    while len(todo):  # a warp takes one row per draw, so handle one path per draw at a time
         draws, first = np.unique(index[todo], return_index=True)
         layer = np.zeros((len(predictive.loc), latent.shape[1]))
         layer[draws] = latent[todo[first]]
@@ -59,7 +59,7 @@ def whitener(covariance: Array) -> Array:
 
 
 def total_covariance(posterior: Moments, U: Array, V: Array) -> Array:
-    """cov(f(U), f(V)) in the units of y: that within draws plus that of their means."""
+    """cov(f(U), f(V)) in the units of y: the covariance within draws plus that of their means."""
     mean_u, stretch_u = of_u = mean_and_stretch(posterior, U)
     mean_v, stretch_v = of_u if V is U else mean_and_stretch(posterior, V)
     between = (mean_u - mean_u.mean(axis=0)).T @ (mean_v - mean_v.mean(axis=0))
@@ -70,7 +70,7 @@ def total_covariance(posterior: Moments, U: Array, V: Array) -> Array:
 
 
 def mean_and_stretch(posterior: Moments, U: Array) -> tuple[Array, Array]:
-    """Each draw's mean, and its sd per unit of scale, which heavy tails and warps set."""
+    """Each draw's mean, and the ratio of its sd to its scale, which tails and warps change."""
     predictive = posterior.predict_unit(U, False)
     mean, sd = predictive.draw_moments()
     scale = 0.0 if predictive.scale is None else predictive.scale
@@ -78,17 +78,19 @@ def mean_and_stretch(posterior: Moments, U: Array) -> tuple[Array, Array]:
 
 
 def joint_paths(posterior: Moments, U: Array, index: Array, rng: np.random.Generator) -> Array:
-    """Exact paths at few points. At many, functions that are anchored at some of them."""
+    """Draw exact paths at a few points. At many, use functions anchored at a subset of them."""
     if len(U) > 2 * _ANCHORS:
         anchors = U[rng.choice(len(U), _ANCHORS, replace=False)]
         return anchored_functions(posterior, index, rng, anchors)(U)
     covariance = posterior.covariance_unit(U, U)
     if covariance is None:
         return anchored_functions(posterior, index, rng, U[:0])(U)
-    steps = rng.standard_normal((len(index), len(U)))
+    deviations = rng.standard_normal((len(index), len(U)))
     for draw in np.unique(index):
-        steps[index == draw] = steps[index == draw] @ matrix_root(covariance[draw]).T
-    return _take_steps(posterior.predict_unit(U, False), steps, index, rng.random((len(index), 1)))
+        deviations[index == draw] = deviations[index == draw] @ matrix_root(covariance[draw]).T
+    return _paths_from(
+        posterior.predict_unit(U, False), deviations, index, rng.random((len(index), 1))
+    )
 
 
 def anchored_functions(
@@ -96,8 +98,9 @@ def anchored_functions(
 ) -> Callable[[Array], Array]:
     """A whole function for each draw in `index`, from the posterior's moments alone.
 
-    Each is exact at the anchors, which by default fill the cube, and follows them elsewhere. The
-    variance that they leave is added as white noise, so each point alone has its exact law.
+    Each function is jointly exact at the anchors, which by default fill the cube, and is
+    conditioned on them elsewhere. The remaining variance is added as white noise, so every point
+    has its exact marginal distribution.
     """
     if anchors is None:
         from scipy.stats import qmc
@@ -116,12 +119,12 @@ def anchored_functions(
         variance = np.broadcast_to(np.square(predictive.scale), predictive.loc.shape)
         noise = special.ndtri(_hashed_uniforms(keys, U))
         if whiten is None:  # independent points each have their own chi-square
-            steps = np.sqrt(variance[index]) * noise
-            return _take_steps(predictive, steps, index, _hashed_uniforms(~keys, U))
+            deviations = np.sqrt(variance[index]) * noise
+            return _paths_from(predictive, deviations, index, _hashed_uniforms(~keys, U))
         gain = whiten @ posterior.covariance_unit(anchors, U)[draws]  # type: ignore[index]
         left = np.sqrt(np.maximum(variance[draws] - (gain**2).sum(axis=1), 0.0))
-        steps = np.array([shock @ gain[k] for shock, k in zip(shocks, own, strict=True)])
-        return _take_steps(predictive, steps + left[own] * noise, index, chance)
+        deviations = np.array([shock @ gain[k] for shock, k in zip(shocks, own, strict=True)])
+        return _paths_from(predictive, deviations + left[own] * noise, index, chance)
 
     def functions(U: Array) -> Array:
         if whiten is None:
@@ -146,9 +149,9 @@ def _scramble(bits: Array) -> Array:
     return bits ^ (bits >> 31)
 
 
-def _take_steps(predictive: Predictive, steps: Array, index: Array, chance: Array) -> Array:
-    """Paths from normal steps. One chi-square per path, at `chance`, makes a multivariate t."""
+def _paths_from(predictive: Predictive, deviations: Array, index: Array, chance: Array) -> Array:
+    """Build paths from normal deviations. One chi-square per path makes them multivariate t."""
     if predictive.df is not None:
         df = np.broadcast_to(predictive.df, predictive.loc.shape)[index]
-        steps = steps * np.sqrt(df / special.chdtri(df, chance))
-    return paths_to_response(predictive, predictive.loc[index] + steps, index)
+        deviations = deviations * np.sqrt(df / special.chdtri(df, chance))
+    return paths_to_response(predictive, predictive.loc[index] + deviations, index)

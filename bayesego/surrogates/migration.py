@@ -1,4 +1,4 @@
-"""Saved fits of formats 1 to 3, rewritten as they are read. No other module knows those formats."""
+"""Upgrade saved fits of formats 1 to 3 as they are read. No other module knows those formats."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,10 +21,10 @@ _GAUSSIAN = ("auto", "gp", "treed_gp", "kriging")
 def upgraded(header: Record, data: Data, samples: Samples) -> tuple[Record, Samples]:
     """The surrogate's record and a copy of the samples, as the present format has them."""
     record = header["surrogate"]
-    if header.get("version", 3) > 3:  # a fit within another had no version of its own
+    if header.get("version", 3) > 3:  # a fit nested in another had no version of its own
         return record, dict(samples)
     samples = _samples(record, dict(samples))
-    # Gradients were not named as a wrapper.
+    # The older formats did not record gradients as a wrapper.
     return record if data.slopes is None else {"kind": "gradients", "surrogate": record}, samples
 
 
@@ -39,10 +39,10 @@ def _samples(record: Record, samples: Samples) -> Samples:
 
 
 def _auto(samples: Samples) -> Samples:
-    """Floors and boxes were parts of one model, and only a floor's samples had a prefix."""
+    """Upgrade `Auto`, whose floors and boxes were parts of one model rather than wrappers."""
     hurdle, boxes = "floor.levels" in samples, "boxes.heights" in samples
     found = {name: values for name, values in samples.items() if not name.startswith("floor.")}
-    if boxes:  # the draws without boxes are among those with them, so they are all one member's
+    if boxes:  # draws with and without boxes are mixed, so assign them all to one member
         found = prefixed(found, "1.")
         found |= {"weights": np.eye(2)[1], "held_out": np.empty(0, int), "n_weighed": np.array(0)}
     if hurdle:
@@ -53,7 +53,10 @@ def _auto(samples: Samples) -> Samples:
 
 
 def _levels(record: Record, samples: Samples) -> Samples:
-    """A link saw 12 draws of a Gaussian process below it, and every draw of anything else."""
+    """Upgrade a multi-fidelity fit.
+
+    Its links used 12 draws of a lower GP, or all of any other model.
+    """
     found: Samples = {}
     for k in range(len(record["levels"])):
         own, link = with_prefix(samples, f"{k}.own."), with_prefix(samples, f"{k}.link.")
@@ -71,7 +74,7 @@ def stored_space(header: Record) -> Space | None:
     """The user's inputs in the header of a saved fit, if it records them."""
     if header.get("space"):
         return Space(header["space"])
-    try:  # The first `bayesego fit` kept them among the metadata, and coded whole numbers as reals
+    try:  # the first `bayesego fit` kept them in the metadata, with integers encoded as reals
         records = header["metadata"]["space"].items()
         space = Space({n: r | {"integer": False} if "low" in r else r for n, r in records})
     except (KeyError, AttributeError, TypeError, InputError):  # the user's own metadata

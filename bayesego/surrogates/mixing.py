@@ -24,7 +24,7 @@ def mixing_rows(posterior: Posterior) -> list[Row]:
         return []
     with blas_threads_for(len(posterior.data.y)):
         at_points = _rows(_predictions(posterior))
-        # The worst of many points is poor by chance, so one in ten of them is excused.
+        # The worst of many points is poor by chance, so the main row reports the 90th percentile.
         return [
             *_rows(_scalars(posterior)),
             *_across_points(at_points, "predictions at new points", 0.9),
@@ -57,7 +57,7 @@ def _predictions(posterior: Posterior) -> dict[str, Array]:
 
 
 def _log_density(posterior: Posterior) -> dict[str, Array]:
-    """The sampler's own if it keeps one, and else that of the runs under each draw."""
+    """The sampler's own log density if it keeps one, and otherwise each draw's log likelihood."""
     stats, data = stats_of(posterior), posterior.data
     for name in ("lp", "log_marginal_likelihood"):
         if name in stats:
@@ -78,7 +78,7 @@ def _rows(scalars: dict[str, Array]) -> list[Row]:
 
 
 def _across_points(rows: list[Row], name: str, share: float) -> list[Row]:
-    """The figures that this share of the points match or better, with one such point's moments."""
+    """Summarise the points by the R-hat and sample sizes that this `share` of them attain."""
     if not rows:
         return []
     rank = round(share * (len(rows) - 1))

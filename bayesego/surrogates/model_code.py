@@ -1,9 +1,8 @@
 """Running a user's model file, and finding its code again when a saved fit names it.
 
-A saved fit or campaign holds no code, only a module name that ends in a digest of the source.
-Loading a file by its path, which only the user can ask for, leaves a copy under that name in the
-user's own state folder. So a stored file can call up code that this user has already chosen to
-run, and nothing else.
+A saved fit or campaign contains no code, only a module name that ends in a digest of the source.
+When the user loads a model file by its path, a copy is kept under that name in the user's own state
+folder. A stored file can therefore run only code that this user has already chosen to run.
 """
 
 import contextlib
@@ -28,11 +27,12 @@ def _folder() -> Path:
 
 
 def _search_path() -> list[str]:
-    # With no home folder the path is relative, and the working folder may be anyone's.
+    # With no home folder the path is relative, and the working folder cannot be trusted.
     return [str(_folder())] if _folder().is_absolute() else []
 
 
-# The copies import as submodules of this one, so what they define can be sent to other processes.
+# The copies are imported as submodules of this one, so their classes can be pickled for other
+# processes.
 __path__ = _search_path()
 
 
@@ -42,7 +42,7 @@ def run_file(path: Path, source: str) -> ModuleType:
     name = f"{stem}_{hashlib.sha256(source.encode()).hexdigest()[:32]}"
     module = run_module(f"{__name__}.{name}", path, source)
     for folder in map(Path, _search_path()):
-        with contextlib.suppress(OSError):  # without a copy, the model still serves this process
+        with contextlib.suppress(OSError):  # without a copy, the model still works in this process
             _keep(folder / f"{name}.py", source)
     return module
 
@@ -60,8 +60,8 @@ def recall(module_name: str) -> ModuleType | None:
         if error.name != module_name:
             raise InputError(f"The model {match[1]}.py cannot run here: {error}.") from error
         raise InputError(
-            f"This needs the model file {match[1]}.py, exactly as it was when it was used, and "
-            "stored files never carry code. Get that file, read it, and load it once: "
+            f"This needs the model file {match[1]}.py, exactly as it was when it was used, because "
+            "stored files never contain code. Get that file, check it, and load it once with "
             f"`--surrogate {match[1]}.py` in any command, or `load_model` in Python."
         ) from None
 

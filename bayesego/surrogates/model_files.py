@@ -12,13 +12,20 @@ from bayesego.tables.text import read_text, read_toml
 
 
 def load_model(path: str | os.PathLike[str]) -> Surrogate:
-    """Read a surrogate from a file. A `.py` file is run, so load only what you trust.
+    """Read a surrogate from a model file. A `.py` file is executed, so load only files you trust.
 
-    A `.toml` file gives `kind` and settings, or `model`, the path of a `.py` file, and settings
-    to change in it. A `.py` file defines `surrogate`, or a function `model` for `PyMCSurrogate`.
+    A `.toml` file gives a surrogate's `kind` and its settings. It may instead give `model`, the
+    path of a `.py` file, and settings to override. A `.py` file defines either `surrogate`, a
+    surrogate object, or `model`, a function for `PyMCSurrogate`.
 
     Args:
         path: The `.toml` or `.py` file.
+
+    Returns:
+        The surrogate, not yet fitted.
+
+    Raises:
+        InputError: If the file cannot be read, or does not define a valid surrogate.
     """
     file = Path(path)
     if file.suffix.lower() == ".toml":

@@ -1,4 +1,4 @@
-"""How far another seed would move a fit's predictions, judged from its independent groups."""
+"""Estimate how much another seed would change a fit's predictions, from its independent chains."""
 
 from functools import partial
 from typing import NamedTuple
@@ -19,20 +19,20 @@ class SeedDifference(NamedTuple):
     """`total` is in posterior standard deviations, as `seed_difference` defines it."""
 
     total: float
-    scatter: float  # what would remain if every draw were independent
-    variance: float  # the posterior's at a typical point
+    scatter: float  # the part that would remain if all the draws were independent
+    variance: float  # the posterior variance at a typical point
 
 
-def starts_of(posterior: Posterior) -> Array:
-    """The label, from 0, of each draw's group of starts, or failing that of its chain."""
+def independent_labels(posterior: Posterior) -> Array:
+    """Label each draw, from 0, with its independent group or, failing that, its chain."""
     if grouped := posterior.ability(Grouped):
         return np.unique(grouped.groups(), return_inverse=True)[1]
     return posterior.chain_of_draws()
 
 
 def groups_of(posterior: Posterior) -> Array:
-    """`starts_of`, with each cut into consecutive batches where they are too few to compare."""
-    labels = starts_of(posterior)
+    """Like `independent_labels`, but cut into consecutive batches if there are too few groups."""
+    labels = independent_labels(posterior)
     n_batches, batch = -(-_LEAST_GROUPS // (labels.max() + 1)), np.zeros_like(labels)
     for label in range(labels.max() + 1):
         count = np.count_nonzero(rows := labels == label)
@@ -41,7 +41,10 @@ def groups_of(posterior: Posterior) -> Array:
 
 
 def at_new_points(posterior: Posterior) -> Predictive:
-    """The surface at fixed points among the runs. At the runs themselves it would be pinned."""
+    """Predict at fixed random points among the runs.
+
+    At the runs themselves, all draws would agree.
+    """
     runs, rng = posterior.data.U, np.random.default_rng(0)
     low, high = runs.min(axis=0), runs.max(axis=0)
     two_levels = ((runs == low) | (runs == high)).all(axis=0)  # as a category's columns have
@@ -52,13 +55,14 @@ def at_new_points(posterior: Posterior) -> Predictive:
 
 
 def seed_difference_of(posterior: Posterior) -> SeedDifference:
-    """That of the predictions at new points, for a fit with several draws."""
+    """The seed difference of the predictions at new points, for a fit with several draws."""
     means, variances = _scaled(posterior, *at_new_points(posterior).draw_moments())
     interleaved = np.arange(len(means)) % _INTERLEAVED
     total, scatter = (
         seed_difference(means, variances, groups) for groups in (groups_of(posterior), interleaved)
     )
-    if (starts := starts_of(posterior)).any():  # batches of a few starts would hide their modes
+    # Batches within a few chains would hide their separate modes.
+    if (starts := independent_labels(posterior)).any():
         total = max(total, seed_difference(means, variances, starts))
     if sharing := posterior.ability(SharesFits):
         total = float(np.hypot(total, _through_shared_fits(sharing)))
@@ -66,13 +70,13 @@ def seed_difference_of(posterior: Posterior) -> SeedDifference:
 
 
 def _scaled(posterior: Posterior, means: Array, sds: Array) -> tuple[Array, Array]:
-    """Means and variances on a scale that keeps their squares in range."""
+    """Rescale means and variances so that their squares cannot overflow."""
     unit = np.ptp(posterior.data.y) or 1.0
     return (means - means[0]) / unit, (sds / unit) ** 2
 
 
 def _through_shared_fits(sharing: SharesFits) -> float:
-    """A jackknife that leaves a quarter of their groups out in turn."""
+    """The seed difference due to shared fits, by leaving out a quarter of their groups in turn."""
 
     def without(k: int, fit: Posterior) -> Posterior:
         kept = np.flatnonzero(groups_of(fit) % _LEAST_GROUPS != k)
@@ -80,6 +84,6 @@ def _through_shared_fits(sharing: SharesFits) -> float:
 
     fits = [sharing.with_shared(partial(without, k)) for k in range(_LEAST_GROUPS)]
     moments = np.swapaxes([at_new_points(fit).moments() for fit in fits], 0, 1)
-    # These differ less than the quarters themselves would, since they have much in common.
+    # Jackknife estimates overlap, so they differ less than independent quarters would.
     quarters = np.arange(_LEAST_GROUPS)
     return (_LEAST_GROUPS - 1) * seed_difference(*_scaled(fits[0], *moments), quarters)

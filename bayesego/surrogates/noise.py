@@ -1,4 +1,4 @@
-"""What a fit takes the noise of each run, and of a new run, to be."""
+"""A fit's model of the noise in each existing run, and in a new run."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,15 +15,16 @@ from bayesego.surrogates.replicates import Sites, site_of_each
 _PREFIX = "noise."
 # Runs are pooled where that saves work, and leaves enough sites for every sampler.
 _LEAST_SITES, _MOST_SITES_PER_RUN = 20, 0.9
-_LEAST_ERROR = 1e-7  # of the response's sd, for a run that is said to be exact
-_USUAL_NUGGET = 0.015  # the middle of the priors of a noisy fit
+_LEAST_ERROR = 1e-7  # in response sds: the error given to a run whose stated error is 0
+_USUAL_NUGGET = 0.015  # the centre of the nugget's prior in a noisy fit
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """A run's noise variance is v over its `weight`, and a new run's is v times the `field`.
+    """A run's noise variance is v divided by its `weight`. A new run's is v times the `field`.
 
-    v is the surrogate's own noise variance. Known errors fix it at `variance`, which else is 0.
+    v is the surrogate's own noise variance. Known errors fix it at `variance`, which is otherwise
+    0.
     """
 
     index: Array  # the site of each run
@@ -37,13 +38,13 @@ class Noise:
 
     @classmethod
     def of(cls, data: Data) -> "Noise":
-        """Replicates pooled, and any known errors as weights."""
+        """Pool the replicates, and convert any known errors to weights."""
         n, index = len(data.y), site_of_each(data.U)
         if not _LEAST_SITES <= index.max() + 1 <= _MOST_SITES_PER_RUN * n:
             index = np.arange(n)
         if data.error is None:
             return cls(index, np.ones(n))
-        # A wild run with an error to match must not set the scale.
+        # An outlier with a correspondingly large error must not set the scale.
         trust = 1 / (data.error**2 + np.median(data.error) ** 2 + np.finfo(float).tiny ** 0.5)
         spread = np.average((data.y - np.average(data.y, weights=trust)) ** 2, weights=trust)
         spread = spread or data.error.max() ** 2 or 1.0
@@ -57,11 +58,14 @@ class Noise:
 
     @property
     def typical(self) -> float:
-        """The runs' mean noise variance, over v."""
+        """The runs' mean noise variance, divided by v."""
         return float(np.mean(1 / self.weight))
 
     def to_samples(self) -> dict[str, Array]:
-        """Arrays for a fit's `samples`; none if every run is alike."""
+        """The arrays to store in a fit's `samples`.
+
+        There are none for unweighted, unpooled runs.
+        """
         if self.sites.are_plain:
             return {}
         arrays = {"index": self.index, "weight": self.weight, "variance": np.array(self.variance)}
@@ -78,7 +82,7 @@ class Noise:
 
 
 def _field_of_errors(U: Array, squares: Array) -> Field:
-    """Errors may follow the inputs closely or not at all, and a first fit shows which."""
-    rough = fit_field(U, squares, 1.0)[0]
-    scatter = float(np.mean((squares / rough(U) - 1) ** 2))
+    """Smooth the known errors over the inputs. A first fit shows how closely they follow them."""
+    first_fit = fit_field(U, squares, 1.0)[0]
+    scatter = float(np.mean((squares / first_fit(U) - 1) ** 2))
     return fit_field(U, squares, 2 / max(scatter, 0.02))[0]

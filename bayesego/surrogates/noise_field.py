@@ -1,9 +1,9 @@
-"""A variance that changes with the inputs: its logarithm is a sum of one curve for each.
+"""Heteroscedastic noise: a log variance that is the sum of one curve for each input.
 
-Each curve is a cosine series with the spectrum of a Brownian motion, plus a line. Mean squares
-with df degrees of freedom are gamma about the variance. The coefficients are found by Fisher
-scoring, and each curve's amplitude by maximising Laplace's approximation to the evidence (MacKay
-1992, Neural Computation 4, 415-447), which takes that of an idle input to zero.
+Each curve is a line plus a cosine series with the spectrum of Brownian motion. Mean squares with df
+degrees of freedom have a gamma distribution about the variance. The coefficients are found by
+Fisher scoring. Each curve's amplitude maximises Laplace's approximation to the evidence (MacKay
+1992, Neural Computation 4, 415-447), which shrinks the curve of an inactive input to zero.
 """
 
 from typing import NamedTuple
@@ -14,14 +14,14 @@ from bayesego._types import Array
 
 _TERMS = 12
 _ROUNDS = 25
-_REACH = 9.0  # the most that the logarithm strays from its level
-_MOST_CELLS = 2**23  # in the design matrix; more runs than that would hardly sharpen the curves
+_REACH = 9.0  # the largest deviation of the log variance from its level
+_MOST_CELLS = 2**23  # in the design matrix; more runs than this allows would add little
 
 
 class Field(NamedTuple):
     level: Array
     curves: Array  # (input, term)
-    box: Array  # the least and greatest of each input; beyond them a curve is level
+    box: Array  # the range of each input; beyond it, a curve is constant
 
     def __call__(self, U: Array) -> Array:
         total = np.zeros(len(U))
@@ -36,7 +36,7 @@ def _terms(u: Array, low: float, high: float) -> Array:
 
 
 def fit_field(U: Array, squares: Array, df: float) -> tuple[Field, float]:
-    """The field of which `squares` are estimates, and its log evidence over a constant's."""
+    """Fit a variance function to `squares`. Also return its log Bayes factor over a constant."""
     dim, box = U.shape[1], np.array([U.min(axis=0), U.max(axis=0)])
     stride = -(-len(U) * dim * _TERMS // _MOST_CELLS)
     U, scale = U[::stride], squares[::stride].mean()

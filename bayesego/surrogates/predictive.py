@@ -31,16 +31,29 @@ class Enclosure(NamedTuple):
     loc_slopes: Array
     most_scale: Array
     scale_slopes: Array
-    play: Array  # how far each input can move the surface within the box
+    play: Array  # how much each input can change the response within the box
 
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
-    """For draw q and point i, y = warp.inverse(loc[q, i] + scale[q, i] * T).
+    """The predictive distribution at some points, as an equally weighted mixture of draws.
 
-    T is Student's t with `df` degrees of freedom, or standard normal if `df` is None. A `scale`
-    of None makes each draw a point mass. The posterior is the equal mixture of the draws.
-    `loc` is (n_draws, n_points); `scale` and `df` broadcast to that.
+    For draw q and point i, y = warp.inverse(loc[q, i] + scale[q, i] * T), where T is Student's t or
+    standard normal. Methods whose names start with `draw_` describe each draw, and return arrays of
+    shape (n_draws, n_points). The other summaries describe the mixture.
+
+    Attributes:
+        loc: The locations, of shape (n_draws, n_points).
+        scale: The scales, which broadcast to that shape. None makes each draw a point mass.
+        df: The degrees of freedom of T, which also broadcast. None makes T normal.
+        warp: An increasing map from y to the scale of `loc`. None is the identity.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayesego as be
+        >>> mixture = be.Predictive(loc=np.array([[0.0], [2.0]]), scale=np.ones((2, 1)))
+        >>> mixture.mean(), mixture.cdf(1.0).round(2)
+        (array([1.]), array([0.5]))
     """
 
     loc: Array
@@ -49,7 +62,7 @@ class Predictive:
     warp: Warp | None = None
 
     def take(self, index: Array) -> "Predictive":
-        """The draws in `index`."""
+        """Select the draws in `index`."""
         scale, df = (of_draws(values, index) for values in (self.scale, self.df))
         return Predictive(self.loc[index], scale, df, self.warp and self.warp.take(index))
 
@@ -58,29 +71,30 @@ class Predictive:
         return replace(self, loc=-self.loc, warp=self.warp and NegatedWarp(self.warp))
 
     def to_latent(self, y: Array | float) -> Array:
-        """Responses on the scale of `loc`."""
+        """Map responses to the scale of `loc`."""
         return np.asarray(y) if self.warp is None else self.warp.forward(np.asarray(y))
 
     def to_response(self, z: Array) -> Array:
-        """Values on the scale of `loc` as responses."""
+        """Map values on the scale of `loc` to responses."""
         return z if self.warp is None else self.warp.inverse(z)
 
     def standardise(self, y: Array | float) -> Array:
-        """The value of T that gives y; a point mass at y itself counts as below it."""
+        """The value of T that gives y, for each draw. A point mass exactly at y gives infinity."""
         gap = self.to_latent(y) - self.loc
         scale = 0.0 if self.scale is None else self.scale
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             return np.where((gap == 0) & (scale == 0), np.inf, gap / scale)
 
     def tapered(self) -> "Predictive":
-        """The distribution to take expectations under: itself, but for a logarithm's far tail."""
+        """The distribution used for expectations, in which a log transform's far tail is linear."""
         warp = self.warp
         if self.scale is None or not isinstance(warp, ChainedWarp):
             return self
-        if not isinstance(warp.transform, Logarithm):  # as a range is, which may hold a logarithm
+        # Such as a range, which may contain a logarithm.
+        if not isinstance(warp.transform, Logarithm):
             own = replace(self, warp=warp.own).tapered().warp
             return replace(self, warp=ChainedWarp(warp.transform, own))
-        df = None if self.df is None else np.maximum(self.df, 3.0)  # so that there is an sd
+        df = None if self.df is None else np.maximum(self.df, 3.0)  # so that the sd is finite
         logs = Predictive(self.loc, self.scale, df, warp.own)
         return replace(self, warp=ChainedWarp(warp.transform.tapered(*logs.moments()), warp.own))
 
@@ -141,7 +155,7 @@ class Predictive:
         return self.draw_cdf(y).mean(axis=0)
 
     def logpdf(self, y: Array | float) -> Array:
-        """The mixture's log density. Point masses have none, so predict with noise."""
+        """The mixture's log density at y. Point masses have no density, so predict with noise."""
         return special.logsumexp(self.draw_logpdf(y), axis=0) - np.log(len(self.loc))
 
     def draw_logpdf(self, y: Array | float) -> Array:
@@ -168,7 +182,7 @@ class Predictive:
         return np.stack([self.quantile(tail), self.quantile(1 - tail)])
 
     def _sample_quantiles(self, probabilities: Array) -> Array:
-        """As `np.quantile`, which takes several times as long as sorting contiguous rows."""
+        """Like `np.quantile`, which is several times slower than sorting contiguous rows."""
         values = self.to_response(self.loc).T.copy()
         values.sort()
         share, rank = np.modf(probabilities * (len(self.loc) - 1))
@@ -176,7 +190,7 @@ class Predictive:
         return (below + share * (above - below)).T
 
     def quantile(self, probability: float) -> Array:
-        """The quantile of the mixture, which lies between those of its draws."""
+        """The mixture's quantile at each point, for one probability."""
         warp = self.warp
         if self.scale is None:
             return self._sample_quantiles(np.array([probability]))[0]

@@ -1,4 +1,4 @@
-"""The protocol of a posterior: predict, covariance, sample functions, and take some draws."""
+"""The prediction interface of a posterior: moments, covariance and sample paths."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ from bayesego.surrogates.predictive import Predictive
 
 Ability = TypeVar("Ability")
 
-# Draws times points in one block of prediction: 8 MB an array.
+# The most draws times points in one block of predictions, which is 8 MB per array.
 BLOCK_CELLS = 2**20
 
 
@@ -27,22 +27,22 @@ class Predictor(ABC):
         self.data = data
         self.seed = seed
 
-    # What a surrogate implements. U holds points scaled to the unit cube.
+    # The methods that a surrogate's posterior implements. U holds points scaled to the unit cube.
 
     @property
     @abstractmethod
     def n_draws(self) -> int:
-        """The number of kept draws, of all chains, one chain after another."""
+        """The total number of draws, over all chains."""
 
     @abstractmethod
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
-        """Each draw's distribution of the surface at U or, with `noise`, of a new run there."""
+        """Each draw's distribution at U: of the noise-free response, or with `noise` of a run."""
 
     def covariance_unit(self, U: Array, V: Array) -> Array | None:
         """Each draw's noise-free scale matrix between U and V: (n_draws, len(U), len(V)).
 
-        It is on the scale of `Predictive.loc`, so with U = V its diagonal is `scale**2`.
-        None says that the points are independent given the draw, as point masses are.
+        It is on the scale of `Predictive.loc`, so with U = V its diagonal is `scale**2`. None means
+        that the points are independent given the draw, as point masses are.
         """
         return None
 
@@ -59,33 +59,43 @@ class Predictor(ABC):
         return joint.anchored_functions(self, index, rng)
 
     def restricted(self, index: Array) -> "Predictor":
-        """What predicts from the draws in `index` alone. Override it to skip the others' work."""
+        """A predictor that uses only the draws in `index`.
+
+        Override it to skip the other draws' work.
+        """
         return _Restricted(self, index)
 
     def ability(self, kind: Callable[..., Ability]) -> Ability | None:
-        """What has the method of a protocol in `abilities`, or None if this fit cannot do that.
+        """Look up an optional capability of this fit.
 
         Args:
-            kind: The protocol, such as `Splits`.
+            kind: A protocol from `bayesego.surrogates.abilities`, such as `Splits`.
+
+        Returns:
+            An object with that protocol's method, or None if the fit lacks the ability.
         """
         return cast(Ability, self) if issubclass(type(self), cast(type, kind)) else None
 
-    # What follows from those.
+    # Methods that are derived from those above.
 
     def blocks(self, n_points: int) -> Iterator[slice]:
-        """Slices of points small enough to predict on every draw at once."""
+        """Slices of the points, each small enough to predict with all the draws at once."""
         size = min(max(BLOCK_CELLS // self.n_draws, 1), 8192)
         return (slice(start, start + size) for start in range(0, max(n_points, 1), size))
 
     def reduce(
         self, X: ArrayLike, summary: Callable[[Predictive], Array], *, noise: bool = False
     ) -> Array:
-        """Summarise the draws block by block, in bounded memory.
+        """Summarise the predictive distribution block by block, so that memory stays bounded.
 
         Args:
-            X: The points, one a row.
-            summary: Maps a `Predictive` to an array with the points on its last axis.
-            noise: Describe a new run instead of the surface.
+            X: The points, one per row.
+            summary: A function from a `Predictive` to an array with the points on its last axis.
+            noise: Whether to describe a new run, with its noise, instead of the noise-free
+                response.
+
+        Returns:
+            The blocks' summaries, joined along the last axis.
         """
         U = self.data.to_unit(X)
         with blas_threads_for(len(self.data.y)):
@@ -93,38 +103,43 @@ class Predictor(ABC):
         return np.concatenate(parts, axis=-1)
 
     def predictive(self, X: ArrayLike, *, noise: bool = False) -> Predictive:
-        """Each draw's distribution. It holds draws times points numbers; see `reduce`.
+        """Each draw's predictive distribution. For many points, `reduce` needs less memory.
 
         Args:
-            X: The points, one a row.
-            noise: Describe a new run instead of the surface.
+            X: The points, one per row.
+            noise: Whether to describe a new run, with its noise, instead of the noise-free
+                response.
+
+        Returns:
+            A `Predictive`, whose arrays have the shape (n_draws, n_points).
         """
         with blas_threads_for(len(self.data.y)):
             return self.predict_unit(self.data.to_unit(X), noise)
 
     def draws(self, X: ArrayLike, n: int | None = None, *, rng: Seed = None) -> Array:
-        """Joint noise-free sample paths.
+        """Draw joint sample paths of the noise-free response.
 
         Args:
-            X: The points.
-            n: The number of paths; by default one per kept draw.
-            rng: A seed or generator. Without one, the same call gives the same paths.
+            X: The points, one per row.
+            n: The number of paths. The default is one for each draw.
+            rng: A seed or a NumPy generator. Without one, the same call gives the same paths.
 
         Returns:
-            An array (n, n_points).
+            An array of shape (n, n_points).
         """
         with blas_threads_for(len(self.data.y)):
             return self.paths_unit(self.data.to_unit(X), *self._choose_draws(n, rng))
 
     def functions(self, n: int | None = None, *, rng: Seed = None) -> Callable[[ArrayLike], Array]:
-        """Whole noise-free functions from the posterior, which can be evaluated again anywhere.
+        """Draw whole noise-free functions from the posterior, which can be evaluated anywhere.
 
         Args:
-            n: The number of functions; by default one per kept draw.
-            rng: A seed or generator. Without one, the same call gives the same functions.
+            n: The number of functions. The default is one for each draw.
+            rng: A seed or a NumPy generator. Without one, the same call gives the same functions.
 
         Returns:
-            `f`, where `f(X)` is (n, n_points), and a point has the same value in every call.
+            A function `f`, where `f(X)` has the shape (n, n_points). A point has the same values in
+            every call.
         """
         with blas_threads_for(len(self.data.y)):
             functions = self.functions_unit(*self._choose_draws(n, rng))
@@ -141,38 +156,47 @@ class Predictor(ABC):
         return np.arange(n) * self.n_draws // n, generator
 
     def mean(self, X: ArrayLike) -> Array:
-        """The posterior mean of the surface.
+        """The posterior mean of the noise-free response.
 
         Args:
-            X: The points, one a row.
+            X: The points, one per row.
+
+        Returns:
+            An array with one value for each point.
         """
         return self.reduce(X, Predictive.mean)
 
     def sd(self, X: ArrayLike, *, noise: bool = False) -> Array:
-        """The posterior standard deviation of the surface.
+        """The posterior standard deviation of the noise-free response.
 
         Args:
-            X: The points, one a row.
-            noise: Describe a new run instead, with its noise.
+            X: The points, one per row.
+            noise: Whether to describe a new run instead, with its noise.
+
+        Returns:
+            An array with one value for each point.
         """
         return self.reduce(X, Predictive.sd, noise=noise)
 
     def interval(
         self, X: ArrayLike, level: float = 0.9, *, noise: bool = False
     ) -> tuple[Array, Array]:
-        """The low and high ends of the central interval that holds the surface.
+        """The central credible interval of the noise-free response.
 
         Args:
-            X: The points, one a row.
-            level: The interval's probability.
-            noise: Describe a new run instead, with its noise.
+            X: The points, one per row.
+            level: The probability that the interval contains the response.
+            noise: Whether to give a prediction interval for a new run instead, with its noise.
+
+        Returns:
+            The arrays `low` and `high`, each with one value for each point.
         """
         low, high = self.reduce(X, lambda each: each.interval(level), noise=noise)
         return low, high
 
 
 class _Restricted(Predictor):
-    """Some rows of another predictor's answers."""
+    """A predictor that selects some draws from another predictor's results."""
 
     def __init__(self, whole: Predictor, index: Array) -> None:
         super().__init__(whole.data, whole.seed)

@@ -1,4 +1,4 @@
-"""The arrays of several parts in one dict, each part's under a prefix."""
+"""Store the arrays of several components in one dict, each under its own prefix."""
 
 from collections.abc import Mapping
 
@@ -13,5 +13,5 @@ def with_prefix(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
 
 
 def prefixed(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
-    """The arrays under longer names, from which `with_prefix` gets them back."""
+    """Add a prefix to every name. `with_prefix` reverses this."""
     return {prefix + name: values for name, values in arrays.items()}

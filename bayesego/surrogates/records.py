@@ -1,4 +1,4 @@
-"""Surrogates rebuilt from JSON values. A record never names a module to import."""
+"""Rebuild surrogates from JSON values. A record can never name a module to import."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -43,7 +43,7 @@ def from_record(record: Mapping[str, Any]) -> Surrogate:
 
 
 def _with_surrogates(value: Any) -> Any:
-    """A setting, with each record in it rebuilt."""
+    """Rebuild any surrogate records inside a setting."""
     if isinstance(value, Mapping) and "kind" in value:
         return from_record(value)
     if isinstance(value, list | tuple) and any(isinstance(item, Mapping) for item in value):
@@ -52,7 +52,7 @@ def _with_surrogates(value: Any) -> Any:
 
 
 def _built_in(kind: str) -> type[Surrogate]:
-    """Only the module of this kind is imported, since most of them load compiled code."""
+    """Import only the module of this kind, because most of them load compiled code."""
     match kind:
         case "auto":
             from bayesego.surrogates.auto import Auto
@@ -126,7 +126,7 @@ def _built_in(kind: str) -> type[Surrogate]:
 
 
 def _users_own(name: str) -> type[Surrogate]:
-    """Find a class that the user has loaded before: opening a file must run no new code."""
+    """Find a class that the user has already loaded, as opening a file must run no new code."""
     recall(name.partition(":")[0])
     classes = Surrogate.__subclasses__()
     for cls in classes:

@@ -1,4 +1,4 @@
-"""Every way to name a surrogate: an object, a name, a table or a model file."""
+"""Resolve any way of specifying a surrogate: an object, a name, a table or a model file."""
 
 import os
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""How much of a fit's variance involves each input, draw by draw."""
+"""The fraction of a fit's variance that involves each input, for each draw."""
 
 import numpy as np
 
@@ -23,12 +23,12 @@ def surfaces(posterior: Posterior, U: Array) -> Array:
 
 
 def total_effects(posterior: Posterior, n_points: int, pooled: bool = False) -> tuple[Array, Array]:
-    """Each surface's variance due to each input, and its whole variance, over that of y.
+    """Each surface's total effect for each input, and its whole variance, relative to that of y.
 
-    The first is E[(f(x) - f(x with the input drawn afresh))^2] / 2, by Jansen (1999), for x
-    uniform over the range of the runs. `pooled` takes the draws' median as the one surface.
+    The total effect is E[(f(x) - f(x with that input redrawn))^2] / 2 (Jansen 1999), for x uniform
+    over the range of the runs. With `pooled`, the median of the draws is the only surface.
     """
-    from scipy.stats import qmc  # slow to import, and no campaign step needs it
+    from scipy.stats import qmc  # slow to import, and no campaign iteration needs it
 
     U, y, dim = posterior.data.U, posterior.data.y, posterior.data.U.shape[1]
     if not np.ptp(y):
@@ -40,7 +40,7 @@ def total_effects(posterior: Posterior, n_points: int, pooled: bool = False) -> 
         values = (surfaces(posterior, V) - y.mean()) / y.std()
         return np.median(values, axis=0, keepdims=True) if pooled else values
 
-    # In few calls, since each may have to factorise every tile of a large fit again.
+    # Predict in few calls, because each may have to refactorise every tile of a large fit.
     points = np.vstack([base, *(np.where(np.arange(dim) == j, other, base) for j in range(dim))])
     parts = np.array_split(points, -(-len(points) * posterior.n_draws // _MOST_CELLS))
     values = np.hstack([surface(part) for part in parts]).reshape(-1, dim + 1, n_points)

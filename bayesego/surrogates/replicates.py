@@ -1,12 +1,13 @@
-"""Runs pooled by site, so that replicates cost what their distinct sites do.
+"""Pool replicate runs by site, so that the cost of a fit depends only on the distinct sites.
 
 A run of weight w has the noise variance v / w. Site i has weights that sum to W, a weighted mean,
 and df degrees of freedom in the weighted squares SS about that mean. Up to a constant, the
 likelihood of all the runs is that of the means, whose noise is v / W, times v^(-df/2) exp(-SS/2v).
 Binois, Gramacy and Ludkovski (2018), J. Comput. Graph. Statist. 27, 808-821.
 
-Known errors are weights, with v known too. That is said as `_KNOWN_DF` further degrees of freedom
-for each run, whose squares are just what v should give, and so sigma2 still integrates out.
+Known errors are treated as weights, with v also known. That knowledge is expressed as `_KNOWN_DF`
+extra degrees of freedom for each run, whose squares are exactly what v predicts, so sigma2 can
+still be integrated out.
 """
 
 from typing import NamedTuple
@@ -20,12 +21,12 @@ SHARE, DF, SQUARES = range(3)  # the rows of a *scatter*: 1 / W, df and SS of ea
 
 
 class Sites(NamedTuple):
-    first: Array  # a run of each site
+    first: Array  # the first run at each site
     of_run: Array  # the site of each run
     weight: Array  # of each run
-    share: Array  # of each site: its mean's noise over v
+    share: Array  # of each site: the noise variance of its mean, divided by v
     df: Array
-    stated: Array  # the squares that known errors stand for, in the units of y
+    stated: Array  # the pseudo-squares that represent known errors, in the units of y
 
     @classmethod
     def of(cls, index: Array, weight: Array, variance: float = 0.0) -> "Sites":
@@ -37,18 +38,18 @@ class Sites(NamedTuple):
 
     @property
     def are_plain(self) -> bool:
-        """Whether each run is a site, and all are alike."""
+        """Whether there are no replicates, weights or known errors."""
         return not self.df.any() and bool((self.weight == 1).all())
 
     def pool(self, z: Array, spread: float = 1.0) -> tuple[Array, Array]:
         """The sites' means of z, and their scatter. A unit of z is `spread` units of y."""
-        base = z[self.first]  # equal replicates then give their own value to the last digit
+        base = z[self.first]  # so that equal replicates give exactly their own value
         means = base + self.share * np.bincount(self.of_run, self.weight * (z - base[self.of_run]))
         squares = np.bincount(self.of_run, self.weight * (z - means[self.of_run]) ** 2)
         return means, np.array([self.share, self.df, squares + self.stated / spread**2])
 
     def subset(self, sites: Array) -> tuple["Sites", Array]:
-        """These sites in this order, and the rows of their runs."""
+        """Select these sites, in this order. Also return the rows of their runs."""
         place = np.full(len(self.first), -1)
         place[sites] = np.arange(len(sites))
         rows = np.flatnonzero(place[self.of_run] >= 0)
@@ -58,7 +59,7 @@ class Sites(NamedTuple):
     def leave_one_out(
         self, z: Array, loc: Array, scale: Array, noise: Array
     ) -> tuple[Array, Array]:
-        """Each run given the others, from each site's mean given the other sites.
+        """Convert leave-one-site-out predictions of the sites' means to leave-one-run-out ones.
 
         `noise` is v at each site.
         """

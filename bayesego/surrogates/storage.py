@@ -1,4 +1,4 @@
-"""Rebuilding a saved posterior, and keeping one fit within another."""
+"""Rebuild a saved posterior, and store one fit inside another."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from bayesego.surrogates.records import from_record
 
 
 def restored(data: Data, samples: dict[str, Array], header: Mapping[str, Any]) -> Posterior:
-    """The posterior of what `archive.reading` gives."""
+    """Build the posterior from the contents that `archive.reading` yields."""
     record, samples = upgraded(header, data, samples)
     taken = samples.pop(TAKEN, None)
     posterior = from_record(record).posterior_of(data, samples, header["seed"])

@@ -15,7 +15,8 @@ from scipy import special
 from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 
-# Each transform's formula. A saved fit may hold a position here, so only add to the end.
+# Each transform's formula. A saved fit may store an index into this, so add new ones only at the
+# end.
 TRANSFORMS = {"none": "{}", "log": "ln({})", "neglog": "-ln(-{})", "reciprocal": "-1/{}"}
 _NEEDS = {"log": "above 0", "neglog": "below 0", "reciprocal": "on one side of 0"}
 
@@ -24,25 +25,28 @@ WEIGHTS = WEIGHTS / WEIGHTS.sum()
 
 
 def of_draws(values: Any, index: Array) -> Any:
-    """Some rows of what broadcasts to (n_draws, n_points), if it has a row for each draw."""
+    """Select draws from an array that broadcasts to (draw, point), if it has a row for each."""
     return values[index] if np.ndim(values) == 2 and len(values) > 1 else values
 
 
 @dataclass(frozen=True, eq=False)
 class Warp(ABC):
-    """Arrays are (n_draws, n_points), or broadcast to that; each draw may have its own map."""
+    """An increasing map from y to z, which may differ by draw.
+
+    Arrays broadcast to (draw, point).
+    """
 
     @abstractmethod
     def forward(self, y: Array) -> Array:
-        """z for y; -inf or inf for a y below or above all that the warp can give."""
+        """Map y to z. A y below or above the warp's domain gives -inf or inf."""
 
     @abstractmethod
     def inverse(self, z: Array) -> Array:
-        """y for z."""
+        """Map z to y."""
 
     @abstractmethod
     def log_slope(self, y: Array) -> Array:
-        """log dz/dy; -inf where the warp cannot give y."""
+        """log dz/dy, which is -inf outside the warp's domain."""
 
     def take(self, index: Array) -> Self:
         """The maps of the draws in `index`."""
@@ -57,7 +61,7 @@ class Warp(ABC):
         return self.quadrature(loc, scale)
 
     def quadrature(self, loc: Array, scale: Array, df: Array | None = None) -> tuple[Array, Array]:
-        """The same by Gauss-Hermite quadrature, for a Student t too."""
+        """The same moments by Gauss-Hermite quadrature, which also handles a Student t."""
         centre = self.inverse(loc)
         first, second = np.zeros_like(centre), np.zeros_like(centre)
         for node, weight in zip(quadrature_nodes(df), WEIGHTS, strict=True):
@@ -80,8 +84,8 @@ def quadrature_nodes(df: Array | None) -> Iterator[Array]:
 class LogWarp(Warp):
     """z = log(1 + bend u) / bend with u = (y - centre) / spread: a shifted logarithm.
 
-    A positive bend draws in a long upper tail, a negative one a long lower tail, and zero is
-    no warp. (centre, spread, bend) = (1, 1, 1) is ln y, and (-1, 1, -1) is -ln(-y).
+    A positive bend compresses a long upper tail, a negative one compresses a long lower tail, and
+    zero is no warp. (centre, spread, bend) = (1, 1, 1) is ln y, and (-1, 1, -1) is -ln(-y).
     """
 
     centre: Array | float
@@ -89,7 +93,7 @@ class LogWarp(Warp):
     bend: Array | float  # (n_draws, 1) if the draws differ
 
     def _bend(self) -> Array:
-        # So small a bend is no warp to the last digit, and needs no case of its own.
+        # A bend this small is exactly linear in floating point, so zero needs no special case.
         return np.where(np.abs(self.bend) < 1e-100, 1e-100, self.bend)
 
     def forward(self, y: Array) -> Array:
@@ -115,10 +119,10 @@ class LogWarp(Warp):
 
 @dataclass(frozen=True, eq=False)
 class TaperedWarp(Warp):
-    """`LogWarp(low, spread, bend)` from `low` to `low + spread`, and its tangent beyond the tail.
+    """`LogWarp(low, spread, bend)` over the range of the runs, with a linear long tail beyond it.
 
-    The runs say nothing of how the tail goes on. If it stayed exponential, the least certain
-    draw would decide the mean and the expected improvement everywhere.
+    The runs say nothing about how the tail continues. If it stayed exponential, the most uncertain
+    draw would dominate the mean and the expected improvement everywhere.
     """
 
     low: float
@@ -131,7 +135,7 @@ class TaperedWarp(Warp):
 
     @property
     def knee(self) -> Array:
-        """The z where the tail turns straight: the range's top, or for bend <= 0 its foot."""
+        """The z at which the tail turns linear: the range's top, or its bottom if bend <= 0."""
         return np.where(self.bend > 0, np.log1p(self.bend) / np.maximum(self.bend, 1e-300), 0.0)
 
     def _curved(self, value: Array, knee: Array) -> Array:
@@ -163,7 +167,7 @@ class TaperedWarp(Warp):
         return (self.bend * (loc - self.knee) + reach * (6 + 2 * reach) > 0) & (self.bend != 0)
 
     def moments(self, loc: Array, scale: Array) -> tuple[Array, Array]:
-        """The lognormal's where the knee is out of reach, and by quadrature elsewhere."""
+        """Use lognormal moments where the knee is negligibly far away, and quadrature elsewhere."""
         with np.errstate(over="ignore"):
             mean, sd = self.untapered.moments(loc, scale)
         if (near := self.reaches_knee(loc, scale)).any():
@@ -175,10 +179,10 @@ class TaperedWarp(Warp):
 
 @dataclass(frozen=True, eq=False)
 class Logarithm(LogWarp):
-    """ln y for a `bend` of 1 and -ln(-y) for -1, with all their digits however small y is.
+    """ln y for a `bend` of 1, or -ln(-y) for -1, at full precision however small y is.
 
-    `largest` is the greatest |y| of the runs. Beyond `knee`, a value of ln |y|, the inverse
-    follows its tangent; only expectations use that, through `tapered`.
+    `largest` is the largest |y| among the runs. Beyond `knee`, a value of ln |y|, the inverse
+    follows its tangent. Only expectations use the knee, through `tapered`.
     """
 
     largest: float
@@ -198,10 +202,11 @@ class Logarithm(LogWarp):
         return size if self.knee is None else size * (1 + (self.bend * z - curved))
 
     def tapered(self, mean: Array, sd: Array) -> "Logarithm":
-        """Straighten the tail of a z with these moments, since exp of a Student t has no mean.
+        """Make the tail linear for a z with these moments, because exp of a Student t has no mean.
 
-        The knee is 4 sd out, which barely moves a lognormal's moments. It comes in as far as
-        2 sd to stay under ten times the largest run, or the least certain draw would decide all.
+        The knee is 4 sd from the mean, which barely changes a lognormal's moments. It moves in as
+        far as 2 sd to stay below ten times the largest run, because otherwise the most uncertain
+        draw would dominate.
         """
         centre = self.bend * mean
         knee = np.clip(np.log(10 * self.largest), centre + 2 * sd, centre + 4 * sd)
@@ -297,8 +302,8 @@ def warp_for(transform: str | None, y: Array, response: str = "y") -> Warp | Non
 
 
 def standardise(y: Array) -> tuple[Array, float, float]:
-    """The response with mean 0 and variance 1, and the centre and spread removed."""
-    if y.min() == y.max():  # a little spread keeps a search exploring
+    """Return y with mean 0 and variance 1, and the centre and spread that were removed."""
+    if y.min() == y.max():  # a small spread keeps an optimiser exploring
         return np.zeros(len(y)), float(y[0]), 1e-6 * (abs(float(y[0])) or 1.0)
     centre = float(y.mean())
     reach = np.abs(y - centre).max()  # dividing first keeps the squares from overflowing

@@ -256,7 +256,7 @@ def test_noise_is_no_contradiction():
 @pytest.mark.parametrize(
     ("shape", "message"),
     [
-        ({"monotone": "T"}, "monotone must give inputs a direction"),
+        ({"monotone": "T"}, "monotone must map inputs to directions"),
         ({"monotone": {"Temp": "decreasing"}}, "Unknown input 'Temp'"),
         ({"monotone": {"T": "falling"}}, "Choose from: increasing, decreasing"),
         ({"monotone": {"T": -1}}, "Choose from: increasing, decreasing"),

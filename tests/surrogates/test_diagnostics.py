@@ -96,7 +96,7 @@ def test_the_estimate_is_the_difference_between_real_seeds(sizes, size, verdict)
 def test_separate_modes_do_not_spoil_a_verdict_on_the_pooled_answers():
     found = be.diagnose(starts([10] * 16, 0.3, 0))
     assert (found.verdict, found.warnings) == ("good", ())
-    assert found.r_hat > 1.1 and "starts keep to separate modes" in str(found)
+    assert found.r_hat > 1.1 and "chains stay in separate modes" in str(found)
 
 
 def test_some_draws_of_a_fit_keep_their_groups():
@@ -144,7 +144,7 @@ def test_a_surface_pinned_at_the_runs_is_judged_between_them():
 
     found = be.diagnose(Pinned(Settings(), prepare(RUNS, [1, 2, 3], None), {"level": NOISE}))
     assert found.verdict == "poor"
-    assert "other predictions" in found.summary
+    assert "different predictions" in found.summary
 
 
 def test_a_lone_chain_that_drifts_is_caught():
@@ -160,7 +160,7 @@ def test_stuck_chains_give_valid_json_and_no_meaningless_figure():
 
 def test_divergences_are_counted():
     found = be.diagnose(chains(NOISE, diverging=np.arange(2000).reshape(4, 500) < 7))
-    assert "7 of 2000 NUTS steps diverged" in str(found) and found.verdict == "rough"
+    assert "7 of 2000 NUTS transitions diverged" in str(found) and found.verdict == "rough"
 
 
 def test_fits_with_nothing_to_check_say_so():

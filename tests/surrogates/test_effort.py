@@ -8,7 +8,7 @@ import bayesego as be
 from bayesego import parallel
 from bayesego.surrogates.compose.transformed import with_transform
 from bayesego.surrogates.data import prepare
-from bayesego.surrogates.effort import effort_of, hurried, more_effort, unstuck
+from bayesego.surrogates.effort import effort_of, hurried, more_effort, replace_stuck_chains
 
 U = be.designs.random_lhd(14, 2, rng=0)
 Y = np.sin(4 * U).sum(axis=1)
@@ -44,7 +44,7 @@ def test_a_campaign_steps_quickly_and_gives_a_standard_emulator():
 
 
 def test_stuck_starts_give_way_to_good_ones_and_fair_ones_stay():
-    assert unstuck(np.array([-3.0, 0.0, -200.0, -np.inf]), 20) == [1, 0, 1, 0]
+    assert replace_stuck_chains(np.array([-3.0, 0.0, -200.0, -np.inf]), 20) == [1, 0, 1, 0]
 
 
 @SAMPLED

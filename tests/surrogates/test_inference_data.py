@@ -65,7 +65,7 @@ def test_a_users_process_gets_its_leave_one_out_density():
 
 
 def test_a_process_that_cannot_forget_a_run_says_so():
-    with pytest.warns(UserWarning, match="will flatter it"):
+    with pytest.warns(UserWarning, match="too optimistic"):
         Process(admitted=False).fit(X, Y, rng=0).to_arviz()
 
 

@@ -170,7 +170,7 @@ def test_a_record_cannot_name_other_code(tmp_path, monkeypatch):
     write(tmp_path / f"{module}.py", OWN_CLASS.format(marker=str(tmp_path / "ran")))
     monkeypatch.syspath_prepend(tmp_path)
     for name in (f"{module}:model", f"{model_code.__name__}.../{module}:model", "math:hypot"):
-        with pytest.raises(be.InputError, match="never carry code"):
+        with pytest.raises(be.InputError, match="never contain code"):
             from_record({"kind": "pymc", "model": name}).fit(X, Y)
     with pytest.raises(be.InputError):
         from_record({"kind": "pymc", "model": str(tmp_path / f"{module}.py")})

@@ -1,7 +1,8 @@
-"""Climbing to a mode of the continuous hyperparameters, and that mode's mass. For burn-in only.
+"""Optimisation of the continuous hyperparameters, and the mass of their mode. Burn-in only.
 
-A climb is Fisher scoring with a line search. Its lines are straight in the parameters or their
-logarithms, and not in theta, so that a prior's bends and flat stretches do not hold it up.
+The optimiser is Fisher scoring with a line search. It moves in straight lines in the parameters or
+their logarithms rather than in theta, so that kinks and flat regions of a prior's quantile function
+do not slow it down.
 """
 
 import math
@@ -17,30 +18,33 @@ from bayesego.surrogates.adaptive.gradient import CURVATURE, DENSITY, Local, exa
 from bayesego.surrogates.adaptive.layout import SLOTS, feature_start, of_input, overall
 from bayesego.surrogates.adaptive.likelihood import Runs
 
-_LONGEST = 1.5  # change to any theta in Newton's step
-_SETTLED, _SLOW = 0.3, 0.7  # gains in log density: one not worth trying for, and a small one
-_HOPED = 6.0  # the gain that the rest of a climb may bring, over what Newton's step expects
-_RELEASED = 2  # the iteration from which parameters may leave 0
-_ZERO_SLOPE = 2.0  # stands for the slope in theta of a parameter that is 0
+_LARGEST_STEP = 1.5  # the largest change to any theta in one Newton step
+_NEGLIGIBLE_GAIN, _SMALL_GAIN = 0.3, 0.7  # gains in log density: negligible, and small
+_MOST_GAIN_RATIO = (
+    6.0  # the most that later iterations may gain, as a multiple of this one's prediction
+)
+_RELEASE_ITERATION = 2  # the iteration from which parameters that are 0 may become nonzero
+_ZERO_SLOPE = 2.0  # the slope in theta that is assumed for a parameter that is 0
 
 
 def climb(
     prior: Prior, runs: Runs, theta: Array, n_iterations: int, release: bool, to_beat: float
 ) -> Local:
-    """Move theta in place, and give up once it is unlikely to reach the log density `to_beat`.
+    """Move theta towards a mode, in place. Stop early if `to_beat` seems out of reach.
 
-    With `release`, a stretch, warp or curve that is 0 can leave 0.
+    `to_beat` is a log density. With `release`, a stretch, warp or curvature that is 0 may become
+    nonzero.
     """
     here, damping, n_slow = examine(prior, runs, theta, CURVATURE), 0.0, 0
     for k in range(n_iterations if here.density > -np.inf else 0):
         if k % 2:
             _fit_spreads(prior, theta, here.slopes, runs.X.shape[1])
-        free, slopes, precision, force = _linearised(
-            prior, theta, runs.X.shape[1], release and k >= _RELEASED, *here[1:]
+        free, slopes, precision, ascent = _linearised(
+            prior, theta, runs.X.shape[1], release and k >= _RELEASE_ITERATION, *here[1:]
         )
-        change = _newton_step(precision, force, damping)
-        expected = change @ (force - precision @ change / 2)
-        if not expected > max(_SETTLED, (to_beat - here.density) / _HOPED):
+        change = _newton_step(precision, ascent, damping)
+        expected = change @ (ascent - precision @ change / 2)
+        if not expected > max(_NEGLIGIBLE_GAIN, (to_beat - here.density) / _MOST_GAIN_RATIO):
             break
         gain, length, trial = _line_search(
             prior, runs, theta, here, (free, change, slopes), expected
@@ -49,14 +53,14 @@ def climb(
         if gain > 0:
             theta[:] = trial
             here = examine(prior, runs, theta, CURVATURE)
-        n_slow = n_slow + 1 if gain < _SLOW else 0
+        n_slow = n_slow + 1 if gain < _SMALL_GAIN else 0
         if n_slow == 2:
             break
     return here
 
 
 def log_mass(prior: Prior, theta: Array, model: Array, local: Local, dim: int) -> float:
-    """Laplace's approximation to the log mass of a mode, with the prior odds of its form."""
+    """Laplace's approximation to a mode's log posterior mass, with its structure's prior odds."""
     if local.density == -np.inf:
         return -np.inf
     free, slopes, information = local.free()
@@ -72,20 +76,20 @@ _SPREADS = [int(overall(SLOTS).anisotropy_spread), int(overall(SLOTS).additive_s
 _ADDITIVE = int(overall(SLOTS).additive_weight)
 
 
-def _newton_step(precision: Array, force: Array, damping: float) -> Array:
-    """With this much damping, or as much more as keeps it short."""
-    for _ in range(12 if len(force) else 0):
-        _, change, failed = lapack.dposv(precision + damping * np.eye(len(force)), force)
-        if not failed and np.abs(change).max() <= _LONGEST:
+def _newton_step(precision: Array, ascent: Array, damping: float) -> Array:
+    """Return the damped Newton step, increasing the damping until the step is short enough."""
+    for _ in range(12 if len(ascent) else 0):
+        _, change, failed = lapack.dposv(precision + damping * np.eye(len(ascent)), ascent)
+        if not failed and np.abs(change).max() <= _LARGEST_STEP:
             return change
         damping = 4 * damping + 1
-    return np.zeros_like(force)
+    return np.zeros_like(ascent)
 
 
 def _line_search(
     prior: Prior, runs: Runs, theta: Array, here: Local, line: tuple[Array, ...], expected: float
 ) -> tuple[float, float, Array]:
-    """The best gain, the multiple of Newton's step that gave it, and the theta there."""
+    """Return the best gain, the multiple of the Newton step that gave it, and the new theta."""
 
     def at(length: float) -> tuple[float, float, Array]:
         trial, cost = _shifted(prior, theta, runs.X.shape[1], length, *line)
@@ -102,8 +106,11 @@ def _line_search(
 
 
 @compiled(**INNER)
-def _score(prior: Prior, theta: Array, k: int, dim: int) -> float:
-    """What the prior pulls towards 0: theta past its range of zeros, but no plane's normal."""
+def _penalised_part(prior: Prior, theta: Array, k: int, dim: int) -> float:
+    """The part of theta[k] that the prior penalises: its excess over the range that decodes to 0.
+
+    The components of a plane's normal are not penalised.
+    """
     if k >= feature_start(0, dim) and prior.limits[0, k] == -np.inf:
         return 0.0
     return theta[k] - min(max(theta[k], prior.zeros[0, k]), prior.zeros[1, k])
@@ -120,29 +127,29 @@ def _linearised(
     slots: Array,
     information: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """The slots that can move, their slopes, and the posterior's precision and gradient there."""
+    """Return the free slots, their slopes, and the posterior's precision and gradient in them."""
     rows, free = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
-    own, force, count = np.zeros(len(slots)), np.zeros(len(slots)), 0
+    own, ascent, count = np.zeros(len(slots)), np.zeros(len(slots)), 0
     for row in range(len(slots)):
         k = slots[row]
         is_zero = prior.zeros[0, k] < theta[k] < prior.zeros[1, k]
         own[count] = _ZERO_SLOPE if release and is_zero else slopes[k]
-        force[count] = gradient[k] * own[count] - _score(prior, theta, k, dim)
-        room = prior.limits[1, k] - theta[k] if force[count] > 0 else theta[k] - prior.limits[0, k]
+        ascent[count] = gradient[k] * own[count] - _penalised_part(prior, theta, k, dim)
+        room = prior.limits[1, k] - theta[k] if ascent[count] > 0 else theta[k] - prior.limits[0, k]
         rows[count], free[count] = row, k
         count += own[count] != 0 and room > 0.02
     precision = np.zeros((count, count))
     for a in range(count):
         for b in range(count):
             precision[a, b] = information[rows[a], rows[b]] * own[a] * own[b] + (a == b)
-    return free[:count], own[:count], precision, force[:count]
+    return free[:count], own[:count], precision, ascent[:count]
 
 
 @compiled
 def _shifted(
     prior: Prior, theta: Array, dim: int, length: float, free: Array, change: Array, slopes: Array
 ) -> tuple[Array, float]:
-    """Theta with its parameters moved along a line, and the fall in their log prior."""
+    """Move the parameters along a line. Return the new theta, and the decrease in the log prior."""
     trial, cost, cells = theta.copy(), 0.0, prior.knots.shape[1] - 1
     for row in range(len(free)):
         k = free[row]
@@ -156,18 +163,21 @@ def _shifted(
             rise = sign * max(abs(knots[left + 1] - knots[left]), 1e-12)
             place = (left + (wanted - knots[left]) / rise) * 8 / cells - 4
             trial[k] = min(max(place, prior.limits[0, k] + 1e-3), prior.limits[1, k] - 1e-3)
-        cost += (_score(prior, trial, k, dim) ** 2 - _score(prior, theta, k, dim) ** 2) / 2
+        cost += (
+            _penalised_part(prior, trial, k, dim) ** 2 - _penalised_part(prior, theta, k, dim) ** 2
+        ) / 2
     return trial, cost
 
 
 @compiled
 def _fit_spreads(prior: Prior, theta: Array, slopes: Array, dim: int) -> None:
-    """Give each spread its likeliest value for its rates, which stay as they are."""
+    """Set each spread to its most probable value, keeping the inverse length scales unchanged."""
     for additive in range(2):
-        spread = overall(SLOTS).anisotropy_spread + additive  # and its rates follow theirs
+        # The scales' slots have the same order.
+        spread = overall(SLOTS).anisotropy_spread + additive
         count, squares = 0, 0.0
         for j in range(dim):
-            k = of_input(SLOTS, j).rate + additive
+            k = of_input(SLOTS, j).inverse_scale + additive
             count += slopes[k] > 0
             squares += (theta[k] * slopes[k]) ** 2
         least = np.inf
@@ -177,7 +187,7 @@ def _fit_spreads(prior: Prior, theta: Array, slopes: Array, dim: int) -> None:
             if cost < least:
                 least, theta[spread] = cost, step / 2
         for j in range(dim):
-            k = of_input(SLOTS, j).rate + additive
+            k = of_input(SLOTS, j).inverse_scale + additive
             if slopes[k] > 0:
                 now = math.exp(knot_value(prior, theta[spread], spread))
                 theta[k], slopes[k] = theta[k] * slopes[k] / now, now

@@ -1,26 +1,27 @@
-"""Responses that decay to a level, as they do around a narrow hill or well.
+"""Detect a response that decays to a constant level, as it does around a narrow hill or well.
 
-The runs far from a hill agree to many digits. A ridge or patch on a surface of no weight predicts
-them with next to no variance, and gains more likelihood by that than the few runs on the hill can
-take away. Its shape is then fitted to the level, and between the runs on the hill it can swing to
-many times their range. The warp describes the same decay with one parameter.
+Runs far from the hill agree to many digits. If the rest of the kernel has no weight, a ridge or
+patch predicts those runs with almost no variance, which gains more likelihood than the few runs on
+the hill can take away. The feature is then fitted to the flat region, and between the runs on the
+hill its prediction can swing to many times their range. The output warp describes the same decay
+with one parameter, so such features are left out.
 """
 
 import numpy as np
 
 from bayesego._types import Array
 
-_CLOSE = 1e-4  # of the response's range
-_LEAST_SHARE = 0.2  # of the space
+_CLOSE = 1e-4  # as a fraction of the response's range
+_LEAST_SHARE = 0.2  # the fraction of the input space that must be at the level
 _LEAST_VALUES = 3  # runs that tie exactly are on a plateau, and show no decay
 _PROBES = 512
 
 
 def asymptotes(X: Array, u: Array) -> list[str]:
-    """Which of its "least" and "greatest" values the response u, of range 1, decays to.
+    """List which of its "least" and "greatest" values the response u, of range 1, decays to.
 
-    Each run counts by the share of the space that is nearest to it. So the runs that a search
-    piles on a minimum are not taken for a level, and do not hide one.
+    Each run is weighted by the fraction of the space that is nearest to it. A cluster of runs that
+    an optimiser has placed on a minimum is then not mistaken for a level, and does not hide one.
     """
     close = {"least": u - u.min() < _CLOSE, "greatest": u.max() - u < _CLOSE}
     sides = [side for side, rows in close.items() if len(np.unique(u[rows])) >= _LEAST_VALUES]

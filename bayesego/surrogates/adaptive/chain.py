@@ -1,4 +1,4 @@
-"""One chain: the exact sampler, and how burn-in tunes it."""
+"""One MCMC chain: its exact transitions, and their tuning during burn-in."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,11 +19,10 @@ from bayesego.surrogates.adaptive.moves import ROTATE, WALK, moves_of, sweep
 from bayesego.surrogates.adaptive.pursuit import occam_cost
 from bayesego.surrogates.adaptive.sampler import advance
 
-_ACCEPTED, _LONGEST_STEP = 0.65, 0.9  # the aim for Hamiltonian moves, and a limit to their step
-_FEW_RUNS, _MANY_RUNS = (
-    120,
-    300,
-)  # with fewer a sweep has more Metropolis moves, and with more fewer
+# The target acceptance rate of HMC, and its largest step size.
+_TARGET_ACCEPTANCE, _LONGEST_STEP = 0.65, 0.9
+# A sweep makes extra Metropolis moves below the first size, and skips some above the second.
+_FEW_RUNS, _MANY_RUNS = 120, 300
 
 
 @dataclass
@@ -34,11 +33,11 @@ class Chain:
     rng: np.random.Generator
     metric: Metric | None = None
     step: float = 0.35
-    log_mass: float = -math.inf  # of the mode that it last climbed to
+    log_mass: float = -math.inf  # of the mode that the chain was last optimised to
 
     @classmethod
     def start(cls, prior: Prior, runs: Runs, rng: np.random.Generator) -> "Chain":
-        """From a stationary model of all the inputs, with enough of a nugget for any runs."""
+        """Initialise at a stationary kernel of all the inputs, with a generous nugget."""
         dim = runs.X.shape[1]
         theta, slot = 0.3 * rng.standard_normal(size(dim)), slots(dim)
         theta[slot.inputs.active] = 0.7
@@ -51,7 +50,7 @@ class Chain:
         return self.runs.X.shape[1]
 
     def copy(self) -> "Chain":
-        """With a theta of its own, and the same random stream."""
+        """Copy the chain's theta. The copy shares the random stream."""
         return replace(self, theta=self.theta.copy())
 
     def model(self) -> Array:
@@ -65,15 +64,15 @@ class Chain:
     # The exact sampler.
 
     def advance(self, n_rounds: int, moves: Array | None = None) -> float:
-        """Make Metropolis moves, by default those of the model's form. Return the log density."""
+        """Make Metropolis moves, by default on the kernel structure. Return the log density."""
         if moves is None:
             moves = sweep(self.dim, round(min(max(_MANY_RUNS / len(self.runs.u), 0.2), 1.0), 1))
         return advance(self.prior, self.runs, self.theta, moves, n_rounds, self.rng)
 
     def sweep(self) -> tuple[float, float]:
-        """Move the form, and then all the continuous hyperparameters together.
+        """Update the kernel structure, and then all continuous hyperparameters jointly by HMC.
 
-        Return the log density, and the probability with which the second move was accepted.
+        Return the log density, and the acceptance probability of the HMC move.
         """
         density = self.advance(self.rounds)
         sweeps.done(1)
@@ -83,11 +82,14 @@ class Chain:
 
     @property
     def rounds(self) -> int:
-        """Of Metropolis moves in a sweep. With few runs they cost little beside its overhead."""
+        """The rounds of Metropolis moves per sweep.
+
+        With few runs, extra rounds cost very little.
+        """
         return max(1, min(3, round(_FEW_RUNS / len(self.runs.u))))
 
     def draw(self, n_sweeps: int) -> dict[str, Any]:
-        """Sweep, and return what a fit keeps of the draw."""
+        """Make `n_sweeps` sweeps, and return the arrays that a fit stores for the draw."""
         found = [self.sweep() for _ in range(n_sweeps)] or [(self.log_density(), 0.0)]
         kept = {"density": found[-1][0], "acceptance": sum(f[1] for f in found) / len(found)}
         kept["evidence"] = self.log_mass
@@ -96,16 +98,16 @@ class Chain:
     # Burn-in.
 
     def adapt(self, n_sweeps: int) -> None:
-        """Sweep, while fitting the Hamiltonian moves' metric and step to the posterior."""
+        """Sweep, while adapting HMC's mass matrix and step size to the posterior."""
         for k in range(n_sweeps):
             if k % 3 == 2 or self.metric is None:
                 self.metric = examine(self.prior, self.runs, self.theta, CURVATURE).free()
             self.step = min(
-                self.step * math.exp(0.7 * (self.sweep()[1] - _ACCEPTED)), _LONGEST_STEP
+                self.step * math.exp(0.7 * (self.sweep()[1] - _TARGET_ACCEPTANCE)), _LONGEST_STEP
             )
 
     def climb(self, n_iterations: int, release: bool = False, to_beat: float = -math.inf) -> None:
-        """Go towards a mode, and take the metric and the mass there."""
+        """Optimise towards a mode, and record the curvature and the posterior mass there."""
         local = climb(self.prior, self.runs, self.theta, n_iterations, release, to_beat)
         dim = self.dim
         model, (on, slanted, active) = self.model(), _slots_of_steps(dim)
@@ -113,7 +115,8 @@ class Chain:
             local.free(),
             log_mass(self.prior, self.theta, model, local, dim),
         )
-        for is_slanted in model[slanted][model[on] > 0]:  # a step's plane has no curvature
+        # Laplace's method misses a discontinuity's plane.
+        for is_slanted in model[slanted][model[on] > 0]:
             self.log_mass -= occam_cost(len(self.runs.u), int(model[active].sum()), is_slanted) - 2
 
     def take_if_better(self, other: "Chain") -> None:
@@ -121,13 +124,13 @@ class Chain:
             self.theta, self.metric, self.log_mass = other.theta, other.metric, other.log_mass
 
     def centre_patches(self, centres: Array) -> None:
-        """Patches are placed by the rank of a run, so find the ranks anew when runs change."""
+        """Re-centre the patches after the runs change, since a patch is placed by a run's rank."""
         for k, centre in zip(slots(self.dim).patches.rank, centres, strict=True):
             run = np.argmin(((self.runs.X - centre) ** 2).sum(axis=1))
             self.theta[k] = self.prior.theta_for(k, (run + 0.5) / len(self.runs.u))
 
     def refit_steps(self) -> None:
-        """Bring the new runs to the right sides before the other parts bend to them."""
+        """Move the discontinuities to fit new runs, before other components adapt to the misfit."""
         self.advance(6, moves_of(self.dim, FEATURES["steps"], (ROTATE, WALK)))
 
 

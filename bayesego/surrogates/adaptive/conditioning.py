@@ -1,4 +1,4 @@
-"""A model's Gaussian process, given the runs that a chain sees."""
+"""Condition one model's Gaussian process on the runs that a chain is fitted to."""
 
 from bayesego._types import Array
 from bayesego.surrogates.adaptive.kernel import AutoKernel
@@ -8,7 +8,7 @@ from bayesego.surrogates.gaussian.conditional import Conditional
 
 
 def condition(model: Array, runs: Runs, jitter: float = 0.0) -> Conditional:
-    """A model's process given the runs, on its warped scale, with at least this much jitter."""
+    """Condition a model on the runs, on its warped scale, with at least this much jitter."""
     dim = runs.X.shape[1]
     (z, scatter), jitter = runs.pool(model[slots(dim).warp]), max(jitter, runs.jitter)
     fit = Conditional(AutoKernel(model, dim), runs.X + 0.5, z, scatter=scatter, jitter=jitter)

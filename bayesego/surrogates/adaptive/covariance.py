@@ -1,4 +1,4 @@
-"""The covariance function, computed for `LANES` points at a time.
+"""The kernel, computed for `LANES` points at a time.
 
     surface = w_s exp(-r^2 / 2 l_s^2) + w_r M(r / l_r) + w_a mean_j M(|x_j - x'_j| / l_j)
               + w_t (q^2 + 2 q),    q = 12 mean_j x_j x'_j
@@ -6,12 +6,14 @@
                 + sum over ridges  of e(x) e(x') w M(|t(x) - t(x')| / l)
                 + sum over patches of e(x) e(x') w M(r / l)
 
-M is a Matérn correlation, r the distance with a rate for each input and each slant, t the height
-above a feature's plane, and e its envelope: [t > 0], or a Gaussian of t or of the distance from
-a run. A slant may be taken along the stretched inputs. Points are centred, so the cube is
-[-1/2, 1/2]^d.
+M is a Matérn correlation, and r is the distance with an inverse length scale for each input and
+each slant. t is the signed height above a feature's plane. e is the feature's envelope: the
+indicator [t > 0] for a discontinuity (`steps`), a Gaussian of t for a ridge, and a Gaussian of the
+distance from a run for a patch. A slant may be linear in the stretched inputs. Points are centred,
+so the cube is [-1/2, 1/2]^d.
 
-*Sites* hold all that K needs of single points: a panel of the columns below per `LANES` points.
+A *point table* caches every quantity in K that depends on one point only. It has the columns
+defined below, stored as one panel for every `LANES` points. A *cell* is an index into it.
 """
 
 import math
@@ -49,34 +51,34 @@ from bayesego.surrogates.adaptive.layout import (
 
 VARIANCE, NUGGET = 0, 1
 ENVELOPE = 2  # one column per feature
-HEIGHT = ENVELOPE + N_FEATURES  # one per feature, over its length scale
+HEIGHT = ENVELOPE + N_FEATURES  # one column per feature, divided by its length scale
 _INPUTS = HEIGHT + N_FEATURES
-LINEAR, METRIC, ADDITIVE, RISE, FALL = range(_INPUTS, _INPUTS + 5)  # for input j, 5 j further
+LINEAR, METRIC, ADDITIVE, RISE, FALL = range(_INPUTS, _INPUTS + 5)  # add 5 j for input j
 
 ROOT5 = math.sqrt(5.0)
 
 
 def to_blocks(X: Array) -> Array:
-    """Points as one panel per `LANES` of them, with a row for each input."""
+    """Rearrange points as one panel for every `LANES` of them, with a row for each input."""
     full = np.zeros((-(-len(X) // LANES) * LANES, X.shape[1]))
     full[: len(X)] = X
     return full.reshape(-1, LANES, X.shape[1]).transpose(0, 2, 1).ravel()
 
 
-def _by_point(sites: Array, n: int, dim: int, n_columns: int | None = None) -> Array:
+def _by_point(table: Array, n: int, dim: int, n_columns: int | None = None) -> Array:
     width = _INPUTS + 5 * dim
-    blocks = sites[: -(-n // LANES) * width * LANES].reshape(-1, width, LANES)[:, :n_columns]
+    blocks = table[: -(-n // LANES) * width * LANES].reshape(-1, width, LANES)[:, :n_columns]
     return np.ascontiguousarray(blocks.transpose(0, 2, 1)).reshape(-1, n_columns or width)[:n]
 
 
-def own_variances(sites: Array, n: int, dim: int) -> Array:
+def own_variances(table: Array, n: int, dim: int) -> Array:
     """Two rows: each point's variance, and its nugget."""
-    return _by_point(sites, n, dim, ENVELOPE).T
+    return _by_point(table, n, dim, ENVELOPE).T
 
 
-def unpack_sites(sites: Array, n: int, dim: int) -> Any:
-    """A record for each point, with the columns by name."""
-    rows = _by_point(sites, n, dim)
+def unpack_table(table: Array, n: int, dim: int) -> Any:
+    """View a point table as one record per point, with named columns."""
+    rows = _by_point(table, n, dim)
     of_each = np.dtype([(name, float) for name in ("linear", "metric", "additive", "rise", "fall")])
     columns = {
         "variance": (float, VARIANCE),
@@ -89,19 +91,19 @@ def unpack_sites(sites: Array, n: int, dim: int) -> Any:
 
 
 @compiled(**INLINE)
-def site_width(dim: int) -> int:
+def table_width(dim: int) -> int:
     return _INPUTS + 5 * dim
 
 
 @compiled(**INLINE)
-def site_of(i: int, dim: int) -> int:
-    """Where point i has its first column; the others follow at steps of `LANES`."""
-    return i // LANES * site_width(dim) * LANES + i % LANES
+def cell_of(i: int, dim: int) -> int:
+    """The index of point i's first column. Its other columns follow at intervals of `LANES`."""
+    return i // LANES * table_width(dim) * LANES + i % LANES
 
 
 @compiled(**INLINE)
-def entry(sites: Array, site: int, column: int) -> float:
-    return sites[np.uint64(site + column * LANES)]
+def entry(table: Array, cell: int, column: int) -> float:
+    return table[np.uint64(cell + column * LANES)]
 
 
 @compiled(**INNER)
@@ -120,33 +122,34 @@ def _stretched(x: Lanes, stretch: float) -> Lanes:
 
 
 @compiled(**INNER)
-def _place_inputs(model: Array, dim: int, X: Array, block: int, sites: Array, site: int) -> None:
+def _place_inputs(model: Array, dim: int, X: Array, block: int, table: Array, cell: int) -> None:
     """Fill the inputs' columns, and the variance of the surface."""
     common = overall(model)
     q, unit = splat(0.0), math.sqrt(12 / max(count_active(model, dim), 1))
     for j in range(dim):
-        own, to = of_input(model, j), site + 5 * j * LANES
+        own, to = of_input(model, j), cell + 5 * j * LANES
         if not own.active:
             continue
         x = load(X, block + j * LANES)
-        store(sites, to + LINEAR * LANES, unit * x)
+        store(table, to + LINEAR * LANES, unit * x)
         q += (unit * x) * (unit * x)
         x = _stretched(x, own.stretch)
-        store(sites, to + METRIC * LANES, own.rate * x)
+        store(table, to + METRIC * LANES, own.inverse_scale * x)
         if common.additive_weight:
-            # exp(-|h - h'|) is the lesser of rise * fall' and fall * rise': no exp per pair.
-            h = maximum(minimum(ROOT5 * own.additive_rate * x, 340.0), -340.0)
+            # exp(-|h - h'|) is the smaller of rise * fall' and fall * rise', which saves an exp per
+            # pair.
+            h = maximum(minimum(ROOT5 * own.additive_inverse_scale * x, 340.0), -340.0)
             rise = exp(h)
-            store(sites, to + ADDITIVE * LANES, h)
-            store(sites, to + RISE * LANES, rise)
-            store(sites, to + FALL * LANES, 1.0 / rise)
+            store(table, to + ADDITIVE * LANES, h)
+            store(table, to + RISE * LANES, rise)
+            store(table, to + FALL * LANES, 1.0 / rise)
     weights = common.smooth_weight + common.rough_weight + common.additive_weight
-    store(sites, site + VARIANCE * LANES, weights + common.trend_weight * q * (q + 2.0))
+    store(table, cell + VARIANCE * LANES, weights + common.trend_weight * q * (q + 2.0))
 
 
 @compiled(**INLINE)
 def height(model: Array, m: int, dim: int, X: Array, block: int) -> Lanes:
-    """How far the points lie above a feature's plane, which a curvature bends to a sphere."""
+    """The signed height of the points above a feature's plane, or sphere if it is curved."""
     feature = of_feature(model, m, dim)
     t = splat(-feature.offset)
     for j in range(dim):
@@ -157,9 +160,9 @@ def height(model: Array, m: int, dim: int, X: Array, block: int) -> Lanes:
 
 
 @compiled(**INNER)
-def _place_features(model: Array, dim: int, X: Array, block: int, sites: Array, site: int) -> None:
+def _place_features(model: Array, dim: int, X: Array, block: int, table: Array, cell: int) -> None:
     """Fill the features' columns and the nugget's, and add the features to the variance."""
-    surface = load(sites, site + VARIANCE * LANES)
+    surface = load(table, cell + VARIANCE * LANES)
     variance, log_noise = surface, splat(0.0)
     for m in range(N_FEATURES):
         feature = of_feature(model, m, dim)
@@ -172,55 +175,55 @@ def _place_features(model: Array, dim: int, X: Array, block: int, sites: Array, 
             for j in range(dim if feature.stretched else 0):
                 x = load(X, block + j * LANES)
                 t += feature.direction[j] * (_stretched(x, of_input(model, j).stretch) - x)
-            store(sites, site + (HEIGHT + m) * LANES, t * (1 / width))
+            store(table, cell + (HEIGHT + m) * LANES, t * (1 / width))
             continue
         if m >= PATCHES:
             squares = splat(0.0)
             for j in range(dim):
                 gap = load(X, block + j * LANES) - feature.centre[j]
-                squares += gap * gap * of_input(model, j).rate ** 2
+                squares += gap * gap * of_input(model, j).inverse_scale ** 2
         if m >= RIDGES:
             envelope = decay(squares * (0.5 / width**2))
-            store(sites, site + (HEIGHT + m) * LANES, t * (ROOT5 / (width * detail)))
+            store(table, cell + (HEIGHT + m) * LANES, t * (ROOT5 / (width * detail)))
         else:
             envelope = where_less(0.0, t, splat(1.0), splat(0.0))
             variance += envelope * feature.share * surface
-        store(sites, site + (ENVELOPE + m) * LANES, envelope)
+        store(table, cell + (ENVELOPE + m) * LANES, envelope)
         variance += feature.weight * envelope * envelope
         log_noise += feature.noise * envelope
-    store(sites, site + VARIANCE * LANES, variance)
-    store(sites, site + NUGGET * LANES, overall(model).nugget * exp(log_noise))
+    store(table, cell + VARIANCE * LANES, variance)
+    store(table, cell + NUGGET * LANES, overall(model).nugget * exp(log_noise))
 
 
 @compiled(**INNER)
-def place(model: Array, dim: int, X: Array, first: int, sites: Array, site: int) -> None:
-    """Make the sites of the block of X that starts with point `first`."""
-    _place_inputs(model, dim, X, first * dim, sites, site)
-    _place_features(model, dim, X, first * dim, sites, site)
+def place(model: Array, dim: int, X: Array, first: int, table: Array, cell: int) -> None:
+    """Fill the point table for the block of X that starts at point `first`."""
+    _place_inputs(model, dim, X, first * dim, table, cell)
+    _place_features(model, dim, X, first * dim, table, cell)
 
 
 @compiled(**INNER)
 def sum_over_inputs(
-    model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
+    model: Array, dim: int, rows: Array, n: int, table: Array, cell: int, panel: Array, r: Array
 ) -> None:
     """Put the trend and the additive part in the panel, and the squared distances in r."""
     trend = overall(model).trend_weight
     additive = overall(model).additive_weight / max(count_active(model, dim), 1)
     for i in range(n):
-        row = site_of(i, dim)
+        row = cell_of(i, dim)
         squares, q, total = splat(0.0), splat(0.0), splat(0.0)
         for j in range(dim):
             if not of_input(model, j).active:
                 continue
-            one, many = row + 5 * j * LANES, site + 5 * j * LANES
-            gap = load(sites, many + METRIC * LANES) - entry(rows, one, METRIC)
+            one, many = row + 5 * j * LANES, cell + 5 * j * LANES
+            gap = load(table, many + METRIC * LANES) - entry(rows, one, METRIC)
             squares += gap * gap
             if trend:
-                q += load(sites, many + LINEAR * LANES) * entry(rows, one, LINEAR)
+                q += load(table, many + LINEAR * LANES) * entry(rows, one, LINEAR)
             if additive:
-                h = absolute(load(sites, many + ADDITIVE * LANES) - entry(rows, one, ADDITIVE))
-                up = load(sites, many + RISE * LANES) * entry(rows, one, FALL)
-                down = load(sites, many + FALL * LANES) * entry(rows, one, RISE)
+                h = absolute(load(table, many + ADDITIVE * LANES) - entry(rows, one, ADDITIVE))
+                up = load(table, many + RISE * LANES) * entry(rows, one, FALL)
+                down = load(table, many + FALL * LANES) * entry(rows, one, RISE)
                 total += (1.0 + h * (1.0 + h * (1 / 3))) * minimum(up, down)
         store(r, i * LANES, squares)
         store(panel, i * LANES, trend * q * (q + 2.0) + additive * total)
@@ -244,10 +247,10 @@ def _add_stationary(model: Array, n: int, panel: Array, r: Array) -> None:
 
 @compiled(**INNER)
 def _add_steps(
-    model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
+    model: Array, dim: int, rows: Array, n: int, table: Array, cell: int, panel: Array, r: Array
 ) -> None:
     for i in range(n):
-        row, surface = site_of(i, dim), load(panel, i * LANES)
+        row, surface = cell_of(i, dim), load(panel, i * LANES)
         total = surface
         for m in range(RIDGES):
             step = of_feature(model, m, dim)
@@ -256,34 +259,34 @@ def _add_steps(
                 if step.length:
                     own *= matern(load(r, i * LANES) * (ROOT5 / step.length), 1 / 3)
                 own += step.share * surface
-                total += load(sites, site + (ENVELOPE + m) * LANES) * own
+                total += load(table, cell + (ENVELOPE + m) * LANES) * own
         store(panel, i * LANES, total)
 
 
 @compiled(**INNER)
 def fill(
-    model: Array, dim: int, rows: Array, n: int, sites: Array, site: int, panel: Array, r: Array
+    model: Array, dim: int, rows: Array, n: int, table: Array, cell: int, panel: Array, r: Array
 ) -> None:
-    """Fill the panel with K between the first n of `rows` and the block of `sites` at `site`."""
-    sum_over_inputs(model, dim, rows, n, sites, site, panel, r)
+    """Fill the panel with K between the first n points of `rows` and the block at `cell`."""
+    sum_over_inputs(model, dim, rows, n, table, cell, panel, r)
     for m in range(SLANTS, N_FEATURES):
         for i in range(n if of_feature(model, m, dim).on else 0):
-            own = entry(rows, site_of(i, dim), HEIGHT + m)
-            gap = load(sites, site + (HEIGHT + m) * LANES) - own
+            own = entry(rows, cell_of(i, dim), HEIGHT + m)
+            gap = load(table, cell + (HEIGHT + m) * LANES) - own
             store(r, i * LANES, load(r, i * LANES) + gap * gap)
     _add_stationary(model, n, panel, r)
-    _add_steps(model, dim, rows, n, sites, site, panel, r)
+    _add_steps(model, dim, rows, n, table, cell, panel, r)
     for m in range(RIDGES, SLANTS):
         feature = of_feature(model, m, dim)
         if not feature.on:
             continue
         rate = ROOT5 / (feature.width * feature.detail)
-        envelopes = feature.weight * load(sites, site + (ENVELOPE + m) * LANES)
+        envelopes = feature.weight * load(table, cell + (ENVELOPE + m) * LANES)
         for i in range(n):
-            row = site_of(i, dim)
+            row = cell_of(i, dim)
             if m < PATCHES:
                 own = entry(rows, row, HEIGHT + m)
-                h = absolute(load(sites, site + (HEIGHT + m) * LANES) - own)
+                h = absolute(load(table, cell + (HEIGHT + m) * LANES) - own)
             else:
                 h = rate * load(r, i * LANES)
             both = envelopes * entry(rows, row, ENVELOPE + m)
@@ -291,10 +294,10 @@ def fill(
 
 
 @compiled
-def make_sites(model: Array, dim: int, X: Array) -> Array:
-    """The sites of all the points of X, which comes from `to_blocks`."""
+def point_table(model: Array, dim: int, X: Array) -> Array:
+    """Build the point table for all of X, which comes from `to_blocks`."""
     n = len(X) // dim
-    sites = new_panel(n // LANES * site_width(dim))
+    table = new_panel(n // LANES * table_width(dim))
     for first in range(0, n, LANES):
-        place(model, dim, X, first, sites, site_of(first, dim))
-    return sites
+        place(model, dim, X, first, table, cell_of(first, dim))
+    return table

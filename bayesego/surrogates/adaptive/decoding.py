@@ -1,7 +1,7 @@
-"""From standard normal numbers to a model's parameters.
+"""Decode standard normal scores (theta) into a model's hyperparameters.
 
-A part that may be absent is zero below a cutoff, so that the model changes its form without
-changing its dimension, and plain Metropolis moves serve where jumps would be needed.
+An optional component is zero whenever its score is below a cutoff. The kernel can therefore change
+structure without changing dimension, and ordinary Metropolis moves replace reversible-jump moves.
 """
 
 import math
@@ -24,8 +24,9 @@ from bayesego.surrogates.adaptive.layout import (
     overall,
 )
 
-# An input is active if its score is positive, and also in the distance if that is above this.
-JOINT = 0.6744897501960817  # the normal's upper quartile, so that both are as likely
+# An input is active if its score is positive. It also enters the distance r if its score exceeds
+# this.
+JOINT = 0.6744897501960817  # the normal's upper quartile, so that both roles are equally likely
 
 
 class Prior(NamedTuple):
@@ -35,10 +36,10 @@ class Prior(NamedTuple):
     is_log: Array
     cutoff: Array
     log_active: Array  # the log prior of any one set of 0, 1, ..., dim active inputs
-    additive_only: float  # the chance that some active inputs are left out of the distance
-    log_odds: Array  # what each parameter adds to the log prior of a form by not being 0
-    limits: Array  # the least and greatest theta at which each parameter changes
-    zeros: Array  # the thetas between which a parameter with a sign is 0; or else both are 0
+    additive_only: float  # the probability that some active inputs are left out of the distance
+    log_odds: Array  # the log prior odds that each parameter adds to a structure by being nonzero
+    limits: Array  # the range of theta over which each parameter varies
+    zeros: Array  # the range of theta in which a signed parameter is 0; (0, 0) for other parameters
 
     def theta_for(self, k: int, value: float) -> float:
         """The theta that gives parameter k about this value."""
@@ -46,7 +47,7 @@ class Prior(NamedTuple):
         return float(np.interp(wanted, knots, np.linspace(-4.0, 4.0, len(knots))))
 
     def smooth_range(self, slots: Array, theta: Array) -> tuple[Array, Array]:
-        """How far each theta can go before its parameter is cut off, or ceases to change."""
+        """The interval around each theta in which its parameter is neither cut off nor constant."""
         is_flat = self.knots[slots, 1:] == self.knots[slots, :-1]
         edges, here = np.arange(self.knots.shape[1]) * 8 / is_flat.shape[1] - 4, theta[slots, None]
         low = np.where(is_flat & (edges[1:] <= here), edges[1:], -4.0).max(axis=1)
@@ -56,13 +57,13 @@ class Prior(NamedTuple):
         return np.where(plain, -np.inf, low), np.where(plain, np.inf, high)
 
     def theta_beyond(self, k: int, margin: float) -> float:
-        """A theta so far above both 0 and parameter k's cutoff or, if negative, so far below."""
+        """A theta `margin` above both 0 and parameter k's cutoff, or below both if negative."""
         return margin + min(max((max if margin > 0 else min)(self.cutoff[k], 0.0), -4.0), 4.0)
 
 
 @compiled(**INNER)
 def knot_value(prior: Prior, score: float, k: int) -> float:
-    """Parameter k at this theta, or a positive one's logarithm, whatever its cutoff."""
+    """Parameter k at this theta (its logarithm, if it is positive), ignoring its cutoff."""
     cells = prior.knots.shape[1] - 1
     place = (min(max(score, -4.0), 4.0) + 4.0) * (cells / 8)
     left = min(int(place), cells - 1)
@@ -80,7 +81,7 @@ def value_of(prior: Prior, theta: Array, k: int) -> float:
 
 @compiled(**INNER)
 def decode_plane(prior: Prior, theta: Array, m: int, dim: int, model: Array) -> None:
-    """Feature m's unit normal, among the active inputs, with its curvature and offset."""
+    """Decode feature m's plane: its unit normal among the active inputs, curvature and offset."""
     plane, slot = of_feature(model, m, dim), of_feature(SLOTS, m, dim)
     scores = of_feature(theta, m, dim).direction
     plane.slanted = value_of(prior, theta, slot.slanted)
@@ -107,16 +108,19 @@ def _decode_inputs(prior: Prior, theta: Array, dim: int, model: Array) -> None:
             continue
         own.active = 1.0
         if scores.active >= JOINT:
-            own.rate = math.exp(common.anisotropy_spread * scores.rate)
+            own.inverse_scale = math.exp(common.anisotropy_spread * scores.inverse_scale)
         own.stretch = value_of(prior, theta, of_input(SLOTS, j).stretch)
         if common.additive_weight:
-            relative = math.exp(common.additive_spread * scores.additive_rate)
-            own.additive_rate = relative / common.additive_length
+            relative = math.exp(common.additive_spread * scores.additive_inverse_scale)
+            own.additive_inverse_scale = relative / common.additive_length
 
 
 @compiled
 def decode(prior: Prior, theta: Array, X: Array, model: Array) -> None:
-    """Fill `model` for the runs X. Two thetas that give one likelihood give one model."""
+    """Fill `model` for the runs X.
+
+    Unused parameters are zeroed, so equal kernels give equal models.
+    """
     n, dim = X.shape
     for k in range(len(model)):
         model[k] = value_of(prior, theta, k) if k < N_OVERALL else 0.0
@@ -143,11 +147,11 @@ def decode(prior: Prior, theta: Array, X: Array, model: Array) -> None:
 
 @compiled(**INNER)
 def log_prior_of_inputs(prior: Prior, model: Array, dim: int) -> float:
-    """Of the inputs' roles, relative to the scores' own odds. Any number may be additive only."""
+    """The log prior of the inputs' roles, relative to the odds that their normal scores imply."""
     active, joint = 0, 0
     for j in range(dim):
         active += of_input(model, j).active > 0
-        joint += of_input(model, j).rate > 0
+        joint += of_input(model, j).inverse_scale > 0
     chance = prior.additive_only if active > 1 else 0.0
     share = 1 - chance
     if joint < active:
@@ -167,9 +171,9 @@ def _slope(prior: Prior, theta: Array, k: int) -> float:
 
 @compiled(**INNER)
 def slopes_of(prior: Prior, theta: Array, model: Array, dim: int) -> Array:
-    """The derivative in its theta of each parameter, or of a positive one's logarithm.
+    """The derivative of each parameter (its logarithm, if it is positive) in its own theta.
 
-    It is 0 for those without a smooth effect on the likelihood, and for the two spreads.
+    It is 0 for parameters with no smooth effect on the likelihood, and for the two spreads.
     """
     slopes, slot = np.zeros(len(theta)), overall(SLOTS)
     for k in range(len(theta)):
@@ -178,8 +182,12 @@ def slopes_of(prior: Prior, theta: Array, model: Array, dim: int) -> Array:
         overall(slopes).additive_length = _slope(prior, theta, slot.additive_length)
     for j in range(dim):
         own, slope = of_input(model, j), of_input(slopes, j)
-        slope.rate = (own.rate > 0) * value_of(prior, theta, slot.anisotropy_spread)
-        slope.additive_rate = (own.additive_rate > 0) * value_of(prior, theta, slot.additive_spread)
+        slope.inverse_scale = (own.inverse_scale > 0) * value_of(
+            prior, theta, slot.anisotropy_spread
+        )
+        slope.additive_inverse_scale = (own.additive_inverse_scale > 0) * value_of(
+            prior, theta, slot.additive_spread
+        )
     for m in range(N_FEATURES):
         own, slope, length = of_feature(model, m, dim), of_feature(slopes, m, dim), 1e-300
         if m < RIDGES:

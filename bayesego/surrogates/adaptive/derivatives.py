@@ -1,11 +1,11 @@
-"""The derivatives of the covariance function, for `LANES` points at a time.
+"""The derivatives of the kernel, for `LANES` points at a time.
 
-For a panel of weights W, `differentiate` gives sum_i W_i dK(x_i, x) / dp for every parameter p and
-each of the points x. A positive parameter counts by its logarithm. The result has a row of lanes
-for each slot of the model. With W from K^-1 it is the likelihood's gradient, and with W = K^-1 z it
-is what the curvature needs: see `gradient.py`.
+For a panel of weights W, `differentiate` computes sum_i W_i dK(x_i, x) / dp for every parameter p
+and each of the points x. A positive parameter is differentiated in its logarithm. The result has
+one row of lanes for each slot of the model. With W taken from K^-1 this is the gradient of the
+likelihood, and with W = K^-1 z it gives the curvature: see `gradient.py`.
 
-No derivative is given for the plane of a step, on which the likelihood depends by jumps.
+The plane of a discontinuity has no derivative, because the likelihood is piecewise constant in it.
 """
 
 import math
@@ -27,9 +27,9 @@ from bayesego.surrogates.adaptive.covariance import (
     METRIC,
     RISE,
     ROOT5,
+    cell_of,
     count_active,
     entry,
-    site_of,
     sum_over_inputs,
 )
 from bayesego.surrogates.adaptive.layout import (
@@ -43,7 +43,7 @@ from bayesego.surrogates.adaptive.layout import (
     overall,
 )
 
-_GAUSSIAN = -1.0  # in place of a Matérn's factor on h^2
+_GAUSSIAN = -1.0  # marks a Gaussian correlation, in place of a Matérn's coefficient of h^2
 # The rows of `work`. They are panels, except that TANGENT has one number for each point.
 WEIGHTS, _SCALED, _SURFACE, _SQUARES, _SLOPE, _MASKED, _TERM, _GAPS, _OWN_SLOPE, _TANGENT = range(
     10
@@ -55,7 +55,7 @@ class Pairs(NamedTuple):
 
     model: Array
     X: Array  # all the runs, with rows of zeros to fill the last block
-    sites: Array
+    table: Array
     low: int  # a multiple of `LANES`, as is `first`
     first: int
     n_rows: int
@@ -76,12 +76,12 @@ def add(out: Array, slot: int, x: Lanes) -> None:
 
 @inlined
 def _of_lanes(pairs: Pairs, column: int) -> Lanes:
-    return load(pairs.sites, site_of(pairs.first, pairs.X.shape[1]) + column * LANES)
+    return load(pairs.table, cell_of(pairs.first, pairs.X.shape[1]) + column * LANES)
 
 
 @inlined
 def _of_row(pairs: Pairs, i: int, column: int) -> float:
-    return entry(pairs.sites, site_of(pairs.low + i, pairs.X.shape[1]), column)
+    return entry(pairs.table, cell_of(pairs.low + i, pairs.X.shape[1]), column)
 
 
 @compiled(**INNER)
@@ -94,10 +94,10 @@ def _radial(
     form: tuple[float, float, float],
     slots: tuple[int, int],
 ) -> None:
-    """A term that is a function of the squared distance, with a weight, a length and an order.
+    """Differentiate a kernel term of the squared distance, given its weight, length and order.
 
-    Add it to `values`, its weighted derivative in the squared distance to `slope`, and those in
-    its weight and its length to their slots.
+    Add the term to `values`, its weighted derivative in the squared distance to `slope`, and its
+    derivatives in the weight and the length to their slots.
     """
     weight, length, square = form
     rate = 1 / length**2 if length else 0.0
@@ -129,7 +129,7 @@ def _contract(pairs: Pairs, one: Array, other: Array, factor: float, slot: int) 
 
 @compiled(**INNER)
 def _by_ends(pairs: Pairs, panel: Array, sign: float, slot: int) -> None:
-    """A pair's derivative is its entry of the panel times t(x) + sign t(x_i), for tangent t."""
+    """Accumulate derivatives of the form panel entry * (t(x) + sign t(x_i)), for the tangent t."""
     tangent, total = pairs.work[_TANGENT], splat(0.0)
     own = load(tangent, pairs.first)
     for i in range(pairs.n_rows):
@@ -139,7 +139,7 @@ def _by_ends(pairs: Pairs, panel: Array, sign: float, slot: int) -> None:
 
 @compiled(**INNER)
 def _mask(pairs: Pairs, m: int) -> None:
-    """Multiply the weights by feature m's envelope at both ends, and clear the feature's panels."""
+    """Multiply the weights by feature m's envelope at both points, and clear its panels."""
     work, own = pairs.work, _of_lanes(pairs, ENVELOPE + m)
     weights, masked, term, slope = work[WEIGHTS], work[_MASKED], work[_TERM], work[_OWN_SLOPE]
     for i in range(pairs.n_rows):
@@ -150,7 +150,7 @@ def _mask(pairs: Pairs, m: int) -> None:
 
 @compiled(**INNER)
 def _gaps(pairs: Pairs, m: int, squares: Array, kept: float) -> None:
-    """Store the differences of feature m's heights, and add their squares to what is `kept`."""
+    """Store the differences of feature m's heights. Set `squares` to `kept` * squares + gap^2."""
     gaps, own = pairs.work[_GAPS], _of_lanes(pairs, HEIGHT + m)
     for i in range(pairs.n_rows):
         gap = own - _of_row(pairs, i, HEIGHT + m)
@@ -166,7 +166,7 @@ def _multiply(pairs: Pairs, panel: Array, by: Array) -> None:
 
 @compiled(**INNER)
 def _fill_stretched(pairs: Pairs, j: int, of_value: float, of_slope: float) -> None:
-    """Make the tangent a sum of the stretched input j and its derivative in the stretch."""
+    """Set the tangent to a combination of stretched input j and its derivative in the stretch."""
     stretch, tangent = of_input(pairs.model, j).stretch, pairs.work[_TANGENT]
     scale, shrink = 0.5 / math.sinh(stretch / 2), 0.5 / math.tanh(stretch / 2)
     for i in range(pairs.low, len(pairs.X)):
@@ -179,7 +179,10 @@ def _fill_stretched(pairs: Pairs, j: int, of_value: float, of_slope: float) -> N
 
 @compiled(**INNER)
 def _plane(pairs: Pairs, m: int, rate: float) -> None:
-    """A ridge's or slant's plane, given gap * dK / d(gap^2) as the gaps, and a ridge's term."""
+    """Differentiate in the plane of a ridge or slant.
+
+    On entry, the gaps panel holds gap * dK / d(gap^2), and the term panel holds a ridge's term.
+    """
     model, X, tangent = pairs.model, pairs.X, pairs.work[_TANGENT]
     dim = X.shape[1]
     feature, slot = of_feature(model, m, dim), of_feature(SLOTS, m, dim)
@@ -199,7 +202,7 @@ def _plane(pairs: Pairs, m: int, rate: float) -> None:
         _by_ends(pairs, pairs.work[_GAPS], -1.0, k)
         if m < PATCHES:
             for i in range(pairs.low, len(X)):
-                scaled = entry(pairs.sites, site_of(i, dim), HEIGHT + m)
+                scaled = entry(pairs.table, cell_of(i, dim), HEIGHT + m)
                 tangent[i] *= -0.5 * scaled / (rate * feature.width) ** 2
             _by_ends(pairs, pairs.work[_TERM], 1.0, k)
 
@@ -218,38 +221,38 @@ def _ridge_or_patch(pairs: Pairs, m: int, noise: Array) -> None:
     _radial(pairs, work[_MASKED], squares, slope, term, form, (slot.weight, slot.detail))
     _multiply(pairs, term, work[_MASKED])
     for lane in range(LANES):  # the envelope also scales the noise
-        envelope = entry(pairs.sites, site_of(pairs.first + lane, dim), ENVELOPE + m)
+        envelope = entry(pairs.table, cell_of(pairs.first + lane, dim), ENVELOPE + m)
         term[(pairs.first - pairs.low + lane) * LANES + lane] += (
             0.5 * feature.noise * envelope * noise[lane]
         )
     for i in range(pairs.low, len(X)):
-        tangent[i] = -2 * math.log(entry(pairs.sites, site_of(i, dim), ENVELOPE + m))
+        tangent[i] = -2 * math.log(entry(pairs.table, cell_of(i, dim), ENVELOPE + m))
     _by_ends(pairs, term, 1.0, slot.width)
     if m < PATCHES:
         _multiply(pairs, work[_GAPS], slope)
         _plane(pairs, m, ROOT5 / length)
     for j in range(dim if m >= PATCHES else 0):
-        rate = of_input(model, j).rate / feature.width
+        rate = of_input(model, j).inverse_scale / feature.width
         for i in range(pairs.low, len(X)):
             tangent[i] = -((rate * (X[i, j] - feature.centre[j])) ** 2)
-        _by_ends(pairs, term, 1.0, of_input(SLOTS, j).rate)
+        _by_ends(pairs, term, 1.0, of_input(SLOTS, j).inverse_scale)
 
 
 @compiled(**INNER)
 def _input(pairs: Pairs, j: int, additive: float) -> None:
-    """Input j's two rates and its stretch, and its share of the additive part's weight."""
+    """Differentiate in input j's two inverse length scales, its stretch and the additive weight."""
     own, slot, work = of_input(pairs.model, j), of_input(SLOTS, j), pairs.work
     slope, scaled, tangent, column = work[_SLOPE], work[_SCALED], work[_TANGENT], 5 * j
     _fill_stretched(pairs, j, 0.0, 1.0)
-    by_rate, by_stretch = splat(0.0), splat(0.0)
-    for i in range(pairs.n_rows if own.rate else 0):
+    by_scale, by_stretch = splat(0.0), splat(0.0)
+    for i in range(pairs.n_rows if own.inverse_scale else 0):
         gap = _of_lanes(pairs, column + METRIC) - _of_row(pairs, i, column + METRIC)
         change = load(slope, i * LANES) * gap
-        by_rate += change * gap
+        by_scale += change * gap
         by_stretch += change * (load(tangent, pairs.first) - tangent[np.uint64(pairs.low + i)])
-    add(pairs.out, slot.rate, 2.0 * by_rate)
-    add(pairs.out, slot.stretch, (2.0 * own.rate) * by_stretch)
-    by_weight, by_rate, by_stretch = splat(0.0), splat(0.0), splat(0.0)
+    add(pairs.out, slot.inverse_scale, 2.0 * by_scale)
+    add(pairs.out, slot.stretch, (2.0 * own.inverse_scale) * by_stretch)
+    by_weight, by_scale, by_stretch = splat(0.0), splat(0.0), splat(0.0)
     for i in range(pairs.n_rows if additive else 0):
         gap = _of_lanes(pairs, column + ADDITIVE) - _of_row(pairs, i, column + ADDITIVE)
         up = _of_lanes(pairs, column + RISE) * _of_row(pairs, i, column + FALL)
@@ -257,23 +260,23 @@ def _input(pairs: Pairs, j: int, additive: float) -> None:
         h, fallen = absolute(gap), load(scaled, i * LANES) * minimum(up, down)
         by_weight += fallen * (1.0 + h * (1.0 + h * (1 / 3)))
         change = fallen * (1.0 + h) * gap
-        by_rate += change * gap
+        by_scale += change * gap
         by_stretch += change * (load(tangent, pairs.first) - tangent[np.uint64(pairs.low + i)])
     common = overall(SLOTS)
     add(pairs.out, common.additive_weight, additive * by_weight)
-    add(pairs.out, common.trend_weight, -additive * by_weight)  # it was given the two parts' sum
-    add(pairs.out, slot.additive_rate, (-additive / 3) * by_rate)
-    add(pairs.out, common.additive_length, (additive / 3) * by_rate)
-    add(pairs.out, slot.stretch, (-additive / 3 * ROOT5 * own.additive_rate) * by_stretch)
+    add(pairs.out, common.trend_weight, -additive * by_weight)  # it held the sum of both parts
+    add(pairs.out, slot.additive_inverse_scale, (-additive / 3) * by_scale)
+    add(pairs.out, common.additive_length, (additive / 3) * by_scale)
+    add(pairs.out, slot.stretch, (-additive / 3 * ROOT5 * own.additive_inverse_scale) * by_stretch)
 
 
 @compiled(**INNER)
 def _surface(pairs: Pairs) -> None:
-    """Fill the squared distances and the surface, whose weights are scaled beyond the steps."""
+    """Differentiate the surface terms, whose weights are scaled up beyond each discontinuity."""
     model, work, dim = pairs.model, pairs.work, pairs.X.shape[1]
     scaled, surface, squares, slope = work[_SCALED], work[_SURFACE], work[_SQUARES], work[_SLOPE]
-    rows, site = pairs.sites[site_of(pairs.low, dim) :], site_of(pairs.first, dim)
-    sum_over_inputs(model, dim, rows, pairs.n_rows, pairs.sites, site, surface, squares)
+    rows, cell = pairs.table[cell_of(pairs.low, dim) :], cell_of(pairs.first, dim)
+    sum_over_inputs(model, dim, rows, pairs.n_rows, pairs.table, cell, surface, squares)
     for i in range(0, pairs.n_rows * LANES, LANES):
         store(scaled, i, load(work[WEIGHTS], i))
         store(slope, i, splat(0.0))
@@ -299,9 +302,10 @@ def _surface(pairs: Pairs) -> None:
 
 @compiled(**INNER)
 def differentiate(pairs: Pairs, noise: Array) -> None:
-    """Add to `pairs.out`. The weights are in `pairs.work`, and `noise` weighs each log nugget.
+    """Add the derivatives to `pairs.out`, given the weights in `pairs.work`.
 
-    A ridge's or patch's `detail` gets the derivative in its length scale, which its `width` lacks.
+    `noise` weights each log nugget. The derivative in a ridge's or patch's length scale goes to its
+    `detail` slot only; `gradient.py` adds it to `width`.
     """
     model, work, dim = pairs.model, pairs.work, pairs.X.shape[1]
     squares, slope = work[_SQUARES], work[_SLOPE]
@@ -322,7 +326,7 @@ def differentiate(pairs: Pairs, noise: Array) -> None:
     for j in range(dim):
         if of_input(model, j).active:
             _input(pairs, j, additive)
-    # The scaled weights are spent, and their panel serves for squared gaps.
+    # The scaled weights are not needed again, so their panel is reused for squared gaps.
     for m in range(RIDGES, N_FEATURES):
         feature = of_feature(model, m, dim)
         if feature.on and m < PATCHES:

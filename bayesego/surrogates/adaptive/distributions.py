@@ -1,4 +1,4 @@
-"""The prior of one parameter: as the chain reads it, and as a user writes it."""
+"""The prior of one hyperparameter, in the form that users write and the form the sampler reads."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -13,7 +13,7 @@ from bayesego._settings import Finite, Fraction, Positive, admits
 from bayesego._types import Array
 from bayesego.errors import InputError, unknown
 
-# Normal scores at which a distribution is tabulated. The defaults bend only at every 32nd.
+# The normal scores at which a prior is tabulated. The default priors have kinks only at every 32nd.
 SCORES = np.linspace(-4.0, 4.0, 513)
 # Beyond these, the covariance or the warp would overflow.
 _LARGEST, _LARGEST_LOG = 1e30, 30.0
@@ -31,9 +31,10 @@ _QUANTILES = '["quantiles", [probability, value], [probability, value], ...]'
 
 @dataclass(frozen=True, repr=False)
 class Distribution:
-    """A rising function of a standard normal score, and so a quantile function.
+    """A distribution given as an increasing function of a standard normal score.
 
-    It is `points` joined by straight lines, or exp of that if `log`; and 0 below `cutoff`.
+    The function interpolates `points` linearly, is exponentiated if `log` is set, and is 0 below
+    `cutoff`.
     """
 
     points: Mapping[float, float]
@@ -67,7 +68,7 @@ class Distribution:
         return float(1 - (high - low))
 
     def with_chance(self, chance: float) -> "Distribution":
-        """The same law of the values other than 0, which have this probability in all."""
+        """The same distribution of nonzero values, with a total probability of `chance`."""
         if math.isclose(chance, self.chance):
             return self
         if not chance:
@@ -100,7 +101,7 @@ def lognormal(median: float, sigma: float) -> Distribution:
 
 
 def to_json(given: Any) -> Any:
-    """A user's prior in JSON values. One of SciPy's becomes a list of its quantiles."""
+    """Convert a user's prior to JSON values. A SciPy distribution becomes a list of quantiles."""
     if hasattr(given, "ppf"):
         levels = ndtr(SCORES[::16])
         try:
@@ -114,7 +115,7 @@ def to_json(given: Any) -> Any:
 
 @np.errstate(over="ignore", invalid="ignore")
 def from_json(given: Any, *, positive: bool, zero: bool) -> Distribution:
-    """Read a prior, for a parameter that is `positive` or else a log ratio, and may be `zero`."""
+    """Parse a prior. The parameter is `positive` or a log ratio, and may be 0 only if `zero`."""
     if admits(Finite, given):
         name, scores, values = "fixed", np.zeros(1), np.array([given])
     elif not (isinstance(given, list) and given and isinstance(given[0], str)):
@@ -128,19 +129,19 @@ def from_json(given: Any, *, positive: bool, zero: bool) -> Distribution:
         rule = "cannot be negative" if zero else "must be positive" if positive else "cannot be 0"
         raise InputError(
             f"The parameter {rule}, and this prior reaches {values[0]:.3g}. "
-            "Give another, or set a part's chance to 0 to leave it out."
+            "Give another prior, or set the part's chance to 0 to leave it out."
         )
     if not values.any():
         return constant(0.0)
     distribution = _through(scores, values, positive, name)
     largest = _LARGEST if positive else _LARGEST_LOG
     if not (np.abs(distribution.ppf(ndtr([-4, 4]))) <= largest).all():
-        raise InputError(f"This prior reaches a size of over {largest:g}. Give a narrower one.")
+        raise InputError(f"This prior allows magnitudes over {largest:g}. Give a narrower one.")
     return distribution
 
 
 def _through(scores: Array, values: Array, log: bool, name: str) -> Distribution:
-    """The distribution with these quantiles, whose tails go on as a normal's or a lognormal's."""
+    """The distribution with these quantiles, extended by normal or lognormal tails."""
     cutoff = -math.inf
     if log:
         cutoff = scores[values == 0].max(initial=cutoff)
@@ -172,6 +173,6 @@ def _quantiles(pairs: list[Any]) -> tuple[Array, Array]:
         if (np.diff(levels) > 0).all() and (np.diff(values) >= 0).all():
             return ndtri(levels), values
     raise InputError(
-        f"Write {_QUANTILES}, with probabilities that rise between 0 and 1, "
-        "and finite values that do not fall."
+        f"Write {_QUANTILES}, with increasing probabilities between 0 and 1, "
+        "and finite values that do not decrease."
     )

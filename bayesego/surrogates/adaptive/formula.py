@@ -1,4 +1,4 @@
-"""The covariance function of `covariance.py` as a formula, with an axis for the models."""
+"""The kernel of `covariance.py` as a formula, with one axis that runs over the models."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ _ROOT5 = math.sqrt(5.0)
 
 
 class Covariance:
-    """A part that no model has is multiplied by zero, and so drops out of the formula."""
+    """The kernel of many models. A component that no model uses drops out of the formula."""
 
     def __init__(self, models: Array, dim: int, axis: Axis) -> None:
         self._models, self._axis = unpack(models, dim), axis
@@ -31,11 +31,16 @@ class Covariance:
         for own, *pair in zip(self._inputs, a, b, strict=True):
             q = q + (own.active * 12 / count * pair[0]) * pair[1]
             x, y = (_stretched(each, own.stretch) for each in pair)
-            squares = squares + (own.active * own.rate * x - own.active * own.rate * y) ** 2
+            squares = (
+                squares
+                + (own.active * own.inverse_scale * x - own.active * own.inverse_scale * y) ** 2
+            )
             weight = own.active * common.additive_weight / count
-            additive = additive + weight * _matern_on_line(_ROOT5 * own.additive_rate, x, y)
+            additive = additive + weight * _matern_on_line(
+                _ROOT5 * own.additive_inverse_scale, x, y
+            )
         for slant in self._features("slants"):
-            s, t = (self._along(slant, each) * _over(slant.width) for each in (a, b))
+            s, t = (self._along(slant, each) * _reciprocal(slant.width) for each in (a, b))
             squares = squares + (s - t) ** 2
         r = np.sqrt(squares)
         surface = (
@@ -43,21 +48,23 @@ class Covariance:
             + additive
             + common.smooth_weight * _gaussian(squares, common.smooth_length)
             + common.rough_weight
-            * matern(_ROOT5 * _over(common.rough_length) * r, common.rough_matern52)
+            * matern(_ROOT5 * _reciprocal(common.rough_length) * r, common.rough_matern52)
         )
         return surface + sum(self._feature_terms(a, b, r, surface))
 
     def _feature_terms(self, a: Point, b: Point, r: Any, surface: Any) -> Iterator[Any]:
         for step in self._features("steps"):
-            own = step.weight * matern(_ROOT5 * _over(step.length) * r) + step.share * surface
+            own = step.weight * matern(_ROOT5 * _reciprocal(step.length) * r) + step.share * surface
             yield (self._height(step, a) > 0) * (self._height(step, b) > 0) * own
         for ridge in self._features("ridges"):
             s, t = (self._height(ridge, each) for each in (a, b))
             both = ridge.weight * _gaussian(s * s, ridge.width) * _gaussian(t * t, ridge.width)
-            yield both * matern(_ROOT5 * _over(ridge.width * ridge.detail) * abs(s - t))
+            yield both * matern(_ROOT5 * _reciprocal(ridge.width * ridge.detail) * abs(s - t))
         for patch in self._features("patches"):
             s, t = (_gaussian(self._from_centre(patch, each), patch.width) for each in (a, b))
-            yield patch.weight * s * t * matern(_ROOT5 * _over(patch.width * patch.detail) * r)
+            yield (
+                patch.weight * s * t * matern(_ROOT5 * _reciprocal(patch.width * patch.detail) * r)
+            )
 
     def _height(self, feature: Any, x: Point) -> Any:
         return -feature.offset + sum(
@@ -74,10 +81,10 @@ class Covariance:
 
     def _from_centre(self, patch: Any, x: Point) -> Any:
         each = zip(x, patch.centre, self._inputs, strict=True)
-        return sum((input_.rate * (own - centre)) ** 2 for own, centre, input_ in each)
+        return sum((input_.inverse_scale * (own - centre)) ** 2 for own, centre, input_ in each)
 
     def _features(self, kind: str) -> list[Any]:
-        """Each model's first feature of a kind, then each one's second, and so on. 0 if absent."""
+        """List each model's first feature of this kind, then its second, and so on; 0 if absent."""
         features = self._models[kind]
         order = np.argsort(features.on == 0, axis=1, kind="stable")
         columns = np.take_along_axis(features, order, axis=1).T
@@ -94,13 +101,13 @@ class Covariance:
         return found
 
 
-def _over(length: Any) -> Any:
-    """The inverse, and zero for the zero that marks an absent length."""
+def _reciprocal(length: Any) -> Any:
+    """1 / length, or zero for the zero length that marks an absent component."""
     return np.where(length > 0, 1 / length, 0.0)
 
 
 def _gaussian(squares: Any, length: Any) -> Any:
-    return np.exp(np.maximum(-0.5 * _over(length) ** 2 * squares, -80.0))
+    return np.exp(np.maximum(-0.5 * _reciprocal(length) ** 2 * squares, -80.0))
 
 
 def _stretched(x: Any, stretch: Any) -> Any:
@@ -109,7 +116,10 @@ def _stretched(x: Any, stretch: Any) -> Any:
 
 
 def _matern_on_line(rate: Any, x: Any, y: Any) -> Any:
-    """exp(-|s - t|) is the lesser of two products, which spares an exponential for each run."""
+    """A 1-D Matérn 5/2.
+
+    exp(-|s - t|) is the smaller of two products, which saves an exp per run.
+    """
     s, t = (np.clip(rate * each, -340.0, 340.0) for each in (x, y))
     h, rise_s, rise_t = abs(s - t), np.exp(s), np.exp(t)
     return (1.0 + h * (1.0 + h * (1 / 3))) * np.minimum(

@@ -24,7 +24,7 @@ from bayesego._numerics.compiling import compiled
 from bayesego._numerics.elementary import INNER
 from bayesego._numerics.simd import LANES, load, splat, store
 from bayesego._types import Array
-from bayesego.surrogates.adaptive.covariance import NUGGET, entry, make_sites, site_of
+from bayesego.surrogates.adaptive.covariance import NUGGET, cell_of, entry, point_table
 from bayesego.surrogates.adaptive.decoding import Prior, decode, slopes_of
 from bayesego.surrogates.adaptive.derivatives import WEIGHTS, Pairs, differentiate, new_work
 from bayesego.surrogates.adaptive.layout import (
@@ -38,15 +38,15 @@ from bayesego.surrogates.adaptive.layout import (
 )
 from bayesego.surrogates.adaptive.likelihood import Runs, log_fit, log_weight, new_factor
 
-_WARP_STEP = 1e-5  # of a finite difference, which is cheap as K does not depend on the warp
+_WARP_STEP = 1e-5  # a finite difference suffices, because K does not depend on the warp
 DENSITY, GRADIENT, CURVATURE = range(3)
-_TRACE, _PRODUCT, _SCATTER = range(3)  # what the derivatives of K are weighted for
+_TRACE, _PRODUCT, _SCATTER = range(3)  # the three weightings of the derivatives of K
 # The rows of a `fit`, which has a column for each run.
 _RESIDUAL, _MEAN, _BY_WARP, _ALPHA, _BETA, _BY_NOISE = range(6)
 
 
 class Metric(NamedTuple):
-    """The information matrix of the parameters that can move, and their slopes in theta."""
+    """The information matrix of the free parameters, and their slopes in theta."""
 
     slots: Array
     slopes: Array
@@ -54,12 +54,15 @@ class Metric(NamedTuple):
 
 
 class Local(NamedTuple):
-    """The posterior near one theta. Derivatives are in a parameter, or in a positive one's log."""
+    """A local expansion of the log posterior at one theta.
 
-    density: float  # its log, relative to N(0, I)
+    Derivatives are taken in each parameter or, if it is positive, in its logarithm.
+    """
+
+    density: float  # the log density, relative to N(0, I)
     gradient: Array
     slopes: Array  # each parameter's derivative in its theta; 0 where that has no smooth effect
-    slots: Array  # of the information matrix
+    slots: Array  # the slots that the information matrix covers
     information: Array
 
     def free(self) -> Metric:
@@ -69,7 +72,7 @@ class Local(NamedTuple):
 
 
 def examine(prior: Prior, runs: Runs, theta: Array, order: int) -> Local:
-    """Up to the `DENSITY`, the `GRADIENT` or the `CURVATURE`, which cost about 1, 3 and 6 to 1."""
+    """Expand the log posterior up to `DENSITY`, `GRADIENT` or `CURVATURE` (costs 1 : 3 : 6)."""
     density, gradient, slopes, slots, V = _examine(prior, runs, theta, order)
     return Local(density, gradient, slopes, slots, V @ V.T if len(V) else V[:, :0])
 
@@ -120,14 +123,14 @@ def _weigh(kind: int, pairs: Pairs, runs: Runs, factor: Array, fit: Array, noise
         if kind == _SCATTER:
             pooled = math.sqrt(runs.pooled.df[i])
         pooled /= factor[len(factor) - n + i]
-        nugget = entry(pairs.sites, site_of(i, dim), NUGGET)
+        nugget = entry(pairs.table, cell_of(i, dim), NUGGET)
         noise[i - first] = nugget * (weights[at] * runs.pooled.share[i] + pooled)
         weights[at] += runs.jitter * (weights[at] + pooled)
 
 
 @compiled(**INNER)
 def _complete(model: Array, dim: int, out: Array) -> None:
-    """Allow for a length being width times detail, and for a normal being a unit vector."""
+    """Apply the chain rule for length = width * detail, and for normals being unit vectors."""
     for m in range(RIDGES, N_FEATURES):
         feature, slot = of_feature(model, m, dim), of_feature(SLOTS, m, dim)
         width = slot.width * LANES
@@ -143,7 +146,7 @@ def _complete(model: Array, dim: int, out: Array) -> None:
 
 @compiled(**INNER)
 def _sum_pairs(
-    kind: int, model: Array, runs: Runs, sites: Array, factor: Array, fit: Array, totals: Array
+    kind: int, model: Array, runs: Runs, table: Array, factor: Array, fit: Array, totals: Array
 ) -> None:
     """Fill a row of `totals` for each slot: its gradient, or a number for each run."""
     (n, dim), size = runs.X.shape, len(model)
@@ -155,7 +158,7 @@ def _sum_pairs(
     for first in range(0, n, LANES):
         low, n_lanes = first if kind != _PRODUCT else 0, min(LANES, n - first)
         pairs = Pairs(
-            model, X, sites, low, first, n_lanes if kind == _SCATTER else n - low, work, out
+            model, X, table, low, first, n_lanes if kind == _SCATTER else n - low, work, out
         )
         _weigh(kind, pairs, runs, factor, fit, noise)
         differentiate(pairs, noise)
@@ -184,7 +187,7 @@ def _project_out(V: Array, direction: Array) -> None:
 
 @compiled(**INNER)
 def _whitened(runs: Runs, factor: Array, fit: Array, totals: Array) -> tuple[Array, Array]:
-    """The slots that have a gradient, and their rows of V over the root of 2."""
+    """Return the slots that have a gradient, and their rows of V divided by sqrt(2)."""
     n, width = len(runs.u), totals.shape[1] - 1
     slots, count = np.empty(len(totals), np.int64), 0
     for k in range(len(totals) if width else 0):
@@ -210,8 +213,8 @@ def _examine(
     (n, dim), size = runs.X.shape, len(theta)
     model, gradient, factor = np.empty(size), np.zeros(size), new_factor(n)
     decode(prior, theta, runs.X, model)
-    sites, panel, warp = make_sites(model, dim, runs.blocks), new_panel(n), overall(model).warp
-    density = log_weight(prior, model, runs, sites, factor, panel, new_panel(n))
+    table, panel, warp = point_table(model, dim, runs.blocks), new_panel(n), overall(model).warp
+    density = log_weight(prior, model, runs, table, factor, panel, new_panel(n))
     density += log_fit(warp, runs, factor, panel, np.empty(n))[0]
     if order == DENSITY or not math.isfinite(density):
         density = density if math.isfinite(density) else -np.inf
@@ -220,7 +223,7 @@ def _examine(
     fit, totals = np.zeros((_BY_NOISE + 1, n + LANES)), np.zeros((size, 1 + (n_kinds - 1) * n))
     totals[overall(SLOTS).warp, 0] = _fit_residuals(warp, runs, factor, panel, fit)
     for kind in range(n_kinds):
-        _sum_pairs(kind, model, runs, sites, factor, fit, totals)
+        _sum_pairs(kind, model, runs, table, factor, fit, totals)
     for k in range(size):
         gradient[k] = totals[k, 0]
     slots, V = _whitened(runs, factor, fit, totals)

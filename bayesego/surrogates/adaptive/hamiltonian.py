@@ -1,7 +1,7 @@
-"""The exact move of all the continuous hyperparameters together: Hamiltonian Monte Carlo.
+"""A joint update of all the continuous hyperparameters, by Hamiltonian Monte Carlo (HMC).
 
-Runs without noise pin some combinations of them far more tightly than any one. So the mass matrix
-is the posterior's curvature at the end of burn-in.
+Noise-free runs determine some combinations of the hyperparameters far more tightly than any single
+one. The mass matrix is therefore the posterior's curvature at the end of burn-in.
 """
 
 from functools import cache
@@ -21,18 +21,20 @@ _LEAPFROG_STEPS = 3
 def move_together(
     prior: Prior, runs: Runs, theta: Array, metric: Metric, step: float, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """Move theta in place. Return its log density, and the probability of acceptance.
+    """Update theta in place. Return its log density, and the acceptance probability.
 
-    The trajectory bounces off the points where a parameter vanishes, so the set of those that move
-    is the same at both its ends. So are the spreads, which scale the rates. The mass matrix may
-    therefore depend on both.
+    The trajectory is reflected wherever a parameter would vanish, so the set of free parameters is
+    the same at both of its ends. The spreads, which scale the inverse length scales, do not change
+    either. The mass matrix may therefore depend on both without breaking detailed balance.
     """
     here = last = examine(prior, runs, theta, GRADIENT)
     rows = np.flatnonzero(here.slopes[metric.slots])
     if here.density == -np.inf or not len(rows):
         return here.density, 0.0
     free, trial = metric.slots[rows], theta.copy()
-    slopes = np.where(_are_rates(runs.X.shape[1])[free], here.slopes[free], metric.slopes[rows])
+    slopes = np.where(
+        _are_inverse_scales(runs.X.shape[1])[free], here.slopes[free], metric.slopes[rows]
+    )
     mass = metric.information[rows[:, None], rows] * slopes * slopes[:, None] + np.eye(len(rows))
 
     def with_prior(local: Local, x: Array) -> tuple[float, Array]:
@@ -52,5 +54,8 @@ def move_together(
 
 
 @cache
-def _are_rates(dim: int) -> Array:
-    return np.isin(np.arange(size(dim)), [slots(dim).inputs.rate, slots(dim).inputs.additive_rate])
+def _are_inverse_scales(dim: int) -> Array:
+    return np.isin(
+        np.arange(size(dim)),
+        [slots(dim).inputs.inverse_scale, slots(dim).inputs.additive_inverse_scale],
+    )

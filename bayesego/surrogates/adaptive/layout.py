@@ -1,11 +1,12 @@
-"""The table that packs a model's parameters into one vector, and reads them back by name.
+"""The layout that packs a model's hyperparameters into one vector, and reads them by name.
 
-The chain moves `theta`, whose entries are standard normal under the prior. `decode` turns it into
-the `model`, a vector of the same layout in natural units, with zeros for whatever has no effect.
-Saved fits and warm starts hold both, so the order below is part of their format.
+The sampler moves `theta`, whose entries are standard normal under the prior. `decode` turns it into
+the `model`, a vector with the same layout in natural units, in which unused parameters are zero.
+Saved fits and warm starts hold both vectors, so the order below is part of their format.
 
-In NumPy, `unpack(model, dim).steps.weight` reads a parameter, and in compiled code
-`of_feature(model, m, dim).weight` does. Both give views. On `SLOTS` they give its index.
+In NumPy, `unpack(model, dim).steps.weight` reads a parameter. In compiled code, use
+`of_feature(model, m, dim).weight`. Both return views. Applied to `SLOTS`, they return the
+parameter's index.
 """
 
 from functools import cache
@@ -37,8 +38,8 @@ _OVERALL = (
 )
 _INPUT = (
     "active",
-    "rate",  # inverse length scale, relative to each part's own length
-    "additive_rate",
+    "inverse_scale",  # the inverse length scale, relative to each component's own length
+    "additive_inverse_scale",
     "stretch",
 )
 _FEATURE = (
@@ -52,7 +53,7 @@ _FEATURE = (
     "offset rank",
     "direction centre",  # an entry for each input
 )
-# A feature is a part that has a place, and of which there may be several.
+# A feature is a kernel component that has a location, and of which there may be several.
 FEATURES = {
     "steps": range(0, 3),
     "ridges": range(3, 7),
@@ -66,7 +67,7 @@ N_OVERALL, _N_INPUT, _N_FEATURE = len(_OVERALL), len(_INPUT), len(_FEATURE) - 1
 
 @register_jitable(forceinline=True)
 def feature_start(m: int, dim: int) -> int:
-    """Feature m takes up the slots from here to the start of the next."""
+    """The first slot of feature m. Its slots run up to the first slot of the next feature."""
     return N_OVERALL + _N_INPUT * dim + (_N_FEATURE + dim) * m
 
 
@@ -78,7 +79,7 @@ SLOTS = np.arange(size(MAX_INPUTS), dtype=np.int64)
 
 
 def record_type(fields: dict[str, tuple[Any, int]]) -> np.dtype:
-    """Name each (type, first slot). Fields may overlap."""
+    """A structured dtype from a (type, first slot) for each name. Fields may overlap."""
     formats, starts = zip(*fields.values(), strict=True)
     return np.dtype({"names": list(fields), "formats": formats, "offsets": [8 * k for k in starts]})
 
@@ -114,7 +115,7 @@ def slots(dim: int) -> Any:
 
 
 def slots_of(part: str, parameter: str, dim: int) -> Array:
-    """Every index at which a parameter of a part stands."""
+    """All the slots that hold this parameter of this part."""
     if part in FEATURES:
         return slots(dim)[part][parameter]
     if part in _INPUT:
@@ -123,9 +124,10 @@ def slots_of(part: str, parameter: str, dim: int) -> Array:
 
 
 def _reader(table: tuple[str, ...]) -> Any:
-    """Make `read(vector, start, dim)`: the block at `start` as a record, compiled or not.
+    """Build `read(vector, start, dim)`, which views the block at `start` as a record.
 
-    Compiled, it is a bare pointer and costs nothing, so it must not outlive its vector.
+    It works in both Python and compiled code. When compiled it is a bare pointer, which costs
+    nothing but must not outlive its vector.
     """
 
     def read(vector: Array, start: int, dim: int) -> Any:

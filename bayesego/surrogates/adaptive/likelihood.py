@@ -1,4 +1,4 @@
-"""The likelihood of a model, as the chain needs it: in place, and with the warp apart from K.
+"""The marginal likelihood, computed in place and arranged so that a new warp can reuse K's factor.
 
 With z the warped response, z ~ N(mu 1, sigma^2 K). Under a flat prior on mu and on log sigma,
 
@@ -27,30 +27,30 @@ from bayesego.surrogates.adaptive.covariance import (
     ENVELOPE,
     NUGGET,
     VARIANCE,
+    cell_of,
     entry,
     fill,
     place,
-    site_of,
     to_blocks,
 )
 from bayesego.surrogates.adaptive.decoding import Prior, log_prior_of_inputs
 from bayesego.surrogates.adaptive.layout import PATCHES, RIDGES, of_feature
 from bayesego.surrogates.replicates import Sites
 
-# A feature that no runs bear on would only add variance to the cube's corners.
+# A feature that no run constrains would only add variance in the corners of the cube.
 MIN_SUPPORT = 1.5
 
 
 class Runs(NamedTuple):
-    """Centred points, and responses scaled to [0, 1]. Where runs are pooled, those of sites."""
+    """Centred inputs, and responses u scaled to [0, 1]. With replicates, each row is a site."""
 
     X: Array
     blocks: Array
     u: Array
-    is_new: Array  # runs that the chain has not seen before
+    is_new: Array  # marks the runs that were added since the chain was last fitted
     jitter: float  # added to K's diagonal, relative to it: just above the rounding error
     pooled: Sites  # with errors on the scale of u
-    each: Array  # the u of each run; empty if they are plain
+    each: Array  # the u of each run; empty if there are no replicates or weights
 
     def subset(self, rows: Array) -> "Runs":
         some = make_runs(self.X[rows] + 0.5, self.u[rows], self.is_new[rows])
@@ -60,7 +60,7 @@ class Runs(NamedTuple):
         return some._replace(pooled=pooled, each=self.each[runs])
 
     def less(self, values: Array) -> "Runs":
-        """With a known part of the response, given at each site, taken away."""
+        """Subtract a known part of the response, which is given at each site."""
         each = self.each - values[self.pooled.of_run] if len(self.each) else self.each
         return self._replace(u=self.u - values, each=each)
 
@@ -83,18 +83,18 @@ def make_runs(U: Array, u: Array, is_new: Array | None = None) -> Runs:
 
 @compiled(**INNER)
 def new_factor(n: int) -> Array:
-    """Room for C, and after it for the noise of one run at each site."""
+    """Allocate the Cholesky factor C, followed by the noise variance of one run at each site."""
     return np.zeros(band_start(padded(n)) + n)
 
 
 @compiled(**INNER)
-def is_supported(model: Array, dim: int, sites: Array, n: int) -> bool:
-    """Whether every ridge has runs on it, and every step has runs on both sides."""
+def is_supported(model: Array, dim: int, table: Array, n: int) -> bool:
+    """Whether every ridge has runs on it, and every discontinuity has runs on both sides."""
     for m in range(PATCHES):
         if of_feature(model, m, dim).on:
             inside = 0.0
             for i in range(n):
-                inside += entry(sites, site_of(i, dim), ENVELOPE + m) ** 2
+                inside += entry(table, cell_of(i, dim), ENVELOPE + m) ** 2
             if inside < MIN_SUPPORT or (m < RIDGES and n - inside < MIN_SUPPORT):
                 return False
     return True
@@ -102,17 +102,17 @@ def is_supported(model: Array, dim: int, sites: Array, n: int) -> bool:
 
 @compiled(**INNER)
 def factorise(
-    model: Array, runs: Runs, sites: Array, factor: Array, panel: Array, r: Array
+    model: Array, runs: Runs, table: Array, factor: Array, panel: Array, r: Array
 ) -> float:
     """Fill `factor` and return log|C|, which is NaN if rounding has made K indefinite."""
     n, dim = runs.X.shape
     log_determinant = 0.0
     for first in range(0, n, LANES):
         last = min(first + LANES, n)
-        fill(model, dim, sites, last, sites, site_of(first, dim), panel, r)
+        fill(model, dim, table, last, table, cell_of(first, dim), panel, r)
         for i in range(first, last):
-            site = site_of(i, dim)
-            variance, nugget = entry(sites, site, VARIANCE), entry(sites, site, NUGGET)
+            cell = cell_of(i, dim)
+            variance, nugget = entry(table, cell, VARIANCE), entry(table, cell, NUGGET)
             diagonal = (1 + runs.jitter) * variance + nugget * runs.pooled.share[i]
             panel[i * LANES + i - first] = diagonal
             factor[len(factor) - n + i] = nugget + runs.jitter * variance
@@ -124,23 +124,23 @@ def factorise(
 
 @compiled(**INNER)
 def log_weight(
-    prior: Prior, model: Array, runs: Runs, sites: Array, factor: Array, panel: Array, r: Array
+    prior: Prior, model: Array, runs: Runs, table: Array, factor: Array, panel: Array, r: Array
 ) -> float:
-    """Factorise K, and return the terms of the log target that the warp does not touch."""
+    """Factorise K, and return the terms of the log target that do not depend on the warp."""
     n, dim = runs.X.shape
     for first in range(0, n, LANES):
-        place(model, dim, runs.blocks, first, sites, site_of(first, dim))
+        place(model, dim, runs.blocks, first, table, cell_of(first, dim))
     log_prior = log_prior_of_inputs(prior, model, dim)
-    if log_prior == -np.inf or not is_supported(model, dim, sites, n):
+    if log_prior == -np.inf or not is_supported(model, dim, table, n):
         return np.nan
-    return log_prior - factorise(model, runs, sites, factor, panel, r)
+    return log_prior - factorise(model, runs, table, factor, panel, r)
 
 
 @compiled(**INNER)
 def _pool(bend: float, runs: Runs, noise: Array, panel: Array, scatter: Array) -> float:
-    """Put the sites' means of z in a lane, and what each site adds to S in `scatter`.
+    """Write the sites' means of z to the first lane, and each site's term of S to `scatter`.
 
-    Return what the replicates add to the log likelihood beside S.
+    Return the replicates' other contributions to the log likelihood.
     """
     pooled, z, log_terms = runs.pooled, np.empty(len(runs.each)), 0.0
     for i in range(len(noise)):

@@ -1,12 +1,11 @@
-"""Metropolis proposals, which change the model's form, its planes, or one hyperparameter.
+"""Metropolis-Hastings proposals for the kernel structure, a plane or a single hyperparameter.
 
-Each changes theta in place and returns the log of its ratio, prior included.
+Each proposal changes theta in place, and returns its log Hastings ratio including the prior.
 
-Most are Crank-Nicolson steps, theta' = sqrt(1 - b^2) theta + b noise, which leave the normal
-prior unchanged (Cotter, Roberts, Stuart and White 2013, Statistical Science 28, 424-446). Their
-size b is random, so nothing is tuned and a warm chain is exact from its first move.
-
-A new move needs a number, rows in `sweep` and a branch in `propose`.
+Most are preconditioned Crank-Nicolson proposals, theta' = sqrt(1 - b^2) theta + b noise, which
+leave the normal prior invariant (Cotter, Roberts, Stuart and White 2013, Statistical Science 28,
+424-446). The size b is random, so nothing needs tuning and a warm-started chain is exact from its
+first move. To add a move, give it a number, rows in `sweep` and a branch in `propose`.
 """
 
 import math
@@ -34,21 +33,22 @@ from bayesego.surrogates.adaptive.layout import (
 )
 from bayesego.surrogates.adaptive.likelihood import Runs
 
-# The target of ISOLATE and WAKE is an input, and of the next four a slot. That of the rest
-# is a feature, and the last three are made only while it is on.
-ISOLATE, WAKE, SINGLE, GATE, FLIP, RESCALE, BIRTH_DEATH, UPDATE, ROTATE, WALK = range(10)
+# ISOLATE and ACTIVATE act on an input, the next four on a slot, and the rest on a feature. The last
+# three are made only while that feature is switched on.
+ISOLATE, ACTIVATE, SINGLE, GATE, FLIP, RESCALE, BIRTH_DEATH, UPDATE, ROTATE, WALK = range(10)
 
-OFFSET_SD = 0.3  # of a plane's offset: about that of a uniform point's projection on any direction
+# The prior sd of a plane's offset: about that of a uniform point along any direction.
+OFFSET_SD = 0.3
 _WALK_STEPS = 40
-_FEW_INPUTS = 6  # with more, a sweep makes no more moves of inputs
-_WEAK = -1.5  # the score about which the rate of a woken input is drawn
+_FEW_INPUTS = 6  # with more inputs than this, a sweep updates a random subset of them
+_WEAK = -1.5  # the mean score of a newly activated input's inverse length scale
 
 
 @lru_cache(maxsize=64)
 def sweep(dim: int, share: float = 1.0) -> Array:
     """One round of moves, as rows of (move, target, probability that it is made).
 
-    Those that need a likelihood are made with this `share` of their usual probability.
+    Moves that evaluate the likelihood have their usual probability multiplied by `share`.
     """
     rows, slot = [], slots(dim)
     for m in range(N_FEATURES):
@@ -59,14 +59,18 @@ def sweep(dim: int, share: float = 1.0) -> Array:
             rows.append((ROTATE, m, 1.0))
     gates = ["warp", "nugget", *(f"{p}_weight" for p in ("smooth", "rough", "additive", "trend"))]
     rows += [(GATE, slot[name], 0.7) for name in gates] + [(GATE, slot.rough_matern52, 0.4)]
-    # While its part is absent, a length is drawn from its prior at no cost.
+    # While its component is absent, a length scale is drawn from its prior at no cost.
     rows += [(SINGLE, slot[f"{part}_length"], 0.3) for part in ("smooth", "rough", "additive")]
     rows += [(RESCALE, slot.anisotropy_spread, 1.0), (RESCALE, slot.additive_spread, 0.5)]
     often = min(1.0, _FEW_INPUTS / dim)
     for j, own in enumerate(slot.inputs):
-        rows += [(FLIP, own.active, 0.2 * often), (WAKE, j, 0.3 * often), (ISOLATE, j, 0.2 * often)]
-        rows += [(GATE, own.stretch, 0.5 * often), (SINGLE, own.rate, 0.2 * often)]
-        rows.append((GATE, own.additive_rate, 0.2 * often))
+        rows += [
+            (FLIP, own.active, 0.2 * often),
+            (ACTIVATE, j, 0.3 * often),
+            (ISOLATE, j, 0.2 * often),
+        ]
+        rows += [(GATE, own.stretch, 0.5 * often), (SINGLE, own.inverse_scale, 0.2 * often)]
+        rows.append((GATE, own.additive_inverse_scale, 0.2 * often))
     return np.array(
         [(move, m, chance * (1 if move == WALK else share)) for move, m, chance in rows]
     )
@@ -85,17 +89,20 @@ def _log_uniform(low: float, high: float, rng: Generator) -> float:
 
 @compiled(**INNER)
 def _crank_nicolson(theta: Array, k: int, size: float, rng: Generator) -> None:
-    """A size of 1 or more draws afresh from the prior."""
+    """Propose a new theta[k]. A size of 1 or more gives an independent draw from the prior."""
     size = min(size, 1.0)
     theta[k] = math.sqrt(1 - size**2) * theta[k] + size * rng.standard_normal()
 
 
 @compiled(**INNER)
-def _wake(theta: Array, j: int, rng: Generator) -> float:
-    """Switch an input on with low rates, or off. One that had a usual rate would be on already."""
+def _toggle_input(theta: Array, j: int, rng: Generator) -> float:
+    """Switch an input off, or switch it on with long length scales.
+
+    An input that needed a short length scale would be active already.
+    """
     slot, log_ratio = of_input(SLOTS, j), 0.0
     theta[slot.active] = -theta[slot.active]
-    for k in (slot.rate, slot.additive_rate):
+    for k in (slot.inverse_scale, slot.additive_inverse_scale):
         was, fresh = theta[k], rng.standard_normal()
         if theta[slot.active] >= 0:
             theta[k] = fresh + _WEAK
@@ -117,13 +124,17 @@ def _isolate(theta: Array, j: int, rng: Generator) -> None:
 
 @compiled(**INNER)
 def _rescale(prior: Prior, theta: Array, spread: int, dim: int, rng: Generator) -> float:
-    """Change the spread of the inputs' rates while the rates stay as they are."""
+    """Change the spread of the inverse length scales, while keeping their values fixed."""
     before = value_of(prior, theta, spread)
     _crank_nicolson(theta, spread, _log_uniform(0.1, 1.0, rng), rng)
     ratio, log_ratio = before / value_of(prior, theta, spread), 0.0
     for j in range(dim):
         slot = of_input(SLOTS, j)
-        k = slot.additive_rate if spread == overall(SLOTS).additive_spread else slot.rate
+        k = (
+            slot.additive_inverse_scale
+            if spread == overall(SLOTS).additive_spread
+            else slot.inverse_scale
+        )
         if theta[slot.active] >= 0:
             log_ratio += math.log(ratio) + 0.5 * theta[k] ** 2 * (1 - ratio**2)
             theta[k] *= ratio
@@ -161,10 +172,10 @@ def _offset_through(model: Array, m: int, X: Array, run: int) -> float:
 def _rotate(
     prior: Prior, theta: Array, model: Array, m: int, X: Array, least: float, rng: Generator
 ) -> float:
-    """Shift a plane, or turn it about a run; the model's copy of the plane follows.
+    """Shift a plane, or rotate it about a run, and update the model's copy of the plane.
 
-    The best runs come first and are the likeliest pivots, as they crowd on a cliff's edge.
-    Moving the offset along with the normal is a shear, which has no Jacobian.
+    The best runs are the likeliest pivots, because an optimiser crowds them along a discontinuity.
+    Moving the offset together with the normal is a shear, so its Jacobian is 1.
     """
     n, dim = X.shape
     slot = of_feature(SLOTS, m, dim)
@@ -199,9 +210,10 @@ def _fill_heights(model: Array, m: int, runs: Runs, heights: Array) -> None:
 
 @compiled(**INNER)
 def _walk(prior: Prior, theta: Array, model: Array, m: int, runs: Runs, rng: Generator) -> None:
-    """Move a step's plane many times, so that no run changes sides but one, or the new ones.
+    """Random-walk a discontinuity's plane, keeping the runs on their present sides.
 
-    This needs no likelihood, and is reversible with respect to the prior.
+    New runs, and sometimes one randomly chosen run, may change sides. The walk needs no likelihood,
+    and is reversible with respect to the prior.
     """
     n, dim = runs.X.shape
     before, after = np.empty(n + LANES), np.empty(n + LANES)
@@ -235,7 +247,7 @@ def propose(
     runs: Runs,
     rng: Generator,
 ) -> float:
-    """Make a move on theta. `model` comes as theta's own, and is left spoilt."""
+    """Apply one move to theta. `model` must be theta's decoding on entry, and is overwritten."""
     n, dim = runs.X.shape
     size = _log_uniform(0.3 / math.sqrt(n), 2.0, rng)
     if move == SINGLE:
@@ -246,8 +258,8 @@ def propose(
         theta[target] = -theta[target]
     elif move == ISOLATE:
         _isolate(theta, target, rng)
-    elif move == WAKE:
-        return _wake(theta, target, rng)
+    elif move == ACTIVATE:
+        return _toggle_input(theta, target, rng)
     elif move == RESCALE:
         return _rescale(prior, theta, target, dim, rng)
     elif move == BIRTH_DEATH:

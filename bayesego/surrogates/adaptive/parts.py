@@ -1,7 +1,7 @@
-"""The parts of the model, each with its chance, its parameters and their default priors.
+"""The kernel's components (parts), with their prior probabilities and default priors.
 
-Lengths are shares of an input's range. Weights are variances, relative to one another.
-A table such as `{-1: -8, 0: -1}` gives a parameter, or its logarithm, at normal scores.
+Length scales are fractions of an input's range. Weights are variances, relative to one another. A
+table such as `{-1: -8, 0: -1}` maps standard normal scores to a parameter or its logarithm.
 """
 
 import math
@@ -17,12 +17,14 @@ from bayesego.surrogates.adaptive.moves import OFFSET_SD
 
 @dataclass(frozen=True)
 class Part:
-    """A term of the covariance, or a map of the inputs or the response."""
+    """A term of the kernel, or a warping of the inputs or the response."""
 
-    chance: float | None  # that it is present; None if it always is
-    parameters: Mapping[str, Distribution | float] = field(default_factory=dict)  # or a probability
-    gate: str | None = None  # the parameter that is 0 in its absence; a feature has a switch
-    placement: Mapping[str, Distribution] = field(default_factory=dict)  # the moves rely on these
+    chance: float | None  # the prior probability that it is present; None if it always is
+    # A float is a probability.
+    parameters: Mapping[str, Distribution | float] = field(default_factory=dict)
+    gate: str | None = None  # the parameter that is 0 when the part is absent; features use `on`
+    # fixed: the moves assume them.
+    placement: Mapping[str, Distribution] = field(default_factory=dict)
 
 
 def _log(points: Mapping[float, float], zero_below: float = -math.inf) -> Distribution:
@@ -34,7 +36,7 @@ def _often_zero(largest: float) -> Distribution:
 
 
 def _often_long(median: float, sigma: float) -> Distribution:
-    """A lognormal with a wider upper half: a nearly polynomial response needs very long lengths."""
+    """A lognormal with a wider upper half, since a near-polynomial needs very long scales."""
     centre = math.log(median)
     return _log({-4: centre - 4 * sigma, 0: centre, 4: centre + 6.4 * sigma})
 
@@ -47,11 +49,11 @@ def default_parts(dim: int, noise: bool, low_tail: bool = True) -> dict[str, Par
     """
     high: dict[float, float] = {0.5: 0, 1: 1.5, 2: 6.5, 4: 18}
     low = {-z: -high[z] for z in reversed(high)} if low_tail else {-3: -2.5, -1: -0.7, -0.5: 0}
-    reach = math.sqrt(min(dim, 20))  # distances grow so, until most inputs must be idle
+    reach = math.sqrt(min(dim, 20))  # distances grow like this, until most inputs must be inactive
     weight = _log({-4: -26, -2: -13, -1: -6, 0: -2, 1: 0, 2: 1.5, 4: 5})
     local_noise = _often_zero(8.0)  # log of the factor on the nugget inside a feature
     plane: dict[str, Distribution | float] = {
-        "slanted": 0.5 if dim > 1 else 0.0,  # if not, the normal snaps to the nearest axis
+        "slanted": 0.5 if dim > 1 else 0.0,  # otherwise the normal snaps to the nearest axis
         "curve": _often_zero(6.0 if dim > 1 else 0.0),  # bends a slanted plane to a sphere
     }
     scores = np.linspace(-4.0, 4.0, 17)
@@ -64,7 +66,7 @@ def default_parts(dim: int, noise: bool, low_tail: bool = True) -> dict[str, Par
                 "matern52": 0.75,  # or else of order 3/2
             },
         ),
-        "smooth": Part(  # a Gaussian correlation, which pins a minimum to many digits
+        "smooth": Part(  # a Gaussian correlation, which locates a smooth minimum precisely
             chance=ndtr(0.5),
             parameters={
                 "weight": _log({-0.5: -6, 0: -1, 0.5: 0, 1.5: 1.5, 4: 6}, zero_below=-0.5),
@@ -86,13 +88,13 @@ def default_parts(dim: int, noise: bool, low_tail: bool = True) -> dict[str, Par
             parameters={"weight": _log({0: -8, 0.5: -3, 1: -1, 2: 1.5, 4: 10}, zero_below=0.0)},
             gate="weight",
         ),
-        "steps": Part(  # a cliff: the response differs on one side of a plane
+        "steps": Part(  # a discontinuity: the response differs on one side of a plane
             chance=0.12,
             parameters={
                 "weight": weight,
-                # The inverse length scale of its height, which at 0 is constant.
+                # The inverse length scale of the jump's height. At 0 the height is constant.
                 "rate": _log({-0.5: -3.5, 0: -1.6, 1: 0.2, 2: 1.4, 4: 3.2}, zero_below=-0.5),
-                # The weight of a surface of its own, relative to the common one.
+                # The weight of an independent surface beyond the plane, relative to the common one.
                 "share": _log({-0.5: -14, 0: -5, 0.5: -1.5, 1: 0, 2: 3, 4: 20}, zero_below=-0.5),
                 "noise": local_noise,
                 **plane,
@@ -104,7 +106,7 @@ def default_parts(dim: int, noise: bool, low_tail: bool = True) -> dict[str, Par
             parameters={
                 "weight": weight,
                 "width": _log({-4: -4.8, -2: -3.9, 0: -2.7, 4: 1.0}),
-                "detail": lognormal(1.5, 0.6),  # its length scale over its width
+                "detail": lognormal(1.5, 0.6),  # its length scale divided by its width
                 "noise": local_noise,
                 **plane,
             },
@@ -118,14 +120,14 @@ def default_parts(dim: int, noise: bool, low_tail: bool = True) -> dict[str, Par
                 "detail": lognormal(1.0, 0.8),
                 "noise": local_noise,
             },
-            # The rank of that run, as a share: good runs are likelier.
+            # The rank of the central run, as a fraction. Good runs are more likely.
             placement={"rank": Distribution(dict(zip(scores, ndtr(scores) ** 3, strict=True)))},
         ),
-        "slants": Part(  # a further direction in the distance, for a valley across the axes
+        "slants": Part(  # an extra direction in the distance, for a valley oblique to the axes
             chance=0.15 if dim > 1 else 0.0,
             parameters={
                 "width": lognormal(0.6, 1.0),
-                # If so it is linear in the stretched inputs, as the logarithm of a power law is.
+                # The probability that it is linear in the stretched inputs, as suits a power law.
                 "stretched": 0.6,
                 "curve": plane["curve"],
             },
@@ -135,21 +137,22 @@ def default_parts(dim: int, noise: bool, low_tail: bool = True) -> dict[str, Par
             chance=None,
             parameters={"spread": lognormal(0.45, 0.8)},  # the sd of their logarithms
         ),
-        "stretch": Part(  # an exponential map of an input
+        "stretch": Part(  # an exponential warping of an input
             chance=2 * ndtr(-1),
-            parameters={"strength": _often_zero(8.0)},  # log of the ratio of its ends' slopes
+            parameters={"strength": _often_zero(8.0)},  # log ratio of the slopes at its two ends
             gate="strength",
         ),
-        "selection": Part(  # some inputs are switched off, any number as likely as another
+        "selection": Part(  # some inputs are inactive, and their number is uniformly distributed
             chance=(dim - 1) / (dim + 2),
         ),
-        "additive_only": Part(  # some active inputs are left out of the distance, any number alike
+        # Some active inputs, uniform in number, are left out of the distance.
+        "additive_only": Part(
             chance=0.3 if dim > 1 else 0.0,
         ),
         "warp": Part(  # a shifted logarithm of the response
             chance=2 * ndtr(-0.5),
             parameters={
-                # Log of the ratio of its slopes at the least and the greatest y.
+                # The log ratio of the warp's slopes at the smallest and the largest y.
                 "strength": Distribution(low | high)
             },
             gate="strength",

@@ -1,4 +1,4 @@
-"""Where the steps and ridges of some models lie. Points are centred."""
+"""The geometry of the planes on which discontinuities and ridges lie. Points are centred."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from bayesego.surrogates.adaptive.layout import PATCHES, unpack
 
 
 def heights(planes: Any, active: Array, X: Array) -> Array:
-    """How far the points lie above the planes. All but the inputs' axis broadcast."""
+    """The signed height of the points above the planes. All axes but the last broadcast."""
     curves = planes.curve[..., None] * active
     return (planes.direction * X + curves * (X**2 - 1 / 12)).sum(axis=-1) - planes.offset
 
@@ -32,7 +32,7 @@ def project(planes: Any, active: Array, used: Array, X: Array, n_steps: int) -> 
 
 
 def onto_planes(models: Array, X: Array, rng: np.random.Generator) -> Array:
-    """Move each point to where some of the steps and ridges of a random draw meet."""
+    """Move each point onto the intersection of some discontinuities and ridges of a random draw."""
     chosen = unpack(models[rng.integers(len(models), size=len(X))], X.shape[1])
     planes = chosen.features[:, :PATCHES]
     used = (planes.on > 0) & (rng.random(planes.shape) < 0.75)
@@ -41,7 +41,7 @@ def onto_planes(models: Array, X: Array, rng: np.random.Generator) -> Array:
 
 
 def axis_cuts(models: Array, dim: int) -> tuple[Array, Array]:
-    """The input and the position in the unit cube of each step that follows an axis."""
+    """The input and the position in the unit cube of each axis-aligned discontinuity."""
     steps = unpack(models, dim).steps
     steps = steps[(steps.on > 0) & (steps.slanted == 0)]
     return np.abs(steps.direction).argmax(axis=1), 0.5 + steps.offset * steps.direction.sum(axis=1)

@@ -1,4 +1,4 @@
-"""Predictions from the kept draws."""
+"""The posterior of the adaptive GP: predictions and summaries from its stored draws."""
 
 from functools import cached_property
 
@@ -18,20 +18,20 @@ from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.relevance import relevance
 from bayesego.surrogates.transforms import LogWarp, TaperedWarp
 
-EVERY_START = "every_start"  # a key of the state that `starts` gives
-VISIBLE = 0.01  # of the warped response's variance
+EVERY_START = "every_start"  # marks a state from which every chain resumes; see `starts`
+VISIBLE = 0.01  # the fraction of the warped response's variance from which a feature is reported
 _NARROW = 0.1  # a wider ridge is only a bend in the surface
-_ROUNDING = 1e-5  # of the response's sd: the jitter alone can pass for less noise than this
+_ROUNDING = 1e-5  # times the response's sd: jitter alone can look like less noise than this
 
 
 def spread_of(data: Data, noise: Noise) -> float:
-    """The units of y in one of u."""
+    """The range of y, by which it is divided to give u."""
     low, high = data.y_range
     return float(high - low or np.sqrt(noise.variance) or 1e-6 * (abs(low) or 1.0))
 
 
 def ranked_runs(data: Data, noise: Noise) -> tuple[Runs, Array]:
-    """The sites from the least y to the greatest, and their numbers."""
+    """Return the sites sorted by increasing y, and their original indices."""
     sites, spread = noise.sites, spread_of(data, noise)
     each = (data.y - data.y_range[0]) / spread
     means = sites.pool(each)[0]
@@ -44,7 +44,7 @@ def ranked_runs(data: Data, noise: Noise) -> tuple[Runs, Array]:
 
 
 class AdaptivePosterior(GaussianPosterior):
-    """Each draw is a model with its variance, and so a Gaussian process on its own warped scale."""
+    """Each draw is a kernel and a variance, and so a Gaussian process on its own warped scale."""
 
     @property
     def n_draws(self) -> int:
@@ -100,17 +100,17 @@ class AdaptivePosterior(GaussianPosterior):
         return fit
 
     def _carried(self, n_runs: int) -> dict[str, Array]:
-        """sigma^2 is a sum of squares over a chi-square, and both grow with the runs."""
+        """Rescale the chi-square draws that divide S to give sigma^2, as both grow with n."""
         growth = (n_runs - 1) / (len(self.data.y) - 1)
         return self.samples | {"chi_square": growth * self.samples["chi_square"]}
 
     def state(self) -> dict[str, Array]:
-        # A few draws from all over, for the next fit to choose among.
+        # Keep a few evenly spaced draws, for the next fit to choose from.
         count = min(12, max(2400 // len(self.data.y), 1), self.n_draws)
         return self._state_of(self.n_draws - 1 - np.arange(count) * self.n_draws // count)
 
     def starts(self) -> dict[str, Array]:
-        """A state from which every start goes on, for a fit to these runs and then some more."""
+        """A warm start that resumes every chain, for a fit to these runs followed by new ones."""
         return self._state_of(np.arange(self.n_draws)) | {EVERY_START: np.array(True)}
 
     def _state_of(self, rows: Array) -> dict[str, Array]:
@@ -123,7 +123,7 @@ class AdaptivePosterior(GaussianPosterior):
         }
 
     def log_evidence(self) -> float:
-        """A rough log mass of the best start's mode."""
+        """The approximate log posterior mass of the best chain's mode."""
         return float(np.max(self.samples.get("evidence", -np.inf)))
 
     def groups(self) -> Array:
@@ -134,7 +134,7 @@ class AdaptivePosterior(GaussianPosterior):
         return planes.axis_cuts(self.models, self.dim)
 
     def landmarks(self, U: Array, rng: np.random.Generator) -> Array:
-        """Points near U on the edges and crests that the draws know of, for a search to try."""
+        """Project U onto the draws' discontinuities and ridges, to give candidates for a search."""
         return 0.5 + planes.onto_planes(self.models, U - 0.5, rng)
 
     def sample_stats(self) -> dict[str, Array]:
@@ -143,7 +143,7 @@ class AdaptivePosterior(GaussianPosterior):
     # What the draws say about the response.
 
     def parameters(self) -> dict[str, Array]:
-        """Those that `docs/auto.md` defines, which mean the same whichever parts are on."""
+        """The summaries that `docs/auto.md` defines, valid for any kernel structure."""
         noise = self._noise_sd().reshape(self.n_chains, -1)
         found = {"warp": unpack(self.models, self.dim).warp.copy()}
         for part in ("steps", "ridges", "patches"):
@@ -164,7 +164,7 @@ class AdaptivePosterior(GaussianPosterior):
         return found
 
     def _noise_sd(self) -> Array:
-        """Each draw's scatter of repeated runs in the units of y, as a root mean square."""
+        """Each draw's noise sd in the units of y, as a root mean square over the runs."""
         if not np.ptp(self.data.y):
             return np.zeros(self.n_draws)
         U = self.data.U[:: -(-len(self.data.y) // 128)]
@@ -176,7 +176,7 @@ class AdaptivePosterior(GaussianPosterior):
         return np.where(rms > _ROUNDING * self.data.y.std(), rms, 0.0)
 
     def _is_visible(self, part: str) -> Array:
-        """(draw, feature): whether a step, ridge or patch is on, and strong enough to see."""
+        """(draw, feature): whether a feature of this kind is on and large enough to report."""
         features = unpack(self.models, self.dim)[part]
         spread = self.warp.forward(self.data.y).var(axis=1)
         weight = features.weight + (features.share if part == "steps" else 0.0)
@@ -184,7 +184,10 @@ class AdaptivePosterior(GaussianPosterior):
         return visible & (features.width <= _NARROW) if part == "ridges" else visible
 
     def _ridges(self) -> list[str]:
-        """The narrow ridges on which most draws agree, judged by the runs they hold."""
+        """Describe the narrow ridges on which most draws agree.
+
+        Ridges match if they hold the same runs.
+        """
         stride = -(-self.n_draws // 100)
         models = unpack(self.models[::stride], self.dim)
         draws, numbers = np.nonzero((models.ridges.on > 0) & (models.ridges.width <= _NARROW))

@@ -1,4 +1,4 @@
-"""The parts' priors with a user's changes: checked, shown, and packed for the chain."""
+"""The priors with a user's changes applied: validated, tabulated and packed for the sampler."""
 
 import json
 import math
@@ -22,16 +22,16 @@ from bayesego.surrogates.adaptive.parts import Part, default_parts
 Changes = Mapping[str, Mapping[str, Any]]  # part -> "chance" or a parameter -> JSON values
 
 _Probability = Annotated[float, Meta(ge=0, le=1, description="a probability, from 0 to 1")]
-# With two inputs every part is possible, and what may be changed is the same for any number.
+# With two inputs every part is possible, and the valid keys do not depend on the dimension.
 _PARTS = default_parts(2, noise=False)
-LOW_TAIL = "low_tail"  # not a part, but half of the warp's prior
+LOW_TAIL = "low_tail"  # not a part: it names the lower half of the warp's prior
 OPTIONAL = (*(name for name, part in _PARTS.items() if part.chance is not None), LOW_TAIL)
-# A model keeps the Matérn's order as its factor on h^2, and a step's log rate as a log length.
+# A model stores the Matérn order as its coefficient of h^2, and `steps.rate` as a length scale.
 _STORED_AS = {("rough", "matern52"): ("matern52", 1 / 3), ("steps", "rate"): ("length", -1.0)}
 
 
 def check_changes(priors: Any, without: Collection[str]) -> dict[str, dict[str, Any]]:
-    """Refuse what cannot be sampled, and return the rest as JSON values."""
+    """Validate a user's priors, and return them as JSON values."""
     example = '{"steps": {"chance": 0.5}}'
     if not isinstance(priors, Mapping):
         raise InputError(f"priors must be a table of parts, such as {example}, not {priors!r}.")
@@ -45,7 +45,7 @@ def check_changes(priors: Any, without: Collection[str]) -> dict[str, dict[str, 
                 f"priors.{name} must be a table with keys among {keys}, not {changes!r}."
             )
         if name in without:
-            raise InputError(f"{name} has priors, and is also in without. Remove one of the two.")
+            raise InputError(f"{name} is named in both priors and without. Remove it from one.")
         for key, given in changes.items():
             if key not in _keys(_PARTS[name]):
                 raise unknown(f"parameter of {name}", key, _keys(_PARTS[name]))
@@ -70,7 +70,7 @@ def _change(name: str, part: Part, key: str, value: Any) -> Part:
         check("It", value, _Probability)
     if key != "chance":
         return replace(part, parameters={**part.parameters, key: value})
-    # A chain starts with no feature and every input, and scores are tabulated only up to 4.
+    # Chains start with no features and all inputs active, and scores are tabulated only up to 4.
     highest = 1 if part.gate else 0.99
     if value and not 0.001 <= value <= highest:
         raise InputError(f"It must be 0, or from 0.001 to {highest}, not {value!r}.")
@@ -114,7 +114,7 @@ class PriorTable(dict[str, dict[str, Any]]):
 
 
 def _with_gate(part: Part, chance: float) -> dict[str, Distribution | float]:
-    """The part's parameters, were it present with this chance."""
+    """The priors of the part's parameters, if the part is present with probability `chance`."""
     return {
         key: prior.with_chance(chance)
         if key == part.gate and isinstance(prior, Distribution)
@@ -144,30 +144,34 @@ def _build_prior(dim: int, noise: bool, without: tuple[str, ...], changes_json: 
         zeros=np.zeros((2, size(dim))),
         log_odds=np.zeros(size(dim)),
     )
-    prior.log_odds[slots(dim).inputs.active] = -math.log(2)  # its two roles share half the scores
+    # Its two roles share half of the scores.
+    prior.log_odds[slots(dim).inputs.active] = -math.log(2)
     for name, part in parts.items():
         chance = part.chance or 0.0
         switch = {"on": chance} if name in FEATURES else {}
-        for key, law in {**switch, **_with_gate(part, chance), **part.placement}.items():
-            if not isinstance(law, Distribution):
-                law = Distribution({0: 1.0}, cutoff=-special.ndtri(law))
+        for key, distribution in {**switch, **_with_gate(part, chance), **part.placement}.items():
+            if not isinstance(distribution, Distribution):
+                distribution = Distribution({0: 1.0}, cutoff=-special.ndtri(distribution))
             slot, factor = _STORED_AS.get((name, key), (key, 1.0))
             k = slots_of(name, slot, dim)
-            prior.knots[k] = factor * law.knots(scores)
-            prior.is_log[k], prior.cutoff[k] = law.log, law.cutoff
-            prior.log_odds[k] = _log_odds(law)
+            prior.knots[k] = factor * distribution.knots(scores)
+            prior.is_log[k], prior.cutoff[k] = distribution.log, distribution.cutoff
+            prior.log_odds[k] = _log_odds(distribution)
     return _with_limits(prior)
 
 
-def _log_odds(law: Distribution) -> float:
-    """Against a parameter's being 0. Laplace's method finds the mass of a range of values."""
-    is_switch = len(law.points) == 1
-    present = special.ndtr(-law.cutoff) if is_switch else law.chance
+def _log_odds(distribution: Distribution) -> float:
+    """The log prior odds that a parameter is nonzero.
+
+    Laplace's method integrates over its values.
+    """
+    is_switch = len(distribution.points) == 1
+    present = special.ndtr(-distribution.cutoff) if is_switch else distribution.chance
     return math.log((present if is_switch else 1) / (1 - present)) if 0 < present < 1 else 0.0
 
 
 def _with_limits(prior: Prior) -> Prior:
-    """With the `limits` and `zeros` that its knots have."""
+    """Fill in the prior's `limits` and `zeros` from its knots."""
     changes, scores = np.diff(prior.knots) != 0, np.linspace(-4.0, 4.0, prior.knots.shape[1])
     low = np.maximum(scores[changes.argmax(axis=1)], prior.cutoff)
     high = scores[-1 - changes[:, ::-1].argmax(axis=1)]
@@ -189,9 +193,9 @@ def _log_active(dim: int, chance: float) -> Array:
 
 
 def allow_for_ties(prior: Prior, u: Array) -> Prior:
-    """Keep the warp's pole as far from a tied extreme of u as the next value is.
+    """Limit the warp where runs tie at an extreme of u, as ties reward an ever steeper warp.
 
-    Ties would otherwise reward an ever steeper warp without end.
+    The warp's singularity is kept at least as far from the tied value as the next value is.
     """
     knots, warp = prior.knots.copy(), slots(len(prior.log_active) - 1).warp
     for sign, gaps in ((1, u), (-1, 1 - u)):

@@ -1,8 +1,8 @@
-"""Projection pursuit for a step or ridge that the chain would seldom meet. For burn-in only.
+"""Projection pursuit for a discontinuity or ridge that MCMC would rarely find. Burn-in only.
 
-Adding the column e to a fit explains the share (e' P z)^2 / (e' P e  z' P z) of its sum of
-squares, where P is K^-1 with the mean projected out. That costs no factorisation, and has a
-gradient, so that hundreds of planes can be tried at once and the best of them improved.
+Adding a regressor e to a fit explains the fraction (e' P z)^2 / (e' P e z' P z) of its sum of
+squares, where P is K^-1 with the mean projected out. This needs no new factorisation and has a
+gradient, so hundreds of planes can be scored at once and the best of them refined.
 """
 
 import math
@@ -25,15 +25,16 @@ class Plane(NamedTuple):
     offset: float
     slanted: bool
     weight: float
-    gain: float  # in log likelihood, with all else as it is
+    gain: float  # in log likelihood, with everything else fixed
     cost: float
     curve: float = 0.0
 
 
 def occam_cost(n: int, dim: int, slanted: bool, width: float = 0.0) -> float:
-    """Roughly -log of the prior chance of a plane that serves as well as a given one.
+    """Approximately minus the log prior probability of a plane that fits as well as a given one.
 
-    A step must only part the same runs, whereas a ridge must lie true to within its width.
+    A discontinuity only has to separate the same runs, whereas a ridge must be placed to within its
+    width.
     """
     if width:
         return 3 + (dim if slanted else 1) * math.log1p(1 / width) + (not slanted) * math.log(dim)
@@ -41,7 +42,7 @@ def occam_cost(n: int, dim: int, slanted: bool, width: float = 0.0) -> float:
 
 
 class Residuals:
-    """What a model leaves unexplained."""
+    """The part of the response that a model leaves unexplained."""
 
     def __init__(self, model: Array, runs: Runs, jitter: float) -> None:
         n, dim = runs.X.shape
@@ -73,11 +74,11 @@ class Residuals:
         return overlaps**2 / sizes
 
 
-@np.errstate(all="ignore")  # a plane spoilt by overflow has no gain, and is dropped
+@np.errstate(all="ignore")  # a plane that overflows has no gain, and is dropped
 def find_plane(
     model: Array, runs: Runs, ridge: bool, rng: np.random.Generator, curved: bool = False
 ) -> Plane:
-    """The most promising step, or ridge: along an axis, across the active inputs, or `curved`."""
+    """Find the most promising discontinuity or ridge: axis-aligned, oblique or `curved`."""
     residuals = Residuals(model, runs, jitter=10 ** rng.uniform(-5, -1.5))
     n, dim = runs.X.shape
     active = unpack(model, dim).inputs.active > 0
@@ -96,7 +97,7 @@ def find_plane(
 
 
 def _sphere(residuals: Residuals, X: Array, active: Array, rng: np.random.Generator) -> Plane:
-    """A curved step, which is a flat one once the squared radius is taken for a further input."""
+    """Find a curved discontinuity, which is a plane once the squared radius is an extra input."""
     points = np.column_stack([X[:, active], (X**2 - 1 / 12) @ active, -np.ones(len(X))])
     cost = occam_cost(len(X), points.shape[1] - 1, True)
     flat = _best(residuals, points, False, _pursue(points, residuals, False, rng), True, cost)
@@ -141,7 +142,7 @@ def _unit(planes: Array) -> Array:
 
 
 def _gradient_ascent(planes: Array, points: Array, residuals: Residuals, ridge: bool) -> Array:
-    """Follow the share's gradient in ever shorter steps, while the feature sharpens."""
+    """Maximise the explained fraction by gradient ascent, gradually sharpening the feature."""
     momentum = np.zeros_like(planes)
     metric = np.linalg.pinv(points.T @ points / len(points), rcond=1e-6, hermitian=True)
     for smoothing in np.geomspace(3.0, 0.5, _STEPS) if ridge else np.geomspace(5, 0.2, _STEPS):

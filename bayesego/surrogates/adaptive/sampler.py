@@ -1,4 +1,4 @@
-"""The Metropolis-Hastings chain."""
+"""The compiled Metropolis-Hastings loop."""
 
 import math
 
@@ -8,7 +8,7 @@ from bayesego._numerics.cholesky import new_panel
 from bayesego._numerics.compiling import compiled
 from bayesego._numerics.elementary import INNER
 from bayesego._types import Array
-from bayesego.surrogates.adaptive.covariance import make_sites
+from bayesego.surrogates.adaptive.covariance import point_table
 from bayesego.surrogates.adaptive.decoding import Prior, decode
 from bayesego.surrogates.adaptive.layout import SLOTS, of_feature, overall
 from bayesego.surrogates.adaptive.likelihood import (
@@ -43,16 +43,16 @@ def advance(
     n_rounds: int,
     rng: np.random.Generator,
 ) -> float:
-    """Move theta in place. Return its log density relative to N(0, I).
+    """Update theta in place, and return its log density relative to N(0, I).
 
-    From a theta of no density, the first proposal that has some is accepted.
+    If theta starts with zero density, the first proposal with a positive density is accepted.
     """
     n, dim = runs.X.shape
     model, trial_model, trial = np.empty(len(theta)), np.empty(len(theta)), np.empty(len(theta))
     decode(prior, theta, runs.X, model)
-    sites, panel, r = make_sites(model, dim, runs.blocks), new_panel(n), new_panel(n)
+    table, panel, r = point_table(model, dim, runs.blocks), new_panel(n), new_panel(n)
     factor, spare, scatter = new_factor(n), new_factor(n), np.empty(n)
-    weight = log_weight(prior, model, runs, sites, factor, panel, r)
+    weight = log_weight(prior, model, runs, table, factor, panel, r)
     density = weight + log_fit(overall(model).warp, runs, factor, panel, scatter)[0]
     if not math.isfinite(density):
         density = -np.inf
@@ -71,7 +71,7 @@ def advance(
         trial_weight, trial_density, trial_factor = weight, density, factor
         if changed > warp:
             trial_factor = spare
-            trial_weight = log_weight(prior, trial_model, runs, sites, spare, panel, r)
+            trial_weight = log_weight(prior, trial_model, runs, table, spare, panel, r)
             if not math.isfinite(trial_weight):
                 continue
         if changed >= warp:

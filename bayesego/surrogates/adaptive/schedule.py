@@ -1,12 +1,13 @@
-"""How many starts, sweeps and draws a chain is given."""
+"""The default numbers of chains, sweeps and draws."""
 
 from typing import NamedTuple
 
 from bayesego.surrogates.effort import Effort, length_factor
 
-# Above this many runs a start is first made on half of them.
+# Above this many runs, a chain is first burnt in on a subset.
 WHOLE_RUNS = 200
-# The starts that a fit begins with, and the most that it makes to cut its Monte Carlo error.
+# The number of chains that a fit begins with, and the most that it runs to reduce its Monte Carlo
+# error.
 _STARTS = {"quick": (4, 4), "standard": (8, 16), "thorough": (16, 81)}
 
 
@@ -14,10 +15,10 @@ class Schedule(NamedTuple):
     n_burn: int
     n_draws: int
     thin: int
-    n_searches: int = 1  # rounds of hops in each start
+    n_searches: int = 1  # rounds of basin hopping in each chain
     n_starts: int = 1
     most_starts: int = 1
-    most_sites: int = 1000  # that the chain sees
+    most_sites: int = 1000  # the most sites that a chain is fitted to
 
 
 def warm_schedule(n: int, effort: Effort) -> Schedule:
@@ -28,7 +29,7 @@ def warm_schedule(n: int, effort: Effort) -> Schedule:
 
 
 def cold_schedule(n: int, effort: Effort, n_chains: int) -> Schedule:
-    """A sweep costs about n^3, and tells more, so there are fewer as the runs grow in number."""
+    """The schedule of a new fit. With more runs a sweep costs about n^3 more, so fewer are made."""
     share, factor = min(1.0, (120 / n) ** 0.75), length_factor(effort, warm=False)
     n_burn, n_draws = max(14 * share**1.5, 1), max(64 * share, 12)
     first, most = _STARTS[effort]

@@ -1,8 +1,9 @@
-"""The search for a good form of the model, by basin hopping. For burn-in only.
+"""The search for a good kernel structure, by basin hopping. Burn-in only.
 
-A Metropolis move seldom changes the form, since the other hyperparameters have bent to the present
-one. So a *hop* changes a copy of the chain, climbs from there, and is kept if its mode has more
-mass. Each hop below makes the change in place, and returns whether there was one to make.
+A Metropolis move rarely changes the structure, because the other hyperparameters have adapted to
+the current one. A *hop* therefore changes a copy of the chain, optimises the copy, and keeps it if
+its mode has more posterior mass. Each hop below changes the chain in place, and returns whether it
+had anything to change.
 """
 
 import math
@@ -20,30 +21,33 @@ from bayesego.surrogates.adaptive.pursuit import RIDGE_WIDTH, Plane, find_plane
 Hop = Callable[[Chain], bool]
 
 _HOP_ITERATIONS = 12
-_NEARLY = 10.0  # a lag in log density that a simpler form may make up in mass
-_MOST_IN_A_ROW, _CLEAR = 4, 2.0  # planes, and the gain in log mass that calls for another
+_MOST_DEFICIT = (
+    10.0  # a deficit in log density that a simpler structure may make up in posterior mass
+)
+# Planes added in a row, and the log gain needed to add another.
+_MOST_IN_A_ROW, _CLEAR_GAIN = 4, 2.0
 _SLOPE_POINTS = 40
-_CURVED = 0.5  # the share of searches for a step that try curved ones too
+_CURVED = 0.5  # the fraction of searches for a discontinuity that also try curved ones
 PURSUED = ("steps", "ridges")
 
 
 def search(chain: Chain, n_hops: int | None = None) -> None:
-    """Make each kind of hop once from the chain's mode, or only so many kinds."""
+    """Try each kind of hop once from the chain's mode, or only `n_hops` kinds chosen at random."""
     others = [HOPS[k] for k in chain.rng.permutation(len(HOPS))]
     order = [*(partial(add_plane, part=part) for part in PURSUED), *others]
     for k in np.sort(chain.rng.permutation(len(order))[:n_hops]):
-        # Where there is one step or ridge there may be more, which it hid.
+        # One discontinuity or ridge may have hidden others, so repeat while the hop succeeds.
         for _ in range(_MOST_IN_A_ROW if k < len(PURSUED) else 1):
-            if not try_hop(chain, order[k]) > _CLEAR:
+            if not try_hop(chain, order[k]) > _CLEAR_GAIN:
                 break
 
 
 def try_hop(chain: Chain, hop: Hop) -> float:
-    """Return the gain in log mass."""
+    """Make one hop, keep it if it is better, and return the gain in log posterior mass."""
     trial, before = chain.copy(), chain.log_mass
     if before == -np.inf or not hop(trial):
         return 0.0
-    trial.climb(_HOP_ITERATIONS, hop is add_slant, chain.log_density() - _NEARLY)
+    trial.climb(_HOP_ITERATIONS, hop is add_slant, chain.log_density() - _MOST_DEFICIT)
     chain.take_if_better(trial)
     return chain.log_mass - before
 
@@ -54,7 +58,7 @@ def switch(chain: Chain, m: int, on: bool) -> None:
 
 
 def add_plane(chain: Chain, part: str) -> bool:
-    """Add or replace a step or ridge, on the plane that projection pursuit finds."""
+    """Add or replace a discontinuity or ridge, on the plane that projection pursuit finds."""
     switches, rng = slots(chain.dim)[part].on, chain.rng
     if chain.prior.cutoff[switches[0]] == np.inf or len(chain.runs.u) < 8:
         return False
@@ -71,7 +75,7 @@ def add_plane(chain: Chain, part: str) -> bool:
 
 
 def insert(chain: Chain, m: int, plane: Plane) -> None:
-    """Make feature m a step or ridge on the plane."""
+    """Make feature m a discontinuity or ridge on the given plane."""
     side, ridge = chain.rng.choice([-1.0, 1.0]), m >= RIDGES
     prior, slot, theta = chain.prior, slots(chain.dim).features[m], chain.theta
     switch(chain, m, True)
@@ -85,7 +89,7 @@ def insert(chain: Chain, m: int, plane: Plane) -> None:
 
 
 def add_slant(chain: Chain) -> bool:
-    """Add a slant in the direction in which the fit changes most, apart from those that it has."""
+    """Add a slant along the fit's leading gradient direction, orthogonal to existing slants."""
     slot, model, rng = slots(chain.dim), chain.model(), chain.rng
     on, active = model[slot.slants.on] > 0, np.flatnonzero(model[slot.inputs.active])
     if on.all() or len(active) < 2 or chain.prior.cutoff[slot.slants.on[0]] == np.inf:
@@ -109,7 +113,7 @@ def add_slant(chain: Chain) -> bool:
 
 
 def split_off_slant(chain: Chain) -> bool:
-    """Give a slant's direction a curve of its own, which a ridge as wide as the cube can be."""
+    """Replace a slant by an additive term along its direction: a ridge as wide as the cube."""
     slot, model, prior = slots(chain.dim), chain.model(), chain.prior
     slants = np.flatnonzero(model[slot.slants.on])
     free = np.flatnonzero(model[slot.ridges.on] == 0)
@@ -132,7 +136,7 @@ def drop_feature(chain: Chain) -> bool:
 
 
 def straighten(chain: Chain) -> bool:
-    """Take out the stretches and the warp, which may have bent to a feature that was missing."""
+    """Remove the input and output warpings, which may have compensated for a missing feature."""
     bends = [slots(chain.dim).warp, *slots(chain.dim).inputs.stretch]
     were_bent = chain.model()[bends].any()
     chain.theta[bends] = chain.prior.zeros[:, bends].mean(axis=0)
@@ -140,7 +144,10 @@ def straighten(chain: Chain) -> bool:
 
 
 def make_smooth(chain: Chain) -> bool:
-    """Let the Gaussian part lead. A long Matérn part can stand in for it, but less well."""
+    """Make the Gaussian component dominant.
+
+    A long Matérn can imitate it, but predicts less well.
+    """
     slot, model, theta, rng = slots(chain.dim), chain.model(), chain.theta, chain.rng
     theta[slot.smooth_weight] = max(theta[slot.smooth_weight], 1.0)
     theta[slot.smooth_length] = min(theta[slot.rough_length], 2.0) * rng.uniform(0.3, 1)
@@ -150,17 +157,17 @@ def make_smooth(chain: Chain) -> bool:
 
 
 def make_additive(chain: Chain) -> bool:
-    """Let the additive part lead, so that the others need only describe interactions."""
+    """Make the additive component dominant, so that the others need only describe interactions."""
     slot, model, theta = slots(chain.dim), chain.model(), chain.theta
     theta[[slot.additive_weight, slot.additive_length]] = 2.5, chain.rng.uniform(0, 2)
-    theta[slot.inputs.additive_rate] = 0.0
+    theta[slot.inputs.additive_inverse_scale] = 0.0
     theta[[slot.smooth_weight, slot.rough_weight]] = -0.3, -1.0
     others = model[slot.smooth_weight] + model[slot.rough_weight]
     return chain.dim > 1 and model[slot.additive_weight] < others
 
 
 def toggle_noise(chain: Chain) -> bool:
-    """Noise and a rough surface can stand in for each other. Try the one that the model lacks."""
+    """Swap noise for a rough surface, or the reverse, since each can imitate the other."""
     slot, model = slots(chain.dim), chain.model()
     if model[slot.nugget] > 1e-6 * (model[slot.rough_weight] + model[slot.smooth_weight]):
         chain.theta[slot.nugget] = -4.0
@@ -171,11 +178,11 @@ def toggle_noise(chain: Chain) -> bool:
     return True
 
 
-def wake_inputs(chain: Chain) -> bool:
-    """A weak input is lost while the fit is rough. Put all back, with long length scales."""
+def reactivate_inputs(chain: Chain) -> bool:
+    """Reactivate all inputs with long length scales, as a poor early fit drops the weak ones."""
     slot = slots(chain.dim).inputs
-    lost = chain.model()[slot.rate] == 0
-    chain.theta[slot.active[lost]], chain.theta[slot.rate[lost]] = 0.7, -1.5
+    lost = chain.model()[slot.inverse_scale] == 0
+    chain.theta[slot.active[lost]], chain.theta[slot.inverse_scale[lost]] = 0.7, -1.5
     return bool(lost.any())
 
 
@@ -187,5 +194,5 @@ HOPS: tuple[Hop, ...] = (
     make_smooth,
     make_additive,
     toggle_noise,
-    wake_inputs,
+    reactivate_inputs,
 )

@@ -20,7 +20,7 @@ _Model = TypeVar("_Model", bound="AdaptiveSettings")
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveSettings(Surrogate):
-    """`Auto` describes the settings."""
+    """The shared settings, which the docstring of `Auto` describes."""
 
     heteroscedastic: bool = True
     effort: Effort | None = None
@@ -47,14 +47,19 @@ class AdaptiveSettings(Surrogate):
         object.__setattr__(self, "priors", check_changes(self.priors, self.without))
 
     def prior_table(self, n_inputs: int) -> PriorTable:
-        """Each part's chance, and the priors of its parameters given that it is present.
+        """Tabulate the prior: each part's probability, and its parameters' priors if it is present.
 
         Args:
-            n_inputs: The number of inputs, with which the default lengths grow.
+            n_inputs: The number of inputs. The default length scales grow with it.
 
         Returns:
             A dict of dicts that prints as a table. `table[part][parameter]` is a probability, or
             a distribution whose `ppf` gives quantiles.
+
+        Examples:
+            >>> import bayesego as be
+            >>> be.Auto().prior_table(n_inputs=3)["steps"]["chance"]
+            0.12
         """
         dim = check_count("n_inputs", n_inputs, 1, MAX_INPUTS)
         without = {*self.without, *self.never} & set(OPTIONAL)
@@ -62,12 +67,12 @@ class AdaptiveSettings(Surrogate):
 
     def settings(self) -> dict[str, Any]:
         """The settings as JSON values, with `priors` and `heteroscedastic` only if changed."""
-        # A study knows its stored results by this record.
+        # A study identifies its stored results by this record, so defaults added later are omitted.
         usual = {"priors": {}, "heteroscedastic": True}
         return {k: v for k, v in super().settings().items() if k not in usual or v != usual[k]}
 
     def recast(self, kind: type[_Model]) -> _Model:
-        """Another model with those of these settings that apply to it."""
+        """Build another kind of model with whichever of these settings apply to it."""
         settings = {own.name: getattr(self, own.name) for own in fields(AdaptiveSettings)}
         settings["without"] = tuple(set(self.without) & set(kind.optional))
         return kind(**settings)

@@ -1,7 +1,7 @@
-"""Moving steps so that new runs lie on their right sides. For burn-in only.
+"""Move discontinuities so that new runs fall on their correct sides. Burn-in only.
 
-The more runs there are, the narrower the gap that a plane must find, and a random move seldom
-does. But a fit to the earlier runs shows on which side each new one belongs.
+The more runs there are, the narrower the gap that a plane must pass through, and a random move
+rarely finds it. However, a fit to the earlier runs shows on which side each new run belongs.
 """
 
 import math
@@ -19,11 +19,12 @@ from bayesego.surrogates.adaptive.layout import slots, unpack
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.moves import OFFSET_SD
 
-_NEAR, _LARGEST_CHANGE = 0.15, 0.3  # a height above the plane, and a change to one of its terms
+# The height within which runs are checked, and the largest change to a plane's coefficient.
+_NEAR, _LARGEST_CHANGE = 0.15, 0.3
 
 
 def placed_steps(chain: Chain, runs: Runs) -> Array:
-    """The chain's theta, with each step where it parts these runs best."""
+    """Return the chain's theta, with each discontinuity moved to separate these runs best."""
     theta, vector, dim = chain.theta.copy(), chain.model(), chain.dim
     model = unpack(vector, dim)
     if not len(numbers := np.flatnonzero(model.steps.on)):
@@ -37,7 +38,7 @@ def placed_steps(chain: Chain, runs: Runs) -> Array:
         sides = _sides(mean, step, active, X, heights, z[near])
         if (sides * heights > 0).all():
             continue
-        direction, curve, offset = _parting(step[0], active, X, heights, sides)
+        direction, curve, offset = _separating_plane(step[0], active, X, heights, sides)
         own = unpack(theta, dim).steps[m]
         own.offset = offset / OFFSET_SD
         if step[0].slanted:
@@ -50,7 +51,7 @@ def placed_steps(chain: Chain, runs: Runs) -> Array:
 def _sides(
     mean: Callable[[Array], Array], step: Any, active: Array, X: Array, heights: Array, z: Array
 ) -> Array:
-    """1 or -1. A run changes sides if the surface just across the plane is far nearer to it."""
+    """Each run's side, as 1 or -1. A run changes side if the other side predicts it much better."""
     if not len(X):
         return heights
     sides, slopes = np.where(heights > 0, 1.0, -1.0), planes.gradients(step, active, X)
@@ -59,15 +60,15 @@ def _sides(
     return np.where(there < here / 3, -sides, sides)
 
 
-def _parting(
+def _separating_plane(
     step: Any, active: Array, X: Array, heights: Array, sides: Array
 ) -> tuple[Array, float, float]:
-    """The direction, curve and offset of the widest margin, by a linear programme."""
+    """The direction, curvature and offset of the maximum-margin plane, by linear programming."""
     across = np.diag(active) - np.outer(step.direction, step.direction)
     turns = across * bool(step.slanted)
     bend = (X**2 - 1 / 12) @ active * bool(step.curve)
     terms = np.column_stack([X @ turns, bend, -np.ones(len(X))])
-    # Changes to those terms, then the margin, then how far each run falls short of it.
+    # The variables are the changes to those coefficients, the margin, and each run's slack.
     n, k = terms.shape
     limits = sparse.hstack([-sides[:, None] * terms, np.ones((n, 1)), -sparse.eye(n)])
     bounds = [(-_LARGEST_CHANGE, _LARGEST_CHANGE)] * k + [(0, _NEAR)] + [(0, None)] * n

@@ -1,4 +1,4 @@
-"""Burn-in: from nothing, or from an earlier fit, to chains that are in the posterior's bulk."""
+"""Initialise chains, from scratch or from an earlier fit, and bring them near a posterior mode."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,22 +18,23 @@ from bayesego.surrogates.adaptive.search import search
 from bayesego.surrogates.adaptive.sides import placed_steps
 from bayesego.surrogates.adaptive.weights import held_out_score
 
-_LEAST_HALVED = 150  # a half of more runs than this is halved again
-_ANNEALING = 8  # sweeps' worth of Metropolis moves, which find forms that a climb would pass by
-_CLIMB, _SHORT_CLIMB = 20, 6  # iterations: from nothing, and from near a mode
-_MOST_REPEATS, _MUCH = 4, 15.0  # of a search, and the gain in log mass that calls for another
-_RESTARTED = 0.15  # the share of warm starts that must beat a restart
-# After the runs are doubled, and in a warm start, the hops number these over the runs.
+_LEAST_HALVED = 150  # a subset with more runs than this is halved again
+_ANNEALING = 8  # sweeps of Metropolis moves, which find structures that optimisation would miss
+_CLIMB, _SHORT_CLIMB = 20, 6  # optimiser iterations: from scratch, and from near a mode
+_MOST_REPEATS, _LARGE_GAIN = 4, 15.0  # searches in a row, and the log gain needed for another
+_RESTART_SHARE = 0.15  # the fraction of warm starts that are compared with a restart
+# After a doubling of the runs, and in a warm start, the number of hops is this divided by n.
 _DOUBLED_HOPS, _WARM_HOPS = 1000, 300
 
 
 def cold_chains(
     prior: Prior, runs: Runs, plan: Schedule, count: int, rng: np.random.Generator, stop: Event
 ) -> list[Chain]:
-    """So many starts, each at a mode.
+    """Return `count` new chains, each at a mode.
 
-    Of many runs they first see a subset, where a likelihood costs a fraction as much, and which is
-    then doubled. Twice as many start there, and those go on that best predict the other runs.
+    With many runs, the chains are first fitted to a subset, on which a likelihood is much cheaper,
+    and the subset is then doubled repeatedly. Twice as many chains are started, and those that best
+    predict the remaining runs are kept.
     """
     order, sizes = rng.permutation(len(runs.u)), [len(runs.u)]
     while sizes[0] > (_LEAST_HALVED if len(sizes) > 1 else WHOLE_RUNS):
@@ -46,7 +47,7 @@ def cold_chains(
             raise InterruptedError
         return fresh_chain(prior, seen, plan.n_searches, streams[k])
 
-    def go_on(chain: Chain, _: Event) -> Chain:
+    def enlarge(chain: Chain, _: Event) -> Chain:
         if stop.is_set():
             raise InterruptedError
         chain = moved_to(seen, chain)
@@ -60,12 +61,15 @@ def cold_chains(
             unseen = runs.subset(np.sort(order[before:]))
             chains = sorted(chains, key=lambda chain: -held_out_score(chain, unseen))[:count]
         seen = runs.subset(np.sort(order[:size])) if size < sizes[-1] else runs
-        chains = side_by_side(go_on, chains)
+        chains = side_by_side(enlarge, chains)
     return chains
 
 
 def fresh_chain(prior: Prior, runs: Runs, n_searches: int, rng: np.random.Generator) -> Chain:
-    """A search that gains much is repeated, as each feature found brings others to light."""
+    """Initialise one chain.
+
+    A successful search is repeated, as one feature often reveals others.
+    """
     chain = Chain.start(prior, runs, rng)
     chain.advance(_ANNEALING * chain.rounds)
     chain.climb(_CLIMB, release=True)
@@ -74,7 +78,7 @@ def fresh_chain(prior: Prior, runs: Runs, n_searches: int, rng: np.random.Genera
         search(chain)
         chain.advance(_ANNEALING // 2 * chain.rounds)
         chain.climb(_SHORT_CLIMB)
-        if k + 1 >= n_searches and not chain.log_mass - before > _MUCH:
+        if k + 1 >= n_searches and not chain.log_mass - before > _LARGE_GAIN:
             break
     return chain
 
@@ -95,8 +99,8 @@ def moved_to(runs: Runs, earlier: Chain, place_steps: bool = True) -> Chain:
 def resumed_chain(
     prior: Prior, runs: Runs, theta: Array, centres: Array, rng: np.random.Generator
 ) -> Chain:
-    """Go on from a start that was burnt in on the runs that are not new."""
-    old = np.flatnonzero(~runs.is_new)  # of very many runs, a chain may see hardly any of those
+    """Resume a chain that was burnt in on the earlier runs."""
+    old = np.flatnonzero(~runs.is_new)  # a subset of very many runs may hold few old ones
     earlier = Chain(prior, runs.subset(old) if len(old) >= 8 else runs, theta.copy(), rng)
     earlier.centre_patches(centres)
     chain = moved_to(runs._replace(is_new=np.zeros_like(runs.is_new)), earlier)
@@ -107,7 +111,7 @@ def resumed_chain(
 def warm_chain(
     prior: Prior, runs: Runs, state: Mapping[str, Array], plan: Schedule, rng: np.random.Generator
 ) -> Chain:
-    """Go on from one of the earlier draws, resampled by its importance weight."""
+    """Resume from one of the earlier draws, chosen by its importance weight."""
     chains = [Chain(prior, runs, np.array(theta, dtype=float), rng) for theta in state["theta"]]
     for chain, centres in zip(chains, state["centres"], strict=True):
         chain.centre_patches(centres)
@@ -120,7 +124,7 @@ def warm_chain(
     chain.climb(3)
     hops = _WARM_HOPS / max(len(runs.u), _WARM_HOPS / 2)
     for _ in range(plan.n_searches):
-        if rng.random() < _RESTARTED * hops / 2:
+        if rng.random() < _RESTART_SHARE * hops / 2:
             chain.take_if_better(fresh_chain(prior, runs, 0, rng))
         search(chain, int(hops + rng.random()))
     return chain

@@ -1,8 +1,8 @@
-"""Which of many runs a chain sees.
+"""The subset of a large data set that a chain is fitted to.
 
-A few runs cannot place an edge exactly, so some of the others fall on its wrong side. A process
-that expects no such thing would swing wildly to pass through them. So they join the chain's runs,
-and a draw that still misplaces some gets a nugget.
+A subset cannot locate a discontinuity exactly, so some of the other runs fall on its wrong side,
+and a GP would swing wildly to interpolate them. Such runs are therefore added to the subset. A draw
+that still misplaces some runs gets a larger nugget.
 """
 
 from dataclasses import dataclass, replace
@@ -21,26 +21,26 @@ from bayesego.surrogates.adaptive.starts import moved_to
 from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.subsets import chain_sites
 
-_JOINING = 60
-_WRONG, _NOISY = 0.2, 0.025  # an error, and a median error, over the response's sd
-_SURPRISE = 30.0  # a ratio of mean squared errors
+_MOST_ADDED = 60
+_WRONG, _NOISY = 0.2, 0.025  # a large error, and a noisy median error, in response sds
+_SURPRISE = 30.0  # the ratio of held-out to leave-one-out squared error that inflates the nugget
 
 
 class Offset(Protocol):
-    """A known part of the response, which the process is fitted without."""
+    """A known part of the response, which is subtracted before the GP is fitted."""
 
     def at(self, X: Array) -> Array:
         """Its value at centred points."""
 
 
 @dataclass(frozen=True)
-class Seen:
+class TrainingSubset:
     every_run: Runs
     rows: Array
 
     @classmethod
-    def first(cls, runs: Runs, limit: int, order: Array) -> "Seen":
-        """The best and worst with an even choice of the rest, which few new runs will change."""
+    def first(cls, runs: Runs, limit: int, order: Array) -> "TrainingSubset":
+        """Choose the best and worst runs, and a random sample that new runs will barely change."""
         if len(runs.u) <= limit:
             return cls(runs, np.arange(len(runs.u)))
         priority = np.random.default_rng(0).random(len(order))[order]
@@ -60,16 +60,17 @@ class Seen:
         return np.setdiff1d(np.arange(len(self.every_run.u)), self.rows)
 
     def _errors(self, model: Array, offset: Offset | None) -> tuple[Conditional, Array, float]:
-        """The fit to the seen runs, its errors on the others, and the sd of all on its scale."""
+        """Return the fit to the subset, its errors on the other runs, and the sd of all runs."""
         every = self.every_run.less(offset.at(self.every_run.X)) if offset else self.every_run
         fit, warp = condition(model, every.subset(self.rows)), model[slots(every.X.shape[1]).warp]
         errors = every.pool(warp)[0][self.others] - fit.mean()(every.X[self.others] + 0.5)[0]
         return fit, errors, self.every_run.pool(warp)[0].std()
 
-    def with_misfits(self, chain: Chain, offset: Offset) -> "Seen | None":
-        """With some runs that the chain gets wrong. None if there are none.
+    def with_misfits(self, chain: Chain, offset: Offset) -> "TrainingSubset | None":
+        """Add some runs that the chain predicts badly, or return None if there are none.
 
-        Noise absorbs such runs, and choosing the worst of it would overstate it.
+        Nothing is added if the response is noisy, because selecting the largest errors would
+        overstate the noise.
         """
         if self.is_all:
             return None
@@ -77,16 +78,16 @@ class Seen:
         wrong = self.others[np.abs(errors) > _WRONG * sd]
         if not len(wrong) or np.median(np.abs(errors)) > _NOISY * sd:
             return None
-        new = chain.rng.permutation(wrong)[:_JOINING]
-        return Seen(self.every_run, np.union1d(self.rows, new))
+        new = chain.rng.permutation(wrong)[:_MOST_ADDED]
+        return TrainingSubset(self.every_run, np.union1d(self.rows, new))
 
-    def with_nearest(self, distances: Array) -> "Seen":
-        """With the runs nearest to an edge, past which the sampler could else move it."""
-        nearest = self.others[np.argsort(distances[self.others])[: 2 * _JOINING]]
-        return Seen(self.every_run, np.union1d(self.rows, nearest))
+    def with_nearest(self, distances: Array) -> "TrainingSubset":
+        """Add the runs nearest to a discontinuity, so that the sampler cannot move past them."""
+        nearest = self.others[np.argsort(distances[self.others])[: 2 * _MOST_ADDED]]
+        return TrainingSubset(self.every_run, np.union1d(self.rows, nearest))
 
-    def widen(self, model: Array, offset: Offset | None) -> None:
-        """Give a kept model a nugget for its errors, if they are far greater on the unseen runs."""
+    def inflate_nugget(self, model: Array, offset: Offset | None) -> None:
+        """Enlarge a stored model's nugget if its errors are far greater outside the subset."""
         slot = slots(self.every_run.X.shape[1])
         if self.is_all or not (offset or model[slot.steps.on].any()):
             return
@@ -96,8 +97,8 @@ class Seen:
             model[slot.nugget] += squares * fit.n_free / max(fit.squares, 1e-200)
 
 
-def mend_steps(chain: Chain, seen: Seen) -> Chain:
-    """The chain, once it has also seen the runs beside its steps."""
+def refine_discontinuities(chain: Chain, seen: TrainingSubset) -> Chain:
+    """Refit the chain after adding the runs that are nearest to its discontinuities."""
     if seen.is_all or not chain.model()[slots(chain.dim).steps.on].any():
         return chain
     placed = replace(chain, theta=placed_steps(chain, seen.every_run))

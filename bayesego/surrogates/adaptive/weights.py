@@ -1,9 +1,10 @@
-"""How much each start counts.
+"""The weight that each chain gets when draws are pooled.
 
-Starts keep to separate modes, so their shares of the draws cannot show those modes' masses. Nor
-would the masses themselves serve: the model is never quite right, and a mode that predicts nearly
-as well as the best adds more to the intervals than it takes from the mean. So a start is weighted
-by how well it predicts runs that are left out, and by its mass under a heavily tempered likelihood.
+Chains stay in separate modes, so their numbers of draws say nothing about the modes' masses.
+Weighting by the masses would not work well either. The model is never exactly right, and a mode
+that predicts nearly as well as the best one improves the intervals more than it harms the mean. A
+chain is therefore weighted by its leave-one-out predictive score, and by its mass under a heavily
+tempered likelihood.
 """
 
 from collections.abc import Sequence
@@ -16,14 +17,14 @@ from bayesego.surrogates.adaptive.conditioning import condition
 from bayesego.surrogates.adaptive.layout import slots
 from bayesego.surrogates.adaptive.likelihood import Runs
 
-_DF = 4  # of the score's Student t, so that one run across a discontinuity does not decide it
-_OF_SCORE, _OF_MASS = 2.0, 5.0  # the evidence that each stands for, in runs
-_QUORUM = 3
-_HOPELESS = 12.0  # a lag in log weight, which errors five times as large would give
+_DF = 4  # the score uses a Student t, so that one run across a discontinuity cannot dominate it
+_SCORE_WEIGHT, _MASS_WEIGHT = 2.0, 5.0  # how many runs' worth of evidence each term counts for
+_REFERENCE_RANK = 3
+_MOST_DEFICIT = 12.0  # a deficit in log weight that errors five times as large would cause
 
 
 def held_out_score(chain: Chain, others: Runs | None = None) -> float:
-    """The mean log density of some other runs or, without those, of each run given the rest."""
+    """The mean log predictive density of `others`, or by default of each run given the rest."""
     if chain.log_mass == -np.inf:
         return -np.inf
     model, runs = chain.model(), chain.runs if others is None else others
@@ -40,20 +41,22 @@ def held_out_score(chain: Chain, others: Runs | None = None) -> float:
 
 
 def log_weight(chain: Chain) -> float:
-    return _OF_SCORE * held_out_score(chain) + _OF_MASS * chain.log_mass / (10 + len(chain.runs.u))
+    return _SCORE_WEIGHT * held_out_score(chain) + _MASS_WEIGHT * chain.log_mass / (
+        10 + len(chain.runs.u)
+    )
 
 
-def shares_of(log_weights: Sequence[float], n_draws: int) -> Array:
-    """Whole numbers of draws in proportion to the weights, by the largest remainders.
+def allocate_draws(log_weights: Sequence[float], n_draws: int) -> Array:
+    """Allocate draws in proportion to the weights, by the largest-remainder method.
 
-    One or two starts that lead may only be the luckiest, and another seed would find other modes.
-    So those contend that are not far behind the third best, and their weights are tempered until
-    their effective number is half their count.
+    One or two leading chains may just be lucky, and another seed would find other modes. So every
+    chain that is not far behind the third best is kept, and the weights are tempered until their
+    effective sample size is half the number of kept chains.
     """
     logs = np.nan_to_num(log_weights, neginf=-1e300)
     logs -= logs.max()
-    contends = logs >= np.sort(logs)[-min(_QUORUM, len(logs) // 2)] - _HOPELESS
-    while (weights := contends * np.exp(logs)).sum() ** 2 < contends.sum() / 2 * weights @ weights:
+    is_kept = logs >= np.sort(logs)[-min(_REFERENCE_RANK, len(logs) // 2)] - _MOST_DEFICIT
+    while (weights := is_kept * np.exp(logs)).sum() ** 2 < is_kept.sum() / 2 * weights @ weights:
         logs *= 0.85
     wanted = n_draws * weights / weights.sum()
     counts = wanted.astype(int)

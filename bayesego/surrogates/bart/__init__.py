@@ -1,4 +1,4 @@
-"""Bayesian additive regression trees, with a compiled sampler and kept trees."""
+"""Bayesian additive regression trees (BART), with a compiled sampler that stores its trees."""
 
 from bayesego.surrogates.bart.surrogate import BART
 

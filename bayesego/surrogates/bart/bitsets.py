@@ -1,9 +1,10 @@
 """Sets of rows as bitsets: row i is bit i % 64 of word i // 64.
 
-A word masks 64 values at once. Numba does not find that form by itself, so the operations
-here spell it out as LLVM vectors, which LLVM maps to whatever the processor has. They work in
-compiled code only. A bitset has at least one word. Arrays of one value per row must be contiguous
-and padded to whole words; `padded` makes them. Sums also take such an array cut back to its rows.
+One word masks 64 values at once. Numba does not find this optimisation by itself, so the operations
+here are written as LLVM vectors, which LLVM maps to the processor's instructions. They work in
+compiled code only. A bitset has at least one word. Arrays with one value per row must be contiguous
+and padded to whole words, as `padded` makes them. The sums also accept such an array sliced back to
+its true length.
 """
 
 import math
@@ -23,7 +24,7 @@ intrinsic: Any = extending.intrinsic  # callers leave out the first argument, wh
 
 WORD = 64
 _CACHE_LINE = 64
-_LANES = 8  # running sums; fixed, so that a sum rounds alike on any processor
+_LANES = 8  # the number of running sums, fixed so that rounding is the same on any processor
 _MASK = ir.VectorType(ir.IntType(1), WORD)
 _LANES_OF_NIBBLE = ir.Constant(
     ir.ArrayType(ir.VectorType(ir.IntType(64), 4), 16),
@@ -43,9 +44,10 @@ def all_rows(n_rows: int) -> Array:
 
 
 def neighbours_together(bins: Array) -> Array:
-    """An order of the rows in which a word holds neighbours, as a leaf of a k-d tree does.
+    """Order the rows so that each word holds neighbouring points, like the leaves of a k-d tree.
 
-    A node then has no rows in most words, which sums skip, so large trees cost little more.
+    Most words then contain none of a node's rows. Sums skip those words, so large trees cost little
+    more than small ones.
     """
     if len(bins) <= WORD:
         return np.arange(len(bins))
@@ -164,8 +166,8 @@ def _add_and_sum(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place = builder.bitcast(_block(builder, values, word), vector.as_pointer())
         block = builder.load(place, align=8)
         if amount:
-            # The other rows gain zero. Leaving them alone would take a masked store, for which
-            # the next load has to wait.
+            # Add zero to the other rows. Skipping them would need a masked store, which stalls the
+            # next load.
             added = _masked(context, builder, _repeat(builder, amount[0], width), members)
             block = builder.fadd(block, added)
             builder.store(block, place, align=8)
@@ -175,7 +177,7 @@ def _add_and_sum(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     with _each_word(builder, rows) as word:
         members = builder.load(builder.gep(rows.data, [word]))
         with builder.if_then(builder.icmp_unsigned("!=", members, members.type(0))):
-            # Designs are small, so it pays to stop half way through a last word that ends there.
+            # Designs are small, so it pays to process only half of a last word that is half empty.
             left = builder.sub(values.nitems, builder.mul(word, word.type(WORD)))
             with builder.if_else(builder.icmp_signed(">", left, word.type(WORD // 2))) as branches:
                 for branch, width in zip(branches, (WORD, WORD // 2), strict=True):
@@ -185,7 +187,7 @@ def _add_and_sum(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _masked(context: Any, builder: Any, values: Any, members: Any) -> Any:
-    """A word of values, or its first half, with zeros in place of those that are not members."""
+    """Zero the values that are not members, in a whole word or its first half."""
     width, word = values.type.count, members.type
     if _has_mask_registers(context):
         mask = _lanes(builder, builder.bitcast(members, _MASK), range(width))
@@ -209,7 +211,7 @@ def _has_mask_registers(context: Any) -> bool:
 
 
 def _unpack(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    """The arguments, with arrays opened up to show their `data` and `nitems`."""
+    """Unpack the arguments, exposing each array's `data` and `nitems`."""
     return [
         context.make_array(kind)(context, builder, arg) if isinstance(kind, types.Array) else arg
         for kind, arg in zip(signature.args, args, strict=True)

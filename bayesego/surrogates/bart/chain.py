@@ -10,23 +10,23 @@ from bayesego._types import Array
 from bayesego.surrogates.bart.bitsets import all_rows, n_words
 from bayesego.surrogates.bart.forests import KEPT, tree_sizes
 from bayesego.surrogates.bart.model import Prior, build_model
-from bayesego.surrogates.bart.sweeps import SWEEP, plant, run_sweeps
+from bayesego.surrogates.bart.sweeps import SWEEP, complete_trees, run_sweeps
 from bayesego.surrogates.bart.trees import Tree, empty_forest, enlarged
 from bayesego.surrogates.bart.variates import new_stream
 
 _FIRST_CAPACITY = 15
-# Compiled code is deaf to Ctrl-C, so one call updates at most about this many rows times trees.
+# Compiled code cannot be interrupted, so one call updates at most about this many rows times trees.
 _WORK_PER_CALL = 10**8
 _ROWS_OF_OVERHEAD = 500
 
 
 class Draws(NamedTuple):
-    """What a chain keeps. All but `nodes` have one entry per draw."""
+    """The draws that a chain stores. Every field but `nodes` has one entry per draw."""
 
     nodes: Array  # of KEPT: every tree of every draw
     n_nodes: Array
     sigma: Array
-    acceptance: Array  # the share of moves accepted since the draw before
+    acceptance: Array  # the fraction of moves accepted since the previous draw
 
 
 class Chain:
@@ -52,10 +52,10 @@ class Chain:
         self.prior, self.sigma, self.rng, self.n_rows = prior, float(sigma), rng, len(z)
         self.stream = new_stream(rng)
         self.model = build_model(bins, n_cuts, z, prior, error)
-        self._plant(np.zeros(prior.n_trees, KEPT) if start is None else start)
+        self._set_trees(np.zeros(prior.n_trees, KEPT) if start is None else start)
 
     def sample(self, n_draws: int, n_burn: int, thin: int, stop: Event | None = None) -> Draws:
-        """Drop `n_burn` sweeps and then keep every `thin`-th. Setting `stop` abandons the work."""
+        """Discard `n_burn` sweeps, then keep every `thin`-th. Setting `stop` abandons the work."""
         sweeps = np.zeros(n_burn + n_draws * thin, SWEEP)
         sweeps["chi2"] = self.rng.chisquare(self.prior.nu + self.n_rows, len(sweeps))
         keep = slice(n_burn + thin - 1, None, thin)
@@ -77,7 +77,10 @@ class Chain:
         )
 
     def _advance(self, sweeps: Array) -> tuple[int, Array]:
-        """Make as many of the sweeps as the forest has room for; return their number and trees."""
+        """Make as many sweeps as the forest has room for.
+
+        Return their number and the kept trees.
+        """
         prior = self.prior
         kept = np.empty(np.count_nonzero(sweeps["keep"]) * self.forest.nodes.size, KEPT)
         tau, squares = float(prior.tau), float(prior.nu * prior.lam)
@@ -90,7 +93,7 @@ class Chain:
             self.sigma = float(sweeps["sigma"][made - 1])
         return made, kept[: sweeps["n_nodes"][sweeps["keep"]].sum()].copy()
 
-    def _plant(self, start: Array) -> None:
+    def _set_trees(self, start: Array) -> None:
         sizes = tree_sizes(start["cut"])
         capacity = max(int(sizes.max()), _FIRST_CAPACITY)
         self.forest = empty_forest(len(sizes) + 1, capacity, n_words(self.n_rows))
@@ -101,4 +104,4 @@ class Chain:
         nodes["count"][:, 0] = self.n_rows
         nodes["n_axes"][:, 0] = np.count_nonzero(self.model.n_cuts)
         self.forest.rows[:, 0] = all_rows(self.n_rows)
-        plant(self.model, self.forest, sizes)
+        complete_trees(self.model, self.forest, sizes)

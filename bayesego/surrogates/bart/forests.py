@@ -1,12 +1,13 @@
-"""Kept trees, and their sum at new points.
+"""Stored trees, and their sum at new points.
 
-Trees are kept as one array of nodes, in preorder, tree after tree and draw after draw. To predict,
-a tree is rewritten as the value of its leftmost leaf plus one step per rule: the points that the
-rule sends right gain the difference between the leftmost leaves of its two children. A step is a
-comparison and a masked addition on 64 points at a time, whose sums stay in registers.
+Trees are stored as one array of nodes in preorder, tree after tree and draw after draw. For
+prediction, a tree is rewritten as the value of its leftmost leaf plus one step function per
+splitting rule: the points that the rule sends right gain the difference between the leftmost leaves
+of its two children. Each step function is one comparison and one masked addition on 64 points at a
+time, whose sums stay in registers.
 
-Most rules are roots, whose steps depend on one input alone. Where an input has many of them, they
-are summed once into a staircase over its bins, and a point only looks up its height.
+Most rules are roots, whose step functions depend on one input only. If an input has many of them,
+they are summed once into a look-up table (a staircase) over its bins.
 """
 
 import numpy as np
@@ -18,10 +19,10 @@ from bayesego.surrogates.bart.trees import LEAF
 
 KEPT = np.dtype([("value", "f8"), ("axis", "u2"), ("cut", "u2")], align=True)
 
-# The points of a node at depth D wait in slot 2 D, or 2 D + 1 if it is a right child.
+# The points of a node at depth D are held in slot 2 D, or 2 D + 1 if it is a right child.
 _STEP = np.dtype([("jump", "f8"), ("axis", "u2"), ("cut", "u2"), ("slot", "u4")])
 
-_ROOTS_PER_LOOKUP = 8  # about as many steps as take the time of one look-up
+_ROOTS_PER_LOOKUP = 8  # one table look-up takes about as long as this many rules
 _MAX_HEIGHTS = 2**22
 
 
@@ -33,7 +34,7 @@ def as_nodes(axis: Array, cut: Array, value: Array) -> Array:
 
 
 def tree_sizes(cut: Array) -> Array:
-    """The number of nodes in each whole tree: one ends where leaves first outnumber rules."""
+    """The number of nodes in each tree. A tree ends where its leaves first outnumber its rules."""
     surplus = np.maximum.accumulate(np.cumsum(np.where(cut == LEAF, 1, -1)).clip(min=0))
     ends = np.flatnonzero(np.diff(surplus, prepend=0)) + 1
     return np.diff(ends, prepend=0)
@@ -52,7 +53,7 @@ class Forests:
         self.axes, self.staircases = self._gather_roots()
 
     def _gather_roots(self) -> tuple[Array, Array]:
-        """Move roots' jumps out of the steps, to heights by draw, input and bin."""
+        """Move the jumps of root rules into look-up tables, indexed by draw, input and bin."""
         steps, n_draws = self.steps, len(self.base)
         roots = steps["slot"] == 0
         n_bins = int(steps["cut"].max(initial=0)) + 1
@@ -64,7 +65,7 @@ class Forests:
         places = draw, np.searchsorted(axes, steps["axis"][moved]), steps["cut"][moved]
         np.add.at(heights, places, steps["jump"][moved])
         steps["jump"][moved] = 0.0
-        # A root with a rule below it stays, to part the points for that rule.
+        # A root with a rule below it is kept, because it routes the points to that rule.
         kept = ~moved | ~np.roll(roots, -1)
         self.steps, self.first_step = steps[kept], np.append(0, np.cumsum(kept))[self.first_step]
         return axes, np.cumsum(heights, axis=2, out=heights)

@@ -1,4 +1,4 @@
-"""Sums of trees as a formula. As in `forests`, a tree is its leftmost leaf and a step per rule."""
+"""Sums of trees as a formula, with one step function per rule as in `forests.py`."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,10 +15,10 @@ _Path = tuple[tuple[int, int, bool], ...]  # each rule's input and cut, and whet
 
 
 def sums_of_trees(forests: Sequence[Array], places: Point, axis: Axis) -> Any:
-    """Each draw's sum, given its nodes. A point goes right if its place exceeds the rule's cut."""
+    """Each draw's sum of trees. A point goes right if its place exceeds the rule's cut."""
     inputs, found = Axis(len(places)), 0.0
     point, steps = stack(places, inputs), [_steps(nodes) for nodes in forests]
-    # Steps of one depth form a table, so that the many shallow ones do not wait on the deep ones.
+    # Rules are grouped by depth, so that the many shallow ones do not pay for the deep ones.
     for depth in sorted({len(path) for own in steps for path in own}):
         paths = [[path for path in own if len(path) == depth] for own in steps]
         step = Axis(max(map(len, paths)))
@@ -37,7 +37,7 @@ def sums_of_trees(forests: Sequence[Array], places: Point, axis: Axis) -> Any:
 
 
 def _steps(nodes: Array) -> dict[_Path, float]:
-    """What the points at the end of each path gain. Trees that share a path share its step."""
+    """Map each path to the value that its points gain. Trees that share a path share one entry."""
     steps: dict[_Path, float] = defaultdict(float)
     rest: Iterator[Any] = iter(nodes.tolist())
 

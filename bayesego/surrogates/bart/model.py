@@ -17,9 +17,10 @@ from bayesego._types import Array
 from bayesego.surrogates.bart.bitsets import padded
 from bayesego.surrogates.bart.trees import Node
 
-SMALL_NODE = 5  # a node with fewer rows has its chance to split multiplied by `small_node_factor`
+SMALL_NODE = 5  # in a node with fewer rows, `small_node_factor` scales the split probability
 
-# What a leaf's marginal likelihood and conditional law need, for one count of rows and one sigma.
+# The constants of a leaf's marginal likelihood and conditional posterior, for one row count and
+# sigma.
 LEAF_LAW = np.dtype([("log_scale", "f8"), ("gain", "f8"), ("shrink", "f8"), ("sd", "f8")])
 
 
@@ -38,15 +39,15 @@ class Prior:
 
 
 class Model(NamedTuple):
-    """What a move reads."""
+    """The data and prior tables that the moves read."""
 
     bins: Array  # (d, rows padded): how many of an axis's cuts lie below the row
     n_cuts: Array  # (d,)
-    residual: Array  # (rows,): z less the fit; during a tree's turn, less the others' fit
+    residual: Array  # (rows,): z minus the fit; while a tree is updated, minus the other trees' fit
     laws: Array  # (rows + 1,) of LEAF_LAW
     log_split: Array  # (depth, is small)
     log_stop: Array  # (depth, is small)
-    log: Array  # of whole numbers
+    log: Array  # the logarithms of the integers
     min_leaf: int
     errors: Array  # (2, rows or none): each known error's variance, and a draw of the error itself
 
@@ -56,7 +57,8 @@ def build_model(
 ) -> Model:
     """Tabulate the prior for `bins` (n, d), starting from a fit of zero."""
     n, dim = bins.shape
-    # This bounds the depth too. Only the proofs allow empty leaves, and their trees are small.
+    # This also bounds the depth. Only correctness tests allow empty leaves, and their trees are
+    # small.
     most_leaves = n if prior.min_leaf else 10_000
     by_depth = prior.alpha * (1.0 + np.arange(most_leaves + 2)) ** -prior.beta
     split = np.outer(by_depth, [1.0, prior.small_node_factor])

@@ -1,8 +1,9 @@
 """Metropolis-Hastings moves on one tree, with its leaf values integrated out.
 
-Each returns whether it was accepted. `threshold` is the log of a uniform number, which the log
-ratio must exceed, and `trial` is a spare tree in which the proposal is worked out. A move that is
-impossible or would empty a leaf is rejected, not redrawn: redrawing would change the ratios.
+Each move returns whether it was accepted. `threshold` is the log of a uniform number, which the log
+acceptance ratio must exceed, and `trial` is a spare tree in which the proposal is built. A move
+that is impossible or would empty a leaf is rejected rather than redrawn, because redrawing would
+change the proposal ratio.
 """
 
 import math
@@ -47,7 +48,7 @@ def birth(model: Model, tree: Tree, trial: Tree, stream: Array, threshold: float
     _describe_children(node, cut, count, left, right)
     left.total = sum_rows(model.residual, trial.rows[0])
     right.total = node.total - left.total
-    twigs = nodes[0].twigs + (nodes[node.parent].span != 3)  # a parent that was a twig is no more
+    twigs = nodes[0].twigs + (nodes[node.parent].span != 3)  # the parent may stop being a twig
     if log_birth_ratio(model, node, left, right, leaves, twigs) <= threshold:
         return False
     insert_children(tree, v, trial)
@@ -82,7 +83,7 @@ def log_birth_ratio(
 
 @inlined
 def change(model: Model, tree: Tree, trial: Tree, stream: Array, threshold: float) -> bool:
-    """Give a uniformly chosen internal node a new rule that keeps those below it available."""
+    """Give a uniformly chosen internal node a new rule that keeps its descendants' rules valid."""
     nodes = tree.nodes
     leaves = n_leaves(nodes)
     if leaves == 1:
@@ -126,7 +127,7 @@ def swap(model: Model, tree: Tree, trial: Tree, stream: Array, threshold: float)
 
 @inlined
 def accept_rules(model: Model, tree: Tree, trial: Tree, top: int, threshold: float) -> bool:
-    """Reroute the rows under `top`, whose rules were edited, if the posterior gains enough.
+    """Accept or reject edited rules under `top`, and reroute the rows if they are accepted.
 
     The whole subtree is scored, since the cuts available to any of its nodes may have changed.
     """
@@ -176,7 +177,7 @@ def _describe_children(node: Node, cut: int, count_left: int, left: Node, right:
 
 @inlined
 def _copy_routing(source: Tree, target: Tree, v: int) -> None:
-    """Copy all that follows for node v from the rules."""
+    """Copy everything about node v that is determined by the rules."""
     old, new = source.nodes[v], target.nodes[v]
     new.count, new.total, new.depth = old.count, old.total, old.depth
     new.low, new.high, new.n_axes = old.low, old.high, old.n_axes

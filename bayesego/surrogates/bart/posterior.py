@@ -20,7 +20,7 @@ from bayesego.surrogates.predictive import Predictive
 
 
 class ForestPosterior(Posterior):
-    """Kept trees on some grid of cuts.
+    """Stored trees on a grid of cuts.
 
     `samples` holds the nodes (`axis`, `cut`, `value`) as `forests` lays them out, and `n_nodes`
     and `sigma` by chain and draw. Values and sigma are on the scale of `middle_and_range`.
@@ -28,11 +28,11 @@ class ForestPosterior(Posterior):
 
     @abstractmethod
     def bins(self, U: Array) -> Array:
-        """How many cuts lie below each coordinate."""
+        """The number of cuts below each coordinate."""
 
     @abstractmethod
     def position(self, axis: Array, cut: Array) -> Array:
-        """Where cuts lie in the unit cube."""
+        """The positions of cuts in the unit cube."""
 
     @property
     def n_draws(self) -> int:
@@ -76,7 +76,10 @@ class ForestPosterior(Posterior):
         return type(self)(self.surrogate, self.data, self.samples | few, self.seed)
 
     def parameters(self) -> dict[str, Array]:
-        """The noise sd, also by the paper's name. Single trees are not identified."""
+        """The noise sd, as `noise_sd` and as the paper's `sigma`.
+
+        Single trees are not identifiable.
+        """
         sigma = self._scaling[1] * self.samples["sigma"]
         return {"sigma": sigma, "noise_sd": sigma}
 
@@ -155,9 +158,9 @@ class BARTPosterior(ForestPosterior):
         return {"acceptance_rate": self.samples["acceptance"], **super().sample_stats()}
 
     def state(self) -> dict[str, Array]:
-        """Each chain's last trees in the units of X and y, since the next fit's scales may differ.
+        """Each chain's last trees, in the units of X and y, as the next fit's scales may differ.
 
-        `position` is NaN at a leaf. The values of one chain's trees add up to y less `middle`.
+        `position` is NaN at a leaf. The values of one chain's trees add up to y minus `middle`.
         """
         n_nodes = self.samples["n_nodes"]
         ends = np.cumsum(n_nodes.sum(axis=1))

@@ -1,4 +1,4 @@
-"""The maps from the runs to what the sampler sees: inputs to bins, and y to [-0.5, 0.5]."""
+"""The scaling of the runs for the sampler: inputs to bins, and y to [-0.5, 0.5]."""
 
 from typing import NamedTuple, Self
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesego._types import Array
 
-# Equal responses have no scale of their own. One this small, relative to their size, leaves
-# predictions as good as constant, and still shows where the gaps between the runs are.
+# A constant response has no scale. This relative range keeps its predictions effectively constant,
+# while the uncertainty still shows where the gaps between the runs are.
 _FLAT_RANGE = 1e-12
 
 
@@ -20,7 +20,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def spanning(cls, U: Array, n_cuts: int) -> Self:
-        """Cuts between the extremes of the runs, and none on an input that is constant."""
+        """Place cuts between the extremes of the runs, with none on a constant input."""
         width = np.ptp(U, axis=0)
         return cls(U.min(axis=0), np.where(width > 0, width, 1.0), np.where(width > 0, n_cuts, 0))
 
@@ -29,14 +29,14 @@ class Grid(NamedTuple):
         return (U - self.low) / self.width * (self.n_cuts + 1.0)
 
     def bins(self, U: Array) -> Array:
-        """How many cuts lie below each coordinate: (n, d)."""
+        """The number of cuts below each coordinate: (n, d)."""
         columns = Grid(*(field[:, None] for field in self))
         with np.errstate(over="ignore"):
             place = columns.place(np.ascontiguousarray(U.T))
         return np.clip(np.ceil(place) - 1, 0, columns.n_cuts).astype(np.int16).T
 
     def position(self, axis: Array, cut: Array) -> Array:
-        """Where the cuts lie."""
+        """The positions of the cuts in the unit cube."""
         return self.low[axis] + cut * self.width[axis] / (self.n_cuts[axis] + 1)
 
     def nearest_cut(self, axis: Array, position: Array) -> Array:

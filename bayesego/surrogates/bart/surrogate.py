@@ -27,37 +27,48 @@ from bayesego.surrogates.noise import Noise
 
 MAX_CUTS = 32_000  # bins are 16-bit integers
 _SIGMA_FRACTION = 0.2
-_FEW_ROWS = 512  # up to here, skipping words saves less than its mispredicted branches cost
-_STARTS, _LEAST_STARTS = 64, 2  # of a standard fit to few rows, and to very many
+# Up to this size, skipping empty words saves less than the mispredicted branches cost.
+_FEW_ROWS = 512
+_STARTS, _LEAST_STARTS = 64, 2  # chains in a standard fit: with few rows, and with very many
 _FLAT_SD = 0.25  # stands in for sd(z) when all responses are equal
 
 
 @dataclass(frozen=True, kw_only=True)
 class BART(Surrogate, kind="bart"):
-    """Bayesian additive regression trees, with the settings of Chipman, Ranjan and Wang (2012).
+    """Bayesian additive regression trees (BART): the response is a sum of small trees.
 
-    Canadian J. Statistics 40, 663-678. A quick chain makes `n_burn + n_draws * thin` sweeps.
+    BART suits spikes, discontinuities and many inputs, but approximates a smooth response by step
+    functions. The defaults are those of Chipman, Ranjan and Wang (2012), Canadian J. Statistics 40,
+    663-678. At quick effort, a chain makes `n_burn + n_draws * thin` sweeps.
 
     Args:
-        noise: Whether repeating a run gives another value.
+        noise: Whether repeating a run gives a different value.
         n_trees: The number of trees in the sum.
-        k: Half the range of y is `k` prior sds of the surface. By default 1, or 2 with `noise`.
-        n_cuts: Evenly spaced places to split, between the extremes of each input.
+        k: Half the range of y, measured in prior standard deviations of the sum of trees. A larger
+            value shrinks the fit more. The default is 1, or 2 with `noise`.
+        n_cuts: The number of evenly spaced split points between the extremes of each input.
         alpha: A node at depth D splits with prior probability alpha (1 + D)^-beta.
         beta: The exponent in that probability.
-        small_node_factor: Multiplies that probability in nodes of under 5 runs. The R package
-            BayesTree uses 0.001.
-        sigma_fraction: The noise sd is probably below this fraction of the sd of y. By default
-            0.2 or, with `noise`, what a linear fit leaves if that is more.
-        sigma_quantile: The prior probability of that.
-        sigma_df: The degrees of freedom of the noise's scaled inverse chi-squared prior.
-        effort: "quick", "standard" or "thorough", as for `Auto`. Beyond quick, a chain pools many
-            starts, and lengthens `thin`.
-        n_draws: Draws kept per chain.
-        n_burn: Sweeps dropped first.
-        thin: Sweeps per kept draw.
-        n_warm_burn: Sweeps dropped after a warm start, if that is fewer than `n_burn`.
-        n_chains: Independent chains, which run on threads.
+        small_node_factor: A multiplier of that probability for nodes with fewer than 5 runs. The R
+            package BayesTree uses 0.001.
+        sigma_fraction: A likely upper bound on the noise sd, as a fraction of the sd of y. The
+            default is 0.2. With `noise`, the residual sd of a linear fit is used if it is larger.
+        sigma_quantile: The prior probability that the noise sd is below that bound.
+        sigma_df: The degrees of freedom of the noise variance's scaled inverse chi-squared prior.
+        effort: "quick", "standard" or "thorough", as for `Auto`. Above "quick", each of the
+            `n_chains` pools many independently initialised chains, and `thin` is lengthened.
+        n_draws: The number of draws kept for each of the `n_chains`.
+        n_burn: The number of burn-in sweeps.
+        thin: The number of sweeps per kept draw.
+        n_warm_burn: The number of burn-in sweeps after a warm start, if it is less than `n_burn`.
+        n_chains: The number of pooled chains, which run on separate threads.
+
+    Examples:
+        >>> import bayesego as be
+        >>> X = be.designs.random_lhd(40, 1, rng=0)
+        >>> posterior = be.BART(effort="quick").fit(X, 1.0 + (X[:, 0] > 0.5), rng=0)
+        >>> posterior.mean([[0.2], [0.8]]).round(1)
+        array([1., 2.])
     """
 
     n_trees: Count = 100
@@ -108,15 +119,17 @@ class BART(Surrogate, kind="bart"):
         return self._samples(side_by_side(run, range(len(seeds)))) | known
 
     def _schedule(self, n: int, warm: bool) -> tuple[int, int, int]:
-        """A chain's starts, and the `n_burn` and `thin` of each.
+        """Return the number of chains to pool, and the `n_burn` and `thin` of each.
 
-        Trees that fit the runs closely change slowly, so new starts are worth more than sweeps.
+        Trees that fit the runs closely mix slowly, so extra chains are worth more than extra
+        sweeps.
         """
         effort = effort_of(self, warm)
         n_burn = min(self.n_burn, self.n_warm_burn) if warm else self.n_burn
         if effort == "quick":
             return 1, n_burn, self.thin
-        factor = length_factor(effort, warm=False)  # warm or not, it adds starts
+        # More effort adds chains, even after a warm start.
+        factor = length_factor(effort, warm=False)
         starts = min(max(_STARTS * 250 // n, _LEAST_STARTS), _STARTS) * (2 if factor > 1 else 1)
         starts = min(-(-starts // self.n_chains), self.n_draws)
         return starts, factor * n_burn, factor * self.thin * max(starts // 6, 1)
@@ -135,7 +148,7 @@ class BART(Surrogate, kind="bart"):
 
 
 def calibrate(settings: BART, U: Array, z: Array) -> tuple[Prior, float]:
-    """The prior for scaled responses z, and the value that it puts at sigma's `sigma_quantile`."""
+    """Return the prior for the scaled responses z, and sigma's quantile at `sigma_quantile`."""
     sd = float(z.std(ddof=1)) or _FLAT_SD
     bound = (settings.sigma_fraction or _SIGMA_FRACTION) * sd
     if settings.noise and settings.sigma_fraction is None:
@@ -154,7 +167,7 @@ def calibrate(settings: BART, U: Array, z: Array) -> tuple[Prior, float]:
 
 
 def _linear_residual_sd(U: Array, z: Array) -> float:
-    """The noise that a linear fit finds, or the sd of z where the runs are too few for one."""
+    """The residual sd of a linear fit, or the sd of z if there are too few runs for one."""
     design = np.column_stack([np.ones(len(z)), U - U.mean(axis=0)])
     coefficients, _, rank, _ = np.linalg.lstsq(design, z)
     sd = float(z.std(ddof=1))

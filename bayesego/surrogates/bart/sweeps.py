@@ -12,7 +12,7 @@ from bayesego.surrogates.bart.moves import accept_rules, birth, change, death, s
 from bayesego.surrogates.bart.trees import LEAF, Tree, n_leaves, reindex, tree_at
 from bayesego.surrogates.bart.variates import exponential, integer, normal
 
-# The chances of the moves, in twentieths: birth 5, death 5, change 8 and swap 2.
+# The cumulative probabilities of the moves, in twentieths: birth 5, death 5, change 8 and swap 2.
 _BIRTH, _DEATH, _CHANGE, _SWAP = 5, 10, 18, 20
 
 # One sweep: `chi2` and `keep` are given, and the rest is filled in.
@@ -33,10 +33,10 @@ def run_sweeps(
     sweeps: Array,
     kept: Array,
 ) -> int:
-    """Make the `sweeps`, and write the trees of those to keep to `kept`, node after node.
+    """Make the `sweeps`, and append the trees of those marked `keep` to `kept`.
 
-    The forest's last tree is the spare one for proposals. Returns the number of sweeps made,
-    which falls short once a tree has no room for another birth.
+    The forest's last tree is a spare for proposals. Return the number of sweeps made, which is
+    fewer than requested if a tree runs out of room for another birth.
     """
     n_trees, capacity = len(forest.nodes) - 1, forest.nodes.shape[1]
     trial = tree_at(forest, n_trees)
@@ -94,7 +94,7 @@ def _update(model: Model, tree: Tree, trial: Tree, stream: Array) -> bool:
 
 @inlined
 def _draw_errors(model: Model, sigma: float, stream: Array) -> None:
-    """A known error is a term of the fit like any other, so the trees' noise stays the same."""
+    """Sample each run's known error as an additive term, so the trees see constant noise."""
     errors = model.errors
     for i in range(errors.shape[1]):
         total, shrink = model.residual[i] + errors[1, i], errors[0, i] / (errors[0, i] + sigma**2)
@@ -122,16 +122,16 @@ def _keep(nodes: Array, kept: Array, start: int) -> int:
 
 
 @compiled(_nrt=False, no_cfunc_wrapper=True)
-def plant(model: Model, forest: Tree, sizes: Array) -> None:
-    """Complete trees of which only the rules, the values and the root's rows are filled in.
+def complete_trees(model: Model, forest: Tree, sizes: Array) -> None:
+    """Complete trees for which only the rules, the values and the root's rows are filled in.
 
-    A tree whose rules do not suit the rows is felled to a single leaf of value 0.
+    A tree whose rules are invalid for these rows is reset to a single leaf of value 0.
     """
     trial = tree_at(forest, len(sizes))
     for t in range(len(sizes)):
         tree = tree_at(forest, t)
         reindex(tree, sizes[t])
-        # With a threshold of NaN any gain will do, so only unsuitable rules are rejected.
+        # A threshold of NaN accepts any gain, so only invalid rules are rejected.
         if not accept_rules(model, tree, trial, np.int64(0), np.nan):
             tree.nodes[0].cut, tree.nodes[0].value = LEAF, 0.0
             reindex(tree, 1)

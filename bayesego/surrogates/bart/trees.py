@@ -20,7 +20,7 @@ Node: TypeAlias = Any  # one record of NODE
 NODE = np.dtype(
     [
         ("value", "f8"),  # a leaf's contribution to the fit
-        ("total", "f8"),  # the sum over a leaf's rows of what the other trees leave unexplained
+        ("total", "f8"),  # the sum of the partial residuals over a leaf's rows
         ("count", "u4"),  # rows in the node
         ("parent", "u4"),
         ("span", "u4"),  # nodes in the subtree
@@ -28,9 +28,9 @@ NODE = np.dtype(
         ("depth", "u4"),
         ("axis", "u2"),
         ("cut", "u2"),
-        ("low", "u2"),  # the first and last cut on `axis` that the ancestors' rules leave
+        ("low", "u2"),  # the first and last cut on `axis` that the ancestors' rules allow
         ("high", "u2"),
-        ("n_axes", "u2"),  # axes on which they leave any
+        ("n_axes", "u2"),  # the number of axes on which they allow any cut
     ],
     align=True,
 )
@@ -53,7 +53,7 @@ def empty_forest(n_trees: int, capacity: int, words: int) -> Tree:
 
 
 def enlarged(forest: Tree) -> Tree:
-    """The same forest with room for trees half as large again."""
+    """Copy the forest, with room for trees that are about 50% larger."""
     n_trees, capacity, words = forest.rows.shape
     larger = empty_forest(n_trees, capacity + 2 * (capacity // 4 + 1), words)
     for old, new in zip(forest, larger, strict=True):

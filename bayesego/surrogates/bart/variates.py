@@ -13,7 +13,7 @@ from bayesego._numerics.compiling import inlined
 from bayesego._types import Array
 
 _LAYERS = 256
-# Where the tail begins if 256 layers of equal area are to end exactly at the mode.
+# The start of the tail, chosen so that 256 layers of equal area end exactly at the mode.
 _NORMAL_TAIL = 3.6541528853610088
 _EXPONENTIAL_TAIL = 7.69711747013105
 
@@ -91,7 +91,7 @@ def exponential(stream: Array) -> float:
         if x < _EXPONENTIAL_WIDTHS[layer + 1]:
             return start + x
         if layer == 0:
-            start += _EXPONENTIAL_TAIL  # the tail is the same law again
+            start += _EXPONENTIAL_TAIL  # the exponential distribution is memoryless
         elif _under(stream, _EXPONENTIAL_HEIGHTS, layer, math.exp(-x)):
             return start + x
 

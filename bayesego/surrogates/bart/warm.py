@@ -11,14 +11,17 @@ from bayesego.surrogates.bart.trees import LEAF
 from bayesego.surrogates.data import Data
 
 _KEYS = ("axis", "position", "value", "n_nodes", "sigma", "middle", "n_inputs")
-# On the scale of z. Trees that add up to more, as when an outlier was removed, are no head start.
+# On the scale of z. Larger leaf values, as when an outlier has been removed, are a poor start.
 _LARGEST_VALUE = 10.0
 
 
 def warm_starts(
     state: Mapping[str, Array], data: Data, grid: Grid, n_trees: int
 ) -> list[tuple[Array, float]]:
-    """Each chain's trees and sigma on a new grid and scaling; none if `state` does not suit."""
+    """Map each chain's trees and sigma to a new grid and scale.
+
+    Return [] if `state` is unsuitable.
+    """
     if not all(key in state for key in _KEYS) or state["n_inputs"] != len(grid.n_cuts):
         return []
     axis, is_leaf = state["axis"], np.isnan(state["position"])

@@ -1,1 +1,1 @@
-"""A sum of boxes under the Gaussian process, for a response with more edges than steps can take."""
+"""A sum of boxes plus a Gaussian process, for a response with many discontinuities."""

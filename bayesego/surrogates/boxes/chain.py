@@ -1,4 +1,4 @@
-"""The exact sampler of boxes and the Gaussian process under them, each given the other."""
+"""The exact sampler, which alternates between the boxes and the Gaussian process."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,10 +14,10 @@ from bayesego.surrogates.adaptive.pursuit import occam_cost
 from bayesego.surrogates.boxes.faces import HEIGHT_SD, Evidence, Slot, random_normal, turned
 from bayesego.surrogates.boxes.shapes import Boxes
 
-# Boxes can fit the runs exactly, and sigma would then fall until rounding rules. So no run is taken
-# to be predicted better than this share of the response's range.
+# Boxes can fit the runs exactly, and sigma would then shrink until rounding errors dominate. So no
+# run is assumed to be predicted more precisely than this fraction of the response's range.
 RESOLUTION = 1e-6
-_CHARGE = 0.7  # of a step's cost, since a face has few runs to part
+_FACE_COST = 0.7  # a face's Occam cost relative to a whole plane's, as it separates fewer runs
 
 
 def less_boxes(runs: Runs, boxes: Boxes) -> Runs:
@@ -25,13 +25,13 @@ def less_boxes(runs: Runs, boxes: Boxes) -> Runs:
 
 
 def box_cost(normals: Array, n_held: int) -> float:
-    """The charge for the freedom of a box with these faces, in log evidence."""
+    """The Occam penalty, in log evidence, for a box with these faces."""
     slanted = (np.count_nonzero(normals, axis=1) > 1).tolist()
-    return _CHARGE * sum([occam_cost(n_held, normals.shape[1], own) for own in slanted])
+    return _FACE_COST * sum([occam_cost(n_held, normals.shape[1], own) for own in slanted])
 
 
 class BoxSampler:
-    """Boxes, given a model of the covariance. Their heights are integrated out while faces move."""
+    """Samples the boxes for a fixed kernel. Their heights are integrated out while faces move."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class BoxSampler:
         self.boxes.heights[:] = (root @ self.solved @ self._u + noise) @ root
 
     def without(self, box: int | None) -> Evidence:
-        """What the runs say of one more box, once all the others have had their part."""
+        """The evidence for one more box, with all the boxes except `box` integrated out."""
         others = np.flatnonzero(self.held.any(axis=1) & (np.arange(len(self.held)) != box))
         taken = self._root(others) @ self.solved[others]
         pull = self._pull - (taken @ self._u) @ taken
@@ -112,7 +112,7 @@ class BoxSampler:
 
 @dataclass
 class BoxChain:
-    """`surface` is the process's chain. In burn-in it is given only a `few` of the runs."""
+    """A chain over boxes and a GP. In burn-in, the GP's chain `surface` sees only `few` runs."""
 
     surface: Chain
     runs: Runs
@@ -121,14 +121,14 @@ class BoxChain:
     log_mass: float = -math.inf  # at the end of burn-in
 
     def adapt(self, n_sweeps: int) -> None:
-        """The end of burn-in."""
+        """Tune the sampler, as the last stage of burn-in."""
         for _ in range(2):
             self._move_boxes(self.few)
             self.surface.climb(8, release=True)
             self.surface.adapt(4)
         self._move_boxes(self.runs)
         self.surface.climb(3)
-        self.log_mass = self.surface.log_mass - self._charge(self.surface)
+        self.log_mass = self.surface.log_mass - self._occam_penalty(self.surface)
         self.surface.adapt(n_sweeps)
 
     def draw(self, n_sweeps: int) -> dict[str, Any]:
@@ -137,13 +137,13 @@ class BoxChain:
         return self.surface.draw(n_sweeps) | {"offset": boxes, "evidence": self.log_mass}
 
     def log_evidence(self) -> float:
-        """A rough log mass of its mode, as a chain's `log_mass` is for a process alone."""
+        """The approximate log posterior mass of the mode, comparable with `Chain.log_mass`."""
         surface = replace(self.surface.copy(), runs=less_boxes(self.runs, self.boxes))
         surface.climb(0)
-        return surface.log_mass - self._charge(surface)
+        return surface.log_mass - self._occam_penalty(surface)
 
-    def _charge(self, surface: Chain) -> float:
-        """For the freedom of the boxes' faces and heights."""
+    def _occam_penalty(self, surface: Chain) -> float:
+        """The Occam penalty for the boxes' faces and heights."""
         sampler = BoxSampler(self.runs, self.boxes, surface.model(), surface.rng)
         sizes = np.maximum((sampler.solved * sampler.held).sum(axis=1), 0.0) / sampler.variance
         each = zip(self.boxes.normals, self.boxes.faces, sampler.held.sum(axis=1), strict=True)

@@ -1,11 +1,12 @@
 """The posterior of one face of a box, with the box's height integrated out.
 
-Let P be the precision of the runs under the Gaussian process, and r what the other boxes leave of
-them. A box that holds the runs e, with a height of prior N(0, tau^2), multiplies the likelihood by
+Let P be the precision matrix of the runs under the Gaussian process, and r their residuals after
+the other boxes. A box that contains the runs with indicator vector e, and whose height has the
+prior N(0, tau^2), multiplies the likelihood by
 
     exp(s^2 / 2 (q + 1 / tau^2)) / sqrt(1 + tau^2 q),    s = e'P r,  q = e'P e.
 
-Sliding a face past the runs adds them to e one at a time, so one pass weighs all its places.
+Sliding a face past the runs adds them to e one at a time, so one pass scores all its positions.
 """
 
 import math
@@ -18,12 +19,12 @@ from bayesego._numerics.compiling import compiled
 from bayesego._types import Array
 from bayesego.surrogates.boxes.shapes import ABSENT
 
-HEIGHT_SD = 0.3  # of the response's range
-FIRST_ODDS, FURTHER_ODDS = 0.02, 0.1  # that a slot holds a face: a box's only one, and any other
-SLANTED = 0.3  # the chance that a face does not follow an axis
-LEAST_RUNS = 2  # in a box, and outside it
+HEIGHT_SD = 0.3  # as a fraction of the response's range
+FIRST_ODDS, FURTHER_ODDS = 0.02, 0.1  # prior odds of a box's first face, and of each further one
+SLANTED = 0.3  # the prior probability that a face is not axis-aligned
+LEAST_RUNS = 2  # the fewest runs inside a box, and outside it
 
-Proposal = Callable[[Array], Array]  # from a normal to another, or to itself for no move
+Proposal = Callable[[Array], Array]  # maps a normal to a new one, or to itself for no move
 
 
 @compiled
@@ -37,7 +38,7 @@ def _log_gain(overlap: float, size: float) -> float:
 def _sums_over_earlier(precision: Array, ranked: Array) -> Array:
     """Each ranked run's row of P, summed over the runs that are ranked before it.
 
-    One triangle is read in the order of memory, which is several times quicker than that of rank.
+    One triangle of P is read in memory order, which is several times faster than rank order.
     """
     n = len(precision)
     rank, sums = np.full(n, n), np.zeros(n)
@@ -83,7 +84,7 @@ def _places(
     odds: float,
     alone: bool,
 ) -> tuple[float, Array, Array]:
-    """An offset's prior is uniform over the cube's reach along the normal."""
+    """Score every gap between the runs. The offset's prior is uniform over the cube's extent."""
     m, reach = len(ranked), 0.0
     for part in normal:
         reach += 0.5 * abs(part)
@@ -104,7 +105,7 @@ def _places(
 
 
 class Evidence(NamedTuple):
-    """The runs' places, and P and P r times a `variance`."""
+    """The runs' inputs, with P (`precision`) and P r (`pull`), both multiplied by `variance`."""
 
     X: Array
     precision: Array
@@ -116,7 +117,7 @@ class Evidence(NamedTuple):
         return np.flatnonzero((normals @ self.X.T > offsets[:, None]).all(axis=0))
 
     def log_gain(self, rows: Array) -> float:
-        """Of a box that holds these runs."""
+        """The log likelihood gained by a box that contains these runs."""
         return _log_weights(*self[1:], rows, np.zeros(len(rows)))[-1]
 
 
@@ -132,16 +133,16 @@ class Slot:
         self.X = evidence.X[self.rows]
 
     def places(self, normal: Array) -> tuple[float, Array, Array]:
-        """The log of a normal's whole weight, the bounds of its gaps, and their running weight."""
+        """Return a normal's log total weight, its gaps' edges, and their cumulative weights."""
         heights = self.X @ normal
         order = (-heights).argsort()  # NumPy's sort is far quicker than Numba's
         odds, ranked = FIRST_ODDS if self.alone else FURTHER_ODDS, self.rows[order]
         return _places(*self.evidence[1:], ranked, heights[order], normal, odds, self.alone)
 
     def update(self, proposals: Iterable[Proposal], rng: np.random.Generator) -> None:
-        """Metropolis steps on the normal with the face's place and presence summed out; then those.
+        """Update the normal with the offset and presence integrated out, and then draw those.
 
-        It is exact if each proposal is reversible with respect to the prior.
+        The update is exact if each proposal is reversible with respect to the prior.
         """
         is_on = self.offsets[self.slot] > ABSENT
         normal = self.normals[self.slot] if is_on else random_normal(self.X.shape[1], rng)
@@ -160,14 +161,14 @@ class Slot:
 
 
 def random_normal(dim: int, rng: np.random.Generator) -> Array:
-    """From the prior."""
+    """Draw a normal from the prior."""
     if rng.random() < SLANTED:
         return unit(rng.standard_normal(dim))
     return np.eye(1, dim, int(rng.integers(dim)))[0] * (1.0 if rng.random() < 0.5 else -1.0)
 
 
 def turned(normal: Array, rng: np.random.Generator) -> Array:
-    """A slanted normal after a turn of a random size. An axis stays as it is."""
+    """Rotate an oblique normal by a random angle. An axis-aligned normal is unchanged."""
     if np.count_nonzero(normal) < 2:
         return normal
     return unit(normal + 0.002 * 200 ** rng.random() * rng.standard_normal(len(normal)))

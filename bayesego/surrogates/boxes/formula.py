@@ -10,7 +10,7 @@ from bayesego.surrogates.formula.mixture import Point
 
 
 def sums_of_boxes(boxes: Boxes, x: Point, axis: Axis) -> Any:
-    """At a centred point, for boxes whose first dimension runs along the axis."""
+    """The boxes' sum at a centred point. The first dimension of `boxes` runs along `axis`."""
     if not boxes.faces.any():
         return 0.0
     box, face = map(Axis, boxes.offsets.shape[1:])

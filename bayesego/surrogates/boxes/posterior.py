@@ -1,4 +1,4 @@
-"""Predictions from draws that are each some boxes and a Gaussian process."""
+"""The posterior of a sum of boxes, in which each draw is a set of boxes plus a GP."""
 
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,7 @@ from bayesego.surrogates.predictive import Predictive
 class BoxesPosterior(AdaptivePosterior):
     @cached_property
     def boxes(self) -> Boxes:
-        """With the draws of all chains on a first axis."""
+        """The boxes of all chains, with the draws on the first axis."""
         return Boxes(*(np.concatenate(self.samples[key]) for key in KEYS))
 
     def _offset(self, draw: int, U: Array) -> Array:
@@ -49,7 +49,7 @@ class BoxesPosterior(AdaptivePosterior):
         return axes, cuts
 
     def findings(self, jumps: list[str]) -> list[str]:
-        """Boxes may only be imitating a steep slope, so the runs must show a jump too."""
+        """Report boxes only if the runs also show a jump, as boxes can imitate a steep slope."""
         found, counts = super().findings(jumps), self._counts
         if np.mean(counts > 0) <= CONSENSUS or not (jumps or self._has_sharp_face()):
             return found
@@ -58,12 +58,12 @@ class BoxesPosterior(AdaptivePosterior):
 
     @cached_property
     def _counts(self) -> Array:
-        """Each draw's number of boxes that are high enough to see."""
+        """The number of boxes in each draw that are high enough to report."""
         least = VISIBLE * (self.data.y / self.warp.spread).var()
         return (self.boxes.heights**2 > least).sum(axis=1, dtype=float)
 
     def _has_sharp_face(self) -> bool:
-        """Whether the runs jump at a face of the box that explains most, within its other faces."""
+        """Whether the runs show a discontinuity at some face of the most important box."""
         U, y = self.data.U, self.data.y
         boxes = self.boxes.take(np.flatnonzero(self._counts)[-1])
         box = boxes.take((boxes.heights**2 * boxes.hold(U - 0.5).var(axis=1)).argmax())

@@ -1,4 +1,4 @@
-"""Burn-in for boxes: greedy births and deaths, in turn with a Gaussian process on a few runs."""
+"""Burn-in for boxes: greedy births and deaths, alternating with a GP fitted to a few runs."""
 
 from dataclasses import replace
 from functools import partial
@@ -17,20 +17,20 @@ from bayesego.surrogates.boxes.faces import Evidence, Proposal, Slot, turned, un
 from bayesego.surrogates.boxes.shapes import ABSENT, Boxes
 
 _MOST_BOXES = 128
-_ROUNDS, _ITERATIONS = 10, 3  # of births, and of the process's climb after each
+_ROUNDS, _ITERATIONS = 10, 3  # rounds of births, and optimiser iterations for the GP after each
 _PATIENCE = 6  # births that may fail in a row
-# Jitters. A process that follows noisy runs can hide every edge, so where it predicts poorly the
-# first round all but ignores it.
+# Jitters. A GP that interpolates noisy runs can hide every discontinuity, so if it predicts poorly,
+# the first round uses a jitter large enough to almost ignore it.
 _LOOSE, _CLOSE = 3.0, 1e-3
-_POOR = 0.07  # a median error, over the response's sd
-_RESOLUTION = 0.02  # of the response's sd: boxes that fit exactly could no longer be simplified
+_POOR = 0.07  # a poor median error, in response sds
+_RESOLUTION = 0.02  # in response sds; boxes that fitted exactly could never be simplified
 
 
 class Search(BoxSampler):
-    """Keeps the boxes that gain more likelihood than their faces cost."""
+    """A greedy search that keeps each box whose gain in likelihood exceeds its Occam penalty."""
 
     def grow(self) -> None:
-        """By half at most, since the process must follow."""
+        """Add boxes, by about 50% at most, so that the GP can adapt between rounds."""
         self.prune()
         failures, most = 0, min(6 + 3 * len(self.held) // 2, _MOST_BOXES)
         while failures < _PATIENCE and len(self.held) < most:
@@ -58,7 +58,7 @@ class Search(BoxSampler):
                 merit := self._improve(evidence, seeds.normals[k], seeds.offsets[k], rounds)
             ) > most:
                 best, most = seeds.take(np.array([k])), merit
-            if rounds == 1 and merit > 1:  # a plain step that pays well
+            if rounds == 1 and merit > 1:  # a single face already gains enough
                 break
         if best is not None:
             self.add(best)
@@ -67,7 +67,7 @@ class Search(BoxSampler):
         return best is not None
 
     def _seeds(self, evidence: Evidence) -> Boxes:
-        """No box; a cube round a run that is fitted badly; and a copy of a box, or another cube."""
+        """Three initial boxes: empty, a cube around a badly fitted run, and a copy or cube."""
         rng, X = self.rng, self.runs.X
         seeds, misfits = Boxes.blank(3, X.shape[1]), evidence.pull**2 / self.precision.diagonal()
         for k in (1, 2):
@@ -82,16 +82,16 @@ class Search(BoxSampler):
         return seeds
 
     def _improve(self, evidence: Evidence, normals: Array, offsets: Array, rounds: int) -> float:
-        """Move a box's faces and add more. Return its gain over its cost, less 1."""
-        idle = 0
+        """Move a box's faces and add more. Return the ratio of its gain to its penalty, minus 1."""
+        n_stalled = 0
         for _ in range(rounds):
             faces = offsets > ABSENT
             for slot in np.flatnonzero(faces).tolist():
-                Slot(evidence, normals, offsets, slot).update(self._tries(1, 1, 6), self.rng)
+                Slot(evidence, normals, offsets, slot).update(self._proposals(1, 1, 6), self.rng)
             for slot in np.flatnonzero(~faces)[:1].tolist():
-                Slot(evidence, normals, offsets, slot).update(self._tries(8, 2, 4), self.rng)
-            idle += np.count_nonzero(offsets > ABSENT) <= faces.sum()
-            if idle == 2:
+                Slot(evidence, normals, offsets, slot).update(self._proposals(8, 2, 4), self.rng)
+            n_stalled += np.count_nonzero(offsets > ABSENT) <= faces.sum()
+            if n_stalled == 2:
                 break
         normals, offsets = normals[offsets > ABSENT], offsets[offsets > ABSENT]
         rows = evidence.inside(normals, offsets)
@@ -99,8 +99,11 @@ class Search(BoxSampler):
             return -1.0
         return evidence.log_gain(rows) / box_cost(normals, len(rows)) - 1
 
-    def _tries(self, n_axes: int, n_slanted: int, n_turns: int) -> list[Proposal]:
-        """Slanted faces are often parallel, so the normals of those already found are tried too."""
+    def _proposals(self, n_axes: int, n_slanted: int, n_turns: int) -> list[Proposal]:
+        """List proposals for a normal.
+
+        Oblique faces are often parallel, so known normals are included.
+        """
         rng, dim = self.rng, self.runs.X.shape[1]
         known = self.boxes.normals[np.count_nonzero(self.boxes.normals, axis=2) > 1]
         normals = [
@@ -122,15 +125,15 @@ def start_on_few(prior: Prior, runs: Runs, rng: np.random.Generator) -> Chain:
 
 
 def find_boxes(surface: Chain, runs: Runs) -> BoxChain:
-    """From a process that has seen a few of the runs."""
+    """Search for boxes, starting from a GP that was fitted to a few of the runs."""
     few = surface.runs
     errors = condition(surface.model(), few).solution.leave_one_out()[0]
     jitter = _LOOSE if np.median(np.abs(errors)) > _POOR * few.u.std() else _CLOSE
-    return go_on(BoxChain(surface.copy(), runs, Boxes.blank(0, surface.dim), few), jitter)
+    return continue_search(BoxChain(surface.copy(), runs, Boxes.blank(0, surface.dim), few), jitter)
 
 
 def best_boxes(surface: Chain, runs: Runs) -> BoxChain:
-    """The better of two searches, since with noise one often stops half way."""
+    """Return the better of two searches, because with noise a single search often stops early."""
     found = find_boxes(surface, runs)
     if not len(found.boxes.heights):
         return found
@@ -138,7 +141,7 @@ def best_boxes(surface: Chain, runs: Runs) -> BoxChain:
 
 
 def has_misfits(chain: Chain) -> bool:
-    """Whether a process's errors are large enough for a search to find boxes in them."""
+    """Whether a GP's errors are large enough for a search to find boxes in them."""
     model = chain.model()
     fit, bend = condition(model, chain.runs), np.expm1(model[slots(chain.dim).warp])
     errors = fit.solution.leave_one_out()[0] * (1 + bend * chain.runs.u)
@@ -146,13 +149,18 @@ def has_misfits(chain: Chain) -> bool:
 
 
 def resume(surface: Chain, runs: Runs, boxes: Boxes) -> BoxChain:
-    """From an earlier fit's boxes, and its process, which is given a few of the runs."""
+    """Continue the search from an earlier fit's boxes and GP.
+
+    The GP sees only a few of the runs.
+    """
     few = surface.runs
-    return go_on(BoxChain(replace(surface, runs=less_boxes(few, boxes)), runs, boxes, few))
+    return continue_search(
+        BoxChain(replace(surface, runs=less_boxes(few, boxes)), runs, boxes, few)
+    )
 
 
-def go_on(chain: BoxChain, jitter: float = _CLOSE) -> BoxChain:
-    """Search until no more boxes come."""
+def continue_search(chain: BoxChain, jitter: float = _CLOSE) -> BoxChain:
+    """Alternate between the boxes and the GP until no more boxes are added."""
     for k in range(_ROUNDS):
         surface, runs, count = chain.surface, chain.runs, len(chain.boxes.heights)
         resolution = _RESOLUTION * runs.u.std()

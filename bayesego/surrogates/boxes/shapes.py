@@ -14,7 +14,8 @@ _MOST_FACES = 16
 class Boxes(NamedTuple):
     """Box b adds `heights[b]` wherever x . normals[b, f] > offsets[b, f] for all its faces f.
 
-    So one face makes a step, and none makes no box. A single box lacks the first axis.
+    A box with one face is a single discontinuity, and a box with none is absent. The arrays of a
+    single box lack the first axis.
     """
 
     normals: Array
@@ -34,7 +35,7 @@ class Boxes(NamedTuple):
 
     @property
     def faces(self) -> Array:
-        """Which slots hold one."""
+        """A mask of the slots that hold a face."""
         return self.offsets > ABSENT
 
     def hold(self, X: Array) -> Array:
@@ -50,7 +51,7 @@ class Boxes(NamedTuple):
         return (self.heights[:, None] * self.hold(X)).sum(axis=0)
 
     def distances(self, X: Array) -> Array:
-        """About how far each point lies from the nearest edge."""
+        """The approximate distance from each point to the nearest edge."""
         least = np.full(len(X), np.inf)
         for normals, offsets, used in zip(*self[:2], self.faces, strict=True):
             depths = (normals[used] @ X.T - offsets[used, None]).min(axis=0, initial=np.inf)
@@ -58,10 +59,10 @@ class Boxes(NamedTuple):
         return least
 
     def change_if_left_out(self, X: Array) -> Array:
-        """How `at` would change at each run, if that run had not held the faces in place.
+        """The change in `at` for each run, if that run were left out when placing the faces.
 
-        A face lies anywhere in its gap between two runs. Without one of them it keeps its relative
-        place in the wider gap, and so may pass that run.
+        A face can lie anywhere in the gap between two runs. Without one of them, it keeps its
+        relative position in the wider gap, and so may move past that run.
         """
         change = np.zeros(len(X))
         for normals, offsets, height, used in zip(*self, self.faces, strict=True):
@@ -77,7 +78,7 @@ class Boxes(NamedTuple):
         return change
 
     def axis_cuts(self) -> tuple[Array, Array]:
-        """The input and the position in the unit cube of each face that follows an axis."""
+        """The input and the position in the unit cube of each axis-aligned face."""
         chosen = self.faces & (np.count_nonzero(self.normals, axis=-1) == 1)
         normals = self.normals[chosen]
         return np.abs(normals).argmax(axis=1), 0.5 + self.offsets[chosen] * normals.sum(axis=1)
@@ -87,7 +88,7 @@ KEYS = tuple(f"boxes.{name}" for name in Boxes._fields)  # of `samples`
 
 
 def to_samples(chains: Sequence[Sequence[Boxes | None]], dim: int) -> dict[str, Array]:
-    """Arrays by chain and draw, with as many boxes in each."""
+    """Stack the boxes by chain and draw, padded to the same number of boxes."""
     counts = [len(boxes.heights) for chain in chains for boxes in chain if boxes]
     blank = Boxes.blank(max(counts, default=0), dim)
     stored = [np.array([[values] * len(chains[0])] * len(chains)) for values in blank]

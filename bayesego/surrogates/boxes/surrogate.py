@@ -1,4 +1,4 @@
-"""The fit of a sum of boxes, and the short search that says whether one is worth trying."""
+"""The sum of boxes as a surrogate, and the short search that tells whether it is worth fitting."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,14 +15,14 @@ from bayesego.surrogates.adaptive.pooling import Draw, equal_draws
 from bayesego.surrogates.adaptive.posterior import EVERY_START, ranked_runs, spread_of
 from bayesego.surrogates.adaptive.starts import fresh_chain, moved_to
 from bayesego.surrogates.adaptive.surrogate import AdaptiveGP, Task
-from bayesego.surrogates.adaptive.unseen import Seen
+from bayesego.surrogates.adaptive.unseen import TrainingSubset
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.boxes.chain import BoxChain
 from bayesego.surrogates.boxes.posterior import BoxesPosterior
 from bayesego.surrogates.boxes.search import (
     best_boxes,
+    continue_search,
     find_boxes,
-    go_on,
     has_misfits,
     resume,
     start_on_few,
@@ -31,17 +31,29 @@ from bayesego.surrogates.boxes.shapes import KEYS, Boxes, to_samples
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.noise import Noise
 
-_LEAD = 5.0  # the log evidence by which boxes must beat a start without them
-_RESUMED, _WARM = 4, 2  # starts that go on from an earlier fit: among fresh ones, or alone
-_ROUNDS = 4  # of adding runs that the chain has not seen
+_LEAST_LOG_RATIO = 5.0  # the log evidence by which boxes must beat a chain without them
+# Chains resumed from an earlier fit: alongside new ones, and in a warm start.
+_RESUMED, _WARM = 4, 2
+_ROUNDS = 4  # rounds of adding badly predicted runs to the chain's subset
 _SPARE = 2  # empty boxes, which the exact sampler may fill
 
 
 @dataclass(frozen=True, kw_only=True)
 class SumOfBoxes(AdaptiveGP, kind="boxes"):
-    """Up to 128 boxes, which each add a constant, plus an adaptive GP without features or a warp.
+    """A sum of up to 128 boxes plus a Gaussian process, for a response with many discontinuities.
 
-    It is for a response with many discontinuities, and takes the settings of `AdaptiveGP`.
+    Each box adds a constant inside a region bounded by planes. The GP is an `AdaptiveGP` without
+    its features (discontinuities, ridges, patches and slants) and without its output warp.
+
+    It takes the same settings as `AdaptiveGP`.
+
+    Examples:
+        >>> import bayesego as be
+        >>> X = be.designs.random_lhd(60, 1, rng=0)
+        >>> staircase = (5 * X[:, 0]).astype(int)
+        >>> posterior = be.SumOfBoxes(effort="quick").fit(X, staircase, rng=0)
+        >>> posterior.mean([[0.3], [0.7]]).round(1)
+        array([1., 3.])
     """
 
     posterior_class: ClassVar[type[Posterior]] = BoxesPosterior
@@ -55,9 +67,10 @@ class SumOfBoxes(AdaptiveGP, kind="boxes"):
         return super().sample(data, rng, state)
 
     def is_promising(self, data: Data, rng: np.random.Generator) -> bool:
-        """Whether a short search finds boxes that steps cannot stand for, and that beat a plain GP.
+        """Whether a short search finds boxes that beat the adaptive GP's own discontinuities.
 
-        A process adapts to the boxes that it is given, so even on a smooth response some survive.
+        The GP adapts to whatever boxes it is given, so some survive even on a smooth response.
+        Finding boxes is therefore not enough by itself.
         """
         noise = Noise.of(data)
         runs = self._seen(data, noise)
@@ -71,16 +84,16 @@ class SumOfBoxes(AdaptiveGP, kind="boxes"):
         if len(counts) <= len(FEATURES["steps"]) and (counts == 1).all():
             return False
         plain.climb(0)
-        return found.log_evidence() - plain.log_mass > _LEAD
+        return found.log_evidence() - plain.log_mass > _LEAST_LOG_RATIO
 
     def _seen(self, data: Data, noise: Noise) -> Runs:
         runs, order = ranked_runs(data, noise)
-        return Seen.first(runs, self._schedule(len(runs.u), False).most_sites, order).runs
+        return TrainingSubset.first(runs, self._schedule(len(runs.u), False).most_sites, order).runs
 
     def _noise_of(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> Noise:
-        """That of the runs less some boxes, whose edges would pass for heteroscedastic noise."""
+        """Learn the noise after subtracting boxes, whose edges would look heteroscedastic."""
         noise = Noise.of(data)
         if not self._learns_noise(data):
             return noise
@@ -98,7 +111,7 @@ class SumOfBoxes(AdaptiveGP, kind="boxes"):
 
     def _draws(self, task: Task) -> list[Draw]:
         prior, seen, plan, state, rng, stop = task
-        # A start costs far more than a draw, so a fit of few draws makes do with four.
+        # A chain costs far more than a draw, so a fit with few draws uses only four chains.
         count = min(plan.n_starts, max(plan.n_draws // 2, min(plan.n_draws, 4)))
         if state is not None and EVERY_START not in state:
             count = min(_WARM, plan.n_draws)
@@ -109,10 +122,10 @@ class SumOfBoxes(AdaptiveGP, kind="boxes"):
                 raise InterruptedError
             surface = start_on_few(prior, runs, streams[k])
             if state is None or k >= n_resumed:
-                return _ready(find_boxes(surface, runs), seen)
+                return _refined(find_boxes(surface, runs), seen)
             row = k * len(state["theta"]) // n_resumed
             surface.theta = np.array(state["theta"][row], dtype=float)
-            return _ready(resume(surface, runs, _boxes_of(state, row)), seen)
+            return _refined(resume(surface, runs, _boxes_of(state, row)), seen)
 
         return equal_draws(side_by_side(start, range(count)), plan)
 
@@ -126,13 +139,13 @@ def _boxes_of(state: Mapping[str, Array], row: int) -> Boxes:
     return boxes.take(boxes.faces.any(axis=1))
 
 
-def _ready(chain: BoxChain, seen: Seen) -> BoxChain:
-    """The start, once it has also seen the runs that it gets wrong and those beside its faces."""
+def _refined(chain: BoxChain, seen: TrainingSubset) -> BoxChain:
+    """Refit a chain after adding the runs that it predicts badly and those nearest to its faces."""
     for k in range(_ROUNDS + 1):
         if not (more := seen.with_misfits(chain.surface, chain.boxes)):
             break
         seen, chain = more, replace(chain, runs=more.runs)
-        if k < _ROUNDS:  # the process must allow for those that are left
-            chain = go_on(chain)
+        if k < _ROUNDS:  # after the last round, the GP must absorb any misfits
+            chain = continue_search(chain)
     runs = seen.with_nearest(chain.boxes.distances(seen.every_run.X)).runs
     return replace(chain, runs=runs, boxes=chain.boxes.join(Boxes.blank(_SPARE, runs.X.shape[1])))

@@ -1,8 +1,9 @@
-"""Any surrogate, for a response that is known to stay within a range.
+"""A wrapper for a response that is known to stay within a range.
 
-A response that nears a bound mostly does so ever more slowly, so the surrogate models the log of
-its distance from the bound or, between two bounds, its log odds. Where a run reaches a bound, or
-that scale predicts the runs worse, it models the response itself, and its predictions are clipped.
+A response usually approaches a bound asymptotically, so the inner surrogate models the logarithm of
+its distance from the bound or, between two bounds, its log odds. If a run reaches a bound, or that
+scale predicts the runs less well, the surrogate models the response itself and its predictions are
+clipped.
 """
 
 import dataclasses
@@ -34,7 +35,7 @@ _SCORED_DRAWS, _JUDGED_RUNS = 32, 150
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Clipped(Warp):
-    """y is z, held within the range. If `closed`, a y on a bound has a density, as a run needs."""
+    """y is z clipped to the range. If `closed`, a y exactly on a bound has a finite density."""
 
     low: float
     high: float
@@ -53,7 +54,7 @@ class Clipped(Warp):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Odds(Warp):
-    """z = (y - low) / (high - y). With one bound, z is y less that bound."""
+    """z = (y - low) / (high - y). With only one bound, z is y minus that bound."""
 
     low: float
     high: float
@@ -83,7 +84,7 @@ class Odds(Warp):
 
 
 class BoundedPosterior(WarpedPosterior):
-    """`inner` is the posterior of the `Odds` if it `is_linked`, and else of the response itself."""
+    """`inner` is the posterior of the `Odds` if `is_linked`, and otherwise of the response."""
 
     surrogate: "Bounded"
 
@@ -104,7 +105,7 @@ class BoundedPosterior(WarpedPosterior):
 
     @cached_property
     def _run_warp(self) -> Warp:
-        """A bound that some run has passed, as noise may make it, does not hold for new runs."""
+        """The warp for noisy runs. A bound that some run has crossed is not applied to new runs."""
         (low, high), y = self.surrogate.limits, self.data.y
         low, high = -math.inf if y.min() < low else low, math.inf if y.max() > high else high
         return self._warp if self.is_linked else Clipped(low, high, closed=True)
@@ -113,7 +114,7 @@ class BoundedPosterior(WarpedPosterior):
         return dataclasses.replace(predictive, warp=ChainedWarp(self._run_warp, predictive.warp))
 
     def mean(self, X: ArrayLike) -> Array:
-        """An average of values on a bound may pass it by rounding."""
+        """The mean, clipped because rounding can push an average of values on a bound beyond it."""
         return super().mean(X).clip(*self.surrogate.limits)
 
     def state(self) -> dict[str, Array]:
@@ -127,12 +128,14 @@ class BoundedPosterior(WarpedPosterior):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Bounded(Wrapper, kind="bounded"):
-    """A surrogate that keeps to a range. Its settings are read and replaced as the inner one's.
+    """Restrict a surrogate's predictions to a range.
+
+    The inner surrogate's settings can be read and replaced through this wrapper.
 
     Args:
         surrogate: The model of the response. If it has a transform, it is only clipped.
-        low: The least that the response can be, or None.
-        high: The greatest, or None.
+        low: The lower bound of the response, or None.
+        high: The upper bound of the response, or None.
     """
 
     low: float | None = None
@@ -144,7 +147,9 @@ class Bounded(Wrapper, kind="bounded"):
     def __post_init__(self) -> None:
         low, high = self.limits
         if not low < high or (low, high) == (-math.inf, math.inf):
-            raise InputError(f"Give low, high, or low below high, not {self.low} and {self.high}.")
+            raise InputError(
+                f"Give at least one bound, with low below high, not {self.low} and {self.high}."
+            )
         super().__post_init__()
 
     @property
@@ -156,7 +161,7 @@ class Bounded(Wrapper, kind="bounded"):
         return False
 
     def can_link(self, data: Data) -> bool:
-        """Errors follow a change of scale only to first order, so they must be small on it."""
+        """Whether the log scale is usable: each run, within two errors, is inside the range."""
         (low, high), reach = self.limits, 0.0 if data.error is None else 2 * data.error
         is_inside = ((low < data.y - reach) & (data.y + reach < high)).all()
         return bool(is_inside and np.ptp(data.y) and not transforms_in(self.surrogate))
@@ -189,16 +194,16 @@ class Bounded(Wrapper, kind="bounded"):
         return plain if (self._score(data, plain) or 0.0) < score else linked
 
     def _links_for_gp(self, data: Data, rng: np.random.Generator) -> bool:
-        """The choice for a surrogate that cannot leave runs out, which is that of a quick GP."""
+        """Choose the scale with a quick GP, if the surrogate has no leave-one-out predictions."""
         from bayesego.surrogates.adaptive.surrogate import AdaptiveGP  # it loads Numba
 
-        judge = self.replace(
+        reference = self.replace(
             surrogate=AdaptiveGP(noise=self.noise, effort="quick", without=("warp",))
         )
         some = data.subset(thinned(np.arange(len(data.y)), _JUDGED_RUNS))
-        return bool(judge.sample(some, rng, None)[_LINKED])
+        return bool(reference.sample(some, rng, None)[_LINKED])
 
     def _score(self, data: Data, samples: dict[str, Array]) -> float | None:
-        """How badly each run is predicted from the others, if that has a closed form."""
+        """The mean leave-one-out CRPS, or None if that has no closed form."""
         each_run = self.posterior_of(data, samples, 0).thinned(_SCORED_DRAWS).leave_one_out()
         return None if each_run is None else float(crps(each_run, data.y).mean())

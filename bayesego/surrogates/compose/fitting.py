@@ -1,4 +1,4 @@
-"""Fitting a surrogate inside the wrappers that some runs call for."""
+"""Fit a surrogate inside whichever wrappers its runs and its input space need."""
 
 import dataclasses
 
@@ -26,13 +26,13 @@ def fit_composed(
     censored: Array | None = None,
     pooled: bool = True,
 ) -> Posterior:
-    """Fit with the runs' gradients and known shape, and over the levels of any `Fidelity`.
+    """Fit a surrogate with any gradients, known shape and fidelity levels.
 
-    From the outside in, the wrappers are gradients, a range, a transform, monotonicity and
-    fidelities, so that the last two work on the transformed scale. `surrogate` may be that of an
-    earlier fit, and have them already. Gradients are left out if there is an `obstacle`, so ask for
-    that first to tell a user. If any runs are `censored`, the wrapper `Censored` goes outside all
-    the others, with these sides and with `pooled`.
+    From the outside in, the wrappers are gradients, range, transform, monotonicity and fidelities,
+    so the last two work on the transformed scale. `surrogate` may come from an earlier fit and have
+    these wrappers already. Gradients are silently dropped if `obstacle` gives a reason, so call
+    that first if the user should be told. If any runs are `censored`, the wrapper `Censored` goes
+    outside all the others, with these sides and with `pooled`.
     """
     model = _without(surrogate, Censored, Gradients)
     if shape is None:
@@ -54,7 +54,7 @@ def fit_composed(
 
 
 def as_given(surrogate: Surrogate) -> Surrogate:
-    """A fit's surrogate without the wrappers that its runs and their space called for."""
+    """Remove from a fit's surrogate the wrappers that `fit_composed` added."""
     return _without(surrogate, Censored, Gradients, Bounded, Monotone, Fidelities)
 
 

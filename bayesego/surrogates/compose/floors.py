@@ -1,4 +1,7 @@
-"""Finding a floor or a ceiling in some runs, and the chance that the response is on it."""
+"""Detect a floor or a ceiling in the runs, and predict the probability of being on it.
+
+Here a *level* is the value of a floor or a ceiling.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -15,15 +18,17 @@ from bayesego.surrogates.formula.mixture import Point, cdf
 from bayesego.surrogates.formula.special import normal_cdf, normal_quantile
 from bayesego.surrogates.predictive import Predictive
 
-EDGE_DRAWS = 16  # enough of a fit's draws to give a chance
+EDGE_DRAWS = 16  # enough draws to estimate a probability
 _LEAST_TIES, _LEAST_SHARE = 5, 0.05
-_LEAST_VALUES = 15  # distinct ones, off the bounds; with fewer the response is one of steps
-_SUREST = np.array([[4.0], [8.0]])  # caps on the signs; the first is often surer than it should be
-_USUAL, _PULL = np.array([0.8, 0.8]), 1.0  # a prior on the signs' weights
+_LEAST_VALUES = 15  # distinct values off the bounds; with fewer, the response is piecewise constant
+# Caps on the probit scores; the first is often overconfident.
+_SCORE_CAPS = np.array([[4.0], [8.0]])
+# The prior mean and strength of the weights.
+_PRIOR_WEIGHTS, _PRIOR_STRENGTH = np.array([0.8, 0.8]), 1.0
 
 
 def find_levels(data: Data) -> Array:
-    """Those of the least and the greatest y at which many more runs tie than anywhere else."""
+    """Return the smallest and largest y, each only if many more runs tie there than elsewhere."""
     values, counts = np.unique(data.y, return_counts=True)
     if len(values) < _LEAST_VALUES + 2 or data.error is not None:
         return np.empty(0)
@@ -40,7 +45,10 @@ def has_plateau(data: Data) -> bool:
 
 
 def split(data: Data, levels: Array) -> tuple[list[Data], Data]:
-    """For each level, whether a run is on it, of those on no earlier level; and the other runs."""
+    """Return one classification data set for each level, and the runs that are on no level.
+
+    Each level's data set leaves out the runs on earlier levels.
+    """
     rest, sides = replace(data, extent=data.y_range) if len(levels) else data, []
     for level in levels:
         sides.append(replace(rest, y=1.0 * (rest.y == level), extent=None, slopes=None))
@@ -50,7 +58,7 @@ def split(data: Data, levels: Array) -> tuple[list[Data], Data]:
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """The chance of being on each level, from the fits to the runs that `split` gives."""
+    """The probability of being on each level, from the fits to the data sets of `split`."""
 
     data: Data
     levels: Array
@@ -58,29 +66,29 @@ class Edges:
     rest: Posterior
 
     def chances(self, U: Array, noise: bool) -> Array:
-        """(level, point): the chance of being on that level or on an earlier one."""
+        """(level, point): the probability of being on that level or on an earlier one."""
         if not self.sides:
             return np.empty((0, len(U)))
         sides = [side.predict_unit(U, noise) for side in self.sides]
         return self._chances_from(sides, self._few.predict_unit(U, noise))
 
     def changed(self, change: Callable[[Posterior], Posterior]) -> "Edges":
-        """With each fit that gives the chances changed."""
+        """Apply `change` to each fit on which the probabilities depend."""
         return replace(self, sides=list(map(change, self.sides)), rest=change(self._few))
 
     def formula(self, u: Point) -> list[Any]:
-        """`chances` of the surface at one point."""
+        """`chances` for the noise-free response at one point, as a formula."""
         totals, rest = [0.0], components(self._few, u) if self.sides else []
         for level, side, weights in zip(self.levels, self.sides, self._weights, strict=True):
             under, is_floor = cdf(rest, level), level == self.data.y.min()
             chances = 1 - cdf(components(side, u), 0.5), under if is_floor else 1 - under
-            each = zip(weights, chances, _SUREST[:, 0], strict=True)
+            each = zip(weights, chances, _SCORE_CAPS[:, 0], strict=True)
             score = sum(w * np.clip(normal_quantile(p), -cap, cap) for w, p, cap in each)
             totals.append(totals[-1] + (1 - totals[-1]) * normal_cdf(score))
         return totals[1:]
 
     def chances_left_out(self) -> Array:
-        """The same for each run, without that run."""
+        """`chances` at each run, with that run left out."""
         return self._chances_from(self._sides_left_out, self.rest_left_out)
 
     @cached_property
@@ -109,7 +117,7 @@ class Edges:
 
     @cached_property
     def _few(self) -> Posterior:
-        """Enough draws of the rest to give a chance, which paths need at very many points."""
+        """A few draws of `rest`, as sample paths need the probabilities at very many points."""
         n_draws = self.rest.n_draws
         by_chain = np.arange(n_draws).reshape(self.rest.n_chains, -1)
         return self.rest.take(by_chain[:, :: -(-n_draws // EDGE_DRAWS)].ravel())
@@ -117,33 +125,37 @@ class Edges:
     def _chances_from(self, sides: list[Predictive], rest: Predictive) -> Array:
         totals = np.zeros((len(sides) + 1, rest.loc.shape[1]))
         for k, (side, weights) in enumerate(zip(sides, self._weights, strict=True)):
-            own = special.ndtr(weights @ self._signs(self.levels[k], side, rest))
+            own = special.ndtr(weights @ self._probit_scores(self.levels[k], side, rest))
             totals[k + 1] = totals[k] + (1 - totals[k]) * own
         return totals[1:]
 
-    def _signs(self, level: float, side: Predictive, rest: Predictive) -> Array:
-        """Two normal scores for being on a level: its own fit's, and that the rest passes it.
+    def _probit_scores(self, level: float, side: Predictive, rest: Predictive) -> Array:
+        """Two probit scores for being on a level: the classifier's, and that `rest` crosses it.
 
-        The second is the sharper where the response is clipped, and says nothing where it jumps.
+        The second is sharper if the response is clipped, and uninformative if the response jumps.
         """
         under = rest.cdf(level)
         chances = [1 - side.cdf(0.5), under if level == self.data.y.min() else 1 - under]
-        return special.ndtri(chances).clip(-_SUREST, _SUREST)
+        return special.ndtri(chances).clip(-_SCORE_CAPS, _SCORE_CAPS)
 
     @cached_property
     def _weights(self) -> list[Array]:
-        """Of each level's signs, by a probit regression on the runs left out."""
+        """Weight each level's two scores, by probit regression on leave-one-out predictions."""
         y, levels = self.data.y, self.levels
 
         def fitted(k: int) -> Array:
-            signs = self._signs(levels[k], self._sides_left_out[k], self.rest_left_out)
-            signs = signs * np.where(y == levels[k], 1, -1)
-            clipped = np.median(signs[1, y == levels[k]]) > 0  # else that sign is only a bias
-            signs = signs[:, ~np.isin(y, levels[:k])]
+            scores = self._probit_scores(levels[k], self._sides_left_out[k], self.rest_left_out)
+            scores = scores * np.where(y == levels[k], 1, -1)
+            # Otherwise that score is only a bias.
+            clipped = np.median(scores[1, y == levels[k]]) > 0
+            scores = scores[:, ~np.isin(y, levels[:k])]
 
             def loss(w: Array) -> float:
-                return _PULL * ((w - _USUAL) ** 2).sum() - special.log_ndtr(w @ signs).sum()
+                return (
+                    _PRIOR_STRENGTH * ((w - _PRIOR_WEIGHTS) ** 2).sum()
+                    - special.log_ndtr(w @ scores).sum()
+                )
 
-            return optimize.minimize(loss, _USUAL, bounds=[(0, 9), (0, 9 * clipped)]).x
+            return optimize.minimize(loss, _PRIOR_WEIGHTS, bounds=[(0, 9), (0, 9 * clipped)]).x
 
         return [fitted(k) for k in range(len(levels))]

@@ -1,8 +1,8 @@
-"""Runs that carry gradients.
+"""A wrapper for runs that come with gradients.
 
-Each derivative becomes one more run, a short step along its input. That is the indirect form of
-gradient-enhanced kriging (Chung and Alonso 2002, AIAA paper 2002-0317). It needs no derivative of a
-kernel, so every Gaussian surrogate keeps its own steps, warps and trees.
+Each derivative becomes an extra run, a small finite difference away along its input. This is the
+indirect form of gradient-enhanced kriging (Chung and Alonso 2002, AIAA paper 2002-0317). It needs
+no derivatives of a kernel, so every Gaussian surrogate keeps its discontinuities, warps and trees.
 """
 
 import dataclasses
@@ -18,15 +18,16 @@ from bayesego.surrogates.base import Posterior, Surrogate, name_of
 from bayesego.surrogates.compose.wrapper import WrappedPosterior, Wrapper
 from bayesego.surrogates.data import Data
 
-# In the unit cube. Curvature spoils a longer step, and the jitter a shorter one.
+# The finite difference, in the unit cube. Curvature biases a larger one, and jitter swamps a
+# smaller.
 STEP = 1e-3
 _LEAST_PAIRS, _MOST_FACTOR = 8, 4.0
 
 
 class GradientPosterior(WrappedPosterior):
-    """`data` holds the runs that were made, and `inner` is the fit to those and their steps."""
+    """`data` holds the real runs. `inner` is fitted to those and to their finite differences."""
 
-    # A run that is left out would still be known from its steps.
+    # A run that is left out would still be known from its finite differences.
     lacks = (PredictsRuns, RunLikelihood)
 
     def leave_one_out(self) -> None:
@@ -44,10 +45,10 @@ class Gradients(Wrapper, kind="gradients"):
     posterior_class: ClassVar[type[Posterior]] = GradientPosterior
 
     def inner_data(self, data: Data) -> Data:
-        return with_steps(data)
+        return with_finite_differences(data)
 
     def around(self, core: Surrogate) -> Surrogate:
-        """Without the gradients, which belong to the runs."""
+        """Wrap `core` without this wrapper, because gradients belong to particular runs."""
         return self.surrogate.around(core)
 
     def check(self, data: Data) -> None:
@@ -55,27 +56,27 @@ class Gradients(Wrapper, kind="gradients"):
         if data.slopes is None:
             raise InputError("None of these runs has a gradient. Fit the surrogate itself.")
         if reason := obstacle(self.surrogate, data.error is not None):
-            raise InputError(f"{reason} Change that, or leave them out.")
-        if (n := len(with_steps(data).y)) > self.max_rows:
+            raise InputError(f"{reason} Change that, or leave the gradients out.")
+        if (n := len(with_finite_differences(data).y)) > self.max_rows:
             raise InputError(
                 f"With their derivatives the runs count as {n:,}, over the limit of "
-                f"{self.max_rows:,} for {name_of(self)}. Use fewer, or auto."
+                f"{self.max_rows:,} for {name_of(self)}. Use fewer runs, or auto."
             )
         _check_against_runs(data)
 
 
 def obstacle(surrogate: Surrogate, noisy: bool) -> str | None:
-    """Why gradients cannot be used, if they cannot."""
+    """Return the reason why gradients cannot be used, or None if they can."""
     if not surrogate.takes_gradients:
         return "Gradients need the surrogate auto, gp, treed_gp or kriging."
     return "Gradients need a response without noise." if noisy or surrogate.noise else None
 
 
-def with_steps(data: Data) -> Data:
-    """Each run followed by its steps, so that new runs stay last."""
+def with_finite_differences(data: Data) -> Data:
+    """Insert each run's finite differences directly after it, so that new runs stay last."""
     assert data.slopes is not None
     n, dim = data.U.shape
-    # Away from zero, since a transform needs y to keep its sign.
+    # Move y away from zero, because a transform needs y to keep its sign.
     steps = np.where(data.slopes * np.sign(data.y)[:, None] < 0, -STEP, STEP)
     U = data.U[:, None] + np.vstack([np.zeros(dim), np.eye(dim)]) * steps[:, None]
     y = data.y[:, None] + np.column_stack([np.zeros(n), steps * data.slopes])
@@ -86,7 +87,7 @@ def with_steps(data: Data) -> Data:
 
 
 def _check_against_runs(data: Data) -> None:
-    """Between neighbours, the response should change by about the mean gradient times the gap."""
+    """Warn if the gradients disagree in scale with the differences between neighbouring runs."""
     assert data.slopes is not None
     _, nearest = KDTree(data.U).query(data.U, k=range(2, min(len(data.y), 4) + 1))
     pairs = np.column_stack([np.arange(len(nearest)).repeat(nearest.shape[1]), nearest.ravel()])

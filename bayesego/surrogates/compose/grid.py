@@ -1,10 +1,11 @@
-"""Splines on a grid over the monotone inputs, which are monotone everywhere and not just at nodes.
+"""Splines on a grid over the monotone inputs, which are monotone everywhere, not just at nodes.
 
-A tensor product of B-splines is monotone if its coefficients are. These are quadratic, so that
-they have a gradient.
+A tensor product of B-splines is monotone if its coefficients are. The splines are quadratic, so
+that they have a gradient.
 
-A table has an axis for each monotone input, along which the response is to rise. It is an array,
-whose axes are numbers, or a formula, whose axes are `Axis` objects. The same code serves both.
+A *table* of coefficients has one axis for each monotone input, along which the response must
+increase. It is either an array, whose axes are integers, or a formula, whose axes are `Axis`
+objects; the same code handles both. A *slice* is one setting of the other inputs.
 """
 
 import itertools
@@ -18,8 +19,8 @@ from bayesego.surrogates.formula.expression import Axis, constant, greatest, lea
 from bayesego.surrogates.predictor import BLOCK_CELLS
 
 _SIZES = {1: (48, 256), 2: (16, 48), 3: (9, 16)}  # the fewest and the most nodes along an input
-_MOST_IN_SLICES = 12  # for three inputs among others, where each point needs a grid of its own
-_SURE = 2.5  # standard deviations
+_MOST_IN_SLICES = 12  # for three monotone inputs among others, where each point needs its own grid
+_BAND_SDS = 2.5  # the half-width, in standard deviations, of the band that `confined` uses
 
 
 class Grid(NamedTuple):
@@ -30,7 +31,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def around(cls, runs: Array, signs: Array) -> "Grid":
-        """Over the unit cube and a little beyond the runs, with more nodes for more runs."""
+        """A grid over the unit cube and a little beyond the runs, with more nodes for more runs."""
         (n, dim), columns = runs.shape, np.flatnonzero(signs)
         size = int(np.clip(4 * n ** (1 / dim) + 1, *_SIZES[len(columns)]))
         if len(columns) == 3 < dim:
@@ -46,11 +47,11 @@ class Grid(NamedTuple):
 
     @property
     def axes(self) -> range:
-        """Those of an array of tables. Its first axis runs through the slices."""
+        """The grid's axes in an array of tables, whose first axis runs over the slices."""
         return range(1, len(self.columns) + 1)
 
     def slices(self, U: Array) -> tuple[Array, Array]:
-        """The distinct points once the monotone inputs are zeroed, and which each point has."""
+        """Return the distinct slices among the points, and the index of each point's slice."""
         rest = np.array(U)
         rest[:, self.columns] = 0.0
         return np.unique(rest, axis=0, return_inverse=True)
@@ -69,7 +70,10 @@ class Grid(NamedTuple):
         return axes, nodes
 
     def evaluate(self, tables_of: Callable[[Array], Array], U: Array, width: int) -> Array:
-        """The splines at U: (point, width). `tables_of` gives those of some `slices`."""
+        """Evaluate the splines at U: (point, width).
+
+        `tables_of` returns the tables of some slices.
+        """
         slices, which = self.slices(U)
         size = max(BLOCK_CELLS // (int(np.prod(self.shape)) * width), 1)
         values = np.empty((len(U), width))
@@ -80,10 +84,11 @@ class Grid(NamedTuple):
         return values
 
     def at(self, tables: Any, axes: Sequence[Any], u: Any, which: Array | None = None) -> Any:
-        """The splines of these coefficients, where `u[j]` is coordinate j.
+        """Evaluate the splines with these coefficients, where `u[j]` is coordinate j.
 
-        For arrays, each point has the table `which`. Beyond the grid a spline goes on with the mean
-        slope of that face, since slopes that differ would let it fall along the other inputs.
+        For arrays, `which` gives each point's table. Beyond the grid, a spline continues with the
+        mean slope of that face, because unequal slopes could break monotonicity along the other
+        inputs.
         """
         last = self.nodes.shape[1] - 1
         rows = zip(self.columns, self.nodes, strict=True)
@@ -107,9 +112,9 @@ class Grid(NamedTuple):
 
 
 def coefficients(values: Any, axes: Sequence[Any]) -> tuple[Any, Any]:
-    """Those of a spline through values at the nodes, and about how far it misses them.
+    """Return the coefficients of a spline through the nodes' values, and its approximate error.
 
-    They are limited, so that the spline does not overshoot at a discontinuity.
+    The coefficients are limited, so that the spline does not overshoot at a discontinuity.
     """
     missed: Any = 0.0
     for axis in axes:
@@ -123,28 +128,28 @@ def coefficients(values: Any, axes: Sequence[Any]) -> tuple[Any, Any]:
 
 
 def confined(tables: Any, centre: Any, spread: Any, axes: Sequence[Any]) -> Any:
-    """Clipped to what the surface surely exceeds earlier on, and surely stays below later.
+    """Clip the tables between the running maximum of a lower bound and minimum of an upper bound.
 
-    Without that, `rising` would let a wide posterior far from the runs move the surface at them.
+    Otherwise `rising` would let a wide posterior far from the runs shift the fit at the runs.
     """
-    low = _running(np.maximum, centre - _SURE * spread, axes, -1)
-    high = _running(np.minimum, centre + _SURE * spread, axes, 1)
+    low = _running(np.maximum, centre - _BAND_SDS * spread, axes, -1)
+    high = _running(np.minimum, centre + _BAND_SDS * spread, axes, 1)
     return np.clip(tables, np.minimum(low, high), np.maximum(low, high))
 
 
 def rising(tables: Any, axes: Sequence[Any]) -> Any:
-    """Midway between the least rising table above each, and the greatest below it."""
+    """Make tables increasing, by averaging their tightest increasing upper and lower bounds."""
     return (_running(np.maximum, tables, axes, -1) + _running(np.minimum, tables, axes, 1)) / 2
 
 
 def _differences(table: Any, axis: Any) -> tuple[Any, Any]:
-    """Those before and after each node. The nodes at the ends have their neighbours'."""
+    """The backward and forward differences at each node. End nodes copy their neighbours'."""
     below, at, above = (_shifted(table, axis, step, margin=1) for step in (-1, 0, 1))
     return at - below, above - at
 
 
 def _shifted(table: Any, axis: Any, step: int, margin: int = 0) -> Any:
-    """The entry `step` nodes on from each node, once that is `margin` away from the ends."""
+    """The entry `step` nodes further on, after moving each node at least `margin` from the ends."""
     size = axis.size if isinstance(axis, Axis) else table.shape[axis]
     index = np.clip(np.arange(size).clip(margin, size - 1 - margin) + step, 0, size - 1)
     if isinstance(axis, Axis):
@@ -154,8 +159,9 @@ def _shifted(table: Any, axis: Any, step: int, margin: int = 0) -> Any:
 
 def _running(extreme: np.ufunc, table: Any, axes: Sequence[Any], side: int) -> Any:
     """The extreme over each node and all those before it (`side` -1) or after it (1)."""
-    # A formula has no loop that carries a value. Along one long axis, it doubles its reach at each
-    # stage. Several axes are shorter, and their stages would take too much of a C program's stack.
+    # A formula has no loop that carries a value. Along one long axis, use a scan that doubles its
+    # reach at each stage. With several axes each is short, and the stages would overfill a C
+    # program's stack.
     if isinstance(axes[0], Axis) and len(axes) == 1:
         for stage in range((axes[0].size - 1).bit_length()):
             table = extreme(table, _shifted(table, axes[0], side * 2**stage))

@@ -1,8 +1,9 @@
-"""Any surrogate, for a response that sits exactly on a floor or a ceiling in part of the space.
+"""A wrapper for a response that sits exactly on a floor or a ceiling in part of the space.
 
-Tied runs would decide a Gaussian likelihood, since nothing is easier to predict than they are. So
-they are modelled apart, as in a hurdle model (Cragg 1971, Econometrica 39, 829-844): one fit says
-where the response is at its bound, and another, to the other runs, what it is elsewhere.
+Tied runs are so easy to predict that they would dominate a Gaussian likelihood. They are therefore
+modelled separately, in a hurdle model (Cragg 1971, Econometrica 39, 829-844). One fit predicts
+where the response is on its bound (its *level*). Another, fitted to the remaining runs, predicts
+its value elsewhere.
 """
 
 from collections.abc import Callable, Mapping
@@ -38,18 +39,19 @@ from bayesego.surrogates.prefixes import prefixed, with_prefix
 from bayesego.surrogates.relevance import relevance
 from bayesego.surrogates.transforms import applicable
 
-# As shares of the response's range: the width of a level, so that it has a density, and how far it
-# is moved in where the inner scale cannot reach it, as a logarithm cannot reach zero.
+# Fractions of the response's range. The first is the width given to a level so that it has a
+# density. The second moves a level inwards if the inner scale cannot reach it, as a logarithm
+# cannot reach zero.
 _WIDTH, _INSET = 1e-7, 1e-5
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _CLASSIFIER = AdaptiveGP(effort="quick", n_draws=EDGE_DRAWS, without=("warp",))
 
 
 class HurdlePosterior(WrappedPosterior):
-    """A draw is on a level wherever the chance of that exceeds the draw's own threshold.
+    """A draw is on a level wherever the probability of that exceeds the draw's own threshold.
 
-    The thresholds are evenly spread, so at each point the share of such draws is that chance.
-    `inner` is the fit to the runs that are on no level.
+    The thresholds are evenly spread, so at each point the fraction of draws on the level equals
+    that probability. `inner` is the fit to the runs that are on no level.
     """
 
     surrogate: "Hurdle"
@@ -83,7 +85,7 @@ class HurdlePosterior(WrappedPosterior):
 
     @cached_property
     def _thresholds(self) -> Array:
-        # Neighbouring draws are alike, so they get thresholds far apart.
+        # Neighbouring draws are correlated, so give them thresholds that are far apart.
         ranks = np.argsort(np.argsort(np.arange(self.n_draws) * _GOLDEN % 1))
         return (ranks[:, None] + 0.5) / self.n_draws
 
@@ -170,7 +172,7 @@ class HurdlePosterior(WrappedPosterior):
         return self.inner.leave_one_out() and self._each_run()
 
     def pointwise_log_likelihood(self) -> Array:
-        """That of the draws together, for each: on its own, a draw rules a level in or out."""
+        """The whole mixture's log density, repeated for each draw, since one draw is degenerate."""
         each_run = self._each_run()
         y = _within_reach(self.data.y, self.data, each_run)
         return np.tile(each_run.logpdf(y), (self.n_draws, 1))
@@ -182,7 +184,7 @@ class HurdlePosterior(WrappedPosterior):
         return state
 
     def parameters(self) -> dict[str, Array]:
-        """Those of the response off its levels, but for `relevance`, which allows for them."""
+        """The inner fit's parameters, with `relevance` recomputed to include the levels."""
         found = self.inner.parameters()
         if len(self.levels) and "relevance" in found:
             return found | {"relevance": relevance(self, found["noise_sd"])}
@@ -213,14 +215,25 @@ class HurdlePosterior(WrappedPosterior):
 
 @dataclass(frozen=True, kw_only=True)
 class Hurdle(Wrapper, kind="hurdle"):
-    """A surrogate that keeps apart the runs which tie at the least or the greatest response.
+    """A hurdle model, for a response that stays exactly on a floor or a ceiling in some region.
 
-    Its settings are read and replaced as the inner one's. Runs that show no floor or ceiling, or
-    that have known errors, are fitted by the inner surrogate alone.
+    Runs that tie at the smallest or largest response are modelled separately from the rest. If the
+    runs show no floor or ceiling, or have known errors, the inner surrogate is fitted alone. Its
+    settings can be read and replaced through this wrapper.
 
     Args:
-        surrogate: The model of the response where it is off its floor and its ceiling.
-        classifier: The model of a response that is 1 on one of them, and 0 elsewhere.
+        surrogate: The model of the response away from the floor and the ceiling.
+        classifier: The model of an indicator that is 1 on a floor or ceiling, and 0 elsewhere. The
+            default is a quick `AdaptiveGP`.
+        noise: Whether repeating a run gives a different value. It is passed to `surrogate`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayesego as be
+        >>> X = be.designs.random_lhd(40, 1, rng=0)
+        >>> y = np.maximum(X[:, 0], 0.4)
+        >>> be.Hurdle(surrogate=be.Kriging()).fit(X, y, rng=0).levels
+        array([0.4])
     """
 
     classifier: Surrogate = _CLASSIFIER
@@ -233,7 +246,10 @@ class Hurdle(Wrapper, kind="hurdle"):
         return False
 
     def _levels(self, data: Data) -> Array:
-        """A transform cannot take zeros, so they are a level however few they are."""
+        """Find the levels.
+
+        A transform cannot take zeros, so any zeros count as a level under one.
+        """
         levels, rest = find_levels(data), data.y[data.y != 0]
         is_split = 2 <= len(rest) < len(data.y) and data.error is None
         if is_split and transforms_in(self.surrogate).intersection(applicable(rest)[1:]):
@@ -266,7 +282,7 @@ def _name(level: float, data: Data) -> str:
 
 
 def _within_reach(y: Array, data: Data, predictive: Predictive) -> Array:
-    """Responses, with a level that lies at the very end of the predictive's scale moved in."""
+    """Move a level slightly inwards if it lies at the very end of the predictive's scale."""
     if (finite := np.isfinite(predictive.to_latent(y))).all():
         return y
     inward = np.where(y == data.y.min(), _INSET, -_INSET) * np.ptp(data.y)

@@ -10,7 +10,7 @@ from bayesego._types import Array
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import TaperedWarp, Warp
 
-_NORMAL_DF = 1e6  # for a normal draw among Student draws
+_NORMAL_DF = 1e6  # the degrees of freedom given to a normal draw among Student t draws
 
 
 def mix(parts: Sequence[Predictive]) -> Predictive:
@@ -34,7 +34,8 @@ def _joined_warp(parts: Sequence[Predictive]) -> Warp | None:
     warps, counts = tuple(part.warp for part in parts), [len(part.loc) for part in parts]
     if not any(warps):
         return None
-    # Those of one family stay in it, which has quick quantiles and expected improvements.
+    # Keep the result a `TaperedWarp` if possible, as that has fast quantiles and expected
+    # improvement.
     tapered = [warp for warp in warps if isinstance(warp, TaperedWarp)]
     if len(tapered) == len(warps) and len({(warp.low, warp.spread) for warp in tapered}) == 1:
         bends = [np.broadcast_to(w.bend, (n, 1)) for w, n in zip(tapered, counts, strict=True)]

@@ -1,8 +1,8 @@
-"""Any surrogate, for a response that is known to rise or fall with some of its inputs.
+"""A wrapper for a response that is known to increase or decrease with some of its inputs.
 
-Sample paths that lean towards that shape (see `paths`) are projected onto it, after Lin and Dunson
-(2014), arXiv:1306.4041. The projection is on a fixed grid (see `grid`), so each draw is one
-monotone function, whichever points are asked for.
+Sample paths that are already nearly monotone (see `paths.py`) are projected onto monotone
+functions, following Lin and Dunson (2014), arXiv:1306.4041. The projection uses a fixed grid (see
+`grid.py`), so each draw is one monotone function, whichever points are requested.
 """
 
 import dataclasses
@@ -43,11 +43,14 @@ from bayesego.surrogates.prefixes import prefixed
 _PREFIX = "monotone."
 _NOISE_POINTS = 8
 _BANDWIDTH = 0.25  # in posterior standard deviations
-_DF = 3.0, 1e3  # of the kernel of that width, and of noise, which is all but normal
+_DF = 3.0, 1e3  # degrees of freedom: of that smoothing kernel, and of noise, which is nearly normal
 
 
 class MonotonePosterior(WrappedPosterior):
-    """Each draw is a plain function. `inner` has as many draws, and reports on the sampling."""
+    """Each draw is a deterministic function.
+
+    `inner` has as many draws, and gives the diagnostics.
+    """
 
     surrogate: "Monotone"
 
@@ -110,10 +113,12 @@ class MonotonePosterior(WrappedPosterior):
         return Predictive(values, *self._noise(U)) if noise else Predictive(values)
 
     def _noise(self, U: Array) -> tuple[Array, Array]:
-        """A scale and a df. They are the same along a slice, so that intervals stay monotone.
+        """The noise's scale and df.
 
-        Where the noise is too small for it, a Student t joins the draws into a density, as the
-        scores of new runs need.
+        They are constant along a slice, so that intervals stay monotone.
+
+        If the noise is very small, a Student t kernel smooths the draws into a density instead, so
+        that new runs can be scored.
         """
         (slices, which), columns = self._grid.slices(U), self._grid.columns
         points = np.repeat(slices[:, None], _NOISE_POINTS, axis=1)
@@ -146,7 +151,7 @@ class MonotonePosterior(WrappedPosterior):
         return [Components(draw, np.arange(len(index)), constant(weights, draw), loc)]
 
     def linked(self) -> Posterior:
-        """Without the shape, whose paths do not keep how the fidelities depend on each other."""
+        """The unconstrained linked fit, as monotone paths ignore the links between fidelities."""
         linked: Posterior = provided(self._whole, Linked).linked()
         return linked
 
@@ -168,7 +173,9 @@ def _projected(
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Monotone(Wrapper, kind="monotone"):
-    """A surrogate with monotone draws. Its settings are read and replaced as the inner one's.
+    """Make a surrogate's draws monotone in some inputs.
+
+    The inner surrogate's settings can be read and replaced through this wrapper.
 
     Args:
         surrogate: The model of the response.
@@ -210,7 +217,7 @@ class Monotone(Wrapper, kind="monotone"):
     def with_paths(
         self, data: Data, samples: dict[str, Array], rng: np.random.Generator
     ) -> dict[str, Array]:
-        """The inner surrogate's samples, and the paths that follow from them."""
+        """Add the monotone sample paths to the inner surrogate's samples."""
         fit, grid = (
             self.surrogate.posterior_of(data, samples, 0),
             Grid.around(data.U, np.array(self.signs)),

@@ -1,8 +1,9 @@
-"""Sample paths of any posterior that lean towards a monotone shape, kept as smooth functions.
+"""Nearly monotone sample paths of any posterior, stored as smooth functions.
 
-Of many paths, those that break the shape least are kept. A path is stored as its standard scores
-under a reference mean and sd, interpolated between some anchors. So it is cheap to evaluate on a
-grid, and it follows the reference to the runs and across any discontinuity.
+Many paths are drawn, and those that violate monotonicity least are kept. Each is stored as its
+standard scores under a reference mean and sd, interpolated between some anchor points. It is
+therefore cheap to evaluate on a grid, and it follows the reference through the runs and across any
+discontinuity.
 """
 
 import math
@@ -20,7 +21,7 @@ from bayesego.surrogates.formula.mixture import Point, moments
 
 N_PATHS = 128
 _DRAWN, _PROCESSES, _REFERENCE_DRAWS = 1024, 64, 8
-_KEPT = 0.5  # the share of the paths. Keeping fewer costs coverage where the response levels off
+_KEPT = 0.5  # the fraction of paths kept; fewer would reduce coverage where the response is flat
 _ANCHORS, _PROBES = 160, 8
 _STEP = 0.1
 _NUGGET, _CONSTANT, _REACH = 0.03, 0.05, 0.35
@@ -77,7 +78,7 @@ class Scores(NamedTuple):
 
 
 def reference_moments(reference: Posterior, U: Array) -> Array:
-    """About the mean and the sd at U, from the two points of each draw that lie one scale out."""
+    """The approximate mean and sd at U, from each draw's values at loc - scale and loc + scale."""
     parts = []
     for rows in reference.blocks(len(U)):
         each = reference.predict_unit(U[rows], False)
@@ -100,15 +101,16 @@ def reference_formula(reference: Posterior, u: Point) -> list[Expr]:
 def sample_scores(
     posterior: Posterior, grid: Grid, rng: np.random.Generator
 ) -> tuple[Array, Scores]:
-    """The draws that make up the reference, and the paths' scores under it."""
+    """Return the indices of the draws that form the reference, and the paths' scores under it."""
     anchors, dim = _anchors(posterior.data.U, grid, rng), posterior.data.U.shape[1]
-    # Each input is moved at a few anchors, to see how much it matters, and a monotone one at more.
+    # Perturb each input at a few anchors to measure its effect, and each monotone input at more.
     counts = np.where(np.isin(range(dim), grid.columns), _ANCHORS // len(grid.columns), _PROBES)
     moved, start = np.repeat(np.arange(dim), counts), np.arange(counts.sum()) % _ANCHORS
     steps = np.where(anchors[start, moved] < 0.5, _STEP, -_STEP)
     U = np.vstack([anchors, anchors[start] + steps[:, None] * np.eye(dim)[moved]])
-    draws = _spread(
-        _spread(np.arange(posterior.n_draws), posterior.condensed(_PROCESSES).n_draws), _DRAWN
+    draws = _evenly_spaced(
+        _evenly_spaced(np.arange(posterior.n_draws), posterior.condensed(_PROCESSES).n_draws),
+        _DRAWN,
     )
     paths = posterior.paths_unit(U, draws, rng)
 
@@ -117,7 +119,7 @@ def sample_scores(
     rises = (paths[:, _ANCHORS:] - paths[:, start]) * np.sign(steps) * signs[moved]
     falls = np.maximum(-rises, 0.0).sum(axis=1)
     is_kept = falls <= np.quantile(falls, _KEPT)
-    paths, reference = paths[is_kept], np.unique(_spread(draws[is_kept], _REFERENCE_DRAWS))
+    paths, reference = paths[is_kept], np.unique(_evenly_spaced(draws[is_kept], _REFERENCE_DRAWS))
 
     mean, sd = reference_moments(posterior.take(reference), U)
     scores = (paths - mean) / np.maximum(sd, 1e-12 * (np.ptp(mean) or 1.0))
@@ -126,20 +128,23 @@ def sample_scores(
     rates = np.sqrt([np.median(changes[moved == j]) + 1e-3 * changes.mean() for j in range(dim)])
     scores = scores[:, :_ANCHORS]
     mean, sd = scores.mean(axis=0), np.maximum(scores.std(axis=0), _LEAST_SPREAD)
-    some = _spread(scores, N_PATHS)
-    # A single estimate is too sure of itself, the more so where the shape has to correct it.
+    some = _evenly_spaced(scores, N_PATHS)
+    # A plug-in estimate is overconfident, especially where monotonicity has to correct it.
     spread = sd if posterior.n_draws > 1 else np.hypot(1.0, 2 * mean)
     values = np.vstack([mean, np.log(spread), (some - some.mean(axis=0)) / sd])
     return reference, _interpolated(anchors, rates + 1e-9, values.T)
 
 
-def _spread(rows: Array, count: int) -> Array:
-    """Just so many rows, evenly spaced, with repeats if there are too few."""
+def _evenly_spaced(rows: Array, count: int) -> Array:
+    """Select exactly `count` evenly spaced rows, with repeats if there are too few."""
     return rows[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]
 
 
 def _anchors(runs: Array, grid: Grid, rng: np.random.Generator) -> Array:
-    """Points that fill the space. Columns with two values, as a category's have, copy a run's."""
+    """Space-filling points.
+
+    Two-valued columns, such as a category's, are copied from random runs.
+    """
     from scipy.stats import qmc
 
     low, high = runs.min(axis=0), runs.max(axis=0)
@@ -151,7 +156,7 @@ def _anchors(runs: Array, grid: Grid, rng: np.random.Generator) -> Array:
 
 
 def _interpolated(anchors: Array, rates: Array, values: Array) -> Scores:
-    """Kernel ridge regression, with a kernel so wide that it reaches from anchor to anchor."""
+    """Kernel ridge regression, with a kernel just wide enough to span neighbouring anchors."""
     squares = cdist(anchors * rates, anchors * rates, "sqeuclidean")
     stretch = _REACH / np.median(np.sort(squares, axis=1)[:, 2])
     kernel = np.exp(-stretch * squares) + _CONSTANT + _NUGGET * np.eye(len(anchors))

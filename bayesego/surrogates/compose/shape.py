@@ -1,4 +1,4 @@
-"""What a user knows of a response's shape, and the wrappers that make a surrogate obey it."""
+"""Parsing and describing a response's known shape: its range and its monotonicity."""
 
 import math
 import numbers
@@ -70,7 +70,10 @@ def read_shapes(
     outputs: Sequence[str],
     responses: Sequence[str] | None = None,
 ) -> dict[str, Shape]:
-    """The shape of each output that has one. What names no output is for all the `responses`."""
+    """Parse the shape of each output.
+
+    A declaration that names no output applies to all `responses`.
+    """
     responses = outputs if responses is None else responses
     monotone = _grouped(monotone, space.names)
     is_nested = isinstance(monotone, Mapping) and all(
@@ -87,7 +90,10 @@ def read_shapes(
 
 
 def _grouped(monotone: Any, inputs: Sequence[str]) -> Any:
-    """Directions under keys such as "lift:angle", by output. Either name may hold a colon too."""
+    """Group directions with keys such as "lift:angle" by output.
+
+    Either name may contain a colon.
+    """
     if not isinstance(monotone, Mapping) or any(isinstance(v, Mapping) for v in monotone.values()):
         return monotone
     found: dict[str, dict[str, Any]] = {}
@@ -111,7 +117,8 @@ def _by_output(
 
 
 def _named(given: Mapping[Any, Any], names: Sequence[str], what: str) -> dict[str, Any]:
-    if given.keys() <= set(names):  # and so a campaign's step need not load the reader of tables
+    # So that a campaign's iteration need not import the table reader.
+    if given.keys() <= set(names):
         return dict(given)
     from bayesego.tables.names import find
 
@@ -124,8 +131,8 @@ def _named(given: Mapping[Any, Any], names: Sequence[str], what: str) -> dict[st
 def _directions(given: Any, space: Space) -> dict[str, str]:
     if not isinstance(given, Mapping) or any(isinstance(v, Mapping) for v in given.values()):
         raise InputError(
-            'monotone must give inputs a direction, as {"T": "decreasing"} does, or outputs a dict '
-            f"of those, not {given!r}."
+            'monotone must map inputs to directions, such as {"T": "decreasing"}, or map outputs '
+            f"to such dicts, not {given!r}."
         )
     found = _named(given, space.names, "input")
     for name, direction in found.items():

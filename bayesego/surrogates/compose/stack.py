@@ -1,7 +1,8 @@
-"""Several surrogates, each with a share of the draws that held-out runs decide.
+"""Stacking: a mixture of surrogates, weighted by their predictions of held-out runs.
 
-The evidence alone would not do. It rewards digits far from any discontinuity, which a model can
-buy by fencing in runs. So the shares minimise the CRPS (Yao, Vehtari, Simpson and Gelman 2018).
+The marginal likelihood alone would be a poor guide. It rewards extra digits of precision far from
+any discontinuity, which a model can gain by enclosing tied runs. The weights therefore minimise the
+CRPS instead (Yao, Vehtari, Simpson and Gelman 2018).
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,20 +27,20 @@ from bayesego.surrogates.replicates import site_of_each
 MOST_GROWTH = 1.25  # a warm start keeps an earlier choice until the runs have grown by this factor
 _MOST_MEMBERS, _QUARTERS = 8, 4
 _HELD_OUT, _LEAST_SITES = 0.2, 10
-_FEW = 60  # held-out sites, which can miss every discontinuity
-_MOST_TRAINED = 800  # sites, for members whose chains would see only 1,000 in any case
+_FEW = 60  # fewer held-out sites than this may miss every discontinuity
+_MOST_TRAINED = 800  # the most training sites, for members whose chains would use only 1,000 anyway
 _MOST_SCORED, _SCORED_DRAWS, _TRIAL_DRAWS = 1000, 32, 8
 
 
 @runtime_checkable
 class Resumes(Protocol):
-    """A posterior whose draws come from many starts."""
+    """A posterior whose draws come from many chains, all of which can be resumed."""
 
     def starts(self) -> dict[str, Array]:
-        """A state from which every start goes on, for a fit to these runs and then some more."""
+        """A warm start that resumes every chain, for a fit to these runs followed by new ones."""
 
     def log_evidence(self) -> float:
-        """A rough log mass of the best start's mode, up to a constant that all such fits share."""
+        """The approximate log mass of the best chain's mode, up to a shared constant."""
 
 
 def _of_all(trait: str, join: Any = all) -> Any:
@@ -48,12 +49,22 @@ def _of_all(trait: str, join: Any = all) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Stack(Members, kind="stack"):
-    """A mixture of surrogates, with weights in quarters that a held-out fifth of the sites decides.
+    """A mixture of surrogates, weighted by how well they predict held-out runs (stacking).
+
+    A fifth of the distinct runs are held out to choose the weights, which are multiples of 1/4.
+    Each member that gets a weight is then fitted to all the runs.
 
     Args:
-        members: From 2 to 8 surrogates. The first has all the weight unless a mixture beats it by
-            half a standard error. Below 10 sites the weights are equal.
-        noise: Whether repeating a run gives another value. It is passed to every member.
+        members: From 2 to 8 surrogates. The first keeps all the weight unless a mixture beats it by
+            half a standard error. With fewer than 10 distinct runs, the weights are equal.
+        noise: Whether repeating a run gives a different value. It is passed to every member.
+
+    Examples:
+        >>> import bayesego as be
+        >>> X = be.designs.random_lhd(30, 1, rng=0)
+        >>> stack = be.Stack(members=[be.BART(effort="quick"), be.Kriging()])
+        >>> stack.fit(X, X[:, 0] ** 2, rng=0).weights
+        array([0., 1.])
     """
 
     posterior_class: ClassVar[type[Posterior]] = StackPosterior
@@ -99,7 +110,7 @@ class Stack(Members, kind="stack"):
     def _weigh(
         self, data: Data, rng: np.random.Generator
     ) -> tuple[Array, Array, list[dict[str, Array]]]:
-        """The weights, the rows that were held out, and each member's state without those."""
+        """Return the weights, the held-out rows, and each member's warm start without them."""
         site, count = site_of_each(data.U), len(self.members)
         if (n_sites := site.max() + 1) < _LEAST_SITES:
             return np.full(count, 1 / count), np.empty(0, int), [{}] * count
@@ -115,7 +126,7 @@ class Stack(Members, kind="stack"):
         weights = best_weights(forecasts, data.y[scored])
         if n_held < _FEW and all_resume:
             best = np.argmax([fit.log_evidence() for fit in trials if isinstance(fit, Resumes)])
-            if best and weights[best] < 0.5:  # so few runs cannot overrule the evidence
+            if best and weights[best] < 0.5:  # so few held-out runs cannot overrule the evidence
                 weights *= 0.5 / (1 - weights[best])
                 weights[best] = 0.5
         states = [fit.starts() if isinstance(fit, Resumes) else {} for fit in trials]
@@ -123,17 +134,18 @@ class Stack(Members, kind="stack"):
 
 
 def is_recent(n_then: Array | int, n_now: int) -> bool:
-    """Whether a choice that was made on so many runs still stands."""
+    """Whether a choice that was made with `n_then` runs is still valid with `n_now`."""
     return bool(n_then <= n_now < MOST_GROWTH * n_then)
 
 
 def best_weights(forecasts: Sequence[Predictive], y: Array) -> Array:
-    """Others than the first must gain half a standard error, so that they seldom win by luck."""
+    """Choose the weights. A mixture must beat the first member by half a standard error."""
     size, scores = max(len(forecast.loc) for forecast in forecasts), []
     even = [each.take(np.arange(size) * len(each.loc) // size) for each in forecasts]
     choices = list(combinations_with_replacement(range(len(even)), _QUARTERS))
     for choice in choices:
-        # By the root, since the few runs beside an edge would else outweigh all the others.
+        # Take the square root, or the few runs beside a discontinuity would outweigh all the
+        # others.
         scores.append(np.sqrt(np.maximum(crps(mix([even[k] for k in choice]), y), 0.0)))
     changes = np.array(scores) - scores[0]
     means, errors = changes.mean(axis=1), changes.std(axis=1) / np.sqrt(len(y))
@@ -142,12 +154,12 @@ def best_weights(forecasts: Sequence[Predictive], y: Array) -> Array:
 
 
 def _n_draws(member: Surrogate, data: Data) -> int | None:
-    """The draws in each chain of a cold fit, if they can be set."""
+    """The number of draws per chain without a warm start, or None if it cannot be set."""
     return member.chain_lengths(data).get("n_draws") if member.has_setting("n_draws") else None
 
 
 def _trial(member: Surrogate, data: Data, train: Array, rng: np.random.Generator) -> Posterior:
-    """Starts that can go on get the burn-in of a fit to all the runs, and about one draw each."""
+    """Fit a member to the training rows. Resumable chains get a full burn-in but few draws."""
     if issubclass(member.posterior_class, Resumes):
         lengths = member.chain_lengths(data)
         member = member.replace(**lengths | {"n_draws": min(lengths["n_draws"] or 1, _TRIAL_DRAWS)})

@@ -1,4 +1,4 @@
-"""The posterior of a stack, each of whose draws is one of a member's."""
+"""The posterior of a stack, in which each draw comes from one of the members."""
 
 import copy
 from collections.abc import Callable, Iterable
@@ -40,7 +40,7 @@ class Members(Surrogate):
 
 
 def with_last(n_runs: int, held_out: Array) -> Array:
-    """The order in which members have the runs, since a warm start takes the last to be new."""
+    """The members' order of the runs: held-out ones last, where a warm start expects new runs."""
     return np.concatenate([np.delete(np.arange(n_runs), held_out), held_out])
 
 
@@ -53,13 +53,16 @@ class _Part(NamedTuple):
 
 
 class StackPosterior(Posterior):
-    """Each chain holds every member's share of the draws. A member with too few repeats them."""
+    """Each chain holds every member's share of the draws.
+
+    A member with too few draws repeats them.
+    """
 
     surrogate: Members
 
     @property
     def weights(self) -> Array:
-        """The share of each member."""
+        """The weight of each member."""
         return self.samples["weights"]
 
     @property
@@ -68,7 +71,7 @@ class StackPosterior(Posterior):
 
     @cached_property
     def fits(self) -> dict[int, Posterior]:
-        """The posterior of each member that has a share, by its place in `members`."""
+        """The posterior of each member that has a weight, keyed by its index in `members`."""
         data, used = self.data.subset(self._order), np.flatnonzero(self.weights).tolist()
 
         def build(k: int) -> Posterior:
@@ -84,7 +87,7 @@ class StackPosterior(Posterior):
 
     @cached_property
     def _origins(self) -> Array:
-        """(2, draw): the member that each draw is of, and its number there."""
+        """(2, draw): the member that each draw comes from, and its index within that member."""
         size = max(fit.n_draws / self.n_chains / self.weights[k] for k, fit in self.fits.items())
         blocks = []
         for k, fit in self.fits.items():
@@ -113,12 +116,12 @@ class StackPosterior(Posterior):
         return self._origins.shape[1]
 
     def _mixed(self, predictives: Iterable[Predictive]) -> Predictive:
-        """From a predictive for each part."""
+        """Combine one predictive for each part into one for the stack."""
         each = [own.take(part.draws) for own, part in zip(predictives, self._parts, strict=True)]
         return mix(each).take(np.argsort(np.concatenate([part.rows for part in self._parts])))
 
     def _by_draw(self, arrays: Iterable[Array]) -> Array:
-        """From an array for each part, with its draws on the first axis."""
+        """Combine one array for each part, with draws on the first axis, into one array."""
         each = [own[part.draws] for own, part in zip(arrays, self._parts, strict=True)]
         return np.concatenate(each)[np.argsort(np.concatenate([p.rows for p in self._parts]))]
 
@@ -128,7 +131,7 @@ class StackPosterior(Posterior):
     def mean(self, X: ArrayLike) -> Array:
         if any(np.ptp(np.bincount(part.draws)) for part in self._parts):
             return super().mean(X)
-        points = InCube(self.data.to_unit(X))  # a member may have a quick way to its mean
+        points = InCube(self.data.to_unit(X))  # a member may have a faster way to its mean
         means = [part.fit.mean(points) for part in self._parts]
         return np.average(means, axis=0, weights=[len(part.rows) for part in self._parts])
 
@@ -144,7 +147,7 @@ class StackPosterior(Posterior):
         return self._by_draw(of_independent_points(f) if own is None else own for f, own in found)
 
     def _asked(self, index: Array) -> list[_Part]:
-        """The parts, for paths from the draws in `index`."""
+        """The parts, restricted to the draws in `index`."""
         wanted = [(part, np.flatnonzero(np.isin(index, part.rows))) for part in self._parts]
         return [
             _Part(part.fit, rows, part.draws[part.rows.searchsorted(index[rows])])
@@ -173,7 +176,7 @@ class StackPosterior(Posterior):
         return found
 
     def _of_runs(self, predictives: Iterable[Predictive]) -> Predictive:
-        """From each part's predictive of the runs, which members have in another order."""
+        """Combine the parts' predictives of the runs, and restore the runs' original order."""
         mixed, runs = self._mixed(predictives), np.argsort(self._order)
         scale, df = (
             None if values is None else np.broadcast_to(values, mixed.loc.shape)[:, runs]
@@ -192,7 +195,10 @@ class StackPosterior(Posterior):
         return state
 
     def parameters(self) -> dict[str, Array]:
-        """Those that all the members have. A count, `n_*`, is zero for a member that lacks it."""
+        """The parameters that all members have.
+
+        A count, `n_*`, is zero for a member that lacks it.
+        """
         groups = [part.fit.parameters() for part in self._parts]
         counts = {name for group in groups for name in group if name.startswith("n_")}
         for k, part in enumerate(self._parts):
@@ -220,7 +226,8 @@ class StackPosterior(Posterior):
         shares = [f"{name_of(member)} ({weight:.0%})" for member, weight in each]
         return f"A stack of {listing(shares, 8)}. {self._leader.describe()}"
 
-    # A stack always has groups, the next two abilities if any member does, and the rest if all do.
+    # A stack always has `Grouped`. It has `Splits` and `Landmarks` if any member does, and any
+    # other ability if all its members do.
 
     def ability(self, kind: Callable[..., Ability]) -> Ability | None:
         enough = any if kind in (Splits, Landmarks) else all
@@ -240,7 +247,7 @@ class StackPosterior(Posterior):
         return samples
 
     def groups(self) -> Array:
-        """Each holds some of every member's draws, since the members differ by more than chance."""
+        """Put some draws of every member in each group, as members differ by more than chance."""
         labels = [groups_of(part.fit) for part in self._parts]
         count = min((own.max() + 1 for own in labels if own.any()), default=1)
         return self._by_draw(own % count for own in labels)

@@ -1,4 +1,4 @@
-"""Any surrogate, fitted to a transform of the response and answering in the units of y."""
+"""A wrapper that fits a transform of the response, and predicts in the units of y."""
 
 import dataclasses
 from abc import abstractmethod
@@ -20,7 +20,7 @@ from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import TRANSFORMS, ChainedWarp, Warp, applicable, warp_for
 
 _NAMES = list(TRANSFORMS)
-_CHOSEN = "transform"  # under "auto", the key of the choice's number in `samples` and in a state
+_CHOSEN = "transform"  # with "auto", the key of the chosen transform's index in `samples`
 # The gain in leave-one-out log density that a transform must show to be chosen.
 _MARGIN = 2.0
 _Prediction = TypeVar("_Prediction", Predictive, Components)
@@ -29,8 +29,8 @@ _Prediction = TypeVar("_Prediction", Predictive, Components)
 class WarpedPosterior(WrappedPosterior):
     """`inner` is the posterior of the response on the scale of `_warp`.
 
-    Quantiles, draws and densities are exact; expectations may be by `Predictive.tapered`. Of
-    `parameters()`, only `noise_sd` is brought back from its scale.
+    Quantiles, draws and densities are exact. Expectations may use `Predictive.tapered`. Among the
+    `parameters()`, only `noise_sd` is converted back to the units of y.
     """
 
     @property
@@ -41,7 +41,7 @@ class WarpedPosterior(WrappedPosterior):
         return dataclasses.replace(predictive, warp=ChainedWarp(self._warp, predictive.warp))
 
     def _of_runs(self, predictive: Predictive) -> Predictive:
-        """`_in_units_of_y`, for runs and not the surface."""
+        """Like `_in_units_of_y`, for noisy runs rather than the noise-free response."""
         return self._in_units_of_y(predictive)
 
     def predict_unit(self, U: Array, noise: bool) -> Predictive:
@@ -84,7 +84,7 @@ class TransformedPosterior(WarpedPosterior):
 
     @property
     def transform(self) -> str | None:
-        """The transform in use, which "auto" chose if that was asked for."""
+        """The transform in use. With `transform="auto"`, this is the one that was chosen."""
         if self.surrogate.transform != "auto":
             return self.surrogate.transform
         return _NAMES[number] if (number := int(self.samples[_CHOSEN])) else None
@@ -121,13 +121,16 @@ class TransformedPosterior(WarpedPosterior):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Transformed(Wrapper, kind="transformed"):
-    """A surrogate of ln y, -ln(-y) or -1/y. Its settings are read and replaced as the inner one's.
+    """Fit a surrogate to ln y, -ln(-y) or -1/y, and predict in the units of y.
+
+    The inner surrogate's settings can be read and replaced through this wrapper.
 
     Args:
         surrogate: The model of the transformed response.
-        transform: "log", "neglog" or "reciprocal", or "auto" to choose one or none by the
-            leave-one-out density.
-        tapered: False gives a normal draw its exact lognormal moments. Any other draw is tapered.
+        transform: "log", "neglog" or "reciprocal", or "auto" to choose one of them, or none, by the
+            leave-one-out predictive density.
+        tapered: If False, a normal draw gets its exact lognormal moments. Other draws always have
+            their far tail tapered; see `Logarithm.tapered`.
     """
 
     transform: str
@@ -141,7 +144,7 @@ class Transformed(Wrapper, kind="transformed"):
         super().__post_init__()
 
     def settings(self) -> dict[str, Any]:
-        # A study knows its stored results by this record.
+        # A study identifies its stored results by this record, so the default is omitted.
         return {key: v for key, v in super().settings().items() if key != "tapered" or not v}
 
     def sample(
@@ -164,7 +167,8 @@ class Transformed(Wrapper, kind="transformed"):
     def _score(self, data: Data, samples: dict[str, Array]) -> float:
         if (each_run := self.posterior_of(data, samples, 0).leave_one_out()) is None:
             raise InputError(
-                f"{name_of(self)} has no leave_one_out() to choose a transform by. Name one."
+                f"{name_of(self)} has no leave_one_out(), which transform='auto' needs. "
+                "Name a transform instead."
             )
         return float(each_run.logpdf(data.y).sum())
 
@@ -198,9 +202,12 @@ def transforms_in(surrogate: Surrogate) -> set[str]:
 def split_transform(
     surrogate: Surrogate, *, past_hurdles: bool = False
 ) -> tuple[Surrogate, str | None]:
-    """The surrogate without its named transform, and that transform. Undoes `with_transform`.
+    """Return the surrogate without its named transform, and that transform.
 
-    One inside a hurdle model is for the runs off its floor alone, so by default it stays there.
+    Undoes `with_transform`.
+
+    A transform inside a hurdle model applies only to the runs off its floor, so by default it is
+    left in place.
     """
     if (named := transform_of(surrogate)) not in _NAMES[1:]:
         return surrogate, None
@@ -228,6 +235,6 @@ def with_transform(surrogate: Surrogate, transform: str | None) -> Surrogate:
         raise unknown("transform", transform, TRANSFORMS)
     if any(isinstance(layer, Wrapper) and layer.in_units_of_y for layer in surrogate.layers()):
         return surrogate.replace(surrogate=with_transform(surrogate.layers()[1], transform))
-    if "transform" in surrogate.__dataclass_fields__:  # its own spelling of this wrapper
+    if "transform" in surrogate.__dataclass_fields__:  # it has a setting for this wrapper
         return surrogate.replace(transform=transform)
     return Transformed(surrogate=surrogate, transform=str(transform))

@@ -1,4 +1,4 @@
-"""The one way to build a surrogate round another, and a posterior round another."""
+"""The base classes of every surrogate, and posterior, that wraps another."""
 
 import copy
 import dataclasses
@@ -24,15 +24,17 @@ def _passed_on(trait: str) -> Any:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Wrapper(Surrogate):
-    """It has the traits of `surrogate`, whose settings are read and replaced as its own.
+    """A surrogate that wraps `surrogate`, and exposes that one's traits and settings as its own.
 
-    A subclass adds fields and a `WrappedPosterior`, and gives `inner_data` or its own `sample`.
+    A subclass adds fields and a `WrappedPosterior`, and overrides `inner_data` or `sample`.
     """
 
     surrogate: Surrogate
 
-    withholds_runs: ClassVar[bool] = False  # so an inner transform need not be defined at them all
-    in_units_of_y: ClassVar[bool] = False  # whether its settings are, so a transform goes inside
+    # If so, an inner transform need not be defined at every run.
+    withholds_runs: ClassVar[bool] = False
+    # Whether its settings are; if so, a transform goes inside it.
+    in_units_of_y: ClassVar[bool] = False
     max_rows = _passed_on("max_rows")
     takes_error = _passed_on("takes_error")
     takes_gradients = _passed_on("takes_gradients")
@@ -86,14 +88,14 @@ class Wrapper(Surrogate):
 
 
 class WrappedPosterior(Posterior):
-    """It answers as `inner` does, and has every ability that `inner` has.
+    """A posterior that delegates to `inner`, and has every ability that `inner` has.
 
-    A subclass overrides what it changes. If that includes an ability's method, the override is
-    used wherever `inner` has the ability.
+    A subclass overrides what it changes. If it overrides an ability's method, that override is used
+    whenever `inner` has the ability.
     """
 
-    adds: ClassVar[tuple[type, ...]] = ()  # abilities that it has whatever `inner` is
-    lacks: ClassVar[tuple[type, ...]] = ()  # abilities of `inner` that cannot hold for it
+    adds: ClassVar[tuple[type, ...]] = ()  # abilities that it has even if `inner` does not
+    lacks: ClassVar[tuple[type, ...]] = ()  # abilities of `inner` that the wrapper invalidates
 
     @cached_property
     def inner(self) -> Posterior:
@@ -132,7 +134,7 @@ class WrappedPosterior(Posterior):
         return self.around(self.inner.take(index))
 
     def mean(self, X: ArrayLike) -> Array:
-        """An inner fit may have a quick way to its mean, which serves if predictions are its."""
+        """Use the inner fit's own `mean`, which may be faster, if predictions are unchanged."""
         if type(self).predict_unit is not WrappedPosterior.predict_unit:
             return super().mean(X)
         return self.inner.mean(InCube(self.data.to_unit(X)))
@@ -171,9 +173,7 @@ class WrappedPosterior(Posterior):
         return found and (super().ability(kind) or found)
 
     def __getattr__(self, name: str) -> Any:
-        """An ability's method, such as `splits`, can also be called directly."""
+        """Allow an ability's method, such as `splits`, to be called directly."""
         if name not in ABILITIES:
-            return object.__getattribute__(
-                self, name
-            )  # to raise what went wrong in the first place
+            return object.__getattribute__(self, name)  # re-raises the original error
         return getattr(provided(self, ABILITIES[name]), name)

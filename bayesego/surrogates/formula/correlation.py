@@ -8,7 +8,7 @@ from bayesego._numerics.correlation import MATERN32, MATERN52
 
 
 def matern(h: Any, square: Any = 1 / 3) -> Any:
-    """Of order 5/2 if `square`, the factor of h^2, is 1/3, and of order 3/2 if it is 0."""
+    """The Matérn correlation. `square` multiplies h^2: it is 1/3 for order 5/2, and 0 for 3/2."""
     h = np.minimum(h, 80.0)
     return (1.0 + h * (1.0 + square * h)) * np.exp(-h)
 

@@ -28,7 +28,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from bayesego._types import Array
 
-_MOST_EVALUATED = 2**20  # numbers in one array, unless a single point needs more
+_MOST_EVALUATED = 2**20  # the most numbers in one array, unless a single point needs more
 ELEMENTWISE = (
     *("add", "subtract", "multiply", "divide", "power", "minimum", "maximum"),
     *("less", "less_equal", "equal", "where"),
@@ -66,7 +66,7 @@ class Axis:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Expr(_Operators):
-    """One operation. `==` makes another expression, so collections go by `id`."""
+    """One operation. `==` builds another expression, so collections must be keyed by `id`."""
 
     op: str
     args: tuple["Expr", ...]
@@ -74,7 +74,10 @@ class Expr(_Operators):
     detail: Any = None
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
-        """`a += b` names a as the output, and gets a new expression all the same."""
+        """Trace a ufunc.
+
+        An `out` argument, as in `a += b`, is ignored: expressions are immutable.
+        """
         if method != "__call__":
             return NotImplemented
         operands, name = [lift(arg) for arg in args], ufunc.__name__
@@ -113,7 +116,7 @@ def variable(place: int) -> Expr:
 
 
 def lift(value: Any) -> Expr:
-    """An expression as it is, and a number as a constant."""
+    """Return an expression unchanged, or wrap a number as a constant."""
     return value if isinstance(value, Expr) else constant(np.asarray(value).item())
 
 
@@ -138,7 +141,7 @@ def dot(a: Any, b: Any, axis: Axis, stop: Expr | None = None) -> Expr:
 
 
 def take(a: Expr, axis: Axis, index: Any) -> Expr:
-    """The entries of a at whole numbers, which must lie within the axis."""
+    """The entries of `a` at integer indices, which must lie within the axis."""
     return _node("take", [a, index], axis) if axis in a.axes else a
 
 
@@ -151,7 +154,7 @@ def sort(a: Expr, axis: Axis) -> Expr:
 
 
 def together(*values: Any) -> list[Expr]:
-    """The same values. A program computes them in one loop, so need not keep what they share."""
+    """Mark values to be computed in one loop, so that a program need not store what they share."""
     shared = object()
     axes = {axis for value in values for axis in lift(value).axes}
     return [
@@ -163,7 +166,7 @@ def together(*values: Any) -> list[Expr]:
 def walk(
     outputs: Iterable[Expr], needs: Callable[[Expr], Sequence[Expr]] = lambda node: node.args
 ) -> list[Expr]:
-    """Every node that the outputs need, each after those that it needs."""
+    """Every node that the outputs depend on, in topological order."""
     found: dict[int, Expr] = {}
     waiting = [(node, False) for node in outputs][::-1]
     while waiting:
@@ -211,7 +214,7 @@ def array_of(value: Expr, *axes: Axis) -> Array:
 
 
 def _simplified(op: str, a: Expr, b: Expr) -> Expr:
-    """Drop what has no effect, so that a part of a model which no draw has costs nothing."""
+    """Drop operations with no effect, so that a component that no draw has costs nothing."""
     if op == "multiply" and (a.is_always(0) or b.is_always(0)):
         return constant(0.0)
     if op == "power" and b.is_always(2):

@@ -1,8 +1,8 @@
-"""A formula as loops over arrays, in no particular language.
+"""A formula as loops over arrays, independent of any language.
 
-Each value is computed once, in the outermost loop that can hold it. If loops over other axes, or
-several loops, need it, it is kept in a temporary array. So the loop over draws is outermost, and
-the temporaries grow as the number of runs plus that of draws.
+Each value is computed once, in the outermost loop that can hold it. It is stored in a temporary
+array if several loops need it, or loops over other axes do. The loop over draws is therefore
+outermost, and the temporaries grow only as the number of runs plus the number of draws.
 
 A program has only doubles. Its arrays are flat, and are `x`, the outputs, tables and temporaries.
 """
@@ -39,7 +39,7 @@ class Assign(NamedTuple):
 
 
 class Sort(NamedTuple):
-    """Put `size` adjacent entries in rising order."""
+    """Sort `size` adjacent entries in increasing order."""
 
     first: Entry
     size: int
@@ -103,7 +103,7 @@ class _Lowering:
             if node.op == "store":
                 self._stores[node.detail].append(node)
         nodes = walk(outputs, lambda node: [a for n in self._group(node) for a in n.args])
-        # The first of the nodes that are stored together stands for them all.
+        # Nodes that are stored together are represented by the first of them.
         nodes = list({id(self._group(node)[0]): node for node in nodes}.values())
         self._uses: dict[int, list[_Path]] = defaultdict(list)
         writes = [_loops(node.axes) for node in outputs]
@@ -121,7 +121,7 @@ class _Lowering:
         return self._stores[node.detail] if node.op == "store" else [node]
 
     def _place(self, node: Expr) -> tuple[_Path, _Path, _Path]:
-        """The loops that all its users share, those that fill its array, and any that reduces."""
+        """The loops that a node's users share, those that fill its array, and its reduction."""
         whole = node.detail if node.op in ("stack", "sort") else None
         free = [axis for axis in node.axes if axis != whole]
         paths = [path for each in self._group(node) for path in self._uses[id(each)]]
@@ -135,7 +135,7 @@ class _Lowering:
         for each in self._group(node):
             for k, arg in enumerate(each.args):
                 path = home + own + inner
-                if node.op == "take" and k == 0:  # it must be whole along the indexed axis
+                if node.op == "take" and k == 0:  # it must be stored along the whole indexed axis
                     path = _while(path, [axis for axis in arg.axes if axis != node.detail])
                 self._uses[id(arg)].append(path)
         return home, own, inner
@@ -166,7 +166,7 @@ class _Lowering:
     def _scalar(
         self, node: Expr, args: tuple[Operand, ...], body: list[Statement], inner: _Path
     ) -> Operand:
-        """The node's value where all its axes have their loops."""
+        """Emit the node's value at a place where all its axes have loops."""
         name, op = next(self._names), node.op
         if op == "take":
             assert isinstance(args[0], Entry)
@@ -199,7 +199,7 @@ class _Lowering:
         return path[-1].body if path else self.program.body
 
     def _close(self, home: _Path, loops: _Path) -> None:
-        """Put finished loops in place, after all that they need."""
+        """Append finished loops to their parents, after everything that they depend on."""
         for k, loop in enumerate(loops):
             self._body(home + loops[:k]).append(loop)
 

@@ -29,10 +29,11 @@ class Components:
     A posterior gives a list of these, whose weights add up to 1 at every point.
 
     Attributes:
-        rows: For each component, the place of its draw among those that were asked for. A draw may
-            have several components, such as a tree's leaves, of which one has weight at a point.
-        covariance: Gives `Predictor.covariance_unit` between the point and the rows of an array,
-            which lie along a given axis. None if that is zero.
+        rows: For each component, the position of its draw among the requested draws. A draw may
+            have several components, such as a tree's leaves, only one of which has weight at any
+            point.
+        covariance: Returns `Predictor.covariance_unit` between the point and the rows of an array,
+            which run along a given axis. It is None if that covariance is zero.
     """
 
     axis: Axis
@@ -45,11 +46,11 @@ class Components:
     covariance: Callable[[Array, Axis], Expr] | None = None
 
     def of_draws(self, values: Array, *axes: Axis) -> Expr:
-        """A constant, from an array with a row for each draw that was asked for."""
+        """A constant, from an array with a row for each requested draw."""
         return constant(values[self.rows], self.axis, *axes)
 
     def tapered(self, groups: Sequence[Self]) -> Self:
-        """As `Predictive.tapered`. Those of the groups that share its transform set the knee."""
+        """Like `Predictive.tapered`. The groups that share this transform determine the knee."""
         if not isinstance(warp := self.warp, ChainedWarp):
             return self
         within = [

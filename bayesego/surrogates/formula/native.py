@@ -24,8 +24,8 @@ _POINTER = _DOUBLE.as_pointer()
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _COMPARISONS = {"less": "<", "less_equal": "<=", "equal": "=="}
 _INTRINSICS = {"absolute": "fabs", "power": "pow"}  # the others have NumPy's names
-_MOST_ON_STACK = 2**14  # numbers in all the temporaries that are not allocated
-_MOST_IN_LANES = 2**17  # numbers in the temporaries of one point
+_MOST_ON_STACK = 2**14  # the most numbers kept on the stack; larger temporaries use the heap
+_MOST_IN_LANES = 2**17  # above this many temporaries per point, points are not vectorised
 
 
 class Native:
@@ -80,7 +80,7 @@ class Native:
         module = binding.parse_assembly(str(source))
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.loop_unrolling = width == 1
-        tuning.loop_interleaving = False  # loops over runs are too short to gain by it
+        tuning.loop_interleaving = False  # loops over runs are too short to benefit
         passes = binding.create_pass_builder(machine, tuning)
         passes.getModulePassManager().run(module, passes)
         self._engines.append(engine := binding.create_mcjit_compiler(module, machine))
@@ -92,7 +92,7 @@ _ROWS = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
 
 
 def _searches(body: Sequence[Statement], program: Program) -> bool:
-    """Whether it sorts or has an index that depends on the point, so that lanes would part."""
+    """Whether the code sorts or has a point-dependent index, which prevents vectorising."""
 
     def is_fixed(index: Axis | Operand) -> bool:
         return isinstance(index, Axis) or (
@@ -110,7 +110,7 @@ def _searches(body: Sequence[Statement], program: Program) -> bool:
 
 
 class _Writer:
-    """Writes LLVM's language. Each number of the program is a vector of `width` points."""
+    """Writes LLVM IR. Each number in the program becomes a vector of `width` points."""
 
     def __init__(
         self, program: Program, sizes: dict[str, int], tables: dict[str, int], width: int
@@ -161,9 +161,9 @@ class _Writer:
         return allocated
 
     def _transposed(self, rows: Any, name: str, size: int, start: Any, n: Any) -> Iterator[Any]:
-        """Within loops: the address of an entry of the caller's rows, and that of its lane.
+        """Emit loops, and yield the address of an entry in the caller's rows and that of its lane.
 
-        Lanes beyond the last row repeat it.
+        Lanes beyond the last row repeat that row.
         """
         b, width = self._builder, _WHOLE(self._width)
         with cgutils.for_range(b, width) as lane, cgutils.for_range(b, _WHOLE(size)) as column:
@@ -267,7 +267,7 @@ class _Writer:
         return f("divide", grown, f("add", grown, 2.0))
 
     def _sort(self, first: Any, size: int) -> None:
-        """By insertion, since what formulas sort is nearly in order."""
+        """Emit an insertion sort, because what formulas sort is already nearly in order."""
         b = self._builder
         with cgutils.for_range(b, _WHOLE(size), _WHOLE(1)) as loop:
             done, steps = b.append_basic_block(), (loop.index, _WHOLE(0), _WHOLE(-1))

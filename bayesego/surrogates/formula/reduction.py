@@ -1,7 +1,7 @@
-"""A few weighted draws whose mixture has nearly the mean and standard deviation of them all.
+"""Choose a few weighted draws whose mixture has nearly the full posterior's mean and sd.
 
-Draws are added greedily, and their weights are fitted again at each step, as in the fully
-corrective Frank-Wolfe form of kernel herding (Bach, Lacoste-Julien and Obozinski 2012, ICML 29).
+Draws are added greedily and the weights are refitted after each, as in the fully corrective
+Frank-Wolfe form of kernel herding (Bach, Lacoste-Julien and Obozinski 2012, ICML 29).
 """
 
 import numpy as np
@@ -9,11 +9,12 @@ from scipy import optimize
 
 from bayesego._types import Array
 
-_MOST_CHOSEN = 300  # if so many do not suffice, all are kept
+_MOST_CHOSEN = 300  # if this many are not enough, all the draws are kept
 _MOST_EXCHANGED = 12  # with more draws than this, exchanging some gains little
-_SD_SLACK = 1.2  # the sd's tolerance over the mean's
-_FIRMNESS = 1e3  # of the equation that makes the weights add up to 1
-# Relative to the response, what rounding leaves of a mean and, by its square root, of an sd.
+_SD_SLACK = 1.2  # the tolerance on the sd, relative to that on the mean
+_SUM_WEIGHT = 1e3  # the weight of the equation that makes the weights sum to 1
+# The rounding error of a mean and of an sd, relative to the response. An sd's is about the square
+# root.
 _ROUNDING = np.array([1e-15, 1e-6])
 
 
@@ -21,7 +22,7 @@ def distances(found: Array, full: Array) -> Array:
     """The root mean square errors of a mean and an sd, in units of the full posterior's sd.
 
     Each argument holds the mean and then the sd, with a row for each point. The even and the odd
-    rows are two sets of points, of which the worse counts. So does a curve's worst mean.
+    rows form two sets of points, and the worse set is reported. For a curve, the worst mean is.
     """
     squares = ((found - full) / _units(full)) ** 2
     of_mean, of_sd = squares.reshape(2, squares.shape[1] // 2, 2, -1).mean(axis=1)
@@ -29,9 +30,10 @@ def distances(found: Array, full: Array) -> Array:
 
 
 def choose_draws(means: Array, sds: Array, tolerance: float) -> tuple[Array, Array]:
-    """The numbers of the draws to keep, and their weights, from arrays (draw, point).
+    """Return the indices of the draws to keep, and their weights, from arrays (draw, point).
 
-    The first half of the points choose the draws. The others decide when there are enough.
+    The first half of the points is used to choose the draws, and the second to decide when there
+    are enough.
     """
     n_draws, half = len(means), means.shape[1] // 2
     every = np.arange(n_draws), np.full(n_draws, 1 / n_draws)
@@ -52,7 +54,7 @@ def choose_draws(means: Array, sds: Array, tolerance: float) -> tuple[Array, Arr
         if shortfall(index, weights) <= tolerance:
             return index, weights
         index, weights = _weighted(errors, np.append(index, _best_addition(errors, index, weights)))
-        # An early choice is often the worst one, once others have joined it.
+        # An early choice is often the least useful once others have been added, so try exchanges.
         for _ in range(len(index) if len(index) <= _MOST_EXCHANGED else 0):
             others, shares = _weighted(errors, index[1:] if len(index) > 1 else index)
             index, weights = _weighted(
@@ -71,9 +73,9 @@ def _best_addition(errors: Array, index: Array, weights: Array) -> Array:
 
 
 def _weighted(errors: Array, index: Array) -> tuple[Array, Array]:
-    """Those of the draws that get any weight by least squares, and their weights."""
-    equations = np.vstack([errors[index].T, np.full(len(index), _FIRMNESS)])
-    weights = optimize.nnls(equations, np.append(np.zeros(errors.shape[1]), _FIRMNESS))[0]
+    """Fit the weights by non-negative least squares, and drop the draws that get none."""
+    equations = np.vstack([errors[index].T, np.full(len(index), _SUM_WEIGHT)])
+    weights = optimize.nnls(equations, np.append(np.zeros(errors.shape[1]), _SUM_WEIGHT))[0]
     return index[weights > 0], weights[weights > 0] / weights.sum()
 
 
@@ -83,7 +85,7 @@ def _mixed(means: Array, sds: Array, weights: Array) -> Array:
 
 
 def _units(full: Array) -> Array:
-    """The sd, unless it is so small that rounding decides it."""
+    """The scale of the errors: the sd, or the rounding error if that is larger."""
     mean, sd = full
     sizes = np.array([np.abs(mean), np.minimum(np.abs(mean), np.ptp(mean, axis=0))])
     return np.maximum(sd + 1e-150, (sizes.T * _ROUNDING).T).clip(min=_ROUNDING[0] * sizes[0])

@@ -11,7 +11,7 @@ from bayesego._types import Array
 from bayesego.surrogates.formula.expression import Axis, constant
 
 _DEGREE = 20
-_FARTHEST = 9.0  # standard deviations; a probability beyond them is lost when added to 1
+_FARTHEST = 9.0  # in standard deviations; a tail probability beyond this vanishes when added to 1
 
 
 def _series(f: Callable[[Array], Array], x: Any, low: float, high: float, *axes: Axis) -> Any:

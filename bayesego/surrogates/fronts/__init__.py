@@ -1,4 +1,4 @@
-"""Discontinuities of the response, judged from the runs, whichever surrogate is in use."""
+"""Detect discontinuities (fronts) of the response from the runs, independently of any surrogate."""
 
 from bayesego.surrogates.fronts.detection import detect_fronts, fronts_of
 from bayesego.surrogates.fronts.front import Front

@@ -1,8 +1,9 @@
-"""Whether the runs show a discontinuity, and where.
+"""Test whether the runs show a discontinuity, and locate it.
 
-A fitted surrogate is poor evidence: trees jump everywhere, and any model may jump between distant
-runs. So a front is reported only if a Gaussian process with a jump there explains the runs far
-better than the same process without the jump, and than one with a steep but smooth transition.
+A fitted surrogate is poor evidence of one: trees jump everywhere, and any model may jump between
+distant runs. A front is therefore reported only if a Gaussian process with a jump there explains
+the runs far better than two alternatives: the same process without the jump, and one with a steep
+but smooth transition.
 """
 
 import hashlib
@@ -23,7 +24,7 @@ from bayesego.surrogates.fronts.model import Model, Parameters, sigmoid
 from bayesego.surrogates.fronts.search import LEAST_RUNS, distances
 
 _MOST_FRONTS, _MOST_SITES, _MOST_INPUTS = 3, 160, 8
-# Further starts of the search: a purely additive surface, and a purely Gaussian one.
+# Extra initial weights for the search: a purely additive kernel, and a purely Gaussian one.
 _OTHER_WEIGHTS = np.array([[-8.0, 0, -8, -3, -3], [0, -8, -8, -8, -3]])
 _net = attrgetter("net_score")
 # A report asks for the fronts of one fit twice, to describe it and to draw it.
@@ -31,9 +32,10 @@ _latest: dict[bytes, list[Front]] = {}
 
 
 def fronts_of(posterior: Posterior) -> list[Front]:
-    """Those of a fit's runs. The fit only suggests where to look."""
+    """Detect the fronts in a fit's runs. The fit itself only suggests where to look."""
     U, y, rng = posterior.data.U, posterior.data.y, np.random.default_rng(0)
-    (own,) = rng.spawn(1)  # so that the search is the same whatever the fit draws
+    # A separate stream, so that the search does not depend on the fit's draws.
+    (own,) = rng.spawn(1)
     able = posterior.ability(Landmarks)
     hints = able.landmarks(U[own.integers(len(U), size=400)], own) if able else U[:0]
     key = hashlib.sha256(U.tobytes() + y.tobytes() + hints.tobytes()).digest()
@@ -95,7 +97,7 @@ def _without_jumps(X: Array, y: Array) -> Model:
 def _with_best_jump(
     model: Model, crossable: Array, hints: Array, rng: np.random.Generator
 ) -> Model | None:
-    """With one more discontinuity, unless none improves the model."""
+    """Return the model with one more discontinuity, or None if no new one improves it."""
     last, tried = len(model.boundaries), list[Model]()
 
     def attempt(start: Model, guess: Array | None = None) -> None:
@@ -103,7 +105,7 @@ def _with_best_jump(
         if boundary is not None and not any(_is_same(fit, boundary) for fit in tried):
             tried.append(start.with_jump(boundary).fitted())
 
-    # A fit without the jump may have absorbed it, so the search also starts from no fit at all.
+    # A fit without the jump may have absorbed it, so also search from the initial hyperparameters.
     attempt(model)
     attempt(model.restarted())
     if abs(model.parameters.warp[0]) > 1:
@@ -116,7 +118,7 @@ def _with_best_jump(
             attempt(model.restarted(weights=weights))
     if not tried:
         return None
-    # A wide transition feels the runs that a discontinuity has on its wrong side.
+    # A wide transition is sensitive to runs that a sharp boundary leaves on the wrong side.
     for fit in list(tried):
         wide = fit.smoothed(last, sigmoid, 0.05).restarted().fitted(0.01, turning=True)
         attempt(wide.sharpened().without(last), fit.boundaries[-1])
@@ -143,13 +145,13 @@ def _is_same(model: Model, boundary: Array) -> bool:
 def _on_nearest_runs(
     model: Model, X: Array, y: Array, crossable: Array, rng: np.random.Generator
 ) -> Model:
-    """Refit to a subset of many runs, half of it those that lie nearest to the boundaries."""
+    """Refit to a subset of many runs, half of which are those nearest to the boundaries."""
     nearest = np.argsort(np.abs([distances(b, X) for b in model.boundaries]).min(axis=0))
     rows = np.union1d(nearest[: _MOST_SITES // 2], np.arange(_MOST_SITES // 2))
     if not np.ptp(y[rows]):
         return model
     model = replace(model, X=X[rows], y=y[rows])
-    for _ in model.boundaries:  # each in turn goes from the front to the back
+    for _ in model.boundaries:  # each boundary in turn is refitted and moved to the end
         old, rest = model.boundaries[0], model.without(0)
         new = search.best_boundary(rest.X, *rest.restarted().whitening(), crossable, rng, old)
         model = rest.with_jump(old if new is None else new)
@@ -157,7 +159,7 @@ def _on_nearest_runs(
 
 
 def _in_sheets(model: Model) -> Model:
-    """With one place for each boundary that depends on one input."""
+    """Replace each curved boundary in a single input by the planes that it represents."""
     for k in reversed(range(len(model.boundaries))):
         found = search.sheets(model.boundaries[k], model.X)
         if not any(sheet is model.boundaries[k] for sheet in found):
@@ -166,7 +168,7 @@ def _in_sheets(model: Model) -> Model:
 
 
 def _without_isolated_runs(model: Model) -> Model:
-    """Two boundaries can fence in an outlier, which is no evidence for either."""
+    """Drop runs that the boundaries isolate, as an enclosed outlier is no evidence of a jump."""
     if len(model.boundaries) < 2:
         return model
     sides = [distances(boundary, model.X) > 0 for boundary in model.boundaries]
@@ -180,7 +182,7 @@ def _without_isolated_runs(model: Model) -> Model:
 
 
 def _clipped(X: Array, y: Array) -> Array:
-    """The runs on a floor or a ceiling that the surface of the other runs meets without a jump."""
+    """Mark the runs on a floor or ceiling that the rest of the response meets continuously."""
     clipped = np.zeros(len(y), dtype=bool)
     tied = {s: on for s in (1, -1) if (on := s * y == (s * y).min()).sum() >= LEAST_RUNS}
     rest = ~np.any([clipped, *tied.values()], axis=0)

@@ -12,18 +12,18 @@ from bayesego.surrogates.fronts.search import LEAST_RUNS, distances
 
 # The log likelihood ratios that a front must reach.
 OVER_NO_JUMP, _OVER_CONTINUOUS, _OVER_ONE_REGIME = 6.0, 4.0, 20.0
-_LEAST_Z, _LEAST_HEIGHT = 4.0, 0.15  # the second in standard deviations of the response
+_LEAST_Z, _LEAST_HEIGHT = 4.0, 0.15  # a jump's least z-score, and its least height in response sds
 _RISE = 2 * np.log(9)  # a logistic curve goes from 10% to 90% over this many of its scales
-# Such rises over 3%, 9% and 20% of the range.
+# The logistic scales for such a rise over 3%, 9% and 20% of an input's range.
 _ABRUPT, _SMOOTH, _BROAD = np.array([0.03, 0.09, 0.2]) / _RISE
 
 
 def confirmed_fronts(model: Model, X: Array) -> list[Front]:
-    """X holds all the runs, of which the model may have a subset."""
+    """Return the boundaries that pass the tests. X is all the runs; the model may have a subset."""
     found = [front for k in range(len(model.boundaries)) if (front := _front(model, k, X))]
     if found or len(model.boundaries) < 2:
         return found
-    # Boundaries that only patch the misfit of the first can hide its merit.
+    # Later boundaries that only patch the first one's misfit can hide the evidence for it.
     fewer = model.without(len(model.boundaries) - 1)
     return confirmed_fronts(fewer.restarted().fitted().fitted(), X)
 
@@ -33,11 +33,11 @@ def _front(model: Model, k: int, X: Array) -> Front | None:
     boundary = model.boundaries[k]
     t = distances(boundary, model.X)
     upper, lower = np.unique(t[t > 0].round(6)), np.unique(-t[t <= 0].round(6))
-    if min(len(upper), len(lower)) < LEAST_RUNS:  # on a grid, these count levels
+    if min(len(upper), len(lower)) < LEAST_RUNS:  # on a grid, these count distinct levels
         return None
     if not _is_high(model, k, (upper[0], -lower[0])):
         return None
-    # Where the runs crowd, as a campaign's do, they resolve a narrower transition.
+    # Where runs are crowded, as in a campaign, they can resolve a narrower transition.
     zoom = float(np.clip(np.median(np.abs(distances(boundary, X))) / 0.1, 1e-3, 1.0))
     least = zoom * _SMOOTH
     steep = model.smoothed(k, sigmoid, min(max(upper[0] + lower[0], least) / 4, least)).fitted()
@@ -52,14 +52,16 @@ def _front(model: Model, k: int, X: Array) -> Front | None:
     plain = model.without(k).fitted().score + search.cost(boundary)
     sharp = max(model.score, steep.sharpened().fitted().score)
     blend = max([steep, *smooth], key=lambda fit: fit.score)
-    # The runs on one level of a grid repeat any misfit along the input, and so count for less.
+    # Runs on the same level of a grid repeat any misfit along the input, so they count for less.
     margin = _OVER_CONTINUOUS * np.sqrt(len(t) / (len(upper) + len(lower)))
     bar = max(plain + OVER_NO_JUMP, other + margin, *(fit.score + margin for fit in smooth))
 
     if blend.score <= sharp + _OVER_CONTINUOUS:
         return _measured(model, k, 0.0) if sharp >= bar and not _is_noise(model, k) else None
-    # Runs lie within the transition. It is a front if it is abrupt, or joins unlike surfaces.
-    own = np.r_[blend.parameters.switched[:-2], -2.0, 0.0]  # a start with a surface for each side
+    # Some runs lie within the transition. It is a front if it is abrupt or joins two different
+    # surfaces.
+    # Start with a separate surface on each side.
+    own = np.r_[blend.parameters.switched[:-2], -2.0, 0.0]
     starts = blend, blend.restarted(switched=own), smooth[0].restarted(switched=own)
     blend = max((start.fitted().fitted() for start in starts), key=lambda fit: fit.score)
     scale = float(np.exp(blend.parameters.transition[0]))
@@ -81,15 +83,15 @@ def _measured(model: Model, k: int, width: float) -> Front:
     boundary = model.moved_boundary() if model.profile else model.boundaries[k]
     points = _points_near_runs(boundary, model.X)
     below, above, z_scores = model.across(k, points)
-    # A jump may fade out along its boundary, whose place is then unknown.
+    # A jump may fade out along its boundary, whose position is unknown there.
     kept = np.abs(z_scores) >= min(_LEAST_Z, np.median(np.abs(z_scores)))
     return Front.of(boundary, points[kept], below[kept], above[kept], width)
 
 
 def _is_high(model: Model, k: int, gap: tuple[float, float]) -> bool:
-    """Whether the jump is large and certain, wherever in the gap between the runs it lies.
+    """Whether the jump is large and significant, wherever it is in the gap between the runs.
 
-    At a kink, the surfaces of the two sides cross within that gap.
+    This excludes a kink, at which the surfaces of the two sides cross within that gap.
     """
     points = _points_near_runs(model.boundaries[k], model.X)
     below, above, z_scores = model.across(k, points)
@@ -105,7 +107,7 @@ def _is_high(model: Model, k: int, gap: tuple[float, float]) -> bool:
 
 
 def _joins_unlike_surfaces(front: Front, model: Model) -> bool:
-    """Whether a transition is more than a sigmoid that is added to one surface, or scales it."""
+    """Whether a transition is more than a sigmoid that shifts or scales a single surface."""
     ends = model.warp.forward(np.array([front.below, front.above]))
     if not np.isfinite(ends).all() or np.ptp(ends, axis=1).min() < np.median(np.ptp(ends, axis=0)):
         return False
@@ -118,11 +120,13 @@ def _joins_unlike_surfaces(front: Front, model: Model) -> bool:
 
 
 def _is_noise(model: Model, k: int) -> bool:
-    """Whether one outlier, and noise that grows along some direction, can replace jump k."""
+    """Whether one outlier plus heteroscedastic noise explains the runs better than jump k."""
     z, precision = model.without(k).restarted().whitening()
     kept = np.arange(len(z)) != np.argmax((precision @ z) ** 2 / precision.diagonal())
     rest = replace(model, X=model.X[kept], y=model.y[kept], is_heteroscedastic=True)
     if not np.ptp(rest.y):
         return True
-    rivals = [rest.without(k)] + [replace(rest, boundaries=())] * (len(model.boundaries) > 1)
-    return rest.fitted().net_score < max(each.restarted().fitted().net_score for each in rivals)
+    alternatives = [rest.without(k)] + [replace(rest, boundaries=())] * (len(model.boundaries) > 1)
+    return rest.fitted().net_score < max(
+        each.restarted().fitted().net_score for each in alternatives
+    )

@@ -1,4 +1,4 @@
-"""A discontinuity, or a narrow transition between two regimes: its place and its height."""
+"""A discontinuity, or a narrow transition between two regimes, with its position and height."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,14 @@ from bayesego._types import Array
 from bayesego.surrogates.fronts import search
 from bayesego.surrogates.transforms import LogWarp
 
-_SKEWED, _LEAST_LEVELS = 0.25, 10  # an input's median lies this near to one end of its runs
+# An input is skewed if its median is this close to an end of its range.
+_SKEWED, _LEAST_LEVELS = 0.25, 10
 
 
 class Stretch(NamedTuple):
-    """A shifted logarithm of each input whose runs crowd at one end, as a logarithmic design's do.
+    """A shifted logarithm of each input whose runs crowd at one end, as in a log-spaced design.
 
-    It keeps the ends of the runs in place, and takes their median half-way between.
+    It keeps the ends of the runs' range fixed, and maps their median to the middle.
     """
 
     low: Array
@@ -42,11 +43,10 @@ class Stretch(NamedTuple):
 class Front(NamedTuple):
     """The surface `V @ normal + (V - 1/2)**2 @ curvature = offset`, in the unit cube.
 
-    V is U, the inputs in that cube, after any `stretch`.
-
-    The response is higher on its upper side. `below` and `above` estimate it on the two sides, at
-    the `points` of the front that are nearest to runs. `width` is 0 for a discontinuity. If runs
-    lie within the transition, it is the distance over which the middle 80% of it takes place.
+    V is the inputs in the unit cube after any `stretch`. The response is higher on the front's
+    upper side. `below` and `above` estimate it on the two sides, at the `points` on the front that
+    are nearest to runs. `width` is 0 for a discontinuity. If some runs lie within the transition,
+    it is the distance over which the middle 80% of the change takes place.
     """
 
     normal: Array
@@ -60,7 +60,7 @@ class Front(NamedTuple):
 
     @classmethod
     def of(cls, boundary: Array, X: Array, below: Array, above: Array, width: float) -> "Front":
-        """From a boundary of either sign, and centred points on it."""
+        """Build a front from a boundary of either sign, and centred points on that boundary."""
         if np.median(above - below) < 0:
             boundary, below, above = -boundary, above, below
         boundary = boundary / np.linalg.norm(boundary[1:])
@@ -74,7 +74,7 @@ class Front(NamedTuple):
 
     @property
     def columns(self) -> Array:
-        """The inputs that its place depends on, the one that it crosses most steeply first."""
+        """The inputs that the front's position depends on, with the most important first."""
         parts = (
             search.gradients(self.boundary, self.stretch.forward(self.points) - 0.5) ** 2
         ).mean(axis=0)
@@ -82,24 +82,24 @@ class Front(NamedTuple):
 
     @property
     def is_curved(self) -> bool:
-        """Whether it is no plane in U."""
+        """Whether the front is curved in the unstretched inputs."""
         is_stretched = (self.stretch.bend * self.normal).any() and len(self.columns) > 1
         return bool(self.curvature.any() or is_stretched)
 
     @property
     def jump(self) -> float:
-        """Its median height, in the units of the response."""
+        """The median height of the jump, in the units of the response."""
         return float(np.median(np.abs(self.above - self.below)))
 
     def distance(self, U: Array) -> Array:
-        """Signed, in the stretched inputs, and exact for a plane."""
+        """The signed distance from the front, in the stretched inputs. It is exact for a plane."""
         return search.distances(self.boundary, self.stretch.forward(U) - 0.5)
 
     def side(self, U: Array) -> Array:
         return self.distance(U) > 0
 
     def rescaled(self, columns: Array, stretch: Stretch, unit: float) -> "Front":
-        """From the box that the runs span in some `columns`, and from a response over `unit`."""
+        """Map back from the runs' bounding box in `columns`, and from y divided by `unit`."""
         low, span, _ = stretch
         constant, (linear, square) = self.boundary[0], self.boundary[1:].reshape(2, -1)
         scale, shift = 1 / span[columns], (0.5 - low[columns]) / span[columns] - 0.5

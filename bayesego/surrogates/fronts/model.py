@@ -1,4 +1,4 @@
-"""A flexible Gaussian process that may switch across boundaries, fitted by its posterior mode.
+"""A flexible Gaussian process that may jump across boundaries, fitted by its posterior mode.
 
     z = warp(y) = f(x) + sum over boundaries of s(x) g(x) + noise
 
@@ -24,8 +24,8 @@ _MEAN_VARIANCE, _JITTER, _DELTA = 4.0, 1e-8, 1e-5
 _LOG_WEIGHTS = (-18.0, 7.0)
 
 
-# The covariance of a continuous s at scaled distances t from its boundary, and the derivative of
-# each entry by the t of its row.
+# Returns the covariance of a continuous switch s at scaled distances t from its boundary, and the
+# derivative of each entry in its row's t.
 Profile: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 
@@ -47,12 +47,15 @@ def ridge(t: Array) -> tuple[Array, Array]:
 
 
 class Parameters(NamedTuple):
-    """`weights` and `switched` are log variances; the response has a variance of 1."""
+    """The hyperparameters.
+
+    `weights` and `switched` are log variances; the response has variance 1.
+    """
 
     lengthscales: Array  # logarithms
-    stretches: Array  # of each input: log of the ratio of its map's slopes at the two ends
+    stretches: Array  # of each input: the log ratio of its warping's slopes at the two ends
     warp: Array  # the same for the response
-    noise_slopes: Array  # of its log variance, along each input
+    noise_slopes: Array  # of the log noise variance, along each input
     weights: Array  # Gaussian, additive, Matérn, quadratic, noise
     switched: Array  # for each boundary: constant, Gaussian
     transition: Array  # empty, or a profile's log width and the changes to its boundary
@@ -79,12 +82,12 @@ class Model:
     parameters: Parameters
     boundaries: tuple[Array, ...] = ()
     profile: Profile | None = None
-    is_heteroscedastic: bool = False  # else the noise slopes stay at 0
+    is_heteroscedastic: bool = False  # if False, the noise slopes stay at 0
     score: float = -np.inf  # the log posterior density at the mode
 
     @property
     def net_score(self) -> float:
-        """The score, less what the search for the boundaries could gain by chance."""
+        """The score, minus what the search for the boundaries could gain by chance."""
         return self.score - float(sum(map(cost, self.boundaries)))
 
     @property
@@ -92,11 +95,11 @@ class Model:
         return self._warp(self.parameters.warp[0])
 
     def moved_boundary(self) -> Array:
-        """Where the fit has put the profile's boundary."""
+        """The profile's boundary, after the fit has moved it."""
         return self._scaled_boundary(self.parameters.transition)[0]
 
     def with_jump(self, boundary: Array) -> "Model":
-        """With one more discontinuity. Like each change below, it needs `fitted` afterwards."""
+        """Add a discontinuity. Like the other changes below, this needs `fitted` afterwards."""
         switched = np.r_[self.parameters.switched, 0.0, -4.0]
         parameters = self.parameters._replace(switched=switched)
         return replace(self, parameters=parameters, boundaries=(*self.boundaries, boundary))
@@ -108,7 +111,7 @@ class Model:
         return replace(self, parameters=parameters, boundaries=boundaries)
 
     def restarted(self, **changes: Array) -> "Model":
-        """With the initial kernel hyperparameters, but for `changes`."""
+        """Reset the kernel hyperparameters to their initial values, except for `changes`."""
         switched = np.tile([0.0, -4.0], len(self.boundaries))
         fresh = Parameters.initial(self.X.shape[1])
         kept = {"switched": switched, "transition": self.parameters.transition}
@@ -116,7 +119,7 @@ class Model:
         return replace(self, parameters=fresh._replace(**kept))
 
     def smoothed(self, k: int, profile: Profile, width: float) -> "Model":
-        """With a continuous profile of this scale in place of discontinuity k."""
+        """Replace discontinuity k by a continuous profile of this width."""
         boundary, rest = self.boundaries[k], self.without(k)
         near = np.argsort(np.abs(features(self.X) @ boundary))[:10]
         boundary = boundary / np.linalg.norm(gradients(boundary, self.X[near]), axis=1).mean()
@@ -126,14 +129,17 @@ class Model:
         return Model(self.X, self.y, parameters, (*rest.boundaries, boundary), profile)
 
     def sharpened(self) -> "Model":
-        """With the discontinuity back in place of the profile."""
+        """Replace the profile by a discontinuity again."""
         parameters = self.parameters._replace(transition=np.empty(0))
         return replace(self, parameters=parameters, profile=None)
 
     def fitted(self, least_width: float = 1e-5, turning: bool = False) -> "Model":
-        """At the nearest mode. `turning` lets a profile's boundary lean on any input."""
+        """Optimise to the nearest mode.
+
+        `turning` lets a profile's boundary tilt towards any input.
+        """
         p, low, high = self.parameters, self.y.min(), self.y.max()
-        # A warp may go as far as the logarithm of the response, or of its negative.
+        # The warp may be as strong as the logarithm of the response, or of its negative.
         reach = np.log(abs(high)) - np.log(abs(low)) if low > 0 or high < 0 else 0.0
         bounds = [
             *[(-3.5, 4.0)] * len(p.lengthscales),
@@ -162,21 +168,21 @@ class Model:
         return self._warped(p.warp[0])[0], _inverse(self._covariance(p).total)[0]
 
     def z_scores(self, points: Array, level: float) -> Array:
-        """How many standard deviations the predictions at the points lie above a level of y."""
+        """By how many standard deviations the predictions at the points exceed `level`."""
         p, n = self.parameters, len(self.y)
         z, precision = self.whitening()
         K = replace(self, X=np.vstack([self.X, points]))._covariance(p).total
         variance = K.diagonal()[n:] - ((K[n:, :n] @ precision) * K[n:, :n]).sum(axis=1)
-        # The warp goes on along its tangent, since it may not reach a level beyond the runs.
+        # Extend the warp along its tangent, because it may be undefined at a level beyond the runs.
         warp, end = self.warp, np.clip(level, self.y.min(), self.y.max())
         raw, target = warp.forward(self.y), warp.forward(end)
         target = (target + (level - end) * np.exp(warp.log_slope(end)) - raw.mean()) / raw.std()
         return (K[n:, :n] @ precision @ z - target) / np.sqrt(np.maximum(variance, _JITTER))
 
     def across(self, k: int, points: Array) -> tuple[Array, Array, Array]:
-        """The response at the points on the lower and the upper side of boundary k.
+        """Predict the response just below and just above boundary k, at the given points.
 
-        Also the z-score of their difference. A profile must be a sigmoid, and at that boundary.
+        Also return the z-score of the difference. Any profile must be a sigmoid at that boundary.
         """
         p, n = self.parameters, len(self.y)
         z, precision = self.whitening()
@@ -211,7 +217,7 @@ class Model:
         return LogWarp(*self._low_and_range, np.expm1(strength))
 
     def _warped(self, strength: float) -> tuple[Array, float]:
-        """The standardised response, and the log Jacobian of the map from y over its range."""
+        """The standardised response, and the log Jacobian of the map from y / range(y)."""
         z, n = self._warp(strength).forward(self.y), len(self.y)
         centred = z - (total := z.sum()) / n
         sd = np.sqrt((centred**2).sum() / n)
@@ -221,10 +227,11 @@ class Model:
         return (features(self.X) @ boundary > 0) - 0.5
 
     def _scaled_boundary(self, transition: Array) -> tuple[Array, Array]:
-        """The profile's boundary over its width, and the derivatives of that by `transition`."""
+        """The profile's boundary divided by its width, and its derivatives in `transition`."""
         boundary = self.boundaries[-1]
         scaled = boundary * np.exp(-transition[0])
-        # The boundary moves in units of the width, and cannot sharpen the profile by growing.
+        # The boundary moves in units of the width. Its norm is fixed, so it cannot sharpen the
+        # profile.
         unit = np.append(0.0, boundary[1:]) / np.linalg.norm(boundary[1:])
         moves = np.eye(len(unit)) - np.outer(unit, unit)
         return scaled + moves @ transition[1:], np.column_stack([-scaled, moves])
@@ -261,7 +268,7 @@ class Model:
         K, (z, log_jacobian) = self._covariance(p), self._warped(p.warp[0])
         precision, log_det = _inverse(K.total)
         alpha = precision @ z
-        W = 0.5 * (np.outer(alpha, alpha) - precision)  # the derivative by the covariance
+        W = 0.5 * (np.outer(alpha, alpha) - precision)  # the derivative in the covariance matrix
         w = K.weights
         by_weight = w * (K.parts.reshape(len(w), -1) @ W.ravel())
         radial = w[0] * K.parts[0] + 3 * w[2] * K.decay + _weighted_sum(w[6::2], K.parts[6::2])
@@ -288,9 +295,9 @@ class Model:
         vector = np.concatenate(p)
         centres, precisions = _prior(len(p.stretches), len(vector))
         shifted = vector - centres
-        pull = precisions * shifted
-        value = log_jacobian - 0.5 * (z @ alpha + log_det + pull @ shifted)
-        return -value, pull - np.concatenate(gradient)
+        prior_gradient = precisions * shifted
+        value = log_jacobian - 0.5 * (z @ alpha + log_det + prior_gradient @ shifted)
+        return -value, prior_gradient - np.concatenate(gradient)
 
 
 class _Covariance(NamedTuple):
@@ -299,7 +306,7 @@ class _Covariance(NamedTuple):
     total: Array
     parts: Array
     weights: Array
-    V: Array  # the stretched inputs over their length scales
+    V: Array  # the stretched inputs divided by their length scales
     gaps: Array
     each: Array
     decay: Array

@@ -1,14 +1,14 @@
 """The search for the boundary that best separates the runs. Points are centred.
 
-A boundary is a vector b, and a point lies above it where `features(x) @ b > 0`. It is a plane, or
-a quadric whose axes are the inputs'.
+A boundary is a vector b, and a point is above it if `features(x) @ b > 0`. It is a plane, or a
+quadric whose axes are aligned with the inputs.
 """
 
 import numpy as np
 
 from bayesego._types import Array
 
-LEAST_RUNS = 3  # on each side; fewer can be the foot of a pole
+LEAST_RUNS = 3  # on each side; fewer could be the foot of a singularity
 _TERM_COST = 2.5  # in log likelihood, for each term of a boundary
 _POPULATION, _PARENTS, _GENERATIONS = 600, 20, 24
 
@@ -38,7 +38,7 @@ def project(boundary: Array, X: Array) -> Array:
 
 
 def sheets(boundary: Array, X: Array) -> list[Array]:
-    """The boundary itself or, if it is a curve in one input, the planes that it stands for."""
+    """Split a boundary that is quadratic in one input into planes. Leave any other unchanged."""
     linear, square = boundary[1:].reshape(2, -1)
     used = (linear != 0) | (square != 0)
     if used.sum() > 1 or not square.any():
@@ -49,7 +49,7 @@ def sheets(boundary: Array, X: Array) -> list[Array]:
 
 
 def through_points(X: Array, crossable: Array) -> Array:
-    """The boundary that passes closest to most of the points: a plane, unless they curve."""
+    """Fit a boundary through most of the points. It is a plane unless they are clearly curved."""
     dim, found = X.shape[1], []
     for is_curved in (False, True):
         used = np.r_[crossable, crossable & is_curved]
@@ -65,7 +65,7 @@ def through_points(X: Array, crossable: Array) -> Array:
 
 
 def cost(boundaries: Array) -> Array:
-    """The log likelihood that a search can gain by chance from so many terms."""
+    """The log likelihood that a search can gain by chance with this many terms."""
     return _TERM_COST * np.count_nonzero(boundaries[..., 1:], axis=-1)
 
 
@@ -115,7 +115,7 @@ def best_boundary(
         terms = parents[:, 1:] / np.linalg.norm(parents[:, 1:], axis=1, keepdims=True).clip(1e-12)
         used = ((terms != 0) ^ (rng.random(shape) < 0.3 / dim)) & allowed
         terms = (terms + size * rng.standard_normal(shape) * np.repeat([1, 2], dim)) * used
-        # A child turns about a point of its parent, close to the runs.
+        # Each child rotates about a point on its parent that is close to the runs.
         points = X[rng.integers(n, size=_POPULATION)]
         slope = parents[:, 1 : dim + 1] + 2 * parents[:, dim + 1 :] * points
         level = (parents * features(points)).sum(axis=1, keepdims=True)
@@ -140,7 +140,7 @@ def _along_axes(X: Array, crossable: Array) -> Array:
 
 
 def _centred(boundary: Array, F: Array) -> Array:
-    """The boundary with the same terms and sides that keeps farthest from the runs."""
+    """The maximum-margin boundary with the same terms, and with every run on the same side."""
     from scipy.optimize import linprog
 
     used = np.flatnonzero(np.r_[True, boundary[1:] != 0])

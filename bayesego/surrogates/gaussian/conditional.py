@@ -12,12 +12,12 @@ from bayesego.surrogates.gaussian.trend import CONSTANT, Trend
 from bayesego.surrogates.joint import matrix_root
 from bayesego.surrogates.replicates import DF, SHARE, SQUARES
 
-# Up to so many points, `paths` factorises their covariance.
+# Up to this many points, `paths` factorises their exact covariance matrix.
 EXACT_POINTS = 300
 
 
 class Interpolants(NamedTuple):
-    """The functions k'alpha + f'beta, one for each row. They hold no factor, so are small."""
+    """The functions k'alpha + f'beta, one for each row. They store no factor, so they are small."""
 
     kernel: Kernel
     runs: Any
@@ -36,14 +36,14 @@ class Interpolants(NamedTuple):
 class Conditional:
     """z = f'beta + a process with covariance sigma2 k + noise, given z at the runs U.
 
-    With a `scatter`, U and z are sites and their means. Its maker sets `sigma2`, which mostly
-    depends on `squares` and `n_free`, their degrees of freedom. If it integrates sigma2 out, it
-    sets `df` too, and the process is a Student t with that scale.
+    With a `scatter`, U and z are sites and their means. The caller sets `sigma2`, usually from
+    `squares` and its degrees of freedom `n_free`. A caller that integrates sigma2 out also sets
+    `df`, and the process is then a Student t process with that scale.
     """
 
     sigma2 = 1.0
     df: float | None = None
-    trend_error = True  # whether `predict` allows for not knowing beta
+    trend_error = True  # whether `predict` includes the uncertainty in beta
     always_noisy = False  # whether it counts the noise as part of the surface
 
     def __init__(
@@ -65,10 +65,10 @@ class Conditional:
             self.n_free += float(scatter[DF].sum())
 
     def _solve(self, shares: Array, trend_precision: float) -> tuple[float, float]:
-        """Do the cubic work. Return the generalised sum of squares, and its degrees of freedom."""
+        """Factorise K. Return the generalised sum of squares, and its degrees of freedom."""
         kernel, U = self.kernel, self.U
         self.runs, F = kernel.bind(U), self.trend.matrix(U)
-        # The sampler may have seen only some of the runs, or rounded otherwise on another machine.
+        # More jitter may be needed if the sampler saw only a subset, or ran on another machine.
         for share in jitters(self.jitter):
             factor, log_factor, own = kernel.factorise(
                 self.runs, U, np.arange(len(U)), shares, share
@@ -85,17 +85,17 @@ class Conditional:
 
     @property
     def least_variance(self) -> float:
-        """At a run, rounding is all that is left of the variance over sigma2."""
+        """A floor on the variance divided by sigma2: the rounding error that remains at a run."""
         return 1e-17 * self._level
 
     def run_noise(self, U: Array) -> Array:
-        """The noise variance, over sigma2, of a run of weight 1 at each point."""
+        """The noise variance, divided by sigma2, of a run of weight 1 at each point."""
         own = self.kernel.own(U)
         return own[NOISE] + self.jitter * own[VARIANCE]
 
     def predict(self, U: Array, rows: Array, noise: bool, mean: Array, scale: Array) -> None:
         """Write the mean and the scale at U[rows] to those places of the outputs."""
-        # Under a large enough sigma2 the jitter passes for noise, and so counts as some.
+        # With a large enough sigma2 the jitter acts as noise, so it is counted as noise.
         least, jitter = self.least_variance, self.jitter * self._level
         noise = noise or self.always_noisy
         fit = self.solution, self.trend, self.sigma2, least, jitter, bool(noise), self.trend_error
@@ -115,7 +115,7 @@ class Conditional:
         return self.kernel.matrix(U, V) - of_u[1] @ of_v[1].T + of_u[2] @ of_v[2].T
 
     def mean(self) -> Functions:
-        """The mean alone, which costs n a point where the variance costs n^2."""
+        """The mean function alone, which costs O(n) per point where the variance costs O(n^2)."""
         return Interpolants(self.kernel, self.runs, self.trend, *self.solution.weights()).__call__
 
     def leave_one_out(self, same_sigma: bool = False) -> tuple[Array, Array]:
@@ -138,12 +138,12 @@ class Conditional:
         return mean + self.sigmas(count, rng) * steps
 
     def _joint(self, U: Array) -> tuple[Array, Array]:
-        """The mean, and the scale matrix over sigma2."""
+        """The mean, and the scale matrix divided by sigma2."""
         explained = self.explain(U)
         return explained[0], self._unexplained(U, U, explained, explained)
 
     def functions(self, count: int, rng: np.random.Generator) -> Functions:
-        """Whole paths: draw from the prior, then krige what that leaves of z (Matheron's rule).
+        """Sample whole functions: a prior draw plus the kriged residual of z (Matheron's rule).
 
         Wilson, Borovitskiy, Terenin, Mostowsky and Deisenroth (2020), Proc. ICML 37.
         """

@@ -1,4 +1,4 @@
-"""When the draws of a Gaussian posterior can serve for more runs, and what noise those have."""
+"""Add runs to a Gaussian posterior without sampling again: a check, and the new runs' noise."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,15 +11,15 @@ from bayesego.surrogates.data import Data
 from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.replicates import site_of_each
 
-_CHANCE = 1e-4  # that runs which the model explains are taken for a surprise
+_CHANCE = 1e-4  # the false alarm rate of the test for surprising runs
 _MOST_SCORE, _MOST_VARIANCE = 6.0, 3.0
 
 
 def is_surprise(scores: Array, left_out: Callable[[], Array]) -> bool:
-    """Whether some draw predicts new runs far worse than it should, and than it does old ones.
+    """Whether the draws predict the new runs much worse than expected, and than the old runs.
 
-    `scores` are the new runs' standardised errors, (draw, run). `left_out` gives those of the old
-    runs at a greater cost. They show whether the model always has heavy tails.
+    `scores` are the new runs' standardised errors, (draw, run). `left_out` computes those of the
+    old runs, which costs more. They show whether the model's errors have always had heavy tails.
     """
     n = scores.shape[1]
     worst, squares = np.abs(scores).max(), np.median(np.mean(scores**2, axis=1))
@@ -32,9 +32,9 @@ def is_surprise(scores: Array, left_out: Callable[[], Array]) -> bool:
 
 
 def extended_noise(noise: Noise, data: Data) -> Noise:
-    """That of `data`, whose first runs have this noise."""
+    """The noise of `data`, whose first runs have this `noise`."""
     n_old, n = len(noise.index), len(data.y)
-    if data.error is not None:  # the fit may have added to the errors that were stated
+    if data.error is not None:  # the fit may have inflated the stated errors
         added = max(np.median(noise.variance / noise.weight - data.error[:n_old] ** 2), 0.0)
         own = Noise.of(replace(data, error=np.sqrt(data.error**2 + added)))
         weight = own.weight[n_old:] * noise.variance / own.variance

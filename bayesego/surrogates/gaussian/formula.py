@@ -27,8 +27,8 @@ def check_size(n_draws: int, n_runs: int) -> None:
 class Processes:
     """`Conditional.predict` at the point u, for processes with one kind of kernel and one trend.
 
-    The variance uses the inverse of the Cholesky factor. That of the covariance matrix would have
-    the square of its condition number, and leave no digit of a fit without noise.
+    The variance uses the inverse of the Cholesky factor. The inverse of the covariance matrix has
+    the square of its condition number, and would leave no correct digits in a noise-free fit.
     """
 
     def __init__(self, fits: Sequence[Conditional], u: Point, axis: Axis) -> None:

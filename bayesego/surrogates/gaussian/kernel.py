@@ -1,12 +1,12 @@
-"""What a covariance function must give, and the compiled loops that all of them share.
+"""The interface of a kernel, and the compiled loops that all kernels share.
 
-A kernel's arithmetic is one compiled function, `fill(runs, n, points, panel, work)`. `runs` is what
-`Kernel.bind` made, and `points` is a panel with a row for each input, which it may overwrite. It
-fills the panel with the covariances of the first n runs and the points, and the first two rows of
-`work` with the points' own variance and that of their noise. All are over sigma2.
+A kernel's arithmetic is one compiled function, `fill(runs, n, points, panel, work)`. `runs` is the
+result of `Kernel.bind`. `points` is a panel with a row for each input, which `fill` may overwrite.
+It writes the covariances between the first n runs and the points to `panel`, and the points' own
+variance and noise variance to the first two rows of `work`. All of these are divided by sigma2.
 
-Numba cannot cache a function that takes another. So the loops are inlined, and each kernel
-compiles them for its own `fill`.
+Numba cannot cache a function that takes another function as an argument. The loops are therefore
+inlined, and each kernel compiles them for its own `fill`.
 """
 
 from abc import ABC, abstractmethod
@@ -37,7 +37,7 @@ VARIANCE, NOISE, _TERMS = range(3)  # rows of `work`, and of a panel after its c
 
 
 class Kernel(ABC):
-    """A covariance function over sigma2, with its parameters fixed."""
+    """A covariance function divided by sigma2, with fixed hyperparameters."""
 
     # The loops below, compiled for this kernel's `fill`.
     factorise: ClassVar[Callable[..., tuple[Array, float, Array]]]
@@ -46,11 +46,14 @@ class Kernel(ABC):
 
     @abstractmethod
     def bind(self, U: Array) -> Any:
-        """The parameters and these runs as `fill` takes them. The field `n` counts them."""
+        """Pack the hyperparameters and these runs for `fill`.
+
+        The field `n` is the number of runs.
+        """
 
     @abstractmethod
     def prior_paths(self, count: int, resolved: float, rng: np.random.Generator) -> Functions:
-        """Paths of the prior, best suited to runs that leave about `resolved` of variance."""
+        """Prior sample paths, most accurate for runs that leave a variance of about `resolved`."""
 
     @abstractmethod
     def own(self, U: Array) -> Array:
@@ -58,7 +61,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def embed(self, U: Array) -> Array:
-        """Coordinates in which near points are the most correlated."""
+        """Map points to coordinates in which the nearest points are the most correlated."""
 
     @classmethod
     @abstractmethod
@@ -68,9 +71,10 @@ class Kernel(ABC):
     @classmethod
     @abstractmethod
     def at_one_point(cls, kernels: Sequence[Self], runs: Array) -> Callable[[Array, Any], Array]:
-        """A function of a lone row of points, and of an index into the kernels.
+        """Return a function of a single point (one row) and an index into the kernels.
 
-        It gives a column for each of those: the covariances with the runs, and then the variance.
+        Its result has a column for each selected kernel: the covariances with the runs, followed by
+        the point's variance.
         """
 
     def matrix(self, U: Array, V: Array) -> Array:
@@ -80,7 +84,10 @@ class Kernel(ABC):
 
 @inlined
 def gather(points: Array, U: Array, rows: Array, start: int) -> int:
-    """Put U[rows] from `start` on in the lanes of `points`, and count them."""
+    """Copy U[rows], from `start` onwards, into the lanes of `points`.
+
+    Return how many were copied.
+    """
     count = min(LANES, len(rows) - start)
     for lane in range(count):
         row = np.uint64(rows[np.uint64(start + lane)])
@@ -93,9 +100,9 @@ def gather(points: Array, U: Array, rows: Array, start: int) -> int:
 def factorise(
     fill: Any, runs: Any, work: Array, U: Array, rows: Array, shares: Array, jitter: float
 ) -> tuple[Array, float, Array]:
-    """The factor C of the runs U[rows], log|C|, and two rows: the variance, and what noise adds.
+    """Return the factor C for the runs U[rows], log|C|, and each run's variance and added noise.
 
-    Each row of U has its share of the kernel's noise.
+    `shares` gives the multiple of the kernel's noise variance for each row of U.
     """
     n = runs.n
     factor, log_factor, own = np.empty(band_start(padded(n))), 0.0, np.empty((2, n))
@@ -127,7 +134,7 @@ def _column(trend: Trend, points: Array, j: int) -> Lanes:
 def _moments(
     solution: Solution, panel: Array, least: float, trend_error: bool
 ) -> tuple[Lanes, Lanes]:
-    """`Solution.explain` for a solved panel: the mean, and the variance over sigma2."""
+    """`Solution.explain` for a solved panel: the mean, and the variance divided by sigma2."""
     basis, triangle, n = solution.basis, solution.triangle, solution.n
     m, terms = len(triangle), (padded(n) + _TERMS) * LANES
     mean, explained, first = splat(0.0), splat(0.0), splat(0.0)
@@ -135,7 +142,7 @@ def _moments(
         v = load(panel, i * LANES)
         mean += basis[m, i] * v
         explained += v * v
-        first += basis[0, i] * v  # here it costs nothing, and most trends have no other term
+        first += basis[0, i] * v  # free in this loop, and most trends have no other term
     variance = maximum(load(panel, (padded(n) + VARIANCE) * LANES) - explained, least)
     for k in range(m):
         t = load(panel, terms + k * LANES)

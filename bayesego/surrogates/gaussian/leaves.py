@@ -20,9 +20,10 @@ from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.transforms import Warp
 
-TILED = "tiled"  # a key of `samples`, since a fit of the first release is dense at any size
+# A key of `samples`; it is stored, because the first release's fits are never tiled.
+TILED = "tiled"
 _CACHING = threading.Lock()
-# Threads pay once a draw takes about a millisecond: about so many multiplications.
+# Threads help once a draw takes about a millisecond, which is about this many multiplications.
 _THREADED_WORK = 1e7
 
 
@@ -32,14 +33,14 @@ class Leaves(Posterior):
     Leaves are numbered through all the draws. y = warp.inverse(centre + spread * z).
     """
 
-    # Factors are kept until they fill this much, and the rest are redone at each use. Draws are
-    # visited in turn, so evicting old ones for new would keep none that is needed next.
+    # Factors are cached up to this size, and the rest are recomputed at each use. Draws are visited
+    # cyclically, so evicting the oldest would always discard the one that is needed next.
     cache_bytes = 3 * 2**29
     _cached_bytes = 0
 
     @abstractmethod
     def _condition(self, leaf: int) -> Conditional:
-        """Do the cubic work for a leaf."""
+        """Condition a leaf's process on its runs, which takes cubic time."""
 
     @abstractmethod
     def _latent(self, draw: int) -> Array:
@@ -58,7 +59,7 @@ class Leaves(Posterior):
         return self._warp_of(slice(None)) is not None
 
     def _offset(self, draw: int, U: Array) -> Array | float:
-        """A known part of z at U, which the draw's process was conditioned without."""
+        """A known part of z at U, which was subtracted before the process was conditioned."""
         return 0.0
 
     def _offset_formula(self, draws: Array, u: Point, axis: Axis) -> Any:
@@ -74,7 +75,7 @@ class Leaves(Posterior):
     def _inside_formula(self, leaves: list[int], u: Point, axis: Axis) -> Any:
         return 1.0
 
-    # What follows from those.
+    # Methods that are derived from those above.
 
     @cached_property
     def noise(self) -> Noise:
@@ -122,7 +123,7 @@ class Leaves(Posterior):
     def _for_draws(
         self, work: Callable[[int], object], draws: Iterable[int], n_points: int
     ) -> None:
-        """Do the work of each draw, on every core if there is enough of it."""
+        """Call `work` for each draw, on all cores if there is enough work."""
         n = len(self._sites)
         unmade = n if len(self._cache) < self.n_draws else 0
         spread_over_cores(work, draws, (n_points + unmade / 3) * n * (n + 100) > _THREADED_WORK)
@@ -141,7 +142,7 @@ class Leaves(Posterior):
 
 
 def share_cache(posterior: Posterior, n_fits: int) -> Posterior:
-    """The posterior, with the room for its factors shared among so many fits."""
+    """Divide the posterior's cache limit by `n_fits`, and return the posterior."""
     if isinstance(posterior, Leaves):
         posterior.cache_bytes //= n_fits
     return posterior

@@ -1,8 +1,8 @@
-"""Many Gaussian processes at one point.
+"""Many Gaussian processes at a single point.
 
-`Conditional` gives each point a lane of the processor's vectors, so a lone point wastes the rest,
-and pays for a call in every draw. Here the runs or the draws fill the lanes. The sums that lose
-digits run in the same order as there, so that a point gets the same answer alone as among others.
+`Conditional` gives each point one SIMD lane, so a single point wastes the other lanes and pays for
+one call per draw. Here the runs or the draws fill the lanes instead. Sums that suffer cancellation
+run in the same order as in `Conditional`, so that a point gets the same result alone as in a batch.
 """
 
 from collections.abc import Sequence
@@ -19,8 +19,9 @@ from bayesego.surrogates.gaussian.conditional import Conditional
 class AtOnePoint:
     """Process q is conditioned on the `rows[q]` of the sites. Arrays have a column for each.
 
-    `inside` says which processes hold a point, one for each draw, and `offset` is added to those.
-    Only draws that `need_scale` get one. Then each must be one process, with a constant trend.
+    `inside` marks the processes that contain a point, one for each draw, and `offset` is added to
+    their means. A scale is computed only for draws that `need_scale`, in which case each draw must
+    be a single process with a constant trend.
     """
 
     def __init__(

@@ -26,8 +26,9 @@ from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.transforms import Warp
 
-_THREADED_POINTS = 1000  # from which paths are drawn on every core
-_MOST_STACKED = 2**24  # draws times sites squared, for which `AtOnePoint` may copy the factors
+_THREADED_POINTS = 1000  # from this many points, paths are drawn on all cores
+# The most draws times sites squared for which `AtOnePoint` copies the factors.
+_MOST_STACKED = 2**24
 
 
 class GaussianPosterior(Leaves):
@@ -61,7 +62,7 @@ class GaussianPosterior(Leaves):
         return self._of_new_runs(U, self.noise.field(U))
 
     def _of_new_runs(self, U: Array, factor: Array) -> Predictive:
-        """Runs whose noise variances are `factor` times that of a run of weight 1."""
+        """Predict new runs whose noise variance is `factor` times that of a run of weight 1."""
 
         def write(fit: Conditional, rows: Array, loc: Array, scale: Array) -> None:
             fit.predict(U, rows, False, loc, scale)
@@ -110,7 +111,7 @@ class GaussianPosterior(Leaves):
         return self._carried(len(data.y)) | noise.to_samples()
 
     def _carried(self, n_runs: int) -> dict[str, Array]:
-        """The samples, for the same draws given so many runs."""
+        """The samples that describe the same draws when there are `n_runs` runs."""
         return self.samples
 
     def mean(self, X: ArrayLike) -> Array:
@@ -119,7 +120,7 @@ class GaussianPosterior(Leaves):
             return np.concatenate([self._mean_unit(U[rows]) for rows in self.blocks(len(U))])
 
     def _mean_unit(self, U: Array) -> Array:
-        """Only under a warp does the mean of y depend on the variance, which costs far more."""
+        """The mean. It needs the much more expensive variance only for draws that are warped."""
         if len(U) == 1 and self._at_one_point:
             loc, scale = self._at_one_point(U)
             return self._in_units(loc[:, None], scale[:, None], None).mean()
@@ -140,7 +141,7 @@ class GaussianPosterior(Leaves):
 
     @cached_property
     def _at_one_point(self) -> AtOnePoint | None:
-        """What gives `_mean_unit` its loc and scale at a lone point, if the fit is small enough."""
+        """The fast path of `_mean_unit` for a single point, or None if the fit is too large."""
         draws, sites = np.arange(self.n_draws), self._sites
         if self.is_tiled or not 1 < len(draws) <= _MOST_STACKED / len(sites) ** 2:
             return None
@@ -193,7 +194,7 @@ class GaussianPosterior(Leaves):
         def paths_in(leaf: int, count: int, V: Array) -> Array:
             return self.conditional(leaf).paths(V, count, rng)
 
-        if len(U) >= _THREADED_POINTS:  # whole functions need no rng, so they can share the cores
+        if len(U) >= _THREADED_POINTS:  # evaluating functions needs no rng, so it can use threads
             return self.functions_unit(index, rng)(U)
         return self._assemble(paths_in, index, U)
 
@@ -241,7 +242,7 @@ class _Restricted(GaussianPosterior):
         return self._whole.paths_unit(U, self._index[index], rng)
 
     def functions_unit(self, index: Array, rng: np.random.Generator) -> Functions:
-        """A draw that was taken twice has one set of leaves, so the whole fit counts its paths."""
+        """Delegate to the whole fit, as a draw that was selected twice has one set of leaves."""
         return self._whole.functions_unit(self._index[index], rng)
 
     def _condition(self, leaf: int) -> Conditional:
@@ -273,7 +274,7 @@ class _Restricted(GaussianPosterior):
 
 
 def _compilable(U: Array) -> Array:
-    """Each other kind of array would be compiled for anew."""
+    """Convert to the one array type that is compiled for, so that Numba does not recompile."""
     return np.require(U, float, ["C", "W"])
 
 

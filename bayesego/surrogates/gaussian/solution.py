@@ -1,6 +1,7 @@
 """Generalised least squares for z ~ N(F beta, sigma2 K), with beta integrated out.
 
-beta is flat, or N(0, sigma2 I / precision), which counts as one more observation of each beta.
+The prior of beta is flat, or N(0, sigma2 I / precision). The latter acts as one extra observation
+of each coefficient.
 """
 
 import math
@@ -28,7 +29,7 @@ class Solution(NamedTuple):
     n: int
     factor: Array  # C
     log_factor: float  # log|C|
-    basis: Array  # the m rows of Q', then e; a proper beta adds m columns
+    basis: Array  # the m rows of Q', then e; a proper prior on beta adds m columns
     triangle: Array  # [R c]
     squares: float  # S = e'e
     log_triangle: float  # log|R|
@@ -39,14 +40,15 @@ class Solution(NamedTuple):
         return self.basis.shape[1] - len(self.triangle)
 
     def typical_variance(self) -> float:
-        """The median variance, over sigma2, of the later runs given those before them."""
+        """The median variance, divided by sigma2, of the later runs given the runs before them."""
         pivots = pivots_of(self.factor, self.n)[self.n // 2 :]
         return float(np.partition(pivots, len(pivots) // 2)[len(pivots) // 2] ** 2)
 
     def explain(self, k: Array, f: Array) -> tuple[Array, Array, Array]:
-        """For rows k of covariances with the runs and f of terms: the mean, v and t.
+        """Return the mean, v and t, for rows k of covariances with the runs and f of trend terms.
 
-        v = C^-1 k replaces k, and t = R'^-1 f - Q'v. The covariance falls by v'v and rises by t't.
+        v = C^-1 k overwrites k, and t = R'^-1 f - Q'v. The posterior covariance is the prior's,
+        minus v'v, plus t't.
         """
         solve_rows(self.factor, k, self.n)
         projected = k @ self.basis[:, : self.n].T
@@ -54,7 +56,7 @@ class Solution(NamedTuple):
         return t @ self.triangle[:, -1] + projected[:, -1], k, t - projected[:, :-1]
 
     def weights(self, misfit: Array | None = None) -> tuple[Array, Array]:
-        """The rows alpha and beta of the mean k'alpha + f'beta, for z less each row of `misfit`."""
+        """The alpha and beta of the mean k'alpha + f'beta, for z minus each row of `misfit`."""
         Q, along, rest = self.basis[:-1], self.triangle[None, :, -1], self.basis[-1:]
         if misfit is not None:
             solve_rows(self.factor, misfit, self.n)
@@ -74,21 +76,21 @@ class Solution(NamedTuple):
         return blas.dsyrk(-1.0, trend.T, beta=1.0, c=inverse, overwrite_c=1)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Each run's error when the others predict it, and sigma2 over that error's variance.
+        """Each run's leave-one-out error, and sigma2 divided by that error's variance.
 
         Dubrule (1983), Mathematical Geology 15, 687-699.
         """
         root = lapack.dtrtri(to_dense(self.factor, self.n), overwrite_c=1)[0]
         projected = root @ self.basis[:, : self.n].T
         total = np.einsum("ij,ij->i", root, root)
-        # A run that alone fixes a term of the trend cannot be predicted: its variance is huge.
+        # A run that alone determines a term of the trend cannot be predicted: its variance is huge.
         precision = np.maximum(total - (projected[:, :-1] ** 2).sum(axis=1), 1e-15 * total)
         return projected[:, -1] / precision, precision
 
 
 @compiled(fastmath={"reassoc", "contract"}, **INNER)
 def orthogonalise(basis: Array) -> tuple[Array, float]:
-    """Modified Gram-Schmidt on the rows, in place. The last is left at its length.
+    """Modified Gram-Schmidt on the rows, in place. The last row is not normalised.
 
     Return the coefficients, and the last row's sum of squares.
     """
@@ -137,7 +139,7 @@ def solve_factored(
 
 
 def jitters(least: float) -> Iterator[float]:
-    """What to try adding to K's diagonal, relative to it, until K has a factor."""
+    """Yield increasing jitters, relative to K's diagonal, to try until K can be factorised."""
     while least < 10:
         yield least
         least = max(10 * least, 1e-15)
@@ -145,7 +147,7 @@ def jitters(least: float) -> Iterator[float]:
 
 
 def solve(K: Array, F: Array, z: Array, jitter: float = 0.0) -> Solution:
-    """Solve from the lower triangle of a matrix, whose diagonal gets what jitter it needs."""
+    """Solve from the lower triangle of K, adding as much jitter to its diagonal as it needs."""
     diagonal = K.diagonal().copy()
     for share in jitters(jitter):
         np.fill_diagonal(K, diagonal * (1 + share))

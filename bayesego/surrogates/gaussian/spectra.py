@@ -1,8 +1,8 @@
-"""Paths of a stationary prior as functions, from random Fourier features.
+"""Sample paths of a stationary prior as whole functions, from random Fourier features.
 
-Each path has frequencies of its own, so over paths the covariance is exact however few they are.
-Their number decides only how nearly normal the paths are. Rahimi and Recht (2007), Advances in
-Neural Information Processing Systems 20.
+Each path has its own frequencies, so the covariance across paths is exact however few frequencies
+there are. Their number only determines how close to normal the paths are. Rahimi and Recht (2007),
+Advances in Neural Information Processing Systems 20.
 """
 
 import math
@@ -20,7 +20,8 @@ from bayesego._numerics.simd import LANES, load, splat, store
 from bayesego._types import Array
 from bayesego.surrogates.gaussian.kernel import gather
 
-# A frequency's *depth* is minus the log of the share of the variance that lies in higher ones.
+# A frequency's *depth* is minus the log of the fraction of the variance that is in higher
+# frequencies.
 _DEEPEST = 36.0
 _LOGIT_STEP = 0.02
 _LOGITS = np.arange(-_DEEPEST, 12.0, _LOGIT_STEP)
@@ -36,7 +37,7 @@ def prior_paths(
     rng: np.random.Generator,
     powers: Array | None = None,
 ) -> Callable[[Array], Array]:
-    """`count` functions with mean 0 and this covariance, for runs that leave about `resolved`."""
+    """Draw `count` zero-mean functions, for runs that leave a variance of about `resolved`."""
     dim = len(inverse_scales)
     if powers is not None and (powers < 2).any():
         frequencies, weights = _stable_spectrum(powers, count, rng)
@@ -52,11 +53,11 @@ def prior_paths(
 def _radial_spectrum(
     family: int, dim: int, ratio: float, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Frequencies, and their weights as an importance sample.
+    """Draw frequencies by importance sampling, and return them with their weights.
 
-    The runs fix the low frequencies. What they leave of a smooth surface lies near the depth
-    log(ratio), which a plain sample would seldom reach. So of four stratified samples one is
-    plain, one is even in depth, and two are even about that depth.
+    The runs determine the low frequencies. The remaining uncertainty in a smooth response lies near
+    the depth log(ratio), which a plain sample would rarely reach. So there are four stratified
+    samples: one plain, one uniform in depth, and two uniform around that depth.
     """
     size = (_WAVES if dim > 1 else _WAVES_ON_A_LINE) // 4
     high = min(math.log1p(ratio) + 4.0, _DEEPEST)
@@ -77,7 +78,7 @@ def _radial_spectrum(
 
 @cache
 def _log_squared_radii(family: int, dim: int) -> Array:
-    """The spectrum's quantiles, tabulated: inverting afresh would cost more than the path."""
+    """Tabulate the spectrum's quantiles, which cost more to compute than a whole path."""
     tail = special.expit(_LOGITS)
     if family not in (MATERN32, MATERN52):
         return np.log(2 * special.chdtri(dim, tail))
@@ -88,8 +89,8 @@ def _log_squared_radii(family: int, dim: int) -> Array:
 def _stable_spectrum(powers: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """The same for exp(-sum |x_j|^power_j), whose frequencies are independent stable variables.
 
-    Each comes from two uniform numbers (Chambers, Mallows and Stuck, 1976), and is large if either
-    is small. So some of those are spread evenly over their logarithm.
+    Each is built from two uniform numbers (Chambers, Mallows and Stuck, 1976), and is large if
+    either is small. Some of those numbers are therefore drawn log-uniformly.
     """
     shape, share, deepest = (2, count, _STABLE_WAVES, len(powers)), 1 / (1 + 2 * len(powers)), 24.0
     tails = 1 - rng.random(shape)

@@ -21,7 +21,7 @@ from bayesego.surrogates.gaussian.spectra import prior_paths
 
 
 class Scaled(NamedTuple):
-    """A `Stationary` kernel, and runs over their length scales."""
+    """A `Stationary` kernel, and runs divided by its length scales."""
 
     family: int
     powers: Array
@@ -62,7 +62,7 @@ def _fill(runs: Scaled, n: int, points: Array, panel: Array, work: Array) -> Non
                 gap = absolute(load(points, j * LANES) - X[i, j])
                 s += exp(powers[j] * log(maximum(gap, 1e-300)))
         store(panel, i * LANES, s)
-    # A loop of its own is short enough for the processor to overlap several rows.
+    # A separate loop is short enough for the processor to overlap several rows.
     for i in range(n):
         store(panel, i * LANES, of_distance(runs.family, load(panel, i * LANES)))
 
@@ -98,7 +98,7 @@ def _at_one_point(
 
 @dataclass(frozen=True, eq=False)
 class Stationary(Kernel):
-    """`family` is a position in `correlation.FAMILIES`."""
+    """A stationary kernel. `family` is an index into `correlation.FAMILIES`."""
 
     family: int
     powers: Array

@@ -1,18 +1,19 @@
-"""The sites that a chain sees, where there are too many to see them all."""
+"""Choose the sites that a chain is fitted to, when there are too many to use them all."""
 
 import numpy as np
 
 from bayesego._types import Array
 
 _CLUSTER = 25
-_CLUSTERED = 0.3  # the share of the subset that lies in clusters
+_CLUSTERED = 0.3  # the fraction of the subset that is in clusters
 
 
 def chain_sites(U: Array, limit: int, priority: Array) -> Array:
-    """At most `limit` rows, those of least `priority` first.
+    """Choose at most `limit` rows, preferring those with the lowest `priority`.
 
-    A thin sample says nothing of the fine detail that all the sites will resolve. So if it is
-    under half of them, a part of it is clusters of nearest neighbours.
+    A sparse sample says nothing about the fine detail that the full data set resolves. If the
+    subset is less than half of the sites, part of it therefore consists of clusters of nearest
+    neighbours.
     """
     order = np.argsort(priority, kind="stable")
     chosen = np.zeros(len(U), dtype=bool)

@@ -1,4 +1,4 @@
-"""What the Gaussian surrogates share in a fit: learning the noise before the surface."""
+"""The fitting logic that Gaussian surrogates share: learning the noise before the main fit."""
 
 import dataclasses
 import warnings
@@ -17,51 +17,51 @@ from bayesego.surrogates.gaussian.tiles import DENSE_SITES
 from bayesego.surrogates.noise import Noise
 from bayesego.surrogates.noise_field import fit_field
 
-_LEAST_RUNS = 30  # fewer cannot show how noise varies
+_LEAST_RUNS = 30  # fewer runs cannot reveal heteroscedastic noise
 _PILOT_SITES = 1500
-_LEAST_EVIDENCE = 5.0  # in log units, that a varying noise must show over a constant one
+_LEAST_EVIDENCE = 5.0  # the log Bayes factor that heteroscedastic noise needs over constant noise
 _REFITS = 6
-_UNDERSTATED = 2.0  # the factor on known errors' variance that is taken to refute them
+_UNDERSTATED = 2.0  # known errors are inflated if their variance is too small by this factor
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class GaussianSurrogate(Surrogate):
-    """A subclass gives `sample_given`, and a `GaussianPosterior`.
+    """The base class of Gaussian surrogates. A subclass implements `sample_given`.
 
     Args:
-        heteroscedastic: Whether a noisy fit first learns how the noise varies with the inputs, or
-            checks the known errors against the runs.
+        heteroscedastic: Whether a noisy fit first learns how the noise variance depends on the
+            inputs, or checks known errors against the scatter of the runs.
     """
 
     heteroscedastic: bool = True
 
     takes_error: ClassVar[bool] = True
     takes_gradients: ClassVar[bool] = True
-    tiles: ClassVar[bool] = False  # whether it predicts from many sites tile by tile
+    tiles: ClassVar[bool] = False  # whether it predicts from a large data set in tiles
 
     @abstractmethod
     def sample_given(
         self, data: Data, noise: Noise, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        """`sample`, for runs with this noise."""
+        """Like `sample`, for runs with this noise."""
 
     @property
     @abstractmethod
     def has_free_nugget(self) -> bool:
-        """Whether the size of the noise is left for the runs to decide."""
+        """Whether the noise variance is inferred from the runs."""
 
     def simplified(self) -> Self:
         return self.replace(heteroscedastic=False)
 
     def settings(self) -> dict[str, Any]:
-        # Studies and campaigns know their stored results by this record, so it omits the default.
+        # Studies and campaigns identify stored results by this record, so the default is omitted.
         return {k: v for k, v in super().settings().items() if k != "heteroscedastic" or not v}
 
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        # All draws share the noise that is found, so its error would not average out over them.
-        # A fixed stream keeps that error from making seeds differ.
+        # All draws share the estimated noise, so its Monte Carlo error would not average out over
+        # them. A fixed seed stops that error from making fits with different seeds disagree.
         noise = self._noise_of(data, np.random.default_rng(0), state)
         return self._with_noise(self.sample_given(data, noise, rng, state), noise)
 
@@ -79,7 +79,7 @@ class GaussianSurrogate(Surrogate):
                 effort="quick", n_chains=1, n_draws=n_draws, n_burn=None, thin=None
             )
             if data.error is None:
-                return _varying_noise(pilot, data, noise, rng, state)
+                return _heteroscedastic_noise(pilot, data, noise, rng, state)
             return _checked_errors(pilot, data, noise, rng)
         return noise
 
@@ -97,16 +97,17 @@ def _some_sites(data: Data, noise: Noise, rng: np.random.Generator) -> tuple[Dat
     return data.subset(rows), Noise(sites.of_run, sites.weight)
 
 
-def _varying_noise(
+def _heteroscedastic_noise(
     pilot: GaussianSurrogate,
     data: Data,
     noise: Noise,
     rng: np.random.Generator,
     state: Mapping[str, Array] | None,
 ) -> Noise:
-    """Fit a field to the errors of leaving each run out, where they show that one is needed.
+    """Fit a noise variance function to the leave-one-out errors, if they show that one is needed.
 
-    It multiplies the noise that the surrogate finds itself, as under a warp or beyond a step.
+    The function multiplies whatever noise the surrogate infers itself, which can already vary under
+    a warp or across a discontinuity.
     """
     some, alike = _some_sites(data, noise, rng)
     draws, field = pilot.sample_given(some, alike, rng, state), None
@@ -129,7 +130,7 @@ def _varying_noise(
 def _checked_errors(
     pilot: GaussianSurrogate, data: Data, noise: Noise, rng: np.random.Generator
 ) -> Noise:
-    """Add to known errors what the runs scatter beyond them, if that is clear."""
+    """Inflate the known errors if the runs clearly scatter more than those errors allow."""
     assert data.error is not None
     some, stated = _some_sites(data, noise, rng)
     typical = np.exp(np.log(stated.weight).mean())

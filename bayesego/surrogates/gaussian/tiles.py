@@ -1,10 +1,11 @@
-"""A Gaussian process conditioned on very many sites, in time that grows as their number.
+"""A Gaussian process conditioned on very many sites, in time linear in their number.
 
-The process is split as phi(x)'w + r(x). The features phi are what some inducing sites explain,
-and all the sites inform their weights w, as if r were independent between them (Snelson and
-Ghahramani 2006, NIPS 18). The rest r is short in range, so it is kriged from the sites around
-the point's own tile (after Snelson and Ghahramani 2007, AISTATS). The first part averages noise
-over every run and serves many inputs, which neighbours alone do not; the second interpolates.
+The process is split as phi(x)'w + r(x). The features phi are the part that a set of inducing sites
+explains. All the sites inform the weights w, treating r as independent between sites (Snelson and
+Ghahramani 2006, NIPS 18). The remainder r has a short range, so it is kriged from the sites around
+the point's own tile (after Snelson and Ghahramani 2007, AISTATS). The global part averages noise
+over all the runs and copes with many inputs, which nearest neighbours alone do not. The local part
+interpolates.
 """
 
 import math
@@ -21,21 +22,21 @@ from bayesego.surrogates.gaussian.kernel import NOISE, VARIANCE, Functions
 from bayesego.surrogates.gaussian.solution import jitters
 from bayesego.surrogates.gaussian.tiling import Tiling
 
-DENSE_SITES = 3000  # up to here exact conditioning is as quick
-TILED_DRAWS = 8  # for a chain: so many runs leave its draws much alike, and each is dear
+DENSE_SITES = 3000  # up to this many sites, exact conditioning is as fast
+TILED_DRAWS = 8  # draws per chain; with so many runs they are very alike, and each is expensive
 _CANDIDATES, _INDUCING = 1000, 600
-_CORE, _AROUND = 200, 700  # sites in a tile, and those that it is kriged from
+_CORE, _AROUND = 200, 700  # the sites in a tile, and the sites that it is kriged from
 _BLOCK = 1024
 _TILES_FOR_SCALE = 12
 
 
 class _Tile(NamedTuple):
-    rows: Array  # its own sites, and then those around
-    features: Array  # theirs, with the trend's terms last
+    rows: Array  # the tile's own sites, followed by those around it
+    features: Array  # of those sites, with the trend's terms last
     factor: Array  # of the covariance of r and the noise there
 
 
-# SciPy's wrappers of LAPACK hold the GIL, and draws are to run side by side.
+# These solves avoid SciPy's LAPACK wrappers, which hold the GIL, so that draws can run on threads.
 
 
 def _solved(factor: Array, rows: Array, transposed: bool = False) -> Array:
@@ -49,7 +50,7 @@ def _solved(factor: Array, rows: Array, transposed: bool = False) -> Array:
 
 
 def _factor(K: Array, scale: Array) -> Array:
-    """The Cholesky factor of K, whose diagonal gets what it needs of `scale`."""
+    """The Cholesky factor of K, after adding as much jitter as it needs, relative to `scale`."""
     diagonal = K.diagonal().copy()
     for share in jitters(0.0):
         np.fill_diagonal(K, diagonal + share * scale)
@@ -60,9 +61,9 @@ def _factor(K: Array, scale: Array) -> Array:
 
 
 class Tiled(Conditional):
-    """`Conditional` for many sites. It keeps up to `nbytes` of its tiles' factors.
+    """A `Conditional` for many sites. It caches up to `nbytes` of its tiles' factors.
 
-    A `turn` of 1 takes other inducing sites than the usual 0.
+    With `turn=1`, it uses a different set of inducing sites from the default `turn=0`.
     """
 
     def __init__(self, *given: Any, nbytes: int = 2**27, turn: int = 0, **options: Any) -> None:
@@ -72,7 +73,7 @@ class Tiled(Conditional):
 
     @property
     def nbytes(self) -> int:
-        return 0  # its maker has set the room aside
+        return 0  # the caller has already reserved its memory
 
     def _solve(self, shares: Array, trend_precision: float) -> tuple[float, float]:
         n, own, F = len(self.U), self.kernel.own(self.U), self.trend.matrix(self.U)
@@ -97,7 +98,8 @@ class Tiled(Conditional):
             scaled = features / np.sqrt(self._scatter[rows])[:, None]
             information += scaled.T @ scaled
             evidence += self._centred[:, rows] / self._scatter[rows] @ features
-        # Without noise the features can mimic the trend, which is then left where it started.
+        # Without noise the features can imitate the trend, so a weak prior keeps it at its initial
+        # fit.
         prior = np.append(np.ones(m), trend_precision + 1e-10 * information.diagonal()[m:])
         information[np.diag_indices_from(information)] += prior
         self._root = _factor(information, information.diagonal().copy())
@@ -105,7 +107,7 @@ class Tiled(Conditional):
         return self._scale() * (n - F.shape[1]), n - F.shape[1]
 
     def _choose_inducing(self) -> None:
-        """Greedily, each the least explained of some candidates, until noise hides the rest."""
+        """Choose inducing sites by pivoted Cholesky, until the remainder is below the noise."""
         n = len(self.U)
         candidates = np.random.default_rng(0).permutation(n)[self._turn :: 2][:_CANDIDATES]
         K = self.kernel.matrix(self.U[candidates], self.U[candidates])
@@ -122,7 +124,7 @@ class Tiled(Conditional):
         stride = -(-len(self._tiling) // _TILES_FOR_SCALE)
         for tile in map(self._tile, range(0, len(self._tiling), stride)):
             errors = _solved(tile.factor, self._residuals(tile, self._centred, self._w))
-            # The weights have taken up the freedom of some sites, the inducing ones above all.
+            # The weights use up some degrees of freedom, mostly at the inducing sites.
             leverages = (_solved(self._root, tile.features[::8]) ** 2).sum(axis=1)
             squares += float((errors**2).sum())
             count += len(tile.rows) * (1 - np.mean(leverages / self._scatter[tile.rows[::8]]))
@@ -166,7 +168,7 @@ class Tiled(Conditional):
         return self._tiling.holding(self.kernel.embed(U))
 
     def _explain(self, tile: _Tile, U: Array) -> tuple[Array, Array, Array]:
-        """As `Solution.explain`: the mean, what lowers the covariance, and what raises it."""
+        """Like `Solution.explain`: the mean, and the terms that lower and raise the covariance."""
         m, features = len(self._inducing), self._features(U)
         k = self.kernel.matrix(self.U[tile.rows], U).T - features[:, :m] @ tile.features[:, :m].T
         v = _solved(tile.factor, k)
@@ -186,7 +188,7 @@ class Tiled(Conditional):
                 scale[at] = np.sqrt(self.sigma2 * (variance + noise * self.run_noise(U[at])))
 
     def covariance(self, U: Array, V: Array) -> Array:
-        """Between tiles, only the weights' part."""
+        """The covariance. Between different tiles, it includes only the global part."""
         both = U if V is U else np.vstack([U, V])
         first = len(both) - len(V)
         matrix, t = np.zeros((len(U), len(V))), np.empty((len(both), self._w.shape[1]))
@@ -202,7 +204,7 @@ class Tiled(Conditional):
         return self._interpolants(self._centred, self._w)
 
     def _interpolants(self, z: Array, w: Array) -> Functions:
-        """What is kriged from each row of z, whose features have the weights w."""
+        """The kriging mean for each row of z, given the feature weights w."""
         m, pieces = len(self._inducing), dict[int, Interpolants]()
 
         def piece(tile: _Tile) -> Interpolants:
@@ -235,7 +237,10 @@ class Tiled(Conditional):
         return lambda U: sigmas * prior(U) + rest(U)
 
     def _left_out(self) -> tuple[Array, Array]:
-        """An inducing site cannot be left out of the features, so other features predict it."""
+        """Leave-one-out errors.
+
+        Inducing sites are predicted with a different set of inducing sites.
+        """
         given, options = self._given
         other = Tiled(*given, nbytes=0, turn=1, **options)
         found = self._left_out_of(np.delete(np.arange(len(self.U)), self._inducing))

@@ -1,4 +1,4 @@
-"""Space cut into tiles that hold like numbers of sites."""
+"""A partition of the space into tiles with similar numbers of sites."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from bayesego._types import Array
 
-_LOOKED_AT = 3  # times as many sites as are wanted around a tile
+_LOOKED_AT = 3  # neighbours searched, as a multiple of those needed around a tile
 
 
 class Tiling:

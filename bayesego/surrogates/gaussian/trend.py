@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesego._types import Array
 
-# A term counts as new if this much of it, in root mean square, is unexplained by earlier ones.
+# A term is independent if earlier terms leave this much of it unexplained, in root mean square.
 RANK_TOLERANCE = 1e-7
 
 
@@ -32,8 +32,8 @@ CONSTANT = Trend(np.zeros((1, 2), np.int64))
 def estimable_terms(U: Array, degree: int) -> Array:
     """The terms up to a degree that these runs can estimate.
 
-    A term is dropped if earlier ones explain it, as happens with a constant input or the last
-    level of a choice. The degree falls until two runs are left over for the variance.
+    A term is dropped if earlier ones explain it, as happens with a constant input or the last level
+    of a category. The degree is lowered until two degrees of freedom remain for the variance.
     """
     if degree == 0:
         return CONSTANT.terms
@@ -48,7 +48,7 @@ def _independent(F: Array) -> list[int]:
     basis = np.empty((min(F.shape), len(F)))
     for k, rest in enumerate(F.T):
         known = basis[: len(kept)]
-        for _ in range(2):  # once leaves too much rounding error
+        for _ in range(2):  # a single pass leaves too much rounding error
             rest = rest - (known @ rest) @ known
         if np.linalg.norm(rest) > RANK_TOLERANCE * np.sqrt(len(F)):
             basis[len(kept)] = rest / np.linalg.norm(rest)

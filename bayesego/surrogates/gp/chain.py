@@ -1,4 +1,4 @@
-"""Starting, burning in and recording chains."""
+"""Initialising, burning in and recording the GP's chains."""
 
 import threading
 from collections.abc import Callable, Mapping
@@ -9,7 +9,7 @@ from bayesego._progress import sweeps
 from bayesego._types import Array
 from bayesego.errors import InputError
 from bayesego.parallel import side_by_side
-from bayesego.surrogates.effort import unstuck
+from bayesego.surrogates.effort import replace_stuck_chains
 from bayesego.surrogates.gp import updates
 from bayesego.surrogates.gp.leaf import Model
 from bayesego.surrogates.gp.priors import draw_prior, is_fixed, log_prior
@@ -17,8 +17,8 @@ from bayesego.surrogates.gp.schedule import Schedule, round_cost
 from bayesego.surrogates.gp.updates import NUGGET, RANGE, SCALE, SHAPE, THETA, State
 from bayesego.surrogates.prefixes import prefixed, with_prefix
 
-_TUNING = 0.15  # the gain with which burn-in tunes the steps
-_SLICE_SECONDS = 0.2  # kernels cannot be interrupted, so none runs much longer than this
+_TUNING = 0.15  # the gain with which burn-in adapts the proposal sizes
+_SLICE_SECONDS = 0.2  # compiled code cannot be interrupted, so no call lasts much longer
 
 _Draws = list[dict[str, Array]]
 
@@ -34,17 +34,17 @@ class Chain:
         self._kinds = [RANGE] * dim + [NUGGET]
 
     def start(self) -> None:
-        """Start cold: at tgp's values, or at the likeliest of those and some prior draws."""
+        """Initialise at tgp's values or, if adaptive, the best of those and some prior draws."""
         model, rng = self.model, self.state.rng
         self.state.shared[:] = self._allowed(SHAPE, 3.0), self._allowed(SCALE, 10.0)
-        starts = [[self._allowed(kind, 0.5 if kind == RANGE else 0.1) for kind in self._kinds]]
+        members = [[self._allowed(kind, 0.5 if kind == RANGE else 0.1) for kind in self._kinds]]
         if model.adaptive:
             self.state.shared[1] = self._allowed(SCALE, 0.1)
             for _ in range(12 if len(model.z) < 500 else 0):
                 shared_range, nugget = (draw_prior(prior, rng) for prior in model.priors[:2])
-                starts.append([shared_range] * model.U.shape[1] + [nugget])
+                members.append([shared_range] * model.U.shape[1] + [nugget])
         scored = []
-        for theta in starts:
+        for theta in members:
             self.leaves = np.array([[0.0, 0.0, 0.0, *theta]])
             if self.rescore():
                 scored.append((self.log_likelihood(), self.leaves))
@@ -61,7 +61,10 @@ class Chain:
         return value if log_prior(prior, value) > -np.inf else draw_prior(prior, self.state.rng)
 
     def resume(self, saved: Mapping[str, Array]) -> bool:
-        """Go on from an earlier `save`, if that suits this model and these runs."""
+        """Resume from an earlier `save`.
+
+        Return False if it does not suit this model and these runs.
+        """
         theta, shared, steps = (saved.get(key, np.empty(0)) for key in ("theta", "shared", "steps"))
         shapes = theta.shape[1:], shared.shape, steps.shape
         if shapes != ((len(self._kinds),), (2,), self.state.steps.shape) or not len(theta):
@@ -85,7 +88,10 @@ class Chain:
         return {"theta": theta.copy(), "shared": state.shared.copy(), "steps": state.steps.copy()}
 
     def rescore(self) -> bool:
-        """Recompute what depends on the runs. False if the state is impossible for them."""
+        """Recompute the likelihood's terms.
+
+        Return False if the state is impossible for these runs.
+        """
         rows = np.arange(len(self.model.z))
         return len(self.leaves) == 1 and updates.score(self.model, rows, self.leaves[0])
 
@@ -112,7 +118,7 @@ class Chain:
 
 
 class _Runner:
-    """Takes one chain from its start to its last draw."""
+    """Runs one chain from its initialisation to its last draw."""
 
     def __init__(self, chain: Chain, stop: threading.Event) -> None:
         self.chain = chain
@@ -127,7 +133,7 @@ class _Runner:
             sweeps.done(count)
 
     def start_cold(self, stages: tuple[tuple[int, int], ...]) -> None:
-        """Find the posterior's neighbourhood on growing subsets of the runs, which is cheap."""
+        """Approach the posterior cheaply, by sampling on growing subsets of the runs."""
         chain, model = self.chain, self.chain.model
         order = chain.state.rng.permutation(len(model.z)) if stages else np.arange(0)
         for stage, (size, rounds) in enumerate(stages):
@@ -153,18 +159,22 @@ class _Runner:
         return draws
 
 
-def _run_starts(starts: list[Chain], schedule: Schedule, warm: bool) -> list[_Draws]:
-    """One chain's draws in independent groups. A stuck start goes on as part of a good one."""
-    side_by_side(lambda start, stop: _Runner(start, stop).burn(schedule, warm), starts)
-    ends, scores = [s.save() for s in starts], np.array([s.log_likelihood() for s in starts])
-    ranked = unstuck(scores, len(starts[0].model.z))
-    stuck = [k for k in range(len(starts)) if k not in ranked]
+def _run_members(members: list[Chain], schedule: Schedule, warm: bool) -> list[_Draws]:
+    """Run the members of one pooled chain.
+
+    A stuck member restarts from a good one, in its group.
+    """
+    side_by_side(lambda start, stop: _Runner(start, stop).burn(schedule, warm), members)
+    ends, scores = [s.save() for s in members], np.array([s.log_likelihood() for s in members])
+    ranked = replace_stuck_chains(scores, len(members[0].model.z))
+    stuck = [k for k in range(len(members)) if k not in ranked]
     sources = dict(zip(stuck, ranked, strict=False))
     for k, good in sources.items():
-        starts[k].resume(ends[good])
-    counts = [len(part) for part in np.array_split(range(schedule.n_draws), len(starts))]
+        members[k].resume(ends[good])
+    counts = [len(part) for part in np.array_split(range(schedule.n_draws), len(members))]
     parts = side_by_side(
-        lambda k, stop: _Runner(starts[k], stop).keep(counts[k], schedule.thin), range(len(starts))
+        lambda k, stop: _Runner(members[k], stop).keep(counts[k], schedule.thin),
+        range(len(members)),
     )
     for k, good in sources.items():
         parts[good] += parts[k]
@@ -178,9 +188,9 @@ def run_chains(
     rng: np.random.Generator,
     state: Mapping[str, Array] | None,
 ) -> dict[str, Array]:
-    """Run the chains, on threads, for as long as `plan(warm)` says, and join their draws.
+    """Run the chains on threads, for as long as `plan(warm)` says, and concatenate their draws.
 
-    The result also holds where each chain ended, under keys that start with "state.".
+    The result also holds each chain's final state, under keys that start with "state.".
     """
     chains = [new_chain(np.random.default_rng(seed)) for seed in rng.integers(2**63, size=n_chains)]
     warm = state is not None and all(
@@ -193,7 +203,7 @@ def run_chains(
 
     def run(chain: Chain, _: threading.Event) -> list[_Draws]:
         others = chain.state.rng.spawn(n_starts - 1)
-        return _run_starts([chain, *map(new_chain, others)], schedule, warm)
+        return _run_members([chain, *map(new_chain, others)], schedule, warm)
 
     groups = [group for chain in side_by_side(run, chains) for group in chain]
     draws = [draw | {"group": np.array([k])} for k, group in enumerate(groups) for draw in group]

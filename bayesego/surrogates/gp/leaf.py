@@ -22,17 +22,17 @@ from bayesego.surrogates.replicates import DF, SHARE, SQUARES
 
 
 class Model(NamedTuple):
-    """The runs by site, and all that the settings say about a leaf."""
+    """The runs, pooled by site, and the settings of the leaf model."""
 
     U: Array
-    z: Array  # the responses less their mean, over their range
+    z: Array  # the responses minus their mean, divided by their range
     scatter: Array  # see `replicates`
     columns: Array  # the inputs in the trend: F = [1, U[:, columns]]
     family: int
     powers: Array  # the same for every input
     trend_precision: float
     priors: Array  # of range, nugget, a and b; see `priors.compile_priors`
-    floors: Array  # each of those four is its floor plus a value from its prior
+    floors: Array  # each of those four is its floor plus a value drawn from its prior
     adaptive: bool  # False for tgp's proposals
 
     def subset(self, rows: Array) -> "Model":
@@ -63,9 +63,9 @@ def trend_and_response(model: Model, rows: Array) -> Array:
 
 @compiled(**INNER)
 def summarise(model: Model, rows: Array, theta: Array) -> tuple[float, float, float]:
-    """What the runs add to a, the part of the log likelihood without a, b and S, and S.
+    """Return the degrees of freedom, the log likelihood's terms that lack a, b and S, and S.
 
-    The second is NaN if K is singular.
+    The second value is NaN if K is singular.
     """
     n, inverse_scales = len(rows), np.empty(len(model.powers))
     for j in range(len(inverse_scales)):

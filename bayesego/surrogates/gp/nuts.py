@@ -1,4 +1,4 @@
-"""The GP's model written in PyMC and sampled by NUTS. It shares no algebra with the kernels."""
+"""The GP written in PyMC and sampled by NUTS. It shares no algebra with the compiled sampler."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -101,7 +101,7 @@ def _positive(name: str, prior: Prior, shape: tuple[int, ...]) -> Any:
     """A quantity with this prior, sampled as its logarithm."""
     if not isinstance(prior, tuple):
         return pt.as_tensor(np.full(shape, prior))
-    if len(prior) == 1 and prior[0][0] == "loguniform":  # its edges need PyMC's own transform
+    if len(prior) == 1 and prior[0][0] == "loguniform":  # its bounds need PyMC's own transform
         return pt.exp(pm.Uniform(f"log_{name}", *np.log(prior[0][1:3]), shape=shape))
     family, first, second, _ = max(prior, key=lambda part: part[3])
     typical = {"gamma": first / second, "lognormal": first, "loguniform": np.sqrt(first * second)}

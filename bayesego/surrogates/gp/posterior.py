@@ -43,7 +43,7 @@ def condition(
     b: float,
     kind: Callable[..., Conditional] = Conditional,
 ) -> Conditional:
-    """The leaf that holds these runs."""
+    """Condition the GP of the leaf that holds these runs."""
     kernel = Stationary(model.family, model.powers, ranges ** (-1 / model.powers), nugget)
     trend = Trend(np.array([(0, j + 1) for j in [-1, *model.columns.tolist()]]))
     options = {"scatter": model.scatter[:, rows], "trend_precision": model.trend_precision}
@@ -105,7 +105,7 @@ class GPPosterior(GaussianPosterior):
         return None if self.surrogate.improvement == "sampled" else super().covariance_unit(U, V)
 
     def restricted(self, index: Array) -> Predictor:
-        if self.surrogate.improvement == "sampled":  # its values are drawn for all draws at once
+        if self.surrogate.improvement == "sampled":  # values are sampled for all draws at once
             return Predictor.restricted(self, index)
         return super().restricted(index)
 
@@ -125,13 +125,14 @@ class GPPosterior(GaussianPosterior):
         return self._units[1] * np.ravel([self.conditional(k).sigmas(1, rng) for k in leaves])
 
     def _by_draw(self, values: Array) -> Array:
-        """From a row for each leaf to (chain, draw, ...)."""
+        """Reshape from a row for each leaf to (chain, draw, ...)."""
         return values.reshape(*self.samples["a"].shape, *values.shape[1:])
 
     def parameters(self) -> dict[str, Array]:
-        """`lengthscale` is in the units of X, `sigma` and `noise_sd` in those of y.
+        """Draws of the hyperparameters, omitting any that a prior fixes.
 
-        The model's own `range`, `nugget`, `a` and `b` follow. What a prior fixes is left out.
+        `lengthscale` is in the units of X, and `sigma` and `noise_sd` are in those of y. The
+        model's own `range`, `nugget`, `a` and `b` follow.
         """
         nuggets = self.samples["nugget"].ravel()
         ranges, priors = self._by_draw(self._ranges), self.surrogate.priors(self.data.U.shape[1])

@@ -1,4 +1,4 @@
-"""Priors on positive quantities: as users write them, and as kernels read them."""
+"""Priors on positive quantities, in the form that users write and the form compiled code reads."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _FAMILY, _FIRST, _SECOND, _WEIGHT, _LOG_HEIGHT = range(5)
 
 
 def parse_prior(name: str, given: Any) -> Prior:
-    """Check a prior, and bring it to its one standard form."""
+    """Validate a prior, and convert it to a canonical form."""
     if admits(Finite, given):
         return float(given)
     if not isinstance(given, list | tuple) or not given:
@@ -55,7 +55,7 @@ def _malformed(name: str, given: Any) -> InputError:
 
 
 def compile_priors(priors: Sequence[Prior]) -> Array:
-    """One table of components per prior, filled up with components of no weight."""
+    """Pack each prior as a table of mixture components, padded with components of zero weight."""
     width = max(len(prior) if isinstance(prior, tuple) else 1 for prior in priors)
     tables = np.zeros((len(priors), width, 5))
     for table, prior in zip(tables, priors, strict=True):

@@ -1,7 +1,7 @@
-"""How long a chain runs when the user does not say.
+"""The default length of the GP's chains.
 
-The lengths come from a fixed model of the cost, never from a clock, so that a seed gives the
-same draws on a busy machine as on an idle one.
+The lengths come from a fixed cost model and never from a clock, so that a seed gives the same draws
+however busy the machine is.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from bayesego.surrogates.effort import Effort, length_factor
 _COLD_BUDGET = 20.0
 _WARM_BUDGET = 2.0
 _STAGE_BUDGET = 2.5
-_START_BUDGET = 2.5  # for each start that a standard fit wants; dearer ones are fewer
+_START_BUDGET = 2.5  # for each chain that a standard fit pools; expensive chains are fewer
 
 
 class Schedule(NamedTuple):
@@ -20,18 +20,21 @@ class Schedule(NamedTuple):
     n_draws: int
     thin: int
     stages: tuple[tuple[int, int], ...]  # (runs, rounds) of each subset before a cold burn-in
-    n_starts: int = 1  # among which the draws are shared
+    n_starts: int = 1  # the chains among which the draws are divided
 
 
 def round_cost(n: int, dim: int) -> float:
-    """Roughly the seconds that a round takes on one core."""
+    """The approximate time of one round on one core, in seconds."""
     return 5e-6 + n**2 * (2 + dim / 10) * 1e-9 + n**3 * 8e-12
 
 
 def default_schedule(n: int, dim: int, warm: bool, n_draws: int | None, weight: int) -> Schedule:
-    """A quick chain: rounds in proportion to the parameters and `weight`, fewer if costly."""
+    """The schedule of a quick fit.
+
+    Its rounds grow with the dimension and `weight`, within a budget.
+    """
     sweep = weight * (dim + 1)
-    # With many runs the draws hardly differ, and each makes prediction dearer.
+    # With many runs the draws barely differ, and each one makes prediction more expensive.
     usual_draws = max(min(100, 40_000 // n) // (2 if warm else 1), 10)
     n_burn, thin = (30 * sweep, 3 * sweep) if warm else (200 * sweep, 8 * sweep)
     affordable = (_WARM_BUDGET if warm else _COLD_BUDGET) / round_cost(n, dim)
@@ -54,11 +57,14 @@ def default_schedule(n: int, dim: int, warm: bool, n_draws: int | None, weight: 
 def with_effort(
     quick: Schedule, effort: Effort, warm: bool, n_starts: int, seconds: float, n_chains: int
 ) -> Schedule:
-    """More effort buys up to `n_starts` starts, at `seconds` a round, and then longer chains."""
+    """Apply an effort: first more chains, up to `n_starts`, and then longer ones.
+
+    `seconds` is the nominal time of one round.
+    """
     factor = length_factor(effort, warm)
     if effort == "quick" or warm:
         return quick._replace(n_burn=factor * quick.n_burn, thin=factor * quick.thin)
-    kept = quick.n_draws * quick.thin / 2  # the rounds of a start after its burn-in
+    kept = quick.n_draws * quick.thin / 2  # each chain's rounds after its burn-in
     share = _START_BUDGET / (seconds * (quick.n_burn + kept))
     n_starts = max(min(n_starts, int(n_starts * share)), 1)
     n_starts *= 2 if effort == "thorough" else 1

@@ -22,14 +22,14 @@ from bayesego.surrogates.gp.schedule import Schedule, default_schedule, round_co
 from bayesego.surrogates.noise import Noise
 
 _Power = Annotated[float, Meta(gt=0, le=2, description="a number above 0 and at most 2")]
-# Each prior, and what a number in its place must be.
+# Each prior setting, and the type that a fixed value in its place must have.
 _PRIORS = {
     "range_prior": Positive,
     "nugget_prior": NonNegative,
     "shape_prior": Annotated[float, Meta(gt=2, lt=HUGE, description="a number above 2")],
     "scale_prior": Positive,
 }
-_MOST_SITES = 1000  # that the chain of a GP sees
+_MOST_SITES = 1000  # the most sites that a GP's chain is fitted to
 
 # tgp 2.4-23, as Chipman, Ranjan and Wang (2012) ran it.
 _TGP: dict[str, Any] = {
@@ -42,7 +42,7 @@ _TGP: dict[str, Any] = {
     "min_nugget": 1e-10,
     "proposals": "tgp",
     "variance": "tgp",
-    "effort": "quick",  # one start
+    "effort": "quick",  # a single chain
     "n_burn": 2000,
     "n_draws": 200,
     "thin": 20,
@@ -77,8 +77,8 @@ class LeafSurrogate(GaussianSurrogate):
     thin: Count | None = None
     n_chains: Count = 1
 
-    _weight: ClassVar[int] = 1  # on the rounds of a chain
-    _starts: ClassVar[int] = 4  # of a standard fit, among all its chains
+    _weight: ClassVar[int] = 1  # a multiplier on the number of rounds
+    _starts: ClassVar[int] = 4  # the chains that a standard fit pools in total
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -91,10 +91,13 @@ class LeafSurrogate(GaussianSurrogate):
 
     @classmethod
     def like_tgp(cls, **changes: Any) -> Self:
-        """The model, proposals and variance of the R package tgp, with any `changes`.
+        """Build a surrogate with the model, proposals and predictive variance of the R package tgp.
 
         Args:
             **changes: Settings that override tgp's.
+
+        Returns:
+            The surrogate.
         """
         settings = dict(_TGP)
         if changes.get("noise"):
@@ -103,7 +106,7 @@ class LeafSurrogate(GaussianSurrogate):
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        """Rebuild from `settings()` or a TOML table, in which `like_tgp = true` may stand."""
+        """Rebuild from `settings()` or a TOML table, which may contain `like_tgp = true`."""
         others = dict(settings)
         like_tgp = others.pop("like_tgp", False)
         check("like_tgp", like_tgp, bool)
@@ -113,7 +116,7 @@ class LeafSurrogate(GaussianSurrogate):
         return cls.like_tgp(**others) if like_tgp else cls(**others)
 
     def priors(self, dim: int) -> tuple[Prior, ...]:
-        """The priors of a range, the nugget, a and b, each less its floor."""
+        """The priors of a range, the nugget, a and b, each after subtracting its floor."""
         defaults = (
             ("lognormal", 0.25 * dim, 2.2),  # squared distances grow with the dimension
             ("lognormal", 0.01, 3.0) if self.noise else ("lognormal", 1e-11, 7.0),
@@ -127,16 +130,18 @@ class LeafSurrogate(GaussianSurrogate):
         )
 
     def model(self, data: Data, noise: Noise | None = None) -> Model:
-        """The runs and the settings, as kernels take them."""
+        """The runs and the settings, in the form that compiled code reads."""
         noise = noise or Noise.plain(len(data.y))
         U = data.U[noise.sites.first]
         (n, dim), (centre, spread) = U.shape, standard_scale(data.y)
         z, scatter = noise.sites.pool((data.y - centre) / spread, spread)
         priors = self.priors(dim)
         if noise.variance and not isinstance(priors[1], tuple):
-            raise InputError("Known errors decide the nugget. Leave out nugget_prior, or them.")
+            raise InputError(
+                "Known errors determine the nugget. Leave out nugget_prior, or the errors."
+            )
         n = min(n, MAX_GP_ROWS)
-        # Rounding errors in the factor grow with n, and a nugget means nothing below them.
+        # Rounding errors in the factor grow with n, and a smaller nugget would have no effect.
         min_nugget = n * 1e-15 if self.min_nugget is None else self.min_nugget
         is_free = [isinstance(prior, tuple) for prior in priors]
         return Model(
@@ -155,11 +160,12 @@ class LeafSurrogate(GaussianSurrogate):
         )
 
     def chain_model(self, data: Data, noise: Noise) -> Model:
-        """The model of the sites that a chain sees."""
+        """The model for the subset of the sites that a chain is fitted to."""
         model = self.model(data, noise)
         if not self.tiles or len(model.z) <= _MOST_SITES:
             return model
-        priority = np.random.default_rng(0).random(len(model.z))  # which new runs hardly change
+        # A fixed seed, so that new runs barely change the subset.
+        priority = np.random.default_rng(0).random(len(model.z))
         return model.subset(chain_sites(model.U, _MOST_SITES, priority))
 
     @property
@@ -171,7 +177,7 @@ class LeafSurrogate(GaussianSurrogate):
         return {"n_burn": plan.n_burn, "n_draws": plan.n_draws, "thin": plan.thin}
 
     def schedule(self, model: Model, warm: bool, is_tiled: bool = False) -> Schedule:
-        """The lengths of a chain. A warm start needs a fifth of a given `n_burn`."""
+        """The lengths of the chains. A warm start uses a fifth of an explicit `n_burn`."""
         n, dim = model.U.shape
         quick, n_starts = default_schedule(n, dim, warm, None, self._weight), self._starts
         n_starts = -(-n_starts // self.n_chains)

@@ -19,33 +19,49 @@ from bayesego.surrogates.noise import Noise
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class GP(LeafSurrogate, kind="gp"):
-    """A stationary Gaussian process whose length scales and nugget are sampled, not estimated.
+    """A fully Bayesian stationary Gaussian process, whose hyperparameters are sampled by MCMC.
+
+    It suits a response that is equally smooth everywhere. The trend and the process variance sigma2
+    are integrated out, and the length scales and the nugget are sampled.
 
     A setting of None is chosen to suit the runs. A prior is `("gamma", shape, rate)`,
-    `("lognormal", median, sigma)`, `("loguniform", low, high)`, a list of those for a mixture, or
-    a number that fixes the quantity.
+    `("lognormal", median, sigma)`, `("loguniform", low, high)`, a list of those for a mixture, or a
+    number that fixes the quantity.
 
     Args:
-        noise: Whether repeating a run gives another value.
-        heteroscedastic: Whether a noisy fit learns how the noise varies, and checks known errors.
-        correlation: "matern52", "matern32", "gaussian" or "power_exponential".
-        power: The exponent of the power exponential.
-        trend: "constant" or "linear".
-        trend_variance: The prior variance of the trend's coefficients over sigma2; None is flat.
-        range_prior: Of each range, a squared length scale on the unit cube.
-        nugget_prior: Of the noise variance over sigma2, less `min_nugget`.
-        shape_prior: Of a - 2, where sigma2 ~ InverseGamma(a / 2, b / 2).
-        scale_prior: Of b.
-        min_nugget: The least nugget.
-        proposals: "adaptive", or "tgp" for those of the R package.
-        variance: "full", or "tgp" to add the nugget and leave out the trend's uncertainty.
-        improvement: "exact", or "sampled" for one random value per draw and point, as in tgp.
+        noise: Whether repeating a run gives a different value.
+        heteroscedastic: Whether a noisy fit learns how the noise variance depends on the inputs,
+            and checks known errors against the scatter of the runs.
+        correlation: The kernel: "matern52", "matern32", "gaussian" or "power_exponential".
+        power: The exponent of the power exponential kernel.
+        trend: The mean function: "constant" or "linear".
+        trend_variance: The prior variance of the trend's coefficients, relative to sigma2. None
+            gives a flat prior.
+        range_prior: The prior of each input's range parameter, which is its squared length scale on
+            the unit cube.
+        nugget_prior: The prior of the nugget (the noise variance relative to sigma2), minus
+            `min_nugget`.
+        shape_prior: The prior of a - 2, where sigma2 ~ InverseGamma(a / 2, b / 2).
+        scale_prior: The prior of b.
+        min_nugget: A lower bound on the nugget.
+        proposals: The MCMC proposals: "adaptive", or "tgp" for those of the R package tgp.
+        variance: The predictive variance: "full", or "tgp" to include the nugget and omit the
+            uncertainty in the trend.
+        improvement: How expected improvement is computed: "exact", or "sampled" to use one random
+            value for each draw and point, as tgp does.
         effort: "quick", "standard" or "thorough", as for `Auto`.
-        n_draws: Draws kept per chain.
-        n_burn: Rounds discarded at the start.
-        thin: Rounds per kept draw.
-        n_chains: Chains, which run on threads.
-        sampler: "mcmc", or "nuts" to sample the same model with PyMC.
+        n_draws: The number of draws kept for each of the `n_chains`.
+        n_burn: The number of burn-in rounds.
+        thin: The number of rounds per kept draw.
+        n_chains: The number of pooled chains, which run on separate threads.
+        sampler: "mcmc" for the built-in sampler, or "nuts" to sample the same model with PyMC.
+
+    Examples:
+        >>> import bayesego as be
+        >>> X = be.designs.random_lhd(20, 2, rng=0)
+        >>> posterior = be.GP(correlation="gaussian").fit(X, X[:, 0] ** 2 + X[:, 1], rng=0)
+        >>> posterior.mean([[0.5, 0.5]]).round(2)
+        array([0.75])
     """
 
     sampler: Literal["mcmc", "nuts"] = "mcmc"

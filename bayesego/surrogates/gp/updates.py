@@ -1,7 +1,7 @@
 """Metropolis-Hastings updates of a leaf's theta, and of the a and b that leaves share.
 
-The chain holds each quantity less its floor. A leaf is one *record*, a row of floats: the three
-numbers that its likelihood needs, then theta.
+The chain stores each quantity minus its floor. Each leaf is one *record*: a row of floats with the
+three numbers that its likelihood needs, followed by theta.
 """
 
 import math
@@ -19,8 +19,8 @@ DF, LOG_VOLUME, SQUARES, THETA = range(4)
 RANGE, NUGGET, SHAPE, SCALE = range(4)  # the order of a model's priors and floors
 TRIED, ACCEPTED, SINGULAR, TREES_TRIED, TREES_ACCEPTED = range(5)  # the tally
 
-# Proposals. WALK steps on the log scale, REDRAW takes a value from the prior, STRETCH is tgp's
-# factor from U(3/4, 4/3), and SLIDE walks all ranges one way and the nugget the other.
+# Proposals. WALK is a random walk on the log scale, REDRAW draws from the prior, STRETCH is tgp's
+# factor from U(3/4, 4/3), and SLIDE moves all the ranges one way and the nugget the other.
 WALK, REDRAW, STRETCH, SLIDE = range(4)
 
 _TARGET_ACCEPTANCE = 0.4
@@ -30,7 +30,7 @@ class State(NamedTuple):
     """What a chain changes in place, apart from its leaves."""
 
     shared: Array  # a and b
-    steps: Array  # of the walk in each range and in the nugget, then of the slide
+    steps: Array  # the proposal sizes for each range, the nugget and the slide
     tally: Array
     rng: np.random.Generator
 
@@ -86,7 +86,7 @@ def _propose(
 
 @compiled(**INNER)
 def _random_step(size: float, rng: np.random.Generator) -> float:
-    """Steps of varied sizes suit the leaves and modes that the tuning did not see."""
+    """Draw an increment of random scale, to suit leaves and modes that the tuning did not see."""
     return size * math.exp(2 * rng.random() - 1) * rng.standard_normal()
 
 
@@ -99,7 +99,10 @@ def update_theta(
     plan: tuple[int, int, int],
     tuning: float,
 ) -> None:
-    """Try one proposal. The `plan` is its kind, and the start and stop of its part of theta."""
+    """Try one proposal.
+
+    `plan` gives its kind, and the start and stop of the slice of theta it moves.
+    """
     (move, start, stop), rng, steps = plan, state.rng, state.steps
     dim = model.U.shape[1]
     slot = dim + 1 if move == SLIDE else start
@@ -131,7 +134,7 @@ def update_theta(
 
 @compiled(**INNER)
 def _plan(adaptive: bool, dim: int, nugget: bool, rng: np.random.Generator) -> tuple[int, int, int]:
-    """Choose a proposal for the ranges, or for the nugget. An empty part of theta skips a turn."""
+    """Choose a proposal for the ranges or the nugget. An empty slice of theta means no move."""
     choice, other = rng.random(), rng.random()
     if not adaptive:
         if nugget:
@@ -147,7 +150,7 @@ def _plan(adaptive: bool, dim: int, nugget: bool, rng: np.random.Generator) -> t
 
 @compiled(inline="always")
 def update_leaf(model: Model, state: State, rows: Array, record: Array, tuning: float) -> None:
-    """One round's work on a leaf."""
+    """Make one round of updates to a leaf's theta."""
     for nugget in (False, True):
         plan = _plan(model.adaptive, model.U.shape[1], nugget, state.rng)
         if plan[1] < plan[2]:

@@ -16,12 +16,12 @@ from bayesego.surrogates.gaussian.conditional import Conditional
 from bayesego.surrogates.gaussian.trend import Trend
 from bayesego.surrogates.predictive import Enclosure
 
-_CELLS = 2**19  # covariances held at once
-_ROUNDING = 2e-15  # of a prior variance, left in a posterior one
+_CELLS = 2**19  # the most covariances held at once
+_ROUNDING = 2e-15  # the rounding error of a posterior variance, relative to the prior variance
 
 
 def enclose(fit: Conditional, inverse_scales: Array, centres: Array, radii: Array) -> Enclosure:
-    """On the scale of `fit.z`."""
+    """Bound the prediction over boxes, on the scale of `fit.z`."""
     n, dim = fit.U.shape
     size = max(_CELLS // (n * (dim + 1) * (dim + 2) // 2), 1)
     parts = [
@@ -51,8 +51,8 @@ def _enclose(fit: Conditional, rates: Array, centres: Array, radii: Array) -> En
     remainder = math.sqrt(15) / 6 * (reach @ reach) ** 1.5
     curvature = means[:, curves, 0]
     sag = np.where(j == k, np.maximum(-curvature, 0.0), np.abs(curvature)) @ halves
-    # The linear part's variance is at most root^2 + 2 covariances'x, whose root lies under its
-    # tangent.
+    # The linear part's variance is at most root^2 + 2 covariances'x, and its square root lies below
+    # its tangent.
     root = np.hypot(sds[:, 0], sds[:, slopes].sum(axis=1))
     covariances = (t[:, slopes] @ t[:, 0, :, None] - v[:, slopes] @ v[:, 0, :, None])[..., 0]
     sigma = math.sqrt(fit.sigma2)

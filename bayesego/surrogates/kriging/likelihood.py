@@ -17,13 +17,13 @@ POWER = (1.0, 2.0)
 LOG_NUGGET = (np.log(1e-10), np.log(100.0))
 # A standardised response that the trend explains exactly still has a finite likelihood.
 LEAST_VARIANCE = 1e-24
-# A matrix may factorise with less jitter than this, but its factor is then rounding error.
+# A matrix may factorise with less jitter than this, but its factor is then mostly rounding error.
 JITTER_PER_RUN = 1e-14
 _SCREENED_PER_START = 6
 
 
 class Parameters(NamedTuple):
-    """The correlation parameters. As a pattern for a search, NaN marks those to estimate."""
+    """The kernel hyperparameters. In a search `pattern`, NaN marks those to be estimated."""
 
     theta: Array
     power: Array
@@ -41,7 +41,7 @@ class Parameters(NamedTuple):
 
 
 def centred_trend(terms: Array) -> Trend:
-    """Inputs are taken from -1 to 1, which keeps the terms apart."""
+    """A trend on inputs scaled to [-1, 1], which makes its terms less collinear."""
     return Trend(terms, 2.0, 1.0)
 
 
@@ -140,23 +140,26 @@ class Likelihood:
 def maximise(
     likelihood: Likelihood, n_starts: int, rng: np.random.Generator, warm: Parameters | None
 ) -> Parameters:
-    """Climb from several guesses. A warm start stands in for all but one of them."""
+    """Maximise the likelihood from several initial guesses. A warm start replaces all but one."""
     free, dim = likelihood.free, likelihood.dim
     if not free.any():
         return likelihood.parameters(np.empty(0))
     limits = np.array([*[LOG_THETA] * dim, *[POWER] * dim, LOG_NUGGET])[free]
     n_cold = n_starts if warm is None else 1
     guesses = _guesses(dim, _SCREENED_PER_START * (n_cold + 1), rng)[:, free]
-    # The likeliest guesses overall tend to share a basin, so each part of the ladder gives one.
+    # The best guesses overall tend to share a basin, so take the best from each range of
+    # smoothness.
     starts = [max(part, key=likelihood.value) for part in np.array_split(guesses, n_cold)]
     if warm is not None:
         starts.append(np.clip(warm.vector()[free], *limits.T))
-    _, best = max((_climb(likelihood, start, limits) for start in starts), key=lambda top: top[0])
+    _, best = max(
+        (_local_maximum(likelihood, start, limits) for start in starts), key=lambda top: top[0]
+    )
     return likelihood.parameters(best)
 
 
 def _guesses(dim: int, count: int, rng: np.random.Generator) -> Array:
-    """A ladder from smooth to rough; every other rung lets the inputs differ."""
+    """Initial guesses from smooth to rough. Every second guess is anisotropic."""
     level = np.linspace(np.log(0.3 / dim), np.log(3000 / dim**3 + 30 / dim), count)
     scatter = 1.5 * rng.standard_normal((count, dim)) * (np.arange(count) % 2)[:, None]
     log_theta = np.clip(level[:, None] + scatter, *LOG_THETA)
@@ -164,9 +167,10 @@ def _guesses(dim: int, count: int, rng: np.random.Generator) -> Array:
     return np.column_stack([log_theta, rng.uniform(1.7, 2.0, (count, dim)), log_nugget])
 
 
-def _climb(likelihood: Likelihood, start: Array, limits: Array) -> tuple[float, Array]:
-    # Within bounds, L-BFGS-B first steps by the whole gradient. A steep one would throw it onto
-    # the plateau where all runs are uncorrelated, so the loss is scaled to make that step short.
+def _local_maximum(likelihood: Likelihood, start: Array, limits: Array) -> tuple[float, Array]:
+    # With bounds, the first step of L-BFGS-B is the whole gradient. A steep gradient would throw it
+    # onto the plateau where all runs are uncorrelated, so the loss is scaled to keep that step
+    # short.
     at_start = likelihood.value_and_gradient(start)
     scale = max(float(np.linalg.norm(at_start[1])), 1.0)
     best = [(at_start[0], start)]
@@ -174,7 +178,8 @@ def _climb(likelihood: Likelihood, start: Array, limits: Array) -> tuple[float, 
     def loss(point: Array) -> tuple[float, Array]:
         seen = np.array_equal(point, start)
         value, gradient = at_start if seen else likelihood.value_and_gradient(point)
-        if value > best[0][0]:  # near a singular R, rounding can end a line search off the top
+        # Near a singular R, rounding can end a line search below the best point.
+        if value > best[0][0]:
             best[0] = (value, point.copy())
         return (at_start[0] - value) / scale, -gradient / scale
 

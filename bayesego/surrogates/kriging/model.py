@@ -32,22 +32,33 @@ SEARCH_ROWS = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class Kriging(KrigingSettings, kind="kriging"):
-    """y(x) = f(x)'beta + Z(x), with the parameters of Z estimated and then taken as known.
+    """Classical kriging: a Gaussian process with plug-in maximum likelihood hyperparameters.
 
-    Jones, Schonlau and Welch (1998).
+    The model is y(x) = f(x)'beta + Z(x), as in the EGO algorithm of Jones, Schonlau and Welch
+    (1998). It is the fastest surrogate to fit. Its hyperparameters are estimated and then treated
+    as known, so its intervals ignore their uncertainty.
 
     Args:
-        noise: Whether repeating a run gives another value.
-        correlation: "gaussian", "matern32", "matern52" or "power_exponential", each a function of
-            sum_j theta_j |x_j - x'_j|^p_j on the unit cube. Only the last has p other than 2.
-        trend: The terms f: "constant", "linear" or "quadratic".
-        method: "ml" for maximum likelihood, "reml" for its restricted form.
-        transform: None, "log", "neglog", "reciprocal", or "auto" to choose by cross-validation.
-        theta: One value, or one per input, to hold fixed. None estimates them.
-        power: The same for p.
-        nugget: Noise variance over sigma2. None estimates it if `noise` is set or if repeated runs
-            disagree, and otherwise interpolates.
-        n_starts: Local searches of the likelihood.
+        noise: Whether repeating a run gives a different value.
+        correlation: The kernel: "gaussian", "matern32", "matern52" or "power_exponential". Each is
+            a function of sum_j theta_j |x_j - x'_j|^p_j on the unit cube. p is 2 in all but the
+            last.
+        trend: The regression terms f: "constant", "linear" or "quadratic".
+        method: "ml" for maximum likelihood, or "reml" for restricted maximum likelihood.
+        transform: A transform of the response: None, "log", "neglog" or "reciprocal", or "auto" to
+            choose one by leave-one-out cross-validation.
+        theta: A fixed value of theta, or one for each input. None estimates them.
+        power: A fixed value of p, or one for each input. None estimates them.
+        nugget: The noise variance relative to the process variance. None estimates it if `noise` is
+            set or if repeated runs disagree, and otherwise interpolates the runs.
+        n_starts: The number of local optimisations of the likelihood.
+
+    Examples:
+        >>> import bayesego as be
+        >>> X = be.designs.random_lhd(20, 2, rng=0)
+        >>> posterior = be.Kriging(trend="linear").fit(X, X[:, 0] ** 2 + X[:, 1], rng=0)
+        >>> posterior.mean([[0.5, 0.5]]).round(2)
+        array([0.75])
     """
 
     trend: _Trend = "constant"
@@ -64,7 +75,7 @@ class Kriging(KrigingSettings, kind="kriging"):
 
     @property
     def encloses(self) -> bool:
-        """Only under a Gaussian correlation."""
+        """Whether predictions can be bounded over a box, which needs a Gaussian kernel."""
         squared = self.correlation == "power_exponential" and np.all(np.asarray(self.power) == 2)
         return self.correlation == "gaussian" or bool(squared)
 
@@ -82,7 +93,10 @@ class Kriging(KrigingSettings, kind="kriging"):
             )
 
     def wrapped(self) -> Transformed:
-        """What `transform` stands for. A normal draw has lognormal moments, so needs no taper."""
+        """The wrapper that `transform` stands for.
+
+        Its moments are exactly lognormal, with no taper.
+        """
         plain = self.replace(transform=None)
         return Transformed(surrogate=plain, transform=str(self.transform), tapered=False)
 
@@ -94,7 +108,7 @@ class Kriging(KrigingSettings, kind="kriging"):
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
         if data.error is not None and self.nugget is not None:
-            raise InputError("Known errors decide the nugget. Leave out nugget, or them.")
+            raise InputError("Known errors determine the nugget. Leave out nugget, or the errors.")
         if self.transform:
             return self.wrapped().sample(data, rng, state)
         z, _, spread = standardise(data.y)
@@ -138,7 +152,7 @@ class TransformedKriging(WrappedPosterior):
 
     @property
     def transform(self) -> str | None:
-        """The transform in use, which `transform="auto"` chose if that was asked for."""
+        """The transform in use. With `transform="auto"`, this is the one that was chosen."""
         return self.inner.transform
 
     @property
@@ -166,14 +180,14 @@ def _per_input(name: str, value: float | Sequence[float] | None, dim: int) -> Ar
 
 
 def _repeats_disagree(U: Array, z: Array) -> bool:
-    """No surface passes through two values at one point, so such data need a nugget."""
+    """Whether runs at the same point have different responses, in which case a nugget is needed."""
     gaps, nearest = KDTree(U).query(U, k=2, distance_upper_bound=1e-8)
     repeated = np.isfinite(gaps[:, 1])
     return bool((np.abs(z[nearest[repeated]] - z[repeated, None]) > 1e-5).any())
 
 
 def _plain_guess(pattern: Parameters) -> Parameters:
-    """Moderate values, for a constant response: it says nothing about correlation."""
+    """Default hyperparameters for a constant response, which says nothing about the correlation."""
     theta = np.nan_to_num(pattern.theta, nan=10 / len(pattern.theta))
     nugget = float(np.nan_to_num(pattern.nugget, nan=1e-6))
     return Parameters(theta, np.nan_to_num(pattern.power, nan=2.0), nugget)

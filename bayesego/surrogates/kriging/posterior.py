@@ -43,7 +43,7 @@ class KrigingPosterior(GaussianPosterior):
 
     @property
     def jitter(self) -> float:
-        """What was added to the diagonal of the correlation matrix so that it factorises."""
+        """The jitter added to the correlation matrix's diagonal so that it can be factorised."""
         return self.conditional(0).jitter
 
     @property

@@ -15,8 +15,8 @@ def is_forest(variable: Any) -> bool:
 def extract(variable: Any, n_draws: int) -> dict[str, Array]:
     """The trees of the `n_draws` kept draws of each chain.
 
-    pymc-bart records a chain's forest after tuning, and then the trees that each step replaced.
-    Each tree is a heap: node k has the children 2k + 1 and 2k + 2.
+    pymc-bart records a chain's forest after tuning, and then the trees that each iteration
+    replaced. Each tree is a heap: node k has the children 2k + 1 and 2k + 2.
     """
     forests = []
     for baseline, steps in variable.owner.op.all_trees:

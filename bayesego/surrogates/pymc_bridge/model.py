@@ -18,28 +18,41 @@ from bayesego.surrogates.transforms import standardise
 if TYPE_CHECKING:
     from bayesego.surrogates.pymc_bridge.program import Program
 
-# The functions that this process has made surrogates of. A stored name reaches only these.
+# The functions that this process has wrapped as surrogates. A stored name can refer only to these.
 _WRAPPED: dict[str, Callable[..., Any]] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
 class PyMCSurrogate(ProgramSurrogate, kind="pymc"):
-    """A surrogate from `model(X, y)`, a function that is called inside a `pm.Model`.
+    """A surrogate defined by your own PyMC model.
 
-    X is `pm.Data` in the unit cube and y is `pm.Data` with mean 0 and variance 1. The function
-    also gets `dim` and `noise` if it has arguments of those names, and may use `dims="input"`.
-    It returns a `pm.gp.Marginal` whose marginal likelihood it has added, or a pair
-    `(surface, sigma)`: a function from points to the noise-free response (or a pymc-bart
-    variable), and the standard deviation of the noise (or a function from points to that).
+    The function `model(X, y)` is called inside a `pm.Model`. X is `pm.Data` scaled to the unit
+    cube, and y is `pm.Data` standardised to mean 0 and variance 1. The function also receives `dim`
+    and `noise` if it has arguments with those names, and it may use `dims="input"`.
+
+    It must return either a `pm.gp.Marginal` whose marginal likelihood it has added, or a pair
+    `(surface, sigma)`. `surface` is a function from points to the noise-free response, or a
+    pymc-bart variable. `sigma` is the standard deviation of the noise, or a function from points to
+    it.
 
     Args:
-        model: That function.
-        noise: Whether repeating a run gives another value; it is passed to `model`.
-        n_draws: Draws kept per chain.
-        n_burn: Steps of tuning; a quarter as many after a warm start.
-        thin: Steps per kept draw.
-        n_chains: Chains, run one after another.
-        target_accept: Raise it if NUTS diverges.
+        model: The function that builds the model.
+        noise: Whether repeating a run gives a different value. It is passed to `model`.
+        n_draws: The number of draws kept per chain.
+        n_burn: The number of tuning iterations. A warm start makes a quarter as many.
+        thin: The number of iterations per kept draw.
+        n_chains: The number of chains, which run one after another.
+        target_accept: The target acceptance rate of NUTS. Raise it if there are divergences.
+
+    Examples:
+        >>> import pymc as pm
+        >>> import bayesego as be
+        >>> def linear(X, y):
+        ...     intercept, slopes = pm.Normal("intercept"), pm.Normal("slopes", 0, 5, dims="input")
+        ...     sigma = pm.HalfNormal("sigma")
+        ...     pm.Normal("y", intercept + X @ slopes, sigma, observed=y)
+        ...     return lambda points: intercept + points @ slopes, sigma
+        >>> surrogate = be.PyMCSurrogate(model=linear)
     """
 
     model: Callable[..., Any] | str
@@ -98,7 +111,7 @@ class PyMCSurrogate(ProgramSurrogate, kind="pymc"):
             function = getattr(module, name, None)
         if function is None:
             raise InputError(
-                f"This needs the PyMC model {self.model}, and stored files never carry code. "
+                f"This needs the PyMC model {self.model}, and stored files never contain code. "
                 f"Define that function and call bayesego.PyMCSurrogate(model={name}) first."
             )
         return function

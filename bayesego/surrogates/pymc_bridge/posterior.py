@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class ProgramSurrogate(Surrogate):
-    """What a fit needs of its settings."""
+    """The interface that a PyMC posterior needs from its surrogate."""
 
     @abstractmethod
     def program(self, data: Data) -> "Program":

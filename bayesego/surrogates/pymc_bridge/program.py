@@ -18,7 +18,7 @@ from bayesego.errors import InputError
 
 T = TypeVar("T")
 
-# A compiled function has one set of buffers, so it serves one thread at a time.
+# A compiled function has one set of buffers, so only one thread may use it at a time.
 LOCK = threading.RLock()
 _MODELS_KEPT = 8
 _kept: dict[tuple[Any, str], dict[str, Any]] = {}
@@ -27,7 +27,8 @@ _kept: dict[tuple[Any, str], dict[str, Any]] = {}
 class Program:
     """`model` is the PyMC model, `X` and `y` its data, and `result` what the function returned.
 
-    The function gets those of the `offered` values that it has arguments for, arrays as `pm.Data`.
+    The function receives whichever of the `offered` values it has arguments for. Arrays are passed
+    as `pm.Data`.
     """
 
     def __init__(self, function: Callable[..., Any], U: Array, z: Array, **offered: Any) -> None:
@@ -55,12 +56,12 @@ class Program:
         except Exception as error:
             code = getattr(self.function, "__code__", None)
             where = "The PyMC model" if code is None else code.co_filename
-            raise InputError(f"{failure(error, where)} Mend the model.") from error
+            raise InputError(f"{failure(error, where)} Correct the model.") from error
 
     def shared(self, name: str, build: Callable[[], T]) -> T:
         """Build something once for all programs that differ only in the values of their data."""
         with LOCK:
-            kept = _kept[self._key] = _kept.pop(self._key, {})  # the latest used comes last
+            kept = _kept[self._key] = _kept.pop(self._key, {})  # the most recently used comes last
             if len(_kept) > _MODELS_KEPT:
                 del _kept[next(iter(_kept))]
             if name not in kept:
@@ -74,8 +75,8 @@ class Program:
     def _fingerprint(self) -> str:
         """A digest of the model's graph, in which the data count only as placeholders.
 
-        Models that agree in it differ only in `pm.Data`, and can share compiled code. One that
-        takes constants from the values of the data differs whenever they do.
+        Models with the same digest differ only in their `pm.Data`, and can share compiled code. A
+        model that takes constants from the data's values gets a new digest whenever those change.
         """
         model, digest = self.model, hashlib.sha256()
         digest.update(repr([value.name for value in model.value_vars]).encode())
@@ -90,7 +91,7 @@ class Program:
 
 
 def _content(value: Any) -> bytes:
-    if isinstance(value, np.random.Generator):  # a variable's generator has no part in its density
+    if isinstance(value, np.random.Generator):  # a variable's generator does not affect its density
         return b""
     if isinstance(value, np.ndarray):
         return repr(value.shape).encode() + value.tobytes()

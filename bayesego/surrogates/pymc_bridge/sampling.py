@@ -1,4 +1,4 @@
-"""Sampling a PyMC model, compiled once for all the steps of a campaign.
+"""Sample a PyMC model, compiling it only once for all the iterations of a campaign.
 
 The samples are "draw.NAME" for each variable and "stat.NAME" for each statistic of the sampler,
 all (chain, draw, ...), and "state.NAME" for a warm start.
@@ -62,7 +62,7 @@ def sample_model(
     if model.discrete_value_vars or any(map(is_forest, model.free_RVs)):
         return _sample_compound(model, schedule, rng)
     with LOCK, np.errstate(all="ignore"), warnings.catch_warnings():
-        # NUTS tries wild points and rejects them, and the heavy algebra goes through SciPy.
+        # NUTS rejects extreme points by itself, and the heavy linear algebra goes through SciPy.
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
         compiled = program.shared("sampler", lambda: _Compiled(program))
         compiled.set_data(program.data)
@@ -74,7 +74,7 @@ def sample_model(
 
 
 class _Compiled:
-    """Drives `pm.NUTS` directly, because `pm.sample` compiles afresh on every call."""
+    """Drives `pm.NUTS` directly, because `pm.sample` recompiles on every call."""
 
     def __init__(self, program: Program) -> None:
         self.model = model = program.model
@@ -103,7 +103,7 @@ class _Compiled:
     def start(
         self, state: Mapping[str, Array] | None, chain: int, n_burn: int, rng: np.random.Generator
     ) -> _Start:
-        """Go on from where a chain ended, or else jitter PyMC's initial point as PyMC does."""
+        """Resume from a chain's final state, or else jitter the initial point as PyMC does."""
         size = sum(value.size for value in self.point.values())
         if state and "position" in state and state["position"].shape[1:] == (size,):
             position, variance, step_size = (

@@ -45,7 +45,7 @@ class Surface(ABC):
 
     @abstractmethod
     def predict(self, samples: Samples, U: Array, noise: bool) -> tuple[Array, Array | None]:
-        """Each draw's mean and variance at U. A variance of None is a point mass."""
+        """Each draw's mean and variance at U. A variance of None means a point mass."""
 
     def covariance(self, samples: Samples, U: Array, V: Array) -> Array | None:
         """Each draw's covariance between U and V, if it has any."""
@@ -56,7 +56,7 @@ class Surface(ABC):
         return None
 
     def keep(self, samples: Samples) -> Samples:
-        """What a fit must store beside its draws."""
+        """The arrays that a fit must store in addition to its draws."""
         variances = self.noise_variances(samples).mean(axis=1)
         shape = samples[f"draw.{self.program.model.free_RVs[0].name}"].shape[:2]
         return {"probe": self.probe(samples), "scaled.noise_sd": np.sqrt(variances).reshape(shape)}
@@ -77,7 +77,7 @@ class Surface(ABC):
         return self.each_draw(density, samples)[0]
 
     def probe(self, samples: Samples) -> Array:
-        """A few predictions of the first draw, by which a fit knows its model's function again."""
+        """A few predictions of the first draw, stored to detect a changed model function."""
         first = {k: v[:1, :1] if k.startswith("draw.") else v for k, v in samples.items()}
         return np.array(self.predict(first, 0.05 + 0.9 * self.program.U[:3], True))
 
@@ -88,7 +88,7 @@ class Surface(ABC):
         return pytensor.function(
             [*data.values(), *variables.values(), *points],
             clone_replace([pt.as_tensor(output) for output in outputs], data | variables),
-            mode="FAST_COMPILE",  # on arrays this large, NumPy is quick and spares a compilation
+            mode="FAST_COMPILE",  # on arrays this large NumPy is fast, and needs no compilation
             on_unused_input="ignore",
         )
 
@@ -111,7 +111,7 @@ class Surface(ABC):
         if value.ndim > callable(given):
             raise InputError(
                 "surface and sigma must each be one number, or a function that gives one number "
-                f"for each row of X, but one has {value.ndim} dimension(s). Mend the model."
+                f"for each row of X, but one has {value.ndim} dimension(s). Correct the model."
             )
         return value + pt.zeros(self.points.shape[:1])
 

@@ -40,7 +40,7 @@ _STUMP_SECONDS = 1.0
 
 @compiled
 def refresh(model: Model, prior: TreePrior, tree: Tree) -> bool:
-    """Score the stale leaves. False if the tree is invalid, which is cheaper to find out first."""
+    """Rescore the stale leaves. Return False if the tree is invalid, which is checked first."""
     leaves = tree.leaves
     if log_tree_prior(prior, tree) == -np.inf and len(leaves) > 1:
         return False
@@ -91,7 +91,10 @@ def _update_tree(model: Model, prior: TreePrior, state: State, tree: Tree) -> Tr
 def run_rounds(
     model: Model, prior: TreePrior, state: State, tree: Tree, rounds: int, tuning: float
 ) -> tuple[Array, Array, Array, Array]:
-    """Each round updates every leaf, then a and b. Half try a tree move; in tgp, a quarter."""
+    """Each round updates every leaf, then a and b.
+
+    Half of them (a quarter in tgp) also move the tree.
+    """
     for _ in range(rounds):
         if state.rng.random() < (0.5 if model.adaptive else 0.25):
             tree = _update_tree(model, prior, state, tree)
@@ -110,7 +113,7 @@ class TreeChain(Chain):
         self.rules = _ROOT.copy()
 
     def start(self) -> None:
-        """Let the first cut settle alone: splits below it would lock it beside its best place."""
+        """Sample the root's split alone at first, because deeper splits would trap it."""
         self.rules = _ROOT.copy()
         super().start()
         if self.model.adaptive:
@@ -124,7 +127,8 @@ class TreeChain(Chain):
         n_leaves = len(saved.get("theta", ()))
         if rules.shape != (2 * n_leaves - 1, 2):
             return False
-        # Kernels trust their indices. In preorder, only the last leaf closes the tree.
+        # Compiled code does not check indices, so validate the tree. In preorder, only the last
+        # leaf closes it.
         open_branches = 1 + np.cumsum(np.where(rules[:, AXIS] >= 0, 1, -1))
         whole = open_branches[:-1].all() and not open_branches[-1]
         if not (whole and np.isin(rules[:, AXIS], range(-1, self.model.U.shape[1])).all()):

@@ -1,8 +1,8 @@
 """Reversible-jump moves on a tree.
 
-Each returns new rules, new leaves and the log of its Hastings ratio, times the prior of any
-theta that it adds or over that of any it drops. An impossible move has a ratio of 0: drawing
-again, or trying another move in its place, would change the probabilities in these ratios.
+Each move returns new rules, new leaves and its log Hastings ratio, which includes the prior of any
+theta that it adds or removes. An impossible move has a ratio of 0, because redrawing it or trying
+another move would change the probabilities in these ratios.
 """
 
 import math
@@ -21,12 +21,12 @@ from bayesego.surrogates.treed_gp.tree import AXIS, CUT, LEAF, PARENT, RIGHT, Tr
 Proposal: TypeAlias = tuple[Array, Array, float]
 
 STALE = -1.0  # in place of a record's DF: the leaf must be scored again
-_KINSHIP = 0.7  # the sd of a new leaf's log theta about its sibling's
+_SIBLING_SD = 0.7  # the sd of a new leaf's log theta about its sibling's
 
 
 @compiled(**INNER)
 def _resized(table: Array, at: int, change: int) -> Array:
-    """Copy a table, with `change` repeats of row `at` or without the -`change` rows after it."""
+    """Copy a table, repeating row `at` `change` times, or dropping the -`change` rows after it."""
     new = np.empty((len(table) + change, table.shape[1]))
     for row in range(len(new)):
         source = row if row <= at else max(row - change, at)
@@ -62,7 +62,7 @@ def _pick(count: int, rng: np.random.Generator) -> int:
 def _cut_points(
     U: Array, prior: TreePrior, member: Array, axis: int, first: int, last: int
 ) -> Array:
-    """The sorted inputs between which a cut of leaves first..last keeps enough runs a side."""
+    """The sorted inputs between which a cut of leaves first..last keeps enough runs per side."""
     values, count = np.empty(len(U)), 0
     for i in range(len(U)):
         row = prior.order[axis, i]
@@ -74,9 +74,9 @@ def _cut_points(
 
 @compiled(**INNER)
 def _draw_cut(points: Array, rng: np.random.Generator) -> float:
-    """Uniform over the span or, to find a cliff among crowded runs, over a random gap.
+    """Draw a cut uniformly over the span or, to find a jump among crowded runs, over one gap.
 
-    NaN if that has no length.
+    Return NaN if the chosen interval has zero length.
     """
     low, high = points[0], points[-1]
     if rng.random() < 0.5:
@@ -101,20 +101,20 @@ def _draw_theta(model: Model, record: Array, rng: np.random.Generator) -> None:
     for j in range(len(record) - THETA):
         prior = prior_of(model, j)
         if near and not is_fixed(prior):
-            record[THETA + j] *= math.exp(_KINSHIP * rng.standard_normal())
+            record[THETA + j] *= math.exp(_SIBLING_SD * rng.standard_normal())
         else:
             record[THETA + j] = draw_prior(prior, rng)
 
 
 @compiled(**INNER)
-def _log_theta_ratio(model: Model, heir: Array, new: Array) -> float:
-    """The log of the new leaf's prior over its density under `_draw_theta`."""
+def _log_theta_ratio(model: Model, inherited: Array, new: Array) -> float:
+    """The log ratio of the new leaf's prior density to its proposal density under `_draw_theta`."""
     near_over_prior = 0.0
     for j in range(len(new) - THETA):
         prior = prior_of(model, j)
         if not is_fixed(prior):
-            standard = math.log(new[THETA + j] / heir[THETA + j]) / _KINSHIP
-            near = -standard * standard / 2 - math.log(_KINSHIP * math.sqrt(2 * math.pi))
+            standard = math.log(new[THETA + j] / inherited[THETA + j]) / _SIBLING_SD
+            near = -standard * standard / 2 - math.log(_SIBLING_SD * math.sqrt(2 * math.pi))
             near_over_prior += near - log_prior(prior, new[THETA + j])
     if not model.adaptive and math.isfinite(near_over_prior):
         return 0.0
@@ -153,22 +153,22 @@ def prune(model: Model, prior: TreePrior, tree: Tree, rng: np.random.Generator) 
     node = prunable[_pick(len(prunable), rng)]
     leaf, axis, cut = tree.links[node, LEAF], int(tree.rules[node, AXIS]), tree.rules[node, CUT]
     side = int(rng.random() < 0.5)
-    heir, dropped = tree.leaves[leaf + side], tree.leaves[leaf + 1 - side]
+    inherited, dropped = tree.leaves[leaf + side], tree.leaves[leaf + 1 - side]
     rules = _resized(tree.rules, node, np.int64(-2))
     leaves = _resized(tree.leaves, leaf, np.int64(-1))
     rules[node, AXIS], rules[node, CUT] = -1, 0.0
-    for column in range(len(heir)):
-        leaves[leaf, column] = heir[column]
+    for column in range(len(inherited)):
+        leaves[leaf, column] = inherited[column]
     leaves[leaf, DF] = STALE
     points = _cut_points(model.U, prior, tree.member, axis, leaf, leaf + 1)
     choices = math.log(len(leaves) * model.U.shape[1] / len(prunable))
-    theta = _log_theta_ratio(model, heir, dropped)
+    theta = _log_theta_ratio(model, inherited, dropped)
     return rules, leaves, _log_cut_density(points, cut) - choices - theta
 
 
 @compiled(**INNER)
 def change(model: Model, tree: Tree, rng: np.random.Generator) -> Proposal:
-    """Shift a cut, by a step of any size from 1e-5 to 0.3, or draw its whole rule again."""
+    """Shift a cut, by an amount on any scale from 1e-5 to 0.3, or redraw its whole rule."""
     internal = _nodes(tree.rules)[1]
     if not len(internal):
         return tree.rules, tree.leaves, -np.inf
@@ -177,7 +177,7 @@ def change(model: Model, tree: Tree, rng: np.random.Generator) -> Proposal:
         rules[node, AXIS], rules[node, CUT] = _pick(model.U.shape[1], rng), rng.random()
         return rules, tree.leaves.copy(), 0.0
     step = 0.3 * math.exp(-10 * rng.random() ** 2.0) * rng.standard_normal()
-    # A leaf of the least size that straddles a cliff can leave it only if both its cuts move.
+    # A minimum-size leaf that straddles a discontinuity can leave it only if both its cuts move.
     together = model.adaptive and rng.random() < 0.3
     for other in internal:
         parallel = rules[other, AXIS] == rules[node, AXIS]

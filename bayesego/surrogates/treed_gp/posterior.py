@@ -41,7 +41,7 @@ class TreedGPPosterior(GPPosterior):
         return int(self._first_leaf.searchsorted(leaf, side="right")) - 1
 
     def _by_draw(self, values: Array) -> Array:
-        """Leaves come and go, so a draw has the geometric mean of its runs' values."""
+        """Summarise each draw by the geometric mean over its runs, since the leaves vary."""
         shares = self.samples["n_runs"] / len(self._sites)
         logs = shares * np.log(np.maximum(values.T, np.finfo(float).tiny))
         return super()._by_draw(np.exp(np.add.reduceat(logs.T, self._first_leaf[:-1])))

@@ -25,15 +25,25 @@ _LeafSize = Annotated[int, Meta(ge=2, description="a whole number of at least 2"
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TreedGP(LeafSurrogate, kind="treed_gp"):
-    """A sampled tree cuts the inputs into boxes, and each box has a GP of its own.
+    """A treed Gaussian process: a tree partitions the input space, and each leaf has its own GP.
 
-    Gramacy and Lee (2008). It takes the settings of `GP` except `sampler`, and these.
+    The model, of Gramacy and Lee (2008), suits a response with smooth regimes whose borders follow
+    the axes. The tree is sampled by reversible-jump MCMC. It takes all the settings of `GP` except
+    `sampler`, and those below.
 
     Args:
         split_probability: The prior probability that the root splits.
-        depth_penalty: At depth D that probability is multiplied by (1 + D)^-depth_penalty.
-        min_leaf: The fewest runs in a leaf.
-        flat_leaves: Whether a leaf's responses may all be equal.
+        depth_penalty: At depth D, that probability is multiplied by (1 + D)^-depth_penalty.
+        min_leaf: The fewest runs allowed in a leaf. The default is 5, or max(11, d + 3) for a
+            linear trend in d inputs.
+        flat_leaves: Whether all the responses in a leaf may be equal.
+
+    Examples:
+        >>> import bayesego as be
+        >>> X = be.designs.random_lhd(30, 1, rng=0)
+        >>> y = X[:, 0] + 2.0 * (X[:, 0] > 0.6)
+        >>> be.TreedGP(effort="quick").fit(X, y, rng=0).mean([[0.3], [0.9]]).round(1)
+        array([0.3, 2.9])
     """
 
     split_probability: _Chance = 0.5
@@ -47,17 +57,20 @@ class TreedGP(LeafSurrogate, kind="treed_gp"):
 
     @classmethod
     def like_tgp(cls, **changes: Any) -> Self:
-        """The model, proposals and variance of tgp's `btgp`, with any `changes`.
+        """Build a surrogate with the model, proposals and predictive variance of tgp's `btgp`.
 
         Args:
             **changes: Settings that override tgp's.
+
+        Returns:
+            The surrogate.
         """
         return super().like_tgp(**{"flat_leaves": False} | changes)
 
     def tree_prior(self, dim: int) -> TreePrior:
-        """The prior as kernels take it; a chain fills in the order of its runs."""
-        # A search puts few runs beyond a cliff, so a large minimum keeps the cut from the edge.
-        # A linear trend needs more runs, and gets tgp's minimum.
+        """The tree prior in the form that compiled code reads. A chain fills in `order`."""
+        # An optimiser puts few runs beyond a discontinuity, so a large minimum would keep the cut
+        # away from it. A linear trend needs more runs, and gets tgp's minimum.
         min_leaf = self.min_leaf or (5 if self.trend == "constant" else max(11, dim + 3))
         return TreePrior(
             split_probability=float(self.split_probability),

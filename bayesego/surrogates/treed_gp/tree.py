@@ -19,7 +19,7 @@ PARENT, RIGHT, DEPTH, LEAF = range(4)  # the columns of `links`
 class Tree(NamedTuple):
     """Nodes are in preorder, so the left child (x <= cut) of node k is node k + 1.
 
-    A move builds a new tree, and leaves the old one for a rejection to return to.
+    A move builds a new tree and leaves the old one unchanged, in case it is rejected.
     """
 
     rules: Array  # a row per node; an axis of -1 marks a leaf
@@ -84,7 +84,7 @@ def rows_in(member: Array, leaf: int) -> Array:
 
 @compiled(**INNER)
 def log_tree_prior(prior: TreePrior, tree: Tree) -> float:
-    """Up to a constant, for a tree whose leaves are valid. A cut has density 1 on (0, 1)."""
+    """The log prior, up to a constant, of a tree with valid leaves. A cut is uniform on (0, 1)."""
     total = 0.0
     for node in range(len(tree.rules)):
         split = prior.split_probability * (1.0 + tree.links[node, DEPTH]) ** -prior.depth_penalty

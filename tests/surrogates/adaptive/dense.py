@@ -41,14 +41,19 @@ def envelope(p, m, X, t):
     """Feature m's, at points with the heights t."""
     if m < RIDGES:
         return 1.0 * (t > 0)
-    away = t if m < PATCHES else np.linalg.norm((X - p["centre"][m]) * p["rate"], axis=1)
+    away = t if m < PATCHES else np.linalg.norm((X - p["centre"][m]) * p["inverse_scale"], axis=1)
     return np.exp(-0.5 * (away / p["width"][m]) ** 2)
 
 
 def covariance(model, X):
     """K without the nugget, and the nugget, at the centred points X."""
     p = Parts(model, X.shape[1])
-    active, rate, additive_rate, stretch = p["active"], p["rate"], p["additive_rate"], p["stretch"]
+    active, rate, additive_rate, stretch = (
+        p["active"],
+        p["inverse_scale"],
+        p["additive_inverse_scale"],
+        p["stretch"],
+    )
     on, T = np.flatnonzero(p["on"]), heights(p, X)
     bent = np.abs(stretch) > 1e-3
     W = X.copy()

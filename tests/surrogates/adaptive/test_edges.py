@@ -12,7 +12,7 @@ from bayesego.surrogates.adaptive.prior import build_prior
 from bayesego.surrogates.adaptive.pursuit import Plane
 from bayesego.surrogates.adaptive.search import insert
 from bayesego.surrogates.adaptive.sides import placed_steps
-from bayesego.surrogates.adaptive.unseen import Seen
+from bayesego.surrogates.adaptive.unseen import TrainingSubset
 
 U, NEW = be.designs.random_lhd(1500, 3, rng=0), np.random.default_rng(0).random((1000, 3))
 NORMAL = np.array([0.6, 0.0, -0.8])
@@ -68,12 +68,12 @@ def test_runs_that_the_chain_does_not_see_spoil_no_prediction(monkeypatch):
 
 
 def test_a_draw_that_misplaces_unseen_runs_gets_a_nugget_of_their_size():
-    seen = Seen(
+    seen = TrainingSubset(
         make_runs(U, response(U)), np.flatnonzero(np.abs((U - 0.5) @ NORMAL - 0.1) > 0.05)[:200]
     )
     right, wrong = (stepped_chain(200, NORMAL, 0.0, offset).model() for offset in (0.1, 0.14))
     for model in (right, wrong):
-        seen.widen(model, None)
+        seen.inflate_nugget(model, None)
     assert unpack(right, 3).nugget == 0 < unpack(wrong, 3).nugget
 
 

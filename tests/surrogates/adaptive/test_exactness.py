@@ -32,7 +32,12 @@ def indices(dim):
     slot = slots(dim)
     fields = ("on", "weight", "width", "detail", "noise", "slanted", "curve", "offset")
     return (
-        np.array([slot.inputs[name] for name in ("active", "rate", "additive_rate", "stretch")]),
+        np.array(
+            [
+                slot.inputs[name]
+                for name in ("active", "inverse_scale", "additive_inverse_scale", "stretch")
+            ]
+        ),
         np.array([slot.features[name] for name in fields]),
         np.array(slot.features.direction),
     )

@@ -79,7 +79,7 @@ def test_a_climb_finds_the_mode_and_its_mass():
     without = tuple(part for part in OPTIONAL if part != "nugget")
     chain = Chain.start(build_prior(1, True, without, changes), runs, rng)
     free, theta = [slot.nugget, slot.rough_length], chain.theta.copy()
-    chain.theta[[slot.anisotropy_spread, *slot.inputs.rate]] = 0.0
+    chain.theta[[slot.anisotropy_spread, *slot.inputs.inverse_scale]] = 0.0
 
     def log_posterior(x):
         theta[free] = x

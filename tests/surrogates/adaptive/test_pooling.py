@@ -6,7 +6,7 @@ import pytest
 import bayesego as be
 from bayesego.surrogates.adaptive import pooling
 from bayesego.surrogates.adaptive.layout import unpack
-from bayesego.surrogates.adaptive.weights import shares_of
+from bayesego.surrogates.adaptive.weights import allocate_draws
 
 X, NEW = be.designs.random_lhd(60, 4, rng=0), np.random.default_rng(0).random((200, 4))
 
@@ -17,16 +17,16 @@ def error_of(function, model, n=60):
 
 
 def test_shares_follow_weights_that_are_close():
-    assert shares_of(np.log([1, 2, 2, 3]), 64).tolist() == [8, 16, 16, 24]
+    assert allocate_draws(np.log([1, 2, 2, 3]), 64).tolist() == [8, 16, 16, 24]
 
 
 def test_a_lone_leader_does_not_take_every_draw():
-    shares = shares_of([0.0, *[-30] * 7], 64)
+    shares = allocate_draws([0.0, *[-30] * 7], 64)
     assert shares.sum() == 64 and 8 < shares[0] < 32
 
 
 def test_a_mode_that_three_starts_find_takes_every_draw():
-    assert shares_of([0, 0, 0, *[-30] * 4, -np.inf], 63).tolist() == [21] * 3 + [0] * 5
+    assert allocate_draws([0, 0, 0, *[-30] * 4, -np.inf], 63).tolist() == [21] * 3 + [0] * 5
 
 
 @pytest.mark.parametrize(("errors", "n_starts"), [([0.1], 8), ([0.3, 0.1], 12), ([0.3, 0.3], 16)])
@@ -55,7 +55,7 @@ def test_an_input_without_interactions_leaves_the_distance():
     error, fit = error_of(function, be.AdaptiveGP(effort="quick", without="slants"))
     inputs = unpack(fit.models, 4).inputs
     assert error < 0.02 and inputs.active.all()
-    assert inputs.rate[:, :2].all() and np.mean(inputs.rate[:, 2:] == 0) > 0.2
+    assert inputs.inverse_scale[:, :2].all() and np.mean(inputs.inverse_scale[:, 2:] == 0) > 0.2
 
 
 def test_noise_that_was_not_declared_is_measured():

@@ -85,9 +85,11 @@ def test_every_parameter_reaches_its_own_place_in_the_model():
         "nugget_weight": m.nugget,
         "stretch_strength": m.inputs.stretch,
         "steps_rate": 1 / m.steps.length,
-        "anisotropy_spread": np.log(m.inputs.rate) / 3,
-        "additive_spread": np.log(m.inputs.additive_rate * priors["additive"]["length"]) / 3,
-        "additive_length": np.exp(3 * priors["additive"]["spread"]) / m.inputs.additive_rate,
+        "anisotropy_spread": np.log(m.inputs.inverse_scale) / 3,
+        "additive_spread": np.log(m.inputs.additive_inverse_scale * priors["additive"]["length"])
+        / 3,
+        "additive_length": np.exp(3 * priors["additive"]["spread"])
+        / m.inputs.additive_inverse_scale,
     }
     for part, own in priors.items():
         for key, value in own.items():
@@ -196,7 +198,7 @@ def test_priors_that_nothing_can_be_fitted_under_are_refused():
         ({"steps": 0.5}, "priors.steps must be a table with keys among chance, weight"),
         ({"smooth": {"lenght": 1}}, "Did you mean 'length'"),
         ({"rough": {"chance": 0.5}}, "Unknown parameter of rough 'chance'"),
-        ({"trend": {"chance": 0.5}}, "also in without"),
+        ({"trend": {"chance": 0.5}}, "both priors and without"),
         ({"steps": {"chance": 1}}, "priors.steps.chance: .*from 0.001 to 0.99"),
         ({"smooth": {"chance": True}}, "a probability"),
         ({"steps": {"slanted": ["uniform", 0, 1]}}, "a probability"),
@@ -207,7 +209,7 @@ def test_priors_that_nothing_can_be_fitted_under_are_refused():
         ({"smooth": {"length": ["uniform", 2, 1]}}, "high > low"),
         ({"smooth": {"length": ["normal", 1, 1]}}, "must be positive, and this prior reaches -3"),
         ({"smooth": {"length": ["lognormal", 1, 500]}}, "narrower"),
-        ({"smooth": {"length": ["quantiles", [0.9, 1], [0.1, 2]]}}, "probabilities that rise"),
+        ({"smooth": {"length": ["quantiles", [0.9, 1], [0.1, 2]]}}, "increasing probabilities"),
         ({"smooth": {"length": stats.gamma}}, "a number for each parameter"),
         ({"smooth": {"weight": 0}}, "chance to 0"),
         ({"steps": {"share": -1}}, "cannot be negative"),

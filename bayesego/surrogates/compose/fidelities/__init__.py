@@ -1,4 +1,4 @@
-"""Any surrogate over several levels of fidelity."""
+"""Multi-fidelity models, built from any surrogate."""
 
 from bayesego.surrogates.compose.fidelities.levels import Fidelities
 

@@ -1,4 +1,4 @@
-"""The prior of a link at one point, as a formula. `link.py` defines it."""
+"""The prior of a link between two fidelities at one point, as a formula. See `link.py`."""
 
 from typing import Any
 
@@ -19,29 +19,33 @@ class LinkFormula:
         self._below, self._u, self._p, self._axis = below, u, p, axis
         self._groups = components(below, u)
         self._each = draw_moments(self._groups)
-        mean, self._rough_sd = moments(self._groups, self._each)
+        mean, self._low_sd = moments(self._groups, self._each)
         self.m, self.rho = mean - usual, constant(p.rho, axis)
 
     def variance(self) -> Any:
-        return self._prior(self._u, self.m, self._rough_sd**2)
+        return self._prior(self._u, self.m, self._low_sd**2)
 
     def covariance(self, V: Array, m: Array, along: Axis) -> Any:
-        """With the rows of V, where the lower fidelity's mean, less its usual value, is m."""
+        """The covariance with the rows of V, at which the centred low-fidelity mean is m."""
         there = np.array(mean_and_stretch(self._below, V))
-        rough = total_covariance(self._groups, self._each, V, there, along)
-        return self._prior([constant(own, along) for own in V.T], constant(m, along), rough)
+        low_covariance = total_covariance(self._groups, self._each, V, there, along)
+        return self._prior(
+            [constant(own, along) for own in V.T], constant(m, along), low_covariance
+        )
 
-    def _prior(self, v: Point, m: Any, rough: Any) -> Any:
+    def _prior(self, v: Point, m: Any, low_covariance: Any) -> Any:
         def squared(values: Array) -> Any:
             return constant(values**2, self._axis)
 
         p, pairs = self._p, list(zip(self._u, v, strict=True))
         gaps = [(a - b) ** 2 for a, b in pairs]
-        scaled = sum(squared(rate) * gap for rate, gap in zip(p.rates.T, gaps, strict=True))
-        across, along = map(squared, p.bend_rates.T)
+        scaled = sum(
+            squared(scale) * gap for scale, gap in zip(p.inverse_scales.T, gaps, strict=True)
+        )
+        across, along = map(squared, p.bend_inverse_scales.T)
         return (
             squared(p.sd) * matern(np.sqrt(5 * scaled))
             + squared(p.slope_sd) * sum((a - 0.5) * (b - 0.5) for a, b in pairs)
-            + squared(p.gain) * rough
+            + squared(p.gain) * low_covariance
             + squared(p.bend_sd) * np.exp(-0.5 * (across * sum(gaps) + along * (self.m - m) ** 2))
         )

@@ -1,7 +1,8 @@
-"""The levels together. The roughest has the surrogate itself, and each other is linked to one.
+"""A model of all the fidelity levels together.
 
-A level gets a fit of its own instead, once that predicts its runs better than the link does. So a
-rough level that misleads costs little.
+The lowest level is fitted by the surrogate itself, and each higher level is linked to a lower one.
+A level gets its own fit instead if that predicts its runs better than the link does, so a
+misleading low-fidelity level does little harm.
 """
 
 import dataclasses
@@ -33,21 +34,22 @@ from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import Predictor
 from bayesego.surrogates.prefixes import prefixed, with_prefix
 
-_MOST_LINKED = 1000  # runs at a level; with more it needs no help
-_USELESS = 0.9  # the chance of no relation, above which a link is not used
-_LEAD = 2.0  # in log density, that a level's own fit must have over its link
+_MOST_LINKED = 1000  # a level with more runs than this is fitted on its own
+_USELESS = 0.9  # a link is not used if the probability of no relation exceeds this
+_LEAST_GAIN = 2.0  # the log density by which a level's own fit must beat its link
 
 
 class FidelityPosterior(WrappedPosterior):
-    """Level k's samples are `k.own.*`, or `k.link.*` with the number of its `parent`.
+    """The posterior of all levels. Its draws are those of the top level.
 
-    The draws are those of the top level. `inner` is the fit of the surrogate itself that the top
-    level has or is linked to, with a draw to match each of them.
+    Level k's samples are `k.own.*`, or `k.link.*` with the index of its `parent`. `inner` is the
+    plain surrogate's fit that the top level has or is linked to, with one matching draw for each
+    draw of the top level.
     """
 
     surrogate: "Fidelities"
     adds = (Linked,)
-    lacks = (Encloses, Extends)  # a link has no bounds, and is sampled given every level's runs
+    lacks = (Encloses, Extends)  # a link has no box bounds, and depends on every level's runs
 
     @cached_property
     def fits(self) -> dict[int, Posterior]:
@@ -78,7 +80,7 @@ class FidelityPosterior(WrappedPosterior):
 
     @cached_property
     def _kept(self) -> Array:
-        """Which of the top level's draws these are."""
+        """The indices of the top level's draws that this posterior keeps."""
         return np.arange(self.top.n_draws)
 
     @cached_property
@@ -86,7 +88,7 @@ class FidelityPosterior(WrappedPosterior):
         return self.top
 
     def _matching(self, fit: Posterior) -> Array:
-        """The draws of a level's fit that stand for ours."""
+        """The draws of a level's fit that correspond to this posterior's draws."""
         return self._kept * fit.n_draws // self.top.n_draws
 
     def restricted(self, index: Array) -> Predictor:
@@ -111,7 +113,7 @@ class FidelityPosterior(WrappedPosterior):
         return self._linked
 
     def _by_level(self, U: Array) -> list[tuple[Posterior, Array, Array, Array]]:
-        """For each level among U: its fit, the draws that stand for ours, its rows and inputs."""
+        """For each level in U: its fit, the matching draws, and its rows and their other inputs."""
         level, X = self.surrogate.split(U)
         found = [(self.fits[k], np.flatnonzero(level == k)) for k in np.unique(level)] or [
             (self.top, level)
@@ -149,7 +151,7 @@ class FidelityPosterior(WrappedPosterior):
         for (one, draws, rows, X), (other, theirs, columns, Y) in itertools.product(left, right):
             block = np.zeros((1, len(X), len(Y)))
             if one is other and (own := one.covariance_unit(X, Y)) is not None:
-                # Beside other levels, a warped level is in the units of y.
+                # When levels are mixed, a warped level is converted to the units of y.
                 sizes = [
                     np.ones((1, 1)) if self._is_top(side) else mean_and_stretch(one, Z)[1]
                     for side, Z in ((left, X), (right, Y))
@@ -168,8 +170,11 @@ class FidelityPosterior(WrappedPosterior):
         return joint_paths(self, U, index, rng)
 
     def functions_unit(self, index: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
-        """Each level has its own. A link sees the level below with its draws pooled, so no one
-        covariance holds for a draw over many points of both."""
+        """Sample functions independently for each level.
+
+        A link sees the lower level with its draws pooled, so a single draw has no joint covariance
+        over many points at both levels.
+        """
         own = {
             fit: fit.functions_unit(self._matching(fit)[index], rng) for fit in self.fits.values()
         }
@@ -225,11 +230,14 @@ class FidelityPosterior(WrappedPosterior):
 
     @property
     def _inputs(self) -> Array:
-        """The columns that are not the level's."""
+        """The columns that do not encode the fidelity."""
         return np.flatnonzero(~self.surrogate.is_level(len(self.data.names)))
 
     def parameters(self) -> dict[str, Array]:
-        """Those of `inner` and of any link to the top. The level has NaN for a value per input."""
+        """The parameters of `inner` and of any link to the top.
+
+        Per-input values are NaN for fidelity.
+        """
         found = self.inner.parameters() | ({} if self.inner is self.top else self.top.parameters())
         for name, values in found.items():
             if values.shape[2:] == self._inputs.shape:
@@ -241,7 +249,7 @@ class FidelityPosterior(WrappedPosterior):
         return {f"{k}.{name}": v for k, fit in self.fits.items() for name, v in fit.state().items()}
 
     def relations(self) -> dict[Any, tuple[Any, dict[str, float]]]:
-        """For each linked level: the level that it leans on, and the chance of each relation."""
+        """For each linked level, its parent level and the probability of each relation."""
         levels, links = (
             self.surrogate.levels,
             [with_prefix(self.samples, f"{k}.link.") for k in self.fits],
@@ -257,15 +265,16 @@ class FidelityPosterior(WrappedPosterior):
 
     def describe(self) -> str:
         sentences = []
-        for level, (rough, chances) in self.relations().items():
+        for level, (lower, chances) in self.relations().items():
             verdict = max(chances, key=chances.__getitem__)
             how = "useless for" if verdict == "useless" else f"{verdict}ly related to"
             sentences.append(
-                f"The level {rough} is {how} {level} (probability {chances[verdict]:.0%})."
+                f"The level {lower} is {how} {level} (probability {chances[verdict]:.0%})."
             )
         if not len(self.top.data.y):
             sentences.append(
-                f"No run is at the level {self.surrogate.levels[-1]} yet, so it is only guessed."
+                f"No run is at the level {self.surrogate.levels[-1]} yet, so its predictions "
+                "are only a guess."
             )
         own = next(k for k in reversed(self.fits) if not isinstance(self.fits[k], LinkPosterior))
         return " ".join(
@@ -275,7 +284,7 @@ class FidelityPosterior(WrappedPosterior):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Fidelities(Wrapper, kind="fidelities"):
-    """`levels` are coded as a choice is, from the column `start` on."""
+    """A multi-fidelity wrapper. `levels` are encoded as a category, from the column `start`."""
 
     levels: tuple[Any, ...]
     start: int
@@ -314,7 +323,7 @@ class Fidelities(Wrapper, kind="fidelities"):
         return Data(X, some.y, data.bounds[kept], names, error=some.error, slopes=slopes)
 
     def order(self, data: Data) -> list[int]:
-        """The levels from the roughest that can be fitted up, and then any below it."""
+        """The order of fitting: up from the lowest level with two runs, then any below it."""
         counts = np.bincount(self.split(data.U)[0], minlength=len(self.levels))
         if counts.max() < 2:
             raise InputError("A fit needs 2 finished runs at one level of fidelity. Add more runs.")
@@ -353,4 +362,4 @@ def _is_better(own: Posterior, link: LinkPosterior) -> bool:
     if (left_out := own.leave_one_out()) is None:
         return False
     gains = left_out.logpdf(own.data.y) - link.leave_one_out().logpdf(own.data.y)
-    return bool(np.nan_to_num(gains).clip(-5, 5).sum() > _LEAD)
+    return bool(np.nan_to_num(gains).clip(-5, 5).sum() > _LEAST_GAIN)
