@@ -1,4 +1,4 @@
-"""From runs to an emulator: a posterior together with the user's names, units and runs."""
+"""Fitting and using emulators, which are posteriors with the user's names, units and runs."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from bayesego.emulator.extrapolation import ExtrapolationWarning
     from bayesego.emulator.fitting import emulate
 
-# Loaded on first use, so that a campaign's step imports `dataset` and `fit` without pandas.
+# Loaded on first use, so that a campaign can import `dataset` and `fit` without pandas.
 _HOMES = {
     "Emulator": "emulator",
     "ExtrapolationWarning": "extrapolation",

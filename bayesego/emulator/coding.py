@@ -1,4 +1,4 @@
-"""A posterior's columns as the user's inputs, and back."""
+"""Conversion between a posterior's coded columns and the user's inputs."""
 
 import dataclasses
 from typing import Any
@@ -15,7 +15,7 @@ from bayesego.surrogates.data import Data
 
 
 def space_of(data: Data) -> Space:
-    """The user's inputs; for a fit to bare arrays, its columns."""
+    """The user's inputs. A fit to plain arrays has one real input for each column."""
     ranges = (Real(low, high) for low, high in data.bounds.tolist())
     return data.space or Space(dict(zip(data.names, ranges, strict=True)))
 
@@ -42,18 +42,18 @@ def with_data(posterior: Posterior, **changes: Any) -> Posterior:
 
 
 def data_of(space: Space, runs: pd.DataFrame, y: Array) -> Data:
-    """Runs in the user's units, over `model_columns`."""
+    """Encode runs that are in the user's units as `Data`, in the columns of `model_columns`."""
     return Data(model_columns(space, runs), y, model_box(space), tuple(model_names(space)), space)
 
 
 def labelled(data: Data, space: Space, runs: pd.DataFrame) -> Data:
-    """The same runs over `model_columns`; their own columns may be those of the unit cube."""
+    """The same runs in the columns of `model_columns`, even if `data` is in the unit cube."""
     own = data_of(space, runs, data.y)
     return dataclasses.replace(data, X=own.X, bounds=own.bounds, names=own.names, space=space)
 
 
 def in_user_units(posterior: Posterior, space: Space) -> Posterior:
-    """A copy whose words and parameters are in the user's units."""
+    """A copy whose description and hyperparameters are in the user's units."""
     return posterior.with_data(labelled(posterior.data, space, runs_of(posterior.data, space)))
 
 

@@ -1,4 +1,4 @@
-"""An emulator's mean as machine code, for Python and Numba to call."""
+"""An emulator's mean compiled to machine code, which Python and Numba can call."""
 
 import contextlib
 from functools import cached_property
@@ -19,23 +19,23 @@ from bayesego.surrogates.formula.loops import lower
 from bayesego.surrogates.formula.native import Native
 
 _FEW = 32  # fewer points than this are computed one by one
-_BLOCK = 8192  # points that a core takes at once
-# Numba's code holds only the addresses of these, and may outlive its `Compiled`.
+_BLOCK = 8192  # the number of points given to a core at once
+# Numba's code holds only the addresses of these objects, and may outlive their `Compiled`.
 _IN_NUMBA: list[Native] = []
 
 
 class Compiled:
-    """An emulator's mean as a fast function, which `Emulator.compile` makes.
+    """An emulator's posterior mean as a fast function, returned by `Emulator.compile`.
 
-    Call it on an array in the order of `names`, with a category as its index. One point gives a
-    number, and rows of points give an array; several outputs add a last axis. Numba's functions can
-    call it too. It does not warn of extrapolation.
+    Call it on an array whose columns are in the order of `names`, with each category given as its
+    index. One point gives a number, and a 2-D array of points gives an array. Several outputs add a
+    last axis. Numba-compiled functions can call it too. It does not warn of extrapolation.
 
     Attributes:
-        names: The inputs, in order.
-        distance: The root mean square of its difference from `Emulator.mean`, in posterior standard
-            deviations. Of several outputs, it is the worst one's.
-        n_draws: How many of the posterior's draws it keeps.
+        names: The names of the inputs, in order.
+        distance: The root mean square difference from `Emulator.mean`, in posterior standard
+            deviations. With several outputs, it is the largest of their distances.
+        n_draws: The number of posterior draws that were kept.
     """
 
     def __init__(self, formula: Formula, space: Space, several: bool) -> None:
@@ -60,8 +60,8 @@ class Compiled:
     def _many(self, X: Array) -> Array:
         if X.shape[1:] != self._point:
             raise InputError(
-                f"x has the shape {X.shape}. Give one point or rows of points, with a value for "
-                f"each of {', '.join(self.names)}."
+                f"x has the shape {X.shape}. Give one point, or a 2-D array with one point in "
+                f"each row. A point needs a value for each of {', '.join(self.names)}."
             )
         X, Y = np.ascontiguousarray(X), np.empty((len(X), self._n_outputs))
         function = self._native.rows if len(X) < _FEW else self._native.lanes
@@ -84,11 +84,13 @@ class Compiled:
 
     def _refusal(self, point: Any) -> InputError:
         needs = (f"{name} ({_need(input_)})" for name, input_ in self._space.inputs.items())
-        return InputError(f"Cannot predict at {point!s:.200}. Give, in order: {', '.join(needs)}.")
+        return InputError(
+            f"Cannot predict at {point!s:.200}. Give these inputs, in order: {', '.join(needs)}."
+        )
 
     @cached_property
     def _numba_type_(self) -> Any:
-        """Numba asks for this, and then calls a function of its own. An invalid point gives NaN."""
+        """The type that lets Numba call this object as a function. An invalid point gives NaN."""
         _IN_NUMBA.append(self._native)
         rows, lanes, dim = self._native.rows, self._native.lanes, len(self.names)
         n_outputs, columns = self._n_outputs, slice(None) if self._several else 0
@@ -111,7 +113,7 @@ class Compiled:
                 return Y[0, columns]
             return Y[:, columns]
 
-        self._dispatcher = mean  # its type refers to it only weakly
+        self._dispatcher = mean  # Numba's type holds only a weak reference to it
         return numba.typeof(mean)
 
     def __getstate__(self) -> dict[str, Any]:

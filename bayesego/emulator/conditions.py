@@ -17,7 +17,7 @@ from bayesego.surrogates.formula.expression import Expr, lift
 
 @dataclass(frozen=True, eq=False)
 class _Category:
-    """An index that a rule can compare with the categories themselves."""
+    """A category's index, which a condition can compare with a category's value."""
 
     index: Expr
     choice: Choice
@@ -27,7 +27,7 @@ class _Category:
 
 
 def inactive(space: Space, x: Sequence[Expr]) -> dict[str, Expr]:
-    """`Space.idle`: for each input with a condition, whether it is inactive."""
+    """For each conditional input, a formula for whether it is inactive."""
     live, found = dict[str, Any](zip(space.names, x, strict=True)), dict[str, Any]()
     for name, rule in space.conditions.items():
         found[name] = ~lift(rule.holds(_columns(space, list(live.values()))))
@@ -36,7 +36,7 @@ def inactive(space: Space, x: Sequence[Expr]) -> dict[str, Expr]:
 
 
 def obeys(space: Space, x: Sequence[Expr]) -> Expr:
-    """`Space.obeys`. A constraint on an inactive input is waived."""
+    """`Space.obeys` as a formula. A constraint on an inactive input does not apply."""
     columns, waived = _columns(space, x), inactive(space, x)
     kept: list[Any] = [
         reduce(
@@ -49,7 +49,7 @@ def obeys(space: Space, x: Sequence[Expr]) -> Expr:
 
 
 def nearest(space: Space, x: Sequence[Expr]) -> list[Expr]:
-    """The nearest values that the inputs can take, at which `Space.obeys` judges a point."""
+    """The nearest allowed value of each input, which is where `Space.obeys` tests a point."""
     return list(map(_nearest, space.inputs.values(), x))
 
 

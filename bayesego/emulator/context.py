@@ -1,4 +1,4 @@
-"""What an emulator knows besides its fit, and how that is saved with it."""
+"""An emulator's metadata, such as its constraints and distributions, and how it is saved."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -36,31 +36,31 @@ _PLAIN = (
 
 @dataclass(eq=False, repr=False)
 class Context:
-    """The circumstances of an emulator's runs, which all its outputs share.
+    """The information about an emulator's runs that all its outputs share.
 
     Attributes:
         space: The inputs, with their constraints.
         source: The file that the runs came from.
-        notes: What the user should know of how the runs were read.
-        units: Those that the table stated for inputs and outputs, other than in their names.
-        sequential: Whether runs were chosen in the light of others.
-        campaign: The campaign that chose them. It is not saved.
-        directions: For each output, whether more is better; None or absent if neither direction is.
-        candidates: The only designs that can be made, if they are listed.
+        notes: Remarks for the user on how the runs were read.
+        units: The units that the table stated for inputs and outputs, other than in their names.
+        sequential: Whether runs were chosen adaptively, from the results of earlier runs.
+        campaign: The campaign that chose the runs. It is not saved.
+        directions: For each output, whether it is maximised. None or absent means no preference.
+        candidates: The only designs that can be made, if there is such a list.
         fixed: The inputs that analyses hold at one value.
-        distributions: How inputs vary in an analysis that is not told otherwise.
-        limits: The (low, high) that each output of a good design keeps to.
-        limit_fits: Fits to those outputs, as far as they have been made.
-        fit_output: Makes such a fit, from the output's name.
+        distributions: The default distributions of the inputs in an analysis.
+        limits: The output constraints, as (low, high) by output.
+        limit_fits: The fits to constrained outputs that have been made so far.
+        fit_output: A function that fits a constrained output, given its name.
         failed: The inputs of the runs that crashed.
         crash_fails: Whether a crash counts as a failure in a probability of failure.
-        reading: The options that further runs are to be read with.
+        reading: The options with which `update` reads further runs.
         shapes: The known shape of each output or curve that has one.
-        contradictions: Sentences that name the runs which contradict those.
-        n_sampled: How many runs there were at the last new fit, if `update` has been called.
-        tolerances: How the design variables scatter as built, as JSON values.
-        risk: The probability with which the limits may be broken; None for the default.
-        environment: The inputs that a design cannot choose; None for those with a distribution.
+        contradictions: Warnings that name the runs which contradict a known shape.
+        n_sampled: The number of runs at the last complete fit, if `update` has been called.
+        tolerances: The manufacturing errors of the design variables, as JSON values.
+        risk: The allowed probability of violating an output constraint; None for the default.
+        environment: The inputs that cannot be controlled; None for those with a distribution.
     """
 
     space: Space
@@ -87,27 +87,27 @@ class Context:
     environment: list[str] | None = None
 
     def adopt(self, other: "Context") -> None:
-        """Take over the circumstances of another emulator of the same runs."""
+        """Copy the context of another emulator of the same runs."""
         vars(self).update({each.name: getattr(other, each.name) for each in fields(Context)})
 
     def follow(self, earlier: "Context") -> None:
-        """Take over those circumstances of an emulator of fewer runs that more runs leave true."""
+        """Copy the parts of an earlier emulator's context that still hold after adding runs."""
         own = {name: getattr(self, name) for name in ("space", "failed", "contradictions")}
         own["notes"] = list(dict.fromkeys([*earlier.notes, *self.notes]))
-        if self.space is not earlier.space:  # the fits to other outputs are coded by that
+        if self.space is not earlier.space:  # the other outputs' fits are coded in the old space
             own |= {"limit_fits": {}, "fit_output": None}
         self.adopt(earlier)
         vars(self).update(own, campaign=None)
 
     def limit_fit(self, output: str) -> Posterior | None:
-        """The fit to a limited output. Files of format 3 and earlier hold none."""
+        """The fit to a constrained output. Files of format 3 and earlier have no such fits."""
         is_new = output not in self.limit_fits
         if is_new and self.fit_output and (fit := self.fit_output(output)) is not None:
             self.limit_fits[output] = fit
         return self.limit_fits.get(output)
 
     def _metadata(self, own_output: str) -> dict[str, Any]:
-        """The context as a fit's metadata, with the fits to limited outputs other than its own."""
+        """The context as a fit's metadata, including the fits to other constrained outputs."""
         headers, arrays = dict[str, Any](), dict[str, Array]()
         for name in self.limits:
             if name != own_output and (fit := self.limit_fit(name)) is not None:
@@ -125,7 +125,7 @@ class Context:
 
     @staticmethod
     def of_metadata(metadata: Mapping[str, Any], space: Space) -> "Context":
-        """Undo `_metadata`. What a file of an earlier format lacks keeps its default."""
+        """The inverse of `_metadata`. A field that an older file lacks keeps its default."""
         record, arrays = metadata[CONTEXT], metadata.get(archive.ARRAYS, {})
         return Context(
             Space(space.inputs, record["constraints"]),

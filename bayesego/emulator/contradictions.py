@@ -1,4 +1,4 @@
-"""The runs that contradict a declared range or direction."""
+"""Finding the runs that contradict a declared range or monotonicity."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ from bayesego.surrogates.compose.shape import Shape
 
 _MOST_PAIRED, _MOST_FOLLOWED, _MOST_OUTPUTS = 2000, 200, 12
 _LINE, _DRAWS = 12, 16
-_CHANCE = 0.01  # that noise alone gets some run named
+_CHANCE = 0.01  # the probability that noise alone causes some run to be reported
 _SURE = 3.0  # standard deviations
 _ROUNDING, _VISIBLE = 1e-6, 0.05  # shares of the response's range
 
@@ -27,7 +27,7 @@ class ShapeWarning(UserWarning):
 
 
 def contradictions(dataset: Dataset, blocks: list[Block]) -> Iterator[str]:
-    """A sentence for each declaration that some runs break, with their names."""
+    """A warning for each declaration that some runs contradict, which names those runs."""
     assert dataset.runs is not None
     for block in blocks:
         name = dataset.outputs.groups[block.columns[0]]
@@ -38,8 +38,9 @@ def contradictions(dataset: Dataset, blocks: list[Block]) -> Iterator[str]:
                 rows = dataset.runs.index[is_wrong]
                 yield (
                     f"{name} is declared to be {claim}, but {len(rows):,} of {len(is_wrong):,} "
-                    f"runs contradict that: row{'s' * (len(rows) > 1)} {listing(rows, 12)}. "
-                    "The fit obeys the declaration and misses them, so check both."
+                    f"runs contradict that: row{'s' * (len(rows) > 1)} {listing(rows, 12)}. The "
+                    "fit follows the declaration, so it does not match those runs. Check both the "
+                    "runs and the declaration."
                 )
 
 
@@ -80,7 +81,7 @@ def _noise(dataset: Dataset, block: Block) -> Array:
 
 
 def _out_of_order(U: Array, signs: Array, least: Array, most: Array) -> Array:
-    """Few runs that account for every pair which differs in monotone inputs only, and falls."""
+    """A small set of runs that includes one from every pair that violates monotonicity."""
     is_before = np.ones((len(U), len(U)), dtype=bool)
     for u, sign in zip(U.T, signs, strict=True):
         is_before &= sign * u[:, None] <= sign * u if sign else u[:, None] == u
@@ -96,7 +97,7 @@ def _out_of_order(U: Array, signs: Array, least: Array, most: Array) -> Array:
 
 
 def _on_reversed_lines(free: Block, U: Array, column: int, sign: int) -> Array:
-    """The runs from which the unconstrained fit surely moves the wrong way along one input."""
+    """The runs from which the unconstrained fit clearly moves the wrong way along one input."""
     lines = np.repeat(U[:, None], _LINE + 1, axis=1)
     lines[:, 1:, column] = np.linspace(U[:, column].min(), U[:, column].max(), _LINE)
     V = lines.reshape(-1, U.shape[1])

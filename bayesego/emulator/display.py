@@ -1,4 +1,4 @@
-"""An emulator as a terminal and a notebook show it."""
+"""The summary of an emulator that a terminal or a notebook displays."""
 
 import html
 from collections.abc import Iterable
@@ -31,14 +31,14 @@ class Card(NamedTuple):
         rows = [(name, _shortened(describe_input(i))) for name, i in inputs[:_MOST_INPUTS]]
         if len(inputs) > _MOST_INPUTS:
             rows.append(("...", f"and {len(inputs) - _MOST_INPUTS} more inputs"))
-        heading = f"Emulator of {response}: {len(y):,} runs, giving {ends}"
+        heading = f"Emulator of {response}: {len(y):,} runs, with values {ends}"
         return cls(heading, rows, list(filter(None, remarks)))
 
     def as_text(self) -> str:
         width = max(len(name) for name, _ in self.rows)
         rows = (f"  {name:{width}}  {values}" for name, values in self.rows)
         lines = [self.heading, *rows, *self.remarks]
-        # A name must not steer the terminal.
+        # Control characters in a name must not reach the terminal.
         return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
     def as_html(self) -> str:

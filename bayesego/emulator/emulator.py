@@ -1,6 +1,5 @@
-"""`Emulator`: what a user holds after a fit."""
+"""`Emulator`, the fitted model that users work with."""
 
-import dataclasses
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -28,10 +27,9 @@ from bayesego.emulator.features import (
 from bayesego.emulator.flatness import flatness
 from bayesego.emulator.formula import TOLERANCE, formula_of
 from bayesego.emulator.gradient import Gradient, check_differentiable
-from bayesego.emulator.more_runs import as_table, has_results, read_more
 from bayesego.emulator.points import as_columns, as_points
 from bayesego.emulator.ties import dependent_inputs
-from bayesego.emulator.updating import check_updatable, updated
+from bayesego.emulator.updating import updated
 from bayesego.errors import InputError, check_count
 from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import Distributions
@@ -47,38 +45,42 @@ if TYPE_CHECKING:
     from bayesego.emulator.compiled import Compiled
 
 COLUMNS = ("mean", "sd", "low", "high")
-_PATHS = 100  # of several outputs, unless a number is given
+_PATHS = 100  # the default number of sample paths for several outputs
 
 
 class Emulator(Context):
-    """A fitted model that takes and gives the user's names, units, log scales and categories.
+    """A fitted model that predicts in the user's own names, units, log scales and categories.
 
-    Get one from `emulate`, `Campaign.emulator` or `Emulator.load`; `Emulator(posterior)` wraps a
-    bare posterior. The methods take `new` points as a DataFrame, a dict, a list of dicts, a file,
-    or an array in the inputs' order. Columns are found by name, and a missing one is an error.
-    Points beyond the runs raise an `ExtrapolationWarning`.
+    Create one with `emulate`, `Campaign.emulator` or `Emulator.load`, or wrap a posterior with
+    `Emulator(posterior)`.
 
-    With `several` outputs, arrays have a last axis that runs through `outputs`. `emulator["lift"]`
-    is the emulator of one of them, and `feature` that of a number read off a curve.
+    The prediction methods take the `new` points as a DataFrame, a dict, a list of dicts, a file, or
+    an array whose columns are in the order of the inputs. Named columns can be in any order, and a
+    missing one is an error. Points that the runs do not cover cause an `ExtrapolationWarning`.
+
+    If the emulator has `several` outputs, the arrays that it returns have a last axis that follows
+    `outputs`. `emulator["lift"]` is the emulator of one output, and `feature` gives the emulator of
+    a number computed from a curve.
 
     Args:
-        posterior: A fit whose unit cube is that of `space`.
-        space: The inputs. By default, those that the posterior knows.
-        runs: The inputs of the posterior's runs, in their order. Its index names them.
+        posterior: The fit to wrap. Its unit cube must be that of `space`.
+        space: The inputs. By default, they are taken from the posterior.
+        runs: The inputs of the posterior's runs, in the same order. Messages refer to a run by its
+            label in the index.
         response: The name of the output.
-        maximize: Whether more is better; None if neither direction is.
+        maximize: Whether larger values are better. None means no preference.
         source: The file that the runs came from.
-        notes: What the user should know of how the runs were read.
-        candidates: The only designs that can be made, if they are listed.
-        limits: The (low, high) that each output of a good design keeps to.
-        distributions: How inputs vary in an analysis that is not told otherwise.
-        campaign: The campaign that chose the runs, and that emulates its other outputs.
+        notes: Remarks for the user on how the runs were read.
+        candidates: The only designs that can be made, if there is such a list.
+        limits: The output constraints, as (low, high) by output.
+        distributions: The default distributions of the inputs in an analysis.
+        campaign: The campaign that chose the runs. It is used to fit other outputs.
 
     Attributes:
         outputs: The name of each output.
-        positions: Where each lies along its curve; NaN for one that is not on a curve.
+        positions: The position of each output along its curve, or NaN for a scalar output.
         curves: The names of the curves.
-        several: Whether the outputs are a list, even if it has only one.
+        several: Whether arrays have an axis for the outputs. It can be true for a list of one.
     """
 
     __iter__ = None  # or else `__getitem__` would make it look like a sequence
@@ -164,22 +166,25 @@ class Emulator(Context):
             self.response += " (response)"
 
     def predict(self, new: Any, level: float = 0.9, *, noise: bool = False) -> pd.DataFrame:
-        """Predict as a table: the inputs, then `mean`, `sd`, `low` and `high`.
-
-        Several outputs have a row each, named by `output` and, on a curve, `position`. If an input
-        has one of those names, the added columns are prefixed with `predicted_`.
+        """Predict the response at new points, as a table.
 
         Args:
-            new: The points.
-            level: The probability between `low` and `high`.
-            noise: Predict a new run, noise included, and not the surface.
+            new: The points at which to predict.
+            level: The probability of the central credible interval.
+            noise: If true, predict a new noisy run instead of the noise-free response.
+
+        Returns:
+            The inputs, followed by the posterior `mean` and `sd` and the interval from `low` to
+            `high`. With several outputs there is a row for each point and output, identified by
+            `output` and, for a curve, `position`. If an input has one of these names, the added
+            columns are prefixed with `predicted_`.
         """
         points = self._points(new)
         rows = points.iloc[np.arange(len(points)).repeat(len(self.outputs))]
         return beside(rows, self.summary_at(points, level, noise))
 
     def summary_at(self, points: pd.DataFrame, level: float, noise: bool) -> pd.DataFrame:
-        """The columns that `predict` adds, for checked points."""
+        """The columns that `predict` adds, for points that are already validated."""
         labels: dict[str, Any] = {"output": self.outputs} if self.several else {}
         labels |= {"position": self.positions} if self.curves else {}
         columns = {name: np.tile(each, len(points)) for name, each in labels.items()}
@@ -187,43 +192,56 @@ class Emulator(Context):
         return pd.DataFrame(columns | dict(zip(COLUMNS, values, strict=True)))
 
     def mean(self, new: Any) -> Array:
-        """The posterior mean at each point.
+        """Predict the posterior mean.
 
         Args:
-            new: The points.
+            new: The points at which to predict.
+
+        Returns:
+            An array of shape (n_points,), or (n_points, n_outputs) for several outputs.
         """
         U = self._coded(new)
         return self._joined([block.mean(U) for block in self.blocks])
 
     def sd(self, new: Any, *, noise: bool = False) -> Array:
-        """The posterior standard deviation at each point.
+        """Predict the posterior standard deviation.
 
         Args:
-            new: The points.
-            noise: That of a new run, noise included, and not of the surface.
+            new: The points at which to predict.
+            noise: If true, predict a new noisy run instead of the noise-free response.
+
+        Returns:
+            An array of the same shape as `mean` returns.
         """
         return self._summary(self._points(new), None, noise)[1]
 
     def interval(self, new: Any, level: float = 0.9, *, noise: bool = False) -> tuple[Array, Array]:
-        """The central credible interval at each point, as the arrays (low, high).
+        """Predict a central credible interval.
 
         Args:
-            new: The points.
-            level: The probability that it holds.
-            noise: That of a new run, noise included, and not of the surface.
+            new: The points at which to predict.
+            level: The posterior probability of the interval.
+            noise: If true, predict a new noisy run instead of the noise-free response.
+
+        Returns:
+            The arrays (low, high), each of the same shape as `mean` returns.
         """
         low, high = self._summary(self._points(new), level, noise)[2:]
         return low, high
 
     def gradient(self, new: Any, *, sd: bool = False) -> Any:
-        """The derivative of the mean in the user's units, of shape (n_points, n_inputs).
+        """Differentiate the posterior mean with respect to the inputs, in the user's units.
 
-        Several outputs add a last axis. A category has no derivative, so its column is NaN. Near
-        a discontinuity there is a warning, and a surrogate of step functions is refused.
+        There is a warning at points near a discontinuity. A piecewise constant surrogate, such as
+        BART, raises an `InputError`.
 
         Args:
-            new: The points.
-            sd: Return a pair: the gradient, and the posterior standard deviation of each entry.
+            new: The points at which to differentiate.
+            sd: If true, also return the posterior standard deviation of each derivative.
+
+        Returns:
+            An array of shape (n_points, n_inputs), or with `sd` a pair of such arrays. Several
+            outputs add a last axis. The column of a categorical input is NaN.
         """
         check_differentiable(self.parts.values())
         points = self._points(new)
@@ -233,38 +251,45 @@ class Emulator(Context):
         return (mean, gradient.sd()[..., outputs]) if sd else mean
 
     def compile(self, tolerance: float = TOLERANCE) -> "Compiled":
-        """The mean as a fast function of an array, which Numba's functions can also call.
+        """Compile the posterior mean to a fast function, which Numba code can also call.
 
         Args:
-            tolerance: How far it may be from `mean`, as a root mean square in posterior standard
-                deviations. A larger one keeps fewer draws, and 0 keeps them all.
+            tolerance: The largest root mean square difference from `mean` to allow, in posterior
+                standard deviations. A larger tolerance keeps fewer draws, and 0 keeps them all.
+
+        Returns:
+            A function of an array whose columns are in the order of `space.names`.
         """
         from bayesego.emulator.compiled import Compiled
 
         return Compiled(formula_of(self, tolerance), self.space, self.several)
 
     def export(self, path: str | os.PathLike[str], tolerance: float = TOLERANCE) -> str:
-        """Write the mean and the standard deviation as C99, an ONNX model or an FMU.
+        """Export the posterior mean and standard deviation as C99, an ONNX model or an FMU.
 
         Args:
-            path: The file, whose suffix chooses the form: `.c`, `.onnx` or `.fmu`. An older one
-                there survives a failure.
+            path: The file to write. Its suffix selects the format: `.c`, `.onnx` or `.fmu`. If the
+                export fails, an existing file is left unchanged.
             tolerance: As for `compile`.
 
         Returns:
-            A sentence that names the function, and says how far it is from the full posterior.
+            A message with the function's name and its distance from the full posterior.
         """
         from bayesego.emulator.export.writing import export
 
         return export(self, path, tolerance)
 
     def draws(self, new: Any, n: int | None = None, *, rng: Seed = None) -> Array:
-        """Joint noise-free paths, of shape (n, n_points), or (n, n_points, n_outputs).
+        """Draw joint sample paths of the noise-free response from the posterior.
 
         Args:
-            new: The points.
-            n: The number of paths. By default one for each kept draw, or 100 of several outputs.
-            rng: A seed or a Generator. Without it, the same call gives the same paths.
+            new: The points at which to evaluate each path.
+            n: The number of paths. The default is one for each posterior draw, or 100 for several
+                outputs.
+            rng: A seed or a Generator. If it is omitted, repeated calls give the same paths.
+
+        Returns:
+            An array of shape (n, n_points), or (n, n_points, n_outputs) for several outputs.
         """
         U, first = self._coded(new), self.blocks[0].fits[0]
         n = check_count("n", (_PATHS if self.several else first.n_draws) if n is None else n)
@@ -272,20 +297,23 @@ class Emulator(Context):
         return np.array(list(self.paths(U, n, generator)))
 
     def paths(self, U: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
-        """`draws` at coded points, one at a time."""
+        """Yield the sample paths of `draws` one at a time, at points in the unit cube."""
         each = [block.paths(U, n, rng) for block in self.blocks]
         return map(self._joined, zip(*each, strict=True))
 
     def reduce(
         self, new: Any, summary: Callable[[Predictive], Array], *, noise: bool = False
     ) -> Array:
-        """Any other summary of the predictive distribution, worked out in blocks of points.
+        """Compute any summary of the predictive distribution, in blocks of points to save memory.
 
         Args:
-            new: The points.
-            summary: A function of a `Predictive`, such as `lambda p: p.cdf(3.0)`, that keeps the
-                points on its last axis. It is applied to each output.
-            noise: Describe a new run, noise included, and not the surface.
+            new: The points at which to predict.
+            summary: A function of a `Predictive`, such as `lambda p: p.cdf(3.0)`. Its result must
+                have the points on its last axis. It is applied to each output.
+            noise: If true, predict a new noisy run instead of the noise-free response.
+
+        Returns:
+            The summary at all the points. Several outputs add a last axis.
         """
         U = self._coded(new)
         return self._joined([block.reduce(U, summary, noise) for block in self.blocks])
@@ -299,31 +327,25 @@ class Emulator(Context):
         gradients: Any = None,
         rng: Seed = 0,
     ) -> "Emulator":
-        """A new emulator with these runs too, and with every setting of this one.
+        """Add runs, and return a new emulator with the same settings.
 
-        A few runs among many are added without sampling again, unless they surprise the fit.
+        If the new runs are few and agree with the fit, the existing posterior draws are conditioned
+        on them, which is fast. Otherwise all the runs are fitted again.
 
         Args:
-            runs: A file or a table with the emulator's inputs and outputs; or X, the inputs alone.
-                Runs that the emulator has already are passed over.
-            response: y, if `runs` is X.
-            error: As for `emulate`. By default the column, or the number, that it was given.
-            gradients: As for `emulate`.
+            runs: A file or a table with the emulator's inputs and outputs, or an array X of the
+                inputs alone. Runs that the emulator already has are skipped.
+            response: The responses y, if `runs` is X.
+            error: Known standard errors, as for `emulate`. The default is the column or the number
+                that the original fit was given.
+            gradients: Derivatives of the response, as for `emulate`.
             rng: A seed or a Generator.
+
+        Returns:
+            The emulator of the old and new runs together. The original is unchanged.
         """
-        old = dataclasses.replace(self.dataset, shapes=self.shapes)
-        check_updatable(self.blocks, self.output)
-        runs = as_table(runs, response, self.space.names, self.outputs)
-        new = read_more(old, self, runs, error, gradients)
-        dataset, blocks, n_sampled = updated(self, self.blocks, old, new, rng)
-        other = Emulator.of_dataset(dataset, blocks)
-        other.follow(self)
-        other.n_sampled, other.limit_fits = n_sampled, dict(other.limit_fits)
-        for name, limited in self.limited().items():
-            if limited is not self and other.space is self.space and has_results(runs, name, self):
-                limited.sequential = True  # so that the ranges of its inputs stay as they are
-                other.limit_fits[name] = limited.update(runs, rng=rng).posterior
-        if n_sampled == len(dataset.U):
+        other = updated(self, runs, response, error, gradients, rng)
+        if other.n_sampled == len(other.runs):  # the posterior was sampled again
             warn_if_poor(other)
         return other
 
@@ -338,24 +360,29 @@ class Emulator(Context):
     def feature(
         self, function: Callable[[Array], Array] | str, curve: str | None = None
     ) -> "Emulator":
-        """The emulator of a number that is read off a curve.
+        """Make an emulator of a number computed from a curve, such as its maximum.
 
         Args:
-            function: Takes curves along the last axis, as `lambda y: y.max(axis=-1)` does. Or a
-                name that `Functional` takes, such as "max"; only such a feature can be saved.
-            curve: Its name, if there are several.
+            function: A function that reduces the last axis of an array of curves, such as `lambda
+                y: y.max(axis=-1)`, or a name that `Functional` accepts, such as "max". Only a named
+                feature can be saved, compiled or exported.
+            curve: The name of the curve, if there are several.
+
+        Returns:
+            An emulator of one output, whose uncertainty comes from that of the curve.
         """
         name, label = feature_names(function, curve, self.curves, self.output)
         block = self.block_of(self.table.curves[name].columns[0])
         return self._read_off(block, function, label)
 
     def alone(self) -> "Emulator":
-        """The emulator of the only output, for work that needs just one."""
+        """The emulator of the only output. It raises an `InputError` if there are more."""
         if len(self.outputs) > 1:
             feature = " or emulator.feature('max')" * bool(self.curves)
             raise InputError(
-                f"This needs one output, and the emulator has {len(self.outputs)}. Choose one, as "
-                f"emulator[{self.outputs[0]!r}]{feature}; on the command line, with --response."
+                f"This needs one output, and the emulator has {len(self.outputs)}. Choose one "
+                f"with emulator[{self.outputs[0]!r}]{feature}, or with --response on the command "
+                "line."
             )
         return self[self.outputs[0]] if self.several else self
 
@@ -365,13 +392,17 @@ class Emulator(Context):
     def input_distribution(
         self, distributions: Distributions | InputDistribution = None
     ) -> InputDistribution:
-        """How the inputs vary in an analysis of this emulator.
+        """Build the distribution from which analyses sample the inputs.
 
-        It keeps to the constraints, the candidates, the fixed inputs and the top fidelity.
+        It respects the input constraints, the candidates, the fixed inputs and the highest
+        fidelity.
 
         Args:
-            distributions: They replace the emulator's own distribution, or fixed value, of each
-                input that they name. An earlier result of this method is returned as it is.
+            distributions: Distributions by input name, which override the emulator's own
+                distributions and fixed values. An `InputDistribution` is returned unchanged.
+
+        Returns:
+            An `InputDistribution`, whose `sample` method draws points in the unit cube.
         """
         if isinstance(distributions, InputDistribution):
             return distributions
@@ -389,7 +420,7 @@ class Emulator(Context):
         )
 
     def limited(self) -> dict[str, "Emulator"]:
-        """The emulator of each output in `limits` that this one has a fit to."""
+        """The emulators of the constrained outputs, by name, for those that have a fit."""
         found = {}
         for name in self.limits:
             if name == self.output:
@@ -399,24 +430,28 @@ class Emulator(Context):
         return found
 
     def describe(self) -> str:
-        """Say what the fit of each output found, and how each curve is represented."""
+        """Describe what the fit of each output found, and how each curve is represented."""
         return self._description
 
     def to_arviz(self) -> Any:
-        """`Posterior.to_arviz`, with the user's names as `input` and their values as `X`.
+        """Convert the posterior draws for ArviZ, with the user's input names and units.
 
-        A category has an entry such as `alloy=zinc`. A length along a log input is in decades.
-        Several outputs give a dict, with that for each of `parts`.
+        Each category has its own entry along the dimension `input`, such as `alloy=zinc`. The
+        length scale of a log input is in decades.
+
+        Returns:
+            What `Posterior.to_arviz` returns. For several outputs, a dict with one such object for
+            each fit in `parts`.
         """
         if self.several:
             return {name: coding.to_arviz(fit, self.space) for name, fit in self.parts.items()}
         return coding.to_arviz(self.posterior, self.space)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an `.npz` file for `Emulator.load`, `bayesego.load` and `bayesego predict`.
+        """Save to an `.npz` file, which `Emulator.load`, `bayesego.load` and the commands read.
 
         Args:
-            path: The file. An older one there survives a failure.
+            path: The file to write. If saving fails, an existing file is left unchanged.
         """
         first = self.blocks[0].fits[0]
         if isinstance(first, FeaturePosterior):
@@ -432,16 +467,19 @@ class Emulator(Context):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Emulator":
-        """Open any saved fit: an emulator's, a posterior's, or that of `bayesego fit`.
+        """Load a fit that was saved by an emulator, a posterior or `bayesego fit`.
 
         Args:
             path: The `.npz` file.
+
+        Returns:
+            The emulator, with the runs and settings that were saved.
         """
         return cls.restored(storage.read(path))
 
     @classmethod
     def restored(cls, stored: storage.Stored) -> "Emulator":
-        """The emulator of what a file holds."""
+        """Build an emulator from the contents of a saved fit."""
         if stored.data.y.ndim == 1:
             return cls(lone_posterior(stored))
         space = coding.space_of(stored.data)
@@ -452,12 +490,12 @@ class Emulator(Context):
 
     @property
     def posterior(self) -> Posterior:
-        """The fit of the only output. Of several, choose one first: `emulator[name].posterior`."""
+        """The fit to the only output. For several outputs, use `emulator[name].posterior`."""
         return self.alone().blocks[0].fits[0]
 
     @property
     def parts(self) -> dict[str, Posterior]:
-        """Each fit that a surrogate made, of an output or of a weight on a basis, by name."""
+        """The underlying fits by name: one for each scalar output and each leading curve weight."""
         return {
             name + f", weight {k + 1}" * (not isinstance(block, Single)): fit
             for name, block in self.fitted_blocks.items()
@@ -474,14 +512,14 @@ class Emulator(Context):
 
     @cached_property
     def data(self) -> Data:
-        """The runs as a posterior has them. `data.U` holds them coded by `space`."""
+        """The runs in the form that a posterior uses. `data.U` holds them in the unit cube."""
         if self.several:
             return coding.data_of(self.space, self.runs, self.table.Y)
         return self.posterior.data
 
     @property
     def dataset(self) -> Dataset:
-        """The runs, to be fitted again in whole or in part. It leaves out their known shape."""
+        """The runs, for refitting all or some of them. It does not include any known shape."""
         errors = np.zeros(self.table.Y.shape)
         for block in (own for own in self.blocks if isinstance(own, Single)):
             if (error := block.fits[0].data.error) is not None:
@@ -507,7 +545,7 @@ class Emulator(Context):
 
     @property
     def maximize(self) -> bool | None:
-        """Whether more of the output is better; None if neither direction is."""
+        """Whether larger values of the output are better. None means no preference."""
         return self.directions.get(self.output)
 
     @maximize.setter
@@ -516,33 +554,36 @@ class Emulator(Context):
 
     @property
     def varies(self) -> bool:
-        """Whether the response differs between runs by more than noise in its last digits."""
+        """Whether the response varies between runs by more than numerical noise."""
         return self._flatness[0]
 
     @property
     def known_shape(self) -> str:
-        """The declared `monotone` and `response_range` of its outputs in words, or ""."""
+        """A description of the declared `monotone` and `response_range`, or "" if there is none."""
         return " ".join(
-            f"{name} is held to be {self.shapes[name].in_words()}."
+            f"{name} is constrained to be {self.shapes[name].in_words()}."
             for name in self.fitted_blocks
             if name in self.shapes
         )
 
     @property
     def flatness(self) -> str | None:
-        """A warning if the response does not vary, or barely does."""
+        """A warning if the response is constant or nearly so, and otherwise None."""
         return self._flatness[1]
 
     @property
     def attempted(self) -> Array:
-        """The coded runs, then those that crashed. Only together do they show the design."""
+        """The inputs of the successful runs and then the crashed ones, in the unit cube."""
         if not len(self.failed):
             return self.data.U
         return np.vstack([self.data.U, encode(self.space, as_points(self.failed, self.space))])
 
     @cached_property
     def dependent(self) -> list[str]:
-        """Inputs that the others predict. A campaign has none: its runs cluster by choice."""
+        """The inputs that the other inputs largely predict, among the runs.
+
+        A campaign has none, because its runs cluster by choice.
+        """
         return [] if self.sequential else dependent_inputs(self.space, self.attempted)
 
     @cached_property
@@ -567,7 +608,7 @@ class Emulator(Context):
 
     @cached_property
     def _description(self) -> str:
-        """Kept, since a surrogate may search for discontinuities to describe itself."""
+        """Cached, because describing a fit may involve a search for discontinuities."""
         found = describe_blocks(self.blocks, self.table, self.space, self.several)
         return " ".join(filter(None, [found, self.known_shape]))
 
@@ -579,7 +620,7 @@ class Emulator(Context):
         return varies, None if varies else "Nothing varies: every run has the same outputs."
 
     def _coded(self, new: Any) -> Array:
-        """`_points` in the unit cube. Their table is made only for a file, or for a warning."""
+        """The points in the unit cube. A DataFrame is built only for a file or a warning."""
         if not isinstance(new, str | os.PathLike):
             U = self.data.to_unit(as_columns(new, self.space))
             if not self.support.causes(U):
@@ -594,12 +635,12 @@ class Emulator(Context):
 
     def _summary(self, points: pd.DataFrame, level: float | None, noise: bool) -> Array:
         if level is not None and not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
+            raise InputError(f"level must be between 0 and 1, such as 0.9, not {level!r}.")
         U = self.data.to_unit(points)
         return self._joined([block.summary(U, level, noise) for block in self.blocks])
 
     def _joined(self, answers: Sequence[Array]) -> Array:
-        """The blocks' answers as one array. Its last axis, that of the outputs, needs several."""
+        """Join the blocks' arrays. The last axis, of outputs, is kept only if there are several."""
         if not self.several:
             return answers[0][..., 0]
         order = np.argsort(np.concatenate([block.columns for block in self.blocks]))
@@ -620,7 +661,7 @@ class Emulator(Context):
         return self[output].posterior if output in self.outputs else None
 
     def _restore(self, metadata: Mapping[str, Any]) -> None:
-        """Take on the context that `save` kept, if there is any."""
+        """Restore the context that `save` stored, if there is any."""
         record = metadata.get(storage.CONTEXT)
         if isinstance(record, dict) and "constraints" in record:  # it may be the user's own entry
             self.adopt(Context.of_metadata(metadata, self.space))
@@ -628,7 +669,7 @@ class Emulator(Context):
 
 
 def beside(given: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
-    """Put predictions beside a user's columns, under other names if theirs are taken."""
+    """Append predictions to a user's columns, adding a prefix if any name is already in use."""
     while set(predictions) & set(given):
         predictions = predictions.add_prefix("predicted_")
     return given.assign(**{str(name): column.to_numpy() for name, column in predictions.items()})

@@ -1,4 +1,4 @@
-"""Which points lie outside the region that the runs cover, and why."""
+"""Detection of points outside the region that the runs cover, with the reason for each."""
 
 import math
 import operator
@@ -20,25 +20,25 @@ from bayesego.surrogates.columns import encode
 from bayesego.surrogates.formula.expression import Expr, lift
 from bayesego.tables.layout import rows_text
 
-# An analysis says so if more than this share of a result is extrapolated.
+# An analysis warns if the extrapolated share of a result exceeds this.
 NOTABLE_SHARE = 0.05
 
 _EVEN_POINTS, _MOST_CHECKED = 2048, 4096
 _RESPONSE_REACH = 0.25  # of the span of the runs' responses
-_MOST_CAUSES = 4  # that get a message of their own
+_MOST_CAUSES = 4  # the number of causes that get separate messages
 
 
 class ExtrapolationWarning(UserWarning):
-    """A result rests on predictions beyond the runs, where nothing has tested the model."""
+    """A result depends on predictions outside the region that the runs cover."""
 
 
 class Support:
-    """The region that runs cover: their ranges and categories, less any gaps among them.
+    """The region that the runs cover: their ranges and categories, minus any gaps among them.
 
     Args:
         space: The inputs.
-        U: The runs, coded by `space`. So are the points that the methods take.
-        y: Their responses. Gaps in the inputs that matter are then found from fewer runs.
+        U: The runs, coded by `space`. The methods take points coded in the same way.
+        y: The responses. With them, fewer runs are needed to detect a gap in influential inputs.
     """
 
     def __init__(self, space: Space, U: Array, y: Array | None = None) -> None:
@@ -47,7 +47,7 @@ class Support:
         self._is_category = np.array([isinstance(each, Choice) for each in self._inputs])
         self._coded = self._by_input(U)
         low, high = np.fmin.reduce(self._coded), np.fmax.reduce(self._coded)
-        # Constraints bound the runs only if the runs keep to them.
+        # The constraints bound the covered region only if every run satisfies them.
         self._constraints = space.constraints if space.constraints and space.obeys(U).all() else []
         self._ranges = np.array([low, high])
         self._origin = np.where(self._is_category, 0.0, np.nan_to_num(low))
@@ -58,19 +58,19 @@ class Support:
         return np.any([np.zeros(len(U), dtype=bool), *(rows for rows, _ in self.causes(U))], axis=0)
 
     def beyond_responses(self, y: Array) -> Array:
-        """Which predictions lie far outside the runs' responses, wherever their points do."""
+        """Which predictions are far outside the range of the observed responses."""
         reach = _RESPONSE_REACH * np.ptp(self._y)
         return (y < self._y.min() - reach) | (y > self._y.max() + reach)
 
     def causes(self, U: Array) -> list[tuple[Array, str]]:
-        """Each way in which points extrapolate: which of them do, and a clause that says how."""
+        """For each cause of extrapolation, a mask of the affected points and a description."""
         coded = self._by_input(U)
         found = {cause: rows for rows, cause in self._outside_ranges(coded)}
         if self._constraints and (rows := ~self._space.obeys(U)).any():
-            found[f"no run breaks {' or '.join(self._constraints)}"] = rows
+            found[f"no run violates {' or '.join(self._constraints)}"] = rows
         left = ~np.any([np.zeros(len(U), dtype=bool), *found.values()], axis=0)
         positions = self._positions(coded)
-        # The search for gaps is costly, and none of them holds a run.
+        # The search for gaps is expensive, and a run is never inside a gap.
         for gap in self._gaps if left.any() and not self._are_runs(coded) else []:
             if (rows := left & gap.holds(positions, RIM)).any():
                 cause = self._describe(gap)
@@ -78,13 +78,13 @@ class Support:
         return [(rows, cause) for cause, rows in found.items()]
 
     def messages(self, points: pd.DataFrame) -> list[str]:
-        """Say which rows of checked points, in the user's units, extrapolate."""
+        """Warnings that name the extrapolating rows of validated points in the user's units."""
         found = self.causes(encode(self._space, points))
         if len(rest := found[_MOST_CAUSES:]) > 1:
-            found[-len(rest) :] = [(np.any([rows for rows, _ in rest], axis=0), "no run is near")]
+            found[-len(rest) :] = [(np.any([rows for rows, _ in rest], axis=0), "no run is nearby")]
         return [
-            f"Extrapolating in {rows_text(points.index[rows])}: {cause}. "
-            "Trust those predictions less."
+            f"Extrapolating in {rows_text(points.index[rows])}: {cause}. Those predictions are "
+            "less reliable."
             for rows, cause in found
         ]
 
@@ -106,7 +106,7 @@ class Support:
         return reduce(operator.or_, map(lift, found))
 
     def covered_range(self, name: str) -> tuple[float, float]:
-        """A numeric input's bounds, cut back to the runs where those stop well short of one."""
+        """A numeric input's bounds, narrowed to the runs where they stop well short of a bound."""
         j, input_ = self._space.names.index(name), self._space.inputs[name]
         assert not isinstance(input_, Choice)
         (low, high), (first, last) = input_.bounds, (self._value(j, u) for u in self._ranges[:, j])
@@ -138,7 +138,7 @@ class Support:
         return np.column_stack(list(columns.values()))
 
     def _positions(self, coded: Array) -> Array:
-        """See `gaps`. Runs of every fidelity inform the top one, so the fidelity bounds no gap."""
+        """Scale to the positions of `gaps`. The fidelity is ignored, since all levels count."""
         positions = (coded - self._origin) / self._unit
         if self._space.fidelity:
             positions[..., self._space.names.index(self._space.fidelity[0])] = 0.0
@@ -161,7 +161,7 @@ class Support:
 
     @cached_property
     def _surely_covered(self) -> Array:
-        """The codes between which an input needs no closer look; NaN if it always does."""
+        """The coded interval in which each input is certainly covered; NaN if there is none."""
         ends = self._ranges + np.outer([-RIM, RIM], np.ptp(self._ranges, axis=0))
         for j, input_ in enumerate(self._inputs):
             if isinstance(input_, Choice):
@@ -170,7 +170,7 @@ class Support:
         return ends
 
     def _is_outside(self, j: int, new: Any) -> Any:
-        """Which codes of an input lie beyond its runs. They are an array or a formula."""
+        """Which coded values of an input are outside its runs. `new` is an array or a formula."""
         input_, seen = self._inputs[j], self._coded[:, j]
         if isinstance(input_, Choice):
             unseen = np.setdiff1d(range(len(input_.values)), seen)
@@ -183,7 +183,7 @@ class Support:
         return (new < low - below * width - 1e-9) | (new > high + above * width + 1e-9)
 
     def _rims(self, j: int) -> Array:
-        """How far below and above an input's runs they still cover its bounds, in their range."""
+        """The allowance below and above an input's runs, within its bounds, as shares of range."""
         n, values = self._spread_counts[j], np.sort(self._distinct[:, j])
         values = values[~np.isnan(values)]
         # A design stops short of its bounds if it is small, or if its runs thin out towards them.
@@ -217,7 +217,8 @@ class Support:
         if len(runs) < 3:
             return []
         levels = [np.unique(column[~np.isnan(column)]) for column in runs.T]
-        # An even design keeps to the constraints, and else to the runs' ranges and levels.
+        # The reference design is uniform over the feasible region or, without constraints, over the
+        # runs' ranges and levels.
         space = Space(self._space.inputs, self._constraints)
         even = self._positions(self._by_input(space.sample(_EVEN_POINTS, rng)))
         for j, values in enumerate(levels):
@@ -262,7 +263,7 @@ class Support:
         return f"{name} " + " and ".join(f"{word} {end:.6g}" for word, end in ends.items())
 
     def _value(self, j: int, code: float) -> float:
-        """A run's value of a numeric input, which may lie off its bounds and steps."""
+        """Decode a numeric input's value, without clipping or rounding it."""
         input_ = self._inputs[j]
         assert not isinstance(input_, Choice)
         start, end = input_.scaled_ends()
@@ -293,12 +294,12 @@ def extrapolated_share(
 def flag_extrapolation(
     support: Support, U: Array, what: str, weights: Array | None = None, prefix: str = ""
 ) -> dict[str, Any]:
-    """Warn if much of `what` is extrapolated, and return that for a result's `attrs`."""
+    """Warn if much of `what` is extrapolated, and return the share and cause for `attrs`."""
     share, cause = extrapolated_share(support, U, weights)
     if share > NOTABLE_SHARE:
         warnings.warn(
-            f"Extrapolating for {share:.0%} of {what}: {cause}. Add runs there, or trust the "
-            "result less.",
+            f"Extrapolating for {share:.0%} of {what}: {cause}. The result is less reliable, "
+            "unless you add runs there.",
             ExtrapolationWarning,
             stacklevel=3,
         )

@@ -1,4 +1,4 @@
-"""A number that is read off a curve, such as its peak, with the posterior that follows."""
+"""A feature, which is a number computed from a curve such as its peak, and its posterior."""
 
 import copy
 import os
@@ -23,7 +23,7 @@ from bayesego.tables.names import find
 Reading = int | str | Callable[[Array], Array]
 
 DRAWS = 32
-_SMOOTHING = 0.4  # the share of the sd that each draw keeps, so that there are tails to search
+_SMOOTHING = 0.4  # the share of the sd given to each draw, so that the mixture has tails
 
 
 def read_off(reading: Reading, positions: Array, Y: Array) -> Array:
@@ -33,9 +33,9 @@ def read_off(reading: Reading, positions: Array, Y: Array) -> Array:
 
 
 class FeaturePosterior(Posterior):
-    """The posterior of a reading of a block's outputs.
+    """The posterior of a number computed from a block's outputs.
 
-    `table` holds the outputs of the runs in `data`, for refitting. `kept` lists the draws.
+    `table` holds the outputs of the runs in `data`, for refitting. `kept` indexes the draws in use.
     """
 
     def __init__(
@@ -71,13 +71,16 @@ class FeaturePosterior(Posterior):
         return self._changed(data=data)
 
     def describe(self) -> str:
-        return f"It is read off the emulated curves, which have {len(self.block.columns)} values."
+        return (
+            f"It is computed from the emulated curves, which have {len(self.block.columns)} values."
+        )
 
     def stored(self) -> storage.Stored:
         if callable(self.reading):
             raise InputError(
-                "This feature is read by a function, and a file holds no code. Save the emulator "
-                f"of the curve, or give the feature by name: {', '.join(READINGS)}."
+                "This feature is computed by a Python function, and a saved fit holds no code. "
+                "Save the emulator of the whole curve, or give the feature by name: "
+                f"{', '.join(READINGS)}."
             )
         options = {"reading": self.reading, "kept": self.kept}
         return storage.Stored(self.data, self.table, [self.block], self.metadata, options)
@@ -89,7 +92,7 @@ class FeaturePosterior(Posterior):
         return vars(self)
 
     def read(self, Y: Array) -> Array:
-        """The feature of curves that lie along the last axis."""
+        """Compute the feature of the curves along the last axis."""
         return read_off(self.reading, self.table.positions[self.block.columns], Y)
 
     def _changed(self, **changes: Any) -> Self:
@@ -99,7 +102,7 @@ class FeaturePosterior(Posterior):
 
 
 def lone_posterior(stored: storage.Stored) -> Posterior:
-    """The posterior in the file of one output."""
+    """The posterior stored in a file that has one output."""
     (block,) = stored.blocks
     if stored.feature:
         posterior: Posterior = FeaturePosterior(block, stored.table, stored.data, **stored.feature)
@@ -112,11 +115,11 @@ def lone_posterior(stored: storage.Stored) -> Posterior:
 def feature_names(
     function: Callable[[Array], Array] | str, curve: str | None, curves: list[str], output: str
 ) -> tuple[str, str]:
-    """The curve that is meant, and a name such as "max(velocity)" for what is read off it."""
+    """The name of the selected curve, and a name for its feature, such as "max(velocity)"."""
     if not curves:
         raise InputError(
-            f"A feature is read off a curve, and the emulator of {output} has none. "
-            "Emulate all the curve's columns, with their positions."
+            f"A feature is computed from a curve, and the emulator of {output} has none. Emulate "
+            "all the curve's columns, with their positions."
         )
     if curve is None and len(curves) > 1:
         raise InputError(f"Name the curve. This emulator has: {', '.join(curves)}.")

@@ -1,4 +1,4 @@
-"""From a dataset to the blocks of an emulator, of one output or many."""
+"""Fitting the blocks of an emulator to a dataset with one output or many."""
 
 import dataclasses
 import warnings
@@ -18,7 +18,7 @@ from bayesego.surrogates.compose.transformed import split_transform
 from bayesego.surrogates.data import check_enough
 from bayesego.surrogates.effort import hurried, simplified
 
-# Fits one of several outputs, or one weight on a basis, in place of a cold `fit`.
+# Fits one of several outputs, or one basis weight, in place of `fit`; for example, by a warm start.
 PartFitter = Callable[[Dataset, Surrogate], Posterior]
 
 
@@ -31,7 +31,7 @@ def fitted_blocks(
 
 
 def noting_gradients(dataset: Dataset, surrogate: Surrogate) -> Dataset:
-    """With a note, and a warning, if the surrogate cannot use the runs' derivatives."""
+    """Add a note and warn, if the surrogate cannot use the runs' derivatives."""
     if dataset.slopes is None or not (reason := obstacle(surrogate, dataset.noisy)):
         return dataset
     warnings.warn(note := f"{reason} The table's derivatives were not used.", stacklevel=4)
@@ -44,7 +44,7 @@ def fit_outputs(
     rng: np.random.Generator,
     fit_part: PartFitter | None = None,
 ) -> list[Block]:
-    """A block for each curve and each other output. A transform precedes any basis."""
+    """Fit a block to each curve and each scalar output. A transform precedes any basis."""
     check_enough(len(dataset.U))
     inner, transform = split_transform(surrogate, past_hurdles=True)
     made: list[str] = []

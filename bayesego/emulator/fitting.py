@@ -1,4 +1,4 @@
-"""From runs to an emulator, of one output or many."""
+"""`emulate`, which fits an emulator of one output or many to a set of runs."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -39,36 +39,54 @@ def emulate(
     encoding: str | None = None,
     rng: Seed = 0,
 ) -> Emulator:
-    """Fit an emulator to a table of runs, as `emulate(runs, "lift")`, or to `emulate(X, y)`.
+    """Fit an emulator to a table of runs, or to arrays of inputs and responses.
 
     Args:
-        runs: A file or a DataFrame with one row per run; or X, the inputs alone.
-        response: The column to emulate, by default the last with numbers; or y, its values.
-            A run whose response is missing is left out, with a note. A list of columns, a pattern
-            such as "t0.*" or a 2-D y gives one emulator of them all.
-        surrogate: A name, a model file or an object.
-        inputs: The columns to use. By default, those that look like inputs, or all of X.
-        bounds: Inputs by name, as `Campaign` takes them, or a list of them in X's order. By
-            default each spans its runs, is an integer if they are whole, and a choice if text
-            or a pandas categorical.
-        noise: Allow for noise. That is also done if runs with the same inputs differ.
-        error: The known standard error of each result: a column's name, a number for all, or
-            an array; for several outputs, also a dict of those. It implies `noise`.
-        gradients: The response's derivatives, in the user's units: a row for each run and a column
-            for each input, or a dict or DataFrame by input. NaN is one that is not known. By
-            default, a table's columns that are named like `d(lift)/d(angle)`.
-        maximize: Whether more is better, for the analyses. None if neither direction is.
-        transform: Model "log" (ln y), "reciprocal" (-1/y) or "neglog" (-ln(-y)). Answers stay
-            in the units of y.
-        monotone: For up to three inputs, whether the response is "increasing" or "decreasing" in
-            it, as `{"T": "decreasing"}`. For several outputs, also a dict of those by output.
-        response_range: The (low, high) that the response never leaves, with None for an open end.
-            For several outputs, also a dict of those by output.
-        positions: Where several outputs lie along their curve. By default, numbered columns are
-            a curve if neighbours are alike.
-        keep_penalties: Fit values such as 99999 or 1e30, which otherwise count as failed runs.
-        encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
+        runs: A file or a DataFrame with one row for each run, or an array X of the inputs alone.
+        response: The name of the column to emulate, or an array y of its values. The default is the
+            last numeric column. A list of columns, a pattern such as "t0.*" or a 2-D y gives one
+            emulator of several outputs. Runs without a response are left out, with a note.
+        surrogate: The surrogate's name, a model file or a surrogate object. The default is "auto".
+        inputs: The columns to use as inputs. By default they are detected in a table, and are all
+            the columns of X.
+        bounds: The inputs by name, as `Campaign` takes them, or a list in the order of X. By
+            default, each input has the range of its runs. It is an integer if they are all whole
+            numbers, and categorical if they are text or a pandas categorical.
+        noise: Whether to fit a noise term. One is also fitted if runs with the same inputs have
+            different results.
+        error: The known standard error of each result, as a column name, one number or an array.
+            For several outputs, it can be a dict of those by output. It implies `noise`.
+        gradients: The derivatives of the response in the user's units, as an array with a row for
+            each run and a column for each input, or as a dict or DataFrame by input. NaN marks an
+            unknown derivative. By default, columns named like `d(lift)/d(angle)` are used.
+        maximize: Whether larger values are better, which the analyses use. None means no
+            preference.
+        transform: The scale on which to model the response: "log" (ln y), "reciprocal" (-1/y) or
+            "neglog" (-ln(-y)). Predictions stay in the units of y.
+        monotone: For up to three inputs, whether the response is "increasing" or "decreasing", as
+            in `{"T": "decreasing"}`. For several outputs, it can be a dict of those by output.
+        response_range: The known bounds (low, high) of the response, with None for an open end. For
+            several outputs, it can be a dict of those by output.
+        positions: The position of each output along a curve. By default, numbered columns form a
+            curve if neighbouring columns have similar values.
+        keep_penalties: Whether to fit values such as 99999 or 1e30, which otherwise count as failed
+            runs.
+        encoding: The encoding of a text file, such as "cp1251". UTF-8, UTF-16 and cp1252 are
+            detected automatically.
         rng: A seed or a Generator.
+
+    Returns:
+        The fitted `Emulator`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import bayesego as be
+        >>> runs = pd.DataFrame({"angle": np.linspace(0, 12, 10)})
+        >>> runs["lift"] = np.sin(runs.angle / 9)
+        >>> emulator = be.emulate(runs, "lift", "kriging")
+        >>> emulator.mean({"angle": [3.0, 6.0]}).round(2)
+        array([0.33, 0.62])
     """
     dataset = read(
         runs,
@@ -83,11 +101,11 @@ def emulate(
     )
     dataset = dataset.allowing_noise(noise).with_shapes(monotone, response_range)
     model, Y = resolve(surrogate), dataset.outputs.Y
-    if len(Y):  # refuses by the response's own name
+    if len(Y):  # so that an error names the response
         warp_for(transform, Y[~np.isnan(Y)], "output" if dataset.several else dataset.response)
     model = with_transform(model, transform)
     if gradients is not None and (reason := obstacle(model, dataset.noisy)):
-        raise InputError(f"{reason} Change that, or leave them out.")
+        raise InputError(f"{reason} Change that setting, or leave out the gradients.")
     emulator = fit_emulator(dataset, model, rng)
     emulator.directions = dict.fromkeys(emulator.outputs, maximize)
     warn_if_poor(emulator)
@@ -97,7 +115,7 @@ def emulate(
 def fit_emulator(
     dataset: Dataset, surrogate: Surrogate, rng: Seed, fit_part: PartFitter | None = None
 ) -> Emulator:
-    """The emulator of a dataset that has the user's units."""
+    """Fit an emulator to a dataset that is in the user's units."""
     dataset = noting_gradients(dataset, surrogate)
     return Emulator.of_dataset(dataset, fitted_blocks(dataset, surrogate, rng, fit_part))
 
@@ -105,7 +123,7 @@ def fit_emulator(
 def refit(
     emulator: Emulator, surrogate: SurrogateLike = None, *, noise: bool = False, rng: Seed = 0
 ) -> Emulator:
-    """An emulator's runs under another surrogate, or with noise. Its transform and context stay."""
+    """Refit an emulator with another surrogate or with noise, keeping its transform and context."""
     own = emulator.posterior.surrogate
     model = with_transform(resolve(surrogate or own), split_transform(own)[1])
     dataset = dataclasses.replace(emulator.alone().dataset, shapes=emulator.shapes)

@@ -1,4 +1,4 @@
-"""An emulator at one point, in the user's units, as a formula with few draws."""
+"""An emulator's prediction at one point in the user's units, as a formula with few draws."""
 
 import math
 import numbers
@@ -40,9 +40,9 @@ from bayesego.surrogates.formula.reduction import choose_draws, distances
 TOLERANCE = 0.2
 _CHOOSING, _CHECKING = 2048, 1024  # points
 _MOST_CHECKED = 2**20  # values on a basis, over all the points and samples
-# Shares of the tolerance to aim at, in turn. The margin allows for points other than those checked.
+# Shares of the tolerance to aim for, in turn. The margin allows for points that are not checked.
 _AIMS = (0.75, 0.5, 0.25, 0.0)
-_NEIGHBOURS = 6  # the nearest runs, towards one of which a point is moved from a run
+_NEIGHBOURS = 6  # a trial point is moved from a run towards one of this many nearest runs
 
 
 class Emulated(Protocol):
@@ -83,8 +83,8 @@ def formula_of(emulator: Emulated, tolerance: float = TOLERANCE) -> Formula:
     """The formula with the fewest draws that stay within the tolerance. Zero keeps them all."""
     if not isinstance(tolerance, numbers.Real) or not 0 <= tolerance < np.inf:
         raise InputError(
-            f"tolerance must be a number of posterior standard deviations, such as {TOLERANCE}, or "
-            f"0 to keep every draw; not {tolerance!r}."
+            f"tolerance must be a number of posterior standard deviations, such as {TOLERANCE}, "
+            f"or 0 to keep every draw. It cannot be {tolerance!r}."
         )
     space, blocks = emulator.space, emulator.blocks
     x = [variable(j) for j in range(len(space.names))]
@@ -105,7 +105,7 @@ def formula_of(emulator: Emulated, tolerance: float = TOLERANCE) -> Formula:
 
 
 def _joined(blocks: list[Expr], columns: list[Array]) -> Expr:
-    """The values of the blocks along one axis, that of the emulator's outputs."""
+    """Join the blocks' values along one axis, in the order of the emulator's outputs."""
     output = Axis(sum(map(len, columns)))
     joined: Any = constant(np.nan, output)
     for values, own in zip(blocks, columns, strict=True):
@@ -154,7 +154,7 @@ def as_numbers(space: Space, points: Any) -> Array:
 
 
 def _trial_points(space: Space, runs: Array) -> Array:
-    """In turn, one from all the space and one among the runs, which may fill little of it."""
+    """Points that alternate between the whole space and the neighbourhood of the runs."""
     rng, n = np.random.default_rng(0), (_CHOOSING + _CHECKING) // 2
     even = np.resize(rng.permutation(space.sample(n, rng)), (n, space.dim))
     first = runs[rng.integers(len(runs), size=n)]
@@ -166,14 +166,15 @@ def _trial_points(space: Space, runs: Array) -> Array:
 
 
 def _reduced(block: Block, u: Point, X: Array, U: Array, tolerance: float) -> _Part:
-    """The first points choose the draws, and the formula itself is checked at the last."""
+    """Choose the draws on the first points, and check the resulting formula on the last."""
     fit = block.fits[0]
     source = fit.block if isinstance(fit, FeaturePosterior) else block
     cells = 1 if isinstance(source, Single) or source.basis.is_linear else SAMPLES // 8
     if isinstance(source, Shaped) and source.signs.any():  # a point needs a grid of samples
         cells = math.prod(source.grid.shape) * SHAPED_SAMPLES // 8
     count = int(np.clip(_MOST_CHECKED // (cells * len(source.columns)), 64, _CHECKING)) // 2 * 2
-    _traced(block, u, dict.fromkeys(source.fits, (np.zeros(1, int), np.ones(1))), 2)  # to refuse
+    # Raises early if the fit cannot be compiled.
+    _traced(block, u, dict.fromkeys(source.fits, (np.zeros(1, int), np.ones(1))), 2)
 
     @cache
     def draw_moments(fit: Posterior) -> tuple[Array, Array]:

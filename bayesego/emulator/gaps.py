@@ -1,13 +1,13 @@
-"""Regions that hold no run, and that are too large to be empty by chance.
+"""Gaps, which are regions that contain no run and are too large to be empty by chance.
 
-Were n runs spread evenly, a region with the share v of the volume would be empty with probability
-(1 - v)^n. A gap is a region for which that stays small after allowing for the number of regions of
-its kind (a scan statistic: Glaz, Naus and Wallenstein 2001). Each gap is defined by the few inputs
-that bound it, so that other inputs cannot hide it.
+If n runs were uniformly distributed, a region with the share v of the volume would be empty with
+probability (1 - v)^n. A region is a gap if that probability stays small after allowing for the
+number of regions of its kind (a scan statistic: Glaz, Naus and Wallenstein 2001). Each gap is
+defined by only the few inputs that bound it, so that other inputs cannot hide it.
 
-Points are *positions*: a column for each input, with a number scaled so that the runs span 0 to 1,
-the index of a category, or NaN where the input is inactive. `holds` also takes one point, whose
-entries may be formulas.
+Points are given as *positions*, with a column for each input. A position is a number scaled so that
+the runs span 0 to 1, the index of a category, or NaN where the input is inactive. `holds` also
+accepts a single point, whose entries may be formulas.
 """
 
 import itertools
@@ -22,7 +22,8 @@ from scipy.spatial import KDTree
 
 from bayesego._types import Array
 
-# Every design leaves a rim unexplored. This much of an input's range beyond its runs is no gap.
+# Every design leaves a rim unexplored, so this share of an input's range beyond its runs is
+# allowed.
 RIM = 0.05
 
 _CUTS = 12  # the bands into which an input's range is divided
@@ -30,15 +31,16 @@ _MOST_SEARCHED = 1000  # runs; a gap that they suggest is checked against all
 _MOST_INFLUENTIAL = 8
 _MOST_INPUTS, _BEAM, _MOST_CANDIDATES = 4, 1200, 400
 _LEAST_VOLUME = 0.004
-# Between runs a model interpolates well across a slot or a small pocket, such as the projections
-# of a Sobol sequence have. These are the least width, and the least volume by numeric inputs.
+# A model interpolates well across a narrow slot or a small pocket, such as those in projections of
+# a Sobol sequence. These are a gap's minimum width, and its minimum volume by number of numeric
+# inputs.
 _LEAST_WIDTH, _LEAST_EXTENTS = 0.27, (0.0, 0.05, 0.05, 0.11, 0.11)
-# Minus the log of the chance that an even design has a gap of one kind, and what the freedom to
-# place one face of a box, and to bound it in a third or fourth input, adds to that.
+# Minus the log probability that a uniform design has a gap of one kind. Then the penalties for the
+# freedom to place one face of a box, and to bound it in a third or fourth input.
 _SIGNIFICANCE, _PER_FACE, _PER_FURTHER_INPUT = 3.5, 1.8, 2.0
-# A combination of categories has no faces to place, and no run near it to lean on.
+# A combination of categories has no faces to place, and no nearby run to interpolate from.
 _CATEGORY_SIGNIFICANCE = 2.0
-_LEAST_EXPECTED = 2.0  # runs in a gap, going by each input's own distribution among the runs
+_LEAST_EXPECTED = 2.0  # runs expected in a gap, from the inputs' marginal distributions
 _LEAST_ADDED = 3.0  # runs that a further gap would have held outside the earlier ones
 _CROWD = 2  # runs that count in full among close neighbours
 
@@ -75,7 +77,7 @@ class Box:
         return reduce(np.logical_and, (side.holds(positions, rim) for side in self.sides))
 
     def needed(self, n_runs: float) -> float:
-        """Minus the log of the chance of being empty, above which it is a gap in its inputs."""
+        """The value that minus the log probability of being empty must exceed, for a gap."""
         faces = sum(side.n_faces for side in self.sides)
         level = _SIGNIFICANCE + _PER_FACE * faces if faces else _CATEGORY_SIGNIFICANCE
         return level + _PER_FURTHER_INPUT * max(len(self.sides) - 2, 0)
@@ -110,14 +112,14 @@ class GapSearch:
 
     runs: Array  # distinct, and in a random order
     n_runs: int  # replicates included
-    even: Array  # points that an even design could have had
+    even: Array  # points from a uniform reference design
     matters: Array  # whether the response clearly depends on each input
     is_category: Array
     is_continuous: Array  # neither a category nor the levels of a grid
     _counts: dict[tuple[int, ...], float] = field(default_factory=dict)
 
     def gaps(self) -> list[Gap]:
-        """The largest first. Each adds to the region that those before it cover."""
+        """The gaps, largest first. Each one adds to the region that the earlier ones cover."""
         found: list[Gap] = []
         uncovered = np.ones(len(self.even), dtype=bool)
         empty: list[Gap] = [*self._boxes(), *self._slopes()]
@@ -131,7 +133,7 @@ class GapSearch:
                 found and new * len(self._some) < _LEAST_ADDED and not self._is_categorical(gap)
             ):
                 continue
-            # A real gap lends its volume to any region that overlaps it, in whatever other inputs.
+            # A real gap makes any overlapping region look empty too, even one in other inputs.
             extends = any(set(gap.inputs) == set(other.inputs) for other in found)
             volume = _share(inside) if extends else new
             if self._is_significant(gap, volume) and not gap.holds(self.runs).any():
@@ -147,14 +149,14 @@ class GapSearch:
         return all(self.is_category[j] for j in gap.inputs)
 
     def _excess(self, gap: Gap, volume: float, declustered: bool = False) -> float:
-        """By how much, in minus the log of the chance, an empty region passes as a gap."""
+        """How far an empty region exceeds the threshold for a gap, in minus log probability."""
         n: float = self._effective_count(gap.inputs) if declustered else len(self._some)
         n = self.n_runs if self._is_categorical(gap) else n
         surprise = -n * math.log(max(1 - volume, 1 / len(self.even)))
         return surprise - gap.needed(n) - self._log_choices(gap.inputs)
 
     def _log_choices(self, inputs: tuple[int, ...]) -> float:
-        """Of such sets of inputs. Those that matter to the response get the closest look."""
+        """The log of the number of such sets of inputs, counted among the influential if it can."""
         kinds = (kind for kind in (self.is_category, self.matters) if all(kind[j] for j in inputs))
         among = next(map(np.count_nonzero, kinds), len(self.matters))
         return math.log(math.comb(int(among), len(inputs)))
@@ -171,7 +173,7 @@ class GapSearch:
         return len(self._some) * share < _LEAST_EXPECTED + self._log_choices(inputs)
 
     def _effective_count(self, inputs: tuple[int, ...]) -> float:
-        """The number of runs, where a cluster, such as a search leaves, counts as a few."""
+        """The effective number of runs. A cluster, such as an optimiser leaves, counts as a few."""
         columns = tuple(j for j in sorted(inputs) if self.is_continuous[j])
         columns = columns or tuple(range(self.runs.shape[1]))
         if columns not in self._counts:
@@ -249,7 +251,7 @@ class GapSearch:
                 yield Slope(inputs, normal, top[-1], tail)
 
     def _directions(self, usable: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
-        """Sets of inputs, each with unit normals as columns, along which the runs may end early."""
+        """Sets of inputs, with unit normals as columns along which the runs may stop short."""
         angles = np.array([k * np.pi / 16 for k in range(32) if k % 8])
         for pair in itertools.combinations(usable.tolist(), 2):
             yield pair, np.array([np.cos(angles), np.sin(angles)])
@@ -274,7 +276,7 @@ def _share(chosen: Array) -> float:
 
 
 def _deficit(counts: Array, volumes: Array, n: int) -> Array:
-    """The binomial log likelihood ratio of so few runs in a volume; 0 if they are not too few."""
+    """The binomial log likelihood ratio for a shortage of runs in a volume, or 0 if none."""
     volumes = volumes.clip(1e-6, 1 - 1e-6)
     seen = np.minimum(counts / n, volumes).clip(1e-12)
     return n * (seen * np.log(seen / volumes) + (1 - seen) * np.log((1 - seen) / (1 - volumes)))

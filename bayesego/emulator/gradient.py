@@ -1,4 +1,4 @@
-"""The derivative of an emulator's mean in the user's units, and the uncertainty of it."""
+"""The derivative of an emulator's mean in the user's units, and its uncertainty."""
 
 import warnings
 from collections.abc import Callable, Iterable
@@ -21,8 +21,8 @@ from bayesego.surrogates.differences import differentiate, slope_sd, why_no_deri
 from bayesego.surrogates.predictor import BLOCK_CELLS
 from bayesego.tables.layout import rows_text
 
-# Jumps near a point are reported if they add this share to its steepest slope, or to the slope of
-# a line across the whole range of the responses.
+# A nearby discontinuity is reported if it adds this share to the point's steepest slope, or to the
+# slope of a line across the whole range of the responses.
 _NOTABLE_JUMP = 0.25
 _MOST_DERIVATIVES = 1000  # in one block of work
 
@@ -40,7 +40,7 @@ def check_differentiable(fits: Iterable[Posterior]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Gradient:
-    """Derivatives at checked points, which U codes. Results are (point, input, output)."""
+    """Derivatives at validated `points`, coded as U. Results are (point, input, output)."""
 
     space: Space
     blocks: list[Block]
@@ -48,29 +48,30 @@ class Gradient:
     U: Array
 
     def mean(self, y: Array) -> Array:
-        """That of the mean, with a warning near jumps. `y` holds the outputs of the runs."""
+        """The derivative of the mean. It warns near discontinuities. `y` holds the outputs."""
         local, coarse = self._by_input(self._mean_slopes, 2)
         steepest = np.maximum(np.nanmax(np.abs(local), axis=1), np.nanmax(y, 0) - np.nanmin(y, 0))
         jumps = (np.abs(coarse - local) > _NOTABLE_JUMP * steepest[:, None]).any(axis=2)
         if jumps.any():
             warnings.warn(
-                f"The mean jumps or bends sharply along "
+                "The mean jumps or bends sharply along "
                 f"{listing(np.array(self.space.names)[jumps.any(axis=0)])}, at or very near "
                 f"{rows_text(self.points.index[jumps.any(axis=1)])}. It has no derivative across "
-                "a discontinuity, so the gradient there is that of one side, without the jump.",
+                "a discontinuity, so the gradient there is one-sided and does not include the "
+                "jump.",
                 stacklevel=3,
             )
         return local / self._per_unit
 
     def sd(self) -> Array:
-        """The posterior sd of the surface's derivative. An inactive input has none."""
+        """The posterior sd of the derivative, which is zero for an inactive input."""
         (sd,) = self._by_input(self._slope_sds, 1)
         for name, is_inactive in self.space.idle(self.points).items():
             sd[is_inactive, self.space.names.index(name)] = 0.0
         if np.isinf(sd).any():
             warnings.warn(
-                "The fit takes the surface to be too rough to have a derivative, so the sd of the "
-                "gradient is infinite. A Matérn or Gaussian correlation gives a finite one.",
+                "The fitted kernel's sample paths are too rough to have a derivative, so the sd "
+                "of the gradient is infinite. Use a Matérn or Gaussian kernel for a finite sd.",
                 stacklevel=3,
             )
         return sd / self._per_unit
@@ -91,7 +92,7 @@ class Gradient:
         inputs = self.space.inputs.values()
         numeric = np.flatnonzero([not isinstance(each, Choice) for each in inputs])
         if not len(numeric):
-            raise InputError("Every input is a category, so there is no derivative to give.")
+            raise InputError("Every input is a category, so there is no gradient.")
         columns, n_outputs = self._starts[numeric], sum(len(b.columns) for b in self.blocks)
         found = np.full((n_arrays, len(self.U), len(inputs), n_outputs), np.nan)
         size = max(min(_MOST_DERIVATIVES, BLOCK_CELLS // n_outputs) // len(columns), 1)
@@ -110,7 +111,7 @@ class Gradient:
 
     @property
     def _per_unit(self) -> Array:
-        """The change of each input for a step of one in the unit cube."""
+        """The change in each input for a unit change in its coded value."""
         ones = dict.fromkeys(self.space.names, np.ones(len(self.U)))
         found = unit_slopes(self.space, self.points, ones)
         return np.ones(1) if found is None else found[:, self._starts, None]

@@ -1,4 +1,4 @@
-"""Further runs, read as an emulator's first ones were, and joined to those."""
+"""Reading further runs in the same way as an emulator's original runs, and joining the two."""
 
 import dataclasses
 import os
@@ -28,11 +28,11 @@ from bayesego.tables.units import unit_in
 
 
 def read_more(old: Dataset, context: Context, runs: Any, error: Any, gradients: Any) -> Dataset:
-    """The new runs alone, under the old ones' names. Their `space` serves only to read them."""
+    """Read the new runs, under the old runs' names. Their `space` is used only for reading."""
     reading, names, outputs = context.reading, old.space.names, old.outputs.names
     table = open_table(runs, expected=outputs[0], encoding=reading.get("encoding"))
     if not len(table.rows):
-        raise InputError(f"{table.source} has a header but no rows. Add one row per run.")
+        raise InputError(f"{table.source} has a header but no rows. Add one row for each run.")
     columns = _columns(table, names, outputs, context.units)
     wishes = read_wishes({columns[name]: old.space.inputs[name] for name in names})
     for name in set(names) - _declared(context):
@@ -67,13 +67,16 @@ def read_more(old: Dataset, context: Context, runs: Any, error: Any, gradients: 
 
 
 def as_table(runs: Any, response: Any, names: list[str], outputs: list[str]) -> Any:
-    """What `update` was given, as one file or data frame."""
+    """Convert the arguments of `update` to one file or DataFrame."""
     if isinstance(runs, tuple) and len(runs) == 2 and response is None:
         runs, response = runs
     if not isinstance(runs, str | os.PathLike):
         return _as_frame(runs, response, names, outputs)
     if response is not None:
-        raise InputError("A file must hold the outputs too, under the emulator's names for them.")
+        raise InputError(
+            "A file of new runs must hold the outputs too, under the emulator's names for them. "
+            "Do not give the response separately."
+        )
     return runs
 
 
@@ -90,7 +93,7 @@ def _as_frame(X: Any, y: Any, names: list[str], outputs: list[str]) -> pd.DataFr
     elif (columns := named_columns(X, names)) is not None:
         frame = pd.DataFrame(columns)
     elif y is None:
-        raise InputError("An array holds the inputs alone. Give their responses: update(X, y).")
+        raise InputError("An array holds only the inputs. Give the responses too, as update(X, y).")
     else:
         frame = pd.DataFrame(in_order(X, names)).infer_objects()
     if y is None or isinstance(y, str):
@@ -118,7 +121,8 @@ def _columns(
     for name in outputs:
         if (column := name if name in table.columns else match(name, others)) is None:
             raise InputError(
-                f"{table.source} has no column for the output {name!r}. Add it, even if empty."
+                f"{table.source} has no column for the output {name!r}. Add the column, even if "
+                "it is empty."
             )
         columns[name] = column
     for name, column in columns.items():
@@ -129,7 +133,7 @@ def _columns(
 
 
 def _declared(context: Context) -> set[str]:
-    """The inputs whose ranges are the user's, and not just those of the runs."""
+    """The inputs whose ranges the user declared, rather than those inferred from the runs."""
     return set(context.space.names if context.sequential else context.reading.get("declared", ()))
 
 
@@ -138,14 +142,14 @@ def _as_real(wish: Wish) -> Wish:
 
 
 def _usable(error: Any, table: Table) -> Any:
-    """The first runs' source of errors, without the columns that this table lacks."""
+    """The original source of standard errors, without any columns that this table lacks."""
     if isinstance(error, Mapping):
         return {name: e for name, e in error.items() if _usable(e, table) is not None} or None
     return None if isinstance(error, str) and not match(error, table.names) else error
 
 
 def _without_penalties(old: Dataset, new: Dataset) -> Dataset:
-    """A few runs cannot show what is a penalty, so they are judged beside the old ones."""
+    """Mark penalty values as failed. A few runs cannot reveal one, so the old runs are used too."""
     assert new.runs is not None
     Y, groups = np.vstack([old.outputs.Y, new.outputs.Y]), np.array(old.outputs.groups)
     levels = (pd.DataFrame(Y[:, groups == name]).mean(axis=1) for name in set(groups))
@@ -153,8 +157,9 @@ def _without_penalties(old: Dataset, new: Dataset) -> Dataset:
     if not found.any():
         return new
     note = (
-        f"Took the results in {rows_text(new.runs.index[found])} for a penalty, and counted those "
-        f"runs as failed. If they are real, fit anew with {argument('keep_penalties', True)}."
+        f"The results in {rows_text(new.runs.index[found])} look like a penalty value, so those "
+        "runs count as failed. If the results are real, make a new fit with "
+        f"{argument('keep_penalties', True)}."
     )
     warnings.warn(note, stacklevel=5)
     failed = pd.concat([new.failed, new.runs[found]])
@@ -162,7 +167,7 @@ def _without_penalties(old: Dataset, new: Dataset) -> Dataset:
 
 
 def widened(context: Context, new: Dataset) -> Space:
-    """The space with the ranges and categories that came from the runs grown to hold these too."""
+    """The space, with its inferred ranges and categories extended to include the new runs."""
     space, seen = context.space, pd.concat([new.runs, new.failed])
     idle, declared = space.idle(seen), _declared(context)
     inputs = {
@@ -195,16 +200,19 @@ def _is_among(value: Any, input_: Choice) -> bool:
 
 
 def joined(old: Dataset, new: Dataset, space: Space) -> Dataset:
-    """The old runs, and then those new ones that do not just repeat them, coded by `space`."""
+    """The old runs followed by the new ones that do not duplicate them, coded by `space`."""
     old, new = _recoded(old, space), _recoded(new, space)
     repeats, notes = _repeats(old, new), list(new.notes)
     if repeats.any():
-        notes.append(f"Passed over {count(int(repeats.sum()), 'run')} that the emulator has.")
+        notes.append(f"Skipped {count(int(repeats.sum()), 'run')} that the emulator already has.")
         new = new.subset(~repeats)
     assert old.runs is not None
     assert new.runs is not None
     if old.errors is not None and new.errors is None and len(new.U):
-        notes.append("The new runs state no errors, so they have a typical one of the others.")
+        notes.append(
+            "The new runs have no standard errors, so they were given a typical one from the old "
+            "runs."
+        )
 
     def stacked(part: str, like: Array | None, width: int) -> Array | None:
         if getattr(old, part) is None and getattr(new, part) is None:
@@ -240,7 +248,7 @@ def joined(old: Dataset, new: Dataset, space: Space) -> Dataset:
     return dataclasses.replace(
         both,
         failed=pd.concat(failed).drop_duplicates() if failed else None,
-        notes=[f"Of the added runs: {note}" for note in notes],
+        notes=[f"In the added runs: {note}" for note in notes],
     )
 
 
@@ -265,7 +273,7 @@ def _recoded(dataset: Dataset, space: Space) -> Dataset:
 
 
 def _repeats(old: Dataset, new: Dataset) -> Array:
-    """The new runs that are old ones again. Under noise, a few may be so by chance, and count."""
+    """Which new runs duplicate old ones. Under noise, a few matches are kept as replicates."""
     Y = np.vstack([old.outputs.Y, new.outputs.Y])
     mantissa, exponent = np.frexp(np.nan_to_num(Y, nan=np.inf))
     rows = np.hstack([np.vstack([old.U, new.U]).round(9), mantissa.round(9), exponent])

@@ -1,4 +1,4 @@
-"""New points, in any form that a user has them, as a table of the inputs."""
+"""Conversion of new points, in any accepted form, to a table of the inputs."""
 
 import os
 from typing import Any
@@ -18,7 +18,7 @@ from bayesego.tables.table import Table, open_table, table_of
 
 
 def as_points(new: Any, space: Space) -> pd.DataFrame:
-    """One checked column per input, in their order. A data frame keeps its index."""
+    """One validated column for each input, in order. A DataFrame keeps its index."""
     if isinstance(new, str | os.PathLike):
         return points_of_table(open_table(new), space).reset_index(drop=True)
     index = new.index if isinstance(new, pd.DataFrame) else None
@@ -26,12 +26,12 @@ def as_points(new: Any, space: Space) -> pd.DataFrame:
 
 
 def as_columns(new: Any, space: Space) -> dict[str, Array]:
-    """The same without the cost of a data frame, for points that are not in a file."""
+    """As `as_points` without the cost of a DataFrame, for points that are not in a file."""
     columns = named_columns(new, space.names)
     if columns is None:
         columns = in_order(new, space.names)
     columns, gaps = _completed(columns, space)
-    if not set(space.names) <= set(columns):  # spelt otherwise, as a file may spell them
+    if not set(space.names) <= set(columns):  # the names may be spelt as in a file
         found = match_columns(table_of(pd.DataFrame(columns=list(columns))), space.names)
         columns = {name: columns[column] for name, column in found.items()}
     points = {name: _values(name, input_, columns[name]) for name, input_ in space.inputs.items()}
@@ -40,7 +40,7 @@ def as_columns(new: Any, space: Space) -> dict[str, Array]:
 
 
 def _completed(columns: dict[str, Any], space: Space) -> tuple[dict[str, Any], dict[str, Array]]:
-    """A fidelity is at its top unless it is given, and an idle input needs no value."""
+    """Fill in a missing fidelity with the highest, and missing values of conditional inputs."""
     n, gaps = max(map(len, columns.values()), default=0), {}
     for name, level in space.at_top().held.items():
         columns = columns if match(name, list(columns)) else columns | {name: [level] * n}
@@ -71,7 +71,7 @@ def _values(name: str, input_: Input, column: Any) -> Array:
 
 
 def _loosened(input_: Input) -> Input:
-    """A prediction between two whole numbers is defined."""
+    """Treat a discrete numeric input as real, since predictions between its values are defined."""
     return (
         input_
         if isinstance(input_, Choice)

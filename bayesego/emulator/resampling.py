@@ -16,7 +16,7 @@ from bayesego.surrogates.compose.fitting import fit_composed
 
 
 def resampled(emulator: Emulator, rng: Seed, **settings: Any) -> Emulator:
-    """A copy with new fits where the settings change them. Bases, transforms and context stay."""
+    """A copy, refitted where the settings change a fit. It keeps bases, transforms and context."""
     generator = np.random.default_rng(rng)
 
     def of_block(block: Block) -> Block:

@@ -1,6 +1,6 @@
-"""What stands for an emulator: a posterior, a saved fit or a campaign.
+"""Obtaining an emulator from a posterior, a saved fit or a campaign.
 
-Only this module, of those below `campaign`, knows what a campaign looks like.
+This is the only module below `campaign` that knows a campaign's interface.
 """
 
 import os
@@ -13,12 +13,14 @@ from bayesego.surrogates.base import Posterior
 
 
 def load(path: str | os.PathLike[str]) -> Posterior | Emulator:
-    """Open any saved fit: as a posterior, or as an emulator if it has several outputs.
-
-    `Emulator.load` opens the same files, and always gives an emulator.
+    """Load a saved fit. Use `Emulator.load` instead to always get an emulator.
 
     Args:
-        path: The `.npz` file. It holds no code; a surrogate of your own must be defined first.
+        path: The `.npz` file. It contains no code, so if the surrogate is your own, its class must
+            be defined before you load it.
+
+    Returns:
+        A posterior if the fit has one output, or an emulator if it has several.
     """
     stored = storage.read(path)
     return Emulator.restored(stored) if stored.data.y.ndim > 1 else lone_posterior(stored)
@@ -27,7 +29,7 @@ def load(path: str | os.PathLike[str]) -> Posterior | Emulator:
 def emulator_of(source: Any, output: Any = None) -> Emulator:
     """The emulator of a campaign, a posterior or a saved fit.
 
-    `output` names the one that is wanted or, of a campaign, may list several.
+    `output` names the wanted output. For a campaign, it may list several.
     """
     if _is_campaign(source):
         return source.emulator(output)
@@ -43,7 +45,7 @@ def is_fitted(source: object) -> bool:
 
 
 def results_of(source: Any) -> dict[str, Any] | None:
-    """A value of each output that a campaign can emulate. None for anything that is fitted."""
+    """An example value of each of a campaign's outputs, or None if `source` is no campaign."""
     if not _is_campaign(source):
         return None
     return {n: v for run in source.runs for n, v in run.outputs.items() if v is not None}
@@ -57,4 +59,5 @@ def calibration_goal(source: Any) -> Any:
 
 
 def _is_campaign(source: object) -> bool:
-    return hasattr(type(source), "emulator")  # of the type, since a table may have such a column
+    # Test the type, because a table may have such a column.
+    return hasattr(type(source), "emulator")

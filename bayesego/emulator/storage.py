@@ -52,7 +52,7 @@ def write(path: str | os.PathLike[str], stored: Stored) -> None:
 
 
 def read(path: str | os.PathLike[str]) -> Stored:
-    """Any saved fit. That of a bare posterior counts as one block."""
+    """Read any saved fit. A saved posterior is returned as a single block."""
     with archive.reading(path) as (data, arrays, header):
         metadata = _upgraded_metadata(header)
         if "outputs" not in header:

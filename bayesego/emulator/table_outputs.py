@@ -1,4 +1,4 @@
-"""A table's outputs, and their errors, as a dataset."""
+"""Building a dataset from a table's outputs and their standard errors."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -47,7 +47,10 @@ def read_vector(
     spent = {*siblings(names, table.names), *(s for s in sources.values() if isinstance(s, str))}
     if (spent := spent - set(keep)) and len(spent) + len(names) < len(table.names):
         shown = with_curves_shortened([name for name in table.names if name in spent])
-        table.note(f"Results or their errors, and so not inputs: {', '.join(shown)}.")
+        table.note(
+            "These columns are results or their errors, so they are not used as inputs: "
+            f"{', '.join(shown)}."
+        )
         table = dataclasses.replace(
             table, columns={n: c for n, c in table.columns.items() if n not in spent}
         )
@@ -77,7 +80,7 @@ def read_vector(
 
 
 def _error_sources(table: Table, names: list[str], error: Any, inputs: list[str]) -> dict[str, Any]:
-    """Where each output's errors are. By default, in the columns that an export has for them."""
+    """The source of each output's errors. By default, the columns that `export` writes for them."""
     if error is None:
         columns = {name: exported_error(name) for name in names}
         free = set(table.names) - {*names, *inputs}
@@ -88,7 +91,7 @@ def _error_sources(table: Table, names: list[str], error: Any, inputs: list[str]
 
 
 def named_inputs(table: Table, inputs: Any, bounds: Any) -> list[str]:
-    """The columns that the user has called inputs, by listing them or giving their bounds."""
+    """The columns that the user declared as inputs, by listing them or giving their bounds."""
     return [
         *find_all(inputs or (), table.names),
         *(find(n, table.names) for n in read_wishes(bounds)),

@@ -38,7 +38,7 @@ def predict_table(
     rows = beside(given.loc[given.index.repeat(len(predicted) // len(given))], predicted)
     wanted = (*COLUMNS, *slopes)
     if (added := tuple(rows)[-len(wanted) :]) != wanted:
-        text = f"Some names are taken, so the results are in {', '.join(added)}."
+        text = f"Some column names are already in use, so the results are in {', '.join(added)}."
         warnings.warn(text, stacklevel=2)
     return rows
 
@@ -55,6 +55,6 @@ def _gradient_columns(emulator: Emulator, points: pd.DataFrame) -> dict[str, Arr
         label = derivative_name("mean", name)
         columns |= {label: slopes[:, j].ravel(), f"sd of {label}": sds[:, j].ravel()}
     if categories:
-        text = f"A category has no derivative, so none is given for {listing(categories)}."
+        text = f"A category has no derivative, so there is no gradient for {listing(categories)}."
         warnings.warn(text, stacklevel=3)
     return columns

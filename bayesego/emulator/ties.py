@@ -19,7 +19,7 @@ def dependent_inputs(space: Space, U: Array) -> list[str]:
     U = np.random.default_rng(0).permutation(U)[:_MOST_RUNS] - U.mean(axis=0)
     found = []
 
-    def is_exempt(name: str) -> bool:  # these follow other inputs by design
+    def is_exempt(name: str) -> bool:  # these depend on other inputs by design
         return name in space.conditions or name in space.at_top().held
 
     for name, columns in space.columns.items():
@@ -31,7 +31,7 @@ def dependent_inputs(space: Space, U: Array) -> list[str]:
 
 
 def is_explained(target: Array, others: Array, chance: float) -> bool:
-    """Whether the others, or they with their squares, largely predict the target."""
+    """Whether a regression on the other columns, with or without squares, predicts the target."""
     others = (others - others.mean(axis=0)) / (np.ptp(others, axis=0) + 1e-300)
     return any(_explained(target, b, chance) for b in (others, np.hstack([others, others**2])))
 

@@ -1,7 +1,8 @@
-"""An emulator with more runs: its draws conditioned on them, or a new fit where they need one.
+"""Adding runs to an emulator, by conditioning its posterior draws or by a complete new fit.
 
-A few runs among many hardly move the hyperparameters, whose sampling is the cost of a fit. So the
-kept draws serve until the runs have grown by some share, or until new ones surprise them.
+Sampling the hyperparameters is the main cost of a fit, and a few runs among many hardly change
+them. The existing draws are therefore reused until the number of runs has grown by a certain share,
+or until the draws predict new runs badly.
 """
 
 import dataclasses
@@ -17,7 +18,7 @@ from bayesego.emulator.curves.remainder import MOST_RUNS
 from bayesego.emulator.dataset import Dataset
 from bayesego.emulator.features import FeaturePosterior
 from bayesego.emulator.fitted import fitted_blocks, noting_gradients
-from bayesego.emulator.more_runs import joined, widened
+from bayesego.emulator.more_runs import as_table, has_results, joined, read_more, widened
 from bayesego.errors import InputError
 from bayesego.space import Space
 from bayesego.surrogates.abilities import Extends
@@ -29,22 +30,35 @@ from bayesego.surrogates.transforms import applicable
 
 # The share by which the runs may grow rises with their number, up to `_MOST_GROWTH` at 1,000.
 _GROWTH_PER_RUN, _MOST_GROWTH = 2e-4, 0.2
-_SLACK = 0.02  # of an input's range: a run may lie so far outside it before the range is widened
+_SLACK = 0.02  # a run may be this share of an input's range outside it before the range is widened
 _UNEXPLAINED = 5.0  # how many times its usual error a basis may make on a new curve
 
 
-def check_updatable(blocks: list[Block], output: str) -> None:
-    if isinstance(blocks[0].fits[0], FeaturePosterior):
+def updated(emulator: Any, runs: Any, response: Any, error: Any, gradients: Any, rng: Seed) -> Any:
+    """See `Emulator.update`."""
+    if isinstance(emulator.blocks[0].fits[0], FeaturePosterior):
         raise InputError(
-            f"{output} is read off an emulator of several outputs. Update that emulator, and read "
-            "it off again."
+            f"{emulator.output} is computed from an emulator of several outputs. Update that "
+            "emulator, and then select this output or feature again."
         )
+    old = dataclasses.replace(emulator.dataset, shapes=emulator.shapes)
+    runs = as_table(runs, response, emulator.space.names, emulator.outputs)
+    new = read_more(old, emulator, runs, error, gradients)
+    dataset, blocks, n_sampled = _updated_blocks(emulator, emulator.blocks, old, new, rng)
+    other = emulator.of_dataset(dataset, blocks)
+    other.follow(emulator)
+    other.n_sampled, other.limit_fits = n_sampled, dict(other.limit_fits)
+    for name, limited in emulator.limited().items() if other.space is emulator.space else ():
+        if limited is not emulator and has_results(runs, name, emulator):
+            limited.sequential = True  # so that the ranges of its inputs stay as they are
+            other.limit_fits[name] = limited.update(runs, rng=rng).posterior
+    return other
 
 
-def updated(
+def _updated_blocks(
     context: Context, blocks: list[Block], old: Dataset, new: Dataset, rng: Seed
 ) -> tuple[Dataset, list[Block], int]:
-    """All the runs, their fits, and the number of runs that those were sampled for."""
+    """All the runs, their fits, and the number of runs at the last complete fit."""
     space, n_sampled = widened(context, new), context.n_sampled or len(old.U)
     surrogate = _surrogate_of(blocks)
     if _is_nearly(space, old.space):
@@ -66,7 +80,7 @@ def _is_nearly(wide: Space, space: Space) -> bool:
 
 
 def _surrogate_of(blocks: list[Block]) -> Surrogate:
-    """The one that was asked for. Some outputs' fits may have been hurried, or found noise."""
+    """The surrogate that the user chose. Some outputs' fits may have lower effort, or noise."""
     block = next((own for own in blocks if isinstance(own, Reduced)), blocks[0])
     model = as_given(block.fits[0].surrogate)
     if model.noise and not all(own.fits[0].surrogate.noise for own in blocks):
@@ -77,7 +91,7 @@ def _surrogate_of(blocks: list[Block]) -> Surrogate:
 def _extended_blocks(
     blocks: list[Block], old: Dataset, dataset: Dataset, rng: np.random.Generator
 ) -> list[Block] | None:
-    """The blocks with the runs that `dataset` has after the `old` ones; None if any cannot."""
+    """Condition the blocks on the runs that follow the `old` ones; None if any needs a new fit."""
     if dataset.noisy and not old.noisy:
         return None
     new, found = dataset.subset(np.arange(len(old.U), len(dataset.U))), list[Block]()
@@ -98,7 +112,7 @@ def _extended_single(block: Single, new: Dataset, rng: np.random.Generator) -> S
 
 
 def _extended_curves(block: Reduced, new: Dataset, rng: np.random.Generator) -> Reduced | None:
-    """The basis stays, if it can express the new curves about as well as it did the old."""
+    """Keep the basis, if it represents the new curves about as well as the old ones."""
     Y, basis = new.outputs.Y[:, block.columns], block.basis
     has_errors = new.errors is not None and new.errors[:, block.columns].any()
     if has_errors or np.isnan(Y).any() or (basis.transform or "none") not in applicable(Y.ravel()):

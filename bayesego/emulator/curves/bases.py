@@ -1,10 +1,12 @@
-"""From a run's outputs to a few weights, and back.
+"""Conversion of a run's outputs to a few weights, and back.
 
-The weights are principal components (Higdon, Gattiker, Williams and Rightley 2008). A front that
-moves needs very many of those. So a curve may first be traced at even steps of its own length,
-which puts every run's front at the same steps, and gives a height and a place for each.
-Curves may also lie along a bent line, so that later weights follow from the first, and are far
-harder to fit than it is. A spline in the first weight may then be taken out before them.
+The weights are principal components (Higdon, Gattiker, Williams and Rightley 2008). A moving front
+needs very many components, so a curve may first be resampled at equal intervals of arc length. That
+puts every run's front at the same samples, each of which has a height and a position.
+
+The curves may also lie on a nonlinear manifold. The later weights are then functions of the first,
+and are much harder to fit. In that case a spline in the first weight is subtracted before the later
+components are computed.
 """
 
 import dataclasses
@@ -25,16 +27,19 @@ _NEGLIGIBLE = 1e-14  # as a share of the variance
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Basis:
-    """features = centre + weights @ vectors. They are the outputs, or heights and then places."""
+    """A basis on which features = centre + weights @ vectors.
+
+    The features are the outputs or, for an aligned curve, its heights followed by their positions.
+    """
 
     n_outputs: int
-    alignment: float  # the share of a curve's length that its rises and falls make up
+    alignment: float  # the share of a curve's arc length that comes from its vertical changes
     transform: str | None
-    extremes: Array  # of the outputs, which a transform is made for
+    extremes: Array  # the smallest and largest output, which define the transform
     centre: Array
     vectors: Array
     inverse: Array
-    knots: Array  # values of the first weight, and what is added to the features there
+    knots: Array  # values of the first weight; `bend` is added to the features there
     bend: Array
 
     @classmethod
@@ -49,7 +54,7 @@ class Basis:
         centre = features.mean(axis=0)
         some = (thinned(features, 2000) - centre) * importance
         _, sizes, vectors = np.linalg.svd(some, full_matrices=False)
-        # A fixed sign lets one fit's chains start from another's.
+        # A fixed sign lets one fit's chains be initialised from another's.
         first = vectors[0] * (-1 if vectors[0].sum() < 0 else 1)
         scores = some @ first
         knots = np.unique(np.quantile(scores, np.linspace(0, 1, np.clip(len(Y) // 16, 4, 10))))
@@ -89,10 +94,10 @@ class Basis:
         return flat.reshape(*weights.shape[:-1], self.n_outputs)
 
     def linearise(self, weights: Array, sds: Array) -> tuple[Array, Array]:
-        """The outputs, and what one sd of each weight adds to them: (row, weight, output).
+        """The outputs, and their change for one sd of each weight, as (row, weight, output).
 
-        The leading weights get secants, which allow for a front that is narrower than the doubt
-        about its place. The others get tangents.
+        The leading weights use secants, which stay accurate when a front is narrower than the
+        uncertainty in its position. The other weights use tangents.
         """
         centre, n = self.decode(weights), min(_SECANTS, weights.shape[1])
         latent = centre if self.warp is None else self.warp.forward(centre)
@@ -142,12 +147,12 @@ def cardinal_splines(knots: Array) -> interpolate.CubicSpline:
 
 
 def _splines(knots: Array, at: Array) -> Array:
-    """Their values, which stay level beyond the knots."""
+    """The values of the cardinal splines, which are constant beyond the knots."""
     return cardinal_splines(knots)(np.clip(at, knots[0], knots[-1]))
 
 
 def _importance(features: Array) -> Array:
-    """How much an error in each height and place counts, in the curve's own root mean square."""
+    """The weight of an error in each height and position, in the curve's root mean square error."""
     heights, places = np.split(features, 2, axis=1)
     widths = np.maximum(np.gradient(places, axis=1), 1e-9)
     steep = np.sqrt((np.gradient(heights, axis=1) ** 2 / widths).mean(axis=0))

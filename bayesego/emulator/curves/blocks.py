@@ -1,4 +1,4 @@
-"""The parts of an emulator. Each fits some of its outputs, and knows no other part."""
+"""The blocks of an emulator. Each fits some of the outputs, independently of the other blocks."""
 
 import dataclasses
 from collections.abc import Callable, Collection, Iterator
@@ -21,20 +21,21 @@ from bayesego.surrogates.differences import differentiate, slope_sd
 from bayesego.surrogates.predictive import Predictive
 from bayesego.surrogates.predictor import BLOCK_CELLS
 
-_MOST_SEPARATE = 16  # more outputs than this share a basis, even if they are no curve
-_MOST_FITTED, _MAJOR = 8, 3  # weights that get a surrogate, and those at its full effort
+_MOST_SEPARATE = 16  # with more scalar outputs than this, they share a basis
+_MOST_FITTED, _MAJOR = 8, 3  # the weights that get a surrogate, and those that get its full effort
 _ENOUGH = 1e-7  # the share of the variance that may be left to the remainder
-_FORMS = [(0.0, True), (0.3, True), (0.3, False), (0.6, False), (0.85, False)]  # aligned, and bent
+# The (alignment, bent) options to try.
+_FORMS = [(0.0, True), (0.3, True), (0.3, False), (0.6, False), (0.85, False)]
 _ALIGNABLE = (16, 2000)  # the fewest and the most values in a curve
-_CLEARLY = 0.97  # of the plain basis's error
+_CLEARLY = 0.97  # another basis must reduce the plain basis's error to this share
 _JUDGED_RUNS, _FOLDS = 250, 4
 _LEFTOVER_RANK = 24
 SAMPLES = 256
-_STEP = 1e-5  # of a difference, in the unit cube
+_STEP = 1e-5  # the finite difference, in the unit cube
 
 
 class Fitter(Protocol):
-    """Fits the surrogate in the unit cube. A `minor` fit may be hurried."""
+    """Fits the surrogate in the unit cube. A `minor` fit may use a lower effort."""
 
     def __call__(
         self, name: str, U: Array, y: Array, error: Array | None, minor: bool
@@ -44,7 +45,7 @@ class Fitter(Protocol):
 class Linearised(NamedTuple):
     """outputs = mean + (scores of the weights) @ slopes + (standard normals) @ leftover.
 
-    A weight's score is its error over its sd. Those of the fitted weights come first.
+    A weight's score is its error divided by its sd. The fitted weights' scores come first.
     """
 
     mean: Array  # (point, probe)
@@ -91,17 +92,18 @@ class Single:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Reduced:
-    """Outputs as weights on a basis. The leading weights have `fits`, and the others a remainder.
+    """Outputs represented by weights on a basis.
 
-    What the basis cannot express has the mean `bias`, and the covariance `leftover.T @ leftover`.
+    The leading weights have `fits`, and the others are modelled by the `remainder`. The truncation
+    error of the basis has the mean `bias` and the covariance `leftover.T @ leftover`.
     """
 
     columns: Array
     fits: list[Posterior]
     basis: Basis
-    runs: Array  # those of the remainder, with their `minor` weights
+    runs: Array  # the runs that the remainder is fitted to, with their `minor` weights
     minor: Array
-    rates: Array
+    rates: Array  # the remainder's inverse length scales
     bias: Array
     leftover: Array
 
@@ -110,7 +112,7 @@ class Reduced:
         return Remainder(self.runs, self.minor, self.rates)
 
     def is_rough(self, noise: bool) -> bool:
-        """What cannot be explained belongs to the surface, unless runs are noisy."""
+        """Whether unexplained variation is predicted. For noisy runs, it counts as noise."""
         return noise or not self.fits[0].surrogate.noise
 
     def _weights(self, U: Array, noise: bool) -> tuple[Array, Array]:
@@ -125,7 +127,7 @@ class Reduced:
         return np.hstack([self.remainder.moments(V, rough) for V in pieces])
 
     def _around(self, mean: Array, sd: Array, n: int, noise: bool) -> Array:
-        """The same `n` well spread draws at every point: (n, point, output)."""
+        """Samples of the outputs, as (n, point, output). Every point uses the same scores."""
         scores = normal_scores(n, mean.shape[1] + len(self.leftover))
         scores, rest = np.split(scores, [mean.shape[1]], axis=1)
         extra = self.bias + self.is_rough(noise) * rest @ self.leftover
@@ -138,7 +140,7 @@ class Reduced:
         return self.summary(U, None, False)[0]
 
     def reduce(self, U: Array, summary: Callable[[Predictive], Array], noise: bool) -> Array:
-        """An output is normal on a linear basis, and else is given by the draws of `summary`."""
+        """Summarise each output: as a normal if the basis is linear, and otherwise by samples."""
         cells = len(U) * len(self.basis.centre) * (1 if self.basis.is_linear else SAMPLES)
         parts = []
         for V in np.array_split(U, max(min(cells // BLOCK_CELLS + 1, len(U)), 1)):
@@ -153,8 +155,9 @@ class Reduced:
     def describe(self, what: str) -> str:
         aligned = ", after moving fronts are aligned" * bool(self.basis.alignment)
         return (
-            f"The {len(self.columns)} {what} are {len(self.basis.vectors)} weight(s) on a basis"
-            f"{aligned}; {len(self.fits)} have a surrogate."
+            f"The {len(self.columns)} {what} are represented by {len(self.basis.vectors)} "
+            f"principal component(s){aligned}; the surrogate is fitted to {len(self.fits)} of "
+            "them."
         )
 
     def summary(self, U: Array, level: float | None, noise: bool) -> Array:
@@ -172,7 +175,7 @@ class Reduced:
         return np.concatenate(parts, axis=1)
 
     def paths(self, U: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
-        """One at a time. The remainder's errors, which are small, are taken to be independent."""
+        """Yield sample paths. The remainder's small errors are treated as independent."""
         major = np.stack([fit.draws(InCube(U), n, rng=rng) for fit in self.fits], axis=-1)
         rough, (mean, sd) = self.is_rough(False), self._minor(U, False)
         for weights in major:
@@ -181,7 +184,7 @@ class Reduced:
             yield self.basis.decode(np.hstack([weights, minor])) + self.bias + rest
 
     def linearised(self, U: Array, probes: Array) -> Linearised:
-        """`probes` has a row of coefficients on these outputs for each quantity that is wanted."""
+        """Linearise the quantities `probes @ outputs`, where each row of `probes` defines one."""
         mean, sd = self._weights(U, False)
         leftover = self.is_rough(False) * self.leftover @ probes.T
         if self.basis.is_linear:
@@ -228,7 +231,7 @@ Block = Single | Reduced
 
 
 def lone_columns(outputs: Outputs, apart: Collection[str]) -> list[int]:
-    """The outputs that get fits of their own: those off a curve, or of very many those `apart`."""
+    """The outputs that are fitted separately: the scalars, or if they are many, those `apart`."""
     lone = np.flatnonzero(np.isnan(outputs.positions)).tolist()
     return lone if len(lone) <= _MOST_SEPARATE else [j for j in lone if outputs.names[j] in apart]
 
@@ -243,12 +246,12 @@ def fit_blocks(
     rng: np.random.Generator,
     apart: Collection[str] = (),
 ) -> list[Block]:
-    """A block for each curve and each other output; or one for all those, if they are many."""
+    """Fit a block to each curve and each scalar output. Very many scalars share one block."""
     seen = ~np.isnan(outputs.Y)
     if (counts := seen.sum(axis=0)).min() < 2:
         raise InputError(
             f"A fit needs at least 2 runs with a value of {outputs.names[counts.argmin()]}, and "
-            f"there are {counts.min()}. Add runs, or leave that output out."
+            f"there are {counts.min()}. Add runs, or leave out that output."
         )
     lone, blocks = lone_columns(outputs, apart), list[Block]()
     for j in lone:
@@ -264,8 +267,8 @@ def fit_blocks(
     for name, columns, is_curve in groups:
         if errors is not None and errors[:, columns].any():
             raise InputError(
-                f"Known errors cannot be used for {name}, whose values share a basis. Leave them "
-                "out, and allow for noise."
+                f"Known errors cannot be used for {name}, whose values are fitted together by "
+                "principal components. Leave out the errors, and allow for noise instead."
             )
         rows = np.flatnonzero(seen[:, columns].any(axis=1))
         Y = outputs.Y[np.ix_(rows, columns)]
@@ -307,7 +310,7 @@ def _reduce(
     bias = (Y[rows] - basis.decode(weights[rows])).mean(axis=0)
     missed = _missed(basis, Y[rows], scale) - bias
     _, sizes, vectors = np.linalg.svd(missed, full_matrices=False)
-    # The leading vectors stand for all, so they are scaled to each output's whole variance.
+    # Only the leading vectors are kept, so they are scaled to each output's whole variance.
     leftover = sizes[:_LEFTOVER_RANK, None] * vectors[:_LEFTOVER_RANK]
     leftover *= np.sqrt((missed**2).mean(axis=0) / np.maximum((leftover**2).sum(axis=0), 1e-300))
     minor = weights[rows, n_fitted:]
@@ -315,7 +318,7 @@ def _reduce(
 
 
 def _missed(basis: Basis, Y: Array, scale: Array) -> Array:
-    """What the basis cannot express of runs that it was not made from. Of few, it holds all."""
+    """The basis's truncation error on held-out runs. On a few training runs it would be zero."""
     if not 2 * _FOLDS <= len(Y) <= _JUDGED_RUNS:
         return Y - basis.decode(basis.encode(Y))
     missed = np.empty_like(Y)
@@ -328,7 +331,7 @@ def _missed(basis: Basis, Y: Array, scale: Array) -> Array:
 
 
 def _best_basis(plain: Basis, U: Array, Y: Array, rates: Array, rng: np.random.Generator) -> Basis:
-    """The basis with which quick kriging best predicts runs that are left out."""
+    """The basis with which a fast kriging model best predicts left-out runs."""
     rows = rng.permutation(len(U))[:_JUDGED_RUNS]
 
     def error(basis: Basis) -> float:

@@ -1,14 +1,14 @@
 """The joint error of outputs that were fitted separately.
 
-Separate fits ignore two things that the runs show. Their errors are correlated, with a matrix R.
-And some combinations of the outputs hardly vary, wherever the inputs are. Independent errors
-spread over combinations that never occur, so a likelihood that assumes them counts heavily against
-the inputs at which the emulator is uncertain.
+Separate fits ignore two properties of the runs. First, the fits' errors are correlated, with a
+correlation matrix R. Second, some linear combinations of the outputs are nearly constant for all
+inputs. Independent errors put probability on combinations that never occur, so a likelihood that
+assumes independence heavily penalises the inputs at which the emulator is uncertain.
 
-So the outputs f have the prior N(m, D R D), for the fits' means m and standard deviations D, and
-are conditioned on T (f - centre) ~ N(0, I). T'T is the positive part of the precision that the
-Gaussian copula of the runs' outputs adds to independent margins. Cross-validation decides how far
-to shrink R and T towards independence.
+The outputs f are therefore given the prior N(m, D R D), where m and D hold the fits' means and
+standard deviations, and are conditioned on T (f - centre) ~ N(0, I). T'T is the positive part of
+the precision that the Gaussian copula of the runs' outputs adds to independent margins.
+Cross-validation decides how far to shrink R and T towards independence.
 """
 
 import dataclasses
@@ -40,7 +40,7 @@ class Dependence:
 
     @classmethod
     def fit(cls, Y: Array, scores: Array, shrinkage: float, strength: float) -> Self:
-        """From the runs' outputs, and their standardised leave-one-out errors."""
+        """Estimate the dependence from the outputs and their standardised leave-one-out errors."""
         identity = np.eye(Y.shape[1])
         unit = scores / (np.linalg.norm(scores, axis=0) + 1e-300)
         correlation = np.where(identity, 1.0, (1 - shrinkage) * unit.T @ unit)
@@ -74,7 +74,7 @@ class Dependence:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Coupled:
-    """Outputs with a fit each, whose errors depend on each other."""
+    """Separately fitted outputs whose errors are dependent."""
 
     parts: list[Single]
     dependence: Dependence
@@ -121,7 +121,7 @@ def _can_join(block: Single, y: Array) -> bool:
 
 
 def _left_out(fit: Posterior) -> tuple[Array, Array]:
-    """Each run's mean and sd given the others. Quick kriging stands in if there is no formula."""
+    """Each run's leave-one-out mean and sd, from a fast kriging model if the fit has none."""
     if (closed := fit.leave_one_out()) is not None:
         return closed.moments()
     U, y = fit.data.U, fit.data.y
@@ -131,7 +131,7 @@ def _left_out(fit: Posterior) -> tuple[Array, Array]:
 
 
 def _validated(Y: Array, mean: Array, sd: Array) -> Dependence | None:
-    """The dependence that best predicts held-out runs; None unless it clearly beats having none."""
+    """The dependence that best predicts held-out runs, or None unless it beats independence."""
     scores, order = (Y - mean) / sd, np.random.default_rng(0).permutation(len(Y))
     options = list(itertools.product(_SHRINKAGES, _STRENGTHS))
     folds = []

@@ -1,4 +1,4 @@
-"""Outputs that share a basis, at one point, as formulas."""
+"""Formulas for the outputs that share a basis, at one point."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -90,7 +90,7 @@ class ShapedCurves:
         self.output = self._free.output
 
     def moments(self, n_samples: int) -> Moments:
-        """As `Shaped.summary`, whose few samples are all needed."""
+        """As `Shaped.summary`. That uses few samples, so none is dropped."""
         # A `take` makes a program finish one sample's curve before it starts the next. Otherwise it
         # would keep every sample's grid, which is too much for the stack of a C function.
         each = constant(range(self.output.size), self.output)
@@ -122,8 +122,9 @@ def read_off(reading: Any, positions: Array, Y: Any, output: Axis) -> Any:
     """As `features.read_off`."""
     if callable(reading):
         raise InputError(
-            "This feature is read by a Python function, which cannot be compiled or exported. Use "
-            f"the emulator of the curve, or give the feature by name: {', '.join(READINGS)}."
+            "This feature is computed by a Python function, which cannot be compiled or exported. "
+            "Use the emulator of the whole curve, or give the feature by name: "
+            f"{', '.join(READINGS)}."
         )
     if isinstance(reading, int) or reading == "last":
         return take(Y, output, output.size - 1 if reading == "last" else reading)

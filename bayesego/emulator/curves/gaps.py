@@ -8,13 +8,13 @@ _ROUNDS, _MOST_COMPONENTS, _DRAWS = 12, 30, 8
 
 
 def completed(Y: Array, scale: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The likeliest values for the gaps, and plausible ones: (n_draws, n_incomplete, n_outputs)."""
+    """Y with its gaps imputed, and posterior draws of shape (n_draws, n_incomplete, n_outputs)."""
     gaps = np.isnan(Y)
     rows = np.flatnonzero(gaps.any(axis=1))
     if not len(rows):
         return Y, np.empty((_DRAWS, 0, Y.shape[1]))
     Z = np.where(gaps, np.nanmean(Y, axis=0), Y) / scale
-    # Filled runs would only repeat what the whole ones teach, errors included.
+    # Imputed runs would add only what the complete runs already show, including its errors.
     whole = np.flatnonzero(~gaps.any(axis=1))
     teachers = whole if len(whole) >= max(10, len(Y) / 3) else np.arange(len(Y))
     draws = np.empty((_DRAWS, len(rows), Y.shape[1]))
@@ -23,7 +23,7 @@ def completed(Y: Array, scale: Array, rng: np.random.Generator) -> tuple[Array, 
         _, sizes, vectors = np.linalg.svd(Z[teachers] - mean, full_matrices=False)
         rank = max(min(len(teachers) // 2, len(sizes) - 1, _MOST_COMPONENTS), 1)
         loadings = sizes[:rank, None] * vectors[:rank] / np.sqrt(len(teachers))
-        # What a new run has beyond these vectors is about as large as the last of them.
+        # A new run's residual from these vectors is about as large as the last of them.
         left = max((sizes[rank - 1 :] ** 2).sum(), 1e-12 * sizes[0] ** 2, 1e-300)
         left /= len(teachers) * Y.shape[1]
         for i, row in enumerate(rows):

@@ -13,16 +13,17 @@ from bayesego.space.outputs import MAX_VALUES, as_curve, column_name, curve_and_
 from bayesego.tables.families import LEAST_FAMILY, families_of
 
 _ALIKE = 0.8  # the usual correlation between neighbours on a curve
-_MOST_POSITIONS = 400  # on a grid that is made up, unless every run has more
-_BRIDGED = 4  # a gap of up to so many of a run's usual steps is interpolated
+_MOST_POSITIONS = 400  # on a generated common grid, unless every run has more
+_BRIDGED = 4  # a gap of up to this many grid spacings is interpolated
 
 
 def of_columns(
     names: Sequence[str], Y: Array, positions: Any = None, decimal_mark: str = ""
 ) -> Outputs:
-    """Numbered columns are a curve if neighbours are alike, and `name@position` always are.
+    """Group columns into curves.
 
-    The table's `decimal_mark` decides whether `v@1,000` stands at 1 or at 1000.
+    Columns named `name@position` always form a curve, and numbered columns do if neighbouring ones
+    are similar. The table's `decimal_mark` decides whether `v@1,000` is at position 1 or 1000.
     """
     families: dict[str, list[tuple[float, int]]] = defaultdict(list)
     for j, family in enumerate(families_of(names, decimal_mark)):
@@ -30,7 +31,7 @@ def of_columns(
             families[family[0]].append((family[1], j))
     sizes = [len(members) for members in families.values()]
     if (most := max([*sizes, len(names) - sum(sizes)])) > MAX_VALUES:
-        raise InputError(f"{most:,} outputs are over the limit of {MAX_VALUES:,}. Use fewer.")
+        raise InputError(f"{most:,} outputs exceed the limit of {MAX_VALUES:,}. Use fewer.")
     if positions is not None:
         stem = next(iter(families)) if len(families) == 1 else "y"
         families = {
@@ -44,14 +45,16 @@ def of_columns(
         is_curve = is_named or positions is not None or _looks_like_curve(bridged)
         if is_named and len(twins := np.flatnonzero(np.diff(places) == 0)):
             first, second = (names[j] for j in columns[twins[0] :][:2])
-            raise InputError(f"{first!r} and {second!r} are the same position. Remove one.")
+            raise InputError(
+                f"The columns {first!r} and {second!r} are at the same position. Remove one."
+            )
         if is_curve and len(columns) > 1 and np.diff(places).all() and stem not in names:
             curves[stem], Y[:, columns] = Curve(columns, places, is_named), bridged
     return Outputs(list(names), Y, curves)
 
 
 def of_runs(results: Sequence[Mapping[str, Any]], wanted: Sequence[str]) -> Outputs:
-    """Outputs as campaigns keep them: numbers, and curves that may each have their own grid."""
+    """Collect a campaign's outputs, which are numbers and curves that may have different grids."""
     names: list[str] = []
     columns, curves = [], {}
     for name in wanted:
@@ -70,7 +73,7 @@ def of_runs(results: Sequence[Mapping[str, Any]], wanted: Sequence[str]) -> Outp
 
 
 def traces_of(name: str, values: Sequence[Any]) -> list[tuple[Array, Array]]:
-    """Each run's positions and values; none for a run without the curve."""
+    """Each run's positions and values. They are empty for a run that lacks the curve."""
     given = [as_curve(name, value) if isinstance(value, tuple) else None for value in values]
     bare = {len(trace[1]) for trace in given if trace and trace[0] is None}
     grids = [trace[0] for trace in given if trace and trace[0] is not None]
@@ -79,7 +82,8 @@ def traces_of(name: str, values: Sequence[Any]) -> list[tuple[Array, Array]]:
         lengths = sorted({len(trace[1]) for trace in given if trace})
         raise InputError(
             f"The runs' curves {name!r} are ragged: they have from {lengths[0]} to {lengths[-1]} "
-            "values, and not all say where. Give each as (positions, values), or pad it with NaN."
+            "values, and some have no positions. Give each as (positions, values), or pad it with "
+            "NaN."
         )
     usual = fitting[0] if fitting else np.arange(float(max(bare, default=0)))
     nothing = np.empty(0), np.empty(0)
@@ -102,14 +106,14 @@ def _looks_like_curve(Y: Array) -> bool:
     centred = np.ma.masked_invalid(Y).anom(axis=0).filled(0.0)
     sizes = np.linalg.norm(centred, axis=0)
     pairs = (sizes[1:] > 0) & (sizes[:-1] > 0)
-    # Unlike a correlation, this also asks that neighbours vary about as much.
+    # Unlike a correlation, this also requires neighbours to vary by similar amounts.
     overlap = (centred[:, 1:] * centred[:, :-1]).sum(axis=0)[pairs]
     alike = 2 * overlap / (sizes[1:] ** 2 + sizes[:-1] ** 2)[pairs]
     return bool(pairs.any() and np.median(alike) > _ALIKE)
 
 
 def _common_grid(grids: list[Array]) -> Array:
-    """The runs' own positions if they share them, and else their quantiles, where most reach."""
+    """The runs' shared positions, or else quantiles of them over the range that most runs cover."""
     every, longest = np.concatenate(grids), max(map(len, grids))
     if len(union := np.unique(every)) <= longest:
         return union

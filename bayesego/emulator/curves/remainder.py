@@ -1,7 +1,7 @@
-"""Kriging of many weights with one correlation, at the price of one factorisation.
+"""Kriging of many weights with one shared kernel, which needs only one factorisation.
 
-Gu and Berger (2016) share a correlation so. It takes the minor weights of a basis, and judges which
-basis to use. Each weight has its own nugget and variance, chosen by leaving runs out.
+The method follows Gu and Berger (2016). It models the minor weights of a basis, and is also used to
+choose among bases. Each weight has its own nugget and variance, chosen by leave-one-out error.
 """
 
 from typing import Any
@@ -33,7 +33,7 @@ def shared_rates(U: Array, weights: Array, rng: np.random.Generator) -> Array:
 
 
 class Remainder:
-    """`errors` holds each weight's error at each run, had that run been left out."""
+    """The shared kriging model. `errors` holds each weight's leave-one-out error at each run."""
 
     def __init__(self, U: Array, weights: Array, rates: Array) -> None:
         self._runs, self._rates = U * rates, rates
@@ -54,7 +54,7 @@ class Remainder:
         return projected @ self._rotated, np.sqrt(self._variances * left)
 
     def formula(self, u: Point, nugget: bool, weight: Axis) -> tuple[Any, Any]:
-        """`moments` at one point, as the last entries of an axis. Those before them are zero."""
+        """`moments` at one point, in the last entries of the axis `weight`. The rest are zero."""
 
         def last(values: Array, *axes: Axis) -> Any:
             before = np.zeros((*values.shape[:-1], weight.size - values.shape[-1]))

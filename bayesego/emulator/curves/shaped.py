@@ -1,6 +1,6 @@
-"""A curve whose every value has a known shape.
+"""A curve with a known shape at every position.
 
-The weights on a basis have no such shape, so it is imposed on samples of the curves themselves.
+The basis weights do not have that shape, so it is imposed on samples of the curves themselves.
 """
 
 import dataclasses
@@ -34,7 +34,7 @@ class Shaped(Reduced):
         )
 
     def around(self, block: Any) -> "Shaped":
-        """Another fit of the same curve, with this shape."""
+        """The same shape imposed on another fit of the curve."""
         return dataclasses.replace(self, **_reduced_fields(block))
 
     def unconstrained(self) -> Reduced:
@@ -54,7 +54,7 @@ class Shaped(Reduced):
         return iter(self._imposed(drawn, U, n))
 
     def _imposed(self, sample: Callable[[Array], Array], U: Array, n: int) -> Array:
-        """(n, point, output), from what gives such an array without the shape."""
+        """Impose the shape on `sample`, which returns an array of (n, point, output)."""
         if not self.signs.any():
             return sample(U).clip(*self.limits)
         grid, width = self.grid, n * len(self.columns)
@@ -91,7 +91,7 @@ class Shaped(Reduced):
         return super().linearised(U, probes)._replace(mean=self.mean(U) @ probes.T)
 
     def slope_sd(self, U: Array, columns: Array, read: Callable[[Array], Array]) -> Array:
-        """That of the unconstrained curves, since `samples` move together from point to point."""
+        """Use the unconstrained curves, because `samples` are not independent between points."""
         return self.unconstrained().slope_sd(U, columns, read)
 
 

@@ -22,7 +22,7 @@ _SPELLINGS = {
     "multiply": "{0} * {1}",
     "divide": "{0} / {1}",
     "power": "pow({0}, {1})",
-    "minimum": "{0} < {1} || {0} != {0} ? {0} : {1}",  # unlike fmin, it passes NaN on
+    "minimum": "{0} < {1} || {0} != {0} ? {0} : {1}",  # unlike fmin, it propagates NaN
     "maximum": "{0} > {1} || {0} != {0} ? {0} : {1}",
     "less": "{0} < {1}",
     "less_equal": "{0} <= {1}",
@@ -30,7 +30,7 @@ _SPELLINGS = {
     "where": "{0} != 0 ? {1} : {2}",
     "absolute": "fabs({0})",
 }
-# By insertion, since the values are nearly in order, and qsort may allocate.
+# An insertion sort, because the values are nearly in order and qsort may allocate memory.
 _SORT = """\
 for (int next = 1; next < {size}; ++next) {{
     double *const row = &{first}, value = row[next];
@@ -50,8 +50,9 @@ def c_source(model: Model, name: str) -> str:
     }
     if printer.stack > MAX_STACK_BYTES:
         raise InputError(
-            f"This fit is too large for C: a call would take {printer.stack:,} bytes of stack, "
-            f"over the limit of {MAX_STACK_BYTES:,}. Export fewer outputs, or export to .onnx."
+            f"This fit is too large for C: a call would use {printer.stack:,} bytes of stack, "
+            f"which exceeds the limit of {MAX_STACK_BYTES:,}. Export fewer outputs, or export to "
+            ".onnx."
         )
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), trim_blocks=True)
     environment.filters |= {"numbers": _numbers, "strings": _strings}

@@ -1,4 +1,4 @@
-"""Numbers, names and users' text as C spells them."""
+"""Numbers, identifiers and users' text in C syntax."""
 
 import math
 import re
@@ -34,7 +34,7 @@ _TAKEN = re.compile(
 
 
 def identifier(stem: str) -> str:
-    """A function's name for a file's: "wing-lift" gives wing_lift, and "sin" emulator_sin."""
+    """A C identifier for a file's stem: "wing-lift" gives wing_lift, and "sin" emulator_sin."""
     plain = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode()
     name = re.sub(r"\W", "_", plain)[:_LONGEST_NAME].strip("_")
     return f"emulator_{name}" if _TAKEN.fullmatch(name) else name or "emulator"
@@ -48,12 +48,12 @@ def number(value: float) -> str:
 
 
 def string(text: str) -> str:
-    """A literal that holds the text as UTF-8. Unlike hexadecimal escapes, octal ones end."""
+    """A UTF-8 string literal. Octal escapes are used because they have a fixed length."""
     encoded = text[:_LONGEST_TEXT].encode(errors="replace").decode("latin-1")
     return '"' + re.sub(r'[^ -~]|["\\?]', lambda found: f"\\{ord(found[0]):03o}", encoded) + '"'
 
 
 def comment(lines: list[str]) -> str:
-    """A block comment of printable lines, which none of them can close, reopen or splice."""
+    """A block comment, escaped so that no line can close it, nest another or splice lines."""
     apart = (re.sub(r"\*(?=/)|/(?=\*)|\?(?=\?)|\\$", r"\g<0>_", line.rstrip()) for line in lines)
     return "\n".join(["/*", *(f" * {line}".rstrip() for line in apart), " */"])

@@ -40,7 +40,7 @@ enum {{ N_INPUTS = {n_inputs}, N_OUTPUTS = {n_outputs} }};
 
 
 def fmu(model: Model, name: str) -> bytes:
-    """The archive's contents. It warns if it holds no binary."""
+    """The contents of the FMU's archive. It warns if no binary could be built."""
     source = c_source(model, f"{name}_model")
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, source)}}}"
     source += _GLUE.format(
@@ -81,9 +81,9 @@ def _binary(source: str, name: str) -> dict[str, bytes]:
                 said = getattr(error, "stderr", b"").decode(errors="replace").strip()[:300]
                 reason = f"the compiler {compiler[0]} failed" + f" ({said})" * bool(said)
     warnings.warn(
-        f"The FMU holds its C source and no binary, because {reason}. Build one where it will "
-        "run, in the importing tool or with `fmpy compile`; or set CC to a compiler, and "
-        "export again.",
+        f"The FMU contains its C source but no binary, because {reason}. Build the binary on the "
+        "target machine, in the importing tool or with `fmpy compile`. Alternatively, set CC to a "
+        "C compiler and export again.",
         stacklevel=5,
     )
     return {}
@@ -118,7 +118,7 @@ def _model_description(model: Model, name: str, guid: str) -> bytes:
 
 
 def _variables(model: Model) -> list[Element]:
-    """In the order of their value references: the inputs, the means, the sds and the flag."""
+    """The variables in order of value reference: the inputs, the means, the sds and the flag."""
     found: list[tuple[str, str, str, Element]] = []
     for each, start in zip(model.inputs, model.checks.x[0].tolist(), strict=True):
         ends = {"min": min(each.low, start), "max": max(each.high, start), "start": start}
@@ -131,7 +131,7 @@ def _variables(model: Model) -> list[Element]:
         for output in model.outputs:
             text = f"The posterior {what} of {output.name}"
             found.append((output.name + suffix, "output", text, _real(output.unit, {})))
-    text = "Whether the inputs lie beyond the runs, or one has a value that it cannot take"
+    text = "Whether the inputs are outside the region that the runs cover, or are invalid"
     found.append(("extrapolating", "output", text, Element("Boolean")))
     variables, names = [], _distinct(one_line(name) for name, *_ in found)
     for k, (_, causality, text, kind) in enumerate(found):
@@ -148,7 +148,7 @@ def _real(unit: str, attributes: dict[str, str]) -> Element:
 
 
 def _distinct(names: Iterable[str]) -> list[str]:
-    """The names, with underscores added to any that an earlier one has. Importers own "time"."""
+    """Make the names unique by adding underscores. Importers reserve the name "time"."""
     found = {"time": None}
     for name in names:
         while name in found:

@@ -38,7 +38,7 @@ static fmi2Status report(fmi2Component c, fmi2Status status, fmi2String message)
 
 static fmi2Status unknown(fmi2Component c)
 {
-    return report(c, fmi2Error, "The value reference is not that of a variable which allows this.");
+    return report(c, fmi2Error, "The value reference is unknown, or does not allow this operation.");
 }
 
 static fmi2Status unsupported(fmi2Component c)
@@ -56,8 +56,8 @@ static fmi2Status update(fmi2Component c, int wanted)
     s->known = wanted;
     if (s->status == before || s->status == 0) return fmi2OK;
     return report(c, fmi2Warning,
-                  s->status == 1 ? "The inputs lie beyond the runs that the emulator was fitted to."
-                                 : "An input has a value that it cannot take. The outputs are NaN.");
+                  s->status == 1 ? "The inputs are outside the region that the emulator's runs cover."
+                                 : "An input has an invalid value. The outputs are NaN.");
 }
 
 static fmi2Status set(fmi2Component c, fmi2ValueReference vr, double value)
@@ -95,7 +95,7 @@ fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, f
     self->callbacks = *callbacks;
     strncpy(self->name, name, sizeof self->name - 1);
     if (strcmp(guid, GUID) != 0) {
-        report(self, fmi2Error, "The GUID is not that of this binary.");
+        report(self, fmi2Error, "The GUID does not match this binary.");
         callbacks->freeMemory(self);
         return NULL;
     }

@@ -1,4 +1,4 @@
-"""What every kind of exported file holds: the formulas, and what a caller must know of them."""
+"""The contents common to every export format: the formulas and their metadata."""
 
 import dataclasses
 import math
@@ -16,13 +16,13 @@ from bayesego.space.inputs import Choice
 from bayesego.surrogates.formula.expression import Expr, evaluate
 from bayesego.tables.units import unit_in
 
-_N_CHECKS = 3  # among the runs; one more lies beyond them
+_N_CHECKS = 3  # check points among the runs; one more is outside them
 _CHECK_TOLERANCE = 1e-4  # of an output's range; a noise-free fit loses many digits to rounding
 _MOST_LISTED = 12  # outputs, in a description
 
 
 class Input(NamedTuple):
-    """`low` to `high` is the range that the runs cover, or that of a category's index."""
+    """An exported input. `low` to `high` is the range of its runs, or of its category index."""
 
     name: str
     unit: str
@@ -48,7 +48,7 @@ class Output(NamedTuple):
 
 
 class Checks(NamedTuple):
-    """What the formulas give at a few points, a row each, and by how much an output may differ."""
+    """The expected results at a few points, one row each, and the tolerance of each output."""
 
     x: Array
     mean: Array
@@ -59,7 +59,7 @@ class Checks(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Model:
-    """A formula with its labels. `extrapolates` is one more expression of the same point."""
+    """A formula with its metadata. `extrapolates` is the formula of the extrapolation flag."""
 
     summary: list[str]
     inputs: list[Input]
@@ -94,7 +94,7 @@ class Model:
         return cls(summary, inputs, outputs, mean, sd, flag, checks)
 
     def description(self) -> list[str]:
-        """Lines of plain text."""
+        """The metadata as lines of plain text."""
         lines = [*self.summary, "", "Inputs, with the ranges that the runs cover:"]
         lines += [f"  x[{j}]  {each.name}: {each.in_words()}" for j, each in enumerate(self.inputs)]
         lines += ["", "Outputs:"]
@@ -110,7 +110,7 @@ class Model:
         return list(map(one_line, lines))
 
     def record(self) -> dict[str, Any]:
-        """The same as JSON values, with every output."""
+        """The metadata as JSON values, including every output."""
         return {
             "inputs": [each._asdict() for each in self.inputs],
             "outputs": [each._asdict() for each in self.outputs],
@@ -119,11 +119,11 @@ class Model:
 
 
 def accuracy(formula: Formula) -> str:
-    """Say how near a formula is to the emulator."""
+    """Describe how closely a formula approximates the full posterior."""
     return (
-        f"It keeps {count(formula.n_draws, 'draw')}. As a root mean square, its mean is "
-        f"{formula.distance:.2g} posterior standard deviations from the full posterior's, and its "
-        f"sd {formula.sd_distance:.2g}."
+        f"It keeps {count(formula.n_draws, 'draw')}. Its root mean square difference from the "
+        f"full posterior is {formula.distance:.2g} posterior standard deviations in the mean, and "
+        f"{formula.sd_distance:.2g} in the sd."
     )
 
 
@@ -133,7 +133,7 @@ def one_line(text: str) -> str:
 
 
 def _check_points(emulator: Any, inputs: list[Input]) -> Array:
-    """Points between runs, though not halfway, where trees split; and one beyond the runs."""
+    """Points between runs, avoiding the midpoints where trees split, and one outside the runs."""
     runs, space = emulator.data.U, emulator.space
     first, second = np.random.default_rng(0).integers(len(runs), size=(2, _N_CHECKS))
     X = as_numbers(space, pd.DataFrame(space.decode(0.91 * runs[first] + 0.09 * runs[second])))

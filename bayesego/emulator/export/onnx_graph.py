@@ -35,7 +35,7 @@ class Graph:
         self._known: dict[Any, str] = {}
 
     def add(self, op: str, *args: Any, n_outputs: int = 1, **attributes: Any) -> str:
-        """Append an operator. An argument that is no name is a constant."""
+        """Append an operator. An argument that is not a string is stored as a constant."""
         inputs = [arg if isinstance(arg, str) else self.table(arg) for arg in args]
         outputs = list(itertools.islice(self._names, n_outputs))
         self.nodes.append(helper.make_node(op, inputs, outputs, **attributes))

@@ -12,7 +12,7 @@ from bayesego.emulator.export.model import Model
 from bayesego.emulator.export.onnx_graph import OPSET, Graph, Translation
 from bayesego.surrogates.formula.expression import Expr, walk
 
-_IR_VERSION = 8  # that of the opset; runtimes refuse a file that claims a later one than they know
+_IR_VERSION = 8  # the version that goes with the opset; older runtimes reject a later one
 _BLOCK_CELLS = 2**20  # numbers in the largest tensor, for a block of points
 
 
@@ -51,7 +51,7 @@ def onnx_model(model: Model, name: str) -> bytes:
 
 
 def _block(model: Model, expressions: list[Expr]) -> Any:
-    """The graph from some points to a row each: the means, the sds and the flag."""
+    """The subgraph that maps each point to a row of its means, its sds and its flag."""
     graph = Graph("inner")
     add, translation = graph.add, Translation(graph, "block", expressions)
     mean, sd, flag = (add("Flatten", translation.whole(e, e.axes), axis=1) for e in expressions)

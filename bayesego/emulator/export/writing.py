@@ -1,4 +1,4 @@
-"""Choosing an export's form by its suffix, and writing the file."""
+"""Selection of an export format by the file's suffix, and writing of the file."""
 
 import os
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from bayesego.emulator.formula import Formula, formula_of
 from bayesego.errors import InputError
 from bayesego.surrogates.formula.expression import walk
 
-# A compiler needs over a gigabyte for the first, and the second nearly fills an ONNX file.
+# Compiling the first limit needs over a gigabyte of memory. The second nearly fills an ONNX file.
 MAX_NUMBERS_IN_C, MAX_NUMBERS_IN_ONNX = 5_000_000, 200_000_000
 
 
@@ -34,10 +34,12 @@ def export(emulator: Any, path: str | os.PathLike[str], tolerance: float) -> str
 
 
 def writer_for(path: Path) -> Callable[[Model, str], bytes]:
-    """What makes this file's contents. It refuses a path that cannot be exported to."""
+    """The function that generates this file's contents. An unusable path raises an error."""
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
-        raise InputError(f"Cannot export an emulator to {path}. End its name in .c, .onnx or .fmu.")
+        raise InputError(
+            f"Cannot export an emulator to {path}. The name must end in .c, .onnx or .fmu."
+        )
     check_place(path)
     if suffix != ".onnx":
         return fmu if suffix == ".fmu" else lambda model, name: c_source(model, name).encode()
@@ -56,8 +58,7 @@ def _check_size(formula: Formula, path: Path) -> None:
     size = sum(e.detail.size for e in walk([formula.mean, formula.sd]) if e.op == "constant")
     if size > (most := MAX_NUMBERS_IN_C if is_c else MAX_NUMBERS_IN_ONNX):
         raise InputError(
-            f"This fit is too large for {path.name}: it has {size:,} numbers, over the limit of "
-            f"{most:,}. Allow a larger tolerance, which keeps fewer draws, or fit fewer runs."
-            + " An .onnx file holds more."
-            * is_c
+            f"This fit is too large for {path.name}: it has {size:,} numbers, which exceeds the "
+            f"limit of {most:,}. Allow a larger tolerance, which keeps fewer draws, or fit fewer "
+            "runs." + " An .onnx file can hold more." * is_c
         )
