@@ -1,6 +1,6 @@
-"""Validation, comparison, sensitivity and risk, for any surrogate.
+"""Validation, model comparison, sensitivity analysis and reliability, for any surrogate.
 
-Each function takes an emulator, a posterior or a campaign, and returns a DataFrame.
+Most functions take an emulator, a posterior or a campaign, and return a DataFrame.
 """
 
 from bayesego.analysis.calibration.history import history_match

@@ -1,4 +1,4 @@
-"""Sobol indices of several outputs: along a curve, and overall."""
+"""Sobol indices of several outputs, at each position along a curve and overall."""
 
 from functools import partial
 
@@ -33,11 +33,11 @@ def sobol_of_outputs(
     n_points: int | None,
     rng: Seed,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Overall, and for each output.
+    """The overall indices, and the indices of each output.
 
-    Along a curve, positions count by their variance (Lamboni, Monod and Makowski 2011). Curves and
-    other outputs, whose units differ, then count equally. An output that is the same in every run
-    has indices of 0 and counts for nothing.
+    In the overall indices, positions along a curve are weighted by their variance (Lamboni, Monod
+    and Makowski 2011). Whole curves and scalar outputs, whose units differ, are then weighted
+    equally. A constant output has indices of 0 and no weight.
     """
     generator, names = np.random.default_rng(rng), emulator.space.names
     budget = budget_for(emulator, n_points) / (1 if n_points else 2)
@@ -48,7 +48,8 @@ def sobol_of_outputs(
     varies = np.array([_varies(emulator, j) for j in shown])
     estimator = coupled_indices if is_coupled else partial(indices, other_trends=0.0)
     size, estimates = n // 8, []
-    # Part of a curve's error is drawn anew at each point, so repeats of a point would differ.
+    # Part of a curve's error is drawn independently at each point, so duplicate points would
+    # differ.
     distinct, repeats = np.unique(U, axis=0, return_inverse=True)
     for path in emulator.paths(distinct, n_paths, generator):
         outputs = path.reshape(len(distinct), -1)[:, shown]
@@ -85,11 +86,11 @@ def sobol_of_outputs(
 
 
 def _varies(emulator: Emulator, j: int) -> bool:
-    """Whether the output in column `j` differs between runs, as `Emulator.varies` judges one."""
+    """Whether the output in column `j` varies between runs, by the rule of `Emulator.varies`."""
     block, Y = emulator.block_of(j), emulator.table.Y
     rows, is_on_curve = ~np.isnan(Y[:, j]), not np.isnan(emulator.positions[j])
     if isinstance(block, Reduced) and is_on_curve and not block.basis.transform:
-        # A basis keeps no more digits of any value than of the whole curve.
+        # A basis resolves each value only to the precision of the whole curve.
         curve = Y[:, block.columns]
         if np.ptp(Y[rows, j]) <= _RESOLVED * (np.nanmax(curve) - np.nanmin(curve)):
             return False
@@ -97,7 +98,7 @@ def _varies(emulator: Emulator, j: int) -> bool:
 
 
 def _shown(emulator: Emulator) -> Array:
-    """Every output off a curve, and evenly spaced ones on each."""
+    """The columns of every scalar output, and of evenly spaced positions on each curve."""
     kept = np.isnan(emulator.positions)
     for curve in emulator.table.curves.values():
         kept[curve.columns[np.linspace(0, len(curve.columns) - 1, _MOST_POSITIONS).astype(int)]] = (

@@ -1,4 +1,4 @@
-"""What a design cannot choose, and the weighted points that average over it."""
+"""The random inputs of a design problem, and the weighted points that average over them."""
 
 import copy
 from collections.abc import Sequence
@@ -18,29 +18,31 @@ from bayesego.space.tolerances import clash
 
 _SAMPLE = 2**14
 _MOST_LISTED = 2**16  # a longer list of environments is sampled
-# The most columns whose products, and whose squares, 64 points can match.
+# The most columns for which 64 points can match the means of all products, and of all squares.
 _PRODUCTS, _SQUARES = 6, 16
 
 
 class Average:
-    """A mean over the environment and the tolerances. Without them it is over one point.
+    """A mean over the environment and the manufacturing errors, or over one point if none.
 
     Args:
-        spread: How the inputs vary.
-        names: The environment. By default it is the inputs that have a distribution, if the others
-            can be chosen apart from them.
-        rng: For the sample of the environment.
-        n_points: The most points of the mean. A quantile needs many more than the default.
+        spread: The distribution of the inputs.
+        names: The inputs in the environment. By default they are those with a distribution,
+            provided that the other inputs can be chosen independently of them.
+        rng: The generator for sampling the environment.
+        n_points: The largest number of points in the mean. A quantile needs many more than the
+            default.
 
     Attributes:
-        controls: The inputs for a search, with the environment held at an arbitrary value.
-        scatter: The distribution of the environment and of the errors; None if there are none.
-        dim: The number of those random inputs.
-        listed: Every coded point of `scatter` with its probability, if they are few enough.
-        is_finite: Whether `scatter` consists of finite lists.
-        points: The few coded points of `scatter` that stand for it in a mean.
-        weights: Those of the points. They sum to 1, and some may be negative.
-        shares: The probability that each point stands for.
+        controls: The distribution of the design variables, for a search. The environment is held at
+            an arbitrary value in it.
+        scatter: The joint distribution of the environment and the errors; None if there are none.
+        dim: The number of random inputs.
+        listed: Every coded point of `scatter` with its probability, if there are few enough.
+        is_finite: Whether every random input has a finite list of values.
+        points: The few coded points that represent `scatter` in a mean.
+        weights: The points' weights in the mean. They sum to 1, and some may be negative.
+        shares: The probability that each point represents.
     """
 
     def __init__(
@@ -86,13 +88,13 @@ class Average:
             self.controls = InputDistribution(controls)
 
     def scaled(self, name: str, factor: float) -> Self:
-        """The same, with the error of one tolerance times a factor."""
+        """A copy in which one manufacturing error is multiplied by a factor."""
         other = copy.copy(self)
         other.tolerances = self.tolerances | {name: replace(self.tolerances[name], factor=factor)}
         return other
 
     def nominal(self) -> Self:
-        """The same without scatter: every error is zero, and the environment is at its medians."""
+        """A copy without randomness: every error is zero, and the environment is at its medians."""
         other = copy.copy(self)
         below, above = self.coded(np.outer([-1e-9, 1e-9], np.ones(self.dim)))
         is_real = self.scatter.space.continuous if self.scatter else False
@@ -103,7 +105,7 @@ class Average:
         return other
 
     def built(self, designs: Array, points: Array) -> Array:
-        """Each coded design as built and in its environment, from a point of `scatter` for each."""
+        """Apply one point of `scatter` to each coded design: its environment and its errors."""
         space, U, n = self._space, designs.copy(), len(self._columns)
         U[:, self._columns] = points[:, :n]
         for (name, tolerance), errors in zip(self.tolerances.items(), points.T[n:], strict=True):
@@ -113,7 +115,7 @@ class Average:
         return space.settled(U)
 
     def cross(self, designs: Array, points: Array | None = None) -> Array:
-        """Each design at every one of these points of `scatter`; by default those of the mean."""
+        """Each design at every given point of `scatter`; by default, at the points of the mean."""
         points = self.points if points is None else points
         return self.built(designs.repeat(len(points), axis=0), np.tile(points, (len(designs), 1)))
 
@@ -122,7 +124,7 @@ class Average:
         return self.scatter.at_scores(Z) if self.scatter else Z
 
     def at(self, designs: Array, Z: Array) -> Array:
-        """Each design at every one of those rows."""
+        """Each design at every row of the standard normal scores Z."""
         return self.cross(designs, self.coded(Z))
 
     def by_row(self, values: Array) -> Array:
@@ -131,7 +133,7 @@ class Average:
 
 
 def _obstacle(spread: InputDistribution, names: Sequence[str]) -> str | None:
-    """Why the other inputs cannot be chosen apart from these."""
+    """Why the other inputs cannot be chosen independently of these, or None if they can."""
     space, environment = spread.space, set(names)
     if not (controls := set(spread.varying) - environment):
         return "no input would be left to choose"
@@ -139,7 +141,7 @@ def _obstacle(spread: InputDistribution, names: Sequence[str]) -> str | None:
         return "the candidates list whole designs"
     groups = [set(each.names) for each in [*space.inequalities, space.equalities] if each]
     if any(group & environment and group & controls for group in groups):
-        return "a constraint ties the other inputs to that choice"
+        return "a constraint links them to the other inputs"
     return None
 
 
@@ -157,7 +159,7 @@ def _are_lists(scatter: InputDistribution | None) -> bool:
 
 
 def _condensed(sample: Array, n: int) -> tuple[Array, Array, Array]:
-    """`n` of the rows, their probabilities, and weights that also match the sample's moments."""
+    """Choose `n` rows, with their probabilities and weights that match the sample's moments."""
     points, counts = np.unique(sample, axis=0, return_counts=True)
     if len(points) <= n:
         return points, counts / len(sample), counts / len(sample)

@@ -1,4 +1,4 @@
-"""How much work a report does at each effort."""
+"""The numbers of sample paths, points and folds that a report uses at each effort."""
 
 from typing import NamedTuple, get_args
 
@@ -8,7 +8,7 @@ from bayesego.errors import unknown
 from bayesego.surrogates.effort import Effort
 
 _N_PATHS = 48
-_FEW_RUNS = 20  # so few need ten folds, or each fit would lose too much
+_FEW_RUNS = 20  # with so few runs, five folds would leave too few in each fit
 
 
 class Budget(NamedTuple):
@@ -19,7 +19,7 @@ class Budget(NamedTuple):
 
     @classmethod
     def of(cls, emulator: Emulator, effort: Effort | None) -> "Budget":
-        """Unless an effort is chosen, a report on a thorough fit is thorough too."""
+        """The budget for an effort. By default, a report on a thorough fit is thorough too."""
         if effort is not None and effort not in get_args(Effort):
             raise unknown("effort", str(effort), get_args(Effort))
         fitted = getattr(emulator.blocks[0].fits[0].surrogate, "effort", None)
@@ -31,5 +31,5 @@ class Budget(NamedTuple):
 
     @property
     def of_validation(self) -> Effort:
-        """The fits that are validated are many, so they get the next effort down."""
+        """Cross-validation needs many fits, so it uses the next lower effort."""
         return "standard" if self.effort == "thorough" else "quick"

@@ -1,4 +1,4 @@
-"""Surrogates scored on the same folds."""
+"""Comparison of surrogates by cross-validation on the same folds."""
 
 import dataclasses
 import time
@@ -55,34 +55,37 @@ def compare(
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Cross-validate surrogates on the same folds, each with the settings that it is given.
+    """Compare surrogates by cross-validating them on the same folds.
 
     Args:
-        runs: A table or X, as for `emulate`; or the runs of an emulator or a campaign.
-        response: A column's name, or y.
-        surrogates: A list of names, files or objects, or a dict of those by label.
-        inputs: The columns to use.
-        bounds: Inputs by name, as `Campaign` takes them.
-        noise: Allow for noise.
+        runs: A table or an array X, as for `emulate`; or an emulator or campaign, for its runs.
+        response: The name of the response column, or an array y.
+        surrogates: A list of names, model files or surrogate objects, or a dict of those by label.
+            Each is fitted with its own settings.
+        inputs: The columns to use as inputs.
+        bounds: The inputs by name, as `Campaign` takes them.
+        noise: Whether to fit a noise term.
         error: Known standard errors, as for `emulate`.
-        keep_penalties: Fit values such as 99999, as for `emulate`.
-        monotone: The known directions of the response, as for `emulate`.
-        response_range: Its known range, as for `emulate`.
+        keep_penalties: Whether to fit values such as 99999, as for `emulate`.
+        monotone: The inputs in which the response is monotone, as for `emulate`.
+        response_range: The known bounds of the response, as for `emulate`.
         folds: The number of folds.
-        effort: The sampling budget of every surrogate that has one; by default its own.
+        effort: The sampling effort for every surrogate that has that setting. By default, each
+            keeps its own.
         rng: A seed or a Generator.
-        progress: Called with a few words before each stage.
+        progress: A function that is called with a short description before each stage.
 
     Returns:
-        A row each, the lowest CRPS first. `rmse`, `crps` and `log_score` are better when lower, and
-        each `_se` is the standard error of the difference from the first row. `coverage` is that of
-        90% intervals, and `seconds` the time for a fold. `attrs["verdict"]` says the result in a
-        sentence.
+        A row for each surrogate, in order of increasing CRPS. `rmse`, `crps` and `log_score` are
+        better when lower, and each has an `_se` column with the standard error of its difference
+        from the first row. `coverage` is the share of runs inside their 90% intervals, and
+        `seconds` is the time for one fold. `attrs["verdict"]` states the result in a sentence.
     """
     if is_fitted(runs):
         if inputs or bounds or error is not None:
             raise InputError(
-                "A fit has its own inputs, bounds and errors. Drop those, or give its table."
+                "A fit already has its inputs, bounds and errors. Omit those arguments, or give "
+                "its table of runs instead."
             )
         emulator = emulator_of(runs, response).alone()
         data = dataclasses.replace(emulator.dataset, shapes=emulator.shapes)
@@ -102,7 +105,7 @@ def compare(
     generator = np.random.default_rng(rng)
     dealt = Folds.of(data.space, data.U, folds, generator, data.sides)
     groups = replicate_groups(data.U[dealt.scored])
-    seed = int(generator.integers(2**63))  # a surrogate's scores do not depend on its rivals
+    seed = int(generator.integers(2**63))  # a surrogate's scores must not depend on the others
 
     results, seconds, refused = {}, {}, {}
     with stages("Comparing", progress, len(entrants) * folds) as announce:
@@ -138,19 +141,24 @@ def verdict(scores: pd.DataFrame, n_designs: int) -> str:
     best, gap = scores.index[0], scores.crps - scores.crps.iloc[0]
     tied = scores.index[gap <= 2 * scores.crps_se]
     if len(scores) == 1:
-        text = f"{best} has a CRPS of {number(scores.crps.iloc[0], 3)}, and no rival was scored"
+        text = (
+            f"{best} has a CRPS of {number(scores.crps.iloc[0], 3)}, and no other surrogate was "
+            "scored"
+        )
     elif len(tied) > 1:
         text = f"A tie: these runs cannot tell {listing(tied)} apart, though {best} scores best"
     else:
         lead = percent(gap.iloc[1] / scores.crps.iloc[1])
         text = f"{best} predicts best, with a CRPS {lead} below that of {scores.index[1]}"
     if too_confident(scores.coverage.iloc[0], n_designs):
-        text += f"; but its 90% intervals hold only {percent(scores.coverage.iloc[0])} of the runs"
+        text += (
+            f"; but its 90% intervals contain only {percent(scores.coverage.iloc[0])} of the runs"
+        )
     return text + "."
 
 
 def too_confident(coverage: float, n: int) -> bool:
-    """Whether 90% intervals miss more runs than matters, and more than chance explains."""
+    """Whether 90% intervals cover too few runs, both in practice and statistically."""
     return bool(coverage < min(_LEAST_COVERAGE, 0.9 - 2 * np.sqrt(0.9 * 0.1 / n)))
 
 

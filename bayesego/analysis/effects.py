@@ -1,4 +1,4 @@
-"""Main effects and interactions: each posterior draw averaged over the other inputs."""
+"""Main effects and interactions, computed by averaging sample paths over the other inputs."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,7 +22,7 @@ from bayesego.errors import InputError, unknown
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution
 
-# Far below the weight of one point: it decides only what the allowed points leave open.
+# Far below the weight of one point, so it affects only what the feasible points leave undetermined.
 _RIDGE = 1e-6
 
 
@@ -36,20 +36,22 @@ def main_effects(
     log: bool = False,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """How far each input moves the response from its mean, on average over the other inputs.
+    """Compute each input's main effect on the response.
+
+    The main effect is the response averaged over the other inputs, minus its overall mean.
 
     Args:
         fit: An emulator, a posterior or a campaign.
-        distributions: How the inputs vary, as for `propagate`.
-        inputs: The inputs to show; by default all.
-        n_paths: The number of surfaces drawn from the posterior.
-        n_points: The number of points on each; by default at most 32,768.
-        log: Analyse log10 of the response, so that an effect is a factor.
+        distributions: The distributions of the inputs, as for `propagate`.
+        inputs: The inputs whose effects to compute. The default is all of them.
+        n_paths: The number of sample paths drawn from the posterior.
+        n_points: The number of points on each path; by default at most 32,768.
+        log: If true, analyse log10 of the response, so that effects are multiplicative.
         rng: A seed or a Generator.
 
     Returns:
-        The columns `input`, `value`, `effect`, and the 90% band `low` and `high`. Values
-        that the constraints rule out have no row.
+        A row for each `input` and `value` on a grid, with the `effect` and its 90% interval from
+        `low` to `high`. Values that violate the input constraints have no row.
     """
     emulator = as_emulator(fit)
     spread, generator = taken_alone(emulator, distributions).separated, np.random.default_rng(rng)
@@ -88,22 +90,24 @@ def interaction(
     log: bool = False,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """What two inputs do together beyond the sum of their main effects, on a grid.
+    """Compute the interaction of two inputs on a grid of their values.
+
+    The interaction is their joint effect on the response, minus the sum of their main effects.
 
     Args:
         fit: An emulator, a posterior or a campaign.
         first: The name of one input.
         second: The name of the other.
-        distributions: How the inputs vary, as for `propagate`.
-        n_paths: The number of surfaces drawn from the posterior.
-        n_points: The number of points on each; by default at most 32,768.
-        log: Analyse log10 of the response, so that an effect is a factor.
+        distributions: The distributions of the inputs, as for `propagate`.
+        n_paths: The number of sample paths drawn from the posterior.
+        n_points: The number of points on each path; by default at most 32,768.
+        log: If true, analyse log10 of the response, so that effects are multiplicative.
         rng: A seed or a Generator.
 
     Returns:
-        The values `first` and `second`, the interaction `effect` with its 90% band `low` and
-        `high`, and `mean`: the response itself, averaged over the other inputs. Those four are
-        NaN where the constraints rule the pair of values out.
+        A row for each pair of values `first` and `second`. It has the interaction `effect`, its 90%
+        interval from `low` to `high`, and the `mean` response over the other inputs. These four are
+        NaN where the pair of values violates the input constraints.
     """
     emulator = as_emulator(fit)
     spread, generator = taken_alone(emulator, distributions).separated, np.random.default_rng(rng)
@@ -132,7 +136,7 @@ def _paths(
 ) -> Array:
     """Draws at the allowed points, on the scale of the analysis, and 0 at the others."""
     if log and emulator.y.min() <= 0:
-        raise InputError(f"log needs every {emulator.response} above 0. Leave it out.")
+        raise InputError(f"log needs every {emulator.response} above 0. Omit log=True.")
     drawn = draw_paths(emulator, U[allowed], n_paths, rng)
     paths = np.zeros((len(drawn), len(U)))
     paths[:, allowed] = np.log10(np.maximum(drawn, emulator.y.min() / 10)) if log else drawn
@@ -167,12 +171,13 @@ def _overlay(emulator: Emulator, others: Array, held: Mapping[str, Array]) -> Ar
 def _effect(
     emulator: Emulator, paths: Array, allowed: Array, weights: Sequence[Array]
 ) -> tuple[dict[str, Array], float]:
-    """The `mean` on a grid, its `effect` beyond that of fewer inputs, and the error of its range.
+    """The `mean` on a grid, its `effect` without lower-order terms, and its range's MC error.
 
     `allowed` is (grid point, background point), and `paths` has a column for each entry of it.
     """
     paths = paths.reshape(len(paths), *allowed.shape)
-    level = paths[0][allowed][0]  # taken out, so that small effects on it keep their digits
+    # Subtracted, so that small effects on a large offset stay accurate.
+    level = paths[0][allowed][0]
     whole = _averaged(paths - level, allowed)
     shape, seen = [len(shares) for shares in weights], allowed.sum(axis=1) > 0
 
@@ -198,14 +203,15 @@ def _effect(
 def _averaged(paths: Array, allowed: Array) -> Array:
     """(path, grid, background) averaged over the background.
 
-    Constraints allow each grid point a different part of the background, whose plain mean would
-    credit the grid with the other inputs' effects. So each background point gets its own offset.
+    Under constraints, a different part of the background is feasible at each grid point. A plain
+    mean would then attribute the other inputs' effects to the grid, so each background point gets
+    its own offset.
     """
     return paths.mean(axis=-1) if allowed.all() else _additive_fit(paths, 1.0 * allowed)[0]
 
 
 def _centred(surface: Array, weights: Sequence[Array], seen: Array) -> Array:
-    """(path, grid...) less its mean or, for two inputs, less its best fit by their main effects."""
+    """(path, grid...) minus its mean or, for two inputs, minus its best additive fit."""
     if seen.all():
         for axis, shares in enumerate(weights, start=1):
             surface = surface - np.average(surface, axis, shares, keepdims=True)

@@ -14,11 +14,11 @@ from bayesego.space.sampling import sobol_sequence
 
 
 class SobolDesign(NamedTuple):
-    """Coded points in sets of `n`: A, B, and for each input A with that input drawn again.
+    """Coded points in sets of `n`: A, B, and for each input, A with that input drawn again.
 
-    If constraints couple the inputs, a set follows for each input in which all the others are drawn
-    again, and every point obeys them (Kucherenko, Klymenko and Shah 2017). `probabilities` holds
-    those behind A and B, interleaved.
+    If constraints couple the inputs, there is also a set for each input in which all the others are
+    drawn again, and every point is feasible (Kucherenko, Klymenko and Shah 2017). `probabilities`
+    holds the uniform numbers that generated A and B, interleaved.
     """
 
     U: Array
@@ -53,7 +53,7 @@ def sobol_design(spread: InputDistribution, budget: float, rng: np.random.Genera
 def standardised(paths: Array) -> Array:
     """Paths with mean 0 and variance 1 over A and B. A flat one becomes 0."""
     reach = np.ptp(paths[:, :2], axis=(1, 2), keepdims=True)
-    # Shifting and dividing first keeps the digits, and the squares in range, on any scale.
+    # Shifting and scaling first avoids rounding and overflow, on any scale of the response.
     centred = (paths - paths[:, :1, :1]) / np.where(reach > 0, reach, np.inf)
     centred -= centred[:, :2].mean(axis=(1, 2), keepdims=True)
     return centred / np.where(reach > 0, centred[:, :2].std(axis=(1, 2), keepdims=True), 1.0)
@@ -79,7 +79,7 @@ def indices(paths: Array, other_trends: Array | float) -> Array:
 
 
 def coupled_indices(paths: Array) -> Array:
-    """The same for a coupled design, in which a first-order index can exceed the total."""
+    """As `indices`, for a coupled design. A first-order index can then exceed the total."""
     a, b, (mixed, sharing) = paths[:, :1], paths[:, 1:2], np.split(paths[:, 2:], 2, axis=1)
     variance = np.maximum((a**2 + b**2).mean(axis=-1) / 2, 1e-300)
     total = ((a - mixed) ** 2).mean(axis=-1) / 2 / variance
@@ -92,7 +92,7 @@ def coupled_indices(paths: Array) -> Array:
 def table_of_indices(
     estimates: Sequence[Array], names: Sequence[str], is_coupled: bool
 ) -> pd.DataFrame:
-    """From the means and the intervals' ends of `indices`."""
+    """Tabulate the means and interval bounds of `indices`."""
     mean, low, high = np.clip(estimates, 0.0, 1.0)
     if not is_coupled:
         high[0] = np.minimum(high[0], high[1])

@@ -1,4 +1,4 @@
-"""The posterior of the optimum: its value, and where it lies."""
+"""The posterior distribution of the optimum's value and location."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -48,36 +48,40 @@ def optimum(
     n_points: int | None = None,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """The posterior of the optimum: for each path, where it is best and the response there.
+    """Sample the posterior of the optimum, and recommend a design if some inputs are random.
 
-    The search keeps to the constraints, candidates, fixed inputs and limits, at the top fidelity.
-    It leaves out the designs that crash. A path on which no design is left gives no row. With
-    distributions or tolerances, a design is nominal and the response is its mean over them.
+    The search respects the input and output constraints, the candidates and the fixed inputs, and
+    uses the highest fidelity. It excludes designs that crash. With distributions or tolerances, it
+    finds the nominal design with the best mean response.
+
+    `distributions`, `tolerances`, `limits` and `risk` override the fit's own settings for the
+    inputs and outputs that they name.
 
     Args:
-        fit: An emulator, a posterior or a campaign. Of several outputs, the one without a limit is
-            optimised; `emulator["mass"]` chooses one, and can still have limits on the others.
-        distributions: Those of the inputs that cannot be chosen, as for `propagate`.
-        tolerances: By design variable, the standard deviation of a normal error, such as 0.04 or
-            "2%"; or any distribution of an added error.
-        limits: The (low, high) of outputs by name, with None for an open end.
-        risk: The largest probability with which each limit may be broken, from 1e-6 to 0.1: one
-            number, or a dict by output. The default is 0.001, but if only finite lists vary, a
-            limit must hold throughout them. These four replace the fit's own for what they name.
-        maximize: The direction; by default that of the fit, or else the minimum.
-        environment: Inputs that cannot be chosen. They get no column. By default they are those
-            with a distribution, as in a `Robust` campaign, if that leaves others to choose.
-        n_paths: The number of surfaces drawn from the posterior.
-        n_points: The number of points on each; by default at most 32,768.
+        fit: An emulator, a posterior or a campaign. With several outputs, the unconstrained one is
+            optimised. `emulator["mass"]` selects one, and the others can still be constrained.
+        distributions: The distributions of the inputs that you cannot control, as for `propagate`.
+        tolerances: The manufacturing error of each design variable: the standard deviation of a
+            normal error, such as 0.04 or "2%", or any distribution of an additive error.
+        limits: The output constraints, as (low, high) by output, with None for an open end.
+        risk: The allowed probability of violating each output constraint, from 1e-6 to 0.1, as one
+            number or a dict by output. The default is 0.001. If every random input has a finite
+            list of values, the default is that each constraint must hold for all of them.
+        maximize: Whether to maximise. The default is the fit's own direction, or else to minimise.
+        environment: The inputs that you cannot control, which get no column in the result. The
+            default is those with a distribution, provided that some input is left to choose.
+        n_paths: The number of sample paths drawn from the posterior.
+        n_points: The number of points on each path; by default at most 32,768.
         rng: A seed or a Generator.
 
     Returns:
-        A row for each path. If anything is random or `limits` are given, `attrs["recommended"]` is
-        the best design that meets each risk with 90% posterior probability, or None if no design
-        is known to. `attrs["objective"]` then holds its `mean` with the 90% interval `low` to
-        `high`. `attrs["limits"]` has a dict for each `limit`: its `risk`, the `probability` of
-        breaking it with `low` and `high`, the `confidence` that the risk is met, and whether it
-        is `active`. `attrs["summary"]` says all that in words.
+        A row for each sample path that has a feasible design, with its best design and the response
+        there. If any input is random or `limits` are given, `attrs` also has `recommended`, the
+        best design that meets each risk with 90% posterior probability, or None if there is none.
+        `attrs["objective"]` has its `mean` and the 90% interval from `low` to `high`.
+        `attrs["limits"]` has a dict for each `limit`, with its `risk`, the `probability` of
+        violating it (with `low` and `high`), the `confidence` that the risk is met, and whether it
+        is `active`. `attrs["summary"]` states all of this in sentences.
     """
     generator = np.random.default_rng(rng)
     terms = distributions, tolerances, limits, risk, environment
@@ -91,7 +95,7 @@ def optimum(
 
 
 class Located(NamedTuple):
-    """The result of `optimum`; and if a design was to be recommended, that and its problem."""
+    """The result of `optimum`, with the recommendation and its problem if there are any."""
 
     table: pd.DataFrame
     problem: Problem | None
@@ -142,18 +146,18 @@ def locate(
 
 
 def _recommended(emulator: Emulator, average: Average, best: Recommendation) -> dict[str, Any]:
-    """What the table's `attrs` say of the recommendation."""
+    """The entries of `attrs` that describe the recommendation."""
     text = best.text()
     if best.x is not None:
         design = ", ".join(f"{name} = {number(value, 6)}" for name, value in best.x.items())
         text = (
-            f"The recommended design is {design}. There {emulator.response} averages "
+            f"The recommended design is {design}. At that design, {emulator.response} averages "
             f"{best.objective}. {text}"
         )
     stated = emulator.risk if isinstance(emulator.risk, Mapping) else {}
     has_default = emulator.risk is None or (stated and emulator.limits.keys() - stated.keys())
     if emulator.limits and has_default and not average.is_finite:
-        text += f" Where no risk was given, it is the default of {DEFAULT_RISK:g}."
+        text += f" Where no risk was given, the default of {DEFAULT_RISK:g} was used."
     objective = dict(zip(("mean", "low", "high"), (best.y, *best.interval), strict=True))
     return {
         "recommended": best.x,
@@ -173,7 +177,7 @@ def _loss(
     crashes: CrashModel | None,
     rng: np.random.Generator,
 ) -> Loss:
-    """The signed mean response, or infinity for a design that breaks a limit or mostly crashes."""
+    """The signed mean response, or infinity for a design that is infeasible or mostly crashes."""
 
     def loss(designs: Array, n_paths: int) -> Array:
         paths = draw_paths(emulator, U := average.cross(designs), n_paths, rng)
@@ -216,10 +220,10 @@ def _scout(
     n: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Points that are dense where optima tend to lie.
+    """Points that are dense where optima tend to be.
 
-    A path may have no slope to climb, as with trees. So each round draws a few new paths around
-    the optima of those before.
+    A path may have no useful gradient, as with trees. So each round draws a few new paths around
+    the optima of the previous round.
     """
     found = U[:0]
     for round_ in range(_ROUNDS):
@@ -234,7 +238,7 @@ def _scout(
 
 
 def _axis_by_axis(spread: InputDistribution, loss: Loss, centre: Array) -> Array:
-    """Combine each path's best setting of each input alone: random steps fail in many inputs."""
+    """Combine each path's best value of each input alone. Random moves fail in many inputs."""
     space, lines = spread.space, []
     for name, input_ in space.inputs.items():
         codes = input_.encode(Marginal.over(input_).grid(_LINE_POINTS)[0])

@@ -1,4 +1,4 @@
-"""What every analysis starts from: an emulator."""
+"""Obtaining the emulator for an analysis, and the labels that its result keeps."""
 
 import warnings
 from typing import Any, TypeAlias
@@ -12,12 +12,12 @@ from bayesego.emulator.sources import emulator_of
 # An emulator, or whatever `emulator_of` makes one from: a posterior, a campaign or a saved fit.
 Fitted: TypeAlias = Emulator | Any
 
-_CLEAR_SIGNAL = 9.0  # the variance of the posterior mean, over that of its error
+_CLEAR_SIGNAL = 9.0  # the variance of the posterior mean, divided by that of its error
 _NEGLIGIBLE = 0.005  # a standard deviation, as a share of the runs' range
 
 
 class FlatResponseWarning(UserWarning):
-    """The response does not vary, or barely does, so an analysis has little to find."""
+    """The response is constant or nearly so, which makes an analysis uninformative."""
 
 
 def as_emulator(fit: Fitted, *, several: bool = False) -> Emulator:
@@ -32,10 +32,10 @@ def as_emulator(fit: Fitted, *, several: bool = False) -> Emulator:
 
 
 def flag_flatness(emulator: Emulator, paths: Array) -> dict[str, str]:
-    """Warn, and say in a result's `attrs`, if draws at the inputs' sample show little but error.
+    """Warn if the paths vary by little more than the emulator's error, and return that for `attrs`.
 
-    That happens when the inputs that matter are fixed. Whether the rest truly have no effect, the
-    runs cannot tell, so their shares are left to stand with their wide intervals.
+    This happens when the influential inputs are fixed. The runs cannot show whether the others
+    truly have no effect, so their indices are still reported, with wide intervals.
     """
     if not emulator.varies:
         return {}
@@ -44,9 +44,9 @@ def flag_flatness(emulator: Emulator, paths: Array) -> dict[str, str]:
     if not signal < _CLEAR_SIGNAL * error or deviations.std() > _NEGLIGIBLE:
         return {}
     message = (
-        f"Almost nothing varies: over this distribution of the inputs, {emulator.response} changes "
-        "by little more than the emulator's error, so the shares of its variance mean little. "
-        "Let more inputs vary, or add runs there."
+        f"Almost nothing varies: over this distribution of the inputs, {emulator.response} "
+        "changes by little more than the emulator's error, so its sensitivity indices are "
+        "unreliable. Let more inputs vary, or add runs in that region."
     )
     warnings.warn(message, FlatResponseWarning, stacklevel=3)
     return {"flatness": message}
@@ -58,7 +58,7 @@ def labels(emulator: Emulator) -> dict[str, Any]:
 
 
 def scale(emulator: Emulator) -> dict[str, Any]:
-    """For a response that spans decades, `log` holds its least run."""
+    """If the response spans orders of magnitude, its smallest value under the key `log`."""
     return {"log": float(emulator.y.min())} if spans_decades(emulator.y) else {}
 
 

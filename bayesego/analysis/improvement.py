@@ -1,4 +1,4 @@
-"""The expected improvement at points that a user names."""
+"""The expected improvement at points that a user gives."""
 
 import math
 from typing import Any
@@ -22,17 +22,22 @@ def expected_improvement(
     log: bool = False,
     maximize: bool | None = None,
 ) -> Array:
-    """E[max(best - f(x), 0)^g] at each point, in the units of y, or the same above `best`.
+    """Compute the expected improvement E[max(best - f(x), 0)^g] at each point.
 
-    Jones, Schonlau and Welch (1998), J. Global Optim. 13, 455-492; Schonlau (1997).
+    When maximising, the improvement is f(x) - best instead. Jones, Schonlau and Welch (1998), J.
+    Global Optim. 13, 455-492; Schonlau (1997).
 
     Args:
-        posterior: Any surrogate's fit, or an emulator of one output.
-        X: The points, in any form that its `mean` takes.
-        best: The value to improve on; by default the best y of the fit.
+        posterior: Any surrogate's posterior, or an emulator of one output.
+        X: The points, in any form that its `mean` method accepts.
+        best: The value to improve on. The default is the best observed response.
         g: The power of the improvement. 0 gives the probability of improvement.
-        log: Return the logarithm, which still ranks points where the value would underflow.
-        maximize: Whether more is better. By default it is only if the emulator says so.
+        log: If true, return the logarithm, which still ranks points where the value underflows.
+        maximize: Whether larger values are better. The default is the emulator's own direction, or
+            else false.
+
+    Returns:
+        An array with one value for each point, in the units of the response to the power `g`.
     """
     check_count("g", g, 0, MAX_POWER)
     if not isinstance(posterior, Posterior | Emulator):

@@ -1,4 +1,4 @@
-"""The length scales of a response, for a design that adds to its runs."""
+"""The length scales of a response, for use in a design that adds to its runs."""
 
 from typing import Any
 
@@ -17,16 +17,17 @@ _LONGEST = 5.0  # a few runs can make an input look inactive; the cap keeps it i
 def lengthscales(
     runs: Any, response: str | None = None, *, bounds: Any = None, rng: Seed = 0
 ) -> "pd.Series[float]":
-    """Each input's length scale as a share of its range, by kriging with a Matérn 5/2 kernel.
+    """Estimate each input's length scale, by kriging with a Matérn 5/2 kernel.
 
     Args:
-        runs: A file or a DataFrame with one row per run, or what `read_runs` returns.
-        response: The column of results; by default the last with numbers.
-        bounds: The inputs' ranges, as for `read_runs`. Give those of the design.
-        rng: A seed or a generator.
+        runs: A file or a DataFrame with one row for each run, or the result of `read_runs`.
+        response: The name of the response column. The default is the last numeric column.
+        bounds: The inputs' ranges, as for `read_runs`. Use the ranges of the planned design.
+        rng: A seed or a Generator.
 
     Returns:
-        The length scales by input, at most 5, as `designs.plan` takes them.
+        The length scales by input, in the form that `designs.plan` accepts. Each is a multiple of
+        its input's range, and is at most 5.
     """
     runs = runs if isinstance(runs, Runs) else read_runs(runs, response, bounds=bounds)
     U = Axes(runs.space).encode(runs.space.check_all(runs.X))

@@ -1,4 +1,4 @@
-"""The Monte Carlo error of an analysis: that of the fit's draws, its paths and its points."""
+"""The Monte Carlo error of an analysis, from its posterior draws, sample paths and points."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,8 @@ from bayesego.emulator import Emulator
 from bayesego.sampling.convergence import error_of_mean
 from bayesego.surrogates.monte_carlo import groups_of
 
-# Consecutive eighths of a Sobol sequence are each well spread, so they show its error.
+# Consecutive eighths of a Sobol sequence are each well spread, so their scatter estimates its
+# error.
 BLOCKS = 8
 
 
@@ -31,11 +32,11 @@ def error_of_paths(emulator: Emulator, values: Array) -> Array:
 
 
 def mc_error(emulator: Emulator, statistic: Callable[[slice], Array], n: int) -> Array:
-    """The standard deviation, between seeds, of a statistic's posterior mean: both errors."""
+    """The standard deviation over seeds of a statistic's posterior mean, from both sources."""
     return np.hypot(error_of_paths(emulator, statistic(slice(None))), error_of_points(statistic, n))
 
 
 def error_of_median(emulator: Emulator, values: Array) -> float:
-    """Through the error of the share of paths below it (Vehtari et al. 2021)."""
+    """The error of a median, from that of the share of paths below it (Vehtari et al. 2021)."""
     share = min(float(error_of_paths(emulator, 1.0 * (values <= np.median(values)))), 0.5)
     return float(np.ptp(np.quantile(values, [0.5 - share, 0.5 + share])) / 2)

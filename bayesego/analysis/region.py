@@ -1,4 +1,4 @@
-"""Where designs can lie: whether their inputs depend on each other, and points to search among."""
+"""Dependence among the inputs, and feasible points at which to search."""
 
 import warnings
 
@@ -15,39 +15,41 @@ from bayesego.space.inputs import Choice
 
 
 class DependenceWarning(UserWarning):
-    """Effects and indices assume independent inputs, and these are not."""
+    """Main effects and Sobol indices assume independent inputs, but these inputs are dependent."""
 
 
 def dependence(emulator: Emulator, spread: InputDistribution) -> str | None:
-    """Say how the inputs depend on each other, and what that does to effects and indices."""
+    """Describe how the inputs depend on each other, and how that affects the indices."""
     listed = emulator.dependent
     if spread.candidates is not None:
         listed = dependent_inputs(spread.space, spread.candidates)
     if spread.dependent:
-        cause = f"The distributions tie {listing(spread.dependent)} together"
+        cause = f"The distributions make {listing(spread.dependent)} dependent"
     elif spread.coupling and spread.can_redraw:
         return (
-            f"The inputs are tied by {listing(spread.coupling)}. Effects and Sobol indices keep to "
-            "the allowed designs, where one input says something about another, so a first-order "
-            "index can exceed the total. Shapley effects share the variance out exactly."
+            f"The inputs are linked by {listing(spread.coupling)}. Effects and Sobol indices use "
+            "only the feasible designs, where one input carries information about another, so a "
+            "first-order index can exceed the total. Shapley effects divide the variance among "
+            "the inputs exactly."
         )
     elif spread.coupling:
-        cause = f"The inputs are tied by {listing(spread.coupling)}"
+        cause = f"The inputs are linked by {listing(spread.coupling)}"
     elif listed and set(spread.varying) - set(spread.given):
         among = "In these runs" if spread.candidates is None else "Among the candidates"
         cause = f"{among}, {listing(listed)} can be largely predicted from the other inputs"
     else:
         return None
     return (
-        f"{cause}. Effects and Sobol indices vary each input on its own, through combinations "
-        "that were never run, so they may credit the wrong input. Shapley effects allow for that."
+        f"{cause}. Effects and Sobol indices vary each input independently, which includes "
+        "combinations that were never run, so they may attribute an effect to the wrong input. "
+        "Shapley effects allow for the dependence."
     )
 
 
 def taken_alone(
     emulator: Emulator, distributions: Distributions | InputDistribution
 ) -> InputDistribution:
-    """The inputs' distribution, with a warning if they do not in truth vary independently."""
+    """The input distribution for an analysis that assumes independence, with a warning if not."""
     spread = emulator.input_distribution(distributions)
     if message := dependence(emulator, spread):
         warnings.warn(message, DependenceWarning, stacklevel=3)
@@ -55,7 +57,7 @@ def taken_alone(
 
 
 def cover(emulator: Emulator, spread: InputDistribution, n: int, rng: np.random.Generator) -> Array:
-    """About `n` coded points over the designs that can be made, its corners and the runs too."""
+    """About `n` coded points that cover the feasible designs, including corners and the runs."""
     if spread.candidates is not None:
         return spread.candidates
     runs = thinned(emulator.data.U, n // 4)

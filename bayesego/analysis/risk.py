@@ -1,4 +1,4 @@
-"""What the response may do: under uncertain inputs, and against a threshold."""
+"""Uncertainty propagation, and the probability that the response crosses a threshold."""
 
 import math
 import numbers
@@ -39,7 +39,7 @@ _FEW_HITS = 50
 
 
 class RareEventWarning(UserWarning):
-    """The runs say little of the probability beyond a threshold."""
+    """The runs give little information about the probability of crossing a threshold."""
 
 
 def propagate(
@@ -54,35 +54,47 @@ def propagate(
     n_points: int | None = None,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """The distribution of the noise-free response when the inputs vary at random.
+    """Propagate random inputs through the emulator, to get the distribution of the response.
+
+    The result describes the noise-free response.
 
     Args:
         fit: An emulator, a posterior or a campaign.
         distributions: By input name, a SciPy distribution, a fixed value, a range (low, high), a
-            list of values or a dict of weights. Other inputs vary as the campaign's goal says,
-            or else uniformly. All are conditioned on the constraints.
-        above: A response above this is a risk.
-        below: A response below this is a risk.
-        crash_fails: Whether a crash counts in the `probability`. It does unless the campaign's goal
-            says otherwise.
-        quantiles: The probabilities of the quantiles.
-        n_paths: The number of surfaces drawn from the posterior.
-        n_points: The number of points on each; by default at most 32,768.
+            list of values or a dict of weights. Other inputs follow the campaign's goal, or else
+            are uniform. The distribution is conditioned on the input constraints.
+        above: A threshold. The result includes the probability that the response exceeds it.
+        below: A threshold that the response should not fall below. If both are given, the
+            probability is that of crossing either.
+        crash_fails: Whether a crash counts as a failure in the `probability`. The default is true,
+            unless the campaign's goal says otherwise.
+        quantiles: The probabilities of the quantiles to report.
+        n_paths: The number of sample paths drawn from the posterior.
+        n_points: The number of points on each path; by default at most 32,768.
         rng: A seed or a Generator.
 
     Returns:
-        The rows `mean`, `sd`, the quantiles (`5%`, ...) and, with a threshold, the `probability` of
-        exceeding it, which is found by importance sampling if it is rare. If runs crashed, the
-        other figure follows, as `probability without crashes` or `probability with crashes`.
-        Each `estimate` has a 90%
-        interval, `low` to `high`, for what the surrogate does not know. `attrs["beyond_runs"]` is
-        the share of the inputs' probability that is extrapolation, and `attrs["mc_error"]` the
-        Monte Carlo standard error of the `mean` and of the `probability`.
+        The rows `mean`, `sd`, the quantiles (`5%`, ...) and, with a threshold, `probability`, which
+        is found by importance sampling if it is small. If some runs crashed, there is also a row
+        `probability without crashes` or `probability with crashes`. Each `estimate` has a 90%
+        credible interval from `low` to `high`. `attrs["beyond_runs"]` is the share of the input
+        distribution that the runs do not cover. `attrs["mc_error"]` has the Monte Carlo standard
+        errors of the `mean` and the `probability`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from scipy import stats
+        >>> import bayesego as be
+        >>> X = np.linspace(0, 10, 12)[:, None]
+        >>> emulator = be.emulate(X, X[:, 0] ** 2, "kriging")
+        >>> table = be.analysis.propagate(emulator, {"x1": stats.norm(5, 1)}, above=36)
+        >>> print(f"{table.estimate['probability']:.2f}")
+        0.16
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     check_thresholds(above, below)
     if not all(isinstance(q, numbers.Real) and 0 < q < 1 for q in quantiles):
-        raise InputError(f"quantiles must lie between 0 and 1, such as 0.95, not {quantiles!r}.")
+        raise InputError(f"quantiles must be between 0 and 1, such as 0.95, not {quantiles!r}.")
     n = power_of_two(budget_for(emulator, n_points) / (1 if n_points else 2), 256, 2**20)
     spread = emulator.input_distribution(distributions)
     U = spread.sample(n, generator)
@@ -131,10 +143,10 @@ class _Event(NamedTuple):
     def probability(
         self, U: Array, exceeds: Array, crashes: CrashModel | None, rng: np.random.Generator
     ) -> tuple[Array, Array, Array, float]:
-        """That of the event or a crash, with its interval; weighted points where it happens; and
-        its Monte Carlo error.
+        """The probability of the event or a crash.
 
-        `exceeds` tells for each path where it does so among the sample U.
+        It returns the estimate with its interval, weighted points where the event happens, and the
+        Monte Carlo error. `exceeds` says where each path crosses the threshold in the sample U.
         """
         emulator, spread, n = self.emulator, self.spread, len(U)
         fails = np.where(exceeds, 1.0, crashes.draws(U, len(exceeds), rng) if crashes else 0.0)
@@ -158,7 +170,7 @@ class _Event(NamedTuple):
             spread=spread,
         )
         found = rare.estimate(system, rng)
-        if not found.interval[1]:  # what no draw ever reaches is still not known to be impossible
+        if not found.interval[1]:  # an event that no draw reaches may still be possible
             return counted
         points = spread.at_scores(found.points) if len(found.points) else U[:0]
         return np.array([found.probability, *found.interval]), points, found.shares, found.error
@@ -174,14 +186,14 @@ class _Event(NamedTuple):
         run, own = ("run", y) if exact.all() or not exact.any() else ("uncensored run", y[exact])
         if self._is_always_seen:
             message = (
-                f"Every {run} is {words}. The threshold may be on the wrong side: check above "
-                "against below."
+                f"Every {run} is {words}. The threshold may be on the wrong side: check whether "
+                "you meant above or below."
             )
         elif is_rare and self.emulator.varies and not passes(y, self.above, self.below).any():
             message = (
-                f"No {run} is {words}: they span {span(own.min(), own.max())}. So that probability "
-                "is extrapolated. Check the threshold and its side, or let the goal Failure choose "
-                "runs there."
+                f"No {run} is {words}: they span {span(own.min(), own.max())}. That probability "
+                "is therefore extrapolated. Check the threshold and its direction, or use the goal "
+                "Failure to choose runs near it."
             )
         else:
             return
@@ -191,7 +203,7 @@ class _Event(NamedTuple):
 def crashes_of(
     emulator: Emulator, spread: InputDistribution, rng: np.random.Generator
 ) -> tuple[CrashModel | None, int]:
-    """The model of where runs crash at the top fidelity, and the number that did."""
+    """The model of where runs crash at the highest fidelity, and the number of crashes."""
     if not len(emulator.failed):
         return None, 0
     space, U = spread.space, emulator.attempted
@@ -206,7 +218,7 @@ def crashes_of(
 def _both(
     emulator: Emulator, crash_fails: bool | None, either: Array, without: Array
 ) -> dict[str, Array]:
-    """The figures with and without crashes by name, the one that was asked for first."""
+    """The probabilities with and without crashes by name, with the requested one first."""
     if emulator.crash_fails if crash_fails is None else crash_fails:
         return {"probability": either, "probability without crashes": without}
     return {"probability": without, "probability with crashes": either}
@@ -221,21 +233,21 @@ def exceedance(
     crash_fails: bool | None = None,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """The probability that the response exceeds a threshold, design by design.
+    """Compute the posterior probability that individual designs cross a threshold.
 
     Args:
         fit: An emulator, a posterior or a campaign.
-        at: The designs, in any form that an emulator takes. By default they cover the inputs'
-            ranges, the likeliest first.
-        above: A response above this is a risk.
-        below: A response below this is a risk.
+        at: The designs, in any form that an emulator accepts. By default they cover the inputs'
+            ranges, and are sorted by decreasing probability.
+        above: A threshold that the response should not exceed.
+        below: A threshold that the response should not fall below.
         crash_fails: As for `propagate`.
         rng: A seed or a Generator.
 
     Returns:
-        The designs as the index. `mean`, `low` and `high` are the prediction and its 90% interval,
-        beside the `probability`; `beyond_runs` marks extrapolation. If runs crashed, `crash` is
-        the probability of that, and the other figure is given as by `propagate`.
+        A table indexed by design, with the `probability`, the predicted `mean` and its 90% interval
+        from `low` to `high`. `beyond_runs` marks extrapolations. If some runs crashed, `crash` is
+        the probability of a crash, and there is a second probability as in `propagate`.
     """
     emulator = as_emulator(fit)
     check_thresholds(above, below)
@@ -271,7 +283,7 @@ def exceedance(
 
 
 def passes(y: Array, above: float | None, below: float | None) -> Array:
-    """Which responses lie past either threshold."""
+    """Which responses exceed `above` or fall below `below`."""
     return (y > (np.inf if above is None else above)) | (y < (-np.inf if below is None else below))
 
 
@@ -287,8 +299,8 @@ def check_thresholds(above: float | None, below: float | None) -> None:
             raise InputError(f"{name} must be a finite number, not {value!r}.")
     if above is not None and below is not None and below >= above:
         raise InputError(
-            f"Every response is above {above} or below {below}. Give the upper limit as above, "
-            "and the lower as below."
+            f"Every response is above {above} or below {below}. Give the upper threshold as "
+            "above, and the lower one as below."
         )
 
 

@@ -27,7 +27,7 @@ def budget_for(emulator: Emulator, n_points: int | None = None) -> int:
 
 
 def draw_paths(emulator: Emulator, U: Array, n_paths: int, rng: np.random.Generator) -> Array:
-    """Joint noise-free draws at coded points. If no run differs from another, neither do they."""
+    """Joint noise-free sample paths at coded points. They are constant if the response is."""
     check_count("n_paths", n_paths, 2)
     if not emulator.varies:
         return np.full((n_paths, len(U)), np.median(emulator.y))

@@ -1,4 +1,4 @@
-"""How well a predictive distribution foretold each run."""
+"""Scores of how well a predictive distribution predicted each run."""
 
 import numpy as np
 from scipy import special

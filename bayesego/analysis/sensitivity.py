@@ -1,4 +1,4 @@
-"""Sobol indices of each posterior draw, and where a tree model splits."""
+"""Sobol indices of posterior sample paths, and the locations of a tree model's splits."""
 
 import itertools
 from collections.abc import Callable
@@ -47,22 +47,31 @@ def sobol(
     along: bool = False,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """Each input's share of the response's variance, when the inputs vary independently.
+    """Compute Sobol sensitivity indices, which divide the response's variance among the inputs.
 
-    Under constraints that couple inputs, the variances are those over the allowed designs.
+    The inputs are assumed to be independent. If constraints couple them, the variances are taken
+    over the feasible designs.
 
     Args:
         fit: An emulator, a posterior or a campaign.
-        distributions: How the inputs vary, as for `propagate`.
-        n_paths: The number of surfaces drawn from the posterior.
-        n_points: The number of points on each; by default at most 32,768.
-        along: For several outputs, give the indices of each and not overall.
+        distributions: The distributions of the inputs, as for `propagate`.
+        n_paths: The number of sample paths drawn from the posterior.
+        n_points: The number of points on each path; by default at most 32,768.
+        along: For several outputs, whether to return each output's indices instead of overall ones.
         rng: A seed or a Generator.
 
     Returns:
-        A row per input. `first` is the share that it causes alone, and `total` adds its
-        interactions. Each has a 90% interval, `_low` to `_high`. With `along`, there is a row
-        for each `output` and `input`, with its `curve` and `position`, at up to 48 on a curve.
+        A row for each input. `first` is the first-order index, which is the share due to the input
+        alone, and `total` includes its interactions. Each has a 90% interval, in columns that end
+        in `_low` and `_high`. With `along`, there is a row for each `output` and `input`, with its
+        `curve` and `position`, for up to 48 positions on each curve.
+
+    Examples:
+        >>> import bayesego as be
+        >>> X = be.designs.maximin_lhd(20, 2, rng=0)
+        >>> emulator = be.emulate(X, 2 * X[:, 0] + X[:, 1], "kriging")
+        >>> be.analysis.sobol(emulator, n_points=1024).total.round(1).tolist()
+        [0.8, 0.2]
     """
     emulator = as_emulator(fit, several=True)
     spread = taken_alone(emulator, distributions)
@@ -120,14 +129,15 @@ def sobol_with_pairs(
 
 
 def splits(fit: Fitted) -> pd.DataFrame:
-    """Where a model made of trees cuts the inputs; empty for any other.
+    """Count where a tree model splits each input.
 
     Args:
         fit: An emulator, a posterior or a campaign.
 
     Returns:
-        A row per narrow band around `value` of an `input` (NaN for a choice), with the mean number
-        of `splits` that one draw makes there.
+        A row for each narrow interval of each `input`, with its central `value` and the mean number
+        of `splits` in it per posterior draw. A categorical input has one row, whose `value` is NaN.
+        The table is empty if the model has no trees.
     """
     emulator = as_emulator(fit)
     trees = emulator.posterior.ability(Splits) if emulator.varies else None
@@ -153,8 +163,8 @@ def splits(fit: Fitted) -> pd.DataFrame:
 def _other_trends(a: Array, at_a: Array, at_b: Array) -> Array:
     """For each input, the sum of cubic trends in all the others, at B: (path, input, point).
 
-    Taking it from f(B) leaves the first-order estimate unbiased, and removes most of its error
-    when inputs are many. `at_a` and `at_b` are the probabilities behind A and B.
+    Subtracting it from f(B) leaves the first-order estimate unbiased, and removes most of its error
+    when there are many inputs. `at_a` and `at_b` are the uniform numbers that generated A and B.
     """
     n, dim = at_a.shape
     degree = min(3, n // (4 * dim))
@@ -178,7 +188,7 @@ def _shared_among_allowed(
 ) -> list[Callable[[slice], Array]]:
     """`_shared` as a quarter of the mean square of a mixed difference (Liu and Owen 2006).
 
-    Only rectangles whose corners are all allowed count. The covariance would take the dependence
+    Only rectangles with four feasible corners count. The covariance would mistake the dependence
     between two inputs for an interaction.
     """
     n, dim = _PAIRED_POINTS, len(spread.marginals)

@@ -1,4 +1,4 @@
-"""Shapley effects (Owen 2014): shares of the variance that also suit dependent inputs."""
+"""Shapley effects (Owen 2014), which divide the variance even among dependent inputs."""
 
 from functools import partial
 
@@ -34,21 +34,23 @@ def shapley(
     n_points: int | None = None,
     rng: Seed = 0,
 ) -> pd.DataFrame:
-    """Each input's share of the variance, with what inputs do together split evenly among them.
+    """Compute Shapley effects, which divide the response's variance among dependent inputs.
 
-    An input that the response ignores still gets a share if it varies with one that matters.
+    Each interaction is split equally among the inputs involved. An input that does not affect the
+    response still has a share if it is correlated with one that does.
 
     Args:
         fit: An emulator, a posterior or a campaign.
-        distributions: How the inputs vary, as for `propagate`; often a `Joint`. Inequalities
-            are kept exactly. Ties by an equality, or among runs or candidates, are kept as far as
-            a Gaussian copula can.
-        n_paths: The number of surfaces drawn from the posterior.
-        n_points: The number of points on each; by default at most 32,768.
+        distributions: The distributions of the inputs, as for `propagate`; often a `Joint`.
+            Inequality constraints are respected exactly. Dependence from an equality, or among the
+            runs or candidates, is approximated by a Gaussian copula.
+        n_paths: The number of sample paths drawn from the posterior.
+        n_points: The number of points on each path; by default at most 32,768.
         rng: A seed or a Generator.
 
     Returns:
-        A row per input: its `effect`, with a 90% interval from `low` to `high`. They sum to 1.
+        A row for each input, with its `effect` and a 90% interval from `low` to `high`. The effects
+        sum to 1.
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     spread = _as_copula(emulator.input_distribution(distributions), generator)

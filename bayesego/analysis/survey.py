@@ -1,4 +1,4 @@
-"""Every analysis of one fit, as a page needs them."""
+"""Running every analysis of one fit, for a report."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -50,14 +50,14 @@ from bayesego.surrogates.compose.transformed import transform_of
 from bayesego.surrogates.diagnostics import Diagnosis, diagnose
 
 MOST_PANELS = 20
-_MANY_RUNS = 200  # above which one fifth of them is enough to validate on
+_MANY_RUNS = 200  # above this, validating on one fifth of the runs is enough
 _MOST_PAIRS, _LEAST_PAIR_SHARE = 2, 0.02
 
 
 class Reliable(NamedTuple):
-    """The design under uncertainty. `attrs` are those of `optimum`.
+    """The reliable design, with the `attrs` that `optimum` gives it.
 
-    If it `is_campaigns`, it answers the question that a campaign's own result does.
+    `is_campaigns` is true if it answers the same question as a campaign's own result.
     """
 
     best: Recommendation
@@ -68,9 +68,9 @@ class Reliable(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The results of the functions of this package. `pairs` holds the strong interactions.
+    """The results of all the analyses. `pairs` holds the strong interactions.
 
-    `better_scale` is the row of `transforms` for a scale that the model uses, or would gain by.
+    `better_scale` is the row of `transforms` for a transform that the model uses or should use.
     """
 
     emulator: Emulator
@@ -134,7 +134,7 @@ class Survey:
 
 @contextmanager
 def said_once() -> Iterator[None]:
-    """Silence the warnings of each analysis that a report itself reports."""
+    """Silence the analyses' warnings that a report states among its findings."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DependenceWarning)
         warnings.simplefilter("ignore", ExtrapolationWarning)
@@ -155,13 +155,14 @@ def survey(
     progress: Progress,
     average: Average | None = None,
 ) -> Survey:
-    """Run them all, each on its own random stream, and say what is under way.
+    """Run all the analyses, each with its own random stream, and report progress.
 
-    `directions` lists the optima to locate: True for the highest. With an `average`, the one
-    optimum is instead that of the mean over it, in the emulator's direction.
+    `directions` lists the optima to locate, with True for a maximum. If an `average` is given, the
+    only optimum is that of the mean over it, in the emulator's own direction.
     """
     check_thresholds(above, below)
-    inputs = emulator.input_distribution(distributions)  # a mistake must not cost the wait
+    # Find a mistake before the long computations.
+    inputs = emulator.input_distribution(distributions)
     if not emulator.varies:
         raise InputError(f"{emulator.flatness} Choose another response.")
     *own, spare = np.random.default_rng(rng).spawn(21)
@@ -179,8 +180,9 @@ def survey(
     folds = folds if screened is None else folds.first()
     validation = validate(emulator, folds, stream, progress, budget.of_validation)
     if too_confident(summarise(validation)["coverage"], len(validation)):
-        validation = validate(emulator, folds, stream, progress)  # the haste may be to blame
-    progress("Checking the chains, the scale and the rows")
+        # The lower effort may be the cause.
+        validation = validate(emulator, folds, stream, progress)
+    progress("Checking convergence, transforms and typing errors")
     diagnosis = diagnose(emulator)
     stream, reaches_zero = next(streams), emulator.y.min() <= 0 <= emulator.y.max()
     transforms, better_scale = None, None
@@ -246,7 +248,7 @@ def survey(
         table, problem, best = locate(emulator, average, None, n_paths, budget.n_points, stream)
         optima, reliable = [table], None
         if problem and best and emulator.limited():
-            progress("Finding the price of safety")
+            progress("Computing the cost of reliability")
             prices = tradeoffs(problem, best, stream)
             reliable = Reliable(best, table.attrs, prices, not directions)
     return Survey(

@@ -1,4 +1,4 @@
-"""Which scale of the response a stationary model suits (Jones, Schonlau and Welch 1998)."""
+"""Choosing a transform of the response by cross-validation (Jones, Schonlau and Welch 1998)."""
 
 import numpy as np
 import pandas as pd
@@ -20,25 +20,29 @@ from bayesego.surrogates.transforms import TRANSFORMS, applicable
 _JUDGE = {"kind": "kriging", "correlation": "matern52"}
 _MOST_RUNS = 200
 _LEAST_GAIN = 0.1  # in the log score: about what intervals 10% narrower would give
-# A fit that is far too sure of one run must not outweigh all the others.
+# One badly overconfident prediction must not outweigh all the others.
 _MOST_GAIN_PER_RUN = 5.0
 
 
 def compare_transforms(
     fit: Fitted, *, surrogate: SurrogateLike = None, rng: Seed = 0
 ) -> pd.DataFrame:
-    """Cross-validate on each scale that the response allows: y, ln y, -1/y and -ln(-y).
+    """Recommend a transform of the response by cross-validation.
+
+    The candidates are y, ln y, -1/y and -ln(-y), as far as the sign of the response allows them.
 
     Args:
         fit: An emulator, a posterior or a campaign.
-        surrogate: The judge. By default kriging with a Matern 5/2 correlation, which is quick and
-            cannot bend the scale by itself.
+        surrogate: The surrogate to cross-validate. The default is kriging with a Matérn 5/2 kernel,
+            which is fast and applies no transform of its own.
         rng: A seed or a Generator.
 
     Returns:
-        A row per scale, from at most 200 random runs. `log_score` is that of y itself; lower is
-        better. The first row is `recommended`: the best scale if its `gain` over y, to which a run
-        adds at most 5, is over two standard errors (`gain_se`), and else y.
+        A row for each transform, scored on a random subset of about 200 runs if there are more.
+        `log_score` is the negative log density of the untransformed response, so lower is better.
+        `gain` is the improvement on no transform, to which one run contributes at most 5, and
+        `gain_se` is its standard error. The first row is `recommended`. It is the best transform
+        whose gain exceeds both 0.1 and two standard errors, or else "none".
     """
     return judge_transforms(as_emulator(fit), surrogate, np.random.default_rng(rng))[0]
 
@@ -46,7 +50,7 @@ def compare_transforms(
 def judge_transforms(
     emulator: Emulator, surrogate: SurrogateLike, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`compare_transforms`, and the log scores: a column for each scale, by each run's place."""
+    """`compare_transforms`, and each run's log score, in a column for each transform."""
     data, space = emulator.dataset, emulator.space
     is_scored = Folds.of(space, data.U, None, rng, data.sides).scored
     parts = (np.flatnonzero(part) for part in (is_scored, ~is_scored) if part.any())

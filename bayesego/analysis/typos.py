@@ -1,4 +1,4 @@
-"""Cells that look like typing errors."""
+"""Detection of values that look like typing errors."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,11 +19,11 @@ from bayesego.surrogates.effort import Effort
 from bayesego.surrogates.monte_carlo import groups_of
 
 _LEAST_RUNS, _MOST_SUSPECTS, _NEIGHBOURS = 10, 8, 300
-# In standard errors: how far off a run must be if a slip of the hand explains it, and if none does.
+# In standard errors: how far off a run must be if a common typing error explains it, and if not.
 _FAR, _VERY_FAR = 4.0, 7.0
-# Leaving one run out lets its replicates give the answer away. A few do no harm.
+# Leave-one-out predictions are too good for runs with replicates, but a few such runs do no harm.
 _FEW_REPLICATES = 0.05
-_CLEAR = 1.3  # times the least miss that counts; another seed may not list a lesser one
+_CLEAR = 1.3  # times the threshold; another seed may not report a smaller miss
 
 
 class _Suspect(NamedTuple):
@@ -39,17 +39,21 @@ class _Suspect(NamedTuple):
 def suspect_rows(
     fit: Fitted, validation: pd.DataFrame | None = None, *, rng: Seed = 0
 ) -> pd.DataFrame:
-    """Cells worth checking against their source. A real spike looks the same, so none is dropped.
+    """Find values that may be typing errors, and should be checked against their source.
+
+    A real spike in the response looks the same as an error, so no run is removed. At least ten runs
+    are needed.
 
     Args:
         fit: An emulator, a posterior or a campaign.
-        validation: The result of `cross_validate`, to save repeating it.
+        validation: The result of `cross_validate`, if you have it, to avoid repeating it.
         rng: A seed or a Generator.
 
     Returns:
-        Indexed like the runs: the `column`, its `value`, the range `low` to `high` that the other
-        runs suggest, and a `hint` at the slip. `attrs["mc_error"]` is the largest Monte Carlo error
-        of a range's middle, and `attrs["marginal"]` says whether some value only just counts.
+        A row for each suspect value, indexed like the runs. It has the `column`, the `value`, the
+        range from `low` to `high` that the other runs suggest, and a `hint` at the cause.
+        `attrs["mc_error"]` is the largest Monte Carlo error of a range's centre, and
+        `attrs["marginal"]` says whether some value only just qualifies.
     """
     emulator = as_emulator(fit)
     found = {}
@@ -57,7 +61,7 @@ def suspect_rows(
         if emulator.varies:
             validation = screening(emulator) if validation is None else validation
             validation = cross_validate(emulator, rng=rng) if validation is None else validation
-            # A quick fit clears most tables. What it suspects, one like the original must confirm.
+            # A quick fit clears most tables. A fit at the original effort must confirm any suspect.
             if len(worst := _worst_runs(emulator, validation)):
                 found = dict(_odd_responses(emulator, worst, rng, "quick"))
                 found = found and dict(_odd_responses(emulator, worst, rng, None))
@@ -71,9 +75,9 @@ def suspect_rows(
 
 
 def screening(emulator: Emulator) -> pd.DataFrame | None:
-    """Each run given the others, by a closed form if there is one.
+    """Closed-form leave-one-out predictions, if the surrogate has them.
 
-    Its parameters have seen every run, so it serves only to choose which runs to look at.
+    Their hyperparameters were fitted to every run, so they are used only to choose runs to examine.
     """
     if replicate_groups(emulator.data.X).max() + 1 < (1 - _FEW_REPLICATES) * len(emulator.y):
         return None
@@ -117,7 +121,7 @@ def _odd_responses(
         miss = abs(y[row] - middle)
         error = (high - middle if y[row] > middle else middle - low) / special.ndtri(TAILS[1])
         hint = _slip(y[row], middle, 1.5 * low - 0.5 * middle, 1.5 * high - 0.5 * middle)
-        # A run that resembles a neighbour is on the far side of a jump.
+        # A run that resembles a neighbour may just be on the other side of a discontinuity.
         around = others[
             np.argsort(cdist(data.U[[row]], data.U[others])[0])[: 3 * emulator.space.dim]
         ]
@@ -150,7 +154,7 @@ def _is_stray(value: float, rest: Array) -> bool:
 
 
 def _slip(value: float, expected: float, low: float, high: float) -> str:
-    """Name a common slip that would turn a value in [low, high] into this one."""
+    """Name a common typing error that would turn a value in [low, high] into this one."""
     if low <= -value <= high:
         return f"the sign may be wrong: {-value:.6g} would fit"
     # Some power of ten brings any value into a range that reaches zero.

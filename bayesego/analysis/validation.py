@@ -49,7 +49,7 @@ class Folds(NamedTuple):
         rng: np.random.Generator,
         censored: Array | None = None,
     ) -> "Folds":
-        """Deal coded runs into folds. Those at the highest fidelity with two designs are scored.
+        """Assign runs to folds. The highest fidelity that has two distinct runs is scored.
 
         A censored run has no value to score a prediction by, so it is never held out.
         """
@@ -77,20 +77,32 @@ class Folds(NamedTuple):
 def cross_validate(
     fit: Fitted, *, folds: int | None = None, rng: Seed = 0, progress: Progress | None = None
 ) -> pd.DataFrame:
-    """Predict every run by a new fit, with the same settings, to the runs of the other folds.
+    """Cross-validate a fit, by predicting each run from a new fit to the other folds.
+
+    Each new fit has the original's settings, and estimates its hyperparameters from scratch.
 
     Args:
         fit: An emulator, a posterior or a campaign.
-        folds: The number of folds, which keep replicates together. By default 10, or 5 for over 50
-            distinct runs.
+        folds: The number of folds. The default is 10, or 5 if there are more than 50 distinct runs.
+            Replicates are always in the same fold.
         rng: A seed or a Generator.
-        progress: Called with a few words before each stage.
+        progress: A function that is called with a short description before each stage.
 
     Returns:
-        A row per run, or with a fidelity per run at the top one: `actual`, `predicted`, `sd`, `low`
-        and `high` (a 90% interval), the standardised `residual`, `crps`, `log_score` (minus the log
-        density) and `improvement`, the expected improvement on the best of the other runs.
-        A censored run informs every fit, but it has no row.
+        A row for each run, or in a multi-fidelity fit for each run at the highest fidelity. The
+        columns are `actual`, `predicted`, `sd`, the 90% interval from `low` to `high`, the
+        standardised `residual`, `crps`, `log_score` (the negative log density) and `improvement`
+        (the expected improvement on the best run of the other folds). A censored run is used in
+        every fit, but has no row.
+
+    Examples:
+        >>> import numpy as np
+        >>> import bayesego as be
+        >>> X = be.designs.maximin_lhd(20, 2, rng=0)
+        >>> emulator = be.emulate(X, np.sin(3 * X[:, 0]) + X[:, 1], "kriging")
+        >>> table = be.analysis.cross_validate(emulator, folds=5)
+        >>> print((table.actual - table.predicted).abs().mean() < 0.05)
+        True
     """
     emulator, generator = as_emulator(fit), np.random.default_rng(rng)
     dealt = Folds.of(emulator.space, emulator.data.U, folds, generator, emulator.dataset.sides)
@@ -132,7 +144,7 @@ def replicate_groups(X: Array) -> Array:
 
 
 def assign_folds(groups: Array, folds: int | None, rng: np.random.Generator) -> Array:
-    """Deal whole groups into folds."""
+    """Assign whole groups of replicates to folds."""
     _check_enough(groups)
     return _deal(int(groups.max()) + 1, folds, rng)[groups]
 
@@ -186,7 +198,7 @@ def fit_again(
     rng: np.random.Generator,
     effort: Effort | None = None,
 ) -> Posterior:
-    """The same model, fitted to some of the runs. A warm start would have seen the others."""
+    """Fit the same model to some of the runs. A warm start would leak the others."""
     if isinstance(model, FeaturePosterior):
         assert isinstance(model.block, Reduced)
         block = refit_curves(model.block, data.space, data.U, model.table, rows, rng, effort)
@@ -221,7 +233,7 @@ def _outputs_of(block: Block, table: Outputs, rows: Array) -> Outputs:
 
 
 def predict_runs(posterior: Posterior, runs: Dataset) -> Predictive:
-    """The distribution of runs that a fit has not seen. One with a known error has that noise."""
+    """The predictive distribution of held-out runs, including each run's known error."""
     if runs.error is None:
         return posterior.predictive(InCube(runs.U), noise=True)
     surface = posterior.predictive(InCube(runs.U))

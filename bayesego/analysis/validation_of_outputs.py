@@ -13,9 +13,9 @@ from bayesego.surrogates.effort import Effort
 def held_out_outputs(
     emulator: Emulator, rng: np.random.Generator, effort: Effort | None = None
 ) -> pd.DataFrame:
-    """A fifth of the runs, as the same model fitted to the others predicts them.
+    """Predict a held-out fifth of the runs, from the same model fitted to the rest.
 
-    There is a row for each value. An output that too few of the other runs have is not predicted.
+    There is a row for each value. An output is not predicted if too few training runs have it.
     """
     U, table = emulator.data.U, emulator.table
     folds = Folds.of(emulator.space, U, 5, rng)

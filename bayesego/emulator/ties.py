@@ -30,8 +30,15 @@ def dependent_inputs(space: Space, U: Array) -> list[str]:
     return found
 
 
-def is_explained(target: Array, others: Array, chance: float) -> bool:
-    """Whether a regression on the other columns, with or without squares, predicts the target."""
+def is_explained(target: Array, others: Array, chance: float, given: Array | None = None) -> bool:
+    """Whether a regression on the other columns, with or without squares, predicts the target.
+
+    If some columns are `given`, the others must predict what a quadratic in those leaves over.
+    """
+    if given is not None:
+        given = (given - given.mean(axis=0)) / (np.ptp(given, axis=0) + 1e-300)
+        basis = np.hstack([np.ones((len(given), 1)), given, given**2])
+        target = target - basis @ np.linalg.lstsq(basis, target)[0]
     others = (others - others.mean(axis=0)) / (np.ptp(others, axis=0) + 1e-300)
     return any(_explained(target, b, chance) for b in (others, np.hstack([others, others**2])))
 

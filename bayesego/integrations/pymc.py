@@ -1,4 +1,4 @@
-"""An emulator inside a PyMC model of your own."""
+"""Using an emulator inside your own PyMC model."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,22 +21,23 @@ from bayesego.surrogates.differences import differentiate, why_no_derivative
 def predict(
     emulator: Any, inputs: Mapping[str, Any], *, n_draws: int | None = None
 ) -> tuple[Any, Any]:
-    """The emulator's mean and standard deviation, as PyTensor variables.
+    """Predict an emulator's mean and standard deviation as PyTensor variables.
 
-    They have gradients, so that NUTS can be used, unless the surrogate is made of step functions.
-    That of the mean is `Emulator.gradient`.
+    Both are differentiable, so NUTS can be used, unless the surrogate is piecewise constant. The
+    derivative of the mean is the same as `Emulator.gradient`.
 
     Args:
-        emulator: An emulator, a saved one or a campaign.
-        inputs: Each input by name, in its own units: a variable, a number or an array. They
-            broadcast together. A choice takes values, and no variable. A fidelity is by default at
-            its top, a fixed input at its value, and a conditional input may be left out where it
+        emulator: An emulator, a saved fit or a campaign.
+        inputs: The value of each input by name, in its own units, as a variable, a number or an
+            array. The values are broadcast together. A categorical input cannot be a variable. You
+            can omit a fidelity (the highest is used), a fixed input, and a conditional input that
             is inactive.
-        n_draws: How many of the surrogate's draws are used; by default all. A few are much
-            quicker, and their values and gradients can be several per cent from the emulator's.
+        n_draws: The number of posterior draws to use. The default is all of them. Using a few is
+            much faster, but the values and gradients can then differ by several per cent.
 
     Returns:
-        The mean and the sd, with the inputs' shape and, for several outputs, a last axis of those.
+        The pair (mean, sd), with the broadcast shape of the inputs. Several outputs add a last
+        axis.
     """
     fitted = emulator_of(emulator)
     space = fitted.space
@@ -66,7 +67,7 @@ def predict(
 
 
 def _inactive(space: Space, inputs: Mapping[str, Any]) -> dict[str, Any]:
-    """Resting values for the inputs that were left out and that the given numbers make inactive."""
+    """Placeholder values for omitted inputs that the given values make inactive."""
     known = {n: v for n, v in inputs.items() if not isinstance(v, Variable)}
     found: dict[str, Any] = {}
     for name, rule in space.conditions.items():
@@ -80,7 +81,7 @@ def _inactive(space: Space, inputs: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class _Moments(Op):
-    """From coded points to (2, point, output). Only the columns in `varying` hold variables."""
+    """Maps coded points to (2, point, output). Only the columns in `varying` hold variables."""
 
     def __init__(self, emulator: Emulator, n_draws: int | None, varying: list[int]) -> None:
         self.emulator, self.n_draws, self.varying = emulator, n_draws, varying
@@ -113,7 +114,7 @@ class _Moments(Op):
 
 
 class _Pullback(Op):
-    """A gradient in the moments as one in the points. No point's moments depend on another."""
+    """Maps a gradient in the moments to one in the points, which are mutually independent."""
 
     def __init__(self, forward: _Moments) -> None:
         self.forward = forward

@@ -1,4 +1,4 @@
-"""Any surrogate as a scikit-learn regressor."""
+"""A scikit-learn regressor that wraps any surrogate."""
 
 import warnings
 from typing import Any, Self
@@ -22,22 +22,34 @@ except ImportError as error:
 
 
 class Regressor(RegressorMixin, BaseEstimator):
-    """`bayesego.emulate` for pipelines, cross-validation and grid searches.
+    """A scikit-learn regressor that calls `bayesego.emulate`, for pipelines and model selection.
 
-    A DataFrame may have columns of text or categories, which need no encoding.
+    A DataFrame may have text or categorical columns, which need no encoding.
 
     Args:
-        surrogate: A name, a model file, a table with a `kind`, or a surrogate object.
-        noise: Allow for noise. That is also done if rows with the same inputs differ.
-        target_transform: "log", "neglog" or "reciprocal". Predictions stay in the units of y.
-        bounds: The inputs, by name or in order, as `emulate` takes them.
-        keep_penalties: Fit values such as 99999 or 1e30, which otherwise count as failed runs.
-        monotone: The known directions of the response, as for `emulate`.
-        response_range: Its known range, as for `emulate`.
+        surrogate: A surrogate's name, a model file, a dict of settings with a `kind`, or a
+            surrogate object.
+        noise: Whether to fit a noise term. One is also fitted if rows with the same inputs have
+            different targets.
+        target_transform: The scale on which to model the target: "log", "neglog" or "reciprocal".
+            Predictions stay in the units of y.
+        bounds: The inputs, by name or in order, as for `emulate`.
+        keep_penalties: Whether to fit values such as 99999 or 1e30, which otherwise count as failed
+            runs.
+        monotone: The inputs in which the response is monotone, as for `emulate`.
+        response_range: The known bounds of the response, as for `emulate`.
         random_state: A seed, a `RandomState` or a `Generator`.
 
     Attributes:
-        emulator_: The fitted `Emulator`, for intervals, draws and analyses.
+        emulator_: The fitted `Emulator`, which gives intervals, sample paths and analyses.
+
+    Examples:
+        >>> import numpy as np
+        >>> from bayesego.integrations.sklearn import Regressor
+        >>> X = np.linspace(0, 3, 10)[:, None]
+        >>> model = Regressor("kriging", random_state=0).fit(X, np.sin(X[:, 0]))
+        >>> model.predict([[1.0], [2.0]]).round(2)
+        array([0.84, 0.91])
     """
 
     def __init__(
@@ -62,11 +74,14 @@ class Regressor(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit to the runs.
+        """Fit the surrogate.
 
         Args:
-            X: The inputs, one run a row.
+            X: The inputs, with one row for each run.
             y: The response of each run.
+
+        Returns:
+            This regressor.
         """
         runs = self._validated(X, reset=True)
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float, input_name="y")
@@ -82,11 +97,15 @@ class Regressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """The posterior mean at each row.
+        """Predict the posterior mean at each row.
 
         Args:
-            X: The points.
-            return_std: Also give the posterior standard deviation of the noise-free response.
+            X: The points at which to predict.
+            return_std: If true, also return the posterior standard deviation of the noise-free
+                response.
+
+        Returns:
+            The means, or with `return_std` the pair of arrays (means, standard deviations).
         """
         check_is_fitted(self, "emulator_")
         points = self._validated(X, reset=False).to_numpy()

@@ -1,6 +1,6 @@
-"""Figures and self-contained pages.
+"""Figures and self-contained HTML reports.
 
-Each figure takes the result of the function of `bayesego.analysis` that it is named after.
+Each figure plots the result of the matching function in `bayesego.analysis`.
 """
 
 from bayesego.report.analysis import analyze

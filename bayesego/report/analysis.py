@@ -1,4 +1,4 @@
-"""The engineering report: findings in sentences, then the evidence."""
+"""The analysis report, which states its findings in sentences and then shows the evidence."""
 
 import os
 from collections.abc import Mapping
@@ -40,12 +40,12 @@ from bayesego.space.tolerances import Tolerances
 from bayesego.surrogates.base import name_of
 from bayesego.surrogates.effort import Effort
 
-_LEAST_SPLITS = 0.5  # per draw; an input that most draws never cut shows only chance
+_LEAST_SPLITS = 0.5  # per draw; the splits of an input that most draws never split are noise
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """Print it for the findings, or `save` it as a page."""
+    """The result of `analyze`. Print it to see the findings, or `save` it as an HTML report."""
 
     _survey: Survey
 
@@ -55,12 +55,12 @@ class Report:
 
     @property
     def findings(self) -> pd.DataFrame:
-        """A row each: `topic`, `text`, `warning`, `mc_error` and whether it is `seed_dependent`."""
+        """A row for each finding: `topic`, `text`, `warning`, `mc_error` and `seed_dependent`."""
         return findings_frame(self._findings)
 
-    @progress("Drawing the page")
+    @progress("Drawing the report")
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML file that needs nothing else."""
+        """Write the report as one self-contained HTML file."""
         emulator = self._survey.emulator
         html = render(
             "analysis.html",
@@ -79,7 +79,7 @@ class Report:
         write_page(path, html)
 
     def to_record(self) -> dict[str, Any]:
-        """The findings and the main figures, as lists and dicts."""
+        """The findings and the main numerical results, as lists and dicts."""
         s = self._survey
         frames = {
             "findings": self.findings,
@@ -131,34 +131,42 @@ def analyze(
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Report | CurvesReport:
-    """Run every analysis, and say what they find.
+    """Run validation, sensitivity analysis and uncertainty propagation, and report the findings.
 
     Args:
         fit: An emulator, a posterior or a campaign.
-        distributions: How the inputs vary, as for `bayesego.analysis.propagate`.
-        above: A response above this is a risk.
-        below: A response below this is a risk.
-        tolerances: As for `bayesego.analysis.optimum`.
-        limits: Likewise. With tolerances or distributions, the report recommends a design, and
-            shows what its safety costs.
-        risk: Likewise.
-        effort: Sample the fit again at this effort, unless it has it already. "thorough" also
-            gives the analyses more paths and points, and so lowers every Monte Carlo error.
+        distributions: The distributions of the inputs, as for `bayesego.analysis.propagate`.
+        above: A threshold. The report says how likely the response is to exceed it, and where.
+        below: A threshold that the response should not fall below, reported in the same way.
+        tolerances: The manufacturing errors, as for `bayesego.analysis.optimum`.
+        limits: The output constraints, as for `optimum`. With tolerances or distributions, the
+            report recommends a reliable design, and shows what its reliability costs.
+        risk: The allowed probability of violating each output constraint, as for `optimum`.
+        effort: The sampling effort. If the fit had another, it is sampled again. "thorough" also
+            gives the analyses more paths and points, which reduces every Monte Carlo error.
         rng: A seed or a Generator.
-        progress: Called with a few words before each stage.
+        progress: A function that is called with a short description before each stage.
 
     Returns:
-        A report with `findings`, `to_record()` and `save(path)`, which writes the page.
+        A report. Its `findings` are a table, `to_record()` returns the results as lists and dicts,
+        and `save(path)` writes the HTML file.
+
+    Examples:
+        >>> import bayesego as be
+        >>> emulator = be.emulate("runs.csv", "stress")  # doctest: +SKIP
+        >>> be.report.analyze(emulator, above=250).save("report.html")  # doctest: +SKIP
     """
     emulator, average = emulator_of(fit), None
     is_posed = bool(tolerances or limits) or risk is not None
     if is_posed or (emulator.limits and not emulator.several):
-        # Distributions that come alone say how all the inputs vary, and not which can be chosen.
+        # On their own, distributions describe how all the inputs vary, and define no environment.
         terms = distributions if is_posed else None, tolerances, limits, risk, None
         emulator, average = pose(emulator, *terms, np.random.default_rng(rng))
         average = average if average.dim else None
     if emulator.several and (above, below) != (None, None):
-        raise InputError("A threshold is for one output. Choose one, or drop the threshold.")
+        raise InputError(
+            "A threshold applies to one output. Choose one output, or omit the threshold."
+        )
     budget = Budget.of(emulator, effort)
     emulator = resampled(emulator, rng, effort=effort) if effort else emulator
     directions = [False, True] if emulator.maximize is None else [emulator.maximize]
@@ -174,7 +182,7 @@ def analyze(
 
 
 def _figures(s: Survey) -> Mapping[str, Any]:
-    """The page's figures by name; one that would show nothing is missing."""
+    """The report's figures by name. A figure that would be empty is omitted."""
     shown = s.ranked[:MOST_PANELS]
     figures = {
         "validation": validation_figures.validation_figure(s.validation),

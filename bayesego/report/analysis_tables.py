@@ -1,4 +1,4 @@
-"""The tables of the engineering report, with headings for a reader."""
+"""The tables of the analysis report, with readable headings."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ def scores(s: Survey) -> pd.DataFrame:
         "CRPS": mean["crps"],
         "Log score": mean["log_score"],
         "Within the 90% interval": percent(mean["coverage"]),
-        "Residuals beyond 3": f"{(s.validation.residual.abs() > 3).sum()} of {len(s.validation)}",
+        "Residuals outside ±3": f"{(s.validation.residual.abs() > 3).sum()} of {len(s.validation)}",
     }
     return pd.DataFrame([row])
 
@@ -60,12 +60,14 @@ def suspects(s: Survey) -> pd.DataFrame:
 
 
 def inputs(s: Survey) -> pd.DataFrame:
-    """Each input's range, how it varies, and its Sobol indices. Those that are held come last."""
+    """Each input's range, distribution and Sobol indices. Fixed inputs come last."""
     names, how = list(dict.fromkeys([*s.ranked, *s.inputs.held])), varied_as(s.inputs)
     table = pd.DataFrame({"Input": names})
     table["Range"] = [_range(s.emulator.space.inputs[name]) for name in names]
-    table["Varied as"] = [how[name] for name in names]
-    for heading, kind in (("Alone", "first"), ("With interactions", "total")) * (len(table) > 1):
+    table["Distribution"] = [how[name] for name in names]
+    for heading, kind in (("First-order index", "first"), ("Total index", "total")) * (
+        len(table) > 1
+    ):
         indices = s.sobol.loc[names, [kind, f"{kind}_low", f"{kind}_high"]]
         table[heading] = [
             share(*row) if row[2] >= 0.001 else "under 0.1%" for row in indices.to_numpy()
@@ -93,7 +95,7 @@ def spread(s: Survey) -> pd.DataFrame:
         if name.startswith("probability"):
             event = threshold(s.spread.attrs["above"], s.spread.attrs["below"], s.digits)
             if s.spread.attrs["crashes"]:
-                event += ", or of a crash" if name == crash_rows(s)[0] else ", crashes aside"
+                event += ", or of a crash" if name == crash_rows(s)[0] else ", excluding crashes"
             is_rare = high <= 0.01
             value, low, high = (
                 f"{p:.2g}" if is_rare else f"{round(100 * p, 2):.3g}%" for p in (value, low, high)
@@ -129,7 +131,7 @@ def optimum(s: Survey, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def chains(s: Survey) -> pd.DataFrame:
-    """The quantities that mix worst."""
+    """The sampled quantities with the worst convergence."""
     headings = {"name": "Quantity", "mean": "Mean", "sd": "SD", "r_hat": "R-hat"}
     table = pd.DataFrame(s.diagnosis.rows).nlargest(_MOST_ROWS // 2, "r_hat")
     table["r_hat"] = table.r_hat.map(r_hat_in_words)
@@ -150,7 +152,7 @@ def failures(s: Survey) -> pd.DataFrame:
 
 
 def result(s: Survey) -> pd.DataFrame:
-    """The table of a campaign's goal, turned on its side if it is one wide row."""
+    """The table of a campaign's goal, transposed if it is one wide row."""
     table = s.emulator.campaign.summary().table if s.emulator.campaign else pd.DataFrame()
     if len(table) == 1 and len(table.columns) > 7:
         return pd.DataFrame({"Name": table.columns, "Value": table.astype(object).iloc[0].array})

@@ -14,7 +14,7 @@ from bayesego.space.descriptions import as_input
 from bayesego.space.factors import Marginal
 from bayesego.space.inputs import Choice, Input, Integer
 
-# More markers than this are drawn as a picture, to keep the page small.
+# More markers than this are rasterised, to keep the report small.
 _MOST_VECTOR_POINTS = 400
 _FEW_VALUES = 12
 

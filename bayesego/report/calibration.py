@@ -1,4 +1,4 @@
-"""The page of a calibration: findings in sentences, then the evidence."""
+"""The calibration report, which states its findings in sentences and then shows the evidence."""
 
 import os
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ _MOST_ROWS = 24
 
 
 class CalibrationReport:
-    """Print it for the findings, or `save` it as a page.
+    """A report on a calibration. Print it to see the findings, or `save` it as HTML.
 
     Args:
         calibration: The result of `bayesego.calibrate`.
@@ -41,11 +41,11 @@ class CalibrationReport:
 
     @property
     def findings(self) -> pd.DataFrame:
-        """A row each: `topic`, `text`, `warning`, `mc_error` and whether it is `seed_dependent`."""
+        """A row for each finding: `topic`, `text`, `warning`, `mc_error` and `seed_dependent`."""
         return findings_frame(self._findings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML file that needs nothing else."""
+        """Write the report as one self-contained HTML file."""
         calibration, emulator = self.calibration, self.calibration.model.emulator
         html = render(
             "calibration.html",
@@ -67,7 +67,7 @@ class CalibrationReport:
         write_page(path, html)
 
     def to_record(self) -> dict[str, Any]:
-        """The findings and the main figures, as lists and dicts."""
+        """The findings and the main numerical results, as lists and dicts."""
         calibration = self.calibration
         return {
             "findings": self.findings.to_dict("records"),
@@ -97,11 +97,16 @@ def _estimates(calibration: Calibration) -> Iterator[Finding]:
     table = calibration.summary()
     if len(known := table[table.determined]):
         parts = [f"{named(name)} = {checks.in_words(row)}" for name, row in known.iterrows()]
-        yield Finding("Parameters", f"The data point to {listing(parts, 12)}.", "parameters")
+        yield Finding(
+            "Parameters", f"The posterior estimates are {listing(parts, 12)}.", "parameters"
+        )
     for name in known.index:
         if len(peaks := checks.modes(calibration.draws[name])) > 1:
             where = listing(f"{number(place, 3)} ({percent(share)})" for place, share in peaks)
-            text = f"{named(name)} has several modes, near {where}. Its mean may fit badly."
+            text = (
+                f"The posterior of {named(name)} has several modes, near {where}. Its mean may "
+                "therefore fit the data badly."
+            )
             yield Finding("Modes", text, "parameters")
 
 
@@ -109,7 +114,7 @@ def _undetermined(calibration: Calibration) -> Iterator[Finding]:
     table = calibration.summary()
     if idle := [named(name) for name in table.index[~table.determined]]:
         text = (
-            f"The data cannot determine {listing(idle, 12)}: the posterior is much like the prior."
+            f"The data cannot determine {listing(idle, 12)}: the posterior is close to the prior."
         )
         yield Finding("Not determined", text, "parameters", True)
     ties = calibration.draws.select_dtypes("number").corr("spearman")
@@ -119,8 +124,8 @@ def _undetermined(calibration: Calibration) -> Iterator[Finding]:
     ]
     if pairs:
         text = (
-            "Some parameters trade off, and are known better together than alone: "
-            f"{listing(pairs)}."
+            "Some parameters trade off against each other, so their combination is known better "
+            f"than their separate values. The rank correlations are: {listing(pairs)}."
         )
         yield Finding("Trade-offs", text, "pairs")
 
@@ -128,7 +133,8 @@ def _undetermined(calibration: Calibration) -> Iterator[Finding]:
 def _discrepancy(calibration: Calibration) -> Iterator[Finding]:
     if not calibration.model.discrepancy:
         text = (
-            "No discrepancy was allowed for, so the intervals hold only if the simulator is right."
+            "No model discrepancy was included, so the intervals are valid only if the simulator "
+            "has no systematic error."
         )
         yield Finding("Discrepancy", text, "method")
         return
@@ -140,25 +146,33 @@ def _discrepancy(calibration: Calibration) -> Iterator[Finding]:
         for name, row in moved.iterrows()
     ]
     text = (
-        f"Allowing for a discrepancy moves {listing(parts)}"
+        f"Including a model discrepancy moves {listing(parts)}"
         if parts
-        else ("Allowing for a discrepancy moves no parameter by more than its standard deviation")
+        else (
+            "Including a model discrepancy moves no parameter by more than its standard deviation"
+        )
     )
     if len(table):
         text += (
-            ", and multiplies their standard deviations by "
+            ", and multiplies the posterior standard deviations by "
             f"{span(*table.widening.round(1).agg(['min', 'max']))}"
         )
     text += "."
     if refuted := checks.cannot_match(without.model, without.scores):
-        text += f" The simulator alone fails. {refuted.partition('. The simulator')[0]}."
+        text += f" The discrepancy is needed. {refuted.partition('. The simulator')[0]}."
     yield Finding("Discrepancy", text, "parameters", bool(parts or refuted))
 
 
 def _errors(calibration: Calibration) -> Iterator[Finding]:
     share = checks.emulator_share(calibration.model, calibration.some)
-    text = f"The emulator's uncertainty is {percent(share)} of the likelihood's variance."
-    advice = " More runs near the posterior would sharpen it; the goal Calibrate chooses them."
+    text = (
+        f"The emulator's uncertainty is {percent(share)} of the total variance in the comparison "
+        "with the measurements."
+    )
+    advice = (
+        " More simulator runs near the estimated parameters would narrow the posterior. The goal "
+        "Calibrate can choose them."
+    )
     yield Finding("Emulator", text + advice * (share > 0.2), "method", share > 0.5)
     inferred = calibration.nuisance.filter(regex="^error of ").median()
     if len(inferred):
@@ -167,8 +181,8 @@ def _errors(calibration: Calibration) -> Iterator[Finding]:
             for k, v in inferred.items()
         ]
         text = (
-            f"From {count(len(calibration.model.values), 'value')}, the error is about "
-            f"{listing(parts)}."
+            f"Estimated from {count(len(calibration.model.values), 'value')}, the standard "
+            f"deviation of the measurement error is about {listing(parts)}."
         )
         yield Finding("Error", text, "method")
 

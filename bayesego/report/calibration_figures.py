@@ -1,4 +1,4 @@
-"""Pictures of a calibration."""
+"""The figures of the calibration report."""
 
 from typing import Any
 
@@ -118,7 +118,7 @@ def fit_figure(calibration: Calibration) -> Figure:
 
 
 def _cuts(calibration: Calibration) -> list[tuple[Probes, Array, str, str]]:
-    """For each panel: what to draw, which measurements, the setting along it, and a title."""
+    """For each panel: the quantities to draw, its measurements, its x axis and its title."""
     model = calibration.model
     each, table, space = model.each, model.emulator.table, model.emulator.space
     swept = each.settings.nunique().idxmax() if len(each.sites[0]) > 1 else ""
@@ -152,7 +152,7 @@ def _cuts(calibration: Calibration) -> list[tuple[Probes, Array, str, str]]:
 
 
 def _by_output(calibration: Calibration) -> Figure:
-    """The simulator's predictions about each measurement, in units of its error."""
+    """The simulator's predictions relative to each measurement, in units of its error."""
     model = calibration.model
     probes = model.probes[:60]
     each, sd = (
@@ -167,14 +167,14 @@ def _by_output(calibration: Calibration) -> Figure:
     axes.set_xticks(
         range(len(probes)), [plain(g, 16) for g in probes.groups], rotation=60, ha="right"
     )
-    axes.set_ylabel("Errors from the measurement")
+    axes.set_ylabel("(Simulated - measured) / error")
     figure.legend(loc="outside upper right", ncols=2)
     return figure
 
 
 @styled
 def residuals_figure(calibration: Calibration) -> Figure:
-    """Measured less simulated, against position, each setting and the simulated value."""
+    """The standardised residuals against position, each setting and the simulated value."""
     model, table = calibration.model, calibration.residuals
     residuals, simulated = table.iloc[:, -1], table.iloc[:, -3]
     names = [name for name in model.each.settings if model.each.settings[name].nunique() > 1][:5]
@@ -188,7 +188,7 @@ def residuals_figure(calibration: Calibration) -> Figure:
     grid[-1].set_xlabel("position" if on_curve else "Simulated value")
     for axes in grid:
         _limits(axes)
-    figure.supylabel("Residual, in errors")
+    figure.supylabel("(Measured - simulated) / error")
     return figure
 
 

@@ -1,4 +1,4 @@
-"""The report on several outputs: the runs, what drives them, and how well they are emulated."""
+"""The report on several outputs: the runs, their sensitivity analysis and their validation."""
 
 import os
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ _MOST_CURVES, _MOST_INPUTS = 60, 6
 
 
 class CurvesReport:
-    """What `analyze` gives for several outputs. Print it, or `save` it as a page."""
+    """The result of `analyze` for several outputs. Print it, or `save` it as an HTML report."""
 
     @said_once()
     def __init__(
@@ -59,7 +59,7 @@ class CurvesReport:
         sizes = budget.n_paths, budget.n_points
         self._overall, self._along = sobol_of_outputs(emulator, spread, *sizes, generator)
         self._result = list(campaign_findings(emulator.campaign, "drivers"))
-        progress("Predicting runs that are held out")
+        progress("Predicting held-out runs")
         self._held_out = held_out_outputs(emulator, generator, budget.of_validation)
         self._diagnosis = diagnose(emulator)
         self._remedy = remedy_for(budget, self._diagnosis)
@@ -98,8 +98,8 @@ class CurvesReport:
         text = f"On {runs}, the model explains {percent(explained.mean())} of the variance"
         if len(scores) > 1:
             worst = f"{named(explained.idxmin())} ({percent(explained.min())})"
-            text += f" on average over the outputs, and least of {worst}"
-        text += f". Its 90% intervals held {percent(coverage)} of the values."
+            text += f" on average over the outputs. It explains least for {worst}"
+        text += f". Its 90% intervals contained {percent(coverage)} of the values."
         yield Finding("Accuracy", text, "validity", bool(explained.min() < 0.5 or coverage < 0.75))
 
     def _error_in(self, topic: str) -> Error | None:
@@ -127,7 +127,7 @@ class CurvesReport:
         yield from self._accuracy()
         top = self._overall.total.nlargest(4)
         parts = [f"{named(name)} ({percent(share)})" for name, share in top.items() if share > 0.02]
-        caveat = extrapolated(self._overall.attrs, "the cases behind these figures")
+        caveat = extrapolated(self._overall.attrs, "the sampled points")
         if tied := dependence(self._emulator, self._inputs):
             text = (
                 f"Overall, the total Sobol indices are largest for {listing(parts) or 'no input'}."
@@ -135,8 +135,9 @@ class CurvesReport:
             caveat += f" {tied.rpartition(' Shapley')[0]}"
         else:
             text = (
-                f"As the inputs vary {how_they_vary(self._inputs)}, the overall variance is due "
-                f"most to {listing(parts) or 'no input'}."
+                f"As the inputs vary {how_they_vary(self._inputs)}, the largest shares of the "
+                "overall variance (total Sobol indices) are due to "
+                f"{listing(parts) or 'no input'}."
             )
         yield Finding("Drivers", text + caveat, "drivers", bool(caveat))
         for curve in self._emulator.curves:
@@ -145,22 +146,23 @@ class CurvesReport:
             changes = leaders[leaders.input != leaders.input.shift()]
             if 1 < len(changes) <= 6:
                 parts = [
-                    f"{named(row.input)} from {row.position:.3g}" for row in changes.itertuples()
+                    f"{named(row.input)} from position {row.position:.3g}"
+                    for row in changes.itertuples()
                 ]
                 yield Finding(
                     "Along the curve",
-                    f"Along {named(curve)}, the leading input is {listing(parts)}.",
+                    f"Along {named(curve)}, the most important input is {listing(parts)}.",
                     "drivers",
                 )
 
     @property
     def findings(self) -> pd.DataFrame:
-        """A row each: `topic`, `text`, `warning`, `mc_error` and whether it is `seed_dependent`."""
+        """A row for each finding: `topic`, `text`, `warning`, `mc_error` and `seed_dependent`."""
         return findings_frame(self._findings)
 
-    @_progress.progress("Drawing the page")
+    @_progress.progress("Drawing the report")
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML file that needs nothing else."""
+        """Write the report as one self-contained HTML file."""
         emulator, lone = self._emulator, self._along[self._along.position.isna()]
         leading = list(self._overall.total.nlargest(_MOST_INPUTS).index)
         totals = lone[lone.input.isin(leading)].pivot(
@@ -183,13 +185,13 @@ class CurvesReport:
             },
             totals=totals.map(percent).rename_axis("Output of the run").reset_index(),
             scores=scores.reset_index().set_axis(
-                ["Output", "RMSE", "Explained", "Within the 90% interval"], axis=1
+                ["Output", "RMSE", "Variance explained", "Within the 90% interval"], axis=1
             ),
         )
         write_page(path, html)
 
     def to_record(self) -> dict[str, Any]:
-        """The findings and the main figures, as lists and dicts."""
+        """The findings and the main numerical results, as lists and dicts."""
         frames = {
             "findings": self.findings,
             "sobol": self._overall.reset_index(),
@@ -234,7 +236,7 @@ def _curve_figure(
         check.fill_between(own.position, own.low, own.high, color=BLUE, alpha=0.25, lw=0)
         check.plot(own.position, own.actual, color=INK, linewidth=0.9)
     check.set(
-        title="Hidden runs, with the bands predicted for them",
+        title="Held-out runs, with their predicted 90% intervals",
         xlabel="position",
         ylabel=plain(name, 24),
     )

@@ -1,4 +1,4 @@
-"""Pictures of what drives the response."""
+"""The figures of a sensitivity analysis."""
 
 import numpy as np
 import pandas as pd
@@ -32,14 +32,17 @@ from bayesego.space.inputs import Choice
 
 @styled
 def sobol_figure(table: pd.DataFrame) -> Figure:
-    """Sobol indices as bars, the largest first.
+    """Plot first-order and total Sobol indices as bars, the largest first.
 
     Args:
         table: The result of `sobol`.
+
+    Returns:
+        A Matplotlib figure.
     """
     bars = [
-        ("first", "first_low", "first_high", -0.19, BLUE, "Alone (first order)"),
-        ("total", "total_low", "total_high", 0.19, ORANGE, "With its interactions (total)"),
+        ("first", "first_low", "first_high", -0.19, BLUE, "First order (the input alone)"),
+        ("total", "total_low", "total_high", 0.19, ORANGE, "Total (with its interactions)"),
     ]
     return _bars(table.sort_values("total", ascending=False), bars)
 
@@ -63,10 +66,13 @@ def _bars(table: pd.DataFrame, bars: list[tuple[str, str, str, float, str, str]]
 
 @styled
 def shapley_figure(table: pd.DataFrame) -> Figure:
-    """Shapley effects as bars, the largest first.
+    """Plot Shapley effects as bars, the largest first.
 
     Args:
         table: The result of `shapley`.
+
+    Returns:
+        A Matplotlib figure.
     """
     return _bars(
         table.sort_values("effect", ascending=False),
@@ -81,10 +87,13 @@ def _in_decades(axis: Axis) -> None:
 
 @styled
 def effects_figure(table: pd.DataFrame) -> Figure:
-    """Main effects: a panel for each input, all on one scale.
+    """Plot main effects, with a panel for each input and a common vertical scale.
 
     Args:
         table: The result of `main_effects`.
+
+    Returns:
+        A Matplotlib figure.
     """
     inputs, groups = inputs_of(table), table.groupby("input", sort=False)
     figure, grid = one_per_input(groups.ngroups, sharey=True)
@@ -101,10 +110,13 @@ def effects_figure(table: pd.DataFrame) -> Figure:
 
 @styled
 def interaction_figure(table: pd.DataFrame) -> Figure:
-    """The mean response, the interaction, and cuts through the interaction with bands.
+    """Plot the mean response over two inputs, their interaction, and two slices through it.
 
     Args:
         table: The result of `interaction`.
+
+    Returns:
+        A Matplotlib figure.
     """
     figure, (whole, excess, cuts) = panels(3, columns=3, height=2.9)
     first, second = table.attrs["pair"]
@@ -149,17 +161,20 @@ def interaction_figure(table: pd.DataFrame) -> Figure:
     if is_log:
         _in_decades(cuts.yaxis)
     cuts.axhline(0, color=GREY, linewidth=0.8)
-    cuts.set(title="Interaction, in cuts", ylabel=beyond)
+    cuts.set(title="Slices of the interaction", ylabel=beyond)
     cuts.legend(title=plain(second, 20), fontsize=7.5, title_fontsize=7.5)
     return figure
 
 
 @styled
 def splits_figure(table: pd.DataFrame) -> Figure:
-    """How often each input is cut, and where.
+    """Plot how often a tree model splits each input, and where.
 
     Args:
         table: The result of `splits`.
+
+    Returns:
+        A Matplotlib figure.
     """
     if table.empty:
         raise InputError("This fit made no splits. Use a surrogate made of trees.")
@@ -167,11 +182,11 @@ def splits_figure(table: pd.DataFrame) -> Figure:
     figure, grid = one_per_input(groups.ngroups, sharey=True)
     for axes, (name, bands) in zip(grid, groups, strict=True):
         axes.set_title(
-            f"{bands.splits.sum():.1f} per draw in all", fontweight="normal", fontsize=8.5
+            f"{bands.splits.sum():.1f} splits per draw", fontweight="normal", fontsize=8.5
         )
         if isinstance(inputs[name], Choice):
             axes.set(xticks=[], xlabel=plain(name, 24))
-            axes.text(0.5, 0.5, "between choices", ha="center", transform=axes.transAxes)
+            axes.text(0.5, 0.5, "between categories", ha="center", transform=axes.transAxes)
             continue
         axes.fill_between(bands.value, bands.splits, step="mid", color=BLUE, linewidth=0)
         label_input(axes, name, inputs[name])

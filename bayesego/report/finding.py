@@ -1,4 +1,4 @@
-"""One thing that an analysis found."""
+"""One finding of a report."""
 
 import math
 from typing import NamedTuple
@@ -9,13 +9,13 @@ _MARK = "\N{INVISIBLE SEPARATOR}"
 
 
 class Finding(NamedTuple):
-    """`section` is the part of the page that shows the evidence."""
+    """A finding. `section` is the anchor of the part of the report that shows its evidence."""
 
     topic: str
     marked: str  # with `_MARK` on both sides of each of the user's names
     section: str
     warning: bool = False
-    mc_error: float = math.nan  # the standard deviation between seeds of its leading figure
+    mc_error: float = math.nan  # the standard deviation of its main figure over seeds
     seed_dependent: bool = False
 
     @property
@@ -24,7 +24,7 @@ class Finding(NamedTuple):
 
     @property
     def pieces(self) -> list[str]:
-        """Words and names in turn, so that a page can set a name like "a" apart."""
+        """Plain text and names alternately, so that a report can typeset the names differently."""
         return self.marked.split(_MARK)
 
 
@@ -34,5 +34,5 @@ def findings_frame(findings: list[Finding]) -> pd.DataFrame:
 
 
 def named(name: object) -> str:
-    """A name of the user's, for use in a finding."""
+    """Mark a user's name for use in a finding."""
     return f"{_MARK}{str(name).replace(_MARK, '')}{_MARK}"

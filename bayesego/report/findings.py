@@ -37,7 +37,7 @@ _SLIGHT = 0.01
 
 
 def findings(survey: Survey) -> list[Finding]:
-    """As a reader needs them: the result and the regimes, how far to trust them, and why."""
+    """The findings in reading order: the result, the regimes, the accuracy and the details."""
     parts = (
         _flatness,
         lambda survey: shape_findings(survey.emulator),
@@ -79,9 +79,10 @@ def campaign_findings(campaign: Any, section: str) -> Iterator[Finding]:
     if reasons := Counter(run.reason for run in runs if run.status == "failed"):
         commonest = str(reasons.most_common(1)[0][0]).strip().partition("\n")[0][:160]
         text = (
-            f"{reasons.total():,} of {count(len(runs), 'run')} failed"
-            f"{', most often with' if len(reasons) > 1 else ', with'} “{commonest}”. The model "
-            "knows only the runs that succeeded, so a design that it favours may fail too."
+            f"{reasons.total():,} of {count(len(runs), 'run')} "
+            f"failed{', most often with' if len(reasons) > 1 else ', with'} “{commonest}”. The "
+            "model was fitted only to the runs that succeeded, so a design that it favours may "
+            "fail too."
         )
         yield Finding("Failures", text, section, True)
 
@@ -98,27 +99,29 @@ def _accuracy(survey: Survey) -> Iterator[Finding]:
     explained = max(1 - scores["rmse"] ** 2 / variance, 0.0) if variance else 0.0
     runs = hidden_runs(survey.emulator, table.attrs["fidelity"], len(table))
     text = (
-        f"On {runs}, the model explains "
-        f"{percent(explained)} of the variance of {name}, with a typical error (RMSE) of "
-        f"{number(scores['rmse'], 2)}. Its 90% intervals held {percent(scores['coverage'])} of "
-        "those runs."
+        f"On {runs}, the model explains {percent(explained)} of the variance of {name}, with a "
+        f"typical error (RMSE) of {number(scores['rmse'], 2)}. Its 90% intervals contained "
+        f"{percent(scores['coverage'])} of those runs."
     )
     doubts = []
     if explained < WEAK_FIT:
-        doubts.append("That is a weak fit: read all below as rough, and add runs if you can.")
+        doubts.append(
+            "That is a weak fit, so treat the findings below as approximate, and add runs if you "
+            "can."
+        )
     if too_confident(scores["coverage"], len(table)):
         remedy = f"try another surrogate{either('', ' with --surrogate')}"
         if not survey.emulator.posterior.surrogate.noise:
             remedy = f"allow for noise with {argument('noise', True)}, or {remedy}"
-        doubts.append(f"So the intervals below are too narrow: {remedy}.")
+        doubts.append(f"The intervals in this report are therefore too narrow: {remedy}.")
     far = int((table.residual.abs() > 3).sum())
     if far > 0.01 * len(table) and special.bdtrc(far - 1, len(table), 0.0027) < 0.01:
-        doubts.append(f"It missed {count(far, 'run')} by more than three standard errors.")
+        doubts.append(f"It mispredicted {count(far, 'run')} by more than three standard errors.")
     yield Finding("Accuracy", " ".join([text, *doubts]), "validity", bool(doubts))
 
 
 def sampler_findings(diagnosis: Diagnosis) -> Iterator[Finding]:
-    """A poor verdict. Milder doubts stay in their section."""
+    """A finding if convergence is poor. Milder warnings appear only in their own section."""
     if diagnosis.verdict == "poor":
         text = f"{diagnosis.summary} {diagnosis.warnings[0]}"
         yield Finding("Sampler", text, "chains", True, seed_dependent=True)
@@ -135,18 +138,21 @@ def _rows(survey: Survey) -> Iterator[Finding]:
     ]
     if more := len(survey.suspects) - len(cells):
         cells.append(f"The table below lists {more} more.")
-    advice = "Check the source: a real spike looks the same, so the fit uses the runs as they are."
+    advice = (
+        "Check these against their source. A real spike would look the same, so the fit uses the "
+        "values unchanged."
+    )
     yield Finding(f"{unit}s to check", " ".join([*cells, advice]), "rows", True)
 
 
 def _scale(survey: Survey) -> Iterator[Finding]:
-    """One verdict: a transform is named only if the model on the page uses it or would gain."""
+    """Name a transform only if the report's model uses it, or would be improved by it."""
     if (best := survey.better_scale) is not None:
         text = f"The recommended transform is {named(best.formula)}: "
         if transform_of(survey.emulator.posterior.surrogate) == best.name:
-            text += "kriging predicts clearly better on that scale. The model on this page uses it."
+            text += "kriging predicts clearly better on that scale. This report's model uses it."
         else:
-            text += "kriging on that scale predicts clearly better than the model on this page."
+            text += "kriging on that scale predicts clearly better than this report's model."
             if survey.emulator.campaign is None:
                 option = either(f"transform={best.name!r}", f"--transform {best.name}")
                 text += f" To use it, fit the table with {option}."
@@ -164,7 +170,7 @@ def _drivers(survey: Survey) -> Iterator[Finding]:
         text, source = _by_shapley(survey, survey.shapley), survey.shapley
     else:
         text = _by_sobol(survey, survey.sobol.loc[varying])
-    caveat = extrapolated(source.attrs, "the cases behind these figures")
+    caveat = extrapolated(source.attrs, "the sampled points")
     yield Finding("Drivers" if varying[1:] else "Effect", text + caveat, "drivers", bool(caveat))
 
 
@@ -172,19 +178,21 @@ def _by_shapley(survey: Survey, shapley: pd.DataFrame) -> str:
     effects = shapley.sort_values("effect", ascending=False)[:4]
     parts = [f"{named(n)} {share(*row)}" for n, *row in effects.itertuples() if row[0] >= _SLIGHT]
     return (
-        f"{survey.dependence_parts[0]} Allowing for that, the Shapley effects on the variance of "
-        f"{named(survey.emulator.response)} are {listing(parts) or 'all slight'}."
+        f"{survey.dependence_parts[0]} Allowing for this dependence, the shares of the variance "
+        f"of {named(survey.emulator.response)} (Shapley effects) are "
+        f"{listing(parts) or 'all negligible'}."
     )
 
 
 def _by_sobol(survey: Survey, indices: pd.DataFrame) -> str:
     name, (top, *others) = named(survey.emulator.response), indices.itertuples()
     if top.total == 0:
-        return f"The model finds no input that moves {name}."
+        return f"The model finds no input that affects {name}."
     rivalled = others[0].total_high >= top.total_low
     text = (
-        f"{named(top.Index)} {'may matter' if rivalled else 'matters'} most, with a part in "
-        f"{share(top.total, top.total_low, top.total_high)} of the variance of {name}"
+        f"{named(top.Index)} {'may matter' if rivalled else 'matters'} most: including its "
+        f"interactions, it accounts for {share(top.total, top.total_low, top.total_high)} of the "
+        f"variance of {name}"
     )
     if following := [row for row in others[:3] if row.total > 2 * _SLIGHT]:
         text += ", followed by " + listing(
@@ -192,7 +200,10 @@ def _by_sobol(survey: Survey, indices: pd.DataFrame) -> str:
         )
     text += f". {_shape(survey, top.Index)}"
     if slight := [named(row.Index) for row in others if row.total_high < _SLIGHT]:
-        text += f" Under 1% {'each ' * (len(slight) > 1)}is due to {listing(slight)}."
+        text += (
+            f" {listing(slight)} {'each account' if len(slight) > 1 else 'accounts'} for under 1% "
+            "of the variance."
+        )
     return text
 
 
@@ -226,7 +237,7 @@ def _interactions(survey: Survey) -> Iterator[Finding]:
     first, total = survey.sobol[["first", "total"]].sum()
     joint = min(1 - first, (total - first) / 2)
     if survey.pairs.empty and joint < 0.1:
-        text = "Interactions are slight, so the inputs' effects add up."
+        text = "Interactions are weak, so the inputs' effects are approximately additive."
     elif survey.pairs.empty:
         text = f"About {percent(joint)} of the variance is due to many weak interactions."
     else:
@@ -235,14 +246,11 @@ def _interactions(survey: Survey) -> Iterator[Finding]:
             for (a, b), s in survey.pairs.items()
         ]
         text = (
-            "The effect of one input depends on another. By share of the variance, the "
-            f"strongest {'pairs are' if len(pairs) > 1 else 'pair is'} {' and '.join(pairs)}."
+            "Some inputs interact, so the effect of one depends on the value of another. By share "
+            f"of the variance, the strongest {'pairs are' if len(pairs) > 1 else 'pair is'} "
+            f"{' and '.join(pairs)}."
         )
-    # Shapley effects keep to the inputs' dependence, so the drivers will not have said this.
-    caveat = (
-        extrapolated(survey.sobol.attrs, "the cases behind these figures")
-        if survey.dependence
-        else ""
-    )
+    # Shapley effects respect the dependence, so the finding on drivers did not extrapolate.
+    caveat = extrapolated(survey.sobol.attrs, "the sampled points") if survey.dependence else ""
     section = "drivers" if survey.pairs.empty else "interactions"
     yield Finding("Interactions", text + caveat, section, bool(caveat))

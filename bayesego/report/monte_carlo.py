@@ -24,30 +24,30 @@ from bayesego.surrogates.diagnostics import Diagnosis
 from bayesego.surrogates.monte_carlo import groups_of
 
 WEAK_FIT = 0.5  # of the variance explained
-# An error matters if it is over these: in a share; and as parts of a probability, of the
-# response's standard deviation and of the width of the figure's own 90% interval.
+# An error matters if it exceeds these: in a share of the variance; and as fractions of a
+# probability, of the response's standard deviation and of the width of the figure's 90% interval.
 _SHARE, _OF_PROBABILITY, _OF_SD, _OF_INTERVAL = 0.03, 0.2, 0.03, 0.1
 _CLOSE = 0.15  # the share of a curve on which two inputs may tie
 
 
 class Error(NamedTuple):
-    """The standard deviation between seeds of a finding's leading figure, and what may change."""
+    """The standard deviation over seeds of a finding's main figure, and what may change."""
 
     size: float
     sentence: str
     change: str = ""  # the words that follow "Another seed may"
-    needs_runs: bool = False  # whether more runs would steady it, and more sampling would not
+    needs_runs: bool = False  # whether only more runs, and not more sampling, would reduce it
 
 
 def with_errors(
     findings: Iterable[Finding], errors: Callable[[str], Error | None], remedy: str
 ) -> Iterator[Finding]:
-    """`errors(topic)` is None for a fact about the runs. The remedy is given once."""
+    """Add the errors to the findings, and give the remedy once. A plain fact has no error."""
     for finding in findings:
         if error := errors(finding.topic):
             words = [finding.marked, error.sentence]
             if error.change and error.needs_runs:
-                words.append(f"Another seed may {error.change}, until there are more runs.")
+                words.append(f"Another seed may {error.change}, unless there are more runs.")
             elif error.change:
                 words, remedy = [*words, f"Another seed may {error.change}.", remedy], ""
             text, changes = " ".join(filter(None, words)), bool(error.change)
@@ -56,16 +56,17 @@ def with_errors(
 
 
 def remedy_for(budget: Budget, diagnosis: Diagnosis) -> str:
-    """What would steady a finding: a thorough report, and after that more sampling of the fit."""
+    """How to reduce the error: a thorough report, and after that more sampling of the fit."""
     if budget.effort != "thorough":
         return either(
-            "To steady it, give analyze effort='thorough'.", "To steady it, use --effort thorough."
+            "To reduce the error, give analyze effort='thorough'.",
+            "To reduce the error, use --effort thorough.",
         )
     return in_words(diagnosis.remedy) if diagnosis.verdict in ("rough", "poor") else ""
 
 
 def error_in(survey: Survey, topic: str) -> Error | None:
-    """That of the finding on one topic of the report on one output."""
+    """The error of the finding on one topic, in the report on one output."""
     match topic:
         case "Accuracy":
             return _of_accuracy(survey)
@@ -95,32 +96,32 @@ def error_in(survey: Survey, topic: str) -> Error | None:
 
 
 def of_ranking(shares: pd.Series, errors: Mapping[str, float]) -> Error:
-    """That of the largest share of the variance."""
+    """The error of the largest share of the variance."""
     first, *rest = shares.sort_values(ascending=False, kind="stable").index
     error = _of_share(f"the share of {named(first)}", errors[first])
     if rest and shares[first] - shares[rest[0]] < 2 * np.hypot(errors[first], errors[rest[0]]):
-        return error._replace(change=f"put {named(rest[0])} first")
+        return error._replace(change=f"rank {named(rest[0])} first")
     return error
 
 
 def of_leaders(along: pd.DataFrame) -> Error:
-    """That of the leading input's total index, at a typical position on the curves."""
+    """The error of the leading input's total index, at a typical position on the curves."""
     ranked = along.assign(error=along.attrs["mc_error"]).sort_values("total", ascending=False)
     by_place = ranked[ranked.total > 0].dropna(subset="position").groupby("output")
     first, second = (by_place.nth(k).set_index("output") for k in (0, 1))
-    error = _of_share("the leader's share", first.error.median())
+    error = _of_share("the most important input's share", first.error.median())
     is_close = first.total - second.total.reindex(first.index) < 2 * first.error
     return error._replace(change="change these positions" * bool(is_close.mean() > _CLOSE))
 
 
 def of_explained(squares: pd.Series, variance: float, is_fifth: bool) -> Error:
-    """That of the variance explained, from each hidden run's squared error.
+    """The error of the explained variance, from each held-out run's squared error.
 
-    The seed deals the folds, so a fifth is a sample of the runs. All the folds together vary less.
+    The seed assigns the folds, so a single fold is a random sample. All folds together vary less.
     """
     shares = squares.to_numpy() / (variance or 1.0)
     size = clustered_error(shares, np.arange(len(shares))) if len(shares) > 1 else 1.0
-    error = _of_share("the share explained", min(size * (0.9 if is_fifth else 0.5), 0.5))
+    error = _of_share("the explained variance", min(size * (0.9 if is_fifth else 0.5), 0.5))
     is_hopeless = 1 - shares.mean() + 2 * error.size < WEAK_FIT
     return error._replace(change=error.change * (not is_hopeless), needs_runs=True)
 
@@ -166,7 +167,7 @@ def _of_effect(survey: Survey) -> Error:
         survey.effects[survey.effects.input == name],
     )
     matters = size > max(_OF_SD * np.ptp(curve.effect), _OF_INTERVAL * max(curve.high - curve.low))
-    return _of("the effect" + ", in decades," * survey.is_log, size, matters)
+    return _of("the effect" + ", in powers of ten," * survey.is_log, size, matters)
 
 
 def _of_interactions(survey: Survey) -> Error:
@@ -202,8 +203,8 @@ def _of_optimum(survey: Survey, maximize: bool) -> Error:
 
 def _of_suspects(survey: Survey) -> Error:
     attrs = survey.suspects.attrs
-    error = _of_response(survey, "what was expected", attrs["mc_error"], 0.0, np.inf)
-    return error._replace(change="list other values" * attrs["marginal"], needs_runs=True)
+    error = _of_response(survey, "the expected values", attrs["mc_error"], 0.0, np.inf)
+    return error._replace(change="flag different values" * attrs["marginal"], needs_runs=True)
 
 
 def _of_design(survey: Survey, what: str, factor: float) -> Error | None:
@@ -220,4 +221,4 @@ def _of_scale(survey: Survey) -> Error:
     assert survey.better_scale is not None
     gain, size = survey.better_scale[["gain", "gain_se"]]
     error = _of("its gain in the log score", size / 2, False)  # as for all the folds together
-    return error._replace(change="recommend none" * bool(gain < 3 * size), needs_runs=True)
+    return error._replace(change="recommend no transform" * bool(gain < 3 * size), needs_runs=True)

@@ -1,4 +1,4 @@
-"""Self-contained HTML pages: one file that reads without scripts, and fetches nothing."""
+"""Self-contained HTML reports, which are readable without scripts and fetch nothing."""
 
 import base64
 import functools
@@ -37,7 +37,7 @@ def render(template: str, **context: Any) -> str:
 
 
 def write_page(path: str | os.PathLike[str], html: str) -> None:
-    """Save a page, leaving any older one whole if that fails."""
+    """Save a report. If that fails, an existing file is left unchanged."""
     with replacing(path) as stream:
         stream.write(html.encode("utf-8", errors="replace"))
 

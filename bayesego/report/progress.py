@@ -1,4 +1,4 @@
-"""A picture of how a campaign has gone."""
+"""The figure of a campaign's progress."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,11 +17,15 @@ _MOST_CURVES = 80
 
 @styled
 def progress_figure(campaign: Campaign) -> Figure:
-    """Each response against the run's number, with the best so far and the failed runs; then
-    any curves.
+    """Plot each objective against the run number, with the best value so far and failed runs.
+
+    If the runs return curves, up to three of those are plotted below.
 
     Args:
-        campaign: The campaign to draw.
+        campaign: The campaign to plot.
+
+    Returns:
+        A Matplotlib figure.
     """
     curves = curve_names(campaign.runs)[:3]
     n_panels = len(campaign.signs) + len(curves)
@@ -45,14 +49,14 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
     allowed = evidence.models.eligible if done else np.zeros(0, dtype=bool)
     chosen = np.array([run.origin == "model" for run in done], dtype=bool)
     for which, colour, face, marker, label in (
-        (allowed & ~chosen, GREY, GREY, "s", "first runs"),
+        (allowed & ~chosen, GREY, GREY, "s", "initial or supplied runs"),
         (allowed & chosen, BLUE, BLUE, "o", "chosen by the model"),
         (
             ~allowed,
             GREY,
             "none",
             "o",
-            "not eligible" if seen.space.held else "outside the limits",
+            "not eligible" if seen.space.held else "infeasible",
         ),
     ):
         if which.any():
@@ -90,7 +94,7 @@ def draw_progress(axes: Axes, campaign: Campaign, response: str) -> None:
 
 
 def _draw_curves(axes: Axes, campaign: Campaign, name: str) -> None:
-    """The latest runs' curves, darker as they go, with any measurements."""
+    """The latest runs' curves, with later ones darker, and any measurements."""
     shown = list(traces(campaign.runs, name).values())[-_MOST_CURVES:]
     for k, trace in enumerate(shown, 1):
         axes.plot(*trace, color=BLUE, alpha=0.1 + 0.5 * (k / len(shown)) ** 2, linewidth=0.8)
@@ -100,7 +104,7 @@ def _draw_curves(axes: Axes, campaign: Campaign, name: str) -> None:
 
 
 def _label(axes: Axes, response: str, y: Array) -> None:
-    if len(y) and y.min() > 0 and y.max() > 10 * y.min():  # wild first runs would hide the rest
+    if len(y) and y.min() > 0 and y.max() > 10 * y.min():  # extreme early runs would hide the rest
         axes.set_yscale("log")
         if y.min() >= 1 and y.max() < 1e4:
             axes.yaxis.set_major_formatter(LogFormatter())

@@ -1,4 +1,4 @@
-"""The map of a response's regimes, and its fronts in words."""
+"""The map of a response's regimes, and descriptions of the fronts between them."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ _EVEN = 1.3  # a height that varies along its front by more than this factor is 
 
 
 def _inputs_of(emulator: Emulator, front: Front) -> list[str]:
-    """Those that the front crosses: the two that it crosses most in their order, then the rest."""
+    """The inputs that a front crosses. The two main ones come first, in the space's order."""
     names = {columns.start: name for name, columns in emulator.space.columns.items()}
     crossed = [names[column] for column in front.columns]
     return [*sorted(crossed[:2], key=emulator.space.names.index), *crossed[2:]]
@@ -52,9 +52,9 @@ def _place(emulator: Emulator, front: Front) -> str:
         return ", ".join(f"{named(name)} = {value(name)}" for name in names)
 
     along = front.points[:, emulator.space.columns[names[1]].start]
-    shape = "curved, slanted" if front.is_curved else "slanted"
+    shape = "a curved" if front.is_curved else "an oblique"
     return (
-        f"along a {shape} {'line' if len(names) == 2 else 'surface'} in "
+        f"along {shape} {'line' if len(names) == 2 else 'surface'} in "
         f"{listing(map(named, names))}, through ({point(along.argmin())}) and "
         f"({point(along.argmax())})"
     )
@@ -70,17 +70,17 @@ def _change(emulator: Emulator, front: Front) -> str:
         text += f" ({number(low, 2)} to {number(high, 2)}, depending on the other inputs)"
     if front.width:
         return f"changes {text} within {percent(front.width)} of the range"
-    return f"steps {text}"
+    return f"jumps {text}"
 
 
 def in_words(emulator: Emulator, front: Front) -> str:
-    """Where the front is, how high it is, and what the runs on its two sides gave."""
+    """Describe a front's location and size, and the responses on each side of it."""
     side, y, first = front.side(emulator.data.U), emulator.y, _inputs_of(emulator, front)[0]
     higher = "higher" if front.normal[emulator.space.columns[first].start] > 0 else "lower"
     which = "its upper side" if front.curvature.any() else f"the side of {higher} {named(first)}"
     return (
-        f"{named(emulator.response)} changes regime {_place(emulator, front)}. There it "
-        f"{_change(emulator, front)}. On {which}, {count(int(side.sum()), 'run')} gave "
+        f"{named(emulator.response)} changes regime {_place(emulator, front)}. At that boundary "
+        f"it {_change(emulator, front)}. On {which}, {count(int(side.sum()), 'run')} gave "
         f"{span(y[side].min(), y[side].max())}; the other {(~side).sum():,} gave "
         f"{span(y[~side].min(), y[~side].max())}."
     )
@@ -101,11 +101,11 @@ def regimes_figure(emulator: Emulator, fronts: list[Front], ranked: list[str]) -
         place = 0.0 if others else _value(emulator, first, front.points[0])
         cut.axvline(place, color=INK, linestyle="--", linewidth=1)
         cut.set(
-            title="The runs across the front",
+            title="Runs on each side of the boundary",
             ylabel=plain(emulator.response, 30),
             yscale="log" if is_log else "linear",
         )
-        cut.set_xlabel("Distance from the front, as a share of the ranges")
+        cut.set_xlabel("Distance from the boundary, as a share of the ranges")
         if not others:
             label_input(cut, first, space.inputs[first])
         if has_map:

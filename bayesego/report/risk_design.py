@@ -41,24 +41,27 @@ def _value(survey: Survey, value: float) -> str:
 
 def _against_nominal(survey: Survey, found: Reliable) -> str:
     if (nominal := found.tradeoffs.nominal) is None:
-        return "Even if nothing scattered, no design would be expected to keep the limits."
+        return (
+            "Even without random variation, no design is expected to satisfy the output "
+            "constraints."
+        )
     worst = max(nominal.limits, key=lambda row: row["probability"])
     return (
-        f"At the nominal optimum, which ignores the scatter, {named(survey.emulator.response)} "
-        f"averages {_value(survey, nominal.y)}, and {named(worst['limit'])} fails with probability "
-        f"{worst['probability']:.2g}."
+        "At the nominal optimum, which ignores random variation, "
+        f"{named(survey.emulator.response)} averages {_value(survey, nominal.y)}, and "
+        f"{named(worst['limit'])} violates its limit with probability {worst['probability']:.2g}."
     )
 
 
 def _other_risks(survey: Survey, found: Reliable) -> str:
-    """The objective at the next risk of the curve to each side, or at the least that is met."""
+    """The objective at the next higher and lower risks, or at the lowest achievable risk."""
     table, own = found.tradeoffs.by_risk, _own_risk(found)
     rows = pd.concat([table[table.risk > own].head(1), table[table.risk < own].tail(1)])
     if found.best.x is None:
         rows = table.dropna().head(1)
     best = f"the best mean of {named(survey.emulator.response)}"
     parts = [
-        f"At a risk of {risk:g}, "
+        f"At an allowed risk of {risk:g}, "
         + ("no design is known to be safe." if np.isnan(y) else f"{best} is {_value(survey, y)}.")
         for risk, y in zip(rows.risk, rows.objective, strict=True)
     ]
@@ -100,7 +103,9 @@ def designs_table(survey: Survey, found: Reliable) -> pd.DataFrame:
 def _column(survey: Survey, best: Recommendation) -> dict[str, str]:
     rows = {name: number(value, 5) for name, value in (best.x or {}).items()}
     rows[f"Mean of {survey.emulator.response}"] = best.objective
-    return rows | {f"Probability that {row['limit']} fails": _chance(row) for row in best.limits}
+    return rows | {
+        f"Probability that {row['limit']} violates its limit": _chance(row) for row in best.limits
+    }
 
 
 def _chance(row: dict[str, Any]) -> str:
@@ -121,13 +126,19 @@ def limits_table(found: Reliable) -> pd.DataFrame:
         )
         for row in found.best.limits
     ]
-    headings = ["Limit", "Allowed risk", "Probability of failure", "Confidence", "Active"]
+    headings = [
+        "Constrained output",
+        "Allowed risk",
+        "Probability of failure",
+        "Confidence",
+        "Active",
+    ]
     table = pd.DataFrame(rows, columns=headings)
     return table.assign(Active=table.Active.map({True: "yes", False: "no"}))
 
 
 def design_record(found: Reliable) -> dict[str, Any]:
-    """The same as lists and dicts, with None for an objective that no safe design has."""
+    """The results as lists and dicts. An objective is None if no design is safe."""
     by_risk, nominal, by_tolerance = found.tradeoffs
     record = {key: found.attrs[key] for key in ("recommended", "objective", "limits")}
     record["nominal"] = nominal and {"x": nominal.x, "mean": nominal.y, "limits": nominal.limits}

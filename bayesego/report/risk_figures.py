@@ -1,4 +1,4 @@
-"""Pictures of what the response may do."""
+"""The figures of the response's distribution, its thresholds and its optimum."""
 
 from collections.abc import Sequence
 
@@ -22,15 +22,22 @@ from bayesego.report.style import BLUE, GREY, INK, ORANGE, RED, SKY, panels, pla
 from bayesego.space.inputs import Choice, Input
 
 PLAUSIBLE = 0.05
-_CHANCES = (("Chance under 5%", GREY, "."), ("5% to 50%", ORANGE, "^"), ("50% or more", RED, "s"))
+_CHANCES = (
+    ("Probability under 5%", GREY, "."),
+    ("5% to 50%", ORANGE, "^"),
+    ("50% or more", RED, "s"),
+)
 
 
 @styled
 def propagation_figure(table: pd.DataFrame) -> Figure:
-    """The quantiles as a distribution function, with their band.
+    """Plot the cumulative distribution function of the response, with its 90% band.
 
     Args:
         table: The result of `propagate`.
+
+    Returns:
+        A Matplotlib figure.
     """
     figure, (axes,) = panels(height=2.9)
     quantiles = table[table.index.str.endswith("%")]
@@ -45,7 +52,7 @@ def propagation_figure(table: pd.DataFrame) -> Figure:
             axes.annotate(
                 number(limit, digits), (limit, 50), (4, 0), textcoords="offset points", color=RED
             )
-    axes.set(xlabel=response_of(table, 80), ylabel="Share of cases at or below", ylim=(0, 100))
+    axes.set(xlabel=response_of(table, 80), ylabel="Cumulative probability", ylim=(0, 100))
     response_scale(axes, table, "x")
     axes.yaxis.set_major_formatter(PercentFormatter(decimals=0))
     return figure
@@ -53,11 +60,14 @@ def propagation_figure(table: pd.DataFrame) -> Figure:
 
 @styled
 def exceedance_figure(table: pd.DataFrame, names: Sequence[str] | None = None) -> Figure:
-    """Each design's prediction against its inputs.
+    """Plot each design's prediction against its inputs, marked by its probability of failure.
 
     Args:
         table: The result of `exceedance`.
-        names: The inputs to draw; by default all.
+        names: The inputs to plot. The default is all of them.
+
+    Returns:
+        A Matplotlib figure.
     """
     inputs, names = inputs_of(table), list(names or table.index.names)
     figure, grid = one_per_input(len(names), sharey=True)
@@ -66,7 +76,7 @@ def exceedance_figure(table: pd.DataFrame, names: Sequence[str] | None = None) -
     for axes, name in zip(grid, names, strict=True):
         x = positions(inputs[name], table.index.get_level_values(name))
         x = x + jitter * isinstance(inputs[name], Choice)
-        axes.axhspan(*table.attrs["seen"], color=SKY, alpha=0.15, lw=0, label="Span of the runs")
+        axes.axhspan(*table.attrs["seen"], color=SKY, alpha=0.15, lw=0, label="Range of the runs")
         for kind in np.unique(kinds):
             label, colour, marker = _CHANCES[kind]
             here = kinds == kind
@@ -83,10 +93,13 @@ def exceedance_figure(table: pd.DataFrame, names: Sequence[str] | None = None) -
 
 @styled
 def optimum_figure(table: pd.DataFrame) -> Figure:
-    """Where in each input's range the optimum lies, and its value.
+    """Plot the posterior of the optimum's location in each input, and of its value.
 
     Args:
         table: The result of `optimum`.
+
+    Returns:
+        A Matplotlib figure.
     """
     inputs = {name: inputs_of(table)[name] for name in table if name != table.attrs["response"]}
     labels = [plain(name, 26) for name in inputs]
@@ -104,7 +117,7 @@ def optimum_figure(table: pd.DataFrame) -> Figure:
             text = plain(number(mark, digits), 40 // len(marks) + 2).partition("\n")[0]
             places.text(x, row + 0.2, text, ha=side, va="top", fontsize=7)
     places.set_yticks(range(len(inputs)), labels)
-    places.set(xticks=[], ylim=(len(inputs) - 0.3, -0.5), title="Where it lies")
+    places.set(xticks=[], ylim=(len(inputs) - 0.3, -0.5), title="Location of the optimum")
     places.tick_params(length=0)
     places.spines[:].set_visible(False)
     places.grid(False)
@@ -113,7 +126,7 @@ def optimum_figure(table: pd.DataFrame) -> Figure:
     # Room for the bins if every path agrees.
     margin = max(1e-6 * np.ptp(best), 1e-13 * best.abs().max(), 1e-300)
     values.hist(best, bins=20, range=(best.min() - margin, best.max() + margin), color=BLUE)
-    values.set(title="Its value", xlabel=response_of(table, 28), ylabel="Posterior draws")
+    values.set(title="Optimal value", xlabel=response_of(table, 28), ylabel="Posterior draws")
     values.xaxis.set_major_locator(MaxNLocator(3))
     values.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     if height > 4:

@@ -1,4 +1,4 @@
-"""The response's spread, its threshold and its optimum, in plain sentences."""
+"""Findings on the response's distribution, its threshold and its optimum."""
 
 from collections.abc import Iterator
 
@@ -39,7 +39,7 @@ def _risk(survey: Survey) -> Iterator[Finding]:
     table, name = survey.spread, named(survey.emulator.response)
     text = (
         f"As the inputs vary {how_they_vary(survey.inputs)}, {name} averages "
-        f"{_response(survey, *table.loc['mean'])}, and nine cases in ten lie from "
+        f"{_response(survey, *table.loc['mean'])}, and 90% of cases are in the range "
         f"{span(table.estimate['5%'], table.estimate['95%'])}."
     )
     caveat = extrapolated(table.attrs, "all cases")
@@ -47,7 +47,10 @@ def _risk(survey: Survey) -> Iterator[Finding]:
         text, caveat = f"{text} {_probability(survey)}", caveat + _one_sided(survey)
     text += caveat
     if survey.emulator.posterior.surrogate.noise:
-        text += f" Here and below, {name} is the mean of repeated runs; single runs scatter more."
+        text += (
+            f" These results exclude noise: {name} is the mean of repeated runs, and single runs "
+            "vary more."
+        )
     yield Finding("Risk" if has_threshold else "Spread", text, "risk", bool(caveat))
 
 
@@ -59,7 +62,8 @@ def _probability(survey: Survey) -> str:
     either, without = (chance(*table.loc[row]) for row in crash_rows(survey))
     return (
         f"The probability that it is {event} or that the run crashes, as "
-        f"{count(table.attrs['crashes'], 'run')} did, is {either}. Crashes aside, it is {without}."
+        f"{count(table.attrs['crashes'], 'run')} did, is {either}. Excluding crashes, it is "
+        f"{without}."
     )
 
 
@@ -69,11 +73,11 @@ def _one_sided(survey: Survey) -> str:
     crosses, event = survey.crossings(above, below), threshold(above, below, survey.digits)
     if crosses.all():
         return f" Every {_run(survey)} is {event}, so the threshold may be on the wrong side."
-    return f" No {_run(survey)} was {event}, so none tests that figure." * (not crosses.any())
+    return f" No {_run(survey)} was {event}, so that probability is untested." * (not crosses.any())
 
 
 def _run(survey: Survey) -> str:
-    """What one of `Survey.seen` is called."""
+    """The name for one of the runs in `Survey.seen`."""
     level = survey.validation.attrs["fidelity"]
     run = "run" if level is None else f"{named(level)} run"
     return f"uncensored {run}" if survey.emulator.dataset.sides.any() else run
@@ -94,8 +98,9 @@ def _where(survey: Survey) -> Iterator[Finding]:
     prediction = _response(survey, top["mean"], top.low, top.high)
     if top.probability < PLAUSIBLE:
         text = (
-            f"The model gives no design{_held(survey)} a 5% chance of {name} {event}. "
-            f"The nearest is {place}, at {prediction}."
+            f"No design{_held(survey)} has as much as a 5% probability of {name} {event}, "
+            f"according to the model. The design that comes closest is {place}, where the "
+            f"prediction is {prediction}."
         )
     else:
         chances = table.probability.to_numpy()
@@ -103,13 +108,13 @@ def _where(survey: Survey) -> Iterator[Finding]:
         ranges = [
             _narrowed(plausible[n], emulator.space.inputs[n], 0.0, 0.8) for n in survey.ranked
         ]
-        region = f"with {listing(filter(None, ranges))}"
+        region = f"for designs with {listing(filter(None, ranges))}"
         if not any(ranges):
-            region = f"over much of the ranges{_worst_side(designs, chances, survey)}"
-        start = f"For designs{_held(survey)}, the" if _held(survey) else "The"
+            region = f"over much of the input space{_worst_side(designs, chances, survey)}"
+        start = f"Among designs{_held(survey)}, the" if _held(survey) else "The"
         text = (
-            f"{start} model gives {name} {event} a chance of 5% or more {region}. It is highest, "
-            f"{percent(min(top.probability, 0.9999))}, at {place}, where the prediction is "
+            f"{start} probability of {name} {event} is 5% or more {region}. It is highest "
+            f"({percent(min(top.probability, 0.9999))}) at {place}, where the prediction is "
             f"{prediction}."
         )
     y = survey.seen
@@ -117,8 +122,8 @@ def _where(survey: Survey) -> Iterator[Finding]:
     if unseen:
         text += (
             f" No {_run(survey)} was {event} (they span {span(y.min(), y.max())}), so this is "
-            "extrapolation, which cross-validation does not test. It shows where to run next; "
-            "it cannot show that the other designs are safe."
+            "extrapolation, which cross-validation does not test. It suggests where to run next, "
+            "but cannot show that the other designs are safe."
         )
     elif top.beyond_runs:
         causes = emulator.support.causes(encode(emulator.space, designs[:1]))
@@ -155,23 +160,26 @@ def _optima(survey: Survey) -> Iterator[Finding]:
             if n in places
         ]
         if any(ranges):
-            text += f" It probably lies at {listing(filter(None, ranges))}."
+            text += f" It is probably located at {listing(filter(None, ranges))}."
         else:
-            text += " The runs do not yet tell where it lies."
+            text += " The runs are not yet enough to locate it."
         if crashes := table.attrs["crashes"]:
-            text += f" Designs that crash, as {count(crashes, 'run')} did, are left out."
+            text += f" Designs that crash, as {count(crashes, 'run')} did, are excluded."
         for side, sign in ((1, "negative"), (-1, "positive")):
             may_be = (side * emulator.dataset.sides < 0).any()  # as a result of "<0.01" may
             if (side * values).min() < 0 <= (side * emulator.y).min() and not may_be:
-                text += f" No run is {sign}; the model does not know if that is possible."
+                text += (
+                    f" No run is {sign}, and the model does not know whether a {sign} value is "
+                    "physically possible."
+                )
         caveat = extrapolated(table.attrs | {"risk_beyond_runs": 0.0}, "the likely locations")
         if not caveat and emulator.support.beyond_responses(values.iloc[0]):
-            text += " No run comes near that value, so confirm it with one."
+            text += " No run comes near that value, so confirm it with a run."
         yield Finding(word.capitalize(), text + caveat, "optimum", bool(caveat))
 
 
 def _rivals(survey: Survey) -> Array:
-    """The responses of the runs that keep to the same terms as an optimum."""
+    """The responses of the runs that satisfy the same constraints as the optimum."""
     emulator = survey.emulator
     space, U = emulator.input_distribution().space, emulator.data.U
     kept = space.contains(space.check_all(emulator.runs)) & (emulator.dataset.sides == 0)
@@ -182,10 +190,12 @@ def _rivals(survey: Survey) -> Array:
 
 
 def _searched(survey: Survey) -> str:
-    """Where an optimum is sought."""
+    """Describe the region in which the optimum is sought."""
     emulator, inputs = survey.emulator, survey.emulator.input_distribution()
-    kept = ["constraints"] * inputs.constrained
-    kept += ["allowed risks" if survey.reliable else "limits"] * bool(emulator.limited())
+    kept = ["input constraints"] * inputs.constrained
+    kept += ["allowed risks" if survey.reliable else "output constraints"] * bool(
+        emulator.limited()
+    )
     if inputs.candidates is None and not emulator.dependent:
         return f"within the {listing(['ranges', *kept])}{_held(survey)}"
     among = "the candidates" if inputs.candidates is not None else "the runs and mixtures of them"
@@ -199,7 +209,7 @@ def _held(survey: Survey) -> str:
 
 
 def _narrowed(values: pd.Series, input_: Input, tail: float, at_most: float) -> str | None:
-    """Say where values lie, less a `tail` at each end, if in `at_most` of the input's range."""
+    """Describe the values without their tails, if they span at most `at_most` of the range."""
     if values.isna().mean() > tail:  # it is inactive in too many of the designs
         return None
     values = values.dropna()
@@ -216,7 +226,7 @@ def _narrowed(values: pd.Series, input_: Input, tail: float, at_most: float) -> 
 
 
 def _worst_side(designs: pd.DataFrame, chances: Array, survey: Survey) -> str:
-    """The condition on one input that best parts the risky designs from the rest."""
+    """The condition on one input that best separates the risky designs from the rest."""
     sides: dict[str, Array] = {}
     for name, input_ in survey.emulator.space.inputs.items():
         values = designs[name].to_numpy()

@@ -87,7 +87,7 @@ def panels(
 
 
 def plain(name: object, width: int = 40) -> str:
-    """A user's text as Matplotlib must get it to print it as typed, in lines of `width`."""
+    """Escape and wrap a user's text, so that Matplotlib prints it as typed."""
     text = "".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(name))
     text = textwrap.fill(text, width, max_lines=3, placeholder="…").replace("$", r"\$")
     # A legend drops a label that starts with an underscore.

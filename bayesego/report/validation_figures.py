@@ -1,4 +1,4 @@
-"""Pictures of how well a surrogate fits."""
+"""The figures of how well a surrogate fits."""
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,10 +15,16 @@ _MOST_BARS = 150
 
 @styled
 def validation_figure(table: pd.DataFrame) -> Figure:
-    """The four checks of Schonlau (1997).
+    """Plot the four cross-validation diagnostics of Schonlau (1997).
+
+    They are predicted against actual values, standardised residuals, a normal Q-Q plot of those,
+    and the expected improvement at each run if it had been left out.
 
     Args:
         table: The result of `cross_validate`.
+
+    Returns:
+        A Matplotlib figure.
     """
     figure, (agreement, residuals, normality, promise) = panels(4, height=2.9)
     name = response_of(table, 30)
@@ -49,7 +55,9 @@ def validation_figure(table: pd.DataFrame) -> Figure:
     normality.set(title="Normal Q-Q plot", xlabel="Normal quantile", ylabel="Standardised residual")
 
     runs(promise, table.actual, table.improvement)
-    promise.set(title="Expected improvement", xlabel=f"Actual {name}", ylabel="Had it not been run")
+    promise.set(
+        title="Expected improvement", xlabel=f"Actual {name}", ylabel="With the run held out"
+    )
     for axes, sides in ((agreement, "xy"), (residuals, "x"), (promise, "x")):
         response_scale(axes, table, sides)
     return figure
@@ -64,9 +72,9 @@ def curve_figure(emulator: Emulator) -> Figure:
     posterior, new, x = emulator.posterior, pd.DataFrame({name: values}), positions(input_, values)
     if posterior.surrogate.noise:
         band = posterior.interval(new, noise=True)
-        axes.fill_between(x, *band, color=SKY, alpha=0.2, lw=0, label="90% for a new run")
+        axes.fill_between(x, *band, color=SKY, alpha=0.2, lw=0, label="90% interval of a new run")
     band = posterior.interval(new)
-    axes.fill_between(x, *band, color=BLUE, alpha=0.25, lw=0, label="90% for the surface")
+    axes.fill_between(x, *band, color=BLUE, alpha=0.25, lw=0, label="90% interval of the mean")
     axes.plot(x, posterior.mean(new), color=BLUE, label="Mean")
     at, sides = positions(input_, emulator.runs[name]), emulator.dataset.sides
     for side, marker, label in ((0, "o", "Runs"), (1, "^", "Above this"), (-1, "v", "Below this")):

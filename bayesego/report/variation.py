@@ -1,4 +1,4 @@
-"""How the inputs vary in a report, and how much of that the runs cover, in words."""
+"""Descriptions of the input distribution in a report, and of how much the runs cover it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -39,7 +39,7 @@ def how_they_vary(inputs: InputDistribution) -> str:
     if given and set(inputs.varying) <= set(inputs.given):
         text = "with the given distributions"
     elif given:
-        text += f" ({listing(map(named, given))} as given)"
+        text += f" ({listing(map(named, given))} with the given distributions)"
     text += ", within the constraints" * inputs.constrained
     return f"{text}, with {settings(steady)}" if steady else text
 
@@ -51,7 +51,7 @@ def varied_as(inputs: InputDistribution) -> dict[str, str]:
         if inputs.follows_list:
             found[name] = "as in the runs" if inputs.candidates is None else "as in the candidates"
         else:
-            found[name] = "uniform" + " in its logarithm" * getattr(input_, "log", False)
+            found[name] = "log-uniform" if getattr(input_, "log", False) else "uniform"
     for factor in inputs.factors.values():
         for j, name in enumerate(factor.names):
             partners = listing(other for other in factor.names if other != name)
@@ -61,16 +61,16 @@ def varied_as(inputs: InputDistribution) -> dict[str, str]:
 
 
 def hidden_runs(emulator: Emulator, level: Any, n: int) -> str:
-    """'40 runs hidden from it', with their fidelity if there is one."""
+    """'40 held-out runs', with their fidelity if there is one."""
     if emulator.space.fidelity is None:
-        return f"{count(n, 'run')} hidden from it"
+        return count(n, "held-out run")
     name, fidelity = emulator.space.fidelity
     scarce = f" (too few have {fidelity.top})" * (level != fidelity.top)
-    return f"{count(n, 'run')} with {settings({name: level})}{scarce} that were hidden from it"
+    return f"{count(n, 'held-out run')} with {settings({name: level})}{scarce}"
 
 
 def extrapolated(attrs: Mapping[Any, Any], what: str) -> str:
-    """A further sentence for a finding, if much of an analysis's result lies beyond the runs."""
+    """An extra sentence for a finding, if much of an analysis's result is extrapolated."""
     subjects = {"": what, "risk_": "the cases that cross the threshold"}
     notable = [key for key in subjects if attrs.get(f"{key}beyond_runs", 0) > NOTABLE_SHARE]
     shares = [f"{percent(round(attrs[f'{k}beyond_runs'], 9))} of {subjects[k]}" for k in notable]

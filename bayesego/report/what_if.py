@@ -1,4 +1,4 @@
-"""Predictions on a grid, which a page's sliders look up. So every surrogate works offline."""
+"""Predictions on a grid, which a report's sliders look up, so any surrogate works offline."""
 
 import base64
 import functools
@@ -34,7 +34,7 @@ def what_if(survey: Survey) -> dict[str, Any]:
         least = len(across(space.inputs[name], 3))
         if np.prod([*sizes.values(), least]) <= budget:
             sizes[name] = least
-    # Stops go, two at a time, to the input whose steps move the response most.
+    # Slider stops are added, two at a time, to the input whose spacing changes the response most.
     growing = [name for name in sizes if not isinstance(space.inputs[name], Choice)]
     while growing:
         name = max(growing, key=lambda n: (survey.sobol.total[n] + 0.01) ** 0.3 / sizes[n])
@@ -55,7 +55,7 @@ def what_if(survey: Survey) -> dict[str, Any]:
         InCube(space.settled(U)),
         lambda p: np.vstack([p.mean(), p.interval(LEVEL)]),
     )
-    # Single floats keep the digits of a small change on a large offset only without the offset.
+    # Subtract the offset, or single precision would lose a small change on a large value.
     is_log = survey.is_log
     origin, unit = (
         (0.0, float(np.median(emulator.y)))

@@ -1,15 +1,16 @@
-"""Which parameters make a simulator match measurements.
+"""Bayesian calibration and history matching of a simulator's parameters.
 
 observed        the measurements, as a list of values
-reading         those, from any form in which users have them
-stated_errors   the errors that are given for them
+reading         reads the measurements from tables, dicts and arrays
+from_table      finds the measured outputs in a table of runs, before it is fitted
+stated_errors   matches the given measurement errors to the measurements
 priors          which inputs are parameters, and their prior
-probes          what the emulator says of each
-model           the modular model of Kennedy and O'Hagan (2001), as a likelihood
-normal          its densities, and the sampler's path to them
-arguments       that model, from what a user gives
-findings        checks of its posterior, in words
-result          that posterior, and what follows from it
-history         history matching, which only rules parameters out
-implausibility  the measure by which it does
+probes          the emulator's predictions of the measured quantities
+model           the likelihood of the modular model of Kennedy and O'Hagan (2001)
+normal          multivariate normal densities, and the sampler's tempering path
+arguments       builds the model from a user's arguments
+findings        checks of the posterior, as sentences
+result          `calibrate`, its posterior and its predictions
+history         history matching, which only rules out parameter values
+implausibility  the measure by which history matching rules them out
 """

@@ -1,4 +1,4 @@
-"""From the arguments of `calibrate` and `history_match` to a checked model."""
+"""Building a validated model from the arguments of `calibrate` and `history_match`."""
 
 import warnings
 from typing import Any
@@ -33,8 +33,8 @@ def model_of(
     if observed is None:
         if error is not None or along is not None:
             raise InputError(
-                "The goal's measurements have their own errors and positions. To change those, "
-                "give the observed data again."
+                "The goal's measurements already have their errors and positions. To change "
+                "those, give the observed data again."
             )
         observed = goal.measurements
         discrepancy = goal.discrepancy if discrepancy is None else discrepancy
@@ -74,9 +74,9 @@ def check_data(model: Model) -> list[str]:
         rim = max(0.05, 1 / len(seen)) * (high - low)
         beyond = float(((coded < low - rim) | (coded > high + rim)).mean())
         text = (
-            f"{beyond:.0%} of the {'prior' if is_prior else 'observed settings'} of {name!r} "
-            f"lies outside the range of the runs, {emulator.runs[name].min():.6g} to "
-            f"{emulator.runs[name].max():.6g}, where the emulator only extrapolates. "
+            f"{beyond:.0%} of the {'prior' if is_prior else 'observed settings'} of {name!r} lies "
+            f"outside the range of the runs, {emulator.runs[name].min():.6g} to "
+            f"{emulator.runs[name].max():.6g}, where the emulator has to extrapolate. "
             f"{'Narrow the prior' if is_prior else 'Check their units'}, or add runs there."
         )
         if beyond >= 0.5 and (is_prior or beyond == 1):

@@ -1,6 +1,6 @@
-"""Checks of a calibration: what the data determine, and whether anything can match them.
+"""Checks of a calibration: what the data determine, and whether the simulator can match them.
 
-`scores` are `Calibration.scores`, and `Z` holds draws of the unknowns.
+`scores` are the whitened residuals of `Calibration.scores`, and `Z` holds draws of the unknowns.
 """
 
 import itertools
@@ -18,13 +18,13 @@ LEAST_NARROWING = 0.2
 _RARE = 1e-3  # a misfit this unlikely refutes the model
 _BINS = 12
 _HELD = 5.0
-APART = 0.35  # in posterior standard deviations, between two runs of the sampler
+APART = 0.35  # in posterior standard deviations, between the two chains
 
 
 def narrowing(chances: Array) -> float:
-    """1 less the share of the prior that draws effectively fill, given their prior probabilities.
+    """One minus the share of the prior that the draws fill, given their prior quantiles.
 
-    By entropy, it sees two narrow modes far apart, whose sd is as large as the prior's.
+    The entropy detects two narrow, distant modes, whose sd can be as large as the prior's.
     """
     shares = np.histogram(chances, _BINS, (0, 1))[0] / len(chances)
     filled = np.exp(special.entr(shares).sum()) / _BINS
@@ -32,7 +32,7 @@ def narrowing(chances: Array) -> float:
 
 
 def in_words(row: pd.Series) -> str:
-    """A row of a summary."""
+    """Format one row of a summary as an estimate with its interval."""
     return (
         estimate(row["mean"], row.low, row.high)
         if pd.notna(row.get("mean"))
@@ -41,7 +41,7 @@ def in_words(row: pd.Series) -> str:
 
 
 def modes(draws: pd.Series) -> list[tuple[float, float]]:
-    """The median and the mass of each peak of the draws that a deep valley parts from the next."""
+    """The median and mass of each mode that a deep valley separates from its neighbours."""
     from scipy import ndimage, signal  # slow to import
 
     if draws.dtype.kind != "f" or draws.nunique() < 2:
@@ -60,7 +60,7 @@ def modes(draws: pd.Series) -> list[tuple[float, float]]:
 
 
 def misfit(scores: Array) -> tuple[float, float]:
-    """The best draw's root mean square of standardised residuals, and its chance."""
+    """The best draw's root mean square standardised residual, and its p-value."""
     squares, n = (scores**2).sum(axis=1).min(), scores.shape[1]
     return float(np.sqrt(squares / n)), float(special.chdtrc(n, squares))
 
@@ -69,16 +69,16 @@ def cannot_match(model: Model, scores: Array) -> str | None:
     size, chance = misfit(scores)
     if chance >= _RARE:
         return None
-    allowance = "its discrepancy" if model.discrepancy else "no discrepancy"
+    allowance = "even with" if model.discrepancy else "without"
     return (
-        f"No setting of the parameters can match the data: with {allowance}, the best fit misses "
-        f"by {number(size, 2)} times the error. The simulator, the priors or the stated errors are "
-        "wrong, so the posterior is too sure of itself."
+        f"No values of the parameters can match the data: {allowance} a model discrepancy, the "
+        f"best fit misses the measurements by {number(size, 2)} times their error. The simulator, "
+        "the priors or the stated errors are wrong, so the posterior is overconfident."
     )
 
 
 def beyond_runs(model: Model) -> list[str]:
-    """Observed outputs that lie far from every run, as those in other units do."""
+    """Warnings for observed outputs that are far from every run, as with a wrong unit."""
     found, Y = [], model.emulator.table.Y
     simulated = np.nan_to_num(Y, nan=np.nanmean(Y, axis=0)) @ model.probes.weights.T
     for group in model.groups:
@@ -89,15 +89,15 @@ def beyond_runs(model: Model) -> list[str]:
         ratio = np.abs(seen).max() / (np.abs(runs).max(axis=1).min() or 1.0)
         if outside or (ratio < 0.02 and own.sum() > 2):
             found.append(
-                f"The observed {group} spans {number(seen.min())} to {number(seen.max())}, and the "
-                f"runs {number(low)} to {number(high)}, so no setting of the parameters can match "
-                "it. Check that their units are the same."
+                f"The observed {group} spans {number(seen.min())} to {number(seen.max())}, but "
+                f"the runs span {number(low)} to {number(high)}, so no values of the parameters "
+                "can match it. Check that their units are the same."
             )
     return found
 
 
 def held_by_runs(model: Model, Z: Array, names: list[str]) -> str | None:
-    """Whether the posterior keeps near some runs only because the emulator is vague elsewhere."""
+    """Warn if the posterior stays near some runs only because the emulator is vague elsewhere."""
     dim = len(names)
     if len(model.y) < 4 * dim:
         return None
@@ -106,21 +106,22 @@ def held_by_runs(model: Model, Z: Array, names: list[str]) -> str | None:
     if ratios.max() < _HELD:
         return None
     return (
-        f"The intervals of {listing(np.compress(ratios >= _HELD, names))} may be too narrow: "
-        f"the emulator is too vague to rule out a range up to {ratios.max():.0f} times as wide. "
-        "Add runs, as the goal Calibrate or a wave of history matching chooses them."
+        f"The intervals of {listing(np.compress(ratios >= _HELD, names))} may be too narrow: the "
+        f"emulator is too uncertain to rule out a range up to {ratios.max():.0f} times as wide. "
+        "Add runs, chosen by the goal Calibrate or by a wave of history matching."
     )
 
 
 def doubts(model: Model, chains: Array, scores: Array, names: list[str]) -> list[str]:
-    """`chains` is (chain, draw, unknown), with the parameters `names` first."""
+    """All warnings. `chains` is (chain, draw, unknown), with the parameters `names` first."""
     found = beyond_runs(model)[:3] or list(filter(None, [cannot_match(model, scores)]))
     found += filter(None, [held_by_runs(model, np.vstack(list(chains)), names)])
     gaps = disagreement(chains[..., : len(names)])
     if (gaps > APART).any():
         found.append(
-            f"Two runs of the sampler disagree about {listing(np.compress(gaps > APART, names))}, "
-            f"by up to {gaps.max():.2g} standard deviations. "
+            "The sampler's two chains disagree about "
+            f"{listing(np.compress(gaps > APART, names))}, by up to {gaps.max():.2g} standard "
+            "deviations. "
             + either("Raise n_draws", "Raise --n-draws")
             + f" to {4 * chains[..., 0].size}."
         )
@@ -128,7 +129,7 @@ def doubts(model: Model, chains: Array, scores: Array, names: list[str]) -> list
 
 
 def has_correlated_residuals(model: Model, scores: Array) -> bool:
-    """Whether errors that were taken as independent along a curve are clearly not."""
+    """Whether the errors along a curve were assumed independent, but clearly are not."""
     if not model.assumes_independence or model.on_curve.sum() < 12:
         return False
     best = scores[(scores**2).sum(axis=1).argmin()][model.on_curve]
@@ -138,7 +139,10 @@ def has_correlated_residuals(model: Model, scores: Array) -> bool:
 
 
 def shifts(with_it: pd.DataFrame, without: pd.DataFrame) -> pd.DataFrame:
-    """How the discrepancy changes each numeric parameter's mean, in sds without it, and its sd."""
+    """How the discrepancy shifts each numeric parameter's mean and widens its sd.
+
+    The shift is in units of the posterior sd without the discrepancy.
+    """
     if "mean" not in with_it:
         return pd.DataFrame(columns=["without", "with", "shift", "widening"])
     table = pd.DataFrame({"without": without["mean"], "with": with_it["mean"]})

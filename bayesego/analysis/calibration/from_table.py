@@ -1,4 +1,4 @@
-"""Before a table's runs are fitted: which outputs were measured, and if the measurements fit."""
+"""Finding and checking the measured outputs in a table of runs, before the runs are fitted."""
 
 from typing import Any
 
@@ -16,17 +16,24 @@ from bayesego.tables.names import match
 from bayesego.tables.outcomes import unfinished_rows
 from bayesego.tables.roles import why_not_input
 from bayesego.tables.standard_errors import looks_like_error
-from bayesego.tables.table import Source, open_table
+from bayesego.tables.table import Source, Table, open_table
 
 
 def observed_outputs(source: Source, observed: Source, error: str | None) -> list[str]:
-    """Of the columns that both tables have, the last and those that earlier columns predict."""
+    """The columns of the runs that are measured outputs, rather than settings.
+
+    A table is assumed to list its inputs first. So the outputs are the columns in both tables, from
+    the first one that the earlier columns predict, or else just the last.
+    """
     runs, seen = open_table(source), open_table(observed)
     runs = runs.subset(~unfinished_rows(runs) | unfinished_rows(runs).all())
-    numeric = [name for name in runs.names if runs.is_numeric(name)]
+    numeric = [
+        name
+        for name in runs.names
+        if runs.is_numeric(name) and why_not_input(runs, name) not in ("an index", "notes")
+    ]
     measured = [n for n in seen.names if n != error and not looks_like_error(n, seen.names)]
     shared = {column for name in measured if (column := match(name, numeric))}
-    shared = {name for name in shared if why_not_input(runs, name) not in ("an index", "notes")}
     for name in seen.names:
         refuse_other_unit(name, [column for column in numeric if column not in shared])
     if (curve := longest_family(numeric)) and not shared & set(curve) and numeric[-1] in curve:
@@ -36,18 +43,35 @@ def observed_outputs(source: Source, observed: Source, error: str | None) -> lis
             f"No column of {seen.source} ({', '.join(seen.names[:20])}) is among those of "
             f"{runs.source} ({', '.join(runs.names[:20])}). Name the outputs alike in both."
         )
-    for k, name in enumerate(numeric):
-        later = [column for column in numeric[k:] if column in shared]
-        if name in shared and k:
-            known = np.column_stack([runs.numbers(column) for column in numeric[: k + 1]])
-            known = known[np.isfinite(known).all(axis=1)]
-            if len(later) == 1 or is_explained(known[:, -1:], known[:, :-1], 1e-3):
-                return later
-    return [name for name in numeric if name in shared]
+    both = [name for name in numeric if name in shared]
+    return next((both[k:] for k, n in enumerate(both[:-1]) if _is_output(runs, n, both)), both[-1:])
+
+
+def _is_output(runs: Table, name: str, shared: list[str]) -> bool:
+    """Whether a column that both tables have is an output, given that no earlier one is.
+
+    A design may correlate one setting with another, so being predictable is not enough. An output
+    must also depend on the parameters, which are the earlier columns that were not measured.
+    """
+    earlier = [n for n in runs.names[: runs.names.index(name)] if not why_not_input(runs, n)]
+    numeric = [n for n in earlier if runs.is_numeric(n)]
+    if set(earlier) <= set(shared) or not numeric:
+        return False
+    values = np.column_stack([runs.numbers(n) for n in [*numeric, name]])
+    X, y = np.split(values[np.isfinite(values).all(axis=1)], [-1], axis=1)
+    if not len(y) or not is_explained(y, X, 1e-3):
+        return False
+    is_setting = np.isin(numeric, shared)
+    if not is_setting.all() and is_explained(y, X[:, ~is_setting], 0.01, given=X[:, is_setting]):
+        return True
+    raise InputError(
+        f"Cannot tell whether {name!r} is a setting of the experiment or a measured output. Name "
+        f"the outputs with --response, such as --response {shared[-1]!r}."
+    )
 
 
 def check_observed(runs: Dataset, observed: Source, error: Any, priors: Any, along: Any) -> None:
-    """Find mistakes in the measurements before the wait for the fit."""
+    """Check the measurements first, so that a mistake does not waste the time of a fit."""
     simulated = Simulated.of_outputs(runs.outputs)
     measured = read_observed(observed, runs.space, error, along, simulated)
     Prior(runs.space, measured, priors)

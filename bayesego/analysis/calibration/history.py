@@ -1,4 +1,4 @@
-"""History matching: ruling out the parameters that cannot have given the measurements.
+"""History matching, which rules out parameter values that cannot have produced the measurements.
 
 Craig, Goldstein, Seheult and Smith (1997); Vernon, Goldstein and Bower (2010).
 """
@@ -26,9 +26,9 @@ from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.columns import encode
 from bayesego.surrogates.predictor import BLOCK_CELLS
 
-_RARE, _PARTICLES = 6, 600  # with fewer survivors in a round, so many particles search for them
-_STEEPNESS = 30.0  # the fall in their log density for each standard deviation over the cutoff
-_SCREENED = 32  # values that rule out most points before all the values are predicted
+_RARE, _PARTICLES = 6, 600  # with fewer survivors in a round, this many particles search for more
+_STEEPNESS = 30.0  # the fall in the particles' log density for each sd above the cutoff
+_SCREENED = 32  # this many values rule out most points, before all the values are predicted
 _POINTS, _ROUNDS, _ENOUGH = 2**13, 16, 400
 
 
@@ -44,21 +44,29 @@ def history_match(
     previous: "Wave | None" = None,
     rng: Seed = 0,
 ) -> "Wave":
-    """One wave of history matching: a quicker first look than `calibrate`, with no posterior.
+    """Rule out the parameter values that are implausible given the measurements.
+
+    This is one wave of history matching. It is faster than `calibrate`, but gives no posterior.
 
     Args:
-        emulator: An emulator, a saved one or a campaign.
+        emulator: An emulator, a saved fit or a campaign.
         observed: The measurements, as for `calibrate`.
-        error: Their standard deviation, as for `calibrate`. It cannot be inferred here.
-        priors: Where to look; by default over the parameters' ranges.
-        discrepancy: The sd by which the simulator may miss reality, or a dict of those by output.
-            By default it is the size that a campaign's goal states, or else 0.
-        along: The observed table's column of positions.
-        cutoff: Parameters are ruled out where an output misses by this many standard deviations.
-            With over ten values it is adjusted for their number. At 3, the true parameters are kept
-            with a probability of at least 97%.
-        previous: The last wave. Parameters must pass that one too.
+        error: The standard deviation of the measurement error, as for `calibrate`. It must be
+            known, either from this argument or from a column of the measurements.
+        priors: Distributions that define the region to search. The default is the parameters' whole
+            ranges.
+        discrepancy: The standard deviation of the model discrepancy, or a dict of those by output.
+            The default is the value in a campaign's goal, or else 0.
+        along: The column of the measurements that holds the positions along a curve.
+        cutoff: Parameter values are ruled out if an output differs from its measurement by more
+            than this many standard deviations. With more than ten measured values, it is adjusted
+            for multiple testing. At 3, the true parameters are kept with a probability of at least
+            97%.
+        previous: The previous wave. Anything that it ruled out stays ruled out.
         rng: A seed or a Generator.
+
+    Returns:
+        A `Wave`, which describes the remaining region and can propose runs in it.
     """
     check("cutoff", cutoff, Positive)
     model = model_of(emulator, observed, error, priors, False, False, along, limit=np.inf)
@@ -66,7 +74,10 @@ def history_match(
         stated = calibration_goal(emulator).discrepancy if observed is None else None
         discrepancy = 0.0 if isinstance(stated, bool | None) else stated
     if np.isnan(model.errors).any():
-        raise InputError("History matching needs error, the measurements' standard deviation.")
+        raise InputError(
+            "History matching needs error, the measurements' standard deviation, and cannot infer "
+            "it."
+        )
     sizes = (
         discrepancy
         if isinstance(discrepancy, Mapping)
@@ -79,7 +90,7 @@ def history_match(
                 f"discrepancy names {name!r}, but the outputs are {listing(model.groups)}."
             )
     if previous is not None and previous.model.space.names != model.space.names:
-        raise InputError("The previous wave has other parameters. Start anew without it.")
+        raise InputError("The previous wave has other parameters. Start again without it.")
     notes = check_data(model)
     wave = Wave(model, sizes, cutoff, previous, np.random.default_rng(rng), notes)
     for doubt in wave.doubts:
@@ -88,14 +99,14 @@ def history_match(
 
 
 class Wave:
-    """What `history_match` found. Print it for the findings.
+    """The result of `history_match`. Print it to see a summary.
 
     Attributes:
-        left: The share of the first wave's parameters that no wave has ruled out.
-        points: A sample of those.
+        left: The share of the first wave's parameter space that no wave has ruled out.
+        points: A sample of parameter values from that remaining region.
         notes: How the measurements were read, and which were not used.
-        emulator_share: The share of the variance there that is the emulator's. Once it is small,
-            another wave will rule out little more.
+        emulator_share: The share of the total variance that is the emulator's uncertainty, in the
+            remaining region. Once it is small, another wave will rule out little more.
     """
 
     def __init__(
@@ -130,7 +141,7 @@ class Wave:
         return pd.DataFrame(prior.space.decode(prior.coded(Z)))
 
     def _searched(self, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
-        """`points` and `left` by tempering, for a region that few independent draws would hit."""
+        """Find `points` and `left` by tempering, for a region too small for plain sampling."""
         prior = self.first.model.prior
 
         def ends(Z: Array, leg: int) -> Array:
@@ -171,13 +182,17 @@ class Wave:
         return np.concatenate(found)
 
     def implausibility(self, new: Any) -> Array:
-        """The worst miss in standard deviations. Points above the cutoff are ruled out.
+        """Compute the largest mismatch with the measurements, in standard deviations.
 
-        With over ten values it is the larger of the second worst miss and the worst mean miss of
-        neighbouring values, each scaled down to allow for how many are tested.
+        With more than ten measured values, it is the larger of the second-largest mismatch and the
+        largest mean mismatch of neighbouring values. Both are scaled down for multiple testing.
 
         Args:
-            new: Values of the parameters. Those that an earlier wave ruled out keep its verdict.
+            new: Values of the parameters.
+
+        Returns:
+            The implausibility of each point. A point is ruled out if this exceeds the cutoff. One
+            that an earlier wave ruled out keeps the value from that wave.
         """
         points = as_points(new, self.model.space)
         worst = self.previous.implausibility(points) if self.previous else np.zeros(len(points))
@@ -186,11 +201,14 @@ class Wave:
         return worst
 
     def design(self, n: int, rng: Seed = 0) -> pd.DataFrame:
-        """Runs for the next wave, spread over what is left and over the observed settings.
+        """Propose runs for the next wave, spread over the remaining region and the settings.
 
         Args:
-            n: How many.
+            n: The number of runs.
             rng: A seed or a Generator.
+
+        Returns:
+            A table with a row for each run and a column for each input.
         """
         check_count("n", n)
         if len(self.points) < n:
@@ -205,27 +223,29 @@ class Wave:
         return pd.DataFrame(space.decode(represent(U, n, U[:0])))
 
     def summary(self) -> pd.DataFrame:
-        """For each numeric parameter, the `low` and `high` ends of what is left."""
+        """The range of each numeric parameter in the remaining region, from `low` to `high`."""
         numbers = self.points.select_dtypes("number")
         return pd.DataFrame({"low": numbers.min(), "high": numbers.max()}).rename_axis("parameter")
 
     @property
     def doubts(self) -> list[str]:
-        """What may make the wave wrong. `history_match` warns of each."""
+        """Reasons why this wave may be wrong. `history_match` issues each as a warning."""
         found = []
         if not self.left:
             found.append(
-                "No setting of the parameters can match the data: even the best that a search "
-                "found is ruled out. The simulator, the ranges or the stated errors are wrong."
+                "No values of the parameters can match the data: even the best values that a "
+                "search found are ruled out. The simulator, the ranges or the stated errors are "
+                "wrong."
             )
         for name, fit in self.model.emulator.parts.items():
             if (left_out := fit.leave_one_out()) is not None:
                 tails = np.abs(left_out.cdf(fit.data.y) - 0.5) > 0.49865
                 if tails.sum() > max(1, 0.05 * len(tails)):
                     found.append(
-                        f"Even with hyperparameters that were fitted to all runs, the emulator of "
-                        f"{name} misses {tails.sum()} left-out runs by over 3 standard deviations, "
-                        "so this wave may rule out the truth. Add runs first."
+                        f"The emulator of {name} is overconfident: it misses {tails.sum()} "
+                        "left-out runs by more than 3 standard deviations, even with "
+                        "hyperparameters fitted to all the runs. This wave may therefore rule out "
+                        "the true parameters. Add runs first."
                     )
         return found
 
@@ -238,8 +258,9 @@ class Wave:
             else "Another wave would add little."
         )
         head = (
-            f"{percent(self.left)} of the parameters' space is not ruled out. There the emulator "
-            f"makes up {percent(self.emulator_share)} of the variance. {advice}"
+            f"{percent(self.left)} of the parameter space is not ruled out. In that region, the "
+            f"emulator's uncertainty is {percent(self.emulator_share)} of the total variance. "
+            f"{advice}"
         )
         return "\n".join(
             [

@@ -1,13 +1,14 @@
-"""How far parameters miss the measurements, on a scale whose cutoff holds for any number of them.
+"""The implausibility of parameter values, scaled so that one cutoff suits any number of values.
 
-Let p be the chance that a normal miss exceeds the cutoff. The true parameters are ruled out with a
-chance of at most 10 p, however the emulator's errors and the discrepancy are correlated.
+A miss is the standardised difference between a prediction and a measurement. Let p be the
+probability that a normal miss exceeds the cutoff. The true parameters are ruled out with a
+probability of at most 10 p, however the emulator's errors and the discrepancy are correlated.
 
-- Of up to ten values the largest miss counts, so that chance follows from Bonferroni's inequality.
-- Of n > 10 values one is excused. By Markov's inequality, two exceed t with a chance of at most
-  n P(|miss| > t) / 2, which sets the t that is scaled to the cutoff.
-- A higher t would overlook a small miss that many values share. So half of the chance goes to tests
-  of each output's weighted mean miss, over all its values, their halves and their quarters.
+- With up to ten values, the largest miss is used. The bound follows from Bonferroni's inequality.
+- With n > 10 values, the largest miss is ignored. By Markov's inequality, two misses exceed t with
+  a probability of at most n P(|miss| > t) / 2. That determines the t that is scaled to the cutoff.
+- A higher t would overlook a small miss that many values share. So half of the probability is spent
+  on testing each output's weighted mean miss, over all its values, their halves and their quarters.
 """
 
 import numpy as np
@@ -23,7 +24,7 @@ _SHARED = 0.1  # the correlation allowed for among measurements at different set
 
 
 class Implausibility:
-    """`discrepancy` is its standard deviation at each of the model's values."""
+    """The implausibility measure. `discrepancy` has the sd for each of the model's values."""
 
     def __init__(self, model: Model, discrepancy: Array, cutoff: float) -> None:
         self._y, self._discrepancy, self._cutoff = model.y, discrepancy, cutoff
@@ -35,19 +36,19 @@ class Implausibility:
         self._pooled_factor = self._factor(chance / max(len(self._pools), 1))
 
     def _factor(self, ratio: float) -> float:
-        """The cutoff, over the miss that is exceeded with `ratio` times its chance."""
+        """The cutoff, divided by the miss whose tail probability is `ratio` times the cutoff's."""
         log_chance = special.log_ndtr(-self._cutoff) + np.log(min(ratio, 1.0))
         return float(self._cutoff / -special.ndtri_exp(log_chance))
 
     def of_values(self, mean: Array, variance: Array, some: Array | slice = slice(None)) -> Array:
-        """From single values. If the moments are of only `some` of them, it is a lower bound."""
+        """The implausibility from single values. For only `some` of them, it is a lower bound."""
         misses = np.abs(self._y[some] - mean) / np.sqrt(variance + self.own_variance[some])
         if len(self._y) <= _MANY:
             return misses.max(axis=1)
         return self._single_factor * np.partition(misses, -2, axis=1)[:, -2]
 
     def __call__(self, mean: Array, variance: Array) -> Array:
-        """For each row of the emulator's moments."""
+        """The implausibility for each row of the emulator's means and variances."""
         # At worst, the emulator's errors are perfectly correlated, and so is the discrepancy.
         shared = (np.sqrt(variance) @ self._pools.T) ** 2 + (self._pools @ self._discrepancy) ** 2
         pooled = np.abs((self._y - mean) @ self._pools.T) / np.sqrt(shared + self._pooled_errors)
@@ -66,7 +67,7 @@ def _pools(model: Model) -> Array:
 
 
 def _pooled_errors(model: Model, weights: Array) -> Array:
-    """The variance of each weighted sum of errors. Those along one curve may be all alike."""
+    """The variance of each weighted sum of errors. A curve's errors may be fully correlated."""
     if model.matrix is not None:
         return np.einsum("pi,pi->p", weights @ model.matrix, weights)
     terms = pd.DataFrame((weights * np.sqrt(model.stated_variances)).T)

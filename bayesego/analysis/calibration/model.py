@@ -1,11 +1,11 @@
 """The modular model of Kennedy and O'Hagan (2001): y = f(x, theta) + delta(x) + error.
 
-The emulator has seen only the runs, and gives f the mean m and the covariance S. So
+The emulator is fitted to the runs only, and gives f the mean m and the covariance S. So
 
     y | theta ~ N(m(theta), S(theta) + K + E)
 
-where K is the discrepancy's covariance and E the errors'. Every unknown is a function of a standard
-normal number, which is the form that the particles need.
+where K is the covariance of the discrepancy, and E that of the measurement errors. Every unknown is
+a function of a standard normal variable, which is the form that the particle sampler needs.
 """
 
 import copy
@@ -34,14 +34,14 @@ from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.predictor import BLOCK_CELLS
 
 _MOST_VALUES, _LEAST_BINS = 100, 12  # longer curves are averaged in bins
-_LIMIT = 1000  # values, after that
+_LIMIT = 1000  # the most values allowed after that averaging
 _DOUBT, _MANY_FITS = 4.0, 4
-_OWN_SCALES = 4  # up to so many outputs each have their own error and discrepancy
-_WORK = 2e6  # multiplications for one value of the parameters, which sets the draws that are used
-# The priors of the other unknowns, given their normal scores. Sizes are shares of an output's
-# spread, and lengths of a range.
+_OWN_SCALES = 4  # up to this many outputs each have their own error and discrepancy
+_WORK = 2e6  # multiplications per likelihood evaluation, which limits the draws that are used
+# The priors of the nuisance parameters, as functions of their normal scores. Sizes are shares of an
+# output's spread, and lengths are shares of a range.
 _PRIORS: dict[str, Callable[[Array], Array]] = {
-    # Fits that are apart tend to miss at the same parameters, and by more than they expect.
+    # Separate fits tend to be wrong at the same parameters, and by more than they predict.
     "factor on the emulator's sd": lambda z: np.exp(0.6 * np.maximum(z, 0)),
     "error": lambda z: 0.05 * np.exp(2 * z),
     "correlated share": lambda z: special.expit(2.5 * z),
@@ -53,15 +53,17 @@ _PRIORS: dict[str, Callable[[Array], Array]] = {
 
 
 class Model:
-    """`probes` and `y` are the observations with replicates, and long curves' neighbours, averaged.
+    """The likelihood of the measurements.
 
-    `unknowns` lists the numbers after the parameters, each as its prior and the outputs it is for.
-    `unused` says which measurements were left out, and `notes` how the others were read.
+    `probes` and `y` are the measured quantities and their values, after averaging replicates and
+    neighbouring values of long curves. `unknowns` lists the nuisance parameters, each as the name
+    of its prior and the outputs that it applies to. `unused` says which measurements were left out,
+    and `notes` how the others were read.
 
-    With many observations, |S + K + E| favours parameters near the runs very strongly, and wrongly
-    if S is too large in directions where the emulator makes no error. A model that `is_open_minded`
-    counts that for only as many directions as there are parameters, doubles the emulator's sd,
-    and takes separately fitted outputs as independent.
+    With many measurements, |S + K + E| strongly favours parameters near the runs. That is wrong if
+    S is too large in directions where the emulator makes no error. A model that `is_conservative`
+    counts that term in only as many directions as there are parameters, doubles the emulator's sd,
+    and treats separately fitted outputs as independent.
     """
 
     def __init__(
@@ -94,8 +96,9 @@ class Model:
         )
         if infers_errors and len(self.values) < len(self.space.names) + 2:
             raise InputError(
-                f"{len(self.values)} observed value(s) cannot show both the parameters and their "
-                "own error. Give error, the measurements' standard deviation."
+                f"{len(self.values)} observed value(s) are too few to estimate both the "
+                "parameters and the measurement error. Give error, the measurements' standard "
+                "deviation."
             )
         used = self.probes.depending_on(emulator.blocks)
         work = len(self.probes.sites[0]) * sum(len(f.data.y) ** 2 for b in used for f in b.fits)
@@ -109,7 +112,7 @@ class Model:
         return other
 
     def open_minded_draws(self, rng: np.random.Generator) -> tuple[Self, Array]:
-        """A rough sample of all that the runs have not ruled out, and the model that gave it."""
+        """The conservative model, and a small sample of the parameters that it allows."""
         model = self.changed(is_open_minded=True, blocks=[b.thinned(6) for b in self.blocks])
         return model, model.particles(240, rng, (2, 3)).Z
 
@@ -120,7 +123,7 @@ class Model:
         rounds: tuple[int, int],
         tick: Callable[[], None] = lambda: None,
     ) -> Particles:
-        """One run of the sampler, with so many `rounds` of moves at each stage and at the last."""
+        """Sample one chain. `rounds` has the number of moves at each stage, and at the last."""
         Z = rng.standard_normal((n, self.dim))
         if self.prior.is_conditioned:
             Z[:, : len(self.space.names)] = self.prior.sample(n, rng)
@@ -134,7 +137,7 @@ class Model:
         return anneal(ends, len(path), Z, rng, *rounds)
 
     def _paddings(self, Z: Array) -> list[Array]:
-        """For these draws of the parameters, with the other unknowns at their medians."""
+        """The extra covariances for tempering, with the nuisance parameters at their medians."""
         Z = Z[: max(4 * BLOCK_CELLS // len(self.y) ** 2, 4)].copy()
         Z[:, len(self.space.names) :] = 0.0
         emulated = self.emulated(Z, self.probes, self.joint_blocks)[1]
@@ -158,8 +161,8 @@ class Model:
         _, first, self.bin_of = np.unique(keys.groupby(list(keys)).ngroup(), True, True)
         if len(first) > limit:
             raise InputError(
-                f"{len(first):,} distinct observed values are over the limit of {limit:,}. "
-                "Average neighbouring settings, or use a subset."
+                f"{len(first):,} distinct observed values exceed the limit of {limit:,}. Average "
+                "neighbouring settings, or use a subset."
             )
         precision = np.nan_to_num(self.errors / np.nanmax([*self.errors, 1e-300]), nan=1.0) ** -2.0
         shares = precision / np.bincount(self.bin_of, precision)[self.bin_of]
@@ -174,7 +177,7 @@ class Model:
         self._stated = np.sqrt(A**2 @ np.nan_to_num(self.errors) ** 2) / self._white
         matrix = observed.covariance
         self.matrix = None if matrix is None else A @ np.array(matrix)[np.ix_(kept, kept)] @ A.T
-        # Only exact replicates tell of the error by their scatter.
+        # Only the scatter of exact replicates gives information about the error.
         scatter = self.values - pd.Series(self.values).groupby(twins).transform("mean").to_numpy()
         repeats = np.ones(len(twins))
         repeats[np.unique(twins, return_index=True)[1]] = 0
@@ -214,7 +217,7 @@ class Model:
         return self.prior.coded(Z)
 
     def other(self, Z: Array, kind: str, groups: Array | None = None) -> Array | None:
-        """The unknown of a kind, as a column; or for each of `groups`, in that output's units."""
+        """A nuisance parameter as one column, or a column for each of `groups` in its units."""
         start = len(self.space.names)
         places = [(start + k, own) for k, (name, own) in enumerate(self.unknowns) if name == kind]
         if not places or groups is None:
@@ -240,7 +243,10 @@ class Model:
         if callable(self.discrepancy):
             where = probes.settings.assign(output=probes.groups, position=probes.positions)
             if (K := np.asarray(self.discrepancy(where), float)).shape != (len(where),) * 2:
-                raise InputError("discrepancy must give a covariance matrix for the table's rows.")
+                raise InputError(
+                    "The discrepancy function must return a covariance matrix, with a row and a "
+                    "column for each row of its table."
+                )
             return K
         (sites, site), along = probes.sites, self.shares_along(probes)[:, None]
         distances = np.zeros((len(Z), len(probes), len(probes)))
@@ -254,7 +260,7 @@ class Model:
         return K * self.discrepancy**2 if sd is None else K * sd[:, :, None] * sd[:, None]
 
     def error_sds(self, Z: Array) -> Array:
-        """Of one measurement, for each of `probes`: (n, len(probes))."""
+        """The error sd of a single measurement of each of `probes`: (n, len(probes))."""
         inferred = self.other(Z, "error", self.probes.groups)
         return np.where(
             self._unknown, 0.0 if inferred is None else inferred, np.tile(self._stated, (len(Z), 1))
@@ -262,7 +268,7 @@ class Model:
 
     @property
     def stated_variances(self) -> Array:
-        """Of the error of each of `y`, where the errors are known."""
+        """The error variance of each value in `y`, where the errors are known."""
         return (self._stated * self._white) ** 2 if self.matrix is None else np.diag(self.matrix)
 
     def error_covariance(self, Z: Array) -> Array:
@@ -286,7 +292,7 @@ class Model:
     def emulated(
         self, Z: Array, probes: Probes, blocks: Sequence[Block | Coupled]
     ) -> tuple[Array, Array]:
-        """m and S."""
+        """The emulator's mean m and covariance S."""
         mean, S = probes.emulated(blocks, self.parameters(Z))
         factor = self.other(Z, "factor on the emulator's sd")
         return mean, S if factor is None else factor[..., None] ** 2 * S
@@ -302,7 +308,7 @@ class Model:
         return self.discrepancy_covariance(Z, self.probes) + self.error_covariance(Z)
 
     def log_likelihoods(self, Z: Array, added: Sequence[Array | float] = (0.0,)) -> Array:
-        """A row for each of the matrices that are `added` to the covariance."""
+        """The log likelihoods, with a row for each matrix that is `added` to the covariance."""
         size = max(4 * BLOCK_CELLS // (len(self.y) + 40) ** 2, 1)
         return np.hstack([self._of_block(Z[i : i + size], added) for i in range(0, len(Z), size)])
 

@@ -1,4 +1,4 @@
-"""Many multivariate normal densities at once, and a path along which a sampler can reach them."""
+"""Batched multivariate normal densities, and a tempering path that leads to them."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _MOST_PADDINGS = 12
 
 
 def whitened(covariance: Array, residuals: Array) -> tuple[Array, Array]:
-    """L^-1 r and log |L| for each L L' = covariance: a last row makes Cholesky do the solving."""
+    """L^-1 r and log |L|, where L L' = covariance. An extra row makes Cholesky do the solve."""
     n, size = residuals.shape
     sd = np.sqrt(np.einsum("...jj->...j", covariance))
     bordered = np.empty((n, size + 1, size + 1))
@@ -21,11 +21,11 @@ def whitened(covariance: Array, residuals: Array) -> tuple[Array, Array]:
 
 
 def paddings(emulated: Array, own: Array) -> list[Array]:
-    """Falling covariances for a sampler to add to the errors' on its way to the posterior.
+    """Decreasing covariances that the sampler adds to the errors', one stage after another.
 
-    A low power of the likelihood favours the parameters at which the emulator is uncertain, and
-    the particles may never return to those at which it is precise. Measurements with larger errors
-    favour neither. There is no padding if the uncertainty is much the same everywhere.
+    A low power of the likelihood favours the parameters at which the emulator is uncertain, and the
+    particles may never return to those at which it is precise. Inflating the measurement errors
+    favours neither. No padding is needed if the uncertainty is about the same everywhere.
 
     Args:
         emulated: The emulator's covariance at each of some draws from the prior.

@@ -13,7 +13,7 @@ from bayesego.tables.standard_errors import looks_like_error
 
 
 class Simulated(NamedTuple):
-    """The names of what a simulator gives, which decide what the columns of measurements are."""
+    """The names of a simulator's outputs, which determine how measured columns are read."""
 
     scalars: list[str]
     curves: list[str]
@@ -25,7 +25,7 @@ class Simulated(NamedTuple):
 
     @classmethod
     def of_results(cls, results: Mapping[str, Any]) -> Self:
-        """From the outputs of runs by name. Their own standard errors are no outputs."""
+        """Build from runs' outputs by name. Their standard errors do not count as outputs."""
         names = [name for name in results if not looks_like_error(name, list(results))]
         scalars = [name for name in names if isinstance(results[name], float)]
         return cls(scalars, [name for name in names if isinstance(results[name], tuple)])
@@ -36,15 +36,17 @@ class Simulated(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Observed:
-    """Each list has an entry for every value. All fields are JSON values, with None for unknown.
+    """The measurements, as lists with one entry for each value.
 
-    An array that came without positions has its `places`. It is a curve on the runs' own grid, or
-    else replicates; only an emulator can tell. `axis` names a table's column of positions, and
-    `guessed_error` a column that was taken for the errors by its name alone. `unused` says which
-    numbers were left out, and `notes` how the rest was read.
+    All fields are JSON values, with None for unknown. An array that came without positions has its
+    indices in `places`. It is either a curve on the runs' grid or a set of replicates, and only the
+    emulator can tell which. `axis` names a table's column of positions. `guessed_error` names a
+    column that was assumed to hold errors because of its name. `unused` says which values were left
+    out, and `notes` how the rest were read.
 
-    A table that is read before any run is known has `alternatives`: its readings if that error
-    column is an output after all, or if there is no curve, by `alternative_name`.
+    A table that is read before any run is known also has `alternatives`, keyed by
+    `alternative_name`. They are its interpretations if the error column turns out to be an output,
+    or if the simulator returns no curve.
     """
 
     outputs: list[str]
@@ -67,7 +69,7 @@ class Observed:
         return ", ".join(["no error column"] * is_output + ["no curve"] * lacks_curve)
 
     def given(self, simulated: Simulated) -> "Observed":
-        """The reading that suits what the simulator gives."""
+        """The interpretation that agrees with the simulator's outputs."""
         other = self.alternatives.get(self.alternative_name(simulated))
         return self if other is None else Observed(**other)
 

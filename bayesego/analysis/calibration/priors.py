@@ -33,22 +33,22 @@ def with_known(observed: Observed, space: Space, held: Mapping[str, Any]) -> Obs
     if len(settings) == len(space.names):
         known = [name for name in space.names if name not in observed.settings]
         raise InputError(
-            f"No parameter is left to calibrate: {', '.join(known)} must keep one value, and the "
-            "observed data give any other input. Free a fixed input, or give it a prior."
+            f"No parameter is left to calibrate: {', '.join(known)} must keep one value, and "
+            "every other input is in the observed data. Free a fixed input, or give it a prior."
         )
     return dataclasses.replace(observed, settings=settings)
 
 
 class Prior:
-    """The input distribution with the settings held, conditioned on the constraints at each.
+    """The prior of the parameters, conditioned on the constraints at every observed setting.
 
-    Its methods take rows of independent standard normal scores, whose first columns are the
-    parameters'.
+    Its methods take rows of independent standard normal scores, with the parameters' scores first.
 
     Attributes:
         space: The parameters.
-        distribution: That of all the inputs, holding the first measurement's settings.
-        is_conditioned: Whether constraints can forbid a draw.
+        distribution: The distribution of all the inputs, with the settings held at those of the
+            first measurement.
+        is_conditioned: Whether a draw can violate a constraint.
     """
 
     def __init__(
@@ -61,11 +61,11 @@ class Prior:
         for name in set(names_in(priors, space)) & set(observed.settings):
             raise InputError(
                 f"{name!r} has a prior, but its value is known from the observed data or from the "
-                "inputs' conditions. Drop one of them."
+                "inputs' conditions. Remove either the prior or the known value."
             )
         self._sites = sites = pd.DataFrame(observed.settings).drop_duplicates()
         self._whole, self.space = space, space.part(space.inputs.keys() - set(sites))
-        # What involves a setting that differs between measurements must be checked at each.
+        # A constraint on a setting that differs between measurements must be checked at each.
         varying = {name for name in sites if sites[name].nunique() > 1}
         for name, rule in space.conditions.items():
             varying |= {name} if varying & set(rule.names) else set()
@@ -141,8 +141,9 @@ class Prior:
                 found = np.vstack([found, Z[self.allows(Z)]])
         if not len(found):
             raise InputError(
-                f"No parameters that the priors allow obey {' and '.join(self._whole.constraints)} "
-                "at every observed setting. Widen the priors, or loosen a constraint."
+                "No parameters that the priors allow satisfy "
+                f"{' and '.join(self._whole.constraints)} at every observed setting. Widen the "
+                "priors, or relax a constraint."
             )
         return np.resize(rng.permutation(found), (n, found.shape[1]))
 
@@ -156,7 +157,7 @@ class Prior:
         return np.column_stack(ranks) / len(prior)
 
     def _ordered(self, Z: Array) -> Array:
-        """Numbers that rise with each parameter. The score of one that is solved for does not."""
+        """Numbers that increase with each parameter, even one that an equality determines."""
         scores, equalities = self.own_scores(Z), self.distribution.space.equalities
         for j, name in enumerate(self.space.names):
             if equalities is not None and name in equalities.names:

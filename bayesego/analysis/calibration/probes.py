@@ -1,4 +1,4 @@
-"""Quantities that can be measured, and what an emulator says of them for given parameters."""
+"""Measurable quantities, and an emulator's predictions of them for given parameters."""
 
 import dataclasses
 import difflib
@@ -31,7 +31,7 @@ _Block = TypeVar("_Block", bound=Block | Coupled)
 class Probes:
     """Quantity i is `weights[i] @ outputs` at the settings in row i of `settings`.
 
-    `groups` names its output or curve, and `positions` says where on that curve it is, or NaN.
+    `groups` names its output or curve, and `positions` has its position on the curve, or NaN.
     """
 
     space: Space
@@ -74,7 +74,7 @@ class Probes:
 
     @cached_property
     def sites(self) -> tuple[Array, Array]:
-        """The distinct settings, coded, and the one of each quantity."""
+        """The distinct coded settings, and the index among them of each quantity's setting."""
         named = [(n, i) for n, i in self.space.inputs.items() if n in self.settings]
         coded = [i.encode(checked(n, i, self.settings[n])) for n, i in named]
         rows = np.hstack([*coded, np.zeros((len(self), 1))])
@@ -129,7 +129,7 @@ class Probes:
 
 
 def _correlations(fit: Posterior, U: Array, size: int) -> Array:
-    """Among each `size` consecutive points: (n_groups, size, size)."""
+    """The correlations within each group of `size` points: (n_groups, size, size)."""
     step, parts = max(_COVARIED // size, 1) * size, []
     for start in range(0, len(U), step):
         V = U[start : start + step]
@@ -144,8 +144,9 @@ def _correlations(fit: Posterior, U: Array, size: int) -> Array:
 
 
 def locate(observed: Observed, space: Space, outputs: Outputs) -> tuple[Probes, Array, list[str]]:
-    """The observed values as sums of the emulator's outputs, which of them it has, and sentences
-    on the rest.
+    """Express the observed values as weighted sums of the emulator's outputs.
+
+    It also returns the indices of the values that could be matched, and remarks on the rest.
     """
     names, groups = np.array(observed.outputs), np.array(outputs.groups, dtype=object)
     weights = np.zeros((len(names), len(outputs.names)))
@@ -190,13 +191,13 @@ def locate(observed: Observed, space: Space, outputs: Outputs) -> tuple[Probes, 
 
 
 def _are_codes(values: Array, weights: Array, outputs: Outputs) -> Array:
-    """Which values are such as -999, and over ten times as large as the output is in any run."""
+    """Which values are codes such as -999, and over ten times the output's size in any run."""
     largest = weights @ np.abs(np.nan_to_num(outputs.Y)).max(axis=0)
     return are_unmistakable(values) & (np.abs(values) > 10 * largest)
 
 
 def _curve_meant(name: str, outputs: Outputs, is_lone_curve: bool) -> str | None:
-    """A wide table's curve has no name of its own, so it answers to any."""
+    """The curve that a name refers to. A wide table's unnamed curve matches any name."""
     if curve := match(name, list(outputs.curves), "curve"):
         return curve
     if is_lone_curve and len(outputs.curves) == 1 and not match(name, outputs.names[:1000]):
@@ -215,15 +216,15 @@ def _on_curve(name: str, positions: Array, places: Array, grid: Array) -> Array:
         ):
             raise InputError(
                 f"The observed {name!r} has {len(places)} value(s), and the runs' curves have "
-                f"{len(grid)}. Give their positions: as (positions, values), or name their column "
-                "with along."
+                f"{len(grid)}. Give their positions, either as (positions, values) or by naming "
+                "their column with `along`."
             )
         return grid[places.astype(int)]
     slack = 1e-6 * np.ptp(grid)
     if (outside := (positions < grid[0] - slack) | (positions > grid[-1] + slack)).any():
         raise InputError(
             f"{outside.sum()} observed position(s) of {name!r} lie outside the curve: they span "
-            f"{positions.min():.6g} to {positions.max():.6g}, and the runs {grid[0]:.6g} to "
+            f"{positions.min():.6g} to {positions.max():.6g}, but the runs span {grid[0]:.6g} to "
             f"{grid[-1]:.6g}. Check their units, or leave those values out."
         )
     return positions
@@ -232,7 +233,7 @@ def _on_curve(name: str, positions: Array, places: Array, grid: Array) -> Array:
 def _explain(
     strangers: list[str], unmatched: list[str], outputs: Outputs, may_pass: bool
 ) -> list[str]:
-    """A table may have more columns than are emulated. A misspelt setting would be calibrated."""
+    """Report unmatched columns. Refuse a near miss, or a misspelt setting would be calibrated."""
     known = list(dict.fromkeys([*outputs.groups[:1000], *unmatched]))
     for name in strangers:
         refuse_other_unit(name, known)

@@ -1,4 +1,4 @@
-"""Reading measurements in any form. Each column and row is used, or named as unused."""
+"""Reading measurements in any form. Every row and column is used, or reported as unused."""
 
 import dataclasses
 import itertools
@@ -32,7 +32,7 @@ from bayesego.tables.standard_errors import (
 )
 from bayesego.tables.table import Table, open_table, table_of
 
-_LEAST_ALONG = 5  # rows at one setting, before their first column is taken for positions
+_LEAST_ALONG = 5  # rows needed at one setting before a column can be taken as positions
 _SMOOTHER = 0.75  # sorting by the positions leaves at most this share of a curve's total variation
 _ERROR_WORDS = {"error", "err", "se", "sd", "std", "sigma", "stderr", "uncertainty"}
 _ENTRY = ["output", "label", "value", "position", "place", "row", "error"]
@@ -56,7 +56,7 @@ def read_observed(
     for scalars, curves in itertools.product([[], [found.guessed_error or ""]], [[], [""]]):
         other = Simulated(scalars, curves)
         if (name := found.alternative_name(other)) and name not in alternatives:
-            with suppress(InputError):  # the errors that were given rule that reading out
+            with suppress(InputError):  # the given errors rule out that interpretation
                 alternatives[name] = dataclasses.asdict(_read(observed, space, error, along, other))
     return dataclasses.replace(found, alternatives=alternatives)
 
@@ -76,14 +76,14 @@ def _read(
     held = {name: [value] * len(found.values) for name, value in space.at_top().held.items()}
     if len(held | found.settings) == len(space.names):
         raise InputError(
-            "The observed data give every input, so no parameter is left to calibrate. "
-            "Leave out the columns of those that are unknown."
+            "The observed data give every input, so no parameter is left to calibrate. Leave out "
+            "the columns of the inputs that are unknown."
         )
     return dataclasses.replace(found, settings=held | found.settings)
 
 
 def _refuse_swapped_letters(observed: Observed, space: Space) -> None:
-    """Until a run gives its outputs, a name that is merely like an input's may be one of them."""
+    """Refuse only anagrams of inputs. Before any run, another similar name may be an output."""
     for name in dict.fromkeys([*observed.outputs, observed.axis or ""]):
         letters = sorted(stem(name))
         alike = [
@@ -155,7 +155,7 @@ def _of_dict(
 
 
 def _lists(given: dict[str, Any]) -> list[Any]:
-    """The values that could be columns of a table. A curve's pair is not."""
+    """The values that could be columns of a table, which excludes (positions, values) pairs."""
     return [v for v in given.values() if np.iterable(v) and not any(map(np.ndim, v))]
 
 
@@ -171,8 +171,8 @@ def _of_table(
     ended &= ~discarded(whole, columns.values())
     if not ended.any():
         raise InputError(
-            f"The status of every row of {whole.source} says that it failed or has not ended. "
-            "Clear the status of the rows to use."
+            f"The status of every row of {whole.source} says that it failed or has not finished. "
+            "Clear the status of the rows that you want to use."
         )
     table = whole.subset(ended)
     others = [name for name in table.names if name not in (*columns.values(), common, axis)]
@@ -191,7 +191,7 @@ def _of_table(
         axis = _axis_among(table, names, list(columns.values()), outputs, curves)
         names = [name for name in names if name != axis]
         if axis is not None:
-            table.note(f"Took {axis!r} for the positions along the curve.")
+            table.note(f"Used {axis!r} as the positions along the curve.")
             refuse_misspelt([axis] if simulated else [], absent, table.source)
 
     values = np.full((len(whole.rows), len(names)), np.nan)
@@ -210,14 +210,16 @@ def _of_table(
         if column not in used_errors:
             ignored.append(column)
         elif column != source:
-            table.note(f"Took {column!r} for the measurements' standard deviation.")
+            table.note(f"Used {column!r} as the measurements' standard deviation.")
 
     row, which = np.indices(values.shape).reshape(2, -1)
     labels = [curve_and_position(name) or (name, None) for name in names]
     positions = np.array([position for _, position in labels], dtype=float)[which]
     if axis is not None:
         for place in np.flatnonzero(np.isnan(table.numbers(axis)))[:1]:
-            raise table.error(place, axis, "the position is missing. Fill it, or delete the row.")
+            raise table.error(
+                place, axis, "the position is missing. Fill it in, or delete the row."
+            )
         positions[filled[row]] = table.numbers(axis).repeat(len(names))
     parts = [labels[j][0] for j in which], [names[j] for j in which], values.ravel(), positions
     rest = np.nan, whole.rows[row], errors.ravel()
@@ -229,7 +231,7 @@ def _of_table(
     if ignored:
         table.note(f"The column(s) {listing(map(repr, ignored), 20)} were not used.")
     left_out = {
-        "the status says that they failed, have not ended or are discarded": ~ended,
+        "the status says that they failed, have not finished or are discarded": ~ended,
         "they have no measured value": ended & ~filled,
     }
     unused = [
@@ -251,7 +253,8 @@ def _error_columns(table: Table, names: list[str], outputs: set[str]) -> dict[st
     free = [name for name in names if name not in outputs]
     own = {n: c for n in names for c in {error_name(n), exported_error(n)}.intersection(free)}
     if len(names) < 50:
-        # Until the outputs are known, time_error may be one of them. With signs, it is a residual.
+        # Until the outputs are known, time_error may be one of them. If it has negative values, it
+        # is a residual.
         sizes = [c for c in free if not (table.numbers(c) <= 0).any()]
         spellings = {
             k: n for n in outputs for w in _ERROR_WORDS for k in (stem(n) + w, w + stem(n))
@@ -282,16 +285,16 @@ def _errors_in(table: Table, error: str | Numeral, name: str) -> Array:
         errors, column = table.numbers(error), error
     errors = errors * error_factor(table, error, name)
     for row in np.flatnonzero(~(errors > 0) & ~np.isnan(table.numbers(name)))[:1]:
-        raise table.error(row, column, "an error must be above zero. Mend the cell.")
+        raise table.error(row, column, "an error must be above zero. Correct the cell.")
     return errors
 
 
 def _axis_among(
     table: Table, names: list[str], settings: list[str], outputs: set[str], curves: list[str]
 ) -> str | None:
-    """The first column that only rises or only falls at each setting, as positions do.
+    """The column of positions: the first that is sorted at each setting.
 
-    Failing that, the rows may be out of order: then it is the one by which the curves are smooth.
+    If none is, the rows may be shuffled, so it is the column that sorts them into smooth curves.
     """
     if len(names) < 2 or len(table.rows) < _LEAST_ALONG or any(map(curve_and_position, names)):
         return None

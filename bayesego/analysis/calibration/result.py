@@ -1,4 +1,4 @@
-"""`calibrate`, and the posterior that it gives."""
+"""`calibrate`, and the posterior that it returns."""
 
 import itertools
 import warnings
@@ -28,7 +28,7 @@ from bayesego.space import Choice
 from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.predictive import Predictive
 
-_CHAINS = 2  # independent runs of the sampler, which check each other
+_CHAINS = 2  # independent sets of particles, which are compared as a check
 _PREDICTED_DRAWS, _PREDICTED_AT_ONCE = 200, 100
 
 
@@ -44,27 +44,45 @@ def calibrate(
     n_draws: int | None = None,
     rng: Seed = 0,
 ) -> "Calibration":
-    """The posterior of the parameters that make a simulator match measurements.
+    """Infer a simulator's unknown parameters from measurements, by Bayesian calibration.
+
+    The inputs that appear in the measurements are their settings. The parameters are the other
+    inputs, except any that are fixed. The model is that of Kennedy and O'Hagan (2001).
 
     Args:
-        emulator: An emulator, a saved one or a campaign. A campaign with the goal `Calibrate`
-            needs nothing more.
-        observed: A dict of outputs, in which a curve is an array or (positions, values); or a file
-            or DataFrame of settings and outputs. The parameters are the inputs that it lacks
-            and that are not fixed.
-        error: The measurements' standard deviation: a number, an array, a dict by output, a
-            column's name, or a covariance matrix. By default it is inferred.
-        priors: Distributions by parameter, or a `Joint`. They replace those of a campaign's goal,
-            and free a fixed input. The others are uniform over their ranges. All are conditioned on
-            the constraints.
-        discrepancy: Whether reality may differ from the simulator; by default so where there are
-            settings or a curve to spread that over. A number is its known size. A function gives
-            its covariance matrix, for a table of the settings, `output` and `position`.
-        error_length: The distance along a curve over which errors are alike, or True to infer it.
-            By default it is inferred if the error is, or if the residuals call for it.
-        along: The observed table's column of positions; by default the first that is in order.
-        n_draws: How many draws; by default 2,000, or 1,000 where the emulator is slow.
+        emulator: An emulator, a saved fit or a campaign. A campaign with the goal `Calibrate`
+            supplies the measurements and the other arguments.
+        observed: The measurements, as a file or DataFrame of settings and outputs, or as a dict by
+            output. In a dict, a curve is an array or a pair (positions, values).
+        error: The standard deviation of the measurement error, as a number, an array, a dict by
+            output, a column name or a covariance matrix. By default it is inferred.
+        priors: Distributions by parameter, or a `Joint`. They override those of a campaign's goal,
+            and a prior for a fixed input makes it a parameter. Other parameters are uniform over
+            their ranges. The prior is conditioned on the input constraints.
+        discrepancy: Whether to model a systematic difference between the simulator and reality. By
+            default it is modelled if the measurements have several settings or form a curve. A
+            number gives its known standard deviation. A function gives its covariance matrix, from
+            a table of the settings, `output` and `position`.
+        error_length: The correlation length of the errors along a curve, or True to infer it. By
+            default it is inferred if `error` is inferred, or if the residuals are correlated.
+        along: The column of the measurements that holds the positions along a curve. The default is
+            the first sorted column.
+        n_draws: The number of posterior draws. The default is 2,000, or 1,000 for a slow emulator.
         rng: A seed or a Generator.
+
+    Returns:
+        A `Calibration`, with the posterior `draws`, their `summary()` and a `predict` method.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import bayesego as be
+        >>> runs = pd.DataFrame({"g": np.linspace(6, 14, 10)})
+        >>> runs["time"] = np.sqrt(6 / runs.g)
+        >>> emulator = be.emulate(runs, "time", "kriging")
+        >>> calibration = be.calibrate(emulator, {"time": 0.782}, error=0.002)
+        >>> print(f"{calibration.draws.g.mean():.1f}")
+        9.8
     """
     model = model_of(emulator, observed, error, priors, discrepancy, error_length, along)
     notes, generator = check_data(model), np.random.default_rng(rng)
@@ -80,21 +98,23 @@ def calibrate(
 
 
 def sampled(model: Model, n: int, rng: np.random.Generator, notes: list[str]) -> "Calibration":
-    """The posterior; a second time, with correlated errors, if the first shows that they are."""
+    """Sample the posterior, and again with correlated errors if its residuals are correlated."""
     calibration = Calibration(model, n, rng, notes)
     if not findings.has_correlated_residuals(model, calibration.scores):
         return calibration
-    note = "Neighbouring residuals were alike, so a correlation of the errors was inferred."
+    note = "Neighbouring residuals were similar, so the correlation of the errors was inferred too."
     return Calibration(model.changed(error_length=True), n, rng, [*notes, note])
 
 
 class Calibration:
-    """What `calibrate` found. Print it for the findings.
+    """The posterior that `calibrate` returns. Print it to see a summary and any warnings.
 
     Attributes:
-        draws: The posterior, with a column for each parameter. One that is inactive is NaN.
-        nuisance: The same draws' errors, discrepancies and their lengths, where those are inferred.
-        log_evidence: The log of the likelihood's mean over the prior.
+        draws: The posterior draws, with a column for each parameter. A conditional parameter is NaN
+            where it is inactive.
+        nuisance: The matching draws of any inferred errors, discrepancies and correlation lengths.
+        log_evidence: The log marginal likelihood.
+        notes: How the measurements were read, and which were not used.
     """
 
     def __init__(self, model: Model, n: int, rng: np.random.Generator, notes: list[str]) -> None:
@@ -122,7 +142,7 @@ class Calibration:
 
     @cached_property
     def prior_draws(self) -> pd.DataFrame:
-        """Draws of the parameters before the measurements."""
+        """Draws of the parameters from the prior."""
         return self.model.prior.frame(self._prior_scores)
 
     @cached_property
@@ -136,11 +156,14 @@ class Calibration:
         return pd.DataFrame({k: np.ravel(v) for k, v in columns.items()}, index=self.draws.index)  # type: ignore[arg-type]
 
     def summary(self) -> pd.DataFrame:
-        """A row for each parameter: `mean`, `sd`, `median`, and a 90% interval, `low` to `high`.
+        """Summarise the posterior of each parameter.
 
-        `narrowing` is the share of the prior's spread that the data removed, and `determined` is
-        false where that is under a fifth. A choice has its `likeliest` value. A conditional
-        parameter is described by the draws in which it is active.
+        Returns:
+            A row for each parameter, with its `mean`, `sd`, `median` and 90% interval from `low` to
+            `high`. `narrowing` is the share of the prior's spread that the data removed, and
+            `determined` is false if that is under a fifth. A categorical parameter has its
+            `likeliest` value instead. A conditional parameter is summarised over the draws in which
+            it is active.
         """
         rows, chances = {}, self.model.prior.chances(self.Z, self._prior_scores)
         for j, (name, values) in enumerate(self.draws.items()):
@@ -167,16 +190,19 @@ class Calibration:
     def predict(
         self, new: Any = None, level: float = LEVEL, *, discrepancy: bool = True
     ) -> pd.DataFrame:
-        """Reality at some settings: the simulator plus its discrepancy, without measurement error.
+        """Predict the real system, as the calibrated simulator plus its discrepancy.
+
+        The prediction does not include measurement error.
 
         Args:
-            new: The settings, in any form that an emulator takes; by default those observed.
-            level: The probability between `low` and `high`.
-            discrepancy: False gives the calibrated simulator alone.
+            new: The settings at which to predict, in any form that an emulator accepts. The default
+                is the observed settings.
+            level: The probability of the central credible interval.
+            discrepancy: If false, predict the calibrated simulator alone.
 
         Returns:
-            The settings, then `mean`, `sd`, `low` and `high`. With several outputs there is a row
-            for each, named by `output` and, on a curve, `position`.
+            The settings, followed by `mean`, `sd`, `low` and `high`. With several outputs there is
+            a row for each, identified by `output` and, for a curve, `position`.
         """
         model, table = self.model, self.model.emulator.table
         names = list(model.each.settings)
@@ -200,11 +226,11 @@ class Calibration:
 
     @cached_property
     def some(self) -> Array:
-        """Enough of the draws to predict from."""
+        """A subset of the draws, as normal scores, that is large enough for predictions."""
         return thinned(self.Z, _PREDICTED_DRAWS)
 
     def predictive(self, probes: Probes, discrepancy: bool) -> Predictive:
-        """Each draw's normal for these quantities, given the observations."""
+        """The normal distribution of these quantities under each draw, given the measurements."""
         model, n = self.model, len(self.model.y)
         both = model.probes + probes
         observed = {block.columns[0] for block in model.blocks}
@@ -225,8 +251,11 @@ class Calibration:
 
     @cached_property
     def residuals(self) -> pd.DataFrame:
-        """A row for each measurement: `observed`, its `error`, the calibrated `simulator`, the
-        prediction of `reality`, and the `residual` from the simulator in units of the error."""
+        """A table that compares each measurement with the calibrated model.
+
+        It has the `observed` value, its `error`, the predictions of the `simulator` and of
+        `reality`, and the `residual`, which is (observed - simulator) / error.
+        """
         model = self.model
         starts = range(0, len(model.values), _PREDICTED_AT_ONCE)
         pieces = [model.each[start : start + _PREDICTED_AT_ONCE] for start in starts]
@@ -243,7 +272,7 @@ class Calibration:
 
     @cached_property
     def without_discrepancy(self) -> "Calibration":
-        """The calibration that takes the simulator to be right."""
+        """The same calibration under the assumption that there is no model discrepancy."""
         if not self.model.discrepancy:
             return self
         model, rng = self.model.changed(discrepancy=False), np.random.default_rng(self._seed)
@@ -251,21 +280,21 @@ class Calibration:
 
     @cached_property
     def scores(self) -> Array:
-        """For some draws, the residuals as independent standard normal numbers should be."""
+        """Whitened residuals for some draws. They are standard normal if the model is right."""
         mean, covariance = self.model.joint(self.some)
         return whitened(covariance, self.model.y - mean)[0]
 
     @cached_property
     def doubts(self) -> list[str]:
-        """What may make the posterior wrong. `calibrate` warns of each."""
+        """Reasons why the posterior may be wrong. `calibrate` issues each as a warning."""
         chains = np.stack([chain.Z for chain in self.chains])
         return findings.doubts(self.model, chains, self.scores, list(map(str, self.draws)))
 
     def to_arviz(self) -> Any:
-        """The draws for ArviZ. Each chain is an independent run of the particles.
+        """Convert the draws for ArviZ, with each independent set of particles as a chain.
 
-        A choice among texts is given as its place in the list. In names, `/` becomes `_`, and
-        `chain`, `draw` and `sample` get a trailing `_`.
+        A text category is given as its index. In names, `/` becomes `_`, and `chain`, `draw` and
+        `sample` get a trailing `_`.
         """
         draws, inputs = self.draws.copy(), self.model.space.inputs
         for name in draws.select_dtypes(exclude="number"):

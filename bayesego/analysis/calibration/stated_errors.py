@@ -30,7 +30,7 @@ def stated_errors(entries: pd.DataFrame, error: Any) -> tuple[Array, Array | Non
         if not (np.isfinite(sds) & (sds > 0)).all():
             raise InputError(
                 f"error holds {sds.min():g}, but a measurement's error must be above zero. Give "
-                "its standard deviation, or leave error out to have it inferred."
+                "its standard deviation, or omit error to have it inferred."
             )
     return errors[used], None
 
@@ -50,7 +50,7 @@ def _as_floats(given: Any) -> Array:
 
 
 def _for_each(entries: pd.DataFrame, given: Any) -> Array:
-    """An error for each value that is used. Labelled errors go by label, and others by order."""
+    """An error for each used value, matched by label if there are labels and else by order."""
     array, used = _as_floats(given), entries.value.notna().to_numpy()
     if isinstance(given, pd.Series):
         keys, values = given.index, array

@@ -1,7 +1,7 @@
-"""Minimise a cost while some margins stay above zero, by linear programs in a trust region.
+"""Minimise a cost while keeping margins above zero, by linear programs in a trust region.
 
-Slopes are differences over a share of the region. So they are of use for trees and beside cliffs,
-where derivatives are not. Nocedal and Wright (2006), Numerical Optimization, section 18.5.
+Slopes are finite differences over a fraction of the region. Unlike derivatives, they remain useful
+for trees and near discontinuities. Nocedal and Wright (2006), Numerical Optimization, section 18.5.
 """
 
 from collections.abc import Callable
@@ -15,15 +15,15 @@ from bayesego.space import Space
 from bayesego.space.constraints import Constraint
 from bayesego.space.inputs import Choice
 
-# From coded designs to a row of costs, and below it a row of margins for each limit.
+# Maps coded designs to a row of costs, followed by a row of margins for each limit.
 Measure = Callable[[Array], Array]
 
 AIM = 0.004  # the margin that steps aim for, so that rounding leaves it above zero
 _PER_RANGE = 1e4  # the margin of a design that is a whole range inside a constraint on the inputs
 _MOST_RADIUS = 0.4
-_PENALTY = 1e4  # on a broken limit, where the cost's slope is 1
+_PENALTY = 1e4  # for violating a limit, where the cost's slope is 1
 _RESTORING_STEPS = 5
-# A difference is long enough to change a margin by this much, so that its noise does not matter.
+# A finite difference is long enough to change a margin by this much, which exceeds its noise.
 _RESOLVED = 0.15
 _SHORTEST_DIFFERENCE, _LONGEST_DIFFERENCE = 1e-6, 0.01
 
@@ -31,7 +31,7 @@ _SHORTEST_DIFFERENCE, _LONGEST_DIFFERENCE = 1e-6, 0.01
 def descend(
     measure: Measure, space: Space, names: list[str], design: Array, radius: float, n_steps: int
 ) -> Array:
-    """The design with the numeric inputs `names` at a local optimum, or nearest to safety.
+    """The design with the numeric inputs `names` at a local optimum, or as safe as possible.
 
     Integers and other listed values are treated as continuous.
     """
@@ -42,7 +42,7 @@ def descend(
     start = here[0]
     for count in range(n_steps):
         step, prices = model.step(design, here, slopes, radius)
-        # However slack a limit seemed, breaking it by one sd must outweigh all that a step gains.
+        # However slack a limit seemed, violating it by one sd must outweigh any gain of a step.
         most_gain = radius * np.abs(slopes[0]).sum() or radius
         weights = np.maximum(1.5 * prices, most_gain)
         merit = _merit(here, weights)
@@ -123,7 +123,7 @@ class _Model:
         }
 
     def _input_slacks(self, designs: Array) -> Array:
-        """A rule is only kept or broken, and an inequality on an inactive input is waived."""
+        """The constraints' slacks. A rule's is +1 or -1, and inactive inputs are exempt."""
         if not self._space.inequalities:
             return np.empty((0, len(designs)))
         values, rows = self._values(designs), list[Array]()
@@ -133,7 +133,7 @@ class _Model:
         return np.nan_to_num(rows, nan=-1.0, posinf=1.0, neginf=-1.0)
 
     def _equalities(self, design: Array) -> tuple[Array, Array]:
-        """By how much each is missed, and the slopes of that."""
+        """The residual of each equality, and its slopes."""
         if self._space.equalities is None:
             return np.empty(0), np.empty((0, len(self._columns)))
         designs = np.tile(design, (len(self._columns) + 1, 1))
@@ -144,7 +144,7 @@ class _Model:
     def step(
         self, design: Array, values: Array, slopes: Array, radius: float, shortest: bool = False
     ) -> tuple[Array, Array]:
-        """The best step, or the shortest one to safety; and the price of each margin."""
+        """The best step, or the shortest one to safety, and each margin's Lagrange multiplier."""
         n, x = len(values) - 1, design[self._columns]
         unit = np.abs(slopes[0]).max() or 1.0
         gains = slopes[0] / unit * (not shortest)

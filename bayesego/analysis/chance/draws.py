@@ -1,4 +1,4 @@
-"""The posterior of the reliable optimum: the cheapest safe design on each sample path."""
+"""The posterior of the reliable optimum, from the best safe design on each sample path."""
 
 import numpy as np
 
@@ -31,14 +31,14 @@ def optima_by_path(
 
 
 def _optimum(search: Search, best: Recommendation) -> Found:
-    """Search from the recommended design, and then from any cheaper one that may be safe."""
+    """Search from the recommended design, and then from any better one that may be safe."""
     if search.listed is not None:
         return search.optima(best.found.design, 0, 1)[0]
     start, tails = best.found.design, [tail.thinned(_POINTS) for tail in best.found.tails]
     # Every path would otherwise share the error of the smaller sample.
     whole = search.assess(start, best.found.tails).margins
     search.offsets[:] = whole - search.assess(start, tails).margins
-    if search.paths.average.listed is None:  # the rows show the error of the larger one
+    if search.paths.average.listed is None:  # add the sampling error of the larger sample
         search.offsets += SAMPLING_ERROR * search.rng.standard_normal(len(tails))
     found = search.local(start, NEAR, tails)
     search.offsets[:] = 0.0

@@ -1,4 +1,4 @@
-"""Limits on outputs, the risk that each may be broken with, and the problem that they pose."""
+"""Output constraints, the risk allowed for each, and the design problem that they define."""
 
 import numbers
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -22,7 +22,7 @@ CRASHES = "crashes"  # the name of the limit that keeps a design out of a region
 
 
 class Limit(NamedTuple):
-    """An output may leave `low` to `high` with the probability `risk`. At 0 it never may."""
+    """An output must be from `low` to `high`, except with the probability `risk`."""
 
     posterior: Posterior
     low: float | None
@@ -42,14 +42,14 @@ class Limit(NamedTuple):
 
     @property
     def state(self) -> LimitState:
-        """A response that sits on its lower limit keeps it."""
+        """The limit state. A response exactly on its lower bound is feasible."""
         below = None if self.low is None else float(np.nextafter(self.low, -np.inf))
         return LimitState(self.posterior, below, self.high)
 
     def slack(self, y: Array) -> Array:
-        """How far each value lies within the limit. It is below zero where the limit is broken.
+        """The distance of each value inside the bounds, which is negative for a violation.
 
-        A value exactly on the limit, as an output's floor may be, counts as well within it.
+        A value exactly on a bound, as at an output's floor, counts as well inside it.
         """
         low, high = (
             -np.inf if self.low is None else self.low,
@@ -75,12 +75,12 @@ class Problem(NamedTuple):
 
 
 def check_risk(risk: Any, limits: Collection[str] | None = None) -> Risk:
-    """The risk as plain numbers. If the names of the `limits` are given, it must be for those."""
+    """Validate a risk and convert it to floats. If `limits` are given, it must name only those."""
     if risk is not None and limits is not None:
         if not limits:
             raise InputError(
-                "A risk is the probability of breaking a limit, and there are no limits. Give "
-                "some, such as limits={'stress': (None, 250)}."
+                "A risk is the probability of violating an output constraint, and there are no "
+                "limits. Give some, such as limits={'stress': (None, 250)}."
             )
         for name in risk.keys() - set(limits) if isinstance(risk, Mapping) else ():
             raise InputError(f"In the risk: {unknown('limit', name, limits)}")
@@ -93,7 +93,7 @@ def _probability(what: str, value: Any) -> float:
     if not (isinstance(value, numbers.Real) and LEAST_RISK <= float(value) <= MOST_RISK):
         raise InputError(
             f"The {what} must be a probability from {LEAST_RISK:g} to {MOST_RISK:g}, not "
-            f"{value!r}. For a limit that may be broken once in 1,000, give 0.001."
+            f"{value!r}. For a constraint that may be violated once in 1,000 cases, give 0.001."
         )
     return float(value)
 
@@ -105,10 +105,14 @@ def limits_for(
     average: Average,
     edge: LimitState | None = None,
 ) -> dict[str, Limit]:
-    """The limit on each output in `posteriors`. Without a risk, one holds in all of a finite list.
+    """The limit on each output in `posteriors`.
 
-    Nothing is known to keep a limit beyond the `edge` of a region of crashes. So the edge is a
-    limit too, at the least of the risks. Without any, a design must run more often than not.
+    If no risk is given and the random inputs are finite lists, a limit must hold for all their
+    values.
+
+    Nothing is known to be feasible inside a region of crashes, so its `edge` is a limit too, with
+    the smallest of the risks. If there are no other limits, a design must crash less than half the
+    time.
     """
     risk, default = check_risk(risk, bounds), 0.0 if average.is_finite else DEFAULT_RISK
     risks = risk if isinstance(risk, Mapping) else dict.fromkeys(bounds, risk or default)

@@ -10,19 +10,19 @@ from bayesego.analysis.chance.limits import Problem
 from bayesego.analysis.chance.tails import Tail, first_order, sample_tail
 from bayesego.surrogates.base import Posterior
 
-_GUIDING_DRAWS = 2  # whose mean says where to sample
+_GUIDING_DRAWS = 2  # the draws whose mean guides the importance sampling
 _CELLS = 2**20  # paths times points in one block
 
 
 class Paths:
-    """Whole functions from each posterior of a problem, so all designs meet the same ones.
+    """Sample paths of each posterior in a problem, so that all designs are compared on the same.
 
     Args:
         problem: The objective and the limits.
-        n_paths: The number of functions for each output.
-        rng: The source of the functions.
-        n_draws: The most Gaussian processes among which they are shared, since each costs time.
-        phase: Where those evenly spaced draws start, as a share of their spacing.
+        n_paths: The number of paths for each output.
+        rng: The generator for the paths.
+        n_draws: The largest number of Gaussian processes that the paths share. Each one costs time.
+        phase: The offset of those evenly spaced draws, as a share of their spacing.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class Paths:
         return self.limits[k].slack(self._outputs[k](U))
 
     def screen(self, designs: Array) -> Array:
-        """Rough margins, which need no sample and so serve any designs: (limit, path, design)."""
+        """First-order margins, which need no sample and suit any designs: (limit, path, design)."""
         average = self.average
         if average.listed is not None:
             return self.margins(
@@ -81,7 +81,7 @@ class Paths:
         ]
 
     def margins(self, designs: Array, tails: list[Tail]) -> Array:
-        """Those of designs near the one that the tails are for: (limit, path, design)."""
+        """The margins of designs near the one whose `tails` are given: (limit, path, design)."""
         margins = [
             self._over(designs, tail.points, partial(self.slack, k), partial(tail.margins, limit))
             for k, (limit, tail) in enumerate(zip(self.limits, tails, strict=True))
@@ -106,7 +106,7 @@ class Paths:
 def _functions(
     posterior: Posterior, n_paths: int, n_draws: int, phase: float, rng: np.random.Generator
 ) -> Callable[[Array], Array]:
-    """Draws that are plain functions cannot be shared, so each path then has its own."""
+    """The paths as one function. If each draw is itself a function, each path has its own."""
     if not np.ptp(y := posterior.data.y):
         return lambda U: np.full((n_paths, len(U)), y[0])
     n = min(posterior.condensed(n_draws).n_draws, n_paths)

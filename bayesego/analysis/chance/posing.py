@@ -1,4 +1,4 @@
-"""From an emulator and a user's arguments to a problem."""
+"""Building a design problem from an emulator and a user's arguments."""
 
 import copy
 import warnings
@@ -32,10 +32,10 @@ def pose(
     environment: Sequence[str] | None,
     rng: np.random.Generator,
 ) -> tuple[Emulator, Average]:
-    """The emulator of the objective, which holds the limits and their risk; and what is random.
+    """The emulator of the objective, with its limits and risk, and the random inputs.
 
-    The arguments replace the emulator's own for whatever they name. An input that is given a
-    distribution is in the environment, whatever the emulator says.
+    The arguments override the emulator's own settings for whatever they name. An input that is
+    given a distribution is always in the environment.
     """
     posed = _objective(emulator, checked_limits({} if limits is None else limits))
     named = names_in(distributions, posed.space)
@@ -56,13 +56,13 @@ def pose(
     if risk is not None and not average.dim:
         raise InputError(
             "Nothing is random, so a risk has no meaning. Give tolerances, or distributions for "
-            "the inputs that cannot be chosen."
+            "the inputs that you cannot control."
         )
     return posed, average
 
 
 def _objective(emulator: Emulator, limits: dict[str, list[float | None]]) -> Emulator:
-    """A copy with these limits too. Of several outputs, it is of the one without a limit."""
+    """A copy with these limits added. With several outputs, the unconstrained one is selected."""
     if emulator.several and (names := limits.keys() - emulator.outputs) and not emulator.fit_output:
         raise InputError(f"In the limits: {unknown('output', min(names), emulator.outputs)}")
     bounds = emulator.limits | limits
@@ -80,12 +80,12 @@ def _objective(emulator: Emulator, limits: dict[str, list[float | None]]) -> Emu
 
 
 def limited_fits(emulator: Emulator) -> dict[str, Emulator]:
-    """The emulator of each limited output, with a warning for any that an old file lacks."""
+    """The emulator of each constrained output, with a warning for any that an old file lacks."""
     limited = emulator.limited()
     if missing := [name for name in emulator.limits if name not in limited]:
         warnings.warn(
-            f"This emulator has no fit to {listing(missing)}, so the optimum may break the limit "
-            "on it. Take the emulator from its campaign again, and save that.",
+            f"This emulator has no fit to {listing(missing)}, so the optimum may violate the "
+            "constraint on it. Create the emulator from its campaign again, and save that.",
             stacklevel=4,
         )
     return limited
@@ -98,7 +98,7 @@ def problem_of(
     crashes: CrashModel | None,
     rng: np.random.Generator,
 ) -> Problem:
-    """Design variables that depend on each other in the runs keep to mixtures of those runs."""
+    """The problem. Design variables that are dependent in the runs stay at mixtures of runs."""
     fits = {name: other.posterior for name, other in emulator.limited().items()}
     edge = crashes.edge if crashes else None
     limits = limits_for(fits, emulator.limits, emulator.risk, average, edge)

@@ -1,4 +1,4 @@
-"""The cheapest design that is known to be safe, with its probabilities of failure."""
+"""The best design that is known to be safe, with its probabilities of failure."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,31 +19,33 @@ from bayesego.analysis.scores import TAILS
 from bayesego.sampling.particles import resample
 from bayesego.space import Point
 
-# The search is on few paths and points, and its margins are corrected on many.
+# The search uses few paths and points, and its margins are then corrected with many.
 _SEARCHED = {"n_paths": 32, "n_draws": 8}
 _CHECKED = {"n_paths": 200, "n_draws": 40}
 _SEARCHED_POINTS, CHECKED_POINTS = 256, 2048
 _SCREENED, _STARTS, _CORRECTIONS = 1024, 3, 6
-SAMPLING_ERROR = 0.008  # of a checked margin, which the design must have to spare
+SAMPLING_ERROR = 0.008  # the error of a checked margin, which the design must have to spare
 NEAR = 0.02  # in any one coded input: designs so close share their samples
-_HOPELESS = 0.5  # a lack of margin, on the few paths and the many, that no correction makes up
-_ACTIVE = 0.15  # the margin under which a limit holds the design back
+_HOPELESS = 0.5  # a shortfall in margin, by both estimates, that no correction can make up
+_ACTIVE = 0.15  # a limit is active if its margin is below this
 
 
 @dataclass(frozen=True, eq=False)
 class Recommendation:
-    """If no design is known to be safe, `x` is None, and the rest is of the nearest to safety.
+    """The recommended design.
+
+    If no design is known to be safe, `x` is None, and the other fields describe the safest one.
 
     Attributes:
         found: The coded design, with the margins that hold with 90% posterior probability.
         x: The nominal design.
         y: The posterior mean of the objective.
-        interval: Its 90% interval.
-        objective: Those two in words.
-        limits: For each `limit`: its allowed `risk`; the posterior median of the `probability` of
-            breaking it, with the 90% interval `low` to `high`; the `confidence` that the risk is
-            met; and whether it is `active`.
-        failures: Coded points, as built, that are typical of how the active limits are broken.
+        interval: The objective's 90% interval.
+        objective: The mean and interval as text.
+        limits: A dict for each `limit`, with its allowed `risk`; the posterior median of the
+            `probability` of violating it, with the 90% interval `low` to `high`; the `confidence`
+            that the risk is met; and whether it is `active`.
+        failures: Coded points, as built, that are typical violations of the active limits.
         others: The coded designs of any other local optima.
     """
 
@@ -57,27 +59,27 @@ class Recommendation:
     others: tuple[Array, ...] = ()
 
     def text(self) -> str:
-        """What is known of the risks, in sentences."""
+        """Describe the probabilities of failure in sentences."""
         if self.x is None:
             unmet = [_in_words(row) for row in self.limits if row["active"]]
             return (
                 f"No design is known to be safe with {CONFIDENCE:.0%} posterior probability, so "
-                f"none is recommended. At the nearest to that, {'; '.join(unmet)}. Make more runs, "
-                "or loosen a limit, a risk or the bounds."
+                f"none is recommended. At the design that comes closest, {'; '.join(unmet)}. Make "
+                "more runs, or relax an output constraint, an allowed risk or the bounds."
             )
         if not self.limits:
             return ""
         active = [row["limit"] for row in self.limits if row["active"]]
-        which = f"The limit on {active[0]} is" if len(active) == 1 else "No limit is"
-        which = f"The limits on {listing(active, 12)} are" if len(active) > 1 else which
+        which = f"The constraint on {active[0]} is" if len(active) == 1 else "No constraint is"
+        which = f"The constraints on {listing(active, 12)} are" if len(active) > 1 else which
         slight = [row for row in self.limits if _is_slight(row)]
         parts = [_in_words(row) for row in self.limits if not _is_slight(row)]
         if slight:
             names, most = [row["limit"] for row in slight], max(row["high"] for row in slight)
-            verb = "fails" if len(names) == 1 else "each fail"
+            verb = "violates its limit" if len(names) == 1 else "each violate their limit"
             parts.append(f"{listing(names, 12)} {verb} with probability under {most:.2g}")
         return (
-            f"The design meets each risk with {CONFIDENCE:.0%} posterior probability: "
+            f"With {CONFIDENCE:.0%} posterior probability, the design meets each allowed risk: "
             f"{'; '.join(parts)}. {which} active."
         )
 
@@ -89,16 +91,19 @@ def _is_slight(row: dict[str, Any]) -> bool:
 def _in_words(row: dict[str, Any]) -> str:
     name, risk = row["limit"], row["risk"]
     if not risk:
-        return f"{name} always holds, with posterior probability {row['confidence']:.0%}"
+        return (
+            f"{name} always stays within its limit, with posterior probability "
+            f"{row['confidence']:.0%}"
+        )
     middle, low, high = row["probability"], row["low"], row["high"]
     figure = f"{middle:.3g}" + f" (90% interval {low:.3g} to {high:.3g})" * (low < high)
-    return f"{name} fails with probability {figure}, where {risk:.3g} is allowed"
+    return f"{name} violates its limit with probability {figure}, where {risk:.3g} is allowed"
 
 
 def recommend(
     problem: Problem, rng: np.random.Generator, starts: Array | None = None
 ) -> Recommendation:
-    """The cheapest design that meets each risk with 90% posterior probability."""
+    """The best design that meets each risk with 90% posterior probability."""
     with blas_threads_for(len(problem.posterior.data.y)):
         search = Search(
             Paths(problem, rng=rng, **_SEARCHED), rng, n_points=_SEARCHED_POINTS, n_steps=20
@@ -106,7 +111,7 @@ def recommend(
         paths = Paths(problem, rng=rng, **_CHECKED)
         first, *others = search.optima(starts, _SCREENED, _STARTS)
         best = _corrected(search, paths, first.design)
-        for other in others:  # a correction may have cost the first its lead
+        for other in others:  # after its correction, the first may no longer be the best
             is_apart = np.abs(other.design - first.design).max() > NEAR
             if (is_apart or not best.is_safe) and other.is_safe and other.rank < best.rank:
                 best = min(best, _corrected(search, paths, other.design), key=lambda f: f.rank)
@@ -119,7 +124,7 @@ def recommend(
 
 
 def _corrected(search: Search, paths: Paths, design: Array) -> Found:
-    """The optimum near a design by the many `paths`, found by correcting the search's margins."""
+    """The optimum near a design on the many `paths`, found by correcting the search's margins."""
     judge, checked = Search(paths, search.rng, n_points=CHECKED_POINTS), list[Found]()
     judge.offsets[:] = -SAMPLING_ERROR * (paths.average.listed is None)
     anchor, tails, coarse = np.full_like(design, np.inf), list[Tail](), list[Tail]()
@@ -159,7 +164,7 @@ def describe(paths: Paths, found: Found) -> Recommendation:
         if found.margins[k] < _ACTIVE and failing.any():
             failures.append(U[resample(failing.sum(axis=0), 64, np.random.default_rng(0))])
         middle, low, high = _probability(failing, tail.Z is not None)
-        if tail.Z is not None:  # the sample cannot tell what lies far beyond it
+        if tail.Z is not None:  # the sample cannot resolve a probability far below the risk
             high = max(high, special.ndtr(-limit.beta - FAR))
         row = {"limit": name, "risk": limit.risk, "probability": middle, "low": low, "high": high}
         row["confidence"] = float((margins[k] >= 0).mean())

@@ -1,4 +1,4 @@
-"""The cheapest design that meets each risk with a given posterior probability."""
+"""The search for the best design that meets each risk with a given posterior probability."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,9 +15,9 @@ from bayesego.space import Space
 from bayesego.space.inputs import Choice
 
 _ROUNDS = 4  # of sampling the tails and descending
-_SETTLED = 0.15  # the most by which a new sample may change a margin that matters
+_SETTLED = 0.15  # the most that a new sample may change a nearly active margin
 _NUDGE = 0.005  # of each real input's range, to a neighbour
-_APART = 0.2  # the least distance between starts, in any one coded input
+_APART = 0.2  # the smallest distance between starting points, in any one coded input
 _ROUNDINGS, _NEIGHBOURS, _BISECTIONS = 64, 3, 5
 
 
@@ -40,19 +40,19 @@ class Found(NamedTuple):
 
 
 class Search:
-    """A search on fixed paths, with the same random numbers for every design.
+    """A search on fixed sample paths, with common random numbers for all designs.
 
     Args:
-        paths: The functions that stand for the posteriors.
-        rng: For the samples.
-        confidence: The share of the paths on which each risk must be met. Under a half it is
-            optimistic, and the cost too is then that quantile of the paths' and not their mean.
-        n_points: The size of the sample for a limit that is near.
-        n_steps: The most steps of one descent.
+        paths: The sample paths that represent the posteriors.
+        rng: The generator for the importance samples.
+        confidence: The share of the paths on which each risk must be met. Below one half the search
+            is optimistic, and uses that quantile of the cost instead of its mean.
+        n_points: The sample size for a limit that is nearly active.
+        n_steps: The largest number of iterations in one descent.
 
     Attributes:
-        offsets: What is added to each limit's margin, to correct it by a finer estimate.
-        refuges: Screened designs that seem ever safer, once `optima` has screened some.
+        offsets: A correction to each limit's margin, from a more accurate estimate.
+        fallbacks: Screened designs in order of increasing safety, set by `optima`.
     """
 
     def __init__(
@@ -92,9 +92,9 @@ class Search:
         return sorted(found, key=lambda each: each.rank)
 
     def retreat(self, unsafe: Found, refuges: Array) -> Found:
-        """A safe design on the way to the first refuge that is safe; or else the same design.
+        """A safe design between `unsafe` and the first safe fallback, or else `unsafe` itself.
 
-        A descent can stall on rough paths, such as those of trees, while safe designs abound.
+        A descent can stall on rough paths, such as those of trees, even if many designs are safe.
         """
         safe = next((found for found in map(self.assess, refuges) if found.is_safe), unsafe)
         for _ in range(_BISECTIONS if safe.is_safe and self.listed is None else 0):
@@ -106,7 +106,7 @@ class Search:
         return safe
 
     def blocking(self, found: Found) -> Array:
-        """Which limits many cheaper neighbours break. A margin may jump past zero."""
+        """The limits that many better neighbours violate. This detects a margin that jumps."""
         if self.listed is None:
             jitter = _NUDGE * self.space.continuous * self.rng.standard_normal(found.design.shape)
             near = np.vstack(
@@ -122,7 +122,7 @@ class Search:
         return np.asarray(broken.sum(axis=1) > broken.shape[1] / 4)
 
     def measure(self, designs: Array, tails: list[Tail] | None) -> Array:
-        """A row of costs, and one of margins for each limit. Without tails those are rough."""
+        """A row of costs and a row of margins per limit. Without tails, they are first order."""
         paths, level = self.paths, self.confidence
         costs = paths.cost(designs)
         margins = paths.screen(designs) if tails is None else paths.margins(designs, tails)
@@ -131,7 +131,7 @@ class Search:
         return np.vstack([costs, margins + self.offsets[:, None]])
 
     def assess(self, design: Array, tails: list[Tail] | None = None) -> Found:
-        """The design as it stands; by default with new samples of its own tails."""
+        """Evaluate a design; by default with new importance samples."""
         tails = self.paths.tails(design, self.n_points, self._seed) if tails is None else tails
         values = self.measure(design[None], tails)[:, 0]
         return Found(design, float(values[0]), values[1:], tails)
@@ -168,7 +168,7 @@ class Search:
         return found if found.is_safe or not names else self._descend(found, names, 0.01, False)
 
     def _admitted(self, found: Found, start: Found) -> Found:
-        """The result as the inputs can take it, unless it is forbidden or worse than the start."""
+        """Round to allowed values, or return the start if that is infeasible or worse."""
         for design in self.space.admit(found.design[None]):
             is_same = np.allclose(design, found.design, rtol=0, atol=1e-9)
             found = found._replace(design=design) if is_same else self.assess(design, found.tails)
@@ -200,7 +200,7 @@ class Search:
         return U[(design != U).any(axis=1)]
 
     def _most_promising(self, designs: Array, tails: list[Tail] | None) -> Array:
-        """The best few, and if real inputs could make up for a lack of margin, the cheapest too."""
+        """The best few designs, plus low-cost ones that adjusting the real inputs may make safe."""
         if not len(designs):
             return designs
         values = self.measure(designs, tails)
@@ -212,7 +212,7 @@ class Search:
         return designs[order]
 
     def _screen(self, n: int) -> tuple[Array, Array]:
-        """Designs from all over, the latest runs among them, and their rough measures."""
+        """Space-filling designs and the latest runs, with their costs and first-order margins."""
         if (designs := self.listed) is None:
             runs = self.space.admit(self.paths.problem.posterior.data.U[-n // 4 :])
             designs = np.unique(np.vstack([runs, self.space.sample(n, self.rng)]), axis=0)
@@ -220,9 +220,10 @@ class Search:
 
     def _starts(self, designs: Array, values: Array, n: int, optima: list[Array]) -> list[Array]:
         """The best screened designs that lie apart from each other and from the optima so far."""
-        # The screen is rough, so the best designs under several errors in its margins take turns.
+        # The screening is approximate, so alternate among the best designs under several assumed
+        # errors in the margins.
         apart, errors, taken = _APART, [0.0, 1.0], list(optima)
-        if self.listed is not None:  # no descent will mend a start
+        if self.listed is not None:  # no descent will improve a starting point
             n, apart, errors = 8 * n, 0.0, [0.0, 0.2, -0.2, 0.5, -0.5, 1.0, -1.0, -2.0]
         for design in designs[np.column_stack([_order(values, e) for e in errors]).ravel()]:
             if all(np.abs(design - other).max() > apart for other in taken):
@@ -233,7 +234,7 @@ class Search:
 
 
 def _refuges(designs: Array, values: Array) -> Array:
-    """The cheapest screened designs that have more and more margin to spare."""
+    """The best screened designs with successively larger margins to spare."""
     rows = dict.fromkeys(_order(values, -spare)[0] for spare in (0.5, 1.5, 3.0, 8.0))
     return designs[list(rows)]
 

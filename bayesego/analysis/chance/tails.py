@@ -1,9 +1,9 @@
-"""An importance sample of the failures of one limit at one design, and the margin that it gives.
+"""An importance sample of one limit's failures at one design, and the resulting margin.
 
-A *margin* is the reliability index less the required one, so it is in standard deviations, and is
-at least 0 where the risk is met. It is found from the quantile of the limit's slack, which has a
-slope far from the limit, where a sampled probability has none (Moustapha, Sudret, Bourinet and
-Guillaume 2016, arXiv:1605.08978). The same sample serves nearby designs and all sample paths.
+A *margin* is the reliability index minus the required index. It is in standard deviations, and is
+at least 0 where the risk is met. It is computed from a quantile of the limit's slack, which still
+has a slope far from the limit, where a sampled probability is flat (Moustapha, Sudret, Bourinet and
+Guillaume 2016, arXiv:1605.08978). One sample is reused for nearby designs and all sample paths.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from bayesego.surrogates.data import InCube
 # From coded points to a limit's slack on each path there.
 Slack = Callable[[Array], Array]
 
-FAR = 3.0  # a margin beyond which a limit has no say, and a few points are enough
+FAR = 3.0  # above this margin a limit is irrelevant, and a few points are enough
 _FEWEST_POINTS, _PROBES, _PARTICLES = 16, 256, 400
 _LEAST_SLOPE, _LIST_UNIT = 1e-3, 1e-2  # as shares of the output's sd over the runs
 _BAND = 0.6  # to each side of the required index, in sds, over which the slack's slope is taken
@@ -64,7 +64,7 @@ class Tail(NamedTuple):
         low, quantile, high = (_mean_near(k * _BAND, width, indices, ranked) for k in (1, 0, -1))
         slope = (high - low) / (2 * _BAND)
         margins = quantile / np.maximum(slope, _LEAST_SLOPE * limit.scale)
-        # At a cliff the quantile jumps, and only the probability says how near the limit is.
+        # At a discontinuity the quantile jumps, so only the probability measures the margin.
         n_failing = (slack < 0).sum(axis=-1)
         inner = n_failing.clip(1, len(self.weights) - 1)
         gap = _at(ranked, inner) - _at(ranked, inner - 1)
@@ -102,7 +102,7 @@ def first_order(average: Average, limit: Limit, slack: Slack, designs: Array) ->
 
 
 def _around(average: Average, limit: Limit, designs: Array, Z: Array, step: float) -> Array:
-    """The posterior mean a step ahead of and behind some scores: (design and row, 2, dim)."""
+    """The posterior mean at +/- `step` from some scores: (design and row, 2, dim)."""
     steps = step * np.vstack([np.eye(average.dim), -np.eye(average.dim)])
     U = average.at(designs, (Z[:, None] + steps).reshape(-1, average.dim))
     return limit.posterior.mean(InCube(U)).reshape(-1, 2, average.dim)
@@ -140,10 +140,10 @@ def _design_points(
 def sample_tail(
     average: Average, limit: Limit, slack: Slack, design: Array, n: int, thorough: bool, seed: int
 ) -> Tail:
-    """About `n` points around the design points, and in any other region of failure.
+    """Sample about `n` points around the design points, and in any other failure region.
 
-    The estimator of rare failures looks for those if a wide sample shows a sign of one, and with
-    `thorough` whenever the limit is near.
+    The estimator of rare failures searches for other regions if a wide sample suggests one or, with
+    `thorough`, whenever the limit is nearly active.
     """
     if average.listed is not None:
         return _worst_listed(average, limit, slack, design, n)
@@ -170,7 +170,7 @@ def sample_tail(
 
 
 def _worst_listed(average: Average, limit: Limit, slack: Slack, design: Array, n: int) -> Tail:
-    """At least `n` points of a finite list, and enough to hold the risk several times over."""
+    """The worst points of a finite list: at least `n`, with several times the risk in weight."""
     assert average.listed is not None
     points, weights = average.listed
     if len(points) <= n:

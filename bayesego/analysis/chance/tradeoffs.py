@@ -1,4 +1,4 @@
-"""What safety costs: the optimum at other risks, without scatter, and with tighter tolerances."""
+"""The cost of reliability: the optimum at other risks, without scatter or with less of it."""
 
 from typing import NamedTuple
 
@@ -11,20 +11,21 @@ from bayesego.analysis.chance.paths import Paths
 from bayesego.analysis.chance.recommendation import CHECKED_POINTS, Recommendation, describe
 from bayesego.analysis.chance.search import Found, Search
 
-TIGHTER = 0.5  # the factor on a tolerance whose worth is found
+TIGHTER = 0.5  # the factor by which each tolerance is tightened
 _PATHS, _DRAWS, _POINTS = 24, 6, 512
 _RISKS = 10.0 ** np.arange(-1, -7, -1)
 
 
 class Tradeoffs(NamedTuple):
-    """Each figure is of a design that was optimised anew, with the same random numbers.
+    """The results of optimising the design again, each time with the same random numbers.
 
     Attributes:
-        by_risk: The `objective` at each `risk` of the strictest limit; NaN if no design is known to
-            be safe. The other limits' risks keep their proportion to it.
-        nominal: The optimum if nothing scattered, with its mean and its failures when all does.
-        by_tolerance: For each input, the `objective` with its tolerance halved and the `gain`,
-            largest first. The gain is infinite if only that makes a design safe.
+        by_risk: The `objective` at each `risk` of the strictest limit, or NaN if no design is known
+            to be safe. The other limits' risks are scaled in proportion.
+        nominal: The optimum without random variation, with its mean and its probabilities of
+            failure under that variation.
+        by_tolerance: For each input, the `objective` with its tolerance halved and the resulting
+            `gain`, largest first. The gain is infinite if no design was safe before.
     """
 
     by_risk: pd.DataFrame
@@ -44,7 +45,7 @@ def tradeoffs(problem: Problem, best: Recommendation, rng: np.random.Generator) 
 
     with blas_threads_for(len(problem.posterior.data.y)):
         here = solve(problem, best.found)
-        # These quick searches share their error, which the recommended design shows.
+        # These fast searches share one bias, which is measured at the recommended design.
         error = here.cost - best.found.cost if here.is_safe and best.found.is_safe else 0.0
 
         def objective(found: Found) -> float:

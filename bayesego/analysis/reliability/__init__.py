@@ -1,9 +1,10 @@
-"""Small probabilities of failure.
+"""Estimation of small probabilities of failure.
 
-system       limit states on posteriors, as functions of standard normal numbers
-sampling     weighted points that cover wherever the system may fail
-cliffs       failures that the response jumps into
-crashes      where runs give no answer
-importance   each input's share in the failures
-estimate     the probability with its interval, and the likeliest failures
+system         limit states on posteriors, as functions of standard normal variables
+sampling       importance sampling of every region where the system may fail
+cliffs         failure regions behind a discontinuity
+crashes        regions and rates of runs that crash
+distractions   kinks in the safe region that would otherwise attract runs
+importance     each input's share in the failures
+estimate       the probability with its interval, and the most probable failures
 """

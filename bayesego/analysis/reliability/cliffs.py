@@ -1,7 +1,7 @@
-"""Failures that a response jumps into, or that give no response at all.
+"""Failure regions behind a discontinuity, or in which the simulator returns no response.
 
-Their values say nothing of where they begin, and would spoil a fit to the other runs. So the edge
-of their region is a limit state of its own, whose response is the distance from that edge.
+Responses inside such a region do not show where it begins, and would spoil a fit to the other runs.
+Its edge is therefore a separate limit state, whose response is the distance from that edge.
 """
 
 import numpy as np
@@ -10,11 +10,11 @@ from scipy.spatial.distance import cdist
 from bayesego._types import Array
 
 _CLOSE = 1.0  # in standard deviations
-_STEEP = 5.0  # times the steep slopes among the safe runs
+_STEEP = 5.0  # a jump is this many times steeper than the steep slopes among safe runs
 
 
 def beyond_cliffs(Z: Array, margins: Array) -> Array:
-    """Which runs fail by a jump. A margin is above zero where a run is safe."""
+    """Which failed runs are behind a discontinuity. A margin is above zero where a run is safe."""
     found, safe, failed = np.zeros(len(Z), bool), margins > 0, np.flatnonzero(margins <= 0)
     if safe.sum() < 4 or not len(failed):
         return found
@@ -25,7 +25,7 @@ def beyond_cliffs(Z: Array, margins: Array) -> Array:
     gap, height = gaps.min(axis=1), margins[safe][gaps.argmin(axis=1)]
     is_high = height > 0.1 * np.quantile(margins[safe], 0.9)  # or else it may be noise
     jumps = (gap < _CLOSE) & is_high & (height > _STEEP * np.quantile(slopes, 0.9) * gap)
-    if jumps.any():  # the others are as the nearest run that lies at a jump or at a gentle limit
+    if jumps.any():  # classify each other failure like its nearest run at a jump or a smooth limit
         gentle = (np.abs(margins) < 0.05 * np.quantile(margins[safe], 0.9)) & ~np.isin(
             range(len(Z)), failed[jumps]
         )
@@ -35,16 +35,16 @@ def beyond_cliffs(Z: Array, margins: Array) -> Array:
 
 
 def distance_from_edge(Z: Array, inside: Array) -> tuple[Array, Array]:
-    """Each run's distance from the region's edge, below zero inside; and its standard error.
+    """Each run's signed distance from the region's edge, negative inside, and its standard error.
 
-    The edge crosses the line between each run and its nearest on the other side, anywhere along it.
+    The edge may cross anywhere on the line between a run and its nearest run on the other side.
     """
     first, second = Z[inside], Z[~inside]
     gaps = cdist(first, second)
     starts = np.vstack([first, first[gaps.argmin(axis=0)]])
     ends = np.vstack([second[gaps.argmin(axis=1)], second])
     middles, halves = (starts + ends) / 2, np.linalg.norm(ends - starts, axis=1) / 2
-    # A long line says little, and one with another run beside its middle is not needed.
+    # A line is redundant if another run is closer to its middle than its own ends are.
     is_empty = cdist(middles, Z).min(axis=1) >= halves * (1 - 1e-9)
     middles, halves = middles[is_empty], halves[is_empty]
     to_middles = cdist(Z, middles)

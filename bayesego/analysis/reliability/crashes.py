@@ -1,8 +1,8 @@
-"""Where runs crash: within a region of the inputs, or scattered among runs that succeed.
+"""Classifying crashes as regional, scattered among successful runs, or transient.
 
-A region is bounded by a limit state. Scattered crashes have only a rate, since a region drawn
-around each would say that its neighbours crash too. A crash is transient if the very same inputs
-have also given an answer. It then says nothing about those inputs, and is not counted.
+A region is bounded by a limit state. Scattered crashes have only a rate, because a region around
+each would imply that its neighbours crash too. A crash is transient if the same inputs have also
+succeeded. It then gives no information about those inputs, and is not counted.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ _CENTRES, _DIRECTIONS, _REACHES = 4000, 24, (0.3, 1.0, 3.0, 100.0)
 _PERMUTATIONS, _SIGNIFICANCE = 100, 0.03
 _REPEATS = 3  # exact repeats that must all crash, to show that scattered crashes are not transient
 _JOINT_POINTS = 400
-_SHARED = 1.0  # the error that a whole edge shares, as a multiple of the error of its fit
+_SHARED = 1.0  # the error shared along a whole edge, as a multiple of the error of its fit
 
 
 class Diagnosis(NamedTuple):
@@ -48,7 +48,7 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(X: Array, crashed: Array) -> Diagnosis:
-    """Tell the kinds of crash apart. Without evidence of scatter, all belong to regions."""
+    """Classify the crashes. Without evidence that they are scattered, all are regional."""
     none = np.zeros(len(X), dtype=bool)
     if not crashed.any():
         return Diagnosis(none, none, none, none, False, None)
@@ -63,7 +63,7 @@ def diagnose(X: Array, crashed: Array) -> Diagnosis:
     balls, clustered = _scan(X, crashed)
 
     def regions(least_tries: int) -> Array:
-        """The crashes that share a ball with one that has crashed so often, or that cluster."""
+        """The crashes that cluster, or share a ball with one that crashed this many times."""
         sure = tries >= least_tries
         return (clustered | sure | balls[balls[:, sure].any(axis=1)].any(axis=0)) & ~transient
 
@@ -80,7 +80,7 @@ def diagnose(X: Array, crashed: Array) -> Diagnosis:
     rest = crashed & ~regional
     untested = rest & ~beside_success
     if transient.any():
-        # One recovery is too little to excuse the crashes that have not been tried again.
+        # One recovery does not show that the crashes which were not repeated are transient.
         presumed = untested & (len(np.unique(same.argmax(axis=1)[transient])) < 2)
         return Diagnosis(regional | presumed, none, rest & ~presumed, untested, True, None)
     scatter = Scatter(int((rest & is_first).sum()), int((~regional & is_first).sum()))
@@ -92,7 +92,7 @@ def diagnose(X: Array, crashed: Array) -> Diagnosis:
 
 
 def _scan(X: Array, crashed: Array) -> tuple[Array, Array]:
-    """Balls that hold only crashes, as masks; and the crashes in those too full to be chance.
+    """Masks of the balls that hold only crashes, and of the crashes in significant clusters.
 
     This is a scan statistic with a permutation test (Kulldorff 1997). A ball about a distant centre
     is nearly a half-space.
@@ -140,9 +140,9 @@ def _are_enclosed(crashes: Array, successes: Array) -> bool:
 
 
 class CrashModel(NamedTuple):
-    """`edge` is exceeded within the regions where runs crash, and `scatter` applies outside.
+    """The limit state `edge` fails within the regions of crashes, and `scatter` applies outside.
 
-    `diagnosis` is that of the runs `U`.
+    `diagnosis` classifies the runs `U`.
     """
 
     edge: LimitState | None
@@ -164,7 +164,7 @@ class CrashModel(NamedTuple):
         return inside + (1 - inside) * (self.scatter.draws(n, rng)[:, None] if self.scatter else 0)
 
     def bars(self, U: Array, n: int, rng: np.random.Generator) -> Array:
-        """Which rows cannot be recommended, under each of `n` draws. A run is as it went."""
+        """Which rows cannot be recommended, in each of `n` draws. A run keeps its known outcome."""
         gaps, nearest = KDTree(self.U).query(U, distance_upper_bound=_SAME)
         barred, is_run = self._inside(U, n, rng) > 0, np.isfinite(gaps)
         barred[:, is_run] = (self.diagnosis.regional | self.diagnosis.scattered)[nearest[is_run]]

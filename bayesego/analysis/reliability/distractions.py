@@ -1,8 +1,9 @@
-"""Kinks and jumps on safe ground, which say nothing of failure.
+"""Handling kinks and jumps in the safe region, which are irrelevant to failure.
 
-A surrogate must follow them exactly, and doubts itself beside them. Where the inputs are likely, a
-slight doubt outweighs a rare failure, and no number of runs settles it. So once it has drawn many,
-each run is fitted only to within a share of its margin. Runs near the limit stay exact.
+A surrogate must interpolate them, and is uncertain near them. Where the inputs are likely, a little
+uncertainty outweighs a rare failure, and more runs do not remove it. So once such a feature has
+attracted many runs, each run is fitted only to within a share of its margin. Runs near the
+threshold stay almost exact.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ _WELL_INSIDE = 1.0  # in sds, from the nearest failure's radius
 
 
 def tolerances(Z: Array, margins: Array, n_first: int) -> Array | None:
-    """A standard error for each run, or None if few after the first were spent on safe ground."""
+    """A standard error for each run, or None if few adaptive runs were in the safe region."""
     radii, failed = np.linalg.norm(Z, axis=1), margins <= 0
     if not failed.any() or not 0 < n_first < len(Z):
         return None

@@ -1,4 +1,4 @@
-"""The posterior of a probability of failure, and the likeliest failure in each region."""
+"""The posterior of a probability of failure, and the most probable failure in each region."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(system: System, rng: np.random.Generator) -> Estimate:
-    """The interval holds what the posteriors do not know, and the error of the sampling."""
+    """Estimate the probability. Its interval includes the posterior and sampling uncertainty."""
     with blas_threads_for(len(system.states[0].posterior.data.y)):
         values, sample, typical, error = _draws(system, rng)
         regions = _regions(system.thinned(12), sample, typical, rng)
@@ -52,12 +52,13 @@ def estimate(system: System, rng: np.random.Generator) -> Estimate:
 
 
 def _draws(system: System, rng: np.random.Generator) -> tuple[Array, Weighted, Array, float]:
-    """Posterior draws of the probability, and what they came from.
+    """Posterior draws of the probability of failure.
 
-    That is the sample, the median chance at each point of it, and the error of the draws' median.
+    It also returns the sample, the median probability at each of its points, and the error of the
+    draws' median.
     """
     few, system = system.thinned(12), system.thinned(_DRAWS)
-    # One wild draw can hold most of the mean chance, and would leave the others few points.
+    # One outlying draw can dominate the mean probability, and leave few points for the others.
     mixtures = [failure_mixture(few, n, median, rng) for n, median in ((1200, True), (500, False))]
     sample = weighted_points(system, pooled(mixtures, [0.75, 0.25]), _POINTS, rng)
     V = system.coded(sample.Z)
@@ -81,7 +82,8 @@ def _draws(system: System, rng: np.random.Generator) -> tuple[Array, Weighted, A
     typical = np.median(chances, axis=0)
     blocks = (sample.weights * typical).reshape(BLOCKS, -1).sum(axis=1)
     error = blocks.std(ddof=1) / np.sqrt(BLOCKS) / blocks.mean() if blocks.any() else 0.0
-    # Runs were put where these very posteriors were uncertain, so their errors lie elsewhere.
+    # The runs were placed where these posteriors were uncertain, so the remaining errors are larger
+    # than they predict.
     ratios = np.maximum(values, 0) / (np.median(values) or 1.0)
     values = values * np.clip(ratios, 0.5, 2.0) ** (DOUBT - 1)
     values = values * np.exp(error * rng.standard_t(BLOCKS - 1, _PATHS))
@@ -93,7 +95,7 @@ def _draws(system: System, rng: np.random.Generator) -> tuple[Array, Weighted, A
 def _regions(
     system: System, sample: Weighted, chances: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """From each component's likeliest failure, walk to the likeliest nearby. Merge any twins."""
+    """Find the most probable failure near each mixture component, and merge duplicates."""
     fails = (chances > 0.5) & (sample.weights > 0)
     Z, mass = sample.Z[fails], (sample.weights * chances)[fails]
     if not len(Z):
@@ -117,7 +119,7 @@ def _regions(
             line *= bulge * np.linalg.norm(point) / (np.linalg.norm(line, axis=1)[:, None] + 1e-9)
         return bool((system.log_chance(line, 1.0, True) > np.log(0.5)).all())
 
-    # The walk only nears the median inputs. If they fail, they stand for all that they adjoin.
+    # The walk only approaches the median inputs. If they fail, they represent the whole region.
     points[[fail_between(point, 0 * point) for point in points]] = 0.0
     kept: list[Array] = []
     for point in points[np.argsort(np.linalg.norm(points, axis=1))]:
@@ -128,7 +130,7 @@ def _regions(
             for other in kept
         ):
             kept.append(point)
-    # The plane through each point, square to it, is the first-order limit state.
+    # The plane through each point, normal to its position, is the first-order limit state.
     points = np.array(kept)
     beyond = (Z @ points.T - (points**2).sum(axis=1)) / (np.linalg.norm(points, axis=1) + 1e-9)
     shares = np.bincount(beyond.argmax(axis=1), mass, len(points)) / mass.sum()
@@ -137,7 +139,7 @@ def _regions(
 
 
 def unseen_bound(Z: Array, rng: np.random.Generator) -> float:
-    """The most probability that a half-space can have, and yet hold none of these runs."""
+    """The largest probability of a half-space that contains none of these runs."""
     directions = rng.standard_normal((200, Z.shape[1]))
     for step in np.geomspace(0.1, 0.002, 60):
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)

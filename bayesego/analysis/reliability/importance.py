@@ -13,11 +13,11 @@ _PAIRS = 32
 def importance(system: System, Z: Array, rng: np.random.Generator) -> Array:
     """The squared normal of the limit surface, averaged over the surface near the points Z.
 
-    For a plane these are the importance factors of the first-order reliability method, whichever
-    side the median inputs lie on. The normal is taken in each input's own score (Der Kiureghian's
-    gamma), so an inactive input gets none even if it is correlated with an active one. It is the
-    gradient of the smoothed chance of failing, which a discontinuity or a count has too. The result
-    is NaN if no point is near the surface.
+    For a plane, these are the importance factors of the first-order reliability method, whichever
+    side the median inputs are on. The normal is taken in each input's own score (Der Kiureghian's
+    gamma), so an inactive input has no share even if it is correlated with an active one. It is
+    computed as the gradient of the smoothed probability of failure, which also exists for
+    discontinuities and discrete inputs. The result is NaN if no point is near the surface.
     """
     dim = system.dim
     correlation = np.eye(dim) if system.spread is None else system.spread.correlation
@@ -44,7 +44,7 @@ def importance(system: System, Z: Array, rng: np.random.Generator) -> Array:
 def _within_rows(
     system: System, names: list[str], Z: Array, rng: np.random.Generator
 ) -> tuple[list[int], Array]:
-    """One score chooses a whole row of these inputs. Each shares by what redrawing it changes."""
+    """Divide one score's share among inputs drawn as a row, by the effect of redrawing each."""
     assert system.spread is not None
     space, V = system.spread.space, system.coded(Z)
     redrawn, before = system.coded(rng.standard_normal(Z.shape)), system.chance_at(V)

@@ -1,8 +1,8 @@
 """Importance sampling of the region where a system may fail.
 
-Particles start three times as wide as the inputs vary, where every region of failure is common, and
-are drawn in by tempering. So they need no slope to lead them, as subset simulation does. A mixture
-that is fitted to them is then the proposal, and gives exact weights.
+Particles start with three times the inputs' spread, so that every failure region is common, and are
+moved inwards by tempering. Unlike subset simulation, this needs no slope that leads to failure. A
+mixture fitted to the particles is then the proposal, and gives exact weights.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from bayesego.sampling.particles import temper
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.sampling import sobol_sequence
 
-DOUBT = 1.5  # on the posterior's sd, while looking for failures
+DOUBT = 1.5  # the factor on the posterior's sd while searching for failures
 _WIDE = 3.0
 _LEAST_ALLOWED = 0.1  # the share of the first particles that must obey the constraints
 _COUNTED = 4e-3  # the least probability of the constraints that counting finds to about 1%
@@ -35,7 +35,7 @@ class Weighted(NamedTuple):
 def failure_mixture(
     system: System, n_particles: int, median: bool, rng: np.random.Generator
 ) -> Mixture:
-    """Where the system fails, by the draws' mean chance or their median."""
+    """A mixture fitted to the failure regions, by the draws' mean or median probability."""
 
     centre, root, allowed = np.zeros(system.dim), _WIDE * np.eye(system.dim), None
     if system.spread is not None and system.spread.constrained:
@@ -56,7 +56,7 @@ def failure_mixture(
 def _widest_start(
     spread: InputDistribution, allowed: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """The mean and the root of a normal about the allowed scores that still often hits them."""
+    """The mean and covariance root of a wide normal whose samples are still often feasible."""
     centre, covariance = allowed.mean(axis=0), np.atleast_2d(np.cov(allowed.T))
     root = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(centre))).T
     steps = rng.standard_normal(allowed.shape) @ root
@@ -69,9 +69,9 @@ def _widest_start(
 def weighted_points(
     system: System, fitted: Mixture, n: int, rng: np.random.Generator, aligned: bool = False
 ) -> Weighted:
-    """With `aligned`, the points are spread most evenly along the way to each component."""
+    """An importance sample. With `aligned`, it is most even in the direction of each component."""
     dim = system.dim
-    # Beyond a limit state the inputs' own tails go on, and a narrower proposal would miss them.
+    # The inputs' tails continue beyond a limit state, and a narrower proposal would miss them.
     plain = fitted._replace(roots=np.broadcast_to(np.eye(dim), fitted.roots.shape))
     mixture = pooled([fitted, plain], [0.6, 0.4])
     uniform = sobol_sequence(n, dim + 1, rng)
@@ -82,8 +82,8 @@ def weighted_points(
     proposed = np.concatenate([mixture.logpdf(part) for part in np.array_split(Z, n // 4096 + 1)])
     weights = system.density_ratio(Z) * np.exp(log_density - proposed) / n
     if system.spread is not None and system.spread.share < _COUNTED:
-        # The constraints' probability is rough. The proposal covers them, so each block finds its
-        # own, and the blocks' scatter shows that error too.
+        # The probability of the constraints is imprecise. The proposal covers them, so each block
+        # is normalised separately, and the blocks' scatter then includes that error.
         blocks = np.array_split(weights, BLOCKS)
         weights = np.concatenate([block / (BLOCKS * block.sum() or 1.0) for block in blocks])
     return Weighted(Z, weights, fitted)

@@ -1,4 +1,4 @@
-"""When a design fails, as far as some posteriors can tell."""
+"""Limit states and systems of them, with their probabilities of failure under posteriors."""
 
 import dataclasses
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from bayesego.acquisition.improvement import log_mean
 from bayesego.space.distributions import InputDistribution
 from bayesego.surrogates.base import Posterior
 
-_SURE = 40.0  # the most that a log chance falls by as a normal's does
+_SURE = 40.0  # below minus this, a log probability falls more slowly than a normal's
 
 
 def passes(y: Array, below: float | None, above: float | None) -> Array:
@@ -21,14 +21,14 @@ def passes(y: Array, below: float | None, above: float | None) -> Array:
 
 
 class LimitState(NamedTuple):
-    """It is passed where the response is at or under `below`, or over `above`."""
+    """It fails where the response is at or below `below`, or exceeds `above`."""
 
     posterior: Posterior
     below: float | None
     above: float | None
 
     def chances(self, V: Array) -> Array:
-        """Each draw's chance that it is passed: (draw, point)."""
+        """Each draw's probability of failure: (draw, point)."""
 
         def of_block(rows: slice) -> Array:
             each = self.posterior.predict_unit(V[rows], False)
@@ -38,9 +38,10 @@ class LimitState(NamedTuple):
         return np.hstack([of_block(rows) for rows in self.posterior.blocks(len(V))])
 
     def log_chance(self, V: Array, doubt: float, median: bool = False, safe: bool = False) -> Array:
-        """The draws' mean or median, with each sd times `doubt`; with `safe`, of not failing.
+        """The log of the draws' mean or median probability of failure, or with `safe` of safety.
 
-        It goes on falling slowly, to show the way from afar.
+        Each sd is multiplied by `inflation`. The result keeps a slope far from failure, to guide a
+        search.
         """
         each, scores = self.posterior.predict_unit(V, False), []
         for limit, sign in ((self.below, 1), (self.above, -1)):
@@ -57,7 +58,7 @@ class LimitState(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """So many of so many runs crashed at random, whatever their inputs."""
+    """The number of runs that crashed at random, whatever their inputs, and the total number."""
 
     crashes: int
     runs: int
@@ -67,18 +68,18 @@ class Scatter(NamedTuple):
         return self.crashes / self.runs
 
     def draws(self, n: int, rng: np.random.Generator) -> Array:
-        """Of the rate, under Jeffreys's prior."""
+        """Posterior draws of the rate, under Jeffreys's prior."""
         return rng.beta(self.crashes + 0.5, self.runs - self.crashes + 0.5, n)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class System:
-    """Limit states with independent posteriors, of which any or, in `parallel`, all must be passed.
+    """Limit states with independent posteriors. It fails if any does or, if `parallel`, all do.
 
-    `coded` turns rows of `dim` independent standard normal numbers into the posteriors' points.
-    Passing the `edge` of crashes and cliffs fails the system whatever the others do, and so does a
-    crash at random, by `scatter`. Probabilities are conditional on the constraints of `spread`.
-    The methods of a `complement` give the chance of not failing.
+    `coded` maps rows of `dim` independent standard normal numbers to the posteriors' points. The
+    system also fails beyond the `edge` of crashes and discontinuities, and at random by `scatter`.
+    Probabilities are conditional on the constraints of `spread`. The methods of a `complement` give
+    the probability of not failing.
     """
 
     states: list[LimitState]
@@ -107,11 +108,11 @@ class System:
         return self.chance_at(self.coded(Z))
 
     def chance_at(self, V: Array) -> Array:
-        """The same at the posteriors' own points."""
+        """As `chance`, at the posteriors' own points."""
         return self.combine([part.chances(V).mean(axis=0) for part in self.parts])
 
     def log_chance(self, Z: Array, doubt: float, median: bool = False) -> Array:
-        """It is -inf where a constraint is broken."""
+        """The log probability of failure, which is -inf where a constraint is violated."""
         V, n = self.coded(Z), len(self.states)
         logs = [part.log_chance(V, doubt, median, self.complement) for part in self.parts]
         if self.complement:
