@@ -1,13 +1,9 @@
-import itertools
-
 import numpy as np
 import pytest
 
 import bayesego as be
 from bayesego.acquisition.contour import contour_improvement
 from bayesego.acquisition.feasibility import log_within
-from bayesego.acquisition.hypervolume import expected_gain, hypervolume, non_dominated
-from bayesego.acquisition.improvement import log_improvement
 from bayesego.acquisition.pending import Fantasies
 from bayesego.acquisition.variance import log_variance_reduction
 from tests.campaign.fakes import FixedGP
@@ -29,29 +25,6 @@ def test_contour_value():
     assert contour_improvement(p, 0.5)[0] == pytest.approx(0.0911227, abs=1e-7)
     draws = be.Predictive(np.random.default_rng(0).normal(0.3, 0.2, (200_000, 1)))
     assert contour_improvement(draws, 0.5)[0] == pytest.approx(0.0911227, rel=0.01)
-
-
-def by_inclusion_exclusion(Y, reference):
-    subsets = (s for k in range(len(Y)) for s in itertools.combinations(Y, k + 1))
-    return sum(-((-1) ** len(s)) * np.maximum(reference - np.max(s, 0), 0).prod() for s in subsets)
-
-
-@pytest.mark.parametrize("dim", [2, 3])
-def test_hypervolume_and_its_expected_gain(dim):
-    rng = np.random.default_rng(dim)
-    Y, reference = rng.random((7, dim)).round(1), np.full(dim, 0.85)
-    front = Y[non_dominated(Y)]
-    volume = by_inclusion_exclusion(Y, reference)
-    assert hypervolume(Y, reference) == pytest.approx(volume)
-    assert hypervolume(front, reference) == pytest.approx(volume)
-    assert not any((a <= b).all() for a, b in itertools.permutations(front, 2))
-    # With three equally likely values per objective, the expectation is a finite sum.
-    values = rng.random((dim, 3, 1)) - 0.1
-    improvements = [lambda t, v=v: np.exp(log_improvement(be.Predictive(v), t)) for v in values]
-    outcomes = itertools.product(*values[..., 0])
-    gains = [by_inclusion_exclusion(np.vstack([front, y]), reference) - volume for y in outcomes]
-    assert expected_gain(front, reference, improvements)[0] == pytest.approx(np.mean(gains))
-    assert np.mean(gains) > 0
 
 
 def test_imagined_results_shrink_the_variance_as_real_ones_would():

@@ -121,7 +121,7 @@ def test_goals_resume_batch_survive_failures_and_draw(tmp_path, goal, surrogate)
     [
         (lambda: be.Contour(), "level or a quantile"),
         (lambda: be.Contour(quantile=90), "between 0 and 1"),
-        (lambda: be.Pareto(["y"]), "two or three"),
+        (lambda: be.Pareto(["y"]), "at least two objectives"),
         (lambda: be.Pareto({"y": "min", "z": "max"}), "Unknown direction"),
         (lambda: campaign(goal=be.Pareto(["y", "z"]), maximize=True), "its own direction"),
         (lambda: be.Robust({"b": ([1, 2], [1])}), "one weight for each"),
