@@ -35,13 +35,13 @@ from bayesego.surrogates.registry import SurrogateLike, resolve
 DEFAULTS = ("auto", "bart", "gp", "treed_gp", "kriging")
 _LEAST_COVERAGE = 0.85
 
-Entrants = Sequence[SurrogateLike] | Mapping[str, SurrogateLike]
+Surrogates = Sequence[SurrogateLike] | Mapping[str, SurrogateLike]
 
 
 def compare(
     runs: Any,
     response: str | None = None,
-    surrogates: Entrants = DEFAULTS,
+    surrogates: Surrogates = DEFAULTS,
     *,
     inputs: Sequence[str] | None = None,
     bounds: Mapping[str, Any] | None = None,
@@ -98,7 +98,7 @@ def compare(
         raise InputError(
             f"A fit needs at least 2 runs, and there are {len(data.y)}. Add more runs."
         )
-    data, entrants = data.allowing_noise(noise), _labelled(surrogates)
+    data, models = data.allowing_noise(noise), _labelled(surrogates)
     _, flat = flatness(data.U, data.y, data.response)
     if flat:
         warnings.warn(flat, FlatResponseWarning, stacklevel=2)
@@ -108,8 +108,8 @@ def compare(
     seed = int(generator.integers(2**63))  # a surrogate's scores must not depend on the others
 
     results, seconds, refused = {}, {}, {}
-    with stages("Comparing", progress, len(entrants) * folds) as announce:
-        for label, surrogate in entrants.items():
+    with stages("Comparing", progress, len(models) * folds) as announce:
+        for label, surrogate in models.items():
             model = at_effort(surrogate, effort)
             try:
                 results[label], seconds[label] = _timed(model, data, dealt, seed, announce)
@@ -186,15 +186,15 @@ def _losses(table: pd.DataFrame, rmse: float) -> dict[str, Array]:
     }
 
 
-def _labelled(surrogates: Entrants) -> dict[str, Surrogate]:
+def _labelled(surrogates: Surrogates) -> dict[str, Surrogate]:
     if isinstance(surrogates, Mapping):
-        entrants = {str(label): resolve(each) for label, each in surrogates.items()}
+        models = {str(label): resolve(each) for label, each in surrogates.items()}
     else:
-        entrants = {}
+        models = {}
         for each in [surrogates] if isinstance(surrogates, str | Surrogate) else surrogates:
             surrogate = resolve(each)
             label = Path(each).name if isinstance(each, str | Path) else name_of(surrogate)
-            entrants[f"{label} #{len(entrants) + 1}" if label in entrants else label] = surrogate
-    if not entrants:
+            models[f"{label} #{len(models) + 1}" if label in models else label] = surrogate
+    if not models:
         raise InputError("There are no surrogates to compare. Name at least one.")
-    return entrants
+    return models

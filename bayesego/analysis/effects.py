@@ -8,7 +8,7 @@ import pandas as pd
 from bayesego._types import Array, Seed
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.monte_carlo import mc_error
-from bayesego.analysis.region import taken_alone
+from bayesego.analysis.region import assuming_independence
 from bayesego.analysis.sampling import (
     N_PATHS,
     budget_for,
@@ -54,7 +54,10 @@ def main_effects(
         `low` to `high`. Values that violate the input constraints have no row.
     """
     emulator = as_emulator(fit)
-    spread, generator = taken_alone(emulator, distributions).separated, np.random.default_rng(rng)
+    spread, generator = (
+        assuming_independence(emulator, distributions).separated,
+        np.random.default_rng(rng),
+    )
     names = _known(
         emulator, [inputs] if isinstance(inputs, str) else inputs or emulator.space.names
     )
@@ -110,7 +113,10 @@ def interaction(
         NaN where the pair of values violates the input constraints.
     """
     emulator = as_emulator(fit)
-    spread, generator = taken_alone(emulator, distributions).separated, np.random.default_rng(rng)
+    spread, generator = (
+        assuming_independence(emulator, distributions).separated,
+        np.random.default_rng(rng),
+    )
     if len(_known(emulator, [first, second])) < 2:
         raise InputError(f"An interaction needs two different inputs, not {first!r} twice.")
     budget = budget_for(emulator, n_points)

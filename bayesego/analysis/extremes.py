@@ -18,7 +18,7 @@ from bayesego.analysis.chance.recommendation import Recommendation, recommend
 from bayesego.analysis.fitting import Fitted, as_emulator, labels
 from bayesego.analysis.region import cover, nearby
 from bayesego.analysis.reliability.crashes import CrashModel
-from bayesego.analysis.risk import crashes_of, passes
+from bayesego.analysis.risk import crashes_of, crosses
 from bayesego.analysis.sampling import N_PATHS, budget_for, draw_paths
 from bayesego.emulator import Emulator
 from bayesego.emulator.extrapolation import flag_extrapolation
@@ -32,7 +32,7 @@ from bayesego.space.tolerances import Tolerances
 # From coded points and a number of paths to each path's values there, to be minimised.
 Loss = Callable[[Array, int], Array]
 
-_SCOUTS, _ROUNDS, _LINE_POINTS = 20, 4, 17
+_SEARCH_PATHS, _ROUNDS, _LINE_POINTS = 20, 4, 17
 
 
 def optimum(
@@ -185,7 +185,7 @@ def _loss(
         for name, other in limited.items():
             low, high = emulator.limits[name]
             output = paths if other is emulator else draw_paths(other, U, n_paths, rng)
-            losses[average.by_row(passes(output, high, low)).any(axis=-1)] = np.inf
+            losses[average.by_row(crosses(output, high, low)).any(axis=-1)] = np.inf
         if crashes is not None:
             losses[average.by_row(crashes.bars(U, n_paths, rng)) @ average.shares > 0.5] = np.inf
         return losses
@@ -202,7 +202,7 @@ def _designs(
     if spread.candidates is not None:
         return U
     U = np.vstack([U, spread.space.admit(emulator.data.U[np.argsort(sign * emulator.y)[:10]])])
-    return np.unique(np.vstack([U, _scout(emulator, spread, loss, U, n // 2, rng)]), axis=0)
+    return np.unique(np.vstack([U, _near_optima(emulator, spread, loss, U, n // 2, rng)]), axis=0)
 
 
 def _best(loss: Loss, U: Array, n_paths: int) -> tuple[Array, Array]:
@@ -212,7 +212,7 @@ def _best(loss: Loss, U: Array, n_paths: int) -> tuple[Array, Array]:
     return U[losses.argmin(axis=1)], losses.min(axis=1)
 
 
-def _scout(
+def _near_optima(
     emulator: Emulator,
     spread: InputDistribution,
     loss: Loss,
@@ -227,7 +227,7 @@ def _scout(
     """
     found = U[:0]
     for round_ in range(_ROUNDS):
-        places, _ = _best(loss, U, _SCOUTS)
+        places, _ = _best(loss, U, _SEARCH_PATHS)
         if not len(places):
             break
         if round_ < _ROUNDS - 1 and not emulator.dependent:
@@ -247,6 +247,6 @@ def _axis_by_axis(spread: InputDistribution, loss: Loss, centre: Array) -> Array
         line[1:, space.columns[name]] = codes
         lines.append(line)
     ends = np.cumsum([len(line) for line in lines])[:-1]
-    losses = np.split(loss(np.vstack(lines), _SCOUTS), ends, axis=1)
+    losses = np.split(loss(np.vstack(lines), _SEARCH_PATHS), ends, axis=1)
     parts = zip(lines, losses, space.columns.values(), strict=True)
     return space.admit(np.hstack([line[each.argmin(axis=1), c] for line, each, c in parts]))

@@ -46,7 +46,7 @@ def dependence(emulator: Emulator, spread: InputDistribution) -> str | None:
     )
 
 
-def taken_alone(
+def assuming_independence(
     emulator: Emulator, distributions: Distributions | InputDistribution
 ) -> InputDistribution:
     """The input distribution for an analysis that assumes independence, with a warning if not."""

@@ -114,7 +114,7 @@ def propagate(
     attrs |= flag_extrapolation(emulator.support, U, "the input distribution")
     errors = attrs["mc_error"] = {"mean": float(mc_error(emulator, statistics, n)[0])}
     if above is not None or below is not None:
-        event, exceeds = _Event(emulator, spread, above, below), passes(paths, above, below)
+        event, exceeds = _Event(emulator, spread, above, below), crosses(paths, above, below)
         without, points, weights, errors["probability"] = event.probability(
             U, exceeds, None, generator
         )
@@ -177,7 +177,7 @@ class _Event(NamedTuple):
 
     @property
     def _is_always_seen(self) -> bool:
-        return bool(passes(within_bounds(self.emulator), self.above, self.below).all())
+        return bool(crosses(within_bounds(self.emulator), self.above, self.below).all())
 
     def check_side(self, is_rare: bool) -> None:
         """Warn if the runs lie all on one side of the threshold."""
@@ -189,7 +189,7 @@ class _Event(NamedTuple):
                 f"Every {run} is {words}. The threshold may be on the wrong side: check whether "
                 "you meant above or below."
             )
-        elif is_rare and self.emulator.varies and not passes(y, self.above, self.below).any():
+        elif is_rare and self.emulator.varies and not crosses(y, self.above, self.below).any():
             message = (
                 f"No {run} is {words}: they span {span(own.min(), own.max())}. That probability "
                 "is therefore extrapolated. Check the threshold and its direction, or use the goal "
@@ -282,7 +282,7 @@ def exceedance(
     return table
 
 
-def passes(y: Array, above: float | None, below: float | None) -> Array:
+def crosses(y: Array, above: float | None, below: float | None) -> Array:
     """Which responses exceed `above` or fall below `below`."""
     return (y > (np.inf if above is None else above)) | (y < (-np.inf if below is None else below))
 
@@ -315,7 +315,7 @@ def _chances(
         values = emulator.posterior.reduce(InCube(U), summary)
     else:
         y = np.full(len(U), np.median(emulator.y))
-        values = np.stack([passes(y, above, below), y, y, y])
+        values = np.stack([crosses(y, above, below), y, y, y])
     table = pd.DataFrame(values.T, columns=["probability", "mean", "low", "high"])
     is_unseen = emulator.support.beyond_responses(table["mean"].to_numpy())
     return table.assign(beyond_runs=emulator.support.beyond(U) | is_unseen)

@@ -20,7 +20,7 @@ from bayesego.analysis.estimators import (
 )
 from bayesego.analysis.fitting import Fitted, as_emulator, flag_flatness, labels
 from bayesego.analysis.monte_carlo import mc_error
-from bayesego.analysis.region import taken_alone
+from bayesego.analysis.region import assuming_independence
 from bayesego.analysis.sampling import (
     N_PATHS,
     budget_for,
@@ -74,7 +74,7 @@ def sobol(
         [0.8, 0.2]
     """
     emulator = as_emulator(fit, several=True)
-    spread = taken_alone(emulator, distributions)
+    spread = assuming_independence(emulator, distributions)
     if along or emulator.several:
         return sobol_of_outputs(emulator, spread, n_paths, n_points, rng)[along]
     return sobol_with_pairs(emulator, spread, n_paths, n_points, rng)[0]

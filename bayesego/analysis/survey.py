@@ -24,8 +24,8 @@ from bayesego.analysis.region import DependenceWarning, dependence
 from bayesego.analysis.risk import (
     RareEventWarning,
     check_thresholds,
+    crosses,
     exceedance,
-    passes,
     propagate,
     within_bounds,
 )
@@ -117,7 +117,7 @@ class Survey:
 
     def crossings(self, above: float | None, below: float | None) -> Array:
         """Which runs at that fidelity, censored ones included, lie beyond a threshold."""
-        return passes(within_bounds(self.emulator), above, below)[self._is_validated_level]
+        return crosses(within_bounds(self.emulator), above, below)[self._is_validated_level]
 
     @property
     def _is_validated_level(self) -> Array:
@@ -133,7 +133,7 @@ class Survey:
 
 
 @contextmanager
-def said_once() -> Iterator[None]:
+def silencing_findings() -> Iterator[None]:
     """Silence the analyses' warnings that a report states among its findings."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DependenceWarning)
@@ -143,7 +143,7 @@ def said_once() -> Iterator[None]:
         yield
 
 
-@said_once()
+@silencing_findings()
 def survey(
     emulator: Emulator,
     distributions: Distributions,

@@ -120,7 +120,7 @@ def _odd_responses(
     for row, low, middle, high, own in zip(suspects, lows, middles, highs, mc_errors, strict=True):
         miss = abs(y[row] - middle)
         error = (high - middle if y[row] > middle else middle - low) / special.ndtri(TAILS[1])
-        hint = _slip(y[row], middle, 1.5 * low - 0.5 * middle, 1.5 * high - 0.5 * middle)
+        hint = _likely_typo(y[row], middle, 1.5 * low - 0.5 * middle, 1.5 * high - 0.5 * middle)
         # A run that resembles a neighbour may just be on the other side of a discontinuity.
         around = others[
             np.argsort(cdist(data.U[[row]], data.U[others])[0])[: 3 * emulator.space.dim]
@@ -142,7 +142,9 @@ def _stray_inputs(emulator: Emulator) -> Iterator[tuple[int, _Suspect]]:
             rest = np.delete(values, row)
             low, middle, high = np.quantile(rest, [0, 0.5, 1])
             if low < high and _is_stray(values[row], rest):
-                hint = _slip(values[row], middle, low, high) or "far outside the column's range"
+                hint = (
+                    _likely_typo(values[row], middle, low, high) or "far outside the column's range"
+                )
                 yield row, _Suspect(name, values[row], low, high, hint)
 
 
@@ -153,7 +155,7 @@ def _is_stray(value: float, rest: Array) -> bool:
     return bool(max(value - high, low - value) > 2 * (high - low))
 
 
-def _slip(value: float, expected: float, low: float, high: float) -> str:
+def _likely_typo(value: float, expected: float, low: float, high: float) -> str:
     """Name a common typing error that would turn a value in [low, high] into this one."""
     if low <= -value <= high:
         return f"the sign may be wrong: {-value:.6g} would fit"

@@ -16,7 +16,7 @@ from bayesego._wording import listing, percent
 from bayesego.analysis.along import sobol_of_outputs
 from bayesego.analysis.budget import Budget
 from bayesego.analysis.region import dependence
-from bayesego.analysis.survey import said_once
+from bayesego.analysis.survey import silencing_findings
 from bayesego.analysis.validation import Progress
 from bayesego.analysis.validation_of_outputs import held_out_outputs
 from bayesego.emulator import Emulator
@@ -33,7 +33,7 @@ from bayesego.report.monte_carlo import (
 )
 from bayesego.report.page import render, write_page
 from bayesego.report.style import BLUE, COLOURS, DASHES, INK, panels, plain, styled
-from bayesego.report.variation import extrapolated, hidden_runs, how_they_vary
+from bayesego.report.variation import extrapolated, held_out_runs, how_they_vary
 from bayesego.sampling.thinning import thinned
 from bayesego.space.distribution_forms import Distributions
 from bayesego.surrogates.diagnostics import diagnose
@@ -44,7 +44,7 @@ _MOST_CURVES, _MOST_INPUTS = 60, 6
 class CurvesReport:
     """The result of `analyze` for several outputs. Print it, or `save` it as an HTML report."""
 
-    @said_once()
+    @silencing_findings()
     def __init__(
         self,
         emulator: Emulator,
@@ -93,7 +93,7 @@ class CurvesReport:
         scores, held_out = self._scores.dropna(), self._held_out
         if scores.empty:
             return
-        runs = hidden_runs(self._emulator, held_out.attrs["fidelity"], held_out.run.nunique())
+        runs = held_out_runs(self._emulator, held_out.attrs["fidelity"], held_out.run.nunique())
         explained, coverage = scores.explained, scores.coverage.mean()
         text = f"On {runs}, the model explains {percent(explained.mean())} of the variance"
         if len(scores) > 1:

@@ -28,7 +28,7 @@ from bayesego.report.monte_carlo import WEAK_FIT, error_in, remedy_for, with_err
 from bayesego.report.regime_figures import in_words
 from bayesego.report.risk_design import design_findings
 from bayesego.report.risk_findings import risk_findings
-from bayesego.report.variation import extrapolated, hidden_runs, steady_inputs
+from bayesego.report.variation import extrapolated, held_out_runs, steady_inputs
 from bayesego.space.inputs import Choice
 from bayesego.surrogates.compose.transformed import transform_of
 from bayesego.surrogates.diagnostics import Diagnosis
@@ -97,15 +97,15 @@ def _accuracy(survey: Survey) -> Iterator[Finding]:
     scores = summarise(table)
     variance = (survey.seen if table.attrs["method"] == "hold-out" else table.actual).var(ddof=0)
     explained = max(1 - scores["rmse"] ** 2 / variance, 0.0) if variance else 0.0
-    runs = hidden_runs(survey.emulator, table.attrs["fidelity"], len(table))
+    runs = held_out_runs(survey.emulator, table.attrs["fidelity"], len(table))
     text = (
         f"On {runs}, the model explains {percent(explained)} of the variance of {name}, with a "
         f"typical error (RMSE) of {number(scores['rmse'], 2)}. Its 90% intervals contained "
         f"{percent(scores['coverage'])} of those runs."
     )
-    doubts = []
+    caveats = []
     if explained < WEAK_FIT:
-        doubts.append(
+        caveats.append(
             "That is a weak fit, so treat the findings below as approximate, and add runs if you "
             "can."
         )
@@ -113,11 +113,11 @@ def _accuracy(survey: Survey) -> Iterator[Finding]:
         remedy = f"try another surrogate{either('', ' with --surrogate')}"
         if not survey.emulator.posterior.surrogate.noise:
             remedy = f"allow for noise with {argument('noise', True)}, or {remedy}"
-        doubts.append(f"The intervals in this report are therefore too narrow: {remedy}.")
+        caveats.append(f"The intervals in this report are therefore too narrow: {remedy}.")
     far = int((table.residual.abs() > 3).sum())
     if far > 0.01 * len(table) and special.bdtrc(far - 1, len(table), 0.0027) < 0.01:
-        doubts.append(f"It mispredicted {count(far, 'run')} by more than three standard errors.")
-    yield Finding("Accuracy", " ".join([text, *doubts]), "validity", bool(doubts))
+        caveats.append(f"It mispredicted {count(far, 'run')} by more than three standard errors.")
+    yield Finding("Accuracy", " ".join([text, *caveats]), "validity", bool(caveats))
 
 
 def sampler_findings(diagnosis: Diagnosis) -> Iterator[Finding]:
@@ -188,9 +188,9 @@ def _by_sobol(survey: Survey, indices: pd.DataFrame) -> str:
     name, (top, *others) = named(survey.emulator.response), indices.itertuples()
     if top.total == 0:
         return f"The model finds no input that affects {name}."
-    rivalled = others[0].total_high >= top.total_low
+    is_close = others[0].total_high >= top.total_low
     text = (
-        f"{named(top.Index)} {'may matter' if rivalled else 'matters'} most: including its "
+        f"{named(top.Index)} {'may matter' if is_close else 'matters'} most: including its "
         f"interactions, it accounts for {share(top.total, top.total_low, top.total_high)} of the "
         f"variance of {name}"
     )

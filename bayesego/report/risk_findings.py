@@ -17,7 +17,7 @@ from bayesego._wording import (
     span,
     threshold,
 )
-from bayesego.analysis.risk import passes
+from bayesego.analysis.risk import crosses
 from bayesego.analysis.scores import TAILS
 from bayesego.analysis.survey import Survey
 from bayesego.report.analysis_tables import crash_rows, where_active
@@ -137,7 +137,7 @@ def _optima(survey: Survey) -> Iterator[Finding]:
     digits = digits_between(emulator.y.min(), emulator.y.max()) + 1
     for table in survey.optima:
         highest = table.attrs["maximize"]
-        word, seen = "highest" if highest else "lowest", _rivals(survey)
+        word, seen = "highest" if highest else "lowest", _feasible_responses(survey)
         values = table[emulator.response].quantile([0.5, *TAILS])
         best = _response(survey, *values)
         what, environment = named(emulator.response), table.attrs["environment"]
@@ -178,14 +178,14 @@ def _optima(survey: Survey) -> Iterator[Finding]:
         yield Finding(word.capitalize(), text + caveat, "optimum", bool(caveat))
 
 
-def _rivals(survey: Survey) -> Array:
+def _feasible_responses(survey: Survey) -> Array:
     """The responses of the runs that satisfy the same constraints as the optimum."""
     emulator = survey.emulator
     space, U = emulator.input_distribution().space, emulator.data.U
     kept = space.contains(space.check_all(emulator.runs)) & (emulator.dataset.sides == 0)
     for name, other in emulator.limited().items():
         low, high = emulator.limits[name]
-        kept &= ~passes(other.posterior.mean(InCube(U)), high, low)
+        kept &= ~crosses(other.posterior.mean(InCube(U)), high, low)
     return emulator.y[kept]
 
 

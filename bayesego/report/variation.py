@@ -60,7 +60,7 @@ def varied_as(inputs: InputDistribution) -> dict[str, str]:
     return found | {n: f"fixed at {number(v, 6)}" for n, v in steady_inputs(inputs).items()}
 
 
-def hidden_runs(emulator: Emulator, level: Any, n: int) -> str:
+def held_out_runs(emulator: Emulator, level: Any, n: int) -> str:
     """'40 held-out runs', with their fidelity if there is one."""
     if emulator.space.fidelity is None:
         return count(n, "held-out run")

@@ -101,7 +101,7 @@ def held_by_runs(model: Model, Z: Array, names: list[str]) -> str | None:
     dim = len(names)
     if len(model.y) < 4 * dim:
         return None
-    wider = model.open_minded_draws(np.random.default_rng(0))[1][:, :dim]
+    wider = model.conservative_draws(np.random.default_rng(0))[1][:, :dim]
     ratios = wider.std(axis=0) / (Z[:, :dim].std(axis=0) + 1e-300)
     if ratios.max() < _HELD:
         return None

@@ -35,7 +35,7 @@ from bayesego.surrogates.predictor import BLOCK_CELLS
 
 _MOST_VALUES, _LEAST_BINS = 100, 12  # longer curves are averaged in bins
 _LIMIT = 1000  # the most values allowed after that averaging
-_DOUBT, _MANY_FITS = 4.0, 4
+_VARIANCE_INFLATION, _MANY_FITS = 4.0, 4
 _OWN_SCALES = 4  # up to this many outputs each have their own error and discrepancy
 _WORK = 2e6  # multiplications per likelihood evaluation, which limits the draws that are used
 # The priors of the nuisance parameters, as functions of their normal scores. Sizes are shares of an
@@ -82,7 +82,7 @@ class Model:
         self.values = np.array(observed.values)[kept]
         self.errors = np.array(observed.errors, dtype=float)[kept]
         self.prior = Prior(space, observed, priors, emulator.distributions)
-        self.space, self.is_open_minded = self.prior.space, False
+        self.space, self.is_conservative = self.prior.space, False
         self._average(observed, kept, limit)
         self.groups = list(dict.fromkeys(self.probes.groups))
         self.on_curve = ~np.isnan(self.probes.positions)
@@ -102,7 +102,7 @@ class Model:
             )
         used = self.probes.depending_on(emulator.blocks)
         work = len(self.probes.sites[0]) * sum(len(f.data.y) ** 2 for b in used for f in b.fits)
-        self.is_dear = work > _WORK
+        self.is_expensive = work > _WORK
         self.blocks = [block.thinned(int(np.clip(4 * _WORK // work, 3, 12))) for block in used]
 
     def changed(self, **settings: Any) -> Self:
@@ -111,9 +111,9 @@ class Model:
         vars(other).update(settings)
         return other
 
-    def open_minded_draws(self, rng: np.random.Generator) -> tuple[Self, Array]:
+    def conservative_draws(self, rng: np.random.Generator) -> tuple[Self, Array]:
         """The conservative model, and a small sample of the parameters that it allows."""
-        model = self.changed(is_open_minded=True, blocks=[b.thinned(6) for b in self.blocks])
+        model = self.changed(is_conservative=True, blocks=[b.thinned(6) for b in self.blocks])
         return model, model.particles(240, rng, (2, 3)).Z
 
     def particles(
@@ -127,7 +127,7 @@ class Model:
         Z = rng.standard_normal((n, self.dim))
         if self.prior.is_conditioned:
             Z[:, : len(self.space.names)] = self.prior.sample(n, rng)
-        path: list[Array | float] = [*([] if self.is_open_minded else self._paddings(Z)), 0.0]
+        path: list[Array | float] = [*([] if self.is_conservative else self._paddings(Z)), 0.0]
 
         def ends(Z: Array, leg: int) -> Array:
             tick()
@@ -299,9 +299,11 @@ class Model:
 
     def joint(self, Z: Array) -> tuple[Array, Array]:
         """The mean and the covariance of `y`."""
-        blocks = self.blocks if self.is_open_minded else self.joint_blocks
+        blocks = self.blocks if self.is_conservative else self.joint_blocks
         mean, S = self.emulated(Z, self.probes, blocks)
-        return mean, (_DOUBT if self.is_open_minded else 1.0) * S + self.own_covariance(Z)
+        return mean, (
+            _VARIANCE_INFLATION if self.is_conservative else 1.0
+        ) * S + self.own_covariance(Z)
 
     def own_covariance(self, Z: Array) -> Array:
         """K + E."""
@@ -316,7 +318,7 @@ class Model:
         mean, covariance = self.joint(Z)
         each = [whitened(covariance + padding, self.y - mean) for padding in added]
         scores, log_scale = map(np.array, zip(*each, strict=True))
-        if self.is_open_minded:
+        if self.is_conservative:
             least = whitened(self.own_covariance(Z), mean)[1]
             log_scale = least + min(len(self.space.names) / len(self.y), 1) * (log_scale - least)
         logs = -(scores**2).sum(axis=2) / 2 - log_scale - len(self.y) / 2 * np.log(2 * np.pi)

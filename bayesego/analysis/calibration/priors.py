@@ -105,8 +105,8 @@ class Prior:
         if conditional := self._whole.conditions.keys() & names:
             unused = np.ones((len(Z), len(conditional)), dtype=bool)
             for U in self._at_each_site(Z):
-                idle = self._whole.idle(self._whole.values_at(U))
-                unused &= np.column_stack([idle[name] for name in conditional])
+                inactive = self._whole.idle(self._whole.values_at(U))
+                unused &= np.column_stack([inactive[name] for name in conditional])
             for name, rows in zip(conditional, unused.T, strict=True):
                 table[name] = table[name].mask(rows)
         return table

@@ -151,7 +151,7 @@ def locate(observed: Observed, space: Space, outputs: Outputs) -> tuple[Probes, 
     names, groups = np.array(observed.outputs), np.array(outputs.groups, dtype=object)
     weights = np.zeros((len(names), len(outputs.names)))
     positions, places = np.array(observed.positions, float), np.array(observed.places, float)
-    distinct, strangers = list(dict.fromkeys(observed.outputs)), []
+    distinct, unknown_names = list(dict.fromkeys(observed.outputs)), []
     for name in distinct:
         rows, lone = np.flatnonzero(names == name), len(distinct) == 1
         if curve := _curve_meant(
@@ -169,7 +169,7 @@ def locate(observed: Observed, space: Space, outputs: Outputs) -> tuple[Probes, 
             columns = np.nan_to_num(places).astype(int) * (len(outputs.names) > 1)  # a bare array
             weights[rows, columns], positions[rows] = 1.0, outputs.positions[columns]
         else:
-            strangers.append(name)
+            unknown_names.append(name)
     kept = np.flatnonzero(weights.any(axis=1))
     own = groups[weights.argmax(axis=1)]
     unmatched = [
@@ -177,7 +177,7 @@ def locate(observed: Observed, space: Space, outputs: Outputs) -> tuple[Probes, 
         for n in [*space.names, *dict.fromkeys(groups)]
         if n not in (*observed.settings, *own[kept])
     ]
-    remarks = _explain(strangers, unmatched, outputs, observed.is_table and len(kept) > 0)
+    remarks = _explain(unknown_names, unmatched, outputs, observed.is_table and len(kept) > 0)
     settings = pd.DataFrame(observed.settings, index=range(len(names)))
     values = np.array(observed.values)[kept]
     if (codes := _are_codes(values, weights[kept], outputs)).any() and not codes.all():
@@ -231,14 +231,16 @@ def _on_curve(name: str, positions: Array, places: Array, grid: Array) -> Array:
 
 
 def _explain(
-    strangers: list[str], unmatched: list[str], outputs: Outputs, may_pass: bool
+    unknown_names: list[str], unmatched: list[str], outputs: Outputs, may_pass: bool
 ) -> list[str]:
     """Report unmatched columns. Refuse a near miss, or a misspelt setting would be calibrated."""
     known = list(dict.fromkeys([*outputs.groups[:1000], *unmatched]))
-    for name in strangers:
+    for name in unknown_names:
         refuse_other_unit(name, known)
         spellings = (name, unmatched), (stem(name), [stem(other) for other in unmatched])
         if not may_pass or any(difflib.get_close_matches(*s, cutoff=0.75) for s in spellings):
             raise unknown("observed name", name, [*known[:40], *["..."] * (len(known) > 40)])
-    text = f"The observed column(s) {listing(strangers)} match no input or output of the emulator"
-    return [f"{text}, and were not used."] if strangers else []
+    text = (
+        f"The observed column(s) {listing(unknown_names)} match no input or output of the emulator"
+    )
+    return [f"{text}, and were not used."] if unknown_names else []

@@ -87,7 +87,7 @@ def calibrate(
     model = model_of(emulator, observed, error, priors, discrepancy, error_length, along)
     notes, generator = check_data(model), np.random.default_rng(rng)
     n = (
-        (1000 if model.is_dear else 2000)
+        (1000 if model.is_expensive else 2000)
         if n_draws is None
         else check_count("n_draws", n_draws, 100)
     )
@@ -121,7 +121,7 @@ class Calibration:
         self.model, self.notes, self._seed = model, notes, int(rng.integers(2**63))
         with progress("Calibrating") as update, blas_threads_for(0):
             calls = itertools.count()
-            rounds = (3, 10) if model.is_dear else (5, 15)
+            rounds = (3, 10) if model.is_expensive else (5, 15)
             self.chains: list[Particles] = [
                 model.particles(-(-n // _CHAINS), stream, rounds, lambda: update(next(calls)))
                 for stream in rng.spawn(_CHAINS)

@@ -149,7 +149,7 @@ def _corrected(search: Search, paths: Paths, design: Array) -> Found:
         search.offsets[:] = checked[-1].margins - rough - AIM * (2.0**count - 1) / 2
         design = search.local(design, 0.02, coarse).design
     best = min(checked, key=lambda each: each.rank)
-    return best if best.is_safe else judge.retreat(best, search.refuges)
+    return best if best.is_safe else judge.bisect_to_safety(best, search.fallbacks)
 
 
 def describe(paths: Paths, found: Found) -> Recommendation:

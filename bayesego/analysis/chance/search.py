@@ -69,7 +69,7 @@ class Search:
         controls, candidates = paths.average.controls, paths.problem.candidates
         self.space = controls.space
         self.listed = controls.candidates if candidates is None else candidates
-        self.refuges = np.empty((0, self.space.dim))
+        self.fallbacks = np.empty((0, self.space.dim))
         free = {n: i for n, i in self.space.inputs.items() if n not in self.space.held}
         free = free if self.listed is None else {}
         self._choices = [name for name, input_ in free.items() if isinstance(input_, Choice)]
@@ -84,19 +84,21 @@ class Search:
             found = [self.local(design, 0.03) for design in given]
             if n_starts:
                 designs, values = self._screen(n_screened)
-                self.refuges = _refuges(designs, values)
+                self.fallbacks = _fallbacks(designs, values)
                 new = self._starts(designs, values, n_starts, [each.design for each in found])
                 found += [self.local(design, 0.15) for design in new]
             if not any(each.is_safe for each in found):
-                found.append(self.retreat(min(found, key=lambda each: each.rank), self.refuges))
+                found.append(
+                    self.bisect_to_safety(min(found, key=lambda each: each.rank), self.fallbacks)
+                )
         return sorted(found, key=lambda each: each.rank)
 
-    def retreat(self, unsafe: Found, refuges: Array) -> Found:
+    def bisect_to_safety(self, unsafe: Found, fallbacks: Array) -> Found:
         """A safe design between `unsafe` and the first safe fallback, or else `unsafe` itself.
 
         A descent can stall on rough paths, such as those of trees, even if many designs are safe.
         """
-        safe = next((found for found in map(self.assess, refuges) if found.is_safe), unsafe)
+        safe = next((found for found in map(self.assess, fallbacks) if found.is_safe), unsafe)
         for _ in range(_BISECTIONS if safe.is_safe and self.listed is None else 0):
             for design in self.space.admit((safe.design + unsafe.design)[None] / 2):
                 if not (middle := self.assess(design)).is_safe:
@@ -233,7 +235,7 @@ class Search:
         return taken[len(optima) :]
 
 
-def _refuges(designs: Array, values: Array) -> Array:
+def _fallbacks(designs: Array, values: Array) -> Array:
     """The best screened designs with successively larger margins to spare."""
     rows = dict.fromkeys(_order(values, -spare)[0] for spare in (0.5, 1.5, 3.0, 8.0))
     return designs[list(rows)]

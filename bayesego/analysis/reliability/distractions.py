@@ -21,5 +21,7 @@ def tolerances(Z: Array, margins: Array, n_first: int) -> Array | None:
     if not failed.any() or not 0 < n_first < len(Z):
         return None
     clear = margins > _CLEAR * np.median(np.abs(margins[:n_first]))
-    idle = clear & (radii < radii[failed].min() - _WELL_INSIDE)
-    return _TOLERANCE * np.abs(margins) if idle[n_first:].sum() >= 8 + 2 * Z.shape[1] else None
+    well_inside = clear & (radii < radii[failed].min() - _WELL_INSIDE)
+    return (
+        _TOLERANCE * np.abs(margins) if well_inside[n_first:].sum() >= 8 + 2 * Z.shape[1] else None
+    )

@@ -8,8 +8,13 @@ from scipy import special
 from bayesego._numerics.blas import blas_threads_for
 from bayesego._types import Array
 from bayesego.analysis.monte_carlo import BLOCKS
-from bayesego.analysis.reliability.sampling import DOUBT, Weighted, failure_mixture, weighted_points
-from bayesego.analysis.reliability.system import System, passes
+from bayesego.analysis.reliability.sampling import (
+    SD_INFLATION,
+    Weighted,
+    failure_mixture,
+    weighted_points,
+)
+from bayesego.analysis.reliability.system import System, fails
 from bayesego.analysis.scores import TAILS
 from bayesego.sampling.mixtures import pooled
 from bayesego.sampling.particles import resample
@@ -69,23 +74,23 @@ def _draws(system: System, rng: np.random.Generator) -> tuple[Array, Weighted, A
     values = (chances @ sample.weights)[draws]
     # Each draw's mean is known from all the points. Paths at a few show its scatter about that.
     sizes = np.maximum(values[:n], 0.1 * np.median(values) + 1e-300)[:, None]
-    doubt = (np.sqrt((chances * (1 - chances)).clip(0)) / sizes).mean(axis=0)
-    if (total := sample.weights @ doubt) > 0:
-        chosen = resample(sample.weights * doubt, _JOINT_POINTS, rng)
+    uncertainty = (np.sqrt((chances * (1 - chances)).clip(0)) / sizes).mean(axis=0)
+    if (total := sample.weights @ uncertainty) > 0:
+        chosen = resample(sample.weights * uncertainty, _JOINT_POINTS, rng)
         rows, counts = np.unique(chosen, return_counts=True)
-        passed = [
-            1.0 * passes(part.posterior.paths_unit(V[rows], q[draws], rng), *part[1:])
+        failed = [
+            1.0 * fails(part.posterior.paths_unit(V[rows], q[draws], rng), *part[1:])
             for part, q in zip(system.parts, own, strict=True)
         ]
-        surprise = system.combine(passed) - chances[:, rows][draws]
-        values = values + surprise @ (counts * total / _JOINT_POINTS / doubt[rows])
+        surprise = system.combine(failed) - chances[:, rows][draws]
+        values = values + surprise @ (counts * total / _JOINT_POINTS / uncertainty[rows])
     typical = np.median(chances, axis=0)
     blocks = (sample.weights * typical).reshape(BLOCKS, -1).sum(axis=1)
     error = blocks.std(ddof=1) / np.sqrt(BLOCKS) / blocks.mean() if blocks.any() else 0.0
     # The runs were placed where these posteriors were uncertain, so the remaining errors are larger
     # than they predict.
     ratios = np.maximum(values, 0) / (np.median(values) or 1.0)
-    values = values * np.clip(ratios, 0.5, 2.0) ** (DOUBT - 1)
+    values = values * np.clip(ratios, 0.5, 2.0) ** (SD_INFLATION - 1)
     values = values * np.exp(error * rng.standard_t(BLOCKS - 1, _PATHS))
     values = np.clip(values, 0.0, 1.0)
     of_draws = np.ptp(np.quantile(values, 0.5 + np.array([-0.5, 0.5]) / np.sqrt(_DRAWS))) / 2
@@ -96,8 +101,8 @@ def _regions(
     system: System, sample: Weighted, chances: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Find the most probable failure near each mixture component, and merge duplicates."""
-    fails = (chances > 0.5) & (sample.weights > 0)
-    Z, mass = sample.Z[fails], (sample.weights * chances)[fails]
+    is_failure = (chances > 0.5) & (sample.weights > 0)
+    Z, mass = sample.Z[is_failure], (sample.weights * chances)[is_failure]
     if not len(Z):
         return Z, mass
     owner, radii = sample.mixture.log_parts(Z).argmax(axis=0), np.linalg.norm(Z, axis=1)

@@ -18,7 +18,7 @@ from bayesego.sampling.particles import temper
 from bayesego.space.distributions import InputDistribution
 from bayesego.space.sampling import sobol_sequence
 
-DOUBT = 1.5  # the factor on the posterior's sd while searching for failures
+SD_INFLATION = 1.5  # the factor on the posterior's sd while searching for failures
 _WIDE = 3.0
 _LEAST_ALLOWED = 0.1  # the share of the first particles that must obey the constraints
 _COUNTED = 4e-3  # the least probability of the constraints that counting finds to about 1%
@@ -44,7 +44,10 @@ def failure_mixture(
 
     def log_likelihood(W: Array) -> Array:
         Z = centre + W @ root
-        return system.log_chance(Z, DOUBT, median) - ((Z**2).sum(axis=1) - (W**2).sum(axis=1)) / 2
+        return (
+            system.log_chance(Z, SD_INFLATION, median)
+            - ((Z**2).sum(axis=1) - (W**2).sum(axis=1)) / 2
+        )
 
     rounds = 2 if n_particles < 1000 else 3
     found = centre + temper(log_likelihood, system.dim, n_particles, rng, rounds=rounds).Z @ root

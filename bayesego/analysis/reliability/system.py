@@ -15,7 +15,7 @@ from bayesego.surrogates.base import Posterior
 _SURE = 40.0  # below minus this, a log probability falls more slowly than a normal's
 
 
-def passes(y: Array, below: float | None, above: float | None) -> Array:
+def fails(y: Array, below: float | None, above: float | None) -> Array:
     """Which responses fail a `LimitState`."""
     return (y <= (np.nan if below is None else below)) | (y > (np.nan if above is None else above))
 
@@ -37,7 +37,9 @@ class LimitState(NamedTuple):
 
         return np.hstack([of_block(rows) for rows in self.posterior.blocks(len(V))])
 
-    def log_chance(self, V: Array, doubt: float, median: bool = False, safe: bool = False) -> Array:
+    def log_chance(
+        self, V: Array, inflation: float, median: bool = False, safe: bool = False
+    ) -> Array:
         """The log of the draws' mean or median probability of failure, or with `safe` of safety.
 
         Each sd is multiplied by `inflation`. The result keeps a slope far from failure, to guide a
@@ -52,7 +54,7 @@ class LimitState(NamedTuple):
                 with np.errstate(over="ignore"):
                     scores.append((sign * (limit - mean) / (sd + 1e-300))[None])
         score = np.max(scores, axis=0) * (-1 if safe else 1)
-        logs = special.log_ndtr(np.clip(score / doubt, -1e8, 1e8))
+        logs = special.log_ndtr(np.clip(score / inflation, -1e8, 1e8))
         logs = np.maximum(logs, -_SURE) - 4 * np.log1p(np.maximum(-logs - _SURE, 0) / 4)
         return np.median(logs, axis=0) if median else log_mean(logs)
 
@@ -111,10 +113,10 @@ class System:
         """As `chance`, at the posteriors' own points."""
         return self.combine([part.chances(V).mean(axis=0) for part in self.parts])
 
-    def log_chance(self, Z: Array, doubt: float, median: bool = False) -> Array:
+    def log_chance(self, Z: Array, inflation: float, median: bool = False) -> Array:
         """The log probability of failure, which is -inf where a constraint is violated."""
         V, n = self.coded(Z), len(self.states)
-        logs = [part.log_chance(V, doubt, median, self.complement) for part in self.parts]
+        logs = [part.log_chance(V, inflation, median, self.complement) for part in self.parts]
         if self.complement:
             own = [special.logsumexp(logs[:n], axis=0)] if self.parallel else logs[:n]
             total = np.sum([*own, *logs[n:]], axis=0)

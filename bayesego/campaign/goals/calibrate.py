@@ -173,7 +173,7 @@ class Calibrate(Goal):
         second order, how far the run is expected to move it.
         """
         rng = iteration.rng
-        model, Z = self._model(iteration.evidence, False).open_minded_draws(rng)
+        model, Z = self._model(iteration.evidence, False).conservative_draws(rng)
         probes, site = model.probes, model.probes.sites[1]
         n_sites = len(probes.sites[0])
         U = probes.points(model.parameters(Z)).reshape(len(Z), n_sites, -1)

@@ -12,7 +12,7 @@ from bayesego._settings import Finite, NonNegative, check, check_fields
 from bayesego._types import Array
 from bayesego.acquisition.excursion import lessons
 from bayesego.analysis.reliability.crashes import NUDGE
-from bayesego.analysis.reliability.sampling import DOUBT, failure_mixture, weighted_points
+from bayesego.analysis.reliability.sampling import SD_INFLATION, failure_mixture, weighted_points
 from bayesego.analysis.risk import check_thresholds
 from bayesego.campaign.goals.base import Goal, Summary
 from bayesego.campaign.goals.crash_runs import retry_crash
@@ -183,7 +183,7 @@ class Failure(Goal):
             system, failure_mixture(system, _PARTICLES, False, rng), _POINTS, rng
         )
         V = system.coded(Z)
-        chances = np.array([np.exp(part.log_chance(V, DOUBT)) for part in system.parts])
+        chances = np.array([np.exp(part.log_chance(V, SD_INFLATION)) for part in system.parts])
         chance = system.combine(list(chances))
         probability, spread = weights @ chance, np.sqrt((chance * (1 - chance)).clip(1e-300))
         rows, counts = np.unique(resample(weights * spread, _TARGETS, rng), return_counts=True)

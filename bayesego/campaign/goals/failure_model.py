@@ -10,7 +10,7 @@ from bayesego._types import Array
 from bayesego.analysis.reliability.cliffs import beyond_cliffs, distance_from_edge
 from bayesego.analysis.reliability.crashes import EDGE_SURROGATE, Diagnosis, diagnose
 from bayesego.analysis.reliability.distractions import tolerances
-from bayesego.analysis.reliability.system import LimitState, System, passes
+from bayesego.analysis.reliability.system import LimitState, System, fails
 from bayesego.campaign.goals.crash_runs import at_held_values
 from bayesego.campaign.goals.scores import scores_of
 from bayesego.campaign.models.evidence import Evidence
@@ -60,7 +60,7 @@ class FailureModel:
     def outcomes(self, crash_fails: bool) -> tuple[Array, Array]:
         """Which of the runs `taken` fail, by a limit or in a region of crashes; which are safe."""
         seen = self.evidence.observations
-        passed = [passes(seen.observed(name), *ends) for name, ends in self.limits.items()]
+        passed = [fails(seen.observed(name), *ends) for name, ends in self.limits.items()]
         done, failed = self._status == "done", np.zeros(len(self._status), dtype=bool)
         failed[done] = (np.all if self.parallel else np.any)(passed, axis=0)
         failed[self.crashes.places[self.crashes.diagnosis.regional]] = crash_fails

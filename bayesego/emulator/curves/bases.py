@@ -20,7 +20,7 @@ from bayesego.sampling.thinning import thinned
 from bayesego.surrogates.transforms import Warp, warp_for
 
 MOST_WEIGHTS = 40
-_MOST_STEPS = 600
+_MOST_SAMPLES = 600
 _SECANTS = 2
 _NEGLIGIBLE = 1e-14  # as a share of the variance
 
@@ -134,7 +134,7 @@ class Basis:
         lengths = (1 - self.alignment) / (n - 1) + self.alignment * rises / rises.sum(1)[:, None]
         along = np.hstack([np.zeros((len(Y), 1)), lengths.cumsum(axis=1)])
         steps, places = (
-            np.linspace(0, 1, min(3 * n, _MOST_STEPS)),
+            np.linspace(0, 1, min(3 * n, _MOST_SAMPLES)),
             np.broadcast_to(range(n), Y.shape),
         )
         along[:, -1] = 1.0

@@ -11,7 +11,7 @@ from scipy import special
 from bayesego._types import Array
 from bayesego.emulator.curves.bases import Basis
 from bayesego.emulator.curves.gaps import completed
-from bayesego.emulator.curves.remainder import MOST_RUNS, Remainder, shared_rates
+from bayesego.emulator.curves.remainder import MOST_RUNS, Remainder, shared_inverse_lengthscales
 from bayesego.emulator.dataset import Outputs
 from bayesego.errors import InputError
 from bayesego.space.sampling import sobol_sequence
@@ -292,18 +292,24 @@ def _reduce(
     filled, plausible = completed(Y, np.nanstd(Y, axis=0) + 1e-300 if transform else scale, rng)
     Y = np.clip(filled, np.nanmin(Y), np.nanmax(Y)) if transform else filled
     basis = Basis.fit(Y, scale, transform)
-    rates = shared_rates(U, basis.encode(Y), rng)
+    rates = shared_inverse_lengthscales(U, basis.encode(Y), rng)
     if is_curve and _ALIGNABLE[0] <= len(columns) <= _ALIGNABLE[1]:
         basis = _best_basis(basis, U, Y, rates, rng)
     weights = basis.encode(Y)
-    doubt = np.zeros_like(weights)
+    weight_errors = np.zeros_like(weights)
     if incomplete.any():
-        doubt[incomplete] = np.std([basis.encode(each) for each in plausible], axis=0)
+        weight_errors[incomplete] = np.std([basis.encode(each) for each in plausible], axis=0)
     left = weights.var(axis=0)[::-1].cumsum()[::-1]
     most = min(max(len(U) // 6, _MAJOR), _MOST_FITTED)
     n_fitted = int(np.clip((left > _ENOUGH * left[0]).sum(), 1, most))
     fits = [
-        fit(f"{name}, weight {k + 1}", U, w, doubt[:, k] if doubt.any() else None, k >= _MAJOR)
+        fit(
+            f"{name}, weight {k + 1}",
+            U,
+            w,
+            weight_errors[:, k] if weight_errors.any() else None,
+            k >= _MAJOR,
+        )
         for k, w in enumerate(weights.T[:n_fitted])
     ]
     rows = np.lexsort([rng.random(len(U)), incomplete])[:MOST_RUNS]

@@ -19,7 +19,7 @@ import numpy as np
 
 from bayesego._types import Array
 from bayesego.emulator.curves.blocks import Block, Linearised, Single
-from bayesego.emulator.curves.remainder import Remainder, shared_rates
+from bayesego.emulator.curves.remainder import Remainder, shared_inverse_lengthscales
 from bayesego.surrogates.base import Posterior
 
 _FOLDS, _LEAST_RUNS, _MOST_RUNS = 5, 10, 400
@@ -126,7 +126,9 @@ def _left_out(fit: Posterior) -> tuple[Array, Array]:
         return closed.moments()
     U, y = fit.data.U, fit.data.y
     centred = (y - y.mean())[:, None]
-    errors = Remainder(U, centred, shared_rates(U, centred, np.random.default_rng(0))).errors[:, 0]
+    errors = Remainder(
+        U, centred, shared_inverse_lengthscales(U, centred, np.random.default_rng(0))
+    ).errors[:, 0]
     return y - errors, np.full(len(y), np.sqrt(np.mean(errors**2)))
 
 

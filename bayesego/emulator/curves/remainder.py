@@ -20,7 +20,7 @@ _SEARCHED_RUNS = 150
 _NUGGETS = np.geomspace(1e-9, 1e3, 13)
 
 
-def shared_rates(U: Array, weights: Array, rng: np.random.Generator) -> Array:
+def shared_inverse_lengthscales(U: Array, weights: Array, rng: np.random.Generator) -> Array:
     """The inverse length scales, from kriging the two leading weights on some of the runs."""
     from bayesego.surrogates.kriging import Kriging
 
