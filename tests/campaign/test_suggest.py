@@ -39,7 +39,7 @@ def test_a_name_may_hold_a_comma():
     [
         (BOWL.to_numpy(), {}, "a file or a DataFrame"),
         (BOWL, {"n": 1001}, "n is 1,001"),
-        (BOWL, {"response": {"y": "most"}}, '"maximize" or "minimize"'),
+        (BOWL, {"response": {"y": "most"}}, '"minimize" or a wanted value'),
         (BOWL, {"response": "y:min", "maximize": True}, "maximize=True contradicts"),
         (BOWL, {"response": ["y:min", "Y:max"]}, "given twice"),
         (BOWL.assign(z=X), {"response": ["y", "z"], "maximize": True}, r"\['y:max', 'z:min'\]"),

@@ -4,11 +4,12 @@ import sys
 
 import pytest
 
+from bayesego import Campaign, InputError
 from tests.campaign.fakes import FixedGP
 
 optuna = pytest.importorskip("optuna")
 
-from bayesego.integrations.optuna import Sampler  # noqa: E402
+from bayesego.integrations.optuna import Sampler, distance  # noqa: E402
 
 WORKER = """
 import sys, optuna
@@ -114,3 +115,23 @@ def test_processes_share_a_storage_and_repeat_no_trial(tmp_path, monkeypatch):
     study = worker["study"]
     assert len({tuple(trial.params.values()) for trial in study.trials}) == 20
     assert study.best_value < 1e-3
+
+
+def test_a_wanted_value_is_modelled_as_the_output_itself(monkeypatch):
+    goals, ask = [], Campaign.ask
+    monkeypatch.setattr(Campaign, "ask", lambda c: goals.append(c.goal) or ask(c))
+    study = study_of(lambda t: distance(t, 2000 * t.suggest_float("a", 0, 1) ** 2, 1400), 9)
+    assert study.best_value < 0.5 and goals[-1].objectives == {"y0": 1400}
+
+    def objective(trial):
+        a = trial.suggest_float("a", 0, 1)
+        return a, distance(trial, a, 0.2), -a, distance(trial, 3 * a, 2)
+
+    study_of(objective, 6, directions=["minimize"] * 4)
+    assert goals[-1].wanted_values() == {"y1": 0.2, "y3": 2}
+
+
+def test_nine_objectives_are_refused_before_any_trial_runs():
+    study = optuna.create_study(sampler=Sampler(0), directions=["minimize"] * 9)
+    with pytest.raises(InputError, match="the limit is 8"):
+        study.ask().suggest_float("a", 0, 1)

@@ -33,8 +33,21 @@ class Objective:
 
     @property
     def values(self) -> Array:
-        """The loss of each run that is done, which is an estimate under noise."""
-        return self.loss(self.models.values(self.name))
+        """The loss of each run that is done, which is an estimate if it is noisy or censored."""
+        values, seen = self.loss(self.models.values(self.name)), self.models.observations
+        # An estimate that happens to equal the wanted value does not show that the run meets it.
+        if (
+            self.wanted is not None
+            and censored.any()
+            and self.models.observations.can_fit(self.name)
+        ):
+            values[censored] = self.expected(self.models.observations.U[censored])
+        return values
+
+    @property
+    def censored(self) -> Array:
+        """Which of the runs that are done gave only a bound."""
+        return self.models.observations.censored(self.name) != 0
 
     @property
     def observed(self) -> Array:
@@ -46,7 +59,8 @@ class Objective:
         predictive = self._posterior.predict_unit(U, False)
         mean = predictive.mean()
         if self.wanted is not None:
-            return mean - self.wanted + 2 * np.exp(log_improvement(predictive, self.wanted))
+            # |y - w| = (y - w) + 2 max(w - y, 0)
+            return np.abs(mean - self.wanted + 2 * np.exp(log_improvement(predictive, self.wanted)))
         floor, chance = self._floor
         return mean if chance == 1 else np.maximum(mean, floor)
 

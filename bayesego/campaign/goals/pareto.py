@@ -115,8 +115,10 @@ class Pareto(Goal):
         return choose_trade_off(iteration, objectives, members, self._stated(evidence))
 
     def picture(self, evidence: Evidence) -> Front:
-        losses = np.column_stack([each.values for each in self._objectives(evidence)])
-        index = np.flatnonzero(evidence.models.eligible)
+        objectives, index = self._objectives(evidence), np.flatnonzero(evidence.models.eligible)
+        losses = np.column_stack([each.values for each in objectives])
+        if self.has_best and not (censored := objectives[0].censored[index]).all():
+            index = index[~censored]
         return Front(losses, index[non_dominated(losses[index])])
 
     def best(self, evidence: Evidence) -> Run | None:
@@ -145,8 +147,8 @@ class Pareto(Goal):
                 dataclasses.replace(run, outputs=run.outputs | dict(zip(signs, row, strict=True)))
                 for run, row in zip(runs, means.tolist(), strict=True)
             ]
-        front = losses[members]
-        reference = reference_point(front, self._objectives(evidence), self._stated(evidence))
+        front, objectives = losses[members], self._objectives(evidence)
+        reference = reference_point(front, objectives, self._stated(evidence))
         corner = {
             name: self.reference.get(name, wanted.get(name, 0.0) + sign * loss)
             for (name, sign), loss in zip(signs.items(), reference.tolist(), strict=True)
@@ -161,6 +163,8 @@ class Pareto(Goal):
             text += f" The objective for {name} is its distance from {value:g}."
         if models.estimated:
             text += " The objectives are noisy, so the set's values are posterior estimates."
+        elif any(each.censored[members].any() for each in objectives):
+            text += " Where a result is only a bound, the surrogate's estimate takes its place."
         values = {"ids": [run.id for run in runs], "hypervolume": volume, "reference": corner}
         return Summary(text, rows_of(runs, evidence), values)
 
