@@ -28,9 +28,9 @@ def learning_figure(
     methods, looks = [name for name in labels if name in {*done.method}], _marked(looks)
     sizes = sorted({*done["size"]})
     # Methods stand side by side at each size, so that their bars do not hide each other.
-    step = min(np.diff(np.log(sizes)), default=2.0) * 0.25 / max(len(methods), 1)
+    spacing = min(np.diff(np.log(sizes)), default=2.0) * 0.25 / max(len(methods), 1)
     for k, name in enumerate(methods):
-        shift, rows = np.exp(step * (k - (len(methods) - 1) / 2)), done[done.method == name]
+        shift, rows = np.exp(spacing * (k - (len(methods) - 1) / 2)), done[done.method == name]
         _points(crps, rows, "crps", shift, looks[name])
         _points(rmse, rows, "rmse", shift, looks[name])
         coverage.plot(rows["size"] * shift, rows.coverage, **looks[name])
@@ -54,7 +54,7 @@ def learning_figure(
     for axes, title in zip((crps, rmse, ratio, coverage), titles, strict=True):
         axes.set(title=title, xlabel="Runs")
         if sizes:
-            margin = np.exp(step * len(methods))
+            margin = np.exp(spacing * len(methods))
             axes.set(xscale="log", xlim=(sizes[0] / margin, sizes[-1] * margin))
             axes.set_xticks(thinned(sizes, 8), map(str, thinned(sizes, 8)))
             axes.xaxis.set_minor_locator(NullLocator())

@@ -130,7 +130,7 @@ class Case(StudyProblem):
         )
         if self.files_digest and table_digest(settings, self.folder) != self.files_digest:
             raise InputError(f"{path} was edited while the study ran. Run the study again.")
-        return runs
+        return _uncensored(runs)
 
     def splits(self, runs: Runs, replicate: int) -> list[Split]:
         """A table's folds, or the table with its test table, cut down to the case's size."""
@@ -158,9 +158,18 @@ class Case(StudyProblem):
 
     def _test_table(self, runs: Runs) -> tuple[Array, Array]:
         test = read_runs(self.folder / self.settings["test"], runs.response, runs.space.names)
-        if not len(test.y):
+        if not len(_uncensored(test).y):
             raise InputError(f"{test.source} has no finished run to predict. Add some.")
         return runs.space.encode(test.X.set_axis(runs.space.names, axis=1)), test.y
+
+
+def _uncensored(runs: Runs) -> Runs:
+    if runs.sides([runs.response]).any():
+        raise InputError(
+            f"{runs.source} has censored results, such as >5000, and a study cannot score "
+            "predictions against a bound. Remove those rows, or use `bayesego compare`."
+        )
+    return runs
 
 
 def table_digest(settings: Mapping[str, Any], folder: Path) -> str | None:

@@ -78,7 +78,9 @@ class Method:
 
         A setting that only one version of a surrogate has does not make it another method.
         """
-        old, new = header["defaults"], self.defaults
+        old, new = dict(header["defaults"]), self.defaults
+        if old.get("effort") is None:  # earlier releases left it unset where a preset now names it
+            old.pop("effort", None)
         if "settings_digest" not in old:
             new = {**new.get("unbuilt", {}), **new}
             old = {**old, **_program_named_in(old)}

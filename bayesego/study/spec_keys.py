@@ -106,9 +106,8 @@ def _sources(of_functions: Keys, of_all: Keys) -> dict[str, Keys]:
 
 
 _BUDGET = {"budget": Count, "n_init": Count, "corners": bool}
-_KEEP = _described(
-    bool | list[Literal[COLUMNS]], f"true, false or a list among {', '.join(COLUMNS)}"
-)  # type: ignore[valid-type]
+_COLUMN: Any = Literal[COLUMNS]
+_KEEP = _described(bool | list[_COLUMN], f"true, false or a list among {', '.join(COLUMNS)}")
 OPTIMIZATION = Grammar(
     top={**_TOP, **_BUDGET, "keep_runs": _KEEP},
     defaults=_BUDGET,

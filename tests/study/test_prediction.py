@@ -250,6 +250,16 @@ def test_mistakes_are_named_before_anything_runs(tmp_path, parts, message):
     assert not (tmp_path / "study.results").exists()
 
 
+@pytest.mark.parametrize("tables", ['table = "bound.csv"', 'table = "a.csv"\ntest = "bound.csv"'])
+def test_a_censored_result_is_not_taken_for_the_truth(tmp_path, tables):
+    rows = "a,y\n" + "".join(f"{k},{k**2}\n" for k in range(12))
+    (tmp_path / "a.csv").write_text(rows)
+    (tmp_path / "bound.csv").write_text(rows + "12,>130\n")
+    spec = write_prediction(tmp_path, f'[problems.t]\nresponse = "y"\n{tables}', LINEAR)
+    with pytest.raises(InputError, match=r"bound\.csv has censored results"):
+        study.run(spec)
+
+
 @pytest.mark.slow
 def test_a_worker_in_another_folder_gives_the_same_scores(tmp_path):
     spec = write_prediction(tmp_path / "a", LINE + "noise_ratio = 0.1", regressor("Spy"))

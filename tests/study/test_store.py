@@ -58,6 +58,15 @@ def test_a_changed_default_is_a_changed_method_but_a_new_setting_is_not(tmp_path
     assert study.run(spec).n_run == n_run
 
 
+def test_an_effort_that_an_earlier_release_left_unset_is_no_change(tmp_path):
+    tgp = '[methods.tgp]\nsurrogate = { kind = "gp", like_tgp = true }'
+    spec = write_spec(tmp_path, BOWL, tgp, replicates=1, budget=4)
+    study.run(spec)
+    path = stored(tmp_path, "tgp")
+    edit(path.rename(path.with_name("tgp-0123456789.jsonl")), '"effort":"quick"', '"effort":null')
+    assert study.run(spec).n_run == 0
+
+
 def test_names_cannot_lead_out_of_the_store_or_collide(tmp_path):
     names = ["../../up", "A/b", "a/B", "designs"]
     methods = [f'[methods."{name}"]\ndesign = "random"' for name in names]
