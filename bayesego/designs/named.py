@@ -10,6 +10,7 @@ from bayesego._progress import progress
 from bayesego._types import Array, Seed
 from bayesego._wording import argument
 from bayesego.designs import augmenting, hypercubes, sequences, variance
+from bayesego.designs.balancing import MOST_BALANCED, balance, free_choices, is_balanced
 from bayesego.designs.measures import quality
 from bayesego.designs.placing import CONSTRAINED_KINDS, Axes
 from bayesego.errors import MAX_ROWS, InputError, check_count, unknown
@@ -84,8 +85,10 @@ def plan(
     axes = Axes(space)
     fixed = axes.encode(earlier)
     with progress("Designing"):
-        U = _place(axes, kind, n, fixed, np.random.default_rng(rng), settings)
-    points = axes.decode(U)
+        U = _place(axes, kind, n, fixed, generator := np.random.default_rng(rng), settings)
+        points = axes.decode(U)
+        if even := _rebalanced(space, points, earlier, generator):
+            points, U = even, axes.encode(even)
     _warn_of_repeats(points, earlier)
     frame, whole = frame_of(points, space.names), np.vstack([fixed, U])
     frame.attrs["quality"] = quality(whole[((whole >= 0) & (whole <= 1)).all(axis=1)])
@@ -129,6 +132,19 @@ def _place(
     else:
         U = KINDS[kind](n, fixed.shape[1], rng=rng, **settings)
     return axes.repair(U, fixed, rng) if kind == "maximin" and axes.space.size < np.inf else U
+
+
+def _rebalanced(
+    space: Space, points: list[Point], earlier: list[Point], rng: np.random.Generator
+) -> list[Point] | None:
+    """The points with other categories, if they use the values of some choice unevenly."""
+    if not free_choices(space) or len(points) + len(earlier) > MOST_BALANCED:
+        return None
+    new, old = space.encode(points), space.encode(earlier)
+    if is_balanced(space, np.vstack([old, new])):
+        return None
+    rows = balance(space, new, old, rng)
+    return space.decode(rows) if len(rows) == len(new) else None
 
 
 def _warn_of_repeats(points: list[Point], earlier: list[Point]) -> None:

@@ -21,35 +21,43 @@ class Axes:
     def __init__(self, space: Space) -> None:
         self._choices = {n: i.values for n, i in space.inputs.items() if isinstance(i, Choice)}
         ordinals = {n: Integer(0, max(len(values) - 1, 1)) for n, values in self._choices.items()}
-        self.space = Space(space.inputs | ordinals, space.constraints)
+        # Rules and conditions name the categories, so only `space` can apply them.
+        parts = {name: space.part([name]).inputs[name] for name in space.names}
+        self.space, self._box = space, Space(parts | ordinals)
 
     def encode(self, points: Sequence[Point]) -> Array:
         """Points as rows of the unit cube."""
         choices = self._choices.items()
-        return self.space.encode([p | {n: v.index(p[n]) for n, v in choices} for p in points])
+        return self._box.encode([p | {n: v.index(p[n]) for n, v in choices} for p in points])
 
     def decode(self, U: Array) -> list[Point]:
         """Rows of the unit cube as points."""
-        points = self.space.decode(U)
-        return [p | {n: v[p[n] % len(v)] for n, v in self._choices.items()} for p in points]
+        choices = self._choices.items()
+        points = [p | {n: v[p[n] % len(v)] for n, v in choices} for p in self._box.decode(U)]
+        return self.space.decode(self.space.encode(points)) if self.space.conditions else points
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """`n` rows that are uniform over the allowed points."""
+        U = self.space.sample(n, rng)
+        return self.encode(self.space.decode(U)) if self._choices else U
 
     def fill(self, kind: str, n: int, fixed: Array, rng: np.random.Generator) -> Array:
         """`n` points that obey the constraints, of one of the `CONSTRAINED_KINDS`."""
         if kind == "random":
-            return self.space.sample(n, rng)
-        check_size(len(fixed) + n, self.space.dim, optimised=True)
-        pool = self.space.sample(max(_POOL, 2 * n), rng)
+            return self.sample(n, rng)
+        check_size(len(fixed) + n, self._box.dim, optimised=True)
+        pool = self.sample(max(_POOL, 2 * n), rng)
         # With more dimensions, points that keep apart all end on the boundary.
         few = np.linalg.matrix_rank(pool - pool[0], tol=1e-6) <= min(3, np.log2(n))
         if kind == "maximin" and (few or len(fixed)):
             return spread(pool[:n], pool, fixed)
-        return np.resize(represent(pool, n, fixed), (n, self.space.dim))
+        return np.resize(represent(pool, n, fixed), (n, self._box.dim))
 
     def repair(self, U: Array, fixed: Array, rng: np.random.Generator) -> Array:
         """Keep a design if its points differ once rounded; else spread others in its stead."""
-        allowed = self.space.admit(U)
+        allowed = self.encode(self.decode(U))
         distinct = len(np.unique(np.vstack([allowed, fixed]), axis=0))
         if distinct == len(U) + len(np.unique(fixed, axis=0)):
             return allowed
-        pool = self.space.sample(max(_POOL, 2 * len(U)), rng)
+        pool = self.sample(max(_POOL, 2 * len(U)), rng)
         return spread(np.vstack([allowed, pool])[: len(U)], pool, fixed)

@@ -8,8 +8,9 @@ from bayesego.campaign.planning.setup import Setup
 from bayesego.campaign.settings.costs import usual_sizes
 from bayesego.campaign.settings.streams import DESIGN
 from bayesego.designs.augmenting import represent
+from bayesego.designs.balancing import balance
 from bayesego.designs.hypercubes import maximin_lhd
-from bayesego.space import Point
+from bayesego.space import Point, Space
 
 # The maximin search costs more than n^2; beyond this a random hypercube fills space as well.
 _OPTIMISED = 1000
@@ -49,7 +50,15 @@ def _at_top(plan: Setup, n: int) -> list[Point]:
         U = space.admit(maximin_lhd(n, space.dim, rng=rng, corners=plan.settings.corners))
         # Rounding to whole numbers and choices can merge points.
         U = _spread(plan, n, U[np.sort(np.unique(U, axis=0, return_index=True)[1])])
-    return [plan.point_at(u) for u in U]
+    return [plan.point_at(u) for u in balanced(plan, space, U, U[:0])]
+
+
+def balanced(plan: Setup, space: Space, U: Array, earlier: Array) -> Array:
+    """A design within `space` whose categories, with the `earlier` points', are evenly used."""
+    listed = None if plan.settings.candidates is None else plan.pool_rows
+    if listed is not None and space.held != plan.open_space.held:
+        listed = listed[space.contains(plan.pool or [])]
+    return balance(space, U, earlier, plan.rng(DESIGN, 2, len(earlier)), listed)
 
 
 def _pool(plan: Setup, n: int) -> Array:

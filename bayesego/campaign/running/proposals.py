@@ -7,10 +7,12 @@ import numpy as np
 
 from bayesego.acquisition.candidates import distance_to, is_among
 from bayesego.campaign.run import Run
+from bayesego.campaign.running.first_design import balanced
 from bayesego.campaign.running.snapshot import Snapshot
 from bayesego.campaign.settings.costs import check_affordable, cost_of
 from bayesego.campaign.strategies.fidelity import choose_fidelity
 from bayesego.campaign.strategies.iteration import Iteration
+from bayesego.designs.balancing import free_choices
 from bayesego.space import Point
 
 
@@ -63,4 +65,15 @@ def _from_design(points: list[Point], iteration: Iteration, affordable: float) -
     if not len(left):
         return None
     in_order = len(U) - len(left) == len(taken)
-    return dict(points[left[0 if in_order else distance_to(taken, U[left]).argmax()]])
+    if not in_order:
+        left = left[np.argsort(-distance_to(taken, U[left]), kind="stable")]
+    point, plan = dict(points[left[0]]), iteration.plan
+    choices = free_choices(iteration.region.space)
+    if not choices or (in_order and not held) or plan.settings.design is not None:
+        return point
+    # The design was balanced without these runs. Plan ahead while some value may be untried.
+    most = max(len(choice.values) for choice in choices.values())
+    ahead = left[: max(min(plan.n_init, most) - len(taken), 1)]
+    if not len(rows := balanced(plan, iteration.region.space, U[ahead], seen)):
+        return None
+    return plan.point_at(rows[0]) | {name: point[name] for name in iteration.region.space.held}
