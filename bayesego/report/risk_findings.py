@@ -70,10 +70,10 @@ def _probability(survey: Survey) -> str:
 def _one_sided(survey: Survey) -> str:
     """A further sentence, if the runs all lie on one side of the threshold."""
     above, below = survey.spread.attrs["above"], survey.spread.attrs["below"]
-    crosses, event = survey.crossings(above, below), threshold(above, below, survey.digits)
-    if crosses.all():
+    crossed, event = survey.crossings(above, below), threshold(above, below, survey.digits)
+    if crossed.all():
         return f" Every {_run(survey)} is {event}, so the threshold may be on the wrong side."
-    return f" No {_run(survey)} was {event}, so that probability is untested." * (not crosses.any())
+    return f" No {_run(survey)} was {event}, so that probability is untested." * (not crossed.any())
 
 
 def _run(survey: Survey) -> str:

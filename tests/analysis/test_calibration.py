@@ -70,7 +70,7 @@ def test_the_simple_machine_with_a_known_discrepancy(machine):
 
 
 def test_without_one_it_is_sure_and_wrong_and_says_so(machine):
-    with pytest.warns(UserWarning, match="No setting of the parameters can match"):
+    with pytest.warns(UserWarning, match="No values of the parameters can match"):
         theta = be.calibrate(*machine, error=0.01, discrepancy=False, n_draws=800).draws.theta
     assert (theta.mean(), theta.std()) == pytest.approx((0.56260, 0.00125), abs=1.2e-4)
 
@@ -79,7 +79,7 @@ def test_an_inferred_discrepancy_predicts_reality(machine):
     found, x = be.calibrate(*machine, error=0.01, n_draws=300), np.array([1.0, 3.3])
     table, truth = found.predict({"x": x}), 0.65 * x / (1 + x / 20)
     assert ((table.low < truth) & (truth < table.high)).all() and table.sd.max() < 0.012
-    assert "The simulator alone fails" in str(be.report.CalibrationReport(found))
+    assert "The discrepancy is needed" in str(be.report.CalibrationReport(found))
 
 
 def by_quadrature(emulator, x, y, error, full):
@@ -171,7 +171,7 @@ def test_history_matching_leaves_the_known_share_and_waves_nest(modes):
     assert (wave.implausibility(wave.design(8)) <= 3).all()
     later = be.analysis.history_match(modes, {"v": 2}, error=0.2, previous=wave)
     assert later.left == pytest.approx(wave.left, rel=0.2)
-    with pytest.warns(UserWarning, match="No setting"):
+    with pytest.warns(UserWarning, match="No values"):
         assert not be.analysis.history_match(modes, {"u": 7.9, "v": -9}, error=0.01).left
 
 

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesego as be
+from bayesego.analysis.calibration.from_table import observed_outputs
 from bayesego.analysis.calibration.observed import Simulated
 from bayesego.analysis.calibration.reading import read_observed
 from bayesego.space import Space
@@ -66,7 +67,7 @@ def test_an_error_column_is_converted_to_its_values_unit():
     field = pd.DataFrame({"time (s)": [1.0, 2.0], "sd (ms)": [10.0, 30.0]})
     assert_allclose(read(field).errors, [0.01, 0.03])
     assert_allclose(read(field, "5 ms").errors, [0.005, 0.005])
-    assert "'sd (ms)' for the measurements' standard deviation" in " ".join(read(field).notes)
+    assert "'sd (ms)' as the measurements' standard deviation" in " ".join(read(field).notes)
 
 
 @pytest.mark.parametrize("status", ["failed", "running", "discarded"])
@@ -164,3 +165,31 @@ def test_an_error_column_that_names_its_output(name):
     assert_allclose(found.errors, HEIGHTS[:4] / 100)
     assert not any("not used" in note for note in found.notes)
     assert set(read(observed, 0.1, Simulated(["time", name], [])).outputs) == {"time", name}
+
+
+def runs_with_correlated_settings():
+    """Thicker sheets were given higher currents, so `current` predicts `thickness`."""
+    U = be.designs.maximin_lhd(30, 2, rng=0)
+    runs = pd.DataFrame({"current": 20 + 8 * U[:, 0], "tuning": 1 + 7 * U[:, 1]})
+    runs["thickness"] = 1 + (runs.current > 24)
+    runs["size"] = runs.current * np.sqrt(runs.tuning) / 10 + runs.thickness
+    return runs.assign(depth=runs.tuning / runs.current, run=runs.current.rank().astype(int))
+
+
+@pytest.mark.parametrize(
+    ("columns", "outputs"),
+    [
+        ("current thickness tuning size", ["size"]),
+        ("current thickness tuning size depth", ["size", "depth"]),
+        ("run current tuning size", ["size"]),
+    ],
+)
+def test_a_setting_that_other_columns_predict_is_not_an_output(columns, outputs):
+    runs = runs_with_correlated_settings().sort_values("run")[columns.split()]
+    assert observed_outputs(runs, runs.drop(columns="tuning"), None) == outputs
+
+
+def test_a_column_that_could_be_a_setting_or_an_output_is_asked_about():
+    runs = runs_with_correlated_settings()[["tuning", "current", "thickness", "size"]]
+    with pytest.raises(be.InputError, match=r"whether 'thickness' is a setting.*--response 'size'"):
+        observed_outputs(runs, runs.drop(columns="tuning"), None)

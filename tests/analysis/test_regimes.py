@@ -92,7 +92,7 @@ def test_the_sentence_and_the_figure_are_true_of_the_runs(transform):
     text = in_words(emulator, front)
     place = float(re.search(r"= ([\d.]+)", text)[1])
     assert runs.rate[upper].max() < place < runs.rate[~upper].min()
-    assert "steps by a factor of about 40." in text
+    assert "jumps by a factor of about 40." in text
     assert re.search(rf"lower \W?rate\W?, {upper.sum()} runs .* other {(~upper).sum()} ", text)
     cut = regimes_figure(emulator, [front], ["rate", "b"]).axes[1]
     assert cut.lines[-1].get_xdata()[0] == pytest.approx(place, rel=0.01)

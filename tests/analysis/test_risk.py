@@ -64,7 +64,7 @@ def test_every_way_to_give_a_distribution(given, mean):
         ({"distributions": {"n": []}}, "at least one"),
         ({"distributions": [stats.norm()]}, "by input name"),
         ({"above": float("nan")}, "finite"),
-        ({"above": 1, "below": 2}, "upper limit"),
+        ({"above": 1, "below": 2}, "upper threshold"),
         ({"quantiles": [95]}, "between 0 and 1"),
     ],
 )

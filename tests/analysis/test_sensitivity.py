@@ -121,7 +121,7 @@ def test_a_campaigns_inputs_are_dependent_only_through_its_constraints():
 
     with warnings.catch_warnings(action="error", category=be.analysis.DependenceWarning):
         along_a_line()
-    with pytest.warns(be.analysis.DependenceWarning, match="tied by x1"):
+    with pytest.warns(be.analysis.DependenceWarning, match="linked by x1"):
         along_a_line(constraints=["x1 + x2 <= 1"])
 
 

@@ -180,7 +180,7 @@ def test_compare_admits_a_tie(noisy_line):
 
 def test_compare_warns_of_a_winner_that_is_too_confident(noisy_line):
     table = be.analysis.compare(noisy_line, "y", {"sure": line(0, sd=0.5), "off": line(2)})
-    assert "hold only 59%" in table.attrs["verdict"]
+    assert "contain only 59%" in table.attrs["verdict"]
 
 
 def test_every_surrogate_gets_the_same_folds():

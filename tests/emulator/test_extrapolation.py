@@ -110,7 +110,7 @@ def test_constraints_conditions_and_fidelities_make_no_gaps():
 def test_a_point_that_breaks_a_constraint_of_the_runs_is_beyond_them():
     space = Space({"a": (0.0, 1.0), "b": (0.0, 1.0)}, "a + b <= 1")
     ((rows, cause),) = Support(space, space.sample(40, 0)).causes(np.array([[0.3] * 2, [0.7] * 2]))
-    assert rows.tolist() == [False, True] and cause == "no run breaks a + b <= 1"
+    assert rows.tolist() == [False, True] and cause == "no run violates a + b <= 1"
 
 
 def test_analyses_say_how_much_of_their_result_is_extrapolated():

@@ -153,7 +153,7 @@ def test_the_command_adds_a_column_for_each_numeric_input(tmp_path, capsys):
     emulator.save(fit)
     POINTS.to_csv(points, index=False)
     assert not main(["predict", fit, points, "--gradient", "-o", out])
-    assert "none is given for gas" in capsys.readouterr().err
+    assert "no gradient for gas" in capsys.readouterr().err
     rows = pd.read_csv(out)
     assert_allclose(rows["d(mean)/d(T)"][rows["output"] == "z"], 2, rtol=1e-3)
     sd = emulator.gradient(POINTS, sd=True)[1][:, 2, 0]

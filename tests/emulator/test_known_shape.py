@@ -98,7 +98,7 @@ def test_every_surrogate_obeys_at_any_points_however_they_are_grouped(surrogate,
     emulator.save(tmp_path / "fit.npz")
     loaded = be.Emulator.load(tmp_path / "fit.npz")
     assert_allclose(loaded.interval(NEW[:3]), emulator.interval(NEW[:3]), rtol=1e-6)
-    assert "y is held to be decreasing in T and between 0 and 1." in loaded.describe()
+    assert "y is constrained to be decreasing in T and between 0 and 1." in loaded.describe()
 
 
 def test_a_range_and_a_direction_each_make_predictions_better():
@@ -316,7 +316,7 @@ def test_the_command_line_takes_a_shape(tmp_path, capsys):
     RUNS.to_csv(runs := tmp_path / "runs.csv", index=False)
     start = ["fit", str(runs), "-s", "kriging", "-o", str(fit := tmp_path / "fit.npz"), "--json"]
     assert main([*start, "--monotone", "y:T=decreasing", "--response-range", "0:1"]) == 0
-    assert "held to be decreasing in T" in json.loads(capsys.readouterr().out)["description"]
+    assert "constrained to be decreasing in T" in json.loads(capsys.readouterr().out)["description"]
     assert_obeys(be.Emulator.load(fit))
     for wrong in (["--monotone", "T"], ["--response-range", "0"], ["--response-range", "a:"]):
         assert main([*start, *wrong]) == 2

@@ -112,7 +112,7 @@ def test_what_needs_one_output_or_a_curve_says_how_to_get_it():
     for use in (lambda e: e.posterior, be.analysis.main_effects, be.analysis.compare):
         with pytest.raises(be.InputError, match=r"emulator\['mass'\] or emulator.feature"):
             use(whole())
-    with pytest.raises(be.InputError, match="read off a curve"):
+    with pytest.raises(be.InputError, match="computed from a curve"):
         whole()["cost"].feature("max")
 
 

@@ -162,7 +162,7 @@ def test_what_came_from_the_runs_grows_and_what_was_declared_stays():
 
 def test_failed_runs_penalties_and_repeats_are_not_fitted():
     old = be.emulate(OLD[:20], "y", KRIGING, bounds=BOUNDS)
-    with pytest.warns(UserWarning, match="for a penalty"):
+    with pytest.warns(UserWarning, match="like a penalty"):
         new = old.update(pd.concat([OLD[:20], MORE.assign(y=[np.nan, 1e30, MORE.y[2]])]))
     assert_array_equal(new.y, [*old.y, MORE.y[2]])
     assert_allclose(new.failed["T"], MORE["T"][:2])

@@ -82,7 +82,7 @@ def test_dependent_inputs_get_shapley_effects_and_no_warning():
     fit = be.emulate(smooth_runs().assign(y=lambda t: t.a + 10), "y", "kriging")
     joint = be.Joint(dict.fromkeys("ab", stats.uniform(1.1, 0.8)), 0.8)
     report = be.report.analyze(fit, joint)
-    assert "Shapley effects on the variance of y are a 6" in said(report)["Drivers"]
+    assert "variance of y (Shapley effects) are a 6" in said(report)["Drivers"]
     assert not report.findings.warning.any()
 
 
@@ -91,7 +91,7 @@ def test_the_page_of_the_ignition_delay(shared, tmp_path):
     report = be.report.analyze(be.emulate(shared("data/ignition_delay.csv"), "tau"))
     report.save(tmp_path / "page.html")
     assert report.findings.topic[0] == "Regimes"
-    assert "slanted line in T and P" in report.findings.text[0]
+    assert "oblique line in T and P" in report.findings.text[0]
     assert "as well without" not in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
@@ -106,9 +106,9 @@ def test_findings_state_the_known_truth(monkeypatch):
     runs = smooth_runs().assign(y=lambda t: 2 * t.a - t.b + 10)
     fit = be.emulate(runs, "y", "kriging", bounds=dict.fromkeys("abc", (1.0, 2.0)))
     text = said(be.report.analyze(fit, above=14))
-    assert "a matters most, with a part in 80%" in text["Drivers"]
-    assert "y rises by 2 as a goes from 1 to 2. Under 1% is due to c." in text["Drivers"]
-    assert "add up" in text["Interactions"] and "Regimes" not in text
+    assert "a matters most: including its interactions, it accounts for 80%" in text["Drivers"]
+    assert "y rises by 2 as a goes from 1 to 2. c accounts for under 1%" in text["Drivers"]
+    assert "additive" in text["Interactions"] and "Regimes" not in text
     assert "about 10" in text["Lowest"] and "a = 1 and b = 2" in text["Lowest"]
     assert "extrapolation" in text["Where"] and "a = 2, b = 1" in text["Where"]
 
@@ -223,7 +223,7 @@ def test_a_risk_is_given_with_and_without_crashes():
     assert risk["probability"] == pytest.approx(0.48, abs=0.04)
     assert risk["probability without crashes"] == pytest.approx(0.3, abs=0.01)
     assert f"as 6 runs did, is {risk['probability']:.0%}" in said(report)["Risk"]
-    assert "Crashes aside, it is 30%" in said(report)["Risk"]
+    assert "Excluding crashes, it is 30%" in said(report)["Risk"]
 
 
 def test_an_input_that_is_inactive_at_the_optimum_is_given_no_value():
@@ -232,5 +232,5 @@ def test_an_input_that_is_inactive_at_the_optimum_is_given_no_value():
     model = Formula(formula=lambda X, _: X[:, 0] * (2 + X[:, 1]) - 1)
     y = (runs.gain.astype(float) + 1).fillna(-1.0)
     text = said(be.report.analyze(be.emulate(runs, y.to_numpy(), model, bounds=bounds)))
-    assert text["Lowest"].count("It probably lies at kind = plain.")
+    assert text["Lowest"].count("It is probably located at kind = plain.")
     assert "gain = 1" in text["Highest"]

@@ -44,7 +44,7 @@ def test_a_steady_fit_has_steady_findings():
 def test_a_finding_that_rests_on_a_few_modes_says_so():
     found = findings(np.repeat([0.2, 0.5, 1.6, 2.0], 4))
     assert found.seed_dependent[["Sampler", "Drivers", "Spread", "Highest"]].all()
-    assert "Another seed may put" in found.text["Drivers"]
+    assert "Another seed may rank" in found.text["Drivers"]
     assert found.text.str.contains("effort='thorough'").sum() == 1
 
 

@@ -17,7 +17,7 @@ def test_the_best_so_far_minds_direction_limits_and_failures():
         campaign.tell({"x": len(campaign.runs) / 10}, {"$lift^$": lift, "cm": cm})
     drawn = lines(campaign)
     assert drawn["best observed"] == [[1, 2], [4, 3], [5, 3], [5, 3]]
-    assert drawn["outside the limits"] == [[2, 9]]
+    assert drawn["infeasible"] == [[2, 9]]
     assert drawn["failed"] == [[3, 0]]
 
 

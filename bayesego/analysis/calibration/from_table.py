@@ -27,11 +27,7 @@ def observed_outputs(source: Source, observed: Source, error: str | None) -> lis
     """
     runs, seen = open_table(source), open_table(observed)
     runs = runs.subset(~unfinished_rows(runs) | unfinished_rows(runs).all())
-    numeric = [
-        name
-        for name in runs.names
-        if runs.is_numeric(name) and why_not_input(runs, name) not in ("an index", "notes")
-    ]
+    numeric = [name for name in _data_columns(runs) if runs.is_numeric(name)]
     measured = [n for n in seen.names if n != error and not looks_like_error(n, seen.names)]
     shared = {column for name in measured if (column := match(name, numeric))}
     for name in seen.names:
@@ -47,13 +43,18 @@ def observed_outputs(source: Source, observed: Source, error: str | None) -> lis
     return next((both[k:] for k, n in enumerate(both[:-1]) if _is_output(runs, n, both)), both[-1:])
 
 
+def _data_columns(runs: Table) -> list[str]:
+    return [name for name in runs.names if why_not_input(runs, name) not in ("an index", "notes")]
+
+
 def _is_output(runs: Table, name: str, shared: list[str]) -> bool:
     """Whether a column that both tables have is an output, given that no earlier one is.
 
     A design may correlate one setting with another, so being predictable is not enough. An output
     must also depend on the parameters, which are the earlier columns that were not measured.
     """
-    earlier = [n for n in runs.names[: runs.names.index(name)] if not why_not_input(runs, n)]
+    columns = _data_columns(runs)
+    earlier = columns[: columns.index(name)]
     numeric = [n for n in earlier if runs.is_numeric(n)]
     if set(earlier) <= set(shared) or not numeric:
         return False

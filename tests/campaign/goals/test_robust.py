@@ -81,7 +81,7 @@ def test_limits_hold_throughout_a_long_list():
     goal = be.Robust({name: [0.0, 0.1, 0.5] for name in names})
     campaign = finished(goal, lambda x: beam(x | {"load": sum(x[n] for n in names)}), budget=13)
     assert 3.5 <= campaign.best.x["t"] < 3.51
-    assert "margin always holds" in campaign.summary().text
+    assert "margin always stays within its limit" in campaign.summary().text
 
 
 def test_runs_leave_the_bounds_by_no_more_than_was_said(recwarn):
@@ -228,4 +228,4 @@ def test_from_a_spec(tmp_path):
     ran = bayesego("optimize", spec, "--json")
     assert "t from -0.6876 to 9.688" in ran.err
     assert ran.json["best"]["x"]["t"] == pytest.approx(2 + 0.5 * index(1e-4), abs=0.02)
-    assert "The limit on margin is active" in bayesego("status", tmp_path / "spec.db").out
+    assert "The constraint on margin is active" in bayesego("status", tmp_path / "spec.db").out

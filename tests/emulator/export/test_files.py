@@ -166,7 +166,7 @@ def test_a_refusal_names_its_cause_and_leaves_the_old_file(plane, tmp_path, monk
         be.Emulator(Homemade().fit(X, X[:, 0])).export(path)
     with pytest.raises(be.InputError, match="tolerance"):
         plane.export(path, tolerance=-1)
-    with pytest.raises(be.InputError, match=r"End its name in \.c, \.onnx or \.fmu"):
+    with pytest.raises(be.InputError, match=r"must end in \.c, \.onnx or \.fmu"):
         plane.export(tmp_path / "wing.cpp")
     monkeypatch.setattr(c_source, "MAX_STACK_BYTES", 8)
     with pytest.raises(be.InputError, match="too large for C"):
