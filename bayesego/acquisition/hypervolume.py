@@ -13,12 +13,33 @@ import numpy as np
 
 from bayesego._types import Array
 
-# For a threshold t, each candidate's E[max(t - y, 0)] in one objective y.
-Improvement = Callable[[float], Array]
-
 _VOLUME_PAIRS, _GAIN_PAIRS = 100_000, 15_000  # of a box and a point in it, at one depth
 _GAIN_BOXES = 2000
-_THRESHOLDS = 400  # over all objectives, at which the expected improvement is computed
+_THRESHOLDS = 400  # in each objective, at which the expected improvement is computed
+
+
+class Outcomes(NamedTuple):
+    """One objective's possible `values`, a column for each candidate, and each row's weight."""
+
+    values: Array
+    weights: Array
+
+    def mean(self) -> Array:
+        return (self.weights * self.values).sum(axis=0)
+
+    def improvements(self, thresholds: Array) -> Array:
+        """E[max(t - y, 0)] for each of some rising thresholds and each candidate."""
+        n, ranks = self.values.shape[1], np.searchsorted(thresholds, self.values)
+        cells = (ranks * n + np.arange(n)).ravel()
+
+        def by_rank(amounts: Array) -> Array:
+            amounts = np.broadcast_to(amounts, ranks.shape).ravel()
+            return np.bincount(cells, amounts, (len(thresholds) + 1) * n).reshape(-1, n)[:-1]
+
+        # From one threshold to the next, it gains from the values between them and those below.
+        rises = by_rank(self.weights * (thresholds.take(ranks, mode="clip") - self.values))
+        rises[1:] += np.diff(thresholds)[:, None] * by_rank(self.weights).cumsum(axis=0)[:-1]
+        return rises.cumsum(axis=0)
 
 
 class Boxes(NamedTuple):
@@ -68,8 +89,8 @@ class ExpectedGain:
     Args:
         front: The values to improve on, a row each.
         reference: Values beyond it count for nothing.
-        pilots: The improvements of some typical candidates. If boxes must be sampled, those in
-            which these candidates gain most are the likeliest to be kept.
+        pilots: Each objective's outcomes at some typical candidates. If boxes must be sampled,
+            those in which these candidates gain most are the likeliest to be kept.
         rng: The source of that sample.
     """
 
@@ -77,7 +98,7 @@ class ExpectedGain:
         self,
         front: Array,
         reference: Array,
-        pilots: Sequence[Improvement],
+        pilots: Sequence[Outcomes],
         rng: np.random.Generator,
     ) -> None:
         front, m = front[(front < reference).all(axis=1)], len(reference)
@@ -87,7 +108,7 @@ class ExpectedGain:
         self._thresholds, ranks = [], np.empty(front.shape)
         for j, end in enumerate(reference):
             values = np.unique(front[:, j])
-            values = values[:: max(-(-len(values) * m // _THRESHOLDS), 1)]
+            values = values[:: len(values) // _THRESHOLDS + 1]
             self._thresholds.append(np.append(values, end))
             ranks[:, j] = np.searchsorted(values, front[:, j], side="right")
         tables = self._tables(pilots)
@@ -101,17 +122,14 @@ class ExpectedGain:
         boxes = Boxes(*map(np.concatenate, zip(*found or [whole], strict=True)))
         self._boxes = _sample(boxes, _GAIN_BOXES, importance, rng)[0]
 
-    def __call__(self, improvements: Sequence[Improvement]) -> Array:
-        """Each candidate's expected gain, given its improvement in each objective."""
-        return self._boxes.weights @ _gains(self._boxes, self._tables(improvements))
+    def __call__(self, outcomes: Sequence[Outcomes]) -> Array:
+        """Each candidate's expected gain, given its outcomes in each objective."""
+        return self._boxes.weights @ _gains(self._boxes, self._tables(outcomes))
 
-    def _tables(self, improvements: Sequence[Improvement]) -> list[Array]:
+    def _tables(self, outcomes: Sequence[Outcomes]) -> list[Array]:
         """For each objective, the expected improvement by rank and candidate."""
-        tables = []
-        for ei, thresholds, size in zip(improvements, self._thresholds, self.ranges, strict=True):
-            rows = [ei(t) / size for t in thresholds]
-            tables.append(np.maximum.accumulate([np.zeros_like(rows[0]), *rows]))
-        return tables
+        parts = zip(outcomes, self._thresholds, self.ranges, strict=True)
+        return [np.pad(own.improvements(ts) / size, ((1, 0), (0, 0))) for own, ts, size in parts]
 
 
 def _gains(boxes: Boxes, tables: list[Array]) -> Array:

@@ -3,10 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-import bayesego as be
 from bayesego.acquisition import hypervolume as module
-from bayesego.acquisition.hypervolume import ExpectedGain, hypervolume, non_dominated
-from bayesego.acquisition.improvement import log_improvement
+from bayesego.acquisition.hypervolume import ExpectedGain, Outcomes, hypervolume, non_dominated
 
 
 def by_inclusion_exclusion(Y, reference):
@@ -14,9 +12,9 @@ def by_inclusion_exclusion(Y, reference):
     return sum(-((-1) ** len(s)) * np.maximum(reference - np.max(s, 0), 0).prod() for s in subsets)
 
 
-def improvements(values):
+def equally_likely(values):
     """For (objective, draw, candidate) equally likely values."""
-    return [lambda t, v=v: np.exp(log_improvement(be.Predictive(v), t)) for v in values]
+    return [Outcomes(v, np.full((len(v), 1), 1 / len(v))) for v in values]
 
 
 def on_sphere(n, dim, rng):
@@ -36,8 +34,8 @@ def test_hypervolume_and_its_expected_gain_with_ties(dim):
     values = rng.random((dim, 2, 1)) - 0.3
     outcomes = itertools.product(*values[..., 0])
     gains = [hypervolume(np.vstack([front, y]), reference)[0] - volume for y in outcomes]
-    gain = ExpectedGain(Y, reference, improvements(values), rng)
-    assert gain(improvements(values))[0] * gain.ranges.prod() == pytest.approx(np.mean(gains))
+    gain = ExpectedGain(Y, reference, equally_likely(values), rng)
+    assert gain(equally_likely(values))[0] * gain.ranges.prod() == pytest.approx(np.mean(gains))
     assert np.mean(gains) > 0
 
 
@@ -56,7 +54,7 @@ def test_sampled_boxes_give_an_unbiased_gain(monkeypatch):
     truth = [hypervolume(np.vstack([front, y]), reference)[0] - volume for y in new]
     monkeypatch.setattr(module, "_GAIN_PAIRS", 80)
     monkeypatch.setattr(module, "_GAIN_BOXES", 25)
-    candidates = improvements(new.T[:, None])
+    candidates = equally_likely(new.T[:, None])
     gains = [ExpectedGain(front, reference, candidates, rng) for _ in range(40)]
     estimates = np.array([gain(candidates) * gain.ranges.prod() for gain in gains])
     error = estimates.std(axis=0, ddof=1) / np.sqrt(len(gains))
@@ -67,5 +65,5 @@ def test_sampled_boxes_give_an_unbiased_gain(monkeypatch):
 def test_a_long_front_gains_nothing_from_its_own_points():
     rng = np.random.default_rng(0)
     front = on_sphere(500, 2, rng)
-    own = improvements(front.T[:, None])
+    own = equally_likely(front.T[:, None])
     assert ExpectedGain(front, np.full(2, 1.1), own, rng)(own).max() < 1e-15

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from bayesego._types import Array
-from bayesego.acquisition.hypervolume import Improvement
+from bayesego.acquisition.hypervolume import Outcomes
 from bayesego.acquisition.improvement import log_improvement
 from bayesego.campaign.models.fits import Models
 from bayesego.surrogates.base import Posterior
 
 _DRAWS = 8  # of a posterior whose draws are processes
+_NODES = np.linspace(-4.5, 4.5, 96)[:, None]  # of a standard normal, which the draws share out
+_WEIGHTS = special.softmax(-(_NODES**2) / 2)
 # Each further run that ties at the best value leaves this much of the chance of a better one.
 _BELOW_FLOOR = 0.03
 
@@ -28,58 +31,54 @@ class Objective:
     name: str
     wanted: float | None
 
-    def loss(self, y: Array) -> Array:
-        return y if self.wanted is None else np.abs(y - self.wanted)
-
     @property
     def values(self) -> Array:
         """The loss of each run that is done, which is an estimate if it is noisy or censored."""
-        values, seen = self.loss(self.models.values(self.name)), self.models.observations
+        values, seen = self._loss(self.models.values(self.name)), self.models.observations
         # An estimate that happens to equal the wanted value does not show that the run meets it.
-        if (
-            self.wanted is not None
-            and censored.any()
-            and self.models.observations.can_fit(self.name)
-        ):
-            values[censored] = self.expected(self.models.observations.U[censored])
+        if self.wanted is not None and self.censored.any() and seen.can_fit(self.name):
+            return np.where(self.censored, self.outcomes(seen.U).mean(), values)
         return values
+
+    @property
+    def observed(self) -> Array:
+        """The loss of each run that is done, as it was measured."""
+        return self._loss(self.models.observations.observed(self.name))
 
     @property
     def censored(self) -> Array:
         """Which of the runs that are done gave only a bound."""
         return self.models.observations.censored(self.name) != 0
 
-    @property
-    def observed(self) -> Array:
-        """The loss of each run that is done, as it was measured."""
-        return self.loss(self.models.observations.observed(self.name))
+    def outcomes(self, U: Array) -> Outcomes:
+        """The posterior of the loss at points of the unit cube."""
+        predictive = self._posterior.predict_unit(U, False).tapered()
+        n_draws = len(predictive.loc)
+        if predictive.scale is None:
+            y, weights = predictive.to_response(predictive.loc), np.full((n_draws, 1), 1 / n_draws)
+        else:
+            shared = predictive.take(np.arange(len(_NODES)) % n_draws)
+            y, weights = shared.draw_quantile(special.ndtr(_NODES)), _WEIGHTS
+        if self.wanted is None:
+            floor, chance = self._floor
+            y = np.maximum(y, floor) + chance * np.minimum(y - floor, 0.0) if chance < 1 else y
+        return Outcomes(self._loss(y), weights)
 
-    def expected(self, U: Array) -> Array:
-        """The posterior mean of the loss at points of the unit cube."""
+    def improvement(self, U: Array, distance: float) -> Array:
+        """The exact expected improvement on a distance from the wanted value.
+
+        That distance soon falls far below the spacing of `outcomes`. The improvement
+        max(distance - |y - w|, 0) is a tent, which is a weighted sum of three ramps.
+        """
         predictive = self._posterior.predict_unit(U, False)
-        mean = predictive.mean()
-        if self.wanted is not None:
-            # |y - w| = (y - w) + 2 max(w - y, 0)
-            return np.abs(mean - self.wanted + 2 * np.exp(log_improvement(predictive, self.wanted)))
-        floor, chance = self._floor
-        return mean if chance == 1 else np.maximum(mean, floor)
+        corners = np.add(self.wanted, [-distance, 0.0, distance])
+        low, middle, high = (np.exp(log_improvement(predictive, t)) for t in corners)
+        # Far below the wanted value the ramps cancel, and leave only their rounding errors.
+        chance = predictive.cdf(corners[2]) - predictive.cdf(corners[0])
+        return np.clip(low - 2 * middle + high, 0.0, distance * np.maximum(chance, 0.0))
 
-    def improvement(self, U: Array) -> Improvement:
-        """The expected improvement of the loss at U, as a function of the threshold."""
-        predictive = self._posterior.predict_unit(U, False)
-
-        def below(t: float) -> Array:
-            return np.exp(log_improvement(predictive, t))
-
-        if (wanted := self.wanted) is not None:
-            # max(t - |y - w|, 0) is a tent, which is a sum of three ramps.
-            centre = 2 * below(wanted)
-            return lambda t: np.maximum(below(wanted + t) + below(wanted - t) - centre, 0) * (t > 0)
-        floor, chance = self._floor
-        if chance == 1:
-            return below
-        unlikely = (1 - chance) * below(floor)
-        return lambda t: below(t) - unlikely if t >= floor else chance * below(t)
+    def _loss(self, y: Array) -> Array:
+        return y if self.wanted is None else np.abs(y - self.wanted)
 
     @cached_property
     def _posterior(self) -> Posterior:

@@ -13,7 +13,7 @@ from bayesego._types import Array
 from bayesego.acquisition.hypervolume import hypervolume, non_dominated
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
 from bayesego.campaign.goals.objectives import Objective
-from bayesego.campaign.goals.pareto_search import choose_trade_off, reference_point
+from bayesego.campaign.goals.pareto_search import choose_nearest, choose_trade_off, reference_point
 from bayesego.campaign.goals.pictures import Front
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.run import Run
@@ -112,7 +112,9 @@ class Pareto(Goal):
         if not evidence.models.eligible.any():
             return iteration.fill_space(), None
         objectives, members = self._objectives(evidence), self.picture(evidence).members
-        return choose_trade_off(iteration, objectives, members, self._stated(evidence))
+        if self.has_best:
+            return choose_nearest(iteration, objectives[0], members[0])
+        return choose_trade_off(iteration, objectives, members, self._stated(evidence)), None
 
     def picture(self, evidence: Evidence) -> Front:
         objectives, index = self._objectives(evidence), np.flatnonzero(evidence.models.eligible)

@@ -2,13 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.acquisition.candidates import along_axes
-from bayesego.acquisition.hypervolume import ExpectedGain, non_dominated
+from bayesego.acquisition.criteria import Score
+from bayesego.acquisition.hypervolume import ExpectedGain, Outcomes, non_dominated
 from bayesego.campaign.goals.objectives import Objective
 from bayesego.campaign.strategies.iteration import Choice, Iteration
 
@@ -18,49 +19,52 @@ _PILOTS = 100
 _EACH_KIND = 200  # of candidates
 
 
+def choose_nearest(iteration: Iteration, objective: Objective, best: int) -> Choice:
+    """The next point for a wanted value alone, given the best run's position among those done."""
+    distances, runs = objective.values, iteration.observations.U
+    distance = min(distances[best], _believed(iteration, [objective]).min(initial=np.inf))
+    score = _log_score(lambda U: objective.improvement(U, distance))
+    order = np.lexsort((distances, ~iteration.models.eligible))
+    point, log_gain = iteration.maximise(score, runs[order], apart=True)
+    return point, math.exp(log_gain)
+
+
 def choose_trade_off(
     iteration: Iteration, objectives: Sequence[Objective], members: Array, stated: Array
-) -> Choice:
+) -> Array:
     """The next point, given the positions of the Pareto set among the runs that are done.
 
     `stated` is the user's reference point as losses, with NaN where there is none.
     """
-    rng, region = iteration.rng, iteration.region
+    if not len(U := _candidates(iteration, iteration.observations.U[members])):
+        return iteration.fill_space()
     front = np.column_stack([each.values[members] for each in objectives])
-    U = _candidates(iteration, iteration.observations.U[members])
-    if not len(U):
-        return iteration.fill_space(), None
-    weights = iteration.log_weight(U)
-    expected = np.column_stack([each.expected(U) for each in objectives])
-    # A reference set by the runs alone would let the front lengthen only a little at a time.
-    worst = [np.nanmax(each.observed) for each in objectives]
-    foreseen = np.vstack([front, expected[weights > _LIKELY]])
-    foreseen = np.minimum(foreseen[non_dominated(foreseen)], worst)
-    reference = reference_point(np.vstack([front, foreseen]), objectives, stated)
+    outcomes, weights = [each.outcomes(U) for each in objectives], iteration.log_weight(U)
+    expected = np.column_stack([own.mean() for own in outcomes])
     # Until a run is better than the user's reference, there is no volume to add to.
-    if not (front < reference).all(axis=1).any():
-        reference = np.maximum(reference, reference_point(front, objectives, np.nan * stated))
-    if len(pending := iteration.pending):  # believe that each will give what is expected of it
-        believed = np.column_stack([each.expected(pending) for each in objectives])
-        front = np.vstack([front, believed[iteration.models.log_feasible(pending) > _LIKELY]])
+    if (front >= stated).any(axis=1).all():
+        stated = np.where(stated > front.max(axis=0), stated, np.nan)
+    foreseen = _foreseen(front, expected[weights > _LIKELY], objectives)
+    reference = reference_point(foreseen, objectives, stated)
+    # The reference will move out with the front, so a new end counts however far away it is.
+    caps = np.where(np.isnan(stated), (foreseen.max(axis=0) + reference) / 2, np.inf)
 
+    def capped(each: Sequence[Outcomes], columns: Array | slice = slice(None)) -> list[Outcomes]:
+        pairs = zip(each, caps, strict=True)
+        return [
+            Outcomes(np.minimum(own.values[:, columns], cap), own.weights) for own, cap in pairs
+        ]
+
+    front = np.vstack([front, np.minimum(_believed(iteration, objectives), caps)])
     is_dominated = np.any([(expected >= row).all(axis=1) for row in front], axis=0)
-    pilots = U[np.lexsort((rng.random(len(U)), is_dominated, weights < _LIKELY))[:_PILOTS]]
-    gain = ExpectedGain(front, reference, [each.improvement(pilots) for each in objectives], rng)
-
-    def score(V: Array) -> Array:
-        blocks = (V[i : i + _BLOCK] for i in range(0, len(V), _BLOCK))
-        gains = [gain([each.improvement(block) for each in objectives]) for block in blocks]
-        with np.errstate(divide="ignore"):
-            return np.log(np.concatenate(gains))
-
-    anchors = U[np.argsort(-(score(U) + weights), kind="stable")[:50]]
+    pilots = np.lexsort((iteration.rng.random(len(U)), is_dominated, weights < _LIKELY))[:_PILOTS]
+    gain = ExpectedGain(front, reference, capped(outcomes, pilots), iteration.rng)
+    anchors = U[np.argsort(-gain(capped(outcomes)) * np.exp(weights), kind="stable")[:50]]
     search = dataclasses.replace(iteration.plan.search, landmarks=lambda *_: anchors)
-    if search.kind == "local" and region.pool is None:  # U has covered the space already
+    if search.kind == "local":  # U has covered the space already
         search = dataclasses.replace(search, n_candidates=search.n_candidates or _EACH_KIND)
-    point, log_gain = iteration.maximise(score, anchors, apart=True, search=search)
-    # For one objective, the gain is an expected improvement in that output's units.
-    return point, math.exp(log_gain) * float(gain.ranges[0]) if len(objectives) == 1 else None
+    score = _log_score(lambda V: gain(capped([each.outcomes(V) for each in objectives])))
+    return iteration.maximise(score, anchors, apart=True, search=search)[0]
 
 
 def reference_point(front: Array, objectives: Sequence[Objective], stated: Array) -> Array:
@@ -83,12 +87,9 @@ def _candidates(iteration: Iteration, members: Array) -> Array:
     if region.pool is not None:
         return spread
     shape = n, members.shape[1]
-    some, rivals = (
-        members[rng.integers(len(members), size=n)],
-        rng.integers(len(members), size=(n, 6)),
-    )
-    gaps = np.linalg.norm(members[rivals] - some[:, None], axis=2)
-    mates = members[rivals[np.arange(n), np.where(gaps > 0, gaps, np.inf).argmin(axis=1)]]
+    some, *others = members[rng.integers(len(members), size=(7, n))]
+    gaps = np.linalg.norm(others - some, axis=2)
+    mates = np.array(others)[np.where(gaps > 0, gaps, np.inf).argmin(axis=0), np.arange(n)]
     anywhere, bounds = rng.random(shape), rng.integers(2, size=shape)
     kinds = [
         np.where(rng.random(shape) < 1.5 * rng.random((n, 1)), bounds, anywhere),
@@ -98,3 +99,29 @@ def _candidates(iteration: Iteration, members: Array) -> Array:
         along_axes(members, n, rng),
     ]
     return np.unique(np.vstack([spread, region.admit(np.vstack(kinds))]), axis=0)
+
+
+def _foreseen(front: Array, expected: Array, objectives: Sequence[Objective]) -> Array:
+    """The front with the ends that it is expected to grow, short of the worst runs.
+
+    A reference point set by the runs alone would let the front lengthen only a little at a time.
+    """
+    both, worst = np.vstack([front, expected]), [np.nanmax(each.observed) for each in objectives]
+    return np.vstack([front, np.minimum(both[non_dominated(both)], worst)])
+
+
+def _believed(iteration: Iteration, objectives: Sequence[Objective]) -> Array:
+    """The expected losses of the pending runs that are likely to be feasible, a row each."""
+    if not len(pending := iteration.pending):
+        return np.empty((0, len(objectives)))
+    losses = np.column_stack([each.outcomes(pending).mean() for each in objectives])
+    return losses[iteration.models.log_feasible(pending) > _LIKELY]
+
+
+def _log_score(gain: Callable[[Array], Array]) -> Score:
+    def score(U: Array) -> Array:
+        gains = [gain(U[i : i + _BLOCK]) for i in range(0, len(U), _BLOCK)]
+        with np.errstate(divide="ignore"):
+            return np.log(np.concatenate(gains))
+
+    return score
