@@ -47,15 +47,17 @@ def contradictions(dataset: Dataset, blocks: list[Block]) -> Iterator[str]:
 def _checks(dataset: Dataset, block: Block, shape: Shape) -> Iterator[tuple[str, Array]]:
     U, Y = dataset.U, dataset.outputs.Y[:, block.columns]
     slack = _ROUNDING * (np.nanmax(Y) - np.nanmin(Y)) + _noise(dataset, block)
+    sides = 0 if dataset.censored is None else dataset.censored[:, block.columns]
+    least, most = np.where(sides < 0, -np.inf, Y - slack), np.where(sides > 0, np.inf, Y + slack)
     if shape.is_bounded:
         low, high = shape.limits
-        yield shape.range_in_words(), ((low > Y + slack) | (high < Y - slack)).any(axis=1)
+        yield shape.range_in_words(), ((low > most) | (high < least)).any(axis=1)
     if not shape.monotone:
         return
     signs, shown = shape.signs(dataset.space), thinned(np.arange(Y.shape[1]), _MOST_OUTPUTS)
     paired = np.zeros(len(U), dtype=bool)
     rows = np.arange(len(U))[-_MOST_PAIRED:]
-    ends = ((Y + side * slack)[np.ix_(rows, shown)] for side in (-1, 1))
+    ends = (end[np.ix_(rows, shown)] for end in (least, most))
     paired[rows] = _out_of_order(U[rows], signs, *ends)
     if paired.any():
         yield Shape(shape.monotone).in_words(), paired

@@ -36,6 +36,7 @@ from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution, names_in
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.columns import encode
+from bayesego.surrogates.compose.censored import sides_of
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.diagnostics import warn_if_poor
 from bayesego.surrogates.predictive import Predictive
@@ -520,10 +521,13 @@ class Emulator(Context):
     @property
     def dataset(self) -> Dataset:
         """The runs, for refitting all or some of them. It does not include any known shape."""
-        errors = np.zeros(self.table.Y.shape)
+        errors, censored = np.zeros(self.table.Y.shape), np.zeros(self.table.Y.shape, dtype=int)
         for block in (own for own in self.blocks if isinstance(own, Single)):
+            cells = ~np.isnan(self.table.Y[:, block.columns[0]]), block.columns[0]
             if (error := block.fits[0].data.error) is not None:
-                errors[~np.isnan(self.table.Y[:, block.columns[0]]), block.columns[0]] = error
+                errors[cells] = error
+            if (sides := sides_of(block.fits[0])) is not None:
+                censored[cells] = sides
         noisy = [block.fits[0].surrogate.noise for block in self.blocks]
         return Dataset(
             self.space,
@@ -536,12 +540,19 @@ class Emulator(Context):
             self.failed,
             self.several,
             noise_is_inferred=not all(noisy),
+            censored=censored if censored.any() else None,
         )
 
     @property
     def y(self) -> Array:
         """The response of each run. Several outputs have a column each, with NaN where missing."""
         return self.data.y
+
+    @property
+    def censored(self) -> Array:
+        """An array shaped like `y`: 1 where the result was above `y`, -1 if below, 0 if exact."""
+        sides = self.dataset.censored
+        return np.zeros(self.y.shape, dtype=int) if sides is None else sides.reshape(self.y.shape)
 
     @property
     def maximize(self) -> bool | None:

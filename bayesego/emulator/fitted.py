@@ -25,9 +25,26 @@ PartFitter = Callable[[Dataset, Surrogate], Posterior]
 def fitted_blocks(
     dataset: Dataset, surrogate: Surrogate, rng: Seed, fit_part: PartFitter | None = None
 ) -> list[Block]:
+    _check_censoring(dataset)
     if dataset.several:
         return fit_outputs(dataset, surrogate, np.random.default_rng(rng), fit_part)
     return [Single(np.array([0]), [fit(dataset, surrogate, rng=rng)])]
+
+
+def _check_censoring(dataset: Dataset) -> None:
+    outputs = dataset.outputs
+    for name in dataset.censored_outputs:
+        y = outputs.Y[:, j := outputs.names.index(name)]
+        if not np.isnan(outputs.positions[j]):
+            raise InputError(
+                f"{name} has censored values, which a curve cannot have. Leave those cells empty, "
+                "or emulate that column on its own."
+            )
+        if np.nanmin(y) == np.nanmax(y):
+            raise InputError(
+                f"{name} has censored results and no value other than {np.nanmin(y):g}, so "
+                "nothing shows how it varies. Add runs that give exact results."
+            )
 
 
 def noting_gradients(dataset: Dataset, surrogate: Surrogate) -> Dataset:
@@ -64,8 +81,9 @@ def fit_outputs(
 
     fitters = fitter(surrogate, False), fitter(inner, True)
     outputs, shapes = dataset.outputs, dataset.shapes
+    apart = {*shapes, *dataset.censored_outputs}
     with progress("Fitting the outputs") as update:
-        blocks = fit_blocks(dataset.U, outputs, dataset.errors, *fitters, transform, rng, shapes)
+        blocks = fit_blocks(dataset.U, outputs, dataset.errors, *fitters, transform, rng, apart)
     for k, block in enumerate(blocks):
         if isinstance(block, Reduced) and (shape := shapes.get(outputs.groups[block.columns[0]])):
             blocks[k] = Shaped.of(block, shape, dataset.space)

@@ -56,10 +56,11 @@ def read_more(old: Dataset, context: Context, runs: Any, error: Any, gradients: 
     assert new.failed is not None
     for note in (note for note in new.notes if note.endswith("is none of its choices.")):
         warnings.warn(note, stacklevel=4)
-    Y = new.outputs.Y[:, [new.outputs.names.index(name) for name in wanted]]
+    order = [new.outputs.names.index(name) for name in wanted]
     new = dataclasses.replace(
         new,
-        outputs=old.outputs._replace(Y=Y),
+        outputs=old.outputs._replace(Y=new.outputs.Y[:, order]),
+        censored=None if new.censored is None else new.censored[:, order],
         runs=new.runs.set_axis(names, axis=1),
         failed=new.failed.set_axis(names, axis=1),
     )
@@ -152,6 +153,7 @@ def _without_penalties(old: Dataset, new: Dataset) -> Dataset:
     """Mark penalty values as failed. A few runs cannot reveal one, so the old runs are used too."""
     assert new.runs is not None
     Y, groups = np.vstack([old.outputs.Y, new.outputs.Y]), np.array(old.outputs.groups)
+    Y[_sides(old, new) != 0] = np.nan  # a bound is never a penalty
     levels = (pd.DataFrame(Y[:, groups == name]).mean(axis=1) for name in set(groups))
     found = np.any([penalties_among(level.to_numpy()) for level in levels], axis=0)[len(old.U) :]
     if not found.any():
@@ -243,12 +245,21 @@ def joined(old: Dataset, new: Dataset, space: Space) -> Dataset:
         runs=runs,
         several=old.several,
         shapes=old.shapes,
+        censored=_sides(old, new),
     )
     failed = [own for own in (old.failed, new.failed) if own is not None and len(own)]
     return dataclasses.replace(
         both,
         failed=pd.concat(failed).drop_duplicates() if failed else None,
         notes=[f"In the added runs: {note}" for note in notes],
+    )
+
+
+def _sides(*parts: Dataset) -> Array:
+    """The censoring of the runs of each dataset in turn."""
+    exact = (np.zeros(part.outputs.Y.shape, dtype=int) for part in parts)
+    return np.vstack(
+        [own if p.censored is None else p.censored for p, own in zip(parts, exact, strict=True)]
     )
 
 
@@ -277,6 +288,7 @@ def _repeats(old: Dataset, new: Dataset) -> Array:
     Y = np.vstack([old.outputs.Y, new.outputs.Y])
     mantissa, exponent = np.frexp(np.nan_to_num(Y, nan=np.inf))
     rows = np.hstack([np.vstack([old.U, new.U]).round(9), mantissa.round(9), exponent])
+    rows = np.hstack([rows, _sides(old, new)])
     was, now = np.split(np.unique(rows, axis=0, return_inverse=True)[1], [len(old.U)])
     repeats = np.isin(now, was)
     return repeats & (not old.noisy or repeats.all() or np.isin(was, now).all())

@@ -12,6 +12,7 @@ from bayesego.emulator.emulator import Emulator
 from bayesego.emulator.features import FeaturePosterior
 from bayesego.surrogates.advice import with_settings
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.compose.censored import sides_of
 from bayesego.surrogates.compose.fitting import fit_composed
 
 
@@ -27,7 +28,7 @@ def resampled(emulator: Emulator, rng: Seed, **settings: Any) -> Emulator:
             return fit
         if isinstance(fit, FeaturePosterior):
             return FeaturePosterior(of_block(fit.block), fit.table, fit.data, fit.reading)
-        return fit_composed(model, fit.data, emulator.space, generator)
+        return fit_composed(model, fit.data, emulator.space, generator, censored=sides_of(fit))
 
     other = copy.copy(emulator)
     other.blocks = [of_block(block) for block in emulator.blocks]

@@ -13,6 +13,7 @@ from bayesego.tables.bounds import read_wishes
 from bayesego.tables.families import siblings, with_curves_shortened
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, find_all
+from bayesego.tables.outcomes import needs_error
 from bayesego.tables.penalties import Screening
 from bayesego.tables.runs import runs_in
 from bayesego.tables.standard_errors import (
@@ -65,18 +66,21 @@ def read_vector(
             f"Some outputs are missing in {rows_text(rows[gaps])}; the rest are used."
         )
     errors, kept = np.zeros_like(Y), whole.subset(np.isin(whole.rows, rows))
+    kept = kept.without_signs(runs.censored)[0]
     for j, name in ((j, name) for j, name in enumerate(names) if name in sources):
         source, measured = sources[name], ~np.isnan(Y[:, j])
         if error is None:
             found = read_exported_errors(kept, name, measured)
         else:
             each = np.asarray(source)[:, j] if np.ndim(source) == 2 else source
-            found = read_errors(kept, each, measured, whole.rows, name)
-        errors[:, j] = 0.0 if found is None else np.nan_to_num(found)
+            stated = measured & needs_error(kept, each, runs.censored.get(name))
+            found = read_errors(kept, each, stated, whole.rows, name)
+        errors[:, j] = 0.0 if found is None else found
     groups = list(dict.fromkeys(outputs.groups))
     listed = ", ".join(groups[:6]) + ", ..." * (len(groups) > 6)
     description = runs.describe(f"{listed} ({len(names):,} values)")
-    return dataset_of_table(runs, outputs, errors=errors, several=True, description=description)
+    parts = {"errors": errors, "censored": runs.sides(names), "description": description}
+    return dataset_of_table(runs, outputs, several=True, **parts)
 
 
 def _error_sources(table: Table, names: list[str], error: Any, inputs: list[str]) -> dict[str, Any]:

@@ -92,7 +92,7 @@ def _extended_blocks(
     blocks: list[Block], old: Dataset, dataset: Dataset, rng: np.random.Generator
 ) -> list[Block] | None:
     """Condition the blocks on the runs that follow the `old` ones; None if any needs a new fit."""
-    if dataset.noisy and not old.noisy:
+    if (dataset.noisy and not old.noisy) or dataset.censored is not None:
         return None
     new, found = dataset.subset(np.arange(len(old.U), len(dataset.U))), list[Block]()
     for block in blocks:
