@@ -625,6 +625,8 @@ class Emulator(Context):
 
     @cached_property
     def _flatness(self) -> tuple[bool, str | None]:
+        if self.censored.any() and np.nanmin(self.y) == np.nanmax(self.y):
+            return False, f"Nothing shows how {self.response} varies, since its runs are censored."
         if not self.several:
             return flatness(self.data.U, self.y, self.response)
         varies = bool((np.nanmax(self.y, axis=0) > np.nanmin(self.y, axis=0)).any())

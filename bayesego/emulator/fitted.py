@@ -12,6 +12,7 @@ from bayesego.emulator.curves.blocks import Block, Fitter, Reduced, Single, fit_
 from bayesego.emulator.curves.shaped import Shaped
 from bayesego.emulator.dataset import Dataset
 from bayesego.emulator.fit import fit
+from bayesego.errors import InputError
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.gradients import obstacle
 from bayesego.surrogates.compose.transformed import split_transform
@@ -40,7 +41,8 @@ def _check_censoring(dataset: Dataset) -> None:
                 f"{name} has censored values, which a curve cannot have. Leave those cells empty, "
                 "or emulate that column on its own."
             )
-        if np.nanmin(y) == np.nanmax(y):
+        # A campaign must be able to go on, so only runs that were read from a table are refused.
+        if dataset.reading and np.nanmin(y) == np.nanmax(y):
             raise InputError(
                 f"{name} has censored results and no value other than {np.nanmin(y):g}, so "
                 "nothing shows how it varies. Add runs that give exact results."
