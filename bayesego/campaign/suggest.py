@@ -181,7 +181,7 @@ def _library_labels(pool: Table, table: Table, runs: Runs, say: Say) -> dict[str
 
 def _tell(campaign: Campaign, runs: Runs, X: pd.DataFrame, say: Say) -> None:
     """Give the campaign every row, with whichever of its outputs were measured."""
-    rows = runs.frame.drop(columns=runs.space.names).to_dict("records")
+    rows = runs.reported.drop(columns=runs.space.names).to_dict("records")
     waiting = runs.status == "pending"
     # A weighed amount is slightly off its grid. Recorded as made for the nearest grid value, the
     # run can still be the best.
@@ -220,6 +220,8 @@ def _verdict(campaign: Campaign, runs: Runs, aims: dict[str, Aim]) -> str:
     if len(aims) > 1 and (ids := campaign.summary().values.get("ids")):
         rows = runs.frame.index[sorted(number - 1 for number in ids)]
         return f"{aim} Best trade-offs so far: {rows_text(rows)}."
+    if best is None and runs.censored:
+        return f"{aim} {campaign.summary()}"
     if best is None:
         return f"{aim} No finished run is within the bounds and limits yet."
     found = f"{aim} Best so far: {best.y:.6g} in row {runs.frame.index[best.id - 1]}"

@@ -21,6 +21,7 @@ from bayesego.campaign.warm_starts import unpack_state
 from bayesego.errors import Exhausted, RunFailed
 from bayesego.integrations.optuna_parameters import as_inputs, from_input, to_input
 from bayesego.space import Choice, Integer
+from bayesego.space.censoring import as_reported, split_sign
 from bayesego.space.inputs import Input, resting_value
 from bayesego.surrogates.registry import SurrogateLike
 
@@ -53,6 +54,10 @@ class Sampler(BaseSampler):
     Each trial is chosen from all the trials in the study's storage, so any number of processes can
     share a study. The first trial is random, because the parameters are unknown until it has run.
     A study may have up to eight objectives. For one with a wanted value, see `distance`.
+
+    For a censored result, use its bound as the value and call `trial.set_user_attr("censored",
+    ">")`, or "<". With several objectives, give a list that holds ">", "<" or None for each. The
+    attribute "censored_constraints" does the same for the values of `constraints_func`.
 
     Args:
         seed: The seed, which makes a study with one worker repeatable.
@@ -268,10 +273,27 @@ def _outcomes(trials: list[FrozenTrial], wanted: Mapping[str, float]) -> list[An
     def outcome(trial: FrozenTrial, own: dict[str, float]) -> Any:
         if trial.state == TrialState.COMPLETE:
             outputs = {name: pair[0] for name, pair in _measured(trial).items() if name in wanted}
-            return {f"y{k}": value for k, value in enumerate(trial.values)} | outputs | own
+            outputs = {f"y{k}": value for k, value in enumerate(trial.values)} | outputs
+            return _marked(trial, "censored", outputs) | _marked(trial, "censored_constraints", own)
         return None if trial.state == TrialState.RUNNING else RunFailed(trial.state.name)
 
     return list(map(outcome, trials, constraints))
+
+
+def _marked(trial: FrozenTrial, key: str, values: dict[str, float]) -> dict[str, Any]:
+    """The values, as text such as ">5" where the user attribute `key` says they are censored."""
+    given = trial.user_attrs.get(key) or [None] * len(values)
+    signs = list(given) if isinstance(given, list | tuple) else [given]
+    sides = [split_sign(f"{sign}0")[0] if sign else 0 for sign in signs]
+    if len(signs) != len(values) or sum(map(bool, signs)) != sum(map(bool, sides)):
+        # An error would stop the study for good, since a finished trial cannot be changed.
+        warnings.warn(
+            f"Trial {trial.number} has {key} = {given!r}, which was ignored. Give '>', '<' or "
+            f"None for each of its {len(values)} value(s).",
+            stacklevel=1,
+        )
+        return values
+    return dict(zip(values, map(as_reported, values.values(), sides), strict=True))
 
 
 def _constraints(trial: FrozenTrial) -> dict[str, float]:
