@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a full disk leaves the old one whole."""
+"""Atomic file writes, so that a crash or a full disk leaves the old file intact."""
 
 import os
 import secrets
@@ -11,7 +11,7 @@ from bayesego.errors import InputError
 
 
 def check_place(target: Path) -> None:
-    """Refuse a path at which no file can be made."""
+    """Raise an `InputError` if no file can be created at this path."""
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give the name of a file.")
     if not target.parent.is_dir():
@@ -20,7 +20,7 @@ def check_place(target: Path) -> None:
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Open a scratch file that takes the place of `path` once it is complete."""
+    """Open a temporary file that replaces `path` once it has been written completely."""
     target = Path(path)
     check_place(target)
     if target.exists() and not target.is_file():  # a pipe or a device must not be replaced

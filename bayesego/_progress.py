@@ -1,6 +1,7 @@
 """Progress on standard error: a live bar on a terminal, and an occasional line in a log.
 
-Quick work shows nothing. A thread watches the clock, so work that never reports still shows life.
+Work that ends quickly shows nothing. A background thread refreshes the display, so the elapsed time
+is shown even for work that never reports its progress.
 """
 
 import itertools
@@ -21,17 +22,17 @@ _SHOWING = threading.Lock()
 
 
 def printable(text: object) -> str:
-    """Spell out every character that a terminal would obey rather than show."""
+    """Escape the characters that a terminal would interpret rather than display."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def say(message: str) -> None:
-    """Tell the user something that is not a result."""
+    """Print a message that is not a result, on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
 class Sweeps:
-    """The work of the samplers under way. Any thread may report to it."""
+    """A thread-safe counter of the MCMC sweeps done by the samplers that are running."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -39,14 +40,14 @@ class Sweeps:
 
     @contextmanager
     def counted(self) -> Iterator[None]:
-        """Count for as long as the block runs."""
+        """Reset the counter when the block ends."""
         try:
             yield
         finally:
             self._done = self._planned = 0
 
     def plan(self, count: int) -> None:
-        """Announce so many more sweeps. Without that, only those that are done are shown."""
+        """Add `count` sweeps to the planned total. Without a total, only those done are shown."""
         with self._lock:
             self._planned += count
 
@@ -63,16 +64,16 @@ sweeps = Sweeps()
 
 
 class Update(Protocol):
-    """Report how much is done in all, with a remark such as the best value so far."""
+    """Report the amount of work done so far, with a note such as the best value found."""
 
     def __call__(self, done: int, note: str = "", total: int | None = None) -> None: ...
 
 
 @contextmanager
 def progress(label: str, total: int | None = None, done: int = 0) -> Iterator[Update]:
-    """Show progress while the block runs. Without a total the bar only shows life.
+    """Show progress while the block runs. Without a total, the bar only shows activity.
 
-    Within another such block, or in a worker process, it shows nothing.
+    Nothing is shown inside another such block, or in a worker process.
     """
     if multiprocessing.parent_process() or not _SHOWING.acquire(blocking=False):
         yield lambda *_, **__: None
@@ -89,7 +90,7 @@ def progress(label: str, total: int | None = None, done: int = 0) -> Iterator[Up
 def stages(
     label: str, listener: Callable[[str], object] | None, total: int | None = None
 ) -> Iterator[Callable[[str], None]]:
-    """`progress` for work that names each stage as it begins, also to a caller's `listener`."""
+    """Show `progress` for work in named stages, and pass each stage's name to `listener` too."""
     with progress(label, total) as update:
         count = itertools.count()
 
@@ -102,7 +103,7 @@ def stages(
 
 
 class _Log:
-    """A line when there is news, and otherwise each time that the wait has doubled."""
+    """Progress as plain lines. An unchanged line is repeated whenever the elapsed time doubles."""
 
     def __init__(self, label: str, total: int | None, done: int) -> None:
         self.label, self.total, self.done, self.note = label, total, done, ""

@@ -1,8 +1,9 @@
-"""Ending the sessions of simulators and workers, even if their owner dies of SIGKILL.
+"""Ends the process sessions of simulators and workers, even if their owner dies of SIGKILL.
 
-No handler runs on SIGKILL, but the kernel closes the dead process's pipes. So one small child
-reads from a pipe which sessions start and end, and when it closes ends those that are left.
-The child runs this file as a script, which therefore imports nothing of the package.
+No signal handler runs on SIGKILL, but the operating system closes the dead process's pipes. A small
+child process, the watchdog, therefore reads from a pipe which sessions have started and ended. When
+the pipe closes, it ends the remaining sessions. The watchdog runs this file as a script, so the
+file must not import anything from the package.
 """
 
 import atexit
@@ -26,10 +27,11 @@ _child: "subprocess.Popen[bytes] | None" = None
 
 @contextmanager
 def watching(stdout: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Have a session ended if this process dies within the block.
+    """Arrange for a session to be ended if this process dies inside the block.
 
-    Start it in the block, and report its leader to the function that is yielded. Until then,
-    the watchdog knows it by the file that it writes to, whose descriptor is `stdout`.
+    Start the session in the block, and pass its leader's process id to the yielded function. Until
+    then, the watchdog identifies the session by the file that it writes to, whose descriptor is
+    `stdout`.
     """
     if os.name == "posix":
         _start()
@@ -42,7 +44,7 @@ def watching(stdout: int | None = None) -> Iterator[Callable[[int], None]]:
 
 
 def end(leaders: Collection[int]) -> None:
-    """End whole sessions. Their first process groups are not enough: `timeout` makes another."""
+    """End every process group in these sessions, since programs like `timeout` add groups."""
     if os.name != "posix":
         for leader in leaders:
             subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
@@ -54,7 +56,7 @@ def end(leaders: Collection[int]) -> None:
         while groups and time.monotonic() < deadline:
             time.sleep(0.01)
             groups = _groups_in(leaders)
-    finally:  # a second Ctrl-C only cuts the grace short
+    finally:  # a second Ctrl-C only shortens the grace period
         _signal(groups, signal.SIGKILL)
 
 
@@ -65,7 +67,7 @@ def _signal(groups: Collection[int], number: int) -> None:
 
 
 def _groups_in(sessions: Collection[int]) -> set[int]:
-    """The process groups with a living member. A zombie may wait for ever to be collected."""
+    """Return the sessions' process groups, ignoring zombies, which may never be reaped."""
     groups = set()
     for pid in _processes():
         with suppress(OSError):

@@ -1,4 +1,4 @@
-"""The errors that users can mend, and the checks that several modules share."""
+"""The exceptions that bayesego raises, its size limits, and checks that several modules share."""
 
 import difflib
 import numbers
@@ -12,15 +12,15 @@ MAX_FILE_BYTES = 50 * 1024**2
 
 
 class InputError(ValueError):
-    """The user's input is wrong. The message names the cause and the remedy."""
+    """An argument or a file is invalid. The message gives the cause and the remedy."""
 
 
 class Exhausted(InputError):
-    """No run is left to ask for: a finite space, or the budget, is used up."""
+    """No run can be proposed, because the budget or a finite search space is used up."""
 
 
 class RunFailed(Exception):
-    """One run of a simulator gave no answer. The message is the reason to record."""
+    """Raise this from your function to record a failed run, with the message as its reason."""
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

@@ -1,4 +1,4 @@
-"""Work done side by side: calls on a pool of workers, and compiled code on the cores."""
+"""Parallel execution: a pool of workers for function calls, and threads for compiled code."""
 
 from bayesego.parallel.cores import available_cores, side_by_side, spread_over_cores
 from bayesego.parallel.pool import ClusterLost, Pool, connect, finished

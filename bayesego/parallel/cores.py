@@ -9,7 +9,7 @@ from typing import TypeVar
 from bayesego._numerics.blas import blas_threads_for
 from bayesego.parallel.pool import Pool
 
-_beside = threading.local()  # on a thread of `side_by_side`, its `stop`
+_this_thread = threading.local()  # holds `stop` on a thread started by `side_by_side`
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -21,19 +21,19 @@ def available_cores() -> int:
 def side_by_side(
     f: Callable[[_Item, threading.Event], _Result], items: Sequence[_Item]
 ) -> list[_Result]:
-    """`f(item, stop)` for each item, on a thread per core. It is for code that releases the GIL.
+    """Call `f(item, stop)` for each item, with one thread per core. `f` should release the GIL.
 
-    A thread cannot be interrupted, so `f` should give up once `stop` is set, as after Ctrl-C.
-    BLAS is held to one thread meanwhile.
+    A thread cannot be interrupted, so `f` should return early once `stop` is set, which happens
+    after Ctrl-C. BLAS is limited to one thread during the call.
     """
-    if outer := getattr(_beside, "stop", None):  # the cores are taken already
+    if outer := getattr(_this_thread, "stop", None):  # a nested call; all cores are busy
         return [f(item, outer) for item in items]
     stop, size = threading.Event(), min(len(items), available_cores())
     if size <= 1:
         return [f(item, stop) for item in items]
 
     def call(item: _Item) -> _Result:
-        _beside.stop = stop
+        _this_thread.stop = stop
         return f(item, stop)
 
     with Pool(size=size) as pool, blas_threads_for(0):
@@ -46,7 +46,7 @@ def side_by_side(
 def spread_over_cores(
     work: Callable[[_Item], object], items: Iterable[_Item], threads: bool = True
 ) -> None:
-    """`work(item)` for each item, in any order. Each core takes the next as it comes free."""
+    """Call `work(item)` for each item, in any order. A free core takes the next item."""
     waiting = deque(items)
 
     def take(_: int, stop: threading.Event) -> None:

@@ -1,4 +1,4 @@
-"""The one worker pool: calls in line, on threads, on processes, or on any executor or cluster."""
+"""The worker pool, which runs calls in line, on threads, on processes, or on an executor."""
 
 import logging
 import threading
@@ -17,16 +17,16 @@ _CONNECT_SECONDS = 10
 
 
 class ClusterLost(ConnectionError):
-    """The scheduler is gone or the executor is broken, and the calls under way are lost."""
+    """The scheduler is unreachable or the executor is broken, so the calls in progress are lost."""
 
 
 class Pool:
-    """Up to `size` calls at a time. Leaving its `with` block ends the processes that it started.
+    """Runs up to `size` calls at a time. Leaving the `with` block ends any processes it started.
 
     Args:
-        executor: "threads", "processes", an `Executor` or a Dask client. None means threads or,
-            for one worker, the caller's own thread.
-        size: By default the executor's own size, or 1.
+        executor: "threads", "processes", an `Executor` or a Dask client. None means threads or, if
+            there is only one worker, the caller's own thread.
+        size: The number of workers. The default is the executor's own size, or 1.
     """
 
     def __init__(self, executor: Any = None, size: int | None = None) -> None:
@@ -44,7 +44,7 @@ class Pool:
         self._threads = (
             None if (executor, self.size) == (None, 1) else ThreadPoolExecutor(self.size)
         )
-        self._turns = _Turns()
+        self._access = _SharedLock()
         self._submitted: set[Future[Any]] = set()
         self._closed = False
 
@@ -66,18 +66,19 @@ class Pool:
             return self._processes.call(f, *arguments)
         if self._executor is None:
             return f(*arguments)
-        with self._turns.shared() as had_company:
+        with self._access.shared() as overlapped:
             try:
                 return self._result(self._submit(f, *arguments))
             except WorkerDied:
-                if not had_company():
+                if not overlapped():
                     raise
-        # Dask blames every call that a dying worker held. Only one that dies alone is the cause.
-        with self._turns.alone():
+        # Dask blames every call that a dying worker held, so repeat this one alone to see whether
+        # it was the cause.
+        with self._access.alone():
             return self._result(self._submit(f, *arguments))
 
     def start(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        """Run a task on a thread of this process, where it can `call` and act on the answer."""
+        """Run a task on a thread of this process. The task may use `call` to reach a worker."""
         if self._threads is not None:
             return self._threads.submit(task, *arguments)
         future: Future[Any] = Future()
@@ -85,10 +86,10 @@ class Pool:
         return future
 
     def map(self, f: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-        """Each item with `f(item)`, or with the exception that it raised, as they finish."""
+        """Yield each item with `f(item)`, or with the exception raised, in order of completion."""
         waiting = iter(items)
         running: dict[Future[Any], Any] = {}
-        if self._executor is not None:  # it gets them all, since a cluster may grow
+        if self._executor is not None:  # submit every item at once, since a cluster may grow
             running = {self._submit(f, item): item for item in waiting}
         suspects: deque[Any] = deque()  # as in `call`, each is tried again alone
         is_shared = len(running) > 1
@@ -142,21 +143,21 @@ class Pool:
                 raise WorkerDied("the run killed its workers") from None
             if isinstance(error, futures.BrokenExecutor):
                 raise ClusterLost(
-                    "A worker died and broke the executor, which cannot say whose run did it. "
-                    "What had finished is kept. Run again with executor='processes', under which "
-                    "a run that crashes fails alone."
+                    "A worker died and broke the executor, which cannot identify the run that "
+                    "caused it. The finished results are kept. Run again with "
+                    "executor='processes', so that a crash fails only one run."
                 ) from error
             cancelled = isinstance(error, futures.CancelledError)
             if self._client is not None and (cancelled or self._client.status != "running"):
                 raise ClusterLost(
-                    "Lost the Dask scheduler. What had finished is kept: once the cluster is "
+                    "Lost the Dask scheduler. The finished results are kept. Once the cluster is "
                     "back, run again to resume."
                 ) from None
             raise
 
 
-class _Turns:
-    """Calls share an executor, except that one may ask to have it alone."""
+class _SharedLock:
+    """A readers-writer lock: calls share the executor, unless one asks for exclusive use."""
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
@@ -164,7 +165,7 @@ class _Turns:
 
     @contextmanager
     def shared(self) -> Iterator[Callable[[], bool]]:
-        """Gives a test of whether any other call has run beside this one."""
+        """Yield a function that says whether any other call has overlapped with this one."""
         with self._changed:
             self._changed.wait_for(lambda: not self._n_asking)
             self._n_running += 1
@@ -194,7 +195,7 @@ class _Turns:
 
 
 def finished(running: Iterable[Future[Any]]) -> list[Future[Any]]:
-    """Wait until some have ended, half a second at a time so that Ctrl-C is heard on Windows."""
+    """Wait until some futures are done. The short timeout lets Ctrl-C work on Windows."""
     running = list(running)
     while not (done := [future for future in running if future.done()]):
         futures.wait(running, timeout=0.5, return_when=futures.FIRST_COMPLETED)
@@ -203,13 +204,13 @@ def finished(running: Iterable[Future[Any]]) -> list[Future[Any]]:
 
 @contextmanager
 def connect(address: str) -> Iterator[Any]:
-    """A client of the Dask scheduler at `address`."""
+    """Connect to the Dask scheduler at `address`, and yield the client."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError("A scheduler needs Dask. Install bayesego[cluster].") from None
     with ExitStack() as stack:
-        # It logs a traceback of each trouble that is also raised, and explained, here.
+        # Dask logs a traceback for each error, which would duplicate the message raised here.
         for log in map(logging.getLogger, ("distributed", "distributed.client")):
             stack.callback(log.setLevel, log.level)
             log.setLevel(logging.CRITICAL)

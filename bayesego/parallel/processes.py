@@ -1,4 +1,4 @@
-"""Worker processes, each of which may crash alone, and ends with its parent."""
+"""Worker processes that can crash independently of each other, and that end with their parent."""
 
 import multiprocessing
 import os
@@ -14,13 +14,13 @@ from bayesego import _watchdog
 
 
 class WorkerDied(Exception):
-    """A call took its worker down with it, as by a segfault."""
+    """A call killed its worker process, for example by a segmentation fault."""
 
 
 def abandonment_test() -> Callable[[], bool]:
-    """On a worker, a test of whether whoever asked for the present call has given it up or died.
+    """Return a function that tells a worker whether its caller has cancelled the call or died.
 
-    Other pools' workers outlive their callers, and cannot interrupt a call.
+    The workers of external pools outlive their callers, and cannot interrupt a call themselves.
     """
     try:
         worker = sys.modules["distributed"].get_worker()
@@ -35,7 +35,7 @@ def abandonment_test() -> Callable[[], bool]:
 
 
 class Processes:
-    """Each worker is a pool of its own, so that a crash costs only the call that caused it."""
+    """A pool in which each worker has its own executor, so that a crash loses only one call."""
 
     def __init__(self) -> None:
         self._idle: list[_Process] = []
@@ -81,7 +81,7 @@ class Processes:
 
 
 class _Process:
-    """A worker with a session of its own, so that all that it starts can be ended with it."""
+    """A worker in its own session, so that any processes it starts can be ended with it."""
 
     def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")
@@ -103,7 +103,7 @@ class _Process:
             return False
 
     def close(self) -> None:
-        """Let it flush its files and leave, unless some thread of the user's holds it up."""
+        """Let the worker flush its files and exit. End it if a user's thread keeps it alive."""
         deadline = threading.Timer(_watchdog.GRACE, _watchdog.end, [[self.id]])
         deadline.start()
         with self._watch:
@@ -120,6 +120,6 @@ def _start_worker() -> None:
 
     if hasattr(os, "setsid"):
         os.setsid()
-    # For where there is no watchdog, or it has not yet heard of this process.
+    # This covers platforms without a watchdog, and the time before the watchdog knows this process.
     parent = multiprocessing.parent_process()
     threading.Thread(target=end_with_parent, args=[parent], daemon=True).start()

@@ -42,17 +42,17 @@ _EXTREMES = {"min": np.minimum, "max": np.maximum}
 
 
 class Constraint:
-    """A comparison of arithmetic on numeric inputs. Odd names go between backticks."""
+    """A comparison of arithmetic expressions of numeric inputs. Backticks quote a name."""
 
     def __init__(self, text: str, names: Sequence[str]) -> None:
         if not isinstance(text, str):
-            raise InputError(f"A constraint is a text such as 'a + b <= 1', not {text!r}.")
+            raise InputError(f"A constraint must be a string such as 'a + b <= 1', not {text!r}.")
         self.text = text
         self.names: list[str] = []
         self._known = names
         self._quoted: dict[str, str] = {}
         try:
-            # ^ is mended before parsing: as Python's operator it would bind more weakly than +.
+            # Replace ^ before parsing, since Python's ^ has a lower precedence than +.
             source = re.sub(r"`([^`]*)`", self._alias, text).replace("^", "**")
             tree = ast.parse(re.sub(r"(?<![<>=!])=(?!=)", "==", source).strip(), mode="eval").body
             if not isinstance(tree, ast.Compare):
@@ -65,10 +65,10 @@ class Constraint:
         except (SyntaxError, KeyError, RecursionError, OverflowError, MemoryError, ValueError):
             raise InputError(
                 f"Cannot read the constraint {text!r}. Write a comparison such as 'a + 2*b <= 1' "
-                "or 'a + b == 100', with backticks around names that hold spaces or signs."
+                "or 'a + b == 100'. Put backticks around names that contain spaces or punctuation."
             ) from None
         if not self.names:
-            raise InputError(f"The constraint {text!r} names no input. Mend or remove it.")
+            raise InputError(f"The constraint {text!r} names no input. Correct or remove it.")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Constraint, (self.text, self._known)
@@ -106,7 +106,7 @@ class Constraint:
         return lambda columns: function(*(term(columns) for term in terms))
 
     def holds(self, columns: Columns) -> Array:
-        """Where it holds. `<=`, `>=` and `==` forgive rounding, as in 0.1 + 0.2 <= 0.3."""
+        """Where the constraint holds. `<=`, `>=` and `==` allow for rounding errors."""
         with np.errstate(all="ignore"):
             sides = [side(columns) for side in self._sides]
             if self.is_equality:
@@ -116,12 +116,12 @@ class Constraint:
             return reduce(np.logical_and, held)
 
     def gap(self, columns: Columns) -> Array:
-        """The left side less the right side."""
+        """The left side minus the right side."""
         with np.errstate(all="ignore"):
             return self._sides[0](columns) - self._sides[1](columns)
 
     def slacks(self, columns: Columns) -> list[Array]:
-        """By how much each comparison of an inequality holds; below zero where it does not."""
+        """The margin of each comparison in an inequality; negative where it is violated."""
         with np.errstate(all="ignore"):
             pairs = zip(self._tests, pairwise(side(columns) for side in self._sides), strict=True)
             return [np.where(test(a, b), 1, -1) * np.abs(a - b) for test, (a, b) in pairs]
@@ -137,7 +137,7 @@ class Constraint:
 
 
 def _is_close(a: Any, b: Any, tolerance: float) -> Any:
-    """As `np.isclose`, in operations that a formula has too."""
+    """Like `np.isclose`, but using only operations that an exported formula supports."""
     return (a == b) | (np.abs(a - b) <= tolerance * np.abs(b)) & np.isfinite(b)
 
 
@@ -170,7 +170,7 @@ class Equalities:
                     f"The equality {constraint.text!r} is not linear in its inputs. "
                     "Solve it for one of them in your simulator, and drop that input."
                 )
-        # On fractions of each range, with rows of size one, tolerances need no units.
+        # Scaling the inputs to [0, 1] and normalising the rows makes the tolerances dimensionless.
         self._A, self._b = rises / sizes, -gaps[:, 0] / sizes[:, 0]
         self._solve_for(self._best_first([inputs[name] for name in self.names]))
         plain = all(
@@ -188,7 +188,7 @@ class Equalities:
         return (corner, edges) if np.isfinite(edges).all() and -np.inf < volume < 0 else None
 
     def _best_first(self, inputs: Sequence[Real | Integer]) -> list[str]:
-        """Best is a real input with much room; of integers, one that tends to come out whole."""
+        """Rank the inputs to solve for: wide continuous ones, then integers likely to be whole."""
         room = np.abs(self._A).max(axis=0)
         whole = np.array([input_.n_values < math.inf for input_ in inputs])
         coefficients = np.log(room / (self.high - self.low) + 1e-300).round(6) * whole
@@ -210,7 +210,7 @@ class Equalities:
         return other
 
     def solve(self, columns: Columns) -> dict[str, Array]:
-        """The values that the other inputs leave for the `solved` ones, within bounds or not."""
+        """Compute the `solved` inputs from the others. The values may be outside the bounds."""
         F, j = self._fractions(columns), self._pivots
         F[:, j] = 0
         F[:, j] = (self._b - F @ self._A.T) @ self._inverse.T
@@ -222,7 +222,7 @@ class Equalities:
         return (values - self.low) / (self.high - self.low)
 
     def hold(self, columns: Columns, tolerance: float) -> Array:
-        """Where none is missed by more than this share of its inputs' ranges."""
+        """Where every equality holds to within `tolerance`, a fraction of its inputs' ranges."""
         ends = zip(self.names, self.low, self.high, strict=True)
         fractions = [(columns[name] - low) / (high - low) for name, low, high in ends]
         sums = (sum(map(operator.mul, fractions, row)) for row in self._A)
@@ -230,7 +230,7 @@ class Equalities:
         return reduce(np.logical_and, (np.abs(miss) <= tolerance for miss in misses))
 
     def gaps(self, columns: Columns) -> Array:
-        """By how much each equality is missed, as a share of its inputs' ranges, in a column."""
+        """The residual of each equality, as a fraction of its inputs' ranges, one per column."""
         return self._fractions(columns) @ self._A.T - self._b
 
     def project(self, columns: Columns, fixed: Sequence[str] = ()) -> dict[str, Array]:

@@ -1,4 +1,4 @@
-"""Inputs as users and files describe them."""
+"""Conversion of the ways in which users and files describe an input into input objects."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ _KEYS = {
 
 
 def as_input(description: Any) -> Input:
-    """Take an input as it is, from a pair (low, high), or from a spec's table."""
+    """Return the input described by an input object, a pair (low, high) or a spec's table."""
     if isinstance(description, Real | Integer | Choice):
         return description
     if isinstance(description, Mapping):

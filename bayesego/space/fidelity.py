@@ -1,4 +1,4 @@
-"""The input that says which of several models makes a run."""
+"""The input that selects the fidelity at which a simulator is run."""
 
 import math
 import numbers
@@ -12,11 +12,15 @@ from bayesego.space.inputs import Choice
 
 @dataclass(frozen=True, init=False)
 class Fidelity(Choice):
-    """Levels of one simulator, from the roughest to the one that counts.
+    """An input that selects the fidelity of a simulator, for multi-fidelity modelling.
 
     Args:
-        levels: The cost of a run at each level, in any one unit. A level that cannot be run again,
-            such as an earlier campaign, costs None or infinity.
+        levels: A dict that maps each level to the cost of one run, in any unit. List the levels
+            from the lowest fidelity to the highest. A level that cannot be run again, such as an
+            earlier campaign, has the cost None or infinity.
+
+    Examples:
+        >>> inputs = {"x": (0.0, 1.0), "mesh": be.Fidelity({"coarse": 0.1, "fine": 1})}
     """
 
     costs: tuple[float, ...] = ()
@@ -24,23 +28,25 @@ class Fidelity(Choice):
     def __init__(self, levels: Mapping[Any, float | None]) -> None:
         if not isinstance(levels, Mapping) or len(levels) < 2:
             raise InputError(
-                "Give two levels or more with their costs, as {'coarse': 0.1, 'fine': 1}."
+                "A Fidelity needs two levels or more with their costs, such as {'coarse': 0.1, "
+                "'fine': 1}."
             )
         costs = tuple(math.inf if cost is None else cost for cost in levels.values())
         if not all(isinstance(c, numbers.Real) and c > 0 for c in costs) or costs[-1] == math.inf:
             raise InputError(
-                "Each level's cost must be above zero, and the last level's finite, not "
-                f"{dict(levels)}."
+                "Each level's cost must be above zero, and the cost of the last level must be "
+                f"finite, not {dict(levels)}."
             )
         super().__init__(list(levels))
         object.__setattr__(self, "costs", tuple(map(float, costs)))
 
     @property
     def top(self) -> Any:
+        """The level with the highest fidelity."""
         return self.values[-1]
 
     def cost(self, level: Any) -> float:
-        """What a run at a level is charged. Those that were borrowed are free."""
+        """Return the cost of one run at `level`. A level that cannot be run again costs 0."""
         cost = self.costs[self.values.index(level)]
         return cost if cost < math.inf else 0.0
 

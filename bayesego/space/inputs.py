@@ -34,13 +34,15 @@ class _Range:
             raise InputError(f"low ({self.low}) must be below high ({self.high}).")
         if max(map(abs, self.bounds)) > max(_EXACT, 1e12 * (self.bounds[1] - self.bounds[0])):
             raise InputError(
-                f"{self.low} and {self.high} are too close for their size to tell the values "
-                "between them apart. Use the difference from low as the input."
+                f"{self.low} and {self.high} are too close for their size: floating-point numbers "
+                "cannot resolve the values between them. Use the difference from low as the input."
             )
         if not isinstance(self.log, bool | np.bool_):
             raise InputError(f"log must be true or false, not {self.log!r}.")
         if self.log and self.low <= 0:
-            raise InputError(f"A log scale needs low above 0, not {self.low}. Raise it.")
+            raise InputError(
+                f"A log scale needs low above 0, not {self.low}. Raise low, or use a linear scale."
+            )
         if self.step is not None:
             is_number = isinstance(self.step, numbers.Real) and not isinstance(self.step, bool)
             if not is_number or not 1e-12 < self.step / (self.high - self.low) <= 1:
@@ -50,7 +52,7 @@ class _Range:
 
     @property
     def n_values(self) -> float:
-        """How many values it can take."""
+        """The number of values that the input can take; infinite if it is continuous."""
         return (
             math.inf
             if self.step is None
@@ -58,24 +60,24 @@ class _Range:
         )
 
     def listed(self) -> Sequence[Any]:
-        """Those values, if they are finitely many."""
+        """Return all the values of an input that has finitely many."""
         return self.nearest(self.low + np.arange(self.n_values) * (self.step or 1)).tolist()
 
     def nearest(self, values: Array) -> Array:
-        """The nearest values that it can take, bounds aside."""
+        """Round `values` to the input's grid. A continuous input leaves them unchanged."""
         if self.step is None:
             return values
         exact = (
             self.low
             + np.clip(np.rint((values - self.low) / self.step), 0, self.n_values - 1) * self.step
         )
-        # So that seven steps of 0.05 are 0.35, and not 0.35000000000000003.
+        # Round, so that 7 * 0.05 gives 0.35 and not 0.35000000000000003.
         unit = 10.0 ** (13 - math.ceil(math.log10(max(map(abs, self.bounds)))))
         return np.rint(exact * unit) / unit if 1 < unit < 1e22 else exact
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """The ends as floats, which NumPy needs of an integer of over 63 bits."""
+        """The bounds as floats, since NumPy cannot handle integers of more than 63 bits."""
         return float(self.low), float(self.high)
 
     def _scaled(self, values: Any) -> Any:
@@ -85,17 +87,17 @@ class _Range:
         return self._scaled(self.bounds[0]), self._scaled(self.bounds[1])
 
     def number_at(self, u: Array) -> Array:
-        """The numbers at these fractions of the range, whether or not it can take them."""
+        """Return the numbers at these fractions of the range, without rounding to the grid."""
         start, end = self.scaled_ends()
         scaled = start + u * (end - start)
         return np.exp(scaled) if self.log else scaled
 
     def value_at(self, u: Array) -> Array:
-        """The values at these fractions of the range, with every digit."""
+        """Return the allowed values nearest to these fractions of the range, at full precision."""
         return self.nearest(self.number_at(u))
 
     def encode(self, values: Any) -> Array:
-        """Values as a column; those outside the bounds fall outside [0, 1]."""
+        """Map values to a column in [0, 1]. Values outside the bounds map outside [0, 1]."""
         start, end = self.scaled_ends()
         return ((self._scaled(np.asarray(values, dtype=float)) - start) / (end - start))[:, None]
 
@@ -109,12 +111,14 @@ class _Range:
         )
 
     def check(self, value: Any) -> Any:
-        """A user's value in the form in which it is stored."""
+        """Validate a value given by the user, and return it in the form in which it is stored."""
         if not _finite(value := plain_value(value)):
             raise InputError(f"{value!r} is not a finite number.")
         number = float(value)
         if self.log and number <= 0:
-            raise InputError(f"{value!r} cannot lie on a log scale. Use a linear one.")
+            raise InputError(
+                f"{value!r} is not positive, so it cannot lie on a log scale. Use a linear scale."
+            )
         return (
             float(self.nearest(np.array(number))) if self.step and self._is_near(number) else number
         )
@@ -127,14 +131,19 @@ class _Range:
 
 @dataclass(frozen=True)
 class Real(_Range):
-    """Any number in a range.
+    """A continuous input. A pair `(low, high)` is short for `Real(low, high)`.
 
     Args:
-        low: The least value.
-        high: The greatest value.
-        log: Give each decade equal attention. It needs `low` above 0.
-        step: Allow only `low` and whole numbers of this step above it.
-        when: The rule under which it matters, such as "damper == 'tuned'".
+        low: The lower bound.
+        high: The upper bound.
+        log: Whether to search and model the input on a logarithmic scale. This requires `low` to be
+            positive.
+        step: A grid spacing. Only `low` plus whole multiples of `step` are then proposed.
+        when: A condition on other inputs, such as "damper == 'tuned'". The input is active only
+            where the condition holds.
+
+    Examples:
+        >>> inputs = {"stiffness": be.Real(1e3, 1e7, log=True), "gap": be.Real(0, 2, step=0.05)}
     """
 
     def decode(self, U: Array) -> Array:
@@ -153,12 +162,18 @@ class Real(_Range):
 
 @dataclass(frozen=True, init=False)
 class Ordinal(Real):
-    """One of a list of numbers, such as standard resistors. Unlike choices, near ones act alike.
+    """An input that takes one of a list of numbers, such as the standard values of a resistor.
+
+    Unlike with `Choice`, the surrogate assumes that nearby values give similar results.
 
     Args:
-        values: The numbers.
-        log: Give each decade equal attention. It needs values above 0.
-        when: The rule under which it matters.
+        values: At least two different numbers.
+        log: Whether to search and model the input on a logarithmic scale. This requires positive
+            values.
+        when: A condition on other inputs. The input is active only where the condition holds.
+
+    Examples:
+        >>> inputs = {"resistor": be.Ordinal([1.0, 2.2, 4.7, 10.0], log=True)}
     """
 
     values: tuple[Any, ...] = ()
@@ -197,14 +212,18 @@ class Ordinal(Real):
 
 @dataclass(frozen=True)
 class Integer(_Range):
-    """A whole number in a range.
+    """An integer input.
 
     Args:
-        low: The least value, included.
-        high: The greatest value, included.
-        log: Give each decade equal attention. It needs `low` above 0.
-        step: Allow only `low` and whole numbers of this step above it.
-        when: The rule under which it matters.
+        low: The lower bound, inclusive.
+        high: The upper bound, inclusive.
+        log: Whether to search and model the input on a logarithmic scale. This requires `low` to be
+            positive.
+        step: A grid spacing. Only `low` plus whole multiples of `step` are then proposed.
+        when: A condition on other inputs. The input is active only where the condition holds.
+
+    Examples:
+        >>> inputs = {"blades": be.Integer(2, 7)}
     """
 
     def __post_init__(self) -> None:
@@ -230,7 +249,7 @@ class Integer(_Range):
         )
 
     def scaled_ends(self) -> tuple[float, float]:
-        # Half a step more at each end gives the extreme values their full share.
+        # Extending each end by 0.5 gives the extreme values as much of the axis as the others.
         return self._scaled(self.low - 0.5), self._scaled(self.high + 0.5)
 
     def decode(self, U: Array) -> Array:
@@ -253,11 +272,14 @@ class Integer(_Range):
 
 @dataclass(frozen=True)
 class Choice:
-    """One of several unordered values.
+    """A categorical input, which takes one of several unordered values.
 
     Args:
-        values: Texts or numbers, all different.
-        when: The rule under which it matters.
+        values: The categories, as distinct strings or numbers.
+        when: A condition on other inputs. The input is active only where the condition holds.
+
+    Examples:
+        >>> inputs = {"solvent": be.Choice(["water", "ethanol", "toluene"])}
     """
 
     values: Sequence[Any]
@@ -268,14 +290,17 @@ class Choice:
             raise InputError(f"Choices must be a list, not {self.values!r}.")
         values = tuple(v.item() if isinstance(v, np.generic) else v for v in self.values)
         if not all(isinstance(v, str | int | float) and v == v for v in values):
-            raise InputError(f"Choices must be texts or numbers, not {values!r}.")
+            raise InputError(f"Choices must be strings or numbers, not {values!r}.")
         if not values or len(set(values)) < len(values):
-            raise InputError(f"Choices must be at least one, and all different: {values!r}.")
+            raise InputError(
+                "Choices must be a non-empty list of values that are all different, not "
+                f"{values!r}."
+            )
         object.__setattr__(self, "values", values)
 
     @property
     def width(self) -> int:
-        """One column per value, so that no order is implied; two values need only one."""
+        """The number of columns in the one-hot encoding. Two values need only one column."""
         return len(self.values) if len(self.values) > 2 else 1
 
     @property
@@ -301,7 +326,7 @@ class Choice:
         return value in self.values
 
     def check(self, value: Any) -> Any:
-        """The choice itself, also where a file or a command line has made it text."""
+        """Return the category that matches `value`, which may have been read as a string."""
         value = plain_value(value)
         for matches in (lambda v: v == value, lambda v: str(v) == str(value)):
             for choice in filter(matches, self.values):
@@ -316,7 +341,7 @@ Input = Real | Integer | Choice
 
 
 def plain_value(value: Any) -> Any:
-    """One item of NumPy's or pandas's as Python's own; None if it is masked or missing."""
+    """Convert a NumPy or pandas scalar to a Python value, or to None if it is masked or missing."""
     if type(value).__name__ in ("MaskedConstant", "NAType", "NaTType"):
         return None
     if getattr(value, "size", None) == 1 and hasattr(value, "item"):
@@ -329,7 +354,7 @@ def _given(input_: Any, *names: str) -> dict[str, Any]:
 
 
 def resting_value(input_: Input) -> Any:
-    """What an input is given where it is idle: the middle of its range, or its first choice."""
+    """Return the value that an inactive input takes: its mid-range, or its first category."""
     return input_.plain(input_.decode(np.full((1, input_.width), 0.5))[0])
 
 

@@ -1,4 +1,7 @@
-"""Logic on inputs, such as `not (alloy == 'brass' and temperature > 400)`. It is never run."""
+"""Logical conditions on inputs, such as `not (alloy == 'brass' and temperature > 400)`.
+
+The text is parsed, and never executed as code.
+"""
 
 import ast
 import re
@@ -19,7 +22,7 @@ _LOGIC = re.compile(r"""['"]|\b(and|or|not|in)\b""")
 
 
 def is_rule(text: Any, inputs: Mapping[str, Input]) -> bool:
-    """Whether a constraint has logic or choices in it, and is not just a comparison of numbers."""
+    """Whether a constraint uses logic or categories, rather than only comparing numbers."""
     if not isinstance(text, str):
         return False
     bare = re.sub(r"`[^`]*`", " ", text)
@@ -28,9 +31,9 @@ def is_rule(text: Any, inputs: Mapping[str, Input]) -> bool:
 
 
 class Rule:
-    """Comparisons joined by `and`, `or` and `not`. A choice takes `==`, `!=` and `in [...]`.
+    """Comparisons joined by `and`, `or` and `not`. Categories allow `==`, `!=` and `in [...]`.
 
-    A comparison with an input that is idle, and so None or NaN, is false.
+    An inactive input has the value None or NaN, and any comparison with it is false.
     """
 
     def __init__(self, text: str, inputs: Mapping[str, Input]) -> None:
@@ -44,8 +47,9 @@ class Rule:
             raise InputError(f"In the rule {text!r}: {error}") from None
         except (SyntaxError, TypeError, RecursionError, MemoryError, ValueError):
             raise InputError(
-                f"Cannot read the rule {text!r}. Write comparisons joined by and, or and not, such "
-                "as \"alloy == 'brass' or t < 400\", with backticks around odd names."
+                f"Cannot read the rule {text!r}. Write comparisons joined by and, or and not, "
+                "such as \"alloy == 'brass' or t < 400\". Put backticks around names that contain "
+                "spaces or punctuation."
             ) from None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -73,7 +77,7 @@ class Rule:
         return self._numeric(node)
 
     def _name(self, node: ast.expr) -> str | None:
-        """The input that a node may name; None if it is no name, or is text in quotes."""
+        """Return the name in a node, or None if the node is not a name or is a quoted string."""
         if not isinstance(node, ast.Name):
             return None
         return self._quoted[node.id][1] if node.id in self._quoted else node.id
@@ -102,7 +106,7 @@ class Rule:
         return test
 
     def _value(self, node: ast.expr) -> Any:
-        if isinstance(node, ast.Name):  # a shell may have taken the quotes
+        if isinstance(node, ast.Name):  # a shell may have removed the quotes
             found = self._quoted.get(node.id)
             return node.id if found is None else next(g for g in found.groups() if g is not None)
         return ast.literal_eval(node)
@@ -120,14 +124,14 @@ class Rule:
         self.names += constraint.names
 
         def test(columns: Columns) -> Array:
-            are_live = (~np.isnan(columns[name]) for name in constraint.names)
-            return reduce(np.logical_and, are_live, constraint.holds(columns))
+            are_active = (~np.isnan(columns[name]) for name in constraint.names)
+            return reduce(np.logical_and, are_active, constraint.holds(columns))
 
         return test
 
 
 def conditions_of(inputs: Mapping[str, Input]) -> dict[str, Rule]:
-    """The rule under which each input matters, if it has one; each after those that it names."""
+    """Return the condition of each conditional input, ordered so that dependencies come first."""
     rules = {name: Rule(i.when, inputs) for name, i in inputs.items() if i.when is not None}
     ordered: dict[str, Rule] = {}
     while waiting := {name: rule for name, rule in rules.items() if name not in ordered}:
@@ -136,8 +140,8 @@ def conditions_of(inputs: Mapping[str, Input]) -> dict[str, Rule]:
         }
         if not ready:
             raise InputError(
-                f"The conditions of {', '.join(waiting)} go in a circle, so none can be settled "
-                "first. Let one of them depend on other inputs only."
+                f"The conditions of {', '.join(waiting)} depend on each other in a circle. Make "
+                "one of them depend only on other inputs."
             )
         ordered |= ready
     return ordered

@@ -1,4 +1,4 @@
-"""Uniform points in the region that constraints leave, however small a part of the cube it is."""
+"""Uniform sampling of the region that satisfies the input constraints, however small it is."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,9 +11,9 @@ from bayesego.space.inputs import Integer, Real
 
 _POPULATION = 1000
 _SURVIVORS = 0.3  # the share of the population that each level keeps
-_STALLS = 8  # levels without progress, after which the region is taken for empty
-_ROUND = 20  # Metropolis steps between looks at the population
-_ROUNDING = 1e-14  # a smaller violation is none
+_STALLS = 8  # levels without progress, after which the region is assumed to be empty
+_ROUND = 20  # Metropolis steps between checks of the population's mixing
+_ROUNDING = 1e-14  # a smaller violation counts as zero
 
 
 def latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:
@@ -47,11 +47,11 @@ class Subset:
 
     @property
     def volume(self) -> float:
-        """Its share of the cube, to within some tens of percent however small it is."""
+        """The fraction of the cube in the subset, with a relative error of tens of percent."""
         return self._search[1]
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        """`n` members of the population, each after a walk of its own; none if it is empty."""
+        """Return `n` members of the population, each after a further walk; none if it is empty."""
         population = self._search[0]
         if not population.size:
             return population
@@ -60,9 +60,10 @@ class Subset:
 
     @cached_property
     def _search(self) -> tuple[Array, float]:
-        """A well mixed population, and the volume, by subset simulation (Au and Beck 2001).
+        """Find a well-mixed population and the volume by subset simulation (Au and Beck 2001).
 
-        The seed is fixed so that it can be kept: no sample depends on those drawn before it.
+        The seed is fixed so that the result can be cached without making one sample depend on those
+        drawn before it.
         """
         rng, dim = np.random.default_rng(0), self.dim
         Z = latin_hypercube(_POPULATION, dim, rng).T
@@ -122,18 +123,19 @@ class Subset:
 
     @cached_property
     def _scales(self) -> Array:
-        """Each condition's usual violation, so that their units do not matter."""
+        """Each condition's median violation, used to make the conditions' units comparable."""
         Z = latin_hypercube(200, self.dim, np.random.default_rng(0)).T
         usual = [row[(row > 0) & (row < 1e100)] for row in self.violations(Z)]
         return np.array([[np.median(row) if len(row) else 1.0] for row in usual])
 
 
 class FeasibleRegion(Subset):
-    """The allowed values of the constrained inputs, as a part of their own unit cube.
+    """The feasible values of the constrained inputs, as a subset of their own unit cube.
 
-    An integer owns a stretch of its axis, so that uniform points give every allowed combination
-    its due. Each equality is solved for one input, which leaves a region with a volume. Projecting
-    onto the equality instead would heap points on the faces.
+    Each value of an integer has an interval of its axis, so that uniform points give every feasible
+    combination the right probability. Each equality is solved for one input, which leaves a region
+    with a positive volume. Projecting onto the equality instead would concentrate points on the
+    faces of the cube.
     """
 
     def __init__(
@@ -145,7 +147,7 @@ class FeasibleRegion(Subset):
         self.equalities = Equalities(equalities, inputs) if equalities else None
 
     def propose(self, Z: Array) -> Array:
-        """From uniform points, others that are uniform too but likelier to be allowed."""
+        """Map uniform points to points that are also uniform, but more likely to be feasible."""
         if self.equalities is None or (blend := self.equalities.simplex) is None:
             return Z
         Z, rows = Z.copy(), [list(self.inputs).index(name) for name in self.equalities.names]
@@ -155,7 +157,7 @@ class FeasibleRegion(Subset):
         return Z
 
     def solve(self, Z: Array) -> tuple[Array, Array]:
-        """Give the solved inputs their coordinates. Also tells which points are allowed."""
+        """Fill in the coordinates of the solved inputs, and return a mask of feasible points."""
         values, violations = self._evaluate(Z)
         allowed = ((violations / self._scales).sum(axis=0) <= _ROUNDING) & _inside(Z)
         Z = Z.copy()

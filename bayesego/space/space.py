@@ -1,4 +1,4 @@
-"""Named inputs <-> the unit cube."""
+"""The search space: named inputs, their constraints, and the map to and from the unit cube."""
 
 import copy
 import itertools
@@ -21,15 +21,18 @@ from bayesego.space.sampling import FeasibleRegion, latin_hypercube
 
 Point = dict[str, Any]
 
-# An equality's slack, as a share of its inputs' ranges: for proposals, and for users' own runs,
-# whose measured shares seldom sum exactly.
+# The tolerance of an equality constraint, as a fraction of its inputs' ranges. EXACT applies to
+# proposals, and MEASURED to the user's own runs, whose measured amounts seldom sum exactly.
 EXACT, MEASURED = 1e-9, 1e-2
 
 
 class Space:
-    """The inputs of a simulator, and the constraints among them.
+    """The inputs of a simulator, and the constraints on them.
 
-    `inputs` maps names to inputs; a plain list is named x1, x2, ... and sets `is_vector`.
+    Args:
+        inputs: A dict that maps names to inputs. In a plain list, the inputs are named x1, x2 and
+            so on, and `is_vector` is true.
+        constraints: Input constraints, such as "a + b <= 1".
     """
 
     def __init__(self, inputs: Any, constraints: Sequence[str] | str = ()) -> None:
@@ -75,11 +78,12 @@ class Space:
         self.equalities = self._region.equalities
         for name in self.conditions.keys() & set(self.equalities.names if self.equalities else ()):
             raise InputError(
-                f"{name!r} is not always in use, so no equality can hold it. Drop one of the two."
+                f"{name!r} is a conditional input, so it cannot be in an equality constraint. "
+                "Remove either its condition or the equality."
             )
 
     def part(self, names: Collection[str], constraints: Sequence[str] = ()) -> "Space":
-        """Some of the inputs, without the conditions and the fidelity that need the others."""
+        """Return a space of some inputs, dropping any condition or fidelity that needs the rest."""
         inputs = {name: input_ for name, input_ in self.inputs.items() if name in names}
         for name, input_ in inputs.items():
             if name in self.conditions and not set(self.conditions[name].names) <= set(inputs):
@@ -90,13 +94,13 @@ class Space:
         return Space(inputs, constraints)
 
     def holding(self, values: Mapping[str, Any]) -> "Space":
-        """The same inputs and coding, with some held at these checked values."""
+        """Return a copy with the same encoding, and some inputs fixed at these checked values."""
         other = copy.copy(self)
         other.held = self.held | dict(values)
         return other
 
     def at_top(self) -> "Space":
-        """With any fidelity held at the level that counts."""
+        """Return the space with its fidelity, if it has one, fixed at the highest level."""
         return self.holding({self.fidelity[0]: self.fidelity[1].top}) if self.fidelity else self
 
     def to_record(self) -> dict[str, Any]:
@@ -104,7 +108,7 @@ class Space:
         return {name: input_.to_record() for name, input_ in self.inputs.items()}
 
     def check(self, point: Any) -> Point:
-        """A user's point, by name or in order, as a dict of plain values. It may be off bounds."""
+        """Validate a point given by name or in order, and return a dict. Bounds are not checked."""
         if not hasattr(point, "keys"):
             values = list(point) if np.iterable(point) and not isinstance(point, str) else [point]
             if len(values) != len(self.names):
@@ -128,7 +132,7 @@ class Space:
         return checked
 
     def check_some(self, values: Any, what: str, within: bool = False) -> Point:
-        """The values of some inputs by name; with `within`, only such as they can take."""
+        """Validate the values of some inputs. With `within`, their bounds are checked too."""
         if not isinstance(values, Mapping):
             raise InputError(f"{what} must give values by input name, not {values!r}.")
         checked = {}
@@ -158,7 +162,7 @@ class Space:
         return self._encode(self.check_all(points))
 
     def encode_stored(self, points: Sequence[Point]) -> Array:
-        """`encode`, for points that were checked once. Only damage has them checked again."""
+        """Encode points that are already checked. They are checked again only if that fails."""
         with suppress(KeyError, ValueError, OverflowError), np.errstate(all="ignore"):
             if np.isfinite(U := self._encode(points)).all():
                 return U
@@ -171,7 +175,7 @@ class Space:
         return [dict(zip(self.names, row, strict=True)) for row in zip(*plain, strict=True)]
 
     def contains(self, points: Sequence[Point]) -> Array:
-        """Which checked points lie within the bounds and obey the constraints."""
+        """Which of these checked points are within the bounds and satisfy the constraints."""
         values, inside = self._by_name(points), np.ones(len(points), dtype=bool)
         idle = self.idle(values)
         for name, input_ in self.inputs.items():
@@ -185,7 +189,7 @@ class Space:
         return inside & self._obey(values, MEASURED)
 
     def admit(self, U: Array) -> Array:
-        """Move rows to near values that the inputs can take, and drop those still forbidden."""
+        """Round rows to values that the inputs can take, and drop those that are infeasible."""
         U = self._snap(U)
         return U[self._obey(self._decode(U), EXACT)] if self.constraints else U
 
@@ -194,7 +198,7 @@ class Space:
         return self.at_top()._snap(np.full((1, self.dim), 0.5))[0]
 
     def settled(self, U: Array) -> Array:
-        """Rows with each input at rest where it is idle, so that they code the same run alike."""
+        """Set inactive inputs to their `resting_value`, so that equivalent runs encode equally."""
         U = U.copy() if self.conditions else U
         for name, idle in self.idle(self._decode(U)).items() if self.conditions else ():
             U[idle, self.columns[name]] = self.inputs[name].encode(
@@ -203,7 +207,7 @@ class Space:
         return U
 
     def idle(self, values: Mapping[str, Any]) -> dict[str, Array]:
-        """For each input with a condition, the rows of these columns in which it is idle."""
+        """For each conditional input, return a mask of the rows in which it is inactive."""
         live = (
             {
                 n: np.array(values[n], object if isinstance(self.inputs[n], Choice) else float)
@@ -221,7 +225,7 @@ class Space:
     def at_rest(
         self, values: Mapping[str, Any], gaps: Mapping[str, Array] | None = None
     ) -> dict[str, Any]:
-        """Columns with `resting_value` where an input is idle. Only there may it have `gaps`."""
+        """Fill in `resting_value` where an input is inactive. `gaps` are allowed only there."""
         columns = {name: values[name] for name in self.names}
         for name, idle in self.idle(values).items():
             if gaps and (gaps.get(name, False) & ~idle).any():
@@ -256,7 +260,7 @@ class Space:
         }
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        """`n` rows, uniform over what is allowed: without constraints, a Latin hypercube."""
+        """Sample `n` feasible rows uniformly. Without constraints, they form a Latin hypercube."""
         rng = np.random.default_rng(rng)
         U = self._allowed(latin_hypercube(n, self.dim, rng))
         for _ in range(10):
@@ -264,21 +268,22 @@ class Space:
                 U = np.vstack([U, self._allowed(rng.random((max(n, 200), self.dim)))])
         for _ in range(
             0 if len(U) or not self.constraints else 10
-        ):  # a rule has no slope to follow
+        ):  # a logical rule gives no distance to feasibility, so try many more random points
             if not len(U) and (self.held or any(isinstance(c, Rule) for c in self.inequalities)):
                 U = self._allowed(rng.random((20_000, self.dim)))
-        if len(U) < n and self._region.inputs:  # too small a region to be hit by chance
+        if len(U) < n and self._region.inputs:  # the region is too small for rejection sampling
             Z = self._region.draw(max(n - len(U), 50), rng)
             more = latin_hypercube(Z.shape[1], self.dim, rng)
             more[:, self._constrained] = Z.T
             U = np.vstack([U, self.admit(more)])
         if n and not len(U):
+            held = (f", with {name} = {value}" for name, value in self.held.items())
             raise InputError(
-                f"No point within the bounds obeys {' and '.join(self.constraints)}"
-                f"{''.join(f', with {n} = {v}' for n, v in self.held.items())}. "
-                "Loosen a constraint or widen the bounds."
+                "No point within the bounds satisfies "
+                f"{' and '.join(self.constraints)}{''.join(held)}. Loosen a constraint or widen "
+                "the bounds."
             )
-        return np.resize(U, (n, self.dim))  # rounding may have put a few out
+        return np.resize(U, (n, self.dim))  # rounding may have made a few rows infeasible
 
     @property
     def constrained_names(self) -> set[str]:
@@ -288,7 +293,7 @@ class Space:
 
     @property
     def size(self) -> float:
-        """The number of points, constraints aside; infinite with a real input."""
+        """The number of points, ignoring the constraints; infinite if any input is continuous."""
         return math.prod(1 if n in self.held else i.n_values for n, i in self.inputs.items())
 
     @property
@@ -347,7 +352,7 @@ class Space:
             values = self._decode(U)
             values |= self.equalities.project(values, fixed=list(self.held))
             whole = [name for name in self.equalities.names if name in discrete]
-            if whole:  # the real inputs take up what rounding leaves over
+            if whole:  # the continuous inputs absorb the rounding error
                 values |= {name: self._region.inputs[name].nearest(values[name]) for name in whole}
                 values |= self.equalities.project(values, fixed=[*whole, *self.held])
             U = np.clip(self.encode_columns(values), 0.0, 1.0)
@@ -361,7 +366,7 @@ class Space:
         return [self.columns[name].start for name in self._region.inputs]
 
     def _allowed(self, U: Array) -> Array:
-        """The allowed among uniform rows, which are then uniform too."""
+        """Keep the feasible rows of a uniform sample, which are uniform on the feasible region."""
         if self.equalities is not None:
             Z, allowed = self._region.solve(self._region.propose(U[:, self._constrained].T))
             U[:, self._constrained] = Z.T
@@ -369,7 +374,7 @@ class Space:
         return self.admit(U)
 
 
-@lru_cache(maxsize=16)  # a campaign builds its space often, and a thin region is dear to find
+@lru_cache(maxsize=16)  # a campaign often rebuilds its space, and a thin region is slow to find
 def _feasible_region(
     inputs: tuple[tuple[str, Real | Integer], ...], texts: tuple[str, ...]
 ) -> FeasibleRegion:
@@ -381,7 +386,10 @@ def _feasible_region(
 def _fidelity_among(inputs: Mapping[str, Input]) -> tuple[str, Fidelity] | None:
     found = [(name, input_) for name, input_ in inputs.items() if isinstance(input_, Fidelity)]
     if len(found) > 1 or (found and len(inputs) == 1):
-        raise InputError("Give one fidelity, beside other inputs. List combinations as its levels.")
+        raise InputError(
+            "A space can have only one fidelity, and needs at least one other input. To combine "
+            "several fidelity settings, list their combinations as its levels."
+        )
     return found[0] if found else None
 
 

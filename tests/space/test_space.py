@@ -111,7 +111,7 @@ def test_shares_sum_to_their_constant(kinds):
         ({"a": (0, 1)}, ["a + 1"], "Cannot read"),
         ({"a": (0, 1)}, ["a.real < 1"], "Cannot read"),
         ({"a": (0, 1)}, ["print(a) < 1"], "Cannot read"),
-        ({"a": (0, 1)}, [lambda x: True], "is a text"),
+        ({"a": (0, 1)}, [lambda x: True], "must be a string"),
         ({"a": (0, 1), "b": (0, 1)}, ["a * b == 0.1"], "not linear"),
         ({"a": (0, 1)}, ["a > 2"], "No point"),
     ],
