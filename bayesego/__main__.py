@@ -1,4 +1,4 @@
-"""`python -m bayesego` is the `bayesego` command."""
+"""`python -m bayesego` runs the `bayesego` command."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""Running a user's Python file: a model, or the functions that a study names."""
+"""Loading a user's Python file, which holds a model or the functions that a study names."""
 
 import importlib
 import sys
@@ -20,7 +20,7 @@ def run_module(name: str, path: Path, source: str | bytes) -> ModuleType:
         if name in sys.modules:
             return sys.modules[name]
         spec = spec_from_file_location(name, path.absolute())
-        # Dataclasses look their module up, so it is listed before it runs.
+        # Dataclasses look up their module in sys.modules, so register it before running it.
         module = sys.modules[name] = module_from_spec(spec) if spec else ModuleType(name)
         try:
             exec(compile(source, str(path), "exec"), module.__dict__)
@@ -29,13 +29,13 @@ def run_module(name: str, path: Path, source: str | bytes) -> ModuleType:
             if not isinstance(error, Exception | SystemExit):
                 raise
             missing = isinstance(error, ModuleNotFoundError)
-            remedy = "Install the package that provides it." if missing else "Mend that file."
+            remedy = "Install the package that provides it." if missing else "Correct that file."
             raise InputError(f"{failure(error, str(path))} {remedy}") from error
         return module
 
 
 def failure(error: BaseException, filename: str) -> str:
-    """Say what a user's code raised, and at which of its lines."""
+    """Describe an exception from the user's code, with the line at which it was raised."""
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == filename]
     reason = str(error).strip().rstrip(".")
@@ -53,7 +53,7 @@ def module_file(folder: Path, name: str) -> Path | None:
 
 
 def import_from(folder: Path, name: str) -> ModuleType:
-    """Import a module as it now stands in `folder`, or else an installed one."""
+    """Import the current version of a module from `folder`, or else an installed module."""
     with _importing:
         _forget_outdated(folder)
         # The folder stays on the path, for imports made inside the user's functions.
@@ -61,7 +61,7 @@ def import_from(folder: Path, name: str) -> ModuleType:
             sys.path.remove(str(folder))
         sys.path.insert(0, str(folder))
         importlib.invalidate_caches()
-        # Bytecode is matched by size and whole seconds, so it can outlive a quick edit.
+        # Cached bytecode is validated by size and whole seconds, so it can hide a quick edit.
         before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
         try:
             if (file := module_file(folder, name)) is None:
@@ -90,7 +90,10 @@ def _remember(folder: Path) -> None:
 
 
 def _forget_outdated(folder: Path) -> None:
-    """A notebook or a Dask worker outlives an edit, and may meet one name in two folders."""
+    """Unload the user's modules if any has been edited, or came from another folder.
+
+    A notebook or a Dask worker lives long enough for either to happen.
+    """
     for home in {home for home, _, _ in _local_modules.values() if home.is_dir()}:
         _remember(home)
     if any(

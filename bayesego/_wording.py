@@ -1,4 +1,4 @@
-"""Arguments, numbers and lists as they read in a message, a finding or a table."""
+"""Formatting of arguments, numbers and lists for messages, findings and tables."""
 
 import math
 import numbers
@@ -9,9 +9,9 @@ IN_COMMAND: ContextVar[bool] = ContextVar("in_command", default=False)
 
 
 def argument(name: str, value: str | bool | None = None, option: str | None = None) -> str:
-    """Such as `free_sum=True` in Python and `--free-sum` in a command.
+    """Format an argument as the user would type it: `free_sum=True` or `--free-sum`.
 
-    `option` is the command's name for it, if that is another.
+    `option` is the name of the command-line option, if it differs from the argument's.
     """
     if not IN_COMMAND.get():
         return f"`{name}`" if value is None else f"{name}={value!r}"
@@ -20,12 +20,12 @@ def argument(name: str, value: str | bool | None = None, option: str | None = No
 
 
 def either(python: str, command: str) -> str:
-    """The one of two remedies that the reader can follow."""
+    """Return the wording that suits the caller, which is either Python or the command line."""
     return command if IN_COMMAND.get() else python
 
 
 def number(value: object, digits: int = 4) -> str:
-    """A number to `digits` significant figures. Text stays as it is, and a gap is a dash."""
+    """Format a number to `digits` significant figures. Text is unchanged, and NaN is a dash."""
     if value is None:
         return "\N{EN DASH}"
     if isinstance(value, numbers.Integral) or not isinstance(value, numbers.Real):
@@ -37,7 +37,7 @@ def number(value: object, digits: int = 4) -> str:
 
 
 def percent(share: float) -> str:
-    """A share as a percentage, which says 0% or 100% only if that is exact."""
+    """Format a fraction as a percentage, which is 0% or 100% only if that is exact."""
     if 0 < share < 0.001:
         return "under 0.1%"
     if 0.999 < share < 1:
@@ -46,19 +46,19 @@ def percent(share: float) -> str:
 
 
 def chance(value: float, low: float, high: float) -> str:
-    """As `share`, but a small probability keeps its digits."""
+    """Format a probability like `share`, but keep the significant figures of a small one."""
     if high > 0.01 or not high:
         return share(value, low, high)
     return f"{value:.2g} ({low:.2g} to {high:.2g})"
 
 
 def count(n: int, noun: str) -> str:
-    """'1 run', '2 runs'."""
+    """Format a count with its noun, such as '1 run' or '2 runs'."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
-    """'a', 'a and b', 'a, b and c'; a long list ends with how many more there are."""
+    """Format a list as 'a, b and c'. A long list ends with the number of items left out."""
     words = [str(item) for item in items]
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} more"]
@@ -66,7 +66,7 @@ def listing(items: Iterable[object], most: int = 6) -> str:
 
 
 def threshold(above: float | None, below: float | None, digits: int) -> str:
-    """'above 3', 'below 1', or 'below 1 or above 3'."""
+    """Format thresholds as 'above 3', 'below 1', or 'below 1 or above 3'."""
     sides = (("below", below), ("above", above))
     return " or ".join(
         f"{side} {number(limit, digits)}" for side, limit in sides if limit is not None
@@ -74,27 +74,27 @@ def threshold(above: float | None, below: float | None, digits: int) -> str:
 
 
 def span(low: float, high: float) -> str:
-    """'1.2 to 3.4', with digits enough to tell the ends apart."""
+    """Format a range as '1.2 to 3.4', with enough digits to distinguish its ends."""
     digits = digits_between(low, high)
     ends = dict.fromkeys(number(end, digits) for end in (low, high))
     return " to ".join(ends)
 
 
 def estimate(value: float, low: float, high: float, resolution: float = 0.0) -> str:
-    """'2.5 (1.2 to 3.4)', without digits for differences much finer than `resolution`."""
+    """Format an estimate as '2.5 (1.2 to 3.4)', omitting digits much finer than `resolution`."""
     digits = digits_between(low, max(high, low + resolution))
     middle, start, end = (number(x, digits) for x in (value, low, high))
     return middle if start == end else f"{middle} ({start} to {end})"
 
 
 def share(value: float, low: float, high: float) -> str:
-    """'25% (12% to 34%)'."""
+    """Format a fraction with its interval, such as '25% (12% to 34%)'."""
     ends = " to ".join(dict.fromkeys(map(percent, (low, high))))
     return ends if ends == percent(value) else f"{percent(value)} ({ends})"
 
 
 def digits_between(low: float, high: float) -> int:
-    """Significant figures that show the gap between two numbers."""
+    """Return how many significant figures are needed to distinguish two numbers."""
     if not 0 < high - low < math.inf:
         return 4
     return min(max(math.ceil(math.log10(max(-low, high) / (high - low))) + 1, 3), 15)

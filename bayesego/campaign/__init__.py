@@ -1,1 +1,1 @@
-"""The loop: ask, run, tell."""
+"""Campaigns: the loop of Bayesian optimisation, which proposes runs and records their results."""

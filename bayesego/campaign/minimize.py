@@ -1,4 +1,4 @@
-"""`minimize`: a whole campaign in one call."""
+"""`minimize`: Bayesian optimisation of a Python function in one call."""
 
 import warnings
 from collections.abc import Callable
@@ -18,20 +18,33 @@ from bayesego.space.inputs import Choice
 def minimize(
     f: Callable[[Any], Any], bounds: Any, *, budget: int | None = None, **options: Any
 ) -> OptimizeResult:
-    """Minimise `f` in at most `budget` runs, the first design included.
+    """Minimise an expensive function by Bayesian optimisation.
 
     Args:
-        f: Takes a 1-D array if `bounds` is a list, and a dict if it is a dict. Returns what
-            `Campaign.tell` takes. An exception records a failed run.
-        bounds: A list of (low, high), or a dict of inputs by name.
-        budget: The number of runs in all. Give it, or another rule such as `max_cost`.
-        **options: Those of `Campaign` and of `Campaign.run`.
+        f: The function to minimise. It takes a 1-D array if `bounds` is a list, and a dict if
+            `bounds` is a dict. It returns a number, or any other result that `Campaign.tell`
+            accepts. If it raises an exception, the run is recorded as failed.
+        bounds: A list of (low, high) pairs, or a dict that maps each input's name to such a pair or
+            to an input object such as `Integer` or `Choice`.
+        budget: The total number of runs, including the initial design. It is required unless you
+            give another stopping rule, such as `max_cost`.
+        **options: Any argument of `Campaign`, such as `constraints`, `limits`, `noise` or `rng`, or
+            of `Campaign.run`, such as `workers` or `target`.
 
     Returns:
-        SciPy's result, with `x` in the form that `f` takes, `fun`, `nfev`, `X` and `y` (every
-        run; NaN where it failed), `interval` (under noise, for the estimate `fun`), `message`,
-        `success` and `campaign`. If the simulator or the cluster stops working half way, there
-        is a warning and `success` is false; `result.campaign.run(f, budget)` goes on.
+        A SciPy `OptimizeResult`. `x` is the best design, in the form that `f` takes, and `fun` is
+        its value. With noise, `fun` is a posterior mean and `interval` is its 90% credible
+        interval. `X` and `y` hold all `nfev` runs, with NaN in `y` where a run failed. `message`
+        says why the campaign stopped, and `campaign` is the `Campaign` itself.
+
+        If the simulator or the cluster stops working part of the way through, a warning is issued
+        and `success` is false. Call `result.campaign.run(f, budget)` to continue.
+
+    Examples:
+        >>> import bayesego as be
+        >>> result = be.minimize(lambda x: (x[0] - 0.3) ** 2, [(0, 1)], budget=12, rng=0)
+        >>> round(float(result.x[0]), 2)
+        0.3
     """
     campaign, message, finished = run_campaign(f, bounds, budget, options)
 
@@ -61,7 +74,7 @@ def minimize(
 def run_campaign(
     f: Callable[[Any], Any], bounds: Any, budget: int | None, options: dict[str, Any]
 ) -> tuple[Campaign, str, bool]:
-    """The campaign, why it stopped, and whether that was by a rule and not an outage."""
+    """Run a campaign. Return it, its reason for stopping, and False if that was an outage."""
     for_campaign = [name for name in Options.__struct_fields__ if name != "inputs"]
     for_run = RunOptions.__struct_fields__
     for name in options.keys() - {*for_campaign, *for_run}:
@@ -70,7 +83,7 @@ def run_campaign(
     finished = True
     try:
         message = campaign.run(f, budget, **{k: v for k, v in options.items() if k in for_run})
-    except (Outage, ClusterLost) as error:  # raising it would lose a campaign that has no file
+    except (Outage, ClusterLost) as error:  # raising would lose a campaign that has no file
         finished, message = False, str(error)
         warnings.warn(message, stacklevel=3)
     return campaign, message, finished

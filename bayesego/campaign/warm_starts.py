@@ -1,4 +1,4 @@
-"""The arrays that one step hands to the next, as the bytes that a campaign's file holds."""
+"""Serialisation of the arrays that one iteration passes to the next, for the campaign file."""
 
 import io
 from collections.abc import Mapping
@@ -15,10 +15,10 @@ def pack_state(state: Mapping[str, Array]) -> bytes:
 
 
 def unpack_state(npz: bytes) -> dict[str, Array]:
-    """A warm start. It only saves time, so a damaged one is empty and the next fit starts cold."""
+    """Read a warm start. A damaged one is returned empty, so the next fit starts from scratch."""
     try:
         with np.load(io.BytesIO(npz), allow_pickle=False) as archive:
-            # A damaged name of a member would leave the state without one of its arrays.
+            # A damaged member name would silently leave out one of the arrays.
             return {} if archive.zip.testzip() else dict(archive)
     except Exception:  # zipfile and NumPy's header parser raise a dozen kinds
         return {}

@@ -1,7 +1,7 @@
-"""The command line. A command is a module of this package with a function `command`.
+"""The command line. Each command is a module of this package that has a function `command`.
 
-Those modules import the library inside their functions, so that `--help` stays quick. One may
-set the parser's context settings in `CONTEXT`.
+Those modules import the library inside their functions, so that `--help` stays quick. A module may
+give context settings for its parser in `CONTEXT`.
 """
 
 import atexit
@@ -51,7 +51,7 @@ _WRONG_PATH = (FileNotFoundError, IsADirectoryError, NotADirectoryError, Permiss
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. BAYESEGO_DEBUG=1 lets a traceback through."""
-    if arguments is None:  # the process is ours
+    if arguments is None:  # we own the process, so may change its settings
         # Collecting garbage while pandas and Numba load, and again at exit, takes half a second.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
@@ -61,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
             code = contextvars.copy_context().run(_run, arguments)
-        sys.stdout.flush()  # a full disk shows only now
+        sys.stdout.flush()  # a full disk is detected only on flushing
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception as error:
@@ -77,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: list[str]) -> int:
     IN_COMMAND.set(True)
-    # Plain help: Rich's takes longer to load, and would read "[inputs]" as markup.
+    # Use plain help, since Rich takes longer to load and would read "[inputs]" as markup.
     app = typer.Typer(
         add_completion=False,
         rich_markup_mode=None,
@@ -114,10 +114,10 @@ def _root(
 
 
 def _explain(error: Exception) -> tuple[int, str]:
-    """The exit status for an error, and what to tell the user."""
+    """Return the exit status and the message for an error."""
     if isinstance(error, InputError):
         return WRONG_INPUT, str(error)
-    if isinstance(error, BrokenPipeError):  # the reader, such as `head`, has all that it wants
+    if isinstance(error, BrokenPipeError):  # the reader, such as `head`, has closed the pipe
         return FAILED, ""
     if isinstance(error, OSError):
         cause = error.strerror or str(error)
@@ -131,14 +131,14 @@ def _explain(error: Exception) -> tuple[int, str]:
 
 
 def _prepare_streams() -> None:
-    """Piped results are UTF-8 in every locale, and no character can make printing fail."""
+    """Make piped output UTF-8 in every locale, and escape characters that cannot be printed."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _abandon_unwritable_streams() -> None:
-    """Python flushes again as it exits, and would then complain and change the exit status."""
+    """Redirect broken streams, or Python's flush at exit would fail and change the exit status."""
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()

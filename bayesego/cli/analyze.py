@@ -1,4 +1,4 @@
-"""`bayesego analyze`: the engineering report on a table of runs or a campaign."""
+"""`bayesego analyze`: write a report on a table of runs, a campaign or a saved fit."""
 
 import warnings
 from pathlib import Path
@@ -16,71 +16,91 @@ if TYPE_CHECKING:
     from bayesego.emulator import Emulator
 
 _FIXED = {
-    "campaign": "A campaign has its own inputs, bounds, errors, shape and direction. Drop those "
-    "options, or write its runs to a table with `bayesego export` and analyse that.",
-    "fit": "A saved fit has its own inputs, bounds, errors, shape and transform. Drop those "
+    "campaign": "A campaign has its own inputs, bounds, errors, shape and direction. Remove those "
+    "options, or write its runs to a table with `bayesego export` and analyse that table.",
+    "fit": "A saved fit has its own inputs, bounds, errors, shape and transform. Remove those "
     "options, or give them to `bayesego fit`.",
 }
 
 
 def command(
     path: Annotated[
-        Path, Argument(metavar="RUNS", help="A table of runs, a campaign's .db or a saved fit.")
+        Path,
+        Argument(metavar="RUNS", help="A table of runs, a campaign's .db file or a saved fit."),
     ],
     response: options.Responses = None,
     out: options.Page = None,
     above: Annotated[
         float | None,
-        Option("--above", "--threshold", metavar="Y", help="A response above this is a risk."),
+        Option(
+            "--above",
+            "--threshold",
+            metavar="Y",
+            help="Estimate the probability that the response exceeds this threshold.",
+        ),
     ] = None,
     below: Annotated[
-        float | None, Option(metavar="Y", help="A response below this is a risk.")
+        float | None,
+        Option(
+            metavar="Y",
+            help="Estimate the probability that the response falls below this threshold.",
+        ),
     ] = None,
     vary: Annotated[
         list[str] | None,
         Option(
             metavar="NAME=HOW",
-            help='How an input varies: a SciPy distribution such as "r=norm(100, 2)", a range '
-            "LO:HI, values A,B,C or one value. Repeat it. Default: over its whole range.",
+            help='The distribution of an input: a SciPy distribution such as "r=norm(100, 2)", a '
+            "range LO:HI, a list of values A,B,C, or one fixed value. Repeat the option for each "
+            "input. Default: uniform over the input's range.",
         ),
     ] = None,
     correlate: Annotated[
         list[str] | None,
-        Option(metavar="A,B=R", help="The rank correlation of two inputs. Repeat it."),
+        Option(
+            metavar="A,B=R",
+            help="The rank correlation of two inputs. Repeat the option for each pair.",
+        ),
     ] = None,
     vary_as: Annotated[
         Path | None,
         Option(
-            metavar="FILE", help="A table of observed inputs, which then vary together as there."
+            metavar="FILE",
+            help="A table of observed input values, from which their joint distribution is taken.",
         ),
     ] = None,
     tolerance: Annotated[
         list[str] | None,
         Option(
             metavar="NAME=HOW",
-            help='How a design variable scatters as built: a standard deviation such as "t=0.04" '
-            'or "R1=2%", or the distribution of an added error. Repeat it.',
+            help="The manufacturing tolerance of a design variable: a standard deviation such as "
+            '"t=0.04" or "R1=2%", or the distribution of an additive error. Repeat the option for '
+            "each variable.",
         ),
     ] = None,
     limit: Annotated[
         list[str] | None,
         Option(
             metavar="NAME=LO:HI",
-            help='The range allowed to an output, or as "stress<=250". Repeat it. The inputs in '
-            "--vary are then the environment, and the others are chosen.",
+            help='An output constraint, as a range or in the form "stress<=250". Repeat the '
+            "option for each output. The inputs in --vary are then treated as the environment, "
+            "and the others as design variables.",
         ),
     ] = None,
     risk: Annotated[
         list[str] | None,
         Option(
             metavar="[NAME=]P",
-            help="The probability with which every limit, or the one named, may be broken. "
-            "Default: 0.001.",
+            help="The acceptable probability of violating each output constraint, or the one that "
+            "is named. Default: 0.001.",
         ),
     ] = None,
     maximize: Annotated[
         bool | None,
-        Option("--maximize/--minimize", help="Which optimum to locate. Default: both."),
+        Option(
+            "--maximize/--minimize",
+            help="Whether to locate the maximum or the minimum. Default: both.",
+        ),
     ] = None,
     transform: options.Transform = None,
     inputs: options.Inputs = None,
@@ -96,7 +116,7 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Report how far the model can be trusted, what drives the response, and what is at risk."""
+    """Analyse runs: validation, sensitivity analysis, the optimum, and the risk of failure."""
     from bayesego.analysis.risk import check_thresholds
     from bayesego.cli.distributions import DesignOptions, read_joint, read_limits
     from bayesego.emulator import emulate
@@ -128,7 +148,8 @@ def command(
         )
         distributions = read_joint(vary or [], correlate or [], vary_as, runs.space)
         terms = design.arguments(runs.space, runs.outputs.names, [])
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # a finding
+        # The report says so.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             emulator = emulate(
                 runs,
                 surrogate=model,
@@ -150,7 +171,7 @@ def command(
         output.show_json(report.to_record() | {"file": out})
     else:
         output.show_findings(report.findings)
-    output.say(f"Wrote {out}." if out else "For the page with its figures, add -o report.html.")
+    output.say(f"Wrote {out}." if out else "For an HTML report with figures, add -o report.html.")
 
 
 def _stored(

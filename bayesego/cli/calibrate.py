@@ -1,4 +1,4 @@
-"""`bayesego calibrate`: which parameters make the simulator match measurements."""
+"""`bayesego calibrate`: infer a simulator's parameters from measurements."""
 
 import sys
 from contextlib import redirect_stdout
@@ -23,14 +23,16 @@ def command(
         Path,
         Argument(
             metavar="RUNS",
-            help="A table of runs, a campaign, a saved fit, or a spec with the goal calibrate, "
-            "which is run first.",
+            help="A table of runs, a campaign, a saved fit, or a spec whose goal is calibrate. A "
+            "spec's campaign is run first.",
         ),
     ],
     observed: Annotated[
         Path | None,
         Option(
-            metavar="FILE", help="The measurements. The parameters are the inputs that it lacks."
+            metavar="FILE",
+            help="A table of the measurements. The inputs that it has no column for are the "
+            "parameters to calibrate.",
         ),
     ] = None,
     out: options.Page = None,
@@ -40,44 +42,66 @@ def command(
             "--response",
             "-r",
             metavar="A,B,...",
-            help="The outputs, or a pattern. Default: those observed.",
+            help="The outputs to use, as a list or a pattern. Default: those that were measured.",
         ),
     ] = None,
     error: Annotated[
         str | None,
-        Option(metavar="SD", help="The measurements' error, or its column. Default: inferred."),
+        Option(
+            metavar="SD",
+            help="The standard deviation of the measurement error, or the column that holds it. "
+            "Default: inferred.",
+        ),
     ] = None,
     prior: Annotated[
         list[str] | None,
-        Option(metavar="NAME=HOW", help='Such as "k=norm(3, 0.5)" or k=1:8. Default: its range.'),
+        Option(
+            metavar="NAME=HOW",
+            help='The prior of a parameter, such as "k=norm(3, 0.5)" or k=1:8. Repeat the option '
+            "for each parameter. Default: uniform over its range.",
+        ),
     ] = None,
     discrepancy: Annotated[
         bool | None,
         Option(
             "--discrepancy/--no-discrepancy",
-            help=(
-                "Whether reality may differ from the simulator. Default: if there are settings "
-                "or a curve."
-            ),
+            help="Whether to model a systematic difference between the simulator and reality. "
+            "Default: yes, if the measurements have input settings or include a curve.",
         ),
     ] = None,
     error_length: Annotated[
-        float | None, Option(min=0, metavar="L", help="How far along a curve errors are alike.")
+        float | None,
+        Option(
+            min=0,
+            metavar="L",
+            help="The correlation length of the measurement errors along a curve.",
+        ),
     ] = None,
     along: Annotated[
-        str | None, Option(metavar="COLUMN", help="The observed table's positions on a curve.")
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="The column of --observed that holds the positions along a curve.",
+        ),
     ] = None,
     draws: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the posterior's draws.")
+        Path | None, Option(metavar="FILE", help="Write the posterior draws to this table.")
     ] = None,
     n_draws: Annotated[
         int | None,
-        Option(min=100, metavar="N", help="The number of draws. Default: 2,000 or less."),
+        Option(
+            min=100,
+            metavar="N",
+            help="The number of posterior draws. Default: 2,000, or 1,000 if the emulator is slow.",
+        ),
     ] = None,
     wave: Annotated[
         int | None,
         Option(
-            min=0, metavar="N", help="Only match history, and propose N runs for the next wave."
+            min=0,
+            metavar="N",
+            help="Do history matching instead of calibration, and propose N runs for the next "
+            "wave.",
         ),
     ] = None,
     inputs: options.Inputs = None,
@@ -92,7 +116,7 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Find the parameters that make a simulator match measurements."""
+    """Calibrate a simulator: infer the parameters that make it match measurements."""
     from bayesego.analysis.calibration.from_table import check_observed, observed_outputs
     from bayesego.analysis.calibration.history import history_match
     from bayesego.analysis.calibration.result import calibrate
@@ -105,8 +129,8 @@ def command(
     output.check_output(draws, path, observed)
     if wave is not None and (out or draws or discrepancy or error_length):
         raise InputError(
-            "--wave cannot be combined with -o, --draws, --discrepancy or --error-length, which "
-            "concern the posterior."
+            "--wave cannot be combined with -o, --draws, --discrepancy or --error-length, because "
+            "history matching does not compute a posterior."
         )
     of_table = response, inputs, bounds, noise, keep_penalties, surrogate, effort, settings
     shape = read_shape(monotone, response_range)
@@ -145,18 +169,20 @@ def command(
         output.show_findings(report.findings)
         output.show_text("")
         output.show_table(report.calibration.summary().reset_index(), digits=4)
-    output.say(f"Wrote {out}." if out else "For the page with its figures, add -o page.html.")
+    output.say(f"Wrote {out}." if out else "For an HTML report with figures, add -o report.html.")
 
 
 def _stored(path: Path, has_table_options: bool) -> Any:
-    """The campaign or the emulator; None for a table."""
+    """Return the campaign or the emulator that `path` holds, or None if it is a table."""
     from bayesego.campaign.campaign import Campaign
     from bayesego.cli import optimize
     from bayesego.emulator import Emulator
 
     kind = "spec" if path.suffix.lower() == ".toml" else stored_kind(path)
     if kind and has_table_options:
-        raise InputError(f"A {kind} has its own inputs, outputs and surrogate. Drop those options.")
+        raise InputError(
+            f"A {kind} has its own inputs, outputs and surrogate. Remove those options."
+        )
     if kind == "spec":
         with redirect_stdout(sys.stderr):
             optimize.command(path)

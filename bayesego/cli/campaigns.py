@@ -1,4 +1,4 @@
-"""What the commands on a campaign share: its result in words, as JSON and as a picture."""
+"""Helpers for the commands that report on a campaign, in words, as JSON and as a plot."""
 
 from collections import Counter
 from pathlib import Path
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 CampaignFile = Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign's .db file.")]
 
-_PICTURES = (".png", ".svg", ".pdf")
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def counts(campaign: "Campaign") -> dict[str, int]:
@@ -45,8 +45,10 @@ def result_record(campaign: "Campaign", summary: "Summary") -> dict[str, Any]:
 
 
 def check_picture(path: Path | None, *sources: Path | None) -> None:
-    if path is not None and path.suffix.lower() not in _PICTURES:
-        raise InputError(f"Cannot draw to {path}. End its name in {', '.join(_PICTURES)}.")
+    if path is not None and path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(
+            f"Cannot write a plot to {path}. End its name in one of {', '.join(_PLOT_SUFFIXES)}."
+        )
     output.check_output(path, *sources)
 
 
@@ -62,4 +64,4 @@ def save_picture(campaign: "Campaign", path: Path) -> None:
     from bayesego.report.progress import progress_figure
 
     save_figure(progress_figure(campaign), path)
-    output.say(f"Picture of the progress: {path}")
+    output.say(f"Progress plot: {path}")

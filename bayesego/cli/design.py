@@ -12,42 +12,70 @@ if TYPE_CHECKING:
     from bayesego.designs.measures import Quality
 
 _KINDS = (
-    "One of: maximin, maxpro, random, midpoint, symmetric, low-correlation, orthogonal-array, "
-    "uniform, sobol, halton, imspe, mmspe."
+    "The kind of design: maximin (the default), maxpro, random, midpoint, symmetric, "
+    "low-correlation, orthogonal-array, uniform, sobol, halton, imspe or mmspe."
 )
 
 
 def command(
     spec: Annotated[
-        Path | None, Argument(metavar="SPEC", help="A spec whose inputs the design covers.")
+        Path | None,
+        Argument(
+            metavar="SPEC", help="A spec from which to take the inputs and their constraints."
+        ),
     ] = None,
     n: Annotated[
         int | None,
         Option("-n", min=1, metavar="N", help="The number of points. Default: 10 per input."),
     ] = None,
     dim: Annotated[
-        int | None, Option("--dim", "-d", min=1, metavar="N", help="Use x1, x2, ... from 0 to 1.")
+        int | None,
+        Option(
+            "--dim",
+            "-d",
+            min=1,
+            metavar="N",
+            help="Use N inputs named x1, x2, ..., each from 0 to 1.",
+        ),
     ] = None,
     bounds: options.Bounds = None,
     constraints: options.Constraints = None,
     kind: Annotated[str, Option("--kind", "-k", metavar="NAME", help=_KINDS)] = "maximin",
     corners: Annotated[
-        bool, Option("--corners", help="Include the lowest and the highest corner (maximin).")
+        bool,
+        Option(
+            "--corners",
+            help="Include the lowest and the highest corner. Only for a maximin design.",
+        ),
     ] = False,
     augment: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Add to these points: maximin, maxpro, latin, imspe or mmspe."),
+        Option(
+            metavar="FILE",
+            help="Add points to the design in this table. --kind may then be maximin, maxpro, "
+            "latin, imspe or mmspe.",
+        ),
     ] = None,
     response: Annotated[
         str | None,
-        Option("--response", "-r", metavar="COLUMN", help="The column of results in --augment."),
+        Option(
+            "--response",
+            "-r",
+            metavar="COLUMN",
+            help="The column of results in --augment. For imspe and mmspe, the length scales are "
+            "estimated from it.",
+        ),
     ] = None,
     lengthscale: Annotated[
         float | None,
-        Option(metavar="L", help="For imspe and mmspe, as a share of each input's range."),
+        Option(
+            metavar="L",
+            help="The kernel's length scale for imspe and mmspe, as a fraction of each input's "
+            "range.",
+        ),
     ] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the projections: .png, .svg or .pdf.")
+        Path | None, Option(metavar="FILE", help="Plot each pair of inputs, as .png, .svg or .pdf.")
     ] = None,
     seed: options.Seed = None,
     out: options.RowsOutput = None,
@@ -66,14 +94,14 @@ def command(
     output.check_output(out, spec, augment)
     campaigns.check_picture(plot, spec, augment)
     if plot is not None and plot == out:
-        raise InputError("Give --plot a name of its own.")
+        raise InputError("--plot and -o name the same file. Give --plot a name of its own.")
     rng, earlier = np.random.default_rng(seed), None
     scales: Any = lengthscale
     if response is None:
         inputs, rules = _inputs(spec, dim, bounds)
         earlier = None if augment is None else read_points(augment, Space(inputs))
     elif augment is None:
-        raise InputError("--response names a column of the --augment file. Give that too.")
+        raise InputError("--response names a column of the --augment file, so give --augment too.")
     else:
         inputs, rules = _inputs(spec, dim, bounds) if spec or dim else ({}, [])
         runs = read_runs(augment, response, list(inputs), bounds=inputs or bounds)
@@ -104,7 +132,7 @@ def command(
         space = Space(inputs)
         old = [] if earlier is None else space.check_all(earlier)
         campaigns.save_figure(design_figure(space, space.check_all(design), old), plot)
-        output.say(f"Drew the projections in {plot}.")
+        output.say(f"Plotted the design in {plot}.")
     output.deliver_rows(design, out, as_json)
 
 
@@ -115,7 +143,8 @@ def _inputs(
 
     if (spec is not None) + (dim is not None) + bool(bounds) != 1:
         raise InputError(
-            "Describe the inputs in one way: --bounds NAME=LOW:HIGH for each, --dim N, or a spec."
+            "Describe the inputs in one way only: with --bounds NAME=LOW:HIGH for each input, "
+            "with --dim N, or with a spec."
         )
     if spec is not None:
         from bayesego.campaign.spec import load_spec

@@ -1,4 +1,4 @@
-"""Reading the options that say how inputs vary, and what outputs must keep to."""
+"""Parsing of the options for input distributions, tolerances and output constraints."""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -20,7 +20,7 @@ Limits = dict[str, tuple[float | None, float | None]]
 
 
 def read_vary(texts: Sequence[str], space: Space) -> dict[str, str]:
-    """Each distribution under its input's exact name, checked before any time is spent."""
+    """Return each distribution under its input's exact name, validated before any fitting."""
     found = _by_name(split_texts(texts, space.names), space.names, "distribution")
     InputDistribution(space, found)
     return found
@@ -29,7 +29,7 @@ def read_vary(texts: Sequence[str], space: Space) -> dict[str, str]:
 def read_joint(
     texts: Sequence[str], pairs: Sequence[str], table: Path | None, space: Space
 ) -> dict[Any, Any]:
-    """`read_vary`, with rank correlations such as "a,b=0.6", or with a table of observed inputs."""
+    """Like `read_vary`, but add rank correlations ("a,b=0.6") or a table of observed inputs."""
     found: dict[Any, Any] = dict(read_vary(texts, space))
     if pairs and table:
         raise InputError("Give either --correlate or --vary-as, not both.")
@@ -73,14 +73,14 @@ def read_limits(texts: Sequence[str]) -> Limits:
 
 
 class DesignOptions(NamedTuple):
-    """`--tolerance`, `--limit` and `--risk`. A bare risk is for the limits that no other names."""
+    """`--tolerance`, `--limit` and `--risk`. A risk without a name applies to all the rest."""
 
     tolerances: Sequence[str]
     limits: Limits
     risks: Sequence[str]
 
     def arguments(self, space: Space, outputs: list[str], own: Collection[str]) -> dict[str, Any]:
-        """Those of `analyze`, checked and by exact names. A fit may have limits of its `own`."""
+        """Return validated arguments for `analyze`. `own` names the fit's constrained outputs."""
         from bayesego.analysis.chance.limits import check_risk
 
         tolerances = _by_name(split_texts(self.tolerances, space.names), space.names, "tolerance")
@@ -96,7 +96,7 @@ class DesignOptions(NamedTuple):
 
 
 def _by_name(pairs: Iterable[tuple[str, Any]], names: Sequence[str], what: str) -> dict[str, Any]:
-    """The values under the exact names that were meant."""
+    """Return a dict of the values, with each name as typed replaced by the name that it matches."""
     found = {}
     for typed, value in pairs:
         if (name := match(typed, list(dict.fromkeys(names)), "name") or typed) in found:

@@ -14,40 +14,56 @@ _REMEDY = "To export the emulator, give -o a name that ends in .c, .onnx or .fmu
 
 
 def command(
-    path: Annotated[Path, Argument(metavar="FILE", help="A campaign's .db, or a saved fit.")],
+    path: Annotated[Path, Argument(metavar="FILE", help="A campaign's .db file, or a saved fit.")],
     out: Annotated[
         Path | None,
         Option(
             "--output",
             "-o",
             metavar="FILE",
-            help="For the runs: .csv, .tsv or .xlsx. For the emulator: .c, .onnx or .fmu.",
+            help="The file to write: .csv, .tsv or .xlsx for the runs, or .c, .onnx or .fmu for "
+            "the emulator.",
         ),
     ] = None,
     curves: Annotated[
-        bool, Option("--curves", help="Write the curves alone: id, curve, position and value.")
+        bool,
+        Option(
+            "--curves",
+            help="Write only the curves, with the columns id, curve, position and value.",
+        ),
     ] = False,
     history: Annotated[
-        bool, Option("--history", help="Write its corrections, discarded runs and changes.")
+        bool,
+        Option(
+            "--history",
+            help="Write the campaign's history of corrections, discarded runs and changes.",
+        ),
     ] = False,
     response: Annotated[
         list[str] | None,
-        Option("--response", "-r", metavar="NAME", help="An output for the emulator to give."),
+        Option(
+            "--response",
+            "-r",
+            metavar="NAME",
+            help="An output to include in the exported emulator. For a campaign, it may be "
+            "repeated.",
+        ),
     ] = None,
     tolerance: Annotated[
         float | None,
         Option(
             metavar="SDS",
-            help="How far the emulator may be from the full posterior, in its standard "
-            "deviations: 0.2 by default, and 0 keeps every draw.",
+            help="How far the exported emulator may differ from the full posterior, in posterior "
+            "standard deviations. 0 keeps every draw. Default: 0.2.",
         ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Write a campaign's runs as a table, or an emulator as C, ONNX or an FMU.
 
-    The suffix of -o chooses. The table has every run: id, status, inputs, outputs and the reason
-    for a failure. The emulator gives the mean and the standard deviation.
+    The suffix of -o decides which is written. The table has the id, status, inputs and outputs of
+    every run, and the reason for any failure. The exported emulator computes the posterior mean and
+    standard deviation.
     """
     output.check_output(out, path)
     if out is not None and out.suffix.lower() in SUFFIXES:
@@ -67,7 +83,7 @@ def _export_emulator(
 ) -> None:
     from bayesego.emulator.export.writing import writer_for
 
-    writer_for(out)  # before a campaign is fitted
+    writer_for(out)  # fail early, before a campaign's surrogate is fitted
     emulator = stored_emulator(path, stored_kind(path) or "fit", response)
     given = {} if tolerance is None else {"tolerance": tolerance}
     output.say(emulator.export(out, **given))
@@ -88,6 +104,6 @@ def _export_table(path: Path, out: Path | None, curves: bool, history: bool, as_
     output.deliver_rows(frame, out, as_json)
     if not can_be_read_back(frame, out):
         output.warn(
-            "The table is complete, but over the limits of the tables that bayesego reads. "
+            "The table is complete, but exceeds the limits on the tables that bayesego can read. "
             f"Give {path} itself to `analyze` or `calibrate`."
         )

@@ -17,7 +17,13 @@ def command(
     path: options.RunsFile,
     response: options.Responses = None,
     out: Annotated[
-        Path | None, Option("--output", "-o", metavar="FIT", help="Save the fit, for `predict`.")
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FIT",
+            help="Save the fit to this .npz file, for `predict` and other commands.",
+        ),
     ] = None,
     inputs: options.Inputs = None,
     bounds: options.Bounds = None,
@@ -30,14 +36,19 @@ def command(
     transform: options.Transform = None,
     chains: Annotated[
         int | None,
-        Option(min=1, max=64, metavar="N", help="MCMC chains. Default: the surrogate's, 1."),
+        Option(
+            min=1,
+            max=64,
+            metavar="N",
+            help="The number of MCMC chains. Default: the surrogate's own setting, usually 1.",
+        ),
     ] = None,
     effort: Effort = None,
     settings: Settings = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Fit a surrogate to a table of runs, and check its chains."""
+    """Fit an emulator to a table of runs, and check that its MCMC chains have converged."""
     from bayesego.emulator import emulate
     from bayesego.surrogates.diagnostics import ConvergenceWarning, diagnose
 
@@ -49,7 +60,7 @@ def command(
     if runs.noisy and runs.errors is None and not (noise or model.noise):
         output.say("Runs with the same inputs differ, so the fit allows for noise.")
 
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # said below
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # reported below
         emulator = emulate(runs, surrogate=model, noise=noise, transform=transform, rng=seed)
     if out is not None:
         emulator.save(out)
@@ -69,7 +80,9 @@ def command(
 
 def protect_tables(out: Path | None) -> None:
     if out and out.is_file() and out.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".db"):
-        raise InputError(f"{out} holds data, which a fit would replace. Name it like fit.npz.")
+        raise InputError(
+            f"{out} holds data, which the fit would overwrite. Choose a name such as fit.npz."
+        )
 
 
 def _show_parameters(rows: tuple[dict[str, Any], ...], details: str) -> None:

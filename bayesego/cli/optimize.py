@@ -27,51 +27,84 @@ def _option(metavar: str, text: str, *names: str, **settings: Any) -> Any:
 
 def command(
     spec: Annotated[
-        Path | None, Argument(metavar="SPEC", help="A TOML file: inputs, program and outputs.")
+        Path | None,
+        Argument(
+            metavar="SPEC",
+            help="A TOML file that describes the inputs, the program and the outputs.",
+        ),
     ] = None,
-    problem: Annotated[str | None, _option("NAME", "A built-in function, not a spec.")] = None,
+    problem: Annotated[
+        str | None, _option("NAME", "Optimise this built-in test problem instead of a spec.")
+    ] = None,
     path: Annotated[
         Path | None,
         _option(
             "FILE",
-            "Keep the campaign here, with its run folders and picture beside it. "
-            "Default: SPEC's name with .db; a --problem is not kept.",
+            "The campaign file. The run folders and the progress plot are written beside it. "
+            "Default: SPEC's name with .db. A campaign on a --problem is saved only if you give "
+            "this.",
             "--campaign",
         ),
     ] = None,
     budget: Annotated[
-        int | None, _option("N", "Runs in all, earlier ones included.", min=1, max=MAX_ROWS)
+        int | None,
+        _option("N", "The total number of runs, including earlier ones.", min=1, max=MAX_ROWS),
     ] = None,
     max_cost: options.MaxCost = None,
-    n_init: Annotated[int | None, _option("N", "Runs in the first design.", min=0)] = None,
+    n_init: Annotated[
+        int | None, _option("N", "The number of runs in the initial design.", min=0)
+    ] = None,
     surrogate: options.Surrogate = None,
     seed: options.Seed = None,
     noise: options.Noise = False,
     criterion: options.Criterion = None,
     search: Annotated[
-        str | None, _option("NAME", "local, lhd, or for kriging exact: branch and bound.")
+        str | None,
+        _option(
+            "NAME",
+            "How to maximise the acquisition function: local (the default), lhd (over a Latin "
+            "hypercube of candidates) or, for kriging, exact (branch and bound).",
+        ),
     ] = None,
-    candidates: Annotated[Path | None, _option("FILE", "A table of the allowed designs.")] = None,
-    workers: Annotated[int | None, _option("N", "Simulations at a time.", min=1)] = None,
-    scheduler: Annotated[str | None, _option("ADDRESS", "Run them on this Dask cluster.")] = None,
-    max_time: Annotated[float | None, _option("SECONDS", "Start no run after this time.")] = None,
-    target: Annotated[float | None, _option("Y", "Stop at a response this good.")] = None,
+    candidates: Annotated[
+        Path | None, _option("FILE", "A table of the only designs that may be proposed.")
+    ] = None,
+    workers: Annotated[
+        int | None, _option("N", "The number of simulations to run in parallel.", min=1)
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("ADDRESS", "Run the simulations on the Dask cluster at this address.")
+    ] = None,
+    max_time: Annotated[
+        float | None, _option("SECONDS", "Do not start any run after this many seconds.")
+    ] = None,
+    target: Annotated[
+        float | None, _option("Y", "Stop once the response is at least this good.")
+    ] = None,
     tolerance: Annotated[
-        float | None, _option("SHARE", "Stop when EI stays under this share of the spread.")
+        float | None,
+        _option(
+            "FRACTION",
+            "Stop when the expected improvement stays below this fraction of the response's "
+            "spread.",
+        ),
     ] = None,
     within: Annotated[
-        float | None, _option("Y", "Stop when no design is likely to be over this much better.")
+        float | None,
+        _option("Y", "Stop when no design is likely to improve on the best run by more than this."),
     ] = None,
     confidence: options.Confidence = None,
     retries: Annotated[
-        int | None, _option("N", "Try a failed run again, after growing waits.", min=0)
+        int | None, _option("N", "Retry a failed run up to N times, with increasing waits.", min=0)
     ] = None,
-    plot: Annotated[Path | None, _option("FILE", "Where to draw the progress.")] = None,
+    plot: Annotated[
+        Path | None, _option("FILE", "Write the progress plot to this .png, .svg or .pdf file.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Optimise the simulator of a spec, or a built-in problem. Run it again to resume.
+    """Run Bayesian optimisation on an external simulator or a built-in test problem.
 
-    Options given here take the place of the spec's.
+    Run the same command again to resume. Options given here override the settings in the spec.
     """
     if (spec is None) == (problem is None):
         raise InputError("Give either a spec file or --problem NAME, such as --problem branin.")
@@ -112,7 +145,7 @@ def command(
             output.say(_how_to_resume(campaign, path))
             raise
     _report(campaign, reason, as_json)
-    _offer_more(campaign, path, plot)
+    _plot_and_suggest_report(campaign, path, plot)
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -151,38 +184,40 @@ def _run(campaign: "Campaign", f: Callable[..., Any], rules: dict[str, Any]) -> 
     if campaign.runs:
         output.say(f"Resuming {campaign.path}, which has {campaigns.describe_counts(campaign)}.")
     with progress("Optimising", rules.get("budget"), _n_ended(campaign)) as update:
-        commentary = _Commentary(update, {run.id for run in campaign.runs if run.status == "done"})
-        return campaign.run(f, **{"budget": MAX_ROWS, **rules}, callback=commentary)
+        reporter = _ProgressReporter(
+            update, {run.id for run in campaign.runs if run.status == "done"}
+        )
+        return campaign.run(f, **{"budget": MAX_ROWS, **rules}, callback=reporter)
 
 
-class _Commentary:
-    """After each run: move the bar, and mention a failure or a new best."""
+class _ProgressReporter:
+    """A callback that advances the progress bar, and reports a failure or a new best run."""
 
     def __init__(self, update: Update, earlier: set[int]) -> None:
         self.update, self.earlier = update, earlier
         self.best: Run | None = None
         self.note = ""
-        self.next_look = 0.0
+        self.next_refresh = 0.0
 
     def __call__(self, campaign: "Campaign", run: "Run") -> None:
         if run.status == "failed":
             output.say(f"Run {run.id} failed: {_shorten(run.reason or '')}")
-        if (started := time.monotonic()) >= self.next_look:
-            self._look(campaign, started)
+        if (started := time.monotonic()) >= self.next_refresh:
+            self._refresh_best(campaign, started)
         self.update(_n_ended(campaign), self.note)
 
-    def _look(self, campaign: "Campaign", started: float) -> None:
-        """Another process may have corrected or discarded the best run, or fixed an input."""
+    def _refresh_best(self, campaign: "Campaign", started: float) -> None:
+        """Read the best run again, since another process may have changed the campaign."""
         best, last = campaign.best, self.best
         self.best = best
         if not campaign.goal.ranks_runs:
-            # A recommendation costs a search of its own, which must not slow quick runs down.
-            self.next_look = started + 10 * (time.monotonic() - started)
+            # Finding a recommendation takes a search, so limit it to a tenth of the elapsed time.
+            self.next_refresh = started + 10 * (time.monotonic() - started)
         if best is None:
             self.note = ""
         elif not best.id:
             self.note = f"best {best.y:.6g} (estimated from {_n_ended(campaign)} runs)"
-        elif best.interval is not None:  # its fit serves the next step too
+        elif best.interval is not None:  # the next iteration reuses this fit
             self.note = f"best {best.y:.6g} (estimated)"
         else:
             self.note = f"best {campaign.outputs[0]} = {best.y:.6g}"
@@ -195,13 +230,13 @@ def _n_ended(campaign: "Campaign") -> int:
 
 
 def _shorten(reason: str) -> str:
-    """The cause alone: the program's own words are in the campaign and in the run's folder."""
+    """Return only the cause. The program's own output is in the campaign and the run's folder."""
     return reason.partition("; the program said")[0]
 
 
 def _how_to_resume(campaign: "Campaign", path: Path | None) -> str:
     if path is None:
-        return "Interrupted. To be able to resume another time, give --campaign FILE."
+        return "Interrupted. To make a campaign resumable, give --campaign FILE."
     return (
         f"Interrupted. {path} keeps its {_n_ended(campaign)} finished run(s). "
         "Run the same command again to resume."
@@ -219,10 +254,10 @@ def _report(campaign: "Campaign", reason: str, as_json: bool) -> None:
         output.show_rows(summary.table)
 
 
-def _offer_more(campaign: "Campaign", path: Path | None, plot: Path | None) -> None:
+def _plot_and_suggest_report(campaign: "Campaign", path: Path | None, plot: Path | None) -> None:
     if picture := plot or (path and _beside(path, "progress.png")):
         campaigns.save_picture(campaign, picture)
     if path is None:
-        output.say("To keep the runs, with a picture of the progress, give --campaign FILE.")
+        output.say("To keep the runs and a progress plot, give --campaign FILE.")
     else:
         output.say(f"For a report: bayesego analyze {shlex.quote(str(path))} -o report.html")

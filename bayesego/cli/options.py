@@ -14,7 +14,7 @@ Response = Annotated[
         "--response",
         "-r",
         metavar="COLUMN",
-        help="The response. Default: the last numbers.",
+        help="The column to model. Default: the last numeric column.",
     ),
 ]
 Responses = Annotated[
@@ -23,14 +23,15 @@ Responses = Annotated[
         "--response",
         "-r",
         metavar="A,B,...",
-        help="The response. Default: the last numbers. For several, repeat it, list them, or give "
-        "a pattern like 't*'.",
+        help="The column to model. Default: the last numeric column. For several outputs, repeat "
+        "the option, list them, or give a pattern such as 't*'.",
     ),
 ]
 KeepPenalties = Annotated[
     bool,
     Option(
-        "--keep-penalties", help="Fit values such as 99999, which count as failed runs without it."
+        "--keep-penalties",
+        help="Treat values such as 99999 as real results. By default they count as failed runs.",
     ),
 ]
 Inputs = Annotated[
@@ -38,7 +39,7 @@ Inputs = Annotated[
     Option(
         "--inputs",
         metavar="A,B,...",
-        help="The input columns. Default: all others but indexes, dates and notes.",
+        help="The input columns. Default: all other columns except indexes, dates and notes.",
     ),
 ]
 Bounds = Annotated[
@@ -47,21 +48,34 @@ Bounds = Annotated[
         "--bounds",
         "-b",
         metavar="NAME=LO:HI",
-        help="An input's range, perhaps ending in :log, :int or :real; or NAME=A,B,C for "
-        "categories. Also LO:HI:STEP, and A,B,C:ordered for listed numbers. Repeat it for each "
-        "input.",
+        help="The range of an input, optionally followed by :log, :int, :real, or :STEP for a "
+        "grid spacing. Write NAME=A,B,C for categories, or NAME=A,B,C:ordered for a list of "
+        "numbers. Repeat the option for each input.",
     ),
 ]
 Given = Annotated[
     list[str] | None,
-    Option("--given", metavar="NAME=VALUE", help="An input that cannot be chosen this time."),
+    Option(
+        "--given",
+        metavar="NAME=VALUE",
+        help="The current value of an input that you cannot control. The proposals use this value.",
+    ),
 ]
 MaxCost = Annotated[
-    float | None, Option("--max-cost", metavar="COST", help="The most that all runs may cost.")
+    float | None,
+    Option(
+        "--max-cost",
+        metavar="COST",
+        help="The maximum total cost of all runs, using the cost of each fidelity level.",
+    ),
 ]
 Constraints = Annotated[
     list[str] | None,
-    Option("--constraint", metavar="TEXT", help='A rule for the inputs, such as "a + b <= 1".'),
+    Option(
+        "--constraint",
+        metavar="TEXT",
+        help='A constraint on the inputs, such as "a + b <= 1". Repeat the option for several.',
+    ),
 ]
 Surrogate = Annotated[
     str | None,
@@ -69,7 +83,8 @@ Surrogate = Annotated[
         "--surrogate",
         "-s",
         metavar="NAME",
-        help="auto (the default), bart, gp, treed_gp, kriging, or a .toml or .py model file.",
+        help="The surrogate model: auto (the default), bart, gp, treed_gp, kriging, or a .toml or "
+        ".py model file.",
     ),
 ]
 Criterion = Annotated[
@@ -77,21 +92,29 @@ Criterion = Annotated[
     Option(
         "--criterion",
         metavar="NAME",
-        help="The acquisition function. ei (the default): expected improvement, with local "
-        "refinement and restarts. ei1: without them. Also ei2 or ei5 (bolder), pi, lcb or "
-        "thompson.",
+        help="The acquisition function: ei (the default; expected improvement with local "
+        "refinement and restarts), ei1 (plain expected improvement), ei2 or ei5 (powers of the "
+        "improvement, which explore more), pi (probability of improvement), lcb (lower confidence "
+        "bound) or thompson (Thompson sampling).",
     ),
 ]
 Seed = Annotated[
-    int | None, Option("--seed", min=0, metavar="N", help="Make the result repeatable.")
+    int | None,
+    Option("--seed", min=0, metavar="N", help="The random seed, for a reproducible result."),
 ]
-Noise = Annotated[bool, Option("--noise", help="Repeating a run would give another value.")]
+Noise = Annotated[
+    bool,
+    Option(
+        "--noise", help="Treat the response as noisy: repeating a run would give a different value."
+    ),
+]
 Error = Annotated[
     str | None,
     Option(
         "--error",
         metavar="COLUMN",
-        help="The response's known standard errors, or one number for all. Implies --noise.",
+        help="The column that holds the response's known standard errors, or one number for all "
+        "runs. Implies --noise.",
     ),
 ]
 Transform = Annotated[
@@ -99,14 +122,16 @@ Transform = Annotated[
     Option(
         "--transform",
         metavar="NAME",
-        help="Model log (ln y), reciprocal (-1/y) or neglog (-ln(-y)). Answers and thresholds stay "
-        "in the units of y.",
+        help="Model a transform of the response: log (ln y), reciprocal (-1/y) or neglog "
+        "(-ln(-y)). Results and thresholds stay in the original units.",
     ),
 ]
-Maximize = Annotated[bool, Option("--maximize", help="Seek the largest response.")]
+Maximize = Annotated[
+    bool, Option("--maximize", help="Maximise the response instead of minimising it.")
+]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Page = Annotated[
-    Path | None, Option("--output", "-o", metavar="PAGE", help="Write the report, as .html.")
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write an HTML report to this file.")
 ]
 RowsOutput = Annotated[
     Path | None,
@@ -114,9 +139,10 @@ RowsOutput = Annotated[
         "--output",
         "-o",
         metavar="FILE",
-        help="Write the rows for a spreadsheet: .csv, .tsv or .xlsx. Piped rows are for scripts.",
+        help="Write the table to a .csv, .tsv or .xlsx file that is safe to open in a "
+        "spreadsheet. Default: standard output.",
     ),
 ]
 Confidence = Annotated[
-    float | None, Option(metavar="P", help="The probability to be sure with; 0.9 by default.")
+    float | None, Option(metavar="P", help="The probability that --within requires. Default: 0.9.")
 ]

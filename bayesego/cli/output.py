@@ -1,4 +1,4 @@
-"""What commands print: results on standard output, and all else on standard error."""
+"""Output of the commands: results go to standard output, and all else to standard error."""
 
 import json
 import math
@@ -22,7 +22,7 @@ _MOST_DRAWN_ROWS = 2000  # Rich lays out a longer table too slowly
 
 
 def warn(message: str) -> None:
-    """Tell the user of something that may make the result wrong."""
+    """Print a warning on standard error."""
     say(f"Warning: {message}")
 
 
@@ -55,11 +55,14 @@ def show_rows(frame: "pd.DataFrame", as_json: bool = False, *, digits: int = 6) 
     else:
         write_exact(frame, sys.stdout)
         if _is_redirected_to_file() and holds_formulas(frame):
-            warn("A spreadsheet would run some of this text. For a file to open in one, use -o.")
+            warn(
+                "A spreadsheet would run some of this text as a formula. To write a file that is "
+                "safe to open in one, use -o."
+            )
 
 
 def show_table(frame: "pd.DataFrame", *, digits: int = 6) -> None:
-    """Print aligned columns, wherever the stream leads. No cell is ever cut short."""
+    """Print a table in aligned columns, even to a pipe. No cell is truncated."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -80,7 +83,7 @@ def show_table(frame: "pd.DataFrame", *, digits: int = 6) -> None:
 def deliver_rows(
     frame: "pd.DataFrame", path: Path | None, as_json: bool = False, *, digits: int = 6
 ) -> None:
-    """Write rows to the file of `-o` if there is one, and else show them."""
+    """Write a table to the file given by `-o` or, if there is none, to standard output."""
     from bayesego.tables import write_table
 
     if path is not None:
@@ -99,13 +102,18 @@ def check_output(path: Path | None, *sources: str | os.PathLike[str] | None) -> 
     check_place(path)
     files = (split_sheet(source)[0] for source in sources if source is not None)
     if path.is_file() and any(file.is_file() and path.samefile(file) for file in files):
-        raise InputError(f"{path} is read by this command, and would be lost. Name another file.")
+        raise InputError(
+            f"{path} is read by this command, and would be lost if it were overwritten. Name "
+            "another file."
+        )
 
 
 def check_page(path: Path | None, *sources: str | os.PathLike[str] | None) -> None:
     check_output(path, *sources)
     if path is not None and path.is_file() and path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path} exists and is not a page. Name the report like report.html.")
+        raise InputError(
+            f"{path} exists and is not an HTML file. Choose a name such as report.html."
+        )
 
 
 def check_no_results(path: Path | None, columns: Sequence[str]) -> None:
@@ -122,8 +130,8 @@ def check_no_results(path: Path | None, columns: Sequence[str]) -> None:
     added = [name for name in table.names if name not in columns and table.is_numeric(name)]
     if added and set(columns) <= set(table.names):
         raise InputError(
-            f"{path} has numbers in {', '.join(map(repr, added))}, which would be lost. "
-            "Name another file, or delete that one."
+            f"{path} has numbers in {', '.join(map(repr, added))}, which would be lost if it were "
+            "overwritten. Name another file, or delete that one."
         )
 
 

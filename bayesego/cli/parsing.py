@@ -1,4 +1,4 @@
-"""What the parsers of all commands share: `--encoding`, and no option that replaces itself."""
+"""Parsing that all commands share: `--encoding`, and refusing two values for one option."""
 
 import copy
 from typing import Annotated, Any
@@ -22,7 +22,7 @@ class Command(TyperCommand):
             self.params += typer.main.get_command(holder).params
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """The parser keeps only an option's last value, so a copy of it collects them all first."""
+        """Check for repeated options on a copy of the parser, since it keeps only the last."""
         collector = copy.copy(self)
         collector.params = [copy.copy(param) for param in self.params]
         single = [p for p in collector.params if isinstance(p, TyperOption) and not p.multiple]
@@ -60,8 +60,9 @@ def _takes_encoding(
             metavar="NAME",
             expose_value=False,
             callback=_set_encoding,
-            help="That of the tables, such as cp1251, unless it is UTF-8, UTF-16 or cp1252.",
+            help="The text encoding of the tables, such as cp1251. UTF-8, UTF-16 and cp1252 are "
+            "detected without it.",
         ),
     ] = None,
 ) -> None:
-    """Typer makes options only from the signatures of functions."""
+    """Declare `--encoding`. Typer can create an option only from a function's signature."""

@@ -11,23 +11,40 @@ from bayesego.errors import InputError
 
 def command(
     fit: Annotated[Path, Argument(metavar="FIT", help="A fit saved by `bayesego fit`.")],
-    path: Annotated[Path, Argument(metavar="POINTS", help="A table with a column per input.")],
+    path: Annotated[
+        Path, Argument(metavar="POINTS", help="A table of points, with a column for each input.")
+    ],
     level: Annotated[
-        float, Option(metavar="P", help="The probability between low and high.")
+        float,
+        Option(
+            metavar="P",
+            help="The probability of the credible interval from low to high. Default: 0.9.",
+        ),
     ] = 0.9,
     noise: Annotated[
-        bool, Option("--noise", help="Predict a new run, noise included, not the surface.")
+        bool,
+        Option(
+            "--noise",
+            help="Include the noise, to predict a new observation instead of the underlying "
+            "response.",
+        ),
     ] = False,
     gradient: Annotated[
-        bool, Option("--gradient", help="Add the derivative by each numeric input, and its sd.")
+        bool,
+        Option(
+            "--gradient",
+            help="Add the derivative with respect to each numeric input, and its standard "
+            "deviation.",
+        ),
     ] = False,
     out: options.RowsOutput = None,
     as_json: options.Json = False,
 ) -> None:
     """Predict at new points with a saved fit.
 
-    The table comes back with the columns mean, sd, low and high added. With several outputs,
-    each point has a row for each.
+    The result is the table of points with four more columns: the posterior mean, its standard
+    deviation (sd), and the ends of a credible interval (low and high). With several outputs, each
+    point has one row for each output.
     """
     from bayesego.emulator import Emulator
     from bayesego.emulator.table_predictions import predict_table

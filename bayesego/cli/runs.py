@@ -1,4 +1,4 @@
-"""From the shared options to a table's runs, saying how the table was read."""
+"""Loading the runs or the emulator that a command's arguments name."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -11,23 +11,29 @@ if TYPE_CHECKING:
     from bayesego.emulator import Emulator
     from bayesego.surrogates.base import Surrogate
 
-# The settings that a diagnosis advises on. They reach every model under any wrappers.
+# The settings that a convergence diagnosis may advise changing. They apply to every model, however
+# it is wrapped.
 _SAMPLING = ("effort", "n_chains", "n_draws", "n_burn", "thin", "target_accept")
 
 Effort = Annotated[
     Literal["quick", "standard", "thorough"] | None,
-    Option("--effort", help="The sampling budget. Default: standard."),
+    Option("--effort", help="The amount of MCMC sampling. Default: standard."),
 ]
 Settings = Annotated[
     list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="A setting of the surrogate, such as n_chains=4."),
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="A setting of the surrogate, such as n_chains=4. Repeat the option for several.",
+    ),
 ]
 
 
 def configured(name: str | None, settings: list[str] | None, **shortcuts: Any) -> "Surrogate":
-    """The surrogate that the options describe.
+    """Return the surrogate that the options describe.
 
-    `shortcuts` are settings with options of their own. A surrogate that lacks one ignores it.
+    `shortcuts` are the settings that have their own options. They are ignored if the surrogate does
+    not have them.
     """
     from bayesego.surrogates import registry
     from bayesego.surrogates.advice import with_settings
@@ -70,7 +76,7 @@ def _read(settings: list[str] | None) -> dict[str, Any]:
 
 
 def _setting(text: str) -> tuple[str, Any]:
-    """A value is read as in a TOML file, but a word needs no quotes."""
+    """Parse NAME=VALUE. The value is read as in a TOML file, but a string needs no quotes."""
     import tomllib
 
     name, _, value = (part.strip() for part in text.partition("="))

@@ -11,8 +11,9 @@ Monotone = Annotated[
     Option(
         "--monotone",
         metavar="NAME=HOW",
-        help="The response is known to be increasing or decreasing in an input. Repeat it for up "
-        "to three. For one of several outputs, write OUTPUT:NAME=HOW.",
+        help="Declare that the response is increasing or decreasing in an input, as in "
+        "T=decreasing. Repeat the option for up to three inputs. With several outputs, write "
+        "OUTPUT:NAME=HOW.",
     ),
 ]
 ResponseRange = Annotated[
@@ -20,14 +21,14 @@ ResponseRange = Annotated[
     Option(
         "--response-range",
         metavar="LO:HI",
-        help="The range that the response never leaves; an end may be open. For one of several "
-        "outputs, write OUTPUT=LO:HI.",
+        help="Declare a range that the response never leaves. Either end may be omitted. With "
+        "several outputs, write OUTPUT=LO:HI.",
     ),
 ]
 
 
 def read_shape(monotone: list[str] | None, ranges: list[str] | None) -> dict[str, Any]:
-    """The arguments `monotone` and `response_range`."""
+    """Convert the two options to the arguments `monotone` and `response_range`."""
     directions: dict[str, str] = {}
     for text in monotone or ():
         name, _, direction = (part.strip() for part in text.rpartition("="))

@@ -1,4 +1,4 @@
-"""`bayesego status`: where a campaign stands."""
+"""`bayesego status`: show a campaign's progress and its result so far."""
 
 from pathlib import Path
 from typing import Annotated
@@ -12,14 +12,24 @@ _MOST_LISTED = 10
 
 def command(
     path: campaigns.CampaignFile,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the progress.")] = None,
+    plot: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write a progress plot to this .png, .svg or .pdf file."),
+    ] = None,
     within: Annotated[
         float | None,
-        Option(metavar="Y", help="Give the probability that no design is over this much better."),
+        Option(
+            metavar="Y",
+            help="Report the probability that no design improves on the best run by more than "
+            "this.",
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show a campaign's runs and its result so far. It may be running; nothing is changed."""
+    """Show a campaign's progress and its result so far.
+
+    The campaign is not changed, so you can use this while it is running.
+    """
     from bayesego.campaign.campaign import Campaign
 
     campaigns.check_picture(plot, path)

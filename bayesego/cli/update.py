@@ -15,15 +15,20 @@ def command(
     path: options.RunsFile,
     out: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FIT", help="Save it here. Default: over the old fit."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FIT",
+            help="Save the updated fit to this file. Default: overwrite FIT.",
+        ),
     ] = None,
     error: options.Error = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Add runs to a saved fit, which keeps all its settings.
+    """Add runs to a saved fit, keeping all its settings.
 
-    Runs that the fit has already are passed over, so RUNS may be the whole of a table that grows.
+    Runs that are already in the fit are skipped, so RUNS may be the whole of a growing table.
     """
     from bayesego.emulator import Emulator
 

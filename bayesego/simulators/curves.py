@@ -1,4 +1,4 @@
-"""Reading a curve from a table that a program wrote, however long and however tightly packed."""
+"""Reading a curve from a program's output table, of any length and with fields that may touch."""
 
 import codecs
 import tempfile
@@ -20,11 +20,11 @@ from bayesego.tables.names import find
 from bayesego.tables.table import Table, open_table
 from bayesego.tables.workbook import is_workbook
 
-_NEGLIGIBLE = 1e-4  # the share of a curve's range that thinning may take off its peak
+_NEGLIGIBLE = 1e-4  # thinning may lower a peak by this fraction of the curve's range
 
 
 def read_curve(name: str, path: Path, column: str | int, along: str | int | None) -> Any:
-    """A column's values, or with `along` their positions and values."""
+    """Return a column's values or, if `along` is given, the positions and the values."""
     columns = [column] if along is None else [along, column]
     try:
         tables = _tables(path, column if isinstance(column, str) else None)
@@ -48,10 +48,10 @@ def _numbers(table: Table, column: str | int) -> Array:
 
 
 def _thinned(values: Array) -> Array:
-    """Evenly spaced rows, the last, and the peaks that those would miss.
+    """Select evenly spaced rows, the last row, and any peaks that those would miss.
 
-    An adaptive solver takes more steps than a curve needs. Runs with equally many rows keep the
-    same ones where they can, so that they share a grid.
+    An adaptive solver takes more time steps than a curve needs. Runs with the same number of rows
+    keep the same rows where possible, so that they share a grid.
     """
     stride = -(-len(values) // (MAX_VALUES - 3))
     rows = np.append(np.arange(0, len(values), stride), len(values) - 1)
@@ -64,7 +64,7 @@ def _thinned(values: Array) -> Array:
 
 
 def _tables(path: Path, expected: str | None) -> Iterator[Table]:
-    """The table, in as many pieces as the limits on a table call for."""
+    """Yield the table in pieces that are each within the limits on a table's size."""
     with path.open("rb") as stream:
         start = stream.read(4096)
     if is_workbook(start, str(path)):
@@ -76,7 +76,7 @@ def _tables(path: Path, expected: str | None) -> Iterator[Table]:
     with path.open(encoding=encoding, errors="replace") as stream:
         lines = (line.rstrip("\n") for line in stream)
         head = list(islice(lines, HEAD_ROWS))
-        # Half the limit leaves room for the spaces that part the fields.
+        # Using half the limit leaves room for the spaces that are inserted between fields.
         most = min(MAX_ROWS, MAX_FILE_BYTES // 2 // max([1, *map(len, head)]))
         n_lines = max(most - len(head), HEAD_ROWS)
         yield _parsed(head + list(islice(lines, n_lines)), path, encoding, expected)
@@ -87,7 +87,7 @@ def _tables(path: Path, expected: str | None) -> Iterator[Table]:
 
 
 def _parsed(lines: list[str], path: Path, encoding: str, expected: str | None) -> Table:
-    """The table in some lines of a file, from a copy whose fields are apart."""
+    """Parse some lines of a file as a table, from a copy in which the fields are separated."""
     repaired = map(fields.with_exponent_letters, fields.separated(lines, path.name))
     with tempfile.TemporaryDirectory() as folder:
         (copy := Path(folder, path.name)).write_text("\n".join(repaired), encoding=encoding)

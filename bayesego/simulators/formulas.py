@@ -1,4 +1,4 @@
-"""Outputs that are arithmetic on others, such as lift over drag."""
+"""Outputs that are computed from other values, such as lift divided by drag."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -21,7 +21,8 @@ _OVERLAP = 1 << 16  # the longest match that is sure to be found across two bloc
 
 _NUMBER = re.compile(fields.NUMBER, re.IGNORECASE)
 _NOT_FINITE = r"[+-]?(?:1\.\#[a-z]+\d*|(?:nan[qs]?|inf(?:inity)?)(?!\w))"
-# A NaN, or the stars of a Fortran field that overflowed, must not uncover the number before it.
+# A NaN, or the asterisks of a Fortran field that overflowed, must match too. Otherwise the number
+# before it would be taken as the result.
 _OVERFLOW = r"(?<=[=:])[ \t]*\*{3,}"
 # A number starts a word, or fills a Fortran field that touches another number or a label.
 _START = r"(?<![\w.])|(?<=\d)(?=[+-]|inf|nan)|(?<=[a-z])(?=-\d*\.\d|\d\.\d+[edq][+-]\d\d)"
@@ -29,7 +30,7 @@ _ANY_NUMBER = re.compile(
     rf"({_OVERFLOW}|(?:{_START})(?:{_NOT_FINITE}|{fields.NUMBER}(?:\.{fields.NUMBER})*))",
     re.IGNORECASE,
 )
-# Stars that end a line are a field, unless they frame a heading or are long enough for a rule.
+# Asterisks at the end of a line are a field, unless they frame a heading or form a long rule.
 _STARS = re.compile(r"^(?![ \t]*\*+[^*\n]+\*)(?:.*[^*\n])?(\*{3,20}) *$", re.MULTILINE)
 _EXPONENT = re.compile(r"[edq][+-]\d+|[+-]\d{3}(?![\d.])", re.IGNORECASE)
 # The sign of a censored result starts a word, or joins a name to the number. So it is not the end
@@ -42,10 +43,11 @@ _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 @dataclass(frozen=True)
 class Output:
-    """Where one answer is: the last match of `pattern` in `file`.
+    """Where to find one output: the last match of `pattern` in `file`.
 
-    By default it is the last number on standard output. With `column`, it is a curve: that column
-    of a table, `along` another. Columns have names, or numbers from 1.
+    By default it is the last number on standard output. With `column`, the output is a curve: the
+    values in that column of a table, at the positions in the column `along`. A column is identified
+    by its name, or by its number counting from 1.
     """
 
     pattern: str | None = None
@@ -57,11 +59,14 @@ class Output:
         if self.column is None and self.along is not None:
             raise InputError("along names the positions of a curve. Give its column too.")
         if self.column is not None and self.pattern is not None:
-            raise InputError("A curve is a column of a table, and takes no pattern. Keep one.")
+            raise InputError(
+                "A curve is read from a column of a table, and takes no pattern. Keep either "
+                "column or pattern."
+            )
         if self.pattern is not None and compile_pattern(self.pattern).groups > 1:
             raise InputError(
-                f"The pattern '{self.pattern}' has several groups. Keep one pair of brackets, "
-                "round the number, and write the others as (?:...)."
+                f"The pattern '{self.pattern}' has several groups. Keep one pair of parentheses, "
+                "around the number, and write the others as (?:...)."
             )
         if self.file is not None and not is_inside(self.file):
             raise InputError(
@@ -103,7 +108,7 @@ def _side_before(match: re.Match[str], pattern: str) -> int:
 
 
 def _captured(match: re.Match[str]) -> str:
-    """What a user's pattern found, with an exponent that its notation did not foresee."""
+    """Return what the user's pattern captured, with any exponent that the pattern missed."""
     group = min(match.re.groups, 1)
     text = (match[group] or "").strip()
     is_mantissa = re.fullmatch(r"[+-]?\d*\.\d+", text) and match[group].endswith(text)
@@ -161,12 +166,12 @@ def last_match(pattern: re.Pattern[str], path: Path) -> re.Match[str] | None:
 
 
 def last_words(folder: Path) -> str:
-    """What the program said last on standard error and on standard output, on one line."""
-    return " | ".join(line for name in (STDERR, STDOUT) for line in _telling_lines(folder / name))
+    """Return the last lines of the program's standard error and standard output, on one line."""
+    return " | ".join(line for name in (STDERR, STDOUT) for line in _last_lines(folder / name))
 
 
-def _telling_lines(path: Path) -> list[str]:
-    """The last two lines, after the first that speaks of an error, which is often the cause."""
+def _last_lines(path: Path) -> list[str]:
+    """Return the last two lines, preceded by the first error line, which is often the cause."""
     text = next(_blocks_from_end(path), "")[-_OVERLAP:] if path.is_file() else ""
     lines = [" ".join(line.split()) for line in text.splitlines()]
     lines = [line for line in lines if line and not _STACK_FRAME.match(line)]
@@ -179,7 +184,7 @@ def printable(text: str) -> str:
 
 
 def _blocks_from_end(path: Path) -> Iterator[str]:
-    """Overlapping pieces of text, the last first, each cut at line ends where it has any."""
+    """Yield overlapping blocks of a file from last to first, cut at line ends where possible."""
     size = path.stat().st_size
     with path.open("rb") as stream:
         marks = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}

@@ -29,7 +29,7 @@ def fill(text: str, values: Mapping[str, Any]) -> str:
 
 
 def names_in(text: str, values: Mapping[str, Any]) -> set[str]:
-    """Those of the `values` that the text asks for."""
+    """Return the names in `values` that the text uses as placeholders."""
     found = {_split(inside, values)[0] for inside in _BRACES.findall(text)}
     return found & values.keys()
 
@@ -52,6 +52,6 @@ def _format(name: str, value: Any, layout: str) -> str:
         return format(value, layout)
     except ValueError:
         raise InputError(
-            f"The format {layout!r} does not suit {name} = {value!r}. "
-            "Use one of Python's, such as .6g, 10.4f or 03d."
+            f"The format {layout!r} does not suit {name} = {value!r}. Use a Python format "
+            "specification, such as .6g, 10.4f or 03d."
         ) from None

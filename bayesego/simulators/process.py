@@ -1,4 +1,4 @@
-"""Running one command so that nothing it started outlives it."""
+"""Running one command, and ending every process that it started when it finishes."""
 
 import os
 import signal
@@ -12,7 +12,7 @@ from bayesego import _watchdog
 from bayesego.errors import RunFailed
 from bayesego.parallel import abandonment_test
 from bayesego.simulators.outputs import STDERR, STDOUT
-from bayesego.simulators.retrying import PassingFailure
+from bayesego.simulators.retrying import TransientFailure
 
 # Fortran buffers what it prints to a file, and a crash would lose the last lines: the results.
 _UNBUFFERED = {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
@@ -29,7 +29,7 @@ def execute(
 ) -> int:
     """Run `command` in `folder`, where its output is kept, and return its exit status."""
     abandoned = abandonment_test()
-    # Files, not pipes: output of any size costs no memory, and cannot block the program.
+    # Write to files rather than pipes, so that output takes no memory and cannot block the program.
     with (
         open(stdin or os.devnull, "rb") as source,
         (folder / STDOUT).open("wb") as out,
@@ -72,8 +72,8 @@ def _wait(
     while (status := process.poll()) is None:
         elapsed = time.monotonic() - started
         if cancelled():
-            raise PassingFailure("cancelled")
+            raise TransientFailure("cancelled")
         if timeout is not None and elapsed > timeout:
             raise RunFailed(f"timed out after {timeout:g} s")
-        time.sleep(min(0.0005 + elapsed / 20, 0.1))  # late by a twentieth of the run at most
+        time.sleep(min(0.0005 + elapsed / 20, 0.1))  # adds at most 5% to the run's duration
     return status

@@ -27,7 +27,7 @@ from bayesego.simulators.outputs import (
     printable,
 )
 from bayesego.simulators.process import describe_exit, execute
-from bayesego.simulators.retrying import PassingFailure, Signs
+from bayesego.simulators.retrying import Signs, TransientFailure
 from bayesego.simulators.staging import INPUTS, Staging, place_of, write
 
 FAILURE = "failure.txt"
@@ -37,24 +37,25 @@ PathLike = str | os.PathLike[str]
 
 
 class Program:
-    """Runs `command` for a dict of inputs, in a folder of its own, and reads a dict of outputs.
+    """An external program as a function from a dict of inputs to a dict of outputs.
 
-    A run with no answer raises `RunFailed`. The object pickles, so any executor can call it.
+    Each call runs `command` in a new folder, and raises `RunFailed` if it gives no result. The
+    object can be pickled, so any executor can call it.
 
     Args:
-        command: The program and its arguments, with placeholders.
-        outputs: Where to read each output. By default `y` is the last number printed.
+        command: The program and its arguments, which may contain placeholders.
+        outputs: Where to read each output. By default, `y` is the last number printed.
         formulas: Outputs that are computed from the others.
         templates: Text files to fill in and write to the run's folder.
-        files: Files and folders to copy there.
-        stdin: A template that is also the standard input.
-        env: Extra variables, with placeholders.
-        timeout: Seconds after which a run is ended, and fails.
-        ignore_exit_status: Let the output decide whether a run failed.
-        failure: A pattern that fails the run if the program prints it.
-        retry_on: Patterns and exit statuses that mark a failure as one that will pass.
+        files: Files and folders to copy to the run's folder.
+        stdin: A template that is also passed as standard input.
+        env: Extra environment variables, which may contain placeholders.
+        timeout: The number of seconds after which a run is ended and fails.
+        ignore_exit_status: Whether to judge a run by its output alone.
+        failure: A pattern that marks the run as failed if the program prints it.
+        retry_on: Patterns and exit statuses that mark a failure as transient.
         source: The folder that paths are relative to.
-        folder: Where run folders are kept. By default they are thrown away.
+        folder: Where to keep the run folders. By default they are deleted.
     """
 
     takes_run = True  # a campaign then passes the run, whose id names the folder
@@ -91,7 +92,7 @@ class Program:
         self.failure = None if failure is None else compile_pattern(failure)
         self.source = Path(source).absolute()
         self.folder = None if folder is None else Path(folder).absolute()
-        self._passing = Signs(retry_on)
+        self._transient = Signs(retry_on)
         self._stdin = None if stdin is None else place_of(stdin)
         results = {STDOUT, STDERR, *(place_of(o.file) for o in self.outputs.values() if o.file)}
         templates = [*templates, *([] if stdin is None else [stdin])]
@@ -101,13 +102,13 @@ class Program:
         self._n_cancels = 0
 
     def keeping(self, folder: PathLike) -> "Program":
-        """The same program, with its run folders kept under `folder`."""
+        """Return a copy of the program that keeps its run folders under `folder`."""
         program = copy.copy(self)
         program.folder = Path(folder).absolute()
         return program
 
     def check(self, example: Mapping[str, Any]) -> None:
-        """Find, before any run, each placeholder that inputs like `example` cannot fill."""
+        """Check before any run that inputs like `example` can fill every placeholder."""
         values = self._values(example, 1, self.source)
         texts = [("command", argument) for argument in self.command]
         texts += [("env", value) for value in self.env.values()]
@@ -128,14 +129,14 @@ class Program:
             )
         for path in self._staging.borrowed.values():
             warnings.warn(
-                f"The command names {path}, so each run gets a copy of it. If it is the result of "
-                "a trial, delete it. If it is an input, list it under files, or put {{spec_dir}}/ "
-                "before its name to have it read where it is.",
+                f"The command names {path}, so each run gets a copy of it. If it is left over "
+                "from a manual test, delete it. If it is an input, list it under files, or put "
+                f"{{{{spec_dir}}}}/ before its name so that the original is read.",
                 stacklevel=2,
             )
 
     def check_installed(self) -> None:
-        """Refuse a program that this machine cannot start."""
+        """Raise an `InputError` if the program cannot be started on this machine."""
         name = self.command[0]
         if "{{" in name or place_of(name) in self._staging.texts:
             return
@@ -171,18 +172,18 @@ class Program:
                         timeout=self.timeout,
                         cancelled=lambda: self._cancellations() not in (before, (before[0], "")),
                     )
-                if (failure := self._announced(folder, status)) is None:
-                    return self._answer(folder, status, x)
+                if (failure := self._reported_failure(folder, status)) is None:
+                    return self._read_outputs(folder, status, x)
             except RunFailed as error:
                 # A run that timed out may have been waiting for a licence.
-                failure = _printed(folder, self._passing.patterns, PassingFailure)
-                failure = failure or _quoting(error, folder)
-            # If a full disk was the cause, this raises, and the design is not blamed.
+                failure = _printed(folder, self._transient.patterns, TransientFailure)
+                failure = failure or _with_last_lines(error, folder)
+            # If a full disk was the cause, this raises an OSError, so the design is not blamed.
             write(folder / FAILURE, f"{failure}\n")
             raise failure
 
     def cancel(self) -> None:
-        """End the runs that are under way. Copies in other processes hear of it through a file."""
+        """End the runs in progress. Copies in other processes are notified through a file."""
         self._n_cancels += 1
         if self.folder is not None:
             with suppress(OSError):
@@ -195,20 +196,20 @@ class Program:
                 note = (self.folder / _CANCEL).read_text()
         return self._n_cancels, note if note.startswith(self._token) else ""
 
-    def _announced(self, folder: Path, status: int) -> RunFailed | None:
-        """The failure that the program told of, in one of the ways that the user named."""
-        passing = _printed(folder, self._passing.patterns, PassingFailure)
-        if passing is None and status in self._passing.statuses:
-            passing = _quoting(PassingFailure(describe_exit(status)), folder)
-        return passing or _printed(folder, [self.failure] if self.failure else [], RunFailed)
+    def _reported_failure(self, folder: Path, status: int) -> RunFailed | None:
+        """Return the failure that the program signalled through `retry_on` or `failure`, if any."""
+        transient = _printed(folder, self._transient.patterns, TransientFailure)
+        if transient is None and status in self._transient.statuses:
+            transient = _with_last_lines(TransientFailure(describe_exit(status)), folder)
+        return transient or _printed(folder, [self.failure] if self.failure else [], RunFailed)
 
-    def _answer(self, folder: Path, status: int, x: Mapping[str, Any]) -> dict[str, Any]:
+    def _read_outputs(self, folder: Path, status: int, x: Mapping[str, Any]) -> dict[str, Any]:
         if status != 0 and not self.ignore_exit_status:
             raise RunFailed(describe_exit(status))
-        answer = {name: output.read(name, folder) for name, output in self.outputs.items()}
+        results = {name: output.read(name, folder) for name, output in self.outputs.items()}
         for name, formula in self.formulas.items():
-            answer[name] = formula.evaluate(name, {**x, **answer})
-        return answer
+            results[name] = formula.evaluate(name, {**x, **results})
+        return results
 
     def _values(self, x: Mapping[str, Any], number: int, folder: Path) -> dict[str, Any]:
         built_in = {"run_id": number, "run_dir": str(folder), "spec_dir": str(self.source)}
@@ -216,7 +217,7 @@ class Program:
 
     @contextmanager
     def _new_folder(self, number: int | None) -> Iterator[Path]:
-        """An empty folder: an earlier attempt is moved aside, so no result can be stale."""
+        """Yield an empty folder. An earlier attempt is renamed, so no result can be stale."""
         if self.folder is None:
             with tempfile.TemporaryDirectory(prefix="run-", ignore_cleanup_errors=True) as name:
                 yield Path(name)
@@ -242,6 +243,6 @@ def _printed(
     return None
 
 
-def _quoting(error: RunFailed, folder: Path) -> RunFailed:
+def _with_last_lines(error: RunFailed, folder: Path) -> RunFailed:
     said = last_words(folder)
     return type(error)(f"{error}; the program said: {said}" if said else str(error))

@@ -1,4 +1,4 @@
-"""Telling a failure that will pass, such as a missing licence, from one that a design caused."""
+"""Distinguishing a transient failure, such as a missing licence, from one caused by the design."""
 
 import errno
 import re
@@ -14,12 +14,12 @@ _LONGEST_WAIT = 3600.0
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-class PassingFailure(RunFailed):
-    """A failure that says nothing of the design."""
+class TransientFailure(RunFailed):
+    """A failure that the design did not cause, and that may not recur."""
 
 
 class Signs:
-    """What marks a failure as passing: patterns, exit statuses and classes of exception."""
+    """The patterns, exit statuses and exception classes that mark a failure as transient."""
 
     def __init__(self, retry_on: Any = ()) -> None:
         self.patterns: list[re.Pattern[str]] = []
@@ -42,13 +42,13 @@ class Signs:
         return bool(self.patterns or self.statuses or self.exceptions)
 
     def are_in(self, reason: str) -> bool:
-        """Both `Program` and the `subprocess` module word an exit status in this way."""
+        """Whether a reason matches. `Program` and `subprocess` both write "exit status N"."""
         statuses = {int(number) for number in re.findall(r"exit status (\d+)", reason)}
         return any(p.search(reason) for p in self.patterns) or bool(statuses & {*self.statuses})
 
 
 class Retrying:
-    """Which failures are tried again, and after what waits. `Campaign.run` explains each option."""
+    """Which failures are retried, and after what waits. See `Campaign.run` for the options."""
 
     def __init__(self, retry_on: Any, retries: int | None, wait: float) -> None:
         check("retries", retries, Whole | None)
@@ -64,14 +64,14 @@ class Retrying:
             wait = max(wait, min(2 * wait, _LONGEST_WAIT))
 
 
-def evaluate(f: Callable[[Any], Any], argument: Any, passing: tuple[type[Exception], ...]) -> Any:
-    """f's result, or a `RunFailed` with the reason. A full disk is not the design's fault."""
+def evaluate(f: Callable[[Any], Any], argument: Any, transient: tuple[type[Exception], ...]) -> Any:
+    """Return f's result, or a `RunFailed` with the reason. A full disk is raised instead."""
     try:
         return f(argument)
     except Exception as error:
         if isinstance(error, OSError) and error.errno in _NO_SPACE:
             raise
-        kind = PassingFailure if isinstance(error, (PassingFailure, *passing)) else RunFailed
+        kind = TransientFailure if isinstance(error, (TransientFailure, *transient)) else RunFailed
         if isinstance(error, RunFailed):
             return kind(str(error))
         failure = kind(f"{type(error).__name__}: {error}")

@@ -1,4 +1,4 @@
-"""Putting a run's files into its folder, so that no run writes to the user's own."""
+"""Copying a run's files into its own folder, so that no run writes to the user's originals."""
 
 import os
 import re
@@ -23,11 +23,11 @@ _EXECUTABLES = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"M
 
 
 class Staging:
-    """The files of a run, each by its place in the run's folder, and the command that finds them.
+    """The files that a run needs, by their paths in the run's folder, and its resolved command.
 
-    A script that the command names stays where it is, so that it finds its neighbours. Any other
-    file that it names is `borrowed`: the program may mean to write it, so it gets a copy.
-    `results` are the places that a run itself must fill.
+    A script that the command names stays where it is, so that it finds the modules beside it. Any
+    other file that the command names is `borrowed`: the program might write to it, so it gets a
+    copy. `results` are the paths that the run itself must write.
     """
 
     def __init__(
@@ -99,10 +99,12 @@ class Staging:
                     "Give the two files different names."
                 )
             if self.source.resolve().is_relative_to(path.resolve()):
-                raise InputError(f"{path} holds the spec itself. List the files that a run needs.")
+                raise InputError(
+                    f"{path} holds the spec itself. List only the files that a run needs."
+                )
 
     def _resolve(self, argument: str, is_script: bool) -> str:
-        """What to give the program for an argument that may name a file beside the spec."""
+        """Return the argument to pass to the program, for one that may name a file by the spec."""
         path, place = beside(self.source, argument), place_of(argument)
         inside = is_inside(argument.replace("\\", "/"))
         taken = [*self._listed, *self._results, INPUTS]
@@ -122,7 +124,11 @@ class Staging:
 
 
 def _script_positions(command: Sequence[str], source: Path) -> set[int]:
-    """The program, executables, what an interpreter is given, and else the first script by name."""
+    """Return the positions in the command of the arguments that are scripts.
+
+    These are the program itself, executable files, the argument of an interpreter, or else the
+    first argument with a script's suffix.
+    """
     found, interpreted, has_script = set(), False, False
     for i, word in enumerate(command):
         if interpreted and word.startswith("-") and not re.match(r"-$|-[mc]", word):
@@ -137,7 +143,7 @@ def _script_positions(command: Sequence[str], source: Path) -> set[int]:
 
 
 def _is_executable(path: Path) -> bool:
-    """Its mode alone does not tell: on many shared disks every file has that bit."""
+    """Check the file's first bytes too, since on many shared disks every file is executable."""
     if not (os.path.isfile(path) and os.access(path, os.R_OK | os.X_OK)):
         return False
     with path.open("rb") as stream:
@@ -150,12 +156,12 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def beside(folder: Path, name: str) -> Path:
-    """A path as a spec gives it, perhaps from Windows."""
+    """Resolve a path from a spec, which may use Windows separators, against `folder`."""
     return folder / name.replace("\\", "/")
 
 
 def place_of(name: str) -> str:
-    """Where a file goes in a run's folder: at its own relative path, if that stays inside."""
+    """Return a file's path in a run's folder: its own relative path, if that stays inside."""
     path = Path(name.replace("\\", "/"))
     return path.as_posix() if is_inside(str(path)) else path.name
 

@@ -15,17 +15,17 @@ from bayesego.space.space import EXACT, MEASURED, Space
 Values = dict[str, Array]
 
 _BATCH, _MOST_PROPOSALS = 2**14, 2**21
-_ENOUGH_HITS, _FEWEST_HITS = 2**13, 200  # for a precise share, and for a usable one
+_ENOUGH_HITS, _FEWEST_HITS = 2**13, 200  # for a precise probability, and for a usable one
 _FINE = 2**15
 _LEAST_VIOLATION = 1e-9
 
 
 class Constraints:
-    """How far draws of the inputs are from obeying a space's constraints.
+    """Measures how far draws of the inputs are from satisfying a space's constraints.
 
-    A draw of continuous inputs never meets an equality. So each equality is solved for one input,
-    and the draw is kept with a chance in proportion to that input's density at the solution. The
-    uniform number that would have given the input its value decides.
+    A draw of continuous inputs never satisfies an equality exactly. Each equality is therefore
+    solved for one input, and the draw is accepted with a probability proportional to that input's
+    density at the solution. The test uses the uniform number that the solved input no longer needs.
 
     Args:
         space: The inputs and their constraints.
@@ -70,7 +70,7 @@ class Constraints:
         return np.fmin(rows, 1e100)
 
     def of_inequalities(self, values: Values) -> list[Array]:
-        """Those rows for the inequalities alone. A rule is only kept or broken."""
+        """Return the rows for the inequalities. A logical rule's violation is either 0 or 1."""
         with np.errstate(all="ignore"):
             sizes = [
                 each.violation(values) if isinstance(each, Constraint) else 1.0
@@ -81,7 +81,7 @@ class Constraints:
 
 
 class _Density:
-    """An input's density, or its probabilities if it is discrete, over the greatest of them."""
+    """An input's density, or its probability mass if it is discrete, relative to the maximum."""
 
     def __init__(self, marginal: Marginal, weighs: bool) -> None:
         values, counts = np.unique(
@@ -120,7 +120,7 @@ class Allowed(Subset):
 
     @cached_property
     def share(self) -> float:
-        """The probability of the constraints: counted, unless too few draws obey them."""
+        """The probability that the constraints hold: by counting, or else subset simulation."""
         found, tried = self._by_rejection(_ENOUGH_HITS, _FEWEST_HITS, np.random.default_rng(0))
         return (
             len(found) / tried if len(found) >= _FEWEST_HITS else self.volume or len(found) / tried
@@ -135,7 +135,7 @@ class Allowed(Subset):
         return np.resize(found, (n, self.dim)) if len(found) else found
 
     def _by_rejection(self, n: int, at_least: int, rng: np.random.Generator) -> tuple[Array, int]:
-        """Allowed rows, until there are `n` or `at_least` is out of reach; and the number tried."""
+        """Return about `n` feasible rows and the number tried; stop if `at_least` is hopeless."""
         found, n_found, tried, size = [], 0, 0, min(2 ** (4 * n).bit_length(), _BATCH)
         while n_found < n and tried < max(_MOST_PROPOSALS, 4 * n):
             found.append(self._among(sobol_sequence(size, self.dim, rng)))

@@ -19,15 +19,15 @@ _PER_DOUBLING = 512
 
 
 class Counts:
-    """Each probability is shared equally by the values after the previous one, in steps of 1."""
+    """A table of counts. Each probability is spread evenly over the gap up to its count."""
 
     def __init__(self, counts: Any, probabilities: Any) -> None:
         self.counts = np.asarray(counts, float)
         self.probabilities = np.asarray(probabilities, float)
         alike = self.counts.ndim == 1 and self.counts.shape == self.probabilities.shape
-        sound = alike and (self.probabilities >= 0).all() and self.probabilities.sum() > 0
-        if not sound or (np.diff(self.counts) <= 0).any():
-            raise InputError("Give counts in rising order, and a probability for each.")
+        is_valid = alike and (self.probabilities >= 0).all() and self.probabilities.sum() > 0
+        if not is_valid or (np.diff(self.counts) <= 0).any():
+            raise InputError("Give the counts in increasing order, and a probability for each.")
         self._shares = self.probabilities / self.probabilities.sum()
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Derivatives as users give them, and on the unit cube."""
+"""Derivatives in the user's units, and their conversion to the unit cube."""
 
 import math
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ def is_derivative(name: str) -> bool:
 
 
 def by_input(gradients: Any, space: Space, n: int) -> dict[str, Array]:
-    """Check the gradients of n runs: by name, or a row for each. NaN is a derivative not known."""
+    """Validate the gradients of n runs, given by name or as rows. NaN means unknown."""
     numeric = [name for name, input_ in space.inputs.items() if not isinstance(input_, Choice)]
     if hasattr(gradients, "keys") and any(isinstance(key, str) for key in gradients.keys()):  # noqa: SIM118
         for name in set(gradients.keys()) - set(numeric):
@@ -35,7 +35,7 @@ def by_input(gradients: Any, space: Space, n: int) -> dict[str, Array]:
     if table.size != n * len(names) or (table.ndim > 1 and table.shape != (n, len(names))):
         each = f" in a row for each of the {n} runs" * (n > 1)
         raise InputError(
-            f"The gradient has shape {table.shape}. Give a derivative by each of "
+            f"The gradient has shape {table.shape}. Give a derivative with respect to each of "
             f"{', '.join(numeric)}{each}, or give them by name."
         )
     if np.isinf(table).any():

@@ -1,6 +1,6 @@
-"""Reading distributions in each form that users give them.
+"""Reading distributions in each of the forms that users may give them.
 
-docs/goals.md lists the forms. Text is parsed, never run.
+docs/goals.md lists the forms. Strings are parsed, and never executed as code.
 """
 
 import numbers
@@ -33,7 +33,7 @@ def distributions_record(distributions: Distributions, inputs: Mapping[str, Inpu
 
 
 def read_factors(distributions: Distributions, inputs: Mapping[str, Input]) -> dict[str, Factor]:
-    """Independent factors by label. A name that is not among `inputs` is read as it looks."""
+    """Return the independent factors by label. An unknown input's kind is inferred."""
     factors: dict[str, Factor] = {}
     named: list[str] = []
     for key, given in _pairs(distributions, list(inputs)):
@@ -238,7 +238,7 @@ def _discrete(names: list[str], values: Any, weights: Any, inputs: Mapping[str, 
 def _plain(value: Any) -> Any:
     value = plain_value(value)
     if not isinstance(value, str | int | float) or value != value:
-        raise InputError(f"{value!r} is neither a number nor a text. Give {_FORMS}.")
+        raise InputError(f"{value!r} is neither a number nor a string. Give {_FORMS}.")
     return value
 
 

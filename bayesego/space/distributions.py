@@ -1,4 +1,4 @@
-"""How inputs vary. Every goal, analysis and command draws its points here."""
+"""The joint distribution of the inputs, from which every goal and analysis draws its points."""
 
 import copy
 import itertools
@@ -31,9 +31,9 @@ _MARGINAL_DRAWS = 2**13
 class InputDistribution:
     """The distribution of all the inputs of a space, conditioned on its constraints.
 
-    An input that the space holds keeps its value. Another follows its given distribution. Without
-    one, a fidelity is at its top, and any other input follows the candidates or the runs, or else
-    is uniform on its scale. An input is at its resting value wherever it is inactive.
+    A fixed input keeps its value, and any other follows its given distribution. If it has none, a
+    fidelity is set to its highest level, and any other input follows the candidates or the runs, or
+    else is uniform on its scale. An inactive input takes its `resting_value`.
 
     Args:
         space: The inputs, with their constraints and the values that are held.
@@ -45,7 +45,7 @@ class InputDistribution:
             `scatter` gives the errors.
 
     Attributes:
-        space: The space, holding the fixed inputs and the top fidelity.
+        space: The space, holding the fixed inputs and the highest fidelity.
         factors: The given distributions that are in force, by label.
         given: The inputs that those describe.
         dependent: Those among them that were given jointly with others.
@@ -115,7 +115,7 @@ class InputDistribution:
 
     @property
     def held(self) -> Point:
-        """The inputs with one value: those that are fixed, and the fidelity at its top."""
+        """The inputs with only one value: the fixed inputs, and the fidelity."""
         return self.space.held
 
     @property
@@ -169,23 +169,23 @@ class InputDistribution:
         allowed = self.space.obeys(U) if self.constrained else np.ones(size, dtype=bool)
         return U[allowed], weights[allowed] / weights[allowed].sum()
 
-    # Draws that obey the constraints.
+    # Draws that satisfy the constraints.
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """`n` quasi-random coded points."""
         return self.encode(self._probabilities(n, rng))
 
     def sample_scores(self, n: int, rng: Seed = None) -> Array:
-        """The same as rows for `at_scores`."""
+        """Return `n` quasi-random points as rows of normal scores, for `at_scores`."""
         return special.ndtri(self._probabilities(n, rng))
 
     def sample_values(self, n: int, rng: Seed = None) -> Values:
-        """The same as a column for each input, which has values even where it is inactive."""
+        """Return `n` quasi-random points as a column for each input, even an inactive one."""
         return self._values(self._probabilities(n, rng))
 
     @property
     def share(self) -> float:
-        """The probability of the constraints, before conditioning on them."""
+        """The probability that the constraints hold, before conditioning on them."""
         if self.constrained and not self._allowed.share:
             raise self._impossible()
         return self._allowed.share if self.constrained else 1.0
@@ -209,12 +209,12 @@ class InputDistribution:
         causes = [f"{name} = {value}" for name, value in self.held.items()]
         causes += [f"the distribution of {label}" for label in self.factors]
         return InputError(
-            f"No draw of the inputs obeys {' and '.join(self.space.constraints)}"
+            f"No draw of the inputs satisfies {' and '.join(self.space.constraints)}"
             f"{', with ' * bool(causes)}{' and '.join(causes)}. Change a distribution or a fixed "
             "value, or loosen a constraint."
         )
 
-    # Draws before conditioning. Those that `allows` passes have the conditioned distribution.
+    # Draws before conditioning. Those that `allows` accepts have the conditioned distribution.
 
     def encode(self, probabilities: Array) -> Array:
         """Coded points, from a column of independent uniform numbers for each input."""
@@ -275,7 +275,7 @@ class InputDistribution:
         space, varying = self.space, set(self.varying)
 
         def ties(names: Collection[str]) -> bool:
-            """Where it is waived, an input's value means nothing, so it is tied to no other."""
+            """Whether a constraint couples inputs. It is waived where any of them is inactive."""
             own, deciding = varying & set(names), varying & self._deciding(names)
             is_mixed = bool(deciding and own - space.conditions.keys())
             return is_mixed or len(own) > 1 or len(deciding) > 1
@@ -308,19 +308,19 @@ class InputDistribution:
 
     def _where_active(self, values: Values, names: Iterable[str]) -> dict[str, Marginal]:
         """The distribution of each of these inputs over the rows in which it is active."""
-        idle, found = self.space.idle(values), {}
+        inactive, found = self.space.idle(values), {}
         for name in names:
-            rows = ~idle[name] if name in idle and not idle[name].all() else slice(None)
+            rows = ~inactive[name] if name in inactive and not inactive[name].all() else slice(None)
             counts = Counter(values[name][rows].tolist())
             found[name] = Marginal.weighted(self.space.inputs[name], counts)
         return found
 
     @cached_property
     def separated(self) -> Self:
-        """The inputs drawn each on its own, as main effects and Sobol indices need them.
+        """The distribution with independent inputs, as main effects and Sobol' indices require.
 
-        Constraints that couple inputs stay in force if `can_redraw`. Any others act only through
-        the marginals, which for a constraint on one input is exact.
+        Constraints that couple inputs stay in force if `can_redraw` is true. Any others act only
+        through the marginals, which is exact for a constraint on a single input.
         """
         other = copy.copy(self)
         for cached in ("_allowed", "conditioned_marginals"):
@@ -389,7 +389,7 @@ def _columns(factor: Discrete, space: Space) -> Values:
 
 
 def _matching(space: Space, candidates: Sequence[Point]) -> Array:
-    """Any candidate can be run at any fidelity. If none has the fixed values, each takes them."""
+    """Encode the candidates that have the fixed values. If none does, impose those on all."""
     level = {name: v for name, v in space.held.items() if isinstance(space.inputs[name], Fidelity)}
     points = [point | level for point in space.check_all(candidates)]
     matching = list(itertools.compress(points, space.contains(points)))

@@ -1,4 +1,4 @@
-"""The independent factors of a distribution over inputs: SciPy's laws, and weighted points."""
+"""The independent factors of an input distribution: SciPy distributions and weighted points."""
 
 import json
 from collections import Counter, defaultdict
@@ -24,7 +24,7 @@ from bayesego.space.tabulated import FARTHEST, Tabulated
 _EDGE = 1e-3  # an unbounded distribution is drawn out to this probability
 _TAIL = 2.0**-31  # no sample lies farther out
 _FINE = 5040  # divisible by every small number, so that equal shares come out equal
-_REACH = 8.0  # the score to which an input without bounds may be run
+_REACH = 8.0  # runs of an unbounded input may go out to this normal score
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ class Discrete:
         return Discrete(self.names, [[value] for value in values], [shares[v] for v in values])
 
     def holding(self, name: str) -> Input:
-        """An input that takes just these values."""
+        """Return an input that takes only these values."""
         values = list(self.shares(name))
         unordered = len(values) == 1 or any(isinstance(value, str) for value in values)
         return Choice(values) if unordered else Ordinal(values)
@@ -148,7 +148,9 @@ class Law:
         except (TypeError, ValueError):
             sound = False
         if not sound:
-            raise InputError("Its parameters are missing or impossible. Write, say, norm(10, 0.5).")
+            raise InputError(
+                "Its parameters are missing or impossible. For example, write norm(10, 0.5)."
+            )
 
     @cached_property
     def _curve(self) -> Counts | Quantiles | Tabulated:
@@ -196,7 +198,7 @@ class Law:
         return table.counts[kept].tolist(), table.probabilities[kept].tolist()
 
     def holding(self, name: str, reach: float = _REACH) -> Input:
-        """An input that holds the distribution out to this normal score."""
+        """Return an input whose range covers the distribution out to this normal score."""
         low, under, over, high = self.at_scores(np.array([-reach, -1.0, 1.0, reach])).tolist()
         if low == high:
             return Choice([int(low) if self.is_count else low])

@@ -33,10 +33,11 @@ def family_by_name(name: str, plain: Sequence[Any], named: Mapping[str, Any]) ->
     if frozen is None or len(set(keywords)) < len(keywords) or (name == "Uniform" and not named):
         wanted = ["a", "b"] if name == "Uniform" else _parameter_names(family)
         raise InputError(f"The arguments of {name} must be: {', '.join(wanted)}.")
-    if name != name.lower() and _has_two_readings(frozen):
+    if name != name.lower() and _is_ambiguous(frozen):
         raise InputError(
-            f"{name} may have a textbook's arguments or SciPy's, which differ. Write SciPy's "
-            f"{key}({', '.join(_parameter_names(family))}) in lower case, or name the arguments."
+            f"{name} could have either a textbook's arguments or SciPy's, which differ. Write "
+            f"SciPy's {key}({', '.join(_parameter_names(family))}) in lower case, or name the "
+            "arguments."
         )
     return frozen
 
@@ -55,8 +56,8 @@ def _ends_of_uniform(name: str, plain: Sequence[Any], named: Mapping[str, Any]) 
     return []
 
 
-def _has_two_readings(frozen: Any) -> bool:
-    """Whether SciPy takes for `loc` what a textbook means as a scale, a rate or an end."""
+def _is_ambiguous(frozen: Any) -> bool:
+    """Whether SciPy reads as `loc` an argument that textbooks use as a scale, rate or bound."""
     family, given = frozen.dist, parameters_of(frozen)
     if len(frozen.args) <= family.numargs or given["loc"] == 0:
         return False

@@ -1,7 +1,7 @@
 """Numbers as Fortran writes them, and the columns of a table whose fields touch or are blank.
 
-A Fortran field has a fixed width and is filled from the right. Nothing separates it from the one
-before, so a minus sign or a large value joins the two, and a value too large becomes stars.
+A Fortran field has a fixed width and is right-aligned. Nothing separates it from the previous
+field, so a minus sign or a large value joins the two. A value that does not fit becomes asterisks.
 """
 
 import re
@@ -35,7 +35,7 @@ def is_row(line: str) -> bool:
 
 
 def count_fields(line: str) -> int:
-    """The fields that a line shows by itself. Some may hide in a run of digits or stars."""
+    """Count the fields evident in one line. A run of digits or asterisks may hide more."""
     return len(_PIECE.findall(line))
 
 
@@ -48,7 +48,7 @@ def split_at_signs(word: str) -> list[str]:
 
 
 def column_edges(rows: Collection[str]) -> list[int] | None:
-    """Where the fields of these rows start and end, if their widths are fixed and can be told."""
+    """Return the edges of these rows' fields, if their widths are fixed and can be inferred."""
     shapes = list({row.rstrip().translate(_SHAPE) for row in rows})
     ends = sorted({0} | {word.end() for shape in shapes for word in re.finditer(r"\S+", shape)})
     if len(ends) - 1 > (most := max(map(count_fields, shapes))):
@@ -84,8 +84,8 @@ def separated(lines: list[str], source: str) -> list[str]:
             words = result[k].split()
             if len(words) < counts[k] or ("*" in lines[k] and len(words) < usual):
                 raise InputError(
-                    f"In {source}, the fields of {lines[k].strip()[:60]!r} run together, and their "
-                    "widths cannot be told. Have the program write wider fields."
+                    f"In {source}, the fields of {lines[k].strip()[:60]!r} run together, and "
+                    "their widths cannot be inferred. Make the program write wider fields."
                 )
             result[k] = "  ".join(words)  # one space might be read as a separator of thousands
         return result

@@ -1,4 +1,4 @@
-"""Inputs that vary together."""
+"""Joint distributions of dependent inputs."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -14,9 +14,9 @@ _ATTAINED = 0.01  # how closely a rank correlation with ties must be met
 
 
 class Dependence:
-    """Inputs' own distributions, joined by a Gaussian copula with given rank correlations.
+    """Marginal distributions joined by a Gaussian copula with given rank correlations.
 
-    Users make one as a `bayesego.Joint`, which describes the arguments and also reads tables.
+    Users create one through the subclass `bayesego.Joint`, which documents the arguments.
     """
 
     def __init__(self, distributions: Any, correlation: Any = None) -> None:
@@ -39,7 +39,7 @@ class Dependence:
 
     @classmethod
     def nearest(cls, distributions: Any, correlation: Any) -> Self:
-        """With the nearest correlations that a Gaussian copula can have, in place of a refusal."""
+        """Create one with the nearest correlations that are attainable, instead of raising."""
         joint = cls(distributions)
         joint.correlation = _matrix(correlation, joint.names, joint.is_vector)
         joint.normal_correlation = made_definite(without_ties(joint.correlation))
@@ -146,7 +146,7 @@ def _check_definite(matrix: Array, names: list[str], kind: str, least: float = 1
     if values[0] < least:
         involved = [name for name, v in zip(names, vectors[:, 0], strict=True) if abs(v) > 0.1]
         raise InputError(
-            f"The correlation matrix is not positive definite (its least eigenvalue is "
-            f"{values[0]:.2g}): no {kind} can have those correlations among "
-            f"{', '.join(involved)} at once. Weaken some of them."
+            "The correlation matrix is not positive definite (its smallest eigenvalue is "
+            f"{values[0]:.2g}): no {kind} can have those correlations among {', '.join(involved)} "
+            "at once. Weaken some of them."
         )

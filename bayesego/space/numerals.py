@@ -9,12 +9,12 @@ from bayesego.errors import InputError
 
 
 class Numeral(NamedTuple):
-    """A number as written. Only "1,234" and "1.234" have two readings."""
+    """A parsed number. Only forms such as "1,234" and "1.234" are ambiguous."""
 
-    value: float  # taking a lone mark for the decimal one
+    value: float  # with a single mark read as the decimal mark
     mark: str = ""  # the decimal mark that the cell implies, if any
     grouped: bool = False  # it shows separators of thousands
-    as_thousands: float | None = None  # the other reading
+    as_thousands: float | None = None  # the value if the mark separates thousands
     unit: str = ""
 
 
@@ -66,8 +66,8 @@ def read_numeral(text: str) -> Numeral | None:
         return None
     if marks in ("", ".", ","):
         other = {".": ",", ",": "."}.get(marks)
-        doubtful = other and not found["exponent"] and _GROUPED[other].fullmatch(digits)
-        return Numeral(value(marks), marks, False, value("") if doubtful else None, unit)
+        ambiguous = other and not found["exponent"] and _GROUPED[other].fullmatch(digits)
+        return Numeral(value(marks), marks, False, value("") if ambiguous else None, unit)
     for mark, pattern in _GROUPED.items():
         if pattern.fullmatch(digits):
             return Numeral(value(mark), mark if marks.strip(" '") else "", True, None, unit)
@@ -75,10 +75,10 @@ def read_numeral(text: str) -> Numeral | None:
 
 
 def read_number(text: str, whole: str, forms: str) -> float:
-    """A finite number with only one reading, from the option `whole`, which may take `forms`."""
+    """Parse an unambiguous finite number. `whole` and `forms` describe the option in errors."""
     numeral = read_numeral(text.strip())
-    doubtful = numeral and numeral.mark == "," and numeral.as_thousands is not None
-    if numeral is None or doubtful or not math.isfinite(numeral.value):
+    ambiguous = numeral and numeral.mark == "," and numeral.as_thousands is not None
+    if numeral is None or ambiguous or not math.isfinite(numeral.value):
         raise InputError(f"In {whole!r}, {text.strip()!r} is not a plain number. Write {forms}.")
     exact = abs(numeral.value) >= 2**53 and text.strip().lstrip("+-").isdecimal()
     return int(text) if exact else numeral.value  # a float would lose digits

@@ -1,4 +1,4 @@
-"""What a run gives, as tables and campaigns share it: standard errors, limits and curves."""
+"""Helpers for outputs that tables and campaigns share: standard errors, limits and curves."""
 
 import math
 import numbers
@@ -16,7 +16,7 @@ from bayesego.space.numerals import read_numeral
 
 MAX_VALUES = 10_000  # in one curve
 
-# Numbers read off a curve. Each takes the positions, and curves along the last axis.
+# Quantities computed from a curve. Each takes the positions, and curves along the last axis.
 READINGS: dict[str, Callable[[Array, Array], Array]] = {
     "max": lambda t, y: y.max(axis=-1),
     "min": lambda t, y: y.min(axis=-1),
@@ -35,7 +35,7 @@ def error_name(output: str) -> str:
 
 
 def filled(stated: Array) -> Array | None:
-    """Runs that lack an error get the root mean square of the others. None if all are exact."""
+    """Fill in missing errors with the root mean square of the rest. None if all are exact."""
     known = stated[~np.isnan(stated)]
     return np.nan_to_num(stated, nan=np.sqrt(np.mean(known**2))) if known.any() else None
 
@@ -51,7 +51,9 @@ def checked_limits(limits: Any) -> dict[str, list[float | None]]:
         ) from None
     for name, (low, high) in ends.items():
         if (low, high) == (None, None) or (low is not None and high is not None and low >= high):
-            raise InputError(f"The limits of {name!r} need a low, a high, or low below high.")
+            raise InputError(
+                f"The limits of {name!r} need a low end, a high end, or both with low below high."
+            )
     return ends
 
 

@@ -59,20 +59,20 @@ class Quantiles:
         """A table that is refined wherever a straight line between its entries would be wrong."""
         scores = np.linspace(-FARTHEST, FARTHEST, 171)
         values = self.at_scores(scores)
-        doubtful = np.arange(len(scores) - 1)
+        unchecked = np.arange(len(scores) - 1)
         for _ in range(16):
-            middles = (scores[doubtful] + scores[doubtful + 1]) / 2
-            low, exact, high = values[doubtful], self.at_scores(middles), values[doubtful + 1]
+            middles = (scores[unchecked] + scores[unchecked + 1]) / 2
+            low, exact, high = values[unchecked], self.at_scores(middles), values[unchecked + 1]
             error = np.abs(exact - (low + high) / 2) - 1e-13 * np.abs(exact)
-            wrong = error * 2 * (middles - scores[doubtful]) > _SCORE_TOLERANCE * (high - low)
+            wrong = error * 2 * (middles - scores[unchecked]) > _SCORE_TOLERANCE * (high - low)
             wrong &= high > low
             if not wrong.any() or len(scores) > 2000:
                 break
-            places = doubtful[wrong] + 1
+            places = unchecked[wrong] + 1
             scores = np.insert(scores, places, middles[wrong])
             values = np.insert(values, places, exact[wrong])
             places = places + np.arange(len(places))
-            doubtful = np.sort(np.r_[places - 1, places])
+            unchecked = np.sort(np.r_[places - 1, places])
         kept = np.isfinite(values)
         return Tabulated(scores[kept], np.maximum.accumulate(values[kept])).to_record()
 
@@ -100,7 +100,7 @@ class Quantiles:
         """The distance in scores beyond which a curve replaces SciPy's quantiles, and the curve."""
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # SciPy's complaints about the values under test
-            start = _BODY if self._is_slow else self._last_sound_score(side)
+            start = _BODY if self._is_slow else self._last_accurate_score(side)
             if start >= FARTHEST:
                 return np.inf, np.asarray
             return start, self._integrated(side, start) or self._patched(side, start)
@@ -114,19 +114,19 @@ class Quantiles:
                 return np.array([np.nan])
             return np.concatenate([self._tried(part) for part in np.array_split(scores, 2)])
 
-    def _last_sound_score(self, side: int) -> float:
-        """Sound quantiles x(z) obey pdf(x) dx = phi(z) dz, or have reached the support's end."""
+    def _last_accurate_score(self, side: int) -> float:
+        """Accurate quantiles x(z) satisfy pdf(x) dx = phi(z) dz, or are at the support's end."""
         scores = side * _CHECKED
         around = np.concatenate([scores - _HALF_STEP, scores, scores + _HALF_STEP])
         before, values, after = self._tried(around).reshape(3, -1)
-        sound = np.isfinite(values)
+        accurate = np.isfinite(values)
         if hasattr(self._law, "pdf"):
             mass = special.ndtr(_HALF_STEP - _CHECKED) - special.ndtr(-_HALF_STEP - _CHECKED)
-            density = self._law.pdf(np.where(sound, values, values[0]))
+            density = self._law.pdf(np.where(accurate, values, values[0]))
             agrees = np.abs(density * (after - before) / mass - 1) < _SLOPE_TOLERANCE
             end = self.support()[side > 0]
-            sound &= agrees | (np.abs(values - end) < 1e-11 * abs(end))
-        return FARTHEST if sound.all() else _CHECKED[max(int(sound.argmin()) - 1, 0)]
+            accurate &= agrees | (np.abs(values - end) < 1e-11 * abs(end))
+        return FARTHEST if accurate.all() else _CHECKED[max(int(accurate.argmin()) - 1, 0)]
 
     def _integrated(self, side: int, start: float) -> Curve | None:
         """The tail by quadrature of the density; None unless that gives its known probability."""

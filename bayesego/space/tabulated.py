@@ -12,17 +12,17 @@ FARTHEST = 8.5  # the normal score beyond which no input is drawn: a probability
 
 
 class Tabulated:
-    """Quantiles are straight in the normal score between those given."""
+    """A distribution whose quantiles are linear in the normal score between the given points."""
 
     def __init__(self, scores: Any, quantiles: Any) -> None:
         self.scores, self.quantiles = np.asarray(scores, float), np.asarray(quantiles, float)
         alike = self.scores.ndim == 1 and self.scores.shape == self.quantiles.shape
         if not alike or (np.diff(self.scores) <= 0).any() or (np.diff(self.quantiles) < 0).any():
-            raise InputError("Give as many scores as quantiles, both in rising order.")
+            raise InputError("Give as many scores as quantiles, both in increasing order.")
 
     @classmethod
     def of_sample(cls, values: Array) -> "Tabulated":
-        """A sample's own distribution. Its tails go on as its outer tenths do, keeping its sign."""
+        """Tabulate a sample. The tails extrapolate its outer tenths, without changing sign."""
         inner = np.linspace(-1, 1, min(len(values), 101)) * -special.ndtri(0.5 / len(values))
         places = special.ndtr(inner)
         body, outer = np.quantile(values, places, method="hazen"), np.linspace(0, 1, 9)[1:]

@@ -61,7 +61,7 @@ def tolerances_record(tolerances: Tolerances) -> dict[str, Any]:
 
 
 def read_tolerances(tolerances: Tolerances, space: Space) -> dict[str, Tolerance]:
-    """The tolerances by input name, unless an input cannot have its own."""
+    """Return the tolerances by input name, after checking that each input can have one."""
     found = _read(tolerances, space.names)
     for name, tolerance in found.items():
         if name not in space.inputs:
@@ -69,7 +69,7 @@ def read_tolerances(tolerances: Tolerances, space: Space) -> dict[str, Tolerance
         if not isinstance(input_ := space.inputs[name], Real):
             raise InputError(
                 f"{name!r} is an integer, a choice or a fidelity, so it cannot have a tolerance. "
-                "For standard values that scatter, use Ordinal, or Real with a step."
+                "For standard values that scatter, use Ordinal, or Real with `step`."
             )
         lowest = space.held.get(name, input_.low)
         (worst,) = tolerance.error.at_scores(np.array([-_NEGLIGIBLE]))

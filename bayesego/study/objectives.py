@@ -15,7 +15,7 @@ from bayesego.campaign.campaign import Campaign
 from bayesego.campaign.observations.outcomes import read_result
 from bayesego.designs import maximin_lhd
 from bayesego.errors import InputError, RunFailed
-from bayesego.simulators.retrying import PassingFailure
+from bayesego.simulators.retrying import TransientFailure
 from bayesego.space import Point, Real, Space
 from bayesego.study.code import Code, accepted
 
@@ -61,7 +61,7 @@ class Objective:
             if self.space.constraints and not self.space.contains([point])[0]:
                 raise RunFailed("the inputs violate a constraint")
             answer = self.function(self._argument(point))
-        except PassingFailure:  # the point is not at fault, so the replicate must run again
+        except TransientFailure:  # the point is not at fault, so the replicate must run again
             raise
         except RunFailed as error:
             answer = error

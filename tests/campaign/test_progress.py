@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import bayesego as be
-from bayesego.cli.optimize import _Commentary
+from bayesego.cli.optimize import _ProgressReporter
 from tests.campaign.fakes import FixedGP
 from tests.report.test_progress import lines
 
 
 def commentary():
     notes = []
-    return _Commentary(lambda _, note: notes.append(note), set()), notes
+    return _ProgressReporter(lambda _, note: notes.append(note), set()), notes
 
 
 def test_the_note_follows_corrections_discards_and_fixed_inputs():

@@ -263,10 +263,10 @@ def test_a_file_edited_during_the_study_is_not_mixed_in(tmp_path):
 def test_a_passing_failure_fails_the_replicate_and_a_missing_value_only_the_run(tmp_path):
     spec = write_spec(tmp_path, '[problems.p]\nfactory = "away:make"\nbounds = [[0, 1]]', RANDOM)
     (tmp_path / "away.py").write_text(
-        "import numpy as np\nfrom bayesego.simulators.retrying import PassingFailure\n"
+        "import numpy as np\nfrom bayesego.simulators.retrying import TransientFailure\n"
         "def make(rng, replicate):\n"
         "    def f(x):\n"
-        "        if replicate == 1 and x[0] > 0.75: raise PassingFailure('no licence')\n"
+        "        if replicate == 1 and x[0] > 0.75: raise TransientFailure('no licence')\n"
         "        return np.ma.masked if x[0] < 0.25 else None if x[0] < 0.5 else x[0]\n"
         "    return f"
     )

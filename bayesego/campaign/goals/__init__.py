@@ -1,1 +1,1 @@
-"""What a campaign is for: one module for each kind of goal."""
+"""The goals of a campaign, with one module for each kind."""

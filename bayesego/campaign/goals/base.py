@@ -1,4 +1,4 @@
-"""What every goal does: turn posteriors into a choice, and runs into a result."""
+"""The interface of a goal, which chooses the next run and summarises the runs so far."""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -16,13 +16,19 @@ from bayesego.errors import InputError
 from bayesego.space import Point, Real, Space
 from bayesego.surrogates.base import Posterior
 
-# The probability that a reported interval holds the truth.
+# The probability of the credible intervals that are reported.
 LEVEL = 0.9
 
 
 @dataclasses.dataclass(frozen=True)
 class Summary:
-    """A campaign's result: `text` in words, `rows` for a table, and `values` as numbers."""
+    """The result of a campaign.
+
+    Attributes:
+        text: The result in words. Printing the summary shows this.
+        rows: The rows of `table`, as dicts.
+        values: The numbers in the result, by name.
+    """
 
     text: str
     rows: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
@@ -41,49 +47,49 @@ class Summary:
 
 @dataclasses.dataclass(frozen=True)
 class Goal(ABC):
-    """A subclass's fields are JSON values, from which its constructor rebuilds it."""
+    """The base class of goals. Fields must be JSON values from which the goal can be rebuilt."""
 
     # Code outside this package reads these traits, and never asks which goal it has.
     has_best: ClassVar[bool] = False  # `best` names a design
-    has_regret: ClassVar[bool] = False  # that design is a run, and `regret_draws` judges it
+    has_regret: ClassVar[bool] = False  # that design is a run, so `regret_draws` applies
     ranks_runs: ClassVar[bool] = False  # a run with a better response is progress
-    seeks_extremum: ClassVar[bool] = False  # of an output as the runs give it, and nothing else
-    seeks_feasibility: ClassVar[bool] = False  # `choose` serves while no run meets the limits
+    seeks_extremum: ClassVar[bool] = False  # it only optimises an output that the runs return
+    seeks_feasibility: ClassVar[bool] = False  # `choose` works even when no run is feasible
     calibrates: ClassVar[bool] = False  # it has `measurements`, and the options of `calibrate`
-    takes_curves: ClassVar[bool] = False  # the response itself may be one
-    takes_gradients: ClassVar[bool] = True  # its fits are to the outputs' own surfaces
+    takes_curves: ClassVar[bool] = False  # the response may be a curve
+    takes_gradients: ClassVar[bool] = True  # it fits the outputs themselves, so can use gradients
     takes_censored: ClassVar[bool] = True  # its fits can use a result such as ">5000"
-    needs_inputs: ClassVar[bool] = True  # or else `own_inputs` will do
-    names_directions: ClassVar[bool] = False  # so that `maximize` does not apply
-    file_arguments: ClassVar[tuple[str, ...]] = ()  # those that may name a file
+    needs_inputs: ClassVar[bool] = True  # if False, `own_inputs` supplies them
+    names_directions: ClassVar[bool] = False  # it sets the directions, so `maximize` does not apply
+    file_arguments: ClassVar[tuple[str, ...]] = ()  # the arguments that may name a file
     distributions_argument: ClassVar[str] = "distributions"
 
     @property
     def kind(self) -> str:
-        """Its name in a spec or a stored file. That of a user's own class includes its module."""
+        """The goal's name in a spec or a file. For a user's own class, it includes the module."""
         cls = type(self)
         own = not cls.__module__.startswith("bayesego.")
         return f"{cls.__module__}:{cls.__qualname__}" if own else cls.__name__.lower()
 
     @property
     def names_responses(self) -> bool:
-        """Whether it says itself which outputs it is about, so that `response` does not apply."""
+        """Whether the goal names its own outputs, so that `response` does not apply."""
         return False
 
     @abstractmethod
     def choose(self, iteration: Iteration) -> Choice:
-        """The next run."""
+        """Choose the next run."""
 
     @abstractmethod
     def summarise(self, evidence: Evidence) -> Summary:
-        """The result so far."""
+        """Summarise the result so far."""
 
     def best(self, evidence: Evidence) -> Run | None:
         """The single best design, for goals that have one."""
         return None
 
     def regret_draws(self, iteration: Iteration) -> Array:
-        """Draws of how far the best design beats the best run, for goals that have such a run."""
+        """Return draws of how much the optimum improves on the best run, if `has_regret`."""
         raise NotImplementedError
 
     def check_has_regret(self) -> None:
@@ -94,11 +100,11 @@ class Goal(ABC):
             )
 
     def picture(self, evidence: Evidence) -> Picture | None:
-        """What a figure of the result should show, if there is more to it than the best run."""
+        """Return the data for a figure of the result, if it is more than a single best run."""
         return None
 
     def signs(self, response: str, maximize: bool) -> dict[str, int]:
-        """The outputs that the goal is about, each with the sign that makes it one to minimise."""
+        """The goal's responses, each with the sign that turns it into a quantity to minimise."""
         return {response: -1 if maximize and self.has_best else 1}
 
     def wanted_values(self) -> dict[str, float]:
@@ -111,7 +117,7 @@ class Goal(ABC):
         return signed if wanted is None else abs(signed - wanted)
 
     def sources(self) -> list[str]:
-        """The outputs from which `derive` works out the response; none if runs give it."""
+        """The outputs from which `derive` computes the response; empty if runs return it."""
         return []
 
     def derive(self, x: Point, outputs: Mapping[str, Any], space: Space) -> float:
@@ -127,7 +133,7 @@ class Goal(ABC):
         return evidence.plan.responses[:1]
 
     def posterior(self, models: Models, sign: int, careful: bool) -> Posterior | None:
-        """That of the response times `sign`, if it follows from other outputs' posteriors."""
+        """The posterior of the response times `sign`, if it is derived from other outputs."""
         return None
 
     def input_distributions(self) -> dict[str, Any]:
@@ -147,21 +153,21 @@ class Goal(ABC):
         return {}
 
     def first_size(self, space: Space, has_limits: bool) -> int | None:
-        """The default size of the first design, if it is not the usual one."""
+        """The default size of the initial design, if this goal needs a different one."""
         return None
 
     def first_points(self, plan: Plan, n: int) -> Array | None:
-        """`n` rows for the first design, if they should not just fill the space."""
+        """Return `n` rows for the initial design, or None for a space-filling design."""
         return None
 
     def fill(self, iteration: Iteration) -> Array:
-        """The next point while there is no model."""
+        """Choose the next point when no surrogate can be fitted yet."""
         return iteration.fill_space()
 
     def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool | None:
-        """Whether outlying results from `least` up are penalties; None if as for any goal.
+        """Whether the outliers from `least` upwards are penalties; None to use the default rule.
 
-        Both `least` and y are times `side`.
+        Both `least` and `y` have been multiplied by `side`.
         """
         return None
 
@@ -171,11 +177,11 @@ class Goal(ABC):
 
     @property
     def counts_crashes(self) -> bool:
-        """Whether inputs that give no answer count as failures, in an analysis of its emulator."""
+        """Whether an analysis of the goal's emulator counts crashes as failures."""
         return True
 
     def why_no_gradients(self) -> str | None:
-        return None if self.takes_gradients else f"Gradients do not serve the goal {self.kind}."
+        return None if self.takes_gradients else f"The goal {self.kind} cannot use gradients."
 
     def why_stop(self, evidence: Evidence, summary: Callable[[], Summary]) -> str | None:
         """The reason to stop, if the goal is met. The first call of `summary` is costly."""
@@ -186,19 +192,19 @@ class Goal(ABC):
         return []
 
     def bind(self, space: Space) -> "Goal":
-        """The goal for these inputs, whose kinds and scales decide what a range means."""
+        """Return the goal with its ranges interpreted for the kinds and scales of these inputs."""
         return self
 
     def complete(self, space: Space) -> Space:
-        """The space, with any inputs that the goal itself brings."""
+        """Return the space with any inputs that the goal adds, such as environmental ones."""
         return space
 
     def check(self, plan: Plan) -> None:
         """Refuse options that the goal cannot honour."""
         if plan.settings.criterion != "ei":
             raise InputError(
-                f"The criterion {plan.settings.criterion!r} is for a minimum or maximum; the goal "
-                f"{self.kind} has its own. Leave it out."
+                f"The acquisition function {plan.settings.criterion!r} is for a minimum or "
+                f"maximum, and the goal {self.kind} has its own. Leave out criterion."
             )
 
     def to_record(self) -> dict[str, Any]:
@@ -214,8 +220,10 @@ def no_result(evidence: Evidence) -> Summary:
     if not evidence.observations.done:
         return Summary("No run has succeeded yet.")
     if not evidence.models.eligible.any():
-        return Summary("No run is within the bounds and limits yet.")
-    return Summary("Too few runs have finished to tell.")
+        return Summary(
+            "No run is feasible yet: none is within the bounds and the output constraints."
+        )
+    return Summary("Too few runs have finished to give a result.")
 
 
 def rows_of(runs: list[Run], evidence: Evidence) -> list[dict[str, Any]]:

@@ -34,19 +34,25 @@ _BOUND = "measurements"  # the one key of `observed`, once it has been read
 
 @dataclasses.dataclass(frozen=True)
 class Calibrate(Goal):
-    """Place runs where they most sharpen the posterior of `calibrate`, whose arguments these are.
+    """The goal of calibration: place runs where they most sharpen the parameters' posterior.
 
-    A run gives the observed outputs by name, and may lack some. Its response is its `misfit`: the
-    root mean square of its differences from the measurements, over their errors if those are known.
+    The arguments are those of `calibrate`. Each run returns the measured outputs by name, and may
+    omit some. The campaign's response is `misfit`: the root mean square of the differences between
+    a run and the measurements, divided by the measurement errors if those are known.
 
     Args:
-        observed: The measurements. The parameters are the inputs that they lack and that are not
-            fixed.
-        error: Their standard deviation; by default it is inferred.
-        priors: Distributions by parameter. The others are uniform over their ranges.
-        discrepancy: Whether reality may differ from the simulator, or the size of that.
-        error_length: The distance along a curve over which errors are alike.
-        along: The observed table's column of positions.
+        observed: The measurements. The parameters to calibrate are the inputs that are neither
+            given in the measurements nor fixed.
+        error: The standard deviation of the measurement error. By default it is inferred.
+        priors: Prior distributions, by parameter. Any other parameter is uniform over its range.
+        discrepancy: Whether to model a systematic difference between the simulator and reality, or
+            the size of that difference.
+        error_length: The correlation length of the measurement errors along a curve.
+        along: The column of `observed` that holds the positions along a curve.
+
+    Examples:
+        >>> goal = be.Calibrate({"period": 2.1}, error=0.05)
+        >>> campaign = be.Campaign({"stiffness": (1.0, 20.0)}, goal=goal)
     """
 
     observed: Any
@@ -105,7 +111,7 @@ class Calibrate(Goal):
         return list(dict.fromkeys(self.measurements.outputs))
 
     def derive(self, x: Point, outputs: Mapping[str, Any], space: Space) -> float:
-        """The misfit, against the measurements whose settings are nearest the run's."""
+        """Return the misfit to the measurements whose settings are nearest to the run's."""
         seen, squares = self._suited_to(outputs), list[Array]()
         near = np.ones(len(seen.values), dtype=bool)
         if seen.settings:
@@ -167,10 +173,10 @@ class Calibrate(Goal):
         return Model(emulator, measured, None, self.discrepancy, self.error_length)
 
     def choose(self, iteration: Iteration) -> tuple[Array, None]:
-        """The run that removes most of the emulator's share in the likelihood's covariance.
+        """Choose the run that most reduces the emulator's part of the likelihood's covariance.
 
-        That is tr(C^-1 D) for the fall D in the covariance C, averaged over the posterior: to
-        second order, how far the run is expected to move it.
+        The score is tr(C^-1 D), where D is the reduction in the covariance C, averaged over the
+        posterior. To second order, this is how far the run is expected to move the posterior.
         """
         rng = iteration.rng
         model, Z = self._model(iteration.evidence, False).conservative_draws(rng)
@@ -221,8 +227,8 @@ class Calibrate(Goal):
         table = found.summary()
         parts = [f"{name} = {in_words(row)}" for name, row in table.iterrows()]
         text = f"The calibrated parameters, with {LEVEL:.0%} intervals: {listing(parts, 20)}."
-        if idle := table.index[~table.determined].tolist():
-            text += f" The data do not determine {listing(idle)}."
+        if undetermined := table.index[~table.determined].tolist():
+            text += f" The data do not determine {listing(undetermined)}."
         rows = table.reset_index().to_dict("records")
         return Summary(
             " ".join([text, *found.doubts, *found.notes]),

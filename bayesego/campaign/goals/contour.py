@@ -26,24 +26,30 @@ from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.inputs import Choice
 from bayesego.surrogates.base import Posterior
 
-_TARGETS = 150  # doubtful points, about which a run should teach
+_TARGETS = 150  # uncertain points, at which a run should reduce the variance
 _POINTS = 20_000  # over which a probability is averaged
-_JOINT_POINTS = 1_500  # of the doubtful ones, at which joint paths are drawn
+_JOINT_POINTS = 1_500  # uncertain points at which joint sample paths are drawn
 _PATHS = 100
 _HELD = 3.0  # the normal score out to which a distribution must lie within its input's bounds
 
 
 @dataclasses.dataclass(frozen=True)
 class Contour(Goal):
-    """Find where the response exceeds a level, and how likely that is.
+    """The goal of finding where the response exceeds a level, and the probability that it does.
 
     Args:
         level: The threshold, in the units of the response.
-        quantile: In place of a level, this quantile of the response.
-        distributions: How inputs vary, by name. The others are uniform over their ranges.
-        crash_fails: Whether inputs that give no answer count as exceeding the level. If not, the
-            response there is inferred from the other runs. Once a run has crashed, both figures
-            are given.
+        quantile: Use this quantile of the response as the threshold, instead of `level`.
+        distributions: The distributions of the inputs, by name. Any other input is uniform over its
+            range.
+        crash_fails: Whether points at which the simulator crashes count as exceeding the level. If
+            False, the response there is inferred from the other runs. Once a run has crashed, the
+            summary gives the probability both ways.
+
+    Examples:
+        >>> campaign = be.Campaign({"x": (0, 2)}, goal=be.Contour(1.0), rng=0)
+        >>> reason = campaign.run(lambda point: point["x"] ** 2, budget=6)
+        >>> probability = campaign.summary().values["probability"]
     """
 
     level: Finite | None = None
@@ -71,19 +77,19 @@ class Contour(Goal):
         return self.crash_fails
 
     def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool | None:
-        """Unless the contour is their very edge."""
+        """Treat outliers as penalties, unless the level is in the gap that separates them."""
         return None if self.level is None else bool(side * self.level <= y[y < least].max())
 
     def check(self, plan: Plan) -> None:
         super().check(plan)
         check_within(self.distributions, plan.open_space, _HELD)
-        spread_of(plan).sample(1, 0)  # refuses constraints that no draw obeys
+        spread_of(plan).sample(1, 0)  # raises if no draw satisfies the constraints
 
     def choose(self, iteration: Iteration) -> tuple[Array, None]:
-        """Of the candidates with a high contour improvement, the one that most settles the others.
+        """Among candidates with a high contour improvement, choose the most informative one.
 
-        That improvement alone grows with the variance, so it sends most runs to the edges of the
-        space, where they teach the least.
+        The contour improvement grows with the variance. Used alone, it would send most runs to the
+        edges of the space, where they say least about other points.
         """
         posterior, rng = iteration.models.posterior(iteration.plan.responses[0]), iteration.rng
         level = self._current_level(iteration.evidence)
@@ -97,13 +103,13 @@ class Contour(Goal):
         if len(U):
             improvement = posterior.reduce(U, partial(contour_improvement, level=level))
             U = U[improvement >= np.median(improvement)]
-            values = _log_lessons(posterior, targets, U, iteration) + iteration.log_weight(U)
+            values = _log_gains(posterior, targets, U, iteration) + iteration.log_weight(U)
             if values.max() > -np.inf:
                 return U[values.argmax()], None
         return iteration.fill_space(), None
 
     def _current_level(self, evidence: Evidence) -> float:
-        """The level, or today's estimate of the quantile."""
+        """Return the level, or the current estimate of the quantile."""
         if self.level is not None:
             return float(self.level)
         rng = evidence.plan.rng(REPORT)
@@ -125,15 +131,15 @@ class Contour(Goal):
         posterior, rng = evidence.models.posterior(response), evidence.plan.rng(REPORT)
         level, U = self._current_level(evidence), spread_of(evidence.plan).sample(_POINTS, rng)
         above = 1 - posterior.reduce(U, lambda predictive: predictive.cdf(level))
-        doubtful = np.flatnonzero(np.minimum(above, 1 - above) > 1e-4)
-        some = rng.permutation(doubtful)[:_JOINT_POINTS]
+        uncertain = np.flatnonzero(np.minimum(above, 1 - above) > 1e-4)
+        some = rng.permutation(uncertain)[:_JOINT_POINTS]
         # The other points fall on the same side in every path.
         exceeds = (
             posterior.draws(U[some], _PATHS, rng=rng) > level
             if len(some)
             else np.zeros((_PATHS, 0))
         )
-        surprises = (exceeds - exceeds.mean(axis=0)) * len(doubtful) / max(len(some), 1)
+        surprises = (exceeds - exceeds.mean(axis=0)) * len(uncertain) / max(len(some), 1)
         counted = ignored = _probability(above.sum() + surprises.sum(axis=1), len(U), rng)
         crashes = crash_model(evidence, rng)
         if crashes.edge or crashes.scatter:
@@ -151,8 +157,8 @@ class Contour(Goal):
         sentences = [
             f"{response} exceeds {level:.6g}{either} with probability {main}.",
             *on_crashes,
-            f"The model expects to put {values['misclassified']:.2%} of the input space on the "
-            "wrong side.",
+            f"The surrogate is expected to put {values['misclassified']:.2%} of the input space "
+            "on the wrong side of the level.",
         ]
         if self.quantile is not None:
             sentences.insert(
@@ -162,21 +168,21 @@ class Contour(Goal):
 
 
 def _targets(points: Array, misclassified: Array, rng: np.random.Generator) -> Array:
-    # The root widens the band of uncertainty, in case the model is too sure.
+    # The square root widens the band of uncertainty, in case the surrogate is overconfident.
     weights = np.sqrt(np.maximum(misclassified, 0.0)) + 1e-12
     return points[rng.choice(len(points), _TARGETS, p=weights / weights.sum())]
 
 
-def _log_lessons(posterior: Posterior, targets: Array, U: Array, iteration: Iteration) -> Array:
-    """How far a run at each row of U would lower the relative variances at the targets."""
+def _log_gains(posterior: Posterior, targets: Array, U: Array, iteration: Iteration) -> Array:
+    """The log reduction in the targets' relative variances from a run at each row of U."""
     variance = posterior.sd(targets) ** 2
     weights = 1 / np.maximum(variance / (variance.max() or 1.0), 1e-12)
-    lessons = log_variance_reduction(posterior, targets, weights, iteration.pending)(U)
-    return np.where(np.isnan(lessons), -np.inf, lessons)
+    gains = log_variance_reduction(posterior, targets, weights, iteration.pending)(U)
+    return np.where(np.isnan(gains), -np.inf, gains)
 
 
 def _study_crashes(iteration: Iteration, points: Array, below: Array) -> Array | None:
-    """A run that shows where runs crash, if that leaves more points in doubt than the level."""
+    """Choose a run that locates the crash boundary, if it is more uncertain than the contour."""
     crashes, rng = crash_model(iteration.evidence, iteration.rng), iteration.rng
     if iteration.plan.settings.candidates is None:
         retry = retry_in_cube(iteration, crashes, points.mean(axis=0))
@@ -192,12 +198,12 @@ def _study_crashes(iteration: Iteration, points: Array, below: Array) -> Array |
     if not len(U := _candidates(targets, iteration)):
         return None
     inside = crashes.edge.chances(U).mean(axis=0)
-    lessons = _log_lessons(crashes.edge.posterior, targets, U, iteration)
-    return U[np.argmax(lessons + np.log(inside * (1 - inside) + 1e-300))]
+    gains = _log_gains(crashes.edge.posterior, targets, U, iteration)
+    return U[np.argmax(gains + np.log(inside * (1 - inside) + 1e-300))]
 
 
 def _candidates(targets: Array, iteration: Iteration) -> Array:
-    """New points at and about the doubtful ones, and a few anywhere."""
+    """Return new candidates at and near the uncertain points, and a few from the whole space."""
     region, rng = iteration.region, iteration.rng
     if region.pool is not None:
         left = region.fresh(region.pool)
@@ -207,7 +213,7 @@ def _candidates(targets: Array, iteration: Iteration) -> Array:
 
 
 def _probability(counts: Array, n: int, rng: np.random.Generator) -> Probability:
-    """From each path's count among `n` points. The beta adds the error of using so few."""
+    """Estimate a probability from each path's count. The beta draw adds the Monte Carlo error."""
     estimate, counts = float(np.clip(counts.mean() / n, 0, 1)), np.clip(counts, 0, n).repeat(20)
     shares = rng.beta(counts + 0.5, n - counts + 0.5)
     low, high = np.quantile(shares, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
@@ -215,7 +221,7 @@ def _probability(counts: Array, n: int, rng: np.random.Generator) -> Probability
 
 
 def _extent(evidence: Evidence, region: Array) -> list[dict[str, Any]]:
-    """What each input spans within the region above the level."""
+    """Return the range of each input within the region above the level."""
     rows: list[dict[str, Any]] = []
     for name, input_ in evidence.plan.space.inputs.items() if len(region) else ():
         values = input_.decode(region[:, evidence.plan.space.columns[name]])

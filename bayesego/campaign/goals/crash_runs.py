@@ -1,4 +1,4 @@
-"""What a campaign's runs say of where it crashes, and further runs that would say more."""
+"""Modelling where a campaign's simulator crashes, and choosing runs that test that model."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,7 @@ from bayesego.space import Space
 
 
 def at_held_values(U: Array, space: Space) -> Array:
-    """Which rows have the space's fixed values and its top fidelity, wherever those are active."""
+    """Which rows have the fixed values and the highest fidelity, where those inputs are active."""
     moved = U.copy()
     for name, value in space.held.items():
         moved[:, space.columns[name]] = space.inputs[name].encode([value])
@@ -27,7 +27,7 @@ def at_held_values(U: Array, space: Space) -> Array:
 
 
 def crash_model(evidence: Evidence, rng: np.random.Generator) -> CrashModel:
-    """Where runs crash, at the fixed values and the top fidelity."""
+    """Fit a model of where runs crash, at the fixed values and the highest fidelity."""
     seen = evidence.observations
     U = np.vstack([seen.U, seen.rows("failed")])
     crashed = np.arange(len(U)) >= len(seen.U)
@@ -42,15 +42,15 @@ def retry_crash(
     positions: Callable[[Array], Array],
     nudged: Callable[[Array], Array],
 ) -> Array | None:
-    """A run at or beside a crash, which shows if it is transient, scattered or part of a region.
+    """Choose a run at or near a crash, to test if it is transient, isolated or in a region.
 
-    `positions` gives the coordinates in which `found` was diagnosed, with the likeliest inputs at
-    the origin. `nudged` moves a run by `NUDGE` in those.
+    `positions` maps runs to the coordinates in which `found` was diagnosed, where the most probable
+    inputs are at the origin. `nudged` moves a run by `NUDGE` in those coordinates.
     """
     if not found.untested.any():
         return None
     U = iteration.region.space.admit(runs[found.untested])
-    U = U[is_among(U, runs)]  # any other is out of bounds, or lacks this step's given values
+    U = U[is_among(U, runs)]  # the rest are out of bounds, or differ from the given values
     if len(iteration.pending) and len(U):
         U = U[distance_to(positions(iteration.pending), positions(U)) > 4 * NUDGE]
     if not len(U):

@@ -1,4 +1,4 @@
-"""How a goal's inputs vary, and the inputs that hold its distributions."""
+"""The input distributions of a goal, and the input ranges that are needed to cover them."""
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
@@ -57,7 +57,7 @@ def value_outside(given: Distributions, space: Space, score: float) -> tuple[str
 
 
 def check_within(given: Distributions, space: Space, score: float) -> None:
-    """Refuse what `value_outside` finds."""
+    """Raise an `InputError` if a distribution extends beyond its input's bounds."""
     if found := value_outside(given, space, score):
         raise InputError(
             f"The distribution of {found[0]!r} reaches {found[1]!r}, outside that input's "

@@ -15,14 +15,20 @@ from bayesego.campaign.settings.streams import REPORT
 from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.surrogates.base import Posterior
 
-_TARGETS = 200  # over which the variance is averaged at each step
+_TARGETS = 200  # points over which the variance is averaged in each iteration
 
 
 @dataclasses.dataclass(frozen=True)
 class Explore(Goal):
-    """Place each run where it most reduces the posterior variance, averaged over the space.
+    """The goal of active learning: make the surrogate accurate over the whole space.
 
-    The response may be a curve.
+    Each run is placed where it most reduces the average posterior variance. The response may be a
+    curve.
+
+    Examples:
+        >>> campaign = be.Campaign({"x": (0, 3)}, goal=be.Explore(), rng=0)
+        >>> reason = campaign.run(lambda point: point["x"] ** 3, budget=8)
+        >>> emulator = campaign.emulator()
     """
 
     takes_curves = True
@@ -30,7 +36,8 @@ class Explore(Goal):
     def choose(self, iteration: Iteration) -> tuple[Array, None]:
         evidence = iteration.evidence
         fits = _fits(evidence)
-        # Few targets would miss a small rough patch, so they are drawn where the variance is.
+        # A few uniform targets could miss a small rough patch, so draw them in proportion to the
+        # variance.
         points = spread_of(iteration.plan).sample(10 * _TARGETS, iteration.rng)
         sd = _sd(fits, points)
         if not sd.any():
@@ -64,8 +71,9 @@ class Explore(Goal):
             sd, spread = posterior.sd(U), float(posterior.mean(U).std())
         error = float(np.sqrt(np.mean(sd**2)))
         text = (
-            f"After {len(seen.done)} runs the model expects a root-mean-square error of "
-            f"{error:.3g} in {response}, whose standard deviation over the space is {spread:.3g}."
+            f"After {len(seen.done)} runs, the expected root-mean-square error of the surrogate "
+            f"is {error:.3g} in {response}. The standard deviation of {response} over the space "
+            f"is {spread:.3g}."
         )
         worst = np.argsort(-sd)[:5]
         pairs = zip(seen.space.decode(U[worst]), sd[worst].tolist(), strict=True)
@@ -74,7 +82,7 @@ class Explore(Goal):
 
 
 def _fits(evidence: Evidence) -> list[Posterior]:
-    """That of the response or, for a curve, those of its weights, whose variances add up."""
+    """Return the response's posterior or, for a curve, the posteriors of its basis weights."""
     (response,) = evidence.plan.responses
     if evidence.observations.is_curve(response):
         return list(evidence.models.emulator([response], False).parts.values())

@@ -35,25 +35,33 @@ from bayesego.space.joint import Dependence
 _NOTEBOOK = "the interval's width"
 _PARTICLES, _POINTS, _TARGETS = 500, 2048, 120
 _PROBE_EVERY = 4
-_PATIENCE = 4  # runs after the first design, before a predicted failure is checked
-_CONFIRMED = 2.0  # times the precision, for a careful fit's interval
+_PATIENCE = 4  # runs after the initial design, before a predicted failure is checked
+_CONFIRMED = 2.0  # the full fit's interval may be this many times `precision`
 
 
 @dataclasses.dataclass(frozen=True)
 class Failure(Goal):
-    """Find how likely the response is to pass a limit, however rare that is.
+    """The goal of estimating a failure probability, however small it is.
+
+    `failure_probability` runs a campaign with this goal in one call.
 
     Args:
-        distributions: How the inputs vary: by name, in a list, or as a `Joint`. An input that the
-            campaign lacks is added, with no need for bounds.
-        below: A response at or under this fails. For several limit states, a dict by output, or a
-            list for outputs y1, y2, ...
-        above: A response over this fails; in the same forms.
-        system: In "series" any limit state fails the system, and in "parallel" only all together.
-        crash_fails: Whether inputs that give no answer count as failures. If not, the response
-            there is inferred from the other runs. Once a run has crashed, both figures are given.
-        precision: Stop once the 90% interval is within this share of the probability, or of its
-            complement if that is smaller. 0 never does.
+        distributions: The distributions of the inputs, as a dict by name, a list or a `Joint`. Any
+            input that the campaign lacks is added to it, and needs no bounds.
+        below: The system fails if the response is at or below this threshold. For several limit
+            states, give a dict by output, or a list for the outputs y1, y2 and so on.
+        above: The system fails if the response exceeds this threshold. It takes the same forms.
+        system: A "series" system fails if any limit state fails, and a "parallel" system only if
+            all of them do.
+        crash_fails: Whether points at which the simulator crashes count as failures. If False, the
+            response there is inferred from the other runs. Once a run has crashed, the summary
+            gives the probability both ways.
+        precision: Stop once the half-width of the 90% interval is within this fraction of the
+            probability, or of its complement if that is smaller. 0 turns this rule off.
+
+    Examples:
+        >>> from scipy import stats
+        >>> campaign = be.Campaign(goal=be.Failure({"load": stats.norm(10, 1)}, above=250))
     """
 
     distributions: Any = None
@@ -67,7 +75,7 @@ class Failure(Goal):
     takes_gradients = takes_censored = needs_inputs = False
 
     def __post_init__(self) -> None:
-        if self.crash_fails is None:  # as files store it when the user has not said
+        if self.crash_fails is None:  # files store None for the default
             object.__setattr__(self, "crash_fails", True)
         check_fields(self)
         given = self.distributions
@@ -81,12 +89,14 @@ class Failure(Goal):
                 check(side, value, Finite | None)
             object.__setattr__(self, side, limit)
         if not self.limits("y"):
-            raise InputError("Say what fails: give a threshold, as below=0 or above=....")
+            raise InputError(
+                "Say what counts as a failure: give a threshold, such as below=0 or above=250."
+            )
         for below, above in self.limits("y").values():
             check_thresholds(above, below)
 
     def limits(self, response: str) -> dict[str, tuple[float | None, float | None]]:
-        """(below, above) by output."""
+        """Return the thresholds (below, above) for each output."""
         below, above = (
             limit if isinstance(limit, Mapping) else {} if limit is None else {response: limit}
             for limit in (self.below, self.above)
@@ -101,7 +111,7 @@ class Failure(Goal):
         return dict.fromkeys(self.limits(response), 1)
 
     def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool:
-        """Unless they pass the limit: then they are failures, as told."""
+        """Treat outliers as penalties, unless they are beyond the threshold and so failures."""
         beyond = self.limits(plan.settings.response)[output][side > 0]
         return beyond is None or side * beyond >= least
 
@@ -137,17 +147,18 @@ class Failure(Goal):
         super().check(plan)
         if plan.settings.candidates is not None or plan.limits:
             raise InputError(
-                "A failure's runs go wherever its inputs may. Drop candidates and limits."
+                "The goal Failure chooses its runs from the inputs' distributions, so it cannot "
+                "be combined with candidates or limits. Remove them."
             )
         scores_of(plan).check()
 
     def first_points(self, plan: Plan, n: int) -> Array:
-        """Out to about 5 sds, since a design of likely inputs would never see a failure."""
+        """Spread the design out to about 5 sds, since probable inputs would never fail."""
         dim = len(plan.space.names)
         reach = min(5.0, np.sqrt(3 + 90 / dim))
         cube = maximin_lhd(n, dim, rng=plan.rng(DESIGN))
         scores = scores_of(plan)
-        # Scores would put a bounded input at its very ends.
+        # Such large normal scores would put a bounded input at its very ends.
         Z = np.where(
             scores.has_tail, reach * (2 * cube - 1), special.ndtri(cube.clip(1e-6, 1 - 1e-6))
         )
@@ -162,7 +173,7 @@ class Failure(Goal):
         return FailureModel(evidence, limits, self.system == "parallel")
 
     def choose(self, iteration: Iteration) -> tuple[Array, None]:
-        """The run that most settles which side the doubtful points are on; now and then a probe."""
+        """Choose the run that best classifies the uncertain points, or occasionally a probe."""
         evidence, rng, scores = iteration.evidence, iteration.rng, scores_of(iteration.plan)
         model = self.model(evidence)
         if self.crash_fails:
@@ -170,13 +181,13 @@ class Failure(Goal):
             nudged = partial(scores.nudged, distance=NUDGE, rng=rng)
             if (retry := retry_crash(iteration, runs, found, scores.positions, nudged)) is not None:
                 return retry, None
-        # If a careful fit has just refused to stop, the quick chains go on from its draws.
-        refused = self._looks_settled(evidence) and not iteration.only_looking
+        # If the full fit has just rejected stopping, continue the quick chains from its draws.
+        refused = self._seems_converged(evidence) and not iteration.only_looking
         system = model.system(refused, self.crash_fails).thinned(12)
         if refused:
             evidence.models.fits |= evidence.models.careful_fits
         failed, safe = model.outcomes(self.crash_fails)
-        # Where most inputs fail, the limit is found by looking for the rare safe ones.
+        # If most points fail, find the limit state by looking for the rare safe points.
         if safe.any() and system.chance(scores.spread.sample_scores(256, 0)).mean() > 0.5:
             system, failed = system.complemented(), safe
         Z, weights, _ = weighted_points(
@@ -217,7 +228,7 @@ class Failure(Goal):
         if lead is not None:
             return lead, None
         if not failed.any() and len(failed) >= iteration.plan.n_init + _PATIENCE:
-            # A model that is sure of its failures would never run one, and so never see one.
+            # A surrogate that is certain where failures are would never test one, so force a test.
             sure = Z[resample(weights * chance * (chance > 0.99) + 1e-300, 20, rng)]
             sure = sure[system.chance(sure) > 0.99]
             if (
@@ -234,13 +245,13 @@ class Failure(Goal):
                 return u[0], None
         return self.fill(iteration), None
 
-    def _looks_settled(self, evidence: Evidence) -> bool:
+    def _seems_converged(self, evidence: Evidence) -> bool:
         notes = evidence.recall(_NOTEBOOK)
         n_runs = len(evidence.observations.runs)
         return bool(self.precision and notes.get("streak", 0) >= 2 and notes["runs"] >= n_runs)
 
     def why_stop(self, evidence: Evidence, summary: Callable[[], Summary]) -> str | None:
-        if not self._looks_settled(evidence):
+        if not self._seems_converged(evidence):
             return None
         values = summary().values
         size = values["probability"]

@@ -20,7 +20,7 @@ from bayesego.space.outputs import filled
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.transformed import transform_of
 
-_FAR = 10.0  # times the first runs' lower quartile of distances from the limit
+_FAR = 10.0  # times the lower quartile of the first runs' distances from the threshold
 
 
 class Crashes(NamedTuple):
@@ -32,10 +32,11 @@ class Crashes(NamedTuple):
 
 
 class FailureModel:
-    """`limits` holds (below, above) by output.
+    """The surrogates and run classifications behind a failure probability.
 
-    Every run informs the fits to the outputs. Only those at the fixed values and the top fidelity
-    count as failures, or show where the crashes and the discontinuities are.
+    `limits` holds the thresholds (below, above) by output. Every run is used to fit the outputs.
+    Only runs at the fixed values and the highest fidelity count as failures, or are used to locate
+    crashes and discontinuities.
     """
 
     def __init__(
@@ -58,7 +59,7 @@ class FailureModel:
         return Crashes(U, index, diagnose(self.scores.positions(U), crashed))
 
     def outcomes(self, crash_fails: bool) -> tuple[Array, Array]:
-        """Which of the runs `taken` fail, by a limit or in a region of crashes; which are safe."""
+        """Return masks of the runs that failed, by a threshold or a crash region, and are safe."""
         seen = self.evidence.observations
         passed = [fails(seen.observed(name), *ends) for name, ends in self.limits.items()]
         done, failed = self._status == "done", np.zeros(len(self._status), dtype=bool)
@@ -118,7 +119,7 @@ class FailureModel:
         error: Array | None,
         own_errors: bool = False,
     ) -> Posterior:
-        """A surrogate that refuses errors goes without them, if they are not the user's."""
+        """Fit a surrogate. Errors that we added ourselves are dropped if it refuses them."""
         if own_errors:
             with suppress(InputError):
                 return self._fit(name, surrogate, careful, U, y, error)
@@ -134,10 +135,10 @@ class FailureModel:
 def _compressed(
     y: Array, below: float | None, above: float | None, n_first: int
 ) -> tuple[Array, float | None, float | None]:
-    """A response and its limits on a scale that draws in any values that lie decades away.
+    """Compress a response and its thresholds, if some values are orders of magnitude away.
 
-    A fit to such values would lose the limit in their errors. The scale is monotone, so the same
-    runs fail.
+    A fit to such values would have errors larger than the margin near the threshold. The
+    compression is monotone, so the same runs fail.
     """
     centre = np.mean([limit for limit in (below, above) if limit is not None])
     distances = np.abs(y[: max(n_first, 5)] - centre)

@@ -1,4 +1,4 @@
-"""What a campaign has learnt of a probability of failure, in words and numbers."""
+"""The summary of a campaign that estimates a failure probability."""
 
 from typing import Any
 
@@ -46,10 +46,10 @@ def summarise(model: FailureModel, crash_fails: bool) -> Summary:
         leading = sorted(names, key=lambda name: -shares[name])[:4]
         causes = listing(f"{name} ({shares[name]:.0%})" for name in leading if shares[name] >= 0.05)
         due = f", due most to {causes or 'many inputs alike'}" * (shares[names[0]] >= 0)
-        text += f" It fails in {count(len(rows), 'region')}{due}."
-    doubts = _doubts(model, main, crash_fails)
-    values |= {"mean": found.mean, "failures_seen": n_seen, "importance": shares, "doubts": doubts}
-    return Summary(" ".join([text, *on_crashes, *doubts]), rows, values)
+        text += f" Failures occur in {count(len(rows), 'region')}{due}."
+    caveats = _caveats(model, main, crash_fails)
+    values |= {"mean": found.mean, "failures_seen": n_seen, "importance": shares, "doubts": caveats}
+    return Summary(" ".join([text, *on_crashes, *caveats]), rows, values)
 
 
 def _failures_seen(model: FailureModel, crash_fails: bool) -> int:
@@ -70,35 +70,36 @@ def _probability(
     return Probability(min(found.probability, high), (0.0, high), is_bound=True)
 
 
-def _doubts(model: FailureModel, found: Probability, crash_fails: bool) -> list[str]:
-    runs, (low, high), doubts = model.evidence.observations, found.interval, []
+def _caveats(model: FailureModel, found: Probability, crash_fails: bool) -> list[str]:
+    runs, (low, high), caveats = model.evidence.observations, found.interval, []
     spans = listing(
         f"{n} from {runs.observed(n).min():.4g} to {runs.observed(n).max():.4g}"
         for n in model.limits
     )
     if found.is_bound:
-        doubts.append(
-            f"No failure has been seen in {count(len(runs.done), 'run')}, which gave {spans}. "
-            "So that is only a bound. Check the threshold and its side, or allow more runs."
+        caveats.append(
+            f"No failure has been seen in {count(len(runs.done), 'run')}, which gave {spans}. The "
+            "result is therefore only a bound. Check the threshold and its direction, or allow "
+            "more runs."
         )
     elif not model.outcomes(crash_fails)[1].any():
-        doubts.append(
-            f"Every run fails: they gave {spans}. The threshold may be on the wrong side. "
-            "Check below against above."
+        caveats.append(
+            f"Every run fails: they gave {spans}. The threshold may be on the wrong side. Check "
+            "whether you meant `below` or `above`."
         )
     elif high > _WIDE * low:
-        doubts.append("That interval is still wide. Allow more runs.")
+        caveats.append("That interval is still wide. Allow more runs.")
     for name, outside in model.scores.outside.items():
         if outside > 0.05 * high:
-            doubts.append(
-                f"{name} lies beyond its range with probability {outside:.2g}; that part is "
-                "extrapolated."
+            caveats.append(
+                f"{name} is outside its range with probability {outside:.2g}, so that part of the "
+                "estimate is extrapolated."
             )
-    return doubts
+    return caveats
 
 
 def _regions(scores: Scores, found: Estimate) -> list[dict[str, Any]]:
-    """The likeliest failure in each region, with its share and its distance from the medians."""
+    """Return each region's most probable failure point, share and reliability index."""
     space = scores.space
     points = space.decode(scores.unit(found.points)) if len(found.points) else []
     radii = np.linalg.norm(found.points, axis=1).tolist()

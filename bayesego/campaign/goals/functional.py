@@ -1,4 +1,4 @@
-"""The goal of the least, or the greatest, value of some function of a curve."""
+"""The goal of minimising or maximising a function of a curve."""
 
 import dataclasses
 import os
@@ -19,19 +19,26 @@ from bayesego.surrogates.base import Posterior
 if TYPE_CHECKING:
     from bayesego.emulator import Emulator
 
-_OWN = "your own function"  # what a file keeps in its place
+_OWN = "your own function"  # stored in place of a callable
 
 
 @dataclasses.dataclass(frozen=True)
 class Functional(Minimum):
-    """Optimise a number that is read off a curve, through the posterior of the whole curve.
+    """The goal of optimising a quantity computed from a curve, such as its peak.
+
+    The surrogate models the whole curve, and the quantity's posterior is derived from that.
 
     Args:
         curve: The name of the output that holds the curve.
-        of: "max", "min", "range", "last", "integral", "mean", "argmax" or "argmin"; or a function
-            of the positions and of curves along the last axis, such as `lambda t, y: y[..., 3]`.
-        target: In place of `of`, the root mean square distance from this curve: an array,
-            (positions, values), or a file with those two columns.
+        of: The quantity to optimise: "max", "min", "range", "last", "integral", "mean", "argmax" or
+            "argmin". It may also be a function of the positions and an array with curves along its
+            last axis, such as `lambda t, y: y[..., 3]`.
+        target: Optimise the root-mean-square distance from this curve, instead of `of`. Give an
+            array, a pair (positions, values), or a file with those two columns.
+
+    Examples:
+        >>> goal = be.Functional("temperature", "max")
+        >>> campaign = be.Campaign({"flow": (0.1, 2.0)}, goal=goal)
     """
 
     curve: str
@@ -53,7 +60,8 @@ class Functional(Minimum):
             positions, values = as_curve("target", self.target)
             if np.isnan(values).any():
                 raise InputError(
-                    "The target curve has gaps. Give (positions, values) without them."
+                    "The target curve has gaps. Give it as (positions, values), without the "
+                    "missing values."
                 )
             target = values.tolist() if positions is None else [positions.tolist(), values.tolist()]
             object.__setattr__(self, "target", target)
@@ -92,7 +100,9 @@ class Functional(Minimum):
 
     def _apply(self, positions: Array, curves: Array) -> Array:
         if self.of == _OWN:
-            raise InputError("This campaign's function is not in its file. Pass the goal again.")
+            raise InputError(
+                "This campaign's function is not stored in its file. Pass the goal again."
+            )
         if self.of is not None:
             return np.asarray(
                 (self.of if callable(self.of) else READINGS[self.of])(positions, curves)

@@ -1,4 +1,4 @@
-"""The forms that a goal's result takes in a figure. They hold numbers, which `report/` draws."""
+"""The data for a figure of a goal's result. The figures themselves are drawn in `report/`."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -27,7 +27,10 @@ class Probability(NamedTuple):
 def both_figures(
     main: Probability, other: Probability, crash_fails: bool, crashes: Diagnosis
 ) -> tuple[list[str], dict[str, Any]]:
-    """The sentences on crashes, and a summary's values. `other` treats crashes the other way."""
+    """Return the sentences about crashes, and the values for a summary.
+
+    `main` treats crashes as `crash_fails` says, and `other` treats them the opposite way.
+    """
     counted, ignored = (main, other) if crash_fails else (other, main)
     n_crashes, sentences = int((crashes.regional | crashes.scattered).sum()), []
     if n_crashes:
@@ -42,8 +45,8 @@ def both_figures(
         )
     if n_transient := int(crashes.transient.sum()):
         sentences.append(
-            f"{count(n_transient, 'run')} had a transient crash, which is not counted: crashed "
-            "inputs gave an answer when they were run again."
+            f"{count(n_transient, 'run')} had a transient crash, which is not counted, because "
+            "the same inputs gave a result when they were run again."
         )
     values = {
         "probability": main.estimate,

@@ -12,7 +12,7 @@ from bayesego.campaign.goals.scores import scores_of
 from bayesego.campaign.strategies.iteration import Iteration
 from bayesego.errors import Exhausted
 
-_BEYOND = 1.5  # a probe lies this many sds beyond the likeliest failure
+_BEYOND = 1.5  # a probe is this many sds beyond the most probable failure point
 _WIDEST_GAP = np.cos(np.radians(14))
 _BRACKET, _MATTERS = 0.5, 0.03  # in sds; and as a share of the probability
 
@@ -20,9 +20,10 @@ _BRACKET, _MATTERS = 0.5, 0.03  # in sds; and as a share of the probability
 def probe_outside(
     iteration: Iteration, system: System | None, beta: float, always: bool = False
 ) -> Array | None:
-    """A run beyond the known failures, in the direction that is least tried; None if enough are.
+    """Choose a run beyond the known failures, in the least explored direction.
 
-    No slope leads to a cliff. But a region of failure that matters is wide at that distance.
+    Returns None once enough directions have been probed. The surrogate cannot anticipate a
+    discontinuity, but any failure region that matters is wide enough at that distance to be hit.
     """
     scores = scores_of(iteration.plan)
     runs = scores.of_runs(iteration.region.taken)
@@ -34,7 +35,7 @@ def probe_outside(
     directions = iteration.rng.standard_normal((400, dim))
     unscored = directions * ~scores.is_scored  # these choose the categories
     Z = unscored + (beta + _BEYOND) * _unit_rows(directions - unscored)
-    # A probe counts where it lands, which for a count or an inactive input is not where it aims.
+    # Judge a probe by its actual position, which rounding or an inactive input may have moved.
     landed = scores.of_runs(scores.unit(Z))
     nearness = (_unit_rows(landed) @ outer.T).max(axis=1, initial=-1.0)
     nearness[np.linalg.norm(landed, axis=1) <= beta + 0.3] = 1.0
@@ -51,7 +52,7 @@ def _unit_rows(Z: Array) -> Array:
 
 
 def probe_anywhere(iteration: Iteration) -> Array:
-    """A new run at values that the distributions can give, likely or not."""
+    """Choose a new run at any values that the distributions allow, however improbable."""
     scores, rng = scores_of(iteration.plan), iteration.rng
     Z = np.linspace(1, 5, 2000)[:, None] * rng.standard_normal((2000, len(scores.is_scored)))
     U = iteration.region.admit(scores.unit(scores.allowed(Z, rng)))
@@ -65,10 +66,10 @@ def probe_anywhere(iteration: Iteration) -> Array:
 def follow_up(
     iteration: Iteration, system: System, failed: Array, known: Array, probability: float
 ) -> Array | None:
-    """Bisect towards the origin from a failure that safe ground parts from the `known` ones.
+    """Bisect towards the origin from a failure that is separated from the `known` ones.
 
-    A surrogate explains a lone failure by the smallest region that it can. `failed` marks the runs
-    that were, and `known` holds likely failures.
+    A surrogate explains an isolated failure by the smallest region that it can, so that region
+    needs exploring. `failed` marks the runs that failed, and `known` holds probable failure points.
     """
     scores = scores_of(iteration.plan)
     runs = scores.of_runs(iteration.region.taken)

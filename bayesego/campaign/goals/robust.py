@@ -41,12 +41,12 @@ from bayesego.space.distribution_forms import distributions_record
 from bayesego.space.distributions import InputDistribution, names_in
 from bayesego.space.tolerances import read_tolerances, tolerances_record
 
-# Normal scores: how far the first design goes; how far runs go beyond the least risk's; and the
-# least that an environmental input's bounds must hold.
+# Three normal scores: the extent of the initial design; how far runs may go beyond the score of the
+# smallest risk; and the minimum that an environmental input's bounds must cover.
 _LIKELY, _BEYOND, _HELD = 2.33, 0.5, 1.2
-_MEAN_POINTS, _QUANTILE_POINTS = 64, 256  # over which a search takes the objective
-_SAMPLES, _SAMPLE_POINTS, _SAMPLE_PATHS = 6, 2048, 36  # for that of the recommended design
-_TOO_FEW = "Too few runs have given every output to tell."
+_MEAN_POINTS, _QUANTILE_POINTS = 64, 256  # points used for the objective in a search
+_SAMPLES, _SAMPLE_POINTS, _SAMPLE_PATHS = 6, 2048, 36  # for the recommended design's objective
+_TOO_FEW = "Too few runs have returned every output to give a result."
 
 # A recommendation takes a search of its own, and both `best` and the summary need it.
 _RESULTS: WeakKeyDictionary[Evidence, tuple[Recommendation, Run | None]] = WeakKeyDictionary()
@@ -54,18 +54,30 @@ _RESULTS: WeakKeyDictionary[Evidence, tuple[Recommendation, Run | None]] = WeakK
 
 @dataclasses.dataclass(frozen=True)
 class Robust(Goal):
-    """Find the nominal design with the best mean response, among those that seldom break a limit.
+    """The goal of robust and reliability-based design.
+
+    It finds the nominal design with the best mean response, subject to violating each output
+    constraint with a probability of at most `risk`.
 
     Args:
-        environment: Distributions by input name, such as `(values, weights)` or one of SciPy's.
-            The other inputs are the design. It may be empty.
-        tolerances: How design inputs scatter as built, by name: the standard deviation of a normal
-            error, as a number or as a share such as "2%"; or the distribution of an added error.
-        risk: The largest probability with which each limit may be broken, from 1e-6 to 0.1: one
-            number, or a dict by output. It is 0.001 by default, but where all that varies is a
-            finite list, the limits hold throughout it.
-        quantile: Optimise this quantile of the response in place of its mean.
-        k: Worsen the mean by this many standard deviations of the response.
+        environment: The distributions of the inputs that you cannot control, by name. Each may be a
+            SciPy distribution or `(values, weights)`, for example. All other inputs are design
+            variables. It may be empty.
+        tolerances: How design variables scatter about their nominal values, by name. Give the
+            standard deviation of a normal error, as a number or a percentage such as "2%", or the
+            distribution of an additive error.
+        risk: The acceptable probability of violating each output constraint, from 1e-6 to 0.1. Give
+            one number, or a dict by output. The default is 0.001. If everything that varies is a
+            finite list of values, the default is that the constraints hold for all of them.
+        quantile: Optimise this quantile of the response instead of its mean.
+        k: Optimise the mean plus `k` standard deviations, or minus `k` when maximising.
+
+    Examples:
+        >>> from scipy import stats
+        >>> goal = be.Robust({"load": stats.gumbel_r(20, 2)}, risk=1e-4)
+        >>> campaign = be.Campaign(
+        ...     {"diameter": (8, 20)}, goal=goal, response="mass", limits={"stress": (None, 250)}
+        ... )
     """
 
     environment: Any = None
@@ -130,7 +142,10 @@ class Robust(Goal):
     def check(self, plan: Plan) -> None:
         super().check(plan)
         if plan.settings.candidates is not None:
-            raise InputError("A robust goal runs any design in any environment. Drop candidates.")
+            raise InputError(
+                "The goal Robust must be able to run any design in any environment, so it cannot "
+                "be combined with candidates. Remove them."
+            )
         check_risk(self.risk, plan.limits)
         check_within(self.environment, plan.open_space, _HELD)
         self._average(plan, plan.open_space, _MEAN_POINTS)
@@ -138,19 +153,19 @@ class Robust(Goal):
         if plan.limits and cut_off:
             warnings.warn(
                 f"The risk depends on {cut_off[0]!r} as far out as {cut_off[1]:.4g}, but no run "
-                "can go beyond that input's bounds, so the surrogate must extrapolate. Widen "
-                "them, or truncate the distribution.",
+                "can go beyond that input's bounds, so the surrogate must extrapolate. Widen the "
+                "bounds, or truncate the distribution.",
                 stacklevel=2,
             )
         if note := _note_on_bounds(plan):
             warnings.warn(note, stacklevel=2)
 
     def first_size(self, space: Space, has_limits: bool) -> int | None:
-        """Runs that fill the space say little about the tail of a limit, so few are made."""
+        """Use few runs, since a space-filling design says little about a constraint's tail."""
         return space.dim + 4 if has_limits and not space.fidelity else None
 
     def first_points(self, plan: Plan, n: int) -> Array | None:
-        """Within the likely values of each distribution, whose bounds may lie far out."""
+        """Keep the initial design to each distribution's probable values, well within bounds."""
         space, rng = plan.open_space, plan.rng(DESIGN)
         laws = {name: each for name, each in spread_of(plan).marginals.items() if each.law}
         if not laws or plan.pool is not None:
@@ -165,23 +180,26 @@ class Robust(Goal):
             U[:, space.columns[name]] = low + (high - low) * U[:, space.columns[name]]
         return U
 
-    # The problem, as the runs so far pose it.
+    # The optimisation problem, given the runs so far.
 
     def _average(self, plan: Plan, space: Space, n_points: int, rng: Seed = 0) -> Average:
-        """`space` may hold further inputs for one run. The environment varies all the same."""
+        """Build the average over the scatter. The environment varies even if `space` fixes it."""
         names = names_in(self.environment, space)
         if len(names) == len(space.names):
-            raise InputError("Every input is environmental. Leave at least one as a control.")
+            raise InputError(
+                "Every input is environmental. Leave at least one as a design variable."
+            )
         given = {name: value for name, value in space.held.items() if name not in names}
         held = plan.open_space.holding(given)
         spread = InputDistribution(held, self.environment, tolerances=self.tolerances)
         return Average(spread, names, np.random.default_rng(rng), n_points)
 
     def _problem(self, evidence: Evidence, crashes: CrashModel, careful: bool) -> Problem:
-        """The objective is signed so as to be minimised.
+        """Pose the chance-constrained problem, with the objective signed so as to be minimised.
 
-        A `careful` problem has the limits' full fits. The quick chains of an iteration can be too
-        sure of themselves, as of where a cliff lies, to vouch for a design.
+        A `careful` problem uses the full fits of the constrained outputs. An iteration's quick
+        chains can be overconfident, for example about where a discontinuity is, so they cannot
+        certify a design.
         """
         plan, seen, models = evidence.plan, evidence.observations, evidence.models
         ((response, sign),) = plan.signs.items()
@@ -217,7 +235,7 @@ class Robust(Goal):
     # The result.
 
     def _result(self, evidence: Evidence) -> tuple[Recommendation | None, Run | None]:
-        """The first is None while there are too few runs, and the second if no design is safe."""
+        """Return the recommendation (None with too few runs) and the best design, if safe."""
         if not all(map(evidence.observations.can_fit, evidence.plan.outputs)):
             return None, None
         if evidence not in _RESULTS:
@@ -235,7 +253,7 @@ class Robust(Goal):
     def _objective_draws(
         self, evidence: Evidence, design: Array, rng: np.random.Generator
     ) -> Array:
-        """In the user's sign. Several large samples of the scatter show their own error too."""
+        """Draw the objective in the user's sign. Several samples include the Monte Carlo error."""
         plan, draws = evidence.plan, []
         ((response, sign),) = plan.signs.items()
         for _ in range(_SAMPLES):
@@ -245,7 +263,7 @@ class Robust(Goal):
         return sign * np.concatenate(draws)
 
     def best(self, evidence: Evidence) -> Run | None:
-        """The nominal design, with the objective's estimate. It is no run, so its id is 0."""
+        """Return the nominal design and its estimated objective. It is not a run, so has id 0."""
         return self._result(evidence)[1]
 
     def picture(self, evidence: Evidence) -> Profiles | None:

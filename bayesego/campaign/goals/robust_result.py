@@ -27,7 +27,7 @@ _HEADINGS = {
 def summarise(
     found: Recommendation, best: Run | None, objective: str, over: str, defaults: list[str]
 ) -> Summary:
-    """The table has a row for each limit. `defaults` are those for which no risk was given."""
+    """Build the summary, with a row for each constraint. `defaults` had no risk given."""
     sentences, design = [found.text()], {}
     values: dict[str, Any] = {"x": None, "y": None, "interval": None}
     if best is not None and best.interval is not None:
@@ -45,7 +45,10 @@ def summarise(
             f"No risk was given for {listing(defaults)}, so it is the default, {DEFAULT_RISK:g}."
         )
     if not all(row["risk"] for row in found.limits):
-        sentences.append("All that varies is a finite list, and no value beyond it is allowed for.")
+        sentences.append(
+            "Everything that varies is a finite list of values, so the result does not allow for "
+            "any other values."
+        )
     values["limits"] = {
         name: {key: row[key] for key in ("risk", "probability", "confidence", "active")}
         | {"interval": (row["low"], row["high"])}
@@ -59,7 +62,7 @@ def summarise(
 def profiles(
     problem: Problem, objective: str, sign: int, best: Run, rng: np.random.Generator
 ) -> Profiles:
-    """The objective and the safety of designs about the recommended one."""
+    """Return the objective and the safety of designs around the recommended one."""
     paths, space = Paths(problem, _PATHS, rng, _DRAWS), problem.average.controls.space
     centre = space.encode([space.held | best.x])
 

@@ -1,4 +1,4 @@
-"""A robust campaign's next run: first a nominal design, then how it is built and its environment.
+"""A robust campaign's next run: first a nominal design, then its deviations and environment.
 
 The two stages are those of Williams, Santner and Notz (2000), Statistica Sinica 10, 1133-1152, and
 of El Amri, Le Riche, Helbert, Blanchet-Scalliet and Da Veiga (2023), arXiv:2103.05706.
@@ -22,8 +22,8 @@ from bayesego.surrogates.base import Posterior
 
 _NOTEBOOK = "the last designs"
 _PATHS, _DRAWS, _SCREENED, _SAFE_STEPS = 16, 4, 128, 4
-_OPTIMISM = 0.1  # the share of the paths on which a design that is worth a run is safe
-_TARGETS, _BAND = 32, 0.3  # the band lies about the required reliability index
+_OPTIMISM = 0.1  # a design is worth a run if it is safe on this fraction of the paths
+_TARGETS, _BAND = 32, 0.3  # the band is centred on the required reliability index
 _NEAR, _SETTLED = 1.0, 0.1  # a margin, and its posterior sd; both are in sds of the scatter
 _KNOWN = 0.002  # the width of the objective's interval, as a share of the response's sd
 _PROBES, _PROBE_BEYOND = 256, 0.5
@@ -36,50 +36,52 @@ def last_designs(evidence: Evidence) -> Array | None:
 
 
 def next_run(iteration: Iteration, problem: Problem, crashes: CrashModel) -> Choice:
-    """A run about the design that is best if the uncertainty turns out well.
+    """Choose a run around the optimistic design, which is best if the uncertainty is favourable.
 
-    The improvement is the expected fall in the objective, from the best design that is known to be
-    safe to that one.
+    The improvement is the expected reduction in the objective, from the best design that is known
+    to be safe to the optimistic one.
     """
     rng, last = iteration.rng, last_designs(iteration.evidence)
     paths = Paths(problem, _PATHS, rng, _DRAWS)
-    # Pending runs are not in the posterior, so each member of a batch follows a path of its own.
+    # Pending runs are not in the posterior, so each run of a batch uses its own sample path.
     own = Paths(problem, 1, rng) if len(iteration.pending) else paths
-    hopeful = Search(own, rng, _OPTIMISM).optima(None if last is None else last[1:], _SCREENED, 1)
-    safe = _safe_design(paths, hopeful[0].design, last, rng)
-    designs = np.array([safe.design, hopeful[0].design])
+    optimistic = Search(own, rng, _OPTIMISM).optima(
+        None if last is None else last[1:], _SCREENED, 1
+    )
+    safe = _safe_design(paths, optimistic[0].design, last, rng)
+    designs = np.array([safe.design, optimistic[0].design])
     if not iteration.only_looking:
         iteration.evidence.notebooks[_NOTEBOOK] = {"designs": designs}
     savings = np.subtract(*paths.cost(designs).T)
     improvement = float(np.maximum(savings, 0).mean()) if safe.is_safe else None
     price = max(savings.mean(), 0.0) if safe.is_safe else np.inf
-    # One crash at random would bar its surroundings for good, unless it is tried again.
-    is_barred = crashes.edge and min(safe.margins[-1], hopeful[0].margins[-1]) < _NEAR
+    # Retry crashes, since a single random crash would otherwise exclude its neighbourhood forever.
+    is_barred = crashes.edge and min(safe.margins[-1], optimistic[0].margins[-1]) < _NEAR
     centre = problem.average.cross(designs).mean(axis=0)
     if is_barred and (u := retry_in_cube(iteration, crashes, centre)) is not None:
         return u, improvement
-    for found in hopeful:
-        if (u := _run_about(found, price, paths, iteration)) is not None:
+    for found in optimistic:
+        if (u := _run_around(found, price, paths, iteration)) is not None:
             return u, improvement
     return _explore(paths, np.inf, iteration), improvement
 
 
 def _safe_design(
-    paths: Paths, hopeful: Array, last: Array | None, rng: np.random.Generator
+    paths: Paths, optimistic: Array, last: Array | None, rng: np.random.Generator
 ) -> Found:
-    """A few steps towards the best design that is known to be safe. Each iteration goes on."""
+    """Take a few steps towards the best design known to be safe. The next iteration continues."""
     search = Search(paths, rng, CONFIDENCE, n_steps=_SAFE_STEPS)
-    starts = [hopeful] if last is None else [hopeful, *search.space.admit(last[:1])]
+    starts = [optimistic] if last is None else [optimistic, *search.space.admit(last[:1])]
     start = min(map(search.assess, starts), key=lambda each: each.rank)
     return search.local(start.design, 0.05, start.tails)
 
 
-def _run_about(found: Found, price: float, paths: Paths, iteration: Iteration) -> Array | None:
-    """The run that most lowers the uncertainty of a design's objective and of its margins.
+def _run_around(found: Found, price: float, paths: Paths, iteration: Iteration) -> Array | None:
+    """Choose the run that most reduces the uncertainty in a design's objective and margins.
 
-    Each is weighted by what its uncertainty costs. For the margins together that is `price`, by
-    which a design that is known to be safe costs more. Once little is left to learn there, some
-    runs test the posterior instead.
+    Each is weighted by what its uncertainty costs. For the margins together, that cost is `price`:
+    the amount by which the design that is known to be safe is worse. Once little uncertainty is
+    left, some runs are used to test the posterior instead.
     """
     problem, average, design = paths.problem, paths.average, found.design[None]
     margins = paths.margins(design, found.tails)[..., 0]
@@ -100,7 +102,7 @@ def _run_about(found: Found, price: float, paths: Paths, iteration: Iteration) -
     share = width / (width + price + 1e-300) if len(near) else 1.0
     weights = np.r_[share, (1 - share) * sds / (sds.sum() or 1.0)]
     gains = weights[:, None] * [_explained(*aim, U, iteration.pending) + 1e-12 for aim in aims]
-    # A run that crashes says nothing of an output, but it does show where the crashes begin.
+    # A run that crashes says nothing about an output, but helps to locate the crash boundary.
     is_output = np.r_[True, np.isin(list(problem.limits), iteration.plan.outputs)[near]]
     gains[is_output] *= np.exp(iteration.log_success(U)) + 1e-3
     return U[gains.sum(axis=0).argmax()]
@@ -135,9 +137,9 @@ def _explained(
 
 
 def _probes(found: Found, paths: Paths, iteration: Iteration) -> Array:
-    """Runs in all directions from a design, just beyond the required reliability index.
+    """Return runs in all directions from a design, just beyond the required reliability index.
 
-    No slope leads to a cliff, so the posterior can be sure of a design that stands beside one.
+    The surrogate cannot anticipate a discontinuity, so it may be sure of a design right beside one.
     """
     average = paths.average
     assert average.scatter is not None
@@ -167,7 +169,7 @@ def _explore(paths: Paths, cost: float, iteration: Iteration) -> Array:
 
 
 def _fresh(U: Array, iteration: Iteration) -> Array:
-    """Rows as they would be run, without those that have been."""
+    """Round the rows to the values that would be run, and drop those that have been run."""
     plan, space = iteration.plan, iteration.region.space
     U = U.copy()
     for name, value in plan.exactly_held(space).items():

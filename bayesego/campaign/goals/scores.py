@@ -19,24 +19,25 @@ from bayesego.space.sampling import sobol_sequence
 from bayesego.space.tabulated import FARTHEST
 
 _GRID = np.linspace(-FARTHEST, FARTHEST, 681)
-_SPAN = 10.0  # of the scores that a fit sees as its unit cube
+_SPAN = 10.0  # the range of normal scores that maps to the unit cube of a fit
 _CATEGORY_GAP = 3.0  # the distance between two categories, in scores
-_SQUEEZED = 30.0  # a count's range over the span of its likely values, beyond which scores code it
+_SQUEEZED = 30.0  # a count is coded by its score if its range is this many times its likely span
 _HEAVY = 30.0  # the span of the scores from -5 to 5 over that from -1 to 1; a normal's is 5
 _REFUSED, _MENTIONED = 1e-3, 1e-6  # probabilities beyond an input's bounds
 
 
 class Scores:
-    """Z holds independent scores, U the campaign's coding, and V the points of the goal's fits.
+    """Converts between three coordinate systems for the inputs.
 
-    V is U, except that an input without bounds has its own score, so that its tail is not squeezed
-    into a corner.
+    Z holds independent standard normal scores, U is the campaign's unit cube, and V holds the
+    points to which the goal's surrogates are fitted. V equals U, except that an unbounded input is
+    represented by its own score, so that its tail is not squeezed into a corner.
 
     Attributes:
         has_tail: Which inputs have unlikely values that lie far from the likely ones.
-        has_heavy_tail: Whether any input's lie orders of magnitude away.
-        is_scored: Which inputs have a score that a run's value gives back. Those that are held, and
-            categories, do not.
+        has_heavy_tail: Whether any input has such values orders of magnitude away.
+        is_scored: Which inputs have a score that can be recovered from a run's value. Fixed and
+            categorical inputs do not.
         outside: The probability beyond each input's bounds.
     """
 
@@ -59,7 +60,7 @@ class Scores:
         )
 
     def _describe(self, j: int, name: str, values: Array) -> None:
-        """Learn about the input `j` from its values at the scores of the grid."""
+        """Record the properties of input `j`, given its values at the grid of scores."""
         coded = self.space.inputs[name].encode(values)[:, 0]
         distinct, places = np.unique(coded, return_inverse=True)
         if len(distinct) < 2:
@@ -79,7 +80,7 @@ class Scores:
         self.has_tail[j] = is_open or (not self._smooth[j] and np.ptp(coded) > likely)
         far, near = (np.ptp(values[np.abs(_GRID) <= score]) for score in (5, 1))
         self.has_heavy_tail |= bool(far > _HEAVY * near > 0)
-        # A response is simpler in a count than in its score, which rises by uneven steps.
+        # A response is usually smoother in a count than in its score, which has uneven increments.
         is_wide = self._smooth[j] or np.ptp(coded) > _SQUEEZED * likely
         if is_open and is_wide and not self.spread.has_rows:
             self._open.append(j)
@@ -102,8 +103,8 @@ class Scores:
             input_: Any = self.space.inputs[name]
             text = (
                 f"The distribution of {name!r} reaches past that input's range, {input_.low:g} to "
-                f"{input_.high:g}, with probability {outside:.2g}, and no run can go there. Widen "
-                "the range, or truncate the distribution."
+                f"{input_.high:g}, with probability {outside:.2g}, and no run can be made there. "
+                "Widen the range, or truncate the distribution."
             )
             if outside > _REFUSED:
                 raise InputError(text)
@@ -126,11 +127,11 @@ class Scores:
         return self._with_open(U.copy(), self._own(U))
 
     def of_runs(self, U: Array) -> Array:
-        """Z. A choice has no score, and gets 0."""
+        """Return the independent scores Z of these runs. A categorical input gets 0."""
         return np.linalg.solve(np.linalg.cholesky(self.spread.correlation), self._own(U).T).T
 
     def positions(self, U: Array) -> Array:
-        """Z, with further columns that set the categories apart, for distances between runs."""
+        """Return Z with extra columns that separate the categories, for distances between runs."""
         categories = [n for n in self.spread.varying if isinstance(self.space.inputs[n], Choice)]
         apart = [_CATEGORY_GAP * U[:, self.space.columns[name]] for name in categories]
         return np.hstack([self.of_runs(U), *apart])
@@ -149,7 +150,7 @@ class Scores:
         return U
 
     def allowed(self, Z: Array, rng: np.random.Generator) -> Array:
-        """Rows that break a constraint are moved towards allowed ones until they obey it."""
+        """Move the rows that violate a constraint towards feasible rows, until they satisfy it."""
         if not self.spread.constrained:
             return Z
         anchors = self.spread.sample_scores(len(Z), rng)
@@ -170,7 +171,7 @@ class Scores:
 
 
 def holding_inputs(distributions: Any, known: Mapping[str, Input]) -> dict[str, Input]:
-    """For each distribution, an input that holds all of it that could matter."""
+    """For each distribution, return an input whose range covers all its relevant values."""
     return {name: part.holding(name) for name, part in marginals_of(distributions, known)}
 
 

@@ -1,1 +1,1 @@
-"""The loop: propose runs, evaluate them, store their results, and stop."""
+"""The campaign loop: proposing runs, evaluating them, storing their results, and stopping."""

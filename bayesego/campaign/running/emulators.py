@@ -1,4 +1,4 @@
-"""A campaign's runs as an emulator."""
+"""Building an emulator from a campaign's runs."""
 
 import copy
 from collections.abc import Sequence
@@ -35,7 +35,8 @@ def emulator_for(campaign: Any, evidence: Snapshot, output: str | Sequence[str] 
     emulator.fixed, emulator.limits = dict(plan.settings.fixed), dict(plan.limits)
     emulator.distributions = plan.goal.input_distributions()
     vars(emulator).update(plan.goal.reliability_options())
-    emulator.environment = [] if plan.goal.calibrates else None  # a prior is of what is sought
+    # Priors describe parameters, not an environment.
+    emulator.environment = [] if plan.goal.calibrates else None
     emulator.limit_fits = {}
     emulator.fit_output = lambda name: models.emulator([name], True, several=False).posterior
     emulator.crash_fails = plan.goal.counts_crashes
@@ -43,7 +44,7 @@ def emulator_for(campaign: Any, evidence: Snapshot, output: str | Sequence[str] 
 
 
 def _of_output(evidence: Snapshot, name: str) -> Emulator:
-    """A response that the goal derives from other outputs follows from their fits."""
+    """Return the emulator of one output. A derived response uses the fits of its sources."""
     goal, models = evidence.plan.goal, evidence.models
     derived = goal.posterior(models, 1, True) if name in evidence.plan.signs else None
     if derived is None:

@@ -1,4 +1,4 @@
-"""Seeing one run through: evaluate it, try again if need be, and commit its result at once."""
+"""Evaluating one run: call the function, retry if necessary, and commit the result at once."""
 
 import itertools
 import pickle
@@ -13,11 +13,11 @@ from bayesego.campaign.run import Run
 from bayesego.campaign.running.ledger import Ledger
 from bayesego.errors import InputError, RunFailed
 from bayesego.parallel import Pool, WorkerDied
-from bayesego.simulators.retrying import PassingFailure, Retrying, evaluate
+from bayesego.simulators.retrying import Retrying, TransientFailure, evaluate
 
 
 class Evaluator:
-    """Called on the pool's threads, so that no result waits in memory for the next fit."""
+    """Evaluates runs on the pool's threads, so that committing a result never waits for a fit."""
 
     def __init__(
         self, f: Callable[[Any], Any], ledger: Ledger, pool: Pool, retrying: Retrying
@@ -27,9 +27,9 @@ class Evaluator:
         self._first_plan = ledger.current()
 
     def __call__(self, run: Run, time_left: Callable[[], float]) -> tuple[Run, RunFailed | None]:
-        """The run as it then stands, and its failure if it failed.
+        """Evaluate a run, and return its updated state together with its failure, if any.
 
-        A failure that is not the design's fault is not stored, and leaves the run pending.
+        A failure that the design did not cause is not stored, and leaves the run pending.
         """
         expected = self.ledger.plan.outputs
         for wait in itertools.chain(self.retrying.waits(), [None]):
@@ -46,29 +46,32 @@ class Evaluator:
                 return run, None
             failure = outcome if isinstance(outcome, RunFailed) else RunFailed(result.reason)
             if self.retrying.signs.are_in(str(failure)):
-                failure = PassingFailure(str(failure))
-            passing = isinstance(failure, PassingFailure)
-            if wait is None or wait > time_left() or not (passing or self.retrying.any_failure):
+                failure = TransientFailure(str(failure))
+            transient = isinstance(failure, TransientFailure)
+            if wait is None or wait > time_left() or not (transient or self.retrying.any_failure):
                 break
             if not self._halted.is_set():
                 message = f"Run {run.id} will be tried again in {wait:g} s: {failure}"
                 warnings.warn(message, stacklevel=1)
             if self._halted.wait(wait):
                 break
-        if passing or run.origin == "check" or self._halted.is_set():
+        if transient or run.origin == "check" or self._halted.is_set():
             return run, failure
         return self.ledger.settle(run, result), failure
 
     def why_unsuited(self) -> str | None:
-        """An input that is added meanwhile can reach only a function that takes inputs by name."""
+        """Return a reason to stop if an input has been added that `f` cannot receive by name."""
         space = self.ledger.plan.space
         added = [name for name in space.names if name not in self._first_plan.space.names]
         if added and (space.is_vector or getattr(self.f, "takes_run", False)):
-            return f"Stopped, since {', '.join(added)} was added. Run a simulator that takes it."
+            return (
+                f"Stopped because the input {', '.join(added)} was added. Resume with a simulator "
+                "that accepts it."
+            )
         return None
 
     def halt(self) -> None:
-        """From now on try nothing again, and store no failure."""
+        """Stop retrying runs, and stop storing failures."""
         self._halted.set()
 
     def _attempt(self, run: Run) -> Any:
@@ -94,7 +97,7 @@ def _check_gives(outputs: Collection[str], added: list[str]) -> None:
     if lacking := [name for name in added if name not in outputs]:
         raise InputError(
             f"The result lacks {', '.join(lacking)}, which was added while the campaign ran. "
-            "Every result is kept. Run a function that gives it, or drop that output."
+            "Every result is kept. Resume with a function that returns it, or drop that output."
         )
 
 

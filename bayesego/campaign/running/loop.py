@@ -1,7 +1,7 @@
-"""The one loop for all goals: keep the workers busy until a rule says stop.
+"""The loop that every goal uses, which keeps the workers busy until a stopping rule applies.
 
-Failures in a row may come from a region where no design works, or from a simulator that has
-stopped working. The loop tells them apart by a check: it repeats a run that once succeeded.
+Consecutive failures may come from a region where no design works, or from a simulator that has
+stopped working. The loop distinguishes them with a check run, which repeats a run that succeeded.
 """
 
 import itertools
@@ -18,11 +18,11 @@ from bayesego.campaign.running.evaluator import Evaluator
 from bayesego.campaign.running.stopping import Stopping
 from bayesego.errors import Exhausted, InputError, RunFailed
 from bayesego.parallel import finished
-from bayesego.simulators.retrying import PassingFailure
+from bayesego.simulators.retrying import TransientFailure
 
 
 class Outage(InputError):
-    """The simulator has stopped working. The runs that this cost are left to be repeated."""
+    """The simulator has stopped working. The affected runs are left pending, to be repeated."""
 
 
 class Loop:
@@ -34,9 +34,10 @@ class Loop:
         self.reason: str | None = None
         self.outage: RunFailed | None = None
         self.last_failure: RunFailed | None = None
-        # Each run under way, with the streak at its start: those are what its success vouches for.
+        # Each run in progress, with the failures that preceded it. If the run succeeds, the
+        # simulator was working, so those failures were real.
         self.running: dict[Future[Any], tuple[Run, set[int]]] = {}
-        self.streak: set[int] = set()  # the failures that no later success has vouched for
+        self.streak: set[int] = set()  # the failures that no later success has confirmed
         self._resume()
 
     def run(self) -> str:
@@ -57,7 +58,7 @@ class Loop:
         return self._conclude()
 
     def _resume(self) -> None:
-        """Interrupted runs start again, and so does a last streak that no check has vouched for."""
+        """Queue the interrupted runs, and any final streak of failures that was not checked."""
         with self.ledger.store.transaction() as records:
             runs, managed = records.runs(), records.managed()
         self.any_success = any(run.status == "done" for run in runs)
@@ -66,19 +67,19 @@ class Loop:
         if self.any_success and len(failed) < self.stopping.rules.failure_streak:
             self.streak, failed = failed, set()
         self.ledger.reopen(failed)
-        # If nothing has ever worked and these fail anew, new points get their turn.
-        self.n_excused = 0 if self.any_success else len(failed)
+        # If no run has ever succeeded and these fail again, go on to try new points.
+        self.n_repeated = 0 if self.any_success else len(failed)
         self.unfinished = deque(r for r in managed if r.status == "pending" or r.id in failed)
 
     def _next(self) -> Run | None:
-        """The run to start now, if any. Runs in progress are always left to finish."""
+        """Return the run to start now, if any. Runs in progress are always allowed to finish."""
         checking = any(run.origin == "check" for run, _ in self.running.values())
         if self.reason is not None or self.outage is not None or checking:
             return None
-        # Each check that passes doubles the streak that calls for the next.
+        # Each successful check doubles the length of the streak that triggers the next.
         if (
             len(self.streak)
-            >= (self.stopping.rules.failure_streak << self.n_checks) + self.n_excused
+            >= (self.stopping.rules.failure_streak << self.n_checks) + self.n_repeated
         ):
             if not self.any_success:
                 return None
@@ -97,7 +98,7 @@ class Loop:
             return None
 
     def _check(self) -> Run | None:
-        """The latest success again, if the budget allows. It is stored only if it succeeds."""
+        """Return a repeat of the last success, if the budget allows. It is stored only if done."""
         evidence = self.ledger.look()
         if self.stopping.reason(evidence) is None and self.stopping.can_pay(evidence):
             for run in reversed(evidence.runs):
@@ -106,16 +107,16 @@ class Loop:
         return None
 
     def _collect(self, future: Future[Any]) -> None:
-        _, vouched_for = self.running.pop(future)
+        _, confirmed = self.running.pop(future)
         run, failure = future.result()
         if run.status == "pending":
             self.outage = self.outage or failure
             self.evaluator.halt()
             return
         if failure is None:
-            self.any_success, self.n_excused = True, 0
+            self.any_success, self.n_repeated = True, 0
             self.n_checks += run.origin == "check"
-            self.streak -= vouched_for
+            self.streak -= confirmed
         else:
             self.streak.add(run.id)
             self.last_failure = failure
@@ -123,29 +124,30 @@ class Loop:
             self.reason = self.reason or "Stopped by the callback."
 
     def _conclude(self) -> str:
-        if isinstance(self.outage, PassingFailure):
+        if isinstance(self.outage, TransientFailure):
             raise Outage(
-                "Stopped, since a passing failure has not passed. No result is lost: run again "
-                f"once it is mended, and the pending runs are repeated. It said:\n{self.outage}"
+                "Stopped because a transient failure persisted through every retry. No result is "
+                "lost. Once the cause is fixed, run again to repeat the pending runs. The last "
+                f"error was:\n{self.outage}"
             ) from self.outage.__cause__
         if self.outage is not None:
             self.ledger.reopen(self.streak)
             raise Outage(
-                f"Stopped, since {len(self.streak)} runs in a row failed, and so did a design "
-                "that worked before. Mend the simulator and run again; those runs are pending, "
-                "and will be repeated. If it fails at random, give retries or a longer "
-                f"failure_streak. It said:\n{self.outage}"
+                f"Stopped because {len(self.streak)} runs in a row failed, and so did a design "
+                "that worked before. Those runs are pending. Fix the simulator and run again to "
+                "repeat them. If it fails at random, set retries or a longer failure_streak. The "
+                f"last error was:\n{self.outage}"
             ) from self.outage.__cause__
         if self.last_failure is not None and not self.any_success:
             raise InputError(
-                "Every run so far has failed, so the set-up is the likely cause. Mend it and run "
-                "again; these runs will be repeated. If most designs are bound to fail, give a "
-                f"longer failure_streak. The last one said:\n{self.last_failure}"
+                "Every run so far has failed, so the set-up is the likely cause. Fix it and run "
+                "again to repeat these runs. If you expect most designs to fail, set a longer "
+                f"failure_streak. The last error was:\n{self.last_failure}"
             ) from self.last_failure.__cause__
         if len(self._last_failures()) >= self.stopping.rules.failure_streak:
             warnings.warn(
-                "The last runs all failed. If the simulator was at fault, mend it and run again: "
-                "they will be repeated.",
+                "The last runs all failed. If the simulator was at fault, fix it and run again to "
+                "repeat them.",
                 stacklevel=3,
             )
         return self.reason or ""
@@ -157,7 +159,7 @@ class Loop:
         return {run.id for run in last if run.status == "failed"}
 
     def _abandon(self) -> None:
-        """End the runs under way. A failure just now may be the interruption's own doing."""
+        """End the runs in progress and leave them pending, even if the interrupt made them fail."""
         self.evaluator.halt()
         if self.running and hasattr(self.evaluator.f, "cancel"):
             self.evaluator.f.cancel()

@@ -1,4 +1,4 @@
-"""A campaign at one moment: its goal, applied to its runs and their models."""
+"""A snapshot of a campaign, which applies its goal to the current runs and their surrogates."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -20,9 +20,9 @@ from bayesego.errors import Exhausted
 
 
 class Snapshot(Evidence):
-    """Nothing that is read from it changes what is proposed next.
+    """The state of a campaign at one moment. Reading it never changes what is proposed next.
 
-    `revision` is the length of the campaign's history.
+    `revision` is the number of entries in the campaign's history.
     """
 
     plan: Setup
@@ -57,7 +57,7 @@ class Snapshot(Evidence):
 
     @cached_property
     def has_model(self) -> bool:
-        """Whether the runs differ enough for a fit to say anything."""
+        """Whether there are enough runs, with enough variation, to fit a useful surrogate."""
         seen, responses = self.observations, self.plan.responses
         if not all(map(seen.can_fit, responses)):
             return False
@@ -65,7 +65,7 @@ class Snapshot(Evidence):
         return bool(crashes or any(np.ptp(seen.observed(name)) for name in responses))
 
     def choose(self, iteration: Iteration) -> Choice:
-        """The goal's choice, once there is a model and a run within the limits."""
+        """Let the goal choose the next run, once there is a surrogate and a feasible run."""
         goal = self.plan.goal
         if not all(map(self.observations.can_fit, self.plan.responses)):
             return goal.fill(iteration), None

@@ -1,4 +1,4 @@
-"""When a campaign stops, and the words for why."""
+"""The stopping rules of a campaign, and the messages that explain them."""
 
 import math
 import time
@@ -16,12 +16,12 @@ from bayesego.errors import MAX_ROWS, InputError
 from bayesego.surrogates import registry
 
 _NOTEBOOK = "the chance of a better design"
-_QUICK_RUNS = 300  # which a built-in surrogate fits in a few seconds
-_MOST_FLAT = 5  # first designs' worth of equal results
+_QUICK_RUNS = 300  # a built-in surrogate fits this many in a few seconds
+_MOST_FLAT = 5  # stop after this many times the initial design, if all results are equal
 
 
 class Stopping:
-    """The rules read only the stored runs, so a resumed campaign stops where it would have."""
+    """Applies the stopping rules. They use only stored runs, so resuming does not affect them."""
 
     def __init__(self, goal: Goal, rules: RunOptions) -> None:
         self.rules, self.budget = rules, rules.budget or MAX_ROWS
@@ -48,25 +48,25 @@ class Stopping:
             return met
         if rules.tolerance is not None and self._has_converged(evidence, rules.tolerance):
             return (
-                f"Expected improvement stayed below {rules.tolerance:g} of the response's spread "
-                f"for {rules.patience} step(s)."
-            ) + " Its bound is unproven." * is_unproven(evidence)
+                f"Expected improvement stayed below {rules.tolerance:g} of the response's "
+                f"spread for {rules.patience} iteration(s)."
+            ) + " Branch and bound ended early, so that figure is unproven." * is_unproven(evidence)
         if rules.within is not None and (
             chance := self._confidence_reached(evidence, rules.within)
         ):
             return _describe_chance(chance, rules.within)
         if self._would_never_end(evidence):
             return (
-                f"All {len(evidence.observations.done)} runs gave the same value, so no model can "
-                "judge within. Check that the inputs reach the simulator, or give a budget to "
-                "search on."
+                f"All {len(evidence.observations.done)} runs gave the same value, so the stopping "
+                "rule `within` cannot be evaluated. Check that the inputs reach the simulator, or "
+                "give a budget to continue the search."
             )
         if self.time_left() <= 0:
             return f"Reached the time limit of {rules.max_time:g} s."
         return None
 
     def can_pay(self, evidence: Snapshot) -> bool:
-        """Whether `max_cost` leaves room for a run at the top level."""
+        """Whether `max_cost` leaves room for a run at the highest fidelity."""
         space = evidence.observations.space
         return cost_of(space, evidence.runs) + top_cost(space) <= (self.rules.max_cost or math.inf)
 
@@ -81,13 +81,13 @@ class Stopping:
         return not np.ptp(evidence.observations.observed(evidence.plan.responses[0]))
 
     def _confidence_reached(self, evidence: Snapshot, within: float) -> float | None:
-        """The present probability, if it has been high enough for `patience` steps."""
+        """Return the current probability, if it has been high enough for `patience` iterations."""
         draws = evidence.regret_draws() if evidence.plan.goal.has_regret else None
         n_done = len(evidence.observations.done)
         if draws is None or n_done < evidence.plan.n_init // 2:
             return None
         notes = evidence.recall(_NOTEBOOK)
-        # Each row is a step's number of results, and the regret that it was confident of.
+        # Each row holds an iteration's number of results, and its upper bound on the regret.
         steps = (
             notes["steps"] if notes.get("confidence") == self.rules.confidence else np.empty((0, 2))
         )
@@ -99,10 +99,13 @@ class Stopping:
         return float(np.mean(draws <= within)) if held else None
 
     def _has_converged(self, evidence: Snapshot, tolerance: float) -> bool:
-        """The spread, from the first design's median to the best value, ignores y's origin and
-        unit. Unlike the range, one wild run cannot inflate it."""
+        """Whether the expected improvement has stayed below `tolerance` times the spread.
+
+        The spread runs from the median of the initial design to the best value. It does not depend
+        on the origin or unit of y and, unlike the range, is not inflated by one outlier.
+        """
         seen = evidence.observations
-        # Local refinement says nothing of what lies beyond its basin.
+        # Local refinement says nothing about the improvement outside its own basin.
         runs = zip(seen.live, were_refinements(evidence, seen.taken), strict=True)
         recent = [run.improvement for run, local in runs if run.origin == "model" and not local]
         recent = recent[-self.rules.patience :]
@@ -127,11 +130,14 @@ def regret_of(evidence: Snapshot, within: float | None) -> dict[str, Any] | None
 
 
 def is_regret_quick(evidence: Snapshot) -> bool:
-    record = evidence.plan.settings.surrogate  # without one, the model is at hand
+    record = evidence.plan.settings.surrogate  # with no record, the model is already in memory
     is_built_in = record is None or record["kind"] in registry.NAMES
     return evidence.plan.goal.has_regret and is_built_in and len(evidence.runs) <= _QUICK_RUNS
 
 
 def _describe_chance(chance: float, within: float) -> str:
     share = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
-    return f"The probability is {share} that no design beats the best run by over {within:.3g}."
+    return (
+        f"The probability is {share} that no design improves on the best run by more than "
+        f"{within:.3g}."
+    )

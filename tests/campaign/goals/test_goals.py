@@ -127,7 +127,7 @@ def test_goals_resume_batch_survive_failures_and_draw(tmp_path, goal, surrogate)
         (lambda: be.Robust({"b": ([1, 2], [1])}), "one weight for each"),
         (lambda: be.Robust({"b": {"distribution": "gauss"}}), "scipy.stats"),
         (lambda: campaign(goal=be.Robust({"b": stats.norm()})), "outside that input's bounds"),
-        (lambda: campaign({"b": (0, 1)}, goal=be.Robust(LOAD)), "one as a control"),
+        (lambda: campaign({"b": (0, 1)}, goal=be.Robust(LOAD)), "one as a design variable"),
         (lambda: campaign(goal={"kind": "contour", "levle": 1}), "Did you mean 'level'"),
         (lambda: campaign(SQUARE, goal=be.Explore()).run(bowl, 5, target=0), "no best value"),
     ],

@@ -73,7 +73,7 @@ def test_other_failures_are_the_designs_own():
 @retrying
 def test_a_marked_failure_that_stays_stops_the_campaign_and_teaches_nothing(options):
     c, unbroken = campaign(), campaign()
-    with pytest.raises(be.InputError, match=r"(?s)has not passed.*no licence"):
+    with pytest.raises(be.InputError, match=r"(?s)persisted.*no licence"):
         c.run(away(range(8, 99)), 12, retry_on="licence", **options)
     assert statuses(c) == ["done"] * 7 + ["pending"]
     c.run(bowl, 12)
