@@ -39,6 +39,9 @@ validation:
 
 nav:
   - index.md
+  - Background:
+      - method.md
+      - glossary.md
   - Tutorials:
       - tutorials/optimise.md
       - tutorials/yield.md
@@ -73,7 +76,6 @@ nav:
       - models.md
   - Results: []  # docs/generate.py lists docs/results/ here
   - Reference:
-      - glossary.md
       - api.md
       - cli.md
       - bibliography.md
