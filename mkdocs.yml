@@ -44,6 +44,7 @@ nav:
       - glossary.md
   - Tutorials:
       - tutorials/optimise.md
+      - tutorials/formulation.md
       - tutorials/yield.md
       - tutorials/emulate.md
       - tutorials/compare.md

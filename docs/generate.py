@@ -19,7 +19,7 @@ def reference() -> dict[str, dict[str, object]]:
     for name in be._MODULES:
         module = getattr(be, name)
         pages[f"bayesego.{name}"] = {name: getattr(module, name) for name in module.__all__}
-    adapters = (optuna.Sampler, pymc.predict, sklearn.Regressor)
+    adapters = (optuna.Sampler, optuna.distance, pymc.predict, sklearn.Regressor)
     return pages | {each.__module__: {each.__name__: each} for each in adapters}
 
 

@@ -1,6 +1,6 @@
 """The volume that points dominate, and its expected gain. All objectives are minimised.
 
-Both come from one partition of a box, as in Jaszkiewicz's QHV-II (2018): the point that dominates
+Both come from one partition of a box, by the scheme known as quick hypervolume: the point that dominates
 most of the box is its pivot, and the rest of the box splits into one smaller box per objective.
 With many objectives there are too many boxes to list. A weighted random sample of them then
 stands for the rest, which leaves every sum over boxes unbiased.

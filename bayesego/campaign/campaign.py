@@ -52,7 +52,8 @@ class Campaign:
         goal: Such as `Contour`, `Pareto` or `Calibrate`; by default the minimum.
         rng: A seed or a NumPy generator. By default a new seed is drawn, and stored.
         n_init: The size of the first design; for d inputs 3d + 3, but at most 2d + 10.
-            For `Robust` with limits it is d + 4. Runs made elsewhere count towards it.
+            It is d + 3 for several objectives, and d + 4 for `Robust` with limits.
+            Runs made elsewhere count towards it.
         design: Your own first design, as rows, dicts or a DataFrame.
         corners: Put the lowest and the highest corner in the first design.
         maximize: Seek the greatest response.
