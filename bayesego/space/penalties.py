@@ -1,11 +1,12 @@
-"""Telling a penalty, such as 1e10 returned in place of a failure, from a poor result."""
+"""Distinguishing a penalty, such as 1e10 returned in place of a failure, from a poor result."""
 
 import numpy as np
 
 from bayesego._types import Array
 
-# How many decades must part a penalty from the real results. A code is a value that a person
-# chose, such as 9999; a graded penalty, such as 1e10 times a violation, needs more evidence.
+# How many orders of magnitude must separate a penalty from the real results. A code is a value that
+# a person chose, such as 9999. A graded penalty, such as 1e10 times a violation, needs more
+# evidence.
 _CODE_GAP, _GRADED_GAP = 1.3, 4.0
 _LEAST_CODE, _LEAST_GRADED = 990.0, 1e6
 # A code that is far away only compared with the results' spread, such as 0 among values near -76.
@@ -15,12 +16,13 @@ _HUGE = 1e20
 
 
 def least_penalty(y: Array, n_first: int, *, plain_only: bool = False) -> float:
-    """The value from which results to be minimised are penalties, or infinity if none are.
+    """Return the lowest penalty among results that are minimised, or infinity if there is none.
 
-    Penalties lie beyond an empty gap that spans more decades than the values on its two sides do,
-    which a response that truly covers many decades does not leave. The sides are measured on the
-    `n_first` earliest runs, since later ones crowd round the optimum. Where a high plateau may be
-    the very thing sought, `plain_only` takes nothing but a code of a million or more.
+    Penalties are beyond an empty gap that spans more orders of magnitude than the values on its two
+    sides do. A response that really covers many orders of magnitude leaves no such gap. The spans
+    are measured on the `n_first` earliest runs, since later runs cluster around the optimum. With
+    `plain_only`, only a code of at least a million counts, in case a high plateau is what is
+    sought.
     """
     least = np.inf
     while (found := _first_beyond_gap(y[y < least], y[:n_first], plain_only)) < least:
@@ -33,9 +35,9 @@ def least_penalty(y: Array, n_first: int, *, plain_only: bool = False) -> float:
 
 
 def penalties_among(y: Array) -> Array:
-    """Which results are penalties, where neither high nor low ones are known to be poor.
+    """Which results are penalties, when it is not known whether high or low values are bad.
 
-    This is the rule of `least_penalty` on both sides, less the values that may be a real plateau.
+    This applies `least_penalty` at both extremes, but keeps values that may be a real plateau.
     """
     found = _outlying_nines(y)
     for side in (1, -1):
@@ -69,7 +71,7 @@ def _may_be_plateau(high: Array, real: Array) -> bool:
 
 
 def _outlying_nines(y: Array) -> Array:
-    """Such as 999 among 0 to 100, or -999 among positive results: no other value is that exact."""
+    """Find outliers made of nines, such as 999 among 0 to 100, or -999 among positive values."""
     nines = _are_nines(y)
     rest = y[~nines & np.isfinite(y)]
     if not nines.any() or len(rest) < 3 or rest.min() == rest.max():
@@ -93,7 +95,7 @@ def _are_nines(y: Array) -> Array:
 
 
 def _are_round(y: Array) -> Array:
-    """Nearly so, or as large as the largest number of single precision."""
+    """Which values are nearly round, or as large as the largest single-precision number."""
     leading = _leading(y)
     return (np.abs(leading / np.round(leading) - 1) < 1.1e-3) | (np.abs(y) > 1e38)
 

@@ -1,4 +1,4 @@
-"""Reading tables and text as people save them, and writing tables that are safe to open."""
+"""Reading tables in the forms that people save them, and writing tables for spreadsheets."""
 
 from bayesego.tables.points import read_points
 from bayesego.tables.runs import Runs, read_runs

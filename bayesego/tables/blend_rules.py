@@ -1,4 +1,4 @@
-"""Keeping the proposed runs on the totals that the shares of a table's runs have."""
+"""Constraints that make proposals keep the totals of the mixtures in a table."""
 
 from collections.abc import Sequence
 
@@ -19,12 +19,13 @@ from bayesego.tables.table import Table
 def blend_rules(
     runs: Runs, rules: Sequence[str], table: Table | None
 ) -> tuple[list[Blend], dict[str, str]]:
-    """The blends whose totals are kept, and the constraints to add to `rules`, each with a note.
+    """Return the mixtures whose totals are kept, and the constraints to add, each with a note.
 
-    A share that is in the `table` but is no input makes up the balance, so it sets a limit.
+    A component that is in `table` but is not an input makes up the balance, so the constraint on
+    the others is an inequality.
     """
     space, kept, added = runs.space, [], {}
-    lift = argument("free_sum", True)
+    free_sum = argument("free_sum", True)
     numeric = [name for name, i in space.inputs.items() if not isinstance(i, Choice)]
     shares = runs.frame[[name for name in numeric if name not in space.conditions]]
     found = blends(shares)
@@ -41,15 +42,16 @@ def blend_rules(
         rule = own.rule("==" if whole else "<=")
         kept += [blend] * whole
         added[rule] = (
-            f"In the runs {', '.join(blend.names)} sum to {blend.total:g}, so the proposals obey "
-            f"{rule}. {lift} lifts that."
+            f"In the runs, {', '.join(blend.names)} sum to {blend.total:g}, so the proposals "
+            f"satisfy {rule}. Pass {free_sum} to remove this constraint."
         )
     if added:
-        Space(space.inputs, rules).sample(1, 0)  # the user's own rules are blamed first
+        # Report a fault in the user's own constraints first.
+        Space(space.inputs, rules).sample(1, 0)
         try:
             Space(space.inputs, [*rules, *added]).sample(1, 0)
         except InputError as error:
-            raise InputError(f"{error} If the sum need not be kept, pass {lift}.") from None
+            raise InputError(f"{error} If the sum need not be kept, pass {free_sum}.") from None
     return kept, added
 
 
@@ -78,7 +80,7 @@ def _limits_sum(text: str, blend: Blend, space: Space, numeric: list[str]) -> bo
     constraint = Constraint(text, numeric)
     if not set(blend.names) <= set(constraint.names):
         return False
-    steps = np.eye(len(blend.names) + 1)  # a step in each share, and then none
+    steps = np.eye(len(blend.names) + 1)  # increase each component by 1, and then none
     columns = {name: np.ones(len(steps)) for name in constraint.names}
     columns |= {name: 1 + step for name, step in zip(blend.names, steps, strict=False)}
     gaps = constraint.gap(columns)
@@ -86,9 +88,9 @@ def _limits_sum(text: str, blend: Blend, space: Space, numeric: list[str]) -> bo
 
 
 def on_their_totals(runs: Runs, kept: Sequence[Blend], space: Space) -> pd.DataFrame:
-    """The inputs, with what rounding took from a total returned to the share with most room.
+    """Return the inputs, with any rounding error added to the component that has most room.
 
-    Only the runs that the space would otherwise exclude are changed, so that they can be best.
+    Only runs that would otherwise be infeasible are adjusted, so that they can be the best run.
     """
     X = runs.frame[space.names].copy()
     outside = ~space.contains(space.check_all(X)) if kept else np.zeros(len(X), bool)

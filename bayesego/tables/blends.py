@@ -1,4 +1,4 @@
-"""Finding the columns that are shares of a blend: those whose sum is the same in every run."""
+"""Finding the columns that are components of a mixture, whose sum is the same in every run."""
 
 import itertools
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ class Blend(NamedTuple):
 
 
 def blends(X: pd.DataFrame) -> list[Blend]:
-    """The blends among the columns. No column is in two."""
+    """Return the mixtures among the columns. No column belongs to more than one."""
     X = X.iloc[:: 1 + len(X) // _MOST_ROWS].select_dtypes("number").dropna(axis=1).astype(float)
     X = X.loc[:, (X >= 0).all()].drop_duplicates()
     varied = X.loc[:, X.nunique() > 1]
@@ -96,7 +96,7 @@ def _as_blend(names: list[str], shares: Array, adjacent: bool, n_columns: int) -
     usual, exact = _nominal(total) in _USUAL_TOTALS, bool(miss <= 2 * _EXACT * middle)
     if miss > (_OF_SPREAD_IF_USUAL if usual else _OF_SPREAD) * np.sort(regular.std(axis=0))[-2]:
         return None
-    # A few runs have some constant sum by chance, so the less telling it is, the more it takes.
+    # A few runs can have a constant sum by chance, so weaker evidence needs more runs.
     needed = 7 - 3 * usual - exact - adjacent + 2 * (not adjacent and n_columns > 6)
     needed += 3 * (len(regular) < len(shares) and exact)
     if len(np.unique(regular, axis=0)) < needed:
@@ -116,9 +116,10 @@ def _misfit(shares: Array, total: float) -> float:
 
 
 def _with_constants(blend: Blend, X: pd.DataFrame) -> Blend:
-    """Add the shares that no run has varied yet.
+    """Add the components that are constant in the runs so far.
 
-    They complete a usual total, or are 0 and stand among the shares or have their unit.
+    A constant column is a component if it completes a usual total. It is also one if it is 0, and
+    either is between the other components or has the same unit.
     """
     columns, constants = list(X.columns), X.loc[:, X.nunique() == 1].iloc[0]
     among = columns[columns.index(blend.names[0]) : columns.index(blend.names[-1])]

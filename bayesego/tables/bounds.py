@@ -1,4 +1,4 @@
-"""What a user says about an input, as in `--bounds r=1:1000:log`, joined with what runs show."""
+"""Combining what a user specifies about an input, as in `--bounds`, with what the runs show."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,12 +17,12 @@ from bayesego.space.numerals import read_number, read_numeral
 Bounds = str | Sequence[str] | Mapping[str, Any] | None
 
 _KINDS = {"int": Integer, "integer": Integer, "real": Real, "float": Real, "choice": Choice}
-_FORMS = "NAME=LOW:HIGH, perhaps followed by :log, :int or :real, or NAME=A,B,C for categories"
+_FORMS = "NAME=LOW:HIGH, optionally followed by :log, :int or :real, or NAME=A,B,C for categories"
 
 
 @dataclass(frozen=True)
 class Wish:
-    """The part of an input that the user has fixed. The runs supply the rest."""
+    """The properties of an input that the user specified. The rest are inferred from the runs."""
 
     kind: type[Input] | None = None
     low: float | None = None
@@ -39,7 +39,7 @@ class Wish:
         return self.kind is not Choice and self != Wish(when=self.when)
 
     def to_input(self, name: str, seen: Array | None = None) -> Input:
-        """The input, given the values `seen`. Whole numbers alone make it an integer."""
+        """Build the input, given the values `seen`. If all are whole, it is an integer."""
         seen = np.empty(0) if seen is None else seen
         try:
             if self.choices and self.costs:
@@ -55,7 +55,9 @@ class Wish:
     def _range(self, seen: Array) -> Real | Integer:
         if (self.low is None or self.high is None) and not len(seen):
             remedy = argument("bounds", "NAME=LOW:HIGH")
-            raise InputError(f"No run shows its range. Give it with {remedy}.")
+            raise InputError(
+                f"There are no runs from which to infer its range. Give it with {remedy}."
+            )
         low = float(seen.min()) if self.low is None else self.low
         high = float(seen.max()) if self.high is None else self.high
         if low == high and self.low is None and self.high is None:
@@ -71,7 +73,7 @@ class Wish:
 
 
 def read_wishes(bounds: Bounds) -> dict[str, Wish]:
-    """Take texts such as "n=1:8:int", or a dict of inputs as `Campaign` takes it."""
+    """Parse strings such as "n=1:8:int", or a dict of inputs as `Campaign` accepts it."""
     if isinstance(bounds, Mapping):
         return {
             name: value if isinstance(value, Wish) else _from_input(as_input(value))
@@ -89,7 +91,7 @@ def read_wishes(bounds: Bounds) -> dict[str, Wish]:
 
 
 def with_conditions(wishes: dict[str, Wish], texts: Sequence[str]) -> dict[str, Wish]:
-    """Add texts such as "depth=coated == 'yes'"."""
+    """Add conditions, given as strings such as "depth=coated == 'yes'"."""
     for text in texts:
         name, _, rule = (part.strip() for part in text.partition("="))
         if not name or not rule or rule[0] == "=":
@@ -99,7 +101,7 @@ def with_conditions(wishes: dict[str, Wish], texts: Sequence[str]) -> dict[str, 
 
 
 def with_fidelity(wishes: dict[str, Wish], text: str | None) -> dict[str, Wish]:
-    """Add a text such as "mesh=coarse:0.1,fine:1". A level that cannot be run costs "none"."""
+    """Add a fidelity such as "mesh=coarse:0.1,fine:1". A level that cannot run costs "none"."""
     if text is None:
         return wishes
     form = "NAME=LEVEL:COST,LEVEL:COST"

@@ -1,4 +1,4 @@
-"""Which columns of a table are the response and the inputs, and what kind each input is."""
+"""Deciding which columns of a table are the response and the inputs, and each input's kind."""
 
 from dataclasses import replace
 
@@ -29,18 +29,18 @@ from bayesego.tables.table import Table
 
 
 def response_of(table: Table, name: str | None, known: Format, other_roles: list[str]) -> str:
-    """The column that is named, or else the one that a known program or the order points to."""
+    """Return the named column, or else a known format's response, or the last numeric column."""
     if name is not None:
         return find(name, table.names)
-    changes = f"{argument('response')} changes it."
+    changes = f"use {argument('response')} to choose another."
     if known.response is not None and known.response not in other_roles:
-        table.note(f"Took {known.response!r} for the response; {changes}")
+        table.note(f"Took {known.response!r} as the response; {changes}")
         return known.response
     for name in reversed(table.names):
         free = name not in other_roles and not looks_like_error(name, table.names)
         free = free and not is_derivative(name) and known.others.get(name, RESULT) == RESULT
         if free and could_be_response(table, name):
-            table.note(f"Took the last numbers, {name!r}, for the response; {changes}")
+            table.note(f"Took the last numeric column, {name!r}, as the response; {changes}")
             return name
     raise InputError(f"{table.source} has no column for a response. Add one, with a name.")
 
@@ -48,7 +48,7 @@ def response_of(table: Table, name: str | None, known: Format, other_roles: list
 def default_inputs(
     table: Table, results: list[str], known: Format, wishes: dict[str, Wish], pool: Table | None
 ) -> list[str]:
-    """The columns that look like inputs. A note names each of the others, and why it is none."""
+    """Return the columns that look like inputs, and note why each other one was left out."""
     taken = set(results)
     others = [name for name in table.names if name not in taken]
     roles = known.roles(table.names, results)
@@ -63,12 +63,12 @@ def default_inputs(
         n: None if n in wishes else roles.get(n) or _why_left_out(table, n, known, offered)
         for n in others
     }
-    if None not in reasons.values():  # a sweep of one input may well go in steps of 1
+    if None not in reasons.values():  # the only input may well be a sweep with a spacing of 1
         reasons = {name: None if why == COUNTS_UP else why for name, why in reasons.items()}
     names = [name for name, reason in reasons.items() if reason is None]
     shown = with_curves_shortened([name for name, why in reasons.items() if why])
     if left_out := ", ".join(f"{label} ({reasons[name]})" for label, name in shown.items()):
-        table.note(f"Not inputs: {left_out}. {argument('inputs')} changes that.")
+        table.note(f"Not inputs: {left_out}. Use {argument('inputs')} to change that.")
     if not names:
         raise InputError(
             f"{table.source} has no column that looks like an input: it has the response "
@@ -79,8 +79,8 @@ def default_inputs(
     after = [name for name in names if place(name) > place(results[0]) and name not in wishes]
     if after and place(names[0]) < place(results[0]):
         table.note(
-            f"Took {', '.join(map(repr, after))}, after the response, for input(s). "
-            f"If they are results, name the true inputs with {argument('inputs')}."
+            f"Took {', '.join(map(repr, after))}, after the response, as input(s). If they are "
+            f"results, name the true inputs with {argument('inputs')}."
         )
     return names
 
@@ -112,7 +112,7 @@ def input_of(table: Table, name: str, wish: Wish, pool: Table | None) -> Input:
         wish = replace(wish, kind=Choice)
         labels = categories(table, name)
         gaps = (np.array(labels, dtype=object) == "") & (wish.when is None)
-        refuse(table, name, gaps, "is no category. Fill it in.")
+        refuse(table, name, gaps, "is not a category. Fill it in.")
         note_near_misses(table, name, labels)
     seen = np.concatenate([_seen(t, n, numeric) for t, n in sources])
     if pool is not None and numeric and not wish.is_numeric:
@@ -129,7 +129,7 @@ def input_of(table: Table, name: str, wish: Wish, pool: Table | None) -> Input:
 
 
 def inferred_conditions(table: Table, names: list[str]) -> dict[str, str]:
-    """A rule for each input that finished runs lack exactly at some values of another."""
+    """Infer a condition for each input that is empty exactly at some values of another."""
     finished = table.subset(~unfinished_rows(table), names)
     gaps = {name: finished.is_blank(name) for name in names}
     switches = sorted((name for name in names if not gaps[name].any()), key=finished.is_numeric)

@@ -1,4 +1,4 @@
-"""A header that is the last of some comment lines, and whose names hold spaces, as COMSOL's do."""
+"""Reading a header that is the last comment line and has spaces in its names, as in COMSOL."""
 
 import re
 
@@ -33,7 +33,7 @@ def with_plain_header(text: str, source: str) -> str:
         separator = "\t" if "\t" in first_run else " "
         header = separator.join(f'"{name}"' for name in names)
     elif is_comsol and is_number(re.split("[,;|]", first_run)[0].strip()):
-        # It does not quote an expression such as int1(x, y).
+        # COMSOL does not quote an expression such as int1(x, y).
         header = re.sub(
             r'(?<![^,])[^,"()]*\([^()"]*,[^()"]*\)[^,"]*(?=,|$)|"[^"]*"', _quoted, header
         )

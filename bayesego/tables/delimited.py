@@ -35,7 +35,7 @@ _LONGEST_LINE = 100 * MAX_COLUMNS
 
 
 def read_delimited(text: str, source: str) -> tuple[Iterator[Row], str]:
-    """The filled rows of a text, and its separator."""
+    """Return the non-empty rows of a text, and its separator."""
     if text.count("\n") > MAX_ROWS:
         text = text.rstrip(" \t,;\n")  # a spreadsheet may save a million empty rows
         _check_length(text, source)
@@ -100,7 +100,7 @@ def _lines(text: str, source: str) -> Iterator[str]:
 
 
 def _score(head: list[str], separator: str) -> float:
-    """How like a table the lines look: equal rows that hold numbers, under a header as wide."""
+    """Score how much the lines look like a table: equal rows of numbers below a matching header."""
     if separator not in (_ONE_COLUMN, _SPACES) and not any(separator in line for line in head):
         return -1
     try:

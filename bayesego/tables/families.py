@@ -1,4 +1,4 @@
-"""Several columns of results: named in a list, by a pattern, or as one curve."""
+"""Selecting several output columns, by a list of names, by a pattern, or as one curve."""
 
 import fnmatch
 import re
@@ -18,7 +18,7 @@ _NUMBERED = re.compile(r"(.*?)((?<![^_=\s(\[])-)?(\d+(?:\.\d*|,\d+)?(?:[eE][-+]?
 
 @lru_cache(maxsize=4 * MAX_VALUES)
 def family_of(column: str) -> tuple[str, float] | None:
-    """What is left of a name without its last number, and that number: t0.78 gives (t, 0.78)."""
+    """Split a name into its stem and its last number, so that t0.78 gives (t, 0.78)."""
     if named := curve_and_position(column):
         return named
     if not (found := _NUMBERED.fullmatch(column)):
@@ -73,7 +73,7 @@ def siblings(outputs: Sequence[str], names: Sequence[str]) -> list[str]:
 
 
 def with_curves_shortened(names: Sequence[str]) -> dict[str, str]:
-    """The names to show for some columns, with one for each curve, and a column of each."""
+    """Map display labels to columns, with a single label for all the columns of a curve."""
     stems = {name: family[0] for name in names if (family := family_of(name))}
     sizes, shown = Counter(stems.values()), dict[str, str]()
     for name in names:

@@ -37,11 +37,11 @@ _PREDICTION = ("mean", "sd", "low", "high")
 
 @dataclass(frozen=True)
 class Format:
-    """What a file's header tells of its columns.
+    """What a recognised file format implies about the columns.
 
     Attributes:
-        others: What each column is that is known to be no input.
-        response: The result to take if the user names none.
+        others: A description of each column that is known not to be an input.
+        response: The column to use as the response if the user names none.
         results_last: Whether every column after a result is one too.
         results_first: Whether every column before a result is one too.
         is_complete: Whether the other columns are inputs or results, whatever they are called.
@@ -54,7 +54,7 @@ class Format:
     is_complete: bool = False
 
     def roles(self, names: list[str], results: list[str]) -> dict[str, str]:
-        """`others`, and the columns on the far side of some known `results`."""
+        """Return `others`, plus the columns that must be results given the known `results`."""
         chosen = set(results)
         places = [j for j, name in enumerate(names) if name in chosen]
         beyond = names[places[0] :] if self.results_last else []
@@ -87,7 +87,7 @@ def _optuna(names: list[str]) -> Format | None:
 
 
 def _ax(table: Table) -> Format | None:
-    """Ax writes its records, the metrics and the parameters, and does not mark where those meet."""
+    """Ax writes bookkeeping, metrics and parameters, without marking where each group ends."""
     names = table.names
     if not {"trial_index", "arm_name"} <= set(names):
         return None
@@ -132,7 +132,7 @@ def _study(table: Table) -> Format | None:
     if not set(table.names) >= _STUDY:
         return None
     if len(problems := set(table.labels("problem"))) > 1:
-        table.warn(f"The rows are of {len(problems)} problems. Keep those of one problem only.")
+        table.warn(f"The rows are from {len(problems)} problems. Keep those of one problem only.")
     records = [name for name in table.names if not name.startswith("x.")]
     return Format(dict.fromkeys(records, "a study's record"), "y")
 
@@ -166,7 +166,7 @@ def _export(table: Table) -> Format | None:
         if proposed is None and (rounded := (digits >= 10) & (digits <= 13)).mean() > 0.3:
             proposed = np.flatnonzero(rounded)
     if not (is_marked and unfinished.any()) and proposed is None:  # the inputs were typed by hand
-        # A response is called y by default. Beside x or z, that is rather a coordinate.
+        # A response is called y by default, but next to x or z that name is probably a coordinate.
         usual = ("run_y",) if {"x", "z", "run_y"} & {*names} else ("y",)
         outputs = [name for name in names[start + 1 : first + 1] if name in usual]
         if not outputs:
@@ -181,7 +181,7 @@ def _export(table: Table) -> Format | None:
 
 
 def leading_results(table: Table, names: list[str]) -> list[str]:
-    """The first columns, for as long as the others predict them."""
+    """Return the leading columns that the remaining columns predict."""
     if not 1 < len(names) <= 2 * MAX_INPUTS:
         return []
     finished = table.subset(~unfinished_rows(table), names)
@@ -191,7 +191,7 @@ def leading_results(table: Table, names: list[str]) -> list[str]:
 
 
 def _computed(cells: Array, proposed: Array | None) -> bool:
-    """Whether, in rows whose real inputs were rounded to 12 digits, a column is otherwise."""
+    """Whether a column lacks the 12-digit rounding that proposed inputs have in those rows."""
     if proposed is None or len(proposed) < 3:
         return False
     digits = _digits(cells[proposed])

@@ -1,4 +1,4 @@
-"""Dependent inputs, as users state them or as a table of observations shows them."""
+"""Dependent inputs, either specified by the user or estimated from a table of observations."""
 
 import os
 from typing import Any, Self
@@ -18,24 +18,34 @@ _FEW_VALUES = 12
 
 
 class Joint(Dependence):
-    """Dependent inputs: each one's own distribution, joined by a Gaussian copula.
+    """A joint distribution of dependent inputs: their marginals, joined by a Gaussian copula.
 
-    It serves wherever `distributions` are taken.
+    It can be used wherever `distributions` are accepted.
 
     Args:
-        distributions: By input name, or a list for the inputs x1, x2, ...
-        correlation: Spearman's rank correlations: a matrix in that order, a DataFrame labelled
-            by name, one number for two inputs, or a dict such as `{("load", "wind"): 0.6}`.
-            Tied values share their mean rank, and texts rank in the order in which they are given.
+        distributions: The marginal distributions, as a dict by input name, or as a list for the
+            inputs x1, x2 and so on.
+        correlation: Spearman's rank correlations. Give a matrix in the order of `distributions`, a
+            DataFrame labelled by input name, a single number if there are two inputs, or a dict
+            such as `{("load", "wind"): 0.6}`. Tied values share their mean rank, and categories are
+            ranked in the order in which they are given.
+
+    Examples:
+        >>> from scipy import stats
+        >>> inputs = be.Joint({"load": stats.norm(10, 2), "wind": stats.weibull_min(2)}, 0.6)
     """
 
     @classmethod
     def from_table(cls, rows: Any) -> Self:
-        """The distribution that observed inputs came from, as far as ranks can tell.
+        """Estimate a joint distribution from observed values of the inputs.
 
         Args:
-            rows: A file, a DataFrame, a dict of columns or a 2-D array, with a row for each
-                observation. The texts of a column are ranked by the column that they best predict.
+            rows: A file, a DataFrame, a dict of columns or a 2-D array, with at least five rows,
+                one for each observation. The categories of a text column are ranked by their mean
+                rank in the column that they predict best.
+
+        Returns:
+            A `Joint` with the observed marginal distributions and rank correlations.
         """
         if isinstance(rows, str | os.PathLike):
             rows = read_table(rows)
@@ -57,7 +67,7 @@ class Joint(Dependence):
                 weights = column.value_counts()[order].tolist()
                 marginals[name] = {"values": order, "weights": weights}
                 ranks[name] = column.astype(object).map(order.index).rank()
-        # Inputs that are tied exactly, such as two shares of a blend, would make it singular.
+        # Shrink slightly, since exactly dependent inputs, as in a mixture, would make it singular.
         spearman = (1 - 1e-4) * ranks[frame.columns].corr().fillna(0.0).to_numpy()
         np.fill_diagonal(spearman, 1.0)
         by_place = are_positions(frame.columns)

@@ -54,9 +54,10 @@ def first_rows(rows: Iterator[_Item], n_cells: Callable[[_Item], int]) -> list[_
 
 
 class Layout:
-    """Where the header is, and which rows are runs. What is passed over is told in `notes`.
+    """Finds the header and the rows that are runs. Skipped rows are described in `notes`.
 
-    `expected`, the likely names of a column, decide between rows that could each be the header.
+    `expected` holds the likely names of a column. They decide between rows that could each be the
+    header.
     """
 
     def __init__(
@@ -90,7 +91,7 @@ class Layout:
                 if (repeated := self._repeated_header(row.cells)) is not None:
                     order = repeated
                     continue
-                if kind := self._aside(row):
+                if kind := self._why_not_run(row):
                     skipped.setdefault(kind, []).append(row.number)
                     continue
             if order:
@@ -100,7 +101,7 @@ class Layout:
         self.notes.extend(f"Skipped {rows_text(rows)}: {kind}." for kind, rows in skipped.items())
 
     def _survey(self, rows: list[Row]) -> None:
-        """Learn from the lower rows, which are runs, which columns are filled and numeric."""
+        """Find which columns are filled and numeric, from the lower rows, which must be runs."""
         with_numbers = [row.cells for row in rows if any(map(is_number, row.cells))]
         sample = with_numbers or [row.cells for row in rows]
         sample = sample[len(sample) // 3 :]
@@ -228,11 +229,11 @@ class Layout:
         )
 
     def _starts_like_a_run(self, cells: list[str]) -> bool:
-        """A quick test that spares nearly every row the slower ones."""
+        """A quick test that lets nearly every row skip the slower ones."""
         return len(cells) > 1 and bool(cells[1]) and cells[0].lstrip("-")[:1].isdigit()
 
     def _repeated_header(self, cells: list[str]) -> list[int] | None:
-        """Where the columns go, after a header that came from joining tables; [] if in place."""
+        """Return the column order of a repeated header: [] if unchanged, or None if not one."""
         cells = cells[: _extent(cells)]
         if cells == self.names[: len(cells)] and len(cells) == _extent(self.names):
             return []
@@ -243,8 +244,8 @@ class Layout:
     def _is_label(self, cells: list[str]) -> bool:
         return len(cells) == 1 and len(self._numeric) > 2
 
-    def _aside(self, row: Row) -> str:
-        """What a row is, if it is no run."""
+    def _why_not_run(self, row: Row) -> str:
+        """Describe a row that is not a run, or return "" for a run."""
         filled = [cell for cell in row.cells if cell]
         if self._is_comment(row):
             return "comments"
@@ -292,7 +293,10 @@ def _marks_are_labels(head: list[Row]) -> bool:
 
 
 def _are_units(cells: list[str]) -> bool:
-    """Most are known units, or some repeat, as names cannot. "-" and "1" mark a pure number."""
+    """Whether cells are units: most are known ones, or some repeat, which names cannot.
+
+    "-" and "1" mark a dimensionless number.
+    """
     filled = [cell.lstrip("# ") for cell in cells if cell.lstrip("# ")]
     words = [cell for cell in filled if cell != "1" and not is_missing(cell)]
     if not words or any(is_number(cell) or is_missing(f"#{cell}") for cell in words):

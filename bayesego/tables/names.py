@@ -19,22 +19,22 @@ def tidy(name: str) -> str:
 
 @lru_cache(maxsize=4 * MAX_VALUES)
 def fold(name: str) -> str:
-    """Drop the differences of case, spacing and Unicode form."""
+    """Remove differences of case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 @lru_cache(maxsize=4 * MAX_VALUES)
 def stem(name: str) -> str:
-    """Drop also units in brackets, and punctuation: "Wall thickness (mm)" is "wallthickness"."""
+    """Like `fold`, but also remove units and punctuation: "Wall gap (mm)" gives "wallgap"."""
     return _letters(_UNIT_SUFFIX.sub("", name))
 
 
 def match(name: str, names: Sequence[str], what: str = "column") -> str | None:
-    """The one name that is meant, preferring the closest agreement."""
+    """Return the one name that matches, preferring the closest kind of match."""
     for key in (str, fold, _letters, stem):
         wanted = key(name)
         found = [other for other in names if key(other) == wanted != ""]
-        if key is stem:  # "t (s)" must not pass for "t (ms)"
+        if key is stem:  # "t (s)" must not match "t (ms)"
             found = [other for other in found if stem(name) in (_letters(name), _letters(other))]
         if len(found) > 1:
             raise InputError(
@@ -62,7 +62,7 @@ def find(name: str, names: Sequence[str], what: str = "column") -> str:
 
 
 def find_all(texts: str | Sequence[str], names: Sequence[str]) -> list[str]:
-    """Find the names in texts such as "a,b", minding that a name may hold a comma itself."""
+    """Find the names in strings such as "a,b", allowing for a name that contains a comma."""
     found = []
     for text in [texts] if isinstance(texts, str) else texts:
         whole = fold(text) in map(fold, names)

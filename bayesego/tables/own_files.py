@@ -1,4 +1,4 @@
-"""Naming a file of this package that was given where another kind of file is expected."""
+"""Recognising a bayesego file that was given where another kind of file is expected."""
 
 import json
 import os
@@ -22,7 +22,7 @@ _NAMES: dict[Kind, str] = {
     "spec": "the spec of a campaign",
     "study": "the spec of a study",
     "results": "the stored results of a study",
-    "page": "a report page",
+    "page": "an HTML report",
 }
 _USES: dict[Kind, str] = {
     "table": "Give it to `bayesego fit`, `analyze` or `suggest`, or to bayesego.emulate.",
@@ -34,7 +34,7 @@ _USES: dict[Kind, str] = {
     "study": "Give it to `bayesego study`.",
     "results": "To write their report and tables, give `bayesego study` the study's spec or its "
     "records file, records/study.zip. Running more replicates needs the spec.",
-    "page": "Open it in a browser, and give the command the file that the page was made from.",
+    "page": "Open it in a browser, and give the command the file that the report was made from.",
 }
 _HEAD_BYTES = 2**16
 _PAGE_POLICY = b"default-src 'none'; img-src data:"

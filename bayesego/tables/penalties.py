@@ -1,4 +1,4 @@
-"""Finding the rows of a table whose results are a penalty, or a code that stands for a failure."""
+"""Finding the rows of a table whose results are penalty values or error codes."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -17,7 +17,8 @@ from bayesego.tables.families import LEAST_FAMILY, family_of
 from bayesego.tables.layout import rows_text
 from bayesego.tables.table import Table
 
-# "codes" leaves a value such as 1e7 to a search, which knows whether high values are sought.
+# With "codes", a value such as 1e7 is left for the campaign to judge, since it knows whether high
+# values are good.
 Screening = Literal["all", "codes", "none"]
 
 _SHORT_CODES = (-1.0, -9.0, -99.0)
@@ -41,8 +42,8 @@ def set_aside_penalties(
         if rows.any():
             status[rows] = "failed"
             table.warn(
-                f"Took {what} for a penalty, and counted {rows_text(table.rows[rows])} as failed."
-                + remedy
+                f"Took {what} for a penalty, and counted {rows_text(table.rows[rows])} as "
+                "failed." + remedy
             )
             for values in results.values():
                 values[rows] = np.nan
@@ -95,7 +96,7 @@ def _level(Y: Array) -> Array:
 
 
 def _padding(Y: Array) -> Array:
-    """The cells of curves that hold a code, as a solver writes from where it stopped."""
+    """Find the cells of curves that hold an error code, as a solver writes after it stops."""
     codes = are_unmistakable(Y)
     if not codes.any():
         return codes
@@ -108,10 +109,10 @@ def _padding(Y: Array) -> Array:
 def _shared_values(
     table: Table, results: Mapping[str, Array], inputs: Collection[str], done: Array
 ) -> Iterator[tuple[float, Array, Array]]:
-    """Each value that some runs have in all `results`, and in two outputs or more.
+    """Yield each value that some runs have in all `results`, and in at least two outputs.
 
-    With it come those runs, and its distance from each output's other values, in their ranges.
-    The outputs that were not asked for count too.
+    Each comes with a mask of those runs, and with its distance from each output's other values, in
+    units of their range. Numeric columns that were not requested count as outputs too.
     """
     columns = list(results.values())
     unused = [n for n in table.names if n not in results and n not in inputs]
@@ -144,7 +145,7 @@ def _shared_values(
 
 
 def _warn_of_plateau(table: Table, name: str, y: Array) -> None:
-    """A value such as -1 or 5000, far from the others, may as well be a real plateau."""
+    """Warn of an outlying value, such as -1 or 5000, that is kept as it may be a real plateau."""
     known = y[~np.isnan(y)]
     values = [side * least_penalty(side * known, len(known)) for side in (1, -1)]
     positive = known[known >= 0]

@@ -27,13 +27,16 @@ _NAMING = ("an index", "notes", COUNTS_UP)
 def read_points(
     path: Source, space: Space, *, failed: bool = True, encoding: str | None = None
 ) -> pd.DataFrame:
-    """Read the columns that are named as the inputs of a space. Others are ignored.
+    """Read the values of known inputs from a table. Other columns are ignored.
 
     Args:
-        path: A file, as for `read_table`, or a DataFrame.
-        space: The inputs, such as `campaign.space`. The columns come in their order.
+        path: A file, in any form that `read_table` accepts, or a DataFrame.
+        space: The inputs to read, such as `campaign.space`.
         failed: Whether to keep the rows whose status says that they failed.
-        encoding: As for `read_table`.
+        encoding: The encoding of a text file, as for `read_table`.
+
+    Returns:
+        A DataFrame with one column for each input, in the order of `space`.
     """
     table = open_table(path, encoding=encoding)
     points = points_in(table, space)
@@ -41,7 +44,7 @@ def read_points(
 
 
 def without_failures(points: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """A table's points, less those that are known to fail and so are not worth a run."""
+    """Drop the points whose status says that they failed, since they are not worth a run."""
     taken = [column for name in points if (column := match(name, table.names))]
     failed = said_to_fail(table, taken)
     if failed.all():
@@ -98,20 +101,20 @@ def match_columns(table: Table, names: list[str]) -> dict[str, str]:
 
 
 def refuse_misspelt(unused: Iterable[str], absent: Iterable[str], source: str) -> None:
-    """Refuse a name that has no use, if it is nearly one that would have a use but is absent."""
+    """Raise an `InputError` if an unused name looks like a misspelling of a missing one."""
     meant = {fold(name): name for name in absent}
     for name in unused:
         close = difflib.get_close_matches(fold(name), meant, cutoff=0.8)
         close += [key for key in meant if sorted(key) == sorted(fold(name))]
         for near in (meant[key] for key in close if _could_be_typo(name, meant[key])):
             raise InputError(
-                f"{source} has {name!r}, which is not used, but no {near!r}. If that is what it "
-                "means, spell it so; if not, give it a name that is less alike."
+                f"{source} has {name!r}, which is not used, but no {near!r}. If it is a "
+                "misspelling, correct it. If not, give it a less similar name."
             )
 
 
 def _could_be_typo(name: str, near: str) -> bool:
-    """Unlike a name with a further word, or with another number or symbol: T_a beside T_b."""
+    """Rule out names that differ by a whole word, a number or a symbol, such as T_a and T_b."""
     words, others = (re.findall(r"\d+|[^\W\d_]+", fold(each)) for each in (name, near))
     changed = [pair for pair in zip(words, others, strict=False) if pair[0] != pair[1]]
     is_sibling = len(words) == len(others) and any(len(word) <= 2 for _, word in changed)
@@ -130,14 +133,14 @@ def values_of(table: Table, name: str, input_: Input) -> Array:
     if isinstance(input_, Choice):
         values = choices_in(table, name, input_)
         known = ", ".join(map(str, input_.values))
-        refuse(table, name, pd.isna(values), f"is not one of {known}. Mend the cell.")
+        refuse(table, name, pd.isna(values), f"is not one of {known}. Correct the cell.")
         return values
     values = table.numbers(name)
     refuse(table, name, np.isnan(values), "is not a number. Fill the cell, or delete the row.")
     if input_.log:
         refuse(table, name, values <= 0, "cannot lie on a log scale. Use a linear one.")
     if isinstance(input_, Integer):
-        remedy = f"Mend the cell, or pass {argument('bounds', name + '=real')}."
+        remedy = f"Correct the cell, or pass {argument('bounds', name + '=real')}."
         refuse(table, name, values % 1 != 0, f"is not a whole number. {remedy}")
         return table.integers(name)
     return values

@@ -1,4 +1,4 @@
-"""Noticing that columns depend on each other: as shares of a blend, or as results of the rest."""
+"""Detecting dependent columns: components of a mixture, or outputs that the others predict."""
 
 import numpy as np
 import pandas as pd

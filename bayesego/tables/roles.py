@@ -1,4 +1,4 @@
-"""Telling inputs from the other columns that people keep: indexes, dates and notes."""
+"""Distinguishing inputs from the other columns that people keep: indexes, dates and notes."""
 
 import difflib
 import re
@@ -34,10 +34,10 @@ _NOTES = re.compile(
 
 
 def why_not_input(table: Table, name: str) -> str | None:
-    """What a column is, if it should be an input only when the user asks for it."""
+    """Return why a column is not an input by default, or None if it is one."""
     cells = table.columns[name]
     filled = cells[~table.is_blank(name)]
-    if reason := _told_by_name(table, name):
+    if reason := _role_from_name(table, name):
         return reason
     sample = filled[:HEAD_ROWS].tolist()
     if 2 * sum(map(is_date, sample)) > len(sample):
@@ -68,16 +68,16 @@ def names_samples(table: Table, name: str) -> bool:
 
 
 def could_be_response(table: Table, name: str) -> bool:
-    """Whether a column holds numbers, or waits for them."""
+    """Whether a column holds numbers, or is still empty."""
     waiting = all(map(is_missing, table.columns[name][:HEAD_ROWS].tolist()))
     bare = table.without_signs([name])[0]
-    return not _told_by_name(table, name) and (waiting or bare.is_numeric(name))
+    return not _role_from_name(table, name) and (waiting or bare.is_numeric(name))
 
 
 def typo_remedy(name: str) -> str:
     """What to do about text in a column of numbers."""
     remedy = argument("bounds", f"{name}=choice")
-    return f"Mend the cell or, if the column holds categories, pass {remedy}."
+    return f"Correct the cell or, if the column holds categories, pass {remedy}."
 
 
 def categories(table: Table, name: str) -> list[str]:
@@ -101,10 +101,10 @@ def note_near_misses(table: Table, name: str, labels: list[str]) -> None:
     for label in (label for label, count in counts.items() if count == 1 and label.isalpha()):
         for near in difflib.get_close_matches(label, common, n=1, cutoff=0.8):
             row = table.rows[labels.index(label)]
-            table.note(f"Row {row} has {label!r} in {name!r}. If that means {near!r}, mend it.")
+            table.note(f"Row {row} has {label!r} in {name!r}. If that means {near!r}, correct it.")
 
 
-def _told_by_name(table: Table, name: str) -> str | None:
+def _role_from_name(table: Table, name: str) -> str | None:
     key = stem(name)
     if name in table.unnamed:
         return "it has no name"
@@ -130,7 +130,7 @@ def _why_not_numeric_input(values: Array, key: str) -> str | None:
 
 
 def _is_gap(label: str) -> bool:
-    """Of the marks for a missing number, those that no category is called. "none" may be one."""
+    """Whether a label marks a missing value and cannot be a category, as "none" could be."""
     return label.casefold() == "nan" or (label.startswith("#") and is_missing(label))
 
 

@@ -26,7 +26,7 @@ def looks_like_error(name: str, of: Sequence[str]) -> bool:
     """Whether a column is named as the error of one of those, as keff_se is of keff."""
     if fold(name).startswith("se("):
         return any(fold(name) == fold(exported_error(other)) for other in of)
-    if not re.search(r"\w[\s_.]+\w", name):  # "dose" is no error of "do"
+    if not re.search(r"\w[\s_.]+\w", name):  # "dose" is not the error of "do"
         return False
     key = stem(name)
     rests = {key.removeprefix(word) for word in _WORDS} | {
@@ -75,7 +75,7 @@ def error_factor(table: Table, error: str | Numeral, result: str) -> float | Arr
             "Give both columns their unit in brackets, or convert the errors."
         )
     if unit == "%" and "%" not in target:
-        table.note(f"Took {what} for a percentage of {result!r}.")
+        table.note(f"Took {what} as a percentage of {result!r}.")
         return np.abs(table.numbers(result)) * (1 if as_fraction else 0.01)
     if not unit or not target:
         return 1.0
@@ -98,7 +98,9 @@ def read_exported_errors(table: Table, result: str, done: Array) -> Array | None
         return None
     errors = read_errors(table, column, stated, table.rows)
     if (stated != done).any():
-        table.note("A result without a standard error has the root mean square of the others.")
+        table.note(
+            "A result without a standard error is given the root mean square of the other errors."
+        )
         errors[done] = 0.0 if (typical := filled(errors[done])) is None else typical
     return errors
 
@@ -118,7 +120,7 @@ def read_errors(
     if isinstance(source, str):
         errors[done] = finished.numbers(source) * factor
         wrong = ~(np.isfinite(errors) & (errors >= 0))[done]
-        refuse(finished, source, wrong, "is no standard error. Give 0 or more for each result.")
+        refuse(finished, source, wrong, "is not a standard error. Give 0 or more for each result.")
         return errors
     if isinstance(source, Numeral):
         errors[done] = source.value * factor

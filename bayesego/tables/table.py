@@ -1,4 +1,4 @@
-"""A table's cells as text under their names, and their reading as numbers or labels."""
+"""`Table`, which holds a file's cells as text and converts columns to numbers or labels."""
 
 import os
 import re
@@ -39,7 +39,7 @@ _LOSSLESS = re.compile(r"|-?(0|[1-9]\d{0,14})([.,]\d+)?([eEdD][+-]?\d+)?")
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The runs of a file. `rows` holds their numbers in it, for messages."""
+    """The cells of a table by column. `rows` holds their row numbers in the file, for messages."""
 
     source: str
     columns: dict[str, Array]
@@ -118,7 +118,7 @@ class Table:
         numbers = sum(map(is_number, sample))
         return numbers > 0 and 2 * numbers >= sum(not is_missing(cell) for cell in sample)
 
-    def numbers(self, name: str, remedy: str = "Mend the cell.") -> Array:
+    def numbers(self, name: str, remedy: str = "Correct the cell.") -> Array:
         """A column as floats, with NaN for what is missing or infinite."""
         if name not in self._numbers:
             values = self._plain_numbers(self.columns[name])
@@ -150,7 +150,7 @@ class Table:
         return pd.DataFrame(columns)
 
     def as_given(self, name: str) -> Array | list[str]:
-        """A column to pass on: as numbers only if that loses nothing, as it would of "007"."""
+        """Return a column as numbers if that loses nothing, and as text otherwise, as for "007"."""
         cells = self.columns[name].tolist()
         if self.is_numeric(name) and all(map(_LOSSLESS.fullmatch, cells)):
             with suppress(InputError):
@@ -173,7 +173,7 @@ class Table:
         return marks.most_common(1)[0][0] if marks else ""
 
     def _plain_numbers(self, cells: Array) -> Array | None:
-        """The quick way, for a column that Python's `float` reads rightly."""
+        """The fast path, for a column that Python's `float` reads correctly."""
         foreign = "_." if self.decimal_mark == "," else "_"
         if any((np.strings.find(cells, sign) >= 0).any() for sign in foreign):
             return None
@@ -190,9 +190,9 @@ class Table:
         numerals = {cell: read_numeral(cell) for cell in dict.fromkeys(cells)}
         found = [numeral for numeral in numerals.values() if numeral]
         units = Counter(n.unit for cell in cells if (n := numerals[cell]) and n.unit != "%")
-        # One "12 m" among plain numbers is as likely to be a slip as a unit.
+        # A single "12 m" among plain numbers is as likely to be a mistake as a unit.
         unit = max(units, key=lambda unit: (units[unit], unit), default="")
-        doubts = {m: self._marks_thousands(m, found) for m in ".,"}
+        is_thousands = {m: self._marks_thousands(m, found) for m in ".,"}
         values = {}
         for cell, numeral in numerals.items():
             if numeral is None and is_missing(cell):
@@ -207,9 +207,9 @@ class Table:
                 raise self.error(
                     cells.index(cell), name, f"{cell[:40]!r} is not a number. {remedy}"
                 )
-            elif numeral.as_thousands is None or doubts[numeral.mark] is False:
+            elif numeral.as_thousands is None or is_thousands[numeral.mark] is False:
                 values[cell] = numeral.value
-            elif doubts[numeral.mark]:
+            elif is_thousands[numeral.mark]:
                 values[cell] = numeral.as_thousands
                 self.note(f"Read {numeral.mark!r} in {name!r} as a separator of thousands.")
             else:
@@ -224,7 +224,7 @@ class Table:
         return np.array([values[cell] for cell in cells], dtype=float)
 
     def _marks_thousands(self, mark: str, column: list[Numeral]) -> bool | None:
-        """Whether `mark` separates thousands in a cell such as 1,234. None if nothing tells."""
+        """Whether `mark` separates thousands in a cell such as 1,234; None if it is ambiguous."""
         certain = [n for n in column if n.mark and n.as_thousands is None]
         own = {n.mark for n in certain}
         if mark in own:
@@ -306,7 +306,7 @@ def open_table(
 
 
 def table_of(frame: pd.DataFrame) -> Table:
-    """Put a data frame under the same rules as a file. Whole numbers in its index name the rows."""
+    """Convert a DataFrame to a `Table`. An integer index supplies the row numbers."""
     source, names = "The data frame", [str(name) for name in frame.columns]
     if isinstance(frame.columns, pd.MultiIndex):
         names = ["_".join(filter(None, map(str, parts))) for parts in frame.columns]
@@ -352,15 +352,23 @@ def _cells(column: pd.Series) -> Array:
 
 
 def read_table(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
-    """Read CSV, TSV, whitespace-separated text or xlsx, however it was saved.
+    """Read a table from CSV, TSV, whitespace-separated text or an xlsx workbook.
+
+    The format, the decimal mark and the header are detected, and titles, comments, units and
+    footers are skipped.
 
     Args:
-        path: The file; "book.xlsx#Sheet" names a sheet.
-        encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
+        path: The file. Write "book.xlsx#Sheet" to choose a sheet.
+        encoding: The encoding of a text file, such as "cp1251". UTF-8, UTF-16 and cp1252 are
+            detected without it.
 
     Returns:
-        The table. Numeric columns hold NaN where a value is missing, and a typo in one is an
-        `InputError` that names the cell. `attrs["notes"]` tells what was skipped or assumed.
+        A DataFrame. Numeric columns hold NaN where a value is missing. `attrs["notes"]` lists what
+        was skipped or assumed.
+
+    Raises:
+        InputError: The file cannot be read as a table, or a numeric column has a cell that is not a
+            number. The message names the cell.
     """
     table = open_table(path, encoding=encoding)
     frame = table.to_frame()
@@ -369,7 +377,7 @@ def read_table(path: str | os.PathLike[str], *, encoding: str | None = None) -> 
 
 
 def _collect(layout: Layout) -> tuple[Array, Array]:
-    """Pack the cells as they come: NumPy's strings take a quarter of the room of Python's."""
+    """Collect the cells in blocks, as NumPy strings, which take a quarter of Python's memory."""
     numbers: list[int] = []
     blocks: list[Array] = [np.empty((0, len(layout.names)), dtype=StringDType())]
     rows = layout.runs()

@@ -16,21 +16,29 @@ _CONTROL = re.compile(r"[\x01-\x06\x0e-\x19]")
 
 
 def read_text(path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
-    """Read a text file. Lines end in a plain newline.
+    """Read a text file, detecting its encoding.
 
     Args:
         path: The file.
-        encoding: Its encoding, such as "cp1251", unless that is UTF-8, UTF-16 or cp1252.
+        encoding: The file's encoding, such as "cp1251". UTF-8, UTF-16 and cp1252 are detected
+            without it.
+
+    Returns:
+        The text, with every line ending converted to a plain newline.
     """
     return decode(read_bytes(path), path, encoding)[0]
 
 
 def read_toml(path: str | os.PathLike[str], kind: Kind | None = None) -> dict[str, Any]:
-    """Read a TOML file, also one saved on Windows.
+    """Read a TOML file, in any encoding that `read_text` detects.
 
     Args:
         path: The file.
-        kind: "spec" or "study". Another of this package's files is then refused by its name.
+        kind: The kind of file that is expected, "spec" or "study". If the file is another kind of
+            bayesego file, the error then says which.
+
+    Returns:
+        The file's contents as a dict.
     """
     if kind:
         refuse_other_kind(path, kind)
@@ -56,7 +64,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise InputError(f"There is no file {path}. Check the path.") from None
     except PermissionError:
         raise InputError(
-            f"{path} may not be read. Check its permissions, or close the program that has it open."
+            f"{path} cannot be read. Check its permissions, or close the program that has it open."
         ) from None
     if too_large or len(content) > MAX_FILE_BYTES:
         raise InputError(
@@ -74,7 +82,7 @@ def decode(
     if encoding is None:
         import chardet
 
-        # It takes DOS's closing Ctrl-Z for a sign of binary data, and names no encoding for
+        # chardet takes DOS's final Ctrl-Z as a sign of binary data, and returns no encoding for
         # ASCII that is padded with zero bytes.
         whole = content.rstrip(b"\x1a")
         found = chardet.detect(whole, include_encodings=_ENCODINGS, max_bytes=MAX_FILE_BYTES)
@@ -83,7 +91,7 @@ def decode(
         text = content.decode(encoding)
     except LookupError:
         raise InputError(
-            f"{encoding!r} is no text encoding. Give one such as cp1250, cp1251 or shift_jis."
+            f"{encoding!r} is not a text encoding. Give one such as cp1250, cp1251 or shift_jis."
         ) from None
     except UnicodeError:
         if not is_named:
@@ -107,7 +115,7 @@ def _not_text(path: str | os.PathLike[str]) -> InputError:
 
 
 def _toml_hint(text: str, error: ValueError) -> str:
-    """Name the slip on the offending line, if it is a usual one."""
+    """Return a hint for the offending line, if it has a common mistake."""
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     if re.search("[\u201c\u201d\u2018\u2019]", line):
@@ -118,4 +126,4 @@ def _toml_hint(text: str, error: ValueError) -> str:
         return " Put a Windows path or a pattern in single quotes, which keep backslashes."
     if re.search(r"=\s*-?\d+,\d", line):
         return " Write numbers with a decimal point."
-    return " Mend that line."
+    return " Correct that line."

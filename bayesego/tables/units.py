@@ -77,7 +77,7 @@ def last_word(name: str) -> str:
 
 
 def difference_factor(unit: str, target: str) -> float | None:
-    """What a difference of one `unit` is in `target`, so 1 from °C to K. None if it is unknown."""
+    """Return the factor that converts a difference in `unit` to `target`; None if unknown."""
     if unit.replace(" ", "") == target.replace(" ", ""):
         return 1.0
     try:

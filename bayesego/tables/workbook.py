@@ -54,15 +54,15 @@ def is_workbook(content: bytes, source: str) -> bool:
 
 
 def read_sheet(content: bytes, name: str | None, source: str, notes: list[str]) -> Iterator[Row]:
-    """The filled rows of the named sheet, or else of the first that holds a table of numbers."""
+    """Return the non-empty rows of the named sheet, or of the first with a table of numbers."""
     from openpyxl import load_workbook
 
-    with _reading(source), warnings.catch_warnings(action="ignore"):  # of styles that it drops
+    with _reading(source), warnings.catch_warnings(action="ignore"):  # about dropped styles
         _check_size(content, source)
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         if name is None:
-            name = max(sheets, key=lambda title: _promise(sheets[title], source))
+            name = max(sheets, key=lambda title: _sheet_rank(sheets[title], source))
             if len(sheets) > 1:
                 notes.append(f"Read the sheet {name!r}. For another, write {source}#SHEET.")
     for title, sheet in sheets.items():
@@ -104,7 +104,7 @@ def _check_size(content: bytes, source: str) -> None:
                         raise too_many_rows(source)
 
 
-def _promise(sheet: Any, source: str) -> tuple[bool, int]:
+def _sheet_rank(sheet: Any, source: str) -> tuple[bool, int]:
     """Rank a cover sheet or a short list of settings below a sheet of runs."""
     counts = [sum(map(is_number, row.cells)) for row in islice(_rows(sheet, source), 50)]
     return sheet.sheet_state == "visible", min(sum(n for n in counts if n > 1), 12) + any(counts)

@@ -30,10 +30,15 @@ _INNER_GUARD = re.compile(r"(?<=[;\t\n\r])'(?='*[ \"]*[=+\-@])")
 def write_csv(
     frame: pd.DataFrame, target: str | os.PathLike[str] | TextIO, *, delimiter: str = ","
 ) -> None:
-    """Write a frame for a spreadsheet, without its index, to a path or a text stream.
+    """Write a DataFrame as CSV that is safe to open in a spreadsheet.
 
-    Text that would run as a formula gets a leading apostrophe, which `read_table` takes off
-    again. A file already at the path survives a failure.
+    Text that would run as a formula gets a leading apostrophe, which `read_table` removes again. If
+    writing fails, any existing file is left intact.
+
+    Args:
+        frame: The table. Its index is not written.
+        target: A path, or an open text stream.
+        delimiter: The character that separates cells.
     """
     rows = ([guard(c) if isinstance(c, str) else c for c in row] for row in _rows(frame))
     text = "".join(_lines(rows, delimiter))
@@ -63,11 +68,11 @@ def can_be_read_back(frame: pd.DataFrame, path: Path | None) -> bool:
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a table that is safe to open in a spreadsheet, and that `read_table` restores.
+    """Write a table that is safe to open in a spreadsheet, and that `read_table` reads back.
 
     Args:
-        frame: The table. Its index is left out.
-        path: A name that ends in .xlsx or .tsv; any other gives CSV.
+        frame: The table. Its index is not written.
+        path: The file. The suffix .xlsx or .tsv selects that format, and any other gives CSV.
     """
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx":
@@ -77,7 +82,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def guard(text: str) -> str:
-    """Keep a spreadsheet from running the text."""
+    """Add apostrophes so that a spreadsheet does not evaluate the text as a formula."""
     text = _INNER_FORMULA.sub("'", text.replace("\r\n", "\n").replace("\r", "\n"))
     return f"'{text}" if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text
 

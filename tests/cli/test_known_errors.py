@@ -51,7 +51,7 @@ def test_rows_without_a_result_need_no_error_and_the_others_do():
         assert_allclose(emulator.data.error, RUNS.keff_se.drop(3))
     for wrong in (np.nan, -0.1):
         runs.loc[5, "keff_se"] = wrong
-        with pytest.raises(be.InputError, match=r"keff_se.*is no standard error"):
+        with pytest.raises(be.InputError, match=r"keff_se.*is not a standard error"):
             be.emulate(runs, "keff", error="keff_se")
 
 

@@ -77,7 +77,7 @@ KINDS = {
     "spec.toml": "the spec of a campaign",
     "study.toml": "the spec of a study",
     "study.results": "the stored results of a study",
-    "page.html": "a report page",
+    "page.html": "an HTML report",
     "runs.csv": "a table",
 }
 COMMANDS = {

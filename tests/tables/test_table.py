@@ -125,7 +125,7 @@ def test_other_encodings_are_named(tmp_path, name, encoding):
     (path := tmp_path / "runs.csv").write_bytes(CSV.replace("x", name).encode(encoding))
     assert read_table(path, encoding=encoding)[name].tolist() == CLEAN["x"]
     assert read_runs(path, encoding=encoding).space.names == [name, "load"]
-    for wrong, message in (("utf-8", "not in the encoding"), ("klingon", "no text encoding")):
+    for wrong, message in (("utf-8", "not in the encoding"), ("klingon", "not a text encoding")):
         with pytest.raises(InputError, match=message):
             read_table(path, encoding=wrong)
 
