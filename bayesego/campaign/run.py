@@ -6,22 +6,24 @@ from typing import Any, Literal
 
 @dataclass(frozen=True)
 class Run:
-    """A snapshot of a run.
+    """One evaluation of the simulator or experiment, as it stood when it was read.
 
     Attributes:
-        id: Its number, from 1.
+        id: The run's number, counted from 1.
         x: Its inputs by name.
-        y: Its response, once it is done.
+        y: Its response, once it is done. A censored response is a float that equals its bound,
+            prints with its sign, and has the attribute `side`: 1 for ">" and -1 for "<".
         status: "pending", "done", "failed" or "discarded".
-        outputs: All that it gave, by name: numbers, and any texts and arrays (as tuples).
+        outputs: All its outputs by name: numbers, strings, and arrays as tuples. A censored output
+            is a string such as ">5000".
         reason: Why it failed, or was discarded.
-        interval: None for an observed `y`. Where it is set, `y` is the posterior's estimate,
-            and the interval holds the truth with probability 0.9.
-        origin: Who chose it: the first "design", the "model" or the "user". A "check" repeats
-            an earlier run, to learn whether the simulator still works.
+        interval: None if `y` was observed. Otherwise `y` is a posterior estimate, and this is
+            its 90% credible interval.
+        origin: What chose it: the initial "design", the "model" or the "user". A "check" repeats
+            an earlier run, to find out whether the simulator still works.
         improvement: The largest expected improvement when it was chosen.
         seconds: The time spent choosing it.
-        asked: The inputs that were asked for, if it was made with others.
+        asked: The proposed inputs, if the actual inputs in `x` differ from them.
     """
 
     id: int

@@ -27,25 +27,31 @@ def command(
         Argument(metavar="RESULT", help="A run's id, then its value or NAME=VALUE pairs."),
     ] = None,
     failed: Annotated[
-        str | None, Option(metavar="REASON", help="Record that the run gave no answer.")
+        str | None, Option(metavar="REASON", help="Record that the run failed, and why.")
     ] = None,
     correct: Annotated[
-        str | None, Option(metavar="REASON", help="Replace the result that the run has.")
+        str | None, Option(metavar="REASON", help="Replace a result that was recorded before.")
     ] = None,
     discard: Annotated[
         str | None, Option(metavar="REASON", help="Leave the run out of every fit and result.")
     ] = None,
     error: Annotated[
         str | None,
-        Option(metavar="SE", help="The result's standard error; with --table, their column."),
+        Option(
+            metavar="SE",
+            help="The result's standard error or, with --table, the column that holds them.",
+        ),
     ] = None,
     table: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Many results: columns for the outputs, and id or the inputs."),
+        Option(
+            metavar="FILE",
+            help="A table of results, with a column for each output, and an id or the inputs.",
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Record a run's result. NaN or an empty value records a failure.
+    """Record the result of a run. NaN or an empty value records a failure.
 
     \b
       bayesego tell wing.db 7 -1.5
@@ -55,7 +61,7 @@ def command(
       bayesego tell wing.db 7 drag=0.02 "moment<0.01"
       bayesego tell wing.db 7 -1.5 "d(y)/d(span)=0.3"     (a derivative)
       bayesego tell wing.db 7 pressure=cp.csv             (a curve: positions and values)
-      bayesego tell wing.db 7 -1.5 span=2.03              (an input as it was made)
+      bayesego tell wing.db 7 -1.5 span=2.03              (an input's actual value)
       bayesego tell wing.db 7 --failed "did not converge"
       bayesego tell wing.db 7 -1.6 --correct "mistyped"
       bayesego tell wing.db 7 --discard "wrong mesh"
@@ -133,7 +139,7 @@ def _pop_inputs(campaign: "Campaign", named: dict[str, str]) -> dict[str, str]:
 def _as_made(
     campaign: "Campaign", number: int, inputs: dict[str, str], correcting: bool
 ) -> dict[str, Any]:
-    """The inputs of a run as they were made. Only a correction may move them far."""
+    """A run's actual inputs. They may be far from the proposed ones only in a correction."""
     from bayesego.campaign.observations.table_rows import subject_of
 
     made = campaign.space.check_some(inputs, "made")
@@ -144,7 +150,7 @@ def _as_made(
     if subject.run is None:
         asked = ", ".join(f"{name}={run.x[name]}" for name in made)
         raise InputError(
-            f"Run {number} has {asked}, far from the values given. If it was made so, add "
+            f"Run {number} has {asked}, far from the values given. If those are right, add "
             "--correct REASON; for another run, leave out the id."
         )
     return subject.made
@@ -160,13 +166,13 @@ def _by_name(words: list[str], default: str | None) -> dict[str, str]:
         if (sign := re.search(SIGN, word)) and split_sign(word[sign.start() :])[0]:
             name, value = word[: sign.start()].rstrip("= ") or default, word[sign.start() :]
         if not name or name in named:
-            raise InputError(f"Cannot tell what {word!r} stands for. {_FORMS}")
+            raise InputError(f"It is not clear what {word!r} stands for. {_FORMS}")
         named[name] = value
     return named
 
 
 def _value(name: str, text: str) -> Any:
-    """A number, or the curve in a file."""
+    """Read a number, a censored result, or the curve in a file."""
     from bayesego.space.censoring import read_bound
     from bayesego.tables import read_table
 
@@ -190,6 +196,6 @@ def _number(name: str, text: str) -> float:
     value = parse_number(text.strip())
     if math.isnan(value) and not is_missing(text.strip()):
         raise InputError(
-            f"{name} must be a number, not {text!r}. For a run with no answer, use --failed."
+            f"{name} must be a number, not {text!r}. For a run with no result, use --failed."
         )
     return value

@@ -1,4 +1,4 @@
-"""The runs that a fit is made from, whether they come from a table, arrays or a campaign."""
+"""The runs that a surrogate is fitted to, whether they come from a table, arrays or a campaign."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class Curve(NamedTuple):
     columns: Array
     positions: Array  # rising
-    is_named: bool = True  # or else its name is only what the columns' names share
+    is_named: bool = True  # False if its name is only the common stem of its columns' names
 
 
 class Outputs(NamedTuple):
@@ -34,7 +34,7 @@ class Outputs(NamedTuple):
 
     @property
     def positions(self) -> Array:
-        """Of each column, or NaN."""
+        """The position of each column along its curve, or NaN if it is not on a curve."""
         found = np.full(len(self.names), np.nan)
         for curve in self.curves.values():
             found[curve.columns] = curve.positions
@@ -56,19 +56,19 @@ class Dataset:
     Attributes:
         space: The inputs.
         U: The runs in the unit cube.
-        outputs: What they gave. Each run has at least one value.
+        outputs: Their outputs. Each run has at least one value.
         errors: The known standard errors, shaped like `outputs.Y`, with 0 for an exact value.
-        slopes: The derivatives of a lone output by the columns of `U`, with NaN where unknown.
+        slopes: The derivatives of a single output with respect to `U`, with NaN where unknown.
         noisy: Whether repeating a run gives another value.
-        noise_is_inferred: Whether that is known only from errors or replicates, which tell nothing
-            of the outputs that have neither.
+        noise_is_inferred: Whether the noise is known only from standard errors or replicates. An
+            output that has neither is then taken to be free of noise.
         runs: The runs in the user's units, with an index that names them. Without them, the unit
             cube serves as the units.
         failed: The inputs of the runs that failed, in the user's units.
         several: Whether the outputs are a list, even if it has only one.
         source: The file that the runs came from.
-        notes: What the user of a fit should know of how the runs were read.
-        units: Those that a table states for its columns, other than in their names.
+        notes: Notes for the user on how the runs were read.
+        units: The units that a table states for its columns, other than in their names.
         description: The rows, columns and bounds that were read, in words.
         reading: The options that further runs are to be read with, as JSON values.
         shapes: The known shape of each output or curve that has one.
@@ -126,13 +126,13 @@ class Dataset:
 
     @property
     def response(self) -> str:
-        """The name of a lone output."""
+        """The name of the only output."""
         (name,) = self.outputs.names
         return name
 
     @property
     def y(self) -> Array:
-        """The values of a lone output."""
+        """The values of the only output."""
         return self.outputs.Y.squeeze(axis=1)
 
     @property
@@ -148,7 +148,7 @@ class Dataset:
         )
 
     def subset(self, rows: Array) -> "Dataset":
-        """Some of the runs. They are as noisy as all are, even without the replicates."""
+        """Some of the runs. They stay `noisy` even if the replicates are left out."""
         parts = self.errors, self.slopes, self.censored
         errors, slopes, censored = (None if part is None else part[rows] for part in parts)
         return dataclasses.replace(
@@ -162,7 +162,7 @@ class Dataset:
         )
 
     def surface(self, name: str, U: Array, y: Array, error: Array | None = None) -> "Dataset":
-        """Values that are derived from these runs, such as a weight on a basis, in the cube."""
+        """The dataset of one output, or of a weight on a basis, with inputs in the unit cube."""
         errors, outputs = None if error is None else error[:, None], Outputs.of_one(name, y)
         censored = None
         if self.censored is not None and name in self.censored_outputs:
@@ -181,7 +181,7 @@ class Dataset:
         return [self.outputs.names[j] for j in columns]
 
     def with_shapes(self, monotone: Any, response_range: Any) -> "Dataset":
-        """The same runs, with what `emulate` takes under these names."""
+        """The same runs with a known shape, given by the arguments of `emulate` of these names."""
         outputs = list(dict.fromkeys(self.outputs.groups))
         shapes = read_shapes(monotone, response_range, self.space, outputs)
         return dataclasses.replace(self, shapes={**self.shapes, **shapes})

@@ -1,4 +1,4 @@
-"""The one way from a dataset to a posterior. It loads no pandas, so that a step starts quickly."""
+"""Fitting a surrogate to a dataset. This module avoids pandas, so that campaigns start quickly."""
 
 import dataclasses
 

@@ -1,4 +1,4 @@
-"""From a table or arrays, in any form that `emulate` takes, to a dataset."""
+"""Reading a table or arrays, in any form that `emulate` accepts, as a dataset."""
 
 import dataclasses
 import os
@@ -37,7 +37,7 @@ def read(
     keep_penalties: bool = False,
     encoding: str | None = None,
 ) -> Dataset:
-    """The runs in any form that `emulate` takes."""
+    """Read runs as a dataset. The arguments are those of `emulate`."""
     if isinstance(runs, tuple) and len(runs) == 2 and response is None:
         runs, response = runs
     if isinstance(runs, Runs | Dataset):
@@ -77,7 +77,7 @@ def _declared(bounds: Any, names: list[str]) -> list[str]:
 
 
 def _reusable(error: Any) -> Any:
-    """Errors as a column's name or one number, which hold for other runs too; else None."""
+    """`error` if it also applies to later runs, as a column's name or one number does."""
     if isinstance(error, Mapping):
         return {name: own for name, e in error.items() if (own := _reusable(e)) is not None}
     return float(error) if isinstance(error, Real) else error if isinstance(error, str) else None
@@ -130,7 +130,7 @@ def _of_one_output(table: Runs, derivatives: dict[str, Array]) -> Dataset:
 
 
 def _derivatives(table: Runs, gradients: Any, given: Any) -> dict[str, Array]:
-    """Those in the table's columns, or else in `gradients`, which follow the rows as `given`."""
+    """The derivatives in the table, overridden by `gradients`, whose rows follow `given`."""
     frame = table.frame
     columns = {name: derivative_name(table.response, name) for name in table.space.names}
     found = {name: frame[column].to_numpy() for name, column in columns.items() if column in frame}
@@ -210,7 +210,7 @@ def _of_arrays(
         if len(bounds) != len(names):
             raise InputError(f"Give bounds for each of the {len(names)} inputs, or a dict by name.")
         bounds = dict(zip(names, bounds, strict=True))
-    # An input that never varies sits mid-way in a range that is made up.
+    # An input that never varies is placed in the middle of an arbitrary range.
     fixed = {
         name: (value - max(abs(value), 1), value + max(abs(value), 1))
         for name, column in frame.select_dtypes("number").items()

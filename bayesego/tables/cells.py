@@ -1,4 +1,4 @@
-"""What one cell of a table may hold: a number in some notation, a gap, a date or a unit."""
+"""Recognising what a cell of a table holds: a number, a missing value, a date or a unit."""
 
 import datetime
 import re
@@ -77,7 +77,7 @@ def is_under_way(text: str) -> bool:
 
 
 def is_missing(text: str) -> bool:
-    """Whether the cell stands for a number that is not there, such as NaN, #N/A or "failed"."""
+    """Whether the cell stands for a missing number, such as NaN, #N/A or "failed"."""
     return is_pending(text) or bool(_GAP.fullmatch(text)) or is_failure(text)
 
 

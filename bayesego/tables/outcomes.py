@@ -1,4 +1,4 @@
-"""How each row of a table ended: done, failed, or not yet. Every command decides it here."""
+"""Deciding whether each row of a table is done, failed or pending, for every command."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -14,7 +14,7 @@ from bayesego.tables.table import Table
 _STATUS = re.compile(r"(run|job|trial|case|sim|simulation|solver|exit)*(status|state)")
 _STATUS_WORDS = ("failed", "crashed", "aborted", "discarded", "running")
 _REMEDY = (
-    "Mend the cell: leave it empty for a pending run, or write NaN for a failed one. Write a "
+    "Correct the cell: leave it empty for a pending run, or write NaN for a failed one. Write a "
     "censored result with its bound, as in <0.01."
 )
 
@@ -26,10 +26,10 @@ def read_outcomes(
     taken = {*inputs, *results}
     _refuse_misspelt_status(table, taken)
     failed = said_to_fail(table, taken)
-    # NaN is all that a DataFrame has for a result to come.
+    # A DataFrame has only NaN for an awaited result, so its status column must say "pending".
     announced = _stated(table, taken, lambda cell: bool(cell) and is_pending(cell))
     pending, values = np.zeros(len(failed), dtype=bool), {}
-    # A crashed program may leave anything for its result: 0, or its last words.
+    # A crashed program may leave anything for its result: 0, or its last message.
     rest = table.subset(~failed) if failed.any() else table
     for name in results:
         values[name] = np.full(len(failed), np.nan)
@@ -39,7 +39,7 @@ def read_outcomes(
         gaps = np.isnan(values[name])
         waiting = _where(table.columns[name], is_pending, gaps) | (gaps & announced)
         pending, lost = pending | waiting, lost | (gaps & ~waiting)
-    # "pending" beside a number is our own export, filled in. "running" is a value on the way.
+    # A number beside "pending" is a filled-in export, but one beside "running" is provisional.
     gave = np.isfinite(list(values.values())).any(axis=0) if values else True
     early = _stated(table, taken, is_under_way) & gave & ~lost
     if early.any():
@@ -77,7 +77,7 @@ def discarded(table: Table, taken: Collection[str] = ()) -> Array:
 
 
 def _refuse_misspelt_status(table: Table, taken: Collection[str]) -> None:
-    """A status such as "fialed" would let the row's number pass for a result."""
+    """Refuse a status such as "fialed", which would let a failed row count as a result."""
     for name, cells in table.columns.items():
         if name in taken or not _STATUS.fullmatch(stem(name)):
             continue
@@ -87,7 +87,9 @@ def _refuse_misspelt_status(table: Table, taken: Collection[str]) -> None:
             near += [word for word in _STATUS_WORDS if sorted(word) == sorted(key)]
             if near and not (_is_not_done(cell) or is_pending(cell)):
                 place = cells.tolist().index(cell)
-                raise table.error(place, name, f"{cell!r} is no status. Did you mean {near[0]!r}?")
+                raise table.error(
+                    place, name, f"{cell!r} is not a status. Did you mean {near[0]!r}?"
+                )
 
 
 def _is_discarded(cell: str) -> bool:
@@ -95,7 +97,7 @@ def _is_discarded(cell: str) -> bool:
 
 
 def is_status(table: Table, name: str) -> bool:
-    """Whether a column tells how runs went, unlike a `state` that is solid or liquid."""
+    """Whether a column holds the status of runs, unlike a `state` that is solid or liquid."""
     return bool(_STATUS.fullmatch(stem(name)) and _where(table.columns[name], _is_not_done).any())
 
 

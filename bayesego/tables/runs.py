@@ -1,4 +1,4 @@
-"""From a table to runs: the response, the inputs with their ranges, and each row's status."""
+"""Reading a table as runs: the response, the inputs with their ranges, and each row's status."""
 
 import os
 import warnings
@@ -53,8 +53,13 @@ from bayesego.tables.table import Source, Table, open_table
 class Runs:
     """The runs of a table. `frame` holds inputs and outputs, indexed by the file's row numbers.
 
-    `status` is "done", "failed" or "pending" for each row; `X`, `U`, `y` and `error` hold those
-    done. `notes` tell what was skipped or assumed, and `warnings` what may have been misread.
+    `status` is "done", "failed" or "pending" for each row. `X`, `U`, `y` and `error` cover only the
+    rows that are done. `notes` list what was skipped or assumed, and `warnings` what may have been
+    misread.
+
+    For a censored result such as ">5000", `frame` and `y` hold the bound. `censored` maps each
+    output that has one to an array with an element for each row: 1 if the true result is above the
+    number, -1 if it is below, and 0 if the number is exact.
     """
 
     source: str
@@ -117,13 +122,13 @@ class Runs:
 
     @property
     def remarks(self) -> list[str]:
-        """All that the reader of a fit should know of how the runs were read."""
+        """All the notes and warnings on how the runs were read, for the user of a fit."""
         counts = {status: len(self.rows(status)) for status in ("failed", "pending")}
         left_out = [f"Left out {n:,} {status} run(s)." for status, n in counts.items() if n]
         return [*left_out, *self.notes, *self.warnings]
 
     def describe(self, outputs: str = "") -> str:
-        """Say which rows, columns and bounds are used, and what was passed over."""
+        """Say which rows, columns and bounds are used, and what was skipped."""
         counts = [count(len(self.y), "finished run")]
         for status in ("failed", "pending"):
             if rows := self.rows(status):
@@ -154,19 +159,20 @@ def read_runs(
 
     Args:
         path: A file, as for `read_table`, or a DataFrame.
-        response: The column of the response. By default the last of numbers, unless the program
-            that wrote the file is known.
-        inputs: The columns of the inputs. By default all but indexes, dates, notes and known
-            results, with a warning for one that looks like a result.
-        bounds: Texts such as "r=1:1000:log", or inputs by name as `Campaign` takes them.
+        response: The column of the response. By default it is the last numeric column, unless the
+            file is recognised as the output of a known program.
+        inputs: The columns of the inputs. By default these are all the columns except indexes,
+            dates, notes and known results. A column that looks like a result gets a warning.
+        bounds: Strings such as "r=1:1000:log", or inputs by name as `Campaign` takes them.
         outputs: The columns of other results to read.
         candidates: A table of allowed designs. It decides the default inputs, and widens their
             ranges.
         error: The response's standard errors: a column's name, a number for all, or an array.
             By default the column that `bayesego export` writes. Errors in another unit are
             converted.
-        keep_penalties: Take values such as 99999 or 1e30 for results, and not for failed runs.
-        encoding: That of a text file, such as "cp1251", unless it is UTF-8, UTF-16 or cp1252.
+        keep_penalties: Treat values such as 99999 or 1e30 as results, and not as failed runs.
+        encoding: The encoding of a text file, such as "cp1251". UTF-8, UTF-16 and cp1252 are
+            recognised without it.
     """
     all_inputs = not inputs and candidates is None
     table = open_table(path, expected=response, all_inputs=all_inputs, encoding=encoding)
@@ -299,7 +305,7 @@ def _look_for_results(runs: Runs, table: Table, wishes: dict[str, Wish]) -> None
 
 
 def _with_none(table: Table, names: list[str]) -> Table:
-    """A program writes the choice None as an empty cell, as it does an idle conditional input."""
+    """Read an empty cell as the choice None, unless it is an inactive conditional input."""
     finished, conditional = ~unfinished_rows(table), inferred_conditions(table, names)
     filled = {
         name: np.where(table.is_blank(name), "None", table.columns[name])

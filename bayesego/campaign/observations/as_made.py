@@ -1,4 +1,4 @@
-"""Runs that were made slightly otherwise than they were asked for, such as weighed blends."""
+"""Runs whose actual inputs differ slightly from the proposed ones, as in a weighed blend."""
 
 from collections.abc import Sequence
 
@@ -9,11 +9,11 @@ from bayesego.campaign.run import Run
 from bayesego.space import Real, Space
 from bayesego.space.inputs import Input
 
-_TOLERANCE = 0.01  # the error in making a run that may take it past a bound, as a share of a range
+_TOLERANCE = 0.01  # how far an actual input may lie outside a bound, as a share of its range
 
 
 def counts_as_inside(space: Space, runs: Sequence[Run]) -> Array:
-    """Which runs lie within the space, or miss it only by the error in making them."""
+    """Which runs lie within the space, or miss it only by a small error in their preparation."""
     inside = space.contains([run.x for run in runs])
     asked = {i: run.asked for i, run in enumerate(runs) if not inside[i] and run.asked}
     if asked:
@@ -26,7 +26,7 @@ def counts_as_inside(space: Space, runs: Sequence[Run]) -> Array:
 
 
 def on_near_steps(input_: Input, values: Array) -> Array:
-    """The values, with each that misses a step only by the error in making it put on that step."""
+    """Round each value to the input's grid, if it misses a grid value only by a small error."""
     if not isinstance(input_, Real) or input_.n_values == np.inf:
         return values
     nearest = input_.nearest(values.astype(float))

@@ -1,4 +1,4 @@
-"""A campaign's runs as the dataset of an emulator, like that of a table with the same runs."""
+"""Converting a campaign's runs to the dataset that a table of the same runs would give."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,9 +19,10 @@ from bayesego.tables.points import frame_of
 def dataset_of(
     observations: Observations, names: Sequence[str], several: bool, judged: Sequence[str]
 ) -> Dataset:
-    """Some outputs as they were told, from every run that gave any of them.
+    """The dataset of the named outputs in the user's units, from every run that has any of them.
 
-    The goal has `judged` some outputs for penalties. The others are judged as a table's are.
+    The goal has already screened the outputs in `judged` for penalties. The others are screened
+    here, by the rule for tables.
     """
     check_enough(observations)
     space, runs, notes = observations.space, observations.live, []
@@ -66,7 +67,7 @@ def check_enough(observations: Observations) -> None:
 
 
 def _status(observations: Observations, run: Run) -> str:
-    """In the terms of `Dataset.of`. What a failed or pending run has measured is fitted."""
+    """A run's status for `Dataset.of`. Any outputs of a failed or pending run are still fitted."""
     if observations.is_penalised(run):
         return "pending" if run.status == "pending" else "failed"
     return "partial" if run.status == "failed" else "done"

@@ -1,4 +1,4 @@
-"""Runs as a table."""
+"""A campaign's runs, curves and history as DataFrames."""
 
 import json
 import warnings
@@ -20,7 +20,7 @@ from bayesego.tables.points import frame_of
 def runs_frame(
     runs: Sequence[Run], inputs: Sequence[str], outputs: Sequence[str], with_curves: bool = True
 ) -> pd.DataFrame:
-    """The inputs keep their names; another column that would share one is marked `run_`."""
+    """One row for each run. A column that would have an input's name gets the prefix `run_`."""
     numbers = [
         {k: v for k, v in run.outputs.items() if isinstance(v, float) or side_of(v)} for run in runs
     ]
@@ -52,7 +52,7 @@ def traces(runs: Sequence[Run], name: str) -> dict[int, tuple[Array, Array]]:
 
 
 def curve_names(runs: Sequence[Run]) -> list[str]:
-    """The outputs that are curves, unlike other arrays."""
+    """The names of the outputs that are curves. An array of any other shape is not one."""
 
     def is_sound(name: str) -> bool:
         try:
@@ -68,7 +68,7 @@ def curve_names(runs: Sequence[Run]) -> list[str]:
 
 
 def curves_frame(runs: Sequence[Run]) -> pd.DataFrame:
-    """Every value of every curve, a row each, just as it was told."""
+    """One row for every value of every curve, exactly as it was recorded."""
     parts = [
         pd.DataFrame({"id": number, "curve": name, "position": positions, "value": values})
         for name in curve_names(runs)
@@ -102,7 +102,7 @@ def _wide(runs: Sequence[Run], name: str) -> dict[str, Array]:
 
 
 def history_frame(history: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    """What was replaced is one cell of JSON, since its form depends on the action."""
+    """The history as a table. `before` is JSON text, because its form depends on the action."""
     rows = [entry | {"before": json.dumps(entry["before"], default=str)} for entry in history]
     frame = pd.DataFrame(rows, columns=["time", "action", "run", "reason", "before"])
     return frame.astype({"run": "Int64"})

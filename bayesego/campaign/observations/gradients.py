@@ -1,4 +1,4 @@
-"""The gradients of a campaign's results. Each derivative is kept as one more output."""
+"""The gradients of a campaign's results. Each derivative is stored as an additional output."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -22,9 +22,9 @@ def with_gradient(
     outputs: Sequence[str],
     obstacle: Callable[[], str | None],
 ) -> Result:
-    """A result with the gradient that `tell` was given, unless there is an `obstacle` to its use.
+    """Add the gradient that `tell` was given to a result. It is ignored for a failed run.
 
-    A failure needs none.
+    `obstacle` returns the reason why the campaign cannot use gradients, if there is one.
     """
     if gradient is None or result.outputs.keys().isdisjoint(outputs):
         return result
@@ -45,7 +45,7 @@ def with_gradient(
 
 
 def stated_slopes(runs: Sequence[Run], output: str, space: Space) -> Array | None:
-    """`unit_slopes` of an output, or None if no run has any."""
+    """An output's derivatives with respect to the unit cube, or None if no run has any."""
     derivatives, told = {}, {key for run in runs for key in run.outputs}
     for name in space.names:
         key = derivative_name(output, name)

@@ -1,4 +1,4 @@
-"""Reading what a function returned, or a user told, as a run's result."""
+"""Reading a function's return value, or the argument of `tell`, as a run's result."""
 
 import math
 import numbers
@@ -32,7 +32,8 @@ def read_result(
 ) -> Result:
     """Read a number, one number per response, a dict of outputs, or a `RunFailed`.
 
-    With `curve`, the one response may be a curve. Its mean is then the run's `y`.
+    Any of the numbers may be censored, as in ">5000". With `curve`, the only response may be a
+    curve, and its mean is then the run's `y`.
     """
     if isinstance(outcome, RunFailed):
         return _failure(str(outcome), {})
@@ -65,7 +66,7 @@ def read_result(
 
 
 def read_sources(outcome: Any, sources: Sequence[str]) -> dict[str, Any]:
-    """Outputs by name, any of which may be a curve, or be missing."""
+    """Read the outputs from which a goal derives its response. Any may be a curve, or missing."""
     if not isinstance(outcome, Mapping) and len(sources) == 1:
         outcome = {sources[0]: outcome}
     elif isinstance(outcome, list | tuple) and len(outcome) == len(sources):
@@ -86,18 +87,18 @@ def _curve(name: str, value: Any) -> tuple[Any, ...]:
     if len(values) > MAX_VALUES:
         raise InputError(
             f"The curve {name!r} has {len(values):,} values, over the limit of {MAX_VALUES:,}. "
-            "Thin it."
+            "Keep fewer of its points."
         )
     return _plain(values if positions is None else (positions, values))
 
 
 def is_finite(output: Any) -> bool:
-    """Whether a stored output is one that a model can be fitted to."""
+    """Whether a stored output is a finite number."""
     return isinstance(output, float) and math.isfinite(output)
 
 
 def _failure(reason: str, extras: dict[str, Any]) -> Result:
-    # A program's message may hold bytes that are no text, which SQLite would refuse.
+    # A program's message may hold bytes that are not valid text, which SQLite would refuse.
     return Result("failed", None, extras, reason.encode(errors="replace").decode())
 
 
@@ -123,7 +124,7 @@ def _by_name(outcome: Any, responses: Sequence[str], needed: Sequence[str]) -> d
 
 
 def _elements(value: Any) -> np.ndarray:
-    """An array of objects, with NaN under any mask: `np.asarray` would uncover what is there."""
+    """The value as an array of objects. Masked elements become NaN, unlike in `np.asarray`."""
     if isinstance(value, list | tuple):
         parts = [_elements(part) for part in value]
         if len({part.shape for part in parts}) == 1:
@@ -135,7 +136,7 @@ def _elements(value: Any) -> np.ndarray:
 
 
 def _as_float(value: Any) -> float | None:
-    """NaN for every way of saying that a value is missing, and None for what is no number."""
+    """The value as a float: NaN for any kind of missing value, and None if it is not a number."""
     if isinstance(value, float):
         return float(value)
     pandas = sys.modules.get("pandas")
@@ -162,7 +163,7 @@ def _number(name: str, value: Any) -> float:
 
 
 def _extra(name: str, value: Any) -> Any:
-    """An output that is only kept. A value that cannot be must not cost the run its result."""
+    """Convert an output that is only stored. If that fails, warn, and keep the run's result."""
     try:
         size = math.prod(getattr(value, "shape", ()))  # known without a copy
         elements = _elements(value if size <= 2 * MAX_VALUES else None)
@@ -180,7 +181,7 @@ def _extra(name: str, value: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """JSON values, with tuples for lists so that a run cannot change, and None for NaN."""
+    """Convert to JSON values. NaN becomes None, and lists become tuples to keep a run immutable."""
     if isinstance(value, Bound):
         return str(value)
     if isinstance(value, Mapping):

@@ -1,4 +1,4 @@
-"""Which of a campaign's results are penalties, given which results are poor."""
+"""Finding the penalties among a campaign's results: values such as 1e10 that mean a failure."""
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
@@ -9,11 +9,11 @@ import numpy as np
 from bayesego._types import Array
 from bayesego.space.penalties import are_unmistakable, least_penalty, penalties_among
 
-_FEWEST_FIRST = 10  # the runs that show a response's usual size, whatever the first design
+_FEWEST_FIRST = 10  # the fewest early runs from which a response's usual size is judged
 
 
 class Penalty(NamedTuple):
-    """An output's results from `mildest` up, if `side` is 1, or else from it down."""
+    """The penalties of an output: `mildest` and above if `side` is 1, or else it and below."""
 
     output: str
     side: int
@@ -33,12 +33,13 @@ class Penalty(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class PenaltyRule:
-    """What a goal says about outlying results.
+    """How a goal decides whether outlying results are penalties.
 
     Attributes:
-        optimises: Whether one side of each response is sought, so that only the other is poor.
-        sets_aside: The goal's own verdict, or None for the usual one. It is given a response, the
-            side, the mildest outlier and all the results, the last two times that side.
+        optimises: Whether each response is minimised or maximised, so that only one side is poor.
+        sets_aside: A function that returns the goal's own decision, or None for the default. It is
+            given a response's name, the side, the mildest outlier and all the results. The last
+            two are multiplied by the side.
     """
 
     optimises: bool = True
@@ -57,7 +58,7 @@ class PenaltyRule:
             for side in (1, -1):
                 y = side * values[~np.isnan(values)]
                 least = _least_code(y, side)
-                if not (self.optimises and signs.get(output) == -side):  # or else it is sought
+                if not (self.optimises and signs.get(output) == -side):  # not the good side
                     plain_only = not self.optimises
                     least = min(least, least_penalty(y, n_first(n_init), plain_only=plain_only))
                 if least == np.inf:
@@ -73,7 +74,7 @@ class PenaltyRule:
 
 
 def _least_code(y: Array, side: int) -> float:
-    """The value from which y holds only codes, such as 9999, that a table sets aside too."""
+    """The least value from which y holds only failure codes, such as 9999, or infinity."""
     codes = are_unmistakable(side * y)
     if codes.any():
         codes &= penalties_among(side * y)
@@ -81,5 +82,5 @@ def _least_code(y: Array, side: int) -> float:
 
 
 def n_first(n_init: int) -> int:
-    """How many of the earliest runs show a response's usual size."""
+    """The number of early runs from which a response's usual size is judged."""
     return max(n_init, _FEWEST_FIRST)

@@ -24,17 +24,17 @@ _UNDECIDED = 2  # the topic of a note on bounds that do not decide a constraint
 
 
 class Observations:
-    """What the runs show at one moment. Inputs are in the unit cube, and responses are minimised.
+    """A campaign's runs at one moment, with inputs in the unit cube and responses to minimise.
 
     Args:
-        space: The inputs, held wherever the next run cannot choose them.
+        space: The inputs. Those that the next run cannot choose are held at their values.
         runs: Every run, in order.
         signs: The responses, each with -1 if it is maximised and 1 otherwise.
-        limits: The (low, high) of each limited output.
-        errors: Where the standard errors of each output are, unless a run states its own.
+        limits: The (low, high) of each output constraint.
+        errors: The source of each output's standard errors, for runs that state none.
         noise: Whether the user said that repeating a run gives another value.
-        n_init: The size of the first design.
-        penalty_rule: How to tell penalties from results. With None, every result is real.
+        n_init: The size of the initial design.
+        penalty_rule: How to distinguish penalties from results. With None, nothing is a penalty.
     """
 
     def __init__(
@@ -78,7 +78,7 @@ class Observations:
         return any(p.covers(exact_levels([run], p.output)[0]) for p in self.penalties)
 
     def status(self, run: Run) -> str:
-        """A run's status for the model, to which a penalty is a failure."""
+        """A run's status as the models see it, where a penalty counts as a failure."""
         is_penalty = self.penalties and run.status == "done" and self.is_penalised(run)
         return "failed" if is_penalty else run.status
 
@@ -88,18 +88,18 @@ class Observations:
 
     @cached_property
     def partial(self) -> list[Run]:
-        """The runs that gave only some outputs. Their values are fitted, but never best."""
+        """The runs that have only some outputs. They are fitted, but none can be the best run."""
         return [r for r in self.runs if is_partial(r, self.outputs) and not self.is_penalised(r)]
 
     def measured(self, output: str) -> list[Run]:
-        """The runs that an output is fitted to: those done that have it, then partial ones."""
+        """The runs that have this output: first those that are done, and then partial ones."""
         if output not in self._measured:
             runs = [*self.done, *self.partial]
             self._measured[output] = list(compress(runs, ~np.isnan(levels(runs, output))))
         return self._measured[output]
 
     def can_fit(self, output: str) -> bool:
-        """Whether two runs at one fidelity have the output."""
+        """Whether at least two runs at the same fidelity have the output."""
         fidelity = self.space.fidelity
         used = [run.x[fidelity[0]] if fidelity else 0 for run in self.measured(output)]
         return bool(self.done) and len(set(used)) < len(used)
@@ -108,7 +108,7 @@ class Observations:
 
     @cached_property
     def taken(self) -> Array:
-        """Every run but those discarded."""
+        """The inputs of every run that has not been discarded."""
         return self.space.encode_stored([run.x for run in self.live])
 
     def rows(self, status: str) -> Array:
@@ -120,7 +120,7 @@ class Observations:
 
     @cached_property
     def U(self) -> Array:
-        """The runs that are done."""
+        """The inputs of the runs that are done."""
         return self.rows("done")
 
     def observed(self, output: str) -> Array:
@@ -178,7 +178,7 @@ class Observations:
 
     @cached_property
     def slopes(self) -> dict[str, Array]:
-        """Those of the `measured` runs, for each output that has any."""
+        """The gradients of the `measured` runs, for each output that has any."""
         found = {n: stated_slopes(self.measured(n), n, self.space) for n in self.outputs}
         return {name: slopes for name, slopes in found.items() if slopes is not None}
 
@@ -189,13 +189,13 @@ class Observations:
 
     @cached_property
     def noisy(self) -> bool:
-        """Whether noise is stated, or shows in the replicates of a response."""
+        """Whether noise is stated, or replicates of a response differ."""
         responses = ((self.observed(name), self.censored(name)) for name in self.responses)
         return self.noise_is_stated or any(replicates_differ(self.U, *each) for each in responses)
 
     @property
     def notes(self) -> dict[tuple[str, int], str]:
-        """What was assumed of each output: of its penalties on side 1 or -1, or at 0 its errors."""
+        """Notes for the user, by output and topic: 1 and -1 for penalties, and 0 for errors."""
         notes = {(penalty.output, penalty.side): penalty.note for penalty in self.penalties}
         for output, stated in self._errors.items():
             if note := note_on_gaps(stated, output, self._sources.get(output)):
@@ -212,7 +212,7 @@ class Observations:
         return notes
 
     def signed_dataset(self, output: str, gradients: bool) -> Dataset:
-        """What a step fits: the `measured` runs in the unit cube, signed as `observed` is."""
+        """The dataset that an iteration fits: the `measured` runs, with the sign of `observed`."""
         runs, sign = self.measured(output), self.signs.get(output, 1)
         slopes = self.slopes.get(output) if gradients else None
         return Dataset.of(
@@ -228,14 +228,14 @@ class Observations:
 
 
 def is_partial(run: Run, outputs: Sequence[str]) -> bool:
-    """Whether a run that failed, or is pending, has some of these outputs all the same."""
+    """Whether a run that failed, or is pending, nevertheless has some of these outputs."""
     unfinished = run.status in ("failed", "pending")
     given = (run.outputs.get(name) for name in outputs)
     return unfinished and any(is_finite(value) or side_of(value) for value in given)
 
 
 def levels(runs: Sequence[Run], output: str) -> Array:
-    """Each run's value, or the mean of its curve; NaN if it has none."""
+    """Each run's value, its bound if censored, or the mean of its curve; NaN if it has none."""
     return np.array([level_of(output, run.outputs.get(output)) for run in runs], dtype=float)
 
 

@@ -1,4 +1,4 @@
-"""The known standard errors of a campaign's results. Each is kept as one more output."""
+"""The known standard errors of a campaign's results. Each is stored as an additional output."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ Source = str | float  # another output's name, or the error of every run
 
 
 def sources_of(error: Any, responses: Sequence[str], outputs: Sequence[str]) -> dict[str, Source]:
-    """Check the option `error`."""
+    """Check the option `error`, and return the source of each output's standard errors."""
     found = {}
     for output, source in _by_output(error, responses, outputs).items():
         if source in outputs if isinstance(source, str) else not admits(NonNegative, source):
@@ -32,7 +32,7 @@ def sources_of(error: Any, responses: Sequence[str], outputs: Sequence[str]) -> 
 def with_errors(
     result: Result, error: Any, responses: Sequence[str], outputs: Sequence[str]
 ) -> Result:
-    """A result with the errors that `tell` was given. A missing output needs none."""
+    """Add the errors that `tell` was given to a result. Those of missing outputs are ignored."""
     if error is None or result.outputs.keys().isdisjoint(outputs):
         return result
     stated = {}
@@ -50,7 +50,7 @@ def with_errors(
 
 
 def stated_errors(runs: Sequence[Run], output: str, source: Source | None) -> Array:
-    """Each run's error, or NaN. One that was told with the run overrides the campaign's."""
+    """Each run's standard error, or NaN. One recorded with the run overrides `source`."""
     found, key = np.full(len(runs), math.nan), error_name(output)
     for i, run in enumerate(runs):
         usual = run.outputs.get(source) if isinstance(source, str) else source

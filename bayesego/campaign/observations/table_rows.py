@@ -1,4 +1,4 @@
-"""Which run each row of results is about, and how its inputs were actually made."""
+"""Matching each row of a table of results to its run, and finding the run's actual inputs."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,14 @@ from bayesego.tables.names import match
 from bayesego.tables.points import match_columns, points_in, values_of
 from bayesego.tables.table import Table
 
-# As shares of an input's range: the digits that a spreadsheet may drop, and the error in making a
-# run beyond which an id may as well be another campaign's.
+# Two differences from the proposed inputs, as shares of an input's range. Below the first, a
+# spreadsheet may have rounded the value. Above the second, the id may belong to another campaign.
 _ROUNDING, _MAKING = 1e-3, 0.1
-_OF_VALUE = 0.02  # within a narrow range, the error in making is judged by the value itself
+_OF_VALUE = 0.02  # for a narrow range, the second difference is relative to the value instead
 
 
 class Subject(NamedTuple):
-    """A row's inputs `x`, and the `run` that it is about, if any.
+    """A row's inputs `x`, and the `run` that it belongs to, if any.
 
     `other` is a run whose id the row has, but whose inputs are too different.
     """
@@ -44,10 +44,10 @@ def subjects_of(
     present = [name for name in space.names if match(name, table.names)]
     rows: list[Point] = [{} for _ in named]
     if id_column is not None and not present and None in named:
-        raise table.error(named.index(None), id_column, "there is no such run. Mend the id.")
+        raise table.error(named.index(None), id_column, "there is no such run. Correct the id.")
     if id_column is None or None in named:
         rows = space.check_all(points_in(table, space))
-    else:  # then an input that is left out, or left empty, was made as it was asked for
+    else:  # an input that is left out, or left empty, then has its proposed value
         for name, column in match_columns(table, present).items():
             filled = ~table.is_blank(column)
             values = values_of(table.subset(filled), column, space.inputs[name])
@@ -57,7 +57,7 @@ def subjects_of(
 
 
 def subject_of(space: Space, run: Run | None, given: Point) -> Subject:
-    """The subject of a result that comes with a run's id, with inputs, or with both."""
+    """Identify the run of a result that comes with a run's id, with inputs, or with both."""
     if run is None:
         return Subject(given)
     x = dict(run.x)

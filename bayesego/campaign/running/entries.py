@@ -1,4 +1,4 @@
-"""Entering results and settings in a campaign's records, within one transaction."""
+"""Writing results and settings in a campaign's records, within one transaction."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -40,15 +40,15 @@ def stored(records: Records, subject: Run | int) -> Run:
         subject.x.items() <= x.items() for x in (old.x, old.asked or old.x)
     ):
         raise InputError(
-            f"Run {number} of this campaign has other inputs. If it was made otherwise than it "
-            "was asked for, tell its id with `made=`. If it is another campaign's, tell `run.x` "
-            "in place of the run."
+            f"Run {number} of this campaign has other inputs. If the actual inputs differed from "
+            "the proposal, tell its id with `made=`. If the run belongs to another campaign, tell "
+            "`run.x` in place of the run."
         )
     return old
 
 
 def put(records: Records, subject: Subject, result: Result, made: Point | None = None) -> Run:
-    """Give a run its result, or add one. `made` holds inputs that were not as they were asked."""
+    """Give a run its result, or add a run. `made` holds inputs that differ from the proposal."""
     if isinstance(subject, dict):
         new = Run(records.count() + 1, subject | (made or {}), **result._asdict())
         records.add(new)
@@ -62,7 +62,7 @@ def put(records: Records, subject: Subject, result: Result, made: Point | None =
     if old.status == "done" and told != old:
         raise InputError(
             f"Run {old.id} already has the result {old.y}, which was kept. "
-            "To add a replicate, tell its inputs in place of its id; to mend it, correct it."
+            "To add a replicate, tell its inputs in place of its id. To change it, use correct."
         )
     return overwrite(records, old, result, made)
 
@@ -77,7 +77,7 @@ def overwrite(records: Records, old: Run, result: Result, made: Point | None) ->
 
 
 def match_pending(records: Records, space: Space, subjects: Sequence[Subject]) -> list[Subject]:
-    """Put a pending run in place of its inputs. Each is matched once, the earliest first."""
+    """Replace inputs by the earliest pending run that has them. No run is matched twice."""
     matched = list(subjects)
     places = [i for i, subject in enumerate(subjects) if isinstance(subject, dict)]
     if not places:

@@ -1,4 +1,4 @@
-"""Handing out runs and taking their results, safely among threads and processes."""
+"""Issuing runs and recording their results, safely among threads and processes."""
 
 import dataclasses
 import os
@@ -38,9 +38,10 @@ _UNCENSORED = "Nothing was recorded. Give an exact value, or record the run as f
 
 
 class Ledger:
-    """A store with its plan. No fit is made inside a transaction, so none holds up a result.
+    """A campaign's store together with its plan.
 
-    The file decides: each transaction first takes up any settings that another has stored.
+    No model is fitted inside a transaction, so a fit never delays the recording of a result. Each
+    transaction first adopts any settings that another process has stored in the file.
     """
 
     def __init__(self, store: Store, plan: Setup) -> None:
@@ -48,7 +49,7 @@ class Ledger:
         self._seen: str | None = None  # the stored settings that `plan` is known to match
         self._evidence: Snapshot | None = None
         self._designed: tuple[Setup, list[Point]] | None = None
-        self._noted: set[tuple[str, int]] = set()  # the evidence's notes that the user has heard of
+        self._noted: set[tuple[str, int]] = set()  # the notes that the user has been warned of
 
     @classmethod
     def create(cls, options: Options) -> Self:
@@ -109,7 +110,7 @@ class Ledger:
         reason: str | None,
         made: Point | None = None,
     ) -> Run:
-        """Replace a run's result. The old one goes to the history, and no fit remembers it."""
+        """Replace a run's result. The old one goes to the history, and warm starts are dropped."""
         with self.transaction(write=True) as records:
             old = entries.stored(records, subject)
             before = {name: getattr(old, name) for name in Result._fields}
@@ -147,7 +148,7 @@ class Ledger:
         given: Point | None = None,
         max_cost: float | None = None,
     ) -> list[Run]:
-        """Choose up to `n` runs and store them, choosing again if another asker came first."""
+        """Choose up to `n` runs and store them. Choose again if another process stored first."""
         evidence, n_lost = self.look(), 0
         budget = min(budget + n_borrowed(evidence.observations.space, evidence.runs), MAX_ROWS)
         while True:
@@ -160,7 +161,7 @@ class Ledger:
                 is_amended = (records.revision(), self.plan) != (evidence.revision, evidence.plan)
                 if not is_amended and not self._clash(runs, newcomers):
                     return self._hand_out(records, evidence, runs, budget, managed)
-            # Random waits, longer each time, let a crowd of askers through one by one.
+            # Random waits, longer each time, let competing processes through one by one.
             time.sleep(np.random.default_rng().random() * n_lost * (time.monotonic() - started))
             evidence, n_lost = (
                 self.look() if is_amended else self._with_newcomers(evidence),
@@ -174,7 +175,7 @@ class Ledger:
         made: Point | None = None,
         spared: Collection[str] = (),
     ) -> Result:
-        """What was told of a run, as its result. It may lack the `spared` outputs, being older."""
+        """Read an outcome as a result. It may lack the `spared` outputs, which were added later."""
         plan = self.plan
         if (sources := plan.goal.sources()) and not isinstance(outcome, RunFailed):
             outputs = read_sources(outcome, sources)
@@ -215,7 +216,7 @@ class Ledger:
             return [entries.put(records, *pair) for pair in pairs]
 
     def _whole(self, point: Point) -> Point:
-        """An input may have been added since the point was checked."""
+        """Check a point again, if an input has been added since it was last checked."""
         space = self.plan.space
         return point if point.keys() == space.inputs.keys() else space.check(point)
 
@@ -223,7 +224,7 @@ class Ledger:
         """Store the result of a run that the loop started, whatever happened to it meanwhile."""
         with self.transaction(write=True) as records:
             old = None if run.origin == "check" else records.run(run.id)
-            if old is not None and old.status == "discarded":  # meanwhile; only the history gets it
+            if old is not None and old.status == "discarded":  # only the history keeps the result
                 records.remember("discard", old.id, result._asdict(), old.reason)
                 return old
             if old is not None and old.status != "done":
@@ -243,7 +244,7 @@ class Ledger:
                     entries.put(records, number, PENDING)
 
     def note_outsiders(self, runs: Sequence[Run], rows: Sequence[Any] | None = None) -> None:
-        """Warn of results that cannot be named best, by their ids or else by their `rows`."""
+        """Warn of runs outside the search space, naming them by their `rows` or else by id."""
         space = self.plan.run_space if self.plan.built else self.plan.space
         inside = counts_as_inside(space, runs) if runs else ()
         places = [i for i, run in enumerate(runs) if run.status == "done" and not inside[i]]
@@ -273,14 +274,14 @@ class Ledger:
         return runs
 
     def _clash(self, runs: list[Run], newcomers: list[Run]) -> bool:
-        """Another asker had the same evidence, so its runs are like ours even where not equal."""
+        """Whether runs added meanwhile repeat ours, or were proposed from the same evidence."""
         if any(run.origin != "user" for run in newcomers):
             return True
         ours, theirs = ([run.x for run in group] for group in (runs, newcomers))
         return bool(theirs) and bool(is_among(*map(self.plan.space.encode, (ours, theirs))).any())
 
     def _with_newcomers(self, old: Snapshot) -> Snapshot:
-        """Runs added since `old` count as pending, so that its fits still serve."""
+        """Runs added since `old` count as pending, so that its fits can be reused."""
         with self.transaction() as records:
             if self.plan is not old.plan:
                 return Snapshot(self.plan, records.runs(), {}, records.revision())
@@ -297,7 +298,7 @@ class Ledger:
         runs = [dataclasses.replace(run, id=number) for number, run in enumerate(runs, count + 1)]
         for run in runs:
             records.add(run, managed)
-        # The samplers' states are committed with the runs, so that a kill cannot part them.
+        # The samplers' states are committed with the runs, so that a crash keeps both or neither.
         if self.plan.settings.warm_start and runs[-1].origin == "model":
             for output, posterior in evidence.models.fits.items():
                 records.put_warm_start(output, posterior.state())

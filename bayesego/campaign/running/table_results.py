@@ -1,4 +1,4 @@
-"""Telling a campaign the results in a table."""
+"""Recording a table of results in a campaign."""
 
 import warnings
 from collections import defaultdict
@@ -95,7 +95,7 @@ def tell_table(
 def _news(
     table: Table, campaign: Recipient, named: dict[str, list[str]], outcomes: dict[int, Outcome]
 ) -> tuple[dict[int, Subject], dict[str, list[int]]]:
-    """By their places, the rows that tell something new, and the others under their reasons."""
+    """The rows that hold new results, by position, and the skipped rows, by the reason why."""
     runs, id_column = campaign.runs, _own_column(table, campaign, "id")
     at_point = defaultdict(list)
     for stored in runs:
@@ -121,7 +121,7 @@ def _news(
             subject = subject._replace(run=(run := next(open_, None)))
         if run and (run.id in taken or (run.status == "done" and not _agree(run, new, named))):
             problem = (
-                f"run {run.id} already has another result. Mend or delete the row, or use "
+                f"run {run.id} already has another result. Correct or delete the row, or use "
                 f"`{either('Campaign.correct', 'tell --correct')}`."
             )
             raise table.error(place, next(iter(named.values()))[0], problem)
@@ -137,7 +137,7 @@ def _remarks(
     runs: list[Run],
     needed: list[str],
 ) -> list[str]:
-    """What became of each row that was not simply recorded."""
+    """Notes on the rows that were skipped, or that were recorded in an unusual way."""
     remarks = [
         f"Left out {len(places)} row(s) {why}: {rows_text(table.rows[places])}."
         for why, places in left_out.items()
@@ -182,7 +182,7 @@ def _account_for_columns(
 def _outcomes(
     table: Table, campaign: Recipient, named: dict[str, list[str]], censored: dict[str, Array]
 ) -> tuple[dict[int, Outcome], set[int]]:
-    """By its place, the outcome of each row that has one; and the rows with more to come."""
+    """The outcome of each row that has one, by position, and the rows that await more outputs."""
     columns = [column for own in named.values() for column in own]
     inputs = [column for name in campaign.space.names if (column := match(name, table.names))]
     values, status = read_outcomes(table, columns, inputs)
@@ -265,7 +265,7 @@ def _extras(
 
 
 def _own_name(campaign: Recipient, name: str) -> str:
-    """A column as `export` names it, which steps aside for an input or output of that name."""
+    """A column's name in an export, which is prefixed if an input or output has that name."""
     while name in (*campaign.space.names, *campaign.outputs):
         name = f"run_{name}"
     return name
@@ -291,7 +291,7 @@ def _measured(outcome: Outcome, names: Iterable[str]) -> Measured:
 
 
 def _has_all(run: Run, new: Measured, names: Iterable[str]) -> bool:
-    """Whether the run has what a row says, or has since been completed."""
+    """Whether the run already has every result in a row. It may have gained others since."""
     if not new:
         return run.status == "failed"
     return run.status != "discarded" and new <= _measured(run.outputs, names)
@@ -304,7 +304,7 @@ def _agree(run: Run, new: Measured, names: Iterable[str]) -> bool:
 
 
 def _lacks(run: Run, new: Measured, names: Iterable[str]) -> bool:
-    """Whether the run awaits what a row with its inputs gives."""
+    """Whether the run is still waiting for the outputs that a row with its inputs gives."""
     if not (known := _measured(run.outputs, names)) or not new:
         return run.status == "pending"
     return run.status != "discarded" and _agree(run, new, names) and not new <= known

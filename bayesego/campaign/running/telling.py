@@ -1,4 +1,4 @@
-"""What a user tells a campaign, read and checked before the ledger stores it."""
+"""Reading and checking the results that a user reports, before the ledger stores them."""
 
 import numbers
 import operator
@@ -23,7 +23,7 @@ from bayesego.surrogates.compose.gradients import obstacle
 
 
 def tell(ledger: Ledger, results: Iterable[tuple[Any, ...]]) -> list[Run]:
-    """Each result holds a run and its y, and may go on with `made`, `error` and `gradient`."""
+    """Record results. Each is a run and its y, then optionally `made`, `error` and `gradient`."""
     with ledger.transaction() as records:
         plan, half_told = ledger.plan, records.half_told()
 
@@ -49,7 +49,7 @@ def correct(
     plan = ledger.current()
     old, made = ledger.stored(_numbered(plan, run)), _made(plan, made)
     y = _over(old.outputs, y, plan)
-    spared = plan.outputs[1:] if isinstance(y, Mapping) else []  # it may be older than they are
+    spared = plan.outputs[1:] if isinstance(y, Mapping) else []  # they may have been added later
     by_name = isinstance(y, Mapping) and not plan.goal.sources()
     if by_name and old.status == "failed" and is_partial(old, plan.outputs):
         y = {**y, **{name: None for name in plan.outputs if name not in y}}
@@ -97,7 +97,7 @@ def extend(ledger: Ledger, points: Any, outcomes: Any) -> None:
 
 
 def _over(known: Mapping[str, Any], y: Any, plan: Setup) -> Any:
-    """A result, with the `known` outputs that it does not name."""
+    """Complete a result with the `known` outputs that it does not name."""
     if isinstance(y, Mapping):
         return {**known, **y}
     if len(plan.responses) == 1 and not plan.goal.sources() and not isinstance(y, RunFailed):
@@ -125,7 +125,7 @@ def _made(plan: Setup, made: Any) -> Point:
 
 def _numbered(plan: Setup, run: Any) -> Run | int:
     if isinstance(subject := _subject(plan, run), dict):
-        raise InputError("Name the run itself, or its id.")
+        raise InputError("Give the run itself or its id, and not its inputs.")
     return subject
 
 

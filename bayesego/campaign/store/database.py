@@ -22,7 +22,7 @@ from bayesego.errors import InputError
 _QUIET_SECONDS = 10  # of waiting for another process, before saying so
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
 _MISFITS = (0, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_MISMATCH)
-# In another process, since closing a file would drop every lock that this one has on it.
+# This runs in another process, because closing the file here would drop all our locks on it.
 _TRY_A_LOCK = """
 import fcntl, sys
 with open(sys.argv[1]) as file:
@@ -37,7 +37,8 @@ class Store:
     """Transactions on a campaign's file or, without a path, on a database in memory.
 
     No connection to a file outlives its transaction, and SQLite's locks end with their process,
-    so a kill leaves nothing stale. The default journal keeps it one file, also on network disks.
+    so a killed process leaves no stale lock. SQLite's default journal keeps the campaign in one
+    file, and works on network disks.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
@@ -68,7 +69,7 @@ class Store:
 
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[Records]:
-        """All or nothing. Writers take turns; readers see the last commit."""
+        """An atomic transaction. Writers take turns, and readers see the last commit."""
         try:
             with self._connect(write) as connection:
                 try:
@@ -87,7 +88,7 @@ class Store:
 
     @contextmanager
     def sole_runner(self) -> Iterator[None]:
-        """Keep a second `Campaign.run` out, as it would repeat this one's pending runs."""
+        """Lock out a second `Campaign.run`, which would repeat this one's pending runs."""
         if self.path is None:
             yield
             return
@@ -155,7 +156,7 @@ class Store:
     def damaged(self, part: str) -> InputError:
         return InputError(
             f"The campaign {self.path} is damaged: {part} cannot be read. It was left as it is. "
-            "Restore it from a copy, or mend that part with an SQLite editor."
+            "Restore it from a copy, or repair that part with an SQLite editor."
         )
 
     def _explain(self, error: sqlite3.DatabaseError) -> Exception:
@@ -175,13 +176,13 @@ class Store:
                 f"Cannot write to {self.path}: the disk is full or failing. The runs stored so "
                 "far are safe. Free some space, then go on as before.",
             )
-        # Our statements suit every sound file. Text that is no UTF-8 gives an error with no code.
+        # Our statements succeed on any intact file. Invalid UTF-8 gives an error with no code.
         if code in _MISFITS and not isinstance(error, sqlite3.ProgrammingError):
             return self.damaged(f"a table ({str(error)[:60]!a})")
         return RuntimeError(f"SQLite failed on {self.path}: {error}.")
 
     def _patiently(self, connection: sqlite3.Connection, statement: str) -> sqlite3.Cursor:
-        """Wait for other processes a second at a time, so that Ctrl-C is heard."""
+        """Wait for other processes a second at a time, so that Ctrl-C still works."""
         n_waits = 0
         while True:
             try:
@@ -199,7 +200,7 @@ class Store:
 
 
 def _uri(path: PurePath) -> str:
-    """`as_uri` makes the server of a UNC path the URI's authority, which SQLite refuses."""
+    """A file URI. `Path.as_uri` writes a UNC path in a form that SQLite refuses."""
     text = path.as_posix()
     return "file://" + quote(os.fsencode(text if text.startswith("/") else f"/{text}"), safe="/:")
 
@@ -209,7 +210,7 @@ def _code(error: sqlite3.DatabaseError) -> int:
 
 
 def _check_locks(path: Path | None) -> None:
-    """SQLite reports a file system without locks as a busy file, or as a failing disk."""
+    """Detect a file system without locks, which SQLite reports as a busy file or a bad disk."""
     if path is None or os.name != "posix":
         return
     command = [sys.executable, "-I", "-S", "-c", _TRY_A_LOCK, str(path)]

@@ -52,7 +52,7 @@ class Records:
         self._execute("DELETE FROM warm_starts")
 
     def history(self) -> list[dict[str, Any]]:
-        """Every correction, discarded run and change of settings, with what stood before."""
+        """Every correction, discarded run and change of settings, with the previous values."""
         query = "SELECT time, action, run, before, reason FROM history ORDER BY rowid"
         # Rows are fetched before they are checked: a cursor left half read would lock the file.
         found = self._execute(query).fetchall() if "history" in self._tables else ()
@@ -75,14 +75,14 @@ class Records:
             self._rewrite(dataclasses.replace(run, x=run.x | dict(values)))
 
     def move(self, run: Run, x: Mapping[str, Any]) -> None:
-        """Give a run the inputs that it was made with. Those asked for go to the history."""
+        """Store a run's actual inputs. The proposed ones go to the history."""
         for other in self.runs() if run.id == 1 else ():  # `_completed` must not read it again
             self._rewrite(other)
         self.remember("made", run.id, {"x": run.x}, None)
         self._rewrite(dataclasses.replace(run, x=dict(x)))
 
     def count(self) -> int:
-        """Ids have no gaps, and the last is found without a scan."""
+        """The number of runs. Ids have no gaps, so the largest gives it without a scan."""
         return self._execute("SELECT max(id) FROM runs").fetchone()[0] or 0
 
     def runs(self, after: int = 0) -> list[Run]:
@@ -149,7 +149,7 @@ class Records:
         return [run if run.x.keys() == names else self._completed(run) for run in runs]
 
     def _asked(self, condition: str, values: tuple[int, ...]) -> dict[int, dict[str, Any]]:
-        """The inputs first asked for, of each run that was made with others."""
+        """The proposed inputs of each run whose actual inputs differ from them."""
         if "history" not in self._tables:
             return {}
         found = self._execute(
@@ -161,10 +161,10 @@ class Records:
             return {e["run"]: dict(e["before"]["x"]) for e in map(rows.history_entry, found)}
 
     def _completed(self, run: Run) -> Run:
-        """A run that an earlier release stored without inputs that another process had added.
+        """Complete a run that an earlier release stored without some newly added inputs.
 
-        Its maker had not heard of them, so it has the values of the runs before it. Where those
-        are unknown it is discarded.
+        The process that made the run did not know of those inputs, so the run takes their values
+        in the earlier runs. If those values are unknown, the run is read as discarded.
         """
         inputs = rows.settings_in(self.settings_text or "").inputs
         if not run.x.keys() < inputs.keys():

@@ -1,4 +1,4 @@
-"""The stored rows of a campaign as checked values. A row that makes no sense raises `Damaged`."""
+"""Parsing and checking the stored rows of a campaign. An invalid row raises `Damaged`."""
 
 import json
 import math
@@ -32,7 +32,7 @@ _Row = tuple[
 
 @contextmanager
 def reading(part: str) -> Iterator[None]:
-    """Any error in making sense of what is stored is damage to that `part` of the file."""
+    """Report any parsing error within the block as damage to that `part` of the file."""
     try:
         yield
     except (ValueError, TypeError, LookupError, AttributeError, msgspec.MsgspecError) as error:
@@ -49,7 +49,7 @@ def input_names(settings: str) -> frozenset[str]:
     return frozenset(settings_in(settings).inputs)
 
 
-# Every step reads every run again. Callers get copies, so they cannot spoil the cache.
+# Every iteration reads every run again. Callers get copies, so they cannot alter the cache.
 @lru_cache(maxsize=8192)
 def run_fields(row: tuple[Any, ...]) -> tuple[Any, ...]:
     """A row of the table of runs, with its JSON parsed."""

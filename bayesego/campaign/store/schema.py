@@ -55,7 +55,7 @@ def migrate(connection: sqlite3.Connection) -> None:
 
 
 def put_extras(connection: sqlite3.Connection, number: int, extras: dict[str, Any]) -> None:
-    """Store a run's outputs that are no finite numbers: arrays as curves, and the rest as JSON."""
+    """Store the outputs that are not finite numbers: arrays as curves, and the rest as JSON."""
     for table in ("extras", "curves"):
         connection.execute(f"DELETE FROM {table} WHERE id = ?", [number])
     rest = {}
