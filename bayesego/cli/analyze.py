@@ -116,7 +116,10 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Analyse runs: validation, sensitivity analysis, the optimum, and the risk of failure."""
+    """Analyse the runs of a table, a campaign or a saved fit.
+
+    The report covers validation, sensitivity analysis, the optimum, and the risk of failure.
+    """
     from bayesego.analysis.risk import check_thresholds
     from bayesego.cli.distributions import DesignOptions, read_joint, read_limits
     from bayesego.emulator import emulate

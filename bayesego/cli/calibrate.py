@@ -116,7 +116,7 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Calibrate a simulator: infer the parameters that make it match measurements."""
+    """Infer a simulator's parameters from measurements."""
     from bayesego.analysis.calibration.from_table import check_observed, observed_outputs
     from bayesego.analysis.calibration.history import history_match
     from bayesego.analysis.calibration.result import calibrate

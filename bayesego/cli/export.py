@@ -59,11 +59,11 @@ def command(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write a campaign's runs as a table, or an emulator as C, ONNX or an FMU.
+    """Export a campaign's runs, or an emulator as C, ONNX or an FMU.
 
-    The suffix of -o decides which is written. The table has the id, status, inputs and outputs of
-    every run, and the reason for any failure. The exported emulator computes the posterior mean and
-    standard deviation.
+    The suffix of -o decides which is written. The table of runs has the id, status, inputs and
+    outputs of each, and the reason for any failure. The exported emulator computes the posterior
+    mean and standard deviation.
     """
     output.check_output(out, path)
     if out is not None and out.suffix.lower() in SUFFIXES:

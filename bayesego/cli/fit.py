@@ -48,7 +48,7 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Fit an emulator to a table of runs, and check that its MCMC chains have converged."""
+    """Fit an emulator to a table of runs, and check its convergence."""
     from bayesego.emulator import emulate
     from bayesego.surrogates.diagnostics import ConvergenceWarning, diagnose
 

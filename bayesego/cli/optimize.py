@@ -102,7 +102,7 @@ def command(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run Bayesian optimisation on an external simulator or a built-in test problem.
+    """Run Bayesian optimisation on a simulator or a test problem.
 
     Run the same command again to resume. Options given here override the settings in the spec.
     """
