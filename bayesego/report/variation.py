@@ -39,7 +39,7 @@ def how_they_vary(inputs: InputDistribution) -> str:
     if given and set(inputs.varying) <= set(inputs.given):
         text = "with the given distributions"
     elif given:
-        text += f" ({listing(map(named, given))} with the given distributions)"
+        text += f" (except {listing(map(named, given))}, distributed as given)"
     text += ", within the constraints" * inputs.constrained
     return f"{text}, with {settings(steady)}" if steady else text
 
