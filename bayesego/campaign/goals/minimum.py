@@ -43,9 +43,6 @@ class Minimum(Goal):
         ((response, sign),) = evidence.plan.signs.items()
         seen, models = evidence.observations, evidence.models
         order, values = models.ranked(response)
-        # A result that is censored on the poor side might be worse than any other.
-        is_known = seen.censored(response)[order] <= 0
-        order, values = order[is_known], values[is_known]
         if not len(order):
             return None
         if not models.estimated:  # a bound counts as itself, and the model only breaks ties

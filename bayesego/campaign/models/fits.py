@@ -227,8 +227,11 @@ class Models:
         return counts_as_inside(self._run_space, seen.done) & (self.excess == 0) & whole
 
     def ranked(self, output: str) -> tuple[Array, Array]:
-        """The positions in `done` and the values of the eligible runs, best first."""
-        index = np.flatnonzero(self.eligible)
+        """The positions in `done` and the values of the eligible runs, best first.
+
+        A result that is censored on the poor side is left out, since it might be worse than any.
+        """
+        index = np.flatnonzero(self.eligible & (self.observations.censored(output) <= 0))
         values = self.values(output)[index]
         order = np.argsort(values, kind="stable")
         return index[order], values[order]

@@ -85,7 +85,7 @@ class Snapshot(Evidence):
     def regret_draws(self) -> Array | None:
         """See `Campaign.regret_draws`."""
         self.plan.goal.check_has_regret()
-        if not self.has_model or not self.models.eligible.any():
+        if not self.has_model or self.best is None:
             return None
         iteration = Iteration(self, self.observations.taken[:0], only_looking=True)
         # A pending run may be the better design.
