@@ -233,14 +233,14 @@ class InputDistribution:
         return self._coded(self._values_at(scores))
 
     def allows(self, Z: Array) -> Array:
-        """Which rows for `at_scores` give points that obey the constraints."""
+        """Which rows for `at_scores` give points that satisfy the constraints."""
         if not self.constrained:
             return np.ones(len(Z), dtype=bool)
         values = self._values_at(self.correlated(Z))
         return np.asarray(~self._constraints.violations(values, special.ndtr(Z)).any(axis=0))
 
     def obeys(self, U: Array) -> Array:
-        """Which coded points obey the inequalities. They may lie beyond the bounds."""
+        """Which coded points satisfy the inequalities. They may lie beyond the bounds."""
         kept = self.space.kept(self.space.values_at(U)) if self.constrained else []
         return np.asarray(np.all([np.ones(len(U), dtype=bool), *kept], axis=0))
 
@@ -292,7 +292,7 @@ class InputDistribution:
 
     @property
     def can_redraw(self) -> bool:
-        """Whether some inputs of a point can be drawn again until it obeys the constraints."""
+        """Whether some inputs of a point can be redrawn until it satisfies the constraints."""
         if not self.constrained:
             return True
         return self.space.equalities is None and self.share >= _LEAST_REDRAWN

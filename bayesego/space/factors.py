@@ -105,7 +105,7 @@ class Discrete:
         return np.array(values, object if is_text else None)[ranked.rank(special.ndtr(scores))]
 
     def ranked(self) -> "Discrete":
-        """For one input: its numbers in rising order, or its texts in the order given."""
+        """For one input, sort its values: numbers in increasing order, and strings as given."""
         shares = self.shares(self.names[0])
         values = list(shares) if any(isinstance(v, str) for v in shares) else sorted(shares)
         return Discrete(self.names, [[value] for value in values], [shares[v] for v in values])

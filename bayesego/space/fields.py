@@ -73,7 +73,7 @@ def separated(lines: list[str], source: str) -> list[str]:
     result = [line if _SEPARATOR.search(line) else _split_words(line) for line in lines]
     if not counts:
         return result
-    # A count above the table, or a last line that was cut short, is no part of its layout.
+    # A count above the table, or a last line that was cut short, is not part of its layout.
     usual = Counter(counts.values()).most_common(1)[0][0]
     length = Counter(len(lines[k].rstrip()) for k in counts).most_common(1)[0][0]
     whole = [k for k in counts if counts[k] >= usual or len(lines[k].rstrip()) == length]

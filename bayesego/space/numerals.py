@@ -44,7 +44,7 @@ _UNIT = re.compile(
 
 @lru_cache(maxsize=4096)
 def read_numeral(text: str) -> Numeral | None:
-    """Read 1.5, 1,5, 1 234,5, 1.0D+03, 45%, (3.2), $12 or 12 mm. None if it is no number."""
+    """Read 1.5, 1,5, 1 234,5, 1.0D+03, 45%, (3.2), $12 or 12 mm. None if it is not a number."""
     text = text.translate(_PLAIN_SIGNS)
     if text[-1:] in (")", "-"):  # accountants write negative numbers as (3.2) or 3.2-
         text = re.sub(r"^\((.+)\)$|^(.+\d)-$", r"-\1\2", text)

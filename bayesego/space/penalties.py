@@ -64,7 +64,7 @@ def _may_be_plateau(high: Array, real: Array) -> bool:
     size, least = np.abs(real).max(), np.abs(high).min()
     is_round = _are_round(high).all() and least >= _LEAST_ROUND
     decades = _decades(size, least) if least else 0.0
-    if _are_round(real).all():  # as in a dilution series, where a round number is no sign
+    if _are_round(real).all():  # as in a dilution series, where round numbers are normal
         return len(real) < 3 or decades < _GRADED_GAP
     needed = _CODE_GAP if is_round or least >= _LEAST_GRADED else _GRADED_GAP
     return len(real) < 3 or (decades < needed and not (is_round and least >= _LEAST_GRADED))

@@ -116,7 +116,7 @@ def _ax(table: Table) -> Format | None:
 
 
 def _dakota(names: list[str]) -> Format | None:
-    """Dakota writes perhaps an id and an interface, then the variables, then the responses."""
+    """Dakota writes an optional id and interface, then the variables, then the responses."""
     keys = [fold(name).lstrip("% ") for name in names]
     results = [j for j, key in enumerate(keys) if _DAKOTA_RESULT.fullmatch(key)]
     if not results and names[0].lower() != "%eval_id" and keys[:2] != list(_DAKOTA_LABELS):

@@ -93,7 +93,7 @@ def _marginal(column: Any) -> Any:
 
 
 def _ordered_texts(column: Any, ranks: Any) -> list[Any]:
-    """A column's texts, by their mean rank in the column that differs most among them."""
+    """Order a column's categories by their mean rank in the column that they predict best."""
     if getattr(column.dtype, "ordered", False):
         return column.sort_values().unique().tolist()
     if ranks.empty:

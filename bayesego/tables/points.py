@@ -71,7 +71,7 @@ def points_in(table: Table, space: Space) -> pd.DataFrame:
 
 
 def labels_in(table: Table, inputs: Sequence[str]) -> dict[str, list[str]]:
-    """The columns beside the inputs that say which sample a row is: texts, and serial numbers."""
+    """Return the other columns that identify a row's sample: text, and serial numbers."""
     taken = {match(name, table.names) for name in inputs}
 
     def is_label(name: str) -> bool:

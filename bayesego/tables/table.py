@@ -57,7 +57,7 @@ class Table:
         return list(self.columns)
 
     def subset(self, keep: Array, names: Iterable[str] | None = None) -> "Table":
-        """The same table with fewer rows, and perhaps with only some columns."""
+        """Return the table with only some rows and, optionally, only some columns."""
         columns = {name: self.columns[name][keep] for name in names or self.columns}
         return replace(self, columns=columns, rows=self.rows[keep])
 

@@ -30,7 +30,7 @@ _ESCAPE = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")
 
 def escape(text: str) -> str:
     """Text as a workbook's XML can hold it."""
-    text = text.encode(errors="replace").decode()  # a lone surrogate is no character
+    text = text.encode(errors="replace").decode()  # a lone surrogate cannot be encoded
     return _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
