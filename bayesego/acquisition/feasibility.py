@@ -6,6 +6,7 @@ from scipy import special
 from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to
 from bayesego.acquisition.criteria import Score
+from bayesego.acquisition.improvement import log_mean
 from bayesego.surrogates.predictive import Predictive
 
 # The share of proposals that may fail before the search keeps to safe ground.
@@ -18,6 +19,10 @@ def log_within(predictive: Predictive, limits: tuple[float | None, float | None]
     A faint normal tail is mixed in, so that points still rank where no draw is within limits.
     """
     low, high = limits
+    if (low is None) != (high is None) and predictive.scale is not None and predictive.df is None:
+        inside = predictive.standardise(high) if low is None else -predictive.standardise(low)
+        if np.isfinite(inside).all():
+            return log_mean(special.log_ndtr(inside))
     below_high = 1.0 if high is None else predictive.cdf(high)
     below_low = 0.0 if low is None else predictive.cdf(low)
     mean, sd = predictive.mean(), np.maximum(predictive.sd(), 1e-150)

@@ -1,11 +1,12 @@
 """Finding the candidate with the highest score."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.acquisition.boundary import SurrogateProblem
 from bayesego.acquisition.candidates import (
     Region,
     along_axes,
@@ -14,6 +15,7 @@ from bayesego.acquisition.candidates import (
     distance_to,
 )
 from bayesego.acquisition.criteria import Score
+from bayesego.acquisition.weighting import WeightedScore
 from bayesego.errors import MAX_CANDIDATES, Exhausted, check_count, unknown
 
 _ANCHORS = 3  # the best runs, around which candidates gather
@@ -52,33 +54,30 @@ class Search:
         anchors: Array,
         rng: np.random.Generator,
         *,
-        log_weight: Score | None = None,
+        log_weights: Sequence[Score] = (),
         refine: bool = True,
+        problem: SurrogateProblem | None = None,
     ) -> tuple[Array, float]:
-        """The best new point and its value of `score + log_weight`. `anchors` come best first.
+        """The new point with the highest sum of `score` and `log_weights`, and that sum.
 
-        Among equal scores, and where all are -inf, the point farthest from every run wins,
-        its distance scaled by its weight. `refine=False` calls `score` only once.
+        `anchors` are the runs to search around, best first. Among equal scores, and where all are
+        -inf, the point farthest from every run wins, its distance scaled by its weight. With
+        `refine=False`, `score` is called only once. A `problem` adds its own solutions.
         """
-
-        def total(U: Array) -> Array:
-            values = score(U) if log_weight is None else score(U) + log_weight(U)
-            return np.where(np.isnan(values), -np.inf, values)
-
-        local = self.kind != "lhd" and region.pool is None
+        local, total = self.kind != "lhd" and region.pool is None, WeightedScore(score, log_weights)
         U = self._first_candidates(region, anchors if local else anchors[:0], rng)
         values = total(U)
         origin = values.max() if np.isfinite(values.max()) else 0.0
         values = _coarse(values - origin)
         for round_ in range(_ROUNDS if local and refine and values.max() > -np.inf else 0):
-            near = region.admit(_offspring(U, values, region.taken, round_, rng))
-            if len(near):
-                U, values = (
-                    np.vstack([U, near]),
-                    np.concatenate([values, _coarse(total(near) - origin)]),
-                )
+            near = _offspring(U, values, region.taken, round_, rng)
+            if problem is not None and round_ == 1:
+                near = np.vstack([near, problem.candidates(U[values.argmax()], rng)])
+            if len(near := region.admit(near)):
+                U = np.vstack([U, near])
+                values = np.concatenate([values, _coarse(total(near) - origin)])
         top = values.max()
-        return farthest(U[values == top], region.taken, log_weight), float(origin + top)
+        return farthest(U[values == top], region.taken, total.log_weight), float(origin + top)
 
     def _first_candidates(self, region: Region, anchors: Array, rng: np.random.Generator) -> Array:
         dim = region.space.dim

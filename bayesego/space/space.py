@@ -251,6 +251,33 @@ class Space:
             for each in self.inequalities
         ]
 
+    def slacks(self, U: Array) -> Array:
+        """By how much each row meets each inequality, with a row of the result for each inequality.
+
+        A rule's slack is +1 or -1. Inputs are not rounded, so that the slacks have gradients.
+        """
+        if not self.inequalities:
+            return np.empty((0, len(U)))
+        values, rows = self._unrounded(U), list[Array]()
+        for each, kept in zip(self.inequalities, self.kept(values), strict=True):
+            slacks = each.slacks(values) if isinstance(each, Constraint) else [2.0 * kept - 1]
+            rows += [np.where(kept, np.abs(slack), slack) for slack in slacks]
+        return np.nan_to_num(rows, nan=-1.0, posinf=1.0, neginf=-1.0)
+
+    def equality_gaps(self, U: Array) -> Array:
+        """By how much each row misses each equality, laid out as `slacks` is."""
+        if self.equalities is None:
+            return np.empty((0, len(U)))
+        return self.equalities.gaps(self._unrounded(U)).T
+
+    def _unrounded(self, U: Array) -> dict[str, Array]:
+        return {
+            name: input_.decode(U[:, columns])
+            if isinstance(input_ := self.inputs[name], Choice)
+            else input_.number_at(U[:, columns.start])
+            for name, columns in self.columns.items()
+        }
+
     def values_at(self, U: Array) -> dict[str, Array]:
         """A column of values for each input. Unlike `decode`, it keeps those beyond the bounds."""
         columns = {name: U[:, each] for name, each in self.columns.items()}

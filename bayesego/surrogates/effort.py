@@ -22,6 +22,12 @@ class Simplifiable(Protocol):
         """The surrogate without that search."""
 
 
+@runtime_checkable
+class Constrainable(Protocol):
+    def for_constraint(self) -> Self:
+        """The surrogate for an output whose limit matters, and not its minimum."""
+
+
 def effort_of(surrogate: Any, warm: bool) -> Effort:
     """Unless the user chose, a warm start is quick and any other fit is standard."""
     return surrogate.effort or ("quick" if warm else "standard")
@@ -60,6 +66,13 @@ def simplified(surrogate: _Surrogate) -> _Surrogate:
     """A cheaper model, which looks for no floors, boxes or heteroscedastic noise."""
     return _throughout(
         surrogate, lambda own: own.simplified() if isinstance(own, Simplifiable) else own
+    )
+
+
+def for_constraint(surrogate: _Surrogate) -> _Surrogate:
+    """A simplified model, adapted to an output that only has to stay within its limits."""
+    return _throughout(
+        surrogate, lambda own: own.for_constraint() if isinstance(own, Constrainable) else own
     )
 
 

@@ -32,7 +32,7 @@ def test_a_weight_counts_where_the_score_is_silent():
         return np.where(U[:, 0] < 0.2, 0.0, -np.inf)
 
     region = cube(1, [[0.0], [0.2], [1.0]])
-    u, _ = maximise(lambda U: np.full(len(U), -np.inf), region, log_weight=weight)
+    u, _ = maximise(lambda U: np.full(len(U), -np.inf), region, log_weights=[weight])
     assert_allclose(u, 0.1, atol=0.01)
 
 

@@ -12,8 +12,6 @@ from scipy import optimize
 
 from bayesego._types import Array
 from bayesego.space import Space
-from bayesego.space.constraints import Constraint
-from bayesego.space.inputs import Choice
 
 # Maps coded designs to a row of costs, followed by a row of margins for each limit.
 Measure = Callable[[Array], Array]
@@ -103,7 +101,7 @@ class _Model:
         steps = np.where(design[self._columns] + size > self._high, -size, size)
         designs = np.tile(design, (len(steps) + 1, 1))
         designs[1:, self._columns] += np.diag(steps)
-        slacks = self._input_slacks(designs)
+        slacks = self._space.slacks(designs)
         if self._scales is None:
             rises = np.abs(slacks[:, 1:] - slacks[:, :1]).max(axis=1, keepdims=True) / size
             self._scales = _PER_RANGE / np.where(rises > 0, rises, 1e-4)
@@ -114,31 +112,13 @@ class _Model:
             self.least_step = _RESOLVED / max(near.min(), _RESOLVED / _LONGEST_DIFFERENCE)
         return values[:, 0], slopes
 
-    def _values(self, designs: Array) -> dict[str, Array]:
-        return {
-            name: input_.decode(designs[:, columns])
-            if isinstance(input_ := self._space.inputs[name], Choice)
-            else input_.number_at(designs[:, columns.start])
-            for name, columns in self._space.columns.items()
-        }
-
-    def _input_slacks(self, designs: Array) -> Array:
-        """The constraints' slacks. A rule's is +1 or -1, and inactive inputs are exempt."""
-        if not self._space.inequalities:
-            return np.empty((0, len(designs)))
-        values, rows = self._values(designs), list[Array]()
-        for each, kept in zip(self._space.inequalities, self._space.kept(values), strict=True):
-            slacks = each.slacks(values) if isinstance(each, Constraint) else [2.0 * kept - 1]
-            rows += [np.where(kept, np.abs(slack), slack) for slack in slacks]
-        return np.nan_to_num(rows, nan=-1.0, posinf=1.0, neginf=-1.0)
-
     def _equalities(self, design: Array) -> tuple[Array, Array]:
         """The residual of each equality, and its slopes."""
         if self._space.equalities is None:
             return np.empty(0), np.empty((0, len(self._columns)))
         designs = np.tile(design, (len(self._columns) + 1, 1))
         designs[1:, self._columns] += 1e-6 * np.eye(len(self._columns))
-        gaps = self._space.equalities.gaps(self._values(designs)).T
+        gaps = self._space.equality_gaps(designs)
         return gaps[:, 0], (gaps[:, 1:] - gaps[:, :1]) / 1e-6
 
     def step(

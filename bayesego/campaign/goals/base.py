@@ -53,6 +53,7 @@ class Goal(ABC):
     has_best: ClassVar[bool] = False  # `best` names a design
     has_regret: ClassVar[bool] = False  # that design is a run, so `regret_draws` applies
     ranks_runs: ClassVar[bool] = False  # a run with a better response is progress
+    is_optimisation: ClassVar[bool] = False  # it seeks runs that are good and feasible
     seeks_extremum: ClassVar[bool] = False  # it only optimises an output that the runs return
     seeks_feasibility: ClassVar[bool] = False  # `choose` works even when no run is feasible
     calibrates: ClassVar[bool] = False  # it has `measurements`, and the options of `calibrate`

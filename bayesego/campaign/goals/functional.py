@@ -46,7 +46,7 @@ class Functional(Minimum):
     _: dataclasses.KW_ONLY
     target: Any = None
 
-    seeks_extremum = takes_gradients = False
+    is_optimisation = seeks_extremum = takes_gradients = False
     file_arguments = ("target",)
 
     def __post_init__(self) -> None:

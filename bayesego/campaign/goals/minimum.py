@@ -13,15 +13,21 @@ from bayesego.campaign.strategies.improvement import maximise_acquisition
 from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.campaign.strategies.local_refinement import with_local_refinement
 from bayesego.campaign.strategies.restarts import with_restarts
+from bayesego.space import Space
 from bayesego.space.censoring import Bound
 
 
 @dataclasses.dataclass(frozen=True)
 class Minimum(Goal):
-    has_best = has_regret = ranks_runs = seeks_extremum = True
+    has_best = has_regret = ranks_runs = is_optimisation = seeks_extremum = True
 
     def check(self, plan: Plan) -> None:
         """Every option suits a minimum."""
+
+    def first_size(self, space: Space, has_limits: bool) -> int | None:
+        """Under output constraints most of a space-filling design is infeasible, so it is small."""
+        is_numeric = space.dim == len(space.names) and not space.fidelity
+        return space.dim + 3 if has_limits and is_numeric and self.is_optimisation else None
 
     def choose(self, iteration: Iteration) -> Choice:
         settings = iteration.plan.settings

@@ -1,4 +1,4 @@
-"""The fits to a campaign's observations: quick ones for its steps, and its emulators."""
+"""The fits to a campaign's observations: quick ones for its iterations, and its emulators."""
 
 import copy
 import dataclasses
@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.acquisition.boundary import Limit
+from bayesego.acquisition.criteria import Score
 from bayesego.acquisition.feasibility import log_within
+from bayesego.campaign.models.power_laws import on_simpler_scale
 from bayesego.campaign.models.scales import falls_by_decades, for_outputs
 from bayesego.campaign.observations.as_made import counts_as_inside
 from bayesego.campaign.observations.runs import Observations
@@ -23,7 +26,7 @@ from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.gradients import obstacle
 from bayesego.surrogates.compose.shape import Shape
 from bayesego.surrogates.compose.transformed import transforms_in, with_transform
-from bayesego.surrogates.effort import hurried, simplified
+from bayesego.surrogates.effort import for_constraint, hurried, simplified
 
 if TYPE_CHECKING:
     from bayesego.emulator import Emulator
@@ -38,11 +41,12 @@ class Models:
     Args:
         observations: The runs.
         surrogate: Gives the campaign's surrogate. It is not called until something is fitted.
-        seed: The campaign's.
-        warm_starts: Where the chains of the last step's `fits` ended.
+        seed: The campaign's seed.
+        warm_starts: Where the chains of the last iteration's `fits` ended.
         run_space: Where a run that counts may lie, if not just within the observations' space.
-        simplify: Whether steps fit the surrogate's cheaper model.
-        log_if_decades: Whether steps model the log of a response that falls by many decades.
+        simplify: Whether iterations fit the surrogate's cheaper model.
+        optimises: Whether the goal only seeks runs that are good and feasible.
+        log_if_decades: Whether to model the log of a response that falls by many decades.
         no_gradients: The goal's reason not to use gradients, if it has one.
         sources: The outputs from which the goal derives its response.
         shapes: The known shape of each output that has one.
@@ -58,6 +62,7 @@ class Models:
         *,
         run_space: Space | None = None,
         simplify: bool = True,
+        optimises: bool = False,
         log_if_decades: bool = False,
         no_gradients: str | None = None,
         sources: Sequence[str] = (),
@@ -65,10 +70,11 @@ class Models:
         derived: Callable[["Models", int], Posterior | None] = lambda *_: None,
     ) -> None:
         self.observations, self._run_space = observations, run_space or observations.space
-        self.fits: dict[str, Posterior] = {}  # a step's, from which the next step goes on
+        self.fits: dict[str, Posterior] = {}  # an iteration's, which the next one continues
         self.careful_fits: dict[str, Posterior] = {}
         self._surrogate, self._seed, self._warm_starts = surrogate, seed, warm_starts
         self._simplify, self._log_if_decades = simplify, log_if_decades
+        self.optimises = optimises
         self._no_gradients, self._sources, self._derived = no_gradients, sources, derived
         self.shapes = shapes or {}
         self._emulators: dict[tuple[object, ...], Emulator] = {}
@@ -91,7 +97,7 @@ class Models:
 
     @property
     def notes(self) -> dict[tuple[str, int], str]:
-        """Those of the observations, and any on gradients that cannot be used."""
+        """The observations' notes, and any about gradients that cannot be used."""
         notes = self.observations.notes
         if self.observations.slopes and self._why_no_gradients:
             notes["", 0] = f"{self._why_no_gradients} They are kept, but not used."
@@ -100,23 +106,35 @@ class Models:
     # The fits.
 
     def posterior(self, output: str) -> Posterior:
-        """A step's fit to `observed(output)`, which takes points in the unit cube."""
+        """An iteration's fit to `observed(output)`, which takes points in the unit cube."""
         seen, sign = self.observations, self.observations.signs.get(output, 1)
         if output not in self.fits and output in seen.signs:
             derived = self._derived(self, sign)
             self.fits |= {} if derived is None else {output: derived}
         if output not in self.fits:
-            surrogate = self.surrogate
-            is_plain = self._log_if_decades and not transforms_in(surrogate)
-            if is_plain and falls_by_decades(seen, output):
-                surrogate = with_transform(surrogate, "log" if sign > 0 else "neglog")
-            surrogate = for_outputs(surrogate, seen, self._sources, [output], sign)
             dataset = seen.signed_dataset(output, gradients=not self._no_gradients)
             if shape := self.shapes.get(output):
                 signed = shape if sign > 0 else shape.negated()
                 dataset = dataclasses.replace(dataset, shapes={output: signed})
-            self._step_fit(output, seen.outputs.index(output), dataset, surrogate)
+            self._warm_fit(output, seen.outputs.index(output), dataset, self._model_of(dataset))
         return self.fits[output]
+
+    def _model_of(self, dataset: Dataset) -> Surrogate:
+        """The surrogate as an iteration fits it to one output, on the scales that suit it."""
+        seen, surrogate, output = self.observations, self.surrogate, dataset.response
+        sign = seen.signs.get(output, 1)
+        is_plain = self._log_if_decades and not transforms_in(surrogate)
+        if is_plain and falls_by_decades(seen, output):
+            surrogate = with_transform(surrogate, "log" if sign > 0 else "neglog")
+        model = self._quick(for_outputs(surrogate, seen, self._sources, [output], sign))
+        if not (self.optimises and self._simplify and model.local_refinement):
+            return model
+        model = model if output in seen.signs else for_constraint(model)
+        # Gradients, known shapes and fidelities are modelled in the inputs as they were given.
+        if dataset.slopes is not None or dataset.shapes or seen.space.fidelity:
+            return model
+        ends = seen.signed_limits(output) if output in seen.limits else ()
+        return on_simpler_scale(model, dataset, [end for end in ends if end is not None])
 
     def surface(
         self,
@@ -128,23 +146,23 @@ class Models:
         rng: np.random.Generator | None = None,
         shape: Shape | None = None,
     ) -> Posterior:
-        """A fit to values that a goal derives from the runs: a step's or, given `rng`, in full."""
+        """A fit to values that a goal derives from the runs. It is quick, unless `rng` is given."""
         seen, errors = self.observations, None if error is None else error[:, None]
         dataset = Dataset(seen.space, U, Outputs.of_one(key, y), errors, noisy=seen.noisy)
         dataset = dataclasses.replace(dataset, shapes={key: shape} if shape else {})
         if rng is None:
-            return self._named_step_fit(key, dataset, surrogate)
+            return self._named_fit(key, dataset, surrogate)
         if key not in self.careful_fits:
             self.careful_fits[key] = fit(dataset, surrogate, rng=rng)
         return self.careful_fits[key]
 
     def emulator(self, names: Sequence[str], careful: bool, several: bool = True) -> "Emulator":
-        """Of some outputs as they were told. It is shared, so copy it to change it.
+        """An emulator of some outputs in the user's sign. It is cached, so copy it to change it.
 
         A `careful` one is what `emulate` makes of the same runs with the campaign's seed. Any other
-        is made of a step's fits. Without `several`, `names` is one output that is no curve.
+        is made of quick fits. Without `several`, `names` is a single output, and not a curve.
         """
-        # Late, as they load pandas.
+        # These are imported late, because they load pandas.
         from bayesego.campaign.observations.datasets import dataset_of
         from bayesego.emulator.fitting import fit_emulator
 
@@ -156,7 +174,7 @@ class Models:
         dataset = dataset.allowing_noise(seen.noise_is_stated and bool({*names} & {*self._sources}))
         dataset = dataclasses.replace(dataset, shapes=self.shapes)
         surrogate = for_outputs(self.surrogate, seen, self._sources, names, 1)
-        if self._no_gradients or obstacle(surrogate, dataset.noisy):  # which `notes` tell
+        if self._no_gradients or obstacle(surrogate, dataset.noisy):  # `notes` says why
             dataset = dataclasses.replace(dataset, slopes=None)
         if careful:
             emulator = fit_emulator(dataset, surrogate, self._seed)
@@ -167,21 +185,24 @@ class Models:
         return self._emulators.setdefault(key, emulator)
 
     def _part(self, dataset: Dataset, surrogate: Surrogate) -> Posterior:
-        return self._named_step_fit(f"{dataset.response}, among several", dataset, surrogate)
+        return self._named_fit(f"{dataset.response}, among several", dataset, surrogate)
 
-    def _named_step_fit(self, key: str, dataset: Dataset, surrogate: Surrogate) -> Posterior:
-        return self._step_fit(key, zlib.crc32(key.encode(errors="replace")), dataset, surrogate)
+    def _named_fit(self, key: str, dataset: Dataset, surrogate: Surrogate) -> Posterior:
+        number = zlib.crc32(key.encode(errors="replace"))
+        return self._warm_fit(key, number, dataset, self._quick(surrogate))
 
-    def _step_fit(self, key: str, number: int, dataset: Dataset, surrogate: Surrogate) -> Posterior:
-        """A quick fit on the stream of that `number`, which goes on from the last step's."""
+    def _quick(self, surrogate: Surrogate) -> Surrogate:
+        return simplified(hurried(surrogate)) if self._simplify else hurried(surrogate)
+
+    def _warm_fit(self, key: str, number: int, dataset: Dataset, model: Surrogate) -> Posterior:
+        """A fit on the random stream of that `number`, which continues the last iteration's."""
         if key not in self.fits:
-            model = simplified(hurried(surrogate)) if self._simplify else hurried(surrogate)
             rng = stream(self._seed, FIT, len(self.observations.runs), number)
             state = unpack_state(self._warm_starts[key]) if key in self._warm_starts else None
             self.fits[key] = fit(dataset, model, rng=rng, warm_start=state, pooled=False)
         return self.fits[key]
 
-    # What they say of the runs, and of new points.
+    # What the fits say about the runs, and about new points.
 
     @property
     def estimated(self) -> bool:
@@ -199,11 +220,27 @@ class Models:
 
     def log_feasible(self, U: Array) -> Array:
         """The log probability that the outputs at U lie within their limits."""
-        seen, total = self.observations, np.zeros(len(U))
-        for output in filter(seen.can_fit, seen.limits):
+        return sum((weight(U) for weight in self.limit_weights()), np.zeros(len(U)))
+
+    def limit_weights(self) -> list[Score]:
+        """For each constrained output, the log probability that it is within its limits."""
+        seen = self.observations
+
+        def weight(output: str, U: Array) -> Array:
             within = partial(log_within, limits=seen.signed_limits(output))
-            total += self.posterior(output).reduce(U, within)
-        return total
+            return self.posterior(output).reduce(U, within)
+
+        return [partial(weight, output) for output in filter(seen.can_fit, seen.limits)]
+
+    def limits(self) -> list[Limit]:
+        """Each end of each output constraint, with the output's posterior."""
+        seen = self.observations
+        return [
+            Limit(self.posterior(output), value, side)
+            for output in filter(seen.can_fit, seen.limits)
+            for value, side in zip(seen.signed_limits(output), (-1, 1), strict=True)
+            if value is not None
+        ]
 
     @cached_property
     def excess(self) -> Array:

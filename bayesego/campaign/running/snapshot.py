@@ -38,6 +38,7 @@ class Snapshot(Evidence):
             warm_starts,
             run_space=plan.run_space,
             simplify=settings.step_model == "simplified",
+            optimises=goal.is_optimisation,
             log_if_decades=goal.seeks_extremum,
             no_gradients=goal.why_no_gradients(),
             sources=goal.sources(),

@@ -75,7 +75,14 @@ def maximise_acquisition(iteration: Iteration) -> Proposal:
         score = build_score(name, fantasies, threshold, iteration.rng)
         one_path = name == "thompson"
         apart = one_path or fantasies.is_local or name == "pi"
-        return iteration.maximise(score, anchors, apart=apart, refine=not one_path, search=how)
+        return iteration.maximise(
+            score,
+            anchors,
+            apart=apart,
+            refine=not one_path,
+            search=how,
+            objectives=[fantasies.posterior],
+        )
 
     # Whatever the criterion, the stopping rule reads the largest EI.
     u, log_gain = search("ei", best)

@@ -1,16 +1,19 @@
 """The search for one run, which every strategy and goal is given."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from bayesego._types import Array
+from bayesego.acquisition.boundary import SurrogateProblem
 from bayesego.acquisition.candidates import Region, distance_to, is_among
 from bayesego.acquisition.criteria import Score
 from bayesego.acquisition.feasibility import log_apart, log_success
 from bayesego.acquisition.search import Search
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.settings.streams import CHOOSE
+from bayesego.surrogates.base import Posterior
 
 # A point in the unit cube and, if the goal has a best value, the largest expected improvement.
 Choice = tuple[Array, float | None]
@@ -43,21 +46,28 @@ class Iteration:
         apart: bool = False,
         refine: bool = True,
         search: Search | None = None,
+        objectives: Sequence[Posterior] = (),
     ) -> tuple[Array, float]:
         """The best new point for a log score, weighted by `log_weight`, and its value.
 
-        `apart` keeps it away from pending runs, for a score that takes no account of them.
+        `apart` keeps the point away from pending runs, for a score that ignores them. If the score
+        rewards low values of some `objectives`, the search also follows the constraints to their
+        optimum.
         """
-        weights: list[Score] = [self.log_weight]
+        weights, space = [self.log_success, *self.models.limit_weights()], self.observations.space
         if apart and len(self.pending):
             weights.append(log_apart(self.pending, self.observations.U))
+        problem = None
+        if objectives and (self.observations.limits or space.inequalities):
+            problem = SurrogateProblem(objectives, self.models.limits(), space)
         return (search or self.plan.search).maximise(
             score,
             self.region,
             anchors,
             self.rng,
-            log_weight=lambda U: np.sum([weight(U) for weight in weights], axis=0),
+            log_weights=weights,
             refine=refine,
+            problem=problem,
         )
 
     def log_weight(self, U: Array) -> Array:
@@ -82,6 +92,11 @@ class Iteration:
     def seek_feasibility(self) -> Array:
         """The point most likely to meet the limits: the choice while no run has met them."""
         anchors = self.observations.U[np.argsort(self.models.excess, kind="stable")]
-        taken = self.region.taken
-        # The distance term stops it from creeping along beside the nearest miss.
-        return self.maximise(lambda U: np.log(distance_to(taken, U)), anchors, apart=True)[0]
+        taken, responses = self.region.taken, self.plan.responses
+        objectives = [self.models.posterior(name) for name in responses if self.models.optimises]
+
+        def score(U: Array) -> Array:
+            """The distance keeps the search from creeping along beside the nearest miss."""
+            return np.log(distance_to(taken, U))
+
+        return self.maximise(score, anchors, apart=True, objectives=objectives)[0]

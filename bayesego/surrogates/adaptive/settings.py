@@ -2,17 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from bayesego._settings import Count, Whole, check_fields
 from bayesego.errors import MAX_INPUTS, check_count, unknown
-from bayesego.surrogates.adaptive.prior import OPTIONAL, PriorTable, changed_parts, check_changes
+from bayesego.surrogates.adaptive.prior import (
+    LOW_TAIL,
+    OPTIONAL,
+    PriorTable,
+    changed_parts,
+    check_changes,
+)
 from bayesego.surrogates.adaptive.schedule import Schedule, cold_schedule, warm_schedule
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.effort import Effort, effort_of
 from bayesego.surrogates.noise import Noise
 
+_FEW_DRAWS = 4
 _LENGTHS = ("n_burn", "n_draws", "thin")
 
 _Model = TypeVar("_Model", bound="AdaptiveSettings")
@@ -45,6 +52,11 @@ class AdaptiveSettings(Surrogate):
                 raise unknown("part to leave out", part, self.optional)
         object.__setattr__(self, "without", tuple(sorted(set(parts))))
         object.__setattr__(self, "priors", check_changes(self.priors, self.without))
+
+    def for_constraint(self) -> Self:
+        """Either tail may be long, and a few draws are enough to tell the side of a limit."""
+        n_draws = self.n_draws or (_FEW_DRAWS if self.effort == "quick" else None)
+        return self.replace(without=tuple({*self.without} - {LOW_TAIL}), n_draws=n_draws)
 
     def prior_table(self, n_inputs: int) -> PriorTable:
         """Tabulate the prior: each part's probability, and its parameters' priors if it is present.
