@@ -22,6 +22,7 @@ plugins:
       handlers:
         python:
           options:
+            docstring_options: {returns_multiple_items: false}
             show_root_heading: true
             show_root_full_path: false
             show_source: false

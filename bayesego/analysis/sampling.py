@@ -62,7 +62,7 @@ def first_allowed(
     otherwise: Array,
     seed: int,
 ) -> Array:
-    """For each row, the first of its proposals that obeys the constraints, or else `otherwise`.
+    """For each row, the first of its proposals that is feasible, or else `otherwise`.
 
     `place(rows, uniform)` makes coded proposals for those rows. They come from `fresh`, and then
     from random shifts of it, so that calls with the same `fresh` and `seed` try the same numbers.

@@ -113,7 +113,10 @@ def _estimates(calibration: Calibration) -> Iterator[Finding]:
 def _undetermined(calibration: Calibration) -> Iterator[Finding]:
     table = calibration.summary()
     if undetermined := [named(name) for name in table.index[~table.determined]]:
-        text = f"The data cannot determine {listing(undetermined, 12)}: the posterior is close to the prior."
+        text = (
+            f"The data cannot determine {listing(undetermined, 12)}: the posterior is close to the "
+            "prior."
+        )
         yield Finding("Not determined", text, "parameters", True)
     ties = calibration.draws.select_dtypes("number").corr("spearman")
     pairs = [

@@ -203,7 +203,7 @@ def _searched(survey: Survey) -> str:
 
 
 def _held(survey: Survey) -> str:
-    """A search keeps a fixed input at its value, even if the report was told to vary it."""
+    """A search keeps a fixed input at its value, even if the report has a distribution for it."""
     held = survey.emulator.input_distribution().held
     return f" with {settings(held)}" if held else ""
 

@@ -21,7 +21,7 @@ _MOST_SLIDERS, _MOST_STOPS = 6, 61
 
 @functools.cache
 def script() -> tuple[str, str]:
-    """The page's one script, and the hash by which its security policy allows just that one."""
+    """The report's only script, and the hash by which its security policy allows it."""
     text = (resources.files("bayesego.report") / "templates" / "what_if.js").read_text("utf-8")
     return text, base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
 

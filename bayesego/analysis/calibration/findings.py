@@ -71,7 +71,7 @@ def cannot_match(model: Model, scores: Array) -> str | None:
         return None
     allowance = "even with" if model.discrepancy else "without"
     return (
-        f"No values of the parameters can match the data: {allowance} a model discrepancy, the "
+        f"No values of the parameters can match the data {allowance} a model discrepancy: the "
         f"best fit misses the measurements by {number(size, 2)} times their error. The simulator, "
         "the priors or the stated errors are wrong, so the posterior is overconfident."
     )

@@ -93,8 +93,8 @@ def history_match(
         raise InputError("The previous wave has other parameters. Start again without it.")
     notes = check_data(model)
     wave = Wave(model, sizes, cutoff, previous, np.random.default_rng(rng), notes)
-    for doubt in wave.doubts:
-        warnings.warn(doubt, stacklevel=2)
+    for text in wave.doubts:
+        warnings.warn(text, stacklevel=2)
     return wave
 
 

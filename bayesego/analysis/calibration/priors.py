@@ -124,14 +124,14 @@ class Prior:
             yield U
 
     def allows(self, Z: Array) -> Array:
-        """Which rows obey the constraints at every setting."""
+        """Which rows satisfy the constraints at every setting."""
         allowed = self.distribution.allows(self._padded(Z))
         for U in self._at_each_site(Z) if self._at_sites.constraints else ():
             allowed &= self._at_sites.obeys(U)
         return allowed
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """The scores of `n` draws that obey the constraints."""
+        """The scores of `n` draws that satisfy the constraints."""
         if not self._at_sites.constraints:
             return rng.permutation(self.distribution.sample_scores(n, rng))[:, self._places]
         found = np.empty((0, len(self._places)))

@@ -92,8 +92,8 @@ def calibrate(
         else check_count("n_draws", n_draws, 100)
     )
     calibration = sampled(model, n, generator, notes)
-    for doubt in calibration.doubts:
-        warnings.warn(doubt, stacklevel=2)
+    for text in calibration.doubts:
+        warnings.warn(text, stacklevel=2)
     return calibration
 
 

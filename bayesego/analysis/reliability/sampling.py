@@ -20,7 +20,7 @@ from bayesego.space.sampling import sobol_sequence
 
 SD_INFLATION = 1.5  # the factor on the posterior's sd while searching for failures
 _WIDE = 3.0
-_LEAST_ALLOWED = 0.1  # the share of the first particles that must obey the constraints
+_LEAST_ALLOWED = 0.1  # the share of the first particles that must be feasible
 _COUNTED = 4e-3  # the least probability of the constraints that counting finds to about 1%
 
 
