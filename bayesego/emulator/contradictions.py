@@ -51,7 +51,7 @@ def _checks(dataset: Dataset, block: Block, shape: Shape) -> Iterator[tuple[str,
     least, most = np.where(sides < 0, -np.inf, Y - slack), np.where(sides > 0, np.inf, Y + slack)
     if shape.is_bounded:
         low, high = shape.limits
-        yield shape.range_in_words(), ((low > most) | (high < least)).any(axis=1)
+        yield shape.range_in_words(), np.asarray(((low > most) | (high < least)).any(axis=1))
     if not shape.monotone:
         return
     signs, shown = shape.signs(dataset.space), thinned(np.arange(Y.shape[1]), _MOST_OUTPUTS)
