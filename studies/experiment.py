@@ -23,7 +23,7 @@ class Experiment:
     Attributes:
         name: `STUDY/PART`. The records are in `studies/STUDY/PART.jsonl`.
         cases: Functions that take a seed and return scores. A replicate runs each case once.
-        seeds: The seed of each replicate.
+        seeds: The seed of each replicate to run.
         rivals: Cases that do not depend on our code. Their records are kept when the code changes.
         needs: What the cases require: modules, programs, data files, or `R:PACKAGE`.
         timed: Whether the cases measure time, and so must have the machine to themselves.

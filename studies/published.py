@@ -23,7 +23,7 @@ CHIPMAN, JONES = HERE / "chipman2012", HERE / "jones1998"
 
 
 def load(folder: Path) -> Results:
-    """The runs stand as they were made, even if a later version has other defaults."""
+    """The runs stand as they were made, even if a later version changes a default."""
     return study.load(folder / "study.toml", outdated=True)
 
 

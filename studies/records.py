@@ -55,7 +55,8 @@ class Records:
 
     def complete_seeds(self, code: str) -> list[int]:
         done, cases = self.done(code), self.experiment.cases
-        return [k for k in self.experiment.seeds if all((case, k) in done for case in cases)]
+        seeds = sorted({seed for _, seed in done})
+        return [seed for seed in seeds if all((case, seed) in done for case in cases)]
 
     def add(self, record: Record) -> None:
         """Store a record. Once new code has a complete replicate, older code's records go."""

@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import bayesego as be
+from bayesego.study.adoption import adopt_old_records
 from bayesego.study.replicate import Job, run_replicate
 from bayesego.study.runner import Backlog
 from bayesego.study.spec import Study, read_study
@@ -38,7 +39,10 @@ class Spec:
     def _run(self, name: str, replicate: int) -> Scores:
         study, backlog = _opened(self.path)
         ((problem, method, _),) = study.select([name], [DEFAULT])
-        record = run_replicate(backlog.supplied(Job(problem, method, replicate))).record
+        job = backlog.supplied(Job(problem, method, replicate))
+        if job.design is None and not study.is_prediction:
+            raise LookupError("The design that the rivals started from is not in their records.")
+        record = run_replicate(job).record
         if "error" in record:
             raise RuntimeError(record["error"])
         return self.score(record)
@@ -53,7 +57,9 @@ class Spec:
 @cache
 def _opened(path: Path) -> tuple[Study, Backlog]:
     study = read_study(path, to_run=True)
-    return study, Backlog(study, Store(study.output))
+    store = Store(study.output)
+    adopt_old_records(study, store, to_run=False)
+    return study, Backlog(study, store)
 
 
 @cache

@@ -34,7 +34,7 @@ def claims(make: Callable[[int], Case], n: int, seed: int) -> Scores:
 
 
 CASES = {kind: partial(claims, make, n) for kind, (_, make, n) in KINDS.items()}
-EXPERIMENTS = [Experiment("analysis/jumps", CASES, range(10))]
+EXPERIMENTS = [Experiment("analysis/jumps", CASES, range(4))]
 
 
 def tables(results: Results) -> dict[str, str]:

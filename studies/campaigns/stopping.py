@@ -29,7 +29,7 @@ def stop(name: str, seed: int) -> Scores:
 
 
 CASES = {k: partial(stop, k) for k in ("branin", "goldstein_price", "hartman3", "hartman6")}
-EXPERIMENTS = [Experiment("campaigns/stopping", CASES, range(20))]
+EXPERIMENTS = [Experiment("campaigns/stopping", CASES, range(10))]
 
 
 def tables(results: Results) -> dict[str, str]:

@@ -47,7 +47,7 @@ CASES = {
     for k in (1, 2, 3, 4, 6, 7, 8, 9)
     for role in ("quick", "standard", "other")
 }
-EXPERIMENTS = [Experiment("convergence/seeds", CASES, range(5))]
+EXPERIMENTS = [Experiment("convergence/seeds", CASES, range(3))]
 
 
 def tables(results: Results) -> dict[str, str]:

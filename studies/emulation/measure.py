@@ -18,8 +18,8 @@ PUBLISHED.index = PUBLISHED.function + PUBLISHED.group.map({"exact": "", "noisy"
 FLOOR = 0.001  # of the published scores
 FILES = [Path(table["table"]).name for table in SPEC.problems.values() if "table" in table]
 EXPERIMENTS = [
-    Experiment("emulation/exact", SPEC.cases("exact"), range(3), needs=["star2_mask.csv"]),
-    Experiment("emulation/noisy", SPEC.cases("noisy"), range(3), needs=["star2_mask.csv"]),
+    Experiment("emulation/exact", SPEC.cases("exact"), range(2), needs=["star2_mask.csv"]),
+    Experiment("emulation/noisy", SPEC.cases("noisy"), range(2), needs=["star2_mask.csv"]),
     Experiment("emulation/tables", SPEC.cases("tables"), range(1), needs=FILES),
 ]
 

@@ -32,7 +32,7 @@ def hours(seed: int) -> Scores:
     return found
 
 
-EXPERIMENTS = [Experiment("fidelities/crystals", {"crystals": hours}, range(20), needs=[FILE])]
+EXPERIMENTS = [Experiment("fidelities/crystals", {"crystals": hours}, range(10), needs=[FILE])]
 
 
 def tables(results: Results) -> dict[str, str]:

@@ -99,8 +99,8 @@ def cases(f: Callable[[Pair, int], Scores]) -> Cases:
 
 
 EXPERIMENTS = [
-    Experiment("fidelities/savings", cases(savings), range(20)),
-    Experiment("fidelities/regret", cases(our_regret), range(20), cases(botorch_regret)),
+    Experiment("fidelities/savings", cases(savings), range(10)),
+    Experiment("fidelities/regret", cases(our_regret), range(10), cases(botorch_regret)),
     Experiment("fidelities/error", cases(our_error), range(10), cases(mfk_error)),
 ]
 

@@ -38,7 +38,7 @@ def misclassified(name: str, seed: int) -> Scores:
 
 
 CASES = {name: partial(misclassified, name) for name in REGIONS}
-EXPERIMENTS = [Experiment("goals/contour", CASES, range(10))]
+EXPERIMENTS = [Experiment("goals/contour", CASES, range(5))]
 
 
 def tables(results: Results) -> dict[str, str]:

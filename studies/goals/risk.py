@@ -37,7 +37,7 @@ def scores(name: str, seed: int) -> Scores:
 
 EXPERIMENTS = [
     Experiment(f"goals/{part}", {name: partial(scores, name) for name in problems}, range(n))
-    for part, problems, n in (("risk", PROBLEMS, 10), ("hard_risk", OTHERS, 2))
+    for part, problems, n in (("risk", PROBLEMS, 5), ("hard_risk", OTHERS, 2))
 ]
 
 

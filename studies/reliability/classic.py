@@ -14,7 +14,7 @@ def run(problem: Problem, seed: int) -> Scores:
 
 
 CASES = {name: partial(run, problem) for name, problem in PROBLEMS.items()}
-EXPERIMENTS = [Experiment("reliability/classic", CASES, range(5))]
+EXPERIMENTS = [Experiment("reliability/classic", CASES, range(3))]
 
 
 def tables(results: Results) -> dict[str, str]:
