@@ -1,4 +1,4 @@
-"""Pairs of a dear and a cheap model on the unit cube, each to be minimised."""
+"""Pairs of a high-fidelity and a low-fidelity model on the unit cube, each to be minimised."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ class Pair(NamedTuple):
     high: Callable[[Array], Any]
     low: Callable[[Array], Any]
     dim: int
-    cost: float  # of a cheap run
+    cost: float  # of a low-fidelity run
     minimum: float
 
 
