@@ -87,7 +87,7 @@ class Censored(Wrapper, kind="censored"):
     Args:
         surrogate: The model of the response.
         sides: For each run, 1 if the true response is above y, -1 if it is below, and else 0.
-        pooled: False makes a single fit, to the typical imputed values. That costs little more
+        pooled: False makes a single fit, to one set of imputed values. That costs little more
             than an ordinary fit, but it understates the uncertainty near the censored runs.
     """
 
@@ -117,14 +117,10 @@ class Censored(Wrapper, kind="censored"):
     ) -> dict[str, Array]:
         from bayesego.surrogates.compose.imputation import Intervals, impute  # it loads Numba
 
-        n = _IMPUTATIONS[getattr(self, "effort", None) or "standard"]
-        n = min(n, max(_MOST_ROWS // len(data.y), 4)) if self.pooled else _IMPUTATIONS["standard"]
+        n = self._n_imputations(len(data.y))
         runs = Intervals(dataclasses.replace(data, slopes=None), *self._ends(data.y))
         must_log = bool(transforms_in(self.surrogate) - {"auto"})
         imputed, tobit = impute(runs, n, must_log, rng, with_prefix(state or {}, _TOBIT))
-        if not self.pooled:  # an average would hide the noise of the censored runs
-            typical = imputed[-1] if self.noise else imputed.mean(axis=0)
-            imputed = np.where(self.sides, typical, data.y)[None]
         if not self.noise:
             imputed = imputed[:, self._most_informative_replicates(data)]
         samples = {_IMPUTED: imputed} | prefixed(tobit, _TOBIT)
@@ -136,6 +132,12 @@ class Censored(Wrapper, kind="censored"):
             goes_on = self.pooled and (k + 1) % _FITS_PER_CHAIN
             start = model.posterior_of(completed, own, 0).state() if goes_on else given
         return samples
+
+    def _n_imputations(self, n_runs: int) -> int | None:
+        if not self.pooled:  # typical values would hide the noise of the censored runs
+            return 1 if self.noise else None
+        wanted = _IMPUTATIONS[getattr(self, "effort", None) or "standard"]
+        return min(wanted, max(_MOST_ROWS // n_runs, _IMPUTATIONS["quick"]))
 
     def _ends(self, y: Array) -> tuple[Array, Array]:
         """The interval that holds each response, within any known range."""

@@ -7,12 +7,13 @@ Matérn 5/2 kernel, and between the scale of the response and that of its logari
 """
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
 from bayesego._numerics.correlation import FAMILIES, GAUSSIAN, MATERN52, correlation_and_slope
@@ -27,7 +28,9 @@ Model = dict[str, Array]  # `family`, `is_log`, `sigma`, and the state of a krig
 
 _ITERATIONS = 6  # of EM in a cold start; a warm start makes one
 _ESTIMATED_ON, _DRAWN_TOGETHER = 150, 1500  # the most runs in each of the two tasks
-_BURN_IN, _JITTER = 3, 1e-10
+_BURN_IN, _AVERAGED, _JITTER = 3, 16, 1e-10
+# The log scale extrapolates much further, so its log likelihood must be higher by this much.
+_MARGIN = 3.0
 _LEAST_EXACT = 8  # distinct exact values, from which the first hyperparameters can be estimated
 _LEAST_RATIO = 3.0  # over a narrower range of responses, a logarithm is nearly linear
 
@@ -56,20 +59,24 @@ class Intervals(NamedTuple):
 
 
 def impute(
-    runs: Intervals, n: int, must_log: bool, rng: np.random.Generator, state: Mapping[str, Array]
+    runs: Intervals,
+    n: int | None,
+    must_log: bool,
+    rng: np.random.Generator,
+    state: Mapping[str, Array],
 ) -> tuple[Array, Model]:
     """Draw `n` completions of the responses, as (n, n_runs), and give a state for a warm start.
 
     Args:
         runs: The runs, with the bound of each censored one in `data.y`.
-        n: The number of completions.
+        n: The number of completions. None gives a single typical one, which is not a random draw.
         must_log: Whether to use the log scale wherever it is defined.
         rng: The source of randomness.
         state: What an earlier call returned, or an empty mapping.
     """
     y, n_runs = runs.data.y, len(runs.low)
     if not np.ptp(y):  # nothing shows how far beyond its bound a result might be
-        return np.tile(y, (n, 1)), {}
+        return np.tile(y, (n or 1, 1)), {}
     warps = _scales(y, must_log)
     some = runs.subset(rng.permutation(n_runs)[:_ESTIMATED_ON])
     if (
@@ -80,9 +87,10 @@ def impute(
         model = _improved(some.warped(warps[bool(state["is_log"])]), dict(state), 1, rng)
     else:
         model = _likeliest(some, warps, rng) | {"n_runs": np.array(n_runs)}
-    warp, draws = warps[bool(model["is_log"])], np.empty((n, n_runs))
+    warp, draws = warps[bool(model["is_log"])], np.empty((n or 1, n_runs))
     for rows in _tiles(runs.data.U, np.arange(n_runs)):
-        draws[:, rows] = _Conditional(runs.subset(rows).warped(warp), model).draw(n, rng)
+        conditional = _Conditional(runs.subset(rows).warped(warp), model)
+        draws[:, rows] = conditional.draw(n, rng) if n else conditional.typical(rng)
     draws = np.clip(warp.inverse(draws) if warp else draws, runs.low, runs.high)
     return draws, model
 
@@ -107,7 +115,9 @@ def _likeliest(runs: Intervals, warps: dict[bool, Warp | None], rng: np.random.G
         first = _fitted(latent.data.subset(runs.is_exact | (not are_enough)), model, rng)
         for model in (first, _improved(latent, first, _ITERATIONS, rng)):
             jacobian = warp.log_slope(exact).sum() if warp else 0.0
-            scores.append(_Conditional(latent, model).log_likelihood(rng) + jacobian)
+            scores.append(
+                _Conditional(latent, model).log_likelihood(rng) + jacobian - _MARGIN * is_log
+            )
             models.append(model)
     return models[np.argmax(np.nan_to_num(scores, nan=-np.inf))]
 
@@ -158,6 +168,25 @@ class _Conditional:
             chain = truncated_normal(*self._box, self._start, _BURN_IN + n, rng)
             draws[:, self._free] = self._centre + self._sigma * chain[_BURN_IN:]
         return draws
+
+    def typical(self, rng: np.random.Generator) -> Array:
+        """The completion halfway between the mode and the mean, given the bounds in `data.y`.
+
+        The mode leaves some runs exactly on their bounds. The mean is pulled far out wherever the
+        model is uncertain, and a surrogate that took it as exact would lose accuracy elsewhere.
+        """
+        values, (mean, root, _, high) = self.draw(_AVERAGED, rng).mean(axis=0), self._box
+        if self._free.any():
+            sides = np.diag(np.where(high > self._start, 1.0, -1.0))
+            system = (
+                linalg.solve_triangular(root, v, lower=True) for v in (sides, mean - self._start)
+            )
+            with suppress(RuntimeError):  # the solver may run out of iterations
+                mode = self._centre + self._sigma * (
+                    self._start + sides @ optimize.nnls(*system)[0]
+                )
+                values[self._free] = (values[self._free] + mode) / 2
+        return np.where(self._free, values, self._runs.data.y)
 
 
 def _tiles(U: Array, rows: Array) -> Iterator[Array]:

@@ -156,7 +156,7 @@ def test_a_spec_runs_a_program_that_prints_bounds(tmp_path):
     (tmp_path / "f.py").write_text("import sys\nprint('>0.5' if float(sys.argv[1]) > 0.5 else 0.1)")
     (tmp_path / "s.toml").write_text(
         f"budget = 4\n[inputs]\nx = [0.0, 1.0]\n[simulator]\n"
-        f"command = ['{sys.executable}', '-S', '{{spec_dir}}/f.py', '{{x}}']\n"
+        f"command = ['{sys.executable}', '-S', '{tmp_path}/f.py', '{{{{x}}}}']\n"
     )
     assert bayesego("optimize", tmp_path / "s.toml").status == 0
     runs = be.Campaign.open(tmp_path / "s.db").runs
