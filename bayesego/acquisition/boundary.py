@@ -55,7 +55,7 @@ class SurrogateProblem:
 
     def candidates(self, start: Array, rng: np.random.Generator) -> Array:
         """Points about the solution that is nearest to `start`. Its categories are kept."""
-        starts, spacing = [start], _spacing(self.space)
+        starts, spacing = [start := np.clip(start, 0, 1)], _spacing(self.space)
         with np.errstate(all="ignore"):
             if spacing.any():  # solve as if whole numbers could vary freely, and round at random
                 relaxed = _Solver(self, start, self.space.continuous | (spacing > 0)).path()[-1]

@@ -72,7 +72,9 @@ class Search:
         for round_ in range(_ROUNDS if local and refine and values.max() > -np.inf else 0):
             near = _offspring(U, values, region.taken, round_, rng)
             if problem is not None and round_ == 1:
-                near = np.vstack([near, problem.candidates(U[values.argmax()], rng)])
+                # The best candidate may be a long shot, far from the best run and its constraints.
+                start = anchors[0] if len(anchors) and rng.random() < 0.5 else U[values.argmax()]
+                near = np.vstack([near, problem.candidates(start, rng)])
             if len(near := region.admit(near)):
                 U = np.vstack([U, near])
                 values = np.concatenate([values, _coarse(total(near) - origin)])

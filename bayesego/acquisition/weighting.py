@@ -15,7 +15,7 @@ class WeightedScore:
     """A log score plus log probabilities. Candidates that cannot come near the best get -inf.
 
     Each probability needs a surrogate's prediction, and can only lower the total. So they are
-    worked out one at a time, the most restrictive first, for the candidates that are still in reach.
+    worked out one at a time, the most restrictive first, for the candidates still in reach.
     """
 
     def __init__(self, score: Score, log_weights: Sequence[Score]) -> None:

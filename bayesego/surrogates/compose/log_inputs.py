@@ -58,7 +58,7 @@ class LogInputsPosterior(WrappedPosterior):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LogInputs(Wrapper):
-    """Its posterior takes points as usual. It only chooses a campaign's runs, and is never saved."""
+    """Its posterior takes points as usual. It is only for a campaign's iterations."""
 
     ratios: tuple[float, ...]  # as for `on_log_scale`
 

@@ -36,13 +36,14 @@ def test_other_criteria_and_surrogates_choose_every_run_themselves(options):
     assert not refinements(result.campaign).any()
 
 
-def test_it_keeps_to_whole_numbers_and_constraints():
+def test_it_keeps_to_whole_numbers_and_constraints(monkeypatch):
+    monkeypatch.setattr("bayesego.campaign.strategies.local_refinement._LEAD", -np.inf)
     inputs = {"a": (0, 1), "b": (0, 1), "c": (0, 1), "n": be.Integer(1, 2)}
     result = be.minimize(
         lambda x: gorge([x["a"], x["b"], x["c"]]) + 1e5 * x["n"],
         inputs,
         constraints=["a + b <= 0.95"],
-        budget=45,
+        budget=28,
         surrogate=QUICK,
         rng=0,
     )
