@@ -15,8 +15,8 @@ from bayesego.surrogates.base import Posterior
 _DRAWS = 8  # of a posterior whose draws are processes
 _NODES = np.linspace(-4.5, 4.5, 96)[:, None]  # of a standard normal, which the draws share out
 _WEIGHTS = special.softmax(-(_NODES**2) / 2)
-# Each further run that ties at the best value leaves this much of the chance of a better one.
-_BELOW_FLOOR = 0.03
+_BELOW_FLOOR = 0.03  # each sign of a floor leaves this much of the chance of a value below it
+_TIE = 1e-10  # as a share of an objective's spread, which allows for rounding errors
 
 
 @dataclass(frozen=True)
@@ -86,14 +86,19 @@ class Objective:
 
     @cached_property
     def _floor(self) -> tuple[float, float]:
-        """The least value observed, and the chance that any design gives less.
+        """A value that the objective is unlikely to fall below, and the chance that it can.
 
-        A count of defects or a sum of violations is zero over a whole region. A smooth model
-        undershoots there, and the search would chase those values for ever.
+        A smooth model undershoots where an output levels off, as a sum of violations does at zero,
+        and the search would chase those values for ever. The signs of such a floor are that several
+        runs tie at the least value, or else that no run has been negative.
         """
-        y = self.observed
-        sites = np.unique(np.column_stack([y, self.models.observations.U])[~np.isnan(y)], axis=0)
-        values, counts = np.unique(sites[:, 0], return_counts=True)
+        known = ~np.isnan(self.observed)
+        y, U = self.observed[known], self.models.observations.U[known]
+        spread = np.median(y) - y.min() or np.ptp(y) or 1.0
+        levels = np.rint((y - y.min()) / spread / _TIE)
+        sites = np.unique(np.column_stack([levels, U]), axis=0)
+        counts = np.unique(sites[:, 0], return_counts=True)[1]
         # Rounded results tie at other values too, and then a tie at the least says nothing.
-        excess = counts[0] - counts[1:].max(initial=1) ** 2
-        return values[0], _BELOW_FLOOR ** max(excess, 0)
+        if (excess := counts[0] - counts[1:].max(initial=1) ** 2) > 0:
+            return y.min(), _BELOW_FLOOR**excess
+        return 0.0, _BELOW_FLOOR if y.min() >= 0 else 1.0

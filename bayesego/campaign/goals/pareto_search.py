@@ -16,6 +16,7 @@ from bayesego.campaign.strategies.iteration import Choice, Iteration
 _LIKELY = math.log(0.5)
 _BLOCK = 1000  # candidates that are scored at once
 _PILOTS = 100
+_ENDS = 0.05  # the weight of improving on an objective's best value, whatever the others
 _EACH_KIND = 200  # of candidates
 
 
@@ -46,24 +47,24 @@ def choose_trade_off(
         stated = np.where(stated > front.max(axis=0), stated, np.nan)
     foreseen = _foreseen(front, expected[weights > _LIKELY], objectives)
     reference = reference_point(foreseen, objectives, stated)
-    # The reference will move out with the front, so a new end counts however far away it is.
-    caps = np.where(np.isnan(stated), (foreseen.max(axis=0) + reference) / 2, np.inf)
-
-    def capped(each: Sequence[Outcomes], columns: Array | slice = slice(None)) -> list[Outcomes]:
-        pairs = zip(each, caps, strict=True)
-        return [
-            Outcomes(np.minimum(own.values[:, columns], cap), own.weights) for own, cap in pairs
-        ]
-
-    front = np.vstack([front, np.minimum(_believed(iteration, objectives), caps)])
+    front = np.vstack([front, _believed(iteration, objectives)])
     is_dominated = np.any([(expected >= row).all(axis=1) for row in front], axis=0)
     pilots = np.lexsort((iteration.rng.random(len(U)), is_dominated, weights < _LIKELY))[:_PILOTS]
-    gain = ExpectedGain(front, reference, capped(outcomes, pilots), iteration.rng)
-    anchors = U[np.argsort(-gain(capped(outcomes)) * np.exp(weights), kind="stable")[:50]]
+    piloted = [own._replace(values=own.values[:, pilots]) for own in outcomes]
+    within = ExpectedGain(front, reference, piloted, iteration.rng)
+
+    def gain(each: Sequence[Outcomes]) -> Array:
+        if not np.isnan(stated).all():
+            return within(each)
+        # A new best value of one objective has worth even beyond the reference, which will follow.
+        ends = zip(each, front.min(axis=0)[:, None], within.ranges, strict=True)
+        return within(each) + _ENDS * sum(own.improvements(best)[0] / r for own, best, r in ends)
+
+    anchors = U[np.argsort(-gain(outcomes) * np.exp(weights), kind="stable")[:50]]
     search = dataclasses.replace(iteration.plan.search, landmarks=lambda *_: anchors)
     if search.kind == "local":  # U has covered the space already
         search = dataclasses.replace(search, n_candidates=search.n_candidates or _EACH_KIND)
-    score = _log_score(lambda V: gain(capped([each.outcomes(V) for each in objectives])))
+    score = _log_score(lambda V: gain([each.outcomes(V) for each in objectives]))
     return iteration.maximise(score, anchors, apart=True, search=search)[0]
 
 
