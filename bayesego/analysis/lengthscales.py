@@ -7,7 +7,7 @@ import pandas as pd
 from bayesego._types import Seed
 from bayesego.designs.placing import Axes
 from bayesego.surrogates.base import Surrogate
-from bayesego.surrogates.compose.censored import Censored
+from bayesego.surrogates.censoring.wrapper import Censored
 from bayesego.surrogates.kriging import Kriging
 from bayesego.tables import Runs, read_runs
 

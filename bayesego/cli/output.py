@@ -158,7 +158,7 @@ def _json_value(value: Any) -> Any:
         return {str(key): _json_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_json_value(item) for item in value]
-    if isinstance(value, float) and getattr(value, "side", 0):  # a censored result keeps its sign
+    if isinstance(value, float) and hasattr(value, "side"):  # a censored result keeps its sign
         return str(value)
     if isinstance(value, float):
         return value if math.isfinite(value) else None

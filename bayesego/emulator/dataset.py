@@ -177,8 +177,9 @@ class Dataset:
     @property
     def censored_outputs(self) -> list[str]:
         """The names of the outputs that have any censored result."""
-        columns = [] if self.censored is None else np.flatnonzero(self.censored.any(axis=0))
-        return [self.outputs.names[j] for j in columns]
+        if self.censored is None:
+            return []
+        return [self.outputs.names[j] for j in np.flatnonzero(self.censored.any(axis=0))]
 
     def with_shapes(self, monotone: Any, response_range: Any) -> "Dataset":
         """The same runs with a known shape, given by the arguments of `emulate` of these names."""

@@ -35,8 +35,8 @@ from bayesego.space import Point, Space
 from bayesego.space.distribution_forms import Distributions
 from bayesego.space.distributions import InputDistribution, names_in
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.censoring.wrapper import sides_of
 from bayesego.surrogates.columns import encode
-from bayesego.surrogates.compose.censored import sides_of
 from bayesego.surrogates.data import Data
 from bayesego.surrogates.diagnostics import warn_if_poor
 from bayesego.surrogates.predictive import Predictive

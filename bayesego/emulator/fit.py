@@ -6,8 +6,8 @@ from bayesego._types import Seed
 from bayesego.emulator.dataset import Dataset
 from bayesego.surrogates.base import Posterior, Surrogate, WarmStart
 from bayesego.surrogates.columns import model_box, model_columns, model_names
-from bayesego.surrogates.compose.fitting import fit_composed
 from bayesego.surrogates.data import prepare
+from bayesego.surrogates.fitting import fit_composed
 
 
 def fit(

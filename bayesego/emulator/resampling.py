@@ -12,8 +12,8 @@ from bayesego.emulator.emulator import Emulator
 from bayesego.emulator.features import FeaturePosterior
 from bayesego.surrogates.advice import with_settings
 from bayesego.surrogates.base import Posterior
-from bayesego.surrogates.compose.censored import sides_of
-from bayesego.surrogates.compose.fitting import fit_composed
+from bayesego.surrogates.censoring.wrapper import sides_of
+from bayesego.surrogates.fitting import fit_composed
 
 
 def resampled(emulator: Emulator, rng: Seed, **settings: Any) -> Emulator:

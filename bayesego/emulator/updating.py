@@ -24,8 +24,8 @@ from bayesego.space import Space
 from bayesego.surrogates.abilities import Extends
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.columns import model_box
-from bayesego.surrogates.compose.fitting import as_given
 from bayesego.surrogates.compose.transformed import with_transform
+from bayesego.surrogates.fitting import as_given
 from bayesego.surrogates.transforms import applicable
 
 # The share by which the runs may grow rises with their number, up to `_MOST_GROWTH` at 1,000.

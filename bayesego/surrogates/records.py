@@ -107,7 +107,7 @@ def _built_in(kind: str) -> type[Surrogate]:
 
             return Gradients
         case "censored":
-            from bayesego.surrogates.compose.censored import Censored
+            from bayesego.surrogates.censoring.wrapper import Censored
 
             return Censored
         case "bounded":

@@ -40,12 +40,12 @@ def read_result(
     if curve and is_curve(
         given := outcome.get(responses[0]) if isinstance(outcome, Mapping) else outcome
     ):
-        kept = _curve(responses[0], given)
+        stored = _curve(responses[0], given)
         rest = outcome if isinstance(outcome, Mapping) else {}
         result = read_result(
-            {**rest, responses[0]: level_of(responses[0], kept)}, responses, needed
+            {**rest, responses[0]: level_of(responses[0], stored)}, responses, needed
         )
-        return result._replace(outputs=result.outputs | {responses[0]: kept})
+        return result._replace(outputs=result.outputs | {responses[0]: stored})
     named = _by_name(outcome, responses, needed)
     outputs = {
         name: _number(name, value) if name in needed else _extra(name, value)

@@ -203,7 +203,7 @@ class Observations:
         for output in self.limits:
             (low, high), y = self._signed_ends(output), self.observed(output)
             may_be_feasible = np.where(self.censored(output) > 0, y < high, y > low)
-            if n := np.count_nonzero(self.is_unverified(output) & may_be_feasible):
+            if n := int((self.is_unverified(output) & may_be_feasible).sum()):
                 notes[output, _UNDECIDED] = (
                     f"In {count(n, 'run')}, {output} is censored at a bound that does not show "
                     "whether it meets its constraint. Such a run is fitted, but it does not count "

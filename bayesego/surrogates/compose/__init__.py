@@ -6,9 +6,9 @@ shape          a known range and monotonicity, as a user declares them
 bounded        a response that stays within a range
 monotone       a monotone response: sample `paths` that are projected on a `grid`
 gradients      derivatives as extra runs
-censored       censored results, whose values `imputation` draws
 fidelities     multi-fidelity models
 hurdle         a floor or a ceiling, which `floors` detects
 stack          a mixture of surrogates, weighted on held-out runs; see `stacked`, `mixture`
-fitting        applies the wrappers that a data set needs, in the right order
+
+`surrogates.fitting` applies the wrappers that a data set needs, in the right order.
 """

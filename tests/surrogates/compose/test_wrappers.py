@@ -13,10 +13,10 @@ from bayesego.space import Space
 from bayesego.surrogates.abilities import Encloses, Splits
 from bayesego.surrogates.base import name_of
 from bayesego.surrogates.compose.fidelities import Fidelities
-from bayesego.surrogates.compose.fitting import fit_composed
 from bayesego.surrogates.compose.gradients import Gradients
 from bayesego.surrogates.compose.transformed import Transformed, split_transform, with_transform
 from bayesego.surrogates.data import prepare
+from bayesego.surrogates.fitting import fit_composed
 from bayesego.surrogates.gaussian import surrogate as gaussian
 from bayesego.surrogates.registry import from_record
 

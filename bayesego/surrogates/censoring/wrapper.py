@@ -115,7 +115,7 @@ class Censored(Wrapper, kind="censored"):
     def sample(
         self, data: Data, rng: np.random.Generator, state: Mapping[str, Array] | None
     ) -> dict[str, Array]:
-        from bayesego.surrogates.compose.imputation import Intervals, impute  # it loads Numba
+        from bayesego.surrogates.censoring.imputation import Intervals, impute  # it loads Numba
 
         n = self._n_imputations(len(data.y))
         runs = Intervals(dataclasses.replace(data, slopes=None), *self._ends(data.y))

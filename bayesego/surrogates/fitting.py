@@ -5,8 +5,8 @@ import dataclasses
 from bayesego._types import Array, Seed
 from bayesego.space import Space
 from bayesego.surrogates.base import Posterior, Surrogate, WarmStart
+from bayesego.surrogates.censoring.wrapper import Censored
 from bayesego.surrogates.compose.bounded import Bounded
-from bayesego.surrogates.compose.censored import Censored
 from bayesego.surrogates.compose.fidelities import Fidelities
 from bayesego.surrogates.compose.gradients import Gradients, obstacle
 from bayesego.surrogates.compose.monotone import Monotone

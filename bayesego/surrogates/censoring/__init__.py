@@ -1,0 +1,1 @@
+"""Censored results: a `wrapper` for any surrogate, and the `imputation` that it relies on."""
