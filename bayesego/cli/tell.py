@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 CONTEXT = {"ignore_unknown_options": True}  # so that -1.5 is a value
 
 _OPTIONS = ["--correct", "--discard", "--error", "--failed", "--table", "--json"]
-_FORMS = "Give ID VALUE, or ID NAME=VALUE ..., or NAME=VALUE for every input and output."
+_FORMS = (
+    "Give ID VALUE, or ID NAME=VALUE ..., or NAME=VALUE for every input and output. Put a "
+    'censored value such as ">5000" in quotes.'
+)
 
 
 def command(

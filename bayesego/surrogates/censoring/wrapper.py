@@ -87,8 +87,8 @@ class Censored(Wrapper, kind="censored"):
     Args:
         surrogate: The model of the response.
         sides: For each run, 1 if the true response is above y, -1 if it is below, and else 0.
-        pooled: False makes a single fit, to one set of imputed values. That costs little more
-            than an ordinary fit, but it understates the uncertainty near the censored runs.
+        pooled: False makes a single fit, to one set of imputed values. That is quick enough
+            for a campaign's iteration, but it understates the uncertainty near the censored runs.
     """
 
     sides: tuple[int, ...] = dataclasses.field(repr=False)
@@ -146,9 +146,8 @@ class Censored(Wrapper, kind="censored"):
             least, most = layer.limits if isinstance(layer, Bounded) else (least, most)
         if transforms_in(self.surrogate) - {"auto"}:  # the response keeps its sign
             least, most = (max(least, 0.0), most) if y.min() >= 0 else (least, min(most, 0.0))
-        return np.minimum(y, np.where(sides < 0, least, y)), np.maximum(
-            y, np.where(sides > 0, most, y)
-        )
+        low, high = np.where(sides < 0, least, y), np.where(sides > 0, most, y)
+        return np.minimum(low, y), np.maximum(high, y)
 
     def _most_informative_replicates(self, data: Data) -> Array:
         """The run whose value each run takes, since replicates without noise must agree.
