@@ -42,6 +42,13 @@ def search(chain: Chain, n_hops: int | None = None) -> None:
                 break
 
 
+def pursue_more(chain: Chain) -> None:
+    """Look for another discontinuity or ridge, if the model has one. They seldom come alone."""
+    for part in PURSUED:
+        if (chain.model()[slots(chain.dim)[part].on] > 0).any():
+            try_hop(chain, partial(add_plane, part=part))
+
+
 def try_hop(chain: Chain, hop: Hop) -> float:
     """Make one hop, keep it if it is better, and return the gain in log posterior mass."""
     trial, before = chain.copy(), chain.log_mass

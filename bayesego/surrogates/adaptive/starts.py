@@ -14,7 +14,7 @@ from bayesego.surrogates.adaptive.decoding import Prior
 from bayesego.surrogates.adaptive.layout import slots
 from bayesego.surrogates.adaptive.likelihood import Runs
 from bayesego.surrogates.adaptive.schedule import WHOLE_RUNS, Schedule
-from bayesego.surrogates.adaptive.search import search
+from bayesego.surrogates.adaptive.search import pursue_more, search
 from bayesego.surrogates.adaptive.sides import placed_steps
 from bayesego.surrogates.adaptive.weights import held_out_score
 
@@ -127,4 +127,5 @@ def warm_chain(
         if rng.random() < _RESTART_SHARE * hops / 2:
             chain.take_if_better(fresh_chain(prior, runs, 0, rng))
         search(chain, int(hops + rng.random()))
+        pursue_more(chain)
     return chain

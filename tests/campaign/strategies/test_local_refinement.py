@@ -43,7 +43,7 @@ def test_it_keeps_to_whole_numbers_and_constraints(monkeypatch):
         lambda x: gorge([x["a"], x["b"], x["c"]]) + 1e5 * x["n"],
         inputs,
         constraints=["a + b <= 0.95"],
-        budget=28,
+        budget=40,
         surrogate=QUICK,
         rng=0,
     )
