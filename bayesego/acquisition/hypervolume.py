@@ -1,9 +1,9 @@
 """The volume that points dominate, and its expected gain. All objectives are minimised.
 
-Both come from one partition of a box, by the scheme known as quick hypervolume: the point that dominates
-most of the box is its pivot, and the rest of the box splits into one smaller box per objective.
-With many objectives there are too many boxes to list. A weighted random sample of them then
-stands for the rest, which leaves every sum over boxes unbiased.
+Both come from one partition of a box, by the scheme known as quick hypervolume: the point that
+dominates most of the box is its pivot, and the rest of the box splits into one smaller box per
+objective. With many objectives there are too many boxes to list. A weighted random sample of them
+then stands for the rest, which leaves every sum over boxes unbiased.
 """
 
 from collections.abc import Callable, Iterator, Sequence
