@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from bayesego._types import Array
+from bayesego.acquisition.feasibility import log_within
 from bayesego.acquisition.hypervolume import Outcomes
 from bayesego.acquisition.improvement import log_improvement
 from bayesego.campaign.models.fits import Models
@@ -16,6 +17,7 @@ _DRAWS = 8  # of a posterior whose draws are processes
 _NODES = np.linspace(-4.5, 4.5, 96)[:, None]  # of a standard normal, which the draws share out
 _WEIGHTS = special.softmax(-(_NODES**2) / 2)
 _BELOW_FLOOR = 0.03  # each sign of a floor leaves this much of the chance of a value below it
+_FAINT = 30.0  # how far below its bound the log of a vanishing expected improvement is put
 _TIE = 1e-10  # as a share of an objective's spread, which allows for rounding errors
 
 
@@ -64,8 +66,8 @@ class Objective:
             y = np.maximum(y, floor) + chance * np.minimum(y - floor, 0.0) if chance < 1 else y
         return Outcomes(self._loss(y), weights)
 
-    def improvement(self, U: Array, distance: float) -> Array:
-        """The exact expected improvement on a distance from the wanted value.
+    def log_improvement(self, U: Array, distance: float) -> Array:
+        """The log of the exact expected improvement on a distance from the wanted value.
 
         That distance soon falls far below the spacing of `outcomes`. The improvement
         max(distance - |y - w|, 0) is a tent, which is a weighted sum of three ramps.
@@ -73,9 +75,11 @@ class Objective:
         predictive = self._posterior.predict_unit(U, False)
         corners = np.add(self.wanted, [-distance, 0.0, distance])
         low, middle, high = (np.exp(log_improvement(predictive, t)) for t in corners)
-        # Far below the wanted value the ramps cancel, and leave only their rounding errors.
-        chance = predictive.cdf(corners[2]) - predictive.cdf(corners[0])
-        return np.clip(low - 2 * middle + high, 0.0, distance * np.maximum(chance, 0.0))
+        with np.errstate(divide="ignore"):
+            tent = np.log(np.maximum(low - 2 * middle + high, 0.0))
+            most = np.log(distance) + log_within(predictive, (corners[0], corners[2]))
+        # Far from the wanted value the ramps leave only rounding errors, but the bound still ranks.
+        return np.clip(tent, most - _FAINT, most)
 
     def _loss(self, y: Array) -> Array:
         return y if self.wanted is None else np.abs(y - self.wanted)

@@ -41,7 +41,7 @@ class Pareto(Goal):
     _: dataclasses.KW_ONLY
     reference: Any = None
 
-    ranks_runs = names_directions = True
+    ranks_runs = names_directions = is_optimisation = True
 
     def __post_init__(self) -> None:
         objectives = self.objectives
@@ -100,7 +100,8 @@ class Pareto(Goal):
 
     def first_size(self, space: Space, has_limits: bool) -> int | None:
         """A front needs many runs, and the search for its ends explores the space anyway."""
-        return None if space.fidelity or self.has_best else len(space.names) + 3
+        is_numeric = space.dim == len(space.names) and not space.fidelity
+        return space.dim + 3 if is_numeric and not self.has_best else None
 
     def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool | None:
         """Outlying results are no penalties if the wanted value is among them."""
@@ -113,7 +114,7 @@ class Pareto(Goal):
             return iteration.fill_space(), None
         objectives, members = self._objectives(evidence), self.picture(evidence).members
         if self.has_best:
-            return choose_nearest(iteration, objectives[0], members[0])
+            return choose_nearest(iteration, objectives[0], members)
         return choose_trade_off(iteration, objectives, members, self._stated(evidence)), None
 
     def picture(self, evidence: Evidence) -> Front:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,22 +11,23 @@ from bayesego.acquisition.candidates import along_axes
 from bayesego.acquisition.criteria import Score
 from bayesego.acquisition.hypervolume import ExpectedGain, Outcomes, non_dominated
 from bayesego.campaign.goals.objectives import Objective
+from bayesego.campaign.observations.as_made import counts_as_inside
 from bayesego.campaign.strategies.iteration import Choice, Iteration
 
 _LIKELY = math.log(0.5)
 _BLOCK = 1000  # candidates that are scored at once
-_PILOTS = 100
+_PILOTS, _ANCHORS = 100, 50
 _ENDS = 0.05  # the weight of improving on an objective's best value, whatever the others
 _EACH_KIND = 200  # of candidates
 
 
-def choose_nearest(iteration: Iteration, objective: Objective, best: int) -> Choice:
+def choose_nearest(iteration: Iteration, objective: Objective, members: Array) -> Choice:
     """The next point for a wanted value alone, given the best run's position among those done."""
-    distances, runs = objective.values, iteration.observations.U
-    distance = min(distances[best], _believed(iteration, [objective]).min(initial=np.inf))
-    score = _log_score(lambda U: objective.improvement(U, distance))
-    order = np.lexsort((distances, ~iteration.models.eligible))
-    point, log_gain = iteration.maximise(score, runs[order], apart=True)
+    best, front = _to_improve_on(iteration, [objective], members)
+    distance = np.vstack([front, _believed(iteration, [objective])]).min()
+    score = _blockwise(lambda U: objective.log_improvement(U, distance))
+    others = iteration.observations.U[np.argsort(objective.values, kind="stable")]
+    point, log_gain = iteration.maximise(score, np.vstack([best, others]), apart=True)
     return point, math.exp(log_gain)
 
 
@@ -37,9 +38,9 @@ def choose_trade_off(
 
     `stated` is the user's reference point as losses, with NaN where there is none.
     """
-    if not len(U := _candidates(iteration, iteration.observations.U[members])):
+    best, front = _to_improve_on(iteration, objectives, members)
+    if not len(U := _candidates(iteration, best)):
         return iteration.fill_space()
-    front = np.column_stack([each.values[members] for each in objectives])
     outcomes, weights = [each.outcomes(U) for each in objectives], iteration.log_weight(U)
     expected = np.column_stack([own.mean() for own in outcomes])
     # Until a run is better than the user's reference, there is no volume to add to.
@@ -53,19 +54,22 @@ def choose_trade_off(
     piloted = [own._replace(values=own.values[:, pilots]) for own in outcomes]
     within = ExpectedGain(front, reference, piloted, iteration.rng)
 
-    def gain(each: Sequence[Outcomes]) -> Array:
-        if not np.isnan(stated).all():
-            return within(each)
-        # A new best value of one objective has worth even beyond the reference, which will follow.
-        ends = zip(each, front.min(axis=0)[:, None], within.ranges, strict=True)
-        return within(each) + _ENDS * sum(own.improvements(best)[0] / r for own, best, r in ends)
+    def log_gain(each: Sequence[Outcomes]) -> Array:
+        gain = within(each)
+        # A new best value of one objective counts even beyond a reference that will follow it.
+        if np.isnan(stated).all():
+            for own, least, size in zip(each, front.min(axis=0), within.ranges, strict=True):
+                gain += _ENDS * own.improvements(np.array([least]))[0] / size
+        with np.errstate(divide="ignore"):
+            return np.log(gain)
 
-    anchors = U[np.argsort(-gain(outcomes) * np.exp(weights), kind="stable")[:50]]
+    anchors = U[np.argsort(-log_gain(outcomes) - weights, kind="stable")[:_ANCHORS]]
     search = dataclasses.replace(iteration.plan.search, landmarks=lambda *_: anchors)
     if search.kind == "local":  # U has covered the space already
         search = dataclasses.replace(search, n_candidates=search.n_candidates or _EACH_KIND)
-    score = _log_score(lambda V: gain([each.outcomes(V) for each in objectives]))
-    return iteration.maximise(score, anchors, apart=True, search=search)[0]
+    score = _blockwise(lambda V: log_gain([each.outcomes(V) for each in objectives]))
+    lowered = [iteration.models.posterior(each.name) for each in objectives if each.wanted is None]
+    return iteration.maximise(score, anchors, apart=True, search=search, objectives=lowered)[0]
 
 
 def reference_point(front: Array, objectives: Sequence[Objective], stated: Array) -> Array:
@@ -73,8 +77,29 @@ def reference_point(front: Array, objectives: Sequence[Objective], stated: Array
     Y = np.column_stack([each.observed for each in objectives])
     Y = Y[~np.isnan(Y).any(axis=1)]
     spread = np.maximum(np.ptp(front, axis=0), np.median(Y, axis=0) - Y.min(axis=0))
-    beyond = front.max(axis=0) + 0.1 * np.where(spread > 0, spread, np.ptp(Y, axis=0) + 1e-300)
+    for other in (np.ptp(Y, axis=0), np.abs(Y[0]), 1.0):  # for an objective that has hardly varied
+        spread = np.where(spread > 0, spread, other)
+    beyond = front.max(axis=0) + 0.1 * spread
     return np.where(np.isnan(stated), beyond, stated)
+
+
+def _to_improve_on(
+    iteration: Iteration, objectives: Sequence[Objective], members: Array
+) -> tuple[Array, Array]:
+    """The Pareto set in the unit cube, and its losses.
+
+    If some inputs are given for this run, the runs at other values of them set no standard. They
+    are moved to the given values, where the surrogates predict their results.
+    """
+    seen = iteration.observations
+    if counts_as_inside(seen.space, [seen.done[i] for i in members]).all():
+        return seen.U[members], np.column_stack([each.values[members] for each in objectives])
+    if not len(U := seen.space.admit(seen.U)):  # a constraint forbids them all at these values
+        U = seen.space.sample(_ANCHORS, iteration.rng)
+    chances = iteration.models.log_feasible(U)
+    U = U[chances >= min(_LIKELY, chances.max())]
+    losses = np.column_stack([each.outcomes(U).mean() for each in objectives])
+    return U[kept := non_dominated(losses)], losses[kept]
 
 
 def _candidates(iteration: Iteration, members: Array) -> Array:
@@ -119,10 +144,5 @@ def _believed(iteration: Iteration, objectives: Sequence[Objective]) -> Array:
     return losses[iteration.models.log_feasible(pending) > _LIKELY]
 
 
-def _log_score(gain: Callable[[Array], Array]) -> Score:
-    def score(U: Array) -> Array:
-        gains = [gain(U[i : i + _BLOCK]) for i in range(0, len(U), _BLOCK)]
-        with np.errstate(divide="ignore"):
-            return np.log(np.concatenate(gains))
-
-    return score
+def _blockwise(score: Score) -> Score:
+    return lambda U: np.concatenate([score(U[i : i + _BLOCK]) for i in range(0, len(U), _BLOCK)])

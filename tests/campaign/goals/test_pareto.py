@@ -142,3 +142,16 @@ def test_suggest_takes_wanted_values():
 def test_mistakes(objectives, options, message):
     with pytest.raises(be.InputError, match=message):
         be.Pareto(objectives, **options)
+
+
+def test_an_objective_that_never_varies_leaves_the_search_to_the_others():
+    c = campaign(goal=be.Pareto({"v": 1400, "cost": "minimize", "k": "maximize"}), surrogate=SMOOTH)
+    c.run(lambda x: blend(x) | {"k": 3.0}, 12)
+    assert c.summary().values["hypervolume"] > 0 and len(c.summary().rows) >= 5
+
+
+@pytest.mark.parametrize("goal", [WANTED, be.Pareto({"v": 1400, "cost": "minimize"})])
+def test_a_given_input_is_met_at_its_own_value(goal):
+    c = campaign(goal=goal, surrogate=SMOOTH)
+    c.run(blend, 12)
+    assert 1320 <= blend(c.ask(given={"b": 0.8}).x)["v"] < 1420
