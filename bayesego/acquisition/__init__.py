@@ -1,1 +1,1 @@
-"""Posteriors in, the next point out."""
+"""Acquisition functions, and the search for their maximum."""

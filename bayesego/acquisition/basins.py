@@ -1,7 +1,7 @@
 """What to do once the best basin is refined: descend into another, or look where no run has.
 
-Expected improvement takes one step at a time. It sees no worth in a basin that would beat the
-best run only after ten more, nor in testing a model that is sure of itself and wrong.
+Expected improvement looks only one run ahead. It sees no value in a basin that would beat the best
+run only after ten more runs, nor in testing a model that is confident but wrong.
 """
 
 from collections.abc import Callable
@@ -25,13 +25,13 @@ _PROMISING = 0.02
 _SPENT, _EXHAUSTED = 1e-6, 1e-9
 
 _SAME_BASIN, _LONGEST_WAIT = 0.05, 8
-_MAX_RUNS, _NEIGHBOURS, _RIVALS = 200, 3, 4
+_MAX_RUNS, _NEIGHBOURS, _OTHER_BASINS = 200, 3, 4
 _ALONG = np.array([0.25, 0.5, 0.75])[:, None, None]
 
 
 @dataclass(frozen=True)
 class Restart:
-    """A score to maximise in place of the criterion, and the runs to search around."""
+    """A score to maximise in place of the acquisition function, and the runs to search around."""
 
     score: Score
     anchors: Array
@@ -67,10 +67,10 @@ def find_restart(
     floors = basin_floors(U[:_MAX_RUNS], values[:_MAX_RUNS], height)
     gaps = values[floors] - values[0]
     if len(floors) and progress < _REFINED * gaps[0]:
-        options = [_descent(posterior, U, values, i, region, rng) for i in floors[:_RIVALS]]
+        options = [_descent(posterior, U, values, i, region, rng) for i in floors[:_OTHER_BASINS]]
         gains = np.exp([log_gain for _, log_gain in options])
         # A basin as deep as the best is no better for closing a gap of next to nothing.
-        promise = gains / (gaps[:_RIVALS] + _SPENT * (values[-1] - values[0]) + 1e-300)
+        promise = gains / (gaps[:_OTHER_BASINS] + _SPENT * (values[-1] - values[0]) + 1e-300)
         worthy = np.flatnonzero((promise > _PROMISING) & (gains > 3 * gain))
         if len(worthy):
             return options[worthy[np.argmax(promise[worthy])]][0]
@@ -83,7 +83,7 @@ def find_restart(
 
 
 def _visits(region: Region) -> tuple[Array, Array]:
-    """Where runs have been, and those of them that count. Low-fidelity runs only visit a point."""
+    """All visited points, and those run at the top fidelity."""
     visited, space = region.taken.copy(), region.space
     if space.fidelity is None:
         return visited, visited
@@ -93,7 +93,7 @@ def _visits(region: Region) -> tuple[Array, Array]:
 
 
 def _deserves_another_try(best: Array, taken: Array) -> bool:
-    """The surrogate may be wrong that a basin is spent. Each try that fails lengthens the wait."""
+    """Revisit a basin that the surrogate considers exhausted, less often after each failure."""
     distances = np.abs(taken - best).max(axis=1)
     tries = np.flatnonzero(distances[distances.argmin() :] < _SAME_BASIN)
     waited = len(taken) - 1 - distances.argmin() - tries[-1]
@@ -101,7 +101,7 @@ def _deserves_another_try(best: Array, taken: Array) -> bool:
 
 
 def basin_floors(U: Array, values: Array, height: Callable[[Array], Array]) -> Array:
-    """The runs, after the best, that a hill parts from each of the nearest better runs.
+    """The runs, other than the best, that a hill separates from their nearest better runs.
 
     This is the hill-valley test of Ursem (1999), made on the surrogate.
     """
@@ -127,7 +127,7 @@ def _descent(
     region: Region,
     rng: np.random.Generator,
 ) -> tuple[Restart, float]:
-    """Improvement on a basin's best run, less than half way to any better; and a first estimate."""
+    """Expected improvement on a basin's best run, near that run, and an estimate of its maximum."""
     centre = U[[floor]]
     radius = 0.4 * distance_to(U[:floor], centre)[0]
 

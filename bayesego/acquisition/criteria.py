@@ -1,4 +1,4 @@
-"""Criteria for a minimum. Each gives a log score, so that probabilities can be added to it."""
+"""Acquisition functions for a minimum. Each is a logarithm, so log probabilities can be added."""
 
 import re
 from collections.abc import Callable
@@ -29,19 +29,21 @@ def improvement_power(criterion: str) -> int | None:
     return int(match[1] or 1)
 
 
-def build_score(criterion: str, futures: Fantasies, best: float, rng: np.random.Generator) -> Score:
-    """The criterion as a function of points in the unit cube."""
-    posterior, thresholds = futures.posterior, futures.thresholds(best)
+def build_score(
+    criterion: str, fantasies: Fantasies, best: float, rng: np.random.Generator
+) -> Score:
+    """The acquisition function's log score at points in the unit cube."""
+    posterior, thresholds = fantasies.posterior, fantasies.thresholds(best)
     g = improvement_power(criterion)
 
     def improvement(U: Array) -> Array:
         assert g is not None
-        pairs = zip(futures.predict(U), thresholds, strict=True)
+        pairs = zip(fantasies.predict(U), thresholds, strict=True)
         return log_mean(np.array([log_improvement(p, threshold, g) for p, threshold in pairs]))
 
     def confidence_bound(U: Array) -> Array:
         # The mean and spread of the gain over each draw's own threshold, which pending runs lower.
-        means, sds = futures.predict(U)[0].draw_moments()
+        means, sds = fantasies.predict(U)[0].draw_moments()
         gain = thresholds[0] - means
         spread = np.sqrt(gain.var(axis=0) + (sds**2).mean(axis=0))
         return _soft_log(gain.mean(axis=0) + _BOUND_SDS * spread, posterior)
@@ -53,7 +55,7 @@ def build_score(criterion: str, futures: Fantasies, best: float, rng: np.random.
     if criterion == "thompson":
         return thompson
     return in_blocks(
-        confidence_bound if g is None else improvement, posterior, len(futures.pending)
+        confidence_bound if g is None else improvement, posterior, len(fantasies.pending)
     )
 
 

@@ -14,7 +14,7 @@ from bayesego.surrogates.abilities import Encloses
 from bayesego.surrogates.base import Posterior, provided
 from bayesego.surrogates.predictive import Enclosure, Predictive
 
-GAP = 1e-3  # the share by which the bound may pass the largest improvement found
+GAP = 1e-3  # the share by which the bound may exceed the largest improvement found
 _NEGLIGIBLE = 1e-7  # an improvement, as a share of the runs' range
 _FEW_INPUTS, _MOST_BOXES = 4, 40_000
 _WORK, _BEAM = 2e8, 200  # with more inputs: multiplications in a round, and the most boxes

@@ -19,7 +19,7 @@ def doubt_left(scores: Array, explained: Array) -> Array:
 def lessons(
     posterior: Posterior, targets: Array, chances: Array, pending: Array
 ) -> tuple[Array, Array]:
-    """The fall in p (1 - p) at each target (rows) from a run at each (columns); correlations."""
+    """The fall in p (1 - p) at each target (row) from a run at each (column), and correlations."""
     points, n = np.vstack([targets, pending]), len(targets)
     covariance = total_covariance(posterior, points, points)
     sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))

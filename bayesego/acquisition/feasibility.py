@@ -1,4 +1,4 @@
-"""The chance that a run keeps its outputs within limits, and that it gives an answer at all."""
+"""The probability that a run meets its output constraints, and that it gives a result at all."""
 
 import numpy as np
 from scipy import special
@@ -67,7 +67,7 @@ def log_success(done: Array, failed: Array, failure_rate: float, rng: np.random.
 
 
 def log_apart(pending: Array, done: Array) -> Score:
-    """A weight that falls to zero at pending points, for scores that cannot imagine results."""
+    """A weight that falls to zero at pending points, for scores that cannot condition on them."""
 
     def score(U: Array) -> Array:
         to_pending = distance_to(pending, U)

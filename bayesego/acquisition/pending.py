@@ -9,16 +9,16 @@ from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.joint import whitener
 from bayesego.surrogates.predictive import Predictive
 
-# With fewer imagined futures than this, one unlucky value would steer the batch.
-_FUTURES = 16
+# With fewer fantasies than this, one unlucky value would steer the batch.
+_FANTASIES = 16
 
 
 class Fantasies:
-    """A posterior in which each draw has seen its own imagined result at each pending point.
+    """A posterior in which each draw has seen its own sampled result at each pending point.
 
     Near a pending point a draw then has nothing left to learn or to gain, so the next point
-    goes elsewhere. A fit with few draws imagines several futures for each. Only the pending
-    points that are marked `feasible`, by default all, can better the best value.
+    goes elsewhere. A fit with few draws samples several sets of results for each. Only the pending
+    points that are marked `feasible`, by default all, can improve on the best value.
     """
 
     def __init__(
@@ -30,32 +30,32 @@ class Fantasies:
     ) -> None:
         self.posterior, self.pending = posterior, pending
         self.feasible = np.ones(len(pending), dtype=bool) if feasible is None else feasible
-        self.values = [np.empty((posterior.n_draws, 0))]  # per future: (n_draws, n_pending)
+        self.values = [np.empty((posterior.n_draws, 0))]  # per set: (n_draws, n_pending)
         self._whiten: Array | None = None
         # Set where a result would teach nothing about its neighbours: uncertain, yet independent.
         self.is_local = False
         if not len(pending):
             return
-        futures = range(-(-_FUTURES // posterior.n_draws))
+        sets = range(-(-_FANTASIES // posterior.n_draws))
         surface = posterior.predict_unit(pending, False)
         covariance = posterior.covariance_unit(pending, pending)
         if covariance is None:
-            self.values = [surface.sample(rng) for _ in futures]
+            self.values = [surface.sample(rng) for _ in sets]
             self.is_local = surface.scale is not None
             return
         self._whiten = whitener(covariance + noise_variance(posterior, pending))
-        self._shocks = [rng.standard_normal(surface.loc.shape) for _ in futures]
+        self._shocks = [rng.standard_normal(surface.loc.shape) for _ in sets]
         self.values = [p.to_response(p.loc) for p in self._condition(surface, pending)]
 
     def predict(self, U: Array) -> list[Predictive]:
-        """The noise-free prediction in each future."""
+        """The noise-free prediction under each set of results."""
         surface = self.posterior.predict_unit(U, False)
         if self._whiten is None:
             return [surface] * len(self.values)
         return self._condition(surface, U)
 
     def thresholds(self, best: float) -> list[Array | float]:
-        """The best value that each draw would know of in each future."""
+        """The best value that each draw would know of under each set of results."""
         if not len(self.pending):
             return [best]
         return [v[:, self.feasible].min(axis=1, keepdims=True, initial=best) for v in self.values]

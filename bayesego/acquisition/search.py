@@ -30,9 +30,9 @@ class Search:
     """`lhd` scores one random Latin hypercube, as Chipman, Ranjan and Wang (2012) do.
 
     `local` adds candidates near the best runs and along their axes, and refines the best few.
-    It also tries the `landmarks` near them: where cliffs or trenches meet, a peak of the score
-    is too small to be met by chance. `exact` starts as `local`, and a minimum's step then goes on
-    by branch and bound.
+    It also tries the `landmarks` near them: where discontinuities or ridges meet, a peak of the
+    score is too small to be hit by chance. `exact` starts as `local`, and the iteration then
+    continues with branch and bound.
     """
 
     kind: str = "local"

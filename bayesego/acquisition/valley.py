@@ -29,7 +29,7 @@ _TURN, _FADING = 0.15, 0.1
 _NARROWEST = 1e-5
 _ITERATIONS = 5
 _REACH = 1.5  # of the trust region, over the distance to the 2d-th nearest run
-_DOUBT = 1.5  # on the sd, for what the fitted parameters hide
+_INFLATION = 1.5  # of the sd, to allow for uncertainty in the fitted hyperparameters
 _JITTER = 1e-13
 
 
@@ -90,7 +90,7 @@ class Valley:
         prior = 1 + w[0] * q + (w[1] + w[2]) * q**2 + w[3]
         gain = _terms(Z, self._Z, w)[0] @ self._whiten.T
         variance = np.maximum(prior - (gain**2).sum(axis=1), 1e-15 * prior)
-        sd = _DOUBT * np.sqrt(np.mean(self._residuals**2) * variance)
+        sd = _INFLATION * np.sqrt(np.mean(self._residuals**2) * variance)
         return Predictive((gain @ self._residuals)[None], sd[None])
 
     def propose(self, rng: np.random.Generator) -> tuple[Array, float]:

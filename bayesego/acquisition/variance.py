@@ -1,4 +1,4 @@
-"""How much a run would teach about the whole surface (Cohn's criterion)."""
+"""The reduction in posterior variance over the whole space that a run would give (Cohn 1996)."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ from bayesego.space import Point
 
 
 class Evidence:
-    """What is known at one moment. `notebooks` hold what one step hands to the next, by name."""
+    """What is known at one moment. `notebooks` hold named arrays for the next iteration."""
 
     def __init__(self, plan: Plan, models: Models, warm_starts: Mapping[str, bytes]) -> None:
         self.plan, self.observations, self.models = plan, models.observations, models
@@ -20,7 +20,7 @@ class Evidence:
         self._warm_starts = warm_starts
 
     def recall(self, key: str) -> dict[str, Array]:
-        """One of the `notebooks`, as the last step left it."""
+        """One of the `notebooks`, as the last iteration left it."""
         if key not in self.notebooks and key in self._warm_starts:
             self.notebooks[key] = unpack_state(self._warm_starts[key])
         return self.notebooks.get(key, {})

@@ -1,4 +1,4 @@
-"""A minimum's step under `search="exact"`: the best point, and a bound on any point's EI."""
+"""An iteration of `search="exact"`: the best point, and an upper bound on expected improvement."""
 
 import math
 import warnings
@@ -14,14 +14,12 @@ from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.errors import InputError
 
 _NOTEBOOK = "the bound on improvement"
-_TOO_MANY = "so many inputs need more boxes than are kept"
-_NOT_A_BOX = (
-    "the boxes know nothing of constraints, discrete inputs, limits, failures or pending runs"
-)
+_TOO_MANY = "with this many inputs, branch and bound would need more boxes than it keeps"
+_NOT_A_BOX = "branch and bound ignores constraints, discrete inputs, failures and pending runs"
 
 
 def check_exact(plan: Plan, seeks_extremum: bool) -> None:
-    """Refuse what branch and bound has no bounds for."""
+    """Refuse any setting for which branch and bound cannot bound the expected improvement."""
     surrogate = plan.surrogate
     if not surrogate.encloses:
         raise InputError(
@@ -39,7 +37,7 @@ def check_exact(plan: Plan, seeks_extremum: bool) -> None:
 
 
 def with_certificate(iteration: Iteration) -> Choice:
-    """Better the local search's point, and bound the expected improvement at all others."""
+    """Improve on the local search's point, and bound the expected improvement at all others."""
     start = maximise_acquisition(iteration)
     u, gain, best, posterior = start.point, start.gain, start.best, start.fantasies.posterior
     score = build_score("ei", start.fantasies, best, iteration.rng)
@@ -53,7 +51,7 @@ def with_certificate(iteration: Iteration) -> Choice:
     is_box = not len(iteration.pending) and not iteration.log_weight(found.point[None]).any()
     allowed = space.admit(found.point[None])
     is_box = is_box and len(allowed) == 1 and np.allclose(allowed[0], found.point, 0, 1e-12)
-    # Rounding leaves some EI at the best run, and at last that is the largest.
+    # Rounding leaves some EI at the best run, and eventually that is the largest.
     if len(allowed := iteration.region.fresh(allowed)):
         own = math.exp(min((score(allowed) + iteration.log_weight(allowed))[0], 700.0))
         if is_box or own > gain:
@@ -69,5 +67,5 @@ def with_certificate(iteration: Iteration) -> Choice:
 
 
 def is_unproven(evidence: Evidence) -> bool:
-    """Whether the last step sought a bound, and could not prove it."""
+    """Whether the last iteration sought a bound, and could not prove it."""
     return not evidence.recall(_NOTEBOOK).get("proven", True)

@@ -12,14 +12,14 @@ from bayesego.surrogates.abilities import Linked
 from bayesego.surrogates.base import Posterior
 from bayesego.surrogates.joint import total_covariance
 
-_MOST_IN_A_ROW = 15  # low-fidelity runs, however little they cost
+_MOST_IN_A_ROW = 15  # the most consecutive low-fidelity runs, however little they cost
 
 
 def choose_fidelity(iteration: Iteration, u: Array, left: float) -> Any:
     """The level that removes most of the top level's variance at `u`, for its cost.
 
-    Meliani et al. (2019) choose in these two steps. Low-fidelity runs in a row may cost as much as
-    one at the top, which tests what they have led to. `left` is the cost that may still be spent.
+    Meliani et al. (2019) also choose the point first and the level second. Consecutive low-fidelity
+    runs may cost at most as much as one at the top level. `left` is the remaining budget of cost.
     """
     space = iteration.plan.space
     assert space.fidelity is not None

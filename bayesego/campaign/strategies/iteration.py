@@ -1,4 +1,4 @@
-"""The search for one run, which every strategy and goal is given."""
+"""One iteration of a campaign: the search for one run, shared by every strategy and goal."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -31,7 +31,7 @@ class Iteration:
         pool = self.plan.pool_rows
         if pool is not None and seen.space.held != self.plan.open_space.held:
             pool = pool[seen.space.contains(self.plan.pool or [])]
-        # A design that was made with slightly other values is spent too.
+        # A design that was run with slightly different values counts as used too.
         self.spent = self.plan.space.encode([run.asked for run in seen.live if run.asked])
         if pool is not None:
             pool = pool[~is_among(pool, self.spent)]
@@ -81,16 +81,16 @@ class Iteration:
         if not len(failed) or not seen.done:
             return lambda U: np.zeros(len(U))
         proposed = [run for run in seen.runs if run.origin == "model"]
-        # One imagined success keeps a single early failure from deciding the rate.
+        # A prior count of one success keeps a single early failure from deciding the rate.
         rate = sum(seen.status(run) == "failed" for run in proposed) / (len(proposed) + 1)
         return log_success(seen.U, failed, rate, self.rng)
 
     def fill_space(self) -> Array:
-        """The point farthest from every run: the choice when a model has nothing to say."""
+        """The point farthest from every run: the choice when there is no useful model."""
         return self.maximise(lambda U: np.full(len(U), -np.inf), self.pending[:0])[0]
 
     def seek_feasibility(self) -> Array:
-        """The point most likely to meet the limits: the choice while no run has met them."""
+        """The point most likely to be feasible: the choice until some run is."""
         anchors = self.observations.U[np.argsort(self.models.excess, kind="stable")]
         taken, responses = self.region.taken, self.plan.responses
         objectives = [self.models.posterior(name) for name in responses if self.models.optimises]

@@ -1,7 +1,7 @@
-"""Local refinement: sharing a minimum's runs between the surrogate and a model of the best basin.
+"""Local refinement: some runs are chosen by a small model of the best basin.
 
-The local model takes part while it predicts the best runs better than the surrogate does, each
-left out in turn. The two then get runs in proportion to what their own recent runs have gained.
+The local model takes part while it has smaller leave-one-out errors at the best runs than the
+surrogate. The two then share the runs in proportion to what their recent runs have gained.
 """
 
 from collections.abc import Callable
@@ -18,14 +18,17 @@ from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.surrogates.base import Posterior
 
 _NOTEBOOK = "the best valley"  # its key among the warm starts
-_HISTORY = 40  # the runs that are looked back on
-_RECENT = 5  # after so many of the valley's in a row, the surrogate has a turn
+_HISTORY = 40  # the number of recent runs that are remembered
+_RECENT = 5  # after this many local runs in a row, the surrogate chooses one
 _FORGETTING, _FIRST_PAYOFF = 0.25, 0.1
-_SEARCHING = 0.02  # the surrogate's least payoff, since a search pays seldom and then much
-_PINNED, _SLIGHT = 5e-3, 0.03  # shares of the inputs' ranges, and of the surrogate's expected gain
-_WAIT = 10  # runs between those that only add digits
-_LEAD = np.log(2.0)  # of the surrogate's errors over the valley's, since its own flatter it
-_LEAST_CHANCE = 0.3  # that a run succeeds within the limits, of which the valley knows nothing
+_SEARCHING = 0.02  # a floor on the surrogate's payoff, because exploration pays rarely but well
+# A local run only adds digits if it moves by less than this share of the inputs' ranges, and is
+# expected to gain less than this share of what the surrogate expects. Such runs are spaced out.
+_PINNED, _SLIGHT, _WAIT = 5e-3, 0.03, 10
+# The log ratio of the surrogate's errors to the local model's that is needed. It is above zero
+# because the local model's hyperparameters were fitted to the runs that it is judged on.
+_LEAD = np.log(2.0)
+_LEAST_CHANCE = 0.3  # of a successful, feasible run; the local model itself ignores constraints
 
 
 def with_local_refinement(iteration: Iteration, otherwise: Callable[[Iteration], Choice]) -> Choice:
@@ -47,7 +50,7 @@ def _suits(iteration: Iteration) -> bool:
 
 
 class _LocalModel:
-    """A model of the best valley, for one step. It moves the continuous inputs of the best run."""
+    """The local model of one iteration. It moves the continuous inputs of the best run."""
 
     def __init__(self, iteration: Iteration) -> None:
         self._iteration, evidence = iteration, iteration.evidence
@@ -60,12 +63,10 @@ class _LocalModel:
         self._order, self._y = order[alike], y[alike]
 
     def choice(self) -> tuple[Array, float] | None:
-        """The valley's run and its expected improvement, if this is its turn and it has one."""
+        """The local model's run and its expected improvement, if it is that model's turn."""
         iteration, evidence, y = self._iteration, self._iteration.evidence, self._y
-        if (
-            self._notes.get("lead", 0.0) < _LEAD
-            or were_refinements(evidence, iteration.pending).any()
-        ):
+        is_busy = were_refinements(evidence, iteration.pending).any()
+        if is_busy or self._notes.get("lead", 0.0) < _LEAD:
             return None
         if not _is_due(evidence, self._dim) or self._valley is None:
             return None
@@ -77,15 +78,14 @@ class _LocalModel:
             return None
         if np.abs(u - best).max() < _PINNED and _can_wait(evidence, gain):
             return None
-        if not len(u := iteration.region.admit(u)) or iteration.log_weight(u)[0] < np.log(
-            _LEAST_CHANCE
-        ):
+        u = iteration.region.admit(u)
+        if not len(u) or iteration.log_weight(u)[0] < np.log(_LEAST_CHANCE):
             return None
         self._note(chosen=np.vstack([_chosen(evidence), u])[-_HISTORY:])
         return u[0], gain
 
     def judge(self, posterior: Posterior) -> None:
-        """Compare the two models' errors at the best runs, for the steps to come."""
+        """Compare the two models' errors at the best runs, for later iterations."""
         if self._valley is None or (left_out := posterior.leave_one_out()) is None:
             return
         places, errors = self._valley.left_out(self._dim + 4)
@@ -100,13 +100,10 @@ class _LocalModel:
         if len(notes.get("metric", ())) == self._dim:
             shape = Shape(notes["metric"], notes["log_weights"])
         if len(self._y) >= self._dim + 3:
+            evidence = self._iteration.evidence
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ValueError):
-                return Valley(
-                    self._iteration.observations.U[self._order][:, self._free], self._y, shape
-                )
-            self._iteration.evidence.notebooks[_NOTEBOOK] = {
-                "chosen": _chosen(self._iteration.evidence)
-            }
+                return Valley(evidence.observations.U[self._order][:, self._free], self._y, shape)
+            evidence.notebooks[_NOTEBOOK] = {"chosen": _chosen(evidence)}
         return None
 
     def _note(self, **arrays: Array) -> None:
@@ -116,7 +113,7 @@ class _LocalModel:
 
 
 def were_refinements(evidence: Evidence, U: Array) -> Array:
-    """Which of these recent runs the valley's model chose."""
+    """Which of these recent runs the local model chose."""
     return is_among(U, _chosen(evidence))
 
 
@@ -125,7 +122,7 @@ def _chosen(evidence: Evidence) -> Array:
 
 
 def _can_wait(evidence: Evidence, gain: float) -> bool:
-    """More digits of a known minimum can, while the surrogate expects far more elsewhere."""
+    """Refining a known minimum can wait while the surrogate expects far more elsewhere."""
     seen = evidence.observations
     runs, local = seen.done[-_WAIT:], were_refinements(evidence, seen.U[-_WAIT:])
     hopes = [run.improvement or 0.0 for run, own in zip(runs, local, strict=True) if not own]
@@ -148,7 +145,7 @@ def _is_due(evidence: Evidence, dim: int) -> bool:
 
 
 def _payoff(before: Array, value: float, dim: int) -> float:
-    """From 0 to 1: a run's gain, against the gaps among the best runs before it."""
+    """A run's gain relative to the spread of the best earlier runs, from 0 to 1."""
     before = before[np.isfinite(before)]
     if not len(before) or value >= before.min():
         return 0.0

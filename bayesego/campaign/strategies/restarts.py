@@ -13,10 +13,8 @@ from bayesego.surrogates.base import Posterior
 
 def with_restarts(iteration: Iteration) -> Choice:
     """The acquisition function's maximum, unless a restart is a better use of the run."""
-    found, has_fidelities = (
-        maximise_acquisition(iteration),
-        iteration.region.space.fidelity is not None,
-    )
+    found = maximise_acquisition(iteration)
+    has_fidelities = iteration.region.space.fidelity is not None
     if not len(found.runs):
         return found.choice
     runs, values, guide = found.runs, found.values, across_fidelities(found.fantasies.posterior)
@@ -34,7 +32,7 @@ def with_restarts(iteration: Iteration) -> Choice:
 def _with_low_fidelity_runs(
     posterior: Posterior, U: Array, values: Array, places: Array
 ) -> tuple[Array, Array]:
-    """The top level's runs and its guesses at the other `places`, which may show other basins."""
+    """The top fidelity's runs, and its predictions at other `places`, which may reveal basins."""
     if not len(others := places[~is_among(places, U)]):
         return U, values
     values = np.append(values, np.maximum(posterior.mean(others), values[0]))
