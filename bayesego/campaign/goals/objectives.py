@@ -32,6 +32,7 @@ class Objective:
     models: Models
     name: str
     wanted: float | None
+    members: Array | None = None  # the Pareto set's positions among the runs that are done
 
     @property
     def values(self) -> Array:
@@ -54,7 +55,7 @@ class Objective:
 
     def outcomes(self, U: Array) -> Outcomes:
         """The posterior of the loss at points of the unit cube."""
-        predictive = self._posterior.predict_unit(U, False).tapered()
+        predictive = self.posterior.predict_unit(U, False).tapered()
         n_draws = len(predictive.loc)
         if predictive.scale is None:
             y, weights = predictive.to_response(predictive.loc), np.full((n_draws, 1), 1 / n_draws)
@@ -72,7 +73,7 @@ class Objective:
         That distance soon falls far below the spacing of `outcomes`. The improvement
         max(distance - |y - w|, 0) is a tent, which is a weighted sum of three ramps.
         """
-        predictive = self._posterior.predict_unit(U, False)
+        predictive = self.posterior.predict_unit(U, False)
         corners = np.add(self.wanted, [-distance, 0.0, distance])
         low, middle, high = (np.exp(log_improvement(predictive, t)) for t in corners)
         with np.errstate(divide="ignore"):
@@ -85,8 +86,13 @@ class Objective:
         return y if self.wanted is None else np.abs(y - self.wanted)
 
     @cached_property
-    def _posterior(self) -> Posterior:
-        return self.models.posterior(self.name).condensed(_DRAWS)
+    def posterior(self) -> Posterior:
+        """That of the signed output, which need be accurate only up to well beyond the front."""
+        if self.wanted is not None or self.members is None:
+            return self.models.posterior(self.name).condensed(_DRAWS)
+        y = self.observed
+        typical = max(y[self.members].max(), np.nanmedian(y))
+        return self.models.tempered(self.name, 2 * typical - np.nanmin(y)).condensed(_DRAWS)
 
     @cached_property
     def _floor(self) -> tuple[float, float]:

@@ -112,7 +112,8 @@ class Pareto(Goal):
         evidence = iteration.evidence
         if not evidence.models.eligible.any():
             return iteration.fill_space(), None
-        objectives, members = self._objectives(evidence), self.picture(evidence).members
+        members = self.picture(evidence).members
+        objectives = self._objectives(evidence, members)
         if self.has_best:
             return choose_nearest(iteration, objectives[0], members)
         return choose_trade_off(iteration, objectives, members, self._stated(evidence)), None
@@ -183,9 +184,9 @@ class Pareto(Goal):
         values = {"id": run.id, "x": run.x, "y": run.y, "interval": run.interval}
         return Summary(text + ".", rows_of([run], evidence), values | {"wanted": wanted})
 
-    def _objectives(self, evidence: Evidence) -> list[Objective]:
-        wanted = self.wanted_values()
-        return [Objective(evidence.models, name, wanted.get(name)) for name in self.objectives]
+    def _objectives(self, evidence: Evidence, members: Array | None = None) -> list[Objective]:
+        models, wanted = evidence.models, self.wanted_values()
+        return [Objective(models, name, wanted.get(name), members) for name in self.objectives]
 
     def _stated(self, evidence: Evidence) -> Array:
         """The user's reference point as losses, with NaN where there is none."""

@@ -17,7 +17,7 @@ from bayesego.campaign.strategies.iteration import Choice, Iteration
 _LIKELY = math.log(0.5)
 _BLOCK = 1000  # candidates that are scored at once
 _PILOTS, _ANCHORS = 100, 50
-_ENDS = 0.05  # the weight of improving on an objective's best value, whatever the others
+_ENDS = 0.2  # the weight of improving on an objective's best value, whatever the others
 _EACH_KIND = 200  # of candidates
 
 
@@ -68,7 +68,7 @@ def choose_trade_off(
     if search.kind == "local":  # U has covered the space already
         search = dataclasses.replace(search, n_candidates=search.n_candidates or _EACH_KIND)
     score = _blockwise(lambda V: log_gain([each.outcomes(V) for each in objectives]))
-    lowered = [iteration.models.posterior(each.name) for each in objectives if each.wanted is None]
+    lowered = [each.posterior for each in objectives if each.wanted is None]
     return iteration.maximise(score, anchors, apart=True, search=search, objectives=lowered)[0]
 
 

@@ -31,6 +31,8 @@ from bayesego.surrogates.effort import for_constraint, hurried, simplified
 if TYPE_CHECKING:
     from bayesego.emulator import Emulator
 
+_WILD = 50.0  # times the range of interest, beyond which results are tempered
+
 
 class Models:
     """Fits to the observations, each made when it is first needed.
@@ -118,6 +120,26 @@ class Models:
                 dataset = dataclasses.replace(dataset, shapes={output: signed})
             self._warm_fit(output, seen.outputs.index(output), dataset, self._model_of(dataset))
         return self.fits[output]
+
+    def tempered(self, output: str, worst: float) -> Posterior:
+        """`posterior`, for a search that has no use for values above `worst`.
+
+        Results that are orders of magnitude above it would hide all the detail below it, so they
+        are drawn in before the fit. Their order is kept, and so is every value up to `worst`.
+        """
+        seen = self.observations
+        dataset = seen.signed_dataset(output, gradients=not self._no_gradients)
+        spread = worst - dataset.y.min()
+        is_exact = not dataset.noisy and dataset.censored is None and dataset.slopes is None
+        if not is_exact or output in self.shapes or not 0 < _WILD * spread < np.ptp(dataset.y):
+            return self.posterior(output)
+        if transforms_in(self._model_of(dataset)):  # a logarithm draws them in already
+            return self.posterior(output)
+        excess = np.maximum(dataset.y - worst, 0.0) / spread
+        y = np.minimum(dataset.y, worst) + spread * np.log1p(np.log1p(excess))
+        dataset = dataclasses.replace(dataset, outputs=Outputs.of_one(output, y))
+        key, number = f"{output}, tempered", seen.outputs.index(output)
+        return self._warm_fit(key, number, dataset, self._model_of(dataset))
 
     def _model_of(self, dataset: Dataset) -> Surrogate:
         """The surrogate as an iteration fits it to one output, on the scales that suit it."""

@@ -155,3 +155,12 @@ def test_a_given_input_is_met_at_its_own_value(goal):
     c = campaign(goal=goal, surrogate=SMOOTH)
     c.run(blend, 12)
     assert 1320 <= blend(c.ask(given={"b": 0.8}).x)["v"] < 1420
+
+
+def test_one_wild_result_does_not_hide_the_front():
+    def f(x):
+        return {"y": x["a"], "z": (1 - x["a"]) + x["b"] + 3e7 * max(x["b"] - 0.8, 0) ** 2}
+
+    c = campaign(goal=be.Pareto(["y", "z"]), keep_penalties=True)
+    c.run(f, 16)
+    assert c.to_frame().z.max() > 1e4 and (c.to_frame().b[6:] < 0.01).sum() >= 8
