@@ -1,4 +1,4 @@
-"""`Campaign`: ask for runs, tell their results."""
+"""`Campaign`, which proposes runs and records their results."""
 
 import dataclasses
 import os
@@ -37,46 +37,66 @@ if TYPE_CHECKING:
 
 
 class Campaign:
-    """A sequence of runs towards a goal.
+    """Bayesian optimisation with an ask-and-tell interface, and a record of every run.
+
+    Call `ask` for a run, evaluate it, and pass its result to `tell`. Or call `run`, which does all
+    three for a Python function.
 
     Args:
-        inputs: A dict of `Real`, `Integer`, `Choice` or (low, high) by name, or a list of them.
-            If they are omitted, they are inferred from `candidates`. `Failure` needs none.
-        path: The file to keep it in; by default it is in memory. An existing one is resumed, with
-            its edits, and with the stored models, `noise`, `keep_penalties`, `limits`,
-            `constraints`, `fixed`, `candidates` and known shapes unless they are given.
-        surrogate: A name, an object or a model file; "auto" by default.
-        step_model: The model that chooses the runs. "simplified", the default, spares each step
-            the surrogate's search for floors, boxes and heteroscedastic noise. "full" is the model
-            of `emulator()`.
-        goal: Such as `Contour`, `Pareto` or `Calibrate`; by default the minimum.
+        inputs: A dict that maps each input's name to a pair (low, high), or to an input object such
+            as `Real`, `Integer` or `Choice`. A list gives unnamed inputs. If it is omitted, the
+            inputs are inferred from `candidates`, or from the distributions of a `Failure`.
+        path: The SQLite file in which to keep the campaign. By default it is kept in memory. An
+            existing file is resumed, together with any changes made to it. Its surrogate, `noise`,
+            `keep_penalties`, `limits`, `constraints`, `fixed`, `candidates` and known shapes are
+            kept unless you give them again.
+        surrogate: The surrogate model, as a name, an object or a model file. The default is "auto".
+        step_model: The model that is fitted in each iteration. "simplified", the default, saves
+            time by not looking for floors, boxes or heteroscedastic noise. "full" is the model that
+            `emulator()` fits.
+        goal: What to look for, such as `Pareto`, `Robust` or `Contour`. By default it is the
+            minimum of the response.
         rng: A seed or a NumPy generator. By default a new seed is drawn, and stored.
-        n_init: The size of the first design; for d inputs 3d + 3, but at most 2d + 10.
-            It is d + 3 for several objectives, and d + 4 for `Robust` with limits.
-            Runs made elsewhere count towards it.
-        design: Your own first design, as rows, dicts or a DataFrame.
-        corners: Put the lowest and the highest corner in the first design.
-        maximize: Seek the greatest response.
-        noise: Whether repeating a run gives another value.
-        error: The response's known standard error: the name of the output that holds it, or one
-            number for all runs; or a dict of those by output. It implies `noise`.
-        keep_penalties: Fit values such as 99999, which otherwise count as failed runs.
-        monotone: For up to three inputs, whether the response is "increasing" or "decreasing" in
-            it; or a dict of those by output.
-        response_range: The (low, high) that the response never leaves, with None for an open end;
-            or a dict of those by output.
-        response: The output that the goal is about.
-        limits: (low, high) for other outputs by name, with None for an open end.
-        constraints: Rules on the inputs, such as "a + b <= 1".
-        fixed: Inputs that are held at one value for now, by name.
-        was: For inputs that are new to a stored campaign, the value that its runs had.
-        candidates: The only designs allowed, as rows, dicts, a DataFrame or a file; False for none.
-        criterion: "ei" is expected improvement, with local refinement and restarts.
-            "ei1" is the textbook criterion. Also "ei2" (or another power), "pi", "lcb", "thompson".
-        search: How the criterion is maximised: "local", "lhd", or for kriging "exact", which is
-            branch and bound.
-        n_candidates: How many points each search scores.
-        warm_start: Let each fit's chains go on from the last fit's.
+        n_init: The number of runs in the initial design, towards which runs made elsewhere also
+            count. For d inputs the default is 3d + 3, but at most 2d + 10. It is d + 3 for several
+            objectives, and d + 4 for `Robust` with output constraints.
+        design: Your own initial design, as rows, dicts or a DataFrame.
+        corners: Whether to include the lowest and the highest corner in the initial design.
+        maximize: Whether to maximise the response instead of minimising it.
+        noise: Whether repeating a run gives a different value.
+        error: The known standard error of the response. Give the name of the output that holds it,
+            or one number for all runs, or a dict of those by output. It implies `noise`.
+        keep_penalties: Whether to treat values such as 99999 as real results. By default they count
+            as failed runs.
+        monotone: A dict that says, for up to three inputs, whether the response is "increasing" or
+            "decreasing" in that input; or a dict of such dicts by output.
+        response_range: A range (low, high) that the response never leaves, with None for an open
+            end; or a dict of such ranges by output.
+        response: The name of the output to optimise, or to apply the goal to.
+        limits: Output constraints, as a dict that maps an output's name to (low, high), with None
+            where there is no bound.
+        constraints: Input constraints, as strings such as "a + b <= 1".
+        fixed: Inputs to hold at one value for the time being, by name.
+        was: For each input that is new to a stored campaign, its value in the earlier runs.
+        candidates: The only designs that may be proposed, as rows, dicts, a DataFrame or a file.
+            False removes the stored candidates.
+        criterion: The acquisition function. "ei" is expected improvement with local refinement and
+            restarts, and "ei1" is plain expected improvement. The others are "ei2" (or another
+            power of the improvement), "pi" (probability of improvement), "lcb" (lower confidence
+            bound) and "thompson" (Thompson sampling).
+        search: How the acquisition function is maximised: "local", "lhd" (over a Latin hypercube)
+            or, for kriging, "exact" (branch and bound).
+        n_candidates: The number of points at which each search evaluates the acquisition function.
+        warm_start: Whether each fit continues the MCMC chains of the previous one.
+
+    Examples:
+        >>> import bayesego as be
+        >>> campaign = be.Campaign({"x": (0.0, 1.0)}, rng=0)
+        >>> for _ in range(12):
+        ...     run = campaign.ask()
+        ...     run = campaign.tell(run, (run.x["x"] - 0.3) ** 2)
+        >>> round(campaign.best.x["x"], 2)
+        0.3
     """
 
     def __init__(
@@ -139,60 +159,72 @@ class Campaign:
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
-        """Resume the campaign in the file `path`, with its stored settings."""
+        """Open an existing campaign, with its stored settings.
+
+        Args:
+            path: The campaign's file.
+
+        Returns:
+            The campaign, ready to be read or continued.
+        """
         campaign = cls.__new__(cls)
         campaign._ledger = Ledger.open(path)
         return campaign
 
     @property
     def path(self) -> Path | None:
-        """Its file, or None."""
+        """The campaign's file, or None if it is kept in memory."""
         return self._ledger.store.path
 
     @property
     def space(self) -> Space:
-        """Its inputs and their constraints."""
+        """The inputs and their constraints."""
         return self._plan.space
 
     @property
     def goal(self) -> Goal:
-        """What it seeks."""
+        """The campaign's goal."""
         return self._plan.goal
 
     @property
     def outputs(self) -> list[str]:
-        """What each run must give: the goal's responses, then the other outputs with limits."""
+        """The outputs that each run must return: the responses, then the constrained outputs."""
         return list(self._plan.outputs)
 
     @property
     def signs(self) -> dict[str, int]:
-        """The goal's responses, each with -1 if it is maximised and 1 otherwise."""
+        """A dict that maps each of the goal's responses to -1 if it is maximised, or else to 1."""
         return dict(self._plan.signs)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The options in force, as JSON values."""
+        """The current settings, as JSON values."""
         return self._plan.settings.in_force()
 
     @property
     def runs(self) -> list[Run]:
-        """Every run, in order."""
+        """All the runs, in the order of their ids."""
         with self._ledger.store.transaction() as records:
             return records.runs()
 
     @property
     def pending(self) -> list[Run]:
-        """The runs that were asked for and have no result yet."""
+        """The runs that have been proposed but have no result yet."""
         with self._ledger.store.transaction() as records:
             return records.pending()
 
     @property
     def best(self) -> Run | None:
-        """The best run within the bounds and limits; None if there is none, or no single one."""
+        """The best feasible run; None if there is none yet, or if the goal has no single best."""
         return self._look().best
 
     def summary(self) -> Summary:
-        """The goal's result: a sentence, a table and the figures in it."""
+        """Summarise the result so far.
+
+        Returns:
+            A summary with the result in words as `text`, a DataFrame as `table`, and the numbers by
+            name as `values`.
+        """
         evidence = self._look()
         summary, notes = evidence.summary, evidence.models.notes.values()
         return dataclasses.replace(summary, text=" ".join([summary.text, *notes]))
@@ -210,16 +242,21 @@ class Campaign:
         max_cost: float | None = None,
         given: Mapping[str, Any] | None = None,
     ) -> Run | list[Run]:
-        """Choose the next run, or a list of them, and record them as pending.
+        """Propose the next run, or a batch of runs, and record them as pending.
 
         Args:
-            n: How many runs. Without it, the one run is not in a list.
-            budget: Hand out no run once the campaign has this many.
-            max_cost: Nor one that would take its `cost` over this.
-            given: Inputs that cannot be chosen this time, such as today's humidity.
+            n: The number of runs to propose.
+            budget: Do not propose a run once the campaign has this many.
+            max_cost: Do not propose a run that would take the campaign's `cost` above this.
+            given: The current values of inputs that you cannot control, such as today's humidity,
+                by name.
+
+        Returns:
+            One `Run` if `n` is omitted, and otherwise a list of them. A run's `x` is a dict of its
+            input values.
 
         Raises:
-            Exhausted: A finite space, or the budget, is used up.
+            Exhausted: The budget or a finite space is used up.
         """
         limit = MAX_ROWS if budget is None else check_count("budget", budget, 1, MAX_ROWS)
         check("max_cost", max_cost, Positive | None)
@@ -240,27 +277,34 @@ class Campaign:
         gradient: Any = None,
         made: Mapping[str, Any] | None = None,
     ) -> Run:
-        """Record a result, and return the run as it is stored.
+        """Record the result of a run.
 
         Args:
-            run: A run, its id, or the inputs of a run made elsewhere.
-            y: A number, one for each response, or a dict of outputs, which may also hold texts
-                and arrays. NaN, infinity, None, `pd.NA` and a masked value record a failure.
-                Any outputs that were measured all the same are kept, and fitted.
-            error: The result's standard error, one for each response, or a dict by output. That
-                of y is kept as the output `se(y)`.
-            gradient: The response's derivatives, in the inputs' order or by name; or a dict of
-                those by output. They are kept as outputs such as `d(y)/d(x1)`.
-            made: Inputs as they were made, by name, where they differ from those asked for.
+            run: A run from `ask`, its id, or the inputs of a run that was made elsewhere.
+            y: The result: a number, one number for each response, or a dict of outputs, which may
+                also hold strings and arrays. A string such as ">5000" is a censored result. NaN,
+                infinity, None, `pd.NA` or a masked value records a failure. Any other outputs of a
+                failed run are still kept and fitted.
+            error: The standard error of the result: a number, one for each response, or a dict by
+                output. The error of an output y is stored as the output `se(y)`.
+            gradient: The derivatives of the response, in the order of the inputs or by name; or a
+                dict of those by output. They are stored as outputs such as `d(y)/d(x1)`.
+            made: The actual values of any inputs that differed from the proposal, by name.
+
+        Returns:
+            The run, as it is stored.
         """
         return telling.tell(self._ledger, [(run, y, made, error, gradient)])[0]
 
     def tell_many(self, results: Iterable[tuple[Any, ...]]) -> list[Run]:
-        """Record many results, all or none.
+        """Record several results. If any is invalid, none is recorded.
 
         Args:
-            results: Pairs of the `run` and `y` that `tell` takes, or triples with `made`.
-                A `RunFailed` records a failure with its reason.
+            results: Pairs of `run` and `y` as for `tell`, or triples that add `made`. A `RunFailed`
+                in place of `y` records a failure with its reason.
+
+        Returns:
+            The runs, as they are stored.
         """
         return telling.tell(self._ledger, results)
 
@@ -269,29 +313,34 @@ class Campaign:
     ) -> "Told":
         """Record the results in a table, as `bayesego tell --table` does.
 
-        Rows that were told before are passed over, so a growing table can be told again and
-        again. Nothing is recorded unless every row is sound.
+        Rows that were recorded before are skipped, so you can pass a growing table again after each
+        batch. If any row is invalid, nothing is recorded.
 
         Args:
-            table: A file or a DataFrame, with a column for each output, and `id`, the inputs or
-                both. Inputs beside an id are recorded as they were made. An empty cell is a
-                result to come, and NaN a failure, unless a column `status` says "pending".
-            error: The column of the response's standard errors, or one number for all.
-            encoding: That of a text file, unless it is UTF-8, UTF-16 or cp1252.
+            table: A file or a DataFrame with a column for each output, and with `id`, the inputs or
+                both. Inputs that accompany an id are recorded as the run's actual values. An empty
+                cell is a result that is still to come. NaN is a failure, unless a column `status`
+                says "pending".
+            error: The column that holds the response's standard errors, or one number for all rows.
+            encoding: The encoding of a text file. UTF-8, UTF-16 and cp1252 are detected without it.
 
         Returns:
-            `runs`, those that were recorded, and `notes` on the other rows and columns.
+            An object with the `runs` that were recorded, and `notes` on the rows and columns that
+            were not.
         """
         from bayesego.campaign.running.table_results import tell_table
 
         return tell_table(self, table, error, encoding)
 
     def fail(self, run: Run | int | Any, reason: str = "failed") -> Run:
-        """Record that a run gave no answer. Later proposals keep away from such runs.
+        """Record that a run failed. Later proposals avoid the regions where runs fail.
 
         Args:
-            run: As for `tell`.
-            reason: Why, in words.
+            run: A run, its id or its inputs, as for `tell`.
+            reason: Why it failed.
+
+        Returns:
+            The run, as it is stored.
         """
         return self.tell(run, RunFailed(reason))
 
@@ -305,62 +354,73 @@ class Campaign:
         gradient: Any = None,
         made: Mapping[str, Any] | None = None,
     ) -> Run:
-        """Replace a result that was wrong. The old one stays in `history`.
+        """Replace a result that was wrong. The old result stays in `history`.
 
         Args:
-            run: A run or its id. It may have failed, or been discarded.
-            y: What `tell` takes. Outputs that it does not name keep their values.
-            reason: Why, in words.
-            error: As for `tell`.
-            gradient: As for `tell`.
-            made: As for `tell`.
+            run: A run or its id. It may be one that failed or was discarded.
+            y: The new result, as for `tell`. Outputs that it does not name keep their values.
+            reason: Why the result is being replaced.
+            error: The standard error, as for `tell`.
+            gradient: The derivatives, as for `tell`.
+            made: The actual input values, as for `tell`.
+
+        Returns:
+            The corrected run.
         """
         return telling.correct(self._ledger, run, y, reason, made, error, gradient)
 
     def discard(self, run: Run | int, reason: str) -> Run:
-        """Leave a run out of every fit and result. It stays in `history`, and in the budget.
+        """Exclude a run from all fits and results. It still counts towards the budget.
 
         Args:
-            run: A run or its id.
-            reason: Why, in words.
+            run: A run or its id. Its result stays in `history`.
+            reason: Why it is being discarded.
+
+        Returns:
+            The discarded run.
         """
         return telling.discard(self._ledger, run, reason)
 
     @property
     def history(self) -> list[dict[str, Any]]:
-        """Each correction, discard and change: `time`, `action`, `run`, `before`, `reason`."""
+        """Every correction, discarded run and change of settings, in order.
+
+        Each entry is a dict with the keys `time`, `action`, `run`, `before` and `reason`.
+        """
         with self._ledger.store.transaction() as records:
             return records.history()
 
     @property
     def cost(self) -> float:
-        """That of all its runs: by the costs of a `Fidelity`, and else 1 each."""
+        """The total cost of the runs. Each costs 1, unless a `Fidelity` gives its cost."""
         return cost_of(self.space, self.runs)
 
     def add_input(self, name: str, input_: Any, was: Any) -> None:
-        """Start to vary something that has been constant.
+        """Add an input that has been constant so far.
 
         Args:
-            name: Its name.
-            input_: Its range or choices, as for `Campaign`.
-            was: The value that it had in all the runs so far.
+            name: The new input's name.
+            input_: Its range or categories, as for `Campaign`.
+            was: The value that it had in all the earlier runs.
         """
         self._ledger.change(edits.add_input, name, input_, was)
 
     def fix(self, name: str, value: Any) -> None:
-        """Hold an input at one value. Runs at others still inform the fit, but are not named best.
+        """Hold an input at one value.
+
+        Runs at other values are still used in the fits, but cannot be the best run.
 
         Args:
-            name: The input.
+            name: The input's name.
             value: Its value from now on.
         """
         self._ledger.change(edits.fix, name, value)
 
     def free(self, name: str) -> None:
-        """Undo `fix`.
+        """Let a fixed input vary again.
 
         Args:
-            name: The input.
+            name: The input's name.
         """
         self._ledger.change(edits.free, name)
 
@@ -372,40 +432,45 @@ class Campaign:
         high: float | None = None,
         goal: str | float | None = None,
     ) -> None:
-        """Ask one more output of every run. Earlier runs without it are not named best.
+        """Add an output constraint or an objective.
+
+        Every later run must return the output. Earlier runs that lack it cannot be the best run.
 
         Args:
-            name: Its name.
-            low: The least value that it may have.
-            high: The greatest.
-            goal: "minimize", "maximize" or a wanted value makes it an objective of `Pareto`.
+            name: The output's name.
+            low: The lowest feasible value.
+            high: The highest feasible value.
+            goal: "minimize", "maximize" or a wanted value. This makes the output an objective, and
+                the campaign's goal `Pareto`.
         """
         self._ledger.change(edits.add_output, name, low, high, goal)
 
     def drop_output(self, name: str) -> None:
-        """Stop asking for an output that has limits, or is a later objective. Its values are kept.
+        """Remove an output constraint, or any objective but the first. Its values are kept.
 
         Args:
-            name: Its name.
+            name: The output's name.
         """
         self._ledger.change(edits.drop_output, name)
 
     def borrow(self, other: "Campaign | str | os.PathLike[str]", level: Any) -> None:
-        """Add the results of an earlier campaign on a similar problem, as one level of fidelity.
+        """Import the results of an earlier campaign on a similar problem, as a fidelity level.
 
         Args:
-            other: That campaign or its file. It has the same inputs, but for the fidelity.
-            level: Their level here, which should be one that cannot be run.
+            other: The earlier campaign, or its file. Apart from the fidelity, it must have the same
+                inputs.
+            level: The level of this campaign's `Fidelity` at which to record the runs. It should be
+                a level that cannot be run, with the cost None.
         """
         telling.borrow(self._ledger, other._ledger if isinstance(other, Campaign) else other, level)
 
     def extend(self, points: Any, outcomes: Any) -> None:
-        """Add many runs made elsewhere, all or none.
+        """Add runs that were made elsewhere. If any is invalid, none is added.
 
         Args:
-            points: Their inputs, as rows, dicts or a DataFrame.
-            outcomes: What `tell` takes, for each, except that None marks a pending run.
-                A DataFrame gives one dict of outputs for each row.
+            points: The inputs of the runs, as rows, dicts or a DataFrame.
+            outcomes: The result of each run, as for `tell`, except that None marks a pending run. A
+                DataFrame gives one dict of outputs for each row.
         """
         telling.extend(self._ledger, points, outcomes)
 
@@ -429,34 +494,43 @@ class Campaign:
         failure_streak: int = 5,
         callback: Callable[[Self, Run], Any] | None = None,
     ) -> str:
-        """Run `f` until a rule stops the campaign, and say which did.
+        """Evaluate `f` on proposed runs until a stopping rule applies.
 
         Args:
-            f: Takes a dict of inputs, or an array if they have no names, and returns what `tell`
-                takes. An exception records a failed run.
-            budget: Stop at this many runs, counting failed ones and those of earlier calls.
-            max_cost: Start no run that would take the campaign's `cost` over this.
-            workers: Runs at a time; by default one, or the executor's size.
+            f: The function to evaluate. It takes a dict of inputs, or an array if the inputs are
+                unnamed, and returns a result as for `tell`. If it raises an exception, the run is
+                recorded as failed.
+            budget: Stop at this many runs, including failed runs and those of earlier calls.
+            max_cost: Do not start a run that would take the campaign's `cost` above this.
+            workers: The number of runs to evaluate in parallel. The default is 1, or the size of
+                the executor.
             executor: "threads", "processes", an `Executor` or a Dask client.
-            max_time: Start no run after this many seconds.
-            target: Stop at a response this good.
-            tolerance: Stop when the expected improvement stays below this share of the spread.
-            within: Stop when no design is likely to beat the best run by more than this, in the
-                units of the response.
-            confidence: The probability that `within` asks for.
-            patience: The number of steps in a row at which `tolerance` or `within` must hold.
-            retry_on: Signs of a failure that will pass: classes of exception, patterns to find
-                in its message, or exit statuses. Such a failure is never held against a design.
-            retries: How often such a run is tried again; 5 by default. Given without
-                `retry_on`, it applies to every failure.
-            retry_wait: Seconds before the first retry. Each wait is twice the last.
-            failure_streak: After this many failures in a row, repeat a run that succeeded,
-                and stop if that fails too.
-            callback: Called with the campaign and each run that ends. True stops the campaign.
+            max_time: Do not start a run after this many seconds.
+            target: Stop once the response is at least this good.
+            tolerance: Stop when the expected improvement stays below this fraction of the distance
+                from the initial design's median to the best value.
+            within: Stop when no design is likely to improve on the best run by more than this, in
+                the units of the response.
+            confidence: The probability that `within` requires.
+            patience: The number of consecutive iterations for which `tolerance` or `within` must
+                hold.
+            retry_on: What identifies a transient failure: exception classes, patterns to search for
+                in the message, or exit statuses. Such a failure is retried, and is never attributed
+                to the design.
+            retries: The maximum number of retries, 5 by default. If it is given without `retry_on`,
+                every failure is retried.
+            retry_wait: The number of seconds before the first retry. The wait then doubles.
+            failure_streak: After this many consecutive failures, repeat a run that succeeded, and
+                stop if that fails too.
+            callback: A function that is called with the campaign and each run that finishes. If it
+                returns true, the campaign stops.
+
+        Returns:
+            The reason for stopping, as a sentence.
 
         Raises:
-            InputError: The simulator does not work, or has stopped working. Every result is
-                kept, and calling again repeats the runs that were affected.
+            InputError: The simulator does not work, or has stopped working. Every result is kept,
+                and calling `run` again repeats the affected runs.
         """
         check_function(f, executor)
         options = RunOptions(
@@ -483,43 +557,55 @@ class Campaign:
             return Loop(evaluator, stopping, lambda run: callback and callback(self, run)).run()
 
     def emulator(self, output: str | Sequence[str] | None = None) -> "Emulator":
-        """A fit to the finished runs, which takes and gives the user's names and units.
+        """Fit an emulator to the finished runs.
 
         Args:
-            output: Any output that runs gave; by default the goal's. A curve, or a list of
-                outputs, gives one emulator of them all.
+            output: The name of any output that the runs returned, or a list of names. The default
+                is the goal's response.
+
+        Returns:
+            An `Emulator`, which uses your input names and units. For a curve or a list of outputs,
+            it emulates them all together.
         """
         from bayesego.campaign.running.emulators import emulator_for
 
         return emulator_for(self, self._look(), output)
 
     def max_improvement(self) -> float | None:
-        """The largest expected improvement in the units of y, or None while there is no model.
+        """Compute the largest expected improvement, without changing the campaign.
 
-        Reading it changes nothing.
+        Returns:
+            The improvement in the units of the response, or None if no surrogate can be fitted yet.
         """
         return self._look().max_improvement()
 
     def regret_draws(self) -> Array | None:
-        """Posterior draws of how far the best design beats the best run, in the units of y.
+        """Draw the regret: the amount by which the true optimum improves on the best run.
 
-        The share that is at most 0.01 is the probability that nothing is over 0.01 better. It is
-        None while there is no model, and reading it changes nothing.
+        For example, the fraction of the draws that are at most 0.01 is the probability that no
+        design is better by more than 0.01. The campaign is not changed.
+
+        Returns:
+            Posterior draws in the units of the response, or None if no surrogate can be fitted yet.
         """
         return self._look().regret_draws()
 
     def regret(
         self, within: float | None = None, *, if_quick: bool = False
     ) -> dict[str, Any] | None:
-        """The `probability` that no design beats the best run by over `within`, and that as `text`.
+        """Estimate the probability that no design improves on the best run by more than a margin.
 
-        It is None while there is no model. Reading it changes nothing.
+        The campaign is not changed.
 
         Args:
-            within: A margin in the units of y. By default it is the one that `run` was last given,
-                or else the margin whose probability is 0.9.
-            if_quick: Give None unless the goal has a best run, and the fit takes a few seconds at
-                most and needs none of the user's code.
+            within: The margin, in the units of the response. The default is the `within` that `run`
+                was last given, or else the margin whose probability is 0.9.
+            if_quick: Return None unless the goal has a best run, and the fit takes at most a few
+                seconds and needs none of your own code.
+
+        Returns:
+            A dict with the margin `within`, the `probability`, and both in words as `text`. It is
+            None if no surrogate can be fitted yet.
         """
         check(either("within", "--within"), within, Positive | None)
         if if_quick and not is_regret_quick(self._look()):
@@ -527,9 +613,12 @@ class Campaign:
         return regret_of(self._look(), within)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per run: id, status, inputs, numeric outputs and the reason for a failure.
+        """List the runs as a table.
 
-        A curve has a column for each position, such as `velocity@0.78`.
+        Returns:
+            A DataFrame with a row for each run, holding its id, status, inputs, numeric outputs and
+            the reason for any failure. A curve has a column for each position, such as
+            `velocity@0.78`.
         """
         from bayesego.campaign.observations.frames import runs_frame
 

@@ -139,7 +139,7 @@ def command(
 def _inputs(
     spec: Path | None, dim: int | None, bounds: list[str] | None
 ) -> tuple[dict[str, Any], list[str]]:
-    from bayesego.tables.bounds import read_wishes
+    from bayesego.tables.bounds import read_overrides
 
     if (spec is not None) + (dim is not None) + bool(bounds) != 1:
         raise InputError(
@@ -155,7 +155,7 @@ def _inputs(
         return {
             f"x{j + 1}": (0.0, 1.0) for j in range(check_count("--dim", dim, 1, MAX_INPUTS))
         }, []
-    return {name: wish.to_input(name) for name, wish in read_wishes(bounds).items()}, []
+    return {name: override.to_input(name) for name, override in read_overrides(bounds).items()}, []
 
 
 def _report(found: "Quality", n_new: int, n_earlier: int) -> None:

@@ -65,7 +65,7 @@ def command(
     """
     from bayesego.campaign.suggest import suggest
     from bayesego.cli.distributions import read_limits
-    from bayesego.tables.bounds import read_wishes, with_conditions, with_fidelity
+    from bayesego.tables.bounds import read_overrides, with_conditions, with_fidelity
 
     output.check_output(out, path, candidates, surrogate)
     proposals = suggest(
@@ -74,7 +74,7 @@ def command(
         n,
         maximize=maximize,
         inputs=inputs,
-        bounds=with_fidelity(with_conditions(read_wishes(bounds), when or []), fidelity),
+        bounds=with_fidelity(with_conditions(read_overrides(bounds), when or []), fidelity),
         constraints=constraints or (),
         free_sum=free_sum,
         limits=read_limits(limit or []),

@@ -1,7 +1,8 @@
-"""Space-filling designs. `plan` gives a table for named inputs and constraints.
+"""Space-filling designs of experiments.
 
-Each kind is also a function that gives an (n, dim) array of points in the unit cube. SciPy, pandas
-and the compiled code load on first use.
+`plan` returns a table for named inputs, which may be constrained. Each kind of design is also a
+function that returns an (n, dim) array of points in the unit cube. SciPy, pandas and the compiled
+code are loaded on first use.
 """
 
 from bayesego.designs.augmenting import augment

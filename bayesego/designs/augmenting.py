@@ -23,15 +23,18 @@ def augment(
     lengthscale: ArrayLike | None = None,
     rng: Seed = None,
 ) -> Array:
-    """The new points that best complete a design, which stays as it is.
+    """Choose points to add to an existing design.
 
     Args:
-        design: The points so far, in the unit cube.
+        design: The existing points, in the unit cube. They are not moved.
         n: The number of points to add.
-        kind: "maximin", "maxpro", "imspe" or "mmspe" uses that criterion on all the points.
-            "latin" keeps to the slices of each axis that are still empty.
-        lengthscale: As for `imspe`.
-        rng: A seed or a generator.
+        kind: "maximin", "maxpro", "imspe" or "mmspe" optimises that measure over the old and new
+            points together. "latin" uses only the slices of each axis that are still empty.
+        lengthscale: The kernel's length scales, as for `imspe`.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An array with the n new points as rows.
     """
     from bayesego.designs.exchange import anneal
 

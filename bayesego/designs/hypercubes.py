@@ -18,7 +18,10 @@ def random_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
     Args:
         n: The number of points.
         dim: The number of inputs.
-        rng: A seed or a generator.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     check_size(n, dim)
     return latin_hypercube(n, dim, np.random.default_rng(rng))
@@ -30,7 +33,10 @@ def midpoint_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
     Args:
         n: The number of points.
         dim: The number of inputs.
-        rng: A seed or a generator.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     check_size(n, dim)
     return np.random.default_rng(rng).permuted(np.tile(_midpoints(n), (1, dim)), axis=0)
@@ -42,8 +48,11 @@ def maximin_lhd(n: int, dim: int, *, rng: Seed = None, corners: bool = False) ->
     Args:
         n: The number of points.
         dim: The number of inputs.
-        corners: Make the last two of the n rows all zeros and all ones.
-        rng: A seed or a generator.
+        corners: Whether to make the last two of the n rows all zeros and all ones.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     from bayesego.designs.exchange import anneal
 
@@ -69,7 +78,10 @@ def maxpro_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
     Args:
         n: The number of points.
         dim: The number of inputs.
-        rng: A seed or a generator.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     from bayesego.designs.exchange import anneal
 
@@ -79,12 +91,15 @@ def maxpro_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
 
 
 def symmetric_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
-    """A maximin Latin hypercube that holds 1 - x for each x (Ye, Li and Sudjianto 2000).
+    """A maximin Latin hypercube that contains 1 - x for each x (Ye, Li and Sudjianto 2000).
 
     Args:
         n: The number of points.
         dim: The number of inputs.
-        rng: A seed or a generator.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     from bayesego.designs.exchange import anneal
 
@@ -102,7 +117,10 @@ def low_correlation_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
     Args:
         n: The number of points.
         dim: The number of inputs.
-        rng: A seed or a generator.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     check_size(n, dim, optimised=True)
     generator = np.random.default_rng(rng)
@@ -117,12 +135,15 @@ def low_correlation_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
 def orthogonal_array_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
     """A Latin hypercube with one point in each cell of a p by p grid, for every pair of inputs.
 
-    n is p squared, for a prime p of at least dim - 1 (Tang 1993). SciPy builds it.
+    n must be the square of a prime p of at least dim - 1 (Tang 1993). The design comes from SciPy.
 
     Args:
         n: The number of points.
         dim: The number of inputs.
-        rng: A seed or a generator.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     from scipy.stats import qmc
 
@@ -140,12 +161,15 @@ def orthogonal_array_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
 
 
 def uniform_lhd(n: int, dim: int, *, rng: Seed = None) -> Array:
-    """A Latin hypercube of low centred discrepancy (Fang et al. 2000). SciPy builds it.
+    """A Latin hypercube of low centred discrepancy (Fang et al. 2000), from SciPy.
 
     Args:
         n: The number of points.
         dim: The number of inputs.
-        rng: A seed or a generator.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     from scipy.stats import qmc
 

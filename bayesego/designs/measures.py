@@ -11,9 +11,10 @@ from bayesego.errors import InputError
 
 
 class Quality(NamedTuple):
-    """A larger `min_distance` is better; for the other numbers, a smaller one.
+    """Quality measures of a design. A larger `min_distance` is better, and smaller other numbers.
 
-    A measure is NaN where it is undefined, and those over all pairs are beyond 5,000 points.
+    A measure is NaN where it is undefined. Those that compare all pairs of points are also NaN
+    above 5,000 points.
     """
 
     min_distance: float
@@ -25,10 +26,14 @@ class Quality(NamedTuple):
 
 
 def quality(design: ArrayLike) -> Quality:
-    """Measure a design in the unit cube.
+    """Measure how well a design fills the unit cube.
 
     Args:
-        design: Its points, one in each row.
+        design: The points, one in each row.
+
+    Returns:
+        A named tuple of `min_distance`, `maxpro`, `discrepancy`, `rms_correlation`,
+        `max_correlation` and `is_latin`.
     """
     from scipy.spatial.distance import pdist
     from scipy.stats import qmc

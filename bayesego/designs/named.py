@@ -48,25 +48,33 @@ def plan(
     lengthscale: Any = None,
     rng: Seed = None,
 ) -> "pd.DataFrame":
-    """A space-filling design for named inputs, as `bayesego design` writes it.
+    """Create a space-filling design for named inputs, as `bayesego design` does.
 
     Args:
-        inputs: A dict of `Real`, `Integer`, `Choice` or (low, high) by name, or a list of them.
-        n: The number of new points; by default 10 for each input.
-        constraints: Rules on the inputs, such as "a + b <= 1" or "a + b + c = 100".
+        inputs: The inputs, in the same form as for `Campaign`.
+        n: The number of new points. The default is 10 for each input.
+        constraints: Input constraints, such as "a + b <= 1" or "a + b + c = 100".
         kind: "maximin", "maxpro", "random", "midpoint", "symmetric", "low-correlation",
-            "orthogonal-array", "uniform", "sobol", "halton", "imspe" or "mmspe". With
-            constraints, "maximin", "uniform" or "random". With `augment` and no constraints,
-            "maximin", "maxpro", "latin", "imspe" or "mmspe".
-        corners: Include the lowest and the highest corner in a new maximin design.
-        augment: An earlier design to add to: a file or a DataFrame with a column for each input.
-        lengthscale: For "imspe" and "mmspe", as a share of each input's range: one number, a
-            list, or numbers by name, such as those of `analysis.lengthscales`.
-        rng: A seed or a generator.
+            "orthogonal-array", "uniform", "sobol", "halton", "imspe" or "mmspe". With constraints,
+            it must be "maximin", "uniform" or "random". With `augment` and no constraints, it must
+            be "maximin", "maxpro", "latin", "imspe" or "mmspe".
+        corners: Whether to include the lowest and the highest corner in a new maximin design.
+        augment: An existing design to add points to, as a file or a DataFrame with a column for
+            each input.
+        lengthscale: The kernel's length scales for "imspe" and "mmspe", as fractions of each
+            input's range. Give one number, a list, or numbers by name, such as those from
+            `analysis.lengthscales`.
+        rng: A seed or a NumPy generator.
 
     Returns:
-        A row for each new point. `attrs["quality"]` measures the whole design, earlier points
-        included, in the unit cube.
+        A DataFrame with a row for each new point. Its `attrs["quality"]` measures the whole design
+        in the unit cube, including any earlier points.
+
+    Examples:
+        >>> import bayesego as be
+        >>> inputs = {"resin": (0, 100), "filler": (0, 60)}
+        >>> be.designs.plan(inputs, 12, constraints="resin + filler <= 100", rng=0).shape
+        (12, 2)
     """
     from bayesego.tables.names import spell_constraints
     from bayesego.tables.points import frame_of, read_points
@@ -106,8 +114,8 @@ def _check_kind(kind: str, space: Space, corners: bool, lengthscale: Any, adding
         raise InputError(f"{argument('lengthscale')} is for an imspe or mmspe design. Drop it.")
     if space.constraints and kind not in CONSTRAINED_KINDS:
         raise InputError(
-            f"A {kind} design fills a box, and cannot obey constraints. "
-            f"Use one of: {', '.join(CONSTRAINED_KINDS)}."
+            f"A {kind} design fills a box, and cannot satisfy constraints. Use one of: "
+            f"{', '.join(CONSTRAINED_KINDS)}."
         )
 
 

@@ -42,19 +42,19 @@ class Axes:
         return self.encode(self.space.decode(U)) if self._choices else U
 
     def fill(self, kind: str, n: int, fixed: Array, rng: np.random.Generator) -> Array:
-        """`n` points that obey the constraints, of one of the `CONSTRAINED_KINDS`."""
+        """`n` points that satisfy the constraints, of one of the `CONSTRAINED_KINDS`."""
         if kind == "random":
             return self.sample(n, rng)
         check_size(len(fixed) + n, self._box.dim, optimised=True)
         pool = self.sample(max(_POOL, 2 * n), rng)
-        # With more dimensions, points that keep apart all end on the boundary.
+        # In more dimensions, points that are far apart would all be on the boundary.
         few = np.linalg.matrix_rank(pool - pool[0], tol=1e-6) <= min(3, np.log2(n))
         if kind == "maximin" and (few or len(fixed)):
             return spread(pool[:n], pool, fixed)
         return np.resize(represent(pool, n, fixed), (n, self._box.dim))
 
     def repair(self, U: Array, fixed: Array, rng: np.random.Generator) -> Array:
-        """Keep a design if its points differ once rounded; else spread others in its stead."""
+        """Keep a design if its points are distinct after rounding, or else spread new ones."""
         allowed = self.encode(self.decode(U))
         distinct = len(np.unique(np.vstack([allowed, fixed]), axis=0))
         if distinct == len(U) + len(np.unique(fixed, axis=0)):

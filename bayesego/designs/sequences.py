@@ -1,4 +1,4 @@
-"""Low-discrepancy sequences, scrambled. With one seed, a longer design starts as a shorter one."""
+"""Scrambled low-discrepancy sequences. For a given seed, a longer design extends a shorter one."""
 
 import warnings
 
@@ -14,7 +14,10 @@ def sobol(n: int, dim: int, *, rng: Seed = None) -> Array:
     Args:
         n: The number of points.
         dim: The number of inputs.
-        rng: A seed or a generator.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     from scipy.stats import qmc
 
@@ -30,7 +33,10 @@ def halton(n: int, dim: int, *, rng: Seed = None) -> Array:
     Args:
         n: The number of points.
         dim: The number of inputs.
-        rng: A seed or a generator.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
     from scipy.stats import qmc
 

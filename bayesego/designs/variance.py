@@ -1,8 +1,8 @@
-"""Designs of least kriging variance, on average or at worst (Sacks, Welch, Mitchell, Wynn 1989).
+"""Designs that minimise the mean or the maximum kriging variance (Sacks et al. 1989).
 
-The model has a constant mean and a Matérn 5/2 correlation; a Gaussian one would reward runs that
-nearly coincide. The variance is taken at fixed reference points, and the runs follow its
-exact gradient.
+The model has a constant mean and a Matérn 5/2 kernel, since a Gaussian kernel would reward points
+that nearly coincide. The variance is evaluated at fixed reference points, and the design is
+optimised with its exact gradient.
 """
 
 import numpy as np
@@ -22,28 +22,34 @@ _NUGGET = 1e-8
 
 
 def imspe(n: int, dim: int, *, lengthscale: ArrayLike | None = None, rng: Seed = None) -> Array:
-    """The design of least integrated mean squared prediction error.
+    """A design that minimises the integrated mean squared prediction error of kriging.
 
     Args:
         n: The number of points.
         dim: The number of inputs.
-        lengthscale: One number, or one per input. By default 1 / n^(1/dim), at which
-            neighbouring runs have a correlation of about a half.
-        rng: A seed or a generator.
+        lengthscale: The kernel's length scale, or one for each input. The default is n^(-1/dim), at
+            which neighbouring points have a correlation of about a half.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
-    return _first_design("imspe", n, dim, lengthscale, rng)
+    return _new_design("imspe", n, dim, lengthscale, rng)
 
 
 def mmspe(n: int, dim: int, *, lengthscale: ArrayLike | None = None, rng: Seed = None) -> Array:
-    """The design of least maximum mean squared prediction error.
+    """A design that minimises the maximum mean squared prediction error of kriging.
 
     Args:
         n: The number of points.
         dim: The number of inputs.
-        lengthscale: As for `imspe`.
-        rng: A seed or a generator.
+        lengthscale: The kernel's length scales, as for `imspe`.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        An (n, dim) array of points in the unit cube.
     """
-    return _first_design("mmspe", n, dim, lengthscale, rng)
+    return _new_design("mmspe", n, dim, lengthscale, rng)
 
 
 def check_points(n: int) -> None:
@@ -108,7 +114,7 @@ def _matern(U: Array, V: Array) -> tuple[Array, Array]:
     return correlations, -2 * slopes
 
 
-def _first_design(kind: str, n: int, dim: int, lengthscale: ArrayLike | None, rng: Seed) -> Array:
+def _new_design(kind: str, n: int, dim: int, lengthscale: ArrayLike | None, rng: Seed) -> Array:
     check_points(n)
     generator = np.random.default_rng(rng)
     start = maximin_lhd(n, dim, rng=generator)

@@ -19,7 +19,7 @@ from bayesego.space import Space
 from bayesego.space.inputs import Choice, Input, Integer, Ordinal, Real
 from bayesego.space.penalties import penalties_among
 from bayesego.surrogates.columns import checked, encode, in_order, model_box, named_columns
-from bayesego.tables.bounds import Wish, read_wishes
+from bayesego.tables.bounds import Override, read_overrides
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import match
 from bayesego.tables.points import match_columns
@@ -34,11 +34,13 @@ def read_more(old: Dataset, context: Context, runs: Any, error: Any, gradients: 
     if not len(table.rows):
         raise InputError(f"{table.source} has a header but no rows. Add one row for each run.")
     columns = _columns(table, names, outputs, context.units)
-    wishes = read_wishes({columns[name]: old.space.inputs[name] for name in names})
+    overrides = read_overrides({columns[name]: old.space.inputs[name] for name in names})
     for name in set(names) - _declared(context):
-        wish = wishes[columns[name]]
-        is_choice = wish.kind is Choice
-        wishes[columns[name]] = Wish(Choice, when=wish.when) if is_choice else _as_real(wish)
+        override = overrides[columns[name]]
+        is_choice = override.kind is Choice
+        overrides[columns[name]] = (
+            Override(Choice, when=override.when) if is_choice else _as_real(override)
+        )
     wanted, source = [columns[name] for name in outputs], _usable(reading.get("error"), table)
     if isinstance(source, Mapping) and not old.several:  # one output was taken from several
         source = source.get(outputs[0])
@@ -46,7 +48,7 @@ def read_more(old: Dataset, context: Context, runs: Any, error: Any, gradients: 
         runs,
         wanted if old.several else wanted[0],
         [columns[name] for name in names],
-        wishes,
+        overrides,
         source if error is None else error,
         gradients=gradients,
         keep_penalties=True,
@@ -138,8 +140,8 @@ def _declared(context: Context) -> set[str]:
     return set(context.space.names if context.sequential else context.reading.get("declared", ()))
 
 
-def _as_real(wish: Wish) -> Wish:
-    return dataclasses.replace(wish, kind=Real, step=None, values=None)
+def _as_real(override: Override) -> Override:
+    return dataclasses.replace(override, kind=Real, step=None, values=None)
 
 
 def _usable(error: Any, table: Table) -> Any:

@@ -17,7 +17,7 @@ from bayesego.space.censoring import split_sign
 from bayesego.space.derivatives import by_input, derivative_name, is_derivative, unit_slopes
 from bayesego.space.outputs import error_name
 from bayesego.tables import Runs
-from bayesego.tables.bounds import read_wishes
+from bayesego.tables.bounds import read_overrides
 from bayesego.tables.families import is_pattern, several_columns
 from bayesego.tables.names import match
 from bayesego.tables.penalties import Screening
@@ -70,8 +70,8 @@ def _declared(bounds: Any, names: list[str]) -> list[str]:
         return names
     return [
         own
-        for name, wish in read_wishes(bounds).items()
-        if (wish.choices or wish.values or None not in (wish.low, wish.high))
+        for name, override in read_overrides(bounds).items()
+        if (override.choices or override.values or None not in (override.low, override.high))
         and (own := match(name, names))
     ]
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayesego.emulator.curves.outputs import of_columns
 from bayesego.emulator.dataset import Dataset, Outputs
 from bayesego.tables import Runs
-from bayesego.tables.bounds import read_wishes
+from bayesego.tables.bounds import read_overrides
 from bayesego.tables.families import siblings, with_curves_shortened
 from bayesego.tables.layout import rows_text
 from bayesego.tables.names import find, find_all
@@ -98,5 +98,5 @@ def named_inputs(table: Table, inputs: Any, bounds: Any) -> list[str]:
     """The columns that the user declared as inputs, by listing them or giving their bounds."""
     return [
         *find_all(inputs or (), table.names),
-        *(find(n, table.names) for n in read_wishes(bounds)),
+        *(find(n, table.names) for n in read_overrides(bounds)),
     ]

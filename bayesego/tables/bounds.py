@@ -21,7 +21,7 @@ _FORMS = "NAME=LOW:HIGH, optionally followed by :log, :int or :real, or NAME=A,B
 
 
 @dataclass(frozen=True)
-class Wish:
+class Override:
     """The properties of an input that the user specified. The rest are inferred from the runs."""
 
     kind: type[Input] | None = None
@@ -36,7 +36,7 @@ class Wish:
 
     @property
     def is_numeric(self) -> bool:
-        return self.kind is not Choice and self != Wish(when=self.when)
+        return self.kind is not Choice and self != Override(when=self.when)
 
     def to_input(self, name: str, seen: Array | None = None) -> Input:
         """Build the input, given the values `seen`. If all are whole, it is an integer."""
@@ -72,38 +72,38 @@ class Wish:
         return (Integer if kind is Integer else Real)(low, high, self.log)
 
 
-def read_wishes(bounds: Bounds) -> dict[str, Wish]:
+def read_overrides(bounds: Bounds) -> dict[str, Override]:
     """Parse strings such as "n=1:8:int", or a dict of inputs as `Campaign` accepts it."""
     if isinstance(bounds, Mapping):
         return {
-            name: value if isinstance(value, Wish) else _from_input(as_input(value))
+            name: value if isinstance(value, Override) else _from_input(as_input(value))
             for name, value in bounds.items()
         }
-    wishes = {}
+    overrides = {}
     for text in [bounds] if isinstance(bounds, str) else bounds or ():
         name, _, value = (part.strip() for part in text.rpartition("="))
         if not name or not value or ("=" in name and ":" in name):
             raise InputError(f"Cannot read the bounds {text!r}. Write {_FORMS}, for one input.")
-        if name in wishes:
+        if name in overrides:
             raise InputError(f"The bounds of {name!r} are given twice. Keep one.")
-        wishes[name] = _from_text(value, text)
-    return wishes
+        overrides[name] = _from_text(value, text)
+    return overrides
 
 
-def with_conditions(wishes: dict[str, Wish], texts: Sequence[str]) -> dict[str, Wish]:
+def with_conditions(overrides: dict[str, Override], texts: Sequence[str]) -> dict[str, Override]:
     """Add conditions, given as strings such as "depth=coated == 'yes'"."""
     for text in texts:
         name, _, rule = (part.strip() for part in text.partition("="))
         if not name or not rule or rule[0] == "=":
             raise InputError(f"Cannot read the condition {text!r}. Write NAME=RULE.")
-        wishes = wishes | {name: replace(wishes.get(name, Wish()), when=rule)}
-    return wishes
+        overrides = overrides | {name: replace(overrides.get(name, Override()), when=rule)}
+    return overrides
 
 
-def with_fidelity(wishes: dict[str, Wish], text: str | None) -> dict[str, Wish]:
+def with_fidelity(overrides: dict[str, Override], text: str | None) -> dict[str, Override]:
     """Add a fidelity such as "mesh=coarse:0.1,fine:1". A level that cannot run costs "none"."""
     if text is None:
-        return wishes
+        return overrides
     form = "NAME=LEVEL:COST,LEVEL:COST"
     name, _, levels = text.rpartition("=")
     pairs = [level.rpartition(":")[::2] for level in levels.split(",")]
@@ -114,7 +114,7 @@ def with_fidelity(wishes: dict[str, Wish], text: str | None) -> dict[str, Wish]:
         for _, cost in pairs
     )
     choices = _choices(",".join(level for level, _ in pairs))
-    return wishes | {name.strip(): Wish(Choice, choices=choices, costs=costs)}
+    return overrides | {name.strip(): Override(Choice, choices=choices, costs=costs)}
 
 
 def describe_input(input_: Input) -> str:
@@ -130,9 +130,9 @@ def describe_input(input_: Input) -> str:
     return f"{input_.low:.8g} to {input_.high:.8g}{kind}{', log scale' * input_.log}{when}"
 
 
-def _from_input(input_: Input) -> Wish:
+def _from_input(input_: Input) -> Override:
     if isinstance(input_, Choice):
-        return Wish(
+        return Override(
             Choice,
             choices=tuple(input_.values),
             costs=getattr(input_, "costs", None),
@@ -143,16 +143,16 @@ def _from_input(input_: Input) -> Wish:
         "values": getattr(input_, "values", None),
         "when": input_.when,
     }
-    return Wish(type(input_), input_.low, input_.high, input_.log, **rest)
+    return Override(type(input_), input_.low, input_.high, input_.log, **rest)
 
 
-def _from_text(value: str, whole: str) -> Wish:
+def _from_text(value: str, whole: str) -> Override:
     parts = [part.strip() for part in value.split(":")]
     flags = []
     while parts and parts[-1].lower() in (*_KINDS, "log", "ordered"):
         flags.append(parts.pop().lower())
     if "ordered" in flags and len(parts) == 1:
-        return Wish(Real, log="log" in flags, values=_choices(parts[0]))
+        return Override(Real, log="log" in flags, values=_choices(parts[0]))
     if len(parts) == 3 and all(map(read_numeral, parts)):
         ends = _from_text(":".join([*parts[:2], *flags]), whole)
         step = read_number(parts[2], whole, _FORMS)
@@ -164,13 +164,13 @@ def _from_text(value: str, whole: str) -> Wish:
             raise InputError(
                 f"{whole!r} may be a range or two categories. Write LOW:HIGH, or end with :choice."
             )
-        return Wish(Choice, choices=choices)
+        return Override(Choice, choices=choices)
     if len(parts) not in (0, 2) or len(kinds) > 1 or (parts and Choice in kinds):
         raise InputError(f"Cannot read the bounds {whole!r}. Write {_FORMS}.")
     low, high = (read_number(part, whole, _FORMS) if part else None for part in parts or ("", ""))
     fractional = any("." in part or "," in part for part in parts)  # "0.0:1.0" asks for reals
     kind = kinds.pop() if kinds else Real if fractional else None
-    return Wish(kind, low, high, "log" in flags)
+    return Override(kind, low, high, "log" in flags)
 
 
 def _choices(text: str) -> tuple[Any, ...]:

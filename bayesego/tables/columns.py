@@ -9,7 +9,7 @@ from bayesego._wording import argument
 from bayesego.errors import MAX_INPUTS, InputError
 from bayesego.space.derivatives import is_derivative
 from bayesego.space.inputs import Choice, Input
-from bayesego.tables.bounds import Wish
+from bayesego.tables.bounds import Override
 from bayesego.tables.candidates import candidate_roles, spans_decades
 from bayesego.tables.families import with_curves_shortened
 from bayesego.tables.formats import RESULT, Format, leading_results
@@ -46,7 +46,11 @@ def response_of(table: Table, name: str | None, known: Format, other_roles: list
 
 
 def default_inputs(
-    table: Table, results: list[str], known: Format, wishes: dict[str, Wish], pool: Table | None
+    table: Table,
+    results: list[str],
+    known: Format,
+    overrides: dict[str, Override],
+    pool: Table | None,
 ) -> list[str]:
     """Return the columns that look like inputs, and note why each other one was left out."""
     taken = set(results)
@@ -60,7 +64,7 @@ def default_inputs(
         roles |= dict.fromkeys(leading_results(table, free), f"{RESULT}: the inputs predict it")
     offered = None if pool is None else candidate_roles(pool, results)
     reasons = {
-        n: None if n in wishes else roles.get(n) or _why_left_out(table, n, known, offered)
+        n: None if n in overrides else roles.get(n) or _why_left_out(table, n, known, offered)
         for n in others
     }
     if None not in reasons.values():  # the only input may well be a sweep with a spacing of 1
@@ -76,7 +80,7 @@ def default_inputs(
             f"Add a column per input, or name them with {argument('inputs')}."
         )
     place = table.names.index
-    after = [name for name in names if place(name) > place(results[0]) and name not in wishes]
+    after = [name for name in names if place(name) > place(results[0]) and name not in overrides]
     if after and place(names[0]) < place(results[0]):
         table.note(
             f"Took {', '.join(map(repr, after))}, after the response, as input(s). If they are "
@@ -101,31 +105,31 @@ def _why_constant(table: Table, name: str) -> str | None:
     return "it never varies" if len(seen) > 1 and len(set(seen.tolist())) == 1 else None
 
 
-def input_of(table: Table, name: str, wish: Wish, pool: Table | None) -> Input:
+def input_of(table: Table, name: str, override: Override, pool: Table | None) -> Input:
     """The input that a column holds, given what the user says of it and any candidates."""
-    pool = None if wish.costs else pool  # any candidate can be run at any level
+    pool = None if override.costs else pool  # any candidate can be run at any level
     sources = [(table, name)] + ([(pool, match_columns(pool, [name])[name])] if pool else [])
     judge, column = sources[-1]
     is_text = (judge.columns[column] != "").any() and not judge.is_numeric(column)
-    numeric = wish.is_numeric or not (wish.kind is Choice or is_text)
+    numeric = override.is_numeric or not (override.kind is Choice or is_text)
     if not numeric:
-        wish = replace(wish, kind=Choice)
+        override = replace(override, kind=Choice)
         labels = categories(table, name)
-        gaps = (np.array(labels, dtype=object) == "") & (wish.when is None)
+        gaps = (np.array(labels, dtype=object) == "") & (override.when is None)
         refuse(table, name, gaps, "is not a category. Fill it in.")
         note_near_misses(table, name, labels)
     seen = np.concatenate([_seen(t, n, numeric) for t, n in sources])
-    if pool is not None and numeric and not wish.is_numeric:
-        wish = replace(wish, log=spans_decades(seen))
-    if wish.log:
+    if pool is not None and numeric and not override.is_numeric:
+        override = replace(override, log=spans_decades(seen))
+    if override.log:
         refuse(
             table, name, table.numbers(name) <= 0, "cannot lie on a log scale. Use a linear one."
         )
     if not numeric and name in table.levels:
         levels = table.levels[name]
         offered = set(seen.tolist()) - {*categories(table, name), *map(str, levels)}
-        return wish.to_input(name, np.array([*levels, *sorted(offered)], dtype=object))
-    return wish.to_input(name, seen if numeric else np.sort(seen))
+        return override.to_input(name, np.array([*levels, *sorted(offered)], dtype=object))
+    return override.to_input(name, seen if numeric else np.sort(seen))
 
 
 def inferred_conditions(table: Table, names: list[str]) -> dict[str, str]:

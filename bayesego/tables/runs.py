@@ -19,7 +19,7 @@ from bayesego.space.censoring import as_reported
 from bayesego.space.derivatives import derivative_name, is_derivative
 from bayesego.space.inputs import Choice
 from bayesego.space.outputs import error_name, replicates_differ
-from bayesego.tables.bounds import Bounds, Wish, describe_input, read_wishes
+from bayesego.tables.bounds import Bounds, Override, describe_input, read_overrides
 from bayesego.tables.columns import default_inputs, inferred_conditions, input_of, response_of
 from bayesego.tables.families import with_curves_shortened
 from bayesego.tables.formats import recognise
@@ -193,34 +193,40 @@ def runs_in(
 ) -> Runs:
     """`read_runs` for a table that is open. With `partial`, a run that gave any output is done."""
     pool = None if candidates is None else open_table(candidates)
-    wishes = {find(name, table.names): wish for name, wish in read_wishes(bounds).items()}
+    overrides = {
+        find(name, table.names): override for name, override in read_overrides(bounds).items()
+    }
     named = find_all(inputs or (), table.names)
     others = [name if name in table.columns else find(name, table.names) for name in outputs]
     known = recognise(table)
     error, all_rows = error_source(table, error), table.rows
     errors = [error] if isinstance(error, str) else []
-    response = response_of(table, response, known, [*wishes, *named, *others, *errors])
+    response = response_of(table, response, known, [*overrides, *named, *others, *errors])
     results = list(dict.fromkeys([response, *others]))
     if response in errors:
         raise InputError(f"{response!r} cannot be its own error. Name another column.")
-    for name in {*results, *errors} & {*named, *wishes}:
+    for name in {*results, *errors} & {*named, *overrides}:
         raise InputError(f"{name!r} cannot be both an input and an output. Drop one of its roles.")
-    for name in set(wishes) - set(named) if named else ():
+    for name in set(overrides) - set(named) if named else ():
         raise InputError(f"{name!r} has bounds but is not among the inputs. Add it, or drop them.")
 
-    names = named or default_inputs(table, results + errors, known, wishes, pool)
+    names = named or default_inputs(table, results + errors, known, overrides, pool)
     if len(names) > MAX_INPUTS:
         raise InputError(
             f"{table.source} has {len(names)} inputs, over the limit of {MAX_INPUTS}. "
             f"Choose some with {argument('inputs')}."
         )
     if known.is_complete:
-        table = _with_none(table, [name for name in names if not wishes.get(name, Wish()).when])
+        table = _with_none(
+            table, [name for name in names if not overrides.get(name, Override()).when]
+        )
     for name, rule in inferred_conditions(table, names).items() if known.is_complete else ():
-        wish = wishes.get(name, Wish())
-        wishes[name] = replace(wish, when=wish.when or rule)
-    table = _without_strays(table, names, response, wishes)
-    space = Space({name: input_of(table, name, wishes.get(name, Wish()), pool) for name in names})
+        override = overrides.get(name, Override())
+        overrides[name] = replace(override, when=override.when or rule)
+    table = _without_strays(table, names, response, overrides)
+    space = Space(
+        {name: input_of(table, name, overrides.get(name, Override()), pool) for name in names}
+    )
     columns = {name: values_of(table, name, input_) for name, input_ in space.inputs.items()}
     columns = space.at_rest(columns, {name: table.is_blank(name) for name in space.conditions})
     table, censored = table.without_signs(results)
@@ -256,7 +262,7 @@ def runs_in(
     parts = notes, allowed, table.warnings, units, censored
     runs = Runs(table.source, space, response, frame, status, *parts)
     if not named and pool is None:
-        _look_for_results(runs, table, wishes)
+        _look_for_results(runs, table, overrides)
     for text in table.warnings:
         warnings.warn(text, stacklevel=2)
     return runs
@@ -294,10 +300,10 @@ def _derivative_columns(table: Table, response: str, inputs: list[str]) -> dict[
     return found
 
 
-def _look_for_results(runs: Runs, table: Table, wishes: dict[str, Wish]) -> None:
+def _look_for_results(runs: Runs, table: Table, overrides: dict[str, Override]) -> None:
     before = table.names[: table.names.index(runs.response)]
     found = likely_results(runs.X, len(set(before) & set(runs.space.names)))
-    for name in [name for name in found if name not in wishes]:
+    for name in [name for name in found if name not in overrides]:
         table.warn(
             f"{name!r} is taken for an input, but the other inputs predict it, as they would a "
             f"result. Name the true inputs with {argument('inputs')}."
@@ -318,16 +324,16 @@ def _with_none(table: Table, names: list[str]) -> Table:
 
 
 def _without_strays(
-    table: Table, names: list[str], response: str, wishes: dict[str, Wish]
+    table: Table, names: list[str], response: str, overrides: dict[str, Override]
 ) -> Table:
     """Drop the rows that are not runs of these inputs."""
-    needed = [name for name in names if wishes.get(name, Wish()).when is None]
+    needed = [name for name in names if overrides.get(name, Override()).when is None]
     empty = np.array([table.is_blank(name) for name in needed or names])
     unfinished = empty.all(axis=0) | (empty.any(axis=0) & table.is_blank(response))
     strays = {"inputs are missing": unfinished, "the status is discarded": discarded(table, names)}
     for name in names:
-        if name in wishes and wishes[name].choices:
-            unlisted = pd.isna(choices_in(table, name, Choice(wishes[name].choices or ())))
+        if name in overrides and overrides[name].choices:
+            unlisted = pd.isna(choices_in(table, name, Choice(overrides[name].choices or ())))
             strays[f"{name!r} is none of its choices"] = unlisted & (table.columns[name] != "")
     for reason, stray in strays.items():
         if stray.any():

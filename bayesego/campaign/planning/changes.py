@@ -1,4 +1,4 @@
-"""Which changes of its settings a campaign's stored runs allow."""
+"""Checking that a change of settings is compatible with a campaign's stored runs."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,26 +19,30 @@ def added_values(space: Space, was: Any, stored: Settings | None) -> Point:
 
 
 def check_resumable(plan: Plan, goal: Goal, stored: Settings, added: Point, path: Any) -> None:
-    """Bounds may change, and choices, inputs and outputs be added, but runs keep their meaning."""
+    """Raise an `InputError` unless the stored runs keep their meaning under the new settings.
+
+    Bounds may change, and choices, inputs and outputs may be added.
+    """
     old, new = Space(stored.inputs).inputs, plan.space.inputs
     problems, remedy = [], "Restore those settings, or name a new file."
     if {*old, *added} != set(new):
         problems.append(f"its inputs are {', '.join(old)}, not {', '.join(new)}")
         remedy += (
-            " To add an input, give the value that it had with `was`; to be rid of one, fix it."
+            " To add an input, give the value that it had with `was`. To stop varying one, hold "
+            "it with `fixed`."
         )
     for name in old.keys() & new.keys():
         was, now = old[name], new[name]
         if not is_same_kind(was, now):
             problems.append(f"its input {name!r} is {was}, not {now}")
-        elif was.when is not None and now.when != was.when:  # where it was idle, it may be unknown
-            problems.append(f"its input {name!r} matters only when {was.when}")
+        elif was.when is not None and now.when != was.when:  # its value is unknown where inactive
+            problems.append(f"its input {name!r} is active only when {was.when}")
     if problem := _change_of_goal(plan, goal, stored):
         problems.append(problem)
     if problems:
         raise InputError(
-            f"{path or 'This'} holds another campaign: {'; '.join(problems)}. It was left as it "
-            f"is. {remedy}"
+            f"{path or 'This'} holds another campaign: {'; '.join(problems)}. It was left "
+            f"unchanged. {remedy}"
         )
 
 
@@ -64,7 +68,7 @@ def _change_of_goal(plan: Plan, goal: Goal, stored: Settings) -> str | None:
     if signs != plan.signs:
         return f"it {_aims(before, signs)}, whereas this one {_aims(goal, plan.signs)}"
     if goal.derivation() != before.derivation():
-        return f"its runs' {plan.responses[0]} was worked out from another target"
+        return f"its runs' {plan.responses[0]} was computed from another target"
     return None
 
 

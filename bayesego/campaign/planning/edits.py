@@ -1,7 +1,7 @@
-"""The options of `Campaign` that each change to a running campaign replaces.
+"""The edits of a running campaign. Each returns the options of `Campaign` that it replaces.
 
-A script that makes a campaign and then edits it can be run again: an edit that is already in
-force changes nothing.
+An edit that is already in force changes nothing, so a script that creates a campaign and then edits
+it can be run again.
 """
 
 from collections.abc import Callable, Mapping
@@ -95,6 +95,7 @@ def _with_objectives(plan: Setup, signs: Mapping[str, int], aims: Mapping[str, A
         return {}
     if not goals.has_editable_objectives(plan.goal) or not signs:
         raise InputError(
-            "The goal needs its outputs as they are. Only objectives can be added or dropped."
+            "This goal's outputs cannot be changed. Only objectives can be added or dropped, and "
+            "at least one must remain."
         )
     return goals.for_objectives(signs, plan.goal, aims=aims)

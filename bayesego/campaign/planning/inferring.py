@@ -12,7 +12,7 @@ from bayesego.errors import InputError
 from bayesego.space import Choice, Space
 from bayesego.space.inputs import Input, Ordinal
 from bayesego.space.space import is_gap
-from bayesego.tables.bounds import Wish
+from bayesego.tables.bounds import Override
 from bayesego.tables.candidates import candidate_roles, is_measured_on_grid
 from bayesego.tables.columns import inferred_conditions, input_of
 from bayesego.tables.names import match, match_each
@@ -83,14 +83,16 @@ def _input(
         return old  # type: ignore[return-value]
     if old is not None and not isinstance(old, Choice):
         seen = np.append(table.numbers(name)[~table.is_blank(name)], old.bounds)
-        return Wish(type(old), log=old.log, when=when).to_input(name, seen)
+        return Override(type(old), log=old.log, when=when).to_input(name, seen)
     column = None if frame is None else frame[name]
     if column is not None and (old or column.dtype.kind not in "iuf"):
         # Text in Python is exact, whereas that in a file is tidied.
         values = [value for value in column.drop_duplicates().tolist() if not is_gap(value)]
-        new: Any = Wish(Choice, choices=tuple(sorted(values, key=str)), when=when).to_input(name)
+        new: Any = Override(Choice, choices=tuple(sorted(values, key=str)), when=when).to_input(
+            name
+        )
     else:
-        new = input_of(table, name, Wish(Choice if old else None, when=when), table)
+        new = input_of(table, name, Override(Choice if old else None, when=when), table)
     if old is None:
         return new
     known = {str(value).casefold() for value in old.values} if frame is None else set()

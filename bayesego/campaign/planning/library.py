@@ -1,4 +1,4 @@
-"""The names of the samples in a table of candidates, which go along with the proposals."""
+"""Tables of candidates, and the columns that identify each candidate in the proposals."""
 
 import os
 from collections.abc import Mapping, Sequence

@@ -1,8 +1,8 @@
 """Resuming a campaign from the script or spec that made it, without undoing later edits.
 
-It is a three-way merge. The stored settings remember what was last declared to `Campaign`, where
-edits such as `fix` have made them differ. Whatever is declared as before stays as it is stored,
-and whatever is declared differently takes effect.
+This is a three-way merge. Where edits such as `fix` have changed the settings, the file also stores
+what was last declared to `Campaign`. A setting that is declared as before keeps its stored value,
+and one that is declared differently takes effect.
 """
 
 from collections.abc import Mapping
@@ -53,7 +53,7 @@ def start_or_resume(options: Options, stored: Settings | None) -> Setup:
     declared, is_vector = stored.declared if stored else Declaration(), False
     if stored and declared.added:
         given = Space(inputs_in(options))
-        # An input that the caller has come to name is no longer an edit.
+        # An added input that the caller now declares is no longer treated as an edit.
         declared = replace(declared, added=[n for n in declared.added if n not in given.inputs])
         options = _with_added_inputs(options, given, declared.added, stored)
         is_vector = given.is_vector
@@ -125,7 +125,7 @@ def _checked(key: str, options: Options) -> dict[str, Any]:
 def _with_added_inputs(
     options: Options, given: Space, added: list[str], stored: Settings
 ) -> Options:
-    """Put back the inputs that `add_input` brought."""
+    """Restore the inputs that were added by `add_input`."""
     inputs = given.inputs | {name: stored.inputs[name] for name in added}
     was = {name: stored.was[name] for name in added}
     return replace(

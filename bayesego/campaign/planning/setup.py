@@ -1,4 +1,4 @@
-"""Checking the arguments of `Campaign`, and making a plan with a goal of them."""
+"""Validating the arguments of `Campaign`, and turning them into a plan with a goal."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -60,8 +60,9 @@ def set_up(
 ) -> Setup:
     """Check the options, and that the `stored` campaign allows them. `surrogate` is the stored one.
 
-    The seed, the models, the errors and the first design default to the stored ones, so that
-    resuming need not repeat them. `is_vector` keeps inputs unnamed that are given back by name.
+    The seed, the models, the errors and the initial design default to the stored ones, so that they
+    need not be repeated on resuming. `is_vector` marks inputs as unnamed although they are passed
+    here by name.
     """
     goal = goals.resolve(options.goal)
     given = Space(inputs_in(options), options.constraints or ())
@@ -75,7 +76,7 @@ def set_up(
     # Those from a spec's file keep its table.
     table = getattr(listed, "table", listed) if isinstance(listed, list) else listed
     added = added_values(space, options.was, stored)
-    n_init, design = _first_design(space, options, stored, goal.first_size(space, bool(limits)))
+    n_init, design = _initial_design(space, options, stored, goal.first_size(space, bool(limits)))
     if stored and options.surrogate is None:
         record = stored.surrogate
     else:
@@ -116,7 +117,7 @@ def set_up(
         },
         declared=declared,
     )
-    # By way of JSON, so that they equal those that are read back from the file.
+    # Convert through JSON, so that the settings equal those that are read back from the file.
     setup = Setup(Settings.from_json(to_json(settings.to_record())), surrogate, goal)
     goal.check(setup)
     if setup.search.kind == "exact":
@@ -145,7 +146,7 @@ def _check_plain(options: Options) -> None:
 
 
 def _as_first_stored(space: Space, given: Space, goal: Goal, old: Settings | None) -> Space:
-    """An input that a goal brings keeps its stored kind and scale, which its runs depend on."""
+    """Keep the stored kind and scale of an input that the goal adds, as its runs rely on them."""
     stored, own = Space(old.inputs).inputs if old else {}, goal.own_inputs()
     kept = {
         name: stored[name]
@@ -168,21 +169,24 @@ def _errors(
 def _fixed(space: Space, given: Any) -> Point:
     fixed = space.check_some(given or {}, "fixed", within=True)
     if fixed and (len(fixed) == len(space.names) or fixed.keys() & space.at_top().held.keys()):
-        raise InputError("Leave at least one input free, and the fidelity too.")
+        raise InputError("Leave at least one input free. The fidelity cannot be fixed.")
     return fixed
 
 
-def _first_design(
+def _initial_design(
     space: Space, options: Options, stored: Settings | None, size: int | None
 ) -> tuple[int, list[Point] | None]:
-    """Its size, and its points if they are the user's. `size` is the goal's own default."""
+    """Return the initial design's size, and its points if the user gave them.
+
+    `size` is the goal's own default, if it has one.
+    """
     n_init = options.n_init
     if options.design is not None:
         points = space.check_all(options.design)
         if not (inside := space.contains(points)).all():
             raise InputError(
-                f"The design's point {points[inside.argmin()]} is outside the bounds or breaks a "
-                "constraint. Mend it, or tell it as a run made elsewhere."
+                f"The design's point {points[inside.argmin()]} is outside the bounds or violates "
+                "a constraint. Correct it, or record it with `tell` as a run made elsewhere."
             )
         if n_init not in (None, len(points)):
             raise InputError(f"n_init is {n_init}, but design has {len(points)} points. Drop one.")

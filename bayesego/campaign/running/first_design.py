@@ -1,4 +1,4 @@
-"""The runs that come before any model."""
+"""The initial design: the runs that are chosen before any surrogate is fitted."""
 
 import numpy as np
 
@@ -22,19 +22,19 @@ def first_design(plan: Setup) -> list[Point]:
         return plan.space.check_all(plan.settings.design)
     space = plan.space
     if space.fidelity is None:
-        return _at_top(plan, plan.n_init)
+        return _at_highest_fidelity(plan, plan.n_init)
     (lowest, _), *higher = usual_sizes(space).items()
     sizes = {level: min(n, max(plan.n_init // (len(higher) + 1), 1)) for level, n in higher}
     sizes = {lowest: plan.n_init - sum(sizes.values())} | sizes
     # Each higher fidelity repeats some of these points.
-    U, found = space.encode(_at_top(plan, max(sizes.values()))), []
+    U, found = space.encode(_at_highest_fidelity(plan, max(sizes.values()))), []
     for level, n in sizes.items():
         U = U if n >= len(U) or n < 1 else represent(U, n, U[:0])
         found += [plan.point_at(u) | {space.fidelity[0]: level} for u in U[: max(n, 0)]]
     return found
 
 
-def _at_top(plan: Setup, n: int) -> list[Point]:
+def _at_highest_fidelity(plan: Setup, n: int) -> list[Point]:
     space, rng = plan.open_space, plan.rng(DESIGN)
     corners = np.array([[0.0], [1.0]]).repeat(space.dim, axis=1)
     if not 2 <= n <= _OPTIMISED:

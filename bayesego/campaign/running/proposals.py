@@ -1,4 +1,4 @@
-"""Choosing the next runs: the first design, then whatever the goal asks for."""
+"""Choosing the next runs: first the initial design, and then those that the goal chooses."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -53,11 +53,11 @@ def _from_design(points: list[Point], iteration: Iteration, affordable: float) -
     if iteration.plan.settings.candidates is None:
         points = [point | held for point in points]
     U, seen = space.encode(points), np.vstack([taken, iteration.spent])
-    if held:  # a point of the design is spent, whatever those inputs were when it was run
+    if held:  # a point of the design is used up, whatever those inputs were when it was run
         asked = [(run.asked or run.x) | held for run in iteration.observations.live]
         seen = np.vstack([space.encode(asked), iteration.chosen])
     allowed = space.holding(held).contains(points)
-    if space.fidelity:  # keep the price of one run at the top
+    if space.fidelity:  # reserve the cost of one high-fidelity run
         name, fidelity = space.fidelity
         prices = [fidelity.cost(p[name]) * (p[name] != fidelity.top) for p in points]
         allowed &= np.array(prices) + fidelity.costs[-1] <= affordable + 1e-9

@@ -1,1 +1,1 @@
-"""What a campaign is set up with: its typed settings, and the plan that they describe."""
+"""A campaign's typed settings, and the plan that they describe."""

@@ -1,4 +1,4 @@
-"""What runs cost, and how the first design is shared among fidelities."""
+"""The cost of runs, and the division of the initial design among fidelities."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ ROUNDING = 1e-9
 
 
 def cost_of(space: Space, runs: Sequence[Run]) -> float:
-    """Without levels, each run costs 1."""
+    """Return the total cost of the runs. Without a fidelity, each costs 1."""
     if space.fidelity is None:
         return float(len(runs))
     name, fidelity = space.fidelity
@@ -24,25 +24,25 @@ def top_cost(space: Space) -> float:
 
 
 def n_borrowed(space: Space, runs: Sequence[Run]) -> int:
-    """The runs at levels that cannot be run, which no budget counts."""
+    """Count the runs at levels that cannot be run. They do not count towards any budget."""
     return sum(not cost_of(space, [run]) for run in runs) if space.fidelity else 0
 
 
 def check_affordable(space: Space, left: float, max_cost: float) -> None:
-    """The last run is at the top level, since no other can be named best."""
+    """Raise `Exhausted` unless a high-fidelity run is affordable, as no other can be best."""
     if left < top_cost(space) - ROUNDING:
         raise Exhausted(f"Used the cost of {max_cost:g}.")
 
 
 def usual_sizes(space: Space) -> dict[Any, int]:
-    """The size of the first design at each level; under None if there are no levels."""
+    """Return the initial design's size at each fidelity, or under None if there is no fidelity."""
     dim = len(space.names) - bool(space.fidelity)
     usual = min(3 * dim + 3, 2 * dim + 10)
     return _design_sizes(space.fidelity[1], dim, usual) if space.fidelity else {None: usual}
 
 
 def _design_sizes(fidelity: Fidelity, dim: int, usual: int) -> dict[Any, int]:
-    """The first design's runs at each level, where one level alone has the `usual` number."""
+    """Divide the initial design among the levels. `usual` is its size with a single level."""
     *lower, top = [
         (level, c) for level, c in zip(fidelity.values, fidelity.costs, strict=True) if c < math.inf
     ]

@@ -1,7 +1,7 @@
-"""The arguments of `Campaign` and of `Campaign.run`, whose docstrings explain them.
+"""The arguments of `Campaign` and `Campaign.run`, which are documented in those docstrings.
 
-Their defaults stand in those two signatures alone. `minimize` and specs take their names, and
-specs their types, from here.
+The defaults are given only in those two signatures. `minimize` and specs take the names of the
+arguments from here, and specs also take their types.
 """
 
 import os

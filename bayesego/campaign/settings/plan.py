@@ -16,18 +16,19 @@ from bayesego.space import Point, Real, Space
 from bayesego.surrogates import registry
 from bayesego.surrogates.base import Surrogate
 
-# A finite space up to this size is searched whole.
+# A finite space up to this size is searched exhaustively.
 _LISTED = 5_000
 
 
 class Plan:
-    """Settings as objects.
+    """A campaign's settings, as objects.
 
     Args:
-        signs: The goal's responses, each with the sign that makes it one to minimise.
-        distributions: Those that the goal gives to inputs.
-        surrogate: The object, if it exists, which spares rebuilding it from its record.
-        as_built: Gives the range in a run of each input that scatters about its nominal value.
+        settings: The settings, as JSON values.
+        signs: The goal's responses, each with the sign that turns it into a quantity to minimise.
+        distributions: The distributions that the goal gives to inputs.
+        surrogate: The surrogate object, if it exists, so that it need not be rebuilt.
+        as_built: A function that returns the range, in a run, of each input with a tolerance.
     """
 
     def __init__(
@@ -41,7 +42,7 @@ class Plan:
         self.settings, self.signs, self.distributions = settings, signs, distributions
         self.space = Space(settings.inputs, settings.constraints)
         self.space.is_vector = settings.is_vector
-        # Where the runs that count may go.
+        # The space in which a run can be the best one.
         self.open_space = self.space.at_top().holding(settings.fixed)
         self.built = as_built(self.open_space)
         self.search = Search(settings.search, settings.n_candidates)
@@ -57,7 +58,7 @@ class Plan:
 
     @cached_property
     def run_space(self) -> Space:
-        """`open_space` as runs may fill it: bounds and constraints are on nominal values only."""
+        """`open_space` widened by the tolerances, as its bounds apply only to nominal values."""
         space = self.open_space
         if not self.built:
             return space
@@ -97,7 +98,8 @@ class Plan:
         held = self.space.check_some(given, "given", within=True)
         if held.keys() & self.space.at_top().held.keys():
             raise InputError(
-                "The campaign chooses the fidelity. Tell a run's inputs to set it yourself."
+                "The campaign chooses the fidelity, so it cannot be given. To set it yourself, "
+                "make the run and pass its inputs to `tell`."
             )
         if held:
             self.check_room(self.open_space.holding(held))
@@ -112,7 +114,7 @@ class Plan:
             what = "point" if self.settings.candidates is None else "candidate"
             if held := " and ".join(f"{name} = {value}" for name, value in space.held.items()):
                 raise InputError(f"No allowed {what} has {held}. Choose another value.")
-            raise InputError("No point obeys the constraints. Loosen one or widen the bounds.")
+            raise InputError("No point satisfies the constraints. Loosen one or widen the bounds.")
 
     def point_at(self, u: Array) -> Point:
         """The point for a row of the unit cube; from a pool, exactly as the user wrote it."""
@@ -121,7 +123,7 @@ class Plan:
         return dict(self.pool[np.abs(self.pool_rows - u).max(axis=1).argmin()])
 
     def _as_built(self, name: str, u: Array) -> float:
-        """An input's value, which may lie beyond its nominal bounds or between its steps."""
+        """An input's value as built, which may be outside its nominal bounds or off its grid."""
         nominal: Any = self.space.inputs[name]
         built, numbers = self.built[name], nominal.number_at(u[self.space.columns[name]])
         return built.plain(built.decode(built.encode(numbers))[0])

@@ -31,7 +31,7 @@ class Declaration(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fiel
     Attributes:
         fixed: None if it was left out, which differs from an empty dict; so too `limits`.
         objectives: The sign of each, or None if they are still the campaign's.
-        added: The inputs that only `add_input` has brought.
+        added: The inputs that were added by `add_input` and not declared.
     """
 
     fixed: dict[str, Value] | None = None
