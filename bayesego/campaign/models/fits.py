@@ -27,6 +27,7 @@ from bayesego.surrogates.compose.gradients import obstacle
 from bayesego.surrogates.compose.shape import Shape
 from bayesego.surrogates.compose.transformed import transforms_in, with_transform
 from bayesego.surrogates.effort import for_constraint, hurried, simplified
+from bayesego.surrogates.factorial import with_factorial_priors
 
 if TYPE_CHECKING:
     from bayesego.emulator import Emulator
@@ -148,6 +149,9 @@ class Models:
         is_plain = self._log_if_decades and not transforms_in(surrogate)
         if is_plain and falls_by_decades(seen, output):
             surrogate = with_transform(surrogate, "log" if sign > 0 else "neglog")
+        is_sole_objective = self.optimises and list(seen.signs) == [output]
+        if is_sole_objective and self._simplify and dataset.slopes is None:
+            surrogate = with_factorial_priors(surrogate, seen.space, len(dataset.y), dataset.noisy)
         model = self._quick(for_outputs(surrogate, seen, self._sources, [output], sign))
         if not (self.optimises and self._simplify and model.local_refinement):
             return model
