@@ -94,6 +94,7 @@ def cobyqa(task: Simulator) -> None:
         return np.array(list(task(dict(zip(task.bounds, x, strict=True))).values()))
 
     while task.remaining > 0:
+        outputs.cache_clear()
         optimize.minimize(
             lambda u: outputs(*u)[0],
             rng.random(len(low)),
