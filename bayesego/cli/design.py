@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from bayesego.designs.measures import Quality
 
 _KINDS = (
-    "The kind of design: maximin (the default), maxpro, random, midpoint, symmetric, "
-    "low-correlation, orthogonal-array, uniform, sobol, halton, imspe or mmspe."
+    "The kind of design, which is one of: maximin, maxpro, random, midpoint, symmetric, "
+    "low-correlation, orthogonal-array, uniform, sobol, halton, imspe, mmspe."
 )
 
 

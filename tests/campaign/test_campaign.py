@@ -222,7 +222,7 @@ def test_limits_on_outputs_from_an_infeasible_start():
     c = campaign(limits={"distance": (None, 0.1)}, design=start, n_init=None)
     c.run(f, 5)
     assert c.best is None
-    assert "No run is within" in c.summary().text
+    assert "No run is feasible" in c.summary().text
     c.run(f, 30)
     assert c.best.outputs["distance"] <= 0.1
     assert c.best.y == pytest.approx(1.6 - 0.1 * np.sqrt(2), abs=0.01)

@@ -147,7 +147,7 @@ def test_specs_saved_on_windows(load, tmp_path, encoding):
         (BASE + 'files = ["typo.in"]\n[outputs.y]\nfile = "typo.in"', "read as its result"),
         (BASE + "[outputs]\npattern = 'y'", r"as in \[outputs.y\]"),
         (BASE + "[outputs.y]\npattern = '('", "not a regular expression"),
-        (BASE + '[outputs.y]\ngoal = "min"', 'goal must be "minimize" or "maximize"'),
+        (BASE + '[outputs.y]\ngoal = "min"', 'goal must be "minimize", "maximize"'),
         (BASE + "[outputs.y]\nlow = 2\nhigh = 1", "low must be below high"),
         (BASE + "[outputs.r]", "no input has"),
         (BASE + "[outputs.a]\n[outputs.b]", "None of the outputs a, b has a goal"),

@@ -88,7 +88,7 @@ def test_it_stops_if_all_the_first_runs_fail_and_goes_on_once_mended(tmp_path):
         (["--surrogate", "brat"], "Did you mean 'bart'"),
         (["--criterion", "best"], "criterion"),
         (["--max-time", "-1"], "max.time"),
-        (["--plot", "progress.doc"], "End its name in .png"),
+        (["--plot", "progress.doc"], "End its name in one of .png"),
     ],
 )
 def test_a_wrong_option_leaves_nothing_behind(tmp_path, options, message):

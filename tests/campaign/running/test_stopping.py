@@ -62,7 +62,9 @@ def test_it_stops_near_the_minimum_and_resumes_alike(tmp_path):
     quick = {"surrogate": be.Kriging(n_starts=1), "n_init": 14, "n_candidates": 100, "rng": 0}
     options = quick | {"within": 0.01}
     whole = be.minimize(bowl, [(0, 1)] * 2, **options)
-    assert whole.fun < 0.01 and "no design beats the best run by over 0.01" in whole.message
+    assert (
+        whole.fun < 0.01 and "no design improves on the best run by more than 0.01" in whole.message
+    )
     for budget in (whole.nfev - 1, 99, 99):
         resumed = be.minimize(bowl, [(0, 1)] * 2, budget=budget, path=tmp_path / "a.db", **options)
     assert resumed.nfev == whole.nfev and resumed.message == whole.message
