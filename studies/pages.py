@@ -24,7 +24,7 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def number(value: float, digits: int = 2) -> str:
     if value == 0 or 0.001 <= abs(value) < 1e5:
         return f"{float(f'{value:.{digits}g}'):,g}"
-    return f"{value:.1e}".replace("e-0", "e-").replace("e+0", "e")
+    return f"{value:.{max(digits, 2) - 1}e}".replace("e-0", "e-").replace("e+0", "e")
 
 
 def quartiles(values: pd.Series, show: Callable[[float], str] = number) -> str:

@@ -98,7 +98,7 @@ def comparison(results: Results) -> str:
         medians, ours = by_method.median(), np.median(list(own["bayesego"]), axis=0)
         matched = np.flatnonzero(ours <= medians.drop("bayesego").min()) + 1
         shares.append(matched[0] / len(ours) if len(matched) else np.inf)
-        texts = least_in_bold(medians, lambda v: number(abs(v), 4) if v < np.inf else "infeasible")
+        texts = least_in_bold(medians, lambda v: number(abs(v), 5) if v < np.inf else "infeasible")
         cells = {
             m: f"{text} ({n})" for (m, n), text in zip(by_method.size().items(), texts, strict=True)
         }
