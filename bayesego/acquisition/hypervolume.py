@@ -27,6 +27,9 @@ class Outcomes(NamedTuple):
     def mean(self) -> Array:
         return (self.weights * self.values).sum(axis=0)
 
+    def sd(self) -> Array:
+        return np.sqrt((self.weights * (self.values - self.mean()) ** 2).sum(axis=0))
+
     def improvements(self, thresholds: Array) -> Array:
         """E[max(t - y, 0)] for each of some rising thresholds and each candidate."""
         n, ranks = self.values.shape[1], np.searchsorted(thresholds, self.values)

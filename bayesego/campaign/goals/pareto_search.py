@@ -56,10 +56,11 @@ def choose_trade_off(
 
     def log_gain(each: Sequence[Outcomes]) -> Array:
         gain = within(each)
-        # A new best value of one objective counts even beyond a reference that will follow it.
+        # A new best value of one objective counts even beyond a reference that will follow it, but
+        # only if it is likely. The mere chance of one would draw every run to the front's edges.
         if np.isnan(stated).all():
             for own, least, size in zip(each, front.min(axis=0), within.ranges, strict=True):
-                gain += _ENDS * own.improvements(np.array([least]))[0] / size
+                gain += _ENDS * np.maximum(least - own.mean() - own.sd(), 0.0) / size
         with np.errstate(divide="ignore"):
             return np.log(gain)
 

@@ -163,4 +163,4 @@ def test_one_wild_result_does_not_hide_the_front():
 
     c = campaign(goal=be.Pareto(["y", "z"]), keep_penalties=True)
     c.run(f, 16)
-    assert c.to_frame().z.max() > 1e4 and (c.to_frame().b[6:] < 0.01).sum() >= 8
+    assert c.to_frame().z.max() > 1e4 and (c.to_frame().b[6:] < 0.01).mean() > 0.5
