@@ -25,7 +25,7 @@ def candidate_roles(pool: Table, results: Sequence[str] = ()) -> dict[str, str |
     temperatures, or if there is no other input.
     """
     outputs = {match(name, pool.names) for name in results}
-    codes = {name: pd.factorize(np.array(categories(pool, name)))[0] for name in pool.names}
+    codes = {name: _codes(pool, name) for name in pool.names}
     roles: dict[str, str | None] = {}
     for name in pool.names:
         if name in outputs or is_derivative(name) or looks_like_error(name, results):
@@ -33,27 +33,32 @@ def candidate_roles(pool: Table, results: Sequence[str] = ()) -> dict[str, str |
         else:
             is_constant = not codes[name].any() and not pool.is_blank(name).all()
             roles[name] = "it never varies" if is_constant else why_not_input(pool, name)
+    repeats = {name: 3 * len(np.unique(codes[name])) <= 2 * len(pool.rows) for name in roles}
 
-    repeating = {
-        name for name in roles if 3 * (codes[name].max(initial=0) + 1) <= 2 * len(pool.rows)
-    }
+    def n_groups(names: list[str]) -> int:
+        return np.unique([codes[name] for name in names], axis=1).shape[1] if names else 1
 
-    def n_groups(*more: str) -> int:
-        used = [name for name in repeating if roles[name] is None] + list(more)
-        return len(np.unique([codes[name] for name in used], axis=1).T) if used else 1
+    def adds_designs(name: str, beside_unique: bool) -> bool:
+        inputs = [other for other, reason in roles.items() if reason is None]
+        if (inputs and not repeats[name]) or is_status(pool, name):
+            return False
+        # A column of unique numbers would imply every other, so it may be set aside.
+        others = [other for other in inputs if repeats[other] or not beside_unique]
+        return n_groups([*others, name]) > n_groups(others)
 
-    rejected = [
-        name
-        for name, reason in roles.items()
-        if reason in (COUNTS_UP, SELDOM_REPEATS, "it names each run")
-        or (reason in ("an index", "notes") and not pool.is_numeric(name))
-        if not pool.is_blank(name).any() and not is_status(pool, name)
-    ]
-    for name in sorted(rejected, key=lambda name: roles[name] not in (COUNTS_UP, SELDOM_REPEATS)):
-        is_needed = name in repeating or None not in roles.values()
-        if roles[name] == "notes":  # an operator's name, unless nothing else differs
-            is_needed &= all(other in repeating for other in roles if roles[other] is None)
-        if is_needed and n_groups(name) > n_groups():
+    for name in [name for name in roles if roles[name] in (COUNTS_UP, SELDOM_REPEATS)]:
+        if not pool.is_blank(name).any() and adds_designs(name, beside_unique=True):
+            roles[name] = None
+    for name in [name for name in roles if roles[name] not in (None, "a result", "dates")]:
+        is_count = pool.is_numeric(name) and roles[name] == "an index" and not is_code(pool, name)
+        if is_count or not adds_designs(name, beside_unique=False):  # such as a replicate's number
+            continue
+        if roles[name] == "notes" and pool.is_blank(name).any():
+            pool.warn(
+                f"Some candidates differ only in {name!r}, which is read as notes because it has "
+                "empty cells. If it is an input, fill them in."
+            )
+        else:
             roles[name] = None
     first: dict[bytes, str] = {}
     for name in [name for name in roles if roles[name] is None and not pool.is_numeric(name)]:
@@ -61,6 +66,17 @@ def candidate_roles(pool: Table, results: Sequence[str] = ()) -> dict[str, str |
         if (twin := first.setdefault(codes[name].tobytes(), name)) != name:
             roles[name] = f"another name for {twin!r}"
     return roles
+
+
+def is_code(pool: Table, name: str) -> bool:
+    """Whether a column's numbers only name categories, as in `ligand_id`."""
+    return name.lower().endswith(("_id", " id")) and why_not_input(pool, name) == "an index"
+
+
+def _codes(pool: Table, name: str) -> Array:
+    """A number for each distinct value of a column, in order of appearance."""
+    cells = pool.columns[name].tolist() if pool.is_numeric(name) else categories(pool, name)
+    return pd.factorize(np.array(cells, dtype=object))[0]
 
 
 def is_measured_on_grid(designs: pd.DataFrame) -> bool:

@@ -10,7 +10,7 @@ from bayesego.errors import MAX_INPUTS, InputError
 from bayesego.space.derivatives import is_derivative
 from bayesego.space.inputs import Choice, Input
 from bayesego.tables.bounds import Override
-from bayesego.tables.candidates import candidate_roles, spans_decades
+from bayesego.tables.candidates import candidate_roles, is_code, spans_decades
 from bayesego.tables.families import with_curves_shortened
 from bayesego.tables.formats import RESULT, Format, leading_results
 from bayesego.tables.names import find, match
@@ -63,6 +63,7 @@ def default_inputs(
         free = [name for name in others if name not in roles]
         roles |= dict.fromkeys(leading_results(table, free), f"{RESULT}: the inputs predict it")
     offered = None if pool is None else candidate_roles(pool, results)
+    table.warnings.extend(pool.warnings if pool else ())
     reasons = {
         n: None if n in overrides else roles.get(n) or _why_left_out(table, n, known, offered)
         for n in others
@@ -111,6 +112,7 @@ def input_of(table: Table, name: str, override: Override, pool: Table | None) ->
     sources = [(table, name)] + ([(pool, match_columns(pool, [name])[name])] if pool else [])
     judge, column = sources[-1]
     is_text = (judge.columns[column] != "").any() and not judge.is_numeric(column)
+    is_text = is_text or (pool is not None and is_code(pool, column))
     numeric = override.is_numeric or not (override.kind is Choice or is_text)
     if not numeric:
         override = replace(override, kind=Choice)

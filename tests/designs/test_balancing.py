@@ -65,7 +65,9 @@ def test_runs_made_elsewhere_count(seed, given):
     campaign = be.Campaign(INPUTS, n_init=7, rng=seed)
     earlier = [{"p": "a", "q": "u", "r": 1, "x": 0.1}, {"p": "c", "q": "t", "r": 2, "x": 0.2}]
     campaign.extend(earlier, [1.0, 2.0])
-    assert_even(earlier + asked(campaign, 2, 3, given=given))
+    points = earlier + asked(campaign, 2, 3, given=given)
+    assert_even(points)
+    assert len({point["x"] for point in points}) == (3 if given else 7)
 
 
 def test_fidelities_keep_their_sizes():

@@ -13,7 +13,7 @@ from bayesego.space import Choice, Space
 from bayesego.space.inputs import Input, Ordinal
 from bayesego.space.space import is_gap
 from bayesego.tables.bounds import Override
-from bayesego.tables.candidates import candidate_roles, is_measured_on_grid
+from bayesego.tables.candidates import candidate_roles, is_code, is_measured_on_grid
 from bayesego.tables.columns import inferred_conditions, input_of
 from bayesego.tables.names import match, match_each
 from bayesego.tables.points import refuse
@@ -44,8 +44,8 @@ def infer_inputs(
     rules, inputs = inferred_conditions(table, list(columns.values())), dict(old)
     for name, column in columns.items():
         if not (when := old[name].when if old else rules.get(name)):
-            remedy = "Fill it in. (pandas reads the text None as a missing value.)"
-            refuse(table, column, table.is_blank(column), f"is no value of an input. {remedy}")
+            remedy = "Fill it in, or remove the column if it is not an input."
+            refuse(table, column, table.is_blank(column), f"is not a value of an input. {remedy}")
         inputs[name] = _input(table, frame, column, when, old.get(name))
     return list(inputs.values()) if is_vector else inputs
 
@@ -70,8 +70,8 @@ def _input_names(table: Table, outputs: Sequence[str]) -> list[str]:
     else:
         found = likely_results(designs.dropna(axis=1), len(names))
         doubts = [f"{name!r} is used as an input, but the others predict it." for name in found]
-    for doubt in doubts:
-        warnings.warn(f"The candidates' column {doubt} {remedy}", stacklevel=2)
+    for text in [*table.warnings, *(f"The candidates' column {d} {remedy}" for d in doubts)]:
+        warnings.warn(text, stacklevel=2)
     return names
 
 
@@ -85,12 +85,11 @@ def _input(
         seen = np.append(table.numbers(name)[~table.is_blank(name)], old.bounds)
         return Override(type(old), log=old.log, when=when).to_input(name, seen)
     column = None if frame is None else frame[name]
-    if column is not None and (old or column.dtype.kind not in "iuf"):
-        # Text in Python is exact, whereas that in a file is tidied.
-        values = [value for value in column.drop_duplicates().tolist() if not is_gap(value)]
-        new: Any = Override(Choice, choices=tuple(sorted(values, key=str)), when=when).to_input(
-            name
-        )
+    new: Any
+    if column is not None and (old or column.dtype.kind not in "iuf" or is_code(table, name)):
+        # Values in Python are exact, whereas the text in a file is tidied.
+        values = sorted((v for v in column.drop_duplicates().tolist() if not is_gap(v)), key=str)
+        new = Override(Choice, choices=tuple(values), when=when).to_input(name)
     else:
         new = input_of(table, name, Override(Choice if old else None, when=when), table)
     if old is None:

@@ -65,15 +65,18 @@ def _from_design(points: list[Point], iteration: Iteration, affordable: float) -
     if not len(left):
         return None
     in_order = len(U) - len(left) == len(taken)
+    plan, is_numeric = iteration.plan, np.ones(space.dim)
+    is_own = plan.settings.design is None and space.fidelity is None
+    choices = free_choices(iteration.region.space) if is_own else {}
+    for name in choices:  # they are chosen afresh below
+        is_numeric[space.columns[name]] = 0.0
     if not in_order:
-        left = left[np.argsort(-distance_to(taken, U[left]), kind="stable")]
-    point, plan = dict(points[left[0]]), iteration.plan
-    choices = free_choices(iteration.region.space)
-    if not choices or (in_order and not held) or plan.settings.design is not None:
-        return point
+        gaps = distance_to(taken * is_numeric, U[left] * is_numeric)
+        left = left[np.argsort(-gaps, kind="stable")]
+    if not choices or (in_order and not held):
+        return dict(points[left[0]])
     # The design was balanced without these runs. Plan ahead while some value may be untried.
     most = max(len(choice.values) for choice in choices.values())
     ahead = left[: max(min(plan.n_init, most) - len(taken), 1)]
-    if not len(rows := balanced(plan, iteration.region.space, U[ahead], seen)):
-        return None
-    return plan.point_at(rows[0]) | {name: point[name] for name in iteration.region.space.held}
+    rows = balanced(plan, iteration.region.space, U[ahead], seen)
+    return plan.point_at(rows[0]) | held if len(rows) else None

@@ -77,6 +77,17 @@ def test_rows_names_flags_and_conditional_inputs():
     assert {run.x["hot"] for run in campaign.ask(4)} == {True, False}
 
 
+def test_columns_that_alone_tell_candidates_apart():
+    rows = itertools.product([3, 5, 8], [0.5, 1.5], [1, 2])
+    table = pd.DataFrame(rows, columns=["ligand_id", "dose", "replicate"])
+    expected = {"ligand_id": be.Choice([3, 5, 8]), "dose": be.Real(0.5, 1.5)}
+    assert be.Campaign(candidates=table).space.inputs == expected
+    table["additive"] = np.where(table.replicate == 1, "salt", "")
+    table.loc[1, "additive"] = "acid"
+    with pytest.warns(UserWarning, match="differ only in 'additive'"):
+        be.Campaign(candidates=table)
+
+
 @pytest.mark.parametrize("in_spec", [False, True])
 def test_a_resumed_campaign_keeps_its_inputs_when_the_table_changes(stock, tmp_path, in_spec):
     def start(table):
