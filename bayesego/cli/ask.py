@@ -91,7 +91,7 @@ def _check_recorded(path: Path | None, campaign: "Campaign", label: str) -> None
         return
     try:
         table = open_table(path)
-        ids = table.numbers(label) if label in table.names else []
+        ids = table.numbers(label).tolist() if label in table.names else []
     except InputError:
         return
     pending = {run.id: run for run in campaign.pending}

@@ -74,7 +74,7 @@ class Objective:
         max(distance - |y - w|, 0) is a tent, which is a weighted sum of three ramps.
         """
         predictive = self.posterior.predict_unit(U, False)
-        corners = np.add(self.wanted, [-distance, 0.0, distance])
+        corners = np.array([-distance, 0.0, distance]) + (self.wanted or 0.0)
         low, middle, high = (np.exp(log_improvement(predictive, t)) for t in corners)
         with np.errstate(divide="ignore"):
             tent = np.log(np.maximum(low - 2 * middle + high, 0.0))
