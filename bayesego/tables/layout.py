@@ -57,12 +57,19 @@ class Layout:
     """Finds the header and the rows that are runs. Skipped rows are described in `notes`.
 
     `expected` holds the likely names of a column. They decide between rows that could each be the
-    header.
+    header. `is_text` says that the cells were split from lines, where a title may split too.
     """
 
     def __init__(
-        self, rows: Iterable[Row], source: str, notes: list[str], expected: Iterable[str] = ()
+        self,
+        rows: Iterable[Row],
+        source: str,
+        notes: list[str],
+        expected: Iterable[str],
+        *,
+        is_text: bool,
     ) -> None:
+        self._is_text = is_text
         self.source, self.notes, self._expected = source, notes, set(map(stem, expected))
         self._rest = (row for row in rows if not _is_rule(row))
         head = first_rows(self._rest, lambda row: len(row.cells))
@@ -192,9 +199,13 @@ class Layout:
             upper.cells
         ):
             return False
-        return lower.cells == upper.cells or (
-            _are_units(lower.cells) and _extent(upper.cells) <= max(self._width, len(lower.cells))
+        # A row wider than the runs is a split title, or a header that ends in empty columns.
+        is_title = (
+            self._is_text
+            and _extent(upper.cells) > max(self._width, len(lower.cells))
+            and (self._has_expected_name(lower) or not self._has_expected_name(upper))
         )
+        return lower.cells == upper.cells or (_are_units(lower.cells) and not is_title)
 
     def _has_expected_name(self, row: Row) -> bool:
         is_full = all(_at(row.cells, j) for j in self._numeric)

@@ -273,7 +273,7 @@ def open_table(
     source, notes = str(file), list[str]()
     refuse_other_kind(file, "table")
     content, encoding = read_bytes(file), encoding or ENCODING.get()
-    if is_workbook(content, source):
+    if from_workbook := is_workbook(content, source):
         rows, separator = read_sheet(content, sheet, source, notes), ""
     else:
         text, used = decode(content, source, encoding)
@@ -282,7 +282,7 @@ def open_table(
             remedy = f"If names look wrong, give {argument('encoding')}."
             notes.append(f"Read the text as cp1252. {remedy}")
         rows, separator = read_delimited(text, source)
-    layout = Layout(rows, source, notes, likely)
+    layout = Layout(rows, source, notes, likely, is_text=not from_workbook)
     curves = tuple(f"{fold(name)}@" for name in likely)
     names_a_curve = any(fold(name).startswith(curves) for name in layout.names)
     may_be_wide = names_a_curve or is_export(layout.names)

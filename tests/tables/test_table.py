@@ -216,6 +216,14 @@ def test_the_sheet_of_runs_is_found_or_named(tmp_path):
         read_table(f"{path}#Rns")
 
 
+def test_units_are_no_header_when_the_last_named_column_is_empty(read, tmp_path):
+    rows = [[*CLEAN, "Comment"], ["mm", "N", "s"], *zip(*CLEAN.values(), strict=True)]
+    assert read(workbook(Runs=rows))[[*CLEAN]].to_dict("list") == CLEAN
+    (path := tmp_path / "typed.csv").write_text("x,load,y,Comment\nmm,N,s\n" + BODY)
+    assert read_runs(path, "y").y.tolist() == CLEAN["y"]
+    assert list(read("Runs of the first day\nT V\n1 2\n3 5\n")) == ["T", "V"]
+
+
 def test_a_workbooks_numbers_are_never_taken_for_thousands(read):
     content = workbook(S=[["a", "b", "c"], [1.234, "0,5", "1,5"], [2.345, "1,5", "2,5"]])
     assert read(content)["a"].tolist() == [1.234, 2.345]
