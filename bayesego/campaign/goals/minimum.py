@@ -7,7 +7,6 @@ from bayesego.acquisition.regret import regret_draws
 from bayesego.campaign.goals.base import LEVEL, Goal, Summary, describe_point, no_result, rows_of
 from bayesego.campaign.models.evidence import Evidence
 from bayesego.campaign.run import Run
-from bayesego.campaign.settings.costs import usual_sizes
 from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.strategies.branch_and_bound import with_certificate
 from bayesego.campaign.strategies.improvement import maximise_acquisition
@@ -16,7 +15,6 @@ from bayesego.campaign.strategies.local_refinement import with_local_refinement
 from bayesego.campaign.strategies.restarts import with_restarts
 from bayesego.space import Space
 from bayesego.space.censoring import Bound
-from bayesego.surrogates.factorial import is_mostly_categorical
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,12 +25,7 @@ class Minimum(Goal):
         """Every option suits a minimum."""
 
     def first_size(self, space: Space, has_limits: bool) -> int | None:
-        """A small design, where a model soon chooses better runs than space filling would.
-
-        That is so among categories, and under output constraints, which most of a design breaks.
-        """
-        if self.is_optimisation and is_mostly_categorical(space):
-            return min(max(2 * len(space.names), 10), usual_sizes(space)[None])
+        """Under output constraints most of a space-filling design is infeasible, so it is small."""
         is_numeric = space.dim == len(space.names) and not space.fidelity
         return space.dim + 3 if has_limits and is_numeric and self.is_optimisation else None
 

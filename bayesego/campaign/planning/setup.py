@@ -27,6 +27,7 @@ from bayesego.surrogates import registry as surrogates
 from bayesego.surrogates.archive import to_json
 from bayesego.surrogates.base import Surrogate
 from bayesego.surrogates.compose.shape import read_shapes
+from bayesego.surrogates.factorial import is_mostly_categorical
 
 
 class Setup(Plan):
@@ -76,7 +77,8 @@ def set_up(
     # Those from a spec's file keep its table.
     table = getattr(listed, "table", listed) if isinstance(listed, list) else listed
     added = added_values(space, options.was, stored)
-    n_init, design = _initial_design(space, options, stored, goal.first_size(space, bool(limits)))
+    size = goal.first_size(space, bool(limits)) or _usual_size(space, goal, candidates is not None)
+    n_init, design = _initial_design(space, options, stored, size)
     if stored and options.surrogate is None:
         record = stored.surrogate
     else:
@@ -173,12 +175,20 @@ def _fixed(space: Space, given: Any) -> Point:
     return fixed
 
 
+def _usual_size(space: Space, goal: Goal, has_candidates: bool) -> int:
+    """The size of the initial design, for a goal that has no default of its own."""
+    usual = sum(usual_sizes(space).values())
+    is_screen = is_mostly_categorical(space) or (has_candidates and not space.fidelity)
+    # A screen has few batches, and a model soon chooses better ones than space filling would.
+    return min(max(2 * len(space.names), 10), usual) if is_screen and goal.seeks_extremum else usual
+
+
 def _initial_design(
-    space: Space, options: Options, stored: Settings | None, size: int | None
+    space: Space, options: Options, stored: Settings | None, size: int
 ) -> tuple[int, list[Point] | None]:
     """Return the initial design's size, and its points if the user gave them.
 
-    `size` is the goal's own default, if it has one.
+    `size` is the default.
     """
     n_init = options.n_init
     if options.design is not None:
@@ -195,7 +205,7 @@ def _initial_design(
         return check_count("n_init", n_init, 0, MAX_ROWS), None
     if stored:
         return stored.n_init, stored.design
-    return size or sum(usual_sizes(space).values()), None
+    return size, None
 
 
 def _seed(rng: Seed) -> int:
