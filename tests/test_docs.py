@@ -1,7 +1,9 @@
 """Every `python` block of the README and the docs runs, and every link leads somewhere."""
 
+import doctest
 import re
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -33,6 +35,22 @@ def test_examples_run(page, tmp_path):
     if page.parent.name == "tutorials":
         made = pictures(page, tmp_path).values()
         assert made and all(picture.exists() for picture in made)
+
+
+WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted((ROOT / "bayesego").rglob("*.py"))
+    if ">>> " in path.read_text()
+]
+
+
+@pytest.mark.example
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_examples_in_docstrings_give_what_they_show(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    result = doctest.testmod(import_module(module), extraglobs={"be": be}, optionflags=flags)
+    assert not result.failed
 
 
 def anchors(page):

@@ -19,9 +19,10 @@ def log_within(predictive: Predictive, limits: tuple[float | None, float | None]
     A faint normal tail is mixed in, so that points still rank where no draw is within limits.
     """
     low, high = limits
-    if (low is None) != (high is None) and predictive.scale is not None and predictive.df is None:
-        inside = predictive.standardise(high) if low is None else -predictive.standardise(low)
-        if np.isfinite(inside).all():
+    ends = [(side, end) for side, end in ((-1, low), (1, high)) if end is not None]
+    if len(ends) == 1 and predictive.scale is not None and predictive.df is None:
+        ((side, end),) = ends  # normal draws and one limit need no faint tail
+        if np.isfinite(inside := side * predictive.standardise(end)).all():
             return log_mean(special.log_ndtr(inside))
     below_high = 1.0 if high is None else predictive.cdf(high)
     below_low = 0.0 if low is None else predictive.cdf(low)

@@ -8,7 +8,7 @@ from bayesego._types import Array
 from bayesego.acquisition.criteria import Score
 
 _HOPELESS = 5.0  # a candidate this far below the best log score is not worth refining
-_PILOT_SHARE = 10  # one in so many of the first candidates is scored in full
+_PILOT_SHARE = 20  # one in so many of the first candidates is scored in full
 
 
 class WeightedScore:
