@@ -17,7 +17,11 @@ def command(
     n: Annotated[
         int,
         Option(
-            "-n", min=0, max=MAX_ROWS, metavar="N", help="How many runs; 0 only applies --spec."
+            "-n",
+            min=0,
+            max=MAX_ROWS,
+            metavar="N",
+            help="The number of runs to propose. Give 0 to apply --spec without proposing any.",
         ),
     ] = 1,
     spec: Annotated[
@@ -26,17 +30,19 @@ def command(
     ] = None,
     budget: Annotated[
         int | None,
-        Option(min=1, metavar="N", help="The most runs in all; by default the spec's budget."),
+        Option(
+            min=1, metavar="N", help="The total number of runs allowed. Default: the spec's budget."
+        ),
     ] = None,
     max_cost: options.MaxCost = None,
     given: options.Given = None,
     out: options.RowsOutput = None,
     as_json: options.Json = False,
 ) -> None:
-    """Choose the next runs, record them as pending, and print their ids and inputs.
+    """Propose a campaign's next runs, and record them as pending.
 
-    With -o FILE.xlsx, the workbook also has an empty column for each result. Fill those in, and
-    record them with `bayesego tell CAMPAIGN --table FILE.xlsx`.
+    The table has each run's id and inputs. With -o FILE.xlsx, it also has an empty column for each
+    result. Fill those in, and record them with `bayesego tell CAMPAIGN --table FILE.xlsx`.
 
     When the budget or the allowed designs are used up, the exit status is 2.
     """

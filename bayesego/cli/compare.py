@@ -39,7 +39,7 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Cross-validate surrogates on the same folds of a table, and report which predicts best."""
+    """Compare surrogates by cross-validation on a table of runs."""
     from bayesego.analysis.comparison import DEFAULTS, compare
     from bayesego.analysis.fitting import FlatResponseWarning
     from bayesego.tables import read_runs

@@ -39,6 +39,13 @@ def command(
             help="Write the campaign's history of corrections, discarded runs and changes.",
         ),
     ] = False,
+    result: Annotated[
+        bool,
+        Option(
+            "--result",
+            help="Write only the result so far, such as the Pareto set, as `status` shows it.",
+        ),
+    ] = False,
     response: Annotated[
         list[str] | None,
         Option(
@@ -67,15 +74,17 @@ def command(
     """
     output.check_output(out, path)
     if out is not None and out.suffix.lower() in SUFFIXES:
-        if curves or history or as_json:
-            raise InputError(f"--curves, --history and --json are for tables, not for {out}.")
+        if curves or history or result or as_json:
+            raise InputError(
+                f"--curves, --history, --result and --json are for tables, not for {out}."
+            )
         _export_emulator(path, out, response, tolerance)
     elif stored_kind(path) == "fit":
         raise InputError(f"{path} is a saved fit, not a campaign with runs to list. {_REMEDY}")
     elif response or tolerance is not None:
         raise InputError(f"--response and --tolerance are not for tables. {_REMEDY}")
     else:
-        _export_table(path, out, curves, history, as_json)
+        _export_table(path, out, curves, history, result, as_json)
 
 
 def _export_emulator(
@@ -89,16 +98,23 @@ def _export_emulator(
     output.say(emulator.export(out, **given))
 
 
-def _export_table(path: Path, out: Path | None, curves: bool, history: bool, as_json: bool) -> None:
+def _export_table(
+    path: Path, out: Path | None, curves: bool, history: bool, result: bool, as_json: bool
+) -> None:
     from bayesego.campaign.campaign import Campaign
     from bayesego.campaign.observations.frames import curves_frame, history_frame
     from bayesego.tables.write import can_be_read_back
 
     campaign = Campaign.open(path)
-    if curves and history:
-        raise InputError("Give either --curves or --history, not both.")
+    if curves + history + result > 1:
+        raise InputError("Give only one of --curves, --history and --result.")
     if history:
         frame = history_frame(campaign.history)
+    elif result:
+        summary = campaign.summary()
+        if not summary.rows:
+            raise InputError(f"{path} has no table of results to write. {summary.text}")
+        frame = summary.table
     else:
         frame = curves_frame(campaign.runs) if curves else campaign.to_frame()
     output.deliver_rows(frame, out, as_json)

@@ -68,7 +68,7 @@ def command(
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Compare optimisers or surrogates on problems, over many replicates.
+    """Compare optimisers or surrogates over many replicates.
 
     Each replicate is stored as soon as it ends, so repeating the command runs only those that are
     missing. The records end up in one file, NAME.results/records/study.zip, which you can share.

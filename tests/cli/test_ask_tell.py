@@ -3,7 +3,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from bayesego import Campaign, Choice, InputError, Integer, Real
+from bayesego import Campaign, Choice, InputError, Integer, Pareto, Real
 from bayesego.campaign.store.database import Store
 from tests.cli.running import bayesego
 from tests.cli.specs import write_spec
@@ -290,3 +290,13 @@ def test_a_library_keeps_its_names_through_ask_tell_and_export(tmp_path):
     Campaign.open(path).add_input("heat", (0, 9), was=3)
     rows = bayesego("export", path).rows
     assert dict(zip(rows.y, rows.Sample, strict=True)) == names
+
+
+def test_the_result_is_exported_alone(tmp_path):
+    goal = Pareto({"cost": "minimize", "gain": "maximize"})
+    campaign = Campaign({"a": (0, 1)}, goal=goal, path=(path := tmp_path / "c.db"))
+    assert "no table of results" in bayesego("export", path, "--result").err
+    for a, cost, gain in (0.1, 1, 1), (0.5, 3, 2), (0.9, 2, 3):
+        campaign.tell({"a": a}, {"cost": cost, "gain": gain})
+    assert bayesego("export", path, "--result").rows.a.tolist() == [0.1, 0.9]
+    assert "only one of" in bayesego("export", path, "--result", "--history").err

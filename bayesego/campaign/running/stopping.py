@@ -137,7 +137,5 @@ def is_regret_quick(evidence: Snapshot) -> bool:
 
 def _describe_chance(chance: float, within: float) -> str:
     share = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
-    return (
-        f"The probability is {share} that no design improves on the best run by more than "
-        f"{within:.3g}."
-    )
+    margin = f" by more than {within:.3g}" if within else ""
+    return f"The probability is {share} that no design improves on the best run{margin}."
