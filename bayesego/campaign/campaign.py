@@ -58,9 +58,10 @@ class Campaign:
             minimum of the response.
         rng: A seed or a NumPy generator. By default a new seed is drawn, and stored.
         n_init: The number of runs in the initial design, towards which runs made elsewhere also
-            count. For d inputs the default is 3d + 3, but at most 2d + 10. It is d + 3 for several
-            objectives, and d + 4 for `Robust` with output constraints. For one objective, with
-            candidates or mostly categorical inputs, it is at most the greater of 2d and 10.
+            count. For d inputs the default is 3d + 3, but at most 2d + 10. With numeric inputs, it
+            is d + 3 for several objectives or with output constraints. It is d + 4 for `Robust`
+            with output constraints. For one objective, with candidates or mostly categorical
+            inputs, it is at most the greater of 2d and 10.
         design: Your own initial design, as rows, dicts or a DataFrame.
         corners: Whether to include the lowest and the highest corner in the initial design.
         maximize: Whether to maximise the response instead of minimising it.

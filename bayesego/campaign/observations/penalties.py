@@ -26,7 +26,7 @@ class Penalty(NamedTuple):
     def note(self) -> str:
         return (
             f"Took {self.output} of {self.mildest:.3g} {'or more' if self.side > 0 else 'or less'} "
-            "for a penalty, since it lies far beyond the other results. Those runs are kept, and "
+            "for a penalty, since it is far beyond the other results. Those runs are kept, and "
             "count as failures. Return NaN to say that a run failed."
         )
 

@@ -28,7 +28,7 @@ from bayesego.tables.table import Source, Table, open_table, with_named_index
 Outcome = dict[str, Any] | RunFailed
 Measured = frozenset[tuple[str, tuple[float, ...]]]
 
-_WAITING, _TOLD, _DISCARDED = "with no result yet", "told before", "of discarded runs"
+_WAITING, _TOLD, _DISCARDED = "with no result yet", "already recorded", "of discarded runs"
 _MEANWHILE = {"pending": "stays pending", "done": "cannot be best", "failed": "counts as failed"}
 
 
