@@ -60,11 +60,15 @@ def balance(
                     break
         return design[len(earlier) :]
 
+    def n_untried(design: Array) -> int:
+        counts = _counts(space, np.vstack([tried, _codes(space, design)]))
+        return sum(int((own == 0).sum()) for own in counts if len(own) <= len(earlier) + len(U))
+
     design = fill(earlier)
-    if _n_untried(space, np.vstack([tried, _codes(space, design)]), len(earlier) + len(U)):
+    if n_untried(design):
         # Where few combinations are allowed, an early point can use up a later value's partners.
         covering = fill(np.vstack([earlier, pool[_cover(space, codes, tried, len(U))]]))
-        design = min(design, covering, key=lambda D: _n_untried(space, [*tried, *_codes(space, D)]))
+        design = min(design, covering, key=n_untried)
     return design
 
 
@@ -82,11 +86,6 @@ def _codes(space: Space, U: Array) -> Array:
 def _counts(space: Space, codes: Array) -> list[Array]:
     choices = zip(free_choices(space).values(), codes.T, strict=True)
     return [np.bincount(own[own >= 0], minlength=len(choice.values)) for choice, own in choices]
-
-
-def _n_untried(space: Space, codes: Array, most_values: float = np.inf) -> int:
-    counts = _counts(space, np.array(codes))
-    return sum(int((own == 0).sum()) for own in counts if len(own) <= most_values)
 
 
 def _excess(codes: Array, counts: list[Array]) -> Array:
@@ -128,7 +127,7 @@ def _sample(space: Space, n: int, rng: np.random.Generator) -> Array:
     parts = [space.sample(max(20 * n, 500), rng)]
     counts = _counts(space, _codes(space, parts[0]))
     for (name, choice), count in zip(free_choices(space).items(), counts, strict=True):
-        for number in np.flatnonzero(count == 0) if space.constraints else ():
+        for number in np.flatnonzero(count == 0).tolist() if space.constraints else ():
             with suppress(InputError):  # the constraints may forbid the value
                 parts.append(space.holding({name: choice.values[number]}).sample(10, rng))
     return np.vstack(parts)
@@ -140,8 +139,13 @@ def _cover(space: Space, codes: Array, tried: Array, n: int) -> Array:
     from scipy.optimize import LinearConstraint, milp
 
     rows = np.sort(np.unique(codes, axis=0, return_index=True)[1])[:_MOST_COMBINATIONS]
-    each = zip(codes[rows].T, _counts(space, tried), strict=True)
-    has = np.vstack([own == np.flatnonzero(count == 0)[:, None] for own, count in each])
+    has = np.vstack(
+        [
+            own == np.flatnonzero(count == 0)[:, None]
+            for own, count in zip(codes[rows].T, _counts(space, tried), strict=True)
+            if len(count) <= len(tried) + n  # a longer list cannot be covered
+        ]
+    )
     # There is a variable for each row, and then one for each value, which is 1 if it is covered.
     is_row = np.arange(len(rows) + len(has)) < len(rows)
     covered = sparse.hstack([sparse.csr_array(has, dtype=float), -sparse.eye_array(len(has))])

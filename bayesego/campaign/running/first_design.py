@@ -6,6 +6,7 @@ from bayesego._types import Array
 from bayesego.acquisition.candidates import distance_to, is_among
 from bayesego.campaign.planning.setup import Setup
 from bayesego.campaign.settings.costs import usual_sizes
+from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.settings.streams import DESIGN
 from bayesego.designs.augmenting import represent
 from bayesego.designs.balancing import balance
@@ -53,7 +54,7 @@ def _at_highest_fidelity(plan: Setup, n: int) -> list[Point]:
     return [plan.point_at(u) for u in balanced(plan, space, U, U[:0])]
 
 
-def balanced(plan: Setup, space: Space, U: Array, earlier: Array) -> Array:
+def balanced(plan: Plan, space: Space, U: Array, earlier: Array) -> Array:
     """A design within `space` whose categories, with the `earlier` points', are evenly used."""
     listed = None if plan.settings.candidates is None else plan.pool_rows
     if listed is not None and space.held != plan.open_space.held:
