@@ -16,7 +16,7 @@ from studies.pages import fill_page
 from studies.records import Records, plain
 
 STUDIES = {
-    "real": ["measure"],
+    "real": ["measure", "categorical"],
     "bbob": ["measure"],
     "benchmark": ["measure"],
     "emulation": ["measure"],

@@ -1,21 +1,15 @@
-"""Searches in batches of five on generated problems: python -m studies.real.categorical
+"""Searches in batches of five on generated problems. Each seed gives a new one of each layout."""
 
-Each seed gives a new problem of each layout. The script runs those that its file lacks, and prints
-the mean regret: the shortfall of the best run, as a percentage of the distance from the mean
-response to the optimum. Random search is averaged over 200 repetitions.
-"""
-
-import argparse
-import csv
 import itertools
-from pathlib import Path
+from functools import partial
 
 import numpy as np
-import pandas as pd
 from scipy.special import expit
 
 import bayesego as be
 from bayesego._types import Array
+from studies.experiment import Experiment, Scores
+from studies.records import Results
 
 # The number of values of each choice, the number of numeric inputs, and of any listed candidates.
 LAYOUTS = {
@@ -91,7 +85,7 @@ def search(problem: Problem, seed: int) -> Array:
     return np.array([run.y for run in campaign.runs])
 
 
-def record(layout: str, seed: int) -> list[object]:
+def regrets(layout: str, seed: int) -> Scores:
     problem, rng = Problem(layout, seed), np.random.default_rng(seed)
     y = problem(problem.designs)
     by_chance = np.array([rng.choice(y, CHECKPOINTS[-1], replace=False) for _ in range(200)])
@@ -102,23 +96,19 @@ def record(layout: str, seed: int) -> list[object]:
     ]
     # With continuous inputs the optimum is that of a sample, which a search may exceed.
     regret = 100 * np.maximum(y.max() - found, 0) / (y.max() - y.mean())
-    return [layout, problem.response, seed, *regret.round(1)]
+    return dict(zip(SCORES, regret, strict=True))
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("layouts", nargs="*", default=list(LAYOUTS))
-    parser.add_argument("--seeds", type=int, default=18)
-    parser.add_argument("--file", type=Path, default=Path(__file__).with_suffix(".csv"))
-    arguments = parser.parse_args()
-    scores = [f"{method} {n}" for method in ("bayesego", "random") for n in CHECKPOINTS]
-    if not arguments.file.exists():
-        arguments.file.write_text(",".join(["layout", "response", "seed", *scores]) + "\n")
-    done = pd.read_csv(arguments.file).set_index(["layout", "seed"]).index
-    for seed, layout in itertools.product(range(arguments.seeds), arguments.layouts):
-        if (layout, seed) not in done:
-            row = record(layout, seed)
-            with arguments.file.open("a", newline="") as file:
-                csv.writer(file, lineterminator="\n").writerow(row)
-    for by in ("layout", "response"):
-        print(pd.read_csv(arguments.file).groupby(by, sort=False)[scores].mean().round(1).to_string())
+SCORES = [f"{method} {n}" for method in ("bayesego", "random") for n in CHECKPOINTS]
+CASES = {layout: partial(regrets, layout) for layout in LAYOUTS}
+EXPERIMENTS = [Experiment("real/categorical", CASES, range(9))]
+
+
+def tables(results: Results) -> dict[str, str]:
+    rows = []
+    for layout, means in results.ours.groupby("case").mean().loc[list(LAYOUTS)].iterrows():
+        sizes, n_numeric, n_listed = LAYOUTS[layout]
+        cells = [f"{means[f'bayesego {n}']:.1f} ({means[f'random {n}']:.0f})" for n in CHECKPOINTS]
+        rows.append([layout, ", ".join(map(str, sizes)), n_numeric, n_listed or "", *cells])
+    header = ["Layout", "Values of each choice", "Numeric inputs", "Listed candidates"]
+    return {"categorical": results.table(header + [f"After {n}" for n in CHECKPOINTS], rows)}

@@ -153,11 +153,11 @@ class Goal(ABC):
         """The inputs of a campaign that was given none."""
         return {}
 
-    def first_size(self, space: Space, has_limits: bool) -> int | None:
+    def initial_size(self, space: Space, has_limits: bool) -> int | None:
         """The default size of the initial design, if this goal needs a different one."""
         return None
 
-    def first_points(self, plan: Plan, n: int) -> Array | None:
+    def initial_points(self, plan: Plan, n: int) -> Array | None:
         """Return `n` rows for the initial design, or None for a space-filling design."""
         return None
 

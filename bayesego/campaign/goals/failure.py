@@ -152,7 +152,7 @@ class Failure(Goal):
             )
         scores_of(plan).check()
 
-    def first_points(self, plan: Plan, n: int) -> Array:
+    def initial_points(self, plan: Plan, n: int) -> Array:
         """Spread the design out to about 5 sds, since probable inputs would never fail."""
         dim = len(plan.space.names)
         reach = min(5.0, np.sqrt(3 + 90 / dim))

@@ -13,7 +13,6 @@ from bayesego.campaign.strategies.improvement import maximise_acquisition
 from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.campaign.strategies.local_refinement import with_local_refinement
 from bayesego.campaign.strategies.restarts import with_restarts
-from bayesego.space import Space
 from bayesego.space.censoring import Bound
 
 
@@ -23,11 +22,6 @@ class Minimum(Goal):
 
     def check(self, plan: Plan) -> None:
         """Every option suits a minimum."""
-
-    def first_size(self, space: Space, has_limits: bool) -> int | None:
-        """Under output constraints most of a space-filling design is infeasible, so it is small."""
-        is_numeric = space.dim == len(space.names) and not space.fidelity
-        return space.dim + 3 if has_limits and is_numeric and self.is_optimisation else None
 
     def choose(self, iteration: Iteration) -> Choice:
         settings = iteration.plan.settings

@@ -20,7 +20,6 @@ from bayesego.campaign.run import Run
 from bayesego.campaign.settings.plan import Plan
 from bayesego.campaign.strategies.iteration import Choice, Iteration
 from bayesego.errors import InputError, unknown
-from bayesego.space import Space
 
 MAX_OBJECTIVES = 8
 
@@ -97,11 +96,6 @@ class Pareto(Goal):
             raise InputError(
                 "Each objective has its own direction. Give it there, not in maximize."
             )
-
-    def first_size(self, space: Space, has_limits: bool) -> int | None:
-        """A front needs many runs, and the search for its ends explores the space anyway."""
-        is_numeric = space.dim == len(space.names) and not space.fidelity
-        return space.dim + 3 if is_numeric and not self.has_best else None
 
     def sets_aside(self, plan: Plan, output: str, side: int, least: float, y: Array) -> bool | None:
         """Outlying results are no penalties if the wanted value is among them."""

@@ -160,11 +160,11 @@ class Robust(Goal):
         if note := _note_on_bounds(plan):
             warnings.warn(note, stacklevel=2)
 
-    def first_size(self, space: Space, has_limits: bool) -> int | None:
+    def initial_size(self, space: Space, has_limits: bool) -> int | None:
         """Use few runs, since a space-filling design says little about a constraint's tail."""
         return space.dim + 4 if has_limits and not space.fidelity else None
 
-    def first_points(self, plan: Plan, n: int) -> Array | None:
+    def initial_points(self, plan: Plan, n: int) -> Array | None:
         """Keep the initial design to each distribution's probable values, well within bounds."""
         space, rng = plan.open_space, plan.rng(DESIGN)
         laws = {name: each for name, each in spread_of(plan).marginals.items() if each.law}

@@ -77,7 +77,8 @@ def set_up(
     # Those from a spec's file keep its table.
     table = getattr(listed, "table", listed) if isinstance(listed, list) else listed
     added = added_values(space, options.was, stored)
-    size = goal.first_size(space, bool(limits)) or _usual_size(space, goal, candidates is not None)
+    size = goal.initial_size(space, bool(limits))
+    size = size or _usual_size(space, goal, candidates is not None, len(signs) + len(limits))
     n_init, design = _initial_design(space, options, stored, size)
     if stored and options.surrogate is None:
         record = stored.surrogate
@@ -175,9 +176,13 @@ def _fixed(space: Space, given: Any) -> Point:
     return fixed
 
 
-def _usual_size(space: Space, goal: Goal, has_candidates: bool) -> int:
+def _usual_size(space: Space, goal: Goal, has_candidates: bool, n_outputs: int) -> int:
     """The size of the initial design, for a goal that has no default of its own."""
     usual = sum(usual_sizes(space).values())
+    if goal.is_optimisation and n_outputs > 1 and space.dim == len(space.names):
+        # Most of a space-filling design is infeasible, or far from the Pareto front. With fewer
+        # than 8 runs, though, a model may take an input for inactive and never learn otherwise.
+        return usual if space.fidelity else min(max(space.dim + 3, 8), usual)
     is_screen = is_mostly_categorical(space) or (has_candidates and not space.fidelity)
     # A screen has few batches, and a model soon chooses better ones than space filling would.
     return min(max(2 * len(space.names), 10), usual) if is_screen and goal.seeks_extremum else usual

@@ -21,7 +21,7 @@ from bayesego.campaign.planning.setup import Setup
 from bayesego.campaign.run import Run
 from bayesego.campaign.running import entries
 from bayesego.campaign.running.entries import Subject
-from bayesego.campaign.running.first_design import first_design
+from bayesego.campaign.running.initial_design import initial_design
 from bayesego.campaign.running.proposals import propose
 from bayesego.campaign.running.snapshot import Snapshot
 from bayesego.campaign.settings.costs import n_borrowed
@@ -258,7 +258,7 @@ class Ledger:
 
     def _design(self, plan: Setup) -> list[Point]:
         if self._designed is None or self._designed[0] is not plan:
-            self._designed = plan, first_design(plan)
+            self._designed = plan, initial_design(plan)
         return self._designed[1]
 
     def _choose(self, evidence: Snapshot, n: int, max_cost: float | None = None) -> list[Run]:

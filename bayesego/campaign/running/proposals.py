@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesego.acquisition.candidates import distance_to, is_among
 from bayesego.campaign.run import Run
-from bayesego.campaign.running.first_design import balanced
+from bayesego.campaign.running.initial_design import balanced
 from bayesego.campaign.running.snapshot import Snapshot
 from bayesego.campaign.settings.costs import check_affordable, cost_of
 from bayesego.campaign.strategies.fidelity import choose_fidelity

@@ -17,7 +17,7 @@ from bayesego.space import Point, Space
 _OPTIMISED = 1000
 
 
-def first_design(plan: Setup) -> list[Point]:
+def initial_design(plan: Setup) -> list[Point]:
     """The user's own design, or `n_init` allowed points that are spread out."""
     if plan.settings.design is not None:
         return plan.space.check_all(plan.settings.design)
@@ -40,7 +40,7 @@ def _at_highest_fidelity(plan: Setup, n: int) -> list[Point]:
     corners = np.array([[0.0], [1.0]]).repeat(space.dim, axis=1)
     if not 2 <= n <= _OPTIMISED:
         U = space.sample(n, rng) if plan.pool is None else _spread(plan, n, corners[:0])
-    elif (own := plan.goal.first_points(plan, n)) is not None:
+    elif (own := plan.goal.initial_points(plan, n)) is not None:
         U = np.unique(space.admit(own), axis=0)
     elif plan.settings.candidates is not None:
         U = _spread(plan, n, corners[:0])
