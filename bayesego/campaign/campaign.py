@@ -229,7 +229,8 @@ class Campaign:
         """
         evidence = self._look()
         summary, notes = evidence.summary, evidence.models.notes.values()
-        return dataclasses.replace(summary, text=" ".join([summary.text, *notes]))
+        rows = library.labelled_rows(summary.rows, evidence.plan.settings.labels)
+        return dataclasses.replace(summary, text=" ".join([summary.text, *notes]), rows=rows)
 
     @overload
     def ask(self, **options: Any) -> Run: ...

@@ -287,7 +287,9 @@ def test_a_library_keeps_its_names_through_ask_tell_and_export(tmp_path):
     assert dict(zip(rows.x, rows.Sample, strict=True)) == names
     rows.assign(y=rows.x).to_csv(tmp_path / "done.csv", index=False)
     assert "Not recorded" not in bayesego("tell", path, "--table", tmp_path / "done.csv").err
+    assert "007-a" in bayesego("status", path).out
     Campaign.open(path).add_input("heat", (0, 9), was=3)
+    assert bayesego("export", path, "--result").rows.Sample.tolist() == ["007-a"]
     rows = bayesego("export", path).rows
     assert dict(zip(rows.y, rows.Sample, strict=True)) == names
 

@@ -83,3 +83,15 @@ def with_labels(
         place = min(list(frame.columns).index(input_) for input_ in record["inputs"])
         frame.insert(place, name, ["" if row is None else cells[row] for row in rows])
     return frame
+
+
+def labelled_rows(
+    rows: list[dict[str, Any]], record: Mapping[str, Any] | None
+) -> list[dict[str, Any]]:
+    """The rows of a result, with the candidates' names if the rows are designs."""
+    if not (record and rows and rows[0].keys() >= record["inputs"].keys()):
+        return rows
+    import pandas as pd
+
+    frame = with_labels(pd.DataFrame(rows), {"labels": record}, rows)
+    return [{str(k): v for k, v in row.items()} for row in frame.to_dict("records")]
