@@ -66,6 +66,13 @@ class Reliable(NamedTuple):
     is_campaigns: bool
 
 
+class Drivers(NamedTuple):
+    """The Sobol indices and main effects of another of a campaign's objectives."""
+
+    sobol: pd.DataFrame
+    effects: pd.DataFrame
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     """The results of all the analyses. `pairs` holds the strong interactions.
@@ -93,6 +100,7 @@ class Survey:
     exceedance: pd.DataFrame | None
     optima: list[pd.DataFrame]
     reliable: Reliable | None
+    other_objectives: dict[str, Drivers]
 
     @property
     def ranked(self) -> list[str]:
@@ -260,6 +268,7 @@ def survey(
         transforms=transforms,
         better_scale=better_scale,
         suspects=suspects,
+        other_objectives=dict(_other_objectives(emulator, distributions, sizes, spare, progress)),
         dependence=tied,
         fronts=fronts,
         shapley=effect,
@@ -286,6 +295,27 @@ def _is_better(emulator: Emulator, validation: pd.DataFrame, losses: pd.Series) 
     groups = replicate_groups(emulator.data.U[shared.index])
     gain, error = mean_gain(own[shared.index], shared.to_numpy(), groups)
     return gain > 2 * error
+
+
+def _other_objectives(
+    emulator: Emulator,
+    distributions: Distributions,
+    sizes: dict[str, Any],
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Iterator[tuple[str, Drivers]]:
+    """What drives the rest of a multi-objective campaign's objectives, if they vary."""
+    names = [] if emulator.campaign is None else list(emulator.campaign.signs)
+    for name in names if emulator.output in names else ():
+        if name == emulator.output:
+            continue
+        progress(f"Computing the effects on {name}")
+        if (other := emulator.campaign.emulator(name)).varies:
+            inputs = other.input_distribution(distributions)
+            sobol, _ = sobol_with_pairs(other, inputs, sizes["n_paths"], sizes["n_points"], rng)
+            shown, log = _ranked(sobol, inputs)[:MOST_PANELS], spans_decades(other.y)
+            effects = main_effects(other, distributions, inputs=shown, log=log, rng=rng, **sizes)
+            yield name, Drivers(sobol.loc[shown], effects)
 
 
 def _ranked(sobol: pd.DataFrame, inputs: InputDistribution) -> list[str]:

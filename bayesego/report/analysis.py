@@ -193,6 +193,9 @@ def _figures(s: Survey) -> Mapping[str, Any]:
             for table in s.optima
         ],
     }
+    figures["objectives"] = [
+        effect_figures.effects_figure(other.effects) for other in s.other_objectives.values()
+    ]
     steady = steady_inputs(s.inputs)
     varying = [name for name in shown if name not in steady] or shown
     if len(s.emulator.space.names) == 1:

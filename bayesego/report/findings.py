@@ -51,6 +51,7 @@ def findings(survey: Survey) -> list[Finding]:
         _drivers,
         _interactions,
         risk_findings,
+        _other_objectives,
     )
     found = (finding for part in parts for finding in part(survey))
     remedy = remedy_for(survey.budget, survey.diagnosis)
@@ -172,6 +173,18 @@ def _drivers(survey: Survey) -> Iterator[Finding]:
         text = _by_sobol(survey, survey.sobol.loc[varying])
     caveat = extrapolated(source.attrs, "the sampled points")
     yield Finding("Drivers" if varying[1:] else "Effect", text + caveat, "drivers", bool(caveat))
+
+
+def _other_objectives(survey: Survey) -> Iterator[Finding]:
+    for name, (sobol, _) in survey.other_objectives.items():
+        leading = sobol.total[sobol.total > 2 * _SLIGHT][:4]
+        parts = [f"{named(input_)} ({percent(total)})" for input_, total in leading.items()]
+        caveat = extrapolated(sobol.attrs, "the sampled points")
+        text = (
+            f"The total Sobol indices of {named(name)} are largest for "
+            f"{listing(parts) or 'no input'}."
+        )
+        yield Finding("Other objective", text + caveat, "objectives", bool(caveat))
 
 
 def _by_shapley(survey: Survey, shapley: pd.DataFrame) -> str:
