@@ -206,3 +206,12 @@ def test_a_warm_start_from_an_emulator_keeps_its_scales(surrogate, held):
     assert fit.surrogate == old.posterior.surrogate
     assert_allclose(fit.data.U[:15], old.data.U)
     assert_allclose(fit.mean(NEW), NEW.y, rtol=0.05)
+
+
+def test_a_new_run_outside_the_declared_choices_is_skipped_with_a_warning():
+    runs = table(12, 0).assign(gas=["air", "argon"] * 6)
+    bounds = BOUNDS | {"gas": be.Choice(["air", "argon"])}
+    emulator = be.emulate(runs, "y", bounds=bounds, surrogate=KRIGING)
+    with pytest.warns(UserWarning, match="Skipped .*'gas'"):
+        updated = emulator.update(MORE.assign(gas=["air", "neon", "argon"]))
+    assert_array_equal(updated.y[12:], MORE.y[[0, 2]])
