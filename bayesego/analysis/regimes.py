@@ -7,6 +7,10 @@ __all__ = ["Front", "find_fronts"]
 
 
 def find_fronts(emulator: Emulator, leading: list[str]) -> list[Front]:
-    """The fronts across the `leading` inputs, in coded inputs and in the units of the response."""
+    """The fronts across the `leading` inputs, in coded inputs and in the units of the response.
+
+    Censored runs are left out, because a bound would look like a plateau with a jump at its edge.
+    """
     columns = {emulator.space.columns[name].start for name in leading}
-    return [front for front in fronts_of(emulator.posterior) if columns.issuperset(front.columns)]
+    found = fronts_of(emulator.posterior, emulator.censored == 0)
+    return [front for front in found if columns.issuperset(front.columns)]

@@ -75,7 +75,8 @@ def _change(emulator: Emulator, front: Front) -> str:
 
 def in_words(emulator: Emulator, front: Front) -> str:
     """Describe a front's location and size, and the responses on each side of it."""
-    side, y, first = front.side(emulator.data.U), emulator.y, _inputs_of(emulator, front)[0]
+    exact, first = emulator.censored == 0, _inputs_of(emulator, front)[0]
+    side, y = front.side(emulator.data.U[exact]), emulator.y[exact]
     higher = "higher" if front.normal[emulator.space.columns[first].start] > 0 else "lower"
     which = "its upper side" if front.curvature.any() else f"the side of {higher} {named(first)}"
     return (
@@ -83,6 +84,7 @@ def in_words(emulator: Emulator, front: Front) -> str:
         f"it {_change(emulator, front)}. On {which}, {count(int(side.sum()), 'run')} gave "
         f"{span(y[side].min(), y[side].max())}; the other {(~side).sum():,} gave "
         f"{span(y[~side].min(), y[~side].max())}."
+        + ("" if exact.all() else " Censored runs are not counted.")
     )
 
 
@@ -90,14 +92,14 @@ def in_words(emulator: Emulator, front: Front) -> str:
 def regimes_figure(emulator: Emulator, fronts: list[Front], ranked: list[str]) -> Figure:
     """For each front: a map of the two inputs that it crosses most, and the runs across it."""
     space, y, is_log = emulator.space, emulator.y, spans_decades(emulator.y)
-    has_map = len(space.names) > 1
+    has_map, exact = len(space.names) > 1, emulator.censored == 0
     figure, grid = panels(len(fronts) * (1 + has_map), height=3.5, columns=1 + has_map)
     for k, front in enumerate(fronts):
         side, cut = front.side(emulator.data.U), grid[k * (1 + has_map) + has_map]
         first, *others = _inputs_of(emulator, front)
         x = front.distance(emulator.data.U) if others else emulator.runs[first].to_numpy()
-        dots(cut, x[side], y[side], RED, marker="^")
-        dots(cut, x[~side], y[~side], BLUE)
+        dots(cut, x[side & exact], y[side & exact], RED, marker="^")
+        dots(cut, x[~side & exact], y[~side & exact], BLUE)
         place = 0.0 if others else _value(emulator, first, front.points[0])
         cut.axvline(place, color=INK, linestyle="--", linewidth=1)
         cut.set(

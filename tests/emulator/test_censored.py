@@ -8,7 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesego as be
+from bayesego.analysis.calibration.findings import beyond_runs
+from bayesego.analysis.regimes import find_fronts
 from bayesego.emulator.resampling import resampled
+from bayesego.report.regime_figures import in_words
 from bayesego.tables import read_runs, read_table
 from tests.cli.running import bayesego
 
@@ -169,3 +172,50 @@ def test_the_report_says_nothing_false_of_a_censored_run(tmp_path):
     assert result.status == 0, result.err
     assert "run was above" not in result.out
     assert "highest run gave" not in result.out
+
+
+def quick_fit(runs):
+    return be.emulate(runs, "y", bounds=BOX, surrogate=KRIGING, rng=0)
+
+
+def test_a_change_of_the_detection_limit_is_no_discontinuity():
+    runs = runs_of(n=60, high=np.inf)
+    limits = np.where(runs.a < 0.3, -0.6, 0.3)
+    runs["y"] = [f">{top}" if y > top else y for y, top in zip(runs.y, limits, strict=True)]
+    assert find_fronts(quick_fit(runs), ["a", "b"]) == []
+
+
+def test_a_discontinuity_among_the_exact_runs_is_found():
+    runs = runs_of(lambda x: 2 * x.b + (x.a > 0.5), n=60, high=2.5)
+    (front,) = find_fronts(emulator := quick_fit(runs), ["a", "b"])
+    assert_allclose(front.above - front.below, 1, atol=0.05)
+    upper = runs.y[(runs.a > 0.5) & ~is_censored(runs)]
+    assert f"{len(upper)} runs gave" in in_words(emulator, front)
+
+
+def test_arviz_gets_the_probability_of_each_bound():
+    runs = runs_of(low=-1.0)
+    emulator, hidden = quick_fit(runs), is_censored(runs)
+    found, sides = emulator.to_arviz(), emulator.censored
+    assert_array_equal(np.isnan(found["observed_data"]["y"]), hidden)
+    assert_array_equal(found["constant_data"]["censored"], sides)
+    assert_array_equal(found["constant_data"]["bound"][hidden], emulator.y[hidden])
+    chance = np.exp(found["log_likelihood"]["y"].values).mean(axis=(0, 1))
+    is_clear = hidden & (np.abs(wave(runs) - emulator.y) > 0.3)
+    assert set(sides[is_clear]) == {-1, 1}
+    assert_allclose(chance[is_clear], 1, atol=0.05)
+
+
+def test_calibration_with_censored_runs_finds_the_true_parameter():
+    def model(x):
+        return 3 * x.b * x.a + x.b
+
+    emulator = quick_fit(runs_of(model, n=30, high=1.5))
+    seen = pd.DataFrame({"a": [0.1, 0.3, 0.5, 0.9], "b": 0.5})
+    seen = seen.assign(y=model(seen)).drop(columns="b")
+    near = be.analysis.history_match(emulator, seen, error=0.02)
+    assert near.doubts == []
+    assert 0.45 < near.points.b.min() < 0.5 < near.points.b.max() < 0.55
+    far = be.analysis.history_match(emulator, pd.DataFrame({"a": [1.0], "y": [3.6]}), error=0.3)
+    assert beyond_runs(far.model) == []
+    assert far.implausibility(pd.DataFrame({"b": [0.9]})) < 3

@@ -81,11 +81,15 @@ def beyond_runs(model: Model) -> list[str]:
     """Warnings for observed outputs that are far from every run, as with a wrong unit."""
     found, Y = [], model.emulator.table.Y
     simulated = np.nan_to_num(Y, nan=np.nanmean(Y, axis=0)) @ model.probes.weights.T
+    sides = model.emulator.censored.reshape(Y.shape) @ model.probes.weights.T
     for group in model.groups:
         own = model.probes.groups == group
         seen, runs = model.y[own], simulated[:, own]
         low, high = runs.min(), runs.max()
-        outside = np.maximum(low - seen, seen - high).max() > high - low
+        # A censored run may be any distance beyond its bound.
+        below = 0.0 if (sides[:, own] < 0).any() else (low - seen).max()
+        above = 0.0 if (sides[:, own] > 0).any() else (seen - high).max()
+        outside = max(below, above) > high - low
         ratio = np.abs(seen).max() / (np.abs(runs).max(axis=1).min() or 1.0)
         if outside or (ratio < 0.02 and own.sum() > 2):
             found.append(

@@ -23,6 +23,7 @@ from bayesego.emulator.sources import calibration_goal
 from bayesego.errors import InputError, check_count
 from bayesego.sampling.particles import anneal
 from bayesego.space.distribution_forms import Distributions
+from bayesego.surrogates.censoring.wrapper import sides_of
 from bayesego.surrogates.columns import encode
 from bayesego.surrogates.predictor import BLOCK_CELLS
 
@@ -239,7 +240,10 @@ class Wave:
             )
         for name, fit in self.model.emulator.parts.items():
             if (left_out := fit.leave_one_out()) is not None:
-                tails = np.abs(left_out.cdf(fit.data.y) - 0.5) > 0.49865
+                offsets = left_out.cdf(fit.data.y) - 0.5
+                tails = np.abs(offsets) > 0.49865
+                if (sides := sides_of(fit)) is not None:  # a prediction beyond a bound is no miss
+                    tails &= sides * offsets >= 0
                 if tails.sum() > max(1, 0.05 * len(tails)):
                     found.append(
                         f"The emulator of {name} is overconfident: it misses {tails.sum()} "

@@ -21,6 +21,7 @@ from bayesego._types import Array
 from bayesego.emulator.curves.blocks import Block, Linearised, Single
 from bayesego.emulator.curves.remainder import Remainder, shared_inverse_lengthscales
 from bayesego.surrogates.base import Posterior
+from bayesego.surrogates.censoring.wrapper import sides_of
 
 _FOLDS, _LEAST_RUNS, _MOST_RUNS = 5, 10, 400
 _SHRINKAGES = (1.0, 0.5, 0.2, 0.05, 0.01)  # of R towards the identity
@@ -115,9 +116,9 @@ def couple(blocks: list[Block], Y: Array) -> list[Block | Coupled]:
 
 
 def _can_join(block: Single, y: Array) -> bool:
-    """Whether the output varies, and its fit has one value for each run that gave it."""
-    seen = y[~np.isnan(y)]
-    return len(seen) == len(block.fits[0].data.y) and bool(np.ptp(seen))
+    """Whether the output varies, and its fit has an exact value for each run that gave it."""
+    seen, fit = y[~np.isnan(y)], block.fits[0]
+    return len(seen) == len(fit.data.y) and bool(np.ptp(seen)) and sides_of(fit) is None
 
 
 def _left_out(fit: Posterior) -> tuple[Array, Array]:

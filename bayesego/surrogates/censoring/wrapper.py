@@ -8,12 +8,13 @@ fits. It is therefore uncertain at a censored run, but it keeps to the right sid
 import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesego._types import Array
 from bayesego.errors import InputError
+from bayesego.surrogates import inference_data
 from bayesego.surrogates.abilities import Extends, RunLikelihood
 from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.bounded import Bounded
@@ -78,6 +79,26 @@ class CensoredPosterior(WrappedPosterior):
 
     def state(self) -> dict[str, Array]:
         return self.inner.state() | prefixed(with_prefix(self.samples, _TOBIT), _TOBIT)
+
+    def to_arviz(self) -> Any:
+        """As for any fit, but a censored run's likelihood is the probability of its interval.
+
+        Its entry in `observed_data` is NaN. `constant_data` holds its `bound`, and its side as
+        `censored`.
+        """
+        found, sides, y = super().to_arviz(), np.array(self.surrogate.sides), self.data.y
+        found["observed_data"]["y"] = "run", np.where(sides, np.nan, y)
+        found["constant_data"]["bound"] = "run", np.where(sides, y, np.nan)
+        found["constant_data"]["censored"] = "run", sides
+        each_run = self.leave_one_out() or inference_data._without_each_run(self)
+        if each_run.scale is not None:
+            tails = np.where(sides > 0, each_run.negated().draw_cdf(-y), each_run.draw_cdf(y))
+            logs = found["log_likelihood"]["y"].values
+            tails = np.resize(tails, (logs.size // len(y), len(y)))  # a single estimate is repeated
+            own = np.log(np.maximum(tails, np.finfo(float).tiny))
+            own = inference_data._without_ties(own, np.random.default_rng(self.seed))
+            found["log_likelihood"]["y"].values = np.where(sides, own.reshape(logs.shape), logs)
+        return found
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

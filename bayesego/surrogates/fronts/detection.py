@@ -31,9 +31,11 @@ _net = attrgetter("net_score")
 _latest: dict[bytes, list[Front]] = {}
 
 
-def fronts_of(posterior: Posterior) -> list[Front]:
-    """Detect the fronts in a fit's runs. The fit itself only suggests where to look."""
-    U, y, rng = posterior.data.U, posterior.data.y, np.random.default_rng(0)
+def fronts_of(posterior: Posterior, rows: Array | slice = slice(None)) -> list[Front]:
+    """Detect the fronts in a fit's runs, or in some rows. The fit only suggests where to look."""
+    U, y, rng = posterior.data.U[rows], posterior.data.y[rows], np.random.default_rng(0)
+    if not len(y):
+        return []
     # A separate stream, so that the search does not depend on the fit's draws.
     (own,) = rng.spawn(1)
     able = posterior.ability(Landmarks)
