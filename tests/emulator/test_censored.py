@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesego as be
 from bayesego.analysis.calibration.findings import beyond_runs
+from bayesego.analysis.calibration.from_table import observed_outputs
 from bayesego.analysis.regimes import find_fronts
 from bayesego.emulator.resampling import resampled
 from bayesego.report.regime_figures import in_words
@@ -219,3 +220,10 @@ def test_calibration_with_censored_runs_finds_the_true_parameter():
     far = be.analysis.history_match(emulator, pd.DataFrame({"a": [1.0], "y": [3.6]}), error=0.3)
     assert beyond_runs(far.model) == []
     assert far.implausibility(pd.DataFrame({"b": [0.9]})) < 3
+
+
+@pytest.mark.parametrize("high", [-0.8, 0.4])
+def test_a_measured_column_with_censored_runs_is_an_output(high):
+    runs, seen = runs_of(high=high), pd.DataFrame({"a": [0.5], "y": [0.1], "z": [1.0]})
+    assert observed_outputs(runs, seen, None) == ["y"]
+    assert observed_outputs(runs.assign(z=runs.a * runs.b), seen, None) == ["y", "z"]

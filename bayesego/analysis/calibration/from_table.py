@@ -23,10 +23,11 @@ def observed_outputs(source: Source, observed: Source, error: str | None) -> lis
     """The columns of the runs that are measured outputs, rather than settings.
 
     A table is assumed to list its inputs first. So the outputs are the columns in both tables, from
-    the first one that the earlier columns predict, or else just the last.
+    the first one that is censored or that the earlier columns predict, or else just the last.
     """
     runs, seen = open_table(source), open_table(observed)
     runs = runs.subset(~unfinished_rows(runs) | unfinished_rows(runs).all())
+    runs, censored = runs.without_signs(runs.names)
     numeric = [name for name in _data_columns(runs) if runs.is_numeric(name)]
     measured = [n for n in seen.names if n != error and not looks_like_error(n, seen.names)]
     shared = {column for name in measured if (column := match(name, numeric))}
@@ -40,7 +41,10 @@ def observed_outputs(source: Source, observed: Source, error: str | None) -> lis
             f"{runs.source} ({', '.join(runs.names[:20])}). Name the outputs alike in both."
         )
     both = [name for name in numeric if name in shared]
-    return next((both[k:] for k, n in enumerate(both[:-1]) if _is_output(runs, n, both)), both[-1:])
+    for k, name in enumerate(both[:-1]):
+        if name in censored or _is_output(runs, name, both):
+            return both[k:]
+    return both[-1:]
 
 
 def _data_columns(runs: Table) -> list[str]:
