@@ -75,7 +75,8 @@ class Explore(Goal):
             f"is {error:.3g} in {response}. The standard deviation of {response} over the space "
             f"is {spread:.3g}."
         )
-        worst = np.argsort(-sd)[:5]
+        distinct = np.unique(U, axis=0, return_index=True)[1]  # candidates may be drawn repeatedly
+        worst = distinct[np.argsort(-sd[distinct])[:5]]
         pairs = zip(seen.space.decode(U[worst]), sd[worst].tolist(), strict=True)
         rows = [point | {f"sd of {response}": value} for point, value in pairs]
         return Summary(text, rows, {"rmse": error, "spread": spread})

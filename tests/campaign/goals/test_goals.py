@@ -143,3 +143,14 @@ def test_goals_use_up_a_list_of_candidates(goal):
     c = campaign(goal=goal, candidates=pool)
     assert "Every allowed design" in c.run(two_bowls, 20)
     assert sorted(x["a"] for x in points(c)) == sorted(pool[:, 0])
+
+
+def test_the_least_certain_candidates_are_each_listed_once():
+    pool = [{"a": a} for a in (0.0, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0)]
+    goal = be.Explore()
+    study = be.Campaign({"a": (0, 1)}, candidates=pool, goal=goal, surrogate="kriging", rng=0)
+    for point in pool[:4]:
+        study.tell(point, np.sin(3 * point["a"]))
+    listed = [row["a"] for row in study.summary().rows]
+    assert listed[:3] == [1.0, 0.7, 0.5]
+    assert len(set(listed)) == len(listed)
