@@ -92,16 +92,18 @@ def comparison(results: Results) -> str:
     rows, ranks, shares = [], {}, []
     for problem, own in curves(results).groupby("problem"):
         least = min(best[-1] for best in own)
+        shown = own[problem].map(lambda best: best[-1]).groupby("method").median()
         own = own[problem].map(partial(np.maximum, least + TIE * abs(least)))
         finals = own.map(lambda best: best[-1])
         by_method, ranks[problem] = finals.groupby("method"), expected_ranks(finals)
         medians, ours = by_method.median(), np.median(list(own["bayesego"]), axis=0)
         matched = np.flatnonzero(ours <= medians.drop("bayesego").min()) + 1
         shares.append(matched[0] / len(ours) if len(matched) else np.inf)
-        texts = least_in_bold(medians, lambda v: number(abs(v), 5) if v < np.inf else "infeasible")
-        cells = {
-            m: f"{text} ({n})" for (m, n), text in zip(by_method.size().items(), texts, strict=True)
-        }
+        cells = {}
+        for method, count in by_method.size().items():
+            text = number(abs(shown[method]), 5) if shown[method] < np.inf else "infeasible"
+            bold = "**" * int(medians[method] == medians.min())
+            cells[method] = f"{bold}{text}{bold} ({count})"
         run = f"{matched[0]} of {len(ours)}" if len(matched) else "never"
         rank = f"{ranks[problem]['bayesego']:.1f}"
         rows.append([f"`{problem}`", *(cells.get(m, "") for m in LABELS), rank, run])

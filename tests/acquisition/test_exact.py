@@ -86,7 +86,7 @@ def test_it_stops_by_the_bound_and_keeps_a_fixed_input():
 
 def test_with_many_inputs_it_says_that_the_bound_is_unproven():
     f = be.problems.get("hartman6")
-    with pytest.warns(UserWarning, match="unproven: so many inputs"):
+    with pytest.warns(UserWarning, match="unproven: with this many inputs"):
         result = be.minimize(f, f.bounds, n_init=40, tolerance=100, patience=1, **EXACT)
     assert "unproven" in result.message
 

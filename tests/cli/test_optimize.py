@@ -178,8 +178,10 @@ def test_the_settling_time_jumps_where_a_ripple_leaves_the_band():
 def test_the_trade_off_example_gives_a_front(tmp_path):
     options = ["--campaign", tmp_path / "a.db", "--budget", 10]
     front = optimize(EXAMPLES / "settling/tradeoff.toml", *options).rows.sort_values("settling_ns")
-    assert len(front) > 1
-    assert front.overshoot_pct.is_monotonic_decreasing
+    runs = be.Campaign.open(tmp_path / "a.db").to_frame().query("status == 'done'")
+    runs = runs.sort_values(["settling_ns", "overshoot_pct"])
+    is_efficient = ~(runs.overshoot_pct >= runs.overshoot_pct.cummin().shift())
+    assert front.settling_ns.tolist() == pytest.approx(runs.settling_ns[is_efficient].tolist())
 
 
 @needs("xfoil")
