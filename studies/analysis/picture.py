@@ -3,6 +3,7 @@
 `python -m studies.analysis.picture` needs ngspice and Chromium.
 """
 
+import os
 import subprocess
 import tempfile
 from pathlib import Path
@@ -19,9 +20,9 @@ WIDTH, COLUMN = 930, 1120
 
 def screenshot(page: Path) -> Image.Image:
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["headless", "no-sandbox", "hide-scrollbars", "disable-background-networking"]
+        flags = ["headless", "hide-scrollbars", "disable-background-networking"]
         flags += [f"window-size={WIDTH},{3 * COLUMN}", f"user-data-dir={folder}"]
-        flags += [f"screenshot={folder}/page.png"]
+        flags += [f"screenshot={folder}/page.png"] + ["no-sandbox"] * (os.geteuid() == 0)
         command = ["chromium", *(f"--{flag}" for flag in flags), page.resolve().as_uri()]
         subprocess.run(command, check=True, capture_output=True)
         return Image.open(f"{folder}/page.png").convert("RGB")

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import bayesego as be
 from bayesego import Campaign
 from bayesego.campaign.spec import load_spec
 from bayesego.errors import RunFailed
