@@ -15,7 +15,7 @@ import bayesego as be
 from studies.analysis.tolerances import LIMIT, PARTS, fit
 from studies.pages import IMAGES
 
-WIDTH, COLUMN = 930, 1120
+WIDTH, COLUMN = 930, 1300
 
 
 def screenshot(page: Path) -> Image.Image:

@@ -97,7 +97,7 @@ def comparison(results: Results) -> str:
         finals = own.map(lambda best: best[-1])
         by_method, ranks[problem] = finals.groupby("method"), expected_ranks(finals)
         medians, ours = by_method.median(), np.median(list(own["bayesego"]), axis=0)
-        matched = np.flatnonzero(ours <= medians.drop("bayesego").min()) + 1
+        matched = np.flatnonzero((ours <= medians.drop("bayesego").min()) & (ours < np.inf)) + 1
         shares.append(matched[0] / len(ours) if len(matched) else np.inf)
         cells = {}
         for method, count in by_method.size().items():

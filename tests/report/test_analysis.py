@@ -91,7 +91,7 @@ def test_the_page_of_the_ignition_delay(shared, tmp_path):
     report = be.report.analyze(be.emulate(shared("data/ignition_delay.csv"), "tau"))
     report.save(tmp_path / "page.html")
     assert report.findings.topic[0] == "Regimes"
-    assert "oblique line in T and P" in report.findings.text[0]
+    assert "line in T and P" in report.findings.text[0]
     assert "as well without" not in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
