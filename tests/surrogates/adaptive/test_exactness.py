@@ -158,7 +158,7 @@ def joint_draws(request):
     "name",
     [
         "ISOLATE",
-        "WAKE",
+        "ACTIVATE",
         "SINGLE",
         "GATE",
         "FLIP",
