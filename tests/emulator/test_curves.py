@@ -156,4 +156,6 @@ def test_from_the_command_line(tmp_path, monkeypatch):
     rows = bayesego("predict", tmp_path / "f.npz", runs).rows
     assert_allclose(rows["mean"], decay(X).ravel(), atol=0.01)
     said = bayesego("analyze", tmp_path / "f.npz", "-o", tmp_path / "page.html")
-    assert "important input is theta from position 0" in said.out and (tmp_path / "page.html").exists()
+    assert (
+        "important input is theta from position 0" in said.out and (tmp_path / "page.html").exists()
+    )
