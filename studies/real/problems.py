@@ -16,7 +16,7 @@ from bayesego._types import Array
 # robot gripper, whose evaluation is itself an optimisation. They go to the two halves in turn.
 DEVELOPMENT = (
     *("CEC2020_p15", "CEC2020_p18", "CEC2020_p20", "CEC2020_p25", "CEC2020_p30"),
-    *("RE21", "RE33", "RE41", "direct_arylation"),
+    *("RE21", "RE22", "RE33", "RE41", "direct_arylation"),
 )
 HELD_OUT = (
     *("CEC2020_p17", "CEC2020_p19", "CEC2020_p21", "CEC2020_p29", "CEC2020_p32"),
