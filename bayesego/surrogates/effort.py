@@ -11,6 +11,9 @@ from bayesego.surrogates.base import Surrogate
 
 Effort = Literal["quick", "standard", "thorough"]
 
+# A warm start with this key is for a search for an optimum, which one missed feature can defeat.
+SEEKS_OPTIMUM = "seeks_optimum"
+
 _Surrogate = TypeVar("_Surrogate", bound=Surrogate)
 
 

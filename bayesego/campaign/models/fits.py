@@ -26,7 +26,7 @@ from bayesego.surrogates.base import Posterior, Surrogate
 from bayesego.surrogates.compose.gradients import obstacle
 from bayesego.surrogates.compose.shape import Shape
 from bayesego.surrogates.compose.transformed import transforms_in, with_transform
-from bayesego.surrogates.effort import for_constraint, hurried, simplified
+from bayesego.surrogates.effort import SEEKS_OPTIMUM, for_constraint, hurried, simplified
 from bayesego.surrogates.factorial import with_factorial_priors
 
 if TYPE_CHECKING:
@@ -225,6 +225,8 @@ class Models:
         if key not in self.fits:
             rng = stream(self._seed, FIT, len(self.observations.runs), number)
             state = unpack_state(self._warm_starts[key]) if key in self._warm_starts else None
+            if state and self.optimises and model.local_refinement:
+                state[SEEKS_OPTIMUM] = np.array(True)
             self.fits[key] = fit(dataset, model, rng=rng, warm_start=state, pooled=False)
         return self.fits[key]
 

@@ -17,6 +17,7 @@ from bayesego.surrogates.adaptive.schedule import WHOLE_RUNS, Schedule
 from bayesego.surrogates.adaptive.search import pursue_more, search
 from bayesego.surrogates.adaptive.sides import placed_steps
 from bayesego.surrogates.adaptive.weights import held_out_score
+from bayesego.surrogates.effort import SEEKS_OPTIMUM
 
 _LEAST_HALVED = 150  # a subset with more runs than this is halved again
 _ANNEALING = 8  # sweeps of Metropolis moves, which find structures that optimisation would miss
@@ -127,5 +128,6 @@ def warm_chain(
         if rng.random() < _RESTART_SHARE * hops / 2:
             chain.take_if_better(fresh_chain(prior, runs, 0, rng))
         search(chain, int(hops + rng.random()))
-        pursue_more(chain)
+        if SEEKS_OPTIMUM in state:
+            pursue_more(chain)
     return chain

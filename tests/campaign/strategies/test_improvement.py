@@ -14,3 +14,11 @@ def test_a_pending_run_that_will_break_a_limit_leaves_room_for_improvement():
     assert run.x["x1"] == pytest.approx(0.3, abs=0.005)
     # The best feasible run is the pending one at 0.375.
     assert run.improvement == pytest.approx(0.375 - 0.3, abs=0.01)
+
+
+@pytest.mark.parametrize(("goal", "is_wanted"), [(None, True), (be.Explore(), False)])
+def test_only_an_optimisation_keeps_looking_for_discontinuities(goal, is_wanted, monkeypatch):
+    calls = []
+    monkeypatch.setattr("bayesego.surrogates.adaptive.starts.pursue_more", calls.append)
+    be.Campaign([(0, 1)], goal=goal, rng=0).run(lambda x: x[0] + (x[0] > 0.4), 9)
+    assert bool(calls) == is_wanted
