@@ -3,14 +3,13 @@
 Every method sees a problem through a `Task`, which counts its runs. All objectives are minimised.
 """
 
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bayesego._types import Array
+from studies.experiment import DATA
 
 # The mechanical problems of CEC2020 with at most seven inputs and no equality constraint, less the
 # robot gripper, whose evaluation is itself an optimisation. They go to the two halves in turn.
@@ -23,7 +22,6 @@ HELD_OUT = (
     *("RE23", "RE34", "RE37", "oer_plate", "photo_pce10"),
 )
 TABLE_SIGNS = {"direct_arylation": -1, "oer_plate": 1, "photo_pce10": 1}
-DATA = Path(os.environ.get("BAYESEGO_DATA", "../shared/data"))
 # COBYQA approaches a constraint from either side, so a violation this small is forgiven.
 TOLERANCE = 1e-6
 
